@@ -1,0 +1,186 @@
+//! Errors, and the places in source text that they point to.
+
+use std::fmt;
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What kind of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A term, goal or program is malformed.
+    Syntax,
+    /// A strategy or a file that was named does not exist.
+    NotFound,
+    /// A condition could not be evaluated, as in a division by zero.
+    Eval,
+    /// The steps, the time or the memory ran out, or the work was cancelled.
+    Budget,
+    /// Reading or writing failed.
+    Io(std::io::ErrorKind),
+}
+
+/// A failure or a warning, with its place in the input if it has one.
+///
+/// `{}` prints one line, `FILE:LINE:COLUMN: cause`. `{:#}` adds the source line and a caret.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    place: Place,
+}
+
+#[derive(Clone, Debug)]
+enum Place {
+    Nowhere,
+    /// A byte offset in a text that the code which found the fault does not know by name.
+    Offset(usize),
+    Line(Location),
+}
+
+#[derive(Clone, Debug)]
+struct Location {
+    file: String,
+    line: u64,
+    /// Zero when the whole line is meant.
+    column: usize,
+    /// The source line on either side of the fault, cut to [`EXCERPT`] characters each.
+    before: String,
+    after: String,
+}
+
+const EXCERPT: usize = 72;
+
+impl Error {
+    #[cold]
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
+        Error(Box::new(Details { kind, message: message.into(), place: Place::Nowhere }))
+    }
+
+    #[cold]
+    pub(crate) fn syntax(offset: usize, message: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Syntax, message).at(offset)
+    }
+
+    #[cold]
+    pub(crate) fn eval(message: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Eval, message)
+    }
+
+    #[cold]
+    pub(crate) fn budget(message: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Budget, message)
+    }
+
+    /// Blames a byte offset, unless the error has a place already.
+    pub(crate) fn at(mut self, offset: usize) -> Error {
+        if matches!(self.0.place, Place::Nowhere) {
+            self.0.place = Place::Offset(offset);
+        }
+        self
+    }
+
+    /// Turns a byte offset in `text` into a line and a column.
+    pub(crate) fn within(mut self, file: &str, text: &str) -> Error {
+        if let Place::Offset(offset) = self.0.place {
+            let (head, tail) = text.split_at(text.floor_char_boundary(offset));
+            let before = &head[head.rfind('\n').map_or(0, |end| end + 1)..];
+            let before = before.trim_start_matches('\u{feff}');
+            self.0.place = Place::Line(Location {
+                file: file.to_owned(),
+                line: 1 + memchr::memchr_iter(b'\n', head.as_bytes()).count() as u64,
+                column: 1 + before.chars().count(),
+                before: last_chars(before),
+                after: first_chars(tail.lines().next().unwrap_or("")),
+            });
+        }
+        self
+    }
+
+    /// Places an error in a term that was cut from a larger file, where it starts on `line` after `prefix`.
+    ///
+    /// An error that already names a file, as one in a rule's condition does, keeps that place in its message.
+    #[must_use]
+    pub fn in_file(mut self, file: &str, line: u64, prefix: &str) -> Error {
+        match &mut self.0.place {
+            Place::Line(location) if location.file.is_empty() => {
+                if location.line == 1 {
+                    location.column += prefix.chars().count();
+                    location.before = last_chars(&format!("{prefix}{}", location.before));
+                }
+                location.file = file.to_owned();
+                location.line += line.saturating_sub(1);
+            }
+            Place::Line(_) => self.0.message += &format!(" (for the term at {file}:{line})"),
+            place => {
+                let (before, after) = Default::default();
+                *place = Place::Line(Location { file: file.to_owned(), line, column: 0, before, after });
+            }
+        }
+        self
+    }
+
+    /// What kind of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+}
+
+fn first_chars(text: &str) -> String {
+    match text.char_indices().nth(EXCERPT) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+fn last_chars(text: &str) -> String {
+    match text.char_indices().nth_back(EXCERPT) {
+        Some((start, cut)) => format!("…{}", &text[start + cut.len_utf8()..]),
+        None => text.to_owned(),
+    }
+}
+
+/// A piece of input, short enough to quote in a message.
+pub(crate) fn excerpt(text: &str) -> String {
+    printable(&first_chars(text))
+}
+
+fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Place::Line(Location { file, line, column, before, after }) = &self.0.place else {
+            return f.write_str(&self.0.message);
+        };
+        if !file.is_empty() {
+            write!(f, "{file}:")?;
+        }
+        if *column == 0 {
+            return write!(f, "{line}: {}", self.0.message);
+        }
+        write!(f, "{line}:{column}: {}", self.0.message)?;
+        if f.alternate() {
+            let indent = before.chars().count();
+            write!(f, "\n  {}{}\n  {:indent$}^", printable(before), printable(after), "")?;
+        }
+        Ok(())
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Error {
+        // A writer that fills a bounded buffer reports the bound this way.
+        let kind = match error.kind() {
+            std::io::ErrorKind::OutOfMemory => ErrorKind::Budget,
+            other => ErrorKind::Io(other),
+        };
+        Error::new(kind, error.to_string())
+    }
+}

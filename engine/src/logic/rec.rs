@@ -1,0 +1,66 @@
+//! Loads a REC specification as rules with the label `main`.
+
+use super::load::{Loaded, Loader, Task};
+use super::lower::check_extent;
+use crate::error::{Error, ErrorKind, Result};
+use crate::rewrite::{Condition, Label, Predicate, Rule, Value};
+use crate::syntax::rec::{self, Item, Specification};
+use crate::term::{Heap, Symbol, TermId};
+
+pub(crate) fn load_rec(specification: Specification) -> Result<Loaded> {
+    let mut loader = Loader::new()?;
+    let heap = &mut loader.heap;
+    let symbols =
+        specification.operations.iter().map(|operation| Ok((heap.symbol(&operation.name)?, operation.domain.len())));
+    let mut builder = Builder { symbols: symbols.collect::<Result<_>>()?, heap, terms: Vec::new(), depths: Vec::new() };
+    for rec::Rule { left, right, conditions, .. } in &specification.rules {
+        let condition = |(a, b, expected): &(rec::Term, rec::Term, bool)| {
+            let operands = [builder.build(a)?, builder.build(b)?].map(|term| Value::NormalForm(term, None));
+            Ok(Condition::Test { predicate: Predicate::Identical, operands, expected: *expected, site: 0 })
+        };
+        let conditions = conditions.iter().map(condition).collect::<Result<_>>()?;
+        loader.rules.push(Rule {
+            label: Label::MAIN,
+            left: builder.build(left)?,
+            right: builder.build(right)?,
+            conditions,
+        });
+    }
+    for term in &specification.terms {
+        loader.tasks.push(Task::Normalise(builder.build(term)?));
+    }
+    loader.finish(specification.warnings)
+}
+
+struct Builder<'a> {
+    heap: &'a mut Heap,
+    symbols: Vec<(Symbol, usize)>,
+    /// The finished terms, and the depth of the deepest variable in each.
+    terms: Vec<TermId>,
+    depths: Vec<u32>,
+}
+
+impl Builder<'_> {
+    fn build(&mut self, term: &rec::Term) -> Result<TermId> {
+        let mut size = 0;
+        for &item in term {
+            let (first, term, depth) = match item {
+                Item::Variable(number) => (self.terms.len(), self.heap.numbered_variable(number as usize)?, 1),
+                Item::Operation(operation) => {
+                    let (symbol, arity) = self.symbols[operation as usize];
+                    let first = self.terms.len() - arity;
+                    let depth = self.depths[first..].iter().max().map_or(0, |&depth| depth + u32::from(depth > 0));
+                    (first, self.heap.apply(symbol, &self.terms[first..])?, depth)
+                }
+            };
+            size += usize::from(depth > 0);
+            check_extent(depth, size).map_err(|message| Error::new(ErrorKind::Syntax, message))?;
+            self.terms.truncate(first);
+            self.depths.truncate(first);
+            self.terms.push(term);
+            self.depths.push(depth);
+        }
+        self.depths.clear();
+        Ok(self.terms.pop().expect("a term has a root"))
+    }
+}

@@ -1,0 +1,157 @@
+//! A machine runs one program on one thread, a term or a goal at a time.
+
+use std::io::Write;
+
+use crate::budget::Limits;
+use crate::error::{Error, Result};
+use crate::logic::{self, Goal, Lowering, Task};
+use crate::program::Program;
+use crate::rewrite::{Label, Normaliser, Options, Order, Rewriter, Statistics};
+use crate::syntax::{DataReader, Printer, Style, Tree};
+use crate::term::{Graph, TermGraph, TermId};
+
+/// A heap, a memo and a budget for running a [`Program`]. Make one for each thread, and keep it: it gets faster as it
+/// learns which symbols are hot and which results are worth remembering.
+pub struct Machine {
+    program: Program,
+    rewriter: Rewriter,
+    strategy: (String, Normaliser),
+    reader: DataReader,
+    printer: Printer,
+    graph: Graph,
+}
+
+/// A term in a [`Machine`]. Its budget started when it was read, and covers all that is done with it.
+pub struct Term<'m> {
+    machine: &'m mut Machine,
+    id: TermId,
+}
+
+impl Machine {
+    /// A machine with the default [`Limits`] and the strategy `innermost`.
+    pub fn new(program: &Program, options: Options) -> Result<Machine> {
+        Ok(Machine {
+            rewriter: Rewriter::new(&program.0.loaded.rules, options)?,
+            program: program.clone(),
+            strategy: ("innermost".to_owned(), Normaliser { label: Label::MAIN, order: Order::Innermost }),
+            reader: DataReader::default(),
+            printer: Printer::default(),
+            graph: Graph::default(),
+        })
+    }
+
+    /// The program that it runs.
+    pub fn program(&self) -> &Program {
+        &self.program
+    }
+
+    /// The limits for each term or goal from now on.
+    pub fn limits_mut(&mut self) -> &mut Limits {
+        &mut self.rewriter.budget.limits
+    }
+
+    /// What it has done so far.
+    pub fn statistics(&self) -> Statistics {
+        self.rewriter.statistics
+    }
+
+    /// Chooses what [`Term::normalize`] does: `innermost` or `outermost`, with `leftmost-` before it or not, and with a
+    /// label in parentheses if that is not `main`.
+    pub fn set_strategy(&mut self, strategy: &str) -> Result<()> {
+        if strategy != self.strategy.0 {
+            let (loaded, text) = (&self.program.0.loaded, strategy.strip_prefix("leftmost-").unwrap_or(strategy));
+            let lowering = &mut Lowering::new(&mut self.rewriter.heap);
+            let normaliser = Tree::default()
+                .read(text, &loaded.operators)
+                .and_then(|syntax| logic::normaliser(lowering, &loaded.labels, syntax))
+                .map_err(|error| error.within("strategy", text))?;
+            self.strategy = (strategy.to_owned(), normaliser);
+        }
+        Ok(())
+    }
+
+    /// Reads one term of data, in which every name is a symbol.
+    pub fn read(&mut self, text: &str) -> Result<Term<'_>> {
+        self.rewriter.begin();
+        let Rewriter { heap, budget, .. } = &mut self.rewriter;
+        let id = self
+            .reader
+            .read(text, &self.program.0.loaded.operators, heap, budget)
+            .map_err(|error| error.within("", text))?;
+        Ok(Term { machine: self, id })
+    }
+
+    /// Takes in a term that [`Term::export`] or a store made.
+    pub fn import(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
+        self.rewriter.begin();
+        let id = self.rewriter.heap.import(graph)?;
+        Ok(Term { machine: self, id })
+    }
+
+    /// Writes the answers to a goal, each on a line and at most `limit` of them, and returns their number.
+    pub fn query(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
+        self.rewriter.begin();
+        let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
+        tree.read(goal, &loaded.operators)
+            .and_then(|syntax| Goal::read(&mut self.rewriter.heap, &loaded.labels, syntax))
+            .and_then(|goal| self.answer(&goal, limit, style, out))
+            .map_err(|error| error.within("goal", goal))
+    }
+
+    /// Runs one of the program's own tasks, and writes a line for its normal form or for each of its answers. Returns
+    /// the number of lines. In the canonical style, a REC term's names are left unquoted.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is not less than [`Program::tasks`].
+    pub fn run_task(&mut self, index: usize, style: Style, out: &mut dyn Write) -> Result<u64> {
+        self.rewriter.begin();
+        let program = self.program.clone();
+        match &program.0.loaded.tasks[index] {
+            &Task::Normalise(id) => {
+                let style = if style == Style::Canonical { Style::Unquoted } else { style };
+                Term { machine: self, id }.normalize()?.write(style, out)?;
+                out.write_all(b"\n")?;
+                Ok(1)
+            }
+            Task::Solve(goal, offset) => {
+                self.answer(goal, u64::MAX, style, out).map_err(|error| program.0.source.locate(error.at(*offset)))
+            }
+        }
+    }
+
+    fn answer(&mut self, goal: &Goal, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
+        let contents = &self.program.0;
+        let in_rules = |error: Error| contents.source.locate(error);
+        let answer = if limit == 0 { None } else { goal.solve(&mut self.rewriter, &contents.loaded.rules, &in_rules)? };
+        let Some(bindings) = answer else { return Ok(0) };
+        for (index, &(name, id)) in bindings.iter().enumerate() {
+            write!(out, "{}{name} = ", if index == 0 { "" } else { ", " })?;
+            Term { machine: self, id }.write(style, out)?;
+        }
+        out.write_all(if bindings.is_empty() { b"true\n" } else { b"\n" })?;
+        Ok(1)
+    }
+}
+
+impl<'m> Term<'m> {
+    /// The normal form under the machine's strategy.
+    pub fn normalize(self) -> Result<Term<'m>> {
+        let Machine { program, rewriter, strategy, .. } = self.machine;
+        let id = rewriter
+            .normalise(&program.0.loaded.rules, strategy.1, self.id)
+            .map_err(|error| program.0.source.locate(error))?;
+        Ok(Term { id, ..self })
+    }
+
+    /// Writes the term, without a line end. A long text is written in pieces, so an error may leave part of it.
+    pub fn write(&mut self, style: Style, out: &mut dyn Write) -> Result<()> {
+        let Machine { program, rewriter, printer, .. } = self.machine;
+        printer.write(&rewriter.heap, self.id, (style, &program.0.loaded.operators), &rewriter.budget, out)
+    }
+
+    /// Replaces the contents of `graph` by the term, with each distinct subterm once.
+    pub fn export(&mut self, graph: &mut TermGraph) -> Result<()> {
+        self.machine.rewriter.heap.export(self.id, &mut self.machine.graph, graph)
+    }
+}

@@ -1,0 +1,136 @@
+//! Builds the decision graph, by splitting a matrix of patterns on one word at a time
+//! (Maranget, "Compiling Pattern Matching to Good Decision Trees").
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::{Check, Patterns, Position, Probe};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct NetId(pub(crate) u32);
+
+pub(crate) enum NetNode {
+    /// No pattern is left.
+    Fail,
+    /// The cases are sorted by value.
+    Test { position: Position, probe: Probe, cases: Vec<(u32, NetId)>, default: NetId },
+    /// All the checks of the pattern have passed. If it is certain, `otherwise` is `Fail`.
+    Try { pattern: usize, otherwise: NetId },
+}
+
+pub(crate) struct Net {
+    /// Each node comes after those it leads to.
+    pub(crate) nodes: Vec<NetNode>,
+    pub(crate) root: NetId,
+}
+
+/// A pattern that may still match, and those of its checks that can be made next.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Candidate {
+    pattern: u32,
+    frontier: SmallVec<[u32; 4]>,
+}
+
+struct Builder<'a> {
+    patterns: &'a Patterns,
+    nodes: Vec<NetNode>,
+    /// Equal sets of candidates share a node, which makes the tree a graph.
+    known: HashMap<Vec<Candidate>, NetId>,
+    nodes_left: usize,
+    work_left: usize,
+}
+
+const FAIL: NetId = NetId(0);
+
+impl Net {
+    /// The net of the patterns, unless it would have more than `limit` nodes.
+    pub(crate) fn build(patterns: &Patterns, limit: usize) -> Option<Net> {
+        let candidates = patterns.rows.iter().enumerate().map(|(pattern, row)| Candidate {
+            pattern: pattern as u32,
+            frontier: independent(&row.checks, 0..row.checks.len()).collect(),
+        });
+        let mut builder = Builder {
+            patterns,
+            nodes: vec![NetNode::Fail],
+            known: HashMap::default(),
+            nodes_left: limit,
+            work_left: 64 * limit,
+        };
+        let root = builder.node(candidates.collect())?;
+        Some(Net { nodes: builder.nodes, root })
+    }
+}
+
+/// The checks in `range` that depend on no other in it.
+fn independent(checks: &[Check], range: std::ops::Range<usize>) -> impl Iterator<Item = u32> {
+    let within = move |at: usize| (at < range.end).then_some(at);
+    std::iter::successors(within(range.start), move |&at| within(at + 1 + checks[at].dependents as usize))
+        .map(|at| at as u32)
+}
+
+impl Builder<'_> {
+    fn node(&mut self, mut candidates: Vec<Candidate>) -> Option<NetId> {
+        let is_sure = |candidate: &Candidate| {
+            candidate.frontier.is_empty() && self.patterns.rows[candidate.pattern as usize].is_certain
+        };
+        if let Some(last) = candidates.iter().position(is_sure) {
+            candidates.truncate(last + 1);
+        }
+        let Some(first) = candidates.first() else { return Some(FAIL) };
+        self.work_left =
+            self.work_left.checked_sub(candidates.iter().map(|candidate| 1 + candidate.frontier.len() / 8).sum())?;
+        if let Some(&id) = self.known.get(&candidates) {
+            return Some(id);
+        }
+        self.nodes_left = self.nodes_left.checked_sub(1)?;
+        let node = match first.frontier.is_empty() {
+            true => NetNode::Try { pattern: first.pattern as usize, otherwise: self.node(candidates[1..].to_vec())? },
+            false => self.split(&candidates)?,
+        };
+        let id = NetId(self.nodes.len() as u32);
+        self.nodes.push(node);
+        self.known.insert(candidates, id);
+        Some(id)
+    }
+
+    fn checks(&self, candidate: &Candidate) -> &[Check] {
+        &self.patterns.rows[candidate.pattern as usize].checks
+    }
+
+    /// Where in its frontier the candidate reads the same word as `wanted`.
+    fn reads(&self, candidate: &Candidate, wanted: Check) -> Option<usize> {
+        let checks = self.checks(candidate);
+        let word = |check: Check| (check.position, check.probe);
+        candidate.frontier.iter().position(|&at| word(checks[at as usize]) == word(wanted))
+    }
+
+    fn split(&mut self, candidates: &[Candidate]) -> Option<NetNode> {
+        // Of the words that the first candidate needs, take the one that the longest run after it needs too.
+        let needed = candidates[0].frontier.iter().take(8).map(|&at| self.checks(&candidates[0])[at as usize]);
+        let run = |check: &Check| candidates.iter().take_while(|other| self.reads(other, *check).is_some()).count();
+        let chosen = needed.rev().max_by_key(run).expect("the frontier is not empty");
+
+        let mut cases = BTreeMap::<u32, Vec<Candidate>>::new();
+        let mut indifferent = Vec::new();
+        for candidate in candidates {
+            let mut candidate = candidate.clone();
+            let Some(index) = self.reads(&candidate, chosen) else {
+                self.work_left = self.work_left.checked_sub(cases.len())?;
+                cases.values_mut().for_each(|case| case.push(candidate.clone()));
+                indifferent.push(candidate);
+                continue;
+            };
+            let (checks, at) = (self.checks(&candidate), candidate.frontier.remove(index) as usize);
+            candidate.frontier.insert_many(index, independent(checks, at + 1..at + 1 + checks[at].dependents as usize));
+            let value = checks[at].value;
+            if !cases.contains_key(&value) {
+                self.work_left = self.work_left.checked_sub(indifferent.len())?;
+            }
+            cases.entry(value).or_insert_with(|| indifferent.clone()).push(candidate);
+        }
+        let cases = cases.into_iter().map(|(value, case)| Some((value, self.node(case)?))).collect::<Option<_>>()?;
+        Some(NetNode::Test { position: chosen.position, probe: chosen.probe, cases, default: self.node(indifferent)? })
+    }
+}

@@ -1,0 +1,66 @@
+//! The innermost normaliser, for a term that arrives whole. A right side needs none: its plan calls the functions.
+
+use super::rule_base::Shape;
+use super::{Normaliser, Rewriter, RuleBase};
+use crate::error::Result;
+use crate::term::{Graph, Nodes, TermId};
+
+impl Rewriter {
+    /// Normalises the term at `sp`, each distinct subterm once.
+    pub(super) fn innermost(&mut self, rules: &RuleBase, normaliser: Normaliser) -> Result<TermId> {
+        let term = self.heap.intern(self.stack[self.sp])?;
+        let (mut graph, mut uses) = self.graphs.pop().unwrap_or_default();
+        self.heap.list_subterms(term, &mut graph)?;
+        let result = self.normalise_graph(rules, normaliser, &graph, &mut uses)?;
+        self.graphs.push((graph, uses));
+        Ok(result)
+    }
+
+    fn normalise_graph(
+        &mut self,
+        rules: &RuleBase,
+        normaliser: Normaliser,
+        graph: &Graph,
+        uses: &mut Vec<u32>,
+    ) -> Result<TermId> {
+        uses.clear();
+        uses.resize(graph.nodes.len(), 0);
+        graph.edges.iter().for_each(|&edge| uses[edge as usize] += 1);
+        // Each node has a place on the stack: for itself, then for its normal form, then for nothing once that is used up.
+        self.reserve_stack(graph.nodes.len() + graph.edges.len())?;
+        let values = self.sp;
+        self.stack[values..][..graph.nodes.len()].copy_from_slice(&graph.nodes);
+        self.sp += graph.nodes.len();
+        self.meter.spend(graph.nodes.len() / 4);
+
+        let mut edges = graph.edges.iter();
+        for place in values..self.sp {
+            let term = self.stack[place];
+            let (header, args) = (self.heap.header(term), self.heap.args(term));
+            let (arity, mut is_changed) = (args.len(), false);
+            for (index, (&arg, &edge)) in args.iter().zip(&mut edges).enumerate() {
+                let value = self.stack[values + edge as usize];
+                uses[edge as usize] -= 1;
+                if uses[edge as usize] == 0 {
+                    self.stack[values + edge as usize] = TermId::NONE;
+                }
+                self.stack[self.sp + index] = value;
+                is_changed |= value != arg;
+            }
+            let function = rules.function(normaliser, header);
+            if function.is_none_or(|function| rules.definition(function).shape == Shape::Whole) {
+                if is_changed {
+                    let (built, body) = self.heap.allocate(header, arity)?;
+                    body.copy_from_slice(&self.stack[self.sp..][..arity]);
+                    self.stack[place] = built;
+                }
+                self.stack[self.sp] = self.stack[place];
+            }
+            if let Some(function) = function {
+                self.stack[place] = self.call(rules, function)?;
+            }
+        }
+        self.sp = values;
+        Ok(self.stack[values + graph.nodes.len() - 1])
+    }
+}

@@ -1,0 +1,21 @@
+//! Rewriting: rules, the plans made from them, the two back ends that run a plan, the memo and the normalisers.
+
+mod arithmetic;
+mod innermost;
+mod interpret;
+mod memo;
+mod native;
+mod outermost;
+mod plan;
+mod predicate;
+mod rewriter;
+mod rule;
+mod rule_base;
+mod safepoint;
+
+pub(crate) use arithmetic::Arithmetic;
+pub(crate) use predicate::Predicate;
+pub(crate) use rewriter::Rewriter;
+pub use rewriter::{Options, Statistics};
+pub(crate) use rule::{Condition, Label, Normaliser, Order, Rule, Value};
+pub(crate) use rule_base::RuleBase;

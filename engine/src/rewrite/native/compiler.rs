@@ -1,0 +1,124 @@
+//! Owns a program's machine code, and makes each function's at most once.
+
+use std::sync::{Mutex, OnceLock};
+
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{self, AbiParam, Signature, UserFuncName, types::I64};
+use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::Module;
+
+use super::stubs::Stubs;
+use super::{Code, REGISTER_ARGUMENTS, emit};
+use crate::rewrite::RuleBase;
+use crate::rewrite::rule_base::Function;
+
+pub(in crate::rewrite) struct Compiler {
+    /// Made on first use, so that a short run never starts Cranelift. `None` if it does not support this machine.
+    backend: OnceLock<Option<(Mutex<Backend>, Stubs)>>,
+    code: Box<[OnceLock<Option<Code>>]>,
+}
+
+impl Compiler {
+    pub(in crate::rewrite) fn new(functions: usize) -> Compiler {
+        Compiler { backend: OnceLock::new(), code: (0..functions).map(|_| OnceLock::new()).collect() }
+    }
+
+    pub(super) fn code(&self, rules: &RuleBase, function: Function) -> Option<(Code, Stubs)> {
+        let (backend, stubs) = self
+            .backend
+            .get_or_init(|| {
+                let mut backend = Backend::new()?;
+                let stubs = Stubs::compile(&mut backend)?;
+                Some((Mutex::new(backend), stubs))
+            })
+            .as_ref()?;
+        let code = self.code[function.index()].get_or_init(|| {
+            if !emit::can_compile(rules.plan(function)) {
+                return None;
+            }
+            let signature = signature(rules.definition(function).arity);
+            backend.lock().ok()?.define(signature, |builder| emit::function(builder, rules, function))
+        });
+        Some(((*code)?, *stubs))
+    }
+}
+
+/// The signature of a compiled function. Those of different arities agree on the registers that they share.
+pub(super) fn signature(arity: usize) -> Signature {
+    words(CallConv::Tail, 3 + arity.min(REGISTER_ARGUMENTS), 4)
+}
+
+pub(super) fn words(convention: CallConv, params: usize, returns: usize) -> Signature {
+    Signature {
+        params: vec![AbiParam::new(I64); params],
+        returns: vec![AbiParam::new(I64); returns],
+        call_conv: convention,
+    }
+}
+
+pub(super) struct Backend {
+    pub(super) isa: OwnedTargetIsa,
+    /// Present until it is dropped.
+    module: Option<JITModule>,
+    context: cranelift_codegen::Context,
+    builder: FunctionBuilderContext,
+    /// The bytes of code made so far.
+    length: usize,
+}
+
+impl Backend {
+    fn new() -> Option<Backend> {
+        if cfg!(target_endian = "big") {
+            return None;
+        }
+        let mut flags = settings::builder();
+        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+        for (name, value) in [
+            ("opt_level", "speed"),
+            ("enable_pinned_reg", "true"),
+            ("preserve_frame_pointers", "true"),
+            ("unwind_info", "false"),
+            ("enable_verifier", verify),
+        ] {
+            flags.set(name, value).expect("the pinned Cranelift has this setting");
+        }
+        let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;
+        let module = JITModule::new(JITBuilder::with_isa(isa.clone(), cranelift_module::default_libcall_names()));
+        let (context, builder) = (cranelift_codegen::Context::new(), FunctionBuilderContext::new());
+        Some(Backend { isa, module: Some(module), context, builder, length: 0 })
+    }
+
+    pub(super) fn define(&mut self, signature: Signature, emit: impl FnOnce(&mut FunctionBuilder<'_>)) -> Option<Code> {
+        const PAGE: usize = 4096;
+        let module = self.module.as_mut()?;
+        let id = module.declare_anonymous_function(&signature).ok()?;
+        self.context.clear();
+        self.context.func = ir::Function::with_name_signature(UserFuncName::default(), signature);
+        let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
+        emit(&mut builder);
+        builder.seal_all_blocks();
+        builder.finalize(self.isa.frontend_config());
+        let compiled = self.context.compile(&*self.isa, &mut ControlPlane::default());
+        debug_assert!(compiled.is_ok(), "{:?}", compiled.as_ref().err());
+        let bytes = compiled.ok()?.code_buffer();
+
+        // Each function gets pages of its own. Staggering their starts keeps them from sharing the same cache sets.
+        let padding = self.length % PAGE;
+        self.length += bytes.len().next_multiple_of(64);
+        module.define_function_bytes(id, 64, &[&vec![0; padding], bytes].concat(), &[]).ok()?;
+        module.finalize_definitions().ok()?;
+        Some(Code((module.get_finalized_function(id).expose_provenance() + padding) as u64))
+    }
+}
+
+impl Drop for Backend {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.take() {
+            // SAFETY: code runs only under a borrow of the rule base that owns this, so none is running or can start.
+            unsafe { module.free_memory() };
+        }
+    }
+}

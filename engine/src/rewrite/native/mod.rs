@@ -1,0 +1,220 @@
+//! The native back end: plans compiled by Cranelift, and the crossings between that code and Rust.
+//!
+//! Compiled code belongs to the program and serves every worker. It reaches the worker's heap, its [`Cell`]s and its
+//! table of functions through one pinned register. A table entry is the function's code, or a stub that calls the
+//! dispatcher: for a function that is cold, memoised or a normaliser.
+//!
+//! A function takes the fuel, the nursery's top, the stack pointer and its first arguments in registers, and finds
+//! further arguments on the stack. It returns those three and its result. After an error the result is
+//! `TermId::NONE`, and each caller returns that at once.
+
+mod compiler;
+mod emit;
+mod liveness;
+mod primitive;
+mod stubs;
+mod switch;
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+pub(super) use compiler::Compiler;
+
+use super::interpret::Exit;
+use super::plan::Op;
+use super::rule_base::Function;
+use super::{Rewriter, RuleBase};
+use crate::error::{Error, Result};
+use crate::term::{Heap, TermId};
+
+/// The address of compiled code. It stays valid as long as the [`RuleBase`] that it was compiled for.
+#[derive(Clone, Copy)]
+pub(super) struct Code(u64);
+
+/// What native code and Rust pass each other in memory.
+#[derive(Clone, Copy)]
+enum Cell {
+    /// The start and the end of the nursery.
+    Nursery,
+    YoungLimit,
+    /// The function that the stub is called for, or [`POLL`].
+    Callee,
+    Fuel,
+    YoungTop,
+    Result,
+    Watch,
+    /// The address of the innermost [`Crossing`].
+    Crossing,
+    /// The addresses of the stubs.
+    Dispatch,
+    Primitive,
+    /// The first entry of the table of functions.
+    Table,
+}
+
+impl Cell {
+    /// The offset from the pinned register.
+    fn offset(self) -> i32 {
+        -8 * (self as i32 + 1)
+    }
+
+    fn entry_offset(function: Function) -> i32 {
+        Cell::Table.offset() - 8 * function.0 as i32
+    }
+
+    #[inline]
+    fn of(self, heap: &mut Heap) -> &mut u64 {
+        heap.region().cell(self as usize)
+    }
+}
+
+/// The callee that only passes its one argument through a safepoint.
+const POLL: u32 = u32::MAX;
+const REGISTER_ARGUMENTS: usize = 3;
+/// What a test leaves in [`Cell::Result`]. Zero is an error, as for a term.
+const TEST_FALSE: u64 = 1;
+const TEST_TRUE: u64 = TEST_FALSE + 1;
+
+pub(super) fn cells(functions: usize) -> usize {
+    Cell::Table as usize + functions
+}
+
+#[inline]
+pub(super) fn watch_cell(heap: &mut Heap) -> &mut u64 {
+    Cell::Watch.of(heap)
+}
+
+/// A worker's side of the native back end.
+#[derive(Default)]
+pub(super) struct Bridge {
+    /// Absent until the worker has some code to run.
+    stubs: Option<stubs::Stubs>,
+    /// Why native code is returning `TermId::NONE`.
+    fault: Option<Result<Error, Box<dyn Any + Send>>>,
+}
+
+/// What a call from native code needs to find its way back into Rust.
+struct Crossing<'a> {
+    rewriter: &'a mut Rewriter,
+    rules: &'a RuleBase,
+}
+
+impl Rewriter {
+    /// Gets code for a hot function. If there can be none, as on a system that forbids it, it stays interpreted.
+    #[cold]
+    pub(super) fn compile(&mut self, rules: &RuleBase, function: Function) {
+        self.tiers[function.index()].calls_left = u64::MAX;
+        let Some((code, stubs)) = rules.compiler.code(rules, function) else { return };
+        if self.bridge.stubs.replace(stubs).is_none() {
+            *Cell::Nursery.of(&mut self.heap) = self.heap.nursery().start as u64;
+            *Cell::Dispatch.of(&mut self.heap) = stubs.dispatch.0;
+            *Cell::Primitive.of(&mut self.heap) = stubs.primitive.0;
+            (0..rules.functions()).for_each(|function| self.route(Function(function as u32)));
+        }
+        self.tiers[function.index()].code = Some(code);
+        self.statistics.compiled += 1;
+        self.route(function);
+    }
+
+    /// Brings the function's entry in the table up to date.
+    pub(super) fn route(&mut self, function: Function) {
+        if let Some(stubs) = self.bridge.stubs {
+            let direct = self.tiers[function.index()].code.filter(|_| !self.memo.is_on(function));
+            *self.heap.region().cell(Cell::Table as usize + function.index()) = direct.unwrap_or(stubs.dispatch).0;
+        }
+    }
+
+    /// Runs compiled code on the arguments at `sp`.
+    #[inline]
+    pub(super) fn enter(&mut self, rules: &RuleBase, code: Code) -> Result<TermId> {
+        let stubs = self.bridge.stubs.expect("code comes with its stubs");
+        self.publish();
+        let (sp, base, stack) = (self.sp, self.heap.region().base(), self.stack.base().wrapping_add(self.sp));
+        let cell: *mut u64 = Cell::Crossing.of(&mut self.heap);
+        let mut crossing = Crossing { rewriter: self, rules };
+        // SAFETY: the stub has this signature. The code was compiled from `rules`, which outlives the call, for a heap
+        // made from its image. It touches only that heap's nodes and cells and the stack above `sp`, and the last
+        // safepoint left room in both for a slice. It reaches the rewriter only through `crossing`.
+        let result = unsafe {
+            let enter: extern "C" fn(*mut TermId, u64, *mut TermId) -> u64 =
+                std::mem::transmute(stubs.enter.0 as usize);
+            let outer = cell.replace((&raw mut crossing).expose_provenance() as u64);
+            let result = enter(base, code.0, stack);
+            cell.write(outer);
+            result
+        };
+        self.sp = sp;
+        self.meter.fuel = *Cell::Fuel.of(&mut self.heap) as i64;
+        self.heap.young_top = *Cell::YoungTop.of(&mut self.heap) as usize;
+        match self.bridge.fault.take() {
+            None => Ok(TermId(result as u32)),
+            Some(Ok(error)) => Err(error),
+            Some(Err(panic)) => resume_unwind(panic),
+        }
+    }
+
+    #[inline]
+    fn publish(&mut self) {
+        *Cell::Fuel.of(&mut self.heap) = self.meter.fuel as u64;
+        *Cell::YoungTop.of(&mut self.heap) = self.heap.young_top as u64;
+        *Cell::YoungLimit.of(&mut self.heap) = self.collector.young_limit as u64;
+    }
+}
+
+impl Crossing<'_> {
+    /// Runs `work` for native code, which neither an error nor a panic may unwind through.
+    #[inline]
+    fn serve(&mut self, fuel: i64, young_top: usize, work: impl FnOnce(&mut Rewriter) -> Result<u64>) -> u64 {
+        let rewriter = &mut *self.rewriter;
+        (rewriter.meter.fuel, rewriter.heap.young_top) = (fuel, young_top);
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(rewriter)));
+        rewriter.publish();
+        rewriter.bridge.fault = Some(match outcome {
+            Ok(Ok(value)) => return value,
+            Ok(Err(error)) => Ok(error),
+            Err(panic) => Err(panic),
+        });
+        *Cell::Result.of(&mut rewriter.heap) = 0;
+        0
+    }
+}
+
+/// Makes the call in [`Cell::Callee`]. Returns code to jump to, or zero with the result in [`Cell::Result`].
+extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
+    let rules = crossing.rules;
+    crossing.serve(fuel, young_top, |rewriter| {
+        rewriter.sp = (sp.addr() - rewriter.stack.base().addr()) / size_of::<TermId>();
+        let exit = match *Cell::Callee.of(&mut rewriter.heap) as u32 {
+            POLL => Exit::Value(rewriter.poll(rewriter.stack[rewriter.sp])?),
+            callee => rewriter.dispatch(rules, Function(callee))?,
+        };
+        Ok(match exit {
+            Exit::Jump(code) => code.0,
+            Exit::Value(value) => {
+                *Cell::Result.of(&mut rewriter.heap) = u64::from(value.0);
+                0
+            }
+        })
+    })
+}
+
+/// Carries out a test or a computation that the inline code could not, and leaves the result in [`Cell::Result`].
+extern "C" fn primitive(crossing: &mut Crossing<'_>, op: &Op, a: u64, b: u64) {
+    let heap = &mut crossing.rewriter.heap;
+    let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
+    crossing.serve(fuel, young_top, |Rewriter { heap, budget, meter, .. }| {
+        let operands = [TermId(a as u32), TermId(b as u32)];
+        *Cell::Result.of(heap) = match *op {
+            Op::Test { predicate, site, .. } => {
+                TEST_FALSE + u64::from(predicate.holds(heap, budget, operands).map_err(|error| error.at(site))?)
+            }
+            Op::Compute { function, site, .. } => {
+                let value = function.compute(heap, budget, operands).map_err(|error| error.at(site))?;
+                meter.spend_on(heap, value);
+                u64::from(value.0)
+            }
+            _ => unreachable!("only tests and computations have a slow path"),
+        };
+        Ok(0)
+    });
+}

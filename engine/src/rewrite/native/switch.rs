@@ -1,0 +1,113 @@
+//! A switch as machine code: a few comparisons, a jump table or a binary search.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::{Block, InstBuilder, JumpTableData, Value};
+
+use super::emit::{Emitter, Instance, State, Term};
+use crate::net::Probe;
+use crate::rewrite::plan::{Cases, Operand, Target};
+use crate::term::Header;
+
+/// Up to this many cases are compared one by one.
+const FEW: usize = 4;
+/// A jump table may have this many entries for each case.
+const SPARSEST: u32 = 16;
+
+impl<'a> Emitter<'a, '_> {
+    pub(super) fn switch(
+        &mut self,
+        copy: &mut Instance<'a>,
+        mut state: State,
+        on: Operand,
+        probe: Probe,
+        cases: &Cases,
+        default: Target,
+    ) {
+        let node = match self.term(&mut state, on) {
+            Term::Register(node) => node,
+            Term::Known(term) => {
+                return self.go_to(copy, cases.get(probe.read(&self.rules.image, term)).unwrap_or(default), state);
+            }
+        };
+        let mut cases: Vec<_> = cases.iter().collect();
+        cases.sort_by_key(|case| case.1);
+        let mut arms: Vec<_> = cases.iter().map(|case| (case.0, self.builder.create_block())).collect();
+        let (blocks, otherwise) = (arms.clone(), self.builder.create_block());
+
+        // A constant has one handle, so there is no need to load its header.
+        let constant = |value| Some(Header(value)).filter(|header| probe == Probe::HEADER && header.is_constant());
+        let handle = |value| constant(value).map(|header| self.rules.image.constant(header.symbol()));
+        let handles: Option<Vec<_>> = arms.iter().map(|arm| Some((handle(arm.0)?.0, arm.1))).collect();
+        match (handles.filter(|_| arms.len() <= FEW), probe) {
+            (Some(handles), _) => self.compare_each(node, &handles, otherwise),
+            (None, probe) => {
+                let value = if let Probe::Word(word) = probe { self.load_word(node, word as usize) } else { node };
+                // Recursion ends at a constant, so the other cases are the likely ones.
+                arms.sort_by_key(|arm| if blocks.len() > FEW { arm.0 } else { u32::from(constant(arm.0).is_some()) });
+                self.search(value, &arms, if probe == Probe::HEADER { 8 } else { 0 }, otherwise);
+            }
+        }
+
+        let mut order: Vec<_> = blocks.iter().zip(&cases).collect();
+        order.sort_by_key(|(arm, _)| constant(arm.0).is_some());
+        for (&(value, block), &(_, target)) in order {
+            self.builder.switch_to_block(block);
+            let mut state = state.clone();
+            if let (Some(header), Operand::Slot(slot)) = (constant(value), on) {
+                state.learn(slot, self.rules.image.constant(header.symbol()));
+            }
+            self.go_to(copy, target, state);
+        }
+        self.builder.switch_to_block(otherwise);
+        self.go_to(copy, default, state);
+    }
+
+    fn compare_each(&mut self, value: Value, arms: &[(u32, Block)], otherwise: Block) {
+        let word = self.builder.ins().ireduce(I32, value);
+        for (index, &(wanted, block)) in arms.iter().enumerate() {
+            let next = if index + 1 == arms.len() { otherwise } else { self.builder.create_block() };
+            let is_equal = self.builder.ins().icmp_imm_u(IntCC::Equal, word, i64::from(wanted));
+            self.builder.ins().brif(is_equal, block, &[], next, &[]);
+            if next != otherwise {
+                self.builder.switch_to_block(next);
+            }
+        }
+    }
+
+    /// If there are more than a few arms they are sorted by value. A table is indexed by the value without its lowest
+    /// `shift` bits, which for a header is the symbol.
+    fn search(&mut self, value: Value, arms: &[(u32, Block)], shift: u32, otherwise: Block) {
+        if arms.len() <= FEW {
+            return self.compare_each(value, arms, otherwise);
+        }
+        let (lowest, highest) = (arms[0].0 >> shift, arms[arms.len() - 1].0 >> shift);
+        if lowest == highest || (highest - lowest) / SPARSEST > arms.len() as u32 {
+            let (low, high) = arms.split_at(arms.len() / 2);
+            let is_low = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, value, i64::from(high[0].0));
+            let (low_block, high_block) = self.fork(is_low);
+            for (block, half) in [(low_block, low), (high_block, high)] {
+                self.builder.switch_to_block(block);
+                self.search(value, half, shift, otherwise);
+            }
+            return;
+        }
+        let groups: Vec<_> = arms
+            .chunk_by(|a, b| a.0 >> shift == b.0 >> shift)
+            .map(|group| (if shift == 0 { group[0].1 } else { self.builder.create_block() }, group))
+            .collect();
+        let mut blocks = vec![otherwise; (highest - lowest) as usize + 1];
+        groups.iter().for_each(|(block, group)| blocks[((group[0].0 >> shift) - lowest) as usize] = *block);
+        let mut call = |block| self.builder.func.dfg.block_call(block, &[]);
+        let table = JumpTableData::new(call(otherwise), &blocks.into_iter().map(call).collect::<Vec<_>>());
+        let table = self.builder.create_jump_table(table);
+        let key = self.builder.ins().ushr_imm_u(value, i64::from(shift));
+        let index = self.builder.ins().iadd_imm_s(key, -i64::from(lowest));
+        let index = self.builder.ins().ireduce(I32, index);
+        self.builder.ins().br_table(index, table);
+        for (block, group) in groups.into_iter().filter(|_| shift > 0) {
+            self.builder.switch_to_block(block);
+            self.search(value, group, shift, otherwise);
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! One worker's state for one program: its heap, its stacks, its memo and its budget.
+
+use super::interpret::Control;
+use super::memo::Memo;
+use super::native::{self, Code};
+use super::outermost::Zipper;
+use super::rule_base::Function;
+use super::safepoint::{Collector, Meter};
+use super::{Normaliser, RuleBase};
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::term::{CallStack, Graph, Heap, Region, TermId};
+
+/// Address space only: the memory budget is what bounds the stacks.
+const CALL_STACK_BYTES: usize = 16 << 30;
+const STACK_WORDS: usize = 1 << 31;
+
+/// Choices that change speed and never results.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Whether hot symbols are compiled to machine code. On by default.
+    pub native: bool,
+    /// Whether results are remembered where that pays. On by default.
+    pub memo: bool,
+    /// For Hedge's own tests: collect at every chance, and compile each symbol as soon as it is used.
+    #[doc(hidden)]
+    pub stress: bool,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options { native: true, memo: true, stress: false }
+    }
+}
+
+/// What a machine has done since it was made.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Rewrite steps as the budget counts them, those that the memo saved included.
+    pub steps: u64,
+    /// Steps that were really made.
+    pub steps_made: u64,
+    /// Calls that the memo answered.
+    pub memo_hits: u64,
+    /// Calls that the memo was asked about and could not answer.
+    pub memo_misses: u64,
+    /// Symbols that this machine compiled to native code.
+    pub compiled: u64,
+    /// Collections of the nursery.
+    pub minor_collections: u64,
+    /// Collections of the whole heap.
+    pub major_collections: u64,
+}
+
+impl std::ops::AddAssign for Statistics {
+    fn add_assign(&mut self, other: Statistics) {
+        self.steps = self.steps.saturating_add(other.steps);
+        self.steps_made += other.steps_made;
+        self.memo_hits += other.memo_hits;
+        self.memo_misses += other.memo_misses;
+        self.compiled += other.compiled;
+        self.minor_collections += other.minor_collections;
+        self.major_collections += other.major_collections;
+    }
+}
+
+/// How this worker runs one function.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tier {
+    pub(super) is_prepared: bool,
+    /// How many more calls are interpreted before it is compiled.
+    pub(super) calls_left: u64,
+    pub(super) code: Option<Code>,
+}
+
+/// Every method that takes a [`RuleBase`] must be given the one that the rewriter was made for.
+pub(crate) struct Rewriter {
+    pub(crate) heap: Heap,
+    pub(crate) budget: Budget,
+    pub(crate) statistics: Statistics,
+    pub(super) options: Options,
+    /// The roots of a collection are `stack[..sp]`. A function's arguments and slots start at `sp`.
+    pub(super) stack: Region,
+    pub(super) sp: usize,
+    /// What the interpreter does when the running function returns.
+    pub(super) control: Vec<Control>,
+    /// Absent while it is being run on, and after a panic there.
+    call_stack: Option<CallStack>,
+    pub(super) call_range: std::ops::Range<usize>,
+    pub(super) tiers: Vec<Tier>,
+    pub(super) bridge: native::Bridge,
+    pub(super) meter: Meter,
+    pub(super) collector: Collector,
+    pub(super) memo: Memo,
+    pub(super) zipper: Zipper,
+    /// Spare buffers for the innermost normaliser.
+    pub(super) graphs: Vec<(Graph, Vec<u32>)>,
+}
+
+impl Rewriter {
+    pub(crate) fn new(rules: &RuleBase, options: Options) -> Result<Rewriter> {
+        let heap = Heap::from_image(&rules.image, native::cells(rules.functions()))?;
+        let call_stack = CallStack::reserve(CALL_STACK_BYTES)?;
+        Ok(Rewriter {
+            collector: Collector::new(&heap, options.stress),
+            heap,
+            budget: Budget::default(),
+            statistics: Statistics::default(),
+            options,
+            stack: Region::reserve(STACK_WORDS, 0)?,
+            sp: 0,
+            control: Vec::new(),
+            call_range: call_stack.range(),
+            call_stack: Some(call_stack),
+            tiers: vec![Tier::default(); rules.functions()],
+            bridge: native::Bridge::default(),
+            meter: Meter::new(options.stress),
+            memo: Memo::new(rules.functions()),
+            zipper: Zipper::default(),
+            graphs: Vec::new(),
+        })
+    }
+
+    /// Starts a new piece of work with a full budget. Every handle outside the program's image becomes invalid.
+    pub(crate) fn begin(&mut self) {
+        self.sp = 0;
+        self.control.clear();
+        self.zipper.reset();
+        self.meter.restart();
+        if self.tidy() {
+            if let Some(call_stack) = &mut self.call_stack {
+                call_stack.release();
+            }
+            self.stack.release(1, self.stack.len());
+            (self.control, self.graphs, self.zipper) = Default::default();
+        }
+        self.budget.start(self.heap.bytes());
+    }
+
+    /// The interned normal form of a term. The interned terms that exist now stay where they are.
+    pub(crate) fn normalise(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
+        let mut call_stack = self.call_stack.take().map_or_else(|| CallStack::reserve(CALL_STACK_BYTES), Ok)?;
+        self.call_range = call_stack.range();
+        self.collector.floor = self.heap.top();
+        self.stack[self.sp] = term;
+        let before = self.meter.steps();
+        let outcome = call_stack.run(|| self.call(rules, normaliser.into()));
+        self.call_stack = Some(call_stack);
+        self.statistics.steps = self.statistics.steps.saturating_add(self.meter.steps() - before);
+        self.statistics.steps_made = self.meter.work();
+        if outcome.is_err() {
+            self.memo.abandon_calls();
+        }
+        // Checked first, so that the outcome does not depend on when the steps were last counted.
+        self.budget.check_steps(self.meter.steps())?;
+        self.heap.intern(outcome?)
+    }
+
+    /// Calls a function whose arguments start at `sp + 1`, and keeps `held` up to date across the call.
+    pub(super) fn call_holding(&mut self, rules: &RuleBase, function: Function, held: &mut TermId) -> Result<TermId> {
+        self.sp += 1;
+        self.stack[self.sp - 1] = *held;
+        let result = self.call(rules, function)?;
+        self.sp -= 1;
+        *held = self.stack[self.sp];
+        Ok(result)
+    }
+}

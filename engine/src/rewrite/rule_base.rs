@@ -1,0 +1,195 @@
+//! A program's rules, grouped into the functions that plans call. It is immutable and shared by all workers, but for
+//! the plans and the native code that it makes when they are first wanted.
+
+use std::sync::OnceLock;
+
+use foldhash::{HashMap, HashSet};
+
+use super::native::Compiler;
+use super::plan::{self, Op, Plan};
+use super::{Label, Normaliser, Order, Rule};
+use crate::term::{Header, Image, Nodes, TermId};
+
+/// A definition under one of the two orders.
+///
+/// Under `Innermost` a function takes normal forms and returns one. Under `Outermost` it makes one step at the root,
+/// and returns `TermId::NONE` if there is none. A normaliser takes any term under either order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Function(pub(super) u32);
+
+impl Function {
+    fn new(definition: u32, order: Order) -> Function {
+        Function(2 * definition + order as u32)
+    }
+
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    pub(super) fn order(self) -> Order {
+        if self.0 & 1 == Order::Innermost as u32 { Order::Innermost } else { Order::Outermost }
+    }
+}
+
+impl From<Normaliser> for Function {
+    /// The labels' normalisers are the first definitions.
+    fn from(normaliser: Normaliser) -> Function {
+        Function::new(normaliser.label.0, normaliser.order)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shape {
+    Normaliser,
+    /// The rules for one symbol and arity. It takes the arguments, so that a call is never built as a term.
+    Spread(Header),
+    /// The rules for leaves, for long terms and for any term at all. It takes the term.
+    Whole,
+}
+
+pub(super) struct Definition {
+    pub(super) label: Label,
+    pub(super) shape: Shape,
+    pub(super) arity: usize,
+    /// The rules with its own head, in file order.
+    rules: Vec<u32>,
+    plans: [OnceLock<Plan>; 2],
+}
+
+#[derive(Default)]
+pub(super) struct RuleSet {
+    definitions: HashMap<Header, u32>,
+    /// The rules whose left side is a variable. They belong to every definition.
+    universal: Vec<u32>,
+    whole: Option<u32>,
+    /// The headers below the roots of the left sides, and the greatest depth at which one occurs.
+    pub(super) inner: HashSet<Header>,
+    pub(super) reach: usize,
+}
+
+pub(crate) struct RuleBase {
+    pub(crate) image: Image,
+    pub(super) rules: Vec<Rule>,
+    pub(super) sets: Vec<RuleSet>,
+    definitions: Vec<Definition>,
+    /// At each node's handle, the size of its tree up to [`LARGE`], or zero if it has a variable.
+    ground_sizes: Vec<u8>,
+    pub(super) compiler: Compiler,
+}
+
+/// A ground term of this size is handled as one constant, and not node by node.
+const LARGE: u8 = 96;
+
+impl RuleBase {
+    pub(crate) fn new(image: Image, labels: usize, rules: Vec<Rule>) -> RuleBase {
+        let mut ground_sizes = vec![0u8; image.words().len()];
+        for term in image.nodes().filter(|&term| image.variable(term).is_none()) {
+            let add = |sum: u8, arg: &TermId| {
+                Some(ground_sizes[arg.index()]).filter(|&size| size > 0).map(|size| LARGE.min(sum + size))
+            };
+            ground_sizes[term.index()] = image.args(term).iter().try_fold(1, add).unwrap_or(0);
+        }
+        let sets = (0..labels).map(|_| RuleSet::default()).collect();
+        let mut base =
+            RuleBase { image, rules, sets, definitions: Vec::new(), ground_sizes, compiler: Compiler::new(0) };
+        for label in 0..labels {
+            base.define(Label(label as u32), Shape::Normaliser);
+        }
+        (0..base.rules.len()).for_each(|rule| base.add(rule));
+        base.compiler = Compiler::new(base.functions());
+        base
+    }
+
+    fn define(&mut self, label: Label, shape: Shape) -> u32 {
+        let arity = if let Shape::Spread(header) = shape { header.short_len().unwrap_or(0) } else { 1 };
+        self.definitions.push(Definition { label, shape, arity, rules: Vec::new(), plans: Default::default() });
+        self.definitions.len() as u32 - 1
+    }
+
+    fn add(&mut self, rule: usize) {
+        let Rule { label, left, .. } = self.rules[rule];
+        let (set, header) = (label.0 as usize, self.image.header(left));
+        let definition = match self.sets[set].definitions.get(&header) {
+            Some(&definition) => definition,
+            None if header.is_leaf() || header.short_len().is_none() => {
+                let whole = self.sets[set].whole.unwrap_or_else(|| self.define(label, Shape::Whole));
+                *self.sets[set].whole.insert(whole)
+            }
+            None => self.define(label, Shape::Spread(header)),
+        };
+        if header == Header::VARIABLE {
+            return self.sets[set].universal.push(rule as u32);
+        }
+        self.sets[set].definitions.insert(header, definition);
+        self.definitions[definition as usize].rules.push(rule as u32);
+
+        let mut below: Vec<_> = self.image.args(left).iter().map(|&arg| (arg, 1)).collect();
+        while let Some((pattern, depth)) = below.pop() {
+            if self.image.variable(pattern).is_none() && !self.is_large(pattern) {
+                self.sets[set].inner.insert(self.image.header(pattern));
+                self.sets[set].reach = self.sets[set].reach.max(depth);
+                below.extend(self.image.args(pattern).iter().map(|&arg| (arg, depth + 1)));
+            }
+        }
+    }
+
+    pub(crate) fn has_rules(&self, label: Label) -> bool {
+        let set = &self.sets[label.0 as usize];
+        !set.definitions.is_empty() || !set.universal.is_empty()
+    }
+
+    pub(super) fn functions(&self) -> usize {
+        2 * self.definitions.len()
+    }
+
+    #[inline]
+    pub(super) fn definition(&self, function: Function) -> &Definition {
+        &self.definitions[function.index() / 2]
+    }
+
+    /// The function that rewrites terms with this header, if any rule could.
+    #[inline]
+    pub(super) fn function(&self, Normaliser { label, order }: Normaliser, header: Header) -> Option<Function> {
+        let set = &self.sets[label.0 as usize];
+        let definition = set.definitions.get(&header).copied().or(set.whole.filter(|_| !set.universal.is_empty()))?;
+        Some(Function::new(definition, order))
+    }
+
+    /// The function's rules in order of priority.
+    pub(super) fn rules_of(&self, function: Function) -> Vec<&Rule> {
+        let definition = self.definition(function);
+        let mut rules = [&definition.rules[..], &self.sets[definition.label.0 as usize].universal].concat();
+        rules.sort();
+        rules.into_iter().map(|rule| &self.rules[rule as usize]).collect()
+    }
+
+    /// The plan of a function other than a normaliser. Making it recurses as deep as the rules are nested.
+    #[inline]
+    pub(super) fn plan(&self, function: Function) -> &Plan {
+        self.definition(function).plans[function.order() as usize].get_or_init(|| plan::make(self, function))
+    }
+
+    /// The number of operations in the function with its calls expanded, if that is finite and at most `limit`.
+    pub(super) fn expanded_size(&self, function: Function, limit: usize) -> Option<usize> {
+        let definition = self.definition(function);
+        if definition.shape == Shape::Normaliser || definition.rules.len() > limit {
+            return None;
+        }
+        let ops = &self.plan(function).ops;
+        ops.iter().try_fold(ops.len(), |size, op| match op {
+            Op::Call { callee, .. } | Op::TailCall { callee, .. } => {
+                Some(size + self.expanded_size(*callee, limit.checked_sub(size)?)?)
+            }
+            Op::Select { .. } => None,
+            _ => (size <= limit).then_some(size),
+        })
+    }
+
+    pub(super) fn is_ground(&self, term: TermId) -> bool {
+        self.ground_sizes[term.index()] > 0
+    }
+
+    pub(super) fn is_large(&self, term: TermId) -> bool {
+        self.ground_sizes[term.index()] == LARGE
+    }
+}

@@ -1,0 +1,179 @@
+//! Numbers and quoted text, in both directions.
+
+use std::borrow::Cow;
+
+use num_bigint::BigInt;
+
+use crate::error::{Error, Result};
+use crate::term::Number;
+
+fn radix(text: &[u8]) -> Option<u32> {
+    let radix = match text {
+        [b'0', b'x', ..] => 16,
+        [b'0', b'o', ..] => 8,
+        [b'0', b'b', ..] => 2,
+        _ => return None,
+    };
+    text.get(2).is_some_and(|&digit| char::from(digit).is_digit(radix)).then_some(radix)
+}
+
+/// The end of the number whose first digit is at `start`.
+pub(super) fn number_end(text: &str, start: usize) -> usize {
+    let bytes = text.as_bytes();
+    let digits = |from: usize, radix| {
+        from + bytes.iter().skip(from).take_while(|&&digit| char::from(digit).is_digit(radix)).count()
+    };
+    if let Some(radix) = radix(&bytes[start..]) {
+        return digits(start + 2, radix);
+    }
+    if let Some(code) = text[start..].strip_prefix("0'") {
+        return start + 2 + character(code).map_or(0, |(_, len)| len);
+    }
+    let mut end = digits(start, 10);
+    if let [b'.', b'0'..=b'9', ..] = bytes[end..] {
+        end = digits(end + 1, 10);
+    }
+    match bytes[end..] {
+        [b'e' | b'E', b'0'..=b'9', ..] => digits(end + 1, 10),
+        [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => digits(end + 2, 10),
+        _ => end,
+    }
+}
+
+/// The character of a code such as `0'a`, and the length of its spelling.
+fn character(text: &str) -> Option<(char, usize)> {
+    match text.chars().next()? {
+        '\\' => escape(text).and_then(|(c, len)| Some((c?, len))),
+        '\'' => text.starts_with("''").then_some(('\'', 2)),
+        '\n' | '\r' => None,
+        c => Some((c, c.len_utf8())),
+    }
+}
+
+/// The value of a number token, which may start with `-`.
+pub(super) fn number(text: &str, offset: usize) -> Result<Number> {
+    if let Ok(small) = text.parse() {
+        return Ok(Number::Integer(small));
+    }
+    let magnitude = text.trim_start_matches('-');
+    let value = if let Some(radix) = radix(magnitude.as_bytes()) {
+        parse_digits(&magnitude.as_bytes()[2..], radix)
+    } else if let Some(code) = magnitude.strip_prefix("0'") {
+        let (c, _) = character(code).ok_or_else(|| Error::syntax(offset, "`0'` needs a character after it"))?;
+        BigInt::from(u32::from(c))
+    } else if magnitude.contains(['.', 'e', 'E']) {
+        let float = text.parse().ok().filter(|float: &f64| float.is_finite());
+        return float.map(Number::Float).ok_or_else(|| Error::syntax(offset, "this float is too large"));
+    } else {
+        parse_digits(magnitude.as_bytes(), 10)
+    };
+    Ok(if magnitude.len() < text.len() { -value } else { value }.into())
+}
+
+/// Reads long numbers by halves, because digit by digit takes quadratic time.
+fn parse_digits(digits: &[u8], radix: u32) -> BigInt {
+    if digits.len() <= 4096 || radix != 10 {
+        return BigInt::parse_bytes(digits, radix).expect("the lexer checked the digits");
+    }
+    let (high, low) = digits.split_at(digits.len() / 2);
+    parse_digits(high, radix) * num_traits::pow(BigInt::from(radix), low.len()) + parse_digits(low, radix)
+}
+
+pub(super) fn write_number(number: &Number, out: &mut Vec<u8>) {
+    match number {
+        Number::Integer(value) => out.extend_from_slice(itoa::Buffer::new().format(*value).as_bytes()),
+        Number::Big(value) => out.extend_from_slice(value.to_string().as_bytes()),
+        Number::Float(value) => {
+            // The shortest text that reads back, with the fraction that Prolog's syntax asks for.
+            let text = format!("{value:?}");
+            out.extend_from_slice(if text.contains('.') { text } else { text.replace('e', ".0e") }.as_bytes());
+        }
+    }
+}
+
+/// The end of the quoted name or string that opens at `start`.
+pub(super) fn quoted_end(text: &str, start: usize) -> Result<usize> {
+    let (bytes, mut at) = (text.as_bytes(), start + 1);
+    let quote = bytes[start];
+    while let Some(skipped) = memchr::memchr3(quote, b'\\', b'\n', &bytes[at..]) {
+        at += skipped;
+        match bytes[at] {
+            b'\\' => at += escape(&text[at..]).map_or(1, |(_, len)| len),
+            b'\n' => break,
+            _ if bytes.get(at + 1) == Some(&quote) => at += 2,
+            _ => return Ok(at + 1),
+        }
+    }
+    Err(Error::syntax(start, "this quote is not closed on its line"))
+}
+
+/// The character that an escape stands for (none, for an escaped line end), and the escape's length.
+fn escape(text: &str) -> Option<(Option<char>, usize)> {
+    let code = |digits: &str, radix| char::from_u32(u32::from_str_radix(digits, radix).ok()?);
+    let fixed = |len: usize| Some((Some(code(text.get(2..len).filter(|hex| !hex.starts_with('+'))?, 16)?), len));
+    let open_ended = |from: usize, radix| {
+        let end = from + text[from..].chars().take_while(|c| c.is_digit(radix)).count();
+        Some((Some(code(&text[from..end], radix)?), end + usize::from(text[end..].starts_with('\\'))))
+    };
+    let plain = match text.as_bytes()[1..] {
+        [b'\r', b'\n', ..] => return Some((None, 3)),
+        [b'\n', ..] => return Some((None, 2)),
+        [b'u', ..] => return fixed(6),
+        [b'U', ..] => return fixed(10),
+        [b'x', ..] => return open_ended(2, 16),
+        [b'0'..=b'7', ..] => return open_ended(1, 8),
+        [b'a', ..] => '\x07',
+        [b'b', ..] => '\x08',
+        [b'e', ..] => '\x1b',
+        [b'f', ..] => '\x0c',
+        [b'n', ..] => '\n',
+        [b'r', ..] => '\r',
+        [b's', ..] => ' ',
+        [b't', ..] => '\t',
+        [b'v', ..] => '\x0b',
+        [byte @ (b'\\' | b'\'' | b'"' | b'`'), ..] => char::from(byte),
+        _ => return None,
+    };
+    Some((Some(plain), 2))
+}
+
+/// What stands between the quotes of `source`, which starts at `offset`.
+pub(super) fn unquote(source: &str, offset: usize) -> Result<Cow<'_, str>> {
+    let quote = char::from(source.as_bytes()[0]);
+    let mut rest = &source[1..source.len() - 1];
+    let mut content = String::new();
+    while let Some(at) = rest.find([quote, '\\']) {
+        content.push_str(&rest[..at]);
+        rest = &rest[at..];
+        let (c, len) = if rest.starts_with(quote) {
+            (Some(quote), 2)
+        } else {
+            let place = offset + source.len() - 1 - rest.len();
+            escape(rest).ok_or_else(|| Error::syntax(place, "unknown escape; write a backslash as `\\\\`"))?
+        };
+        content.extend(c);
+        rest = &rest[len..];
+    }
+    Ok(if content.is_empty() { Cow::Borrowed(rest) } else { Cow::Owned(content + rest) })
+}
+
+/// Writes `text` between quotes, on one line.
+pub(super) fn write_quoted(text: &str, quote: char, out: &mut Vec<u8>) {
+    let needs_escape = |c: char| c == quote || c == '\\' || c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
+    out.push(quote as u8);
+    let mut written = 0;
+    for (at, special) in text.match_indices(needs_escape) {
+        out.extend_from_slice(&text.as_bytes()[written..at]);
+        written = at + special.len();
+        out.push(b'\\');
+        match special.chars().next().expect("a match is one character") {
+            '\n' => out.push(b'n'),
+            '\r' => out.push(b'r'),
+            '\t' => out.push(b't'),
+            '\\' | '\'' | '"' => out.extend_from_slice(special.as_bytes()),
+            other => out.extend_from_slice(format!("x{:x}\\", u32::from(other)).as_bytes()),
+        }
+    }
+    out.extend_from_slice(&text.as_bytes()[written..]);
+    out.push(quote as u8);
+}

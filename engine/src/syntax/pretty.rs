@@ -1,0 +1,181 @@
+//! Text for people: operators, spaces, and an argument a line where a term does not fit on one.
+
+use std::io::Write;
+
+use super::Style;
+use super::operators::{Operator, Operators};
+use super::print::{write_leaf, write_name};
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId, View};
+
+const WIDTH: usize = 80;
+/// Deeper levels share a margin, or a deep term's text would grow with the square of its depth.
+const DEEPEST_MARGIN: u8 = 40;
+const ARGUMENT: u16 = 999;
+
+/// The indentation of the lines that a piece may start, or `None` if it stays on one line.
+type Margin = Option<u8>;
+
+#[derive(Clone, Copy)]
+enum Piece {
+    /// A term, and the highest priority it may have without parentheses.
+    Term(TermId, u16, Margin),
+    Infix(Symbol),
+    Text(&'static str),
+    /// The end of a line and the next one's margin, or this text when all is on one line.
+    Break(&'static str, Margin),
+}
+
+struct Layout<'a> {
+    heap: &'a Heap,
+    operators: &'a Operators,
+    /// What is left to print, last first.
+    pieces: Vec<Piece>,
+    text: Vec<u8>,
+    column: usize,
+}
+
+pub(super) fn write(
+    heap: &Heap,
+    operators: &Operators,
+    term: TermId,
+    budget: &Budget,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let mut layout =
+        Layout { heap, operators, pieces: vec![Piece::Term(term, 1200, Some(0))], text: vec![], column: 0 };
+    while let Some(piece) = layout.pieces.pop() {
+        layout.print(piece);
+        if layout.text.len() >= 1 << 16 {
+            out.write_all(&layout.text)?;
+            layout.text.clear();
+            budget.check_time()?;
+        }
+    }
+    Ok(out.write_all(&layout.text)?)
+}
+
+impl Layout<'_> {
+    fn print(&mut self, piece: Piece) {
+        let before = self.text.len();
+        match piece {
+            Piece::Term(term, priority, margin) => {
+                let margin = margin.filter(|_| !self.fits(term, priority));
+                self.expand(term, priority, margin);
+            }
+            Piece::Infix(symbol) => {
+                self.text.push(b' ');
+                self.text.extend_from_slice(self.heap.name(symbol).as_bytes());
+                self.text.push(b' ');
+            }
+            Piece::Text(text) | Piece::Break(text, None) => self.text.extend_from_slice(text.as_bytes()),
+            Piece::Break(_, Some(margin)) => {
+                self.text.push(b'\n');
+                self.column = usize::from(margin);
+                return self.text.resize(self.text.len() + self.column, b' ');
+            }
+        }
+        self.column += self.text.len() - before;
+    }
+
+    /// Tries the term on one line, and takes the attempt back.
+    fn fits(&mut self, term: TermId, priority: u16) -> bool {
+        let (pieces, text, column) = (self.pieces.len(), self.text.len(), self.column);
+        self.pieces.push(Piece::Term(term, priority, None));
+        let is_short = |layout: &Self| layout.column < WIDTH && layout.pieces.len() < pieces + 3 * WIDTH;
+        while self.pieces.len() > pieces && is_short(self) {
+            match self.pieces.pop().expect("a piece is left") {
+                Piece::Term(term, ..) if self.items(term).nth(WIDTH).is_some() => self.column = WIDTH,
+                piece => self.print(piece),
+            }
+        }
+        let fits = is_short(self);
+        self.pieces.truncate(pieces);
+        self.text.truncate(text);
+        self.column = column;
+        fits
+    }
+
+    /// A term's arguments, or a list's elements.
+    fn items(&self, term: TermId) -> impl Iterator<Item = TermId> + use<'_> {
+        let heap = self.heap;
+        let cell = move |term| (heap.header(term) == Header::CONS).then(|| heap.args(term));
+        let elements = std::iter::successors(cell(term), move |args| cell(args[1])).map(|args| args[0]);
+        elements.chain(if cell(term).is_some() { &[] } else { heap.args(term) }.iter().copied())
+    }
+
+    fn expand(&mut self, term: TermId, priority: u16, margin: Margin) {
+        let View::Application(symbol, args) = self.heap.view(term) else {
+            return write_leaf(self.heap, term, &mut self.text);
+        };
+        let roles = self.operators.roles(self.heap.name(symbol));
+        let is_bare = self.heap.spelling(symbol) == Spelling::Bare;
+        match (args, roles.infix, roles.prefix) {
+            // As an operand, the name of an operator could be taken for that operator.
+            ([], ..) if roles.is_operator() && !matches!(priority, ARGUMENT | 1200) => {
+                self.text.push(b'(');
+                self.pieces.extend([Piece::Text(")"), Piece::Term(term, 1200, None)]);
+            }
+            ([], ..) => write_name(self.heap, symbol, false, Style::Canonical, &mut self.text),
+            (&[left, right], Some(operator), _) if is_bare => {
+                self.parenthesise(operator, priority);
+                self.pieces.push(Piece::Term(right, operand_priority(operator.right), margin));
+                self.pieces.extend([Piece::Infix(symbol), Piece::Term(left, operand_priority(operator.left), margin)]);
+            }
+            (&[operand], _, Some(operator)) if is_bare => {
+                self.parenthesise(operator, priority);
+                self.text.extend_from_slice(self.heap.name(symbol).as_bytes());
+                let is_word = |term| {
+                    let name = self.heap.name(self.heap.header(term).symbol());
+                    name.starts_with(char::is_alphabetic) && !self.operators.roles(name).is_operator()
+                };
+                // Without the space, `- 1` would become a number and `- (a, b)` a call.
+                if !is_word(operand) || self.heap.name(symbol).starts_with(char::is_alphabetic) {
+                    self.text.push(b' ');
+                }
+                self.pieces.push(Piece::Term(operand, operand_priority(operator.right), margin));
+            }
+            _ => self.bracket(term, margin),
+        }
+    }
+
+    fn parenthesise(&mut self, operator: Operator, priority: u16) {
+        if operator.priority > priority {
+            self.text.push(b'(');
+            self.pieces.push(Piece::Text(")"));
+        }
+    }
+
+    fn bracket(&mut self, term: TermId, margin: Margin) {
+        let header = self.heap.header(term);
+        let items: Vec<_> = self.items(term).collect();
+        // A lone argument stays on its symbol's line, so that a chain such as `s(s(…))` is not a staircase.
+        let breaks = margin.filter(|_| items.len() > 1);
+        let inner = breaks.map(|margin| (margin + 2).min(DEEPEST_MARGIN));
+        if header == Header::CONS {
+            self.text.push(b'[');
+            self.pieces.extend([Piece::Text("]"), Piece::Break("", breaks)]);
+            let tail = items.iter().fold(term, |cell, _| self.heap.args(cell)[1]);
+            if self.heap.header(tail) != Header::NIL {
+                self.pieces.extend([Piece::Term(tail, ARGUMENT, inner.or(margin)), Piece::Text(" | ")]);
+            }
+        } else {
+            write_name(self.heap, header.symbol(), true, Style::Canonical, &mut self.text);
+            self.text.push(b'(');
+            self.pieces.extend([Piece::Text(")"), Piece::Break("", breaks)]);
+        }
+        for (index, &item) in items.iter().enumerate().rev() {
+            self.pieces.push(Piece::Term(item, ARGUMENT, inner.or(margin)));
+            match index {
+                0 => self.pieces.push(Piece::Break("", inner)),
+                _ => self.pieces.extend([Piece::Break(" ", inner), Piece::Text(",")]),
+            }
+        }
+    }
+}
+
+/// Keeps an operand's limit apart from the two that mean "not an operand".
+fn operand_priority(limit: u16) -> u16 {
+    if matches!(limit, ARGUMENT | 1200) { limit - 1 } else { limit }
+}

@@ -1,0 +1,212 @@
+//! Canonical text. The printer streams, keeps its own stack, and copies the text of a shared subterm that it has
+//! printed lately instead of walking it again.
+
+use std::io::Write;
+
+use super::literal::{write_number, write_quoted};
+use super::operators::Operators;
+use super::pretty;
+use crate::budget::Budget;
+use crate::error::{Error, Result, excerpt};
+use crate::term::{Header, Heap, Nodes, Symbol, TermId, View};
+
+/// How a term is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Style {
+    /// Prefix form on one line, without spaces, quoted so that it reads back.
+    #[default]
+    Canonical,
+    /// Operators, spaces and indentation. It reads back too.
+    Pretty,
+    /// Canonical, but no name is quoted: the form of REC results.
+    Unquoted,
+}
+
+/// How much printed text stays at hand for copying. It is flushed in pieces of about this size.
+const WINDOW: usize = 256 << 10;
+/// Shorter texts are as quick to print again as to find, and a short result is not searched at all.
+const WORTH_COPYING: u64 = 24;
+const WORTH_SEARCHING: usize = 2048;
+const SPANS: usize = 1 << 14;
+
+/// Where a subterm's text is, counted from the first byte that this printer ever wrote.
+#[derive(Clone, Copy, Default)]
+struct Span {
+    term: TermId,
+    len: u32,
+    start: u64,
+}
+
+/// A term whose text has begun.
+#[derive(Clone, Copy)]
+struct Unfinished {
+    term: TermId,
+    /// For an application, the next argument's index. For a list, the rest of it.
+    next: u32,
+    start: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Printer {
+    buffer: Vec<u8>,
+    /// The position of the buffer's first byte, and how much of the buffer is written out.
+    origin: u64,
+    flushed: usize,
+    unfinished: Vec<Unfinished>,
+    spans: Vec<Span>,
+}
+
+impl Printer {
+    pub(crate) fn write(
+        &mut self,
+        heap: &Heap,
+        term: TermId,
+        (style, operators): (Style, &Operators),
+        budget: &Budget,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        if style == Style::Pretty {
+            return pretty::write(heap, operators, term, budget, out);
+        }
+        // Moving the origin past all earlier text invalidates its spans, whose handles may be stale.
+        self.origin = self.position() + 1;
+        self.buffer.clear();
+        self.buffer.shrink_to(4 * WINDOW);
+        self.flushed = 0;
+        self.unfinished.clear();
+        self.unfinished.shrink_to(1 << 16);
+        let mut next = Some(term);
+        while let Some(term) = next {
+            next = self.begin(heap, term, style).or_else(|| self.resume(heap));
+            if self.buffer.len() - self.flushed >= WINDOW {
+                self.flush(out)?;
+                budget.check_time()?;
+            }
+        }
+        Ok(out.write_all(&self.buffer[self.flushed..])?)
+    }
+
+    fn position(&self) -> u64 {
+        self.origin + self.buffer.len() as u64
+    }
+
+    fn flush(&mut self, out: &mut dyn Write) -> Result<()> {
+        out.write_all(&self.buffer[self.flushed..])?;
+        if self.buffer.len() >= 3 * WINDOW {
+            let dropped = self.buffer.len() - WINDOW;
+            self.buffer.drain(..dropped);
+            self.origin += dropped as u64;
+        }
+        self.flushed = self.buffer.len();
+        Ok(())
+    }
+
+    /// Prints a term up to its first argument and returns that, or prints all of it.
+    #[inline]
+    fn begin(&mut self, heap: &Heap, term: TermId, style: Style) -> Option<TermId> {
+        let (header, args, start) = (heap.header(term), heap.args(term), self.position());
+        let Some(&first) = args.first() else {
+            match header.is_leaf() {
+                true => write_leaf(heap, term, &mut self.buffer),
+                false => write_name(heap, header.symbol(), false, style, &mut self.buffer),
+            }
+            return None;
+        };
+        if self.buffer.len() >= WORTH_SEARCHING && self.copy(term) {
+            return None;
+        }
+        if header == Header::CONS {
+            self.buffer.push(b'[');
+            self.unfinished.push(Unfinished { term, next: args[1].0, start });
+        } else {
+            write_name(heap, header.symbol(), true, style, &mut self.buffer);
+            self.buffer.push(b'(');
+            self.unfinished.push(Unfinished { term, next: 1, start });
+        }
+        Some(first)
+    }
+
+    /// Closes the terms that are complete, and returns the next argument to print.
+    #[inline]
+    fn resume(&mut self, heap: &Heap) -> Option<TermId> {
+        loop {
+            let Unfinished { term, next, start } = self.unfinished.last_mut()?;
+            if heap.header(*term) == Header::CONS {
+                let rest = TermId(std::mem::take(next));
+                match heap.header(rest) {
+                    Header::CONS => {
+                        self.buffer.push(b',');
+                        *next = heap.args(rest)[1].0;
+                        return Some(heap.args(rest)[0]);
+                    }
+                    header if header == Header::NIL || rest == TermId::NONE => self.buffer.push(b']'),
+                    _ => {
+                        self.buffer.push(b'|');
+                        return Some(rest);
+                    }
+                }
+            } else if let Some(&arg) = heap.body(*term).get(*next as usize) {
+                self.buffer.push(b',');
+                *next += 1;
+                return Some(arg);
+            } else {
+                self.buffer.push(b')');
+            }
+            let (term, start) = (*term, *start);
+            self.unfinished.pop();
+            let len = self.position() - start;
+            if self.buffer.len() >= WORTH_SEARCHING && (WORTH_COPYING..=WINDOW as u64).contains(&len) {
+                self.spans.resize(SPANS, Span::default());
+                self.spans[slot(term)] = Span { term, len: len as u32, start };
+            }
+        }
+    }
+
+    #[inline]
+    fn copy(&mut self, term: TermId) -> bool {
+        let here = self.position();
+        match self.spans.get_mut(slot(term)) {
+            Some(span) if span.term == term && span.start >= self.origin => {
+                let from = (std::mem::replace(&mut span.start, here) - self.origin) as usize;
+                self.buffer.extend_from_within(from..from + span.len as usize);
+                true
+            }
+            _ => false,
+        }
+    }
+}
+
+fn slot(term: TermId) -> usize {
+    (term.0.wrapping_mul(0x9e37_79b9) >> (u32::BITS - SPANS.ilog2())) as usize
+}
+
+#[inline]
+pub(super) fn write_name(heap: &Heap, symbol: Symbol, has_arguments: bool, style: Style, out: &mut Vec<u8>) {
+    match heap.name(symbol).as_bytes() {
+        _ if !heap.spelling(symbol).is_bare(has_arguments) && style != Style::Unquoted => {
+            write_quoted(heap.name(symbol), '\'', out);
+        }
+        &[letter] => out.push(letter),
+        name => out.extend_from_slice(name),
+    }
+}
+
+pub(super) fn write_leaf(heap: &Heap, term: TermId, out: &mut Vec<u8>) {
+    match heap.view(term) {
+        View::Number(number) => write_number(&number, out),
+        View::String(text) => write_quoted(text, '"', out),
+        View::Variable | View::Application(..) => out.push(b'_'),
+    }
+}
+
+/// The start of a term's canonical text, for an error message.
+pub(crate) fn describe(heap: &Heap, term: TermId) -> String {
+    let mut text = [0; 400];
+    let mut rest = &mut text[..];
+    // The write stops with an error when the buffer is full, which is all that is wanted of a long term.
+    let _: Result<(), Error> =
+        Printer::default().write(heap, term, (Style::Canonical, &Operators::default()), &Budget::default(), &mut rest);
+    let unused = rest.len();
+    excerpt(&String::from_utf8_lossy(&text[..text.len() - unused]))
+}

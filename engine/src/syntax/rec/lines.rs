@@ -1,0 +1,145 @@
+//! Follows includes and imports, and sorts the lines of all the files into sections.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, ErrorKind, Result, excerpt};
+use crate::syntax::Source;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Section {
+    Sorts,
+    Constructors,
+    Operations,
+    Variables,
+    Rules,
+    Eval,
+}
+
+/// One item, without its comment.
+pub(super) struct Line {
+    pub(super) section: Section,
+    pub(super) source: usize,
+    pub(super) range: Range<usize>,
+    /// The file whose variables it sees first. An included file shares its includer's; an imported one has its own.
+    pub(super) module: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Lines {
+    pub(super) sources: Vec<Source>,
+    pub(super) lines: Vec<Line>,
+    pub(super) warnings: Vec<Error>,
+    /// The files being read, outermost first.
+    reading: Vec<PathBuf>,
+    imported: Vec<PathBuf>,
+}
+
+/// Where reading stands in one module.
+struct Module {
+    index: usize,
+    section: Option<Section>,
+    in_meta: bool,
+}
+
+pub(super) fn gather(source: Source, path: Option<&Path>) -> Result<Lines> {
+    let mut lines = Lines::default();
+    lines.imported.extend(path.map(identity));
+    lines.file(source, path, &mut Module { index: 0, section: None, in_meta: false })?;
+    Ok(lines)
+}
+
+fn identity(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| path.to_owned())
+}
+
+impl Lines {
+    fn file(&mut self, source: Source, path: Option<&Path>, module: &mut Module) -> Result<()> {
+        // The text is away from its slot while its lines add further files.
+        let index = self.sources.len();
+        self.sources.push(Source::new("", ""));
+        self.reading.push(path.map(identity).unwrap_or_default());
+        let mut offset = 0;
+        for whole in source.text.split_inclusive('\n') {
+            let line = whole.trim_start();
+            let start = offset + whole.len() - line.len();
+            offset += whole.len();
+            let mut warn = |message| self.warnings.push(source.locate(Error::syntax(start, message)));
+            if module.in_meta || line.split_whitespace().next() == Some("META") {
+                if !module.in_meta {
+                    warn("this META block was skipped: only the terms listed under EVAL are evaluated");
+                }
+                module.in_meta = !line.starts_with("END-META") && !line.starts_with("END-SPEC");
+                continue;
+            }
+            self.line(line, (index, start), path, module).map_err(|error| source.locate(error.at(start)))?;
+        }
+        self.reading.pop();
+        self.sources[index] = source;
+        Ok(())
+    }
+
+    fn line(&mut self, line: &str, place: (usize, usize), path: Option<&Path>, module: &mut Module) -> Result<()> {
+        let syntax = |message: String| Error::new(ErrorKind::Syntax, message);
+        if let Some(rest) = line.strip_prefix("#include").map(str::trim_start).filter(|rest| rest.starts_with('"')) {
+            let (name, _) = rest[1..].split_once('"').ok_or_else(|| syntax("the file's name is not closed".into()))?;
+            let found = find(name, path)?;
+            if self.reading.contains(&identity(&found)) {
+                return Err(syntax(format!("{name} includes itself")));
+            }
+            return self.file(Source::read(&found)?, Some(&found), module);
+        }
+        let item = line[..memchr::memchr2(b'%', b'#', line.as_bytes()).unwrap_or(line.len())].trim_end();
+        let keyword = &item[..item.find(|c: char| c.is_whitespace() || c == '(').unwrap_or(item.len())];
+        let section = match keyword {
+            "REC-SPEC" => return self.import(item.split_once(':').map_or("", |(_, names)| names), path),
+            "END-SPEC" => None,
+            "SORTS" => Some(Section::Sorts),
+            "CONS" => Some(Section::Constructors),
+            "OPNS" => Some(Section::Operations),
+            "VARS" => Some(Section::Variables),
+            "RULES" => Some(Section::Rules),
+            "EVAL" => Some(Section::Eval),
+            _ => None,
+        };
+        // A name such as `CONS` starts a section only on a line of its own.
+        if item == keyword && (section.is_some() || keyword == "END-SPEC") {
+            module.section = section;
+        } else if !item.is_empty() {
+            let section = module.section.ok_or_else(|| {
+                syntax(format!(
+                    "expected SORTS, CONS, OPNS, VARS, RULES or EVAL on its own line, found `{}`",
+                    excerpt(item)
+                ))
+            })?;
+            let (source, start) = place;
+            if section != Section::Eval || module.index == 0 {
+                self.lines.push(Line { section, source, range: start..start + item.len(), module: module.index });
+            }
+        }
+        Ok(())
+    }
+
+    fn import(&mut self, names: &str, path: Option<&Path>) -> Result<()> {
+        for name in names.split_whitespace() {
+            let found = find(&format!("{}.rec", name.to_lowercase()), path)?;
+            if !self.imported.contains(&identity(&found)) {
+                self.imported.push(identity(&found));
+                let module = &mut Module { index: self.sources.len(), section: None, in_meta: false };
+                self.file(Source::read(&found)?, Some(&found), module)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Looks for a file beside the one that names it, then in `lib/` and in `../lib/`.
+fn find(name: &str, beside: Option<&Path>) -> Result<PathBuf> {
+    let Some(folder) = beside.and_then(Path::parent) else {
+        let message = format!("a program given as text cannot read the file {name}; put its contents in the text");
+        return Err(Error::new(ErrorKind::NotFound, message));
+    };
+    ["", "lib", "../lib"].iter().map(|place| folder.join(place).join(name)).find(|path| path.is_file()).ok_or_else(
+        || Error::new(ErrorKind::NotFound, format!("cannot find {name} beside this file, in lib/ or in ../lib/")),
+    )
+}

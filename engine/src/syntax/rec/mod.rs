@@ -1,0 +1,74 @@
+//! The format of the Rewrite Engines Competition, in its 2017 and 2019 dialects.
+//!
+//! The two differ only in comments, in how files are reused and in how conditions are spelt, so one reader takes both.
+
+mod items;
+mod lines;
+
+use std::path::Path;
+
+use super::Source;
+use crate::error::{Error, Result};
+
+/// A REC file with all that it includes or imports, checked for undeclared symbols and wrong arities.
+#[derive(Default)]
+pub struct Specification {
+    /// The declared sorts.
+    pub sorts: Vec<String>,
+    /// The symbols of `CONS` and `OPNS`.
+    pub operations: Vec<Operation>,
+    /// The rules in file order.
+    pub rules: Vec<Rule>,
+    /// The terms of `EVAL`.
+    pub terms: Vec<Term>,
+    /// What was skipped.
+    pub warnings: Vec<Error>,
+}
+
+/// A declared symbol.
+pub struct Operation {
+    /// Its name.
+    pub name: String,
+    /// The sorts of its arguments.
+    pub domain: Vec<String>,
+    /// The sort of its result.
+    pub range: String,
+    /// Whether it is declared under `CONS`.
+    pub is_constructor: bool,
+}
+
+/// `left -> right if conditions`.
+pub struct Rule {
+    /// The sort of each variable, in order of first occurrence.
+    pub variables: Vec<String>,
+    /// The pattern.
+    pub left: Term,
+    /// What it becomes.
+    pub right: Term,
+    /// Two terms each, and whether their normal forms must be equal or must differ.
+    pub conditions: Vec<(Term, Term, bool)>,
+}
+
+/// A term in post-order.
+pub type Term = Vec<Item>;
+
+/// A node of a [`Term`].
+#[derive(Clone, Copy)]
+pub enum Item {
+    /// An index into the operations.
+    Operation(u32),
+    /// An index into the rule's variables.
+    Variable(u32),
+}
+
+impl Specification {
+    /// Reads a file and those that it names.
+    pub fn from_file(path: &Path) -> Result<Specification> {
+        Specification::read(Source::read(path)?, Some(path))
+    }
+
+    /// Without a `path`, the text may name no other file.
+    pub(crate) fn read(source: Source, path: Option<&Path>) -> Result<Specification> {
+        items::parse(lines::gather(source, path)?)
+    }
+}

@@ -1,0 +1,200 @@
+//! Clauses and goals as syntax trees, which keep what the heap would lose: places, variables' names and parentheses.
+
+use std::ops::Range;
+
+use super::lexer::{Kind, Lexer, VariableKind};
+use super::operators::Operators;
+use super::parser::{Brackets, Head, Parser, Sink};
+use crate::error::{Error, Result};
+use crate::term::Number;
+
+/// One clause. Its nodes are flat and in post-order, so no depth of nesting needs recursion.
+#[derive(Default)]
+pub(crate) struct Tree {
+    nodes: Vec<Node>,
+    text: String,
+}
+
+struct Node {
+    form: Form,
+    /// The name or the string, in the tree's text.
+    text: Range<usize>,
+    /// The first node of the subtree that this one ends.
+    first: usize,
+    offset: usize,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Form {
+    Symbol,
+    /// `f{…}`, `f{{…}}` or `f[[…]]`.
+    Collection,
+    Variable(VariableKind),
+    /// `eps`.
+    Empty,
+    Hole,
+    Number(Number),
+    String,
+    /// The last operand is the tail if `has_tail`.
+    List {
+        has_tail: bool,
+    },
+    Comma,
+    Group,
+}
+
+/// A subtree.
+#[derive(Clone, Copy)]
+pub(crate) struct Syntax<'a> {
+    tree: &'a Tree,
+    index: usize,
+}
+
+impl<'a> Syntax<'a> {
+    fn node(self) -> &'a Node {
+        &self.tree.nodes[self.index]
+    }
+
+    pub(crate) fn form(self) -> &'a Form {
+        &self.node().form
+    }
+
+    pub(crate) fn text(self) -> &'a str {
+        &self.tree.text[self.node().text.clone()]
+    }
+
+    /// Where its name or operator stands.
+    pub(crate) fn offset(self) -> usize {
+        self.node().offset
+    }
+
+    /// Where its text begins.
+    pub(crate) fn start(self) -> usize {
+        self.post_order().map(Syntax::offset).min().unwrap_or_default()
+    }
+
+    pub(crate) fn operands_backwards(self) -> impl Iterator<Item = Syntax<'a>> {
+        let before = move |end: usize| (end > self.node().first).then(|| Syntax { index: end - 1, ..self });
+        std::iter::successors(before(self.index), move |operand| before(operand.node().first))
+    }
+
+    pub(crate) fn operands(self) -> Vec<Syntax<'a>> {
+        let mut operands: Vec<_> = self.operands_backwards().collect();
+        operands.reverse();
+        operands
+    }
+
+    /// Every node of the subtree, each after its operands.
+    pub(crate) fn post_order(self) -> impl Iterator<Item = Syntax<'a>> {
+        (self.node().first..=self.index).map(move |index| Syntax { index, ..self })
+    }
+
+    pub(crate) fn ungrouped(mut self) -> Syntax<'a> {
+        while *self.form() == Form::Group {
+            self.index -= 1;
+        }
+        self
+    }
+
+    /// The operands, if this is the symbol `name` with `N` of them.
+    pub(crate) fn split<const N: usize>(self, name: &str) -> Option<[Syntax<'a>; N]> {
+        let inner = self.ungrouped();
+        (*inner.form() == Form::Symbol && inner.text() == name).then(|| inner.operands().try_into().ok())?
+    }
+
+    pub(crate) fn error(self, message: impl Into<String>) -> Error {
+        Error::syntax(self.offset(), message)
+    }
+}
+
+impl Tree {
+    fn push(&mut self, form: Form, text: &str, first: usize, offset: usize) {
+        self.text.push_str(text);
+        self.nodes.push(Node { form, text: self.text.len() - text.len()..self.text.len(), first, offset });
+    }
+
+    /// Reads a text that is one term, with or without a full stop.
+    pub(crate) fn read(&mut self, text: &str, operators: &Operators) -> Result<Syntax<'_>> {
+        let mut lexer = Lexer::new(text);
+        self.parse(&mut lexer, operators)?;
+        let next = lexer.next()?;
+        if next.kind != Kind::End {
+            return Err(Error::syntax(next.start, format!("expected nothing more, found {}", lexer.describe(next))));
+        }
+        Ok(self.root())
+    }
+
+    fn parse(&mut self, lexer: &mut Lexer<'_>, operators: &Operators) -> Result<Kind> {
+        self.nodes.clear();
+        self.text.clear();
+        Ok(Parser { lexer, operators, sink: self, open: &mut Vec::new() }.term()?.kind)
+    }
+
+    fn root(&self) -> Syntax<'_> {
+        Syntax { tree: self, index: self.nodes.len() - 1 }
+    }
+}
+
+impl Sink for Tree {
+    fn mark(&self) -> usize {
+        self.nodes.len()
+    }
+
+    fn number(&mut self, number: Number, offset: usize) -> Result<()> {
+        self.push(Form::Number(number), "", self.mark(), offset);
+        Ok(())
+    }
+
+    fn string(&mut self, text: &str, offset: usize) -> Result<()> {
+        self.push(Form::String, text, self.mark(), offset);
+        Ok(())
+    }
+
+    fn apply(&mut self, head: Head<'_>, mark: usize) -> Result<()> {
+        let is_alone = mark == self.mark();
+        let form = match (head.brackets, head.name) {
+            (Some(brackets), _) if brackets != Brackets::Round => Form::Collection,
+            _ if head.quoted => Form::Symbol,
+            (_, "eps") if is_alone => Form::Empty,
+            (_, "hole") if is_alone => Form::Hole,
+            _ => VariableKind::of(head.name, head.brackets.is_some() || !is_alone).map_or(Form::Symbol, Form::Variable),
+        };
+        self.push(form, head.name, mark, head.offset);
+        Ok(())
+    }
+
+    fn list(&mut self, mark: usize, tail: Option<usize>, offset: usize) -> Result<()> {
+        self.push(Form::List { has_tail: tail.is_some() }, "", mark, offset);
+        Ok(())
+    }
+
+    fn comma(&mut self, mark: usize, offset: usize) {
+        self.push(Form::Comma, "", mark, offset);
+    }
+
+    fn group(&mut self, mark: usize, offset: usize) {
+        self.push(Form::Group, "", mark, offset);
+    }
+}
+
+/// The clauses of a program, read one at a time because each may declare operators for the next.
+pub(crate) struct Clauses<'a> {
+    lexer: Lexer<'a>,
+    tree: Tree,
+}
+
+impl<'a> Clauses<'a> {
+    pub(crate) fn new(text: &'a str) -> Clauses<'a> {
+        Clauses { lexer: Lexer::new(text), tree: Tree::default() }
+    }
+
+    pub(crate) fn next(&mut self, operators: &Operators) -> Result<Option<Syntax<'_>>> {
+        if self.lexer.peek()?.kind == Kind::End {
+            return Ok(None);
+        }
+        match self.tree.parse(&mut self.lexer, operators)? {
+            Kind::Stop => Ok(Some(self.tree.root())),
+            _ => Err(Error::syntax(self.tree.root().start(), "this clause does not end with a `.`")),
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The two collections.
+//!
+//! A minor one interns the young terms that the roots reach and empties the nursery. A major one slides the live
+//! interned nodes down. Both lean on a node lying above its arguments: marking is one sweep from the top, with no
+//! stack, and sliding keeps the order.
+
+use super::node::{BODY, LINK};
+use super::{Heap, Nodes, TermId};
+use crate::error::Result;
+
+const BITS: usize = u64::BITS as usize;
+
+/// The state of marking. Nodes below `floor` count as live, and stay where they are.
+#[derive(Clone)]
+pub(crate) struct Marks {
+    floor: usize,
+    /// A bit on the first word of each node that is reached but not yet visited.
+    reached: Vec<u64>,
+    /// A bit on every word of each visited node.
+    live: Vec<u64>,
+    live_words: usize,
+}
+
+impl Marks {
+    #[inline]
+    pub(crate) fn add(&mut self, root: TermId) {
+        if let Some(bit) = root.index().checked_sub(self.floor) {
+            self.reached[bit / BITS] |= 1 << (bit % BITS) & !self.live[bit / BITS];
+        }
+    }
+
+    pub(crate) fn live_bytes(&self) -> usize {
+        self.live_words * size_of::<TermId>()
+    }
+
+    #[inline]
+    fn set_live(&mut self, mut bit: usize, mut count: usize) {
+        self.live_words += count;
+        while count > 0 {
+            let run = count.min(BITS - bit % BITS);
+            self.live[bit / BITS] |= u64::MAX >> (BITS - run) << (bit % BITS);
+            (bit, count) = (bit + run, count - run);
+        }
+    }
+}
+
+/// Where a major collection put each node.
+pub(crate) struct Moves {
+    floor: usize,
+    live: Vec<u64>,
+    /// The new index of the first live word in each group of [`BITS`] words.
+    starts: Vec<u32>,
+}
+
+impl Moves {
+    /// The term's new handle, or `None` if it was collected.
+    #[inline]
+    pub(crate) fn get(&self, term: TermId) -> Option<TermId> {
+        let Some(bit) = term.index().checked_sub(self.floor) else { return Some(term) };
+        let (group, mask) = (self.live[bit / BITS], 1 << (bit % BITS));
+        (group & mask != 0).then(|| TermId(self.starts[bit / BITS] + (group & (mask - 1)).count_ones()))
+    }
+
+    /// Updates handles that were roots.
+    #[inline]
+    pub(crate) fn update(&self, roots: &mut [TermId]) {
+        roots.iter_mut().for_each(|root| *root = self.get(*root).expect("a root is live"));
+    }
+
+    fn next_live(&self, index: usize) -> Option<usize> {
+        let bit = index - self.floor;
+        let (mut group, mut bits) = (bit / BITS, self.live.get(bit / BITS)? & u64::MAX << (bit % BITS));
+        while bits == 0 {
+            group += 1;
+            bits = *self.live.get(group)?;
+        }
+        Some(self.floor + group * BITS + bits.trailing_zeros() as usize)
+    }
+}
+
+impl Heap {
+    pub(crate) fn collect_young(&mut self, roots: &mut [TermId]) -> Result<()> {
+        for root in roots {
+            if self.is_young(*root) {
+                *root = self.intern(*root)?;
+            }
+        }
+        self.young_top = self.nursery;
+        Ok(())
+    }
+
+    /// Starts a major collection. The nursery must be empty.
+    pub(crate) fn marks(&self, floor: usize) -> Marks {
+        debug_assert_eq!(self.young_top, self.nursery);
+        let floor = floor.max(self.pinned_words);
+        let groups = (self.top - floor).div_ceil(BITS);
+        Marks { floor, reached: vec![0; groups], live: vec![0; groups], live_words: 0 }
+    }
+
+    /// Marks all that the roots added so far reach.
+    pub(crate) fn trace(&self, marks: &mut Marks) {
+        for group in (0..marks.reached.len()).rev() {
+            while let Some(bit) = marks.reached[group].checked_ilog2() {
+                marks.reached[group] ^= 1 << bit;
+                let bit = group * BITS + bit as usize;
+                let term = TermId((marks.floor + bit) as u32);
+                marks.set_live(bit, self.size(term));
+                self.args(term).iter().for_each(|&arg| marks.add(arg));
+            }
+        }
+    }
+
+    /// Drops the unmarked nodes, and the names that no node is left to use.
+    pub(crate) fn compact(&mut self, marks: Marks) -> Moves {
+        let Marks { floor, live, .. } = marks;
+        let mut end = floor as u32;
+        let starts = live.iter().map(|group| (end, end += group.count_ones()).0).collect();
+        let moves = Moves { floor, live, starts };
+
+        let (mut from, mut to) = (floor, floor);
+        while let Some(at) = moves.next_live(from) {
+            let term = TermId(at as u32);
+            let (header, size) = (self.header(term), self.size(term));
+            let raw = if header.is_leaf() { size } else { header.first_argument() };
+            for word in 0..size {
+                self.words[to + word] = self.words[at + word];
+            }
+            moves.update(&mut self.words[to + raw..to + size]);
+            (from, to) = (at + size, to + size);
+        }
+        self.top = to;
+        self.relink();
+        moves
+    }
+
+    /// Rebuilds what finds nodes by their contents, since all of it holds or hashes handles.
+    fn relink(&mut self) {
+        let expected = self.overflow.len().min(self.top / BODY);
+        if self.overflow.capacity() > 4 * expected.max(1 << 16) {
+            self.overflow = hashbrown::HashTable::with_capacity(expected);
+        }
+        self.overflow.clear();
+        self.symbols.entries.iter_mut().for_each(|entry| entry.constant = TermId::NONE);
+        let mut used = vec![false; self.symbols.entries.len()];
+        used[..self.pinned_symbols].fill(true);
+        let mut at = BODY;
+        while at < self.top {
+            let term = TermId(at as u32);
+            let (header, size) = (self.header(term), self.size(term));
+            self.words[at + LINK] = TermId::NONE;
+            used[header.symbol().index()] = true;
+            if header.is_constant() {
+                self.symbols.entries[header.symbol().index()].constant = term;
+            } else {
+                self.register(term, size);
+            }
+            at += size;
+        }
+        self.symbols.retain(&used);
+    }
+
+    /// Gives the system back the memory past `spare` bytes of free space in each generation.
+    pub(crate) fn release(&mut self, spare: usize) {
+        let (spare, end) = (spare / size_of::<TermId>(), self.words.len());
+        self.words.release(self.top + spare, self.nursery);
+        self.words.release(self.young_top + spare, end);
+        self.path = Vec::new();
+    }
+}

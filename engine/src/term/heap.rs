@@ -1,0 +1,178 @@
+//! The heap: one array of words, with interned nodes at the bottom and a nursery at the top.
+//!
+//! Interned nodes are hash-consed, so two of them are equal only if they have the same handle. The rewriter builds its
+//! short-lived terms in the nursery by bumping a pointer, and a young term is interned only when it survives a
+//! collection or its identity is asked for. Every node lies above its arguments, and no interned node has a young one.
+//! Constants, floats, strings and big integers are never young.
+
+use hashbrown::HashTable;
+
+use super::intern::Overflow;
+use super::node::BODY;
+use super::symbol::Symbols;
+use super::{Header, Nodes, Region, Spelling, Symbol, TermId};
+use crate::error::{Error, Result};
+
+pub(crate) struct Heap {
+    pub(super) words: Region,
+    /// The end of the interned nodes.
+    pub(super) top: usize,
+    /// The start of the nursery.
+    pub(super) nursery: usize,
+    /// The end of the young nodes.
+    pub(crate) young_top: usize,
+    pub(super) overflow: HashTable<Overflow>,
+    pub(super) seed: u64,
+    pub(super) symbols: Symbols,
+    /// The words and the symbols of the program's image, which are never collected.
+    pub(super) pinned_words: usize,
+    pub(super) pinned_symbols: usize,
+    /// Scratch space for traversals: a node, and the next of its words to visit.
+    pub(super) path: Vec<(TermId, u32)>,
+    /// How many young nodes have been interned: what the memo counts as the price of its keys.
+    pub(crate) promotions: u64,
+}
+
+/// The terms of a program, frozen. Each heap made from it holds them under the same handles.
+pub(crate) struct Image {
+    words: Box<[TermId]>,
+    overflow: HashTable<Overflow>,
+    seed: u64,
+    symbols: Symbols,
+}
+
+impl Image {
+    /// Every node, each after its arguments.
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = TermId> {
+        let within = |index: usize| (index < self.words.len()).then_some(TermId(index as u32));
+        std::iter::successors(within(BODY), move |&term| within(term.index() + self.size(term)))
+    }
+
+    pub(crate) fn constant(&self, symbol: Symbol) -> TermId {
+        self.symbols.entries[symbol.index()].constant
+    }
+
+    pub(crate) fn name(&self, symbol: Symbol) -> &str {
+        &self.symbols.entries[symbol.index()].name
+    }
+}
+
+impl Nodes for Image {
+    #[inline]
+    fn words(&self) -> &[TermId] {
+        &self.words
+    }
+}
+
+impl Nodes for Heap {
+    #[inline]
+    fn words(&self) -> &[TermId] {
+        &self.words
+    }
+}
+
+impl Heap {
+    pub(crate) fn new() -> Result<Heap> {
+        use std::hash::BuildHasher;
+        // The first node is a placeholder for `TermId::NONE`. The seed keeps input from being made to collide.
+        let (words, seed) = (Box::new([TermId::NONE; BODY]), std::hash::RandomState::new().hash_one(0));
+        Heap::from_image(&Image { words, overflow: HashTable::new(), seed, symbols: Symbols::new()? }, 0)
+    }
+
+    /// A heap that starts with the terms of `image`, and has `cells` cells for native code.
+    pub(crate) fn from_image(image: &Image, cells: usize) -> Result<Heap> {
+        let mut words = Region::reserve(1 << 32, cells)?;
+        let nursery = words.len() - words.len() / 8;
+        if image.words.len() > nursery {
+            return Err(Heap::full());
+        }
+        words[..image.words.len()].copy_from_slice(&image.words);
+        Ok(Heap {
+            words,
+            top: image.words.len(),
+            nursery,
+            young_top: nursery,
+            overflow: image.overflow.clone(),
+            seed: image.seed,
+            symbols: image.symbols.clone(),
+            pinned_words: image.words.len(),
+            pinned_symbols: image.symbols.entries.len(),
+            path: Vec::new(),
+            promotions: 0,
+        })
+    }
+
+    pub(crate) fn into_image(self) -> Image {
+        let Heap { words, top, overflow, seed, symbols, .. } = self;
+        Image { words: words[..top].into(), overflow, seed, symbols }
+    }
+
+    #[cold]
+    pub(crate) fn full() -> Error {
+        Error::budget("the heap's address space ran out of memory")
+    }
+
+    pub(crate) fn region(&mut self) -> &mut Region {
+        &mut self.words
+    }
+
+    #[inline]
+    pub(crate) fn symbol(&mut self, name: &str) -> Result<Symbol> {
+        self.symbols.intern(name)
+    }
+
+    #[inline]
+    pub(crate) fn name(&self, symbol: Symbol) -> &str {
+        &self.symbols.entries[symbol.index()].name
+    }
+
+    #[inline]
+    pub(crate) fn spelling(&self, symbol: Symbol) -> Spelling {
+        self.symbols.entries[symbol.index()].spelling
+    }
+
+    /// The memory that interned terms and their names take.
+    pub(crate) fn bytes(&self) -> usize {
+        self.top * size_of::<TermId>() + self.overflow.len() * 2 * size_of::<Overflow>() + self.symbols.bytes
+    }
+
+    /// The end of the interned nodes. As the floor of a collection, it keeps all that exist now where they are.
+    pub(crate) fn top(&self) -> usize {
+        self.top
+    }
+
+    pub(crate) fn nursery(&self) -> std::ops::Range<usize> {
+        self.nursery..self.words.len()
+    }
+
+    #[inline]
+    pub(crate) fn is_young(&self, term: TermId) -> bool {
+        term.index() >= self.nursery
+    }
+
+    /// Starts a young node whose body has `len` words, and returns it with those words for the caller to fill in.
+    #[inline]
+    pub(crate) fn allocate(&mut self, header: Header, len: usize) -> Result<(TermId, &mut [TermId])> {
+        let (at, first) = (self.young_top, header.first_argument());
+        let node = self.words.get_mut(at..at + first + len).ok_or_else(Heap::full)?;
+        self.young_top += node.len();
+        node[0] = TermId(header.0);
+        node[1] = TermId::NONE;
+        if first > BODY {
+            node[BODY] = TermId(len as u32);
+        }
+        Ok((TermId(at as u32), &mut node[first..]))
+    }
+
+    /// Whether two terms, young or not, are the same.
+    #[inline]
+    pub(crate) fn equal(&mut self, a: TermId, b: TermId) -> Result<bool> {
+        if a == b || !self.is_young(a.max(b)) || self.header(a) != self.header(b) {
+            return Ok(a == b);
+        }
+        if self.header(a).is_leaf() {
+            return Ok(self.body(a) == self.body(b));
+        }
+        Ok(self.intern(a)? == self.intern(b)?)
+    }
+}

@@ -1,0 +1,211 @@
+//! Hash-consing, mostly without a hash table.
+//!
+//! A node is looked for through its *youngest* argument, the one with the highest handle. That argument's link word
+//! names the first node that had it as its youngest, and only later ones go in the overflow table. So a node over an
+//! argument that was just made, which is the common case, is known to be new from a word that is still in the cache.
+//! Leaves and long nodes always go in the table.
+//!
+//! The link word of a young node is its interned copy, once it has one.
+
+use super::node::{BODY, LINK};
+use super::{Header, Heap, Nodes, Symbol, TermId};
+use crate::error::Result;
+
+/// An entry of the overflow table. Keeping the hash saves reading the node when the table grows.
+#[derive(Clone, Copy)]
+pub(super) struct Overflow {
+    term: TermId,
+    hash: u32,
+}
+
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+#[inline]
+fn mix(hash: u64, word: u32) -> u64 {
+    let product = u128::from(hash ^ u64::from(word)) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> 64) as u64
+}
+
+/// Where the search for a node ended.
+enum Lookup {
+    Found(TermId),
+    FreeLink(TermId),
+    FreeEntry(u32),
+}
+
+impl Heap {
+    /// The interned application of `symbol` to interned arguments.
+    #[inline]
+    pub(crate) fn apply(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        if args.is_empty() {
+            return self.constant(symbol);
+        }
+        debug_assert!(args.iter().all(|&arg| !self.is_young(arg)));
+        self.make(Header::new(symbol, args.len()), args)
+    }
+
+    /// What [`Heap::apply`] would return, if that node exists already.
+    pub(crate) fn find(&mut self, symbol: Symbol, args: &[TermId]) -> Result<Option<TermId>> {
+        let size = self.draft(Header::new(symbol, args.len()), args)?;
+        Ok(match self.look_up(TermId(self.top as u32), size) {
+            Lookup::Found(term) => Some(term),
+            _ => None,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn constant(&mut self, symbol: Symbol) -> Result<TermId> {
+        if self.symbols.entries[symbol.index()].constant == TermId::NONE {
+            let size = self.draft(Header::new(symbol, 0), &[])?;
+            self.symbols.entries[symbol.index()].constant = TermId(self.top as u32);
+            self.top += size;
+        }
+        Ok(self.symbols.entries[symbol.index()].constant)
+    }
+
+    #[inline]
+    pub(super) fn make(&mut self, header: Header, body: &[TermId]) -> Result<TermId> {
+        let size = self.draft(header, body)?;
+        Ok(self.commit(size))
+    }
+
+    /// Writes a node just past the interned ones, and returns its size.
+    #[inline]
+    fn draft(&mut self, header: Header, body: &[TermId]) -> Result<usize> {
+        let first = header.first_argument();
+        let size = first + body.len();
+        if self.top + size >= self.nursery {
+            return Err(Heap::full());
+        }
+        let node = &mut self.words[self.top..=self.top + size];
+        node[0] = TermId(header.0);
+        node[LINK] = TermId::NONE;
+        node[BODY] = TermId(body.len() as u32);
+        node[first..].iter_mut().zip(body).for_each(|(word, &value)| *word = value);
+        Ok(size)
+    }
+
+    /// Keeps the drafted node, unless it exists.
+    #[inline]
+    fn commit(&mut self, size: usize) -> TermId {
+        let draft = TermId(self.top as u32);
+        let term = self.register(draft, size);
+        if term == draft {
+            self.top += size;
+        }
+        term
+    }
+
+    /// Makes `term` the node that look-ups of its contents find, or returns the one that they find already.
+    #[inline]
+    pub(super) fn register(&mut self, term: TermId, size: usize) -> TermId {
+        match self.look_up(term, size) {
+            Lookup::Found(existing) => return existing,
+            Lookup::FreeLink(youngest) => self.words[youngest.index() + LINK] = term,
+            Lookup::FreeEntry(hash) => {
+                self.overflow.insert_unique(spread(hash), Overflow { term, hash }, |entry| spread(entry.hash));
+            }
+        }
+        term
+    }
+
+    #[inline(always)]
+    fn look_up(&self, term: TermId, size: usize) -> Lookup {
+        let words = &*self.words;
+        let node = &words[term.index()..term.index() + size];
+        let (header, body) = (Header(node[0].0), &node[BODY..]);
+        // A long node's length comes first in what is compared, so equal headers make the whole comparison safe.
+        let is_same = |other: TermId| {
+            words[other.index()] == node[0] && body.iter().zip(&words[other.index() + BODY..]).all(|(a, b)| a == b)
+        };
+        let hash = if header.is_leaf() || header.short_len().is_some() {
+            if !header.is_leaf() {
+                let youngest = body.iter().fold(TermId::NONE, |max, &arg| max.max(arg));
+                match words[youngest.index() + LINK] {
+                    TermId::NONE => return Lookup::FreeLink(youngest),
+                    first if is_same(first) => return Lookup::Found(first),
+                    _ => {}
+                }
+            }
+            body.iter().fold(mix(self.seed, header.0), |hash, word| mix(hash, word.0)) as u32
+        } else {
+            self.long_hash(header, &body[1..])
+        };
+        match self.overflow.find(spread(hash), |entry| entry.hash == hash && is_same(entry.term)) {
+            Some(entry) => Lookup::Found(entry.term),
+            None => Lookup::FreeEntry(hash),
+        }
+    }
+
+    /// The hash of a long application. It is a sum over the arguments, so that replacing one updates it at once.
+    pub(crate) fn long_hash(&self, header: Header, args: &[TermId]) -> u32 {
+        args.iter().enumerate().fold(header.0, |sum, (index, &arg)| sum.wrapping_add(self.argument_hash(index, arg)))
+    }
+
+    pub(crate) fn argument_hash(&self, index: usize, arg: TermId) -> u32 {
+        mix(mix(self.seed, index as u32), arg.0) as u32
+    }
+
+    /// False only if no long application has this hash.
+    pub(crate) fn may_hold(&self, hash: u32) -> bool {
+        self.overflow.find(spread(hash), |entry| entry.hash == hash).is_some()
+    }
+
+    /// The interned term that equals `term`. Nothing moves, so every other handle stays valid.
+    #[inline]
+    pub(crate) fn intern(&mut self, term: TermId) -> Result<TermId> {
+        if !self.is_young(term) {
+            return Ok(term);
+        }
+        match self.words[term.index() + LINK] {
+            TermId::NONE => self.promote(term),
+            copy => Ok(copy),
+        }
+    }
+
+    /// Interns a young node after its young arguments, replacing those in place by their copies.
+    fn promote(&mut self, root: TermId) -> Result<TermId> {
+        self.path.clear();
+        let (mut term, mut next) = (root, self.header(root).first_argument());
+        'node: loop {
+            let (at, size) = (term.index(), self.size(term));
+            while next < size && !self.header(term).is_leaf() {
+                let arg = self.words[at + next];
+                if self.is_young(arg) {
+                    let copy = self.words[arg.index() + LINK];
+                    if copy == TermId::NONE {
+                        self.path.push((term, next as u32));
+                        (term, next) = (arg, self.header(arg).first_argument());
+                        continue 'node;
+                    }
+                    self.words[at + next] = copy;
+                }
+                next += 1;
+            }
+            if self.top + size >= self.nursery {
+                return Err(Heap::full());
+            }
+            self.copy_down(at, self.top, size);
+            let copy = self.commit(size);
+            self.words[at + LINK] = copy;
+            self.promotions += 1;
+            let Some((parent, position)) = self.path.pop() else { return Ok(copy) };
+            self.words[parent.index() + position as usize] = copy;
+            (term, next) = (parent, position as usize + 1);
+        }
+    }
+
+    /// Copies a young node to the top of the interned ones. A fixed length is faster than an exact one, and what it
+    /// takes along lands in free space.
+    #[inline]
+    fn copy_down(&mut self, from: usize, to: usize, size: usize) {
+        const USUAL: usize = 8;
+        if size <= USUAL && to + USUAL <= self.nursery && from + USUAL <= self.words.len() {
+            self.words.copy_within(from..from + USUAL, to);
+        } else {
+            self.words.copy_within(from..from + size, to);
+        }
+    }
+}

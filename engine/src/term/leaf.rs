@@ -1,0 +1,127 @@
+//! Numbers, strings and variables: the nodes whose body is raw data.
+
+use std::cmp::Ordering;
+
+use num_bigint::{BigInt, Sign};
+use num_traits::{FromPrimitive, ToPrimitive};
+
+use super::{Header, Heap, Nodes, Symbol, TermId};
+use crate::error::Result;
+
+/// A number in its one form: `Big` only if it does not fit `Integer`, and `Float` only if finite.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Number {
+    Integer(i64),
+    Big(BigInt),
+    Float(f64),
+}
+
+impl From<BigInt> for Number {
+    fn from(big: BigInt) -> Number {
+        big.to_i64().map_or(Number::Big(big), Number::Integer)
+    }
+}
+
+impl Number {
+    /// The number as an integer, rounded down if it is a float.
+    pub(crate) fn floor(&self) -> BigInt {
+        match self {
+            Number::Integer(small) => (*small).into(),
+            Number::Big(big) => big.clone(),
+            Number::Float(float) => BigInt::from_f64(float.floor()).expect("floats are finite"),
+        }
+    }
+
+    /// Compares exact values, so that the order stays transitive where floats cannot tell integers apart.
+    pub(crate) fn compare(&self, other: &Number) -> Ordering {
+        match (self, other) {
+            (Number::Integer(a), Number::Integer(b)) => a.cmp(b),
+            (Number::Big(a), Number::Big(b)) => a.cmp(b),
+            (Number::Float(a), Number::Float(b)) => a.partial_cmp(b).expect("floats are finite"),
+            _ => {
+                let has_fraction = |number: &Number| matches!(number, Number::Float(float) if float.fract() != 0.0);
+                self.floor().cmp(&other.floor()).then(has_fraction(self).cmp(&has_fraction(other)))
+            }
+        }
+    }
+}
+
+/// What a node is.
+pub(crate) enum View<'a> {
+    Application(Symbol, &'a [TermId]),
+    Number(Number),
+    String(&'a str),
+    Variable,
+}
+
+fn split(bits: u64) -> [TermId; 2] {
+    [TermId(bits as u32), TermId((bits >> 32) as u32)]
+}
+
+pub(super) fn join(body: &[TermId]) -> u64 {
+    u64::from(body[0].0) | u64::from(body[1].0) << 32
+}
+
+impl Heap {
+    #[inline]
+    pub(crate) fn view(&self, term: TermId) -> View<'_> {
+        let (header, body) = (self.header(term), self.body(term));
+        match header {
+            _ if !header.is_leaf() => View::Application(header.symbol(), body),
+            Header::INTEGER => View::Number(Number::Integer(join(body) as i64)),
+            Header::FLOAT => View::Number(Number::Float(f64::from_bits(join(body)))),
+            Header::BIG => {
+                let sign = if body[0].0 == 0 { Sign::Plus } else { Sign::Minus };
+                View::Number(Number::Big(BigInt::new(sign, body[1..].iter().map(|digit| digit.0).collect())))
+            }
+            Header::STRING => {
+                let text = &body[1..];
+                // SAFETY: the words are initialised, and bytes need no alignment.
+                let bytes = unsafe { std::slice::from_raw_parts(text.as_ptr().cast::<u8>(), size_of_val(text)) };
+                let bytes = &bytes[..bytes.len() - body[0].index()];
+                View::String(std::str::from_utf8(bytes).expect("strings are made from `str`"))
+            }
+            _ => View::Variable,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn young_integer(&mut self, value: i64) -> Result<TermId> {
+        let (term, body) = self.allocate(Header::INTEGER, 2)?;
+        body.copy_from_slice(&split(value as u64));
+        Ok(term)
+    }
+
+    pub(crate) fn number(&mut self, number: &Number) -> Result<TermId> {
+        match number {
+            Number::Integer(value) => self.make(Header::INTEGER, &split(*value as u64)),
+            Number::Float(value) => self.make(Header::FLOAT, &split(value.to_bits())),
+            Number::Big(value) => {
+                let sign = u32::from(value.sign() == Sign::Minus);
+                let body: Vec<_> = std::iter::once(sign).chain(value.iter_u32_digits()).map(TermId).collect();
+                self.make(Header::BIG, &body)
+            }
+        }
+    }
+
+    /// A string's body is the count of padding bytes, then its bytes padded to whole words.
+    pub(crate) fn string(&mut self, text: &str) -> Result<TermId> {
+        let mut body = smallvec::SmallVec::<[TermId; 32]>::new();
+        body.push(TermId((text.len().next_multiple_of(4) - text.len()) as u32));
+        body.extend(text.as_bytes().chunks(4).map(|chunk| {
+            let mut word = [0; 4];
+            word[..chunk.len()].copy_from_slice(chunk);
+            TermId(u32::from_ne_bytes(word))
+        }));
+        self.make(Header::STRING, &body)
+    }
+
+    pub(crate) fn numbered_variable(&mut self, number: usize) -> Result<TermId> {
+        self.make(Header::VARIABLE, &[TermId(number as u32)])
+    }
+
+    /// The list of `elements` that ends in `tail`.
+    pub(crate) fn list(&mut self, elements: &[TermId], tail: TermId) -> Result<TermId> {
+        elements.iter().try_rfold(tail, |rest, &element| self.apply(Symbol::CONS, &[element, rest]))
+    }
+}

@@ -1,0 +1,21 @@
+//! Terms: symbols, the heap that holds them, its collector, and the standard order.
+
+mod collect;
+mod graph;
+mod heap;
+mod intern;
+mod leaf;
+mod node;
+mod order;
+mod portable;
+mod region;
+mod symbol;
+
+pub(crate) use collect::{Marks, Moves};
+pub(crate) use graph::Graph;
+pub(crate) use heap::{Heap, Image};
+pub(crate) use leaf::{Number, View};
+pub(crate) use node::{BODY, Header, Nodes, TermId};
+pub use portable::{Node, TermGraph};
+pub(crate) use region::{CallStack, Region};
+pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};

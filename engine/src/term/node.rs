@@ -1,0 +1,116 @@
+//! The layout of a node, which native code relies on.
+//!
+//! A node is a run of 32-bit words: a [`Header`], a link that belongs to the heap, and a body. The body of an
+//! application is its arguments, and that of a leaf is raw data. A body too long for the header's count starts with
+//! its length.
+
+use super::Symbol;
+
+/// A term: the index of its node's first word. The heap also keeps its raw words under this type.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[repr(transparent)]
+pub(crate) struct TermId(pub(crate) u32);
+
+impl TermId {
+    /// No term. The collector accepts it wherever it accepts a root.
+    pub(crate) const NONE: TermId = TermId(0);
+
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+pub(super) const LINK: usize = 1;
+/// Where a node's body starts.
+pub(crate) const BODY: usize = 2;
+
+/// A symbol and an argument count in one word, so that one comparison tests both.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Header(pub(crate) u32);
+
+impl Header {
+    const LONG: usize = 255;
+
+    /// An integer that fits 64 bits, low word first.
+    pub(crate) const INTEGER: Header = Header::new(Symbol(1), 2);
+    pub(crate) const FLOAT: Header = Header::new(Symbol(2), 2);
+    /// Any other integer.
+    pub(crate) const BIG: Header = Header::new(Symbol(3), Header::LONG);
+    pub(crate) const STRING: Header = Header::new(Symbol(4), Header::LONG);
+    /// A numbered variable. Only the terms of rules and goals have them.
+    pub(crate) const VARIABLE: Header = Header::new(Symbol(5), 1);
+    pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);
+    pub(crate) const CONS: Header = Header::new(Symbol::CONS, 2);
+
+    pub(crate) const fn new(symbol: Symbol, arity: usize) -> Header {
+        Header(symbol.0 << 8 | if arity < Header::LONG { arity } else { Header::LONG } as u32)
+    }
+
+    pub(crate) fn symbol(self) -> Symbol {
+        Symbol(self.0 >> 8)
+    }
+
+    /// The length of the body, unless the node is long and holds that itself.
+    pub(crate) fn short_len(self) -> Option<usize> {
+        Some((self.0 & 0xff) as usize).filter(|&len| len != Header::LONG)
+    }
+
+    /// Where the arguments start.
+    pub(crate) fn first_argument(self) -> usize {
+        BODY + usize::from(self.short_len().is_none())
+    }
+
+    /// Whether the body is raw data.
+    pub(crate) fn is_leaf(self) -> bool {
+        self.symbol() < Symbol::FIRST_NAME
+    }
+
+    /// Whether this is a name without arguments.
+    pub(crate) fn is_constant(self) -> bool {
+        self.short_len() == Some(0)
+    }
+}
+
+/// Read access to nodes, in a live heap or in a program's image of one.
+pub(crate) trait Nodes {
+    fn words(&self) -> &[TermId];
+
+    #[inline]
+    fn header(&self, term: TermId) -> Header {
+        Header(self.words()[term.index()].0)
+    }
+
+    /// The arguments or raw data, without a long node's length.
+    #[inline]
+    fn body(&self, term: TermId) -> &[TermId] {
+        let start = term.index() + BODY;
+        match self.header(term).short_len() {
+            Some(len) => &self.words()[start..start + len],
+            None => &self.words()[start + 1..][..self.words()[start].index()],
+        }
+    }
+
+    #[inline]
+    fn args(&self, term: TermId) -> &[TermId] {
+        if self.header(term).is_leaf() { &[] } else { self.body(term) }
+    }
+
+    /// The number of words in the node.
+    #[inline]
+    fn size(&self, term: TermId) -> usize {
+        match self.header(term).short_len() {
+            Some(len) => BODY + len,
+            None => BODY + 1 + self.words()[term.index() + BODY].index(),
+        }
+    }
+
+    #[inline]
+    fn as_integer(&self, term: TermId) -> Option<i64> {
+        (self.header(term) == Header::INTEGER).then(|| super::leaf::join(self.body(term)) as i64)
+    }
+
+    /// The number of the variable, if the term is one.
+    fn variable(&self, term: TermId) -> Option<usize> {
+        (self.header(term) == Header::VARIABLE).then(|| self.body(term)[0].index())
+    }
+}

@@ -1,0 +1,154 @@
+//! Names, interned as small numbers and reclaimed when no term uses them.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::TermId;
+use crate::error::{Error, Result};
+
+/// A name in one heap. The numbers below [`Symbol::FIRST_NAME`] stand for the kinds of leaf.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Symbol(pub(crate) u32);
+
+impl Symbol {
+    pub(super) const FIRST_NAME: Symbol = Symbol(16);
+    pub(crate) const NIL: Symbol = Symbol(16);
+    pub(crate) const CONS: Symbol = Symbol(17);
+    const LIMIT: usize = 1 << 24;
+
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// When a name reads back as a symbol without quotes. It is worked out once, because printing asks for every node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Spelling {
+    Bare,
+    /// Alone it would be a variable, `eps` or `hole`.
+    BareWithArguments,
+    /// `[]`.
+    BareAlone,
+    Quoted,
+}
+
+pub(crate) fn is_name_start(c: char) -> bool {
+    c == '_' || unicode_ident::is_xid_start(c)
+}
+
+pub(crate) fn is_name_char(c: char) -> bool {
+    unicode_ident::is_xid_continue(c)
+}
+
+/// The characters of names such as `=<`.
+pub(crate) fn is_sign(byte: u8) -> bool {
+    matches!(byte, b'#' | b'$' | b'&' | b'*' | b'+' | b'-' | b'.' | b'/' | b':' | b'<'..=b'@' | b'\\' | b'^' | b'~')
+}
+
+impl Spelling {
+    pub(crate) fn of(name: &str) -> Spelling {
+        let Some(first) = name.chars().next() else { return Spelling::Quoted };
+        match name.as_bytes() {
+            b"[]" => Spelling::BareAlone,
+            b"!" | b";" => Spelling::Bare,
+            b"eps" | b"hole" => Spelling::BareWithArguments,
+            b"." | [b'_', ..] | [b'i' | b's' | b'f' | b'c', b'_', ..] => Spelling::Quoted,
+            _ if is_name_start(first) && name.chars().all(is_name_char) => match first.is_uppercase() {
+                true => Spelling::BareWithArguments,
+                false => Spelling::Bare,
+            },
+            _ if name.bytes().all(is_sign) && !name.contains("/*") => Spelling::Bare,
+            _ => Spelling::Quoted,
+        }
+    }
+
+    pub(crate) fn is_bare(self, has_arguments: bool) -> bool {
+        match self {
+            Spelling::Bare => true,
+            Spelling::BareWithArguments => has_arguments,
+            Spelling::BareAlone => !has_arguments,
+            Spelling::Quoted => false,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Entry {
+    pub(super) name: Box<str>,
+    pub(super) spelling: Spelling,
+    /// The symbol's node without arguments, if there is one.
+    pub(super) constant: TermId,
+}
+
+impl Entry {
+    fn vacant() -> Entry {
+        Entry { name: Box::default(), spelling: Spelling::Quoted, constant: TermId::NONE }
+    }
+
+    /// Roughly what the entry costs, its place in the index and the allocator's overhead included.
+    fn bytes(&self) -> usize {
+        self.name.len() + 56
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Symbols {
+    pub(super) entries: Vec<Entry>,
+    index: HashTable<Symbol>,
+    hasher: RandomState,
+    vacant: Vec<Symbol>,
+    pub(super) bytes: usize,
+}
+
+impl Symbols {
+    pub(super) fn new() -> Result<Symbols> {
+        let entries = vec![Entry::vacant(); Symbol::FIRST_NAME.index()];
+        let (index, hasher, vacant) = Default::default();
+        let mut symbols = Symbols { entries, index, hasher, vacant, bytes: 0 };
+        symbols.intern("[]")?;
+        symbols.intern("[|]")?;
+        Ok(symbols)
+    }
+
+    #[inline]
+    pub(super) fn intern(&mut self, name: &str) -> Result<Symbol> {
+        let hash = self.hasher.hash_one(name.as_bytes());
+        match self.index.find(hash, |symbol| *self.entries[symbol.index()].name == *name) {
+            Some(&symbol) => Ok(symbol),
+            None => self.insert(name, hash),
+        }
+    }
+
+    fn insert(&mut self, name: &str, hash: u64) -> Result<Symbol> {
+        let symbol = match self.vacant.pop() {
+            Some(symbol) => symbol,
+            None if self.entries.len() == Symbol::LIMIT => {
+                return Err(Error::budget(format!("more than {} distinct names are in use", Symbol::LIMIT)));
+            }
+            None => {
+                self.entries.push(Entry::vacant());
+                Symbol(self.entries.len() as u32 - 1)
+            }
+        };
+        let entry = Entry { name: name.into(), spelling: Spelling::of(name), constant: TermId::NONE };
+        self.bytes += entry.bytes();
+        self.entries[symbol.index()] = entry;
+        let Symbols { index, entries, hasher, .. } = self;
+        index.insert_unique(hash, symbol, |symbol| hasher.hash_one(entries[symbol.index()].name.as_bytes()));
+        Ok(symbol)
+    }
+
+    /// Frees the names that are not marked in `used`.
+    pub(super) fn retain(&mut self, used: &[bool]) {
+        let Symbols { index, entries, vacant, bytes, .. } = self;
+        index.retain(|&mut symbol| {
+            if !used[symbol.index()] {
+                *bytes -= std::mem::replace(&mut entries[symbol.index()], Entry::vacant()).bytes();
+                vacant.push(symbol);
+            }
+            used[symbol.index()]
+        });
+    }
+}
