@@ -1,0 +1,72 @@
+//! Keys, encoded so that the order of their bytes is the order of a collection.
+
+use crate::error::{Error, Result};
+
+const LONGEST_KEY: usize = 1024;
+const LONGEST_NAME: usize = 255;
+
+/// The first byte of a key. An integer's is followed by its length and its digits, all inverted if it is negative.
+const NEGATIVE: u8 = 0;
+const NATURAL: u8 = 1;
+pub(crate) const TEXT: u8 = 2;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Key(pub(crate) Vec<u8>);
+
+/// Keys and names are single words in requests and in files.
+fn check_word(word: &str, what: &str, longest: usize) -> Result<()> {
+    if word.is_empty() || word.len() > longest {
+        return Err(Error::Invalid(format!("a {what} has 1 to {longest} bytes, not {}", word.len())));
+    }
+    if word.contains(|c: char| c.is_whitespace() || c.is_control()) {
+        return Err(Error::Invalid(format!("a {what} may have no space or control character: {word:?}")));
+    }
+    Ok(())
+}
+
+pub(crate) fn check_name(name: &str) -> Result<()> {
+    check_word(name, "name", LONGEST_NAME)?;
+    if name.contains(['/', '=']) {
+        return Err(Error::Invalid(format!("a name may have no `/` or `=`: {name:?}")));
+    }
+    Ok(())
+}
+
+impl Key {
+    pub(crate) fn new(key: &str) -> Result<Key> {
+        check_word(key, "key", LONGEST_KEY)?;
+        let is_number = |digits: &[u8]| digits.iter().all(u8::is_ascii_digit);
+        Ok(match key.as_bytes() {
+            digits @ (b"0" | [b'1'..=b'9', ..]) if is_number(digits) => Key::natural(digits),
+            [b'-', digits @ ..] if matches!(digits, [b'1'..=b'9', ..]) && is_number(digits) => {
+                Key(std::iter::once(NEGATIVE).chain(Key::natural(digits).0[1..].iter().map(|byte| !byte)).collect())
+            }
+            text => Key([&[TEXT], text].concat()),
+        })
+    }
+
+    pub(crate) fn natural(digits: &[u8]) -> Key {
+        Key([&[NATURAL][..], &(digits.len() as u16).to_be_bytes(), digits].concat())
+    }
+
+    /// The next integer after a natural number, and 1 after any other key.
+    pub(crate) fn successor(&self) -> Key {
+        let [NATURAL, _, _, digits @ ..] = &self.0[..] else { return Key::natural(b"1") };
+        let mut digits = [b"0", digits].concat();
+        let last = digits.iter().rposition(|&digit| digit != b'9').unwrap_or(0);
+        digits[last] += 1;
+        digits[last + 1..].fill(b'0');
+        Key::natural(&digits[usize::from(last > 0)..])
+    }
+
+    pub(crate) fn text(&self) -> Result<String> {
+        let bytes = match &self.0[..] {
+            [NEGATIVE, _, _, digits @ ..] => {
+                Some(std::iter::once(b'-').chain(digits.iter().map(|byte| !byte)).collect())
+            }
+            [NATURAL, _, _, text @ ..] | [TEXT, text @ ..] => Some(text.to_vec()),
+            _ => None,
+        };
+        bytes.and_then(|bytes| String::from_utf8(bytes).ok()).ok_or_else(|| Error::Damaged("a key is malformed".into()))
+    }
+}
