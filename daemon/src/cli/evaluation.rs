@@ -1,0 +1,139 @@
+//! The flags that every evaluating command has, and the programs and machines made from them.
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use hedge_engine::{Format, Limits, Machine, Options, Program, Statistics, Style};
+
+use crate::failure::{Result, note};
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(600);
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Evaluation")]
+pub(super) struct Evaluation {
+    /// Worker threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// The most rewrite steps for one term or goal [default: no limit]
+    #[arg(long, value_name = "N")]
+    max_steps: Option<u64>,
+    /// The most time for one term or goal, or 0 for no limit [default: 600, and 30 in the daemon]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+    /// The most memory for one term or goal, such as 512M
+    #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "2G")]
+    pub(super) max_memory: u64,
+    /// Print counts and the time taken to standard error
+    #[arg(long)]
+    stats: bool,
+    /// Do not remember results. This changes speed, never results
+    #[arg(long)]
+    no_memo: bool,
+    /// Interpret every rule. This changes speed, never results
+    #[arg(long)]
+    no_native: bool,
+    #[arg(skip = Instant::now())]
+    started: Instant,
+}
+
+/// A program, and how to normalise with it.
+#[derive(clap::Args)]
+pub(super) struct Rules {
+    /// The program: a .rho or .rec file
+    #[arg(short, long, value_name = "FILE")]
+    file: PathBuf,
+    /// innermost or outermost, over the rules of main or, as in outermost(LABEL), of another label
+    #[arg(long, value_name = "S", default_value = "innermost")]
+    strategy: String,
+}
+
+#[derive(clap::Args, Clone, Copy)]
+pub(super) struct Printing {
+    /// Print terms with operators, spaces and indentation
+    #[arg(long)]
+    pretty: bool,
+}
+
+impl Printing {
+    pub(super) fn style(self) -> Style {
+        if self.pretty { Style::Pretty } else { Style::Canonical }
+    }
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or_else(|| "expected a number of seconds, such as 30 or 0.5".to_owned())
+}
+
+/// Loads a program and prints its warnings. Without a file it has no rules.
+pub(super) fn load(file: Option<&Path>) -> Result<Program> {
+    let program = file.map_or_else(|| Program::from_text("", "", Format::Rho), Program::from_file)?;
+    program.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    Ok(program)
+}
+
+pub(super) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
+}
+
+impl Evaluation {
+    pub(super) fn threads(&self) -> usize {
+        self.threads.map_or_else(cores, usize::from)
+    }
+
+    pub(super) fn options(&self) -> Options {
+        let mut options = Options::default();
+        (options.memo, options.native) = (!self.no_memo, !self.no_native);
+        options
+    }
+
+    pub(super) fn limits(&self, default_timeout: Duration) -> Limits {
+        let mut limits = Limits::default();
+        limits.time = Some(self.timeout.unwrap_or(default_timeout)).filter(|time| !time.is_zero());
+        (limits.steps, limits.memory) = (self.max_steps, self.max_memory);
+        limits
+    }
+
+    pub(super) fn machine(&self, program: &Program) -> Result<Machine> {
+        let mut machine = Machine::new(program, self.options())?;
+        *machine.limits_mut() = self.limits(DEFAULT_TIMEOUT);
+        Ok(machine)
+    }
+
+    /// A machine for each thread, with the rules loaded and the strategy set.
+    pub(super) fn machines(&self, rules: &Rules) -> Result<Vec<Machine>> {
+        let program = load(Some(&rules.file))?;
+        let machine = |_| {
+            let mut machine = self.machine(&program)?;
+            machine.set_strategy(&rules.strategy)?;
+            Ok(machine)
+        };
+        let machines = (0..self.threads()).map(machine).collect::<Result<_>>()?;
+        let uses_main = !rules.strategy.contains('(') || rules.strategy.ends_with("(main)");
+        if let Some(label) = program.labels().next().filter(|&first| uses_main && first != "main") {
+            note(format_args!(
+                "warning: no rule has the label main, so no term changes; try --strategy 'innermost({label})'"
+            ));
+        }
+        Ok(machines)
+    }
+
+    pub(super) fn report(&self, terms: u64, statistics: Statistics) {
+        if self.stats {
+            let counts = [
+                ("terms", terms),
+                ("steps", statistics.steps),
+                ("steps_made", statistics.steps_made),
+                ("memo_hits", statistics.memo_hits),
+                ("memo_misses", statistics.memo_misses),
+                ("compiled_symbols", statistics.compiled),
+                ("minor_collections", statistics.minor_collections),
+                ("major_collections", statistics.major_collections),
+            ];
+            counts.iter().for_each(|(name, count)| note(format_args!("{name} {count}")));
+            note(format_args!("seconds {:.3}", self.started.elapsed().as_secs_f64()));
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! The command line. A command is one file, and one line in each of the two lists here.
+
+mod client;
+mod db;
+mod evaluation;
+mod input;
+mod normalize;
+mod outcome;
+mod query;
+mod run;
+mod serve;
+
+use std::fs::File;
+use std::os::fd::AsFd;
+
+use clap::Parser;
+
+use crate::failure::{Failure, Result, Status};
+
+/// A term rewriting engine, daemon and store
+#[derive(Parser)]
+#[command(
+    name = "hedge",
+    version,
+    after_help = "\
+Exit status: 0 done, 1 no answer, 2 bad input or usage, 3 a budget ran out, 4 storage or network failure."
+)]
+enum Command {
+    Run(run::Arguments),
+    #[command(visible_alias = "normalise")]
+    Normalize(normalize::Arguments),
+    Query(query::Arguments),
+    Serve(serve::Arguments),
+    Client(client::Arguments),
+    Db(db::Arguments),
+}
+
+pub(crate) fn run() -> Result<Status> {
+    match Command::parse() {
+        Command::Run(arguments) => run::run(arguments),
+        Command::Normalize(arguments) => normalize::run(arguments),
+        Command::Query(arguments) => query::run(arguments),
+        Command::Serve(arguments) => serve::run(arguments),
+        Command::Client(arguments) => client::run(arguments),
+        Command::Db(arguments) => db::run(arguments),
+    }
+}
+
+/// Standard output without Rust's line buffer, which would search every large result for line ends.
+fn stdout() -> Result<File> {
+    std::io::stdout().as_fd().try_clone_to_owned().map(File::from).map_err(Failure::output)
+}

@@ -1,0 +1,49 @@
+//! `hedge normalize`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use hedge_engine::Machine;
+
+use super::evaluation::{Evaluation, Printing, Rules};
+use super::input::{Inputs, Piece};
+use super::outcome::{Outcome, Tally, Tolerance};
+use crate::failure::{Failure, Result, Status};
+use crate::{bounded, pipeline};
+
+/// Read terms, one a line, and print their normal forms in the same order
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge normalize -f examples/simplify.rho examples/formulas.terms")]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    rules: Rules,
+    /// Term files [default: standard input]
+    #[arg(value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    printing: Printing,
+    #[command(flatten)]
+    tolerance: Tolerance,
+    #[command(flatten)]
+    evaluation: Evaluation,
+}
+
+pub(super) fn run(Arguments { rules, inputs, printing, tolerance, evaluation }: Arguments) -> Result<Status> {
+    let machines = evaluation.machines(&rules)?;
+    let mut inputs = Inputs::new(machines[0].program(), inputs, false)?;
+    let (mut out, mut tally, limit) = (super::stdout()?, Tally::default(), evaluation.max_memory);
+    let work = move |machine: &mut Machine, Piece { file, batch }| {
+        tolerance.each(batch.terms(), |term, text| {
+            let mut normalize =
+                || bounded::append_line(&mut machine.read(term.text()?)?.normalize()?, printing.style(), limit, text);
+            normalize().map_err(|error| error.in_file(&file, term.line(), "").into())
+        })
+    };
+    let sink = |outcome: Outcome<Vec<u8>>| {
+        out.write_all(&outcome.results).map_err(Failure::output)?;
+        tolerance.settle(outcome, &mut tally)
+    };
+    let (outcome, statistics) = pipeline::run(machines, move |limit| inputs.next(limit), work, sink);
+    evaluation.report(tally.done, statistics);
+    outcome.map(|()| tally.status)
+}

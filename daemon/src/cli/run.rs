@@ -1,0 +1,44 @@
+//! `hedge run`.
+
+use std::io::{BufWriter, Write};
+use std::path::PathBuf;
+
+use super::evaluation::{self, Evaluation, Printing};
+use super::outcome::{Tally, Tolerance};
+use crate::failure::{Failure, Result, Status, note};
+
+/// Print the normal forms of a .rec file's EVAL terms, or the answers to a .rho file's goals
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge run examples/peano.rho")]
+pub(super) struct Arguments {
+    /// The program
+    file: PathBuf,
+    #[command(flatten)]
+    printing: Printing,
+    #[command(flatten)]
+    tolerance: Tolerance,
+    #[command(flatten)]
+    evaluation: Evaluation,
+}
+
+pub(super) fn run(Arguments { file, printing, tolerance, evaluation }: Arguments) -> Result<Status> {
+    let program = evaluation::load(Some(&file))?;
+    if program.tasks() == 0 {
+        note(format_args!("warning: {} has no `?-` goal or EVAL term to run", file.display()));
+    }
+    let (mut machine, mut tally) = (evaluation.machine(&program)?, Tally::default());
+    let mut out = BufWriter::with_capacity(1 << 16, super::stdout()?);
+    let outcome = (0..program.tasks()).try_for_each(|task| {
+        let lines = machine.run_task(task, printing.style(), &mut out);
+        if matches!(lines, Ok(0)) {
+            tally.status = tally.status.max(Status::NoAnswer);
+            out.write_all(b"false\n").map_err(Failure::output)?;
+        }
+        // The next task may take hours, so this one's result is not kept waiting.
+        out.flush().map_err(Failure::output)?;
+        tally.done += u64::from(lines.is_ok());
+        lines.map(drop).or_else(|error| tolerance.tolerate(error.into(), &mut tally))
+    });
+    evaluation.report(tally.done, machine.statistics());
+    outcome.map(|()| tally.status)
+}

@@ -1,0 +1,84 @@
+//! Runs a stream of work on several machines, and hands the results on in the stream's order.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use hedge_engine::{Machine, Statistics};
+
+use crate::failure::{Code, Failure, Result};
+
+/// Batches are sized to take about this long: enough to dwarf handing them over, and short enough to share the work.
+const BATCH_TIME: Duration = Duration::from_millis(4);
+const LARGEST_BATCH: usize = 2048;
+/// How many batches each worker may be ahead of the oldest unfinished one. This bounds the memory.
+const LEAD: usize = 8;
+
+/// Feeds each batch of `source` to `work` on one of the machines, and each result to `sink`, until either end fails.
+///
+/// `source` is asked for up to so many items at a time. The workers are not joined after a failure, because one may be
+/// waiting for input that never comes. They are cancelled, and end with the process.
+pub(crate) fn run<Batch, Output: Send + 'static>(
+    machines: Vec<Machine>,
+    source: impl FnMut(usize) -> Result<Option<Batch>> + Send + 'static,
+    work: impl Fn(&mut Machine, Batch) -> Output + Send + Sync + 'static,
+    mut sink: impl FnMut(Output) -> Result<()>,
+) -> (Result<()>, Statistics) {
+    let (permit, permits) = crossbeam_channel::unbounded();
+    (0..LEAD * machines.len()).for_each(|_| _ = permit.send(()));
+    let (finished, outputs) = crossbeam_channel::unbounded();
+    let (shared, cancel) = (Arc::new((Mutex::new((Some(source), 0u64)), work)), Arc::new(AtomicBool::new(false)));
+    let mut statistics = vec![Statistics::default(); machines.len()];
+
+    for (worker, mut machine) in machines.into_iter().enumerate() {
+        machine.limits_mut().cancel = Some(cancel.clone());
+        let (shared, permits, finished) = (shared.clone(), permits.clone(), finished.clone());
+        let spawned = std::thread::Builder::new().spawn(move || {
+            let (mut size, (stream, work)) = (1, &*shared);
+            while permits.recv().is_ok() {
+                let Ok(mut stream) = stream.lock() else { break };
+                let Some(batch) = stream.0.as_mut().and_then(|source| source(size).transpose()) else {
+                    stream.0 = None;
+                    break;
+                };
+                stream.0.take_if(|_| batch.is_err());
+                let number = stream.1;
+                stream.1 += 1;
+                drop(stream);
+
+                let start = Instant::now();
+                let output = batch.and_then(|batch| {
+                    std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&mut machine, batch)))
+                        .map_err(|_| Failure::new(Code::Internal, "a worker failed; this is a bug in Hedge"))
+                });
+                let scale = BATCH_TIME.as_secs_f64() / start.elapsed().as_secs_f64();
+                size = ((size as f64 * scale.min(2.0)) as usize).clamp(1, LARGEST_BATCH);
+                if finished.send((number, output, worker, machine.statistics())).is_err() {
+                    break;
+                }
+            }
+        });
+        if let Err(cause) = spawned {
+            cancel.store(true, Ordering::Relaxed);
+            return (Err(Failure::system("start a worker", cause)), Statistics::default());
+        }
+    }
+    drop((finished, shared));
+
+    let (mut waiting, mut next) = (BTreeMap::new(), 0);
+    let outcome = outputs.iter().try_for_each(|(number, output, worker, latest)| {
+        statistics[worker] = latest;
+        waiting.insert(number, output);
+        while let Some(output) = waiting.remove(&next) {
+            sink(output?)?;
+            next += 1;
+            let _ = permit.send(());
+        }
+        Ok(())
+    });
+    cancel.store(true, Ordering::Relaxed);
+    let mut total = Statistics::default();
+    statistics.into_iter().for_each(|part| total += part);
+    (outcome, total)
+}
