@@ -1,1 +1,46 @@
-fn main() {}
+//! `hedge-bench`: whole-process runs of Hedge beside its peers, and checks of its results.
+
+mod chart;
+mod compare;
+mod digests;
+mod peer;
+mod process;
+mod scaling;
+mod table;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use clap::Parser;
+
+/// Measures the release build of hedge. Run it with nothing else busy
+#[derive(Parser)]
+#[command(name = "hedge-bench")]
+struct Arguments {
+    /// The hedge to run [default: the one beside this program]
+    #[arg(long, value_name = "FILE", global = true)]
+    hedge: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Rec(compare::Arguments),
+    Digests(digests::Arguments),
+    Scaling(scaling::Arguments),
+}
+
+fn main() -> Result<()> {
+    let Arguments { hedge, command } = Arguments::parse();
+    let hedge = match hedge {
+        Some(hedge) => hedge,
+        None => std::env::current_exe().context("cannot find this program's folder")?.with_file_name("hedge"),
+    };
+    ensure!(hedge.is_file(), "there is no {}; run `cargo build --release` first", hedge.display());
+    match command {
+        Command::Rec(arguments) => compare::run(&hedge, arguments),
+        Command::Digests(arguments) => digests::run(&hedge, arguments),
+        Command::Scaling(arguments) => scaling::run(&hedge, arguments),
+    }
+}

@@ -20,7 +20,7 @@ const STORE: i64 = 16;
 const INTERN: i64 = 4;
 /// A saved call may itself have been mostly hits, so it is credited no more than this.
 const MOST_SAVING: u64 = 1 << 14;
-const FIRST_CREDIT: i64 = 1 << 15;
+const FIRST_CREDIT: i64 = 1 << 18;
 const MOST_CREDIT: i64 = 1 << 23;
 /// Each allowance is the work divided by this.
 const ALLOWANCE: u64 = 48;

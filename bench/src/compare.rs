@@ -1,0 +1,170 @@
+//! `hedge-bench rec`.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use hedge_engine::rec::Specification;
+
+use crate::peer::Peer;
+use crate::process::{self, Measure};
+use crate::table::{Table, figure};
+
+/// The REC files that speed ratios are quoted on.
+const CORE: &str = "benchexpr20 benchsym22 benchtree20 binarysearch bubblesort1000 evalexpr evaltree fib32 hanoi20 maa \
+                    quicksort1000 revnat10000 sieve2000 tak36";
+
+/// Run REC files through Hedge and its peers, check that they agree, and print times, peak memory and ratios
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// REC files, or folders of them
+    #[arg(required = true)]
+    paths: Vec<PathBuf>,
+    /// Take only the core set from the folders
+    #[arg(long)]
+    core: bool,
+    /// Leave out the files with these names, without the extension
+    #[arg(long, value_delimiter = ',', value_name = "NAMES")]
+    skip: Vec<String>,
+    /// The peers
+    #[arg(long, value_delimiter = ',', default_value = "maude")]
+    peers: Vec<Peer>,
+    /// Runs of each, of which the median counts
+    #[arg(long, default_value_t = 3)]
+    runs: usize,
+    /// The most seconds for one run
+    #[arg(long, default_value_t = 600)]
+    timeout: u64,
+    /// Draw the ratios to the first peer as SVG
+    #[arg(long, value_name = "FILE")]
+    chart: Option<PathBuf>,
+}
+
+pub(crate) struct Row {
+    pub(crate) name: String,
+    pub(crate) hedge: Measure,
+    pub(crate) no_memo: Measure,
+    /// `None` for a peer that could not run the file.
+    pub(crate) peers: Vec<Option<Measure>>,
+}
+
+impl Row {
+    /// Hedge's speed over each peer's, with the memo and without.
+    fn ratios(&self) -> Vec<Option<f64>> {
+        self.peers
+            .iter()
+            .flat_map(|peer| [self.hedge, self.no_memo].map(|own| peer.map(|peer| peer.seconds / own.seconds)))
+            .collect()
+    }
+
+    fn cells(&self) -> Vec<String> {
+        let all = || [Some(self.hedge), Some(self.no_memo)].into_iter().chain(self.peers.iter().copied());
+        let times = all()
+            .map(|measure| measure.map(|measure| measure.seconds))
+            .chain(self.ratios())
+            .map(|value| value.map(figure));
+        let memory = [Some(self.hedge)]
+            .into_iter()
+            .chain(self.peers.iter().copied())
+            .map(|measure| measure.map(|measure| format!("{:.0}", measure.megabytes)));
+        [self.name.clone()]
+            .into_iter()
+            .chain(times.chain(memory).map(|cell| cell.unwrap_or_else(|| "-".to_owned())))
+            .collect()
+    }
+}
+
+fn stem(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+impl Arguments {
+    fn files(&self) -> Result<Vec<PathBuf>> {
+        let mut files = Vec::new();
+        for path in &self.paths {
+            if !path.is_dir() {
+                files.push(path.clone());
+                continue;
+            }
+            let mut found = std::fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+            found.retain(|file| file.extension().is_some_and(|extension| extension == "rec"));
+            found.retain(|file| !self.core || CORE.split_whitespace().any(|name| name == stem(file)));
+            found.sort();
+            files.extend(found);
+        }
+        files.retain(|file| !self.skip.contains(&stem(file)));
+        ensure!(!files.is_empty(), "there is no .rec file to run");
+        Ok(files)
+    }
+
+    fn measure(&self, hedge: &Path, file: &Path) -> Result<Row> {
+        let timeout = Duration::from_secs(self.timeout);
+        let own = |flags: &[&str]| {
+            let command = || {
+                let mut command = Command::new(hedge);
+                command.args(["run", "--threads", "1", "--timeout", "0"]).args(flags).arg(file);
+                command
+            };
+            let (measure, output) = process::median(command, self.runs, timeout)?;
+            anyhow::Ok((measure, process::digest(output)?))
+        };
+        let ((hedge, expected), (no_memo, without)) = (own(&[])?, own(&["--no-memo"])?);
+        ensure!(without == expected, "the results with and without the memo differ");
+
+        let (specification, folder) = (Specification::from_file(file)?, tempfile::tempdir()?);
+        let peer = |peer: &Peer| match peer
+            .prepare(&specification, folder.path())
+            .and_then(|command| process::median(command, self.runs, timeout))
+        {
+            Ok((measure, output)) => {
+                ensure!(
+                    process::digest(peer.results(&specification, output)?)? == expected,
+                    "{} has other results",
+                    peer.name()
+                );
+                Ok(Some(measure))
+            }
+            Err(error) => {
+                eprintln!("{}: {error:#}", file.display());
+                Ok(None)
+            }
+        };
+        Ok(Row { name: stem(file), hedge, no_memo, peers: self.peers.iter().map(peer).collect::<Result<_>>()? })
+    }
+}
+
+pub(crate) fn run(hedge: &Path, arguments: Arguments) -> Result<()> {
+    let (files, names) = (arguments.files()?, || arguments.peers.iter().map(|peer| peer.name()));
+    let mut titles = ["file", "Hedge s", "no memo s"].map(str::to_owned).to_vec();
+    titles.extend(names().map(|name| format!("{name} s")));
+    let first_ratio = titles.len();
+    titles.extend(names().flat_map(|name| [format!("× {name}"), format!("no memo × {name}")]));
+    titles.extend(["Hedge"].into_iter().chain(names()).map(|name| format!("{name} MB")));
+    let table = Table::new(files.iter().map(|file| stem(file).len()).fold(14, usize::max), &titles);
+
+    let measure = |file: &PathBuf| {
+        arguments
+            .measure(hedge, file)
+            .with_context(|| file.display().to_string())
+            .inspect(|row| table.row(&row.cells()))
+    };
+    let rows = files.iter().map(measure).collect::<Result<Vec<_>>>()?;
+    let mean = |ratios: &[f64]| (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    let lowest = |ratios: &[f64]| ratios.iter().copied().fold(f64::INFINITY, f64::min);
+    for (title, summary) in [("geometric mean", &mean as &dyn Fn(&[f64]) -> f64), ("lowest", &lowest)] {
+        let mut cells = vec![title.to_owned()];
+        cells.resize(first_ratio, String::new());
+        for column in 0..2 * arguments.peers.len() {
+            let ratios: Vec<_> = rows.iter().filter_map(|row| row.ratios()[column]).collect();
+            cells.push(if ratios.is_empty() { "-".to_owned() } else { figure(summary(&ratios)) });
+        }
+        table.row(&cells);
+    }
+    if let Some(path) = &arguments.chart {
+        std::fs::write(path, crate::chart::draw(&rows, &arguments.peers))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    ensure!(rows.iter().any(|row| row.peers.iter().any(Option::is_some)), "no peer could run any file");
+    Ok(())
+}

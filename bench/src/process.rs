@@ -1,0 +1,80 @@
+//! Runs one process, and measures its time and its peak memory.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use sha2::{Digest, Sha256};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Measure {
+    pub(crate) seconds: f64,
+    pub(crate) megabytes: f64,
+}
+
+/// Runs the command with its output in a temporary file, which is returned too. Its stack is as large as the system
+/// allows, since Maude recurses on deep terms, and it gets `timeout` of processor time.
+pub(crate) fn run(command: &mut Command, timeout: Duration) -> Result<(Measure, File)> {
+    let (mut output, mut errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
+    let limit = move || {
+        let mut stack = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+        let time = libc::rlimit { rlim_cur: timeout.as_secs(), rlim_max: timeout.as_secs() };
+        // SAFETY: the pointers are to live values.
+        unsafe {
+            libc::getrlimit(libc::RLIMIT_STACK, &mut stack);
+            libc::setrlimit(libc::RLIMIT_STACK, &libc::rlimit { rlim_cur: stack.rlim_max, ..stack });
+            libc::setrlimit(libc::RLIMIT_CPU, &time);
+        }
+        Ok(())
+    };
+    // SAFETY: the closure only makes system calls, which is allowed between `fork` and `exec`.
+    unsafe { command.pre_exec(limit) };
+
+    let (name, start) = (command.get_program().to_string_lossy().into_owned(), Instant::now());
+    let id = command.spawn().with_context(|| format!("cannot start {name}"))?.id();
+    // SAFETY: all zeros are a valid `rusage`.
+    let (mut status, mut usage) = (0, unsafe { std::mem::zeroed::<libc::rusage>() });
+    // SAFETY: the pointers are to live values, and the child is ours to wait for.
+    if unsafe { libc::wait4(id as libc::pid_t, &mut status, 0, &mut usage) } < 0 {
+        return Err(io::Error::last_os_error().into());
+    }
+    let seconds = start.elapsed().as_secs_f64();
+    if status != 0 {
+        let mut message = Vec::new();
+        errors.rewind()?;
+        errors.take(400).read_to_end(&mut message)?;
+        let cause = if seconds >= timeout.as_secs_f64() { "ran out of time" } else { "failed" };
+        bail!("{name} {cause}: {}", String::from_utf8_lossy(&message).trim());
+    }
+    output.rewind()?;
+    let unit = if cfg!(target_os = "macos") { 1e6 } else { 1e6 / 1024.0 };
+    Ok((Measure { seconds, megabytes: usage.ru_maxrss as f64 / unit }, output))
+}
+
+/// The median time of `runs` runs, and the highest memory. Long runs vary little, so they are repeated less.
+pub(crate) fn median(command: impl Fn() -> Command, runs: usize, timeout: Duration) -> Result<(Measure, File)> {
+    const ENOUGH_SECONDS: f64 = 10.0;
+    let (first, output) = run(&mut command(), timeout)?;
+    let mut measures = vec![first];
+    while measures.len() < runs && first.seconds * (measures.len() as f64) < ENOUGH_SECONDS {
+        measures.push(run(&mut command(), timeout)?.0);
+    }
+    measures.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    let megabytes = measures.iter().map(|measure| measure.megabytes).fold(0.0, f64::max);
+    Ok((Measure { seconds: measures[(measures.len() - 1) / 2].seconds, megabytes }, output))
+}
+
+/// The SHA-256 of what is left in the reader, in hexadecimal.
+pub(crate) fn digest(mut reader: impl Read) -> io::Result<String> {
+    let (mut hasher, mut chunk) = (Sha256::new(), vec![0; 1 << 16]);
+    loop {
+        match reader.read(&mut chunk)? {
+            0 => return Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()),
+            count => hasher.update(&chunk[..count]),
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! Markdown tables, printed a row at a time because a row can take minutes.
+
+pub(crate) struct Table {
+    widths: Vec<usize>,
+}
+
+impl Table {
+    /// Prints the heading. The first column is text at least `first` wide, and the others are figures.
+    pub(crate) fn new(first: usize, titles: &[String]) -> Table {
+        let mut widths: Vec<_> = titles.iter().map(|title| title.chars().count().max(7)).collect();
+        widths[0] = widths[0].max(first);
+        let table = Table { widths };
+        table.row(titles);
+        let rules = table
+            .widths
+            .iter()
+            .enumerate()
+            .map(|(index, width)| "-".repeat(width + 1) + if index == 0 { "-" } else { ":" });
+        println!("|{}|", rules.collect::<Vec<_>>().join("|"));
+        table
+    }
+
+    pub(crate) fn row(&self, cells: &[String]) {
+        let cell = |(index, &width): (usize, &usize)| match (index, cells.get(index).map_or("", String::as_str)) {
+            (0, text) => format!("{text:<width$}"),
+            (_, text) => format!("{text:>width$}"),
+        };
+        println!("| {} |", self.widths.iter().enumerate().map(cell).collect::<Vec<_>>().join(" | "));
+    }
+}
+
+/// Three significant digits, without an exponent.
+pub(crate) fn figure(value: f64) -> String {
+    let decimals = (2.0 - value.log10().floor()).clamp(0.0, 4.0) as usize;
+    format!("{value:.decimals$}")
+}
