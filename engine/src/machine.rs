@@ -24,7 +24,8 @@ pub struct Machine {
 /// A term in a [`Machine`]. Its budget started when it was read, and covers all that is done with it.
 pub struct Term<'m> {
     machine: &'m mut Machine,
-    id: TermId,
+    /// `None` while it is only what the machine's reader has read.
+    id: Option<TermId>,
 }
 
 impl Machine {
@@ -74,18 +75,17 @@ impl Machine {
     pub fn read(&mut self, text: &str) -> Result<Term<'_>> {
         self.rewriter.begin();
         let Rewriter { heap, budget, .. } = &mut self.rewriter;
-        let id = self
-            .reader
+        self.reader
             .read(text, &self.program.0.loaded.operators, heap, budget)
             .map_err(|error| error.within("", text))?;
-        Ok(Term { machine: self, id })
+        Ok(Term { machine: self, id: None })
     }
 
     /// Takes in a term that [`Term::export`] or a store made.
     pub fn import(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
         self.rewriter.begin();
         let id = self.rewriter.heap.import(graph)?;
-        Ok(Term { machine: self, id })
+        Ok(Term { machine: self, id: Some(id) })
     }
 
     /// Writes the answers to a goal, each on a line and at most `limit` of them, and returns their number.
@@ -110,7 +110,7 @@ impl Machine {
         match &program.0.loaded.tasks[index] {
             &Task::Normalise(id) => {
                 let style = if style == Style::Canonical { Style::Unquoted } else { style };
-                Term { machine: self, id }.normalize()?.write(style, out)?;
+                Term { machine: self, id: Some(id) }.normalize()?.write(style, out)?;
                 out.write_all(b"\n")?;
                 Ok(1)
             }
@@ -127,7 +127,7 @@ impl Machine {
         let Some(bindings) = answer else { return Ok(0) };
         for (index, &(name, id)) in bindings.iter().enumerate() {
             write!(out, "{}{name} = ", if index == 0 { "" } else { ", " })?;
-            Term { machine: self, id }.write(style, out)?;
+            Term { machine: self, id: Some(id) }.write(style, out)?;
         }
         out.write_all(if bindings.is_empty() { b"true\n" } else { b"\n" })?;
         Ok(1)
@@ -135,23 +135,31 @@ impl Machine {
 }
 
 impl<'m> Term<'m> {
+    fn built(&mut self) -> Result<TermId> {
+        let Machine { rewriter: Rewriter { heap, budget, .. }, reader, .. } = self.machine;
+        let id = self.id.map_or_else(|| heap.build(reader.term(), budget), Ok)?;
+        Ok(*self.id.insert(id))
+    }
+
     /// The normal form under the machine's strategy.
     pub fn normalize(self) -> Result<Term<'m>> {
-        let Machine { program, rewriter, strategy, .. } = self.machine;
-        let id = rewriter
-            .normalise(&program.0.loaded.rules, strategy.1, self.id)
-            .map_err(|error| program.0.source.locate(error))?;
-        Ok(Term { id, ..self })
+        let Machine { program, rewriter, strategy, reader, .. } = self.machine;
+        let normal = match self.id {
+            Some(id) => rewriter.normalise(&program.0.loaded.rules, strategy.1, id),
+            None => rewriter.normalise_postfix(&program.0.loaded.rules, strategy.1, reader.term()),
+        };
+        Ok(Term { id: Some(normal.map_err(|error| program.0.source.locate(error))?), ..self })
     }
 
     /// Writes the term, without a line end. A long text is written in pieces, so an error may leave part of it.
     pub fn write(&mut self, style: Style, out: &mut dyn Write) -> Result<()> {
-        let Machine { program, rewriter, printer, .. } = self.machine;
-        printer.write(&rewriter.heap, self.id, (style, &program.0.loaded.operators), &rewriter.budget, out)
+        let (id, Machine { program, rewriter, printer, .. }) = (self.built()?, &mut *self.machine);
+        printer.write(&rewriter.heap, id, (style, &program.0.loaded.operators), &rewriter.budget, out)
     }
 
     /// Replaces the contents of `graph` by the term, with each distinct subterm once.
     pub fn export(&mut self, graph: &mut TermGraph) -> Result<()> {
-        self.machine.rewriter.heap.export(self.id, &mut self.machine.graph, graph)
+        let (id, Machine { rewriter: Rewriter { heap, .. }, graph: scratch, .. }) = (self.built()?, &mut *self.machine);
+        heap.intern(id).and_then(|id| heap.export(id, scratch, graph))
     }
 }

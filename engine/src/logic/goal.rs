@@ -81,7 +81,8 @@ impl Solver<'_> {
             Value::Term(_) => Ok(term),
             Value::NormalForm(_, normaliser) => {
                 let normaliser = normaliser.unwrap_or(Normaliser { label: Label::MAIN, order: Order::Innermost });
-                self.rewriter.normalise(self.rules, normaliser, term).map_err(self.in_rules)
+                let normal = self.rewriter.normalise(self.rules, normaliser, term).map_err(self.in_rules)?;
+                self.rewriter.heap.intern(normal)
             }
             Value::Number(_, site) => {
                 let Rewriter { heap, budget, .. } = self.rewriter;

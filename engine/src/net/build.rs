@@ -43,6 +43,9 @@ struct Builder<'a> {
 }
 
 const FAIL: NetId = NetId(0);
+/// How many candidates may be copied or visited before the net is given up. This keeps the time linear in the patterns.
+const WORK: usize = 1 << 17;
+const WORK_A_CHECK: usize = 8;
 
 impl Net {
     /// The net of the patterns, unless it would have more than `limit` nodes.
@@ -56,7 +59,7 @@ impl Net {
             nodes: vec![NetNode::Fail],
             known: HashMap::default(),
             nodes_left: limit,
-            work_left: 64 * limit,
+            work_left: WORK + WORK_A_CHECK * patterns.rows.iter().map(|row| 1 + row.checks.len()).sum::<usize>(),
         };
         let root = builder.node(candidates.collect())?;
         Some(Net { nodes: builder.nodes, root })

@@ -3,9 +3,43 @@
 use super::rule_base::Shape;
 use super::{Normaliser, Rewriter, RuleBase};
 use crate::error::Result;
-use crate::term::{Graph, Nodes, TermId};
+use crate::term::{Graph, Header, Nodes, Piece, Postfix, TermId};
 
 impl Rewriter {
+    /// Normalises a term that was never built, piece by piece. Its operands wait on the stack.
+    pub(super) fn innermost_postfix(
+        &mut self,
+        rules: &RuleBase,
+        normaliser: Normaliser,
+        term: &Postfix,
+    ) -> Result<TermId> {
+        self.meter.spend(term.pieces().len() / 4);
+        for &piece in term.pieces() {
+            let (header, arity) = match piece {
+                Piece::Atom(atom) => {
+                    self.stack[self.sp] = atom;
+                    (self.heap.header(atom), 0)
+                }
+                Piece::Apply(symbol, arity) => (Header::new(symbol, arity as usize), arity as usize),
+            };
+            self.sp -= arity;
+            let function = rules.function(normaliser, header);
+            if arity > 0 && function.is_none_or(|function| rules.definition(function).shape == Shape::Whole) {
+                let (built, body) = self.heap.allocate(header, arity)?;
+                body.iter_mut().zip(&self.stack[self.sp..]).for_each(|(word, &arg)| *word = arg);
+                self.stack[self.sp] = built;
+            }
+            if let Some(function) = function {
+                let place = self.sp;
+                self.stack[place] = self.call(rules, function)?;
+            }
+            self.sp += 1;
+        }
+        self.sp -= 1;
+        // A stream of terms that no rule fits reaches no other safepoint.
+        self.poll(self.stack[self.sp])
+    }
+
     /// Normalises the term at `sp`, each distinct subterm once.
     pub(super) fn innermost(&mut self, rules: &RuleBase, normaliser: Normaliser) -> Result<TermId> {
         let term = self.heap.intern(self.stack[self.sp])?;

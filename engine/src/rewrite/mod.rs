@@ -1,6 +1,8 @@
 //! Rewriting: rules, the plans made from them, the two back ends that run a plan, the memo and the normalisers.
 
 mod arithmetic;
+mod bytecode;
+mod dispatch;
 mod innermost;
 mod interpret;
 mod memo;
@@ -12,6 +14,7 @@ mod rewriter;
 mod rule;
 mod rule_base;
 mod safepoint;
+mod tier;
 
 pub(crate) use arithmetic::Arithmetic;
 pub(crate) use predicate::Predicate;

@@ -1,19 +1,22 @@
 //! One worker's state for one program: its heap, its stacks, its memo and its budget.
 
-use super::interpret::Control;
+use super::dispatch::Control;
 use super::memo::Memo;
-use super::native::{self, Code};
+use super::native;
 use super::outermost::Zipper;
 use super::rule_base::Function;
 use super::safepoint::{Collector, Meter};
-use super::{Normaliser, RuleBase};
+use super::tier::Tiers;
+use super::{Normaliser, Order, RuleBase};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{CallStack, Graph, Heap, Region, TermId};
+use crate::term::{CallStack, Graph, Heap, Postfix, Region, TermId};
 
 /// Address space only: the memory budget is what bounds the stacks.
 const CALL_STACK_BYTES: usize = 16 << 30;
 const STACK_WORDS: usize = 1 << 31;
+/// Up to this many nodes, finding a term's repeated subterms costs more than it is likely to save.
+const SHORT_TERM: usize = 256;
 
 /// Choices that change speed and never results.
 #[derive(Clone, Copy, Debug)]
@@ -66,15 +69,6 @@ impl std::ops::AddAssign for Statistics {
     }
 }
 
-/// How this worker runs one function.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Tier {
-    pub(super) is_prepared: bool,
-    /// How many more calls are interpreted before it is compiled.
-    pub(super) calls_left: u64,
-    pub(super) code: Option<Code>,
-}
-
 /// Every method that takes a [`RuleBase`] must be given the one that the rewriter was made for.
 pub(crate) struct Rewriter {
     pub(crate) heap: Heap,
@@ -89,7 +83,7 @@ pub(crate) struct Rewriter {
     /// Absent while it is being run on, and after a panic there.
     call_stack: Option<CallStack>,
     pub(super) call_range: std::ops::Range<usize>,
-    pub(super) tiers: Vec<Tier>,
+    pub(super) tiers: Tiers,
     pub(super) bridge: native::Bridge,
     pub(super) meter: Meter,
     pub(super) collector: Collector,
@@ -114,7 +108,7 @@ impl Rewriter {
             control: Vec::new(),
             call_range: call_stack.range(),
             call_stack: Some(call_stack),
-            tiers: vec![Tier::default(); rules.functions()],
+            tiers: Tiers::new(rules.functions()),
             bridge: native::Bridge::default(),
             meter: Meter::new(options.stress),
             memo: Memo::new(rules.functions()),
@@ -139,14 +133,33 @@ impl Rewriter {
         self.budget.start(self.heap.bytes());
     }
 
-    /// The interned normal form of a term. The interned terms that exist now stay where they are.
+    /// The normal form of a term. The interned terms that exist now stay where they are.
     pub(crate) fn normalise(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
+        self.stack[self.sp] = term;
+        self.run(|rewriter| rewriter.call(rules, normaliser.into()))
+    }
+
+    /// The same for a term that has just been read.
+    pub(crate) fn normalise_postfix(
+        &mut self,
+        rules: &RuleBase,
+        normaliser: Normaliser,
+        term: &Postfix,
+    ) -> Result<TermId> {
+        if normaliser.order == Order::Innermost && term.pieces().len() <= SHORT_TERM {
+            return self.run(|rewriter| rewriter.innermost_postfix(rules, normaliser, term));
+        }
+        let term = self.heap.build(term, &self.budget)?;
+        self.normalise(rules, normaliser, term)
+    }
+
+    /// Does some rewriting on the deep stack, and accounts for it.
+    fn run(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<TermId>) -> Result<TermId> {
         let mut call_stack = self.call_stack.take().map_or_else(|| CallStack::reserve(CALL_STACK_BYTES), Ok)?;
         self.call_range = call_stack.range();
         self.collector.floor = self.heap.top();
-        self.stack[self.sp] = term;
         let before = self.meter.steps();
-        let outcome = call_stack.run(|| self.call(rules, normaliser.into()));
+        let outcome = call_stack.run(|| work(self));
         self.call_stack = Some(call_stack);
         self.statistics.steps = self.statistics.steps.saturating_add(self.meter.steps() - before);
         self.statistics.steps_made = self.meter.work();
@@ -155,7 +168,7 @@ impl Rewriter {
         }
         // Checked first, so that the outcome does not depend on when the steps were last counted.
         self.budget.check_steps(self.meter.steps())?;
-        self.heap.intern(outcome?)
+        outcome
     }
 
     /// Calls a function whose arguments start at `sp + 1`, and keeps `held` up to date across the call.

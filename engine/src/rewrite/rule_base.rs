@@ -56,6 +56,12 @@ pub(super) struct Definition {
     plans: [OnceLock<Plan>; 2],
 }
 
+impl Definition {
+    pub(super) fn rule_count(&self) -> usize {
+        self.rules.len()
+    }
+}
+
 #[derive(Default)]
 pub(super) struct RuleSet {
     definitions: HashMap<Header, u32>,
@@ -79,6 +85,8 @@ pub(crate) struct RuleBase {
 
 /// A ground term of this size is handled as one constant, and not node by node.
 const LARGE: u8 = 96;
+/// A function this small with its calls expanded is inlined by native code, and is not worth a look in the memo.
+pub(super) const SMALL: usize = 64;
 
 impl RuleBase {
     pub(crate) fn new(image: Image, labels: usize, rules: Vec<Rule>) -> RuleBase {

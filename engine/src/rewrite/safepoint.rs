@@ -110,12 +110,17 @@ impl Collector {
         let (next_full, next_major) = (settled + growth, settled + growth + growth / 4);
         Collector { young_limit, floor: 0, next_major, next_full, settled, forced_at: 0, peak: 0, stress }
     }
+
+    #[inline]
+    pub(super) fn is_due(&self, heap: &Heap) -> bool {
+        heap.young_top > self.young_limit
+    }
 }
 
 impl Rewriter {
     #[inline]
     pub(super) fn needs_safepoint(&self) -> bool {
-        self.meter.fuel <= 0 || self.heap.young_top > self.collector.young_limit
+        self.meter.fuel <= 0 || self.collector.is_due(&self.heap)
     }
 
     /// Checks the budget, collects if it is time, and refuels. The roots include `args` terms above `sp`.
@@ -125,7 +130,7 @@ impl Rewriter {
         self.budget.check_steps(self.meter.steps())?;
         self.budget.check_time()?;
         self.reserve_stack(args)?;
-        if self.heap.young_top > self.collector.young_limit || self.heap.bytes() > self.collector.next_major {
+        if self.collector.is_due(&self.heap) || self.heap.bytes() > self.collector.next_major {
             self.collect_young(roots)?;
             if self.heap.bytes() > self.collector.next_major {
                 self.collect_all(roots, true);
@@ -176,6 +181,7 @@ impl Rewriter {
     fn bytes_in_use(&self) -> usize {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
         let stacks = self.call_depth() + size_of_val(&self.control[..]) + self.zipper.bytes();
+        let stacks = stacks.saturating_sub(self.memo.stack_bytes());
         self.heap.bytes() + (young + self.sp) * size_of::<TermId>() + stacks
     }
 
@@ -183,17 +189,20 @@ impl Rewriter {
         let (before, nursery) = (self.heap.promotions, self.heap.nursery());
         self.heap.collect_young(&mut self.stack[..roots])?;
         self.statistics.minor_collections += 1;
-        if !self.collector.stress {
-            // A collection costs as much as its survivors and its roots, so the nursery grows to outweigh both.
-            let survivors = (self.heap.promotions - before) as usize;
-            let wanted = (survivors * 256).min(LARGEST_NURSERY).max(2 * roots);
-            let size = wanted.max((self.collector.young_limit - nursery.start) / 4 * 3);
-            self.collector.young_limit = nursery.start + size.max(SMALLEST_NURSERY).min(nursery.len() / 2);
+        let chained = self.heap.young_top - nursery.start;
+        if chained > nursery.len() / 8 * 3 {
+            return Err(Heap::full());
         }
+        // A collection costs as much as its survivors, its roots and its chains, so the nursery grows to outweigh them.
+        let survivors = (self.heap.promotions - before) as usize;
+        let wanted = (survivors * 256).min(LARGEST_NURSERY).max(2 * (roots + chained));
+        let size = wanted.max((self.collector.young_limit - nursery.start) / 4 * 3).max(SMALLEST_NURSERY);
+        self.collector.young_limit =
+            nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 2) };
         Ok(())
     }
 
-    /// The nursery must be empty.
+    /// It must directly follow a minor collection.
     fn collect_all(&mut self, roots: usize, keep_memo: bool) {
         let mut marks = self.heap.marks(self.collector.floor);
         self.stack[..roots].iter().for_each(|&root| marks.add(root));

@@ -1,31 +1,39 @@
-//! Reads data straight into the heap. Data has no variables: every name in it is a symbol.
+//! Reads data. It has no variables: every name in it is a symbol.
 
-use super::lexer::{Kind, Lexer};
+use super::lexer::{IS_ASCII_NAME, Kind, Lexer};
 use super::operators::Operators;
 use super::parser::{Brackets, Head, Open, Parser, Sink};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::term::{Heap, Number, Symbol, TermId};
+use crate::term::{Heap, Number, Postfix, Symbol, TermId};
 
 /// The reader's buffers, kept from one term to the next.
 #[derive(Default)]
 pub(crate) struct DataReader {
     open: Vec<Open>,
-    terms: Vec<TermId>,
+    /// The applications that plain text has begun, each with the count of the terms before its arguments.
+    heads: Vec<(Symbol, usize)>,
+    term: Postfix,
 }
 
 impl DataReader {
+    /// The term that was last read.
+    pub(crate) fn term(&self) -> &Postfix {
+        &self.term
+    }
+
     /// Reads exactly one term, with or without a full stop.
-    pub(crate) fn read(
-        &mut self,
-        text: &str,
-        operators: &Operators,
-        heap: &mut Heap,
-        budget: &Budget,
-    ) -> Result<TermId> {
-        self.terms.clear();
+    pub(crate) fn read(&mut self, text: &str, operators: &Operators, heap: &mut Heap, budget: &Budget) -> Result<()> {
+        self.term.clear();
+        let sink = &mut Builder { heap, budget, term: &mut self.term };
+        let is_read = sink.plain(text, &mut self.heads);
+        self.heads.clear();
+        self.heads.shrink_to(1 << 12);
+        if is_read? {
+            return Ok(());
+        }
+        sink.term.clear();
         let lexer = &mut Lexer::new(text);
-        let sink = &mut Builder { heap, budget, terms: &mut self.terms, pieces: 0 };
         let outcome = Parser { lexer, operators, sink, open: &mut self.open }.term();
         self.open.clear();
         self.open.shrink_to(1 << 12);
@@ -38,9 +46,9 @@ impl DataReader {
                 ));
             }
         }
-        match self.terms[..] {
-            [term] => Ok(term),
-            _ => Err(Error::syntax(0, format!("expected one term, found a sequence of {}", self.terms.len()))),
+        match self.term.terms() {
+            1 => Ok(()),
+            count => Err(Error::syntax(0, format!("expected one term, found a sequence of {count}"))),
         }
     }
 }
@@ -48,17 +56,72 @@ impl DataReader {
 struct Builder<'a> {
     heap: &'a mut Heap,
     budget: &'a Budget,
-    terms: &'a mut Vec<TermId>,
-    pieces: u32,
+    term: &'a mut Postfix,
 }
 
 impl Builder<'_> {
     #[inline]
-    fn finish(&mut self, mark: usize, term: TermId) -> Result<()> {
-        self.terms.truncate(mark);
-        self.terms.push(term);
-        self.pieces = self.pieces.wrapping_add(1);
-        if self.pieces.is_multiple_of(1 << 14) { self.budget.check(self.heap.bytes()) } else { Ok(()) }
+    fn check_budget(&self) -> Result<()> {
+        let pieces = self.term.pieces();
+        if pieces.len().is_multiple_of(1 << 14) {
+            self.budget.check(self.heap.bytes() + size_of_val(pieces))
+        } else {
+            Ok(())
+        }
+    }
+
+    #[inline]
+    fn atom(&mut self, atom: TermId) -> Result<()> {
+        self.term.push(atom);
+        self.check_budget()
+    }
+
+    #[inline]
+    fn application(&mut self, symbol: Symbol, arity: usize) -> Result<()> {
+        self.term.apply(self.heap, symbol, arity)?;
+        self.check_budget()
+    }
+
+    /// Reads what most data is, several times faster than the parser: ASCII names and small natural numbers in prefix
+    /// form, with spaces only after commas. Returns false at anything else, and leaves all errors to the parser.
+    fn plain(&mut self, text: &str, heads: &mut Vec<(Symbol, usize)>) -> Result<bool> {
+        let bytes = text.as_bytes();
+        let (byte, mut at) = (|at: usize| bytes.get(at).copied().unwrap_or(0), 0);
+        loop {
+            let start = at;
+            if byte(at).is_ascii_digit() {
+                let mut value = 0;
+                while byte(at).is_ascii_digit() && at < start + 18 {
+                    (value, at) = (10 * value + i64::from(byte(at) - b'0'), at + 1);
+                }
+                self.number(Number::Integer(value), start)?;
+            } else {
+                let mut packed = 0;
+                while IS_ASCII_NAME[usize::from(byte(at))] {
+                    (packed, at) = (packed << 8 | u64::from(byte(at)), at + 1);
+                }
+                let symbol = match at - start {
+                    0 => return Ok(false),
+                    1..=8 => self.heap.short_symbol(packed, || &text[start..at])?,
+                    _ => self.heap.symbol(&text[start..at])?,
+                };
+                if byte(at) == b'(' {
+                    heads.push((symbol, self.term.terms()));
+                    at += 1;
+                    continue;
+                }
+                self.application(symbol, 0)?;
+            }
+            while byte(at) == b')' {
+                let Some((symbol, before)) = heads.pop() else { return Ok(false) };
+                self.application(symbol, self.term.terms() - before)?;
+                at += 1;
+            }
+            if heads.is_empty() || byte(at) != b',' {
+                return Ok(heads.is_empty() && matches!(bytes[at..].trim_ascii_end(), b"" | b"."));
+            }
+            at += 1 + usize::from(byte(at + 1) == b' ');
+        }
     }
 }
 
@@ -66,17 +129,16 @@ impl Builder<'_> {
 impl Sink for Builder<'_> {
     #[inline]
     fn mark(&self) -> usize {
-        self.terms.len()
+        self.term.terms()
     }
 
+    #[inline]
     fn number(&mut self, number: Number, _: usize) -> Result<()> {
-        let term = self.heap.number(&number)?;
-        self.finish(self.mark(), term)
+        self.heap.number(&number).and_then(|atom| self.atom(atom))
     }
 
     fn string(&mut self, text: &str, _: usize) -> Result<()> {
-        let term = self.heap.string(text)?;
-        self.finish(self.mark(), term)
+        self.heap.string(text).and_then(|atom| self.atom(atom))
     }
 
     #[inline]
@@ -84,19 +146,16 @@ impl Sink for Builder<'_> {
         if !matches!(head.brackets, None | Some(Brackets::Round)) {
             return Err(Error::syntax(head.offset, "only a pattern may have braces or `[[`; data uses `(` and `)`"));
         }
-        let symbol = self.heap.symbol(head.name)?;
-        let term = self.heap.apply(symbol, &self.terms[mark..])?;
-        self.finish(mark, term)
+        self.heap.symbol(head.name).and_then(|symbol| self.application(symbol, self.mark() - mark))
     }
 
     fn list(&mut self, mark: usize, tail: Option<usize>, offset: usize) -> Result<()> {
-        let (end, rest) = match tail {
-            None => (self.terms.len(), self.heap.constant(Symbol::NIL)?),
-            Some(tail) if tail + 1 == self.terms.len() => (tail, self.terms[tail]),
+        match tail {
+            None => self.application(Symbol::NIL, 0)?,
+            Some(tail) if tail + 1 == self.mark() => {}
             Some(_) => return Err(Error::syntax(offset, "the tail of this list must be one term")),
-        };
-        let term = self.heap.list(&self.terms[mark..end], rest)?;
-        self.finish(mark, term)
+        }
+        (mark + 1..self.mark()).try_for_each(|_| self.application(Symbol::CONS, 2))
     }
 
     fn comma(&mut self, _: usize, _: usize) {}

@@ -56,7 +56,7 @@ pub(super) struct Lexer<'a> {
     pub(super) position: usize,
 }
 
-static IS_ASCII_NAME: [bool; 256] = {
+pub(super) static IS_ASCII_NAME: [bool; 256] = {
     let (mut table, mut byte) = ([false; 256], 0);
     while byte < 128u8 {
         table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_';

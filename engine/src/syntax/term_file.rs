@@ -194,6 +194,21 @@ impl<R: Read> TermFile<R> {
     }
 }
 
+/// Three counters, a byte each: of opening brackets, of closing ones, and of what may start a quote or a comment.
+static TALLIES: [u32; 256] = {
+    let (mut table, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        table[byte] = match byte as u8 {
+            b'(' | b'[' | b'{' => 1,
+            b')' | b']' | b'}' => 1 << 8,
+            b'\'' | b'"' | b'%' | b'/' => 1 << 16,
+            _ => 0,
+        };
+        byte += 1;
+    }
+    table
+};
+
 impl Scan {
     /// Takes in the line that is the end of `text`, from `at` on.
     fn line(&mut self, text: &[u8], mut at: usize) {
@@ -238,20 +253,14 @@ impl Scan {
         }
     }
 
-    /// Counts the brackets of a line without quotes or comments, in a loop that the compiler vectorises.
+    /// Counts the brackets of a line without quotes or comments, with no branch for each byte.
     fn plain_line(&mut self, text: &[u8], from: usize) -> bool {
         let (mut opened, mut closed) = (self.depth, 0);
         for chunk in text[from..].chunks(255) {
-            let (mut special, mut opens, mut closes) = (false, 0u8, 0u8);
-            for &byte in chunk {
-                special |= (byte == b'\'') | (byte == b'"') | (byte == b'%') | (byte == b'/');
-                opens = opens.wrapping_add(u8::from((byte == b'(') | (byte | 0x20 == b'{')));
-                closes = closes.wrapping_add(u8::from((byte == b')') | (byte | 0x20 == b'}')));
+            match chunk.iter().map(|&byte| TALLIES[usize::from(byte)]).sum::<u32>().to_le_bytes() {
+                [opens, closes, 0, _] => (opened, closed) = (opened + usize::from(opens), closed + usize::from(closes)),
+                _ => return false,
             }
-            if special {
-                return false;
-            }
-            (opened, closed) = (opened + usize::from(opens), closed + usize::from(closes));
         }
         self.depth = opened.saturating_sub(closed);
         let len = text[from..].trim_ascii_end().len();

@@ -1,19 +1,33 @@
 //! The two collections.
 //!
-//! A minor one interns the young terms that the roots reach and empties the nursery. A major one slides the live
-//! interned nodes down. Both lean on a node lying above its arguments: marking is one sweep from the top, with no
-//! stack, and sliding keeps the order.
+//! A minor one interns the young terms that the roots reach and leaves only chains in the nursery. A major one slides
+//! the live interned nodes down. It leans on a node lying above its arguments: marking is one sweep from the top, with
+//! no stack, and sliding keeps the order.
 
 use super::node::{BODY, LINK};
-use super::{Heap, Nodes, TermId};
+use super::{CHAIN, CHAIN_ROOTS, Heap, Nodes, TermId};
 use crate::error::Result;
 
 const BITS: usize = u64::BITS as usize;
 
-/// The state of marking. Nodes below `floor` count as live, and stay where they are.
+/// The words that a major collection is about. Nodes outside them count as live, and stay where they are.
+#[derive(Clone, Copy)]
+struct Extent {
+    floor: usize,
+    len: usize,
+}
+
+impl Extent {
+    #[inline]
+    fn bit(self, term: TermId) -> Option<usize> {
+        Some(term.index().wrapping_sub(self.floor)).filter(|&bit| bit < self.len)
+    }
+}
+
+/// The state of marking.
 #[derive(Clone)]
 pub(crate) struct Marks {
-    floor: usize,
+    extent: Extent,
     /// A bit on the first word of each node that is reached but not yet visited.
     reached: Vec<u64>,
     /// A bit on every word of each visited node.
@@ -24,7 +38,7 @@ pub(crate) struct Marks {
 impl Marks {
     #[inline]
     pub(crate) fn add(&mut self, root: TermId) {
-        if let Some(bit) = root.index().checked_sub(self.floor) {
+        if let Some(bit) = self.extent.bit(root) {
             self.reached[bit / BITS] |= 1 << (bit % BITS) & !self.live[bit / BITS];
         }
     }
@@ -46,7 +60,7 @@ impl Marks {
 
 /// Where a major collection put each node.
 pub(crate) struct Moves {
-    floor: usize,
+    extent: Extent,
     live: Vec<u64>,
     /// The new index of the first live word in each group of [`BITS`] words.
     starts: Vec<u32>,
@@ -56,7 +70,7 @@ impl Moves {
     /// The term's new handle, or `None` if it was collected.
     #[inline]
     pub(crate) fn get(&self, term: TermId) -> Option<TermId> {
-        let Some(bit) = term.index().checked_sub(self.floor) else { return Some(term) };
+        let Some(bit) = self.extent.bit(term) else { return Some(term) };
         let (group, mask) = (self.live[bit / BITS], 1 << (bit % BITS));
         (group & mask != 0).then(|| TermId(self.starts[bit / BITS] + (group & (mask - 1)).count_ones()))
     }
@@ -68,33 +82,43 @@ impl Moves {
     }
 
     fn next_live(&self, index: usize) -> Option<usize> {
-        let bit = index - self.floor;
+        let bit = index - self.extent.floor;
         let (mut group, mut bits) = (bit / BITS, self.live.get(bit / BITS)? & u64::MAX << (bit % BITS));
         while bits == 0 {
             group += 1;
             bits = *self.live.get(group)?;
         }
-        Some(self.floor + group * BITS + bits.trailing_zeros() as usize)
+        Some(self.extent.floor + group * BITS + bits.trailing_zeros() as usize)
     }
 }
 
 impl Heap {
     pub(crate) fn collect_young(&mut self, roots: &mut [TermId]) -> Result<()> {
-        for root in roots {
-            if self.is_young(*root) {
-                *root = self.intern(*root)?;
+        let (mut at, mut chains) = (0, Vec::new());
+        while let Some(&root) = roots.get(at) {
+            if root == CHAIN {
+                self.intern_chain(roots[at + 1], roots[at + 2].index())?;
+                chains.push(at);
+                at += CHAIN_ROOTS;
+            } else {
+                roots[at] = self.intern(root)?;
+                at += 1;
             }
         }
         self.young_top = self.nursery;
+        for at in chains {
+            [roots[at + 1], roots[at + 2]] = self.slide_chain(roots[at + 1]);
+        }
         Ok(())
     }
 
-    /// Starts a major collection. The nursery must be empty.
-    pub(crate) fn marks(&self, floor: usize) -> Marks {
-        debug_assert_eq!(self.young_top, self.nursery);
+    /// Starts a major collection, which must directly follow a minor one.
+    pub(crate) fn marks(&mut self, floor: usize) -> Marks {
         let floor = floor.max(self.pinned_words);
-        let groups = (self.top - floor).div_ceil(BITS);
-        Marks { floor, reached: vec![0; groups], live: vec![0; groups], live_words: 0 }
+        let (extent, groups) = (Extent { floor, len: self.top - floor }, (self.top - floor).div_ceil(BITS));
+        let mut marks = Marks { extent, reached: vec![0; groups], live: vec![0; groups], live_words: 0 };
+        self.each_chained(|args| args.iter().for_each(|&arg| marks.add(arg)));
+        marks
     }
 
     /// Marks all that the roots added so far reach.
@@ -103,7 +127,7 @@ impl Heap {
             while let Some(bit) = marks.reached[group].checked_ilog2() {
                 marks.reached[group] ^= 1 << bit;
                 let bit = group * BITS + bit as usize;
-                let term = TermId((marks.floor + bit) as u32);
+                let term = TermId((marks.extent.floor + bit) as u32);
                 marks.set_live(bit, self.size(term));
                 self.args(term).iter().for_each(|&arg| marks.add(arg));
             }
@@ -112,10 +136,10 @@ impl Heap {
 
     /// Drops the unmarked nodes, and the names that no node is left to use.
     pub(crate) fn compact(&mut self, marks: Marks) -> Moves {
-        let Marks { floor, live, .. } = marks;
+        let Marks { extent: extent @ Extent { floor, .. }, live, .. } = marks;
         let mut end = floor as u32;
         let starts = live.iter().map(|group| (end, end += group.count_ones()).0).collect();
-        let moves = Moves { floor, live, starts };
+        let moves = Moves { extent, live, starts };
 
         let (mut from, mut to) = (floor, floor);
         while let Some(at) = moves.next_live(from) {
@@ -129,17 +153,14 @@ impl Heap {
             (from, to) = (at + size, to + size);
         }
         self.top = to;
+        self.each_chained(|args| moves.update(args));
         self.relink();
         moves
     }
 
     /// Rebuilds what finds nodes by their contents, since all of it holds or hashes handles.
     fn relink(&mut self) {
-        let expected = self.overflow.len().min(self.top / BODY);
-        if self.overflow.capacity() > 4 * expected.max(1 << 16) {
-            self.overflow = hashbrown::HashTable::with_capacity(expected);
-        }
-        self.overflow.clear();
+        self.overflow.clear(self.overflow.len().min(self.top / BODY));
         self.symbols.entries.iter_mut().for_each(|entry| entry.constant = TermId::NONE);
         let mut used = vec![false; self.symbols.entries.len()];
         used[..self.pinned_symbols].fill(true);
@@ -152,7 +173,7 @@ impl Heap {
             if header.is_constant() {
                 self.symbols.entries[header.symbol().index()].constant = term;
             } else {
-                self.register(term, size);
+                self.register_distinct(term, size);
             }
             at += size;
         }

@@ -2,14 +2,12 @@
 //!
 //! Interned nodes are hash-consed, so two of them are equal only if they have the same handle. The rewriter builds its
 //! short-lived terms in the nursery by bumping a pointer, and a young term is interned only when it survives a
-//! collection or its identity is asked for. Every node lies above its arguments, and no interned node has a young one.
+//! collection or its identity is asked for. An interned node lies above its arguments, and has no young one.
 //! Constants, floats, strings and big integers are never young.
 
-use hashbrown::HashTable;
-
-use super::intern::Overflow;
 use super::node::BODY;
-use super::symbol::Symbols;
+use super::overflow::Overflow;
+use super::symbol::{ShortName, Symbols};
 use super::{Header, Nodes, Region, Spelling, Symbol, TermId};
 use crate::error::{Error, Result};
 
@@ -21,7 +19,7 @@ pub(crate) struct Heap {
     pub(super) nursery: usize,
     /// The end of the young nodes.
     pub(crate) young_top: usize,
-    pub(super) overflow: HashTable<Overflow>,
+    pub(super) overflow: Overflow,
     pub(super) seed: u64,
     pub(super) symbols: Symbols,
     /// The words and the symbols of the program's image, which are never collected.
@@ -36,7 +34,7 @@ pub(crate) struct Heap {
 /// The terms of a program, frozen. Each heap made from it holds them under the same handles.
 pub(crate) struct Image {
     words: Box<[TermId]>,
-    overflow: HashTable<Overflow>,
+    overflow: Overflow,
     seed: u64,
     symbols: Symbols,
 }
@@ -76,13 +74,13 @@ impl Heap {
         use std::hash::BuildHasher;
         // The first node is a placeholder for `TermId::NONE`. The seed keeps input from being made to collide.
         let (words, seed) = (Box::new([TermId::NONE; BODY]), std::hash::RandomState::new().hash_one(0));
-        Heap::from_image(&Image { words, overflow: HashTable::new(), seed, symbols: Symbols::new()? }, 0)
+        Heap::from_image(&Image { words, overflow: Overflow::with_capacity(0), seed, symbols: Symbols::new()? }, 0)
     }
 
     /// A heap that starts with the terms of `image`, and has `cells` cells for native code.
     pub(crate) fn from_image(image: &Image, cells: usize) -> Result<Heap> {
         let mut words = Region::reserve(1 << 32, cells)?;
-        let nursery = words.len() - words.len() / 8;
+        let nursery = words.len() - words.len() / 4;
         if image.words.len() > nursery {
             return Err(Heap::full());
         }
@@ -122,6 +120,11 @@ impl Heap {
     }
 
     #[inline]
+    pub(crate) fn short_symbol<'a>(&mut self, packed: ShortName, name: impl FnOnce() -> &'a str) -> Result<Symbol> {
+        self.symbols.intern_short(packed, name)
+    }
+
+    #[inline]
     pub(crate) fn name(&self, symbol: Symbol) -> &str {
         &self.symbols.entries[symbol.index()].name
     }
@@ -133,7 +136,7 @@ impl Heap {
 
     /// The memory that interned terms and their names take.
     pub(crate) fn bytes(&self) -> usize {
-        self.top * size_of::<TermId>() + self.overflow.len() * 2 * size_of::<Overflow>() + self.symbols.bytes
+        self.top * size_of::<TermId>() + self.overflow.bytes() + self.symbols.bytes
     }
 
     /// The end of the interned nodes. As the floor of a collection, it keeps all that exist now where they are.

@@ -11,21 +11,22 @@ use super::node::{BODY, LINK};
 use super::{Header, Heap, Nodes, Symbol, TermId};
 use crate::error::Result;
 
-/// An entry of the overflow table. Keeping the hash saves reading the node when the table grows.
-#[derive(Clone, Copy)]
-pub(super) struct Overflow {
-    term: TermId,
-    hash: u32,
-}
-
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
-}
-
 #[inline]
 fn mix(hash: u64, word: u32) -> u64 {
     let product = u128::from(hash ^ u64::from(word)) * 0x9e37_79b9_7f4a_7c15;
     product as u64 ^ (product >> 64) as u64
+}
+
+/// The argument that a node is found through, unless it is a leaf or long.
+#[inline(always)]
+fn youngest_argument(node: &[TermId]) -> Option<TermId> {
+    let header = Header(node[0].0);
+    match node[BODY..] {
+        _ if header.is_leaf() => None,
+        [only] => Some(only),
+        [first, second] => Some(first.max(second)),
+        ref args => header.short_len().and_then(|_| args.iter().copied().max()),
+    }
 }
 
 /// Where the search for a node ended.
@@ -100,42 +101,52 @@ impl Heap {
 
     /// Makes `term` the node that look-ups of its contents find, or returns the one that they find already.
     #[inline]
-    pub(super) fn register(&mut self, term: TermId, size: usize) -> TermId {
+    fn register(&mut self, term: TermId, size: usize) -> TermId {
         match self.look_up(term, size) {
             Lookup::Found(existing) => return existing,
             Lookup::FreeLink(youngest) => self.words[youngest.index() + LINK] = term,
-            Lookup::FreeEntry(hash) => {
-                self.overflow.insert_unique(spread(hash), Overflow { term, hash }, |entry| spread(entry.hash));
-            }
+            Lookup::FreeEntry(hash) => self.overflow.insert(hash, term),
         }
         term
+    }
+
+    /// Does the same for a node that is known to equal no other, and so reads no other.
+    #[inline]
+    pub(super) fn register_distinct(&mut self, term: TermId, size: usize) {
+        let node = &self.words[term.index()..term.index() + size];
+        match youngest_argument(node).filter(|youngest| self.words[youngest.index() + LINK] == TermId::NONE) {
+            Some(youngest) => self.words[youngest.index() + LINK] = term,
+            None => self.overflow.insert(self.hash(node), term),
+        }
     }
 
     #[inline(always)]
     fn look_up(&self, term: TermId, size: usize) -> Lookup {
         let words = &*self.words;
         let node = &words[term.index()..term.index() + size];
-        let (header, body) = (Header(node[0].0), &node[BODY..]);
         // A long node's length comes first in what is compared, so equal headers make the whole comparison safe.
         let is_same = |other: TermId| {
-            words[other.index()] == node[0] && body.iter().zip(&words[other.index() + BODY..]).all(|(a, b)| a == b)
+            words[other.index()] == node[0]
+                && node[BODY..].iter().zip(&words[other.index() + BODY..]).all(|(a, b)| a == b)
         };
-        let hash = if header.is_leaf() || header.short_len().is_some() {
-            if !header.is_leaf() {
-                let youngest = body.iter().fold(TermId::NONE, |max, &arg| max.max(arg));
-                match words[youngest.index() + LINK] {
-                    TermId::NONE => return Lookup::FreeLink(youngest),
-                    first if is_same(first) => return Lookup::Found(first),
-                    _ => {}
-                }
+        if let Some(youngest) = youngest_argument(node) {
+            match words[youngest.index() + LINK] {
+                TermId::NONE => return Lookup::FreeLink(youngest),
+                first if is_same(first) => return Lookup::Found(first),
+                _ => {}
             }
+        }
+        let hash = self.hash(node);
+        self.overflow.find(hash, is_same).map_or(Lookup::FreeEntry(hash), Lookup::Found)
+    }
+
+    #[inline(always)]
+    fn hash(&self, node: &[TermId]) -> u32 {
+        let (header, body) = (Header(node[0].0), &node[BODY..]);
+        if header.is_leaf() || header.short_len().is_some() {
             body.iter().fold(mix(self.seed, header.0), |hash, word| mix(hash, word.0)) as u32
         } else {
             self.long_hash(header, &body[1..])
-        };
-        match self.overflow.find(spread(hash), |entry| entry.hash == hash && is_same(entry.term)) {
-            Some(entry) => Lookup::Found(entry.term),
-            None => Lookup::FreeEntry(hash),
         }
     }
 
@@ -150,7 +161,7 @@ impl Heap {
 
     /// False only if no long application has this hash.
     pub(crate) fn may_hold(&self, hash: u32) -> bool {
-        self.overflow.find(spread(hash), |entry| entry.hash == hash).is_some()
+        self.overflow.find(hash, |_| true).is_some()
     }
 
     /// The interned term that equals `term`. Nothing moves, so every other handle stays valid.

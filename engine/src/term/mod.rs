@@ -1,5 +1,6 @@
 //! Terms: symbols, the heap that holds them, its collector, and the standard order.
 
+mod chain;
 mod collect;
 mod graph;
 mod heap;
@@ -7,15 +8,19 @@ mod intern;
 mod leaf;
 mod node;
 mod order;
+mod overflow;
 mod portable;
+mod postfix;
 mod region;
 mod symbol;
 
+pub(crate) use chain::{CHAIN, CHAIN_ROOTS};
 pub(crate) use collect::{Marks, Moves};
 pub(crate) use graph::Graph;
 pub(crate) use heap::{Heap, Image};
 pub(crate) use leaf::{Number, View};
 pub(crate) use node::{BODY, Header, Nodes, TermId};
 pub use portable::{Node, TermGraph};
-pub(crate) use region::{CallStack, Region};
+pub(crate) use postfix::{Piece, Postfix};
+pub(crate) use region::{CallStack, Region, large_table};
 pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};

@@ -69,6 +69,23 @@ impl Drop for Mapping {
     }
 }
 
+/// A table that is read at random. With small pages, nearly every read of a large one would miss the TLB too.
+pub(crate) fn large_table<T: Clone>(empty: T, len: usize) -> Vec<T> {
+    let mut table = Vec::<T>::with_capacity(len);
+    #[cfg(target_os = "linux")]
+    {
+        let start = table.as_mut_ptr().cast::<u8>();
+        let skipped = start.align_offset(GRAIN);
+        let bytes = (len * size_of::<T>()).saturating_sub(skipped) / GRAIN * GRAIN;
+        if bytes > 0 {
+            // SAFETY: the range is inside the vector's allocation, and this advice changes no contents.
+            unsafe { libc::madvise(start.add(skipped).cast(), bytes, libc::MADV_HUGEPAGE) };
+        }
+    }
+    table.resize(len, empty);
+    table
+}
+
 fn address_space() -> usize {
     let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
     // SAFETY: the pointer is to a live `rlimit`.

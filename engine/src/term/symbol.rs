@@ -93,12 +93,19 @@ impl Entry {
     }
 }
 
+/// A name of up to eight bytes, none of them zero, packed into one word with its last byte lowest.
+pub(crate) type ShortName = u64;
+
+const RECENT: usize = 256;
+
 #[derive(Clone)]
 pub(super) struct Symbols {
     pub(super) entries: Vec<Entry>,
     index: HashTable<Symbol>,
     hasher: RandomState,
     vacant: Vec<Symbol>,
+    /// The short names that were asked for lately, as [`ShortName`]s.
+    recent: Box<[(u64, Symbol); RECENT]>,
     pub(super) bytes: usize,
 }
 
@@ -106,7 +113,8 @@ impl Symbols {
     pub(super) fn new() -> Result<Symbols> {
         let entries = vec![Entry::vacant(); Symbol::FIRST_NAME.index()];
         let (index, hasher, vacant) = Default::default();
-        let mut symbols = Symbols { entries, index, hasher, vacant, bytes: 0 };
+        let mut symbols =
+            Symbols { entries, index, hasher, vacant, recent: Box::new([(0, Symbol::NIL); RECENT]), bytes: 0 };
         symbols.intern("[]")?;
         symbols.intern("[|]")?;
         Ok(symbols)
@@ -119,6 +127,16 @@ impl Symbols {
             Some(&symbol) => Ok(symbol),
             None => self.insert(name, hash),
         }
+    }
+
+    /// The same, without hashing or comparing text if the name is a recent one.
+    #[inline]
+    pub(super) fn intern_short<'a>(&mut self, packed: ShortName, name: impl FnOnce() -> &'a str) -> Result<Symbol> {
+        let place = (packed.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - RECENT.ilog2())) as usize;
+        if self.recent[place].0 != packed {
+            self.recent[place] = (packed, self.intern(name())?);
+        }
+        Ok(self.recent[place].1)
     }
 
     fn insert(&mut self, name: &str, hash: u64) -> Result<Symbol> {
@@ -142,6 +160,7 @@ impl Symbols {
 
     /// Frees the names that are not marked in `used`.
     pub(super) fn retain(&mut self, used: &[bool]) {
+        self.recent.fill((0, Symbol::NIL));
         let Symbols { index, entries, vacant, bytes, .. } = self;
         index.retain(|&mut symbol| {
             if !used[symbol.index()] {

@@ -18,7 +18,14 @@ use crate::rewrite::rule_base::Function;
 pub(in crate::rewrite) struct Compiler {
     /// Made on first use, so that a short run never starts Cranelift. `None` if it does not support this machine.
     backend: OnceLock<Option<(Mutex<Backend>, Stubs)>>,
-    code: Box<[OnceLock<Option<Code>>]>,
+    code: Box<[OnceLock<Option<Compiled>>]>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Compiled {
+    pub(super) code: Code,
+    /// The most words of stack and of nursery that it can need between two looks at the fuel.
+    pub(super) footprint: usize,
 }
 
 impl Compiler {
@@ -26,7 +33,7 @@ impl Compiler {
         Compiler { backend: OnceLock::new(), code: (0..functions).map(|_| OnceLock::new()).collect() }
     }
 
-    pub(super) fn code(&self, rules: &RuleBase, function: Function) -> Option<(Code, Stubs)> {
+    pub(super) fn code(&self, rules: &RuleBase, function: Function) -> Option<(Compiled, Stubs)> {
         let (backend, stubs) = self
             .backend
             .get_or_init(|| {
@@ -36,11 +43,12 @@ impl Compiler {
             })
             .as_ref()?;
         let code = self.code[function.index()].get_or_init(|| {
-            if !emit::can_compile(rules.plan(function)) {
-                return None;
-            }
-            let signature = signature(rules.definition(function).arity);
-            backend.lock().ok()?.define(signature, |builder| emit::function(builder, rules, function))
+            let (signature, mut footprint) = (signature(rules.definition(function).arity), 0);
+            let code = backend
+                .lock()
+                .ok()?
+                .define(signature, |builder| footprint = emit::function(builder, rules, function))?;
+            Some(Compiled { code, footprint })
         });
         Some(((*code)?, *stubs))
     }

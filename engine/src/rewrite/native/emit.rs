@@ -1,7 +1,4 @@
-//! Translates a plan into Cranelift's instructions.
-//!
-//! No term stays in a register across a call: the live ones go on the root stack, where the collector finds them, and
-//! come back when they are next used. Small callees are inlined, and a function's tail call to itself is a loop.
+//! Translates a plan into Cranelift's instructions, path by path.
 
 use std::collections::BTreeMap;
 
@@ -10,29 +7,27 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, Value};
 use cranelift_frontend::FunctionBuilder;
 
-use super::compiler::signature;
 use super::liveness::Liveness;
 use super::stubs::{MEMORY, begin, load_cell, store_cell};
-use super::{Cell, POLL, REGISTER_ARGUMENTS};
+use super::{Cell, REGISTER_ARGUMENTS, group};
 use crate::rewrite::RuleBase;
-use crate::rewrite::interpret::SMALL;
 use crate::rewrite::plan::{Op, Operand, Plan, Slot, Target};
 use crate::rewrite::rule_base::Function;
-use crate::term::{BODY, Header, Nodes, TermId};
-
-/// The operations that inlining may add to one function.
-const MOST_INLINED: usize = 4 * SMALL;
-
-/// Past this many slots, register allocation takes longer than the code would save.
-pub(super) fn can_compile(plan: &Plan) -> bool {
-    plan.index.is_none() && plan.slots <= 1024
-}
+use crate::term::{BODY, CHAIN_ROOTS, Header, Nodes, TermId};
 
 /// A term as the emitter knows it.
 #[derive(Clone, Copy)]
 pub(super) enum Term {
     Known(TermId),
     Register(Value),
+}
+
+/// The first node and the hole of the term that the function's result goes into.
+#[derive(Clone, Copy)]
+pub(super) enum Chain {
+    Held([Value; 2]),
+    /// They are at the start of the frame.
+    Saved,
 }
 
 /// What holds at a point on one path through the function.
@@ -42,65 +37,73 @@ pub(super) struct State {
     /// The nursery's top is `young` plus `built` words.
     pub(super) young: Value,
     pub(super) built: u32,
-    /// The function's frame starts `below` words under `sp`. It holds these slots.
-    sp: Value,
-    below: usize,
-    frame: Vec<Slot>,
+    pub(super) chain: Option<Chain>,
+    /// The function's frame starts `below` words under `sp`. It holds the chain, if there is one, and then these slots.
+    pub(super) sp: Value,
+    pub(super) below: usize,
+    pub(super) frame: Vec<Slot>,
     /// `None` for a slot that is only in the frame.
-    slots: Vec<Option<Term>>,
+    pub(super) slots: Vec<Option<Term>>,
     /// Fuel bounds what is built between a step and the next call. Anything else calls for a look at the nursery's end.
-    is_fuelled: bool,
-    must_check: bool,
+    pub(super) is_fuelled: bool,
+    pub(super) must_check: bool,
 }
 
-/// One copy of a plan: the function's own, or an inlined one.
+/// One copy of a plan: a function's own, or an inlined one.
 pub(super) struct Instance<'a> {
     pub(super) plan: &'a Plan,
     liveness: Liveness,
     /// The blocks of the operations with several ways in, and whether some way in must check the nursery or is unfuelled.
     joins: BTreeMap<Target, (Block, bool, bool)>,
     /// Where an inlined copy goes with the fuel, the nursery's top and its result, instead of returning.
-    continuation: Option<Block>,
+    pub(super) continuation: Option<Block>,
+}
+
+/// A block that many paths may go to. It is made when it is first wanted.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Label {
+    /// A copy of a function of the group, for paths with a chain or for those without.
+    Start(Function, bool),
+    /// The same call made through the dispatcher.
+    Dispatched(Function, bool),
+    /// Returns through a safepoint.
+    Poll,
+    /// Returns after an error.
+    Bail,
 }
 
 pub(super) struct Emitter<'a, 'b> {
     pub(super) builder: &'a mut FunctionBuilder<'b>,
     pub(super) rules: &'a RuleBase,
-    function: Function,
-    /// Takes the fuel, the nursery's top, the stack pointer and all the arguments.
-    start: Block,
-    inlined: usize,
+    pub(super) group: Vec<Function>,
+    labels: foldhash::HashMap<Label, Block>,
+    undefined: Vec<(Label, Block)>,
+    /// For the start being emitted: the operations inlined into it, and the footprint of its plans.
+    pub(super) inlined: usize,
+    pub(super) footprint: usize,
     /// Whether an inlined copy has built something that fuel does not bound.
-    inlined_must_check: bool,
-    /// Made when first wanted: the block that returns after an error, and the one that returns through a safepoint.
-    bail: Option<Block>,
-    poll: Option<Block>,
+    pub(super) inlined_must_check: bool,
 }
 
-pub(super) fn function(builder: &mut FunctionBuilder<'_>, rules: &RuleBase, function: Function) {
-    let arity = rules.definition(function).arity;
+/// Returns the most words of stack and of nursery that the code can need between two looks at the fuel.
+pub(super) fn function(builder: &mut FunctionBuilder<'_>, rules: &RuleBase, function: Function) -> usize {
     let mut params = begin(builder);
-    for index in REGISTER_ARGUMENTS..arity {
+    for index in REGISTER_ARGUMENTS..rules.definition(function).arity {
         params.push(builder.ins().uload32(MEMORY, params[2], 4 * index as i32));
     }
-    let start = block(builder, params.len());
-    jump(builder, start, &params);
-    builder.switch_to_block(start);
-    let params = builder.block_params(start).to_vec();
-    let mut emitter =
-        Emitter { builder, rules, function, start, inlined: 0, inlined_must_check: false, bail: None, poll: None };
-    let args: Vec<_> = params[3..].iter().map(|&arg| Term::Register(arg)).collect();
-    let state = State::new(&params, rules.plan(function), &args);
+    let (labels, undefined, inlined, mut footprint, inlined_must_check) = Default::default();
+    let group = group::of(rules, function);
+    let mut emitter = Emitter { builder, rules, group, labels, undefined, inlined, footprint, inlined_must_check };
 
-    let is_empty = emitter.builder.ins().icmp_imm_s(IntCC::SignedLessThanOrEqual, state.fuel, 0);
-    let (refuel, go) = emitter.fork(is_empty);
-    emitter.builder.set_cold_block(refuel);
-    emitter.builder.switch_to_block(go);
-    emitter.copy(rules.plan(function), state, None);
-    emitter.builder.switch_to_block(refuel);
-    let stub = load_cell(emitter.builder, Cell::Dispatch.offset());
-    emitter.tail_call(function.0, stub, &params);
-    emitter.finish();
+    let has_fuel = emitter.builder.ins().icmp_imm_s(IntCC::SignedGreaterThan, params[0], 0);
+    let [start, refuel] = [Label::Start, Label::Dispatched].map(|label| emitter.labelled(label(function, false)));
+    emitter.builder.ins().brif(has_fuel, start, &block_args(&params), refuel, &block_args(&params));
+    while let Some((label, block)) = emitter.undefined.pop() {
+        emitter.builder.switch_to_block(block);
+        emitter.define(label, &emitter.builder.block_params(block).to_vec());
+        footprint = footprint.max(emitter.footprint);
+    }
+    footprint + CHAIN_ROOTS
 }
 
 pub(super) fn block(builder: &mut FunctionBuilder<'_>, params: usize) -> Block {
@@ -118,12 +121,27 @@ pub(super) fn jump(builder: &mut FunctionBuilder<'_>, to: Block, values: &[Value
 }
 
 impl State {
-    /// `registers` starts with the fuel, the nursery's top and the stack pointer.
-    fn new(registers: &[Value], plan: &Plan, args: &[Term]) -> State {
-        let mut slots: Vec<_> = args.iter().copied().map(Some).collect();
-        slots.resize(plan.slots, None);
-        let [fuel, young, sp, ..] = *registers else { unreachable!("three registers come first") };
-        State { fuel, young, built: 0, sp, below: 0, frame: Vec::new(), slots, is_fuelled: false, must_check: false }
+    /// How many values a path carries into a block: the fuel, the nursery's top, the stack pointer, and any chain.
+    pub(super) fn carries(is_chained: bool) -> usize {
+        if is_chained { 5 } else { 3 }
+    }
+
+    /// `carried` starts with those values.
+    pub(super) fn new(carried: &[Value], is_chained: bool, slots: usize, args: &[Term]) -> State {
+        let slots = args.iter().copied().map(Some).chain(std::iter::repeat(None)).take(slots).collect();
+        let [fuel, young, sp, ..] = *carried else { unreachable!("three registers come first") };
+        let (chain, frame) = (is_chained.then(|| Chain::Held([carried[3], carried[4]])), Vec::new());
+        State { fuel, young, built: 0, chain, sp, below: 0, frame, slots, is_fuelled: false, must_check: false }
+    }
+
+    /// The word of the frame at which its slots start.
+    pub(super) fn first_slot(&self) -> usize {
+        if self.chain.is_some() { CHAIN_ROOTS } else { 0 }
+    }
+
+    /// The distance in bytes from `sp` to a word of the frame.
+    pub(super) fn offset(&self, word: usize) -> i32 {
+        4 * (word as i32 - self.below as i32)
     }
 
     /// Records that on this path a slot holds a term of the image.
@@ -137,32 +155,46 @@ impl State {
 }
 
 impl<'a> Emitter<'a, '_> {
-    fn finish(&mut self) {
-        if let Some(bail) = self.bail {
-            self.builder.switch_to_block(bail);
-            let [fuel, young] = [Cell::Fuel, Cell::YoungTop].map(|cell| load_cell(self.builder, cell.offset()));
-            let none = self.constant(0);
-            self.builder.ins().return_(&[fuel, young, none, none]);
-        }
-        if let Some(poll) = self.poll {
-            self.builder.switch_to_block(poll);
-            let (params, stub) =
-                (self.builder.block_params(poll).to_vec(), load_cell(self.builder, Cell::Dispatch.offset()));
-            self.tail_call(POLL, stub, &params);
-        }
+    pub(super) fn labelled(&mut self, label: Label) -> Block {
+        *self.labels.entry(label).or_insert_with(|| {
+            let params = match label {
+                Label::Start(function, is_chained) | Label::Dispatched(function, is_chained) => {
+                    State::carries(is_chained) + self.rules.definition(function).arity
+                }
+                Label::Poll => 4,
+                Label::Bail => 0,
+            };
+            let block = block(self.builder, params);
+            if !matches!(label, Label::Start(..)) {
+                self.builder.set_cold_block(block);
+            }
+            self.undefined.push((label, block));
+            block
+        })
     }
 
-    fn copy(&mut self, plan: &'a Plan, state: State, continuation: Option<Block>) {
+    pub(super) fn copy(&mut self, plan: &'a Plan, state: State, continuation: Option<Block>) {
         let mut copy = Instance { plan, liveness: Liveness::of(plan), joins: BTreeMap::new(), continuation };
+        let is_chained = state.chain.is_some();
+        self.footprint += plan.footprint;
         self.path(&mut copy, 0, state);
         while let Some((target, (block, must_check, is_unfuelled))) = copy.joins.pop_first() {
             self.builder.switch_to_block(block);
             let params = self.builder.block_params(block);
-            let mut state = State { must_check, is_fuelled: !is_unfuelled, ..State::new(params, plan, &[]) };
-            for (slot, &value) in copy.liveness.live(target.index()).zip(&params[3..]) {
+            let mut state = State::new(params, is_chained, plan.slots, &[]);
+            (state.must_check, state.is_fuelled) = (must_check, !is_unfuelled);
+            for (slot, &value) in copy.liveness.live(target.index()).zip(&params[State::carries(is_chained)..]) {
                 state.slots[slot.index()] = Some(Term::Register(value));
             }
+            self.cool_if_stuck(plan, target);
             self.path(&mut copy, target.index(), state);
+        }
+    }
+
+    /// A call that no rule applies to is rare where there is a hot loop, so its code goes out of the way.
+    pub(super) fn cool_if_stuck(&mut self, plan: &Plan, target: Target) {
+        if matches!(plan.ops[target.index()..], [Op::Build { .. }, Op::Return(_), ..]) {
+            self.builder.set_cold_block(self.builder.current_block().expect("a block is being filled"));
         }
     }
 
@@ -171,7 +203,7 @@ impl<'a> Emitter<'a, '_> {
         if !copy.liveness.is_join(target) {
             return self.path(copy, target.index(), state);
         }
-        let mut values = self.registers(&state, 0).to_vec();
+        let mut values = self.carried(&state);
         values.extend(copy.liveness.live(target.index()).map(|slot| self.read(&mut state, Operand::Slot(slot))));
         let join = copy.joins.entry(target).or_insert_with(|| (block(self.builder, values.len()), false, false));
         (join.1, join.2) = (join.1 | state.must_check, join.2 | !state.is_fuelled);
@@ -188,14 +220,17 @@ impl<'a> Emitter<'a, '_> {
                 }),
                 Op::Build { header, ref args, .. } => Some(self.build(&mut state, header, args)),
                 Op::Compute { function, operands, .. } => Some(self.compute(&mut state, op, function, operands)),
+                Op::Call { callee, .. }
+                    if copy.continuation.is_none()
+                        && self.group.contains(&callee)
+                        && let Some(spine) = group::spine(copy.plan, at) =>
+                {
+                    return self.extend_chain(copy, state, at, &spine);
+                }
                 Op::Call { to, callee, ref args } => {
                     let args = self.terms(&mut state, args);
                     let live: Vec<_> = copy.liveness.live(at + 1).filter(|&slot| slot != to).collect();
-                    let must_inline = copy.continuation.is_some();
-                    Some(match self.should_inline(callee, must_inline) {
-                        true => self.inline(&mut state, callee, &args),
-                        false => self.call(&mut state, callee, &args, &live),
-                    })
+                    Some(self.call(copy, &mut state, callee, &args, &live))
                 }
                 Op::Step => {
                     (state.fuel, state.is_fuelled) = (self.builder.ins().iadd_imm_s(state.fuel, -1), true);
@@ -226,7 +261,7 @@ impl<'a> Emitter<'a, '_> {
                 }
                 Op::Return(result) => {
                     let result = self.read(&mut state, result);
-                    return self.leave_with(copy, &state, result);
+                    return self.leave_with(copy.continuation, &state, result);
                 }
             };
             if let Some(to) = op.result() {
@@ -254,8 +289,7 @@ impl<'a> Emitter<'a, '_> {
     }
 
     pub(super) fn bail_if_none(&mut self, result: Value) {
-        let bail = *self.bail.get_or_insert_with(|| self.builder.create_block());
-        self.builder.set_cold_block(bail);
+        let bail = self.labelled(Label::Bail);
         self.require(result, bail);
     }
 
@@ -264,13 +298,14 @@ impl<'a> Emitter<'a, '_> {
             Operand::Slot(slot) => slot,
             Operand::Term(term) => return Term::Known(term),
         };
+        let start = state.offset(state.first_slot());
         *state.slots[slot.index()].get_or_insert_with(|| {
             let place = state.frame.iter().position(|&held| held == slot).expect("a live slot is in the frame");
-            Term::Register(self.builder.ins().uload32(MEMORY, state.sp, 4 * (place as i32 - state.below as i32)))
+            Term::Register(self.builder.ins().uload32(MEMORY, state.sp, start + 4 * place as i32))
         })
     }
 
-    fn terms(&mut self, state: &mut State, operands: &[Operand]) -> Vec<Term> {
+    pub(super) fn terms(&mut self, state: &mut State, operands: &[Operand]) -> Vec<Term> {
         operands.iter().map(|&operand| self.term(state, operand)).collect()
     }
 
@@ -279,6 +314,10 @@ impl<'a> Emitter<'a, '_> {
             Term::Known(term) => self.constant(term.0),
             Term::Register(value) => value,
         }
+    }
+
+    pub(super) fn values(&mut self, terms: &[Term]) -> Vec<Value> {
+        terms.iter().map(|&term| self.value(term)).collect()
     }
 
     fn read(&mut self, state: &mut State, operand: Operand) -> Value {
@@ -305,8 +344,20 @@ impl<'a> Emitter<'a, '_> {
     }
 
     /// The fuel, the nursery's top, and the address `words` into the frame.
-    fn registers(&mut self, state: &State, words: usize) -> [Value; 3] {
-        [state.fuel, self.young_top(state), self.add(state.sp, 4 * (words as i64 - state.below as i64))]
+    pub(super) fn registers(&mut self, state: &State, words: usize) -> [Value; 3] {
+        [state.fuel, self.young_top(state), self.add(state.sp, i64::from(state.offset(words)))]
+    }
+
+    pub(super) fn chain(&mut self, state: &State) -> Option<[Value; 2]> {
+        state.chain.map(|chain| match chain {
+            Chain::Held(values) => values,
+            Chain::Saved => [1, 2].map(|word| self.builder.ins().uload32(MEMORY, state.sp, state.offset(word))),
+        })
+    }
+
+    /// The values that [`State::carries`] counts.
+    pub(super) fn carried(&mut self, state: &State) -> Vec<Value> {
+        self.registers(state, 0).into_iter().chain(self.chain(state).into_iter().flatten()).collect()
     }
 
     /// Starts a node of `size` words. Returns it, and the address and offset of its body.
@@ -320,7 +371,7 @@ impl<'a> Emitter<'a, '_> {
         (node, address, offset + 4 * BODY as i32)
     }
 
-    fn build(&mut self, state: &mut State, header: Header, args: &[Operand]) -> Term {
+    pub(super) fn build(&mut self, state: &mut State, header: Header, args: &[Operand]) -> Term {
         let length = header.short_len().is_none().then_some(Operand::Term(TermId(args.len() as u32)));
         let body: Vec<_> = length.iter().chain(args).map(|&arg| self.read(state, arg)).collect();
         let (node, address, offset) = self.allocate(state, header, BODY + body.len());
@@ -328,119 +379,5 @@ impl<'a> Emitter<'a, '_> {
             self.builder.ins().istore32(MEMORY, word, address, offset + 4 * index);
         }
         Term::Register(node)
-    }
-
-    /// An inlined copy has no frame, so all that it calls is inlined too, which its size has allowed for.
-    fn should_inline(&mut self, callee: Function, must: bool) -> bool {
-        let size = self.rules.expanded_size(callee, SMALL).filter(|size| self.inlined + size <= MOST_INLINED);
-        self.inlined += if must { 0 } else { size.unwrap_or(0) };
-        must || size.is_some()
-    }
-
-    fn inline(&mut self, state: &mut State, callee: Function, args: &[Term]) -> Term {
-        let (plan, continuation) = (self.rules.plan(callee), block(self.builder, 3));
-        let inner = State {
-            built: state.built,
-            is_fuelled: state.is_fuelled,
-            ..State::new(&[state.fuel, state.young, state.sp], plan, args)
-        };
-        let outer_must_check = std::mem::take(&mut self.inlined_must_check);
-        self.copy(plan, inner, Some(continuation));
-        state.must_check |= std::mem::replace(&mut self.inlined_must_check, outer_must_check);
-        self.builder.switch_to_block(continuation);
-        let [fuel, young, result] = *self.builder.block_params(continuation) else {
-            unreachable!("it was given three")
-        };
-        (state.fuel, state.young, state.built) = (fuel, young, 0);
-        Term::Register(result)
-    }
-
-    /// Names the callee for the stub, and puts the arguments that have no register on the stack.
-    fn pass<'v>(&mut self, callee: u32, params: &'v [Value]) -> &'v [Value] {
-        let callee = self.builder.ins().iconst(I64, i64::from(callee as i32));
-        store_cell(self.builder, Cell::Callee, callee);
-        for (index, &arg) in params[3..].iter().enumerate().skip(REGISTER_ARGUMENTS) {
-            self.builder.ins().istore32(MEMORY, arg, params[2], 4 * index as i32);
-        }
-        &params[..params.len().min(3 + REGISTER_ARGUMENTS)]
-    }
-
-    fn tail_call(&mut self, callee: u32, code: Value, params: &[Value]) {
-        let (signature, params) =
-            (self.builder.import_signature(signature(params.len() - 3)), self.pass(callee, params));
-        self.builder.ins().return_call_indirect(signature, code, params);
-    }
-
-    fn call(&mut self, state: &mut State, callee: Function, args: &[Term], live: &[Slot]) -> Term {
-        for &slot in live {
-            if let Some(Term::Register(value)) = state.slots[slot.index()].filter(|_| !state.frame.contains(&slot)) {
-                let place = state.frame.iter().position(|held| !live.contains(held)).unwrap_or(state.frame.len());
-                self.builder.ins().istore32(MEMORY, value, state.sp, 4 * (place as i32 - state.below as i32));
-                state.frame.splice(place..state.frame.len().min(place + 1), [slot]);
-            }
-        }
-        while state.frame.pop_if(|held| !live.contains(held)).is_some() {}
-
-        let mut params = self.registers(state, state.frame.len()).to_vec();
-        params.extend(args.iter().map(|&arg| self.value(arg)));
-        let (signature, params) = (self.builder.import_signature(signature(args.len())), self.pass(callee.0, &params));
-        let code = load_cell(self.builder, Cell::entry_offset(callee));
-        let call = self.builder.ins().call_indirect(signature, code, params);
-        let [fuel, young, sp, result] = *self.builder.inst_results(call) else {
-            unreachable!("a call returns four words")
-        };
-        self.bail_if_none(result);
-
-        (state.fuel, state.young, state.built, state.sp, state.below) = (fuel, young, 0, sp, state.frame.len());
-        state.is_fuelled = false;
-        state.slots.iter_mut().for_each(|slot| _ = slot.take_if(|term| matches!(term, Term::Register(_))));
-        Term::Register(result)
-    }
-
-    /// Ends the path with a tail call.
-    fn leave_for(&mut self, copy: &Instance<'a>, state: State, callee: Function, args: &[Term]) {
-        let registers = self.registers(&state, 0);
-        if self.should_inline(callee, copy.continuation.is_some()) {
-            let plan = self.rules.plan(callee);
-            let inner = State {
-                is_fuelled: state.is_fuelled,
-                must_check: state.must_check,
-                ..State::new(&registers, plan, args)
-            };
-            return self.copy(plan, inner, copy.continuation);
-        }
-        let params: Vec<_> = registers.into_iter().chain(args.iter().map(|&arg| self.value(arg))).collect();
-        let code = load_cell(self.builder, Cell::entry_offset(callee));
-        if callee == self.function {
-            // The loop is taken unless the memo wants to see the call.
-            let stub = load_cell(self.builder, Cell::Dispatch.offset());
-            let (is_direct, indirect) =
-                (self.builder.ins().icmp(IntCC::NotEqual, code, stub), self.builder.create_block());
-            self.builder.ins().brif(is_direct, self.start, &block_args(&params), indirect, &[]);
-            self.builder.set_cold_block(indirect);
-            self.builder.switch_to_block(indirect);
-        }
-        self.tail_call(callee.0, code, &params);
-    }
-
-    /// Ends the path with a result.
-    fn leave_with(&mut self, copy: &Instance<'a>, state: &State, result: Value) {
-        if let Some(continuation) = copy.continuation {
-            self.inlined_must_check |= state.must_check;
-            let young = self.young_top(state);
-            return jump(self.builder, continuation, &[state.fuel, young, result]);
-        }
-        let [fuel, young, sp] = self.registers(state, 0);
-        let returned = [fuel, young, sp, result];
-        if state.must_check {
-            let poll = *self.poll.get_or_insert_with(|| block(self.builder, 4));
-            self.builder.set_cold_block(poll);
-            let limit = load_cell(self.builder, Cell::YoungLimit.offset());
-            let (is_full, next) =
-                (self.builder.ins().icmp(IntCC::UnsignedGreaterThan, young, limit), self.builder.create_block());
-            self.builder.ins().brif(is_full, poll, &block_args(&returned), next, &[]);
-            self.builder.switch_to_block(next);
-        }
-        self.builder.ins().return_(&returned);
     }
 }

@@ -2,14 +2,17 @@
 //!
 //! Compiled code belongs to the program and serves every worker. It reaches the worker's heap, its [`Cell`]s and its
 //! table of functions through one pinned register. A table entry is the function's code, or a stub that calls the
-//! dispatcher: for a function that is cold, memoised or a normaliser.
+//! dispatcher: for a function that is cold, memoised or a normaliser. Beside it is the function's *gate*, the fuel that
+//! a jump to it must exceed. No fuel passes the gate of a memoised function, so one comparison tests for both.
 //!
 //! A function takes the fuel, the nursery's top, the stack pointer and its first arguments in registers, and finds
 //! further arguments on the stack. It returns those three and its result. After an error the result is
 //! `TermId::NONE`, and each caller returns that at once.
 
+mod call;
 mod compiler;
 mod emit;
+mod group;
 mod liveness;
 mod primitive;
 mod stubs;
@@ -20,8 +23,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 pub(super) use compiler::Compiler;
 
-use super::interpret::Exit;
-use super::plan::Op;
+use super::dispatch::Exit;
+use super::plan::{Op, Plan};
 use super::rule_base::Function;
 use super::{Rewriter, RuleBase};
 use crate::error::{Error, Result};
@@ -59,7 +62,11 @@ impl Cell {
     }
 
     fn entry_offset(function: Function) -> i32 {
-        Cell::Table.offset() - 8 * function.0 as i32
+        Cell::Table.offset() - 16 * function.0 as i32
+    }
+
+    fn gate_offset(function: Function) -> i32 {
+        Cell::entry_offset(function) - 8
     }
 
     #[inline]
@@ -76,7 +83,12 @@ const TEST_FALSE: u64 = 1;
 const TEST_TRUE: u64 = TEST_FALSE + 1;
 
 pub(super) fn cells(functions: usize) -> usize {
-    Cell::Table as usize + functions
+    Cell::Table as usize + 2 * functions
+}
+
+/// Past these sizes, compiling takes longer than the code would save, and the code no longer fits the cache.
+pub(super) fn can_compile(plan: &Plan) -> bool {
+    plan.index.is_none() && plan.slots <= 1024 && plan.ops.len() <= 8192
 }
 
 #[inline]
@@ -100,27 +112,28 @@ struct Crossing<'a> {
 }
 
 impl Rewriter {
-    /// Gets code for a hot function. If there can be none, as on a system that forbids it, it stays interpreted.
+    /// Gets the function's code, and readies this worker to run it.
     #[cold]
-    pub(super) fn compile(&mut self, rules: &RuleBase, function: Function) {
-        self.tiers[function.index()].calls_left = u64::MAX;
-        let Some((code, stubs)) = rules.compiler.code(rules, function) else { return };
+    pub(super) fn compile(&mut self, rules: &RuleBase, function: Function) -> Option<Code> {
+        let (compiled, stubs) = rules.compiler.code(rules, function)?;
         if self.bridge.stubs.replace(stubs).is_none() {
             *Cell::Nursery.of(&mut self.heap) = self.heap.nursery().start as u64;
             *Cell::Dispatch.of(&mut self.heap) = stubs.dispatch.0;
             *Cell::Primitive.of(&mut self.heap) = stubs.primitive.0;
-            (0..rules.functions()).for_each(|function| self.route(Function(function as u32)));
+            (0..rules.functions()).for_each(|function| self.route_native(Function(function as u32)));
         }
-        self.tiers[function.index()].code = Some(code);
+        self.meter.allow_for(compiled.footprint);
         self.statistics.compiled += 1;
-        self.route(function);
+        Some(compiled.code)
     }
 
-    /// Brings the function's entry in the table up to date.
-    pub(super) fn route(&mut self, function: Function) {
+    /// Brings the function's entry and gate up to date.
+    pub(super) fn route_native(&mut self, function: Function) {
         if let Some(stubs) = self.bridge.stubs {
-            let direct = self.tiers[function.index()].code.filter(|_| !self.memo.is_on(function));
-            *self.heap.region().cell(Cell::Table as usize + function.index()) = direct.unwrap_or(stubs.dispatch).0;
+            let (entry, is_memoised) = (Cell::Table as usize + 2 * function.index(), self.memo.is_on(function));
+            let direct = self.tiers.of[function.index()].code.filter(|_| !is_memoised);
+            *self.heap.region().cell(entry) = direct.unwrap_or(stubs.dispatch).0;
+            *self.heap.region().cell(entry + 1) = if is_memoised { i64::MAX as u64 } else { 0 };
         }
     }
 

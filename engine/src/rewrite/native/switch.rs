@@ -6,7 +6,7 @@ use cranelift_codegen::ir::{Block, InstBuilder, JumpTableData, Value};
 
 use super::emit::{Emitter, Instance, State, Term};
 use crate::net::Probe;
-use crate::rewrite::plan::{Cases, Operand, Target};
+use crate::rewrite::plan::{Operand, Target};
 use crate::term::Header;
 
 /// Up to this many cases are compared one by one.
@@ -21,16 +21,17 @@ impl<'a> Emitter<'a, '_> {
         mut state: State,
         on: Operand,
         probe: Probe,
-        cases: &Cases,
+        cases: &[(u32, Target)],
         default: Target,
     ) {
         let node = match self.term(&mut state, on) {
             Term::Register(node) => node,
             Term::Known(term) => {
-                return self.go_to(copy, cases.get(probe.read(&self.rules.image, term)).unwrap_or(default), state);
+                let case = cases.iter().find(|case| case.0 == probe.read(&self.rules.image, term));
+                return self.go_to(copy, case.map_or(default, |case| case.1), state);
             }
         };
-        let mut cases: Vec<_> = cases.iter().collect();
+        let mut cases = cases.to_vec();
         cases.sort_by_key(|case| case.1);
         let mut arms: Vec<_> = cases.iter().map(|case| (case.0, self.builder.create_block())).collect();
         let (blocks, otherwise) = (arms.clone(), self.builder.create_block());
@@ -60,6 +61,7 @@ impl<'a> Emitter<'a, '_> {
             self.go_to(copy, target, state);
         }
         self.builder.switch_to_block(otherwise);
+        self.cool_if_stuck(copy.plan, default);
         self.go_to(copy, default, state);
     }
 

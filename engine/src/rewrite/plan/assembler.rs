@@ -131,7 +131,9 @@ impl Assembler {
         let resolve = |target: &mut Target| *target = self.addresses[target.index()];
         for op in &mut self.ops {
             match op {
-                Op::Switch { cases, default, .. } => cases.targets_mut().chain([default]).for_each(resolve),
+                Op::Switch { cases, default, .. } => {
+                    cases.iter_mut().map(|case| &mut case.1).chain([default]).for_each(resolve)
+                }
                 Op::Test { otherwise: target, .. } | Op::Select { default: target, .. } | Op::Jump(target) => {
                     resolve(target)
                 }

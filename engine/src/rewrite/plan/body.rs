@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::assembler::{Assembler, Scope};
-use super::{Cases, Op, Operand, Slot, Target, Watch};
+use super::{Op, Operand, Slot, Target, Watch};
 use crate::net::Probe;
 use crate::rewrite::rule_base::{Function, RuleBase, Shape};
 use crate::rewrite::{Arithmetic, Condition, Normaliser, Order, Predicate, Rule, Value};
@@ -93,7 +93,7 @@ impl<'a> Body<'a> {
 
     fn require_word(&mut self, on: Operand, probe: Probe, value: u32) {
         let (next, default) = (self.code.target(), self.fail());
-        self.code.emit(Op::Switch { on, probe, cases: Cases::new(vec![(value, next)]), default });
+        self.code.emit(Op::Switch { on, probe, cases: Box::new([(value, next)]), default });
         self.code.place(next, self.code.scope());
     }
 

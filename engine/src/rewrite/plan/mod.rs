@@ -5,10 +5,8 @@
 
 mod assembler;
 mod body;
-mod cases;
 mod select;
 
-pub(super) use cases::Cases;
 pub(super) use select::make;
 
 use super::rule_base::Function;
@@ -84,7 +82,7 @@ pub(super) enum Op {
     Switch {
         on: Operand,
         probe: Probe,
-        cases: Cases,
+        cases: Box<[(u32, Target)]>,
         default: Target,
     },
     /// Asks the plan's index for the first rule from `from` on that matches the arguments, and goes to it.
@@ -150,7 +148,7 @@ impl Op {
         let next = Target(at as u32 + 1);
         match self {
             Op::Test { otherwise, .. } => vec![next, *otherwise],
-            Op::Switch { cases, default, .. } => cases.iter().map(|(_, target)| target).chain([*default]).collect(),
+            Op::Switch { cases, default, .. } => cases.iter().map(|case| case.1).chain([*default]).collect(),
             Op::Select { default: target, .. } | Op::Jump(target) => vec![*target],
             Op::TailCall { .. } | Op::Return(_) => Vec::new(),
             _ => vec![next],

@@ -2,7 +2,7 @@
 
 use super::assembler::{Assembler, Content, Scope};
 use super::body::Body;
-use super::{Cases, Op, Operand, Plan, Slot, Target};
+use super::{Op, Operand, Plan, Slot, Target};
 use crate::net::{Index, Net, NetId, NetNode, Patterns, Position};
 use crate::rewrite::rule_base::{Function, RuleBase, Shape};
 use crate::rewrite::{Order, Rule};
@@ -85,7 +85,7 @@ impl Selector<'_> {
                     .iter()
                     .map(|child| shared[child.0 as usize].unwrap_or_else(|| self.code.target()))
                     .collect();
-                let cases = Cases::new(cases.iter().zip(&targets).map(|(case, &target)| (case.0, target)).collect());
+                let cases = cases.iter().zip(&targets).map(|(case, &target)| (case.0, target)).collect();
                 self.code.emit(Op::Switch { on, probe: *probe, cases, default: targets[targets.len() - 1] });
                 let scope = self.code.scope();
                 for (&child, target) in

@@ -1,0 +1,156 @@
+//! Plans as the interpreter reads them: a few words an operation, all of a worker's functions in one array.
+//!
+//! A program of ten thousand rules then fits the processor's cache, where its plans would not.
+
+use super::plan::{Op, Operand, Plan, Slot, Target};
+use super::rule_base::Function;
+use crate::net::Probe;
+use crate::term::TermId;
+
+/// The first word of each operation, and the words that follow it. `args` is a count and that many operands. `at` is
+/// the operation's index in its function's plan, which has the details that the words leave out.
+pub(super) mod opcode {
+    /// `to, from, word`
+    pub(crate) const LOAD: u32 = 0;
+    /// `to, from`
+    pub(crate) const MOVE: u32 = 1;
+    /// `to, header, args`
+    pub(crate) const BUILD: u32 = 2;
+    /// `to, a, b, function, at`
+    pub(crate) const COMPUTE: u32 = 3;
+    /// `to, callee, args`
+    pub(crate) const CALL: u32 = 4;
+    pub(crate) const STEP: u32 = 5;
+    /// `low half, high half`
+    pub(crate) const WATCH: u32 = 6;
+    /// `otherwise, a, b, function, at`
+    pub(crate) const TEST: u32 = 7;
+    /// `on, probe, default, count`, and that many pairs of a value and an address
+    pub(crate) const SWITCH: u32 = 8;
+    /// `on, probe, default, multiplier, shift, mask`, and a hash table of such pairs, whose free address is zero
+    pub(crate) const HASHED_SWITCH: u32 = 9;
+    /// `from, default, function`, and the address of the table of the rules' addresses
+    pub(crate) const SELECT: u32 = 10;
+    /// `address`
+    pub(crate) const JUMP: u32 = 11;
+    /// `callee, args`. No argument is in a slot that an earlier one overwrites.
+    pub(crate) const TAIL_CALL: u32 = 12;
+    /// `result`
+    pub(crate) const RETURN: u32 = 13;
+}
+
+/// The probe that reads the handle itself. Any other is a word's index.
+pub(super) const HANDLE: u32 = u32::MAX;
+/// An operand from here up is the complement of a slot. The image's terms lie below any nursery, and so below this.
+const FIRST_SLOT: u32 = 0xc000_0000;
+const FEW_CASES: usize = 3;
+
+#[inline]
+pub(super) fn read_operand(frame: &[TermId], word: u32) -> TermId {
+    if word >= FIRST_SLOT { frame[!word as usize] } else { TermId(word) }
+}
+
+#[inline]
+pub(super) fn home(value: u32, [multiplier, shift, mask]: [u32; 3]) -> usize {
+    (value.wrapping_mul(multiplier) >> shift & mask) as usize
+}
+
+fn operand(operand: &Operand) -> u32 {
+    match operand {
+        Operand::Slot(slot) => !slot.0,
+        Operand::Term(term) => term.0,
+    }
+}
+
+struct Encoder<'a> {
+    words: &'a mut Vec<u32>,
+    /// The words that hold a [`Target`] and want its address.
+    targets: Vec<usize>,
+}
+
+/// Appends a function's plan, and returns its address, which is never zero.
+pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u32 {
+    use opcode::*;
+    words.resize(words.len().max(1), 0);
+    let (table, mut addresses) = (words.len() as u32, Vec::with_capacity(plan.ops.len()));
+    let mut code = Encoder { words, targets: Vec::new() };
+    plan.index.iter().flat_map(|(_, starts)| starts).for_each(|&start| code.with_target(&[], start, &[]));
+    for (at, op) in (0..).zip(&plan.ops) {
+        addresses.push(code.words.len() as u32);
+        match *op {
+            Op::Load { to, from, word } => code.words.extend([LOAD, to.0, operand(&from), word]),
+            Op::Build { to, header, ref args } => code.with_args(&[BUILD, to.0, header.0], args),
+            Op::Compute { to, operands: [a, b], .. } => {
+                code.words.extend([COMPUTE, to.0, operand(&a), operand(&b), function.0, at])
+            }
+            Op::Call { to, callee, ref args } => code.with_args(&[CALL, to.0, callee.0], args),
+            Op::Step => code.words.push(STEP),
+            Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
+            Op::Test { operands: [a, b], otherwise, .. } => {
+                code.with_target(&[TEST], otherwise, &[operand(&a), operand(&b), function.0, at])
+            }
+            Op::Switch { on, probe, ref cases, default } => code.switch(on, probe, cases, default),
+            Op::Select { from, default } => code.with_target(&[SELECT, from], default, &[function.0, table]),
+            Op::Jump(target) => code.with_target(&[JUMP], target, &[]),
+            Op::TailCall { callee, ref args } => code.tail_call(callee, args, plan.slots as u32),
+            Op::Return(result) => code.words.extend([RETURN, operand(&result)]),
+        }
+    }
+    code.targets.iter().for_each(|&word| code.words[word] = addresses[code.words[word] as usize]);
+    addresses[0]
+}
+
+impl Encoder<'_> {
+    fn with_args(&mut self, before: &[u32], args: &[Operand]) {
+        self.words.extend(before.iter().copied().chain([args.len() as u32]).chain(args.iter().map(operand)));
+    }
+
+    fn with_target(&mut self, before: &[u32], target: Target, after: &[u32]) {
+        self.targets.push(self.words.len() + before.len());
+        self.words.extend(before.iter().chain([&target.0]).chain(after));
+    }
+
+    /// The slots from `spare` on are free.
+    fn tail_call(&mut self, callee: Function, args: &[Operand], spare: u32) {
+        let mut safe = args.to_vec();
+        for (index, arg) in (0..).zip(&mut safe) {
+            if matches!(*arg, Operand::Slot(slot) if slot.0 < index && args[slot.index()] != *arg) {
+                let copy = spare.max(args.len() as u32) + index;
+                self.words.extend([opcode::MOVE, copy, operand(arg)]);
+                *arg = Operand::Slot(Slot(copy));
+            }
+        }
+        self.with_args(&[opcode::TAIL_CALL, callee.0], &safe);
+    }
+
+    fn switch(&mut self, on: Operand, probe: Probe, cases: &[(u32, Target)], default: Target) {
+        let read = if let Probe::Word(word) = probe { word } else { HANDLE };
+        if cases.len() <= FEW_CASES {
+            self.with_target(&[opcode::SWITCH, operand(&on), read], default, &[cases.len() as u32]);
+            return cases.iter().for_each(|&(value, target)| self.with_target(&[value], target, &[]));
+        }
+        // Symbols and small integers tend to be consecutive, and are then their own perfect hash.
+        let (tight, roomy) =
+            ((cases.len() + 1).next_power_of_two() as u32, (2 * cases.len()).next_power_of_two() as u32);
+        let shift = if probe == Probe::HEADER { 8 } else { 0 };
+        let is_perfect = |hash: &[u32; 3]| {
+            let mut taken = vec![false; hash[2] as usize + 1];
+            cases.iter().all(|case| !std::mem::replace(&mut taken[home(case.0, *hash)], true))
+        };
+        let perfect = [tight, roomy, 2 * roomy].map(|len| [1, shift, len - 1]).into_iter().find(is_perfect);
+        let hash = perfect.unwrap_or([0x9e37_79b9, u32::BITS - roomy.ilog2(), roomy - 1]);
+
+        self.with_target(&[opcode::HASHED_SWITCH, operand(&on), read], default, &hash);
+        let mut table = vec![None; hash[2] as usize + 1];
+        for &case in cases {
+            let free = (home(case.0, hash)..).map(|at| at % table.len()).find(|&at| table[at].is_none());
+            table[free.expect("the table has a free entry")] = Some(case);
+        }
+        for entry in table {
+            match entry {
+                Some((value, target)) => self.with_target(&[value], target, &[]),
+                None => self.words.extend([0, 0]),
+            }
+        }
+    }
+}

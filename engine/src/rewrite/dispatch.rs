@@ -1,0 +1,93 @@
+//! The dispatcher. Every call goes through it that a back end cannot make directly: to a function that is new,
+//! memoised, a normaliser or run by the other back end, and any call when a safepoint is due.
+
+use super::memo::Recall;
+use super::native::Code;
+use super::rule_base::{Function, Shape};
+use super::{Normaliser, Order, Rewriter, RuleBase};
+use crate::error::Result;
+use crate::term::TermId;
+
+/// What to do with a function's result.
+#[derive(Clone, Copy)]
+pub(super) enum Control {
+    /// Go on with the caller's bytecode, whose slots start at `frame`.
+    Resume { at: u32, frame: u32 },
+    /// Store it in the memo, for the innermost call that waits there.
+    Remember,
+}
+
+/// How a dispatched call ends.
+pub(super) enum Exit {
+    Value(TermId),
+    /// The caller should jump to this code with the arguments at `sp`, so that a tail call stays one.
+    Jump(Code),
+}
+
+/// Why the interpreter stopped.
+pub(super) enum Transfer {
+    Call(Function),
+    Return(TermId),
+}
+
+impl Rewriter {
+    /// Calls a function on the arguments at `sp`.
+    #[inline]
+    pub(super) fn call(&mut self, rules: &RuleBase, function: Function) -> Result<TermId> {
+        // The usual case for a normaliser's call is short enough to spare the loop.
+        match self.tiers.of[function.index()].code {
+            Some(code) if !self.memo.is_on(function) && !self.needs_safepoint() => self.enter(rules, code),
+            _ => match self.dispatch(rules, function)? {
+                Exit::Value(value) => Ok(value),
+                Exit::Jump(code) => self.enter(rules, code),
+            },
+        }
+    }
+
+    pub(super) fn dispatch(&mut self, rules: &RuleBase, function: Function) -> Result<Exit> {
+        let floor = self.control.len();
+        let (mut transfer, mut is_from_bytecode) = (Transfer::Call(function), false);
+        loop {
+            transfer = match transfer {
+                Transfer::Call(function) => {
+                    let definition = rules.definition(function);
+                    if !self.tiers.of[function.index()].is_prepared {
+                        self.prepare(rules, function);
+                    }
+                    if self.needs_safepoint() {
+                        self.safepoint(definition.arity)?;
+                    }
+                    if self.memo.is_on(function)
+                        && let Recall::Known(value) = self.recall(function, definition.arity)?
+                    {
+                        Transfer::Return(value)
+                    } else if let Some(code) = self.code(rules, function, is_from_bytecode) {
+                        if self.control.len() == floor {
+                            return Ok(Exit::Jump(code));
+                        }
+                        Transfer::Return(self.enter(rules, code)?)
+                    } else if definition.shape == Shape::Normaliser {
+                        let normaliser = Normaliser { label: definition.label, order: function.order() };
+                        Transfer::Return(match normaliser.order {
+                            Order::Innermost => self.innermost(rules, normaliser)?,
+                            Order::Outermost => self.outermost(rules, normaliser)?,
+                        })
+                    } else {
+                        self.interpret(rules, self.tiers.of[function.index()].address, floor)?
+                    }
+                }
+                Transfer::Return(value) if self.control.len() == floor => return Ok(Exit::Value(value)),
+                Transfer::Return(value) => match self.control.pop().expect("the control stack is above its floor") {
+                    Control::Remember => Transfer::Return(self.remember(value)?),
+                    Control::Resume { at, frame } => {
+                        // Unwinding a deep recursion allocates without making a call.
+                        self.stack[self.sp] = self.poll(value)?;
+                        self.sp = frame as usize;
+                        self.interpret(rules, at, floor)?
+                    }
+                },
+            };
+            is_from_bytecode = true;
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! The memo: a bounded, lossy table from calls to results, which each function uses only while it pays.
+//!
+//! A function has an account, kept in steps. A look-up and the interning that it forces are debits, and the steps that
+//! a hit saves are credits. An empty account turns the memo off for that function, and the back ends then call it
+//! directly again. Functions get to find out whether it would pay from a fund that the first to need it share, and from
+//! two allowances, each a small share of the work really done: one goes to whichever function looks up next, and one is
+//! shared out at growing intervals among those that are off.
+//!
+//! An entry keeps the steps that its call took, and a hit charges them. So a step budget means the same with or without
+//! the memo.
+
+mod table;
+
+use table::{Entry, KEY, Table};
+
+use super::Rewriter;
+use super::dispatch::Control;
+use super::rule_base::Function;
+use crate::error::Result;
+use crate::term::{Heap, Marks, Moves, Symbol, TermId};
+
+/// Prices, in native steps.
+const LOOK_UP: i64 = 16;
+const CACHE_MISS: i64 = 24;
+const STORE: i64 = 24;
+const INTERN: i64 = 12;
+/// A saved call may itself have been mostly hits, so it is credited no more than this.
+const MOST_SAVING: u64 = 1 << 14;
+const FIRST_CREDIT: i64 = 1 << 8;
+const MOST_CREDIT: i64 = 1 << 23;
+/// The fund, what is drawn from it at a time, and how often one function may draw.
+const FUND: i64 = 1 << 22;
+const DRAW: i64 = 1 << 12;
+const MOST_DRAWS: u8 = 64;
+/// Each allowance is the work divided by this.
+const ALLOWANCE: u64 = 64;
+const FIRST_INTERVAL: u64 = 1 << 16;
+const LONGEST_INTERVAL: u64 = 1 << 28;
+
+/// The most memory that terms may hold on to for the memo's sake alone.
+const MOST_RETAINED: usize = 24 << 20;
+/// A call that waits to be stored keeps its frames, even a tail call. These bound such calls for a function and for
+/// all, and what the frames of one can take.
+const MOST_WAITING: u16 = 1 << 14;
+const MOST_WAITING_IN_ALL: usize = 1 << 16;
+const WAITING_BYTES: usize = 1024;
+
+#[derive(Clone, Copy, Default)]
+struct Account {
+    credit: i64,
+    waiting: u16,
+    draws: u8,
+    is_on: bool,
+}
+
+/// A call whose result is to be stored.
+struct Waiting {
+    function: Function,
+    /// `None` once it was given up for memory's sake.
+    key: Option<[TermId; KEY]>,
+    /// The steps and the work that were counted when it began.
+    steps: u64,
+    work: u64,
+}
+
+pub(super) struct Memo {
+    table: Table,
+    accounts: Vec<Account>,
+    fund: i64,
+    /// The functions that have been turned off.
+    off: Vec<Function>,
+    waiting: Vec<Waiting>,
+    /// The work done at the last look-up and at the last review, and the work between reviews.
+    last_look_up: u64,
+    last_review: u64,
+    interval: u64,
+}
+
+pub(super) enum Recall {
+    Known(TermId),
+    /// The call must be made.
+    Unknown,
+}
+
+impl Memo {
+    pub(super) fn new(functions: usize) -> Memo {
+        let (table, off, waiting, last_look_up, last_review) = Default::default();
+        let accounts = vec![Account::default(); functions];
+        Memo { table, accounts, fund: FUND, off, waiting, last_look_up, last_review, interval: FIRST_INTERVAL }
+    }
+
+    pub(super) fn open_account(&mut self, function: Function) {
+        self.accounts[function.index()] = Account { credit: FIRST_CREDIT, is_on: true, ..Account::default() };
+        self.table.open();
+    }
+
+    #[inline]
+    pub(super) fn is_on(&self, function: Function) -> bool {
+        self.accounts[function.index()].is_on
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.table.bytes()
+    }
+
+    /// The most that the stacks hold for the memo's sake, which the work's budget is not charged for.
+    pub(super) fn stack_bytes(&self) -> usize {
+        self.waiting.len() * WAITING_BYTES
+    }
+
+    /// Forgets the calls that an error cut short.
+    pub(super) fn abandon_calls(&mut self) {
+        self.waiting.drain(..).for_each(|call| self.accounts[call.function.index()].waiting = 0);
+    }
+
+    /// Keeps alive the keys of the waiting calls and the entries of the functions that are on, unless that would hold
+    /// too much memory.
+    pub(super) fn mark(&self, heap: &Heap, marks: &mut Marks) {
+        let mut with_memo = marks.clone();
+        self.waiting.iter().flat_map(|call| call.key).flatten().for_each(|term| with_memo.add(term));
+        for entry in self.table.entries().filter(|entry| self.is_on(entry.function)) {
+            entry.key.into_iter().chain([entry.result]).for_each(|term| with_memo.add(term));
+        }
+        heap.trace(&mut with_memo);
+        if with_memo.live_bytes() - marks.live_bytes() <= MOST_RETAINED {
+            *marks = with_memo;
+        }
+    }
+
+    /// Follows a major collection.
+    pub(super) fn update(&mut self, moves: &Moves) {
+        self.table.update(moves);
+        for call in &mut self.waiting {
+            call.key = call.key.and_then(|mut key| {
+                key.iter_mut().try_for_each(|term| moves.get(*term).map(|moved| *term = moved)).map(|()| key)
+            });
+        }
+    }
+}
+
+impl Rewriter {
+    /// Looks for the call whose arguments are at `sp`. If it is unknown, arranges for its result to be stored.
+    #[inline]
+    pub(super) fn recall(&mut self, function: Function, arity: usize) -> Result<Recall> {
+        let promotions = self.heap.promotions;
+        let args = &mut self.stack[self.sp..self.sp + arity];
+        let mut key = [TermId::NONE; KEY];
+        for (index, arg) in args.iter_mut().enumerate() {
+            *arg = self.heap.intern(*arg)?;
+            key[index.min(KEY - 1)] = *arg;
+        }
+        if arity > KEY {
+            key[KEY - 1] = self.heap.apply(Symbol::NIL, &args[KEY - 1..])?;
+        }
+        let (memo, work) = (&mut self.memo, self.meter.work());
+        let allowance = (work - std::mem::replace(&mut memo.last_look_up, work)) / ALLOWANCE;
+        let price = LOOK_UP + if memo.table.is_cached() { 0 } else { CACHE_MISS };
+        let balance = allowance as i64 - price - INTERN * (self.heap.promotions - promotions) as i64;
+        if let Some(entry) = memo.table.get(function, key) {
+            self.statistics.memo_hits += 1;
+            self.meter.charge(entry.steps);
+            self.meter.spend(1);
+            self.book(function, balance + entry.steps.min(MOST_SAVING) as i64);
+            return Ok(Recall::Known(entry.result));
+        }
+        self.statistics.memo_misses += 1;
+        let account = &mut memo.accounts[function.index()];
+        let room = MOST_WAITING_IN_ALL.min(self.budget.limits.memory as usize / 8 / WAITING_BYTES);
+        if account.waiting < MOST_WAITING && memo.waiting.len() < room {
+            account.waiting += 1;
+            memo.waiting.push(Waiting { function, key: Some(key), steps: self.meter.steps(), work });
+            self.control.push(Control::Remember);
+        }
+        self.book(function, balance - STORE);
+        Ok(Recall::Unknown)
+    }
+
+    /// Stores the result of the innermost waiting call, and returns it.
+    #[inline]
+    pub(super) fn remember(&mut self, result: TermId) -> Result<TermId> {
+        let Waiting { function, key, steps, work } = self.memo.waiting.pop().expect("a call is waiting");
+        let account = &mut self.memo.accounts[function.index()];
+        account.waiting -= 1;
+        // Interning a result has no bound of its own, so a function that has run out of credit stops doing it.
+        let Some(key) = key.filter(|_| account.is_on || !self.heap.is_young(result)) else { return Ok(result) };
+        let promotions = self.heap.promotions;
+        let result = self.heap.intern(result)?;
+        // A count that has overflowed says only that the call took very long.
+        let steps = if self.meter.steps() == u64::MAX { u64::MAX } else { self.meter.steps() - steps };
+        let work = self.meter.work() - work + (LOOK_UP + STORE) as u64;
+        self.memo.table.insert(Entry { function, key, result, steps }, work);
+        self.book(function, -INTERN * (self.heap.promotions - promotions) as i64);
+        Ok(result)
+    }
+
+    #[inline]
+    fn book(&mut self, function: Function, amount: i64) {
+        let account = &mut self.memo.accounts[function.index()];
+        account.credit = (account.credit + amount).min(MOST_CREDIT);
+        if account.credit < 0 && account.is_on {
+            self.overdraw(function);
+        }
+    }
+
+    #[cold]
+    fn overdraw(&mut self, function: Function) {
+        let Memo { accounts, fund, off, .. } = &mut self.memo;
+        let account = &mut accounts[function.index()];
+        while account.credit < 0 && account.draws < MOST_DRAWS && *fund >= DRAW {
+            (account.credit, account.draws, *fund) = (account.credit + DRAW, account.draws + 1, *fund - DRAW);
+        }
+        if account.credit < 0 {
+            account.is_on = false;
+            off.push(function);
+            self.route(function);
+        }
+    }
+
+    /// Gives the functions that are off another chance, when enough work has been done to afford it.
+    pub(super) fn review_memo(&mut self) {
+        let work = self.meter.work() - self.memo.last_review;
+        if work < self.memo.interval {
+            return;
+        }
+        self.memo.last_review += work;
+        self.memo.interval = LONGEST_INTERVAL.min(self.memo.interval + self.memo.interval / 2);
+        let off = std::mem::take(&mut self.memo.off);
+        for &function in &off {
+            self.memo.accounts[function.index()].is_on = true;
+            self.book(function, (work / ALLOWANCE / off.len() as u64) as i64);
+            self.route(function);
+        }
+    }
+}

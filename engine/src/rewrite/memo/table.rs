@@ -1,0 +1,127 @@
+//! The memo's table: one place for each call, so that a look-up is one cache line and a store evicts what was there.
+//!
+//! A table that has outgrown the cache is slower, so it grows only on evidence. A sample of the calls is also noted in
+//! a *ghost*, which stands for the largest table. A call that is made again while the ghost still has it is work that a
+//! larger table would have saved.
+
+use crate::rewrite::rule_base::Function;
+use crate::term::{Moves, TermId, large_table};
+
+const FEWEST_ENTRIES: usize = 1 << 10;
+/// Up to this size the table stays in the cache, and grows as it fills.
+const CACHED_ENTRIES: usize = 1 << 14;
+const MOST_ENTRIES: usize = 1 << 20;
+/// One call in this many is in the sample.
+const SAMPLE: u64 = 64;
+/// What a larger table adds to each call, in steps.
+const PRICE_OF_GROWTH: u64 = 24;
+
+pub(super) const KEY: usize = 4;
+
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub(super) struct Entry {
+    pub(super) function: Function,
+    /// The arguments, with any past the third gathered into one term.
+    pub(super) key: [TermId; KEY],
+    /// `NONE` in a free entry.
+    pub(super) result: TermId,
+    pub(super) steps: u64,
+}
+
+const FREE: Entry = Entry { function: Function(u32::MAX), key: [TermId::NONE; KEY], result: TermId::NONE, steps: 0 };
+
+#[derive(Default)]
+pub(super) struct Table {
+    entries: Vec<Entry>,
+    ghost: Vec<u32>,
+    /// Since growth was last considered: the stores, and the work that the sample repeated.
+    stores: u64,
+    repeated: u64,
+}
+
+#[inline]
+fn hash(function: Function, key: [TermId; KEY]) -> u64 {
+    let pair = |low: TermId, high: TermId| u64::from(low.0) | u64::from(high.0) << 32;
+    let first = pair(key[0], key[1]) ^ 0x243f_6a88_85a3_08d3;
+    let second = pair(key[2], key[3]) ^ u64::from(function.0 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let product = u128::from(first) * u128::from(second);
+    (product as u64 ^ (product >> 64) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+impl Table {
+    /// A table takes no memory until this is called.
+    pub(super) fn open(&mut self) {
+        self.entries.resize(self.entries.len().max(FEWEST_ENTRIES), FREE);
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.entries[..])
+    }
+
+    pub(super) fn is_cached(&self) -> bool {
+        self.entries.len() <= CACHED_ENTRIES
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().filter(|entry| entry.result != TermId::NONE)
+    }
+
+    #[inline]
+    fn place(&self, hash: u64) -> usize {
+        (hash >> (u64::BITS - self.entries.len().ilog2())) as usize
+    }
+
+    #[inline]
+    pub(super) fn get(&self, function: Function, key: [TermId; KEY]) -> Option<Entry> {
+        Some(self.entries[self.place(hash(function, key))])
+            .filter(|entry| entry.function == function && entry.key == key)
+    }
+
+    #[inline]
+    fn put(&mut self, entry: Entry) {
+        let place = self.place(hash(entry.function, entry.key));
+        self.entries[place] = entry;
+    }
+
+    /// Stores a call that cost `work`.
+    #[inline]
+    pub(super) fn insert(&mut self, entry: Entry, work: u64) {
+        self.put(entry);
+        let hash = hash(entry.function, entry.key);
+        if (hash >> 32).is_multiple_of(SAMPLE) && !self.ghost.is_empty() {
+            let place = (hash >> (u64::BITS - self.ghost.len().ilog2())) as usize;
+            self.repeated +=
+                if std::mem::replace(&mut self.ghost[place], hash as u32) == hash as u32 { work } else { 0 };
+        }
+        self.stores += 1;
+        if self.stores > self.entries.len().min(CACHED_ENTRIES) as u64 / 2 {
+            self.consider_growth();
+        }
+    }
+
+    #[cold]
+    fn consider_growth(&mut self) {
+        let len = self.entries.len();
+        if len < CACHED_ENTRIES || (len < MOST_ENTRIES && self.repeated * SAMPLE > self.stores * PRICE_OF_GROWTH) {
+            let old = std::mem::replace(&mut self.entries, large_table(FREE, 4 * len));
+            old.into_iter().filter(|entry| entry.result != TermId::NONE).for_each(|entry| self.put(entry));
+            // What the smaller table lost is no evidence against this one.
+            self.ghost = if 4 * len < CACHED_ENTRIES { Vec::new() } else { vec![0; MOST_ENTRIES / SAMPLE as usize] };
+        }
+        (self.stores, self.repeated) = (0, 0);
+    }
+
+    /// Follows a major collection. An entry survives if all its terms did.
+    pub(super) fn update(&mut self, moves: &Moves) {
+        let moved = |slot: &mut Entry| {
+            let mut entry = (slot.result != TermId::NONE).then(|| std::mem::replace(slot, FREE))?;
+            for term in entry.key.iter_mut().chain([&mut entry.result]) {
+                *term = moves.get(*term)?;
+            }
+            Some(entry)
+        };
+        let survivors: Vec<_> = self.entries.iter_mut().filter_map(moved).collect();
+        survivors.into_iter().for_each(|entry| self.put(entry));
+    }
+}

@@ -1,0 +1,237 @@
+//! Calls, jumps and returns as machine code.
+//!
+//! No term stays in a register across a call: the live ones go on the root stack, where the collector finds them, and
+//! come back when they are next used. A small callee is inlined. A tail call within the function's group is a jump, and
+//! so is a call under constructors: those are built first, as a chain with a hole that the result fills in the end.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+
+use super::compiler::signature;
+use super::emit::{Chain, Emitter, Instance, Label, State, Term, block, block_args, jump};
+use super::stubs::{MEMORY, load_cell, store_cell};
+use super::{Cell, POLL, REGISTER_ARGUMENTS};
+use crate::rewrite::plan::{Op, Operand, Slot};
+use crate::rewrite::rule_base::{Function, SMALL};
+use crate::term::{CHAIN, TermId};
+
+/// The operations that inlining may add to one copy of a function.
+const MOST_INLINED: usize = 4 * SMALL;
+
+impl<'a> Emitter<'a, '_> {
+    /// An inlined copy has no frame, so all that it calls is inlined too, which its size has allowed for.
+    fn should_inline(&mut self, copy: &Instance<'a>, callee: Function) -> bool {
+        let must = copy.continuation.is_some();
+        let size = self.rules.expanded_size(callee, SMALL).filter(|size| self.inlined + size <= MOST_INLINED);
+        self.inlined += if must { 0 } else { size.unwrap_or(0) };
+        must || size.is_some()
+    }
+
+    /// A call that the path goes on after, with the `live` slots.
+    pub(super) fn call(
+        &mut self,
+        copy: &Instance<'a>,
+        state: &mut State,
+        callee: Function,
+        args: &[Term],
+        live: &[Slot],
+    ) -> Term {
+        if self.should_inline(copy, callee) {
+            return self.inline(state, callee, args);
+        }
+        let (args, code) = (self.values(args), load_cell(self.builder, Cell::entry_offset(callee)));
+        Term::Register(self.call_code(state, (callee, code), &args, live))
+    }
+
+    fn inline(&mut self, state: &mut State, callee: Function, args: &[Term]) -> Term {
+        let (plan, continuation) = (self.rules.plan(callee), block(self.builder, 3));
+        let mut inner = State::new(&[state.fuel, state.young, state.sp], false, plan.slots, args);
+        (inner.built, inner.is_fuelled) = (state.built, state.is_fuelled);
+        let outer_must_check = std::mem::take(&mut self.inlined_must_check);
+        self.copy(plan, inner, Some(continuation));
+        state.must_check |= std::mem::replace(&mut self.inlined_must_check, outer_must_check);
+        self.builder.switch_to_block(continuation);
+        let [fuel, young, result] = *self.builder.block_params(continuation) else {
+            unreachable!("it was given three")
+        };
+        (state.fuel, state.young, state.built) = (fuel, young, 0);
+        Term::Register(result)
+    }
+
+    /// Names the callee for the stub, and puts the arguments that have no register on the stack.
+    fn pass<'v>(&mut self, callee: u32, params: &'v [Value]) -> &'v [Value] {
+        let callee = self.builder.ins().iconst(I64, i64::from(callee as i32));
+        store_cell(self.builder, Cell::Callee, callee);
+        for (index, &arg) in params[3..].iter().enumerate().skip(REGISTER_ARGUMENTS) {
+            self.builder.ins().istore32(MEMORY, arg, params[2], 4 * index as i32);
+        }
+        &params[..params.len().min(3 + REGISTER_ARGUMENTS)]
+    }
+
+    pub(super) fn tail_call(&mut self, callee: u32, code: Value, params: &[Value]) {
+        let (signature, params) =
+            (self.builder.import_signature(signature(params.len() - 3)), self.pass(callee, params));
+        self.builder.ins().return_call_indirect(signature, code, params);
+    }
+
+    fn call_code(
+        &mut self,
+        state: &mut State,
+        (callee, code): (Function, Value),
+        args: &[Value],
+        live: &[Slot],
+    ) -> Value {
+        if let Some(Chain::Held([first, hole])) = state.chain {
+            for (word, value) in [self.constant(CHAIN.0), first, hole].into_iter().enumerate() {
+                self.builder.ins().istore32(MEMORY, value, state.sp, state.offset(word));
+            }
+            state.chain = Some(Chain::Saved);
+        }
+        for &slot in live {
+            if let Some(Term::Register(value)) = state.slots[slot.index()].filter(|_| !state.frame.contains(&slot)) {
+                let place = state.frame.iter().position(|held| !live.contains(held)).unwrap_or(state.frame.len());
+                self.builder.ins().istore32(MEMORY, value, state.sp, state.offset(state.first_slot() + place));
+                state.frame.splice(place..state.frame.len().min(place + 1), [slot]);
+            }
+        }
+        while state.frame.pop_if(|held| !live.contains(held)).is_some() {}
+
+        let words = state.first_slot() + state.frame.len();
+        let params = [&self.registers(state, words), args].concat();
+        let (signature, params) = (self.builder.import_signature(signature(args.len())), self.pass(callee.0, &params));
+        let call = self.builder.ins().call_indirect(signature, code, params);
+        let [fuel, young, sp, result] = *self.builder.inst_results(call) else {
+            unreachable!("a call returns four words")
+        };
+        self.bail_if_none(result);
+
+        (state.fuel, state.young, state.built, state.sp, state.below) = (fuel, young, 0, sp, words);
+        state.is_fuelled = false;
+        state.slots.iter_mut().for_each(|slot| _ = slot.take_if(|term| matches!(term, Term::Register(_))));
+        result
+    }
+
+    /// Builds the constructors that wait for the call at `at`, outermost first, and ends the path with that call.
+    pub(super) fn extend_chain(&mut self, copy: &Instance<'a>, mut state: State, at: usize, spine: &[usize]) {
+        let ops = &copy.plan.ops;
+        let Op::Call { callee, ref args, .. } = ops[at] else { unreachable!("a spine starts at a call") };
+        for (index, op) in ops.iter().enumerate().skip(at + 1) {
+            let Op::Build { to, header, ref args } = *op else { break };
+            if !spine.contains(&index) {
+                state.slots[to.index()] = Some(self.build(&mut state, header, args));
+            }
+        }
+        let mut chain = self.chain(&state);
+        for (level, &index) in spine.iter().enumerate().rev() {
+            let Op::Build { header, ref args, .. } = ops[index] else { unreachable!("a spine is made of builds") };
+            let inner = ops[if level == 0 { at } else { spine[level - 1] }].result().map(Operand::Slot);
+            let position = args.iter().position(|&arg| Some(arg) == inner).expect("each wraps the one before");
+            let mut args = args.to_vec();
+            args[position] = Operand::Term(TermId::NONE);
+            let node = self.build(&mut state, header, &args);
+            let node = self.value(node);
+            let hole = self.builder.ins().iadd_imm_u(node, (header.first_argument() + position) as i64);
+            chain = Some([self.fill(chain, node), hole]);
+        }
+        // The frame keeps its layout until the arguments are read from it.
+        let args = self.terms(&mut state, args);
+        state.chain = chain.map(Chain::Held);
+        self.leave_for(copy, state, callee, &args);
+    }
+
+    /// Puts a term in the chain's hole, and returns the whole.
+    fn fill(&mut self, chain: Option<[Value; 2]>, term: Value) -> Value {
+        let Some([first, hole]) = chain else { return term };
+        let address = self.address(hole);
+        self.builder.ins().istore32(MEMORY, term, address, 0);
+        first
+    }
+
+    /// Ends the path with a call whose result is the function's, or fills its chain.
+    pub(super) fn leave_for(&mut self, copy: &Instance<'a>, state: State, callee: Function, args: &[Term]) {
+        let (mut params, is_chained) = (self.carried(&state), state.chain.is_some());
+        if self.should_inline(copy, callee) {
+            let plan = self.rules.plan(callee);
+            let mut inner = State::new(&params, is_chained, plan.slots, args);
+            (inner.is_fuelled, inner.must_check) = (state.is_fuelled, state.must_check);
+            return self.copy(plan, inner, copy.continuation);
+        }
+        params.extend(self.values(args));
+        if state.must_check {
+            let dispatched = self.labelled(Label::Dispatched(callee, is_chained));
+            self.check_nursery(params[1], dispatched, &params);
+        }
+        if self.group.contains(&callee) {
+            let gate = load_cell(self.builder, Cell::gate_offset(callee));
+            let is_open = self.builder.ins().icmp(IntCC::SignedGreaterThan, state.fuel, gate);
+            let [start, dispatched] =
+                [Label::Start, Label::Dispatched].map(|label| self.labelled(label(callee, is_chained)));
+            self.builder.ins().brif(is_open, start, &block_args(&params), dispatched, &block_args(&params));
+        } else {
+            let code = load_cell(self.builder, Cell::entry_offset(callee));
+            self.leave_through((callee, code), is_chained, &params);
+        }
+    }
+
+    /// The same through the given code. `params` is what the path carries, and then the arguments.
+    pub(super) fn leave_through(&mut self, callee: (Function, Value), is_chained: bool, params: &[Value]) {
+        if !is_chained {
+            return self.tail_call(callee.0.0, callee.1, params);
+        }
+        let mut state = State::new(params, true, 0, &[]);
+        let result = self.call_code(&mut state, callee, &params[State::carries(true)..], &[]);
+        self.leave_with(None, &state, result);
+    }
+
+    /// Goes on in a new block unless the nursery is full.
+    fn check_nursery(&mut self, young: Value, if_full: Block, params: &[Value]) {
+        let (limit, next) = (load_cell(self.builder, Cell::YoungLimit.offset()), self.builder.create_block());
+        let is_full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, young, limit);
+        self.builder.ins().brif(is_full, if_full, &block_args(params), next, &[]);
+        self.builder.switch_to_block(next);
+    }
+
+    /// Ends the path with a result.
+    pub(super) fn leave_with(&mut self, continuation: Option<Block>, state: &State, result: Value) {
+        if let Some(continuation) = continuation {
+            self.inlined_must_check |= state.must_check;
+            let young = self.young_top(state);
+            return jump(self.builder, continuation, &[state.fuel, young, result]);
+        }
+        let ([fuel, young, sp], chain) = (self.registers(state, 0), self.chain(state));
+        let returned = [fuel, young, sp, self.fill(chain, result)];
+        if state.must_check {
+            let poll = self.labelled(Label::Poll);
+            self.check_nursery(young, poll, &returned);
+        }
+        self.builder.ins().return_(&returned);
+    }
+
+    /// Fills the block of a label.
+    pub(super) fn define(&mut self, label: Label, params: &[Value]) {
+        match label {
+            Label::Start(function, is_chained) => {
+                let plan = self.rules.plan(function);
+                let args: Vec<_> =
+                    params[State::carries(is_chained)..].iter().map(|&arg| Term::Register(arg)).collect();
+                (self.inlined, self.footprint) = (0, 0);
+                self.copy(plan, State::new(params, is_chained, plan.slots, &args), None);
+            }
+            Label::Dispatched(function, is_chained) => {
+                let stub = load_cell(self.builder, Cell::Dispatch.offset());
+                self.leave_through((function, stub), is_chained, params);
+                self.builder.set_cold_block(self.builder.current_block().expect("a block was filled"));
+            }
+            Label::Poll => {
+                let stub = load_cell(self.builder, Cell::Dispatch.offset());
+                self.tail_call(POLL, stub, params);
+            }
+            Label::Bail => {
+                let [fuel, young] = [Cell::Fuel, Cell::YoungTop].map(|cell| load_cell(self.builder, cell.offset()));
+                let none = self.constant(0);
+                self.builder.ins().return_(&[fuel, young, none, none]);
+            }
+        }
+    }
+}

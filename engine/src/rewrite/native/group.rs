@@ -1,0 +1,68 @@
+//! Which calls become jumps: those among functions that reach one another by tail calls, or by calls that only
+//! constructors wait for.
+
+use crate::rewrite::RuleBase;
+use crate::rewrite::plan::{Op, Operand, Plan};
+use crate::rewrite::rule_base::{Function, Shape};
+
+/// How many functions are searched for a way back, and how many operations they may bring into the first one's code.
+const MOST_SEARCHED: usize = 24;
+const MOST_OPS: usize = 600;
+
+/// If a path ends by wrapping the result of the call at `at` in constructors, their operations, innermost first.
+pub(super) fn spine(plan: &Plan, at: usize) -> Option<Vec<usize>> {
+    let mut wrapped = vec![Operand::Slot(plan.ops[at].result()?)];
+    let mut spine = Vec::new();
+    for (at, op) in plan.ops.iter().enumerate().skip(at + 1) {
+        let mut uses = op.operands().iter().filter(|operand| wrapped.contains(operand));
+        match (op, uses.next(), uses.next()) {
+            (Op::Build { .. }, None, _) => {}
+            (Op::Build { to, .. }, used, None) if used == wrapped.last() => {
+                wrapped.push(Operand::Slot(*to));
+                spine.push(at);
+            }
+            (Op::Return(_), used, _) if used == wrapped.last() => return Some(spine),
+            _ => return None,
+        }
+    }
+    None
+}
+
+/// The functions that a plan could jump to.
+fn successors(plan: &Plan) -> impl Iterator<Item = Function> {
+    plan.ops.iter().enumerate().filter_map(|(at, op)| match *op {
+        Op::TailCall { callee, .. } => Some(callee),
+        Op::Call { callee, .. } => spine(plan, at).map(|_| callee),
+        _ => None,
+    })
+}
+
+/// The function, and those on cycles through it that fit.
+pub(super) fn of(rules: &RuleBase, function: Function) -> Vec<Function> {
+    let is_modest = |other: Function| {
+        let definition = rules.definition(other);
+        definition.shape != Shape::Normaliser
+            && definition.rule_count() < MOST_OPS
+            && super::can_compile(rules.plan(other))
+    };
+    let (mut reached, mut next) = (vec![function], 0);
+    while let Some(&caller) = reached.get(next) {
+        for callee in successors(rules.plan(caller)) {
+            if reached.len() < MOST_SEARCHED && !reached.contains(&callee) && is_modest(callee) {
+                reached.push(callee);
+            }
+        }
+        next += 1;
+    }
+    let (mut group, mut ops) = (vec![function], rules.plan(function).ops.len());
+    while let Some(&member) = reached.iter().find(|&&other| {
+        let plan = rules.plan(other);
+        !group.contains(&other)
+            && ops + plan.ops.len() <= MOST_OPS
+            && successors(plan).any(|callee| group.contains(&callee))
+    }) {
+        ops += rules.plan(member).ops.len();
+        group.push(member);
+    }
+    group
+}

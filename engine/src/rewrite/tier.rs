@@ -1,0 +1,110 @@
+//! How a worker runs each function: not yet, as bytecode, or as native code, and when it moves up.
+
+use super::native::Code;
+use super::rule_base::{Function, SMALL, Shape};
+use super::{Order, Rewriter, RuleBase, bytecode};
+
+/// Compiling costs about as much as interpreting this many calls, and this many more for each operation.
+const CALLS_TO_COMPILE: u32 = 6000;
+const CALLS_TO_COMPILE_AN_OP: u32 = 250;
+/// Where the work is spread thinner than one call in this many steps, native code would miss the instruction cache
+/// and run slower than the bytecode does.
+const THINNEST: u64 = 1024;
+
+/// What the interpreter needs to call a function by itself. It is apart from [`Tier`] to keep it small.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Door {
+    /// The function's bytecode, or zero if calls must go through the dispatcher.
+    pub(super) address: u32,
+    /// How many more calls are interpreted before compiling is considered.
+    pub(super) calls_left: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tier {
+    pub(super) is_prepared: bool,
+    /// The function's bytecode. A normaliser has none.
+    pub(super) address: u32,
+    pub(super) code: Option<Code>,
+    /// What `calls_left` started from, or zero if it is never compiled, and the work that was done by then.
+    calls: u32,
+    counted_from: u64,
+}
+
+pub(super) struct Tiers {
+    pub(super) bytecode: Vec<u32>,
+    pub(super) doors: Vec<Door>,
+    pub(super) of: Vec<Tier>,
+}
+
+impl Tiers {
+    pub(super) fn new(functions: usize) -> Tiers {
+        Tiers { bytecode: Vec::new(), doors: vec![Door::default(); functions], of: vec![Tier::default(); functions] }
+    }
+}
+
+impl Rewriter {
+    /// Gets a function ready for its first call.
+    #[cold]
+    pub(super) fn prepare(&mut self, rules: &RuleBase, function: Function) {
+        let is_normaliser = rules.definition(function).shape == Shape::Normaliser;
+        let tier = &mut self.tiers.of[function.index()];
+        tier.is_prepared = true;
+        if !is_normaliser {
+            let plan = rules.plan(function);
+            self.meter.allow_for(plan.footprint);
+            tier.address = bytecode::encode(plan, function, &mut self.tiers.bytecode);
+            if self.options.native && super::native::can_compile(plan) {
+                let cost = CALLS_TO_COMPILE + CALLS_TO_COMPILE_AN_OP * plan.ops.len() as u32;
+                tier.calls = if self.options.stress { 1 + function.0 % 3 } else { cost };
+            }
+        }
+        self.count_calls(function);
+        let can_pay =
+            is_normaliser || (function.order() == Order::Innermost && rules.expanded_size(function, SMALL).is_none());
+        if self.options.memo && can_pay {
+            self.memo.open_account(function);
+        }
+        self.route(function);
+    }
+
+    fn count_calls(&mut self, function: Function) {
+        let tier = &mut self.tiers.of[function.index()];
+        tier.counted_from = self.meter.work();
+        self.tiers.doors[function.index()].calls_left = tier.calls.checked_sub(1).unwrap_or(u32::MAX);
+    }
+
+    /// Counts a call, and returns the function's native code, made now if it has just become hot.
+    #[inline]
+    pub(super) fn code(&mut self, rules: &RuleBase, function: Function, is_from_bytecode: bool) -> Option<Code> {
+        if self.tiers.of[function.index()].code.is_none() {
+            let door = &mut self.tiers.doors[function.index()];
+            match door.calls_left.checked_sub(1) {
+                Some(left) => door.calls_left = left,
+                None => self.consider(rules, function, is_from_bytecode),
+            }
+        }
+        self.tiers.of[function.index()].code
+    }
+
+    /// If no code can be made, as on a system that forbids it, the function stays interpreted.
+    #[cold]
+    fn consider(&mut self, rules: &RuleBase, function: Function, is_from_bytecode: bool) {
+        let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
+        // A call from outside the interpreter costs more than its steps, so it is worth compiling however rare.
+        let is_thin = is_from_bytecode && self.meter.work() - counted_from > u64::from(calls) * THINNEST;
+        if calls > 0 && !is_thin {
+            let code = self.compile(rules, function);
+            self.tiers.of[function.index()] = Tier { code, calls: 0, ..self.tiers.of[function.index()] };
+            self.route(function);
+        }
+        self.count_calls(function);
+    }
+
+    /// Tells both back ends whether they may call the function directly.
+    pub(super) fn route(&mut self, function: Function) {
+        let (tier, is_memoised) = (self.tiers.of[function.index()], self.memo.is_on(function));
+        self.tiers.doors[function.index()].address = if is_memoised || tier.code.is_some() { 0 } else { tier.address };
+        self.route_native(function);
+    }
+}

@@ -1,0 +1,75 @@
+//! A term as the reader leaves it: its nodes in post-order, not yet built. Normalising a short term straight from this
+//! form spares interning nodes that are about to be rewritten away.
+
+use super::{Heap, Symbol, TermId};
+use crate::budget::Budget;
+use crate::error::Result;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Piece {
+    /// An interned leaf or constant.
+    Atom(TermId),
+    /// A symbol, applied to so many of the terms before it.
+    Apply(Symbol, u32),
+}
+
+#[derive(Default)]
+pub(crate) struct Postfix {
+    pieces: Vec<Piece>,
+    /// How many whole terms the pieces make.
+    terms: usize,
+}
+
+impl Postfix {
+    pub(crate) fn clear(&mut self) {
+        self.pieces.clear();
+        self.pieces.shrink_to(1 << 12);
+        self.terms = 0;
+    }
+
+    pub(crate) fn pieces(&self) -> &[Piece] {
+        &self.pieces
+    }
+
+    #[inline]
+    pub(crate) fn terms(&self) -> usize {
+        self.terms
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, atom: TermId) {
+        self.pieces.push(Piece::Atom(atom));
+        self.terms += 1;
+    }
+
+    #[inline]
+    pub(crate) fn apply(&mut self, heap: &mut Heap, symbol: Symbol, arity: usize) -> Result<()> {
+        // Making the constant also keeps a collection from freeing the name, which no node may have yet.
+        let constant = heap.constant(symbol)?;
+        self.pieces.push(if arity == 0 { Piece::Atom(constant) } else { Piece::Apply(symbol, arity as u32) });
+        self.terms = self.terms + 1 - arity;
+        Ok(())
+    }
+}
+
+impl Heap {
+    /// Interns the one term that the pieces make.
+    pub(crate) fn build(&mut self, term: &Postfix, budget: &Budget) -> Result<TermId> {
+        let mut terms = smallvec::SmallVec::<[TermId; 32]>::new();
+        for (count, &piece) in (1u32..).zip(&term.pieces) {
+            let (first, term) = match piece {
+                Piece::Atom(atom) => (terms.len(), atom),
+                Piece::Apply(symbol, arity) => {
+                    let first = terms.len() - arity as usize;
+                    (first, self.apply(symbol, &terms[first..])?)
+                }
+            };
+            terms.truncate(first);
+            terms.push(term);
+            if count.is_multiple_of(1 << 14) {
+                budget.check(self.bytes())?;
+            }
+        }
+        Ok(terms[0])
+    }
+}

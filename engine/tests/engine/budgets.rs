@@ -1,0 +1,98 @@
+//! Endless rules end in an error, and leave the machine fit for the next term.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use hedge_engine::{ErrorKind, Limits, Options, Style};
+
+use crate::{PEANO, STRATEGIES, every_mode, load, machine, normalize, peano};
+
+const ENDLESS: &str = "loop ==> loop.
+    ping(X) ==> pong(X).  pong(X) ==> ping(X).
+    grow(X) ==> grow(s(X)).
+    recurse(X) ==> s(recurse(X)).
+    branch(X) ==> p(branch(l(X)), branch(r(X))).
+    guarded(X) ==> done :- guarded(s(X)) =>* done.
+    count(X) ==> count(Y) :- Y is X + 1.
+    twice(0, X) ==> X.  twice(N, X) ==> twice(M, p(X, X)) :- M is N - 1.";
+const GROWING: [&str; 4] = ["grow(z)", "recurse(z)", "branch(z)", "guarded(z)"];
+const CONSTANT: [&str; 3] = ["loop", "ping(z)", "count(0)"];
+
+#[track_caller]
+fn assert_stopped(terms: &[&str], limit: impl Fn(&mut Limits), message: &str) {
+    let program = load(&format!("{PEANO}{ENDLESS}"));
+    for (options, strategy) in every_mode(false).into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))
+    {
+        let mut machine = machine(&program, options, strategy);
+        for term in terms {
+            limit(machine.limits_mut());
+            let error = normalize(&mut machine, term).expect_err(term);
+            assert_eq!(
+                (error.kind(), &*error.to_string()),
+                (ErrorKind::Budget, message),
+                "{term} {strategy} {options:?}"
+            );
+            *machine.limits_mut() = Limits::default();
+            assert_eq!(normalize(&mut machine, "plus(s(z), s(z))").unwrap(), peano(2));
+        }
+    }
+}
+
+#[test]
+fn the_step_limit_stops_every_endless_rule() {
+    let terms = [&GROWING[..], &CONSTANT].concat();
+    assert_stopped(&terms, |limits| limits.steps = Some(50_000), "the limit of 50000 steps ran out");
+}
+
+#[test]
+fn the_time_limit_stops_every_endless_rule() {
+    let terms = [&GROWING[..], &CONSTANT].concat();
+    assert_stopped(&terms, |limits| limits.time = Some(Duration::from_millis(10)), "the time limit of 10ms ran out");
+}
+
+#[test]
+fn the_memory_limit_stops_a_rule_that_grows_or_recurses() {
+    assert_stopped(&GROWING, |limits| limits.memory = 4 << 20, "the memory limit of 4 MiB ran out");
+}
+
+#[test]
+fn a_cancelled_loop_stops() {
+    assert_stopped(&CONSTANT, |limits| limits.cancel = Some(Arc::new(AtomicBool::new(true))), "the work was cancelled");
+}
+
+#[test]
+fn garbage_does_not_count_against_the_memory_limit() {
+    let limit = |limits: &mut Limits| (limits.steps, limits.memory) = (Some(400_000), 1 << 20);
+    assert_stopped(&CONSTANT, limit, "the limit of 400000 steps ran out");
+}
+
+#[test]
+fn a_term_may_take_exactly_its_steps() {
+    let (program, term) = (load(PEANO), format!("plus({}, z)", peano(20_000)));
+    for (options, strategy) in every_mode(false).into_iter().flat_map(|options| STRATEGIES.map(|name| (options, name)))
+    {
+        let mut machine = machine(&program, options, strategy);
+        for (steps, ends) in [(20_000, false), (20_001, true), (20_000, false), (20_001, true)] {
+            machine.limits_mut().steps = Some(steps);
+            assert_eq!(normalize(&mut machine, &term).is_ok(), ends, "{steps} {strategy} {options:?}");
+        }
+    }
+}
+
+#[test]
+fn a_number_cannot_grow_without_end() {
+    let mut machine = machine(&load("f(X) ==> Y :- Y is 2 ^ X."), Options::default(), "innermost");
+    assert_eq!(normalize(&mut machine, "f(1000000000000)").unwrap_err().kind(), ErrorKind::Budget);
+}
+
+#[test]
+fn printing_an_endless_text_obeys_the_time_limit() {
+    let mut machine = machine(&load(ENDLESS), Options::default(), "innermost");
+    machine.limits_mut().time = Some(Duration::from_millis(200));
+    for style in [Style::Canonical, Style::Pretty] {
+        let written =
+            machine.read("twice(60, z)").and_then(|term| term.normalize()?.write(style, &mut std::io::sink()));
+        assert_eq!(written.unwrap_err().kind(), ErrorKind::Budget);
+    }
+}

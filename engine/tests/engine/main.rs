@@ -1,0 +1,73 @@
+//! The engine's tests, through its public interface. They are one program, so that Cranelift is linked once.
+
+mod arithmetic;
+mod budgets;
+mod depth;
+mod goals;
+mod memo;
+mod properties;
+mod random;
+mod rec;
+mod reference;
+mod rules;
+mod syntax;
+mod term_files;
+
+use hedge_engine::{Error, Format, Machine, Options, Program, Style};
+
+const PEANO: &str = "plus(z, Y) ==> Y.  plus(s(X), Y) ==> s(plus(X, Y)).
+                     times(z, _) ==> z.  times(s(X), Y) ==> plus(Y, times(X, Y)).\n";
+const STRATEGIES: [&str; 2] = ["innermost", "outermost"];
+
+fn load(rules: &str) -> Program {
+    Program::from_text("test.rho", rules, Format::Rho).unwrap_or_else(|error| panic!("{error:#}"))
+}
+
+fn load_error(rules: &str) -> String {
+    Program::from_text("test.rho", rules, Format::Rho).err().expect("the program is refused").to_string()
+}
+
+fn options(native: bool, memo: bool, stress: bool) -> Options {
+    let mut options = Options::default();
+    (options.native, options.memo, options.stress) = (native, memo, stress);
+    options
+}
+
+/// Each back end with and without the memo. Under stress, symbols are compiled at once and collections are constant.
+fn every_mode(stress: bool) -> [Options; 4] {
+    [(true, true), (true, false), (false, true), (false, false)].map(|(native, memo)| options(native, memo, stress))
+}
+
+fn machine(program: &Program, options: Options, strategy: &str) -> Machine {
+    let mut machine = Machine::new(program, options).unwrap();
+    machine.set_strategy(strategy).unwrap();
+    machine
+}
+
+fn normalize(machine: &mut Machine, term: &str) -> Result<String, Error> {
+    let mut text = Vec::new();
+    machine.read(term)?.normalize()?.write(Style::Canonical, &mut text)?;
+    Ok(String::from_utf8(text).unwrap())
+}
+
+/// Checks normal forms in every mode. Each term is run several times, so that native code and the memo get their turn.
+#[track_caller]
+fn assert_normal_forms(rules: &str, strategy: &str, cases: &[(&str, &str)]) {
+    let program = load(rules);
+    for options in every_mode(true).into_iter().chain([Options::default()]) {
+        let mut machine = machine(&program, options, strategy);
+        for (term, expected) in [cases; 4].concat() {
+            let found = normalize(&mut machine, term).unwrap_or_else(|error| error.to_string());
+            assert_eq!(found, expected, "{term} under {strategy}, {options:?}");
+        }
+    }
+}
+
+/// `head` is everything before the nested argument, such as `s(`.
+fn nest(head: &str, depth: usize, inner: &str) -> String {
+    format!("{}{inner}{}", head.repeat(depth), ")".repeat(depth))
+}
+
+fn peano(number: usize) -> String {
+    nest("s(", number, "z")
+}

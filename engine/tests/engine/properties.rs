@@ -1,0 +1,146 @@
+//! The interpreter, the native code, the memo and the collector, held against the naive reference.
+
+use std::cell::Cell;
+
+use hedge_engine::{ErrorKind, Options};
+use proptest::prelude::*;
+
+use crate::random::{Choices, check};
+use crate::reference::{self, Condition, Normaliser, Rule, Stop, Term};
+use crate::{every_mode, load, machine, normalize};
+
+/// Returns how many of the subjects have a normal form other than themselves.
+fn agree(rules: &[Rule], normaliser: Normaliser, subjects: &[Term]) -> Result<usize, TestCaseError> {
+    let text: String = rules.iter().map(Rule::to_string).collect();
+    let program = load(&text);
+    let expected: Vec<_> = subjects.iter().map(|term| reference::normalize(rules, normaliser, term)).collect();
+    for options in every_mode(true).into_iter().chain([Options::default()]) {
+        let mut machine = machine(&program, options, &normaliser.to_string());
+        // The second round meets compiled code and a filled memo.
+        for (term, expected) in subjects.iter().zip(&expected).cycle().take(2 * subjects.len()) {
+            let place = || format!("{term} under {normaliser}, {options:?}, with\n{text}");
+            let gave_up = *expected == Err(Stop::GaveUp);
+            machine.limits_mut().steps = Some(if gave_up { 40 } else { 100_000 });
+            if gave_up {
+                // It may still end, and then its text may be endless. It must not harm the terms after it.
+                let kind = machine.read(&term.to_string()).unwrap().normalize().err().map(|error| error.kind());
+                prop_assert!(matches!(kind, None | Some(ErrorKind::Budget | ErrorKind::Eval)), "{}", place());
+                continue;
+            }
+            let found = normalize(&mut machine, &term.to_string()).map_err(|error| error.kind());
+            prop_assert_eq!(found, expected.as_ref().map(Term::to_string).map_err(|_| ErrorKind::Eval), "{}", place());
+        }
+    }
+    Ok(subjects
+        .iter()
+        .zip(&expected)
+        .filter(|(term, result)| result.as_ref().is_ok_and(|result| result != *term))
+        .count())
+}
+
+fn random_programs_agree(is_outermost: bool) {
+    let (tried, rewritten) = (Cell::new(0), Cell::new(0));
+    check(150, |choices| {
+        let rules = choices.program();
+        let subjects = choices.several(12, |choices| choices.subject(&rules, 3));
+        rewritten.set(rewritten.get() + agree(&rules, Normaliser { is_outermost, label: "main" }, &subjects)?);
+        tried.update(|count| count + subjects.len());
+        Ok(())
+    });
+    assert!(rewritten.get() > tried.get() / 4, "only {rewritten:?} of {tried:?} terms were rewritten");
+}
+
+#[test]
+fn innermost_agrees_with_the_reference() {
+    random_programs_agree(false);
+}
+
+#[test]
+fn outermost_agrees_with_the_reference() {
+    random_programs_agree(true);
+}
+
+/// Functions that call one another on the rest of a list, under any constructors, become loops over unfinished terms.
+#[test]
+fn mutual_recursion_under_constructors_agrees_with_the_reference() {
+    const NAMES: [&str; 3] = ["u", "v", "w"];
+    let constant = |name| Term::Apply(name, Vec::new());
+    check(40, |choices| {
+        let mut rules = Vec::new();
+        for (name, item) in NAMES.into_iter().flat_map(|name| ["a", "b", "c"].map(|item| (name, item))) {
+            let call = |choices: &mut Choices, list| {
+                let state = [Term::Variable(1), Term::Apply("s", vec![Term::Variable(1)])][choices.below(2)].clone();
+                Term::Apply(choices.pick(&NAMES), vec![list, state])
+            };
+            let mut right = call(choices, Term::Variable(0));
+            for _ in 0..choices.below(4) {
+                let short = Term::Apply("p", vec![constant("a"), constant("end")]);
+                let side = if name != "u" && choices.one_in(4) { call(choices, short) } else { Term::Variable(1) };
+                let mut args = vec![side; choices.below(3)];
+                args.insert(choices.below(args.len() + 1), right);
+                right = Term::Apply("n", args);
+            }
+            let left =
+                Term::Apply(name, vec![Term::Apply("p", vec![constant(item), Term::Variable(0)]), Term::Variable(1)]);
+            rules.push(Rule { label: "main", left, right, conditions: Vec::new() });
+        }
+        let left = Term::Apply("u", vec![constant("end"), Term::Variable(0)]);
+        rules.push(Rule { label: "main", left, right: Term::Variable(0), conditions: Vec::new() });
+        let subjects = choices.several(10, |choices| {
+            let cell = |rest, _| Term::Apply("p", vec![constant(choices.pick(&["a", "b", "c"])), rest]);
+            Term::Apply("u", vec![(0..12).fold(constant("end"), cell), constant("z")])
+        });
+        agree(&rules, Normaliser { is_outermost: false, label: "main" }, &subjects).map(drop)
+    });
+}
+
+/// Rows that each test a few of many columns make a decision graph explode, so these go through the index.
+#[test]
+fn the_first_of_many_overlapping_rules_wins() {
+    const COLUMNS: usize = 16;
+    let value = |number: usize| match number {
+        0 => Term::Apply("a", Vec::new()),
+        1 => Term::Integer(1),
+        _ => Term::Apply("s", vec![Term::Apply(["a", "b"][number % 2], Vec::new())]),
+    };
+    check(12, |choices| {
+        let rules = choices.several(120, |choices| {
+            let mut args: Vec<_> = (0..COLUMNS).map(Term::Variable).collect();
+            for _ in 0..3 {
+                args[2 + choices.below(COLUMNS - 2)] =
+                    if choices.one_in(8) { Term::Variable(0) } else { value(choices.below(4)) };
+            }
+            let unequal = Condition::Test("\\==", vec![Term::Variable(0), Term::Variable(1)]);
+            Rule {
+                label: "main",
+                left: Term::Apply("f", args),
+                right: Term::Apply("r", vec![Term::Integer(choices.below(256) as i128), Term::Variable(1)]),
+                conditions: choices.one_in(3).then_some(unequal).into_iter().collect(),
+            }
+        });
+        let subjects = choices
+            .several(40, |choices| Term::Apply("f", choices.several(COLUMNS, |choices| value(choices.below(4)))));
+        agree(&rules, Normaliser { is_outermost: choices.one_in(2), label: "main" }, &subjects).map(drop)
+    });
+}
+
+#[test]
+fn a_step_budget_ends_the_same_terms_in_every_mode() {
+    check(60, |choices| {
+        let rules = choices.program();
+        let text: String = rules.iter().map(Rule::to_string).collect();
+        let (program, subjects) = (load(&text), choices.several(24, |choices| choices.subject(&rules, 3).to_string()));
+        let limit = 1 + choices.below(12) as u64;
+        let outcomes = every_mode(true).map(|options| {
+            let mut machine = machine(&program, options, "innermost");
+            machine.limits_mut().steps = Some(limit);
+            let outcome = |term: &String| machine.read(term).unwrap().normalize().err().map(|error| error.kind());
+            subjects.iter().chain(&subjects).map(outcome).collect::<Vec<_>>()
+        });
+        prop_assert!(
+            outcomes.iter().all(|outcome| *outcome == outcomes[0]),
+            "{outcomes:?} for {subjects:?} with\n{text}"
+        );
+        Ok(())
+    });
+}

@@ -1,0 +1,156 @@
+//! Reading and printing data.
+
+use hedge_engine::{Machine, Node, Options, Style, TermGraph};
+use proptest::prelude::*;
+
+use crate::random::{Choices, check};
+use crate::{load, machine, normalize};
+
+fn reader() -> Machine {
+    let operators = ":- op(200, xf, $$). :- op(700, fy, neg). :- op(300, yf, done).";
+    machine(&load(operators), Options::default(), "innermost")
+}
+
+#[track_caller]
+fn assert_canonical(cases: &[(&str, &str)]) {
+    let mut machine = reader();
+    for (text, expected) in cases {
+        assert_eq!(normalize(&mut machine, text).unwrap_or_else(|error| error.to_string()), *expected, "{text}");
+    }
+}
+
+#[test]
+fn operators_are_read_by_priority_and_printed_in_prefix_form() {
+    assert_canonical(&[
+        ("1 + 2 * 3 - 4", "-(+(1,*(2,3)),4)"),
+        ("2 ^ 3 ^ 4", "^(2,^(3,4))"),
+        ("- 1 + -1 - (-(1))", "-(+(-(1),-1),-(1))"),
+        ("f(a*, b+, (a | b)?)", "f(*(a),+(b),?('|'(a,b)))"),
+        ("\\+ a =< b", "\\+(=<(a,b))"),
+        ("f(-, +)", "f(-,+)"),
+    ]);
+}
+
+#[test]
+fn a_name_is_quoted_only_if_a_rule_would_misread_it() {
+    assert_canonical(&[
+        ("f('a', 'two words', Red, Pos(d0), i_x, eps, 'é', '')", "f(a,'two words','Red',Pos(d0),'i_x','eps',é,'')"),
+        ("f('it''s', \"a\\nb\\x01\\\", '\\u2028')", "f('it\\'s',\"a\\nb\\x1\\\",'\\x2028\\')"),
+    ]);
+}
+
+#[test]
+fn numbers_have_one_form() {
+    assert_canonical(&[
+        ("f(007, 0xff, 0b11, 0o17, 0'a)", "f(7,255,3,15,97)"),
+        ("f(1.50, 1e3, 2.5E-10, 1.0e21, -0.0)", "f(1.5,1000.0,2.5e-10,1.0e21,-0.0)"),
+        ("-123456789012345678901234567890", "-123456789012345678901234567890"),
+    ]);
+}
+
+#[test]
+fn lists_keep_their_brackets_and_sequences_flatten() {
+    assert_canonical(&[
+        ("[a | [b, c | []]]", "[a,b,c]"),
+        ("[a, b | t]", "[a,b|t]"),
+        ("f((a, b), g()). % note", "f(a,b,g)"),
+    ]);
+}
+
+#[test]
+fn a_malformed_term_is_an_error_with_its_column() {
+    assert_canonical(&[
+        ("f(a, )", "1:6: expected a term, found `)`"),
+        ("g(f(a)", "1:1: this is missing its closing `)`"),
+        (
+            "f (a)",
+            "1:3: expected an operator or the `.` that ends the term, found `(`; no space may stand between a name and its `(`",
+        ),
+        ("a = b = c", "1:7: operator priorities clash at `=`; add parentheses"),
+        ("é('a)", "1:3: this quote is not closed on its line"),
+        ("a. b", "1:4: expected one term, but `b` follows it"),
+        ("1e999", "1:1: this float is too large"),
+        ("", "1:1: expected a term, found the end of the input"),
+    ]);
+}
+
+const NAMES: &str = "a f - + * ^ = :- ; \\+ \\ mod neg done $$ ? [] [|] {} , | ! . /* X _ s_x eps é it's -> ==> % e5";
+
+fn random_term(choices: &mut Choices, graph: &mut TermGraph, depth: usize) -> u32 {
+    let names: Vec<_> = NAMES.split(' ').chain(["", " ", "\n"]).collect();
+    match choices.below(if depth == 0 { 4 } else { 16 }) {
+        0 => graph.push(Node::Integer(choices.pick(&[0, 1, -1, i64::MIN]))),
+        1 => graph.push(Node::Float(choices.pick(&[0.5, -0.0, 1e100, -5e-324]))),
+        2 => graph.push(Node::String(choices.pick(&["", "a\"b", "\\", "\0\u{85}"]))),
+        _ => {
+            let arity = if depth == 0 { 0 } else { choices.pick(&[0, 1, 1, 2, 2, 2, 3]) };
+            let args = choices.several(arity, |choices| random_term(choices, graph, depth - 1));
+            graph.push(Node::Application(choices.pick(&names), &args))
+        }
+    }
+}
+
+#[test]
+fn canonical_and_pretty_text_read_back_as_the_same_term() {
+    let machine = std::cell::RefCell::new(reader());
+    check(3000, |choices| {
+        let (machine, mut graph, mut original) =
+            (&mut *machine.borrow_mut(), TermGraph::default(), TermGraph::default());
+        let depth = 1 + choices.below(6);
+        random_term(choices, &mut graph, depth);
+        machine.import(&graph).unwrap().export(&mut original).unwrap();
+        for style in [Style::Canonical, Style::Pretty] {
+            let mut text = Vec::new();
+            machine.import(&original).unwrap().write(style, &mut text).unwrap();
+            let text = String::from_utf8(text).unwrap();
+            let read = machine.read(&text).and_then(|mut term| term.export(&mut graph));
+            prop_assert!(read.is_ok() && graph.nodes().eq(original.nodes()), "{text}: {read:?}");
+            prop_assert!(style == Style::Pretty || !text.contains(char::is_control), "{text:?}");
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn any_text_is_read_or_refused_with_a_place() {
+    let pieces = "a X _ ( ) [ ] { } , | . ' \" \\ 0 0' 1.5 e - + * :- ==> :: =>* ?- is \\+ % /* */ é op \n  ";
+    let pieces: Vec<_> = pieces.split(' ').map(|piece| if piece.is_empty() { " " } else { piece }).collect();
+    let machine = std::cell::RefCell::new(reader());
+    check(3000, |choices| {
+        let count = choices.below(10);
+        let text = choices.several(count, |choices| choices.pick(&pieces)).concat();
+        let as_data = machine.borrow_mut().read(&text).err().map(|error| format!("t:{error}"));
+        let as_rules = hedge_engine::Program::from_text("t", &text, hedge_engine::Format::Rho).err();
+        for message in as_data.into_iter().chain(as_rules.map(|error| error.to_string())) {
+            let place: Vec<_> = message.split(':').skip(1).take(2).map(str::parse::<usize>).collect();
+            prop_assert!(matches!(place[..], [Ok(1..), Ok(1..)]), "{text:?}: {message}");
+        }
+        Ok(())
+    });
+}
+
+/// A comment sends the text to the general parser.
+#[test]
+fn the_quick_reader_agrees_with_the_parser() {
+    let pieces =
+        ["f(", "a", ",", ")", ", ", "mod", "_X", "07", "9223372036854775808", "longer_name", "e", ".", " ", "x"];
+    let machine = std::cell::RefCell::new(reader());
+    check(3000, |choices| {
+        let count = choices.below(6);
+        let text = format!("g({})", choices.several(count, |choices| choices.pick(&pieces)).concat());
+        let [quick, general] =
+            ["", " % note"].map(|end| normalize(&mut machine.borrow_mut(), &format!("{text}{end}")).ok());
+        prop_assert_eq!(quick, general, "{}", text);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_shared_subterm_is_printed_in_full_each_time() {
+    let rules = "tree(0) ==> [leaf, 1].  tree(N) ==> node(N, T, [T | T]) :- M is N - 1, tree(M) =>* T.";
+    let expected = (1..=11).fold("[leaf,1]".to_owned(), |tree, level| match level {
+        1 => format!("node(1,{tree},[{tree},leaf,1])"),
+        _ => format!("node({level},{tree},[{tree}|{tree}])"),
+    });
+    assert!(normalize(&mut machine(&load(rules), Options::default(), "innermost"), "tree(11)").unwrap() == expected);
+}
