@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use hedge_engine::rec::Specification;
 
 use crate::peer::Peer;
-use crate::process::{self, Measure};
+use crate::process::{self, Measure, Recipe};
 use crate::table::{Table, figure};
 
 /// The REC files that speed ratios are quoted on.
@@ -99,38 +99,42 @@ impl Arguments {
     }
 
     fn measure(&self, hedge: &Path, file: &Path) -> Result<Row> {
-        let timeout = Duration::from_secs(self.timeout);
-        let own = |flags: &[&str]| {
-            let command = || {
+        let own = |flags: &'static [&str]| -> Recipe<'_> {
+            Box::new(move || {
                 let mut command = Command::new(hedge);
                 command.args(["run", "--threads", "1", "--timeout", "0"]).args(flags).arg(file);
                 command
-            };
-            let (measure, output) = process::median(command, self.runs, timeout)?;
+            })
+        };
+        let (specification, folder) = (Specification::from_file(file)?, tempfile::tempdir()?);
+        let skip = |error| eprintln!("{}: {error:#}", file.display());
+        let (mut recipes, mut ready) = (vec![own(&[]), own(&["--no-memo"])], Vec::new());
+        for (index, peer) in self.peers.iter().enumerate() {
+            if let Ok(recipe) = peer.prepare(&specification, folder.path()).map_err(skip) {
+                recipes.push(Box::new(recipe));
+                ready.push(index);
+            }
+        }
+
+        let mut outcomes = process::side_by_side(&recipes, self.runs, Duration::from_secs(self.timeout)).into_iter();
+        let mut next_own = || {
+            let (measure, output) = outcomes.next().expect("Hedge's runs come first")?;
             anyhow::Ok((measure, process::digest(output)?))
         };
-        let ((hedge, expected), (no_memo, without)) = (own(&[])?, own(&["--no-memo"])?);
+        let ((hedge, expected), (no_memo, without)) = (next_own()?, next_own()?);
         ensure!(without == expected, "the results with and without the memo differ");
-
-        let (specification, folder) = (Specification::from_file(file)?, tempfile::tempdir()?);
-        let peer = |peer: &Peer| match peer
-            .prepare(&specification, folder.path())
-            .and_then(|command| process::median(command, self.runs, timeout))
-        {
-            Ok((measure, output)) => {
+        let mut peers = vec![None; self.peers.len()];
+        for (index, outcome) in ready.into_iter().zip(outcomes) {
+            if let Ok((measure, output)) = outcome.map_err(skip) {
+                let (peer, name) = (self.peers[index], self.peers[index].name());
                 ensure!(
                     process::digest(peer.results(&specification, output)?)? == expected,
-                    "{} has other results",
-                    peer.name()
+                    "{name} has other results"
                 );
-                Ok(Some(measure))
+                peers[index] = Some(measure);
             }
-            Err(error) => {
-                eprintln!("{}: {error:#}", file.display());
-                Ok(None)
-            }
-        };
-        Ok(Row { name: stem(file), hedge, no_memo, peers: self.peers.iter().map(peer).collect::<Result<_>>()? })
+        }
+        Ok(Row { name: stem(file), hedge, no_memo, peers })
     }
 }
 

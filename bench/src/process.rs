@@ -55,17 +55,31 @@ pub(crate) fn run(command: &mut Command, timeout: Duration) -> Result<(Measure, 
     Ok((Measure { seconds, megabytes: usage.ru_maxrss as f64 / unit }, output))
 }
 
-/// The median time of `runs` runs, and the highest memory. Long runs vary little, so they are repeated less.
-pub(crate) fn median(command: impl Fn() -> Command, runs: usize, timeout: Duration) -> Result<(Measure, File)> {
-    const ENOUGH_SECONDS: f64 = 10.0;
-    let (first, output) = run(&mut command(), timeout)?;
-    let mut measures = vec![first];
-    while measures.len() < runs && first.seconds * (measures.len() as f64) < ENOUGH_SECONDS {
-        measures.push(run(&mut command(), timeout)?.0);
+/// Makes the command for one run.
+pub(crate) type Recipe<'a> = Box<dyn Fn() -> Command + 'a>;
+
+/// For each command, its median time and highest memory, and its first output. The commands take turns, so that a
+/// change in the machine's speed touches them alike. Long runs vary little, so they are repeated less.
+pub(crate) fn side_by_side(recipes: &[Recipe<'_>], runs: usize, timeout: Duration) -> Vec<Result<(Measure, File)>> {
+    const ENOUGH_SECONDS: f64 = 15.0;
+    let first = |recipe: &Recipe<'_>| run(&mut recipe(), timeout).map(|(measure, output)| (vec![measure], output));
+    let mut series: Vec<_> = recipes.iter().map(first).collect();
+    for (index, recipe) in (1..runs).flat_map(|_| recipes.iter().enumerate()) {
+        if let Ok((measures, _)) = &mut series[index]
+            && measures.iter().map(|measure| measure.seconds).sum::<f64>() < ENOUGH_SECONDS
+        {
+            match run(&mut recipe(), timeout) {
+                Ok((measure, _)) => measures.push(measure),
+                Err(error) => series[index] = Err(error),
+            }
+        }
     }
-    measures.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-    let megabytes = measures.iter().map(|measure| measure.megabytes).fold(0.0, f64::max);
-    Ok((Measure { seconds: measures[(measures.len() - 1) / 2].seconds, megabytes }, output))
+    let summary = |(mut measures, output): (Vec<Measure>, File)| {
+        measures.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        let megabytes = measures.iter().map(|measure| measure.megabytes).fold(0.0, f64::max);
+        (Measure { seconds: measures[(measures.len() - 1) / 2].seconds, megabytes }, output)
+    };
+    series.into_iter().map(|outcome| outcome.map(summary)).collect()
 }
 
 /// The SHA-256 of what is left in the reader, in hexadecimal.

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::process::{self, Measure};
+use crate::process::{self, Measure, Recipe};
 use crate::table::{Table, figure};
 
 const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). times(z, _) ==> z. \
@@ -67,13 +67,19 @@ impl Bench<'_> {
         Ok(path)
     }
 
-    fn normalize(&self, rules: &Path, terms: &Path, flags: &str) -> Result<Measure> {
-        let command = || {
+    fn normalize(&self, rules: &Path, terms: &Path, flags: &'static str) -> Recipe<'_> {
+        let files = [rules, terms].map(Path::to_owned);
+        Box::new(move || {
             let mut command = Command::new(self.hedge);
-            command.args(["normalize", "-f"]).args([rules, terms]).args(flags.split(' '));
+            command.args(["normalize", "-f"]).args(&files).args(flags.split(' '));
             command
-        };
-        Ok(process::median(command, self.runs, Duration::from_secs(300))?.0)
+        })
+    }
+
+    fn measure<const N: usize>(&self, recipes: [Recipe<'_>; N]) -> Result<[Measure; N]> {
+        let outcomes = process::side_by_side(&recipes, self.runs, Duration::from_secs(300));
+        let measures = outcomes.into_iter().map(|outcome| Ok(outcome?.0)).collect::<Result<Vec<_>>>()?;
+        Ok(std::array::from_fn(|index| measures[index]))
     }
 
     fn outermost(&self) -> Result<()> {
@@ -88,19 +94,17 @@ impl Bench<'_> {
             ("wide, under a non-linear rule", &|count| format!("same({}, z)", wide(count))),
         ];
         for (name, term) in terms {
-            let time = |count| {
-                anyhow::Ok(
-                    self.normalize(&rules, &self.file("terms", [term(count)])?, "--threads 1 --strategy outermost")?
-                        .seconds,
-                )
+            let recipe = |count: usize| {
+                let terms = self.file(&format!("{count}.terms"), [term(count)])?;
+                anyhow::Ok(self.normalize(&rules, &terms, "--threads 1 --strategy outermost"))
             };
-            let (small, large) = (time(100_000)?, time(1_000_000)?);
+            let [small, large] = self.measure([recipe(100_000)?, recipe(1_000_000)?])?.map(|measure| measure.seconds);
             row(&table, name, &[small, large, large / small]);
         }
         Ok(())
     }
 
-    /// Each program is a machine that jumps between its rules at random, driven by a counter.
+    /// Each program is an endless cycle through all its rules, in a random order.
     fn many_rules(&self) -> Result<()> {
         const STEPS: usize = 20_000_000;
         let table = table(&["rules", "load s/MB", "100 rules ns/step", "10,000 rules ns/step", "ratio"]);
@@ -124,31 +128,32 @@ impl Bench<'_> {
             ),
         ];
         for (name, rule, start) in shapes {
-            let (mut costs, mut load) = (Vec::new(), 0.0);
-            for count in [100, 10_000] {
+            let program = |count: usize| {
                 let (mut order, mut pick): (Vec<_>, _) = ((0..count).collect(), random(count));
                 (0..count).for_each(|index| order.swap(index, pick()));
                 let rules = (0..count).map(|index| rule(order[index], order[(index + 1) % count]) + ".\n");
-                let (rules, terms) = (self.file("many.rho", rules)?, self.file("terms", [start(0, 0)])?);
-                let time = |steps| self.until_budget(&rules, &terms, steps);
-                let (short, long) = (time(1)?, time(STEPS)?);
-                load = short / (rules.metadata()?.len() as f64 / 1e6);
-                costs.push((long - short) / STEPS as f64 * 1e9);
-            }
+                self.file(&format!("{count}.rho"), rules)
+            };
+            let (few, many, terms) = (program(100)?, program(10_000)?, self.file("terms", [start(0, 0)])?);
+            let runs = [(&few, 1), (&few, STEPS), (&many, 1), (&many, STEPS)];
+            let times = self
+                .measure(runs.map(|(rules, steps)| self.until_budget(rules, &terms, steps)))?
+                .map(|measure| measure.seconds);
+            let costs = [times[1] - times[0], times[3] - times[2]].map(|seconds| seconds / STEPS as f64 * 1e9);
+            let load = times[2] / (many.metadata()?.len() as f64 / 1e6);
             row(&table, name, &[load, costs[0], costs[1], costs[1] / costs[0]]);
         }
         Ok(())
     }
 
-    /// The time that an endless program takes to use up its steps.
-    fn until_budget(&self, rules: &Path, terms: &Path, steps: usize) -> Result<f64> {
-        let command = || {
+    /// Runs an endless program until it has used up its steps.
+    fn until_budget<'a>(&'a self, rules: &'a Path, terms: &'a Path, steps: usize) -> Recipe<'a> {
+        Box::new(move || {
             let mut command = Command::new("sh");
             command.args(["-c", "\"$0\" normalize --threads 1 -f \"$1\" \"$2\" --max-steps \"$3\"; test $? = 3"]);
             command.args([self.hedge, rules, terms]).arg(steps.to_string());
             command
-        };
-        Ok(process::median(command, self.runs, Duration::from_secs(300))?.0.seconds)
+        })
     }
 
     fn threads(&self) -> Result<()> {
@@ -160,8 +165,8 @@ impl Bench<'_> {
             let terms =
                 (0..count).map(|index| format!("p(k{index}, times({}, plus({}, {})))\n", number(), number(), number()));
             let terms = self.file("terms", terms)?;
-            let (one, two) =
-                (self.normalize(&rules, &terms, "--threads 1")?, self.normalize(&rules, &terms, "--threads 2")?);
+            let [one, two] =
+                self.measure(["--threads 1", "--threads 2"].map(|flags| self.normalize(&rules, &terms, flags)))?;
             row(&table, name, &[one.seconds, two.seconds, one.seconds / two.seconds, two.megabytes]);
         }
         Ok(())

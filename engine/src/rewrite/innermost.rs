@@ -25,9 +25,7 @@ impl Rewriter {
             self.sp -= arity;
             let function = rules.function(normaliser, header);
             if arity > 0 && function.is_none_or(|function| rules.definition(function).shape == Shape::Whole) {
-                let (built, body) = self.heap.allocate(header, arity)?;
-                body.iter_mut().zip(&self.stack[self.sp..]).for_each(|(word, &arg)| *word = arg);
-                self.stack[self.sp] = built;
+                self.stack[self.sp] = self.heap.young(header, &self.stack[self.sp..][..arity])?;
             }
             if let Some(function) = function {
                 let place = self.sp;
@@ -84,9 +82,7 @@ impl Rewriter {
             let function = rules.function(normaliser, header);
             if function.is_none_or(|function| rules.definition(function).shape == Shape::Whole) {
                 if is_changed {
-                    let (built, body) = self.heap.allocate(header, arity)?;
-                    body.copy_from_slice(&self.stack[self.sp..][..arity]);
-                    self.stack[place] = built;
+                    self.stack[place] = self.heap.young(header, &self.stack[self.sp..][..arity])?;
                 }
                 self.stack[self.sp] = self.stack[place];
             }

@@ -8,6 +8,8 @@
 //! - or a rule matched the ancestor but for a condition, and the step is in an argument that the condition reads;
 //! - or a rule matched it but for an equality, and the rebuilt path already exists in the heap. A node that does not
 //!   exist is equal to nothing, so this look-up usually stops at the first parent.
+//!
+//! Terms stay young until they are normal, except under an ancestor of the third kind, where all are interned.
 
 use super::native::watch_cell;
 use super::plan::Watch;
@@ -20,7 +22,8 @@ use crate::term::{BODY, Header, Nodes, TermId};
 const MOST_NESTING: usize = 200;
 const NO_FRAME: u32 = u32::MAX;
 
-/// An ancestor of the focus. On the stack it has its last built form, and then its current arguments.
+/// An ancestor of the focus. On the stack it has its last built form, and then its current arguments. What a step has
+/// outdated is `NONE` there, so that a deep walk does not keep every intermediate term alive.
 #[derive(Clone, Copy)]
 struct Frame {
     node: u32,
@@ -130,7 +133,7 @@ impl Walk<'_> {
         let label = self.normaliser.label.0 as usize;
         loop {
             self.rewriter.meter.spend(1);
-            focus = self.rewriter.poll(focus)?;
+            focus = self.rewriter.poll(self.rewriter.heap.settled(focus))?;
             let mut is_normal = self.rewriter.zipper.is_normal(label, focus);
             if !is_normal && self.is_isolated(focus) {
                 self.rewriter.stack[self.rewriter.sp] = focus;
@@ -153,6 +156,7 @@ impl Walk<'_> {
                 }
             }
             loop {
+                focus = self.rewriter.heap.intern(focus)?;
                 self.rewriter.zipper.set_normal(label, focus);
                 let Some(level) = self.top() else { return Ok(focus) };
                 self.put(level, focus);
@@ -163,7 +167,7 @@ impl Walk<'_> {
                     self.rewriter.zipper.update_watchers(self.floor, level);
                     break;
                 }
-                focus = self.rebuild(level)?;
+                focus = self.finish(level)?;
                 self.leave(level);
             }
         }
@@ -197,20 +201,18 @@ impl Walk<'_> {
             if self.rules.definition(function).shape == Shape::Whole { &[*term] } else { rewriter.heap.args(*term) };
         rewriter.stack[rewriter.sp + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
         let outer_watch = std::mem::take(watch_cell(&mut rewriter.heap));
-        let (young_top, collections) = (rewriter.heap.young_top, rewriter.statistics.minor_collections);
         let result = rewriter.call_holding(self.rules, function, term)?;
-        let result = rewriter.heap.intern(result)?;
-        // All that the step built is interned or dead, so the same few cache lines can serve the next.
-        if rewriter.statistics.minor_collections == collections {
-            rewriter.heap.young_top = young_top;
-        }
         let watch = Watch(std::mem::replace(watch_cell(&mut rewriter.heap), outer_watch));
         Ok(if result == TermId::NONE { Err(watch) } else { Ok(result) })
     }
 
     /// Makes the first argument of `term` the focus.
     fn descend(&mut self, term: TermId, watch: Watch) -> Result<TermId> {
+        if let Some(level) = self.top() {
+            self.put(level, TermId::NONE);
+        }
         let rewriter = &mut *self.rewriter;
+        let term = if watch.has(Watch::ANY_EQUALITY) { rewriter.heap.intern(term)? } else { term };
         let (header, args, node) = (rewriter.heap.header(term), rewriter.heap.args(term), rewriter.sp);
         rewriter.reserve_stack(args.len())?;
         rewriter.stack[node] = term;
@@ -248,24 +250,48 @@ impl Walk<'_> {
         }
     }
 
-    /// Brings a frame's node up to date with its arguments.
-    fn rebuild(&mut self, level: usize) -> Result<TermId> {
-        let Rewriter { zipper, stack, heap, .. } = &mut *self.rewriter;
+    /// The frame's node, if its arguments are still the current ones.
+    fn unchanged(&self, level: usize) -> Option<TermId> {
+        let Rewriter { zipper, stack, heap, .. } = &*self.rewriter;
         let frame = &zipper.frames[level];
-        let node = frame.node as usize;
-        if heap.args(stack[node]).iter().zip(&stack[frame.args()]).any(|(old, new)| old != new) {
-            stack[node] = heap.apply(frame.header.symbol(), &stack[frame.args()])?;
-        }
-        Ok(stack[node])
+        let is_current = |node: TermId| {
+            heap.args(node).iter().zip(&stack[frame.args()]).all(|(&old, &new)| heap.settled(old) == new)
+        };
+        Some(stack[frame.node as usize]).filter(|&node| node != TermId::NONE && is_current(node))
     }
 
-    /// What [`Walk::rebuild`] would return, if that node exists already.
+    /// The node of a frame whose arguments are all normal. An unchanged young node is kept, so that interning it tells
+    /// its other parents.
+    fn finish(&mut self, level: usize) -> Result<TermId> {
+        let (unchanged, Rewriter { zipper, stack, heap, .. }) = (self.unchanged(level), &mut *self.rewriter);
+        let frame = &zipper.frames[level];
+        unchanged.map_or_else(|| heap.apply(frame.header.symbol(), &stack[frame.args()]), Ok)
+    }
+
+    /// Makes a frame's node afresh from its arguments.
+    fn rebuild(&mut self, level: usize) -> Result<TermId> {
+        let Rewriter { zipper, stack, heap, meter, .. } = &mut *self.rewriter;
+        let frame = &zipper.frames[level];
+        meter.spend(1 + frame.arity as usize / 64);
+        stack[frame.node as usize] = heap.young(frame.header, &stack[frame.args()])?;
+        Ok(stack[frame.node as usize])
+    }
+
+    /// Interns all that the frames from `level` up hold.
+    fn intern_frames(&mut self, level: usize) -> Result<()> {
+        let Rewriter { zipper, stack, heap, sp, .. } = &mut *self.rewriter;
+        zipper.frames[level..].iter_mut().for_each(|frame| frame.hash = None);
+        let held = &mut stack[zipper.frames[level].node as usize..*sp];
+        held.iter_mut().try_for_each(|term| heap.intern(*term).map(|interned| *term = interned))
+    }
+
+    /// The interned node with a frame's current arguments, if it exists.
     fn find(&mut self, level: usize) -> Result<Option<TermId>> {
         let Rewriter { zipper, stack, heap, statistics, .. } = &mut *self.rewriter;
         let frame = &mut zipper.frames[level];
         let args = &stack[frame.args()];
         if frame.header.short_len().is_none() {
-            let collections = statistics.major_collections as u32;
+            let collections = statistics.minor_collections as u32;
             let current = frame.hash.filter(|hash| hash.1 == collections);
             let (hash, _) =
                 *frame.hash.insert(current.unwrap_or_else(|| (heap.long_hash(frame.header, args), collections)));
@@ -277,8 +303,7 @@ impl Walk<'_> {
     }
 
     /// The outermost frame that the new focus could have made a redex.
-    fn outermost_affected(&mut self, focus: TermId) -> Result<Option<usize>> {
-        let Some(top) = self.top() else { return Ok(None) };
+    fn outermost_affected(&mut self, top: usize, focus: TermId) -> Result<Option<usize>> {
         let Frame { first_condition, first_equality, .. } = self.rewriter.zipper.frames[top];
         let mut affected = first_condition as usize;
 
@@ -315,13 +340,19 @@ impl Walk<'_> {
 
     /// Steps at ancestors of a new focus for as long as one is a redex, and returns the focus after that.
     fn retry_ancestors(&mut self, mut focus: TermId) -> Result<TermId> {
-        'stepped: while let Some(first) = self.outermost_affected(focus)? {
-            let end = self.rewriter.zipper.frames.len();
+        'stepped: while let Some(top) = self.top() {
+            if self.rewriter.zipper.frames[top].first_equality != NO_FRAME {
+                focus = self.rewriter.heap.intern(focus)?;
+            }
+            let Some(first) = self.outermost_affected(top, focus)? else {
+                self.rewriter.stack[self.rewriter.zipper.frames[top].node as usize] = TermId::NONE;
+                break;
+            };
+            let (end, mut is_interned) = (top + 1, false);
             for level in (first..end).rev() {
                 self.put(level, focus);
                 focus = self.rebuild(level)?;
             }
-            self.rewriter.meter.spend(end - first);
             for level in first..end {
                 let mut ancestor = self.rewriter.stack[self.rewriter.zipper.frames[level].node as usize];
                 match self.step(&mut ancestor)? {
@@ -332,6 +363,10 @@ impl Walk<'_> {
                         continue 'stepped;
                     }
                     Err(watch) => self.rewriter.zipper.frames[level].watch = watch,
+                }
+                if !is_interned && self.rewriter.zipper.frames[level].watch.has(Watch::ANY_EQUALITY) {
+                    self.intern_frames(level)?;
+                    is_interned = true;
                 }
             }
             self.rewriter.zipper.update_watchers(self.floor, first);

@@ -173,8 +173,8 @@ impl Rewriter {
 
     /// Calls a function whose arguments start at `sp + 1`, and keeps `held` up to date across the call.
     pub(super) fn call_holding(&mut self, rules: &RuleBase, function: Function, held: &mut TermId) -> Result<TermId> {
+        self.stack[self.sp] = *held;
         self.sp += 1;
-        self.stack[self.sp - 1] = *held;
         let result = self.call(rules, function)?;
         self.sp -= 1;
         *held = self.stack[self.sp];

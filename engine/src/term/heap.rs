@@ -167,6 +167,14 @@ impl Heap {
         Ok((TermId(at as u32), &mut node[first..]))
     }
 
+    /// A young node with these arguments.
+    #[inline]
+    pub(crate) fn young(&mut self, header: Header, args: &[TermId]) -> Result<TermId> {
+        let (term, body) = self.allocate(header, args.len())?;
+        body.iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
+        Ok(term)
+    }
+
     /// Whether two terms, young or not, are the same.
     #[inline]
     pub(crate) fn equal(&mut self, a: TermId, b: TermId) -> Result<bool> {

@@ -164,6 +164,16 @@ impl Heap {
         self.overflow.find(hash, |_| true).is_some()
     }
 
+    /// The term's interned copy if it has one, and else the term.
+    #[inline]
+    pub(crate) fn settled(&self, term: TermId) -> TermId {
+        if self.is_young(term) && self.words[term.index() + LINK] != TermId::NONE {
+            self.words[term.index() + LINK]
+        } else {
+            term
+        }
+    }
+
     /// The interned term that equals `term`. Nothing moves, so every other handle stays valid.
     #[inline]
     pub(crate) fn intern(&mut self, term: TermId) -> Result<TermId> {

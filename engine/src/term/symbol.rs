@@ -2,6 +2,7 @@
 
 use std::hash::BuildHasher;
 
+use compact_str::CompactString;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
@@ -76,7 +77,7 @@ impl Spelling {
 
 #[derive(Clone)]
 pub(super) struct Entry {
-    pub(super) name: Box<str>,
+    pub(super) name: CompactString,
     pub(super) spelling: Spelling,
     /// The symbol's node without arguments, if there is one.
     pub(super) constant: TermId,
@@ -84,7 +85,7 @@ pub(super) struct Entry {
 
 impl Entry {
     fn vacant() -> Entry {
-        Entry { name: Box::default(), spelling: Spelling::Quoted, constant: TermId::NONE }
+        Entry { name: CompactString::default(), spelling: Spelling::Quoted, constant: TermId::NONE }
     }
 
     /// Roughly what the entry costs, its place in the index and the allocator's overhead included.

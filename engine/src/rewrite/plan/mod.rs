@@ -113,6 +113,8 @@ pub(super) struct Plan {
 pub(super) struct Watch(pub(super) u64);
 
 impl Watch {
+    pub(super) const ANY_EQUALITY: Watch = Watch(u32::MAX as u64);
+
     pub(super) fn equality(argument: usize) -> Watch {
         Watch(1 << argument.min(31))
     }
