@@ -9,11 +9,13 @@ use hedge_engine::{Batch, Program, TermFile};
 
 use crate::failure::{Code, Failure, Result};
 
+type Reader = Box<dyn Read + Send>;
+
 pub(super) struct Inputs {
     program: Program,
     keyed: bool,
     unopened: std::vec::IntoIter<PathBuf>,
-    open: Option<(Arc<str>, TermFile<Box<dyn Read + Send>>)>,
+    open: Option<(Arc<str>, TermFile<Reader>)>,
 }
 
 /// Some terms of one file.
@@ -55,7 +57,7 @@ impl Inputs {
                 return Ok(Some(Piece { file: file.clone(), batch }));
             }
             let Some(path) = self.unopened.next() else { return Ok(None) };
-            let (name, reader): (Arc<str>, Box<dyn Read + Send>) = match is_standard_input(&path) {
+            let (name, reader): (Arc<str>, Reader) = match is_standard_input(&path) {
                 true => ("<stdin>".into(), Box::new(io::stdin())),
                 false => {
                     let file = File::open(&path).map_err(|cause| unreadable(path.display(), cause))?;

@@ -124,11 +124,12 @@ fn the_first_of_many_overlapping_rules_wins() {
     });
 }
 
+/// Outermost is left out: how often it tries a rule in vain depends on which normal forms it still knows.
 #[test]
 fn a_step_budget_ends_the_same_terms_in_every_mode() {
     check(60, |choices| {
         let rules = choices.program();
-        let text: String = rules.iter().map(Rule::to_string).collect();
+        let text = rules.iter().map(Rule::to_string).collect::<String>().replace("outermost", "innermost");
         let (program, subjects) = (load(&text), choices.several(24, |choices| choices.subject(&rules, 3).to_string()));
         let limit = 1 + choices.below(12) as u64;
         let outcomes = every_mode(true).map(|options| {

@@ -100,7 +100,8 @@ pub(super) fn function(builder: &mut FunctionBuilder<'_>, rules: &RuleBase, func
     emitter.builder.ins().brif(has_fuel, start, &block_args(&params), refuel, &block_args(&params));
     while let Some((label, block)) = emitter.undefined.pop() {
         emitter.builder.switch_to_block(block);
-        emitter.define(label, &emitter.builder.block_params(block).to_vec());
+        let params = emitter.builder.block_params(block).to_vec();
+        emitter.define(label, &params);
         footprint = footprint.max(emitter.footprint);
     }
     footprint + CHAIN_ROOTS

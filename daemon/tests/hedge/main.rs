@@ -1,0 +1,55 @@
+//! The `hedge` program, run as its users run it.
+
+mod commands;
+mod database;
+mod documents;
+mod protocol;
+
+use std::path::Path;
+use std::time::Duration;
+
+const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). loop ==> loop. grow(X) ==> s(grow(X)).";
+/// No command or reply may take longer. This only keeps a fault from hanging the tests.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// A temporary folder that commands run in. It has `peano.rho`.
+struct Folder(tempfile::TempDir);
+
+#[derive(Debug)]
+struct Run {
+    status: i32,
+    out: String,
+    err: String,
+}
+
+fn hedge_in(folder: &Path, args: &[&str], input: impl AsRef<[u8]>) -> Run {
+    let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_hedge"));
+    let output = command.current_dir(folder).args(args).write_stdin(input.as_ref()).timeout(PATIENCE).output().unwrap();
+    let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    Run { status: output.status.code().unwrap_or_else(|| panic!("{args:?} was killed: {err}")), out, err }
+}
+
+impl Folder {
+    fn new() -> Folder {
+        Folder(tempfile::tempdir().unwrap()).with("peano.rho", PEANO)
+    }
+
+    fn with(self, name: &str, text: &str) -> Folder {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+        self
+    }
+
+    /// `line` is split at its spaces.
+    fn hedge(&self, line: &str, input: impl AsRef<[u8]>) -> Run {
+        hedge_in(self.0.path(), &line.split(' ').collect::<Vec<_>>(), input)
+    }
+}
+
+impl Run {
+    /// Checks the exit status, the output, and that standard error has `err`, or nothing if that is empty.
+    #[track_caller]
+    fn assert(&self, status: i32, out: &str, err: &str) {
+        let has_err = self.err.contains(err) && self.err.is_empty() == err.is_empty();
+        assert!(self.status == status && self.out == out && has_err, "{self:?}");
+    }
+}
