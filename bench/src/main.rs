@@ -3,6 +3,8 @@
 mod chart;
 mod compare;
 mod digests;
+mod generated;
+mod matching;
 mod peer;
 mod process;
 mod scaling;
@@ -29,6 +31,7 @@ enum Command {
     Rec(compare::Arguments),
     Digests(digests::Arguments),
     Scaling(scaling::Arguments),
+    Matching(matching::Arguments),
 }
 
 fn main() -> Result<()> {
@@ -41,6 +44,7 @@ fn main() -> Result<()> {
     match command {
         Command::Rec(arguments) => compare::run(&hedge, arguments),
         Command::Digests(arguments) => digests::run(&hedge, arguments),
+        Command::Matching(arguments) => matching::run(&hedge, arguments),
         Command::Scaling(arguments) => scaling::run(&hedge, arguments),
     }
 }

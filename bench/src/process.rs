@@ -45,8 +45,8 @@ pub(crate) fn run(command: &mut Command, timeout: Duration) -> Result<(Measure, 
     let seconds = start.elapsed().as_secs_f64();
     if status != 0 {
         let mut message = Vec::new();
-        errors.rewind()?;
-        errors.take(400).read_to_end(&mut message)?;
+        errors.seek(io::SeekFrom::Start(errors.metadata()?.len().saturating_sub(600)))?;
+        errors.read_to_end(&mut message)?;
         let cause = if seconds >= timeout.as_secs_f64() { "ran out of time" } else { "failed" };
         bail!("{name} {cause}: {}", String::from_utf8_lossy(&message).trim());
     }

@@ -1,15 +1,12 @@
 //! `hedge-bench scaling`: how Hedge's own time grows with the term, the rules and the threads.
 
-use std::fs::File;
-use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::process::{self, Measure, Recipe};
-use crate::table::{Table, figure};
+use crate::generated::{Bench, nest, random, row, table};
+use crate::process::Recipe;
 
 const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). times(z, _) ==> z. \
                      times(s(X), Y) ==> plus(Y, times(X, Y)). same(X, X) ==> yes. a ==> b.\n";
@@ -22,64 +19,16 @@ pub(crate) struct Arguments {
     runs: usize,
 }
 
-struct Bench<'a> {
-    hedge: &'a Path,
-    folder: &'a Path,
-    runs: usize,
-}
-
 pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
-    let folder = tempfile::tempdir()?;
-    let bench = Bench { hedge, folder: folder.path(), runs };
+    let bench = Bench::new(hedge, runs)?;
     bench.outermost()?;
     bench.many_rules()?;
     bench.threads()
 }
 
-fn table(titles: &[&str]) -> Table {
-    println!();
-    Table::new(44, &titles.iter().map(|&title| title.to_owned()).collect::<Vec<_>>())
-}
-
-fn row(table: &Table, name: &str, figures: &[f64]) {
-    table.row(&[name.to_owned()].into_iter().chain(figures.iter().copied().map(figure)).collect::<Vec<_>>());
-}
-
-fn nest(head: &str, depth: usize, inner: &str) -> String {
-    format!("{}{inner}{}", head.repeat(depth), ")".repeat(depth))
-}
-
-/// A fixed stream of numbers below `bound`.
-fn random(bound: usize) -> impl FnMut() -> usize {
-    let mut state = 1u64;
-    move || {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (state >> 33) as usize % bound
-    }
-}
-
 impl Bench<'_> {
-    fn file(&self, name: &str, pieces: impl IntoIterator<Item = String>) -> Result<PathBuf> {
-        let path = self.folder.join(name);
-        let mut out = BufWriter::new(File::create(&path)?);
-        pieces.into_iter().try_for_each(|piece| out.write_all(piece.as_bytes()))?;
-        out.flush()?;
-        Ok(path)
-    }
-
-    fn normalize(&self, rules: &Path, terms: &Path, flags: &'static str) -> Recipe<'_> {
-        let files = [rules, terms].map(Path::to_owned);
-        Box::new(move || {
-            let mut command = Command::new(self.hedge);
-            command.args(["normalize", "-f"]).args(&files).args(flags.split(' '));
-            command
-        })
-    }
-
-    fn measure<const N: usize>(&self, recipes: [Recipe<'_>; N]) -> Result<[Measure; N]> {
-        let outcomes = process::side_by_side(&recipes, self.runs, Duration::from_secs(300));
-        let measures = outcomes.into_iter().map(|outcome| Ok(outcome?.0)).collect::<Result<Vec<_>>>()?;
-        Ok(std::array::from_fn(|index| measures[index]))
+    fn normalize(&self, rules: &Path, terms: &Path, flags: &str) -> Recipe<'_> {
+        self.hedge(&format!("normalize {flags} -f"), [rules, terms])
     }
 
     fn outermost(&self) -> Result<()> {
@@ -129,8 +78,8 @@ impl Bench<'_> {
         ];
         for (name, rule, start) in shapes {
             let program = |count: usize| {
-                let (mut order, mut pick): (Vec<_>, _) = ((0..count).collect(), random(count));
-                (0..count).for_each(|index| order.swap(index, pick()));
+                let (mut order, mut pick): (Vec<_>, _) = ((0..count).collect(), random());
+                (0..count).for_each(|index| order.swap(index, pick(count)));
                 let rules = (0..count).map(|index| rule(order[index], order[(index + 1) % count]) + ".\n");
                 self.file(&format!("{count}.rho"), rules)
             };
@@ -160,8 +109,8 @@ impl Bench<'_> {
         let table = table(&["hedge normalize", "1 thread s", "2 threads s", "ratio", "2 threads MB"]);
         let rules = self.file("peano.rho", [PEANO.to_owned()])?;
         for (name, count) in [("1,000,000 small terms", 1_000_000), ("4,000,000 small terms", 4_000_000)] {
-            let mut pick = random(5);
-            let mut number = || nest("s(", pick(), "z");
+            let mut pick = random();
+            let mut number = || nest("s(", pick(5), "z");
             let terms =
                 (0..count).map(|index| format!("p(k{index}, times({}, plus({}, {})))\n", number(), number(), number()));
             let terms = self.file("terms", terms)?;

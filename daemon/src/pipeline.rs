@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use hedge_engine::{Machine, Statistics};
@@ -15,6 +15,21 @@ const LARGEST_BATCH: usize = 2048;
 /// How many batches each worker may be ahead of the oldest unfinished one. This bounds the memory.
 const LEAD: usize = 8;
 
+/// A batch's place in the stream, for work that cannot hold all of its output until the sink takes it.
+pub(crate) struct Turn {
+    number: u64,
+    /// How many batches the sink is done with.
+    done: Arc<(Mutex<u64>, Condvar)>,
+}
+
+impl Turn {
+    /// Returns when the sink is done with all the batches before this one, and never if it has failed.
+    pub(crate) fn wait(&self) {
+        let (done, changed) = &*self.done;
+        drop(changed.wait_while(done.lock().unwrap_or_else(PoisonError::into_inner), |done| *done < self.number));
+    }
+}
+
 /// Feeds each batch of `source` to `work` on one of the machines, and each result to `sink`, until either end fails.
 ///
 /// `source` is asked for up to so many items at a time. The workers are not joined after a failure, because one may be
@@ -22,18 +37,19 @@ const LEAD: usize = 8;
 pub(crate) fn run<Batch, Output: Send + 'static>(
     machines: Vec<Machine>,
     source: impl FnMut(usize) -> Result<Option<Batch>> + Send + 'static,
-    work: impl Fn(&mut Machine, Batch) -> Output + Send + Sync + 'static,
+    work: impl Fn(&mut Machine, Batch, &Turn) -> Output + Send + Sync + 'static,
     mut sink: impl FnMut(Output) -> Result<()>,
 ) -> (Result<()>, Statistics) {
     let (permit, permits) = crossbeam_channel::unbounded();
     (0..LEAD * machines.len()).for_each(|_| _ = permit.send(()));
     let (finished, outputs) = crossbeam_channel::unbounded();
     let (shared, cancel) = (Arc::new((Mutex::new((Some(source), 0u64)), work)), Arc::new(AtomicBool::new(false)));
-    let mut statistics = vec![Statistics::default(); machines.len()];
+    let (mut statistics, done) = (vec![Statistics::default(); machines.len()], Arc::<(Mutex<u64>, Condvar)>::default());
 
     for (worker, mut machine) in machines.into_iter().enumerate() {
         machine.limits_mut().cancel = Some(cancel.clone());
         let (shared, permits, finished) = (shared.clone(), permits.clone(), finished.clone());
+        let mut turn = Turn { number: 0, done: done.clone() };
         let spawned = std::thread::Builder::new().spawn(move || {
             let (mut size, (stream, work)) = (1, &*shared);
             while permits.recv().is_ok() {
@@ -43,18 +59,18 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
                     break;
                 };
                 stream.0.take_if(|_| batch.is_err());
-                let number = stream.1;
+                turn.number = stream.1;
                 stream.1 += 1;
                 drop(stream);
 
                 let start = Instant::now();
                 let output = batch.and_then(|batch| {
-                    std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&mut machine, batch)))
+                    std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&mut machine, batch, &turn)))
                         .map_err(|_| Failure::new(Code::Internal, "a worker failed; this is a bug in Hedge"))
                 });
                 let scale = BATCH_TIME.as_secs_f64() / start.elapsed().as_secs_f64();
                 size = ((size as f64 * scale.min(2.0)) as usize).clamp(1, LARGEST_BATCH);
-                if finished.send((number, output, worker, machine.statistics())).is_err() {
+                if finished.send((turn.number, output, worker, machine.statistics())).is_err() {
                     break;
                 }
             }
@@ -73,6 +89,8 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
         while let Some(output) = waiting.remove(&next) {
             sink(output?)?;
             next += 1;
+            *done.0.lock().unwrap_or_else(PoisonError::into_inner) = next;
+            done.1.notify_all();
             let _ = permit.send(());
         }
         Ok(())

@@ -41,6 +41,10 @@ impl Budget {
         self.baseline = bytes_in_use;
     }
 
+    pub(crate) fn baseline(&self) -> usize {
+        self.baseline
+    }
+
     pub(crate) fn check_time(&self) -> Result<()> {
         if self.limits.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             return Err(Error::budget("the work was cancelled"));

@@ -26,6 +26,10 @@ mod term;
 
 mod syntax;
 
+mod regular;
+
+mod matching;
+
 mod net;
 
 mod rewrite;
@@ -37,7 +41,7 @@ mod program;
 
 pub use budget::Limits;
 pub use error::{Error, ErrorKind};
-pub use machine::{Machine, Term};
+pub use machine::{Machine, Report, Term};
 pub use program::{Format, Program};
 pub use rewrite::{Options, Statistics};
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.

@@ -4,10 +4,10 @@ use std::io::Write;
 
 use crate::budget::Limits;
 use crate::error::{Error, Result};
-use crate::logic::{self, Goal, Lowering, Task};
+use crate::logic::{self, Lowering, Task};
 use crate::program::Program;
-use crate::rewrite::{Label, Normaliser, Options, Order, Rewriter, Statistics};
-use crate::syntax::{DataReader, Printer, Style, Tree};
+use crate::rewrite::{Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics};
+use crate::syntax::{DataReader, Operators, Printer, Style, Tree};
 use crate::term::{Graph, TermGraph, TermId};
 
 /// A heap, a memo and a budget for running a [`Program`]. Make one for each thread, and keep it: it gets faster as it
@@ -26,6 +26,18 @@ pub struct Term<'m> {
     machine: &'m mut Machine,
     /// `None` while it is only what the machine's reader has read.
     id: Option<TermId>,
+}
+
+/// How [`Term::matchers`] writes what it finds.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Report<'a> {
+    /// The style of the values.
+    pub style: Style,
+    /// What each line starts with.
+    pub prefix: &'a str,
+    /// Whether the pattern's number, from one, and a colon come next.
+    pub is_numbered: bool,
 }
 
 impl Machine {
@@ -93,7 +105,7 @@ impl Machine {
         self.rewriter.begin();
         let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
         tree.read(goal, &loaded.operators)
-            .and_then(|syntax| Goal::read(&mut self.rewriter.heap, &loaded.labels, syntax))
+            .and_then(|syntax| logic::read_goal(&mut self.rewriter.heap, &loaded.labels, syntax))
             .and_then(|goal| self.answer(&goal, limit, style, out))
             .map_err(|error| error.within("goal", goal))
     }
@@ -120,18 +132,27 @@ impl Machine {
         }
     }
 
-    fn answer(&mut self, goal: &Goal, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
-        let contents = &self.program.0;
-        let in_rules = |error: Error| contents.source.locate(error);
-        let answer = if limit == 0 { None } else { goal.solve(&mut self.rewriter, &contents.loaded.rules, &in_rules)? };
-        let Some(bindings) = answer else { return Ok(0) };
-        for (index, &(name, id)) in bindings.iter().enumerate() {
-            write!(out, "{}{name} = ", if index == 0 { "" } else { ", " })?;
-            Term { machine: self, id: Some(id) }.write(style, out)?;
-        }
-        out.write_all(if bindings.is_empty() { b"true\n" } else { b"\n" })?;
-        Ok(1)
+    fn answer(&mut self, goal: &Rule, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
+        let Machine { program: Program(contents), rewriter, printer, .. } = self;
+        let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
+        rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, _, bindings| {
+            write_answer(printer, rewriter, bindings, (style, &loaded.operators), out)
+        })
     }
+}
+
+fn write_answer(
+    printer: &mut Printer,
+    rewriter: &Rewriter,
+    bindings: &[(&str, TermId)],
+    style: (Style, &Operators),
+    out: &mut dyn Write,
+) -> Result<()> {
+    for (index, &(name, value)) in bindings.iter().enumerate() {
+        [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
+        printer.write(&rewriter.heap, value, style, &rewriter.budget, out)?;
+    }
+    Ok(out.write_all(if bindings.is_empty() { b"true\n" } else { b"\n" })?)
 }
 
 impl<'m> Term<'m> {
@@ -149,6 +170,23 @@ impl<'m> Term<'m> {
             None => rewriter.normalise_postfix(&program.0.loaded.rules, strategy.1, reader.term()),
         };
         Ok(Term { id: Some(normal.map_err(|error| program.0.source.locate(error))?), ..self })
+    }
+
+    /// Finds up to `limit` matchers of the patterns of a program from [`Program::with_patterns`], pattern by pattern,
+    /// and returns their number. With an `output`, it writes a line for each.
+    pub fn matchers(mut self, limit: u64, output: Option<(Report<'_>, &mut dyn Write)>) -> Result<u64> {
+        let (id, Machine { program: Program(contents), rewriter, printer, .. }) = (self.built()?, self.machine);
+        let mut write = output.map(|(report, out)| {
+            let style = (report.style, &contents.loaded.operators);
+            move |rewriter: &Rewriter, pattern: usize, bindings: &[(&str, TermId)]| {
+                out.write_all(report.prefix.as_bytes())?;
+                if report.is_numbered {
+                    write!(out, "{}: ", pattern + 1)?;
+                }
+                write_answer(printer, rewriter, bindings, style, out)
+            }
+        });
+        rewriter.matchers(&contents.loaded.rules, id, limit, write.as_mut().map(|write| write as &mut OnBindings<'_>))
     }
 
     /// Writes the term, without a line end. A long text is written in pieces, so an error may leave part of it.

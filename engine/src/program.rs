@@ -62,6 +62,15 @@ impl Program {
         Program::load(Source::read(path)?, format, Some(path))
     }
 
+    /// A program for [`crate::Term::matchers`], with this one's operators. The text is a pattern, or several that each
+    /// end in a full stop. Errors call it `name`.
+    pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
+        let source = Source::new(name, text);
+        let loaded =
+            logic::load_patterns(&source.text, &self.0.loaded.operators).map_err(|error| source.locate(error))?;
+        Ok(Program(Arc::new(Contents { loaded, source })))
+    }
+
     fn load(source: Source, format: Format, path: Option<&Path>) -> Result<Program> {
         let (loaded, source) = match format {
             Format::Rho => (logic::load_rho(&source.text).map_err(|error| source.locate(error))?, source),

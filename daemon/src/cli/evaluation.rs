@@ -131,6 +131,11 @@ impl Evaluation {
                 ("compiled_symbols", statistics.compiled),
                 ("minor_collections", statistics.minor_collections),
                 ("major_collections", statistics.major_collections),
+                ("rejected_by_net", statistics.rejected_by_net),
+                ("rejected_by_size", statistics.rejected_by_size),
+                ("rejected_by_depth", statistics.rejected_by_depth),
+                ("rejected_by_symbols", statistics.rejected_by_symbols),
+                ("rejected_by_heads", statistics.rejected_by_heads),
             ];
             counts.iter().for_each(|(name, count)| note(format_args!("{name} {count}")));
             note(format_args!("seconds {:.3}", self.started.elapsed().as_secs_f64()));

@@ -4,6 +4,7 @@ mod client;
 mod db;
 mod evaluation;
 mod input;
+mod matching;
 mod normalize;
 mod outcome;
 mod query;
@@ -29,6 +30,7 @@ enum Command {
     Run(run::Arguments),
     #[command(visible_alias = "normalise")]
     Normalize(normalize::Arguments),
+    Match(matching::Arguments),
     Query(query::Arguments),
     Serve(serve::Arguments),
     Client(client::Arguments),
@@ -39,6 +41,7 @@ pub(crate) fn run() -> Result<Status> {
     match Command::parse() {
         Command::Run(arguments) => run::run(arguments),
         Command::Normalize(arguments) => normalize::run(arguments),
+        Command::Match(arguments) => matching::run(arguments),
         Command::Query(arguments) => query::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Client(arguments) => client::run(arguments),
@@ -47,6 +50,10 @@ pub(crate) fn run() -> Result<Status> {
 }
 
 /// Standard output without Rust's line buffer, which would search every large result for line ends.
+fn stdout_file() -> std::io::Result<File> {
+    std::io::stdout().as_fd().try_clone_to_owned().map(File::from)
+}
+
 fn stdout() -> Result<File> {
-    std::io::stdout().as_fd().try_clone_to_owned().map(File::from).map_err(Failure::output)
+    stdout_file().map_err(Failure::output)
 }

@@ -32,7 +32,7 @@ pub(super) fn run(Arguments { rules, inputs, printing, tolerance, evaluation }: 
     let machines = evaluation.machines(&rules)?;
     let mut inputs = Inputs::new(machines[0].program(), inputs, false)?;
     let (mut out, mut tally, limit) = (super::stdout()?, Tally::default(), evaluation.max_memory);
-    let work = move |machine: &mut Machine, Piece { file, batch }| {
+    let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |term, text| {
             let mut normalize =
                 || bounded::append_line(&mut machine.read(term.text()?)?.normalize()?, printing.style(), limit, text);

@@ -1,12 +1,11 @@
 //! Loads a `.rho` program: its directives, its rules and its goals.
 
-use super::conditions::Labels;
-use super::goal::Goal;
+use super::conditions::{Labels, Place};
 use super::lower::{Lowering, Role, unsupported};
 use crate::error::{Error, ErrorKind, Result};
 use crate::rewrite::{Label, Rule, RuleBase};
 use crate::syntax::{Clauses, Form, Operators, Syntax};
-use crate::term::{Heap, Number, TermId};
+use crate::term::{Heap, Number, Symbol, TermId};
 
 /// A program in any language, ready to run.
 pub(crate) struct Loaded {
@@ -22,7 +21,7 @@ pub(crate) enum Task {
     /// A term under `EVAL`.
     Normalise(TermId),
     /// A `?-` goal, and where it is written.
-    Solve(Goal, usize),
+    Solve(Rule, usize),
 }
 
 /// What is gathered while a program is read.
@@ -37,9 +36,22 @@ pub(super) struct Loader {
 }
 
 pub(crate) fn load_rho(text: &str) -> Result<Loaded> {
-    let (mut loader, mut clauses) = (Loader::new()?, Clauses::new(text));
+    let (mut loader, mut clauses) = (Loader::new()?, Clauses::new(text, true));
     while let Some(clause) = clauses.next(&loader.operators)? {
         loader.clause(clause)?;
+    }
+    loader.finish(Vec::new())
+}
+
+/// A program whose rules of `main` have the patterns for their left sides.
+pub(crate) fn load_patterns(text: &str, operators: &Operators) -> Result<Loaded> {
+    let (mut loader, mut clauses) =
+        (Loader { operators: operators.clone(), ..Loader::new()? }, Clauses::new(text, false));
+    while let Some(pattern) = clauses.next(operators)? {
+        loader.rules.push(Lowering::new(&mut loader.heap).pattern(pattern)?);
+    }
+    if loader.rules.is_empty() {
+        return Err(Error::syntax(0, "expected a pattern, found the end of the input"));
     }
     loader.finish(Vec::new())
 }
@@ -49,6 +61,7 @@ impl Loader {
         let (mut heap, mut labels) = (Heap::new()?, Labels::default());
         let main = heap.symbol("main").and_then(|main| heap.constant(main))?;
         labels.define(&Lowering::new(&mut heap), main);
+        heap.constant(Symbol::NO_RULE)?;
         Ok(Loader {
             heap,
             labels,
@@ -78,6 +91,7 @@ impl Loader {
         let Loader { heap, labels, wanted, .. } = self;
         let mut lowering = Lowering::new(heap);
         let (head, body) = clause.split(":-").map_or((clause, None), |[head, body]| (head, Some(body)));
+        let (head, constraints) = head.without_where();
         let (label, arrow) = match head.split("::") {
             Some([label, arrow]) => (lowering.label(label).map(|term| labels.define(&lowering, term))?, arrow),
             None => (Label::MAIN, head),
@@ -87,13 +101,15 @@ impl Loader {
             Ok(wanted[wanted.len() - 1].0)
         };
         if let Some([goal]) = clause.split("?-") {
-            self.tasks.push(Task::Solve(Goal::lower(lowering, goal, resolve)?, clause.offset()));
+            self.tasks.push(Task::Solve(lowering.goal(goal, resolve)?, clause.offset()));
             return Ok(());
         }
         let [left, right] = arrow.split("==>").ok_or_else(|| not_a_rule(arrow.ungrouped()))?;
-        let left = lowering.term(left, Role::Pattern)?;
-        let conditions = body.map_or(Ok(Vec::new()), |body| lowering.body(body, resolve))?;
-        self.rules.push(Rule { label, left, right: lowering.term(right, Role::Input)?, conditions });
+        let left = lowering.terms(left, Role::Pattern).and_then(|terms| lowering.wrap(&terms, false))?;
+        let left = lowering.constrain(left, constraints)?;
+        let conditions = body.map_or(Ok(Vec::new()), |body| lowering.body(body, resolve, Place::Rule))?;
+        let right = lowering.terms(right, Role::Input).and_then(|terms| lowering.wrap(&terms, false))?;
+        self.rules.push(lowering.into_rule(label, [left, right], conditions));
         Ok(())
     }
 
@@ -122,7 +138,6 @@ impl Loader {
 
 fn not_a_rule(head: Syntax<'_>) -> Error {
     match (head.form(), head.text()) {
-        (Form::Symbol, "where") => unsupported(head, "`where` constraints"),
         (Form::Symbol, ":=") => unsupported(head, "strategy definitions"),
         (Form::Symbol, arrow @ ("->" | "-->" | "=" | "=>*")) => {
             head.error(format!("a rule's arrow is `==>`, not `{arrow}`"))

@@ -5,7 +5,7 @@ use super::lower::check_extent;
 use crate::error::{Error, ErrorKind, Result};
 use crate::rewrite::{Condition, Label, Predicate, Rule, Value};
 use crate::syntax::rec::{self, Item, Specification};
-use crate::term::{Heap, Symbol, TermId};
+use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
 
 pub(crate) fn load_rec(specification: Specification) -> Result<Loaded> {
     let mut loader = Loader::new()?;
@@ -24,6 +24,8 @@ pub(crate) fn load_rec(specification: Specification) -> Result<Loaded> {
             left: builder.build(left)?,
             right: builder.build(right)?,
             conditions,
+            is_general: false,
+            names: Vec::new(),
         });
     }
     for term in &specification.terms {
@@ -45,7 +47,15 @@ impl Builder<'_> {
         let mut size = 0;
         for &item in term {
             let (first, term, depth) = match item {
-                Item::Variable(number) => (self.terms.len(), self.heap.numbered_variable(number as usize)?, 1),
+                Item::Variable(number) => (
+                    self.terms.len(),
+                    self.heap.numbered_variable(Variable {
+                        number,
+                        kind: VariableKind::Individual,
+                        is_anonymous: false,
+                    })?,
+                    1,
+                ),
                 Item::Operation(operation) => {
                     let (symbol, arity) = self.symbols[operation as usize];
                     let first = self.terms.len() - arity;

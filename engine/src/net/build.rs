@@ -89,7 +89,12 @@ impl Builder<'_> {
         }
         self.nodes_left = self.nodes_left.checked_sub(1)?;
         let node = match first.frontier.is_empty() {
-            true => NetNode::Try { pattern: first.pattern as usize, otherwise: self.node(candidates[1..].to_vec())? },
+            true => {
+                let is_partial = |candidate: &Candidate| self.patterns.rows[candidate.pattern as usize].is_partial;
+                let rest =
+                    candidates[1..].iter().filter(|other| !(is_partial(first) && is_partial(other))).cloned().collect();
+                NetNode::Try { pattern: first.pattern as usize, otherwise: self.node(rest)? }
+            }
             false => self.split(&candidates)?,
         };
         let id = NetId(self.nodes.len() as u32);

@@ -3,13 +3,17 @@
 //! Both structures here see a pattern as [`Check`]s of single words. The [`Net`] reads each word of the subject at
 //! most once and becomes straight code. It can be exponentially larger than its patterns, and it pays to compile only
 //! while it fits the processor's caches, so for the rest there is the [`Index`], which is linear and backtracks.
+//! Patterns that are not first-order are in both as far as their fixed part goes, and in a [`FeatureIndex`].
 
 mod build;
+mod features;
 mod index;
 
 pub(crate) use build::{Net, NetId, NetNode};
+pub(crate) use features::{FeatureIndex, FeatureSearch};
 pub(crate) use index::Index;
 
+use crate::matching::{Head, Shape};
 use crate::term::{BODY, Header, Image, Nodes, TermId};
 
 /// A place in the subject: one of the roots, or an argument of another place.
@@ -52,6 +56,8 @@ struct Row {
     checks: Vec<Check>,
     /// Whether the checks are all there is to it: no repeated variable, no condition.
     is_certain: bool,
+    /// Whether it is the fixed part of a pattern for the matcher. Trying one such row tries them all.
+    is_partial: bool,
 }
 
 /// The patterns for one tuple of roots, in order of priority.
@@ -75,10 +81,30 @@ impl Patterns {
         is_opaque: &impl Fn(TermId) -> bool,
         has_conditions: bool,
     ) {
-        let mut row = Row { checks: Vec::new(), is_certain: !has_conditions };
+        let mut row = Row { checks: Vec::new(), is_certain: !has_conditions, is_partial: false };
         let mut seen = foldhash::HashSet::default();
         for (index, &pattern) in roots.iter().enumerate() {
             self.flatten(image, pattern, Position(index as u32), is_opaque, &mut seen, &mut row);
+        }
+        self.rows.push(row);
+    }
+
+    /// Adds the fixed part of a pattern for the matcher: a pattern for some of the roots.
+    pub(crate) fn add_partial(&mut self, image: &Image, roots: &[Option<TermId>], is_large: &impl Fn(TermId) -> bool) {
+        let is_opaque = |term| {
+            let is_first_order = match Shape::of(image, term) {
+                Shape::Application { head: Head::Symbol(_), args, is_unordered: false } => {
+                    args.iter().all(|&arg| Shape::of(image, arg).is_single())
+                }
+                shape => matches!(shape, Shape::Leaf),
+            };
+            !is_first_order || is_large(term)
+        };
+        let mut row = Row { checks: Vec::new(), is_certain: false, is_partial: true };
+        for (position, pattern) in
+            (0..).map(Position).zip(roots).filter_map(|(position, root)| Some((position, (*root)?)))
+        {
+            self.flatten(image, pattern, position, &is_opaque, &mut Default::default(), &mut row);
         }
         self.rows.push(row);
     }

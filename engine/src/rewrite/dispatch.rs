@@ -1,6 +1,7 @@
 //! The dispatcher. Every call goes through it that a back end cannot make directly: to a function that is new,
-//! memoised, a normaliser or run by the other back end, and any call when a safepoint is due.
+//! memoised, built in or run by the other back end, and any call when a safepoint is due.
 
+use super::general::Step;
 use super::memo::Recall;
 use super::native::Code;
 use super::rule_base::{Function, Shape};
@@ -44,6 +45,25 @@ impl Rewriter {
         }
     }
 
+    /// Runs a function that has no plan, on the term at `sp`.
+    fn built_in(&mut self, rules: &RuleBase, shape: Shape, normaliser: Normaliser) -> Result<Transfer> {
+        let step = match (shape, normaliser.order) {
+            (Shape::Normaliser, Order::Innermost) => Step::Done(self.innermost(rules, normaliser)?),
+            (Shape::Normaliser, Order::Outermost) => Step::Done(self.outermost(rules, normaliser)?),
+            (Shape::CallOut, _) => Step::Done(self.call_out(rules, normaliser)?),
+            (Shape::Reduce, _) => Step::Pending(self.stack[self.sp]),
+            _ => self.general_step(rules, normaliser)?,
+        };
+        Ok(match step {
+            Step::NoRule if normaliser.order == Order::Outermost => Transfer::Return(TermId::NONE),
+            Step::NoRule => Transfer::Return(self.stack[self.sp]),
+            Step::Done(term) => Transfer::Return(term),
+            Step::Pending(term) => {
+                self.call_for(rules, normaliser, term).map_or(Transfer::Return(term), Transfer::Call)
+            }
+        })
+    }
+
     pub(super) fn dispatch(&mut self, rules: &RuleBase, function: Function) -> Result<Exit> {
         let floor = self.control.len();
         let (mut transfer, mut is_from_bytecode) = (Transfer::Call(function), false);
@@ -66,14 +86,14 @@ impl Rewriter {
                             return Ok(Exit::Jump(code));
                         }
                         Transfer::Return(self.enter(rules, code)?)
-                    } else if definition.shape == Shape::Normaliser {
-                        let normaliser = Normaliser { label: definition.label, order: function.order() };
-                        Transfer::Return(match normaliser.order {
-                            Order::Innermost => self.innermost(rules, normaliser)?,
-                            Order::Outermost => self.outermost(rules, normaliser)?,
-                        })
-                    } else {
+                    } else if definition.has_plan() {
                         self.interpret(rules, self.tiers.of[function.index()].address, floor)?
+                    } else {
+                        self.built_in(
+                            rules,
+                            definition.shape,
+                            Normaliser { label: definition.label, order: function.order() },
+                        )?
                     }
                 }
                 Transfer::Return(value) if self.control.len() == floor => return Ok(Exit::Value(value)),

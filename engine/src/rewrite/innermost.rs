@@ -1,6 +1,5 @@
 //! The innermost normaliser, for a term that arrives whole. A right side needs none: its plan calls the functions.
 
-use super::rule_base::Shape;
 use super::{Normaliser, Rewriter, RuleBase};
 use crate::error::Result;
 use crate::term::{Graph, Header, Nodes, Piece, Postfix, TermId};
@@ -24,7 +23,7 @@ impl Rewriter {
             };
             self.sp -= arity;
             let function = rules.function(normaliser, header);
-            if arity > 0 && function.is_none_or(|function| rules.definition(function).shape == Shape::Whole) {
+            if arity > 0 && function.is_none_or(|function| !rules.definition(function).takes_arguments()) {
                 self.stack[self.sp] = self.heap.young(header, &self.stack[self.sp..][..arity])?;
             }
             if let Some(function) = function {
@@ -80,7 +79,7 @@ impl Rewriter {
                 is_changed |= value != arg;
             }
             let function = rules.function(normaliser, header);
-            if function.is_none_or(|function| rules.definition(function).shape == Shape::Whole) {
+            if function.is_none_or(|function| !rules.definition(function).takes_arguments()) {
                 if is_changed {
                     self.stack[place] = self.heap.young(header, &self.stack[self.sp..][..arity])?;
                 }

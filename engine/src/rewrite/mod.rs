@@ -2,7 +2,10 @@
 
 mod arithmetic;
 mod bytecode;
+mod clause;
 mod dispatch;
+mod general;
+mod general_rules;
 mod innermost;
 mod interpret;
 mod memo;
@@ -14,11 +17,14 @@ mod rewriter;
 mod rule;
 mod rule_base;
 mod safepoint;
+mod solve;
+mod template;
 mod tier;
 
 pub(crate) use arithmetic::Arithmetic;
+pub(crate) use general::OnBindings;
 pub(crate) use predicate::Predicate;
 pub(crate) use rewriter::Rewriter;
 pub use rewriter::{Options, Statistics};
-pub(crate) use rule::{Condition, Label, Normaliser, Order, Rule, Value};
+pub(crate) use rule::{Condition, Label, Named, Normaliser, Order, Rule, Value};
 pub(crate) use rule_base::RuleBase;

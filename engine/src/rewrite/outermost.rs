@@ -13,7 +13,7 @@
 
 use super::native::watch_cell;
 use super::plan::Watch;
-use super::rule_base::{RuleSet, Shape};
+use super::rule_base::RuleSet;
 use super::{Normaliser, Rewriter, RuleBase};
 use crate::error::Result;
 use crate::term::{BODY, Header, Nodes, TermId};
@@ -186,7 +186,7 @@ impl Walk<'_> {
             && zipper.frames[self.floor..].last().is_some_and(|parent| {
                 parent.arity > 1
                     && parent.first_condition.min(parent.first_equality) == NO_FRAME
-                    && !self.set.inner.contains(&parent.header)
+                    && !self.set.is_inner(parent.header)
                     && self.rules.function(self.normaliser, parent.header).is_none()
             })
     }
@@ -197,8 +197,7 @@ impl Walk<'_> {
         let Some(function) = self.rules.function(self.normaliser, rewriter.heap.header(*term)) else {
             return Ok(Err(Watch::default()));
         };
-        let args =
-            if self.rules.definition(function).shape == Shape::Whole { &[*term] } else { rewriter.heap.args(*term) };
+        let args = if self.rules.definition(function).takes_arguments() { rewriter.heap.args(*term) } else { &[*term] };
         rewriter.stack[rewriter.sp + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
         let outer_watch = std::mem::take(watch_cell(&mut rewriter.heap));
         let result = rewriter.call_holding(self.rules, function, term)?;
@@ -309,7 +308,7 @@ impl Walk<'_> {
 
         let mut header = self.rewriter.heap.header(focus);
         for level in (self.floor..=top).rev().take(self.set.reach) {
-            if !self.set.inner.contains(&header) {
+            if !self.set.is_inner(header) {
                 break;
             }
             header = self.rewriter.zipper.frames[level].header;
@@ -329,7 +328,7 @@ impl Walk<'_> {
                 existing = self.find(level)?;
             }
             if existing.is_none() {
-                if reach == 0 || !self.set.inner.contains(&self.rewriter.zipper.frames[level].header) {
+                if reach == 0 || !self.set.is_inner(self.rewriter.zipper.frames[level].header) {
                     break;
                 }
                 reach -= 1;

@@ -1,6 +1,7 @@
 //! One worker's state for one program: its heap, its stacks, its memo and its budget.
 
 use super::dispatch::Control;
+use super::general::Candidates;
 use super::memo::Memo;
 use super::native;
 use super::outermost::Zipper;
@@ -10,6 +11,7 @@ use super::tier::Tiers;
 use super::{Normaliser, Order, RuleBase};
 use crate::budget::Budget;
 use crate::error::Result;
+use crate::matching::Matcher;
 use crate::term::{CallStack, Graph, Heap, Postfix, Region, TermId};
 
 /// Address space only: the memory budget is what bounds the stacks.
@@ -55,6 +57,16 @@ pub struct Statistics {
     pub minor_collections: u64,
     /// Collections of the whole heap.
     pub major_collections: u64,
+    /// Rules for the matcher that the net ruled out for a term that had some.
+    pub rejected_by_net: u64,
+    /// Subjects and subterms with too few nodes for a pattern.
+    pub rejected_by_size: u64,
+    /// Those not deep enough.
+    pub rejected_by_depth: u64,
+    /// Those that lack one of its symbols.
+    pub rejected_by_symbols: u64,
+    /// Subjects whose arguments lack its arguments' heads, in order.
+    pub rejected_by_heads: u64,
 }
 
 impl std::ops::AddAssign for Statistics {
@@ -66,6 +78,11 @@ impl std::ops::AddAssign for Statistics {
         self.compiled += other.compiled;
         self.minor_collections += other.minor_collections;
         self.major_collections += other.major_collections;
+        self.rejected_by_net += other.rejected_by_net;
+        self.rejected_by_size += other.rejected_by_size;
+        self.rejected_by_depth += other.rejected_by_depth;
+        self.rejected_by_symbols += other.rejected_by_symbols;
+        self.rejected_by_heads += other.rejected_by_heads;
     }
 }
 
@@ -89,6 +106,8 @@ pub(crate) struct Rewriter {
     pub(super) collector: Collector,
     pub(super) memo: Memo,
     pub(super) zipper: Zipper,
+    pub(super) matcher: Matcher,
+    pub(super) candidates: Candidates,
     /// Spare buffers for the innermost normaliser.
     pub(super) graphs: Vec<(Graph, Vec<u32>)>,
 }
@@ -113,6 +132,8 @@ impl Rewriter {
             meter: Meter::new(options.stress),
             memo: Memo::new(rules.functions()),
             zipper: Zipper::default(),
+            matcher: Matcher::default(),
+            candidates: Candidates::default(),
             graphs: Vec::new(),
         })
     }
@@ -122,6 +143,8 @@ impl Rewriter {
         self.sp = 0;
         self.control.clear();
         self.zipper.reset();
+        self.matcher.reset();
+        self.candidates.reset();
         self.meter.restart();
         if self.tidy() {
             if let Some(call_stack) = &mut self.call_stack {
@@ -154,7 +177,7 @@ impl Rewriter {
     }
 
     /// Does some rewriting on the deep stack, and accounts for it.
-    fn run(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<TermId>) -> Result<TermId> {
+    pub(super) fn run<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
         let mut call_stack = self.call_stack.take().map_or_else(|| CallStack::reserve(CALL_STACK_BYTES), Ok)?;
         self.call_range = call_stack.range();
         self.collector.floor = self.heap.top();
@@ -163,6 +186,9 @@ impl Rewriter {
         self.call_stack = Some(call_stack);
         self.statistics.steps = self.statistics.steps.saturating_add(self.meter.steps() - before);
         self.statistics.steps_made = self.meter.work();
+        let counts = &mut self.statistics;
+        [counts.rejected_by_size, counts.rejected_by_depth, counts.rejected_by_symbols, counts.rejected_by_heads] =
+            self.matcher.rejections;
         if outcome.is_err() {
             self.memo.abandon_calls();
         }

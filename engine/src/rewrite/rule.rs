@@ -1,7 +1,9 @@
 //! Rules, in the one form that every rule language is lowered to. Their terms are in the program's image.
 
+use compact_str::CompactString;
+
 use super::Predicate;
-use crate::term::TermId;
+use crate::term::{TermId, Variable};
 
 /// A set of rules that share a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +32,16 @@ pub(crate) struct Rule {
     pub(crate) left: TermId,
     pub(crate) right: TermId,
     pub(crate) conditions: Vec<Condition>,
+    /// Whether it has anything that is not first-order. Only such a rule keeps its variables' names.
+    pub(crate) is_general: bool,
+    pub(crate) names: Vec<Named>,
+}
+
+pub(crate) struct Named {
+    pub(crate) text: CompactString,
+    pub(crate) variable: Variable,
+    /// Where it is first written.
+    pub(crate) offset: usize,
 }
 
 pub(crate) enum Condition {
@@ -39,6 +51,10 @@ pub(crate) enum Condition {
     Test { predicate: Predicate, operands: [Value; 2], expected: bool, site: usize },
     /// The conditions do not all hold.
     Not(Vec<Condition>),
+    /// The conditions hold, in at most so many ways.
+    Limit(u64, Vec<Condition>),
+    /// The conditions before it hold in one way only.
+    Cut,
 }
 
 /// What a condition makes of a term whose variables are bound.
@@ -64,7 +80,10 @@ impl Condition {
         match self {
             Condition::Match { value, pattern } => [*value, Value::Term(*pattern)].into_iter().for_each(visit),
             Condition::Test { operands, .. } => operands.iter().copied().for_each(visit),
-            Condition::Not(conditions) => conditions.iter().for_each(|condition| condition.each_value(visit)),
+            Condition::Not(conditions) | Condition::Limit(_, conditions) => {
+                conditions.iter().for_each(|condition| condition.each_value(visit))
+            }
+            Condition::Cut => {}
         }
     }
 }

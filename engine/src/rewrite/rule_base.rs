@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use foldhash::{HashMap, HashSet};
 
+use super::general_rules::{self, GeneralRules};
 use super::native::Compiler;
 use super::plan::{self, Op, Plan};
 use super::{Label, Normaliser, Order, Rule};
@@ -45,6 +46,11 @@ pub(super) enum Shape {
     Spread(Header),
     /// The rules for leaves, for long terms and for any term at all. It takes the term.
     Whole,
+    /// The label's general rules, for a term that has no others.
+    General,
+    /// The same for a plan to call among its own rules, and what that calls on a result that is pending.
+    CallOut,
+    Reduce,
 }
 
 pub(super) struct Definition {
@@ -57,6 +63,15 @@ pub(super) struct Definition {
 }
 
 impl Definition {
+    /// If not, it takes the whole term.
+    pub(super) fn takes_arguments(&self) -> bool {
+        matches!(self.shape, Shape::Spread(_))
+    }
+
+    pub(super) fn has_plan(&self) -> bool {
+        matches!(self.shape, Shape::Spread(_) | Shape::Whole)
+    }
+
     pub(super) fn rule_count(&self) -> usize {
         self.rules.len()
     }
@@ -68,9 +83,19 @@ pub(super) struct RuleSet {
     /// The rules whose left side is a variable. They belong to every definition.
     universal: Vec<u32>,
     whole: Option<u32>,
+    general: GeneralRules,
+    /// If there are any: their `General` definition, which `CallOut` and `Reduce` follow.
+    matcher: Option<u32>,
     /// The headers below the roots of the left sides, and the greatest depth at which one occurs.
-    pub(super) inner: HashSet<Header>,
+    inner: HashSet<Header>,
     pub(super) reach: usize,
+}
+
+impl RuleSet {
+    /// Whether a left side may look at a term with this header, below its root.
+    pub(super) fn is_inner(&self, header: Header) -> bool {
+        self.matcher.is_some() || self.inner.contains(&header)
+    }
 }
 
 pub(crate) struct RuleBase {
@@ -103,7 +128,9 @@ impl RuleBase {
         for label in 0..labels {
             base.define(Label(label as u32), Shape::Normaliser);
         }
-        (0..base.rules.len()).for_each(|rule| base.add(rule));
+        for (rule, is_general) in general_rules::classify(&base.image, &base.rules).into_iter().enumerate() {
+            if is_general { base.add_general(rule) } else { base.add(rule) }
+        }
         base.compiler = Compiler::new(base.functions());
         base
     }
@@ -112,6 +139,17 @@ impl RuleBase {
         let arity = if let Shape::Spread(header) = shape { header.short_len().unwrap_or(0) } else { 1 };
         self.definitions.push(Definition { label, shape, arity, rules: Vec::new(), plans: Default::default() });
         self.definitions.len() as u32 - 1
+    }
+
+    fn add_general(&mut self, rule: usize) {
+        let label = self.rules[rule].label;
+        if self.sets[label.0 as usize].matcher.is_none() {
+            let definitions = [Shape::General, Shape::CallOut, Shape::Reduce].map(|shape| self.define(label, shape));
+            self.sets[label.0 as usize].matcher = Some(definitions[0]);
+        }
+        let (set, is_large) =
+            (&mut self.sets[label.0 as usize], |term: TermId| self.ground_sizes[term.index()] == LARGE);
+        set.reach = set.reach.max(set.general.add(&self.image, rule as u32, &self.rules[rule], is_large));
     }
 
     fn add(&mut self, rule: usize) {
@@ -143,7 +181,7 @@ impl RuleBase {
 
     pub(crate) fn has_rules(&self, label: Label) -> bool {
         let set = &self.sets[label.0 as usize];
-        !set.definitions.is_empty() || !set.universal.is_empty()
+        !set.definitions.is_empty() || !set.universal.is_empty() || set.matcher.is_some()
     }
 
     pub(super) fn functions(&self) -> usize {
@@ -159,19 +197,33 @@ impl RuleBase {
     #[inline]
     pub(super) fn function(&self, Normaliser { label, order }: Normaliser, header: Header) -> Option<Function> {
         let set = &self.sets[label.0 as usize];
-        let definition = set.definitions.get(&header).copied().or(set.whole.filter(|_| !set.universal.is_empty()))?;
+        let definition = match set.definitions.get(&header) {
+            Some(&definition) => definition,
+            None if !set.universal.is_empty() => set.whole?,
+            None => set.matcher.filter(|_| set.general.for_symbol(header.symbol()).next().is_some())?,
+        };
         Some(Function::new(definition, order))
     }
 
-    /// The function's rules in order of priority.
-    pub(super) fn rules_of(&self, function: Function) -> Vec<&Rule> {
+    pub(super) fn general(&self, label: Label) -> &GeneralRules {
+        &self.sets[label.0 as usize].general
+    }
+
+    /// The `CallOut` and the `Reduce` of a label that has general rules.
+    pub(super) fn call_outs(&self, Normaliser { label, order }: Normaliser) -> [Function; 2] {
+        let general = self.sets[label.0 as usize].matcher.expect("the label has general rules");
+        [1, 2].map(|offset| Function::new(general + offset, order))
+    }
+
+    /// The numbers of the function's first-order rules, in order of priority.
+    pub(super) fn rules_of(&self, function: Function) -> Vec<u32> {
         let definition = self.definition(function);
         let mut rules = [&definition.rules[..], &self.sets[definition.label.0 as usize].universal].concat();
         rules.sort();
-        rules.into_iter().map(|rule| &self.rules[rule as usize]).collect()
+        rules
     }
 
-    /// The plan of a function other than a normaliser. Making it recurses as deep as the rules are nested.
+    /// The plan of a function that has one. Making it recurses as deep as the rules are nested.
     #[inline]
     pub(super) fn plan(&self, function: Function) -> &Plan {
         self.definition(function).plans[function.order() as usize].get_or_init(|| plan::make(self, function))
@@ -180,7 +232,7 @@ impl RuleBase {
     /// The number of operations in the function with its calls expanded, if that is finite and at most `limit`.
     pub(super) fn expanded_size(&self, function: Function, limit: usize) -> Option<usize> {
         let definition = self.definition(function);
-        if definition.shape == Shape::Normaliser || definition.rules.len() > limit {
+        if !definition.has_plan() || definition.rules.len() > limit {
             return None;
         }
         let ops = &self.plan(function).ops;

@@ -180,7 +180,8 @@ impl Rewriter {
 
     fn bytes_in_use(&self) -> usize {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
-        let stacks = self.call_depth() + size_of_val(&self.control[..]) + self.zipper.bytes();
+        let stacks =
+            self.call_depth() + size_of_val(&self.control[..]) + self.zipper.bytes() + self.matcher.search_bytes();
         let stacks = stacks.saturating_sub(self.memo.stack_bytes());
         self.heap.bytes() + (young + self.sp) * size_of::<TermId>() + stacks
     }
@@ -206,6 +207,7 @@ impl Rewriter {
     fn collect_all(&mut self, roots: usize, keep_memo: bool) {
         let mut marks = self.heap.marks(self.collector.floor);
         self.stack[..roots].iter().for_each(|&root| marks.add(root));
+        self.matcher.each_term(|&mut root| marks.add(root));
         self.heap.trace(&mut marks);
         if keep_memo {
             self.memo.mark(&self.heap, &mut marks);
@@ -213,9 +215,11 @@ impl Rewriter {
         let moves = self.heap.compact(marks);
         moves.update(&mut self.stack[..roots]);
         self.memo.update(&moves);
+        self.matcher.update(&moves);
         self.zipper.forget_normal_forms();
         self.statistics.major_collections += 1;
-        let fixed_cost = SMALLEST_GROWTH.max(self.memo.bytes()).max(roots * size_of::<TermId>());
+        let fixed_cost =
+            SMALLEST_GROWTH.max(self.memo.bytes()).max(roots * size_of::<TermId>() + self.matcher.search_bytes());
         let growth = if self.collector.stress { self.heap.bytes() / 16 } else { self.heap.bytes().max(fixed_cost) };
         self.collector.next_major = self.heap.bytes() + growth;
     }

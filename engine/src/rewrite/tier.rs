@@ -23,7 +23,7 @@ pub(super) struct Door {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Tier {
     pub(super) is_prepared: bool,
-    /// The function's bytecode. A normaliser has none.
+    /// The function's bytecode, if it has a plan.
     pub(super) address: u32,
     pub(super) code: Option<Code>,
     /// What `calls_left` started from, or zero if it is never compiled, and the work that was done by then.
@@ -47,10 +47,10 @@ impl Rewriter {
     /// Gets a function ready for its first call.
     #[cold]
     pub(super) fn prepare(&mut self, rules: &RuleBase, function: Function) {
-        let is_normaliser = rules.definition(function).shape == Shape::Normaliser;
+        let definition = rules.definition(function);
         let tier = &mut self.tiers.of[function.index()];
         tier.is_prepared = true;
-        if !is_normaliser {
+        if definition.has_plan() {
             let plan = rules.plan(function);
             self.meter.allow_for(plan.footprint);
             tier.address = bytecode::encode(plan, function, &mut self.tiers.bytecode);
@@ -60,8 +60,11 @@ impl Rewriter {
             }
         }
         self.count_calls(function);
-        let can_pay =
-            is_normaliser || (function.order() == Order::Innermost && rules.expanded_size(function, SMALL).is_none());
+        let can_pay = match definition.shape {
+            Shape::Normaliser => true,
+            Shape::CallOut | Shape::Reduce => false,
+            _ => function.order() == Order::Innermost && rules.expanded_size(function, SMALL).is_none(),
+        };
         if self.options.memo && can_pay {
             self.memo.open_account(function);
         }

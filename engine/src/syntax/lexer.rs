@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::literal;
 use crate::error::{Error, Result, excerpt};
-use crate::term::{Number, is_name_char, is_name_start, is_sign};
+use crate::term::{Number, VariableKind, is_name_char, is_name_start, is_sign};
 
 /// A token is only a kind and a range. Literals are decoded when they are used.
 #[derive(Clone, Copy, Debug)]
@@ -28,25 +28,14 @@ pub(super) enum Kind {
     End,
 }
 
-/// What a variable stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum VariableKind {
-    Individual,
-    Sequence,
-    Function,
-    Context,
-}
-
-impl VariableKind {
-    /// The kind of variable that an unquoted name is in a rule, if it is one.
-    pub(super) fn of(name: &str, has_arguments: bool) -> Option<VariableKind> {
-        match name.as_bytes() {
-            [b'i', b'_', ..] | [b'_', ..] => Some(VariableKind::Individual),
-            [b's', b'_', ..] => Some(VariableKind::Sequence),
-            [b'f', b'_', ..] => Some(VariableKind::Function),
-            [b'c', b'_', ..] => Some(VariableKind::Context),
-            _ => (!has_arguments && name.starts_with(char::is_uppercase)).then_some(VariableKind::Individual),
-        }
+/// The kind of variable that an unquoted name is in a rule, if it is one.
+pub(super) fn variable_kind(name: &str, has_arguments: bool) -> Option<VariableKind> {
+    match name.as_bytes() {
+        [b'i', b'_', ..] | [b'_', ..] => Some(VariableKind::Individual),
+        [b's', b'_', ..] => Some(VariableKind::Sequence),
+        [b'f', b'_', ..] => Some(VariableKind::Function),
+        [b'c', b'_', ..] => Some(VariableKind::Context),
+        _ => (!has_arguments && name.starts_with(char::is_uppercase)).then_some(VariableKind::Individual),
     }
 }
 

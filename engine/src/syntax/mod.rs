@@ -13,8 +13,8 @@ mod term_file;
 mod tree;
 
 pub(crate) use data::DataReader;
-pub(crate) use lexer::VariableKind;
 pub(crate) use operators::Operators;
+pub(crate) use parser::Brackets;
 pub use print::Style;
 pub(crate) use print::{Printer, describe};
 pub(crate) use source::Source;

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::lexer::{Kind, Lexer, VariableKind};
+use super::lexer::{Kind, Lexer, variable_kind};
 use super::operators::Operators;
 use super::parser::{Brackets, Head, Parser, Sink};
 use crate::error::{Error, Result};
-use crate::term::Number;
+use crate::term::{Number, VariableKind};
 
 /// One clause. Its nodes are flat and in post-order, so no depth of nesting needs recursion.
 #[derive(Default)]
@@ -22,13 +22,14 @@ struct Node {
     /// The first node of the subtree that this one ends.
     first: usize,
     offset: usize,
+    is_quoted: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Form {
     Symbol,
     /// `f{…}`, `f{{…}}` or `f[[…]]`.
-    Collection,
+    Collection(Brackets),
     Variable(VariableKind),
     /// `eps`.
     Empty,
@@ -61,6 +62,28 @@ impl<'a> Syntax<'a> {
 
     pub(crate) fn text(self) -> &'a str {
         &self.tree.text[self.node().text.clone()]
+    }
+
+    pub(crate) fn is_quoted(self) -> bool {
+        self.node().is_quoted
+    }
+
+    /// The kind of variable that it is, or that heads it.
+    pub(crate) fn variable(self) -> Option<VariableKind> {
+        match *self.form() {
+            Form::Variable(kind) => Some(kind),
+            Form::Collection(_) if !self.is_quoted() => variable_kind(self.text(), true),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_anonymous(self) -> bool {
+        self.variable().is_some() && matches!(self.text(), "_" | "i_" | "s_" | "f_" | "c_")
+    }
+
+    /// What stands before `where`, and the list after it.
+    pub(crate) fn without_where(self) -> (Syntax<'a>, Option<Syntax<'a>>) {
+        self.split("where").map_or((self, None), |[before, list]| (before, Some(list)))
     }
 
     /// Where its name or operator stands.
@@ -110,7 +133,13 @@ impl<'a> Syntax<'a> {
 impl Tree {
     fn push(&mut self, form: Form, text: &str, first: usize, offset: usize) {
         self.text.push_str(text);
-        self.nodes.push(Node { form, text: self.text.len() - text.len()..self.text.len(), first, offset });
+        self.nodes.push(Node {
+            form,
+            text: self.text.len() - text.len()..self.text.len(),
+            first,
+            offset,
+            is_quoted: false,
+        });
     }
 
     /// Reads a text that is one term, with or without a full stop.
@@ -153,13 +182,14 @@ impl Sink for Tree {
     fn apply(&mut self, head: Head<'_>, mark: usize) -> Result<()> {
         let is_alone = mark == self.mark();
         let form = match (head.brackets, head.name) {
-            (Some(brackets), _) if brackets != Brackets::Round => Form::Collection,
+            (Some(brackets), _) if brackets != Brackets::Round => Form::Collection(brackets),
             _ if head.quoted => Form::Symbol,
             (_, "eps") if is_alone => Form::Empty,
             (_, "hole") if is_alone => Form::Hole,
-            _ => VariableKind::of(head.name, head.brackets.is_some() || !is_alone).map_or(Form::Symbol, Form::Variable),
+            _ => variable_kind(head.name, head.brackets.is_some() || !is_alone).map_or(Form::Symbol, Form::Variable),
         };
         self.push(form, head.name, mark, head.offset);
+        self.nodes.last_mut().expect("it was just pushed").is_quoted = head.quoted;
         Ok(())
     }
 
@@ -181,11 +211,13 @@ impl Sink for Tree {
 pub(crate) struct Clauses<'a> {
     lexer: Lexer<'a>,
     tree: Tree,
+    needs_stop: bool,
 }
 
 impl<'a> Clauses<'a> {
-    pub(crate) fn new(text: &'a str) -> Clauses<'a> {
-        Clauses { lexer: Lexer::new(text), tree: Tree::default() }
+    /// Unless it `needs_stop`, the last clause may do without its full stop.
+    pub(crate) fn new(text: &'a str, needs_stop: bool) -> Clauses<'a> {
+        Clauses { lexer: Lexer::new(text), tree: Tree::default(), needs_stop }
     }
 
     pub(crate) fn next(&mut self, operators: &Operators) -> Result<Option<Syntax<'_>>> {
@@ -193,7 +225,7 @@ impl<'a> Clauses<'a> {
             return Ok(None);
         }
         match self.tree.parse(&mut self.lexer, operators)? {
-            Kind::Stop => Ok(Some(self.tree.root())),
+            end if end == Kind::Stop || !self.needs_stop => Ok(Some(self.tree.root())),
             _ => Err(Error::syntax(self.tree.root().start(), "this clause does not end with a `.`")),
         }
     }

@@ -67,6 +67,11 @@ pub(crate) struct Moves {
 }
 
 impl Moves {
+    /// No node below this has moved.
+    pub(crate) fn floor(&self) -> usize {
+        self.extent.floor
+    }
+
     /// The term's new handle, or `None` if it was collected.
     #[inline]
     pub(crate) fn get(&self, term: TermId) -> Option<TermId> {

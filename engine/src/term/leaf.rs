@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use num_bigint::{BigInt, Sign};
 use num_traits::{FromPrimitive, ToPrimitive};
 
-use super::{Header, Heap, Nodes, Symbol, TermId};
+use super::{Header, Heap, Nodes, Symbol, TermId, Variable};
 use crate::error::Result;
 
 /// A number in its one form: `Big` only if it does not fit `Integer`, and `Float` only if finite.
@@ -116,8 +116,8 @@ impl Heap {
         self.make(Header::STRING, &body)
     }
 
-    pub(crate) fn numbered_variable(&mut self, number: usize) -> Result<TermId> {
-        self.make(Header::VARIABLE, &[TermId(number as u32)])
+    pub(crate) fn numbered_variable(&mut self, variable: Variable) -> Result<TermId> {
+        self.make(Header::VARIABLE, &[TermId(variable.to_word())])
     }
 
     /// The list of `elements` that ends in `tail`.

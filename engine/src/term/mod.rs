@@ -13,6 +13,7 @@ mod portable;
 mod postfix;
 mod region;
 mod symbol;
+mod variable;
 
 pub(crate) use chain::{CHAIN, CHAIN_ROOTS};
 pub(crate) use collect::{Marks, Moves};
@@ -24,3 +25,4 @@ pub use portable::{Node, TermGraph};
 pub(crate) use postfix::{Piece, Postfix};
 pub(crate) use region::{CallStack, Region, large_table};
 pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};
+pub(crate) use variable::{Variable, VariableKind};

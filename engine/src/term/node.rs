@@ -4,7 +4,7 @@
 //! application is its arguments, and that of a leaf is raw data. A body too long for the header's count starts with
 //! its length.
 
-use super::Symbol;
+use super::{Symbol, Variable};
 
 /// A term: the index of its node's first word. The heap also keeps its raw words under this type.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -41,6 +41,8 @@ impl Header {
     pub(crate) const VARIABLE: Header = Header::new(Symbol(5), 1);
     pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);
     pub(crate) const CONS: Header = Header::new(Symbol::CONS, 2);
+    pub(crate) const NO_RULE: Header = Header::new(Symbol::NO_RULE, 0);
+    pub(crate) const PENDING: Header = Header::new(Symbol::PENDING, 1);
 
     pub(crate) const fn new(symbol: Symbol, arity: usize) -> Header {
         Header(symbol.0 << 8 | if arity < Header::LONG { arity } else { Header::LONG } as u32)
@@ -109,8 +111,7 @@ pub(crate) trait Nodes {
         (self.header(term) == Header::INTEGER).then(|| super::leaf::join(self.body(term)) as i64)
     }
 
-    /// The number of the variable, if the term is one.
-    fn variable(&self, term: TermId) -> Option<usize> {
-        (self.header(term) == Header::VARIABLE).then(|| self.body(term)[0].index())
+    fn variable(&self, term: TermId) -> Option<Variable> {
+        (self.header(term) == Header::VARIABLE).then(|| Variable::from_word(self.body(term)[0].0))
     }
 }

@@ -4,6 +4,7 @@ mod arithmetic;
 mod budgets;
 mod depth;
 mod goals;
+mod matching;
 mod memo;
 mod properties;
 mod random;

@@ -39,7 +39,7 @@ pub(super) fn run(data: &Path, Arguments { collection, inputs, keyed, file, tole
     let (store, mut tally) = (Store::create(data)?, Tally::default());
     store.write(&collection, [])?;
 
-    let work = move |machine: &mut Machine, Piece { file, batch }| {
+    let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |term, terms: &mut Vec<_>| {
             read(machine, &file, term, keyed).map(|term| terms.push(term))
         })

@@ -34,7 +34,7 @@ pub(super) fn run(data: &Path, Arguments { rules, from, to, tolerance, evaluatio
     store.write(&to, [])?;
 
     let reader = store.clone();
-    let work = move |machine: &mut Machine, entries: Vec<Entry>| {
+    let work = move |machine: &mut Machine, entries: Vec<Entry>, _: &_| {
         tolerance.each(entries, |entry, results: &mut Vec<_>| {
             let graph = normalize(&reader, machine, &entry).map_err(|failure| blame(&from, &entry, failure))?;
             results.push((entry, graph));

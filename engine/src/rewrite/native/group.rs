@@ -3,7 +3,7 @@
 
 use crate::rewrite::RuleBase;
 use crate::rewrite::plan::{Op, Operand, Plan};
-use crate::rewrite::rule_base::{Function, Shape};
+use crate::rewrite::rule_base::Function;
 
 /// How many functions are searched for a way back, and how many operations they may bring into the first one's code.
 const MOST_SEARCHED: usize = 24;
@@ -41,9 +41,7 @@ fn successors(plan: &Plan) -> impl Iterator<Item = Function> {
 pub(super) fn of(rules: &RuleBase, function: Function) -> Vec<Function> {
     let is_modest = |other: Function| {
         let definition = rules.definition(other);
-        definition.shape != Shape::Normaliser
-            && definition.rule_count() < MOST_OPS
-            && super::can_compile(rules.plan(other))
+        definition.has_plan() && definition.rule_count() < MOST_OPS && super::can_compile(rules.plan(other))
     };
     let (mut reached, mut next) = (vec![function], 0);
     while let Some(&caller) = reached.get(next) {

@@ -85,6 +85,21 @@ impl<'a> Body<'a> {
         true
     }
 
+    /// Lets the matcher try the general rules. The operations emitted next run if none applies.
+    pub(super) fn call_out(mut self) {
+        let ([call_out, reduce], subject) = (self.base.call_outs(self.normaliser), self.subject());
+        let result = self.code.call(call_out, Box::new([subject]));
+        let ([pending, done], scope) = ([(); 2].map(|()| self.code.target()), self.code.scope());
+        let cases = Box::new([(Header::NO_RULE.0, self.failure.target), (Header::PENDING.0, pending)]);
+        self.code.emit(Op::Switch { on: result, probe: Probe::HEADER, cases, default: done });
+        self.code.place(done, scope);
+        self.code.emit(Op::Return(result));
+        self.code.place(pending, scope);
+        let term = self.code.load(result, BODY as u32);
+        self.code.emit(Op::TailCall { callee: reduce, args: Box::new([term]) });
+        self.code.place(self.failure.target, scope);
+    }
+
     fn fail(&mut self) -> Target {
         let here = self.code.scope();
         self.failure.scope = Some(self.failure.scope.map_or(here, |scope| scope.min(here)));
@@ -156,6 +171,7 @@ impl<'a> Body<'a> {
                 self.code.place(inner.target, inner.scope.unwrap_or(self.code.scope()));
                 self.fail();
             }
+            Condition::Limit(..) | Condition::Cut => unreachable!("a rule with these is general"),
         }
     }
 
@@ -218,7 +234,7 @@ impl<'a> Body<'a> {
         }
         let args: Box<[_]> = base.image.args(term).iter().map(|&arg| self.evaluate(arg)).collect();
         match base.function(self.normaliser, header) {
-            Some(callee) if base.definition(callee).shape != Shape::Whole => self.code.call(callee, args),
+            Some(callee) if base.definition(callee).takes_arguments() => self.code.call(callee, args),
             callee => {
                 let built = if args.is_empty() { Operand::Term(term) } else { self.code.build(header, args) };
                 callee.map_or(built, |callee| self.code.call(callee, Box::new([built])))

@@ -3,19 +3,23 @@
 use super::assembler::{Assembler, Content, Scope};
 use super::body::Body;
 use super::{Op, Operand, Plan, Slot, Target};
+use crate::matching::{self, without_constraints};
 use crate::net::{Index, Net, NetId, NetNode, Patterns, Position};
 use crate::rewrite::rule_base::{Function, RuleBase, Shape};
 use crate::rewrite::{Order, Rule};
-use crate::term::{Nodes, TermId};
+use crate::term::{Nodes, Symbol, TermId};
 
 /// A net may have this many nodes, and this many more for each rule.
 const NET_NODES: usize = 2048;
 const NET_NODES_A_RULE: usize = 12;
+/// Past this many general rules for one symbol, their own index tells them apart better than the net does.
+const MOST_FIXED_PARTS: usize = 32;
 
 struct Selector<'a> {
     base: &'a RuleBase,
     function: Function,
-    rules: Vec<&'a Rule>,
+    /// The rule of each pattern. `None` is a call out to the matcher, and those stand together.
+    rules: Vec<Option<&'a Rule>>,
     patterns: Patterns,
     code: Assembler,
     /// What is known on entry: the arguments.
@@ -23,11 +27,18 @@ struct Selector<'a> {
 }
 
 pub(in crate::rewrite) fn make(base: &RuleBase, function: Function) -> Plan {
-    let (definition, rules) = (base.definition(function), base.rules_of(function));
-    let mut patterns = Patterns::new(definition.arity);
-    for rule in &rules {
-        let roots = if definition.shape == Shape::Whole { &[rule.left] } else { base.image.args(rule.left) };
-        patterns.add(&base.image, roots, &|term| base.is_large(term), !rule.conditions.is_empty());
+    let (definition, own) = (base.definition(function), base.rules_of(function));
+    let (mut patterns, mut rules, is_large) = (Patterns::new(definition.arity), Vec::new(), |term| base.is_large(term));
+    let (first_general, fixed_parts) = fixed_parts(base, function);
+    let (before, after) = own.split_at(own.partition_point(|&rule| rule < first_general));
+    for (numbers, fixed_parts) in [(before, &fixed_parts[..]), (after, &[])] {
+        for rule in numbers.iter().map(|&number| &base.rules[number as usize]) {
+            let roots = if definition.takes_arguments() { base.image.args(rule.left) } else { &[rule.left] };
+            patterns.add(&base.image, roots, &is_large, !rule.conditions.is_empty());
+            rules.push(Some(rule));
+        }
+        fixed_parts.iter().for_each(|roots| patterns.add_partial(&base.image, roots, &is_large));
+        rules.extend(fixed_parts.iter().map(|_| None));
     }
     let net = Net::build(&patterns, NET_NODES + NET_NODES_A_RULE * rules.len());
     let code = Assembler::new(definition.arity);
@@ -42,6 +53,36 @@ pub(in crate::rewrite) fn make(base: &RuleBase, function: Function) -> Plan {
             selector.code.finish(Some(index), selector.patterns.positions.len())
         }
     }
+}
+
+/// The first general rule for the function's symbol, and what each that fits its arity asks of the arguments, counting
+/// from both ends. If there are many, one pattern that asks nothing stands for them all.
+fn fixed_parts(base: &RuleBase, function: Function) -> (u32, Vec<Vec<Option<TermId>>>) {
+    let (definition, image) = (base.definition(function), &base.image);
+    let Shape::Spread(header) = definition.shape else { return (0, Vec::new()) };
+    let (general, arity) = (|| base.general(definition.label).for_symbol(header.symbol()), definition.arity);
+    let fixed_part = |rule: u32| {
+        let mut roots = vec![None; arity];
+        let (left, _) = without_constraints(image, base.rules[rule as usize].left);
+        if let matching::Shape::Application { args, is_unordered: false, .. } = matching::Shape::of(image, left)
+            && image.header(left).symbol() != Symbol::SEQUENCE
+        {
+            let is_single = |arg: &&TermId| matching::Shape::of(image, **arg).is_single();
+            let singles = args.iter().filter(is_single).count();
+            if singles > arity || (singles == args.len() && singles < arity) {
+                return None;
+            }
+            roots.iter_mut().zip(args.iter().take_while(is_single)).for_each(|(root, &arg)| *root = Some(arg));
+            roots
+                .iter_mut()
+                .rev()
+                .zip(args.iter().rev().take_while(is_single))
+                .for_each(|(root, &arg)| *root = Some(arg));
+        }
+        Some(roots)
+    };
+    let parts: Vec<_> = general().filter_map(fixed_part).take(MOST_FIXED_PARTS + 1).collect();
+    (general().min().unwrap_or(0), if parts.len() > MOST_FIXED_PARTS { vec![Vec::new()] } else { parts })
 }
 
 impl Selector<'_> {
@@ -106,7 +147,8 @@ impl Selector<'_> {
         for (rule, &start) in starts.iter().enumerate() {
             self.code.place(start, self.entry);
             if self.rule(rule) {
-                self.code.emit(Op::Select { from: rule as u32 + 1, default });
+                let tried = self.rules[rule..].iter().take_while(|rule| rule.is_none()).count().max(1);
+                self.code.emit(Op::Select { from: (rule + tried) as u32, default });
             }
         }
         self.code.place(default, self.entry);
@@ -127,7 +169,12 @@ impl Selector<'_> {
 
     /// Emits a rule whose checks have passed. If it can still fail, returns true, and what comes next handles that.
     fn rule(&mut self, rule: usize) -> bool {
-        Body::new(self.base, self.function, &mut self.code).rule(self.rules[rule])
+        let body = Body::new(self.base, self.function, &mut self.code);
+        let Some(rule) = self.rules[rule] else {
+            body.call_out();
+            return true;
+        };
+        body.rule(rule)
     }
 
     fn no_rule(&mut self) {

@@ -1,0 +1,74 @@
+//! What the benchmarks that generate their own inputs share.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use crate::process::{self, Measure, Recipe};
+use crate::table::{Table, figure};
+
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(300);
+
+pub(crate) struct Bench<'a> {
+    pub(crate) hedge: &'a Path,
+    folder: tempfile::TempDir,
+    runs: usize,
+}
+
+pub(crate) fn table(titles: &[&str]) -> Table {
+    println!();
+    Table::new(44, &titles.iter().map(|&title| title.to_owned()).collect::<Vec<_>>())
+}
+
+pub(crate) fn row(table: &Table, name: &str, figures: &[f64]) {
+    table.row(&[name.to_owned()].into_iter().chain(figures.iter().copied().map(figure)).collect::<Vec<_>>());
+}
+
+pub(crate) fn nest(head: &str, depth: usize, inner: &str) -> String {
+    format!("{}{inner}{}", head.repeat(depth), ")".repeat(depth))
+}
+
+/// A fixed stream of numbers, each below the bound that it is asked with.
+pub(crate) fn random() -> impl FnMut(usize) -> usize {
+    let mut state = 1u64;
+    move |bound| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) as usize % bound
+    }
+}
+
+impl<'a> Bench<'a> {
+    pub(crate) fn new(hedge: &'a Path, runs: usize) -> Result<Bench<'a>> {
+        Ok(Bench { hedge, folder: tempfile::tempdir()?, runs })
+    }
+
+    pub(crate) fn file(&self, name: &str, pieces: impl IntoIterator<Item = String>) -> Result<PathBuf> {
+        let path = self.folder.path().join(name);
+        let mut out = BufWriter::new(File::create(&path)?);
+        pieces.into_iter().try_for_each(|piece| out.write_all(piece.as_bytes()))?;
+        out.flush()?;
+        Ok(path)
+    }
+
+    /// Runs Hedge with the words of `line`, and then the `rest`.
+    pub(crate) fn hedge(&self, line: &str, rest: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Recipe<'_> {
+        let args: Vec<_> =
+            line.split(' ').map(Into::into).chain(rest.into_iter().map(|arg| arg.as_ref().to_owned())).collect();
+        Box::new(move || {
+            let mut command = Command::new(self.hedge);
+            command.args(&args);
+            command
+        })
+    }
+
+    pub(crate) fn measure<const N: usize>(&self, recipes: [Recipe<'_>; N]) -> Result<[Measure; N]> {
+        let outcomes = process::side_by_side(&recipes, self.runs, TIMEOUT);
+        let measures = outcomes.into_iter().map(|outcome| Ok(outcome?.0)).collect::<Result<Vec<_>>>()?;
+        Ok(std::array::from_fn(|index| measures[index]))
+    }
+}

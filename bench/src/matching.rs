@@ -1,0 +1,139 @@
+//! `hedge-bench matching`: sequence and context patterns, beside MatchPy and as they grow.
+
+use std::ffi::OsStr;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::generated::{Bench, TIMEOUT, nest, random, row, table};
+use crate::process;
+
+/// Measure matching beside MatchPy, with many rules, and on large subjects
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// Runs of each, of which the median counts
+    #[arg(long, default_value_t = 5)]
+    runs: usize,
+    /// A Python that has the package matchpy
+    #[arg(long, value_name = "FILE", default_value = "python3")]
+    python: PathBuf,
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { runs, python }: Arguments) -> Result<()> {
+    let bench = Bench::new(hedge, runs)?;
+    many_rules(&bench)?;
+    large_subjects(&bench)?;
+    beside_matchpy(&bench, &python)
+}
+
+fn output(command: &mut Command) -> Result<String> {
+    let mut text = String::new();
+    process::run(command, TIMEOUT)?.1.read_to_string(&mut text)?;
+    Ok(text)
+}
+
+fn sorted_lines(text: &str) -> Vec<&str> {
+    let mut lines: Vec<_> = text.lines().collect();
+    lines.sort_unstable();
+    lines
+}
+
+/// A pattern has two or three items with sequence variables around them, and now and then a variable is repeated.
+fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
+    const SUBJECTS: usize = 5000;
+    let table = table(&["200 patterns, 5,000 subjects", "answers", "MatchPy s", "Hedge s", "ratio"]);
+    let script = bench.file("matchpy_peer.py", [include_str!("peer/matchpy_peer.py").to_owned()])?;
+    for (name, length) in [("subjects of 8 arguments", 8), ("subjects of 20 arguments", 20)] {
+        let mut pick = random();
+        let pattern = |_| {
+            let mut items = Vec::new();
+            for place in 0..2 + pick(2) {
+                items.extend((pick(4) > 0).then(|| format!("s_{place}")));
+                items.push(match pick(8) {
+                    0..4 => format!("k{}", pick(16)),
+                    4..7 => format!("g{}(i_{})", pick(4), ["X", "Y"][pick(2)]),
+                    _ => format!("h(s_A,k{},s_B{place})", pick(16)),
+                });
+            }
+            format!("f({},s_Rest).\n", items.join(","))
+        };
+        let patterns = bench.file("patterns", (0..200).map(pattern))?;
+        let mut item = |_| match pick(8) {
+            0..5 => format!("k{}", pick(16)),
+            5..7 => format!("g{}(k{})", pick(4), pick(16)),
+            _ => format!("h(k{},k{},k{})", pick(16), pick(16), pick(16)),
+        };
+        let subject = |_| format!("f({})\n", (0..length).map(&mut item).collect::<Vec<_>>().join(","));
+        let files = [patterns, bench.file("subjects", (0..SUBJECTS).map(subject))?];
+
+        let peer = output(Command::new(python).arg(&script).args(&files))
+            .context("MatchPy did not run; try `pip install matchpy`")?;
+        let (seconds, expected) = peer.split_once('\n').context("MatchPy printed nothing")?;
+        let found = output(&mut bench.hedge("match --with-position --patterns", &files)())?;
+        ensure!(sorted_lines(&found) == sorted_lines(expected), "MatchPy has other answers");
+        // MatchPy's time is its matching alone. Hedge's is the whole process, which prints only the counts.
+        let (seconds, [all]) =
+            (seconds.parse::<f64>()?, bench.measure([bench.hedge("match --threads 1 --count --patterns", &files)])?);
+        row(&table, name, &[found.lines().count() as f64, seconds, all.seconds, seconds / all.seconds]);
+    }
+    Ok(())
+}
+
+/// Each term has one item that some rule is about, among others that none is.
+fn many_rules(bench: &Bench<'_>) -> Result<()> {
+    const TERMS: usize = 500_000;
+    let table = table(&["rules", "100 rules µs/term", "10,000 rules µs/term", "ratio"]);
+    type Text = fn(usize) -> String;
+    let shapes: [(&str, Text, Text); 4] = [
+        ("f(k1, s_X, i_Y)", |n| format!("f(k{n}, s_X, i_Y)"), |n| format!("f(k{n},a,b,c,d,e)")),
+        ("f(s_X, k1(i_Y), s_)", |n| format!("f(s_X, k{n}(i_Y), s_)"), |n| format!("f(a,b,c,k{n}(x),d,e)")),
+        (
+            "f(s_X, j1, s_, k2(i_Y), s_)",
+            |n| format!("f(s_X, j{}, s_, k{}(i_Y), s_)", n % 100, n / 100),
+            |n| format!("f(a,j{},b,c,k{}(x),d)", n % 100, n / 100),
+        ),
+        ("f(c_(k1(s_X, i_Y)))", |n| format!("f(c_(k{n}(s_X, i_Y)))"), |n| format!("f(g(a,h(b,k{n}(x,y)),c))")),
+    ];
+    for (name, left, term) in shapes {
+        let recipes = |count: usize| {
+            let rules =
+                bench.file(&format!("{count}.rho"), (0..count).map(|n| format!("{} ==> r({n}, i_Y).\n", left(n))))?;
+            let mut pick = random();
+            // The memo is left out, since it would answer most of these terms.
+            let mut recipe = |terms| {
+                let terms =
+                    bench.file(&format!("{count}-{terms}.terms"), (0..terms).map(|_| term(pick(count)) + "\n"))?;
+                anyhow::Ok(bench.hedge("normalize --threads 1 --no-memo -f", [&rules, &terms]))
+            };
+            anyhow::Ok([recipe(1)?, recipe(TERMS)?])
+        };
+        let ([few_loaded, few], [many_loaded, many]) = (recipes(100)?, recipes(10_000)?);
+        let times = bench.measure([few_loaded, few, many_loaded, many])?.map(|measure| measure.seconds);
+        let costs = [times[1] - times[0], times[3] - times[2]].map(|seconds| seconds / TERMS as f64 * 1e6);
+        row(&table, &format!("`{name}`"), &[costs[0], costs[1], costs[1] / costs[0]]);
+    }
+    Ok(())
+}
+
+fn large_subjects(bench: &Bench<'_>) -> Result<()> {
+    let table = table(&["pattern", "100,000 nodes s", "1,000,000 nodes s", "ratio"]);
+    let flat = |count, item: fn(usize) -> String| format!("f({})", (0..count).map(item).collect::<Vec<_>>().join(","));
+    let cases: [(&str, &dyn Fn(usize) -> String); 3] = [
+        ("f(s_, b, i_X, s_)", &|count| {
+            flat(count, |n| if n % 2 == 0 { "b".to_owned() } else { (n % 2000).to_string() })
+        }),
+        ("c_(s(z))", &|count| nest("s(", count, "z")),
+        ("f(s_X) where [s_X in (a | (a, a))*]", &|count| flat(count, |_| "a".to_owned())),
+    ];
+    for (pattern, subject) in cases {
+        let recipe = |count: usize| {
+            let terms = bench.file(&format!("{count}.terms"), [subject(count)])?;
+            anyhow::Ok(bench.hedge("match --threads 1", [OsStr::new(pattern), terms.as_os_str()]))
+        };
+        let [small, large] = bench.measure([recipe(100_000)?, recipe(1_000_000)?])?.map(|measure| measure.seconds);
+        row(&table, &format!("`{}`", pattern.replace('|', "\\|")), &[small, large, large / small]);
+    }
+    Ok(())
+}

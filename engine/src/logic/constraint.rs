@@ -1,0 +1,234 @@
+//! A pattern with its `where` constraints, and the regular expressions in those.
+
+use foldhash::{HashMap, HashSet};
+
+use super::lower::{Lowering, Role};
+use crate::error::{Error, Result};
+use crate::matching::each_variable;
+use crate::syntax::{Brackets, Form, Syntax};
+use crate::term::{Nodes, Symbol, TermId, VariableKind};
+
+/// Expressions are lowered by recursion, and an automaton's size is the square of its expression's.
+const DEEPEST: usize = 200;
+const LARGEST: usize = 8192;
+
+/// What an expression describes.
+#[derive(Clone, Copy, PartialEq)]
+enum Sort {
+    Sequence,
+    Context,
+    /// A context, by the symbols from its root down.
+    Path,
+}
+
+/// The regular operator that a node is. A quoted name is always a plain symbol.
+fn operator(syntax: Syntax<'_>) -> Option<&str> {
+    let arity = syntax.operands_backwards().take(2).count();
+    match (syntax.text(), arity) {
+        _ if *syntax.form() != Form::Symbol || syntax.is_quoted() => None,
+        (name @ ("*" | "+" | "?" | "sstar" | "cstar" | "nonempty" | "path"), 1) => Some(name),
+        (name @ ("|" | "sor" | "cor" | "sconc" | "cconc"), 2) => Some(name),
+        _ => None,
+    }
+}
+
+fn is_bare_context(node: Syntax<'_>) -> bool {
+    node.variable() == Some(VariableKind::Context) && node.operands_backwards().next().is_none()
+}
+
+/// Whether it describes contexts, or has a part that does.
+fn has_hole(syntax: Syntax<'_>) -> bool {
+    syntax
+        .post_order()
+        .any(|node| *node.form() == Form::Hole || is_bare_context(node) || operator(node) == Some("path"))
+}
+
+/// The parts of a comma's or a bar's chain, which nests to the right.
+fn chain<'s>(mut syntax: Syntax<'s>, is_link: impl Fn(Syntax<'s>) -> bool) -> Vec<Syntax<'s>> {
+    let mut parts = Vec::new();
+    while is_link(syntax) {
+        parts.extend(syntax.operands());
+        syntax = parts.pop().expect("a link has operands").ungrouped();
+    }
+    parts.push(syntax);
+    parts
+}
+
+/// The lowering of one constraint.
+struct Expression<'a, 'b> {
+    lowering: &'a mut Lowering<'b>,
+    variable: &'a str,
+    depth: usize,
+    size: usize,
+}
+
+impl Lowering<'_> {
+    /// Adds a `where` list to a pattern.
+    pub(super) fn constrain(&mut self, pattern: TermId, list: Option<Syntax<'_>>) -> Result<TermId> {
+        let Some(list) = list.map(Syntax::ungrouped) else { return Ok(pattern) };
+        if *list.form() != (Form::List { has_tail: false }) {
+            return Err(Error::syntax(
+                list.start(),
+                "expected a list of constraints, such as `[s_X in a*]`; write `|` inside parentheses",
+            ));
+        }
+        self.is_general = true;
+        let (mut parts, mut places) = (vec![pattern], Vec::new());
+        for constraint in list.operands() {
+            if constraint.split::<2>(":").is_some() {
+                return Err(super::lower::unsupported(constraint, "sorts"));
+            }
+            let malformed = || Error::syntax(constraint.start(), "expected a constraint, `VARIABLE in EXPRESSION`");
+            let [variable, expression] = constraint.split("in").ok_or_else(malformed)?.map(Syntax::ungrouped);
+            let sort = match variable.variable().filter(|_| variable.operands().is_empty()) {
+                _ if variable.is_anonymous() => {
+                    return Err(variable
+                        .error(format!("`{}` is anonymous, so a constraint cannot refer to it", variable.text())));
+                }
+                Some(VariableKind::Individual | VariableKind::Sequence) => Sort::Sequence,
+                Some(VariableKind::Context) => Sort::Context,
+                Some(VariableKind::Function) => {
+                    return Err(variable
+                        .error(format!("`{}` is a function variable, which takes no constraint", variable.text())));
+                }
+                None => return Err(malformed()),
+            };
+            parts.push(self.mention(variable)?);
+            parts.push(
+                Expression { lowering: self, variable: variable.text(), depth: 0, size: 0 }.lower(expression, sort)?,
+            );
+            places.push(variable);
+        }
+        self.check_references(&parts, &places)?;
+        self.heap.apply(Symbol::WHERE, &parts)
+    }
+
+    /// Each constrained variable must be able to get a value, and none may depend on itself.
+    fn check_references(&self, parts: &[TermId], places: &[Syntax<'_>]) -> Result<()> {
+        let number = |term| self.heap.variable(term).expect("a variable is constrained").number;
+        let mut uses = HashMap::<u32, Vec<u32>>::default();
+        for &[variable, expression] in parts[1..].as_chunks().0 {
+            let used = uses.entry(number(variable)).or_default();
+            each_variable(self.heap, expression, |variable| used.push(variable.number));
+        }
+        for (&[variable, _], place) in parts[1..].as_chunks().0.iter().zip(places) {
+            let (start, name) = (number(variable), place.text());
+            if !self.variables[start as usize].is_bound {
+                return Err(place.error(format!("`{name}` has a constraint, but does not occur in the pattern")));
+            }
+            let (mut pending, mut reached) = (uses[&start].clone(), HashSet::default());
+            while let Some(next) = pending.pop() {
+                if next == start {
+                    return Err(place.error(format!(
+                        "the constraint on `{name}` refers back to `{name}`; constraints may have no cycle"
+                    )));
+                }
+                pending.extend(uses.get(&next).filter(|_| reached.insert(next)).into_iter().flatten());
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Expression<'_, '_> {
+    fn error(&self, syntax: Syntax<'_>, fault: &str) -> Error {
+        Error::syntax(syntax.start(), format!("in the constraint on `{}`, {fault}", self.variable))
+    }
+
+    fn apply(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        self.lowering.heap.apply(symbol, args)
+    }
+
+    fn unit(&mut self, sort: Sort) -> Result<TermId> {
+        self.apply(if sort == Sort::Sequence { Symbol::CONCATENATION } else { Symbol::HOLE }, &[])
+    }
+
+    fn all(&mut self, symbol: Symbol, parts: &[Syntax<'_>], sort: Sort) -> Result<TermId> {
+        let parts = parts.iter().map(|&part| self.lower(part, sort)).collect::<Result<Vec<_>>>()?;
+        self.apply(symbol, &parts)
+    }
+
+    fn lower(&mut self, syntax: Syntax<'_>, sort: Sort) -> Result<TermId> {
+        (self.depth, self.size) = (self.depth + 1, self.size + 1);
+        if self.depth > DEEPEST || self.size > LARGEST {
+            return Err(self.error(syntax, &format!("there may be at most {LARGEST} parts, nested {DEEPEST} deep")));
+        }
+        let term = self.expression(syntax.ungrouped(), sort)?;
+        self.depth -= 1;
+        Ok(term)
+    }
+
+    fn expression(&mut self, syntax: Syntax<'_>, sort: Sort) -> Result<TermId> {
+        let operands = syntax.operands();
+        match (operator(syntax), sort) {
+            (Some(name @ ("cstar" | "cor" | "cconc" | "path")), Sort::Sequence) => {
+                Err(self.error(syntax, &format!("`{name}` describes contexts, where terms are wanted")))
+            }
+            (Some(name @ ("sstar" | "sor" | "sconc")), Sort::Context) => {
+                Err(self.error(syntax, &format!("`{name}` describes sequences, where a context is wanted")))
+            }
+            (Some("*" | "sstar" | "cstar"), _) => self.all(Symbol::STAR, &operands, sort),
+            (Some("+"), _) => self.all(Symbol::PLUS, &operands, sort),
+            (Some("nonempty"), _) => self.all(Symbol::NONEMPTY, &operands, sort),
+            (Some("path"), _) => self.lower(operands[0], Sort::Path),
+            (Some("?"), _) => {
+                let choices = [self.unit(sort)?, self.lower(operands[0], sort)?];
+                self.apply(Symbol::CHOICE, &choices)
+            }
+            (Some("sconc" | "cconc"), _) => self.all(Symbol::CONCATENATION, &operands, sort),
+            (Some(name), _) => self.all(Symbol::CHOICE, &chain(syntax, |link| operator(link) == Some(name)), sort),
+            (None, _) if *syntax.form() == Form::Comma => {
+                self.all(Symbol::CONCATENATION, &chain(syntax, |link| *link.form() == Form::Comma), sort)
+            }
+            (None, Sort::Sequence | Sort::Path) if *syntax.form() == Form::Empty => self.unit(sort),
+            (None, Sort::Sequence) if *syntax.form() == Form::Hole || is_bare_context(syntax) => {
+                Err(self.error(syntax, "a context stands where a term is wanted"))
+            }
+            (None, Sort::Context | Sort::Path) if *syntax.form() == Form::Hole => self.unit(sort),
+            (None, Sort::Context | Sort::Path) if is_bare_context(syntax) => {
+                let hole = self.unit(sort)?;
+                self.lowering.application(syntax, &[hole], Role::Pattern)
+            }
+            (None, Sort::Path)
+                if operands.is_empty()
+                    && (*syntax.form() == Form::Symbol || syntax.variable() == Some(VariableKind::Function)) =>
+            {
+                let args = [self.lowering.gap()?, self.unit(sort)?, self.lowering.gap()?];
+                self.lowering.application(syntax, &args, Role::Pattern)
+            }
+            (None, Sort::Path) => {
+                Err(self.error(syntax, "a path is made of symbols, function variables and context variables"))
+            }
+            (None, _) => self.element(syntax, sort),
+        }
+    }
+
+    /// A term pattern whose arguments may be expressions. In a context, one of them has the hole.
+    fn element(&mut self, syntax: Syntax<'_>, sort: Sort) -> Result<TermId> {
+        if sort == Sort::Sequence && !has_hole(syntax) && syntax.post_order().all(|node| operator(node).is_none()) {
+            return Ok(self.lowering.terms(syntax, Role::Pattern)?[0]);
+        }
+        let flatten = |operand| chain(Syntax::ungrouped(operand), |link| *link.form() == Form::Comma);
+        let operands: Vec<_> =
+            syntax.operands().into_iter().flat_map(flatten).filter(|operand| *operand.form() != Form::Empty).collect();
+        let holes = operands.iter().filter(|&&operand| has_hole(operand)).count();
+        if sort == Sort::Context && holes != 1 {
+            return Err(self.error(syntax, &format!("this has {holes} holes, and a context has exactly one")));
+        }
+        let mut args = Vec::new();
+        for operand in operands {
+            let sort = if sort == Sort::Context && has_hole(operand) { Sort::Context } else { Sort::Sequence };
+            let is_unordered =
+                matches!(syntax.form(), Form::Collection(Brackets::Unordered | Brackets::UnorderedPartial));
+            if sort == Sort::Sequence
+                && operator(operand).is_some()
+                && (is_unordered || syntax.variable() == Some(VariableKind::Context))
+            {
+                return Err(self
+                    .error(operand, "an unordered pattern or a context variable takes no regular operator directly"));
+            }
+            args.push(self.lower(operand, sort)?);
+        }
+        self.lowering.application(syntax, &args, Role::Pattern)
+    }
+}

@@ -1,0 +1,124 @@
+//! Ordered arguments with sequence variables among them.
+
+use super::{Compiler, Problem};
+use crate::matching::pattern::{Filter, Fresh, Lengths, Name, Op, Register, Split};
+use crate::matching::shape::Shape;
+use crate::term::TermId;
+
+/// How many of the following items are looked at for the lengths that they need.
+const LOOK_AHEAD: usize = 64;
+
+impl<'a> Compiler<'a> {
+    fn is_sequence_variable(&self, item: TermId) -> bool {
+        matches!(self.shape(item), Shape::Sequence(_))
+    }
+
+    /// Whether it is an anonymous sequence variable.
+    pub(super) fn is_gap(&self, item: TermId) -> bool {
+        matches!(self.shape(item), Shape::Sequence(variable) if self.name(variable).is_none())
+    }
+
+    pub(super) fn take(&mut self, list: Register, from_end: bool) -> Register {
+        let to = self.register();
+        self.emit(Op::Take { list, from_end, to });
+        to
+    }
+
+    /// Takes the fixed arguments from both ends, and leaves what is between them as a problem.
+    pub(super) fn arguments(&mut self, items: &'a [TermId], list: Register, problems: &mut Vec<Problem<'a>>) {
+        if items.iter().any(|&item| !self.shape(item).is_single() && !self.is_sequence_variable(item)) {
+            return problems.push(Problem::Regular(items, list));
+        }
+        let start = items.iter().position(|&item| self.is_sequence_variable(item)).unwrap_or(items.len());
+        let end = items.iter().rposition(|&item| self.is_sequence_variable(item)).map_or(start, |last| last + 1);
+        for &item in &items[..start] {
+            let from = self.take(list, false);
+            self.term(item, from, problems);
+        }
+        let last: Vec<_> = items[end..].iter().map(|_| self.take(list, true)).collect();
+        match items[start..end] {
+            [] => _ = self.emit(Op::IsEmpty(list)),
+            ref gaps if gaps.iter().all(|&item| self.is_gap(item)) => {}
+            [only] if let Shape::Sequence(variable) = self.shape(only) => {
+                let (name, lengths) = (self.name(variable), self.lengths(&[]));
+                self.emit(Op::Split(Box::new(Split {
+                    list,
+                    name,
+                    automaton: None,
+                    next: (Filter::Any, None),
+                    lengths,
+                })));
+                problems.extend(name.and_then(|name| self.bound(name)));
+            }
+            _ => problems.push(Problem::List(&items[start..end], list)),
+        }
+        items[end..].iter().zip(last.into_iter().rev()).for_each(|(&item, from)| self.term(item, from, problems));
+    }
+
+    pub(super) fn lengths(&self, rest: &[TermId]) -> Lengths {
+        let mut lengths = Lengths { terms: 0, named: Vec::new(), is_open: rest.len() > LOOK_AHEAD };
+        for &item in rest.iter().take(LOOK_AHEAD) {
+            let Shape::Sequence(variable) = self.shape(item) else {
+                lengths.terms += 1;
+                continue;
+            };
+            match self.name(variable).map(|name| (name, lengths.named.iter().position(|known| known.0 == name))) {
+                None => lengths.is_open = true,
+                Some((_, Some(index))) => lengths.named[index].1 += 1,
+                Some((name, None)) => lengths.named.push((name, 1)),
+            }
+        }
+        lengths
+    }
+
+    /// Chooses the prefix for a sequence variable or a gap, and checks its constraints.
+    pub(super) fn split(&mut self, list: Register, name: Option<Name>, following: Option<TermId>, lengths: Lengths) {
+        let next = following.map_or((Filter::Any, None), |item| match self.shape(item) {
+            Shape::Individual(variable) => (Filter::Any, self.name(variable)),
+            _ => (self.filter(item), None),
+        });
+        let automaton = name.and_then(|name| self.guide(name).0);
+        self.emit(Op::Split(Box::new(Split { list, name, automaton, next, lengths })));
+        name.into_iter().for_each(|name| self.check_guided(name));
+    }
+
+    /// `names` are the variables that the items may bind.
+    ///
+    /// A gap takes up any slack. So of the ways to reach one with the same values, only the first is worth going on from.
+    pub(super) fn list(&mut self, items: &[TermId], list: Register, names: &[Name]) {
+        let (opening, scope, mark) = (self.placeholder(), self.register(), self.register());
+        // The placeholder before the last gap, and whether a variable may have been bound since.
+        let mut last_gap: Option<(usize, bool)> = None;
+        for (index, &item) in items.iter().enumerate() {
+            let rest = &items[index + 1..];
+            if !self.is_gap(item) {
+                if let Some((_, has_bound)) = &mut last_gap {
+                    *has_bound |= !self.unknown_names(&[item]).is_empty();
+                }
+                if let Shape::Sequence(variable) = self.shape(item) {
+                    self.split(list, self.name(variable), rest.first().copied(), self.lengths(rest));
+                } else {
+                    let from = self.take(list, false);
+                    self.whole(item, from);
+                }
+            } else if rest.first().is_none_or(|&next| !self.is_gap(next)) {
+                self.ambiguities += usize::from(last_gap.is_some());
+                match last_gap {
+                    Some((placeholder, false)) => {
+                        self.pattern.ops[placeholder] = Op::Mark(mark);
+                        self.emit(Op::Commit(mark));
+                    }
+                    Some(_) if !rest.is_empty() => {
+                        self.pattern.ops[opening] = Op::Scope(scope);
+                        self.emit(Op::Fresh(Box::new(Fresh { scope, names: names.to_vec(), list: None })));
+                    }
+                    _ => {}
+                }
+                if !rest.is_empty() {
+                    last_gap = Some((self.placeholder(), false));
+                    self.split(list, None, rest.first().copied(), self.lengths(rest));
+                }
+            }
+        }
+    }
+}

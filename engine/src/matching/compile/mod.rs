@@ -1,0 +1,331 @@
+//! Compiles a pattern.
+//!
+//! All that needs no choice comes first, wherever it stands, since it can only prune. What does need one is a
+//! [`Problem`], and problems are solved from left to right, which gives the order of the matchers.
+
+mod list;
+mod regular;
+mod unordered;
+
+use foldhash::{HashMap, HashSet};
+
+use super::pattern::{Descend, Filter, Fresh, Label, Name, Op, Pattern, Register, Rest};
+use super::pretest::Summary;
+use super::shape::{Head, Shape, without_constraints};
+use crate::error::{Error, Result};
+use crate::term::{Nodes, Symbol, TermId, Variable};
+
+/// Constraints that refer to one another are expanded in place, and could make a program of any size.
+const MOST_OPS: usize = 1 << 23;
+
+#[derive(Clone, Copy, Default)]
+struct Facts {
+    is_ground: bool,
+    /// Whether a test that binds nothing could admit too much.
+    is_open: bool,
+    has_hole: bool,
+    least: Summary,
+}
+
+enum Problem<'a> {
+    /// Arguments that start and end with a sequence variable.
+    List(&'a [TermId], Register),
+    /// Arguments with regular operators among them.
+    Regular(&'a [TermId], Register),
+    Unordered(&'a [TermId], Register),
+    Context(Variable, TermId, Register),
+    /// The constraints on a variable that has its value.
+    Constraints(Name),
+}
+
+struct Compiler<'a> {
+    nodes: &'a dyn Nodes,
+    pattern: Pattern,
+    facts: HashMap<TermId, Facts>,
+    constraints: HashMap<Name, Vec<TermId>>,
+    /// The variables that are sure to have a value here, and to have their constraints checked.
+    known: HashSet<Name>,
+    /// The patterns of the tests, which are compiled last, with every variable taken for anonymous.
+    tested: Vec<TermId>,
+    test_of: HashMap<TermId, usize>,
+    is_testing: bool,
+    /// How many of the choices so far may leave no trace in the named variables.
+    ambiguities: usize,
+}
+
+impl Pattern {
+    /// It recurses as deep as the pattern is nested.
+    pub(crate) fn compile(nodes: &dyn Nodes, term: TermId) -> Result<Pattern> {
+        let (term, constraints) = without_constraints(nodes, term);
+        let (pattern, facts, known, tested, test_of) = Default::default();
+        let mut compiler = Compiler {
+            nodes,
+            pattern,
+            facts,
+            constraints: HashMap::default(),
+            known,
+            tested,
+            test_of,
+            is_testing: false,
+            ambiguities: 0,
+        };
+        let constrained: Vec<_> =
+            constraints.iter().filter_map(|&[variable, _]| compiler.name(nodes.variable(variable)?)).collect();
+        for (&name, &[_, expression]) in constrained.iter().zip(constraints) {
+            compiler.constraints.entry(name).or_default().push(expression);
+        }
+        compiler.pattern.is_sequence = nodes.header(term).symbol() == Symbol::SEQUENCE;
+        let subject = compiler.register();
+        compiler.whole(term, subject);
+        // A variable may have its value from before the match.
+        for &name in &constrained {
+            if compiler.known.insert(name) {
+                let known = compiler.known.clone();
+                compiler.solve(Problem::Constraints(name), false);
+                compiler.known = known;
+            }
+        }
+        compiler.emit(Op::Succeed);
+        if compiler.ambiguities > 0 {
+            compiler.known.clear();
+            compiler.pattern.repeats = Some(compiler.unknown_names(&[&[term], constraints.as_flattened()].concat()));
+        }
+        if compiler.pattern.ops.iter().any(|op| matches!(op, Op::Split(_) | Op::Descend(_) | Op::Gather(_))) {
+            compiler.pattern.pretest = Some((compiler.facts(term).least, compiler.heads(term)));
+        }
+
+        compiler.is_testing = true;
+        while let Some(&term) = compiler.tested.get(compiler.pattern.tests.len()) {
+            let subject = compiler.register();
+            compiler.pattern.tests.push((compiler.here(), subject));
+            compiler.whole(term, subject);
+            compiler.emit(Op::Succeed);
+        }
+        match compiler.here() {
+            ..=MOST_OPS => Ok(compiler.pattern),
+            _ => Err(Error::budget("the pattern takes too much memory once its constraints are expanded")),
+        }
+    }
+}
+
+impl<'a> Compiler<'a> {
+    fn shape(&self, term: TermId) -> Shape<'a> {
+        Shape::of(self.nodes, term)
+    }
+
+    fn register(&mut self) -> Register {
+        self.pattern.registers += 1;
+        Register(self.pattern.registers - 1)
+    }
+
+    fn here(&self) -> usize {
+        self.pattern.ops.len()
+    }
+
+    /// Returns the operation's address.
+    fn emit(&mut self, op: Op) -> usize {
+        self.pattern.ops.push(op);
+        self.here() - 1
+    }
+
+    /// An operation that does nothing, unless it is replaced once what follows it is known.
+    fn placeholder(&mut self) -> usize {
+        self.emit(Op::Jump(self.here() + 1))
+    }
+
+    fn name(&self, variable: Variable) -> Option<Name> {
+        (!variable.is_anonymous && !self.is_testing).then_some(Name(variable.number))
+    }
+
+    fn facts(&mut self, term: TermId) -> Facts {
+        if let Some(&facts) = self.facts.get(&term) {
+            return facts;
+        }
+        let parts: Vec<_> = self.nodes.args(term).iter().map(|&arg| self.facts(arg)).collect();
+        let (is_open, has_hole) = (parts.iter().any(|part| part.is_open), parts.iter().any(|part| part.has_hole));
+        let mut facts = Facts { is_open, has_hole, ..Facts::default() };
+        match self.shape(term) {
+            Shape::Leaf => {
+                (facts.is_ground, facts.least) =
+                    (true, Summary::of(Some(self.nodes.header(term).symbol()), [].into_iter()))
+            }
+            Shape::Individual(variable) => {
+                (facts.is_open, facts.least) = (!variable.is_anonymous, Summary::of(None, [].into_iter()))
+            }
+            Shape::Sequence(variable) => facts.is_open = !variable.is_anonymous,
+            Shape::Context(..) => facts.least = parts[1].least,
+            Shape::Application { head, args, is_unordered } => {
+                let symbol = if let Head::Symbol(symbol) = head { Some(symbol) } else { None };
+                let args = &parts[parts.len() - args.len()..];
+                facts.is_ground = symbol.is_some() && !is_unordered && args.iter().all(|arg| arg.is_ground);
+                facts.is_open |= is_unordered && has_hole;
+                facts.least = Summary::of(symbol, args.iter().map(|arg| arg.least));
+            }
+            Shape::Hole => facts.has_hole = true,
+            Shape::Concatenation(_) | Shape::Choice(_) | Shape::Repetition { .. } | Shape::NonEmpty(_) => {}
+        }
+        self.facts.insert(term, facts);
+        facts
+    }
+
+    fn is_open(&mut self, term: TermId) -> bool {
+        !self.is_testing && self.facts(term).is_open
+    }
+
+    /// The variables in the terms, or in the constraints on those, that may have no value yet.
+    fn unknown_names(&mut self, terms: &[TermId]) -> Vec<Name> {
+        let (mut pending, mut names) = (terms.to_vec(), std::collections::BTreeSet::new());
+        while let Some(term) = pending.pop() {
+            match self.nodes.variable(term).and_then(|variable| self.name(variable)) {
+                Some(name) if !self.known.contains(&name) && names.insert(name) => {
+                    pending.extend(self.constraints.get(&name).into_iter().flatten())
+                }
+                None if self.is_open(term) => pending.extend(self.nodes.args(term)),
+                _ => {}
+            }
+        }
+        names.into_iter().collect()
+    }
+
+    fn filter(&mut self, term: TermId) -> Filter {
+        match self.shape(term) {
+            _ if self.facts(term).is_ground => Filter::Is(term),
+            Shape::Application { head: Head::Symbol(symbol), .. } => Filter::Head(symbol),
+            _ => Filter::Any,
+        }
+    }
+
+    fn heads(&mut self, term: TermId) -> Vec<Filter> {
+        let Shape::Application { args, is_unordered: false, .. } = self.shape(term) else { return Vec::new() };
+        let head = |&arg: &TermId| match self.shape(arg) {
+            Shape::Application { head: Head::Symbol(symbol), .. } => Some(Filter::Head(symbol)),
+            Shape::Leaf => Some(Filter::Is(arg)),
+            _ => None,
+        };
+        args.iter().filter_map(head).collect()
+    }
+
+    /// The test for a pattern that stands for one term.
+    fn label(&mut self, term: TermId) -> Label {
+        let filter = self.filter(term);
+        let rest = match self.shape(term) {
+            _ if matches!(filter, Filter::Is(_)) => Rest::Nothing,
+            Shape::Individual(_) => Rest::Nothing,
+            Shape::Application { args: &[only], .. } if matches!(self.shape(only), Shape::Sequence(_)) => Rest::Nothing,
+            _ => Rest::Test(*self.test_of.entry(term).or_insert_with(|| {
+                self.tested.push(term);
+                self.tested.len() - 1
+            })),
+        };
+        Label { filter, rest }
+    }
+
+    /// Matches the term in a register completely.
+    fn whole(&mut self, term: TermId, from: Register) {
+        let mut problems = Vec::new();
+        self.term(term, from, &mut problems);
+        self.solve_all(problems);
+    }
+
+    /// Matches what needs no choice, and adds the rest to `problems`.
+    fn term(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
+        match self.shape(term) {
+            _ if self.facts(term).is_ground => _ = self.emit(Op::Is { from, term }),
+            Shape::Individual(variable) => {
+                if let Some(name) = self.name(variable) {
+                    self.emit(Op::Bind { from, name });
+                    problems.extend(self.bound(name));
+                }
+            }
+            Shape::Context(variable, inner) => problems.push(Problem::Context(variable, inner, from)),
+            Shape::Application { head, args, is_unordered } => {
+                let (list, filter) = (self.register(), self.filter(term));
+                let fewest = args.iter().filter(|&&arg| self.shape(arg).is_single()).count();
+                self.emit(Op::Enter {
+                    from,
+                    head: filter,
+                    fewest: fewest as u32,
+                    is_exact: fewest == args.len(),
+                    list,
+                });
+                self.head(head, from);
+                if is_unordered {
+                    problems.push(Problem::Unordered(args, list))
+                } else {
+                    self.arguments(args, list, problems)
+                }
+            }
+            _ => unreachable!("the loader lets only single terms stand here"),
+        }
+    }
+
+    fn head(&mut self, head: Head, from: Register) {
+        if let Head::Variable(variable) = head
+            && let Some(name) = self.name(variable)
+        {
+            self.emit(Op::BindHead { from, name });
+            self.known.insert(name);
+        }
+    }
+
+    /// Notes that a variable has its value now, and returns the constraints that it is yet to meet.
+    fn bound(&mut self, name: Name) -> Option<Problem<'a>> {
+        (self.known.insert(name) && self.constraints.contains_key(&name)).then_some(Problem::Constraints(name))
+    }
+
+    fn solve_all(&mut self, problems: Vec<Problem<'a>>) {
+        let count = problems.len();
+        (1..).zip(problems).for_each(|(number, problem)| self.solve(problem, number < count));
+    }
+
+    /// A problem that binds nothing needs one solution only. One that may repeat itself is kept from repeating those
+    /// that follow it.
+    fn solve(&mut self, problem: Problem<'a>, is_followed: bool) {
+        if self.here() > MOST_OPS {
+            return;
+        }
+        let names = match &problem {
+            Problem::List(terms, _) | Problem::Regular(terms, _) | Problem::Unordered(terms, _) => {
+                self.unknown_names(terms)
+            }
+            &Problem::Context(variable, inner, _) => {
+                let name = self.name(variable).filter(|name| !self.known.contains(name));
+                let constraints = name.and_then(|name| self.constraints.get(&name).cloned()).unwrap_or_default();
+                self.unknown_names(&[&constraints[..], &[inner]].concat()).into_iter().chain(name).collect()
+            }
+            Problem::Constraints(name) => self.unknown_names(&self.constraints[name].clone()),
+        };
+        let (opening, register, ambiguities) = (self.placeholder(), self.register(), self.ambiguities);
+        match problem {
+            Problem::List(items, list) => self.list(items, list, &names),
+            Problem::Regular(items, list) => self.regular_list(items, list, false),
+            Problem::Unordered(items, list) => self.unordered(items, list),
+            Problem::Context(variable, inner, from) => self.context(variable, inner, from),
+            Problem::Constraints(name) => self.constraints(name, false),
+        }
+        if names.is_empty() {
+            self.pattern.ops[opening] = Op::Mark(register);
+            self.emit(Op::Commit(register));
+            self.ambiguities = ambiguities;
+        } else if is_followed && self.ambiguities > ambiguities {
+            self.pattern.ops[opening] = Op::Scope(register);
+            self.emit(Op::Fresh(Box::new(Fresh { scope: register, names, list: None })));
+        }
+    }
+
+    fn context(&mut self, variable: Variable, inner: TermId, from: Register) {
+        let (name, to) = (self.name(variable), self.register());
+        let (automaton, is_decided) = name.map_or((None, true), |name| self.guide(name));
+        let is_independent = name.is_none_or(|name| !self.unknown_names(&[inner]).contains(&name));
+        let counter = (is_decided && is_independent).then(|| self.register());
+        let (filter, least) = (self.filter(inner), self.facts(inner).least);
+        self.emit(Op::Descend(Box::new(Descend { from, to, name, automaton, filter, least, counter })));
+        self.ambiguities += usize::from(name.is_none());
+        name.into_iter().for_each(|name| self.check_guided(name));
+        self.whole(inner, to);
+        // Without a name, a subterm that comes again can only give the same matchers again.
+        if let Some(counter) = counter.filter(|_| name.is_some()) {
+            self.emit(Op::Found(counter));
+        }
+    }
+}

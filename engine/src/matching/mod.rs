@@ -1,0 +1,17 @@
+//! Matching with individual, sequence, function and context variables and regular constraints
+//! (Kutsia and Marin, "Matching with Regular Constraints").
+//!
+//! A pattern is compiled to a small program, which one lazy backtracking machine runs on an interned subject.
+
+mod compile;
+mod pattern;
+mod pretest;
+mod search;
+mod seen;
+mod shape;
+mod value;
+
+pub(crate) use pattern::Pattern;
+pub(crate) use search::{Frame, Matcher, Search, Surroundings};
+pub(crate) use shape::{Head, Shape, each_variable, without_constraints};
+pub(crate) use value::Value;

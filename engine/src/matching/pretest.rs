@@ -1,0 +1,90 @@
+//! The four cheap tests that reject a subject before the matcher runs (section 3 of the paper).
+
+use super::pattern::Filter;
+use crate::term::{BODY, Heap, Nodes, Symbol, TermId};
+
+/// The pretests, in the order in which they are made.
+#[derive(Clone, Copy)]
+pub(super) enum Pretest {
+    Size,
+    Depth,
+    Symbols,
+    Heads,
+}
+
+/// What a term has, or the least that any instance of a pattern has. The counts stop at their maximum.
+#[derive(Clone, Copy, Default)]
+#[repr(Rust, packed(4))]
+pub(super) struct Summary {
+    /// A bit for each symbol. Several symbols share a bit, and all leaves of one kind do.
+    symbols: u64,
+    pub(super) size: u16,
+    depth: u16,
+}
+
+impl Summary {
+    /// The summary of a node with these arguments, whose symbol may be unknown.
+    #[inline]
+    pub(super) fn of(symbol: Option<Symbol>, args: impl Iterator<Item = Summary>) -> Summary {
+        let own = Summary { symbols: symbol.map_or(0, |symbol| 1 << (symbol.0 % 64)), size: 1, depth: 1 };
+        args.fold(own, |sum, arg| Summary {
+            symbols: sum.symbols | arg.symbols,
+            size: sum.size.saturating_add(arg.size),
+            depth: sum.depth.max(arg.depth.saturating_add(1)),
+        })
+    }
+
+    /// The pretest by which no instance fits in the subject. `None` promises nothing.
+    #[inline]
+    pub(super) fn rejects(self, subject: Summary) -> Option<Pretest> {
+        match () {
+            () if subject.size < self.size => Some(Pretest::Size),
+            () if subject.depth < self.depth => Some(Pretest::Depth),
+            () if self.symbols & !subject.symbols != 0 => Some(Pretest::Symbols),
+            () => None,
+        }
+    }
+}
+
+/// Whether the heads that a pattern's arguments must have occur among the subject's, in order.
+pub(super) fn has_heads(heap: &Heap, heads: &[Filter], subject: TermId) -> bool {
+    let mut args = heap.args(subject).iter();
+    heads.iter().all(|head| args.any(|&arg| head.admits(heap, arg)))
+}
+
+/// The summaries of the interned nodes. A node lies above its arguments, so they are made by one sweep upwards, and
+/// only as far as a subject needs.
+#[derive(Default)]
+pub(super) struct Summaries {
+    /// No two nodes start within [`BODY`] words.
+    table: Vec<Summary>,
+    end: usize,
+}
+
+impl Summaries {
+    /// Makes the summaries of a term and its subterms.
+    #[inline]
+    pub(super) fn cover(&mut self, heap: &Heap, term: TermId) {
+        if self.end <= term.index() {
+            self.table.resize(term.index() / BODY + 1, Summary::default());
+        }
+        while self.end <= term.index() {
+            let node = TermId(self.end as u32);
+            let args = heap.args(node).iter().map(|&arg| self.get(arg));
+            self.table[self.end / BODY] = Summary::of(Some(heap.header(node).symbol()), args);
+            self.end += heap.size(node);
+        }
+    }
+
+    #[inline]
+    pub(super) fn get(&self, term: TermId) -> Summary {
+        self.table[term.index() / BODY]
+    }
+
+    /// Forgets the nodes from `floor` up, which a collection has moved.
+    pub(super) fn forget(&mut self, floor: usize) {
+        self.end = self.end.min(floor);
+        self.table.truncate(self.end.div_ceil(BODY));
+        self.table.shrink_to(self.table.len().max(1 << 20));
+    }
+}

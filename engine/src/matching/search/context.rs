@@ -1,0 +1,175 @@
+//! Choosing the subterm at which a context variable has its hole.
+//!
+//! The path of the search is the top of the pool, so the variable's value is there without being built. For each term on
+//! it, the stack of words has the count of matches when the term was entered, and the state of the automaton.
+
+use super::run::{Attempt, Machine};
+use crate::error::Result;
+use crate::matching::pattern::{AutomatonId, Descend};
+use crate::matching::value::{Item, Run, Value};
+use crate::regular::{State, accepts, is_dead};
+use crate::term::{Nodes, TermId};
+
+/// A smaller subterm is as quick to search again as to look up.
+const WORTH_REMEMBERING: u16 = 48;
+/// The words before the first level: the count of matches, and the scope of the subterms that have none.
+const PREAMBLE: usize = 2;
+
+/// Where one search keeps its state.
+#[derive(Clone, Copy)]
+struct Walk<'a> {
+    descend: &'a Descend,
+    path: usize,
+    words: usize,
+    /// The words of a level.
+    width: usize,
+}
+
+impl Machine<'_> {
+    pub(super) fn descend(&mut self, descend: &Descend, attempt: Attempt) -> Result<bool> {
+        let root = self.term(descend.from);
+        if let Some(Value::Run(path)) = descend.name.map(|name| self.value(name)) {
+            return self.follow(descend, root, path);
+        }
+        self.state.summaries.cover(self.heap, root);
+        let start = descend.automaton.map_or(&[][..], |id| self.pattern.automata[id.0].start());
+        let [path, words] = attempt.resumed.unwrap_or([self.state.pool.len(), self.state.words.len()]);
+        let walk = Walk { descend, path, words, width: 1 + start.len() };
+        let mut current = match self.state.pool[path..].last() {
+            Some(step) => self.heap.args(step.term)[step.index as usize],
+            None => root,
+        };
+        if attempt.resumed.is_none() {
+            if !self.may_contain(descend, root) {
+                return Ok(false);
+            }
+            let scope = self.state.open_scope();
+            self.state.words.extend([0, scope as u64, 0].iter().chain(start));
+        }
+        let mut is_tried = attempt.resumed.is_some();
+        while is_tried || !self.is_candidate(walk, current) {
+            let Some(next) = self.advance(walk, current)? else { return Ok(false) };
+            (current, is_tried) = (next, false);
+        }
+        self.offer(attempt, [path, words]);
+        descend.name.into_iter().for_each(|name| self.bind(name, Value::Run(Run::pooled(&self.state.pool, path))));
+        descend.counter.into_iter().for_each(|counter| self.set(counter, Value::Number(words as u64)));
+        self.set(descend.to, Value::Term(current));
+        Ok(true)
+    }
+
+    /// The variable has its value already, so there is only one place to go.
+    fn follow(&mut self, descend: &Descend, mut term: TermId, path: Run) -> Result<bool> {
+        for index in 0..path.len() {
+            let (step, args) = (self.item(path, index), self.heap.args(term));
+            self.spend(1 + args.len() / 8)?;
+            if args.len() <= step.index as usize || !step.is_same(Item { term, ..step }, self.heap) {
+                return Ok(false);
+            }
+            term = args[step.index as usize];
+        }
+        if let Some(counter) = descend.counter {
+            self.set(counter, Value::Number(self.state.words.len() as u64));
+            self.state.words.push(0);
+        }
+        self.set(descend.to, Value::Term(term));
+        descend.automaton.map_or(Ok(true), |automaton| self.accepts(automaton, path))
+    }
+
+    #[inline]
+    fn may_contain(&mut self, descend: &Descend, term: TermId) -> bool {
+        let verdict = descend.least.rejects(self.state.summaries.get(term));
+        verdict.inspect(|&pretest| self.state.rejections[pretest as usize] += 1).is_none()
+    }
+
+    /// The automaton's state at the last level. It is empty if there is no automaton.
+    #[inline]
+    fn level_state(&self, walk: Walk<'_>) -> &[u64] {
+        &self.state.words[self.state.words.len() + 1 - walk.width..]
+    }
+
+    #[inline]
+    fn is_candidate(&self, walk: Walk<'_>, term: TermId) -> bool {
+        walk.descend.filter.admits(self.heap, term) && (walk.width == 1 || accepts(self.level_state(walk)))
+    }
+
+    /// What the subterm at the end of the path is remembered by, if it is to be. Only a parent with several arguments
+    /// can make a graph smaller than its tree.
+    #[inline]
+    fn key(&self, walk: Walk<'_>, term: TermId, state: &[u64]) -> Option<[Value; 2]> {
+        let is_worth = walk.descend.counter.is_some()
+            && self.heap.args(self.state.pool[walk.path..].last()?.term).len() > 1
+            && self.state.summaries.get(term).size >= WORTH_REMEMBERING
+            && state.len() <= 1;
+        is_worth.then(|| [Value::Term(term), Value::Number(state.first().copied().unwrap_or(0))])
+    }
+
+    /// The subterm after `current` in pre-order that is worth a visit.
+    fn advance(&mut self, walk: Walk<'_>, current: TermId) -> Result<Option<TermId>> {
+        let scope = self.state.words[walk.words + PREAMBLE - 1] as usize;
+        self.state.pool.push(Item::whole(current));
+        while let Some(step) = self.state.pool[walk.path..].last_mut() {
+            step.index = step.index.wrapping_add(1);
+            let (step, found) = (*step, self.state.words[walk.words]);
+            self.spend(1)?;
+            let Some(&child) = self.heap.args(step.term).get(step.index as usize) else {
+                self.state.pool.pop();
+                let level = self.state.words.len() - walk.width;
+                if self.state.words[level] == found
+                    && let Some(key) = self.key(walk, step.term, self.level_state(walk))
+                {
+                    self.state.scopes[scope].insert(&key, self.heap, &[]);
+                }
+                self.state.words.truncate(level);
+                continue;
+            };
+            if !self.may_contain(walk.descend, child) {
+                continue;
+            }
+            let mut state = State::new();
+            if let Some(automaton) = walk.descend.automaton {
+                let before = State::from_slice(self.level_state(walk));
+                state = self.pattern.automata[automaton.0].step(&before, |label| self.admits(label, step))?;
+                if is_dead(&state) {
+                    continue;
+                }
+            }
+            if self.key(walk, child, &state).is_none_or(|key| !self.state.scopes[scope].contains(&key, self.heap, &[]))
+            {
+                self.state.words.push(found);
+                self.state.words.extend(state);
+                return Ok(Some(child));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether the arguments on either side of a step's hole are in their languages. For a wide term, two passes answer
+    /// that for every place of the hole.
+    pub(super) fn may_have_hole(&mut self, step: Item, before: AutomatonId, after: AutomatonId) -> Result<bool> {
+        const WIDE: usize = 16;
+        let (args, at) = (self.heap.args(step.term), step.index as usize);
+        let key = (std::ptr::from_ref(&self.pattern.automata[before.0]).addr(), step.term);
+        if let Some(places) = self.state.holes.get(&key) {
+            return Ok(places[at]);
+        }
+        let mut sides = [(); 2].map(|()| smallvec::SmallVec::<[bool; WIDE]>::new());
+        self.scan(
+            before,
+            args.len() - 1,
+            |_, index| Item::whole(args[index]),
+            |is_accepted| sides[0].push(is_accepted),
+        )?;
+        self.scan(
+            after,
+            args.len() - 1,
+            |_, index| Item::whole(args[args.len() - 1 - index]),
+            |is_accepted| sides[1].push(is_accepted),
+        )?;
+        let fits = |at: usize| sides[0].get(at) == Some(&true) && sides[1].get(args.len() - 1 - at) == Some(&true);
+        if args.len() > WIDE {
+            self.state.holes.insert(key, (0..args.len()).map(fits).collect());
+        }
+        Ok(fits(at))
+    }
+}

@@ -1,0 +1,260 @@
+//! The matcher's loop, and the operations that are too small for a file of their own.
+
+use smallvec::SmallVec;
+
+use super::{Choice, Matcher, Surroundings, WORK_A_STEP};
+use crate::error::Result;
+use crate::matching::pattern::{Fresh, Name, Op, Pattern, Register};
+use crate::matching::value::{Item, Run, Value, have_same_head};
+use crate::term::{Heap, TermId};
+
+/// How much work there is between two looks at the budget.
+const SLICE: u64 = 1 << 12;
+
+/// The operation that is running, and how far it had got if it is being tried again.
+#[derive(Clone, Copy)]
+pub(super) struct Attempt {
+    at: usize,
+    pub(super) resumed: Option<[usize; 2]>,
+}
+
+/// A matcher at work on one search.
+pub(super) struct Machine<'a> {
+    pub(super) state: &'a mut Matcher,
+    pub(super) pattern: &'a Pattern,
+    pub(super) heap: &'a Heap,
+    surroundings: Surroundings<'a>,
+    variables: usize,
+    registers: usize,
+    pub(super) work: u64,
+    next_check: u64,
+}
+
+impl<'a> Machine<'a> {
+    #[inline]
+    pub(super) fn new(
+        state: &'a mut Matcher,
+        pattern: &'a Pattern,
+        surroundings: Surroundings<'a>,
+        (variables, registers): (usize, usize),
+        work: u64,
+    ) -> Machine<'a> {
+        Machine {
+            state,
+            pattern,
+            heap: surroundings.heap,
+            surroundings,
+            variables,
+            registers,
+            work,
+            next_check: work + SLICE,
+        }
+    }
+
+    #[inline]
+    pub(super) fn spend(&mut self, work: usize) -> Result<()> {
+        self.work += work as u64;
+        if self.work < self.next_check { Ok(()) } else { self.check_budget() }
+    }
+
+    #[cold]
+    fn check_budget(&mut self) -> Result<()> {
+        let Surroundings { budget, steps, .. } = self.surroundings;
+        self.next_check = self.work + SLICE;
+        budget.check_steps(steps.saturating_add(self.work / WORK_A_STEP))?;
+        // The heap may be mostly garbage here, so only the search's own memory is held against the limit.
+        budget.check(self.state.search_bytes() + budget.baseline())
+    }
+
+    #[inline]
+    fn write(&mut self, cell: usize, value: Value) {
+        let old = std::mem::replace(&mut self.state.cells[cell], value);
+        self.state.trail.push((cell, old));
+    }
+
+    #[inline]
+    pub(super) fn get(&self, register: Register) -> Value {
+        self.state.cells[self.registers + register.0 as usize]
+    }
+
+    #[inline]
+    pub(super) fn set(&mut self, register: Register, value: Value) {
+        self.write(self.registers + register.0 as usize, value);
+    }
+
+    #[inline]
+    pub(super) fn value(&self, name: Name) -> Value {
+        self.state.cells[self.variables + name.0 as usize]
+    }
+
+    #[inline]
+    pub(super) fn bind(&mut self, name: Name, value: Value) {
+        self.write(self.variables + name.0 as usize, value);
+    }
+
+    #[inline]
+    pub(super) fn term(&self, register: Register) -> TermId {
+        let Value::Term(term) = self.get(register) else { unreachable!("the register holds a term") };
+        term
+    }
+
+    #[inline]
+    pub(super) fn list(&self, register: Register) -> Run {
+        let Value::Run(run) = self.get(register) else { unreachable!("the register holds a list") };
+        run
+    }
+
+    #[inline]
+    pub(super) fn number(&self, register: Register) -> usize {
+        let Value::Number(number) = self.get(register) else { unreachable!("the register holds a number") };
+        number as usize
+    }
+
+    #[inline]
+    pub(super) fn item(&self, run: Run, index: usize) -> Item {
+        run.item(index, self.heap, &self.state.pool)
+    }
+
+    /// Notes that the operation has another alternative. What it has put on the stacks by now is kept for that.
+    #[inline]
+    pub(super) fn offer(&mut self, attempt: Attempt, state: [usize; 2]) {
+        self.state.choices.push(Choice { at: attempt.at, heights: self.state.heights(), state });
+    }
+
+    /// Runs from `start`, or else from the latest choice, until it succeeds or only `floor` choices are left.
+    pub(super) fn run(&mut self, mut start: Option<usize>, floor: usize) -> Result<bool> {
+        loop {
+            let mut attempt = match start.take() {
+                Some(at) => Attempt { at, resumed: None },
+                None if self.state.choices.len() == floor => return Ok(false),
+                None => {
+                    let Choice { at, heights, state } = self.state.choices.pop().expect("a choice is open");
+                    self.state.restore(heights);
+                    self.spend(1)?;
+                    Attempt { at, resumed: Some(state) }
+                }
+            };
+            loop {
+                let next = match self.pattern.ops[attempt.at] {
+                    Op::Succeed => return Ok(true),
+                    Op::Jump(target) => target,
+                    Op::Fork(target) if attempt.resumed.is_some() => target,
+                    Op::Recall { name, otherwise, .. } if self.value(name) == Value::Unbound => otherwise,
+                    ref op if self.passes(op, attempt)? => attempt.at + 1,
+                    _ => break,
+                };
+                attempt = Attempt { at: next, resumed: None };
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn passes(&mut self, op: &'a Op, attempt: Attempt) -> Result<bool> {
+        let heap = self.heap;
+        match *op {
+            Op::Is { from, term } => return Ok(self.term(from) == term),
+            Op::Bind { from, name } => match self.value(name) {
+                Value::Unbound => self.bind(name, self.get(from)),
+                value => return Ok(value == self.get(from)),
+            },
+            Op::BindHead { from, name } => match self.value(name) {
+                Value::Head(other) => return Ok(have_same_head(heap, self.term(from), other)),
+                _ => self.bind(name, Value::Head(self.term(from))),
+            },
+            Op::Enter { from, head, fewest, is_exact, list } => {
+                let args = Run::arguments(heap, self.term(from));
+                if !head.admits(heap, args.node)
+                    || args.len() < fewest as usize
+                    || (is_exact && args.len() > fewest as usize)
+                {
+                    return Ok(false);
+                }
+                self.set(list, Value::Run(args));
+            }
+            Op::Take { list, from_end, to } => {
+                let items = self.list(list);
+                let Some(last) = items.len().checked_sub(1) else { return Ok(false) };
+                let (index, rest) = if from_end { (last, items.split_at(last).0) } else { (0, items.split_at(1).1) };
+                self.set(to, Value::Term(self.item(items, index).term));
+                self.set(list, Value::Run(rest));
+            }
+            Op::TakeStep { list, head, to } => {
+                let path = self.list(list);
+                let Some(step) =
+                    (path.len() > 0).then(|| self.item(path, 0)).filter(|step| head.admits(heap, step.term))
+                else {
+                    return Ok(false);
+                };
+                let (before, rest) = Run::arguments(heap, step.term).split_at(step.index as usize);
+                let values = [Value::Term(step.term), Value::Run(before), Value::Run(rest.split_at(1).1)];
+                to.into_iter().zip(values).for_each(|(register, value)| self.set(register, value));
+                self.set(list, Value::Run(path.split_at(1).1));
+            }
+            Op::IsEmpty(list) => return Ok(self.list(list).len() == 0),
+            Op::Split(ref split) => return self.split(split, attempt),
+            Op::Descend(ref descend) => return self.descend(descend, attempt),
+            Op::Found(counter) => {
+                let counter = self.number(counter);
+                self.state.words[counter] += 1;
+            }
+            Op::Accepts { list, automaton } => return self.accepts(automaton, self.list(list)),
+            Op::Gather(index) => return self.gather(&self.pattern.unordered[index]),
+            Op::Pick { unordered, element, to } => {
+                return self.pick(&self.pattern.unordered[unordered], element, to, attempt);
+            }
+            Op::Leftover(index) => self.leftover(&self.pattern.unordered[index])?,
+            Op::Subsequence { list, name, alphabet } => return self.subsequence(list, name, alphabet, attempt),
+            Op::Recall { name, list, .. } => {
+                let value = match self.value(name) {
+                    Value::Term(term) => Value::Run(self.pool([Item::whole(term)])),
+                    run => run,
+                };
+                self.set(list, value);
+            }
+            Op::Copy { from, to } => self.set(to, from.map_or(Value::Unbound, |from| self.get(from))),
+            Op::Join { from, to } => {
+                let items: Vec<_> = from.into_iter().flat_map(|list| self.items(self.list(list))).collect();
+                self.spend(items.len())?;
+                let joined = self.pool(items);
+                self.set(to, Value::Run(joined));
+            }
+            Op::Progress { list, copy } => return Ok(self.get(list) != self.get(copy)),
+            Op::Fork(_) => self.offer(attempt, [0; 2]),
+            Op::Mark(mark) => self.set(mark, Value::Number(self.state.choices.len() as u64)),
+            Op::Commit(mark) => self.state.choices.truncate(self.number(mark)),
+            Op::Scope(scope) => {
+                let index = self.state.open_scope();
+                self.set(scope, Value::Number(index as u64));
+            }
+            Op::Fresh(ref fresh) => return self.spend(1).map(|()| self.passes_fresh(fresh, attempt)),
+            Op::Jump(_) | Op::Succeed => unreachable!("the loop takes these"),
+        }
+        Ok(true)
+    }
+
+    pub(super) fn items(&self, run: Run) -> impl Iterator<Item = Item> {
+        (0..run.len()).map(move |index| self.item(run, index))
+    }
+
+    pub(super) fn pool(&mut self, items: impl IntoIterator<Item = Item>) -> Run {
+        let start = self.state.pool.len();
+        self.state.pool.extend(items);
+        Run::pooled(&self.state.pool, start)
+    }
+
+    fn passes_fresh(&mut self, Fresh { scope, names, list }: &Fresh, attempt: Attempt) -> bool {
+        let mut place = SmallVec::<[u64; 4]>::from_slice(&[attempt.at as u64]);
+        if let Some((list, copies)) = list {
+            place.push(self.list(*list).len() as u64);
+            place.extend(copies.iter().map(|&copy| u64::from(self.get(copy) == self.get(*list))));
+        }
+        self.is_fresh(self.number(*scope), place, names)
+    }
+
+    /// Adds some numbers and the values of some variables to a scope, and returns whether they are new to it.
+    pub(super) fn is_fresh(&mut self, scope: usize, numbers: impl IntoIterator<Item = u64>, names: &[Name]) -> bool {
+        let tuple: SmallVec<[Value; 8]> =
+            numbers.into_iter().map(Value::Number).chain(names.iter().map(|&name| self.value(name))).collect();
+        self.state.scopes[scope].insert(&tuple, self.heap, &self.state.pool)
+    }
+}

@@ -1,0 +1,163 @@
+//! Choosing the prefix of a list that a sequence variable takes, and running automata over lists.
+
+use num_integer::Integer;
+
+use super::run::{Attempt, Machine};
+use crate::error::Result;
+use crate::matching::pattern::{AutomatonId, Filter, Label, Rest, Split};
+use crate::matching::value::{Item, Run, Value};
+use crate::regular::{State, accepts, is_dead};
+
+/// The lengths that the rest of a list leaves possible for a prefix.
+#[derive(Clone, Copy)]
+struct Room {
+    /// The items that the prefix, its repetitions and the other unbound variables share.
+    free: usize,
+    repetitions: usize,
+    /// What the others take is a multiple of this. It is zero if there are none.
+    grain: usize,
+}
+
+impl Room {
+    #[inline]
+    fn allows(self, len: usize) -> bool {
+        self.grain == 1 || (self.free - len * self.repetitions).is_multiple_of(self.grain)
+    }
+}
+
+impl Machine<'_> {
+    #[inline]
+    fn room(&self, split: &Split, available: usize) -> Option<Room> {
+        let free = available.checked_sub(split.lengths.terms)?;
+        let mut room = Room { free, repetitions: 1, grain: usize::from(split.lengths.is_open) };
+        for &(name, count) in &split.lengths.named {
+            match self.value(name) {
+                _ if Some(name) == split.name => room.repetitions += count,
+                Value::Run(run) => room.free = room.free.checked_sub(count * run.len())?,
+                _ => room.grain = if count == 1 { 1 } else { room.grain.gcd(&count) },
+            }
+        }
+        Some(room)
+    }
+
+    pub(super) fn split(&mut self, split: &Split, attempt: Attempt) -> Result<bool> {
+        let items = self.list(split.list);
+        let Some(room) = self.room(split, items.len()) else { return Ok(false) };
+        let longest = if room.repetitions == 1 { room.free } else { room.free / room.repetitions };
+        let len = match split.name.map(|name| self.value(name)) {
+            Some(Value::Run(value)) => {
+                let pool = &self.state.pool;
+                let fits = value.len() <= longest && room.allows(value.len());
+                if !fits || !Run::is_same(self.heap, (value, pool), (items.split_at(value.len()).0, pool)) {
+                    return self.spend(if fits { value.len() / 8 } else { 0 }).map(|()| false);
+                }
+                self.set(split.list, Value::Run(items.split_at(value.len()).1));
+                self.spend(value.len() / 8)?;
+                return split.automaton.map_or(Ok(true), |automaton| self.accepts(automaton, value));
+            }
+            _ if room.grain == 0 && split.automaton.is_none() => room.allows(longest).then_some(longest),
+            _ => self.next_length(split, items, (room, longest), attempt)?,
+        };
+        let Some((prefix, rest)) = len.map(|len| items.split_at(len)) else { return Ok(false) };
+        split.name.into_iter().for_each(|name| self.bind(name, Value::Run(prefix)));
+        self.set(split.list, Value::Run(rest));
+        Ok(true)
+    }
+
+    /// The next length that the automaton accepts and that leaves the right item next. The automaton's state is kept
+    /// between alternatives, so all of them together take one pass.
+    #[inline]
+    fn next_length(
+        &mut self,
+        split: &Split,
+        items: Run,
+        (room, longest): (Room, usize),
+        attempt: Attempt,
+    ) -> Result<Option<usize>> {
+        let next = match split.next.1.map(|name| self.value(name)) {
+            Some(Value::Term(term)) => Filter::Is(term),
+            _ => split.next.0,
+        };
+        let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
+        let automaton = split.automaton.map(|id| &self.pattern.automata[id.0]);
+        let mut state = match automaton {
+            Some(automaton) if first == 0 => automaton.start().clone(),
+            _ => self.state.words.drain(words..).collect(),
+        };
+        for len in first..=longest {
+            self.spend(1)?;
+            if let Some(automaton) = automaton {
+                if len > 0 {
+                    let item = self.item(items, len - 1);
+                    state = automaton.step(&state, |label| self.admits(label, item))?;
+                }
+                if is_dead(&state) {
+                    break;
+                }
+                if !accepts(&state) {
+                    continue;
+                }
+            }
+            if (next == Filter::Any || next.admits(self.heap, self.item(items, len).term)) && room.allows(len) {
+                if len < longest {
+                    self.state.words.extend_from_slice(&state);
+                    self.offer(attempt, [len + 1, words]);
+                }
+                return Ok(Some(len));
+            }
+        }
+        Ok(None)
+    }
+
+    pub(super) fn accepts(&mut self, automaton: AutomatonId, items: Run) -> Result<bool> {
+        let mut last = false;
+        let count =
+            self.scan(automaton, items.len(), |this, index| this.item(items, index), |is_accepted| last = is_accepted)?;
+        Ok(last && count == items.len())
+    }
+
+    /// Runs an automaton over up to `len` items, and reports for each prefix whether it is accepted. Returns the length
+    /// of the last, after which none is.
+    #[inline]
+    pub(super) fn scan(
+        &mut self,
+        automaton: AutomatonId,
+        len: usize,
+        item: impl Fn(&Self, usize) -> Item,
+        mut report: impl FnMut(bool),
+    ) -> Result<usize> {
+        let automaton = &self.pattern.automata[automaton.0];
+        let mut state: State = automaton.start().clone();
+        for index in 0..len {
+            report(accepts(&state));
+            self.spend(state.len())?;
+            let item = item(self, index);
+            state = automaton.step(&state, |label| self.admits(label, item))?;
+            if is_dead(&state) {
+                return Ok(index);
+            }
+        }
+        report(accepts(&state));
+        Ok(len)
+    }
+
+    #[inline]
+    pub(super) fn admits(&mut self, label: &Label, item: Item) -> Result<bool> {
+        match label.rest {
+            _ if !label.filter.admits(self.heap, item.term) => Ok(false),
+            Rest::Nothing => Ok(true),
+            Rest::Test(test) => self.test(test, item),
+            Rest::Sides(before, after) => self.may_have_hole(item, before, after),
+        }
+    }
+
+    fn test(&mut self, test: usize, item: Item) -> Result<bool> {
+        let ((start, subject), heights, floor) =
+            (self.pattern.tests[test], self.state.heights(), self.state.choices.len());
+        self.set(subject, Value::Term(item.term));
+        let passes = self.run(Some(start), floor)?;
+        self.state.choices.truncate(floor);
+        self.state.restore(heights);
+        Ok(passes)
+    }
+}

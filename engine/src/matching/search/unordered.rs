@@ -1,0 +1,194 @@
+//! Choosing the arguments for an unordered pattern.
+//!
+//! An element takes an argument only if a bipartite matching still gives each remaining element one that it could
+//! match. So no permutation is tried that the elements' shapes rule out.
+
+use foldhash::{HashMap, HashSet};
+
+use super::run::{Attempt, Machine};
+use crate::error::Result;
+use crate::matching::pattern::{AutomatonId, Name, Register, Unordered};
+use crate::matching::value::{Run, Value};
+
+/// For each element, its count of candidates and then those. With `k` elements, `k` candidates are as good as more.
+#[derive(Clone, Copy)]
+struct Table<'a> {
+    words: &'a [u64],
+    elements: usize,
+}
+
+impl<'a> Table<'a> {
+    fn candidates(self, element: usize) -> &'a [u64] {
+        let row = &self.words[element * (self.elements + 1)..];
+        &row[1..][..row[0] as usize]
+    }
+
+    /// Finds an argument for the element, moving others if need be. An argument without an owner is picked already.
+    fn assign(self, element: usize, owners: &mut HashMap<u64, Option<usize>>, visited: &mut HashSet<u64>) -> bool {
+        let candidates = self.candidates(element).iter().copied();
+        let found = candidates.clone().find(|index| !owners.contains_key(index)).or_else(|| {
+            candidates.into_iter().find(|&index| {
+                visited.insert(index) && owners[&index].is_some_and(|owner| self.assign(owner, owners, visited))
+            })
+        });
+        found.map(|index| owners.insert(index, Some(element))).is_some()
+    }
+}
+
+impl Machine<'_> {
+    pub(super) fn gather(&mut self, unordered: &Unordered) -> Result<bool> {
+        let (items, start, count) = (self.list(unordered.list), self.state.words.len(), unordered.elements.len());
+        for element in &unordered.elements {
+            let row = self.state.words.len();
+            self.state.words.push(0);
+            for index in 0..items.len() {
+                self.spend(1)?;
+                if self.admits(&element.label, self.item(items, index))? {
+                    self.state.words.push(index as u64);
+                    self.state.words[row] += 1;
+                    if self.state.words[row] == count as u64 {
+                        break;
+                    }
+                }
+            }
+            self.state.words.resize(row + 1 + count, 0);
+            self.set(element.pick, Value::Unbound);
+        }
+        self.set(unordered.table, Value::Number(start as u64));
+        self.is_feasible(unordered, None)
+    }
+
+    fn picks(&self, unordered: &Unordered) -> impl Iterator<Item = Option<u64>> {
+        unordered
+            .elements
+            .iter()
+            .map(|element| if let Value::Number(index) = self.get(element.pick) { Some(index) } else { None })
+    }
+
+    /// Whether every element could have an argument, given the picks so far and one more.
+    fn is_feasible(&mut self, unordered: &Unordered, pick: Option<(usize, u64)>) -> Result<bool> {
+        let elements = unordered.elements.len();
+        self.spend(elements * elements / 4)?;
+        let table = Table { words: &self.state.words[self.number(unordered.table)..], elements };
+        let picks = || {
+            self.picks(unordered)
+                .enumerate()
+                .map(|(element, index)| index.or(pick.filter(|pick| pick.0 == element).map(|pick| pick.1)))
+        };
+        let scarce = || {
+            (0..).zip(picks()).filter(|&(element, index)| index.is_none() && table.candidates(element).len() < elements)
+        };
+        if scarce().next().is_none() {
+            return Ok(true);
+        }
+        let mut owners = picks().flatten().map(|index| (index, None)).collect();
+        Ok(scarce().all(|(element, _)| table.assign(element, &mut owners, &mut HashSet::default())))
+    }
+
+    pub(super) fn pick(
+        &mut self,
+        unordered: &Unordered,
+        number: usize,
+        to: Register,
+        attempt: Attempt,
+    ) -> Result<bool> {
+        let (element, items) = (&unordered.elements[number], self.list(unordered.list));
+        let is_free = |this: &Self, index: usize| !this.picks(unordered).any(|pick| pick == Some(index as u64));
+        let [first, scope] = attempt.resumed.unwrap_or_else(|| {
+            [element.twin.map_or(0, |twin| self.number(unordered.elements[twin].pick) + 1), self.state.open_scope()]
+        });
+        // An argument that equals one tried before leaves the same rest: anywhere if order is no matter, else next to it.
+        let mut previous = attempt.resumed.map(|_| self.item(items, first - 1).term);
+        if let Some(term) = previous.filter(|_| !unordered.keeps_order) {
+            self.state.scopes[scope].insert(&[Value::Term(term)], self.heap, &[]);
+        }
+        for index in first..items.len() {
+            self.spend(1)?;
+            let item = self.item(items, index);
+            if !is_free(self, index)
+                || previous.replace(item.term) == Some(item.term)
+                || !self.admits(&element.label, item)?
+                || self.state.scopes[scope].contains(&[Value::Term(item.term)], self.heap, &[])
+                || !self.is_feasible(unordered, Some((number, index as u64)))?
+            {
+                continue;
+            }
+            let (mut twins, mut later) = (element.later_twins, index + 1..items.len());
+            while twins > 0 {
+                let Some(other) = later.next() else { return Ok(false) };
+                self.spend(1)?;
+                twins -= usize::from(is_free(self, other) && self.admits(&element.label, self.item(items, other))?);
+            }
+            self.offer(attempt, [index + 1, scope]);
+            self.set(element.pick, Value::Number(index as u64));
+            self.set(to, Value::Term(item.term));
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    /// Takes the items at some increasing indices out of a list.
+    fn remove(&mut self, list: Register, indices: &[u64]) -> Result<()> {
+        let (items, start, mut indices) = (self.list(list), self.state.pool.len(), indices.iter().peekable());
+        for index in (0..items.len()).filter(|&index| indices.next_if_eq(&&(index as u64)).is_none()) {
+            self.state.pool.push(self.item(items, index));
+        }
+        self.set(list, Value::Run(Run::pooled(&self.state.pool, start)));
+        self.spend(items.len() / 4)
+    }
+
+    pub(super) fn leftover(&mut self, unordered: &Unordered) -> Result<()> {
+        let mut picks: smallvec::SmallVec<[u64; 8]> = self.picks(unordered).flatten().collect();
+        picks.sort_unstable();
+        self.remove(unordered.list, &picks)
+    }
+
+    /// Subsequences come by length, and then by their indices. Those of the last alternative are on the stack of words.
+    pub(super) fn subsequence(
+        &mut self,
+        list: Register,
+        name: Name,
+        alphabet: Option<AutomatonId>,
+        attempt: Attempt,
+    ) -> Result<bool> {
+        let items = self.list(list);
+        let wanted = if let Value::Run(value) = self.value(name) { Some(value) } else { None };
+        let [mut len, words] = attempt.resumed.unwrap_or([wanted.map_or(0, Run::len), self.state.words.len()]);
+        let mut chosen: Vec<_> = self.state.words.drain(words..).collect();
+        // The index to try next for the next place. `None` takes the last place back.
+        let mut next = attempt.resumed.is_none().then_some(0);
+        while next.is_none() || chosen.len() < len {
+            self.spend(1)?;
+            next = match next {
+                Some(index) if index + len - chosen.len() <= items.len() => {
+                    let (item, automaton) = (self.item(items, index), alphabet.map(|id| &self.pattern.automata[id.0]));
+                    let mut fits =
+                        wanted.map_or(automaton.is_none(), |value| self.item(value, chosen.len()).term == item.term);
+                    for label in automaton.iter().flat_map(|automaton| automaton.labels()).filter(|_| wanted.is_none())
+                    {
+                        fits = fits || self.admits(label, item)?;
+                    }
+                    chosen.extend(fits.then_some(index as u64));
+                    Some(index + 1)
+                }
+                _ => match chosen.pop() {
+                    // Taking an equal neighbour in its place would give the same two sequences.
+                    Some(last) => (last as usize + 1..=items.len()).find(|&index| {
+                        index == items.len() || self.item(items, index).term != self.item(items, last as usize).term
+                    }),
+                    None if wanted.is_some() || len >= items.len() => return Ok(false),
+                    None => {
+                        len += 1;
+                        Some(0)
+                    }
+                },
+            };
+        }
+        self.state.words.extend(&chosen);
+        self.offer(attempt, [len, words]);
+        let taken: Vec<_> = chosen.iter().map(|&index| self.item(items, index as usize)).collect();
+        let value = self.pool(taken);
+        self.bind(name, Value::Run(value));
+        self.remove(list, &chosen).map(|()| true)
+    }
+}

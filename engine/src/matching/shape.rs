@@ -1,0 +1,89 @@
+//! How patterns are written as terms. The forms that are not plain applications use reserved symbols.
+
+use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Head {
+    Symbol(Symbol),
+    Variable(Variable),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Shape<'a> {
+    /// A number or a string.
+    Leaf,
+    Individual(Variable),
+    Sequence(Variable),
+    /// A context variable around a term.
+    Context(Variable, TermId),
+    Application {
+        head: Head,
+        args: &'a [TermId],
+        is_unordered: bool,
+    },
+    Hole,
+    /// Of sequences, or of contexts, each in the hole of the one before.
+    Concatenation(&'a [TermId]),
+    Choice(&'a [TermId]),
+    Repetition {
+        body: TermId,
+        at_least_once: bool,
+    },
+    NonEmpty(TermId),
+}
+
+impl<'a> Shape<'a> {
+    pub(crate) fn of(nodes: &'a (impl Nodes + ?Sized), term: TermId) -> Shape<'a> {
+        let (header, args) = (nodes.header(term), nodes.args(term));
+        if let Some(variable) = nodes.variable(term) {
+            return if variable.kind == VariableKind::Sequence {
+                Shape::Sequence(variable)
+            } else {
+                Shape::Individual(variable)
+            };
+        }
+        match header.symbol() {
+            _ if header.is_leaf() => Shape::Leaf,
+            symbol @ (Symbol::APPLY | Symbol::UNORDERED) => match nodes.variable(args[0]) {
+                Some(variable) if variable.kind == VariableKind::Context => Shape::Context(variable, args[1]),
+                variable => Shape::Application {
+                    head: variable.map_or(Head::Symbol(nodes.header(args[0]).symbol()), Head::Variable),
+                    args: &args[1..],
+                    is_unordered: symbol == Symbol::UNORDERED,
+                },
+            },
+            Symbol::HOLE => Shape::Hole,
+            Symbol::CONCATENATION => Shape::Concatenation(args),
+            Symbol::CHOICE => Shape::Choice(args),
+            symbol @ (Symbol::STAR | Symbol::PLUS) => {
+                Shape::Repetition { body: args[0], at_least_once: symbol == Symbol::PLUS }
+            }
+            Symbol::NONEMPTY => Shape::NonEmpty(args[0]),
+            symbol => Shape::Application { head: Head::Symbol(symbol), args, is_unordered: false },
+        }
+    }
+
+    /// Whether, as an argument, it always stands for exactly one term.
+    pub(crate) fn is_single(self) -> bool {
+        matches!(self, Shape::Leaf | Shape::Individual(_) | Shape::Context(..) | Shape::Application { .. })
+    }
+}
+
+/// The pattern proper, and its constraints: each variable, followed by its expression.
+pub(crate) fn without_constraints(nodes: &(impl Nodes + ?Sized), term: TermId) -> (TermId, &[[TermId; 2]]) {
+    match nodes.args(term) {
+        [pattern, constraints @ ..] if nodes.header(term).symbol() == Symbol::WHERE => {
+            (*pattern, constraints.as_chunks().0)
+        }
+        _ => (term, &[]),
+    }
+}
+
+/// Visits each occurrence of a variable. Patterns come from text, so their trees are no larger than it.
+pub(crate) fn each_variable(nodes: &(impl Nodes + ?Sized), term: TermId, mut visit: impl FnMut(Variable)) {
+    let mut pending = vec![term];
+    while let Some(term) = pending.pop() {
+        nodes.variable(term).into_iter().for_each(&mut visit);
+        pending.extend_from_slice(nodes.args(term));
+    }
+}

@@ -1,0 +1,106 @@
+//! What a variable or a register holds. A sequence is a slice of its parent and a context is a path, so binding one
+//! copies nothing.
+
+use crate::term::{Heap, Nodes, TermId};
+
+/// An item of a [`Run`]: a whole term, or a step of a path, which is a term with a hole at one argument.
+#[derive(Clone, Copy)]
+pub(crate) struct Item {
+    pub(crate) term: TermId,
+    /// The argument that the path goes on through.
+    pub(crate) index: u32,
+}
+
+impl Item {
+    pub(super) const NO_INDEX: u32 = u32::MAX;
+
+    pub(super) fn whole(term: TermId) -> Item {
+        Item { term, index: Item::NO_INDEX }
+    }
+
+    /// Steps are the same if their terms are, apart from the hole.
+    #[inline]
+    pub(super) fn is_same(self, other: Item, heap: &Heap) -> bool {
+        if self.term == other.term || self.index == Item::NO_INDEX || self.index != other.index {
+            return self.term == other.term && self.index == other.index;
+        }
+        let (own, others, at) = (heap.args(self.term), heap.args(other.term), self.index as usize);
+        heap.header(self.term) == heap.header(other.term)
+            && own[..at] == others[..at]
+            && own[at + 1..] == others[at + 1..]
+    }
+}
+
+/// A sequence or a path: some words of a node, or, if the node is `NONE`, some items of a pool.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Run {
+    pub(super) node: TermId,
+    pub(super) start: u32,
+    pub(super) end: u32,
+}
+
+impl Run {
+    #[inline]
+    pub(super) fn arguments(heap: &Heap, node: TermId) -> Run {
+        let start = heap.header(node).first_argument() as u32;
+        Run { node, start, end: start + heap.args(node).len() as u32 }
+    }
+
+    /// The end of the pool, from `start` on.
+    pub(super) fn pooled(pool: &[Item], start: usize) -> Run {
+        Run { node: TermId::NONE, start: start as u32, end: pool.len() as u32 }
+    }
+
+    #[inline]
+    pub(crate) fn len(self) -> usize {
+        (self.end - self.start) as usize
+    }
+
+    #[inline]
+    pub(super) fn split_at(self, len: usize) -> (Run, Run) {
+        let middle = self.start + len as u32;
+        (Run { end: middle, ..self }, Run { start: middle, ..self })
+    }
+
+    #[inline]
+    pub(super) fn item(self, index: usize, heap: &Heap, pool: &[Item]) -> Item {
+        match self.node {
+            TermId::NONE => pool[self.start as usize + index],
+            node => Item::whole(heap.words()[node.index() + self.start as usize + index]),
+        }
+    }
+
+    /// Each run comes with its own pool.
+    #[inline]
+    pub(super) fn is_same(heap: &Heap, (a, pool): (Run, &[Item]), (b, other_pool): (Run, &[Item])) -> bool {
+        let is_same_at = |index| a.item(index, heap, pool).is_same(b.item(index, heap, other_pool), heap);
+        a.len() == b.len() && ((a == b && a.node != TermId::NONE) || (0..a.len()).all(is_same_at))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Value {
+    Unbound,
+    Term(TermId),
+    /// The head of this term.
+    Head(TermId),
+    Run(Run),
+    /// The matcher's own bookkeeping.
+    Number(u64),
+}
+
+impl Value {
+    /// The term that keeps it alive, and that a collection may move.
+    pub(super) fn term_mut(&mut self) -> Option<&mut TermId> {
+        match self {
+            Value::Term(term) | Value::Head(term) | Value::Run(Run { node: term, .. }) => Some(term),
+            Value::Unbound | Value::Number(_) => None,
+        }
+    }
+}
+
+/// A leaf is its own head.
+#[inline]
+pub(super) fn have_same_head(heap: &Heap, a: TermId, b: TermId) -> bool {
+    a == b || (heap.header(a).symbol() == heap.header(b).symbol() && !heap.header(a).is_leaf())
+}

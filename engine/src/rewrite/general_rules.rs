@@ -1,0 +1,108 @@
+//! The rules of one label that the matcher runs: those that are not first-order, and those that stand between two such
+//! rules for the same symbol. So a plan has at most one place at which it calls out, and order is kept.
+
+use std::sync::OnceLock;
+
+use foldhash::{HashMap, HashSet};
+
+use super::clause::Clause;
+use super::{Rule, RuleBase};
+use crate::error::Result;
+use crate::matching::{Head, Shape, without_constraints};
+use crate::net::FeatureIndex;
+use crate::term::{Heap, Image, Nodes, Symbol, TermId, VariableKind};
+
+#[derive(Default)]
+pub(super) struct GeneralRules {
+    /// In file order, each with its clause once that is wanted.
+    rules: Vec<(u32, OnceLock<Result<Box<Clause>>>)>,
+    /// By the symbol at the root. `None` has those that may match any.
+    by_symbol: HashMap<Option<Symbol>, Vec<u32>>,
+    /// The symbols with a rule that a change at any depth can make apply.
+    deep: HashSet<Option<Symbol>>,
+    index: OnceLock<FeatureIndex>,
+}
+
+/// The symbol that every instance of a left side has at its root.
+pub(super) fn root_symbol(image: &Image, left: TermId) -> Option<Symbol> {
+    let (pattern, _) = without_constraints(image, left);
+    match Shape::of(image, pattern) {
+        Shape::Leaf => Some(image.header(pattern).symbol()),
+        Shape::Application { head: Head::Symbol(symbol), .. } if symbol != Symbol::SEQUENCE => Some(symbol),
+        _ => None,
+    }
+}
+
+/// For each rule, whether the matcher runs it.
+pub(super) fn classify(image: &Image, rules: &[Rule]) -> Vec<bool> {
+    let labels: HashSet<_> = rules.iter().filter(|rule| rule.is_general).map(|rule| rule.label.0).collect();
+    // The plan for leaves, long terms and variables serves many symbols, so it has no one place to call out at.
+    let is_odd = |left| image.header(left).is_leaf() || image.header(left).short_len().is_none();
+    let mut is_general: Vec<_> =
+        rules.iter().map(|rule| rule.is_general || (labels.contains(&rule.label.0) && is_odd(rule.left))).collect();
+    let mut spans = HashMap::<_, (usize, usize)>::default();
+    for (number, rule) in rules.iter().enumerate().filter(|&(number, _)| is_general[number]) {
+        spans.entry((rule.label.0, root_symbol(image, rule.left))).or_insert((number, number)).1 = number;
+    }
+    for (number, rule) in rules.iter().enumerate().filter(|(_, rule)| labels.contains(&rule.label.0)) {
+        let spans = [None, root_symbol(image, rule.left)].map(|symbol| spans.get(&(rule.label.0, symbol)));
+        let mut spans = spans.into_iter().flatten();
+        is_general[number] |= spans.clone().any(|span| span.0 < number) && spans.any(|span| span.1 > number);
+    }
+    is_general
+}
+
+impl GeneralRules {
+    /// Returns how deep the rule's left side is.
+    pub(super) fn add(&mut self, image: &Image, number: u32, rule: &Rule, is_large: impl Fn(TermId) -> bool) -> usize {
+        let symbol = root_symbol(image, rule.left);
+        self.rules.push((number, OnceLock::new()));
+        self.by_symbol.entry(symbol).or_default().push(number);
+
+        let (mut pending, mut seen, mut reach) = (vec![(rule.left, 0)], HashSet::default(), 0);
+        let mut is_deep = !rule.conditions.is_empty() || image.header(rule.left).symbol() == Symbol::WHERE;
+        while let Some((term, depth)) = pending.pop() {
+            is_deep |= is_large(term)
+                || image
+                    .variable(term)
+                    .is_some_and(|variable| variable.kind == VariableKind::Context || !seen.insert(variable));
+            reach = depth.max(reach);
+            pending.extend(image.args(term).iter().filter(|_| !is_large(term)).map(|&arg| (arg, depth + 1)));
+        }
+        self.deep.extend(is_deep.then_some(symbol));
+        reach
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.rules.len()
+    }
+
+    /// The rules that may apply to a term with this symbol, in no order.
+    #[inline]
+    pub(super) fn for_symbol(&self, symbol: Symbol) -> impl Iterator<Item = u32> {
+        [None, Some(symbol)].into_iter().filter_map(|key| self.by_symbol.get(&key)).flatten().copied()
+    }
+
+    pub(super) fn looks_deep(&self, symbol: Symbol) -> bool {
+        self.deep.contains(&None) || self.deep.contains(&Some(symbol))
+    }
+
+    /// It gives indices for [`GeneralRules::rule`].
+    #[inline]
+    pub(super) fn index(&self, base: &RuleBase) -> &FeatureIndex {
+        self.index.get_or_init(|| {
+            let patterns =
+                (0..).zip(&self.rules).map(|(index, (number, _))| (index, base.rules[*number as usize].left));
+            FeatureIndex::build(&base.image, &patterns.collect::<Vec<_>>())
+        })
+    }
+
+    /// Any heap of the program will do for compiling, since each has the rule's terms under the same handles.
+    #[inline]
+    pub(super) fn rule<'a>(&'a self, base: &'a RuleBase, heap: &Heap, index: u32) -> Result<(&'a Rule, &'a Clause)> {
+        let (number, clause) = &self.rules[index as usize];
+        let rule = &base.rules[*number as usize];
+        let clause = clause.get_or_init(|| Clause::compile(heap, rule).map(Box::new));
+        Ok((rule, clause.as_deref().map_err(Clone::clone)?))
+    }
+}

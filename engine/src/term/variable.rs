@@ -1,0 +1,30 @@
+//! Variables, which only the terms of rules and goals have.
+
+/// What a variable stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum VariableKind {
+    Individual,
+    Sequence,
+    Function,
+    Context,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Variable {
+    /// Its place among the variables of its rule or goal. Each anonymous one has its own.
+    pub(crate) number: u32,
+    pub(crate) kind: VariableKind,
+    pub(crate) is_anonymous: bool,
+}
+
+impl Variable {
+    pub(super) fn to_word(self) -> u32 {
+        self.number << 3 | u32::from(self.is_anonymous) << 2 | self.kind as u32
+    }
+
+    pub(super) fn from_word(word: u32) -> Variable {
+        use VariableKind::*;
+        let kind = [Individual, Sequence, Function, Context][word as usize & 3];
+        Variable { number: word >> 3, kind, is_anonymous: word & 4 != 0 }
+    }
+}

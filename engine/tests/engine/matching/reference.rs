@@ -1,0 +1,339 @@
+//! A naive matcher and rewriter on trees. It follows the rules of Kutsia and Marin, "Matching with Regular Constraints",
+//! section 3, and then filters the matchers by the definitions of the regular languages.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Tree(pub(super) &'static str, pub(super) Vec<Tree>);
+
+/// A variable is its text. An anonymous one ends in `_`.
+pub(super) type Name = &'static str;
+
+#[derive(Clone, Debug)]
+pub(super) enum Pattern {
+    /// An individual or a sequence variable.
+    Variable(Name),
+    /// The head is a symbol or a function variable.
+    Apply(Name, Vec<Pattern>),
+    Unordered(Name, Vec<Pattern>),
+    Context(Name, Box<Pattern>),
+    Hole,
+    Sequence(Vec<Pattern>),
+    Compose(Box<Pattern>, Box<Pattern>),
+    Choice(Box<Pattern>, Box<Pattern>),
+    Star(Box<Pattern>),
+    Plus(Box<Pattern>),
+    NonEmpty(Box<Pattern>),
+}
+
+/// Each constraint comes after those that mention its variable.
+#[derive(Clone, Debug)]
+pub(super) struct Constrained(pub(super) Pattern, pub(super) Vec<(Name, Pattern)>);
+
+/// Every value is a sequence: of one term, of a head without arguments, or of a term with a hole.
+pub(super) type Bindings = BTreeMap<Name, Vec<Tree>>;
+
+fn hole() -> Tree {
+    Tree("hole", Vec::new())
+}
+
+impl Tree {
+    fn plug(&self, term: &Tree) -> Tree {
+        if *self == hole() { term.clone() } else { Tree(self.0, self.1.iter().map(|arg| arg.plug(term)).collect()) }
+    }
+
+    fn has_hole(&self) -> bool {
+        *self == hole() || self.1.iter().any(Tree::has_hole)
+    }
+
+    pub(super) fn size(&self) -> usize {
+        1 + self.1.iter().map(Tree::size).sum::<usize>()
+    }
+
+    /// Each context with the subterm in its hole, in pre-order.
+    fn positions(&self) -> Vec<(Tree, Tree)> {
+        let mut positions = vec![(hole(), self.clone())];
+        for (index, arg) in self.1.iter().enumerate() {
+            positions.extend(arg.positions().into_iter().map(|(context, subterm)| {
+                let mut outer = self.clone();
+                outer.1[index] = context;
+                (outer, subterm)
+            }));
+        }
+        positions
+    }
+}
+
+fn bind(name: Name, value: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
+    let mut bindings = bindings.clone();
+    let fits = name.ends_with('_') || bindings.entry(name).or_insert_with(|| value.to_vec()) == value;
+    if fits { vec![bindings] } else { Vec::new() }
+}
+
+fn then(first: Vec<Bindings>, next: impl Fn(&Bindings) -> Vec<Bindings>) -> Vec<Bindings> {
+    let mut seen = std::collections::BTreeSet::new();
+    first.iter().flat_map(next).filter(|bindings| seen.insert(bindings.clone())).collect()
+}
+
+fn head(name: Name, subject: &Tree, bindings: &Bindings) -> Vec<Bindings> {
+    match name.starts_with("f_") {
+        _ if *subject == hole() => Vec::new(),
+        true => bind(name, &[Tree(subject.0, Vec::new())], bindings),
+        false => (name == subject.0).then(|| bindings.clone()).into_iter().collect(),
+    }
+}
+
+fn sequence(patterns: &[Pattern], subjects: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
+    let Some((first, rest)) = patterns.split_first() else {
+        return subjects.is_empty().then(|| bindings.clone()).into_iter().collect();
+    };
+    let split =
+        |len| then(matches(first, &subjects[..len], bindings), |bindings| sequence(rest, &subjects[len..], bindings));
+    (0..=subjects.len()).flat_map(split).collect()
+}
+
+fn unordered(patterns: &[Pattern], subjects: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
+    let Some((first, rest)) = patterns.split_first() else { return sequence(&[], subjects, bindings) };
+    let subset = |mask: u32| {
+        let side = |bit| {
+            (0..)
+                .zip(subjects)
+                .filter(|(index, _)| mask >> index & 1 == bit)
+                .map(|(_, tree)| tree.clone())
+                .collect::<Vec<_>>()
+        };
+        then(matches(first, &side(1), bindings), |bindings| unordered(rest, &side(0), bindings))
+    };
+    (0..1 << subjects.len()).flat_map(subset).collect()
+}
+
+/// The ways to write a context as one in another's hole.
+fn halves(context: &Tree) -> impl Iterator<Item = (Tree, Tree)> {
+    context.positions().into_iter().filter(|(_, inner)| inner.has_hole())
+}
+
+/// The subjects are a sequence of terms, or one of them has a hole, which only a context expression can match.
+fn matches(pattern: &Pattern, subjects: &[Tree], bindings: &Bindings) -> Vec<Bindings> {
+    let is_context = pattern.has_hole();
+    let is_unit = if is_context { subjects == [hole()] } else { subjects.is_empty() };
+    match (pattern, subjects) {
+        _ if is_context != subjects.iter().any(Tree::has_hole) => Vec::new(),
+        (Pattern::Variable(name), _) if name.starts_with("s_") || subjects.len() == 1 => bind(name, subjects, bindings),
+        (Pattern::Apply(name, args), [subject]) => {
+            then(head(name, subject, bindings), |bindings| sequence(args, &subject.1, bindings))
+        }
+        (Pattern::Unordered(name, args), [subject]) => {
+            then(head(name, subject, bindings), |bindings| unordered(args, &subject.1, bindings))
+        }
+        (Pattern::Context(name, inner), [subject]) => {
+            let positions = subject.positions().into_iter().filter(|(_, subterm)| subterm.has_hole() == is_context);
+            positions
+                .flat_map(|(context, subterm)| {
+                    then(bind(name, &[context], bindings), |bindings| {
+                        matches(inner, std::slice::from_ref(&subterm), bindings)
+                    })
+                })
+                .collect()
+        }
+        (Pattern::Hole | Pattern::Star(_), _) if is_unit => vec![bindings.clone()],
+        (Pattern::Sequence(parts), _) => sequence(parts, subjects, bindings),
+        (Pattern::Compose(outer, inner), [subject]) => halves(subject)
+            .flat_map(|(above, below)| {
+                then(matches(outer, &[above], bindings), |bindings| {
+                    matches(inner, std::slice::from_ref(&below), bindings)
+                })
+            })
+            .collect(),
+        (Pattern::Choice(a, b), _) => {
+            [a, b].into_iter().flat_map(|branch| matches(branch, subjects, bindings)).collect()
+        }
+        (Pattern::NonEmpty(inner), _) if !is_unit => matches(inner, subjects, bindings),
+        (Pattern::Star(body) | Pattern::Plus(body), _) => {
+            let first =
+                if matches!(pattern, Pattern::Star(_)) { Pattern::NonEmpty(body.clone()) } else { (**body).clone() };
+            let rest = Pattern::Star(body.clone());
+            matches(
+                &if is_context {
+                    Pattern::Compose(first.into(), rest.into())
+                } else {
+                    Pattern::Sequence(vec![first, rest])
+                },
+                subjects,
+                bindings,
+            )
+        }
+        _ => Vec::new(),
+    }
+}
+
+impl Constrained {
+    /// Each matcher once, in order.
+    pub(super) fn matchers(&self, subject: &Tree, bindings: &Bindings) -> Vec<Bindings> {
+        let all = then(vec![bindings.clone()], |bindings| matches(&self.0, std::slice::from_ref(subject), bindings));
+        self.1.iter().fold(all, |all, (name, expression)| {
+            then(all, |bindings| {
+                bindings.get(name).map_or(vec![bindings.clone()], |value| matches(expression, value, bindings))
+            })
+        })
+    }
+}
+
+impl Pattern {
+    pub(super) fn parts(&self) -> Vec<&Pattern> {
+        match self {
+            Pattern::Variable(_) | Pattern::Hole => Vec::new(),
+            Pattern::Apply(_, parts) | Pattern::Unordered(_, parts) | Pattern::Sequence(parts) => {
+                parts.iter().collect()
+            }
+            Pattern::Context(_, inner) | Pattern::Star(inner) | Pattern::Plus(inner) | Pattern::NonEmpty(inner) => {
+                vec![inner]
+            }
+            Pattern::Compose(a, b) | Pattern::Choice(a, b) => vec![a, b],
+        }
+    }
+
+    fn has_hole(&self) -> bool {
+        matches!(self, Pattern::Hole) || self.parts().into_iter().any(Pattern::has_hole)
+    }
+
+    /// Its named variables from left to right, with repetitions.
+    pub(super) fn names(&self) -> Vec<Name> {
+        let own = match self {
+            Pattern::Variable(name)
+            | Pattern::Apply(name, _)
+            | Pattern::Unordered(name, _)
+            | Pattern::Context(name, _) => *name,
+            _ => "",
+        };
+        let own = (own.len() > 2 && own.as_bytes()[1] == b'_').then_some(own);
+        own.into_iter().chain(self.parts().into_iter().flat_map(Pattern::names)).collect()
+    }
+
+    pub(super) fn instance(&self, bindings: &Bindings) -> Vec<Tree> {
+        match self {
+            Pattern::Variable(name) => bindings[name].clone(),
+            Pattern::Apply(name, args) => {
+                vec![Tree(
+                    bindings.get(name).map_or(name, |value| value[0].0),
+                    args.iter().flat_map(|arg| arg.instance(bindings)).collect(),
+                )]
+            }
+            Pattern::Context(name, inner) => vec![bindings[name][0].plug(&inner.instance(bindings)[0])],
+            other => panic!("{other} is no template"),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Rule {
+    pub(super) left: Constrained,
+    pub(super) right: Pattern,
+    /// Whether the term is normalised, whether the condition is negated, the term, and its pattern.
+    pub(super) conditions: Vec<(bool, bool, Pattern, Constrained)>,
+}
+
+/// Its methods return `None` when the fuel runs out.
+pub(super) struct Rewriter<'a> {
+    pub(super) rules: &'a [Rule],
+    pub(super) is_outermost: bool,
+    pub(super) fuel: usize,
+}
+
+impl Rewriter<'_> {
+    pub(super) fn normalize(&mut self, mut term: Tree) -> Option<Tree> {
+        loop {
+            if !self.is_outermost {
+                term.1 = term.1.into_iter().map(|arg| self.normalize(arg)).collect::<Option<_>>()?;
+            }
+            let mut positions = term.positions().into_iter().take(if self.is_outermost { usize::MAX } else { 1 });
+            term = loop {
+                let Some((context, subterm)) = positions.next() else { return Some(term) };
+                if let Some(result) = self.step(&subterm)? {
+                    break Some(context.plug(&result)).filter(|term| term.size() < 30)?;
+                }
+            };
+        }
+    }
+
+    fn step(&mut self, term: &Tree) -> Option<Option<Tree>> {
+        self.fuel = self.fuel.checked_sub(1).filter(|_| term.size() < 30 && term.1.len() < 9)?;
+        for rule in self.rules {
+            for bindings in rule.left.matchers(term, &Bindings::new()) {
+                if let Some(bindings) = self.first_answer(&rule.conditions, bindings)? {
+                    return Some(rule.right.instance(&bindings).pop());
+                }
+            }
+        }
+        Some(None)
+    }
+
+    fn first_answer(
+        &mut self,
+        conditions: &[(bool, bool, Pattern, Constrained)],
+        bindings: Bindings,
+    ) -> Option<Option<Bindings>> {
+        let Some(((is_normalised, is_negated, term, pattern), rest)) = conditions.split_first() else {
+            return Some(Some(bindings));
+        };
+        let term = term.instance(&bindings).remove(0);
+        let mut answers = pattern.matchers(&if *is_normalised { self.normalize(term)? } else { term }, &bindings);
+        if *is_negated {
+            answers = answers.is_empty().then_some(bindings).into_iter().collect();
+        }
+        for answer in answers {
+            if let Some(answer) = self.first_answer(rest, answer)? {
+                return Some(Some(answer));
+            }
+        }
+        Some(None)
+    }
+}
+
+pub(super) fn joined(items: &[impl fmt::Display]) -> String {
+    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(",")
+}
+
+impl fmt::Display for Tree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.1.is_empty() { f.write_str(self.0) } else { write!(f, "{}({})", self.0, joined(&self.1)) }
+    }
+}
+
+impl fmt::Display for Pattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Pattern::Variable(name) => f.write_str(name),
+            Pattern::Apply(name, args) => write!(f, "{name}({})", joined(args)),
+            Pattern::Unordered(name, args) => write!(f, "{name}{{ {} }}", joined(args)),
+            Pattern::Context(name, inner) => write!(f, "{name}({inner})"),
+            Pattern::Hole => f.write_str("hole"),
+            Pattern::Sequence(parts) if parts.is_empty() => f.write_str("eps"),
+            Pattern::Sequence(parts) => write!(f, "({})", joined(parts)),
+            Pattern::Compose(outer, inner) => write!(f, "cconc({outer}, {inner})"),
+            Pattern::Choice(a, b) => write!(f, "({a} | {b})"),
+            Pattern::Star(body) => write!(f, "(({body})*)"),
+            Pattern::Plus(body) => write!(f, "(({body})+)"),
+            Pattern::NonEmpty(body) => write!(f, "nonempty({body})"),
+        }
+    }
+}
+
+impl Constrained {
+    pub(super) fn where_clause(&self) -> String {
+        let constraints: Vec<_> = self.1.iter().map(|(name, expression)| format!("{name} in {expression}")).collect();
+        if constraints.is_empty() { String::new() } else { format!(" where [{}]", joined(&constraints)) }
+    }
+}
+
+impl fmt::Display for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ==> {}{} :- true", self.left.0, self.right, self.left.where_clause())?;
+        for (is_normalised, is_negated, term, pattern) in &self.conditions {
+            let (sign, arrow) =
+                (if *is_negated { "\\+ " } else { "" }, if *is_normalised { ["", "=>*"] } else { ["id :: ", "==>"] });
+            write!(f, ", {sign}{}{term} {} {}{}", arrow[0], arrow[1], pattern.0, pattern.where_clause())?;
+        }
+        f.write_str(".\n")
+    }
+}
