@@ -9,7 +9,8 @@ use crate::generated::{Bench, nest, random, row, table};
 use crate::process::Recipe;
 
 const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). times(z, _) ==> z. \
-                     times(s(X), Y) ==> plus(Y, times(X, Y)). same(X, X) ==> yes. a ==> b.\n";
+                     times(s(X), Y) ==> plus(Y, times(X, Y)). same(X, X) ==> yes. a ==> b. \
+                     num(X) ==> yes :- number(X).\n";
 
 /// Measure how time grows with the size of a term, the number of rules and the number of threads
 #[derive(clap::Args)]
@@ -35,10 +36,11 @@ impl Bench<'_> {
         let table = table(&["outermost", "100,000 steps s", "1,000,000 steps s", "ratio"]);
         let rules = self.file("peano.rho", [PEANO.to_owned()])?;
         let wide = |count| format!("w({})", vec!["a"; count].join(","));
-        let terms: [(&str, &dyn Fn(usize) -> String); 5] = [
+        let terms: [(&str, &dyn Fn(usize) -> String); 6] = [
             ("deep, the redex moving down", &|count| format!("plus({}, z)", nest("s(", count, "z"))),
             ("deep, the redex moving up", &|count| format!("{}z{}", "plus(".repeat(count), ", z)".repeat(count))),
             ("deep, under a non-linear rule", &|count| format!("same(plus({}, z), z)", nest("s(", count, "z"))),
+            ("deep, under a type test", &|count| format!("num(plus({}, z))", nest("s(", count, "z"))),
             ("wide", &wide),
             ("wide, under a non-linear rule", &|count| format!("same({}, z)", wide(count))),
         ];

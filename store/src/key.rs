@@ -35,6 +35,11 @@ pub(crate) fn check_name(name: &str) -> Result<()> {
 impl Key {
     pub(crate) fn new(key: &str) -> Result<Key> {
         check_word(key, "key", LONGEST_KEY)?;
+        if key.starts_with('%') || key.starts_with("/*") {
+            return Err(Error::Invalid(format!(
+                "a key may not start as a comment does, or its export would be one: {key:?}"
+            )));
+        }
         let is_number = |digits: &[u8]| digits.iter().all(u8::is_ascii_digit);
         Ok(match key.as_bytes() {
             digits @ (b"0" | [b'1'..=b'9', ..]) if is_number(digits) => Key::natural(digits),

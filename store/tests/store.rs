@@ -131,7 +131,7 @@ fn a_collection_is_apart_from_one_whose_name_extends_it() {
 fn a_write_with_a_bad_key_stores_nothing() {
     let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let (store, term) = (Store::create(folder.path()).unwrap(), terms.graph("a"));
-    for bad in ["", "two words", "line\n", &"k".repeat(1025)] {
+    for bad in ["", "two words", "line\n", "%1", "/*", &"k".repeat(1025)] {
         assert!(matches!(store.write("c", [("good", &term), (bad, &term)]), Err(Error::Invalid(_))), "{bad:?}");
     }
     assert!(store.entry("c", "good").unwrap().is_none());

@@ -26,8 +26,10 @@ pub(super) fn run(Arguments { connect, requests }: Arguments) -> Result<Status> 
     stream.set_nodelay(true).map_err(failed)?;
     let is_interactive = requests.is_empty() && io::stdin().is_terminal();
     let input: Box<dyn Read + Send> = match requests.is_empty() {
-        true => Box::new(io::stdin()),
-        false => Box::new(io::Cursor::new(requests.join("\n") + "\n")),
+        true => Box::new(io::stdin().chain(&b"\n"[..])),
+        false => {
+            Box::new(io::Cursor::new(requests.iter().map(|request| one_request(request)).collect::<Result<String>>()?))
+        }
     };
     // Sending and receiving are apart, so that any amount can be pipelined without either side waiting for the other.
     let (sender, sent) = (stream.try_clone().map_err(failed)?, Arc::new(AtomicU64::new(0)));
@@ -60,6 +62,23 @@ pub(super) fn run(Arguments { connect, requests }: Arguments) -> Result<Status> 
         0 => Ok(status),
         lost => Err(failed(io::Error::other(format!("it closed the connection with {lost} requests unanswered")))),
     }
+}
+
+/// An argument as the protocol wants it. A program of several lines is put between `<<WORD` and `WORD`.
+fn one_request(argument: &str) -> Result<String> {
+    let (request, mut framer) = (format!("{}\n", argument.trim()), Framer::default());
+    framer.push(request.as_bytes());
+    if !matches!(framer.next(true), Some(Frame::Request(first)) if first.len() < request.len()) {
+        return Ok(request);
+    }
+    let mut words = request.split_inclusive(char::is_whitespace);
+    if !words.next().is_some_and(|verb| verb.trim().eq_ignore_ascii_case("LOAD")) {
+        return Err(Failure::usage("an argument is one request, and only LOAD may have several lines"));
+    }
+    words.find(|word| !word.trim().is_empty() && !word.contains('='));
+    let text: String = words.collect();
+    let end = (0..).map(|number| format!("END{number}")).find(|end| !text.contains(end)).expect("the text is finite");
+    Ok(format!("{} <<{end}\n{text}{end}\n", request[..request.len() - text.len()].replace(['\r', '\n'], " ")))
 }
 
 /// Copies the input to the daemon, and counts the requests in it up to a `QUIT`.

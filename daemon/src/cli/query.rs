@@ -14,6 +14,7 @@ pub(super) struct Arguments {
     #[arg(short, long, value_name = "FILE")]
     file: Option<PathBuf>,
     /// The goal
+    #[arg(allow_hyphen_values = true)]
     goal: String,
     /// Stop after this many answers
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]

@@ -4,7 +4,7 @@
 pub(super) const LONGEST_REQUEST: usize = 64 << 20;
 
 pub(crate) enum Frame<'a> {
-    /// A request without its last line end.
+    /// A request with its last line end, if it has one.
     Request(&'a [u8]),
     /// The request is longer than [`LONGEST_REQUEST`]. Nothing after it can be trusted to start one.
     TooLarge,
@@ -61,7 +61,9 @@ impl Framer {
                 Some(word) => (word != line).then_some(word),
             };
             if self.terminator.is_none() || found.is_none() {
-                return Some(Frame::Request(&self.buffer[std::mem::replace(&mut self.start, self.searched)..end]));
+                return Some(Frame::Request(
+                    &self.buffer[std::mem::replace(&mut self.start, self.searched)..self.searched],
+                ));
             }
         }
     }
@@ -82,7 +84,10 @@ mod tests {
                     requests.push(String::from_utf8(request.to_vec()).unwrap());
                 }
             }
-            assert_eq!(requests, ["PING\r", "load format=rho p <<END\na ==> b.\n\nEND", "NORM p 1 <<2", "GET c k"]);
+            assert_eq!(
+                requests,
+                ["PING\r\n", "load format=rho p <<END\na ==> b.\n\nEND\n", "NORM p 1 <<2\n", "GET c k"]
+            );
         }
     }
 }

@@ -53,6 +53,16 @@ impl<'a> Request<'a> {
         Some(self.rest.trim_ascii()).filter(|text| !text.is_empty()).ok_or_else(|| self.malformed())
     }
 
+    /// The same for text that is to be stored, which a lost connection must not have cut short.
+    pub(super) fn whole_text(&self) -> Result<&'a str> {
+        let text = self.text()?;
+        if self.rest.ends_with('\n') {
+            Ok(text)
+        } else {
+            Err(Failure::usage("the request has no line end, so it may be cut short; nothing was stored"))
+        }
+    }
+
     pub(super) fn end(&self) -> Result<()> {
         if self.rest.trim_ascii().is_empty() { Ok(()) } else { Err(self.malformed()) }
     }
@@ -68,7 +78,10 @@ impl<'a> Request<'a> {
             value.transpose().map_err(|_| Failure::usage(format!("{key}= takes a whole number")))
         };
         limits.steps = [limits.steps, number("steps")?].into_iter().flatten().min();
-        limits.time = [limits.time, number("timeout_ms")?.map(Duration::from_millis)].into_iter().flatten().min();
+        limits.time = [limits.time, number("timeout_ms")?.filter(|&ms| ms > 0).map(Duration::from_millis)]
+            .into_iter()
+            .flatten()
+            .min();
         if let Some(size) = self.option("memory") {
             limits.memory = crate::size::parse(size)
                 .map_err(|cause| Failure::usage(format!("memory=: {cause}")))?

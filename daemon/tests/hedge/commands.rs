@@ -1,4 +1,4 @@
-//! `run`, `normalize` and `query`.
+//! `run`, `normalize`, `match` and `query`.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
@@ -91,5 +91,29 @@ fn query_prints_an_answer_or_false() {
     let folder = Folder::new();
     folder.hedge("query -f peano.rho plus(s(z),z)=>*X --stats", "").assert(0, "X = s(z)\n", "steps 2\n");
     folder.hedge("query --pretty X=f(1+2,[a])", "").assert(0, "X = f(1 + 2, [a])\n", "");
-    folder.hedge("query 2<1", "").assert(1, "false\n", "");
+    folder.hedge("query -1<(-2)", "").assert(1, "false\n", "");
+}
+
+#[test]
+fn match_prints_each_terms_matchers() {
+    let (folder, terms) = (Folder::new().with("two", "f(s_, a).\nf(X, s_)"), "f(a, b)\ng\n\nf(a)\n");
+    folder.hedge("match f(s_,X,s_)", terms).assert(0, "X = a\nX = b\nX = a\n", "");
+    folder.hedge("match --count f(s_,X,s_)", terms).assert(0, "2\n0\n1\n", "");
+    folder.hedge("match --first --with-position f(s_,X,s_)", terms).assert(
+        0,
+        "<stdin>:1: X = a\n<stdin>:4: X = a\n",
+        "",
+    );
+    folder.hedge("match --patterns two -", terms).assert(0, "2: X = a\n1: true\n2: X = a\n", "");
+    folder.hedge("match h(s_) --stats", terms).assert(1, "", "rejected_by_net 3\n");
+    folder.hedge("match c_C(s_X)", terms).assert(2, "", "pattern:1:1: the context variable `c_C`");
+}
+
+#[test]
+fn match_keeps_the_order_of_answers_too_many_to_hold() {
+    let (wide, folder) = (format!("f({})\n", vec!["a"; 400].join(",")), Folder::new());
+    let terms = format!("{wide}f(b)\n").repeat(8);
+    let [one, several] =
+        ["1", "4"].map(|threads| folder.hedge(&format!("match --threads {threads} f(s_X,s_Y)"), &terms).out);
+    assert!(one == several && one.lines().count() == 8 * 403);
 }

@@ -15,7 +15,7 @@ fn a_collection_is_imported_normalised_and_exported() {
 #[test]
 fn an_import_goes_on_from_the_highest_key() {
     let folder = Folder::new();
-    folder.hedge("db --data d import --keyed c", "name\ta\n9\tb\n9\tc\n").assert(0, "", "");
+    folder.hedge("db --data d import --keyed c", "name\ta\n  % a note\n/* another */\n9\tb\n9\tc\n").assert(0, "", "");
     folder.hedge("db --data d import c", "d\n").assert(0, "", "");
     folder.hedge("db --data d export --keyed c", "").assert(0, "9\tc\n10\td\nname\ta\n", "");
 }

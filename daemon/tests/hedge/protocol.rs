@@ -40,7 +40,7 @@ impl Daemon {
     #[track_caller]
     fn assert(&self, dialogue: &[(&str, &str)]) {
         let (requests, expected): (Vec<_>, Vec<_>) = dialogue.iter().copied().unzip();
-        assert_eq!(self.exchange(requests.join("\n")).lines().collect::<Vec<_>>(), expected);
+        assert_eq!(self.exchange(requests.join("\n") + "\n").lines().collect::<Vec<_>>(), expected);
     }
 }
 
@@ -122,6 +122,14 @@ fn one_endless_request_does_not_hold_up_another_connection() {
 }
 
 #[test]
+fn a_write_that_may_be_cut_short_is_refused() {
+    let folder = Folder::new();
+    let daemon = Daemon::start(&folder, "1");
+    assert!(daemon.exchange("PUT c k 1234").starts_with("ERR usage the request has no line end"));
+    assert_eq!(daemon.exchange("GET c k"), "ERR not-found no term is stored under c/k\n");
+}
+
+#[test]
 fn an_http_request_runs_nothing() {
     let folder = Folder::new();
     let daemon = Daemon::start(&folder, "1");
@@ -148,6 +156,9 @@ fn the_client_pipelines_any_amount_and_reports_the_worst_reply() {
     };
     let replies = "OK\nERR budget the limit of 5 steps ran out\nOK pong\n";
     client(&[&format!("LOAD p {PEANO}"), "NORM steps=5 p loop", "PING"], "").assert(3, replies, "");
+    client(&["LOAD format=rho q % END0\na ==> b.\nb ==> c.", "NORM q a"], "").assert(0, "OK\nOK c\n", "");
+    client(&["PING\nPING"], "").assert(2, "", "only LOAD may have several lines");
+    client(&[], "PUT c k a").assert(0, "OK\n", "");
     let lines = |line: fn(usize) -> String| (0..100_000).map(line).collect::<String>();
     client(&[], &lines(|n| format!("NORM p plus(s(z), k{n})\n"))).assert(0, &lines(|n| format!("OK s(k{n})\n")), "");
 }

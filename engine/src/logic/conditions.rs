@@ -80,7 +80,7 @@ impl Lowering<'_> {
                 Ok(Normaliser { label: resolve(self, term, label.start())?, order })
             }
             _ => {
-                let message = "unknown strategy; the strategies are innermost(LABEL) and outermost(LABEL)";
+                let message = "unknown strategy; only innermost(LABEL) and outermost(LABEL) are supported yet";
                 Err(Error::new(ErrorKind::NotFound, message).at(strategy.start()))
             }
         }
@@ -173,7 +173,10 @@ impl Lowering<'_> {
                     literal.error(format!("`{name}` needs a strategy here, as in `innermost(main) :: IN {name} OUT`"))
                 );
             }
-            _ => return Err(literal.error(format!("`{name}/{}` is not a built-in condition", operands.len()))),
+            _ => {
+                return Err(literal
+                    .error(format!("`{name}/{}` is not one of the conditions that are supported", operands.len())));
+            }
         }))
     }
 

@@ -142,6 +142,9 @@ fn not_a_rule(head: Syntax<'_>) -> Error {
         (Form::Symbol, arrow @ ("->" | "-->" | "=" | "=>*")) => {
             head.error(format!("a rule's arrow is `==>`, not `{arrow}`"))
         }
+        (Form::Comma, _) => {
+            head.error("a sequence on either side of `==>` needs parentheses, and conditions need `:-` before them")
+        }
         _ => Error::syntax(head.start(), "expected a rule, `left ==> right`; logic clauses are not supported yet"),
     }
 }

@@ -53,6 +53,7 @@ pub(super) enum Rest {
     Sides(AutomatonId, AutomatonId),
 }
 
+#[repr(u8)]
 pub(super) enum Op {
     Is {
         from: Register,
@@ -75,9 +76,11 @@ pub(super) enum Op {
         is_exact: bool,
         list: Register,
     },
+    /// Takes so many terms off the start and the end of a list, into consecutive registers.
     Take {
         list: Register,
-        from_end: bool,
+        first: u32,
+        last: u32,
         to: Register,
     },
     /// Takes a step off a path: its term, and the lists before and after its hole.
@@ -87,6 +90,11 @@ pub(super) enum Op {
         to: [Register; 3],
     },
     IsEmpty(Register),
+    /// Binds a sequence variable to all that is left of a list, or compares that with its value.
+    Rest {
+        list: Register,
+        name: Name,
+    },
     /// Chooses a prefix of a list, the shortest first.
     Split(Box<Split>),
     /// Chooses a subterm, in pre-order.
@@ -208,6 +216,8 @@ pub(crate) struct Pattern {
     /// It starts at the first, with the subject in register zero.
     pub(super) ops: Vec<Op>,
     pub(super) registers: u32,
+    /// Without loops, only a list is written twice on one path, and only that needs undoing.
+    pub(super) has_loops: bool,
     pub(super) automata: Vec<Automaton<Label>>,
     /// Where each test starts, and the register for its term.
     pub(super) tests: Vec<(usize, Register)>,

@@ -70,6 +70,12 @@ impl Run {
         }
     }
 
+    /// The terms, if it is a slice.
+    #[inline]
+    pub(super) fn slice(self, heap: &Heap) -> Option<&[TermId]> {
+        (self.node != TermId::NONE).then(|| &heap.words()[self.node.index() + self.start as usize..][..self.len()])
+    }
+
     /// Each run comes with its own pool.
     #[inline]
     pub(super) fn is_same(heap: &Heap, (a, pool): (Run, &[Item]), (b, other_pool): (Run, &[Item])) -> bool {

@@ -90,6 +90,13 @@ impl Arithmetic {
             (_, Number::Float(_), _) | (_, _, Number::Float(_)) => self.on_floats(to_float(a)?, to_float(b)?),
             _ => match self.on_integers(a.floor(), b.floor(), budget)? {
                 Some(value) => Ok(value.into()),
+                None if self == Divide => {
+                    // Two integers too large for floats may still have a small quotient.
+                    let [a, b] = [a, b].map(Number::floor);
+                    let excess =
+                        a.bits().max(b.bits()).saturating_sub(1000).min(a.bits().min(b.bits()).saturating_sub(64));
+                    self.on_floats(to_float(&(a >> excess).into())?, to_float(&(b >> excess).into())?)
+                }
                 None => self.on_floats(to_float(a)?, to_float(b)?),
             },
         }

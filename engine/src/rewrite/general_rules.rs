@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use foldhash::{HashMap, HashSet};
 
 use super::clause::Clause;
-use super::{Rule, RuleBase};
+use super::{Condition, Rule, RuleBase};
 use crate::error::Result;
 use crate::matching::{Head, Shape, without_constraints};
 use crate::net::FeatureIndex;
@@ -60,7 +60,8 @@ impl GeneralRules {
         self.by_symbol.entry(symbol).or_default().push(number);
 
         let (mut pending, mut seen, mut reach) = (vec![(rule.left, 0)], HashSet::default(), 0);
-        let mut is_deep = !rule.conditions.is_empty() || image.header(rule.left).symbol() == Symbol::WHERE;
+        let mut is_deep =
+            !rule.conditions.iter().all(Condition::tests_head) || image.header(rule.left).symbol() == Symbol::WHERE;
         while let Some((term, depth)) = pending.pop() {
             is_deep |= is_large(term)
                 || image

@@ -4,7 +4,7 @@
 //! is the focus, something below or after it, or an ancestor. An ancestor is tried again only if the step could have
 //! made it a redex:
 //!
-//! - the new subterm is within reach of a left side, through symbols that left sides have;
+//! - the new subterm is within reach of a left side, through symbols that left sides have, or of a type test;
 //! - or a rule matched the ancestor but for a condition, and the step is in an argument that the condition reads;
 //! - or a rule matched it but for an equality, and the rebuilt path already exists in the heap. A node that does not
 //!   exist is equal to nothing, so this look-up usually stops at the first parent.
@@ -308,7 +308,7 @@ impl Walk<'_> {
 
         let mut header = self.rewriter.heap.header(focus);
         for level in (self.floor..=top).rev().take(self.set.reach) {
-            if !self.set.is_inner(header) {
+            if !(self.set.is_inner(header) || (level == top && self.set.tests_heads)) {
                 break;
             }
             header = self.rewriter.zipper.frames[level].header;

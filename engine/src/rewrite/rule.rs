@@ -75,6 +75,18 @@ impl Value {
 }
 
 impl Condition {
+    /// Whether it looks at nothing but the heads of terms.
+    pub(super) fn tests_head(&self) -> bool {
+        use Predicate::*;
+        match self {
+            Condition::Test { predicate, .. } => {
+                matches!(predicate, Integer | Float | Number | String | Atom | Compound)
+            }
+            Condition::Not(conditions) => conditions.iter().all(Condition::tests_head),
+            _ => false,
+        }
+    }
+
     /// Calls `visit` on each value, and on each pattern as if it were one.
     pub(crate) fn each_value(&self, visit: &mut impl FnMut(Value)) {
         match self {

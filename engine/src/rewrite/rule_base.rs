@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use super::general_rules::{self, GeneralRules};
 use super::native::Compiler;
 use super::plan::{self, Op, Plan};
-use super::{Label, Normaliser, Order, Rule};
+use super::{Condition, Label, Normaliser, Order, Rule};
 use crate::term::{Header, Image, Nodes, TermId};
 
 /// A definition under one of the two orders.
@@ -89,6 +89,8 @@ pub(super) struct RuleSet {
     /// The headers below the roots of the left sides, and the greatest depth at which one occurs.
     inner: HashSet<Header>,
     pub(super) reach: usize,
+    /// Whether a condition tests the head of a variable's value, which then counts as within reach.
+    pub(super) tests_heads: bool,
 }
 
 impl RuleSet {
@@ -163,6 +165,8 @@ impl RuleBase {
             }
             None => self.define(label, Shape::Spread(header)),
         };
+        let tests_head = self.rules[rule].conditions.iter().any(Condition::tests_head);
+        self.sets[set].tests_heads |= tests_head;
         if header == Header::VARIABLE {
             return self.sets[set].universal.push(rule as u32);
         }
@@ -175,6 +179,8 @@ impl RuleBase {
                 self.sets[set].inner.insert(self.image.header(pattern));
                 self.sets[set].reach = self.sets[set].reach.max(depth);
                 below.extend(self.image.args(pattern).iter().map(|&arg| (arg, depth + 1)));
+            } else if tests_head {
+                self.sets[set].reach = self.sets[set].reach.max(depth);
             }
         }
     }

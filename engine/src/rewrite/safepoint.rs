@@ -191,7 +191,7 @@ impl Rewriter {
         self.heap.collect_young(&mut self.stack[..roots])?;
         self.statistics.minor_collections += 1;
         let chained = self.heap.young_top - nursery.start;
-        if chained > nursery.len() / 8 * 3 {
+        if chained > nursery.len() / 8 * 5 {
             return Err(Heap::full());
         }
         // A collection costs as much as its survivors, its roots and its chains, so the nursery grows to outweigh them.
@@ -199,7 +199,7 @@ impl Rewriter {
         let wanted = (survivors * 256).min(LARGEST_NURSERY).max(2 * (roots + chained));
         let size = wanted.max((self.collector.young_limit - nursery.start) / 4 * 3).max(SMALLEST_NURSERY);
         self.collector.young_limit =
-            nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 2) };
+            nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 4 * 3) };
         Ok(())
     }
 

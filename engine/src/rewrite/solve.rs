@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::clause::{Clause, Literal, Source};
+use super::clause::{Clause, Literal, Piece, Source};
 use super::{Normaliser, Order, Rewriter, Rule, RuleBase};
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Pattern, Search, Surroundings};
@@ -152,18 +152,28 @@ impl Rewriter {
         Ok(is_found)
     }
 
+    #[inline]
     fn source(&mut self, scope: &Scope<'_>, source: &Source) -> Result<TermId> {
-        let (template, normaliser) = match source {
-            Source::Term(template) => return self.instance(scope, template),
-            Source::NormalForm(template, normaliser) => (template, normaliser.unwrap_or(scope.normaliser)),
-        };
+        match source {
+            Source::Term(template) => self.instance(scope, template),
+            Source::NormalForm(template, normaliser) => {
+                self.normal_form(scope, template, normaliser.unwrap_or(scope.normaliser))
+            }
+        }
+    }
+
+    fn normal_form(&mut self, scope: &Scope<'_>, template: &[Piece], normaliser: Normaliser) -> Result<TermId> {
         let function = match scope.in_rules {
             None if normaliser == scope.normaliser && normaliser.order == Order::Innermost => {
                 let is_pending = self.instantiate(scope, template, Some(normaliser))?;
                 self.sp -= 1;
                 if is_pending { self.call_for(scope.rules, normaliser, self.stack[self.sp]) } else { None }
             }
-            _ => self.instance(scope, template).map(|_| Some(normaliser.into()))?,
+            _ => {
+                let (term, place) = (self.instance(scope, template)?, self.sp);
+                self.stack[place] = term;
+                Some(normaliser.into())
+            }
         };
         // In a rule this is a step, or recursion through conditions would cost nothing.
         self.meter.fuel -= i64::from(scope.in_rules.is_none());

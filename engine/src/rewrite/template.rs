@@ -53,7 +53,15 @@ impl Rewriter {
     }
 
     /// The one term of an instance, not normalised.
+    #[inline]
     pub(super) fn instance(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Result<TermId> {
+        match *template {
+            [Piece::Ground(term)] => return Ok(term),
+            [Piece::Splice(variable)] if let Value::Term(term) = self.matcher.value(scope.frame, variable.number) => {
+                return Ok(term);
+            }
+            _ => {}
+        }
         self.instantiate(scope, template, None)?;
         self.sp -= 1;
         Ok(self.stack[self.sp])

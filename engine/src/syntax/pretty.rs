@@ -121,7 +121,15 @@ impl Layout<'_> {
             (&[left, right], Some(operator), _) if is_bare => {
                 self.parenthesise(operator, priority);
                 self.pieces.push(Piece::Term(right, operand_priority(operator.right), margin));
-                self.pieces.extend([Piece::Infix(symbol), Piece::Term(left, operand_priority(operator.left), margin)]);
+                // A left operand that is open to the right at this priority would take the operator in.
+                let inner = self.operators.roles(self.heap.name(self.heap.header(left).symbol()));
+                let inner = if self.heap.args(left).len() == 2 { inner.infix } else { inner.prefix };
+                let limit = if inner.is_some_and(|inner| inner.right == operator.priority) {
+                    operator.priority - 1
+                } else {
+                    operator.left
+                };
+                self.pieces.extend([Piece::Infix(symbol), Piece::Term(left, operand_priority(limit), margin)]);
             }
             (&[operand], _, Some(operator)) if is_bare => {
                 self.parenthesise(operator, priority);

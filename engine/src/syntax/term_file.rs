@@ -159,7 +159,7 @@ impl<R: Read> TermFile<R> {
         }
         let mut from = self.scanned - self.start;
         let text = &self.buffer[self.start..end];
-        if self.keyed && from == 0 && !text.trim_ascii().is_empty() && !text.starts_with(b"%") {
+        if self.keyed && from == 0 && !matches!(text.trim_ascii_start(), [] | [b'%', ..] | [b'/', b'*', ..]) {
             from = memchr::memchr(b'\t', text).unwrap_or(text.len());
             self.scan.end = from.max(1);
         }

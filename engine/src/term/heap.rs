@@ -107,7 +107,7 @@ impl Heap {
 
     #[cold]
     pub(crate) fn full() -> Error {
-        Error::budget("the heap's address space ran out of memory")
+        Error::budget("a worker's heap is as large as it can be, whatever the memory limit allows")
     }
 
     pub(crate) fn region(&mut self) -> &mut Region {

@@ -2,12 +2,15 @@
 
 use std::cmp::Ordering;
 
-use super::{Heap, Number, TermId, View};
+use super::{Heap, Nodes, Number, TermId, View};
 
 impl Heap {
     /// Compares two interned terms. Only their first differing arguments matter, so this follows a single path.
     pub(crate) fn compare(&self, mut a: TermId, mut b: TermId) -> Ordering {
         while a != b {
+            if let (Some(x), Some(y)) = (self.as_integer(a), self.as_integer(b)) {
+                return x.cmp(&y);
+            }
             match (self.view(a), self.view(b)) {
                 (View::Application(f, xs), View::Application(g, ys)) if f == g => {
                     match xs.iter().zip(ys).find(|(x, y)| x != y) {

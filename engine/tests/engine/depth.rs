@@ -38,6 +38,13 @@ fn a_million_nested_redexes_are_rewritten() {
 }
 
 #[test]
+fn a_guard_that_a_deep_step_cannot_change_is_not_tried_again() {
+    let rules = "len([]) ==> 0.  len([_ | T]) ==> inc(len(T)).  inc(N) ==> M :- integer(N), M is N + 1.
+                 is_q(X) ==> yes :- X == q.";
+    assert_large(rules, &format!("is_q(len([{}]))", vec!["a"; MILLION / 4].join(",")), "is_q(250000)");
+}
+
+#[test]
 fn deep_terms_are_compared() {
     let rules = format!("{PEANO} same(X, X) ==> yes.  less(X, Y) ==> yes :- X @< Y.");
     let (deep, other) = (peano(MILLION), nest("s(", MILLION, "y"));

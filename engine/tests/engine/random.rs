@@ -121,6 +121,7 @@ impl Choices {
                     Condition::Reduces(normaliser, self.term(2, known), self.pattern(1, &mut vocabulary.variables))
                 }
                 4 => Condition::Test(self.pick(&["\\==", "==", "@<"]), self.several(2, |this| this.term(1, known))),
+                5 if self.one_in(2) => Condition::Test("integer", vec![self.term(0, known)]),
                 5 => {
                     let term = self.term(1, known);
                     Condition::Matches(self.pattern(1, &mut vocabulary.variables), term)

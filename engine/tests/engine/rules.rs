@@ -48,8 +48,12 @@ fn outermost_takes_what_it_needs_of_an_endless_term() {
 
 #[test]
 fn outermost_returns_to_an_ancestor_as_soon_as_it_is_a_redex() {
-    let rules = "f(X, X) ==> equal.  g(X) ==> passed :- X == h(h(h(b))).  a ==> b.  b ==> c.";
-    assert_normal_forms(rules, "outermost", &[("f(h(h(h(a))), h(h(h(b))))", "equal"), ("g(h(h(h(a))))", "passed")]);
+    let rules = "f(X, X) ==> equal.  g(X) ==> passed :- X == h(h(h(b))).  k(h(X)) ==> X :- integer(X).  n ==> 1.  1 ==> late.  a ==> b.  b ==> c.";
+    assert_normal_forms(
+        rules,
+        "outermost",
+        &[("f(h(h(h(a))), h(h(h(b))))", "equal"), ("g(h(h(h(a))))", "passed"), ("k(h(n))", "late")],
+    );
 }
 
 #[test]

@@ -7,7 +7,8 @@ use crate::random::{Choices, check};
 use crate::{load, machine, normalize};
 
 fn reader() -> Machine {
-    let operators = ":- op(200, xf, $$). :- op(700, fy, neg). :- op(300, yf, done).";
+    let operators =
+        ":- op(200, xf, $$). :- op(700, fy, neg). :- op(300, yf, done). :- op(500, xfy, ++). :- op(400, fy, #).";
     machine(&load(operators), Options::default(), "innermost")
 }
 
@@ -74,7 +75,8 @@ fn a_malformed_term_is_an_error_with_its_column() {
     ]);
 }
 
-const NAMES: &str = "a f - + * ^ = :- ; \\+ \\ mod neg done $$ ? [] [|] {} , | ! . /* X _ s_x eps é it's -> ==> % e5";
+const NAMES: &str =
+    "a f - + * ^ = :- ; \\+ \\ mod neg done ++ # $$ ? [] [|] {} , | ! . /* X _ s_x eps é it's -> ==> % e5";
 
 fn random_term(choices: &mut Choices, graph: &mut TermGraph, depth: usize) -> u32 {
     let names: Vec<_> = NAMES.split(' ').chain(["", " ", "\n"]).collect();

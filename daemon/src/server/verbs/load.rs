@@ -8,7 +8,7 @@ use hedge_engine::Program;
 use super::{Failure, Job, Request, Result, Worker, reply, short};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, job: &mut Job) -> Result<()> {
-    let (name, text) = (request.word()?, program_text(request.text()?)?);
+    let (name, text) = (request.word()?, program_text(request.whole_text()?)?);
     hedge_store::check_name(name)?;
     if name == "-" {
         return Err(Failure::usage("the name - stands for no program"));

@@ -18,10 +18,13 @@ impl<'a> Compiler<'a> {
         matches!(self.shape(item), Shape::Sequence(variable) if self.name(variable).is_none())
     }
 
-    pub(super) fn take(&mut self, list: Register, from_end: bool) -> Register {
-        let to = self.register();
-        self.emit(Op::Take { list, from_end, to });
-        to
+    /// Returns the register of each term that is taken.
+    pub(super) fn take(&mut self, list: Register, first: usize, last: usize) -> Vec<Register> {
+        let registers: Vec<_> = (0..first + last).map(|_| self.register()).collect();
+        if let Some(&to) = registers.first() {
+            self.emit(Op::Take { list, first: first as u32, last: last as u32, to });
+        }
+        registers
     }
 
     /// Takes the fixed arguments from both ends, and leaves what is between them as a problem.
@@ -31,28 +34,18 @@ impl<'a> Compiler<'a> {
         }
         let start = items.iter().position(|&item| self.is_sequence_variable(item)).unwrap_or(items.len());
         let end = items.iter().rposition(|&item| self.is_sequence_variable(item)).map_or(start, |last| last + 1);
-        for &item in &items[..start] {
-            let from = self.take(list, false);
-            self.term(item, from, problems);
-        }
-        let last: Vec<_> = items[end..].iter().map(|_| self.take(list, true)).collect();
+        let registers = self.take(list, start, items.len() - end);
+        items[..start].iter().zip(&registers).for_each(|(&item, &from)| self.term(item, from, problems));
         match items[start..end] {
             [] => _ = self.emit(Op::IsEmpty(list)),
             ref gaps if gaps.iter().all(|&item| self.is_gap(item)) => {}
-            [only] if let Shape::Sequence(variable) = self.shape(only) => {
-                let (name, lengths) = (self.name(variable), self.lengths(&[]));
-                self.emit(Op::Split(Box::new(Split {
-                    list,
-                    name,
-                    automaton: None,
-                    next: (Filter::Any, None),
-                    lengths,
-                })));
-                problems.extend(name.and_then(|name| self.bound(name)));
+            [only] if let Some(name) = self.nodes.variable(only).and_then(|variable| self.name(variable)) => {
+                self.emit(Op::Rest { list, name });
+                problems.extend(self.bound(name));
             }
             _ => problems.push(Problem::List(&items[start..end], list)),
         }
-        items[end..].iter().zip(last.into_iter().rev()).for_each(|(&item, from)| self.term(item, from, problems));
+        items[end..].iter().zip(&registers[start..]).for_each(|(&item, &from)| self.term(item, from, problems));
     }
 
     pub(super) fn lengths(&self, rest: &[TermId]) -> Lengths {
@@ -78,7 +71,11 @@ impl<'a> Compiler<'a> {
             _ => (self.filter(item), None),
         });
         let automaton = name.and_then(|name| self.guide(name).0);
-        self.emit(Op::Split(Box::new(Split { list, name, automaton, next, lengths })));
+        match name.filter(|_| automaton.is_none() && lengths.terms == 0 && lengths.named.is_empty() && !lengths.is_open)
+        {
+            Some(name) => self.emit(Op::Rest { list, name }),
+            None => self.emit(Op::Split(Box::new(Split { list, name, automaton, next, lengths }))),
+        };
         name.into_iter().for_each(|name| self.check_guided(name));
     }
 
@@ -89,6 +86,7 @@ impl<'a> Compiler<'a> {
         let (opening, scope, mark) = (self.placeholder(), self.register(), self.register());
         // The placeholder before the last gap, and whether a variable may have been bound since.
         let mut last_gap: Option<(usize, bool)> = None;
+        let mut taken = std::collections::VecDeque::new();
         for (index, &item) in items.iter().enumerate() {
             let rest = &items[index + 1..];
             if !self.is_gap(item) {
@@ -98,8 +96,11 @@ impl<'a> Compiler<'a> {
                 if let Shape::Sequence(variable) = self.shape(item) {
                     self.split(list, self.name(variable), rest.first().copied(), self.lengths(rest));
                 } else {
-                    let from = self.take(list, false);
-                    self.whole(item, from);
+                    if taken.is_empty() {
+                        let count = items[index..].iter().take_while(|&&item| !self.is_sequence_variable(item)).count();
+                        taken = self.take(list, count, 0).into();
+                    }
+                    self.whole(item, taken.pop_front().expect("the item was taken"));
                 }
             } else if rest.first().is_none_or(|&next| !self.is_gap(next)) {
                 self.ambiguities += usize::from(last_gap.is_some());

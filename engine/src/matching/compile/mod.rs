@@ -90,7 +90,12 @@ impl Pattern {
             compiler.known.clear();
             compiler.pattern.repeats = Some(compiler.unknown_names(&[&[term], constraints.as_flattened()].concat()));
         }
-        if compiler.pattern.ops.iter().any(|op| matches!(op, Op::Split(_) | Op::Descend(_) | Op::Gather(_))) {
+        if compiler
+            .pattern
+            .ops
+            .iter()
+            .any(|op| matches!(op, Op::Split(_) | Op::Rest { .. } | Op::Descend(_) | Op::Gather(_)))
+        {
             compiler.pattern.pretest = Some((compiler.facts(term).least, compiler.heads(term)));
         }
 
@@ -101,10 +106,27 @@ impl Pattern {
             compiler.whole(term, subject);
             compiler.emit(Op::Succeed);
         }
+        compiler.pattern.drop_placeholders();
         match compiler.here() {
             ..=MOST_OPS => Ok(compiler.pattern),
             _ => Err(Error::budget("the pattern takes too much memory once its constraints are expanded")),
         }
+    }
+
+    fn drop_placeholders(&mut self) {
+        let is_kept: Vec<_> =
+            (1..).zip(&self.ops).map(|(next, op)| !matches!(*op, Op::Jump(target) if target == next)).collect();
+        let addresses: Vec<_> = is_kept
+            .iter()
+            .scan(0, |kept, &is_kept| Some(std::mem::replace(kept, *kept + usize::from(is_kept))))
+            .collect();
+        let mut is_kept = is_kept.into_iter();
+        self.ops.retain(|_| is_kept.next() == Some(true));
+        let targets = self.ops.iter_mut().filter_map(|op| match op {
+            Op::Jump(target) | Op::Fork(target) | Op::Recall { otherwise: target, .. } => Some(target),
+            _ => None,
+        });
+        targets.chain(self.tests.iter_mut().map(|test| &mut test.0)).for_each(|target| *target = addresses[*target]);
     }
 }
 

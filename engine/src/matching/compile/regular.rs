@@ -145,7 +145,7 @@ impl<'a> Compiler<'a> {
         match self.shape(term) {
             Shape::Hole => return,
             shape if shape.is_single() && !walk.is_path => {
-                let from = self.take(list, false);
+                let from = self.take(list, 1, 0)[0];
                 self.whole(term, from);
             }
             _ if !self.is_open(term) => {
@@ -173,6 +173,7 @@ impl<'a> Compiler<'a> {
                 // Only a round that is required may take nothing.
                 let copy = self.register();
                 self.emit(Op::Copy { from: None, to: copy });
+                self.pattern.has_loops = true;
                 let entry = self.placeholder();
                 self.fresh(walk);
                 let fork = self.placeholder();

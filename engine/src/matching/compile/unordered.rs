@@ -42,7 +42,7 @@ impl Compiler<'_> {
         if variables.is_empty() {
             let copy = self.register();
             self.emit(Op::Copy { from: Some(list), to: copy });
-            terms.iter().for_each(|_| _ = self.take(copy, false));
+            self.take(copy, terms.len(), 0);
             self.emit(Op::IsEmpty(copy));
         }
         self.emit(Op::Gather(unordered));

@@ -26,6 +26,7 @@ struct Walk<'a> {
 }
 
 impl Machine<'_> {
+    #[inline(never)]
     pub(super) fn descend(&mut self, descend: &Descend, attempt: Attempt) -> Result<bool> {
         let root = self.term(descend.from);
         if let Some(Value::Run(path)) = descend.name.map(|name| self.value(name)) {

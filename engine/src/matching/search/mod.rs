@@ -16,7 +16,7 @@ use super::seen::Seen;
 use super::value::{Item, Run, Value};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Heap, Moves, Nodes, TermId};
+use crate::term::{Heap, Moves, TermId};
 
 /// This much of the matcher's work counts as one step, so that a step budget bounds a search too.
 const WORK_A_STEP: u64 = 256;
@@ -153,11 +153,9 @@ impl Matcher {
     /// Copies the terms of a sequence.
     #[inline]
     pub(crate) fn copy(&self, heap: &Heap, run: Run, to: &mut [TermId]) {
-        match run.node {
-            TermId::NONE => {
-                to.iter_mut().zip(&self.pool[run.start as usize..]).for_each(|(term, item)| *term = item.term)
-            }
-            node => to.copy_from_slice(&heap.words()[node.index() + run.start as usize..][..run.len()]),
+        match run.slice(heap) {
+            Some(terms) => to.copy_from_slice(terms),
+            None => to.iter_mut().zip(&self.pool[run.start as usize..]).for_each(|(term, item)| *term = item.term),
         }
     }
 
@@ -175,8 +173,10 @@ impl Matcher {
         }
         self.pool.truncate(heights.pool);
         self.words.truncate(heights.words);
-        self.scopes[heights.scopes..self.live_scopes].iter_mut().for_each(Seen::clear);
-        self.live_scopes = heights.scopes;
+        while self.live_scopes > heights.scopes {
+            self.live_scopes -= 1;
+            self.scopes[self.live_scopes].clear();
+        }
     }
 
     fn open_scope(&mut self) -> usize {

@@ -77,8 +77,18 @@ impl<'a> Machine<'a> {
         self.state.cells[self.registers + register.0 as usize]
     }
 
+    /// Gives a register its first value on this path.
     #[inline]
     pub(super) fn set(&mut self, register: Register, value: Value) {
+        if self.pattern.has_loops {
+            self.replace(register, value)
+        } else {
+            self.state.cells[self.registers + register.0 as usize] = value
+        }
+    }
+
+    #[inline]
+    pub(super) fn replace(&mut self, register: Register, value: Value) {
         self.write(self.registers + register.0 as usize, value);
     }
 
@@ -171,13 +181,22 @@ impl<'a> Machine<'a> {
                 }
                 self.set(list, Value::Run(args));
             }
-            Op::Take { list, from_end, to } => {
+            Op::Take { list, first, last, to } => {
                 let items = self.list(list);
-                let Some(last) = items.len().checked_sub(1) else { return Ok(false) };
-                let (index, rest) = if from_end { (last, items.split_at(last).0) } else { (0, items.split_at(1).1) };
-                self.set(to, Value::Term(self.item(items, index).term));
-                self.set(list, Value::Run(rest));
+                let Some(kept) = items.len().checked_sub((first + last) as usize) else { return Ok(false) };
+                for taken in 0..first + last {
+                    let index = taken as usize + if taken < first { 0 } else { kept };
+                    self.set(Register(to.0 + taken), Value::Term(self.item(items, index).term));
+                }
+                self.replace(list, Value::Run(items.split_at(first as usize).1.split_at(kept).0));
             }
+            Op::Rest { list, name } => match self.value(name) {
+                Value::Run(value) => {
+                    self.spend(value.len().min(self.list(list).len()) / 8)?;
+                    return Ok(Run::is_same(heap, (value, &self.state.pool), (self.list(list), &self.state.pool)));
+                }
+                _ => self.bind(name, self.get(list)),
+            },
             Op::TakeStep { list, head, to } => {
                 let path = self.list(list);
                 let Some(step) =
@@ -188,7 +207,7 @@ impl<'a> Machine<'a> {
                 let (before, rest) = Run::arguments(heap, step.term).split_at(step.index as usize);
                 let values = [Value::Term(step.term), Value::Run(before), Value::Run(rest.split_at(1).1)];
                 to.into_iter().zip(values).for_each(|(register, value)| self.set(register, value));
-                self.set(list, Value::Run(path.split_at(1).1));
+                self.replace(list, Value::Run(path.split_at(1).1));
             }
             Op::IsEmpty(list) => return Ok(self.list(list).len() == 0),
             Op::Split(ref split) => return self.split(split, attempt),
@@ -216,11 +235,11 @@ impl<'a> Machine<'a> {
                 let items: Vec<_> = from.into_iter().flat_map(|list| self.items(self.list(list))).collect();
                 self.spend(items.len())?;
                 let joined = self.pool(items);
-                self.set(to, Value::Run(joined));
+                self.replace(to, Value::Run(joined));
             }
             Op::Progress { list, copy } => return Ok(self.get(list) != self.get(copy)),
             Op::Fork(_) => self.offer(attempt, [0; 2]),
-            Op::Mark(mark) => self.set(mark, Value::Number(self.state.choices.len() as u64)),
+            Op::Mark(mark) => self.replace(mark, Value::Number(self.state.choices.len() as u64)),
             Op::Commit(mark) => self.state.choices.truncate(self.number(mark)),
             Op::Scope(scope) => {
                 let index = self.state.open_scope();

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::matching::pattern::{AutomatonId, Filter, Label, Rest, Split};
 use crate::matching::value::{Item, Run, Value};
 use crate::regular::{State, accepts, is_dead};
+use crate::term::Nodes;
 
 /// The lengths that the rest of a list leaves possible for a prefix.
 #[derive(Clone, Copy)]
@@ -51,7 +52,7 @@ impl Machine<'_> {
                 if !fits || !Run::is_same(self.heap, (value, pool), (items.split_at(value.len()).0, pool)) {
                     return self.spend(if fits { value.len() / 8 } else { 0 }).map(|()| false);
                 }
-                self.set(split.list, Value::Run(items.split_at(value.len()).1));
+                self.replace(split.list, Value::Run(items.split_at(value.len()).1));
                 self.spend(value.len() / 8)?;
                 return split.automaton.map_or(Ok(true), |automaton| self.accepts(automaton, value));
             }
@@ -60,12 +61,11 @@ impl Machine<'_> {
         };
         let Some((prefix, rest)) = len.map(|len| items.split_at(len)) else { return Ok(false) };
         split.name.into_iter().for_each(|name| self.bind(name, Value::Run(prefix)));
-        self.set(split.list, Value::Run(rest));
+        self.replace(split.list, Value::Run(rest));
         Ok(true)
     }
 
-    /// The next length that the automaton accepts and that leaves the right item next. The automaton's state is kept
-    /// between alternatives, so all of them together take one pass.
+    /// The next length that the room and the automaton allow, and that leaves the right item next.
     #[inline]
     fn next_length(
         &mut self,
@@ -78,6 +78,34 @@ impl Machine<'_> {
             Some(Value::Term(term)) => Filter::Is(term),
             _ => split.next.0,
         };
+        let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
+        if let (None, 1, Some(terms)) = (split.automaton, room.grain, items.slice(self.heap)) {
+            let skipped = match next {
+                Filter::Any => Some(0),
+                Filter::Is(wanted) => terms[first..=longest].iter().position(|&term| term == wanted),
+                Filter::Head(symbol) => {
+                    terms[first..=longest].iter().position(|&term| self.heap.header(term).symbol() == symbol)
+                }
+            };
+            let found = skipped.map(|skipped| first + skipped);
+            if let Some(len) = found.filter(|&len| len < longest) {
+                self.offer(attempt, [len + 1, words]);
+            }
+            return self.spend(skipped.unwrap_or(longest - first) / 8).map(|()| found);
+        }
+        self.next_guided_length(split, items, (room, longest), next, attempt)
+    }
+
+    /// The automaton's state is kept between alternatives, so all of them together take one pass.
+    #[inline(never)]
+    fn next_guided_length(
+        &mut self,
+        split: &Split,
+        items: Run,
+        (room, longest): (Room, usize),
+        next: Filter,
+        attempt: Attempt,
+    ) -> Result<Option<usize>> {
         let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         let automaton = split.automaton.map(|id| &self.pattern.automata[id.0]);
         let mut state = match automaton {
@@ -109,6 +137,7 @@ impl Machine<'_> {
         Ok(None)
     }
 
+    #[inline(never)]
     pub(super) fn accepts(&mut self, automaton: AutomatonId, items: Run) -> Result<bool> {
         let mut last = false;
         let count =

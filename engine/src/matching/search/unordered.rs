@@ -36,6 +36,7 @@ impl<'a> Table<'a> {
 }
 
 impl Machine<'_> {
+    #[inline(never)]
     pub(super) fn gather(&mut self, unordered: &Unordered) -> Result<bool> {
         let (items, start, count) = (self.list(unordered.list), self.state.words.len(), unordered.elements.len());
         for element in &unordered.elements {
@@ -85,6 +86,7 @@ impl Machine<'_> {
         Ok(scarce().all(|(element, _)| table.assign(element, &mut owners, &mut HashSet::default())))
     }
 
+    #[inline(never)]
     pub(super) fn pick(
         &mut self,
         unordered: &Unordered,
@@ -120,7 +122,7 @@ impl Machine<'_> {
                 twins -= usize::from(is_free(self, other) && self.admits(&element.label, self.item(items, other))?);
             }
             self.offer(attempt, [index + 1, scope]);
-            self.set(element.pick, Value::Number(index as u64));
+            self.replace(element.pick, Value::Number(index as u64));
             self.set(to, Value::Term(item.term));
             return Ok(true);
         }
@@ -133,10 +135,11 @@ impl Machine<'_> {
         for index in (0..items.len()).filter(|&index| indices.next_if_eq(&&(index as u64)).is_none()) {
             self.state.pool.push(self.item(items, index));
         }
-        self.set(list, Value::Run(Run::pooled(&self.state.pool, start)));
+        self.replace(list, Value::Run(Run::pooled(&self.state.pool, start)));
         self.spend(items.len() / 4)
     }
 
+    #[inline(never)]
     pub(super) fn leftover(&mut self, unordered: &Unordered) -> Result<()> {
         let mut picks: smallvec::SmallVec<[u64; 8]> = self.picks(unordered).flatten().collect();
         picks.sort_unstable();
@@ -144,6 +147,7 @@ impl Machine<'_> {
     }
 
     /// Subsequences come by length, and then by their indices. Those of the last alternative are on the stack of words.
+    #[inline(never)]
     pub(super) fn subsequence(
         &mut self,
         list: Register,

@@ -1,8 +1,9 @@
 //! The part of a plan that applies one rule: its bindings, its guards and its right side.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::assembler::{Assembler, Scope};
+use super::watch::{self, subterms};
 use super::{Op, Operand, Slot, Target, Watch};
 use crate::net::Probe;
 use crate::rewrite::rule_base::{Function, RuleBase, Shape};
@@ -52,7 +53,8 @@ impl<'a> Body<'a> {
 
     /// Returns whether the rule can fail. If so, the operations emitted next run when it has.
     pub(super) fn rule(mut self, rule: &Rule) -> bool {
-        let image = &self.base.image;
+        let (base, image) = (self.base, &self.base.image);
+        self.watch(|| watch::of_left_side(base, rule));
         if self.base.definition(self.function).shape == Shape::Whole || image.variable(rule.left).is_some() {
             let subject = self.subject();
             self.bind(rule.left, subject, Normal::BelowTheRoot, true);
@@ -68,9 +70,9 @@ impl<'a> Body<'a> {
             normalises
         });
         let (before, after) = rule.conditions.split_at(first_recursive.unwrap_or(rule.conditions.len()));
-        before.iter().for_each(|condition| self.condition(condition));
+        self.guards(rule, before);
         self.code.emit(Op::Step);
-        after.iter().for_each(|condition| self.condition(condition));
+        self.guards(rule, after);
         let result = match self.normaliser.order {
             Order::Innermost => self.evaluate(rule.right),
             Order::Outermost => self.instantiate(rule.right),
@@ -79,10 +81,21 @@ impl<'a> Body<'a> {
 
         let Some(scope) = self.failure.scope else { return false };
         self.code.place(self.failure.target, scope);
-        if self.normaliser.order == Order::Outermost {
-            self.code.emit(Op::Watch(watch(self.base, rule)));
-        }
         true
+    }
+
+    fn watch(&mut self, watch: impl FnOnce() -> Watch) {
+        if let Some(watch) = (self.normaliser.order == Order::Outermost).then(watch).filter(|watch| watch.0 != 0) {
+            self.code.emit(Op::Watch(watch));
+        }
+    }
+
+    fn guards(&mut self, rule: &Rule, conditions: &[Condition]) {
+        let base = self.base;
+        for condition in conditions {
+            self.watch(|| watch::of_condition(base, rule, condition));
+            self.condition(condition);
+        }
     }
 
     /// Lets the matcher try the general rules. The operations emitted next run if none applies.
@@ -251,42 +264,4 @@ impl<'a> Body<'a> {
 
 fn argument(index: usize) -> Operand {
     Operand::Slot(Slot(index as u32))
-}
-
-/// Every subterm occurrence. Rules come from text, so their trees are no larger than it.
-fn subterms(base: &RuleBase, term: TermId, enter_large: bool) -> impl Iterator<Item = TermId> {
-    let mut pending = smallvec::SmallVec::<[TermId; 8]>::from_slice(&[term]);
-    std::iter::from_fn(move || {
-        let term = pending.pop()?;
-        if enter_large || !base.is_large(term) {
-            pending.extend_from_slice(base.image.args(term));
-        }
-        Some(term)
-    })
-}
-
-/// The arguments in which a change, however deep, could make the rule's guards hold.
-fn watch(base: &RuleBase, rule: &Rule) -> Watch {
-    let variables = |term| subterms(base, term, false).filter(|&term| base.image.variable(term).is_some());
-    let mut in_conditions = HashSet::default();
-    for condition in &rule.conditions {
-        condition.each_value(&mut |value| in_conditions.extend(variables(value.term())));
-    }
-    if in_conditions.contains(&rule.left) {
-        return Watch(u64::MAX);
-    }
-    let mut seen = HashSet::default();
-    let repeated: HashSet<_> = variables(rule.left).filter(|&variable| !seen.insert(variable)).collect();
-    let mut watch = Watch::default();
-    for (index, &arg) in base.image.args(rule.left).iter().enumerate() {
-        for term in subterms(base, arg, false) {
-            if in_conditions.contains(&term) {
-                watch.0 |= Watch::condition(index).0;
-            }
-            if repeated.contains(&term) || base.is_large(term) || base.is_large(rule.left) {
-                watch.0 |= Watch::equality(index).0;
-            }
-        }
-    }
-    watch
 }

@@ -6,6 +6,7 @@
 mod assembler;
 mod body;
 mod select;
+mod watch;
 
 pub(super) use select::make;
 
@@ -69,7 +70,7 @@ pub(super) enum Op {
     },
     /// Charges one step to the budget.
     Step,
-    /// Tells the outermost normaliser which arguments a failed guard depended on.
+    /// Tells the outermost normaliser which arguments the next guard depends on.
     Watch(Watch),
     /// Goes on if the predicate is as expected.
     Test {
