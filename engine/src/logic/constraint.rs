@@ -32,6 +32,15 @@ fn operator(syntax: Syntax<'_>) -> Option<&str> {
     }
 }
 
+fn is_misused_operator(syntax: Syntax<'_>) -> bool {
+    let is_named_so = matches!(syntax.text(), "sstar" | "cstar" | "nonempty" | "sor" | "cor" | "sconc" | "cconc");
+    is_named_so
+        && *syntax.form() == Form::Symbol
+        && !syntax.is_quoted()
+        && operator(syntax).is_none()
+        && !syntax.operands().is_empty()
+}
+
 fn is_bare_context(node: Syntax<'_>) -> bool {
     node.variable() == Some(VariableKind::Context) && node.operands_backwards().next().is_none()
 }
@@ -196,6 +205,13 @@ impl Expression<'_, '_> {
                 let args = [self.lowering.gap()?, self.unit(sort)?, self.lowering.gap()?];
                 self.lowering.application(syntax, &args, Role::Pattern)
             }
+            (None, _) if is_misused_operator(syntax) => {
+                let fault = format!(
+                    "`{0}` has the wrong number of operands; group a sequence as `(a, b)`, and quote a symbol as `'{0}'`",
+                    syntax.text()
+                );
+                Err(self.error(syntax, &fault))
+            }
             (None, Sort::Path) => {
                 Err(self.error(syntax, "a path is made of symbols, function variables and context variables"))
             }
@@ -205,7 +221,10 @@ impl Expression<'_, '_> {
 
     /// A term pattern whose arguments may be expressions. In a context, one of them has the hole.
     fn element(&mut self, syntax: Syntax<'_>, sort: Sort) -> Result<TermId> {
-        if sort == Sort::Sequence && !has_hole(syntax) && syntax.post_order().all(|node| operator(node).is_none()) {
+        if sort == Sort::Sequence
+            && !has_hole(syntax)
+            && syntax.post_order().all(|node| operator(node).is_none() && !is_misused_operator(node))
+        {
             return Ok(self.lowering.terms(syntax, Role::Pattern)?[0]);
         }
         let flatten = |operand| chain(Syntax::ungrouped(operand), |link| *link.form() == Form::Comma);
@@ -226,6 +245,11 @@ impl Expression<'_, '_> {
             {
                 return Err(self
                     .error(operand, "an unordered pattern or a context variable takes no regular operator directly"));
+            }
+            if matches!(syntax.form(), Form::List { .. })
+                && operator(operand).is_some_and(|name| !matches!(name, "|" | "sor"))
+            {
+                return Err(self.error(operand, "a list is made of pairs, so a sequence cannot stand in it"));
             }
             args.push(self.lower(operand, sort)?);
         }

@@ -138,6 +138,7 @@ impl Loader {
 
 fn not_a_rule(head: Syntax<'_>) -> Error {
     match (head.form(), head.text()) {
+        (Form::Symbol, "where") => head.error("a rule's `where` goes after its right side"),
         (Form::Symbol, ":=") => unsupported(head, "strategy definitions"),
         (Form::Symbol, arrow @ ("->" | "-->" | "=" | "=>*")) => {
             head.error(format!("a rule's arrow is `==>`, not `{arrow}`"))

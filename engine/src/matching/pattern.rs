@@ -117,16 +117,13 @@ pub(super) enum Op {
     /// Leaves in the unordered pattern's list only what was not picked.
     Leftover(usize),
     /// Chooses a subsequence of a list, the shortest first, and takes it out.
-    Subsequence {
-        list: Register,
-        name: Name,
-        alphabet: Option<AutomatonId>,
-    },
+    Subsequence(Box<Subsequence>),
 
-    /// Makes a variable's value a list, or jumps if it has none.
+    /// Makes a variable's value a list for a constraint. It jumps if there is none, or if it has been here on this path.
     Recall {
         name: Name,
         list: Register,
+        is_checked: Register,
         otherwise: usize,
     },
     Copy {
@@ -152,6 +149,7 @@ pub(super) enum Op {
     /// Starts an empty set for `Fresh`.
     Scope(Register),
     Fresh(Box<Fresh>),
+    Fail,
     Succeed,
 }
 
@@ -200,6 +198,15 @@ pub(super) struct Unordered {
     pub(super) elements: Vec<Element>,
     /// Whether a named variable takes some of the rest, so that it matters which of two equal arguments is picked.
     pub(super) keeps_order: bool,
+}
+
+pub(super) struct Subsequence {
+    pub(super) list: Register,
+    pub(super) name: Name,
+    /// The automaton whose labels say which items it can take. Without one it can take any.
+    pub(super) alphabet: Option<AutomatonId>,
+    /// The same for each variable after it. What none of them can take, it must.
+    pub(super) later: Vec<Option<AutomatonId>>,
 }
 
 pub(super) struct Element {

@@ -14,7 +14,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Whether it is an anonymous sequence variable.
-    pub(super) fn is_gap(&self, item: TermId) -> bool {
+    fn is_gap(&self, item: TermId) -> bool {
         matches!(self.shape(item), Shape::Sequence(variable) if self.name(variable).is_none())
     }
 

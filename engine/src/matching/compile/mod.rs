@@ -43,6 +43,8 @@ struct Compiler<'a> {
     pattern: Pattern,
     facts: HashMap<TermId, Facts>,
     constraints: HashMap<Name, Vec<TermId>>,
+    /// For each constraint, the register that says whether it has been checked.
+    checks: HashMap<(Name, usize), Register>,
     /// The variables that are sure to have a value here, and to have their constraints checked.
     known: HashSet<Name>,
     /// The patterns of the tests, which are compiled last, with every variable taken for anonymous.
@@ -63,6 +65,7 @@ impl Pattern {
             pattern,
             facts,
             constraints: HashMap::default(),
+            checks: HashMap::default(),
             known,
             tested,
             test_of,

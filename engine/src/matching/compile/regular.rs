@@ -105,7 +105,9 @@ impl<'a> Compiler<'a> {
             } else {
                 self.regular_list(&[expression], list, is_path)
             }
-            self.pattern.ops[recall] = Op::Recall { name, list, otherwise: self.here() };
+            let fresh = self.register();
+            let is_checked = *self.checks.entry((name, index)).or_insert(fresh);
+            self.pattern.ops[recall] = Op::Recall { name, list, is_checked, otherwise: self.here() };
         }
     }
 

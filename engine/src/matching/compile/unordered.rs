@@ -1,7 +1,8 @@
 //! Arguments in any order: `f{…}`.
 
 use super::{Compiler, Problem};
-use crate::matching::pattern::{Element, Op, Register, Unordered};
+use crate::matching::pattern::{Element, Name, Op, Register, Subsequence, Unordered};
+use crate::matching::shape::each_variable;
 use crate::term::TermId;
 
 impl Compiler<'_> {
@@ -19,11 +20,64 @@ impl Compiler<'_> {
         }
     }
 
-    /// The single terms pick their arguments in turn, and then the sequence variables share out the rest.
+    /// The elements that share variables with one another, in order of their first.
+    fn components(&mut self, terms: &[TermId]) -> Vec<(Vec<Name>, Vec<TermId>)> {
+        let mut components: Vec<(Vec<Name>, Vec<TermId>)> = Vec::new();
+        for &term in terms {
+            let (mut names, mut members) = (self.unknown_names(&[term]), vec![term]);
+            let own = names.clone();
+            let is_linked = |component: &(Vec<Name>, _)| component.0.iter().any(|name| own.contains(name));
+            let place = components.iter().position(is_linked).unwrap_or(components.len());
+            for (other_names, others) in
+                components.extract_if(.., |component| is_linked(component)).collect::<Vec<_>>().into_iter().rev()
+            {
+                names.extend(other_names);
+                members.splice(..0, others);
+            }
+            components.insert(place, (names, members));
+        }
+        components
+    }
+
+    /// Fails unless some elements can be matched on their own, and binds nothing.
+    fn rehearse(&mut self, terms: &[TermId], list: Register) {
+        let ([outer, inner], known) = ([(); 2].map(|()| self.register()), self.known.clone());
+        let [passed, failed] = [outer, inner].map(|mark| {
+            self.emit(Op::Mark(mark));
+            self.placeholder()
+        });
+        self.share_out(terms, &[], true, list);
+        self.known = known;
+        for (mark, fork) in [(inner, failed), (outer, passed)] {
+            self.emit(Op::Commit(mark));
+            self.emit(Op::Fail);
+            self.pattern.ops[fork] = Op::Fork(self.here());
+        }
+    }
+
+    /// Tests ignore repeated variables and constraints. So elements that have those are first tried on their own, and
+    /// not after each permutation of the elements before them.
     pub(super) fn unordered(&mut self, items: &[TermId], list: Register) {
         let (terms, variables): (Vec<_>, Vec<_>) = items.iter().partition(|&&item| self.shape(item).is_single());
-        let has_gap = variables.iter().any(|&item| self.is_gap(item));
+        let components = self.components(&terms).into_iter().filter(|(names, _)| !names.is_empty());
+        for (names, members) in components.skip(1).collect::<Vec<_>>() {
+            let mut occurrences = 0;
+            members.iter().for_each(|&term| {
+                each_variable(self.nodes, term, |variable| occurrences += usize::from(!variable.is_anonymous))
+            });
+            if members.len() > 1
+                || occurrences > names.len()
+                || names.iter().any(|name| self.constraints.contains_key(name))
+            {
+                self.rehearse(&members, list);
+            }
+        }
         let names: Vec<_> = variables.iter().filter_map(|&item| self.name(self.nodes.variable(item)?)).collect();
+        self.share_out(&terms, &names, names.len() < variables.len(), list);
+    }
+
+    /// The single terms pick their arguments in turn, and then the sequence variables share out the rest.
+    fn share_out(&mut self, terms: &[TermId], names: &[Name], has_gap: bool, list: Register) {
         // An element that binds nothing and leaves no trace in the rest only has to be able to find an argument.
         let is_picked: Vec<_> = terms.iter().map(|&term| !names.is_empty() || self.is_open(term)).collect();
         let element = |(index, &term): (usize, &TermId)| {
@@ -39,7 +93,7 @@ impl Compiler<'_> {
         let (unordered, table) = (self.pattern.unordered.len(), self.register());
         self.pattern.unordered.push(Unordered { list, table, elements, keeps_order: !names.is_empty() });
 
-        if variables.is_empty() {
+        if names.is_empty() && !has_gap {
             let copy = self.register();
             self.emit(Op::Copy { from: Some(list), to: copy });
             self.take(copy, terms.len(), 0);
@@ -57,12 +111,14 @@ impl Compiler<'_> {
         if !names.is_empty() {
             self.emit(Op::Leftover(unordered));
         }
-        for (number, &name) in (1..).zip(&names) {
+        for (number, &name) in (1..).zip(names) {
             if number == names.len() && !has_gap {
                 return self.split(list, Some(name), None, self.lengths(&[]));
             }
-            let alphabet = self.guide(name).0;
-            self.emit(Op::Subsequence { list, name, alphabet });
+            let later =
+                names[number..].iter().map(|&other| self.guide(other).0).chain(has_gap.then_some(None)).collect();
+            let subsequence = Subsequence { list, name, alphabet: self.guide(name).0, later };
+            self.emit(Op::Subsequence(Box::new(subsequence)));
             self.bound(name).into_iter().for_each(|problem: Problem<'_>| self.solve(problem, true));
         }
     }

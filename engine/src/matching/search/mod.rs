@@ -54,6 +54,9 @@ pub(crate) struct Matcher {
     live_scopes: usize,
     /// For a wide term and a step's automaton: the arguments at which the hole may be.
     holes: HashMap<(usize, TermId), Vec<bool>>,
+    /// For a sequence variable with an automaton, a term, and the last place where it may end there: at each argument,
+    /// the positions from which the automaton is known to accept nothing.
+    dead_ends: HashMap<(usize, TermId, u32, bool), Vec<u64>>,
     summaries: Summaries,
     /// How many subjects and subterms each pretest has rejected: size, depth, symbols and heads.
     pub(crate) rejections: [u64; 4],
@@ -126,6 +129,7 @@ impl Matcher {
         self.each_term(|term| moves.update(std::slice::from_mut(term)));
         self.summaries.forget(moves.floor());
         self.holes.clear();
+        self.dead_ends.clear();
     }
 
     #[inline]
@@ -244,8 +248,8 @@ impl Matcher {
         self.restore(search.heights);
         self.choices.truncate(search.choices);
         self.cells.truncate(search.registers);
-        if !self.holes.is_empty() {
-            self.holes = HashMap::default();
+        if !self.holes.is_empty() || !self.dead_ends.is_empty() {
+            (self.holes, self.dead_ends) = Default::default();
         }
     }
 }

@@ -149,7 +149,11 @@ impl<'a> Machine<'a> {
                     Op::Succeed => return Ok(true),
                     Op::Jump(target) => target,
                     Op::Fork(target) if attempt.resumed.is_some() => target,
-                    Op::Recall { name, otherwise, .. } if self.value(name) == Value::Unbound => otherwise,
+                    Op::Recall { name, is_checked, otherwise, .. }
+                        if self.value(name) == Value::Unbound || self.get(is_checked) != Value::Unbound =>
+                    {
+                        otherwise
+                    }
                     ref op if self.passes(op, attempt)? => attempt.at + 1,
                     _ => break,
                 };
@@ -222,8 +226,10 @@ impl<'a> Machine<'a> {
                 return self.pick(&self.pattern.unordered[unordered], element, to, attempt);
             }
             Op::Leftover(index) => self.leftover(&self.pattern.unordered[index])?,
-            Op::Subsequence { list, name, alphabet } => return self.subsequence(list, name, alphabet, attempt),
-            Op::Recall { name, list, .. } => {
+            Op::Subsequence(ref subsequence) => return self.subsequence(subsequence, attempt),
+            Op::Fail => return Ok(false),
+            Op::Recall { name, list, is_checked, .. } => {
+                self.replace(is_checked, Value::Number(1));
                 let value = match self.value(name) {
                     Value::Term(term) => Value::Run(self.pool([Item::whole(term)])),
                     run => run,

@@ -7,7 +7,10 @@ use crate::error::Result;
 use crate::matching::pattern::{AutomatonId, Filter, Label, Rest, Split};
 use crate::matching::value::{Item, Run, Value};
 use crate::regular::{State, accepts, is_dead};
-use crate::term::Nodes;
+use crate::term::{Nodes, TermId};
+
+/// A shorter scan is as quick to repeat as to remember.
+const WORTH_NOTING: usize = 4;
 
 /// The lengths that the rest of a list leaves possible for a prefix.
 #[derive(Clone, Copy)]
@@ -112,6 +115,12 @@ impl Machine<'_> {
             Some(automaton) if first == 0 => automaton.start().clone(),
             _ => self.state.words.drain(words..).collect(),
         };
+        // A scan that finds nothing is noted, so that one from a later start stops where it joins it.
+        let (width, limit) = (state.len(), items.start + longest as u32);
+        let key = (std::ptr::from_ref(split).addr(), items.node, limit, room.grain == 0);
+        let can_note = automaton.is_some() && items.node != TermId::NONE && room.repetitions == 1;
+        let (mut dead, mut fruitless) = (self.state.dead_ends.remove(&key).unwrap_or_default(), Vec::new());
+        let (mut found, mut from) = (None, items.start as usize + first);
         for len in first..=longest {
             self.spend(1)?;
             if let Some(automaton) = automaton {
@@ -119,22 +128,38 @@ impl Machine<'_> {
                     let item = self.item(items, len - 1);
                     state = automaton.step(&state, |label| self.admits(label, item))?;
                 }
+                let place = items.start as usize + len;
+                state
+                    .iter_mut()
+                    .zip(dead.get(place * width..).unwrap_or(&[]).iter().filter(|_| can_note))
+                    .for_each(|(word, dead)| *word &= !dead);
                 if is_dead(&state) {
                     break;
                 }
-                if !accepts(&state) {
+                if !accepts(&state) || (room.grain == 0 && len < longest) {
+                    fruitless.extend_from_slice(if can_note { &state } else { &[] });
                     continue;
                 }
+                fruitless.clear();
+                from = place + 1;
             }
             if (next == Filter::Any || next.admits(self.heap, self.item(items, len).term)) && room.allows(len) {
                 if len < longest {
                     self.state.words.extend_from_slice(&state);
                     self.offer(attempt, [len + 1, words]);
                 }
-                return Ok(Some(len));
+                found = Some(len);
+                break;
             }
         }
-        Ok(None)
+        if fruitless.len() > WORTH_NOTING {
+            dead.resize((limit as usize + 1) * width, 0);
+            dead[from * width..].iter_mut().zip(fruitless).for_each(|(dead, word)| *dead |= word);
+        }
+        if !dead.is_empty() {
+            self.state.dead_ends.insert(key, dead);
+        }
+        Ok(found)
     }
 
     #[inline(never)]

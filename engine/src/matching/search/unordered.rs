@@ -7,8 +7,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::run::{Attempt, Machine};
 use crate::error::Result;
-use crate::matching::pattern::{AutomatonId, Name, Register, Unordered};
-use crate::matching::value::{Run, Value};
+use crate::matching::pattern::{AutomatonId, Register, Subsequence, Unordered};
+use crate::matching::value::{Item, Run, Value};
 
 /// For each element, its count of candidates and then those. With `k` elements, `k` candidates are as good as more.
 #[derive(Clone, Copy)]
@@ -146,41 +146,63 @@ impl Machine<'_> {
         self.remove(unordered.list, &picks)
     }
 
+    fn is_in_alphabet(&mut self, alphabet: Option<AutomatonId>, item: Item) -> Result<bool> {
+        let Some(automaton) = alphabet.map(|id| &self.pattern.automata[id.0]) else { return Ok(true) };
+        automaton.labels().try_fold(false, |is_in, label| Ok(is_in || self.admits(label, item)?))
+    }
+
+    /// For each index and for the end, how many items from there on the variable can take, and how many it must.
+    fn takings(&mut self, subsequence: &Subsequence, items: Run) -> Result<Vec<[usize; 2]>> {
+        let mut counts = vec![[0; 2]; items.len() + 1];
+        for index in (0..items.len()).rev() {
+            self.spend(1)?;
+            let (item, [can, must]) = (self.item(items, index), counts[index + 1]);
+            let is_wanted_later = subsequence.later.iter().try_fold(false, |is_wanted, &alphabet| {
+                Result::<_>::Ok(is_wanted || self.is_in_alphabet(alphabet, item)?)
+            })?;
+            counts[index] = [
+                can + usize::from(self.is_in_alphabet(subsequence.alphabet, item)?),
+                must + usize::from(!is_wanted_later),
+            ];
+        }
+        Ok(counts)
+    }
+
     /// Subsequences come by length, and then by their indices. Those of the last alternative are on the stack of words.
     #[inline(never)]
-    pub(super) fn subsequence(
-        &mut self,
-        list: Register,
-        name: Name,
-        alphabet: Option<AutomatonId>,
-        attempt: Attempt,
-    ) -> Result<bool> {
-        let items = self.list(list);
-        let wanted = if let Value::Run(value) = self.value(name) { Some(value) } else { None };
-        let [mut len, words] = attempt.resumed.unwrap_or([wanted.map_or(0, Run::len), self.state.words.len()]);
+    pub(super) fn subsequence(&mut self, subsequence: &Subsequence, attempt: Attempt) -> Result<bool> {
+        let (&Subsequence { list, name, .. }, items) = (subsequence, self.list(subsequence.list));
+        let (counts, wanted) = (
+            self.takings(subsequence, items)?,
+            if let Value::Run(value) = self.value(name) { Some(value) } else { None },
+        );
+        let is_counted = |index: usize, kind: usize| counts[index][kind] > counts[index + 1][kind];
+        if (0..items.len()).any(|index| is_counted(index, 1) && !is_counted(index, 0)) {
+            return Ok(false);
+        }
+        let [mut len, words] =
+            attempt.resumed.unwrap_or([wanted.map_or(counts[0][1], Run::len), self.state.words.len()]);
         let mut chosen: Vec<_> = self.state.words.drain(words..).collect();
         // The index to try next for the next place. `None` takes the last place back.
         let mut next = attempt.resumed.is_none().then_some(0);
-        while next.is_none() || chosen.len() < len {
+        loop {
             self.spend(1)?;
-            next = match next {
-                Some(index) if index + len - chosen.len() <= items.len() => {
-                    let (item, automaton) = (self.item(items, index), alphabet.map(|id| &self.pattern.automata[id.0]));
-                    let mut fits =
-                        wanted.map_or(automaton.is_none(), |value| self.item(value, chosen.len()).term == item.term);
-                    for label in automaton.iter().flat_map(|automaton| automaton.labels()).filter(|_| wanted.is_none())
-                    {
-                        fits = fits || self.admits(label, item)?;
-                    }
-                    chosen.extend(fits.then_some(index as u64));
-                    Some(index + 1)
+            let places = len - chosen.len();
+            next = match next.filter(|&index| (counts[index][1]..=counts[index][0]).contains(&places)) {
+                Some(_) if places == 0 => break,
+                Some(index) => {
+                    let is_wanted =
+                        wanted.is_none_or(|value| self.item(value, chosen.len()).term == self.item(items, index).term);
+                    let is_taken = is_counted(index, 0) && is_wanted;
+                    chosen.extend(is_taken.then_some(index as u64));
+                    (is_taken || !is_counted(index, 1)).then_some(index + 1)
                 }
-                _ => match chosen.pop() {
+                None => match chosen.pop().map(|last| last as usize) {
+                    Some(last) if is_counted(last, 1) => None,
                     // Taking an equal neighbour in its place would give the same two sequences.
-                    Some(last) => (last as usize + 1..=items.len()).find(|&index| {
-                        index == items.len() || self.item(items, index).term != self.item(items, last as usize).term
-                    }),
-                    None if wanted.is_some() || len >= items.len() => return Ok(false),
+                    Some(last) => (last + 1..items.len())
+                        .find(|&index| self.item(items, index).term != self.item(items, last).term),
+                    None if wanted.is_some() || len >= counts[0][0] => return Ok(false),
                     None => {
                         len += 1;
                         Some(0)

@@ -103,6 +103,12 @@ fn path_expressions_follow_symbols_from_the_root() {
 }
 
 #[test]
+fn a_constraint_is_met_once_however_often_its_variable_occurs() {
+    let goal = "id :: f(g(a), g(a)) ==> f(s_L) where [s_L in g(s_X)*, s_X in (Y | s_Z)]";
+    assert_answers(goal, &["s_L = (g(a),g(a)), s_X = a, Y = a", "s_L = (g(a),g(a)), s_X = a, s_Z = a"]);
+}
+
+#[test]
 fn a_quoted_operator_is_a_plain_symbol() {
     assert_answers("id :: f(*(a), 1 + 2) ==> f(s_X) where [s_X in ('*'(a), _ + _)]", &["s_X = (*(a),+(1,2))"]);
 }
@@ -118,6 +124,8 @@ fn ambiguity_and_anonymous_variables_cost_one_pass() {
         ("f(s_, X, s_, X, s_, Y, s_)", &flat, 1),
         ("f(s_X, s_X, s_Y, s_Y, a)", &flat, 0),
         ("c_C(a) where [c_C in f(a*, hole, (a, a)*)]", &flat, 100_000),
+        ("f(s_, s_X, s_) where [s_X in (a+, f_(_))]", &flat, 0),
+        ("f(s_X, s_Y) where [s_X in a*, s_Y in (a*, f_(_))]", &flat, 0),
         ("f{{a, X, a, Y}}", &flat, 1),
         ("c_(s(z))", &chain, 1),
         ("c_C(z) where [c_C in path((s | (s, s))*)]", &chain, 1),
@@ -133,6 +141,15 @@ fn an_unordered_pattern_tries_no_hopeless_permutation() {
     assert_eq!(count(&format!("f{{{variables}, g(0)}}"), &format!("f({items}, h(0))")).0, 0);
     assert_eq!(count(&format!("f{{{}, s_Rest}}", copies(24, "g(_)")), &format!("f(a, {items}, b)")).0, 1);
     assert_eq!(count(&format!("f{{{variables}}}"), &format!("f({}, g(b))", copies(23, "g(a)"))).0, 24);
+}
+
+#[test]
+fn an_unordered_pattern_is_pruned_by_what_comes_later_in_it() {
+    let (variables, items) = (list(12, |n| format!("g(X{n})")), list(20, |n| format!("g({n}), h({n}, a)")));
+    assert_eq!(count(&format!("f{{{{ {variables}, h(Y, Y) }}}}"), &format!("f({items})")).0, 0);
+    assert_eq!(count(&format!("f{{{{ {variables}, g(Y), h(_, Y) }}}}"), &format!("f({items})")).0, 0);
+    assert_eq!(count("f{s_G, s_H} where [s_G in g(_)*, s_H in h(s_)*]", &format!("f({items})")).0, 1);
+    assert_eq!(count("f{s_X, s_Y} where [s_Y in a*]", &format!("f({items})")).0, 1);
 }
 
 #[test]
@@ -237,6 +254,14 @@ fn a_malformed_pattern_is_refused_by_the_variables_name() {
         (
             "f(s_X) ==> a where [s_X in a | b].",
             "1:20: expected a list of constraints, such as `[s_X in a*]`; write `|` inside parentheses",
+        ),
+        (
+            "f(s_X) ==> a where [s_X in [a*]].",
+            "1:29: in the constraint on `s_X`, a list is made of pairs, so a sequence cannot stand in it",
+        ),
+        (
+            "f(s_X) ==> a where [s_X in sor(a)].",
+            "1:28: in the constraint on `s_X`, `sor` has the wrong number of operands; group a sequence as `(a, b)`, and quote a symbol as `'sor'`",
         ),
         ("f(s_) ==> a where [s_ in a].", "1:20: `s_` is anonymous, so a constraint cannot refer to it"),
         ("f(s_X) ==> a :- s_X =>* a.", "1:17: `s_X` is a sequence, where one term is wanted"),

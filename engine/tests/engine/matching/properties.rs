@@ -29,7 +29,8 @@ fn matchers_agree(cases: u32, count: usize, is_ordered: bool) {
     let (tried, matched) = (Cell::new(0), Cell::new(0));
     check(cases, |choices| {
         let mut generator = Generator { choices, is_ordered };
-        let subjects: Vec<Tree> = (0..10).map(|_| generator.tree(3)).filter(|tree| tree.size() <= 12).collect();
+        let mut subjects: Vec<Tree> = (0..10).map(|_| generator.tree(3)).filter(|tree| tree.size() <= 12).collect();
+        subjects.extend(is_ordered.then(|| Tree("f", (0..9).map(|_| generator.tree(0)).collect())));
         let patterns: Vec<_> = (0..count).map(|_| generator.pattern(2)).collect();
         let text: String =
             patterns.iter().map(|pattern| format!("{}{} .\n", pattern.0, pattern.where_clause())).collect();
