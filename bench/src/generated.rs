@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, Write, read_to_string};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
@@ -64,6 +64,15 @@ impl<'a> Bench<'a> {
             command.args(&args);
             command
         })
+    }
+
+    /// Measures the commands in turns, and returns what each printed too.
+    pub(crate) fn outputs<const N: usize>(&self, recipes: [Recipe<'_>; N]) -> Result<[(Measure, String); N]> {
+        let read =
+            |outcome: Result<(Measure, File)>| outcome.and_then(|(measure, file)| Ok((measure, read_to_string(file)?)));
+        let mut outputs =
+            process::side_by_side(&recipes, self.runs, TIMEOUT).into_iter().map(read).collect::<Result<Vec<_>>>()?;
+        Ok(std::array::from_fn(|_| outputs.remove(0)))
     }
 
     pub(crate) fn measure<const N: usize>(&self, recipes: [Recipe<'_>; N]) -> Result<[Measure; N]> {

@@ -8,6 +8,7 @@ mod matching;
 mod peer;
 mod process;
 mod scaling;
+mod strategies;
 mod table;
 
 use std::path::PathBuf;
@@ -32,6 +33,7 @@ enum Command {
     Digests(digests::Arguments),
     Scaling(scaling::Arguments),
     Matching(matching::Arguments),
+    Strategies(strategies::Arguments),
 }
 
 fn main() -> Result<()> {
@@ -45,6 +47,7 @@ fn main() -> Result<()> {
         Command::Rec(arguments) => compare::run(&hedge, arguments),
         Command::Digests(arguments) => digests::run(&hedge, arguments),
         Command::Matching(arguments) => matching::run(&hedge, arguments),
+        Command::Strategies(arguments) => strategies::run(&hedge, arguments),
         Command::Scaling(arguments) => scaling::run(&hedge, arguments),
     }
 }

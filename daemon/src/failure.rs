@@ -30,6 +30,7 @@ pub(crate) enum Code {
     Usage,
     NotFound,
     Eval,
+    NoResult,
     Budget,
     TooLarge,
     Store,
@@ -38,11 +39,12 @@ pub(crate) enum Code {
     ClosedPipe,
 }
 
-const CODES: [(Code, &str, Status); 9] = [
+const CODES: [(Code, &str, Status); 10] = [
     (Code::Syntax, "syntax", Status::BadInput),
     (Code::Usage, "usage", Status::BadInput),
     (Code::NotFound, "not-found", Status::BadInput),
     (Code::Eval, "eval", Status::BadInput),
+    (Code::NoResult, "eval", Status::NoAnswer),
     (Code::Budget, "budget", Status::Budget),
     (Code::TooLarge, "too-large", Status::BadInput),
     (Code::Store, "store", Status::Storage),
@@ -88,7 +90,7 @@ impl Failure {
 
     /// Whether the next term could still succeed.
     pub(crate) fn spares_other_terms(&self) -> bool {
-        matches!(CODES[self.code as usize].2, Status::BadInput | Status::Budget)
+        matches!(CODES[self.code as usize].2, Status::NoAnswer | Status::BadInput | Status::Budget)
     }
 
     /// Prints it to standard error.
@@ -111,6 +113,7 @@ impl From<hedge_engine::Error> for Failure {
             ErrorKind::Syntax => Code::Syntax,
             ErrorKind::NotFound => Code::NotFound,
             ErrorKind::Eval => Code::Eval,
+            ErrorKind::NoResult => Code::NoResult,
             ErrorKind::Budget => Code::Budget,
             ErrorKind::Io(io::ErrorKind::BrokenPipe) => Code::ClosedPipe,
             ErrorKind::Io(io::ErrorKind::IsADirectory | io::ErrorKind::PermissionDenied) => Code::Usage,

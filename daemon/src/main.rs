@@ -6,6 +6,7 @@ mod failure;
 mod pipeline;
 mod server;
 mod size;
+mod streaming;
 
 use std::process::ExitCode;
 

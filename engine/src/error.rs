@@ -14,6 +14,8 @@ pub enum ErrorKind {
     NotFound,
     /// A condition could not be evaluated, as in a division by zero.
     Eval,
+    /// A strategy has no result for a term.
+    NoResult,
     /// The steps, the time or the memory ran out, or the work was cancelled.
     Budget,
     /// Reading or writing failed.
@@ -55,6 +57,9 @@ struct Location {
 const EXCERPT: usize = 72;
 
 impl Error {
+    /// The offset of what is in no text that the user has.
+    pub(crate) const NOWHERE: usize = usize::MAX;
+
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
         Error(Box::new(Details { kind, message: message.into(), place: Place::Nowhere }))
@@ -77,10 +82,18 @@ impl Error {
 
     /// Blames a byte offset, unless the error has a place already.
     pub(crate) fn at(mut self, offset: usize) -> Error {
-        if matches!(self.0.place, Place::Nowhere) {
+        if matches!(self.0.place, Place::Nowhere) && offset != Error::NOWHERE {
             self.0.place = Place::Offset(offset);
         }
         self
+    }
+
+    pub(crate) fn offset(&self) -> Option<usize> {
+        if let Place::Offset(offset) = self.0.place { Some(offset) } else { None }
+    }
+
+    pub(crate) fn line(&self) -> Option<u64> {
+        if let Place::Line(location) = &self.0.place { Some(location.line) } else { None }
     }
 
     /// Turns a byte offset in `text` into a line and a column.

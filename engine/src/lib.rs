@@ -42,7 +42,7 @@ mod program;
 pub use budget::Limits;
 pub use error::{Error, ErrorKind};
 pub use machine::{Machine, Report, Term};
-pub use program::{Format, Program};
+pub use program::{Diagnostics, Format, Program};
 pub use rewrite::{Options, Statistics};
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.
 #[doc(hidden)]

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use crate::budget::Limits;
-use crate::error::{Error, Result};
-use crate::logic::{self, Lowering, Task};
+use crate::error::{Error, ErrorKind, Result};
+use crate::logic::{self, Task};
 use crate::program::Program;
-use crate::rewrite::{Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics};
+use crate::rewrite::{Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics, Tracer};
 use crate::syntax::{DataReader, Operators, Printer, Style, Tree};
 use crate::term::{Graph, TermGraph, TermId};
 
@@ -15,10 +15,16 @@ use crate::term::{Graph, TermGraph, TermId};
 pub struct Machine {
     program: Program,
     rewriter: Rewriter,
-    strategy: (String, Normaliser),
+    strategy: (String, Strategy),
     reader: DataReader,
     printer: Printer,
     graph: Graph,
+}
+
+/// What [`Term::normalize`] does. A term is kept outside the heap, where no collection can touch it.
+enum Strategy {
+    Normaliser(Normaliser),
+    Other(TermGraph),
 }
 
 /// A term in a [`Machine`]. Its budget started when it was read, and covers all that is done with it.
@@ -46,7 +52,10 @@ impl Machine {
         Ok(Machine {
             rewriter: Rewriter::new(&program.0.loaded.rules, options)?,
             program: program.clone(),
-            strategy: ("innermost".to_owned(), Normaliser { label: Label::MAIN, order: Order::Innermost }),
+            strategy: (
+                "innermost".to_owned(),
+                Strategy::Normaliser(Normaliser { label: Label::MAIN, order: Order::Innermost }),
+            ),
             reader: DataReader::default(),
             printer: Printer::default(),
             graph: Graph::default(),
@@ -68,19 +77,36 @@ impl Machine {
         self.rewriter.statistics
     }
 
-    /// Chooses what [`Term::normalize`] does: `innermost` or `outermost`, with `leftmost-` before it or not, and with a
-    /// label in parentheses if that is not `main`.
+    /// Chooses what [`Term::normalize`] does: `innermost` or `outermost`, with `leftmost-` before it or not, or any other
+    /// strategy term, whose first result is taken.
     pub fn set_strategy(&mut self, strategy: &str) -> Result<()> {
         if strategy != self.strategy.0 {
-            let (loaded, text) = (&self.program.0.loaded, strategy.strip_prefix("leftmost-").unwrap_or(strategy));
-            let lowering = &mut Lowering::new(&mut self.rewriter.heap);
-            let normaliser = Tree::default()
-                .read(text, &loaded.operators)
-                .and_then(|syntax| logic::normaliser(lowering, &loaded.labels, syntax))
+            self.rewriter.begin();
+            let (loaded, heap) = (&self.program.0.loaded, &mut self.rewriter.heap);
+            let text = strategy.strip_prefix("leftmost-").unwrap_or(strategy);
+            let term = Tree::default()
+                .read(text, &loaded.rules.operators)
+                .and_then(|syntax| logic::read_strategy(heap, syntax))
+                .and_then(|term| loaded.rules.check_strategy(heap, term).map(|()| term))
                 .map_err(|error| error.within("strategy", text))?;
-            self.strategy = (strategy.to_owned(), normaliser);
+            let mut graph = TermGraph::default();
+            heap.export(term, &mut self.graph, &mut graph)?;
+            self.strategy = (
+                strategy.to_owned(),
+                loaded.labels.normaliser(heap, term).map_or(Strategy::Other(graph), Strategy::Normaliser),
+            );
         }
         Ok(())
+    }
+
+    /// From now on, writes a line for each step to `out`, or with `None` stops that. Tracing is much slower.
+    pub fn set_trace(&mut self, out: Option<Box<dyn Write + Send>>) {
+        self.rewriter.tracer = out.map(Tracer::new);
+    }
+
+    /// Lets the strategy `interactive` ask its user. `prompt` shows a text and returns the reply, if there is one.
+    pub fn set_prompt(&mut self, prompt: impl FnMut(&str) -> Option<String> + Send + 'static) {
+        self.rewriter.prompt = Some(Box::new(prompt));
     }
 
     /// Reads one term of data, in which every name is a symbol.
@@ -88,7 +114,7 @@ impl Machine {
         self.rewriter.begin();
         let Rewriter { heap, budget, .. } = &mut self.rewriter;
         self.reader
-            .read(text, &self.program.0.loaded.operators, heap, budget)
+            .read(text, &self.program.0.loaded.rules.operators, heap, budget)
             .map_err(|error| error.within("", text))?;
         Ok(Term { machine: self, id: None })
     }
@@ -104,7 +130,7 @@ impl Machine {
     pub fn query(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
         self.rewriter.begin();
         let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
-        tree.read(goal, &loaded.operators)
+        tree.read(goal, &loaded.rules.operators)
             .and_then(|syntax| logic::read_goal(&mut self.rewriter.heap, &loaded.labels, syntax))
             .and_then(|goal| self.answer(&goal, limit, style, out))
             .map_err(|error| error.within("goal", goal))
@@ -122,7 +148,9 @@ impl Machine {
         match &program.0.loaded.tasks[index] {
             &Task::Normalise(id) => {
                 let style = if style == Style::Canonical { Style::Unquoted } else { style };
-                Term { machine: self, id: Some(id) }.normalize()?.write(style, out)?;
+                let main = Normaliser { label: Label::MAIN, order: Order::Innermost };
+                let id = Some(self.rewriter.normalise(&program.0.loaded.rules, main, id)?);
+                Term { machine: self, id }.write(style, out)?;
                 out.write_all(b"\n")?;
                 Ok(1)
             }
@@ -136,7 +164,7 @@ impl Machine {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
         rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, _, bindings| {
-            write_answer(printer, rewriter, bindings, (style, &loaded.operators), out)
+            write_answer(printer, rewriter, bindings, (style, &loaded.rules.operators), out)
         })
     }
 }
@@ -162,14 +190,28 @@ impl<'m> Term<'m> {
         Ok(*self.id.insert(id))
     }
 
-    /// The normal form under the machine's strategy.
+    /// The first result of the machine's strategy. One that is not a normaliser may give a sequence, or have no result.
     pub fn normalize(self) -> Result<Term<'m>> {
-        let Machine { program, rewriter, strategy, reader, .. } = self.machine;
-        let normal = match self.id {
-            Some(id) => rewriter.normalise(&program.0.loaded.rules, strategy.1, id),
-            None => rewriter.normalise_postfix(&program.0.loaded.rules, strategy.1, reader.term()),
+        let Machine { program, rewriter, strategy: (name, strategy), reader, .. } = self.machine;
+        let rules = &program.0.loaded.rules;
+        let result = match (strategy, self.id) {
+            (Strategy::Normaliser(normaliser), Some(id)) => rewriter.normalise(rules, *normaliser, id),
+            (Strategy::Normaliser(normaliser), None) => rewriter.normalise_postfix(rules, *normaliser, reader.term()),
+            (Strategy::Other(graph), id) => {
+                let (strategy, id) = (
+                    rewriter.heap.import(graph)?,
+                    id.map_or_else(|| rewriter.heap.build(reader.term(), &rewriter.budget), Ok)?,
+                );
+                let none = || {
+                    Error::new(
+                        ErrorKind::NoResult,
+                        format!("the strategy {} has no result for this term", crate::error::excerpt(name)),
+                    )
+                };
+                rewriter.transform(rules, strategy, id).and_then(|result| result.ok_or_else(none))
+            }
         };
-        Ok(Term { id: Some(normal.map_err(|error| program.0.source.locate(error))?), ..self })
+        Ok(Term { id: Some(result.map_err(|error| program.0.source.locate(error))?), ..self })
     }
 
     /// Finds up to `limit` matchers of the patterns of a program from [`Program::with_patterns`], pattern by pattern,
@@ -177,7 +219,7 @@ impl<'m> Term<'m> {
     pub fn matchers(mut self, limit: u64, output: Option<(Report<'_>, &mut dyn Write)>) -> Result<u64> {
         let (id, Machine { program: Program(contents), rewriter, printer, .. }) = (self.built()?, self.machine);
         let mut write = output.map(|(report, out)| {
-            let style = (report.style, &contents.loaded.operators);
+            let style = (report.style, &contents.loaded.rules.operators);
             move |rewriter: &Rewriter, pattern: usize, bindings: &[(&str, TermId)]| {
                 out.write_all(report.prefix.as_bytes())?;
                 if report.is_numbered {
@@ -192,7 +234,7 @@ impl<'m> Term<'m> {
     /// Writes the term, without a line end. A long text is written in pieces, so an error may leave part of it.
     pub fn write(&mut self, style: Style, out: &mut dyn Write) -> Result<()> {
         let (id, Machine { program, rewriter, printer, .. }) = (self.built()?, &mut *self.machine);
-        printer.write(&rewriter.heap, id, (style, &program.0.loaded.operators), &rewriter.budget, out)
+        printer.write(&rewriter.heap, id, (style, &program.0.loaded.rules.operators), &rewriter.budget, out)
     }
 
     /// Replaces the contents of `graph` by the term, with each distinct subterm once.

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::{self, Loaded};
-use crate::rewrite::Label;
+use crate::rewrite::{self, Label};
 use crate::syntax::rec::Specification;
-use crate::syntax::{Source, TermFile};
+use crate::syntax::{Source, TermFile, describe};
+use crate::term::Heap;
 
 /// A language of rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +37,15 @@ impl std::str::FromStr for Format {
     }
 }
 
+impl Format {
+    fn of(path: &Path) -> Result<Format> {
+        match path.extension().and_then(|extension| extension.to_str()) {
+            Some(known) if ["rec", "ari"].contains(&known.to_ascii_lowercase().as_str()) => known.parse(),
+            _ => Ok(Format::Rho),
+        }
+    }
+}
+
 /// Rules, checked and ready to run. A clone is cheap, and shares the native code with the original.
 #[derive(Clone)]
 pub struct Program(pub(crate) Arc<Contents>);
@@ -46,20 +56,58 @@ pub(crate) struct Contents {
     pub(crate) source: Source,
 }
 
+/// All that [`Program::check`] has to say about a file.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// What keeps it from loading.
+    pub errors: Vec<Error>,
+    /// What is probably a mistake.
+    pub warnings: Vec<Error>,
+}
+
+impl Contents {
+    fn load(source: Source, format: Format, path: Option<&Path>) -> Result<Contents> {
+        match format {
+            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source)?, source }),
+            Format::Rec => {
+                let unlocated = Source::new(&source.name, "");
+                Ok(Contents { loaded: logic::load_rec(Specification::read(source, path)?)?, source: unlocated })
+            }
+        }
+    }
+
+    fn into_program(self) -> Result<Program> {
+        match self.loaded.findings.errors.first() {
+            Some(error) => Err(self.source.locate(error.clone())),
+            None => Ok(Program(Arc::new(self))),
+        }
+    }
+}
+
 impl Program {
     /// Loads a program from text, which can name no file. Errors call it `name`.
     pub fn from_text(name: &str, text: &str, format: Format) -> Result<Program> {
-        Program::load(Source::new(name, text), format, None)
+        Contents::load(Source::new(name, text), format, None)?.into_program()
     }
 
     /// Loads a `.rec` file with those that it names, or any other file as `.rho`.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program> {
-        let path = path.as_ref();
-        let format = match path.extension().and_then(|extension| extension.to_str()) {
-            Some(known) if ["rec", "ari"].contains(&known.to_ascii_lowercase().as_str()) => known.parse()?,
-            _ => Format::Rho,
-        };
-        Program::load(Source::read(path)?, format, Some(path))
+        let (path, format) = (path.as_ref(), Format::of(path.as_ref())?);
+        Contents::load(Source::read(path)?, format, Some(path))?.into_program()
+    }
+
+    /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
+    pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
+        let (path, format) = (path.as_ref(), Format::of(path.as_ref())?);
+        let Contents { loaded, source } = Contents::load(Source::read(path)?, format, Some(path))?;
+        let findings = &loaded.findings;
+        // A clause that was left out could be what a warning takes for missing.
+        let lints = if findings.errors.is_empty() { logic::lint(&loaded)? } else { Vec::new() };
+        let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
+        let mut warnings = located(&[&findings.warnings[..], &findings.singletons, &lints].concat());
+        warnings.sort_by_key(Error::line);
+        Ok(Diagnostics { errors: located(&findings.errors), warnings })
     }
 
     /// A program for [`crate::Term::matchers`], with this one's operators. The text is a pattern, or several that each
@@ -67,30 +115,34 @@ impl Program {
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
         let source = Source::new(name, text);
         let loaded =
-            logic::load_patterns(&source.text, &self.0.loaded.operators).map_err(|error| source.locate(error))?;
-        Ok(Program(Arc::new(Contents { loaded, source })))
-    }
-
-    fn load(source: Source, format: Format, path: Option<&Path>) -> Result<Program> {
-        let (loaded, source) = match format {
-            Format::Rho => (logic::load_rho(&source.text).map_err(|error| source.locate(error))?, source),
-            Format::Rec => {
-                let unlocated = Source::new(&source.name, "");
-                (logic::load_rec(Specification::read(source, path)?)?, unlocated)
-            }
-        };
-        Ok(Program(Arc::new(Contents { loaded, source })))
+            logic::load_patterns(&source, &self.0.loaded.rules.operators).map_err(|error| source.locate(error))?;
+        Contents { loaded, source }.into_program()
     }
 
     /// What the loader skipped.
     pub fn warnings(&self) -> &[Error] {
-        &self.0.loaded.warnings
+        &self.0.loaded.findings.warnings
     }
 
-    /// The labels that have rules, as canonical text.
-    pub fn labels(&self) -> impl Iterator<Item = &str> {
-        let Loaded { rules, labels, .. } = &self.0.loaded;
-        (0..).zip(&labels.names).filter(|&(label, _)| rules.has_rules(Label(label))).map(|(_, name)| name.as_str())
+    /// The ground labels that have rules, as canonical text.
+    pub fn labels(&self) -> Result<Vec<String>> {
+        let (rules, heap) = (&self.0.loaded.rules, self.heap()?);
+        let used = (0..).zip(&rules.labels).filter(|&(label, _)| rules.has_rules(Label(label)));
+        Ok(used.map(|(_, &label)| describe(&heap, label)).collect())
+    }
+
+    /// The names that occur in it or are built in, in no order.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.loaded.rules.image.names().filter(|name| name.starts_with(char::is_alphabetic))
+    }
+
+    /// Its discrimination nets, for people to read: as text, or in Graphviz's DOT.
+    pub fn explain(&self, as_dot: bool) -> Result<String> {
+        rewrite::explain(&self.0.loaded.rules, &self.heap()?, as_dot)
+    }
+
+    fn heap(&self) -> Result<Heap> {
+        Heap::from_image(&self.0.loaded.rules.image, 0)
     }
 
     /// How many `?-` goals or `EVAL` terms it has, for [`crate::Machine::run_task`].
@@ -100,7 +152,7 @@ impl Program {
 
     /// Cuts a stream into the texts of terms, which may use the program's operators.
     pub fn term_file<R: Read>(&self, reader: R) -> TermFile<R> {
-        TermFile::new(reader, self.0.loaded.operators.clone())
+        TermFile::new(reader, self.0.loaded.rules.operators.clone())
     }
 
     /// Whether both are clones of one loaded program.

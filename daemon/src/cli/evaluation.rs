@@ -28,6 +28,9 @@ pub(super) struct Evaluation {
     /// Print counts and the time taken to standard error
     #[arg(long)]
     stats: bool,
+    /// Print each step to standard error, with its rule and position. It runs on one thread, and slowly
+    #[arg(long)]
+    pub(super) trace: bool,
     /// Do not remember results. This changes speed, never results
     #[arg(long)]
     no_memo: bool,
@@ -44,7 +47,7 @@ pub(super) struct Rules {
     /// The program: a .rho or .rec file
     #[arg(short, long, value_name = "FILE")]
     file: PathBuf,
-    /// innermost or outermost, over the rules of main or, as in outermost(LABEL), of another label
+    /// innermost or outermost over the rules of main, or any strategy term, whose first result is taken
     #[arg(long, value_name = "S", default_value = "innermost")]
     strategy: String,
 }
@@ -74,13 +77,17 @@ pub(super) fn load(file: Option<&Path>) -> Result<Program> {
     Ok(program)
 }
 
+pub(super) fn trace_output() -> Box<dyn std::io::Write + Send> {
+    Box::new(std::io::BufWriter::new(std::io::stderr()))
+}
+
 pub(super) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
 }
 
 impl Evaluation {
     pub(super) fn threads(&self) -> usize {
-        self.threads.map_or_else(cores, usize::from)
+        if self.trace { 1 } else { self.threads.map_or_else(cores, usize::from) }
     }
 
     pub(super) fn options(&self) -> Options {
@@ -99,6 +106,7 @@ impl Evaluation {
     pub(super) fn machine(&self, program: &Program) -> Result<Machine> {
         let mut machine = Machine::new(program, self.options())?;
         *machine.limits_mut() = self.limits(DEFAULT_TIMEOUT);
+        machine.set_trace(self.trace.then(trace_output));
         Ok(machine)
     }
 
@@ -111,8 +119,9 @@ impl Evaluation {
             Ok(machine)
         };
         let machines = (0..self.threads()).map(machine).collect::<Result<_>>()?;
-        let uses_main = !rules.strategy.contains('(') || rules.strategy.ends_with("(main)");
-        if let Some(label) = program.labels().next().filter(|&first| uses_main && first != "main") {
+        let normaliser = rules.strategy.trim_start_matches("leftmost-").trim_end_matches("(main)");
+        let labels = if matches!(normaliser, "innermost" | "outermost") { program.labels()? } else { Vec::new() };
+        if let Some(label) = labels.first().filter(|&first| first != "main") {
             note(format_args!(
                 "warning: no rule has the label main, so no term changes; try --strategy 'innermost({label})'"
             ));

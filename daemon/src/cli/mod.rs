@@ -1,13 +1,16 @@
 //! The command line. A command is one file, and one line in each of the two lists here.
 
+mod check;
 mod client;
 mod db;
 mod evaluation;
+mod explain;
 mod input;
 mod matching;
 mod normalize;
 mod outcome;
 mod query;
+mod repl;
 mod run;
 mod serve;
 
@@ -17,6 +20,7 @@ use std::os::fd::AsFd;
 use clap::Parser;
 
 use crate::failure::{Failure, Result, Status};
+use crate::streaming::Streaming;
 
 /// A term rewriting engine, daemon and store
 #[derive(Parser)]
@@ -32,6 +36,9 @@ enum Command {
     Normalize(normalize::Arguments),
     Match(matching::Arguments),
     Query(query::Arguments),
+    Repl(repl::Arguments),
+    Check(check::Arguments),
+    Explain(explain::Arguments),
     Serve(serve::Arguments),
     Client(client::Arguments),
     Db(db::Arguments),
@@ -43,6 +50,9 @@ pub(crate) fn run() -> Result<Status> {
         Command::Normalize(arguments) => normalize::run(arguments),
         Command::Match(arguments) => matching::run(arguments),
         Command::Query(arguments) => query::run(arguments),
+        Command::Repl(arguments) => repl::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
+        Command::Explain(arguments) => explain::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Client(arguments) => client::run(arguments),
         Command::Db(arguments) => db::run(arguments),
@@ -56,4 +66,8 @@ fn stdout_file() -> std::io::Result<File> {
 
 fn stdout() -> Result<File> {
     stdout_file().map_err(Failure::output)
+}
+
+fn answer_output() -> Result<Streaming> {
+    stdout().map(Streaming::new)
 }

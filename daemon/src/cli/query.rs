@@ -1,6 +1,6 @@
 //! `hedge query`.
 
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use super::evaluation::{self, Evaluation, Printing};
@@ -27,7 +27,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(Arguments { file, goal, limit, printing, evaluation }: Arguments) -> Result<Status> {
     let mut machine = evaluation.machine(&evaluation::load(file.as_deref())?)?;
-    let mut out = BufWriter::new(super::stdout()?);
+    let mut out = super::answer_output()?;
     let answers = machine.query(&goal, limit.unwrap_or(u64::MAX), printing.style(), &mut out);
     evaluation.report(1, machine.statistics());
     let status = if answers? == 0 { Status::NoAnswer } else { Status::Done };

@@ -1,6 +1,6 @@
 //! `hedge run`.
 
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use super::evaluation::{self, Evaluation, Printing};
@@ -27,7 +27,7 @@ pub(super) fn run(Arguments { file, printing, tolerance, evaluation }: Arguments
         note(format_args!("warning: {} has no `?-` goal or EVAL term to run", file.display()));
     }
     let (mut machine, mut tally) = (evaluation.machine(&program)?, Tally::default());
-    let mut out = BufWriter::with_capacity(1 << 16, super::stdout()?);
+    let mut out = super::answer_output()?;
     let outcome = (0..program.tasks()).try_for_each(|task| {
         let lines = machine.run_task(task, printing.style(), &mut out);
         if matches!(lines, Ok(0)) {

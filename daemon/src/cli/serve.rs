@@ -33,6 +33,9 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { listen, data, log_level, evaluation }: Arguments) -> Result<Status> {
+    if evaluation.trace {
+        return Err(Failure::usage("the daemon does not trace; try the same rules with `hedge query --trace`"));
+    }
     let mut addresses = listen
         .to_socket_addrs()
         .map_err(|cause| Failure::usage(format!("--listen {listen} is not HOST:PORT: {cause}")))?;

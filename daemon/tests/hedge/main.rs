@@ -4,6 +4,7 @@ mod commands;
 mod database;
 mod documents;
 mod protocol;
+mod tools;
 
 use std::path::Path;
 use std::time::Duration;

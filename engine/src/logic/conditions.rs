@@ -1,183 +1,215 @@
-//! The literals of a rule's body or of a goal, as conditions.
+//! The literals of a body or of a goal, as conditions.
+//!
+//! What can be done by matching ground terms is, since a rule made only of that runs as native code. Logic variables and
+//! unification come in only where a variable may be without a value.
 
-use foldhash::HashMap;
+use super::labels::Labels;
+use super::lower::{Lowering, Mode, Role};
+use crate::error::{Error, Result};
+use crate::rewrite::{Arithmetic, Condition, Predicate, Value};
+use crate::syntax::{Form, Syntax};
+use crate::term::{TermId, VariableKind};
 
-use super::lower::{Lowering, Role, unsupported};
-use crate::error::{Error, ErrorKind, Result};
-use crate::rewrite::{Arithmetic, Condition, Label, Normaliser, Order, Predicate, Value};
-use crate::syntax::{Form, Syntax, describe};
-use crate::term::{Number, TermId, VariableKind};
-
-/// Negations and limits are all that nests in a body, and what handles them recurses.
-const DEEPEST_NESTING: usize = 100;
-
-/// What a conjunction is directly in.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Place {
-    Rule,
-    Goal,
-    /// So many negations and limits.
-    Nested(usize),
-}
-
-/// A program's labels. `main` is the first.
-#[derive(Default)]
-pub(crate) struct Labels {
-    known: HashMap<TermId, Label>,
-    pub(crate) names: Vec<String>,
-}
-
-impl Labels {
-    pub(super) fn define(&mut self, lowering: &Lowering<'_>, term: TermId) -> Label {
-        *self.known.entry(term).or_insert_with(|| {
-            self.names.push(describe(lowering.heap, term));
-            Label(self.names.len() as u32 - 1)
-        })
-    }
-
-    pub(super) fn find(&self, lowering: &Lowering<'_>, term: TermId, offset: usize) -> Result<Label> {
-        self.known.get(&term).copied().ok_or_else(|| {
-            let mut names = self.names.iter().take(8).cloned().collect::<Vec<_>>().join(", ");
-            names += if self.names.len() > 8 { ", …" } else { "" };
-            let message = format!("no rule has the label {}; the labels are {names}", describe(lowering.heap, term));
-            Error::new(ErrorKind::NotFound, message).at(offset)
-        })
-    }
-}
+/// Control constructs are all that nests in a body, and what handles them recurses.
+const DEEPEST_NESTING: usize = 200;
 
 /// Some syntax, and the `where` list that goes with it.
 type Constrained<'s> = (Syntax<'s>, Option<Syntax<'s>>);
 
-/// Looks a label up, given its term and where that is written.
-pub(super) type Resolve<'a> = dyn FnMut(&Lowering<'_>, TermId, usize) -> Result<Label> + 'a;
-
-/// The normaliser that a strategy term names.
-pub(crate) fn normaliser(lowering: &mut Lowering<'_>, labels: &Labels, strategy: Syntax<'_>) -> Result<Normaliser> {
-    lowering.normaliser(strategy, &mut |lowering, term, offset| labels.find(lowering, term, offset))
+/// The lowering of one conjunction.
+pub(super) struct Body<'a, 'b> {
+    lowering: &'a mut Lowering<'b>,
+    labels: &'a Labels,
+    depth: usize,
+    conditions: Vec<Condition>,
 }
 
 impl Lowering<'_> {
-    pub(super) fn label(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
-        match syntax.post_order().find(|node| node.variable().is_some()) {
-            Some(variable) => {
-                Err(unsupported(variable, &format!("labels with a variable, here `{}`,", variable.text())))
-            }
-            None => self.term(syntax, Role::Input),
-        }
+    pub(super) fn body(&mut self, body: Syntax<'_>, labels: &Labels) -> Result<Vec<Condition>> {
+        Body { lowering: self, labels, depth: 0, conditions: Vec::new() }.conjunction(body)
     }
+}
 
-    fn normaliser(&mut self, strategy: Syntax<'_>, resolve: &mut Resolve<'_>) -> Result<Normaliser> {
-        let strategy = strategy.ungrouped();
-        let order = match (strategy.form(), strategy.text()) {
-            (Form::Symbol, "innermost") => Some(Order::Innermost),
-            (Form::Symbol, "outermost") => Some(Order::Outermost),
-            _ => None,
-        };
-        match (order, &strategy.operands()[..]) {
-            (Some(order), []) => Ok(Normaliser { label: Label::MAIN, order }),
-            (Some(order), &[label]) => {
-                let term = self.label(label)?;
-                Ok(Normaliser { label: resolve(self, term, label.start())?, order })
-            }
-            _ => {
-                let message = "unknown strategy; only innermost(LABEL) and outermost(LABEL) are supported yet";
-                Err(Error::new(ErrorKind::NotFound, message).at(strategy.start()))
-            }
-        }
-    }
-
-    pub(super) fn body(&mut self, body: Syntax<'_>, resolve: &mut Resolve<'_>, place: Place) -> Result<Vec<Condition>> {
-        let (mut conditions, mut pending) = (Vec::new(), vec![body]);
+impl Body<'_, '_> {
+    fn conjunction(mut self, body: Syntax<'_>) -> Result<Vec<Condition>> {
+        let mut pending = vec![body];
         while let Some(literal) = pending.pop().map(Syntax::ungrouped) {
             match literal.form() {
                 Form::Comma => pending.extend(literal.operands_backwards()),
-                Form::Symbol => conditions.extend(self.literal(literal, resolve, place)?),
+                Form::Symbol => self.literal(literal)?,
+                Form::Variable(VariableKind::Individual | VariableKind::Function) => self.call(literal)?,
                 _ => return Err(Error::syntax(literal.start(), "expected a condition, such as `TERM =>* PATTERN`")),
             }
         }
-        Ok(conditions)
+        Ok(self.conditions)
     }
 
-    /// What a negation binds is forgotten after it.
-    fn negate(&mut self, lower: impl FnOnce(&mut Self) -> Result<Vec<Condition>>) -> Result<Condition> {
-        let bound: Vec<_> = self.variables.iter().map(|variable| variable.is_bound).collect();
-        let conditions = lower(self)?;
-        for (index, variable) in self.variables.iter_mut().enumerate() {
-            variable.is_bound = bound.get(index) == Some(&true);
+    fn nested(&mut self, goal: Syntax<'_>) -> Result<Vec<Condition>> {
+        if self.depth == DEEPEST_NESTING {
+            return Err(Error::syntax(goal.start(), format!("goals may be nested at most {DEEPEST_NESTING} deep")));
         }
-        Ok(Condition::Not(conditions))
+        Body { lowering: self.lowering, labels: self.labels, depth: self.depth + 1, conditions: Vec::new() }
+            .conjunction(goal)
     }
 
-    fn literal(&mut self, whole: Syntax<'_>, resolve: &mut Resolve<'_>, place: Place) -> Result<Option<Condition>> {
+    /// Adds a condition that only the solver can run.
+    fn general(&mut self, condition: Condition) {
+        self.lowering.is_general = true;
+        self.conditions.push(condition);
+    }
+
+    /// The conditions that `lower` adds, with what they bind forgotten.
+    fn apart(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
+        let (modes, outer) = (self.lowering.modes(), std::mem::take(&mut self.conditions));
+        lower(self)?;
+        self.lowering.set_modes(&modes);
+        Ok(std::mem::replace(&mut self.conditions, outer))
+    }
+
+    fn negate(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.apart(lower).map(|inner| self.conditions.push(Condition::Not(inner)))
+    }
+
+    fn include(&mut self, goal: Syntax<'_>) -> Result<()> {
+        self.nested(goal).map(|inner| self.conditions.extend(inner))
+    }
+
+    fn literal(&mut self, whole: Syntax<'_>) -> Result<()> {
         let (literal, constraints) = whole.without_where();
         let literal = literal.ungrouped();
-        let (name, operands, site) = (literal.text(), literal.operands(), literal.offset());
-        let nested = Place::Nested(if let Place::Nested(depth) = place { depth + 1 } else { 1 });
-        Ok(Some(match (name, &operands[..]) {
+        let (name, operands, site) = (literal.text(), literal.operands(), self.lowering.site(literal));
+        match (name, &operands[..]) {
             ("=>*", &[input, pattern]) => {
                 self.matching(input, (pattern, constraints), |term| Value::NormalForm(term, None))?
             }
-            ("::", &[strategy, arrow]) => self.transformation(strategy, (arrow, constraints), resolve)?,
-            ("=", &[left, right]) => self.unification(left, right, constraints)?,
-            ("\\=", &[left, right]) => {
-                self.negate(|lowering| Ok(vec![lowering.unification(left, right, constraints)?]))?
-            }
+            ("::", &[strategy, arrow]) => self.transformation(strategy, (arrow, constraints))?,
+            ("=", &[left, right]) => self.unification([left, right], constraints)?,
+            ("\\=", &[left, right]) => self.negate(|this| this.unification([left, right], constraints))?,
             _ if constraints.is_some() => {
                 return Err(whole.error("`where` belongs after a pattern, as in `id :: IN ==> PATTERN where […]`"));
             }
-            ("true", []) => return Ok(None),
-            ("fail" | "false", []) => Condition::Not(Vec::new()),
-            ("\\+" | "not" | "limit", _) if place == Place::Nested(DEEPEST_NESTING) => {
-                return Err(literal.error(format!("negations and limits may be nested at most {DEEPEST_NESTING} deep")));
+            ("true", []) => {}
+            ("fail" | "false", []) => self.conditions.push(Condition::Not(Vec::new())),
+            ("!", []) => self.general(Condition::Cut),
+            ("\\+" | "not", &[goal]) => self.negate(|this| this.include(goal))?,
+            ("forall", &[goal, test]) => {
+                self.negate(|this| this.include(goal).and_then(|()| this.negate(|this| this.include(test))))?
             }
-            ("\\+" | "not", &[goal]) => self.negate(|lowering| lowering.body(goal, resolve, nested))?,
+            (";" | "|", &[first, second]) => self.disjunction(first, Some(second))?,
+            ("->" | "*->", [_, _]) => self.disjunction(literal, None)?,
+            ("call", &[goal]) if goal.ungrouped().variable().is_none() => {
+                self.nested(goal).map(|inner| self.general(Condition::Limit(None, inner)))?
+            }
+            ("once", &[goal]) => {
+                let inner = self.nested(goal)?.into_iter().chain([Condition::Cut]).collect();
+                self.general(Condition::Limit(None, inner));
+            }
             ("limit", &[most, goal]) => {
-                let &Form::Number(Number::Integer(most @ 0..)) = most.ungrouped().form() else {
-                    return Err(Error::syntax(
-                        most.start(),
-                        "expected the most answers as a number, as in `limit(10, GOAL)`",
-                    ));
-                };
-                self.is_general = true;
-                Condition::Limit(most as u64, self.body(goal, resolve, nested)?)
+                let most = Some((self.lowering.term(most, Role::Input)?, site));
+                self.nested(goal).map(|inner| self.general(Condition::Limit(most, inner)))?;
             }
-            ("!", []) if place == Place::Rule => return Err(unsupported(literal, "cuts in rules")),
-            ("!", []) => {
-                self.is_general = true;
-                Condition::Cut
-            }
+            ("findall", &[solution, goal, list]) => self.findall(solution, goal, list)?,
             ("is", &[pattern, expression]) => {
                 check_expression(expression)?;
-                self.matching(expression, (pattern, None), |term| Value::Number(term, site))?
+                self.evaluation(pattern, expression, site)?;
             }
-            (_, &[first, ..]) if let Some((predicate, expected)) = Predicate::named(name, operands.len()) => {
-                let is_sequence = operands.iter().map(|operand| operand.ungrouped()).any(|operand| {
-                    matches!(operand.form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
-                });
-                let mut value = |operand| match predicate {
-                    Predicate::Numeric(_) => check_expression(operand)
-                        .and(self.term(operand, Role::Input))
-                        .map(|term| Value::Number(term, site)),
-                    Predicate::Identical => self
-                        .terms(operand, Role::Input)
-                        .and_then(|terms| self.wrap(&terms, is_sequence))
-                        .map(Value::Term),
-                    _ => self.term(operand, Role::Input).map(Value::Term),
-                };
-                let operands = [value(first)?, value(operands[operands.len() - 1])?];
-                Condition::Test { predicate, operands, expected, site }
+            (_, [_, ..]) if let Some((predicate, expected)) = Predicate::named(name, operands.len()) => {
+                self.test(literal, predicate, expected)?
             }
-            (";" | "|" | "->" | "*->", _) => return Err(unsupported(literal, "disjunctions and `->`")),
             ("==>" | "=\\=>", [_, _]) => {
-                return Err(
-                    literal.error(format!("`{name}` needs a strategy here, as in `innermost(main) :: IN {name} OUT`"))
-                );
+                return Err(literal.error(format!("`{name}` needs a strategy here, as in `id :: IN {name} OUT`")));
             }
-            _ => {
-                return Err(literal
-                    .error(format!("`{name}/{}` is not one of the conditions that are supported", operands.len())));
+            _ => self.call(literal)?,
+        }
+        Ok(())
+    }
+
+    fn call(&mut self, goal: Syntax<'_>) -> Result<()> {
+        let (site, goal) = (self.lowering.site(goal), self.lowering.term(goal, Role::Logic)?);
+        self.general(Condition::Call { goal, site });
+        Ok(())
+    }
+
+    fn test(&mut self, literal: Syntax<'_>, predicate: Predicate, expected: bool) -> Result<()> {
+        let (lowering, operands) = (&mut *self.lowering, literal.operands());
+        let is_numeric = matches!(predicate, Predicate::Numeric(_));
+        if !is_numeric
+            && (lowering.has(literal, Mode::Open) || (lowering.is_logic && lowering.has(literal, Mode::Free)))
+        {
+            return self.call(literal);
+        }
+        let is_sequence = |operand: &Syntax<'_>| {
+            matches!(operand.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
+        };
+        let (site, must_wrap) = (lowering.site(literal), operands.iter().any(is_sequence));
+        let mut value = |operand| match predicate {
+            Predicate::Numeric(_) => {
+                check_expression(operand).and(lowering.term(operand, Role::Input)).map(|term| Value::Number(term, site))
             }
-        }))
+            Predicate::Identical => {
+                lowering.terms(operand, Role::Input).and_then(|terms| lowering.wrap(&terms, must_wrap)).map(Value::Term)
+            }
+            _ => lowering.term(operand, Role::Input).map(Value::Term),
+        };
+        let operands = [value(operands[0])?, value(operands[operands.len() - 1])?];
+        self.conditions.push(Condition::Test { predicate, operands, expected, site });
+        Ok(())
+    }
+
+    fn evaluation(&mut self, pattern: Syntax<'_>, expression: Syntax<'_>, site: usize) -> Result<()> {
+        if !self.lowering.is_logic && !self.lowering.has(pattern, Mode::Open) {
+            return self.matching(expression, (pattern, None), |term| Value::Number(term, site));
+        }
+        let value = Value::Number(self.lowering.term(expression, Role::Input)?, site);
+        self.lowering
+            .term(pattern, Role::Logic)
+            .map(|pattern| self.general(Condition::Unify([value, Value::Term(pattern)])))
+    }
+
+    fn disjunction(&mut self, first: Syntax<'_>, second: Option<Syntax<'_>>) -> Result<()> {
+        let (before, soft) = (self.lowering.modes(), first.split("*->"));
+        let (test, then) = match first.split("->").or(soft) {
+            Some([test, then]) => (Some(self.nested(test)?), self.nested(then)?),
+            None => (None, self.nested(first)?),
+        };
+        let after_first = self.lowering.modes();
+        self.lowering.set_modes(&before);
+        let otherwise = second.map_or(Ok(vec![Condition::Not(Vec::new())]), |second| self.nested(second))?;
+        if second.is_some() {
+            self.lowering.merge_modes(&after_first)
+        } else {
+            self.lowering.set_modes(&after_first)
+        }
+        self.general(Condition::Or { test, is_soft: soft.is_some(), branches: [then, otherwise] });
+        Ok(())
+    }
+
+    fn findall(&mut self, solution: Syntax<'_>, goal: Syntax<'_>, list: Syntax<'_>) -> Result<()> {
+        let mut template = TermId::NONE;
+        let goal = self.apart(|this| {
+            this.include(goal).and_then(|()| this.lowering.term(solution, Role::Logic)).map(|term| template = term)
+        })?;
+        let found = self.lowering.temporary(Mode::Open);
+        self.general(Condition::Findall { solution: template, goal, list: found });
+        let sides = [self.lowering.heap.numbered_variable(found)?, self.lowering.term(list, Role::Logic)?];
+        self.general(Condition::Unify(sides.map(Value::Term)));
+        Ok(())
+    }
+
+    /// Adds a condition with a pattern. The matcher binds stand-ins for the logic variables in it, which are then unified.
+    fn with_pattern(
+        &mut self,
+        pattern: TermId,
+        constraints: Option<Syntax<'_>>,
+        condition: impl FnOnce(TermId) -> Condition,
+    ) -> Result<()> {
+        self.conditions.push(condition(self.lowering.constrain(pattern, constraints)?));
+        for pair in std::mem::take(&mut self.lowering.stand_ins) {
+            let sides =
+                [self.lowering.heap.numbered_variable(pair[0])?, self.lowering.heap.numbered_variable(pair[1])?];
+            self.general(Condition::Unify(sides.map(Value::Term)));
+        }
+        Ok(())
     }
 
     /// Matches what `value` makes of one term.
@@ -186,49 +218,89 @@ impl Lowering<'_> {
         input: Syntax<'_>,
         (pattern, constraints): Constrained<'_>,
         value: impl Fn(TermId) -> Value,
-    ) -> Result<Condition> {
-        let (value, terms) = (value(self.term(input, Role::Input)?), self.terms(pattern, Role::Pattern)?);
-        let pattern = self.wrap(&terms, false)?;
-        Ok(Condition::Match { value, pattern: self.constrain(pattern, constraints)? })
+    ) -> Result<()> {
+        let value = value(self.lowering.term(input, Role::Input)?);
+        let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
+        self.with_pattern(pattern, constraints, |pattern| Condition::Match { value, pattern })
     }
 
     /// Matches a sequence as it stands.
-    fn identity(&mut self, input: Syntax<'_>, (pattern, constraints): Constrained<'_>) -> Result<Condition> {
-        let [input, pattern] = self.equation(input, pattern)?;
-        Ok(Condition::Match { value: Value::Term(input), pattern: self.constrain(pattern, constraints)? })
+    fn identity(&mut self, input: Syntax<'_>, (pattern, constraints): Constrained<'_>) -> Result<()> {
+        let value = Value::Term(self.lowering.sequence(input, Role::Input)?);
+        let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
+        self.with_pattern(pattern, constraints, |pattern| Condition::Match { value, pattern })
     }
 
-    /// One side must be ground by now, and the other is matched against it.
-    fn unification(
-        &mut self,
-        left: Syntax<'_>,
-        right: Syntax<'_>,
-        constraints: Option<Syntax<'_>>,
-    ) -> Result<Condition> {
-        let is_pattern =
-            self.unbound(left).is_some() || left.post_order().any(|node| matches!(node.form(), Form::Collection(_)));
-        let (input, pattern) = if is_pattern { (right, left) } else { (left, right) };
-        self.identity(input, (pattern, constraints))
+    /// If one side is ground, the other is matched against it. So it is if the other is more than a first-order term.
+    fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
+        let lowering = &*self.lowering;
+        let needs_matcher = |side: Syntax<'_>| {
+            let is_higher = |node: Syntax<'_>| {
+                node.variable().is_some_and(|kind| kind != VariableKind::Individual)
+                    && lowering.mode(node) == Mode::Free
+            };
+            side.post_order().any(|node| is_higher(node) || matches!(node.form(), Form::Collection(_)))
+                || matches!(side.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
+        };
+        let is_open = sides.iter().any(|&side| lowering.has(side, Mode::Open))
+            || sides.iter().all(|&side| lowering.has(side, Mode::Free));
+        if is_open && constraints.is_none() && !sides.into_iter().any(needs_matcher) {
+            let terms = [self.lowering.term(sides[0], Role::Logic)?, self.lowering.term(sides[1], Role::Logic)?];
+            self.general(Condition::Unify(terms.map(Value::Term)));
+            return Ok(());
+        }
+        let is_pattern = lowering.has(sides[0], Mode::Free)
+            || sides[0].post_order().any(|node| matches!(node.form(), Form::Collection(_)));
+        let is_pattern = is_pattern
+            || (lowering.has(sides[0], Mode::Open) && !lowering.has(sides[1], Mode::Free) && !needs_matcher(sides[1]));
+        self.identity(sides[usize::from(is_pattern)], (sides[usize::from(!is_pattern)], constraints))
     }
 
-    fn transformation(
-        &mut self,
-        strategy: Syntax<'_>,
-        (arrow, constraints): Constrained<'_>,
-        resolve: &mut Resolve<'_>,
-    ) -> Result<Condition> {
-        let normaliser = match strategy.split::<0>("id") {
-            Some([]) => None,
-            None => Some(self.normaliser(strategy, resolve)?),
+    fn transformation(&mut self, strategy: Syntax<'_>, (arrow, constraints): Constrained<'_>) -> Result<()> {
+        if let Some([input, pattern]) = arrow.split("==>") {
+            return self.apply(strategy, input, (pattern, constraints));
+        }
+        let [input, pattern] =
+            arrow.split("=\\=>").ok_or_else(|| Error::syntax(arrow.start(), "expected `IN ==> PATTERN` after `::`"))?;
+        let is_unbound = |node: &Syntax<'_>| {
+            node.variable().is_some() && !node.is_anonymous() && self.lowering.mode(*node) == Mode::Free
         };
-        let lower = |lowering: &mut Self, [input, pattern]: [Syntax<'_>; 2]| match normaliser {
-            Some(_) => lowering.matching(input, (pattern, constraints), |term| Value::NormalForm(term, normaliser)),
-            None => lowering.identity(input, (pattern, constraints)),
-        };
-        match (arrow.split("==>"), arrow.split("=\\=>")) {
-            (Some(sides), _) => lower(self, sides),
-            (_, Some(sides)) => self.negate(|lowering| Ok(vec![lower(lowering, sides)?])),
-            _ => Err(Error::syntax(arrow.start(), "expected `IN ==> PATTERN` after `::`")),
+        if let Some(node) = [strategy, input]
+            .into_iter()
+            .all(|part| !self.lowering.has(part, Mode::Free))
+            .then(|| pattern.post_order().find(is_unbound))
+            .flatten()
+        {
+            return Err(node.error(format!(
+                "`{}` has no value here, and `=\\=>` gives it none; use an anonymous variable",
+                node.text()
+            )));
+        }
+        self.negate(|this| this.apply(strategy, input, (pattern, constraints)))
+    }
+
+    fn apply(&mut self, strategy: Syntax<'_>, input: Syntax<'_>, pattern: Constrained<'_>) -> Result<()> {
+        if strategy.split::<0>("id").is_some() {
+            return self.identity(input, pattern);
+        }
+        let (site, strategy) = (self.lowering.site(strategy.ungrouped()), self.lowering.term(strategy, Role::Input)?);
+        let (input, (pattern, constraints)) = (self.lowering.sequence(input, Role::Input)?, pattern);
+        let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
+        let is_single = !self.lowering.heap.is_sequence(input);
+        match self.labels.normaliser(self.lowering.heap, strategy).filter(|_| is_single) {
+            Some(normaliser) => self.with_pattern(pattern, constraints, |pattern| Condition::Match {
+                value: Value::NormalForm(input, Some(normaliser)),
+                pattern,
+            }),
+            None => {
+                self.lowering.is_general = true;
+                self.with_pattern(pattern, constraints, |pattern| Condition::Transform {
+                    strategy,
+                    input,
+                    pattern,
+                    site,
+                })
+            }
         }
     }
 }

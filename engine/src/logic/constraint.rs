@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::lower::{Lowering, Role};
+use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::matching::each_variable;
 use crate::syntax::{Brackets, Form, Syntax};
@@ -122,7 +122,7 @@ impl Lowering<'_> {
         }
         for (&[variable, _], place) in parts[1..].as_chunks().0.iter().zip(places) {
             let (start, name) = (number(variable), place.text());
-            if !self.variables[start as usize].is_bound {
+            if self.variables[start as usize].mode != Mode::Ground {
                 return Err(place.error(format!("`{name}` has a constraint, but does not occur in the pattern")));
             }
             let (mut pending, mut reached) = (uses[&start].clone(), HashSet::default());

@@ -1,32 +1,34 @@
-//! Goals and free-standing patterns, as the rules that the solver takes them for.
+//! Goals, strategies and free-standing patterns, as the rules and terms that the solver takes them for.
 
-use super::conditions::{Labels, Place, Resolve};
+use super::labels::Labels;
 use super::lower::{Lowering, Role};
 use crate::error::Result;
-use crate::rewrite::{Label, Rule};
+use crate::rewrite::{Label, Origin, Rule};
 use crate::syntax::Syntax;
-use crate::term::{Heap, Symbol};
+use crate::term::{Heap, Symbol, TermId};
 
 pub(crate) fn read_goal(heap: &mut Heap, labels: &Labels, syntax: Syntax<'_>) -> Result<Rule> {
-    let syntax = syntax.split("?-").map_or(syntax, |[goal]| goal);
-    Lowering::new(heap).goal(syntax, &mut |lowering, term, offset| labels.find(lowering, term, offset))
+    Lowering::new(heap, Origin::GIVEN).goal(syntax.split("?-").map_or(syntax, |[goal]| goal), labels)
+}
+
+pub(crate) fn read_strategy(heap: &mut Heap, syntax: Syntax<'_>) -> Result<TermId> {
+    Lowering::new(heap, Origin::GIVEN).term(syntax, Role::Input)
 }
 
 impl Lowering<'_> {
-    /// A rule that has only conditions.
-    pub(super) fn goal(mut self, syntax: Syntax<'_>, resolve: &mut Resolve<'_>) -> Result<Rule> {
-        let (conditions, nil) = (self.body(syntax, resolve, Place::Goal)?, self.heap.constant(Symbol::NIL)?);
+    /// A logic clause that has only a body.
+    pub(super) fn goal(mut self, syntax: Syntax<'_>, labels: &Labels) -> Result<Rule> {
+        let (conditions, nil) = (self.body(syntax, labels)?, self.heap.constant(Symbol::NIL)?);
         self.is_general = true;
-        Ok(self.into_rule(Label::MAIN, [nil; 2], conditions))
+        Ok(self.to_rule(None, [TermId::NONE, nil, nil], conditions))
     }
 
-    /// A rule that has only a left side.
-    pub(super) fn pattern(mut self, syntax: Syntax<'_>) -> Result<Rule> {
+    /// A rule of `main` that has only a left side.
+    pub(super) fn pattern(mut self, syntax: Syntax<'_>, main: TermId) -> Result<Rule> {
         let (pattern, constraints) = syntax.without_where();
-        let terms = self.terms(pattern, Role::Pattern)?;
-        let left = self.wrap(&terms, false).and_then(|left| self.constrain(left, constraints))?;
+        let left = self.sequence(pattern, Role::Pattern).and_then(|left| self.constrain(left, constraints))?;
         let nil = self.heap.constant(Symbol::NIL)?;
         self.is_general = true;
-        Ok(self.into_rule(Label::MAIN, [left, nil], Vec::new()))
+        Ok(self.to_rule(Some(Label::MAIN), [main, left, nil], Vec::new()))
     }
 }

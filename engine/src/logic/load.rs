@@ -1,19 +1,33 @@
-//! Loads a `.rho` program: its directives, its rules and its goals.
+//! Loads a `.rho` program: its directives, its clauses and its goals, and then the library.
 
-use super::conditions::{Labels, Place};
+use foldhash::HashSet;
+
+use super::clause::Clause;
+use super::labels::Labels;
 use super::lower::{Lowering, Role, unsupported};
-use crate::error::{Error, ErrorKind, Result};
-use crate::rewrite::{Label, Rule, RuleBase};
-use crate::syntax::{Clauses, Form, Operators, Syntax};
-use crate::term::{Heap, Number, Symbol, TermId};
+use crate::error::{Error, Result};
+use crate::rewrite::{Origin, Procedures, Rule, RuleBase};
+use crate::syntax::{Clauses, Form, Operators, Source, Syntax, Tree};
+use crate::term::{Heap, Nodes, Number, Symbol, TermId};
 
-/// A program in any language, ready to run.
+const LIBRARY: &str = include_str!("library.rho");
+
+/// A program in any language, ready to run unless it has errors.
 pub(crate) struct Loaded {
     pub(crate) rules: RuleBase,
     pub(crate) labels: Labels,
-    pub(crate) operators: Operators,
     pub(crate) tasks: Vec<Task>,
+    pub(crate) findings: Findings,
+}
+
+#[derive(Default)]
+pub(crate) struct Findings {
+    /// The clauses that these are about were left out.
+    pub(crate) errors: Vec<Error>,
+    /// What was skipped.
     pub(crate) warnings: Vec<Error>,
+    /// The variables that occur once, which only a check mentions.
+    pub(crate) singletons: Vec<Error>,
 }
 
 /// What a program asks to have run.
@@ -27,89 +41,128 @@ pub(crate) enum Task {
 /// What is gathered while a program is read.
 pub(super) struct Loader {
     pub(super) heap: Heap,
+    pub(super) main: TermId,
     labels: Labels,
-    /// The labels that strategies name, with the first place that each is named. A rule may come later.
-    wanted: Vec<(Label, usize)>,
     operators: Operators,
     pub(super) rules: Vec<Rule>,
     pub(super) tasks: Vec<Task>,
+    pub(super) findings: Findings,
 }
 
-pub(crate) fn load_rho(text: &str) -> Result<Loaded> {
-    let (mut loader, mut clauses) = (Loader::new()?, Clauses::new(text, true));
-    while let Some(clause) = clauses.next(&loader.operators)? {
-        loader.clause(clause)?;
+/// Counts lines as offsets go up.
+struct Lines<'a> {
+    text: &'a str,
+    offset: usize,
+    line: u32,
+}
+
+impl Lines<'_> {
+    fn new(text: &str) -> Lines<'_> {
+        Lines { text, offset: 0, line: 1 }
     }
-    loader.finish(Vec::new())
+
+    fn origin(&mut self, clause: Syntax<'_>) -> Origin {
+        let skipped = &self.text.as_bytes()[std::mem::replace(&mut self.offset, clause.start())..self.offset];
+        self.line += memchr::memchr_iter(b'\n', skipped).count() as u32;
+        Origin { file: 0, line: self.line }
+    }
+}
+
+/// A body may name a label that comes later, so all the clauses are read before any is lowered.
+pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
+    let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text, true), Vec::<Tree>::new());
+    while let Some(tree) = clauses.next(&loader.operators) {
+        let outcome = tree.and_then(|tree| match Clause::of(tree.root()) {
+            Clause::Directive(directive) => loader.directive(directive),
+            _ => {
+                trees.push(tree);
+                Ok(())
+            }
+        });
+        loader.findings.errors.extend(outcome.err());
+    }
+    let clauses: Vec<_> = trees.iter().map(|tree| (tree.root(), Clause::of(tree.root()))).collect();
+    loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
+    let mut lines = Lines::new(&source.text);
+    for (syntax, clause) in clauses {
+        let outcome = loader.clause(syntax, clause, lines.origin(syntax));
+        loader.findings.errors.extend(outcome.err());
+    }
+    loader.findings.errors.sort_by_key(Error::offset);
+    loader.add_library()?;
+    loader.finish(vec![source.name.clone()])
 }
 
 /// A program whose rules of `main` have the patterns for their left sides.
-pub(crate) fn load_patterns(text: &str, operators: &Operators) -> Result<Loaded> {
-    let (mut loader, mut clauses) =
-        (Loader { operators: operators.clone(), ..Loader::new()? }, Clauses::new(text, false));
-    while let Some(pattern) = clauses.next(operators)? {
-        loader.rules.push(Lowering::new(&mut loader.heap).pattern(pattern)?);
+pub(crate) fn load_patterns(source: &Source, operators: &Operators) -> Result<Loaded> {
+    let mut loader = Loader { operators: operators.clone(), ..Loader::new()? };
+    let (mut clauses, mut lines) = (Clauses::new(&source.text, false), Lines::new(&source.text));
+    while let Some(tree) = clauses.next(operators).transpose()? {
+        loader
+            .rules
+            .push(Lowering::new(&mut loader.heap, lines.origin(tree.root())).pattern(tree.root(), loader.main)?);
     }
     if loader.rules.is_empty() {
         return Err(Error::syntax(0, "expected a pattern, found the end of the input"));
     }
-    loader.finish(Vec::new())
+    loader.finish(vec![source.name.clone()])
 }
 
 impl Loader {
     pub(super) fn new() -> Result<Loader> {
         let (mut heap, mut labels) = (Heap::new()?, Labels::default());
         let main = heap.symbol("main").and_then(|main| heap.constant(main))?;
-        labels.define(&Lowering::new(&mut heap), main);
+        labels.define(main);
         heap.constant(Symbol::NO_RULE)?;
-        Ok(Loader {
-            heap,
-            labels,
-            wanted: Vec::new(),
-            operators: Operators::default(),
-            rules: Vec::new(),
-            tasks: Vec::new(),
-        })
+        let (operators, rules, tasks, findings) = Default::default();
+        Ok(Loader { heap, main, labels, operators, rules, tasks, findings })
     }
 
-    pub(super) fn finish(self, warnings: Vec<Error>) -> Result<Loaded> {
-        let Loader { heap, labels, wanted, operators, rules, tasks } = self;
-        let rules = RuleBase::new(heap.into_image(), labels.names.len(), rules);
-        if let Some(&(label, offset)) =
-            wanted.iter().find(|(label, _)| *label != Label::MAIN && !rules.has_rules(*label))
-        {
-            let message = format!("no rule has the label {}", labels.names[label.0 as usize]);
-            return Err(Error::new(ErrorKind::Syntax, message).at(offset));
-        }
-        Ok(Loaded { rules, labels, operators, tasks, warnings })
+    /// `files` are the names that the rules' origins refer to.
+    pub(super) fn finish(self, files: Vec<String>) -> Result<Loaded> {
+        let Loader { mut heap, labels, operators, rules, tasks, findings, .. } = self;
+        let procedures = Procedures::new(&mut heap, &rules)?;
+        let rules = RuleBase::new(heap.into_image(), rules, labels.terms.clone(), procedures, (operators, files));
+        Ok(Loaded { rules, labels, tasks, findings })
     }
 
-    fn clause(&mut self, clause: Syntax<'_>) -> Result<()> {
-        if let Some([directive]) = clause.split(":-") {
-            return self.directive(directive.ungrouped());
+    fn define_labels(&mut self, labels: &[Syntax<'_>]) {
+        let has_variable = |label: &&Syntax<'_>| label.post_order().any(|node| node.variable().is_some());
+        let families: HashSet<_> = labels.iter().filter(has_variable).map(|label| label.text()).collect();
+        for &label in labels.iter().filter(|label| !families.contains(label.text())) {
+            // A malformed label is reported when its clause is lowered.
+            if let Ok(term) = Lowering::new(&mut self.heap, Origin::GIVEN).term(label, Role::Input) {
+                self.labels.define(term);
+            }
         }
-        let Loader { heap, labels, wanted, .. } = self;
-        let mut lowering = Lowering::new(heap);
-        let (head, body) = clause.split(":-").map_or((clause, None), |[head, body]| (head, Some(body)));
-        let (head, constraints) = head.without_where();
-        let (label, arrow) = match head.split("::") {
-            Some([label, arrow]) => (lowering.label(label).map(|term| labels.define(&lowering, term))?, arrow),
-            None => (Label::MAIN, head),
-        };
-        let resolve = &mut |lowering: &Lowering<'_>, term, offset| {
-            wanted.push((labels.define(lowering, term), offset));
-            Ok(wanted[wanted.len() - 1].0)
-        };
-        if let Some([goal]) = clause.split("?-") {
-            self.tasks.push(Task::Solve(lowering.goal(goal, resolve)?, clause.offset()));
-            return Ok(());
+    }
+
+    fn clause(&mut self, syntax: Syntax<'_>, clause: Clause<'_>, origin: Origin) -> Result<()> {
+        let mut lowering = Lowering::new(&mut self.heap, origin);
+        if let Clause::Goal(goal) = clause {
+            self.tasks.push(Task::Solve(lowering.goal(goal, &self.labels)?, syntax.offset()));
+        } else {
+            self.rules.push(lowering.clause(clause, &self.labels, self.main)?);
+            self.findings.singletons.extend(lowering.singletons());
         }
-        let [left, right] = arrow.split("==>").ok_or_else(|| not_a_rule(arrow.ungrouped()))?;
-        let left = lowering.terms(left, Role::Pattern).and_then(|terms| lowering.wrap(&terms, false))?;
-        let left = lowering.constrain(left, constraints)?;
-        let conditions = body.map_or(Ok(Vec::new()), |body| lowering.body(body, resolve, Place::Rule))?;
-        let right = lowering.terms(right, Role::Input).and_then(|terms| lowering.wrap(&terms, false))?;
-        self.rules.push(lowering.into_rule(label, [left, right], conditions));
+        Ok(())
+    }
+
+    /// Adds the strategies and predicates that the program does not define itself.
+    pub(super) fn add_library(&mut self) -> Result<()> {
+        let key = |heap: &Heap, rule: &Rule| {
+            (
+                rule.strategy == TermId::NONE,
+                heap.header(if rule.strategy == TermId::NONE { rule.left } else { rule.strategy }),
+            )
+        };
+        let own: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
+        let (mut clauses, operators, labels) = (Clauses::new(LIBRARY, true), Operators::default(), Labels::default());
+        while let Some(tree) = clauses.next(&operators).transpose()? {
+            let rule =
+                Lowering::new(&mut self.heap, Origin::LIBRARY).clause(Clause::of(tree.root()), &labels, self.main)?;
+            self.rules.extend(Some(rule).filter(|rule| !own.contains(&key(&self.heap, rule))));
+        }
         Ok(())
     }
 
@@ -133,19 +186,5 @@ impl Loader {
                 .map_err(|fault| directive.error(fault)),
             None => Err(name.error("expected an operator's name, or a list of names")),
         })
-    }
-}
-
-fn not_a_rule(head: Syntax<'_>) -> Error {
-    match (head.form(), head.text()) {
-        (Form::Symbol, "where") => head.error("a rule's `where` goes after its right side"),
-        (Form::Symbol, ":=") => unsupported(head, "strategy definitions"),
-        (Form::Symbol, arrow @ ("->" | "-->" | "=" | "=>*")) => {
-            head.error(format!("a rule's arrow is `==>`, not `{arrow}`"))
-        }
-        (Form::Comma, _) => {
-            head.error("a sequence on either side of `==>` needs parentheses, and conditions need `:-` before them")
-        }
-        _ => Error::syntax(head.start(), "expected a rule, `left ==> right`; logic clauses are not supported yet"),
     }
 }

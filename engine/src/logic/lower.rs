@@ -1,10 +1,11 @@
 //! Turns syntax into heap terms with numbered variables, and keeps track of which variables are bound.
 
+use compact_str::CompactString;
 use foldhash::HashMap;
 
 use crate::error::{Error, Result};
 use crate::matching::Shape;
-use crate::rewrite::{Condition, Label, Named, Rule};
+use crate::rewrite::{Condition, Label, Named, Origin, Rule};
 use crate::syntax::{Brackets, Form, Syntax};
 use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
 
@@ -12,49 +13,134 @@ use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
 pub(super) const DEEPEST: u32 = 10_000;
 pub(super) const LARGEST: usize = 1 << 20;
 
+/// What is known of a variable at some point of a clause.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mode {
+    /// Nothing has bound it.
+    Free,
+    Ground,
+    /// Its value may be a logic variable, or have one in it.
+    Open,
+}
+
 pub(super) struct Declared {
+    variable: Variable,
     /// `None` for an anonymous one.
     named: Option<Named>,
-    pub(super) is_bound: bool,
+    occurrences: usize,
+    pub(super) mode: Mode,
+    /// Whether it is open anywhere.
+    was_open: bool,
 }
 
 /// The lowering of one clause or goal.
-pub(crate) struct Lowering<'a> {
+pub(super) struct Lowering<'a> {
     pub(super) heap: &'a mut Heap,
+    pub(super) origin: Origin,
     pub(super) variables: Vec<Declared>,
-    numbers: HashMap<String, usize>,
+    numbers: HashMap<CompactString, usize>,
+    /// The open variables of the pattern being lowered, each with the variable that the matcher binds in its place.
+    pub(super) stand_ins: Vec<[Variable; 2]>,
     /// The nodes so far that have a variable in them.
     size: usize,
-    /// Whether it has met anything that is not first-order.
+    /// Whether it has met anything that is not first-order, and whether it is of a logic clause.
     pub(super) is_general: bool,
+    pub(super) is_logic: bool,
 }
 
 /// What a term does with its variables.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
-    /// It binds those that are new.
+    /// It is matched, and binds those that are new.
     Pattern,
     /// They must all be bound.
     Input,
+    /// It is unified. Individual variables that are new become logic variables, and the others must be bound.
+    Logic,
 }
 
 impl<'a> Lowering<'a> {
-    pub(crate) fn new(heap: &'a mut Heap) -> Lowering<'a> {
-        Lowering { heap, variables: Vec::new(), numbers: HashMap::default(), size: 0, is_general: false }
+    pub(super) fn new(heap: &'a mut Heap, origin: Origin) -> Lowering<'a> {
+        let (variables, numbers, stand_ins, size, is_general, is_logic) = Default::default();
+        Lowering { heap, origin, variables, numbers, stand_ins, size, is_general, is_logic }
     }
 
     /// Its names are in the order in which they are first written.
-    pub(super) fn into_rule(self, label: Label, [left, right]: [TermId; 2], conditions: Vec<Condition>) -> Rule {
+    pub(super) fn to_rule(
+        &self,
+        label: Option<Label>,
+        [strategy, left, right]: [TermId; 3],
+        conditions: Vec<Condition>,
+    ) -> Rule {
+        let Lowering { origin, is_general, .. } = *self;
         let mut names: Vec<_> =
-            self.variables.into_iter().filter(|_| self.is_general).filter_map(|variable| variable.named).collect();
+            self.variables.iter().filter(|_| is_general).filter_map(|variable| variable.named.clone()).collect();
         names.sort_by_key(|named| named.offset);
-        Rule { label, left, right, conditions, names, is_general: self.is_general }
+        Rule {
+            label,
+            strategy,
+            left,
+            right,
+            conditions,
+            is_general,
+            names,
+            variables: self.variables.len() as u32,
+            open: (0..)
+                .zip(&self.variables)
+                .filter(|(_, declared)| declared.was_open)
+                .map(|(number, _)| number)
+                .collect(),
+            origin,
+        }
     }
 
-    /// The first variable in the term that nothing has bound.
-    pub(super) fn unbound<'s>(&self, syntax: Syntax<'s>) -> Option<Syntax<'s>> {
-        let is_bound = |name| self.numbers.get(name).is_some_and(|&number| self.variables[number].is_bound);
-        syntax.post_order().find(|node| node.variable().is_some() && !is_bound(node.text()))
+    pub(super) fn singletons(&self) -> impl Iterator<Item = Error> {
+        let once = self
+            .variables
+            .iter()
+            .filter(|declared| declared.occurrences == 1)
+            .filter_map(|declared| declared.named.as_ref());
+        once.filter(|named| !named.text.starts_with('_')).map(|named| {
+            let anonymous = ["_", "s_", "f_", "c_"][named.variable.kind as usize];
+            Error::syntax(
+                named.offset,
+                format!("`{}` occurs only once; write `{anonymous}` if that is meant", named.text),
+            )
+        })
+    }
+
+    /// The offset to blame for what goes wrong at a node when it runs.
+    pub(super) fn site(&self, node: Syntax<'_>) -> usize {
+        if self.origin.is_library() { Error::NOWHERE } else { node.offset() }
+    }
+
+    pub(super) fn mode(&self, variable: Syntax<'_>) -> Mode {
+        self.numbers.get(variable.text()).map_or(Mode::Free, |&number| self.variables[number].mode)
+    }
+
+    pub(super) fn has(&self, syntax: Syntax<'_>, mode: Mode) -> bool {
+        syntax.post_order().any(|node| node.variable().is_some() && self.mode(node) == mode)
+    }
+
+    pub(super) fn modes(&self) -> Vec<Mode> {
+        self.variables.iter().map(|variable| variable.mode).collect()
+    }
+
+    pub(super) fn set_modes(&mut self, modes: &[Mode]) {
+        self.variables
+            .iter_mut()
+            .enumerate()
+            .for_each(|(number, variable)| variable.mode = modes.get(number).copied().unwrap_or(Mode::Free));
+    }
+
+    /// After two branches. A variable that only one of them binds is checked when it is used.
+    pub(super) fn merge_modes(&mut self, other: &[Mode]) {
+        for (number, declared) in self.variables.iter_mut().enumerate() {
+            if declared.mode != other.get(number).copied().unwrap_or(Mode::Free) {
+                declared.was_open = declared.variable.kind == VariableKind::Individual;
+                declared.mode = if declared.was_open { Mode::Open } else { Mode::Ground };
+            }
+        }
     }
 
     fn is_single(&self, terms: &[TermId]) -> bool {
@@ -81,11 +167,8 @@ impl<'a> Lowering<'a> {
         self.heap.apply(Symbol::SEQUENCE, terms)
     }
 
-    /// A sequence and a pattern for it, wrapped alike.
-    pub(super) fn equation(&mut self, input: Syntax<'_>, pattern: Syntax<'_>) -> Result<[TermId; 2]> {
-        let sides = [self.terms(input, Role::Input)?, self.terms(pattern, Role::Pattern)?];
-        let must_wrap = !sides.iter().all(|terms| self.is_single(terms));
-        Ok([self.wrap(&sides[0], must_wrap)?, self.wrap(&sides[1], must_wrap)?])
+    pub(super) fn sequence(&mut self, syntax: Syntax<'_>, role: Role) -> Result<TermId> {
+        self.terms(syntax, role).and_then(|terms| self.wrap(&terms, false))
     }
 
     pub(super) fn terms(&mut self, syntax: Syntax<'_>, role: Role) -> Result<Vec<TermId>> {
@@ -139,7 +222,7 @@ impl<'a> Lowering<'a> {
             }
             (Form::List { has_tail: true }, _) if let [elements @ .., tail] = args => self.heap.list(elements, *tail),
             (Form::List { .. }, _) => self.heap.constant(Symbol::NIL).and_then(|nil| self.heap.list(args, nil)),
-            (Form::Collection(_), _) if role == Role::Input => {
+            (Form::Collection(_), _) if role != Role::Pattern => {
                 Err(node.error(format!("only a pattern may be unordered or partial; write `{name}(…)` here")))
             }
             (form, Some(VariableKind::Individual | VariableKind::Sequence))
@@ -204,46 +287,72 @@ impl<'a> Lowering<'a> {
         self.heap.apply(if is_unordered { Symbol::UNORDERED } else { Symbol::APPLY }, &[&[head], args].concat())
     }
 
-    /// A new anonymous sequence variable.
-    pub(super) fn gap(&mut self) -> Result<TermId> {
-        self.is_general = true;
-        self.variables.push(Declared { named: None, is_bound: true });
-        self.heap.numbered_variable(Variable {
-            number: self.variables.len() as u32 - 1,
-            kind: VariableKind::Sequence,
-            is_anonymous: true,
-        })
+    pub(super) fn declare_unnamed(&mut self, kind: VariableKind, is_anonymous: bool, mode: Mode) -> Variable {
+        let variable = Variable { number: self.variables.len() as u32, kind, is_anonymous };
+        self.variables.push(Declared { variable, named: None, occurrences: 0, mode, was_open: mode == Mode::Open });
+        self.is_general |= kind != VariableKind::Individual;
+        variable
     }
 
-    fn declare(&mut self, node: Syntax<'_>) -> Variable {
-        let (kind, is_anonymous) = (node.variable().expect("the node is a variable"), node.is_anonymous());
-        let number = self.numbers.get(node.text()).copied().unwrap_or(self.variables.len());
-        let variable = Variable { number: number as u32, kind, is_anonymous };
-        self.is_general |= kind != VariableKind::Individual;
-        match self.variables.get_mut(number).and_then(|known| known.named.as_mut()) {
-            Some(named) => named.offset = named.offset.min(node.offset()),
-            None => {
-                let named =
-                    (!is_anonymous).then(|| Named { text: node.text().into(), variable, offset: node.offset() });
-                self.numbers.extend(named.as_ref().map(|_| (node.text().to_owned(), number)));
-                self.variables.push(Declared { named, is_bound: false });
+    /// An individual variable that no answer shows.
+    pub(super) fn temporary(&mut self, mode: Mode) -> Variable {
+        self.declare_unnamed(VariableKind::Individual, false, mode)
+    }
+
+    /// A new anonymous sequence variable.
+    pub(super) fn gap(&mut self) -> Result<TermId> {
+        let variable = self.declare_unnamed(VariableKind::Sequence, true, Mode::Ground);
+        self.heap.numbered_variable(variable)
+    }
+
+    fn declare(&mut self, node: Syntax<'_>) -> &mut Declared {
+        let number = self.numbers.get(node.text()).copied().unwrap_or_else(|| {
+            let variable =
+                self.declare_unnamed(node.variable().expect("the node is a variable"), node.is_anonymous(), Mode::Free);
+            let (number, offset) = (variable.number as usize, self.site(node));
+            if !variable.is_anonymous {
+                self.numbers.insert(node.text().into(), number);
+                self.variables[number].named = Some(Named { text: node.text().into(), variable, offset });
             }
-        }
-        variable
+            number
+        });
+        let (offset, declared) = (self.site(node), &mut self.variables[number]);
+        declared.named.iter_mut().for_each(|named| named.offset = named.offset.min(offset));
+        declared.occurrences += 1;
+        declared
+    }
+
+    fn stand_in(&mut self, variable: Variable) -> Variable {
+        self.stand_ins.iter().find(|pair| pair[0] == variable).map(|pair| pair[1]).unwrap_or_else(|| {
+            let stand_in = self.temporary(Mode::Ground);
+            self.stand_ins.push([variable, stand_in]);
+            stand_in
+        })
     }
 
     /// An occurrence that neither binds the variable nor needs its value.
     pub(super) fn mention(&mut self, node: Syntax<'_>) -> Result<TermId> {
-        let variable = self.declare(node);
+        let variable = self.declare(node).variable;
+        let variable = self.stand_ins.iter().find(|pair| pair[0] == variable).map_or(variable, |pair| pair[1]);
         self.heap.numbered_variable(variable)
     }
 
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {
-        let variable = self.declare(node);
-        if !std::mem::replace(&mut self.variables[variable.number as usize].is_bound, true) && role == Role::Input {
-            return Err(
-                node.error(format!("`{}` has no value here: no left side or earlier condition binds it", node.text()))
-            );
+        let declared = self.declare(node);
+        let mut variable = declared.variable;
+        match (declared.mode, role) {
+            (Mode::Free, Role::Pattern) => declared.mode = Mode::Ground,
+            (Mode::Free, Role::Logic) if variable.kind == VariableKind::Individual => {
+                (declared.mode, declared.was_open) = (Mode::Open, true)
+            }
+            (Mode::Free, _) => {
+                return Err(node.error(format!(
+                    "`{}` has no value here: no left side or earlier condition binds it",
+                    node.text()
+                )));
+            }
+            (Mode::Open, Role::Pattern) => variable = self.stand_in(variable),
+            _ => {}
         }
         self.heap.numbered_variable(variable)
     }

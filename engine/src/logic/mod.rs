@@ -1,14 +1,16 @@
 //! The meaning of clauses and goals: loading them as rules, and checking their modes.
 
+mod clause;
 mod conditions;
 mod constraint;
 mod goal;
+mod labels;
+mod lint;
 mod load;
 mod lower;
 mod rec;
 
-pub(crate) use conditions::normaliser;
-pub(crate) use goal::read_goal;
+pub(crate) use goal::{read_goal, read_strategy};
+pub(crate) use lint::lint;
 pub(crate) use load::{Loaded, Task, load_patterns, load_rho};
-pub(crate) use lower::Lowering;
 pub(crate) use rec::load_rec;

@@ -3,7 +3,7 @@
 use super::load::{Loaded, Loader, Task};
 use super::lower::check_extent;
 use crate::error::{Error, ErrorKind, Result};
-use crate::rewrite::{Condition, Label, Predicate, Rule, Value};
+use crate::rewrite::{Condition, Label, Origin, Predicate, Rule, Value};
 use crate::syntax::rec::{self, Item, Specification};
 use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
 
@@ -13,25 +13,31 @@ pub(crate) fn load_rec(specification: Specification) -> Result<Loaded> {
     let symbols =
         specification.operations.iter().map(|operation| Ok((heap.symbol(&operation.name)?, operation.domain.len())));
     let mut builder = Builder { symbols: symbols.collect::<Result<_>>()?, heap, terms: Vec::new(), depths: Vec::new() };
-    for rec::Rule { left, right, conditions, .. } in &specification.rules {
+    for rec::Rule { variables, left, right, conditions, place } in &specification.rules {
         let condition = |(a, b, expected): &(rec::Term, rec::Term, bool)| {
             let operands = [builder.build(a)?, builder.build(b)?].map(|term| Value::NormalForm(term, None));
             Ok(Condition::Test { predicate: Predicate::Identical, operands, expected: *expected, site: 0 })
         };
         let conditions = conditions.iter().map(condition).collect::<Result<_>>()?;
         loader.rules.push(Rule {
-            label: Label::MAIN,
+            label: Some(Label::MAIN),
+            open: Vec::new(),
+            strategy: loader.main,
             left: builder.build(left)?,
             right: builder.build(right)?,
             conditions,
             is_general: false,
             names: Vec::new(),
+            variables: variables.len() as u32,
+            origin: Origin { file: place.0, line: place.1 },
         });
     }
     for term in &specification.terms {
         loader.tasks.push(Task::Normalise(builder.build(term)?));
     }
-    loader.finish(specification.warnings)
+    (loader.findings.errors, loader.findings.warnings) = (specification.errors, specification.warnings);
+    loader.add_library()?;
+    loader.finish(specification.files)
 }
 
 struct Builder<'a> {

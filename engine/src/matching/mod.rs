@@ -4,6 +4,7 @@
 //! A pattern is compiled to a small program, which one lazy backtracking machine runs on an interned subject.
 
 mod compile;
+mod guard;
 mod pattern;
 mod pretest;
 mod search;
@@ -11,7 +12,8 @@ mod seen;
 mod shape;
 mod value;
 
+pub(crate) use guard::Guard;
 pub(crate) use pattern::Pattern;
-pub(crate) use search::{Frame, Matcher, Search, Surroundings};
+pub(crate) use search::{Frame, Mark, Matcher, Search, Surroundings};
 pub(crate) use shape::{Head, Shape, each_variable, without_constraints};
-pub(crate) use value::Value;
+pub(crate) use value::{Value, have_same_head};

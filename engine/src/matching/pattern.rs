@@ -3,9 +3,10 @@
 //! An operation goes on to the next or fails, and failing goes back to the latest choice that has another alternative.
 //! A *list* is a register that holds what is left of an argument list or a path; taking from it shortens it.
 
+use super::guard::{Guard, Operand};
 use super::pretest::Summary;
 use crate::regular::Automaton;
-use crate::term::{Heap, Nodes, Symbol, TermId};
+use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Register(pub(super) u32);
@@ -68,6 +69,12 @@ pub(super) enum Op {
         from: Register,
         name: Name,
     },
+    /// Tests the term's header, and puts its arguments in consecutive registers.
+    Unpack {
+        from: Register,
+        header: Header,
+        to: Register,
+    },
     /// Tests the term's head and its number of arguments, and makes those a list.
     Enter {
         from: Register,
@@ -90,6 +97,11 @@ pub(super) enum Op {
         to: [Register; 3],
     },
     IsEmpty(Register),
+    /// Fails unless a list has a term that is known by now.
+    Contains {
+        list: Register,
+        item: Operand,
+    },
     /// Binds a sequence variable to all that is left of a list, or compares that with its value.
     Rest {
         list: Register,
@@ -149,6 +161,7 @@ pub(super) enum Op {
     /// Starts an empty set for `Fresh`.
     Scope(Register),
     Fresh(Box<Fresh>),
+    Guard(Box<Guard<Operand>>),
     Fail,
     Succeed,
 }
@@ -159,6 +172,8 @@ pub(super) struct Split {
     pub(super) automaton: Option<AutomatonId>,
     /// What the item after the prefix must pass, and the variable whose value it must be.
     pub(super) next: (Filter, Option<Name>),
+    /// What the items after the prefix must pass.
+    pub(super) guard: Option<Guard<Operand>>,
     pub(super) lengths: Lengths,
 }
 
@@ -183,7 +198,8 @@ pub(super) struct Descend {
     pub(super) counter: Option<Register>,
 }
 
-/// Fails if the matcher has been here before in this scope with the same values.
+/// Fails if the matcher has been here before in this scope with the same values. It only saves work, so a search that
+/// is still short does without it.
 pub(super) struct Fresh {
     pub(super) scope: Register,
     pub(super) names: Vec<Name>,
@@ -235,4 +251,6 @@ pub(crate) struct Pattern {
     pub(super) repeats: Option<Vec<Name>>,
     /// Whether it is for a sequence, as the arguments of [`Symbol::SEQUENCE`].
     pub(crate) is_sequence: bool,
+    /// Whether it needs only the subject's head and arguments, so that the subject itself may be young.
+    pub(crate) takes_apart: bool,
 }

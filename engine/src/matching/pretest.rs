@@ -3,6 +3,9 @@
 use super::pattern::Filter;
 use crate::term::{BODY, Heap, Nodes, Symbol, TermId};
 
+/// A node with more arguments counts as having everything. Summing them up would cost more than a search of them does.
+const WIDEST: usize = 128;
+
 /// The pretests, in the order in which they are made.
 #[derive(Clone, Copy)]
 pub(super) enum Pretest {
@@ -22,11 +25,21 @@ pub(super) struct Summary {
     depth: u16,
 }
 
+/// Each kind of leaf has a bit to itself.
+#[inline]
+fn bit(symbol: Symbol) -> u64 {
+    1 << if symbol.0 < 8 { symbol.0 } else { 8 + symbol.0 % 56 }
+}
+
 impl Summary {
+    pub(super) fn may_contain(self, symbol: Symbol) -> bool {
+        self.symbols & bit(symbol) != 0
+    }
+
     /// The summary of a node with these arguments, whose symbol may be unknown.
     #[inline]
     pub(super) fn of(symbol: Option<Symbol>, args: impl Iterator<Item = Summary>) -> Summary {
-        let own = Summary { symbols: symbol.map_or(0, |symbol| 1 << (symbol.0 % 64)), size: 1, depth: 1 };
+        let own = Summary { symbols: symbol.map_or(0, bit), size: 1, depth: 1 };
         args.fold(own, |sum, arg| Summary {
             symbols: sum.symbols | arg.symbols,
             size: sum.size.saturating_add(arg.size),
@@ -59,6 +72,8 @@ pub(super) struct Summaries {
     /// No two nodes start within [`BODY`] words.
     table: Vec<Summary>,
     end: usize,
+    /// Whether any node so far is a logic variable.
+    has_logic: bool,
 }
 
 impl Summaries {
@@ -70,8 +85,14 @@ impl Summaries {
         }
         while self.end <= term.index() {
             let node = TermId(self.end as u32);
-            let args = heap.args(node).iter().map(|&arg| self.get(arg));
-            self.table[self.end / BODY] = Summary::of(Some(heap.header(node).symbol()), args);
+            let (symbol, args) = (heap.header(node).symbol(), heap.args(node));
+            self.has_logic |= symbol == Symbol::LOGIC;
+            self.table[self.end / BODY] = if args.len() > WIDEST {
+                let symbols = if self.has_logic { u64::MAX } else { !bit(Symbol::LOGIC) };
+                Summary { symbols, size: u16::MAX, depth: u16::MAX }
+            } else {
+                Summary::of(Some(symbol), args.iter().map(|&arg| self.get(arg)))
+            };
             self.end += heap.size(node);
         }
     }

@@ -51,6 +51,15 @@ impl Seen {
         self.is_stale = true;
     }
 
+    /// Visits the nodes that its sequences are slices of. No hash depends on those.
+    pub(super) fn each_node(&mut self, mut visit: impl FnMut(&mut TermId)) {
+        for value in &mut self.values {
+            if let Value::Run(Run { node: term, .. }) | Value::Head(term) = value {
+                visit(term);
+            }
+        }
+    }
+
     fn tuple(&self, start: u32) -> &[Value] {
         let Value::Number(len) = self.values[start as usize] else { unreachable!("a tuple starts with its length") };
         &self.values[start as usize + 1..][..len as usize]

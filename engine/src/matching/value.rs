@@ -70,6 +70,12 @@ impl Run {
         }
     }
 
+    /// The node whose arguments it is all of, if there is one.
+    #[inline]
+    pub(crate) fn whole(self, heap: &Heap) -> Option<TermId> {
+        Some(self.node).filter(|&node| node != TermId::NONE && self == Run::arguments(heap, node))
+    }
+
     /// The terms, if it is a slice.
     #[inline]
     pub(super) fn slice(self, heap: &Heap) -> Option<&[TermId]> {
@@ -95,7 +101,55 @@ pub(crate) enum Value {
     Number(u64),
 }
 
+/// A value as it is stored. It is written and read as the same two words, which a processor can forward.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Cell(u64, u64);
+
+impl From<Value> for Cell {
+    #[inline(always)]
+    fn from(value: Value) -> Cell {
+        let join = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
+        match value {
+            Value::Unbound => Cell(0, 0),
+            Value::Term(term) => Cell(join(term.0, 1), 0),
+            Value::Head(term) => Cell(join(term.0, 2), 0),
+            Value::Run(run) => Cell(join(run.node.0, 3), join(run.start, run.end)),
+            Value::Number(number) => Cell(join(0, 4), number),
+        }
+    }
+}
+
+impl Cell {
+    #[inline(always)]
+    pub(super) fn get(self) -> Value {
+        let term = TermId(self.0 as u32);
+        match self.0 >> 32 {
+            1 => Value::Term(term),
+            2 => Value::Head(term),
+            3 => Value::Run(Run { node: term, start: self.1 as u32, end: (self.1 >> 32) as u32 }),
+            4 => Value::Number(self.1),
+            _ => Value::Unbound,
+        }
+    }
+
+    /// Visits the term that keeps it alive, or `NONE`.
+    #[inline]
+    pub(super) fn with_term<T>(&mut self, visit: impl FnOnce(&mut TermId) -> T) -> T {
+        let mut term = TermId(self.0 as u32);
+        let outcome = visit(&mut term);
+        self.0 = self.0 >> 32 << 32 | u64::from(term.0);
+        outcome
+    }
+}
+
 impl Value {
+    /// So many arguments of a term, after those that are `skipped`.
+    #[inline]
+    pub(crate) fn arguments(heap: &Heap, node: TermId, skipped: usize, len: usize) -> Value {
+        let start = (heap.header(node).first_argument() + skipped) as u32;
+        Value::Run(Run { node, start, end: start + len as u32 })
+    }
+
     /// The term that keeps it alive, and that a collection may move.
     pub(super) fn term_mut(&mut self) -> Option<&mut TermId> {
         match self {
@@ -107,6 +161,6 @@ impl Value {
 
 /// A leaf is its own head.
 #[inline]
-pub(super) fn have_same_head(heap: &Heap, a: TermId, b: TermId) -> bool {
+pub(crate) fn have_same_head(heap: &Heap, a: TermId, b: TermId) -> bool {
     a == b || (heap.header(a).symbol() == heap.header(b).symbol() && !heap.header(a).is_leaf())
 }

@@ -21,7 +21,6 @@ const FEW_VISITS: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Step {
-    Root,
     FromStart(u8),
     FromEnd(u8),
     AnyArgument,
@@ -43,7 +42,7 @@ impl Key {
     }
 }
 
-/// A node of the first trie.
+/// A node of the first trie. Its root is the subject as a sequence, whose terms count as its arguments.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Feature(u32);
 
@@ -54,10 +53,24 @@ struct Set {
     larger: HashMap<Feature, u32>,
 }
 
+/// The edges of one kind that leave a feature.
+#[derive(Clone, Copy)]
+struct Exit {
+    step: Step,
+    /// A bit for each symbol that an edge has, which spares most subterms the table.
+    symbols: u64,
+    /// The one for [`Key::Any`].
+    wildcard: Option<Feature>,
+}
+
+#[inline]
+fn bit(symbol: Symbol) -> u64 {
+    1 << (symbol.0 % u64::BITS)
+}
+
 pub(crate) struct FeatureIndex {
     edges: HashMap<(Feature, Step, Key), Feature>,
-    /// The steps that leave each feature, and whether one of each kind goes to [`Key::Any`].
-    steps: Vec<Vec<(Step, bool)>>,
+    steps: Vec<Vec<Exit>>,
     sets: Vec<Set>,
 }
 
@@ -84,13 +97,10 @@ impl FeatureIndex {
         let index = FeatureIndex { edges: HashMap::default(), steps: vec![Vec::new()], sets: vec![Set::default()] };
         let mut builder = Builder { image, index, searches_subterms: patterns.len() > FEW_PATTERNS, found: Vec::new() };
         let features = |&(_, pattern): &(u32, TermId)| {
-            let pattern = without_constraints(image, pattern).0;
-            match image.header(pattern).symbol() {
-                Symbol::SEQUENCE => {
-                    image.args(pattern).iter().for_each(|&item| builder.add(item, Feature(0), Step::Root, 0))
-                }
-                _ => builder.add(pattern, Feature(0), Step::Root, 0),
-            }
+            let (pattern, _) = without_constraints(image, pattern);
+            let is_sequence = image.header(pattern).symbol() == Symbol::SEQUENCE;
+            let items = if is_sequence { image.args(pattern) } else { std::slice::from_ref(&pattern) };
+            builder.add_arguments(items, false, Feature(0), 0);
             std::mem::take(&mut builder.found)
         };
         let needs: Vec<_> = patterns.iter().map(features).collect();
@@ -110,7 +120,7 @@ impl FeatureIndex {
         index
     }
 
-    /// Appends the patterns that may match an interned subject, in increasing order.
+    /// Appends the patterns that may match an interned term or sequence, in increasing order.
     pub(crate) fn candidates(&self, heap: &Heap, subject: TermId, search: &mut FeatureSearch, out: &mut Vec<u32>) {
         search.is_present.resize(search.is_present.len().max(self.steps.len()), false);
         self.find_features(heap, subject, search);
@@ -129,6 +139,44 @@ impl FeatureIndex {
         out[start..].sort_unstable();
     }
 
+    /// Each pattern's number, and the features that it is found by, for people to read.
+    pub(crate) fn needs(
+        &self,
+        name: impl Fn(Symbol) -> String,
+        leaf: impl Fn(TermId) -> String,
+    ) -> Vec<(u32, Vec<String>)> {
+        let mut edges: Vec<_> = self.edges.iter().collect();
+        edges.sort_by_key(|(_, to)| **to);
+        let mut paths = vec![String::new()];
+        for (&(from, step, key), _) in edges {
+            let step = match step {
+                Step::FromStart(0) if from == Feature(0) => String::new(),
+                Step::FromStart(index) => format!("argument {}: ", index + 1),
+                Step::FromEnd(index) => format!("argument -{}: ", index + 1),
+                Step::AnyArgument => "an argument: ".to_owned(),
+                Step::AnySubterm => "a subterm: ".to_owned(),
+            };
+            let key = match key {
+                Key::Any => "any head".to_owned(),
+                Key::Symbol(symbol) => name(symbol),
+                Key::Leaf(term) => leaf(term),
+            };
+            paths.push(format!("{}{}{step}{key}", paths[from.0 as usize], if from == Feature(0) { "" } else { ", " }));
+        }
+        let (mut pending, mut needs) = (vec![(0, Vec::new())], Vec::new());
+        while let Some((set, features)) = pending.pop() {
+            let Set { patterns, larger } = &self.sets[set as usize];
+            needs.extend(patterns.iter().map(|&pattern| (pattern, features.clone())));
+            pending.extend(
+                larger.iter().map(|(feature, &set)| {
+                    (set, [&features[..], &[format!("({})", paths[feature.0 as usize])]].concat())
+                }),
+            );
+        }
+        needs.sort();
+        needs
+    }
+
     fn find_features(&self, heap: &Heap, subject: TermId, search: &mut FeatureSearch) {
         let FeatureSearch { present, is_present, pending, visited, .. } = search;
         let mut visits = 0;
@@ -138,17 +186,21 @@ impl FeatureIndex {
             if visits > FEW_VISITS && !visited.insert((from, term)) {
                 continue;
             }
-            let args = heap.args(term);
-            for &(step, has_wildcard) in &self.steps[from.0 as usize] {
-                let mut reach = |next: TermId| {
-                    let keys = [Some(Key::of(heap, next)), has_wildcard.then_some(Key::Any)];
-                    for &to in keys.into_iter().flatten().filter_map(|key| self.edges.get(&(from, step, key))) {
+            let args = if from == Feature(0) { heap.items(&term) } else { heap.args(term) };
+            for &Exit { step, symbols, wildcard } in &self.steps[from.0 as usize] {
+                let mut arrive = |next: TermId| {
+                    let keyed = self.edges.get(&(from, step, Key::of(heap, next))).copied();
+                    for to in keyed.into_iter().chain(wildcard) {
                         present.extend((!std::mem::replace(&mut is_present[to.0 as usize], true)).then_some(to));
                         pending.extend((!self.steps[to.0 as usize].is_empty()).then_some((to, next)));
                     }
                 };
+                let reach = |next: TermId| {
+                    if symbols & bit(heap.header(next).symbol()) != 0 {
+                        arrive(next);
+                    }
+                };
                 match step {
-                    Step::Root => reach(term),
                     Step::FromStart(index) => args.get(usize::from(index)).copied().into_iter().for_each(reach),
                     Step::FromEnd(index) => {
                         args.iter().nth_back(usize::from(index)).copied().into_iter().for_each(reach)
@@ -195,25 +247,34 @@ impl Builder<'_> {
         let FeatureIndex { edges, steps, .. } = &mut self.index;
         let feature = *edges.entry((parent, step, key)).or_insert(Feature(steps.len() as u32));
         steps.resize(steps.len().max(feature.0 as usize + 1), Vec::new());
-        match steps[parent.0 as usize].iter_mut().find(|known| known.0 == step) {
-            Some(known) => known.1 |= key == Key::Any,
-            None => steps[parent.0 as usize].push((step, key == Key::Any)),
+        let exits = &mut steps[parent.0 as usize];
+        let at = exits.iter().position(|exit| exit.step == step).unwrap_or(exits.len());
+        exits.resize(exits.len().max(at + 1), Exit { step, symbols: 0, wildcard: None });
+        match key {
+            Key::Any => exits[at] = Exit { step, symbols: u64::MAX, wildcard: Some(feature) },
+            Key::Symbol(symbol) => exits[at].symbols |= bit(symbol),
+            Key::Leaf(leaf) => exits[at].symbols |= bit(self.image.header(leaf).symbol()),
         }
 
+        let before = self.found.len();
+        self.add_arguments(args, is_unordered, feature, depth + 1);
+        self.found.extend((self.found.len() == before && key != Key::Any).then_some(feature));
+    }
+
+    fn add_arguments(&mut self, args: &[TermId], is_unordered: bool, parent: Feature, depth: usize) {
         let fixed = |ends: &mut dyn Iterator<Item = &TermId>| {
             ends.take(if is_unordered { 0 } else { FARTHEST })
                 .take_while(|&&arg| Shape::of(self.image, arg).is_single())
                 .count()
         };
-        let (first, last, before) = (fixed(&mut args.iter()), fixed(&mut args.iter().rev()), self.found.len());
+        let (first, last) = (fixed(&mut args.iter()), fixed(&mut args.iter().rev()));
         for (index, &arg) in args.iter().enumerate() {
             let step = match args.len() - 1 - index {
                 _ if index < first => Step::FromStart(index as u8),
                 from_end if from_end < last => Step::FromEnd(from_end as u8),
                 _ => Step::AnyArgument,
             };
-            self.add(arg, feature, step, depth + 1);
+            self.add(arg, parent, step, depth);
         }
-        self.found.extend((self.found.len() == before && key != Key::Any).then_some(feature));
     }
 }

@@ -1,27 +1,23 @@
-//! Applying the rules that are not first-order: the index finds candidates, the pretests thin them out, and the solver
-//! tries the rest in order.
+//! Applying the rules that are not first-order, and answering goals: the index finds candidates, the pretests thin them
+//! out, and the solver tries the rest in order.
 
-use super::clause::Clause;
+use foldhash::HashMap;
+
 use super::native::watch_cell;
 use super::rule_base::Function;
-use super::solve::{OnAnswer, Scope};
+use super::solver::{Clause, Purpose, Scope, Solver};
 use super::{Label, Normaliser, Order, Rewriter, Rule, RuleBase};
 use crate::error::{Error, Result};
-use crate::net::FeatureSearch;
+use crate::matching::Value;
+use crate::net::{FeatureIndex, FeatureSearch};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-/// A worker's side of such rules.
+/// A worker's side of the indexes.
 #[derive(Default)]
 pub(super) struct Candidates {
     /// The candidates of all the attempts that are under way, one above another.
-    rules: Vec<u32>,
+    pub(super) rules: Vec<u32>,
     search: FeatureSearch,
-}
-
-impl Candidates {
-    pub(super) fn reset(&mut self) {
-        self.rules.clear();
-    }
 }
 
 /// What a step at the root gave.
@@ -36,39 +32,49 @@ pub(super) enum Step {
 /// An answer for the caller to write: the index of its pattern, and each named variable that has a value.
 pub(crate) type OnBindings<'a> = dyn FnMut(&Rewriter, usize, &[(&str, TermId)]) -> Result<()> + 'a;
 
-const MAIN: Normaliser = Normaliser { label: Label::MAIN, order: Order::Innermost };
+/// Takes an answer, and returns whether more are wanted.
+type OnAnswer<'a> = dyn FnMut(&mut Rewriter, &Scope<'_>) -> Result<bool> + 'a;
 
 impl Rewriter {
-    /// Calls `on_answer` for each answer of each rule, for the subject at `sp`, until it stops that.
+    /// Pushes those of so many rules that may match an interned term or sequence.
+    #[inline]
+    pub(super) fn find_candidates(&mut self, index: &FeatureIndex, count: usize, subject: TermId) {
+        let Candidates { rules, search } = &mut self.candidates;
+        let first = rules.len();
+        index.candidates(&self.heap, subject, search, rules);
+        self.statistics.rejected_by_net += (count - (rules.len() - first)) as u64;
+        self.meter.spend(self.heap.size(subject) / 16);
+    }
+
+    /// Calls `on_answer` for each answer of each general rule, for the subject at `sp`, until that or a cut stops it.
     fn each_rule(
         &mut self,
         rules: &RuleBase,
         normaliser: Normaliser,
-        is_distinct: bool,
+        purpose: Purpose<'_>,
         on_answer: &mut OnAnswer<'_>,
     ) -> Result<()> {
         let (general, place, first) = (rules.general(normaliser.label), self.sp, self.candidates.rules.len());
         self.stack[place] = self.heap.intern(self.stack[place])?;
         self.sp += 1;
-        let Candidates { rules: found, search } = &mut self.candidates;
-        general.index(rules).candidates(&self.heap, self.stack[place], search, found);
-        let end = found.len();
-        self.statistics.rejected_by_net += (general.len() - (end - first)) as u64;
-        self.meter.spend(self.heap.size(self.stack[place]) / 16);
-        for candidate in first..end {
-            let (rule, clause) = general.rule(rules, &self.heap, self.candidates.rules[candidate])?;
-            if let Some(subject) = self.subject_for(&clause.left, self.stack[place])? {
-                let frame = self.matcher.push_frame(clause.is_normal.len());
-                let wants_more = self.solve(
-                    &Scope { rules, rule, clause, frame, normaliser, in_rules: None },
-                    subject,
-                    is_distinct,
-                    on_answer,
-                )?;
-                self.matcher.pop_frame(frame);
-                if !wants_more {
-                    break;
-                }
+        self.find_candidates(general.index(rules), general.len(), self.stack[place]);
+        for candidate in first..self.candidates.rules.len() {
+            let (rule, clause) = rules.clause(&self.heap, self.candidates.rules[candidate])?;
+            let subject = self.stack[place];
+            if let Some(pattern) = clause.left()
+                && self.subject_for(pattern, subject)?.is_none()
+            {
+                continue;
+            }
+            let (mut solver, mut wants_more) =
+                (Solver::running(self, rules, normaliser.order, purpose, (rule, clause), subject), true);
+            while wants_more && solver.next(self)?.is_some() {
+                wants_more = on_answer(self, &solver.scope())?;
+            }
+            let is_over = !wants_more || solver.has_cut;
+            solver.finish(self);
+            if is_over {
+                break;
             }
         }
         self.candidates.rules.truncate(first);
@@ -79,20 +85,10 @@ impl Rewriter {
     /// Makes a step on the term at `sp`, which stays there.
     pub(super) fn general_step(&mut self, rules: &RuleBase, normaliser: Normaliser) -> Result<Step> {
         let mut step = Step::NoRule;
-        self.each_rule(rules, normaliser, false, &mut |rewriter, scope| {
-            let (start, Clause { right, is_sequence, .. }) = (rewriter.sp, scope.clause);
-            if *is_sequence {
-                // Only a result of one term is a step.
-                rewriter.instantiate(scope, right, None)?;
-                if std::mem::replace(&mut rewriter.sp, start) != start + 1 {
-                    return Ok(true);
-                }
-            }
-            rewriter.meter.fuel -= 1;
+        self.each_rule(rules, normaliser, Purpose::Step, &mut |rewriter, scope| {
             let innermost = (normaliser.order == Order::Innermost).then_some(normaliser);
-            let is_pending = rewriter.instantiate(scope, right, innermost)? && innermost.is_some();
-            rewriter.sp = start;
-            step = if is_pending { Step::Pending(rewriter.stack[start]) } else { Step::Done(rewriter.stack[start]) };
+            let Some((result, is_pending)) = rewriter.right_side(scope, innermost)? else { return Ok(true) };
+            step = if is_pending { Step::Pending(result) } else { Step::Done(result) };
             Ok(false)
         })?;
         let symbol = self.heap.header(self.stack[self.sp]).symbol();
@@ -120,15 +116,41 @@ impl Rewriter {
         Some(function)
     }
 
+    /// A logic variable without a value is shown by the last name that it has, or else by a number.
     fn report(&mut self, scope: &Scope<'_>, pattern: usize, on_bindings: &mut OnBindings<'_>) -> Result<()> {
-        let mut bindings = smallvec::SmallVec::<[_; 8]>::new();
+        let (mut bindings, mut names, mut unnamed) = (smallvec::SmallVec::<[_; 8]>::new(), HashMap::default(), 0);
+        let free = |this: &Rewriter, variable: u32| match this.matcher.value(scope.frame, variable) {
+            Value::Term(term) if this.bindings.is_used() => {
+                this.heap.logic_variable(this.bindings.follow(&this.heap, term))
+            }
+            _ => None,
+        };
+        names.extend(
+            scope
+                .rule
+                .names
+                .iter()
+                .filter_map(|named| Some((free(self, named.variable.number)?, named.text.to_string()))),
+        );
         for named in &scope.rule.names {
-            bindings.extend(self.binding(scope, named.variable)?.map(|value| (named.text.as_str(), value)));
+            if free(self, named.variable.number).is_some_and(|number| names[&number] == named.text) {
+                continue;
+            }
+            let Some(value) = self.binding(scope, named.variable)? else { continue };
+            let value = self.substitute(value, &mut |rewriter, variable| {
+                let name =
+                    names.entry(rewriter.heap.logic_variable(variable).expect("it is one")).or_insert_with(|| {
+                        unnamed += 1;
+                        format!("_G{unnamed}")
+                    });
+                rewriter.heap.variable_name(name)
+            })?;
+            bindings.push((named.text.as_str(), value));
         }
         on_bindings(self, pattern, &bindings)
     }
 
-    /// Finds up to `limit` answers to a goal, which is a rule that has only conditions. Returns their number.
+    /// Finds up to `limit` answers to a goal, and returns their number.
     ///
     /// An error in a rule has an offset in the program's text and not in the goal's, so `in_rules` places it.
     pub(crate) fn answer(
@@ -141,18 +163,27 @@ impl Rewriter {
     ) -> Result<u64> {
         self.run(|rewriter| {
             let (clause, mut count) = (&Clause::compile(&rewriter.heap, goal)?, 0);
-            let frame = rewriter.matcher.push_frame(clause.is_normal.len());
-            let scope = Scope { rules, rule: goal, clause, frame, normaliser: MAIN, in_rules: Some(in_rules) };
-            if limit > 0 {
-                rewriter.solve(&scope, goal.left, true, &mut |rewriter, scope| {
-                    rewriter.budget.check_steps(rewriter.meter.steps())?;
-                    count += 1;
-                    rewriter.report(scope, 0, on_bindings).map(|()| count < limit)
-                })?;
+            let mut solver = Solver::running(
+                rewriter,
+                rules,
+                Order::Innermost,
+                Purpose::Goal(in_rules),
+                (goal, clause),
+                TermId::NONE,
+            );
+            while count < limit && solver.next(rewriter)?.is_some() {
+                rewriter.budget.check_steps(rewriter.meter.steps())?;
+                rewriter.report(&solver.scope(), 0, on_bindings)?;
+                count += 1;
             }
-            rewriter.matcher.pop_frame(frame);
+            solver.finish(rewriter);
             Ok(count)
         })
+    }
+
+    /// The first result of a strategy on a term, if it has one.
+    pub(crate) fn transform(&mut self, rules: &RuleBase, strategy: TermId, term: TermId) -> Result<Option<TermId>> {
+        self.run(|rewriter| rewriter.first_result(rules, Order::Innermost, [strategy, term], false))
     }
 
     /// Finds up to `limit` matchers of the left sides of `main`, which must all be general. Returns their number.
@@ -169,13 +200,17 @@ impl Rewriter {
             let mut on_answer = |rewriter: &mut Rewriter, scope: &Scope<'_>| {
                 count += 1;
                 let pattern = rules.rules.element_offset(scope.rule).expect("the rule is the program's");
-                on_bindings
-                    .as_mut()
-                    .map_or(Ok(()), |on_bindings| rewriter.report(scope, pattern, on_bindings))
-                    .map(|()| count < limit)
+                let written =
+                    on_bindings.as_mut().map_or(Ok(()), |on_bindings| rewriter.report(scope, pattern, on_bindings));
+                written.map(|()| count < limit)
             };
             if limit > 0 {
-                rewriter.each_rule(rules, MAIN, true, &mut on_answer)?;
+                rewriter.each_rule(
+                    rules,
+                    Normaliser { label: Label::MAIN, order: Order::Innermost },
+                    Purpose::Matchers,
+                    &mut on_answer,
+                )?;
             }
             Ok(count)
         })

@@ -5,17 +5,14 @@ use std::sync::OnceLock;
 
 use foldhash::{HashMap, HashSet};
 
-use super::clause::Clause;
 use super::{Condition, Rule, RuleBase};
-use crate::error::Result;
 use crate::matching::{Head, Shape, without_constraints};
 use crate::net::FeatureIndex;
-use crate::term::{Heap, Image, Nodes, Symbol, TermId, VariableKind};
+use crate::term::{Image, Nodes, Symbol, TermId, VariableKind};
 
 #[derive(Default)]
 pub(super) struct GeneralRules {
-    /// In file order, each with its clause once that is wanted.
-    rules: Vec<(u32, OnceLock<Result<Box<Clause>>>)>,
+    rules: Vec<u32>,
     /// By the symbol at the root. `None` has those that may match any.
     by_symbol: HashMap<Option<Symbol>, Vec<u32>>,
     /// The symbols with a rule that a change at any depth can make apply.
@@ -35,17 +32,20 @@ pub(super) fn root_symbol(image: &Image, left: TermId) -> Option<Symbol> {
 
 /// For each rule, whether the matcher runs it.
 pub(super) fn classify(image: &Image, rules: &[Rule]) -> Vec<bool> {
-    let labels: HashSet<_> = rules.iter().filter(|rule| rule.is_general).map(|rule| rule.label.0).collect();
+    let labels: HashSet<_> = rules.iter().filter(|rule| rule.is_general).map(|rule| rule.label).collect();
     // The plan for leaves, long terms and variables serves many symbols, so it has no one place to call out at.
     let is_odd = |left| image.header(left).is_leaf() || image.header(left).short_len().is_none();
     let mut is_general: Vec<_> =
-        rules.iter().map(|rule| rule.is_general || (labels.contains(&rule.label.0) && is_odd(rule.left))).collect();
+        rules.iter().map(|rule| rule.is_general || (labels.contains(&rule.label) && is_odd(rule.left))).collect();
     let mut spans = HashMap::<_, (usize, usize)>::default();
     for (number, rule) in rules.iter().enumerate().filter(|&(number, _)| is_general[number]) {
-        spans.entry((rule.label.0, root_symbol(image, rule.left))).or_insert((number, number)).1 = number;
+        // No rule after a cut may be left to a plan, which would go on to it.
+        let end = if rule.conditions.iter().any(Condition::cuts) { usize::MAX } else { number };
+        let span = spans.entry((rule.label, root_symbol(image, rule.left))).or_insert((number, end));
+        span.1 = span.1.max(end);
     }
-    for (number, rule) in rules.iter().enumerate().filter(|(_, rule)| labels.contains(&rule.label.0)) {
-        let spans = [None, root_symbol(image, rule.left)].map(|symbol| spans.get(&(rule.label.0, symbol)));
+    for (number, rule) in rules.iter().enumerate().filter(|(_, rule)| labels.contains(&rule.label)) {
+        let spans = [None, root_symbol(image, rule.left)].map(|symbol| spans.get(&(rule.label, symbol)));
         let mut spans = spans.into_iter().flatten();
         is_general[number] |= spans.clone().any(|span| span.0 < number) && spans.any(|span| span.1 > number);
     }
@@ -56,7 +56,7 @@ impl GeneralRules {
     /// Returns how deep the rule's left side is.
     pub(super) fn add(&mut self, image: &Image, number: u32, rule: &Rule, is_large: impl Fn(TermId) -> bool) -> usize {
         let symbol = root_symbol(image, rule.left);
-        self.rules.push((number, OnceLock::new()));
+        self.rules.push(number);
         self.by_symbol.entry(symbol).or_default().push(number);
 
         let (mut pending, mut seen, mut reach) = (vec![(rule.left, 0)], HashSet::default(), 0);
@@ -88,22 +88,9 @@ impl GeneralRules {
         self.deep.contains(&None) || self.deep.contains(&Some(symbol))
     }
 
-    /// It gives indices for [`GeneralRules::rule`].
     #[inline]
     pub(super) fn index(&self, base: &RuleBase) -> &FeatureIndex {
-        self.index.get_or_init(|| {
-            let patterns =
-                (0..).zip(&self.rules).map(|(index, (number, _))| (index, base.rules[*number as usize].left));
-            FeatureIndex::build(&base.image, &patterns.collect::<Vec<_>>())
-        })
-    }
-
-    /// Any heap of the program will do for compiling, since each has the rule's terms under the same handles.
-    #[inline]
-    pub(super) fn rule<'a>(&'a self, base: &'a RuleBase, heap: &Heap, index: u32) -> Result<(&'a Rule, &'a Clause)> {
-        let (number, clause) = &self.rules[index as usize];
-        let rule = &base.rules[*number as usize];
-        let clause = clause.get_or_init(|| Clause::compile(heap, rule).map(Box::new));
-        Ok((rule, clause.as_deref().map_err(Clone::clone)?))
+        let patterns = || self.rules.iter().map(|&rule| (rule, base.rules[rule as usize].left)).collect::<Vec<_>>();
+        self.index.get_or_init(|| FeatureIndex::build(&base.image, &patterns()))
     }
 }

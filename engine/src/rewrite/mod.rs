@@ -2,14 +2,15 @@
 
 mod arithmetic;
 mod bytecode;
-mod clause;
 mod dispatch;
+mod explain;
 mod general;
 mod general_rules;
 mod innermost;
 mod interpret;
 mod memo;
 mod native;
+mod observer;
 mod outermost;
 mod plan;
 mod predicate;
@@ -17,14 +18,17 @@ mod rewriter;
 mod rule;
 mod rule_base;
 mod safepoint;
-mod solve;
-mod template;
+mod solver;
+mod stepwise;
 mod tier;
 
 pub(crate) use arithmetic::Arithmetic;
+pub(crate) use explain::explain;
 pub(crate) use general::OnBindings;
+pub(crate) use observer::Tracer;
 pub(crate) use predicate::Predicate;
 pub(crate) use rewriter::Rewriter;
 pub use rewriter::{Options, Statistics};
-pub(crate) use rule::{Condition, Label, Named, Normaliser, Order, Rule, Value};
+pub(crate) use rule::{Condition, Label, Named, Normaliser, Order, Origin, Rule, Value};
 pub(crate) use rule_base::RuleBase;
+pub(crate) use solver::Procedures;

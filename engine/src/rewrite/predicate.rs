@@ -20,37 +20,37 @@ pub(crate) enum Predicate {
     Number,
     String,
     Atom,
+    Atomic,
     Compound,
     List,
 }
 
 impl Predicate {
-    /// The predicate behind a built-in goal, and whether the goal asserts or denies it.
-    pub(crate) fn named(name: &str, arity: usize) -> Option<(Predicate, bool)> {
+    /// Each built-in goal's name and arity, its predicate, and whether it asserts or denies that.
+    #[rustfmt::skip]
+    pub(crate) const NAMES: [(&str, usize, Predicate, bool); 20] = {
         use Ordering::{Equal, Greater, Less};
-        Some(match (name, arity) {
-            ("==", 2) => (Predicate::Identical, true),
-            ("\\==", 2) => (Predicate::Identical, false),
-            ("<", 2) => (Predicate::Numeric(Less), true),
-            (">=", 2) => (Predicate::Numeric(Less), false),
-            (">", 2) => (Predicate::Numeric(Greater), true),
-            ("=<", 2) => (Predicate::Numeric(Greater), false),
-            ("=:=", 2) => (Predicate::Numeric(Equal), true),
-            ("=\\=", 2) => (Predicate::Numeric(Equal), false),
-            ("@<", 2) => (Predicate::Standard(Less), true),
-            ("@>=", 2) => (Predicate::Standard(Less), false),
-            ("@>", 2) => (Predicate::Standard(Greater), true),
-            ("@=<", 2) => (Predicate::Standard(Greater), false),
-            ("integer", 1) => (Predicate::Integer, true),
-            ("float", 1) => (Predicate::Float, true),
-            ("number", 1) => (Predicate::Number, true),
-            ("string", 1) => (Predicate::String, true),
-            ("atom", 1) => (Predicate::Atom, true),
-            ("compound", 1) => (Predicate::Compound, true),
-            ("atomic", 1) => (Predicate::Compound, false),
-            ("is_list", 1) => (Predicate::List, true),
-            _ => return None,
-        })
+        use Predicate::*;
+        [
+            ("==", 2, Identical, true), ("\\==", 2, Identical, false),
+            ("<", 2, Numeric(Less), true), (">=", 2, Numeric(Less), false),
+            (">", 2, Numeric(Greater), true), ("=<", 2, Numeric(Greater), false),
+            ("=:=", 2, Numeric(Equal), true), ("=\\=", 2, Numeric(Equal), false),
+            ("@<", 2, Standard(Less), true), ("@>=", 2, Standard(Less), false),
+            ("@>", 2, Standard(Greater), true), ("@=<", 2, Standard(Greater), false),
+            ("integer", 1, Integer, true), ("float", 1, Float, true), ("number", 1, Number, true),
+            ("string", 1, String, true), ("atom", 1, Atom, true), ("atomic", 1, Atomic, true),
+            ("compound", 1, Compound, true), ("is_list", 1, List, true),
+        ]
+    };
+
+    pub(crate) fn named(name: &str, arity: usize) -> Option<(Predicate, bool)> {
+        Predicate::NAMES.iter().find(|entry| (entry.0, entry.1) == (name, arity)).map(|entry| (entry.2, entry.3))
+    }
+
+    /// Whether it looks at nothing but a term's head.
+    pub(crate) fn tests_head(self) -> bool {
+        !matches!(self, Predicate::Identical | Predicate::Numeric(_) | Predicate::Standard(_) | Predicate::List)
     }
 
     #[inline]
@@ -68,6 +68,7 @@ impl Predicate {
             Predicate::Number => matches!(header, Header::INTEGER | Header::BIG | Header::FLOAT),
             Predicate::String => header == Header::STRING,
             Predicate::Atom => header.is_constant(),
+            Predicate::Atomic => heap.args(a).is_empty() && header != Header::LOGIC,
             Predicate::Compound => !heap.args(a).is_empty(),
             Predicate::List => {
                 let rest = |&cell: &TermId| (heap.header(cell) == Header::CONS).then(|| heap.args(cell)[1]);

@@ -4,9 +4,11 @@ use super::dispatch::Control;
 use super::general::Candidates;
 use super::memo::Memo;
 use super::native;
+use super::observer::{Prompt, Tracer};
 use super::outermost::Zipper;
 use super::rule_base::Function;
 use super::safepoint::{Collector, Meter};
+use super::solver::{Bindings, Spare};
 use super::tier::Tiers;
 use super::{Normaliser, Order, RuleBase};
 use crate::budget::Budget;
@@ -108,6 +110,13 @@ pub(crate) struct Rewriter {
     pub(super) zipper: Zipper,
     pub(super) matcher: Matcher,
     pub(super) candidates: Candidates,
+    pub(super) bindings: Bindings,
+    pub(super) spare: Spare,
+    /// The memory that the running solvers' own stacks took at the last safepoint, and a count of calls of combinators.
+    pub(super) solver_bytes: usize,
+    pub(super) strategy_calls: u32,
+    pub(crate) tracer: Option<Tracer>,
+    pub(crate) prompt: Option<Prompt>,
     /// Spare buffers for the innermost normaliser.
     pub(super) graphs: Vec<(Graph, Vec<u32>)>,
 }
@@ -134,6 +143,12 @@ impl Rewriter {
             zipper: Zipper::default(),
             matcher: Matcher::default(),
             candidates: Candidates::default(),
+            bindings: Bindings::default(),
+            spare: Spare::default(),
+            solver_bytes: 0,
+            strategy_calls: 0,
+            tracer: None,
+            prompt: None,
             graphs: Vec::new(),
         })
     }
@@ -144,7 +159,10 @@ impl Rewriter {
         self.control.clear();
         self.zipper.reset();
         self.matcher.reset();
-        self.candidates.reset();
+        self.candidates.rules.clear();
+        self.bindings.reset();
+        (self.solver_bytes, self.strategy_calls) = (0, 0);
+        self.tracer.iter_mut().for_each(|tracer| tracer.leave(0));
         self.meter.restart();
         if self.tidy() {
             if let Some(call_stack) = &mut self.call_stack {
@@ -158,8 +176,7 @@ impl Rewriter {
 
     /// The normal form of a term. The interned terms that exist now stay where they are.
     pub(crate) fn normalise(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
-        self.stack[self.sp] = term;
-        self.run(|rewriter| rewriter.call(rules, normaliser.into()))
+        self.run(|rewriter| rewriter.normal_form(rules, normaliser, term))
     }
 
     /// The same for a term that has just been read.
@@ -169,7 +186,7 @@ impl Rewriter {
         normaliser: Normaliser,
         term: &Postfix,
     ) -> Result<TermId> {
-        if normaliser.order == Order::Innermost && term.pieces().len() <= SHORT_TERM {
+        if normaliser.order == Order::Innermost && term.pieces().len() <= SHORT_TERM && self.tracer.is_none() {
             return self.run(|rewriter| rewriter.innermost_postfix(rules, normaliser, term));
         }
         let term = self.heap.build(term, &self.budget)?;

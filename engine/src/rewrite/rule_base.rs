@@ -8,8 +8,11 @@ use foldhash::{HashMap, HashSet};
 use super::general_rules::{self, GeneralRules};
 use super::native::Compiler;
 use super::plan::{self, Op, Plan};
+use super::solver::{Clause, Procedures};
 use super::{Condition, Label, Normaliser, Order, Rule};
-use crate::term::{Header, Image, Nodes, TermId};
+use crate::error::Result;
+use crate::syntax::Operators;
+use crate::term::{Header, Heap, Image, Nodes, TermId};
 
 /// A definition under one of the two orders.
 ///
@@ -102,7 +105,16 @@ impl RuleSet {
 
 pub(crate) struct RuleBase {
     pub(crate) image: Image,
-    pub(super) rules: Vec<Rule>,
+    pub(crate) rules: Vec<Rule>,
+    /// Each label's term.
+    pub(crate) labels: Vec<TermId>,
+    label_numbers: HashMap<TermId, Label>,
+    pub(crate) procedures: Procedures,
+    pub(crate) operators: Operators,
+    /// The names that the rules' origins refer to.
+    pub(crate) files: Vec<String>,
+    /// Each rule as the solver runs it, once that is wanted.
+    clauses: Box<[OnceLock<Result<Box<Clause>>>]>,
     pub(super) sets: Vec<RuleSet>,
     definitions: Vec<Definition>,
     /// At each node's handle, the size of its tree up to [`LARGE`], or zero if it has a variable.
@@ -116,7 +128,13 @@ const LARGE: u8 = 96;
 pub(super) const SMALL: usize = 64;
 
 impl RuleBase {
-    pub(crate) fn new(image: Image, labels: usize, rules: Vec<Rule>) -> RuleBase {
+    pub(crate) fn new(
+        image: Image,
+        rules: Vec<Rule>,
+        labels: Vec<TermId>,
+        procedures: Procedures,
+        (operators, files): (Operators, Vec<String>),
+    ) -> RuleBase {
         let mut ground_sizes = vec![0u8; image.words().len()];
         for term in image.nodes().filter(|&term| image.variable(term).is_none()) {
             let add = |sum: u8, arg: &TermId| {
@@ -124,14 +142,29 @@ impl RuleBase {
             };
             ground_sizes[term.index()] = image.args(term).iter().try_fold(1, add).unwrap_or(0);
         }
-        let sets = (0..labels).map(|_| RuleSet::default()).collect();
-        let mut base =
-            RuleBase { image, rules, sets, definitions: Vec::new(), ground_sizes, compiler: Compiler::new(0) };
-        for label in 0..labels {
+        let mut base = RuleBase {
+            sets: labels.iter().map(|_| RuleSet::default()).collect(),
+            label_numbers: labels.iter().copied().zip((0..).map(Label)).collect(),
+            clauses: rules.iter().map(|_| OnceLock::new()).collect(),
+            definitions: Vec::new(),
+            compiler: Compiler::new(0),
+            image,
+            rules,
+            labels,
+            procedures,
+            operators,
+            files,
+            ground_sizes,
+        };
+        for label in 0..base.labels.len() {
             base.define(Label(label as u32), Shape::Normaliser);
         }
         for (rule, is_general) in general_rules::classify(&base.image, &base.rules).into_iter().enumerate() {
-            if is_general { base.add_general(rule) } else { base.add(rule) }
+            match base.rules[rule].label {
+                Some(label) if is_general => base.add_general(rule, label),
+                Some(label) => base.add(rule, label),
+                None => {}
+            }
         }
         base.compiler = Compiler::new(base.functions());
         base
@@ -143,8 +176,7 @@ impl RuleBase {
         self.definitions.len() as u32 - 1
     }
 
-    fn add_general(&mut self, rule: usize) {
-        let label = self.rules[rule].label;
+    fn add_general(&mut self, rule: usize, label: Label) {
         if self.sets[label.0 as usize].matcher.is_none() {
             let definitions = [Shape::General, Shape::CallOut, Shape::Reduce].map(|shape| self.define(label, shape));
             self.sets[label.0 as usize].matcher = Some(definitions[0]);
@@ -154,8 +186,8 @@ impl RuleBase {
         set.reach = set.reach.max(set.general.add(&self.image, rule as u32, &self.rules[rule], is_large));
     }
 
-    fn add(&mut self, rule: usize) {
-        let Rule { label, left, .. } = self.rules[rule];
+    fn add(&mut self, rule: usize, label: Label) {
+        let left = self.rules[rule].left;
         let (set, header) = (label.0 as usize, self.image.header(left));
         let definition = match self.sets[set].definitions.get(&header) {
             Some(&definition) => definition,
@@ -188,6 +220,41 @@ impl RuleBase {
     pub(crate) fn has_rules(&self, label: Label) -> bool {
         let set = &self.sets[label.0 as usize];
         !set.definitions.is_empty() || !set.universal.is_empty() || set.matcher.is_some()
+    }
+
+    pub(super) fn label_of(&self, term: TermId) -> Option<Label> {
+        self.label_numbers.get(&term).copied()
+    }
+
+    /// `FILE:LINE`.
+    pub(crate) fn place(&self, rule: &Rule) -> String {
+        format!("{}:{}", self.files[rule.origin.file as usize], rule.origin.line)
+    }
+
+    /// Any heap of the program will do for compiling, since each has the rule's terms under the same handles.
+    #[inline(always)]
+    pub(super) fn clause(&self, heap: &Heap, number: u32) -> Result<(&Rule, &Clause)> {
+        let rule = &self.rules[number as usize];
+        let clause = self.clauses[number as usize].get_or_init(|| Clause::compile(heap, rule).map(Box::new));
+        Ok((rule, clause.as_deref().map_err(Clone::clone)?))
+    }
+
+    /// See [`Procedures::called_by`]. The library's strategies take only strategies, as the built-in ones do.
+    pub(crate) fn called_by(&self, heap: &Heap, strategy: TermId) -> Vec<Result<(TermId, bool)>> {
+        self.procedures.called_by(heap, strategy, |rule| self.rules[rule as usize].origin.is_library())
+    }
+
+    /// Fails if a strategy is sure to call one that is not defined.
+    pub(crate) fn check_strategy(&self, heap: &Heap, strategy: TermId) -> Result<()> {
+        self.called_by(heap, strategy).into_iter().try_for_each(|called| called.map(drop))
+    }
+
+    /// The functions of a label that have plans.
+    pub(super) fn planned(&self, label: Label) -> impl Iterator<Item = Function> {
+        let own = (0..)
+            .zip(&self.definitions)
+            .filter(move |(_, definition)| definition.label == label && definition.has_plan());
+        own.map(|(definition, _)| Function::new(definition, Order::Innermost))
     }
 
     pub(super) fn functions(&self) -> usize {

@@ -180,15 +180,22 @@ impl Rewriter {
 
     fn bytes_in_use(&self) -> usize {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
-        let stacks =
-            self.call_depth() + size_of_val(&self.control[..]) + self.zipper.bytes() + self.matcher.search_bytes();
+        let stacks = self.call_depth()
+            + size_of_val(&self.control[..])
+            + self.zipper.bytes()
+            + self.matcher.search_bytes()
+            + self.solver_bytes
+            + self.bindings.bytes();
         let stacks = stacks.saturating_sub(self.memo.stack_bytes());
         self.heap.bytes() + (young + self.sp) * size_of::<TermId>() + stacks
     }
 
     fn collect_young(&mut self, roots: usize) -> Result<()> {
         let (before, nursery) = (self.heap.promotions, self.heap.nursery());
+        self.matcher.intern(&mut self.heap)?;
+        self.bindings.intern(&mut self.heap)?;
         self.heap.collect_young(&mut self.stack[..roots])?;
+        let roots = roots + self.matcher.search_bytes() / 16;
         self.statistics.minor_collections += 1;
         let chained = self.heap.young_top - nursery.start;
         if chained > nursery.len() / 8 * 5 {
@@ -208,6 +215,7 @@ impl Rewriter {
         let mut marks = self.heap.marks(self.collector.floor);
         self.stack[..roots].iter().for_each(|&root| marks.add(root));
         self.matcher.each_term(|&mut root| marks.add(root));
+        self.bindings.trace(&self.heap, &mut marks);
         self.heap.trace(&mut marks);
         if keep_memo {
             self.memo.mark(&self.heap, &mut marks);
@@ -216,10 +224,12 @@ impl Rewriter {
         moves.update(&mut self.stack[..roots]);
         self.memo.update(&moves);
         self.matcher.update(&moves);
+        self.bindings.update(&moves);
         self.zipper.forget_normal_forms();
         self.statistics.major_collections += 1;
-        let fixed_cost =
-            SMALLEST_GROWTH.max(self.memo.bytes()).max(roots * size_of::<TermId>() + self.matcher.search_bytes());
+        let fixed_cost = SMALLEST_GROWTH
+            .max(self.memo.bytes())
+            .max(roots * size_of::<TermId>() + self.matcher.search_bytes() + self.bindings.bytes());
         let growth = if self.collector.stress { self.heap.bytes() / 16 } else { self.heap.bytes().max(fixed_cost) };
         self.collector.next_major = self.heap.bytes() + growth;
     }

@@ -70,6 +70,14 @@ pub(super) fn number(text: &str, offset: usize) -> Result<Number> {
     Ok(if magnitude.len() < text.len() { -value } else { value }.into())
 }
 
+/// The number that a whole text spells, if it does.
+pub(crate) fn read_number(text: &str) -> Option<Number> {
+    let text = text.trim();
+    let magnitude = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let is_number = magnitude.starts_with(|c: char| c.is_ascii_digit()) && number_end(magnitude, 0) == magnitude.len();
+    is_number.then(|| number(text.trim_start_matches('+'), 0).ok())?
+}
+
 /// Reads long numbers by halves, because digit by digit takes quadratic time.
 fn parse_digits(digits: &[u8], radix: u32) -> BigInt {
     if digits.len() <= 4096 || radix != 10 {

@@ -13,10 +13,11 @@ mod term_file;
 mod tree;
 
 pub(crate) use data::DataReader;
+pub(crate) use literal::read_number;
 pub(crate) use operators::Operators;
 pub(crate) use parser::Brackets;
 pub use print::Style;
-pub(crate) use print::{Printer, describe};
+pub(crate) use print::{Printer, describe, plain_text};
 pub(crate) use source::Source;
 pub use term_file::{Batch, TermFile, TermText};
 pub(crate) use tree::{Clauses, Form, Syntax, Tree};

@@ -66,6 +66,10 @@ impl Printer {
         budget: &Budget,
         out: &mut dyn Write,
     ) -> Result<()> {
+        let term = heap.unwrapped(term);
+        if heap.is_sequence(term) && heap.args(term).is_empty() {
+            return Ok(out.write_all(b"eps")?);
+        }
         if style == Style::Pretty {
             return pretty::write(heap, operators, term, budget, out);
         }
@@ -195,8 +199,23 @@ pub(super) fn write_name(heap: &Heap, symbol: Symbol, has_arguments: bool, style
 pub(super) fn write_leaf(heap: &Heap, term: TermId, out: &mut Vec<u8>) {
     match heap.view(term) {
         View::Number(number) => write_number(&number, out),
+        View::String(text) if heap.header(term) == Header::NAME => out.extend_from_slice(text.as_bytes()),
         View::String(text) => write_quoted(text, '"', out),
         View::Variable | View::Application(..) => out.push(b'_'),
+    }
+}
+
+/// What a name, a string or a number spells, without quotes.
+pub(crate) fn plain_text(heap: &Heap, term: TermId) -> Option<String> {
+    match heap.view(term) {
+        View::Application(symbol, []) => Some(heap.name(symbol).to_owned()),
+        View::String(text) => Some(text.to_owned()),
+        View::Number(number) => {
+            let mut text = Vec::new();
+            write_number(&number, &mut text);
+            String::from_utf8(text).ok()
+        }
+        _ => None,
     }
 }
 

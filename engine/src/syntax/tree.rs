@@ -159,7 +159,7 @@ impl Tree {
         Ok(Parser { lexer, operators, sink: self, open: &mut Vec::new() }.term()?.kind)
     }
 
-    fn root(&self) -> Syntax<'_> {
+    pub(crate) fn root(&self) -> Syntax<'_> {
         Syntax { tree: self, index: self.nodes.len() - 1 }
     }
 }
@@ -210,23 +210,44 @@ impl Sink for Tree {
 /// The clauses of a program, read one at a time because each may declare operators for the next.
 pub(crate) struct Clauses<'a> {
     lexer: Lexer<'a>,
-    tree: Tree,
     needs_stop: bool,
 }
 
 impl<'a> Clauses<'a> {
     /// Unless it `needs_stop`, the last clause may do without its full stop.
     pub(crate) fn new(text: &'a str, needs_stop: bool) -> Clauses<'a> {
-        Clauses { lexer: Lexer::new(text), tree: Tree::default(), needs_stop }
+        Clauses { lexer: Lexer::new(text), needs_stop }
     }
 
-    pub(crate) fn next(&mut self, operators: &Operators) -> Result<Option<Syntax<'_>>> {
-        if self.lexer.peek()?.kind == Kind::End {
-            return Ok(None);
+    /// After an error it goes on from the next full stop.
+    pub(crate) fn next(&mut self, operators: &Operators) -> Option<Result<Tree>> {
+        if self.lexer.peek().is_ok_and(|token| token.kind == Kind::End) {
+            return None;
         }
-        match self.tree.parse(&mut self.lexer, operators)? {
-            end if end == Kind::Stop || !self.needs_stop => Ok(Some(self.tree.root())),
-            _ => Err(Error::syntax(self.tree.root().start(), "this clause does not end with a `.`")),
+        let (mut tree, start) = (Tree::default(), self.lexer.position);
+        Some(match tree.parse(&mut self.lexer, operators) {
+            Ok(end) if end == Kind::Stop || !self.needs_stop => Ok(tree),
+            Ok(_) => Err(Error::syntax(tree.root().start(), "this clause does not end with a `.`")),
+            Err(error) => {
+                self.skip_clause(start);
+                Err(error)
+            }
+        })
+    }
+
+    /// A line that has no tokens is taken to end the clause.
+    fn skip_clause(&mut self, start: usize) {
+        self.lexer.position = start;
+        loop {
+            match self.lexer.next() {
+                Ok(token) if matches!(token.kind, Kind::Stop | Kind::End) => return,
+                Ok(_) => {}
+                Err(error) => {
+                    let (text, fault) = (self.lexer.text, error.offset().unwrap_or(start));
+                    let end = if text[fault..].starts_with("/*") { None } else { text[fault..].find('\n') };
+                    return self.lexer.position = end.map_or(text.len(), |end| fault + end);
+                }
+            }
         }
     }
 }

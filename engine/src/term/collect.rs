@@ -139,6 +139,24 @@ impl Heap {
         }
     }
 
+    /// The same where a leaf may refer to another term. That can lie above it, so this takes a stack and not a sweep.
+    pub(crate) fn trace_through(&self, marks: &mut Marks, referent: impl Fn(TermId) -> Option<TermId>) {
+        let mut pending = Vec::new();
+        for group in 0..marks.reached.len() {
+            while let Some(bit) = marks.reached[group].checked_ilog2() {
+                marks.reached[group] ^= 1 << bit;
+                pending.push(TermId((marks.extent.floor + group * BITS + bit as usize) as u32));
+            }
+            while let Some(term) = pending.pop() {
+                if let Some(bit) = marks.extent.bit(term).filter(|bit| marks.live[bit / BITS] >> (bit % BITS) & 1 == 0)
+                {
+                    marks.set_live(bit, self.size(term));
+                    pending.extend(self.args(term).iter().copied().chain(referent(term)));
+                }
+            }
+        }
+    }
+
     /// Drops the unmarked nodes, and the names that no node is left to use.
     pub(crate) fn compact(&mut self, marks: Marks) -> Moves {
         let Marks { extent: extent @ Extent { floor, .. }, live, .. } = marks;

@@ -53,6 +53,10 @@ impl Image {
     pub(crate) fn name(&self, symbol: Symbol) -> &str {
         &self.symbols.entries[symbol.index()].name
     }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.symbols.entries.iter().map(|entry| entry.name.as_str())
+    }
 }
 
 impl Nodes for Image {
@@ -171,7 +175,11 @@ impl Heap {
     #[inline]
     pub(crate) fn young(&mut self, header: Header, args: &[TermId]) -> Result<TermId> {
         let (term, body) = self.allocate(header, args.len())?;
-        body.iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
+        match *args {
+            [only] => body[0] = only,
+            [first, second] => (body[0], body[1]) = (first, second),
+            _ => body.copy_from_slice(args),
+        }
         Ok(term)
     }
 

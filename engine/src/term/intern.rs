@@ -11,6 +11,9 @@ use super::node::{BODY, LINK};
 use super::{Header, Heap, Nodes, Symbol, TermId};
 use crate::error::Result;
 
+/// So many arguments of a wide node are looked at together.
+const WIDE: usize = 16;
+
 #[inline]
 fn mix(hash: u64, word: u32) -> u64 {
     let product = u128::from(hash ^ u64::from(word)) * 0x9e37_79b9_7f4a_7c15;
@@ -155,8 +158,12 @@ impl Heap {
         args.iter().enumerate().fold(header.0, |sum, (index, &arg)| sum.wrapping_add(self.argument_hash(index, arg)))
     }
 
+    #[inline]
     pub(crate) fn argument_hash(&self, index: usize, arg: TermId) -> u32 {
-        mix(mix(self.seed, index as u32), arg.0) as u32
+        // It takes only 32-bit factors, so that the sum is computed several arguments at a time.
+        let placed = (arg.0 ^ self.seed as u32).wrapping_add((index as u32).wrapping_mul(0x9e37_79b9));
+        let product = u64::from(placed) * u64::from(placed ^ (self.seed >> 32) as u32);
+        product as u32 ^ (product >> 32) as u32
     }
 
     /// False only if no long application has this hash.
@@ -186,6 +193,21 @@ impl Heap {
         }
     }
 
+    /// Replaces the arguments of a young application by their interned copies.
+    #[inline]
+    pub(crate) fn intern_arguments(&mut self, term: TermId) -> Result<()> {
+        let mut words = term.index() + self.header(term).first_argument()..term.index() + self.size(term);
+        while !words.is_empty() && !self.header(term).is_leaf() {
+            if words.len() > WIDE && !self.has_young(words.start..words.start + WIDE) {
+                words.start += WIDE;
+            } else {
+                self.words[words.start] = self.intern(self.words[words.start])?;
+                words.start += 1;
+            }
+        }
+        Ok(())
+    }
+
     /// Interns a young node after its young arguments, replacing those in place by their copies.
     fn promote(&mut self, root: TermId) -> Result<TermId> {
         self.path.clear();
@@ -193,6 +215,10 @@ impl Heap {
         'node: loop {
             let (at, size) = (term.index(), self.size(term));
             while next < size && !self.header(term).is_leaf() {
+                if size - next > WIDE && !self.has_young(at + next..at + next + WIDE) {
+                    next += WIDE;
+                    continue;
+                }
                 let arg = self.words[at + next];
                 if self.is_young(arg) {
                     let copy = self.words[arg.index() + LINK];
@@ -216,6 +242,12 @@ impl Heap {
             self.words[parent.index() + position as usize] = copy;
             (term, next) = (parent, position as usize + 1);
         }
+    }
+
+    /// It has no early exit, and so looks at several words at a time.
+    #[inline]
+    fn has_young(&self, words: std::ops::Range<usize>) -> bool {
+        self.words[words].iter().fold(false, |has_young, word| has_young | (word.0 >= self.nursery as u32))
     }
 
     /// Copies a young node to the top of the interned ones. A fixed length is faster than an exact one, and what it

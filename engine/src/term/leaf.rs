@@ -58,6 +58,7 @@ fn split(bits: u64) -> [TermId; 2] {
     [TermId(bits as u32), TermId((bits >> 32) as u32)]
 }
 
+#[inline]
 pub(super) fn join(body: &[TermId]) -> u64 {
     u64::from(body[0].0) | u64::from(body[1].0) << 32
 }
@@ -74,7 +75,7 @@ impl Heap {
                 let sign = if body[0].0 == 0 { Sign::Plus } else { Sign::Minus };
                 View::Number(Number::Big(BigInt::new(sign, body[1..].iter().map(|digit| digit.0).collect())))
             }
-            Header::STRING => {
+            Header::STRING | Header::NAME => {
                 let text = &body[1..];
                 // SAFETY: the words are initialised, and bytes need no alignment.
                 let bytes = unsafe { std::slice::from_raw_parts(text.as_ptr().cast::<u8>(), size_of_val(text)) };
@@ -105,7 +106,7 @@ impl Heap {
     }
 
     /// A string's body is the count of padding bytes, then its bytes padded to whole words.
-    pub(crate) fn string(&mut self, text: &str) -> Result<TermId> {
+    fn text(&mut self, header: Header, text: &str) -> Result<TermId> {
         let mut body = smallvec::SmallVec::<[TermId; 32]>::new();
         body.push(TermId((text.len().next_multiple_of(4) - text.len()) as u32));
         body.extend(text.as_bytes().chunks(4).map(|chunk| {
@@ -113,7 +114,15 @@ impl Heap {
             word[..chunk.len()].copy_from_slice(chunk);
             TermId(u32::from_ne_bytes(word))
         }));
-        self.make(Header::STRING, &body)
+        self.make(header, &body)
+    }
+
+    pub(crate) fn string(&mut self, text: &str) -> Result<TermId> {
+        self.text(Header::STRING, text)
+    }
+
+    pub(crate) fn variable_name(&mut self, name: &str) -> Result<TermId> {
+        self.text(Header::NAME, name)
     }
 
     pub(crate) fn numbered_variable(&mut self, variable: Variable) -> Result<TermId> {

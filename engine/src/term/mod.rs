@@ -12,6 +12,7 @@ mod overflow;
 mod portable;
 mod postfix;
 mod region;
+mod sequence;
 mod symbol;
 mod variable;
 

@@ -39,6 +39,10 @@ impl Header {
     pub(crate) const STRING: Header = Header::new(Symbol(4), Header::LONG);
     /// A numbered variable. Only the terms of rules and goals have them.
     pub(crate) const VARIABLE: Header = Header::new(Symbol(5), 1);
+    /// A variable that unification binds: its number, and the work that it belongs to.
+    pub(crate) const LOGIC: Header = Header::new(Symbol::LOGIC, 2);
+    /// What an answer shows for such a variable, laid out as a string is.
+    pub(crate) const NAME: Header = Header::new(Symbol(7), Header::LONG);
     pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);
     pub(crate) const CONS: Header = Header::new(Symbol::CONS, 2);
     pub(crate) const NO_RULE: Header = Header::new(Symbol::NO_RULE, 0);
@@ -106,9 +110,17 @@ pub(crate) trait Nodes {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn as_integer(&self, term: TermId) -> Option<i64> {
-        (self.header(term) == Header::INTEGER).then(|| super::leaf::join(self.body(term)) as i64)
+        if self.header(term) != Header::INTEGER {
+            return None;
+        }
+        Some(super::leaf::join(&self.words()[term.index() + BODY..][..2]) as i64)
+    }
+
+    #[inline]
+    fn logic_variable(&self, term: TermId) -> Option<u32> {
+        (self.header(term) == Header::LOGIC).then(|| self.words()[term.index() + BODY].0)
     }
 
     fn variable(&self, term: TermId) -> Option<Variable> {

@@ -21,6 +21,7 @@ impl Heap {
                 (View::Application(f, _), View::Application(g, _)) => return self.name(f).cmp(self.name(g)),
                 (View::Number(x), View::Number(y)) => return x.compare(&y).then(tie_break(&x).cmp(&tie_break(&y))),
                 (View::String(x), View::String(y)) => return x.cmp(y),
+                (View::Variable, View::Variable) => return self.body(a).cmp(self.body(b)),
                 (x, y) => return rank(&x).cmp(&rank(&y)),
             }
         }

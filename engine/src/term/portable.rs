@@ -2,7 +2,7 @@
 
 use num_bigint::BigInt;
 
-use super::{Graph, Heap, Number, TermId, View};
+use super::{Graph, Heap, Nodes, Number, TermId, View};
 use crate::error::{Error, ErrorKind, Result};
 
 /// One node of a [`TermGraph`].
@@ -84,6 +84,11 @@ impl TermGraph {
 
 impl Heap {
     pub(crate) fn export(&mut self, term: TermId, scratch: &mut Graph, out: &mut TermGraph) -> Result<()> {
+        if self.is_sequence(term) {
+            let message =
+                format!("the result is a sequence of {} terms, and only one term can be stored", self.args(term).len());
+            return Err(Error::eval(message));
+        }
         self.list_subterms(term, scratch)?;
         out.clear();
         let mut edges = &scratch.edges[..];

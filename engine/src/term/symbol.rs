@@ -15,26 +15,26 @@ pub(crate) struct Symbol(pub(crate) u32);
 
 impl Symbol {
     pub(super) const FIRST_NAME: Symbol = Symbol(16);
+    pub(crate) const LOGIC: Symbol = Symbol(6);
     pub(crate) const NIL: Symbol = Symbol(16);
     pub(crate) const CONS: Symbol = Symbol(17);
     const LIMIT: usize = 1 << 24;
 
-    // No text reads as one of the rest. These three are what answers are printed with.
+    // No text reads as one of the rest. These two are what answers are printed with.
     pub(crate) const SEQUENCE: Symbol = Symbol(18);
-    pub(crate) const EPS: Symbol = Symbol(19);
-    pub(crate) const HOLE: Symbol = Symbol(20);
+    pub(crate) const HOLE: Symbol = Symbol(19);
     // The forms of patterns. `APPLY` and `UNORDERED` have their head as the first argument.
-    pub(crate) const APPLY: Symbol = Symbol(21);
-    pub(crate) const UNORDERED: Symbol = Symbol(22);
-    pub(crate) const WHERE: Symbol = Symbol(23);
-    pub(crate) const CONCATENATION: Symbol = Symbol(24);
-    pub(crate) const CHOICE: Symbol = Symbol(25);
-    pub(crate) const STAR: Symbol = Symbol(26);
-    pub(crate) const PLUS: Symbol = Symbol(27);
-    pub(crate) const NONEMPTY: Symbol = Symbol(28);
+    pub(crate) const APPLY: Symbol = Symbol(20);
+    pub(crate) const UNORDERED: Symbol = Symbol(21);
+    pub(crate) const WHERE: Symbol = Symbol(22);
+    pub(crate) const CONCATENATION: Symbol = Symbol(23);
+    pub(crate) const CHOICE: Symbol = Symbol(24);
+    pub(crate) const STAR: Symbol = Symbol(25);
+    pub(crate) const PLUS: Symbol = Symbol(26);
+    pub(crate) const NONEMPTY: Symbol = Symbol(27);
     // What the matcher tells a plan that has called out to it.
-    pub(crate) const NO_RULE: Symbol = Symbol(29);
-    pub(crate) const PENDING: Symbol = Symbol(30);
+    pub(crate) const NO_RULE: Symbol = Symbol(28);
+    pub(crate) const PENDING: Symbol = Symbol(29);
 
     pub(crate) fn index(self) -> usize {
         self.0 as usize
@@ -135,7 +135,7 @@ impl Symbols {
             Symbols { entries, index, hasher, vacant, recent: Box::new([(0, Symbol::NIL); RECENT]), bytes: 0 };
         symbols.intern("[]")?;
         symbols.intern("[|]")?;
-        let names = ["", "eps", "hole"].into_iter().chain(std::iter::repeat("_"));
+        let names = ["", "hole"].into_iter().chain(std::iter::repeat("_"));
         let reserved = names.take(Symbol::PENDING.index() + 1 - Symbol::SEQUENCE.index());
         symbols.entries.extend(reserved.map(|name| Entry {
             name: name.into(),

@@ -29,7 +29,7 @@ fn a_strategy_picks_the_label_and_the_order() {
     assert_answer("innermost(flip) :: f(a) ==> X", "X = f(b)");
     assert_answer("outermost(flip) :: f(a) ==> X", "X = outer");
     assert_answer("id :: f(a, a) ==> f(X, X)", "X = a");
-    assert_answer("id :: f(a, b) =\\=> f(X, X)", "true");
+    assert_answer("id :: f(a, b) =\\=> f(_, a)", "true");
 }
 
 #[test]
@@ -46,7 +46,7 @@ fn the_standard_order_is_numbers_then_strings_then_symbols() {
 #[test]
 fn a_faulty_goal_is_an_error_with_its_place() {
     assert_answer("X is Y + 1", "goal:1:6: `Y` has no value here: no left side or earlier condition binds it");
-    assert_answer("innermost(flop) :: a ==> X", "goal:1:11: no rule has the label flop; the labels are main, flip");
+    assert_answer("innermost(flop) :: a ==> X", "goal:1:1: unknown strategy `flop`; did you mean `flip`?");
     assert_answer("X is 1 / 0", "goal:1:3: division by zero");
 }
 

@@ -4,6 +4,7 @@ mod arithmetic;
 mod budgets;
 mod depth;
 mod goals;
+mod logic;
 mod matching;
 mod memo;
 mod properties;
@@ -11,6 +12,7 @@ mod random;
 mod rec;
 mod reference;
 mod rules;
+mod strategies;
 mod syntax;
 mod term_files;
 
@@ -61,6 +63,22 @@ fn assert_normal_forms(rules: &str, strategy: &str, cases: &[(&str, &str)]) {
             let found = normalize(&mut machine, term).unwrap_or_else(|error| error.to_string());
             assert_eq!(found, expected, "{term} under {strategy}, {options:?}");
         }
+    }
+}
+
+/// Up to `limit` answers to a goal, and then its error if it has one.
+fn answers(machine: &mut Machine, goal: &str, limit: u64) -> Vec<String> {
+    let mut out = Vec::new();
+    let error = machine.query(goal, limit, Style::Canonical, &mut out).err().map(|error| error.to_string());
+    String::from_utf8(out).unwrap().lines().map(str::to_owned).chain(error).collect()
+}
+
+/// Checks a goal's answers, also with constant collections.
+#[track_caller]
+fn assert_answers(rules: &str, goal: &str, expected: &[&str]) {
+    let program = load(rules);
+    for options in [Options::default(), options(true, true, true)] {
+        assert_eq!(answers(&mut machine(&program, options, "innermost"), goal, u64::MAX), expected, "{goal}");
     }
 }
 

@@ -85,7 +85,6 @@ fn a_faulty_rule_is_refused_with_its_place_and_cause() {
         ),
         ("f(X) -> X.", "test.rho:1:6: a rule's arrow is `==>`, not `->`"),
         ("f(X) ==> Y :- Y is half(X).", "test.rho:1:20: `half/1` is not an arithmetic function"),
-        ("a ==> X :- innermost(gone) :: a ==> X.", "test.rho:1:22: no rule has the label gone"),
         ("f(a ==> b.", "test.rho:1:1: this is missing its closing `)`"),
         ("a ==> b\nc ==> d.", "test.rho:2:1: expected an operator or the `.` that ends the term, found `c`"),
     ];

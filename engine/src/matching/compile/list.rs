@@ -1,6 +1,7 @@
 //! Ordered arguments with sequence variables among them.
 
 use super::{Compiler, Problem};
+use crate::matching::guard::{Guard, Operand};
 use crate::matching::pattern::{Filter, Fresh, Lengths, Name, Op, Register, Split};
 use crate::matching::shape::Shape;
 use crate::term::TermId;
@@ -64,9 +65,24 @@ impl<'a> Compiler<'a> {
         lengths
     }
 
+    /// The pattern's guard, which reads a variable from the list if it is among the single terms that come next.
+    pub(super) fn guard(&self, following: &[TermId]) -> Option<Guard<Operand>> {
+        let guard = self.guard.filter(|_| !self.is_testing)?;
+        let ahead = || following.iter().take(LOOK_AHEAD).take_while(|&&item| self.shape(item).is_single());
+        Some(guard.with(guard.operands.map(|term| match self.nodes.variable(term) {
+            Some(variable) => {
+                ahead().position(|&item| item == term).map_or(Operand::Variable(Name(variable.number)), Operand::Ahead)
+            }
+            None => Operand::Term(term),
+        })))
+    }
+
     /// Chooses the prefix for a sequence variable or a gap, and checks its constraints.
-    pub(super) fn split(&mut self, list: Register, name: Option<Name>, following: Option<TermId>, lengths: Lengths) {
-        let next = following.map_or((Filter::Any, None), |item| match self.shape(item) {
+    pub(super) fn split(&mut self, list: Register, name: Option<Name>, following: &[TermId], lengths: Lengths) {
+        let guard = self
+            .guard(following)
+            .filter(|guard| guard.operands.iter().any(|operand| matches!(operand, Operand::Ahead(_))));
+        let next = following.first().map_or((Filter::Any, None), |&item| match self.shape(item) {
             Shape::Individual(variable) => (Filter::Any, self.name(variable)),
             _ => (self.filter(item), None),
         });
@@ -74,9 +90,21 @@ impl<'a> Compiler<'a> {
         match name.filter(|_| automaton.is_none() && lengths.terms == 0 && lengths.named.is_empty() && !lengths.is_open)
         {
             Some(name) => self.emit(Op::Rest { list, name }),
-            None => self.emit(Op::Split(Box::new(Split { list, name, automaton, next, lengths }))),
+            None => self.emit(Op::Split(Box::new(Split { list, name, automaton, next, guard, lengths }))),
         };
         name.into_iter().for_each(|name| self.check_guided(name));
+    }
+
+    /// The term that is known by now, if the items only ask for it to be somewhere.
+    pub(super) fn member(&mut self, items: &[TermId]) -> Option<Operand> {
+        let &[before, item, after] = items else { return None };
+        match self.shape(item) {
+            _ if !self.is_gap(before) || !self.is_gap(after) => None,
+            Shape::Individual(variable) => {
+                self.name(variable).filter(|name| self.known.contains(name)).map(Operand::Variable)
+            }
+            _ => self.facts(item).is_ground.then_some(Operand::Term(item)),
+        }
     }
 
     /// `names` are the variables that the items may bind.
@@ -94,7 +122,7 @@ impl<'a> Compiler<'a> {
                     *has_bound |= !self.unknown_names(&[item]).is_empty();
                 }
                 if let Shape::Sequence(variable) = self.shape(item) {
-                    self.split(list, self.name(variable), rest.first().copied(), self.lengths(rest));
+                    self.split(list, self.name(variable), rest, self.lengths(rest));
                 } else {
                     if taken.is_empty() {
                         let count = items[index..].iter().take_while(|&&item| !self.is_sequence_variable(item)).count();
@@ -117,7 +145,7 @@ impl<'a> Compiler<'a> {
                 }
                 if !rest.is_empty() {
                     last_gap = Some((self.placeholder(), false));
-                    self.split(list, None, rest.first().copied(), self.lengths(rest));
+                    self.split(list, None, rest, self.lengths(rest));
                 }
             }
         }

@@ -9,6 +9,7 @@ mod unordered;
 
 use foldhash::{HashMap, HashSet};
 
+use super::guard::Guard;
 use super::pattern::{Descend, Filter, Fresh, Label, Name, Op, Pattern, Register, Rest};
 use super::pretest::Summary;
 use super::shape::{Head, Shape, without_constraints};
@@ -41,6 +42,7 @@ enum Problem<'a> {
 struct Compiler<'a> {
     nodes: &'a dyn Nodes,
     pattern: Pattern,
+    guard: Option<Guard>,
     facts: HashMap<TermId, Facts>,
     constraints: HashMap<Name, Vec<TermId>>,
     /// For each constraint, the register that says whether it has been checked.
@@ -56,13 +58,15 @@ struct Compiler<'a> {
 }
 
 impl Pattern {
-    /// It recurses as deep as the pattern is nested.
-    pub(crate) fn compile(nodes: &dyn Nodes, term: TermId) -> Result<Pattern> {
+    /// It recurses as deep as the pattern is nested. The variables that are `bound` are sure to have values before.
+    /// It may leave out the matchers that fail the `guard`, whose operands are leaves, constants or individual variables.
+    pub(crate) fn compile(nodes: &dyn Nodes, term: TermId, bound: &[u32], guard: Option<Guard>) -> Result<Pattern> {
         let (term, constraints) = without_constraints(nodes, term);
         let (pattern, facts, known, tested, test_of) = Default::default();
         let mut compiler = Compiler {
             nodes,
             pattern,
+            guard,
             facts,
             constraints: HashMap::default(),
             checks: HashMap::default(),
@@ -77,7 +81,10 @@ impl Pattern {
         for (&name, &[_, expression]) in constrained.iter().zip(constraints) {
             compiler.constraints.entry(name).or_default().push(expression);
         }
+        compiler.known.extend(bound.iter().map(|&number| Name(number)).filter(|name| !constrained.contains(name)));
         compiler.pattern.is_sequence = nodes.header(term).symbol() == Symbol::SEQUENCE;
+        compiler.pattern.takes_apart =
+            matches!(compiler.shape(term), Shape::Application { .. }) && !compiler.facts(term).is_ground;
         let subject = compiler.register();
         compiler.whole(term, subject);
         // A variable may have its value from before the match.
@@ -88,17 +95,17 @@ impl Pattern {
                 compiler.known = known;
             }
         }
+        if let Some(guard) = compiler.guard(&[]) {
+            compiler.emit(Op::Guard(Box::new(guard)));
+        }
         compiler.emit(Op::Succeed);
         if compiler.ambiguities > 0 {
             compiler.known.clear();
             compiler.pattern.repeats = Some(compiler.unknown_names(&[&[term], constraints.as_flattened()].concat()));
         }
-        if compiler
-            .pattern
-            .ops
-            .iter()
-            .any(|op| matches!(op, Op::Split(_) | Op::Rest { .. } | Op::Descend(_) | Op::Gather(_)))
-        {
+        if compiler.pattern.ops.iter().any(|op| {
+            matches!(op, Op::Split(_) | Op::Contains { .. } | Op::Rest { .. } | Op::Descend(_) | Op::Gather(_))
+        }) {
             compiler.pattern.pretest = Some((compiler.facts(term).least, compiler.heads(term)));
         }
 
@@ -263,6 +270,14 @@ impl<'a> Compiler<'a> {
                 }
             }
             Shape::Context(variable, inner) => problems.push(Problem::Context(variable, inner, from)),
+            Shape::Application { head: Head::Symbol(_), args, is_unordered: false }
+                if self.nodes.header(term).short_len().is_some()
+                    && args.iter().all(|&arg| self.shape(arg).is_single()) =>
+            {
+                let registers: Vec<_> = args.iter().map(|_| self.register()).collect();
+                self.emit(Op::Unpack { from, header: self.nodes.header(term), to: registers[0] });
+                args.iter().zip(registers).for_each(|(&arg, from)| self.term(arg, from, problems));
+            }
             Shape::Application { head, args, is_unordered } => {
                 let (list, filter) = (self.register(), self.filter(term));
                 let fewest = args.iter().filter(|&&arg| self.shape(arg).is_single()).count();
@@ -307,6 +322,12 @@ impl<'a> Compiler<'a> {
     /// that follow it.
     fn solve(&mut self, problem: Problem<'a>, is_followed: bool) {
         if self.here() > MOST_OPS {
+            return;
+        }
+        if let Problem::List(items, list) = problem
+            && let Some(item) = self.member(items)
+        {
+            self.emit(Op::Contains { list, item });
             return;
         }
         let names = match &problem {

@@ -157,6 +157,7 @@ impl<'a> Compiler<'a> {
                     name: None,
                     automaton,
                     next: (Filter::Any, None),
+                    guard: None,
                     lengths: ANY_LENGTH,
                 })));
             }
@@ -190,9 +191,9 @@ impl<'a> Compiler<'a> {
                 self.emit(Op::Copy { from: Some(list), to: copy });
                 self.progressing(copy, walk, |this, walk| this.part(body, walk));
             }
-            Shape::Sequence(variable) => self.split(list, self.name(variable), None, ANY_LENGTH),
+            Shape::Sequence(variable) => self.split(list, self.name(variable), &[], ANY_LENGTH),
             Shape::Context(variable, inner) => {
-                self.split(list, self.name(variable), None, ANY_LENGTH);
+                self.split(list, self.name(variable), &[], ANY_LENGTH);
                 self.fresh(walk);
                 return self.part(inner, walk);
             }

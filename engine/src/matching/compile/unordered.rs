@@ -113,7 +113,7 @@ impl Compiler<'_> {
         }
         for (number, &name) in (1..).zip(names) {
             if number == names.len() && !has_gap {
-                return self.split(list, Some(name), None, self.lengths(&[]));
+                return self.split(list, Some(name), &[], self.lengths(&[]));
             }
             let later =
                 names[number..].iter().map(|&other| self.guide(other).0).chain(has_gap.then_some(None)).collect();

@@ -1,7 +1,7 @@
 //! The matcher: a backtracking machine that gives one matcher at a time.
 //!
-//! Its state is a few stacks, which searches share. A search that is opened while another waits must be closed before
-//! that one goes on. A waiting search holds only interned terms, and the collector updates them.
+//! Its state is a few stacks, which searches and their callers share. Before a search goes on, the stacks must be put
+//! back as they were after its last matcher. All that a search looks at below its subject's root is interned.
 
 mod context;
 mod run;
@@ -13,10 +13,10 @@ use foldhash::HashMap;
 use super::pattern::Pattern;
 use super::pretest::{Pretest, Summaries, has_heads};
 use super::seen::Seen;
-use super::value::{Item, Run, Value};
+use super::value::{Cell, Item, Run, Value};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Heap, Moves, TermId};
+use crate::term::{Heap, Moves, Symbol, TermId};
 
 /// This much of the matcher's work counts as one step, so that a step budget bounds a search too.
 const WORK_A_STEP: u64 = 256;
@@ -24,10 +24,29 @@ const WORK_A_STEP: u64 = 256;
 /// How full the stacks were.
 #[derive(Clone, Copy)]
 struct Heights {
-    trail: usize,
-    pool: usize,
-    words: usize,
-    scopes: usize,
+    trail: u32,
+    pool: u32,
+    words: u32,
+    scopes: u32,
+}
+
+/// How many times a search passes a place where it could note what it has seen, before it starts to.
+const UNNOTED: u8 = 64;
+
+/// The same for the matcher's caller. The other stacks change only in searches, which note their heights themselves.
+#[derive(Clone, Copy)]
+pub(crate) struct Mark {
+    pub(crate) cells: u32,
+    trail: u32,
+    searches: u32,
+}
+
+impl Mark {
+    /// The frame that starts so many cells above it.
+    #[inline]
+    pub(crate) fn frame(self, skipped: u32) -> Frame {
+        Frame(self.cells + skipped)
+    }
 }
 
 /// An operation that has another alternative.
@@ -42,8 +61,10 @@ struct Choice {
 #[derive(Default)]
 pub(crate) struct Matcher {
     /// The variables of the frames and the registers of the searches, and the values to put back when backtracking.
-    cells: Vec<Value>,
-    trail: Vec<(usize, Value)>,
+    cells: Vec<Cell>,
+    trail: Vec<(usize, Cell)>,
+    /// The heights and the count of choices before each open search.
+    searches: Vec<(Heights, u32)>,
     choices: Vec<Choice>,
     /// The items of paths, and of sequences that are no slice.
     pool: Vec<Item>,
@@ -64,18 +85,18 @@ pub(crate) struct Matcher {
 
 /// The variables of one rule or goal. All its patterns share them.
 #[derive(Clone, Copy)]
-pub(crate) struct Frame(usize);
+pub(crate) struct Frame(u32);
 
+#[derive(Clone, Copy)]
 pub(crate) struct Search {
     frame: Frame,
-    registers: usize,
-    choices: usize,
-    heights: Heights,
+    registers: u32,
+    choices: u32,
     /// The scope of the matchers that it has given, if it must not repeat them.
-    given: Option<usize>,
-    is_started: bool,
-    /// Once set, it gives no more matchers.
-    pub(crate) is_cut: bool,
+    given: Option<u32>,
+    /// How many it has given, up to two.
+    count: u8,
+    unnoted: u8,
     work: u64,
 }
 
@@ -114,13 +135,17 @@ impl Matcher {
     pub(crate) fn search_bytes(&self) -> usize {
         let stacks = size_of_val(&self.cells[..]) + size_of_val(&self.trail[..]) + size_of_val(&self.choices[..]);
         let scopes: usize = self.scopes[..self.live_scopes].iter().rev().take(64).map(Seen::bytes).sum();
-        stacks + size_of_val(&self.pool[..]) + size_of_val(&self.words[..]) + scopes
+        stacks + size_of_val(&self.searches[..]) + size_of_val(&self.pool[..]) + size_of_val(&self.words[..]) + scopes
+    }
+
+    fn stored(&mut self) -> impl Iterator<Item = &mut Cell> {
+        self.cells.iter_mut().chain(self.trail.iter_mut().map(|(_, cell)| cell))
     }
 
     /// Visits the terms that it holds.
     pub(crate) fn each_term(&mut self, mut visit: impl FnMut(&mut TermId)) {
-        let values = self.cells.iter_mut().chain(self.trail.iter_mut().map(|(_, value)| value));
-        values.filter_map(Value::term_mut).chain(self.pool.iter_mut().map(|item| &mut item.term)).for_each(&mut visit);
+        self.stored().for_each(|cell| cell.with_term(&mut visit));
+        self.pool.iter_mut().for_each(|item| visit(&mut item.term));
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_term(&mut visit));
     }
 
@@ -132,21 +157,98 @@ impl Matcher {
         self.dead_ends.clear();
     }
 
+    /// Before a minor collection. Only subjects, and what the caller has put in cells, can be young.
+    pub(crate) fn intern(&mut self, heap: &mut Heap) -> Result<()> {
+        let mut outcome = Ok(());
+        let mut intern = |term: &mut TermId| match heap.intern(*term) {
+            Ok(interned) => *term = interned,
+            Err(error) => outcome = Err(error),
+        };
+        self.stored().for_each(|cell| cell.with_term(&mut intern));
+        self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_node(&mut intern));
+        self.dead_ends.retain(|key, _| !heap.is_young(key.1));
+        outcome
+    }
+
+    /// Prepares a variable's value for a search.
     #[inline]
+    pub(crate) fn intern_value(&mut self, heap: &mut Heap, frame: Frame, variable: u32) -> Result<()> {
+        let cell = &mut self.cells[(frame.0 + variable) as usize];
+        cell.with_term(|term| heap.intern(*term).map(|interned| *term = interned))
+    }
+
+    #[inline(always)]
     pub(crate) fn push_frame(&mut self, variables: usize) -> Frame {
-        self.cells.resize(self.cells.len() + variables, Value::Unbound);
-        Frame(self.cells.len() - variables)
+        self.cells.extend(std::iter::repeat_n(Cell::default(), variables));
+        Frame((self.cells.len() - variables) as u32)
     }
 
-    /// Its searches must be closed.
-    #[inline]
-    pub(crate) fn pop_frame(&mut self, frame: Frame) {
-        self.cells.truncate(frame.0);
+    #[inline(always)]
+    pub(crate) fn push_terms(&mut self, terms: [TermId; 2]) {
+        self.cells.extend([Cell::from(Value::Term(terms[0])), Cell::from(Value::Term(terms[1]))]);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn value(&self, frame: Frame, variable: u32) -> Value {
-        self.cells[frame.0 + variable as usize]
+        self.cells[(frame.0 + variable) as usize].get()
+    }
+
+    #[inline(always)]
+    fn write(&mut self, cell: usize, value: Value, is_undone: bool) {
+        let old = std::mem::replace(&mut self.cells[cell], value.into());
+        if is_undone {
+            self.trail.push((cell, old));
+        }
+    }
+
+    /// Gives a cell a value, which backtracking takes away if the cell is among the first so many.
+    #[inline(always)]
+    pub(crate) fn bind(&mut self, frame: Frame, variable: u32, value: Value, protected: u32) {
+        self.write((frame.0 + variable) as usize, value, frame.0 + variable < protected);
+    }
+
+    #[inline]
+    pub(crate) fn set(&mut self, frame: Frame, variable: u32, value: Value) {
+        self.bind(frame, variable, value, u32::MAX);
+    }
+
+    #[inline(always)]
+    pub(crate) fn mark(&self) -> Mark {
+        Mark { cells: self.cells.len() as u32, trail: self.trail.len() as u32, searches: self.searches.len() as u32 }
+    }
+
+    /// Goes back to a mark, and unbinds what was bound since.
+    #[inline(always)]
+    pub(crate) fn undo(&mut self, mark: Mark) {
+        self.unbind(mark.trail);
+        self.release(mark);
+    }
+
+    /// The same where only cells above the mark have been bound.
+    #[inline(always)]
+    pub(crate) fn release(&mut self, mark: Mark) {
+        self.trail.truncate(mark.trail as usize);
+        self.cells.truncate(mark.cells as usize);
+        if self.searches.len() > mark.searches as usize {
+            self.close_searches(mark.searches as usize);
+        }
+    }
+
+    fn close_searches(&mut self, first: usize) {
+        let (heights, choices) = self.searches[first];
+        self.restore(Heights { trail: u32::MAX, ..heights });
+        self.choices.truncate(choices as usize);
+        self.searches.truncate(first);
+        if first == 0 && !(self.holes.is_empty() && self.dead_ends.is_empty()) {
+            (self.holes, self.dead_ends) = Default::default();
+        }
+    }
+
+    /// False only if the interned term has no such symbol in it.
+    #[inline]
+    pub(crate) fn may_contain(&mut self, heap: &Heap, term: TermId, symbol: Symbol) -> bool {
+        self.summaries.cover(heap, term);
+        self.summaries.get(term).may_contain(symbol)
     }
 
     #[inline]
@@ -165,19 +267,25 @@ impl Matcher {
 
     #[inline]
     fn heights(&self) -> Heights {
-        Heights { trail: self.trail.len(), pool: self.pool.len(), words: self.words.len(), scopes: self.live_scopes }
+        let [trail, pool, words, scopes] =
+            [self.trail.len(), self.pool.len(), self.words.len(), self.live_scopes].map(|len| len as u32);
+        Heights { trail, pool, words, scopes }
+    }
+
+    #[inline(always)]
+    fn unbind(&mut self, trail: u32) {
+        if let Some(undone) = self.trail.get(trail as usize..) {
+            undone.iter().rev().for_each(|&(cell, value)| self.cells[cell] = value);
+            self.trail.truncate(trail as usize);
+        }
     }
 
     #[inline]
     fn restore(&mut self, heights: Heights) {
-        while self.trail.len() > heights.trail
-            && let Some((cell, value)) = self.trail.pop()
-        {
-            self.cells[cell] = value;
-        }
-        self.pool.truncate(heights.pool);
-        self.words.truncate(heights.words);
-        while self.live_scopes > heights.scopes {
+        self.unbind(heights.trail);
+        self.pool.truncate(heights.pool as usize);
+        self.words.truncate(heights.words as usize);
+        while self.live_scopes > heights.scopes as usize {
             self.live_scopes -= 1;
             self.scopes[self.live_scopes].clear();
         }
@@ -192,7 +300,7 @@ impl Matcher {
     /// False only if the pattern has no matcher for the subject.
     #[inline]
     pub(crate) fn pretest(&mut self, heap: &Heap, pattern: &Pattern, subject: TermId) -> bool {
-        let Some((least, heads)) = &pattern.pretest else { return true };
+        let Some((least, heads)) = pattern.pretest.as_ref().filter(|_| !heap.is_young(subject)) else { return true };
         self.summaries.cover(heap, subject);
         let verdict = least
             .rejects(self.summaries.get(subject))
@@ -200,22 +308,14 @@ impl Matcher {
         verdict.inspect(|&pretest| self.rejections[pretest as usize] += 1).is_none()
     }
 
-    /// Starts to match an interned subject. Unless it `is_distinct`, it may give a matcher more than once.
+    /// Starts to match a subject. Unless it `is_distinct`, it may give a matcher more than once.
     #[inline]
     pub(crate) fn open(&mut self, pattern: &Pattern, frame: Frame, subject: TermId, is_distinct: bool) -> Search {
-        let (heights, Frame(registers)) = (self.heights(), self.push_frame(pattern.registers as usize));
-        self.cells[registers] = Value::Term(subject);
-        let given = (is_distinct && pattern.repeats.is_some()).then(|| self.open_scope());
-        Search {
-            frame,
-            registers,
-            choices: self.choices.len(),
-            heights,
-            given,
-            is_started: false,
-            is_cut: false,
-            work: 0,
-        }
+        self.searches.push((self.heights(), self.choices.len() as u32));
+        let Frame(registers) = self.push_frame(pattern.registers as usize);
+        self.cells[registers as usize] = Value::Term(subject).into();
+        let given = (is_distinct && pattern.repeats.is_some()).then(|| self.open_scope() as u32);
+        Search { frame, registers, choices: self.choices.len() as u32, given, count: 0, unnoted: UNNOTED, work: 0 }
     }
 
     /// Binds the frame's variables to the next matcher, if there is one.
@@ -226,30 +326,26 @@ impl Matcher {
         pattern: &Pattern,
         surroundings: Surroundings<'_>,
     ) -> Result<bool> {
-        if search.is_cut {
-            return Ok(false);
+        let Search { choices, given, count, .. } = *search;
+        let mut machine = run::Machine::new(self, pattern, surroundings, search);
+        // The first matcher is often the last that is wanted, so it is noted only when another is.
+        let is_fresh = |machine: &mut run::Machine<'_>| {
+            given.zip(pattern.repeats.as_ref()).is_none_or(|(given, names)| machine.is_fresh(given as usize, [], names))
+        };
+        if count == 1 {
+            is_fresh(&mut machine);
         }
-        let start = (!std::mem::replace(&mut search.is_started, true)).then_some(0);
-        let Search { frame, registers, choices, given, work, .. } = *search;
-        let mut machine = run::Machine::new(self, pattern, surroundings, (frame.0, registers), work);
-        let mut is_found = machine.run(start, choices)?;
-        while let (true, Some(given), Some(names)) = (is_found, given, &pattern.repeats)
-            && !machine.is_fresh(given, [], names)
-        {
-            is_found = machine.run(None, choices)?;
+        let mut is_found = machine.run((count == 0).then_some(0), choices as usize)?;
+        while is_found && count > 0 && !is_fresh(&mut machine) {
+            is_found = machine.run(None, choices as usize)?;
         }
-        search.work = machine.work;
+        (search.work, search.unnoted, search.count) = (machine.work, machine.unnoted, 2.min(count + 1));
         Ok(is_found)
     }
 
-    /// Ends a search, and unbinds what it bound.
+    /// False only if the matcher that it has just given is its last.
     #[inline]
-    pub(crate) fn close(&mut self, search: Search) {
-        self.restore(search.heights);
-        self.choices.truncate(search.choices);
-        self.cells.truncate(search.registers);
-        if !self.holes.is_empty() || !self.dead_ends.is_empty() {
-            (self.holes, self.dead_ends) = Default::default();
-        }
+    pub(crate) fn has_more(&self, search: &Search) -> bool {
+        self.choices.len() > search.choices as usize
     }
 }

@@ -2,14 +2,22 @@
 
 use smallvec::SmallVec;
 
-use super::{Choice, Matcher, Surroundings, WORK_A_STEP};
+use super::{Choice, Matcher, Search, Surroundings, WORK_A_STEP};
 use crate::error::Result;
+use crate::matching::guard::Operand;
 use crate::matching::pattern::{Fresh, Name, Op, Pattern, Register};
 use crate::matching::value::{Item, Run, Value, have_same_head};
-use crate::term::{Heap, TermId};
+use crate::term::{Heap, Nodes, TermId};
 
 /// How much work there is between two looks at the budget.
 const SLICE: u64 = 1 << 12;
+
+/// It looks at several terms at a time.
+#[inline]
+fn has_term(terms: &[TermId], wanted: TermId) -> bool {
+    let (chunks, rest) = terms.as_chunks::<16>();
+    chunks.iter().any(|chunk| chunk.iter().fold(false, |has, &term| has | (term == wanted))) || rest.contains(&wanted)
+}
 
 /// The operation that is running, and how far it had got if it is being tried again.
 #[derive(Clone, Copy)]
@@ -26,7 +34,10 @@ pub(super) struct Machine<'a> {
     surroundings: Surroundings<'a>,
     variables: usize,
     registers: usize,
+    /// The choices of earlier searches.
+    floor: usize,
     pub(super) work: u64,
+    pub(super) unnoted: u8,
     next_check: u64,
 }
 
@@ -36,18 +47,19 @@ impl<'a> Machine<'a> {
         state: &'a mut Matcher,
         pattern: &'a Pattern,
         surroundings: Surroundings<'a>,
-        (variables, registers): (usize, usize),
-        work: u64,
+        search: &Search,
     ) -> Machine<'a> {
         Machine {
             state,
             pattern,
             heap: surroundings.heap,
             surroundings,
-            variables,
-            registers,
-            work,
-            next_check: work + SLICE,
+            variables: search.frame.0 as usize,
+            registers: search.registers as usize,
+            floor: search.choices as usize,
+            work: search.work,
+            unnoted: search.unnoted,
+            next_check: search.work + SLICE,
         }
     }
 
@@ -66,40 +78,44 @@ impl<'a> Machine<'a> {
         budget.check(self.state.search_bytes() + budget.baseline())
     }
 
-    #[inline]
-    fn write(&mut self, cell: usize, value: Value) {
-        let old = std::mem::replace(&mut self.state.cells[cell], value);
-        self.state.trail.push((cell, old));
-    }
-
-    #[inline]
+    #[inline(always)]
     pub(super) fn get(&self, register: Register) -> Value {
-        self.state.cells[self.registers + register.0 as usize]
+        self.state.cells[self.registers + register.0 as usize].get()
     }
 
     /// Gives a register its first value on this path.
-    #[inline]
+    #[inline(always)]
     pub(super) fn set(&mut self, register: Register, value: Value) {
         if self.pattern.has_loops {
             self.replace(register, value)
         } else {
-            self.state.cells[self.registers + register.0 as usize] = value
+            self.state.cells[self.registers + register.0 as usize] = value.into()
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn replace(&mut self, register: Register, value: Value) {
-        self.write(self.registers + register.0 as usize, value);
+        self.state.write(self.registers + register.0 as usize, value, self.state.choices.len() > self.floor);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn value(&self, name: Name) -> Value {
-        self.state.cells[self.variables + name.0 as usize]
+        self.state.cells[self.variables + name.0 as usize].get()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn bind(&mut self, name: Name, value: Value) {
-        self.write(self.variables + name.0 as usize, value);
+        self.state.write(self.variables + name.0 as usize, value, true);
+    }
+
+    /// `NONE` stands for one that is not known yet.
+    #[inline]
+    pub(super) fn operand(&self, operand: Operand) -> TermId {
+        match operand {
+            Operand::Term(term) => term,
+            Operand::Variable(name) if let Value::Term(term) = self.value(name) => term,
+            _ => TermId::NONE,
+        }
     }
 
     #[inline]
@@ -168,9 +184,17 @@ impl<'a> Machine<'a> {
         match *op {
             Op::Is { from, term } => return Ok(self.term(from) == term),
             Op::Bind { from, name } => match self.value(name) {
-                Value::Unbound => self.bind(name, self.get(from)),
-                value => return Ok(value == self.get(from)),
+                Value::Term(term) => return Ok(term == self.term(from)),
+                _ => self.bind(name, Value::Term(self.term(from))),
             },
+            Op::Unpack { from, header, to } if heap.header(self.term(from)) == header => {
+                for (register, &arg) in (to.0..).zip(heap.body(self.term(from))) {
+                    self.set(Register(register), Value::Term(arg));
+                }
+            }
+            Op::Guard(ref guard) => {
+                return Ok(!guard.rejects(heap, guard.operands.map(|operand| self.operand(operand))));
+            }
             Op::BindHead { from, name } => match self.value(name) {
                 Value::Head(other) => return Ok(have_same_head(heap, self.term(from), other)),
                 _ => self.bind(name, Value::Head(self.term(from))),
@@ -199,7 +223,7 @@ impl<'a> Machine<'a> {
                     self.spend(value.len().min(self.list(list).len()) / 8)?;
                     return Ok(Run::is_same(heap, (value, &self.state.pool), (self.list(list), &self.state.pool)));
                 }
-                _ => self.bind(name, self.get(list)),
+                _ => self.bind(name, Value::Run(self.list(list))),
             },
             Op::TakeStep { list, head, to } => {
                 let path = self.list(list);
@@ -214,6 +238,14 @@ impl<'a> Machine<'a> {
                 self.replace(list, Value::Run(path.split_at(1).1));
             }
             Op::IsEmpty(list) => return Ok(self.list(list).len() == 0),
+            Op::Contains { list, item } => {
+                let (items, term) = (self.list(list), self.operand(item));
+                self.spend(items.len() / 16)?;
+                return Ok(match items.slice(heap) {
+                    Some(terms) => has_term(terms, term),
+                    None => self.items(items).any(|item| item.term == term),
+                });
+            }
             Op::Split(ref split) => return self.split(split, attempt),
             Op::Descend(ref descend) => return self.descend(descend, attempt),
             Op::Found(counter) => {
@@ -227,7 +259,7 @@ impl<'a> Machine<'a> {
             }
             Op::Leftover(index) => self.leftover(&self.pattern.unordered[index])?,
             Op::Subsequence(ref subsequence) => return self.subsequence(subsequence, attempt),
-            Op::Fail => return Ok(false),
+            Op::Fail | Op::Unpack { .. } => return Ok(false),
             Op::Recall { name, list, is_checked, .. } => {
                 self.replace(is_checked, Value::Number(1));
                 let value = match self.value(name) {
@@ -245,12 +277,13 @@ impl<'a> Machine<'a> {
             }
             Op::Progress { list, copy } => return Ok(self.get(list) != self.get(copy)),
             Op::Fork(_) => self.offer(attempt, [0; 2]),
-            Op::Mark(mark) => self.replace(mark, Value::Number(self.state.choices.len() as u64)),
+            Op::Mark(mark) => self.set(mark, Value::Number(self.state.choices.len() as u64)),
             Op::Commit(mark) => self.state.choices.truncate(self.number(mark)),
             Op::Scope(scope) => {
                 let index = self.state.open_scope();
                 self.set(scope, Value::Number(index as u64));
             }
+            Op::Fresh(_) if self.unnoted > 0 => self.unnoted -= 1,
             Op::Fresh(ref fresh) => return self.spend(1).map(|()| self.passes_fresh(fresh, attempt)),
             Op::Jump(_) | Op::Succeed => unreachable!("the loop takes these"),
         }
@@ -267,6 +300,7 @@ impl<'a> Machine<'a> {
         Run::pooled(&self.state.pool, start)
     }
 
+    #[inline(never)]
     fn passes_fresh(&mut self, Fresh { scope, names, list }: &Fresh, attempt: Attempt) -> bool {
         let mut place = SmallVec::<[u64; 4]>::from_slice(&[attempt.at as u64]);
         if let Some((list, copies)) = list {

@@ -4,6 +4,7 @@ use num_integer::Integer;
 
 use super::run::{Attempt, Machine};
 use crate::error::Result;
+use crate::matching::guard::{Guard, Operand};
 use crate::matching::pattern::{AutomatonId, Filter, Label, Rest, Split};
 use crate::matching::value::{Item, Run, Value};
 use crate::regular::{State, accepts, is_dead};
@@ -84,6 +85,7 @@ impl Machine<'_> {
         let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         if let (None, 1, Some(terms)) = (split.automaton, room.grain, items.slice(self.heap)) {
             let skipped = match next {
+                _ if let Some(guard) = &split.guard => self.sift(guard, next, &terms[first..], longest - first),
                 Filter::Any => Some(0),
                 Filter::Is(wanted) => terms[first..=longest].iter().position(|&term| term == wanted),
                 Filter::Head(symbol) => {
@@ -97,6 +99,19 @@ impl Machine<'_> {
             return self.spend(skipped.unwrap_or(longest - first) / 8).map(|()| found);
         }
         self.next_guided_length(split, items, (room, longest), next, attempt)
+    }
+
+    /// The first place up to `last` at which the terms pass a filter and a guard.
+    #[inline(never)]
+    fn sift(&self, guard: &Guard<Operand>, filter: Filter, terms: &[TermId], last: usize) -> Option<usize> {
+        let fixed = guard.operands.map(|operand| self.operand(operand));
+        let operand = |place: usize, side: usize| match guard.operands[side] {
+            Operand::Ahead(places) => terms[place + places],
+            _ => fixed[side],
+        };
+        (0..last + 1).find(|&place| {
+            filter.admits(self.heap, terms[place]) && !guard.rejects(self.heap, [operand(place, 0), operand(place, 1)])
+        })
     }
 
     /// The automaton's state is kept between alternatives, so all of them together take one pass.

@@ -184,7 +184,7 @@ impl<'a> Body<'a> {
                 self.code.place(inner.target, inner.scope.unwrap_or(self.code.scope()));
                 self.fail();
             }
-            Condition::Limit(..) | Condition::Cut => unreachable!("a rule with these is general"),
+            _ => unreachable!("a rule with any other is general"),
         }
     }
 

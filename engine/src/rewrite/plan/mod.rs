@@ -8,7 +8,7 @@ mod body;
 mod select;
 mod watch;
 
-pub(super) use select::make;
+pub(super) use select::{make, selection};
 
 use super::rule_base::Function;
 use super::{Arithmetic, Predicate};

@@ -26,7 +26,11 @@ struct Selector<'a> {
     entry: Scope,
 }
 
-pub(in crate::rewrite) fn make(base: &RuleBase, function: Function) -> Plan {
+/// A function's patterns, the rule of each, and their net unless it would be too large.
+pub(in crate::rewrite) fn selection(
+    base: &RuleBase,
+    function: Function,
+) -> (Patterns, Vec<Option<&Rule>>, Option<Net>) {
     let (definition, own) = (base.definition(function), base.rules_of(function));
     let (mut patterns, mut rules, is_large) = (Patterns::new(definition.arity), Vec::new(), |term| base.is_large(term));
     let (first_general, fixed_parts) = fixed_parts(base, function);
@@ -41,7 +45,12 @@ pub(in crate::rewrite) fn make(base: &RuleBase, function: Function) -> Plan {
         rules.extend(fixed_parts.iter().map(|_| None));
     }
     let net = Net::build(&patterns, NET_NODES + NET_NODES_A_RULE * rules.len());
-    let code = Assembler::new(definition.arity);
+    (patterns, rules, net)
+}
+
+pub(in crate::rewrite) fn make(base: &RuleBase, function: Function) -> Plan {
+    let (patterns, rules, net) = selection(base, function);
+    let code = Assembler::new(base.definition(function).arity);
     let mut selector = Selector { base, function, rules, patterns, entry: code.scope(), code };
     match net {
         Some(net) => {

@@ -30,16 +30,21 @@ enum Place {
     Eval,
 }
 
-pub(super) fn parse(Lines { sources, lines, warnings, .. }: Lines) -> Result<Specification> {
+pub(super) fn parse(Lines { sources, lines, warnings, .. }: Lines) -> Specification {
     let mut declarations = Declarations::default();
     let (uses, declaring): (Vec<_>, Vec<_>) =
         lines.iter().partition(|line| matches!(line.section, Section::Rules | Section::Eval));
     for line in declaring.into_iter().chain(uses) {
         let source = &sources[line.source];
         let cursor = &mut Cursor { text: &source.text[..line.range.end], position: line.range.start };
-        declarations.item(line, cursor).map_err(|error| source.locate(error))?;
+        let outcome = declarations.item(line, cursor);
+        declarations.specification.errors.extend(outcome.err().map(|error| source.locate(error)));
     }
-    Ok(Specification { warnings, ..declarations.specification })
+    Specification {
+        warnings,
+        files: sources.iter().map(|source| source.name.clone()).collect(),
+        ..declarations.specification
+    }
 }
 
 impl<'a> Declarations<'a> {
@@ -55,7 +60,7 @@ impl<'a> Declarations<'a> {
                 names.into_iter().for_each(|name| self.variables.entry(name).or_default().push((line.module, sort)));
             }
             Section::Rules => {
-                let rule = self.rule(cursor, &mut scope(Place::Left))?;
+                let rule = self.rule(cursor, &mut scope(Place::Left), (line.source as u32, line.number))?;
                 self.specification.rules.push(rule);
             }
             Section::Eval => {
@@ -85,7 +90,7 @@ impl<'a> Declarations<'a> {
         Ok(())
     }
 
-    fn rule(&self, cursor: &mut Cursor<'a>, scope: &mut Scope<'a>) -> Result<Rule> {
+    fn rule(&self, cursor: &mut Cursor<'a>, scope: &mut Scope<'a>, place: (u32, u32)) -> Result<Rule> {
         let left = self.term(cursor, scope)?;
         scope.place = Place::Right;
         cursor.expect("->")?;
@@ -104,6 +109,7 @@ impl<'a> Declarations<'a> {
             left,
             right,
             conditions,
+            place,
         })
     }
 

@@ -20,6 +20,7 @@ pub(super) enum Section {
 pub(super) struct Line {
     pub(super) section: Section,
     pub(super) source: usize,
+    pub(super) number: u32,
     pub(super) range: Range<usize>,
     /// The file whose variables it sees first. An included file shares its includer's; an imported one has its own.
     pub(super) module: usize,
@@ -60,7 +61,7 @@ impl Lines {
         self.sources.push(Source::new("", ""));
         self.reading.push(path.map(identity).unwrap_or_default());
         let mut offset = 0;
-        for whole in source.text.split_inclusive('\n') {
+        for (number, whole) in (1..).zip(source.text.split_inclusive('\n')) {
             let line = whole.trim_start();
             let start = offset + whole.len() - line.len();
             offset += whole.len();
@@ -72,14 +73,14 @@ impl Lines {
                 module.in_meta = !line.starts_with("END-META") && !line.starts_with("END-SPEC");
                 continue;
             }
-            self.line(line, (index, start), path, module).map_err(|error| source.locate(error.at(start)))?;
+            self.line(line, (index, number, start), path, module).map_err(|error| source.locate(error.at(start)))?;
         }
         self.reading.pop();
         self.sources[index] = source;
         Ok(())
     }
 
-    fn line(&mut self, line: &str, place: (usize, usize), path: Option<&Path>, module: &mut Module) -> Result<()> {
+    fn line(&mut self, line: &str, place: (usize, u32, usize), path: Option<&Path>, module: &mut Module) -> Result<()> {
         let syntax = |message: String| Error::new(ErrorKind::Syntax, message);
         if let Some(rest) = line.strip_prefix("#include").map(str::trim_start).filter(|rest| rest.starts_with('"')) {
             let (name, _) = rest[1..].split_once('"').ok_or_else(|| syntax("the file's name is not closed".into()))?;
@@ -112,9 +113,15 @@ impl Lines {
                     excerpt(item)
                 ))
             })?;
-            let (source, start) = place;
+            let (source, number, start) = place;
             if section != Section::Eval || module.index == 0 {
-                self.lines.push(Line { section, source, range: start..start + item.len(), module: module.index });
+                self.lines.push(Line {
+                    section,
+                    source,
+                    number,
+                    range: start..start + item.len(),
+                    module: module.index,
+                });
             }
         }
         Ok(())

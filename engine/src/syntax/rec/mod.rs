@@ -23,6 +23,9 @@ pub struct Specification {
     pub terms: Vec<Term>,
     /// What was skipped.
     pub warnings: Vec<Error>,
+    /// The lines that were left out, and the names of the files.
+    pub(crate) errors: Vec<Error>,
+    pub(crate) files: Vec<String>,
 }
 
 /// A declared symbol.
@@ -47,6 +50,8 @@ pub struct Rule {
     pub right: Term,
     /// Two terms each, and whether their normal forms must be equal or must differ.
     pub conditions: Vec<(Term, Term, bool)>,
+    /// The index of its file, and its line.
+    pub(crate) place: (u32, u32),
 }
 
 /// A term in post-order.
@@ -64,11 +69,13 @@ pub enum Item {
 impl Specification {
     /// Reads a file and those that it names.
     pub fn from_file(path: &Path) -> Result<Specification> {
-        Specification::read(Source::read(path)?, Some(path))
+        let mut specification = Specification::read(Source::read(path)?, Some(path))?;
+        let first = specification.errors.drain(..).next();
+        first.map_or(Ok(specification), Err)
     }
 
     /// Without a `path`, the text may name no other file.
     pub(crate) fn read(source: Source, path: Option<&Path>) -> Result<Specification> {
-        items::parse(lines::gather(source, path)?)
+        lines::gather(source, path).map(items::parse)
     }
 }

@@ -3,6 +3,7 @@
 mod properties;
 mod random;
 mod reference;
+mod strategies;
 
 use std::time::Duration;
 
@@ -271,7 +272,7 @@ fn a_malformed_pattern_is_refused_by_the_variables_name() {
 
 #[test]
 fn a_variable_that_the_match_left_unbound_is_an_error_where_it_is_used() {
-    let unbound = "test.rho:1:14: `Y` has no value: the match did not use the part of the constraint that has it";
+    let unbound = "test.rho:1:14: `Y` has no value where it is needed";
     assert_normal_forms(
         "f(s_X) ==> h(Y) where [s_X in g(Y)*].",
         "innermost",

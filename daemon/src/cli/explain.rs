@@ -1,0 +1,23 @@
+//! `hedge explain`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use super::evaluation;
+use crate::failure::{Failure, Result, Status};
+
+/// Print the discrimination net that chooses among a program's rules
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge explain --dot examples/peano.rho | dot -Tsvg > net.svg")]
+pub(super) struct Arguments {
+    /// The program: a .rho or .rec file
+    file: PathBuf,
+    /// Print it for Graphviz
+    #[arg(long)]
+    dot: bool,
+}
+
+pub(super) fn run(Arguments { file, dot }: Arguments) -> Result<Status> {
+    let text = evaluation::load(Some(&file))?.explain(dot)?;
+    super::stdout()?.write_all(text.as_bytes()).map(|()| Status::Done).map_err(Failure::output)
+}

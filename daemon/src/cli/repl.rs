@@ -1,0 +1,204 @@
+//! `hedge repl`.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use console::Key;
+use hedge_engine::{ErrorKind, Machine};
+use rustyline::error::ReadlineError;
+use rustyline::history::FileHistory;
+
+use super::evaluation::{self, Evaluation, Printing};
+use crate::failure::{Failure, Result, Status, note};
+
+const COMMANDS: [&str; 5] = [":help", ":load", ":quit", ":reload", ":trace"];
+const HELP: &str = "\
+Type a goal, such as  id :: f(a, b) ==> f(s_, X, s_)
+After an answer: ; or space for the next, a for all, Enter to stop. Ctrl-C stops a goal, and Tab completes a name.
+  :load FILE   load another program
+  :reload      load the program again
+  :trace       show each step, or stop that
+  :quit        leave, as Ctrl-D does";
+
+/// Answer goals interactively
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge repl -f examples/prover.rho")]
+pub(super) struct Arguments {
+    /// The program: a .rho or .rec file
+    #[arg(short, long, value_name = "FILE")]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    printing: Printing,
+    #[command(flatten)]
+    evaluation: Evaluation,
+}
+
+/// Completes the commands, a file after `:load`, and the program's names.
+#[derive(Default)]
+struct Names(Vec<String>);
+
+impl rustyline::completion::Completer for Names {
+    type Candidate = String;
+
+    fn complete(&self, line: &str, end: usize, _: &rustyline::Context<'_>) -> rustyline::Result<(usize, Vec<String>)> {
+        if line.starts_with(":load ") {
+            let (start, files) = rustyline::completion::FilenameCompleter::new().complete_path(line, end)?;
+            return Ok((start, files.into_iter().map(|file| file.replacement).collect()));
+        }
+        let start = if line.starts_with(':') {
+            0
+        } else {
+            line[..end].trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len()
+        };
+        let names = self.0.iter().map(String::as_str).chain(COMMANDS.into_iter().filter(|_| start == 0));
+        Ok((start, names.filter(|name| name.starts_with(&line[start..end])).map(str::to_owned).collect()))
+    }
+}
+
+impl rustyline::hint::Hinter for Names {
+    type Hint = String;
+}
+impl rustyline::highlight::Highlighter for Names {}
+impl rustyline::validate::Validator for Names {}
+impl rustyline::Helper for Names {}
+
+/// The strategy `interactive` reads lines too, in the middle of a goal.
+#[derive(Clone)]
+struct Editor(Arc<Mutex<rustyline::Editor<Names, FileHistory>>>);
+
+impl Editor {
+    fn with<T>(&self, work: impl FnOnce(&mut rustyline::Editor<Names, FileHistory>) -> T) -> T {
+        work(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+/// Writes answers, and after each asks whether to go on.
+struct OnDemand {
+    asks: bool,
+    has_stopped: bool,
+}
+
+impl Write for OnDemand {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let Some(answer) = bytes.strip_suffix(b"\n").filter(|_| self.asks) else { return io::stdout().write(bytes) };
+        io::stdout().write_all(answer).and_then(|()| io::stdout().write_all(b" ")).and_then(|()| self.flush())?;
+        let key = console::Term::stdout().read_key_raw()?;
+        (self.asks, self.has_stopped) =
+            (key != Key::Char('a'), !matches!(key, Key::Char(';' | ' ' | 'n' | 'a') | Key::Tab));
+        io::stdout().write_all(if self.has_stopped { b".\n" } else { b";\n" })?;
+        if self.has_stopped { Err(io::ErrorKind::ConnectionAborted.into()) } else { Ok(bytes.len()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush()
+    }
+}
+
+struct Session {
+    arguments: Arguments,
+    editor: Editor,
+    is_terminal: bool,
+    interrupt: Arc<AtomicBool>,
+}
+
+impl Session {
+    fn load(&mut self, file: Option<PathBuf>) -> Result<Machine> {
+        let (evaluation, program) = (&self.arguments.evaluation, evaluation::load(file.as_deref())?);
+        let mut machine = evaluation.machine(&program)?;
+        // Waiting for the user would use up a time limit, and Ctrl-C serves in its place.
+        *machine.limits_mut() = evaluation.limits(Duration::ZERO);
+        machine.limits_mut().cancel = Some(self.interrupt.clone());
+        let editor = self.editor.clone();
+        machine.set_prompt(move |text| {
+            writeln!(io::stdout(), "{text}").ok()?;
+            editor.with(|editor| editor.readline("strategy, or Enter to finish> ").ok())
+        });
+        let mut names: Vec<_> = program.names().map(str::to_owned).collect();
+        names.sort();
+        self.editor.with(|editor| editor.set_helper(Some(Names(names))));
+        self.arguments.file = file;
+        Ok(machine)
+    }
+
+    /// A program that does not load leaves the old one in place.
+    fn command(&mut self, machine: &mut Machine, line: &str) -> Result<()> {
+        let reply = match line.split_once(' ').map_or((line, ""), |(command, rest)| (command, rest.trim())) {
+            (":help", _) => HELP.to_owned(),
+            (":trace", _) => {
+                let trace = &mut self.arguments.evaluation.trace;
+                *trace = !*trace;
+                machine.set_trace(trace.then(evaluation::trace_output));
+                format!("tracing is {}", if *trace { "on" } else { "off" })
+            }
+            (":load", "") => return Err(Failure::usage(":load needs a file")),
+            (":load", file) | (":reload", file @ "") => {
+                let file = if file.is_empty() { self.arguments.file.clone() } else { Some(file.into()) };
+                let file = file.ok_or_else(|| Failure::usage("no program is loaded; use :load FILE"))?;
+                *machine = self.load(Some(file.clone()))?;
+                format!("loaded {}", file.display())
+            }
+            _ => return Err(Failure::usage(format!("unknown command; the commands are {}", COMMANDS.join(" ")))),
+        };
+        writeln!(io::stdout(), "{reply}").map_err(Failure::output)
+    }
+
+    fn goal(&self, machine: &mut Machine, goal: &str) -> Result<()> {
+        let mut out = OnDemand { asks: self.is_terminal, has_stopped: false };
+        self.interrupt.store(false, Ordering::Relaxed);
+        let last = match machine.query(goal, u64::MAX, self.arguments.printing.style(), &mut out) {
+            _ if out.has_stopped => return Ok(()),
+            Ok(0) => "false",
+            Ok(_) if self.is_terminal => "no more answers",
+            Ok(_) => return Ok(()),
+            Err(error) if error.kind() == ErrorKind::Budget && self.interrupt.load(Ordering::Relaxed) => {
+                "\ninterrupted"
+            }
+            Err(error) => return Err(error.into()),
+        };
+        writeln!(io::stdout(), "{last}").map_err(Failure::output)
+    }
+}
+
+fn history_file() -> Option<PathBuf> {
+    std::env::var_os("HEDGE_HISTORY").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".hedge_history")))
+}
+
+pub(super) fn run(arguments: Arguments) -> Result<Status> {
+    let failed = |cause| Failure::system("use the terminal", io::Error::other(cause));
+    let config =
+        rustyline::Config::builder().auto_add_history(true).completion_type(rustyline::CompletionType::List).build();
+    let editor = Editor(Arc::new(Mutex::new(rustyline::Editor::with_config(config).map_err(failed)?)));
+    let (is_terminal, file) = (io::stdin().is_terminal() && io::stdout().is_terminal(), arguments.file.clone());
+    let mut session = Session { arguments, editor: editor.clone(), is_terminal, interrupt: Arc::default() };
+    let mut machine = session.load(file)?;
+    let history = history_file().filter(|_| is_terminal);
+    if is_terminal {
+        signal_hook::flag::register(signal_hook::consts::SIGINT, session.interrupt.clone())
+            .map_err(|cause| Failure::system("catch Ctrl-C", cause))?;
+        note(format_args!("Hedge {}. Type a goal, or :help.", env!("CARGO_PKG_VERSION")));
+    }
+    // A history that cannot be read or written is no reason to refuse a session.
+    let _ = history.as_ref().map(|file| editor.with(|editor| editor.load_history(file)));
+    loop {
+        let line = match editor.with(|editor| editor.readline("?- ")) {
+            Err(ReadlineError::Interrupted) => continue,
+            Err(ReadlineError::Eof) => break,
+            line => line.map_err(failed)?,
+        };
+        let _ = history.as_ref().map(|file| editor.with(|editor| editor.append_history(file)));
+        let outcome = match line.trim() {
+            ":quit" | "halt." | "halt" => break,
+            line if line.is_empty() || line.starts_with('%') => Ok(()),
+            line if line.starts_with(':') => session.command(&mut machine, line),
+            goal => session.goal(&mut machine, goal),
+        };
+        if outcome.is_err_and(|failure| failure.report() == Status::Done) {
+            break;
+        }
+    }
+    session.arguments.evaluation.report(0, machine.statistics());
+    Ok(Status::Done)
+}

@@ -1,0 +1,74 @@
+//! `check`, `explain`, `repl` and `--trace`.
+
+use crate::Folder;
+
+/// The lines that start a diagnostic.
+fn headings(text: &str) -> Vec<&str> {
+    text.lines().filter(|line| !line.starts_with(' ')).collect()
+}
+
+#[test]
+fn check_reports_every_error_in_a_file() {
+    let run =
+        Folder::new().with("t.rho", "a ==> X.\nf(,) ==> b.\nfine ==> a.\n:- nonsense.\n").hedge("check t.rho", "");
+    let places: Vec<_> = headings(&run.err).iter().map(|line| line.split(' ').nth(1).unwrap()).collect();
+    assert_eq!((run.status, places), (2, vec!["t.rho:1:7:", "t.rho:2:3:", "t.rho:4:4:"]), "{}", run.err);
+}
+
+#[test]
+fn check_warns_of_what_is_probably_a_mistake() {
+    let rules = "f(X, Y) ==> X.\nf(a, b) ==> c.\nflatten :: a ==> b.\nall := nf(flaten).\n";
+    let run = Folder::new().with("t.rho", rules).hedge("check t.rho", "");
+    let expected = [
+        "warning: t.rho:1:6: `Y` occurs only once; write `_` if that is meant",
+        "warning: t.rho:2: under a normaliser, this rule never applies: the one at t.rho:1 takes every term that it matches",
+        "warning: t.rho:4:8: unknown strategy `flaten`; did you mean `flatten`?",
+    ];
+    assert_eq!((run.status, headings(&run.err)), (0, expected.to_vec()));
+}
+
+#[test]
+fn check_has_nothing_to_say_of_the_examples() {
+    let examples = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples")).unwrap();
+    let programs = examples.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() == "rho");
+    let folder = Folder::new();
+    for program in programs {
+        crate::hedge_in(folder.0.path(), &["check", program.to_str().unwrap()], "").assert(0, "", "");
+    }
+}
+
+#[test]
+fn a_trace_shows_each_step_with_its_rule_and_position() {
+    let folder = Folder::new().with("t.rho", "a ==> b.\nf(_, b) ==> done.\n");
+    let run = folder.hedge("normalize -f t.rho --trace", "g(f(c, a))\n");
+    assert_eq!((&*run.out, &*run.err), ("g(done)\n", "t.rho:1: at 1.2: a ==> b\nt.rho:2: at 1: f(c,b) ==> done\n"));
+}
+
+#[test]
+fn explain_prints_the_net_as_text_or_dot() {
+    let folder = Folder::new().with("t.rho", "f(a) ==> b.\nf(g(_)) ==> c.\n");
+    let text =
+        "main, f/1\n  [0] head at 1\n      a -> try t.rho:1\n      g/1 -> try t.rho:2\n      otherwise -> no rule\n";
+    folder.hedge("explain t.rho", "").assert(0, text, "");
+    let dot = folder.hedge("explain --dot t.rho", "").out;
+    assert!(dot.starts_with("digraph net {") && dot.contains("n0_0 -> n0_2 [label=\"g/1\"];"), "{dot}");
+}
+
+#[test]
+fn the_repl_goes_on_after_an_error_and_keeps_its_program_if_another_does_not_load() {
+    let folder = Folder::new().with("bad.rho", "a ==> X.").with("other.rho", "a ==> other.");
+    let lines =
+        "member(X, [1, 2]).\nnonsense(\n:load bad.rho\nplus(z, z) =>* X\n:load other.rho\na =>* X\nfail\n:quit\ntrue\n";
+    let out = "X = 1\nX = 2\nX = z\nloaded other.rho\nX = other\nfalse\n";
+    folder.hedge("repl -f peano.rho", lines).assert(0, out, "bad.rho:1:7");
+}
+
+#[test]
+fn a_strategy_without_a_result_is_no_answer() {
+    let folder = Folder::new().with("t.rho", "r :: a ==> (b, c).");
+    folder.hedge("normalize -f t.rho --strategy r --keep-going", "x\na\n").assert(
+        1,
+        "(b,c)\n",
+        "<stdin>:1: the strategy r has no result",
+    );
+}

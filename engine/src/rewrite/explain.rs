@@ -1,0 +1,152 @@
+//! The nets as a graph for people to read, in text or in Graphviz's DOT.
+
+use std::fmt::Write;
+
+use super::plan;
+use super::rule_base::{Function, Shape};
+use super::{Label, RuleBase};
+use crate::error::Result;
+use crate::net::{Net, NetId, NetNode, Patterns, Position, Probe};
+use crate::syntax::describe;
+use crate::term::{BODY, CallStack, Header, Heap, TermId};
+
+/// A test or a rule, and where each outcome leads. An outcome that leads nowhere is that no rule applies.
+struct Node {
+    text: String,
+    edges: Vec<(String, Option<usize>)>,
+}
+
+/// The first node is the root.
+struct Graph {
+    title: String,
+    nodes: Vec<Node>,
+}
+
+/// `heap` is any heap of the program.
+pub(crate) fn explain(rules: &RuleBase, heap: &Heap, is_dot: bool) -> Result<String> {
+    // Making a net recurses as deep as the rules are nested.
+    Ok(CallStack::reserve(1 << 30)?.run(|| text(rules, heap, is_dot)))
+}
+
+fn text(rules: &RuleBase, heap: &Heap, is_dot: bool) -> String {
+    let mut graphs = Vec::new();
+    for (label, &name) in (0..).map(Label).zip(&rules.labels) {
+        let name = describe(heap, name);
+        graphs.extend(rules.planned(label).map(|function| net(rules, heap, function, &name)));
+        let general = rules.general(label);
+        let needs = general.index(rules).needs(|symbol| heap.name(symbol).to_owned(), |leaf| describe(heap, leaf));
+        let edge = |(index, (_, needs)): (usize, &(u32, Vec<String>))| {
+            (if needs.is_empty() { "any term".to_owned() } else { needs.join(" and ") }, Some(index + 1))
+        };
+        let root =
+            Node { text: "each that the term has".to_owned(), edges: needs.iter().enumerate().map(edge).collect() };
+        let leaves = needs.iter().map(|&(rule, _)| Node {
+            text: format!("try {}", rules.place(&rules.rules[rule as usize])),
+            edges: Vec::new(),
+        });
+        graphs.extend((general.len() > 0).then(|| Graph {
+            title: format!("{name}, the matcher's rules"),
+            nodes: [root].into_iter().chain(leaves).collect(),
+        }));
+    }
+    let mut out = String::new();
+    if is_dot { write_dot(&graphs, &mut out) } else { write_text(&graphs, &mut out) }.expect("a string takes any text");
+    out
+}
+
+fn head(heap: &Heap, header: Header) -> String {
+    match (header, header.short_len()) {
+        (Header::INTEGER | Header::BIG, _) => "an integer".to_owned(),
+        (Header::FLOAT, _) => "a float".to_owned(),
+        (Header::STRING, _) => "a string".to_owned(),
+        (_, Some(0)) => heap.name(header.symbol()).to_owned(),
+        (_, Some(arity)) => format!("{}/{arity}", heap.name(header.symbol())),
+        (_, None) => format!("{}/many", heap.name(header.symbol())),
+    }
+}
+
+/// A position as its argument numbers from the root down.
+fn path(patterns: &Patterns, position: Position, takes_arguments: bool) -> String {
+    match patterns.positions[position.0 as usize] {
+        None if takes_arguments => (position.0 + 1).to_string(),
+        None => "root".to_owned(),
+        Some((parent, word)) => format!("{}.{}", path(patterns, parent, takes_arguments), word as usize + 1 - BODY),
+    }
+}
+
+fn net(rules: &RuleBase, heap: &Heap, function: Function, label: &str) -> Graph {
+    let (definition, (patterns, chosen, net)) = (rules.definition(function), plan::selection(rules, function));
+    let title = match definition.shape {
+        Shape::Spread(header) => format!("{label}, {}", head(heap, header)),
+        _ => format!("{label}, any other term"),
+    };
+    let Some(Net { nodes, root }) = net else {
+        let text = format!("a backtracking index of {} rules, whose net would be too large", chosen.len());
+        return Graph { title, nodes: vec![Node { text, edges: Vec::new() }] };
+    };
+    let (mut order, mut numbers) = (vec![root], foldhash::HashMap::from_iter([(root, 0)]));
+    let mut graph = Graph { title, nodes: Vec::new() };
+    while let Some(&id) = order.get(graph.nodes.len()) {
+        let mut number = |id: NetId| {
+            let is_failure = matches!(nodes[id.0 as usize], NetNode::Fail);
+            (!is_failure).then(|| *numbers.entry(id).or_insert_with(|| (order.len(), order.push(id)).0))
+        };
+        graph.nodes.push(match &nodes[id.0 as usize] {
+            NetNode::Fail => Node { text: "no rule".to_owned(), edges: Vec::new() },
+            &NetNode::Try { pattern, otherwise } => Node {
+                text: chosen[pattern]
+                    .map_or("try the matcher's rules".to_owned(), |rule| format!("try {}", rules.place(rule))),
+                edges: number(otherwise).map(|next| ("if it fails".to_owned(), Some(next))).into_iter().collect(),
+            },
+            NetNode::Test { position, probe, cases, default } => {
+                let (what, show): (_, &dyn Fn(u32) -> String) = match *probe {
+                    Probe::HEADER => ("head", &|value| head(heap, Header(value))),
+                    Probe::Handle => ("value", &|value| describe(heap, TermId(value))),
+                    Probe::Word(word) if word as usize == BODY => ("low 32 bits", &|value| (value as i32).to_string()),
+                    Probe::Word(_) => ("high 32 bits", &|value| (value as i32).to_string()),
+                };
+                let mut edges: Vec<_> = cases.iter().map(|&(value, next)| (show(value), number(next))).collect();
+                edges.push(("otherwise".to_owned(), number(*default)));
+                Node { text: format!("{what} at {}", path(&patterns, *position, definition.takes_arguments())), edges }
+            }
+        });
+    }
+    graph
+}
+
+/// A node that leads nowhere is written in place.
+fn write_text(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
+    for Graph { title, nodes } in graphs {
+        writeln!(out, "{title}")?;
+        for (number, Node { text, edges }) in
+            nodes.iter().enumerate().filter(|(number, node)| *number == 0 || !node.edges.is_empty())
+        {
+            writeln!(out, "  [{number}] {text}")?;
+            for (outcome, next) in edges {
+                match next.map(|next| (next, &nodes[next])) {
+                    Some((_, node)) if node.edges.is_empty() => writeln!(out, "      {outcome} -> {}", node.text)?,
+                    Some((next, _)) => writeln!(out, "      {outcome} -> [{next}]")?,
+                    None => writeln!(out, "      {outcome} -> no rule")?,
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+fn write_dot(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
+    let quoted =
+        |text: &str| format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"").replace(char::is_control, " "));
+    writeln!(out, "digraph net {{\n  node [shape=box];")?;
+    for (index, Graph { title, nodes }) in graphs.iter().enumerate() {
+        writeln!(out, "  subgraph cluster_{index} {{\n    label={};", quoted(title))?;
+        for (number, Node { text, edges }) in nodes.iter().enumerate() {
+            writeln!(out, "    n{index}_{number} [label={}];", quoted(text))?;
+            for (outcome, next) in edges.iter().filter_map(|(outcome, next)| Some((outcome, (*next)?))) {
+                writeln!(out, "    n{index}_{number} -> n{index}_{next} [label={}];", quoted(outcome))?;
+            }
+        }
+        writeln!(out, "  }}")?;
+    }
+    writeln!(out, "}}")
+}

@@ -1,0 +1,97 @@
+//! Where a person comes in: the trace of the steps, and the strategy `interactive`.
+
+use std::io::Write;
+
+use super::solver::Scope;
+use super::{Order, Rewriter, RuleBase};
+use crate::error::{Error, Result};
+use crate::syntax::{DataReader, Printer, Style, describe};
+use crate::term::TermId;
+
+pub(crate) struct Tracer {
+    out: Box<dyn Write + Send>,
+    printer: Printer,
+    /// The position of the step, from each normaliser that is running.
+    position: Vec<usize>,
+    starts: Vec<usize>,
+}
+
+impl Tracer {
+    pub(crate) fn new(out: Box<dyn Write + Send>) -> Tracer {
+        Tracer { out, printer: Printer::default(), position: Vec::new(), starts: Vec::new() }
+    }
+
+    /// Returns what to [`Tracer::leave`] with.
+    pub(super) fn enter(&mut self, position: impl Iterator<Item = usize>) -> usize {
+        self.starts.push(self.position.len());
+        self.position.extend(position);
+        self.starts.len() - 1
+    }
+
+    pub(super) fn leave(&mut self, depth: usize) {
+        self.position.truncate(self.starts.get(depth).copied().unwrap_or(0));
+        self.starts.truncate(depth);
+    }
+}
+
+/// Shows a text and returns the reply, or `None` if there will be none.
+pub(crate) type Prompt = Box<dyn FnMut(&str) -> Option<String> + Send>;
+
+impl Rewriter {
+    /// Reports that a rule has made a result of its input. A step within a condition is indented.
+    #[cold]
+    pub(super) fn trace(&mut self, scope: &Scope<'_>, input: TermId, result: TermId) -> Result<()> {
+        let Some(tracer) = self.tracer.as_mut().filter(|_| !scope.rule.origin.is_library()) else { return Ok(()) };
+        let Tracer { out, printer, position, starts } = tracer;
+        let own: Vec<_> =
+            position[starts.last().copied().unwrap_or(0)..].iter().map(|index| (index + 1).to_string()).collect();
+        let place = if own.is_empty() { "root".to_owned() } else { own.join(".") };
+        let indent = 2 * starts.len().saturating_sub(1).min(20);
+        write!(out, "{:indent$}{}: at {place}: ", "", scope.rules.place(scope.rule))?;
+        for (term, after) in [(input, " ==> "), (result, "\n")] {
+            printer.write(&self.heap, term, (Style::Canonical, &scope.rules.operators), &self.budget, out)?;
+            out.write_all(after.as_bytes())?;
+        }
+        Ok(out.flush()?)
+    }
+
+    fn read_strategy(&mut self, rules: &RuleBase, text: &str) -> Result<TermId> {
+        let mut reader = DataReader::default();
+        reader
+            .read(text, &rules.operators, &mut self.heap, &self.budget)
+            .map_err(|error| error.within("strategy", text))?;
+        let strategy = self.heap.build(reader.term(), &self.budget)?;
+        rules.check_strategy(&self.heap, strategy).map(|()| strategy)
+    }
+
+    /// Applies the strategies that the user gives, each for its first result, until the reply is empty or `finish`.
+    pub(super) fn interact(&mut self, rules: &RuleBase, input: TermId) -> Result<TermId> {
+        let (place, mut remark) = (self.sp, String::new());
+        self.stack[place] = input;
+        self.sp += 1;
+        loop {
+            let question = format!("{remark}{}", describe(&self.heap, self.stack[place]));
+            let prompt = self
+                .prompt
+                .as_mut()
+                .ok_or_else(|| Error::eval("the strategy `interactive` works only in `hedge repl`"))?;
+            let reply = prompt(&question).unwrap_or_default();
+            if matches!(reply.trim().trim_end_matches('.'), "" | "finish") {
+                self.sp = place;
+                return Ok(self.stack[place]);
+            }
+            remark = match self.read_strategy(rules, &reply) {
+                Ok(strategy) => {
+                    match self.first_result(rules, Order::Innermost, [strategy, self.stack[place]], false)? {
+                        Some(result) => {
+                            self.stack[place] = result;
+                            String::new()
+                        }
+                        None => "it does not apply\n".to_owned(),
+                    }
+                }
+                Err(error) => format!("{error}\n"),
+            };
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! The predicates that are written in Rust. Each has at most one answer; the library builds the others from them.
+
+use crate::error::{Error, Result};
+use crate::rewrite::{Arithmetic, Predicate, Rewriter};
+use crate::syntax::{describe, plain_text, read_number};
+use crate::term::{Header, Nodes, Number, Symbol, TermId};
+
+#[derive(Clone, Copy)]
+pub(super) enum BuiltIn {
+    /// A test that rules have too, and whether it must hold.
+    Test(Predicate, bool),
+    Function(fn(&mut Rewriter, &[TermId]) -> Result<bool>),
+}
+
+use BuiltIn::Function;
+
+/// The arguments have been followed to their values. Those whose names start with `$` are the library's own.
+pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 17] = [
+    ("=", 2, Function(|rewriter, args| rewriter.unify(args[0], args[1]))),
+    ("var", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) == Header::LOGIC))),
+    ("nonvar", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) != Header::LOGIC))),
+    ("ground", 1, Function(is_ground)),
+    ("is", 2, Function(evaluate)),
+    ("compare", 3, Function(compare)),
+    ("=..", 2, Function(take_apart)),
+    ("$sort", 2, Function(sort)),
+    ("$text", 2, Function(|rewriter, args| give_text(rewriter, args, |text| text[0].clone()))),
+    ("$join", 3, Function(|rewriter, args| give_text(rewriter, args, |text| text.concat()))),
+    ("$upper", 2, Function(|rewriter, args| give_text(rewriter, args, |text| text[0].to_uppercase()))),
+    ("$lower", 2, Function(|rewriter, args| give_text(rewriter, args, |text| text[0].to_lowercase()))),
+    ("$atom", 2, Function(|rewriter, args| give(rewriter, args, |rewriter, text| atom(rewriter, &text[0]).map(Some)))),
+    (
+        "$number",
+        2,
+        Function(|rewriter, args| {
+            give(rewriter, args, |rewriter, text| {
+                read_number(&text[0]).map(|number| rewriter.heap.number(&number)).transpose()
+            })
+        }),
+    ),
+    (
+        "$length",
+        2,
+        Function(|rewriter, args| {
+            give(rewriter, args, |rewriter, text| rewriter.heap.young_integer(text[0].chars().count() as i64).map(Some))
+        }),
+    ),
+    ("$chars", 2, Function(characters)),
+    ("$part", 4, Function(part)),
+];
+
+impl Rewriter {
+    pub(super) fn built_in_holds(&mut self, built_in: BuiltIn, goal: TermId) -> Result<bool> {
+        let args: smallvec::SmallVec<[_; 4]> =
+            self.heap.args(goal).iter().map(|&arg| self.bindings.follow(&self.heap, arg)).collect();
+        let (predicate, expected) = match built_in {
+            Function(function) => return function(self, &args),
+            BuiltIn::Test(predicate, expected) => (predicate, expected),
+        };
+        let mut operands = [args[0], args[args.len() - 1]];
+        for operand in operands.iter_mut().filter(|_| !predicate.tests_head()) {
+            *operand =
+                if let Predicate::Numeric(_) = predicate { ground(self, *operand)? } else { resolved(self, *operand)? };
+        }
+        Ok(predicate.holds(&mut self.heap, &self.budget, operands)? == expected)
+    }
+}
+
+fn unbound() -> Error {
+    Error::eval("an argument that must have a value here has none")
+}
+
+fn ground(rewriter: &mut Rewriter, term: TermId) -> Result<TermId> {
+    rewriter.substitute(term, &mut |_, _| Err(unbound()))
+}
+
+fn resolved(rewriter: &mut Rewriter, term: TermId) -> Result<TermId> {
+    rewriter.substitute(term, &mut |_, variable| Ok(variable))
+}
+
+fn atom(rewriter: &mut Rewriter, name: &str) -> Result<TermId> {
+    rewriter.heap.symbol(name).and_then(|symbol| rewriter.heap.constant(symbol))
+}
+
+fn is_ground(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let mut is_ground = true;
+    rewriter.substitute(args[0], &mut |_, variable| {
+        is_ground = false;
+        Ok(variable)
+    })?;
+    Ok(is_ground)
+}
+
+fn evaluate(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let expression = ground(rewriter, args[1])?;
+    let value = Arithmetic::Plus.compute(&mut rewriter.heap, &rewriter.budget, [expression; 2])?;
+    rewriter.unify(args[0], value)
+}
+
+fn compare(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let [a, b] = [args[1], args[2]].map(|term| resolved(rewriter, term).and_then(|term| rewriter.heap.intern(term)));
+    let sign = atom(rewriter, ["<", "=", ">"][(rewriter.heap.compare(a?, b?) as i8 + 1) as usize])?;
+    rewriter.unify(args[0], sign)
+}
+
+/// The elements of a proper list, interned.
+fn elements(rewriter: &mut Rewriter, list: TermId) -> Result<Vec<TermId>> {
+    let list = resolved(rewriter, list).and_then(|list| rewriter.heap.intern(list))?;
+    match rewriter.heap.elements(list) {
+        (elements, end) if rewriter.heap.header(end) == Header::NIL => Ok(elements),
+        (_, end) if rewriter.heap.header(end) == Header::LOGIC => Err(unbound()),
+        _ => Err(Error::eval(format!("a list is needed here, but found {}", describe(&rewriter.heap, list)))),
+    }
+}
+
+fn list(rewriter: &mut Rewriter, elements: &[TermId]) -> Result<TermId> {
+    rewriter.meter.spend(elements.len() / 16);
+    let nil = rewriter.heap.constant(Symbol::NIL)?;
+    elements.iter().try_rfold(nil, |rest, &element| rewriter.heap.young(Header::CONS, &[element, rest]))
+}
+
+fn take_apart(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let header = rewriter.heap.header(args[0]);
+    if header != Header::LOGIC {
+        let head = if header.is_leaf() { args[0] } else { rewriter.heap.constant(header.symbol())? };
+        let parts = list(rewriter, &[&[head], rewriter.heap.args(args[0])].concat())?;
+        return rewriter.unify(args[1], parts);
+    }
+    let term = match elements(rewriter, args[1])?[..] {
+        [head, ..] if rewriter.heap.header(head) == Header::LOGIC => return Err(unbound()),
+        [only] if rewriter.heap.args(only).is_empty() => only,
+        [head, ref rest @ ..] if rewriter.heap.header(head).is_constant() => {
+            rewriter.heap.apply(rewriter.heap.header(head).symbol(), rest)?
+        }
+        _ => return Err(Error::eval("`=..` needs a list that starts with a name")),
+    };
+    rewriter.unify(args[0], term)
+}
+
+fn sort(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let mut elements = elements(rewriter, args[0])?;
+    elements.sort_by(|&a, &b| rewriter.heap.compare(a, b));
+    let sorted = list(rewriter, &elements)?;
+    rewriter.unify(args[1], sorted)
+}
+
+/// Unifies the last argument with what a function makes of the texts of the others.
+fn give(
+    rewriter: &mut Rewriter,
+    args: &[TermId],
+    function: impl FnOnce(&mut Rewriter, &[String]) -> Result<Option<TermId>>,
+) -> Result<bool> {
+    let (&last, given) = args.split_last().expect("it has arguments");
+    let text = |&term: &TermId| match plain_text(&rewriter.heap, term) {
+        _ if rewriter.heap.header(term) == Header::LOGIC => Err(unbound()),
+        text => text.ok_or_else(|| {
+            Error::eval(format!(
+                "a name, a string or a number is needed here, but found {}",
+                describe(&rewriter.heap, term)
+            ))
+        }),
+    };
+    let texts = given.iter().map(text).collect::<Result<Vec<_>>>()?;
+    rewriter.meter.spend(texts.iter().map(String::len).sum::<usize>() / 64);
+    function(rewriter, &texts)?.map_or(Ok(false), |result| rewriter.unify(last, result))
+}
+
+fn give_text(rewriter: &mut Rewriter, args: &[TermId], function: impl FnOnce(&[String]) -> String) -> Result<bool> {
+    give(rewriter, args, |rewriter, texts| rewriter.heap.string(&function(texts)).map(Some))
+}
+
+fn characters(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    give(rewriter, args, |rewriter, texts| {
+        let atoms = texts[0].chars().map(|c| atom(rewriter, c.encode_utf8(&mut [0; 4]))).collect::<Result<Vec<_>>>()?;
+        list(rewriter, &atoms).map(Some)
+    })
+}
+
+/// `$part(Text, Before, Length, Part)`, counted in characters.
+fn part(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    give(rewriter, args, |rewriter, texts| match [&texts[1], &texts[2]].map(|text| read_number(text)) {
+        [Some(Number::Integer(before @ 0..)), Some(Number::Integer(len @ 0..))] => rewriter
+            .heap
+            .string(&texts[0].chars().skip(before as usize).take(len as usize).collect::<String>())
+            .map(Some),
+        _ => Ok(None),
+    })
+}

@@ -1,0 +1,127 @@
+//! A rule, a logic clause or a goal as the solver runs it: a list of literals with jumps, compiled patterns, and
+//! templates for the terms that it builds.
+
+use super::direct::Direct;
+use crate::matching::{Head, Pattern};
+use crate::rewrite::{Arithmetic, Normaliser, Predicate};
+use crate::term::{Header, TermId, Variable};
+
+/// A template is a list of these, in post-order. Each leaves terms on the stack.
+#[derive(Clone, Copy)]
+#[repr(u8)]
+pub(super) enum Piece {
+    Ground(TermId),
+    /// The term or terms that a variable stands for, which are known to be ground.
+    Splice(Variable),
+    /// An individual variable's value, with its logic variables replaced by theirs. All must have one.
+    Resolve(Variable),
+    /// An individual variable's value as it stands, which is a new logic variable if it has none.
+    Logic(Variable),
+    /// Applies a symbol to as many of the last terms as the header says.
+    Build(Header),
+    /// The strategy that the rule was called as.
+    Called,
+    /// Starts the arguments for the next `Apply` that has none yet.
+    Open,
+    Apply(Head),
+    /// Puts the last term into a context.
+    Plug(Variable),
+    /// Applies a function to so many of the last terms. The last is the offset to blame.
+    Compute(Arithmetic, u8, usize),
+}
+
+#[repr(u8)]
+pub(super) enum Source {
+    Term(Vec<Piece>),
+    NormalForm(Vec<Piece>, Option<Normaliser>),
+    /// The strategy that the rule was called as, or its input.
+    Cell(u32),
+    /// What the call just before has given.
+    Result,
+}
+
+/// A cell of the frame that holds a count of choices or of solutions.
+#[derive(Clone, Copy)]
+pub(super) struct Slot(pub(super) u32);
+
+/// What a clause does with the result of a strategy.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Demand {
+    /// It gives it to an individual variable.
+    pub(super) is_single: bool,
+    /// It only gives it to a new variable, which is the rule's own result.
+    pub(super) is_tail: bool,
+    /// It only gives it to a new variable, and cuts.
+    pub(super) wants_one: bool,
+}
+
+#[repr(u8)]
+pub(super) enum Literal {
+    Direct(Source, Direct),
+    /// Gives the result of the call just before, which is one term, to a new variable.
+    Assign(u32),
+    /// `known` are the variables that the matcher may find with a value.
+    Search {
+        source: Source,
+        pattern: Box<Pattern>,
+        known: Vec<u32>,
+    },
+    Test {
+        predicate: Predicate,
+        operands: [Source; 2],
+        expected: bool,
+        site: usize,
+    },
+    Apply {
+        strategy: Vec<Piece>,
+        input: Vec<Piece>,
+        site: usize,
+        demand: Demand,
+    },
+    Call {
+        goal: Vec<Piece>,
+        site: usize,
+        is_last: bool,
+    },
+    Unify([Source; 2]),
+
+    /// Goes on, and goes to the address on backtracking.
+    Try(usize),
+    Jump(usize),
+    Fail,
+    /// Drops the choices made since the clause was called.
+    Cut,
+    /// Notes how many choices are open. `CutTo` drops those made since, and `Spend` only the first of them.
+    Mark(Slot),
+    CutTo(Slot),
+    Spend(Slot),
+    /// Starts a conjunction whose answers are counted. `Count` ends it, and cuts it off at this many.
+    Limit {
+        most: Vec<Piece>,
+        slot: Slot,
+        site: usize,
+    },
+    Count(Slot),
+    /// The start of `findall`, each of its solutions, and its end.
+    Gather(Slot),
+    Collect(Vec<Piece>),
+    Gathered(Slot, Variable),
+}
+
+pub(in crate::rewrite) struct Clause {
+    /// Those of a rule start by matching its label and then its left side.
+    pub(super) literals: Vec<Literal>,
+    /// The label's header, if its arguments are the first variables, and whether the left side is the next. These take
+    /// their values as the frame is made, in place of the first two literals.
+    pub(super) parameters: Option<(Header, bool)>,
+    /// A logic clause's arguments.
+    pub(super) head: Box<[Direct]>,
+    pub(super) right: Vec<Piece>,
+    /// Whether the right side may come to any number of terms.
+    pub(super) is_sequence: bool,
+    /// Whether it has no conditions but tests.
+    pub(super) only_tests: bool,
+    pub(super) cells: u32,
+    /// For each variable, whether its value is sure to be made of normal forms when `innermost` runs the rule.
+    pub(super) is_normal: Vec<bool>,
+}

@@ -1,0 +1,121 @@
+//! Calling a predicate: choosing among its clauses, and unifying a clause's head with the goal.
+
+use super::direct::Direct;
+use super::procedure::Callee;
+use super::selection::Selection;
+use super::strategy::Combinator;
+use super::{Alternative, CALLED, Continuation, Next, Solver, Task};
+use crate::error::{Error, Result};
+use crate::matching::{Frame, Value};
+use crate::rewrite::Rewriter;
+use crate::syntax::describe;
+use crate::term::{Header, Nodes, TermId};
+
+impl<'a> Solver<'a> {
+    #[inline(always)]
+    pub(super) fn call(&mut self, rewriter: &mut Rewriter, goal: TermId, continuation: Continuation) -> Result<Next> {
+        let (rules, goal) = (self.rules, rewriter.bindings.follow(&rewriter.heap, goal));
+        let clauses = match rules.procedures.predicate(&rewriter.heap, goal) {
+            Some(Callee::Clauses(clauses)) => clauses,
+            Some(&Callee::BuiltIn(built_in)) => {
+                rewriter.bindings.protect(self.protected().bindings);
+                return Ok(if rewriter.built_in_holds(built_in, goal)? {
+                    Next::Return(TermId::NONE, continuation)
+                } else {
+                    Next::Fail
+                });
+            }
+            Some(Callee::Call) => return Ok(Next::Call(extended(rewriter, goal)?, continuation)),
+            None => return Err(rules.procedures.unknown_predicate(&rewriter.heap, goal)),
+        };
+        let activation = self.activate(rewriter, Task::Combinator(Combinator::Id), continuation, [goal, TermId::NONE]);
+        self.poll(rewriter)?;
+        let goal = self.cell(rewriter, activation, CALLED);
+        let selection = clauses.select(rules, rewriter, goal)?;
+        Ok(if selection.len() == 0 { Next::Fail } else { self.try_clauses(rewriter, activation, selection) })
+    }
+
+    #[inline(always)]
+    pub(super) fn try_clauses(&mut self, rewriter: &Rewriter, activation: u32, mut selection: Selection<'a>) -> Next {
+        let number = selection.take();
+        if selection.len() > 0 {
+            self.offer(rewriter, activation, Alternative::Clauses(selection));
+        }
+        Next::Enter(activation, number)
+    }
+
+    #[inline(never)]
+    pub(super) fn unify_head(
+        &self,
+        rewriter: &mut Rewriter,
+        frame: Frame,
+        head: &[Direct],
+        goal: TermId,
+    ) -> Result<bool> {
+        rewriter.bindings.protect(self.protected().bindings);
+        unify_arguments(rewriter, frame, head, goal)
+    }
+
+    pub(super) fn unify(&self, rewriter: &mut Rewriter, a: TermId, b: TermId) -> Result<bool> {
+        rewriter.bindings.protect(self.protected().bindings);
+        rewriter.unify(a, b)
+    }
+}
+
+/// The goal that `call(G, …)` stands for.
+fn extended(rewriter: &mut Rewriter, call: TermId) -> Result<TermId> {
+    let Rewriter { heap, bindings, .. } = rewriter;
+    let (goal, more) = (bindings.follow(heap, heap.args(call)[0]), &heap.args(call)[1..]);
+    if more.is_empty() || heap.header(goal).is_leaf() {
+        return if more.is_empty() {
+            Ok(goal)
+        } else {
+            Err(Error::eval(format!("{} cannot be called", describe(heap, goal))))
+        };
+    }
+    let args = [heap.args(goal), more].concat();
+    heap.young(Header::new(heap.header(goal).symbol(), args.len()), &args)
+}
+
+/// Unifies parts of a clause's head with a term's arguments. A part is built only if a variable is to be bound to it.
+fn unify_arguments(rewriter: &mut Rewriter, frame: Frame, patterns: &[Direct], term: TermId) -> Result<bool> {
+    for (word, pattern) in (term.index() + rewriter.heap.header(term).first_argument()..).zip(patterns) {
+        let term = rewriter.bindings.follow(&rewriter.heap, rewriter.heap.words()[word]);
+        let unifies = match *pattern {
+            Direct::Any => true,
+            Direct::Variable(cell) if rewriter.matcher.value(frame, cell) == Value::Unbound => {
+                rewriter.matcher.bind(frame, cell, Value::Term(term), 0);
+                true
+            }
+            Direct::Node(header, ref args) if rewriter.heap.header(term) != Header::LOGIC => {
+                rewriter.heap.header(term) == header
+                    && rewriter.heap.args(term).len() == args.len()
+                    && unify_arguments(rewriter, frame, args, term)?
+            }
+            _ => instance(rewriter, frame, pattern).and_then(|instance| rewriter.unify(term, instance))?,
+        };
+        if !unifies {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+fn instance(rewriter: &mut Rewriter, frame: Frame, pattern: &Direct) -> Result<TermId> {
+    match *pattern {
+        Direct::Any => rewriter.bindings.fresh(&mut rewriter.heap),
+        Direct::Variable(cell) => rewriter.logic_value(frame, cell),
+        Direct::Ground(term) => Ok(term),
+        Direct::Node(header, ref args) => {
+            let start = rewriter.sp;
+            rewriter.reserve_stack(args.len())?;
+            for arg in args {
+                let (term, place) = (instance(rewriter, frame, arg)?, rewriter.sp);
+                (rewriter.stack[place], rewriter.sp) = (term, place + 1);
+            }
+            rewriter.sp = start;
+            rewriter.heap.young(header, &rewriter.stack[start..start + args.len()])
+        }
+        Direct::Variadic(_) => unreachable!("a logic clause's head is first-order"),
+    }
+}

@@ -1,0 +1,147 @@
+//! The two normalisers for any strategy, one step of the solver at a time. They know the position of each step, so they
+//! also serve for tracing.
+
+use foldhash::HashSet;
+
+use super::solver::Solver;
+use super::{Normaliser, Order, Rewriter, RuleBase};
+use crate::error::Result;
+use crate::term::{Header, Nodes, TermId};
+
+/// An ancestor of the focus. Its arguments are on the stack, and end where the next one's start.
+struct Frame {
+    header: Header,
+    start: usize,
+    index: usize,
+}
+
+struct Walk<'a> {
+    rewriter: &'a mut Rewriter,
+    rules: &'a RuleBase,
+    order: Order,
+    /// Where the strategy is on the stack. The focus is just after it.
+    base: usize,
+    frames: Vec<Frame>,
+    /// The terms known to be normal, and the count of collections for which that holds.
+    normal: (HashSet<TermId>, u64),
+}
+
+impl Rewriter {
+    /// The normal form of a term under a label.
+    pub(super) fn normal_form(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
+        if self.tracer.is_some() {
+            return self.normalise_stepwise(rules, normaliser.order, [rules.labels[normaliser.label.0 as usize], term]);
+        }
+        self.stack[self.sp] = term;
+        self.call(rules, normaliser.into())
+    }
+
+    /// The first result of a strategy on its input.
+    pub(super) fn first_result(
+        &mut self,
+        rules: &RuleBase,
+        order: Order,
+        terms: [TermId; 2],
+        is_single: bool,
+    ) -> Result<Option<TermId>> {
+        self.reserve_stack(0)?;
+        let mut solver = Solver::applying(self, rules, order, terms, is_single);
+        let result = solver.next(self)?;
+        solver.finish(self);
+        Ok(result)
+    }
+
+    /// The normal form of a term under the steps of a strategy.
+    pub(super) fn normalise_stepwise(&mut self, rules: &RuleBase, order: Order, terms: [TermId; 2]) -> Result<TermId> {
+        let base = self.sp;
+        self.stack[base..base + 2].copy_from_slice(&terms);
+        self.sp += 2;
+        Walk { rewriter: self, rules, order, base, frames: Vec::new(), normal: Default::default() }.run()?;
+        self.sp = base;
+        Ok(self.stack[base + 1])
+    }
+}
+
+impl Walk<'_> {
+    fn focus(&mut self) -> &mut TermId {
+        &mut self.rewriter.stack[self.base + 1]
+    }
+
+    fn normal_forms(&mut self) -> &mut HashSet<TermId> {
+        if self.normal.1 != self.rewriter.statistics.major_collections {
+            self.normal = (HashSet::default(), self.rewriter.statistics.major_collections);
+        }
+        &mut self.normal.0
+    }
+
+    fn interned_focus(&mut self) -> Result<TermId> {
+        let focus = *self.focus();
+        *self.focus() = self.rewriter.heap.intern(focus)?;
+        Ok(*self.focus())
+    }
+
+    fn run(&mut self) -> Result<()> {
+        'visit: loop {
+            let focus = self.interned_focus()?;
+            let mut is_normal = self.normal_forms().contains(&focus);
+            if !is_normal && self.order == Order::Outermost && self.step()? {
+                while !self.frames.is_empty() {
+                    self.ascend()?;
+                }
+                continue;
+            }
+            if !is_normal && self.descend()? {
+                continue;
+            }
+            loop {
+                if !std::mem::take(&mut is_normal) && self.order == Order::Innermost && self.step()? {
+                    continue 'visit;
+                }
+                let focus = self.interned_focus()?;
+                self.normal_forms().insert(focus);
+                let Some(Frame { start, index, .. }) = self.frames.last_mut() else { return Ok(()) };
+                if *start + *index + 1 < self.rewriter.sp {
+                    self.rewriter.stack[*start + *index] = focus;
+                    *index += 1;
+                    self.rewriter.stack[self.base + 1] = self.rewriter.stack[*start + *index];
+                    continue 'visit;
+                }
+                self.ascend()?;
+            }
+        }
+    }
+
+    fn step(&mut self) -> Result<bool> {
+        let (rewriter, terms) = (&mut *self.rewriter, self.base..self.base + 2);
+        let depth = rewriter.tracer.as_mut().map(|tracer| tracer.enter(self.frames.iter().map(|frame| frame.index)));
+        let terms = rewriter.stack[terms].try_into().expect("there are two");
+        let result = rewriter.first_result(self.rules, self.order, terms, true)?;
+        rewriter.tracer.iter_mut().zip(depth).for_each(|(tracer, depth)| tracer.leave(depth));
+        Ok(result.map(|result| *self.focus() = result).is_some())
+    }
+
+    /// Makes the first argument the focus, if there is one.
+    fn descend(&mut self) -> Result<bool> {
+        let (focus, rewriter) = (*self.focus(), &mut *self.rewriter);
+        let (args, start) = (rewriter.heap.args(focus), rewriter.sp);
+        let Some(&first) = args.first() else { return Ok(false) };
+        rewriter.reserve_stack(args.len())?;
+        rewriter.stack[start..][..args.len()].copy_from_slice(args);
+        rewriter.sp += args.len();
+        self.frames.push(Frame { header: rewriter.heap.header(focus), start, index: 0 });
+        *self.focus() = first;
+        Ok(true)
+    }
+
+    /// Makes the parent the focus, with the focus in its place.
+    fn ascend(&mut self) -> Result<()> {
+        let (Frame { header, start, index }, focus) =
+            (self.frames.pop().expect("the focus has a parent"), *self.focus());
+        let Rewriter { heap, stack, sp, meter, .. } = &mut *self.rewriter;
+        stack[start + index] = focus;
+        stack[self.base + 1] = heap.young(header, &stack[start..*sp])?;
+        meter.spend((*sp - start) / 16);
+        *sp = start;
+        Ok(())
+    }
+}
