@@ -29,6 +29,10 @@ pub(crate) fn row(table: &Table, name: &str, figures: &[f64]) {
     table.row(&[name.to_owned()].into_iter().chain(figures.iter().copied().map(figure)).collect::<Vec<_>>());
 }
 
+pub(crate) fn output(command: &mut Command) -> Result<String> {
+    Ok(read_to_string(process::run(command, TIMEOUT)?.1)?)
+}
+
 pub(crate) fn nest(head: &str, depth: usize, inner: &str) -> String {
     format!("{}{inner}{}", head.repeat(depth), ")".repeat(depth))
 }

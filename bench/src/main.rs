@@ -5,10 +5,10 @@ mod compare;
 mod digests;
 mod generated;
 mod matching;
+mod paired;
 mod peer;
 mod process;
 mod scaling;
-mod strategies;
 mod table;
 
 use std::path::PathBuf;
@@ -33,7 +33,7 @@ enum Command {
     Digests(digests::Arguments),
     Scaling(scaling::Arguments),
     Matching(matching::Arguments),
-    Strategies(strategies::Arguments),
+    Paired(paired::Arguments),
 }
 
 fn main() -> Result<()> {
@@ -47,7 +47,7 @@ fn main() -> Result<()> {
         Command::Rec(arguments) => compare::run(&hedge, arguments),
         Command::Digests(arguments) => digests::run(&hedge, arguments),
         Command::Matching(arguments) => matching::run(&hedge, arguments),
-        Command::Strategies(arguments) => strategies::run(&hedge, arguments),
+        Command::Paired(arguments) => paired::run(&hedge, arguments),
         Command::Scaling(arguments) => scaling::run(&hedge, arguments),
     }
 }

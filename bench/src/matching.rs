@@ -1,14 +1,12 @@
 //! `hedge-bench matching`: sequence and context patterns, beside MatchPy and as they grow.
 
 use std::ffi::OsStr;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail};
 
-use crate::generated::{Bench, TIMEOUT, nest, random, row, table};
-use crate::process;
+use crate::generated::{Bench, nest, output, random, row, table};
 
 /// Measure matching beside MatchPy, with many rules, and on large subjects
 #[derive(clap::Args)]
@@ -23,15 +21,10 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(hedge: &Path, Arguments { runs, python }: Arguments) -> Result<()> {
     let bench = Bench::new(hedge, runs)?;
+    random_theories(&bench, &python)?;
+    beside_matchpy(&bench, &python)?;
     many_rules(&bench)?;
-    large_subjects(&bench)?;
-    beside_matchpy(&bench, &python)
-}
-
-fn output(command: &mut Command) -> Result<String> {
-    let mut text = String::new();
-    process::run(command, TIMEOUT)?.1.read_to_string(&mut text)?;
-    Ok(text)
+    large_subjects(&bench)
 }
 
 fn sorted_lines(text: &str) -> Vec<&str> {
@@ -40,24 +33,44 @@ fn sorted_lines(text: &str) -> Vec<&str> {
     lines
 }
 
-/// A pattern has two or three items with sequence variables around them, and now and then a variable is repeated.
-fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
-    const SUBJECTS: usize = 5000;
-    let table = table(&["200 patterns, 5,000 subjects", "answers", "MatchPy s", "Hedge s", "ratio"]);
+/// The symbols with theories, which the peer's script knows too.
+const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]).";
+
+/// Checks that MatchPy has the same answers for the patterns and the subjects. Returns their number and its time.
+fn agree(bench: &Bench<'_>, python: &Path, [theories, patterns, subjects]: &[PathBuf; 3]) -> Result<(usize, f64)> {
     let script = bench.file("matchpy_peer.py", [include_str!("peer/matchpy_peer.py").to_owned()])?;
-    for (name, length) in [("subjects of 8 arguments", 8), ("subjects of 20 arguments", 20)] {
+    let peer = output(Command::new(python).arg(&script).args([patterns, subjects]))
+        .context("MatchPy did not run; try `pip install matchpy`")?;
+    let (seconds, expected) = peer.split_once('\n').context("MatchPy printed nothing")?;
+    let found = output(&mut bench
+        .hedge("match --with-position -f", [theories, Path::new("--patterns"), patterns, subjects])(
+    ))?;
+    let (found, mut expected) = (sorted_lines(&found), sorted_lines(expected));
+    // MatchPy gives some matchers more than once.
+    expected.dedup();
+    if let Some(at) = (0..found.len().max(expected.len())).find(|&at| found.get(at) != expected.get(at)) {
+        bail!("MatchPy has other answers: {:?} where Hedge has {:?}", expected.get(at), found.get(at));
+    }
+    Ok((found.len(), seconds.parse()?))
+}
+
+/// A pattern has two or three items, and now and then a variable is repeated. Under `f` there are sequence variables
+/// around them, and under the commutative `c` one takes the rest.
+fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
+    let table = table(&["200 patterns", "answers", "MatchPy s", "Hedge s", "ratio"]);
+    for (head, length, subjects) in [("f", 8, 5000), ("f", 20, 2000), ("c", 8, 5000), ("c", 20, 1000)] {
         let mut pick = random();
         let pattern = |_| {
             let mut items = Vec::new();
             for place in 0..2 + pick(2) {
-                items.extend((pick(4) > 0).then(|| format!("s_{place}")));
+                items.extend((pick(4) > 0 && head == "f").then(|| format!("s_{place}")));
                 items.push(match pick(8) {
                     0..4 => format!("k{}", pick(16)),
                     4..7 => format!("g{}(i_{})", pick(4), ["X", "Y"][pick(2)]),
                     _ => format!("h(s_A,k{},s_B{place})", pick(16)),
                 });
             }
-            format!("f({},s_Rest).\n", items.join(","))
+            format!("{head}({},s_Rest).\n", items.join(","))
         };
         let patterns = bench.file("patterns", (0..200).map(pattern))?;
         let mut item = |_| match pick(8) {
@@ -65,19 +78,48 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
             5..7 => format!("g{}(k{})", pick(4), pick(16)),
             _ => format!("h(k{},k{},k{})", pick(16), pick(16), pick(16)),
         };
-        let subject = |_| format!("f({})\n", (0..length).map(&mut item).collect::<Vec<_>>().join(","));
-        let files = [patterns, bench.file("subjects", (0..SUBJECTS).map(subject))?];
-
-        let peer = output(Command::new(python).arg(&script).args(&files))
-            .context("MatchPy did not run; try `pip install matchpy`")?;
-        let (seconds, expected) = peer.split_once('\n').context("MatchPy printed nothing")?;
-        let found = output(&mut bench.hedge("match --with-position --patterns", &files)())?;
-        ensure!(sorted_lines(&found) == sorted_lines(expected), "MatchPy has other answers");
+        let subject = |_| format!("{head}({})\n", (0..length).map(&mut item).collect::<Vec<_>>().join(","));
+        let theories = bench.file("theories", (head == "c").then(|| THEORIES.to_owned()))?;
+        let files = [theories, patterns, bench.file("subjects", (0..subjects).map(subject))?];
+        let (answers, seconds) = agree(bench, python, &files)?;
         // MatchPy's time is its matching alone. Hedge's is the whole process, which prints only the counts.
-        let (seconds, [all]) =
-            (seconds.parse::<f64>()?, bench.measure([bench.hedge("match --threads 1 --count --patterns", &files)])?);
-        row(&table, name, &[found.lines().count() as f64, seconds, all.seconds, seconds / all.seconds]);
+        let [all] = bench.measure([
+            bench.hedge("match --threads 1 --count -f", [&files[0], Path::new("--patterns"), &files[1], &files[2]])
+        ])?;
+        let name =
+            format!("{}, {subjects} terms of {length} arguments", if head == "c" { "commutative" } else { "ordered" });
+        row(&table, &name, &[answers as f64, seconds, all.seconds, seconds / all.seconds]);
     }
+    Ok(())
+}
+
+/// A term over the symbols with theories, whose leaves are picked from `leaves`.
+fn random_term(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: &[&str]) -> String {
+    let (head, mut args) = (["a", "c", "p", "f"][pick(4)], Vec::new());
+    for _ in 0..2 + pick(3) {
+        let is_nested = depth > 0 && pick(5) == 0;
+        args.push(if is_nested { random_term(pick, depth - 1, leaves) } else { leaves[pick(leaves.len())].to_owned() });
+    }
+    format!("{head}({})", args.join(","))
+}
+
+/// The variant `plain` is MatchPy's. Each sequence variable occurs once, since MatchPy misses some matchers otherwise.
+fn random_theories(bench: &Bench<'_>, python: &Path) -> Result<()> {
+    let mut pick = random();
+    let pattern = |_| {
+        let pattern = random_term(&mut pick, 1, &["x", "y", "i_X", "i_X", "i_Y", "i_Z", "s_", "s_"]);
+        let pieces = pattern.split_inclusive("s_").zip(0..);
+        pieces
+            .map(|(piece, number)| if piece.ends_with("s_") { format!("{piece}{number}") } else { piece.to_owned() })
+            .collect::<String>()
+            + ".\n"
+    };
+    let patterns = bench.file("patterns", (0..300).map(pattern))?;
+    let subjects = bench.file("subjects", (0..300).map(|_| random_term(&mut pick, 1, &["x", "y", "z"]) + "\n"))?;
+    let (answers, _) = agree(bench, python, &[bench.file("theories", [THEORIES.to_owned()])?, patterns, subjects])?;
+    println!(
+        "\nOn 300 random patterns and 300 random subjects over all three theories, both give the same {answers} matchers."
+    );
     Ok(())
 }
 

@@ -1,12 +1,12 @@
 //! A machine runs one program on one thread, a term or a goal at a time.
 
-use std::io::Write;
+use std::io::{self, Write};
 
 use crate::budget::Limits;
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::{self, Task};
 use crate::program::Program;
-use crate::rewrite::{Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics, Tracer};
+use crate::rewrite::{Answer, Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics, Tracer};
 use crate::syntax::{DataReader, Operators, Printer, Style, Tree};
 use crate::term::{Graph, TermGraph, TermId};
 
@@ -20,6 +20,9 @@ pub struct Machine {
     printer: Printer,
     graph: Graph,
 }
+
+/// See [`Machine::query_on_demand`].
+type Ask<'a> = dyn FnMut(&mut dyn Write, bool) -> io::Result<bool> + 'a;
 
 /// What [`Term::normalize`] does. A term is kept outside the heap, where no collection can touch it.
 enum Strategy {
@@ -122,17 +125,33 @@ impl Machine {
     /// Takes in a term that [`Term::export`] or a store made.
     pub fn import(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
         self.rewriter.begin();
-        let id = self.rewriter.heap.import(graph)?;
+        let id = self.rewriter.heap.import(graph, &self.rewriter.budget)?;
         Ok(Term { machine: self, id: Some(id) })
     }
 
     /// Writes the answers to a goal, each on a line and at most `limit` of them, and returns their number.
     pub fn query(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
+        self.solve(goal, limit, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
+    }
+
+    /// Writes the answers to a goal on demand, and returns their number. After each, `ask` ends the line. It is told
+    /// whether there may be another, and returns whether that is wanted.
+    pub fn query_on_demand(
+        &mut self,
+        goal: &str,
+        style: Style,
+        out: &mut dyn Write,
+        mut ask: impl FnMut(&mut dyn Write, bool) -> io::Result<bool>,
+    ) -> Result<u64> {
+        self.solve(goal, u64::MAX, style, out, &mut ask)
+    }
+
+    fn solve(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write, ask: &mut Ask<'_>) -> Result<u64> {
         self.rewriter.begin();
         let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
         tree.read(goal, &loaded.rules.operators)
             .and_then(|syntax| logic::read_goal(&mut self.rewriter.heap, &loaded.labels, syntax))
-            .and_then(|goal| self.answer(&goal, limit, style, out))
+            .and_then(|goal| self.answer(&goal, limit, style, out, ask))
             .map_err(|error| error.within("goal", goal))
     }
 
@@ -154,17 +173,18 @@ impl Machine {
                 out.write_all(b"\n")?;
                 Ok(1)
             }
-            Task::Solve(goal, offset) => {
-                self.answer(goal, u64::MAX, style, out).map_err(|error| program.0.source.locate(error.at(*offset)))
-            }
+            Task::Solve(goal, offset) => self
+                .answer(goal, u64::MAX, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
+                .map_err(|error| program.0.source.locate(error.at(*offset))),
         }
     }
 
-    fn answer(&mut self, goal: &Rule, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
+    fn answer(&mut self, goal: &Rule, limit: u64, style: Style, out: &mut dyn Write, ask: &mut Ask<'_>) -> Result<u64> {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
-        rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, _, bindings| {
-            write_answer(printer, rewriter, bindings, (style, &loaded.rules.operators), out)
+        rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, answer| {
+            write_answer(printer, rewriter, answer.bindings, (style, &loaded.rules.operators), out)?;
+            Ok(ask(out, answer.has_more)?)
         })
     }
 }
@@ -180,7 +200,7 @@ fn write_answer(
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
         printer.write(&rewriter.heap, value, style, &rewriter.budget, out)?;
     }
-    Ok(out.write_all(if bindings.is_empty() { b"true\n" } else { b"\n" })?)
+    Ok(out.write_all(if bindings.is_empty() { b"true" } else { b"" })?)
 }
 
 impl<'m> Term<'m> {
@@ -199,7 +219,7 @@ impl<'m> Term<'m> {
             (Strategy::Normaliser(normaliser), None) => rewriter.normalise_postfix(rules, *normaliser, reader.term()),
             (Strategy::Other(graph), id) => {
                 let (strategy, id) = (
-                    rewriter.heap.import(graph)?,
+                    rewriter.heap.import(graph, &rewriter.budget)?,
                     id.map_or_else(|| rewriter.heap.build(reader.term(), &rewriter.budget), Ok)?,
                 );
                 let none = || {
@@ -220,12 +240,13 @@ impl<'m> Term<'m> {
         let (id, Machine { program: Program(contents), rewriter, printer, .. }) = (self.built()?, self.machine);
         let mut write = output.map(|(report, out)| {
             let style = (report.style, &contents.loaded.rules.operators);
-            move |rewriter: &Rewriter, pattern: usize, bindings: &[(&str, TermId)]| {
+            move |rewriter: &Rewriter, Answer { pattern, bindings, .. }: Answer<'_>| {
                 out.write_all(report.prefix.as_bytes())?;
                 if report.is_numbered {
                     write!(out, "{}: ", pattern + 1)?;
                 }
-                write_answer(printer, rewriter, bindings, style, out)
+                write_answer(printer, rewriter, bindings, style, out)?;
+                Ok(out.write_all(b"\n").map(|()| true)?)
             }
         });
         rewriter.matchers(&contents.loaded.rules, id, limit, write.as_mut().map(|write| write as &mut OnBindings<'_>))

@@ -102,20 +102,18 @@ impl Program {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref())?);
         let Contents { loaded, source } = Contents::load(Source::read(path)?, format, Some(path))?;
         let findings = &loaded.findings;
-        // A clause that was left out could be what a warning takes for missing.
-        let lints = if findings.errors.is_empty() { logic::lint(&loaded)? } else { Vec::new() };
+        let lints = logic::lint(&loaded)?;
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
-        let mut warnings = located(&[&findings.warnings[..], &findings.singletons, &lints].concat());
+        let mut warnings = located(&[&findings.warnings[..], &findings.doubts, &lints].concat());
         warnings.sort_by_key(Error::line);
         Ok(Diagnostics { errors: located(&findings.errors), warnings })
     }
 
-    /// A program for [`crate::Term::matchers`], with this one's operators. The text is a pattern, or several that each
+    /// A program for [`crate::Term::matchers`], with this one's operators and theories. The text is a pattern, or several that each
     /// end in a full stop. Errors call it `name`.
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
         let source = Source::new(name, text);
-        let loaded =
-            logic::load_patterns(&source, &self.0.loaded.rules.operators).map_err(|error| source.locate(error))?;
+        let loaded = logic::load_patterns(&source, &self.0.loaded.rules).map_err(|error| source.locate(error))?;
         Contents { loaded, source }.into_program()
     }
 

@@ -2,6 +2,7 @@
 
 Usage: matchpy_peer.py PATTERNS SUBJECTS. Both hold canonical text, a term a line. It prints the seconds that the
 matching alone took, and then the answers as `hedge match --patterns PATTERNS --with-position SUBJECTS` does.
+The symbol `a` is associative, `c` is commutative, and `p` is both.
 """
 
 import re
@@ -13,11 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import matchpy
+from multiset import Multiset
 
 
 @cache
 def operation(name: str) -> Any:
-    return matchpy.Operation.new(name, matchpy.Arity.variadic)
+    theory = {"associative": name in ("a", "p"), "commutative": name in ("c", "p")}
+    return matchpy.Operation.new(name, matchpy.Arity.variadic, **theory)
 
 
 def read(tokens: list[str]) -> Any:
@@ -37,13 +40,26 @@ def parse(text: str) -> Any:
     return read(re.findall(r"\w+|[(),]", text)[::-1])
 
 
+def order(term: Any) -> tuple[str, list[Any]]:
+    """A key for Hedge's standard order."""
+    return term.name, [order(operand) for operand in operands(term)]
+
+
+def operands(term: Any) -> list[Any]:
+    if isinstance(term, matchpy.Symbol):
+        return []
+    return sorted(term.operands, key=order) if term.commutative else list(term.operands)
+
+
 def show(value: Any) -> str:
+    if isinstance(value, Multiset):
+        return show(tuple(sorted(value, key=order)))
     if isinstance(value, tuple):
         items = [show(item) for item in value]
         return "eps" if not items else items[0] if len(items) == 1 else f"({','.join(items)})"
     if isinstance(value, matchpy.Symbol):
         return str(value.name)
-    return f"{value.name}({','.join(map(show, value.operands))})"
+    return f"{value.name}({','.join(map(show, operands(value)))})"
 
 
 def answers(patterns: list[str], subjects: Path, matches: list[list[Any]]) -> Iterator[str]:

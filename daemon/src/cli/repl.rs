@@ -10,6 +10,7 @@ use console::Key;
 use hedge_engine::{ErrorKind, Machine};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
+use rustyline::validate::{ValidationContext, ValidationResult};
 
 use super::evaluation::{self, Evaluation, Printing};
 use crate::failure::{Failure, Result, Status, note};
@@ -62,7 +63,13 @@ impl rustyline::hint::Hinter for Names {
     type Hint = String;
 }
 impl rustyline::highlight::Highlighter for Names {}
-impl rustyline::validate::Validator for Names {}
+impl rustyline::validate::Validator for Names {
+    /// A full stop or an empty line ends a goal whatever it is like.
+    fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
+        let goes_on = is_unfinished(context.input()) && !context.input().ends_with(['.', '\n']);
+        Ok(if goes_on { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
+    }
+}
 impl rustyline::Helper for Names {}
 
 /// The strategy `interactive` reads lines too, in the middle of a goal.
@@ -75,26 +82,21 @@ impl Editor {
     }
 }
 
-/// Writes answers, and after each asks whether to go on.
-struct OnDemand {
-    asks: bool,
-    has_stopped: bool,
-}
-
-impl Write for OnDemand {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let Some(answer) = bytes.strip_suffix(b"\n").filter(|_| self.asks) else { return io::stdout().write(bytes) };
-        io::stdout().write_all(answer).and_then(|()| io::stdout().write_all(b" ")).and_then(|()| self.flush())?;
-        let key = console::Term::stdout().read_key_raw()?;
-        (self.asks, self.has_stopped) =
-            (key != Key::Char('a'), !matches!(key, Key::Char(';' | ' ' | 'n' | 'a') | Key::Tab));
-        io::stdout().write_all(if self.has_stopped { b".\n" } else { b";\n" })?;
-        if self.has_stopped { Err(io::ErrorKind::ConnectionAborted.into()) } else { Ok(bytes.len()) }
+/// Whether the text has a bracket open, or ends in a way that no goal can.
+fn is_unfinished(text: &str) -> bool {
+    let (mut depth, mut quote, mut characters) = (0, None, text.chars());
+    while let Some(character) = characters.next() {
+        match (quote, character) {
+            (Some(_), '\\') => _ = characters.next(),
+            (Some(open), _) => quote = quote.filter(|_| character != open),
+            (None, '\'' | '"') => quote = Some(character),
+            (None, '%') => _ = characters.find(|&next| next == '\n'),
+            (None, '(' | '[' | '{') => depth += 1,
+            (None, ')' | ']' | '}') => depth -= 1,
+            _ => {}
+        }
     }
-
-    fn flush(&mut self) -> io::Result<()> {
-        io::stdout().flush()
-    }
+    quote.is_none() && (depth > 0 || [",", ";", "::", "==>"].iter().any(|end| text.trim_end().ends_with(end)))
 }
 
 struct Session {
@@ -146,12 +148,21 @@ impl Session {
     }
 
     fn goal(&self, machine: &mut Machine, goal: &str) -> Result<()> {
-        let mut out = OnDemand { asks: self.is_terminal, has_stopped: false };
+        let (mut asks, mut is_open) = (self.is_terminal, false);
+        let ask = |out: &mut dyn Write, has_more: bool| {
+            is_open = has_more && self.is_terminal;
+            if asks && has_more {
+                out.write_all(b" ").and_then(|()| out.flush())?;
+                let key = console::Term::stdout().read_key_raw()?;
+                (asks, is_open) = (key != Key::Char('a'), matches!(key, Key::Char(';' | ' ' | 'n' | 'a') | Key::Tab));
+                out.write_all(if is_open { b";" } else { b"." })?;
+            }
+            out.write_all(b"\n").map(|()| is_open || !self.is_terminal)
+        };
         self.interrupt.store(false, Ordering::Relaxed);
-        let last = match machine.query(goal, u64::MAX, self.arguments.printing.style(), &mut out) {
-            _ if out.has_stopped => return Ok(()),
+        let last = match machine.query_on_demand(goal, self.arguments.printing.style(), &mut io::stdout(), ask) {
             Ok(0) => "false",
-            Ok(_) if self.is_terminal => "no more answers",
+            Ok(_) if is_open => "no more answers",
             Ok(_) => return Ok(()),
             Err(error) if error.kind() == ErrorKind::Budget && self.interrupt.load(Ordering::Relaxed) => {
                 "\ninterrupted"

@@ -45,6 +45,14 @@ fn a_trace_shows_each_step_with_its_rule_and_position() {
 }
 
 #[test]
+fn a_trace_follows_a_traversal_and_indents_a_condition() {
+    let folder =
+        Folder::new().with("t.rho", "r :: a ==> X :- s :: a ==> X.\ns :: a ==> b.\n?- rewrite(r) :: f(c, g(a)) ==> T.");
+    let run = folder.hedge("run t.rho --trace", "");
+    assert_eq!((&*run.out, &*run.err), ("T = f(c,g(b))\n", "  t.rho:2: at root: a ==> b\nt.rho:1: at 2.1: a ==> b\n"));
+}
+
+#[test]
 fn explain_prints_the_net_as_text_or_dot() {
     let folder = Folder::new().with("t.rho", "f(a) ==> b.\nf(g(_)) ==> c.\n");
     let text =
@@ -57,8 +65,7 @@ fn explain_prints_the_net_as_text_or_dot() {
 #[test]
 fn the_repl_goes_on_after_an_error_and_keeps_its_program_if_another_does_not_load() {
     let folder = Folder::new().with("bad.rho", "a ==> X.").with("other.rho", "a ==> other.");
-    let lines =
-        "member(X, [1, 2]).\nnonsense(\n:load bad.rho\nplus(z, z) =>* X\n:load other.rho\na =>* X\nfail\n:quit\ntrue\n";
+    let lines = "member(X, [1, 2]).\nnonsense(.\n:load bad.rho\nplus(z, z) =>* X\n:load other.rho\na =>* X\nfail\n:quit\ntrue\n";
     let out = "X = 1\nX = 2\nX = z\nloaded other.rho\nX = other\nfalse\n";
     folder.hedge("repl -f peano.rho", lines).assert(0, out, "bad.rho:1:7");
 }

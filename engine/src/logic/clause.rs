@@ -5,7 +5,7 @@ use super::lower::{Lowering, Mode, Role, unsupported};
 use crate::error::{Error, Result};
 use crate::rewrite::{Condition, Predicate, Rule};
 use crate::syntax::{Form, Syntax};
-use crate::term::{Symbol, TermId, VariableKind};
+use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
 /// What a body treats specially, so that a program's own clauses for it would never be called.
 const RESERVED: [(&str, usize); 21] = [
@@ -68,6 +68,21 @@ impl<'s> Clause<'s> {
             }
             None => Clause::Logic(whole.ungrouped(), body),
         }
+    }
+
+    /// The strategy or the predicate that it defines.
+    pub(super) fn name(self) -> Option<&'s str> {
+        if let Clause::Logic(head, _) = self { Some(head.text()) } else { self.label().map(Syntax::text) }
+    }
+
+    /// A warning if it is a logic clause with an argument such as `(A, B)`, which Prolog would take for one term.
+    pub(super) fn flattened_argument(self) -> Option<Error> {
+        let Clause::Logic(head, _) = self else { return None };
+        let sequence = head.post_order().find(|node| *node.form() == Form::Comma)?;
+        Some(Error::syntax(
+            sequence.start(),
+            "this is a sequence, and counts as several arguments; write a pair as `A - B`",
+        ))
     }
 
     pub(super) fn label(self) -> Option<Syntax<'s>> {
@@ -134,7 +149,9 @@ impl Lowering<'_> {
         };
         // A label with parameters is matched, so only the solver can run its rules.
         self.is_general |= labels.get(strategy).is_none();
-        Ok(self.to_rule(labels.get(strategy), [strategy, left, right], conditions))
+        self.is_general |= !self.heap.theories.of(self.heap.header(left).symbol()).is_free();
+        let is_definition = matches!(clause, Clause::Definition(_));
+        Ok(Rule { is_definition, ..self.to_rule(labels.get(strategy), [strategy, left, right], conditions) })
     }
 
     fn logic_clause(&mut self, head: Syntax<'_>, body: Option<Syntax<'_>>, labels: &Labels) -> Result<Rule> {
@@ -163,7 +180,13 @@ impl Lowering<'_> {
             _ => return Err(not_a_rule(head)),
         }
         (self.is_logic, self.is_general) = (true, true);
-        let head = self.term(head, Role::Logic)?;
+        let (written, head) = (head, self.term(head, Role::Logic)?);
+        if self.has_theory(head) {
+            return Err(unsupported(
+                written,
+                "variables below an associative or commutative symbol in a logic clause's head",
+            ));
+        }
         let (conditions, nil) =
             (body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?, self.heap.constant(Symbol::NIL)?);
         Ok(self.to_rule(None, [TermId::NONE, head, nil], conditions))

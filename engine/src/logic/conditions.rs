@@ -80,7 +80,8 @@ impl Body<'_, '_> {
         let (name, operands, site) = (literal.text(), literal.operands(), self.lowering.site(literal));
         match (name, &operands[..]) {
             ("=>*", &[input, pattern]) => {
-                self.matching(input, (pattern, constraints), |term| Value::NormalForm(term, None))?
+                let value = Value::NormalForm(self.lowering.term(input, Role::Input)?, None);
+                self.matching(value, (pattern, constraints))?
             }
             ("::", &[strategy, arrow]) => self.transformation(strategy, (arrow, constraints))?,
             ("=", &[left, right]) => self.unification([left, right], constraints)?,
@@ -143,9 +144,9 @@ impl Body<'_, '_> {
         };
         let (site, must_wrap) = (lowering.site(literal), operands.iter().any(is_sequence));
         let mut value = |operand| match predicate {
-            Predicate::Numeric(_) => {
-                check_expression(operand).and(lowering.term(operand, Role::Input)).map(|term| Value::Number(term, site))
-            }
+            Predicate::Numeric(_) => check_expression(operand)
+                .and(lowering.term(operand, Role::Expression))
+                .map(|term| Value::Number(term, site)),
             Predicate::Identical => {
                 lowering.terms(operand, Role::Input).and_then(|terms| lowering.wrap(&terms, must_wrap)).map(Value::Term)
             }
@@ -157,10 +158,10 @@ impl Body<'_, '_> {
     }
 
     fn evaluation(&mut self, pattern: Syntax<'_>, expression: Syntax<'_>, site: usize) -> Result<()> {
+        let value = Value::Number(self.lowering.term(expression, Role::Expression)?, site);
         if !self.lowering.is_logic && !self.lowering.has(pattern, Mode::Open) {
-            return self.matching(expression, (pattern, None), |term| Value::Number(term, site));
+            return self.matching(value, (pattern, None));
         }
-        let value = Value::Number(self.lowering.term(expression, Role::Input)?, site);
         self.lowering
             .term(pattern, Role::Logic)
             .map(|pattern| self.general(Condition::Unify([value, Value::Term(pattern)])))
@@ -175,10 +176,12 @@ impl Body<'_, '_> {
         let after_first = self.lowering.modes();
         self.lowering.set_modes(&before);
         let otherwise = second.map_or(Ok(vec![Condition::Not(Vec::new())]), |second| self.nested(second))?;
-        if second.is_some() {
-            self.lowering.merge_modes(&after_first)
-        } else {
+        let fails =
+            |branch: &[Condition]| branch.iter().any(|last| matches!(last, Condition::Not(inner) if inner.is_empty()));
+        if fails(&otherwise) {
             self.lowering.set_modes(&after_first)
+        } else if !fails(&then) {
+            self.lowering.merge_modes(&after_first)
         }
         self.general(Condition::Or { test, is_soft: soft.is_some(), branches: [then, otherwise] });
         Ok(())
@@ -212,14 +215,7 @@ impl Body<'_, '_> {
         Ok(())
     }
 
-    /// Matches what `value` makes of one term.
-    fn matching(
-        &mut self,
-        input: Syntax<'_>,
-        (pattern, constraints): Constrained<'_>,
-        value: impl Fn(TermId) -> Value,
-    ) -> Result<()> {
-        let value = value(self.lowering.term(input, Role::Input)?);
+    fn matching(&mut self, value: Value, (pattern, constraints): Constrained<'_>) -> Result<()> {
         let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
         self.with_pattern(pattern, constraints, |pattern| Condition::Match { value, pattern })
     }
@@ -227,23 +223,25 @@ impl Body<'_, '_> {
     /// Matches a sequence as it stands.
     fn identity(&mut self, input: Syntax<'_>, (pattern, constraints): Constrained<'_>) -> Result<()> {
         let value = Value::Term(self.lowering.sequence(input, Role::Input)?);
-        let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
-        self.with_pattern(pattern, constraints, |pattern| Condition::Match { value, pattern })
+        self.matching(value, (pattern, constraints))
     }
 
     /// If one side is ground, the other is matched against it. So it is if the other is more than a first-order term.
     fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
         let lowering = &*self.lowering;
+        let is_unknown = sides.iter().all(|&side| lowering.has(side, Mode::Free));
         let needs_matcher = |side: Syntax<'_>| {
             let is_higher = |node: Syntax<'_>| {
                 node.variable().is_some_and(|kind| kind != VariableKind::Individual)
                     && lowering.mode(node) == Mode::Free
             };
-            side.post_order().any(|node| is_higher(node) || matches!(node.form(), Form::Collection(_)))
+            let has_theory =
+                |node: Syntax<'_>| !is_unknown && lowering.is_modulo(node) && lowering.has(node, Mode::Free);
+            side.post_order()
+                .any(|node| is_higher(node) || has_theory(node) || matches!(node.form(), Form::Collection(_)))
                 || matches!(side.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
         };
-        let is_open = sides.iter().any(|&side| lowering.has(side, Mode::Open))
-            || sides.iter().all(|&side| lowering.has(side, Mode::Free));
+        let is_open = is_unknown || sides.iter().any(|&side| lowering.has(side, Mode::Open));
         if is_open && constraints.is_none() && !sides.into_iter().any(needs_matcher) {
             let terms = [self.lowering.term(sides[0], Role::Logic)?, self.lowering.term(sides[1], Role::Logic)?];
             self.general(Condition::Unify(terms.map(Value::Term)));

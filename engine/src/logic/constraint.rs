@@ -109,7 +109,7 @@ impl Lowering<'_> {
             places.push(variable);
         }
         self.check_references(&parts, &places)?;
-        self.heap.apply(Symbol::WHERE, &parts)
+        self.heap.apply(Symbol::WHERE, &parts).and_then(|whole| self.canonical(whole))
     }
 
     /// Each constrained variable must be able to get a value, and none may depend on itself.

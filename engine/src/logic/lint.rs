@@ -2,10 +2,10 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::load::{Loaded, Task};
+use super::load::{Findings, Loaded, Task};
 use crate::error::{Error, ErrorKind, Result};
 use crate::matching::Shape;
-use crate::rewrite::{Condition, Rule, RuleBase};
+use crate::rewrite::{Condition, Rule, RuleBase, Value};
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
 /// How many of the rules before one are looked at for one that hides it.
@@ -14,8 +14,9 @@ const LOOK_BACK: usize = 2000;
 /// The calls of what is not defined, and the rules that can never apply.
 pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     let (rules, heap) = (&loaded.rules, &Heap::from_image(&loaded.rules.image, 0)?);
-    let (mut warnings, mut backtracked) = (Vec::new(), HashSet::default());
-    let own = || rules.rules.iter().filter(|rule| !rule.origin.is_library());
+    let (mut warnings, mut backtracked, mut stepped) =
+        (Vec::new(), HashSet::default(), HashSet::from_iter([rules.labels[0]]));
+    let own = || rules.rules.iter().filter(|rule| !rule.origin.is_library() && rule.extension.is_none());
     let goals = loaded.tasks.iter().filter_map(|task| if let Task::Solve(goal, _) = task { Some(goal) } else { None });
     for condition in own().chain(goals).flat_map(|rule| &rule.conditions) {
         condition.each(&mut |condition| match *condition {
@@ -25,22 +26,33 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
             Condition::Transform { strategy, site, .. } => {
                 for called in rules.called_by(heap, strategy) {
                     match called {
-                        Ok((label, is_step)) => backtracked.extend((!is_step).then_some(label)),
+                        Ok((label, is_step)) => _ = if is_step { &mut stepped } else { &mut backtracked }.insert(label),
                         Err(error) => warnings.push(error.at(site)),
                     }
                 }
             }
+            Condition::Match { value: Value::NormalForm(_, Some(normaliser)), .. } => {
+                _ = stepped.insert(rules.labels[normaliser.label.0 as usize])
+            }
             _ => {}
         });
     }
+    // A clause that was left out could be what a warning takes for missing.
+    let Findings { missing, is_unread, .. } = &loaded.findings;
+    warnings
+        .retain(|warning| !is_unread && !missing.iter().any(|name| warning.to_string().contains(&format!("`{name}`"))));
 
     let mut earlier = HashMap::<_, Vec<&Rule>>::default();
-    for rule in own().filter(|rule| rule.label.is_some()) {
+    for rule in own().filter(|rule| rule.label.is_some() || rule.strategy == TermId::NONE) {
         let root = |rule: &Rule| heap.variable(rule.left).is_none().then(|| heap.header(rule.left).symbol());
         let rivals = [None, root(rule)].into_iter().filter_map(|root| earlier.get(&(rule.strategy, root)));
         // A strategy that is not a normaliser's goes on to later rules, unless one has cut.
         let stops = |rival: &Rule| match rival.conditions[..] {
-            [] => !backtracked.contains(&rule.strategy) && !heap.is_sequence(rival.right),
+            [] => {
+                stepped.contains(&rule.strategy)
+                    && !backtracked.contains(&rule.strategy)
+                    && !heap.is_sequence(rival.right)
+            }
             [Condition::Cut, ..] => true,
             _ => false,
         };

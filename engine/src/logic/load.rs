@@ -5,10 +5,11 @@ use foldhash::HashSet;
 use super::clause::Clause;
 use super::labels::Labels;
 use super::lower::{Lowering, Role, unsupported};
+use super::theory::{declare_theory, read_variant};
 use crate::error::{Error, Result};
 use crate::rewrite::{Origin, Procedures, Rule, RuleBase};
 use crate::syntax::{Clauses, Form, Operators, Source, Syntax, Tree};
-use crate::term::{Heap, Nodes, Number, Symbol, TermId};
+use crate::term::{Heap, Nodes, Number, Symbol, TermId, Variant};
 
 const LIBRARY: &str = include_str!("library.rho");
 
@@ -26,8 +27,11 @@ pub(crate) struct Findings {
     pub(crate) errors: Vec<Error>,
     /// What was skipped.
     pub(crate) warnings: Vec<Error>,
-    /// The variables that occur once, which only a check mentions.
-    pub(crate) singletons: Vec<Error>,
+    /// The likely mistakes within single clauses, which only a check mentions.
+    pub(crate) doubts: Vec<Error>,
+    /// The names that the clauses which were left out would have defined, and whether one could not even be read.
+    pub(crate) missing: Vec<String>,
+    pub(crate) is_unread: bool,
 }
 
 /// What a program asks to have run.
@@ -44,6 +48,7 @@ pub(super) struct Loader {
     pub(super) main: TermId,
     labels: Labels,
     operators: Operators,
+    variant: Option<Variant>,
     pub(super) rules: Vec<Rule>,
     pub(super) tasks: Vec<Task>,
     pub(super) findings: Findings,
@@ -72,6 +77,7 @@ impl Lines<'_> {
 pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text, true), Vec::<Tree>::new());
     while let Some(tree) = clauses.next(&loader.operators) {
+        loader.findings.is_unread |= tree.is_err();
         let outcome = tree.and_then(|tree| match Clause::of(tree.root()) {
             Clause::Directive(directive) => loader.directive(directive),
             _ => {
@@ -86,6 +92,7 @@ pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
     let mut lines = Lines::new(&source.text);
     for (syntax, clause) in clauses {
         let outcome = loader.clause(syntax, clause, lines.origin(syntax));
+        loader.findings.missing.extend(clause.name().filter(|_| outcome.is_err()).map(str::to_owned));
         loader.findings.errors.extend(outcome.err());
     }
     loader.findings.errors.sort_by_key(Error::offset);
@@ -93,9 +100,14 @@ pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
     loader.finish(vec![source.name.clone()])
 }
 
-/// A program whose rules of `main` have the patterns for their left sides.
-pub(crate) fn load_patterns(source: &Source, operators: &Operators) -> Result<Loaded> {
+/// A program whose rules of `main` have the patterns for their left sides, with another's operators and theories.
+pub(crate) fn load_patterns(source: &Source, other: &RuleBase) -> Result<Loaded> {
+    let (operators, theories) = (&other.operators, other.image.theories());
     let mut loader = Loader { operators: operators.clone(), ..Loader::new()? };
+    loader.heap.theories.variant = theories.variant;
+    for (symbol, theory) in theories.declared() {
+        loader.heap.symbol(other.image.name(symbol)).map(|symbol| loader.heap.theories.declare(symbol, theory))?;
+    }
     let (mut clauses, mut lines) = (Clauses::new(&source.text, false), Lines::new(&source.text));
     while let Some(tree) = clauses.next(operators).transpose()? {
         loader
@@ -114,8 +126,8 @@ impl Loader {
         let main = heap.symbol("main").and_then(|main| heap.constant(main))?;
         labels.define(main);
         heap.constant(Symbol::NO_RULE)?;
-        let (operators, rules, tasks, findings) = Default::default();
-        Ok(Loader { heap, main, labels, operators, rules, tasks, findings })
+        let (operators, variant, rules, tasks, findings) = Default::default();
+        Ok(Loader { heap, main, labels, operators, variant, rules, tasks, findings })
     }
 
     /// `files` are the names that the rules' origins refer to.
@@ -142,8 +154,10 @@ impl Loader {
         if let Clause::Goal(goal) = clause {
             self.tasks.push(Task::Solve(lowering.goal(goal, &self.labels)?, syntax.offset()));
         } else {
-            self.rules.push(lowering.clause(clause, &self.labels, self.main)?);
-            self.findings.singletons.extend(lowering.singletons());
+            let rule = lowering.clause(clause, &self.labels, self.main)?;
+            let extension = lowering.extension(&rule)?;
+            self.rules.extend([rule].into_iter().chain(extension));
+            self.findings.doubts.extend(lowering.singletons().chain(clause.flattened_argument()));
         }
         Ok(())
     }
@@ -156,6 +170,8 @@ impl Loader {
                 heap.header(if rule.strategy == TermId::NONE { rule.left } else { rule.strategy }),
             )
         };
+        // The library's terms are its own, whatever theories the program gives their symbols.
+        let theories = std::mem::take(&mut self.heap.theories);
         let own: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
         let (mut clauses, operators, labels) = (Clauses::new(LIBRARY, true), Operators::default(), Labels::default());
         while let Some(tree) = clauses.next(&operators).transpose()? {
@@ -163,16 +179,24 @@ impl Loader {
                 Lowering::new(&mut self.heap, Origin::LIBRARY).clause(Clause::of(tree.root()), &labels, self.main)?;
             self.rules.extend(Some(rule).filter(|rule| !own.contains(&key(&self.heap, rule))));
         }
+        self.heap.theories = theories;
         Ok(())
     }
 
     fn directive(&mut self, directive: Syntax<'_>) -> Result<()> {
+        if let Some(arguments) = directive.split("theory") {
+            return declare_theory(&mut self.heap, arguments.map(Syntax::ungrouped));
+        }
+        if let Some([variant]) = directive.split("matching") {
+            self.heap.theories.variant = *self.variant.insert(read_variant(variant.ungrouped(), self.variant)?);
+            return Ok(());
+        }
         let Some([priority, kind, names]) = directive.split("op").map(|args| args.map(Syntax::ungrouped)) else {
             return Err(match directive.text() {
-                name @ ("theory" | "matching" | "subsort" | "signature" | "mode") => {
+                name @ ("subsort" | "signature" | "mode") => {
                     unsupported(directive, &format!("`{name}` directives"))
                 }
-                _ => directive.error("unknown directive; expected `op(Priority, Type, Name)`"),
+                _ => directive.error("unknown directive; expected `op(Priority, Type, Name)`, `theory(Name, Properties)` or `matching(Variant)`"),
             });
         };
         let &Form::Number(Number::Integer(priority @ 0..=1200)) = priority.form() else {

@@ -3,11 +3,12 @@
 use compact_str::CompactString;
 use foldhash::HashMap;
 
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::matching::Shape;
 use crate::rewrite::{Condition, Label, Named, Origin, Rule};
 use crate::syntax::{Brackets, Form, Syntax};
-use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
+use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// Plans are made by recursion on the parts of a rule that have variables. Ground parts may be of any depth and size.
 pub(super) const DEEPEST: u32 = 10_000;
@@ -31,6 +32,8 @@ pub(super) struct Declared {
     pub(super) mode: Mode,
     /// Whether it is open anywhere.
     was_open: bool,
+    /// Whether some branch has left it free, and nothing has bound it since.
+    is_skipped: bool,
 }
 
 /// The lowering of one clause or goal.
@@ -55,6 +58,8 @@ pub(super) enum Role {
     Pattern,
     /// They must all be bound.
     Input,
+    /// The same for an arithmetic expression, which no theory changes.
+    Expression,
     /// It is unified. Individual variables that are new become logic variables, and the others must be bound.
     Logic,
 }
@@ -90,6 +95,8 @@ impl<'a> Lowering<'a> {
                 .filter(|(_, declared)| declared.was_open)
                 .map(|(number, _)| number)
                 .collect(),
+            is_definition: false,
+            extension: None,
             origin,
         }
     }
@@ -133,10 +140,12 @@ impl<'a> Lowering<'a> {
             .for_each(|(number, variable)| variable.mode = modes.get(number).copied().unwrap_or(Mode::Free));
     }
 
-    /// After two branches. A variable that only one of them binds is checked when it is used.
+    /// After two branches.
     pub(super) fn merge_modes(&mut self, other: &[Mode]) {
         for (number, declared) in self.variables.iter_mut().enumerate() {
             if declared.mode != other.get(number).copied().unwrap_or(Mode::Free) {
+                declared.is_skipped |=
+                    declared.mode == Mode::Free || other.get(number).is_none_or(|&mode| mode == Mode::Free);
                 declared.was_open = declared.variable.kind == VariableKind::Individual;
                 declared.mode = if declared.was_open { Mode::Open } else { Mode::Ground };
             }
@@ -201,7 +210,34 @@ impl<'a> Lowering<'a> {
             depths.push(depth);
             widths.push(1);
         }
+        if role != Role::Expression && !self.heap.theories.is_empty() {
+            terms = terms.into_iter().map(|term| self.canonical(term)).collect::<Result<_>>()?;
+            self.is_general |= role != Role::Input && terms.iter().any(|&term| self.has_theory(term));
+        }
         Ok(terms)
+    }
+
+    pub(super) fn canonical(&mut self, term: TermId) -> Result<TermId> {
+        self.heap.canonicalise(term, &Budget::default())
+    }
+
+    /// Whether the node is an application of an associative or commutative symbol.
+    pub(super) fn is_modulo(&self, node: Syntax<'_>) -> bool {
+        let mut declared = self.heap.theories.declared().filter(|(_, theory)| !theory.is_positional());
+        *node.form() == Form::Symbol && declared.any(|(symbol, _)| self.heap.name(symbol) == node.text())
+    }
+
+    /// Whether it has a variable below a symbol with a theory.
+    pub(super) fn has_theory(&self, term: TermId) -> bool {
+        let mut pending = vec![(term, false)];
+        while let Some((term, is_below)) = pending.pop() {
+            if is_below && self.heap.variable(term).is_some() {
+                return true;
+            }
+            let is_below = is_below || !self.heap.theories.of(self.heap.header(term).symbol()).is_positional();
+            pending.extend(self.heap.args(term).iter().map(|&arg| (arg, is_below)));
+        }
+        false
     }
 
     /// One node, whose operands have come to `args`.
@@ -289,7 +325,14 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn declare_unnamed(&mut self, kind: VariableKind, is_anonymous: bool, mode: Mode) -> Variable {
         let variable = Variable { number: self.variables.len() as u32, kind, is_anonymous };
-        self.variables.push(Declared { variable, named: None, occurrences: 0, mode, was_open: mode == Mode::Open });
+        self.variables.push(Declared {
+            variable,
+            named: None,
+            occurrences: 0,
+            mode,
+            was_open: mode == Mode::Open,
+            is_skipped: false,
+        });
         self.is_general |= kind != VariableKind::Individual;
         variable
     }
@@ -338,8 +381,14 @@ impl<'a> Lowering<'a> {
     }
 
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {
-        let declared = self.declare(node);
+        let (is_logic, declared) = (self.is_logic, self.declare(node));
         let mut variable = declared.variable;
+        declared.is_skipped &= matches!(role, Role::Input | Role::Expression);
+        if declared.is_skipped && !is_logic {
+            return Err(
+                node.error(format!("`{}` has no value here: only one branch before this binds it", node.text()))
+            );
+        }
         match (declared.mode, role) {
             (Mode::Free, Role::Pattern) => declared.mode = Mode::Ground,
             (Mode::Free, Role::Logic) if variable.kind == VariableKind::Individual => {

@@ -9,6 +9,7 @@ mod lint;
 mod load;
 mod lower;
 mod rec;
+mod theory;
 
 pub(crate) use goal::{read_goal, read_strategy};
 pub(crate) use lint::lint;

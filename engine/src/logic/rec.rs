@@ -22,6 +22,8 @@ pub(crate) fn load_rec(specification: Specification) -> Result<Loaded> {
         loader.rules.push(Rule {
             label: Some(Label::MAIN),
             open: Vec::new(),
+            extension: None,
+            is_definition: false,
             strategy: loader.main,
             left: builder.build(left)?,
             right: builder.build(right)?,

@@ -1,19 +1,22 @@
 //! Matching with individual, sequence, function and context variables and regular constraints
-//! (Kutsia and Marin, "Matching with Regular Constraints").
+//! (Kutsia and Marin, "Matching with Regular Constraints"), and modulo theories.
 //!
-//! A pattern is compiled to a small program, which one lazy backtracking machine runs on an interned subject.
+//! A pattern is compiled to a small program, which one lazy backtracking machine runs.
 
 mod compile;
 mod guard;
+mod modulo;
 mod pattern;
 mod pretest;
 mod search;
 mod seen;
 mod shape;
+mod usage;
 mod value;
 
 pub(crate) use guard::Guard;
 pub(crate) use pattern::Pattern;
-pub(crate) use search::{Frame, Mark, Matcher, Search, Surroundings};
+pub(crate) use search::{Frame, Mark, Matcher, Outcome, Search, Surroundings};
 pub(crate) use shape::{Head, Shape, each_variable, without_constraints};
-pub(crate) use value::{Value, have_same_head};
+pub(crate) use usage::{Class, Usage};
+pub(crate) use value::{Run, Value, have_same_head};

@@ -4,6 +4,7 @@
 //! A *list* is a register that holds what is left of an argument list or a path; taking from it shortens it.
 
 use super::guard::{Guard, Operand};
+use super::modulo::{Levels, Modulo};
 use super::pretest::Summary;
 use crate::regular::Automaton;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
@@ -56,6 +57,11 @@ pub(super) enum Rest {
 
 #[repr(u8)]
 pub(super) enum Op {
+    /// Interns a term that may be young, or only its arguments.
+    Intern {
+        register: Register,
+        is_whole: bool,
+    },
     Is {
         from: Register,
         term: TermId,
@@ -161,6 +167,7 @@ pub(super) enum Op {
     /// Starts an empty set for `Fresh`.
     Scope(Register),
     Fresh(Box<Fresh>),
+    Modulo(Box<Modulo>),
     Guard(Box<Guard<Operand>>),
     Fail,
     Succeed,
@@ -251,6 +258,7 @@ pub(crate) struct Pattern {
     pub(super) repeats: Option<Vec<Name>>,
     /// Whether it is for a sequence, as the arguments of [`Symbol::SEQUENCE`].
     pub(crate) is_sequence: bool,
-    /// Whether it needs only the subject's head and arguments, so that the subject itself may be young.
-    pub(crate) takes_apart: bool,
+    /// Whether it matches modulo a theory, and so builds terms.
+    pub(super) is_modulo: bool,
+    pub(super) levels: Option<Levels>,
 }

@@ -8,7 +8,7 @@ use std::hash::{BuildHasher, Hasher};
 
 use hashbrown::HashTable;
 
-use super::value::{Item, Run, Value, have_same_head};
+use super::value::{Item, Run, Value, have_same_head, is_commutative};
 use crate::term::{Heap, Nodes, TermId};
 
 /// A long run is hashed by this many items, spread evenly, so that hashing a slice costs little more than binding it.
@@ -69,7 +69,7 @@ impl Seen {
         let mut hasher = self.hasher.build_hasher();
         for &value in tuple {
             match value {
-                Value::Unbound => {}
+                Value::Unbound | Value::Rest(..) => {}
                 Value::Number(number) => hasher.write_u64(number),
                 Value::Head(term) if !heap.header(term).is_leaf() => hasher.write_u32(heap.header(term).symbol().0),
                 Value::Term(term) | Value::Head(term) => hasher.write_u32(term.0),
@@ -80,6 +80,8 @@ impl Seen {
                         let sibling = heap.args(term).get(usize::from(index == 0)).map_or(0, |sibling| sibling.0);
                         hasher.write_u32(if index == Item::NO_INDEX {
                             term.0
+                        } else if is_commutative(heap, term) {
+                            heap.header(term).0
                         } else {
                             heap.header(term).0 ^ index ^ sibling << 8
                         });

@@ -1,11 +1,25 @@
 //! How patterns are written as terms. The forms that are not plain applications use reserved symbols.
 
-use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind, Variant};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Head {
     Symbol(Symbol),
     Variable(Variable),
+}
+
+impl Head {
+    /// Whether a pattern's arguments are sure to stand for the subject's at the same places.
+    pub(crate) fn is_positional(self, nodes: &(impl Nodes + ?Sized)) -> bool {
+        let theories = nodes.theories();
+        match self {
+            Head::Symbol(symbol) => theories.of(symbol).is_positional(),
+            Head::Variable(_) => {
+                theories.variant == Variant::Mathematica
+                    || theories.declared().all(|(_, theory)| theory.is_positional())
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -63,7 +77,16 @@ impl<'a> Shape<'a> {
         }
     }
 
-    /// Whether, as an argument, it always stands for exactly one term.
+    /// Whether, as an argument of an associative symbol, it may stand for no argument of the subject's.
+    pub(crate) fn may_dissolve(self, variant: Variant) -> bool {
+        match self {
+            Shape::Individual(_) => variant == Variant::Complete,
+            Shape::Application { head: Head::Variable(_), .. } => variant.regroups(),
+            _ => false,
+        }
+    }
+
+    /// Whether, as an argument of a free symbol, it always stands for exactly one term.
     pub(crate) fn is_single(self) -> bool {
         matches!(self, Shape::Leaf | Shape::Individual(_) | Shape::Context(..) | Shape::Application { .. })
     }

@@ -21,14 +21,26 @@ impl Item {
     /// Steps are the same if their terms are, apart from the hole.
     #[inline]
     pub(super) fn is_same(self, other: Item, heap: &Heap) -> bool {
+        if self.index != Item::NO_INDEX && other.index != Item::NO_INDEX && is_commutative(heap, self.term) {
+            let siblings = |step: Item| {
+                (0..).zip(heap.args(step.term)).filter(move |(at, _)| *at != step.index).map(|(_, arg)| arg)
+            };
+            return heap.header(self.term) == heap.header(other.term) && siblings(self).eq(siblings(other));
+        }
         if self.term == other.term || self.index == Item::NO_INDEX || self.index != other.index {
             return self.term == other.term && self.index == other.index;
         }
         let (own, others, at) = (heap.args(self.term), heap.args(other.term), self.index as usize);
         heap.header(self.term) == heap.header(other.term)
+            && own.len() == others.len()
             && own[..at] == others[..at]
             && own[at + 1..] == others[at + 1..]
     }
+}
+
+#[inline]
+pub(super) fn is_commutative(heap: &Heap, term: TermId) -> bool {
+    heap.theories().of(heap.header(term).symbol()).is_comm
 }
 
 /// A sequence or a path: some words of a node, or, if the node is `NONE`, some items of a pool.
@@ -76,6 +88,13 @@ impl Run {
         Some(self.node).filter(|&node| node != TermId::NONE && self == Run::arguments(heap, node))
     }
 
+    /// Its node and the indices of its arguments there, if it is a slice.
+    #[inline]
+    pub(crate) fn place(self, heap: &Heap) -> Option<(TermId, std::ops::Range<usize>)> {
+        let first = heap.header(self.node).first_argument();
+        (self.node != TermId::NONE).then(|| (self.node, self.start as usize - first..self.end as usize - first))
+    }
+
     /// The terms, if it is a slice.
     #[inline]
     pub(super) fn slice(self, heap: &Heap) -> Option<&[TermId]> {
@@ -97,6 +116,8 @@ pub(crate) enum Value {
     /// The head of this term.
     Head(TermId),
     Run(Run),
+    /// What is left of a bag, not built yet, and whether as a sequence or else as one term.
+    Rest(Run, bool),
     /// The matcher's own bookkeeping.
     Number(u64),
 }
@@ -114,6 +135,7 @@ impl From<Value> for Cell {
             Value::Term(term) => Cell(join(term.0, 1), 0),
             Value::Head(term) => Cell(join(term.0, 2), 0),
             Value::Run(run) => Cell(join(run.node.0, 3), join(run.start, run.end)),
+            Value::Rest(run, is_sequence) => Cell(join(0, 5 + u32::from(is_sequence)), join(run.start, run.end)),
             Value::Number(number) => Cell(join(0, 4), number),
         }
     }
@@ -123,11 +145,13 @@ impl Cell {
     #[inline(always)]
     pub(super) fn get(self) -> Value {
         let term = TermId(self.0 as u32);
+        let run = Run { node: term, start: self.1 as u32, end: (self.1 >> 32) as u32 };
         match self.0 >> 32 {
             1 => Value::Term(term),
             2 => Value::Head(term),
-            3 => Value::Run(Run { node: term, start: self.1 as u32, end: (self.1 >> 32) as u32 }),
+            3 => Value::Run(run),
             4 => Value::Number(self.1),
+            tag @ (5 | 6) => Value::Rest(run, tag == 6),
             _ => Value::Unbound,
         }
     }
@@ -154,7 +178,7 @@ impl Value {
     pub(super) fn term_mut(&mut self) -> Option<&mut TermId> {
         match self {
             Value::Term(term) | Value::Head(term) | Value::Run(Run { node: term, .. }) => Some(term),
-            Value::Unbound | Value::Number(_) => None,
+            Value::Unbound | Value::Rest(..) | Value::Number(_) => None,
         }
     }
 }

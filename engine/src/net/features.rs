@@ -14,7 +14,7 @@ const DEEPEST: usize = 8;
 const FARTHEST: usize = 8;
 const MOST_FOUND: usize = 64;
 const MOST_KEPT: usize = 8;
-/// Searching all subterms costs more than the pretests of this many patterns do.
+/// Searching all subterms, or all of what may be a very wide sum, costs more than the pretests of this many patterns do.
 const FEW_PATTERNS: usize = 32;
 /// Only a walk that has gone on for this long can be lost in a shared graph, and starts to note what it has visited.
 const FEW_VISITS: usize = 256;
@@ -232,16 +232,18 @@ fn each_subterm(heap: &Heap, term: TermId, mut visit: impl FnMut(TermId)) {
 impl Builder<'_> {
     /// Adds the features of a pattern that is one step away from `parent`. One that a longer one implies is left out.
     fn add(&mut self, pattern: TermId, parent: Feature, step: Step, depth: usize) {
-        let (key, args, is_unordered) = match Shape::of(self.image, pattern) {
+        let (key, head, args, is_unordered) = match Shape::of(self.image, pattern) {
             _ if depth == DEEPEST || self.found.len() >= MOST_FOUND => return,
             Shape::Context(_, inner) if self.searches_subterms => {
                 return self.add(inner, parent, Step::AnySubterm, depth + 1);
             }
-            Shape::Leaf => (Key::Leaf(pattern), &[][..], false),
-            Shape::Application { head: Head::Symbol(symbol), args, is_unordered } => {
-                (Key::Symbol(symbol), args, is_unordered)
-            }
-            Shape::Application { args, is_unordered, .. } => (Key::Any, args, is_unordered),
+            Shape::Leaf => (Key::Leaf(pattern), None, &[][..], false),
+            Shape::Application { head, args, is_unordered } => (
+                if let Head::Symbol(symbol) = head { Key::Symbol(symbol) } else { Key::Any },
+                Some(head),
+                args,
+                is_unordered,
+            ),
             _ => return,
         };
         let FeatureIndex { edges, steps, .. } = &mut self.index;
@@ -257,7 +259,12 @@ impl Builder<'_> {
         }
 
         let before = self.found.len();
-        self.add_arguments(args, is_unordered, feature, depth + 1);
+        if head.is_none_or(|head| head.is_positional(self.image)) {
+            self.add_arguments(args, is_unordered, feature, depth + 1);
+        } else if self.searches_subterms {
+            let stays = |&arg: &TermId| !Shape::of(self.image, arg).may_dissolve(self.image.theories().variant);
+            self.add_arguments(&args.iter().copied().filter(stays).collect::<Vec<_>>(), true, feature, depth + 1);
+        }
         self.found.extend((self.found.len() == before && key != Key::Any).then_some(feature));
     }
 

@@ -93,8 +93,8 @@ impl Patterns {
     pub(crate) fn add_partial(&mut self, image: &Image, roots: &[Option<TermId>], is_large: &impl Fn(TermId) -> bool) {
         let is_opaque = |term| {
             let is_first_order = match Shape::of(image, term) {
-                Shape::Application { head: Head::Symbol(_), args, is_unordered: false } => {
-                    args.iter().all(|&arg| Shape::of(image, arg).is_single())
+                Shape::Application { head: head @ Head::Symbol(_), args, is_unordered: false } => {
+                    head.is_positional(image) && args.iter().all(|&arg| Shape::of(image, arg).is_single())
                 }
                 shape => matches!(shape, Shape::Leaf),
             };

@@ -233,7 +233,11 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
     }
     let (term, mut graph) = (heap.intern(term)?, Graph::default());
     heap.list_subterms(term, &mut graph)?;
-    let function = |term| Arithmetic::named(heap.name(heap.header(term).symbol()), heap.args(term).len());
+    // An associative operator's terms are flattened, and have any number of operands.
+    let function = |term| {
+        let (symbol, arity) = (heap.header(term).symbol(), heap.args(term).len());
+        Arithmetic::named(heap.name(symbol), if heap.theories.of(symbol).is_assoc { arity.min(2) } else { arity })
+    };
     let is_foreign = |term: &&TermId| function(**term).is_none() && !matches!(heap.view(**term), View::Number(_));
     if let Some(&foreign) = graph.nodes.iter().rfind(is_foreign) {
         return Err(Error::eval(format!("arithmetic needs a number, but found {}", describe(heap, foreign))));
@@ -246,7 +250,9 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
             (_, function) => {
                 let mut operands = edges.by_ref().take(heap.args(node).len()).map(|&edge| &values[edge as usize]);
                 let first = operands.next().unwrap_or(&Number::Integer(0));
-                function.expect("every node was checked").apply(first, operands.next().unwrap_or(first), budget)?
+                let function = function.expect("every node was checked");
+                let value = function.apply(first, operands.next().unwrap_or(first), budget)?;
+                operands.try_fold(value, |value, operand| function.apply(&value, operand, budget))?
             }
         };
         if let Number::Big(big) = &value {

@@ -58,9 +58,7 @@ impl Rewriter {
             Step::NoRule if normaliser.order == Order::Outermost => Transfer::Return(TermId::NONE),
             Step::NoRule => Transfer::Return(self.stack[self.sp]),
             Step::Done(term) => Transfer::Return(term),
-            Step::Pending(term) => {
-                self.call_for(rules, normaliser, term).map_or(Transfer::Return(term), Transfer::Call)
-            }
+            Step::Pending(term) => self.reduce(rules, normaliser, term)?,
         })
     }
 

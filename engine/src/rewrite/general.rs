@@ -25,14 +25,24 @@ pub(super) enum Step {
     NoRule,
     /// Under `innermost`, a normal form.
     Done(TermId),
-    /// A term whose arguments are normal.
+    /// See [`Rewriter::reduce`].
     Pending(TermId),
 }
 
-/// An answer for the caller to write: the index of its pattern, and each named variable that has a value.
-pub(crate) type OnBindings<'a> = dyn FnMut(&Rewriter, usize, &[(&str, TermId)]) -> Result<()> + 'a;
+/// An answer for the caller to write.
+pub(crate) struct Answer<'a> {
+    /// The index of its pattern.
+    pub(crate) pattern: usize,
+    /// Each named variable that has a value.
+    pub(crate) bindings: &'a [(&'a str, TermId)],
+    /// False only if a goal has no other.
+    pub(crate) has_more: bool,
+}
 
 /// Takes an answer, and returns whether more are wanted.
+pub(crate) type OnBindings<'a> = dyn FnMut(&Rewriter, Answer<'_>) -> Result<bool> + 'a;
+
+/// The same for one that is still in the matcher's cells.
 type OnAnswer<'a> = dyn FnMut(&mut Rewriter, &Scope<'_>) -> Result<bool> + 'a;
 
 impl Rewriter {
@@ -47,6 +57,7 @@ impl Rewriter {
     }
 
     /// Calls `on_answer` for each answer of each general rule, for the subject at `sp`, until that or a cut stops it.
+    #[inline]
     fn each_rule(
         &mut self,
         rules: &RuleBase,
@@ -55,9 +66,14 @@ impl Rewriter {
         on_answer: &mut OnAnswer<'_>,
     ) -> Result<()> {
         let (general, place, first) = (rules.general(normaliser.label), self.sp, self.candidates.rules.len());
-        self.stack[place] = self.heap.intern(self.stack[place])?;
+        if general.sketch(&mut self.heap, self.stack[place], &mut self.candidates.rules) {
+            self.statistics.rejected_by_net += (general.len() + first - self.candidates.rules.len()) as u64;
+            self.meter.spend(self.heap.size(self.stack[place]) / 16);
+        } else {
+            self.stack[place] = self.heap.intern(self.stack[place])?;
+            self.find_candidates(general.index(rules), general.len(), self.stack[place]);
+        }
         self.sp += 1;
-        self.find_candidates(general.index(rules), general.len(), self.stack[place]);
         for candidate in first..self.candidates.rules.len() {
             let (rule, clause) = rules.clause(&self.heap, self.candidates.rules[candidate])?;
             let subject = self.stack[place];
@@ -117,7 +133,12 @@ impl Rewriter {
     }
 
     /// A logic variable without a value is shown by the last name that it has, or else by a number.
-    fn report(&mut self, scope: &Scope<'_>, pattern: usize, on_bindings: &mut OnBindings<'_>) -> Result<()> {
+    fn report(
+        &mut self,
+        scope: &Scope<'_>,
+        (pattern, has_more): (usize, bool),
+        on_bindings: &mut OnBindings<'_>,
+    ) -> Result<bool> {
         let (mut bindings, mut names, mut unnamed) = (smallvec::SmallVec::<[_; 8]>::new(), HashMap::default(), 0);
         let free = |this: &Rewriter, variable: u32| match this.matcher.value(scope.frame, variable) {
             Value::Term(term) if this.bindings.is_used() => {
@@ -147,7 +168,7 @@ impl Rewriter {
             })?;
             bindings.push((named.text.as_str(), value));
         }
-        on_bindings(self, pattern, &bindings)
+        on_bindings(self, Answer { pattern, bindings: &bindings, has_more })
     }
 
     /// Finds up to `limit` answers to a goal, and returns their number.
@@ -173,8 +194,10 @@ impl Rewriter {
             );
             while count < limit && solver.next(rewriter)?.is_some() {
                 rewriter.budget.check_steps(rewriter.meter.steps())?;
-                rewriter.report(&solver.scope(), 0, on_bindings)?;
                 count += 1;
+                if !rewriter.report(&solver.scope(), (0, solver.has_more()), on_bindings)? {
+                    break;
+                }
             }
             solver.finish(rewriter);
             Ok(count)
@@ -200,9 +223,10 @@ impl Rewriter {
             let mut on_answer = |rewriter: &mut Rewriter, scope: &Scope<'_>| {
                 count += 1;
                 let pattern = rules.rules.element_offset(scope.rule).expect("the rule is the program's");
-                let written =
-                    on_bindings.as_mut().map_or(Ok(()), |on_bindings| rewriter.report(scope, pattern, on_bindings));
-                written.map(|()| count < limit)
+                let written = on_bindings
+                    .as_mut()
+                    .map_or(Ok(true), |on_bindings| rewriter.report(scope, (pattern, true), on_bindings));
+                written.map(|wants_more| wants_more && count < limit)
             };
             if limit > 0 {
                 rewriter.each_rule(

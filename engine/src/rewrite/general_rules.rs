@@ -8,16 +8,73 @@ use foldhash::{HashMap, HashSet};
 use super::{Condition, Rule, RuleBase};
 use crate::matching::{Head, Shape, without_constraints};
 use crate::net::FeatureIndex;
-use crate::term::{Image, Nodes, Symbol, TermId, VariableKind};
+use crate::term::{Heap, Image, Nodes, Symbol, TermId, VariableKind, Variant};
+
+/// Up to this many rules for a symbol are chosen among by their sketches, and up to this many arguments are sketched.
+const FEW_RULES: usize = 24;
+const FEW_ARGUMENTS: usize = 64;
 
 #[derive(Default)]
 pub(super) struct GeneralRules {
     rules: Vec<u32>,
-    /// By the symbol at the root. `None` has those that may match any.
-    by_symbol: HashMap<Option<Symbol>, Vec<u32>>,
+    /// By the symbol at the root, and those that may match any.
+    by_symbol: HashMap<Symbol, Vec<(u32, Sketch)>>,
+    for_any: Vec<u32>,
     /// The symbols with a rule that a change at any depth can make apply.
     deep: HashSet<Option<Symbol>>,
     index: OnceLock<FeatureIndex>,
+}
+
+/// What a term's arguments have, or the least that they have in an instance of a pattern. It holds modulo the theories.
+#[derive(Clone, Copy)]
+struct Sketch {
+    /// A bit for each symbol at their roots. The last is for two equal neighbours.
+    heads: u64,
+    len: usize,
+}
+
+impl Sketch {
+    const TWINS: u64 = 1 << 63;
+
+    #[inline]
+    fn bit(symbol: Symbol) -> u64 {
+        1 << (symbol.0 % 64).min(62)
+    }
+
+    fn of_pattern(image: &Image, pattern: TermId) -> Sketch {
+        let (mut sketch, theories) = (Sketch { heads: 0, len: 0 }, image.theories());
+        let Shape::Application { head: Head::Symbol(symbol), args, .. } = Shape::of(image, pattern) else {
+            return sketch;
+        };
+        for (at, &arg) in args.iter().enumerate() {
+            let shape = Shape::of(image, arg);
+            sketch.len += usize::from(shape.is_single() && !shape.may_dissolve(theories.variant));
+            sketch.heads |= root_symbol(image, arg).map_or(0, Sketch::bit);
+            let is_repeated = matches!(shape, Shape::Individual(_))
+                && args[..at].iter().take(FEW_ARGUMENTS).any(|&other| other == arg);
+            if is_repeated && theories.of(symbol).is_comm && theories.variant != Variant::Complete {
+                sketch.heads |= Sketch::TWINS;
+            }
+        }
+        sketch
+    }
+
+    #[inline]
+    fn of_term(heap: &mut Heap, term: TermId, wants_twins: impl FnOnce() -> bool) -> Sketch {
+        let len = heap.args(term).len();
+        if len > FEW_ARGUMENTS {
+            return Sketch {
+                heads: if wants_twins() && heap.has_twins(term) { u64::MAX } else { !Sketch::TWINS },
+                len,
+            };
+        }
+        let (args, mut heads, mut previous) = (heap.args(term), 0, TermId::NONE);
+        for &arg in args {
+            heads |= Sketch::bit(heap.header(arg).symbol()) | if arg == previous { Sketch::TWINS } else { 0 };
+            previous = arg;
+        }
+        Sketch { heads, len: args.len() }
+    }
 }
 
 /// The symbol that every instance of a left side has at its root.
@@ -57,7 +114,14 @@ impl GeneralRules {
     pub(super) fn add(&mut self, image: &Image, number: u32, rule: &Rule, is_large: impl Fn(TermId) -> bool) -> usize {
         let symbol = root_symbol(image, rule.left);
         self.rules.push(number);
-        self.by_symbol.entry(symbol).or_default().push(number);
+        match symbol {
+            Some(symbol) => self
+                .by_symbol
+                .entry(symbol)
+                .or_default()
+                .push((number, Sketch::of_pattern(image, without_constraints(image, rule.left).0))),
+            None => self.for_any.push(number),
+        }
 
         let (mut pending, mut seen, mut reach) = (vec![(rule.left, 0)], HashSet::default(), 0);
         let mut is_deep =
@@ -81,7 +145,30 @@ impl GeneralRules {
     /// The rules that may apply to a term with this symbol, in no order.
     #[inline]
     pub(super) fn for_symbol(&self, symbol: Symbol) -> impl Iterator<Item = u32> {
-        [None, Some(symbol)].into_iter().filter_map(|key| self.by_symbol.get(&key)).flatten().copied()
+        self.by_symbol.get(&symbol).into_iter().flatten().map(|&(rule, _)| rule).chain(self.for_any.iter().copied())
+    }
+
+    #[inline]
+    pub(super) fn has(&self, symbol: Symbol) -> bool {
+        !self.for_any.is_empty() || self.by_symbol.contains_key(&symbol)
+    }
+
+    /// Pushes the rules that may match a term, which may be young, and returns true. With many rules it leaves that to
+    /// the index.
+    #[inline]
+    pub(super) fn sketch(&self, heap: &mut Heap, term: TermId, out: &mut Vec<u32>) -> bool {
+        let rules = self.by_symbol.get(&heap.header(term).symbol()).map_or(&[][..], Vec::as_slice);
+        if rules.len() > FEW_RULES || !self.for_any.is_empty() {
+            return false;
+        }
+        let own = Sketch::of_term(heap, term, || rules.iter().any(|(_, least)| least.heads & Sketch::TWINS != 0));
+        out.extend(
+            rules
+                .iter()
+                .filter(|(_, least)| least.heads & !own.heads == 0 && least.len <= own.len)
+                .map(|&(rule, _)| rule),
+        );
+        true
     }
 
     pub(super) fn looks_deep(&self, symbol: Symbol) -> bool {

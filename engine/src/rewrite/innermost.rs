@@ -78,6 +78,13 @@ impl Rewriter {
                 self.stack[self.sp + index] = value;
                 is_changed |= value != arg;
             }
+            if is_changed && !self.heap.theories.of(header.symbol()).is_free() {
+                let term = self.heap.canonical(header.symbol(), &self.stack[self.sp..][..arity])?;
+                self.meter.spend(self.heap.size(term) / 16);
+                let term = self.poll(term)?;
+                self.stack[place] = self.finish(rules, normaliser, term)?;
+                continue;
+            }
             let function = rules.function(normaliser, header);
             if function.is_none_or(|function| !rules.definition(function).takes_arguments()) {
                 if is_changed {

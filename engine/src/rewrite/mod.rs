@@ -12,6 +12,7 @@ mod memo;
 mod native;
 mod observer;
 mod outermost;
+mod pending;
 mod plan;
 mod predicate;
 mod rewriter;
@@ -24,7 +25,7 @@ mod tier;
 
 pub(crate) use arithmetic::Arithmetic;
 pub(crate) use explain::explain;
-pub(crate) use general::OnBindings;
+pub(crate) use general::{Answer, OnBindings};
 pub(crate) use observer::Tracer;
 pub(crate) use predicate::Predicate;
 pub(crate) use rewriter::Rewriter;

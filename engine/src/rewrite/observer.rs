@@ -38,15 +38,21 @@ impl Tracer {
 pub(crate) type Prompt = Box<dyn FnMut(&str) -> Option<String> + Send>;
 
 impl Rewriter {
-    /// Reports that a rule has made a result of its input. A step within a condition is indented.
-    #[cold]
-    pub(super) fn trace(&mut self, scope: &Scope<'_>, input: TermId, result: TermId) -> Result<()> {
+    /// Reports that a rule has made a result of its input, at a position below that of the normaliser's focus, and within
+    /// so many conditions.
+    pub(super) fn trace(
+        &mut self,
+        scope: &Scope<'_>,
+        [input, result]: [TermId; 2],
+        (below, depth): (&[usize], usize),
+    ) -> Result<()> {
+        let input = self.heap.unsliced(input)?;
         let Some(tracer) = self.tracer.as_mut().filter(|_| !scope.rule.origin.is_library()) else { return Ok(()) };
         let Tracer { out, printer, position, starts } = tracer;
-        let own: Vec<_> =
-            position[starts.last().copied().unwrap_or(0)..].iter().map(|index| (index + 1).to_string()).collect();
+        let focus = if depth == 0 { &position[starts.last().copied().unwrap_or(0)..] } else { &[] };
+        let own: Vec<_> = focus.iter().chain(below).map(|index| (index + 1).to_string()).collect();
         let place = if own.is_empty() { "root".to_owned() } else { own.join(".") };
-        let indent = 2 * starts.len().saturating_sub(1).min(20);
+        let indent = 2 * (starts.len().saturating_sub(1) + depth).min(20);
         write!(out, "{:indent$}{}: at {place}: ", "", scope.rules.place(scope.rule))?;
         for (term, after) in [(input, " ==> "), (result, "\n")] {
             printer.write(&self.heap, term, (Style::Canonical, &scope.rules.operators), &self.budget, out)?;
@@ -70,6 +76,7 @@ impl Rewriter {
         self.stack[place] = input;
         self.sp += 1;
         loop {
+            self.stack[place] = self.heap.unsliced(self.stack[place])?;
             let question = format!("{remark}{}", describe(&self.heap, self.stack[place]));
             let prompt = self
                 .prompt

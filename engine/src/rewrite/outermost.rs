@@ -9,6 +9,8 @@
 //! - or a rule matched it but for an equality, and the rebuilt path already exists in the heap. A node that does not
 //!   exist is equal to nothing, so this look-up usually stops at the first parent.
 //!
+//! A step below a symbol with a theory can move that symbol's arguments, so it counts as a step at the outermost such one.
+//!
 //! Terms stay young until they are normal, except under an ancestor of the third kind, where all are interned.
 
 use super::native::watch_cell;
@@ -35,6 +37,8 @@ struct Frame {
     /// The outermost frames up to this one that watch their current argument, for a condition and for an equality.
     first_condition: u32,
     first_equality: u32,
+    /// The outermost up to this one whose symbol has a theory.
+    first_theory: u32,
     /// For a long node: the hash of its current arguments, and the count of collections for which it holds.
     hash: Option<(u32, u32)>,
 }
@@ -185,7 +189,7 @@ impl Walk<'_> {
             && !heap.args(focus).is_empty()
             && zipper.frames[self.floor..].last().is_some_and(|parent| {
                 parent.arity > 1
-                    && parent.first_condition.min(parent.first_equality) == NO_FRAME
+                    && parent.first_condition.min(parent.first_equality).min(parent.first_theory) == NO_FRAME
                     && !self.set.is_inner(parent.header)
                     && self.rules.function(self.normaliser, parent.header).is_none()
             })
@@ -218,6 +222,13 @@ impl Walk<'_> {
         rewriter.stack[node + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
         rewriter.sp += 1 + args.len();
         let (node, arity, [first_condition, first_equality]) = (node as u32, args.len() as u32, [NO_FRAME; 2]);
+        let own = if rewriter.heap.theories.of(header.symbol()).is_free() {
+            NO_FRAME
+        } else {
+            rewriter.zipper.frames.len() as u32
+        };
+        let first_theory =
+            rewriter.zipper.frames[self.floor..].last().map_or(own, |parent| parent.first_theory.min(own));
         rewriter.zipper.frames.push(Frame {
             node,
             arity,
@@ -226,6 +237,7 @@ impl Walk<'_> {
             watch,
             first_condition,
             first_equality,
+            first_theory,
             hash: None,
         });
         rewriter.zipper.update_watchers(self.floor, rewriter.zipper.frames.len() - 1);
@@ -272,7 +284,7 @@ impl Walk<'_> {
         let Rewriter { zipper, stack, heap, meter, .. } = &mut *self.rewriter;
         let frame = &zipper.frames[level];
         meter.spend(1 + frame.arity as usize / 64);
-        stack[frame.node as usize] = heap.young(frame.header, &stack[frame.args()])?;
+        stack[frame.node as usize] = heap.canonical(frame.header.symbol(), &stack[frame.args()])?;
         Ok(stack[frame.node as usize])
     }
 
@@ -340,6 +352,15 @@ impl Walk<'_> {
     /// Steps at ancestors of a new focus for as long as one is a redex, and returns the focus after that.
     fn retry_ancestors(&mut self, mut focus: TermId) -> Result<TermId> {
         'stepped: while let Some(top) = self.top() {
+            let first_theory = self.rewriter.zipper.frames[top].first_theory as usize;
+            if first_theory <= top {
+                for level in (first_theory..=top).rev() {
+                    self.put(level, focus);
+                    focus = self.rebuild(level)?;
+                }
+                self.leave(first_theory);
+                continue;
+            }
             if self.rewriter.zipper.frames[top].first_equality != NO_FRAME {
                 focus = self.rewriter.heap.intern(focus)?;
             }

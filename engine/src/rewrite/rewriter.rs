@@ -186,7 +186,8 @@ impl Rewriter {
         normaliser: Normaliser,
         term: &Postfix,
     ) -> Result<TermId> {
-        if normaliser.order == Order::Innermost && term.pieces().len() <= SHORT_TERM && self.tracer.is_none() {
+        let is_plain = self.tracer.is_none() && self.heap.theories.is_empty();
+        if normaliser.order == Order::Innermost && term.pieces().len() <= SHORT_TERM && is_plain {
             return self.run(|rewriter| rewriter.innermost_postfix(rules, normaliser, term));
         }
         let term = self.heap.build(term, &self.budget)?;

@@ -55,11 +55,21 @@ pub(crate) struct Rule {
     pub(crate) conditions: Vec<Condition>,
     /// Whether it has anything that is not first-order. Only such a rule keeps its variables' names.
     pub(crate) is_general: bool,
+    /// Whether it is written with `:=`.
+    pub(crate) is_definition: bool,
     pub(crate) names: Vec<Named>,
     pub(crate) variables: u32,
     /// The variables whose values may have logic variables in them, in increasing order.
     pub(crate) open: Vec<u32>,
+    /// If it is another rule's extension, its first variable for what that leaves aside. Only a normaliser runs it.
+    pub(crate) extension: Option<u32>,
     pub(crate) origin: Origin,
+}
+
+impl Rule {
+    pub(super) fn is_open(&self, variable: Variable) -> bool {
+        self.open.binary_search(&variable.number).is_ok()
+    }
 }
 
 #[derive(Clone)]
@@ -71,6 +81,7 @@ pub(crate) struct Named {
 }
 
 /// A first-order rule has only the first three kinds. A `site` is the source offset to blame for an error.
+#[derive(Clone)]
 pub(crate) enum Condition {
     /// The value matches the pattern, which binds the variables that are new in it.
     Match {
@@ -164,6 +175,21 @@ impl Condition {
             }
             _ => {}
         }
+    }
+
+    /// Visits each pattern and template in it.
+    pub(crate) fn each_term(&self, visit: &mut impl FnMut(TermId)) {
+        self.each_value(&mut |value| visit(value.term()));
+        self.each(&mut |condition| match *condition {
+            Condition::Transform { strategy, input, pattern, .. } => {
+                [strategy, input, pattern].into_iter().for_each(&mut *visit)
+            }
+            Condition::Unify(sides) => sides.into_iter().for_each(|side| visit(side.term())),
+            Condition::Call { goal: term, .. }
+            | Condition::Limit(Some((term, _)), _)
+            | Condition::Findall { solution: term, .. } => visit(term),
+            _ => {}
+        });
     }
 
     /// Calls `visit` on each value of a first-order condition, and on each pattern as if it were one.

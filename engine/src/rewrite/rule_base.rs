@@ -51,7 +51,7 @@ pub(super) enum Shape {
     Whole,
     /// The label's general rules, for a term that has no others.
     General,
-    /// The same for a plan to call among its own rules, and what that calls on a result that is pending.
+    /// The same for a plan to call among its own rules, and what a plan calls on a pending term.
     CallOut,
     Reduce,
 }
@@ -87,8 +87,9 @@ pub(super) struct RuleSet {
     universal: Vec<u32>,
     whole: Option<u32>,
     general: GeneralRules,
-    /// If there are any: their `General` definition, which `CallOut` and `Reduce` follow.
+    /// If there are any: their `General` definition, which `CallOut` follows.
     matcher: Option<u32>,
+    reduce: u32,
     /// The headers below the roots of the left sides, and the greatest depth at which one occurs.
     inner: HashSet<Header>,
     pub(super) reach: usize,
@@ -159,6 +160,9 @@ impl RuleBase {
         for label in 0..base.labels.len() {
             base.define(Label(label as u32), Shape::Normaliser);
         }
+        for label in 0..base.labels.len() {
+            base.sets[label].reduce = base.define(Label(label as u32), Shape::Reduce);
+        }
         for (rule, is_general) in general_rules::classify(&base.image, &base.rules).into_iter().enumerate() {
             match base.rules[rule].label {
                 Some(label) if is_general => base.add_general(rule, label),
@@ -178,7 +182,7 @@ impl RuleBase {
 
     fn add_general(&mut self, rule: usize, label: Label) {
         if self.sets[label.0 as usize].matcher.is_none() {
-            let definitions = [Shape::General, Shape::CallOut, Shape::Reduce].map(|shape| self.define(label, shape));
+            let definitions = [Shape::General, Shape::CallOut].map(|shape| self.define(label, shape));
             self.sets[label.0 as usize].matcher = Some(definitions[0]);
         }
         let (set, is_large) =
@@ -273,7 +277,7 @@ impl RuleBase {
         let definition = match set.definitions.get(&header) {
             Some(&definition) => definition,
             None if !set.universal.is_empty() => set.whole?,
-            None => set.matcher.filter(|_| set.general.for_symbol(header.symbol()).next().is_some())?,
+            None => set.matcher.filter(|_| set.general.has(header.symbol()))?,
         };
         Some(Function::new(definition, order))
     }
@@ -282,10 +286,13 @@ impl RuleBase {
         &self.sets[label.0 as usize].general
     }
 
-    /// The `CallOut` and the `Reduce` of a label that has general rules.
-    pub(super) fn call_outs(&self, Normaliser { label, order }: Normaliser) -> [Function; 2] {
-        let general = self.sets[label.0 as usize].matcher.expect("the label has general rules");
-        [1, 2].map(|offset| Function::new(general + offset, order))
+    /// The `CallOut` of a label that has general rules.
+    pub(super) fn call_out(&self, Normaliser { label, order }: Normaliser) -> Function {
+        Function::new(self.sets[label.0 as usize].matcher.expect("the label has general rules") + 1, order)
+    }
+
+    pub(super) fn reduce(&self, Normaliser { label, order }: Normaliser) -> Function {
+        Function::new(self.sets[label.0 as usize].reduce, order)
     }
 
     /// The numbers of the function's first-order rules, in order of priority.

@@ -236,7 +236,7 @@ impl Rewriter {
 
     /// Drops what the last piece of work left behind, and returns whether it was large enough to give memory back.
     pub(super) fn tidy(&mut self) -> bool {
-        self.heap.young_top = self.heap.nursery().start;
+        self.heap.drop_young(self.heap.nursery().start);
         (self.collector.floor, self.collector.forced_at) = (0, 0);
         let was_large = self.collector.peak.max(self.heap.bytes()) > LARGE_WORK + 2 * self.collector.settled;
         if was_large || self.heap.bytes() > self.collector.next_full {

@@ -36,19 +36,19 @@ impl Rewriter {
         self.call(rules, normaliser.into())
     }
 
-    /// The first result of a strategy on its input.
+    /// The first result of a strategy on its input, or the first that is a normaliser's step.
     pub(super) fn first_result(
         &mut self,
         rules: &RuleBase,
         order: Order,
         terms: [TermId; 2],
-        is_single: bool,
+        is_step: bool,
     ) -> Result<Option<TermId>> {
         self.reserve_stack(0)?;
-        let mut solver = Solver::applying(self, rules, order, terms, is_single);
+        let mut solver = Solver::applying(self, rules, order, terms, is_step);
         let result = solver.next(self)?;
         solver.finish(self);
-        Ok(result)
+        result.map(|result| self.heap.unsliced(result)).transpose()
     }
 
     /// The normal form of a term under the steps of a strategy.
@@ -139,7 +139,7 @@ impl Walk<'_> {
             (self.frames.pop().expect("the focus has a parent"), *self.focus());
         let Rewriter { heap, stack, sp, meter, .. } = &mut *self.rewriter;
         stack[start + index] = focus;
-        stack[self.base + 1] = heap.young(header, &stack[start..*sp])?;
+        stack[self.base + 1] = heap.canonical(header.symbol(), &stack[start..*sp])?;
         meter.spend((*sp - start) / 16);
         *sp = start;
         Ok(())

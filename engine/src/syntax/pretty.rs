@@ -21,7 +21,8 @@ type Margin = Option<u8>;
 enum Piece {
     /// A term, and the highest priority it may have without parentheses.
     Term(TermId, u16, Margin),
-    Infix(Symbol),
+    /// An infix operator, with the space before it.
+    Operator(Symbol),
     Text(&'static str),
     /// The end of a line and the next one's margin, or this text when all is on one line.
     Break(&'static str, Margin),
@@ -64,10 +65,9 @@ impl Layout<'_> {
                 let margin = margin.filter(|_| !self.fits(term, priority));
                 self.expand(term, priority, margin);
             }
-            Piece::Infix(symbol) => {
+            Piece::Operator(symbol) => {
                 self.text.push(b' ');
                 self.text.extend_from_slice(self.heap.name(symbol).as_bytes());
-                self.text.push(b' ');
             }
             Piece::Text(text) | Piece::Break(text, None) => self.text.extend_from_slice(text.as_bytes()),
             Piece::Break(_, Some(margin)) => {
@@ -129,7 +129,24 @@ impl Layout<'_> {
                 } else {
                     operator.left
                 };
-                self.pieces.extend([Piece::Infix(symbol), Piece::Term(left, operand_priority(limit), margin)]);
+                self.pieces.extend([
+                    Piece::Text(" "),
+                    Piece::Operator(symbol),
+                    Piece::Term(left, operand_priority(limit), margin),
+                ]);
+            }
+            ([first, rest @ ..], Some(operator), _) if is_bare && rest.len() > 1 && self.chains(symbol, operator) => {
+                self.parenthesise(operator, priority);
+                let (limit, inner) =
+                    (operand_priority(operator.priority - 1), margin.map(|margin| (margin + 2).min(DEEPEST_MARGIN)));
+                for &operand in rest.iter().rev() {
+                    self.pieces.extend([
+                        Piece::Term(operand, limit, inner),
+                        Piece::Break(" ", inner),
+                        Piece::Operator(symbol),
+                    ]);
+                }
+                self.pieces.push(Piece::Term(*first, limit, inner));
             }
             (&[operand], _, Some(operator)) if is_bare => {
                 self.parenthesise(operator, priority);
@@ -146,6 +163,11 @@ impl Layout<'_> {
             }
             _ => self.bracket(term, margin),
         }
+    }
+
+    /// Whether `a + b + c` reads back as the application to all three.
+    fn chains(&self, symbol: Symbol, operator: Operator) -> bool {
+        self.heap.theories.of(symbol).is_assoc && operator.left.max(operator.right) == operator.priority
     }
 
     fn parenthesise(&mut self, operator: Operator, priority: u16) {

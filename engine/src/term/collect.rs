@@ -110,7 +110,7 @@ impl Heap {
                 at += 1;
             }
         }
-        self.young_top = self.nursery;
+        self.drop_young(self.nursery);
         for at in chains {
             [roots[at + 1], roots[at + 2]] = self.slide_chain(roots[at + 1]);
         }

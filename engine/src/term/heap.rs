@@ -8,7 +8,8 @@
 use super::node::BODY;
 use super::overflow::Overflow;
 use super::symbol::{ShortName, Symbols};
-use super::{Header, Nodes, Region, Spelling, Symbol, TermId};
+use super::wide::Distinct;
+use super::{Header, Nodes, Region, Spelling, Symbol, TermId, Theories};
 use crate::error::{Error, Result};
 
 pub(crate) struct Heap {
@@ -22,12 +23,16 @@ pub(crate) struct Heap {
     pub(super) overflow: Overflow,
     pub(super) seed: u64,
     pub(super) symbols: Symbols,
+    pub(crate) theories: Theories,
     /// The words and the symbols of the program's image, which are never collected.
     pub(super) pinned_words: usize,
     pub(super) pinned_symbols: usize,
     /// Scratch space for traversals: a node, and the next of its words to visit.
     pub(super) path: Vec<(TermId, u32)>,
-    /// How many young nodes have been interned: what the memo counts as the price of its keys.
+    /// The same for the arguments of a canonical term.
+    pub(super) items: Vec<TermId>,
+    pub(super) distinct: Distinct,
+    /// How many young nodes have been interned, where a wide one counts as several: what the memo counts as the price of its keys.
     pub(crate) promotions: u64,
 }
 
@@ -37,6 +42,7 @@ pub(crate) struct Image {
     overflow: Overflow,
     seed: u64,
     symbols: Symbols,
+    theories: Theories,
 }
 
 impl Image {
@@ -64,12 +70,22 @@ impl Nodes for Image {
     fn words(&self) -> &[TermId] {
         &self.words
     }
+
+    #[inline]
+    fn theories(&self) -> &Theories {
+        &self.theories
+    }
 }
 
 impl Nodes for Heap {
     #[inline]
     fn words(&self) -> &[TermId] {
         &self.words
+    }
+
+    #[inline]
+    fn theories(&self) -> &Theories {
+        &self.theories
     }
 }
 
@@ -78,7 +94,16 @@ impl Heap {
         use std::hash::BuildHasher;
         // The first node is a placeholder for `TermId::NONE`. The seed keeps input from being made to collide.
         let (words, seed) = (Box::new([TermId::NONE; BODY]), std::hash::RandomState::new().hash_one(0));
-        Heap::from_image(&Image { words, overflow: Overflow::with_capacity(0), seed, symbols: Symbols::new()? }, 0)
+        Heap::from_image(
+            &Image {
+                words,
+                overflow: Overflow::with_capacity(0),
+                seed,
+                symbols: Symbols::new()?,
+                theories: Theories::default(),
+            },
+            0,
+        )
     }
 
     /// A heap that starts with the terms of `image`, and has `cells` cells for native code.
@@ -99,14 +124,20 @@ impl Heap {
             symbols: image.symbols.clone(),
             pinned_words: image.words.len(),
             pinned_symbols: image.symbols.entries.len(),
+            theories: image.theories.clone(),
             path: Vec::new(),
+            items: Vec::new(),
+            distinct: Distinct::default(),
             promotions: 0,
         })
     }
 
     pub(crate) fn into_image(self) -> Image {
-        let Heap { words, top, overflow, seed, symbols, .. } = self;
-        Image { words: words[..top].into(), overflow, seed, symbols }
+        let Heap { words, top, overflow, seed, mut symbols, theories, .. } = self;
+        if !theories.is_empty() {
+            symbols.rank();
+        }
+        Image { words: words[..top].into(), overflow, seed, symbols, theories }
     }
 
     #[cold]
@@ -146,6 +177,11 @@ impl Heap {
     /// The end of the interned nodes. As the floor of a collection, it keeps all that exist now where they are.
     pub(crate) fn top(&self) -> usize {
         self.top
+    }
+
+    /// Drops the young nodes from `end` on.
+    pub(crate) fn drop_young(&mut self, end: usize) {
+        (self.young_top, self.distinct) = (end, Distinct::default());
     }
 
     pub(crate) fn nursery(&self) -> std::ops::Range<usize> {

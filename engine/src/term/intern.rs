@@ -237,7 +237,7 @@ impl Heap {
             self.copy_down(at, self.top, size);
             let copy = self.commit(size);
             self.words[at + LINK] = copy;
-            self.promotions += 1;
+            self.promotions += 1 + size as u64 / 4;
             let Some((parent, position)) = self.path.pop() else { return Ok(copy) };
             self.words[parent.index() + position as usize] = copy;
             (term, next) = (parent, position as usize + 1);

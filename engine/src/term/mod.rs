@@ -1,4 +1,4 @@
-//! Terms: symbols, the heap that holds them, its collector, and the standard order.
+//! Terms: symbols, the heap that holds them, its collector, the standard order, and the theories' canonical form.
 
 mod chain;
 mod collect;
@@ -14,7 +14,9 @@ mod postfix;
 mod region;
 mod sequence;
 mod symbol;
+mod theory;
 mod variable;
+mod wide;
 
 pub(crate) use chain::{CHAIN, CHAIN_ROOTS};
 pub(crate) use collect::{Marks, Moves};
@@ -26,4 +28,6 @@ pub use portable::{Node, TermGraph};
 pub(crate) use postfix::{Piece, Postfix};
 pub(crate) use region::{CallStack, Region, large_table};
 pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};
+pub(crate) use theory::{Theories, Theory, Variant};
 pub(crate) use variable::{Variable, VariableKind};
+pub(crate) use wide::first_twin;

@@ -4,7 +4,7 @@
 //! application is its arguments, and that of a leaf is raw data. A body too long for the header's count starts with
 //! its length.
 
-use super::{Symbol, Variable};
+use super::{Symbol, Theories, Variable};
 
 /// A term: the index of its node's first word. The heap also keeps its raw words under this type.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -46,6 +46,7 @@ impl Header {
     pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);
     pub(crate) const CONS: Header = Header::new(Symbol::CONS, 2);
     pub(crate) const NO_RULE: Header = Header::new(Symbol::NO_RULE, 0);
+    pub(crate) const UNKNOWN: Header = Header::new(Symbol::UNKNOWN, 1);
     pub(crate) const PENDING: Header = Header::new(Symbol::PENDING, 1);
 
     pub(crate) const fn new(symbol: Symbol, arity: usize) -> Header {
@@ -80,6 +81,8 @@ impl Header {
 /// Read access to nodes, in a live heap or in a program's image of one.
 pub(crate) trait Nodes {
     fn words(&self) -> &[TermId];
+
+    fn theories(&self) -> &Theories;
 
     #[inline]
     fn header(&self, term: TermId) -> Header {

@@ -2,30 +2,49 @@
 
 use std::cmp::Ordering;
 
-use super::{Heap, Nodes, Number, TermId, View};
+use super::{Heap, Nodes, Number, Symbol, TermId, View};
 
 impl Heap {
+    #[inline]
+    pub(crate) fn compare_names(&self, f: Symbol, g: Symbol) -> Ordering {
+        match [f, g].map(|symbol| self.symbols.ranks.get(symbol.index())) {
+            [Some(f), Some(g)] => f.cmp(g),
+            _ => self.name(f).cmp(self.name(g)).then(f.cmp(&g)),
+        }
+    }
+
     /// Compares two interned terms. Only their first differing arguments matter, so this follows a single path.
+    #[inline]
     pub(crate) fn compare(&self, mut a: TermId, mut b: TermId) -> Ordering {
         while a != b {
-            if let (Some(x), Some(y)) = (self.as_integer(a), self.as_integer(b)) {
-                return x.cmp(&y);
+            let (f, g) = (self.header(a), self.header(b));
+            if f.is_leaf() || g.is_leaf() {
+                return match (self.as_integer(a), self.as_integer(b)) {
+                    (Some(x), Some(y)) => x.cmp(&y),
+                    _ if f.is_leaf() != g.is_leaf() => g.is_leaf().cmp(&f.is_leaf()),
+                    _ => self.compare_leaves(a, b),
+                };
             }
-            match (self.view(a), self.view(b)) {
-                (View::Application(f, xs), View::Application(g, ys)) if f == g => {
-                    match xs.iter().zip(ys).find(|(x, y)| x != y) {
-                        Some((&x, &y)) => (a, b) = (x, y),
-                        None => return xs.len().cmp(&ys.len()),
-                    }
-                }
-                (View::Application(f, _), View::Application(g, _)) => return self.name(f).cmp(self.name(g)),
-                (View::Number(x), View::Number(y)) => return x.compare(&y).then(tie_break(&x).cmp(&tie_break(&y))),
-                (View::String(x), View::String(y)) => return x.cmp(y),
-                (View::Variable, View::Variable) => return self.body(a).cmp(self.body(b)),
-                (x, y) => return rank(&x).cmp(&rank(&y)),
+            if f.symbol() != g.symbol() {
+                return self.compare_names(f.symbol(), g.symbol());
+            }
+            let (xs, ys) = (self.body(a), self.body(b));
+            match xs.iter().zip(ys).find(|(x, y)| x != y) {
+                Some((&x, &y)) => (a, b) = (x, y),
+                None => return xs.len().cmp(&ys.len()),
             }
         }
         Ordering::Equal
+    }
+
+    #[inline(never)]
+    fn compare_leaves(&self, a: TermId, b: TermId) -> Ordering {
+        match (self.view(a), self.view(b)) {
+            (View::Number(x), View::Number(y)) => x.compare(&y).then(tie_break(&x).cmp(&tie_break(&y))),
+            (View::String(x), View::String(y)) => x.cmp(y),
+            (View::Variable, View::Variable) => self.body(a).cmp(self.body(b)),
+            (x, y) => rank(&x).cmp(&rank(&y)),
+        }
     }
 }
 

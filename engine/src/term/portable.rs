@@ -3,6 +3,7 @@
 use num_bigint::BigInt;
 
 use super::{Graph, Heap, Nodes, Number, TermId, View};
+use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
 
 /// One node of a [`TermGraph`].
@@ -109,7 +110,7 @@ impl Heap {
         Ok(())
     }
 
-    pub(crate) fn import(&mut self, graph: &TermGraph) -> Result<TermId> {
+    pub(crate) fn import(&mut self, graph: &TermGraph, budget: &Budget) -> Result<TermId> {
         let malformed = |fault: &str| Error::new(ErrorKind::Syntax, format!("the term graph {fault}"));
         let mut terms = Vec::with_capacity(graph.entries.len());
         let mut args = smallvec::SmallVec::<[TermId; 16]>::new();
@@ -130,6 +131,6 @@ impl Heap {
                 Node::String(text) => self.string(text)?,
             });
         }
-        terms.pop().ok_or_else(|| malformed("is empty"))
+        self.canonicalise(terms.pop().ok_or_else(|| malformed("is empty"))?, budget)
     }
 }

@@ -53,7 +53,7 @@ impl Postfix {
 }
 
 impl Heap {
-    /// Interns the one term that the pieces make.
+    /// Interns the one term that the pieces make, in canonical form.
     pub(crate) fn build(&mut self, term: &Postfix, budget: &Budget) -> Result<TermId> {
         let mut terms = smallvec::SmallVec::<[TermId; 32]>::new();
         for (count, &piece) in (1u32..).zip(&term.pieces) {
@@ -70,6 +70,6 @@ impl Heap {
                 budget.check(self.bytes())?;
             }
         }
-        Ok(terms[0])
+        self.canonicalise(terms[0], budget)
     }
 }

@@ -1,18 +1,51 @@
 //! Sequences and lists as terms. A sequence of one term is that term, and any other is the arguments of
-//! [`Symbol::SEQUENCE`].
+//! [`Symbol::SEQUENCE`]. Within the solver, a long one may also be a [`Symbol::SLICE`] of any node's arguments.
+
+use std::ops::Range;
 
 use super::{Header, Heap, Nodes, Symbol, TermId};
+use crate::error::Result;
 
 impl Heap {
     #[inline]
     pub(crate) fn is_sequence(&self, term: TermId) -> bool {
-        self.header(term).symbol() == Symbol::SEQUENCE
+        matches!(self.header(term).symbol(), Symbol::SEQUENCE | Symbol::SLICE)
     }
 
     /// The terms of a sequence.
     #[inline]
     pub(crate) fn items<'a>(&'a self, sequence: &'a TermId) -> &'a [TermId] {
-        if self.is_sequence(*sequence) { self.args(*sequence) } else { std::slice::from_ref(sequence) }
+        match self.sliced(*sequence) {
+            (node, indices) if self.is_sequence(*sequence) => &self.args(node)[indices],
+            _ => std::slice::from_ref(sequence),
+        }
+    }
+
+    pub(crate) fn slice(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
+        let bounds = self.young_integer((indices.start << 32 | indices.end) as i64)?;
+        self.young(Header::new(Symbol::SLICE, 2), &[node, bounds])
+    }
+
+    /// The node that has a slice's terms, and their indices. For any other term, itself and all its arguments.
+    #[inline(always)]
+    pub(crate) fn sliced(&self, term: TermId) -> (TermId, Range<usize>) {
+        match *self.args(term) {
+            [node, bounds] if self.header(term).symbol() == Symbol::SLICE => {
+                let bounds = self.as_integer(bounds).expect("a slice has bounds") as usize;
+                (node, bounds >> 32..bounds & u32::MAX as usize)
+            }
+            ref args => (term, 0..args.len()),
+        }
+    }
+
+    /// A slice as a sequence of its own, and any other term as it is.
+    #[inline]
+    pub(crate) fn unsliced(&mut self, term: TermId) -> Result<TermId> {
+        if self.header(term).symbol() != Symbol::SLICE {
+            return Ok(term);
+        }
+        let items = self.items(&term).to_vec();
+        self.application(Symbol::SEQUENCE, &items)
     }
 
     #[inline]

@@ -20,21 +20,32 @@ impl Symbol {
     pub(crate) const CONS: Symbol = Symbol(17);
     const LIMIT: usize = 1 << 24;
 
-    // No text reads as one of the rest. These two are what answers are printed with.
+    // No text reads as one of the rest. A sequence, part of one, and the hole that a context is printed with.
     pub(crate) const SEQUENCE: Symbol = Symbol(18);
-    pub(crate) const HOLE: Symbol = Symbol(19);
+    pub(crate) const SLICE: Symbol = Symbol(19);
+    pub(crate) const HOLE: Symbol = Symbol(20);
     // The forms of patterns. `APPLY` and `UNORDERED` have their head as the first argument.
-    pub(crate) const APPLY: Symbol = Symbol(20);
-    pub(crate) const UNORDERED: Symbol = Symbol(21);
-    pub(crate) const WHERE: Symbol = Symbol(22);
-    pub(crate) const CONCATENATION: Symbol = Symbol(23);
-    pub(crate) const CHOICE: Symbol = Symbol(24);
-    pub(crate) const STAR: Symbol = Symbol(25);
-    pub(crate) const PLUS: Symbol = Symbol(26);
-    pub(crate) const NONEMPTY: Symbol = Symbol(27);
-    // What the matcher tells a plan that has called out to it.
-    pub(crate) const NO_RULE: Symbol = Symbol(28);
-    pub(crate) const PENDING: Symbol = Symbol(29);
+    pub(crate) const APPLY: Symbol = Symbol(21);
+    pub(crate) const UNORDERED: Symbol = Symbol(22);
+    pub(crate) const WHERE: Symbol = Symbol(23);
+    pub(crate) const CONCATENATION: Symbol = Symbol(24);
+    pub(crate) const CHOICE: Symbol = Symbol(25);
+    pub(crate) const STAR: Symbol = Symbol(26);
+    pub(crate) const PLUS: Symbol = Symbol(27);
+    pub(crate) const NONEMPTY: Symbol = Symbol(28);
+    // What the matcher tells a plan that has called out to it, and the forms of pending terms.
+    pub(crate) const NO_RULE: Symbol = Symbol(29);
+    pub(crate) const UNKNOWN: Symbol = Symbol(30);
+    pub(crate) const DEFERRED: Symbol = Symbol(31);
+    pub(crate) const PENDING: Symbol = Symbol(32);
+
+    pub(super) fn is_pattern_form(self) -> bool {
+        (Symbol::HOLE..=Symbol::NONEMPTY).contains(&self)
+    }
+
+    pub(super) fn is_regular_operator(self) -> bool {
+        (Symbol::CONCATENATION..=Symbol::NONEMPTY).contains(&self)
+    }
 
     pub(crate) fn index(self) -> usize {
         self.0 as usize
@@ -125,17 +136,26 @@ pub(super) struct Symbols {
     /// The short names that were asked for lately, as [`ShortName`]s.
     recent: Box<[(u64, Symbol); RECENT]>,
     pub(super) bytes: usize,
+    /// The place of each of the first symbols in the order of their names, for a program that sorts much.
+    pub(super) ranks: Vec<u32>,
 }
 
 impl Symbols {
     pub(super) fn new() -> Result<Symbols> {
         let entries = vec![Entry::vacant(); Symbol::FIRST_NAME.index()];
         let (index, hasher, vacant) = Default::default();
-        let mut symbols =
-            Symbols { entries, index, hasher, vacant, recent: Box::new([(0, Symbol::NIL); RECENT]), bytes: 0 };
+        let mut symbols = Symbols {
+            entries,
+            index,
+            hasher,
+            vacant,
+            recent: Box::new([(0, Symbol::NIL); RECENT]),
+            bytes: 0,
+            ranks: Vec::new(),
+        };
         symbols.intern("[]")?;
         symbols.intern("[|]")?;
-        let names = ["", "hole"].into_iter().chain(std::iter::repeat("_"));
+        let names = ["", "", "hole"].into_iter().chain(std::iter::repeat("_"));
         let reserved = names.take(Symbol::PENDING.index() + 1 - Symbol::SEQUENCE.index());
         symbols.entries.extend(reserved.map(|name| Entry {
             name: name.into(),
@@ -181,6 +201,13 @@ impl Symbols {
         let Symbols { index, entries, hasher, .. } = self;
         index.insert_unique(hash, symbol, |symbol| hasher.hash_one(entries[symbol.index()].name.as_bytes()));
         Ok(symbol)
+    }
+
+    pub(super) fn rank(&mut self) {
+        let mut order: Vec<_> = (0..self.entries.len()).collect();
+        order.sort_by_key(|&index| &self.entries[index].name);
+        self.ranks = vec![0; order.len()];
+        (0..).zip(order).for_each(|(rank, index)| self.ranks[index] = rank);
     }
 
     /// Frees the names that are not marked in `used`.

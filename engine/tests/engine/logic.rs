@@ -45,6 +45,8 @@ fn findall_copies_its_solutions() {
 #[test]
 fn terms_and_texts_are_taken_apart() {
     assert_goal("f(a, 1) =.. L, T =.. [g, L], functor(T, N, A)", &["L = [f,a,1], T = g([f,a,1]), N = g, A = 1"]);
+    assert_goal("arg(N, f(a, b), b), atom_codes(A, [104, 105]), succ(M, 1)", &["N = 2, A = hi, M = 0"]);
+    assert_goal("split_string(\"a, b,\", \",\", \" \", L)", &["L = [\"a\",\"b\",\"\"]"]);
     assert_goal("compare(O, 1, a), sort([c, a, c], L)", &["O = <, L = [a,c]"]);
     assert_goal("atom_concat(X, Y, ab)", &["X = '', Y = ab", "X = a, Y = b", "X = ab, Y = ''"]);
     assert_goal("atom_length(größe, N), sub_atom(größe, 2, 2, _, S)", &["N = 5, S = öß"]);
@@ -84,6 +86,21 @@ fn bindings_survive_collections() {
         safe([], _, _).
         safe([P | Ps], Q, D) :- abs(P - Q) =\\= D, E is D + 1, safe(Ps, Q, E).";
     assert_answers(queens, "findall(Qs, queens(6, Qs), [First, _, _, _])", &["First = [5,3,1,6,4,2]"]);
+}
+
+#[test]
+fn the_occurs_check_does_not_walk_a_list_again_for_each_cell() {
+    let rules = "make(0, []) :- !.  make(N, L) :- M is N - 1, make(M, T), L = [N | T].
+                 walk(L) :- ( L = [] -> true ; L = [_ | T], walk(T) ).";
+    assert_eq!(
+        answers(&mut machine(&load(rules), Options::default(), "id"), "\\+ \\+ (make(200000, L), walk(L))", 2),
+        ["true"]
+    );
+}
+
+#[test]
+fn what_is_known_to_be_ground_is_forgotten_on_backtracking() {
+    assert_goal("A = f(B), T = g(A, A), ( B = b, C = h(T), fail ; B = h(T) )", &[]);
 }
 
 #[test]

@@ -15,6 +15,7 @@ mod rules;
 mod strategies;
 mod syntax;
 mod term_files;
+mod theories;
 
 use hedge_engine::{Error, Format, Machine, Options, Program, Style};
 

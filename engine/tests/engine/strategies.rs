@@ -99,6 +99,19 @@ fn recursion_is_bounded_by_memory_alone() {
 }
 
 #[test]
+fn recursion_on_the_rest_of_a_sequence_does_not_copy_it() {
+    let rules =
+        "sum :: eps ==> 0.  sum :: (X, s_Rest) ==> S :- sum :: s_Rest ==> T, S is T + X.  all :: f(s_X) ==> s_X.
+                 drop :: (X, s_Rest) ==> s_Rest :- X < 99950.  last :: (s_, 99998, X) ==> X.";
+    let term = format!("f({})", (0..100_000).map(|n| n.to_string()).collect::<Vec<_>>().join(","));
+    for (strategy, result) in [("compose(all, sum)", "4999950000"), ("compose(all, iterate(drop, 3), last)", "99999")] {
+        let mut machine = machine(&load(rules), Options::default(), strategy);
+        machine.limits_mut().memory = 64 << 20;
+        assert_eq!(normalize(&mut machine, &term).unwrap(), result);
+    }
+}
+
+#[test]
 fn an_endless_strategy_runs_out_of_budget() {
     let program = load("loop := loop.  grow := compose(grow, id).  fact :: a ==> a.  p :- p, p.");
     for goal in ["nf(id)", "loop", "grow", "iterate(fact, 1000000000000)", "innermost(id)", "outermost(choice(fact))"]
@@ -136,6 +149,7 @@ fn a_rule_that_is_not_well_moded_is_refused_with_the_variable_and_its_line() {
     assert_eq!(load_error("r :: a ==> b :- i_S :: a ==> b."), unbound("1:17", "i_S"));
     assert_eq!(load_error("r := nf(S)."), unbound("1:9", "S"));
     assert_eq!(load_error("r :: a ==> X :- \\+ r :: b ==> X."), unbound("1:12", "X"));
+    assert!(load_error("r :: X ==> Y :- ( X > 0 -> Y = 1 ; true ).").ends_with("only one branch before this binds it"));
     assert!(load_error("r :: a ==> b :- r :: a =\\=> X.").starts_with("test.rho:1:29: `X` has no value here"));
 }
 

@@ -67,7 +67,7 @@ impl<'a> Compiler<'a> {
 
     /// The pattern's guard, which reads a variable from the list if it is among the single terms that come next.
     pub(super) fn guard(&self, following: &[TermId]) -> Option<Guard<Operand>> {
-        let guard = self.guard.filter(|_| !self.is_testing)?;
+        let guard = self.usage.guard.filter(|_| !self.is_testing)?;
         let ahead = || following.iter().take(LOOK_AHEAD).take_while(|&&item| self.shape(item).is_single());
         Some(guard.with(guard.operands.map(|term| match self.nodes.variable(term) {
             Some(variable) => {
@@ -96,15 +96,9 @@ impl<'a> Compiler<'a> {
     }
 
     /// The term that is known by now, if the items only ask for it to be somewhere.
-    pub(super) fn member(&mut self, items: &[TermId]) -> Option<Operand> {
+    pub(super) fn member(&self, items: &[TermId]) -> Option<Operand> {
         let &[before, item, after] = items else { return None };
-        match self.shape(item) {
-            _ if !self.is_gap(before) || !self.is_gap(after) => None,
-            Shape::Individual(variable) => {
-                self.name(variable).filter(|name| self.known.contains(name)).map(Operand::Variable)
-            }
-            _ => self.facts(item).is_ground.then_some(Operand::Term(item)),
-        }
+        self.known_term(item).filter(|_| self.is_gap(before) && self.is_gap(after))
     }
 
     /// `names` are the variables that the items may bind.
@@ -137,7 +131,7 @@ impl<'a> Compiler<'a> {
                         self.pattern.ops[placeholder] = Op::Mark(mark);
                         self.emit(Op::Commit(mark));
                     }
-                    Some(_) if !rest.is_empty() => {
+                    Some(_) if !rest.is_empty() && self.bags.is_empty() => {
                         self.pattern.ops[opening] = Op::Scope(scope);
                         self.emit(Op::Fresh(Box::new(Fresh { scope, names: names.to_vec(), list: None })));
                     }

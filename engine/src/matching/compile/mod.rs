@@ -3,18 +3,21 @@
 //! All that needs no choice comes first, wherever it stands, since it can only prune. What does need one is a
 //! [`Problem`], and problems are solved from left to right, which gives the order of the matchers.
 
+mod bag;
 mod list;
 mod regular;
+mod theory;
 mod unordered;
 
 use foldhash::{HashMap, HashSet};
 
-use super::guard::Guard;
+use super::modulo::{Levels, Modulo};
 use super::pattern::{Descend, Filter, Fresh, Label, Name, Op, Pattern, Register, Rest};
 use super::pretest::Summary;
-use super::shape::{Head, Shape, without_constraints};
+use super::shape::{Head, Shape, each_variable, without_constraints};
+use super::usage::{Class, Usage};
 use crate::error::{Error, Result};
-use crate::term::{Nodes, Symbol, TermId, Variable};
+use crate::term::{Nodes, Symbol, TermId, Variable, Variant};
 
 /// Constraints that refer to one another are expanded in place, and could make a program of any size.
 const MOST_OPS: usize = 1 << 23;
@@ -34,6 +37,8 @@ enum Problem<'a> {
     /// Arguments with regular operators among them.
     Regular(&'a [TermId], Register),
     Unordered(&'a [TermId], Register),
+    /// The arguments of a term whose symbol has a theory, or may have one.
+    Theory(Head, &'a [TermId], Register),
     Context(Variable, TermId, Register),
     /// The constraints on a variable that has its value.
     Constraints(Name),
@@ -42,7 +47,7 @@ enum Problem<'a> {
 struct Compiler<'a> {
     nodes: &'a dyn Nodes,
     pattern: Pattern,
-    guard: Option<Guard>,
+    usage: &'a Usage,
     facts: HashMap<TermId, Facts>,
     constraints: HashMap<Name, Vec<TermId>>,
     /// For each constraint, the register that says whether it has been checked.
@@ -55,18 +60,26 @@ struct Compiler<'a> {
     is_testing: bool,
     /// How many of the choices so far may leave no trace in the named variables.
     ambiguities: usize,
+    /// The variables whose values are compared or tested, and the registers whose terms may be young.
+    shared: HashSet<Name>,
+    young: HashSet<u32>,
+    /// The sequence variables that occur under a symbol that keeps its arguments' order.
+    ordered: HashSet<Name>,
+    bags: Vec<bag::Waiting>,
+    /// How many sequence variables get their values a term at a time, and whether those can be endless.
+    regrouped: usize,
+    deepens: bool,
 }
 
 impl Pattern {
-    /// It recurses as deep as the pattern is nested. The variables that are `bound` are sure to have values before.
-    /// It may leave out the matchers that fail the `guard`, whose operands are leaves, constants or individual variables.
-    pub(crate) fn compile(nodes: &dyn Nodes, term: TermId, bound: &[u32], guard: Option<Guard>) -> Result<Pattern> {
-        let (term, constraints) = without_constraints(nodes, term);
-        let (pattern, facts, known, tested, test_of) = Default::default();
+    /// It recurses as deep as the pattern is nested.
+    pub(crate) fn compile(nodes: &dyn Nodes, whole: TermId, usage: &Usage) -> Result<Pattern> {
+        let (term, constraints) = without_constraints(nodes, whole);
+        let (pattern, facts, known, tested, test_of, shared, young, ordered, bags) = Default::default();
         let mut compiler = Compiler {
             nodes,
             pattern,
-            guard,
+            usage,
             facts,
             constraints: HashMap::default(),
             checks: HashMap::default(),
@@ -75,25 +88,46 @@ impl Pattern {
             test_of,
             is_testing: false,
             ambiguities: 0,
+            shared,
+            young,
+            ordered,
+            bags,
+            regrouped: 0,
+            deepens: false,
         };
+        compiler.survey(whole);
         let constrained: Vec<_> =
             constraints.iter().filter_map(|&[variable, _]| compiler.name(nodes.variable(variable)?)).collect();
         for (&name, &[_, expression]) in constrained.iter().zip(constraints) {
             compiler.constraints.entry(name).or_default().push(expression);
         }
-        compiler.known.extend(bound.iter().map(|&number| Name(number)).filter(|name| !constrained.contains(name)));
+        compiler
+            .known
+            .extend(usage.bound.iter().map(|&number| Name(number)).filter(|name| !constrained.contains(name)));
         compiler.pattern.is_sequence = nodes.header(term).symbol() == Symbol::SEQUENCE;
-        compiler.pattern.takes_apart =
-            matches!(compiler.shape(term), Shape::Application { .. }) && !compiler.facts(term).is_ground;
-        let subject = compiler.register();
-        compiler.whole(term, subject);
+        let (subject, deepening) = (compiler.register(), compiler.placeholder());
+        compiler.young.insert(subject.0);
+        compiler.settled(|this| this.whole(term, subject));
         // A variable may have its value from before the match.
         for &name in &constrained {
             if compiler.known.insert(name) {
                 let known = compiler.known.clone();
-                compiler.solve(Problem::Constraints(name), false);
+                compiler.settled(|this| this.solve(Problem::Constraints(name), false));
                 compiler.known = known;
             }
+        }
+        if !usage.extension.is_empty() {
+            compiler.modulo(Modulo::Aside {
+                from: subject,
+                names: usage.extension.iter().map(|&number| Name(number)).collect(),
+            });
+        }
+        if compiler.deepens {
+            let slack = 1 + constraints.iter().map(|&[_, expression]| tree_size(nodes, expression)).sum::<usize>();
+            compiler.pattern.ops[deepening] =
+                Op::Modulo(Box::new(Modulo::Deepen { variables: compiler.regrouped, slack }));
+            compiler.pattern.levels = Some(Levels([(); 3].map(|()| compiler.register())));
+            compiler.modulo(Modulo::AtLevel);
         }
         if let Some(guard) = compiler.guard(&[]) {
             compiler.emit(Op::Guard(Box::new(guard)));
@@ -104,7 +138,10 @@ impl Pattern {
             compiler.pattern.repeats = Some(compiler.unknown_names(&[&[term], constraints.as_flattened()].concat()));
         }
         if compiler.pattern.ops.iter().any(|op| {
-            matches!(op, Op::Split(_) | Op::Contains { .. } | Op::Rest { .. } | Op::Descend(_) | Op::Gather(_))
+            matches!(
+                op,
+                Op::Split(_) | Op::Contains { .. } | Op::Rest { .. } | Op::Descend(_) | Op::Gather(_) | Op::Modulo(_)
+            )
         }) {
             compiler.pattern.pretest = Some((compiler.facts(term).least, compiler.heads(term)));
         }
@@ -113,9 +150,10 @@ impl Pattern {
         while let Some(&term) = compiler.tested.get(compiler.pattern.tests.len()) {
             let subject = compiler.register();
             compiler.pattern.tests.push((compiler.here(), subject));
-            compiler.whole(term, subject);
+            compiler.settled(|this| this.whole(term, subject));
             compiler.emit(Op::Succeed);
         }
+        compiler.pattern.has_loops |= compiler.regrouped > 0;
         compiler.pattern.drop_placeholders();
         match compiler.here() {
             ..=MOST_OPS => Ok(compiler.pattern),
@@ -140,7 +178,41 @@ impl Pattern {
     }
 }
 
+fn tree_size(nodes: &dyn Nodes, term: TermId) -> usize {
+    let (mut pending, mut size) = (vec![term], 0);
+    while let Some(term) = pending.pop() {
+        pending.extend(nodes.args(term));
+        size += 1;
+    }
+    size
+}
+
 impl<'a> Compiler<'a> {
+    /// Finds the variables that are shared or ordered.
+    fn survey(&mut self, pattern: TermId) {
+        let (mut seen, mut pending) = (HashSet::default(), vec![without_constraints(self.nodes, pattern).0]);
+        each_variable(self.nodes, pattern, |variable| {
+            self.shared.extend((!seen.insert(variable)).then_some(Name(variable.number)))
+        });
+        let guarded =
+            self.usage.guard.iter().flat_map(|guard| guard.operands).filter_map(|term| self.nodes.variable(term));
+        self.shared.extend(guarded.map(|variable| variable.number).chain(self.usage.known.iter().copied()).map(Name));
+        while let Some(term) = pending.pop() {
+            pending.extend(self.nodes.args(term));
+            if let Shape::Application { head: Head::Symbol(symbol), args, .. } = self.shape(term)
+                && !self.nodes.theories().of(symbol).is_comm
+                && self.variant() == Variant::Plain
+            {
+                self.ordered.extend(args.iter().filter_map(|&arg| Some(Name(self.nodes.variable(arg)?.number))));
+            }
+        }
+    }
+
+    fn class(&self, variable: Variable) -> Option<Class> {
+        let classes = self.usage.classes.iter().filter(|_| !self.is_testing);
+        classes.copied().find(|&(number, _)| number == variable.number).map(|(_, class)| class)
+    }
+
     fn shape(&self, term: TermId) -> Shape<'a> {
         Shape::of(self.nodes, term)
     }
@@ -188,10 +260,11 @@ impl<'a> Compiler<'a> {
             Shape::Context(..) => facts.least = parts[1].least,
             Shape::Application { head, args, is_unordered } => {
                 let symbol = if let Head::Symbol(symbol) = head { Some(symbol) } else { None };
-                let args = &parts[parts.len() - args.len()..];
-                facts.is_ground = symbol.is_some() && !is_unordered && args.iter().all(|arg| arg.is_ground);
-                facts.is_open |= is_unordered && has_hole;
-                facts.least = Summary::of(symbol, args.iter().map(|arg| arg.least));
+                let (parts, is_positional) = (&parts[parts.len() - args.len()..], head.is_positional(self.nodes));
+                facts.is_ground = symbol.is_some() && !is_unordered && parts.iter().all(|arg| arg.is_ground);
+                facts.is_open |= (is_unordered || !is_positional) && has_hole;
+                let stays = |&(&arg, _): &(&TermId, _)| is_positional || !self.shape(arg).may_dissolve(self.variant());
+                facts.least = Summary::of(symbol, args.iter().zip(parts).filter(stays).map(|(_, arg)| arg.least));
             }
             Shape::Hole => facts.has_hole = true,
             Shape::Concatenation(_) | Shape::Choice(_) | Shape::Repetition { .. } | Shape::NonEmpty(_) => {}
@@ -228,7 +301,8 @@ impl<'a> Compiler<'a> {
     }
 
     fn heads(&mut self, term: TermId) -> Vec<Filter> {
-        let Shape::Application { args, is_unordered: false, .. } = self.shape(term) else { return Vec::new() };
+        let Shape::Application { head, args, is_unordered: false } = self.shape(term) else { return Vec::new() };
+        let args = if head.is_positional(self.nodes) { args } else { &[] };
         let head = |&arg: &TermId| match self.shape(arg) {
             Shape::Application { head: Head::Symbol(symbol), .. } => Some(Filter::Head(symbol)),
             Shape::Leaf => Some(Filter::Is(arg)),
@@ -261,6 +335,10 @@ impl<'a> Compiler<'a> {
 
     /// Matches what needs no choice, and adds the rest to `problems`.
     fn term(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
+        let is_young = self.young.contains(&from.0);
+        if is_young {
+            self.intern(term, from);
+        }
         match self.shape(term) {
             _ if self.facts(term).is_ground => _ = self.emit(Op::Is { from, term }),
             Shape::Individual(variable) => {
@@ -270,12 +348,29 @@ impl<'a> Compiler<'a> {
                 }
             }
             Shape::Context(variable, inner) => problems.push(Problem::Context(variable, inner, from)),
+            Shape::Application { head, args, is_unordered }
+                if self.has_theory(head, args) && (!is_unordered || self.is_commutative(head)) =>
+            {
+                let (list, filter) = (self.register(), self.filter(term));
+                let stays =
+                    |&&arg: &&TermId| self.shape(arg).is_single() && !self.shape(arg).may_dissolve(self.variant());
+                self.emit(Op::Enter {
+                    from,
+                    head: filter,
+                    fewest: args.iter().filter(stays).count() as u32,
+                    is_exact: false,
+                    list,
+                });
+                self.head(head, from);
+                problems.push(Problem::Theory(head, args, from));
+            }
             Shape::Application { head: Head::Symbol(_), args, is_unordered: false }
                 if self.nodes.header(term).short_len().is_some()
                     && args.iter().all(|&arg| self.shape(arg).is_single()) =>
             {
                 let registers: Vec<_> = args.iter().map(|_| self.register()).collect();
                 self.emit(Op::Unpack { from, header: self.nodes.header(term), to: registers[0] });
+                self.young.extend(registers.iter().map(|register| register.0).filter(|_| is_young));
                 args.iter().zip(registers).for_each(|(&arg, from)| self.term(arg, from, problems));
             }
             Shape::Application { head, args, is_unordered } => {
@@ -297,6 +392,29 @@ impl<'a> Compiler<'a> {
             }
             _ => unreachable!("the loader lets only single terms stand here"),
         }
+    }
+
+    /// Interns as much of a young term as the pattern compares. The arguments of a symbol with a theory always are.
+    fn intern(&mut self, term: TermId, register: Register) {
+        let is_whole = match self.shape(term) {
+            _ if self.facts(term).is_ground => true,
+            Shape::Individual(variable) if !self.shared.contains(&Name(variable.number)) => return,
+            Shape::Application { head: Head::Symbol(symbol), args, is_unordered } => {
+                let is_unpacked = !is_unordered
+                    && self.nodes.header(term).short_len().is_some()
+                    && args.iter().all(|&arg| self.shape(arg).is_single());
+                if is_unpacked || !self.nodes.theories().of(symbol).is_free() {
+                    return;
+                }
+                false
+            }
+            shape => !matches!(shape, Shape::Application { .. }),
+        };
+        self.emit(Op::Intern { register, is_whole });
+    }
+
+    fn is_commutative(&self, head: Head) -> bool {
+        matches!(head, Head::Symbol(symbol) if self.nodes.theories().of(symbol).is_comm)
     }
 
     fn head(&mut self, head: Head, from: Register) {
@@ -331,9 +449,10 @@ impl<'a> Compiler<'a> {
             return;
         }
         let names = match &problem {
-            Problem::List(terms, _) | Problem::Regular(terms, _) | Problem::Unordered(terms, _) => {
-                self.unknown_names(terms)
-            }
+            Problem::List(terms, _)
+            | Problem::Regular(terms, _)
+            | Problem::Unordered(terms, _)
+            | Problem::Theory(_, terms, _) => self.unknown_names(terms),
             &Problem::Context(variable, inner, _) => {
                 let name = self.name(variable).filter(|name| !self.known.contains(name));
                 let constraints = name.and_then(|name| self.constraints.get(&name).cloned()).unwrap_or_default();
@@ -342,18 +461,24 @@ impl<'a> Compiler<'a> {
             Problem::Constraints(name) => self.unknown_names(&self.constraints[name].clone()),
         };
         let (opening, register, ambiguities) = (self.placeholder(), self.register(), self.ambiguities);
-        match problem {
-            Problem::List(items, list) => self.list(items, list, &names),
-            Problem::Regular(items, list) => self.regular_list(items, list, false),
-            Problem::Unordered(items, list) => self.unordered(items, list),
-            Problem::Context(variable, inner, from) => self.context(variable, inner, from),
-            Problem::Constraints(name) => self.constraints(name, false),
+        let compile = |this: &mut Self| match problem {
+            Problem::List(items, list) => this.list(items, list, &names),
+            Problem::Regular(items, list) => this.regular_list(items, list, false),
+            Problem::Unordered(items, list) => this.unordered(items, list),
+            Problem::Theory(head, items, from) => this.theory_arguments(head, items, from),
+            Problem::Context(variable, inner, from) => this.context(variable, inner, from),
+            Problem::Constraints(name) => this.constraints(name, false),
+        };
+        if names.is_empty() {
+            self.settled(compile)
+        } else {
+            compile(self)
         }
         if names.is_empty() {
             self.pattern.ops[opening] = Op::Mark(register);
             self.emit(Op::Commit(register));
             self.ambiguities = ambiguities;
-        } else if is_followed && self.ambiguities > ambiguities {
+        } else if is_followed && self.ambiguities > ambiguities && self.bags.is_empty() {
             self.pattern.ops[opening] = Op::Scope(register);
             self.emit(Op::Fresh(Box::new(Fresh { scope: register, names, list: None })));
         }

@@ -51,7 +51,7 @@ impl<'a> Compiler<'a> {
                 let (before, inner, after) = self.around_hole(args);
                 let is_free =
                     |side: &[TermId]| matches!(*side, [only] if matches!(self.shape(only), Shape::Sequence(_)));
-                let rest = if is_unordered || (is_free(before) && is_free(after)) {
+                let rest = if is_unordered || self.is_commutative(head) || (is_free(before) && is_free(after)) {
                     Rest::Nothing
                 } else {
                     let (before, after) = (self.language(before, false), self.language(after, false).reversed());
@@ -100,11 +100,13 @@ impl<'a> Compiler<'a> {
                 continue;
             }
             let (recall, list, is_path) = (self.placeholder(), self.register(), self.facts(expression).has_hole);
-            if is_accepted {
-                self.walk(&[expression], list, is_path)
-            } else {
-                self.regular_list(&[expression], list, is_path)
-            }
+            self.settled(|this| {
+                if is_accepted {
+                    this.walk(&[expression], list, is_path)
+                } else {
+                    this.regular_list(&[expression], list, is_path)
+                }
+            });
             let fresh = self.register();
             let is_checked = *self.checks.entry((name, index)).or_insert(fresh);
             self.pattern.ops[recall] = Op::Recall { name, list, is_checked, otherwise: self.here() };
@@ -148,7 +150,7 @@ impl<'a> Compiler<'a> {
             Shape::Hole => return,
             shape if shape.is_single() && !walk.is_path => {
                 let from = self.take(list, 1, 0)[0];
-                self.whole(term, from);
+                self.settled(|this| this.whole(term, from));
             }
             _ if !self.is_open(term) => {
                 let automaton = Some(self.automaton_of(&[term], walk.is_path));
@@ -197,7 +199,9 @@ impl<'a> Compiler<'a> {
                 self.fresh(walk);
                 return self.part(inner, walk);
             }
-            Shape::Application { head, args, is_unordered } => return self.step(head, args, is_unordered, walk),
+            Shape::Application { head, args, is_unordered } => {
+                return self.step(head, args, is_unordered || self.is_commutative(head), walk);
+            }
             Shape::Leaf | Shape::Individual(_) => unreachable!("a context has a hole"),
         }
         self.fresh(walk);
@@ -221,7 +225,7 @@ impl<'a> Compiler<'a> {
             let mut problems = Vec::new();
             self.arguments(before, to[1], &mut problems);
             self.arguments(after, to[2], &mut problems);
-            self.solve_all(problems);
+            self.settled(|this| this.solve_all(problems));
         }
         self.fresh(walk);
         self.part(inner, walk);

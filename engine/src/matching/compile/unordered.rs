@@ -7,7 +7,7 @@ use crate::term::TermId;
 
 impl Compiler<'_> {
     /// Whether two patterns differ at most in the numbers of their anonymous variables.
-    fn are_twins(&self, a: TermId, b: TermId) -> bool {
+    pub(super) fn are_twins(&self, a: TermId, b: TermId) -> bool {
         let (own, others) = (self.nodes.args(a), self.nodes.args(b));
         match (self.nodes.variable(a), self.nodes.variable(b)) {
             _ if a == b => true,
@@ -105,7 +105,7 @@ impl Compiler<'_> {
             let to = self.register();
             self.emit(Op::Pick { unordered, element, to });
             if self.is_open(term) {
-                self.whole(term, to);
+                self.settled(|this| this.whole(term, to));
             }
         }
         if !names.is_empty() {

@@ -6,7 +6,7 @@
 use super::run::{Attempt, Machine};
 use crate::error::Result;
 use crate::matching::pattern::{AutomatonId, Descend};
-use crate::matching::value::{Item, Run, Value};
+use crate::matching::value::{Item, Run, Value, is_commutative};
 use crate::regular::{State, accepts, is_dead};
 use crate::term::{Nodes, TermId};
 
@@ -62,12 +62,19 @@ impl Machine<'_> {
     /// The variable has its value already, so there is only one place to go.
     fn follow(&mut self, descend: &Descend, mut term: TermId, path: Run) -> Result<bool> {
         for index in 0..path.len() {
-            let (step, args) = (self.item(path, index), self.heap.args(term));
-            self.spend(1 + args.len() / 8)?;
-            if args.len() <= step.index as usize || !step.is_same(Item { term, ..step }, self.heap) {
+            let step = self.item(path, index);
+            self.spend(1 + self.heap.size(term) / 8)?;
+            let args = self.heap.args(term);
+            // Among sorted arguments, the hole is at the first that is not the next of the step's others.
+            let others = (0..).zip(self.heap.args(step.term)).filter(|(at, _)| *at != step.index);
+            let at = match is_commutative(self.heap, term) {
+                true => args.iter().zip(others).take_while(|(own, (_, other))| own == other).count(),
+                false => step.index as usize,
+            };
+            if args.len() <= at || !step.is_same(Item { term, index: at as u32 }, self.heap) {
                 return Ok(false);
             }
-            term = args[step.index as usize];
+            term = args[at];
         }
         if let Some(counter) = descend.counter {
             self.set(counter, Value::Number(self.state.words.len() as u64));
@@ -124,7 +131,10 @@ impl Machine<'_> {
                 self.state.words.truncate(level);
                 continue;
             };
-            if !self.may_contain(walk.descend, child) {
+            let is_again = step.index > 0
+                && is_commutative(self.heap, step.term)
+                && self.heap.args(step.term)[step.index as usize - 1] == child;
+            if is_again || !self.may_contain(walk.descend, child) {
                 continue;
             }
             let mut state = State::new();
@@ -149,7 +159,7 @@ impl Machine<'_> {
     /// that for every place of the hole.
     pub(super) fn may_have_hole(&mut self, step: Item, before: AutomatonId, after: AutomatonId) -> Result<bool> {
         const WIDE: usize = 16;
-        let (args, at) = (self.heap.args(step.term), step.index as usize);
+        let (len, at) = (self.heap.args(step.term).len(), step.index as usize);
         let key = (std::ptr::from_ref(&self.pattern.automata[before.0]).addr(), step.term);
         if let Some(places) = self.state.holes.get(&key) {
             return Ok(places[at]);
@@ -157,19 +167,19 @@ impl Machine<'_> {
         let mut sides = [(); 2].map(|()| smallvec::SmallVec::<[bool; WIDE]>::new());
         self.scan(
             before,
-            args.len() - 1,
-            |_, index| Item::whole(args[index]),
+            len - 1,
+            |this, index| Item::whole(this.heap.args(step.term)[index]),
             |is_accepted| sides[0].push(is_accepted),
         )?;
         self.scan(
             after,
-            args.len() - 1,
-            |_, index| Item::whole(args[args.len() - 1 - index]),
+            len - 1,
+            |this, index| Item::whole(this.heap.args(step.term)[len - 1 - index]),
             |is_accepted| sides[1].push(is_accepted),
         )?;
-        let fits = |at: usize| sides[0].get(at) == Some(&true) && sides[1].get(args.len() - 1 - at) == Some(&true);
-        if args.len() > WIDE {
-            self.state.holes.insert(key, (0..args.len()).map(fits).collect());
+        let fits = |at: usize| sides[0].get(at) == Some(&true) && sides[1].get(len - 1 - at) == Some(&true);
+        if len > WIDE {
+            self.state.holes.insert(key, (0..len).map(fits).collect());
         }
         Ok(fits(at))
     }

@@ -1,9 +1,13 @@
 //! The matcher: a backtracking machine that gives one matcher at a time.
 //!
 //! Its state is a few stacks, which searches and their callers share. Before a search goes on, the stacks must be put
-//! back as they were after its last matcher. All that a search looks at below its subject's root is interned.
+//! back as they were after its last matcher. A search interns what it compares.
 
+mod bag;
 mod context;
+mod modulo;
+mod part;
+mod portion;
 mod run;
 mod sequence;
 mod unordered;
@@ -87,6 +91,23 @@ pub(crate) struct Matcher {
 #[derive(Clone, Copy)]
 pub(crate) struct Frame(u32);
 
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    New,
+    Started,
+    /// Its first matcher is often the last that is wanted, so that is noted only when another is.
+    HasGivenOne,
+    Noting,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Outcome {
+    Found,
+    Exhausted,
+    /// It has built so much that a collection should come before it goes on.
+    Paused,
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Search {
     frame: Frame,
@@ -94,16 +115,15 @@ pub(crate) struct Search {
     choices: u32,
     /// The scope of the matchers that it has given, if it must not repeat them.
     given: Option<u32>,
-    /// How many it has given, up to two.
-    count: u8,
+    stage: Stage,
     unnoted: u8,
     work: u64,
 }
 
 /// What a search runs in.
-#[derive(Clone, Copy)]
 pub(crate) struct Surroundings<'a> {
-    pub(crate) heap: &'a Heap,
+    pub(crate) heap: &'a mut Heap,
+    pub(crate) young_limit: usize,
     pub(crate) budget: &'a Budget,
     /// The steps that the budget has been charged so far.
     pub(crate) steps: u64,
@@ -166,13 +186,29 @@ impl Matcher {
         };
         self.stored().for_each(|cell| cell.with_term(&mut intern));
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_node(&mut intern));
+        self.pool.iter_mut().for_each(|item| intern(&mut item.term));
         self.dead_ends.retain(|key, _| !heap.is_young(key.1));
         outcome
+    }
+
+    /// Builds a variable's value if that was put off. Backtracking need not undo it.
+    pub(crate) fn build_value(&mut self, heap: &mut Heap, frame: Frame, variable: u32) -> Result<Value> {
+        if let Value::Rest(run, is_sequence) = self.value(frame, variable) {
+            let node = bag::Bag::from_pool(&self.pool, run).build(heap)?;
+            self.bind(
+                frame,
+                variable,
+                if is_sequence { Value::Run(Run::arguments(heap, node)) } else { Value::Term(node) },
+                0,
+            );
+        }
+        Ok(self.value(frame, variable))
     }
 
     /// Prepares a variable's value for a search.
     #[inline]
     pub(crate) fn intern_value(&mut self, heap: &mut Heap, frame: Frame, variable: u32) -> Result<()> {
+        self.build_value(heap, frame, variable)?;
         let cell = &mut self.cells[(frame.0 + variable) as usize];
         cell.with_term(|term| heap.intern(*term).map(|interned| *term = interned))
     }
@@ -315,7 +351,15 @@ impl Matcher {
         let Frame(registers) = self.push_frame(pattern.registers as usize);
         self.cells[registers as usize] = Value::Term(subject).into();
         let given = (is_distinct && pattern.repeats.is_some()).then(|| self.open_scope() as u32);
-        Search { frame, registers, choices: self.choices.len() as u32, given, count: 0, unnoted: UNNOTED, work: 0 }
+        Search {
+            frame,
+            registers,
+            choices: self.choices.len() as u32,
+            given,
+            stage: Stage::New,
+            unnoted: UNNOTED,
+            work: 0,
+        }
     }
 
     /// Binds the frame's variables to the next matcher, if there is one.
@@ -325,22 +369,37 @@ impl Matcher {
         search: &mut Search,
         pattern: &Pattern,
         surroundings: Surroundings<'_>,
-    ) -> Result<bool> {
-        let Search { choices, given, count, .. } = *search;
+    ) -> Result<Outcome> {
+        let (Search { choices, given, stage, .. }, may_pause) = (*search, pattern.is_modulo);
         let mut machine = run::Machine::new(self, pattern, surroundings, search);
-        // The first matcher is often the last that is wanted, so it is noted only when another is.
         let is_fresh = |machine: &mut run::Machine<'_>| {
-            given.zip(pattern.repeats.as_ref()).is_none_or(|(given, names)| machine.is_fresh(given as usize, [], names))
+            given
+                .zip(pattern.repeats.as_ref())
+                .map_or(Ok(true), |(given, names)| machine.is_fresh(given as usize, [], names))
         };
-        if count == 1 {
-            is_fresh(&mut machine);
+        if stage == Stage::HasGivenOne {
+            is_fresh(&mut machine)?;
         }
-        let mut is_found = machine.run((count == 0).then_some(0), choices as usize)?;
-        while is_found && count > 0 && !is_fresh(&mut machine) {
-            is_found = machine.run(None, choices as usize)?;
+        let has_given = matches!(stage, Stage::HasGivenOne | Stage::Noting);
+        let mut is_found = machine.run((stage == Stage::New).then_some(0), choices as usize, may_pause)?;
+        while is_found && has_given && !is_fresh(&mut machine)? {
+            is_found = machine.run(None, choices as usize, may_pause)?;
         }
-        (search.work, search.unnoted, search.count) = (machine.work, machine.unnoted, 2.min(count + 1));
-        Ok(is_found)
+        (search.work, search.unnoted) = (machine.work, machine.unnoted);
+        search.stage = if has_given {
+            Stage::Noting
+        } else if is_found {
+            Stage::HasGivenOne
+        } else {
+            Stage::Started
+        };
+        Ok(if is_found {
+            Outcome::Found
+        } else if machine.is_paused {
+            Outcome::Paused
+        } else {
+            Outcome::Exhausted
+        })
     }
 
     /// False only if the matcher that it has just given is its last.

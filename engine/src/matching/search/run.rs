@@ -2,15 +2,18 @@
 
 use smallvec::SmallVec;
 
-use super::{Choice, Matcher, Search, Surroundings, WORK_A_STEP};
+use super::{Choice, Frame, Matcher, Search, Surroundings, WORK_A_STEP};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::matching::guard::Operand;
 use crate::matching::pattern::{Fresh, Name, Op, Pattern, Register};
 use crate::matching::value::{Item, Run, Value, have_same_head};
-use crate::term::{Heap, Nodes, TermId};
+use crate::term::{BODY, Heap, Nodes, TermId};
 
 /// How much work there is between two looks at the budget.
 const SLICE: u64 = 1 << 12;
+/// The words that it may intern before it pauses.
+const GROWTH: usize = 1 << 20;
 
 /// It looks at several terms at a time.
 #[inline]
@@ -30,8 +33,12 @@ pub(super) struct Attempt {
 pub(super) struct Machine<'a> {
     pub(super) state: &'a mut Matcher,
     pub(super) pattern: &'a Pattern,
-    pub(super) heap: &'a Heap,
-    surroundings: Surroundings<'a>,
+    pub(super) heap: &'a mut Heap,
+    budget: &'a Budget,
+    steps: u64,
+    /// How far the young and the interned terms may grow before it pauses for a collection, and whether it has.
+    limits: [usize; 2],
+    pub(super) is_paused: bool,
     variables: usize,
     registers: usize,
     /// The choices of earlier searches.
@@ -52,8 +59,11 @@ impl<'a> Machine<'a> {
         Machine {
             state,
             pattern,
+            limits: [surroundings.young_limit, surroundings.heap.top() + GROWTH],
+            is_paused: false,
             heap: surroundings.heap,
-            surroundings,
+            budget: surroundings.budget,
+            steps: surroundings.steps,
             variables: search.frame.0 as usize,
             registers: search.registers as usize,
             floor: search.choices as usize,
@@ -71,7 +81,7 @@ impl<'a> Machine<'a> {
 
     #[cold]
     fn check_budget(&mut self) -> Result<()> {
-        let Surroundings { budget, steps, .. } = self.surroundings;
+        let Machine { budget, steps, .. } = *self;
         self.next_check = self.work + SLICE;
         budget.check_steps(steps.saturating_add(self.work / WORK_A_STEP))?;
         // The heap may be mostly garbage here, so only the search's own memory is held against the limit.
@@ -148,7 +158,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Runs from `start`, or else from the latest choice, until it succeeds or only `floor` choices are left.
-    pub(super) fn run(&mut self, mut start: Option<usize>, floor: usize) -> Result<bool> {
+    pub(super) fn run(&mut self, mut start: Option<usize>, floor: usize, may_pause: bool) -> Result<bool> {
         loop {
             let mut attempt = match start.take() {
                 Some(at) => Attempt { at, resumed: None },
@@ -175,21 +185,36 @@ impl<'a> Machine<'a> {
                 };
                 attempt = Attempt { at: next, resumed: None };
             }
+            if may_pause && (self.heap.young_top > self.limits[0] || self.heap.top() > self.limits[1]) {
+                self.is_paused = true;
+                return Ok(false);
+            }
         }
     }
 
     #[inline(always)]
     fn passes(&mut self, op: &'a Op, attempt: Attempt) -> Result<bool> {
-        let heap = self.heap;
+        let heap = &*self.heap;
         match *op {
+            Op::Intern { register, is_whole } => {
+                let term = self.term(register);
+                if heap.is_young(term) && !is_whole && !heap.header(term).is_leaf() {
+                    self.heap.intern_arguments(term)?;
+                } else if heap.is_young(term) {
+                    self.state.cells[self.registers + register.0 as usize] =
+                        Value::Term(self.heap.intern(term)?).into();
+                }
+            }
+            Op::Modulo(ref op) => return self.modulo(op, attempt),
             Op::Is { from, term } => return Ok(self.term(from) == term),
             Op::Bind { from, name } => match self.value(name) {
                 Value::Term(term) => return Ok(term == self.term(from)),
                 _ => self.bind(name, Value::Term(self.term(from))),
             },
             Op::Unpack { from, header, to } if heap.header(self.term(from)) == header => {
-                for (register, &arg) in (to.0..).zip(heap.body(self.term(from))) {
-                    self.set(Register(register), Value::Term(arg));
+                let first = self.term(from).index() + BODY;
+                for index in 0..header.short_len().unwrap_or(0) {
+                    self.set(Register(to.0 + index as u32), Value::Term(self.heap.words()[first + index]));
                 }
             }
             Op::Guard(ref guard) => {
@@ -221,7 +246,7 @@ impl<'a> Machine<'a> {
             Op::Rest { list, name } => match self.value(name) {
                 Value::Run(value) => {
                     self.spend(value.len().min(self.list(list).len()) / 8)?;
-                    return Ok(Run::is_same(heap, (value, &self.state.pool), (self.list(list), &self.state.pool)));
+                    return Ok(Run::is_same(self.heap, (value, &self.state.pool), (self.list(list), &self.state.pool)));
                 }
                 _ => self.bind(name, Value::Run(self.list(list))),
             },
@@ -241,7 +266,7 @@ impl<'a> Machine<'a> {
             Op::Contains { list, item } => {
                 let (items, term) = (self.list(list), self.operand(item));
                 self.spend(items.len() / 16)?;
-                return Ok(match items.slice(heap) {
+                return Ok(match items.slice(self.heap) {
                     Some(terms) => has_term(terms, term),
                     None => self.items(items).any(|item| item.term == term),
                 });
@@ -284,7 +309,7 @@ impl<'a> Machine<'a> {
                 self.set(scope, Value::Number(index as u64));
             }
             Op::Fresh(_) if self.unnoted > 0 => self.unnoted -= 1,
-            Op::Fresh(ref fresh) => return self.spend(1).map(|()| self.passes_fresh(fresh, attempt)),
+            Op::Fresh(ref fresh) => return self.spend(1).and_then(|()| self.passes_fresh(fresh, attempt)),
             Op::Jump(_) | Op::Succeed => unreachable!("the loop takes these"),
         }
         Ok(true)
@@ -301,7 +326,7 @@ impl<'a> Machine<'a> {
     }
 
     #[inline(never)]
-    fn passes_fresh(&mut self, Fresh { scope, names, list }: &Fresh, attempt: Attempt) -> bool {
+    fn passes_fresh(&mut self, Fresh { scope, names, list }: &Fresh, attempt: Attempt) -> Result<bool> {
         let mut place = SmallVec::<[u64; 4]>::from_slice(&[attempt.at as u64]);
         if let Some((list, copies)) = list {
             place.push(self.list(*list).len() as u64);
@@ -311,9 +336,15 @@ impl<'a> Machine<'a> {
     }
 
     /// Adds some numbers and the values of some variables to a scope, and returns whether they are new to it.
-    pub(super) fn is_fresh(&mut self, scope: usize, numbers: impl IntoIterator<Item = u64>, names: &[Name]) -> bool {
+    pub(super) fn is_fresh(
+        &mut self,
+        scope: usize,
+        numbers: impl IntoIterator<Item = u64>,
+        names: &[Name],
+    ) -> Result<bool> {
+        names.iter().try_for_each(|name| self.state.intern_value(self.heap, Frame(self.variables as u32), name.0))?;
         let tuple: SmallVec<[Value; 8]> =
             numbers.into_iter().map(Value::Number).chain(names.iter().map(|&name| self.value(name))).collect();
-        self.state.scopes[scope].insert(&tuple, self.heap, &self.state.pool)
+        Ok(self.state.scopes[scope].insert(&tuple, self.heap, &self.state.pool))
     }
 }

@@ -224,7 +224,7 @@ impl Machine<'_> {
         let ((start, subject), heights, floor) =
             (self.pattern.tests[test], self.state.heights(), self.state.choices.len());
         self.set(subject, Value::Term(item.term));
-        let passes = self.run(Some(start), floor)?;
+        let passes = self.run(Some(start), floor, false)?;
         self.state.choices.truncate(floor);
         self.state.restore(heights);
         Ok(passes)

@@ -12,15 +12,29 @@ use crate::matching::value::{Item, Run, Value};
 
 /// For each element, its count of candidates and then those. With `k` elements, `k` candidates are as good as more.
 #[derive(Clone, Copy)]
-struct Table<'a> {
-    words: &'a [u64],
-    elements: usize,
+pub(super) struct Table<'a> {
+    pub(super) words: &'a [u64],
+    pub(super) elements: usize,
 }
 
 impl<'a> Table<'a> {
     fn candidates(self, element: usize) -> &'a [u64] {
         let row = &self.words[element * (self.elements + 1)..];
         &row[1..][..row[0] as usize]
+    }
+
+    /// Whether the elements can each have an argument, apart from those that are picked already.
+    pub(super) fn can_assign(
+        self,
+        elements: impl Iterator<Item = usize>,
+        picks: impl IntoIterator<Item = u64>,
+    ) -> bool {
+        let mut scarce = elements.filter(|&element| self.candidates(element).len() < self.elements).peekable();
+        if scarce.peek().is_none() {
+            return true;
+        }
+        let mut owners = picks.into_iter().map(|index| (index, None)).collect();
+        scarce.all(|element| self.assign(element, &mut owners, &mut HashSet::default()))
     }
 
     /// Finds an argument for the element, moving others if need be. An argument without an owner is picked already.
@@ -76,14 +90,10 @@ impl Machine<'_> {
                 .enumerate()
                 .map(|(element, index)| index.or(pick.filter(|pick| pick.0 == element).map(|pick| pick.1)))
         };
-        let scarce = || {
-            (0..).zip(picks()).filter(|&(element, index)| index.is_none() && table.candidates(element).len() < elements)
-        };
-        if scarce().next().is_none() {
-            return Ok(true);
-        }
-        let mut owners = picks().flatten().map(|index| (index, None)).collect();
-        Ok(scarce().all(|(element, _)| table.assign(element, &mut owners, &mut HashSet::default())))
+        Ok(table.can_assign(
+            (0..).zip(picks()).filter(|(_, index)| index.is_none()).map(|(element, _)| element),
+            picks().flatten(),
+        ))
     }
 
     #[inline(never)]
@@ -146,7 +156,7 @@ impl Machine<'_> {
         self.remove(unordered.list, &picks)
     }
 
-    fn is_in_alphabet(&mut self, alphabet: Option<AutomatonId>, item: Item) -> Result<bool> {
+    pub(super) fn is_in_alphabet(&mut self, alphabet: Option<AutomatonId>, item: Item) -> Result<bool> {
         let Some(automaton) = alphabet.map(|id| &self.pattern.automata[id.0]) else { return Ok(true) };
         automaton.labels().try_fold(false, |is_in, label| Ok(is_in || self.admits(label, item)?))
     }

@@ -8,7 +8,7 @@ use super::{Op, Operand, Slot, Target, Watch};
 use crate::net::Probe;
 use crate::rewrite::rule_base::{Function, RuleBase, Shape};
 use crate::rewrite::{Arithmetic, Condition, Normaliser, Order, Predicate, Rule, Value};
-use crate::term::{BODY, Header, Nodes, TermId};
+use crate::term::{BODY, Header, Nodes, Symbol, TermId};
 
 /// How much of a term is known to be in normal form under the running normaliser.
 #[derive(Clone, Copy, PartialEq)]
@@ -100,7 +100,8 @@ impl<'a> Body<'a> {
 
     /// Lets the matcher try the general rules. The operations emitted next run if none applies.
     pub(super) fn call_out(mut self) {
-        let ([call_out, reduce], subject) = (self.base.call_outs(self.normaliser), self.subject());
+        let (call_out, reduce, subject) =
+            (self.base.call_out(self.normaliser), self.base.reduce(self.normaliser), self.subject());
         let result = self.code.call(call_out, Box::new([subject]));
         let ([pending, done], scope) = ([(); 2].map(|()| self.code.target()), self.code.scope());
         let cases = Box::new([(Header::NO_RULE.0, self.failure.target), (Header::PENDING.0, pending)]);
@@ -228,9 +229,19 @@ impl<'a> Body<'a> {
             None if self.base.is_ground(term) => Operand::Term(term),
             None => {
                 let args = self.base.image.args(term).iter().map(|&arg| self.instantiate(arg)).collect();
-                self.code.build(self.base.image.header(term), args)
+                match self.base.image.header(term) {
+                    header if self.base.image.theories().of(header.symbol()).is_free() => self.code.build(header, args),
+                    header => self.canonical(header.symbol(), &args, Order::Outermost),
+                }
             }
         }
+    }
+
+    /// Has an application of a symbol with a theory built, and under `innermost` rewritten at its root.
+    fn canonical(&mut self, symbol: Symbol, args: &[Operand], order: Order) -> Operand {
+        let parts = [args, &[Operand::Term(self.base.image.constant(symbol))]].concat();
+        let deferred = self.code.build(Header::new(Symbol::DEFERRED, parts.len()), parts.into());
+        self.code.call(self.base.reduce(Normaliser { order, ..self.normaliser }), Box::new([deferred]))
     }
 
     /// The innermost normal form of the term's instance.
@@ -247,6 +258,9 @@ impl<'a> Body<'a> {
         }
         let args: Box<[_]> = base.image.args(term).iter().map(|&arg| self.evaluate(arg)).collect();
         match base.function(self.normaliser, header) {
+            _ if !args.is_empty() && !base.image.theories().of(header.symbol()).is_free() => {
+                self.canonical(header.symbol(), &args, Order::Innermost)
+            }
             Some(callee) if base.definition(callee).takes_arguments() => self.code.call(callee, args),
             callee => {
                 let built = if args.is_empty() { Operand::Term(term) } else { self.code.build(header, args) };

@@ -5,12 +5,13 @@
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::rewrite::Rewriter;
 use crate::term::{Header, Heap, Marks, Moves, Nodes, Symbol, TermId};
 
 /// A walk that has gone on for this long starts to use the summaries, and to note what it has visited.
 const SHORT_WALK: usize = 32;
+const DOUBT: u32 = 1 << 31;
 
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
@@ -22,7 +23,9 @@ pub(super) struct Mark {
 pub(in crate::rewrite) struct Bindings {
     /// Each variable's value, or `NONE`.
     values: Vec<TermId>,
-    /// The variables to unbind when backtracking. Only the first `protected` are old enough to need that.
+    /// Whether all the variables in its value are known to be bound, which spares the occurs check a walk.
+    is_ground: Vec<bool>,
+    /// The variables to unbind when backtracking, or with the highest bit set only to doubt. Only the first `protected` are old enough to need that.
     trail: Vec<u32>,
     protected: u32,
     /// The variables that may have a young value.
@@ -68,7 +71,10 @@ impl Bindings {
         while self.trail.len() > mark.trail as usize
             && let Some(number) = self.trail.pop()
         {
-            self.values[number as usize] = TermId::NONE;
+            self.is_ground[(number & !DOUBT) as usize] = false;
+            if number & DOUBT == 0 {
+                self.values[number as usize] = TermId::NONE;
+            }
         }
         self.values.truncate(mark.values as usize);
     }
@@ -98,6 +104,8 @@ impl Bindings {
 
     #[inline]
     pub(super) fn fresh(&mut self, heap: &mut Heap) -> Result<TermId> {
+        self.is_ground.truncate(self.values.len());
+        self.is_ground.push(false);
         self.values.push(TermId::NONE);
         heap.young(Header::LOGIC, &[TermId(self.values.len() as u32 - 1), TermId(self.epoch)])
     }
@@ -117,6 +125,11 @@ impl Bindings {
         term
     }
 
+    fn note_ground(&mut self, number: u32) {
+        self.is_ground[number as usize] = true;
+        self.trail.extend((number < self.protected).then_some(number | DOUBT));
+    }
+
     #[inline]
     fn bind(&mut self, number: u32, value: TermId) {
         self.values[number as usize] = value;
@@ -132,23 +145,45 @@ impl Rewriter {
     }
 
     fn occurs(&mut self, number: u32, term: TermId) -> Result<bool> {
-        let (mut pending, mut visited, mut visits) =
-            (SmallVec::<[TermId; 16]>::from_slice(&[term]), HashSet::default(), 0);
-        while let Some(term) = pending.pop() {
-            let mut term = self.bindings.follow(&self.heap, term);
-            if self.heap.logic_variable(term) == Some(number) {
-                return Ok(true);
-            }
-            visits += self.heap.args(term).len();
-            if visits > SHORT_WALK {
-                term = self.heap.intern(term)?;
-            }
-            let is_settled = !self.heap.args(term).is_empty() && !self.heap.is_young(term) && !self.may_be_open(term);
-            if !is_settled && (visits <= SHORT_WALK || visited.insert(term)) {
-                pending.extend_from_slice(self.heap.args(term));
+        /// A term to look at, or a variable whose value has been, with the count of doubts before that.
+        enum Task {
+            Visit(TermId),
+            Leave(u32, usize),
+        }
+        let (mut pending, mut visited) = (SmallVec::<[Task; 16]>::new(), HashSet::default());
+        let (mut visits, mut doubts) = (0, 0);
+        pending.push(Task::Visit(term));
+        while let Some(task) = pending.pop() {
+            let mut term = match task {
+                Task::Visit(term) => term,
+                Task::Leave(variable, before) => {
+                    if doubts == before {
+                        self.bindings.note_ground(variable);
+                    }
+                    continue;
+                }
+            };
+            match (self.heap.logic_variable(term), self.bindings.value(&self.heap, term)) {
+                (Some(variable), _) if variable == number => return Ok(true),
+                (Some(variable), Some(_)) if self.bindings.is_ground[variable as usize] => {}
+                (Some(variable), Some(value)) => pending.extend([Task::Leave(variable, doubts), Task::Visit(value)]),
+                (Some(_), None) => doubts += 1,
+                (None, _) if self.heap.args(term).is_empty() => {}
+                (None, _) => {
+                    visits += self.heap.args(term).len();
+                    term = if visits > SHORT_WALK { self.heap.intern(term)? } else { term };
+                    if !self.heap.is_young(term) && !self.may_be_open(term) {
+                        continue;
+                    }
+                    if visits <= SHORT_WALK || visited.insert(term) {
+                        pending.extend(self.heap.args(term).iter().map(|&arg| Task::Visit(arg)));
+                    } else {
+                        doubts += usize::from(doubts > 0);
+                    }
+                }
             }
         }
-        self.meter.spend(visits / 16);
+        self.meter.spend(visits / 4);
         Ok(false)
     }
 
@@ -159,7 +194,9 @@ impl Rewriter {
         match [a, b].map(|term| self.heap.logic_variable(term)) {
             [Some(number), None] => self.assign(number, b),
             [None, Some(number)] => self.assign(number, a),
-            [None, None] if a == b || self.heap.header(a) != self.heap.header(b) => Ok(a == b),
+            [None, None] if a == b || (self.heap.header(a) != self.heap.header(b) && self.heap.theories.is_empty()) => {
+                Ok(a == b)
+            }
             _ => self.unify_parts(a, b),
         }
     }
@@ -181,6 +218,7 @@ impl Rewriter {
     fn unify_parts(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let (mut pending, mut visited, mut visits) =
             (SmallVec::<[[TermId; 2]; 8]>::from_slice(&[[a, b]]), HashSet::default(), 0);
+        let mut equations = Vec::new();
         while let Some(pair) = pending.pop() {
             let [a, b] = pair.map(|term| self.bindings.follow(&self.heap, term));
             // Of two variables the later is bound, since it is the likelier to need no undoing.
@@ -188,6 +226,10 @@ impl Rewriter {
                 [first, second] if a == b || (first.is_some() && first == second) => continue,
                 [Some(first), second] if Some(first) > second => (first, b),
                 [_, Some(second)] => (second, a),
+                _ if self.has_theory(a) || self.has_theory(b) => {
+                    equations.push([a, b]);
+                    continue;
+                }
                 _ if self.heap.header(a) != self.heap.header(b) || self.heap.size(a) != self.heap.size(b) => {
                     return Ok(false);
                 }
@@ -212,7 +254,33 @@ impl Rewriter {
             }
         }
         self.meter.spend(visits / 16);
-        Ok(true)
+        equations.into_iter().try_fold(true, |holds, sides| Ok(holds && self.equal_modulo(sides)?))
+    }
+
+    fn has_theory(&self, term: TermId) -> bool {
+        !self.heap.theories.of(self.heap.header(term).symbol()).is_free() && !self.heap.args(term).is_empty()
+    }
+
+    /// Terms with a theory are compared once the rest is unified. To solve for a variable in one is refused.
+    #[cold]
+    fn equal_modulo(&mut self, sides: [TermId; 2]) -> Result<bool> {
+        let mut is_open = false;
+        let [a, b] = sides.map(|side| {
+            self.substitute(side, &mut |_, variable| {
+                is_open = true;
+                Ok(variable)
+            })
+        });
+        let (a, b) = (a?, b?);
+        match self.heap.equal(a, b)? {
+            false if is_open && self.heap.header(a).symbol() == self.heap.header(b).symbol() => {
+                Err(Error::eval(format!(
+                    "unification modulo the theory of `{}` is not supported yet; match a ground term with `id :: TERM ==> PATTERN`",
+                    self.heap.name(self.heap.header(a).symbol())
+                )))
+            }
+            is_equal => Ok(is_equal),
+        }
     }
 
     /// The term with its bound variables replaced by their values, and the others by what `on_free` gives.
@@ -244,7 +312,8 @@ impl Rewriter {
             let term = self.heap.intern(if follows { self.bindings.follow(&self.heap, term) } else { term })?;
             let result = if has_arguments {
                 let first = results.len() - self.heap.args(term).len();
-                let result = self.heap.apply(self.heap.header(term).symbol(), &results[first..])?;
+                let result = self.heap.canonical(self.heap.header(term).symbol(), &results[first..])?;
+                let result = self.heap.intern(result)?;
                 results.truncate(first);
                 result
             } else if let Some(known) = done.get(&term).copied().or_else(|| (!self.may_be_open(term)).then_some(term)) {

@@ -15,7 +15,7 @@ pub(super) enum BuiltIn {
 use BuiltIn::Function;
 
 /// The arguments have been followed to their values. Those whose names start with `$` are the library's own.
-pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 17] = [
+pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 21] = [
     ("=", 2, Function(|rewriter, args| rewriter.unify(args[0], args[1]))),
     ("var", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) == Header::LOGIC))),
     ("nonvar", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) != Header::LOGIC))),
@@ -23,6 +23,18 @@ pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 17] = [
     ("is", 2, Function(evaluate)),
     ("compare", 3, Function(compare)),
     ("=..", 2, Function(take_apart)),
+    ("$functor", 3, Function(functor)),
+    ("$arg", 3, Function(argument)),
+    ("$code", 2, Function(code)),
+    (
+        "$error",
+        2,
+        Function(|rewriter, args| {
+            let wanted = plain_text(&rewriter.heap, args[0]).unwrap_or_default();
+            let found = ground(rewriter, args[1])?;
+            Err(Error::eval(format!("{wanted} is needed here, but found {}", describe(&rewriter.heap, found))))
+        }),
+    ),
     ("$sort", 2, Function(sort)),
     ("$text", 2, Function(|rewriter, args| give_text(rewriter, args, |text| text[0].clone()))),
     ("$join", 3, Function(|rewriter, args| give_text(rewriter, args, |text| text.concat()))),
@@ -130,11 +142,42 @@ fn take_apart(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
         [head, ..] if rewriter.heap.header(head) == Header::LOGIC => return Err(unbound()),
         [only] if rewriter.heap.args(only).is_empty() => only,
         [head, ref rest @ ..] if rewriter.heap.header(head).is_constant() => {
-            rewriter.heap.apply(rewriter.heap.header(head).symbol(), rest)?
+            rewriter.heap.canonical(rewriter.heap.header(head).symbol(), rest)?
         }
         _ => return Err(Error::eval("`=..` needs a list that starts with a name")),
     };
     rewriter.unify(args[0], term)
+}
+
+/// `$functor(Term, Name, Arity)`, for a term that is no variable.
+fn functor(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let header = rewriter.heap.header(args[0]);
+    let name = if header.is_leaf() { args[0] } else { rewriter.heap.constant(header.symbol())? };
+    let arity = rewriter.heap.young_integer(rewriter.heap.args(args[0]).len() as i64)?;
+    Ok(rewriter.unify(args[1], name)? && rewriter.unify(args[2], arity)?)
+}
+
+/// `$arg(N, Term, Argument)`, for an integer.
+fn argument(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let index = rewriter.heap.as_integer(args[0]).and_then(|number| usize::try_from(number).ok()?.checked_sub(1));
+    let found = index.and_then(|index| rewriter.heap.args(args[1]).get(index).copied());
+    found.map_or(Ok(false), |found| rewriter.unify(args[2], found))
+}
+
+/// `$code(Character, Code)`, in either direction.
+fn code(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    match rewriter.heap.as_integer(args[1]).and_then(|code| char::from_u32(code.try_into().ok()?)) {
+        Some(character) => {
+            atom(rewriter, character.encode_utf8(&mut [0; 4])).and_then(|name| rewriter.unify(args[0], name))
+        }
+        None => give(rewriter, args, |rewriter, texts| {
+            texts[0]
+                .parse::<char>()
+                .ok()
+                .map(|character| rewriter.heap.young_integer(u32::from(character).into()))
+                .transpose()
+        }),
+    }
 }
 
 fn sort(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {

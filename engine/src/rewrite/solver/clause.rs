@@ -4,7 +4,7 @@
 use super::direct::Direct;
 use crate::matching::{Head, Pattern};
 use crate::rewrite::{Arithmetic, Normaliser, Predicate};
-use crate::term::{Header, TermId, Variable};
+use crate::term::{Header, Symbol, TermId, Variable};
 
 /// A template is a list of these, in post-order. Each leaves terms on the stack.
 #[derive(Clone, Copy)]
@@ -13,6 +13,8 @@ pub(super) enum Piece {
     Ground(TermId),
     /// The term or terms that a variable stands for, which are known to be ground.
     Splice(Variable),
+    /// The same directly under an associative symbol.
+    Merge(Variable, Symbol),
     /// An individual variable's value, with its logic variables replaced by theirs. All must have one.
     Resolve(Variable),
     /// An individual variable's value as it stands, which is a new logic variable if it has none.
@@ -84,6 +86,8 @@ pub(super) enum Literal {
         is_last: bool,
     },
     Unify([Source; 2]),
+    /// Unifies a term with a pattern, which is built only as far as a variable is bound to it.
+    Unfold(Source, Direct),
 
     /// Goes on, and goes to the address on backtracking.
     Try(usize),
@@ -108,6 +112,15 @@ pub(super) enum Literal {
     Gathered(Slot, Variable),
 }
 
+/// What is known of a variable's value when `innermost` runs the rule, from the least to the most.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Normality {
+    Unknown,
+    /// It is normal, or some normal arguments wrapped in an associative symbol.
+    UnlessWrapped,
+    Whole,
+}
+
 pub(in crate::rewrite) struct Clause {
     /// Those of a rule start by matching its label and then its left side.
     pub(super) literals: Vec<Literal>,
@@ -122,6 +135,5 @@ pub(in crate::rewrite) struct Clause {
     /// Whether it has no conditions but tests.
     pub(super) only_tests: bool,
     pub(super) cells: u32,
-    /// For each variable, whether its value is sure to be made of normal forms when `innermost` runs the rule.
-    pub(super) is_normal: Vec<bool>,
+    pub(super) normality: Vec<Normality>,
 }

@@ -1,15 +1,13 @@
 //! Compiles a rule, a logic clause or a goal for the solver.
 
-use std::cmp::Ordering;
-
 use foldhash::HashSet;
 
-use super::clause::{Clause, Demand, Literal, Piece, Slot, Source};
+use super::clause::{Clause, Demand, Literal, Normality, Piece, Slot, Source};
 use super::direct::Direct;
-use super::{CALLED, INPUT};
+use super::{CALLED, INPUT, usage};
 use crate::error::Result;
-use crate::matching::{Guard, Head, Pattern, Shape, each_variable, without_constraints};
-use crate::rewrite::{Arithmetic, Condition, Predicate, Rule, Value};
+use crate::matching::{Head, Pattern, Shape, Usage, each_variable, without_constraints};
+use crate::rewrite::{Arithmetic, Condition, Rule, Value};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable};
 
 struct Compiler<'a> {
@@ -17,7 +15,7 @@ struct Compiler<'a> {
     rule: &'a Rule,
     literals: Vec<Literal>,
     cells: u32,
-    is_normal: Vec<bool>,
+    normality: Vec<Normality>,
     /// For each variable, whether it may have a value here, and whether it is sure to.
     is_met: Vec<bool>,
     is_bound: Vec<bool>,
@@ -28,22 +26,23 @@ struct Compiler<'a> {
 impl Clause {
     /// It recurses as deep as the rule is nested.
     pub(in crate::rewrite) fn compile(heap: &Heap, rule: &Rule) -> Result<Clause> {
-        let [is_normal, is_met, is_bound] = [true, false, false].map(|flag| vec![flag; rule.variables as usize]);
+        let [is_met, is_bound] = [(); 2].map(|()| vec![false; rule.variables as usize]);
+        let normality = vec![Normality::Whole; rule.variables as usize];
         let (literals, assignments) = Default::default();
         let mut compiler =
-            Compiler { heap, rule, literals, cells: rule.variables, is_normal, is_met, is_bound, assignments };
+            Compiler { heap, rule, literals, cells: rule.variables, normality, is_met, is_bound, assignments };
         let mut head = Box::default();
         if rule.strategy == TermId::NONE {
             compiler.doubt(rule.left);
-            let argument = |&arg: &TermId| direct(heap, arg).expect("a logic clause's head is first-order");
+            let argument = |&arg: &TermId| direct(heap, arg, false).expect("a logic clause's head is first-order");
             head = heap.args(rule.left).iter().map(argument).collect();
         } else {
-            compiler.matching(Source::Cell(CALLED), rule.strategy, false, None)?;
-            compiler.matching(Source::Cell(INPUT), rule.left, false, rule.conditions.first())?;
+            compiler.matching(Source::Cell(CALLED), rule.strategy, false, &[])?;
+            compiler.matching(Source::Cell(INPUT), rule.left, false, &rule.conditions)?;
         }
         compiler.conjunction(&rule.conditions, None)?;
         let right = compiler.template(rule.right, Piece::Splice);
-        let Compiler { mut literals, cells, mut is_normal, assignments, .. } = compiler;
+        let Compiler { mut literals, cells, mut normality, assignments, .. } = compiler;
 
         // Only a variable that can be the whole subject is not below its root.
         let (left, _) = without_constraints(heap, rule.left);
@@ -53,9 +52,10 @@ impl Clause {
         }
         if matches!(Shape::of(heap, root), Shape::Application { .. }) && heap.header(root).symbol() != Symbol::SEQUENCE
         {
-            each_variable(heap, left, |variable| is_normal[variable.number as usize] = true);
+            each_variable(heap, left, |variable| normality[variable.number as usize] = Normality::Whole);
         }
-        let result = direct(heap, rule.right).and_then(|result| result.lone_cell());
+        doubt_wrapped(heap, rule, &mut normality);
+        let result = direct(heap, rule.right, true).and_then(|result| result.lone_cell());
         mark_last_calls(&mut literals, &assignments, rule.strategy == TermId::NONE, result);
         for at in assignments {
             if let Literal::Direct(Source::Result, Direct::Variable(cell)) = literals[at] {
@@ -69,7 +69,7 @@ impl Clause {
             has_parameters.then(|| (heap.header(rule.strategy), is_variable((label.len() as u32, &rule.left))));
         let is_sequence = heap.is_sequence(rule.right);
         let only_tests = rule.conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
-        Ok(Clause { literals, parameters, head, right, is_sequence, only_tests, cells, is_normal })
+        Ok(Clause { literals, parameters, head, right, is_sequence, only_tests, cells, normality })
     }
 
     /// A rule's left side, if it takes a search.
@@ -96,9 +96,27 @@ fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
     ground
 }
 
-fn direct(heap: &Heap, pattern: TermId) -> Option<Direct> {
+fn direct(heap: &Heap, pattern: TermId, is_rigid: bool) -> Option<Direct> {
     let ground = ground_subterms(heap, pattern);
-    Direct::compile(heap, pattern, &|term| ground.contains(&term))
+    Direct::compile(heap, pattern, &|term| ground.contains(&term), is_rigid)
+}
+
+/// A variable under an associative symbol may have a value that is no subterm of the subject.
+fn doubt_wrapped(heap: &Heap, rule: &Rule, normality: &mut [Normality]) {
+    let mut pending = vec![rule.left];
+    rule.conditions.iter().for_each(|condition| condition.each_value(&mut |value| pending.push(value.term())));
+    while let Some(term) = pending.pop().filter(|_| !heap.theories().is_empty()) {
+        pending.extend(heap.args(term));
+        let Shape::Application { head, args, .. } = Shape::of(heap, term) else { continue };
+        for &arg in args.iter().filter(|_| !head.is_positional(heap)) {
+            let (variable, most) = match Shape::of(heap, arg) {
+                Shape::Individual(variable) => (variable, Normality::UnlessWrapped),
+                Shape::Sequence(variable) if heap.theories().variant.regroups() => (variable, Normality::Unknown),
+                _ => continue,
+            };
+            normality[variable.number as usize] = normality[variable.number as usize].min(most);
+        }
+    }
 }
 
 fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, is_logic: bool, result: Option<u32>) {
@@ -146,58 +164,55 @@ impl Compiler<'_> {
     /// Notes that the term's variables have occurred, and may have any values.
     fn doubt(&mut self, term: TermId) {
         each_variable(self.heap, term, |variable| {
-            (self.is_met[variable.number as usize], self.is_normal[variable.number as usize]) = (true, false)
+            (self.is_met[variable.number as usize], self.normality[variable.number as usize]) =
+                (true, Normality::Unknown)
         });
     }
 
-    fn is_open(&self, variable: Variable) -> bool {
-        self.rule.open.binary_search(&variable.number).is_ok()
-    }
-
-    /// The condition as something for the matcher to prune by, if it compares variables or ground terms.
-    fn guard(&self, condition: &Condition) -> Option<Guard> {
-        let &Condition::Test { predicate, operands, expected, .. } = condition else { return None };
-        let (is_numeric, order) = match predicate {
-            Predicate::Numeric(order) => (true, order),
-            Predicate::Standard(order) => (false, order),
-            Predicate::Identical => (false, Ordering::Equal),
-            _ => return None,
-        };
-        let is_simple = |value: Value| match Shape::of(self.heap, value.term()) {
-            _ if matches!(value, Value::NormalForm(..)) => false,
-            Shape::Individual(variable) => !self.is_open(variable),
-            _ => self.heap.args(value.term()).is_empty(),
-        };
-        let guard = Guard { operands: operands.map(Value::term), is_numeric, order, expected };
-        operands.into_iter().all(is_simple).then_some(guard)
-    }
-
-    /// `next` is the condition that follows.
-    fn matching(&mut self, source: Source, pattern: TermId, is_normal: bool, next: Option<&Condition>) -> Result<()> {
-        let (heap, guard, mut known) = (self.heap, next.and_then(|next| self.guard(next)), Vec::new());
-        let literal = match direct(heap, pattern) {
+    /// `next` are the conditions that follow.
+    fn matching(&mut self, source: Source, pattern: TermId, is_normal: bool, next: &[Condition]) -> Result<()> {
+        // The library's traversals take arguments as they stand.
+        let (heap, rule, is_rigid) = (self.heap, self.rule, self.rule.origin.is_library());
+        let literal = match direct(heap, pattern, is_rigid) {
             Some(direct) => {
                 let is_new = direct.lone_cell().is_some_and(|cell| !self.is_met[cell as usize]);
                 self.assignments.extend((is_new || matches!(direct, Direct::Any)).then_some(self.literals.len()));
                 Literal::Direct(source, direct)
             }
             None => {
+                let (guard, mut known) = (next.first().and_then(|next| usage::guard(heap, rule, next)), Vec::new());
                 for term in guard.iter().flat_map(|guard| guard.operands).chain([pattern]) {
                     each_variable(heap, term, |variable| known.push(variable.number));
                 }
                 known.retain(|&number| self.is_met[number as usize]);
-                let bound: Vec<_> = known.iter().copied().filter(|&number| self.is_bound[number as usize]).collect();
-                Literal::Search { source, pattern: Box::new(Pattern::compile(heap, pattern, &bound, guard)?), known }
+                let is_left = matches!(source, Source::Cell(INPUT));
+                let usage = Usage {
+                    bound: known.iter().copied().filter(|&number| self.is_bound[number as usize]).collect(),
+                    known,
+                    guard,
+                    classes: usage::classes(heap, next),
+                    bulk: if is_left { usage::bulk(heap, rule) } else { Vec::new() },
+                    extension: rule
+                        .extension
+                        .filter(|_| is_left)
+                        .map_or(Vec::new(), |first| (first..rule.variables).collect()),
+                    is_rigid,
+                };
+                Literal::Search {
+                    source,
+                    pattern: Box::new(Pattern::compile(heap, pattern, &usage)?),
+                    known: usage.known,
+                }
             }
         };
         self.literals.push(literal);
         each_variable(heap, without_constraints(heap, pattern).0, |variable| {
             self.is_bound[variable.number as usize] = true
         });
-        each_variable(heap, pattern, |variable| {
-            self.is_met[variable.number as usize] = true;
-            self.is_normal[variable.number as usize] &= is_normal;
-        });
+        each_variable(heap, pattern, |variable| self.is_met[variable.number as usize] = true);
+        if !is_normal {
+            self.doubt(pattern);
+        }
         Ok(())
     }
 
@@ -210,12 +225,12 @@ impl Compiler<'_> {
     /// A cut goes back to `cut`, or else to the clause's call. It may be a branch, so what it binds is not sure afterwards.
     fn conjunction(&mut self, conditions: &[Condition], cut: Option<Slot>) -> Result<()> {
         let before = self.is_bound.clone();
-        (1..).zip(conditions).try_for_each(|(next, condition)| self.condition(condition, conditions.get(next), cut))?;
+        (1..).zip(conditions).try_for_each(|(next, condition)| self.condition(condition, &conditions[next..], cut))?;
         self.is_bound = before;
         Ok(())
     }
 
-    fn condition(&mut self, condition: &Condition, next: Option<&Condition>, cut: Option<Slot>) -> Result<()> {
+    fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let literal = match *condition {
             Condition::Match { value, pattern } => {
                 return self.matching(
@@ -243,8 +258,23 @@ impl Compiler<'_> {
                 Literal::Call { goal: self.template(goal, Piece::Logic), site, is_last: false }
             }
             Condition::Unify(sides) => {
+                let is_new = sides
+                    .iter()
+                    .filter_map(|side| self.heap.variable(side.term()))
+                    .any(|variable| !self.is_met[variable.number as usize]);
                 sides.iter().for_each(|side| self.doubt(side.term()));
-                Literal::Unify(sides.map(|side| self.source(side, Piece::Logic, true)))
+                let unfolded = |[term, pattern]: [Value; 2]| match (term, pattern) {
+                    (Value::Term(own), Value::Term(pattern))
+                        if self.heap.variable(own).is_some() && self.heap.variable(pattern).is_none() =>
+                    {
+                        direct(self.heap, pattern, false).filter(Direct::is_first_order).map(|pattern| (term, pattern))
+                    }
+                    _ => None,
+                };
+                match unfolded(sides).or_else(|| unfolded([sides[1], sides[0]])).filter(|_| !is_new) {
+                    Some((term, pattern)) => Literal::Unfold(self.source(term, Piece::Logic, true), pattern),
+                    None => Literal::Unify(sides.map(|side| self.source(side, Piece::Logic, true))),
+                }
             }
             Condition::Cut => cut.map_or(Literal::Cut, Literal::CutTo),
             Condition::Not(ref inner) if inner.is_empty() => Literal::Fail,
@@ -337,7 +367,7 @@ impl Compiler<'_> {
         let last = match Shape::of(heap, term) {
             _ if ground.contains(&term) => Piece::Ground(term),
             Shape::Individual(variable) => match individual(variable) {
-                Piece::Splice(_) if self.is_open(variable) => Piece::Resolve(variable),
+                Piece::Splice(_) if self.rule.is_open(variable) => Piece::Resolve(variable),
                 piece => piece,
             },
             Shape::Sequence(variable) => Piece::Splice(variable),
@@ -350,7 +380,14 @@ impl Compiler<'_> {
                     && heap.header(term).short_len().is_some()
                     && args.iter().all(|&arg| Shape::of(heap, arg).is_single());
                 pieces.extend((!is_fixed).then_some(Piece::Open));
-                args.iter().for_each(|&arg| self.add_template(arg, ground, individual, pieces));
+                for &arg in args {
+                    match (head, Shape::of(heap, arg)) {
+                        (Head::Symbol(symbol), Shape::Sequence(variable)) if heap.theories().of(symbol).is_assoc => {
+                            pieces.push(Piece::Merge(variable, symbol))
+                        }
+                        _ => self.add_template(arg, ground, individual, pieces),
+                    }
+                }
                 if is_fixed { Piece::Build(heap.header(term)) } else { Piece::Apply(head) }
             }
             _ => unreachable!("only a pattern has regular operators"),

@@ -1,5 +1,5 @@
 //! Patterns that match in at most one way: each list of arguments has at most one sequence variable, and there is no
-//! context and no constraint. They need no search, and take young terms as they are.
+//! context, no constraint and no theory. They need no search, and take young terms as they are.
 
 use crate::error::Result;
 use crate::matching::{Frame, Head, Shape, Value, have_same_head};
@@ -25,15 +25,23 @@ pub(super) struct Variadic {
 
 impl Direct {
     /// It recurses as deep as the pattern is nested.
-    pub(super) fn compile(heap: &Heap, term: TermId, is_ground: &dyn Fn(TermId) -> bool) -> Option<Direct> {
-        let all =
-            |args: &[TermId]| args.iter().map(|&arg| Direct::compile(heap, arg, is_ground)).collect::<Option<_>>();
+    pub(super) fn compile(
+        heap: &Heap,
+        term: TermId,
+        is_ground: &dyn Fn(TermId) -> bool,
+        is_rigid: bool,
+    ) -> Option<Direct> {
+        let all = |args: &[TermId]| {
+            args.iter().map(|&arg| Direct::compile(heap, arg, is_ground, is_rigid)).collect::<Option<_>>()
+        };
         match Shape::of(heap, term) {
             _ if heap.header(term).symbol() == Symbol::WHERE => None,
             _ if is_ground(term) => Some(Direct::Ground(term)),
             Shape::Individual(variable) if variable.is_anonymous => Some(Direct::Any),
             Shape::Individual(variable) => Some(Direct::Variable(variable.number)),
-            Shape::Application { head, args, is_unordered: false } => {
+            Shape::Application { head, args, is_unordered: false }
+                if head.is_positional(heap) || (is_rigid && matches!(head, Head::Variable(_))) =>
+            {
                 let middle = args.iter().position(|&arg| matches!(Shape::of(heap, arg), Shape::Sequence(_)));
                 let (first, rest, last) = match (head, middle) {
                     (Head::Symbol(_), None) => return Some(Direct::Node(heap.header(term), all(args)?)),
@@ -43,6 +51,22 @@ impl Direct {
                 Some(Direct::Variadic(Box::new(Variadic { head, first: all(first)?, rest, last: all(last)? })))
             }
             _ => None,
+        }
+    }
+
+    pub(super) fn is_first_order(&self) -> bool {
+        match self {
+            Direct::Node(_, args) => args.iter().all(Direct::is_first_order),
+            other => !matches!(other, Direct::Variadic(_)),
+        }
+    }
+
+    /// The number of its arguments, if that is fixed.
+    fn len(&self, heap: &Heap) -> usize {
+        match self {
+            Direct::Ground(term) => heap.args(*term).len(),
+            Direct::Node(_, args) => args.len(),
+            _ => usize::MAX,
         }
     }
 
@@ -77,6 +101,11 @@ impl Rewriter {
     pub(super) fn matches_sequence(&mut self, cells: Cells, pattern: &Direct, subject: TermId) -> Result<bool> {
         match pattern {
             Direct::Any | Direct::Variable(_) if self.heap.is_sequence(subject) => Ok(false),
+            Direct::Ground(_) | Direct::Node(..)
+                if self.heap.is_sequence(subject) && self.heap.items(&subject).len() != pattern.len(&self.heap) =>
+            {
+                Ok(false)
+            }
             Direct::Variadic(pattern) => match (pattern.is_sequence(), self.heap.is_sequence(subject)) {
                 (false, true) => Ok(false),
                 (true, false) => {
@@ -85,7 +114,7 @@ impl Rewriter {
                 }
                 _ => self.matches_variadic(cells, pattern, subject),
             },
-            _ => self.matches(cells, pattern, subject),
+            _ => self.heap.unsliced(subject).and_then(|subject| self.matches(cells, pattern, subject)),
         }
     }
 
@@ -93,7 +122,7 @@ impl Rewriter {
     fn matches(&mut self, cells: Cells, pattern: &Direct, term: TermId) -> Result<bool> {
         match *pattern {
             Direct::Any => Ok(true),
-            Direct::Variable(cell) => match self.matcher.value(cells.frame, cell) {
+            Direct::Variable(cell) => match self.value(cells.frame, cell)? {
                 Value::Term(value) => self.heap.equal(value, term),
                 _ => Ok(self.bind(cells, cell, Value::Term(term))),
             },
@@ -125,7 +154,7 @@ impl Rewriter {
     fn matches_variadic(&mut self, cells: Cells, pattern: &Variadic, term: TermId) -> Result<bool> {
         let (Variadic { head, first, rest, last }, header) = (pattern, self.heap.header(term));
         let has_head = match *head {
-            Head::Symbol(symbol) => header.symbol() == symbol,
+            Head::Symbol(symbol) => header.symbol() == symbol || header.symbol() == Symbol::SLICE,
             Head::Variable(variable) => {
                 let term = if header.is_leaf() { self.heap.intern(term)? } else { term };
                 match self.matcher.value(cells.frame, variable.number) {
@@ -134,16 +163,21 @@ impl Rewriter {
                 }
             }
         };
-        let spare = self.heap.args(term).len().checked_sub(first.len() + last.len());
+        let (term, indices) = self.heap.sliced(term);
+        let spare = indices.len().checked_sub(first.len() + last.len());
         let Some(spare) = spare.filter(|&spare| has_head && (spare == 0 || rest.is_some())) else { return Ok(false) };
-        let start = term.index() + header.first_argument();
+        let start = term.index() + self.heap.header(term).first_argument() + indices.start;
         let middle = start + first.len();
         if !self.matches_all(cells, first, start)? || !self.matches_all(cells, last, middle + spare)? {
             return Ok(false);
         }
         let Some(rest) = rest.filter(|variable| !variable.is_anonymous) else { return Ok(true) };
-        let Value::Run(value) = self.matcher.value(cells.frame, rest.number) else {
-            return Ok(self.bind(cells, rest.number, Value::arguments(&self.heap, term, first.len(), spare)));
+        let Value::Run(value) = self.value(cells.frame, rest.number)? else {
+            return Ok(self.bind(
+                cells,
+                rest.number,
+                Value::arguments(&self.heap, term, indices.start + first.len(), spare),
+            ));
         };
         self.meter.spend(spare / 16);
         let mut is_same = value.len() == spare;

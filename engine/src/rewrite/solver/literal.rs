@@ -1,9 +1,9 @@
 //! Running the literals of a clause.
 
 use super::clause::{Literal, Piece, Slot, Source};
-use super::{Alternative, CALLED, Continuation, INPUT, Next, Purpose, Scope, Solver};
+use super::{Alternative, CALLED, CALLER, Continuation, INPUT, Next, Purpose, Scope, Solver, Task};
 use crate::error::{Error, Result};
-use crate::matching::{Pattern, Search, Surroundings, Value};
+use crate::matching::{Outcome, Pattern, Search, Surroundings, Value};
 use crate::rewrite::{Label, Normaliser, Order, Rewriter};
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
@@ -38,7 +38,7 @@ impl<'a> Solver<'a> {
                         == expected
                 }
                 Literal::Apply { ref strategy, ref input, site, demand } => {
-                    let terms = [rewriter.instance(scope, strategy)?, rewriter.instance(scope, input)?];
+                    let terms = [rewriter.instance(scope, strategy)?, rewriter.input(scope, input)?];
                     self.note_call(rewriter, activation, site);
                     let continuation = if demand.is_tail && activation != self.first && rewriter.tracer.is_none() {
                         self.leave(rewriter, activation)
@@ -56,7 +56,14 @@ impl<'a> Solver<'a> {
                         if is_tail { self.leave(rewriter, activation) } else { Continuation::to(activation, at) },
                     ));
                 }
-                Literal::Unify(ref sides) => self.unify_sides(rewriter, scope, sides)?,
+                Literal::Unify(ref sides) => {
+                    self.poll(rewriter).and_then(|()| self.unify_sides(rewriter, scope, sides))?
+                }
+                Literal::Unfold(ref source, ref pattern) => {
+                    self.poll(rewriter)?;
+                    let term = self.source(rewriter, scope, source)?;
+                    self.unfold(rewriter, scope.frame, pattern, term)?
+                }
                 Literal::Cut => {
                     self.has_cut |= activation == self.first;
                     self.choices.truncate(self.activations[activation as usize].barrier as usize);
@@ -77,13 +84,41 @@ impl<'a> Solver<'a> {
         }
         let mut result = TermId::NONE;
         if scope.rule.strategy != TermId::NONE {
+            // Unwinding a deep recursion builds without making a call.
+            self.poll(rewriter)?;
             result = rewriter.instance(scope, &scope.clause.right)?;
             rewriter.meter.fuel -= 1;
             if rewriter.tracer.is_some() {
-                rewriter.trace(scope, self.cell(rewriter, activation, INPUT), result)?;
+                self.trace(rewriter, scope, result)?;
             }
         }
         Ok(Next::Return(result, self.leave(rewriter, activation)))
+    }
+
+    /// The position is in the variables of the library's traversals, up to the nearest rule of the program's own.
+    #[cold]
+    fn trace(&self, rewriter: &mut Rewriter, scope: &Scope<'a>, result: TermId) -> Result<()> {
+        let (mut backwards, mut depth) = (Vec::new(), 0);
+        let parent = |&activation: &u32| {
+            Some(self.activations[activation as usize].parent.activation).filter(|&parent| parent != CALLER)
+        };
+        for caller in std::iter::successors(parent(&self.current), parent).take(10_000) {
+            let Task::Clause(rule, _) = self.activations[caller as usize].task else { continue };
+            // A goal or a definition is no condition.
+            depth += usize::from(!rule.origin.is_library() && rule.strategy != TermId::NONE && !rule.is_definition);
+            for named in rule.names.iter().filter(|_| depth == 0 && rule.origin.is_library()) {
+                match (named.text.as_str(), rewriter.matcher.value(self.scope_of(caller).frame, named.variable.number))
+                {
+                    ("s_Before", Value::Run(run)) => backwards.push(run.len()),
+                    ("c_C", Value::Run(path)) => backwards.extend(
+                        (0..path.len()).rev().map(|at| rewriter.matcher.item(&rewriter.heap, path, at).index as usize),
+                    ),
+                    _ => {}
+                }
+            }
+        }
+        backwards.reverse();
+        rewriter.trace(scope, [self.cell(rewriter, self.current, INPUT), result], (&backwards, depth))
     }
 
     /// A call is a step, or recursion would cost nothing.
@@ -207,12 +242,17 @@ impl<'a> Solver<'a> {
 
     #[inline(always)]
     fn search(&mut self, rewriter: &mut Rewriter, mut search: Search, pattern: &Pattern, at: usize) -> Result<bool> {
-        let surroundings =
-            Surroundings { heap: &rewriter.heap, budget: &rewriter.budget, steps: rewriter.meter.steps() };
-        let is_found = rewriter.matcher.next(&mut search, pattern, surroundings)?;
-        let steps = search.take_steps();
-        rewriter.meter.charge(steps);
-        rewriter.meter.spend(steps as usize * 32);
+        let is_found = loop {
+            let Rewriter { heap, budget, meter, matcher, collector, .. } = rewriter;
+            let surroundings = Surroundings { heap, young_limit: collector.young_limit, budget, steps: meter.steps() };
+            let (outcome, steps) = (matcher.next(&mut search, pattern, surroundings)?, search.take_steps());
+            meter.charge(steps);
+            meter.spend(steps as usize * 32);
+            match outcome {
+                Outcome::Paused if matcher.has_more(&search) => rewriter.safepoint(0)?,
+                outcome => break outcome == Outcome::Found,
+            }
+        };
         if is_found && rewriter.matcher.has_more(&search) {
             self.offer(rewriter, self.current, Alternative::Matcher(search, at));
         }
@@ -276,11 +316,10 @@ impl<'a> Solver<'a> {
             activation == self.first && matches!(self.purpose, Purpose::Step) && self.order == Order::Innermost;
         let outcome = match given.or(own) {
             Some(normaliser) if Some(normaliser) == own && has_normal_values => {
-                let is_pending = rewriter.instantiate(scope, template, Some(normaliser))?;
-                rewriter.sp -= 1;
-                let term = rewriter.stack[rewriter.sp];
-                let function = if is_pending { rewriter.call_for(rules, normaliser, term) } else { None };
-                function.map_or(Ok(term), |function| rewriter.call(rules, function))
+                match rewriter.instantiate(scope, template, Some(normaliser))? {
+                    (term, true) => rewriter.finish(rules, normaliser, term),
+                    (term, false) => Ok(term),
+                }
             }
             Some(normaliser) => {
                 rewriter.instance(scope, template).map(|term| rewriter.normal_form(rules, normaliser, term))?
@@ -300,11 +339,7 @@ impl Rewriter {
     pub(in crate::rewrite) fn subject_for(&mut self, pattern: &Pattern, subject: TermId) -> Result<Option<TermId>> {
         let subject = match pattern.is_sequence && !self.heap.is_sequence(subject) {
             true => self.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?,
-            false => self.heap.settled(subject),
-        };
-        let subject = match pattern.takes_apart && self.heap.is_young(subject) && !self.heap.args(subject).is_empty() {
-            true => self.heap.intern_arguments(subject).map(|()| subject)?,
-            false => self.heap.intern(subject)?,
+            false => self.heap.unsliced(self.heap.settled(subject))?,
         };
         let fits =
             pattern.is_sequence == self.heap.is_sequence(subject) && self.matcher.pretest(&self.heap, pattern, subject);

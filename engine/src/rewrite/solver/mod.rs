@@ -18,6 +18,7 @@ mod procedure;
 mod selection;
 mod strategy;
 mod template;
+mod usage;
 
 pub(super) use bindings::Bindings;
 pub(super) use clause::Clause;
@@ -173,6 +174,8 @@ pub(super) struct Solver<'a> {
     /// The activation that is running, and the place and the activation of the last call that has a place.
     current: u32,
     site: (usize, u32),
+    /// The cell of the term that a normaliser wants a step at, where rules have their extensions.
+    focus: Option<Frame>,
     /// The memory of the solvers that this one runs inside.
     outer_bytes: usize,
     /// Whether the rule that it was started on has passed a cut.
@@ -195,6 +198,7 @@ impl<'a> Solver<'a> {
             first: if let Purpose::Results = purpose { CALLER } else { 0 },
             current: 0,
             site: (Error::NOWHERE, 0),
+            focus: None,
             outer_bytes,
             has_cut: false,
         }
@@ -206,10 +210,12 @@ impl<'a> Solver<'a> {
         rules: &'a RuleBase,
         order: Order,
         terms: [TermId; 2],
-        is_single: bool,
+        is_step: bool,
     ) -> Solver<'a> {
-        let next = Next::Apply(terms, Continuation::to(CALLER, 0).and(is_single, true));
-        Solver { next, ..Solver::new(rewriter, rules, order, Purpose::Results) }
+        let next = Next::Apply(terms, Continuation::to(CALLER, 0).and(is_step, true));
+        let solver = Solver::new(rewriter, rules, order, Purpose::Results);
+        rewriter.matcher.push_terms(terms);
+        Solver { next, focus: is_step.then_some(solver.start.matcher.frame(INPUT)), ..solver }
     }
 
     /// For one rule on a term or a sequence, or for a goal.
@@ -225,6 +231,7 @@ impl<'a> Solver<'a> {
         let mut solver = Solver::new(rewriter, rules, order, purpose);
         solver.activate(rewriter, Task::Clause(rule, clause), Continuation::to(CALLER, 0), [rule.strategy, subject]);
         rewriter.matcher.push_frame(clause.cells as usize);
+        solver.focus = matches!(purpose, Purpose::Step).then_some(solver.start.matcher.frame(INPUT));
         solver.next = Next::Run(0, usize::from(rule.strategy != TermId::NONE), TermId::NONE);
         solver
     }
@@ -245,6 +252,11 @@ impl<'a> Solver<'a> {
             };
             next = outcome.map_err(|error| self.blame(error))?;
         }
+    }
+
+    /// False only if the last result was the last.
+    pub(super) fn has_more(&self) -> bool {
+        !self.choices.is_empty()
     }
 
     /// Undoes all that it did.
@@ -351,6 +363,9 @@ impl<'a> Solver<'a> {
         let (rule, clause) = self.rules.clause(&rewriter.heap, number)?;
         self.activations[activation as usize].task = Task::Clause(rule, clause);
         let (called, input) = (self.cell(rewriter, activation, CALLED), self.cell(rewriter, activation, INPUT));
+        if rule.extension.is_some() && !self.is_focus(rewriter, input)? {
+            return Ok(Next::Fail);
+        }
         let Rewriter { heap, matcher, .. } = rewriter;
         let frame = matcher.push_frame(clause.cells as usize);
         let start = match clause.parameters {
@@ -368,6 +383,14 @@ impl<'a> Solver<'a> {
             _ => 0,
         };
         Ok(Next::Run(activation, start, TermId::NONE))
+    }
+
+    #[cold]
+    fn is_focus(&self, rewriter: &mut Rewriter, term: TermId) -> Result<bool> {
+        match self.focus.map(|cell| rewriter.matcher.value(cell, 0)) {
+            Some(Value::Term(focus)) => rewriter.heap.equal(focus, term),
+            _ => Ok(false),
+        }
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! Calling a predicate: choosing among its clauses, and unifying a clause's head with the goal.
 
-use super::direct::Direct;
+use super::direct::{Cells, Direct};
 use super::procedure::Callee;
 use super::selection::Selection;
 use super::strategy::Combinator;
@@ -53,7 +53,13 @@ impl<'a> Solver<'a> {
         goal: TermId,
     ) -> Result<bool> {
         rewriter.bindings.protect(self.protected().bindings);
-        unify_arguments(rewriter, frame, head, goal)
+        unify_arguments(rewriter, Cells { frame, protected: 0 }, head, goal)
+    }
+
+    #[inline(never)]
+    pub(super) fn unfold(&self, rewriter: &mut Rewriter, frame: Frame, pattern: &Direct, term: TermId) -> Result<bool> {
+        rewriter.bindings.protect(self.protected().bindings);
+        unify_pattern(rewriter, self.cells(frame), pattern, term)
     }
 
     pub(super) fn unify(&self, rewriter: &mut Rewriter, a: TermId, b: TermId) -> Result<bool> {
@@ -74,31 +80,33 @@ fn extended(rewriter: &mut Rewriter, call: TermId) -> Result<TermId> {
         };
     }
     let args = [heap.args(goal), more].concat();
-    heap.young(Header::new(heap.header(goal).symbol(), args.len()), &args)
+    heap.canonical(heap.header(goal).symbol(), &args)
 }
 
-/// Unifies parts of a clause's head with a term's arguments. A part is built only if a variable is to be bound to it.
-fn unify_arguments(rewriter: &mut Rewriter, frame: Frame, patterns: &[Direct], term: TermId) -> Result<bool> {
+fn unify_arguments(rewriter: &mut Rewriter, cells: Cells, patterns: &[Direct], term: TermId) -> Result<bool> {
     for (word, pattern) in (term.index() + rewriter.heap.header(term).first_argument()..).zip(patterns) {
-        let term = rewriter.bindings.follow(&rewriter.heap, rewriter.heap.words()[word]);
-        let unifies = match *pattern {
-            Direct::Any => true,
-            Direct::Variable(cell) if rewriter.matcher.value(frame, cell) == Value::Unbound => {
-                rewriter.matcher.bind(frame, cell, Value::Term(term), 0);
-                true
-            }
-            Direct::Node(header, ref args) if rewriter.heap.header(term) != Header::LOGIC => {
-                rewriter.heap.header(term) == header
-                    && rewriter.heap.args(term).len() == args.len()
-                    && unify_arguments(rewriter, frame, args, term)?
-            }
-            _ => instance(rewriter, frame, pattern).and_then(|instance| rewriter.unify(term, instance))?,
-        };
-        if !unifies {
+        if !unify_pattern(rewriter, cells, pattern, rewriter.heap.words()[word])? {
             return Ok(false);
         }
     }
     Ok(true)
+}
+
+/// A part of the pattern is built only if a variable is to be bound to it.
+#[inline(always)]
+fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: TermId) -> Result<bool> {
+    let term = rewriter.bindings.follow(&rewriter.heap, term);
+    match *pattern {
+        Direct::Any => Ok(true),
+        Direct::Variable(cell) if rewriter.matcher.value(cells.frame, cell) == Value::Unbound => {
+            Ok(rewriter.bind(cells, cell, Value::Term(term)))
+        }
+        Direct::Node(header, ref args) if rewriter.heap.header(term) != Header::LOGIC => Ok(rewriter.heap.header(term)
+            == header
+            && rewriter.heap.args(term).len() == args.len()
+            && unify_arguments(rewriter, cells, args, term)?),
+        _ => instance(rewriter, cells.frame, pattern).and_then(|instance| rewriter.unify(term, instance)),
+    }
 }
 
 fn instance(rewriter: &mut Rewriter, frame: Frame, pattern: &Direct) -> Result<TermId> {

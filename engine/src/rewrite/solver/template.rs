@@ -1,14 +1,17 @@
-//! Builds the instance of a template on the stack, and under `innermost` normalises it on the way up.
+//! Builds the instance of a template on the stack. Under `innermost` it also marks what is left to rewrite.
 
 use smallvec::SmallVec;
 
-use super::clause::Piece;
+use super::clause::{Normality, Piece};
 use super::{CALLED, Clause};
 use crate::error::{Error, Result};
-use crate::matching::{Frame, Head, Value};
+use crate::matching::{Frame, Head, Run, Value};
 use crate::rewrite::{Normaliser, Rewriter, Rule, RuleBase};
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId, Variable};
+
+/// A shorter sequence is as quick to copy as to refer to.
+const LONG_SEQUENCE: usize = 32;
 
 /// One use of a clause.
 pub(in crate::rewrite) struct Scope<'a> {
@@ -30,31 +33,32 @@ impl Scope<'_> {
     }
 }
 
-struct Instance<'a, const NORMALISES: bool> {
+struct Instance<'a, const MARKS: bool> {
     rewriter: &'a mut Rewriter,
     scope: &'a Scope<'a>,
-    /// The innermost normaliser to apply, if any.
+    /// The innermost normaliser to mark for.
     normaliser: Option<Normaliser>,
-    /// Whether the last term is yet to be rewritten at its root. Leaving that for last makes it a tail call.
-    is_pending: bool,
+    /// The places on the stack of the terms that are not normal yet, as [`Rewriter::reduce`] takes them.
+    pending: SmallVec<[usize; 8]>,
 }
 
 impl Rewriter {
-    /// Pushes the instance's terms. Returns whether the last one still has to be rewritten at its root.
+    /// The one term of a template's instance, and whether it is pending.
     pub(super) fn instantiate(
         &mut self,
         scope: &Scope<'_>,
         template: &[Piece],
-        normaliser: Option<Normaliser>,
-    ) -> Result<bool> {
+        innermost: Option<Normaliser>,
+    ) -> Result<(TermId, bool)> {
         self.reserve_stack(template.len())?;
+        let (normaliser, pending) = (innermost, SmallVec::new());
         match normaliser {
-            Some(_) => Instance::<true> { rewriter: self, scope, normaliser, is_pending: false }.run(template),
-            None => Instance::<false> { rewriter: self, scope, normaliser, is_pending: false }.run(template),
+            Some(_) => Instance::<true> { rewriter: self, scope, normaliser, pending }.run(template),
+            None => Instance::<false> { rewriter: self, scope, normaliser, pending }.run(template),
         }
     }
 
-    /// The one term of an instance, not normalised. No collection comes while it is built.
+    /// The one term of an instance. No collection comes while it is built.
     #[inline(always)]
     pub(super) fn instance(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Result<TermId> {
         match *template {
@@ -67,38 +71,57 @@ impl Rewriter {
         }
     }
 
-    fn built_instance(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Result<TermId> {
-        if let [Piece::Open, Piece::Splice(variable), Piece::Apply(Head::Symbol(Symbol::SEQUENCE))] = *template
-            && let Value::Run(run) = self.matcher.value(scope.frame, variable.number)
-            && let Some(sequence) = run.whole(&self.heap).filter(|&node| self.heap.is_sequence(node))
-        {
-            return Ok(self.heap.unwrapped(sequence));
-        }
-        self.instantiate(scope, template, None)?;
-        self.sp -= 1;
-        Ok(self.heap.unwrapped(self.stack[self.sp]))
+    /// A variable's whole sequence, if that is all there is to the template.
+    fn lone_sequence(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Option<Run> {
+        let [Piece::Open, Piece::Splice(variable), Piece::Apply(Head::Symbol(Symbol::SEQUENCE))] = *template else {
+            return None;
+        };
+        if let Value::Run(run) = self.matcher.value(scope.frame, variable.number) { Some(run) } else { None }
     }
 
-    /// A variable's value without logic variables, as a rule's input or an expression needs it.
-    #[inline]
-    fn resolved(&mut self, scope: &Scope<'_>, variable: Variable, value: TermId) -> Result<TermId> {
-        self.substitute(value, &mut |_, _| {
-            Err(scope.error(variable, "has no value where it is needed, or only part of one"))
-        })
+    fn built_instance(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Result<TermId> {
+        let whole = self.lone_sequence(scope, template).and_then(|run| run.whole(&self.heap));
+        let term = match whole.filter(|&node| self.heap.is_sequence(node)) {
+            Some(sequence) => sequence,
+            None => self.instantiate(scope, template, None)?.0,
+        };
+        Ok(self.heap.unwrapped(term))
+    }
+
+    /// The same for a strategy's input, which may be a slice. So recursion on the rest of a sequence copies nothing.
+    #[inline(always)]
+    pub(super) fn input(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Result<TermId> {
+        match self
+            .lone_sequence(scope, template)
+            .filter(|run| run.len() > LONG_SEQUENCE)
+            .and_then(|run| run.place(&self.heap))
+        {
+            Some((node, indices)) => self.heap.slice(node, indices),
+            None => self.instance(scope, template),
+        }
+    }
+
+    /// A variable's value, which is built now if the matcher has put that off.
+    #[inline(always)]
+    pub(super) fn value(&mut self, frame: Frame, cell: u32) -> Result<Value> {
+        match self.matcher.value(frame, cell) {
+            Value::Rest(..) => self.matcher.build_value(&mut self.heap, frame, cell),
+            value => Ok(value),
+        }
     }
 
     /// An individual variable's value, which is a new logic variable if it has none.
     #[inline]
     pub(super) fn logic_value(&mut self, frame: Frame, cell: u32) -> Result<TermId> {
-        if let Value::Term(term) = self.matcher.value(frame, cell) {
-            return Ok(term);
+        if let Value::Term(term) = self.value(frame, cell)? {
+            return Ok(self.bindings.follow(&self.heap, term));
         }
         let fresh = self.bindings.fresh(&mut self.heap)?;
         self.matcher.set(frame, cell, Value::Term(fresh));
         Ok(fresh)
     }
 
-    /// A rule's result for a normaliser, and whether it is yet to be rewritten at its root. Only one term is a step.
+    /// A rule's result for a normaliser, and whether it is pending. Only one term is a step.
     pub(in crate::rewrite) fn right_side(
         &mut self,
         scope: &Scope<'_>,
@@ -114,9 +137,7 @@ impl Rewriter {
             template = items;
         }
         self.meter.fuel -= 1;
-        let is_pending = self.instantiate(scope, template, innermost)? && innermost.is_some();
-        self.sp -= 1;
-        Ok(Some((self.stack[self.sp], is_pending)))
+        self.instantiate(scope, template, innermost).map(Some)
     }
 
     /// A variable's value as a term to print, if it has one.
@@ -133,25 +154,25 @@ impl Rewriter {
     }
 }
 
-impl<const NORMALISES: bool> Instance<'_, NORMALISES> {
-    /// Returns whether the last term is pending.
-    fn run(mut self, template: &[Piece]) -> Result<bool> {
+impl<const MARKS: bool> Instance<'_, MARKS> {
+    fn run(mut self, template: &[Piece]) -> Result<(TermId, bool)> {
         let mut starts = SmallVec::<[usize; 8]>::new();
         for piece in template {
-            if !matches!(piece, Piece::Plug(_)) {
-                self.settle()?;
-            }
             match *piece {
-                Piece::Ground(term) => self.push(term, false)?,
-                Piece::Splice(variable) => self.splice(variable)?,
+                Piece::Ground(term) => self.push(term, Normality::Unknown)?,
+                Piece::Splice(variable) => self.splice(variable, None)?,
+                Piece::Merge(variable, symbol) => self.splice(variable, Some(symbol))?,
                 Piece::Resolve(variable) => {
-                    let Value::Term(term) = self.value(variable)? else { unreachable!("only a term can be open") };
-                    let term = self.rewriter.resolved(self.scope, variable, term)?;
-                    self.push(term, false)?;
+                    let (scope, Value::Term(term)) = (self.scope, self.value(variable)?) else {
+                        unreachable!("only a term can be open")
+                    };
+                    let unbound = || scope.error(variable, "has no value where it is needed, or only part of one");
+                    let term = self.rewriter.substitute(term, &mut |_, _| Err(unbound()))?;
+                    self.push(term, Normality::Unknown)?;
                 }
                 Piece::Logic(variable) => {
                     let value = self.rewriter.logic_value(self.scope.frame, variable.number)?;
-                    self.push(value, true)?;
+                    self.push(value, Normality::Whole)?;
                 }
                 Piece::Build(header) => {
                     let arity = header.short_len().expect("a long term is opened");
@@ -170,90 +191,103 @@ impl<const NORMALISES: bool> Instance<'_, NORMALISES> {
                 }
             }
         }
-        Ok(self.is_pending)
+        self.rewriter.sp -= 1;
+        Ok((self.rewriter.stack[self.rewriter.sp], !self.pending.is_empty()))
     }
 
-    /// A collection may move the value's terms, so it is read afresh after anything is normalised.
     #[inline(always)]
-    fn value(&self, variable: Variable) -> Result<Value> {
-        match self.rewriter.matcher.value(self.scope.frame, variable.number) {
+    fn value(&mut self, variable: Variable) -> Result<Value> {
+        match self.rewriter.value(self.scope.frame, variable.number)? {
             Value::Unbound => Err(self.scope.error(variable, "has no value where it is needed")),
             value => Ok(value),
         }
     }
 
-    fn is_normal(&self, variable: Variable) -> bool {
-        !NORMALISES || self.scope.clause.is_normal[variable.number as usize]
+    #[inline(always)]
+    fn normality(&self, variable: Variable) -> Normality {
+        if MARKS { self.scope.clause.normality[variable.number as usize] } else { Normality::Whole }
+    }
+
+    /// Notes that the last term has normal arguments, and needs a step if any rule is for it.
+    #[inline(always)]
+    fn mark_root(&mut self) {
+        if let Some(normaliser) = self.normaliser.filter(|_| MARKS) {
+            let place = self.rewriter.sp - 1;
+            let function = self.scope.rules.function(normaliser, self.rewriter.heap.header(self.rewriter.stack[place]));
+            self.pending.extend(function.map(|_| place));
+        }
     }
 
     #[inline(always)]
-    fn settle(&mut self) -> Result<()> {
-        if let Some(normaliser) = self.normaliser.filter(|_| NORMALISES && std::mem::take(&mut self.is_pending)) {
-            let rewriter = &mut *self.rewriter;
-            rewriter.sp -= 1;
-            let place = rewriter.sp;
-            if let Some(function) = rewriter.call_for(self.scope.rules, normaliser, rewriter.stack[place]) {
-                rewriter.stack[place] = rewriter.call(self.scope.rules, function)?;
+    fn push(&mut self, term: TermId, normality: Normality) -> Result<()> {
+        let Rewriter { heap, stack, sp, .. } = &mut *self.rewriter;
+        stack[*sp] = term;
+        *sp += 1;
+        match normality {
+            _ if !MARKS => {}
+            Normality::Unknown if !heap.args(term).is_empty() => {
+                stack[*sp - 1] = heap.young(Header::UNKNOWN, &[term])?;
+                self.pending.push(*sp - 1);
             }
-            rewriter.sp += 1;
+            Normality::Unknown => self.mark_root(),
+            Normality::UnlessWrapped if heap.theories().of(heap.header(term).symbol()).is_assoc => self.mark_root(),
+            _ => {}
         }
         Ok(())
     }
 
+    /// Under an associative `parent`, a node of that symbol which has just these terms stands for them.
     #[inline(always)]
-    fn push(&mut self, term: TermId, is_normal: bool) -> Result<()> {
-        self.settle()?;
-        let (place, rewriter) = (self.rewriter.sp, &mut *self.rewriter);
-        rewriter.stack[place] = term;
-        match self.normaliser.filter(|_| NORMALISES && !is_normal) {
-            Some(_) if rewriter.heap.args(term).is_empty() => self.is_pending = true,
-            Some(normaliser) => rewriter.stack[place] = rewriter.call(self.scope.rules, normaliser.into())?,
-            None => {}
-        }
-        rewriter.sp += 1;
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn splice(&mut self, variable: Variable) -> Result<()> {
-        let (is_normal, value) = (self.is_normal(variable), self.value(variable)?);
+    fn splice(&mut self, variable: Variable, parent: Option<Symbol>) -> Result<()> {
+        let (normality, value) = (self.normality(variable), self.value(variable)?);
         let Value::Run(run) = value else {
             let Value::Term(term) = value else { unreachable!("only terms and sequences are spliced") };
-            return self.push(term, is_normal);
+            return self.push(term, normality);
         };
         self.rewriter.reserve_stack(run.len())?;
         self.rewriter.meter.spend(run.len() / 16);
-        if is_normal {
-            let Rewriter { heap, matcher, stack, sp, .. } = &mut *self.rewriter;
-            matcher.copy(heap, run, &mut stack[*sp..][..run.len()]);
-            *sp += run.len();
-            return Ok(());
+        let Rewriter { heap, matcher, stack, sp, .. } = &mut *self.rewriter;
+        if normality == Normality::Unknown {
+            return (0..run.len()).try_for_each(|index| {
+                self.push(self.rewriter.matcher.item(&self.rewriter.heap, run, index).term, normality)
+            });
         }
-        for index in 0..run.len() {
-            self.settle()?;
-            let term = self.item(variable, index).0;
-            self.push(term, false)?;
+        if let Some(node) = parent.and_then(|parent| run.whole(heap).filter(|&node| heap.dissolves(node, parent))) {
+            return self.push(node, Normality::Whole);
         }
+        matcher.copy(heap, run, &mut stack[*sp..][..run.len()]);
+        *sp += run.len();
         Ok(())
-    }
-
-    fn item(&self, variable: Variable, index: usize) -> (TermId, usize) {
-        let Rewriter { heap, matcher, .. } = &*self.rewriter;
-        let Value::Run(run) = matcher.value(self.scope.frame, variable.number) else { unreachable!("it was a run") };
-        let item = matcher.item(heap, run, index);
-        (item.term, item.index as usize)
     }
 
     /// Replaces the terms from `start` on by the symbol's application to them.
     #[inline(always)]
     fn build(&mut self, symbol: Symbol, start: usize) -> Result<()> {
+        if MARKS && self.pending.last().is_some_and(|&place| place >= start) && self.defer(symbol, start)? {
+            return Ok(());
+        }
         let Rewriter { heap, stack, sp, .. } = &mut *self.rewriter;
-        stack[start] = match &stack[start..*sp] {
-            [] => heap.constant(symbol)?,
-            args => heap.young(Header::new(symbol, args.len()), args)?,
-        };
-        (*sp, self.is_pending) = (start + 1, true);
+        stack[start] = heap.canonical(symbol, &stack[start..*sp])?;
+        *sp = start + 1;
+        self.mark_root();
         Ok(())
+    }
+
+    /// Puts the application off if an argument is pending. One that dissolves in it is no term of its own, and is not.
+    fn defer(&mut self, symbol: Symbol, start: usize) -> Result<bool> {
+        let (Rewriter { heap, stack, sp, .. }, mut is_deferred) = (&mut *self.rewriter, false);
+        for place in self.pending.drain(self.pending.partition_point(|&place| place < start)..) {
+            if !heap.dissolves(stack[place], symbol) {
+                (stack[place], is_deferred) = (heap.young(Header::PENDING, &[stack[place]])?, true);
+            }
+        }
+        if is_deferred {
+            stack[*sp] = heap.constant(symbol)?;
+            stack[start] = heap.application(Symbol::DEFERRED, &stack[start..*sp + 1])?;
+            *sp = start + 1;
+            self.pending.push(start);
+        }
+        Ok(is_deferred)
     }
 
     fn apply(&mut self, head: Head, start: usize) -> Result<()> {
@@ -264,7 +298,7 @@ impl<const NORMALISES: bool> Instance<'_, NORMALISES> {
         let Value::Head(term) = self.value(variable)? else { unreachable!("a function variable holds a head") };
         match self.rewriter.heap.header(term) {
             header if !header.is_leaf() => self.build(header.symbol(), start),
-            _ if start == self.rewriter.sp => self.push(term, false),
+            _ if start == self.rewriter.sp => self.push(term, Normality::Unknown),
             _ => Err(self
                 .scope
                 .error(variable, &format!("is {}, which takes no arguments", describe(&self.rewriter.heap, term)))),
@@ -274,23 +308,25 @@ impl<const NORMALISES: bool> Instance<'_, NORMALISES> {
     /// The path is rebuilt from the hole up, since each term on it has a new argument.
     fn plug(&mut self, variable: Variable) -> Result<()> {
         let Value::Run(path) = self.value(variable)? else { unreachable!("a context variable holds a path") };
-        let (is_normal, start) = (self.is_normal(variable), self.rewriter.sp - 1);
+        let (normality, start) = (self.normality(variable), self.rewriter.sp - 1);
         for level in (0..path.len()).rev() {
-            self.settle()?;
-            let (term, hole) = self.item(variable, level);
-            let (symbol, arity) = (self.rewriter.heap.header(term).symbol(), self.rewriter.heap.args(term).len());
+            let step = self.rewriter.matcher.item(&self.rewriter.heap, path, level);
+            let (symbol, arity) =
+                (self.rewriter.heap.header(step.term).symbol(), self.rewriter.heap.args(step.term).len());
+            let (inner, is_pending) = (self.rewriter.stack[start], self.pending.last() == Some(&start));
+            self.pending.truncate(self.pending.len() - usize::from(is_pending));
+            self.rewriter.sp = start;
             self.rewriter.reserve_stack(arity)?;
             self.rewriter.meter.spend(1 + arity / 16);
             for index in 0..arity {
-                self.settle()?;
-                let sibling = self.rewriter.heap.args(self.item(variable, level).0)[index];
-                let arg = if index == hole { self.rewriter.stack[start] } else { sibling };
-                self.push(arg, is_normal || index == hole)?;
+                if index == step.index as usize {
+                    self.pending.extend(is_pending.then_some(self.rewriter.sp));
+                    self.push(inner, Normality::Whole)?;
+                } else {
+                    self.push(self.rewriter.heap.args(step.term)[index], normality)?;
+                }
             }
-            self.settle()?;
-            self.build(symbol, start + 1)?;
-            self.rewriter.stack[start] = self.rewriter.stack[start + 1];
-            self.rewriter.sp = start + 1;
+            self.build(symbol, start)?;
         }
         Ok(())
     }

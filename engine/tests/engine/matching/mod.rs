@@ -175,7 +175,7 @@ fn each_pretest_counts_what_it_rejects() {
     assert_eq!(rejections("f(s_, b, s_)", "f(a, a)"), [0, 1, 0, 0, 0, 0]);
     assert_eq!(rejections("f(c_C(a), f_F(X), s_Y)", "f(a, a)"), [0, 0, 1, 0, 0, 0]);
     assert_eq!(rejections("f(c_C(f_F(f_G(a))), s_)", "f(g(a), a, a)"), [0, 0, 0, 1, 0, 0]);
-    assert_eq!(rejections("f(s_X, c_C(a), b)", "f(c, b)"), [0, 0, 0, 0, 1, 0]);
+    assert_eq!(rejections("f(s_X, c_C(a), b)", "f(b, b)"), [0, 0, 0, 0, 1, 0]);
     assert_eq!(rejections("f(s_, g(X), s_, g(Y), s_)", "f(a, g(a), f(a))"), [0, 0, 0, 0, 0, 1]);
 }
 

@@ -1,0 +1,62 @@
+//! `hedge-bench paired`: programs beside the same algorithms written for SWI-Prolog or for Maude.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::generated::{Bench, output, row, table};
+use crate::table::figure;
+
+/// Measure each .rho program of a folder beside the .pl or .maude program of the same name
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The folder, such as bench/strategies or bench/theories
+    folder: PathBuf,
+    /// Runs of each, of which the median counts
+    #[arg(long, default_value_t = 7)]
+    runs: usize,
+}
+
+/// Each peer's file extension, name, and command line up to the file.
+const PEERS: [(&str, &str, &[&str]); 2] = [
+    ("pl", "SWI-Prolog", &["swipl", "-O", "-g", "main", "-t", "halt"]),
+    ("maude", "Maude", &["maude", "-no-banner", "-no-wrap", "-no-advise"]),
+];
+
+pub(crate) fn run(hedge: &Path, Arguments { folder, runs }: Arguments) -> Result<()> {
+    let entries = std::fs::read_dir(&folder).with_context(|| format!("cannot read {}", folder.display()))?;
+    let mut programs = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    programs.retain(|path| path.extension().is_some_and(|extension| extension == "rho"));
+    programs.sort();
+    let has_peer = |extension| programs.first().is_some_and(|program| program.with_extension(extension).is_file());
+    let Some((extension, peer, line)) = PEERS.into_iter().find(|peer| has_peer(peer.0)) else {
+        bail!("{} has no .rho file with a .pl or .maude file beside it", folder.display())
+    };
+    let (bench, mut ratios) = (Bench::new(hedge, runs)?, Vec::new());
+    let table = table(&["program", &format!("{peer} s"), "Hedge s", "ratio"]);
+    for program in &programs {
+        let command = || {
+            let mut command = Command::new(line[0]);
+            command.args(&line[1..]).arg(program.with_extension(extension));
+            command
+        };
+        let [(other, mut expected), (own, found)] =
+            bench.outputs([Box::new(command), bench.hedge("run", [program])])?;
+        if let Some(result) = expected.lines().find_map(|line| line.strip_prefix("result ")?.split_once(": ")) {
+            // Maude has its own order for commutative arguments, so Hedge sorts them, with a pattern that rewrites nothing.
+            let result = bench.file("result", [result.1.to_owned()])?;
+            expected = output(&mut bench.hedge("match Result -f", [program, &result])())?;
+        }
+        ensure!(found == expected, "{peer} has another result for {}", program.display());
+        ratios.push(other.seconds / own.seconds);
+        row(
+            &table,
+            &program.file_stem().unwrap_or_default().to_string_lossy(),
+            &[other.seconds, own.seconds, other.seconds / own.seconds],
+        );
+    }
+    let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    table.row(&["geometric mean".to_owned(), String::new(), String::new(), figure(mean)]);
+    Ok(())
+}

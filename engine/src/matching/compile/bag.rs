@@ -1,0 +1,215 @@
+//! The arguments of a commutative symbol.
+//!
+//! Ground and bound arguments are taken out first, and then each other pattern chooses one. The variables share out the
+//! rest only when the whole pattern has got that far, since by then other occurrences may have bound them.
+
+use super::Compiler;
+use super::theory::Arguments;
+use crate::matching::guard::Operand;
+use crate::matching::modulo::{Choose, Modulo};
+use crate::matching::pattern::{Name, Op, Register};
+use crate::matching::shape::{Head, Shape, each_variable};
+use crate::term::{Symbol, TermId, VariableKind};
+
+/// Up to this many patterns are put in a good order, and checked by bipartite matching. It takes quadratic time.
+const MOST_ORDERED: usize = 64;
+
+/// A bag that waits to be shared out among its variables.
+pub(super) struct Waiting {
+    arguments: Arguments,
+    variables: Vec<TermId>,
+}
+
+impl<'a> Compiler<'a> {
+    fn name_of(&self, item: TermId) -> Option<Name> {
+        self.name(self.nodes.variable(item)?)
+    }
+
+    fn symbol_of(&self, element: TermId) -> Option<Symbol> {
+        match self.shape(element) {
+            Shape::Application { head: Head::Symbol(symbol), .. } => Some(symbol),
+            _ => None,
+        }
+    }
+
+    pub(super) fn bag(&mut self, items: &[TermId], arguments: Arguments) {
+        let (Arguments { list: bag, theory, .. }, is_sequence) =
+            (arguments, |item| matches!(self.shape(item), Shape::Sequence(_)));
+        let has_gap = items.iter().any(|&item| is_sequence(item) && self.name_of(item).is_none());
+        let has_rest = !has_gap && items.iter().any(|&item| is_sequence(item));
+        // An anonymous argument matters only by its count, unless it decides what a sequence variable gets.
+        let is_variable = |item: &TermId| match self.shape(*item) {
+            Shape::Individual(variable) => self.name(variable).is_some() || theory.is_assoc || !has_rest,
+            shape => matches!(shape, Shape::Sequence(_)),
+        };
+        let (mut variables, elements): (Vec<_>, Vec<_>) = items.iter().copied().partition(is_variable);
+        let (ground, mut elements): (Vec<_>, Vec<_>) =
+            elements.into_iter().partition(|&item| self.facts(item).is_ground);
+        let whole = self.later(items.iter().copied(), theory);
+        self.modulo(Modulo::Remaining { bag, fewest: whole.fewest, is_open: whole.is_open });
+        ground.into_iter().for_each(|term| self.modulo(Modulo::Remove { bag, term }));
+
+        let (mut chosen, mut mark) = (Vec::<(TermId, Register)>::new(), None);
+        while !elements.is_empty() {
+            while let Some(&item) =
+                variables.iter().find(|&&item| self.name_of(item).is_some_and(|name| self.known.contains(&name)))
+            {
+                self.give(item, &mut variables, &elements, arguments);
+            }
+            let leaves_no_trace = variables.iter().all(|&item| self.name_of(item).is_none());
+            if mark.is_none() && leaves_no_trace && self.unknown_names(&elements).is_empty() {
+                let register = self.register();
+                self.emit(Op::Mark(register));
+                mark = Some((register, self.ambiguities));
+            }
+            if (3..=MOST_ORDERED).contains(&elements.len()) {
+                let elements = elements.iter().map(|&element| (self.symbol_of(element), self.label(element))).collect();
+                self.modulo(Modulo::Feasible { bag, elements });
+            }
+            let element = elements.remove(self.most_constrained(&elements));
+            let twin =
+                chosen.iter().rfind(|(other, _)| !self.facts[&element].is_open && self.are_twins(element, *other));
+            let (after, to) = (twin.map(|twin| twin.1), self.register());
+            let (prefix, fixed) = (self.known_prefix(element), self.fixed_arguments(element));
+            let known = fixed
+                .iter()
+                .enumerate()
+                .skip(prefix.len())
+                .filter_map(|(at, &arg)| Some((at, self.known_term(arg)?)))
+                .collect();
+            let is_same = |(own, other): &(&TermId, &TermId)| {
+                own == other && (self.name_of(**own).is_some() || self.facts[own].is_ground)
+            };
+            let mates =
+                elements.iter().take(MOST_ORDERED).filter(|&&other| self.symbol_of(other) == self.symbol_of(element));
+            let alike = mates
+                .map(|&other| fixed.iter().zip(self.fixed_arguments(other)).take_while(is_same).count())
+                .max()
+                .unwrap_or(0);
+            self.modulo(Modulo::Choose(Choose {
+                bag,
+                symbol: self.symbol_of(element),
+                prefix,
+                known,
+                alike,
+                after,
+                to,
+            }));
+            each_variable(self.nodes, element, |variable| self.ambiguities += usize::from(variable.is_anonymous));
+            self.whole(element, to);
+            chosen.push((element, to));
+        }
+        if let Some((mark, ambiguities)) = mark {
+            self.emit(Op::Commit(mark));
+            self.ambiguities = ambiguities;
+        }
+        self.bags.push(Waiting { arguments, variables });
+    }
+
+    /// The pattern to choose for next: one that its variables pin down, or else one that pins down others.
+    fn most_constrained(&mut self, elements: &[TermId]) -> usize {
+        let names: Vec<_> = elements.iter().take(MOST_ORDERED).map(|&element| self.unknown_names(&[element])).collect();
+        let score = |&at: &usize| {
+            let (element, own) = (elements[at], &names[at]);
+            let shared = own.iter().filter(|name| self.shared.contains(name)).count();
+            let is_pinned = self.facts[&element].is_open && own.is_empty();
+            (
+                is_pinned,
+                self.known_prefix(element).len(),
+                shared > 0,
+                !own.is_empty(),
+                self.symbol_of(element).is_some(),
+            )
+        };
+        (0..names.len()).rev().max_by_key(score).expect("a pattern is left")
+    }
+
+    /// The first arguments of a pattern, as far as they stand for the subject's at the same places.
+    fn fixed_arguments(&self, element: TermId) -> &'a [TermId] {
+        match self.shape(element) {
+            Shape::Application { head: head @ Head::Symbol(_), args, is_unordered: false }
+                if head.is_positional(self.nodes) =>
+            {
+                &args[..args.iter().take_while(|&&arg| self.shape(arg).is_single()).count()]
+            }
+            _ => &[],
+        }
+    }
+
+    fn known_prefix(&self, element: TermId) -> Vec<Operand> {
+        self.fixed_arguments(element).iter().map_while(|&arg| self.known_term(arg)).collect()
+    }
+
+    /// The pattern's one instance, if that is known by now.
+    pub(super) fn known_term(&self, term: TermId) -> Option<Operand> {
+        match self.shape(term) {
+            Shape::Individual(variable) => {
+                self.name(variable).filter(|name| self.known.contains(name)).map(Operand::Variable)
+            }
+            _ => self.facts[&term].is_ground.then_some(Operand::Term(term)),
+        }
+    }
+
+    /// Shares out the bags that wait. One whose variables occur nowhere else cannot fail another, so it comes last.
+    pub(super) fn share_bags(&mut self) {
+        while !self.bags.is_empty() {
+            let score = |&at: &usize| {
+                let variables = &self.bags[at].variables;
+                let is_shared =
+                    variables.iter().filter_map(|&item| self.name_of(item)).any(|name| self.shared.contains(&name));
+                (variables.len() <= 1, is_shared, std::cmp::Reverse(variables.len()))
+            };
+            let best = (0..self.bags.len()).rev().max_by_key(score);
+            let Waiting { arguments, mut variables } = self.bags.remove(best.expect("a bag waits"));
+            while let Some(item) = self.next_variable(&variables) {
+                self.give(item, &mut variables, &[], arguments);
+            }
+            let later = self.later(variables, arguments.theory);
+            self.modulo(Modulo::Remaining { bag: arguments.list, fewest: later.fewest, is_open: later.is_open });
+        }
+    }
+
+    /// The named variable with the fewest ways to go. The last takes what is left.
+    fn next_variable(&self, variables: &[TermId]) -> Option<TermId> {
+        let score = |&(item, name): &(TermId, Name)| {
+            let variable = self.nodes.variable(item).expect("it has a name");
+            (
+                self.known.contains(&name),
+                self.class(variable).is_some(),
+                variables.iter().filter(|&&other| other == item).count(),
+                self.shared.contains(&name),
+                variable.kind == VariableKind::Individual,
+                !self.usage.extension.contains(&name.0),
+            )
+        };
+        let named = variables.iter().take(MOST_ORDERED * 4).filter_map(|&item| Some((item, self.name_of(item)?)));
+        let best = named.collect::<Vec<_>>().into_iter().rev().max_by_key(score).map(|(item, _)| item);
+        best.or_else(|| variables.iter().copied().find(|&item| self.name_of(item).is_some()))
+    }
+
+    /// Gives a variable its part, and drops it from those that wait.
+    fn give(&mut self, item: TermId, variables: &mut Vec<TermId>, elements: &[TermId], arguments: Arguments) {
+        let (theory, count) = (arguments.theory, variables.extract_if(.., |other| *other == item).count());
+        let mut later = self.later(variables.iter().chain(elements).copied(), theory);
+        let is_exact = !self.variant().regroups();
+        let mut distinct = variables.clone();
+        distinct.sort_unstable();
+        for same in distinct.chunk_by(|a, b| a == b) {
+            let is_sequence = matches!(self.shape(same[0]), Shape::Sequence(_));
+            let name = self.name_of(same[0]).filter(|_| is_exact && is_sequence);
+            later.takers.push((same.len(), name.and_then(|name| self.guide(name).0)));
+        }
+        if later.takers.iter().any(|taker| matches!(taker, (1, None))) {
+            later.takers.clear();
+        } else if later.takers.is_empty() && elements.is_empty() && count > 1 {
+            // Nothing can take what it leaves.
+            later.takers.push((usize::MAX, None));
+        }
+        let has_it = |bag: &&Waiting| is_exact && bag.variables.contains(&item);
+        let peers: Vec<_> = self.bags.iter().filter(has_it).map(|bag| bag.arguments.list).collect();
+        let variable = self.nodes.variable(item).expect("it is a variable");
+        self.variable(variable, arguments, |portion| {
+            (portion.count, portion.later, portion.peers) = (count, later.clone(), peers.clone())
+        });
+    }
+}

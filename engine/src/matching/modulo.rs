@@ -1,0 +1,126 @@
+//! The matcher's operations for associative and commutative symbols.
+//!
+//! The arguments of a commutative symbol are a *bag*: a sorted node, and the few indices that have been taken out of it.
+//! So an argument is found by binary search, and what is left over is built only if it is wanted.
+
+use super::guard::Operand;
+use super::pattern::{AutomatonId, Filter, Label, Name, Register};
+use super::usage::Class;
+use crate::term::{Symbol, TermId};
+
+pub(super) enum Modulo {
+    /// Fails unless the term's symbol is associative and commutative just so.
+    HasTheory {
+        from: Register,
+        is_assoc: bool,
+        is_comm: bool,
+    },
+    IsBound(Name),
+    Open {
+        from: Register,
+        bag: Register,
+    },
+    Remove {
+        bag: Register,
+        term: TermId,
+    },
+    Choose(Choose),
+    /// Fails unless each of some patterns, given by their symbols and tests, could have an argument of its own.
+    Feasible {
+        bag: Register,
+        elements: Vec<(Option<Symbol>, Label)>,
+    },
+    Portion(Portion),
+    /// Fails unless the bag's size will do.
+    Remaining {
+        bag: Register,
+        fewest: usize,
+        is_open: bool,
+    },
+    Set {
+        to: Register,
+        number: u64,
+    },
+    /// Adds a term to those that a sequence variable is being given, and binds it to them.
+    Append {
+        from: Register,
+        items: Register,
+        parent: Register,
+    },
+    Collect {
+        items: Register,
+        name: Name,
+    },
+    /// Fails unless the variables have some of the term's arguments, and leave two or more.
+    Aside {
+        from: Register,
+        names: Vec<Name>,
+    },
+    /// Chooses how many empty applications the sequence variables get, the fewest first. `AtLevel` checks that.
+    Deepen {
+        variables: usize,
+        slack: usize,
+    },
+    AtLevel,
+}
+
+/// The registers of a pattern that deepens: its notes, the level, and how many have been added on this path.
+#[derive(Clone, Copy)]
+pub(super) struct Levels(pub(super) [Register; 3]);
+
+/// Takes each distinct argument that may match a pattern out of a bag in turn.
+pub(super) struct Choose {
+    pub(super) bag: Register,
+    /// The pattern's symbol, and its first arguments as far as they are known.
+    pub(super) symbol: Option<Symbol>,
+    pub(super) prefix: Vec<Operand>,
+    /// Its other arguments that are known, by their indices.
+    pub(super) known: Vec<(usize, Operand)>,
+    /// So many of its first arguments are also another pattern's, so that the two must match neighbours.
+    pub(super) alike: usize,
+    /// Equal patterns choose from left to right. This has what the one before chose.
+    pub(super) after: Option<Register>,
+    pub(super) to: Register,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Target {
+    Individual(Name),
+    Sequence(Name),
+    /// One term of a sequence variable's value.
+    Element(Register),
+}
+
+/// Gives a variable its part of a bag or the start of a list, or takes its value out of that.
+pub(super) struct Portion {
+    pub(super) list: Register,
+    pub(super) is_bag: bool,
+    pub(super) target: Target,
+    /// How often it occurs in the bag.
+    pub(super) count: usize,
+    /// How many arguments it can take.
+    pub(super) fewest: usize,
+    pub(super) takes_many: bool,
+    pub(super) class: Option<Class>,
+    pub(super) alphabet: Option<AutomatonId>,
+    /// If this register holds 1, a single argument is wrapped in the symbol.
+    pub(super) wraps: Option<Register>,
+    /// The other bags that it must be part of.
+    pub(super) peers: Vec<Register>,
+    /// Whether the pattern looks at its value again.
+    pub(super) is_shared: bool,
+    pub(super) is_bulk: bool,
+    pub(super) later: Later,
+}
+
+/// What the rest of the arguments need.
+#[derive(Clone)]
+pub(super) struct Later {
+    pub(super) fewest: usize,
+    pub(super) is_open: bool,
+    /// In a bag: how often each variable occurs, and which arguments it can take. It is empty if one can take any.
+    pub(super) takers: Vec<(usize, Option<AutomatonId>)>,
+    /// In a list: what the next argument must pass, and whether the same variable comes next.
+    pub(super) next: Filter,
+    pub(super) repeats: bool,
+}

@@ -1,0 +1,124 @@
+//! Running the operations for associative and commutative symbols, and the levels that make an endless stream fair.
+
+use super::run::{Attempt, Machine};
+use crate::error::Result;
+use crate::matching::modulo::{Levels, Modulo};
+use crate::matching::pattern::Register;
+use crate::matching::value::{Item, Value};
+use crate::term::{Header, Nodes, Symbol, TermId};
+
+/// The notes of a search by levels, which backtracking does not undo.
+const WAS_CUT_OFF: usize = 0;
+const LAST_FRUITFUL: usize = 1;
+
+impl Machine<'_> {
+    #[inline(never)]
+    pub(super) fn modulo(&mut self, op: &Modulo, attempt: Attempt) -> Result<bool> {
+        match *op {
+            Modulo::HasTheory { from, is_assoc, is_comm } => {
+                let theory = self.heap.theories().of(self.heap.header(self.term(from)).symbol());
+                return Ok((theory.is_assoc, theory.is_comm) == (is_assoc, is_comm));
+            }
+            Modulo::IsBound(name) => return Ok(self.value(name) != Value::Unbound),
+            Modulo::Open { from, bag } => {
+                let run = self.pool([Item::whole(self.term(from))]);
+                self.set(bag, Value::Run(run));
+            }
+            Modulo::Remove { bag: register, term } => {
+                let bag = self.bag(register);
+                let Some(index) = bag.places(self.heap, term).next() else { return Ok(false) };
+                self.take_out(register, bag, [index])?;
+            }
+            Modulo::Choose(ref choose) => return self.choose(choose, attempt),
+            Modulo::Feasible { bag, ref elements } => return self.are_feasible(bag, elements),
+            Modulo::Portion(ref portion) => return self.portion(portion, attempt),
+            Modulo::Remaining { bag, fewest, is_open } => {
+                let (_, len) = self.bag_size(self.list(bag));
+                return Ok(len == fewest || (is_open && len > fewest));
+            }
+            Modulo::Set { to, number } => self.set(to, Value::Number(number)),
+            Modulo::Append { from, items, parent } => return self.append(self.term(from), items, self.term(parent)),
+            Modulo::Collect { items, name } => {
+                let backwards =
+                    if let Value::Term(list) = self.get(items) { self.heap.elements(list).0 } else { Vec::new() };
+                self.spend(backwards.len())?;
+                let run = self.pool(backwards.into_iter().rev().map(Item::whole));
+                self.bind(name, Value::Run(run));
+            }
+            Modulo::Aside { from, ref names } => {
+                let len = |&name| match self.value(name) {
+                    Value::Rest(run, _) => self.bag_size(run).1,
+                    Value::Run(run) => run.len(),
+                    _ => unreachable!("a sequence variable has its value"),
+                };
+                let aside: usize = names.iter().map(len).sum();
+                return Ok(aside > 0 && aside + 2 <= self.heap.args(self.term(from)).len());
+            }
+            Modulo::Deepen { variables, slack } => return self.deepen(variables, slack, attempt),
+            Modulo::AtLevel => {
+                let [notes, level, added] = self.levels().map(|register| self.number(register));
+                let fruitful = &mut self.state.words[notes + LAST_FRUITFUL];
+                *fruitful = if added == level { (*fruitful).max(level as u64) } else { *fruitful };
+                return Ok(added == level);
+            }
+        }
+        Ok(true)
+    }
+
+    fn levels(&self) -> [Register; 3] {
+        let Levels(registers) = self.pattern.levels.expect("the pattern deepens");
+        registers
+    }
+
+    /// The terms so far are a list, backwards.
+    fn append(&mut self, term: TermId, items: Register, parent: TermId) -> Result<bool> {
+        if self.pattern.levels.is_some()
+            && self.heap.dissolves(term, self.heap.header(parent).symbol())
+            && self.heap.args(term).is_empty()
+        {
+            let [notes, level, added] = self.levels().map(|register| self.number(register));
+            if added == level {
+                self.state.words[notes + WAS_CUT_OFF] = 1;
+                return Ok(false);
+            }
+            self.replace(self.levels()[2], Value::Number(added as u64 + 1));
+        }
+        let rest = if let Value::Term(list) = self.get(items) { list } else { self.heap.constant(Symbol::NIL)? };
+        let list = self.heap.young(Header::CONS, &[term, rest])?;
+        self.replace(items, Value::Term(list));
+        Ok(true)
+    }
+
+    /// An empty application that a variable adds is either one of the subject's, which another occurrence needs, or can be
+    /// left out to give a matcher of a lower level. So past the level that the subject accounts for, a few levels without
+    /// a matcher mean that there is no more. Constraints can space the matchers out, by no more than the `slack`.
+    fn deepen(&mut self, variables: usize, slack: usize, attempt: Attempt) -> Result<bool> {
+        let [level, notes] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
+        if level == 0 {
+            self.state.words.extend([0, 0]);
+        } else if std::mem::take(&mut self.state.words[notes + WAS_CUT_OFF]) == 0 {
+            return Ok(false);
+        } else if level == 1 {
+            let accounted = (variables * self.empty_applications()?) as u64;
+            self.state.words[notes + LAST_FRUITFUL] = accounted;
+        }
+        if level as u64 > self.state.words[notes + LAST_FRUITFUL] + slack as u64 {
+            return Ok(false);
+        }
+        self.offer(attempt, [level + 1, notes]);
+        let registers = self.levels().into_iter().zip([notes, level, 0]);
+        registers.for_each(|(register, number)| self.replace(register, Value::Number(number as u64)));
+        Ok(true)
+    }
+
+    fn empty_applications(&mut self) -> Result<usize> {
+        let (mut pending, mut count) = (vec![self.term(Register(0))], 0);
+        while let Some(term) = pending.pop() {
+            self.spend(1)?;
+            let header = self.heap.header(term);
+            count += usize::from(header.is_constant() && self.heap.theories().of(header.symbol()).is_assoc);
+            pending.extend(self.heap.args(term));
+        }
+        Ok(count)
+    }
+}

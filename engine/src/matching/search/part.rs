@@ -1,0 +1,288 @@
+//! Choosing a sub-multiset of a bag for a variable.
+//!
+//! Sub-multisets come by size. Equal arguments are one group, of which only a count is chosen, and that count must leave
+//! what the later variables' multiplicities can make up.
+
+use smallvec::SmallVec;
+
+use super::bag::{Bag, range};
+use super::run::{Attempt, Machine};
+use crate::error::Result;
+use crate::matching::modulo::{Portion, Target};
+use crate::matching::usage::Class;
+use crate::matching::value::{Item, Value};
+use crate::term::{Nodes, Symbol, TermId, first_twin};
+
+/// The place among the parts of one size, when the first was given without counting groups.
+const AFTER_THE_FIRST: usize = usize::MAX;
+
+/// Equal arguments of a bag, and how many of them one occurrence of the variable can take.
+struct Group {
+    first: usize,
+    len: usize,
+    most: usize,
+    /// The later variables that can take them, as bits of their indices.
+    takers: u64,
+    /// The fewest and the most that can be taken from here on.
+    onwards: [usize; 2],
+}
+
+/// Whether the number is a sum of the counts, each any number of times.
+fn is_sum(number: usize, counts: &[usize]) -> bool {
+    match *counts {
+        [] => number == 0,
+        [count] => number.is_multiple_of(count),
+        [count, ref rest @ ..] => {
+            (0..=number / count).take(64).any(|times| is_sum(number - times * count, rest)) || number / count >= 64
+        }
+    }
+}
+
+impl Portion {
+    /// Whether the later variables can take what is left of a group after this many.
+    fn allows(&self, group: &Group, take: usize) -> bool {
+        let takers = self.later.takers.iter().enumerate().filter(|&(at, _)| group.takers >> at.min(63) & 1 == 1);
+        let counts: SmallVec<[_; 4]> = takers.map(|(_, taker)| taker.0).collect();
+        self.later.takers.is_empty() || counts.len() > 4 || is_sum(group.len - take * self.count, &counts)
+    }
+}
+
+impl Machine<'_> {
+    /// The state of a choice is the number of a size in their order, and a place among the parts of that size.
+    pub(super) fn choose_part(
+        &mut self,
+        portion: &Portion,
+        [fewest, most]: [usize; 2],
+        attempt: Attempt,
+    ) -> Result<bool> {
+        let bag = self.bag(portion.list);
+        let (len, symbol) = (bag.len(self.heap), self.heap.header(bag.node).symbol());
+        if fewest == len && (portion.count == 1 || len == 0) {
+            return self.give_rest(portion, bag);
+        }
+        if portion.count > 1 && fewest > 0 && first_twin(self.heap.args(bag.node)).is_none() {
+            return self.spend(len / 32).map(|()| false);
+        }
+        let [mut stage, mut place] = attempt.resumed.unwrap_or([0; 2]);
+        let is_bulk = portion.is_bulk && most > 1;
+        let is_unchecked = portion.peers.is_empty() && portion.later.takers.is_empty() && portion.alphabet.is_none();
+        if is_bulk && is_unchecked && portion.count == 1 && attempt.resumed.is_none() {
+            self.offer(attempt, [0, AFTER_THE_FIRST]);
+            return self.give_first(portion, &bag, (len / 2).clamp(fewest, most));
+        }
+        let (mut groups, mut whole) = (None, None);
+        if is_bulk {
+            whole = Some(bag.build(self.heap)?);
+            groups = self.groups(portion, whole.expect("it was built"), false)?;
+        }
+        let bulk = groups.as_ref().map(|groups: &Vec<Group>| match groups.first() {
+            Some(first) if portion.count > 1 || !portion.peers.is_empty() => first.onwards[1].clamp(fewest, most),
+            _ => (len / 2).clamp(fewest, most),
+        });
+        if is_bulk && bulk.is_none() {
+            return Ok(false);
+        }
+        for size in bulk.into_iter().chain((fewest..most + 1).filter(|&size| Some(size) != bulk)).skip(stage) {
+            if size == 1 && portion.later.takers.is_empty() && Some(size) != bulk {
+                if let Some(index) = self.next_single(portion, &bag, place)? {
+                    let term = self.heap.args(bag.node)[index];
+                    let indices: SmallVec<[_; 4]> =
+                        (index..).filter(|&index| bag.has(index)).take(portion.count).collect();
+                    self.offer(
+                        attempt,
+                        [
+                            stage,
+                            index + self.heap.args(bag.node)[index..].iter().take_while(|&&arg| arg == term).count(),
+                        ],
+                    );
+                    self.take_out(portion.list, bag, indices)?;
+                    return self.give(portion, symbol, &[term]);
+                }
+            } else {
+                let node = whole.map_or_else(|| bag.build(self.heap), Ok)?;
+                whole = Some(node);
+                if groups.is_none() {
+                    groups = self.groups(portion, node, false)?;
+                }
+                let Some(groups) = &groups else { return Ok(false) };
+                let narrowed = self.narrowed(portion, node, size)?;
+                let groups = narrowed.as_ref().unwrap_or(groups);
+                let mut takes = Vec::new();
+                if place == AFTER_THE_FIRST {
+                    self.next_takes(portion, groups, size, (&mut takes, false))?;
+                } else {
+                    takes.extend(self.state.words.drain(self.state.words.len() - place..));
+                }
+                if self.next_takes(
+                    portion,
+                    groups,
+                    size,
+                    (&mut takes, place > 0 || (attempt.resumed.is_some_and(|state| state[0] == stage))),
+                )? {
+                    self.state.words.extend(&takes);
+                    self.offer(attempt, [stage, takes.len()]);
+                    let parts = || groups.iter().zip(&takes).map(|(group, &take)| (group.first, take as usize));
+                    let terms: Vec<_> =
+                        parts().flat_map(|(first, take)| &self.heap.args(node)[first..first + take]).copied().collect();
+                    self.take_out(
+                        portion.list,
+                        Bag::of(node),
+                        parts().flat_map(|(first, take)| first..first + take * portion.count),
+                    )?;
+                    return self.give(portion, symbol, &terms);
+                }
+            }
+            (stage, place) = (stage + 1, 0);
+        }
+        Ok(false)
+    }
+
+    /// Gives the first so many arguments, which is the first part of that size.
+    fn give_first(&mut self, portion: &Portion, bag: &Bag, size: usize) -> Result<bool> {
+        let node = bag.build(self.heap)?;
+        let len = self.heap.args(node).len();
+        self.spend(len / 32)?;
+        let rest = self.heap.with_arguments(node, size..len).map(|rest| self.store(&Bag::of(rest)))?;
+        self.replace(portion.list, Value::Run(rest));
+        self.heap.with_arguments(node, 0..size).and_then(|first| self.give_all(portion, first))
+    }
+
+    /// All that is left is built only when its value is wanted.
+    fn give_rest(&mut self, portion: &Portion, bag: Bag) -> Result<bool> {
+        let (left, empty) = (self.list(portion.list), self.heap.constant(self.heap.header(bag.node).symbol())?);
+        let emptied = self.store(&Bag::of(empty));
+        self.replace(portion.list, Value::Run(emptied));
+        match (portion.target, bag.len(self.heap)) {
+            (_, 1) => {
+                let only = self.heap.args(bag.node)[(0..).find(|&index| bag.has(index)).expect("one is left")];
+                return self.give(portion, self.heap.header(empty).symbol(), &[only]);
+            }
+            (Target::Individual(name), _) if !portion.is_shared => self.bind(name, Value::Rest(left, false)),
+            (Target::Sequence(name), _) if !portion.is_shared => self.bind(name, Value::Rest(left, true)),
+            (_, len) => {
+                return self.spend(len / 32).and(bag.build(self.heap)).and_then(|node| self.give_all(portion, node));
+            }
+        }
+        Ok(true)
+    }
+
+    /// How many times at most one occurrence can take an argument of a term with this symbol.
+    fn most_of(&mut self, portion: &Portion, symbol: Symbol, term: TermId, len: usize) -> Result<usize> {
+        let is_sequence = matches!(portion.target, Target::Sequence(_));
+        let mut most = if portion.class.is_none_or(|class| self.wraps(portion) || class.has(self.heap, term)) {
+            len / portion.count
+        } else {
+            0
+        };
+        for &peer in &portion.peers {
+            let peer = self.bag(peer);
+            if is_sequence || self.heap.header(peer.node).symbol() == symbol {
+                most = peer.places(self.heap, term).take(most).count();
+            }
+        }
+        let is_checked = is_sequence && !self.heap.theories().variant.regroups();
+        Ok(if most == 0 || !is_checked || self.is_in_alphabet(portion.alphabet, Item::whole(term))? { most } else { 0 })
+    }
+
+    /// The first index from `from` on of an argument that can be the whole part.
+    fn next_single(&mut self, portion: &Portion, bag: &Bag, mut from: usize) -> Result<Option<usize>> {
+        let symbol = self.heap.header(bag.node).symbol();
+        loop {
+            let args = self.heap.args(bag.node);
+            let skipped = if portion.count > 1 { first_twin(&args[from..]) } else { Some(0) };
+            let Some((index, &term)) = skipped.and_then(|skipped| Some((from + skipped, args.get(from + skipped)?)))
+            else {
+                return Ok(None);
+            };
+            if portion.class == Some(Class::Number) && !self.heap.header(term).is_leaf() {
+                return Ok(None);
+            }
+            from = index + args[index..].iter().take_while(|&&arg| arg == term).count();
+            let left = (index..from).filter(|&index| bag.has(index)).count();
+            self.spend(1 + skipped.unwrap_or(0) / 32)?;
+            if self.most_of(portion, symbol, term, left)? > 0 {
+                return Ok((index..from).find(|&index| bag.has(index)));
+            }
+        }
+    }
+
+    /// A part of several arguments is one term, which a bag of another symbol must have. So only arguments of those
+    /// terms can be in it.
+    fn narrowed(&mut self, portion: &Portion, node: TermId, size: usize) -> Result<Option<Vec<Group>>> {
+        let is_foreign = |&peer: &_| self.heap.header(self.bag(peer).node).symbol() != self.heap.header(node).symbol();
+        if size < 2 || !matches!(portion.target, Target::Individual(_)) || !portion.peers.iter().any(is_foreign) {
+            return Ok(None);
+        }
+        Ok(Some(self.groups(portion, node, true)?.unwrap_or_default()))
+    }
+
+    /// The groups that the variable can take from, unless one is left that nothing can take.
+    fn groups(&mut self, portion: &Portion, node: TermId, is_wrapped: bool) -> Result<Option<Vec<Group>>> {
+        let (mut groups, mut first, symbol) = (Vec::<Group>::new(), 0, self.heap.header(node).symbol());
+        let (takers, total) = (&portion.later.takers, self.heap.args(node).len());
+        while first < total {
+            let args = &self.heap.args(node)[first..];
+            if portion.count > 1 && takers.is_empty() && args.get(1) != args.first() {
+                first += first_twin(args).unwrap_or(args.len());
+                continue;
+            }
+            let (term, len) = (args[0], args.iter().take_while(|&&arg| arg == args[0]).count());
+            let is_inside = |&peer: &_| {
+                let (heap, peer) = (&*self.heap, self.bag(peer).node);
+                let holds = |&inner: &TermId| Bag::of(inner).places(heap, term).next().is_some();
+                heap.header(peer).symbol() == symbol
+                    || heap.args(peer)[range(heap, peer, Some(symbol), &[])].iter().any(holds)
+            };
+            let is_possible = !is_wrapped || portion.peers.iter().all(is_inside);
+            let most = if is_possible { self.most_of(portion, symbol, term, len)? } else { 0 };
+            let mut group = Group { first, len, most, takers: 0, onwards: [0, most] };
+            for (at, taker) in takers.iter().enumerate() {
+                group.takers |= u64::from(self.is_in_alphabet(taker.1, Item::whole(term))?) << at.min(63);
+            }
+            if !takers.is_empty() {
+                let Some(fewest) = (0..most + 1).find(|&take| portion.allows(&group, take)) else { return Ok(None) };
+                group.onwards[0] = fewest;
+            }
+            groups.extend((most > 0).then_some(group));
+            first += len;
+        }
+        self.spend(groups.len() + total / 32)?;
+        for at in (1..groups.len()).rev() {
+            groups[at - 1].onwards = [0, 1].map(|end| groups[at - 1].onwards[end] + groups[at].onwards[end]);
+        }
+        Ok(Some(groups))
+    }
+
+    /// Finds the first counts that add up to the size, or those after the given ones. Early groups give most first.
+    fn next_takes(
+        &mut self,
+        portion: &Portion,
+        groups: &[Group],
+        size: usize,
+        (takes, is_resumed): (&mut Vec<u64>, bool),
+    ) -> Result<bool> {
+        let (mut left, mut is_stuck) = (size - takes.iter().sum::<u64>() as usize, is_resumed);
+        loop {
+            // The most that the next group may give.
+            let ceiling = if is_stuck {
+                let Some(last) = takes.pop() else { return Ok(false) };
+                left += last as usize;
+                self.spend(1)?;
+                (last as usize).checked_sub(1)
+            } else if takes.len() == groups.len() {
+                return Ok(left == 0);
+            } else {
+                Some(groups[takes.len()].most)
+            };
+            let (group, [fewest, most]) =
+                (&groups[takes.len()], groups.get(takes.len() + 1).map_or([0; 2], |next| next.onwards));
+            let range = ceiling
+                .zip(left.checked_sub(fewest))
+                .map_or(0..0, |(ceiling, room)| left.saturating_sub(most)..ceiling.min(room) + 1);
+            let take = range.rev().find(|&take| portion.later.takers.is_empty() || portion.allows(group, take));
+            is_stuck = take.is_none();
+            left -= take.unwrap_or(0);
+            takes.extend(take.map(|take| take as u64));
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Giving a variable its arguments under a symbol with a theory: a start of a list, or a sub-multiset of a bag.
+
+use smallvec::SmallVec;
+
+use super::run::{Attempt, Machine};
+use crate::error::Result;
+use crate::matching::modulo::{Portion, Target};
+use crate::matching::pattern::Filter;
+use crate::matching::value::{Item, Run, Value};
+use crate::term::{Nodes, Symbol, TermId, Variant};
+
+impl Machine<'_> {
+    pub(super) fn wraps(&self, portion: &Portion) -> bool {
+        portion.wraps.is_some_and(|register| self.number(register) == 1)
+    }
+
+    pub(super) fn portion(&mut self, portion: &Portion, attempt: Attempt) -> Result<bool> {
+        let list = self.list(portion.list);
+        let (node, len) = match portion.is_bag {
+            true => self.bag_size(list),
+            false => (list.node, list.len()),
+        };
+        let symbol = self.heap.header(node).symbol();
+        if let Target::Individual(name) | Target::Sequence(name) = portion.target
+            && self.value(name) != Value::Unbound
+        {
+            return self.take_value(portion, symbol, self.value(name));
+        }
+        let Some(room) = len.checked_sub(portion.later.fewest) else { return Ok(false) };
+        let (is_term, theories) = (!matches!(portion.target, Target::Sequence(_)), self.heap.theories());
+        // Without regrouping, an element is only there to be put in order.
+        let mut takes_many =
+            portion.takes_many && (theories.variant.regroups() || !matches!(portion.target, Target::Element(_)));
+        if let Some(automaton) = portion.alphabet.filter(|_| is_term) {
+            takes_many &= self.pattern.automata[automaton.0].labels().any(|label| match label.filter {
+                Filter::Any => true,
+                Filter::Is(term) => self.heap.header(term).symbol() == symbol,
+                Filter::Head(head) => head == symbol,
+            });
+        }
+        let (mut fewest, mut most) =
+            (portion.fewest, if takes_many { room / portion.count } else { 1.min(room / portion.count) });
+        if !portion.later.is_open {
+            fewest = fewest.max(room.div_ceil(portion.count));
+        }
+        if self.wraps(portion) {
+            // What it would share with the other setting is left out.
+            fewest = fewest.max(1 + usize::from(theories.of(symbol).has_one_identity));
+            most = if theories.variant.regroups() { most.min(1) } else { most };
+        }
+        match portion.is_bag {
+            _ if fewest > most => Ok(false),
+            true => self.choose_part(portion, [fewest, most], attempt),
+            false => self.choose_start(portion, [fewest, most], attempt),
+        }
+    }
+
+    /// Takes out the arguments that a value comes to under the symbol.
+    fn take_value(&mut self, portion: &Portion, symbol: Symbol, value: Value) -> Result<bool> {
+        let (heap, mut terms) = (&*self.heap, SmallVec::<[TermId; 16]>::new());
+        let (variant, wraps) = (heap.theories().variant, self.wraps(portion));
+        let fits = match value {
+            Value::Term(term) if heap.dissolves(term, symbol) => {
+                terms.extend_from_slice(heap.args(term));
+                match terms.len() {
+                    1 => wraps,
+                    len => (len > 0 || variant == Variant::Complete) && !(wraps && variant.regroups()),
+                }
+            }
+            Value::Term(term) => {
+                terms.push(term);
+                !wraps
+            }
+            Value::Run(run) => {
+                for Item { term, .. } in self.items(run) {
+                    let dissolves = variant.regroups() && heap.dissolves(term, symbol);
+                    terms.extend_from_slice(if dissolves { heap.args(term) } else { std::slice::from_ref(&term) });
+                }
+                !(portion.is_bag && variant == Variant::Mathematica)
+                    || terms.is_sorted_by(|&a, &b| heap.compare(a, b).is_le())
+            }
+            _ => unreachable!("a known value is built"),
+        };
+        if !fits || portion.is_bag {
+            return Ok(fits && self.remove_all(portion.list, &mut terms, portion.count)?);
+        }
+        let list = self.list(portion.list);
+        let is_start = list.slice(heap).is_some_and(|args| args.starts_with(&terms));
+        if is_start {
+            self.replace(portion.list, Value::Run(list.split_at(terms.len()).1));
+        }
+        self.spend(terms.len() / 8).map(|()| is_start)
+    }
+
+    /// Gives the target the arguments of a node.
+    pub(super) fn give_all(&mut self, portion: &Portion, node: TermId) -> Result<bool> {
+        match (portion.target, self.heap.args(node)) {
+            (Target::Sequence(name), _) => self.bind(name, Value::Run(Run::arguments(self.heap, node))),
+            (_, &[only]) if !self.wraps(portion) => self.give_term(portion, only),
+            (Target::Individual(_), _) if !portion.is_shared => self.give_term(portion, node),
+            _ => self.heap.intern(node).map(|term| self.give_term(portion, term))?,
+        }
+        Ok(true)
+    }
+
+    fn give_term(&mut self, portion: &Portion, term: TermId) {
+        match portion.target {
+            Target::Individual(name) => self.bind(name, Value::Term(term)),
+            Target::Element(register) => self.set(register, Value::Term(term)),
+            Target::Sequence(name) => {
+                let run = self.pool([Item::whole(term)]);
+                self.bind(name, Value::Run(run));
+            }
+        }
+    }
+
+    pub(super) fn give(&mut self, portion: &Portion, symbol: Symbol, terms: &[TermId]) -> Result<bool> {
+        match *terms {
+            [only] if !self.wraps(portion) => self.give_term(portion, only),
+            _ => return self.heap.application(symbol, terms).and_then(|node| self.give_all(portion, node)),
+        }
+        Ok(true)
+    }
+
+    fn choose_start(&mut self, portion: &Portion, [fewest, most]: [usize; 2], attempt: Attempt) -> Result<bool> {
+        let list = self.list(portion.list);
+        let (args, first) = (
+            list.slice(self.heap).expect("a theory's arguments are a slice"),
+            attempt.resumed.map_or(fewest, |state| state[0]),
+        );
+        let fits = |&len: &usize| {
+            args.get(len).is_none_or(|&next| portion.later.next.admits(self.heap, next))
+                && (!portion.later.repeats || args[len..].starts_with(&args[..len]))
+        };
+        let found = (first..most + 1).find(fits);
+        self.spend(found.unwrap_or(most) / 8)?;
+        let Some(len) = found else { return Ok(false) };
+        if len < most {
+            self.offer(attempt, [len + 1, 0]);
+        }
+        let (start, rest) = list.split_at(len);
+        self.replace(portion.list, Value::Run(rest));
+        let (node, indices) = start.place(self.heap).expect("it is a slice");
+        self.heap.with_arguments(node, indices).and_then(|node| self.give_all(portion, node))
+    }
+}

@@ -1,0 +1,146 @@
+//! Associative and commutative symbols.
+
+mod properties;
+mod reference;
+
+use hedge_engine::{Options, Style, TermGraph};
+
+use crate::{STRATEGIES, answers, assert_answers, assert_normal_forms, load, load_error, machine, normalize};
+use reference::THEORIES;
+
+fn list(count: usize, item: impl Fn(usize) -> String) -> String {
+    (0..count).map(item).collect::<Vec<_>>().join(",")
+}
+
+/// The answers under a budget that a search through permutations or subsets would break.
+fn bounded(rules: &str, goal: &str, limit: u64) -> Vec<String> {
+    let mut machine = machine(&load(&format!("{THEORIES}{rules}")), Options::default(), "innermost");
+    machine.limits_mut().steps = Some(100_000);
+    answers(&mut machine, goal, limit)
+}
+
+#[test]
+fn terms_are_canonical_however_they_are_built() {
+    let rules =
+        format!("{THEORIES} two(X, Y) ==> q(Y, q(X)).  head(f_F) ==> f_F(z, f_F(y)).  put(c_C(h)) ==> c_C(p(z, 1)).");
+    for strategy in STRATEGIES {
+        let cases =
+            [("two(q(z, 2), y)", "q(2,y,z)"), ("two(q, y)", "y"), ("head(p)", "p(y,z)"), ("put(p(h, k))", "p(1,k,z)")];
+        assert_normal_forms(&rules, strategy, &cases);
+    }
+    assert_answers(
+        THEORIES,
+        "T =.. [c, z, y], X = p(V, y), V = p(z, x), X == p(x, y, z)",
+        &["T = c(y,z), X = p(x,y,z), V = p(x,z)"],
+    );
+}
+
+#[test]
+fn a_stored_term_is_made_canonical_for_the_program_that_takes_it() {
+    let (mut graph, mut text) = (TermGraph::default(), Vec::new());
+    machine(&load(""), Options::default(), "id").read("f(p(z, p(y, q(x))))").unwrap().export(&mut graph).unwrap();
+    machine(&load(THEORIES), Options::default(), "id")
+        .import(&graph)
+        .unwrap()
+        .write(Style::Canonical, &mut text)
+        .unwrap();
+    assert_eq!(text, b"f(p(x,y,z))");
+}
+
+#[test]
+fn a_sum_of_nested_pairs_is_built_in_linear_memory() {
+    let mut machine = machine(&load(THEORIES), Options::default(), "innermost");
+    machine.limits_mut().memory = 64 << 20;
+    let nested: String =
+        (0..200_000).rev().map(|n| format!("p({n},")).chain(["p".to_owned(), ")".repeat(200_000)]).collect();
+    assert!(normalize(&mut machine, &nested).unwrap() == format!("p({})", list(200_000, |n| n.to_string())));
+}
+
+#[test]
+fn arithmetic_is_not_changed_by_a_theory_of_its_operators() {
+    let rules = ":- theory(+, [assoc, comm]).  X + Y ==> Z :- number(X), number(Y), Z is X + Y + 0.";
+    assert_answers(rules, "3 + x + 4 + y + 5 =>* T, E = 1 + 2 + 3, V is E", &["T = +(12,x,y), E = +(1,2,3), V = 6"]);
+}
+
+#[test]
+fn a_rule_is_extended_only_under_a_normaliser_and_to_two_arguments_or_more() {
+    let rules =
+        format!("{THEORIES} r :: p(x, y) ==> w.  one :: a(x, s_X) ==> w where [s_X in y*].  both := choice(r, one).");
+    assert_answers(&rules, "r :: p(x, y, z) ==> T", &[]);
+    assert_answers(&rules, "innermost(both) :: f(p(x, y, z), a(z, x, z, x, y)) ==> T", &["T = f(p(w,z),a(z,x,z,w))"]);
+}
+
+#[test]
+fn constraints_and_contexts_hold_modulo_the_theories() {
+    let check = |goal, expected: &[&str]| assert_answers(THEORIES, goal, expected);
+    check("id :: p(x, y, g(x)) ==> p(X, Y) where [X in g(_)]", &["X = g(x), Y = p(x,y)"]);
+    check("id :: f(c(y, x), c(x, z)) ==> f(s_X) where [s_X in c(V, _)+]", &["s_X = (c(x,y),c(x,z)), V = x"]);
+    check("id :: f(c(k, b), c(k, z)) ==> f(c_C(b), c_C(z))", &["c_C = c(hole,k)"]);
+    check("id :: c(b, k) ==> c_C(X) where [c_C in c(k, hole)]", &["c_C = c(hole,k), X = b"]);
+}
+
+#[test]
+fn the_librarys_traversals_take_arguments_as_they_stand() {
+    assert_answers(&format!("{THEORIES} r :: x ==> z."), "rewrite_out(r) :: p(x, y, k) ==> T", &["T = p(k,y,z)"]);
+}
+
+#[test]
+fn patterns_are_assigned_without_trying_permutations() {
+    let (patterns, few) = (list(14, |n| format!("g(X{n})")), list(13, |n| format!("g({n})")));
+    assert_eq!(bounded("", &format!("id :: c({few}, h) ==> c({patterns})"), 1), [""; 0]);
+    let goal = format!("\\+ \\+ id :: c({few}, g(13)) ==> c({}, g(0))", list(13, |_| "g(_)".to_owned()));
+    assert_eq!(bounded("", &goal, 9), ["true"]);
+}
+
+#[test]
+fn variables_do_not_try_subsets_that_cannot_fit() {
+    let [low, high] = [0, 100].map(|first| list(60, |n| format!("k{}", first + n)));
+    for goal in [
+        format!("id :: p({low}) ==> p(X, X, Y, Y, Y)"),
+        format!("id :: f(p({low}), p({high})) ==> f(p(X, A), p(X, B))"),
+        format!("id :: f(p({low}), q({high})) ==> f(p(X, A), q(X, B))"),
+        format!("id :: p({low}, 1) ==> p(X, Y, s_), number(X), number(Y)"),
+        format!("id :: c({low}) ==> c(s_X, s_Y) where [s_X in x*, s_Y in y*]"),
+    ] {
+        assert_eq!(bounded("", &goal, 1), [""; 0], "{}", &goal[goal.len() - 40..]);
+    }
+}
+
+#[test]
+fn common_shapes_find_their_arguments_in_a_wide_term_without_a_search() {
+    let rules = "fill(0, M) ==> M.  fill(N, M) ==> fill(K, p(e(N, K), M)) :- K is N - 1.
+                 get(K, p(e(K, V), s_)) ==> V.  sum(0, _, S) ==> S.
+                 sum(N, M, S) ==> sum(K, M, T) :- K is N - 1, get(N, M) =>* V, T is S + V.";
+    assert_eq!(bounded(rules, "sum(10000, fill(10000, p), 0) =>* S", 1), ["S = 49995000"]);
+    let twice = list(20_000, |n| (n % 10_000).to_string());
+    assert_eq!(bounded("q(X, X) ==> z.  q(z, X) ==> X.", &format!("q(k, {twice}) =>* T"), 1), ["T = k"]);
+}
+
+#[test]
+fn distributing_over_a_wide_sum_takes_little_memory() {
+    let rules = format!("{THEORIES} d(q(A, B)) ==> q(d(A), d(B)).");
+    let mut machine = machine(&load(&rules), Options::default(), "innermost");
+    machine.limits_mut().memory = 16 << 20;
+    let found = normalize(&mut machine, &format!("d(q({}))", list(50_000, |n| n.to_string()))).unwrap();
+    assert!(found == format!("q({})", list(50_000, |n| format!("d({n})"))));
+}
+
+#[test]
+fn a_long_search_collects_what_it_builds_and_obeys_the_budget() {
+    let mut machine = machine(&load(THEORIES), Options::default(), "id");
+    (machine.limits_mut().steps, machine.limits_mut().memory) = (Some(100_000), 8 << 20);
+    let goal = format!("id :: p({}) ==> p(X, Y), X == Y", list(60, |n| format!("k{n}")));
+    assert_eq!(answers(&mut machine, &goal, 1), ["the limit of 100000 steps ran out"]);
+}
+
+#[test]
+fn a_faulty_declaration_is_refused() {
+    assert_eq!(
+        load_error(":- theory(f, [assoc, idem])."),
+        "test.rho:1:22: a theory's properties are `assoc`, `comm` and `one_identity`"
+    );
+    assert!(load_error(":- theory(f, [assoc]). :- theory(f, [comm]).").contains("`f` has another theory already"));
+    assert!(load_error(":- theory(F, []).").contains("expected the name of a symbol"));
+    assert!(load_error(":- matching(fast).").contains("the variants are"));
+    assert!(load_error(":- theory(c, [comm]). p(c(X, a)).").contains("in a logic clause's head are not supported yet"));
+}

@@ -1,0 +1,272 @@
+//! The four variants and both normalisers, held against the naive reference.
+
+use std::cell::Cell;
+use std::collections::BTreeSet;
+
+use hedge_engine::{Options, Report};
+use proptest::prelude::*;
+
+use super::reference::{Bindings, THEORIES, Tree, Variant, is_assoc, is_comm};
+use crate::random::{Choices, check};
+use crate::{answers, every_mode, load, machine, normalize, options};
+
+const HEADS: [&str; 7] = ["p", "a", "c", "f", "q", "p", "a"];
+const PLAIN: Variant = Variant { name: "plain", empties: 0 };
+
+fn subject(choices: &mut Choices, depth: usize) -> Tree {
+    if depth == 0 {
+        return Tree(choices.pick(&["x", "y", "x", "y", "z", "x", "y", "p"]), Vec::new());
+    }
+    let (head, arity) = (choices.pick(&HEADS), choices.pick(&[2, 1, 2, 3, 3, 4]));
+    let argument = |choices: &mut Choices| {
+        let depth = if choices.one_in(4) { depth - 1 } else { 0 };
+        subject(choices, depth)
+    };
+    Tree(head, choices.several(arity, argument))
+}
+
+fn pattern(choices: &mut Choices, depth: usize, variables: &[&'static str]) -> Tree {
+    let argument = |choices: &mut Choices| match choices.below(if depth == 0 { 7 } else { 10 }) {
+        0..6 => Tree(choices.pick(variables), Vec::new()),
+        6 => Tree(choices.pick(&["x", "y"]), Vec::new()),
+        7 if variables.contains(&"i_") => {
+            Tree(choices.pick(&["c_C", "c_"]), vec![Tree(choices.pick(&["x", "i_X"]), Vec::new())])
+        }
+        _ => pattern(choices, depth - 1, variables),
+    };
+    let (has_variable, arity) = (variables.contains(&"i_") && choices.one_in(4), choices.pick(&[2, 1, 2, 2, 3, 3]));
+    Tree(
+        if has_variable { choices.pick(&["f_F", "f_"]) } else { choices.pick(&HEADS) },
+        choices.several(arity, argument),
+    )
+}
+
+/// An answer, with its variables in alphabetical order.
+fn sorted(answer: &str) -> String {
+    answer.split(", ").collect::<BTreeSet<_>>().into_iter().collect::<Vec<_>>().join(", ")
+}
+
+fn answer(bindings: &Bindings) -> String {
+    let shown = bindings.iter().map(|(name, value)| match &value[..] {
+        [] => format!("{name} = eps"),
+        [term] => format!("{name} = {term}"),
+        terms => format!("{name} = {}", Tree("", terms.to_vec())),
+    });
+    Some(shown.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty()).unwrap_or("true".to_owned())
+}
+
+/// Whether a sequence variable occurs both under a function variable and elsewhere, where `plain` leaves its order open.
+fn has_open_order(pattern: &Tree) -> bool {
+    let occurrences = |name| pattern.subterms().iter().filter(|tree| tree.0 == name).count();
+    let mut below = pattern.subterms().into_iter().filter(|tree| tree.kind() == "f_").flat_map(|tree| &tree.1);
+    below.any(|arg| arg.kind() == "s_" && occurrences(arg.0) > 1)
+}
+
+/// Matches random subjects against sets of so many patterns at once.
+fn matchers_agree(name: &'static str, cases: u32, count: usize) {
+    let (variant, matched) = (Variant { name, empties: 0 }, Cell::new(0));
+    check(cases, |choices| {
+        let variables = ["i_X", "s_X", "i_Y", "s_Y", "i_X", "i_", "s_"];
+        let mut written = choices.several(count, |choices| pattern(choices, 1, &variables));
+        written
+            .retain(|pattern| pattern.size() < 9 && !(name == "plain" && has_open_order(&variant.canonical(pattern))));
+        let text: String = written.iter().map(|pattern| format!("{pattern}.\n")).chain(["none.".to_owned()]).collect();
+        let program = load(&format!("{THEORIES}:- matching({name}).")).with_patterns("patterns", &text).unwrap();
+        let mut machine = machine(&program, options(true, true, true), "innermost");
+        for tree in choices.several(8, |choices| subject(choices, 2)) {
+            let canonical = variant.canonical(&tree);
+            if canonical.size() > if name == "strict" { 6 } else { 8 }
+                || canonical.subterms().iter().any(|tree| tree.1.len() > 4)
+            {
+                continue;
+            }
+            let numbered = |(number, pattern)| {
+                let matchers = variant.matchers(&variant.canonical(pattern), &canonical);
+                matchers.into_iter().map(move |bindings| format!("{number}: {}", answer(&bindings)))
+            };
+            let mut expected: Vec<_> = (1..).zip(&written).flat_map(numbered).collect();
+            let (mut report, mut out) = (Report::default(), Vec::new());
+            report.is_numbered = true;
+            machine.read(&tree.to_string()).unwrap().matchers(u64::MAX, Some((report, &mut out))).unwrap();
+            let lines = std::str::from_utf8(&out).unwrap().lines().map(|line| line.split_once(": ").unwrap());
+            let mut found: Vec<_> = lines.map(|(number, answer)| format!("{number}: {}", sorted(answer))).collect();
+            found.sort();
+            expected.sort();
+            matched.set(matched.get() + usize::from(!found.is_empty()));
+            prop_assert_eq!(found, expected, "{} against\n{}", canonical, text);
+        }
+        Ok(())
+    });
+    assert!(matched.get() > cases as usize, "only {matched:?} subjects matched");
+}
+
+#[test]
+fn plain_gives_the_references_matchers_once_each() {
+    matchers_agree("plain", 400, 6);
+}
+
+#[test]
+fn strict_gives_the_references_matchers_once_each() {
+    matchers_agree("strict", 200, 6);
+}
+
+#[test]
+fn mathematica_gives_the_references_matchers_once_each() {
+    matchers_agree("mathematica", 300, 6);
+}
+
+#[test]
+fn the_index_and_the_pretests_are_sound_modulo_the_theories() {
+    matchers_agree("plain", 15, 70);
+    matchers_agree("strict", 8, 70);
+}
+
+/// The stream may be endless. It must reach each matcher that adds few empty applications, and give nothing false.
+#[test]
+fn complete_is_fair_and_sound() {
+    let program = load(&format!("{THEORIES}:- matching(complete)."));
+    let (variant, matched) = (Variant { name: "complete", empties: 1 }, Cell::new(0));
+    check(1000, |choices| {
+        let written = pattern(choices, 1, &["i_X", "s_X", "i_Y", "s_X"]);
+        let written = if choices.one_in(4) { Tree(written.0, vec![Tree("f_F", written.1)]) } else { written };
+        let (pattern, subject) =
+            (variant.canonical(&written), variant.canonical(&Tree(written.0, subject(choices, 2).1)));
+        if pattern.size() > 6 || subject.size() > 4 {
+            return Ok(());
+        }
+        let goal = format!("id :: {subject} ==> {written}");
+        let mut machine = machine(&program, Options::default(), "id");
+        machine.limits_mut().steps = Some(300);
+        let mut found = answers(&mut machine, &goal, 600);
+        found.pop_if(|last| last.ends_with("steps ran out"));
+        let distinct: BTreeSet<_> = found.iter().map(|line| sorted(line)).collect();
+        prop_assert_eq!(distinct.len(), found.len(), "{}", goal);
+        let expected: BTreeSet<_> = variant.matchers(&pattern, &subject).iter().map(answer).collect();
+        prop_assert!(expected.is_subset(&distinct), "{} misses {:?}", goal, expected.difference(&distinct).next());
+        let sound: BTreeSet<_> =
+            Variant { empties: 3, ..variant }.matchers(&pattern, &subject).iter().map(answer).collect();
+        let first = found.iter().take(expected.len()).map(|line| sorted(line)).find(|line| !sound.contains(line));
+        prop_assert!(first.is_none() && (!sound.is_empty() || found.is_empty()), "{} gives {:?}", goal, first);
+        matched.set(matched.get() + usize::from(!found.is_empty()));
+        Ok(())
+    });
+    assert!(matched.get() > 50, "only {matched:?} subjects matched");
+}
+
+/// The results of the first rule that applies at the root, for all of the term if it can and else for part of it.
+fn steps(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
+    let aside = |name| vec![Tree(name, Vec::new())];
+    let attempts = rules.iter().flat_map(|[left, right]| {
+        let before = if is_comm(left.0) { Vec::new() } else { aside("s_Before") };
+        let around = |middle: &[Tree]| Tree(left.0, [&before[..], middle, &aside("s_After")].concat());
+        let extended =
+            (is_assoc(left.0) && !left.1.is_empty()).then(|| [around(&left.1), around(std::slice::from_ref(right))]);
+        [[left.clone(), right.clone()]].into_iter().chain(extended)
+    });
+    let results = |[left, right]: [Tree; 2]| {
+        let is_enough = |bindings: &Bindings| {
+            let left_out = ["s_Before", "s_After"].map(|name| bindings.get(name).map_or(0, Vec::len));
+            !bindings.contains_key("s_After") || left_out[0] + left_out[1] + 2 <= term.1.len()
+        };
+        PLAIN
+            .matchers(&left, term)
+            .into_iter()
+            .filter(is_enough)
+            .flat_map(|bindings| PLAIN.instance(&right, &bindings))
+            .collect::<BTreeSet<_>>()
+    };
+    attempts.map(results).find(|results| !results.is_empty()).unwrap_or_default()
+}
+
+/// The order of matchers is not specified, so these give every result that some order allows, until the fuel runs out.
+fn innermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
+    let mut lists = vec![Vec::new()];
+    for arg in &term.1 {
+        let forms = innermost(rules, arg, fuel)?;
+        lists = lists
+            .iter()
+            .flat_map(|list| forms.iter().map(|form| [&list[..], std::slice::from_ref(form)].concat()))
+            .collect();
+    }
+    let mut forms = BTreeSet::new();
+    for term in lists.into_iter().map(|args| PLAIN.apply(term.0, args)) {
+        *fuel = fuel.checked_sub(1).filter(|_| term.1.len() < 6 && term.size() < 16)?;
+        let results = steps(rules, &term);
+        forms.extend(results.is_empty().then_some(term));
+        results.iter().try_for_each(|result| innermost(rules, result, fuel).map(|more| forms.extend(more)))?;
+    }
+    Some(forms)
+}
+
+fn outermost(rules: &[[Tree; 2]], term: &Tree, fuel: &mut usize) -> Option<BTreeSet<Tree>> {
+    fn step(rules: &[[Tree; 2]], term: &Tree) -> BTreeSet<Tree> {
+        let inner = |at: usize| {
+            step(rules, &term.1[at])
+                .into_iter()
+                .map(|arg| PLAIN.apply(term.0, [&term.1[..at], &[arg], &term.1[at + 1..]].concat()))
+                .collect()
+        };
+        [steps(rules, term)]
+            .into_iter()
+            .chain((0..term.1.len()).map(inner))
+            .find(|results| !results.is_empty())
+            .unwrap_or_default()
+    }
+    *fuel = fuel.checked_sub(4).filter(|_| term.size() < 16 && term.subterms().iter().all(|tree| tree.1.len() < 6))?;
+    let results = step(rules, term);
+    let mut forms: BTreeSet<_> = results.is_empty().then(|| term.clone()).into_iter().collect();
+    results.iter().try_for_each(|result| outermost(rules, result, fuel).map(|more| forms.extend(more)))?;
+    Some(forms)
+}
+
+fn rule(choices: &mut Choices) -> [Tree; 2] {
+    let left = PLAIN.canonical(&pattern(choices, 1, &["i_X", "i_Y", "i_X", "s_X", "x"]));
+    let names: Vec<_> =
+        left.subterms().iter().map(|tree| tree.0).filter(|name| name.contains('_')).chain(["z", "w"]).collect();
+    let right = match choices.below(3) {
+        0 => Tree(Some(choices.pick(&names)).filter(|&name| name != "s_X").unwrap_or("w"), Vec::new()),
+        depth => pattern(choices, depth - 1, &names),
+    };
+    [left, PLAIN.canonical(&right)]
+}
+
+#[test]
+fn both_normalisers_give_a_result_that_the_reference_allows() {
+    let rewritten = Cell::new(0);
+    check(250, |choices| {
+        let (count, is_outermost) = (1 + choices.below(4), choices.one_in(2));
+        let rules = choices.several(count, rule);
+        let text: String = rules.iter().map(|[left, right]| format!("{left} ==> {right}.\n")).collect();
+        let solved = |tree: Tree| {
+            Some((if is_outermost { outermost } else { innermost }(&rules, &PLAIN.canonical(&tree), &mut 80)?, tree))
+        };
+        let cases: Vec<_> = choices.several(8, |choices| subject(choices, 2)).into_iter().filter_map(solved).collect();
+        rewritten.set(
+            rewritten.get() + cases.iter().filter(|(forms, tree)| !forms.contains(&PLAIN.canonical(tree))).count(),
+        );
+        let (program, order) =
+            (load(&format!("{THEORIES}{text}")), if is_outermost { "outermost" } else { "innermost" });
+        let mut machines: Vec<_> =
+            every_mode(true).into_iter().map(|options| machine(&program, options, order)).collect();
+        machines.push(machine(&program, Options::default(), &format!("{order}(choice(main))")));
+        for (forms, tree) in &cases {
+            let result = |machine: &mut hedge_engine::Machine| {
+                machine.limits_mut().steps = Some(10_000);
+                normalize(machine, &tree.to_string()).unwrap_or_else(|error| error.to_string())
+            };
+            let results: BTreeSet<_> = machines.iter_mut().map(result).collect();
+            let is_allowed = results.len() == 1 && forms.iter().any(|form| results.contains(&form.to_string()));
+            prop_assert!(
+                is_allowed,
+                "{} under {} gives {:?}, not one of {:?}, with\n{}",
+                tree,
+                order,
+                results,
+                forms.iter().map(Tree::to_string).collect::<Vec<_>>(),
+                text
+            );
+        }
+        Ok(())
+    });
+    assert!(rewritten.get() > 100, "only {rewritten:?} terms were rewritten");
+}

@@ -1,0 +1,220 @@
+//! A naive reading of Dundua, Kutsia and Marin, "Variadic Equational Matching": it tries every permutation of a
+//! commutative symbol's arguments, and gives each variable its value from the left.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+/// A name that starts with `i_`, `s_`, `f_` or `c_` is a variable. The derived order is the standard order.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Tree(pub(super) &'static str, pub(super) Vec<Tree>);
+
+/// Every value is a sequence. A context's hole is `hole`.
+pub(super) type Bindings = BTreeMap<&'static str, Vec<Tree>>;
+
+pub(super) const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]). :- theory(q, [assoc, comm, one_identity]).\n";
+
+pub(super) fn is_assoc(name: &str) -> bool {
+    matches!(name, "a" | "p" | "q")
+}
+
+pub(super) fn is_comm(name: &str) -> bool {
+    matches!(name, "c" | "p" | "q")
+}
+
+impl Tree {
+    pub(super) fn kind(&self) -> &'static str {
+        self.0.get(..2).filter(|prefix| prefix.ends_with('_')).unwrap_or("")
+    }
+
+    pub(super) fn size(&self) -> usize {
+        1 + self.1.iter().map(Tree::size).sum::<usize>()
+    }
+
+    /// Its subterms in pre-order.
+    pub(super) fn subterms(&self) -> Vec<&Tree> {
+        [self].into_iter().chain(self.1.iter().flat_map(Tree::subterms)).collect()
+    }
+
+    fn is_ground(&self) -> bool {
+        self.subterms().iter().all(|tree| tree.kind().is_empty())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Variant {
+    pub(super) name: &'static str,
+    /// How many empty applications a sequence variable may add under `complete`.
+    pub(super) empties: usize,
+}
+
+fn permutations(items: &[Tree]) -> BTreeSet<Vec<Tree>> {
+    let starting = |at: usize| {
+        let rests = permutations(&[&items[..at], &items[at + 1..]].concat());
+        rests.into_iter().map(move |rest| [vec![items[at].clone()], rest].concat())
+    };
+    if items.is_empty() { BTreeSet::from([Vec::new()]) } else { (0..items.len()).flat_map(starting).collect() }
+}
+
+/// A variable's value. Where it has come only from commutative arguments, any order of it will do so far.
+type State = BTreeMap<&'static str, (Vec<Tree>, bool)>;
+
+impl Variant {
+    fn regroups(self) -> bool {
+        matches!(self.name, "strict" | "complete")
+    }
+
+    pub(super) fn apply(self, name: &'static str, args: Vec<Tree>) -> Tree {
+        let dissolves = |arg: &Tree| arg.0 == name && is_assoc(name) && !(self.name == "strict" && arg.1.is_empty());
+        let mut args: Vec<_> =
+            args.into_iter().flat_map(|arg| if dissolves(&arg) { arg.1 } else { vec![arg] }).collect();
+        if is_comm(name) && args.iter().all(Tree::is_ground) {
+            args.sort();
+        }
+        if name == "q" && args.len() == 1 && args[0].kind() != "s_" { args.remove(0) } else { Tree(name, args) }
+    }
+
+    pub(super) fn canonical(self, tree: &Tree) -> Tree {
+        self.apply(tree.0, tree.1.iter().map(|arg| self.canonical(arg)).collect())
+    }
+
+    pub(super) fn instance(self, pattern: &Tree, bindings: &Bindings) -> Vec<Tree> {
+        match bindings.get(pattern.0) {
+            Some(value) if pattern.kind() != "f_" => value.clone(),
+            head => vec![self.apply(
+                head.map_or(pattern.0, |head| head[0].0),
+                pattern.1.iter().flat_map(|arg| self.instance(arg, bindings)).collect(),
+            )],
+        }
+    }
+
+    pub(super) fn matchers(self, pattern: &Tree, subject: &Tree) -> BTreeSet<Bindings> {
+        let states = self.term(pattern, subject, &State::new());
+        states.into_iter().map(|state| state.into_iter().map(|(name, (value, _))| (name, value)).collect()).collect()
+    }
+
+    fn bind(self, name: &'static str, mut value: Vec<Tree>, is_unordered: bool, state: &State) -> Vec<State> {
+        let sorted = |mut trees: Vec<Tree>| (trees.sort(), trees).1;
+        if is_unordered {
+            value.sort();
+        }
+        let (mut state, is_loose) = (state.clone(), is_unordered && self.name == "plain");
+        match state.get(name).cloned() {
+            _ if name.len() == 2 => {}
+            None => _ = state.insert(name, (value, is_loose)),
+            Some((old, was_loose))
+                if old == value || ((was_loose || is_loose) && sorted(old.clone()) == sorted(value.clone())) =>
+            {
+                state.insert(name, if was_loose { (value, is_loose) } else { (old, false) });
+            }
+            Some(_) => return Vec::new(),
+        }
+        vec![state]
+    }
+
+    /// Each context of a subject, with what is in its hole.
+    fn positions(self, subject: &Tree) -> Vec<(Tree, Tree)> {
+        let below = subject.1.iter().enumerate().flat_map(|(at, arg)| {
+            self.positions(arg).into_iter().map(move |(context, subterm)| {
+                let mut args = subject.1.clone();
+                args[at] = context;
+                (self.apply(subject.0, args), subterm)
+            })
+        });
+        [(Tree("hole", Vec::new()), subject.clone())].into_iter().chain(below).collect()
+    }
+
+    fn term(self, pattern: &Tree, subject: &Tree, state: &State) -> Vec<State> {
+        let states = match pattern.kind() {
+            "i_" => return self.bind(pattern.0, vec![subject.clone()], false, state),
+            "c_" => {
+                let inside = |(context, subterm): (Tree, Tree)| {
+                    let states = self.bind(pattern.0, vec![context], false, state);
+                    states.iter().flat_map(|state| self.term(&pattern.1[0], &subterm, state)).collect::<Vec<_>>()
+                };
+                return self.positions(subject).into_iter().flat_map(inside).collect();
+            }
+            "f_" => self.bind(pattern.0, vec![Tree(subject.0, Vec::new())], false, state),
+            _ if pattern.0 == subject.0 => vec![state.clone()],
+            _ => Vec::new(),
+        };
+        let head = if pattern.kind() == "f_" && self.name == "mathematica" { "free" } else { subject.0 };
+        let orders = if is_comm(head) { permutations(&subject.1) } else { BTreeSet::from([subject.1.clone()]) };
+        let markings: &[bool] = if self.name == "mathematica" { &[false, true] } else { &[false] };
+        let mut found = BTreeSet::new();
+        for (state, order, &wraps) in states.iter().flat_map(|state| {
+            orders.iter().flat_map(move |order| markings.iter().map(move |wraps| (state, order, wraps)))
+        }) {
+            found.extend(self.arguments((head, wraps), &pattern.1, order, state));
+        }
+        found.into_iter().collect()
+    }
+
+    /// The terms that an individual variable can be for these arguments.
+    fn terms(self, (head, wraps): (&'static str, bool), args: &[Tree]) -> Vec<Tree> {
+        let (may_be_bare, may_wrap) = match args.len() {
+            _ if !is_assoc(head) => (args.len() == 1, false),
+            0 => (false, self.name == "complete"),
+            1 => (!wraps, wraps || self.regroups()),
+            _ => (false, true),
+        };
+        [may_be_bare.then(|| args[0].clone()), may_wrap.then(|| self.apply(head, args.to_vec()))]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+
+    /// The same for a sequence variable, which may add so many empty applications.
+    fn sequences(self, head: &'static str, args: &[Tree], empties: usize) -> Vec<Vec<Tree>> {
+        if !self.regroups() || !is_assoc(head) {
+            return vec![args.to_vec()];
+        }
+        let mut sequences = if args.is_empty() { vec![Vec::new()] } else { Vec::new() };
+        for len in usize::from(empties == 0)..=args.len() {
+            for first in self.terms((head, false), &args[..len]) {
+                let rests = self.sequences(head, &args[len..], empties - usize::from(len == 0));
+                sequences.extend(rests.into_iter().map(|rest| [vec![first.clone()], rest].concat()));
+            }
+        }
+        sequences
+    }
+
+    fn arguments(self, parent: (&'static str, bool), patterns: &[Tree], args: &[Tree], state: &State) -> Vec<State> {
+        let Some((first, rest)) = patterns.split_first() else {
+            return args.is_empty().then(|| state.clone()).into_iter().collect();
+        };
+        let (head, mut found) = (parent.0, Vec::new());
+        for len in 0..=args.len() {
+            let (taken, is_unordered) = (&args[..len], is_comm(head) && !self.regroups());
+            let states: Vec<_> = match first.kind() {
+                "s_" => self
+                    .sequences(head, taken, self.empties)
+                    .into_iter()
+                    .flat_map(|value| self.bind(first.0, value, is_unordered, state))
+                    .collect(),
+                "i_" => self
+                    .terms(parent, taken)
+                    .into_iter()
+                    .flat_map(|term| self.bind(first.0, vec![term], false, state))
+                    .collect(),
+                _ if len == 1 => self.term(first, &args[0], state),
+                _ => Vec::new(),
+            };
+            found.extend(states.iter().flat_map(|state| self.arguments(parent, rest, &args[len..], state)));
+        }
+        if first.kind() == "f_" && is_assoc(head) && self.regroups() && (self.name == "complete" || !first.1.is_empty())
+        {
+            let states = self.bind(first.0, vec![Tree(head, Vec::new())], false, state);
+            found.extend(
+                states.iter().flat_map(|state| self.arguments(parent, &[&first.1[..], rest].concat(), args, state)),
+            );
+        }
+        found
+    }
+}
+
+impl fmt::Display for Tree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let args: Vec<_> = self.1.iter().map(ToString::to_string).collect();
+        if args.is_empty() { f.write_str(self.0) } else { write!(f, "{}({})", self.0, args.join(",")) }
+    }
+}
