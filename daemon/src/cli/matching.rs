@@ -18,7 +18,7 @@ const MOST_HELD: usize = 256 << 10;
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge match 'c_(model[[name(i_Name), rank(i_Rank)]])' examples/cars.terms")]
 pub(super) struct Arguments {
-    /// A program whose operators the pattern and the terms use
+    /// A program whose operators and theories the pattern and the terms use
     #[arg(short, long, value_name = "FILE")]
     file: Option<PathBuf>,
     /// The pattern. It may end in `where [...]`

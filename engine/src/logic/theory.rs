@@ -2,7 +2,7 @@
 
 use super::lower::{Lowering, Mode};
 use crate::error::Result;
-use crate::matching::{Shape, each_variable, without_constraints};
+use crate::matching::{Head, Shape, each_variable, without_constraints};
 use crate::rewrite::{Condition, Rule, Value};
 use crate::syntax::{Form, Syntax};
 use crate::term::{Heap, Nodes, Symbol, TermId, Theory, VariableKind, Variant};
@@ -58,7 +58,15 @@ impl Lowering<'_> {
     /// none if the rule's own variables can take the rest.
     pub(super) fn extension(&mut self, rule: &Rule) -> Result<Option<Rule>> {
         let (left, constraints) = without_constraints(self.heap, rule.left);
-        let (symbol, items) = (self.heap.header(left).symbol(), self.heap.args(left).to_vec());
+        let (symbol, items) = match Shape::of(self.heap, left) {
+            // Braces add nothing to a commutative symbol.
+            Shape::Application { head: Head::Symbol(symbol), args, is_unordered }
+                if !is_unordered || self.heap.theories.of(symbol).is_comm =>
+            {
+                (symbol, args.to_vec())
+            }
+            _ => return Ok(None),
+        };
         let (theory, constraints) = (self.heap.theories.of(symbol), constraints.as_flattened().to_vec());
         let mut uses = vec![0; rule.variables as usize];
         let mut count = |term| each_variable(self.heap, term, |variable| uses[variable.number as usize] += 1);

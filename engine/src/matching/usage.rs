@@ -1,21 +1,25 @@
 //! What the matcher's caller knows of a pattern's variables and will do with its matchers, which lets it search less.
 
 use super::guard::Guard;
-use crate::term::{Header, Heap, Nodes, TermId};
+use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-/// A kind of term without arguments.
+/// A kind of term that no group of an associative symbol's arguments is.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Class {
     Number,
     Atomic,
+    List,
+    Head(Symbol),
 }
 
 impl Class {
     #[inline]
-    pub(super) fn has(self, heap: &Heap, term: TermId) -> bool {
+    pub(crate) fn has(self, heap: &Heap, term: TermId) -> bool {
         match self {
             Class::Number => matches!(heap.header(term), Header::INTEGER | Header::BIG | Header::FLOAT),
             Class::Atomic => heap.args(term).is_empty(),
+            Class::List => matches!(heap.header(term), Header::CONS | Header::NIL),
+            Class::Head(symbol) => heap.header(term).symbol() == symbol,
         }
     }
 }

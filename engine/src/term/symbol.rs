@@ -39,6 +39,11 @@ impl Symbol {
     pub(crate) const DEFERRED: Symbol = Symbol(31);
     pub(crate) const PENDING: Symbol = Symbol(32);
 
+    /// Whether no text reads as it.
+    pub(crate) fn is_reserved(self) -> bool {
+        (Symbol::SEQUENCE..=Symbol::PENDING).contains(&self)
+    }
+
     pub(super) fn is_pattern_form(self) -> bool {
         (Symbol::HOLE..=Symbol::NONEMPTY).contains(&self)
     }

@@ -151,7 +151,8 @@ impl<'a> Compiler<'a> {
     }
 
     pub(super) fn later(&self, items: impl IntoIterator<Item = TermId>, theory: Theory) -> Later {
-        let mut later = Later { fewest: 0, is_open: false, takers: Vec::new(), next: Filter::Any, repeats: false };
+        let mut later =
+            Later { fewest: 0, is_open: false, takers: Vec::new(), next: Filter::Any, repeats: false, echo: None };
         for (fewest, is_open) in items.into_iter().map(|item| self.extent(item, theory)) {
             (later.fewest, later.is_open) = (later.fewest + fewest, later.is_open || is_open || fewest == 0);
         }
@@ -176,6 +177,7 @@ impl<'a> Compiler<'a> {
             let following = items[at + 1..end].first().copied();
             later.next = following.map_or(Filter::Any, |next| self.filter(next));
             later.repeats = following == Some(item);
+            later.echo = following.and_then(|next| self.echo(item, next));
             let Some(variable) = self.nodes.variable(item) else {
                 let from = self.take(list, 1, 0)[0];
                 self.whole(item, from);
@@ -203,6 +205,17 @@ impl<'a> Compiler<'a> {
             self.emit(Op::IsEmpty(list));
         }
         self.solve_all(after);
+    }
+
+    /// The place of an individual variable among the fixed arguments of a free symbol.
+    fn echo(&self, variable: TermId, next: TermId) -> Option<usize> {
+        let (Shape::Individual(_), Shape::Application { head: Head::Symbol(symbol), args, is_unordered: false }) =
+            (self.shape(variable), self.shape(next))
+        else {
+            return None;
+        };
+        let fixed = args.iter().take_while(|&&arg| self.shape(arg).is_single());
+        fixed.take_while(|_| self.nodes.theories().of(symbol).is_free()).position(|&arg| arg == variable)
     }
 
     pub(super) fn regroups(&self, name: Name) -> bool {

@@ -128,9 +128,16 @@ impl Machine<'_> {
             list.slice(self.heap).expect("a theory's arguments are a slice"),
             attempt.resumed.map_or(fewest, |state| state[0]),
         );
+        let is_echoed = |len: usize, place: usize| {
+            args.get(len).and_then(|&next| self.heap.args(next).get(place)).is_some_and(|&value| {
+                let is_wrapped = self.heap.header(value).symbol() == self.heap.header(list.node).symbol();
+                args[..len] == [value] || (is_wrapped && args[..len] == *self.heap.args(value))
+            })
+        };
         let fits = |&len: &usize| {
             args.get(len).is_none_or(|&next| portion.later.next.admits(self.heap, next))
                 && (!portion.later.repeats || args[len..].starts_with(&args[..len]))
+                && portion.later.echo.is_none_or(|place| is_echoed(len, place))
         };
         let found = (first..most + 1).find(fits);
         self.spend(found.unwrap_or(most) / 8)?;

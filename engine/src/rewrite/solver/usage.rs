@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::matching::{Class, Guard, Shape, each_variable, without_constraints};
+use crate::matching::{Class, Guard, Head, Shape, each_variable, without_constraints};
 use crate::rewrite::{Condition, Predicate, Rule, Value};
 use crate::term::{Heap, Nodes, TermId, Variable};
 
@@ -27,25 +27,43 @@ pub(super) fn guard(heap: &Heap, rule: &Rule, condition: &Condition) -> Option<G
     operands.into_iter().all(is_simple).then_some(guard)
 }
 
-/// The variables that the first conditions allow only terms without arguments for. Those conditions raise no error.
+/// The variables that the conditions allow only single arguments for. It reads on while no condition can raise an error
+/// or commit, since a matcher that is left out must make no difference.
 pub(super) fn classes(heap: &Heap, conditions: &[Condition]) -> Vec<(u32, Class)> {
-    let tests = conditions.iter().map_while(|condition| match *condition {
-        Condition::Test { predicate, operands: [Value::Term(term), _], expected, .. }
-            if !matches!(predicate, Predicate::Numeric(_)) =>
-        {
-            Some((predicate, term, expected))
-        }
-        _ => None,
-    });
-    let class = |(predicate, term, expected): (Predicate, TermId, bool)| {
-        let class = match predicate {
-            Predicate::Integer | Predicate::Float | Predicate::Number => Class::Number,
-            Predicate::String | Predicate::Atom | Predicate::Atomic => Class::Atomic,
-            _ => return None,
+    let mut classes = Vec::new();
+    for condition in conditions {
+        let is_number = |value: Value| match heap.variable(value.term()) {
+            Some(variable) => classes.contains(&(variable.number, Class::Number)),
+            None => Class::Number.has(heap, value.term()),
         };
-        heap.variable(term).filter(|_| expected).map(|variable| (variable.number, class))
-    };
-    tests.filter_map(class).collect()
+        let (term, class) = match *condition {
+            Condition::Test { predicate: Predicate::Numeric(_), operands, .. }
+                if operands.into_iter().all(is_number) =>
+            {
+                continue;
+            }
+            Condition::Test { predicate, operands: [Value::Term(term), Value::Term(_)], expected, .. } => {
+                match predicate {
+                    Predicate::Numeric(_) => break,
+                    Predicate::Integer | Predicate::Float | Predicate::Number if expected => (term, Class::Number),
+                    Predicate::String | Predicate::Atom | Predicate::Atomic if expected => (term, Class::Atomic),
+                    Predicate::List if expected => (term, Class::List),
+                    _ => continue,
+                }
+            }
+            Condition::Match { value: Value::Term(term), pattern } => match Shape::of(heap, pattern) {
+                Shape::Application { head: Head::Symbol(symbol), .. }
+                    if heap.theories().of(symbol).is_free() && !symbol.is_reserved() =>
+                {
+                    (term, Class::Head(symbol))
+                }
+                _ => continue,
+            },
+            _ => break,
+        };
+        classes.extend(heap.variable(term).map(|variable| (variable.number, class)));
+    }
+    classes
 }
 
 /// The variables of a left side for which taking many arguments at once does the work of many steps.

@@ -20,6 +20,31 @@ fn bounded(rules: &str, goal: &str, limit: u64) -> Vec<String> {
 }
 
 #[test]
+fn a_test_keeps_a_variable_to_single_arguments_wherever_no_error_can_come_before_it() {
+    let rules = [
+        "p(X, Y) ==> z :- integer(X), X > 100, integer(Y).",
+        "p(X, Y) ==> z :- X = k(_), Y = j(_).",
+        "p(X, Y) ==> z :- is_list(X), is_list(Y).",
+    ];
+    let goal = format!("p({}) =>* z", list(40, |n| format!("{n},k({n})")));
+    rules.iter().for_each(|rule| assert!(bounded(rule, &goal, 1).is_empty(), "{rule}"));
+    assert_eq!(bounded(rules[1], "p(j(1), 2, k(3)) =>* X", 1), ["X = p(2,z)"]);
+}
+
+#[test]
+fn a_word_cancels_against_its_inverse_without_building_each_segment() {
+    let rules = ":- theory(word, [assoc]). word(X, inv(X)) ==> word().";
+    let (letters, inverses) = (list(200, |n| format!("x{n}")), list(200, |n| format!("inv(x{})", 199 - n)));
+    let goal = format!("word(y, {letters}, {inverses}, u, v, inv(word(u, v)), z) =>* X");
+    assert_eq!(bounded(rules, &goal, 1), ["X = word(y,z)"]);
+}
+
+#[test]
+fn a_left_side_in_braces_has_its_extension() {
+    assert_eq!(bounded("p{x, y} ==> z.", "p(y, k, x) =>* X", 1), ["X = p(k,z)"]);
+}
+
+#[test]
 fn terms_are_canonical_however_they_are_built() {
     let rules =
         format!("{THEORIES} two(X, Y) ==> q(Y, q(X)).  head(f_F) ==> f_F(z, f_F(y)).  put(c_C(h)) ==> c_C(p(z, 1)).");
