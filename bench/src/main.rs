@@ -9,6 +9,7 @@ mod paired;
 mod peer;
 mod process;
 mod scaling;
+mod store;
 mod table;
 
 use std::path::PathBuf;
@@ -34,6 +35,7 @@ enum Command {
     Scaling(scaling::Arguments),
     Matching(matching::Arguments),
     Paired(paired::Arguments),
+    Store(store::Arguments),
 }
 
 fn main() -> Result<()> {
@@ -48,6 +50,7 @@ fn main() -> Result<()> {
         Command::Digests(arguments) => digests::run(&hedge, arguments),
         Command::Matching(arguments) => matching::run(&hedge, arguments),
         Command::Paired(arguments) => paired::run(&hedge, arguments),
+        Command::Store(arguments) => store::run(&hedge, arguments),
         Command::Scaling(arguments) => scaling::run(&hedge, arguments),
     }
 }

@@ -2,19 +2,42 @@
 
 use std::io::{self, Write};
 
-use hedge_engine::{Error, Style, Term};
+use hedge_engine::{Error, Share, Style, Term};
 
-struct Bounded<'a> {
+/// A buffer that refuses to grow past `end`, or past what its share of a pool allows.
+pub(crate) struct Bounded<'a> {
     buffer: &'a mut Vec<u8>,
-    start: usize,
-    limit: u64,
+    end: u64,
+    share: Option<&'a Share>,
+    pub(crate) refusal: Option<Refusal>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Refusal {
+    TooLong,
+    NoMemory,
+}
+
+impl<'a> Bounded<'a> {
+    /// It takes `limit` more bytes.
+    pub(crate) fn new(buffer: &'a mut Vec<u8>, limit: u64, share: Option<&'a Share>) -> Bounded<'a> {
+        Bounded { end: limit.saturating_add(buffer.len() as u64), buffer, share, refusal: None }
+    }
 }
 
 impl Write for Bounded<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if (self.buffer.len() - self.start + bytes.len()) as u64 > self.limit {
-            let message = format!("the result's text is longer than the memory limit for it, {} bytes", self.limit);
-            return Err(io::Error::new(io::ErrorKind::OutOfMemory, message));
+        let size = (self.buffer.len() + bytes.len()) as u64;
+        self.refusal = match self.share {
+            _ if size > self.end => Some(Refusal::TooLong),
+            Some(share) if !share.resize(size) => Some(Refusal::NoMemory),
+            _ => None,
+        };
+        if self.refusal.is_some() {
+            return Err(io::Error::new(
+                io::ErrorKind::OutOfMemory,
+                "the result's text is longer than the memory limit",
+            ));
         }
         self.buffer.extend_from_slice(bytes);
         Ok(bytes.len())
@@ -28,7 +51,7 @@ impl Write for Bounded<'_> {
 /// Appends the term and a line end, or nothing if its text would pass `limit` bytes.
 pub(crate) fn append_line(term: &mut Term<'_>, style: Style, limit: u64, buffer: &mut Vec<u8>) -> Result<(), Error> {
     let start = buffer.len();
-    term.write(style, &mut Bounded { buffer, start, limit }).inspect_err(|_| buffer.truncate(start))?;
+    term.write(style, &mut Bounded::new(buffer, limit, None)).inspect_err(|_| buffer.truncate(start))?;
     buffer.push(b'\n');
     Ok(())
 }

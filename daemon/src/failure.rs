@@ -33,37 +33,50 @@ pub(crate) enum Code {
     NoResult,
     Budget,
     TooLarge,
+    Busy,
+    Auth,
     Store,
     Internal,
     /// Whoever read the output has gone, which is no fault of anyone's.
     ClosedPipe,
 }
 
-const CODES: [(Code, &str, Status); 10] = [
-    (Code::Syntax, "syntax", Status::BadInput),
-    (Code::Usage, "usage", Status::BadInput),
-    (Code::NotFound, "not-found", Status::BadInput),
-    (Code::Eval, "eval", Status::BadInput),
-    (Code::NoResult, "eval", Status::NoAnswer),
-    (Code::Budget, "budget", Status::Budget),
-    (Code::TooLarge, "too-large", Status::BadInput),
-    (Code::Store, "store", Status::Storage),
-    (Code::Internal, "internal", Status::Storage),
-    (Code::ClosedPipe, "internal", Status::Done),
-];
-
 impl Code {
-    pub(crate) fn word(self) -> &'static str {
-        CODES[self as usize].1
+    /// In the order of the variants.
+    pub(crate) const ALL: [(Code, &'static str, Status); 12] = [
+        (Code::Syntax, "syntax", Status::BadInput),
+        (Code::Usage, "usage", Status::BadInput),
+        (Code::NotFound, "not-found", Status::BadInput),
+        (Code::Eval, "eval", Status::BadInput),
+        (Code::NoResult, "no-result", Status::NoAnswer),
+        (Code::Budget, "budget", Status::Budget),
+        (Code::TooLarge, "too-large", Status::BadInput),
+        (Code::Busy, "busy", Status::Budget),
+        (Code::Auth, "auth", Status::Storage),
+        (Code::Store, "store", Status::Storage),
+        (Code::Internal, "internal", Status::Storage),
+        (Code::ClosedPipe, "internal", Status::Done),
+    ];
+
+    pub(crate) fn name(self) -> &'static str {
+        Code::ALL[self as usize].1
     }
 
-    /// The exit status for the code in an `ERR` reply.
-    pub(crate) fn status_of(word: &str) -> Status {
-        CODES.iter().find(|code| code.1 == word).map_or(Status::Storage, |code| code.2)
+    pub(crate) fn named(name: &str) -> Code {
+        Code::ALL.iter().find(|code| code.1 == name).map_or(Code::Internal, |code| code.0)
+    }
+
+    /// The code in an `ERR` reply.
+    pub(crate) fn word(self) -> &'static str {
+        if self == Code::NoResult { Code::Eval } else { self }.name()
+    }
+
+    pub(crate) fn status(self) -> Status {
+        Code::ALL[self as usize].2
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Failure {
     pub(crate) code: Code,
     /// The first line is the cause. Any others show the source.
@@ -88,9 +101,36 @@ impl Failure {
         hedge_engine::Error::from(cause).into()
     }
 
+    /// A refusal at one of the daemon's limits, which names its setting.
+    pub(crate) fn past(code: Code, what: &str, limit: u64, unit: &str, setting: &str) -> Failure {
+        Failure::new(code, format!("{what} may have at most {limit} {unit} ({setting})"))
+    }
+
+    pub(crate) fn unauthenticated() -> Failure {
+        Failure::new(Code::Auth, "this daemon has a token; send AUTH TOKEN first")
+    }
+
+    /// Its `ERR` line.
+    pub(crate) fn reply(&self) -> Vec<u8> {
+        format!("ERR {} {}\n", self.code.word(), one_line(self.cause())).into_bytes()
+    }
+
+    /// Names the stored term that it is about.
+    pub(crate) fn about(self, collection: &str, key: &str) -> Failure {
+        Failure::new(self.code, format!("{collection}/{key}: {}", self.message))
+    }
+
+    pub(crate) fn cause(&self) -> &str {
+        self.message.lines().next().unwrap_or("")
+    }
+
+    pub(crate) fn status(&self) -> Status {
+        self.code.status()
+    }
+
     /// Whether the next term could still succeed.
     pub(crate) fn spares_other_terms(&self) -> bool {
-        matches!(CODES[self.code as usize].2, Status::NoAnswer | Status::BadInput | Status::Budget)
+        matches!(self.status(), Status::NoAnswer | Status::BadInput | Status::Budget)
     }
 
     /// Prints it to standard error.
@@ -98,8 +138,29 @@ impl Failure {
         if self.code != Code::ClosedPipe {
             note(format_args!("error: {}", self.message));
         }
-        CODES[self.code as usize].2
+        self.status()
     }
+}
+
+/// The text without anything that a client could take for the end of a line.
+pub(crate) fn one_line(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || crate::wire::is_line_end(c), " ")
+}
+
+/// The store turns the panics of its key-value library into errors, so they need no report of their own.
+pub(crate) fn quieten_store_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("/sled")) {
+            usual(panic);
+        }
+    }));
+}
+
+/// Turns a panic into a failure. What the work was changing must not be used again.
+pub(crate) fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(Failure::new(Code::Internal, "the work failed on a bug in Hedge")))
 }
 
 /// Writes a line to standard error. If that is closed there is nowhere left to say so.
@@ -115,6 +176,7 @@ impl From<hedge_engine::Error> for Failure {
             ErrorKind::Eval => Code::Eval,
             ErrorKind::NoResult => Code::NoResult,
             ErrorKind::Budget => Code::Budget,
+            ErrorKind::Busy => Code::Busy,
             ErrorKind::Io(io::ErrorKind::BrokenPipe) => Code::ClosedPipe,
             ErrorKind::Io(io::ErrorKind::IsADirectory | io::ErrorKind::PermissionDenied) => Code::Usage,
             ErrorKind::Io(_) => Code::Store,
@@ -126,7 +188,14 @@ impl From<hedge_engine::Error> for Failure {
 
 impl From<hedge_store::Error> for Failure {
     fn from(error: hedge_store::Error) -> Failure {
-        let code = if matches!(error, hedge_store::Error::Invalid(_)) { Code::Usage } else { Code::Store };
-        Failure::new(code, error.to_string())
+        let (code, hint) = match error {
+            hedge_store::Error::Invalid(_) => (Code::Usage, ""),
+            hedge_store::Error::NoCollection(_) => (Code::NotFound, ""),
+            hedge_store::Error::InUse(_) => {
+                (Code::Store, "; if that is a daemon, `hedge db --connect ADDR` works through it")
+            }
+            _ => (Code::Store, ""),
+        };
+        Failure::new(code, format!("{error}{hint}"))
     }
 }

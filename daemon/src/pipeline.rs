@@ -7,13 +7,27 @@ use std::time::{Duration, Instant};
 
 use hedge_engine::{Machine, Statistics};
 
-use crate::failure::{Code, Failure, Result};
+use crate::failure::{Failure, Result, contain};
 
 /// Batches are sized to take about this long: enough to dwarf handing them over, and short enough to share the work.
 const BATCH_TIME: Duration = Duration::from_millis(4);
 const LARGEST_BATCH: usize = 2048;
 /// How many batches each worker may be ahead of the oldest unfinished one. This bounds the memory.
 const LEAD: usize = 8;
+
+/// How many items a worker takes at a time.
+#[derive(Default)]
+pub(crate) struct BatchSize(usize);
+
+impl BatchSize {
+    pub(crate) fn get(&self) -> usize {
+        self.0.clamp(1, LARGEST_BATCH)
+    }
+
+    pub(crate) fn adapt(&mut self, items: usize, time: Duration) {
+        self.0 = (items as f64 * (BATCH_TIME.as_secs_f64() / time.as_secs_f64()).min(2.0)) as usize;
+    }
+}
 
 /// A batch's place in the stream, for work that cannot hold all of its output until the sink takes it.
 pub(crate) struct Turn {
@@ -51,10 +65,10 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
         let (shared, permits, finished) = (shared.clone(), permits.clone(), finished.clone());
         let mut turn = Turn { number: 0, done: done.clone() };
         let spawned = std::thread::Builder::new().spawn(move || {
-            let (mut size, (stream, work)) = (1, &*shared);
+            let (mut size, (stream, work)) = (BatchSize::default(), &*shared);
             while permits.recv().is_ok() {
                 let Ok(mut stream) = stream.lock() else { break };
-                let Some(batch) = stream.0.as_mut().and_then(|source| source(size).transpose()) else {
+                let Some(batch) = stream.0.as_mut().and_then(|source| source(size.get()).transpose()) else {
                     stream.0 = None;
                     break;
                 };
@@ -64,12 +78,8 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
                 drop(stream);
 
                 let start = Instant::now();
-                let output = batch.and_then(|batch| {
-                    std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&mut machine, batch, &turn)))
-                        .map_err(|_| Failure::new(Code::Internal, "a worker failed; this is a bug in Hedge"))
-                });
-                let scale = BATCH_TIME.as_secs_f64() / start.elapsed().as_secs_f64();
-                size = ((size as f64 * scale.min(2.0)) as usize).clamp(1, LARGEST_BATCH);
+                let output = batch.and_then(|batch| contain(|| Ok(work(&mut machine, batch, &turn))));
+                size.adapt(size.get(), start.elapsed());
                 if finished.send((turn.number, output, worker, machine.statistics())).is_err() {
                     break;
                 }

@@ -1,4 +1,6 @@
-//! Sizes as people write them.
+//! Sizes and times as people write them.
+
+use std::time::Duration;
 
 /// Reads `65536`, `512K`, `100MB` or `1.5GiB`. Every unit is a power of 1024.
 pub(crate) fn parse(text: &str) -> Result<u64, String> {
@@ -15,6 +17,11 @@ pub(crate) fn parse(text: &str) -> Result<u64, String> {
         (Ok(number), Some(shift)) if number > 0.0 => Ok((number * (1u64 << shift) as f64) as u64),
         _ => Err("expected a size above zero, such as 512M or 2G".to_owned()),
     }
+}
+
+pub(crate) fn seconds(text: &str) -> Result<Duration, String> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or_else(|| "expected a number of seconds, such as 30 or 0.5".to_owned())
 }
 
 #[cfg(test)]

@@ -1,10 +1,12 @@
 //! The limits on one piece of work, and the check that every long loop makes against them.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::memory::{MemoryPool, Share};
 
 /// What one term or goal may use, from reading it to printing its result.
 #[derive(Clone, Debug)]
@@ -18,11 +20,15 @@ pub struct Limits {
     pub memory: u64,
     /// The work stops soon after this flag is set.
     pub cancel: Option<Arc<AtomicBool>>,
+    /// Memory that it shares with other work, and must also fit in.
+    pub pool: Option<Arc<MemoryPool>>,
+    /// How long the work may run before it offers the processor to other threads. No limit by default.
+    pub stint: Option<Duration>,
 }
 
 impl Default for Limits {
     fn default() -> Limits {
-        Limits { steps: None, time: None, memory: 2 << 30, cancel: None }
+        Limits { steps: None, time: None, memory: 2 << 30, cancel: None, pool: None, stint: None }
     }
 }
 
@@ -31,14 +37,22 @@ impl Default for Limits {
 pub(crate) struct Budget {
     pub(crate) limits: Limits,
     deadline: Option<Instant>,
+    stint_end: Cell<Option<Instant>>,
     /// Memory that earlier work left behind, which this work is not charged for.
     baseline: usize,
+    share: Option<Share>,
 }
 
 impl Budget {
     pub(crate) fn start(&mut self, bytes_in_use: usize) {
-        self.deadline = self.limits.time.and_then(|time| Instant::now().checked_add(time));
+        let now = self.limits.time.or(self.limits.stint).map(|_| Instant::now());
+        let end = |time: Option<Duration>| now?.checked_add(time?);
+        (self.deadline, self.stint_end) = (end(self.limits.time), end(self.limits.stint).into());
         self.baseline = bytes_in_use;
+        match (&self.share, &self.limits.pool) {
+            (Some(share), Some(pool)) if Arc::ptr_eq(&share.pool, pool) => _ = share.resize(0),
+            (_, pool) => self.share = pool.as_ref().map(MemoryPool::share),
+        }
     }
 
     pub(crate) fn baseline(&self) -> usize {
@@ -49,8 +63,13 @@ impl Budget {
         if self.limits.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             return Err(Error::budget("the work was cancelled"));
         }
+        let Some(now) = self.deadline.or(self.stint_end.get()).map(|_| Instant::now()) else { return Ok(()) };
+        if self.stint_end.get().is_some_and(|end| now >= end) {
+            std::thread::yield_now();
+            self.stint_end.set(self.limits.stint.and_then(|stint| Instant::now().checked_add(stint)));
+        }
         match (self.deadline, self.limits.time) {
-            (Some(deadline), Some(time)) if Instant::now() >= deadline => {
+            (Some(deadline), Some(time)) if now >= deadline => {
                 Err(Error::budget(format!("the time limit of {time:?} ran out")))
             }
             _ => Ok(()),
@@ -64,13 +83,22 @@ impl Budget {
         }
     }
 
+    /// Takes all the memory that the machine has.
     pub(crate) fn has_memory(&self, bytes_in_use: usize) -> bool {
-        bytes_in_use.saturating_sub(self.baseline) as u64 <= self.limits.memory
+        let own = bytes_in_use.saturating_sub(self.baseline) as u64;
+        self.share.as_ref().is_none_or(|share| share.resize(own)) && own <= self.limits.memory
     }
 
+    /// Takes all of it or a part.
     pub(crate) fn check_memory(&self, bytes_in_use: usize) -> Result<()> {
-        if self.has_memory(bytes_in_use) {
-            return Ok(());
+        let own = bytes_in_use.saturating_sub(self.baseline) as u64;
+        if own <= self.limits.memory {
+            let Some(share) = self.share.as_ref().filter(|share| !share.resize(own.max(share.bytes.get()))) else {
+                return Ok(());
+            };
+            let message =
+                format!("all requests together may have at most {} bytes (max_total_memory)", share.pool.limit());
+            return Err(Error::new(ErrorKind::Busy, message));
         }
         let limit = self.limits.memory;
         let (shift, unit) = [(30, "GiB"), (20, "MiB"), (10, "KiB")]

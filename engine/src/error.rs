@@ -18,6 +18,8 @@ pub enum ErrorKind {
     NoResult,
     /// The steps, the time or the memory ran out, or the work was cancelled.
     Budget,
+    /// The memory that the work shares with other work ran out.
+    Busy,
     /// Reading or writing failed.
     Io(std::io::ErrorKind),
 }
@@ -73,6 +75,11 @@ impl Error {
     #[cold]
     pub(crate) fn eval(message: impl Into<String>) -> Error {
         Error::new(ErrorKind::Eval, message)
+    }
+
+    #[cold]
+    pub(crate) fn database(cause: std::io::Error) -> Error {
+        Error::new(ErrorKind::Io(cause.kind()), cause.to_string())
     }
 
     #[cold]

@@ -20,6 +20,7 @@ compile_error!("Hedge reserves its heaps with `mmap`, and so needs a 64-bit Unix
 
 mod budget;
 mod error;
+mod memory;
 
 // Each of these may use only those before it.
 mod term;
@@ -42,8 +43,10 @@ mod program;
 pub use budget::Limits;
 pub use error::{Error, ErrorKind};
 pub use machine::{Machine, Report, Term};
+pub use matching::Needs;
+pub use memory::{MemoryPool, Share};
 pub use program::{Diagnostics, Format, Program};
-pub use rewrite::{Options, Statistics};
+pub use rewrite::{Database, Options, Statistics};
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use syntax::rec;

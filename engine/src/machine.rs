@@ -6,9 +6,11 @@ use crate::budget::Limits;
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::{self, Task};
 use crate::program::Program;
-use crate::rewrite::{Answer, Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics, Tracer};
+use crate::rewrite::{
+    Answer, Database, Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics, Tracer,
+};
 use crate::syntax::{DataReader, Operators, Printer, Style, Tree};
-use crate::term::{Graph, TermGraph, TermId};
+use crate::term::{Graph, Heap, TermGraph, TermId};
 
 /// A heap, a memo and a budget for running a [`Program`]. Make one for each thread, and keep it: it gets faster as it
 /// learns which symbols are hot and which results are worth remembering.
@@ -112,6 +114,16 @@ impl Machine {
         self.rewriter.prompt = Some(Box::new(prompt));
     }
 
+    /// Gives `stored/3` something to read, or with `None` nothing.
+    pub fn set_database(&mut self, database: Option<Box<dyn Database>>) {
+        self.rewriter.database = database;
+    }
+
+    /// Gives back the memory of the last term or goal now, and not when the next one starts.
+    pub fn rest(&mut self) {
+        self.rewriter.begin();
+    }
+
     /// Reads one term of data, in which every name is a symbol.
     pub fn read(&mut self, text: &str) -> Result<Term<'_>> {
         self.rewriter.begin();
@@ -125,8 +137,10 @@ impl Machine {
     /// Takes in a term that [`Term::export`] or a store made.
     pub fn import(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
         self.rewriter.begin();
-        let id = self.rewriter.heap.import(graph, &self.rewriter.budget)?;
-        Ok(Term { machine: self, id: Some(id) })
+        let Rewriter { heap, budget, .. } = &mut self.rewriter;
+        let id =
+            if heap.import_postfix(graph, self.reader.term_mut())? { None } else { Some(heap.import(graph, budget)?) };
+        Ok(Term { machine: self, id })
     }
 
     /// Writes the answers to a goal, each on a line and at most `limit` of them, and returns their number.
@@ -254,13 +268,21 @@ impl<'m> Term<'m> {
 
     /// Writes the term, without a line end. A long text is written in pieces, so an error may leave part of it.
     pub fn write(&mut self, style: Style, out: &mut dyn Write) -> Result<()> {
-        let (id, Machine { program, rewriter, printer, .. }) = (self.built()?, &mut *self.machine);
-        printer.write(&rewriter.heap, id, (style, &program.0.loaded.rules.operators), &rewriter.budget, out)
+        let Machine { program, rewriter: Rewriter { heap, budget, .. }, printer, reader, .. } = &mut *self.machine;
+        let mut write =
+            |heap: &Heap, id| printer.write(heap, id, (style, &program.0.loaded.rules.operators), budget, out);
+        match self.id {
+            Some(id) => write(heap, id),
+            None => heap.with_built(reader.term(), budget, write),
+        }
     }
 
-    /// Replaces the contents of `graph` by the term, with each distinct subterm once.
+    /// Replaces the contents of `graph` by the term. Unless that is small, it has each distinct subterm once.
     pub fn export(&mut self, graph: &mut TermGraph) -> Result<()> {
+        if self.id.is_none() && self.machine.rewriter.heap.export_postfix(self.machine.reader.term(), graph) {
+            return Ok(());
+        }
         let (id, Machine { rewriter: Rewriter { heap, .. }, graph: scratch, .. }) = (self.built()?, &mut *self.machine);
-        heap.intern(id).and_then(|id| heap.export(id, scratch, graph))
+        heap.export(id, scratch, graph)
     }
 }

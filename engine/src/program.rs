@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::{self, Loaded};
+use crate::matching::Needs;
 use crate::rewrite::{self, Label};
 use crate::syntax::rec::Specification;
 use crate::syntax::{Source, TermFile, describe};
@@ -38,6 +39,14 @@ impl std::str::FromStr for Format {
 }
 
 impl Format {
+    /// Its file extension.
+    pub fn name(self) -> &'static str {
+        match self {
+            Format::Rho => "rho",
+            Format::Rec => "rec",
+        }
+    }
+
     fn of(path: &Path) -> Result<Format> {
         match path.extension().and_then(|extension| extension.to_str()) {
             Some(known) if ["rec", "ari"].contains(&known.to_ascii_lowercase().as_str()) => known.parse(),
@@ -54,6 +63,8 @@ pub(crate) struct Contents {
     pub(crate) loaded: Loaded,
     /// The text that the offsets in rules' conditions point into.
     pub(crate) source: Source,
+    /// A REC file with those that it names. Its rules have no offsets.
+    joined: Option<String>,
 }
 
 /// All that [`Program::check`] has to say about a file.
@@ -69,10 +80,12 @@ pub struct Diagnostics {
 impl Contents {
     fn load(source: Source, format: Format, path: Option<&Path>) -> Result<Contents> {
         match format {
-            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source)?, source }),
+            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source)?, source, joined: None }),
             Format::Rec => {
                 let unlocated = Source::new(&source.name, "");
-                Ok(Contents { loaded: logic::load_rec(Specification::read(source, path)?)?, source: unlocated })
+                let mut specification = Specification::read(source, path)?;
+                let joined = Some(std::mem::take(&mut specification.text));
+                Ok(Contents { loaded: logic::load_rec(specification)?, source: unlocated, joined })
             }
         }
     }
@@ -91,6 +104,11 @@ impl Program {
         Contents::load(Source::new(name, text), format, None)?.into_program()
     }
 
+    /// The same for a text that may name files, as one in `folder` would.
+    pub fn from_text_in(folder: &Path, name: &str, text: &str, format: Format) -> Result<Program> {
+        Contents::load(Source::new(name, text), format, Some(&folder.join(name)))?.into_program()
+    }
+
     /// Loads a `.rec` file with those that it names, or any other file as `.rho`.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program> {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref())?);
@@ -100,7 +118,7 @@ impl Program {
     /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
     pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref())?);
-        let Contents { loaded, source } = Contents::load(Source::read(path)?, format, Some(path))?;
+        let Contents { loaded, source, .. } = Contents::load(Source::read(path)?, format, Some(path))?;
         let findings = &loaded.findings;
         let lints = logic::lint(&loaded)?;
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
@@ -114,7 +132,18 @@ impl Program {
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
         let source = Source::new(name, text);
         let loaded = logic::load_patterns(&source, &self.0.loaded.rules).map_err(|error| source.locate(error))?;
-        Contents { loaded, source }.into_program()
+        Contents { loaded, source, joined: None }.into_program()
+    }
+
+    /// For a program from [`Program::with_patterns`], what each pattern needs of a term.
+    pub fn needs(&self) -> Result<Vec<Needs>> {
+        let heap = self.heap()?;
+        Ok(self.0.loaded.rules.rules.iter().map(|rule| Needs::of(&heap, rule.left)).collect())
+    }
+
+    /// Its format, and a text that loads as the same rules and names no file.
+    pub fn text(&self) -> (Format, &str) {
+        self.0.joined.as_ref().map_or((Format::Rho, &self.0.source.text), |text| (Format::Rec, text))
     }
 
     /// What the loader skipped.

@@ -20,6 +20,9 @@ pub enum Error {
     /// A later version of Hedge wrote it.
     #[error("the store in {} has format {}, which needs a newer Hedge", .0.display(), .1)]
     Newer(PathBuf, u32),
+    /// Its format was never released.
+    #[error("the store in {} has the unreleased format {}; export it with the Hedge that wrote it", .0.display(), .1)]
+    Older(PathBuf, u32),
     /// Another process has it open.
     #[error("the store in {} is in use by another process", .0.display())]
     InUse(PathBuf),
@@ -27,8 +30,17 @@ pub enum Error {
     #[error("the store is damaged: {0}")]
     Damaged(String),
     /// Every node number is taken.
-    #[error("the store is full: it holds {} distinct nodes", u32::MAX)]
+    #[error("the store is full: every node number is taken, and `hedge db gc` may free some")]
     Full,
+    /// The disk has too little room for a write. Nothing was written, and the store can still be used.
+    #[error("the disk of the store in {} is full; free some space and try again", .0.display())]
+    NoRoom(PathBuf),
+    /// An earlier write failed, for this reason.
+    #[error("the store takes no writes until it is opened again, because {0}")]
+    Stopped(String),
+    /// There is no such collection.
+    #[error("the store has no collection named {0}")]
+    NoCollection(String),
     /// The system refused to read or to write.
     #[error("the store in {} failed: {}", .0.display(), .1)]
     Io(PathBuf, std::io::Error),

@@ -1,4 +1,4 @@
-//! The values in the store: rkyv archives, each followed by its CRC-32.
+//! The values in the store: rkyv archives, each followed by the CRC-32 of its address and itself.
 
 use rkyv::api::high::{HighDeserializer, HighSerializer, HighValidator};
 use rkyv::bytecheck::CheckBytes;
@@ -6,96 +6,109 @@ use rkyv::rancor;
 use rkyv::ser::allocator::ArenaHandle;
 use rkyv::{Archive, Deserialize, Serialize};
 
+use crate::backend::Backend;
 use crate::error::{Error, Result};
 
-/// Byte strings, packed.
-#[derive(Archive, Serialize, Deserialize, Clone, Default)]
-pub(crate) struct Strings {
-    ends: Vec<u32>,
-    bytes: Vec<u8>,
+fn checksum(address: &[u8], archive: &[u8]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(address);
+    hasher.update(archive);
+    hasher.finalize()
 }
 
-impl Strings {
-    pub(crate) fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    pub(crate) fn size(&self) -> usize {
-        self.bytes.len() + size_of_val(&self.ends[..])
-    }
-
-    pub(crate) fn push(&mut self, string: &[u8]) {
-        self.bytes.extend_from_slice(string);
-        self.ends.push(self.bytes.len() as u32);
-    }
-
-    #[inline]
-    pub(crate) fn get(&self, index: usize) -> Option<&[u8]> {
-        let end = *self.ends.get(index)? as usize;
-        self.bytes.get(index.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..end)
-    }
-}
-
-/// Consecutive nodes, from the number `first` on.
-#[derive(Archive, Serialize, Deserialize, Clone, Default)]
-pub(crate) struct NodePage {
-    pub(crate) first: u32,
-    pub(crate) nodes: Strings,
-}
-
-/// Consecutive entries of a collection.
-#[derive(Archive, Serialize, Deserialize, Default)]
-pub(crate) struct EntryPage {
-    pub(crate) keys: Strings,
-    pub(crate) roots: Vec<u32>,
-}
-
-#[derive(Archive, Serialize, Deserialize)]
-pub(crate) struct ProgramRecord {
-    pub(crate) format: String,
-    pub(crate) text: String,
-}
-
+/// The bytes to store, and their checksum.
 pub(crate) fn seal(
+    address: &[u8],
     value: &impl for<'a> Serialize<HighSerializer<Vec<u8>, ArenaHandle<'a>, rancor::Error>>,
-) -> Result<Vec<u8>> {
+) -> Result<(Vec<u8>, u32)> {
     let mut bytes = rkyv::api::high::to_bytes_in(value, Vec::new())
         .map_err(|cause| Error::Invalid(format!("a value is too large to store: {cause}")))?;
-    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-    Ok(bytes)
+    let checksum = checksum(address, &bytes);
+    bytes.extend(checksum.to_le_bytes());
+    Ok((bytes, checksum))
 }
 
-/// `what` names the value in an error.
-pub(crate) fn unseal<T>(bytes: &[u8], what: &str) -> Result<T>
-where
-    T: Archive<
+pub(crate) trait Stored:
+    Sized
+    + Archive<
         Archived: for<'a> CheckBytes<HighValidator<'a, rancor::Error>>
-                      + Deserialize<T, HighDeserializer<rancor::Error>>,
-    >,
+                      + Deserialize<Self, HighDeserializer<rancor::Error>>,
+    >
 {
-    match bytes.split_last_chunk() {
-        Some((archive, &checksum)) if crc32fast::hash(archive) == u32::from_le_bytes(checksum) => {
-            rkyv::from_bytes::<T, rancor::Error>(archive).map_err(|_| Error::Damaged(format!("{what} is malformed")))
-        }
-        _ => Err(Error::Damaged(format!("{what} fails its checksum"))),
+    /// What an error calls it.
+    const NAME: &str;
+
+    fn damaged(fault: &str) -> Error {
+        Error::Damaged(format!("{} {fault}", Self::NAME))
     }
+
+    /// The value and its checksum.
+    fn unseal(address: &[u8], bytes: &[u8]) -> Result<(Self, u32)> {
+        match bytes.split_last_chunk() {
+            Some((archive, &sum)) if checksum(address, archive) == u32::from_le_bytes(sum) => {
+                let value = rkyv::from_bytes::<Self, rancor::Error>(archive);
+                Ok((value.map_err(|_| Self::damaged("is malformed"))?, u32::from_le_bytes(sum)))
+            }
+            _ => Err(Self::damaged("fails its checksum")),
+        }
+    }
+
+    fn read(backend: &Backend, address: &[u8]) -> Result<(Self, u32)> {
+        Self::unseal(address, &backend.get(address)?.ok_or_else(|| Self::damaged("is missing"))?)
+    }
+}
+
+/// Appends a number, seven bits a byte and the lowest first.
+#[inline]
+pub(crate) fn push_number(mut number: u64, bytes: &mut Vec<u8>) {
+    while number >= 0x80 {
+        bytes.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    bytes.push(number as u8);
+}
+
+#[inline(always)]
+pub(crate) fn take_number(bytes: &mut &[u8]) -> Option<u64> {
+    let (mut number, mut shift) = (0, 0);
+    while shift < u64::BITS {
+        let byte = *bytes.split_off_first()?;
+        number |= u64::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            return Some(number);
+        }
+        shift += 7;
+    }
+    None
+}
+
+/// The same with the sign as the lowest bit.
+pub(crate) fn push_signed(number: i64, bytes: &mut Vec<u8>) {
+    push_number(((number << 1) ^ (number >> 63)) as u64, bytes);
+}
+
+pub(crate) fn take_signed(bytes: &mut &[u8]) -> Option<i64> {
+    take_number(bytes).map(|zigzag| (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    impl Stored for String {
+        const NAME: &str = "a text";
+    }
+
     #[test]
-    fn a_changed_or_truncated_page_is_refused() {
-        let mut page = NodePage { first: 7, ..NodePage::default() };
-        page.nodes.push(b"one");
-        let sealed = seal(&page).unwrap();
-        assert_eq!(unseal::<NodePage>(&sealed, "a page").unwrap().nodes.get(0), Some(&b"one"[..]));
+    fn a_changed_truncated_or_misplaced_page_is_refused() {
+        let (sealed, checksum) = seal(b"here", &"some contents".to_owned()).unwrap();
+        assert_eq!(String::unseal(b"here", &sealed).unwrap(), ("some contents".to_owned(), checksum));
+        assert!(matches!(String::unseal(b"there", &sealed), Err(Error::Damaged(_))));
         for at in 0..sealed.len() {
             let mut changed = sealed.clone();
             changed[at] ^= 1;
-            assert!(matches!(unseal::<NodePage>(&changed, "a page"), Err(Error::Damaged(_))));
-            assert!(matches!(unseal::<NodePage>(&sealed[..at], "a page"), Err(Error::Damaged(_))));
+            assert!(matches!(String::unseal(b"here", &changed), Err(Error::Damaged(_))));
+            assert!(matches!(String::unseal(b"here", &sealed[..at]), Err(Error::Damaged(_))));
         }
     }
 }

@@ -1,74 +1,53 @@
 //! `hedge client`.
 
-use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
-use std::net::{Shutdown, TcpStream};
+use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Read, Write};
+use std::net::Shutdown;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::failure::{Code, Failure, Result, Status};
-use crate::server::{DEFAULT_ADDRESS, Frame, Framer};
+use hedge_engine::{ErrorKind, Format, Program};
+use rustyline::error::ReadlineError;
+use socket2::Socket;
 
-/// Send requests to a daemon and print its replies. The exit status is that of the worst
+use super::remote::{Connect, Remote};
+use crate::failure::{Code, Failure, Result, Status, note};
+use crate::wire;
+
+/// Send requests to a daemon, by default at 127.0.0.1:7457, and print its replies. The exit status is that of the worst
 #[derive(clap::Args)]
-#[command(after_help = "Example: hedge client 'LOAD flip a ==> b.' 'NORM flip f(a)'")]
+#[command(after_help = "Example: hedge client --load peano=examples/peano.rho 'NORM peano plus(s(z), s(z))'")]
 pub(super) struct Arguments {
-    /// The daemon's address
-    #[arg(long, value_name = "ADDR", default_value = DEFAULT_ADDRESS)]
-    connect: String,
-    /// One request each [default: the lines of standard input]
+    #[command(flatten)]
+    connect: Connect,
+    /// First load a .rho or .rec file, with the files that it includes
+    #[arg(long, value_name = "NAME=FILE")]
+    load: Vec<String>,
+    /// One request each [default: the lines of standard input, unless --load is given]
     #[arg(value_name = "REQUEST")]
     requests: Vec<String>,
 }
 
-pub(super) fn run(Arguments { connect, requests }: Arguments) -> Result<Status> {
-    let failed = |cause| Failure::system(format_args!("talk to a daemon at {connect}"), cause);
-    let stream = TcpStream::connect(&connect).map_err(failed)?;
-    stream.set_nodelay(true).map_err(failed)?;
-    let is_interactive = requests.is_empty() && io::stdin().is_terminal();
-    let input: Box<dyn Read + Send> = match requests.is_empty() {
-        true => Box::new(io::stdin().chain(&b"\n"[..])),
-        false => {
-            Box::new(io::Cursor::new(requests.iter().map(|request| one_request(request)).collect::<Result<String>>()?))
-        }
-    };
-    // Sending and receiving are apart, so that any amount can be pipelined without either side waiting for the other.
-    let (sender, sent) = (stream.try_clone().map_err(failed)?, Arc::new(AtomicU64::new(0)));
-    let counter = sent.clone();
-    std::thread::spawn(move || {
-        // A failure to send shows as a connection that closes with requests unanswered.
-        let _ = send(input, &sender, &counter);
-        sender.shutdown(Shutdown::Write)
-    });
-
-    let (mut replies, mut out) = (BufReader::new(stream), io::BufWriter::new(io::stdout()));
-    let (mut line, mut status, mut answered, mut is_between) = (Vec::new(), Status::Done, 0, true);
-    loop {
-        if replies.buffer().is_empty() {
-            let prompt: &[u8] = if is_interactive && is_between { b"> " } else { b"" };
-            out.write_all(prompt).and_then(|()| out.flush()).map_err(Failure::output)?;
-        }
-        line.clear();
-        if replies.read_until(b'\n', &mut line).map_err(failed)? == 0 || !line.ends_with(b"\n") {
-            break;
-        }
-        out.write_all(&line).map_err(Failure::output)?;
-        is_between = !line.starts_with(b"ROW");
-        answered += u64::from(is_between);
-        if let Some(rest) = line.strip_prefix(b"ERR ") {
-            status = status.max(Code::status_of(String::from_utf8_lossy(rest).split_whitespace().next().unwrap_or("")));
-        }
+pub(super) fn run(Arguments { connect, load, requests }: Arguments) -> Result<Status> {
+    let given = requests.iter().map(|request| one_request(request)).collect::<Result<String>>()?;
+    let mut remote = connect.open()?;
+    for pair in &load {
+        let (name, file) = pair.split_once('=').ok_or_else(|| Failure::usage("--load takes NAME=FILE"))?;
+        remote.load(name, &super::evaluation::load(Some(Path::new(file)))?)?;
     }
-    match sent.load(Ordering::Acquire).saturating_sub(answered) {
-        0 => Ok(status),
-        lost => Err(failed(io::Error::other(format!("it closed the connection with {lost} requests unanswered")))),
+    match requests.is_empty() && load.is_empty() {
+        true if io::stdin().is_terminal() => converse(remote),
+        true => relay(remote, io::stdin()),
+        false => relay(remote, io::Cursor::new(given)),
     }
 }
 
 /// An argument as the protocol wants it. A program of several lines is put between `<<WORD` and `WORD`.
 fn one_request(argument: &str) -> Result<String> {
-    let (request, mut framer) = (format!("{}\n", argument.trim()), Framer::default());
-    framer.push(request.as_bytes());
-    if !matches!(framer.next(true), Some(Frame::Request(first)) if first.len() < request.len()) {
+    let request = format!("{}\n", argument.trim());
+    let mut lines = request.split_inclusive('\n').map(|line| Ok(Some(line.into())));
+    next_request(&mut Vec::new(), |_| lines.next().unwrap_or(Ok(None))).map_err(Failure::output)?;
+    if lines.next().is_none() {
         return Ok(request);
     }
     let mut words = request.split_inclusive(char::is_whitespace);
@@ -77,23 +56,139 @@ fn one_request(argument: &str) -> Result<String> {
     }
     words.find(|word| !word.trim().is_empty() && !word.contains('='));
     let text: String = words.collect();
-    let end = (0..).map(|number| format!("END{number}")).find(|end| !text.contains(end)).expect("the text is finite");
-    Ok(format!("{} <<{end}\n{text}{end}\n", request[..request.len() - text.len()].replace(['\r', '\n'], " ")))
+    Ok(wire::load_request(request[..request.len() - text.len()].replace(['\r', '\n'], " ").trim_end(), &text))
 }
 
-/// Copies the input to the daemon, and counts the requests in it up to a `QUIT`.
-fn send(mut input: impl Read, mut stream: &TcpStream, sent: &AtomicU64) -> io::Result<()> {
-    let (mut framer, mut chunk, mut has_quit) = (Framer::default(), vec![0; 1 << 16], false);
-    loop {
-        let count = input.read(&mut chunk)?;
-        framer.push(&chunk[..count]);
-        while !has_quit && let Some(frame) = framer.next(count == 0) {
-            sent.fetch_add(1, Ordering::Release);
-            has_quit = !matches!(frame, Frame::Request(request) if !request.trim_ascii().eq_ignore_ascii_case(b"QUIT"));
+/// Puts a request together from lines, which `read` gives with their ends. It is told whether a request is under way.
+/// At the end of the input the request is left empty.
+fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(bool) -> io::Result<Option<Vec<u8>>>) -> io::Result<()> {
+    request.clear();
+    while request.trim_ascii().is_empty() {
+        request.clear();
+        let Some(line) = read(false)? else { return Ok(()) };
+        *request = line;
+    }
+    let (head, Some(end)) = (request.len(), wire::terminator(request).map(<[u8]>::to_vec)) else { return Ok(()) };
+    while let Some(line) = read(true)? {
+        if line.trim_ascii() == end {
+            if let Some(whole) = with_includes(&request[..head], &request[head..]) {
+                *request = whole.into_bytes();
+                return Ok(());
+            }
+            request.extend(line);
+            break;
         }
-        stream.write_all(&chunk[..count])?;
-        if count == 0 || has_quit {
-            return Ok(());
+        request.extend(line);
+    }
+    Ok(())
+}
+
+/// The daemon reads no files, so a REC program that names some is sent with their contents.
+fn with_includes(first_line: &[u8], text: &[u8]) -> Option<String> {
+    let (head, text) = (str::from_utf8(first_line).ok()?.rsplit_once("<<")?.0.trim(), str::from_utf8(text).ok()?);
+    head.split_whitespace().find(|word| word.eq_ignore_ascii_case("format=rec"))?;
+    Program::from_text("", text, Format::Rec).err().filter(|error| error.kind() == ErrorKind::NotFound)?;
+    let program = Program::from_text_in(Path::new("."), "<request>", text, Format::Rec);
+    let program = program.inspect_err(|error| note(format_args!("error: {error:#}"))).ok()?;
+    Some(wire::load_request(head, program.text().1))
+}
+
+fn is_quit(request: &[u8]) -> bool {
+    request.trim_ascii().eq_ignore_ascii_case(b"QUIT")
+}
+
+/// What a reply's last line means for the exit status, or `None` for a row.
+fn status_of(line: &[u8]) -> Option<Status> {
+    match line.strip_prefix(b"ERR ").map(String::from_utf8_lossy) {
+        Some(rest) => Some(Code::named(rest.split_whitespace().next().unwrap_or("")).status()),
+        None => (!line.starts_with(b"ROW")).then_some(Status::Done),
+    }
+}
+
+/// One request at a time, with line editing and history.
+fn converse(mut remote: Remote) -> Result<Status> {
+    let failed = |cause| Failure::system("use the terminal", io::Error::other(cause));
+    let (mut editor, mut request) = (rustyline::DefaultEditor::new().map_err(failed)?, Vec::new());
+    loop {
+        let read =
+            next_request(&mut request, |is_under_way| match editor.readline(if is_under_way { ". " } else { "> " }) {
+                Ok(line) => {
+                    let _ = editor.add_history_entry(&line);
+                    Ok(Some((line + "\n").into_bytes()))
+                }
+                Err(ReadlineError::Eof) if !is_under_way => Ok(None),
+                Err(ReadlineError::Eof | ReadlineError::Interrupted) => Err(io::ErrorKind::Interrupted.into()),
+                Err(cause) => Err(io::Error::other(cause)),
+            });
+        match read {
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => continue,
+            Ok(()) if request.is_empty() => return Ok(Status::Done),
+            other => other.map_err(|cause| failed(cause.into()))?,
+        }
+        remote.write(&request)?;
+        loop {
+            let line = remote.receive_line()?;
+            writeln!(io::stdout(), "{line}").map_err(Failure::output)?;
+            if status_of(line.as_bytes()).is_some() {
+                break;
+            }
+        }
+        if is_quit(&request) {
+            return Ok(Status::Done);
+        }
+    }
+}
+
+/// Sending and receiving are apart, so that any amount can be pipelined without either side waiting for the other.
+fn relay(mut remote: Remote, input: impl Read + Send + 'static) -> Result<Status> {
+    let sender = remote.stream.get_ref().try_clone().map_err(|cause| remote.failed(cause))?;
+    let sent = Arc::new(AtomicU64::new(0));
+    let counter = sent.clone();
+    std::thread::spawn(move || {
+        // A failure to send shows as a connection that closes with requests unanswered.
+        let _ = send(BufReader::with_capacity(1 << 16, input), &sender, &counter);
+        sender.shutdown(Shutdown::Write)
+    });
+
+    let (mut out, mut line, mut status, mut answered) = (BufWriter::new(io::stdout()), Vec::new(), Status::Done, 0);
+    loop {
+        if !remote.stream.buffer().contains(&b'\n') {
+            out.flush().map_err(Failure::output)?;
+        }
+        line.clear();
+        if remote.stream.read_until(b'\n', &mut line).is_err() || !line.ends_with(b"\n") {
+            break;
+        }
+        out.write_all(&line).map_err(Failure::output)?;
+        if let Some(own) = status_of(&line) {
+            (status, answered) = (status.max(own), answered + 1);
+        }
+    }
+    match sent.load(Ordering::Acquire).saturating_sub(answered) {
+        0 => Ok(status),
+        lost => {
+            Err(remote.failed(io::Error::other(format!("it closed the connection with {lost} requests unanswered"))))
+        }
+    }
+}
+
+/// Copies the requests up to a `QUIT` to the daemon, and counts them.
+fn send(mut input: BufReader<impl Read>, socket: &Socket, sent: &AtomicU64) -> io::Result<()> {
+    let (mut out, mut request) = (BufWriter::with_capacity(1 << 16, socket), Vec::new());
+    loop {
+        next_request(&mut request, |_| {
+            if !input.buffer().contains(&b'\n') {
+                out.flush()?;
+            }
+            let mut line = Vec::new();
+            input.read_until(b'\n', &mut line)?;
+            line.extend(line.last().filter(|&&last| last != b'\n').map(|_| b'\n'));
+            Ok((!line.is_empty()).then_some(line))
+        })?;
+        sent.fetch_add(u64::from(!request.is_empty()), Ordering::Release);
+        out.write_all(&request)?;
+        if request.is_empty() || is_quit(&request) {
+            return out.flush();
         }
     }
 }

@@ -20,7 +20,7 @@ pub(super) struct Evaluation {
     #[arg(long, value_name = "N")]
     max_steps: Option<u64>,
     /// The most time for one term or goal, or 0 for no limit [default: 600, and 30 in the daemon]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds)]
     timeout: Option<Duration>,
     /// The most memory for one term or goal, such as 512M
     #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "2G")]
@@ -49,7 +49,7 @@ pub(super) struct Rules {
     file: PathBuf,
     /// innermost or outermost over the rules of main, or any strategy term, whose first result is taken
     #[arg(long, value_name = "S", default_value = "innermost")]
-    strategy: String,
+    pub(super) strategy: String,
 }
 
 #[derive(clap::Args, Clone, Copy)]
@@ -65,11 +65,6 @@ impl Printing {
     }
 }
 
-fn seconds(text: &str) -> Result<Duration, String> {
-    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.ok_or_else(|| "expected a number of seconds, such as 30 or 0.5".to_owned())
-}
-
 /// Loads a program and prints its warnings. Without a file it has no rules.
 pub(super) fn load(file: Option<&Path>) -> Result<Program> {
     let program = file.map_or_else(|| Program::from_text("", "", Format::Rho), Program::from_file)?;
@@ -83,6 +78,11 @@ pub(super) fn trace_output() -> Box<dyn std::io::Write + Send> {
 
 pub(super) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
+}
+
+/// A machine for each core, for work that rewrites nothing.
+pub(super) fn plain_machines(program: &Program) -> Result<Vec<Machine>> {
+    (0..cores()).map(|_| Ok(Machine::new(program, Options::default())?)).collect()
 }
 
 impl Evaluation {
@@ -129,6 +129,19 @@ impl Evaluation {
         Ok(machines)
     }
 
+    /// The limits, as the options of a request.
+    pub(super) fn request_options(&self) -> Vec<String> {
+        let time = self.timeout.map(|time| format!("timeout_ms={}", time.as_nanos().div_ceil(1_000_000)));
+        let steps = self.max_steps.map(|steps| format!("steps={steps}"));
+        [steps, time, Some(format!("memory={}", self.max_memory))].into_iter().flatten().collect()
+    }
+
+    pub(super) fn report_count(&self, name: &str, count: u64) {
+        if self.stats {
+            note(format_args!("{name} {count}"));
+        }
+    }
+
     pub(super) fn report(&self, terms: u64, statistics: Statistics) {
         if self.stats {
             let counts = [
@@ -146,7 +159,7 @@ impl Evaluation {
                 ("rejected_by_symbols", statistics.rejected_by_symbols),
                 ("rejected_by_heads", statistics.rejected_by_heads),
             ];
-            counts.iter().for_each(|(name, count)| note(format_args!("{name} {count}")));
+            counts.iter().for_each(|&(name, count)| self.report_count(name, count));
             note(format_args!("seconds {:.3}", self.started.elapsed().as_secs_f64()));
         }
     }

@@ -32,6 +32,15 @@ fn unreadable(name: impl std::fmt::Display, cause: io::Error) -> Failure {
     Failure::new(Code::NotFound, format!("cannot read {name}: {cause}"))
 }
 
+/// A file, or standard input for `-`, and what messages call it.
+pub(super) fn open(path: &Path) -> Result<(Arc<str>, Reader)> {
+    if is_standard_input(path) {
+        return Ok(("<stdin>".into(), Box::new(io::stdin())));
+    }
+    let file = File::open(path).map_err(|cause| unreadable(path.display(), cause))?;
+    Ok((path.display().to_string().into(), Box::new(file)))
+}
+
 impl Inputs {
     /// Checks that every file is there first, so that a mistyped name costs no work and stores nothing.
     pub(super) fn new(program: &Program, mut paths: Vec<PathBuf>, keyed: bool) -> Result<Inputs> {
@@ -57,13 +66,7 @@ impl Inputs {
                 return Ok(Some(Piece { file: file.clone(), batch }));
             }
             let Some(path) = self.unopened.next() else { return Ok(None) };
-            let (name, reader): (Arc<str>, Reader) = match is_standard_input(&path) {
-                true => ("<stdin>".into(), Box::new(io::stdin())),
-                false => {
-                    let file = File::open(&path).map_err(|cause| unreadable(path.display(), cause))?;
-                    (path.display().to_string().into(), Box::new(file))
-                }
-            };
+            let (name, reader) = open(&path)?;
             self.open = Some((name, self.program.term_file(reader).keyed(self.keyed)));
         }
     }

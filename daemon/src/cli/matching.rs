@@ -1,18 +1,16 @@
 //! `hedge match`.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
-use hedge_engine::{Error, Machine, Program, Report};
+use hedge_engine::{Error, Machine, Program, Report, Term};
 
 use super::evaluation::{self, Evaluation, Printing};
 use super::input::{Inputs, Piece};
 use super::outcome::{Outcome, Tally, Tolerance};
+use super::spill::Spill;
 use crate::failure::{Code, Failure, Result, Status};
 use crate::pipeline::{self, Turn};
-
-/// A batch's answers are written as they come once they pass this many bytes, since there may be no end to them.
-const MOST_HELD: usize = 256 << 10;
 
 /// Print the matchers of a pattern for each term, one a line
 #[derive(clap::Args)]
@@ -30,6 +28,9 @@ pub(super) struct Arguments {
     /// Match many patterns at once, each ended by a full stop, in place of PATTERN. A line starts with its pattern's number
     #[arg(long, value_name = "FILE")]
     patterns: Option<PathBuf>,
+    /// Start each line with the term's FILE:LINE
+    #[arg(long)]
+    with_position: bool,
     #[command(flatten)]
     form: Form,
     #[command(flatten)]
@@ -39,63 +40,39 @@ pub(super) struct Arguments {
 }
 
 #[derive(clap::Args, Clone, Copy)]
-struct Form {
+pub(super) struct Form {
     /// Print only how many matchers each term has
     #[arg(long)]
     count: bool,
     /// Stop at each term's first matcher
     #[arg(long)]
     first: bool,
-    /// Start each line with the term's FILE:LINE
-    #[arg(long)]
-    with_position: bool,
     #[command(flatten)]
     printing: Printing,
 }
 
 #[derive(Default)]
-struct Found {
+pub(super) struct Found {
     text: Vec<u8>,
     has_matched: bool,
 }
 
-/// Holds a batch's text, and writes it out early if it grows large.
-struct Spill<'a> {
-    text: &'a mut Vec<u8>,
-    turn: &'a Turn,
-}
-
-impl Write for Spill<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.text.extend_from_slice(bytes);
-        if self.text.len() > MOST_HELD {
-            self.flush()?;
-        }
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.turn.wait();
-        super::stdout_file()?.write_all(self.text).map(|()| self.text.clear())
-    }
-}
-
 impl Form {
-    fn matchers(
+    /// Writes a term's matchers. Without the term, it is known to have none.
+    pub(super) fn write(
         self,
-        machine: &mut Machine,
-        text: &str,
-        mut report: Report<'_>,
-        out: &mut Spill<'_>,
-    ) -> Result<u64, Error> {
-        let (term, limit) = (machine.read(text)?, if self.first { 1 } else { u64::MAX });
-        report.style = self.printing.style();
-        if !self.count {
-            return term.matchers(limit, Some((report, out)));
-        }
-        let count = term.matchers(limit, None)?;
-        writeln!(out, "{}{count}", report.prefix)?;
-        Ok(count)
+        term: Option<Term<'_>>,
+        prefix: &str,
+        is_numbered: bool,
+        found: &mut Found,
+        turn: &Turn,
+    ) -> Result<(), Error> {
+        let (mut report, out) = (Report::default(), &mut Spill { text: &mut found.text, turn });
+        (report.prefix, report.is_numbered, report.style) = (prefix, is_numbered, self.printing.style());
+        let limit = if self.first { 1 } else { u64::MAX };
+        let count = term.map_or(Ok(0), |term| term.matchers(limit, (!self.count).then_some((report, out))))?;
+        found.has_matched |= count > 0;
+        Ok(if self.count { writeln!(out, "{prefix}{count}") } else { Ok(()) }?)
     }
 }
 
@@ -109,30 +86,40 @@ fn load(file: Option<PathBuf>, pattern: Option<String>, patterns: Option<&PathBu
 }
 
 pub(super) fn run(
-    Arguments { file, mut pattern, mut inputs, patterns, form, tolerance, evaluation }: Arguments,
+    Arguments { file, mut pattern, mut inputs, patterns, with_position, form, tolerance, evaluation }: Arguments,
 ) -> Result<Status> {
     let is_numbered = patterns.is_some();
     inputs.splice(..0, pattern.take_if(|_| is_numbered).map(PathBuf::from));
     let program = load(file, pattern, patterns.as_ref())?;
-    let machines = (0..evaluation.threads()).map(|_| evaluation.machine(&program)).collect::<Result<_>>()?;
-    let (mut inputs, mut out) = (Inputs::new(&program, inputs, false)?, super::stdout()?);
+    let mut inputs = Inputs::new(&program, inputs, false)?;
     let work = move |machine: &mut Machine, Piece { file, batch }, turn: &Turn| {
         tolerance.each(batch.terms(), |term, found: &mut Found| {
-            let prefix = if form.with_position { format!("{file}:{}: ", term.line()) } else { String::new() };
-            let (mut report, out) = (Report::default(), &mut Spill { text: &mut found.text, turn });
-            (report.prefix, report.is_numbered) = (&prefix, is_numbered);
-            let count = term.text().and_then(|text| form.matchers(machine, text, report, out));
-            found.has_matched |= count.map_err(|error| error.in_file(&file, term.line(), ""))? > 0;
-            Ok(())
+            let prefix = if with_position { format!("{file}:{}: ", term.line()) } else { String::new() };
+            let read = term.text().and_then(|text| machine.read(text));
+            let written = read.and_then(|read| form.write(Some(read), &prefix, is_numbered, found, turn));
+            written.map_err(|error| error.in_file(&file, term.line(), "").into())
         })
     };
+    search(&program, &evaluation, tolerance, move |limit| inputs.next(limit), work)
+}
+
+/// Prints what `work` finds in each batch of `source`.
+pub(super) fn search<Batch>(
+    program: &Program,
+    evaluation: &Evaluation,
+    tolerance: Tolerance,
+    source: impl FnMut(usize) -> Result<Option<Batch>> + Send + 'static,
+    work: impl Fn(&mut Machine, Batch, &Turn) -> Outcome<Found> + Send + Sync + 'static,
+) -> Result<Status> {
+    let machines = (0..evaluation.threads()).map(|_| evaluation.machine(program)).collect::<Result<_>>()?;
+    let mut out = super::stdout()?;
     let (mut tally, mut status) = (Tally::default(), Status::NoAnswer);
     let sink = |outcome: Outcome<Found>| {
         status = if outcome.results.has_matched { Status::Done } else { status };
         out.write_all(&outcome.results.text).map_err(Failure::output)?;
         tolerance.settle(outcome, &mut tally)
     };
-    let (outcome, statistics) = pipeline::run(machines, move |limit| inputs.next(limit), work, sink);
+    let (outcome, statistics) = pipeline::run(machines, source, work, sink);
     evaluation.report(tally.done, statistics);
     outcome.map(|()| tally.status.max(status))
 }

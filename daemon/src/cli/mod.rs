@@ -2,22 +2,26 @@
 
 mod check;
 mod client;
+mod config;
 mod db;
 mod evaluation;
 mod explain;
 mod input;
 mod matching;
+mod meter;
 mod normalize;
 mod outcome;
 mod query;
+mod remote;
 mod repl;
 mod run;
 mod serve;
+mod spill;
 
 use std::fs::File;
 use std::os::fd::AsFd;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::failure::{Failure, Result, Status};
 use crate::streaming::Streaming;
@@ -44,8 +48,18 @@ enum Command {
     Db(db::Arguments),
 }
 
+fn parse() -> Result<Command> {
+    let given = Command::command().get_matches();
+    match (given.subcommand_matches("serve"), Command::command().find_subcommand("serve")) {
+        (Some(given), Some(serve)) => {
+            Ok(Command::parse_from(std::env::args_os().chain(config::further_flags(serve, given)?)))
+        }
+        _ => Ok(Command::from_arg_matches(&given).unwrap_or_else(|error| error.exit())),
+    }
+}
+
 pub(crate) fn run() -> Result<Status> {
-    match Command::parse() {
+    match parse()? {
         Command::Run(arguments) => run::run(arguments),
         Command::Normalize(arguments) => normalize::run(arguments),
         Command::Match(arguments) => matching::run(arguments),

@@ -17,6 +17,12 @@ pub(super) struct Outcome<T> {
     failures: Vec<Failure>,
 }
 
+impl<T> Outcome<T> {
+    pub(super) fn is_clean(&self) -> bool {
+        self.failures.is_empty()
+    }
+}
+
 /// The running count of a whole command.
 #[derive(Default)]
 pub(super) struct Tally {

@@ -19,14 +19,20 @@ pub(super) struct Arguments {
     /// Stop after this many answers
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     limit: Option<u64>,
+    /// The store that `stored/3` reads
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
     #[command(flatten)]
     printing: Printing,
     #[command(flatten)]
     evaluation: Evaluation,
 }
 
-pub(super) fn run(Arguments { file, goal, limit, printing, evaluation }: Arguments) -> Result<Status> {
+pub(super) fn run(Arguments { file, goal, limit, data, printing, evaluation }: Arguments) -> Result<Status> {
     let mut machine = evaluation.machine(&evaluation::load(file.as_deref())?)?;
+    if let Some(folder) = data {
+        machine.set_database(crate::database::reader(&hedge_store::Store::open(&folder)?));
+    }
     let mut out = super::answer_output()?;
     let answers = machine.query(&goal, limit.unwrap_or(u64::MAX), printing.style(), &mut out);
     evaluation.report(1, machine.statistics());

@@ -1,55 +1,96 @@
 //! `hedge serve`.
 
 use std::io::IsTerminal;
-use std::net::ToSocketAddrs;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use hedge_engine::Limits;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use super::evaluation::Evaluation;
+use crate::address::{self, Address};
 use crate::failure::{Failure, Result, Status};
-use crate::server::{self, Settings};
+use crate::server::{self, Allowance, Bounds, Settings};
+use crate::token::{Token, TokenSource};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Run the daemon. The evaluation limits are each request's defaults and ceilings
 #[derive(clap::Args)]
-#[command(after_help = "Example: hedge serve --listen 127.0.0.1:7457 --data hedge-data")]
+#[command(after_help = "\
+A flag such as --max-line overrides HEDGE_MAX_LINE in the environment, which overrides max_line in the file.
+
+Example: hedge serve --listen 127.0.0.1:7457 --data hedge-data")]
 pub(super) struct Arguments {
-    /// A loopback address. Port 0 picks a free one
-    #[arg(long, value_name = "ADDR", default_value = server::DEFAULT_ADDRESS)]
-    listen: String,
+    /// A TOML file of settings
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// HOST:PORT or unix:PATH, or several. Port 0 picks a free one. A host that is not loopback needs a token
+    #[arg(long, value_name = "ADDR", default_value = address::DEFAULT, value_delimiter = ',')]
+    listen: Vec<String>,
     /// The store's folder, made if it is missing
     #[arg(long, value_name = "DIR", default_value = super::db::DEFAULT_FOLDER)]
     data: PathBuf,
+    #[command(flatten)]
+    token: TokenSource,
+    /// Serve /metrics for Prometheus at this address
+    #[arg(long, value_name = "ADDR")]
+    metrics: Option<String>,
     /// What to log to standard error: off, error, warn, info, debug or trace
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log_level: LevelFilter,
+    /// How to write a line of the log
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    log_format: LogFormat,
+    /// Log each request that takes this long, or 0 for none
+    #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds, default_value = "1")]
+    slow_log: Duration,
+    #[command(flatten)]
+    bounds: Bounds,
     #[command(flatten)]
     evaluation: Evaluation,
 }
 
-pub(super) fn run(Arguments { listen, data, log_level, evaluation }: Arguments) -> Result<Status> {
+#[derive(clap::ValueEnum, Clone, Copy)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+/// Every text from outside is logged as a field, which is quoted and escaped, so it cannot forge a line.
+fn start_log(level: LevelFilter, format: LogFormat) {
+    // The store's own dependencies log their internals.
+    let filter = Targets::new().with_target("hedge", level).with_default(level.min(LevelFilter::ERROR));
+    let log = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    let log = match format {
+        LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).boxed(),
+        LogFormat::Json => log.json().flatten_event(true).boxed(),
+    };
+    tracing_subscriber::registry().with(log).with(filter).init();
+    std::panic::set_hook(Box::new(|panic| tracing::error!(cause = panic.to_string(), "a thread panicked")));
+}
+
+pub(super) fn run(arguments: Arguments) -> Result<Status> {
+    let Arguments { listen, data, token, metrics, log_level, log_format, slow_log, bounds, evaluation, .. } = arguments;
     if evaluation.trace {
         return Err(Failure::usage("the daemon does not trace; try the same rules with `hedge query --trace`"));
     }
-    let mut addresses = listen
-        .to_socket_addrs()
-        .map_err(|cause| Failure::usage(format!("--listen {listen} is not HOST:PORT: {cause}")))?;
-    let address = addresses.find(|address| address.ip().is_loopback()).ok_or_else(|| {
-        Failure::usage(format!(
-            "--listen {listen} is refused: the daemon does not authenticate, so it listens on loopback only"
-        ))
-    })?;
-    // The store's own dependencies log their internals at debug level.
-    let filter = Targets::new().with_target("hedge", log_level).with_default(log_level.min(LevelFilter::WARN));
-    let log = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
-    tracing_subscriber::registry().with(log).with(filter).init();
-    let (workers, options, limits) = (evaluation.threads(), evaluation.options(), evaluation.limits(DEFAULT_TIMEOUT));
-    let (requests, statistics) = server::serve(Settings { address, data, workers, options, limits })?;
+    let Limits { steps, time, memory, .. } = evaluation.limits(DEFAULT_TIMEOUT);
+    let settings = Settings {
+        listen: listen.iter().map(|address| Address::parse(address)).collect::<Result<_>>()?,
+        metrics: metrics.as_deref().map(Address::parse).transpose()?,
+        token: token.read()?.as_deref().map(Token::new),
+        data,
+        workers: evaluation.threads(),
+        options: evaluation.options(),
+        allowance: Allowance { steps, time, memory },
+        bounds,
+        slow_log: Some(slow_log).filter(|limit| !limit.is_zero()),
+    };
+    start_log(log_level, log_format);
+    let (requests, statistics) = server::serve(settings)?;
     evaluation.report(requests, statistics);
     Ok(Status::Done)
 }

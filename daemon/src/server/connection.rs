@@ -1,164 +1,232 @@
 //! One client's socket and buffers. A client that sends faster than it is served, or does not read, is simply not read.
 
-use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::net::Shutdown;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
+use hedge_engine::Share;
 use mio::Token;
-use mio::net::TcpStream;
+use mio::event::Event;
+use socket2::Socket;
 
-use super::framer::{Frame, Framer, LONGEST_REQUEST};
-use super::worker::{Job, write_error};
-use crate::failure::{Code, Failure};
+use super::link::Link;
+use super::turn::Turn;
+use super::{Shared, recycle};
+use crate::failure::Failure;
 
-/// No more is read once this many requests wait, and none is started while this many bytes of replies do.
-const MOST_REQUESTS: usize = 1024;
-const MOST_UNSENT: usize = 1 << 20;
+/// How long a client has to show its token, and to go once it has had its last reply.
+const GREETING_TIME: Duration = Duration::from_secs(10);
+const PARTING_TIME: Duration = Duration::from_secs(5);
 
 #[derive(PartialEq)]
 enum Input {
     Open,
     /// The client has sent all it will, and still gets its replies.
     Ended,
-    /// The last reply is made. What else arrives is thrown away, since closing on unread bytes could lose that reply.
-    Discarding(usize),
+    /// No more requests are taken. What arrives is thrown away, since closing on unread bytes could lose the last reply.
+    Discarding,
 }
 
 pub(super) struct Connection {
-    stream: TcpStream,
+    socket: Socket,
+    pub(super) link: Arc<Link>,
     /// Whether a read may find something. Readiness is only reported when it changes.
-    pub(super) is_readable: bool,
+    is_readable: bool,
+    /// Whether the end of the stream has arrived, though it may not have been read.
+    has_hung_up: bool,
+    /// Whether it is TCP, and has not been asked yet if it still listens.
+    can_probe: bool,
     input: Input,
-    framer: Framer,
-    requests: VecDeque<Vec<u8>>,
-    is_with_worker: bool,
-    replies: Vec<u8>,
+    /// The start of a line.
+    received: Vec<u8>,
+    /// Absent while a worker has it.
+    turn: Option<Turn>,
+    sending: Vec<u8>,
     sent: usize,
-    cancel: Arc<AtomicBool>,
+    share: Share,
+    opened: Instant,
+    /// When a request was last done, or bytes last moved.
+    active: Instant,
 }
 
 pub(super) enum Progress {
     Waiting,
-    Work(Job),
+    /// It could read on, but the others come first.
+    Paused,
+    Work(Turn),
     Closed,
 }
 
 impl Connection {
-    pub(super) fn new(stream: TcpStream) -> Connection {
-        let (framer, requests, replies, cancel) = Default::default();
+    pub(super) fn new(socket: Socket, is_tcp: bool, token: Token, shared: &Shared) -> Connection {
+        let (link, now) = (Link::new(token), Instant::now());
         Connection {
-            stream,
+            socket,
             is_readable: true,
+            has_hung_up: false,
+            can_probe: is_tcp,
             input: Input::Open,
-            framer,
-            requests,
-            is_with_worker: false,
-            replies,
+            received: Vec::new(),
+            turn: Some(Turn::new(link.clone(), shared)),
+            link,
+            sending: Vec::new(),
             sent: 0,
-            cancel,
+            share: shared.memory.share(),
+            opened: now,
+            active: now,
         }
     }
 
-    /// Takes a job back from a worker, with its replies and the requests that it did not get to.
-    pub(super) fn finish(&mut self, job: Job) {
-        self.is_with_worker = false;
-        self.requests = job.requests;
-        self.queue(job.replies);
-        if job.closes {
-            self.requests.clear();
-            self.stop_reading();
-        }
+    /// Returns whether the client is gone for good.
+    pub(super) fn notice(&mut self, event: &Event) -> bool {
+        self.has_hung_up |= event.is_read_closed();
+        self.is_readable |= event.is_readable() || self.has_hung_up;
+        event.is_error() || event.is_write_closed()
     }
 
-    fn queue(&mut self, replies: Vec<u8>) {
-        self.replies.drain(..std::mem::take(&mut self.sent));
-        if self.replies.is_empty() { self.replies = replies } else { self.replies.extend(replies) }
+    /// Makes the next step look for requests whose event may not have come yet.
+    pub(super) fn expect_input(&mut self) {
+        self.is_readable = true;
     }
 
-    fn stop_reading(&mut self) {
-        self.framer = Framer::default();
-        self.input = Input::Discarding(0);
+    /// Takes the turn back from a worker, with the requests that it did not get to.
+    pub(super) fn finish(&mut self, turn: Turn, now: Instant) {
+        (self.turn, self.active) = (Some(turn), now);
     }
 
     /// Does all that can be done without waiting.
-    pub(super) fn advance(&mut self, token: Token, scratch: &mut [u8]) -> io::Result<Progress> {
-        self.write()?;
-        if self.is_with_worker || self.replies.len() - self.sent > MOST_UNSENT {
-            return Ok(Progress::Waiting);
+    pub(super) fn advance(&mut self, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<Progress> {
+        self.write(now)?;
+        let Some(mut turn) = self.turn.take() else { return Ok(Progress::Waiting) };
+        let has_room = self.sending.is_empty() && !self.link.is_full();
+        if turn.closes && self.input == Input::Open {
+            (self.input, self.received) = (Input::Discarding, Vec::new());
         }
-        self.read(scratch)?;
-        if !self.requests.is_empty() {
-            self.is_with_worker = true;
-            let requests = std::mem::take(&mut self.requests);
-            return Ok(Progress::Work(Job {
-                token,
-                requests,
-                replies: Vec::new(),
-                closes: false,
-                cancel: self.cancel.clone(),
-            }));
+        let reads = |this: &Connection, turn: &Turn| {
+            this.is_readable
+                && !turn.has_work()
+                && (this.input == Input::Discarding || (this.input == Input::Open && has_room))
+        };
+        if reads(self, &turn) {
+            self.read(&mut turn, shared, scratch, now)?;
         }
-        self.write()?;
+        if has_room && turn.has_work() {
+            return Ok(Progress::Work(turn));
+        }
+        let (is_done, reads_on) = (!turn.has_work() && self.input != Input::Open, reads(self, &turn));
+        self.turn = Some(turn);
+        if is_done {
+            self.write(now)?;
+        }
         match self.input {
-            Input::Ended if self.replies.is_empty() => return Ok(Progress::Closed),
-            Input::Discarding(_) if self.replies.is_empty() => self.stream.shutdown(Shutdown::Write)?,
-            _ => {}
+            _ if !is_done || !self.sending.is_empty() || !self.link.is_empty() => {}
+            Input::Ended => return Ok(Progress::Closed),
+            _ => self.socket.shutdown(Shutdown::Write)?,
         }
-        Ok(Progress::Waiting)
+        Ok(if reads_on { Progress::Paused } else { Progress::Waiting })
     }
 
-    fn write(&mut self) -> io::Result<()> {
-        while self.sent < self.replies.len() {
-            match self.stream.write(&self.replies[self.sent..]) {
-                Ok(count) => self.sent += count,
+    fn write(&mut self, now: Instant) -> io::Result<()> {
+        loop {
+            if self.sent == self.sending.len() {
+                self.sent = 0;
+                recycle(&mut self.sending);
+                self.link.take(&mut self.sending);
+                self.account();
+                if self.sending.is_empty() {
+                    return Ok(());
+                }
+                self.active = now;
+            }
+            match self.socket.write(&self.sending[self.sent..]) {
+                Ok(count) => (self.sent, self.active) = (self.sent + count, now),
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
             }
         }
-        (self.replies, self.sent) = Default::default();
+    }
+
+    fn account(&self) -> bool {
+        self.share.resize((self.received.len() + self.sending.len()) as u64)
+    }
+
+    /// Reads once, and gives the turn the whole lines.
+    fn read(&mut self, turn: &mut Turn, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<()> {
+        let count = match self.socket.read(scratch) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                self.is_readable = false;
+                return Ok(());
+            }
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(()),
+            count => count?,
+        };
+        // A short read has emptied the socket, which saves asking again.
+        self.is_readable = count == scratch.len() || self.has_hung_up;
+        if count == 0 {
+            (self.input, turn.is_last) = (Input::Ended, true);
+            let all = self.received.len();
+            turn.refill(&mut self.received, all);
+        } else if self.input == Input::Open {
+            let (old, new) = (self.received.len(), &scratch[..count]);
+            self.active = now;
+            self.received.extend_from_slice(new);
+            if let Some(last) = memchr::memrchr(b'\n', new) {
+                turn.refill(&mut self.received, old + last + 1);
+                self.account();
+            } else if let Some(failure) = turn.refuse_line(self.received.len() - 1, shared) {
+                self.refuse(turn, &failure, shared);
+            } else if !self.account() {
+                self.refuse(turn, &shared.out_of_memory(), shared);
+            }
+        }
         Ok(())
     }
 
-    /// Reads until there is a request, or nothing more to read.
-    fn read(&mut self, scratch: &mut [u8]) -> io::Result<()> {
-        loop {
-            self.frame();
-            if !self.requests.is_empty() || !self.is_readable || self.input == Input::Ended {
-                return Ok(());
-            }
-            match (self.stream.read(scratch), &mut self.input) {
-                (Ok(0), input) => *input = Input::Ended,
-                (Ok(_), Input::Discarding(total)) if *total > 4 * LONGEST_REQUEST => self.input = Input::Ended,
-                (Ok(count), Input::Discarding(total)) => *total += count,
-                (Ok(count), _) => self.framer.push(&scratch[..count]),
-                (Err(error), _) if error.kind() == io::ErrorKind::WouldBlock => self.is_readable = false,
-                (Err(error), _) if error.kind() == io::ErrorKind::Interrupted => {}
-                (Err(error), _) => return Err(error),
-            }
-        }
+    fn refuse(&mut self, turn: &mut Turn, failure: &Failure, shared: &Shared) {
+        shared.stats.count_error(failure.code);
+        self.link.push(&mut failure.reply());
+        (turn.closes, self.input, self.received) = (true, Input::Discarding, Vec::new());
     }
 
-    fn frame(&mut self) {
-        while self.requests.len() < MOST_REQUESTS {
-            match self.framer.next(self.input == Input::Ended) {
-                Some(Frame::Request(request)) => self.requests.push_back(request.to_vec()),
-                // The refusal waits for the replies to the requests before it.
-                Some(Frame::TooLarge) if self.requests.is_empty() => {
-                    let message = format!("a request may have at most {LONGEST_REQUEST} bytes");
-                    write_error(&Failure::new(Code::TooLarge, message), &mut self.replies);
-                    return self.stop_reading();
-                }
-                _ => return,
-            }
+    /// Sends what a slow request has made so far, and finds out whether anyone still waits for the rest.
+    pub(super) fn watch(&mut self, now: Instant) -> io::Result<()> {
+        self.write(now)?;
+        if self.has_hung_up && self.sending.is_empty() && std::mem::take(&mut self.can_probe) {
+            return super::socket::probe(&self.socket).or_else(|error| match error.kind() {
+                io::ErrorKind::WouldBlock => Ok(()),
+                _ => Err(error),
+            });
         }
+        Ok(())
+    }
+
+    /// Whether it has no request that has arrived whole, and no reply to get.
+    pub(super) fn is_at_rest(&self) -> bool {
+        let is_waiting = self.turn.as_ref().is_some_and(|turn| !turn.has_work());
+        is_waiting
+            && (!self.is_readable || self.input != Input::Open)
+            && self.sending.is_empty()
+            && self.link.is_empty()
+    }
+
+    /// The limit on time that it has passed, if any.
+    pub(super) fn expiry(&self, shared: &Shared, now: Instant) -> Option<&'static str> {
+        let bounds = &shared.settings.bounds;
+        let (since, limit, name) = match &self.turn {
+            _ if !self.sending.is_empty() => (self.active, bounds.stall_timeout, "stall_timeout"),
+            Some(turn) if !turn.is_authenticated => (self.opened, GREETING_TIME, "no token"),
+            Some(_) if self.is_at_rest() && self.input == Input::Discarding => (self.active, PARTING_TIME, "closing"),
+            Some(_) if self.is_at_rest() => (self.active, bounds.idle_timeout, "idle_timeout"),
+            _ => return None,
+        };
+        (!limit.is_zero() && now.saturating_duration_since(since) > limit).then_some(name)
     }
 }
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        self.cancel.store(true, Ordering::Relaxed);
+        self.link.close();
     }
 }

@@ -1,118 +1,245 @@
-//! The thread that owns the sockets.
+//! The thread that owns the sockets. It only finds the ends of lines, and never waits for anything else.
 
-use std::collections::HashMap;
-use std::io;
-use std::os::fd::AsRawFd;
+use std::io::{self, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender};
-use mio::net::TcpListener;
-use mio::unix::SourceFd;
-use mio::{Events, Interest, Poll, Token, Waker};
+use foldhash::HashMap;
+use mio::{Events, Interest, Poll, Token};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use super::Shared;
 use super::connection::{Connection, Progress};
-use super::worker::{Job, Link};
+use super::mailbox::Notice;
+use super::pool::Pool;
+use super::socket::{Listener, register};
+use super::turn::Turn;
+use crate::failure::{Code, Failure};
 
-const LISTENER: Token = Token(0);
-const WORKERS: Token = Token(1);
+pub(super) const MAILBOX: Token = Token(0);
+const LISTENERS: Token = Token(1);
 const SIGNALS: Token = Token(2);
-/// How soon to try again when a connection could not be accepted, as when no file descriptor is free.
-const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+/// How often connections are held against their limits on time.
+const SWEEP: Duration = Duration::from_millis(250);
+/// The most connections accepted before the others are served again.
+const MOST_ACCEPTED: usize = 256;
 
 pub(super) struct EventLoop {
+    shared: Arc<Shared>,
     poll: Poll,
-    listener: TcpListener,
-    /// Becomes readable on a signal to stop.
-    _signals: UnixStream,
-    /// Tokens are never reused, so a job that comes back cannot be taken for a later connection's.
+    pool: Pool,
+    listeners: Vec<Listener>,
+    /// Whether some may have a connection waiting, and whether the last attempt failed.
+    may_accept: bool,
+    is_failing: bool,
+    most_connections: usize,
+    /// Has a byte for each signal to stop.
+    signals: UnixStream,
+    /// When the requests that are left are given up, once it is stopping.
+    deadline: Option<Instant>,
+    /// Tokens are never reused, so a turn that comes back cannot be taken for a later connection's.
     connections: HashMap<Token, Connection>,
     last_token: Token,
-    /// Each connection has at most one job in these, which bounds them.
-    jobs: Sender<Job>,
-    finished: Receiver<Job>,
+    paused: Vec<Token>,
+    /// Handed over together, so that a worker is woken once for all.
+    turns: Vec<Turn>,
     scratch: Vec<u8>,
+    now: Instant,
+    swept: Instant,
 }
 
 impl EventLoop {
-    pub(super) fn new(mut listener: TcpListener) -> io::Result<(EventLoop, Link)> {
-        let poll = Poll::new()?;
-        poll.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        poll: Poll,
+        listeners: Vec<Listener>,
+        most_connections: usize,
+    ) -> io::Result<EventLoop> {
+        for Listener { socket, .. } in &listeners {
+            socket.set_nonblocking(true)?;
+            register(socket, poll.registry(), LISTENERS, Interest::READABLE)?;
+        }
         let (signals, notifier) = UnixStream::pair()?;
         for signal in [SIGINT, SIGTERM] {
             signal_hook::low_level::pipe::register(signal, notifier.try_clone()?)?;
         }
-        poll.registry().register(&mut SourceFd(&signals.as_raw_fd()), SIGNALS, Interest::READABLE)?;
-        let ((jobs, waiting), (done, finished)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
-        let link = Link { waiting, done, waker: Arc::new(Waker::new(poll.registry(), WORKERS)?) };
-        let (connections, scratch) = (HashMap::new(), vec![0; 64 << 10]);
-        Ok((
-            EventLoop { poll, listener, _signals: signals, connections, last_token: SIGNALS, jobs, finished, scratch },
-            link,
-        ))
+        signals.set_nonblocking(true)?;
+        register(&signals, poll.registry(), SIGNALS, Interest::READABLE)?;
+        Ok(EventLoop {
+            pool: Pool::new(shared.clone())?,
+            shared,
+            poll,
+            listeners,
+            may_accept: false,
+            is_failing: false,
+            most_connections,
+            signals,
+            deadline: None,
+            connections: HashMap::default(),
+            last_token: SIGNALS,
+            paused: Vec::new(),
+            turns: Vec::new(),
+            scratch: vec![0; 64 << 10],
+            now: Instant::now(),
+            swept: Instant::now(),
+        })
     }
 
-    /// Returns on a signal. That closes the connections, which cancels their work and lets the workers end.
+    /// Returns after a signal, once the requests that had arrived are answered or given up.
     pub(super) fn run(mut self) -> io::Result<()> {
-        let (mut events, mut retry) = (Events::with_capacity(1024), None);
-        loop {
-            match self.poll.poll(&mut events, retry) {
+        let mut events = Events::with_capacity(1024);
+        while self.deadline.is_none_or(|deadline| self.now < deadline && !self.connections.is_empty()) {
+            let has_work = !self.paused.is_empty() || (self.may_accept && !self.is_failing);
+            let may_sleep = !has_work && self.shared.mailbox.prepare_to_sleep();
+            let timeout = if may_sleep { self.pool.patience().unwrap_or(SWEEP) } else { Duration::ZERO };
+            match self.poll.poll(&mut events, Some(timeout)) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 outcome => outcome?,
             }
-            if retry.is_some() || events.iter().any(|event| event.token() == LISTENER) {
-                let was_failing = retry.is_some();
-                retry = self.accept().err().map(|error| {
-                    if !was_failing {
-                        tracing::warn!(%error, "cannot accept a connection");
-                    }
-                    ACCEPT_RETRY
-                });
-            }
+            self.shared.mailbox.awake();
+            self.now = Instant::now();
             for event in &events {
                 match event.token() {
-                    LISTENER | WORKERS => {}
-                    SIGNALS => return Ok(()),
-                    token if event.is_error() => _ = self.connections.remove(&token),
-                    token => self.advance(token, |connection| {
-                        connection.is_readable |= event.is_readable() || event.is_read_closed()
-                    }),
+                    MAILBOX => {}
+                    LISTENERS => self.may_accept = true,
+                    SIGNALS => self.stop(),
+                    token if self.connections.get_mut(&token).is_some_and(|connection| connection.notice(event)) => {
+                        self.close(token, "the client has gone");
+                    }
+                    token => self.advance(token),
                 }
             }
-            for _ in 0..self.finished.len() {
-                if let Ok(job) = self.finished.try_recv() {
-                    self.advance(job.token, |connection| connection.finish(job));
+            std::mem::take(&mut self.paused).into_iter().for_each(|token| self.advance(token));
+            self.pool.submit(&mut self.turns, self.now);
+            self.read_notices();
+            self.accept();
+            self.pool.submit(&mut self.turns, self.now);
+            self.supervise();
+        }
+        self.connections.clear();
+        self.pool.finish();
+        Ok(())
+    }
+
+    fn read_notices(&mut self) {
+        for _ in 0..self.shared.mailbox.notices.len() {
+            match self.shared.mailbox.notices.try_recv() {
+                Ok(Notice::Output(token)) => self.advance(token),
+                Ok(Notice::Finished(turn)) => {
+                    let token = turn.link.token;
+                    self.pool.note_finished();
+                    self.connections
+                        .get_mut(&token)
+                        .into_iter()
+                        .zip([turn])
+                        .for_each(|(connection, turn)| connection.finish(turn, self.now));
+                    self.advance(token);
                 }
+                Err(_) => break,
             }
         }
     }
 
-    fn accept(&mut self) -> io::Result<()> {
-        loop {
-            let (mut stream, peer) = match self.listener.accept() {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
-                accepted => accepted?,
-            };
-            self.last_token.0 += 1;
-            stream.set_nodelay(true)?;
-            self.poll.registry().register(&mut stream, self.last_token, Interest::READABLE | Interest::WRITABLE)?;
-            self.connections.insert(self.last_token, Connection::new(stream));
-            tracing::debug!(connection = self.last_token.0, %peer, "opened");
+    fn supervise(&mut self) {
+        for (token, is_refused) in self.pool.supervise(self.now) {
+            let Some(connection) = self.connections.get_mut(&token) else { continue };
+            if is_refused {
+                connection.link.interrupt();
+            } else if connection.watch(self.now).is_err() {
+                self.close(token, "the client has gone");
+            }
+        }
+        if self.now - self.swept >= SWEEP {
+            self.swept = self.now;
+            let expiry =
+                |(&token, connection): (_, &Connection)| Some((token, connection.expiry(&self.shared, self.now)?));
+            for (token, limit) in self.connections.iter().filter_map(expiry).collect::<Vec<_>>() {
+                self.close(token, limit);
+            }
         }
     }
 
-    fn advance(&mut self, token: Token, update: impl FnOnce(&mut Connection)) {
+    /// The first signal starts the drain, and a second ends it.
+    fn stop(&mut self) {
+        for _ in 0..self.signals.read(&mut [0; 8]).unwrap_or(0) {
+            let wait = self.deadline.map_or(self.shared.settings.bounds.drain_timeout, |_| Duration::ZERO);
+            self.deadline = Some(self.now + wait.min(Duration::from_secs(u32::MAX.into())));
+        }
+        tracing::info!(connections = self.connections.len(), "stopping");
+        self.may_accept = true;
+        self.accept();
+        self.listeners.clear();
+        self.shared.jobs.stop();
+        self.paused.extend(self.connections.keys());
+        self.connections.values_mut().for_each(Connection::expect_input);
+    }
+
+    fn accept(&mut self) {
+        if !std::mem::take(&mut self.may_accept) {
+            return;
+        }
+        let was_failing = std::mem::take(&mut self.is_failing);
+        for index in 0..self.listeners.len() {
+            match (0..MOST_ACCEPTED).try_for_each(|_| self.accept_one(index)) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => continue,
+                Err(error) if !was_failing => tracing::warn!(%error, "cannot accept a connection"),
+                Err(_) => {}
+                Ok(()) => {
+                    self.may_accept = true;
+                    continue;
+                }
+            }
+            (self.may_accept, self.is_failing) = (true, true);
+        }
+    }
+
+    fn accept_one(&mut self, listener: usize) -> io::Result<()> {
+        let (mut socket, peer) = match self.listeners[listener].accept() {
+            Err(error) if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::InvalidInput) => {
+                return Ok(());
+            }
+            accepted => accepted?,
+        };
+        if self.connections.len() >= self.most_connections {
+            let failure =
+                Failure::past(Code::Busy, "the daemon", self.most_connections as u64, "connections", "max_connections");
+            self.shared.stats.count_error(failure.code);
+            // What the client has sent is read first, or closing would reset the connection.
+            let _ = (socket.read(&mut self.scratch), socket.write(&failure.reply()));
+            return Ok(());
+        }
+        self.last_token.0 += 1;
+        let token = self.last_token;
+        register(&socket, self.poll.registry(), token, Interest::READABLE | Interest::WRITABLE)?;
+        self.connections.insert(token, Connection::new(socket, peer.is_some(), token, &self.shared));
+        self.shared.stats.connections_accepted.fetch_add(1, Ordering::Relaxed);
+        self.shared.stats.connections.store(self.connections.len() as u64, Ordering::Relaxed);
+        tracing::debug!(connection = token.0, peer = peer.map(tracing::field::display), "opened");
+        Ok(())
+    }
+
+    fn advance(&mut self, token: Token) {
         let Some(connection) = self.connections.get_mut(&token) else { return };
-        update(connection);
-        match connection.advance(token, &mut self.scratch) {
-            Ok(Progress::Waiting) => {}
-            Ok(Progress::Work(job)) => self.jobs.send(job).expect("the workers outlive the loop"),
-            outcome => {
-                tracing::debug!(connection = token.0, error = ?outcome.err(), "closed");
-                self.connections.remove(&token);
+        match connection.advance(&self.shared, &mut self.scratch, self.now) {
+            Ok(Progress::Waiting) if self.deadline.is_some() && connection.is_at_rest() => {
+                self.close(token, "stopping")
             }
+            Ok(Progress::Waiting) => {}
+            Ok(Progress::Paused) => self.paused.push(token),
+            Ok(Progress::Work(turn)) => self.turns.push(turn),
+            Ok(Progress::Closed) => self.close(token, "done"),
+            Err(error) => self.close(token, &error.to_string()),
+        }
+    }
+
+    fn close(&mut self, token: Token, reason: &str) {
+        self.connections.remove(&token);
+        self.shared.stats.connections.store(self.connections.len() as u64, Ordering::Relaxed);
+        match reason.ends_with("_timeout") {
+            true => tracing::info!(connection = token.0, reason, "closed"),
+            false => tracing::debug!(connection = token.0, reason, "closed"),
         }
     }
 }

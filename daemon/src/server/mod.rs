@@ -1,92 +1,198 @@
-//! The daemon. One thread owns the sockets and only cuts bytes into requests; workers do everything else.
+//! The daemon. One thread owns the sockets and only cuts bytes into lines; workers answer, and one more thread syncs.
 //!
-//! A connection has at most one batch of requests with the workers at a time. That alone keeps its replies in order,
-//! and lets each request see the effects of those before it.
+//! A connection has one *turn*, which is with at most one worker at a time. That alone keeps its replies in order, and
+//! lets each request see the effects of those before it.
 
 mod connection;
 mod event_loop;
-mod framer;
+mod jobs;
+mod link;
+mod machines;
+mod mailbox;
+mod metrics;
+mod pool;
+mod reply;
 mod request;
+mod settings;
+mod socket;
+mod stats;
+mod syncer;
+mod system;
+mod turn;
 mod verbs;
 mod worker;
 
-use std::collections::HashMap;
 use std::io::Write;
-use std::net::SocketAddr;
-use std::path::PathBuf;
-use std::sync::{Arc, Mutex, RwLock};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
+use std::time::{Duration, Instant};
 
-pub(crate) use framer::{Frame, Framer};
-use hedge_engine::{Format, Limits, Options, Program, Statistics};
-use hedge_store::Store;
+use crossbeam_channel::{Receiver, Sender};
+use hedge_engine::{Machine, MemoryPool, Program, Statistics};
+use hedge_store::{Reclaimed, Store};
+pub(crate) use jobs::JobStatus;
+use mio::{Poll, Waker};
+pub(crate) use settings::{Allowance, Bounds, Settings};
 
 use crate::failure::{Code, Failure, Result};
+use event_loop::EventLoop;
+use link::Link;
+use socket::Listener;
 
-pub(crate) const DEFAULT_ADDRESS: &str = "127.0.0.1:7457";
+/// A buffer that has grown past this is not kept, since there may be thousands.
+const KEPT_BUFFER: usize = 8 << 10;
+/// Open files that are left for the store and the daemon itself.
+const SPARE_FILES: u64 = 64;
+/// Long work yields this often. A lower priority is not enough: Linux may let a thread that wakes wait for the next tick
+/// of its clock, and a short request needs several to wake.
+const STINT: Duration = Duration::from_micros(500);
 
-pub(crate) struct Settings {
-    pub(crate) address: SocketAddr,
-    pub(crate) data: PathBuf,
-    pub(crate) workers: usize,
-    pub(crate) options: Options,
-    /// Each request's limits, unless it asks for less.
-    pub(crate) limits: Limits,
-}
-
-/// What the workers share.
+/// What the threads share.
 struct Shared {
     settings: Settings,
-    store: Store,
-    programs: RwLock<HashMap<String, Program>>,
-    /// Held from storing a program to publishing it, so that the store and the table agree on the last one.
-    loading: Mutex<()>,
-    /// For terms that belong to no program.
-    no_rules: Program,
+    /// Two handles to one store. Collecting garbage holds the second while it works, and the first only to replace it.
+    readable: RwLock<Store>,
+    writable: RwLock<Store>,
+    programs: machines::Programs,
+    jobs: jobs::Jobs,
+    memory: Arc<MemoryPool>,
+    stats: stats::Stats,
+    mailbox: mailbox::Mailbox,
+    syncs: (Sender<syncer::Arrival>, Receiver<syncer::Arrival>),
+    started: Instant,
+}
+
+fn recycle(buffer: &mut Vec<u8>) {
+    if buffer.capacity() > KEPT_BUFFER { *buffer = Vec::new() } else { buffer.clear() }
+}
+
+fn cannot_serve(cause: std::io::Error) -> Failure {
+    Failure::system("serve", cause)
+}
+
+impl Shared {
+    fn new(settings: Settings, poll: &Poll) -> Result<Shared> {
+        let store = Store::create(&settings.data)?;
+        Ok(Shared {
+            programs: machines::Programs::restore(&store)?,
+            jobs: jobs::Jobs::restore(&store)?,
+            readable: store.clone().into(),
+            writable: store.into(),
+            memory: MemoryPool::new(settings.bounds.max_total_memory.unwrap_or_else(|| system::memory() / 2)),
+            settings,
+            stats: stats::Stats::default(),
+            mailbox: mailbox::Mailbox::new(Waker::new(poll.registry(), event_loop::MAILBOX).map_err(cannot_serve)?),
+            syncs: crossbeam_channel::unbounded(),
+            started: Instant::now(),
+        })
+    }
+
+    fn store(&self) -> Store {
+        self.readable.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    fn store_for_writing(&self) -> RwLockReadGuard<'_, Store> {
+        self.writable.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Replies `OK` to a write once it is durable. Later replies wait behind that.
+    fn acknowledge(&self, link: &Arc<Link>) -> Result<()> {
+        if link.hold() {
+            let _ = self.syncs.0.send(Some(link.clone()));
+        }
+        Ok(())
+    }
+
+    /// Reads go on meanwhile, and writes and jobs wait.
+    fn collect_garbage(&self) -> Result<Reclaimed> {
+        let (_pause, mut store) = (self.jobs.pause(), self.writable.write().unwrap_or_else(PoisonError::into_inner));
+        let reclaimed = store.collect_garbage()?;
+        *store = store.reopen()?;
+        *self.readable.write().unwrap_or_else(PoisonError::into_inner) = store.clone();
+        self.programs.retire_machines();
+        Ok(reclaimed)
+    }
+
+    fn machine(&self, program: &Program, store: &Store) -> Result<Machine> {
+        let mut machine = Machine::new(program, self.settings.options)?;
+        let limits = machine.limits_mut();
+        (limits.pool, limits.stint) = (Some(self.memory.clone()), Some(STINT));
+        machine.set_database(crate::database::reader(store));
+        Ok(machine)
+    }
+
+    fn out_of_memory(&self) -> Failure {
+        Failure::past(Code::Busy, "all requests together", self.memory.limit(), "bytes", "max_total_memory")
+    }
+
+    fn check_program_size(&self, bytes: usize) -> Result<()> {
+        match self.settings.bounds.max_program {
+            limit if bytes as u64 > limit => {
+                Err(Failure::past(Code::TooLarge, "a program", limit, "bytes", "max_program"))
+            }
+            _ => Ok(()),
+        }
+    }
 }
 
 /// Serves until SIGINT or SIGTERM, and returns the number of requests and what the machines did.
 pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
-    let address = settings.address;
-    let listener = mio::net::TcpListener::bind(address)
-        .map_err(|cause| Failure::system(format_args!("listen on {address}"), cause))?;
-    let store = Store::create(&settings.data)?;
-    let programs = RwLock::new(stored_programs(&store)?);
-    let no_rules = Program::from_text("", "", Format::Rho)?;
-    let shared = Arc::new(Shared { settings, store, programs, loading: Mutex::default(), no_rules });
-
-    let failed = |cause| Failure::system("serve", cause);
-    let address = listener.local_addr().map_err(failed)?;
-    let (event_loop, link) = event_loop::EventLoop::new(listener).map_err(failed)?;
-    let spawn = |index| {
-        let (shared, link) = (shared.clone(), link.clone());
-        std::thread::Builder::new().name(format!("worker-{index}")).spawn(move || worker::run(&shared, &link))
-    };
-    let workers = (0..shared.settings.workers).map(spawn).collect::<Result<Vec<_>, _>>().map_err(failed)?;
-    tracing::info!(%address, workers = workers.len(), data = ?shared.settings.data, "ready");
-    // A supervisor may have closed standard output, and the daemon does not need it.
-    let _ = writeln!(std::io::stdout(), "listening on {address}");
-
-    event_loop.run().map_err(failed)?;
-    let (mut requests, mut statistics) = (0, Statistics::default());
-    for worker in workers {
-        let (own_requests, own_statistics) =
-            worker.join().map_err(|_| Failure::new(Code::Internal, "a worker failed"))?;
-        requests += own_requests;
-        statistics += own_statistics;
+    let bind = |address| Listener::bind(address, settings.token.is_some());
+    let listeners = settings.listen.iter().map(bind).collect::<Result<Vec<_>>>()?;
+    let metrics = settings.metrics.as_ref().map(bind).transpose()?;
+    let wanted = u64::from(settings.bounds.max_connections);
+    let most_connections = wanted.min(system::allow_many_files().saturating_sub(SPARE_FILES).max(1));
+    if most_connections < wanted {
+        tracing::warn!(max_connections = most_connections, "the limit on open files allows fewer connections");
     }
-    shared.store.sync()?;
-    tracing::info!(requests, "stopped");
-    Ok((requests, statistics))
+    let poll = Poll::new().map_err(cannot_serve)?;
+    let shared = Arc::new(Shared::new(settings, &poll)?);
+    let mut lines: Vec<_> = listeners.iter().map(|listener| format!("listening on {}", listener.name)).collect();
+    let event_loop =
+        EventLoop::new(shared.clone(), poll, listeners, most_connections as usize).map_err(cannot_serve)?;
+
+    let spawn = |name: &str, work: Box<dyn FnOnce(&Shared) + Send>| {
+        let shared = shared.clone();
+        std::thread::Builder::new().name(name.into()).spawn(move || work(&shared)).map_err(cannot_serve)
+    };
+    let threads = [
+        spawn("jobs", Box::new(jobs::run))?,
+        spawn("syncer", Box::new(|shared| syncer::run(shared, &shared.syncs.1)))?,
+    ];
+    if let Some(listener) = &metrics {
+        // It is never joined, and ends with the process.
+        let socket = listener.socket.try_clone().map_err(cannot_serve)?;
+        spawn("metrics", Box::new(move |shared| metrics::run(shared, &socket)))?;
+        lines.push(format!("metrics on {}", listener.name));
+    }
+    tracing::info!(addresses = lines.join(", "), workers = shared.settings.workers, data = ?shared.settings.data, "ready");
+    // A supervisor may have closed standard output, and the daemon does not need it.
+    let _ = writeln!(std::io::stdout(), "{}", lines.join("\n"));
+
+    let outcome = event_loop.run().map_err(cannot_serve);
+    shared.jobs.stop();
+    let _ = shared.syncs.0.send(None);
+    threads.into_iter().for_each(|thread| _ = thread.join());
+    outcome.and(shared.store().sync().map_err(Failure::from))?;
+    tracing::info!(requests = shared.stats.requests(), "stopped");
+    Ok((shared.stats.requests(), shared.programs.statistics()))
 }
 
-/// A program that no longer loads stays in the store, and does not keep the others from being served.
-fn stored_programs(store: &Store) -> Result<HashMap<String, Program>> {
-    let mut programs = HashMap::new();
-    for stored in store.programs()? {
-        match stored.format.parse().and_then(|format| Program::from_text(&stored.name, &stored.text, format)) {
-            Ok(program) => _ = programs.insert(stored.name, program),
-            Err(error) => tracing::error!(error = ?error.to_string(), "a stored program does not load"),
-        }
+#[cfg(test)]
+impl Shared {
+    fn for_tests() -> (tempfile::TempDir, Shared) {
+        use clap::{Args, FromArgMatches};
+        let (folder, flags) = (tempfile::tempdir().unwrap(), Bounds::augment_args(clap::Command::new("test")));
+        let settings = Settings {
+            listen: Vec::new(),
+            metrics: None,
+            token: None,
+            data: folder.path().to_owned(),
+            workers: 1,
+            options: hedge_engine::Options::default(),
+            allowance: Allowance { steps: None, time: None, memory: 1 << 30 },
+            bounds: Bounds::from_arg_matches(&flags.get_matches_from(["test"])).unwrap(),
+            slow_log: None,
+        };
+        (folder, Shared::new(settings, &Poll::new().unwrap()).unwrap())
     }
-    Ok(programs)
 }

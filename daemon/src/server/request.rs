@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use hedge_engine::Limits;
-
+use super::settings::Allowance;
 use crate::failure::{Failure, Result};
 
 pub(super) struct Request<'a> {
     /// How the verb is used, for error messages.
-    usage: &'static str,
+    usage: [&'static str; 2],
     options: &'a str,
     rest: &'a str,
 }
@@ -24,22 +23,22 @@ pub(super) fn short(word: &str) -> &str {
 }
 
 impl<'a> Request<'a> {
-    /// The options that a verb takes are those that its `usage` shows.
-    pub(super) fn new(usage: &'static str, text: &'a str) -> Result<Request<'a>> {
-        let mut rest = text;
-        while let (word, after) = split_word(rest)
-            && let Some((key, _)) = word.split_once('=')
+    /// The options that a verb takes are those that its form shows. A token may look like one.
+    pub(super) fn new(verb: &'static str, form: &'static str, text: &'a str) -> Result<Request<'a>> {
+        let mut request = Request { usage: [verb, form], options: "", rest: text };
+        while let (word, after) = split_word(request.rest)
+            && let Some((key, _)) = word.split_once('=').filter(|_| form != "TOKEN")
         {
-            if !usage.split(['[', ' ']).any(|shown| shown.split_once('=').is_some_and(|(known, _)| known == key)) {
-                return Err(Failure::usage(format!("unknown option {}; the form is {usage}", short(key))));
+            if !form.split(['[', ' ']).any(|shown| shown.split_once('=').is_some_and(|(known, _)| known == key)) {
+                return Err(Failure::usage(format!("unknown option {}; {}", short(key), request.malformed().message)));
             }
-            rest = after;
+            (request.options, request.rest) = (&text[..text.len() - after.len()], after);
         }
-        Ok(Request { usage, options: &text[..text.len() - rest.len()], rest })
+        Ok(request)
     }
 
     fn malformed(&self) -> Failure {
-        Failure::usage(format!("the form is {}", self.usage))
+        Failure::usage(format!("the form is {}", self.usage.join(" ").trim_end()))
     }
 
     pub(super) fn word(&mut self) -> Result<&'a str> {
@@ -55,12 +54,18 @@ impl<'a> Request<'a> {
 
     /// The same for text that is to be stored, which a lost connection must not have cut short.
     pub(super) fn whole_text(&self) -> Result<&'a str> {
-        let text = self.text()?;
-        if self.rest.ends_with('\n') {
-            Ok(text)
-        } else {
-            Err(Failure::usage("the request has no line end, so it may be cut short; nothing was stored"))
-        }
+        self.text().and_then(|text| self.check_whole().map(|()| text))
+    }
+
+    /// The last word of a request that changes something.
+    pub(super) fn last_word(&mut self) -> Result<&'a str> {
+        let word = self.word()?;
+        self.end().and_then(|()| self.check_whole()).map(|()| word)
+    }
+
+    fn check_whole(&self) -> Result<()> {
+        let cut = || Failure::usage("the request has no line end, so it may be cut short; nothing was stored");
+        if self.rest.ends_with('\n') { Ok(()) } else { Err(cut()) }
     }
 
     pub(super) fn end(&self) -> Result<()> {
@@ -71,22 +76,18 @@ impl<'a> Request<'a> {
         self.options.split_ascii_whitespace().rev().find_map(|option| option.strip_prefix(key)?.strip_prefix('='))
     }
 
+    pub(super) fn number(&self, key: &str) -> Result<Option<u64>> {
+        self.option(key).map(str::parse).transpose().map_err(|_| Failure::usage(format!("{key}= takes a whole number")))
+    }
+
     /// The ceilings, lowered by the options `steps`, `timeout_ms` and `memory`.
-    pub(super) fn limits(&self, mut limits: Limits) -> Result<Limits> {
-        let number = |key| {
-            let value = self.option(key).map(|text| text.parse::<u64>());
-            value.transpose().map_err(|_| Failure::usage(format!("{key}= takes a whole number")))
-        };
-        limits.steps = [limits.steps, number("steps")?].into_iter().flatten().min();
-        limits.time = [limits.time, number("timeout_ms")?.filter(|&ms| ms > 0).map(Duration::from_millis)]
-            .into_iter()
-            .flatten()
-            .min();
-        if let Some(size) = self.option("memory") {
-            limits.memory = crate::size::parse(size)
-                .map_err(|cause| Failure::usage(format!("memory=: {cause}")))?
-                .min(limits.memory);
+    pub(super) fn allowance(&self, ceilings: Allowance) -> Result<Allowance> {
+        if self.options.is_empty() {
+            return Ok(ceilings);
         }
-        Ok(limits)
+        let memory = self.option("memory").map_or(Ok(u64::MAX), crate::size::parse);
+        let memory = memory.map_err(|cause| Failure::usage(format!("memory=: {cause}")))?;
+        let time = self.number("timeout_ms")?.filter(|&ms| ms > 0).map(Duration::from_millis);
+        Ok(Allowance { steps: self.number("steps")?, time, memory }.within(ceilings))
     }
 }

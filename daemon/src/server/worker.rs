@@ -1,127 +1,132 @@
-//! A worker thread: it takes a connection's waiting requests, and answers them in order on its own machines.
+//! What a worker does with a turn: it answers the requests in order, until its time is up.
 
-use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender};
-use hedge_engine::{Limits, Machine, Statistics};
-use mio::{Token, Waker};
-
+use super::machines::Borrowed;
+use super::reply::Reply;
+use super::stats::Sample;
+use super::turn::{Frame, Turn};
 use super::{Shared, verbs};
-use crate::failure::{Code, Failure, Result};
+use crate::failure::{Code, Failure, Result, contain, one_line};
 
-/// A job goes back after this long or this many bytes, so that its replies leave and other connections get a turn.
-const TURN: Duration = Duration::from_millis(5);
-const TURN_BYTES: usize = 256 << 10;
-/// A worker keeps machines for the programs that it used last.
-const MOST_MACHINES: usize = 16;
-
-pub(super) struct Job {
-    pub(super) token: Token,
-    pub(super) requests: VecDeque<Vec<u8>>,
-    pub(super) replies: Vec<u8>,
-    /// Whether the connection ends after these replies.
-    pub(super) closes: bool,
-    /// Set when the connection is gone.
-    pub(super) cancel: Arc<AtomicBool>,
-}
-
-/// A worker's ties to the event loop.
-#[derive(Clone)]
-pub(super) struct Link {
-    pub(super) waiting: Receiver<Job>,
-    pub(super) done: Sender<Job>,
-    pub(super) waker: Arc<Waker>,
-}
+/// A turn ends with the first request that ends after this long, so that connections take turns.
+const SLICE: Duration = Duration::from_millis(1);
+/// How much of a slow request the log shows.
+const EXCERPT: usize = 200;
 
 pub(super) struct Worker<'a> {
     pub(super) shared: &'a Shared,
-    /// By program name, the most recently used first. The empty name has no rules.
-    machines: Vec<(String, Machine)>,
-    /// What the machines that are gone did.
-    retired: Statistics,
+    pub(super) machine: Borrowed<'a>,
+    pub(super) reply: Reply<'a>,
+    /// Handed to the statistics at the end of a turn.
+    pub(super) samples: Vec<Sample>,
 }
 
-/// Returns the number of requests served and what the machines did.
-pub(super) fn run(shared: &Shared, link: &Link) -> (u64, Statistics) {
-    let (mut worker, mut served) = (Worker { shared, machines: Vec::new(), retired: Statistics::default() }, 0);
-    for mut job in &link.waiting {
-        let start = Instant::now();
-        while !job.cancel.load(Ordering::Relaxed)
-            && let Some(request) = job.requests.pop_front()
+impl<'a> Worker<'a> {
+    pub(super) fn new(shared: &'a Shared) -> Worker<'a> {
+        Worker { shared, machine: Borrowed::new(shared), reply: Reply::new(shared), samples: Vec::new() }
+    }
+
+    pub(super) fn serve(&mut self, turn: &mut Turn, start: Instant) {
+        let (input, mut now) = (turn.lend(), start);
+        self.samples.push(Sample::Queue(start.saturating_duration_since(turn.queued)));
+        while turn.link.resume()
+            && let Some(frame) = turn.next(&input, self.shared)
         {
-            worker.answer(&request, &mut job);
-            served += 1;
-            if job.closes || job.replies.len() > TURN_BYTES || start.elapsed() > TURN {
+            let (request, (verb, outcome)) = match &frame {
+                Frame::Line(range) => (&input[range.clone()], self.answer(&input[range.clone()], turn)),
+                Frame::Lines(request) => (&request[..], self.answer(request, turn)),
+                Frame::Refused(failure) => (&[][..], (None, Err(failure.clone()))),
+            };
+            let began = std::mem::replace(&mut now, Instant::now());
+            self.samples.push(Sample::Request(verb, now - began));
+            if self.shared.settings.slow_log.is_some_and(|limit| now - began >= limit) {
+                self.log_slow(turn, verb, request, now - began, &outcome);
+            }
+            outcome.err().into_iter().for_each(|failure| self.refuse(failure, turn));
+            if self.reply.send(&turn.link) || turn.closes || now - start > SLICE {
                 break;
             }
         }
-        if link.done.send(job).is_ok()
-            && let Err(error) = link.waker.wake()
-        {
-            tracing::error!(%error, "cannot wake the event loop");
+        turn.put_back(input);
+        turn.tidy();
+        turn.overruns = if now - start > SLICE { turn.overruns.saturating_add(1) } else { 0 };
+        if turn.overruns > 0 {
+            self.machine.rest();
+        }
+        self.shared.stats.record(&mut self.samples);
+    }
+
+    /// Also returns the verb's place in the table.
+    fn answer(&mut self, request: &[u8], turn: &mut Turn) -> (Option<usize>, Result<()>) {
+        match verbs::parse(request, turn) {
+            Ok((verb, rest)) => (Some(verb), self.contained(|worker| verbs::execute(worker, verb, rest, turn))),
+            Err(failure) => (None, Err(failure)),
         }
     }
-    worker.retire(0);
-    (served, worker.retired)
+
+    /// A panic costs the request and the machine that it ran on.
+    fn contained(&mut self, work: impl FnOnce(&mut Worker<'a>) -> Result<()>) -> Result<()> {
+        contain(|| work(self)).inspect_err(|failure| {
+            if failure.code == Code::Internal {
+                self.machine.discard();
+            }
+        })
+    }
+
+    fn refuse(&mut self, mut failure: Failure, turn: &Turn) {
+        if failure.code == Code::Budget && turn.link.is_cancelled() && turn.link.resume() {
+            let limit = self.shared.settings.bounds.max_slow_requests.into();
+            failure = Failure::past(Code::Busy, "the daemon", limit, "slow requests at a time", "max_slow_requests");
+        }
+        let connection = turn.link.token.0;
+        match failure.code {
+            Code::Store | Code::Internal => tracing::error!(connection, cause = failure.cause(), "a request failed"),
+            // The cause may quote a token that was sent in the wrong place.
+            code => tracing::debug!(connection, code = code.word(), "a request was refused"),
+        }
+        self.shared.stats.count_error(failure.code);
+        self.reply.fail(&failure);
+    }
+
+    fn log_slow(&self, turn: &Turn, verb: Option<usize>, request: &[u8], time: Duration, outcome: &Result<()>) {
+        self.shared.stats.slow_requests.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+        let shown = match verb.map(verbs::name) {
+            Some("AUTH") | None => &[],
+            _ => request[..request.len().min(EXCERPT)].trim_ascii(),
+        };
+        let (request, outcome) = (
+            one_line(&String::from_utf8_lossy(shown)),
+            outcome.as_ref().map_or_else(|failure| failure.code.word(), |()| "ok"),
+        );
+        tracing::warn!(
+            connection = turn.link.token.0,
+            ms = time.as_millis() as u64,
+            outcome,
+            request,
+            "a request was slow"
+        );
+    }
 }
 
-/// An `ERR` line. It has only the failure's first line, and nothing in that can end it early.
-pub(super) fn write_error(failure: &Failure, replies: &mut Vec<u8>) {
-    let cause = failure.message.lines().next().unwrap_or("");
-    let cause = cause.replace(|c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}'), " ");
-    replies.extend_from_slice(format!("ERR {} {cause}\n", failure.code.word()).as_bytes());
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::server::link::Link;
 
-impl Worker<'_> {
-    fn answer(&mut self, request: &[u8], job: &mut Job) {
-        let start = job.replies.len();
-        let outcome = catch_unwind(AssertUnwindSafe(|| verbs::execute(self, request, job))).unwrap_or_else(|_| {
-            self.retire(0);
-            Err(Failure::new(Code::Internal, "the request failed on a bug in Hedge; the daemon's log has the details"))
-        });
-        if let Err(failure) = outcome {
-            match failure.code {
-                Code::Store | Code::Internal => {
-                    tracing::error!(connection = job.token.0, cause = ?failure.message, "a request failed")
-                }
-                _ => tracing::debug!(connection = job.token.0, cause = ?failure.message, "a request was refused"),
-            }
-            job.replies.truncate(start);
-            write_error(&failure, &mut job.replies);
-        }
-    }
-
-    /// Drops the machines from `first` on.
-    fn retire(&mut self, first: usize) {
-        self.machines
-            .drain(first.min(self.machines.len())..)
-            .for_each(|(_, machine)| self.retired += machine.statistics());
-    }
-
-    /// This worker's machine for the named program as it is now, or for no rules, set to `limits`.
-    pub(super) fn machine(&mut self, name: Option<&str>, limits: Limits) -> Result<&mut Machine> {
-        let programs = self.shared.programs.read().unwrap_or_else(PoisonError::into_inner);
-        let program = name.map_or(Ok(&self.shared.no_rules), |name| {
-            programs.get(name).ok_or_else(|| Failure::new(Code::NotFound, format!("no program is named {name}")))
-        })?;
-        let name = name.unwrap_or("");
-        match self.machines.iter().position(|(known, _)| known == name) {
-            Some(index) if self.machines[index].1.program().is_same(program) => self.machines[..=index].rotate_right(1),
-            stale => {
-                let program = program.clone();
-                drop(programs);
-                if let Some(index) = stale {
-                    self.retired += self.machines.remove(index).1.statistics();
-                }
-                self.retire(MOST_MACHINES - 1);
-                self.machines.insert(0, (name.to_owned(), Machine::new(&program, self.shared.settings.options)?));
-            }
-        }
-        *self.machines[0].1.limits_mut() = limits;
-        Ok(&mut self.machines[0].1)
+    #[test]
+    fn a_panic_costs_one_request() {
+        let (_folder, shared) = Shared::for_tests();
+        let (mut worker, mut turn) = (Worker::new(&shared), Turn::new(Link::new(mio::Token(9)), &shared));
+        let mut ask = |worker: &mut Worker<'_>, request: &str| {
+            let mut replies = Vec::new();
+            turn.refill(&mut request.as_bytes().to_vec(), request.len());
+            worker.serve(&mut turn, Instant::now());
+            turn.link.take(&mut replies);
+            String::from_utf8(replies).unwrap()
+        };
+        assert_eq!(ask(&mut worker, "LOAD p a ==> b.\n") + &ask(&mut worker, "NORM p f(a)\n"), "OK\nOK f(b)\n");
+        assert_eq!(worker.contained(|_| panic!("on purpose")).unwrap_err().code, Code::Internal);
+        assert_eq!(ask(&mut worker, "NORM p g(a)\n"), "OK g(b)\n");
     }
 }

@@ -1,6 +1,7 @@
 //! `hedge db`. Each command is a process of its own, so each also reopens the store.
 
-use crate::Folder;
+use crate::daemon::Daemon;
+use crate::{Folder, hedge_in};
 
 #[test]
 fn a_collection_is_imported_normalised_and_exported() {
@@ -39,11 +40,150 @@ fn a_bad_line_is_named_and_what_came_before_is_kept() {
 }
 
 #[test]
-fn a_term_that_runs_out_of_budget_is_named_by_key() {
+fn a_term_that_runs_out_of_budget_is_recorded_by_key_and_the_rest_go_on() {
     let folder = Folder::new();
-    folder.hedge("db import c", "a\nloop\nb\n").assert(0, "", "");
-    folder.hedge("db normalize -f peano.rho --max-steps 99 --keep-going c d", "").assert(3, "", "c/2: the limit of 99");
-    folder.hedge("db export --keyed d", "").assert(0, "1\ta\n3\tb\n", "");
+    folder.hedge("db import c", "a\nplus(s(s(z)), z)\nb\n").assert(0, "", "");
+    for _ in 0..2 {
+        folder.hedge("db normalize -f peano.rho --max-steps 2 c d", "").assert(3, "", "c/2: the limit of 2");
+        folder.hedge("db export --keyed d", "").assert(0, "1\ta\n3\tb\n", "");
+        folder.hedge("db export --keyed d/failed", "").assert(0, "2\tbudget(\"the limit of 2 steps ran out\")\n", "");
+    }
+    folder.hedge("db normalize -f peano.rho c d", "").assert(0, "", "");
+    folder.hedge("db list", "").assert(0, "c\t3\nd\t3\n", "");
+}
+
+#[test]
+fn a_second_run_does_only_what_has_changed() {
+    let folder = Folder::new().with("one.rho", "f(X) ==> g(X).").with("two.rho", "f(X) ==> h(X).");
+    let steps = |flags: &str| {
+        let run = folder.hedge(&format!("db normalize --stats {flags} c d"), "");
+        run.err.lines().find_map(|line| line.strip_prefix("steps ")?.parse::<u32>().ok()).unwrap()
+    };
+    folder.hedge("db import c", "f(1)\nf(2)\nf(3)\n").assert(0, "", "");
+    assert_eq!([steps("-f one.rho"), steps("-f one.rho --strategy leftmost-innermost")], [3, 0]);
+    folder.hedge("db import --keyed c", "2\tf(two)\nk\tf(4)\n").assert(0, "", "");
+    assert_eq!(steps("-f one.rho"), 2);
+    assert_eq!(folder.hedge("db gc", "").status, 0);
+    assert_eq!(steps("-f one.rho"), 0);
+    folder.hedge("db export d", "").assert(0, "g(1)\ng(two)\ng(3)\ng(4)\n", "");
+    let others = ["-f one.rho --fresh", "-f one.rho --strategy outermost", "-f two.rho --strategy outermost"];
+    assert_eq!(others.map(steps), [4; 3]);
+    folder.hedge("db export d", "").assert(0, "h(1)\nh(two)\nh(3)\nh(4)\n", "");
+}
+
+#[test]
+fn in_place_a_strategy_is_applied_once_however_often_it_is_run() {
+    let folder = Folder::new().with("up.rho", "up :: X ==> s(X).");
+    folder.hedge("db import c", "z\n").assert(0, "", "");
+    (0..2).for_each(|_| folder.hedge("db normalize -f up.rho --strategy up c c", "").assert(0, "", ""));
+    folder.hedge("db export c", "").assert(0, "s(z)\n", "");
+}
+
+#[test]
+fn a_search_skips_terms_unread_and_misses_none() {
+    let theories = ":- theory(u, [assoc, comm, one_identity]). :- theory(cat, [assoc]). :- theory(set, [comm]).";
+    let folder = Folder::new().with("t.rho", theories);
+    let shapes = "f(@,b)|g(f(@))|u(@,u(b,1))|cat(cat(@),cat(b,2.5))|set(\"s\",@)|u(@)|f(u(),g(@))|[@|t]|@|cat()";
+    let shapes = shapes.replace("@|t", "@!t");
+    let leaves = ["a", "1", "g(a)", "u(a,c)", "cat(c)"];
+    let terms =
+        shapes.split('|').flat_map(|shape| leaves.map(|leaf| shape.replace('@', leaf).replace('!', "|") + "\n"));
+    let terms: String = terms.collect();
+    folder.hedge("db import c", &terms).assert(0, "", "");
+    let patterns = [
+        "c_(a)",
+        "c_(g(X))",
+        "f_F(s_, b, s_)",
+        "u(a, X)",
+        "u(X, Y)",
+        "c_(u(1, s_))",
+        "cat(X, 2.5)",
+        "c_(cat(c, s_))",
+        "f{b, s_}",
+        "c_(set(X, \"s\"))",
+        "f(s_X) where [s_X in (a | b)*]",
+        "a",
+        "u(a)",
+        "[X | T]",
+        "f(u(), X)",
+    ];
+    for pattern in patterns {
+        let run =
+            |args: &[&str]| hedge_in(folder.0.path(), &[args, &["-f", "t.rho", "--count", pattern]].concat(), &terms);
+        let (stored, piped) = (run(&["db", "match", "c"]), run(&["match"]));
+        let keyed: String = (1..).zip(piped.out.lines()).map(|(key, count)| format!("{key}\t{count}\n")).collect();
+        assert!(piped.err.is_empty() && stored.out == keyed, "{pattern}: {stored:?} {piped:?}");
+    }
+    let run = folder.hedge("db match --stats c set(X,g(Y))", "");
+    run.assert(0, "23\tX = \"s\", Y = a\n", "terms_unread 49");
+}
+
+#[test]
+fn a_backup_restores_into_a_new_store() {
+    let folder = Folder::new();
+    folder.hedge("db import --keyed c", "k\tf(a, \"é\")\n").assert(0, "", "");
+    folder.hedge("db import gone", "g(b)\n").assert(0, "", "");
+    folder.hedge("db drop gone", "").assert(0, "", "");
+    folder.hedge("db check", "").assert(0, "ok collections=1 terms=1 nodes=9 unreachable=4\n", "");
+    folder.hedge("db backup all.backup", "").assert(0, "", "");
+    folder.hedge("db restore all.backup", "").assert(2, "", "is not empty");
+    folder.hedge("db --data copy restore peano.rho", "").assert(
+        2,
+        "",
+        "line 1 of the backup: this is not a Hedge backup",
+    );
+    folder.hedge("db --data copy restore all.backup", "").assert(0, "", "");
+    folder.hedge("db --data copy check", "").assert(0, "ok collections=1 terms=1 nodes=5 unreachable=0\n", "");
+    folder.hedge("query --data copy stored(c,K,T)", "").assert(0, "K = k, T = f(a,\"é\")\n", "");
+}
+
+#[test]
+fn every_command_does_the_same_through_a_daemon() {
+    let (folder, served) = (Folder::new(), Folder::new());
+    let daemon = Daemon::start(&served, "");
+    let many: String = (0..3000).map(|n| format!("plus(s(z), {n})\n")).collect();
+    let commands = [
+        ("import c", many.as_str()),
+        ("import --keyed c", "k\tloop\n7\t\"a b\"\nbad\tf(\n"),
+        ("normalize -f peano.rho --max-steps 50 c d", ""),
+        ("export --keyed d", ""),
+        ("export d/failed", ""),
+        ("match d s(2999)", ""),
+        ("match d nothing", ""),
+        ("list", ""),
+        ("export missing", ""),
+        ("drop d", ""),
+        ("drop d", ""),
+        ("list", ""),
+    ];
+    for (command, input) in commands {
+        let direct = folder.hedge(&format!("db {command}"), input);
+        let remote = folder.hedge(&format!("db --connect {} {command}", daemon.address), input);
+        assert_eq!((direct.status, direct.out, direct.err), (remote.status, remote.out, remote.err), "{command}");
+    }
+    let remote = |command| folder.hedge(&format!("db --connect {} {command}", daemon.address), "");
+    assert_eq!([remote("gc").status, folder.hedge("db gc", "").status], [0, 0]);
+    remote("check").assert(0, &folder.hedge("db check", "").out, "");
+    folder.hedge("db --data copy restore", remote("backup").out).assert(0, "", "");
+    folder.hedge("db --data copy export c", "").assert(0, &remote("export c").out, "");
+}
+
+#[test]
+fn a_write_that_the_system_refuses_is_an_error_and_the_store_stays_sound() {
+    let lines: String =
+        (0..400_000u64).map(|n| format!("f({})\n", n.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 1)).collect();
+    let folder = Folder::new().with("many.terms", &lines);
+    folder.hedge("db import c", "a\n").assert(0, "", "");
+    let mut limited = std::process::Command::new("sh");
+    limited.args(["-c", "ulimit -f 4000; exec \"$0\" db import d many.terms", env!("CARGO_BIN_EXE_hedge")]);
+    let output = limited.current_dir(folder.0.path()).output().unwrap();
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.code() == Some(4) && message.contains("too large") && !message.contains("panic"),
+        "{message}"
+    );
+    assert_eq!(folder.hedge("db check", "").status, 0);
+    folder.hedge("db export c", "").assert(0, "a\n", "");
 }
 
 #[test]

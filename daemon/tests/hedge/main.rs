@@ -1,8 +1,12 @@
 //! The `hedge` program, run as its users run it.
 
 mod commands;
+mod daemon;
 mod database;
 mod documents;
+mod jobs;
+mod limits;
+mod operations;
 mod protocol;
 mod tools;
 
@@ -28,6 +32,16 @@ fn hedge_in(folder: &Path, args: &[&str], input: impl AsRef<[u8]>) -> Run {
     let output = command.current_dir(folder).args(args).write_stdin(input.as_ref()).timeout(PATIENCE).output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     Run { status: output.status.code().unwrap_or_else(|| panic!("{args:?} was killed: {err}")), out, err }
+}
+
+/// Waits for something that another process brings about.
+#[track_caller]
+fn eventually(mut holds: impl FnMut() -> bool) {
+    let start = std::time::Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < PATIENCE, "it never came about");
+        std::thread::sleep(Duration::from_millis(5));
+    }
 }
 
 impl Folder {

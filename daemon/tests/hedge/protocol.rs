@@ -1,58 +1,14 @@
 //! `hedge serve` and `hedge client`, on a free loopback port.
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{Shutdown, TcpStream};
-use std::process::{Child, Command, Stdio};
+use std::net::Shutdown;
 
-use crate::{Folder, PATIENCE, PEANO, hedge_in};
-
-/// It is killed when dropped, with no chance to flush.
-struct Daemon {
-    child: Child,
-    address: String,
-}
-
-impl Daemon {
-    fn start(folder: &Folder, threads: &str) -> Daemon {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_hedge"));
-        command.current_dir(folder.0.path()).args(["serve", "--listen", "127.0.0.1:0", "--threads", threads]);
-        let mut child = command.args(["--log-level", "error"]).stdout(Stdio::piped()).spawn().unwrap();
-        let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Daemon { child, address: line.strip_prefix("listening on ").unwrap().to_owned() }
-    }
-
-    fn connect(&self) -> TcpStream {
-        let stream = TcpStream::connect(&self.address).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        stream
-    }
-
-    /// Sends everything, shuts the sending side down, and returns all the replies.
-    fn exchange(&self, requests: impl AsRef<[u8]>) -> String {
-        let (mut stream, mut replies) = (self.connect(), String::new());
-        stream.write_all(requests.as_ref()).unwrap();
-        stream.shutdown(Shutdown::Write).unwrap();
-        stream.read_to_string(&mut replies).unwrap();
-        replies
-    }
-
-    /// Pipelines the requests on one connection.
-    #[track_caller]
-    fn assert(&self, dialogue: &[(&str, &str)]) {
-        let (requests, expected): (Vec<_>, Vec<_>) = dialogue.iter().copied().unzip();
-        assert_eq!(self.exchange(requests.join("\n") + "\n").lines().collect::<Vec<_>>(), expected);
-    }
-}
-
-impl Drop for Daemon {
-    fn drop(&mut self) {
-        self.child.kill().and_then(|()| self.child.wait()).unwrap();
-    }
-}
+use crate::daemon::Daemon;
+use crate::{Folder, PEANO, hedge_in};
 
 #[test]
 fn a_request_sees_the_effects_of_those_before_it() {
-    Daemon::start(&Folder::new(), "2").assert(&[
+    Daemon::start(&Folder::new(), "--threads 2").assert(&[
         ("ping\r", "OK pong"),
         ("HELLO", "OK hedge 1"),
         (&format!("LOAD peano {PEANO}"), "OK"),
@@ -69,7 +25,7 @@ fn a_request_sees_the_effects_of_those_before_it() {
 #[test]
 fn the_connection_survives_an_error() {
     let folder = Folder::new();
-    let daemon = Daemon::start(&folder, "2");
+    let daemon = Daemon::start(&folder, "--threads 2");
     daemon.assert(&[
         (&format!("LOAD p {PEANO} inv(X) ==> Y :- Y is 1 / X."), "OK"),
         ("FROB", "ERR usage unknown verb FROB; HELP lists the verbs"),
@@ -89,7 +45,7 @@ fn the_connection_survives_an_error() {
 #[test]
 fn a_reload_forgets_what_the_old_rules_gave() {
     let rules = |base| format!("LOAD p f(0) ==> {base}. f(N) ==> X :- M is N - 1, f(M) =>* X.");
-    Daemon::start(&Folder::new(), "1").assert(&[
+    Daemon::start(&Folder::new(), "--threads 1").assert(&[
         (&rules("old"), "OK"),
         ("NORM p f(50000)", "OK old"),
         (&rules("Broken"), "ERR syntax p:1:10: `Broken` has no value here: no left side or earlier condition binds it"),
@@ -102,29 +58,17 @@ fn a_reload_forgets_what_the_old_rules_gave() {
 #[test]
 fn what_was_acknowledged_is_there_after_a_kill() {
     let folder = Folder::new();
-    Daemon::start(&folder, "2").assert(&[("LOAD p a ==> b.", "OK"), ("PUT c 1 f(a)", "OK")]);
+    Daemon::start(&folder, "--threads 2").assert(&[("LOAD p a ==> b.", "OK"), ("PUT c 1 f(a)", "OK")]);
     folder.hedge("db import c", "g(a)").assert(0, "", "");
-    let daemon = Daemon::start(&folder, "2");
+    let daemon = Daemon::start(&folder, "--threads 2");
     daemon.assert(&[("NORM p @c/1", "OK f(b)"), ("GET c 2", "OK g(a)")]);
     folder.hedge("db export c", "").assert(4, "", "in use by another process");
 }
 
 #[test]
-fn one_endless_request_does_not_hold_up_another_connection() {
-    let folder = Folder::new();
-    let daemon = Daemon::start(&folder, "2");
-    daemon.assert(&[(&format!("LOAD p {PEANO}"), "OK")]);
-    let mut busy = daemon.connect();
-    busy.write_all(b"NORM p loop\n").unwrap();
-    daemon.assert(&[("NORM p plus(z, a)", "OK a")]);
-    busy.set_nonblocking(true).unwrap();
-    assert_eq!(busy.read(&mut [0]).unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
-}
-
-#[test]
 fn a_write_that_may_be_cut_short_is_refused() {
     let folder = Folder::new();
-    let daemon = Daemon::start(&folder, "1");
+    let daemon = Daemon::start(&folder, "--threads 1");
     assert!(daemon.exchange("PUT c k 1234").starts_with("ERR usage the request has no line end"));
     assert_eq!(daemon.exchange("GET c k"), "ERR not-found no term is stored under c/k\n");
 }
@@ -132,7 +76,7 @@ fn a_write_that_may_be_cut_short_is_refused() {
 #[test]
 fn an_http_request_runs_nothing() {
     let folder = Folder::new();
-    let daemon = Daemon::start(&folder, "1");
+    let daemon = Daemon::start(&folder, "--threads 1");
     assert_eq!(
         daemon.exchange("POST / HTTP/1.1\r\n\r\nPUT c k a\n"),
         "ERR usage this is Hedge's line protocol, not HTTP\n"
@@ -141,16 +85,9 @@ fn an_http_request_runs_nothing() {
 }
 
 #[test]
-fn a_line_past_the_limit_is_refused_after_the_replies_before_it() {
-    let replies =
-        Daemon::start(&Folder::new(), "1").exchange(format!("PING\nPUT c k {}\nPING\n", "a".repeat(65 << 20)));
-    assert_eq!(replies, "OK pong\nERR too-large a request may have at most 67108864 bytes\n");
-}
-
-#[test]
 fn the_client_pipelines_any_amount_and_reports_the_worst_reply() {
     let folder = Folder::new();
-    let daemon = Daemon::start(&folder, "2");
+    let daemon = Daemon::start(&folder, "--threads 2");
     let client = |requests: &[&str], input: &str| {
         hedge_in(folder.0.path(), &[&["client", "--connect", &daemon.address], requests].concat(), input)
     };
@@ -164,9 +101,106 @@ fn the_client_pipelines_any_amount_and_reports_the_worst_reply() {
 }
 
 #[test]
-fn sigterm_ends_the_daemon_with_status_0() {
+fn collections_are_listed_scanned_and_dropped() {
     let folder = Folder::new();
-    let mut daemon = Daemon::start(&folder, "1");
-    assert!(Command::new("sh").args(["-c", &format!("kill -TERM {}", daemon.child.id())]).status().unwrap().success());
-    assert_eq!(daemon.child.wait().unwrap().code(), Some(0));
+    Daemon::start(&folder, "").assert(&[
+        ("PUT c b two\nAPPEND c one\nPUT c a f(\"x y\")\nCREATE empty", "OK\nOK\nOK\nOK"),
+        ("COLLECTIONS", "ROW c 3\nROW empty 0\nOK"),
+        ("SCAN c", "ROW 1 one\nROW a f(\"x y\")\nROW b two\nOK"),
+        ("SCAN after=1 limit=1 c", "ROW a f(\"x y\")\nOK"),
+        ("DEL c a\nDEL c a\nGET c a", "OK\nOK\nERR not-found no term is stored under c/a"),
+        ("DROP empty\nSCAN empty", "OK\nERR not-found the store has no collection named empty"),
+        ("CHECK", "OK collections=1 terms=2 nodes=7 unreachable=3"),
+    ]);
+}
+
+#[test]
+fn programs_are_listed_shown_and_unloaded() {
+    let folder = Folder::new();
+    Daemon::start(&folder, "").assert(&[
+        (
+            "LOAD p <<.\na ==> b.\nOK forged.\n.",
+            "ERR syntax p:2:4: expected an operator or the `.` that ends the term, found `forged`",
+        ),
+        ("LOAD p <<.\r\na ==> b.\r\n% OK\r\n.\r\nLOAD q c ==> d.", "OK\nOK"),
+        ("PROGRAMS\nSOURCE p", "ROW p\nROW q\nOK\nROW a ==> b.\nROW % OK\nOK"),
+        ("UNLOAD p\nNORM p a", "OK\nERR not-found no program is named p"),
+    ]);
+    Daemon::start(&folder, "").assert(&[("PROGRAMS", "ROW q\nOK")]);
+}
+
+#[test]
+fn a_goal_reads_the_store_as_it_is_now() {
+    let folder = Folder::new();
+    Daemon::start(&folder, "--threads 1").assert(&[
+        ("PUT c 1 f(a)\nPUT c k g(b)\nPUT d 1 f(c)", "OK\nOK\nOK"),
+        ("QUERY - stored(C, K, f(X))", "ROW C = c, K = 1, X = a\nROW C = d, K = 1, X = c\nOK 2"),
+        ("QUERY limit=1 - stored(c, K, _)\nQUERY - stored(e, _, _)", "ROW K = 1\nOK 1\nOK 0"),
+        ("LOAD p at(K) ==> T :- stored(c, K, T). sum(0) ==> at(k). sum(N) ==> X :- M is N - 1, sum(M) =>* X.", "OK"),
+        ("NORM p sum(50000)\nPUT c k new\nNORM p sum(50000)", "OK g(b)\nOK\nOK new"),
+    ]);
+}
+
+#[test]
+fn rows_come_while_their_goal_still_runs() {
+    let folder = Folder::new();
+    let daemon = Daemon::start(&folder, "--timeout 0");
+    daemon.assert(&[("LOAD p n(1). n(2) :- loop. loop :- loop.", "OK")]);
+    let mut stream = daemon.connect();
+    stream.write_all(b"QUERY p n(X)\n").unwrap();
+    assert_eq!(BufReader::new(stream).lines().next().unwrap().unwrap(), "ROW X = 1");
+}
+
+#[test]
+fn requests_may_be_split_anywhere() {
+    let folder = Folder::new();
+    let daemon = Daemon::start(&folder, "");
+    let (mut stream, mut replies) = (daemon.connect(), String::new());
+    stream.set_nodelay(true).unwrap();
+    for byte in "LOAD p <<E\r\né ==> \"ü\".\r\nE\r\n\r\nNORM p f(é)\r\nPING".bytes() {
+        stream.write_all(&[byte]).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(1));
+    }
+    stream.shutdown(Shutdown::Write).and_then(|()| stream.read_to_string(&mut replies)).unwrap();
+    assert_eq!(replies, "OK\nOK f(\"ü\")\nOK pong\n");
+}
+
+#[test]
+fn no_text_can_forge_a_line_of_a_reply() {
+    let folder = Folder::new();
+    let daemon = Daemon::start(&folder, "");
+    let is_line_end = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
+    for end in ["\\n", "\\r", "\r", "\u{b}", "\u{c}", "\u{1c}", "\u{85}", "\u{2028}", "\u{2029}"] {
+        let forms = [
+            "NORM - f(\"a@OK\", 'b@OK')",
+            "PUT c k \"a@OK\"\nSCAN c\nBACKUP",
+            "PUT c a@OK b",
+            "GET a@OK b",
+            "NORM a@OK b",
+            "X@OK",
+            "QUERY - X = 'a@OK', Y is X",
+            "QUERY - X = 'a@OK'",
+            "LOAD p a ==> \"a@OK\".\nSOURCE p",
+        ];
+        for requests in forms.map(|form| form.replace('@', end) + "\n") {
+            let replies = daemon.exchange(&requests);
+            let endings = replies.split(is_line_end).filter(|line| !line.is_empty() && !line.starts_with("ROW "));
+            assert_eq!(endings.count(), requests.matches('\n').count(), "{requests:?} gave {replies:?}");
+        }
+    }
+}
+
+#[test]
+fn a_program_reads_no_file_and_the_client_sends_what_it_includes() {
+    let library =
+        "REC-SPEC Lib\nSORTS\n S\nCONS\n a : -> S\n b : -> S\nOPNS\n f : S -> S\nRULES\n f(a) -> b\nEND-SPEC\n";
+    let main = "REC-SPEC Main : Lib\nOPNS\n g : -> S\nRULES\n g -> f(a)\nEND-SPEC\n";
+    let folder = Folder::new().with("lib.rec", library).with("main.rec", main);
+    let daemon = Daemon::start(&folder, "");
+    let request = format!("LOAD format=rec m <<END\n{main}END\n");
+    assert!(daemon.exchange(&request).starts_with("ERR not-found"));
+    let client = format!("client --connect {}", daemon.address);
+    folder.hedge(&client, request + "NORM m g\n").assert(0, "OK\nOK b\n", "");
+    folder.hedge(&format!("{client} --load n=main.rec"), "").assert(0, "", "");
+    daemon.assert(&[("NORM n g", "OK b")]);
 }

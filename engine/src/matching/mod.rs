@@ -6,6 +6,7 @@
 mod compile;
 mod guard;
 mod modulo;
+mod needs;
 mod pattern;
 mod pretest;
 mod search;
@@ -15,6 +16,7 @@ mod usage;
 mod value;
 
 pub(crate) use guard::Guard;
+pub use needs::Needs;
 pub(crate) use pattern::Pattern;
 pub(crate) use search::{Frame, Mark, Matcher, Outcome, Search, Surroundings};
 pub(crate) use shape::{Head, Shape, each_variable, without_constraints};

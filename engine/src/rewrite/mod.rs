@@ -32,4 +32,5 @@ pub(crate) use rewriter::Rewriter;
 pub use rewriter::{Options, Statistics};
 pub(crate) use rule::{Condition, Label, Named, Normaliser, Order, Origin, Rule, Value};
 pub(crate) use rule_base::RuleBase;
+pub use solver::Database;
 pub(crate) use solver::Procedures;

@@ -8,7 +8,7 @@ use super::observer::{Prompt, Tracer};
 use super::outermost::Zipper;
 use super::rule_base::Function;
 use super::safepoint::{Collector, Meter};
-use super::solver::{Bindings, Spare};
+use super::solver::{Bindings, Database, Spare};
 use super::tier::Tiers;
 use super::{Normaliser, Order, RuleBase};
 use crate::budget::Budget;
@@ -117,6 +117,9 @@ pub(crate) struct Rewriter {
     pub(super) strategy_calls: u32,
     pub(crate) tracer: Option<Tracer>,
     pub(crate) prompt: Option<Prompt>,
+    pub(crate) database: Option<Box<dyn Database>>,
+    /// Whether the memo may hold results that depend on what was stored.
+    pub(super) has_consulted: bool,
     /// Spare buffers for the innermost normaliser.
     pub(super) graphs: Vec<(Graph, Vec<u32>)>,
 }
@@ -149,6 +152,8 @@ impl Rewriter {
             strategy_calls: 0,
             tracer: None,
             prompt: None,
+            database: None,
+            has_consulted: false,
             graphs: Vec::new(),
         })
     }
@@ -164,6 +169,10 @@ impl Rewriter {
         (self.solver_bytes, self.strategy_calls) = (0, 0);
         self.tracer.iter_mut().for_each(|tracer| tracer.leave(0));
         self.meter.restart();
+        if std::mem::take(&mut self.has_consulted) {
+            self.memo.forget();
+            self.database.iter_mut().for_each(|database| database.release());
+        }
         if self.tidy() {
             if let Some(call_stack) = &mut self.call_stack {
                 call_stack.release();

@@ -143,7 +143,9 @@ impl Rewriter {
             self.collect_young(roots)?;
             self.collect_all(roots, false);
             self.collector.forced_at = self.bytes_in_use();
-            self.budget.check_memory(self.collector.forced_at)?;
+            if !self.budget.has_memory(self.collector.forced_at) {
+                self.budget.check_memory(self.collector.forced_at)?;
+            }
         }
         self.review_memo();
         self.meter.grant(self.meter.slice as i64);

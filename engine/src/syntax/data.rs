@@ -22,6 +22,11 @@ impl DataReader {
         &self.term
     }
 
+    /// Its buffer, for a term that comes in another form than text.
+    pub(crate) fn term_mut(&mut self) -> &mut Postfix {
+        &mut self.term
+    }
+
     /// Reads exactly one term, with or without a full stop.
     pub(crate) fn read(&mut self, text: &str, operators: &Operators, heap: &mut Heap, budget: &Budget) -> Result<()> {
         self.term.clear();

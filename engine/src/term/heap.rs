@@ -151,7 +151,12 @@ impl Heap {
 
     #[inline]
     pub(crate) fn symbol(&mut self, name: &str) -> Result<Symbol> {
-        self.symbols.intern(name)
+        match name.as_bytes() {
+            bytes @ [1..=u8::MAX, ..] if bytes.len() <= size_of::<ShortName>() => {
+                self.short_symbol(bytes.iter().fold(0, |packed, &byte| packed << 8 | ShortName::from(byte)), || name)
+            }
+            _ => self.symbols.intern(name),
+        }
     }
 
     #[inline]

@@ -1,10 +1,21 @@
 //! A term outside any heap, with its sharing kept: how terms travel to and from the store.
+//!
+//! A small term travels as a tree, which spares both ends the interning that finds what is shared.
 
 use num_bigint::BigInt;
+use smallvec::SmallVec;
 
-use super::{Graph, Heap, Nodes, Number, TermId, View};
+use super::{Graph, Heap, Nodes, Number, Piece, Postfix, TermId, View};
 use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
+
+/// The most nodes of a term that travels as a tree, and the most bytes in them.
+const SMALL_NODES: usize = 128;
+const SMALL_BYTES: usize = 16 << 10;
+const KEPT_BYTES: usize = 8 << 10;
+
+/// The places of the nodes that wait for their parent.
+type Places = SmallVec<[u32; 32]>;
 
 /// One node of a [`TermGraph`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,63 +35,106 @@ pub enum Node<'a> {
 /// A term as a list of nodes, each after its arguments. The last node is the whole term.
 #[derive(Clone, Debug, Default)]
 pub struct TermGraph {
-    entries: Vec<Entry>,
+    /// For each node: its kind, a number of two words, and then an application's arguments. The number is the value, or
+    /// the length of what the node has in `text` or `digits`. This is compact because graphs pass between threads.
+    words: Vec<u32>,
     text: String,
-    edges: Vec<u32>,
     digits: Vec<u8>,
+    len: u32,
 }
 
-/// A node, with ranges of the graph's buffers in place of slices.
-#[derive(Clone, Debug)]
-enum Entry {
-    Application(Range, Range),
-    Integer(i64),
-    BigInteger(Range),
-    Float(f64),
-    String(Range),
-}
+/// The kinds of node. An application's is the last one plus its arity.
+const INTEGER: u32 = 0;
+const BIG_INTEGER: u32 = 1;
+const FLOAT: u32 = 2;
+const STRING: u32 = 3;
+const APPLICATION: u32 = 4;
 
-type Range = std::ops::Range<usize>;
+/// The nodes of a graph that are left.
+struct Walk<'a> {
+    words: &'a [u32],
+    text: &'a str,
+    digits: &'a [u8],
+    len: u32,
+}
 
 impl TermGraph {
-    /// Empties the graph and keeps its buffers.
+    /// Empties the graph and keeps its buffers unless they are large.
+    #[inline]
     pub fn clear(&mut self) {
-        self.entries.clear();
+        if 4 * self.words.capacity() + self.text.capacity() + self.digits.capacity() > KEPT_BYTES {
+            *self = TermGraph::default();
+        }
+        self.words.clear();
         self.text.clear();
-        self.edges.clear();
         self.digits.clear();
+        self.len = 0;
     }
 
     /// Adds a node and returns its index.
+    #[inline(always)]
     pub fn push(&mut self, node: Node<'_>) -> u32 {
-        fn append<T: Copy>(buffer: &mut Vec<T>, items: &[T]) -> Range {
-            buffer.extend_from_slice(items);
-            buffer.len() - items.len()..buffer.len()
-        }
-        let mut text = |text: &str| {
-            self.text.push_str(text);
-            self.text.len() - text.len()..self.text.len()
+        let (kind, number, text, args) = match node {
+            Node::Application(name, args) => (APPLICATION + args.len() as u32, name.len() as u64, name, args),
+            Node::Integer(value) => (INTEGER, value as u64, "", &[][..]),
+            Node::Float(value) => (FLOAT, value.to_bits(), "", &[][..]),
+            Node::String(text) => (STRING, text.len() as u64, text, &[][..]),
+            Node::BigInteger(bytes) => {
+                self.digits.extend_from_slice(bytes);
+                (BIG_INTEGER, bytes.len() as u64, "", &[][..])
+            }
         };
-        self.entries.push(match node {
-            Node::Application(name, args) => Entry::Application(text(name), append(&mut self.edges, args)),
-            Node::Integer(value) => Entry::Integer(value),
-            Node::BigInteger(bytes) => Entry::BigInteger(append(&mut self.digits, bytes)),
-            Node::Float(value) => Entry::Float(value),
-            Node::String(string) => Entry::String(text(string)),
-        });
-        self.entries.len() as u32 - 1
+        self.text.push_str(text);
+        self.words.extend_from_slice(&[kind, number as u32, (number >> 32) as u32]);
+        args.iter().for_each(|&arg| self.words.push(arg));
+        self.len += 1;
+        self.len - 1
     }
 
     /// The nodes in order.
+    #[inline]
     pub fn nodes(&self) -> impl ExactSizeIterator<Item = Node<'_>> {
-        self.entries.iter().map(|entry| match entry.clone() {
-            Entry::Application(name, args) => Node::Application(&self.text[name], &self.edges[args]),
-            Entry::Integer(value) => Node::Integer(value),
-            Entry::BigInteger(bytes) => Node::BigInteger(&self.digits[bytes]),
-            Entry::Float(value) => Node::Float(value),
-            Entry::String(string) => Node::String(&self.text[string]),
+        Walk { words: &self.words, text: &self.text, digits: &self.digits, len: self.len }
+    }
+
+    #[inline]
+    fn is_small(&self) -> bool {
+        self.len as usize <= SMALL_NODES && self.text.len() + self.digits.len() <= SMALL_BYTES
+    }
+}
+
+impl<'a> Iterator for Walk<'a> {
+    type Item = Node<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Node<'a>> {
+        let (&[kind, low, high], words) = self.words.split_first_chunk()?;
+        let number = u64::from(high) << 32 | u64::from(low);
+        (self.words, self.len) = (words, self.len - 1);
+        if kind < STRING {
+            return Some(match kind {
+                INTEGER => Node::Integer(number as i64),
+                FLOAT => Node::Float(f64::from_bits(number)),
+                _ => Node::BigInteger(self.digits.split_off(..number as usize)?),
+            });
+        }
+        let text;
+        (text, self.text) = self.text.split_at(number as usize);
+        Some(match kind {
+            STRING => Node::String(text),
+            _ => Node::Application(text, self.words.split_off(..(kind - APPLICATION) as usize)?),
         })
     }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.len as usize, Some(self.len as usize))
+    }
+}
+
+impl ExactSizeIterator for Walk<'_> {}
+
+fn malformed(fault: &str) -> Error {
+    Error::new(ErrorKind::Syntax, format!("the term graph {fault}"))
 }
 
 impl Heap {
@@ -90,30 +144,105 @@ impl Heap {
                 format!("the result is a sequence of {} terms, and only one term can be stored", self.args(term).len());
             return Err(Error::eval(message));
         }
-        self.list_subterms(term, scratch)?;
+        out.clear();
+        if self.export_tree(term, SMALL_NODES, out).is_some() {
+            return Ok(());
+        }
+        self.intern(term).and_then(|term| self.list_subterms(term, scratch))?;
         out.clear();
         let mut edges = &scratch.edges[..];
         for &node in &scratch.nodes {
-            match self.view(node) {
-                View::Application(symbol, args) => {
-                    let own;
-                    (own, edges) = edges.split_at(args.len());
-                    out.push(Node::Application(self.name(symbol), own))
-                }
-                View::Number(Number::Integer(value)) => out.push(Node::Integer(value)),
-                View::Number(Number::Big(value)) => out.push(Node::BigInteger(&value.to_signed_bytes_le())),
-                View::Number(Number::Float(value)) => out.push(Node::Float(value)),
-                View::String(text) => out.push(Node::String(text)),
-                View::Variable => unreachable!("data has no variables"),
-            };
+            let own;
+            (own, edges) = edges.split_at(self.args(node).len());
+            self.export_node(node, own, out);
         }
         Ok(())
     }
 
+    /// Gives up unless the term is small. It recurses no deeper than `depth`.
+    fn export_tree(&self, term: TermId, depth: usize, out: &mut TermGraph) -> Option<u32> {
+        let mut places = SmallVec::<[u32; 8]>::new();
+        for &arg in self.args(term) {
+            places.push(self.export_tree(arg, depth.checked_sub(1)?, out)?);
+        }
+        Some(self.export_node(term, &places, out)).filter(|_| out.is_small())
+    }
+
+    /// Exports a term that has not been built, if it is small and needs no canonical form.
+    pub(crate) fn export_postfix(&self, term: &Postfix, out: &mut TermGraph) -> bool {
+        let mut places = Places::new();
+        out.clear();
+        let export = |&piece: &Piece| {
+            let (first, place) = match piece {
+                Piece::Atom(atom) => (places.len(), self.export_node(atom, &[], out)),
+                Piece::Apply(symbol, arity) => {
+                    let first = places.len() - arity as usize;
+                    (first, out.push(Node::Application(self.name(symbol), &places[first..])))
+                }
+            };
+            places.truncate(first);
+            places.push(place);
+            out.is_small()
+        };
+        self.theories.is_empty() && term.pieces().iter().all(export)
+    }
+
+    #[inline]
+    pub(crate) fn export_node(&self, node: TermId, args: &[u32], out: &mut TermGraph) -> u32 {
+        match self.header(node) {
+            header if header.is_leaf() => self.export_leaf(node, out),
+            header => out.push(Node::Application(self.name(header.symbol()), args)),
+        }
+    }
+
+    fn export_leaf(&self, leaf: TermId, out: &mut TermGraph) -> u32 {
+        match self.view(leaf) {
+            View::Number(Number::Integer(value)) => out.push(Node::Integer(value)),
+            View::Number(Number::Big(value)) => out.push(Node::BigInteger(&value.to_signed_bytes_le())),
+            View::Number(Number::Float(value)) => out.push(Node::Float(value)),
+            View::String(text) => out.push(Node::String(text)),
+            View::Application(..) | View::Variable => unreachable!("a leaf of data is a number or a string"),
+        }
+    }
+
+    /// A node without its arguments.
+    #[inline]
+    fn import_atom(&mut self, node: Node<'_>) -> Result<TermId> {
+        match node {
+            Node::Application(name, _) => self.symbol(name).and_then(|symbol| self.constant(symbol)),
+            Node::Integer(value) => self.number(&Number::Integer(value)),
+            Node::BigInteger(bytes) => self.number(&BigInt::from_signed_bytes_le(bytes).into()),
+            Node::Float(value) if value.is_finite() => self.number(&Number::Float(value)),
+            Node::Float(_) => Err(malformed("has a float that is not finite")),
+            Node::String(text) => self.string(text),
+        }
+    }
+
+    /// Takes in a graph as the reader would its text, if it is small and its nodes are those of one tree in post-order.
+    pub(crate) fn import_postfix(&mut self, graph: &TermGraph, term: &mut Postfix) -> Result<bool> {
+        let mut places = [0u8; SMALL_NODES];
+        term.clear();
+        if !graph.is_small() {
+            return Ok(false);
+        }
+        for (place, node) in graph.nodes().enumerate() {
+            match node {
+                Node::Application(name, args) => {
+                    let last = term.terms().checked_sub(args.len()).map(|first| &places[first..term.terms()]);
+                    if !last.is_some_and(|last| last.iter().zip(args).all(|(&place, &arg)| u32::from(place) == arg)) {
+                        return Ok(false);
+                    }
+                    self.symbol(name).and_then(|symbol| term.apply(self, symbol, args.len()))?;
+                }
+                leaf => term.push(self.import_atom(leaf)?),
+            }
+            places[term.terms() - 1] = place as u8;
+        }
+        Ok(term.terms() == 1)
+    }
+
     pub(crate) fn import(&mut self, graph: &TermGraph, budget: &Budget) -> Result<TermId> {
-        let malformed = |fault: &str| Error::new(ErrorKind::Syntax, format!("the term graph {fault}"));
-        let mut terms = Vec::with_capacity(graph.entries.len());
-        let mut args = smallvec::SmallVec::<[TermId; 16]>::new();
+        let (mut terms, mut args) = (Vec::with_capacity(graph.nodes().len()), SmallVec::<[TermId; 16]>::new());
         for node in graph.nodes() {
             terms.push(match node {
                 Node::Application(name, edges) => {
@@ -124,11 +253,7 @@ impl Heap {
                     let symbol = self.symbol(name)?;
                     self.apply(symbol, &args)?
                 }
-                Node::Integer(value) => self.number(&Number::Integer(value))?,
-                Node::BigInteger(bytes) => self.number(&BigInt::from_signed_bytes_le(bytes).into())?,
-                Node::Float(value) if value.is_finite() => self.number(&Number::Float(value))?,
-                Node::Float(_) => return Err(malformed("has a float that is not finite")),
-                Node::String(text) => self.string(text)?,
+                leaf => self.import_atom(leaf)?,
             });
         }
         self.canonicalise(terms.pop().ok_or_else(|| malformed("is empty"))?, budget)

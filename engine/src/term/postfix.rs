@@ -1,9 +1,12 @@
 //! A term as the reader leaves it: its nodes in post-order, not yet built. Normalising a short term straight from this
 //! form spares interning nodes that are about to be rewritten away.
 
-use super::{Heap, Symbol, TermId};
+use super::{Header, Heap, Symbol, TermId};
 use crate::budget::Budget;
 use crate::error::Result;
+
+/// The most pieces of a term that is lent from the nursery.
+const SHORT: usize = 1 << 10;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Piece {
@@ -55,13 +58,41 @@ impl Postfix {
 impl Heap {
     /// Interns the one term that the pieces make, in canonical form.
     pub(crate) fn build(&mut self, term: &Postfix, budget: &Budget) -> Result<TermId> {
+        let term = self.assemble(term, budget, Heap::apply)?;
+        self.canonicalise(term, budget)
+    }
+
+    /// Lends that term. A short one is not interned, and leaves nothing behind.
+    pub(crate) fn with_built(
+        &mut self,
+        term: &Postfix,
+        budget: &Budget,
+        work: impl FnOnce(&Heap, TermId) -> Result<()>,
+    ) -> Result<()> {
+        if term.pieces.len() > SHORT || !self.theories.is_empty() {
+            return self.build(term, budget).and_then(|term| work(self, term));
+        }
+        let top = self.young_top;
+        let built = self.assemble(term, budget, |heap, symbol, args| heap.young(Header::new(symbol, args.len()), args));
+        let outcome = built.and_then(|term| work(self, term));
+        self.young_top = top;
+        outcome
+    }
+
+    #[inline]
+    fn assemble(
+        &mut self,
+        term: &Postfix,
+        budget: &Budget,
+        apply: impl Fn(&mut Heap, Symbol, &[TermId]) -> Result<TermId>,
+    ) -> Result<TermId> {
         let mut terms = smallvec::SmallVec::<[TermId; 32]>::new();
         for (count, &piece) in (1u32..).zip(&term.pieces) {
             let (first, term) = match piece {
                 Piece::Atom(atom) => (terms.len(), atom),
                 Piece::Apply(symbol, arity) => {
                     let first = terms.len() - arity as usize;
-                    (first, self.apply(symbol, &terms[first..])?)
+                    (first, apply(self, symbol, &terms[first..])?)
                 }
             };
             terms.truncate(first);
@@ -70,6 +101,6 @@ impl Heap {
                 budget.check(self.bytes())?;
             }
         }
-        self.canonicalise(terms[0], budget)
+        Ok(terms[0])
     }
 }

@@ -127,10 +127,10 @@ impl Entry {
     }
 }
 
-/// A name of up to eight bytes, none of them zero, packed into one word with its last byte lowest.
+/// A name of up to eight bytes, the first of them not zero, packed into one word with its last byte lowest.
 pub(crate) type ShortName = u64;
 
-const RECENT: usize = 256;
+const RECENT: usize = 1024;
 
 #[derive(Clone)]
 pub(super) struct Symbols {

@@ -1,15 +1,17 @@
 //! `hedge db export`.
 
-use std::io::{BufWriter, Write};
-use std::path::Path;
-use std::sync::Arc;
+use std::io::Write;
+use std::path::PathBuf;
 
-use hedge_engine::{Machine, Options, TermGraph};
-use hedge_store::Store;
+use hedge_engine::{Machine, TermGraph};
 
-use super::{Scan, blame};
+use super::Location;
+use super::source::{Batch, Source};
 use crate::cli::evaluation::{self, Printing};
+use crate::cli::outcome::{Outcome, Tally, Tolerance};
+use crate::cli::spill::Spill;
 use crate::failure::{Failure, Result, Status};
+use crate::pipeline::{self, Turn};
 
 /// Print a collection's terms in key order, integer keys first and by value
 #[derive(clap::Args)]
@@ -20,24 +22,35 @@ pub(super) struct Arguments {
     /// Print each key and a tab before its term
     #[arg(long)]
     keyed: bool,
+    /// A program whose operators and theories to print the terms with
+    #[arg(short, long, value_name = "FILE")]
+    file: Option<PathBuf>,
     #[command(flatten)]
     printing: Printing,
+    #[command(flatten)]
+    tolerance: Tolerance,
 }
 
-pub(super) fn run(data: &Path, Arguments { collection, keyed, printing }: Arguments) -> Result<Status> {
-    let store = Arc::new(Store::open(data)?);
-    let (mut scan, mut graph) = (Scan::new(&store, &collection)?, TermGraph::default());
-    let mut machine = Machine::new(&evaluation::load(None)?, Options::default())?;
-    let mut out = BufWriter::with_capacity(1 << 16, crate::cli::stdout()?);
-    while let Some(entries) = scan.next(1024)? {
-        for entry in entries {
-            store.load(&entry, &mut graph).map_err(|error| blame(&collection, &entry, error.into()))?;
-            if keyed {
-                write!(out, "{}\t", entry.key()).map_err(Failure::output)?;
-            }
-            machine.import(&graph)?.write(printing.style(), &mut out)?;
-            out.write_all(b"\n").map_err(Failure::output)?;
-        }
-    }
-    out.flush().map_err(Failure::output).map(|()| Status::Done)
+pub(super) fn run(
+    location: Location,
+    Arguments { collection, keyed, file, printing, tolerance }: Arguments,
+) -> Result<Status> {
+    let machines = evaluation::plain_machines(&evaluation::load(file.as_deref())?)?;
+    let (mut source, mut out, mut tally) =
+        (Source::open(location, &collection)?, crate::cli::stdout()?, Tally::default());
+    let work = move |machine: &mut Machine, batch: Batch, turn: &Turn| {
+        let mut graph = TermGraph::default();
+        tolerance.each(batch.items(), |item, text| {
+            let mut term = item.term(machine, &mut graph).map_err(|failure| item.blame(&collection, failure))?;
+            let (out, key) = (&mut Spill { text, turn }, if keyed { [item.key(), "\t"] } else { ["", ""] });
+            key.iter().try_for_each(|part| out.write_all(part.as_bytes())).map_err(Failure::output)?;
+            term.write(printing.style(), out)?;
+            out.write_all(b"\n").map_err(Failure::output)
+        })
+    };
+    let sink = |outcome: Outcome<Vec<u8>>| {
+        out.write_all(&outcome.results).map_err(Failure::output)?;
+        tolerance.settle(outcome, &mut tally)
+    };
+    pipeline::run(machines, move |limit| source.next(limit), work, sink).0.map(|()| tally.status)
 }

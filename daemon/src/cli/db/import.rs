@@ -1,15 +1,23 @@
 //! `hedge db import`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
-use hedge_engine::{Machine, Options, TermGraph, TermText};
+use hedge_engine::{Machine, Style, Term, TermText};
 use hedge_store::Store;
 
+use super::Location;
 use crate::cli::evaluation;
 use crate::cli::input::{Inputs, Piece};
+use crate::cli::meter::Meter;
 use crate::cli::outcome::{Outcome, Tally, Tolerance};
+use crate::cli::remote::Remote;
 use crate::failure::{Failure, Result, Status, note};
+use crate::graphs::Graphs;
 use crate::pipeline;
+
+/// A kill loses the terms of about this long.
+const CHECKPOINT: Duration = Duration::from_secs(1);
 
 /// Store terms under the next free keys 1, 2, …
 #[derive(clap::Args)]
@@ -23,57 +31,173 @@ pub(super) struct Arguments {
     /// Each line is KEY, a tab, and TERM. A key that is there already is replaced
     #[arg(long)]
     keyed: bool,
-    /// A program whose operators the terms use
+    /// A program whose operators and theories the terms use
     #[arg(short, long, value_name = "FILE")]
     file: Option<PathBuf>,
     #[command(flatten)]
     tolerance: Tolerance,
 }
 
-pub(super) fn run(data: &Path, Arguments { collection, inputs, keyed, file, tolerance }: Arguments) -> Result<Status> {
-    hedge_store::check_name(&collection)?;
-    let program = evaluation::load(file.as_deref())?;
-    let mut inputs = Inputs::new(&program, inputs, keyed)?;
-    let machines =
-        (0..evaluation::cores()).map(|_| Machine::new(&program, Options::default())).collect::<Result<_, _>>()?;
-    let (store, mut tally) = (Store::create(data)?, Tally::default());
-    store.write(&collection, [])?;
+/// Where the terms go. Workers prepare each one, and they are stored in order.
+trait Target {
+    type Batch: Default + Send + 'static;
 
+    fn prepare(
+        collection: &str,
+        key: Option<&str>,
+        term: Term<'_>,
+        batch: &mut Self::Batch,
+    ) -> Result<(), hedge_engine::Error>;
+
+    fn store(&mut self, collection: &str, batch: &Self::Batch) -> Result<()>;
+
+    /// Makes all that it can durable, and returns how many terms are. After a failure, more may be.
+    fn finish(self) -> (u64, Result<()>);
+}
+
+struct Folder {
+    store: Store,
+    written: u64,
+    durable: u64,
+    checkpoint: Instant,
+}
+
+#[derive(Default)]
+struct Terms {
+    keys: Vec<String>,
+    graphs: Graphs,
+}
+
+impl Folder {
+    fn sync(&mut self) -> Result<()> {
+        self.store.sync()?;
+        (self.durable, self.checkpoint) = (self.written, Instant::now());
+        Ok(())
+    }
+}
+
+impl Target for Folder {
+    type Batch = Terms;
+
+    fn prepare(_: &str, key: Option<&str>, mut term: Term<'_>, batch: &mut Terms) -> Result<(), hedge_engine::Error> {
+        term.export(batch.graphs.spare())?;
+        batch.graphs.keep();
+        batch.keys.extend(key.map(str::to_owned));
+        Ok(())
+    }
+
+    fn store(&mut self, collection: &str, Terms { keys, graphs }: &Terms) -> Result<()> {
+        let terms = graphs.kept();
+        match keys.is_empty() {
+            true => self.store.append(collection, terms)?,
+            false => self.store.write(collection, keys.iter().map(String::as_str).zip(terms))?,
+        }
+        self.written += terms.len() as u64;
+        if self.checkpoint.elapsed() > CHECKPOINT { self.sync() } else { Ok(()) }
+    }
+
+    fn finish(mut self) -> (u64, Result<()>) {
+        let outcome = self.sync();
+        (self.durable, outcome)
+    }
+}
+
+/// The daemon, and how many terms it has acknowledged.
+struct Daemon(Remote, u64);
+
+impl Target for Daemon {
+    type Batch = Vec<u8>;
+
+    fn prepare(
+        collection: &str,
+        key: Option<&str>,
+        mut term: Term<'_>,
+        batch: &mut Vec<u8>,
+    ) -> Result<(), hedge_engine::Error> {
+        let start = batch.len();
+        batch.extend(
+            key.map_or_else(|| format!("APPEND {collection} "), |key| format!("PUT {collection} {key} ")).bytes(),
+        );
+        crate::bounded::append_line(&mut term, Style::Canonical, u64::MAX, batch).inspect_err(|_| batch.truncate(start))
+    }
+
+    fn store(&mut self, _: &str, batch: &Vec<u8>) -> Result<()> {
+        self.0.pipeline(batch, &mut self.1)
+    }
+
+    fn finish(mut self) -> (u64, Result<()>) {
+        let outcome = self.0.settle(&mut self.1);
+        (self.1, outcome)
+    }
+}
+
+pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
+    hedge_store::check_name(&arguments.collection)?;
+    let program = evaluation::load(arguments.file.as_deref())?;
+    let inputs = Inputs::new(&program, arguments.inputs.clone(), arguments.keyed)?;
+    let mut machines = evaluation::plain_machines(&program)?;
+    // Storing is the larger part of the work, and keeps a core to itself.
+    machines.truncate((machines.len() - 1).max(1));
+    match location {
+        Location::Folder(path) => {
+            let store = Store::create(&path)?;
+            store.write(&arguments.collection, [])?;
+            import(Folder { store, written: 0, durable: 0, checkpoint: Instant::now() }, inputs, machines, arguments)
+        }
+        Location::Daemon(mut remote) => {
+            remote.ask(&["CREATE", &arguments.collection])?;
+            import(Daemon(remote, 0), inputs, machines, arguments)
+        }
+    }
+}
+
+fn import<T: Target>(
+    mut target: T,
+    mut inputs: Inputs,
+    machines: Vec<Machine>,
+    arguments: Arguments,
+) -> Result<Status> {
+    let Arguments { collection, keyed, tolerance, .. } = arguments;
+    let (name, meter, mut tally) = (collection.clone(), Meter::new(None), Tally::default());
     let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
-        tolerance.each(batch.terms(), |term, terms: &mut Vec<_>| {
-            read(machine, &file, term, keyed).map(|term| terms.push(term))
+        tolerance.each(batch.terms(), |term, prepared| {
+            let (key, before, text) = split_key(&file, &term, keyed)?;
+            let outcome = machine.read(text).and_then(|read| T::prepare(&name, key, read, prepared));
+            outcome.map_err(|error| error.in_file(&file, term.line(), before).into())
         })
     };
-    let sink = |outcome: Outcome<Vec<(String, TermGraph)>>| {
-        let terms = outcome.results.iter().map(|(key, term)| (key.as_str(), term));
-        if keyed { store.write(&collection, terms) } else { store.append(&collection, terms.map(|(_, term)| term)) }?;
-        tolerance.settle(outcome, &mut tally)
+    let sink = |outcome: Outcome<T::Batch>| {
+        target.store(&collection, &outcome.results)?;
+        meter.show(tally.done, 0);
+        if outcome.is_clean() {
+            tolerance.settle(outcome, &mut tally)
+        } else {
+            meter.0.suspend(|| tolerance.settle(outcome, &mut tally))
+        }
     };
     let (outcome, _) = pipeline::run(machines, move |limit| inputs.next(limit), work, sink);
-    store.sync()?;
-    let status = outcome.map_or_else(|failure| failure.report(), |()| tally.status);
-    if status != Status::Done {
-        note(format_args!("terms stored in {collection}: {}", tally.done));
-    }
-    Ok(status)
-}
-
-fn read(machine: &mut Machine, file: &str, term: TermText<'_>, keyed: bool) -> Result<(String, TermGraph)> {
-    let line = term.line();
-    let whole = term.text().map_err(|error| error.in_file(file, line, ""))?;
-    let (key, text) = if keyed {
-        split_key(whole).map_err(|cause| Failure::usage(format!("{file}:{line}:1: {cause}")))?
-    } else {
-        ("", whole)
+    let (stored, finished) = target.finish();
+    drop(meter);
+    let is_exact = finished.is_ok();
+    let status = match (outcome, finished) {
+        (Err(first), Err(second)) if first.status() != Status::Storage => first.report().max(second.report()),
+        (Err(failure), _) | (_, Err(failure)) => failure.report(),
+        _ => Status::Done,
     };
-    let mut graph = TermGraph::default();
-    let exported = machine.read(text).and_then(|mut term| term.export(&mut graph));
-    exported.map_err(|error| error.in_file(file, line, &whole[..whole.len() - text.len()]))?;
-    Ok((key.to_owned(), graph))
+    if status.max(tally.status) != Status::Done {
+        note(format_args!("terms stored in {collection}: {}{stored}", if is_exact { "" } else { "at least " }));
+    }
+    Ok(status.max(tally.status))
 }
 
-fn split_key(line: &str) -> Result<(&str, &str), String> {
-    let (key, term) = line.split_once('\t').ok_or("expected a key and a tab before the term")?;
-    hedge_store::check_key(key).map_err(|error| error.to_string())?;
-    Ok((key, term))
+/// The key, the text before the term, and the term.
+fn split_key<'a>(file: &str, term: &TermText<'a>, keyed: bool) -> Result<(Option<&'a str>, &'a str, &'a str)> {
+    let whole = term.text().map_err(|error| error.in_file(file, term.line(), ""))?;
+    if !keyed {
+        return Ok((None, "", whole));
+    }
+    let refused = |cause: &dyn std::fmt::Display| Failure::usage(format!("{file}:{}:1: {cause}", term.line()));
+    let (key, text) = whole.split_once('\t').ok_or_else(|| refused(&"expected a key and a tab before the term"))?;
+    hedge_store::check_key(key).map_err(|error| refused(&error))?;
+    Ok((Some(key), &whole[..=key.len()], text))
 }

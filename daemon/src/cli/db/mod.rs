@@ -1,25 +1,32 @@
-//! `hedge db`, and what its commands share.
+//! `hedge db`. Each command works on a store's folder, or through the daemon that has it open.
 
+mod backup;
+mod check;
+mod drop;
 mod export;
+mod gc;
 mod import;
+mod list;
+mod matching;
 mod normalize;
+mod restore;
+mod source;
 
-use std::collections::VecDeque;
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use hedge_store::{Entry, Store};
-
-use crate::failure::{Code, Failure, Result, Status};
+use super::remote::{Connect, Remote};
+use crate::failure::{Failure, Result, Status};
 
 pub(super) const DEFAULT_FOLDER: &str = "hedge-data";
 
 /// Work on the collections of terms in a store
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// The store's folder
-    #[arg(long, value_name = "DIR", default_value = DEFAULT_FOLDER, global = true)]
-    data: PathBuf,
+    /// The store's folder [default: hedge-data]
+    #[arg(long, value_name = "DIR", global = true, conflicts_with = "connect")]
+    data: Option<PathBuf>,
+    #[command(flatten)]
+    connect: Connect,
     #[command(subcommand)]
     command: Command,
 }
@@ -30,44 +37,39 @@ enum Command {
     #[command(visible_alias = "normalise")]
     Normalize(normalize::Arguments),
     Export(export::Arguments),
+    List(list::Arguments),
+    Match(matching::Arguments),
+    Drop(drop::Arguments),
+    Check(check::Arguments),
+    Gc(gc::Arguments),
+    Backup(backup::Arguments),
+    Restore(restore::Arguments),
 }
 
-pub(super) fn run(Arguments { data, command }: Arguments) -> Result<Status> {
+enum Location {
+    Folder(PathBuf),
+    Daemon(Remote),
+}
+
+pub(super) fn run(Arguments { data, connect, command }: Arguments) -> Result<Status> {
+    let location = match connect.is_given() {
+        true => Location::Daemon(connect.open()?),
+        false => Location::Folder(data.unwrap_or_else(|| DEFAULT_FOLDER.into())),
+    };
     match command {
-        Command::Import(arguments) => import::run(&data, arguments),
-        Command::Normalize(arguments) => normalize::run(&data, arguments),
-        Command::Export(arguments) => export::run(&data, arguments),
+        Command::Import(arguments) => import::run(location, arguments),
+        Command::Normalize(arguments) => normalize::run(location, arguments),
+        Command::Export(arguments) => export::run(location, arguments),
+        Command::List(arguments) => list::run(location, arguments),
+        Command::Match(arguments) => matching::run(location, arguments),
+        Command::Drop(arguments) => drop::run(location, arguments),
+        Command::Check(arguments) => check::run(location, arguments),
+        Command::Gc(arguments) => gc::run(location, arguments),
+        Command::Backup(arguments) => backup::run(location, arguments),
+        Command::Restore(arguments) => restore::run(location, arguments),
     }
 }
 
-/// A collection's entries in key order, as a stream of batches.
-struct Scan {
-    store: Arc<Store>,
-    collection: String,
-    ready: VecDeque<Entry>,
-    last_key: Option<String>,
-}
-
-impl Scan {
-    fn new(store: &Arc<Store>, collection: &str) -> Result<Scan> {
-        if !store.has_collection(collection)? {
-            return Err(Failure::new(Code::NotFound, format!("the store has no collection named {collection}")));
-        }
-        Ok(Scan { store: store.clone(), collection: collection.to_owned(), ready: VecDeque::new(), last_key: None })
-    }
-
-    fn next(&mut self, limit: usize) -> Result<Option<Vec<Entry>>> {
-        while self.ready.len() < limit {
-            let entries = self.store.entries(&self.collection, self.last_key.as_deref())?;
-            let Some(last) = entries.last() else { break };
-            self.last_key = Some(last.key().to_owned());
-            self.ready.extend(entries);
-        }
-        Ok(Some(self.ready.drain(..limit.min(self.ready.len())).collect()).filter(|batch: &Vec<_>| !batch.is_empty()))
-    }
-}
-
-/// Names the stored term that a failure is about.
-fn blame(collection: &str, entry: &Entry, failure: Failure) -> Failure {
-    Failure::new(failure.code, format!("{collection}/{}: {}", entry.key(), failure.message))
+fn print(text: &str) -> Result<Status> {
+    std::io::Write::write_all(&mut super::stdout()?, text.as_bytes()).map_err(Failure::output).map(|()| Status::Done)
 }

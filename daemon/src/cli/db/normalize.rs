@@ -1,18 +1,24 @@
 //! `hedge db normalize`.
 
-use std::path::Path;
-use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use hedge_engine::{Machine, TermGraph};
-use hedge_store::{Entry, Store};
+use hedge_store::Store;
 
-use super::{Scan, blame};
+use super::Location;
+use super::source::Source;
+use crate::bulk::{self, Bulk, Progress};
 use crate::cli::evaluation::{Evaluation, Rules};
-use crate::cli::outcome::{Outcome, Tally, Tolerance};
-use crate::failure::{Result, Status, note};
-use crate::pipeline;
+use crate::cli::meter::Meter;
+use crate::cli::remote::Remote;
+use crate::failure::{Code, Failure, Result, Status, note};
 
-/// Normalise every term of a collection into another, under the same keys
+/// So many failures are shown. All are stored.
+const MOST_SHOWN: u64 = 100;
+const POLL: Duration = Duration::from_millis(50);
+
+/// Normalise every term of a collection into another, under the same keys. Run again, it does only what is left
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db normalize -f examples/simplify.rho formulas simple")]
 pub(super) struct Arguments {
@@ -20,44 +26,102 @@ pub(super) struct Arguments {
     rules: Rules,
     /// The collection to read
     from: String,
-    /// The collection to write, made if it is missing. It may be FROM
+    /// The collection to write, made if it is missing. It may be FROM. Failures are kept in TO/failed
     to: String,
-    #[command(flatten)]
-    tolerance: Tolerance,
+    /// Keep nothing of an earlier run
+    #[arg(long)]
+    fresh: bool,
+    /// Go on after any failure of a term, and not only after one that ran out of its budget
+    #[arg(long)]
+    keep_going: bool,
     #[command(flatten)]
     evaluation: Evaluation,
 }
 
-pub(super) fn run(data: &Path, Arguments { rules, from, to, tolerance, evaluation }: Arguments) -> Result<Status> {
-    let (machines, store, mut tally) = (evaluation.machines(&rules)?, Arc::new(Store::open(data)?), Tally::default());
-    let mut scan = Scan::new(&store, &from)?;
-    store.write(&to, [])?;
+/// The terms that failed.
+#[derive(Default)]
+struct Failures {
+    count: u64,
+    status: Status,
+}
 
-    let reader = store.clone();
-    let work = move |machine: &mut Machine, entries: Vec<Entry>, _: &_| {
-        tolerance.each(entries, |entry, results: &mut Vec<_>| {
-            let graph = normalize(&reader, machine, &entry).map_err(|failure| blame(&from, &entry, failure))?;
-            results.push((entry, graph));
-            Ok(())
-        })
-    };
-    let sink = |outcome: Outcome<Vec<(Entry, TermGraph)>>| {
-        store.write(&to, outcome.results.iter().map(|(entry, graph)| (entry.key(), graph)))?;
-        tolerance.settle(outcome, &mut tally)
-    };
-    let (outcome, statistics) = pipeline::run(machines, move |limit| scan.next(limit), work, sink);
-    store.sync()?;
-    let status = outcome.map_or_else(|failure| failure.report(), |()| tally.status);
-    if status != Status::Done {
-        note(format_args!("terms stored in {to}: {}", tally.done));
+impl Failures {
+    fn add(&mut self, failure: &Failure) {
+        self.count += 1;
+        self.status = self.status.max(if self.count <= MOST_SHOWN { failure.report() } else { failure.status() });
     }
-    evaluation.report(tally.done, statistics);
+
+    fn conclude(self, to: &str, done: u64, outcome: Result<()>) -> Status {
+        let status = outcome.map_or_else(|failure| failure.report(), |()| Status::Done).max(self.status);
+        if self.count > 0 {
+            note(format_args!("terms that failed, listed in {to}/failed: {}", self.count));
+        }
+        if status != Status::Done && status != Status::Storage {
+            note(format_args!("terms stored in {to}: {done}"));
+        }
+        status
+    }
+}
+
+pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
+    let mut machines = arguments.evaluation.machines(&arguments.rules)?;
+    match location {
+        Location::Folder(path) => here(&Store::open(&path)?, &mut machines, &arguments),
+        Location::Daemon(remote) => in_daemon(remote, &mut machines[0], &arguments),
+    }
+}
+
+fn here(store: &Store, machines: &mut [Machine], arguments: &Arguments) -> Result<Status> {
+    let Arguments { rules, from, to, fresh, keep_going, evaluation } = arguments;
+    hedge_store::check_name(to)?;
+    machines.iter_mut().for_each(|machine| machine.set_database(crate::database::reader(store)));
+    let (meter, progress, mut failures) =
+        (Meter::new(Some(store.term_count(from)?)), &Progress::default(), Failures::default());
+    let bulk =
+        Bulk { store, from, to, strategy: &rules.strategy, is_fresh: *fresh, keeps_going: *keep_going, progress };
+    let outcome = bulk.run(bulk.begin(&mut machines[0])?, machines, |failure| {
+        failure.iter().for_each(|failure| meter.0.suspend(|| failures.add(failure)));
+        meter.show(progress.done.load(Ordering::Relaxed), failures.count);
+    });
+    drop(meter);
+    let done = progress.done.load(Ordering::Relaxed);
+    let status = failures.conclude(to, done, outcome);
+    evaluation.report(done, bulk::total_statistics(machines));
     Ok(status)
 }
 
-fn normalize(store: &Store, machine: &mut Machine, entry: &Entry) -> Result<TermGraph> {
-    let mut graph = TermGraph::default();
-    store.load(entry, &mut graph)?;
-    machine.import(&graph)?.normalize()?.export(&mut graph)?;
-    Ok(graph)
+/// The program is loaded for the job alone. If this process ends first, the job goes on.
+fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -> Result<Status> {
+    let Arguments { rules, from, to, fresh, evaluation, .. } = arguments;
+    let name = format!("db-{}", &bulk::fingerprint(machine.program(), &format!("{to} {}", std::process::id()))[..16]);
+    remote.load(&name, machine.program())?;
+    let mut words = evaluation.request_options();
+    words.push(format!("strategy={}", bulk::canonical_strategy(machine, &rules.strategy)));
+    words.extend(fresh.then(|| "fresh=yes".to_owned()));
+    let request: Vec<_> =
+        ["BULK"].into_iter().chain(words.iter().map(String::as_str)).chain([&*name, from, to]).collect();
+    let job = remote.ask(&request);
+    remote.ask(&["UNLOAD", &name])?;
+    let (job, meter) = (job?, Meter::new(Some(0)));
+    let (done, failed, outcome) = loop {
+        let status: crate::server::JobStatus = remote.ask(&["JOB", &job])?.parse()?;
+        meter.0.set_length(status.total);
+        meter.show(status.done, status.failed);
+        match (status.done, status.failed, status.ending()) {
+            (done, failed, Some(outcome)) => break (done, failed, outcome),
+            _ => std::thread::sleep(POLL),
+        }
+    };
+    drop(meter);
+    let (mut failures, mut graph) = (Failures::default(), TermGraph::default());
+    if failed > 0 {
+        let mut source = Source::open(Location::Daemon(remote), &format!("{to}/failed"))?;
+        while let Some(batch) = source.next(usize::MAX)? {
+            for item in batch.items() {
+                item.term(machine, &mut graph)?.export(&mut graph)?;
+                failures.add(&item.blame(from, bulk::stored_failure(&graph)));
+            }
+        }
+    }
+    Ok(failures.conclude(to, done, outcome.map_err(|cause| Failure::new(Code::Store, format!("job {job}: {cause}")))))
 }

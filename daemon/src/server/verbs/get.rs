@@ -1,10 +1,10 @@
 //! `GET COLLECTION KEY` → `OK term`, or `ERR not-found`.
 
-use super::{Job, Request, Result, Worker, ceilings, reply_term, stored_term};
+use super::{Request, Result, Turn, Worker, plain_machine, stored_term};
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, job: &mut Job) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
     let (collection, key) = (request.word()?, request.word()?);
     request.end()?;
-    let (graph, limits) = (stored_term(worker, collection, key)?, ceilings(worker, job));
-    reply_term(job, worker.machine(None, limits)?.import(&graph)?)
+    let term = stored_term(worker.shared, collection, key)?;
+    worker.reply.ok_with_term(plain_machine(&mut worker.machine, worker.shared, turn)?.import(&term)?)
 }

@@ -5,12 +5,14 @@ use std::sync::PoisonError;
 
 use hedge_engine::Program;
 
-use super::{Failure, Job, Request, Result, Worker, reply, short};
+use super::{Failure, NO_PROGRAM, Request, Result, Turn, Worker, short};
+use crate::server::machines::Loaded;
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, job: &mut Job) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, _: &mut Turn) -> Result<()> {
     let (name, text) = (request.word()?, program_text(request.whole_text()?)?);
     hedge_store::check_name(name)?;
-    if name == "-" {
+    worker.shared.check_program_size(text.len())?;
+    if name == NO_PROGRAM {
         return Err(Failure::usage("the name - stands for no program"));
     }
     let format = request.option("format").unwrap_or("rho");
@@ -19,12 +21,12 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, job: &mut J
     let program = Program::from_text(name, text, parsed)?;
 
     let shared = worker.shared;
-    let _loading = shared.loading.lock().unwrap_or_else(PoisonError::into_inner);
-    shared.store.write_program(name, format, text)?;
-    shared.store.sync()?;
-    let replaced = shared.programs.write().unwrap_or_else(PoisonError::into_inner).insert(name.to_owned(), program);
-    tracing::info!(program = name, bytes = text.len(), replaced = replaced.is_some(), "loaded");
-    reply(job, "OK")
+    let (store, _changing) =
+        (shared.store_for_writing(), shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
+    store.write_program(name, format, text).and_then(|()| store.sync())?;
+    shared.programs.set(name, Some(Loaded { program, source: text.into() }));
+    tracing::info!(program = name, bytes = text.len(), "loaded");
+    worker.reply.ok()
 }
 
 /// Takes the lines between `<<WORD` and `WORD`, if the text has that form.
@@ -33,7 +35,7 @@ fn program_text(text: &str) -> Result<&str> {
     let word = first.trim_ascii_end().strip_prefix("<<").filter(|word| !word.is_empty() && !word.contains([' ', '\t']));
     let Some(word) = word else { return Ok(text) };
     match rest.rsplit_once('\n').unwrap_or(("", rest)) {
-        (program, last) if last.trim_ascii() == word => Ok(program),
+        (program, last) if last.trim_ascii() == word => Ok(program.strip_suffix('\r').unwrap_or(program)),
         _ => Err(Failure::usage(format!("the program ends before its closing line, {}", short(word)))),
     }
 }

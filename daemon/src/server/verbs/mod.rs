@@ -1,76 +1,116 @@
 //! The verbs. Each is one file, which documents its wire format, and one line in the table here.
 
+mod append;
+mod auth;
+mod backup;
+mod bulk;
+mod cancel;
+mod check;
+mod collections;
+mod create;
+mod del;
+mod drop;
+mod gc;
 mod get;
+mod job;
 mod load;
 mod norm;
+mod programs;
 mod put;
+mod query;
+mod scan;
 mod session;
+mod source;
+mod stats;
+mod unload;
 
-use hedge_engine::{Limits, Style, Term, TermGraph};
+use hedge_engine::{Machine, TermGraph};
 
+use super::Shared;
+use super::machines::{Borrowed, NO_PROGRAM};
 use super::request::{Request, short, split_word};
-use super::worker::{Job, Worker};
+use super::turn::Turn;
+use super::worker::Worker;
 use crate::failure::{Code, Failure, Result};
 
-/// The most bytes in one reply.
-const LONGEST_REPLY: u64 = 256 << 20;
+type Verb = fn(&mut Worker<'_>, Request<'_>, &mut Turn) -> Result<()>;
 
-type Verb = fn(&mut Worker<'_>, Request<'_>, &mut Job) -> Result<()>;
+pub(super) const COUNT: usize = 26;
 
-/// Each verb's form, which `HELP` shows and which says what options it takes.
-const VERBS: [(&str, Verb); 8] = [
-    ("NORM [strategy=S] [steps=N] [timeout_ms=N] [memory=SIZE] NAME TERM", norm::run),
-    ("GET COLLECTION KEY", get::run),
-    ("PUT COLLECTION KEY TERM", put::run),
-    ("LOAD [format=rho|rec] NAME TEXT", load::run),
-    ("PING", session::ping),
-    ("HELLO", session::hello),
-    ("HELP", session::help),
-    ("QUIT", session::quit),
+/// Each verb's name and the rest of its form, which `HELP` shows and which says what options it takes.
+const VERBS: [(&str, &str, Verb); COUNT] = [
+    ("NORM", "[strategy=S] [steps=N] [timeout_ms=N] [memory=SIZE] NAME TERM", norm::run),
+    ("QUERY", "[limit=N] [steps=N] [timeout_ms=N] [memory=SIZE] NAME GOAL", query::run),
+    ("GET", "COLLECTION KEY", get::run),
+    ("PUT", "COLLECTION KEY TERM", put::run),
+    ("APPEND", "COLLECTION TERM", append::run),
+    ("DEL", "COLLECTION KEY", del::run),
+    ("SCAN", "[after=KEY] [limit=N] COLLECTION", scan::run),
+    ("COLLECTIONS", "", collections::run),
+    ("CREATE", "COLLECTION", create::run),
+    ("DROP", "COLLECTION", drop::run),
+    ("LOAD", "[format=rho|rec] NAME TEXT", load::run),
+    ("PROGRAMS", "", programs::run),
+    ("SOURCE", "NAME", source::run),
+    ("UNLOAD", "NAME", unload::run),
+    ("BULK", "[strategy=S] [steps=N] [timeout_ms=N] [memory=SIZE] [fresh=yes] NAME FROM TO", bulk::run),
+    ("JOB", "JOB", job::run),
+    ("CANCEL", "JOB", cancel::run),
+    ("BACKUP", "", backup::run),
+    ("CHECK", "", check::run),
+    ("GC", "", gc::run),
+    ("STATS", "", stats::run),
+    ("AUTH", "TOKEN", auth::run),
+    ("PING", "", session::ping),
+    ("HELLO", "", session::hello),
+    ("HELP", "", session::help),
+    ("QUIT", "", session::quit),
 ];
 
-/// Answers one request into the job's replies.
-pub(super) fn execute(worker: &mut Worker<'_>, request: &[u8], job: &mut Job) -> Result<()> {
+pub(super) fn name(verb: usize) -> &'static str {
+    VERBS[verb].0
+}
+
+/// The verb's place in the table, and the rest of the request.
+pub(super) fn parse<'a>(request: &'a [u8], turn: &mut Turn) -> Result<(usize, &'a str)> {
+    // A web page can make a browser post to this port, and the lines of the body must not run.
+    if matches!(request.trim_ascii_end(), [.., b' ', b'H', b'T', b'T', b'P', b'/', b'1' | b'2', b'.', b'0' | b'1']) {
+        turn.closes = true;
+        return Err(Failure::usage("this is Hedge's line protocol, not HTTP"));
+    }
     let request = std::str::from_utf8(request).map_err(|fault| {
         Failure::new(Code::Syntax, format!("the request is not UTF-8 from byte {}", fault.valid_up_to() + 1))
     })?;
-    // A web page can make a browser post to this port, and the lines of the body must not run.
-    if matches!(request.trim_ascii_end().rsplit_once(' '), Some((_, "HTTP/1.0" | "HTTP/1.1"))) {
-        job.closes = true;
-        return Err(Failure::usage("this is Hedge's line protocol, not HTTP"));
+    let (word, rest) = split_word(request.trim_start_matches('\u{feff}'));
+    match VERBS.iter().position(|(name, ..)| name.eq_ignore_ascii_case(word)) {
+        verb if !turn.is_authenticated && !matches!(verb.map(name), Some("AUTH" | "QUIT")) => {
+            Err(Failure::unauthenticated())
+        }
+        Some(verb) => Ok((verb, rest)),
+        None => Err(Failure::usage(format!("unknown verb {}; HELP lists the verbs", short(word)))),
     }
-    let (name, rest) = split_word(request.trim_start_matches('\u{feff}'));
-    let (usage, verb) = VERBS
-        .iter()
-        .find(|(usage, _)| split_word(usage).0.eq_ignore_ascii_case(name))
-        .ok_or_else(|| Failure::usage(format!("unknown verb {}; HELP lists the verbs", short(name))))?;
-    verb(worker, Request::new(usage, rest)?, job)
 }
 
-/// The daemon's limits, for work that stops when the job's connection goes.
-fn ceilings(worker: &Worker<'_>, job: &Job) -> Limits {
-    let mut limits = worker.shared.settings.limits.clone();
-    limits.cancel = Some(job.cancel.clone());
-    limits
+pub(super) fn execute(worker: &mut Worker<'_>, verb: usize, rest: &str, turn: &mut Turn) -> Result<()> {
+    let (name, form, run) = VERBS[verb];
+    run(worker, Request::new(name, form, rest)?, turn)
 }
 
-fn reply(job: &mut Job, line: &str) -> Result<()> {
-    job.replies.extend_from_slice(line.as_bytes());
-    job.replies.push(b'\n');
-    Ok(())
+/// A machine for reading and printing terms that belong to no program.
+fn plain_machine<'m>(borrowed: &'m mut Borrowed<'_>, shared: &Shared, turn: &Turn) -> Result<&'m mut Machine> {
+    borrowed.get(NO_PROGRAM, shared.settings.allowance, &turn.link)
 }
 
-fn reply_term(job: &mut Job, mut term: Term<'_>) -> Result<()> {
-    job.replies.extend_from_slice(b"OK ");
-    Ok(crate::bounded::append_line(&mut term, Style::Canonical, LONGEST_REPLY, &mut job.replies)?)
+/// The rest of the request, as a term to store.
+fn given_term(worker: &mut Worker<'_>, request: &Request<'_>, turn: &Turn) -> Result<TermGraph> {
+    let (text, mut graph) = (request.whole_text()?, TermGraph::default());
+    plain_machine(&mut worker.machine, worker.shared, turn)?.read(text)?.export(&mut graph)?;
+    Ok(graph)
 }
 
-fn stored_term(worker: &Worker<'_>, collection: &str, key: &str) -> Result<TermGraph> {
-    let (store, mut graph) = (&worker.shared.store, TermGraph::default());
-    let entry = store.entry(collection, key)?;
-    store.load(
-        &entry.ok_or_else(|| Failure::new(Code::NotFound, format!("no term is stored under {collection}/{key}")))?,
-        &mut graph,
-    )?;
+fn stored_term(shared: &Shared, collection: &str, key: &str) -> Result<TermGraph> {
+    let (store, mut graph) = (shared.store(), TermGraph::default());
+    let missing = || Failure::new(Code::NotFound, format!("no term is stored under {collection}/{key}"));
+    store.load(&store.entry(collection, key)?.ok_or_else(missing)?, &mut graph)?;
     Ok(graph)
 }

@@ -1,24 +1,23 @@
 //! The verbs about the connection itself: `PING` → `OK pong`, `HELLO` → `OK hedge 1`, `HELP` → a row for each verb,
 //! `QUIT` → `OK` and the end of the connection.
 
-use super::{Job, Request, Result, VERBS, Worker, reply};
+use super::{Request, Result, Turn, VERBS, Worker};
 
-pub(super) fn ping(_: &mut Worker<'_>, request: Request<'_>, job: &mut Job) -> Result<()> {
-    request.end().and_then(|()| reply(job, "OK pong"))
+pub(super) fn ping(worker: &mut Worker<'_>, request: Request<'_>, _: &mut Turn) -> Result<()> {
+    request.end().and_then(|()| worker.reply.ok_with("pong"))
 }
 
-pub(super) fn hello(_: &mut Worker<'_>, request: Request<'_>, job: &mut Job) -> Result<()> {
-    request.end().and_then(|()| reply(job, "OK hedge 1"))
+pub(super) fn hello(worker: &mut Worker<'_>, request: Request<'_>, _: &mut Turn) -> Result<()> {
+    request.end().and_then(|()| worker.reply.ok_with("hedge 1"))
 }
 
-pub(super) fn help(_: &mut Worker<'_>, request: Request<'_>, job: &mut Job) -> Result<()> {
+pub(super) fn help(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
     request.end()?;
-    VERBS.iter().try_for_each(|(usage, _)| reply(job, &format!("ROW {usage}")))?;
-    reply(job, "OK")
+    worker.reply.list(&turn.link, VERBS.map(|(name, form, _)| format!("{name} {form}").trim_end().to_owned()))
 }
 
-pub(super) fn quit(_: &mut Worker<'_>, request: Request<'_>, job: &mut Job) -> Result<()> {
+pub(super) fn quit(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
     request.end()?;
-    job.closes = true;
-    reply(job, "OK")
+    turn.closes = true;
+    worker.reply.ok()
 }

@@ -89,6 +89,10 @@ impl Memo {
         Memo { table, accounts, fund: FUND, off, waiting, last_look_up, last_review, interval: FIRST_INTERVAL }
     }
 
+    pub(super) fn forget(&mut self) {
+        self.table.clear();
+    }
+
     pub(super) fn open_account(&mut self, function: Function) {
         self.accounts[function.index()] = Account { credit: FIRST_CREDIT, is_on: true, ..Account::default() };
         self.table.open();

@@ -55,6 +55,11 @@ impl Table {
         self.entries.resize(self.entries.len().max(FEWEST_ENTRIES), FREE);
     }
 
+    pub(super) fn clear(&mut self) {
+        self.entries.truncate(FEWEST_ENTRIES);
+        self.entries.fill(FREE);
+    }
+
     pub(super) fn bytes(&self) -> usize {
         size_of_val(&self.entries[..])
     }

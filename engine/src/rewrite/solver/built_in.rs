@@ -1,5 +1,6 @@
 //! The predicates that are written in Rust. Each has at most one answer; the library builds the others from them.
 
+use super::stored;
 use crate::error::{Error, Result};
 use crate::rewrite::{Arithmetic, Predicate, Rewriter};
 use crate::syntax::{describe, plain_text, read_number};
@@ -15,7 +16,7 @@ pub(super) enum BuiltIn {
 use BuiltIn::Function;
 
 /// The arguments have been followed to their values. Those whose names start with `$` are the library's own.
-pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 21] = [
+pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 24] = [
     ("=", 2, Function(|rewriter, args| rewriter.unify(args[0], args[1]))),
     ("var", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) == Header::LOGIC))),
     ("nonvar", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) != Header::LOGIC))),
@@ -59,6 +60,9 @@ pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 21] = [
     ),
     ("$chars", 2, Function(characters)),
     ("$part", 4, Function(part)),
+    ("$collection", 2, Function(stored::collection)),
+    ("$key", 3, Function(stored::key)),
+    ("$term", 3, Function(stored::term)),
 ];
 
 impl Rewriter {

@@ -16,6 +16,7 @@ mod literal;
 mod predicate;
 mod procedure;
 mod selection;
+mod stored;
 mod strategy;
 mod template;
 mod usage;
@@ -23,6 +24,7 @@ mod usage;
 pub(super) use bindings::Bindings;
 pub(super) use clause::Clause;
 pub(crate) use procedure::Procedures;
+pub use stored::Database;
 pub(super) use template::Scope;
 
 use std::ops::Range;

@@ -30,7 +30,8 @@ enum Place {
     Eval,
 }
 
-pub(super) fn parse(Lines { sources, lines, warnings, .. }: Lines) -> Specification {
+pub(super) fn parse(gathered: Lines) -> Specification {
+    let (text, Lines { sources, lines, warnings, .. }) = (gathered.joined(), gathered);
     let mut declarations = Declarations::default();
     let (uses, declaring): (Vec<_>, Vec<_>) =
         lines.iter().partition(|line| matches!(line.section, Section::Rules | Section::Eval));
@@ -42,6 +43,7 @@ pub(super) fn parse(Lines { sources, lines, warnings, .. }: Lines) -> Specificat
     }
     Specification {
         warnings,
+        text,
         files: sources.iter().map(|source| source.name.clone()).collect(),
         ..declarations.specification
     }

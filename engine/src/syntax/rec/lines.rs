@@ -16,6 +16,15 @@ pub(super) enum Section {
     Eval,
 }
 
+const SECTIONS: [(&str, Section); 6] = [
+    ("SORTS", Section::Sorts),
+    ("CONS", Section::Constructors),
+    ("OPNS", Section::Operations),
+    ("VARS", Section::Variables),
+    ("RULES", Section::Rules),
+    ("EVAL", Section::Eval),
+];
+
 /// One item, without its comment.
 pub(super) struct Line {
     pub(super) section: Section,
@@ -55,6 +64,17 @@ fn identity(path: &Path) -> PathBuf {
 }
 
 impl Lines {
+    pub(super) fn joined(&self) -> String {
+        let mut text = String::new();
+        for section in self.lines.chunk_by(|a, b| a.section == b.section) {
+            let items = section.iter().map(|line| &self.sources[line.source].text[line.range.clone()]);
+            text.extend(
+                [SECTIONS[section[0].section as usize].0].into_iter().chain(items).flat_map(|line| [line, "\n"]),
+            );
+        }
+        text
+    }
+
     fn file(&mut self, source: Source, path: Option<&Path>, module: &mut Module) -> Result<()> {
         // The text is away from its slot while its lines add further files.
         let index = self.sources.len();
@@ -92,17 +112,10 @@ impl Lines {
         }
         let item = line[..memchr::memchr2(b'%', b'#', line.as_bytes()).unwrap_or(line.len())].trim_end();
         let keyword = &item[..item.find(|c: char| c.is_whitespace() || c == '(').unwrap_or(item.len())];
-        let section = match keyword {
-            "REC-SPEC" => return self.import(item.split_once(':').map_or("", |(_, names)| names), path),
-            "END-SPEC" => None,
-            "SORTS" => Some(Section::Sorts),
-            "CONS" => Some(Section::Constructors),
-            "OPNS" => Some(Section::Operations),
-            "VARS" => Some(Section::Variables),
-            "RULES" => Some(Section::Rules),
-            "EVAL" => Some(Section::Eval),
-            _ => None,
-        };
+        if keyword == "REC-SPEC" {
+            return self.import(item.split_once(':').map_or("", |(_, names)| names), path);
+        }
+        let section = SECTIONS.into_iter().find(|section| section.0 == keyword).map(|section| section.1);
         // A name such as `CONS` starts a section only on a line of its own.
         if item == keyword && (section.is_some() || keyword == "END-SPEC") {
             module.section = section;

@@ -26,6 +26,8 @@ pub struct Specification {
     /// The lines that were left out, and the names of the files.
     pub(crate) errors: Vec<Error>,
     pub(crate) files: Vec<String>,
+    /// The items of all the files, as one that names no other.
+    pub(crate) text: String,
 }
 
 /// A declared symbol.

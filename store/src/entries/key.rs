@@ -1,17 +1,21 @@
 //! Keys, encoded so that the order of their bytes is the order of a collection.
 
+use smallvec::SmallVec;
+
 use crate::error::{Error, Result};
 
 const LONGEST_KEY: usize = 1024;
 const LONGEST_NAME: usize = 255;
+const FAILURES: &str = "/failed";
 
 /// The first byte of a key. An integer's is followed by its length and its digits, all inverted if it is negative.
 const NEGATIVE: u8 = 0;
 const NATURAL: u8 = 1;
-pub(crate) const TEXT: u8 = 2;
+const TEXT: u8 = 2;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Key(pub(crate) Vec<u8>);
+/// The default is before every key.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Key(pub(crate) SmallVec<[u8; 16]>);
 
 /// Keys and names are single words in requests and in files.
 fn check_word(word: &str, what: &str, longest: usize) -> Result<()> {
@@ -32,6 +36,16 @@ pub(crate) fn check_name(name: &str) -> Result<()> {
     Ok(())
 }
 
+/// The name of the collection that holds the failures of a derivation into `target`.
+pub(crate) fn failures_of(target: &str) -> String {
+    format!("{target}{FAILURES}")
+}
+
+/// Checks a name that is only to be read, which may be that of some failures.
+pub(crate) fn check_readable_name(name: &str) -> Result<()> {
+    check_name(name.strip_suffix(FAILURES).unwrap_or(name))
+}
+
 impl Key {
     pub(crate) fn new(key: &str) -> Result<Key> {
         check_word(key, "key", LONGEST_KEY)?;
@@ -46,18 +60,32 @@ impl Key {
             [b'-', digits @ ..] if matches!(digits, [b'1'..=b'9', ..]) && is_number(digits) => {
                 Key(std::iter::once(NEGATIVE).chain(Key::natural(digits).0[1..].iter().map(|byte| !byte)).collect())
             }
-            text => Key([&[TEXT], text].concat()),
+            text => Key::joined(&[TEXT], text),
         })
     }
 
     pub(crate) fn natural(digits: &[u8]) -> Key {
-        Key([&[NATURAL][..], &(digits.len() as u16).to_be_bytes(), digits].concat())
+        let [high, low] = (digits.len() as u16).to_be_bytes();
+        Key::joined(&[NATURAL, high, low], digits)
+    }
+
+    pub(crate) fn joined(start: &[u8], rest: &[u8]) -> Key {
+        let mut bytes = SmallVec::from_slice(start);
+        if !rest.is_empty() {
+            bytes.extend_from_slice(rest);
+        }
+        Key(bytes)
+    }
+
+    /// What comes after every integer and before every other key.
+    pub(crate) fn after_numbers() -> Key {
+        Key::joined(&[TEXT], &[])
     }
 
     /// The next integer after a natural number, and 1 after any other key.
     pub(crate) fn successor(&self) -> Key {
         let [NATURAL, _, _, digits @ ..] = &self.0[..] else { return Key::natural(b"1") };
-        let mut digits = [b"0", digits].concat();
+        let Key(mut digits) = Key::joined(b"0", digits);
         let last = digits.iter().rposition(|&digit| digit != b'9').unwrap_or(0);
         digits[last] += 1;
         digits[last + 1..].fill(b'0');

@@ -1,42 +1,9 @@
-//! The store, through its public interface.
+//! Terms, keys and folders.
 
-use std::collections::BTreeMap;
+use hedge_engine::{Node, TermGraph};
+use hedge_store::{Error, Store};
 
-use hedge_engine::{Format, Machine, Node, Options, Program, Style, TermGraph};
-use hedge_store::{Entry, Error, Store};
-
-/// Turns text into graphs and back.
-struct Terms(Machine);
-
-impl Terms {
-    fn new() -> Terms {
-        Terms(Machine::new(&Program::from_text("", "", Format::Rho).unwrap(), Options::default()).unwrap())
-    }
-
-    fn graph(&mut self, text: &str) -> TermGraph {
-        let mut graph = TermGraph::default();
-        self.0.read(text).unwrap().export(&mut graph).unwrap();
-        graph
-    }
-
-    fn text(&mut self, store: &Store, entry: &Entry) -> String {
-        let (mut graph, mut text) = (TermGraph::default(), Vec::new());
-        store.load(entry, &mut graph).unwrap();
-        self.0.import(&graph).unwrap().write(Style::Canonical, &mut text).unwrap();
-        String::from_utf8(text).unwrap()
-    }
-
-    fn contents(&mut self, store: &Store, collection: &str) -> Vec<(String, String)> {
-        let mut contents: Vec<(String, String)> = Vec::new();
-        loop {
-            let entries = store.entries(collection, contents.last().map(|(key, _)| key.as_str())).unwrap();
-            if entries.is_empty() {
-                return contents;
-            }
-            contents.extend(entries.iter().map(|entry| (entry.key().to_owned(), self.text(store, entry))));
-        }
-    }
-}
+use crate::Terms;
 
 #[test]
 fn terms_and_programs_are_there_after_reopening() {
@@ -81,6 +48,7 @@ fn a_graph_keeps_its_sharing() {
     store.write("c", [("tree", &graph)]).unwrap();
     store.load(&store.entry("c", "tree").unwrap().unwrap(), &mut loaded).unwrap();
     assert!(loaded.nodes().eq(graph.nodes()));
+    assert!(crate::backup(&store).lines().count() < 70);
 }
 
 #[test]
@@ -91,30 +59,6 @@ fn integer_keys_come_first_and_by_value() {
     store.append("c", [&term]).unwrap();
     let keys: Vec<_> = terms.contents(&store, "c").into_iter().map(|(key, _)| key).collect();
     assert_eq!(keys, ["-3", "9", "10", "11", "007", "A", "b"]);
-}
-
-#[test]
-fn scattered_writes_agree_with_a_map() {
-    let (folder, mut terms, mut model) = (tempfile::tempdir().unwrap(), Terms::new(), BTreeMap::new());
-    let (store, mut state) = (Store::create(folder.path()).unwrap(), 1u64);
-    let mut random = |bound| {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (state >> 33) % bound
-    };
-    for round in 0..60 {
-        let count = [1, 5, 700][round % 3];
-        let pairs: Vec<_> = (0..count).map(|_| (random(9000), format!("f({},{round})", random(500)))).collect();
-        let graphs: Vec<_> = pairs.iter().map(|(key, text)| (key.to_string(), terms.graph(text))).collect();
-        store.write("c", graphs.iter().map(|(key, graph)| (key.as_str(), graph))).unwrap();
-        model.extend(pairs);
-    }
-    assert!(
-        terms.contents(&store, "c").into_iter().eq(model.iter().map(|(key, text)| (key.to_string(), text.clone())))
-    );
-    for key in (0..9000).step_by(37) {
-        let found = store.entry("c", &key.to_string()).unwrap().map(|entry| terms.text(&store, &entry));
-        assert_eq!(found.as_ref(), model.get(&key));
-    }
 }
 
 #[test]
@@ -148,4 +92,42 @@ fn a_folder_that_cannot_be_used_says_why() {
     drop(store);
     std::fs::write(path.join("hedge-store"), "Hedge store, format 999\n").unwrap();
     assert!(matches!(Store::open(&path), Err(Error::Newer(_, 999))));
+}
+
+#[test]
+fn collecting_garbage_gives_back_the_space_of_what_was_dropped() {
+    let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
+    let (store, mut random) = (Store::create(folder.path()).unwrap(), crate::random(1));
+    let mut text = || format!("\"{}\"", (0..200).map(|_| random(1 << 30).to_string()).collect::<String>());
+    store.append("large", &(0..10_000).map(|_| terms.graph(&text())).collect::<Vec<_>>()).unwrap();
+    store.append("small", [&terms.graph("f(a)")]).unwrap();
+    store.remove_collection("large").unwrap();
+    assert_eq!(store.check().unwrap().unreachable, 10_000);
+
+    let reclaimed = store.collect_garbage().unwrap();
+    assert_eq!(reclaimed.nodes, [10_004, 4]);
+    assert!(reclaimed.bytes[1] < reclaimed.bytes[0] / 4, "{reclaimed}");
+    assert!(matches!(store.append("small", [&terms.graph("b")]), Err(Error::Stopped(_))));
+    assert_eq!(terms.contents(&store.reopen().unwrap(), "small"), [("1".into(), "f(a)".into())]);
+}
+
+#[test]
+fn writers_and_readers_share_a_store() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = &Store::create(folder.path()).unwrap();
+    std::thread::scope(|scope| {
+        for writer in 0..4 {
+            scope.spawn(move || {
+                let mut terms = Terms::new();
+                for n in 0..300 {
+                    let (key, text) = (format!("{n}-{writer}"), format!("f(g({n}),h({writer},{n}))"));
+                    store.write("c", [(key.as_str(), &terms.graph(&text))]).unwrap();
+                    (n % 50 == 0).then(|| store.sync().unwrap());
+                    assert_eq!(terms.text(store, &store.entry("c", &key).unwrap().unwrap()), text);
+                }
+            });
+        }
+    });
+    let inventory = store.check().unwrap();
+    assert_eq!((inventory.terms, inventory.nodes, inventory.unreachable), (1200, 3 + 300 * 2 + 1200 * 2, 0));
 }

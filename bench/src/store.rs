@@ -1,0 +1,140 @@
+//! `hedge-bench store`: a term database from import to export, beside Maude and as it grows.
+
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::generated::{Bench, TIMEOUT, output, random, row, table};
+use crate::process::{self, Measure, Recipe};
+
+/// They put a formula into negation normal form, and remove its constants.
+const RULES: [(&str, &str); 14] = [
+    ("imp(X, Y)", "disj(neg(X), Y)"),
+    ("neg(neg(X))", "X"),
+    ("neg(conj(X, Y))", "disj(neg(X), neg(Y))"),
+    ("neg(disj(X, Y))", "conj(neg(X), neg(Y))"),
+    ("neg(yes)", "no"),
+    ("neg(no)", "yes"),
+    ("conj(yes, X)", "X"),
+    ("conj(X, yes)", "X"),
+    ("conj(no, X)", "no"),
+    ("conj(X, no)", "no"),
+    ("disj(no, X)", "X"),
+    ("disj(X, no)", "X"),
+    ("disj(yes, X)", "yes"),
+    ("disj(X, yes)", "yes"),
+];
+const VARIABLES: usize = 100;
+const NODES: usize = 20;
+
+/// Measure `db import`, `db normalize` and `db export` on random formulas
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The terms of the comparison with Maude
+    #[arg(long, value_name = "N", default_value_t = 200_000)]
+    terms: usize,
+    /// The sizes of the stores whose growth is measured
+    #[arg(long, value_name = "N,…", value_delimiter = ',', default_value = "1000000,10000000")]
+    sizes: Vec<usize>,
+    /// Runs beside Maude, of which the median counts
+    #[arg(long, default_value_t = 5)]
+    runs: usize,
+}
+
+fn formula(nodes: usize, random: &mut impl FnMut(usize) -> usize) -> String {
+    match nodes {
+        1 if random(16) == 0 => ["yes", "no"][random(2)].to_owned(),
+        1 => format!("x{}", random(VARIABLES)),
+        _ if nodes == 2 || random(6) == 0 => format!("neg({})", formula(nodes - 1, random)),
+        _ => {
+            let (name, left) = (["conj", "disj", "imp"][random(3)], 1 + random(nodes - 2));
+            format!("{name}({}, {})", formula(left, random), formula(nodes - 1 - left, random))
+        }
+    }
+}
+
+fn formulas(count: usize, nodes: usize) -> impl Iterator<Item = String> {
+    let mut random = random();
+    (0..count).map(move |_| formula(nodes, &mut random))
+}
+
+fn maude_module(settings: &str) -> String {
+    let constants: String = (0..VARIABLES).map(|number| format!(" x{number}")).collect();
+    let equations: String = RULES.iter().map(|(left, right)| format!("eq {left} = {right} .\n")).collect();
+    format!(
+        "set include BOOL off .\nset show command off .\n{settings}fmod NNF is\nsort F .\n\
+         ops yes no{constants} : -> F .\nop neg : F -> F .\nops conj disj imp : F F -> F .\nvars X Y : F .\n{equations}endfm\n"
+    )
+}
+
+fn size_of_tree(path: &Path) -> Result<u64> {
+    match path.is_dir() {
+        true => std::fs::read_dir(path)?.map(|entry| size_of_tree(&entry?.path())).sum(),
+        false => Ok(path.metadata()?.len()),
+    }
+}
+
+/// Hedge's seconds, and then the seconds and the ratio of Maude with its line of counts for each term, and without.
+fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> Result<[f64; 5]> {
+    let terms = bench.file("terms", formulas(count, nodes).map(|term| term + "\n"))?;
+    let maude = |name: &str, settings: &str| -> Result<Recipe<'_>> {
+        let commands = formulas(count, nodes).map(|term| format!("red {term} .\n"));
+        let file = bench.file(name, [maude_module(settings)].into_iter().chain(commands).chain(["quit\n".into()]))?;
+        Ok(Box::new(move || {
+            let mut command = Command::new("maude");
+            command.args(["-no-banner", "-no-wrap", "-no-advise"]).arg(&file);
+            command
+        }))
+    };
+    let hedge = || {
+        let script = r#"cd "$(mktemp -d "$1.XXXXXX")" && "$0" db import a "$1" && "$0" db normalize -f "$2" a b && "$0" db export b"#;
+        let mut command = Command::new("sh");
+        command.args(["-c", script]).args([&std::path::absolute(bench.hedge).unwrap_or_default(), &terms, rules]);
+        command
+    };
+    let recipes = [Box::new(hedge), maude("usual.maude", "")?, maude("quiet.maude", "set show stats off .\n")?];
+    let [(ours, found), (usual, expected), (quiet, _)] = bench.outputs(recipes)?;
+    let expected = expected.lines().filter_map(|line| Some(line.strip_prefix("result F: ")?.replace(' ', "")));
+    ensure!(expected.eq(found.lines()), "Maude has other results");
+    Ok([ours.seconds, usual.seconds, usual.seconds / ours.seconds, quiet.seconds, quiet.seconds / ours.seconds])
+}
+
+/// The seconds of the three commands and of all, the peak megabytes, the millions of nodes, and the bytes a node on disk.
+fn life(bench: &Bench<'_>, rules: &Path, count: usize) -> Result<[f64; 7]> {
+    let terms = bench.file("terms", formulas(count, NODES).map(|term| term + "\n"))?;
+    let folder = tempfile::tempdir()?;
+    let db = |line: &str| {
+        let mut command = Command::new(bench.hedge);
+        command.arg("db").arg("--data").arg(folder.path()).args(line.split(' '));
+        command
+    };
+    let import = process::run(db("import a").arg(terms), TIMEOUT * 4)?.0;
+    let normalize = process::run(db("normalize a b -f").arg(rules), TIMEOUT * 4)?.0;
+    let (export, lines) = process::run(&mut db("export b"), TIMEOUT * 4)?;
+    ensure!(BufReader::new(lines).lines().count() == count, "the export lacks terms");
+    let (bytes, inventory) = (size_of_tree(folder.path())?, output(&mut db("check"))?);
+    let nodes = inventory.split(' ').find_map(|field| field.strip_prefix("nodes=")?.parse::<f64>().ok());
+    let (nodes, all) = (nodes.context("`db check` gave no count")?, [import, normalize, export]);
+    let [import, normalize, export] = all.map(|measure: Measure| measure.seconds);
+    let megabytes = all.iter().map(|measure| measure.megabytes).fold(0.0, f64::max);
+    Ok([import, normalize, export, import + normalize + export, megabytes, nodes / 1e6, bytes as f64 / nodes])
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, runs }: Arguments) -> Result<()> {
+    let bench = Bench::new(hedge, runs)?;
+    let rules = bench.file("rules.rho", RULES.map(|(left, right)| format!("{left} ==> {right}.\n")))?;
+    let titles =
+        ["terms", "import s", "normalise s", "export s", "all s", "peak MB", "million nodes", "disk bytes/node"];
+    let growth = table(&titles);
+    // These come first, because this process's own peak of memory is counted in that of each one that it starts.
+    for count in sizes {
+        row(&growth, &count.to_string(), &life(&bench, &rules, count)?);
+    }
+    let comparison = table(&["import, normalise, export", "Hedge s", "Maude s", "ratio", "quiet Maude s", "ratio"]);
+    for nodes in [5, 10, NODES] {
+        row(&comparison, &format!("{terms} terms of {nodes} nodes"), &beside_maude(&bench, &rules, terms, nodes)?);
+    }
+    Ok(())
+}

@@ -1,0 +1,218 @@
+//! Normalising a whole collection on several machines, for `hedge db normalize` and for `BULK`.
+//!
+//! The store knows what is left to do, and takes results in any order. So each worker stores its own, and a slow term
+//! holds up no other.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{RecvTimeoutError, Sender};
+use hedge_engine::{Limits, Machine, Node, Program, Statistics, Style, TermGraph};
+use hedge_store::{Derivation, Entry, Pending, Recipe, Recorder, Skipped, Store};
+use sha2::{Digest, Sha256};
+
+use crate::failure::{Code, Failure, Result};
+use crate::graphs::Graphs;
+use crate::pipeline::BatchSize;
+
+/// A kill loses the results of about this long.
+const CHECKPOINT: Duration = Duration::from_secs(1);
+const TICK: Duration = Duration::from_millis(100);
+/// A batch that has taken this long is stored as far as it has come, and the rest is offered to all.
+const OVERTIME: Duration = Duration::from_millis(50);
+
+pub(crate) struct Bulk<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) from: &'a str,
+    pub(crate) to: &'a str,
+    /// The machines are set to it.
+    pub(crate) strategy: &'a str,
+    pub(crate) is_fresh: bool,
+    /// Whether it goes on after any failure of a term, and not only after one of its budget.
+    pub(crate) keeps_going: bool,
+    pub(crate) progress: &'a Progress,
+}
+
+/// The counts include what earlier runs did.
+#[derive(Default)]
+pub(crate) struct Progress {
+    pub(crate) done: AtomicU64,
+    pub(crate) failed: AtomicU64,
+    /// Set it to stop the work. It is also set when the work fails.
+    pub(crate) stop: Arc<AtomicBool>,
+}
+
+/// What is left to do.
+struct Queue {
+    derivation: Derivation,
+    given_back: Vec<Pending>,
+}
+
+/// One spelling for all those of a strategy, which has no space outside quotes.
+pub(crate) fn canonical_strategy(machine: &mut Machine, strategy: &str) -> String {
+    let (strategy, mut text) = (strategy.trim().trim_start_matches("leftmost-"), Vec::new());
+    let written = machine.read(strategy).and_then(|mut term| term.write(Style::Canonical, &mut text));
+    written.ok().and_then(|()| String::from_utf8(text).ok()).unwrap_or_else(|| strategy.to_owned())
+}
+
+/// A digest of all that a result depends on.
+pub(crate) fn fingerprint(program: &Program, strategy: &str) -> String {
+    let (format, text) = program.text();
+    let mut digest = Sha256::new();
+    for part in [format.name(), strategy, text] {
+        digest.update((part.len() as u64).to_le_bytes());
+        digest.update(part);
+    }
+    digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// A failure as it is stored, such as `budget("the limit of 9 steps ran out")`.
+fn failure_term(failure: &Failure) -> TermGraph {
+    let mut term = TermGraph::default();
+    let cause = term.push(Node::String(failure.cause()));
+    term.push(Node::Application(failure.code.name(), &[cause]));
+    term
+}
+
+pub(crate) fn stored_failure(term: &TermGraph) -> Failure {
+    match term.nodes().collect::<Vec<_>>()[..] {
+        [Node::String(cause), Node::Application(name, _)] => Failure::new(Code::named(name), cause),
+        _ => Failure::new(Code::Eval, "it failed"),
+    }
+}
+
+impl Bulk<'_> {
+    /// Finds out whether an earlier run can be resumed.
+    pub(crate) fn begin(&self, machine: &mut Machine) -> Result<Derivation> {
+        let Limits { steps, time, memory, .. } = *machine.limits_mut();
+        let limits = format!("{} {} {memory}", steps.unwrap_or(u64::MAX), time.map_or(0, |time| time.as_micros()));
+        let strategy = canonical_strategy(machine, self.strategy);
+        let recipe =
+            Recipe { rules: &fingerprint(machine.program(), &strategy), limits: &limits, is_fresh: self.is_fresh };
+        Ok(self.store.derive(self.from, self.to, recipe)?)
+    }
+
+    /// Returns when all is done and durable, or when it is stopped or fails. It calls `observe` for each term that has
+    /// failed, now or in an earlier run, and with `None` now and then.
+    pub(crate) fn run(
+        &self,
+        derivation: Derivation,
+        machines: &mut [Machine],
+        mut observe: impl FnMut(Option<Failure>),
+    ) -> Result<()> {
+        let (recorder, queue) = (derivation.recorder(), Mutex::new(Queue { derivation, given_back: Vec::new() }));
+        let stopping = |_: &Failure| self.progress.stop.store(true, Ordering::Relaxed);
+
+        let outcome = std::thread::scope(|scope| {
+            let ((report, failures), mut workers) = (crossbeam_channel::bounded(1024), Vec::new());
+            for machine in machines {
+                machine.limits_mut().cancel = Some(self.progress.stop.clone());
+                let (queue, recorder, report) = (&queue, &recorder, report.clone());
+                let work = move || {
+                    crate::failure::contain(|| self.work(machine, queue, recorder, &report)).inspect_err(stopping)
+                };
+                let spawned = std::thread::Builder::new().name("bulk".into()).spawn_scoped(scope, work);
+                workers.push(spawned.map_err(|cause| Failure::system("start a worker", cause)).inspect_err(stopping)?);
+            }
+            drop(report);
+            let mut checkpoint = Instant::now();
+            loop {
+                match failures.recv_timeout(TICK) {
+                    Err(RecvTimeoutError::Disconnected) => break,
+                    failure => observe(failure.ok()),
+                }
+                if checkpoint.elapsed() > CHECKPOINT {
+                    checkpoint = Instant::now();
+                    self.store.sync().map_err(Failure::from).inspect_err(stopping)?;
+                }
+            }
+            workers.into_iter().try_for_each(|worker| worker.join().expect("its panics are contained"))
+        });
+        let finished = queue.into_inner().unwrap_or_else(PoisonError::into_inner).derivation.finish();
+        outcome.and(finished.map_err(Failure::from))
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.progress.stop.load(Ordering::Relaxed)
+    }
+
+    fn take(&self, queue: &Mutex<Queue>, limit: usize, report: &Sender<Failure>) -> Result<Option<Vec<Pending>>> {
+        let (mut queue, mut skipped) = (queue.lock().unwrap_or_else(PoisonError::into_inner), Skipped::default());
+        let batch = match queue.given_back.len() {
+            0 => queue.derivation.next(limit, &mut skipped)?,
+            len => Some(queue.given_back.split_off(len.saturating_sub(limit))),
+        };
+        drop(queue);
+        self.progress.done.fetch_add(skipped.done, Ordering::Relaxed);
+        for entry in skipped.failed {
+            let mut term = TermGraph::default();
+            self.store.load(&entry, &mut term)?;
+            self.fail(&entry, stored_failure(&term), report);
+        }
+        Ok(batch)
+    }
+
+    fn fail(&self, entry: &Entry, failure: Failure, report: &Sender<Failure>) {
+        self.progress.failed.fetch_add(1, Ordering::Relaxed);
+        let _ = report.send(failure.about(self.from, entry.key()));
+    }
+
+    fn work(
+        &self,
+        machine: &mut Machine,
+        queue: &Mutex<Queue>,
+        recorder: &Recorder,
+        report: &Sender<Failure>,
+    ) -> Result<()> {
+        let (mut size, mut graphs) = (BatchSize::default(), Graphs::default());
+        while !self.is_stopped()
+            && let Some(batch) = self.take(queue, size.get(), report)?
+        {
+            let (start, mut batch, mut outcomes, mut fatal) = (Instant::now(), batch.into_iter(), Vec::new(), Ok(()));
+            while start.elapsed() < OVERTIME
+                && let Some(pending) = batch.next()
+            {
+                let graph = graphs.spare();
+                match self.normalize(machine, pending.entry(), graph) {
+                    Ok(()) => outcomes.push((pending, true)),
+                    Err(_) if self.is_stopped() => break,
+                    Err(failure)
+                        if failure.code == Code::Budget || (self.keeps_going && failure.spares_other_terms()) =>
+                    {
+                        *graph = failure_term(&failure);
+                        self.fail(pending.entry(), failure, report);
+                        outcomes.push((pending, false));
+                    }
+                    Err(failure) => {
+                        fatal = Err(failure.about(self.from, pending.entry().key()));
+                        break;
+                    }
+                }
+                graphs.keep();
+            }
+            size.adapt(outcomes.len(), start.elapsed());
+            if batch.len() > 0 {
+                queue.lock().unwrap_or_else(PoisonError::into_inner).given_back.extend(batch.rev());
+            }
+            let done = outcomes.iter().filter(|&&(_, is_done)| is_done).count();
+            let outcome = |((pending, is_done), graph)| (pending, if is_done { Ok(graph) } else { Err(graph) });
+            recorder.record(outcomes.into_iter().zip(graphs.kept()).map(outcome).collect())?;
+            graphs.clear();
+            self.progress.done.fetch_add(done as u64, Ordering::Relaxed);
+            fatal?;
+        }
+        Ok(())
+    }
+
+    fn normalize(&self, machine: &mut Machine, entry: &Entry, graph: &mut TermGraph) -> Result<()> {
+        self.store.load(entry, graph)?;
+        Ok(machine.import(graph)?.normalize()?.export(graph)?)
+    }
+}
+
+pub(crate) fn total_statistics(machines: &[Machine]) -> Statistics {
+    let mut total = Statistics::default();
+    machines.iter().for_each(|machine| total += machine.statistics());
+    total
+}

@@ -1,0 +1,119 @@
+//! The daemon's settings in the environment and in a file. They are its flags under other names: `--max-line` is
+//! `HEDGE_MAX_LINE` and `max_line`. So each is declared and checked in one place.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use clap::parser::ValueSource;
+use clap::{Arg, ArgMatches, Command};
+use toml::{Spanned, Value};
+
+use crate::failure::{Failure, Result};
+
+/// The flags that are no settings.
+const ONLY_FLAGS: [&str; 3] = ["config", "help", "trace"];
+/// Two ways to give one setting. The higher source's stands, whichever it uses.
+const TOKEN: [&str; 2] = ["token", "token_file"];
+
+/// A setting's values, and where they come from.
+struct Given {
+    place: String,
+    values: Vec<OsString>,
+}
+
+type Source = BTreeMap<String, Given>;
+
+fn settings(command: &Command) -> impl Iterator<Item = (&str, &Arg)> {
+    command.get_arguments().map(|flag| (flag.get_id().as_str(), flag)).filter(|(name, _)| !ONLY_FLAGS.contains(name))
+}
+
+fn environment(command: &Command) -> Source {
+    let given = |(name, _): (&str, _)| {
+        let place = format!("HEDGE_{}", name.to_uppercase());
+        let value = std::env::var_os(&place).filter(|value| !value.is_empty())?;
+        Some((name.to_owned(), Given { place, values: vec![value] }))
+    };
+    settings(command).filter_map(given).collect()
+}
+
+/// An error never quotes the file, which may hold the token.
+fn file(command: &Command, path: &Path) -> Result<Source> {
+    let name = path.display();
+    let text = std::fs::read_to_string(path).map_err(|cause| Failure::usage(format!("cannot read {name}: {cause}")))?;
+    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    let place = |offset: usize| {
+        let before = &text[..text.floor_char_boundary(offset)];
+        let column = before.rsplit('\n').next().map_or(0, |line| line.chars().count());
+        format!("{name}:{}:{}", before.matches('\n').count() + 1, column + 1)
+    };
+    let table: BTreeMap<Spanned<String>, Value> = toml::from_str(&text).map_err(|error| {
+        Failure::usage(format!("{}: {}", place(error.span().map_or(0, |span| span.start)), error.message()))
+    })?;
+    let given = |(key, value): (Spanned<String>, Value)| {
+        let (place, key) = (place(key.span().start), key.into_inner());
+        if settings(command).all(|(name, _)| name != key) {
+            let nearest = settings(command).map(|(name, _)| (strsim::osa_distance(name, &key), name)).min();
+            let hint = nearest.filter(|nearest| nearest.0 <= 3).map(|(_, name)| format!("; did you mean `{name}`?"));
+            return Err(Failure::usage(format!(
+                "{place}: unknown setting `{}`{}",
+                key.escape_debug(),
+                hint.unwrap_or_default()
+            )));
+        }
+        let word = |value| match value {
+            Value::String(text) => Ok(text.into()),
+            Value::Integer(number) => Ok(number.to_string().into()),
+            Value::Float(number) => Ok(number.to_string().into()),
+            Value::Boolean(truth) => Ok(truth.to_string().into()),
+            _ => Err(Failure::usage(format!("{place}: `{key}` takes a string, a number, true or false"))),
+        };
+        let values = if let Value::Array(values) = value { values } else { vec![value] };
+        let values = values.into_iter().map(word).collect::<Result<_>>()?;
+        Ok((key, Given { place, values }))
+    };
+    table.into_iter().map(given).collect()
+}
+
+/// The setting as flags, which the command has accepted.
+fn flags(command: &Command, flag: &Arg, Given { place, values }: &Given) -> Result<Vec<OsString>> {
+    let (name, long) = (flag.get_id(), format!("--{}", flag.get_long().unwrap_or_default()));
+    let refused = |cause: &dyn std::fmt::Display| Failure::usage(format!("{place}: bad value for `{name}`: {cause}"));
+    let one = |value: &OsString| match value.to_str() {
+        _ if flag.get_action().takes_values() => {
+            Ok(Some([format!("{long}=").as_ref(), &**value].into_iter().collect()))
+        }
+        Some("true" | "1") => Ok(Some(OsString::from(&long))),
+        Some("false" | "0") => Ok(None),
+        _ => Err(refused(&"expected true or false")),
+    };
+    let flags = values.iter().filter_map(|value| one(value).transpose()).collect::<Result<Vec<_>>>()?;
+    match command.clone().no_binary_name(true).try_get_matches_from(&flags) {
+        Ok(_) => Ok(flags),
+        Err(error) => Err(match (std::error::Error::source(&error), error.get(clap::error::ContextKind::ValidValue)) {
+            (Some(cause), _) => refused(&cause),
+            (_, Some(valid)) => refused(&format_args!("expected one of {valid}")),
+            _ => refused(&"expected one value"),
+        }),
+    }
+}
+
+/// The flags to add to those that were given. The whole file is checked, even what is overridden.
+pub(super) fn further_flags(command: &Command, given: &ArgMatches) -> Result<Vec<OsString>> {
+    let named = std::env::var_os("HEDGE_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from);
+    let path = given.get_one::<PathBuf>("config").or(named.as_ref());
+    let sources = [environment(command), path.map(|path| file(command, path)).transpose()?.unwrap_or_default()];
+    let is_flag = |name: &&str| given.value_source(name) == Some(ValueSource::CommandLine);
+    let (mut taken, mut further): (Vec<_>, _) =
+        (settings(command).map(|(name, _)| name).filter(is_flag).collect(), Vec::new());
+    for source in &sources {
+        for (name, flag) in settings(command) {
+            let Some(flags) = source.get(name).map(|given| flags(command, flag, given)).transpose()? else { continue };
+            if !taken.iter().any(|&other| other == name || (TOKEN.contains(&other) && TOKEN.contains(&name))) {
+                taken.push(name);
+                further.extend(flags);
+            }
+        }
+    }
+    Ok(further)
+}

@@ -1,0 +1,56 @@
+//! `hedge db backup`.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use hedge_store::Store;
+
+use super::Location;
+use crate::failure::{Failure, Result, Status};
+
+/// Write all the collections, programs and jobs as they are at one moment, as text that keeps their sharing
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge db backup monday.backup")]
+pub(super) struct Arguments {
+    /// The file, which is only replaced once the backup is whole [default: standard output]
+    file: Option<PathBuf>,
+}
+
+pub(super) fn run(location: Location, Arguments { file }: Arguments) -> Result<Status> {
+    let Some(path) = file.filter(|path| path.as_os_str() != "-") else {
+        return write(location, &crate::cli::stdout()?, Failure::output).map(|()| Status::Done);
+    };
+    let failed = |cause| Failure::system(format_args!("write {}", path.display()), cause);
+    // A device or a pipe cannot be replaced.
+    if path.metadata().is_ok_and(|found| !found.is_file()) {
+        return write(location, &File::create(&path).map_err(failed)?, failed).map(|()| Status::Done);
+    }
+    let draft = path.with_added_extension("partial");
+    let file = File::create(&draft).map_err(failed)?;
+    let outcome = write(location, &file, failed).and_then(|()| publish(&file, &draft, &path).map_err(failed));
+    outcome.map(|()| Status::Done).inspect_err(|_| _ = std::fs::remove_file(&draft))
+}
+
+fn write(location: Location, file: &File, failed: impl Fn(io::Error) -> Failure) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, file);
+    match location {
+        Location::Folder(path) => {
+            let (mut backup, mut lines) = (Store::open(&path)?.backup()?, Vec::new());
+            while backup.next_lines(&mut lines)? {
+                out.write_all(&lines).map_err(&failed)?;
+                lines.clear();
+            }
+        }
+        Location::Daemon(mut remote) => {
+            _ = remote.rows(&["BACKUP"], |line| writeln!(out, "{line}").map_err(&failed))?
+        }
+    }
+    out.flush().map_err(failed)
+}
+
+fn publish(file: &File, draft: &Path, path: &Path) -> io::Result<()> {
+    file.sync_all()?;
+    std::fs::rename(draft, path)?;
+    File::open(std::path::absolute(path)?.parent().unwrap_or(path))?.sync_all()
+}

@@ -1,0 +1,25 @@
+//! `hedge db drop`.
+
+use hedge_store::Store;
+
+use super::Location;
+use crate::failure::{Result, Status};
+
+/// Remove a collection. `hedge db gc` then gives its space back
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge db drop simple")]
+pub(super) struct Arguments {
+    /// The collection
+    collection: String,
+}
+
+pub(super) fn run(location: Location, Arguments { collection }: Arguments) -> Result<Status> {
+    match location {
+        Location::Folder(path) => {
+            let store = Store::open(&path)?;
+            store.remove_collection(&collection).and_then(|()| store.sync())?;
+        }
+        Location::Daemon(mut remote) => _ = remote.ask(&["DROP", &collection])?,
+    }
+    Ok(Status::Done)
+}

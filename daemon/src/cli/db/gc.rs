@@ -1,0 +1,19 @@
+//! `hedge db gc`.
+
+use hedge_store::Store;
+
+use super::Location;
+use crate::failure::{Result, Status};
+
+/// Give back the space of the nodes that no key leads to. It needs room for a copy of the rest, and is safe to kill
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge db gc")]
+pub(super) struct Arguments {}
+
+pub(super) fn run(location: Location, _: Arguments) -> Result<Status> {
+    let reclaimed = match location {
+        Location::Folder(path) => Store::open(&path)?.collect_garbage()?.to_string(),
+        Location::Daemon(mut remote) => remote.ask(&["GC"])?,
+    };
+    super::print(&format!("{reclaimed}\n"))
+}

@@ -1,0 +1,57 @@
+//! `hedge db match`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use hedge_engine::{Machine, TermGraph};
+use hedge_store::Pretest;
+
+use super::Location;
+use super::source::{Batch, Source};
+use crate::cli::evaluation::{self, Evaluation};
+use crate::cli::matching::{self, Form, Found};
+use crate::cli::outcome::Tolerance;
+use crate::failure::{Result, Status};
+use crate::pipeline::Turn;
+
+/// Print the matchers of a pattern in a collection's terms, each after its key and a tab
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge db match formulas 'c_(sin(X))'")]
+pub(super) struct Arguments {
+    /// A program whose operators and theories the pattern and the terms use
+    #[arg(short, long, value_name = "FILE")]
+    file: Option<PathBuf>,
+    /// The collection
+    collection: String,
+    /// The pattern. It may end in `where [...]`
+    pattern: String,
+    #[command(flatten)]
+    form: Form,
+    #[command(flatten)]
+    tolerance: Tolerance,
+    #[command(flatten)]
+    evaluation: Evaluation,
+}
+
+pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
+    let Arguments { file, collection, pattern, form, tolerance, evaluation } = arguments;
+    let program = evaluation::load(file.as_deref())?.with_patterns("pattern", &pattern)?;
+    let (pretest, mut source) = (Pretest::new(&program.needs()?), Source::open(location, &collection)?);
+    let skipped = Arc::new(AtomicU64::new(0));
+    let counter = skipped.clone();
+    let work = move |machine: &mut Machine, batch: Batch, turn: &Turn| {
+        let (mut graph, mut skipped) = (TermGraph::default(), 0);
+        let outcome = tolerance.each(batch.items(), |item, found: &mut Found| {
+            let term = item.passes(&pretest).then(|| item.term(machine, &mut graph)).transpose();
+            skipped += u64::from(matches!(term, Ok(None)));
+            term.and_then(|term| Ok(form.write(term, &[item.key(), "\t"].concat(), false, found, turn)?))
+                .map_err(|failure| item.blame(&collection, failure))
+        });
+        counter.fetch_add(skipped, Ordering::Relaxed);
+        outcome
+    };
+    let status = matching::search(&program, &evaluation, tolerance, move |limit| source.next(limit), work);
+    evaluation.report_count("terms_unread", skipped.load(Ordering::Relaxed));
+    status
+}

@@ -1,0 +1,103 @@
+//! A collection's terms in key order, as a stream of batches for the pipeline.
+
+use hedge_engine::{Machine, Term, TermGraph};
+use hedge_store::{Entry, Pretest, Scan, Store};
+
+use super::Location;
+use crate::cli::remote::{Remote, Reply};
+use crate::failure::{Failure, Result};
+
+/// A batch from a daemon ends once it has this many bytes.
+const BATCH_BYTES: usize = 256 << 10;
+
+pub(super) enum Source {
+    Folder(Store, Scan),
+    /// Absent once the reply has ended.
+    Daemon(Option<Remote>),
+}
+
+pub(super) enum Batch {
+    Entries(Store, Vec<Entry>),
+    /// Each has a key, a space and a term.
+    Rows(Vec<String>),
+}
+
+pub(super) enum Item<'a> {
+    Entry(&'a Store, &'a Entry),
+    Row(&'a str, &'a str),
+}
+
+impl Source {
+    pub(super) fn open(location: Location, collection: &str) -> Result<Source> {
+        match location {
+            Location::Folder(path) => {
+                let store = Store::open(&path)?;
+                Ok(Source::Folder(store.clone(), store.scan(collection, None)?))
+            }
+            Location::Daemon(mut remote) => remote.send(&["SCAN", collection]).map(|()| Source::Daemon(Some(remote))),
+        }
+    }
+
+    pub(super) fn next(&mut self, limit: usize) -> Result<Option<Batch>> {
+        match self {
+            Source::Folder(store, scan) => {
+                let entries = scan.take(limit).collect::<Result<Vec<_>, _>>()?;
+                Ok((!entries.is_empty()).then(|| Batch::Entries(store.clone(), entries)))
+            }
+            Source::Daemon(daemon) => {
+                let (mut rows, mut bytes) = (Vec::new(), 0);
+                while let Some(remote) = daemon.as_mut().filter(|_| rows.len() < limit && bytes < BATCH_BYTES) {
+                    match remote.receive()? {
+                        Reply::Row(row) => {
+                            bytes += row.len();
+                            rows.push(row.to_owned());
+                        }
+                        Reply::Ok(_) => *daemon = None,
+                    }
+                }
+                Ok((!rows.is_empty()).then_some(Batch::Rows(rows)))
+            }
+        }
+    }
+}
+
+impl Batch {
+    pub(super) fn items(&self) -> Vec<Item<'_>> {
+        match self {
+            Batch::Entries(store, entries) => entries.iter().map(|entry| Item::Entry(store, entry)).collect(),
+            Batch::Rows(rows) => rows
+                .iter()
+                .map(|row| row.split_once(' ').unwrap_or((row, "")))
+                .map(|(key, term)| Item::Row(key, term))
+                .collect(),
+        }
+    }
+}
+
+impl Item<'_> {
+    pub(super) fn key(&self) -> &str {
+        match self {
+            Item::Entry(_, entry) => entry.key(),
+            Item::Row(key, _) => key,
+        }
+    }
+
+    pub(super) fn passes(&self, pretest: &Pretest) -> bool {
+        !matches!(self, Item::Entry(_, entry) if !entry.passes(pretest))
+    }
+
+    /// `graph` is a buffer.
+    pub(super) fn term<'m>(&self, machine: &'m mut Machine, graph: &mut TermGraph) -> Result<Term<'m>> {
+        Ok(match self {
+            Item::Entry(store, entry) => {
+                store.load(entry, graph)?;
+                machine.import(graph)?
+            }
+            Item::Row(_, text) => machine.read(text)?,
+        })
+    }
+
+    pub(super) fn blame(&self, collection: &str, failure: Failure) -> Failure {
+        failure.about(collection, self.key())
+    }
+}

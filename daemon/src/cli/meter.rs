@@ -1,0 +1,29 @@
+//! Progress on standard error, shown only if that is a terminal.
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+/// It leaves nothing on the screen.
+pub(super) struct Meter(pub(super) ProgressBar);
+
+impl Meter {
+    pub(super) fn new(total: Option<u64>) -> Meter {
+        let (bar, template) = match total {
+            Some(total) => (ProgressBar::new(total), "{wide_bar} {human_pos} of {human_len} terms, {eta} left {msg}"),
+            None => (ProgressBar::no_length(), "{human_pos} terms in {elapsed}"),
+        };
+        Meter(bar.with_style(ProgressStyle::with_template(template).expect("the template is valid")))
+    }
+
+    pub(super) fn show(&self, done: u64, failed: u64) {
+        self.0.set_position(done + failed);
+        if failed > 0 {
+            self.0.set_message(format!("({failed} failed)"));
+        }
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        self.0.finish_and_clear();
+    }
+}

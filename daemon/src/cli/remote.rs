@@ -1,0 +1,160 @@
+//! A client's side of a connection to the daemon.
+
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::TcpStream;
+use std::os::unix::net::UnixStream;
+
+use hedge_engine::Program;
+use socket2::Socket;
+
+use crate::address::{self, Address};
+use crate::failure::{Code, Failure, Result};
+use crate::token::TokenSource;
+use crate::wire;
+
+/// So many writes are sent at once, and as many may be unanswered. Their replies fit in the daemon's buffers, so neither
+/// side waits for the other.
+const WINDOW: usize = 1024;
+
+#[derive(clap::Args)]
+pub(super) struct Connect {
+    /// The daemon's address: HOST:PORT or unix:PATH
+    #[arg(long, value_name = "ADDR", global = true)]
+    connect: Option<String>,
+    #[command(flatten)]
+    token: TokenSource,
+}
+
+pub(super) struct Remote {
+    name: String,
+    pub(super) stream: BufReader<Socket>,
+    line: String,
+    /// The pipelined writes that have no reply yet.
+    unanswered: usize,
+}
+
+pub(super) enum Reply<'a> {
+    Row(&'a str),
+    Ok(&'a str),
+}
+
+impl Connect {
+    pub(super) fn is_given(&self) -> bool {
+        self.connect.is_some()
+    }
+
+    /// Connects, and shows the token if there is one.
+    pub(super) fn open(self) -> Result<Remote> {
+        let (name, token) = (self.connect.unwrap_or_else(|| address::DEFAULT.to_owned()), self.token.read()?);
+        let socket = match Address::parse(&name)? {
+            Address::Tcp(all) => {
+                TcpStream::connect(&all[..]).and_then(|stream| stream.set_nodelay(true).map(|()| stream.into()))
+            }
+            Address::Unix(path) => UnixStream::connect(path).map(Socket::from),
+        };
+        let stream = BufReader::with_capacity(1 << 16, socket.map_err(|cause| failed(&name, cause))?);
+        let mut remote = Remote { name, stream, line: String::new(), unanswered: 0 };
+        token.map(|token| remote.ask(&["AUTH", &token])).transpose()?;
+        Ok(remote)
+    }
+}
+
+fn failed(name: &str, cause: io::Error) -> Failure {
+    Failure::system(format_args!("talk to a daemon at {name}"), cause)
+}
+
+impl Remote {
+    pub(super) fn failed(&self, cause: io::Error) -> Failure {
+        failed(&self.name, cause)
+    }
+
+    pub(super) fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.stream.get_ref().write_all(bytes).map_err(|cause| self.failed(cause))
+    }
+
+    /// No word can become two, or a second request.
+    pub(super) fn send(&mut self, words: &[&str]) -> Result<()> {
+        match words.iter().find(|word| word.is_empty() || word.contains(|c: char| c.is_whitespace() || c.is_control()))
+        {
+            Some(word) => Err(Failure::usage(format!("{word:?} cannot be sent, since it is not one word"))),
+            None => self.write((words.join(" ") + "\n").as_bytes()),
+        }
+    }
+
+    /// The next line, without its end.
+    pub(super) fn receive_line(&mut self) -> Result<&str> {
+        self.line.clear();
+        self.stream.read_line(&mut self.line).map_err(|cause| self.failed(cause))?;
+        self.line.strip_suffix('\n').ok_or_else(|| self.failed(io::Error::other("it closed the connection")))
+    }
+
+    /// An `ERR` line is a failure with its code.
+    pub(super) fn receive(&mut self) -> Result<Reply<'_>> {
+        let line = self.receive_line()?;
+        match line.split_once(' ').unwrap_or((line, "")) {
+            ("ROW", text) => Ok(Reply::Row(text)),
+            ("OK", text) => Ok(Reply::Ok(text)),
+            ("ERR", rest) => {
+                let (code, message) = rest.split_once(' ').unwrap_or((rest, ""));
+                Err(Failure::new(Code::named(code), message))
+            }
+            _ => Err(Failure::new(Code::Store, "what answers at that address is not Hedge")),
+        }
+    }
+
+    fn finish(&mut self, mut on_row: impl FnMut(&str) -> Result<()>) -> Result<String> {
+        loop {
+            match self.receive()? {
+                Reply::Row(row) => on_row(row)?,
+                Reply::Ok(text) => return Ok(text.to_owned()),
+            }
+        }
+    }
+
+    /// Sends a request, and returns the text after `OK`.
+    pub(super) fn rows(&mut self, words: &[&str], on_row: impl FnMut(&str) -> Result<()>) -> Result<String> {
+        self.send(words).and_then(|()| self.finish(on_row))
+    }
+
+    pub(super) fn ask(&mut self, words: &[&str]) -> Result<String> {
+        self.rows(words, |_| Ok(()))
+    }
+
+    /// A REC file goes with all that it includes.
+    pub(super) fn load(&mut self, name: &str, program: &Program) -> Result<()> {
+        hedge_store::check_name(name)?;
+        let (format, text) = program.text();
+        self.write(wire::load_request(&format!("LOAD format={} {name}", format.name()), text).as_bytes())?;
+        self.finish(|_| Ok(())).map(drop)
+    }
+
+    /// Sends requests of a line each ahead of their replies, and counts those that succeed.
+    pub(super) fn pipeline(&mut self, mut lines: &[u8], succeeded: &mut u64) -> Result<()> {
+        while !lines.is_empty() {
+            let (count, end) =
+                (1..).zip(memchr::memchr_iter(b'\n', lines)).take(WINDOW).last().expect("lines have ends");
+            self.write(lines.split_off(..=end).unwrap_or_default())?;
+            self.unanswered += count;
+            self.await_replies(WINDOW, succeeded)?;
+        }
+        Ok(())
+    }
+
+    /// Waits for all the replies, even after one that tells of a failure.
+    pub(super) fn settle(&mut self, succeeded: &mut u64) -> Result<()> {
+        let mut outcome = Ok(());
+        while self.unanswered > 0 {
+            outcome = outcome.and(self.await_replies(0, succeeded));
+        }
+        outcome
+    }
+
+    fn await_replies(&mut self, left: usize, succeeded: &mut u64) -> Result<()> {
+        while self.unanswered > left {
+            self.unanswered -= 1;
+            self.receive()?;
+            *succeeded += 1;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,29 @@
+//! Output that is put in order by the pipeline, but may be too long to hold.
+
+use std::io::{self, Write};
+
+use crate::pipeline::Turn;
+
+/// A batch's text is written as it comes once it passes this many bytes, since there may be no end to it.
+const MOST_HELD: usize = 256 << 10;
+
+/// Holds a batch's text, and writes it to standard output early if it grows large.
+pub(super) struct Spill<'a> {
+    pub(super) text: &'a mut Vec<u8>,
+    pub(super) turn: &'a Turn,
+}
+
+impl Write for Spill<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.text.extend_from_slice(bytes);
+        if self.text.len() > MOST_HELD {
+            self.flush()?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.turn.wait();
+        super::stdout_file()?.write_all(self.text).map(|()| self.text.clear())
+    }
+}

@@ -1,0 +1,54 @@
+//! The terms of a batch on their way to the store. Their buffers serve again, since a small term's cost as much to
+//! allocate as to fill.
+
+use std::sync::{Mutex, PoisonError};
+
+use hedge_engine::TermGraph;
+
+const MOST_BATCHES: usize = 8;
+
+/// The buffers of batches that are gone. They may have ended on another thread than the one that fills the next.
+static RETIRED: Mutex<Vec<Vec<TermGraph>>> = Mutex::new(Vec::new());
+
+pub(crate) struct Graphs {
+    all: Vec<TermGraph>,
+    len: usize,
+}
+
+impl Default for Graphs {
+    fn default() -> Graphs {
+        Graphs { all: RETIRED.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default(), len: 0 }
+    }
+}
+
+impl Graphs {
+    /// A buffer for the next term, which counts once [`Graphs::keep`] is called.
+    pub(crate) fn spare(&mut self) -> &mut TermGraph {
+        if self.all.len() == self.len {
+            self.all.push(TermGraph::default());
+        }
+        &mut self.all[self.len]
+    }
+
+    pub(crate) fn keep(&mut self) {
+        self.len += 1;
+    }
+
+    pub(crate) fn kept(&self) -> &[TermGraph] {
+        &self.all[..self.len]
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.all.iter_mut().take(std::mem::take(&mut self.len) + 1).for_each(TermGraph::clear);
+    }
+}
+
+impl Drop for Graphs {
+    fn drop(&mut self) {
+        self.clear();
+        let mut retired = RETIRED.lock().unwrap_or_else(PoisonError::into_inner);
+        if retired.len() < MOST_BATCHES {
+            retired.push(std::mem::take(&mut self.all));
+        }
+    }
+}

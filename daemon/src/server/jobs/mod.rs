@@ -1,0 +1,185 @@
+//! Bulk jobs. They run one at a time in the order in which they came, so one may read what the one before it writes.
+//!
+//! A job is stored with its own copy of the rules. After a restart it runs again, and the store knows what is left.
+
+mod runner;
+mod status;
+
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+
+use hedge_store::Store;
+pub(super) use runner::run;
+pub(crate) use status::JobStatus;
+use status::State;
+
+use super::settings::Allowance;
+use crate::bulk::Progress;
+use crate::failure::{Code, Failure, Result};
+
+/// The status of so many finished jobs is kept.
+const MOST_FINISHED: usize = 1000;
+
+/// What a job is to do. The store has it as JSON.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(super) struct Order {
+    pub(super) program: String,
+    pub(super) format: String,
+    pub(super) rules: String,
+    pub(super) strategy: String,
+    pub(super) from: String,
+    pub(super) to: String,
+    pub(super) allowance: Allowance,
+    /// Until it has begun.
+    pub(super) is_fresh: bool,
+}
+
+struct Job {
+    /// Absent once it is finished.
+    order: Option<Order>,
+    status: JobStatus,
+}
+
+pub(super) struct Jobs {
+    table: Mutex<Table>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct Table {
+    jobs: BTreeMap<u64, Job>,
+    active: Option<(u64, Arc<Progress>)>,
+    /// How many threads want no job to run.
+    pauses: usize,
+    is_stopping: bool,
+}
+
+/// No job runs until this is dropped.
+pub(super) struct Pause<'a>(&'a Jobs);
+
+impl Job {
+    fn write(&self, number: u64, store: &Store) -> Result<()> {
+        let order = self.order.as_ref().map(|order| serde_json::to_string(order).expect("an order is plain data"));
+        Ok(store.write_job(number, &order.unwrap_or_default(), &self.status.to_string())?)
+    }
+}
+
+impl Table {
+    fn job(&mut self, word: &str) -> Result<(u64, &mut Job)> {
+        let found = word.parse().ok().and_then(|number| Some((number, self.jobs.get_mut(&number)?)));
+        found.ok_or_else(|| Failure::new(Code::NotFound, format!("there is no job {}", super::request::short(word))))
+    }
+
+    fn unfinished(&self) -> usize {
+        self.jobs.values().filter(|job| job.order.is_some()).count()
+    }
+
+    fn interrupt(&self) {
+        self.active.iter().for_each(|(_, progress)| progress.stop.store(true, Ordering::Relaxed));
+    }
+}
+
+impl Jobs {
+    pub(super) fn restore(store: &Store) -> Result<Jobs> {
+        let mut table = Table::default();
+        for stored in store.jobs()? {
+            let (order, mut status) = (serde_json::from_str(&stored.request).ok(), stored.status.parse::<JobStatus>()?);
+            if order.is_none() && status.state == State::Running {
+                status.state = State::Failed("its record is malformed".to_owned());
+            }
+            table.jobs.insert(stored.number, Job { order, status });
+        }
+        Ok(Jobs { table: table.into(), changed: Condvar::new() })
+    }
+
+    fn table(&self) -> MutexGuard<'_, Table> {
+        self.table.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn wait_while<'a>(
+        &self,
+        table: MutexGuard<'a, Table>,
+        waits: impl FnMut(&mut Table) -> bool,
+    ) -> MutexGuard<'a, Table> {
+        self.changed.wait_while(table, waits).unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn unfinished(&self) -> usize {
+        self.table().unfinished()
+    }
+
+    /// Returns the job's number. It is durable after the next sync.
+    pub(super) fn add(&self, order: Order, store: &Store, most: u32) -> Result<u64> {
+        let (total, mut table) = (store.term_count(&order.from)?, self.table());
+        if table.unfinished() >= most as usize {
+            return Err(Failure::past(Code::Busy, "the daemon", most.into(), "unfinished jobs", "max_jobs"));
+        }
+        store.write(&order.to, [])?;
+        let number = table.jobs.last_key_value().map_or(1, |(last, _)| last + 1);
+        let job = Job { order: Some(order), status: JobStatus { state: State::Running, done: 0, failed: 0, total } };
+        job.write(number, store)?;
+        table.jobs.insert(number, job);
+        self.changed.notify_all();
+        let finished = table.jobs.iter().rev().filter(|(_, job)| job.order.is_none()).map(|(&number, _)| number);
+        for old in finished.skip(MOST_FINISHED).collect::<Vec<_>>() {
+            store.remove_job(old)?;
+            table.jobs.remove(&old);
+        }
+        Ok(number)
+    }
+
+    pub(super) fn status(&self, word: &str) -> Result<JobStatus> {
+        let mut table = self.table();
+        let (number, mut status) = table.job(word).map(|(number, job)| (number, job.status.clone()))?;
+        table.active.iter().filter(|active| active.0 == number).for_each(|(_, progress)| status.update(progress));
+        Ok(status)
+    }
+
+    /// Returns once the job writes no more. What it has done stays. A finished job is left as it is.
+    pub(super) fn cancel(&self, word: &str, store: &Store) -> Result<()> {
+        let mut table = self.table();
+        let (number, job) = table.job(word)?;
+        if job.order.take().is_some() {
+            job.status.state = State::Cancelled;
+        }
+        let is_active = |table: &mut Table| table.active.as_ref().is_some_and(|active| active.0 == number);
+        if is_active(&mut table) {
+            table.interrupt();
+        }
+        self.wait_while(table, is_active).job(word).and_then(|(_, job)| job.write(number, store))
+    }
+
+    /// The job that runs is interrupted, and goes on afterwards.
+    pub(super) fn pause(&self) -> Pause<'_> {
+        let mut table = self.table();
+        table.pauses += 1;
+        table.interrupt();
+        drop(self.wait_while(table, |table| table.active.is_some()));
+        Pause(self)
+    }
+
+    /// Ends the runner. The jobs go on after a restart.
+    pub(super) fn stop(&self) {
+        let mut table = self.table();
+        table.is_stopping = true;
+        table.interrupt();
+        self.changed.notify_all();
+    }
+}
+
+impl JobStatus {
+    /// A job that resumes counts again from nothing, and should not seem to go back.
+    fn update(&mut self, progress: &Progress) {
+        self.done = self.done.max(progress.done.load(Ordering::Relaxed));
+        self.failed = self.failed.max(progress.failed.load(Ordering::Relaxed));
+        self.total = self.total.max(self.done + self.failed);
+    }
+}
+
+impl Drop for Pause<'_> {
+    fn drop(&mut self) {
+        self.0.table().pauses -= 1;
+        self.0.changed.notify_all();
+    }
+}

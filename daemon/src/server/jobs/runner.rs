@@ -1,0 +1,81 @@
+//! The thread that runs the jobs, at the priority of slow requests.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use hedge_engine::Program;
+use hedge_store::Store;
+
+use super::{JobStatus, Order, State, Table};
+use crate::bulk::{Bulk, Progress};
+use crate::failure::{Result, contain};
+use crate::server::Shared;
+use crate::server::system::Thread;
+
+/// Returns once the jobs are stopped.
+pub(in crate::server) fn run(shared: &Shared) {
+    Thread::current().lower_priority();
+    while let Some((number, order, progress)) = next(shared) {
+        tracing::info!(job = number, program = order.program, from = order.from, to = order.to, "a job runs");
+        // No garbage is collected while a job is active, so this is the store to write to.
+        let store = shared.store();
+        let outcome = contain(|| work(shared, &store, number, &order, &progress));
+        conclude(shared, &store, number, &progress, outcome);
+    }
+}
+
+fn first_unfinished(table: &Table) -> Option<(u64, &Order)> {
+    table.jobs.iter().find_map(|(&number, job)| Some((number, job.order.as_ref()?)))
+}
+
+fn next(shared: &Shared) -> Option<(u64, Order, Arc<Progress>)> {
+    let has_none = |table: &mut Table| !table.is_stopping && (table.pauses > 0 || first_unfinished(table).is_none());
+    let mut table = shared.jobs.wait_while(shared.jobs.table(), has_none);
+    let (number, order) = first_unfinished(&table).filter(|_| !table.is_stopping)?;
+    let (order, progress) = (order.clone(), Arc::<Progress>::default());
+    table.active = Some((number, progress.clone()));
+    Some((number, order, progress))
+}
+
+fn work(shared: &Shared, store: &Store, number: u64, order: &Order, progress: &Progress) -> Result<()> {
+    let Order { from, to, strategy, is_fresh, .. } = order;
+    let program = Program::from_text(&order.program, &order.rules, order.format.parse()?)?;
+    let machine = |_| {
+        let mut machine = shared.machine(&program, store)?;
+        order.allowance.within(shared.settings.allowance).apply(machine.limits_mut());
+        machine.set_strategy(strategy)?;
+        Ok(machine)
+    };
+    let mut machines = (0..shared.settings.workers).map(machine).collect::<Result<Vec<_>>>()?;
+    let bulk = Bulk { store, from, to, strategy, is_fresh: *is_fresh, keeps_going: true, progress };
+    let (derivation, total) = (bulk.begin(&mut machines[0])?, store.term_count(from)?);
+    if let Some(job) = shared.jobs.table().jobs.get_mut(&number) {
+        job.status.total = total;
+        if job.order.as_mut().is_some_and(|order| std::mem::take(&mut order.is_fresh)) {
+            job.write(number, store)?;
+        }
+    }
+    bulk.run(derivation, &mut machines, drop)
+}
+
+fn conclude(shared: &Shared, store: &Store, number: u64, progress: &Progress, outcome: Result<()>) {
+    let [done, failed] = [&progress.done, &progress.failed].map(|count| count.load(Ordering::Relaxed));
+    let mut table = shared.jobs.table();
+    if let Some(job) = table.jobs.get_mut(&number) {
+        job.status.update(progress);
+        match outcome {
+            _ if job.order.is_none() => {}
+            Err(failure) => job.status.state = State::Failed(failure.cause().to_owned()),
+            Ok(()) if progress.stop.load(Ordering::Relaxed) => {}
+            Ok(()) => job.status = JobStatus { state: State::Done, done, failed, total: done + failed },
+        }
+        job.order.take_if(|_| job.status.state != State::Running);
+        tracing::info!(job = number, status = job.status.to_string(), "a job has stopped");
+        // If this is lost, the job only runs once more, and finds nothing to do.
+        if let Err(failure) = job.write(number, store).and_then(|()| Ok(store.sync()?)) {
+            tracing::error!(job = number, cause = failure.cause(), "cannot store a job's status");
+        }
+    }
+    table.active = None;
+    shared.jobs.changed.notify_all();
+}

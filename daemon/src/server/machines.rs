@@ -1,0 +1,190 @@
+//! The loaded programs, and the machines that workers borrow to run them.
+//!
+//! A machine learns what is hot and what is worth remembering, so it outlives its worker. A program's native code is
+//! freed with its last machine.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use hedge_engine::{Format, Machine, Program, Statistics};
+use hedge_store::Store;
+
+use super::Shared;
+use super::link::Link;
+use super::settings::Allowance;
+use crate::failure::{Code, Failure, Result};
+
+/// The name of the program without rules.
+pub(super) const NO_PROGRAM: &str = "-";
+/// So many idle machines are kept for each worker.
+const MOST_IDLE: usize = 16;
+
+#[derive(Clone)]
+pub(super) struct Loaded {
+    pub(super) program: Program,
+    pub(super) source: Arc<str>,
+}
+
+pub(super) struct Programs {
+    table: Mutex<Table>,
+    /// Changes whenever a borrowed machine may have become out of date.
+    epoch: AtomicU64,
+    /// Held from storing a change to publishing it, so that the store and the table agree on the last one.
+    pub(super) changing: Mutex<()>,
+}
+
+#[derive(Default)]
+struct Table {
+    programs: BTreeMap<String, Loaded>,
+    /// The most recently used last.
+    idle: Vec<Named>,
+    /// Machines from before this epoch read a store that has been replaced.
+    floor: u64,
+    /// What the machines that are gone did.
+    retired: Statistics,
+}
+
+struct Named {
+    name: String,
+    machine: Machine,
+    born: u64,
+}
+
+impl Table {
+    fn is_current(&self, named: &Named) -> bool {
+        let loaded = self.programs.get(&named.name);
+        named.born >= self.floor && loaded.is_some_and(|loaded| loaded.program.is_same(named.machine.program()))
+    }
+
+    /// Returns the machines that are out of date or too many, to be dropped once the table is unlocked.
+    fn weed(&mut self, most: usize) -> Vec<Named> {
+        let (kept, mut gone): (Vec<_>, Vec<_>) =
+            std::mem::take(&mut self.idle).into_iter().partition(|named| self.is_current(named));
+        self.idle = kept;
+        gone.extend(self.idle.drain(..self.idle.len().saturating_sub(most)));
+        gone.iter().for_each(|named| self.retired += named.machine.statistics());
+        gone
+    }
+
+    fn loaded(&self, name: &str) -> Result<&Loaded> {
+        let missing = || Failure::new(Code::NotFound, format!("no program is named {}", super::request::short(name)));
+        self.programs.get(name).ok_or_else(missing)
+    }
+}
+
+impl Programs {
+    /// A program that no longer loads stays in the store, and does not keep the others from being served.
+    pub(super) fn restore(store: &Store) -> Result<Programs> {
+        let programs = Programs { table: Mutex::default(), epoch: 0.into(), changing: Mutex::default() };
+        programs.set(NO_PROGRAM, Some(Loaded { program: Program::from_text("", "", Format::Rho)?, source: "".into() }));
+        for stored in store.programs()? {
+            match stored.format.parse().and_then(|format| Program::from_text(&stored.name, &stored.text, format)) {
+                Ok(program) => programs.set(&stored.name, Some(Loaded { program, source: stored.text.into() })),
+                Err(error) => tracing::error!(error = error.to_string(), "a stored program does not load"),
+            }
+        }
+        Ok(programs)
+    }
+
+    fn table(&self) -> MutexGuard<'_, Table> {
+        self.table.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn get(&self, name: &str) -> Result<Loaded> {
+        self.table().loaded(name).cloned()
+    }
+
+    pub(super) fn names(&self) -> Vec<String> {
+        self.table().programs.keys().filter(|&name| name != NO_PROGRAM).cloned().collect()
+    }
+
+    /// Replaces or removes a program. Requests that are running finish on the old one.
+    pub(super) fn set(&self, name: &str, loaded: Option<Loaded>) {
+        let mut table = self.table();
+        let old = match loaded {
+            Some(loaded) => table.programs.insert(name.to_owned(), loaded),
+            None => table.programs.remove(name),
+        };
+        self.epoch.fetch_add(1, Ordering::Release);
+        drop((table.weed(usize::MAX), old, drop(table)));
+    }
+
+    pub(super) fn retire_machines(&self) {
+        let mut table = self.table();
+        table.floor = self.epoch.fetch_add(1, Ordering::Release) + 1;
+        drop((table.weed(0), drop(table)));
+    }
+
+    /// What the machines that no worker has now did.
+    pub(super) fn statistics(&self) -> Statistics {
+        let table = self.table();
+        let mut total = table.retired;
+        table.idle.iter().for_each(|named| total += named.machine.statistics());
+        total
+    }
+}
+
+/// The machine that a worker used last, which it keeps while it has work.
+pub(super) struct Borrowed<'a> {
+    shared: &'a Shared,
+    /// With the epoch in which it was last seen to be current.
+    held: Option<(Named, u64)>,
+}
+
+impl<'a> Borrowed<'a> {
+    pub(super) fn new(shared: &'a Shared) -> Borrowed<'a> {
+        Borrowed { shared, held: None }
+    }
+
+    /// A machine for the named program as it is now, ready for a request of this connection.
+    pub(super) fn get(&mut self, name: &str, allowance: Allowance, link: &Link) -> Result<&mut Machine> {
+        let epoch = self.shared.programs.epoch.load(Ordering::Acquire);
+        if self.held.as_ref().is_none_or(|(named, seen)| *seen != epoch || named.name != name) {
+            self.give_back();
+            self.held = Some((self.borrow(name, epoch)?, epoch));
+        }
+        let machine = &mut self.held.as_mut().expect("it was just borrowed").0.machine;
+        let limits = machine.limits_mut();
+        allowance.apply(limits);
+        if limits.cancel.as_ref().is_none_or(|cancel| !Arc::ptr_eq(cancel, &link.cancel)) {
+            limits.cancel = Some(link.cancel.clone());
+        }
+        Ok(machine)
+    }
+
+    fn borrow(&self, name: &str, born: u64) -> Result<Named> {
+        let mut table = self.shared.programs.table();
+        if let Some(index) = table.idle.iter().rposition(|named| named.name == name) {
+            return Ok(table.idle.remove(index));
+        }
+        let program = table.loaded(name)?.program.clone();
+        drop(table);
+        Ok(Named { name: name.to_owned(), machine: self.shared.machine(&program, &self.shared.store())?, born })
+    }
+
+    /// Frees what the last request left behind.
+    pub(super) fn rest(&mut self) {
+        self.held.iter_mut().for_each(|(named, _)| named.machine.rest());
+    }
+
+    pub(super) fn give_back(&mut self) {
+        self.rest();
+        let Some((named, _)) = self.held.take() else { return };
+        let (mut table, most) = (self.shared.programs.table(), MOST_IDLE * self.shared.settings.workers);
+        let is_kept = table.is_current(&named) && table.idle.len() < most;
+        table.idle.push(named);
+        drop(((!is_kept).then(|| table.weed(most)), drop(table)));
+    }
+
+    /// For a machine that a panic may have left in any state.
+    pub(super) fn discard(&mut self) {
+        self.held = None;
+    }
+}
+
+impl Drop for Borrowed<'_> {
+    fn drop(&mut self) {
+        self.give_back();
+    }
+}

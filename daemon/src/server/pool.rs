@@ -1,0 +1,175 @@
+//! The worker threads, and how short requests stay ahead of long ones.
+//!
+//! There are two lanes, each with its queue and a fixed number of workers. A connection whose turns keep using up their
+//! time goes in the second, which has a lower priority. A worker that is stuck in one request is replaced at once: it
+//! finishes that request at the lower priority, and ends. So no queue ever waits for a slow request, and the system
+//! shares the processors among those.
+
+use std::io;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use mio::Token;
+
+use super::Shared;
+use super::mailbox::Notice;
+use super::system::Thread;
+use super::turn::Turn;
+use super::worker::Worker;
+
+/// For each lane, how long a turn may take before its worker counts as stuck.
+const PATIENCE: [Duration; 2] = [Duration::from_millis(4), Duration::from_millis(10)];
+/// How often the workers are looked at, and how often if all that have work are stuck.
+const TICK: Duration = Duration::from_millis(1);
+const SLOW_TICK: Duration = Duration::from_millis(10);
+/// A worker without work gives its machine back after this long.
+const IDLE: Duration = Duration::from_millis(500);
+/// A thread can lose the processor for a whole turn by chance, but seldom twice running.
+const OVERRUNS: u8 = 2;
+
+const RESTING: u64 = 0;
+const STUCK: u64 = u64::MAX;
+
+/// What a worker shows of itself.
+#[derive(Default)]
+struct Post {
+    /// When its turn began, in microseconds from the pool's start and from one. Only the pool makes it [`STUCK`].
+    since: AtomicU64,
+    connection: AtomicUsize,
+    thread: OnceLock<Thread>,
+}
+
+struct Lane {
+    sender: Sender<Turn>,
+    queue: Receiver<Turn>,
+    workers: Vec<(Arc<Post>, JoinHandle<()>)>,
+}
+
+pub(super) struct Pool {
+    shared: Arc<Shared>,
+    lanes: [Lane; 2],
+    stuck: Vec<(Arc<Post>, JoinHandle<()>)>,
+    /// The turns that have not come back.
+    outstanding: usize,
+    start: Instant,
+    supervised: Instant,
+}
+
+fn work(shared: &Shared, queue: &Receiver<Turn>, post: &Post, start: Instant) {
+    let mut worker = Worker::new(shared);
+    loop {
+        let mut turn = match queue.recv_timeout(IDLE) {
+            Ok(turn) => turn,
+            Err(RecvTimeoutError::Timeout) => {
+                worker.machine.give_back();
+                let Ok(turn) = queue.recv() else { return };
+                turn
+            }
+            Err(RecvTimeoutError::Disconnected) => return,
+        };
+        let now = Instant::now();
+        post.connection.store(turn.link.token.0, Ordering::Relaxed);
+        post.since.store((now - start).as_micros() as u64 + 1, Ordering::Release);
+        worker.serve(&mut turn, now);
+        let is_replaced = post.since.swap(RESTING, Ordering::AcqRel) == STUCK;
+        if is_replaced {
+            worker.machine.give_back();
+        }
+        shared.mailbox.post(Notice::Finished(turn));
+        if is_replaced {
+            return;
+        }
+    }
+}
+
+impl Pool {
+    pub(super) fn new(shared: Arc<Shared>) -> io::Result<Pool> {
+        // Each connection has at most one turn in these, which bounds them.
+        let lanes = [(); 2].map(|()| crossbeam_channel::unbounded()).map(|(sender, queue)| Lane {
+            sender,
+            queue,
+            workers: Vec::new(),
+        });
+        let start = Instant::now();
+        let mut pool = Pool { shared, lanes, stuck: Vec::new(), outstanding: 0, start, supervised: start };
+        (0..pool.lanes.len()).try_for_each(|lane| pool.staff(lane)).map(|()| pool)
+    }
+
+    fn staff(&mut self, lane: usize) -> io::Result<()> {
+        while self.lanes[lane].workers.len() < self.shared.settings.workers {
+            let post = Arc::<Post>::default();
+            let (shared, queue, own, start) =
+                (self.shared.clone(), self.lanes[lane].queue.clone(), post.clone(), self.start);
+            let thread = std::thread::Builder::new().name("worker".into()).spawn(move || {
+                let thread = own.thread.get_or_init(Thread::current);
+                if lane > 0 {
+                    thread.lower_priority();
+                }
+                work(&shared, &queue, &own, start);
+            })?;
+            self.lanes[lane].workers.push((post, thread));
+        }
+        Ok(())
+    }
+
+    pub(super) fn submit(&mut self, turns: &mut Vec<Turn>, now: Instant) {
+        self.outstanding += turns.len();
+        for mut turn in turns.drain(..) {
+            turn.queued = now;
+            let _ = self.lanes[usize::from(turn.overruns >= OVERRUNS)].sender.send(turn);
+        }
+    }
+
+    pub(super) fn note_finished(&mut self) {
+        self.outstanding -= 1;
+    }
+
+    /// How soon it wants [`Pool::supervise`] called.
+    pub(super) fn patience(&self) -> Option<Duration> {
+        (self.outstanding > 0).then_some(if self.outstanding > self.stuck.len() { TICK } else { SLOW_TICK })
+    }
+
+    /// Replaces the workers that are stuck. Returns the connections that have a slow request, and for each whether that
+    /// is one too many.
+    pub(super) fn supervise(&mut self, now: Instant) -> Vec<(Token, bool)> {
+        let mut slow = Vec::new();
+        if now - self.supervised < TICK {
+            return slow;
+        }
+        self.supervised = now;
+        self.stuck.retain(|(post, _)| post.since.load(Ordering::Acquire) == STUCK);
+        let connection = |post: &Post| Token(post.connection.load(Ordering::Relaxed));
+        for (lane, patience) in PATIENCE.into_iter().enumerate() {
+            let overdue = RESTING + 1..(now - self.start).saturating_sub(patience).as_micros() as u64;
+            for index in (0..self.lanes[lane].workers.len()).rev() {
+                let post = &self.lanes[lane].workers[index].0;
+                let since = post.since.load(Ordering::Acquire);
+                if !overdue.contains(&since) {
+                    continue;
+                } else if self.stuck.len() >= self.shared.settings.bounds.max_slow_requests as usize {
+                    slow.push((connection(post), true));
+                } else if post.since.compare_exchange(since, STUCK, Ordering::AcqRel, Ordering::Relaxed).is_ok() {
+                    post.thread.get().into_iter().for_each(|thread| thread.lower_priority());
+                    self.stuck.push(self.lanes[lane].workers.swap_remove(index));
+                }
+            }
+            if let Err(error) = self.staff(lane) {
+                tracing::debug!(%error, "cannot start a worker");
+            }
+        }
+        let stats = &self.shared.stats;
+        stats.slow_requests_running.store(self.stuck.len() as u64, Ordering::Relaxed);
+        stats.queued.store(self.lanes.iter().map(|lane| lane.queue.len() as u64).sum(), Ordering::Relaxed);
+        slow.extend(self.stuck.iter().map(|(post, _)| (connection(post), false)));
+        slow
+    }
+
+    /// Waits for the workers. Their connections are closed, so they have nothing long to do.
+    pub(super) fn finish(self) {
+        let workers: Vec<_> = self.lanes.into_iter().flat_map(|lane| lane.workers).chain(self.stuck).collect();
+        workers.into_iter().for_each(|(_, thread)| _ = thread.join());
+    }
+}

@@ -1,0 +1,82 @@
+//! What the daemon was told to do, from whichever source.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use hedge_engine::Options;
+
+use crate::address::Address;
+use crate::token::Token;
+
+pub(crate) struct Settings {
+    pub(crate) listen: Vec<Address>,
+    pub(crate) metrics: Option<Address>,
+    pub(crate) token: Option<Token>,
+    pub(crate) data: PathBuf,
+    pub(crate) workers: usize,
+    pub(crate) options: Options,
+    /// Each request's, unless it asks for less.
+    pub(crate) allowance: Allowance,
+    pub(crate) bounds: Bounds,
+    /// Requests that take longer are logged.
+    pub(crate) slow_log: Option<Duration>,
+}
+
+/// The budget of one term or goal.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Allowance {
+    pub(crate) steps: Option<u64>,
+    pub(crate) time: Option<Duration>,
+    pub(crate) memory: u64,
+}
+
+/// The limits that are not a request's budget. A refusal names its setting.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+pub(crate) struct Bounds {
+    /// The longest request line
+    #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "64M")]
+    pub(super) max_line: u64,
+    /// The longest line of a reply
+    #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "256M")]
+    pub(super) max_reply: u64,
+    /// The longest program
+    #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "64M")]
+    pub(super) max_program: u64,
+    /// The most open connections
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), default_value = "10000")]
+    pub(super) max_connections: u32,
+    /// The most slow requests at a time. Each has a thread
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=2048), default_value = "256")]
+    pub(super) max_slow_requests: u32,
+    /// The most bulk jobs that run or wait
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), default_value = "1000")]
+    pub(super) max_jobs: u32,
+    /// The most memory for all requests together [default: half of the machine's]
+    #[arg(long, value_name = "SIZE", value_parser = crate::size::parse)]
+    pub(super) max_total_memory: Option<u64>,
+    /// Close a connection that has sent nothing for this long, or 0 for never
+    #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds, default_value = "86400")]
+    pub(super) idle_timeout: Duration,
+    /// Close a connection that has read none of its waiting replies for this long, or 0 for never
+    #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds, default_value = "600")]
+    pub(super) stall_timeout: Duration,
+    /// How long SIGTERM waits for the requests that have arrived
+    #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds, default_value = "10")]
+    pub(super) drain_timeout: Duration,
+}
+
+impl Allowance {
+    /// The lower of each.
+    pub(super) fn within(self, other: Allowance) -> Allowance {
+        fn lower<T: Ord>(limits: [Option<T>; 2]) -> Option<T> {
+            limits.into_iter().flatten().min()
+        }
+        let (steps, time) = (lower([self.steps, other.steps]), lower([self.time, other.time]));
+        Allowance { steps, time, memory: self.memory.min(other.memory) }
+    }
+
+    pub(super) fn apply(self, limits: &mut hedge_engine::Limits) {
+        (limits.steps, limits.time, limits.memory) = (self.steps, self.time, self.memory);
+    }
+}

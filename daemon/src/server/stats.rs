@@ -1,0 +1,128 @@
+//! Counters and latency histograms, since the daemon started.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use hdrhistogram::Histogram;
+
+use super::{Shared, system, verbs};
+use crate::failure::Code;
+
+pub(super) const QUANTILES: [(&str, f64); 5] =
+    [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p999", 0.999), ("max", 1.0)];
+
+pub(super) enum Sample {
+    /// The time that a worker spent on a request, with its verb's place in the table if it has one.
+    Request(Option<usize>, Duration),
+    /// How long a turn waited for a worker.
+    Queue(Duration),
+    Sync(Duration),
+}
+
+#[derive(Default)]
+pub(super) struct Stats {
+    pub(super) connections: AtomicU64,
+    pub(super) connections_accepted: AtomicU64,
+    pub(super) queued: AtomicU64,
+    pub(super) slow_requests_running: AtomicU64,
+    /// Those that were logged.
+    pub(super) slow_requests: AtomicU64,
+    errors: [AtomicU64; Code::ALL.len()],
+    times: Mutex<Times>,
+}
+
+#[derive(Clone, Default)]
+struct Times {
+    requests: u64,
+    verbs: [Timing; verbs::COUNT],
+    queue: Timing,
+    sync: Timing,
+}
+
+/// In nanoseconds, to within 1%.
+#[derive(Clone)]
+pub(super) struct Timing {
+    pub(super) histogram: Histogram<u64>,
+    pub(super) total: Duration,
+}
+
+/// Everything at one moment.
+pub(super) struct Reading {
+    /// Each has a name, a value, and whether it only ever grows.
+    pub(super) numbers: Vec<(&'static str, u64, bool)>,
+    pub(super) errors: Vec<(&'static str, u64)>,
+    /// The verbs that have been used.
+    pub(super) verbs: Vec<(String, Timing)>,
+    pub(super) waits: [(&'static str, Timing); 2],
+}
+
+impl Default for Timing {
+    fn default() -> Timing {
+        Timing { histogram: Histogram::new(2).expect("two digits are allowed"), total: Duration::ZERO }
+    }
+}
+
+impl Timing {
+    fn add(&mut self, time: Duration) {
+        // It grows to fit any value.
+        let _ = self.histogram.record(time.as_nanos() as u64);
+        self.total += time;
+    }
+}
+
+impl Stats {
+    fn times(&self) -> MutexGuard<'_, Times> {
+        self.times.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn record(&self, samples: &mut Vec<Sample>) {
+        let mut times = self.times();
+        for sample in samples.drain(..) {
+            match sample {
+                Sample::Request(verb, time) => {
+                    times.requests += 1;
+                    verb.into_iter().for_each(|verb| times.verbs[verb].add(time));
+                }
+                Sample::Queue(time) => times.queue.add(time),
+                Sample::Sync(time) => times.sync.add(time),
+            }
+        }
+    }
+
+    pub(super) fn count_error(&self, code: Code) {
+        self.errors[Code::named(code.word()) as usize].fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub(super) fn requests(&self) -> u64 {
+        self.times().requests
+    }
+}
+
+impl Reading {
+    pub(super) fn take(shared: &Shared) -> Reading {
+        let (stats, get) = (&shared.stats, |counter: &AtomicU64| counter.load(Ordering::Relaxed));
+        let Times { requests, verbs, queue, sync } = stats.times().clone();
+        let codes = Code::ALL.iter().filter(|code| Code::named(code.1) == code.0 && code.0.word() == code.1);
+        let errors: Vec<_> = codes.map(|code| (code.1, get(&stats.errors[code.0 as usize]))).collect();
+        let mut numbers = vec![
+            ("uptime_seconds", Instant::now().duration_since(shared.started).as_secs(), false),
+            ("requests", requests, true),
+            ("errors", errors.iter().map(|(_, count)| count).sum(), true),
+            ("slow_requests", get(&stats.slow_requests), true),
+            ("slow_requests_running", get(&stats.slow_requests_running), false),
+            ("connections", get(&stats.connections), false),
+            ("connections_accepted", get(&stats.connections_accepted), true),
+            ("connections_queued", get(&stats.queued), false),
+            ("workers", shared.settings.workers as u64, false),
+            ("programs", shared.programs.names().len() as u64, false),
+            ("jobs_running", shared.jobs.unfinished() as u64, false),
+            ("store_nodes", shared.store().node_count().unwrap_or(0), false),
+            ("request_memory_bytes", shared.memory.used(), false),
+        ];
+        numbers.extend(system::resident_memory().map(|bytes| ("resident_memory_bytes", bytes, false)));
+        let used = verbs.into_iter().enumerate().filter(|(_, timing)| !timing.histogram.is_empty());
+        let verbs = used.map(|(verb, timing)| (verbs::name(verb).to_lowercase(), timing)).collect();
+        Reading { numbers, errors, verbs, waits: [("queue", queue), ("sync", sync)] }
+    }
+}

@@ -1,0 +1,45 @@
+//! The thread that makes writes durable, and only then lets their replies go.
+//!
+//! No worker waits for the disk. All the writes that are made during one sync share the next, whichever connections they
+//! came on.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use crossbeam_channel::Receiver;
+
+use super::Shared;
+use super::link::Link;
+use super::mailbox::Notice;
+use super::stats::Sample;
+use crate::failure::contain;
+
+/// A connection that has a first write waiting, or `None` to end the thread.
+pub(super) type Arrival = Option<Arc<Link>>;
+
+pub(super) fn run(shared: &Shared, arrivals: &Receiver<Arrival>) {
+    let mut links = Vec::new();
+    loop {
+        let first = links.is_empty().then(|| arrivals.recv().ok().flatten());
+        for arrival in first.into_iter().chain(arrivals.try_iter()) {
+            let Some(link) = arrival else { return };
+            links.push(link);
+        }
+        let (writes, start): (Vec<_>, _) = (links.iter().map(|link| link.held()).collect(), Instant::now());
+        let reply = match contain(|| Ok(shared.store().sync()?)) {
+            Ok(()) => b"OK\n".to_vec(),
+            Err(failure) => {
+                tracing::error!(cause = failure.cause(), "a sync failed");
+                (0..writes.iter().sum()).for_each(|_: usize| shared.stats.count_error(failure.code));
+                failure.reply()
+            }
+        };
+        shared.stats.record(&mut vec![Sample::Sync(start.elapsed())]);
+        let mut writes = writes.into_iter();
+        links.retain(|link| {
+            let has_more = link.release(writes.next().unwrap_or(0), &reply);
+            shared.mailbox.post(Notice::Output(link.token));
+            has_more
+        });
+    }
+}

@@ -1,0 +1,159 @@
+//! A connection's lines on their way to a worker and back, with what the protocol remembers between requests.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use hedge_engine::Share;
+
+use super::Shared;
+use super::link::Link;
+use crate::failure::{Code, Failure};
+use crate::wire;
+
+/// The longest line before a client has shown its token.
+const LONGEST_GREETING: u64 = 4 << 10;
+
+pub(super) struct Turn {
+    pub(super) link: Arc<Link>,
+    /// Whole lines, of which those before `start` are done. The stream's last one may lack its line end.
+    input: Vec<u8>,
+    start: usize,
+    /// Whether the client has sent all it will.
+    pub(super) is_last: bool,
+    program: Option<Program>,
+    share: Share,
+    pub(super) is_authenticated: bool,
+    /// Whether the connection ends after the replies so far.
+    pub(super) closes: bool,
+    /// How many turns in a row have used up their time.
+    pub(super) overruns: u8,
+    pub(super) queued: Instant,
+}
+
+/// A `LOAD … <<WORD` that has not come to its `WORD`.
+struct Program {
+    end: Vec<u8>,
+    /// Its lines so far, or why they are being thrown away.
+    request: Result<Vec<u8>, Failure>,
+    /// The length of its first line.
+    head: usize,
+}
+
+pub(super) enum Frame {
+    /// A line of the turn's input.
+    Line(Range<usize>),
+    Lines(Vec<u8>),
+    Refused(Failure),
+}
+
+impl Turn {
+    pub(super) fn new(link: Arc<Link>, shared: &Shared) -> Turn {
+        Turn {
+            link,
+            input: Vec::new(),
+            start: 0,
+            is_last: false,
+            program: None,
+            share: shared.memory.share(),
+            is_authenticated: shared.settings.token.is_none(),
+            closes: false,
+            overruns: 0,
+            queued: Instant::now(),
+        }
+    }
+
+    pub(super) fn has_work(&self) -> bool {
+        !self.closes && (self.start < self.input.len() || (self.is_last && self.program.is_some()))
+    }
+
+    /// Takes the first `len` bytes of `received`, once all the earlier ones are done.
+    pub(super) fn refill(&mut self, received: &mut Vec<u8>, len: usize) {
+        std::mem::swap(&mut self.input, received);
+        received.clear();
+        received.extend_from_slice(&self.input[len..]);
+        self.input.truncate(len);
+        self.start = 0;
+        self.account();
+    }
+
+    /// Lets go of the input if it is done.
+    pub(super) fn tidy(&mut self) {
+        if self.start == self.input.len() {
+            self.start = 0;
+            super::recycle(&mut self.input);
+            self.account();
+        }
+    }
+
+    fn account(&self) -> bool {
+        let program = self.program.as_ref().and_then(|program| program.request.as_ref().ok());
+        self.share.resize((self.input.len() + program.map_or(0, Vec::len)) as u64)
+    }
+
+    /// Nothing after a refused line can be trusted to start a request.
+    pub(super) fn refuse_line(&mut self, len: usize, shared: &Shared) -> Option<Failure> {
+        let failure = match shared.settings.bounds.max_line {
+            _ if !self.is_authenticated && len as u64 > LONGEST_GREETING => Failure::unauthenticated(),
+            limit if len as u64 > limit => Failure::past(Code::TooLarge, "a request", limit, "bytes", "max_line"),
+            _ => return None,
+        };
+        self.closes = true;
+        Some(failure)
+    }
+
+    /// Lends the input, for the lines that [`Turn::next`] gives. It is put back by [`Turn::put_back`].
+    pub(super) fn lend(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.input)
+    }
+
+    pub(super) fn put_back(&mut self, input: Vec<u8>) {
+        self.input = input;
+    }
+
+    pub(super) fn next(&mut self, input: &[u8], shared: &Shared) -> Option<Frame> {
+        while self.start < input.len() {
+            let rest = &input[self.start..];
+            let len = memchr::memchr(b'\n', rest).unwrap_or(rest.len());
+            let range = self.start..input.len().min(self.start + len + 1);
+            self.start = range.end;
+            if let Some(failure) = self.refuse_line(len - usize::from(rest[..len].ends_with(b"\r")), shared) {
+                return Some(Frame::Refused(failure));
+            }
+            let line = &input[range.clone()];
+            match (self.program.take(), wire::terminator(line)) {
+                (Some(program), _) if line.trim_ascii() == program.end => return Some(program.finish(line)),
+                (Some(program), _) => self.extend(program, line, shared),
+                (None, Some(end)) => {
+                    let request =
+                        if self.is_authenticated { Ok(line.to_vec()) } else { Err(Failure::unauthenticated()) };
+                    self.program = Some(Program { end: end.to_vec(), request, head: line.len() });
+                }
+                (None, None) if line.trim_ascii().is_empty() => {}
+                (None, None) => return Some(Frame::Line(range)),
+            }
+        }
+        self.program.take_if(|_| self.is_last).map(|program| program.finish(b""))
+    }
+
+    fn extend(&mut self, mut program: Program, line: &[u8], shared: &Shared) {
+        if let Ok(request) = &mut program.request {
+            request.extend_from_slice(line);
+            if let Err(failure) = shared.check_program_size(request.len() - program.head) {
+                program.request = Err(failure);
+            } else if !self.share.resize(request.len() as u64) {
+                program.request = Err(shared.out_of_memory());
+            }
+        }
+        self.program = Some(program);
+    }
+}
+
+impl Program {
+    fn finish(self, last_line: &[u8]) -> Frame {
+        self.request.map_or_else(Frame::Refused, |mut request| {
+            request.extend_from_slice(last_line);
+            Frame::Lines(request)
+        })
+    }
+}

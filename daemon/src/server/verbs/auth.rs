@@ -1,0 +1,14 @@
+//! `AUTH TOKEN` → `OK`, or `ERR auth` and the end of the connection. A daemon without a token takes any.
+
+use super::{Code, Failure, Request, Result, Turn, Worker};
+
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+    let shown = request.text().unwrap_or("");
+    turn.is_authenticated = worker.shared.settings.token.as_ref().is_none_or(|token| token.is(shown));
+    if !turn.is_authenticated {
+        turn.closes = true;
+        tracing::warn!(connection = turn.link.token.0, "a wrong token was shown");
+        return Err(Failure::new(Code::Auth, "the token is wrong"));
+    }
+    worker.reply.ok()
+}

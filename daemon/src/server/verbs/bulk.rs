@@ -1,0 +1,28 @@
+//! `BULK [options] NAME FROM TO` → `OK job`, once the job is durable. It normalises `FROM` into `TO` in the background,
+//! with the program as it is now, and goes on after a restart. The budget is each term's.
+
+use crate::server::jobs::Order;
+
+use super::{Failure, Request, Result, Turn, Worker};
+
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+    let (name, from, to, shared) = (request.word()?, request.word()?, request.last_word()?, worker.shared);
+    hedge_store::check_name(from)?;
+    let (strategy, allowance) =
+        (request.option("strategy").unwrap_or("innermost"), request.allowance(shared.settings.allowance)?);
+    let is_fresh = match request.option("fresh") {
+        Some("yes") => true,
+        Some("no") | None => false,
+        Some(_) => return Err(Failure::usage("fresh= takes yes or no")),
+    };
+    let machine = worker.machine.get(name, allowance, &turn.link)?;
+    machine.set_strategy(strategy)?;
+    let (format, rules) = machine.program().text();
+    let [program, format, rules, strategy, from, to] =
+        [name, format.name(), rules, strategy, from, to].map(str::to_owned);
+    let (order, store) =
+        (Order { program, format, rules, strategy, from, to, allowance, is_fresh }, shared.store_for_writing());
+    let number = shared.jobs.add(order, &store, shared.settings.bounds.max_jobs)?;
+    store.sync()?;
+    worker.reply.ok_with(number)
+}

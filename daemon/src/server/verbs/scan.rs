@@ -1,0 +1,26 @@
+//! `SCAN [after=KEY] [limit=N] COLLECTION` → `ROW key term` for each entry in key order, and `OK`.
+
+use std::io::Write;
+
+use hedge_engine::{Style, TermGraph};
+
+use super::{Failure, Request, Result, Turn, Worker, plain_machine};
+
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+    let (collection, store, mut graph) = (request.word()?, worker.shared.store(), TermGraph::default());
+    request.end()?;
+    let limit = request.number("limit")?.map_or(usize::MAX, |limit| limit as usize);
+    let (scan, machine) =
+        (store.scan(collection, request.option("after"))?, plain_machine(&mut worker.machine, worker.shared, turn)?);
+    worker.reply.rows(&turn.link, |rows| {
+        for entry in scan.take(limit) {
+            let entry = entry?;
+            store.load(&entry, &mut graph)?;
+            write!(rows, "{} ", entry.key()).map_err(Failure::output)?;
+            machine.import(&graph)?.write(Style::Canonical, rows)?;
+            writeln!(rows).map_err(Failure::output)?;
+        }
+        Ok(())
+    })?;
+    worker.reply.ok()
+}

@@ -1,0 +1,17 @@
+//! `UNLOAD NAME` → `OK`, once the program is durably gone, or `ERR not-found`. Work that uses it finishes.
+
+use std::sync::PoisonError;
+
+use super::{Code, Failure, Request, Result, Turn, Worker};
+
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+    let (name, shared) = (request.last_word()?, worker.shared);
+    let (store, _changing) =
+        (shared.store_for_writing(), shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
+    if !store.remove_program(name)? {
+        return Err(Failure::new(Code::NotFound, format!("no program is named {name}")));
+    }
+    shared.programs.set(name, None);
+    tracing::info!(program = name, "unloaded");
+    shared.acknowledge(&turn.link)
+}

@@ -1,0 +1,56 @@
+//! The secret that clients must show.
+
+use std::path::PathBuf;
+
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+
+use crate::failure::{Failure, Result};
+
+const LONGEST: usize = 1024;
+
+#[derive(clap::Args)]
+pub(crate) struct TokenSource {
+    /// The daemon's token. Other users can see a flag, so prefer a file or HEDGE_TOKEN
+    #[arg(long, value_name = "TOKEN", global = true)]
+    token: Option<String>,
+    /// A file that holds the token
+    #[arg(long, value_name = "FILE", global = true)]
+    token_file: Option<PathBuf>,
+}
+
+/// Only its digest is kept, so it cannot be logged, and a comparison does not even tell its length.
+#[derive(Clone)]
+pub(crate) struct Token([u8; 32]);
+
+impl TokenSource {
+    pub(crate) fn read(self) -> Result<Option<String>> {
+        let read = |path: PathBuf| {
+            std::fs::read_to_string(&path)
+                .map_err(|cause| Failure::usage(format!("cannot read {}: {cause}", path.display())))
+        };
+        let given = self.token.map(Ok).or_else(|| self.token_file.map(read)).transpose()?;
+        let Some(text) = given.or_else(|| std::env::var("HEDGE_TOKEN").ok().filter(|text| !text.is_empty())) else {
+            return Ok(None);
+        };
+        match text.trim_start_matches('\u{feff}').trim() {
+            token
+                if (1..=LONGEST).contains(&token.len())
+                    && !token.contains(|c: char| c.is_whitespace() || c.is_control()) =>
+            {
+                Ok(Some(token.to_owned()))
+            }
+            _ => Err(Failure::usage(format!("a token is one word of 1 to {LONGEST} bytes"))),
+        }
+    }
+}
+
+impl Token {
+    pub(crate) fn new(text: &str) -> Token {
+        Token(Sha256::digest(text).into())
+    }
+
+    pub(crate) fn is(&self, text: &str) -> bool {
+        self.0.ct_eq(&Token::new(text).0).into()
+    }
+}

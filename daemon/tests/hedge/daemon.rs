@@ -1,0 +1,96 @@
+//! A daemon for a test, on a free loopback port.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Lines, Read, Write};
+use std::net::{Shutdown, TcpStream};
+use std::path::PathBuf;
+use std::process::{Child, ChildStdout, Command, Stdio};
+
+use crate::{Folder, PATIENCE};
+
+/// It is killed when dropped, with no chance to flush.
+pub(crate) struct Daemon {
+    child: Child,
+    pub(crate) address: String,
+    pub(crate) output: Lines<BufReader<ChildStdout>>,
+    log: PathBuf,
+}
+
+impl Daemon {
+    /// `flags` is split at its spaces.
+    pub(crate) fn start(folder: &Folder, flags: &str) -> Daemon {
+        Daemon::with_environment(folder, flags, &[])
+    }
+
+    pub(crate) fn with_environment(folder: &Folder, flags: &str, environment: &[(&str, &str)]) -> Daemon {
+        let (mut command, log) = (Command::new(env!("CARGO_BIN_EXE_hedge")), folder.0.path().join("log"));
+        command.current_dir(folder.0.path()).args(["serve", "--listen", "127.0.0.1:0"]).args(flags.split_whitespace());
+        command.envs(environment.iter().copied()).stdout(Stdio::piped()).stderr(File::create(&log).unwrap());
+        let mut child = command.spawn().unwrap();
+        let output = BufReader::new(child.stdout.take().unwrap()).lines();
+        let mut daemon = Daemon { child, address: String::new(), output, log };
+        let line = daemon.output.next().unwrap_or_else(|| panic!("{}", daemon.log())).unwrap();
+        daemon.address = line.strip_prefix("listening on ").unwrap().to_owned();
+        daemon
+    }
+
+    pub(crate) fn connect(&self) -> TcpStream {
+        let stream = TcpStream::connect(&self.address).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream
+    }
+
+    /// A connection that has sent the requests, and stays open.
+    pub(crate) fn send(&self, requests: impl AsRef<[u8]>) -> TcpStream {
+        let mut stream = self.connect();
+        stream.write_all(requests.as_ref()).unwrap();
+        stream
+    }
+
+    /// Sends everything, shuts the sending side down, and returns all the replies.
+    pub(crate) fn exchange(&self, requests: impl AsRef<[u8]>) -> String {
+        let stream = self.send(requests);
+        stream.shutdown(Shutdown::Write).unwrap();
+        rest(stream)
+    }
+
+    /// Pipelines the requests on one connection.
+    #[track_caller]
+    pub(crate) fn assert(&self, dialogue: &[(&str, &str)]) {
+        let (requests, expected): (Vec<_>, Vec<_>) = dialogue.iter().copied().unzip();
+        let (found, expected) = (self.exchange(requests.join("\n") + "\n"), expected.join("\n"));
+        assert_eq!(found.lines().collect::<Vec<_>>(), expected.lines().collect::<Vec<_>>());
+    }
+
+    #[track_caller]
+    pub(crate) fn statistic(&self, name: &str) -> u64 {
+        let (rows, start) = (self.exchange("STATS\n"), format!("ROW {name} "));
+        rows.lines().find_map(|row| row.strip_prefix(&start)?.parse().ok()).unwrap_or_else(|| panic!("{rows}"))
+    }
+
+    pub(crate) fn log(&self) -> String {
+        std::fs::read_to_string(&self.log).unwrap()
+    }
+
+    pub(crate) fn terminate(&self) {
+        let status = Command::new("sh").args(["-c", &format!("kill -TERM {}", self.child.id())]).status();
+        assert!(status.unwrap().success());
+    }
+
+    pub(crate) fn exit_status(&mut self) -> Option<i32> {
+        self.child.wait().unwrap().code()
+    }
+}
+
+/// All that comes until the daemon closes the connection.
+pub(crate) fn rest(mut stream: impl Read) -> String {
+    let mut replies = String::new();
+    stream.read_to_string(&mut replies).unwrap();
+    replies
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        self.child.kill().and_then(|()| self.child.wait()).unwrap();
+    }
+}

@@ -1,0 +1,83 @@
+//! The steps of `stored/3`, which reads the terms that the machine's owner keeps.
+
+use std::io;
+
+use crate::error::{Error, Result};
+use crate::rewrite::Rewriter;
+use crate::syntax::{describe, plain_text, read_number};
+use crate::term::{Nodes, Number, TermGraph, TermId};
+
+/// Collections of terms under keys, for `stored/3`. A name or a key that cannot exist is simply not there.
+pub trait Database: Send {
+    /// The first name after `after`, or the first of all.
+    fn collection_after(&mut self, after: Option<&str>) -> io::Result<Option<String>>;
+
+    /// The first key of a collection after `after`, or the first of all.
+    fn key_after(&mut self, collection: &str, after: Option<&str>) -> io::Result<Option<String>>;
+
+    /// Replaces the contents of `graph` by the term under a key, and returns whether there is one.
+    fn load(&mut self, collection: &str, key: &str, graph: &mut TermGraph) -> io::Result<bool>;
+
+    /// Called after a term or a goal that has read something. The next must see what was written since.
+    fn release(&mut self);
+}
+
+impl Rewriter {
+    fn consult<T>(&mut self, call: impl FnOnce(&mut dyn Database) -> io::Result<T>) -> Result<T> {
+        let missing = || Error::eval("`stored` needs a store; run it in the daemon, or give `--data DIR`");
+        self.has_consulted = true;
+        self.meter.spend(64);
+        call(self.database.as_deref_mut().ok_or_else(missing)?).map_err(Error::database)
+    }
+
+    fn word(&self, term: TermId) -> Result<String> {
+        plain_text(&self.heap, term).ok_or_else(|| {
+            Error::eval(format!(
+                "a collection or a key is a name, a string or a number, not {}",
+                describe(&self.heap, term)
+            ))
+        })
+    }
+
+    /// The text in `[Text]`, or none for `[]`.
+    fn optional_word(&self, list: TermId) -> Result<Option<String>> {
+        self.heap.args(list).first().map(|&word| self.word(self.bindings.follow(&self.heap, word))).transpose()
+    }
+
+    /// A key that is an integer as it is printed comes as one, and any other as a name.
+    fn unify_word(&mut self, term: TermId, word: Option<String>) -> Result<bool> {
+        let Some(word) = word else { return Ok(false) };
+        let integer = read_number(&word).filter(|number| !matches!(number, Number::Float(_)));
+        let integer = integer.map(|number| self.heap.number(&number)).transpose()?;
+        let value = match integer.filter(|&integer| plain_text(&self.heap, integer).is_some_and(|text| text == word)) {
+            Some(integer) => integer,
+            None => self.heap.symbol(&word).and_then(|symbol| self.heap.constant(symbol))?,
+        };
+        self.unify(term, value)
+    }
+}
+
+/// `$collection(After, Name)`.
+pub(super) fn collection(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let after = rewriter.optional_word(args[0])?;
+    let next = rewriter.consult(|database| database.collection_after(after.as_deref()))?;
+    rewriter.unify_word(args[1], next)
+}
+
+/// `$key(Collection, After, Key)`.
+pub(super) fn key(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let (collection, after) = (rewriter.word(args[0])?, rewriter.optional_word(args[1])?);
+    let next = rewriter.consult(|database| database.key_after(&collection, after.as_deref()))?;
+    rewriter.unify_word(args[2], next)
+}
+
+/// `$term(Collection, Key, Term)`.
+pub(super) fn term(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let (collection, key, mut graph) = (rewriter.word(args[0])?, rewriter.word(args[1])?, TermGraph::default());
+    if !rewriter.consult(|database| database.load(&collection, &key, &mut graph))? {
+        return Ok(false);
+    }
+    rewriter.meter.spend(graph.nodes().len());
+    let term = rewriter.heap.import(&graph, &rewriter.budget)?;
+    rewriter.unify(args[2], term)
+}

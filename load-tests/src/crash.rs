@@ -1,0 +1,227 @@
+//! `hedge-load crash`: one store, and a kill at a random moment of each thing that writes to it.
+
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Write};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use fastrand::Rng;
+
+use crate::daemon::{Program, Sandbox};
+use crate::target::Target;
+
+const WRITERS: usize = 3;
+const KEYS: usize = 400;
+/// The terms of a bulk job, and of an import.
+const TERMS: usize = 40_000;
+
+/// Kill Hedge at random moments of writes, bulk jobs, imports and gc, and check that nothing acknowledged is lost
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// How many times
+    #[arg(long, value_name = "N", default_value_t = 200)]
+    kills: usize,
+    /// What chooses the terms and the moments
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    program: Program,
+}
+
+/// What each of one writer's keys may hold: its last acknowledged write, and those sent since. `None` is no term.
+type Ledger = BTreeMap<String, Vec<Option<String>>>;
+
+struct Test {
+    sandbox: Sandbox,
+    random: Rng,
+    ledgers: [Ledger; WRITERS],
+    acknowledged: u64,
+    /// Which rules the bulk work has. They change once it is done.
+    version: u32,
+    /// The job that a killed daemon had acknowledged.
+    job: Option<String>,
+    finished_runs: u32,
+}
+
+/// A round ends with a kill, and returns false if the work had ended before that.
+type Round = fn(&mut Test, Duration) -> Result<bool>;
+
+const ROUNDS: [(&str, Round); 6] = [
+    ("writes", |test, delay| test.kill_daemon(delay, None)),
+    ("writes beside GC", |test, delay| test.kill_daemon(delay, Some("GC\n"))),
+    ("writes beside BULK", Test::kill_job),
+    ("db normalize", Test::kill_normalize),
+    ("db gc", |test, delay| test.kill_command("db gc", delay)),
+    ("db import", Test::kill_import),
+];
+
+fn source_term(number: usize) -> String {
+    format!("f(500,g({number},\"text {}\"))", number % 97)
+}
+
+fn random_term(random: &mut Rng) -> Option<String> {
+    let text = match random.u32(..300) {
+        0..30 => return None,
+        30 => random.u64(..).to_string().repeat(random.usize(..40_000)),
+        _ => String::new(),
+    };
+    Some(format!("t({},h(k{}),\"{text}\")", random.u32(..), random.u32(..5000)))
+}
+
+/// Writes until the daemon is gone, and returns how many writes it acknowledged.
+fn write(target: &Target, name: usize, ledger: &mut Ledger, mut random: Rng) -> Result<u64> {
+    let (Ok(socket), mut acknowledged) = (target.connect(), 0) else { return Ok(0) };
+    let mut replies = BufReader::new(&socket).lines();
+    loop {
+        let (mut requests, mut keys) = (String::new(), Vec::new());
+        for _ in 0..random.usize(1..40) {
+            let (key, term) = (format!("{name}-{}", random.usize(..KEYS)), random_term(&mut random));
+            requests +=
+                &term.as_ref().map_or(format!("DEL writes {key}\n"), |term| format!("PUT writes {key} {term}\n"));
+            ledger.entry(key.clone()).or_insert_with(|| vec![None]).push(term);
+            keys.push(key);
+        }
+        let _ = (&socket).write_all(requests.as_bytes());
+        for key in keys {
+            let Some(Ok(reply)) = replies.next() else { return Ok(acknowledged) };
+            ensure!(reply == "OK" || "OK".starts_with(&reply), "a write got the reply {reply}");
+            ledger.get_mut(&key).expect("it was just added").remove(0);
+            acknowledged += 1;
+        }
+    }
+}
+
+impl Test {
+    fn rules(&self) -> String {
+        format!("f(0, X) ==> v{}(X). f(N, X) ==> f(M, X) :- M is N - 1.", self.version)
+    }
+
+    fn export(&self, collection: &str) -> Result<BTreeMap<String, String>> {
+        let text = self.sandbox.output(&format!("db export --keyed {collection}"))?;
+        Ok(text.lines().filter_map(|line| line.split_once('\t')).map(|(key, term)| (key.into(), term.into())).collect())
+    }
+
+    fn kill_command(&mut self, line: &str, delay: Duration) -> Result<bool> {
+        let mut process = self.sandbox.spawn(line)?;
+        std::thread::sleep(delay);
+        let status = process.0.try_wait()?;
+        ensure!(status.is_none_or(|status| status.success()), "`hedge {line}` failed");
+        Ok(status.is_none())
+    }
+
+    fn kill_daemon(&mut self, delay: Duration, request: Option<&str>) -> Result<bool> {
+        let (daemon, target) = self.sandbox.serve("")?;
+        let other = target.connect()?;
+        (&other).write_all(request.unwrap_or("").repeat(50).as_bytes())?;
+        self.write_for(&target, delay, || drop(daemon)).map(|()| true)
+    }
+
+    fn write_for(&mut self, target: &Target, delay: Duration, kill: impl FnOnce()) -> Result<()> {
+        self.acknowledged += std::thread::scope(|scope| {
+            let start = |(name, ledger)| {
+                let random = self.random.fork();
+                scope.spawn(move || write(target, name, ledger, random))
+            };
+            let writers: Vec<_> = self.ledgers.iter_mut().enumerate().map(start).collect();
+            std::thread::sleep(delay);
+            kill();
+            writers.into_iter().map(|writer| writer.join().expect("it does not panic")).sum::<Result<u64>>()
+        })?;
+        Ok(())
+    }
+
+    fn kill_job(&mut self, delay: Duration) -> Result<bool> {
+        let (daemon, target) = self.sandbox.serve("")?;
+        let job = match self.job.take() {
+            Some(job) => job,
+            None => target.ask(&format!("LOAD p {}\nBULK p source target", self.rules()))?[1].replace("OK ", ""),
+        };
+        let mut status = Ok(Vec::new());
+        self.write_for(&target, delay, || (status, _) = (target.ask(&format!("JOB {job}")), drop(daemon)))?;
+        match status?[0].split(' ').nth(1) {
+            Some("state=running") => self.job = Some(job),
+            Some("state=done") => self.verify_results()?,
+            other => anyhow::bail!("the job has {other:?}"),
+        }
+        Ok(self.job.is_some())
+    }
+
+    fn kill_normalize(&mut self, delay: Duration) -> Result<bool> {
+        self.sandbox.write("rules.rho", &self.rules())?;
+        let was_killed = self.kill_command("db normalize -f rules.rho source target", delay)?;
+        // A job that is still to be resumed has the same rules, so they must not change before it is done.
+        if !was_killed && self.job.is_none() {
+            self.verify_results()?;
+        }
+        Ok(was_killed)
+    }
+
+    /// However often it was killed, finished bulk work has what an unbroken run gives.
+    fn verify_results(&mut self) -> Result<()> {
+        let result = |number| source_term(number).replace("f(500,", &format!("v{}(", self.version));
+        let expected = (1..=TERMS).map(|number| (number.to_string(), result(number))).collect();
+        ensure!(self.export("target")? == expected, "resumed bulk work has other results than an unbroken run");
+        (self.version, self.finished_runs) = (self.version + 1, self.finished_runs + 1);
+        Ok(())
+    }
+
+    fn kill_import(&mut self, delay: Duration) -> Result<bool> {
+        let salt = self.random.u32(..);
+        let term = |number| format!("i({salt},{number})");
+        self.sandbox.write("more.terms", &(1..=5 * TERMS).map(|number| term(number) + "\n").collect::<String>())?;
+        self.sandbox.output("db import more")?;
+        let was_killed = self.kill_command("db import more more.terms", delay)?;
+        let found = self.sandbox.output("db export more")?;
+        ensure!(
+            found.lines().zip(1..).all(|(line, number)| line == term(number)),
+            "an import is not a prefix of its input"
+        );
+        self.sandbox.output("db drop more").map(|_| was_killed)
+    }
+
+    fn verify(&mut self) -> Result<()> {
+        self.sandbox.output("db check")?;
+        let mut found = self.export("writes")?;
+        for (key, allowed) in self.ledgers.iter_mut().flatten() {
+            let term = found.remove(key);
+            ensure!(allowed.contains(&term), "the acknowledged write of {key} is lost");
+            *allowed = vec![term];
+        }
+        ensure!(found.is_empty(), "there are keys that nobody wrote");
+        Ok(())
+    }
+}
+
+pub(crate) fn run(Arguments { kills, seed, program }: Arguments) -> Result<()> {
+    let (sandbox, random, ledgers) = (Sandbox::new(program)?, Rng::with_seed(seed), Default::default());
+    let mut test = Test { sandbox, random, ledgers, acknowledged: 0, version: 0, job: None, finished_runs: 0 };
+    test.sandbox.write("source.terms", &(1..=TERMS).map(|number| source_term(number) + "\n").collect::<String>())?;
+    test.sandbox.write("rules.rho", &test.rules())?;
+    ["db import writes", "db import source source.terms"]
+        .iter()
+        .try_for_each(|line| test.sandbox.output(line).map(drop))?;
+    let start = Instant::now();
+    test.sandbox.output("db normalize -f rules.rho source target")?;
+    // For each kind of round: the longest delay, which follows how long the work takes, and the kills so far.
+    let mut rounds = [(start.elapsed() * 2, 0); ROUNDS.len()];
+    test.verify_results()?;
+
+    for (kill, kind) in (1..=kills).zip((0..ROUNDS.len()).cycle()) {
+        let ((name, round), (longest, count)) = (ROUNDS[kind], &mut rounds[kind]);
+        loop {
+            let delay = longest.mul_f64(test.random.f64());
+            let was_killed = round(&mut test, delay).and_then(|was_killed| test.verify().map(|()| was_killed));
+            if was_killed.with_context(|| format!("at kill {kill}, after {delay:?} of {name}"))? {
+                break;
+            }
+            *longest = longest.mul_f64(0.9);
+        }
+        *count += 1;
+    }
+    ROUNDS.iter().zip(rounds).for_each(|((name, _), (_, count))| println!("{count:5} kills during {name}"));
+    let Test { acknowledged, finished_runs, .. } = test;
+    println!(
+        "{acknowledged} acknowledged writes kept, {finished_runs} bulk runs right, `db check` clean after every kill"
+    );
+    Ok(())
+}

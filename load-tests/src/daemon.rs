@@ -1,0 +1,69 @@
+//! Running `hedge` in a temporary folder.
+
+use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::target::Target;
+
+#[derive(clap::Args)]
+pub(crate) struct Program {
+    /// The hedge to run [default: the one beside this program]
+    #[arg(long, value_name = "FILE")]
+    hedge: Option<PathBuf>,
+}
+
+pub(crate) struct Sandbox {
+    hedge: PathBuf,
+    pub(crate) folder: tempfile::TempDir,
+}
+
+/// It is killed when dropped, with no chance to flush.
+pub(crate) struct Process(pub(crate) Child);
+
+impl Sandbox {
+    pub(crate) fn new(program: Program) -> Result<Sandbox> {
+        let beside = || std::env::current_exe().map(|own| own.with_file_name("hedge"));
+        let hedge = program.hedge.map_or_else(beside, std::path::absolute)?;
+        ensure!(hedge.is_file(), "there is no {}; run `cargo build --release` first", hedge.display());
+        Ok(Sandbox { hedge, folder: tempfile::tempdir()? })
+    }
+
+    pub(crate) fn write(&self, name: &str, text: &str) -> Result<()> {
+        Ok(std::fs::write(self.folder.path().join(name), text)?)
+    }
+
+    /// `line` is split at its spaces.
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(&self.hedge);
+        command.args(line.split_whitespace()).current_dir(self.folder.path()).stdin(Stdio::null());
+        command
+    }
+
+    pub(crate) fn spawn(&self, line: &str) -> Result<Process> {
+        Ok(Process(self.command(line).stdout(Stdio::piped()).spawn()?))
+    }
+
+    pub(crate) fn output(&self, line: &str) -> Result<String> {
+        let output = self.command(line).output()?;
+        ensure!(output.status.success(), "`hedge {line}` failed: {}", String::from_utf8_lossy(&output.stderr).trim());
+        Ok(String::from_utf8(output.stdout)?)
+    }
+
+    /// A daemon on a free loopback port.
+    pub(crate) fn serve(&self, flags: &str) -> Result<(Process, Target)> {
+        let (mut process, mut line) =
+            (self.spawn(&format!("serve --listen 127.0.0.1:0 --log-level error {flags}"))?, String::new());
+        BufReader::new(process.0.stdout.take().expect("it is piped")).read_line(&mut line)?;
+        let address = line.trim().strip_prefix("listening on ").context("the daemon did not start")?.to_owned();
+        Ok((process, Target { address, token: None }))
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}

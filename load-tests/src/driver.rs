@@ -1,0 +1,231 @@
+//! Running a load: many connections on each thread, in a closed loop or on a schedule.
+//!
+//! On a schedule, a request's latency counts from when it was due, however late it could be sent. So a stall shows in
+//! all the requests that it held up, and not only in the few that were under way (no *coordinated omission*).
+
+use std::collections::VecDeque;
+use std::io::{self, Read, Write};
+use std::os::fd::AsRawFd;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use mio::unix::SourceFd;
+use mio::{Events, Interest, Poll, Token};
+use rustix::event::{PollFd, PollFlags};
+use socket2::Socket;
+
+use crate::report::Report;
+use crate::target::Target;
+use crate::workload::{Requests, Workload};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Plan {
+    pub(crate) connections: usize,
+    /// The most requests that one connection has unanswered.
+    pub(crate) depth: usize,
+    /// Requests a second over all connections, or `None` for a closed loop.
+    pub(crate) rate: Option<f64>,
+    pub(crate) threads: usize,
+    /// Replies are checked from the start, and measured after this long.
+    pub(crate) warmup: Duration,
+    pub(crate) duration: Duration,
+    /// How long the last replies are waited for.
+    pub(crate) grace: Duration,
+}
+
+struct Connection<'a> {
+    /// Absent once it is lost.
+    socket: Option<Socket>,
+    requests: Requests<'a>,
+    sending: Vec<u8>,
+    received: Vec<u8>,
+    /// Where the first line of `received` that has not been looked at starts.
+    scanned: usize,
+    /// For each unanswered request, when it was due and the length of its reply, which is in `expected`.
+    unanswered: VecDeque<(Instant, usize)>,
+    expected: Vec<u8>,
+    /// On a schedule: the number of its next request among all connections'.
+    next: u64,
+}
+
+/// A plan, once it has begun.
+struct Run {
+    plan: Plan,
+    start: Instant,
+    measured: Instant,
+    end: Instant,
+}
+
+impl Plan {
+    pub(crate) fn closed(connections: usize, depth: usize, duration: Duration) -> Plan {
+        let (warmup, grace) = (duration / 10, Duration::from_secs(60));
+        Plan { connections, depth, rate: None, threads: 1, warmup, duration, grace }
+    }
+
+    pub(crate) fn run(self, target: &Target, workload: &Workload) -> Result<Report> {
+        let connect = |number| Connection::new(target.connect()?, workload.requests(number), number);
+        let mut groups: Vec<Vec<_>> = (0..self.threads.min(self.connections)).map(|_| Vec::new()).collect();
+        for (number, group) in (0..self.connections).zip((0..groups.len()).cycle()) {
+            groups[group].push(connect(number)?);
+        }
+        let start = Instant::now();
+        let run = &Run { plan: self, start, measured: start + self.warmup, end: start + self.warmup + self.duration };
+        std::thread::scope(|scope| {
+            let threads: Vec<_> = groups.into_iter().map(|group| scope.spawn(move || run.drive(group))).collect();
+            let mut total = Report::new(self.duration);
+            for thread in threads {
+                total.add(thread.join().expect("it does not panic")?);
+            }
+            Ok(total)
+        })
+    }
+}
+
+impl Run {
+    /// When a request on the schedule is due, unless that is after the end.
+    fn due(&self, number: u64) -> Option<Instant> {
+        let offset = Duration::try_from_secs_f64(number as f64 / self.plan.rate?).ok()?;
+        self.start.checked_add(offset).filter(|&due| due < self.end)
+    }
+
+    fn drive(&self, mut connections: Vec<Connection<'_>>) -> Result<Report> {
+        let (mut poll, mut events) = (Poll::new()?, Events::with_capacity(1024));
+        let (mut report, mut scratch) = (Report::new(self.plan.duration), vec![0; 64 << 10]);
+        for (index, socket) in connections.iter().flat_map(|connection| &connection.socket).enumerate() {
+            let interest = Interest::READABLE | Interest::WRITABLE;
+            poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(index), interest)?;
+        }
+        // The schedule goes round the connections, so the next request that falls due is the next connection's.
+        let (mut ticks, mut tick): (Vec<_>, _) = (connections.iter().map(|connection| connection.next).collect(), 0);
+        loop {
+            let now = Instant::now();
+            while self.due(ticks[tick]).is_some_and(|due| due <= now) {
+                connections[tick].advance(self, None, &mut report);
+                ticks[tick] += self.plan.connections as u64;
+                tick = (tick + 1) % ticks.len();
+            }
+            let is_idle = |connection: &Connection<'_>| connection.socket.is_none() || connection.unanswered.is_empty();
+            let is_over = now >= self.end && (now >= self.end + self.plan.grace || connections.iter().all(is_idle));
+            if is_over || report.lost_connections == connections.len() as u64 {
+                break;
+            }
+            let next =
+                self.due(ticks[tick]).unwrap_or(if now < self.end { self.end } else { self.end + self.plan.grace });
+            let mut timeout = next.saturating_duration_since(Instant::now());
+            if self.plan.rate.is_some() {
+                // mio's own wait is rounded up to a millisecond, which would be counted as latency.
+                let precise = std::mem::take(&mut timeout).try_into()?;
+                let _ = rustix::event::poll(&mut [PollFd::new(poll.registry(), PollFlags::IN)], Some(&precise));
+            }
+            match poll.poll(&mut events, Some(timeout)) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                outcome => outcome?,
+            }
+            for event in &events {
+                let input =
+                    (event.is_readable() || event.is_error()).then_some((&mut scratch[..], event.is_read_closed()));
+                connections[event.token().0].advance(self, input, &mut report);
+            }
+        }
+        connections.iter().for_each(|connection| connection.give_up(self, &mut report));
+        Ok(report)
+    }
+}
+
+impl<'a> Connection<'a> {
+    fn new(socket: Socket, requests: Requests<'a>, number: usize) -> Result<Connection<'a>> {
+        let (sending, received, scanned, unanswered, expected) = Default::default();
+        socket.set_nonblocking(true)?;
+        Ok(Connection {
+            socket: Some(socket),
+            requests,
+            sending,
+            received,
+            scanned,
+            unanswered,
+            expected,
+            next: number as u64,
+        })
+    }
+
+    /// `input` is a buffer to read with, and whether the end of the stream has arrived.
+    fn advance(&mut self, run: &Run, input: Option<(&mut [u8], bool)>, report: &mut Report) {
+        let Some(socket) = self.socket.take() else { return };
+        let read = input.map_or(Ok(()), |(scratch, has_ended)| self.read(&socket, scratch, has_ended));
+        let now = Instant::now();
+        self.check(run, now, report);
+        match read.and_then(|()| self.write(&socket, run, now)) {
+            Err(error) if error.kind() != io::ErrorKind::WouldBlock => {
+                report.lost_connections += 1;
+                report.note(|| format!("a connection was lost: {error}"));
+            }
+            _ => self.socket = Some(socket),
+        }
+    }
+
+    fn read(&mut self, mut socket: &Socket, scratch: &mut [u8], has_ended: bool) -> io::Result<()> {
+        loop {
+            let count = match socket.read(scratch) {
+                Ok(0) => return Err(io::Error::other("the daemon closed it")),
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
+                count => count?,
+            };
+            self.received.extend_from_slice(&scratch[..count]);
+            if count < scratch.len() && !has_ended {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Takes the replies that are whole.
+    fn check(&mut self, run: &Run, now: Instant, report: &mut Report) {
+        let (mut start, mut compared) = (0, 0);
+        while let Some(length) = memchr::memchr(b'\n', &self.received[self.scanned..]) {
+            let last = &self.received[self.scanned..];
+            self.scanned += length + 1;
+            if last.starts_with(b"ROW") {
+                continue;
+            }
+            let reply = &self.received[std::mem::replace(&mut start, self.scanned)..self.scanned];
+            let Some((due, length)) = self.unanswered.pop_front() else {
+                report.judge(reply, b"no reply");
+                continue;
+            };
+            let expected = &self.expected[compared..compared + length];
+            compared += length;
+            report.judge(reply, if expected.is_empty() && last.starts_with(b"OK") { reply } else { expected });
+            report.completed += u64::from((run.measured..run.end).contains(&now));
+            if due >= run.measured {
+                report.record(now - due);
+            }
+        }
+        self.received.drain(..start);
+        self.expected.drain(..compared);
+        self.scanned -= start;
+    }
+
+    fn write(&mut self, mut socket: &Socket, run: &Run, now: Instant) -> io::Result<()> {
+        while self.unanswered.len() < run.plan.depth {
+            let due = if run.plan.rate.is_some() { run.due(self.next) } else { Some(now).filter(|_| now < run.end) };
+            let (Some(due), before) = (due.filter(|&due| due <= now), self.expected.len()) else { break };
+            self.requests.next(&mut self.sending, &mut self.expected);
+            self.unanswered.push_back((due, self.expected.len() - before));
+            self.next += run.plan.connections as u64;
+        }
+        while !self.sending.is_empty() {
+            let count = socket.write(&self.sending)?;
+            self.sending.drain(..count);
+        }
+        Ok(())
+    }
+
+    /// Counts what was never answered, with the time that it has waited so far.
+    fn give_up(&self, run: &Run, report: &mut Report) {
+        let now = Instant::now();
+        let unsent = (self.next..).step_by(run.plan.connections).map_while(|number| run.due(number));
+        for due in self.unanswered.iter().map(|&(due, _)| due).chain(unsent.take_while(|&due| due <= now)) {
+            report.unanswered += 1;
+            report.record(now - due);
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! `hedge-load` without a subcommand: one load on a daemon that is running.
+
+use std::io::Write;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::driver::Plan;
+use crate::target::Target;
+use crate::workload::{Workload, read_text};
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The daemon's address: HOST:PORT or unix:PATH
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7457")]
+    connect: String,
+    /// A file that holds the daemon's token [default: HEDGE_TOKEN]
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Open connections
+    #[arg(short, long, value_name = "N", default_value = "50")]
+    connections: NonZeroUsize,
+    /// The most unanswered requests on a connection
+    #[arg(long, visible_alias = "pipeline", value_name = "N", default_value = "1")]
+    depth: NonZeroUsize,
+    /// Send so many requests a second, and count each latency from when it was due [default: a closed loop]
+    #[arg(long, value_name = "N")]
+    rate: Option<f64>,
+    /// How long to measure
+    #[arg(short, long, value_name = "SECONDS", value_parser = seconds, default_value = "10")]
+    duration: Duration,
+    /// How long to run before that
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "1")]
+    warmup: Duration,
+    /// How long to wait for the last replies
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "10")]
+    grace: Duration,
+    /// Threads that share the connections
+    #[arg(long, value_name = "N", default_value = "1")]
+    threads: NonZeroUsize,
+    /// Kinds of request with their weights, such as norm=8,get,put. Also fresh, heavy, query, load and ping
+    #[arg(long, value_name = "MIX", default_value = "norm", conflicts_with = "requests")]
+    mix: String,
+    /// Your own requests, one a line, sent in a cycle. Lines after one that start with `< ` are the reply that it must
+    /// get; otherwise any OK will do. `{n}` stands for a new number each time
+    #[arg(long, value_name = "FILE")]
+    requests: Option<PathBuf>,
+    /// Requests to send once before, such as a LOAD
+    #[arg(long, value_name = "FILE")]
+    setup: Option<PathBuf>,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    /// Draw latency by percentile, as SVG
+    #[arg(long, value_name = "FILE")]
+    chart: Option<PathBuf>,
+}
+
+pub(crate) fn seconds(text: &str) -> Result<Duration> {
+    let seconds = text.trim_end_matches('s').parse().ok().filter(|seconds| (0.0..1e9).contains(seconds));
+    seconds.map(Duration::from_secs_f64).context("expected a number of seconds")
+}
+
+pub(crate) fn run(arguments: Arguments) -> Result<bool> {
+    let Arguments { connections, depth, threads, rate, warmup, duration, grace, .. } = arguments;
+    ensure!(rate.is_none_or(|rate| rate > 0.0 && rate <= 1e8), "--rate must be above 0 and at most 100000000");
+    ensure!(!duration.is_zero(), "--duration must be above 0");
+    let workload = arguments.requests.as_deref().map_or_else(|| Workload::mix(&arguments.mix), Workload::script)?;
+    let token =
+        arguments.token_file.as_deref().map(read_text).transpose()?.or_else(|| std::env::var("HEDGE_TOKEN").ok());
+    let token = token.map(|token| token.trim().to_owned()).filter(|token| !token.is_empty());
+    let target = Target { address: arguments.connect, token };
+    if let Some(path) = arguments.setup {
+        target.ask(&read_text(&path)?).with_context(|| format!("the requests of {} failed", path.display()))?;
+    }
+    let [connections, depth, threads] = [connections, depth, threads].map(NonZeroUsize::get);
+    let plan = Plan { connections, depth, rate, threads, warmup, duration, grace };
+    let report = workload.installed(&target, || plan.run(&target, &workload))?;
+    let text = if arguments.json { format!("{:#}\n", report.json()) } else { report.to_string() };
+    // A reader that has gone wants no more.
+    let _ = std::io::stdout().write_all(text.as_bytes());
+    if let Some(path) = arguments.chart {
+        std::fs::write(&path, crate::chart::draw(&report))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    Ok(report.is_clean())
+}

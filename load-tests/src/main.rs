@@ -1,0 +1,60 @@
+//! `hedge-load`: puts a daemon under load and checks its replies. Its subcommands start daemons of their own.
+
+mod chart;
+mod crash;
+mod daemon;
+mod driver;
+mod figures;
+mod load;
+mod report;
+mod soak;
+mod target;
+mod workload;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+/// Sends requests to a running daemon, checks the replies, and reports throughput and percentiles
+#[derive(Parser)]
+#[command(
+    name = "hedge-load",
+    version,
+    args_conflicts_with_subcommands = true,
+    after_help = "\
+Exit status: 0 every reply was right, 1 some were wrong, errors or missing, 2 it could not run.
+Example: hedge-load --connections 50 --mix norm=8,get=1,put=1 --rate 20000 --chart latency.svg"
+)]
+struct Arguments {
+    #[command(flatten)]
+    load: load::Arguments,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Crash(crash::Arguments),
+    Soak(soak::Arguments),
+    Figures(figures::Arguments),
+}
+
+fn main() -> ExitCode {
+    let (Arguments { load, command }, files) = (Arguments::parse(), getrlimit(Resource::Nofile));
+    // If this fails, a connection too many says so.
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+    let has_passed = match command {
+        None => load::run(load),
+        Some(Command::Crash(arguments)) => crash::run(arguments).map(|()| true),
+        Some(Command::Soak(arguments)) => soak::run(arguments),
+        Some(Command::Figures(arguments)) => figures::run(arguments).map(|()| true),
+    };
+    match has_passed {
+        Ok(has_passed) => u8::from(!has_passed).into(),
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            2.into()
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! The requests of a load, each with the reply that it must get.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::ValueEnum;
+
+use crate::target::Target;
+
+const RULES: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). loop ==> loop. \
+    sum(0, S) ==> S. sum(N, S) ==> sum(M, T) :- M is N - 1, T is S + N.";
+/// How many keys each connection writes to.
+const KEYS: usize = 64;
+
+/// Numbers that no request of this process has had.
+static SERIAL: AtomicU64 = AtomicU64::new(0);
+
+#[derive(ValueEnum, Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    /// A small term, of millions
+    Norm,
+    /// The same with a symbol that was never sent before
+    Fresh,
+    /// A term that takes some thousands of steps
+    Heavy,
+    /// A goal with three answers
+    Query,
+    /// A new term under one of the connection's keys
+    Put,
+    /// The last term that the connection put under a key
+    Get,
+    /// The program again
+    Load,
+    Ping,
+}
+
+pub(crate) enum Workload {
+    /// The kinds with their weights, and the name of their program and their collection.
+    Mix(Vec<(Kind, u32)>, String),
+    /// Each request has its reply's lines, or none if any `OK` will do.
+    Script(Vec<[String; 2]>),
+}
+
+/// One connection's requests.
+pub(crate) struct Requests<'a> {
+    workload: &'a Workload,
+    connection: usize,
+    random: fastrand::Rng,
+    position: usize,
+    /// What each of its keys holds.
+    stored: Vec<u64>,
+}
+
+fn push(out: &mut Vec<u8>, pieces: &[&str]) {
+    pieces.iter().for_each(|piece| out.extend_from_slice(piece.as_bytes()));
+}
+
+fn serial() -> u64 {
+    SERIAL.fetch_add(1, Ordering::Relaxed)
+}
+
+impl Workload {
+    /// Reads `norm=8,get`.
+    pub(crate) fn mix(text: &str) -> Result<Workload> {
+        let share = |part: &str| {
+            let (name, weight) = part.split_once('=').unwrap_or((part, "1"));
+            let kinds =
+                Kind::value_variants().iter().filter_map(|kind| Some(kind.to_possible_value()?.get_name().into()));
+            let Ok(kind) = Kind::from_str(name.trim(), true) else {
+                bail!("unknown kind of request `{name}`; the kinds are {}", kinds.collect::<Vec<String>>().join(", "))
+            };
+            Ok((kind, weight.trim().parse::<u16>().with_context(|| format!("bad weight in `{part}`"))?.into()))
+        };
+        let shares = text.split(',').map(share).collect::<Result<Vec<(Kind, u32)>>>()?;
+        ensure!(shares.iter().any(|share| share.1 > 0), "the mix has no weight");
+        Ok(Workload::Mix(shares, format!("load-{}", std::process::id())))
+    }
+
+    pub(crate) fn script(path: &Path) -> Result<Workload> {
+        let mut script = Vec::<[String; 2]>::new();
+        for (number, line) in (1..).zip(read_text(path)?.lines().map(str::trim)) {
+            let place = format!("{}:{number}", path.display());
+            let request = line.strip_prefix("> ").unwrap_or(line);
+            let words: Vec<_> = request.split_whitespace().collect();
+            match (line.strip_prefix("< "), &words[..]) {
+                (Some(reply), _) => {
+                    script.last_mut().with_context(|| format!("{place}: a reply must follow its request"))?[1] +=
+                        &format!("{reply}\n")
+                }
+                (_, [verb, .., end]) if verb.eq_ignore_ascii_case("LOAD") && end.starts_with("<<") => {
+                    bail!("{place}: a request of several lines belongs in the file of --setup")
+                }
+                _ if line.is_empty() || line.starts_with(['%', '#']) => {}
+                _ => script.push([format!("{request}\n"), String::new()]),
+            }
+        }
+        ensure!(!script.is_empty(), "{} has no request", path.display());
+        Ok(Workload::Script(script))
+    }
+
+    /// The name of a mix's program, which also has the endless term `loop`.
+    pub(crate) fn name(&self) -> &str {
+        if let Workload::Mix(_, name) = self { name } else { "-" }
+    }
+
+    /// Does some work while the daemon has what the requests need, and takes that away again.
+    pub(crate) fn installed<T>(&self, target: &Target, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let Workload::Mix(_, name) = self else { return work() };
+        target.ask(&format!("LOAD {name} {RULES}\nCREATE {name}"))?;
+        let outcome = work();
+        if let Err(error) = target.ask(&format!("UNLOAD {name}\nDROP {name}")) {
+            eprintln!("warning: the program and the collection {name} are left behind: {error:#}");
+        }
+        outcome
+    }
+
+    pub(crate) fn requests(&self, connection: usize) -> Requests<'_> {
+        let random = fastrand::Rng::with_seed(serial());
+        Requests { workload: self, connection, random, position: connection, stored: Vec::new() }
+    }
+}
+
+/// A file's text, with any kind of line end.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let text = std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+impl Requests<'_> {
+    /// Appends a request and its reply.
+    pub(crate) fn next(&mut self, request: &mut Vec<u8>, reply: &mut Vec<u8>) {
+        match self.workload {
+            Workload::Mix(shares, name) => {
+                let mut left = self.random.u32(..shares.iter().map(|share| share.1).sum::<u32>());
+                let chosen = shares.iter().find(|share| left.checked_sub(share.1).map(|rest| left = rest).is_none());
+                self.of_kind(chosen.map_or(Kind::Ping, |share| share.0), name, request, reply);
+            }
+            Workload::Script(script) => {
+                let mut number = itoa::Buffer::new();
+                let number = number.format(serial());
+                for (text, out) in script[self.position % script.len()].iter().zip([request, reply]) {
+                    text.split("{n}")
+                        .enumerate()
+                        .for_each(|(at, piece)| push(out, &[[number, ""][usize::from(at == 0)], piece]));
+                }
+                self.position += 1;
+            }
+        }
+    }
+
+    fn of_kind(&mut self, kind: Kind, name: &str, request: &mut Vec<u8>, reply: &mut Vec<u8>) {
+        let (connection, random) = (self.connection, &mut self.random);
+        let [asked, answered] = match kind {
+            Kind::Norm | Kind::Fresh => {
+                let (mut symbol, mut number, depth) = (itoa::Buffer::new(), itoa::Buffer::new(), random.usize(1..=4));
+                let symbol = symbol.format(if kind == Kind::Fresh { 1000 + serial() } else { random.u64(..1000) });
+                let (number, open, close) =
+                    (number.format(random.u32(..1_000_000)), &"s(s(s(s("[..2 * depth], &"))))"[..depth]);
+                push(request, &["NORM ", name, " plus(", open, "z", close, ",k", symbol, "(", number, "))\n"]);
+                return push(reply, &["OK ", open, "k", symbol, "(", number, ")", close, "\n"]);
+            }
+            Kind::Heavy => {
+                let (last, start) = (random.u64(1000..10_000), serial());
+                [format!("NORM {name} sum({last},{start})"), format!("OK {}", start + last * (last + 1) / 2)]
+            }
+            Kind::Query => {
+                let n = random.u32(..);
+                let rows = format!("ROW X = a\nROW X = {n}\nROW X = b\nOK 3");
+                [format!("QUERY {name} id :: f(a,{n},b) ==> f(s_,X,s_)"), rows]
+            }
+            Kind::Get if !self.stored.is_empty() => {
+                let key = random.usize(..self.stored.len());
+                [format!("GET {name} {connection}-{key}"), format!("OK item(v{},{key})", self.stored[key])]
+            }
+            Kind::Put | Kind::Get => {
+                let (key, value) = (random.usize(..KEYS).min(self.stored.len()), serial());
+                self.stored.resize(self.stored.len().max(key + 1), 0);
+                self.stored[key] = value;
+                [format!("PUT {name} {connection}-{key} item(v{value},{key})"), "OK".into()]
+            }
+            Kind::Load => [format!("LOAD {name} {RULES} version ==> v{}.", serial()), "OK".into()],
+            Kind::Ping => ["PING".into(), "OK pong".into()],
+        };
+        push(request, &[&asked, "\n"]);
+        push(reply, &[&answered, "\n"]);
+    }
+}

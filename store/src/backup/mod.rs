@@ -1,0 +1,101 @@
+//! Backups: all that can be reached in a store, as lines of text that keep its sharing.
+//!
+//! Collecting garbage is restoring a store's own backup. Either builds new data beside the old, and then swaps them.
+
+mod reachable;
+mod read;
+mod write;
+
+use std::io::BufRead;
+use std::path::Path;
+
+pub(crate) use reachable::Reachable;
+use read::Loader;
+pub use write::Backup;
+
+use crate::Store;
+use crate::data::Data;
+use crate::error::{Error, Result};
+use crate::folder::size_of_tree;
+
+const FIRST_WORD: &str = "hedge-backup";
+const VERSION: u32 = 1;
+
+/// A store's size before and after [`Store::collect_garbage`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Reclaimed {
+    /// Distinct nodes.
+    pub nodes: [u64; 2],
+    /// Bytes in its files.
+    pub bytes: [u64; 2],
+}
+
+impl std::fmt::Display for Reclaimed {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Reclaimed { nodes: [nodes_before, nodes], bytes: [bytes_before, bytes] } = self;
+        write!(out, "nodes_before={nodes_before} nodes={nodes} bytes_before={bytes_before} bytes={bytes}")
+    }
+}
+
+impl Store {
+    /// Starts a backup of the store as it is now. Writers go on meanwhile.
+    pub fn backup(&self) -> Result<Backup> {
+        Backup::new(self.clone())
+    }
+
+    /// Makes a store of a backup, in a folder that has none or an empty one. A failure leaves that empty.
+    pub fn restore(folder: &Path, mut backup: impl BufRead) -> Result<()> {
+        let store = Store::create(folder)?;
+        if !store.collections()?.is_empty() || !store.0.catalogue().texts.is_empty() {
+            return Err(Error::Invalid(format!(
+                "the store in {} is not empty; restore into a new folder",
+                folder.display()
+            )));
+        }
+        let mut read = |lines: &mut Vec<u8>| {
+            while lines.len() < 1 << 16 && backup.read_until(b'\n', lines)? > 0 {}
+            std::io::Result::Ok(!lines.is_empty())
+        };
+        store
+            .rebuild(|lines| read(lines).map_err(|cause| Error::Invalid(format!("cannot read the backup: {cause}"))))
+            .map(drop)
+    }
+
+    /// Removes the nodes that no key leads to, and gives their space back. It needs room for a copy of the others.
+    ///
+    /// Nothing may write meanwhile. Afterwards this handle and its clones only read the store as it was, and
+    /// [`Store::reopen`] gives one for the store as it is.
+    pub fn collect_garbage(&self) -> Result<Reclaimed> {
+        let size = || size_of_tree(&self.0.folder.path).map_err(|cause| self.0.folder.failed(cause));
+        self.sync()?;
+        let (nodes, bytes, mut backup) = (self.node_count()?, size()?, self.backup()?);
+        let kept = self.rebuild(|lines| backup.next_lines(lines))?;
+        Ok(Reclaimed { nodes: [nodes, kept], bytes: [bytes, size()?] })
+    }
+
+    /// Opens the data that has replaced this handle's, without letting go of the folder.
+    pub fn reopen(&self) -> Result<Store> {
+        Data::open(self.0.folder.clone(), self.0.folder.data(), false).map(|data| Store(data.into()))
+    }
+
+    /// Replaces the data by the backup whose lines `read` appends, and returns the number of nodes.
+    fn rebuild(&self, mut read: impl FnMut(&mut Vec<u8>) -> Result<bool>) -> Result<u64> {
+        let folder = &self.0.folder;
+        let mut fill = || {
+            let (new, mut lines) = (Data::open(folder.clone(), folder.new_data(), true)?, Vec::new());
+            let mut loader = Loader::new(&new);
+            while read(&mut lines)? {
+                loader.take(&lines)?;
+                lines.clear();
+            }
+            loader.finish().and_then(|()| new.sync()).map(|()| new.pages.node_count().into())
+        };
+        let replaced = fill().and_then(|nodes| {
+            self.0.backend.stop("its data has been replaced");
+            folder.replace_data().map(|()| nodes).map_err(|cause| folder.failed(cause))
+        });
+        let tidied = folder.tidy().map_err(|cause| folder.failed(cause));
+        replaced.and_then(|nodes| tidied.map(|()| nodes))
+    }
+}

@@ -1,0 +1,73 @@
+//! The nodes that some key leads to, numbered without gaps.
+
+use crate::data::{Data, Snapshot};
+use crate::error::Result;
+use crate::nodes::{NodeId, PAGE_NODES, encoding};
+
+const WORD: u32 = u64::BITS;
+
+pub(crate) struct Reachable {
+    /// A bit for each node number.
+    words: Vec<u64>,
+    /// How many bits are set before each word, and after the last.
+    before: Vec<u32>,
+}
+
+impl Reachable {
+    /// A node's parts are before it, so one pass backwards finds them all.
+    pub(crate) fn find(data: &Data, snapshot: &Snapshot) -> Result<Reachable> {
+        let pages = data.pages.page_count();
+        let mut found = Reachable { words: vec![0; pages * (PAGE_NODES / WORD) as usize], before: vec![0] };
+        for leaf in snapshot.collections.iter().flat_map(|(_, _, leaves)| leaves) {
+            leaf.rows(&data.backend)?.iter().try_for_each(|row| found.mark(row.root))?;
+        }
+        for number in (0..pages).rev() {
+            let (count, mut met) = (|found: &Reachable| found.count_in(number), 0);
+            if count(&found) == 0 {
+                continue;
+            }
+            for (id, bytes) in data.pages.page(number)?.nodes(number).rev() {
+                if found.has(id) {
+                    encoding::parts(bytes, id).try_for_each(|part| found.mark(part))?;
+                    met += 1;
+                }
+            }
+            if met != count(&found) {
+                return Err(NodeId::new(number, PAGE_NODES as usize - 1).damaged());
+            }
+        }
+        for word in &found.words {
+            found.before.push(found.before[found.before.len() - 1] + word.count_ones());
+        }
+        Ok(found)
+    }
+
+    fn mark(&mut self, id: NodeId) -> Result<()> {
+        *self.words.get_mut((id.0 / WORD) as usize).ok_or_else(|| id.damaged())? |= 1 << (id.0 % WORD);
+        Ok(())
+    }
+
+    fn has(&self, id: NodeId) -> bool {
+        self.words.get((id.0 / WORD) as usize).is_some_and(|word| word >> (id.0 % WORD) & 1 == 1)
+    }
+
+    /// How many pages the store had.
+    pub(super) fn pages(&self) -> usize {
+        self.words.len() / (PAGE_NODES / WORD) as usize
+    }
+
+    pub(super) fn count_in(&self, page: usize) -> u32 {
+        let words = (PAGE_NODES / WORD) as usize;
+        self.words[page * words..][..words].iter().map(|word| word.count_ones()).sum()
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.before[self.words.len()].into()
+    }
+
+    /// How many come before the node, if it is one of them.
+    pub(super) fn number(&self, id: NodeId) -> Option<u32> {
+        let at = (id.0 / WORD) as usize;
+        self.has(id).then(|| self.before[at] + (self.words[at] & ((1 << (id.0 % WORD)) - 1)).count_ones())
+    }
+}

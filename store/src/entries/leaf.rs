@@ -1,0 +1,64 @@
+//! One version of a page of keys. Whoever holds it can read it, even after the page has been written again.
+
+use std::sync::OnceLock;
+
+use super::row::RowPage;
+use super::{Key, Row};
+use crate::backend::{Address, Backend};
+use crate::error::Result;
+use crate::page::{self, Stored};
+
+pub(crate) struct Leaf {
+    pub(super) address: Address,
+    /// Its lowest key. No leaf is empty.
+    pub(super) first: Key,
+    pub(super) count: u32,
+    pub(super) checksum: u32,
+    /// Its contents, from just before the backend's copy is replaced.
+    kept: OnceLock<RowPage>,
+}
+
+impl Leaf {
+    /// Also returns the bytes to store.
+    pub(super) fn new(address: Address, rows: &[Row]) -> Result<(Leaf, Vec<u8>)> {
+        let (bytes, checksum) = page::seal(&address, &RowPage::new(rows))?;
+        let (first, count) = (rows[0].key.clone(), rows.len() as u32);
+        Ok((Leaf { address, first, count, checksum, kept: OnceLock::new() }, bytes))
+    }
+
+    pub(super) fn open(backend: &Backend, address: Address) -> Result<Leaf> {
+        let (page, checksum) = RowPage::read(backend, &address)?;
+        let first = page.rows().next().ok_or_else(|| RowPage::damaged("is empty"))??.key;
+        Ok(Leaf { address, first, count: page.count, checksum, kept: OnceLock::new() })
+    }
+
+    fn stored(&self, backend: &Backend) -> Result<RowPage> {
+        let (page, checksum) = RowPage::read(backend, &self.address)?;
+        if checksum == self.checksum { Ok(page) } else { Err(RowPage::damaged("is not the one that was written")) }
+    }
+
+    fn with_page<T>(&self, backend: &Backend, work: impl Fn(&RowPage) -> Result<T>) -> Result<T> {
+        if let Some(kept) = self.kept.get() {
+            return work(kept);
+        }
+        // A writer may have come in between.
+        self.stored(backend).map_or_else(|error| work(self.kept.get().ok_or(error)?), |page| work(&page))
+    }
+
+    pub(crate) fn rows(&self, backend: &Backend) -> Result<Vec<Row>> {
+        self.with_page(backend, |page| page.rows().collect())
+    }
+
+    pub(crate) fn get(&self, backend: &Backend, key: &Key) -> Result<Option<Row>> {
+        let search = |page: &RowPage| page.rows().find(|row| !row.as_ref().is_ok_and(|row| row.key < *key)).transpose();
+        Ok(self.with_page(backend, search)?.filter(|row| row.key == *key))
+    }
+
+    /// Must be called before the page is written again or removed, if anyone else may hold the leaf.
+    pub(super) fn keep(&self, backend: &Backend) -> Result<()> {
+        if self.kept.get().is_none() {
+            let _ = self.kept.set(self.stored(backend)?);
+        }
+        Ok(())
+    }
+}

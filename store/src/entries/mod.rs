@@ -1,0 +1,14 @@
+//! Collections: keys in order, each with the root of a term.
+
+mod collection;
+pub(crate) mod key;
+mod leaf;
+mod row;
+mod scan;
+
+pub(crate) use collection::{Collection, Edit, Header, Lineage};
+pub(crate) use key::Key;
+pub(crate) use leaf::Leaf;
+pub(crate) use row::{Origin, Row};
+pub(crate) use scan::Rows;
+pub use scan::{Entry, Scan};

@@ -1,0 +1,45 @@
+//! The store's nodes: immutable, numbered in order, packed into pages, and each stored once.
+
+pub(crate) mod encoding;
+mod index;
+mod interner;
+mod load;
+mod outline;
+mod pages;
+
+pub(crate) use interner::{Interner, Session};
+pub(crate) use load::load;
+pub(crate) use outline::Outline;
+pub use outline::Pretest;
+pub(crate) use pages::Pages;
+
+use crate::error::Error;
+
+/// A page has room for this many nodes. It may be closed with fewer, and the other numbers are then never used.
+pub(crate) const PAGE_NODES: u32 = 1024;
+
+/// A node's page, and its place there. It is higher than the numbers of the node's parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct NodeId(pub(crate) u32);
+
+impl NodeId {
+    /// No node has it.
+    pub(crate) const NONE: NodeId = NodeId(u32::MAX);
+
+    pub(crate) fn new(page: usize, place: usize) -> NodeId {
+        NodeId(page as u32 * PAGE_NODES + place as u32)
+    }
+
+    pub(crate) fn page(self) -> usize {
+        (self.0 / PAGE_NODES) as usize
+    }
+
+    pub(crate) fn place(self) -> usize {
+        (self.0 % PAGE_NODES) as usize
+    }
+
+    #[cold]
+    pub(crate) fn damaged(self) -> Error {
+        Error::Damaged(format!("node {} is missing or malformed", self.0))
+    }
+}

@@ -1,0 +1,91 @@
+//! What is kept of a term beside its key, so that a search can pass it over unread. These are the pretests of Kutsia and
+//! Marin, "Matching with Regular Constraints", section 3.
+
+use hedge_engine::Needs;
+
+use super::encoding;
+
+/// The counts stop at their maximum. A name alone has no size.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(Rust, packed)]
+pub(crate) struct Outline {
+    /// A bit for each name and leaf, which several share.
+    atoms: u64,
+    size: u8,
+    depth: u8,
+}
+
+/// Tells some of the stored terms that no pattern of a program matches.
+pub struct Pretest(Vec<Outline>);
+
+impl Outline {
+    pub(crate) const BYTES: usize = 10;
+
+    /// The hash is part of the format: FNV-1a of the first 64 bytes, spread by a multiplication.
+    #[inline]
+    pub(crate) fn of_atom(bytes: &[u8]) -> Outline {
+        let mix = |hash: u32, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+        let hash = bytes.iter().take(64).fold(0x811c_9dc5, mix).wrapping_mul(0x9e37_79b1);
+        let size = u8::from(!encoding::is_name(bytes));
+        Outline { atoms: 1 << (hash >> 26), size, depth: size }
+    }
+
+    /// `None` unless the parts are a name and then terms.
+    #[inline]
+    pub(crate) fn of_application(mut parts: impl Iterator<Item = Option<Outline>>) -> Option<Outline> {
+        let name = parts.next()?.filter(|name| !name.is_term())?;
+        parts.try_fold(name.as_constant(), |sum, arg| Some(sum.with_argument(arg.filter(|arg| arg.is_term())?)))
+    }
+
+    /// That of a name, applied to nothing yet.
+    #[inline]
+    pub(super) fn as_constant(self) -> Outline {
+        Outline { size: 1, depth: 1, ..self }
+    }
+
+    #[inline]
+    pub(super) fn with_argument(self, arg: Outline) -> Outline {
+        let (size, depth) = (self.size.saturating_add(arg.size), self.depth.max(arg.depth.saturating_add(1)));
+        Outline { atoms: self.atoms | arg.atoms, size, depth }
+    }
+
+    /// The nodes of its tree, as far as they are counted.
+    pub(super) fn size(self) -> usize {
+        self.size.into()
+    }
+
+    pub(crate) fn is_term(self) -> bool {
+        self.size > 0
+    }
+
+    pub(crate) fn to_bytes(self) -> [u8; Outline::BYTES] {
+        let [a, b, c, d, e, f, g, h] = self.atoms.to_le_bytes();
+        [a, b, c, d, e, f, g, h, self.size, self.depth]
+    }
+
+    pub(crate) fn from_bytes([atoms @ .., size, depth]: [u8; Outline::BYTES]) -> Outline {
+        Outline { atoms: u64::from_le_bytes(atoms), size, depth }
+    }
+}
+
+impl Pretest {
+    /// The test for patterns with these needs.
+    pub fn new(patterns: &[Needs]) -> Pretest {
+        let least = |needs: &Needs| {
+            let (mut bytes, mut atoms) = (Vec::new(), 0);
+            for node in needs.atoms.nodes() {
+                encoding::encode_atom(node, &mut bytes);
+                atoms |= Outline::of_atom(&bytes).atoms;
+            }
+            let [size, depth] = [needs.size, needs.depth].map(|count| count.try_into().unwrap_or(u8::MAX));
+            Outline { atoms, size, depth }
+        };
+        Pretest(patterns.iter().map(least).collect())
+    }
+
+    pub(crate) fn admits(&self, term: Outline) -> bool {
+        self.0
+            .iter()
+            .any(|least| term.size >= least.size && term.depth >= least.depth && least.atoms & !term.atoms == 0)
+    }
+}

@@ -1,0 +1,244 @@
+//! The pages of nodes, and the cache that any number of threads read them through.
+//!
+//! A page only ever grows, so an old copy of one can lack a node but cannot hold a wrong one.
+
+use std::borrow::Cow;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+
+use rkyv::{Archive, Deserialize, Serialize};
+
+use super::{NodeId, PAGE_NODES};
+use crate::backend::{Address, Backend};
+use crate::error::Result;
+use crate::page::{self, Stored};
+
+const PREFIX: &[u8] = b"n";
+/// A page is closed once its nodes have this many bytes.
+const PAGE_BYTES: usize = 24 << 10;
+/// The cache has a fixed part and a part for each node. Shared subterms lie all over the store, and sled takes a
+/// thousand times as long as the cache, so a store of ordinary nodes should fit. Long strings do not.
+const CACHE_BYTES: usize = 64 << 20;
+const CACHE_BYTES_A_NODE: usize = 9;
+/// A reader lets a waiting writer in after this many steps.
+const TURN: u32 = 1 << 14;
+
+#[derive(Archive, Serialize, Deserialize, Clone, Default)]
+pub(crate) struct NodePage {
+    /// How many nodes the pages before it have.
+    pub(crate) before: u32,
+    pub(super) starts: Vec<u16>,
+    pub(super) bytes: Vec<u8>,
+}
+
+impl Stored for NodePage {
+    const NAME: &str = "a page of nodes";
+}
+
+impl NodePage {
+    pub(crate) fn len(&self) -> usize {
+        self.starts.len()
+    }
+
+    /// How many nodes it and the pages before it have.
+    pub(crate) fn end(&self) -> u32 {
+        self.before.saturating_add(self.len() as u32)
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.len() >= PAGE_NODES as usize || self.bytes.len() >= PAGE_BYTES
+    }
+
+    fn size(&self) -> usize {
+        self.bytes.len() + size_of_val(&self.starts[..])
+    }
+
+    #[inline]
+    pub(super) fn get(&self, place: usize) -> Option<&[u8]> {
+        let end = self.starts.get(place + 1).map_or(self.bytes.len(), |&next| next.into());
+        self.bytes.get(usize::from(*self.starts.get(place)?)..end)
+    }
+
+    /// Its nodes, given that it is page `number`. One that is malformed has no bytes.
+    pub(crate) fn nodes(&self, number: usize) -> impl DoubleEndedIterator<Item = (NodeId, &[u8])> {
+        (0..self.len()).map(move |place| (NodeId::new(number, place), self.get(place).unwrap_or_default()))
+    }
+}
+
+fn address(number: usize) -> Address {
+    [PREFIX, &(number as u32).to_be_bytes()].concat()
+}
+
+pub(crate) struct Pages {
+    backend: Arc<Backend>,
+    cache: RwLock<Cache>,
+    cached_bytes: AtomicUsize,
+    /// How many nodes the backend has.
+    saved: Mutex<u32>,
+}
+
+#[derive(Default)]
+struct Cache {
+    closed: Vec<OnceLock<NodePage>>,
+    /// The page after those, as it was last published.
+    open: NodePage,
+    /// The next page to evict.
+    hand: usize,
+}
+
+impl Cache {
+    fn capacity(&self) -> usize {
+        CACHE_BYTES + CACHE_BYTES_A_NODE * self.open.end() as usize
+    }
+}
+
+impl Pages {
+    pub(crate) fn open(backend: Arc<Backend>) -> Result<Pages> {
+        let mut cache = Cache::default();
+        if let Some(address) = backend.last_address(PREFIX)? {
+            let number = address[PREFIX.len()..].try_into().map(u32::from_be_bytes).ok();
+            let number = number.filter(|&number| (number as usize) < NodeId::NONE.page());
+            let number = number.ok_or_else(|| NodePage::damaged("has no valid number"))? as usize;
+            let (last, _) = NodePage::read(&backend, &address)?;
+            cache.closed.resize_with(number + usize::from(last.is_full()), OnceLock::new);
+            cache.open = if last.is_full() { NodePage { before: last.end(), ..NodePage::default() } } else { last };
+        }
+        Ok(Pages { backend, saved: cache.open.end().into(), cache: cache.into(), cached_bytes: 0.into() })
+    }
+
+    fn shared(&self) -> RwLockReadGuard<'_, Cache> {
+        self.cache.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn exclusive(&self) -> RwLockWriteGuard<'_, Cache> {
+        self.cache.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn node_count(&self) -> u32 {
+        self.shared().open.end()
+    }
+
+    /// The open page is among them, even if it is empty.
+    pub(crate) fn page_count(&self) -> usize {
+        self.shared().closed.len() + 1
+    }
+
+    /// A page for one pass, which does not enter the cache.
+    pub(crate) fn page(&self, number: usize) -> Result<NodePage> {
+        let cache = self.shared();
+        let held = cache.closed.get(number).map_or(Some(&cache.open), OnceLock::get).cloned();
+        drop(cache);
+        held.map_or_else(|| self.stored_page(number), Ok)
+    }
+
+    /// A page as the backend has it.
+    pub(crate) fn stored_page(&self, number: usize) -> Result<NodePage> {
+        let (page, _) = NodePage::read(&self.backend, &address(number))?;
+        if page.len() > PAGE_NODES as usize { Err(NodePage::damaged("is malformed")) } else { Ok(page) }
+    }
+
+    pub(super) fn reader(&self) -> Reader<'_> {
+        Reader { pages: self, cache: Some(self.shared()), steps: 0 }
+    }
+
+    /// Writes the page that `choose` gives, unless the backend has all its nodes. Returns how many nodes that has.
+    fn save<'a>(&self, choose: impl FnOnce(u32) -> Option<(usize, Cow<'a, NodePage>)>) -> Result<u32> {
+        let mut saved = self.saved.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((number, page)) = choose(*saved) {
+            let (bytes, _) = page::seal(&address(number), &*page)?;
+            self.backend.write(&[(address(number), Some(bytes))])?;
+            *saved = page.end();
+        }
+        Ok(*saved)
+    }
+
+    /// Writes the nodes that have been published, and returns how many the backend has.
+    pub(crate) fn save_published(&self) -> Result<u32> {
+        self.save(|saved| {
+            let cache = self.shared();
+            (cache.open.end() > saved).then(|| (cache.closed.len(), Cow::Owned(cache.open.clone())))
+        })
+    }
+
+    /// Shows readers the open page as it is now.
+    pub(super) fn publish(&self, open: &NodePage) {
+        if self.node_count() < open.end() {
+            self.exclusive().open = open.clone();
+        }
+    }
+
+    /// Writes the open page for the last time.
+    pub(super) fn close(&self, number: usize, full: &NodePage) -> Result<()> {
+        self.backend.check_room(full.size())?;
+        self.save(|_| Some((number, Cow::Borrowed(full))))?;
+        self.cached_bytes.fetch_add(full.size(), Ordering::Relaxed);
+        let (copy, mut cache) = (full.clone(), self.exclusive());
+        cache.closed.push(copy.into());
+        cache.open = NodePage { before: full.end(), ..NodePage::default() };
+        Ok(())
+    }
+
+    fn evict(&self) {
+        let cache = &mut *self.exclusive();
+        for _ in 0..cache.closed.len() {
+            if self.cached_bytes.load(Ordering::Relaxed) <= cache.capacity() / 16 * 15 {
+                break;
+            }
+            cache.hand = (cache.hand + 1) % cache.closed.len();
+            let freed = cache.closed[cache.hand].take().map_or(0, |page| page.size());
+            self.cached_bytes.fetch_sub(freed, Ordering::Relaxed);
+        }
+    }
+}
+
+/// One thread's view of the published nodes. No page leaves the cache between two of its steps.
+pub(super) struct Reader<'a> {
+    pub(super) pages: &'a Pages,
+    cache: Option<RwLockReadGuard<'a, Cache>>,
+    steps: u32,
+}
+
+impl Reader<'_> {
+    fn cache(&self) -> &Cache {
+        self.cache.as_ref().expect("the lock is only let go within a call")
+    }
+
+    /// `None` if no node has the number.
+    #[inline]
+    pub(super) fn node(&self, id: NodeId) -> Result<Option<&[u8]>> {
+        let cache = self.cache();
+        Ok(match cache.closed.get(id.page()) {
+            Some(slot) => slot.get().map_or_else(|| self.fetch(id.page(), slot), Ok)?.get(id.place()),
+            None => cache.open.get(id.place()).filter(|_| id.page() == cache.closed.len()),
+        })
+    }
+
+    #[cold]
+    fn fetch<'a>(&self, number: usize, slot: &'a OnceLock<NodePage>) -> Result<&'a NodePage> {
+        let page = self.pages.stored_page(number)?;
+        if !page.is_full() {
+            return Err(NodePage::damaged("has lost its end"));
+        }
+        Ok(slot.get_or_init(|| {
+            self.pages.cached_bytes.fetch_add(page.size(), Ordering::Relaxed);
+            page
+        }))
+    }
+
+    /// Called between nodes, so that the cache stays within its bound and writers get their turn.
+    #[inline]
+    pub(super) fn step(&mut self) {
+        self.steps += 1;
+        let is_over = self.pages.cached_bytes.load(Ordering::Relaxed) > self.cache().capacity();
+        if is_over || self.steps.is_multiple_of(TURN) {
+            self.unlocked(|pages| is_over.then(|| pages.evict()));
+        }
+    }
+
+    pub(super) fn unlocked<T>(&mut self, work: impl FnOnce(&Pages) -> T) -> T {
+        (self.cache, self.steps) = (None, 0);
+        let value = work(self.pages);
+        self.cache = Some(self.pages.shared());
+        value
+    }
+}

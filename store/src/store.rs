@@ -1,0 +1,221 @@
+//! The handle to an open store, and its plain reads and writes.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use hedge_engine::TermGraph;
+
+use crate::catalogue::{Kind, Texts};
+use crate::data::Data;
+use crate::entries::{Edit, Entry, Key, Row, Rows, Scan, key};
+use crate::error::{Error, Result};
+use crate::nodes::{self, NodeId, Outline};
+
+/// An open store. One process at a time may have it, and any number of its threads may use it or a clone of it.
+///
+/// A write is seen at once, and is durable after the next [`Store::sync`]. A crash before that leaves each key with its
+/// old term or its new one.
+#[derive(Clone)]
+pub struct Store(pub(crate) Arc<Data>);
+
+/// A program as it was given.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StoredProgram {
+    /// The name that requests use.
+    pub name: String,
+    /// The name of its language.
+    pub format: String,
+    /// Its source.
+    pub text: String,
+}
+
+/// Background work, in the words of whoever does it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StoredJob {
+    /// The number that it was stored under.
+    pub number: u64,
+    /// What was asked for.
+    pub request: String,
+    /// What came of it.
+    pub status: String,
+}
+
+/// Fails unless the text can be a key.
+pub fn check_key(key: &str) -> Result<()> {
+    Key::new(key).map(drop)
+}
+
+/// Fails unless the text can name a collection or a program.
+pub fn check_name(name: &str) -> Result<()> {
+    key::check_name(name)
+}
+
+fn put(key: Key, (root, outline): (NodeId, Outline)) -> Edit {
+    Edit::Put(Row { key, root, outline, origin: None })
+}
+
+impl Store {
+    /// Opens the store in a folder, making one if the folder is missing or empty.
+    pub fn create(folder: &Path) -> Result<Store> {
+        Data::in_folder(folder, true).map(|data| Store(data.into()))
+    }
+
+    /// Opens a store that exists.
+    pub fn open(folder: &Path) -> Result<Store> {
+        Data::in_folder(folder, false).map(|data| Store(data.into()))
+    }
+
+    /// Adds the terms' nodes, and returns their roots.
+    pub(crate) fn add(&self, terms: &[&TermGraph]) -> Result<Vec<(NodeId, Outline)>> {
+        self.0.check_room(0)?;
+        if terms.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.0.interning(|session| terms.iter().map(|term| session.add(term)).collect())
+    }
+
+    /// Stores terms under keys, replacing what was there. With no terms it still makes the collection exist.
+    pub fn write<'a>(&self, collection: &str, terms: impl IntoIterator<Item = (&'a str, &'a TermGraph)>) -> Result<()> {
+        check_name(collection)?;
+        let pairs = terms.into_iter().map(|(key, term)| Ok((Key::new(key)?, term)));
+        let (keys, terms) = pairs.collect::<Result<(Vec<_>, Vec<_>)>>()?;
+        let edits = keys.into_iter().zip(self.add(&terms)?).map(|(key, root)| put(key, root)).collect();
+        self.0.catalogue().edit(collection, edits)
+    }
+
+    /// Stores terms under the numbers after the collection's highest.
+    pub fn append<'a>(&self, collection: &str, terms: impl IntoIterator<Item = &'a TermGraph>) -> Result<()> {
+        check_name(collection)?;
+        let roots = self.add(&terms.into_iter().collect::<Vec<_>>())?;
+        let mut catalogue = self.0.catalogue();
+        let mut next = match catalogue.writable(collection)?.next_number.take() {
+            Some(next) => next,
+            None => catalogue.settled(collection)?.expect("it was just made").first_free_number(&self.0.backend)?,
+        };
+        let number = |root| {
+            let successor = next.successor();
+            put(std::mem::replace(&mut next, successor), root)
+        };
+        catalogue.edit(collection, roots.into_iter().map(number).collect())?;
+        catalogue.writable(collection)?.next_number = Some(next);
+        Ok(())
+    }
+
+    /// Removes a key, if it is there. Its nodes stay until [`Store::collect_garbage`].
+    pub fn remove(&self, collection: &str, key: &str) -> Result<()> {
+        check_name(collection)?;
+        let (edit, mut catalogue) = (Edit::Remove(Key::new(key)?), self.0.catalogue());
+        if catalogue.has(collection) { catalogue.edit(collection, vec![edit]) } else { Ok(()) }
+    }
+
+    /// Removes a collection, with the failures of any derivation into it.
+    pub fn remove_collection(&self, collection: &str) -> Result<()> {
+        key::check_readable_name(collection)?;
+        let mut catalogue = self.0.catalogue();
+        catalogue.remove(&key::failures_of(collection))?;
+        if catalogue.remove(collection)? { Ok(()) } else { Err(Error::NoCollection(collection.to_owned())) }
+    }
+
+    /// Returns once all that was written before would survive a power cut. Threads that call it together share the wait.
+    pub fn sync(&self) -> Result<()> {
+        self.0.sync()
+    }
+
+    /// Whether the collection exists, even with no terms.
+    pub fn has_collection(&self, collection: &str) -> Result<bool> {
+        key::check_readable_name(collection).map(|()| self.0.catalogue().has(collection))
+    }
+
+    /// Each collection's name and number of terms, in order of name.
+    pub fn collections(&self) -> Result<Vec<(String, u64)>> {
+        let mut catalogue = self.0.catalogue();
+        Ok(catalogue.all_settled()?.iter().map(|(name, found)| (name.clone(), found.header.terms)).collect())
+    }
+
+    /// The number of terms in a collection.
+    pub fn term_count(&self, collection: &str) -> Result<u64> {
+        key::check_readable_name(collection)?;
+        let count = self.0.catalogue().settled(collection)?.map(|found| found.header.terms);
+        count.ok_or_else(|| Error::NoCollection(collection.to_owned()))
+    }
+
+    /// The entry under a key.
+    pub fn entry(&self, collection: &str, key: &str) -> Result<Option<Entry>> {
+        key::check_readable_name(collection)?;
+        self.0.row(collection, &Key::new(key)?)?.as_ref().map(Entry::new).transpose()
+    }
+
+    /// The entries that follow the key `after`.
+    pub fn scan(&self, collection: &str, after: Option<&str>) -> Result<Scan> {
+        let after = after.map(Key::new).transpose()?.unwrap_or_default();
+        self.term_count(collection).map(|_| Scan(Rows::new(self, collection, after)))
+    }
+
+    /// The first entries of that scan. It is empty only at the end, or if there is no such collection.
+    pub fn entries(&self, collection: &str, after: Option<&str>) -> Result<Vec<Entry>> {
+        key::check_readable_name(collection)?;
+        let after = after.map(Key::new).transpose()?.unwrap_or_default();
+        self.0.rows_after(collection, &after)?.iter().flatten().map(Entry::new).collect()
+    }
+
+    /// Replaces the contents of `graph` by an entry's term.
+    pub fn load(&self, entry: &Entry, graph: &mut TermGraph) -> Result<()> {
+        nodes::load(&self.0.pages, entry.root, entry.outline, graph)
+    }
+
+    /// The number of distinct nodes, names included.
+    pub fn node_count(&self) -> Result<u64> {
+        Ok(self.0.pages.node_count().into())
+    }
+
+    fn write_texts(&self, kind: Kind, name: &str, texts: [&str; 2]) -> Result<()> {
+        check_name(name)?;
+        self.0.check_room(texts[0].len() + texts[1].len())?;
+        self.0.catalogue().set_texts(kind, name, Some(texts.map(str::to_owned))).map(drop)
+    }
+
+    fn texts(&self, kind: Kind) -> Vec<(String, Texts)> {
+        let catalogue = self.0.catalogue();
+        let own = catalogue.texts.iter().filter(|(name, _)| name.0 == kind);
+        own.map(|((_, name), texts)| (name.clone(), texts.clone())).collect()
+    }
+
+    /// Stores a program, replacing any of that name.
+    pub fn write_program(&self, name: &str, format: &str, text: &str) -> Result<()> {
+        self.write_texts(Kind::Program, name, [format, text])
+    }
+
+    /// Removes a program, and returns whether there was one.
+    pub fn remove_program(&self, name: &str) -> Result<bool> {
+        check_name(name).and_then(|()| self.0.catalogue().set_texts(Kind::Program, name, None))
+    }
+
+    /// Every program, in order of name.
+    pub fn programs(&self) -> Result<Vec<StoredProgram>> {
+        let program = |(name, [format, text]): (String, Texts)| StoredProgram { name, format, text };
+        Ok(self.texts(Kind::Program).into_iter().map(program).collect())
+    }
+
+    /// Stores a job, replacing any of that number.
+    pub fn write_job(&self, number: u64, request: &str, status: &str) -> Result<()> {
+        self.write_texts(Kind::Job, &number.to_string(), [request, status])
+    }
+
+    /// Removes a job, and returns whether there was one.
+    pub fn remove_job(&self, number: u64) -> Result<bool> {
+        self.0.catalogue().set_texts(Kind::Job, &number.to_string(), None)
+    }
+
+    /// Every job, in order of number.
+    pub fn jobs(&self) -> Result<Vec<StoredJob>> {
+        let job = |(name, [request, status]): (String, Texts)| {
+            let number = name.parse().map_err(|_| Error::Damaged("a job has no number".into()))?;
+            Ok(StoredJob { number, request, status })
+        };
+        let mut jobs = self.texts(Kind::Job).into_iter().map(job).collect::<Result<Vec<_>>>()?;
+        jobs.sort_by_key(|job| job.number);
+        Ok(jobs)
+    }
+}

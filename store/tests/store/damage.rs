@@ -1,0 +1,85 @@
+//! Damage gives an error or does no harm. It never gives a wrong term, a lost one, or a panic.
+
+use std::path::Path;
+
+use hedge_store::{Error, Store};
+
+use crate::{Contents, Terms, backup, copy_tree, random, seeds};
+
+fn fill(folder: &Path, terms: &mut Terms) -> Contents {
+    let store = Store::create(folder).unwrap();
+    for round in 0..6 {
+        let graphs: Vec<_> = (0..400).map(|n| terms.graph(&format!("f({round}, g(\"text {n}\"), {n})"))).collect();
+        store.append(["a", "b"][round % 2], &graphs).and_then(|()| store.sync()).unwrap();
+    }
+    terms.everything(&store).unwrap()
+}
+
+#[test]
+fn a_changed_truncated_or_missing_file_is_noticed() {
+    let (sound, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
+    let expected = fill(sound.path(), &mut terms);
+    // Opening it again leaves a snapshot of sled's to damage too.
+    drop(Store::open(sound.path()).unwrap());
+    let mut files: Vec<_> = std::fs::read_dir(sound.path().join("sled")).unwrap().map(Result::unwrap).collect();
+    files.retain(|file| file.path().is_file());
+    files.sort_by_key(|file| file.file_name());
+    let mut noticed = 0;
+    for seed in seeds(60) {
+        let (copy, mut random) = (tempfile::tempdir().unwrap(), random(seed));
+        copy_tree(sound.path(), copy.path());
+        let name = files.get(random(3 * files.len() as u64) as usize).map_or("db".into(), |file| file.file_name());
+        let path = copy.path().join("sled").join(name);
+        let mut bytes = std::fs::read(&path).unwrap();
+        let used = bytes.iter().rposition(|&byte| byte != 0).unwrap() + 1;
+        let (at, kind) = (random(used as u64) as usize, random(8));
+        match kind {
+            0..2 => bytes.truncate(at),
+            2 => bytes[at..used.min(at + 4096)].fill(0),
+            _ => bytes[at] ^= 1 << random(8),
+        }
+        if kind == 7 { std::fs::remove_file(&path) } else { std::fs::write(&path, bytes) }.unwrap();
+        match Store::open(copy.path()).and_then(|store| Ok((terms.everything(&store)?, store.check()?))) {
+            Ok((found, _)) => assert!(found == expected, "seed {seed}"),
+            Err(Error::Damaged(_)) => noticed += 1,
+            Err(other) => panic!("seed {seed}: {other}"),
+        }
+    }
+    assert!(noticed > 0);
+}
+
+#[test]
+fn a_damaged_backup_restores_nothing() {
+    let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
+    let expected = fill(&folder.path().join("sound"), &mut terms);
+    let (text, target) = (backup(&Store::open(&folder.path().join("sound")).unwrap()), folder.path().join("new"));
+    for seed in seeds(20) {
+        let (mut bytes, mut random) = (text.clone().into_bytes(), random(seed));
+        let at = random(bytes.len() as u64 - 1) as usize;
+        if seed % 3 == 0 {
+            bytes.truncate(at)
+        } else {
+            bytes[at] ^= 1 << random(5)
+        }
+        assert!(matches!(Store::restore(&target, &bytes[..]), Err(Error::Invalid(_))), "seed {seed}");
+    }
+    assert!(Store::open(&target).unwrap().collections().unwrap().is_empty());
+
+    Store::restore(&target, format!("\u{feff}{}\r\n", text.replace('\n', "\r\n")).as_bytes()).unwrap();
+    assert!(terms.everything(&Store::open(&target).unwrap()).unwrap() == expected);
+    assert!(Store::restore(&target, text.as_bytes()).unwrap_err().to_string().contains("is not empty"));
+}
+
+#[test]
+fn a_collection_of_garbage_that_was_cut_short_is_undone_or_finished() {
+    let (sound, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
+    let expected = fill(sound.path(), &mut terms);
+    for (whole, partial) in [("sled", "sled.new"), ("sled.old", "sled.new"), ("sled", "sled.old")] {
+        let copy = tempfile::tempdir().unwrap();
+        copy_tree(sound.path(), copy.path());
+        std::fs::rename(copy.path().join("sled"), copy.path().join(whole)).unwrap();
+        std::fs::create_dir(copy.path().join(partial)).unwrap();
+        assert!(terms.everything(&Store::open(copy.path()).unwrap()).unwrap() == expected);
+        assert_eq!(std::fs::read_dir(copy.path()).unwrap().count(), 2);
+    }
+}

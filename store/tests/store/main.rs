@@ -1,0 +1,89 @@
+//! The store, through its public interface.
+
+mod basics;
+mod damage;
+mod format;
+mod model;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use hedge_engine::{Format, Machine, Options, Program, Style, TermGraph};
+use hedge_store::{Entry, Error, Store};
+
+/// Each collection's keys and terms, in order.
+type Contents = BTreeMap<String, Vec<(String, String)>>;
+
+/// Turns text into graphs and back.
+struct Terms(Machine);
+
+impl Terms {
+    fn new() -> Terms {
+        Terms(Machine::new(&Program::from_text("", "", Format::Rho).unwrap(), Options::default()).unwrap())
+    }
+
+    fn graph(&mut self, text: &str) -> TermGraph {
+        let mut graph = TermGraph::default();
+        self.0.read(text).unwrap().export(&mut graph).unwrap();
+        graph
+    }
+
+    fn try_text(&mut self, store: &Store, entry: &Entry) -> Result<String, Error> {
+        let (mut graph, mut text) = (TermGraph::default(), Vec::new());
+        store.load(entry, &mut graph)?;
+        self.0.import(&graph).unwrap().write(Style::Canonical, &mut text).unwrap();
+        Ok(String::from_utf8(text).unwrap())
+    }
+
+    fn text(&mut self, store: &Store, entry: &Entry) -> String {
+        self.try_text(store, entry).unwrap()
+    }
+
+    fn everything(&mut self, store: &Store) -> Result<Contents, Error> {
+        let mut contents = Contents::new();
+        for (name, _) in store.collections()? {
+            let rows = contents.entry(name.clone()).or_default();
+            for entry in store.scan(&name, None)? {
+                let entry = entry?;
+                rows.push((entry.key().to_owned(), self.try_text(store, &entry)?));
+            }
+        }
+        Ok(contents)
+    }
+
+    fn contents(&mut self, store: &Store, collection: &str) -> Vec<(String, String)> {
+        self.everything(store).unwrap().remove(collection).unwrap()
+    }
+}
+
+/// A fixed stream of numbers, each below the bound that it is asked with.
+fn random(seed: u64) -> impl FnMut(u64) -> u64 {
+    let mut state = seed;
+    move |bound| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) % bound
+    }
+}
+
+/// The seeds of a property test. `HEDGE_SEED` and `HEDGE_CASES` give other and longer runs.
+fn seeds(cases: u64) -> std::ops::Range<u64> {
+    let setting = |name| std::env::var(name).ok().map(|value| value.parse().unwrap());
+    let first = setting("HEDGE_SEED").unwrap_or(1);
+    first..first + setting("HEDGE_CASES").unwrap_or(cases)
+}
+
+fn backup(store: &Store) -> String {
+    let (mut backup, mut lines) = (store.backup().unwrap(), Vec::new());
+    while backup.next_lines(&mut lines).unwrap() {}
+    String::from_utf8(lines).unwrap()
+}
+
+fn copy_tree(from: &Path, to: &Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.file_type().unwrap().is_dir() {
+            true => copy_tree(&entry.path(), &to.join(entry.file_name())),
+            false => _ = std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
+        }
+    }
+}
