@@ -3,6 +3,7 @@
 mod chart;
 mod compare;
 mod digests;
+mod documents;
 mod generated;
 mod matching;
 mod paired;
@@ -36,6 +37,7 @@ enum Command {
     Matching(matching::Arguments),
     Paired(paired::Arguments),
     Store(store::Arguments),
+    Documents(documents::Arguments),
 }
 
 fn main() -> Result<()> {
@@ -51,6 +53,7 @@ fn main() -> Result<()> {
         Command::Matching(arguments) => matching::run(&hedge, arguments),
         Command::Paired(arguments) => paired::run(&hedge, arguments),
         Command::Store(arguments) => store::run(&hedge, arguments),
+        Command::Documents(arguments) => documents::run(&hedge, arguments),
         Command::Scaling(arguments) => scaling::run(&hedge, arguments),
     }
 }

@@ -174,7 +174,7 @@ impl From<hedge_engine::Error> for Failure {
             ErrorKind::Syntax => Code::Syntax,
             ErrorKind::NotFound => Code::NotFound,
             ErrorKind::Eval => Code::Eval,
-            ErrorKind::NoResult => Code::NoResult,
+            ErrorKind::NoResult | ErrorKind::Misfit => Code::NoResult,
             ErrorKind::Budget => Code::Budget,
             ErrorKind::Busy => Code::Busy,
             ErrorKind::Io(io::ErrorKind::BrokenPipe) => Code::ClosedPipe,

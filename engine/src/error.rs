@@ -16,6 +16,8 @@ pub enum ErrorKind {
     Eval,
     /// A strategy has no result for a term.
     NoResult,
+    /// A term does not fit what it was validated against.
+    Misfit,
     /// The steps, the time or the memory ran out, or the work was cancelled.
     Budget,
     /// The memory that the work shares with other work ran out.
@@ -95,6 +97,28 @@ impl Error {
         self
     }
 
+    /// Forgets an offset into a text that the user cannot see.
+    pub(crate) fn unplaced(mut self) -> Error {
+        self.0.place = Place::Nowhere;
+        self
+    }
+
+    /// Forgets the source line, which may hold a secret.
+    pub(crate) fn unquoted(mut self) -> Error {
+        if let Place::Line(location) = &mut self.0.place {
+            (location.before, location.after) = Default::default();
+        }
+        self
+    }
+
+    /// Allows for the characters before a term that was cut from the middle of a line.
+    pub(crate) fn indented(mut self, columns: usize) -> Error {
+        if let Place::Line(location @ Location { line: 1, .. }) = &mut self.0.place {
+            location.column += if location.file.is_empty() { columns } else { 0 };
+        }
+        self
+    }
+
     pub(crate) fn offset(&self) -> Option<usize> {
         if let Place::Offset(offset) = self.0.place { Some(offset) } else { None }
     }
@@ -123,8 +147,7 @@ impl Error {
     /// Places an error in a term that was cut from a larger file, where it starts on `line` after `prefix`.
     ///
     /// An error that already names a file, as one in a rule's condition does, keeps that place in its message.
-    #[must_use]
-    pub fn in_file(mut self, file: &str, line: u64, prefix: &str) -> Error {
+    pub(crate) fn in_file(mut self, file: &str, line: u64, prefix: &str) -> Error {
         match &mut self.0.place {
             Place::Line(location) if location.file.is_empty() => {
                 if location.line == 1 {
@@ -168,7 +191,7 @@ pub(crate) fn excerpt(text: &str) -> String {
     printable(&first_chars(text))
 }
 
-fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
@@ -184,7 +207,7 @@ impl fmt::Display for Error {
             return write!(f, "{line}: {}", self.0.message);
         }
         write!(f, "{line}:{column}: {}", self.0.message)?;
-        if f.alternate() {
+        if f.alternate() && before.len() + after.len() > 0 {
             let indent = before.chars().count();
             write!(f, "\n  {}{}\n  {:indent$}^", printable(before), printable(after), "")?;
         }

@@ -29,6 +29,8 @@ mod syntax;
 
 mod regular;
 
+mod sorts;
+
 mod matching;
 
 mod net;
@@ -42,13 +44,14 @@ mod program;
 
 pub use budget::Limits;
 pub use error::{Error, ErrorKind};
-pub use machine::{Machine, Report, Term};
+pub use machine::{Binding, Machine, Report, Term};
 pub use matching::Needs;
 pub use memory::{MemoryPool, Share};
 pub use program::{Diagnostics, Format, Program};
 pub use rewrite::{Database, Options, Statistics};
+pub use sorts::Dtd;
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use syntax::rec;
-pub use syntax::{Batch, Style, TermFile, TermText};
+pub use syntax::{Batch, Layout, Notation, Style, TermFile, TermText, TextReader, read_text};
 pub use term::{Node, TermGraph};

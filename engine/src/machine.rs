@@ -9,8 +9,11 @@ use crate::program::Program;
 use crate::rewrite::{
     Answer, Database, Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics, Tracer,
 };
-use crate::syntax::{DataReader, Operators, Printer, Style, Tree};
-use crate::term::{Graph, Heap, TermGraph, TermId};
+use crate::sorts::Dtd;
+use crate::syntax::{
+    DataReader, Notation, Operators, Printer, Style, Subject, TermText, Tree, read_json, read_xml, write_document,
+};
+use crate::term::{Graph, Heap, Symbol, TermGraph, TermId, VariableKind};
 
 /// A heap, a memo and a budget for running a [`Program`]. Make one for each thread, and keep it: it gets faster as it
 /// learns which symbols are hot and which results are worth remembering.
@@ -37,6 +40,17 @@ pub struct Term<'m> {
     machine: &'m mut Machine,
     /// `None` while it is only what the machine's reader has read.
     id: Option<TermId>,
+}
+
+/// The value of a variable of a goal, for [`Machine::query_about`].
+#[derive(Clone, Copy, Debug)]
+pub struct Binding<'a> {
+    /// An individual variable, which takes one term, or a sequence variable, which takes any number.
+    pub variable: &'a str,
+    /// The terms.
+    pub terms: &'a [TermText<'a>],
+    /// What errors call their input.
+    pub file: &'a str,
 }
 
 /// How [`Term::matchers`] writes what it finds.
@@ -127,11 +141,29 @@ impl Machine {
     /// Reads one term of data, in which every name is a symbol.
     pub fn read(&mut self, text: &str) -> Result<Term<'_>> {
         self.rewriter.begin();
-        let Rewriter { heap, budget, .. } = &mut self.rewriter;
-        self.reader
-            .read(text, &self.program.0.loaded.rules.operators, heap, budget)
-            .map_err(|error| error.within("", text))?;
+        self.read_term(text).map_err(|error| error.within("", text))?;
         Ok(Term { machine: self, id: None })
+    }
+
+    fn read_term(&mut self, text: &str) -> Result<()> {
+        let Rewriter { heap, budget, .. } = &mut self.rewriter;
+        self.reader.read(text, &self.program.0.loaded.rules.operators, heap, budget)
+    }
+
+    /// Reads a term or a document of a [`crate::TermFile`]. [`TermText::locate`] gives an error its place there.
+    pub fn parse(&mut self, text: &TermText<'_>) -> Result<Term<'_>> {
+        self.rewriter.begin();
+        self.parse_more(text).map(|id| Term { machine: self, id })
+    }
+
+    fn parse_more(&mut self, source: &TermText<'_>) -> Result<Option<TermId>> {
+        let (text, Rewriter { heap, budget, .. }) = (source.text()?, &mut self.rewriter);
+        let read = match source.notation {
+            Notation::Terms => self.read_term(text).map(|()| None),
+            Notation::Xml => read_xml(text, source.entities, heap, budget).map(Some),
+            Notation::Json | Notation::JsonLines => read_json(text, heap, budget).map(Some),
+        };
+        read.map_err(|error| error.within("", text))
     }
 
     /// Takes in a term that [`Term::export`] or a store made.
@@ -145,7 +177,19 @@ impl Machine {
 
     /// Writes the answers to a goal, each on a line and at most `limit` of them, and returns their number.
     pub fn query(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
-        self.solve(goal, limit, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
+        self.query_about(&[], goal, limit, style, out)
+    }
+
+    /// The same with values for some of its variables, which the answers leave out.
+    pub fn query_about(
+        &mut self,
+        given: &[Binding<'_>],
+        goal: &str,
+        limit: u64,
+        style: Style,
+        out: &mut dyn Write,
+    ) -> Result<u64> {
+        self.solve((goal, given), limit, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
     }
 
     /// Writes the answers to a goal on demand, and returns their number. After each, `ask` ends the line. It is told
@@ -157,16 +201,51 @@ impl Machine {
         out: &mut dyn Write,
         mut ask: impl FnMut(&mut dyn Write, bool) -> io::Result<bool>,
     ) -> Result<u64> {
-        self.solve(goal, u64::MAX, style, out, &mut ask)
+        self.solve((goal, &[]), u64::MAX, style, out, &mut ask)
     }
 
-    fn solve(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write, ask: &mut Ask<'_>) -> Result<u64> {
+    fn solve(
+        &mut self,
+        (goal, given): (&str, &[Binding<'_>]),
+        limit: u64,
+        style: Style,
+        out: &mut dyn Write,
+        ask: &mut Ask<'_>,
+    ) -> Result<u64> {
         self.rewriter.begin();
-        let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
-        tree.read(goal, &loaded.rules.operators)
-            .and_then(|syntax| logic::read_goal(&mut self.rewriter.heap, &loaded.labels, syntax))
-            .and_then(|goal| self.answer(&goal, limit, style, out, ask))
-            .map_err(|error| error.within("goal", goal))
+        let (program, mut tree, in_goal) =
+            (self.program.clone(), Tree::default(), |error: Error| error.within("goal", goal));
+        let loaded = &program.0.loaded;
+        let (syntax, mut variables) = (tree.read(goal, &loaded.rules.operators).map_err(in_goal)?, Vec::new());
+        for &Binding { variable: name, terms, file } in given {
+            let named = syntax
+                .post_order()
+                .find(|node| node.text() == name && node.variable().is_some() && !node.is_anonymous());
+            let fault = match (named.and_then(|node| node.variable()), terms.len()) {
+                (Some(VariableKind::Individual), 1) | (Some(VariableKind::Sequence), _) => {
+                    variables.extend(named);
+                    continue;
+                }
+                (Some(VariableKind::Individual), count) => {
+                    format!("`{name}` takes one term, and {file} has {count}; a sequence variable takes any number")
+                }
+                _ => format!("the goal has no individual or sequence variable `{}`", crate::error::excerpt(name)),
+            };
+            return Err(Error::new(ErrorKind::Syntax, fault));
+        }
+        let rule = logic::read_goal(&mut self.rewriter.heap, &loaded.labels, syntax, &variables).map_err(in_goal)?;
+        let values = given.iter().map(|binding| self.value(binding)).collect::<Result<Vec<_>>>()?;
+        let input = self.rewriter.heap.apply(Symbol::NIL, &values)?;
+        self.answer((&rule, input), limit, style, out, ask).map_err(in_goal)
+    }
+
+    fn value(&mut self, binding: &Binding<'_>) -> Result<TermId> {
+        let read = |text: &TermText<'_>| {
+            let id = self.parse_more(text).and_then(|id| Term { machine: self, id }.built());
+            id.map_err(|error| text.locate(error, binding.file))
+        };
+        let terms = binding.terms.iter().map(read).collect::<Result<Vec<_>>>()?;
+        self.rewriter.heap.apply(Symbol::NIL, &terms)
     }
 
     /// Runs one of the program's own tasks, and writes a line for its normal form or for each of its answers. Returns
@@ -188,12 +267,19 @@ impl Machine {
                 Ok(1)
             }
             Task::Solve(goal, offset) => self
-                .answer(goal, u64::MAX, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
+                .answer((goal, TermId::NONE), u64::MAX, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
                 .map_err(|error| program.0.source.locate(error.at(*offset))),
         }
     }
 
-    fn answer(&mut self, goal: &Rule, limit: u64, style: Style, out: &mut dyn Write, ask: &mut Ask<'_>) -> Result<u64> {
+    fn answer(
+        &mut self,
+        goal: (&Rule, TermId),
+        limit: u64,
+        style: Style,
+        out: &mut dyn Write,
+        ask: &mut Ask<'_>,
+    ) -> Result<u64> {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
         rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, answer| {
@@ -210,6 +296,10 @@ fn write_answer(
     style: (Style, &Operators),
     out: &mut dyn Write,
 ) -> Result<()> {
+    if style.0.is_document() {
+        let subject = if let [(_, only)] = *bindings { Subject::Value(only) } else { Subject::Answer(bindings) };
+        return write_document(&rewriter.heap, subject, style.0, &rewriter.budget, out);
+    }
     for (index, &(name, value)) in bindings.iter().enumerate() {
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
         printer.write(&rewriter.heap, value, style, &rewriter.budget, out)?;
@@ -264,6 +354,13 @@ impl<'m> Term<'m> {
             }
         });
         rewriter.matchers(&contents.loaded.rules, id, limit, write.as_mut().map(|write| write as &mut OnBindings<'_>))
+    }
+
+    /// Fails with [`ErrorKind::Misfit`] at the first element that does not fit. If the term was just parsed from `source`,
+    /// the error has its place there.
+    pub fn validate(&mut self, dtd: &Dtd, source: Option<TermText<'_>>) -> Result<()> {
+        let (id, Rewriter { heap, budget, .. }) = (self.built()?, &mut self.machine.rewriter);
+        heap.intern(id).and_then(|id| dtd.validate(heap, id, source, budget))
     }
 
     /// Writes the term, without a line end. A long text is written in pieces, so an error may leave part of it.

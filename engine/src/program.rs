@@ -9,7 +9,7 @@ use crate::logic::{self, Loaded};
 use crate::matching::Needs;
 use crate::rewrite::{self, Label};
 use crate::syntax::rec::Specification;
-use crate::syntax::{Source, TermFile, describe};
+use crate::syntax::{Layout, Source, TermFile, describe};
 use crate::term::Heap;
 
 /// A language of rules.
@@ -20,6 +20,8 @@ pub enum Format {
     Rho,
     /// The Rewrite Engines Competition's, in either dialect.
     Rec,
+    /// That of the termination and confluence competitions.
+    Ari,
 }
 
 impl std::str::FromStr for Format {
@@ -30,9 +32,10 @@ impl std::str::FromStr for Format {
         match name.to_ascii_lowercase().as_str() {
             "rho" => Ok(Format::Rho),
             "rec" => Ok(Format::Rec),
+            "ari" => Ok(Format::Ari),
             _ => Err(Error::new(
                 ErrorKind::NotFound,
-                format!("rules in the format {name} are not supported; use rho or rec"),
+                format!("rules in the format {name} are not supported; use rho, rec or ari"),
             )),
         }
     }
@@ -44,14 +47,12 @@ impl Format {
         match self {
             Format::Rho => "rho",
             Format::Rec => "rec",
+            Format::Ari => "ari",
         }
     }
 
-    fn of(path: &Path) -> Result<Format> {
-        match path.extension().and_then(|extension| extension.to_str()) {
-            Some(known) if ["rec", "ari"].contains(&known.to_ascii_lowercase().as_str()) => known.parse(),
-            _ => Ok(Format::Rho),
-        }
+    fn of(path: &Path) -> Format {
+        path.extension().and_then(|extension| extension.to_str()?.parse().ok()).unwrap_or(Format::Rho)
     }
 }
 
@@ -65,6 +66,7 @@ pub(crate) struct Contents {
     pub(crate) source: Source,
     /// A REC file with those that it names. Its rules have no offsets.
     joined: Option<String>,
+    format: Format,
 }
 
 /// All that [`Program::check`] has to say about a file.
@@ -80,12 +82,13 @@ pub struct Diagnostics {
 impl Contents {
     fn load(source: Source, format: Format, path: Option<&Path>) -> Result<Contents> {
         match format {
-            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source)?, source, joined: None }),
+            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source)?, source, joined: None, format }),
+            Format::Ari => Ok(Contents { loaded: logic::load_ari(&source)?, source, joined: None, format }),
             Format::Rec => {
                 let unlocated = Source::new(&source.name, "");
                 let mut specification = Specification::read(source, path)?;
                 let joined = Some(std::mem::take(&mut specification.text));
-                Ok(Contents { loaded: logic::load_rec(specification)?, source: unlocated, joined })
+                Ok(Contents { loaded: logic::load_rec(specification)?, source: unlocated, joined, format })
             }
         }
     }
@@ -109,15 +112,15 @@ impl Program {
         Contents::load(Source::new(name, text), format, Some(&folder.join(name)))?.into_program()
     }
 
-    /// Loads a `.rec` file with those that it names, or any other file as `.rho`.
+    /// Loads a `.rec` file with those that it names, an `.ari` file, or any other file as `.rho`.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program> {
-        let (path, format) = (path.as_ref(), Format::of(path.as_ref())?);
+        let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
         Contents::load(Source::read(path)?, format, Some(path))?.into_program()
     }
 
     /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
     pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
-        let (path, format) = (path.as_ref(), Format::of(path.as_ref())?);
+        let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
         let Contents { loaded, source, .. } = Contents::load(Source::read(path)?, format, Some(path))?;
         let findings = &loaded.findings;
         let lints = logic::lint(&loaded)?;
@@ -132,7 +135,7 @@ impl Program {
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
         let source = Source::new(name, text);
         let loaded = logic::load_patterns(&source, &self.0.loaded.rules).map_err(|error| source.locate(error))?;
-        Contents { loaded, source, joined: None }.into_program()
+        Contents { loaded, source, joined: None, format: Format::Rho }.into_program()
     }
 
     /// For a program from [`Program::with_patterns`], what each pattern needs of a term.
@@ -143,7 +146,7 @@ impl Program {
 
     /// Its format, and a text that loads as the same rules and names no file.
     pub fn text(&self) -> (Format, &str) {
-        self.0.joined.as_ref().map_or((Format::Rho, &self.0.source.text), |text| (Format::Rec, text))
+        (self.0.format, self.0.joined.as_ref().unwrap_or(&self.0.source.text))
     }
 
     /// What the loader skipped.
@@ -178,8 +181,8 @@ impl Program {
     }
 
     /// Cuts a stream into the texts of terms, which may use the program's operators.
-    pub fn term_file<R: Read>(&self, reader: R) -> TermFile<R> {
-        TermFile::new(reader, self.0.loaded.rules.operators.clone())
+    pub fn term_file<R: Read>(&self, reader: R, layout: Layout) -> TermFile<R> {
+        TermFile::new(reader, layout, &self.0.loaded.rules.operators)
     }
 
     /// Whether both are clones of one loaded program.

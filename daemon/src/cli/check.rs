@@ -10,7 +10,7 @@ use crate::failure::{Failure, Result, Status, note};
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge check examples/prover.rho")]
 pub(super) struct Arguments {
-    /// The programs: .rho or .rec files
+    /// The programs: .rho, .rec or .ari files
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 }

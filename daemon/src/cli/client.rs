@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use hedge_engine::{ErrorKind, Format, Program};
+use hedge_engine::{ErrorKind, Format, Program, TextReader};
 use rustyline::error::ReadlineError;
 use socket2::Socket;
 
@@ -20,7 +20,7 @@ use crate::wire;
 pub(super) struct Arguments {
     #[command(flatten)]
     connect: Connect,
-    /// First load a .rho or .rec file, with the files that it includes
+    /// First load a .rho, .rec or .ari file, with the files that it includes
     #[arg(long, value_name = "NAME=FILE")]
     load: Vec<String>,
     /// One request each [default: the lines of standard input, unless --load is given]
@@ -37,7 +37,7 @@ pub(super) fn run(Arguments { connect, load, requests }: Arguments) -> Result<St
     }
     match requests.is_empty() && load.is_empty() {
         true if io::stdin().is_terminal() => converse(remote),
-        true => relay(remote, io::stdin()),
+        true => relay(remote, TextReader::new(io::stdin())),
         false => relay(remote, io::Cursor::new(given)),
     }
 }

@@ -40,8 +40,7 @@ fn environment(command: &Command) -> Source {
 /// An error never quotes the file, which may hold the token.
 fn file(command: &Command, path: &Path) -> Result<Source> {
     let name = path.display();
-    let text = std::fs::read_to_string(path).map_err(|cause| Failure::usage(format!("cannot read {name}: {cause}")))?;
-    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    let text = hedge_engine::read_text(path)?;
     let place = |offset: usize| {
         let before = &text[..text.floor_char_boundary(offset)];
         let column = before.rsplit('\n').next().map_or(0, |line| line.chars().count());

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use hedge_engine::{Format, Limits, Machine, Options, Program, Statistics, Style};
 
+use super::input::DataFormat;
 use crate::failure::{Result, note};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(600);
@@ -44,7 +45,7 @@ pub(super) struct Evaluation {
 /// A program, and how to normalise with it.
 #[derive(clap::Args)]
 pub(super) struct Rules {
-    /// The program: a .rho or .rec file
+    /// The program: a .rho, .rec or .ari file
     #[arg(short, long, value_name = "FILE")]
     file: PathBuf,
     /// innermost or outermost over the rules of main, or any strategy term, whose first result is taken
@@ -54,14 +55,24 @@ pub(super) struct Rules {
 
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Printing {
-    /// Print terms with operators, spaces and indentation
+    /// Print terms with operators, spaces and indentation, or indent documents
     #[arg(long)]
     pretty: bool,
+    /// How to write the results
+    #[arg(long, value_name = "FORMAT", ignore_case = true, default_value = "terms")]
+    to: DataFormat,
 }
 
 impl Printing {
     pub(super) fn style(self) -> Style {
-        if self.pretty { Style::Pretty } else { Style::Canonical }
+        match (self.to, self.pretty) {
+            (DataFormat::Terms, false) => Style::Canonical,
+            (DataFormat::Terms, true) => Style::Pretty,
+            (DataFormat::Xml, false) => Style::Xml,
+            (DataFormat::Xml, true) => Style::PrettyXml,
+            (DataFormat::Json, true) => Style::PrettyJson,
+            (DataFormat::Json | DataFormat::Jsonl, _) => Style::Json,
+        }
     }
 }
 

@@ -1,20 +1,46 @@
-//! The term files named on a command line, as one stream of batches.
+//! The inputs named on a command line, as one stream of batches.
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use hedge_engine::{Batch, Program, TermFile};
+use hedge_engine::{Batch, Dtd, Layout, Notation, Program, TermFile};
 
-use crate::failure::{Code, Failure, Result};
+use crate::failure::{Code, Failure, Result, note};
 
 type Reader = Box<dyn Read + Send>;
 
+#[derive(clap::ValueEnum, Clone, Copy, PartialEq)]
+pub(super) enum DataFormat {
+    Terms,
+    Xml,
+    Json,
+    #[value(alias = "ndjson")]
+    Jsonl,
+}
+
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Input")]
+pub(super) struct Reading {
+    /// How the inputs are written [default: by their extension, and otherwise terms]
+    #[arg(long, value_name = "FORMAT", ignore_case = true)]
+    from: Option<DataFormat>,
+    /// Stream the XML elements of this name, a term each
+    #[arg(long, value_name = "NAME")]
+    each: Option<String>,
+    /// A DTD, whose entities the XML may use
+    #[arg(long, value_name = "FILE")]
+    dtd: Option<PathBuf>,
+    /// Whether each line has a key and a tab before its term.
+    #[arg(skip)]
+    pub(super) is_keyed: bool,
+}
+
 pub(super) struct Inputs {
     program: Program,
-    keyed: bool,
-    unopened: std::vec::IntoIter<PathBuf>,
+    pub(super) dtd: Option<Dtd>,
+    unopened: std::vec::IntoIter<(PathBuf, Layout)>,
     open: Option<(Arc<str>, TermFile<Reader>)>,
 }
 
@@ -41,9 +67,34 @@ pub(super) fn open(path: &Path) -> Result<(Arc<str>, Reader)> {
     Ok((path.display().to_string().into(), Box::new(file)))
 }
 
+impl Reading {
+    fn layout(&self, path: &Path, dtd: Option<&Dtd>) -> Result<Layout> {
+        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let is_xml = ["xhtml", "svg", "rss", "atom", "xsd", "xsl"].contains(&&*extension);
+        let is_xml = is_xml || self.each.is_some() || dtd.is_some();
+        let mut layout = Layout::default();
+        layout.notation = match self.from.or_else(|| clap::ValueEnum::from_str(&extension, true).ok()) {
+            Some(DataFormat::Xml) => Notation::Xml,
+            Some(DataFormat::Json) => Notation::Json,
+            Some(DataFormat::Jsonl) => Notation::JsonLines,
+            None if is_xml => Notation::Xml,
+            Some(DataFormat::Terms) | None => Notation::Terms,
+        };
+        if self.each.is_some() && layout.notation != Notation::Xml {
+            return Err(Failure::usage(format!("--each is for XML, and {} is read as another format", path.display())));
+        }
+        if self.is_keyed && matches!(layout.notation, Notation::Xml | Notation::Json) {
+            return Err(Failure::usage("--keyed needs an input that has a term a line: terms or jsonl"));
+        }
+        (layout.each, layout.is_keyed) = (self.each.clone(), self.is_keyed);
+        dtd.into_iter().for_each(|dtd| dtd.lend_entities(&mut layout));
+        Ok(layout)
+    }
+}
+
 impl Inputs {
     /// Checks that every file is there first, so that a mistyped name costs no work and stores nothing.
-    pub(super) fn new(program: &Program, mut paths: Vec<PathBuf>, keyed: bool) -> Result<Inputs> {
+    pub(super) fn new(program: &Program, mut paths: Vec<PathBuf>, reading: &Reading) -> Result<Inputs> {
         for path in paths.iter().filter(|path| !is_standard_input(path)) {
             if path.metadata().map_err(|cause| unreadable(path.display(), cause))?.is_dir() {
                 return Err(unreadable(path.display(), io::ErrorKind::IsADirectory.into()));
@@ -52,7 +103,11 @@ impl Inputs {
         if paths.is_empty() {
             paths.push("-".into());
         }
-        Ok(Inputs { program: program.clone(), keyed, unopened: paths.into_iter(), open: None })
+        let dtd = reading.dtd.as_ref().map(Dtd::from_file).transpose()?;
+        dtd.iter().flat_map(Dtd::warnings).for_each(|warning| note(format_args!("warning: {warning}")));
+        let inputs = paths.into_iter().map(|path| reading.layout(&path, dtd.as_ref()).map(|layout| (path, layout)));
+        let unopened = inputs.collect::<Result<Vec<_>>>()?.into_iter();
+        Ok(Inputs { program: program.clone(), dtd, unopened, open: None })
     }
 
     pub(super) fn next(&mut self, limit: usize) -> Result<Option<Piece>> {
@@ -65,9 +120,9 @@ impl Inputs {
             {
                 return Ok(Some(Piece { file: file.clone(), batch }));
             }
-            let Some(path) = self.unopened.next() else { return Ok(None) };
+            let Some((path, layout)) = self.unopened.next() else { return Ok(None) };
             let (name, reader) = open(&path)?;
-            self.open = Some((name, self.program.term_file(reader).keyed(self.keyed)));
+            self.open = Some((name, self.program.term_file(reader, layout)));
         }
     }
 }

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use hedge_engine::{Error, Machine, Program, Report, Term};
 
 use super::evaluation::{self, Evaluation, Printing};
-use super::input::{Inputs, Piece};
+use super::input::{Inputs, Piece, Reading};
 use super::outcome::{Outcome, Tally, Tolerance};
 use super::spill::Spill;
-use crate::failure::{Code, Failure, Result, Status};
+use crate::failure::{Failure, Result, Status};
 use crate::pipeline::{self, Turn};
 
 /// Print the matchers of a pattern for each term, one a line
@@ -22,7 +22,7 @@ pub(super) struct Arguments {
     /// The pattern. It may end in `where [...]`
     #[arg(required_unless_present = "patterns")]
     pattern: Option<String>,
-    /// Term files [default: standard input]
+    /// Term files or documents [default: standard input]
     #[arg(value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// Match many patterns at once, each ended by a full stop, in place of PATTERN. A line starts with its pattern's number
@@ -35,6 +35,8 @@ pub(super) struct Arguments {
     form: Form,
     #[command(flatten)]
     tolerance: Tolerance,
+    #[command(flatten)]
+    reading: Reading,
     #[command(flatten)]
     evaluation: Evaluation,
 }
@@ -79,25 +81,22 @@ impl Form {
 fn load(file: Option<PathBuf>, pattern: Option<String>, patterns: Option<&PathBuf>) -> Result<Program> {
     let program = evaluation::load(file.as_deref())?;
     let Some(path) = patterns else { return Ok(program.with_patterns("pattern", &pattern.unwrap_or_default())?) };
-    let name = path.display().to_string();
-    let text = std::fs::read_to_string(path)
-        .map_err(|cause| Failure::new(Code::NotFound, format!("cannot read {name}: {cause}")))?;
-    Ok(program.with_patterns(&name, &text)?)
+    Ok(program.with_patterns(&path.display().to_string(), &hedge_engine::read_text(path)?)?)
 }
 
 pub(super) fn run(
-    Arguments { file, mut pattern, mut inputs, patterns, with_position, form, tolerance, evaluation }: Arguments,
+    Arguments { file, mut pattern, mut inputs, patterns, with_position, form, tolerance, reading, evaluation }: Arguments,
 ) -> Result<Status> {
     let is_numbered = patterns.is_some();
     inputs.splice(..0, pattern.take_if(|_| is_numbered).map(PathBuf::from));
     let program = load(file, pattern, patterns.as_ref())?;
-    let mut inputs = Inputs::new(&program, inputs, false)?;
+    let mut inputs = Inputs::new(&program, inputs, &reading)?;
     let work = move |machine: &mut Machine, Piece { file, batch }, turn: &Turn| {
         tolerance.each(batch.terms(), |term, found: &mut Found| {
             let prefix = if with_position { format!("{file}:{}: ", term.line()) } else { String::new() };
-            let read = term.text().and_then(|text| machine.read(text));
+            let read = machine.parse(&term);
             let written = read.and_then(|read| form.write(Some(read), &prefix, is_numbered, found, turn));
-            written.map_err(|error| error.in_file(&file, term.line(), "").into())
+            written.map_err(|error| term.locate(error, &file).into())
         })
     };
     search(&program, &evaluation, tolerance, move |limit| inputs.next(limit), work)

@@ -17,6 +17,7 @@ mod repl;
 mod run;
 mod serve;
 mod spill;
+mod validate;
 
 use std::fs::File;
 use std::os::fd::AsFd;
@@ -42,6 +43,7 @@ enum Command {
     Query(query::Arguments),
     Repl(repl::Arguments),
     Check(check::Arguments),
+    Validate(validate::Arguments),
     Explain(explain::Arguments),
     Serve(serve::Arguments),
     Client(client::Arguments),
@@ -66,6 +68,7 @@ pub(crate) fn run() -> Result<Status> {
         Command::Query(arguments) => query::run(arguments),
         Command::Repl(arguments) => repl::run(arguments),
         Command::Check(arguments) => check::run(arguments),
+        Command::Validate(arguments) => validate::run(arguments),
         Command::Explain(arguments) => explain::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Client(arguments) => client::run(arguments),

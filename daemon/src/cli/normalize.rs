@@ -6,18 +6,18 @@ use std::path::PathBuf;
 use hedge_engine::Machine;
 
 use super::evaluation::{Evaluation, Printing, Rules};
-use super::input::{Inputs, Piece};
+use super::input::{Inputs, Piece, Reading};
 use super::outcome::{Outcome, Tally, Tolerance};
 use crate::failure::{Failure, Result, Status};
 use crate::{bounded, pipeline};
 
-/// Read terms, one a line, and print their normal forms in the same order
+/// Read terms or documents, and print their normal forms in the same order
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge normalize -f examples/simplify.rho examples/formulas.terms")]
 pub(super) struct Arguments {
     #[command(flatten)]
     rules: Rules,
-    /// Term files [default: standard input]
+    /// Term files or documents [default: standard input]
     #[arg(value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     #[command(flatten)]
@@ -25,18 +25,20 @@ pub(super) struct Arguments {
     #[command(flatten)]
     tolerance: Tolerance,
     #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
     evaluation: Evaluation,
 }
 
-pub(super) fn run(Arguments { rules, inputs, printing, tolerance, evaluation }: Arguments) -> Result<Status> {
+pub(super) fn run(Arguments { rules, inputs, printing, tolerance, reading, evaluation }: Arguments) -> Result<Status> {
     let machines = evaluation.machines(&rules)?;
-    let mut inputs = Inputs::new(machines[0].program(), inputs, false)?;
+    let mut inputs = Inputs::new(machines[0].program(), inputs, &reading)?;
     let (mut out, mut tally, limit) = (super::stdout()?, Tally::default(), evaluation.max_memory);
     let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |term, text| {
             let mut normalize =
-                || bounded::append_line(&mut machine.read(term.text()?)?.normalize()?, printing.style(), limit, text);
-            normalize().map_err(|error| error.in_file(&file, term.line(), "").into())
+                || bounded::append_line(&mut machine.parse(&term)?.normalize()?, printing.style(), limit, text);
+            normalize().map_err(|error| term.locate(error, &file).into())
         })
     };
     let sink = |outcome: Outcome<Vec<u8>>| {

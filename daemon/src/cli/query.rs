@@ -3,14 +3,17 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use hedge_engine::{Binding, Style, TermText};
+
 use super::evaluation::{self, Evaluation, Printing};
+use super::input::{Inputs, Piece, Reading};
 use crate::failure::{Failure, Result, Status};
 
 /// Print the answers to a goal, one a line, or false
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge query -f examples/peano.rho 'plus(s(z), s(z)) =>* i_Sum'")]
 pub(super) struct Arguments {
-    /// The program: a .rho or .rec file
+    /// The program: a .rho, .rec or .ari file
     #[arg(short, long, value_name = "FILE")]
     file: Option<PathBuf>,
     /// The goal
@@ -19,25 +22,73 @@ pub(super) struct Arguments {
     /// Stop after this many answers
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     limit: Option<u64>,
+    /// Give a variable of the goal the term or the document in a file. A sequence variable takes all of its terms. If an
+    /// individual variable is the only one given, the goal is run for each
+    #[arg(long, value_name = "VARIABLE=INPUT")]
+    bind: Vec<String>,
     /// The store that `stored/3` reads
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
     #[command(flatten)]
     printing: Printing,
     #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
     evaluation: Evaluation,
 }
 
-pub(super) fn run(Arguments { file, goal, limit, data, printing, evaluation }: Arguments) -> Result<Status> {
-    let mut machine = evaluation.machine(&evaluation::load(file.as_deref())?)?;
+/// The variables that `--bind` gives, each with its input.
+struct Given(Vec<(String, String, Inputs)>);
+
+impl Given {
+    /// Calls `ask` for each set of values, until it returns false.
+    fn each(mut self, mut ask: impl FnMut(&[Binding<'_>]) -> Result<bool>) -> Result<()> {
+        if let [(variable, _, inputs)] = &mut self.0[..]
+            && !variable.starts_with("s_")
+        {
+            while let Some(Piece { file, batch }) = inputs.next(usize::MAX)? {
+                for term in batch.terms() {
+                    if !ask(&[Binding { variable, terms: &[term], file: &file }])? {
+                        return Ok(());
+                    }
+                }
+            }
+            return Ok(());
+        }
+        let all = |inputs: &mut Inputs| std::iter::from_fn(|| inputs.next(usize::MAX).transpose()).collect();
+        let pieces = self.0.iter_mut().map(|given| all(&mut given.2)).collect::<Result<Vec<Vec<Piece>>>>()?;
+        let terms: Vec<Vec<TermText<'_>>> =
+            pieces.iter().map(|pieces| pieces.iter().flat_map(|piece| piece.batch.terms()).collect()).collect();
+        let bindings = self.0.iter().zip(&terms).map(|((variable, file, _), terms)| Binding { variable, terms, file });
+        ask(&bindings.collect::<Vec<_>>()).map(drop)
+    }
+}
+
+pub(super) fn run(
+    Arguments { file, goal, limit, bind, data, printing, reading, evaluation }: Arguments,
+) -> Result<Status> {
+    let program = evaluation::load(file.as_deref())?;
+    let (mut machine, mut given) = (evaluation.machine(&program)?, Given(Vec::new()));
+    for pair in bind {
+        let (variable, path) = pair.split_once('=').ok_or_else(|| Failure::usage("--bind takes VARIABLE=INPUT"))?;
+        if given.0.iter().any(|(other, ..)| other == variable) {
+            return Err(Failure::usage(format!("--bind gives {variable} twice")));
+        }
+        given.0.push((variable.to_owned(), path.to_owned(), Inputs::new(&program, vec![path.into()], &reading)?));
+    }
     if let Some(folder) = data {
         machine.set_database(crate::database::reader(&hedge_store::Store::open(&folder)?));
     }
-    let mut out = super::answer_output()?;
-    let answers = machine.query(&goal, limit.unwrap_or(u64::MAX), printing.style(), &mut out);
-    evaluation.report(1, machine.statistics());
-    let status = if answers? == 0 { Status::NoAnswer } else { Status::Done };
-    if status == Status::NoAnswer {
+    let (mut out, limit, mut answers, mut goals) = (super::answer_output()?, limit.unwrap_or(u64::MAX), 0, 0);
+    let outcome = given.each(|bindings| {
+        goals += 1;
+        answers += machine.query_about(bindings, &goal, limit - answers, printing.style(), &mut out)?;
+        Ok(answers < limit)
+    });
+    evaluation.report(goals, machine.statistics());
+    let status = outcome.map(|()| if answers == 0 { Status::NoAnswer } else { Status::Done })?;
+    // In a stream of documents, `false` would be one of them.
+    if status == Status::NoAnswer && matches!(printing.style(), Style::Canonical | Style::Pretty) {
         out.write_all(b"false\n").map_err(Failure::output)?;
     }
     out.flush().map_err(Failure::output).map(|()| status)

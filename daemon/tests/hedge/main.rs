@@ -4,6 +4,7 @@ mod commands;
 mod daemon;
 mod database;
 mod documents;
+mod files;
 mod jobs;
 mod limits;
 mod operations;

@@ -7,7 +7,7 @@ use super::labels::Labels;
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::rewrite::{Arithmetic, Condition, Predicate, Value};
-use crate::syntax::{Form, Syntax};
+use crate::syntax::{DECIMAL, Form, Syntax};
 use crate::term::{TermId, VariableKind};
 
 /// Control constructs are all that nests in a body, and what handles them recurses.
@@ -310,6 +310,7 @@ fn check_expression(expression: Syntax<'_>) -> Result<()> {
             Err(node.error(format!("`{}` is a sequence, where a number is wanted", node.text())))
         }
         (Form::Number(_) | Form::Variable(_) | Form::Group, _) => Ok(()),
+        (Form::String, _) if expression.post_order().any(|other| other.split::<1>(DECIMAL).is_some()) => Ok(()),
         (Form::Symbol, arity) if Arithmetic::named(node.text(), arity).is_some() => Ok(()),
         (Form::Symbol, arity) => Err(node.error(format!("`{}/{arity}` is not an arithmetic function", node.text()))),
         _ => Err(node.error("expected a number, a variable or an arithmetic function")),

@@ -7,8 +7,20 @@ use crate::rewrite::{Label, Origin, Rule};
 use crate::syntax::Syntax;
 use crate::term::{Heap, Symbol, TermId};
 
-pub(crate) fn read_goal(heap: &mut Heap, labels: &Labels, syntax: Syntax<'_>) -> Result<Rule> {
-    Lowering::new(heap, Origin::GIVEN).goal(syntax.split("?-").map_or(syntax, |[goal]| goal), labels)
+/// The `given` variables take their values from the goal's input, `[]([](values…), …)`. No answer shows them.
+pub(crate) fn read_goal(heap: &mut Heap, labels: &Labels, syntax: Syntax<'_>, given: &[Syntax<'_>]) -> Result<Rule> {
+    let (mut lowering, goal) = (Lowering::new(heap, Origin::GIVEN), syntax.split("?-").map_or(syntax, |[goal]| goal));
+    let mut values = Vec::new();
+    for &variable in given {
+        let variable = lowering.application(variable, &[], Role::Pattern)?;
+        values.push(lowering.heap.apply(Symbol::NIL, &[variable])?);
+    }
+    let mut rule = lowering.goal(goal, labels)?;
+    if !given.is_empty() {
+        (rule.strategy, rule.left) = (rule.right, heap.apply(Symbol::NIL, &values)?);
+        rule.names.retain(|named| given.iter().all(|variable| variable.text() != named.text));
+    }
+    Ok(rule)
 }
 
 pub(crate) fn read_strategy(heap: &mut Heap, syntax: Syntax<'_>) -> Result<TermId> {

@@ -1,4 +1,4 @@
-//! Loads a `.rho` program: its directives, its clauses and its goals, and then the library.
+//! Loads a program: its directives, its clauses and its goals, and then the library.
 
 use foldhash::HashSet;
 
@@ -8,6 +8,7 @@ use super::lower::{Lowering, Role, unsupported};
 use super::theory::{declare_theory, read_variant};
 use crate::error::{Error, Result};
 use crate::rewrite::{Origin, Procedures, Rule, RuleBase};
+use crate::syntax::ari::System;
 use crate::syntax::{Clauses, Form, Operators, Source, Syntax, Tree};
 use crate::term::{Heap, Nodes, Number, Symbol, TermId, Variant};
 
@@ -54,7 +55,7 @@ pub(super) struct Loader {
     pub(super) findings: Findings,
 }
 
-/// Counts lines as offsets go up.
+/// Counts lines, quickly while the offsets go up.
 struct Lines<'a> {
     text: &'a str,
     offset: usize,
@@ -67,6 +68,9 @@ impl Lines<'_> {
     }
 
     fn origin(&mut self, clause: Syntax<'_>) -> Origin {
+        if clause.start() < self.offset {
+            *self = Lines::new(self.text);
+        }
         let skipped = &self.text.as_bytes()[std::mem::replace(&mut self.offset, clause.start())..self.offset];
         self.line += memchr::memchr_iter(b'\n', skipped).count() as u32;
         Origin { file: 0, line: self.line }
@@ -95,6 +99,26 @@ pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
         loader.findings.missing.extend(clause.name().filter(|_| outcome.is_err()).map(str::to_owned));
         loader.findings.errors.extend(outcome.err());
     }
+    loader.findings.errors.sort_by_key(Error::offset);
+    loader.add_library()?;
+    loader.finish(vec![source.name.clone()])
+}
+
+pub(crate) fn load_ari(source: &Source) -> Result<Loaded> {
+    let System { theories, rules, errors } = System::read(&source.text).map_err(|error| source.locate(error))?;
+    let (mut loader, mut lines) = (Loader::new()?, Lines::new(&source.text));
+    for (name, theory) in theories {
+        let symbol = loader.heap.symbol(name)?;
+        loader.heap.theories.declare(symbol, theory);
+        loader.heap.constant(symbol)?;
+    }
+    loader.findings.errors = errors;
+    for rule in rules.iter().map(Tree::root) {
+        let outcome = loader.clause(rule, Clause::of(rule), lines.origin(rule));
+        loader.findings.errors.extend(outcome.err());
+    }
+    // ARI has no anonymous variables, so one that occurs once is no mistake.
+    loader.findings.doubts.clear();
     loader.findings.errors.sort_by_key(Error::offset);
     loader.add_library()?;
     loader.finish(vec![source.name.clone()])

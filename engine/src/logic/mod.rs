@@ -13,5 +13,5 @@ mod theory;
 
 pub(crate) use goal::{read_goal, read_strategy};
 pub(crate) use lint::lint;
-pub(crate) use load::{Loaded, Task, load_patterns, load_rho};
+pub(crate) use load::{Loaded, Task, load_ari, load_patterns, load_rho};
 pub(crate) use rec::load_rec;

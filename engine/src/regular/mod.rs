@@ -120,6 +120,12 @@ impl<L> Automaton<L> {
         self.positions.iter().map(|(label, _)| label)
     }
 
+    /// The labels that may match next.
+    pub(crate) fn next_labels(&self, state: &[u64]) -> impl Iterator<Item = &L> {
+        let is_next = |position: usize| state[position / 64] >> (position % 64) & 1 == 1;
+        (1..).zip(self.labels()).filter(move |&(position, _)| is_next(position)).map(|(_, label)| label)
+    }
+
     /// The state after an item, given which labels admit it.
     #[inline]
     pub(crate) fn step<E>(&self, state: &[u64], mut admits: impl FnMut(&L) -> Result<bool, E>) -> Result<State, E> {

@@ -8,7 +8,7 @@ use num_traits::{Signed, ToPrimitive, Zero};
 
 use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::syntax::describe;
+use crate::syntax::{DECIMAL, describe, read_number};
 use crate::term::{Graph, Heap, Nodes, Number, TermId, View};
 
 /// One multiplication cannot be interrupted, and at this size it takes seconds.
@@ -20,20 +20,20 @@ pub(crate) enum Arithmetic {
     Add, Subtract, Multiply, Divide, Quotient, Remainder, FloorQuotient, Modulo, Min, Max, Gcd, Power, IntegerPower,
     And, Or, Xor, ShiftLeft, ShiftRight,
     Plus, Negate, Abs, Sign, Not, ToFloat, Truncate, Floor, Ceiling, Round, Sqrt, Exp, Log, Sin, Cos, Tan, Atan,
-    Pi, E,
+    Pi, E, Decimal,
 }
 
 use Arithmetic::*;
 
 #[rustfmt::skip]
-const NAMES: [(&str, usize, Arithmetic); 38] = [
+const NAMES: [(&str, usize, Arithmetic); 39] = [
     ("+", 2, Add), ("-", 2, Subtract), ("*", 2, Multiply), ("/", 2, Divide), ("//", 2, Quotient), ("rem", 2, Remainder),
     ("div", 2, FloorQuotient), ("mod", 2, Modulo), ("min", 2, Min), ("max", 2, Max), ("gcd", 2, Gcd), ("**", 2, Power),
     ("^", 2, IntegerPower), ("/\\", 2, And), ("\\/", 2, Or), ("xor", 2, Xor), ("<<", 2, ShiftLeft), (">>", 2, ShiftRight),
     ("+", 1, Plus), ("-", 1, Negate), ("abs", 1, Abs), ("sign", 1, Sign), ("\\", 1, Not), ("float", 1, ToFloat),
     ("truncate", 1, Truncate), ("floor", 1, Floor), ("ceiling", 1, Ceiling), ("round", 1, Round), ("integer", 1, Round),
     ("sqrt", 1, Sqrt), ("exp", 1, Exp), ("log", 1, Log), ("sin", 1, Sin), ("cos", 1, Cos), ("tan", 1, Tan),
-    ("atan", 1, Atan), ("pi", 0, Pi), ("e", 0, E),
+    ("atan", 1, Atan), ("pi", 0, Pi), ("e", 0, E), (DECIMAL, 1, Decimal),
 ];
 
 impl Arithmetic {
@@ -52,6 +52,9 @@ impl Arithmetic {
             && let Some(value) = self.on_small(a, b)
         {
             return heap.young_integer(value);
+        }
+        if let Some(number) = spelt_number(heap, a).filter(|_| self == Decimal) {
+            return heap.number(&number);
         }
         let (a, b) = (evaluate(heap, budget, a)?, evaluate(heap, budget, b)?);
         heap.number(&self.apply(&a, &b, budget)?)
@@ -75,7 +78,7 @@ impl Arithmetic {
             Xor => Some(a ^ b),
             ShiftLeft if (0..63).contains(&b) => a.checked_mul(1 << b),
             ShiftRight if (0..64).contains(&b) => Some(a >> b),
-            Plus => Some(a),
+            Plus | Decimal => Some(a),
             Negate => a.checked_neg(),
             Abs => a.checked_abs(),
             _ => None,
@@ -84,7 +87,7 @@ impl Arithmetic {
 
     fn apply(self, a: &Number, b: &Number, budget: &Budget) -> Result<Number> {
         match (self, a, b) {
-            (Plus, ..) => Ok(a.clone()),
+            (Plus | Decimal, ..) => Ok(a.clone()),
             (Min, ..) => Ok(if b.compare(a).is_lt() { b } else { a }.clone()),
             (Max, ..) => Ok(if b.compare(a).is_gt() { b } else { a }.clone()),
             (_, Number::Float(_), _) | (_, _, Number::Float(_)) => self.on_floats(to_float(a)?, to_float(b)?),
@@ -226,6 +229,11 @@ pub(super) fn compare(heap: &mut Heap, budget: &Budget, a: TermId, b: TermId) ->
     Ok(evaluate(heap, budget, a)?.compare(&evaluate(heap, budget, b)?))
 }
 
+/// What `decimal` makes of a string.
+fn spelt_number(heap: &Heap, term: TermId) -> Option<Number> {
+    if let View::String(text) = heap.view(term) { read_number(text) } else { None }
+}
+
 /// The value of an expression, in time linear in its graph.
 fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
     if let View::Number(number) = heap.view(term) {
@@ -238,8 +246,15 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
         let (symbol, arity) = (heap.header(term).symbol(), heap.args(term).len());
         Arithmetic::named(heap.name(symbol), if heap.theories.of(symbol).is_assoc { arity.min(2) } else { arity })
     };
-    let is_foreign = |term: &&TermId| function(**term).is_none() && !matches!(heap.view(**term), View::Number(_));
-    if let Some(&foreign) = graph.nodes.iter().rfind(is_foreign) {
+    let is_foreign = |&(parent, term): &(Option<Arithmetic>, TermId)| match heap.view(term) {
+        View::Number(_) => false,
+        View::Application(..) => function(term).is_none(),
+        _ => parent != Some(Decimal) || spelt_number(heap, term).is_none(),
+    };
+    let operands = |&node: &TermId| std::iter::repeat(function(node)).zip(heap.args(node).iter().copied());
+    if let Some((_, foreign)) =
+        [(None, term)].into_iter().chain(graph.nodes.iter().rev().flat_map(operands)).find(is_foreign)
+    {
         return Err(Error::eval(format!("arithmetic needs a number, but found {}", describe(heap, foreign))));
     }
     let (mut values, mut edges) = (Vec::<Number>::with_capacity(graph.nodes.len()), graph.edges.iter());
@@ -247,6 +262,7 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
     for &node in &graph.nodes {
         let value = match (heap.view(node), function(node)) {
             (View::Number(number), _) => number,
+            (View::String(_), _) => spelt_number(heap, node).expect("every node was checked"),
             (_, function) => {
                 let mut operands = edges.by_ref().take(heap.args(node).len()).map(|&edge| &values[edge as usize]);
                 let first = operands.next().unwrap_or(&Number::Integer(0));

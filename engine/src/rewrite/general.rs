@@ -177,21 +177,15 @@ impl Rewriter {
     pub(crate) fn answer(
         &mut self,
         rules: &RuleBase,
-        goal: &Rule,
+        (goal, input): (&Rule, TermId),
         limit: u64,
         in_rules: &dyn Fn(Error) -> Error,
         on_bindings: &mut OnBindings<'_>,
     ) -> Result<u64> {
         self.run(|rewriter| {
             let (clause, mut count) = (&Clause::compile(&rewriter.heap, goal)?, 0);
-            let mut solver = Solver::running(
-                rewriter,
-                rules,
-                Order::Innermost,
-                Purpose::Goal(in_rules),
-                (goal, clause),
-                TermId::NONE,
-            );
+            let mut solver =
+                Solver::running(rewriter, rules, Order::Innermost, Purpose::Goal(in_rules), (goal, clause), input);
             while count < limit && solver.next(rewriter)?.is_some() {
                 rewriter.budget.check_steps(rewriter.meter.steps())?;
                 count += 1;

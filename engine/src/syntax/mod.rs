@@ -1,6 +1,9 @@
-//! Text in and text out: the `.rho` reader, the printers, term files and the REC format.
+//! Text in and text out: the `.rho` reader, the printers, term files, documents, and the REC and ARI formats.
 
+pub(crate) mod ari;
 mod data;
+mod document;
+mod encoding;
 mod lexer;
 mod literal;
 mod operators;
@@ -9,15 +12,19 @@ mod pretty;
 mod print;
 pub mod rec;
 mod source;
-mod term_file;
+mod stream;
 mod tree;
 
 pub(crate) use data::DataReader;
+pub(crate) use document::{
+    DECIMAL, Declarations, Element, Entities, Particle, Subject, element_offset, read_json, read_xml, write_document,
+};
+pub use encoding::{TextReader, read_text};
 pub(crate) use literal::read_number;
 pub(crate) use operators::Operators;
 pub(crate) use parser::Brackets;
 pub use print::Style;
 pub(crate) use print::{Printer, describe, plain_text};
 pub(crate) use source::Source;
-pub use term_file::{Batch, TermFile, TermText};
+pub use stream::{Batch, Layout, Notation, TermFile, TermText};
 pub(crate) use tree::{Clauses, Form, Syntax, Tree};

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use super::literal::{write_number, write_quoted};
 use super::operators::Operators;
-use super::pretty;
+use super::{Subject, pretty, write_document};
 use crate::budget::Budget;
 use crate::error::{Error, Result, excerpt};
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, View};
@@ -21,6 +21,20 @@ pub enum Style {
     Pretty,
     /// Canonical, but no name is quoted: the form of REC results.
     Unquoted,
+    /// An XML element, without a declaration. A term that is no document is an error.
+    Xml,
+    /// The same, indented where that changes no text.
+    PrettyXml,
+    /// A JSON value on one line. A term that is none is an error.
+    Json,
+    /// The same, indented.
+    PrettyJson,
+}
+
+impl Style {
+    pub(crate) fn is_document(self) -> bool {
+        !matches!(self, Style::Canonical | Style::Pretty | Style::Unquoted)
+    }
 }
 
 /// How much printed text stays at hand for copying. It is flushed in pieces of about this size.
@@ -67,6 +81,9 @@ impl Printer {
         out: &mut dyn Write,
     ) -> Result<()> {
         let term = heap.unwrapped(term);
+        if style.is_document() {
+            return write_document(heap, Subject::Value(term), style, budget, out);
+        }
         if heap.is_sequence(term) && heap.args(term).is_empty() {
             return Ok(out.write_all(b"eps")?);
         }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 
 /// A program's text, and the name that its errors carry.
 pub(crate) struct Source {
@@ -19,26 +19,10 @@ impl Source {
     }
 
     pub(crate) fn read(path: &Path) -> Result<Source> {
-        let name = path.display().to_string();
-        let bytes = std::fs::read(path).map_err(|cause| {
-            let kind = match cause.kind() {
-                std::io::ErrorKind::NotFound => ErrorKind::NotFound,
-                other => ErrorKind::Io(other),
-            };
-            Error::new(kind, format!("cannot read {name}: {cause}"))
-        })?;
-        decode(&bytes, &name).map(|text| Source::new(&name, text))
+        super::read_text(path).map(|text| Source { name: path.display().to_string(), text })
     }
 
     pub(crate) fn locate(&self, error: Error) -> Error {
         error.within(&self.name, &self.text)
     }
-}
-
-pub(super) fn decode<'a>(bytes: &'a [u8], file: &str) -> Result<&'a str> {
-    std::str::from_utf8(bytes).map_err(|fault| {
-        let hint = if matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) { "; it looks like UTF-16" } else { "" };
-        Error::syntax(fault.valid_up_to(), format!("this text is not UTF-8{hint}"))
-            .within(file, &String::from_utf8_lossy(bytes))
-    })
 }

@@ -131,7 +131,12 @@ impl<'a> Syntax<'a> {
 }
 
 impl Tree {
-    fn push(&mut self, form: Form, text: &str, first: usize, offset: usize) {
+    pub(super) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Adds a node over those from `first` on.
+    pub(super) fn push(&mut self, form: Form, text: &str, first: usize, offset: usize) {
         self.text.push_str(text);
         self.nodes.push(Node {
             form,

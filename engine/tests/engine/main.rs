@@ -1,8 +1,10 @@
 //! The engine's tests, through its public interface. They are one program, so that Cranelift is linked once.
 
+mod ari;
 mod arithmetic;
 mod budgets;
 mod depth;
+mod documents;
 mod goals;
 mod logic;
 mod matching;

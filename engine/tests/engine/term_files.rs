@@ -7,7 +7,7 @@ use hedge_engine::Batch;
 use crate::load;
 
 /// Gives one byte at a time, as a slow pipe may.
-struct Trickle<'a>(&'a [u8]);
+pub(crate) struct Trickle<'a>(pub(crate) &'a [u8]);
 
 impl Read for Trickle<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
@@ -19,7 +19,8 @@ impl Read for Trickle<'_> {
 fn assert_terms(file: &str, expected: &[(u64, &str)]) {
     let readers: [Box<dyn Read>; 2] = [Box::new(file.as_bytes()), Box::new(Trickle(file.as_bytes()))];
     for reader in readers {
-        let (mut terms, mut batch, mut found) = (load("").term_file(reader), Batch::default(), Vec::new());
+        let (mut terms, mut batch, mut found) =
+            (load("").term_file(reader, Default::default()), Batch::default(), Vec::new());
         while terms.next_batch(2, &mut batch).unwrap() {
             found.extend(batch.terms().map(|term| (term.line(), term.text().unwrap().trim().to_owned())));
         }

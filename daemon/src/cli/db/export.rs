@@ -44,7 +44,7 @@ pub(super) fn run(
             let mut term = item.term(machine, &mut graph).map_err(|failure| item.blame(&collection, failure))?;
             let (out, key) = (&mut Spill { text, turn }, if keyed { [item.key(), "\t"] } else { ["", ""] });
             key.iter().try_for_each(|part| out.write_all(part.as_bytes())).map_err(Failure::output)?;
-            term.write(printing.style(), out)?;
+            term.write(printing.style(), out).map_err(|error| item.blame(&collection, error.into()))?;
             out.write_all(b"\n").map_err(Failure::output)
         })
     };

@@ -8,7 +8,7 @@ use hedge_store::Store;
 
 use super::Location;
 use crate::cli::evaluation;
-use crate::cli::input::{Inputs, Piece};
+use crate::cli::input::{Inputs, Piece, Reading};
 use crate::cli::meter::Meter;
 use crate::cli::outcome::{Outcome, Tally, Tolerance};
 use crate::cli::remote::Remote;
@@ -25,7 +25,7 @@ const CHECKPOINT: Duration = Duration::from_secs(1);
 pub(super) struct Arguments {
     /// The collection, made if it is missing
     collection: String,
-    /// Term files [default: standard input]
+    /// Term files or documents [default: standard input]
     #[arg(value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// Each line is KEY, a tab, and TERM. A key that is there already is replaced
@@ -36,6 +36,8 @@ pub(super) struct Arguments {
     file: Option<PathBuf>,
     #[command(flatten)]
     tolerance: Tolerance,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 /// Where the terms go. Workers prepare each one, and they are stored in order.
@@ -131,10 +133,11 @@ impl Target for Daemon {
     }
 }
 
-pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
+pub(super) fn run(location: Location, mut arguments: Arguments) -> Result<Status> {
+    arguments.reading.is_keyed = arguments.keyed;
     hedge_store::check_name(&arguments.collection)?;
     let program = evaluation::load(arguments.file.as_deref())?;
-    let inputs = Inputs::new(&program, arguments.inputs.clone(), arguments.keyed)?;
+    let inputs = Inputs::new(&program, arguments.inputs.clone(), &arguments.reading)?;
     let mut machines = evaluation::plain_machines(&program)?;
     // Storing is the larger part of the work, and keeps a core to itself.
     machines.truncate((machines.len() - 1).max(1));
@@ -161,9 +164,9 @@ fn import<T: Target>(
     let (name, meter, mut tally) = (collection.clone(), Meter::new(None), Tally::default());
     let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |term, prepared| {
-            let (key, before, text) = split_key(&file, &term, keyed)?;
-            let outcome = machine.read(text).and_then(|read| T::prepare(&name, key, read, prepared));
-            outcome.map_err(|error| error.in_file(&file, term.line(), before).into())
+            let (key, term) = split_key(&file, term, keyed)?;
+            let outcome = machine.parse(&term).and_then(|read| T::prepare(&name, key, read, prepared));
+            outcome.map_err(|error| term.locate(error, &file).into())
         })
     };
     let sink = |outcome: Outcome<T::Batch>| {
@@ -190,14 +193,11 @@ fn import<T: Target>(
     Ok(status.max(tally.status))
 }
 
-/// The key, the text before the term, and the term.
-fn split_key<'a>(file: &str, term: &TermText<'a>, keyed: bool) -> Result<(Option<&'a str>, &'a str, &'a str)> {
-    let whole = term.text().map_err(|error| error.in_file(file, term.line(), ""))?;
+fn split_key<'a>(file: &str, whole: TermText<'a>, keyed: bool) -> Result<(Option<&'a str>, TermText<'a>)> {
     if !keyed {
-        return Ok((None, "", whole));
+        return Ok((None, whole));
     }
-    let refused = |cause: &dyn std::fmt::Display| Failure::usage(format!("{file}:{}:1: {cause}", term.line()));
-    let (key, text) = whole.split_once('\t').ok_or_else(|| refused(&"expected a key and a tab before the term"))?;
-    hedge_store::check_key(key).map_err(|error| refused(&error))?;
-    Ok((Some(key), &whole[..=key.len()], text))
+    let (key, term) = whole.split_key().map_err(|error| whole.locate(error, file))?;
+    hedge_store::check_key(key).map_err(|error| Failure::usage(format!("{file}:{}:1: {error}", term.line())))?;
+    Ok((Some(key), term))
 }

@@ -21,6 +21,6 @@ pub(super) fn run(location: Location, Arguments { file }: Arguments) -> Result<S
         return Err(Failure::usage("a backup is restored into a new folder: give --data DIR, and then serve that"));
     };
     let (_, backup) = crate::cli::input::open(&file.unwrap_or_else(|| "-".into()))?;
-    Store::restore(&folder, BufReader::with_capacity(1 << 16, backup))?;
+    Store::restore(&folder, BufReader::with_capacity(1 << 16, hedge_engine::TextReader::new(backup)))?;
     Ok(Status::Done)
 }

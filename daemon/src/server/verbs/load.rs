@@ -1,4 +1,4 @@
-//! `LOAD [format=rho|rec] NAME TEXT` → `OK`, once the program is checked and durable. `TEXT` may be `<<WORD`, and the
+//! `LOAD [format=rho|rec|ari] NAME TEXT` → `OK`, once the program is checked and durable. `TEXT` may be `<<WORD`, and the
 //! lines up to `WORD` are then the program. One that fails to load leaves the old one in place.
 
 use std::sync::PoisonError;
@@ -17,7 +17,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, _: &mut Tur
     }
     let format = request.option("format").unwrap_or("rho");
     let parsed =
-        format.parse().map_err(|_| Failure::usage(format!("unknown format {}; use rho or rec", short(format))))?;
+        format.parse().map_err(|_| Failure::usage(format!("unknown format {}; use rho, rec or ari", short(format))))?;
     let program = Program::from_text(name, text, parsed)?;
 
     let shared = worker.shared;

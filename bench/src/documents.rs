@@ -1,0 +1,114 @@
+//! `hedge-bench documents`: queries on a large XML file beside xmllint, and on the same data in JSON beside jq.
+
+use std::io::BufReader;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Result, ensure};
+
+use crate::generated::{Bench, TIMEOUT, random, row, table};
+use crate::process::{Recipe, digest, side_by_side};
+
+const WORDS: [&str; 12] =
+    ["oak", "river", "north", "quiet", "amber", "stone", "garden", "winter", "lantern", "harbour", "café", "meadow"];
+
+/// A pattern alone gives equal matchers once. The peers give each occurrence, so these rules name its place too.
+const RULES: &str = "
+    names :: c_Place(name(Name)) ==> Name.
+    dear :: book[[title(T), price(P)]] ==> T :- P > 990.
+    dear :: library[[book[[title(T), price(P)]]]] ==> T :- P > 990.
+    dear :: object(books(array[[object{{title(T), price(P)}}]])) ==> T :- P > 990.";
+
+/// Measure a descendant query and a filter on generated documents. It needs xmllint and jq
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The size of each document
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    megabytes: usize,
+    /// Runs of each, of which the median counts
+    #[arg(long, default_value_t = 3)]
+    runs: usize,
+}
+
+/// A book in XML and in JSON.
+fn book(id: usize, random: &mut impl FnMut(usize) -> usize) -> [String; 2] {
+    let mut words = |count| (0..count).map(|_| WORDS[random(WORDS.len())]).collect::<Vec<_>>().join(" ");
+    let (title, note) = (format!("{} {id}", words(3)), words(10));
+    let authors: Vec<_> = (0..=random(3)).map(|_| (format!("writer {}", random(50_000)), 1900 + random(100))).collect();
+    let (year, price) = (1950 + random(75), random(1000));
+    let people =
+        |form: fn(&(String, usize)) -> String, between| authors.iter().map(form).collect::<Vec<_>>().join(between);
+    let elements = people(|(name, born)| format!("<author><name>{name}</name><born>{born}</born></author>"), "");
+    let objects = people(|(name, born)| format!(r#"{{"name": "{name}", "born": {born}}}"#), ", ");
+    [
+        format!(
+            "  <book id=\"b{id}\">\n    <title>{title}</title>\n    <authors>{elements}</authors>\n    \
+             <year>{year}</year>\n    <price>{price}</price>\n    <note>{note}</note>\n  </book>\n"
+        ),
+        format!(
+            "{}\n  {{\"id\": \"b{id}\", \"title\": \"{title}\", \"authors\": [{objects}], \"year\": {year}, \
+             \"price\": {price}, \"note\": \"{note}\"}}",
+            if id == 0 { "" } else { "," }
+        ),
+    ]
+}
+
+fn document(form: usize, [start, end]: [&str; 2], megabytes: usize) -> impl Iterator<Item = String> {
+    let (mut random, mut bytes) = (random(), 0);
+    let books = (0..).map(move |id| std::mem::take(&mut book(id, &mut random)[form]));
+    let books = books.take_while(move |book| {
+        bytes += book.len();
+        bytes <= megabytes * 1_000_000
+    });
+    [start.to_owned()].into_iter().chain(books).chain([end.to_owned()])
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { megabytes, runs }: Arguments) -> Result<()> {
+    let bench = Bench::new(hedge, runs)?;
+    let xml = &bench.file("books.xml", document(0, ["<library>\n", "</library>\n"], megabytes))?;
+    let json = &bench.file("books.json", document(1, ["{\"books\": [", "]}\n"], megabytes))?;
+    let peer = |line: [&'static str; 3], file| -> Recipe<'_> {
+        Box::new(move || {
+            let mut command = Command::new(line[0]);
+            command.args(&line[1..]).arg::<&Path>(file);
+            command
+        })
+    };
+    let (names, dear) =
+        (["xmllint", "--xpath", "//name/text()"], ["xmllint", "--xpath", "/library/book[price > 990]/title/text()"]);
+    let rules = bench.file("rules.rho", [RULES.to_owned()])?;
+    let own = |label: &str, flags: &str, file: &Path| {
+        let (rules, given) = (rules.display().to_string(), format!("--bind=Doc={}", file.display()));
+        bench.hedge(&format!("query {flags} -f"), [rules, given, format!("{label} :: Doc ==> Found")])
+    };
+    let cases = [
+        ("XML, every `name`", peer(names, xml), own("names", "--to xml", xml)),
+        ("XML, a filter", peer(dear, xml), own("dear", "--to xml", xml)),
+        ("XML, the filter with `--each book`", peer(dear, xml), own("dear", "--to xml --each book", xml)),
+        (
+            "JSON, every `name`",
+            peer(["jq", "-c", ".. | objects | .name // empty"], json),
+            own("names", "--to json", json),
+        ),
+        (
+            "JSON, a filter",
+            peer(["jq", "-c", ".books[] | select(.price > 990) | .title"], json),
+            own("dear", "--to json", json),
+        ),
+    ];
+    let table = table(&[&format!("{megabytes} MB"), "peer s", "Hedge s", "ratio", "peer MB", "Hedge MB"]);
+    for (name, theirs, ours) in cases {
+        let outcomes = side_by_side(&[theirs, ours], runs, TIMEOUT).into_iter().collect::<Result<Vec<_>>>()?;
+        let [(theirs, expected), (ours, found)] = &outcomes[..] else { unreachable!("there are two commands") };
+        ensure!(
+            digest(BufReader::new(expected))? == digest(BufReader::new(found))?,
+            "the peer has other results for {name}"
+        );
+        row(
+            &table,
+            name,
+            &[theirs.seconds, ours.seconds, theirs.seconds / ours.seconds, theirs.megabytes, ours.megabytes],
+        );
+    }
+    Ok(())
+}

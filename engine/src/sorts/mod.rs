@@ -1,0 +1,5 @@
+//! What terms may be made of.
+
+mod dtd;
+
+pub use dtd::Dtd;

@@ -1,0 +1,106 @@
+//! Entities, and the bound on what they may expand to. An external one is never fetched.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::Declarations;
+use super::names::is_char;
+use crate::error::{Error, ErrorKind, Result, excerpt};
+
+/// Entities may add this many bytes to a text, and so many times its own length. A reference counts as some bytes too.
+const FREE_BYTES: usize = 4 << 20;
+const AMPLIFICATION: usize = 10;
+const REFERENCE_BYTES: usize = 16;
+/// How deep entities may refer to one another, and so how often one may refer to itself before that is noticed.
+const DEEPEST: usize = 32;
+
+/// Each name's replacement text, which an external entity lacks.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Entities(HashMap<String, Option<Arc<str>>>);
+
+pub(super) enum Replacement<'a> {
+    Character(char),
+    Text(&'a Arc<str>),
+}
+
+/// How many more bytes entities may add.
+pub(super) struct Allowance(usize);
+
+pub(super) fn malformed(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Syntax, message)
+}
+
+/// The character of a reference such as `#x20`, without its `&` and `;`.
+pub(super) fn character(reference: &str) -> Result<char> {
+    let (digits, radix) = reference.strip_prefix("#x").map_or((&reference[1..], 10), |digits| (digits, 16));
+    let code = u32::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'));
+    let fault = || malformed(format!("`&{};` is no character that XML allows", excerpt(reference)));
+    code.and_then(char::from_u32).filter(|&c| is_char(c)).ok_or_else(fault)
+}
+
+impl Allowance {
+    pub(super) fn new(text: &str) -> Allowance {
+        Allowance(FREE_BYTES + AMPLIFICATION * text.len())
+    }
+
+    /// Accounts for an entity's text, which is needed within `depth` others.
+    pub(super) fn spend(&mut self, name: &str, text: &str, depth: usize) -> Result<()> {
+        if depth >= DEEPEST {
+            let name = excerpt(name);
+            return Err(malformed(format!("the entity `{name}` refers to itself, or is nested over {DEEPEST} deep")));
+        }
+        let fault = || {
+            malformed(format!(
+                "entities may expand to at most {} MiB and {AMPLIFICATION} times the text",
+                FREE_BYTES >> 20
+            ))
+        };
+        self.0.checked_sub(text.len() + REFERENCE_BYTES).map(|left| self.0 = left).ok_or_else(fault)
+    }
+}
+
+impl Entities {
+    /// The first declaration of a name counts.
+    pub(super) fn declare(&mut self, name: &str, text: Option<Arc<str>>) {
+        self.0.entry(name.to_owned()).or_insert(text);
+    }
+
+    pub(super) fn get(&self, name: &str) -> Option<Option<&Arc<str>>> {
+        self.0.get(name).map(Option::as_ref)
+    }
+
+    pub(super) fn text(&self, name: &str) -> Result<&Arc<str>> {
+        self.get(name).flatten().ok_or_else(|| {
+            let fault = match self.get(name) {
+                Some(_) => "is external, and Hedge never fetches one",
+                None => "is not declared; Hedge reads no DTD but the document's own and the one that `--dtd` names",
+            };
+            malformed(format!("the entity `{}` {fault}", excerpt(name)))
+        })
+    }
+
+    /// What a reference stands for, given without its `&` and `;`.
+    pub(super) fn resolve(&self, reference: &str) -> Result<Replacement<'_>> {
+        Ok(Replacement::Character(match reference {
+            "amp" => '&',
+            "lt" => '<',
+            "gt" => '>',
+            "quot" => '"',
+            "apos" => '\'',
+            _ if reference.starts_with('#') => character(reference)?,
+            _ => return self.text(reference).map(Replacement::Text),
+        }))
+    }
+
+    pub(crate) fn may_have_markup(&self, name: &str) -> bool {
+        self.get(name).is_some_and(|text| text.is_none_or(|text| text.contains(['<', '&'])))
+    }
+
+    /// These and the entities of a document's own declaration, which come first. Its text starts at `offset`.
+    pub(crate) fn with_doctype(&self, text: &str, offset: usize) -> Result<Entities> {
+        let mut own = Declarations::of_doctype(text, offset)?.entities;
+        self.0.iter().for_each(|(name, text)| own.declare(name, text.clone()));
+        Ok(own)
+    }
+}

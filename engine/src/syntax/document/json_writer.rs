@@ -1,0 +1,112 @@
+//! Terms as JSON. A list or a sequence is an array too.
+
+use json_event_parser::{JsonEvent, SliceJsonParser};
+
+use super::DECIMAL;
+use super::output::{Output, Subject};
+use crate::error::Result;
+use crate::syntax::literal::write_number;
+use crate::term::{Header, Nodes, TermId, View};
+
+const SHAPES: &str = "expected object(key(value), …), array(…), a list, a string, a number, true, false or null";
+
+/// What is left of an array or an object.
+enum Open<'a> {
+    Array(std::slice::Iter<'a, TermId>),
+    List(TermId),
+    Object(std::slice::Iter<'a, TermId>),
+    Answer(std::slice::Iter<'a, (&'a str, TermId)>),
+}
+
+pub(super) fn write<'a>(output: &mut Output<'a>, subject: Subject<'a>) -> Result<()> {
+    let first = match subject {
+        Subject::Value(term) => begin(output, term)?,
+        Subject::Answer(bindings) => Some(Open::Answer(bindings.iter())).inspect(|_| output.push("{")),
+    };
+    let (mut open, mut is_first) = (Vec::from_iter(first), true);
+    while let Some(last) = open.last_mut() {
+        let (is_object, next) = (matches!(last, Open::Object(_) | Open::Answer(_)), last.next(output)?);
+        output.push(if is_first || next.is_none() { "" } else { "," });
+        if output.is_indented && (next.is_some() || !is_first) {
+            output.new_line(open.len() - usize::from(next.is_none()));
+        }
+        let Some((key, value)) = next else {
+            output.push(if is_object { "}" } else { "]" });
+            (_, is_first) = (open.pop(), false);
+            continue;
+        };
+        if is_object {
+            string(output, key);
+            output.push(if output.is_indented { ": " } else { ":" });
+        }
+        is_first = begin(output, value)?.map(|inner| open.push(inner)).is_some();
+        output.pace()?;
+    }
+    Ok(())
+}
+
+impl<'a> Open<'a> {
+    /// The next key and value.
+    fn next(&mut self, output: &Output<'a>) -> Result<Option<(&'a str, TermId)>> {
+        let heap = output.heap;
+        let member = |&member: &TermId| match heap.view(member) {
+            View::Application(key, &[value]) => Ok((heap.name(key), value)),
+            _ => Err(output.refuse(member, "JSON", "an object's member is key(value)")),
+        };
+        Ok(match self {
+            Open::Array(values) => values.next().map(|&value| ("", value)),
+            Open::Object(members) => members.next().map(member).transpose()?,
+            Open::Answer(bindings) => bindings.next().copied(),
+            Open::List(rest) => match (heap.header(*rest), heap.args(*rest)) {
+                (Header::NIL, _) => None,
+                (Header::CONS, &[value, tail]) => Some(("", value)).inspect(|_| *rest = tail),
+                _ => return Err(output.refuse(*rest, "JSON", "it ends a list, in place of `[]`")),
+            },
+        })
+    }
+}
+
+/// Writes a plain value, or the bracket that opens another.
+fn begin<'a>(output: &mut Output<'a>, term: TermId) -> Result<Option<Open<'a>>> {
+    let heap = output.heap;
+    let is_number = |text: &str| matches!(SliceJsonParser::new(text.as_bytes()).next(), Some(Ok(JsonEvent::Number(own))) if own == text);
+    let (text, open) = match heap.view(term) {
+        View::Number(number) => {
+            write_number(&number, &mut output.text);
+            return Ok(None);
+        }
+        View::String(text) => {
+            string(output, text);
+            return Ok(None);
+        }
+        View::Application(symbol, args) => match (heap.name(symbol), args) {
+            _ if matches!(heap.header(term), Header::NIL | Header::CONS) => ("[", Some(Open::List(term))),
+            (name, _) if name == "array" || heap.is_sequence(term) => ("[", Some(Open::Array(args.iter()))),
+            ("object", _) => ("{", Some(Open::Object(args.iter()))),
+            (name @ ("true" | "false" | "null"), []) => (name, None),
+            (DECIMAL, &[digits])
+                if let View::String(text) = heap.view(digits)
+                    && is_number(text) =>
+            {
+                (text, None)
+            }
+            _ => return Err(output.refuse(term, "JSON", SHAPES)),
+        },
+        View::Variable => return Err(output.refuse(term, "JSON", SHAPES)),
+    };
+    output.push(text);
+    Ok(open)
+}
+
+fn string(output: &mut Output<'_>, text: &str) {
+    let mut written = 0;
+    output.push("\"");
+    for (at, byte) in text.bytes().enumerate().filter(|(_, byte)| matches!(byte, b'"' | b'\\' | ..b' ')) {
+        output.push(&text[std::mem::replace(&mut written, at + 1)..at]);
+        match b"\"\\\n\r\t\x08\x0c".iter().position(|&special| special == byte) {
+            Some(index) => output.text.extend([b'\\', b"\"\\nrtbf"[index]]),
+            None => output.push(&format!("\\u{byte:04x}")),
+        }
+    }
+    [&text[written..], "\""].into_iter().for_each(|piece| output.push(piece));
+}

@@ -1,0 +1,79 @@
+//! XML and JSON documents as terms, and the declarations of a DTD.
+
+mod dtd;
+mod entities;
+mod json_reader;
+mod json_writer;
+mod names;
+mod output;
+mod xml_reader;
+mod xml_writer;
+
+pub(crate) use dtd::{Declarations, Element, Particle};
+pub(crate) use entities::Entities;
+pub(crate) use json_reader::{DECIMAL, read_json};
+pub(crate) use output::{Subject, write_document};
+pub(super) use xml_reader::xml_fault;
+pub(crate) use xml_reader::{element_offset, read_xml};
+
+use super::literal::{read_number, write_number};
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::term::{Heap, Number, Symbol, TermId};
+
+/// A document's term as it grows. It is interned at once, so that a large document takes the room of its graph.
+struct Builder<'a> {
+    heap: &'a mut Heap,
+    budget: &'a Budget,
+    /// The terms that wait for their parent.
+    terms: Vec<TermId>,
+    count: u32,
+}
+
+impl<'a> Builder<'a> {
+    fn new(heap: &'a mut Heap, budget: &'a Budget) -> Builder<'a> {
+        Builder { heap, budget, terms: Vec::new(), count: 0 }
+    }
+
+    #[inline]
+    fn push(&mut self, term: TermId) -> Result<()> {
+        self.terms.push(term);
+        self.count = self.count.wrapping_add(1);
+        match self.count.is_multiple_of(1 << 12) {
+            true => self.budget.check(self.heap.bytes() + size_of_val(&self.terms[..])),
+            false => Ok(()),
+        }
+    }
+
+    /// Applies a symbol to the terms from `first` on.
+    #[inline]
+    fn close(&mut self, symbol: Symbol, first: usize) -> Result<()> {
+        let term = self.heap.apply(symbol, &self.terms[first..])?;
+        self.terms.truncate(first);
+        self.push(term)
+    }
+
+    fn string(&mut self, text: &str) -> Result<()> {
+        self.heap.string(text).and_then(|term| self.push(term))
+    }
+
+    fn finish(self) -> Result<TermId> {
+        self.heap.canonicalise(self.terms[0], self.budget)
+    }
+}
+
+/// The number that prints as this text, if there is one.
+#[inline]
+fn exact_number(text: &str) -> Option<Number> {
+    let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    if !digits.first()?.is_ascii_digit() || !digits.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'e' | b'-'))
+    {
+        return None;
+    }
+    if let Ok(small) = text.parse() {
+        return (digits[0] != b'0' || text == "0").then_some(Number::Integer(small));
+    }
+    let (number, mut printed) = (read_number(text)?, Vec::new());
+    write_number(&number, &mut printed);
+    (printed == text.as_bytes()).then_some(number)
+}

@@ -1,0 +1,73 @@
+//! What the writers of documents share. They stream, and a short document that has a fault leaves no text.
+
+use std::io::Write;
+
+use super::{json_writer, xml_writer};
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::syntax::{Style, describe};
+use crate::term::{Heap, TermId};
+
+const PIECE: usize = 256 << 10;
+/// Deeper levels are indented no further, or the text would be quadratic.
+const DEEPEST_INDENT: usize = 40;
+
+/// What a document is made of. A value may be a sequence.
+#[derive(Clone, Copy)]
+pub(crate) enum Subject<'a> {
+    Value(TermId),
+    Answer(&'a [(&'a str, TermId)]),
+}
+
+pub(super) struct Output<'a> {
+    pub(super) heap: &'a Heap,
+    pub(super) text: Vec<u8>,
+    pub(super) is_indented: bool,
+    budget: &'a Budget,
+    out: &'a mut dyn Write,
+}
+
+/// The style is one of XML's or JSON's.
+pub(crate) fn write_document(
+    heap: &Heap,
+    subject: Subject<'_>,
+    style: Style,
+    budget: &Budget,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let is_indented = matches!(style, Style::PrettyXml | Style::PrettyJson);
+    let mut output = Output { heap, text: Vec::with_capacity(256), is_indented, budget, out };
+    match style {
+        Style::Xml | Style::PrettyXml => xml_writer::write(&mut output, subject)?,
+        _ => json_writer::write(&mut output, subject)?,
+    }
+    Ok(output.out.write_all(&output.text)?)
+}
+
+impl Output<'_> {
+    #[inline]
+    pub(super) fn push(&mut self, text: &str) {
+        self.text.extend_from_slice(text.as_bytes());
+    }
+
+    pub(super) fn new_line(&mut self, depth: usize) {
+        self.text.push(b'\n');
+        self.text.resize(self.text.len() + 2 * depth.min(DEEPEST_INDENT), b' ');
+    }
+
+    /// Called between terms.
+    #[inline]
+    pub(super) fn pace(&mut self) -> Result<()> {
+        if self.text.len() >= PIECE {
+            self.out.write_all(&self.text)?;
+            self.text.clear();
+            self.budget.check_time()?;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    pub(super) fn refuse(&self, term: TermId, notation: &str, cause: impl std::fmt::Display) -> Error {
+        Error::eval(format!("cannot write {} as {notation}: {cause}", describe(self.heap, term)))
+    }
+}

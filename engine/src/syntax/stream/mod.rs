@@ -1,0 +1,213 @@
+//! Cuts an input into the texts of its terms without parsing them, so that many threads can do the parsing.
+
+mod elements;
+mod tape;
+mod terms;
+
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use super::document::Entities;
+use super::encoding::check_utf8;
+use super::operators::Operators;
+use crate::error::{Error, ErrorKind, Result};
+use elements::Elements;
+use tape::Tape;
+use terms::Terms;
+
+/// A batch ends once it has this many bytes.
+const BATCH_BYTES: usize = 1 << 20;
+
+/// How an input writes its terms.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Notation {
+    /// A term a line. Blank lines and comments are skipped, and a term continues while a bracket is open.
+    #[default]
+    Terms,
+    /// One document.
+    Xml,
+    /// One value.
+    Json,
+    /// A value a line.
+    JsonLines,
+}
+
+/// What there is to know about an input before it is read.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Layout {
+    /// How it writes its terms.
+    pub notation: Notation,
+    /// Whether each line has a key and a tab before its term. See [`TermText::split_key`].
+    pub is_keyed: bool,
+    /// For XML: the name of the elements that are its terms, in place of the root. One inside another stays there.
+    pub each: Option<String>,
+    pub(crate) entities: Arc<Entities>,
+}
+
+/// A stream of terms, in any [encoding](crate::TextReader).
+pub struct TermFile<R> {
+    layout: Layout,
+    /// Absent after the end, and after a fault.
+    cutter: Option<Cutter<R>>,
+}
+
+enum Cutter<R> {
+    Terms(Tape<R>, Terms),
+    Lines(Tape<R>),
+    Whole(Tape<R>),
+    Elements(Box<Elements<R>>),
+}
+
+/// A line from one, and the number of characters before a place in it.
+#[derive(Clone, Copy, Debug)]
+struct Position {
+    line: u64,
+    column: usize,
+}
+
+/// The text of some consecutive terms.
+#[derive(Default)]
+pub struct Batch {
+    notation: Notation,
+    entities: Arc<Entities>,
+    text: Vec<u8>,
+    /// Where each term ends, and where it starts in the input.
+    terms: Vec<(usize, Position)>,
+    /// Why nothing can be read from the last of them on.
+    fault: Option<Error>,
+}
+
+/// The text of one term, for [`crate::Machine::parse`].
+#[derive(Clone, Copy, Debug)]
+pub struct TermText<'a> {
+    pub(crate) notation: Notation,
+    pub(crate) entities: &'a Entities,
+    bytes: Result<&'a [u8], &'a Error>,
+    /// Its key and the tab, once they are split off.
+    prefix: &'a str,
+    start: Position,
+}
+
+impl Batch {
+    /// The terms in order.
+    pub fn terms(&self) -> impl ExactSizeIterator<Item = TermText<'_>> {
+        let (Batch { notation, entities, text, terms, fault }, mut from) = (self, 0);
+        terms.iter().enumerate().map(move |(index, &(end, start))| {
+            let bytes = &text[std::mem::replace(&mut from, end)..end];
+            let bytes = fault.as_ref().filter(|_| index + 1 == terms.len()).map_or(Ok(bytes), Err);
+            TermText { notation: *notation, entities, bytes, prefix: "", start }
+        })
+    }
+
+    fn push(&mut self, text: &[u8], start: Position) {
+        self.text.extend_from_slice(text);
+        self.terms.push((self.text.len(), start));
+    }
+}
+
+impl<'a> TermText<'a> {
+    /// The number of the line on which the term starts.
+    pub fn line(&self) -> u64 {
+        self.start.line
+    }
+
+    /// The text, if it could be read.
+    pub fn text(&self) -> Result<&'a str> {
+        self.bytes.map_err(Error::clone).and_then(check_utf8)
+    }
+
+    /// What stands before the first tab, and the term after it.
+    pub fn split_key(self) -> Result<(&'a str, TermText<'a>)> {
+        let text = self.text()?;
+        let missing = || Error::syntax(0, "expected a key and a tab before the term").within("", text);
+        let (prefix, rest) = text.split_at(text.find('\t').ok_or_else(missing)? + 1);
+        Ok((&prefix[..prefix.len() - 1], TermText { bytes: Ok(rest.as_bytes()), prefix, ..self }))
+    }
+
+    /// Gives an error about this term its place in the input, which is called `file`.
+    pub fn locate(&self, error: Error, file: &str) -> Error {
+        error.indented(self.start.column).in_file(file, self.start.line, self.prefix)
+    }
+}
+
+impl<R: Read> TermFile<R> {
+    pub(crate) fn new(reader: R, layout: Layout, operators: &Operators) -> TermFile<R> {
+        let tape = Tape::new(reader);
+        let cutter = match (layout.notation, &layout.each) {
+            (Notation::Terms, _) => Cutter::Terms(tape, Terms::new(operators.clone(), layout.is_keyed)),
+            (Notation::JsonLines, _) => Cutter::Lines(tape),
+            (Notation::Xml, Some(name)) => Cutter::Elements(Box::new(Elements::new(tape, name))),
+            (Notation::Xml | Notation::Json, _) => Cutter::Whole(tape),
+        };
+        TermFile { layout, cutter: Some(cutter) }
+    }
+
+    /// Replaces the batch by up to `limit` more terms, and returns false if none are left. A fault in the text that leaves
+    /// no way to go on is the last term.
+    ///
+    /// It waits for input only while it has no term at all, so that a pipe is answered as it is fed.
+    pub fn next_batch(&mut self, limit: usize, batch: &mut Batch) -> io::Result<bool> {
+        batch.text.clear();
+        batch.terms.clear();
+        batch.fault = None;
+        while let Some(cutter) = &mut self.cutter
+            && batch.terms.len() < limit.max(1)
+            && batch.text.len() < BATCH_BYTES
+            && (batch.terms.is_empty() || cutter.is_ready())
+        {
+            match cutter.advance(&mut self.layout.entities, batch) {
+                Ok(true) => continue,
+                Ok(false) => {}
+                Err(cause) if cause.kind() == io::ErrorKind::InvalidData => {
+                    batch.push(b"", cutter.tape().end());
+                    batch.fault = Some(Error::new(ErrorKind::Syntax, cause.to_string()));
+                }
+                Err(cause) => return Err(cause),
+            }
+            self.cutter = None;
+        }
+        (batch.notation, batch.entities) = (self.layout.notation, self.layout.entities.clone());
+        Ok(!batch.terms.is_empty())
+    }
+}
+
+impl<R: Read> Cutter<R> {
+    fn tape(&mut self) -> &mut Tape<R> {
+        match self {
+            Cutter::Terms(tape, _) | Cutter::Lines(tape) | Cutter::Whole(tape) => tape,
+            Cutter::Elements(elements) => elements.tape(),
+        }
+    }
+
+    /// Whether it can probably advance without waiting.
+    fn is_ready(&mut self) -> bool {
+        match self {
+            Cutter::Elements(elements) => !elements.tape().unread().trim_ascii_start().is_empty(),
+            _ => self.tape().line_len().is_some(),
+        }
+    }
+
+    /// Takes a line or a piece of markup, which may end a term. Returns false at the end.
+    fn advance(&mut self, entities: &mut Arc<Entities>, batch: &mut Batch) -> io::Result<bool> {
+        match self {
+            Cutter::Terms(tape, terms) => terms.advance(tape, batch),
+            Cutter::Elements(elements) => elements.advance(entities, batch),
+            Cutter::Lines(tape) => {
+                let len = tape.await_line()?;
+                tape.skip(len);
+                let (line, start) = tape.cut();
+                if !line.trim_ascii().is_empty() {
+                    batch.push(line, start);
+                }
+                Ok(len > 0)
+            }
+            Cutter::Whole(tape) => {
+                batch.text = tape.all()?;
+                batch.push(b"", Position { line: 1, column: 0 });
+                Ok(false)
+            }
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! Finds where the terms of a term file end.
+
+use std::io::{self, Read};
+
+use super::{Batch, Tape};
+use crate::syntax::Operators;
+
+pub(super) struct Terms {
+    operators: Operators,
+    is_keyed: bool,
+    scan: Scan,
+}
+
+/// What is known about the unfinished term.
+#[derive(Clone, Copy, Default)]
+struct Scan {
+    depth: usize,
+    in_comment: bool,
+    /// The open quote, if a line ended in a backslash inside one.
+    quote: Option<u8>,
+    /// The end of the last text that is not layout, from the term's start. Zero before any.
+    end: usize,
+}
+
+impl Terms {
+    pub(super) fn new(operators: Operators, is_keyed: bool) -> Terms {
+        Terms { operators, is_keyed, scan: Scan::default() }
+    }
+
+    /// Takes a line, and returns false at the end. The tape keeps the lines of the unfinished term.
+    pub(super) fn advance<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
+        let len = tape.await_line()?;
+        if len == 0 || (self.scan.depth > 0 && self.starts_afresh(tape.kept(), &tape.unread()[..len])) {
+            self.finish_term(tape, batch);
+            return Ok(len > 0);
+        }
+        let mut from = tape.kept().len();
+        tape.skip(len);
+        let text = tape.kept();
+        if self.is_keyed && from == 0 && !matches!(text.trim_ascii_start(), [] | [b'%', ..] | [b'/', b'*', ..]) {
+            from = memchr::memchr(b'\t', text).unwrap_or(text.len());
+            self.scan.end = from.max(1);
+        }
+        self.scan.line(text, from);
+        if self.scan.depth == 0 && !self.scan.in_comment && self.scan.quote.is_none() {
+            self.finish_term(tape, batch);
+        }
+        Ok(true)
+    }
+
+    /// Whether the next line cannot continue the open term: it begins with an operand in its first column, just after
+    /// another operand. Cutting here keeps one missing bracket from swallowing the rest of the file.
+    fn starts_afresh(&self, before: &[u8], line: &[u8]) -> bool {
+        let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_' || !byte.is_ascii();
+        let is_operator =
+            |word: Option<&[u8]>| self.operators.roles(&String::from_utf8_lossy(word.unwrap_or(b""))).is_operator();
+        let before = &before[..self.scan.end];
+        !self.scan.in_comment
+            && self.scan.quote.is_none()
+            && line.first().is_some_and(|byte| is_word(byte) || b"'\"".contains(byte))
+            && before.last().is_some_and(|byte| is_word(byte) || b"'\")]}".contains(byte))
+            && !is_operator(line.split(|byte| !is_word(byte)).next())
+            && !is_operator(before.rsplit(|byte| !is_word(byte)).next())
+    }
+
+    fn finish_term<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) {
+        let (scan, (text, start)) = (std::mem::take(&mut self.scan), tape.cut());
+        if scan.end > 0 || scan.in_comment {
+            batch.push(text, start);
+        }
+    }
+}
+
+/// Three counters, a byte each: of opening brackets, of closing ones, and of what may start a quote or a comment.
+static TALLIES: [u32; 256] = {
+    let (mut table, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        table[byte] = match byte as u8 {
+            b'(' | b'[' | b'{' => 1,
+            b')' | b']' | b'}' => 1 << 8,
+            b'\'' | b'"' | b'%' | b'/' => 1 << 16,
+            _ => 0,
+        };
+        byte += 1;
+    }
+    table
+};
+
+impl Scan {
+    /// Takes in the line that is the end of `text`, from `at` on.
+    fn line(&mut self, text: &[u8], mut at: usize) {
+        if !self.in_comment && self.quote.is_none() && self.plain_line(text, at) {
+            return;
+        }
+        while at < text.len() {
+            if self.in_comment {
+                let Some(inside) = memchr::memmem::find(&text[at..], b"*/") else { return };
+                (at, self.in_comment) = (at + inside + 2, false);
+                continue;
+            }
+            let byte = text[at];
+            at += 1;
+            match (self.quote, byte, &text[at..]) {
+                (Some(_), b'\\', b"\n") => return,
+                (Some(_), b'\\', rest) => at += escape_len(rest),
+                (Some(quote), ..) if byte == quote => self.quote = None,
+                (Some(_), ..) => {}
+                (None, b'%', _) => break,
+                (None, b'/', [b'*', ..]) => {
+                    (at, self.in_comment) = (at + 1, true);
+                    continue;
+                }
+                (None, b'0', [b'\'', code @ ..]) if at < 2 || !text[at - 2].is_ascii_alphanumeric() => {
+                    at += 2 + match code {
+                        [b'\\', rest @ ..] => escape_len(rest),
+                        _ => usize::from(code.starts_with(b"''")),
+                    };
+                }
+                (None, b'\'' | b'"', _) => self.quote = Some(byte),
+                (None, b'(' | b'[' | b'{', _) => self.depth += 1,
+                (None, b')' | b']' | b'}', _) => self.depth = self.depth.saturating_sub(1),
+                _ if byte.is_ascii_whitespace() => continue,
+                _ => {}
+            }
+            self.end = at.min(text.len());
+        }
+        // A quote that is still open is an error, and the term ends with the line that has it.
+        if self.quote.take().is_some() {
+            self.depth = 0;
+        }
+    }
+
+    /// Counts the brackets of a line without quotes or comments, with no branch for each byte.
+    fn plain_line(&mut self, text: &[u8], from: usize) -> bool {
+        let (mut opened, mut closed) = (self.depth, 0);
+        for chunk in text[from..].chunks(255) {
+            match chunk.iter().map(|&byte| TALLIES[usize::from(byte)]).sum::<u32>().to_le_bytes() {
+                [opens, closes, 0, _] => (opened, closed) = (opened + usize::from(opens), closed + usize::from(closes)),
+                _ => return false,
+            }
+        }
+        self.depth = opened.saturating_sub(closed);
+        let len = text[from..].trim_ascii_end().len();
+        if len > 0 {
+            self.end = from + len;
+        }
+        true
+    }
+}
+
+/// The length of an escape after its backslash. A numeric one may end in a backslash that escapes nothing.
+fn escape_len(rest: &[u8]) -> usize {
+    let digits = match rest {
+        [b'x', digits @ ..] => 1 + digits.iter().take_while(|byte| byte.is_ascii_hexdigit()).count(),
+        [b'0'..=b'7', ..] => rest.iter().take_while(|byte| (b'0'..=b'7').contains(byte)).count(),
+        _ => return 1,
+    };
+    digits + usize::from(rest.get(digits) == Some(&b'\\'))
+}
