@@ -171,7 +171,7 @@ impl Bulk<'_> {
         {
             let (start, mut batch, mut outcomes, mut fatal) = (Instant::now(), batch.into_iter(), Vec::new(), Ok(()));
             while start.elapsed() < OVERTIME
-                && let Some(pending) = batch.next()
+                && let Some(mut pending) = batch.next()
             {
                 let graph = graphs.spare();
                 match self.normalize(machine, pending.entry(), graph) {
@@ -181,6 +181,9 @@ impl Bulk<'_> {
                         if failure.code == Code::Budget || (self.keeps_going && failure.spares_other_terms()) =>
                     {
                         *graph = failure_term(&failure);
+                        if failure.code == Code::Busy {
+                            pending.retry_later();
+                        }
                         self.fail(pending.entry(), failure, report);
                         outcomes.push((pending, false));
                     }

@@ -190,6 +190,7 @@ impl From<hedge_store::Error> for Failure {
     fn from(error: hedge_store::Error) -> Failure {
         let (code, hint) = match error {
             hedge_store::Error::Invalid(_) => (Code::Usage, ""),
+            hedge_store::Error::Cancelled => (Code::Budget, ""),
             hedge_store::Error::NoCollection(_) => (Code::NotFound, ""),
             hedge_store::Error::InUse(_) => {
                 (Code::Store, "; if that is a daemon, `hedge db --connect ADDR` works through it")

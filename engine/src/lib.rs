@@ -35,12 +35,15 @@ mod matching;
 
 mod net;
 
+mod solver;
+
 mod rewrite;
 
 mod logic;
 
 mod machine;
 mod program;
+mod standard;
 
 pub use budget::Limits;
 pub use error::{Error, ErrorKind};
@@ -50,6 +53,7 @@ pub use memory::{MemoryPool, Share};
 pub use program::{Diagnostics, Format, Program};
 pub use rewrite::{Database, Options, Statistics};
 pub use sorts::Dtd;
+pub use standard::Standard;
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use syntax::rec;

@@ -9,7 +9,7 @@ use crate::program::Program;
 use crate::rewrite::{
     Answer, Database, Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics, Tracer,
 };
-use crate::sorts::Dtd;
+use crate::standard::{Kind, Standard};
 use crate::syntax::{
     DataReader, Notation, Operators, Printer, Style, Subject, TermText, Tree, read_json, read_xml, write_document,
 };
@@ -105,7 +105,7 @@ impl Machine {
             let text = strategy.strip_prefix("leftmost-").unwrap_or(strategy);
             let term = Tree::default()
                 .read(text, &loaded.rules.operators)
-                .and_then(|syntax| logic::read_strategy(heap, syntax))
+                .and_then(|syntax| logic::read_strategy(heap, loaded, syntax))
                 .and_then(|term| loaded.rules.check_strategy(heap, term).map(|()| term))
                 .map_err(|error| error.within("strategy", text))?;
             let mut graph = TermGraph::default();
@@ -233,7 +233,7 @@ impl Machine {
             };
             return Err(Error::new(ErrorKind::Syntax, fault));
         }
-        let rule = logic::read_goal(&mut self.rewriter.heap, &loaded.labels, syntax, &variables).map_err(in_goal)?;
+        let rule = logic::read_goal(&mut self.rewriter.heap, loaded, syntax, &variables).map_err(in_goal)?;
         let values = given.iter().map(|binding| self.value(binding)).collect::<Result<Vec<_>>>()?;
         let input = self.rewriter.heap.apply(Symbol::NIL, &values)?;
         self.answer((&rule, input), limit, style, out, ask).map_err(in_goal)
@@ -283,7 +283,7 @@ impl Machine {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
         rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, answer| {
-            write_answer(printer, rewriter, answer.bindings, (style, &loaded.rules.operators), out)?;
+            write_answer(printer, rewriter, &answer, (style, &loaded.rules.operators), out)?;
             Ok(ask(out, answer.has_more)?)
         })
     }
@@ -292,7 +292,7 @@ impl Machine {
 fn write_answer(
     printer: &mut Printer,
     rewriter: &Rewriter,
-    bindings: &[(&str, TermId)],
+    &Answer { bindings, sorts, .. }: &Answer<'_>,
     style: (Style, &Operators),
     out: &mut dyn Write,
 ) -> Result<()> {
@@ -304,7 +304,10 @@ fn write_answer(
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
         printer.write(&rewriter.heap, value, style, &rewriter.budget, out)?;
     }
-    Ok(out.write_all(if bindings.is_empty() { b"true" } else { b"" })?)
+    for (index, sort) in (bindings.len()..).zip(sorts) {
+        write!(out, "{}{sort}", if index == 0 { "" } else { ", " })?;
+    }
+    Ok(out.write_all(if bindings.is_empty() && sorts.is_empty() { b"true" } else { b"" })?)
 }
 
 impl<'m> Term<'m> {
@@ -344,23 +347,29 @@ impl<'m> Term<'m> {
         let (id, Machine { program: Program(contents), rewriter, printer, .. }) = (self.built()?, self.machine);
         let mut write = output.map(|(report, out)| {
             let style = (report.style, &contents.loaded.rules.operators);
-            move |rewriter: &Rewriter, Answer { pattern, bindings, .. }: Answer<'_>| {
+            move |rewriter: &Rewriter, answer: Answer<'_>| {
                 out.write_all(report.prefix.as_bytes())?;
                 if report.is_numbered {
-                    write!(out, "{}: ", pattern + 1)?;
+                    write!(out, "{}: ", answer.pattern + 1)?;
                 }
-                write_answer(printer, rewriter, bindings, style, out)?;
+                write_answer(printer, rewriter, &answer, style, out)?;
                 Ok(out.write_all(b"\n").map(|()| true)?)
             }
         });
         rewriter.matchers(&contents.loaded.rules, id, limit, write.as_mut().map(|write| write as &mut OnBindings<'_>))
     }
 
-    /// Fails with [`ErrorKind::Misfit`] at the first element that does not fit. If the term was just parsed from `source`,
+    /// Fails with [`ErrorKind::Misfit`] at the first subterm that does not fit. If the term was just parsed from `source`,
     /// the error has its place there.
-    pub fn validate(&mut self, dtd: &Dtd, source: Option<TermText<'_>>) -> Result<()> {
-        let (id, Rewriter { heap, budget, .. }) = (self.built()?, &mut self.machine.rewriter);
-        heap.intern(id).and_then(|id| dtd.validate(heap, id, source, budget))
+    pub fn validate(&mut self, standard: &Standard, source: Option<TermText<'_>>) -> Result<()> {
+        let (id, rewriter) = (self.built()?, &mut self.machine.rewriter);
+        match &standard.0 {
+            Kind::Dtd(dtd) => {
+                rewriter.heap.intern(id).and_then(|id| dtd.validate(&rewriter.heap, id, source, &rewriter.budget))
+            }
+            Kind::Sort(program, sort) if program.is_same(&self.machine.program) => rewriter.validate(id, sort, source),
+            Kind::Sort(..) => Err(Error::new(ErrorKind::NotFound, "the sort is one of another program")),
+        }
     }
 
     /// Writes the term, without a line end. A long text is written in pieces, so an error may leave part of it.

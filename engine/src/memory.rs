@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// A share is counted in steps of this size, so that small work never touches the common counter.
-const STEP: u64 = 1 << 20;
+const STEP: u64 = 64 << 10;
 /// A share up to this size is never refused, so that large work cannot shut small work out.
-const SMALL: u64 = 4 << 20;
+const SMALL: u64 = 256 << 10;
 
 /// Memory that several machines, and whatever else takes a [`Share`], have between them.
 #[derive(Debug)]
@@ -37,6 +37,11 @@ impl MemoryPool {
     /// The bytes in all its shares.
     pub fn used(&self) -> u64 {
         self.used.load(Ordering::Relaxed)
+    }
+
+    /// Gives the memory that the process has freed back to the system. It takes a moment, so it is for after large work.
+    pub fn trim(&self) {
+        crate::term::release_free_memory();
     }
 
     /// An empty share.

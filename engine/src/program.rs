@@ -171,7 +171,7 @@ impl Program {
         rewrite::explain(&self.0.loaded.rules, &self.heap()?, as_dot)
     }
 
-    fn heap(&self) -> Result<Heap> {
+    pub(crate) fn heap(&self) -> Result<Heap> {
         Heap::from_image(&self.0.loaded.rules.image, 0)
     }
 

@@ -44,7 +44,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "MIX", default_value = "norm", conflicts_with = "requests")]
     mix: String,
     /// Your own requests, one a line, sent in a cycle. Lines after one that start with `< ` are the reply that it must
-    /// get; otherwise any OK will do. `{n}` stands for a new number each time
+    /// get; otherwise any OK will do. An `n` in braces stands for a new number each time
     #[arg(long, value_name = "FILE")]
     requests: Option<PathBuf>,
     /// Requests to send once before, such as a LOAD

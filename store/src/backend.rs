@@ -53,6 +53,12 @@ fn guarded<T>(folder: &Path, call: impl FnOnce() -> sled::Result<T>) -> Result<T
     })
 }
 
+/// Opening writes a snapshot. If a kill or a full disk cuts that short, sled takes what is left for a damaged one.
+fn remove_unfinished_snapshots(data: &Path) -> io::Result<()> {
+    let paths = fs::read_dir(data).into_iter().flatten().flatten().map(|entry| entry.path());
+    paths.filter(|path| path.extension().is_some_and(|end| end == "generating")).try_for_each(fs::remove_file)
+}
+
 fn chunk_key(address: &[u8], chunk: u32) -> Vec<u8> {
     [address, &chunk.to_be_bytes()].concat()
 }
@@ -66,6 +72,7 @@ impl Backend {
         if let Some(name) = ["conf", "db"].into_iter().find(|name| !is_new && !data.join(name).exists()) {
             return Err(Error::Damaged(format!("{} is missing", data.join(name).display())));
         }
+        remove_unfinished_snapshots(&data).map_err(|cause| Error::Io(folder.to_owned(), cause))?;
         let config = sled::Config::new().path(&data).segment_size(SEGMENT).cache_capacity(CACHE).flush_every_ms(None);
         // sled's threads keep its lock for a moment after it is closed.
         let mut attempts = 0..500;

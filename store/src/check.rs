@@ -1,9 +1,11 @@
 //! Reading a whole store, and holding it against everything that its format promises.
 
+use std::sync::atomic::AtomicBool;
+
 use crate::Store;
 use crate::data::Snapshot;
 use crate::entries::{Key, Row, key};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_cancelled};
 use crate::nodes::encoding::{self, Content};
 use crate::nodes::{NodeId, Outline};
 
@@ -40,10 +42,10 @@ impl Outlines {
 
 impl Store {
     /// Verifies every page, that each node is well formed and stored once, and that each key is in order and leads to a
-    /// term that fits its outline.
-    pub fn check(&self) -> Result<Inventory> {
+    /// term that fits its outline. It stops soon after `cancel` is set.
+    pub fn check(&self, cancel: &AtomicBool) -> Result<Inventory> {
         let snapshot = self.0.snapshot()?;
-        let outlines = self.check_nodes()?;
+        let outlines = self.check_nodes(cancel)?;
         let terms = self.check_keys(&snapshot, &outlines)?;
         self.jobs()?;
         let nodes = outlines.0.iter().map(|page| page.len() as u64).sum();
@@ -52,10 +54,11 @@ impl Store {
         Ok(Inventory { collections: snapshot.collections.len() as u64, terms, nodes, unreachable })
     }
 
-    fn check_nodes(&self) -> Result<Outlines> {
+    fn check_nodes(&self, cancel: &AtomicBool) -> Result<Outlines> {
         let (pages, mut outlines, mut parts, mut count) = (&self.0.pages, Outlines::default(), Vec::new(), 0);
         let last = pages.page_count() - 1;
         for number in 0..=last {
+            check_cancelled(cancel)?;
             let page = if number == last { pages.page(number)? } else { pages.stored_page(number)? };
             if std::mem::replace(&mut count, page.end()) != page.before {
                 return Err(Error::Damaged(format!("page {number} of the nodes does not follow the one before it")));

@@ -16,6 +16,8 @@ use crate::witness::Witness;
 
 /// About what an edit adds to the log, before sled copies it.
 const EDIT_BYTES: usize = 32;
+/// Adding stops so many bytes early, so that a store which has filled its disk can still remove, and collect garbage.
+const MARGIN: usize = 20 << 20;
 
 pub(crate) struct Data {
     pub(crate) backend: Arc<Backend>,
@@ -64,6 +66,11 @@ impl Data {
     pub(crate) fn check_room(&self, bytes: usize) -> Result<()> {
         let waiting = self.catalogue().waiting;
         self.backend.check_room(bytes + EDIT_BYTES * waiting)
+    }
+
+    /// The same for a write that adds to the store.
+    pub(crate) fn check_room_to_grow(&self, bytes: usize) -> Result<()> {
+        self.check_room(bytes + MARGIN / 4)
     }
 
     /// After a panic in `work`, the index is built afresh.

@@ -71,6 +71,11 @@ impl Pending {
     pub fn entry(&self) -> &Entry {
         &self.entry
     }
+
+    /// Says that the failure which is recorded for it is a passing one, so that the next run tries it again.
+    pub fn retry_later(&mut self) {
+        self.entry.root = NodeId::NONE;
+    }
 }
 
 impl Store {
@@ -165,7 +170,9 @@ impl Recorder {
             false => is_current(&target),
         };
         let has_failed = !is_done && is_current(&failure);
-        let is_outdated = |row: &Row| !is_done && row.origin.is_some_and(|origin| origin.run >= first_run);
+        // A result from another source stays only under a key that this one lacks.
+        let is_outdated =
+            |row: &Row| !is_done && row.origin.is_some_and(|origin| wanted.is_some() || origin.run >= first_run);
         let outdated = target.filter(is_outdated).map(|row| row.root);
         if let Some(source) = source.filter(|_| !is_done && !has_failed) {
             return Ok(Some(Pending { entry: Entry::new(&source)?, key, outdated, has_failed: failure.is_some() }));

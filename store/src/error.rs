@@ -1,6 +1,7 @@
 //! What can go wrong in a store.
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -38,10 +39,17 @@ pub enum Error {
     /// An earlier write failed, for this reason.
     #[error("the store takes no writes until it is opened again, because {0}")]
     Stopped(String),
+    /// The work was told to stop. It has changed nothing.
+    #[error("the work was cancelled")]
+    Cancelled,
     /// There is no such collection.
     #[error("the store has no collection named {0}")]
     NoCollection(String),
     /// The system refused to read or to write.
     #[error("the store in {} failed: {}", .0.display(), .1)]
     Io(PathBuf, std::io::Error),
+}
+
+pub(crate) fn check_cancelled(cancel: &AtomicBool) -> Result<()> {
+    if cancel.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
 }

@@ -82,6 +82,9 @@ impl Folder {
             Some(FORMAT) => Ok(()),
             Some(newer) if newer > FORMAT => Err(Error::Newer(self.path.clone(), newer)),
             Some(older) => Err(Error::Older(self.path.clone(), older)),
+            None if self.data().exists() => {
+                Err(Error::Damaged(format!("its file `{MARKER}` does not name its format")))
+            }
             None => Err(Error::Foreign(self.path.clone())),
         }
     }

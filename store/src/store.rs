@@ -69,7 +69,7 @@ impl Store {
 
     /// Adds the terms' nodes, and returns their roots.
     pub(crate) fn add(&self, terms: &[&TermGraph]) -> Result<Vec<(NodeId, Outline)>> {
-        self.0.check_room(0)?;
+        self.0.check_room_to_grow(0)?;
         if terms.is_empty() {
             return Ok(Vec::new());
         }
@@ -106,6 +106,7 @@ impl Store {
     /// Removes a key, if it is there. Its nodes stay until [`Store::collect_garbage`].
     pub fn remove(&self, collection: &str, key: &str) -> Result<()> {
         check_name(collection)?;
+        self.0.check_room(0)?;
         let (edit, mut catalogue) = (Edit::Remove(Key::new(key)?), self.0.catalogue());
         if catalogue.has(collection) { catalogue.edit(collection, vec![edit]) } else { Ok(()) }
     }
@@ -113,6 +114,7 @@ impl Store {
     /// Removes a collection, with the failures of any derivation into it.
     pub fn remove_collection(&self, collection: &str) -> Result<()> {
         key::check_readable_name(collection)?;
+        self.0.check_room(0)?;
         let mut catalogue = self.0.catalogue();
         catalogue.remove(&key::failures_of(collection))?;
         if catalogue.remove(collection)? { Ok(()) } else { Err(Error::NoCollection(collection.to_owned())) }
@@ -172,7 +174,7 @@ impl Store {
 
     fn write_texts(&self, kind: Kind, name: &str, texts: [&str; 2]) -> Result<()> {
         check_name(name)?;
-        self.0.check_room(texts[0].len() + texts[1].len())?;
+        self.0.check_room_to_grow(texts[0].len() + texts[1].len())?;
         self.0.catalogue().set_texts(kind, name, Some(texts.map(str::to_owned))).map(drop)
     }
 
@@ -189,7 +191,9 @@ impl Store {
 
     /// Removes a program, and returns whether there was one.
     pub fn remove_program(&self, name: &str) -> Result<bool> {
-        check_name(name).and_then(|()| self.0.catalogue().set_texts(Kind::Program, name, None))
+        check_name(name)
+            .and_then(|()| self.0.check_room(0))
+            .and_then(|()| self.0.catalogue().set_texts(Kind::Program, name, None))
     }
 
     /// Every program, in order of name.

@@ -28,7 +28,7 @@ pub(super) struct Evaluation {
     pub(super) max_memory: u64,
     /// Print counts and the time taken to standard error
     #[arg(long)]
-    stats: bool,
+    pub(super) stats: bool,
     /// Print each step to standard error, with its rule and position. It runs on one thread, and slowly
     #[arg(long)]
     pub(super) trace: bool,
@@ -47,7 +47,7 @@ pub(super) struct Evaluation {
 pub(super) struct Rules {
     /// The program: a .rho, .rec or .ari file
     #[arg(short, long, value_name = "FILE")]
-    file: PathBuf,
+    pub(super) file: PathBuf,
     /// innermost or outermost over the rules of main, or any strategy term, whose first result is taken
     #[arg(long, value_name = "S", default_value = "innermost")]
     pub(super) strategy: String,

@@ -72,7 +72,8 @@ impl Form {
         let (mut report, out) = (Report::default(), &mut Spill { text: &mut found.text, turn });
         (report.prefix, report.is_numbered, report.style) = (prefix, is_numbered, self.printing.style());
         let limit = if self.first { 1 } else { u64::MAX };
-        let count = term.map_or(Ok(0), |term| term.matchers(limit, (!self.count).then_some((report, out))))?;
+        let count =
+            out.lines(|out| term.map_or(Ok(0), |term| term.matchers(limit, (!self.count).then_some((report, out)))))?;
         found.has_matched |= count > 0;
         Ok(if self.count { writeln!(out, "{prefix}{count}") } else { Ok(()) }?)
     }

@@ -13,6 +13,13 @@ pub(super) struct Spill<'a> {
     pub(super) turn: &'a Turn,
 }
 
+impl Spill<'_> {
+    /// Writes some lines. After a failure, one that is unfinished is dropped as far as it is still held.
+    pub(super) fn lines<T, E>(&mut self, write: impl FnOnce(&mut Self) -> Result<T, E>) -> Result<T, E> {
+        write(self).inspect_err(|_| self.text.truncate(memchr::memrchr(b'\n', self.text).map_or(0, |last| last + 1)))
+    }
+}
+
 impl Write for Spill<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.text.extend_from_slice(bytes);

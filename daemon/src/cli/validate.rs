@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use hedge_engine::{ErrorKind, Machine};
+use hedge_engine::{ErrorKind, Machine, Standard};
 
 use super::evaluation::{self, Evaluation};
 use super::input::{Inputs, Piece, Reading};
@@ -10,10 +10,16 @@ use super::outcome::{Outcome, Tally, Tolerance};
 use crate::failure::{Failure, Result, Status};
 use crate::pipeline;
 
-/// Check the element structure of documents against a DTD. The exit status is 1 if one does not fit
+/// Check documents against a DTD, or terms against a signature. The exit status is 1 if one does not fit
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge validate --dtd examples/garden.dtd examples/garden.xml")]
 pub(super) struct Arguments {
+    /// The program that declares the signature
+    #[arg(short, long, value_name = "FILE")]
+    file: Option<PathBuf>,
+    /// The sort that each term must have
+    #[arg(long, value_name = "S", required_unless_present = "dtd")]
+    sort: Option<String>,
     /// Documents or term files [default: standard input]
     #[arg(value_name = "INPUT")]
     inputs: Vec<PathBuf>,
@@ -25,14 +31,17 @@ pub(super) struct Arguments {
     evaluation: Evaluation,
 }
 
-pub(super) fn run(Arguments { inputs, tolerance, reading, evaluation }: Arguments) -> Result<Status> {
-    let program = evaluation::load(None)?;
+pub(super) fn run(Arguments { file, sort, inputs, tolerance, reading, evaluation }: Arguments) -> Result<Status> {
+    let program = evaluation::load(file.as_deref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
-    let dtd = inputs.dtd.take().ok_or_else(|| Failure::usage("give --dtd FILE to validate against"))?;
+    let standard = match inputs.dtd.take().filter(|_| sort.is_none()) {
+        Some(dtd) => dtd.into(),
+        None => Standard::sort(&program, &sort.unwrap_or_default())?,
+    };
     let machines = (0..evaluation.threads()).map(|_| evaluation.machine(&program)).collect::<Result<_>>()?;
     let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |text, misfits: &mut Vec<Failure>| {
-            let outcome = machine.parse(&text).and_then(|mut term| term.validate(&dtd, Some(text)));
+            let outcome = machine.parse(&text).and_then(|mut term| term.validate(&standard, Some(text)));
             match outcome.map_err(|error| text.locate(error, &file)) {
                 Err(error) if error.kind() == ErrorKind::Misfit => misfits.push(error.into()),
                 other => other?,

@@ -6,6 +6,8 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use mio::Token;
 
+use crate::failure::{Code, Failure, Result};
+
 /// No request is started, and no row is made, while more bytes of replies than this wait.
 const MOST_WAITING: usize = 256 << 10;
 /// What a reply that waits for a sync counts as.
@@ -117,6 +119,10 @@ impl Link {
 
     pub(super) fn is_cancelled(&self) -> bool {
         self.cancel.load(Ordering::SeqCst)
+    }
+
+    pub(super) fn check_cancelled(&self) -> Result<()> {
+        if self.is_cancelled() { Err(Failure::new(Code::Budget, "the work was cancelled")) } else { Ok(()) }
     }
 
     pub(super) fn close(&self) {

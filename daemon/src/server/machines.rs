@@ -17,8 +17,9 @@ use crate::failure::{Code, Failure, Result};
 
 /// The name of the program without rules.
 pub(super) const NO_PROGRAM: &str = "-";
-/// So many idle machines are kept for each worker.
+/// So many idle machines are kept for each worker, and so many of them for one program.
 const MOST_IDLE: usize = 16;
+const MOST_ALIKE: usize = 2;
 
 #[derive(Clone)]
 pub(super) struct Loaded {
@@ -172,6 +173,11 @@ impl<'a> Borrowed<'a> {
         self.rest();
         let Some((named, _)) = self.held.take() else { return };
         let (mut table, most) = (self.shared.programs.table(), MOST_IDLE * self.shared.settings.workers);
+        if table.idle.iter().filter(|idle| idle.name == named.name).count() >= MOST_ALIKE * self.shared.settings.workers
+        {
+            table.retired += named.machine.statistics();
+            return drop(table);
+        }
         let is_kept = table.is_current(&named) && table.idle.len() < most;
         table.idle.push(named);
         drop(((!is_kept).then(|| table.weed(most)), drop(table)));

@@ -23,7 +23,7 @@ mod verbs;
 mod worker;
 
 use std::io::Write;
-use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard, TryLockError, TryLockResult};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
@@ -52,6 +52,7 @@ struct Shared {
     /// Two handles to one store. Collecting garbage holds the second while it works, and the first only to replace it.
     readable: RwLock<Store>,
     writable: RwLock<Store>,
+    collecting: Mutex<()>,
     programs: machines::Programs,
     jobs: jobs::Jobs,
     memory: Arc<MemoryPool>,
@@ -63,6 +64,20 @@ struct Shared {
 
 fn recycle(buffer: &mut Vec<u8>) {
     if buffer.capacity() > KEPT_BUFFER { *buffer = Vec::new() } else { buffer.clear() }
+}
+
+/// Waits for a lock that may be held for minutes. A request that waits must still be able to be cancelled, or refused as a
+/// slow request too many.
+fn patiently<Guard>(link: &Link, attempt: impl Fn() -> TryLockResult<Guard>) -> Result<Guard> {
+    loop {
+        match attempt() {
+            Ok(guard) => return Ok(guard),
+            Err(TryLockError::Poisoned(poisoned)) => return Ok(poisoned.into_inner()),
+            Err(TryLockError::WouldBlock) => {
+                link.check_cancelled().map(|()| std::thread::sleep(Duration::from_millis(5)))?
+            }
+        }
+    }
 }
 
 fn cannot_serve(cause: std::io::Error) -> Failure {
@@ -77,6 +92,7 @@ impl Shared {
             jobs: jobs::Jobs::restore(&store)?,
             readable: store.clone().into(),
             writable: store.into(),
+            collecting: Mutex::default(),
             memory: MemoryPool::new(settings.bounds.max_total_memory.unwrap_or_else(|| system::memory() / 2)),
             settings,
             stats: stats::Stats::default(),
@@ -90,8 +106,8 @@ impl Shared {
         self.readable.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    fn store_for_writing(&self) -> RwLockReadGuard<'_, Store> {
-        self.writable.read().unwrap_or_else(PoisonError::into_inner)
+    fn store_for_writing(&self, link: &Link) -> Result<RwLockReadGuard<'_, Store>> {
+        patiently(link, || self.writable.try_read())
     }
 
     /// Replies `OK` to a write once it is durable. Later replies wait behind that.
@@ -103,9 +119,10 @@ impl Shared {
     }
 
     /// Reads go on meanwhile, and writes and jobs wait.
-    fn collect_garbage(&self) -> Result<Reclaimed> {
+    fn collect_garbage(&self, link: &Link) -> Result<Reclaimed> {
+        let _alone = patiently(link, || self.collecting.try_lock())?;
         let (_pause, mut store) = (self.jobs.pause(), self.writable.write().unwrap_or_else(PoisonError::into_inner));
-        let reclaimed = store.collect_garbage()?;
+        let reclaimed = store.collect_garbage(&link.cancel)?;
         *store = store.reopen()?;
         *self.readable.write().unwrap_or_else(PoisonError::into_inner) = store.clone();
         self.programs.retire_machines();

@@ -65,6 +65,7 @@ fn work(shared: &Shared, queue: &Receiver<Turn>, post: &Post, start: Instant) {
             Ok(turn) => turn,
             Err(RecvTimeoutError::Timeout) => {
                 worker.machine.give_back();
+                shared.memory.trim();
                 let Ok(turn) = queue.recv() else { return };
                 turn
             }
@@ -80,7 +81,10 @@ fn work(shared: &Shared, queue: &Receiver<Turn>, post: &Post, start: Instant) {
         }
         shared.mailbox.post(Notice::Finished(turn));
         if is_replaced {
-            return;
+            drop(worker);
+            return if now.elapsed() > IDLE {
+                shared.memory.trim()
+            };
         }
     }
 }

@@ -95,7 +95,7 @@ impl Rows<'_, '_> {
                 self.link.wait_for_room();
             }
         }
-        if self.link.is_cancelled() { Err(Failure::new(Code::Budget, "the work was cancelled")) } else { Ok(()) }
+        self.link.check_cancelled()
     }
 }
 

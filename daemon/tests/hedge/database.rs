@@ -72,6 +72,16 @@ fn a_second_run_does_only_what_has_changed() {
 }
 
 #[test]
+fn a_key_that_fails_keeps_no_result_from_another_source() {
+    let folder = Folder::new();
+    folder.hedge("db import a", "x\ny\n").assert(0, "", "");
+    folder.hedge("db import b", "loop\n").assert(0, "", "");
+    folder.hedge("db normalize -f peano.rho a t", "").assert(0, "", "");
+    folder.hedge("db normalize -f peano.rho --max-steps 9 b t", "").assert(3, "", "b/1: the limit");
+    folder.hedge("db export --keyed t", "").assert(0, "2\ty\n", "");
+}
+
+#[test]
 fn in_place_a_strategy_is_applied_once_however_often_it_is_run() {
     let folder = Folder::new().with("up.rho", "up :: X ==> s(X).");
     folder.hedge("db import c", "z\n").assert(0, "", "");

@@ -131,6 +131,26 @@ fn validation_reports_each_document_that_does_not_fit() {
 }
 
 #[test]
+fn validation_by_a_signature_points_into_the_document() {
+    let signature =
+        ":- signature(a, (key, item*), list). :- signature('@k', string, key). :- signature(b, number, item).";
+    let folder = Folder::new().with("s.rho", signature);
+    let validate = |document| folder.hedge("validate -f s.rho --sort list --from xml", document);
+    validate("<a k=''><b>1</b></a>").assert(0, "", "");
+    validate("<a k=''><b>1</b>\n<b>x</b></a>").assert(
+        1,
+        "",
+        "<stdin>:2:1: b(\"x\") at /a/b[2] has no sort: expected number, found",
+    );
+    validate("<b>1</b>").assert(1, "", "<stdin>:1: b(1) has the sort item, which is not below list");
+    folder.hedge("validate -f s.rho --sort lisp", "").assert(
+        2,
+        "",
+        "sort:1:1: unknown sort `lisp`; did you mean `list`?",
+    );
+}
+
+#[test]
 fn elements_are_answered_as_they_come_and_a_closed_pipe_ends_it_quietly() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_hedge"));
     command.args(["match", "--each", "b", "b(X)"]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());

@@ -26,6 +26,7 @@ fn a_job_records_its_failures_and_the_next_reads_its_results() {
     daemon.assert(&[
         ("JOB 1\nSCAN e", "OK state=done done=1 failed=2 total=3\nROW 1 h(1)\nOK"),
         ("QUERY - stored('d/failed', K, budget(_))", "ROW K = 2\nOK 1"),
+        ("NORM - @d/failed/2", "OK budget(\"the limit of 100 steps ran out\")"),
     ]);
 }
 
@@ -59,4 +60,20 @@ fn a_cancelled_job_stays_cancelled() {
     ]);
     drop(daemon);
     Daemon::start(&folder, "").assert(&[("JOB 1", cancelled)]);
+}
+
+#[test]
+fn a_term_that_met_a_busy_daemon_is_tried_again() {
+    let folder = Folder::new();
+    let daemon = Daemon::start(&folder, "--max-total-memory 48M");
+    let rules = "LOAD p count(0) ==> z. count(N) ==> s(count(M)) :- M is N - 1. top(s(_)) ==> done.";
+    daemon.assert(&[(rules, "OK"), ("APPEND c top(count(600000))", "OK")]);
+    let holding = daemon.send("a".repeat(47 << 20));
+    eventually(|| daemon.statistic("request_memory_bytes") > 46 << 20);
+    daemon.assert(&[("BULK p c d", "OK 1")]);
+    await_status(&daemon, 1, "state=done done=0 failed=1 total=1");
+    drop(holding);
+    eventually(|| daemon.statistic("request_memory_bytes") < 1 << 20);
+    daemon.assert(&[("BULK p c d", "OK 2")]);
+    await_status(&daemon, 2, "state=done done=1 failed=0 total=1");
 }

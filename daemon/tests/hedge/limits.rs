@@ -47,6 +47,15 @@ fn all_requests_share_one_ceiling_on_memory() {
 }
 
 #[test]
+fn readers_that_keep_large_terms_waiting_count_against_that_ceiling() {
+    let folder = Folder::new();
+    let daemon = Daemon::start(&folder, "--max-total-memory 64M");
+    daemon.exchange(format!("APPEND c \"{}\"\n", "a".repeat(3 << 20)).repeat(8));
+    let _readers: Vec<_> = (0..20).map(|_| daemon.send("SCAN c\n")).collect();
+    eventually(|| daemon.statistic("errors_busy") >= 10);
+}
+
+#[test]
 fn a_connection_too_many_is_told_so() {
     let folder = Folder::new();
     let daemon = Daemon::start(&folder, "--max-connections 2");

@@ -129,8 +129,10 @@ impl Lowering<'_> {
             Clause::Rule { arrow, constraints, body, .. } => {
                 let [left, right] = arrow.split("==>").ok_or_else(|| not_a_rule(arrow.ungrouped()))?;
                 let left = self.sequence(left, Role::Pattern).and_then(|left| self.constrain(left, constraints))?;
-                let conditions = body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?;
-                (left, self.sequence(right, Role::Input)?, conditions)
+                let mut conditions = body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?;
+                let right = self.sequence(right, Role::Input)?;
+                conditions.append(&mut self.prelude);
+                (left, right, conditions)
             }
             Clause::Definition([_, meaning]) => {
                 let (site, called) = (self.site(meaning.ungrouped()), self.term(meaning, Role::Input)?);

@@ -5,6 +5,7 @@
 
 use super::labels::Labels;
 use super::lower::{Lowering, Mode, Role};
+use super::sorts::GOALS;
 use crate::error::{Error, Result};
 use crate::rewrite::{Arithmetic, Condition, Predicate, Value};
 use crate::syntax::{DECIMAL, Form, Syntax};
@@ -55,6 +56,11 @@ impl Body<'_, '_> {
     /// Adds a condition that only the solver can run.
     fn general(&mut self, condition: Condition) {
         self.lowering.is_general = true;
+        self.add(condition);
+    }
+
+    fn add(&mut self, condition: Condition) {
+        self.conditions.append(&mut self.lowering.prelude);
         self.conditions.push(condition);
     }
 
@@ -86,6 +92,9 @@ impl Body<'_, '_> {
             ("::", &[strategy, arrow]) => self.transformation(strategy, (arrow, constraints))?,
             ("=", &[left, right]) => self.unification([left, right], constraints)?,
             ("\\=", &[left, right]) => self.negate(|this| this.unification([left, right], constraints))?,
+            _ if GOALS.contains(&(name, operands.len())) && !self.labels.hidden.contains(&name) => {
+                self.lowering.sort_goal(name, &operands, constraints, site).map(|goal| self.general(goal))?
+            }
             _ if constraints.is_some() => {
                 return Err(whole.error("`where` belongs after a pattern, as in `id :: IN ==> PATTERN where […]`"));
             }
@@ -153,7 +162,7 @@ impl Body<'_, '_> {
             _ => lowering.term(operand, Role::Input).map(Value::Term),
         };
         let operands = [value(operands[0])?, value(operands[operands.len() - 1])?];
-        self.conditions.push(Condition::Test { predicate, operands, expected, site });
+        self.add(Condition::Test { predicate, operands, expected, site });
         Ok(())
     }
 
@@ -206,7 +215,8 @@ impl Body<'_, '_> {
         constraints: Option<Syntax<'_>>,
         condition: impl FnOnce(TermId) -> Condition,
     ) -> Result<()> {
-        self.conditions.push(condition(self.lowering.constrain(pattern, constraints)?));
+        let pattern = self.lowering.constrain(pattern, constraints)?;
+        self.add(condition(pattern));
         for pair in std::mem::take(&mut self.lowering.stand_ins) {
             let sides =
                 [self.lowering.heap.numbered_variable(pair[0])?, self.lowering.heap.numbered_variable(pair[1])?];
@@ -228,6 +238,10 @@ impl Body<'_, '_> {
 
     /// If one side is ground, the other is matched against it. So it is if the other is more than a first-order term.
     fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
+        if sides.iter().any(|&side| self.lowering.has_open_sequence(side)) {
+            let site = self.lowering.site(sides[0]);
+            return self.lowering.sort_goal("unify", &sides, constraints, site).map(|goal| self.general(goal));
+        }
         let lowering = &*self.lowering;
         let is_unknown = sides.iter().all(|&side| lowering.has(side, Mode::Free));
         let needs_matcher = |side: Syntax<'_>| {

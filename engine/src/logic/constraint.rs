@@ -14,7 +14,7 @@ const LARGEST: usize = 8192;
 
 /// What an expression describes.
 #[derive(Clone, Copy, PartialEq)]
-enum Sort {
+enum Described {
     Sequence,
     Context,
     /// A context, by the symbols from its root down.
@@ -63,6 +63,17 @@ fn chain<'s>(mut syntax: Syntax<'s>, is_link: impl Fn(Syntax<'s>) -> bool) -> Ve
     parts
 }
 
+/// The items of a `where` list.
+pub(super) fn constraints(list: Option<Syntax<'_>>) -> Result<Vec<Syntax<'_>>> {
+    match list.map(Syntax::ungrouped) {
+        Some(list) if *list.form() != (Form::List { has_tail: false }) => Err(Error::syntax(
+            list.start(),
+            "expected a list of constraints, such as `[s_X in a*]`; write `|` inside parentheses",
+        )),
+        list => Ok(list.map(Syntax::operands).unwrap_or_default()),
+    }
+}
+
 /// The lowering of one constraint.
 struct Expression<'a, 'b> {
     lowering: &'a mut Lowering<'b>,
@@ -74,28 +85,33 @@ struct Expression<'a, 'b> {
 impl Lowering<'_> {
     /// Adds a `where` list to a pattern.
     pub(super) fn constrain(&mut self, pattern: TermId, list: Option<Syntax<'_>>) -> Result<TermId> {
-        let Some(list) = list.map(Syntax::ungrouped) else { return Ok(pattern) };
-        if *list.form() != (Form::List { has_tail: false }) {
-            return Err(Error::syntax(
-                list.start(),
-                "expected a list of constraints, such as `[s_X in a*]`; write `|` inside parentheses",
-            ));
+        if list.is_none() {
+            return Ok(pattern);
         }
         self.is_general = true;
         let (mut parts, mut places) = (vec![pattern], Vec::new());
-        for constraint in list.operands() {
-            if constraint.split::<2>(":").is_some() {
-                return Err(super::lower::unsupported(constraint, "sorts"));
-            }
-            let malformed = || Error::syntax(constraint.start(), "expected a constraint, `VARIABLE in EXPRESSION`");
-            let [variable, expression] = constraint.split("in").ok_or_else(malformed)?.map(Syntax::ungrouped);
-            let sort = match variable.variable().filter(|_| variable.operands().is_empty()) {
+        for constraint in constraints(list)? {
+            let malformed = || {
+                Error::syntax(
+                    constraint.start(),
+                    "expected a constraint, `VARIABLE in EXPRESSION` or `VARIABLE : SORT`",
+                )
+            };
+            let sorted = constraint.split(":");
+            let [variable, expression] =
+                sorted.or(constraint.split("in")).ok_or_else(malformed)?.map(Syntax::ungrouped);
+            let kind = match variable.variable().filter(|_| variable.operands().is_empty()) {
                 _ if variable.is_anonymous() => {
                     return Err(variable
                         .error(format!("`{}` is anonymous, so a constraint cannot refer to it", variable.text())));
                 }
-                Some(VariableKind::Individual | VariableKind::Sequence) => Sort::Sequence,
-                Some(VariableKind::Context) => Sort::Context,
+                Some(VariableKind::Individual | VariableKind::Sequence) => Described::Sequence,
+                Some(VariableKind::Context) if sorted.is_some() => {
+                    return Err(
+                        variable.error(format!("`{}` is a context variable, which has no sort", variable.text()))
+                    );
+                }
+                Some(VariableKind::Context) => Described::Context,
                 Some(VariableKind::Function) => {
                     return Err(variable
                         .error(format!("`{}` is a function variable, which takes no constraint", variable.text())));
@@ -103,9 +119,11 @@ impl Lowering<'_> {
                 None => return Err(malformed()),
             };
             parts.push(self.mention(variable)?);
-            parts.push(
-                Expression { lowering: self, variable: variable.text(), depth: 0, size: 0 }.lower(expression, sort)?,
-            );
+            parts.push(match sorted {
+                Some(_) => self.sort_constraint(expression)?,
+                None => Expression { lowering: self, variable: variable.text(), depth: 0, size: 0 }
+                    .lower(expression, kind)?,
+            });
             places.push(variable);
         }
         self.check_references(&parts, &places)?;
@@ -148,61 +166,61 @@ impl Expression<'_, '_> {
         self.lowering.heap.apply(symbol, args)
     }
 
-    fn unit(&mut self, sort: Sort) -> Result<TermId> {
-        self.apply(if sort == Sort::Sequence { Symbol::CONCATENATION } else { Symbol::HOLE }, &[])
+    fn unit(&mut self, kind: Described) -> Result<TermId> {
+        self.apply(if kind == Described::Sequence { Symbol::CONCATENATION } else { Symbol::HOLE }, &[])
     }
 
-    fn all(&mut self, symbol: Symbol, parts: &[Syntax<'_>], sort: Sort) -> Result<TermId> {
-        let parts = parts.iter().map(|&part| self.lower(part, sort)).collect::<Result<Vec<_>>>()?;
+    fn all(&mut self, symbol: Symbol, parts: &[Syntax<'_>], kind: Described) -> Result<TermId> {
+        let parts = parts.iter().map(|&part| self.lower(part, kind)).collect::<Result<Vec<_>>>()?;
         self.apply(symbol, &parts)
     }
 
-    fn lower(&mut self, syntax: Syntax<'_>, sort: Sort) -> Result<TermId> {
+    fn lower(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
         (self.depth, self.size) = (self.depth + 1, self.size + 1);
         if self.depth > DEEPEST || self.size > LARGEST {
             return Err(self.error(syntax, &format!("there may be at most {LARGEST} parts, nested {DEEPEST} deep")));
         }
-        let term = self.expression(syntax.ungrouped(), sort)?;
+        let term = self.expression(syntax.ungrouped(), kind)?;
         self.depth -= 1;
         Ok(term)
     }
 
-    fn expression(&mut self, syntax: Syntax<'_>, sort: Sort) -> Result<TermId> {
+    fn expression(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
         let operands = syntax.operands();
-        match (operator(syntax), sort) {
-            (Some(name @ ("cstar" | "cor" | "cconc" | "path")), Sort::Sequence) => {
+        match (operator(syntax), kind) {
+            (Some(name @ ("cstar" | "cor" | "cconc" | "path")), Described::Sequence) => {
                 Err(self.error(syntax, &format!("`{name}` describes contexts, where terms are wanted")))
             }
-            (Some(name @ ("sstar" | "sor" | "sconc")), Sort::Context) => {
+            (Some(name @ ("sstar" | "sor" | "sconc")), Described::Context) => {
                 Err(self.error(syntax, &format!("`{name}` describes sequences, where a context is wanted")))
             }
-            (Some("*" | "sstar" | "cstar"), _) => self.all(Symbol::STAR, &operands, sort),
-            (Some("+"), _) => self.all(Symbol::PLUS, &operands, sort),
-            (Some("nonempty"), _) => self.all(Symbol::NONEMPTY, &operands, sort),
-            (Some("path"), _) => self.lower(operands[0], Sort::Path),
+            (Some("*" | "sstar" | "cstar"), _) => self.all(Symbol::STAR, &operands, kind),
+            (Some("+"), _) => self.all(Symbol::PLUS, &operands, kind),
+            (Some("nonempty"), _) => self.all(Symbol::NONEMPTY, &operands, kind),
+            (Some("path"), _) => self.lower(operands[0], Described::Path),
             (Some("?"), _) => {
-                let choices = [self.unit(sort)?, self.lower(operands[0], sort)?];
+                let choices = [self.unit(kind)?, self.lower(operands[0], kind)?];
                 self.apply(Symbol::CHOICE, &choices)
             }
-            (Some("sconc" | "cconc"), _) => self.all(Symbol::CONCATENATION, &operands, sort),
-            (Some(name), _) => self.all(Symbol::CHOICE, &chain(syntax, |link| operator(link) == Some(name)), sort),
+            (Some("sconc" | "cconc"), _) => self.all(Symbol::CONCATENATION, &operands, kind),
+            (Some(name), _) => self.all(Symbol::CHOICE, &chain(syntax, |link| operator(link) == Some(name)), kind),
             (None, _) if *syntax.form() == Form::Comma => {
-                self.all(Symbol::CONCATENATION, &chain(syntax, |link| *link.form() == Form::Comma), sort)
+                self.all(Symbol::CONCATENATION, &chain(syntax, |link| *link.form() == Form::Comma), kind)
             }
-            (None, Sort::Sequence | Sort::Path) if *syntax.form() == Form::Empty => self.unit(sort),
-            (None, Sort::Sequence) if *syntax.form() == Form::Hole || is_bare_context(syntax) => {
+            (None, Described::Sequence | Described::Path) if *syntax.form() == Form::Empty => self.unit(kind),
+            (None, Described::Sequence) if *syntax.form() == Form::Hole || is_bare_context(syntax) => {
                 Err(self.error(syntax, "a context stands where a term is wanted"))
             }
-            (None, Sort::Context | Sort::Path) if *syntax.form() == Form::Hole => self.unit(sort),
-            (None, Sort::Context | Sort::Path) if is_bare_context(syntax) => {
-                let hole = self.unit(sort)?;
+            (None, Described::Context | Described::Path) if *syntax.form() == Form::Hole => self.unit(kind),
+            (None, Described::Context | Described::Path) if is_bare_context(syntax) => {
+                let hole = self.unit(kind)?;
                 self.lowering.application(syntax, &[hole], Role::Pattern)
             }
-            (None, Sort::Path)
+            (None, Described::Path)
                 if operands.is_empty()
                     && (*syntax.form() == Form::Symbol || syntax.variable() == Some(VariableKind::Function)) =>
             {
-                let args = [self.lowering.gap()?, self.unit(sort)?, self.lowering.gap()?];
+                let args = [self.lowering.gap()?, self.unit(kind)?, self.lowering.gap()?];
                 self.lowering.application(syntax, &args, Role::Pattern)
             }
             (None, _) if is_misused_operator(syntax) => {
@@ -212,16 +230,16 @@ impl Expression<'_, '_> {
                 );
                 Err(self.error(syntax, &fault))
             }
-            (None, Sort::Path) => {
+            (None, Described::Path) => {
                 Err(self.error(syntax, "a path is made of symbols, function variables and context variables"))
             }
-            (None, _) => self.element(syntax, sort),
+            (None, _) => self.element(syntax, kind),
         }
     }
 
     /// A term pattern whose arguments may be expressions. In a context, one of them has the hole.
-    fn element(&mut self, syntax: Syntax<'_>, sort: Sort) -> Result<TermId> {
-        if sort == Sort::Sequence
+    fn element(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
+        if kind == Described::Sequence
             && !has_hole(syntax)
             && syntax.post_order().all(|node| operator(node).is_none() && !is_misused_operator(node))
         {
@@ -231,15 +249,16 @@ impl Expression<'_, '_> {
         let operands: Vec<_> =
             syntax.operands().into_iter().flat_map(flatten).filter(|operand| *operand.form() != Form::Empty).collect();
         let holes = operands.iter().filter(|&&operand| has_hole(operand)).count();
-        if sort == Sort::Context && holes != 1 {
+        if kind == Described::Context && holes != 1 {
             return Err(self.error(syntax, &format!("this has {holes} holes, and a context has exactly one")));
         }
         let mut args = Vec::new();
         for operand in operands {
-            let sort = if sort == Sort::Context && has_hole(operand) { Sort::Context } else { Sort::Sequence };
+            let kind =
+                if kind == Described::Context && has_hole(operand) { Described::Context } else { Described::Sequence };
             let is_unordered =
                 matches!(syntax.form(), Form::Collection(Brackets::Unordered | Brackets::UnorderedPartial));
-            if sort == Sort::Sequence
+            if kind == Described::Sequence
                 && operator(operand).is_some()
                 && (is_unordered || syntax.variable() == Some(VariableKind::Context))
             {
@@ -251,7 +270,7 @@ impl Expression<'_, '_> {
             {
                 return Err(self.error(operand, "a list is made of pairs, so a sequence cannot stand in it"));
             }
-            args.push(self.lower(operand, sort)?);
+            args.push(self.lower(operand, kind)?);
         }
         self.lowering.application(syntax, &args, Role::Pattern)
     }

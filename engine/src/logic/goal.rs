@@ -1,6 +1,7 @@
 //! Goals, strategies and free-standing patterns, as the rules and terms that the solver takes them for.
 
 use super::labels::Labels;
+use super::load::Loaded;
 use super::lower::{Lowering, Role};
 use crate::error::Result;
 use crate::rewrite::{Label, Origin, Rule};
@@ -8,14 +9,17 @@ use crate::syntax::Syntax;
 use crate::term::{Heap, Symbol, TermId};
 
 /// The `given` variables take their values from the goal's input, `[]([](values…), …)`. No answer shows them.
-pub(crate) fn read_goal(heap: &mut Heap, labels: &Labels, syntax: Syntax<'_>, given: &[Syntax<'_>]) -> Result<Rule> {
-    let (mut lowering, goal) = (Lowering::new(heap, Origin::GIVEN), syntax.split("?-").map_or(syntax, |[goal]| goal));
+pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, given: &[Syntax<'_>]) -> Result<Rule> {
+    let (mut lowering, goal) = (
+        Lowering::new(heap, &program.rules.signature, Origin::GIVEN),
+        syntax.split("?-").map_or(syntax, |[goal]| goal),
+    );
     let mut values = Vec::new();
     for &variable in given {
         let variable = lowering.application(variable, &[], Role::Pattern)?;
         values.push(lowering.heap.apply(Symbol::NIL, &[variable])?);
     }
-    let mut rule = lowering.goal(goal, labels)?;
+    let mut rule = lowering.goal(goal, &program.labels)?;
     if !given.is_empty() {
         (rule.strategy, rule.left) = (rule.right, heap.apply(Symbol::NIL, &values)?);
         rule.names.retain(|named| given.iter().all(|variable| variable.text() != named.text));
@@ -23,8 +27,8 @@ pub(crate) fn read_goal(heap: &mut Heap, labels: &Labels, syntax: Syntax<'_>, gi
     Ok(rule)
 }
 
-pub(crate) fn read_strategy(heap: &mut Heap, syntax: Syntax<'_>) -> Result<TermId> {
-    Lowering::new(heap, Origin::GIVEN).term(syntax, Role::Input)
+pub(crate) fn read_strategy(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>) -> Result<TermId> {
+    Lowering::new(heap, &program.rules.signature, Origin::GIVEN).term(syntax, Role::Input)
 }
 
 impl Lowering<'_> {

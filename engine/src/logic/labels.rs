@@ -10,6 +10,8 @@ use crate::term::{Heap, Nodes, TermId};
 pub(crate) struct Labels {
     known: HashMap<TermId, Label>,
     pub(super) terms: Vec<TermId>,
+    /// The goals about sorts whose names the program uses for predicates of its own.
+    pub(super) hidden: Vec<&'static str>,
 }
 
 impl Labels {

@@ -5,9 +5,11 @@ use foldhash::HashSet;
 use super::clause::Clause;
 use super::labels::Labels;
 use super::lower::{Lowering, Role, unsupported};
+use super::sorts::{GOALS, declare_signature, declare_subsort};
 use super::theory::{declare_theory, read_variant};
 use crate::error::{Error, Result};
 use crate::rewrite::{Origin, Procedures, Rule, RuleBase};
+use crate::sorts::{Declarations, Signature};
 use crate::syntax::ari::System;
 use crate::syntax::{Clauses, Form, Operators, Source, Syntax, Tree};
 use crate::term::{Heap, Nodes, Number, Symbol, TermId, Variant};
@@ -50,6 +52,7 @@ pub(super) struct Loader {
     labels: Labels,
     operators: Operators,
     variant: Option<Variant>,
+    signature: Signature,
     pub(super) rules: Vec<Rule>,
     pub(super) tasks: Vec<Task>,
     pub(super) findings: Findings,
@@ -80,10 +83,11 @@ impl Lines<'_> {
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
 pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text, true), Vec::<Tree>::new());
+    let mut sorts = Declarations::default();
     while let Some(tree) = clauses.next(&loader.operators) {
         loader.findings.is_unread |= tree.is_err();
         let outcome = tree.and_then(|tree| match Clause::of(tree.root()) {
-            Clause::Directive(directive) => loader.directive(directive),
+            Clause::Directive(directive) => loader.directive(directive, &mut sorts),
             _ => {
                 trees.push(tree);
                 Ok(())
@@ -92,6 +96,11 @@ pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
         loader.findings.errors.extend(outcome.err());
     }
     let clauses: Vec<_> = trees.iter().map(|tree| (tree.root(), Clause::of(tree.root()))).collect();
+    let defines = |&(name, arity): &(&str, usize)| {
+        clauses.iter().any(|(_, clause)| matches!(clause, Clause::Logic(head, _) if head.text() == name && head.operands().len() == arity))
+    };
+    loader.labels.hidden = GOALS.into_iter().filter(defines).map(|(name, _)| name).collect();
+    loader.signature = sorts.finish(&mut loader.findings.errors);
     loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
     let mut lines = Lines::new(&source.text);
     for (syntax, clause) in clauses {
@@ -124,19 +133,20 @@ pub(crate) fn load_ari(source: &Source) -> Result<Loaded> {
     loader.finish(vec![source.name.clone()])
 }
 
-/// A program whose rules of `main` have the patterns for their left sides, with another's operators and theories.
+/// A program whose rules of `main` have the patterns for their left sides, with another's operators, theories and sorts.
 pub(crate) fn load_patterns(source: &Source, other: &RuleBase) -> Result<Loaded> {
     let (operators, theories) = (&other.operators, other.image.theories());
-    let mut loader = Loader { operators: operators.clone(), ..Loader::new()? };
+    let mut loader = Loader { operators: operators.clone(), signature: (*other.signature).clone(), ..Loader::new()? };
     loader.heap.theories.variant = theories.variant;
     for (symbol, theory) in theories.declared() {
         loader.heap.symbol(other.image.name(symbol)).map(|symbol| loader.heap.theories.declare(symbol, theory))?;
     }
     let (mut clauses, mut lines) = (Clauses::new(&source.text, false), Lines::new(&source.text));
     while let Some(tree) = clauses.next(operators).transpose()? {
-        loader
-            .rules
-            .push(Lowering::new(&mut loader.heap, lines.origin(tree.root())).pattern(tree.root(), loader.main)?);
+        loader.rules.push(
+            Lowering::new(&mut loader.heap, &loader.signature, lines.origin(tree.root()))
+                .pattern(tree.root(), loader.main)?,
+        );
     }
     if loader.rules.is_empty() {
         return Err(Error::syntax(0, "expected a pattern, found the end of the input"));
@@ -150,15 +160,17 @@ impl Loader {
         let main = heap.symbol("main").and_then(|main| heap.constant(main))?;
         labels.define(main);
         heap.constant(Symbol::NO_RULE)?;
-        let (operators, variant, rules, tasks, findings) = Default::default();
-        Ok(Loader { heap, main, labels, operators, variant, rules, tasks, findings })
+        let (operators, variant, signature, rules, tasks, findings) = Default::default();
+        Ok(Loader { heap, main, labels, operators, variant, signature, rules, tasks, findings })
     }
 
     /// `files` are the names that the rules' origins refer to.
     pub(super) fn finish(self, files: Vec<String>) -> Result<Loaded> {
-        let Loader { mut heap, labels, operators, rules, tasks, findings, .. } = self;
+        let Loader { mut heap, labels, operators, mut signature, rules, tasks, findings, .. } = self;
+        signature.attach(&mut heap)?;
         let procedures = Procedures::new(&mut heap, &rules)?;
-        let rules = RuleBase::new(heap.into_image(), rules, labels.terms.clone(), procedures, (operators, files));
+        let rules =
+            RuleBase::new(heap.into_image(), rules, labels.terms.clone(), procedures, (operators, signature, files));
         Ok(Loaded { rules, labels, tasks, findings })
     }
 
@@ -167,14 +179,14 @@ impl Loader {
         let families: HashSet<_> = labels.iter().filter(has_variable).map(|label| label.text()).collect();
         for &label in labels.iter().filter(|label| !families.contains(label.text())) {
             // A malformed label is reported when its clause is lowered.
-            if let Ok(term) = Lowering::new(&mut self.heap, Origin::GIVEN).term(label, Role::Input) {
+            if let Ok(term) = Lowering::new(&mut self.heap, &self.signature, Origin::GIVEN).term(label, Role::Input) {
                 self.labels.define(term);
             }
         }
     }
 
     fn clause(&mut self, syntax: Syntax<'_>, clause: Clause<'_>, origin: Origin) -> Result<()> {
-        let mut lowering = Lowering::new(&mut self.heap, origin);
+        let mut lowering = Lowering::new(&mut self.heap, &self.signature, origin);
         if let Clause::Goal(goal) = clause {
             self.tasks.push(Task::Solve(lowering.goal(goal, &self.labels)?, syntax.offset()));
         } else {
@@ -199,15 +211,24 @@ impl Loader {
         let own: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
         let (mut clauses, operators, labels) = (Clauses::new(LIBRARY, true), Operators::default(), Labels::default());
         while let Some(tree) = clauses.next(&operators).transpose()? {
-            let rule =
-                Lowering::new(&mut self.heap, Origin::LIBRARY).clause(Clause::of(tree.root()), &labels, self.main)?;
+            let rule = Lowering::new(&mut self.heap, &self.signature, Origin::LIBRARY).clause(
+                Clause::of(tree.root()),
+                &labels,
+                self.main,
+            )?;
             self.rules.extend(Some(rule).filter(|rule| !own.contains(&key(&self.heap, rule))));
         }
         self.heap.theories = theories;
         Ok(())
     }
 
-    fn directive(&mut self, directive: Syntax<'_>) -> Result<()> {
+    fn directive(&mut self, directive: Syntax<'_>, sorts: &mut Declarations) -> Result<()> {
+        if let Some(arguments) = directive.split("subsort") {
+            return declare_subsort(sorts, arguments);
+        }
+        if let Some(arguments) = directive.split("signature") {
+            return declare_signature(&mut self.heap, sorts, arguments);
+        }
         if let Some(arguments) = directive.split("theory") {
             return declare_theory(&mut self.heap, arguments.map(Syntax::ungrouped));
         }
@@ -217,10 +238,13 @@ impl Loader {
         }
         let Some([priority, kind, names]) = directive.split("op").map(|args| args.map(Syntax::ungrouped)) else {
             return Err(match directive.text() {
-                name @ ("subsort" | "signature" | "mode") => {
-                    unsupported(directive, &format!("`{name}` directives"))
-                }
-                _ => directive.error("unknown directive; expected `op(Priority, Type, Name)`, `theory(Name, Properties)` or `matching(Variant)`"),
+                "mode" => unsupported(directive, "`mode` directives"),
+                "subsort" => directive.error("expected `subsort(Low, High)`"),
+                "signature" => directive
+                    .error("expected `signature(Symbol, Arguments, Result)`, with several arguments in parentheses"),
+                _ => directive.error(
+                    "unknown directive; expected `op/3`, `theory/2`, `matching/1`, `subsort/2` or `signature/3`",
+                ),
             });
         };
         let &Form::Number(Number::Integer(priority @ 0..=1200)) = priority.form() else {

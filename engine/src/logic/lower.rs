@@ -6,7 +6,8 @@ use foldhash::HashMap;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::matching::Shape;
-use crate::rewrite::{Condition, Label, Named, Origin, Rule};
+use crate::rewrite::{Condition, Label, Named, Origin, Rule, Value};
+use crate::sorts::Signature;
 use crate::syntax::{Brackets, Form, Syntax};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -34,12 +35,17 @@ pub(super) struct Declared {
     was_open: bool,
     /// Whether some branch has left it free, and nothing has bound it since.
     is_skipped: bool,
+    /// Whether it is a sequence variable that unification has met. Its cell holds a logic variable, as an individual one's does.
+    is_open_sequence: bool,
 }
 
 /// The lowering of one clause or goal.
 pub(super) struct Lowering<'a> {
     pub(super) heap: &'a mut Heap,
+    pub(super) signature: &'a Signature,
     pub(super) origin: Origin,
+    /// What must come before the condition that is being lowered.
+    pub(super) prelude: Vec<Condition>,
     pub(super) variables: Vec<Declared>,
     numbers: HashMap<CompactString, usize>,
     /// The open variables of the pattern being lowered, each with the variable that the matcher binds in its place.
@@ -62,12 +68,25 @@ pub(super) enum Role {
     Expression,
     /// It is unified. Individual variables that are new become logic variables, and the others must be bound.
     Logic,
+    /// The same, but sequence variables may be new too.
+    Unknown,
 }
 
 impl<'a> Lowering<'a> {
-    pub(super) fn new(heap: &'a mut Heap, origin: Origin) -> Lowering<'a> {
+    pub(super) fn new(heap: &'a mut Heap, signature: &'a Signature, origin: Origin) -> Lowering<'a> {
         let (variables, numbers, stand_ins, size, is_general, is_logic) = Default::default();
-        Lowering { heap, origin, variables, numbers, stand_ins, size, is_general, is_logic }
+        Lowering {
+            heap,
+            signature,
+            origin,
+            prelude: Vec::new(),
+            variables,
+            numbers,
+            stand_ins,
+            size,
+            is_general,
+            is_logic,
+        }
     }
 
     /// Its names are in the order in which they are first written.
@@ -127,6 +146,10 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn has(&self, syntax: Syntax<'_>, mode: Mode) -> bool {
         syntax.post_order().any(|node| node.variable().is_some() && self.mode(node) == mode)
+    }
+
+    pub(super) fn has_open_sequence(&self, syntax: Syntax<'_>) -> bool {
+        syntax.post_order().any(|node| node.variable() == Some(VariableKind::Sequence) && self.mode(node) == Mode::Open)
     }
 
     pub(super) fn modes(&self) -> Vec<Mode> {
@@ -332,6 +355,7 @@ impl<'a> Lowering<'a> {
             mode,
             was_open: mode == Mode::Open,
             is_skipped: false,
+            is_open_sequence: false,
         });
         self.is_general |= kind != VariableKind::Individual;
         variable
@@ -380,7 +404,42 @@ impl<'a> Lowering<'a> {
         self.heap.numbered_variable(variable)
     }
 
+    /// What stands for a sequence variable that unification meets, or has met. Where its terms are needed, they must be
+    /// ground by then, and another variable takes them.
+    fn open_sequence(&mut self, node: Syntax<'_>, role: Role) -> Result<Option<Variable>> {
+        let was_open = self.numbers.get(node.text()).is_some_and(|&number| self.variables[number].is_open_sequence);
+        let mode = self.mode(node);
+        if mode == Mode::Free && (was_open || role == Role::Unknown) {
+            // An earlier one of this name has been forgotten, and its cell may be of the other kind.
+            self.numbers.remove(node.text());
+        }
+        if !(if mode == Mode::Free { role == Role::Unknown } else { was_open }) {
+            return Ok(None);
+        }
+        let (site, declared) = (self.site(node), self.declare(node));
+        (declared.mode, declared.was_open, declared.is_open_sequence) = (Mode::Open, true, true);
+        declared.variable = Variable { kind: VariableKind::Individual, is_anonymous: false, ..declared.variable };
+        declared.named.iter_mut().for_each(|named| named.variable = declared.variable);
+        let open = declared.variable;
+        let cell = self.heap.numbered_variable(open)?;
+        if mode == Mode::Free {
+            let goal = self.heap.symbol("$sequence").and_then(|symbol| self.heap.apply(symbol, &[cell]))?;
+            self.prelude.push(Condition::Call { goal, site });
+        } else if !matches!(role, Role::Logic | Role::Unknown) {
+            let ground = self.declare_unnamed(VariableKind::Sequence, false, Mode::Ground);
+            let pattern = self.heap.numbered_variable(ground).and_then(|ground| self.wrap(&[ground], true))?;
+            self.prelude.push(Condition::Match { value: Value::Term(cell), pattern });
+            return Ok(Some(ground));
+        }
+        Ok(Some(open))
+    }
+
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {
+        if node.variable() == Some(VariableKind::Sequence)
+            && let Some(open) = self.open_sequence(node, role)?
+        {
+            return self.heap.numbered_variable(open);
+        }
         let (is_logic, declared) = (self.is_logic, self.declare(node));
         let mut variable = declared.variable;
         declared.is_skipped &= matches!(role, Role::Input | Role::Expression);
@@ -391,7 +450,7 @@ impl<'a> Lowering<'a> {
         }
         match (declared.mode, role) {
             (Mode::Free, Role::Pattern) => declared.mode = Mode::Ground,
-            (Mode::Free, Role::Logic) if variable.kind == VariableKind::Individual => {
+            (Mode::Free, Role::Logic | Role::Unknown) if variable.kind == VariableKind::Individual => {
                 (declared.mode, declared.was_open) = (Mode::Open, true)
             }
             (Mode::Free, _) => {

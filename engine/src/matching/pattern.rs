@@ -7,6 +7,7 @@ use super::guard::{Guard, Operand};
 use super::modulo::{Levels, Modulo};
 use super::pretest::Summary;
 use crate::regular::Automaton;
+use crate::sorts::Sort;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -51,6 +52,8 @@ pub(super) enum Rest {
     Nothing,
     /// The term passes the program of this index in [`Pattern::tests`].
     Test(usize),
+    /// Its least sort is this one or below it.
+    Sort(Sort),
     /// The arguments before a step's hole are in the first language, and those after it, read backwards, in the second.
     Sides(AutomatonId, AutomatonId),
 }

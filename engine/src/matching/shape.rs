@@ -1,5 +1,6 @@
 //! How patterns are written as terms. The forms that are not plain applications use reserved symbols.
 
+use crate::sorts::Sort;
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind, Variant};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -36,6 +37,8 @@ pub(crate) enum Shape<'a> {
         is_unordered: bool,
     },
     Hole,
+    /// Any one term of a basic sort. Only a constraint has it.
+    Sorted(Sort),
     /// Of sequences, or of contexts, each in the hole of the one before.
     Concatenation(&'a [TermId]),
     Choice(&'a [TermId]),
@@ -67,6 +70,7 @@ impl<'a> Shape<'a> {
                 },
             },
             Symbol::HOLE => Shape::Hole,
+            Symbol::SORTED => Shape::Sorted(Sort(nodes.as_integer(args[0]).unwrap_or(0) as u16)),
             Symbol::CONCATENATION => Shape::Concatenation(args),
             Symbol::CHOICE => Shape::Choice(args),
             symbol @ (Symbol::STAR | Symbol::PLUS) => {

@@ -1,8 +1,16 @@
 //! Regular expressions over any kind of label, and their position automata (Glushkov's construction).
 //!
 //! A state is the set of positions that may match next, so an automaton runs in time linear in its input however
-//! ambiguous the expression is. Labels are tests that may overlap, which is why it is not made deterministic.
+//! ambiguous the expression is. Labels are tests that may overlap, which is why only those of sorts are made deterministic.
 
+mod dfa;
+mod expression;
+mod language;
+
+pub(crate) use dfa::Dfa;
+pub(crate) use language::{Language, Languages};
+
+#[derive(Clone, PartialEq)]
 pub(crate) enum Regex<L> {
     Label(L),
     /// With no parts it is the unit.

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 
 use super::native::watch_cell;
 use super::rule_base::Function;
-use super::solver::{Clause, Purpose, Scope, Solver};
+use super::solver::{Clause, Domain, Purpose, Scope, Solver};
 use super::{Label, Normaliser, Order, Rewriter, Rule, RuleBase};
 use crate::error::{Error, Result};
 use crate::matching::Value;
@@ -35,6 +35,8 @@ pub(crate) struct Answer<'a> {
     pub(crate) pattern: usize,
     /// Each named variable that has a value.
     pub(crate) bindings: &'a [(&'a str, TermId)],
+    /// What is said of the variables that are left, each as text.
+    pub(crate) sorts: &'a [String],
     /// False only if a goal has no other.
     pub(crate) has_more: bool,
 }
@@ -153,22 +155,24 @@ impl Rewriter {
                 .iter()
                 .filter_map(|named| Some((free(self, named.variable.number)?, named.text.to_string()))),
         );
+        let (mut sorts, mut met) = (Vec::new(), foldhash::HashSet::default());
         for named in &scope.rule.names {
-            if free(self, named.variable.number).is_some_and(|number| names[&number] == named.text) {
-                continue;
-            }
+            let is_free = free(self, named.variable.number).is_some_and(|number| names[&number] == named.text);
             let Some(value) = self.binding(scope, named.variable)? else { continue };
             let value = self.substitute(value, &mut |rewriter, variable| {
-                let name =
-                    names.entry(rewriter.heap.logic_variable(variable).expect("it is one")).or_insert_with(|| {
-                        unnamed += 1;
-                        format!("_G{unnamed}")
-                    });
+                let number = rewriter.heap.logic_variable(variable).expect("it is one");
+                let name = names.entry(number).or_insert_with(|| {
+                    unnamed += 1;
+                    format!("{}_G{unnamed}", if Domain::of(&rewriter.heap, variable).is_sequence { "s" } else { "" })
+                });
+                if met.insert(number) {
+                    sorts.extend(rewriter.show_sort(variable)?.map(|sort| format!("{name} : {sort}")));
+                }
                 rewriter.heap.variable_name(name)
             })?;
-            bindings.push((named.text.as_str(), value));
+            bindings.extend((!is_free).then_some((named.text.as_str(), value)));
         }
-        on_bindings(self, Answer { pattern, bindings: &bindings, has_more })
+        on_bindings(self, Answer { pattern, bindings: &bindings, sorts: &sorts, has_more })
     }
 
     /// Finds up to `limit` answers to a goal, and returns their number.

@@ -14,6 +14,7 @@ use super::{Normaliser, Order, RuleBase};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::matching::Matcher;
+use crate::sorts::LeastSorts;
 use crate::term::{CallStack, Graph, Heap, Postfix, Region, TermId};
 
 /// Address space only: the memory budget is what bounds the stacks.
@@ -144,7 +145,7 @@ impl Rewriter {
             meter: Meter::new(options.stress),
             memo: Memo::new(rules.functions()),
             zipper: Zipper::default(),
-            matcher: Matcher::default(),
+            matcher: Matcher::new(LeastSorts::new(rules.signature.clone())),
             candidates: Candidates::default(),
             bindings: Bindings::default(),
             spare: Spare::default(),

@@ -1,7 +1,7 @@
 //! A program's rules, grouped into the functions that plans call. It is immutable and shared by all workers, but for
 //! the plans and the native code that it makes when they are first wanted.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use foldhash::{HashMap, HashSet};
 
@@ -11,6 +11,7 @@ use super::plan::{self, Op, Plan};
 use super::solver::{Clause, Procedures};
 use super::{Condition, Label, Normaliser, Order, Rule};
 use crate::error::Result;
+use crate::sorts::Signature;
 use crate::syntax::Operators;
 use crate::term::{Header, Heap, Image, Nodes, TermId};
 
@@ -112,6 +113,7 @@ pub(crate) struct RuleBase {
     label_numbers: HashMap<TermId, Label>,
     pub(crate) procedures: Procedures,
     pub(crate) operators: Operators,
+    pub(crate) signature: Arc<Signature>,
     /// The names that the rules' origins refer to.
     pub(crate) files: Vec<String>,
     /// Each rule as the solver runs it, once that is wanted.
@@ -134,7 +136,7 @@ impl RuleBase {
         rules: Vec<Rule>,
         labels: Vec<TermId>,
         procedures: Procedures,
-        (operators, files): (Operators, Vec<String>),
+        (operators, signature, files): (Operators, Signature, Vec<String>),
     ) -> RuleBase {
         let mut ground_sizes = vec![0u8; image.words().len()];
         for term in image.nodes().filter(|&term| image.variable(term).is_none()) {
@@ -148,6 +150,7 @@ impl RuleBase {
             label_numbers: labels.iter().copied().zip((0..).map(Label)).collect(),
             clauses: rules.iter().map(|_| OnceLock::new()).collect(),
             definitions: Vec::new(),
+            signature: signature.into(),
             compiler: Compiler::new(0),
             image,
             rules,

@@ -5,18 +5,14 @@ use std::convert::Infallible;
 use std::path::Path;
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
+use super::validation::{Schema, expectation, first_misfit, is_element};
 use crate::budget::Budget;
-use crate::error::{Error, ErrorKind, Result, excerpt};
+use crate::error::{Error, Result, excerpt};
 use crate::regular::{Automaton, Regex, accepts, is_dead};
-use crate::syntax::{
-    Declarations, Element, Entities, Layout, Notation, Particle, Source, TermText, describe, element_offset,
-};
+use crate::syntax::{Declarations, Element, Entities, Layout, Particle, Source, TermText, describe};
 use crate::term::{Heap, Nodes, Symbol, TermId};
-
-/// So many of the names that could have come are shown.
-const MOST_EXPECTED: usize = 8;
 
 /// A name's place among those of a DTD.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,7 +38,6 @@ pub struct Dtd {
 
 struct Validation<'a> {
     dtd: &'a Dtd,
-    heap: &'a Heap,
     names: HashMap<Symbol, Option<Name>>,
 }
 
@@ -110,66 +105,38 @@ impl Dtd {
         source: Option<TermText<'_>>,
         budget: &Budget,
     ) -> Result<()> {
-        let mut validation = Validation { dtd: self, heap, names: HashMap::default() };
-        // The ancestors, each with how many of its arguments are taken. An element that comes again has fitted before.
-        let (mut path, mut seen, mut next) = (Vec::<(TermId, usize)>::new(), HashSet::default(), Some(root));
-        while let Some(element) = next {
-            if let Some(fault) = validation.fault(element) {
-                return Err(validation.misfit(&path, element, &fault, source));
-            }
-            if heap.args(element).iter().any(|&arg| is_element(heap, arg)) && seen.insert(element) {
-                path.push((element, 0));
-                seen.len().is_multiple_of(1 << 12).then(|| budget.check_time()).transpose()?;
-            }
-            next = None;
-            while let (None, Some((parent, taken))) = (next, path.last_mut()) {
-                match heap.args(*parent)[*taken..].iter().position(|&arg| is_element(heap, arg)) {
-                    Some(skipped) => {
-                        (next, *taken) = (Some(heap.args(*parent)[*taken + skipped]), *taken + skipped + 1)
-                    }
-                    None => _ = path.pop(),
-                }
-            }
-        }
-        Ok(())
+        first_misfit(Validation { dtd: self, names: HashMap::default() }, heap, root, source, budget)
     }
-}
-
-fn is_element(heap: &Heap, term: TermId) -> bool {
-    !heap.header(term).is_leaf() && !heap.name(heap.header(term).symbol()).starts_with('@')
 }
 
 impl Validation<'_> {
-    fn name(&mut self, term: TermId) -> Option<Name> {
-        let Validation { dtd, heap, names } = self;
+    fn name(&mut self, heap: &Heap, term: TermId) -> Option<Name> {
         let symbol = heap.header(term).symbol();
         match heap.header(term).is_leaf() {
             true => Some(TEXT),
-            false => *names.entry(symbol).or_insert_with(|| dtd.names.get(heap.name(symbol)).copied()),
+            false => *self.names.entry(symbol).or_insert_with(|| self.dtd.names.get(heap.name(symbol)).copied()),
         }
     }
+}
 
-    fn show(&self, term: TermId) -> String {
-        match self.heap.header(term) {
-            header if header.is_leaf() => format!("the text {}", describe(self.heap, term)),
-            header => format!("<{}>", excerpt(self.heap.name(header.symbol()))),
-        }
+impl Schema for Validation<'_> {
+    fn enters(&self, heap: &Heap, term: TermId) -> bool {
+        is_element(heap, term)
     }
 
-    /// What is wrong with an element and the names of its children.
-    fn fault(&mut self, element: TermId) -> Option<String> {
-        let (heap, dtd) = (self.heap, self.dtd);
-        let model = match self.name(element).map(|Name(place)| &dtd.contents[place].1) {
+    fn fault(&mut self, heap: &Heap, element: TermId) -> Option<String> {
+        let contents = &self.dtd.contents;
+        let model = match self.name(heap, element).map(|Name(place)| &contents[place].1) {
             Some(Content::Model(model)) => model,
             Some(Content::Any) => return None,
             _ => return Some("is not declared".to_owned()),
         };
         let (mut state, mut culprit) = (model.start().clone(), None);
         for &child in heap.args(element).iter().filter(|&&arg| heap.header(arg).is_leaf() || is_element(heap, arg)) {
-            let name = self.name(child);
+            let name = self.name(heap, child);
             let Ok(next) = model.step(&state, |&label| Ok::<_, Infallible>(Some(label) == name));
             if is_dead(&next) {
-                culprit = Some(child);
+                culprit = Some(self.show(heap, child));
                 break;
             }
             state = next;
@@ -177,42 +144,15 @@ impl Validation<'_> {
         if culprit.is_none() && accepts(&state) {
             return None;
         }
-        let mut names: Vec<_> = model.next_labels(&state).collect();
-        names.sort();
-        names.dedup();
-        let mut expected: Vec<_> = names.iter().take(MOST_EXPECTED).map(|name| &*dtd.contents[name.0].0).collect();
-        expected.extend(
-            (names.len() > MOST_EXPECTED).then_some("…").into_iter().chain(accepts(&state).then_some("its end")),
-        );
-        let found = culprit.map_or("its end".to_owned(), |child| self.show(child));
-        Some(format!("does not fit its declaration: expected {}, found {found}", expected.join(" or ")))
+        let names = std::collections::BTreeSet::from_iter(model.next_labels(&state));
+        let names: Vec<_> = names.into_iter().map(|name| &*contents[name.0].0).collect();
+        Some(format!("does not fit its declaration: {}", expectation(&names, accepts(&state), culprit)))
     }
 
-    fn misfit(&self, path: &[(TermId, usize)], element: TermId, fault: &str, source: Option<TermText<'_>>) -> Error {
-        let heap = self.heap;
-        let name = |term| heap.name(heap.header(term).symbol());
-        let (mut steps, mut places) =
-            (vec![format!("/{}", name(path.first().map_or(element, |root| root.0)))], Vec::new());
-        for &(parent, taken) in path {
-            let (&child, before) = heap.args(parent)[..taken].split_last().expect("an ancestor has a child taken");
-            let before = || before.iter().filter(|&&sibling| is_element(heap, sibling));
-            places.push(before().count());
-            steps.push(format!(
-                "/{}[{}]",
-                name(child),
-                1 + before().filter(|&&other| name(other) == name(child)).count()
-            ));
-        }
-        if steps.len() > 12 {
-            steps.splice(4..steps.len() - 6, ["/…".to_owned()]);
-        }
-        let place =
-            if path.is_empty() { String::new() } else { format!(" at {}", crate::error::printable(&steps.concat())) };
-        let error = Error::new(ErrorKind::Misfit, format!("{}{place} {fault}", self.show(element)));
-        let text = source.filter(|source| source.notation == Notation::Xml).and_then(|source| source.text().ok());
-        match text.and_then(|text| Some((text, element_offset(text, &places, name(element))?))) {
-            Some((text, offset)) => error.at(offset).within("", text),
-            None => error,
+    fn show(&self, heap: &Heap, term: TermId) -> String {
+        match heap.header(term) {
+            header if header.is_leaf() => format!("the text {}", describe(heap, term)),
+            header => format!("<{}>", excerpt(heap.name(header.symbol()))),
         }
     }
 }

@@ -1,5 +1,14 @@
-//! What terms may be made of.
+//! What terms may be made of: regular expression sorts (Kutsia and Marin, "Regular Expression Order-Sorted Unification
+//! and Matching"), and DTDs.
 
+mod checks;
 mod dtd;
+mod expression;
+mod least;
+mod signature;
+mod validation;
 
 pub use dtd::Dtd;
+pub(crate) use expression::{expression_term, read_expression, show_expression, sort_term};
+pub(crate) use least::{LeastSorts, validate};
+pub(crate) use signature::{Declarations, Signature, Sort};

@@ -24,7 +24,7 @@ pub(crate) use literal::read_number;
 pub(crate) use operators::Operators;
 pub(crate) use parser::Brackets;
 pub use print::Style;
-pub(crate) use print::{Printer, describe, plain_text};
+pub(crate) use print::{Printer, describe, plain_text, show_name};
 pub(crate) use source::Source;
 pub use stream::{Batch, Layout, Notation, TermFile, TermText};
 pub(crate) use tree::{Clauses, Form, Syntax, Tree};

@@ -8,7 +8,7 @@ use super::operators::Operators;
 use super::{Subject, pretty, write_document};
 use crate::budget::Budget;
 use crate::error::{Error, Result, excerpt};
-use crate::term::{Header, Heap, Nodes, Symbol, TermId, View};
+use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId, View};
 
 /// How a term is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -220,6 +220,17 @@ pub(super) fn write_leaf(heap: &Heap, term: TermId, out: &mut Vec<u8>) {
         View::String(text) => write_quoted(text, '"', out),
         View::Variable | View::Application(..) => out.push(b'_'),
     }
+}
+
+/// A constant's canonical text.
+pub(crate) fn show_name(name: &str) -> String {
+    let mut text = Vec::new();
+    if Spelling::of(name).is_bare(false) {
+        text.extend(name.bytes())
+    } else {
+        write_quoted(name, '\'', &mut text)
+    }
+    String::from_utf8_lossy(&text).into_owned()
 }
 
 /// What a name, a string or a number spells, without quotes.

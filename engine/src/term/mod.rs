@@ -26,7 +26,7 @@ pub(crate) use leaf::{Number, View};
 pub(crate) use node::{BODY, Header, Nodes, TermId};
 pub use portable::{Node, TermGraph};
 pub(crate) use postfix::{Piece, Postfix};
-pub(crate) use region::{CallStack, Region, large_table};
+pub(crate) use region::{CallStack, Region, large_table, release_free_memory};
 pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};
 pub(crate) use theory::{Theories, Theory, Variant};
 pub(crate) use variable::{Variable, VariableKind};

@@ -39,8 +39,8 @@ impl Header {
     pub(crate) const STRING: Header = Header::new(Symbol(4), Header::LONG);
     /// A numbered variable. Only the terms of rules and goals have them.
     pub(crate) const VARIABLE: Header = Header::new(Symbol(5), 1);
-    /// A variable that unification binds: its number, and the work that it belongs to.
-    pub(crate) const LOGIC: Header = Header::new(Symbol::LOGIC, 2);
+    /// A variable that unification binds: its number, the work that it belongs to, and what it may stand for.
+    pub(crate) const LOGIC: Header = Header::new(Symbol::LOGIC, 3);
     /// What an answer shows for such a variable, laid out as a string is.
     pub(crate) const NAME: Header = Header::new(Symbol(7), Header::LONG);
     pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);

@@ -97,6 +97,11 @@ impl TermGraph {
         Walk { words: &self.words, text: &self.text, digits: &self.digits, len: self.len }
     }
 
+    /// The memory that its nodes take.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.words[..]) + self.text.len() + self.digits.len()
+    }
+
     #[inline]
     fn is_small(&self) -> bool {
         self.len as usize <= SMALL_NODES && self.text.len() + self.digits.len() <= SMALL_BYTES

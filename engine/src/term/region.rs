@@ -86,6 +86,15 @@ pub(crate) fn large_table<T: Clone>(empty: T, len: usize) -> Vec<T> {
     table
 }
 
+/// Makes the allocator give back what has been freed. glibc's keeps much of it, for each thread that has run.
+pub(crate) fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
 fn address_space() -> usize {
     let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
     // SAFETY: the pointer is to a live `rlimit`.

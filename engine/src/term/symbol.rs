@@ -28,16 +28,18 @@ impl Symbol {
     pub(crate) const APPLY: Symbol = Symbol(21);
     pub(crate) const UNORDERED: Symbol = Symbol(22);
     pub(crate) const WHERE: Symbol = Symbol(23);
-    pub(crate) const CONCATENATION: Symbol = Symbol(24);
-    pub(crate) const CHOICE: Symbol = Symbol(25);
-    pub(crate) const STAR: Symbol = Symbol(26);
-    pub(crate) const PLUS: Symbol = Symbol(27);
-    pub(crate) const NONEMPTY: Symbol = Symbol(28);
+    /// A term of the basic sort whose number is its argument.
+    pub(crate) const SORTED: Symbol = Symbol(24);
+    pub(crate) const CONCATENATION: Symbol = Symbol(25);
+    pub(crate) const CHOICE: Symbol = Symbol(26);
+    pub(crate) const STAR: Symbol = Symbol(27);
+    pub(crate) const PLUS: Symbol = Symbol(28);
+    pub(crate) const NONEMPTY: Symbol = Symbol(29);
     // What the matcher tells a plan that has called out to it, and the forms of pending terms.
-    pub(crate) const NO_RULE: Symbol = Symbol(29);
-    pub(crate) const UNKNOWN: Symbol = Symbol(30);
-    pub(crate) const DEFERRED: Symbol = Symbol(31);
-    pub(crate) const PENDING: Symbol = Symbol(32);
+    pub(crate) const NO_RULE: Symbol = Symbol(30);
+    pub(crate) const UNKNOWN: Symbol = Symbol(31);
+    pub(crate) const DEFERRED: Symbol = Symbol(32);
+    pub(crate) const PENDING: Symbol = Symbol(33);
 
     /// Whether no text reads as it.
     pub(crate) fn is_reserved(self) -> bool {

@@ -241,7 +241,7 @@ fn a_document_may_be_of_any_depth() {
 }
 
 fn verdict(dtd: &str, term: &str) -> String {
-    let outcome = Dtd::from_text("t.dtd", dtd).and_then(|dtd| plain().read(term)?.validate(&dtd, None));
+    let outcome = Dtd::from_text("t.dtd", dtd).and_then(|dtd| plain().read(term)?.validate(&dtd.into(), None));
     outcome.map_or_else(|error| error.to_string(), |()| "fits".to_owned())
 }
 
@@ -301,7 +301,13 @@ fn a_content_model_admits_what_the_same_constraint_does() {
         let dtd = Dtd::from_text("", &format!("<!ELEMENT a {model}><!ELEMENT b EMPTY><!ELEMENT c EMPTY>")).unwrap();
         let goal = format!("id :: {term} ==> a(s_X) where [s_X in {model}]");
         let matches = machine.query(&goal, 1, Style::Canonical, &mut Vec::new()).unwrap() == 1;
-        prop_assert_eq!(machine.read(&term).unwrap().validate(&dtd, None).is_ok(), matches, "{} {}", model, term);
+        prop_assert_eq!(
+            machine.read(&term).unwrap().validate(&dtd.into(), None).is_ok(),
+            matches,
+            "{} {}",
+            model,
+            term
+        );
         Ok(())
     });
 }

@@ -14,6 +14,7 @@ mod random;
 mod rec;
 mod reference;
 mod rules;
+mod sorts;
 mod strategies;
 mod syntax;
 mod term_files;

@@ -8,6 +8,7 @@ mod write;
 
 use std::io::BufRead;
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
 
 pub(crate) use reachable::Reachable;
 use read::Loader;
@@ -15,7 +16,7 @@ pub use write::Backup;
 
 use crate::Store;
 use crate::data::Data;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_cancelled};
 use crate::folder::size_of_tree;
 
 const FIRST_WORD: &str = "hedge-backup";
@@ -65,12 +66,12 @@ impl Store {
     /// Removes the nodes that no key leads to, and gives their space back. It needs room for a copy of the others.
     ///
     /// Nothing may write meanwhile. Afterwards this handle and its clones only read the store as it was, and
-    /// [`Store::reopen`] gives one for the store as it is.
-    pub fn collect_garbage(&self) -> Result<Reclaimed> {
+    /// [`Store::reopen`] gives one for the store as it is. Setting `cancel` leaves all as it was.
+    pub fn collect_garbage(&self, cancel: &AtomicBool) -> Result<Reclaimed> {
         let size = || size_of_tree(&self.0.folder.path).map_err(|cause| self.0.folder.failed(cause));
         self.sync()?;
         let (nodes, bytes, mut backup) = (self.node_count()?, size()?, self.backup()?);
-        let kept = self.rebuild(|lines| backup.next_lines(lines))?;
+        let kept = self.rebuild(|lines| check_cancelled(cancel).and_then(|()| backup.next_lines(lines)))?;
         Ok(Reclaimed { nodes: [nodes, kept], bytes: [bytes, size()?] })
     }
 

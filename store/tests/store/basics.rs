@@ -102,9 +102,9 @@ fn collecting_garbage_gives_back_the_space_of_what_was_dropped() {
     store.append("large", &(0..10_000).map(|_| terms.graph(&text())).collect::<Vec<_>>()).unwrap();
     store.append("small", [&terms.graph("f(a)")]).unwrap();
     store.remove_collection("large").unwrap();
-    assert_eq!(store.check().unwrap().unreachable, 10_000);
+    assert_eq!(store.check(&false.into()).unwrap().unreachable, 10_000);
 
-    let reclaimed = store.collect_garbage().unwrap();
+    let reclaimed = store.collect_garbage(&false.into()).unwrap();
     assert_eq!(reclaimed.nodes, [10_004, 4]);
     assert!(reclaimed.bytes[1] < reclaimed.bytes[0] / 4, "{reclaimed}");
     assert!(matches!(store.append("small", [&terms.graph("b")]), Err(Error::Stopped(_))));
@@ -128,6 +128,6 @@ fn writers_and_readers_share_a_store() {
             });
         }
     });
-    let inventory = store.check().unwrap();
+    let inventory = store.check(&false.into()).unwrap();
     assert_eq!((inventory.terms, inventory.nodes, inventory.unreachable), (1200, 3 + 300 * 2 + 1200 * 2, 0));
 }

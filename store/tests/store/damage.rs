@@ -39,7 +39,7 @@ fn a_changed_truncated_or_missing_file_is_noticed() {
             _ => bytes[at] ^= 1 << random(8),
         }
         if kind == 7 { std::fs::remove_file(&path) } else { std::fs::write(&path, bytes) }.unwrap();
-        match Store::open(copy.path()).and_then(|store| Ok((terms.everything(&store)?, store.check()?))) {
+        match Store::open(copy.path()).and_then(|store| Ok((terms.everything(&store)?, store.check(&false.into())?))) {
             Ok((found, _)) => assert!(found == expected, "seed {seed}"),
             Err(Error::Damaged(_)) => noticed += 1,
             Err(other) => panic!("seed {seed}: {other}"),
@@ -82,4 +82,15 @@ fn a_collection_of_garbage_that_was_cut_short_is_undone_or_finished() {
         assert!(terms.everything(&Store::open(copy.path()).unwrap()).unwrap() == expected);
         assert_eq!(std::fs::read_dir(copy.path()).unwrap().count(), 2);
     }
+}
+
+#[test]
+fn an_opening_or_a_collection_that_was_stopped_does_no_harm() {
+    let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
+    let expected = fill(folder.path(), &mut terms);
+    std::fs::write(folder.path().join("sled/snap.0000000000FFFFFF.generating"), "").unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    assert!(matches!(store.collect_garbage(&true.into()), Err(Error::Cancelled)));
+    assert!(terms.everything(&store).unwrap() == expected);
+    store.append("c", [&terms.graph("a")]).and_then(|()| store.sync()).unwrap();
 }

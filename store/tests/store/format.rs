@@ -20,7 +20,7 @@ fn verify(store: &Store) {
     assert_eq!(terms.contents(store, "many"), many);
     assert_eq!(store.programs().unwrap().iter().map(|program| &program.text).collect::<Vec<_>>(), ["a ==> b."]);
     assert_eq!(store.jobs().unwrap()[0].status, "state=done done=2 failed=1 total=3");
-    assert_eq!(store.check().unwrap().terms, 606);
+    assert_eq!(store.check(&false.into()).unwrap().terms, 606);
 
     let needs = Program::from_text("", "", Format::Rho).unwrap().with_patterns("", "c_(t)").unwrap().needs().unwrap();
     let passes = store.scan("kinds", None).unwrap().map(|entry| entry.unwrap().passes(&Pretest::new(&needs)));

@@ -78,9 +78,9 @@ fn run(seed: u64) {
             14 => assert_eq!(store.remove_collection(&name).is_ok(), model.remove(&name).is_some(), "seed {seed}"),
             15 => store.sync().unwrap(),
             16 => {
-                store.collect_garbage().unwrap();
+                store.collect_garbage(&false.into()).unwrap();
                 store = store.reopen().unwrap();
-                assert_eq!(store.check().unwrap().unreachable, 0, "seed {seed}");
+                assert_eq!(store.check(&false.into()).unwrap().unreachable, 0, "seed {seed}");
             }
             17 => {
                 let text = backup(&store);
@@ -100,7 +100,7 @@ fn run(seed: u64) {
             let expected = model.iter().map(|(name, rows)| (name.clone(), texts(rows))).collect();
             assert!(terms.everything(&store).unwrap() == expected, "seed {seed}, step {step}");
             assert_eq!(
-                store.check().unwrap().terms,
+                store.check(&false.into()).unwrap().terms,
                 model.values().map(|rows| rows.len() as u64).sum::<u64>(),
                 "seed {seed}"
             );

@@ -42,10 +42,12 @@ pub(super) fn run(
         let mut graph = TermGraph::default();
         tolerance.each(batch.items(), |item, text| {
             let mut term = item.term(machine, &mut graph).map_err(|failure| item.blame(&collection, failure))?;
-            let (out, key) = (&mut Spill { text, turn }, if keyed { [item.key(), "\t"] } else { ["", ""] });
-            key.iter().try_for_each(|part| out.write_all(part.as_bytes())).map_err(Failure::output)?;
-            term.write(printing.style(), out).map_err(|error| item.blame(&collection, error.into()))?;
-            out.write_all(b"\n").map_err(Failure::output)
+            let key = if keyed { [item.key(), "\t"] } else { ["", ""] };
+            let written = Spill { text, turn }.lines(|out| {
+                key.iter().try_for_each(|part| out.write_all(part.as_bytes()))?;
+                term.write(printing.style(), out).and_then(|()| Ok(out.write_all(b"\n")?))
+            });
+            written.map_err(|error| item.blame(&collection, error.into()))
         })
     };
     let sink = |outcome: Outcome<Vec<u8>>| {

@@ -12,7 +12,7 @@ pub(super) struct Arguments {}
 
 pub(super) fn run(location: Location, _: Arguments) -> Result<Status> {
     let reclaimed = match location {
-        Location::Folder(path) => Store::open(&path)?.collect_garbage()?.to_string(),
+        Location::Folder(path) => Store::open(&path)?.collect_garbage(&false.into())?.to_string(),
         Location::Daemon(mut remote) => remote.ask(&["GC"])?,
     };
     super::print(&format!("{reclaimed}\n"))

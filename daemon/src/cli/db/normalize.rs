@@ -93,6 +93,9 @@ fn here(store: &Store, machines: &mut [Machine], arguments: &Arguments) -> Resul
 /// The program is loaded for the job alone. If this process ends first, the job goes on.
 fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -> Result<Status> {
     let Arguments { rules, from, to, fresh, evaluation, .. } = arguments;
+    if evaluation.trace || evaluation.stats {
+        return Err(Failure::usage("--trace and --stats need --data; the daemon's counts are in STATS"));
+    }
     let name = format!("db-{}", &bulk::fingerprint(machine.program(), &format!("{to} {}", std::process::id()))[..16]);
     remote.load(&name, machine.program())?;
     let mut words = evaluation.request_options();
@@ -119,7 +122,8 @@ fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -
         while let Some(batch) = source.next(usize::MAX)? {
             for item in batch.items() {
                 item.term(machine, &mut graph)?.export(&mut graph)?;
-                failures.add(&item.blame(from, bulk::stored_failure(&graph)));
+                let Failure { code, message } = item.blame(from, bulk::stored_failure(&graph));
+                failures.add(&Failure::new(code, message.replace(&name, &rules.file.to_string_lossy())));
             }
         }
     }

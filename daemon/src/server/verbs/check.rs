@@ -2,7 +2,7 @@
 
 use super::{Request, Result, Turn, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, _: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
     request.end()?;
-    worker.reply.ok_with(worker.shared.store().check()?)
+    worker.reply.ok_with(worker.shared.store().check(&turn.link.cancel)?)
 }

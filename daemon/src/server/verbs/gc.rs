@@ -2,9 +2,9 @@
 
 use super::{Request, Result, Turn, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, _: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
     request.end()?;
-    let reclaimed = worker.shared.collect_garbage()?;
+    let reclaimed = worker.shared.collect_garbage(&turn.link)?;
     tracing::info!(sizes = reclaimed.to_string(), "collected garbage");
     worker.reply.ok_with(reclaimed)
 }

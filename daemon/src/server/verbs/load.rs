@@ -8,7 +8,7 @@ use hedge_engine::Program;
 use super::{Failure, NO_PROGRAM, Request, Result, Turn, Worker, short};
 use crate::server::machines::Loaded;
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, _: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
     let (name, text) = (request.word()?, program_text(request.whole_text()?)?);
     hedge_store::check_name(name)?;
     worker.shared.check_program_size(text.len())?;
@@ -21,8 +21,10 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, _: &mut Tur
     let program = Program::from_text(name, text, parsed)?;
 
     let shared = worker.shared;
-    let (store, _changing) =
-        (shared.store_for_writing(), shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
+    let (store, _changing) = (
+        shared.store_for_writing(&turn.link)?,
+        shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner),
+    );
     store.write_program(name, format, text).and_then(|()| store.sync())?;
     shared.programs.set(name, Some(Loaded { program, source: text.into() }));
     tracing::info!(program = name, bytes = text.len(), "loaded");

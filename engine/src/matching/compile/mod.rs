@@ -267,7 +267,11 @@ impl<'a> Compiler<'a> {
                 facts.least = Summary::of(symbol, args.iter().zip(parts).filter(stays).map(|(_, arg)| arg.least));
             }
             Shape::Hole => facts.has_hole = true,
-            Shape::Concatenation(_) | Shape::Choice(_) | Shape::Repetition { .. } | Shape::NonEmpty(_) => {}
+            Shape::Sorted(_)
+            | Shape::Concatenation(_)
+            | Shape::Choice(_)
+            | Shape::Repetition { .. }
+            | Shape::NonEmpty(_) => {}
         }
         self.facts.insert(term, facts);
         facts
@@ -317,6 +321,7 @@ impl<'a> Compiler<'a> {
         let rest = match self.shape(term) {
             _ if matches!(filter, Filter::Is(_)) => Rest::Nothing,
             Shape::Individual(_) => Rest::Nothing,
+            Shape::Sorted(sort) => Rest::Sort(sort),
             Shape::Application { args: &[only], .. } if matches!(self.shape(only), Shape::Sequence(_)) => Rest::Nothing,
             _ => Rest::Test(*self.test_of.entry(term).or_insert_with(|| {
                 self.tested.push(term);

@@ -202,7 +202,7 @@ impl<'a> Compiler<'a> {
             Shape::Application { head, args, is_unordered } => {
                 return self.step(head, args, is_unordered || self.is_commutative(head), walk);
             }
-            Shape::Leaf | Shape::Individual(_) => unreachable!("a context has a hole"),
+            Shape::Leaf | Shape::Individual(_) | Shape::Sorted(_) => unreachable!("a context has a hole"),
         }
         self.fresh(walk);
     }

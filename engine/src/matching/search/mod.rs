@@ -20,6 +20,7 @@ use super::seen::Seen;
 use super::value::{Cell, Item, Run, Value};
 use crate::budget::Budget;
 use crate::error::Result;
+use crate::sorts::LeastSorts;
 use crate::term::{Heap, Moves, Symbol, TermId};
 
 /// This much of the matcher's work counts as one step, so that a step budget bounds a search too.
@@ -83,6 +84,7 @@ pub(crate) struct Matcher {
     /// the positions from which the automaton is known to accept nothing.
     dead_ends: HashMap<(usize, TermId, u32, bool), Vec<u64>>,
     summaries: Summaries,
+    pub(crate) sorts: LeastSorts,
     /// How many subjects and subterms each pretest has rejected: size, depth, symbols and heads.
     pub(crate) rejections: [u64; 4],
 }
@@ -139,11 +141,15 @@ impl Search {
 }
 
 impl Matcher {
+    pub(crate) fn new(sorts: LeastSorts) -> Matcher {
+        Matcher { sorts, ..Matcher::default() }
+    }
+
     /// Drops every frame and search.
     pub(crate) fn reset(&mut self) {
         if !self.cells.is_empty() || self.stack_capacity() > 1 << 20 {
-            let Matcher { summaries, rejections, .. } = std::mem::take(self);
-            (self.summaries, self.rejections) = (summaries, rejections);
+            let Matcher { summaries, sorts, rejections, .. } = std::mem::take(self);
+            (self.summaries, self.sorts, self.rejections) = (summaries, sorts, rejections);
         }
     }
 
@@ -173,6 +179,7 @@ impl Matcher {
     pub(crate) fn update(&mut self, moves: &Moves) {
         self.each_term(|term| moves.update(std::slice::from_mut(term)));
         self.summaries.forget(moves.floor());
+        self.sorts.forget(moves.floor());
         self.holes.clear();
         self.dead_ends.clear();
     }

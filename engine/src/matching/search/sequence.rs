@@ -215,6 +215,10 @@ impl Machine<'_> {
         match label.rest {
             _ if !label.filter.admits(self.heap, item.term) => Ok(false),
             Rest::Nothing => Ok(true),
+            Rest::Sort(sort) => {
+                let sorts = &mut self.state.sorts;
+                sorts.of(self.heap, item.term).map(|least| sorts.signature.is_below(least, sort))
+            }
             Rest::Test(test) => self.test(test, item),
             Rest::Sides(before, after) => self.may_have_hole(item, before, after),
         }

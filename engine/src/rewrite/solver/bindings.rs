@@ -5,7 +5,9 @@
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
+use super::Domain;
 use crate::error::{Error, Result};
+use crate::regular::Languages;
 use crate::rewrite::Rewriter;
 use crate::term::{Header, Heap, Marks, Moves, Nodes, Symbol, TermId};
 
@@ -34,6 +36,8 @@ pub(in crate::rewrite) struct Bindings {
     epoch: u32,
     /// What each `findall` under way has found so far.
     pub(super) solutions: Vec<TermId>,
+    /// The sorts that have come up. Without it, no variable has one or stands for a sequence.
+    pub(super) languages: Option<Box<Languages>>,
 }
 
 /// Gives the term that stands in for a variable without a value.
@@ -41,7 +45,7 @@ type OnFree<'a> = dyn FnMut(&mut Rewriter, TermId) -> Result<TermId> + 'a;
 
 impl Bindings {
     pub(in crate::rewrite) fn reset(&mut self) {
-        if self.values.capacity() + self.solutions.capacity() > 0 {
+        if self.values.capacity() + self.solutions.capacity() > 0 || self.languages.is_some() {
             *self = Bindings { epoch: self.epoch.wrapping_add(1), ..Bindings::default() };
         }
     }
@@ -104,10 +108,20 @@ impl Bindings {
 
     #[inline]
     pub(super) fn fresh(&mut self, heap: &mut Heap) -> Result<TermId> {
+        self.fresh_in(heap, Domain::TERM)
+    }
+
+    #[inline]
+    pub(super) fn fresh_in(&mut self, heap: &mut Heap, domain: Domain) -> Result<TermId> {
         self.is_ground.truncate(self.values.len());
         self.is_ground.push(false);
         self.values.push(TermId::NONE);
-        heap.young(Header::LOGIC, &[TermId(self.values.len() as u32 - 1), TermId(self.epoch)])
+        heap.young(Header::LOGIC, &[TermId(self.values.len() as u32 - 1), TermId(self.epoch), domain.to_word()])
+    }
+
+    /// The number and the epoch that the next variable gets.
+    pub(super) fn next_words(&self) -> [u32; 2] {
+        [self.values.len() as u32, self.epoch]
     }
 
     #[inline]
@@ -131,7 +145,7 @@ impl Bindings {
     }
 
     #[inline]
-    fn bind(&mut self, number: u32, value: TermId) {
+    pub(super) fn bind(&mut self, number: u32, value: TermId) {
         self.values[number as usize] = value;
         self.recent.push(number);
         self.trail.extend((number < self.protected).then_some(number));
@@ -140,7 +154,7 @@ impl Bindings {
 
 impl Rewriter {
     /// False only if the term has no logic variable, bound or not. It must be interned.
-    fn may_be_open(&mut self, term: TermId) -> bool {
+    pub(super) fn may_be_open(&mut self, term: TermId) -> bool {
         self.matcher.may_contain(&self.heap, term, Symbol::LOGIC)
     }
 
@@ -192,6 +206,7 @@ impl Rewriter {
     pub(super) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let (a, b) = (self.bindings.follow(&self.heap, a), self.bindings.follow(&self.heap, b));
         match [a, b].map(|term| self.heap.logic_variable(term)) {
+            _ if self.bindings.languages.is_some() => self.unify_parts(a, b),
             [Some(number), None] => self.assign(number, b),
             [None, Some(number)] => self.assign(number, a),
             [None, None] if a == b || (self.heap.header(a) != self.heap.header(b) && self.heap.theories.is_empty()) => {
@@ -218,14 +233,19 @@ impl Rewriter {
     fn unify_parts(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let (mut pending, mut visited, mut visits) =
             (SmallVec::<[[TermId; 2]; 8]>::from_slice(&[[a, b]]), HashSet::default(), 0);
-        let mut equations = Vec::new();
+        let (mut equations, mut sorted) = (Vec::new(), Vec::new());
         while let Some(pair) = pending.pop() {
             let [a, b] = pair.map(|term| self.bindings.follow(&self.heap, term));
+            let is_plain = |variable| Domain::of(&self.heap, variable) == Domain::TERM;
             // Of two variables the later is bound, since it is the likelier to need no undoing.
             let (number, value) = match [a, b].map(|term| self.heap.logic_variable(term)) {
                 [first, second] if a == b || (first.is_some() && first == second) => continue,
-                [Some(first), second] if Some(first) > second => (first, b),
-                [_, Some(second)] => (second, a),
+                [Some(first), second] if is_plain(a) && (Some(first) > second || !is_plain(b)) => (first, b),
+                [_, Some(second)] if is_plain(b) => (second, a),
+                [first, second] if first.or(second).is_some() || self.is_variadic(a) || self.is_variadic(b) => {
+                    sorted.push([a, b]);
+                    continue;
+                }
                 _ if self.has_theory(a) || self.has_theory(b) => {
                     equations.push([a, b]);
                     continue;
@@ -254,6 +274,9 @@ impl Rewriter {
             }
         }
         self.meter.spend(visits / 16);
+        if !sorted.is_empty() && !self.unify_with_sorts(&sorted)? {
+            return Ok(false);
+        }
         equations.into_iter().try_fold(true, |holds, sides| Ok(holds && self.equal_modulo(sides)?))
     }
 
@@ -300,7 +323,9 @@ impl Rewriter {
         if !self.bindings.is_used() {
             return Ok(solution);
         }
-        self.rebuild(solution, false, &mut |rewriter, _| rewriter.bindings.fresh(&mut rewriter.heap))
+        self.rebuild(solution, false, &mut |Rewriter { heap, bindings, .. }, old| {
+            bindings.fresh_in(heap, Domain::of(heap, old))
+        })
     }
 
     /// The result is interned, and `on_free` is asked once for each variable.
@@ -312,6 +337,10 @@ impl Rewriter {
             let term = self.heap.intern(if follows { self.bindings.follow(&self.heap, term) } else { term })?;
             let result = if has_arguments {
                 let first = results.len() - self.heap.args(term).len();
+                if self.bindings.languages.is_some() {
+                    let args = results.drain(first..).collect::<Vec<_>>();
+                    results.extend(args.iter().flat_map(|arg| self.heap.items(arg)).copied());
+                }
                 let result = self.heap.canonical(self.heap.header(term).symbol(), &results[first..])?;
                 let result = self.heap.intern(result)?;
                 results.truncate(first);

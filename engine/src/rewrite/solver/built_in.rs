@@ -1,6 +1,6 @@
 //! The predicates that are written in Rust. Each has at most one answer; the library builds the others from them.
 
-use super::stored;
+use super::{sorted, stored};
 use crate::error::{Error, Result};
 use crate::rewrite::{Arithmetic, Predicate, Rewriter};
 use crate::syntax::{describe, plain_text, read_number};
@@ -16,7 +16,7 @@ pub(super) enum BuiltIn {
 use BuiltIn::Function;
 
 /// The arguments have been followed to their values. Those whose names start with `$` are the library's own.
-pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 24] = [
+pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 30] = [
     ("=", 2, Function(|rewriter, args| rewriter.unify(args[0], args[1]))),
     ("var", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) == Header::LOGIC))),
     ("nonvar", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) != Header::LOGIC))),
@@ -63,6 +63,12 @@ pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 24] = [
     ("$collection", 2, Function(stored::collection)),
     ("$key", 3, Function(stored::key)),
     ("$term", 3, Function(stored::term)),
+    ("subsort_of", 2, Function(sorted::subsort_of)),
+    ("glb", 3, Function(sorted::glb)),
+    ("$least_sort", 2, Function(sorted::least_sort)),
+    ("$sequence", 1, Function(sorted::sequence)),
+    ("$solutions", 5, Function(sorted::solutions)),
+    ("$adopt", 1, Function(sorted::adopt)),
 ];
 
 impl Rewriter {
@@ -86,7 +92,7 @@ fn unbound() -> Error {
     Error::eval("an argument that must have a value here has none")
 }
 
-fn ground(rewriter: &mut Rewriter, term: TermId) -> Result<TermId> {
+pub(super) fn ground(rewriter: &mut Rewriter, term: TermId) -> Result<TermId> {
     rewriter.substitute(term, &mut |_, _| Err(unbound()))
 }
 

@@ -16,6 +16,7 @@ mod literal;
 mod predicate;
 mod procedure;
 mod selection;
+mod sorted;
 mod stored;
 mod strategy;
 mod template;
@@ -24,6 +25,7 @@ mod usage;
 pub(super) use bindings::Bindings;
 pub(super) use clause::Clause;
 pub(crate) use procedure::Procedures;
+pub(super) use sorted::Domain;
 pub use stored::Database;
 pub(super) use template::Scope;
 

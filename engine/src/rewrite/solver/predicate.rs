@@ -15,6 +15,7 @@ impl<'a> Solver<'a> {
     #[inline(always)]
     pub(super) fn call(&mut self, rewriter: &mut Rewriter, goal: TermId, continuation: Continuation) -> Result<Next> {
         let (rules, goal) = (self.rules, rewriter.bindings.follow(&rewriter.heap, goal));
+        let goal = if rewriter.bindings.languages.is_some() { rewriter.settled_goal(goal)? } else { goal };
         let clauses = match rules.procedures.predicate(&rewriter.heap, goal) {
             Some(Callee::Clauses(clauses)) => clauses,
             Some(&Callee::BuiltIn(built_in)) => {
@@ -101,10 +102,13 @@ fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: 
         Direct::Variable(cell) if rewriter.matcher.value(cells.frame, cell) == Value::Unbound => {
             Ok(rewriter.bind(cells, cell, Value::Term(term)))
         }
-        Direct::Node(header, ref args) if rewriter.heap.header(term) != Header::LOGIC => Ok(rewriter.heap.header(term)
-            == header
-            && rewriter.heap.args(term).len() == args.len()
-            && unify_arguments(rewriter, cells, args, term)?),
+        Direct::Node(header, ref args)
+            if rewriter.heap.header(term) != Header::LOGIC && !rewriter.is_variadic(term) =>
+        {
+            Ok(rewriter.heap.header(term) == header
+                && rewriter.heap.args(term).len() == args.len()
+                && unify_arguments(rewriter, cells, args, term)?)
+        }
         _ => instance(rewriter, cells.frame, pattern).and_then(|instance| rewriter.unify(term, instance)),
     }
 }

@@ -1,0 +1,101 @@
+//! Deterministic automata over numbered letters.
+
+use std::hash::Hash;
+
+use foldhash::HashMap;
+
+use crate::error::{Error, Result};
+
+/// Making an automaton deterministic may take exponentially many states.
+const MOST_STATES: usize = 1 << 12;
+
+/// A complete automaton that starts in state zero, and has an output for each state.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Dfa<Output = bool> {
+    letters: usize,
+    next: Vec<u32>,
+    pub(crate) outputs: Vec<Output>,
+}
+
+impl<Output> Dfa<Output> {
+    /// The states that can be reached, numbered as a breadth-first search finds them.
+    pub(crate) fn explore<S: Clone + Eq + Hash>(
+        letters: usize,
+        start: S,
+        mut step: impl FnMut(&S, usize) -> S,
+        output: impl FnMut(S) -> Output,
+    ) -> Result<Dfa<Output>> {
+        let (mut numbers, mut states, mut next) = (HashMap::from_iter([(start.clone(), 0)]), vec![start], Vec::new());
+        while let Some(state) = states.get(next.len() / letters) {
+            let target = step(state, next.len() % letters);
+            next.push(*numbers.entry(target).or_insert_with_key(|target| {
+                states.push(target.clone());
+                states.len() as u32 - 1
+            }));
+            if states.len() > MOST_STATES {
+                return Err(Error::budget(format!("the automaton of a sort may have at most {MOST_STATES} states")));
+            }
+        }
+        Ok(Dfa { letters, next, outputs: states.into_iter().map(output).collect() })
+    }
+
+    #[inline]
+    pub(crate) fn step(&self, state: usize, letter: usize) -> usize {
+        self.next[state * self.letters + letter] as usize
+    }
+
+    pub(crate) fn targets(&self, state: usize) -> impl Iterator<Item = usize> {
+        self.next[state * self.letters..][..self.letters].iter().map(|&target| target as usize)
+    }
+
+    pub(crate) fn transitions(&self) -> usize {
+        self.next.len()
+    }
+
+    pub(crate) fn map<Other>(&self, output: impl FnMut(&Output) -> Other) -> Dfa<Other> {
+        Dfa { letters: self.letters, next: self.next.clone(), outputs: self.outputs.iter().map(output).collect() }
+    }
+
+    /// A shortest word that leads to a state.
+    pub(crate) fn word_to(&self, mut state: usize) -> Vec<usize> {
+        let mut word = Vec::new();
+        while let Some(first) = self.next.iter().position(|&target| state > 0 && target as usize == state) {
+            word.push(first % self.letters);
+            state = first / self.letters;
+        }
+        word.reverse();
+        word
+    }
+}
+
+impl<Output: Clone + Eq + Hash> Dfa<Output> {
+    /// The smallest one that does what this does from `start` (Moore's algorithm). Equivalent automata give equal ones.
+    pub(crate) fn minimal(&self, start: usize) -> Dfa<Output> {
+        fn classes<Key: Eq + Hash>(keys: impl Iterator<Item = Key>) -> (Vec<usize>, usize) {
+            let mut numbers = HashMap::default();
+            let firsts = keys.enumerate().map(|(state, key)| *numbers.entry(key).or_insert(state)).collect();
+            (firsts, numbers.len())
+        }
+        // Each state's class goes by its first member.
+        let ((mut class, mut count), mut before) = (classes(self.outputs.iter()), 0);
+        while std::mem::replace(&mut before, count) < count {
+            let row = |state| self.targets(state).chain([state]).map(|other| class[other]).collect::<Vec<_>>();
+            (class, count) = classes((0..self.outputs.len()).map(row));
+        }
+        let step = |&state: &usize, letter| class[self.step(state, letter)];
+        Dfa::explore(self.letters, class[start], step, |state| self.outputs[state].clone()).expect("it is no larger")
+    }
+}
+
+impl Dfa {
+    /// The states from which some word is accepted.
+    pub(crate) fn live_states(&self) -> Vec<bool> {
+        let (mut is_live, mut sources) = (self.outputs.clone(), vec![Vec::new(); self.outputs.len()]);
+        (0..is_live.len()).for_each(|state| self.targets(state).for_each(|target| sources[target].push(state)));
+        let mut pending: Vec<_> = (0..is_live.len()).filter(|&state| is_live[state]).collect();
+        while let Some(state) = pending.pop() {
+            pending.extend(sources[state].iter().filter(|&&source| !std::mem::replace(&mut is_live[source], true)));
+        }
+        is_live
+    }
+}

@@ -1,0 +1,94 @@
+//! From an automaton back to an expression, by eliminating its states.
+
+use std::collections::BTreeMap;
+
+use super::{Dfa, Regex};
+use crate::error::{Error, Result};
+
+const MOST_LABELS: usize = 1 << 10;
+
+impl<L: Clone + PartialEq> Regex<L> {
+    pub(crate) fn unit() -> Regex<L> {
+        Regex::Concatenation(Vec::new())
+    }
+
+    /// The body, if this is [`Regex::star`] of one.
+    pub(crate) fn starred(&self) -> Option<&Regex<L>> {
+        match self {
+            Regex::Choice(parts)
+                if let [unit, Regex::Plus(body)] = &parts[..]
+                    && *unit == Regex::unit() =>
+            {
+                Some(body)
+            }
+            _ => None,
+        }
+    }
+
+    fn factors(self) -> Vec<Regex<L>> {
+        if let Regex::Concatenation(parts) = self { parts } else { vec![self] }
+    }
+
+    /// A concatenation, in which `R, R*` and `R*, R` are `R+`.
+    fn then(self, other: Regex<L>) -> Regex<L> {
+        let mut parts = self.factors();
+        for mut part in other.factors() {
+            if let Some(body) = part.starred().filter(|body| parts.ends_with(&(*body).clone().factors())) {
+                parts.truncate(parts.len() - body.clone().factors().len());
+                part = Regex::Plus(body.clone().into());
+            } else if parts.pop_if(|last| last.starred() == Some(&part)).is_some() {
+                part = Regex::Plus(part.into());
+            }
+            parts.push(part);
+        }
+        if parts.len() == 1 { parts.remove(0) } else { Regex::Concatenation(parts) }
+    }
+
+    /// A choice without repeats, that has the unit first.
+    fn or(self, other: Regex<L>) -> Regex<L> {
+        let mut parts = Vec::new();
+        for part in
+            [self, other].into_iter().flat_map(|side| if let Regex::Choice(own) = side { own } else { vec![side] })
+        {
+            if !parts.contains(&part) {
+                parts.insert(if part == Regex::unit() { 0 } else { parts.len() }, part);
+            }
+        }
+        if parts.len() == 1 { parts.remove(0) } else { Regex::Choice(parts) }
+    }
+
+    /// `labels` gives those that stand for some letters. It is `None` if the automaton accepts nothing.
+    pub(crate) fn of(automaton: &Dfa, labels: impl Fn(&[usize]) -> Vec<L>) -> Result<Option<Regex<L>>> {
+        let (is_live, end) = (automaton.live_states(), automaton.outputs.len());
+        let (start, mut edges) = (end + 1, BTreeMap::new());
+        edges.insert((start, 0), Regex::unit());
+        for state in (0..end).filter(|&state| is_live[state]) {
+            let mut letters = BTreeMap::<usize, Vec<usize>>::new();
+            automaton
+                .targets(state)
+                .enumerate()
+                .for_each(|(letter, target)| letters.entry(target).or_default().push(letter));
+            for (target, letters) in letters.into_iter().filter(|&(target, _)| is_live[target]) {
+                edges.extend(
+                    labels(&letters).into_iter().map(Regex::Label).reduce(Regex::or).map(|all| ((state, target), all)),
+                );
+            }
+            edges.extend(automaton.outputs[state].then(|| ((state, end), Regex::unit())));
+        }
+        for state in (0..end).rev() {
+            let cycle = edges.remove(&(state, state)).map_or(Regex::unit(), Regex::star);
+            let exits: Vec<_> = edges.extract_if((state, 0)..(state + 1, 0), |_, _| true).collect();
+            for ((source, _), entry) in edges.extract_if(.., |&(_, target), _| target == state).collect::<Vec<_>>() {
+                for ((_, target), exit) in &exits {
+                    let path = entry.clone().then(cycle.clone().then(exit.clone()));
+                    let all = edges.remove(&(source, *target)).into_iter().fold(path, |path, other| other.or(path));
+                    if all.positions() > MOST_LABELS {
+                        return Err(Error::budget(format!("a sort would take more than {MOST_LABELS} names to write")));
+                    }
+                    edges.insert((source, *target), all);
+                }
+            }
+        }
+        Ok(edges.remove(&(start, end)))
+    }
+}

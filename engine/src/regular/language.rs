@@ -1,0 +1,133 @@
+//! Regular languages as values: each is the number of its minimal automaton, so equality is that of numbers.
+
+use foldhash::{HashMap, HashSet};
+
+use super::{Automaton, Dfa, Regex, accepts};
+use crate::error::{Error, Result};
+
+const MOST_SPLITS: usize = 1 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Language(pub(crate) u32);
+
+impl Language {
+    pub(crate) const NOTHING: Language = Language(0);
+    /// Only the empty word.
+    pub(crate) const UNIT: Language = Language(1);
+    /// Every word of one letter, of one or more, and of any number.
+    pub(crate) const LETTER: Language = Language(2);
+    pub(crate) const NONEMPTY: Language = Language(3);
+    pub(crate) const ALL: Language = Language(4);
+}
+
+/// The languages that have come up, and what has been worked out about them.
+pub(crate) struct Languages {
+    letters: usize,
+    automata: Vec<Dfa>,
+    numbers: HashMap<Dfa, Language>,
+    meets: HashMap<[Language; 2], Language>,
+    residuals: HashMap<(Language, usize), Language>,
+    splits: HashMap<Language, Vec<[Language; 2]>>,
+    /// The transitions that have been made.
+    pub(crate) work: usize,
+}
+
+impl Languages {
+    pub(crate) fn new(letters: usize) -> Languages {
+        let (automata, numbers, meets, residuals, splits) = Default::default();
+        let mut languages = Languages { letters, automata, numbers, meets, residuals, splits, work: 0 };
+        for lengths in [0..0, 0..1, 1..2, 1..3, 0..3] {
+            let counter = Dfa::explore(letters, 0, |&len, _| 2.min(len + 1), |len| lengths.contains(&len));
+            languages.add(&counter.expect("it has three states"), 0);
+        }
+        languages
+    }
+
+    fn add(&mut self, automaton: &Dfa, start: usize) -> Language {
+        self.work += automaton.transitions();
+        *self.numbers.entry(automaton.minimal(start)).or_insert_with_key(|minimal| {
+            self.automata.push(minimal.clone());
+            Language(self.automata.len() as u32 - 1)
+        })
+    }
+
+    pub(crate) fn automaton(&self, language: Language) -> &Dfa {
+        &self.automata[language.0 as usize]
+    }
+
+    /// The words of an expression whose labels each admit some letters.
+    pub(crate) fn of<L>(&mut self, regex: Regex<L>, admits: impl Fn(&L, usize) -> bool) -> Result<Language> {
+        let positions = Automaton::new(regex);
+        let step = |state: &super::State, letter| {
+            let Ok(next) = positions.step(state, |label| Ok::<_, std::convert::Infallible>(admits(label, letter)));
+            next
+        };
+        Ok(self.add(&Dfa::explore(self.letters, positions.start().clone(), step, |state| accepts(&state))?, 0))
+    }
+
+    pub(crate) fn has_unit(&self, language: Language) -> bool {
+        self.automaton(language).outputs[0]
+    }
+
+    /// The intersection.
+    pub(crate) fn meet(&mut self, a: Language, b: Language) -> Result<Language> {
+        match [a.min(b), a.max(b)] {
+            [Language::NOTHING, _] => Ok(Language::NOTHING),
+            [Language::ALL, other] | [other, Language::ALL] => Ok(other),
+            _ if a == b => Ok(a),
+            pair if let Some(&known) = self.meets.get(&pair) => Ok(known),
+            pair => {
+                let [a, b] = pair.map(|language| self.automaton(language));
+                let step = |&(p, q): &(usize, usize), letter| (a.step(p, letter), b.step(q, letter));
+                let product = Dfa::explore(self.letters, (0, 0), step, |(p, q)| a.outputs[p] && b.outputs[q])?;
+                let meet = self.add(&product, 0);
+                self.meets.insert(pair, meet);
+                Ok(meet)
+            }
+        }
+    }
+
+    pub(crate) fn is_within(&mut self, part: Language, whole: Language) -> Result<bool> {
+        Ok(self.meet(part, whole)? == part)
+    }
+
+    fn residual(&mut self, language: Language, state: usize) -> Language {
+        if let Some(&known) = self.residuals.get(&(language, state)) {
+            return known;
+        }
+        let residual = self.add(&self.automaton(language).clone(), state);
+        self.residuals.insert((language, state), residual);
+        residual
+    }
+
+    /// What may follow a first letter. For all letters together, this is the language's linear form.
+    pub(crate) fn derivative(&mut self, language: Language, letter: usize) -> Language {
+        self.residual(language, self.automaton(language).step(0, letter))
+    }
+
+    /// The largest pairs of languages whose concatenation lies within it (Conway's factorisations). Each second one is an
+    /// intersection of what may follow the states of its automaton.
+    pub(crate) fn splits(&mut self, language: Language) -> Result<Vec<[Language; 2]>> {
+        if let Some(known) = self.splits.get(&language) {
+            return Ok(known.clone());
+        }
+        let states = 0..self.automaton(language).outputs.len();
+        let residuals: Vec<_> = states.map(|state| self.residual(language, state)).collect();
+        let (mut ends, mut seen) = (Vec::new(), HashSet::from_iter([Language::NOTHING]));
+        for &residual in &residuals {
+            let meets = ends.iter().map(|&end| self.meet(end, residual)).collect::<Result<Vec<_>>>()?;
+            ends.extend([residual].into_iter().chain(meets).filter(|&end| seen.insert(end)));
+            if ends.len() > MOST_SPLITS {
+                return Err(Error::budget(format!("a sort may have at most {MOST_SPLITS} splits")));
+            }
+        }
+        let mut splits = Vec::new();
+        for end in ends {
+            let mut starts = self.automaton(language).clone();
+            starts.outputs = residuals.iter().map(|&residual| self.is_within(end, residual)).collect::<Result<_>>()?;
+            splits.push([self.add(&starts, 0), end]);
+        }
+        self.splits.insert(language, splits.clone());
+        Ok(splits)
+    }
+}

@@ -1,0 +1,150 @@
+//! Weakening: the ways to narrow the sorts of a sequence's variables so that it is of a given sort (section 4.3).
+//!
+//! It goes from left to right with what is left of the sort: a term takes a derivative, and a variable a split. Only the
+//! most general ways are kept.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+
+use super::{Item, Solution, Variable, Workshop};
+use crate::error::Result;
+use crate::regular::Language;
+use crate::sorts::Sort;
+
+/// The variables whose languages get smaller.
+pub(super) type Narrowing = BTreeMap<Variable, Language>;
+
+/// A narrowing so far, and the sort that the rest must be of.
+type Way = (Narrowing, Language);
+
+struct Weakening<'a, 'w> {
+    workshop: &'a mut Workshop<'w>,
+    solution: &'a Solution,
+    /// For each application, the sorts that it can be given and how.
+    known: HashMap<Item, Vec<(Sort, Narrowing)>>,
+}
+
+pub(super) fn weaken(
+    workshop: &mut Workshop<'_>,
+    solution: &Solution,
+    items: &[Item],
+    sort: Language,
+) -> Result<Vec<Narrowing>> {
+    Weakening { workshop, solution, known: HashMap::default() }.sequence(items, sort, 0)
+}
+
+impl Weakening<'_, '_> {
+    fn sequence(&mut self, items: &[Item], sort: Language, depth: usize) -> Result<Vec<Narrowing>> {
+        let (mut ways, mut items) = (vec![(Narrowing::new(), sort)], self.solution.expand(items).peekable());
+        while let Some(item) = items.next().filter(|_| sort != Language::ALL && !ways.is_empty()) {
+            let mut next = Vec::new();
+            for way in ways {
+                self.workshop.spend(1 + way.0.len(), depth)?;
+                self.extend(way, item, items.peek().is_none(), depth, &mut next)?;
+            }
+            ways = next;
+        }
+        let mut finished = Vec::new();
+        for (narrowing, rest) in ways {
+            if self.workshop.languages.has_unit(rest) {
+                self.keep((narrowing, Language::UNIT), &mut finished)?;
+            }
+        }
+        Ok(finished.into_iter().map(|(narrowing, _)| narrowing).collect())
+    }
+
+    fn extend(
+        &mut self,
+        (narrowing, rest): Way,
+        item: &Item,
+        is_last: bool,
+        depth: usize,
+        ways: &mut Vec<Way>,
+    ) -> Result<()> {
+        let Workshop { heap, sorts, languages, .. } = self.workshop;
+        let options: Vec<Way> = match *item {
+            Item::Ground(term) => {
+                let rest = languages.derivative(rest, sorts.of(heap, term)?.letter());
+                return self.keep((narrowing, rest), ways);
+            }
+            Item::Variable(variable) => {
+                let splits = if is_last { vec![[rest, Language::UNIT]] } else { languages.splits(rest)? };
+                splits.into_iter().map(|[own, rest]| (Narrowing::from([(variable, own)]), rest)).collect()
+            }
+            // Any term will do.
+            Item::Application(..)
+                if let after = languages.derivative(rest, Sort::NONE.letter())
+                    && after != Language::NOTHING =>
+            {
+                return self.keep((narrowing, after), ways);
+            }
+            Item::Application(..) => {
+                let sorts = self.sorts_of(item, depth + 1)?.into_iter();
+                sorts.map(|(sort, own)| (own, self.workshop.languages.derivative(rest, sort.letter()))).collect()
+            }
+        };
+        for (own, rest) in options {
+            if let Some(both) = self.meet(&narrowing, own)? {
+                self.keep((both, rest), ways)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sorts_of(&mut self, item: &Item, depth: usize) -> Result<Vec<(Sort, Narrowing)>> {
+        let (Item::Application(symbol, args), None) = (item, self.known.get(item)) else {
+            return Ok(self.known[item].clone());
+        };
+        let (signature, mut found) = (self.workshop.sorts.signature.clone(), Vec::new());
+        for overload in signature.overloads(*symbol) {
+            let domain = signature.language(self.workshop.languages, overload.arguments.clone())?;
+            found.extend(self.sequence(args, domain, depth)?.into_iter().map(|narrowing| (overload.result, narrowing)));
+        }
+        self.known.insert(item.clone(), found.clone());
+        Ok(found)
+    }
+
+    fn language(&self, narrowing: &Narrowing, variable: Variable) -> Language {
+        narrowing.get(&variable).copied().unwrap_or(self.solution.language(variable))
+    }
+
+    /// `None` if that leaves a variable no value.
+    fn meet(&mut self, first: &Narrowing, second: Narrowing) -> Result<Option<Narrowing>> {
+        let mut both = first.clone();
+        for (variable, language) in second {
+            let own = self.language(first, variable);
+            match self.workshop.languages.meet(own, language)? {
+                Language::NOTHING => return Ok(None),
+                meet => both.extend((meet != own).then_some((variable, meet))),
+            }
+        }
+        Ok(Some(both))
+    }
+
+    fn covers(&mut self, general: &Way, special: &Way) -> Result<bool> {
+        self.workshop.spend(1 + general.0.len(), 0)?;
+        for (&variable, &language) in &general.0 {
+            if !self.workshop.languages.is_within(self.language(&special.0, variable), language)? {
+                return Ok(false);
+            }
+        }
+        self.workshop.languages.is_within(special.1, general.1)
+    }
+
+    /// Adds a way unless another covers it, and removes those that it covers.
+    fn keep(&mut self, way: Way, ways: &mut Vec<Way>) -> Result<()> {
+        if way.1 == Language::NOTHING {
+            return Ok(());
+        }
+        for at in (0..ways.len()).rev() {
+            if self.covers(&ways[at], &way)? {
+                return Ok(());
+            } else if self.covers(&way, &ways[at])? {
+                ways.remove(at);
+            }
+        }
+        ways.push(way);
+        Ok(())
+    }
+}

@@ -1,0 +1,78 @@
+//! Monotonicity and preregularity (section 2.3), which make a symbol's overloads one deterministic automaton.
+
+use foldhash::HashSet;
+
+use super::signature::Overload;
+use super::{Signature, Sort, show_expression};
+use crate::error::{Error, Result};
+use crate::regular::{Dfa, Languages, Regex};
+
+const MOST_COMBINATIONS: usize = 1 << 12;
+
+fn word(letters: Vec<usize>) -> Regex<Sort> {
+    Regex::Concatenation(letters.into_iter().map(|letter| Regex::Label(Sort(letter as u16))).collect())
+}
+
+/// From the sorts of a symbol's arguments to its least sort.
+pub(super) fn automaton(
+    signature: &Signature,
+    languages: &mut Languages,
+    name: &str,
+    overloads: &[Overload],
+) -> Result<Dfa<Sort>> {
+    let domains = overloads.iter().map(|overload| signature.language(languages, overload.arguments.clone()));
+    let domains = domains.collect::<Result<Vec<_>>>()?;
+    let step = |states: &Vec<usize>, letter| {
+        states.iter().zip(&domains).map(|(&state, &domain)| languages.automaton(domain).step(state, letter)).collect()
+    };
+    let fitting = |states: Vec<usize>| {
+        (0..states.len()).filter(|&at| languages.automaton(domains[at]).outputs[states[at]]).collect()
+    };
+    let product: Dfa<Vec<usize>> = Dfa::explore(signature.letters(), vec![0; domains.len()], step, fitting)?;
+    let least = |fitting: &[usize]| {
+        let results = || fitting.iter().map(|&at| overloads[at].result);
+        results().find(|&low| results().all(|other| signature.is_below(low, other)))
+    };
+
+    // Which overloads fit one word of sorts, and then which fit each of several, as a variable's sort may ask.
+    let (mut cases, mut seen) = (Vec::<(Vec<usize>, Vec<usize>)>::new(), HashSet::from_iter([Vec::new()]));
+    for (state, fitting) in product.outputs.iter().enumerate().filter(|(_, fitting)| !fitting.is_empty()) {
+        let with = |(others, states): &(Vec<usize>, Vec<usize>)| {
+            (others.iter().copied().filter(|at| fitting.contains(at)).collect(), [&states[..], &[state]].concat())
+        };
+        let new: Vec<_> = [(fitting.clone(), vec![state])].into_iter().chain(cases.iter().map(with)).collect();
+        cases.extend(new.into_iter().filter(|(fitting, _)| seen.insert(fitting.clone())));
+        if cases.len() > MOST_COMBINATIONS {
+            return Err(Error::budget(format!(
+                "the overloads of `{name}` may overlap in at most {MOST_COMBINATIONS} ways"
+            )));
+        }
+    }
+    cases.sort_by_key(|(_, states)| states.len());
+
+    let show = |expression: &Regex<Sort>| show_expression(signature, expression);
+    for (at, low) in overloads.iter().enumerate() {
+        let own: Vec<_> = product.outputs.iter().filter(|fitting| fitting.contains(&at)).collect();
+        let is_wider = |other: &&usize| own.iter().all(|fitting| fitting.contains(other));
+        let mut wider =
+            own.first().into_iter().flat_map(|fitting| fitting.iter()).filter(is_wider).map(|&at| &overloads[at]);
+        if let Some(high) = wider.find(|high| !signature.is_below(low.result, high.result)) {
+            let ([a, b], [s, r]) =
+                ([low, high].map(|one| show(&one.arguments)), [low, high].map(|one| signature.name(one.result)));
+            let message = format!(
+                "the signature of `{name}` is not monotonic: it takes {a} to {s} and {b} to {r}, and {a} is below {b}, but {s} is not below {r}"
+            );
+            return Err(Error::syntax(low.offset.max(high.offset), message));
+        }
+    }
+    if let Some((fitting, states)) = cases.iter().find(|(fitting, _)| least(fitting).is_none()) {
+        let arguments = show(&Regex::Choice(states.iter().map(|&state| word(product.word_to(state))).collect()));
+        let results: Vec<_> = fitting.iter().map(|&at| signature.name(overloads[at].result)).collect();
+        let message = format!(
+            "the signature of `{name}` is not preregular: on arguments of the sort {arguments} it has the sorts {}, and none is the least",
+            results.join(" and ")
+        );
+        return Err(Error::syntax(overloads[fitting[fitting.len() - 1]].offset, message));
+    }
+    Ok(product.map(|fitting| least(fitting).unwrap_or(Sort::NONE)).minimal(0))
+}

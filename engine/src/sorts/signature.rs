@@ -1,0 +1,196 @@
+//! Basic sorts, their order, and the sorts of symbols (section 2).
+
+use foldhash::HashMap;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::regular::{Dfa, Language, Languages, Regex};
+use crate::term::{Heap, Symbol};
+
+const MOST_SORTS: usize = 2048;
+
+/// A basic sort. It is also a letter of the languages that sort expressions stand for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Sort(pub(crate) u16);
+
+impl Sort {
+    /// That of a term without a sort. No expression can name it, so only a variable without a sort takes such a term.
+    pub(crate) const NONE: Sort = Sort(0);
+    const NUMBER: Sort = Sort(1);
+    pub(super) const INTEGER: Sort = Sort(2);
+    pub(super) const FLOAT: Sort = Sort(3);
+    pub(super) const STRING: Sort = Sort(4);
+
+    pub(crate) fn letter(self) -> usize {
+        self.0.into()
+    }
+}
+
+/// One `signature` directive.
+#[derive(Clone)]
+pub(crate) struct Overload {
+    pub(crate) arguments: Regex<Sort>,
+    pub(crate) result: Sort,
+    pub(super) offset: usize,
+}
+
+#[derive(Clone)]
+pub(super) struct Operator {
+    pub(super) name: String,
+    pub(super) overloads: Vec<Overload>,
+    /// From the least sorts of the arguments to the term's: a state of the hedge automaton of section 3.
+    pub(super) automaton: Dfa<Sort>,
+}
+
+/// It is monotonic and preregular, so a term that has a sort has a least one.
+#[derive(Clone)]
+pub(crate) struct Signature {
+    names: Vec<String>,
+    /// For each sort, which are above it or the same.
+    above: Vec<Vec<bool>>,
+    operators: Vec<Operator>,
+    /// Each symbol's place among those, in the heaps of one program.
+    places: Vec<Option<u32>>,
+}
+
+/// A signature while its directives are read. Naming a sort there declares it.
+#[derive(Default)]
+pub(crate) struct Declarations {
+    signature: Signature,
+    /// The declared pairs, for naming a cycle.
+    parents: HashMap<Sort, Vec<Sort>>,
+    overloads: Vec<(String, Overload)>,
+}
+
+impl Default for Signature {
+    fn default() -> Signature {
+        let names = ["no sort", "number", "integer", "float", "string"].map(str::to_owned).to_vec();
+        let is_above = |low, high| low == high || (high == Sort::NUMBER && [Sort::INTEGER, Sort::FLOAT].contains(&low));
+        let above = (0..5).map(|low| (0..5).map(|high| is_above(Sort(low), Sort(high))).collect()).collect();
+        Signature { names, above, operators: Vec::new(), places: Vec::new() }
+    }
+}
+
+impl Signature {
+    pub(crate) fn letters(&self) -> usize {
+        self.names.len()
+    }
+
+    pub(crate) fn name(&self, sort: Sort) -> &str {
+        &self.names[sort.letter()]
+    }
+
+    fn find(&self, name: &str) -> Option<Sort> {
+        (0..).map(Sort).zip(&self.names).skip(1).find(|(_, own)| *own == name).map(|(sort, _)| sort)
+    }
+
+    pub(crate) fn sort(&self, name: &str) -> Result<Sort> {
+        self.find(name).ok_or_else(|| {
+            let nearest = self.names[1..].iter().map(|other| (strsim::osa_distance(name, other), other)).min();
+            let hint = match nearest.filter(|&(distance, _)| distance <= name.len() / 3) {
+                Some((_, other)) => format!("did you mean `{other}`?"),
+                None => "a `subsort` or a `signature` directive declares one".to_owned(),
+            };
+            Error::new(ErrorKind::NotFound, format!("unknown sort `{}`; {hint}", crate::error::excerpt(name)))
+        })
+    }
+
+    #[inline]
+    pub(crate) fn is_below(&self, low: Sort, high: Sort) -> bool {
+        self.above[low.letter()][high.letter()]
+    }
+
+    #[inline]
+    pub(super) fn operator(&self, symbol: Symbol) -> Option<&Operator> {
+        self.places.get(symbol.index())?.map(|place| &self.operators[place as usize])
+    }
+
+    pub(crate) fn overloads(&self, symbol: Symbol) -> &[Overload] {
+        self.operator(symbol).map_or(&[], |operator| &operator.overloads)
+    }
+
+    /// Finds its symbols in a heap that is being loaded.
+    pub(crate) fn attach(&mut self, heap: &mut Heap) -> Result<()> {
+        self.places.clear();
+        for (place, operator) in (0..).zip(&self.operators) {
+            let symbol = heap.symbol(&operator.name)?;
+            self.places.resize(self.places.len().max(symbol.index() + 1), None);
+            self.places[symbol.index()] = Some(place);
+        }
+        Ok(())
+    }
+
+    /// The expression's closure: its words, and all those below them. One sort is below another if its closure lies
+    /// within the other's (lemma 2.1), and their greatest lower bound is the intersection.
+    pub(crate) fn language(&self, languages: &mut Languages, expression: Regex<Sort>) -> Result<Language> {
+        languages.of(expression, |&high, letter| self.is_below(Sort(letter as u16), high))
+    }
+
+    /// An expression whose closure is the language, unless that is empty.
+    pub(crate) fn expression(&self, languages: &Languages, language: Language) -> Result<Option<Regex<Sort>>> {
+        Regex::of(languages.automaton(language), |letters| self.highest(letters))
+    }
+
+    pub(super) fn highest(&self, letters: &[usize]) -> Vec<Sort> {
+        let sorts = || letters.iter().map(|&letter| Sort(letter as u16));
+        sorts().filter(|&low| sorts().all(|other| other == low || !self.is_below(low, other))).collect()
+    }
+}
+
+impl Declarations {
+    pub(crate) fn sort(&mut self, name: &str) -> Result<Sort> {
+        if let Some(known) = self.signature.find(name) {
+            return Ok(known);
+        }
+        let Signature { names, above, .. } = &mut self.signature;
+        if names.len() > MOST_SORTS {
+            return Err(Error::new(ErrorKind::Syntax, format!("a program may have at most {MOST_SORTS} sorts")));
+        }
+        above.iter_mut().for_each(|row| row.push(false));
+        above.push((0..=names.len()).map(|other| other == names.len()).collect());
+        names.push(name.to_owned());
+        Ok(Sort(names.len() as u16 - 1))
+    }
+
+    pub(crate) fn subsort(&mut self, low: Sort, high: Sort) -> Result<()> {
+        let signature = &mut self.signature;
+        if signature.is_below(high, low) {
+            let towards_low = |sort: &Sort| {
+                let parents = self.parents.get(sort).into_iter().flatten().chain([&Sort::NUMBER]);
+                parents.copied().find(|&parent| *sort != low && signature.is_below(parent, low))
+            };
+            let cycle = [low].into_iter().chain(std::iter::successors(Some(high), towards_low));
+            let names: Vec<_> = cycle.map(|sort| signature.name(sort)).collect();
+            return Err(Error::new(
+                ErrorKind::Syntax,
+                format!("this makes a cycle of subsorts: {}", names.join(" < ")),
+            ));
+        }
+        let reached = signature.above[high.letter()].clone();
+        for row in signature.above.iter_mut().filter(|row| row[low.letter()]) {
+            row.iter_mut().zip(&reached).for_each(|(is_above, is_reached)| *is_above |= is_reached);
+        }
+        self.parents.entry(low).or_default().push(high);
+        Ok(())
+    }
+
+    pub(crate) fn overload(&mut self, name: &str, arguments: Regex<Sort>, result: Sort, offset: usize) {
+        self.overloads.push((name.to_owned(), Overload { arguments, result, offset }));
+    }
+
+    /// A symbol that fails its checks is left out, and has an error.
+    pub(crate) fn finish(self, errors: &mut Vec<Error>) -> Signature {
+        let Declarations { mut signature, mut overloads, .. } = self;
+        overloads.sort_by(|a, b| a.0.cmp(&b.0));
+        let mut languages = None;
+        for own in overloads.chunk_by(|a, b| a.0 == b.0) {
+            let languages = languages.get_or_insert_with(|| Languages::new(signature.letters()));
+            let (name, overloads): (_, Vec<_>) =
+                (own[0].0.clone(), own.iter().map(|(_, overload)| overload.clone()).collect());
+            match super::checks::automaton(&signature, languages, &name, &overloads) {
+                Ok(automaton) => signature.operators.push(Operator { name, overloads, automaton }),
+                Err(error) => errors.push(error.at(overloads[0].offset)),
+            }
+        }
+        signature
+    }
+}

@@ -1,0 +1,94 @@
+//! Finding the first subterm that a DTD or a signature does not allow, and saying where it is.
+
+use foldhash::HashSet;
+
+use crate::budget::Budget;
+use crate::error::{Error, ErrorKind, Result, printable};
+use crate::syntax::{Notation, TermText, element_offset};
+use crate::term::{Heap, Nodes, TermId};
+
+/// So many of the things that could have come are shown.
+const MOST_EXPECTED: usize = 8;
+
+pub(super) trait Schema {
+    /// Whether the subterm may have a fault in it.
+    fn enters(&self, heap: &Heap, term: TermId) -> bool;
+
+    /// What is wrong with its symbol or with the sequence of its arguments.
+    fn fault(&mut self, heap: &Heap, term: TermId) -> Option<String>;
+
+    fn show(&self, heap: &Heap, term: TermId) -> String;
+}
+
+pub(super) fn is_element(heap: &Heap, term: TermId) -> bool {
+    !heap.header(term).is_leaf() && !heap.name(heap.header(term).symbol()).starts_with('@')
+}
+
+/// `found` is absent if the arguments ended too soon.
+pub(super) fn expectation(names: &[&str], may_end: bool, found: Option<String>) -> String {
+    let more = (names.len() > MOST_EXPECTED).then_some("…").into_iter().chain(may_end.then_some("its end"));
+    let expected: Vec<_> = names.iter().copied().take(MOST_EXPECTED).chain(more).collect();
+    format!("expected {}, found {}", expected.join(" or "), found.as_deref().unwrap_or("its end"))
+}
+
+/// Fails at the first fault in pre-order. `source` is what the term was read from.
+pub(super) fn first_misfit(
+    mut schema: impl Schema,
+    heap: &Heap,
+    root: TermId,
+    source: Option<TermText<'_>>,
+    budget: &Budget,
+) -> Result<()> {
+    // The ancestors, each with how many of its arguments are taken. A subterm that comes again has fitted before.
+    let (mut path, mut seen, mut next) = (Vec::<(TermId, usize)>::new(), HashSet::default(), Some(root));
+    while let Some(term) = next.take() {
+        if let Some(fault) = schema.fault(heap, term) {
+            let error =
+                Error::new(ErrorKind::Misfit, format!("{}{} {fault}", schema.show(heap, term), show_path(heap, &path)));
+            return Err(placed(error, heap, &path, term, source));
+        }
+        if heap.args(term).iter().any(|&arg| schema.enters(heap, arg)) && seen.insert(term) {
+            path.push((term, 0));
+            seen.len().is_multiple_of(1 << 12).then(|| budget.check_time()).transpose()?;
+        }
+        while let (None, Some((parent, taken))) = (next, path.last_mut()) {
+            match heap.args(*parent)[*taken..].iter().position(|&arg| schema.enters(heap, arg)) {
+                Some(skipped) => (next, *taken) = (Some(heap.args(*parent)[*taken + skipped]), *taken + skipped + 1),
+                None => _ = path.pop(),
+            }
+        }
+    }
+    Ok(())
+}
+
+/// As in XPath, each step counts among the siblings of its own name.
+fn show_path(heap: &Heap, path: &[(TermId, usize)]) -> String {
+    let Some(&(root, _)) = path.first() else { return String::new() };
+    let symbol = |term| heap.header(term).symbol();
+    let step = |&(parent, taken): &(TermId, usize)| {
+        let (own, siblings) = (symbol(heap.args(parent)[taken - 1]), &heap.args(parent)[..taken]);
+        format!("/{}[{}]", heap.name(own), siblings.iter().filter(|&&sibling| symbol(sibling) == own).count())
+    };
+    let mut steps: Vec<_> = path.iter().map(step).collect();
+    if steps.len() > 11 {
+        steps.splice(3..steps.len() - 6, ["/…".to_owned()]);
+    }
+    printable(&format!(" at /{}{}", heap.name(symbol(root)), steps.concat()))
+}
+
+/// In XML, it gets the line of the element, or of the one whose attribute it is.
+fn placed(error: Error, heap: &Heap, path: &[(TermId, usize)], term: TermId, source: Option<TermText<'_>>) -> Error {
+    let (element, path) = match path {
+        [ancestors @ .., (parent, _)] if !is_element(heap, term) => (*parent, ancestors),
+        _ => (term, path),
+    };
+    let place = |&(parent, taken): &(TermId, usize)| {
+        heap.args(parent)[..taken - 1].iter().filter(|&&arg| is_element(heap, arg)).count()
+    };
+    let (places, name): (Vec<_>, _) = (path.iter().map(place).collect(), heap.name(heap.header(element).symbol()));
+    let text = source.filter(|source| source.notation == Notation::Xml).and_then(|source| source.text().ok());
+    match text.and_then(|text| Some((text, element_offset(text, &places, name)?))) {
+        Some((text, offset)) => error.at(offset).within("", text),
+        None => error,
+    }
+}

@@ -1,0 +1,31 @@
+//! What a term can be validated against.
+
+use crate::error::Result;
+use crate::logic::read_sort;
+use crate::program::Program;
+use crate::regular::Regex;
+use crate::sorts::{Dtd, Sort};
+use crate::syntax::Tree;
+
+/// A DTD or a sort, for [`crate::Term::validate`].
+pub struct Standard(pub(crate) Kind);
+
+pub(crate) enum Kind {
+    Dtd(Dtd),
+    Sort(Program, Regex<Sort>),
+}
+
+impl From<Dtd> for Standard {
+    fn from(dtd: Dtd) -> Standard {
+        Standard(Kind::Dtd(dtd))
+    }
+}
+
+impl Standard {
+    /// A sort expression over a program's signature, for the machines of that program.
+    pub fn sort(program: &Program, text: &str) -> Result<Standard> {
+        let (rules, mut heap, mut tree) = (&program.0.loaded.rules, program.heap()?, Tree::default());
+        let sort = tree.read(text, &rules.operators).and_then(|syntax| read_sort(&mut heap, &rules.signature, syntax));
+        Ok(Standard(Kind::Sort(program.clone(), sort.map_err(|error| error.within("sort", text))?)))
+    }
+}

@@ -1,0 +1,225 @@
+//! Sorts, held against the enumeration of short words and small terms.
+
+use std::cell::RefCell;
+
+use hedge_engine::{Machine, Options};
+use proptest::{prop_assert, prop_assert_eq};
+
+use crate::random::{Choices, check};
+use crate::{answers, load};
+
+/// `low` is below `left` and `right`, which have no other bound. Each has a constant of its own, and `x` has no sort.
+const SIGNATURE: &str = ":- subsort(low, left). :- subsort(low, right).
+    :- signature(l, eps, low). :- signature(p, eps, left). :- signature(q, eps, right).
+    :- signature(f, left*, left). :- signature(f, low+, low). :- signature(g, (right, left?), right).";
+const SORTS: [&str; 3] = ["low", "left", "right"];
+
+#[derive(Clone)]
+enum Sort {
+    Basic(usize),
+    Unit,
+    Both(Box<[Sort; 2]>),
+    Either(Box<[Sort; 2]>),
+    Star(Box<Sort>),
+}
+
+/// A name with arguments, or a variable.
+#[derive(Clone, PartialEq)]
+struct Term(&'static str, Vec<Term>);
+
+impl Sort {
+    fn random(choices: &mut Choices, depth: usize, has_star: bool) -> Sort {
+        let kind = if depth == 0 { 0 } else { choices.below(7) };
+        let mut part = || Sort::random(choices, depth.saturating_sub(1), has_star);
+        match kind {
+            1 | 2 => Sort::Both([part(), part()].into()),
+            3 => Sort::Either([part(), part()].into()),
+            4 => Sort::Either([Sort::Unit, part()].into()),
+            5 | 6 if has_star => Sort::Star(part().into()),
+            _ => Sort::Basic(choices.below(3)),
+        }
+    }
+
+    fn has(&self, word: &[usize]) -> bool {
+        let splits = |from| (from..=word.len()).map(|at| word.split_at(at));
+        match self {
+            Sort::Basic(high) => word == [*high] || word == [0],
+            Sort::Unit => word.is_empty(),
+            Sort::Both(parts) => splits(0).any(|(start, end)| parts[0].has(start) && parts[1].has(end)),
+            Sort::Either(parts) => parts.iter().any(|part| part.has(word)),
+            Sort::Star(body) => word.is_empty() || splits(1).any(|(start, end)| body.has(start) && self.has(end)),
+        }
+    }
+
+    fn admits(&self, terms: &[Term]) -> bool {
+        terms.iter().map(Term::sort).collect::<Option<Vec<_>>>().is_some_and(|word| self.has(&word))
+    }
+
+    fn text(&self) -> String {
+        match self {
+            Sort::Basic(sort) => SORTS[*sort].to_owned(),
+            Sort::Unit => "eps".to_owned(),
+            Sort::Both(parts) => format!("({}, {})", parts[0].text(), parts[1].text()),
+            Sort::Either(parts) => format!("({} | {})", parts[0].text(), parts[1].text()),
+            Sort::Star(body) => format!("sstar({})", body.text()),
+        }
+    }
+}
+
+impl Term {
+    fn sort(&self) -> Option<usize> {
+        match (self.0, &self.1.iter().map(Term::sort).collect::<Option<Vec<_>>>()?[..]) {
+            ("l", []) => Some(0),
+            ("p", []) => Some(1),
+            ("q", []) | ("g", [0 | 2] | [0 | 2, 0 | 1]) => Some(2),
+            ("f", word) if !word.contains(&2) => Some(usize::from(word.is_empty() || word.contains(&1))),
+            _ => None,
+        }
+    }
+}
+
+fn random_terms(choices: &mut Choices, leaves: &[&'static str], depth: usize) -> Vec<Term> {
+    let count = choices.pick(&[1, 2, 2, 3, 0]);
+    choices.several(count, |choices| match depth > 0 && choices.one_in(3) {
+        true => Term(choices.pick(&["f", "g"]), random_terms(choices, leaves, depth - 1)),
+        false => Term(choices.pick(leaves), Vec::new()),
+    })
+}
+
+/// As Hedge prints it.
+fn text(terms: &[Term]) -> String {
+    fn all(terms: &[Term]) -> String {
+        let one = |Term(name, args): &Term| {
+            if args.is_empty() { (*name).to_owned() } else { format!("{name}({})", all(args)) }
+        };
+        terms.iter().map(one).collect::<Vec<_>>().join(",")
+    }
+    match terms.len() {
+        0 => "eps".to_owned(),
+        1 => all(terms),
+        _ => format!("({})", all(terms)),
+    }
+}
+
+fn words<T: Clone>(letters: &[T], longest: usize) -> Vec<Vec<T>> {
+    let longer = |word: Vec<T>| letters.iter().map(move |letter| [&word[..], std::slice::from_ref(letter)].concat());
+    let rest = if longest == 0 { Vec::new() } else { words(letters, longest - 1) };
+    [Vec::new()].into_iter().chain(rest.into_iter().flat_map(longer)).collect()
+}
+
+fn machine() -> RefCell<Machine> {
+    crate::machine(&load(SIGNATURE), Options::default(), "innermost").into()
+}
+
+#[test]
+fn the_order_and_greatest_lower_bounds_agree_with_short_words() {
+    let (machine, words) = (machine(), words(&[0, 1, 2], 5));
+    check(150, |choices| {
+        let [a, b] = [(); 2].map(|()| Sort::random(choices, 2, true));
+        let ask = |goal: String| answers(&mut machine.borrow_mut(), &goal, 9);
+        let (pair, is_below) =
+            (format!("{}, {}", a.text(), b.text()), words.iter().all(|word| !a.has(word) || b.has(word)));
+        prop_assert_eq!(ask(format!("subsort_of({pair})")), &["true"][..usize::from(is_below)], "{}", pair);
+        let bound = ask(format!("glb({pair}, R)")).pop().map(|answer| answer.replace("R = ", ""));
+        for word in words.iter().filter(|word| word.len() < 4) {
+            let own = word.iter().fold("eps".to_owned(), |start, &sort| format!("({start}, {})", SORTS[sort]));
+            let has = bound.as_ref().is_some_and(|bound| ask(format!("subsort_of({own}, {bound})")) == ["true"]);
+            prop_assert_eq!(has, a.has(word) && b.has(word), "{} {:?} {}", pair, bound, own);
+        }
+        Ok(())
+    });
+}
+
+const VARIABLES: [&str; 3] = ["s_X", "s_Y", "Z"];
+
+/// Some of the variables in the terms get a sort. Also returns the `where` list that says so.
+fn random_sorts(choices: &mut Choices, terms: &str, has_star: bool) -> ([Option<Sort>; 3], String) {
+    let sorts = VARIABLES.map(|name| {
+        let depth = if name == "Z" { 1 } else { 2 };
+        (terms.contains(name) && !(has_star && choices.one_in(3))).then(|| Sort::random(choices, depth, has_star))
+    });
+    let list: Vec<_> = VARIABLES
+        .iter()
+        .zip(&sorts)
+        .filter_map(|(name, sort)| Some(format!("{name} : {}", sort.as_ref()?.text())))
+        .collect();
+    (sorts, if list.is_empty() { String::new() } else { format!(" where [{}]", list.join(", ")) })
+}
+
+fn instance(terms: &[Term], values: &[Vec<Term>]) -> Vec<Term> {
+    let one = |Term(name, args): &Term| match VARIABLES.iter().position(|variable| variable == name) {
+        Some(variable) => values[variable].clone(),
+        None => vec![Term(name, instance(args, values))],
+    };
+    terms.iter().flat_map(one).collect()
+}
+
+#[test]
+fn sorted_matching_is_unsorted_matching_filtered_by_sort() {
+    let machine = machine();
+    check(600, |choices| {
+        let pattern = random_terms(choices, &["s_X", "s_Y", "Z", "s_X", "s_Y", "l"], 1);
+        let mut values = [(); 3].map(|()| random_terms(choices, &["l", "l", "p", "q", "x"], 1));
+        values[2].resize(1, Term("l", Vec::new()));
+        let goal = format!("id :: {} ==> {}", text(&instance(&pattern, &values)), text(&pattern));
+        let ((sorts, list), ask) =
+            (random_sorts(choices, &goal, true), |goal: &str| answers(&mut machine.borrow_mut(), goal, 999));
+        let tests = VARIABLES.iter().zip(&sorts).filter_map(|(name, sort)| {
+            Some(format!(", \\+ \\+ (least_sort({name}, S), subsort_of(S, {}))", sort.as_ref()?.text()))
+        });
+        prop_assert_eq!(
+            ask(&format!("{goal}{list}")),
+            ask(&(goal.clone() + &tests.collect::<String>())),
+            "{}{}",
+            goal,
+            list
+        );
+        let least = values[2][0].sort().map(|sort| format!("S = {}", SORTS[sort]));
+        prop_assert_eq!(ask(&format!("least_sort({}, S)", text(&values[2]))).pop(), least);
+        Ok(())
+    });
+}
+
+/// The ground instances of the unifiers are found by asking for each candidate after them. So a unifier that does not
+/// unify or is not well sorted lets a wrong candidate through, and a missing one keeps a right candidate out.
+#[test]
+fn the_instances_of_the_unifiers_are_the_ground_solutions() {
+    let leaf = |name| Term(name, Vec::new());
+    let terms = [leaf("l"), leaf("p"), leaf("q"), leaf("x"), Term("f", vec![leaf("l")])];
+    let (machine, sequences) = (machine(), words(&terms, 2));
+    check(400, |choices| {
+        let sides = [(); 2].map(|()| random_terms(choices, &["s_X", "s_Y", "Z", "s_X", "s_Y", "l", "p"], 1));
+        let (equation, has_star) = (format!("{}, {}", text(&sides[0]), text(&sides[1])), !choices.one_in(3));
+        let ((sorts, list), machine) = (random_sorts(choices, &equation, has_star), &mut *machine.borrow_mut());
+        let goal = format!("unify({equation}){list}");
+        machine.limits_mut().steps = Some(if has_star { 20_000 } else { 10_000_000 });
+        let mut unifiers = answers(machine, &goal, u64::MAX);
+        let is_cut_off = unifiers.pop_if(|last| last.contains("steps ran out")).is_some();
+        prop_assert!(has_star || !is_cut_off, "{goal}");
+        prop_assert!(
+            unifiers.iter().collect::<std::collections::HashSet<_>>().len() == unifiers.len(),
+            "{goal}: {unifiers:?}"
+        );
+
+        let (mut tried, mut values) = ([0, 0], Vec::new());
+        for (x, y) in sequences.iter().flat_map(|x| sequences.iter().map(move |y| (x, y))) {
+            values.splice(.., [x.clone(), y.clone(), vec![terms[choices.below(terms.len())].clone()]]);
+            let unifies = instance(&sides[0], &values) == instance(&sides[1], &values);
+            let is_right = unifies
+                && sorts.iter().zip(&values).all(|(sort, value)| sort.as_ref().is_none_or(|sort| sort.admits(value)));
+            if tried[usize::from(is_right)] >= 12 || !(unifies || (x.len() + y.len()) % 2 == 0 && choices.one_in(40)) {
+                continue;
+            }
+            tried[usize::from(is_right)] += 1;
+            let bindings = VARIABLES.iter().zip(&values).filter(|(name, _)| equation.contains(*name));
+            let bindings: String = bindings.map(|(name, value)| format!(", {name} = {}", text(value))).collect();
+            machine.limits_mut().steps = Some(10_000_000);
+            let found = answers(machine, &format!("limit({}, {goal}){bindings}", unifiers.len()), 1);
+            prop_assert!(
+                found.len() == usize::from(is_right) && !found.concat().contains("goal:"),
+                "{goal}{bindings}: {found:?} {unifiers:?}"
+            );
+        }
+        Ok(())
+    });
+}
