@@ -19,7 +19,8 @@ fn name<'s>(syntax: Syntax<'s>, what: &str) -> Result<&'s str> {
 
 /// An expression without variables.
 fn expression(heap: &mut Heap, syntax: Syntax<'_>, mut sort: impl FnMut(&str) -> Result<Sort>) -> Result<Regex<Sort>> {
-    let leaf = |(heap, sort): &mut (&mut Heap, &mut dyn FnMut(&str) -> Result<Sort>), node: Syntax<'_>| {
+    type Resolve<'a> = &'a mut dyn FnMut(&str) -> Result<Sort>;
+    let leaf = |(heap, sort): &mut (&mut Heap, Resolve<'_>), node: Syntax<'_>| {
         sort(name(node, "a sort")?).and_then(|_| heap.symbol(node.text())).and_then(|symbol| heap.constant(symbol))
     };
     let term = sort_term(&mut (&mut *heap, &mut sort as _), syntax, |context| context.0, leaf)?;

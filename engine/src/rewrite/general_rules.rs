@@ -38,7 +38,7 @@ impl Sketch {
 
     #[inline]
     fn bit(symbol: Symbol) -> u64 {
-        1 << (symbol.0 % 64).min(62)
+        1 << (symbol.0 % 63)
     }
 
     fn of_pattern(image: &Image, pattern: TermId) -> Sketch {

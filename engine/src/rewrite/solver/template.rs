@@ -114,7 +114,9 @@ impl Rewriter {
     #[inline]
     pub(super) fn logic_value(&mut self, frame: Frame, cell: u32) -> Result<TermId> {
         if let Value::Term(term) = self.value(frame, cell)? {
-            return Ok(self.bindings.follow(&self.heap, term));
+            // A sequence stays behind its variable, or nothing would tell that it is still to be spliced.
+            let value = self.bindings.follow(&self.heap, term);
+            return Ok(if value != term && self.heap.is_sequence(value) { term } else { value });
         }
         let fresh = self.bindings.fresh(&mut self.heap)?;
         self.matcher.set(frame, cell, Value::Term(fresh));

@@ -21,7 +21,7 @@ fn a_bad_signature_is_refused_with_a_counterexample() {
         ),
         (
             &format!("{diamond} :- signature(f, (p, q*), p). :- signature(f, (q, q), q)."),
-            "on arguments of the sort (s, q) it has the sorts p and q",
+            "on arguments of the sort (s, s) it has the sorts p and q",
         ),
         (
             &format!(
@@ -102,7 +102,7 @@ fn a_variable_that_is_left_keeps_its_sort() {
         ("\\+ unify(s_X, (a, s_X)), id :: f(b) ==> f(s_X)", &["s_X = b"]),
         (
             "weaken(X, even), G = (X = product(_, _)), G",
-            &["goal:1:42: these terms unify in several ways, or may; `unify/2` gives each of them"],
+            &["goal:1:43: these terms unify in several ways, or may; `unify/2` gives each of them"],
         ),
     ] {
         assert_answers(PARITY, goal, expected);
