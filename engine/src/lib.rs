@@ -41,11 +41,14 @@ mod rewrite;
 
 mod logic;
 
+mod calculus;
+
 mod machine;
 mod program;
 mod standard;
 
 pub use budget::Limits;
+pub use calculus::Calculus;
 pub use error::{Error, ErrorKind};
 pub use machine::{Binding, Machine, Report, Term};
 pub use matching::Needs;

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use crate::budget::Limits;
+use crate::calculus::{self, Calculus};
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::{self, Task};
 use crate::program::Program;
@@ -12,6 +13,7 @@ use crate::rewrite::{
 use crate::standard::{Kind, Standard};
 use crate::syntax::{
     DataReader, Notation, Operators, Printer, Style, Subject, TermText, Tree, read_json, read_xml, write_document,
+    write_expression,
 };
 use crate::term::{Graph, Heap, Symbol, TermGraph, TermId, VariableKind};
 
@@ -248,6 +250,24 @@ impl Machine {
         self.rewriter.heap.apply(Symbol::NIL, &terms)
     }
 
+    /// Writes the normal form of a term of the pattern calculus, without a line end. The program's rules of `main` are
+    /// reduction rules too.
+    ///
+    /// ```
+    /// # use hedge_engine::{Calculus, Format, Machine, Options, Program};
+    /// let mut machine = Machine::new(&Program::from_text("", "", Format::Rho)?, Options::default())?;
+    /// let mut text = Vec::new();
+    /// machine.reduce(r"(\{xs*, ys*} f xs* ys* -> g xs*) (f a)", Calculus::Sequence, &mut text)?;
+    /// assert_eq!(text, b"g | g a");
+    /// # Ok::<(), hedge_engine::Error>(())
+    /// ```
+    pub fn reduce(&mut self, term: &str, calculus: Calculus<'_>, out: &mut dyn Write) -> Result<()> {
+        self.rewriter.begin();
+        let Machine { program: Program(contents), rewriter, .. } = self;
+        calculus::normalise(rewriter, (&contents.loaded.rules, calculus), term, out)
+            .map_err(|error| contents.source.locate(error))
+    }
+
     /// Runs one of the program's own tasks, and writes a line for its normal form or for each of its answers. Returns
     /// the number of lines. In the canonical style, a REC term's names are left unquoted.
     ///
@@ -292,7 +312,7 @@ impl Machine {
 fn write_answer(
     printer: &mut Printer,
     rewriter: &Rewriter,
-    &Answer { bindings, sorts, .. }: &Answer<'_>,
+    &Answer { bindings, residue, sorts, .. }: &Answer<'_>,
     style: (Style, &Operators),
     out: &mut dyn Write,
 ) -> Result<()> {
@@ -304,10 +324,20 @@ fn write_answer(
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
         printer.write(&rewriter.heap, value, style, &rewriter.budget, out)?;
     }
-    for (index, sort) in (bindings.len()..).zip(sorts) {
+    for (index, &([left, right], is_membership)) in (bindings.len()..).zip(residue) {
+        out.write_all(if index == 0 { b"" } else { b", " })?;
+        // Operators would need parentheses here.
+        printer.write(&rewriter.heap, left, (Style::Canonical, style.1), &rewriter.budget, out)?;
+        out.write_all(if is_membership { b" in " } else { b" = " })?;
+        match is_membership {
+            true => write_expression(&rewriter.heap, right, &rewriter.budget, out)?,
+            false => printer.write(&rewriter.heap, right, (Style::Canonical, style.1), &rewriter.budget, out)?,
+        }
+    }
+    for (index, sort) in (bindings.len() + residue.len()..).zip(sorts) {
         write!(out, "{}{sort}", if index == 0 { "" } else { ", " })?;
     }
-    Ok(out.write_all(if bindings.is_empty() && sorts.is_empty() { b"true" } else { b"" })?)
+    Ok(out.write_all(if bindings.len() + residue.len() + sorts.len() == 0 { b"true" } else { b"" })?)
 }
 
 impl<'m> Term<'m> {

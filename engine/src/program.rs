@@ -77,12 +77,16 @@ pub struct Diagnostics {
     pub errors: Vec<Error>,
     /// What is probably a mistake.
     pub warnings: Vec<Error>,
+    /// If it has logic clauses: nothing if they and its goals are well-moded, and else the first reason why not.
+    pub well_moded: Option<Result<()>>,
+    /// The same for the KIF form, in which a sequence variable is always the last argument of an ordered symbol.
+    pub kif_form: Option<Result<()>>,
 }
 
 impl Contents {
-    fn load(source: Source, format: Format, path: Option<&Path>) -> Result<Contents> {
+    fn load(source: Source, format: Format, path: Option<&Path>, is_check: bool) -> Result<Contents> {
         match format {
-            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source)?, source, joined: None, format }),
+            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source, is_check)?, source, joined: None, format }),
             Format::Ari => Ok(Contents { loaded: logic::load_ari(&source)?, source, joined: None, format }),
             Format::Rec => {
                 let unlocated = Source::new(&source.name, "");
@@ -104,30 +108,39 @@ impl Contents {
 impl Program {
     /// Loads a program from text, which can name no file. Errors call it `name`.
     pub fn from_text(name: &str, text: &str, format: Format) -> Result<Program> {
-        Contents::load(Source::new(name, text), format, None)?.into_program()
+        Contents::load(Source::new(name, text), format, None, false)?.into_program()
     }
 
     /// The same for a text that may name files, as one in `folder` would.
     pub fn from_text_in(folder: &Path, name: &str, text: &str, format: Format) -> Result<Program> {
-        Contents::load(Source::new(name, text), format, Some(&folder.join(name)))?.into_program()
+        Contents::load(Source::new(name, text), format, Some(&folder.join(name)), false)?.into_program()
     }
 
     /// Loads a `.rec` file with those that it names, an `.ari` file, or any other file as `.rho`.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program> {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
-        Contents::load(Source::read(path)?, format, Some(path))?.into_program()
+        Contents::load(Source::read(path)?, format, Some(path), false)?.into_program()
     }
 
     /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
     pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
-        let Contents { loaded, source, .. } = Contents::load(Source::read(path)?, format, Some(path))?;
+        let Contents { loaded, source, .. } = Contents::load(Source::read(path)?, format, Some(path), true)?;
         let findings = &loaded.findings;
         let lints = logic::lint(&loaded)?;
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
-        let mut warnings = located(&[&findings.warnings[..], &findings.doubts, &lints].concat());
+        let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
+        // Modes that are declared are meant to hold.
+        let broken = classes.filter(|classes| classes.has_modes).map_or(&[][..], |classes| &classes.ill_moded);
+        let mut warnings = located(&[&findings.warnings[..], &findings.doubts, &lints, broken].concat());
         warnings.sort_by_key(Error::line);
-        Ok(Diagnostics { errors: located(&findings.errors), warnings })
+        let verdict = |fault: Option<&Error>| fault.map_or(Ok(()), |fault| Err(source.locate(fault.clone())));
+        Ok(Diagnostics {
+            errors: located(&findings.errors),
+            warnings,
+            well_moded: classes.map(|classes| verdict(classes.ill_moded.first())),
+            kif_form: classes.map(|classes| verdict(classes.not_kif.as_ref())),
+        })
     }
 
     /// A program for [`crate::Term::matchers`], with this one's operators and theories. The text is a pattern, or several that each

@@ -1,12 +1,13 @@
 //! `hedge check`.
 
+use std::io::Write;
 use std::path::PathBuf;
 
-use hedge_engine::Program;
+use hedge_engine::{Diagnostics, Program};
 
 use crate::failure::{Failure, Result, Status, note};
 
-/// Report every error in programs, and what is probably a mistake
+/// Report every error in programs, what is probably a mistake, and whether logic clauses are well-moded or in KIF form
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge check examples/prover.rho")]
 pub(super) struct Arguments {
@@ -18,10 +19,21 @@ pub(super) struct Arguments {
 pub(super) fn run(Arguments { files }: Arguments) -> Result<Status> {
     let mut status = Status::Done;
     for file in files {
-        let (errors, warnings) =
-            Program::check(file).map_or_else(|error| (vec![error], Vec::new()), |found| (found.errors, found.warnings));
-        status = errors.into_iter().map(|error| Failure::from(error).report()).fold(status, Status::max);
-        warnings.iter().for_each(|warning| note(format_args!("warning: {warning:#}")));
+        let found = Program::check(&file).unwrap_or_else(|error| {
+            let mut found = Diagnostics::default();
+            found.errors.push(error);
+            found
+        });
+        status = found.errors.into_iter().map(|error| Failure::from(error).report()).fold(status, Status::max);
+        found.warnings.iter().for_each(|warning| note(format_args!("warning: {warning:#}")));
+        for (verdict, class) in [(found.well_moded, "well-moded"), (found.kif_form, "in KIF form")] {
+            let line = match verdict {
+                None => continue,
+                Some(Ok(())) => format!("{} is {class}", file.display()),
+                Some(Err(reason)) => format!("{} is not {class}: {reason}", file.display()),
+            };
+            writeln!(std::io::stdout(), "{line}").map_err(Failure::output)?;
+        }
     }
     Ok(status)
 }

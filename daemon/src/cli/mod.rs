@@ -7,6 +7,7 @@ mod db;
 mod evaluation;
 mod explain;
 mod input;
+mod lambda;
 mod matching;
 mod meter;
 mod normalize;
@@ -45,6 +46,7 @@ enum Command {
     Check(check::Arguments),
     Validate(validate::Arguments),
     Explain(explain::Arguments),
+    Lambda(lambda::Arguments),
     Serve(serve::Arguments),
     Client(client::Arguments),
     Db(db::Arguments),
@@ -70,6 +72,7 @@ pub(crate) fn run() -> Result<Status> {
         Command::Check(arguments) => check::run(arguments),
         Command::Validate(arguments) => validate::run(arguments),
         Command::Explain(arguments) => explain::run(arguments),
+        Command::Lambda(arguments) => lambda::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Client(arguments) => client::run(arguments),
         Command::Db(arguments) => db::run(arguments),

@@ -1,7 +1,7 @@
 //! The clauses of a program: rules, definitions of strategies, and logic clauses.
 
 use super::labels::Labels;
-use super::lower::{Lowering, Mode, Role, unsupported};
+use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::rewrite::{Condition, Predicate, Rule};
 use crate::syntax::{Form, Syntax};
@@ -124,15 +124,14 @@ impl Lowering<'_> {
 
     /// `main` is the label of a rule that has none.
     pub(super) fn clause(&mut self, clause: Clause<'_>, labels: &Labels, main: TermId) -> Result<Rule> {
+        self.is_rule = !matches!(clause, Clause::Logic(..));
         let strategy = clause.label().map_or(Ok(main), |label| self.label(label))?;
         let (left, right, conditions) = match clause {
             Clause::Rule { arrow, constraints, body, .. } => {
                 let [left, right] = arrow.split("==>").ok_or_else(|| not_a_rule(arrow.ungrouped()))?;
                 let left = self.sequence(left, Role::Pattern).and_then(|left| self.constrain(left, constraints))?;
-                let mut conditions = body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?;
-                let right = self.sequence(right, Role::Input)?;
-                conditions.append(&mut self.prelude);
-                (left, right, conditions)
+                let conditions = body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?;
+                (left, self.sequence(right, Role::Input)?, conditions)
             }
             Clause::Definition([_, meaning]) => {
                 let (site, called) = (self.site(meaning.ungrouped()), self.term(meaning, Role::Input)?);
@@ -158,17 +157,6 @@ impl Lowering<'_> {
 
     fn logic_clause(&mut self, head: Syntax<'_>, body: Option<Syntax<'_>>, labels: &Labels) -> Result<Rule> {
         let (name, arity) = (head.text(), head.operands().len());
-        if let Some(node) =
-            head.post_order().find(|node| node.variable().is_some_and(|kind| kind != VariableKind::Individual))
-        {
-            return Err(unsupported(
-                node,
-                &format!(
-                    "this is a logic clause, not a rule, and variables such as `{}` in a logic clause's head",
-                    node.text()
-                ),
-            ));
-        }
         let is_reserved = RESERVED.contains(&(name, arity)) || Predicate::named(name, arity).is_some();
         match head.form() {
             Form::Symbol if self.origin.is_library() => {}
@@ -182,15 +170,14 @@ impl Lowering<'_> {
             _ => return Err(not_a_rule(head)),
         }
         (self.is_logic, self.is_general) = (true, true);
-        let (written, head) = (head, self.term(head, Role::Logic)?);
-        if self.has_theory(head) {
-            return Err(unsupported(
-                written,
-                "variables below an associative or commutative symbol in a logic clause's head",
-            ));
+        let (site, is_variadic, written) = (self.site(head), labels.variadic.contains(name), head);
+        let whole = self.term(head, Role::Logic)?;
+        if self.heap.name(self.heap.header(whole).symbol()) != name {
+            return Err(written.error(format!("`{name}` has `one_identity`, so this head is only its argument")));
         }
-        let (conditions, nil) =
-            (body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?, self.heap.constant(Symbol::NIL)?);
-        Ok(self.to_rule(None, [TermId::NONE, head, nil], conditions))
+        let (head, mut conditions) = self.split_head(whole, is_variadic, site)?;
+        conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?);
+        let nil = self.heap.constant(Symbol::NIL)?;
+        Ok(Rule { is_variadic, ..self.to_rule(None, [TermId::NONE, head, nil], conditions) })
     }
 }

@@ -56,11 +56,6 @@ impl Body<'_, '_> {
     /// Adds a condition that only the solver can run.
     fn general(&mut self, condition: Condition) {
         self.lowering.is_general = true;
-        self.add(condition);
-    }
-
-    fn add(&mut self, condition: Condition) {
-        self.conditions.append(&mut self.lowering.prelude);
         self.conditions.push(condition);
     }
 
@@ -135,6 +130,11 @@ impl Body<'_, '_> {
     }
 
     fn call(&mut self, goal: Syntax<'_>) -> Result<()> {
+        if goal.variable() == Some(VariableKind::Function) && self.lowering.mode(goal) == Mode::Free {
+            return Err(
+                goal.error(format!("`{}` has no value here: no left side or earlier condition binds it", goal.text()))
+            );
+        }
         let (site, goal) = (self.lowering.site(goal), self.lowering.term(goal, Role::Logic)?);
         self.general(Condition::Call { goal, site });
         Ok(())
@@ -143,15 +143,22 @@ impl Body<'_, '_> {
     fn test(&mut self, literal: Syntax<'_>, predicate: Predicate, expected: bool) -> Result<()> {
         let (lowering, operands) = (&mut *self.lowering, literal.operands());
         let is_numeric = matches!(predicate, Predicate::Numeric(_));
-        if !is_numeric
-            && (lowering.has(literal, Mode::Open) || (lowering.is_logic && lowering.has(literal, Mode::Free)))
-        {
-            return self.call(literal);
-        }
         let is_sequence = |operand: &Syntax<'_>| {
             matches!(operand.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
         };
         let (site, must_wrap) = (lowering.site(literal), operands.iter().any(is_sequence));
+        if !is_numeric
+            && (lowering.has(literal, Mode::Open) || (lowering.is_logic && lowering.has(literal, Mode::Free)))
+        {
+            let mut operand = |operand| match predicate {
+                Predicate::Identical if must_wrap => lowering.side(operand),
+                _ => lowering.term(operand, Role::Logic),
+            };
+            let args = operands.into_iter().map(&mut operand).collect::<Result<Vec<_>>>()?;
+            let goal = lowering.heap.symbol(literal.text()).and_then(|name| lowering.heap.apply(name, &args))?;
+            self.general(Condition::Call { goal, site });
+            return Ok(());
+        }
         let mut value = |operand| match predicate {
             Predicate::Numeric(_) => check_expression(operand)
                 .and(lowering.term(operand, Role::Expression))
@@ -162,7 +169,7 @@ impl Body<'_, '_> {
             _ => lowering.term(operand, Role::Input).map(Value::Term),
         };
         let operands = [value(operands[0])?, value(operands[operands.len() - 1])?];
-        self.add(Condition::Test { predicate, operands, expected, site });
+        self.conditions.push(Condition::Test { predicate, operands, expected, site });
         Ok(())
     }
 
@@ -216,11 +223,9 @@ impl Body<'_, '_> {
         condition: impl FnOnce(TermId) -> Condition,
     ) -> Result<()> {
         let pattern = self.lowering.constrain(pattern, constraints)?;
-        self.add(condition(pattern));
+        self.conditions.push(condition(pattern));
         for pair in std::mem::take(&mut self.lowering.stand_ins) {
-            let sides =
-                [self.lowering.heap.numbered_variable(pair[0])?, self.lowering.heap.numbered_variable(pair[1])?];
-            self.general(Condition::Unify(sides.map(Value::Term)));
+            self.lowering.equal_variables(pair).map(|equation| self.general(equation))?;
         }
         Ok(())
     }
@@ -236,36 +241,11 @@ impl Body<'_, '_> {
         self.matching(value, (pattern, constraints))
     }
 
-    /// If one side is ground, the other is matched against it. So it is if the other is more than a first-order term.
     fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
-        if sides.iter().any(|&side| self.lowering.has_open_sequence(side)) {
-            let site = self.lowering.site(sides[0]);
-            return self.lowering.sort_goal("unify", &sides, constraints, site).map(|goal| self.general(goal));
+        match self.lowering.matched_side(sides, constraints.is_some()) {
+            Some(subject) => self.identity(sides[subject], (sides[1 - subject], constraints)),
+            None => self.lowering.equation(sides, self.lowering.site(sides[0])).map(|equation| self.general(equation)),
         }
-        let lowering = &*self.lowering;
-        let is_unknown = sides.iter().all(|&side| lowering.has(side, Mode::Free));
-        let needs_matcher = |side: Syntax<'_>| {
-            let is_higher = |node: Syntax<'_>| {
-                node.variable().is_some_and(|kind| kind != VariableKind::Individual)
-                    && lowering.mode(node) == Mode::Free
-            };
-            let has_theory =
-                |node: Syntax<'_>| !is_unknown && lowering.is_modulo(node) && lowering.has(node, Mode::Free);
-            side.post_order()
-                .any(|node| is_higher(node) || has_theory(node) || matches!(node.form(), Form::Collection(_)))
-                || matches!(side.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
-        };
-        let is_open = is_unknown || sides.iter().any(|&side| lowering.has(side, Mode::Open));
-        if is_open && constraints.is_none() && !sides.into_iter().any(needs_matcher) {
-            let terms = [self.lowering.term(sides[0], Role::Logic)?, self.lowering.term(sides[1], Role::Logic)?];
-            self.general(Condition::Unify(terms.map(Value::Term)));
-            return Ok(());
-        }
-        let is_pattern = lowering.has(sides[0], Mode::Free)
-            || sides[0].post_order().any(|node| matches!(node.form(), Form::Collection(_)));
-        let is_pattern = is_pattern
-            || (lowering.has(sides[0], Mode::Open) && !lowering.has(sides[1], Mode::Free) && !needs_matcher(sides[1]));
-        self.identity(sides[usize::from(is_pattern)], (sides[usize::from(!is_pattern)], constraints))
     }
 
     fn transformation(&mut self, strategy: Syntax<'_>, (arrow, constraints): Constrained<'_>) -> Result<()> {

@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::matching::each_variable;
-use crate::syntax::{Brackets, Form, Syntax};
+use crate::syntax::{Brackets, Form, REGULAR_OPERATORS, Syntax};
 use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
 /// Expressions are lowered by recursion, and an automaton's size is the square of its expression's.
@@ -24,12 +24,8 @@ enum Described {
 /// The regular operator that a node is. A quoted name is always a plain symbol.
 fn operator(syntax: Syntax<'_>) -> Option<&str> {
     let arity = syntax.operands_backwards().take(2).count();
-    match (syntax.text(), arity) {
-        _ if *syntax.form() != Form::Symbol || syntax.is_quoted() => None,
-        (name @ ("*" | "+" | "?" | "sstar" | "cstar" | "nonempty" | "path"), 1) => Some(name),
-        (name @ ("|" | "sor" | "cor" | "sconc" | "cconc"), 2) => Some(name),
-        _ => None,
-    }
+    let is_bare = *syntax.form() == Form::Symbol && !syntax.is_quoted();
+    (is_bare && REGULAR_OPERATORS.contains(&(syntax.text(), arity))).then(|| syntax.text())
 }
 
 fn is_misused_operator(syntax: Syntax<'_>) -> bool {
@@ -46,7 +42,7 @@ fn is_bare_context(node: Syntax<'_>) -> bool {
 }
 
 /// Whether it describes contexts, or has a part that does.
-fn has_hole(syntax: Syntax<'_>) -> bool {
+pub(super) fn has_hole(syntax: Syntax<'_>) -> bool {
     syntax
         .post_order()
         .any(|node| *node.form() == Form::Hole || is_bare_context(node) || operator(node) == Some("path"))
@@ -78,6 +74,7 @@ pub(super) fn constraints(list: Option<Syntax<'_>>) -> Result<Vec<Syntax<'_>>> {
 struct Expression<'a, 'b> {
     lowering: &'a mut Lowering<'b>,
     variable: &'a str,
+    role: Role,
     depth: usize,
     size: usize,
 }
@@ -121,13 +118,24 @@ impl Lowering<'_> {
             parts.push(self.mention(variable)?);
             parts.push(match sorted {
                 Some(_) => self.sort_constraint(expression)?,
-                None => Expression { lowering: self, variable: variable.text(), depth: 0, size: 0 }
-                    .lower(expression, kind)?,
+                None => {
+                    Expression { lowering: self, variable: variable.text(), role: Role::Pattern, depth: 0, size: 0 }
+                        .lower(expression, kind)?
+                }
             });
             places.push(variable);
         }
         self.check_references(&parts, &places)?;
         self.heap.apply(Symbol::WHERE, &parts).and_then(|whole| self.canonical(whole))
+    }
+
+    /// The expression of `member in expression` as a condition.
+    pub(super) fn language(&mut self, member: Syntax<'_>, expression: Syntax<'_>) -> Result<TermId> {
+        let kind = if has_hole(member) { Described::Context } else { Described::Sequence };
+        let variable = member.post_order().find(|node| node.variable().is_some()).unwrap_or(member.ungrouped()).text();
+        let term =
+            Expression { lowering: self, variable, role: Role::Language, depth: 0, size: 0 }.whole(expression, kind)?;
+        self.canonical(term)
     }
 
     /// Each constrained variable must be able to get a value, and none may depend on itself.
@@ -171,8 +179,15 @@ impl Expression<'_, '_> {
     }
 
     fn all(&mut self, symbol: Symbol, parts: &[Syntax<'_>], kind: Described) -> Result<TermId> {
-        let parts = parts.iter().map(|&part| self.lower(part, kind)).collect::<Result<Vec<_>>>()?;
+        let parts = parts.iter().map(|&part| self.whole(part, kind)).collect::<Result<Vec<_>>>()?;
         self.apply(symbol, &parts)
+    }
+
+    /// An operand. A sequence variable's value is spliced in where it stands, so it needs a node of its own.
+    fn whole(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
+        let term = self.lower(syntax, kind)?;
+        let is_spliced = self.role == Role::Language && syntax.ungrouped().variable() == Some(VariableKind::Sequence);
+        if is_spliced { self.apply(Symbol::CONCATENATION, &[term]) } else { Ok(term) }
     }
 
     fn lower(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
@@ -199,7 +214,7 @@ impl Expression<'_, '_> {
             (Some("nonempty"), _) => self.all(Symbol::NONEMPTY, &operands, kind),
             (Some("path"), _) => self.lower(operands[0], Described::Path),
             (Some("?"), _) => {
-                let choices = [self.unit(kind)?, self.lower(operands[0], kind)?];
+                let choices = [self.unit(kind)?, self.whole(operands[0], kind)?];
                 self.apply(Symbol::CHOICE, &choices)
             }
             (Some("sconc" | "cconc"), _) => self.all(Symbol::CONCATENATION, &operands, kind),
@@ -214,14 +229,14 @@ impl Expression<'_, '_> {
             (None, Described::Context | Described::Path) if *syntax.form() == Form::Hole => self.unit(kind),
             (None, Described::Context | Described::Path) if is_bare_context(syntax) => {
                 let hole = self.unit(kind)?;
-                self.lowering.application(syntax, &[hole], Role::Pattern)
+                self.lowering.application(syntax, &[hole], self.role)
             }
             (None, Described::Path)
                 if operands.is_empty()
                     && (*syntax.form() == Form::Symbol || syntax.variable() == Some(VariableKind::Function)) =>
             {
                 let args = [self.lowering.gap()?, self.unit(kind)?, self.lowering.gap()?];
-                self.lowering.application(syntax, &args, Role::Pattern)
+                self.lowering.application(syntax, &args, self.role)
             }
             (None, _) if is_misused_operator(syntax) => {
                 let fault = format!(
@@ -243,7 +258,7 @@ impl Expression<'_, '_> {
             && !has_hole(syntax)
             && syntax.post_order().all(|node| operator(node).is_none() && !is_misused_operator(node))
         {
-            return Ok(self.lowering.terms(syntax, Role::Pattern)?[0]);
+            return Ok(self.lowering.terms(syntax, self.role)?[0]);
         }
         let flatten = |operand| chain(Syntax::ungrouped(operand), |link| *link.form() == Form::Comma);
         let operands: Vec<_> =
@@ -272,6 +287,6 @@ impl Expression<'_, '_> {
             }
             args.push(self.lower(operand, kind)?);
         }
-        self.lowering.application(syntax, &args, Role::Pattern)
+        self.lowering.application(syntax, &args, self.role)
     }
 }

@@ -10,7 +10,9 @@ use crate::term::{Heap, Nodes, TermId};
 pub(crate) struct Labels {
     known: HashMap<TermId, Label>,
     pub(super) terms: Vec<TermId>,
-    /// The goals about sorts whose names the program uses for predicates of its own.
+    /// The predicates that take any number of arguments.
+    pub(super) variadic: foldhash::HashSet<String>,
+    /// The goals about sorts and memberships whose names the program uses for predicates of its own.
     pub(super) hidden: Vec<&'static str>,
 }
 

@@ -4,7 +4,8 @@ use foldhash::HashSet;
 
 use super::clause::Clause;
 use super::labels::Labels;
-use super::lower::{Lowering, Role, unsupported};
+use super::lower::{Lowering, Role};
+use super::modes::{Classes, Modes};
 use super::sorts::{GOALS, declare_signature, declare_subsort};
 use super::theory::{declare_theory, read_variant};
 use crate::error::{Error, Result};
@@ -12,7 +13,7 @@ use crate::rewrite::{Origin, Procedures, Rule, RuleBase};
 use crate::sorts::{Declarations, Signature};
 use crate::syntax::ari::System;
 use crate::syntax::{Clauses, Form, Operators, Source, Syntax, Tree};
-use crate::term::{Heap, Nodes, Number, Symbol, TermId, Variant};
+use crate::term::{Heap, Nodes, Number, Symbol, TermId, VariableKind, Variant};
 
 const LIBRARY: &str = include_str!("library.rho");
 
@@ -35,6 +36,8 @@ pub(crate) struct Findings {
     /// The names that the clauses which were left out would have defined, and whether one could not even be read.
     pub(crate) missing: Vec<String>,
     pub(crate) is_unread: bool,
+    /// Only for a check of a program with logic clauses.
+    pub(crate) classes: Option<Classes>,
 }
 
 /// What a program asks to have run.
@@ -81,12 +84,13 @@ impl Lines<'_> {
 }
 
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
-pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
+pub(crate) fn load_rho(source: &Source, is_check: bool) -> Result<Loaded> {
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text, true), Vec::<Tree>::new());
-    let mut sorts = Declarations::default();
+    let (mut sorts, mut modes) = (Declarations::default(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
         loader.findings.is_unread |= tree.is_err();
         let outcome = tree.and_then(|tree| match Clause::of(tree.root()) {
+            Clause::Directive(directive) if let Some([predicate]) = directive.split("mode") => modes.declare(predicate),
             Clause::Directive(directive) => loader.directive(directive, &mut sorts),
             _ => {
                 trees.push(tree);
@@ -100,6 +104,17 @@ pub(crate) fn load_rho(source: &Source) -> Result<Loaded> {
         clauses.iter().any(|(_, clause)| matches!(clause, Clause::Logic(head, _) if head.text() == name && head.operands().len() == arity))
     };
     loader.labels.hidden = GOALS.into_iter().filter(defines).map(|(name, _)| name).collect();
+    loader.find_variadic(clauses.iter().map(|&(_, clause)| clause));
+    if is_check {
+        let Loader { heap, findings, .. } = &mut loader;
+        let is_unordered = |name: Option<&str>| {
+            heap.theories
+                .declared()
+                .any(|(symbol, theory)| theory.is_comm && name.is_none_or(|name| name == heap.name(symbol)))
+        };
+        findings.classes =
+            modes.classify(clauses.iter().map(|&(_, clause)| clause), &is_unordered, &mut findings.doubts);
+    }
     loader.signature = sorts.finish(&mut loader.findings.errors);
     loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
     let mut lines = Lines::new(&source.text);
@@ -174,6 +189,20 @@ impl Loader {
         Ok(Loaded { rules, labels, tasks, findings })
     }
 
+    /// A predicate takes any number of arguments if a head has a sequence variable among them, or if it has a theory.
+    fn find_variadic<'s>(&mut self, clauses: impl Iterator<Item = Clause<'s>>) {
+        let theories: HashSet<_> = self.heap.theories.declared().map(|(symbol, _)| self.heap.name(symbol)).collect();
+        for clause in clauses {
+            let Clause::Logic(head, _) = clause else { continue };
+            let is_sequence = |node: Syntax<'_>| node.variable() == Some(VariableKind::Sequence);
+            if theories.contains(head.text())
+                || (head.post_order().any(is_sequence) && head.arguments().into_iter().any(is_sequence))
+            {
+                self.labels.variadic.insert(head.text().to_owned());
+            }
+        }
+    }
+
     fn define_labels(&mut self, labels: &[Syntax<'_>]) {
         let has_variable = |label: &&Syntax<'_>| label.post_order().any(|node| node.variable().is_some());
         let families: HashSet<_> = labels.iter().filter(has_variable).map(|label| label.text()).collect();
@@ -238,12 +267,12 @@ impl Loader {
         }
         let Some([priority, kind, names]) = directive.split("op").map(|args| args.map(Syntax::ungrouped)) else {
             return Err(match directive.text() {
-                "mode" => unsupported(directive, "`mode` directives"),
+                "mode" => directive.error("expected one predicate with its modes, as in `mode(p(in, out))`"),
                 "subsort" => directive.error("expected `subsort(Low, High)`"),
                 "signature" => directive
                     .error("expected `signature(Symbol, Arguments, Result)`, with several arguments in parentheses"),
                 _ => directive.error(
-                    "unknown directive; expected `op/3`, `theory/2`, `matching/1`, `subsort/2` or `signature/3`",
+                    "unknown directive; expected `op/3`, `theory/2`, `matching/1`, `mode/1`, `subsort/2` or `signature/3`",
                 ),
             });
         };

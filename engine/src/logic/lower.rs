@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::matching::Shape;
-use crate::rewrite::{Condition, Label, Named, Origin, Rule, Value};
+use crate::rewrite::{Condition, Label, Named, Origin, Rule};
 use crate::sorts::Signature;
 use crate::syntax::{Brackets, Form, Syntax};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
@@ -35,8 +35,6 @@ pub(super) struct Declared {
     was_open: bool,
     /// Whether some branch has left it free, and nothing has bound it since.
     is_skipped: bool,
-    /// Whether it is a sequence variable that unification has met. Its cell holds a logic variable, as an individual one's does.
-    is_open_sequence: bool,
 }
 
 /// The lowering of one clause or goal.
@@ -44,17 +42,16 @@ pub(super) struct Lowering<'a> {
     pub(super) heap: &'a mut Heap,
     pub(super) signature: &'a Signature,
     pub(super) origin: Origin,
-    /// What must come before the condition that is being lowered.
-    pub(super) prelude: Vec<Condition>,
     pub(super) variables: Vec<Declared>,
     numbers: HashMap<CompactString, usize>,
     /// The open variables of the pattern being lowered, each with the variable that the matcher binds in its place.
     pub(super) stand_ins: Vec<[Variable; 2]>,
     /// The nodes so far that have a variable in them.
     size: usize,
-    /// Whether it has met anything that is not first-order, and whether it is of a logic clause.
+    /// Whether it has met anything that is not first-order, and whether it is of a logic clause, or of a rule.
     pub(super) is_general: bool,
     pub(super) is_logic: bool,
+    pub(super) is_rule: bool,
 }
 
 /// What a term does with its variables.
@@ -66,27 +63,18 @@ pub(super) enum Role {
     Input,
     /// The same for an arithmetic expression, which no theory changes.
     Expression,
-    /// It is unified. Individual variables that are new become logic variables, and the others must be bound.
+    /// It is unified. Those that are new become logic variables.
     Logic,
-    /// The same, but sequence variables may be new too.
-    Unknown,
+    /// The same for a context.
+    Context,
+    /// The same for an element of a regular expression, where an anonymous one is new in each repetition.
+    Language,
 }
 
 impl<'a> Lowering<'a> {
     pub(super) fn new(heap: &'a mut Heap, signature: &'a Signature, origin: Origin) -> Lowering<'a> {
-        let (variables, numbers, stand_ins, size, is_general, is_logic) = Default::default();
-        Lowering {
-            heap,
-            signature,
-            origin,
-            prelude: Vec::new(),
-            variables,
-            numbers,
-            stand_ins,
-            size,
-            is_general,
-            is_logic,
-        }
+        let (variables, numbers, stand_ins, size, is_general, is_logic, is_rule) = Default::default();
+        Lowering { heap, signature, origin, variables, numbers, stand_ins, size, is_general, is_logic, is_rule }
     }
 
     /// Its names are in the order in which they are first written.
@@ -115,6 +103,7 @@ impl<'a> Lowering<'a> {
                 .map(|(number, _)| number)
                 .collect(),
             is_definition: false,
+            is_variadic: false,
             extension: None,
             origin,
         }
@@ -148,10 +137,6 @@ impl<'a> Lowering<'a> {
         syntax.post_order().any(|node| node.variable().is_some() && self.mode(node) == mode)
     }
 
-    pub(super) fn has_open_sequence(&self, syntax: Syntax<'_>) -> bool {
-        syntax.post_order().any(|node| node.variable() == Some(VariableKind::Sequence) && self.mode(node) == Mode::Open)
-    }
-
     pub(super) fn modes(&self) -> Vec<Mode> {
         self.variables.iter().map(|variable| variable.mode).collect()
     }
@@ -169,13 +154,12 @@ impl<'a> Lowering<'a> {
             if declared.mode != other.get(number).copied().unwrap_or(Mode::Free) {
                 declared.is_skipped |=
                     declared.mode == Mode::Free || other.get(number).is_none_or(|&mode| mode == Mode::Free);
-                declared.was_open = declared.variable.kind == VariableKind::Individual;
-                declared.mode = if declared.was_open { Mode::Open } else { Mode::Ground };
+                (declared.mode, declared.was_open) = (Mode::Open, true);
             }
         }
     }
 
-    fn is_single(&self, terms: &[TermId]) -> bool {
+    pub(super) fn is_single(&self, terms: &[TermId]) -> bool {
         matches!(*terms, [term] if Shape::of(self.heap, term).is_single())
     }
 
@@ -272,8 +256,14 @@ impl<'a> Lowering<'a> {
         match (node.form(), node.variable()) {
             (Form::Number(number), _) => self.heap.number(number),
             (Form::String, _) => self.heap.string(name),
+            (Form::Hole, _) if role == Role::Context => self.heap.constant(Symbol::HOLE),
+            (Form::Variable(VariableKind::Context), _) if role == Role::Context && args.is_empty() => {
+                let hole = self.heap.constant(Symbol::HOLE)?;
+                self.headed(node, true, Brackets::Round, &[hole], role)
+            }
             (Form::Hole, _) => {
-                Err(node.error("`hole` may stand only in a constraint on a context variable; the symbol is `'hole'`"))
+                Err(node
+                    .error("`hole` may stand only in an equation or a constraint on contexts; the symbol is `'hole'`"))
             }
             (Form::List { .. }, _) if !args.iter().all(is_context) => {
                 let culprit = sequence_among_args().unwrap_or_default();
@@ -281,7 +271,7 @@ impl<'a> Lowering<'a> {
             }
             (Form::List { has_tail: true }, _) if let [elements @ .., tail] = args => self.heap.list(elements, *tail),
             (Form::List { .. }, _) => self.heap.constant(Symbol::NIL).and_then(|nil| self.heap.list(args, nil)),
-            (Form::Collection(_), _) if role != Role::Pattern => {
+            (Form::Collection(_), _) if !matches!(role, Role::Pattern | Role::Language) => {
                 Err(node.error(format!("only a pattern may be unordered or partial; write `{name}(…)` here")))
             }
             (form, Some(VariableKind::Individual | VariableKind::Sequence))
@@ -355,7 +345,6 @@ impl<'a> Lowering<'a> {
             mode,
             was_open: mode == Mode::Open,
             is_skipped: false,
-            is_open_sequence: false,
         });
         self.is_general |= kind != VariableKind::Individual;
         variable
@@ -391,7 +380,7 @@ impl<'a> Lowering<'a> {
 
     fn stand_in(&mut self, variable: Variable) -> Variable {
         self.stand_ins.iter().find(|pair| pair[0] == variable).map(|pair| pair[1]).unwrap_or_else(|| {
-            let stand_in = self.temporary(Mode::Ground);
+            let stand_in = self.declare_unnamed(variable.kind, false, Mode::Ground);
             self.stand_ins.push([variable, stand_in]);
             stand_in
         })
@@ -404,42 +393,7 @@ impl<'a> Lowering<'a> {
         self.heap.numbered_variable(variable)
     }
 
-    /// What stands for a sequence variable that unification meets, or has met. Where its terms are needed, they must be
-    /// ground by then, and another variable takes them.
-    fn open_sequence(&mut self, node: Syntax<'_>, role: Role) -> Result<Option<Variable>> {
-        let was_open = self.numbers.get(node.text()).is_some_and(|&number| self.variables[number].is_open_sequence);
-        let mode = self.mode(node);
-        if mode == Mode::Free && (was_open || role == Role::Unknown) {
-            // An earlier one of this name has been forgotten, and its cell may be of the other kind.
-            self.numbers.remove(node.text());
-        }
-        if !(if mode == Mode::Free { role == Role::Unknown } else { was_open }) {
-            return Ok(None);
-        }
-        let (site, declared) = (self.site(node), self.declare(node));
-        (declared.mode, declared.was_open, declared.is_open_sequence) = (Mode::Open, true, true);
-        declared.variable = Variable { kind: VariableKind::Individual, is_anonymous: false, ..declared.variable };
-        declared.named.iter_mut().for_each(|named| named.variable = declared.variable);
-        let open = declared.variable;
-        let cell = self.heap.numbered_variable(open)?;
-        if mode == Mode::Free {
-            let goal = self.heap.symbol("$sequence").and_then(|symbol| self.heap.apply(symbol, &[cell]))?;
-            self.prelude.push(Condition::Call { goal, site });
-        } else if !matches!(role, Role::Logic | Role::Unknown) {
-            let ground = self.declare_unnamed(VariableKind::Sequence, false, Mode::Ground);
-            let pattern = self.heap.numbered_variable(ground).and_then(|ground| self.wrap(&[ground], true))?;
-            self.prelude.push(Condition::Match { value: Value::Term(cell), pattern });
-            return Ok(Some(ground));
-        }
-        Ok(Some(open))
-    }
-
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {
-        if node.variable() == Some(VariableKind::Sequence)
-            && let Some(open) = self.open_sequence(node, role)?
-        {
-            return self.heap.numbered_variable(open);
-        }
         let (is_logic, declared) = (self.is_logic, self.declare(node));
         let mut variable = declared.variable;
         declared.is_skipped &= matches!(role, Role::Input | Role::Expression);
@@ -450,7 +404,8 @@ impl<'a> Lowering<'a> {
         }
         match (declared.mode, role) {
             (Mode::Free, Role::Pattern) => declared.mode = Mode::Ground,
-            (Mode::Free, Role::Logic | Role::Unknown) if variable.kind == VariableKind::Individual => {
+            (Mode::Free, Role::Language) if variable.is_anonymous => declared.mode = Mode::Ground,
+            (Mode::Free, Role::Logic | Role::Context | Role::Language) => {
                 (declared.mode, declared.was_open) = (Mode::Open, true)
             }
             (Mode::Free, _) => {
@@ -472,9 +427,4 @@ pub(super) fn check_extent(depth: u32, size: usize) -> Result<(), String> {
         (_, true) => Err(format!("a rule may have at most {LARGEST} nodes with variables in them")),
         _ => Ok(()),
     }
-}
-
-/// The error for syntax that is read, but that the engine cannot run.
-pub(super) fn unsupported(node: Syntax<'_>, plural: &str) -> Error {
-    node.error(format!("{plural} are not supported yet"))
 }

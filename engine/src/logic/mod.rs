@@ -3,11 +3,13 @@
 mod clause;
 mod conditions;
 mod constraint;
+mod equation;
 mod goal;
 mod labels;
 mod lint;
 mod load;
 mod lower;
+mod modes;
 mod rec;
 mod sorts;
 mod theory;

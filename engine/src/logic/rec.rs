@@ -24,6 +24,7 @@ pub(crate) fn load_rec(specification: Specification) -> Result<Loaded> {
             open: Vec::new(),
             extension: None,
             is_definition: false,
+            is_variadic: false,
             strategy: loader.main,
             left: builder.build(left)?,
             right: builder.build(right)?,

@@ -1,16 +1,16 @@
 //! The directives that declare sorts, sorts in constraints, and the goals about them.
 
-use super::lower::{Lowering, Role, unsupported};
+use super::lower::{Lowering, Role};
 use crate::error::{Error, Result};
 use crate::regular::Regex;
 use crate::rewrite::Condition;
 use crate::sorts::{Declarations, Signature, Sort, read_expression, sort_term};
 use crate::syntax::{Form, Syntax};
-use crate::term::{Heap, Number, Symbol, TermId, VariableKind};
+use crate::term::{Heap, Number, Symbol, TermId};
 
 /// The goals in whose arguments parentheses group. A program's own clauses hide them.
-pub(super) const GOALS: [(&str, usize); 5] =
-    [("unify", 2), ("weaken", 2), ("least_sort", 2), ("subsort_of", 2), ("glb", 3)];
+pub(super) const GOALS: [(&str, usize); 7] =
+    [("in", 2), (":", 2), ("unify", 2), ("weaken", 2), ("least_sort", 2), ("subsort_of", 2), ("glb", 3)];
 
 fn name<'s>(syntax: Syntax<'s>, what: &str) -> Result<&'s str> {
     let found = syntax.split::<0>(syntax.ungrouped().text()).map(|[]| syntax.ungrouped().text());
@@ -86,18 +86,11 @@ impl Lowering<'_> {
     }
 
     /// A sequence as one term.
-    fn side(&mut self, syntax: Syntax<'_>, role: Role) -> Result<TermId> {
-        let is_higher =
-            |node: &Syntax<'_>| matches!(node.variable(), Some(VariableKind::Function | VariableKind::Context));
-        if let Some(node) =
-            syntax.post_order().filter(is_higher).find(|&node| self.mode(node) == super::lower::Mode::Free)
-        {
-            return Err(unsupported(node, "function and context variables without a value in unification"));
-        }
-        self.terms(syntax, role).and_then(|terms| self.heap.apply(Symbol::NIL, &terms))
+    pub(super) fn side(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
+        self.terms(syntax, Role::Logic).and_then(|terms| self.heap.apply(Symbol::NIL, &terms))
     }
 
-    /// One of the [`GOALS`], or an equation as `unify`.
+    /// One of the [`GOALS`].
     pub(super) fn sort_goal(
         &mut self,
         name: &str,
@@ -109,22 +102,18 @@ impl Lowering<'_> {
         for constraint in super::constraint::constraints(list)? {
             let wanted = || Error::syntax(constraint.start(), "expected a sort here, `VARIABLE : SORT`");
             let [variable, sort] = constraint.split(":").ok_or_else(wanted)?;
-            tasks.push([self.side(variable, Role::Unknown)?, self.sort_argument(sort)?]);
+            tasks.push([self.side(variable)?, self.sort_argument(sort)?]);
         }
         let (name, args) = match (name, operands) {
-            ("unify" | "weaken", &[first, second]) => {
-                let first = self.side(first, Role::Unknown)?;
-                tasks.push([
-                    first,
-                    if name == "unify" { self.side(second, Role::Unknown) } else { self.sort_argument(second) }?,
-                ]);
+            ("unify" | "weaken" | ":", &[first, second]) => {
+                let first = self.side(first)?;
+                tasks.push([first, if name == "unify" { self.side(second) } else { self.sort_argument(second) }?]);
                 let tasks = tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
                 ("$solve", vec![self.heap.apply(Symbol::NIL, &tasks)?])
             }
             _ if let Some(list) = list => return Err(list.error(format!("`{name}` takes no `where`"))),
-            ("least_sort", &[terms, sort]) => {
-                ("$least_sort", vec![self.side(terms, Role::Logic)?, self.sort_argument(sort)?])
-            }
+            ("in", &[member, expression]) => return self.membership([member, expression], site),
+            ("least_sort", &[terms, sort]) => ("$least_sort", vec![self.side(terms)?, self.sort_argument(sort)?]),
             _ => (name, operands.iter().map(|&sort| self.sort_argument(sort)).collect::<Result<_>>()?),
         };
         let goal = self.heap.symbol(name).and_then(|symbol| self.heap.apply(symbol, &args))?;

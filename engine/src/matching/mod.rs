@@ -21,4 +21,4 @@ pub(crate) use pattern::Pattern;
 pub(crate) use search::{Frame, Mark, Matcher, Outcome, Search, Surroundings};
 pub(crate) use shape::{Head, Shape, each_variable, without_constraints};
 pub(crate) use usage::{Class, Usage};
-pub(crate) use value::{Run, Value, have_same_head};
+pub(crate) use value::{Item, Run, Value, have_same_head};

@@ -59,21 +59,28 @@ impl<L: Clone + PartialEq> Regex<L> {
 
     /// `labels` gives those that stand for some letters. It is `None` if the automaton accepts nothing.
     pub(crate) fn of(automaton: &Dfa, labels: impl Fn(&[usize]) -> Vec<L>) -> Result<Option<Regex<L>>> {
-        let (is_live, end) = (automaton.live_states(), automaton.outputs.len());
-        let (start, mut edges) = (end + 1, BTreeMap::new());
-        edges.insert((start, 0), Regex::unit());
-        for state in (0..end).filter(|&state| is_live[state]) {
+        let (is_live, mut edges) = (automaton.live_states(), Vec::new());
+        for state in (0..is_live.len()).filter(|&state| is_live[state]) {
             let mut letters = BTreeMap::<usize, Vec<usize>>::new();
             automaton
                 .targets(state)
                 .enumerate()
                 .for_each(|(letter, target)| letters.entry(target).or_default().push(letter));
             for (target, letters) in letters.into_iter().filter(|&(target, _)| is_live[target]) {
-                edges.extend(
-                    labels(&letters).into_iter().map(Regex::Label).reduce(Regex::or).map(|all| ((state, target), all)),
-                );
+                edges.extend(labels(&letters).into_iter().map(|label| (state, label, target)));
             }
-            edges.extend(automaton.outputs[state].then(|| ((state, end), Regex::unit())));
+        }
+        Regex::of_edges(edges, &automaton.outputs)
+    }
+
+    /// The same for any automaton that starts in state zero, given whether each state accepts.
+    pub(crate) fn of_edges(labelled: Vec<(usize, L, usize)>, accepts: &[bool]) -> Result<Option<Regex<L>>> {
+        let (end, start) = (accepts.len(), accepts.len() + 1);
+        let mut edges = BTreeMap::from([((start, 0), Regex::unit())]);
+        edges.extend((0..end).filter(|&state| accepts[state]).map(|state| ((state, end), Regex::unit())));
+        for (source, label, target) in labelled {
+            let all = edges.remove(&(source, target)).into_iter().fold(Regex::Label(label), |new, old| old.or(new));
+            edges.insert((source, target), all);
         }
         for state in (0..end).rev() {
             let cycle = edges.remove(&(state, state)).map_or(Regex::unit(), Regex::star);

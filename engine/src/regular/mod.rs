@@ -3,10 +3,12 @@
 //! A state is the set of positions that may match next, so an automaton runs in time linear in its input however
 //! ambiguous the expression is. Labels are tests that may overlap, which is why only those of sorts are made deterministic.
 
+mod derivative;
 mod dfa;
 mod expression;
 mod language;
 
+pub(crate) use derivative::{Expression, Expressions, Part};
 pub(crate) use dfa::Dfa;
 pub(crate) use language::{Language, Languages};
 

@@ -1,14 +1,11 @@
 //! Applying the rules that are not first-order, and answering goals: the index finds candidates, the pretests thin them
 //! out, and the solver tries the rest in order.
 
-use foldhash::HashMap;
-
 use super::native::watch_cell;
 use super::rule_base::Function;
-use super::solver::{Clause, Domain, Purpose, Scope, Solver};
+use super::solver::{Clause, OnBindings, Purpose, Scope, Solver};
 use super::{Label, Normaliser, Order, Rewriter, Rule, RuleBase};
 use crate::error::{Error, Result};
-use crate::matching::Value;
 use crate::net::{FeatureIndex, FeatureSearch};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
@@ -28,21 +25,6 @@ pub(super) enum Step {
     /// See [`Rewriter::reduce`].
     Pending(TermId),
 }
-
-/// An answer for the caller to write.
-pub(crate) struct Answer<'a> {
-    /// The index of its pattern.
-    pub(crate) pattern: usize,
-    /// Each named variable that has a value.
-    pub(crate) bindings: &'a [(&'a str, TermId)],
-    /// What is said of the variables that are left, each as text.
-    pub(crate) sorts: &'a [String],
-    /// False only if a goal has no other.
-    pub(crate) has_more: bool,
-}
-
-/// Takes an answer, and returns whether more are wanted.
-pub(crate) type OnBindings<'a> = dyn FnMut(&Rewriter, Answer<'_>) -> Result<bool> + 'a;
 
 /// The same for one that is still in the matcher's cells.
 type OnAnswer<'a> = dyn FnMut(&mut Rewriter, &Scope<'_>) -> Result<bool> + 'a;
@@ -134,47 +116,6 @@ impl Rewriter {
         Some(function)
     }
 
-    /// A logic variable without a value is shown by the last name that it has, or else by a number.
-    fn report(
-        &mut self,
-        scope: &Scope<'_>,
-        (pattern, has_more): (usize, bool),
-        on_bindings: &mut OnBindings<'_>,
-    ) -> Result<bool> {
-        let (mut bindings, mut names, mut unnamed) = (smallvec::SmallVec::<[_; 8]>::new(), HashMap::default(), 0);
-        let free = |this: &Rewriter, variable: u32| match this.matcher.value(scope.frame, variable) {
-            Value::Term(term) if this.bindings.is_used() => {
-                this.heap.logic_variable(this.bindings.follow(&this.heap, term))
-            }
-            _ => None,
-        };
-        names.extend(
-            scope
-                .rule
-                .names
-                .iter()
-                .filter_map(|named| Some((free(self, named.variable.number)?, named.text.to_string()))),
-        );
-        let (mut sorts, mut met) = (Vec::new(), foldhash::HashSet::default());
-        for named in &scope.rule.names {
-            let is_free = free(self, named.variable.number).is_some_and(|number| names[&number] == named.text);
-            let Some(value) = self.binding(scope, named.variable)? else { continue };
-            let value = self.substitute(value, &mut |rewriter, variable| {
-                let number = rewriter.heap.logic_variable(variable).expect("it is one");
-                let name = names.entry(number).or_insert_with(|| {
-                    unnamed += 1;
-                    format!("{}_G{unnamed}", if Domain::of(&rewriter.heap, variable).is_sequence { "s" } else { "" })
-                });
-                if met.insert(number) {
-                    sorts.extend(rewriter.show_sort(variable)?.map(|sort| format!("{name} : {sort}")));
-                }
-                rewriter.heap.variable_name(name)
-            })?;
-            bindings.extend((!is_free).then_some((named.text.as_str(), value)));
-        }
-        on_bindings(self, Answer { pattern, bindings: &bindings, sorts: &sorts, has_more })
-    }
-
     /// Finds up to `limit` answers to a goal, and returns their number.
     ///
     /// An error in a rule has an offset in the program's text and not in the goal's, so `in_rules` places it.
@@ -200,6 +141,18 @@ impl Rewriter {
             solver.finish(rewriter);
             Ok(count)
         })
+    }
+
+    /// The step that a normaliser would make at a term's root with the rules of `main`, within [`Rewriter::run`].
+    pub(crate) fn step_at_root(&mut self, rules: &RuleBase, term: TermId) -> Result<Option<TermId>> {
+        self.first_result(rules, Order::Innermost, [rules.labels[Label::MAIN.0 as usize], term], true)
+    }
+
+    /// Counts steps that were made outside the heap.
+    pub(crate) fn count_steps(&mut self, steps: i64) -> Result<()> {
+        self.meter.fuel -= steps;
+        self.budget.check_steps(self.meter.steps())?;
+        self.poll(TermId::NONE).map(drop)
     }
 
     /// The first result of a strategy on a term, if it has one.

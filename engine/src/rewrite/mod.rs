@@ -25,7 +25,6 @@ mod tier;
 
 pub(crate) use arithmetic::Arithmetic;
 pub(crate) use explain::explain;
-pub(crate) use general::{Answer, OnBindings};
 pub(crate) use observer::Tracer;
 pub(crate) use predicate::Predicate;
 pub(crate) use rewriter::Rewriter;
@@ -33,4 +32,4 @@ pub use rewriter::{Options, Statistics};
 pub(crate) use rule::{Condition, Label, Named, Normaliser, Order, Origin, Rule, Value};
 pub(crate) use rule_base::RuleBase;
 pub use solver::Database;
-pub(crate) use solver::Procedures;
+pub(crate) use solver::{Answer, OnBindings, Procedures};

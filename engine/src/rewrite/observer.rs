@@ -9,7 +9,7 @@ use crate::syntax::{DataReader, Printer, Style, describe};
 use crate::term::TermId;
 
 pub(crate) struct Tracer {
-    out: Box<dyn Write + Send>,
+    pub(crate) out: Box<dyn Write + Send>,
     printer: Printer,
     /// The position of the step, from each normaliser that is running.
     position: Vec<usize>,

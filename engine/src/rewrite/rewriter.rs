@@ -205,7 +205,7 @@ impl Rewriter {
     }
 
     /// Does some rewriting on the deep stack, and accounts for it.
-    pub(super) fn run<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
+    pub(crate) fn run<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
         let mut call_stack = self.call_stack.take().map_or_else(|| CallStack::reserve(CALL_STACK_BYTES), Ok)?;
         self.call_range = call_stack.range();
         self.collector.floor = self.heap.top();

@@ -57,6 +57,8 @@ pub(crate) struct Rule {
     pub(crate) is_general: bool,
     /// Whether it is written with `:=`.
     pub(crate) is_definition: bool,
+    /// Whether it is a clause of a predicate that takes any number of arguments. Its head then has the goal for its only one.
+    pub(crate) is_variadic: bool,
     pub(crate) names: Vec<Named>,
     pub(crate) variables: u32,
     /// The variables whose values may have logic variables in them, in increasing order.

@@ -285,6 +285,11 @@ impl RuleBase {
         Some(Function::new(definition, order))
     }
 
+    /// Whether a rule of `main` could rewrite a term with this header.
+    pub(crate) fn may_step(&self, header: Header) -> bool {
+        self.function(Normaliser { label: Label::MAIN, order: Order::Innermost }, header).is_some()
+    }
+
     pub(super) fn general(&self, label: Label) -> &GeneralRules {
         &self.sets[label.0 as usize].general
     }

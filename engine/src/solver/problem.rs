@@ -1,18 +1,10 @@
-//! The solver's own terms, in which a sequence variable may stand among arguments, and what it works with.
+//! A problem of sorted unification, in terms of its own, and its solutions.
 
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
-use crate::budget::Budget;
-use crate::error::{Error, Result};
-use crate::regular::{Language, Languages};
-use crate::sorts::LeastSorts;
-use crate::term::{Heap, Symbol, TermId};
-
-/// The parts of a term that have variables in them are walked by recursion.
-const DEEPEST: usize = 10_000;
-/// This much work counts as one step.
-const WORK_A_STEP: u64 = 32;
+use crate::regular::Language;
+use crate::term::{Symbol, TermId};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Variable(pub(crate) usize);
@@ -83,36 +75,5 @@ impl Solution {
                 }
             }
         })
-    }
-}
-
-pub(crate) struct Workshop<'a> {
-    pub(crate) heap: &'a mut Heap,
-    pub(crate) sorts: &'a mut LeastSorts,
-    pub(crate) languages: &'a mut Languages,
-    pub(crate) budget: &'a Budget,
-    /// The steps that the budget had been charged before, and the work since.
-    pub(crate) earlier_steps: u64,
-    pub(crate) work: u64,
-}
-
-impl Workshop<'_> {
-    pub(crate) fn steps(&self) -> u64 {
-        self.work / WORK_A_STEP
-    }
-
-    /// Accounts for some work, so many levels down in a term.
-    #[inline]
-    pub(crate) fn spend(&mut self, work: usize, depth: usize) -> Result<()> {
-        let before = self.work;
-        self.work += (work + std::mem::take(&mut self.languages.work) / 8) as u64;
-        if depth > DEEPEST {
-            return Err(Error::eval(format!("in unification, a variable may be nested at most {DEEPEST} levels deep")));
-        }
-        if before >> 10 == self.work >> 10 {
-            return Ok(());
-        }
-        self.budget.check_steps(self.earlier_steps.saturating_add(self.steps()))?;
-        self.budget.check(self.heap.bytes())
     }
 }

@@ -231,7 +231,7 @@ impl Search<'_, '_> {
         match heap.theories.of(symbol).is_free() {
             true => Ok(()),
             false => Err(Error::eval(format!(
-                "unification modulo the theory of `{}` is not supported yet",
+                "`unify` takes only free symbols, and `{}` has a theory; use `=`",
                 heap.name(symbol)
             ))),
         }

@@ -62,10 +62,10 @@ impl Weakening<'_, '_> {
         depth: usize,
         ways: &mut Vec<Way>,
     ) -> Result<()> {
-        let Workshop { heap, sorts, languages, .. } = self.workshop;
+        let Workshop { heap, matcher, languages, .. } = self.workshop;
         let options: Vec<Way> = match *item {
             Item::Ground(term) => {
-                let rest = languages.derivative(rest, sorts.of(heap, term)?.letter());
+                let rest = languages.derivative(rest, matcher.sorts.of(heap, term)?.letter());
                 return self.keep((narrowing, rest), ways);
             }
             Item::Variable(variable) => {
@@ -96,7 +96,7 @@ impl Weakening<'_, '_> {
         let (Item::Application(symbol, args), None) = (item, self.known.get(item)) else {
             return Ok(self.known[item].clone());
         };
-        let (signature, mut found) = (self.workshop.sorts.signature.clone(), Vec::new());
+        let (signature, mut found) = (self.workshop.matcher.sorts.signature.clone(), Vec::new());
         for overload in signature.overloads(*symbol) {
             let domain = signature.language(self.workshop.languages, overload.arguments.clone())?;
             found.extend(self.sequence(args, domain, depth)?.into_iter().map(|narrowing| (overload.result, narrowing)));

@@ -18,7 +18,7 @@ fn radix(text: &[u8]) -> Option<u32> {
 }
 
 /// The end of the number whose first digit is at `start`.
-pub(super) fn number_end(text: &str, start: usize) -> usize {
+pub(crate) fn number_end(text: &str, start: usize) -> usize {
     let bytes = text.as_bytes();
     let digits = |from: usize, radix| {
         from + bytes.iter().skip(from).take_while(|&&digit| char::from(digit).is_digit(radix)).count()
@@ -100,7 +100,7 @@ pub(super) fn write_number(number: &Number, out: &mut Vec<u8>) {
 }
 
 /// The end of the quoted name or string that opens at `start`.
-pub(super) fn quoted_end(text: &str, start: usize) -> Result<usize> {
+pub(crate) fn quoted_end(text: &str, start: usize) -> Result<usize> {
     let (bytes, mut at) = (text.as_bytes(), start + 1);
     let quote = bytes[start];
     while let Some(skipped) = memchr::memchr3(quote, b'\\', b'\n', &bytes[at..]) {
@@ -166,7 +166,7 @@ pub(super) fn unquote(source: &str, offset: usize) -> Result<Cow<'_, str>> {
 }
 
 /// Writes `text` between quotes, on one line.
-pub(super) fn write_quoted(text: &str, quote: char, out: &mut Vec<u8>) {
+pub(crate) fn write_quoted(text: &str, quote: char, out: &mut Vec<u8>) {
     let needs_escape = |c: char| c == quote || c == '\\' || c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
     out.push(quote as u8);
     let mut written = 0;

@@ -4,6 +4,7 @@ pub(crate) mod ari;
 mod data;
 mod document;
 mod encoding;
+mod expression;
 mod lexer;
 mod literal;
 mod operators;
@@ -20,7 +21,8 @@ pub(crate) use document::{
     DECIMAL, Declarations, Element, Entities, Particle, Subject, element_offset, read_json, read_xml, write_document,
 };
 pub use encoding::{TextReader, read_text};
-pub(crate) use literal::read_number;
+pub(crate) use expression::{REGULAR_OPERATORS, write_expression};
+pub(crate) use literal::{number_end, quoted_end, read_number, write_quoted};
 pub(crate) use operators::Operators;
 pub(crate) use parser::Brackets;
 pub use print::Style;

@@ -107,6 +107,23 @@ impl<'a> Syntax<'a> {
         operands
     }
 
+    /// The parts of a sequence or a conjunction, without its commas and parentheses.
+    pub(crate) fn flattened(self) -> Vec<Syntax<'a>> {
+        let (mut pending, mut parts) = (vec![self], Vec::new());
+        while let Some(part) = pending.pop() {
+            match part.form() {
+                Form::Comma | Form::Group | Form::Empty => pending.extend(part.operands_backwards()),
+                _ => parts.push(part),
+            }
+        }
+        parts
+    }
+
+    /// Its operands, with the sequences among them spliced in.
+    pub(crate) fn arguments(self) -> Vec<Syntax<'a>> {
+        self.operands().into_iter().flat_map(Syntax::flattened).collect()
+    }
+
     /// Every node of the subtree, each after its operands.
     pub(crate) fn post_order(self) -> impl Iterator<Item = Syntax<'a>> {
         (self.node().first..=self.index).map(move |index| Syntax { index, ..self })

@@ -159,6 +159,11 @@ impl Heap {
         }
     }
 
+    /// What an answer shows for a function or context variable without a value.
+    pub(crate) fn variable_symbol(&mut self, name: &str) -> Result<Symbol> {
+        self.symbols.intern_as(name, true)
+    }
+
     #[inline]
     pub(crate) fn short_symbol<'a>(&mut self, packed: ShortName, name: impl FnOnce() -> &'a str) -> Result<Symbol> {
         self.symbols.intern_short(packed, name)

@@ -4,7 +4,7 @@
 //! application is its arguments, and that of a leaf is raw data. A body too long for the header's count starts with
 //! its length.
 
-use super::{Symbol, Theories, Variable};
+use super::{Symbol, Theories, Variable, VariableKind};
 
 /// A term: the index of its node's first word. The heap also keeps its raw words under this type.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -39,12 +39,13 @@ impl Header {
     pub(crate) const STRING: Header = Header::new(Symbol(4), Header::LONG);
     /// A numbered variable. Only the terms of rules and goals have them.
     pub(crate) const VARIABLE: Header = Header::new(Symbol(5), 1);
-    /// A variable that unification binds: its number, the work that it belongs to, and what it may stand for.
+    /// A variable that unification binds: its number, the work that it belongs to, and its sort above its kind.
     pub(crate) const LOGIC: Header = Header::new(Symbol::LOGIC, 3);
     /// What an answer shows for such a variable, laid out as a string is.
     pub(crate) const NAME: Header = Header::new(Symbol(7), Header::LONG);
     pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);
     pub(crate) const CONS: Header = Header::new(Symbol::CONS, 2);
+    pub(crate) const HOLE: Header = Header::new(Symbol::HOLE, 0);
     pub(crate) const NO_RULE: Header = Header::new(Symbol::NO_RULE, 0);
     pub(crate) const UNKNOWN: Header = Header::new(Symbol::UNKNOWN, 1);
     pub(crate) const PENDING: Header = Header::new(Symbol::PENDING, 1);
@@ -124,6 +125,11 @@ pub(crate) trait Nodes {
     #[inline]
     fn logic_variable(&self, term: TermId) -> Option<u32> {
         (self.header(term) == Header::LOGIC).then(|| self.words()[term.index() + BODY].0)
+    }
+
+    #[inline]
+    fn logic_kind(&self, term: TermId) -> Option<VariableKind> {
+        (self.header(term) == Header::LOGIC).then(|| VariableKind::of_word(self.words()[term.index() + BODY + 2].0))
     }
 
     fn variable(&self, term: TermId) -> Option<Variable> {

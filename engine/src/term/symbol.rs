@@ -50,6 +50,11 @@ impl Symbol {
         (Symbol::HOLE..=Symbol::NONEMPTY).contains(&self)
     }
 
+    /// Whether a term with it may turn out to have any head.
+    pub(crate) fn is_unknown_head(self) -> bool {
+        self == Symbol::LOGIC || self == Symbol::APPLY
+    }
+
     pub(super) fn is_regular_operator(self) -> bool {
         (Symbol::CONCATENATION..=Symbol::NONEMPTY).contains(&self)
     }
@@ -68,6 +73,8 @@ pub(crate) enum Spelling {
     /// `[]`.
     BareAlone,
     Quoted,
+    /// The name of a function or context variable, in an answer. No text reads as such a symbol.
+    Variable,
 }
 
 pub(crate) fn is_name_start(c: char) -> bool {
@@ -102,7 +109,7 @@ impl Spelling {
 
     pub(crate) fn is_bare(self, has_arguments: bool) -> bool {
         match self {
-            Spelling::Bare => true,
+            Spelling::Bare | Spelling::Variable => true,
             Spelling::BareWithArguments => has_arguments,
             Spelling::BareAlone => !has_arguments,
             Spelling::Quoted => false,
@@ -174,10 +181,16 @@ impl Symbols {
 
     #[inline]
     pub(super) fn intern(&mut self, name: &str) -> Result<Symbol> {
+        self.intern_as(name, false)
+    }
+
+    #[inline]
+    pub(super) fn intern_as(&mut self, name: &str, is_variable: bool) -> Result<Symbol> {
         let hash = self.hasher.hash_one(name.as_bytes());
-        match self.index.find(hash, |symbol| *self.entries[symbol.index()].name == *name) {
+        let is_it = |entry: &Entry| *entry.name == *name && (entry.spelling == Spelling::Variable) == is_variable;
+        match self.index.find(hash, |symbol| is_it(&self.entries[symbol.index()])) {
             Some(&symbol) => Ok(symbol),
-            None => self.insert(name, hash),
+            None => self.insert(name, if is_variable { Spelling::Variable } else { Spelling::of(name) }, hash),
         }
     }
 
@@ -191,7 +204,7 @@ impl Symbols {
         Ok(self.recent[place].1)
     }
 
-    fn insert(&mut self, name: &str, hash: u64) -> Result<Symbol> {
+    fn insert(&mut self, name: &str, spelling: Spelling, hash: u64) -> Result<Symbol> {
         let symbol = match self.vacant.pop() {
             Some(symbol) => symbol,
             None if self.entries.len() == Symbol::LIMIT => {
@@ -202,7 +215,7 @@ impl Symbols {
                 Symbol(self.entries.len() as u32 - 1)
             }
         };
-        let entry = Entry { name: name.into(), spelling: Spelling::of(name), constant: TermId::NONE };
+        let entry = Entry { name: name.into(), spelling, constant: TermId::NONE };
         self.bytes += entry.bytes();
         self.entries[symbol.index()] = entry;
         let Symbols { index, entries, hasher, .. } = self;

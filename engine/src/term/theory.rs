@@ -121,7 +121,7 @@ impl Heap {
         items.clear();
         self.items = if items.capacity() > 1 << 18 { Vec::new() } else { items };
         Ok(match *self.args(term) {
-            [only] if theory.has_one_identity => only,
+            [only] if theory.has_one_identity && self.is_one_term(only) => only,
             _ => term,
         })
     }
@@ -203,15 +203,19 @@ impl Heap {
         Ok(results[nodes.len() - 1].0)
     }
 
+    /// False for a sequence variable or a regular operator.
+    fn is_one_term(&self, term: TermId) -> bool {
+        match self.variable(term).map(|variable| variable.kind).or(self.logic_kind(term)) {
+            Some(kind) => kind != VariableKind::Sequence,
+            None => !self.header(term).symbol().is_regular_operator(),
+        }
+    }
+
     fn flat_pattern(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
         let spread = |&arg: &TermId| if self.dissolves(arg, symbol) { self.args(arg).to_vec() } else { vec![arg] };
         let args: Vec<_> = args.iter().flat_map(spread).collect();
-        let is_one_term = |term| match self.variable(term) {
-            Some(variable) => variable.kind != VariableKind::Sequence,
-            None => !self.header(term).symbol().is_regular_operator(),
-        };
         match args[..] {
-            [only] if self.theories.of(symbol).has_one_identity && is_one_term(only) => Ok(only),
+            [only] if self.theories.of(symbol).has_one_identity && self.is_one_term(only) => Ok(only),
             _ => self.apply(symbol, &args),
         }
     }

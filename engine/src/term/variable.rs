@@ -9,6 +9,15 @@ pub(crate) enum VariableKind {
     Context,
 }
 
+impl VariableKind {
+    /// From the two lowest bits.
+    #[inline]
+    pub(crate) fn of_word(word: u32) -> VariableKind {
+        use VariableKind::*;
+        [Individual, Sequence, Function, Context][word as usize & 3]
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Variable {
     /// Its place among the variables of its rule or goal. Each anonymous one has its own.
@@ -23,8 +32,6 @@ impl Variable {
     }
 
     pub(super) fn from_word(word: u32) -> Variable {
-        use VariableKind::*;
-        let kind = [Individual, Sequence, Function, Context][word as usize & 3];
-        Variable { number: word >> 3, kind, is_anonymous: word & 4 != 0 }
+        Variable { number: word >> 3, kind: VariableKind::of_word(word), is_anonymous: word & 4 != 0 }
     }
 }

@@ -3,6 +3,8 @@
 mod ari;
 mod arithmetic;
 mod budgets;
+mod calculus;
+mod constraints;
 mod depth;
 mod documents;
 mod goals;

@@ -1,6 +1,6 @@
 //! The predicates that are written in Rust. Each has at most one answer; the library builds the others from them.
 
-use super::{sorted, stored};
+use super::{matchers, propagation, sorted, stored};
 use crate::error::{Error, Result};
 use crate::rewrite::{Arithmetic, Predicate, Rewriter};
 use crate::syntax::{describe, plain_text, read_number};
@@ -16,7 +16,7 @@ pub(super) enum BuiltIn {
 use BuiltIn::Function;
 
 /// The arguments have been followed to their values. Those whose names start with `$` are the library's own.
-pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 30] = [
+pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 32] = [
     ("=", 2, Function(|rewriter, args| rewriter.unify(args[0], args[1]))),
     ("var", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) == Header::LOGIC))),
     ("nonvar", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) != Header::LOGIC))),
@@ -66,9 +66,11 @@ pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 30] = [
     ("subsort_of", 2, Function(sorted::subsort_of)),
     ("glb", 3, Function(sorted::glb)),
     ("$least_sort", 2, Function(sorted::least_sort)),
-    ("$sequence", 1, Function(sorted::sequence)),
     ("$solutions", 5, Function(sorted::solutions)),
     ("$adopt", 1, Function(sorted::adopt)),
+    ("$post", 1, Function(propagation::post)),
+    ("$case", 2, Function(propagation::case)),
+    ("$matchers", 4, Function(matchers::matchers)),
 ];
 
 impl Rewriter {
@@ -80,9 +82,12 @@ impl Rewriter {
             BuiltIn::Test(predicate, expected) => (predicate, expected),
         };
         let mut operands = [args[0], args[args.len() - 1]];
+        if predicate.tests_head() {
+            self.check_shape(args[0])?;
+        }
         for operand in operands.iter_mut().filter(|_| !predicate.tests_head()) {
             *operand =
-                if let Predicate::Numeric(_) = predicate { ground(self, *operand)? } else { resolved(self, *operand)? };
+                if let Predicate::Numeric(_) = predicate { ground(self, *operand)? } else { self.resolved(*operand)? };
         }
         Ok(predicate.holds(&mut self.heap, &self.budget, operands)? == expected)
     }
@@ -94,10 +99,6 @@ fn unbound() -> Error {
 
 pub(super) fn ground(rewriter: &mut Rewriter, term: TermId) -> Result<TermId> {
     rewriter.substitute(term, &mut |_, _| Err(unbound()))
-}
-
-fn resolved(rewriter: &mut Rewriter, term: TermId) -> Result<TermId> {
-    rewriter.substitute(term, &mut |_, variable| Ok(variable))
 }
 
 fn atom(rewriter: &mut Rewriter, name: &str) -> Result<TermId> {
@@ -120,14 +121,14 @@ fn evaluate(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
 }
 
 fn compare(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let [a, b] = [args[1], args[2]].map(|term| resolved(rewriter, term).and_then(|term| rewriter.heap.intern(term)));
+    let [a, b] = [args[1], args[2]].map(|term| rewriter.resolved(term));
     let sign = atom(rewriter, ["<", "=", ">"][(rewriter.heap.compare(a?, b?) as i8 + 1) as usize])?;
     rewriter.unify(args[0], sign)
 }
 
 /// The elements of a proper list, interned.
 fn elements(rewriter: &mut Rewriter, list: TermId) -> Result<Vec<TermId>> {
-    let list = resolved(rewriter, list).and_then(|list| rewriter.heap.intern(list))?;
+    let list = rewriter.resolved(list)?;
     match rewriter.heap.elements(list) {
         (elements, end) if rewriter.heap.header(end) == Header::NIL => Ok(elements),
         (_, end) if rewriter.heap.header(end) == Header::LOGIC => Err(unbound()),
@@ -142,6 +143,7 @@ fn list(rewriter: &mut Rewriter, elements: &[TermId]) -> Result<TermId> {
 }
 
 fn take_apart(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    rewriter.check_shape(args[0])?;
     let header = rewriter.heap.header(args[0]);
     if header != Header::LOGIC {
         let head = if header.is_leaf() { args[0] } else { rewriter.heap.constant(header.symbol())? };
@@ -161,6 +163,7 @@ fn take_apart(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
 
 /// `$functor(Term, Name, Arity)`, for a term that is no variable.
 fn functor(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    rewriter.check_shape(args[0])?;
     let header = rewriter.heap.header(args[0]);
     let name = if header.is_leaf() { args[0] } else { rewriter.heap.constant(header.symbol())? };
     let arity = rewriter.heap.young_integer(rewriter.heap.args(args[0]).len() as i64)?;
@@ -169,6 +172,7 @@ fn functor(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
 
 /// `$arg(N, Term, Argument)`, for an integer.
 fn argument(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    rewriter.check_shape(args[1])?;
     let index = rewriter.heap.as_integer(args[0]).and_then(|number| usize::try_from(number).ok()?.checked_sub(1));
     let found = index.and_then(|index| rewriter.heap.args(args[1]).get(index).copied());
     found.map_or(Ok(false), |found| rewriter.unify(args[2], found))

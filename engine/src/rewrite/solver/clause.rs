@@ -11,7 +11,7 @@ use crate::term::{Header, Symbol, TermId, Variable};
 #[repr(u8)]
 pub(super) enum Piece {
     Ground(TermId),
-    /// The term or terms that a variable stands for, which are known to be ground.
+    /// The term or terms that a variable stands for, which must be ground.
     Splice(Variable),
     /// The same directly under an associative symbol.
     Merge(Variable, Symbol),
@@ -19,6 +19,8 @@ pub(super) enum Piece {
     Resolve(Variable),
     /// An individual variable's value as it stands, which is a new logic variable if it has none.
     Logic(Variable),
+    /// A logic variable for a variable of another kind. It stands in the term until that is settled, even with a value.
+    Unknown(Variable),
     /// Applies a symbol to as many of the last terms as the header says.
     Build(Header),
     /// The strategy that the rule was called as.

@@ -8,7 +8,7 @@ use super::{CALLED, INPUT, usage};
 use crate::error::Result;
 use crate::matching::{Head, Pattern, Shape, Usage, each_variable, without_constraints};
 use crate::rewrite::{Arithmetic, Condition, Rule, Value};
-use crate::term::{Heap, Nodes, Symbol, TermId, Variable};
+use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
 struct Compiler<'a> {
     heap: &'a Heap,
@@ -364,25 +364,38 @@ impl Compiler<'_> {
         pieces: &mut Vec<Piece>,
     ) {
         let heap = self.heap;
+        // In a term that is unified, an anonymous variable that is not open is one of a regular expression.
+        let is_unknown = |variable: Variable| {
+            matches!(individual(variable), Piece::Logic(_)) && (self.rule.is_open(variable) || variable.is_anonymous)
+        };
         let last = match Shape::of(heap, term) {
             _ if ground.contains(&term) => Piece::Ground(term),
+            Shape::Individual(variable) | Shape::Sequence(variable) if is_unknown(variable) => match variable.kind {
+                _ if !self.rule.is_open(variable) => Piece::Ground(term),
+                VariableKind::Individual => Piece::Logic(variable),
+                _ => Piece::Unknown(variable),
+            },
+            Shape::Individual(variable) if variable.kind != VariableKind::Individual => Piece::Unknown(variable),
             Shape::Individual(variable) => match individual(variable) {
                 Piece::Splice(_) if self.rule.is_open(variable) => Piece::Resolve(variable),
                 piece => piece,
             },
             Shape::Sequence(variable) => Piece::Splice(variable),
-            Shape::Context(variable, inner) => {
+            Shape::Context(variable, inner) if !is_unknown(variable) => {
                 self.add_template(inner, ground, individual, pieces);
                 Piece::Plug(variable)
             }
-            Shape::Application { head, args, .. } => {
+            Shape::Application { head, args, is_unordered: false } if !matches!(head, Head::Variable(variable) if is_unknown(variable)) =>
+            {
                 let is_fixed = matches!(head, Head::Symbol(symbol) if symbol != Symbol::SEQUENCE)
                     && heap.header(term).short_len().is_some()
                     && args.iter().all(|&arg| Shape::of(heap, arg).is_single());
                 pieces.extend((!is_fixed).then_some(Piece::Open));
                 for &arg in args {
                     match (head, Shape::of(heap, arg)) {
-                        (Head::Symbol(symbol), Shape::Sequence(variable)) if heap.theories().of(symbol).is_assoc => {
+                        (Head::Symbol(symbol), Shape::Sequence(variable))
+                            if heap.theories().of(symbol).is_assoc && !is_unknown(variable) =>
+                        {
                             pieces.push(Piece::Merge(variable, symbol))
                         }
                         _ => self.add_template(arg, ground, individual, pieces),
@@ -390,7 +403,12 @@ impl Compiler<'_> {
                 }
                 if is_fixed { Piece::Build(heap.header(term)) } else { Piece::Apply(head) }
             }
-            _ => unreachable!("only a pattern has regular operators"),
+            // What the solver takes as it is written.
+            _ => {
+                pieces.push(Piece::Open);
+                heap.args(term).iter().for_each(|&arg| self.add_template(arg, ground, individual, pieces));
+                Piece::Apply(Head::Symbol(heap.header(term).symbol()))
+            }
         };
         pieces.push(last);
     }

@@ -56,13 +56,12 @@ impl<'a> Solver<'a> {
                         if is_tail { self.leave(rewriter, activation) } else { Continuation::to(activation, at) },
                     ));
                 }
-                Literal::Unify(ref sides) => {
-                    self.poll(rewriter).and_then(|()| self.unify_sides(rewriter, scope, sides))?
-                }
-                Literal::Unfold(ref source, ref pattern) => {
-                    self.poll(rewriter)?;
-                    let term = self.source(rewriter, scope, source)?;
-                    self.unfold(rewriter, scope.frame, pattern, term)?
+                Literal::Unify(_) | Literal::Unfold(..) => {
+                    let holds = self.poll(rewriter).and_then(|()| self.unify_literal(rewriter, scope, literal))?;
+                    if holds && rewriter.bindings.has_agenda() {
+                        return self.wake(rewriter, Continuation::to(activation, at));
+                    }
+                    holds
                 }
                 Literal::Cut => {
                     self.has_cut |= activation == self.first;
@@ -171,16 +170,15 @@ impl<'a> Solver<'a> {
             },
             Literal::Gather(slot) => set(rewriter, slot, rewriter.bindings.solutions.len()),
             Literal::Collect(ref template) => {
-                let solution = rewriter.instance(scope, template)?;
-                let solution = rewriter.substitute(solution, &mut |_, variable| Ok(variable))?;
-                rewriter.bindings.solutions.push(rewriter.heap.intern(solution)?);
+                let solution = rewriter.instance(scope, template).and_then(|solution| rewriter.packed(solution))?;
+                rewriter.bindings.solutions.push(solution);
                 return Ok(false);
             }
             Literal::Gathered(slot, list) => {
                 let solutions = rewriter.bindings.solutions.split_off(get(rewriter, slot));
                 let mut cell = rewriter.heap.constant(Symbol::NIL)?;
                 for solution in solutions.into_iter().rev() {
-                    let solution = rewriter.renamed(solution)?;
+                    let solution = rewriter.unpacked(solution)?;
                     cell = rewriter.heap.apply(Symbol::CONS, &[solution, cell])?;
                 }
                 rewriter.matcher.set(scope.frame, list.number, Value::Term(cell));
@@ -190,8 +188,19 @@ impl<'a> Solver<'a> {
         Ok(true)
     }
 
-    /// A variable that has no value yet takes the other side as it is, and needs no logic variable.
     #[inline(never)]
+    fn unify_literal(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, literal: &Literal) -> Result<bool> {
+        match literal {
+            Literal::Unfold(source, pattern) => {
+                let term = self.source(rewriter, scope, source)?;
+                self.unfold(rewriter, scope.frame, pattern, term)
+            }
+            Literal::Unify(sides) => self.unify_sides(rewriter, scope, sides),
+            _ => unreachable!("the loop takes the others"),
+        }
+    }
+
+    /// A variable that has no value yet takes the other side as it is, and needs no logic variable.
     fn unify_sides(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, sides: &[Source; 2]) -> Result<bool> {
         let free = |side: &Source| match side {
             Source::Term(pieces) if let [Piece::Logic(variable)] = pieces[..] => {

@@ -7,25 +7,31 @@
 //!
 //! What a call, a return and a retry need is inlined into the one loop, so that [`Next`] stays in registers.
 
+mod answer;
 mod bindings;
 mod built_in;
 mod clause;
 mod compile;
 mod direct;
 mod literal;
+mod matchers;
 mod predicate;
 mod procedure;
+mod propagation;
 mod selection;
 mod sorted;
 mod stored;
 mod strategy;
 mod template;
+mod unify;
 mod usage;
+mod waiting;
 
+pub(crate) use answer::{Answer, OnBindings};
 pub(super) use bindings::Bindings;
+use bindings::Domain;
 pub(super) use clause::Clause;
 pub(crate) use procedure::Procedures;
-pub(super) use sorted::Domain;
 pub use stored::Database;
 pub(super) use template::Scope;
 
@@ -381,9 +387,9 @@ impl<'a> Solver<'a> {
                 }
                 1 + usize::from(takes_input)
             }
-            _ if rule.strategy == TermId::NONE && !self.unify_head(rewriter, frame, &clause.head, called)? => {
-                return Ok(Next::Fail);
-            }
+            _ if rule.strategy != TermId::NONE => 0,
+            _ if !self.unify_head(rewriter, frame, &clause.head, called)? => return Ok(Next::Fail),
+            _ if rewriter.bindings.has_agenda() => return self.wake(rewriter, Continuation::to(activation, 0)),
             _ => 0,
         };
         Ok(Next::Run(activation, start, TermId::NONE))

@@ -2,29 +2,34 @@
 
 use super::direct::{Cells, Direct};
 use super::procedure::Callee;
+use super::propagation::Progress;
 use super::selection::Selection;
 use super::strategy::Combinator;
 use super::{Alternative, CALLED, Continuation, Next, Solver, Task};
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Value};
-use crate::rewrite::Rewriter;
+use crate::rewrite::{Rewriter, RuleBase};
 use crate::syntax::describe;
-use crate::term::{Header, Nodes, TermId};
+use crate::term::{Header, Nodes, Symbol, TermId};
 
 impl<'a> Solver<'a> {
     #[inline(always)]
     pub(super) fn call(&mut self, rewriter: &mut Rewriter, goal: TermId, continuation: Continuation) -> Result<Next> {
         let (rules, goal) = (self.rules, rewriter.bindings.follow(&rewriter.heap, goal));
-        let goal = if rewriter.bindings.languages.is_some() { rewriter.settled_goal(goal)? } else { goal };
+        let mut goal = if rewriter.has_unknown_shapes() { rewriter.settled_goal(rules, goal)? } else { goal };
         let clauses = match rules.procedures.predicate(&rewriter.heap, goal) {
             Some(Callee::Clauses(clauses)) => clauses,
+            Some(Callee::Variadic(clauses)) => {
+                goal = rewriter.heap.young(Header::new(Symbol::NIL, 1), &[goal])?;
+                clauses
+            }
             Some(&Callee::BuiltIn(built_in)) => {
                 rewriter.bindings.protect(self.protected().bindings);
-                return Ok(if rewriter.built_in_holds(built_in, goal)? {
-                    Next::Return(TermId::NONE, continuation)
-                } else {
-                    Next::Fail
-                });
+                return match rewriter.built_in_holds(built_in, goal)? {
+                    false => Ok(Next::Fail),
+                    true if rewriter.bindings.has_agenda() => self.wake(rewriter, continuation),
+                    true => Ok(Next::Return(TermId::NONE, continuation)),
+                };
             }
             Some(Callee::Call) => return Ok(Next::Call(extended(rewriter, goal)?, continuation)),
             None => return Err(rules.procedures.unknown_predicate(&rewriter.heap, goal)),
@@ -34,6 +39,17 @@ impl<'a> Solver<'a> {
         let goal = self.cell(rewriter, activation, CALLED);
         let selection = clauses.select(rules, rewriter, goal)?;
         Ok(if selection.len() == 0 { Next::Fail } else { self.try_clauses(rewriter, activation, selection) })
+    }
+
+    /// Goes on once the constraints that a unification has posted or woken are solved.
+    #[cold]
+    pub(super) fn wake(&self, rewriter: &mut Rewriter, continuation: Continuation) -> Result<Next> {
+        rewriter.bindings.protect(self.protected().bindings);
+        Ok(match rewriter.propagate()? {
+            Progress::Failed => Next::Fail,
+            Progress::Done => Next::Return(TermId::NONE, continuation),
+            Progress::Goal(goal) => Next::Call(goal, continuation),
+        })
     }
 
     #[inline(always)]
@@ -66,6 +82,22 @@ impl<'a> Solver<'a> {
     pub(super) fn unify(&self, rewriter: &mut Rewriter, a: TermId, b: TermId) -> Result<bool> {
         rewriter.bindings.protect(self.protected().bindings);
         rewriter.unify(a, b)
+    }
+}
+
+impl Rewriter {
+    /// The goal with its name and its number of arguments, and those of its arguments where they are known by now.
+    #[inline(never)]
+    fn settled_goal(&mut self, rules: &RuleBase, goal: TermId) -> Result<TermId> {
+        let is_unsettled = |&arg: &TermId| self.is_unsettled(self.bindings.follow(&self.heap, arg));
+        if !self.is_unsettled(goal) && !self.heap.args(goal).iter().any(is_unsettled) {
+            return Ok(goal);
+        }
+        let goal = self.resolved(goal)?;
+        match rules.procedures.predicate(&self.heap, goal) {
+            Some(Callee::Variadic(_)) => Ok(goal),
+            _ => self.check_shape(goal).map(|()| goal),
+        }
     }
 }
 
@@ -103,7 +135,7 @@ fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: 
             Ok(rewriter.bind(cells, cell, Value::Term(term)))
         }
         Direct::Node(header, ref args)
-            if rewriter.heap.header(term) != Header::LOGIC && !rewriter.is_variadic(term) =>
+            if rewriter.heap.header(term) != Header::LOGIC && !rewriter.is_unsettled(term) =>
         {
             Ok(rewriter.heap.header(term) == header
                 && rewriter.heap.args(term).len() == args.len()

@@ -16,6 +16,8 @@ pub(super) enum Strategy {
 
 pub(super) enum Callee {
     Clauses(Box<Clauses>),
+    /// Clauses for any number of arguments. The only one of their heads is the whole goal.
+    Variadic(Box<Clauses>),
     BuiltIn(BuiltIn),
     /// `call/N`.
     Call,
@@ -115,8 +117,12 @@ impl Procedures {
             let head = if rule.strategy == TermId::NONE { rule.left } else { rule.strategy };
             let (symbol, arity) = (heap.header(head).symbol(), heap.args(head).len());
             if rule.strategy == TermId::NONE {
-                if let Callee::Clauses(clauses) =
-                    predicates.entry((symbol, arity, arity), || Callee::Clauses(Box::default()))
+                let (signature, callee): (_, fn(_) -> _) = match rule.is_variadic {
+                    true => ((symbol, 0, usize::MAX), Callee::Variadic),
+                    false => ((symbol, arity, arity), Callee::Clauses),
+                };
+                if let Callee::Clauses(clauses) | Callee::Variadic(clauses) =
+                    predicates.entry(signature, || callee(Box::default()))
                 {
                     clauses.rules.push(number);
                 }

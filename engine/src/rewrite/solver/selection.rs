@@ -141,7 +141,7 @@ impl Clauses {
             }
             let arg = rewriter.bindings.follow(&rewriter.heap, rewriter.heap.args(goal)[position]);
             let header = rewriter.heap.header(arg);
-            if header != Header::LOGIC {
+            if header != Header::LOGIC && !rewriter.is_unsettled(arg) {
                 let index = self.indexes[position].get_or_init(|| self.index(base, position));
                 let selection = index.select(&mut rewriter.heap, arg, header)?;
                 best = if selection.len() < best.len() { selection } else { best };

@@ -1,41 +1,16 @@
-//! The predicates on sorts, and the bridge between logic variables and the solver of equations.
-//!
-//! A logic variable carries its sort, and whether it stands for a sequence. Neither ever changes: a variable whose sort is
-//! narrowed is bound to a new one.
+//! The predicates on sorts, and the bridge between logic variables and sorted unification.
 
 use foldhash::{HashMap, HashSet};
 
 use super::built_in::ground;
+use super::{Bindings, Domain};
 use crate::error::{Error, Result};
 use crate::regular::{Language, Languages, Regex};
 use crate::rewrite::Rewriter;
 use crate::solver::{Item, Problem, Solution, Variable, Workshop, solve};
 use crate::sorts::{Sort, expression_term, read_expression, show_expression, validate};
 use crate::syntax::TermText;
-use crate::term::{Header, Heap, Nodes, Symbol, TermId};
-
-/// What a logic variable may stand for.
-#[derive(Clone, Copy, PartialEq)]
-pub(in crate::rewrite) struct Domain {
-    language: Language,
-    pub(in crate::rewrite) is_sequence: bool,
-}
-
-impl Domain {
-    pub(super) const TERM: Domain = Domain { language: Language::LETTER, is_sequence: false };
-    const SEQUENCE: Domain = Domain { language: Language::ALL, is_sequence: true };
-
-    #[inline]
-    pub(super) fn to_word(self) -> TermId {
-        TermId(self.language.0 << 1 | u32::from(self.is_sequence))
-    }
-
-    #[inline]
-    pub(in crate::rewrite) fn of(heap: &Heap, variable: TermId) -> Domain {
-        let TermId(word) = heap.words()[variable.index() + crate::term::BODY + 2];
-        Domain { language: Language(word >> 1), is_sequence: word & 1 == 1 }
-    }
-}
+use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
 /// A problem as it is taken from the heap.
 #[derive(Default)]
@@ -70,7 +45,9 @@ impl Translation {
 
     fn item(&mut self, rewriter: &mut Rewriter, term: TermId, depth: usize) -> Result<Item> {
         rewriter.in_workshop(|workshop| workshop.spend(1, depth))?;
-        if rewriter.heap.header(term) == Header::LOGIC {
+        if rewriter.heap.header(term).symbol() == Symbol::APPLY {
+            return Err(Error::eval("a function or context variable must have a value where sorts are unified"));
+        } else if rewriter.heap.header(term) == Header::LOGIC {
             self.variables.push(term);
             self.problem.variables.push(Domain::of(&rewriter.heap, term).language);
             return Ok(Item::Variable(Variable(self.variables.len() - 1)));
@@ -106,9 +83,9 @@ impl Values<'_> {
         let is_sequence = !is_individual && !workshop.languages.is_within(language, Language::LETTER)?;
         // That a variable without a sort is not empty only kept the search from repeating itself.
         self.free.push(if language == Language::NONEMPTY {
-            Domain::SEQUENCE
+            Domain::any(VariableKind::Sequence)
         } else {
-            Domain { language, is_sequence }
+            Domain { language, kind: if is_sequence { VariableKind::Sequence } else { VariableKind::Individual } }
         });
         let ([first, epoch], count) = (self.words, self.free.len());
         let variable = workshop
@@ -125,65 +102,58 @@ impl Rewriter {
         validate(&mut self.matcher.sorts, &mut self.heap, (term, source), sort, &self.budget)
     }
 
-    fn in_workshop<T>(&mut self, work: impl FnOnce(&mut Workshop<'_>) -> Result<T>) -> Result<T> {
+    pub(super) fn in_workshop<T>(&mut self, work: impl FnOnce(&mut Workshop<'_>) -> Result<T>) -> Result<T> {
+        self.with_bindings(|workshop, _| work(workshop))
+    }
+
+    pub(super) fn with_bindings<T>(
+        &mut self,
+        work: impl FnOnce(&mut Workshop<'_>, &mut Bindings) -> Result<T>,
+    ) -> Result<T> {
         let Rewriter { heap, matcher, bindings, budget, meter, .. } = self;
-        let languages =
-            bindings.languages.get_or_insert_with(|| Languages::new(matcher.sorts.signature.letters()).into());
-        let mut workshop =
-            Workshop { heap, sorts: &mut matcher.sorts, languages, budget, earlier_steps: meter.steps(), work: 0 };
-        let (outcome, steps) = (work(&mut workshop), workshop.steps());
+        let mut languages =
+            bindings.languages.take().unwrap_or_else(|| Languages::new(matcher.sorts.signature.letters()).into());
+        let mut workshop = Workshop {
+            heap,
+            matcher,
+            languages: &mut languages,
+            budget,
+            earlier_steps: meter.steps(),
+            work: bindings.work,
+        };
+        let (outcome, steps) = (work(&mut workshop, bindings), workshop.steps());
+        (bindings.work, bindings.languages) = (workshop.rest(), Some(languages));
         meter.charge(steps);
         meter.spend(steps as usize);
+        if steps > 0 && meter.fuel < 0 {
+            budget.check_steps(meter.steps()).and_then(|()| budget.check(heap.bytes()))?;
+        }
         outcome
     }
 
     /// The language of a term that stands for a sort.
     fn language(&mut self, sort: TermId) -> Result<Language> {
         let sort = ground(self, sort)?;
-        self.in_workshop(|Workshop { heap, sorts, languages, .. }| {
-            sorts.signature.language(languages, read_expression(heap, sort, &mut |name| sorts.signature.sort(name))?)
+        if let (Symbol::SORTED, &[number]) = (self.heap.header(sort).symbol(), self.heap.args(sort)) {
+            return Ok(Language(self.heap.as_integer(number).expect("it is a language's number") as u32));
+        }
+        self.in_workshop(|Workshop { heap, matcher, languages, .. }| {
+            let signature = &matcher.sorts.signature;
+            signature.language(languages, read_expression(heap, sort, &mut |name| signature.sort(name))?)
         })
     }
 
     fn expression(&mut self, language: Language) -> Result<Option<Regex<Sort>>> {
-        self.in_workshop(|workshop| workshop.sorts.signature.expression(workshop.languages, language))
+        self.in_workshop(|workshop| workshop.matcher.sorts.signature.expression(workshop.languages, language))
     }
 
     /// The sort of a logic variable without a value, as text, if it has one.
     pub(in crate::rewrite) fn show_sort(&mut self, variable: TermId) -> Result<Option<String>> {
         match Domain::of(&self.heap, variable) {
-            Domain::TERM | Domain::SEQUENCE => Ok(None),
+            domain if !domain.is_sorted() => Ok(None),
             Domain { language, .. } => {
                 Ok(self.expression(language)?.map(|sort| show_expression(&self.matcher.sorts.signature, &sort)))
             }
-        }
-    }
-
-    /// Whether a term may not have the arguments that it seems to, since a sequence variable is among them.
-    #[inline]
-    pub(super) fn is_variadic(&self, term: TermId) -> bool {
-        let is_sequence = |&arg: &TermId| match self.bindings.follow(&self.heap, arg) {
-            free if self.heap.header(free) == Header::LOGIC => Domain::of(&self.heap, free).is_sequence,
-            value => self.heap.is_sequence(value),
-        };
-        self.bindings.languages.is_some() && self.heap.args(term).iter().any(is_sequence)
-    }
-
-    /// A goal whose arguments, and theirs, are as many as they seem to be. Clauses are chosen by those.
-    #[cold]
-    pub(super) fn settled_goal(&mut self, goal: TermId) -> Result<TermId> {
-        let is_unsettled = |this: &Rewriter, goal: TermId| {
-            let mut args = this.heap.args(goal).iter().map(|&arg| this.bindings.follow(&this.heap, arg));
-            this.is_variadic(goal) || args.any(|arg| this.is_variadic(arg))
-        };
-        let goal = if is_unsettled(self, goal) {
-            self.substitute(goal, &mut |_, variable| Ok(variable))?
-        } else {
-            return Ok(goal);
-        };
-        match is_unsettled(self, goal) {
-            true => Err(Error::eval("calling a predicate on a sequence variable without a value is not supported yet")),
-            false => Ok(goal),
         }
     }
 
@@ -192,8 +162,7 @@ impl Rewriter {
     ///
     /// The problem is `[](task…)`, where a task is `[]([](…), [](…))` for an equation, or `[]([](…), sort)` for a weakening.
     fn solutions(&mut self, tasks: TermId, effort: usize) -> Result<(Vec<TermId>, bool)> {
-        let tasks =
-            self.substitute(tasks, &mut |_, variable| Ok(variable)).and_then(|tasks| self.heap.intern(tasks))?;
+        let tasks = self.resolved(tasks)?;
         let mut translation = Translation::default();
         for task in self.heap.args(tasks).to_vec() {
             let &[first, second] = self.heap.args(task) else { return Err(Error::eval("this is no problem to solve")) };
@@ -206,8 +175,10 @@ impl Rewriter {
             }
         }
         let Translation { problem, variables, .. } = translation;
-        let is_individual: &Vec<_> =
-            &variables.iter().map(|&variable| !Domain::of(&self.heap, variable).is_sequence).collect();
+        let is_individual: &Vec<_> = &variables
+            .iter()
+            .map(|&variable| self.heap.logic_kind(variable) == Some(VariableKind::Individual))
+            .collect();
         let (words, mut most_free, mut found, mut seen) =
             (self.bindings.next_words(), 0, Vec::new(), HashSet::default());
         let is_all = self.in_workshop(|workshop| {
@@ -228,6 +199,7 @@ impl Rewriter {
                 Ok(())
             })
         })?;
+        self.bindings.has_domains = true;
         // Only one solution is adopted at a time, so they share the numbers of their new variables.
         (0..most_free).try_for_each(|_| self.bindings.fresh(&mut self.heap).map(drop))?;
         Ok((found, is_all))
@@ -244,8 +216,10 @@ impl Rewriter {
                 .and_then(|&variable| self.heap.logic_variable(variable))
                 .ok_or_else(malformed)?;
             let (variable, items) = (self.heap.args(variable)[0], self.heap.args(value).to_vec());
-            let is_like =
-                |item| self.heap.header(item) == Header::LOGIC || !Domain::of(&self.heap, variable).is_sequence;
+            let is_like = |item| {
+                self.heap.header(item) == Header::LOGIC
+                    || self.heap.logic_kind(variable) == Some(VariableKind::Individual)
+            };
             let value = match items[..] {
                 [only] if is_like(only) => only,
                 _ => self.heap.apply(Symbol::SEQUENCE, &items)?,
@@ -254,28 +228,6 @@ impl Rewriter {
         }
         Ok(true)
     }
-
-    /// Unification where it meets a sort or a sequence variable, and can leave no choice.
-    #[cold]
-    pub(super) fn unify_with_sorts(&mut self, equations: &[[TermId; 2]]) -> Result<bool> {
-        let mut wrap = |terms: &[TermId]| self.heap.young(Header::new(Symbol::NIL, terms.len()), terms);
-        let task = |&[a, b]: &[TermId; 2]| {
-            let sides = [wrap(&[a])?, wrap(&[b])?];
-            wrap(&sides)
-        };
-        let tasks = equations.iter().map(task).collect::<Result<Vec<_>>>().and_then(|tasks| wrap(&tasks))?;
-        match self.solutions(tasks, 1 << 12)? {
-            (solutions, true) if solutions.len() <= 1 => solutions.first().map_or(Ok(false), |&only| self.adopt(only)),
-            _ => Err(Error::eval("these terms unify in several ways, or may; `unify/2` gives each of them")),
-        }
-    }
-}
-
-/// `$sequence(Variable)` makes it a new sequence variable.
-pub(super) fn sequence(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    rewriter.in_workshop(|_| Ok(()))?;
-    let fresh = rewriter.bindings.fresh_in(&mut rewriter.heap, Domain::SEQUENCE)?;
-    Ok(rewriter.heap.logic_variable(args[0]).map(|number| rewriter.bindings.bind(number, fresh)).is_some())
 }
 
 /// `$solutions(Problem, Effort, Given, Solutions, Count)`: those after the first `Given`. `Count` counts them too, and is
@@ -283,14 +235,7 @@ pub(super) fn sequence(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool>
 pub(super) fn solutions(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
     let [effort, given] = [args[1], args[2]].map(|number| rewriter.heap.as_integer(number).unwrap_or(0) as usize);
     let (found, is_all) = rewriter.solutions(args[0], effort)?;
-    let heap = &mut rewriter.heap;
-    let list = heap.constant(Symbol::NIL).and_then(|nil| heap.list(found.get(given..).unwrap_or_default(), nil))?;
-    let count = if is_all {
-        heap.symbol("all").and_then(|all| heap.constant(all))
-    } else {
-        heap.young_integer(found.len() as i64)
-    }?;
-    Ok(rewriter.unify(args[3], list)? && rewriter.unify(args[4], count)?)
+    rewriter.give_batch(found.get(given..).unwrap_or_default(), (!is_all).then_some(found.len()), [args[3], args[4]])
 }
 
 /// `$adopt(Solution)`.

@@ -3,12 +3,12 @@
 use smallvec::SmallVec;
 
 use super::clause::{Normality, Piece};
-use super::{CALLED, Clause};
+use super::{CALLED, Clause, Domain};
 use crate::error::{Error, Result};
-use crate::matching::{Frame, Head, Run, Value};
+use crate::matching::{Frame, Head, Item, Run, Value};
 use crate::rewrite::{Normaliser, Rewriter, Rule, RuleBase};
 use crate::syntax::describe;
-use crate::term::{Header, Nodes, Symbol, TermId, Variable};
+use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// A shorter sequence is as quick to copy as to refer to.
 const LONG_SEQUENCE: usize = 32;
@@ -114,12 +114,24 @@ impl Rewriter {
     #[inline]
     pub(super) fn logic_value(&mut self, frame: Frame, cell: u32) -> Result<TermId> {
         if let Value::Term(term) = self.value(frame, cell)? {
-            // A sequence stays behind its variable, or nothing would tell that it is still to be spliced.
-            let value = self.bindings.follow(&self.heap, term);
-            return Ok(if value != term && self.heap.is_sequence(value) { term } else { value });
+            return Ok(self.bindings.follow(&self.heap, term));
         }
         let fresh = self.bindings.fresh(&mut self.heap)?;
         self.matcher.set(frame, cell, Value::Term(fresh));
+        Ok(fresh)
+    }
+
+    /// The logic variable for a variable of another kind. If the matcher has given that a value, it is a new one with it.
+    #[inline(never)]
+    fn unknown(&mut self, frame: Frame, variable: Variable) -> Result<TermId> {
+        if let Value::Term(known) = self.matcher.value(frame, variable.number) {
+            return Ok(known);
+        }
+        let fresh = self.bindings.fresh_in(&mut self.heap, Domain::any(variable.kind))?;
+        match (self.matched(frame, variable)?, self.heap.logic_variable(fresh)) {
+            (Some(value), Some(number)) => self.bindings.bind(number, value),
+            _ => self.matcher.set(frame, variable.number, Value::Term(fresh)),
+        }
         Ok(fresh)
     }
 
@@ -144,15 +156,18 @@ impl Rewriter {
 
     /// A variable's value as a term to print, if it has one.
     pub(in crate::rewrite) fn binding(&mut self, scope: &Scope<'_>, variable: Variable) -> Result<Option<TermId>> {
-        use crate::term::VariableKind::*;
-        let template: &[Piece] = match (self.matcher.value(scope.frame, variable.number), variable.kind) {
-            (Value::Unbound, _) => return Ok(None),
-            (_, Individual) => &[Piece::Logic(variable)],
-            (_, Sequence) => &[Piece::Open, Piece::Splice(variable), Piece::Apply(Head::Symbol(Symbol::SEQUENCE))],
-            (_, Function) => &[Piece::Open, Piece::Apply(Head::Variable(variable))],
-            (_, Context) => &[Piece::Ground(self.heap.constant(Symbol::HOLE)?), Piece::Plug(variable)],
+        let Value::Term(term) = self.value(scope.frame, variable.number)? else {
+            return self.matched(scope.frame, variable).map(|value| value.map(|value| self.heap.unwrapped(value)));
         };
-        self.instance(scope, template).map(Some)
+        Ok(Some(match variable.kind {
+            VariableKind::Individual => term,
+            VariableKind::Sequence => self.heap.application(Symbol::SEQUENCE, &[term])?,
+            VariableKind::Function => self.heap.application(Symbol::APPLY, &[term])?,
+            VariableKind::Context => {
+                let hole = self.heap.constant(Symbol::HOLE)?;
+                self.heap.application(Symbol::APPLY, &[term, hole])?
+            }
+        }))
     }
 }
 
@@ -165,16 +180,17 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
                 Piece::Splice(variable) => self.splice(variable, None)?,
                 Piece::Merge(variable, symbol) => self.splice(variable, Some(symbol))?,
                 Piece::Resolve(variable) => {
-                    let (scope, Value::Term(term)) = (self.scope, self.value(variable)?) else {
-                        unreachable!("only a term can be open")
-                    };
-                    let unbound = || scope.error(variable, "has no value where it is needed, or only part of one");
-                    let term = self.rewriter.substitute(term, &mut |_, _| Err(unbound()))?;
+                    let Value::Term(term) = self.value(variable)? else { unreachable!("it is an individual one") };
+                    let term = self.ground(variable, term)?;
                     self.push(term, Normality::Unknown)?;
                 }
                 Piece::Logic(variable) => {
                     let value = self.rewriter.logic_value(self.scope.frame, variable.number)?;
                     self.push(value, Normality::Whole)?;
+                }
+                Piece::Unknown(variable) => {
+                    let unknown = self.rewriter.unknown(self.scope.frame, variable)?;
+                    self.push(unknown, Normality::Whole)?;
                 }
                 Piece::Build(header) => {
                     let arity = header.short_len().expect("a long term is opened");
@@ -201,8 +217,29 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
     fn value(&mut self, variable: Variable) -> Result<Value> {
         match self.rewriter.value(self.scope.frame, variable.number)? {
             Value::Unbound => Err(self.scope.error(variable, "has no value where it is needed")),
+            Value::Term(logic) if variable.kind != VariableKind::Individual => self.solved(variable, logic),
             value => Ok(value),
         }
+    }
+
+    fn ground(&mut self, variable: Variable, term: TermId) -> Result<TermId> {
+        let unbound = || self.scope.error(variable, "has no value where it is needed, or only part of one");
+        self.rewriter.substitute(term, &mut |_, _| Err(unbound()))
+    }
+
+    /// A logic variable's value as the matcher would have it, except that a context stays a term with its hole.
+    #[cold]
+    fn solved(&mut self, variable: Variable, logic: TermId) -> Result<Value> {
+        let value = self.ground(variable, logic)?;
+        let heap = &mut self.rewriter.heap;
+        Ok(match variable.kind {
+            VariableKind::Sequence => {
+                let node = if heap.is_sequence(value) { value } else { heap.application(Symbol::SEQUENCE, &[value])? };
+                Value::arguments(heap, node, 0, heap.args(node).len())
+            }
+            VariableKind::Function => Value::Head(value),
+            _ => Value::Term(value),
+        })
     }
 
     #[inline(always)]
@@ -309,10 +346,17 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
 
     /// The path is rebuilt from the hole up, since each term on it has a new argument.
     fn plug(&mut self, variable: Variable) -> Result<()> {
-        let Value::Run(path) = self.value(variable)? else { unreachable!("a context variable holds a path") };
+        let (path, solved) = match self.value(variable)? {
+            Value::Run(path) => (Some(path), Vec::new()),
+            Value::Term(context) => (None, self.rewriter.in_workshop(|workshop| workshop.path(context))?),
+            _ => unreachable!("a context variable holds a path or a context"),
+        };
         let (normality, start) = (self.normality(variable), self.rewriter.sp - 1);
-        for level in (0..path.len()).rev() {
-            let step = self.rewriter.matcher.item(&self.rewriter.heap, path, level);
+        for level in (0..path.map_or(solved.len(), Run::len)).rev() {
+            let step = match path {
+                Some(path) => self.rewriter.matcher.item(&self.rewriter.heap, path, level),
+                None => Item { term: solved[level].0, index: solved[level].1 as u32 },
+            };
             let (symbol, arity) =
                 (self.rewriter.heap.header(step.term).symbol(), self.rewriter.heap.args(step.term).len());
             let (inner, is_pending) = (self.rewriter.stack[start], self.pending.last() == Some(&start));

@@ -101,8 +101,8 @@ fn a_variable_that_is_left_keeps_its_sort() {
         ("findall(X, weaken(X, odd), [Y]), member(Y, [two, one])", &["Y = one"]),
         ("\\+ unify(s_X, (a, s_X)), id :: f(b) ==> f(s_X)", &["s_X = b"]),
         (
-            "weaken(X, even), G = (X = product(_, _)), G",
-            &["goal:1:43: these terms unify in several ways, or may; `unify/2` gives each of them"],
+            "X : even, call(=, X, product(A, B))",
+            &["X = product(A,B), A : whole, B : even", "X = product(A,B), A : even, B : whole"],
         ),
     ] {
         assert_answers(PARITY, goal, expected);

@@ -167,5 +167,4 @@ fn a_faulty_declaration_is_refused() {
     assert!(load_error(":- theory(f, [assoc]). :- theory(f, [comm]).").contains("`f` has another theory already"));
     assert!(load_error(":- theory(F, []).").contains("expected the name of a symbol"));
     assert!(load_error(":- matching(fast).").contains("the variants are"));
-    assert!(load_error(":- theory(c, [comm]). p(c(X, a)).").contains("in a logic clause's head are not supported yet"));
 }

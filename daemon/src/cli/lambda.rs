@@ -1,0 +1,58 @@
+//! `hedge lambda`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use hedge_engine::Calculus;
+
+use super::evaluation::{self, Evaluation};
+use crate::failure::{Failure, Result, Status};
+
+#[derive(clap::ValueEnum, Clone, Copy, PartialEq)]
+enum Matching {
+    /// A pattern that is no variable takes a closed normal form
+    Sequence,
+    /// The same, and the arguments of the symbols of --comm have no order
+    Unordered,
+    /// Only linear algebraic patterns, which also take a term that is not reduced yet
+    Linear,
+}
+
+/// Reduce a term of the pattern calculus to its normal form
+#[derive(clap::Args)]
+#[command(after_help = r"Example: hedge lambda '(\{xs*, ys*} f xs* ys* -> g xs*) (f a b)'")]
+pub(super) struct Arguments {
+    /// The term, or - to read it from standard input
+    term: String,
+    /// How patterns match [default: sequence, or unordered with --comm]
+    #[arg(long, value_name = "KIND")]
+    matching: Option<Matching>,
+    /// A symbol whose arguments have no order. Give it again, or a list with commas, for several
+    #[arg(long, value_name = "SYMBOL", value_delimiter = ',')]
+    comm: Vec<String>,
+    /// A program whose rules of main are reduction rules too: a .rho, .rec or .ari file
+    #[arg(short, long, value_name = "FILE")]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    evaluation: Evaluation,
+}
+
+pub(super) fn run(Arguments { term, matching, comm, file, evaluation }: Arguments) -> Result<Status> {
+    let calculus = match (matching, comm.is_empty()) {
+        (Some(Matching::Unordered), _) | (None, false) => Calculus::Unordered(&comm),
+        (_, false) => return Err(Failure::usage("--comm needs --matching unordered")),
+        (Some(Matching::Linear), _) => Calculus::Linear,
+        _ => Calculus::Sequence,
+    };
+    let term = match term.as_str() {
+        "-" => {
+            std::io::read_to_string(std::io::stdin()).map_err(|error| Failure::usage(format!("<stdin>: {error}")))?
+        }
+        _ => term,
+    };
+    let (mut machine, mut out) = (evaluation.machine(&evaluation::load(file.as_deref())?)?, super::stdout()?);
+    let outcome = machine.reduce(&term, calculus, &mut out);
+    evaluation.report(1, machine.statistics());
+    outcome?;
+    out.write_all(b"\n").map_err(Failure::output).map(|()| Status::Done)
+}

@@ -1,0 +1,173 @@
+//! Matching a pattern against a closed term, from the last argument backwards (examples 6.1 and section 6.4).
+
+use super::term::{Form, Term, Work};
+use crate::error::Result;
+
+#[derive(Clone)]
+enum Task<'t> {
+    Terms(&'t Term, &'t Term),
+    /// A pattern's head and the arguments that it has left, and the same of the subject.
+    Ordered((&'t Term, &'t [Term]), (&'t Term, &'t [Term])),
+    /// The same where the subject's head is unordered. The last is whether the pattern's head may take arguments too.
+    Unordered((&'t Term, Vec<&'t Term>), (&'t Term, Vec<&'t Term>), bool),
+}
+
+struct Search<'t> {
+    body: &'t Term,
+    /// The next is last.
+    tasks: Vec<Task<'t>>,
+    values: Vec<Option<Vec<Term>>>,
+    /// Patterns that are only compared, once the variables in them have values.
+    checks: Vec<(&'t Term, &'t Term)>,
+    instances: Vec<Term>,
+}
+
+/// The place of a variable of the pattern's own.
+fn place(pattern: &Term) -> Option<usize> {
+    pattern.index().filter(|index| index.distance == 0).map(|index| index.place)
+}
+
+/// Each distinct one of some sorted terms, with the others.
+fn picks<'s, 't>(terms: &'s [&'t Term]) -> impl Iterator<Item = (&'t Term, Vec<&'t Term>)> + 's {
+    let firsts = (0..terms.len()).filter(|&at| at == 0 || terms[at] != terms[at - 1]);
+    firsts.map(|at| (terms[at], [&terms[..at], &terms[at + 1..]].concat()))
+}
+
+impl Work<'_> {
+    /// The body's instance for each matcher. The binder has so many variables.
+    pub(super) fn instances(
+        &mut self,
+        variables: usize,
+        [pattern, body]: &[Term; 2],
+        subject: &Term,
+    ) -> Result<Vec<Term>> {
+        let (tasks, checks, instances) = Default::default();
+        let mut search = Search { body, tasks, values: vec![None; variables], checks, instances };
+        search.then(self, [Task::Terms(pattern, subject)])?;
+        Ok(search.instances)
+    }
+}
+
+impl<'t> Search<'t> {
+    /// Finds all the ways to do these tasks and the rest, and leaves the search as it was.
+    fn then(&mut self, work: &mut Work<'_>, tasks: impl IntoIterator<Item = Task<'t>>) -> Result<()> {
+        let before = self.tasks.len();
+        self.tasks.extend(tasks);
+        match self.tasks.pop() {
+            Some(task) => work.nested(|work| self.task(work, &task)).map(|()| self.tasks.push(task))?,
+            None => self.finish(work)?,
+        }
+        self.tasks.truncate(before);
+        Ok(())
+    }
+
+    fn finish(&mut self, work: &mut Work<'_>) -> Result<()> {
+        let mut fits = self.values.iter().all(Option::is_some);
+        for &(pattern, subject) in &self.checks {
+            fits = fits && work.instance(pattern, &self.values)? == *subject;
+        }
+        self.instances.extend(fits.then(|| work.instance(self.body, &self.values)).transpose()?);
+        work.spend(1, size_of_val(&self.instances[..]))
+    }
+
+    fn bind(&mut self, work: &mut Work<'_>, place: usize, value: &[Term], next: Option<Task<'t>>) -> Result<()> {
+        work.spend(value.len(), 0)?;
+        match &self.values[place] {
+            Some(known) if known == value => self.then(work, next),
+            Some(_) => Ok(()),
+            None => {
+                self.values[place] = Some(value.to_vec());
+                self.then(work, next).map(|()| self.values[place] = None)
+            }
+        }
+    }
+
+    /// A pattern's head against what is left of the subject.
+    fn head(&mut self, work: &mut Work<'_>, pattern: &'t Term, head: &'t Term, args: Vec<Term>) -> Result<()> {
+        match place(pattern) {
+            _ if args.is_empty() => self.then(work, [Task::Terms(pattern, head)]),
+            Some(place) => {
+                let value = work.application(&[vec![head.clone()], args].concat())?;
+                self.bind(work, place, &[value], None)
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn task(&mut self, work: &mut Work<'_>, task: &Task<'t>) -> Result<()> {
+        match *task {
+            Task::Terms(pattern, subject) => self.terms(work, pattern, subject),
+            Task::Ordered((f, []), (g, args)) => self.head(work, f, g, args.to_vec()),
+            Task::Ordered((f, [patterns @ .., last]), (g, args)) => {
+                let rest = |len| Task::Ordered((f, patterns), (g, &args[..len]));
+                if !last.is_sequence() {
+                    let Some(arg) = args.last() else { return Ok(()) };
+                    return self.then(work, [rest(args.len() - 1), Task::Terms(last, arg)]);
+                }
+                let fewest = patterns.iter().filter(|pattern| !pattern.is_sequence()).count();
+                let most = if fewest == patterns.len() && place(f).is_none() { fewest } else { args.len() };
+                let Some(place) = place(last) else { return Ok(()) };
+                (fewest..=most.min(args.len()))
+                    .try_for_each(|len| self.bind(work, place, &args[len..], Some(rest(len))))
+            }
+            Task::Unordered((f, ref patterns), (g, ref args), may_absorb) => {
+                let Some((&last, patterns)) = patterns.split_last() else {
+                    let args: Vec<_> = args.iter().copied().cloned().collect();
+                    return if args.is_empty() || may_absorb { self.head(work, f, g, args) } else { Ok(()) };
+                };
+                let rest = |args| Task::Unordered((f, patterns.to_vec()), (g, args), may_absorb);
+                match place(last) {
+                    _ if !last.is_sequence() => picks(args)
+                        .try_for_each(|(arg, others)| self.then(work, [rest(others), Task::Terms(last, arg)])),
+                    Some(place) => {
+                        self.share(work, (place, &mut Vec::new()), args, (&rest, patterns.is_empty() && !may_absorb))
+                    }
+                    None => Ok(()),
+                }
+            }
+        }
+    }
+
+    /// Gives a sequence variable some more of the arguments in each order, or all of them.
+    fn share(
+        &mut self,
+        work: &mut Work<'_>,
+        (place, taken): (usize, &mut Vec<Term>),
+        args: &[&'t Term],
+        (rest, takes_all): (&dyn Fn(Vec<&'t Term>) -> Task<'t>, bool),
+    ) -> Result<()> {
+        if args.is_empty() || !takes_all {
+            self.bind(work, place, taken, Some(rest(args.to_vec())))?;
+        }
+        for (arg, others) in picks(args) {
+            if self.values[place].as_ref().is_none_or(|known| known.get(taken.len()) == Some(arg)) {
+                taken.push(arg.clone());
+                work.nested(|work| self.share(work, (place, taken), &others, (rest, takes_all)))?;
+                taken.pop();
+            }
+        }
+        Ok(())
+    }
+
+    fn terms(&mut self, work: &mut Work<'_>, pattern: &'t Term, subject: &'t Term) -> Result<()> {
+        let ((f, patterns), (g, args)) = (pattern.spine(), subject.spine());
+        match &pattern.form {
+            _ if pattern.reach == 0 && pattern == subject => self.then(work, []),
+            _ if pattern.reach == 0 || (f.reach == 0 && f != g) => Ok(()),
+            _ if let Some(place) = place(pattern) => self.bind(work, place, std::slice::from_ref(subject), None),
+            Form::Application(_) if g.is_unordered() => {
+                let (sequences, terms): (Vec<_>, Vec<_>) = patterns.iter().partition(|pattern| pattern.is_sequence());
+                let may_absorb = terms.is_empty() && place(f).is_some();
+                self.then(
+                    work,
+                    [Task::Unordered((f, [sequences, terms].concat()), (g, args.iter().collect()), may_absorb)],
+                )
+            }
+            Form::Application(_) => self.then(work, [Task::Ordered((f, patterns), (g, args))]),
+            _ => {
+                self.checks.push((pattern, subject));
+                self.then(work, []).map(|()| _ = self.checks.pop())
+            }
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Terms as text that reads back. A variable keeps its name, with a number after it if the name would mean something else.
+
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::read::{name_len, starts_number};
+use super::term::{Atom, Form, Name, Term, Work};
+use crate::error::Result;
+use crate::syntax::write_quoted;
+
+#[derive(Default)]
+struct Printer {
+    text: Vec<u8>,
+    symbols: HashSet<Rc<str>>,
+    /// The names that the binders around have given their variables.
+    scope: Vec<Vec<String>>,
+    /// For each of those, the binders that have it.
+    taken: HashMap<String, Vec<usize>>,
+}
+
+impl Work<'_> {
+    pub(super) fn show(&mut self, term: &Term) -> Result<String> {
+        let (mut printer, mut pending, mut seen) = (Printer::default(), vec![term], HashSet::default());
+        while let Some(term) = pending.pop() {
+            if let Form::Atom(Atom::Symbol, name) = &term.form {
+                printer.symbols.insert(name.clone());
+            }
+            pending.extend(term.form.parts().iter().filter(|part| seen.insert(part.address())));
+        }
+        printer.term(self, term)?;
+        Ok(String::from_utf8(printer.text).expect("names are text"))
+    }
+}
+
+impl Printer {
+    fn term(&mut self, work: &mut Work<'_>, term: &Term) -> Result<()> {
+        work.spend(1, 2 * self.text.len())?;
+        match &term.form {
+            Form::Atom(Atom::String, text) => write_quoted(text, '"', &mut self.text),
+            Form::Atom(Atom::Symbol, name) if name.is_empty() || name_len(name) < name.len() || starts_number(name) => {
+                write_quoted(name, '\'', &mut self.text)
+            }
+            Form::Atom(_, text) => self.text.extend(text.bytes()),
+            Form::Variable(index) => {
+                self.text.extend(self.scope[self.scope.len() - 1 - index.distance as usize][index.place].bytes());
+                self.text.extend(index.is_sequence.then_some(b'*'));
+            }
+            Form::Application(parts) => {
+                self.part(work, &parts[0], false)?;
+                self.text.push(b' ');
+                self.list(work, &parts[1..], (" ", parts[0].is_unordered()), true)?;
+            }
+            Form::Abstraction(names, parts) => self.abstraction(work, names, parts, term.reach as usize)?,
+            Form::Sum(members) => self.list(work, members, (" | ", true), false)?,
+        }
+        Ok(())
+    }
+
+    /// An abstraction gets parentheses, and as an argument so does an application.
+    fn part(&mut self, work: &mut Work<'_>, term: &Term, is_argument: bool) -> Result<()> {
+        let is_open = matches!(term.form, Form::Abstraction(..)) || (is_argument && !term.form.parts().is_empty());
+        self.text.extend(is_open.then_some(b'('));
+        self.term(work, term)?;
+        self.text.extend(is_open.then_some(b')'));
+        Ok(())
+    }
+
+    fn list(
+        &mut self,
+        work: &mut Work<'_>,
+        terms: &[Term],
+        (separator, is_sorted): (&str, bool),
+        are_arguments: bool,
+    ) -> Result<()> {
+        let (start, mut ranges) = (self.text.len(), Vec::new());
+        for (at, term) in terms.iter().enumerate() {
+            self.text.extend(if at == 0 { "" } else { separator }.bytes());
+            let from = self.text.len();
+            self.part(work, term, are_arguments)?;
+            ranges.extend(is_sorted.then_some(from..self.text.len()));
+        }
+        if ranges.len() > 1 {
+            let mut texts: Vec<_> = ranges.into_iter().map(|range| &self.text[range]).collect();
+            texts.sort_unstable();
+            let sorted = texts.join(separator.as_bytes());
+            self.text[start..].copy_from_slice(&sorted);
+            work.spend(sorted.len() / 64, 0)?;
+        }
+        Ok(())
+    }
+
+    /// Its variables reach through so many binders around it, whose names it must not hide.
+    fn abstraction(
+        &mut self,
+        work: &mut Work<'_>,
+        names: &[Name],
+        [pattern, body]: &[Term; 2],
+        reach: usize,
+    ) -> Result<()> {
+        let (own, mut chosen) = (self.scope.len(), Vec::new());
+        for name in names {
+            let is_free = |text: &String| {
+                let binder = self.taken.get(text).and_then(|binders| binders.last());
+                !self.symbols.contains(text.as_str()) && binder.is_none_or(|&binder| binder + reach < own)
+            };
+            let numbered = (1..).map(|number| format!("{}{number}", name.text));
+            let text =
+                [name.text.to_string()].into_iter().chain(numbered).find(is_free).expect("there is no last number");
+            self.taken.entry(text.clone()).or_default().push(own);
+            chosen.push(text);
+        }
+        let mut written: Vec<_> = names.iter().zip(&chosen).collect();
+        written.sort_by_key(|(name, _)| name.position);
+        let written: Vec<_> =
+            written.iter().map(|(name, text)| format!("{text}{}", if name.is_sequence { "*" } else { "" })).collect();
+        self.text.extend(format!("\\{{{}}} ", written.join(", ")).bytes());
+        self.scope.push(chosen);
+        self.part(work, pattern, false)?;
+        self.text.extend(b" -> ");
+        self.term(work, body)?;
+        self.scope.pop().into_iter().flatten().for_each(|text| _ = self.taken.get_mut(&text).map(Vec::pop));
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! The reduction rules, the side conditions of the three instances, and the normal order.
+//!
+//! The outermost redex is contracted first, and of several the leftmost. An abstraction that its side conditions keep
+//! from being applied has its pattern and its argument reduced before its body, which may yet be thrown away.
+
+use std::io::Write;
+
+use super::Calculus;
+use super::term::{Form, Term, Work};
+use crate::error::Result;
+
+fn is_algebraic(pattern: &Term) -> bool {
+    let (head, args) = pattern.spine();
+    pattern.index().is_some() || (matches!(head.form, Form::Atom(..)) && args.iter().all(is_algebraic))
+}
+
+impl Work<'_> {
+    /// With a `trace`, it writes the whole term after each step.
+    pub(super) fn normal_form(&mut self, mut term: Term, trace: Option<&mut dyn Write>) -> Result<Term> {
+        let Some(trace) = trace else { return Ok(self.reduce(&term, false)?.unwrap_or(term)) };
+        while let Some(next) = self.reduce(&term, true)? {
+            term = next;
+            let text = self.show(&term)?;
+            writeln!(trace, "{}: {text}", self.rule).and_then(|()| trace.flush())?;
+        }
+        Ok(term)
+    }
+
+    fn is_normal(&mut self, term: &Term) -> Result<bool> {
+        if let Some(known) = term.is_normal.get() {
+            return Ok(known);
+        }
+        let mut is_normal = self.nested(|work| work.contract(term))?.is_none();
+        for part in term.form.parts() {
+            is_normal = is_normal && self.nested(|work| work.is_normal(part))?;
+        }
+        term.is_normal.set(Some(is_normal));
+        Ok(is_normal)
+    }
+
+    /// The result of a rule at the root, and the rule's name.
+    fn contract(&mut self, term: &Term) -> Result<Option<(Term, &'static str)>> {
+        let (head, args) = term.spine();
+        match (&head.form, args) {
+            (Form::Abstraction(names, [pattern, body]), []) if pattern.members().len() + body.members().len() > 2 => {
+                let is_left = pattern.members().len() > 1;
+                let parts = |member: &Term| if is_left { [member, body] } else { [pattern, member] }.map(Term::clone);
+                let members = if is_left { pattern } else { body }.members().iter();
+                let members =
+                    members.map(|member| self.abstraction(names.clone(), parts(member))).collect::<Result<Vec<_>>>()?;
+                Ok(Some((self.sum(&members)?, if is_left { "Dl" } else { "Dr" })))
+            }
+            (Form::Abstraction(names, parts), [argument, rest @ ..]) if !argument.is_sequence() => {
+                let instances = self.beta(names.len(), parts, argument)?;
+                if instances.is_empty() {
+                    return Ok(None);
+                }
+                let result = self.sum(&instances)?;
+                Ok(Some((self.application(&[&[result], rest].concat())?, "beta")))
+            }
+            _ => Ok(self.rewrite(term)?.map(|result| (result, "rule"))),
+        }
+    }
+
+    /// The body's instances, of which there are none if the side conditions C0 to C3 do not hold.
+    fn beta(&mut self, variables: usize, parts: &[Term; 2], argument: &Term) -> Result<Vec<Term>> {
+        let (pattern, is_linear) = (&parts[0], matches!(self.calculus, Calculus::Linear));
+        let is_stable = !argument.has_sum && !argument.binds_sequence;
+        let may_match = match pattern.index() {
+            Some(index) => {
+                let is_own = variables == 1 && index.distance == 0;
+                let fits = is_own || (variables == 0 && self.instance(pattern, &[])? == *argument);
+                let body = (fits && is_stable && !argument.has_unordered).then_some(&parts[1]);
+                return body.into_iter().map(|body| self.instance(body, &[Some(vec![argument.clone()])])).collect();
+            }
+            _ if argument.reach > 0 || argument.has_sum || pattern.has_sum => false,
+            _ if is_linear => {
+                let mut is_met = vec![false; variables];
+                let is_first = &mut |place| !std::mem::replace(&mut is_met[place], true);
+                is_stable && is_algebraic(pattern) && self.each_place(pattern, 0, is_first)?
+            }
+            _ => self.is_normal(pattern)? && self.is_normal(argument)?,
+        };
+        if may_match { self.instances(variables, parts, argument) } else { Ok(Vec::new()) }
+    }
+
+    /// The normal form, or with `once` the term after one step. It is `None` if the term is normal.
+    fn reduce(&mut self, term: &Term, once: bool) -> Result<Option<Term>> {
+        let mut result: Option<Term> = None;
+        while let current = result.as_ref().unwrap_or(term)
+            && current.is_normal.get() != Some(true)
+            && !(once && result.is_some())
+        {
+            match self.nested(|work| work.advance(current, once))? {
+                Some(next) => result = Some(next),
+                None => current.is_normal.set(Some(true)),
+            }
+        }
+        Ok(result)
+    }
+
+    /// Makes one step or, where none of them can make a redex of the root, several.
+    fn advance(&mut self, term: &Term, once: bool) -> Result<Option<Term>> {
+        if let Some((result, rule)) = self.contract(term)? {
+            self.rule = rule;
+            return self.rewriter.count_steps(i64::from(rule != "rule")).map(|()| Some(result));
+        }
+        if let Some(result) = self.unblock(term, once)? {
+            return Ok(Some(result));
+        }
+        let (once, mut parts, mut is_changed) = (once || self.may_rewrite(term)?, term.form.parts().to_vec(), false);
+        for part in &mut parts {
+            if let Some(reduced) = self.reduce(part, once)? {
+                (*part, is_changed) = (reduced, true);
+                if once {
+                    break;
+                }
+            }
+        }
+        is_changed.then(|| self.with_parts(term, &parts)).transpose()
+    }
+
+    /// Works on what may let an abstraction be applied: a sum in it, its pattern, and its argument.
+    fn unblock(&mut self, term: &Term, once: bool) -> Result<Option<Term>> {
+        let (head, args) = term.spine();
+        let (Form::Abstraction(_, [pattern, body]), Some(argument)) = (&head.form, args.first()) else {
+            return Ok(None);
+        };
+        // These patterns take an argument before it is normal.
+        let is_lazy = pattern.index().is_some() || matches!(self.calculus, Calculus::Linear);
+        let (at, part) = if pattern.members().len() > 1 {
+            (0, self.reduce(head, true)?)
+        } else if let Some(pattern) = self.reduce(pattern, once || is_lazy)? {
+            (0, Some(self.with_parts(head, &[pattern, body.clone()])?))
+        } else {
+            (1, self.reduce(argument, once || is_lazy)?)
+        };
+        let Some(part) = part else { return Ok(None) };
+        let mut parts = term.form.parts().to_vec();
+        parts[at] = part;
+        self.application(&parts).map(Some)
+    }
+}

@@ -1,0 +1,94 @@
+//! The program's rules of `main` as reduction rules (section 6.5). To them, `f a b` is `f(a, b)`.
+
+use foldhash::HashMap;
+
+use super::term::{Atom, Form, Term, Work};
+use crate::error::Result;
+use crate::syntax::plain_text;
+use crate::term::{Header, Nodes, Symbol, TermId, View};
+
+/// The terms that have been taken to the heap.
+#[derive(Default)]
+struct Copies {
+    known: HashMap<usize, TermId>,
+    /// What is no term there. Only a variable of a rule matches what stands for it.
+    opaque: Vec<Term>,
+}
+
+impl Work<'_> {
+    /// The numbers of a term's first arguments that some rule may be for, from the most.
+    fn arities(&mut self, term: &Term) -> Result<Vec<usize>> {
+        let (head, args) = term.spine();
+        let Form::Atom(atom, name) = &head.form else { return Ok(Vec::new()) };
+        if !matches!(atom, Atom::Symbol) {
+            let leaves = [Header::INTEGER, Header::BIG, Header::FLOAT, Header::STRING];
+            return Ok(Vec::from_iter(leaves.into_iter().any(|header| self.rules.may_step(header)).then_some(0)));
+        }
+        let (symbol, most) =
+            (self.rewriter.heap.symbol(name)?, args.iter().take_while(|arg| !arg.is_sequence()).count());
+        Ok((0..=most).rev().filter(|&arity| self.rules.may_step(Header::new(symbol, arity))).collect())
+    }
+
+    pub(super) fn may_rewrite(&mut self, term: &Term) -> Result<bool> {
+        Ok(!self.arities(term)?.is_empty())
+    }
+
+    /// The result of the first rule that applies to the head with some of its arguments.
+    pub(super) fn rewrite(&mut self, term: &Term) -> Result<Option<Term>> {
+        let (head, args) = term.spine();
+        for arity in self.arities(term)? {
+            let (redex, mut copies) =
+                (self.application(&[std::slice::from_ref(head), &args[..arity]].concat())?, Copies::default());
+            let redex = self.export(&redex, &mut copies)?;
+            if let Some(result) = self.rewriter.step_at_root(self.rules, redex)? {
+                let result = self.import(result, &copies.opaque, &mut HashMap::default())?;
+                return self.application(&[&[result], &args[arity..]].concat()).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    fn export(&mut self, term: &Term, copies: &mut Copies) -> Result<TermId> {
+        if let Some(&known) = copies.known.get(&term.address()) {
+            return Ok(known);
+        }
+        let (head, args) = term.spine();
+        let copy = match &head.form {
+            Form::Atom(Atom::Number(number), _) if args.is_empty() => self.rewriter.heap.number(number)?,
+            Form::Atom(Atom::String, text) if args.is_empty() => self.rewriter.heap.string(text)?,
+            Form::Atom(Atom::Symbol, name) if !args.iter().any(Term::is_sequence) => {
+                let args =
+                    args.iter().map(|arg| self.nested(|work| work.export(arg, copies))).collect::<Result<Vec<_>>>()?;
+                let heap = &mut self.rewriter.heap;
+                heap.symbol(name).and_then(|symbol| heap.canonical(symbol, &args)).and_then(|copy| heap.intern(copy))?
+            }
+            _ => {
+                let number = copies.opaque.iter().position(|other| other == term).unwrap_or(copies.opaque.len());
+                copies.opaque.extend((number == copies.opaque.len()).then(|| term.clone()));
+                let heap = &mut self.rewriter.heap;
+                heap.variable_name(&number.to_string()).and_then(|number| heap.apply(Symbol::HOLE, &[number]))?
+            }
+        };
+        copies.known.insert(term.address(), copy);
+        Ok(copy)
+    }
+
+    fn import(&mut self, term: TermId, opaque: &[Term], known: &mut HashMap<TermId, Term>) -> Result<Term> {
+        let heap = &self.rewriter.heap;
+        let stood_for = |number| opaque.get(plain_text(heap, number)?.parse::<usize>().ok()?);
+        let (atom, text) = match heap.view(term) {
+            _ if let Some(known) = known.get(&term) => return Ok(known.clone()),
+            View::Application(Symbol::HOLE, &[number]) if let Some(own) = stood_for(number) => return Ok(own.clone()),
+            View::Application(symbol, _) => (Atom::Symbol, heap.name(symbol).into()),
+            View::Number(number) => (Atom::Number(number.into()), plain_text(heap, term).unwrap_or_default().into()),
+            View::String(text) => (Atom::String, text.into()),
+            View::Variable => unreachable!("a rule's result is ground"),
+        };
+        let args = heap.args(term).to_vec();
+        let mut parts = vec![self.make(Form::Atom(atom, text))?];
+        for arg in args {
+            parts.push(self.nested(|work| work.import(arg, opaque, known))?);
+        }
+        self.application(&parts).inspect(|copy| _ = known.insert(term, copy.clone()))
+    }
+}

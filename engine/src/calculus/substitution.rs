@@ -1,0 +1,96 @@
+//! What changes a term's variables: substitution, moving under binders, and placing a binder's variables.
+
+use std::rc::Rc;
+
+use super::term::{Form, Index, Name, Term, Work};
+use crate::error::Result;
+
+/// Pushes what stands for a free variable, given the number of binders that have been passed.
+type Replace<'r, 'a> = dyn Fn(&mut Work<'a>, Index, u32, &mut Vec<Term>) -> Result<()> + 'r;
+
+impl<'a> Work<'a> {
+    fn replace(&mut self, term: &Term, passed: u32, with: &Replace<'_, 'a>, out: &mut Vec<Term>) -> Result<()> {
+        match term.form {
+            _ if term.reach <= passed => out.push(term.clone()),
+            Form::Variable(index) => with(self, index, passed, out)?,
+            ref form => {
+                let (passed, mut parts) = (passed + u32::from(matches!(form, Form::Abstraction(..))), Vec::new());
+                form.parts().iter().try_for_each(|part| self.replace(part, passed, with, &mut parts))?;
+                out.push(self.with_parts(term, &parts)?);
+            }
+        }
+        Ok(())
+    }
+
+    fn reindex(&mut self, term: &Term, change: impl Fn(Index, u32) -> Index, out: &mut Vec<Term>) -> Result<()> {
+        self.replace(
+            term,
+            0,
+            &|work, index, passed, out| work.make(Form::Variable(change(index, passed))).map(|new| out.push(new)),
+            out,
+        )
+    }
+
+    /// A part of an abstraction, without that binder. Each of its variables has a sequence of terms for its value.
+    pub(super) fn instance(&mut self, part: &Term, values: &[Option<Vec<Term>>]) -> Result<Term> {
+        let substitute: &Replace<'_, 'a> = &|work, index, passed, out| {
+            if index.distance > passed {
+                return work
+                    .make(Form::Variable(Index { distance: index.distance - 1, ..index }))
+                    .map(|new| out.push(new));
+            }
+            let moved = |index: Index, _| Index { distance: index.distance + passed, ..index };
+            match passed {
+                0 => out.extend(values[index.place].iter().flatten().cloned()),
+                _ => values[index.place].iter().flatten().try_for_each(|value| work.reindex(value, moved, out))?,
+            }
+            Ok(())
+        };
+        let mut instance = Vec::new();
+        self.replace(part, 0, substitute, &mut instance)?;
+        Ok(instance.remove(0))
+    }
+
+    /// Lists the places of the nearest binder's variables as they occur, until `visit` returns false.
+    pub(super) fn each_place(
+        &mut self,
+        term: &Term,
+        passed: u32,
+        visit: &mut impl FnMut(usize) -> bool,
+    ) -> Result<bool> {
+        self.spend(1, 0)?;
+        let inner = passed + u32::from(matches!(term.form, Form::Abstraction(..)));
+        for part in term.form.parts().iter().filter(|part| part.reach > inner) {
+            if !self.each_place(part, inner, visit)? {
+                return Ok(false);
+            }
+        }
+        Ok(term.index().is_none_or(|index| index.distance != passed || visit(index.place)))
+    }
+
+    pub(super) fn abstraction(&mut self, names: Rc<[Name]>, parts: [Term; 2]) -> Result<Term> {
+        let (mut places, mut order) = (vec![None; names.len()], Vec::new());
+        let mut note = |place: usize| {
+            if places[place].is_none() {
+                places[place] = Some(order.len());
+                order.push(place);
+            }
+            order.len() < names.len()
+        };
+        if names.len() > 1 && self.each_place(&parts[0], 0, &mut note)? {
+            self.each_place(&parts[1], 0, &mut note)?;
+        }
+        (0..names.len()).for_each(|place| _ = note(place));
+        if order.is_sorted() {
+            return self.make(Form::Abstraction(names, parts));
+        }
+        let moved = |index: Index, passed| match index.distance == passed {
+            true => Index { place: places[index.place].expect("each has a place"), ..index },
+            false => index,
+        };
+        let mut new = Vec::new();
+        parts.iter().try_for_each(|part| self.reindex(part, moved, &mut new))?;
+        let names = order.iter().map(|&place| names[place].clone()).collect();
+        self.make(Form::Abstraction(names, [new[0].clone(), new[1].clone()]))
+    }
+}

@@ -1,0 +1,272 @@
+//! Terms, always in the normal form for sums: a sum is flat, sorted and without repeats, and is no part of an application.
+//!
+//! A variable is its binder's distance and its place there, and a binder's variables are placed by their first
+//! occurrences. So terms that differ only in names compare equal, and substitution cannot capture.
+
+use std::cell::Cell;
+use std::cmp::Ordering;
+use std::hash::BuildHasher;
+use std::rc::Rc;
+
+use foldhash::HashSet;
+use foldhash::fast::FixedState;
+
+use super::Calculus;
+use crate::error::{Error, Result};
+use crate::rewrite::{Rewriter, RuleBase};
+use crate::term::Number;
+
+const DEEPEST: u32 = 1_000_000;
+
+thread_local! {
+    /// The bytes of this thread's terms.
+    static BYTES: Cell<usize> = const { Cell::new(0) };
+}
+
+#[derive(Clone)]
+pub(super) struct Term(Rc<Node>);
+
+pub(super) struct Node {
+    pub(super) form: Form,
+    /// It leaves out the places of variables, so that to change them reorders nothing.
+    hash: u64,
+    depth: u32,
+    /// How many binders around it its variables reach through. A closed term has zero.
+    pub(super) reach: u32,
+    pub(super) has_sum: bool,
+    pub(super) binds_sequence: bool,
+    pub(super) has_unordered: bool,
+    pub(super) is_normal: Cell<Option<bool>>,
+}
+
+pub(super) enum Form {
+    Atom(Atom, Rc<str>),
+    Variable(Index),
+    /// The head, which is no application, and then the arguments. A sequence variable stands only among those.
+    Application(Box<[Term]>),
+    /// The pattern and the body.
+    Abstraction(Rc<[Name]>, [Term; 2]),
+    Sum(Box<[Term]>),
+}
+
+#[derive(Clone)]
+pub(super) enum Atom {
+    Symbol,
+    String,
+    Number(Box<Number>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Index {
+    pub(super) distance: u32,
+    pub(super) place: usize,
+    pub(super) is_sequence: bool,
+}
+
+/// A binder's variable, and its position in the braces as they were written.
+#[derive(Clone)]
+pub(super) struct Name {
+    pub(super) text: Rc<str>,
+    pub(super) is_sequence: bool,
+    pub(super) position: usize,
+}
+
+impl std::ops::Deref for Term {
+    type Target = Node;
+
+    fn deref(&self) -> &Node {
+        &self.0
+    }
+}
+
+impl Form {
+    pub(super) fn parts(&self) -> &[Term] {
+        match self {
+            Form::Atom(..) | Form::Variable(_) => &[],
+            Form::Application(parts) | Form::Sum(parts) => parts,
+            Form::Abstraction(_, parts) => parts,
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        size_of::<Node>() + 48 + size_of_val(self.parts())
+    }
+
+    /// What tells it from another with the same parts.
+    fn key(&self) -> (u8, &str, Option<Index>, [usize; 2]) {
+        match self {
+            Form::Atom(atom, text) => {
+                (matches!(atom, Atom::Symbol) as u8 + 2 * matches!(atom, Atom::String) as u8, text, None, [0; 2])
+            }
+            Form::Variable(index) => (3, "", Some(*index), [0; 2]),
+            Form::Application(_) => (4, "", None, [0; 2]),
+            Form::Abstraction(names, _) => {
+                (5, "", None, [names.len(), names.iter().filter(|name| name.is_sequence).count()])
+            }
+            Form::Sum(_) => (6, "", None, [0; 2]),
+        }
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        BYTES.set(BYTES.get() - self.form.bytes());
+    }
+}
+
+impl Term {
+    pub(super) fn address(&self) -> usize {
+        Rc::as_ptr(&self.0).addr()
+    }
+
+    /// Its head and its arguments, of which it may have none.
+    pub(super) fn spine(&self) -> (&Term, &[Term]) {
+        if let Form::Application(parts) = &self.form { (&parts[0], &parts[1..]) } else { (self, &[]) }
+    }
+
+    pub(super) fn members(&self) -> &[Term] {
+        if let Form::Sum(members) = &self.form { members } else { std::slice::from_ref(self) }
+    }
+
+    pub(super) fn index(&self) -> Option<Index> {
+        if let Form::Variable(index) = self.form { Some(index) } else { None }
+    }
+
+    pub(super) fn is_sequence(&self) -> bool {
+        self.index().is_some_and(|index| index.is_sequence)
+    }
+
+    pub(super) fn is_unordered(&self) -> bool {
+        self.has_unordered && matches!(self.form, Form::Atom(..))
+    }
+
+    /// `equal` has the pairs that are known to be, so that shared parts are compared once.
+    fn compare(&self, other: &Term, equal: &mut HashSet<[usize; 2]>) -> Ordering {
+        let (pair, [a, b]) = ([self, other].map(Term::address), [self, other].map(|term| term.form.parts()));
+        if pair[0] == pair[1] || equal.contains(&pair) {
+            return Ordering::Equal;
+        }
+        let order =
+            (self.hash, self.form.key(), a.len()).cmp(&(other.hash, other.form.key(), b.len())).then_with(|| {
+                a.iter().zip(b).map(|(a, b)| a.compare(b, equal)).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+            });
+        equal.extend((order.is_eq() && self.depth > 4).then_some(pair));
+        order
+    }
+}
+
+impl PartialEq for Term {
+    fn eq(&self, other: &Term) -> bool {
+        self.compare(other, &mut HashSet::default()).is_eq()
+    }
+}
+
+/// One reduction, which makes all its terms and keeps to the budget.
+pub(super) struct Work<'a> {
+    pub(super) rewriter: &'a mut Rewriter,
+    pub(super) rules: &'a RuleBase,
+    pub(super) calculus: Calculus<'a>,
+    /// The rule of the last step.
+    pub(super) rule: &'static str,
+    depth: u32,
+    effort: usize,
+}
+
+fn too_deep() -> Error {
+    Error::budget(format!("a term of the calculus may be nested at most {DEEPEST} deep"))
+}
+
+impl<'a> Work<'a> {
+    pub(super) fn new(rewriter: &'a mut Rewriter, rules: &'a RuleBase, calculus: Calculus<'a>) -> Work<'a> {
+        Work { rewriter, rules, calculus, rule: "", depth: 0, effort: 0 }
+    }
+
+    /// Accounts for some work, during which so many bytes are in use besides terms.
+    pub(super) fn spend(&mut self, effort: usize, bytes: usize) -> Result<()> {
+        self.effort += effort;
+        if self.effort < 1 << 10 {
+            return Ok(());
+        }
+        self.effort = 0;
+        self.rewriter.budget.check(self.rewriter.heap.bytes() + BYTES.get() + bytes)
+    }
+
+    /// Does some work a level further down.
+    pub(super) fn nested<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth == DEEPEST {
+            return Err(too_deep());
+        }
+        self.depth += 1;
+        let outcome = self.spend(1, 0).and_then(|()| work(self));
+        self.depth -= 1;
+        outcome
+    }
+
+    pub(super) fn make(&mut self, form: Form) -> Result<Term> {
+        let (parts, (kind, text, index, counts)) = (form.parts(), form.key());
+        let mix = |hash: u64, part: &Term| FixedState::default().hash_one((hash, part.hash));
+        let own = FixedState::default().hash_one((
+            kind,
+            text,
+            index.map(|index| (index.distance, index.is_sequence)),
+            counts,
+        ));
+        let (hash, depth) = (parts.iter().fold(own, mix), 1 + parts.iter().map(|part| part.depth).max().unwrap_or(0));
+        if depth > DEEPEST {
+            return Err(too_deep());
+        }
+        self.spend(1 + parts.len(), 0)?;
+        let reach = parts.iter().map(|part| part.reach).chain(index.map(|index| index.distance + 1)).max().unwrap_or(0);
+        let is_unordered = matches!((&form, self.calculus), (Form::Atom(Atom::Symbol, name), Calculus::Unordered(names))
+            if names.iter().any(|unordered| **unordered == **name));
+        BYTES.set(BYTES.get() + form.bytes());
+        Ok(Term(Rc::new(Node {
+            hash,
+            depth,
+            reach: reach.saturating_sub(u32::from(matches!(form, Form::Abstraction(..)))),
+            has_sum: matches!(form, Form::Sum(_)) || parts.iter().any(|part| part.has_sum),
+            binds_sequence: counts[1] > 0 || parts.iter().any(|part| part.binds_sequence),
+            has_unordered: is_unordered || parts.iter().any(|part| part.has_unordered),
+            is_normal: Cell::new(None),
+            form,
+        })))
+    }
+
+    /// It needs at least one term.
+    pub(super) fn sum(&mut self, terms: &[Term]) -> Result<Term> {
+        let mut members: Vec<_> = terms.iter().flat_map(Term::members).cloned().collect();
+        members.sort_by(|a, b| a.compare(b, &mut HashSet::default()));
+        members.dedup();
+        if members.len() == 1 { Ok(members.remove(0)) } else { self.make(Form::Sum(members.into())) }
+    }
+
+    /// The first term applied to the others. It distributes over each that is a sum.
+    pub(super) fn application(&mut self, parts: &[Term]) -> Result<Term> {
+        let (mut choices, mut members) = (vec![0; parts.len()], Vec::new());
+        loop {
+            let mut chosen = parts.iter().zip(&choices).map(|(part, &choice)| &part.members()[choice]);
+            let first = chosen.next().expect("an application has a head");
+            let (head, args) = first.spine();
+            let mut spine: Vec<_> = [head].into_iter().chain(args).chain(chosen).cloned().collect();
+            if head.is_unordered() {
+                spine[1..].sort_by(|a, b| a.compare(b, &mut HashSet::default()));
+            }
+            members.push(if parts.len() == 1 { first.clone() } else { self.make(Form::Application(spine.into()))? });
+            let Some(next) = (0..parts.len()).rfind(|&at| choices[at] + 1 < parts[at].members().len()) else {
+                return if members.len() == 1 { Ok(members.remove(0)) } else { self.sum(&members) };
+            };
+            choices[next] += 1;
+            choices[next + 1..].fill(0);
+        }
+    }
+
+    /// The same kind of term with other parts.
+    pub(super) fn with_parts(&mut self, term: &Term, parts: &[Term]) -> Result<Term> {
+        match &term.form {
+            Form::Atom(..) | Form::Variable(_) => Ok(term.clone()),
+            Form::Application(_) => self.application(parts),
+            Form::Abstraction(names, _) => self.abstraction(names.clone(), [parts[0].clone(), parts[1].clone()]),
+            Form::Sum(_) => self.sum(parts),
+        }
+    }
+}

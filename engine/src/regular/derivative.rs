@@ -1,0 +1,197 @@
+//! Expressions as shared values, and their linear forms (Antimirov's partial derivatives). What is left of an expression
+//! after a letter is again one that a person can read, which a state of an automaton is not.
+
+use std::hash::Hash;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::Regex;
+
+/// One that has no word is always [`Expression::NOTHING`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Expression(usize);
+
+impl Expression {
+    pub(crate) const NOTHING: Expression = Expression(0);
+    pub(crate) const UNIT: Expression = Expression(1);
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Part<L> {
+    Unit,
+    Label(L),
+    /// The first is no concatenation.
+    Then(Expression, Expression),
+    Choice(Vec<Expression>),
+    Star(Expression),
+    NonEmpty(Expression),
+}
+
+/// Each label that a word may start with, once, and what may follow it.
+pub(crate) type LinearForm<L> = Rc<[(L, Expression)]>;
+
+pub(crate) struct Expressions<L> {
+    /// Each with whether it has the empty word.
+    parts: Vec<(Part<L>, bool)>,
+    numbers: HashMap<Part<L>, Expression>,
+    forms: HashMap<Expression, LinearForm<L>>,
+}
+
+impl<L: Copy + Eq + Hash> Expressions<L> {
+    pub(crate) fn new() -> Expressions<L> {
+        let parts = vec![(Part::Choice(Vec::new()), false), (Part::Unit, true)];
+        Expressions { parts, numbers: HashMap::default(), forms: HashMap::default() }
+    }
+
+    fn add(&mut self, part: Part<L>, has_unit: bool) -> Expression {
+        *self.numbers.entry(part).or_insert_with_key(|part| {
+            self.parts.push((part.clone(), has_unit));
+            Expression(self.parts.len() - 1)
+        })
+    }
+
+    pub(crate) fn part(&self, expression: Expression) -> &Part<L> {
+        &self.parts[expression.0].0
+    }
+
+    pub(crate) fn has_unit(&self, expression: Expression) -> bool {
+        self.parts[expression.0].1
+    }
+
+    pub(crate) fn label(&mut self, label: L) -> Expression {
+        self.add(Part::Label(label), false)
+    }
+
+    /// What it is the concatenation of.
+    pub(crate) fn factors(&self, mut expression: Expression) -> Vec<Expression> {
+        let mut factors = Vec::new();
+        while let Part::Then(first, rest) = *self.part(expression) {
+            factors.push(first);
+            expression = rest;
+        }
+        factors.extend((expression != Expression::UNIT).then_some(expression));
+        factors
+    }
+
+    /// What it is the choice among.
+    pub(crate) fn alternatives(&self, expression: Expression) -> Vec<Expression> {
+        if let Part::Choice(parts) = self.part(expression) { parts.clone() } else { vec![expression] }
+    }
+
+    pub(crate) fn then(&mut self, first: Expression, second: Expression) -> Expression {
+        match [first, second] {
+            [Expression::NOTHING, _] | [_, Expression::NOTHING] => Expression::NOTHING,
+            [_, Expression::UNIT] => first,
+            _ => self.factors(first).into_iter().rfold(second, |rest, factor| {
+                let next = if let Part::Then(next, _) = *self.part(rest) { next } else { rest };
+                match self.part(factor) {
+                    Part::Star(_) if factor == next => rest,
+                    _ => self.add(Part::Then(factor, rest), self.has_unit(factor) && self.has_unit(rest)),
+                }
+            }),
+        }
+    }
+
+    pub(crate) fn choice(&mut self, parts: impl IntoIterator<Item = Expression>) -> Expression {
+        let mut parts: Vec<_> = parts.into_iter().flat_map(|part| self.alternatives(part)).collect();
+        parts.sort_unstable();
+        parts.dedup();
+        let has_unit = parts.iter().any(|&part| self.has_unit(part));
+        match parts[..] {
+            [] => Expression::NOTHING,
+            [only] => only,
+            _ => self.add(Part::Choice(parts), has_unit),
+        }
+    }
+
+    pub(crate) fn star(&mut self, body: Expression) -> Expression {
+        match self.part(body) {
+            _ if body <= Expression::UNIT => Expression::UNIT,
+            Part::Star(_) => body,
+            _ => self.add(Part::Star(body), true),
+        }
+    }
+
+    pub(crate) fn plus(&mut self, body: Expression) -> Expression {
+        let star = self.star(body);
+        self.then(body, star)
+    }
+
+    pub(crate) fn nonempty(&mut self, body: Expression) -> Expression {
+        match self.has_unit(body) {
+            false => body,
+            true if self.linear_form(body).is_empty() => Expression::NOTHING,
+            true => self.add(Part::NonEmpty(body), false),
+        }
+    }
+
+    pub(crate) fn of(&mut self, regex: &Regex<L>) -> Expression {
+        if let Some(body) = regex.starred() {
+            let body = self.of(body);
+            return self.star(body);
+        }
+        match regex {
+            Regex::Label(label) => self.label(*label),
+            Regex::Concatenation(parts) => parts.iter().rfold(Expression::UNIT, |rest, part| {
+                let part = self.of(part);
+                self.then(part, rest)
+            }),
+            Regex::Choice(parts) => {
+                let parts: Vec<_> = parts.iter().map(|part| self.of(part)).collect();
+                self.choice(parts)
+            }
+            Regex::Plus(body) | Regex::NonEmpty(body) => {
+                let body = self.of(body);
+                if let Regex::Plus(_) = regex { self.plus(body) } else { self.nonempty(body) }
+            }
+        }
+    }
+
+    pub(crate) fn linear_form(&mut self, expression: Expression) -> LinearForm<L> {
+        if let Some(known) = self.forms.get(&expression) {
+            return known.clone();
+        }
+        let (mut places, mut groups) = (HashMap::default(), Vec::<(L, Vec<Expression>)>::new());
+        // Each with what follows it.
+        let mut pending = vec![(expression, Expression::UNIT)];
+        while let Some((part, after)) = pending.pop() {
+            match self.part(part).clone() {
+                Part::Unit => {}
+                Part::Label(label) => {
+                    let place = *places.entry(label).or_insert(groups.len());
+                    groups.resize(groups.len().max(place + 1), (label, Vec::new()));
+                    groups[place].1.push(after);
+                }
+                Part::Then(first, rest) => {
+                    pending.extend(self.has_unit(first).then_some((rest, after)));
+                    pending.push((first, self.then(rest, after)));
+                }
+                Part::Choice(parts) => pending.extend(parts.into_iter().rev().map(|part| (part, after))),
+                Part::Star(body) => pending.push((body, self.then(part, after))),
+                Part::NonEmpty(body) => pending.push((body, after)),
+            }
+        }
+        let form: LinearForm<L> = groups.into_iter().map(|(label, rests)| (label, self.choice(rests))).collect();
+        self.forms.insert(expression, form.clone());
+        form
+    }
+
+    /// The same with each alternative of what follows on its own. Only finitely many expressions come up so.
+    pub(crate) fn transitions(&mut self, expression: Expression) -> Vec<(L, Expression)> {
+        let form = self.linear_form(expression);
+        form.iter()
+            .flat_map(|&(label, rest)| self.alternatives(rest).into_iter().map(move |rest| (label, rest)))
+            .collect()
+    }
+
+    /// What may follow any word from these, the empty one included.
+    pub(crate) fn reachable(&mut self, mut states: Vec<Expression>) -> Vec<Expression> {
+        let (mut seen, mut at) = (states.iter().copied().collect::<foldhash::HashSet<_>>(), 0);
+        while let Some(&state) = states.get(at) {
+            states.extend(self.transitions(state).into_iter().map(|(_, next)| next).filter(|&next| seen.insert(next)));
+            at += 1;
+        }
+        states
+    }
+}

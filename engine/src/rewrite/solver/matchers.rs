@@ -1,0 +1,227 @@
+//! Hands a constraint with a ground side to the matcher. Its other side is compiled as a pattern when it comes up.
+
+use foldhash::{HashMap, HashSet};
+
+use crate::error::{Error, Result};
+use crate::matching::{Frame, Outcome, Pattern, Surroundings, Usage, Value};
+use crate::rewrite::Rewriter;
+use crate::solver::{Constraint, Relation, Workshop};
+use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+
+/// A variable of the pattern that stands for a logic variable.
+struct Link {
+    logic: TermId,
+    variable: Variable,
+    /// The head above it in the pattern, if that may be commutative. The logic variable then takes every order.
+    parent: Option<TermId>,
+}
+
+#[derive(Default)]
+struct Translation {
+    count: u32,
+    links: Vec<Link>,
+    known: HashMap<TermId, Variable>,
+    anonymous: HashSet<TermId>,
+    /// Large ground parts are values that the pattern has from the start, since it is walked as a tree.
+    given: Vec<(u32, TermId)>,
+    /// Whether the matcher's variant leaves the orders to the solver.
+    permutes: bool,
+}
+
+impl Translation {
+    fn variable(&mut self, kind: VariableKind, is_anonymous: bool) -> Variable {
+        self.count += 1;
+        Variable { number: self.count - 1, kind, is_anonymous }
+    }
+
+    fn pattern(
+        &mut self,
+        workshop: &mut Workshop<'_>,
+        term: TermId,
+        parent: Option<TermId>,
+        depth: usize,
+    ) -> Result<TermId> {
+        workshop.spend(4, depth)?;
+        let variable = match (workshop.heap.logic_kind(term), workshop.heap.variable(term)) {
+            (Some(kind), _) if self.anonymous.contains(&term) => self.variable(kind, true),
+            (Some(kind), _) => {
+                let parent = parent.filter(|_| kind == VariableKind::Sequence);
+                self.known.get(&term).copied().filter(|_| parent.is_none()).unwrap_or_else(|| {
+                    let variable = self.variable(kind, false);
+                    self.known.extend(parent.is_none().then_some((term, variable)));
+                    self.links.push(Link { logic: term, variable, parent });
+                    variable
+                })
+            }
+            (_, Some(wildcard)) => self.variable(wildcard.kind, true),
+            _ if workshop.heap.args(term).is_empty() => return Ok(term),
+            _ if workshop.is_data(term)? => {
+                let variable = self.variable(VariableKind::Individual, false);
+                self.given.push((variable.number, term));
+                variable
+            }
+            _ => return self.application(workshop, workshop.heap.header(term).symbol(), term, depth),
+        };
+        workshop.heap.numbered_variable(variable)
+    }
+
+    fn application(
+        &mut self,
+        workshop: &mut Workshop<'_>,
+        symbol: Symbol,
+        term: TermId,
+        depth: usize,
+    ) -> Result<TermId> {
+        let is_unordered = self.permutes && workshop.heap.theories.of(symbol).is_comm;
+        let (mut parent, mut args) = (is_unordered.then(|| workshop.heap.constant(symbol)).transpose()?, Vec::new());
+        for arg in workshop.heap.args(term).to_vec() {
+            args.push(self.pattern(workshop, arg, parent, depth + 1)?);
+            parent = parent.or((self.permutes && symbol == Symbol::APPLY).then(|| args[0]));
+        }
+        workshop.heap.apply(symbol, &args)
+    }
+
+    /// The subject, and the pattern with its constraint.
+    fn problem(
+        &mut self,
+        workshop: &mut Workshop<'_>,
+        Constraint { relation, sides }: Constraint,
+    ) -> Result<[TermId; 2]> {
+        let sequence = |workshop: &mut Workshop<'_>| {
+            let items = workshop.heap.args(sides[0]).to_vec();
+            workshop.heap.apply(Symbol::SEQUENCE, &items)
+        };
+        let kind = match (relation, workshop.heap.args(sides[1])) {
+            (Relation::Pattern, &[pattern, ref anonymous @ ..]) => {
+                self.anonymous.extend(anonymous);
+                self.permutes = workshop.has_unordered_symbols() && !workshop.heap.theories.variant.regroups();
+                return Ok([sequence(workshop)?, self.application(workshop, Symbol::SEQUENCE, pattern, 0)?]);
+            }
+            (Relation::SequenceIn, _) => VariableKind::Sequence,
+            (Relation::ContextIn, _) => VariableKind::Context,
+            _ => return Err(Error::eval("this is no matching problem")),
+        };
+        let member = workshop.heap.numbered_variable(self.variable(kind, false))?;
+        let [subject, pattern] = if kind == VariableKind::Sequence {
+            [sequence(workshop)?, workshop.heap.apply(Symbol::SEQUENCE, &[member])?]
+        } else {
+            // No term has this constant in it, so it marks the hole.
+            let mark = workshop.heap.constant(Symbol::NO_RULE)?;
+            [workshop.plug(sides[0], mark)?, workshop.heap.apply(Symbol::APPLY, &[member, mark])?]
+        };
+        let expression = self.pattern(workshop, sides[1], None, 0)?;
+        Ok([subject, workshop.heap.apply(Symbol::WHERE, &[pattern, member, expression])?])
+    }
+}
+
+impl Rewriter {
+    /// The equations that the frame's matcher comes to, as the argument of `$post`.
+    fn equations(&mut self, frame: Frame, links: &[Link]) -> Result<TermId> {
+        let mut equations = Vec::new();
+        for &Link { logic, variable, parent } in links {
+            let Some(value) = self.matched(frame, variable)? else { continue };
+            let value = self.heap.intern(value)?;
+            let head = match parent.map(|parent| (parent, self.heap.variable(parent))) {
+                Some((_, Some(function))) if !function.is_anonymous => self.matched(frame, function)?,
+                Some((constant, None)) => Some(constant),
+                _ => None,
+            };
+            let heap = &mut self.heap;
+            let (items, hole) = (heap.items(&value).to_vec(), heap.constant(Symbol::HOLE)?);
+            let head = head.filter(|&head| heap.theories.of(heap.header(head).symbol()).is_comm);
+            let equation = match (variable.kind, head) {
+                (VariableKind::Individual, _) => Relation::Equal.of(logic, value),
+                (VariableKind::Function, _) => Relation::Terms.of(heap.apply(Symbol::APPLY, &[logic])?, value),
+                (VariableKind::Context, _) => Relation::Contexts.of(heap.apply(Symbol::APPLY, &[logic, hole])?, value),
+                (VariableKind::Sequence, Some(head)) => {
+                    Relation::Bags.of(heap.apply(Symbol::NIL, &[head, logic])?, heap.apply(Symbol::NIL, &items)?)
+                }
+                (VariableKind::Sequence, None) => {
+                    Relation::Sequences.of(heap.apply(Symbol::NIL, &[logic])?, heap.apply(Symbol::NIL, &items)?)
+                }
+            };
+            equations.push(equation.to_term(heap)?);
+        }
+        self.heap.apply(Symbol::NIL, &equations)
+    }
+
+    /// Some of the matchers after the first `given`, and whether there are no more. A collection would move the pattern's
+    /// terms, so the search is not kept. To start it again costs little, as each batch is larger than all before it.
+    fn matchers_after(&mut self, problem: Constraint, given: usize) -> Result<(Vec<TermId>, bool)> {
+        let (mut translation, problem) = (Translation::default(), self.current(problem)?);
+        let [subject, pattern] = self.in_workshop(|workshop| translation.problem(workshop, problem))?;
+        let known: Vec<_> = translation.given.iter().map(|&(number, _)| number).collect();
+        let pattern =
+            &Pattern::compile(&self.heap, pattern, &Usage { bound: known.clone(), known, ..Usage::default() })?;
+        let Some(subject) = self.subject_for(pattern, subject)? else { return Ok((Vec::new(), true)) };
+        let mark = self.matcher.mark();
+        let frame = self.matcher.push_frame(translation.count as usize);
+        translation.given.iter().for_each(|&(number, term)| self.matcher.bind(frame, number, Value::Term(term), 0));
+        let (mut search, mut found) = (self.matcher.open(pattern, frame, subject, true), Vec::new());
+        let (mut count, mut effort, mut is_all) = (0, 0, false);
+        // The first matcher is often all that is wanted, so a batch also ends once the search has become hard.
+        while !is_all && (found.is_empty() || (count < 2 * given + 8 && (given > 0 || effort < 16))) {
+            let Rewriter { heap, budget, meter, matcher, .. } = self;
+            let surroundings = Surroundings { heap, young_limit: usize::MAX, budget, steps: meter.steps() };
+            let (outcome, steps) = (matcher.next(&mut search, pattern, surroundings)?, search.take_steps());
+            meter.charge(steps);
+            meter.spend(1 + steps as usize * 32);
+            (effort, is_all) = (effort + steps, outcome == Outcome::Exhausted || !matcher.has_more(&search));
+            count += usize::from(outcome == Outcome::Found);
+            if outcome == Outcome::Found && count > given {
+                found.push(self.equations(frame, &translation.links)?);
+                self.budget.check(self.heap.bytes())?;
+            }
+        }
+        self.matcher.undo(mark);
+        Ok((found, is_all))
+    }
+
+    /// The value that the matcher has given a variable, as a term: a sequence, a head or a context with its hole.
+    pub(super) fn matched(&mut self, frame: Frame, variable: Variable) -> Result<Option<TermId>> {
+        let term = match self.value(frame, variable.number)? {
+            Value::Head(term) if !self.heap.header(term).is_leaf() => {
+                self.heap.constant(self.heap.header(term).symbol())?
+            }
+            Value::Term(term) | Value::Head(term) => term,
+            Value::Run(run) => {
+                if variable.kind == VariableKind::Sequence {
+                    let mut items = smallvec::SmallVec::<[_; 16]>::from_elem(TermId::NONE, run.len());
+                    self.matcher.copy(&self.heap, run, &mut items);
+                    self.meter.spend(run.len() / 16);
+                    self.heap.application(Symbol::SEQUENCE, &items)?
+                } else {
+                    (0..run.len()).try_rfold(self.heap.constant(Symbol::HOLE)?, |inner, level| {
+                        let step = self.matcher.item(&self.heap, run, level);
+                        let mut args = self.heap.args(step.term).to_vec();
+                        args[step.index as usize] = inner;
+                        self.meter.spend(1 + args.len() / 16);
+                        self.heap.canonical(self.heap.header(step.term).symbol(), &args)
+                    })?
+                }
+            }
+            Value::Unbound | Value::Rest(..) | Value::Number(_) => return Ok(None),
+        };
+        Ok(Some(term))
+    }
+}
+
+/// `$matchers(Problem, Given, Matchers, Count)`: some of those after the first `Given`.
+pub(super) fn matchers(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let given = rewriter.heap.as_integer(args[1]).and_then(|given| u32::try_from(given).ok()).unwrap_or(0) as usize;
+    let (found, is_all) = rewriter.matchers_after(Constraint::of_term(&rewriter.heap, args[0])?, given)?;
+    rewriter.give_batch(&found, (!is_all).then_some(given + found.len()), [args[2], args[3]])
+}
+
+impl Rewriter {
+    /// Unifies the first term with the list, and the second with the count so far, or with `all` if there are no more.
+    pub(super) fn give_batch(&mut self, found: &[TermId], count: Option<usize>, results: [TermId; 2]) -> Result<bool> {
+        let heap = &mut self.heap;
+        let list = heap.constant(Symbol::NIL).and_then(|nil| heap.list(found, nil))?;
+        let count = match count {
+            Some(count) => heap.young_integer(count as i64)?,
+            None => heap.symbol("all").and_then(|all| heap.constant(all))?,
+        };
+        Ok(self.unify(results[0], list)? && self.unify(results[1], count)?)
+    }
+}

@@ -1,0 +1,141 @@
+//! Constraints, and what one step of the solver makes of one.
+//!
+//! A step sees interned terms in which no variable has a value. Where the thesis's rule gives a disjunction, the step only
+//! counts its cases, and is made again for each as the caller backtracks.
+
+use super::Workshop;
+use super::word::Axis;
+use crate::error::{Error, Result};
+use crate::term::{Heap, Nodes, Symbol, TermId, VariableKind};
+
+/// A sequence is given as the arguments of `[]`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Relation {
+    /// Two terms, for plain unification.
+    Equal,
+    /// Two terms at which plain unification has stopped.
+    Terms,
+    Sequences,
+    Contexts,
+    /// Two sequences in any order. The first has the commutative symbol before its terms.
+    Bags,
+    /// A sequence, and `[](sequence, variable…)`. The two are equal, and the variables are anonymous.
+    Pattern,
+    /// A sequence or a context, and a regular expression.
+    SequenceIn,
+    ContextIn,
+    /// A sequence and its sort.
+    Sorted,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Constraint {
+    pub(crate) relation: Relation,
+    pub(crate) sides: [TermId; 2],
+}
+
+impl Relation {
+    pub(crate) fn of(self, left: TermId, right: TermId) -> Constraint {
+        Constraint { relation: self, sides: [left, right] }
+    }
+}
+
+impl Constraint {
+    /// Its form as the argument of a goal.
+    pub(crate) fn to_term(self, heap: &mut Heap) -> Result<TermId> {
+        let relation = heap.young_integer(self.relation as i64)?;
+        let args = [heap.intern(relation)?, heap.intern(self.sides[0])?, heap.intern(self.sides[1])?];
+        heap.apply(Symbol::NIL, &args)
+    }
+
+    pub(crate) fn of_term(heap: &Heap, term: TermId) -> Result<Constraint> {
+        use Relation::*;
+        let relations = [Equal, Terms, Sequences, Contexts, Bags, Pattern, SequenceIn, ContextIn, Sorted];
+        let read = |&[relation, left, right]: &[TermId; 3]| {
+            Some(relations.get(usize::try_from(heap.as_integer(relation)?).ok()?)?.of(left, right))
+        };
+        heap.args(term).as_array().and_then(read).ok_or_else(|| Error::eval("this is no constraint"))
+    }
+}
+
+pub(crate) enum Verdict {
+    Fails,
+    /// It holds if the step's consequences do.
+    Holds,
+    /// The same, once the variable has the value.
+    Binds([TermId; 2]),
+    /// The same, if this holds too. No rule applies to it until one of its variables has a value.
+    Waits(Constraint),
+    /// It has so many cases, and the step has no consequences.
+    Splits(usize),
+    /// It is this, whose first side is ground, and the step has no consequences.
+    Matches(Constraint),
+}
+
+/// Makes a new logic variable, interned.
+type Fresh<'a> = dyn FnMut(&mut Heap, VariableKind) -> Result<TermId> + 'a;
+
+pub(crate) struct Reduction<'a, 'w> {
+    pub(crate) workshop: &'a mut Workshop<'w>,
+    pub(crate) fresh: &'a mut Fresh<'a>,
+    /// The case to take, if it has been counted before.
+    pub(crate) case: Option<usize>,
+    /// In the order in which they are best solved.
+    pub(crate) consequences: &'a mut Vec<Constraint>,
+}
+
+pub(crate) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Result<Verdict> {
+    let [left, right] = constraint.sides;
+    let verdict = match constraint.relation {
+        Relation::Equal | Relation::Terms => step.terms(left, right),
+        Relation::Sequences => step.equation(Axis::Across, [left, right]),
+        Relation::Contexts => step.equation(Axis::Down, [left, right]),
+        Relation::Bags => step.bags(left, right),
+        Relation::Pattern if step.workshop.is_ground(left)? => Ok(Verdict::Matches(constraint)),
+        Relation::Pattern => {
+            let pattern = step.workshop.heap.args(right).first().copied().unwrap_or(right);
+            step.equation(Axis::Across, [left, pattern])
+        }
+        Relation::SequenceIn => step.membership(Axis::Across, constraint),
+        Relation::ContextIn => step.membership(Axis::Down, constraint),
+        Relation::Sorted => Ok(Verdict::Matches(constraint)),
+    }?;
+    if matches!(verdict, Verdict::Splits(_) | Verdict::Matches(_)) {
+        step.consequences.clear();
+    }
+    Ok(if let Verdict::Splits(0) = verdict { Verdict::Fails } else { verdict })
+}
+
+impl Reduction<'_, '_> {
+    /// The case to take of so many, or `None` if they are only to be counted.
+    pub(super) fn choose(&self, cases: usize) -> Option<usize> {
+        if cases == 1 { Some(0) } else { self.case.filter(|&case| case < cases) }
+    }
+
+    pub(super) fn require(&mut self, constraint: Constraint) -> Verdict {
+        self.consequences.push(constraint);
+        Verdict::Holds
+    }
+
+    pub(super) fn variable(&mut self, kind: VariableKind) -> Result<TermId> {
+        (self.fresh)(self.workshop.heap, kind)
+    }
+
+    pub(super) fn words(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Constraint> {
+        let relation = if axis == Axis::Across { Relation::Sequences } else { Relation::Contexts };
+        Ok(relation.of(self.workshop.join(axis, a)?, self.workshop.join(axis, b)?))
+    }
+
+    pub(super) fn require_words(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
+        self.words(axis, a, b).map(|equation| self.require(equation))
+    }
+
+    pub(super) fn bag_equation(&mut self, head: TermId, a: &[TermId], b: &[TermId]) -> Result<Constraint> {
+        let first = self.workshop.join(Axis::Across, &[&[head], a].concat())?;
+        Ok(Relation::Bags.of(first, self.workshop.join(Axis::Across, b)?))
+    }
+
+    pub(super) fn require_bags(&mut self, head: TermId, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
+        self.bag_equation(head, a, b).map(|equation| self.require(equation))
+    }
+}

@@ -1,0 +1,249 @@
+//! The rules for equations: failure, deletion, decomposition and elimination, by their names in the thesis.
+
+use super::word::Axis;
+use super::{Reduction, Relation, Verdict};
+use crate::error::Result;
+use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
+
+/// The indices of the items that differ from all before them.
+fn distinct(items: &[TermId]) -> Vec<usize> {
+    let mut seen = foldhash::HashSet::default();
+    (0..items.len()).filter(|&index| seen.insert(items[index])).collect()
+}
+
+fn without(items: &[TermId], index: usize) -> Vec<TermId> {
+    [&items[..index], &items[index + 1..]].concat()
+}
+
+impl Reduction<'_, '_> {
+    fn is_variable(&self, term: TermId) -> bool {
+        self.workshop.heap.header(term) == Header::LOGIC
+    }
+
+    fn matching(&mut self, subject: &[TermId], pattern: &[TermId]) -> Result<Verdict> {
+        let (subject, pattern) =
+            (self.workshop.join(Axis::Across, subject)?, self.workshop.join(Axis::Across, pattern)?);
+        Ok(Verdict::Matches(Relation::Pattern.of(subject, self.workshop.join(Axis::Across, &[pattern])?)))
+    }
+
+    pub(super) fn terms(&mut self, a: TermId, b: TermId) -> Result<Verdict> {
+        match [a, b].map(|term| self.workshop.around(term)) {
+            _ if a == b => Ok(Verdict::Holds),
+            _ if self.is_variable(a) => self.individual(a, b),
+            _ if self.is_variable(b) => self.individual(b, a),
+            // Del1
+            [Some([c, s]), Some([d, t])] if c == d => Ok(self.require(Relation::Equal.of(s, t))),
+            [Some(parts), _] => self.context_around([a, b], parts),
+            [_, Some(parts)] => self.context_around([b, a], parts),
+            _ => self.applications(Axis::Across, [a, b]),
+        }
+    }
+
+    /// E1 and F3. A variable may occur in its own value only below contexts, and they are then empty.
+    fn individual(&mut self, variable: TermId, mut value: TermId) -> Result<Verdict> {
+        if !self.workshop.occurs(variable, value)? {
+            return Ok(Verdict::Binds([variable, value]));
+        }
+        let hole = self.workshop.heap.constant(Symbol::HOLE)?;
+        while let Some([context, inner]) = self.workshop.around(value) {
+            let context = self.workshop.heap.apply(Symbol::APPLY, &[context, hole])?;
+            self.require(Relation::Contexts.of(context, hole));
+            value = inner;
+        }
+        Ok(if value == variable { Verdict::Holds } else { Verdict::Fails })
+    }
+
+    /// E7, a level at a time. It needs a term whose shape is known, which a function variable does not hide.
+    fn context_around(&mut self, [whole, other]: [TermId; 2], [context, inner]: [TermId; 2]) -> Result<Verdict> {
+        let variables = self.workshop.variables(other)?;
+        if variables.is_empty() {
+            return self.matching(&[other], &[whole]);
+        }
+        if variables.iter().any(|&variable| self.workshop.heap.logic_kind(variable) != Some(VariableKind::Function)) {
+            return Ok(Verdict::Waits(Relation::Terms.of(whole, other)));
+        }
+        let (head, args) = self.workshop.parts(other)?;
+        let places = if self.workshop.is_unordered(head) { distinct(&args) } else { (0..args.len()).collect() };
+        let Some(case) = self.choose(1 + places.len()) else { return Ok(Verdict::Splits(1 + places.len())) };
+        let hole = self.workshop.heap.constant(Symbol::HOLE)?;
+        let Some(place) = case.checked_sub(1).map(|case| places[case]) else {
+            self.require(Relation::Equal.of(inner, other));
+            return Ok(Verdict::Binds([context, hole]));
+        };
+        let rest = self.variable(VariableKind::Context)?;
+        let [below, filled] = [hole, inner].map(|inner| self.workshop.heap.apply(Symbol::APPLY, &[rest, inner]));
+        self.require(Relation::Equal.of(filled?, args[place]));
+        let index = place + usize::from(self.is_variable(head));
+        Ok(Verdict::Binds([context, self.workshop.fill(&[(other, index)], below?)?]))
+    }
+
+    /// F1, F2, D1, D4, E9 and E10, for two terms or two layers.
+    fn applications(&mut self, axis: Axis, [a, b]: [TermId; 2]) -> Result<Verdict> {
+        let ((f, first), (g, second)) = (self.workshop.parts(a)?, self.workshop.parts(b)?);
+        let again = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts }.of(a, b);
+        if f != g {
+            let ([variable, head], args) = if self.is_variable(f) { ([f, g], &first) } else { ([g, f], &second) };
+            if !self.is_variable(variable) {
+                return Ok(Verdict::Fails);
+            }
+            // A number or a string has no arguments.
+            match self.workshop.heap.header(head).is_leaf() && !self.is_variable(head) {
+                true => self.require_words(Axis::Across, args, &[])?,
+                false => self.require(again),
+            };
+            return Ok(Verdict::Binds([variable, head]));
+        }
+        if self.is_variable(f) {
+            // Equal arguments will do for any head. Others will only for a symbol with a theory.
+            let theories = self.workshop.heap.theories.declared().filter(|(_, theory)| !theory.is_positional());
+            let symbols: Vec<_> = theories.map(|(symbol, _)| symbol).collect();
+            let Some(case) = self.choose(1 + symbols.len()) else { return Ok(Verdict::Splits(1 + symbols.len())) };
+            if case > 0 {
+                self.require(again);
+                return Ok(Verdict::Binds([f, self.workshop.heap.constant(symbols[case - 1])?]));
+            }
+        }
+        let theory = self.workshop.heap.theories.of(self.workshop.heap.header(f).symbol());
+        if axis == Axis::Across && !theory.is_positional() {
+            match [self.workshop.is_ground(a)?, self.workshop.is_ground(b)?] {
+                [true, true] => return Ok(Verdict::Fails),
+                [true, _] => return self.matching(&[a], &[b]),
+                [_, true] => return self.matching(&[b], &[a]),
+                _ if theory.is_assoc => return Ok(Verdict::Waits(Relation::Terms.of(a, b))),
+                _ => {}
+            }
+        }
+        let [first, second] = [&first, &second].map(|args| self.workshop.beside_hole(args));
+        if theory.is_comm {
+            return self.require_bags(f, &first.concat(), &second.concat());
+        }
+        self.require_words(Axis::Across, first[0], second[0])?;
+        if axis == Axis::Down { self.require_words(Axis::Across, first[1], second[1]) } else { Ok(Verdict::Holds) }
+    }
+
+    /// Del2, Del4, D3 and D4, from both ends.
+    pub(super) fn equation(&mut self, axis: Axis, sides: [TermId; 2]) -> Result<Verdict> {
+        let (a, b) = (self.workshop.letters(axis, sides[0])?, self.workshop.letters(axis, sides[1])?);
+        let (mut a, mut b) = (&a[..], &b[..]);
+        if axis == Axis::Down && a.len() == 1 && b.len() == 1 && a != b && self.workshop.is_rigid(axis, &[a[0], b[0]]) {
+            return self.applications(axis, [a[0], b[0]]);
+        }
+        let go_together = |(&x, &y): (&TermId, &TermId)| x == y || self.workshop.is_rigid(axis, &[x, y]);
+        let front = a.iter().zip(b).take_while(|&pair| go_together(pair)).count();
+        let back = a[front..].iter().rev().zip(b[front..].iter().rev()).take_while(|&pair| go_together(pair)).count();
+        let pairs = a.iter().zip(b).take(front).chain(a[a.len() - back..].iter().zip(&b[b.len() - back..]));
+        let relation = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts };
+        self.consequences.extend(pairs.filter(|(x, y)| x != y).map(|(&x, &y)| relation.of(x, y)));
+        self.workshop.spend(1 + (front + back) / 8, 0)?;
+        (a, b) = (&a[front..a.len() - back], &b[front..b.len() - back]);
+        match self.consequences.is_empty() {
+            true => self.stretched(axis, a, b),
+            false if a.is_empty() && b.is_empty() => Ok(Verdict::Holds),
+            false => self.require_words(axis, a, b),
+        }
+    }
+
+    /// Two words that are not both rigid at either end.
+    fn stretched(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
+        let lone = |word: &[TermId]| word.as_array().and_then(|&[only]| self.workshop.stretch(axis, only));
+        match [lone(a), lone(b)] {
+            [Some(variable), _] => self.lone(axis, (variable, a[0]), b),
+            [_, Some(variable)] => self.lone(axis, (variable, b[0]), a),
+            // F6 and F7
+            _ if a.is_empty() || b.is_empty() => {
+                for &letter in a.iter().chain(b) {
+                    if self.workshop.is_rigid(axis, &[letter]) {
+                        return Ok(Verdict::Fails);
+                    }
+                    self.require_words(axis, &[letter], &[])?;
+                }
+                Ok(Verdict::Holds)
+            }
+            _ if self.workshop.is_rigid(axis, &a[..1]) => self.prefix(axis, b, a),
+            _ => self.prefix(axis, a, b),
+        }
+    }
+
+    /// E2, E3, F4, F5 and Del5.
+    fn lone(&mut self, axis: Axis, (variable, letter): (TermId, TermId), word: &[TermId]) -> Result<Verdict> {
+        if let Some(own) = word.iter().position(|&other| other == letter) {
+            return self.require_words(axis, &without(word, own), &[]);
+        }
+        let value = match (axis, word) {
+            (Axis::Across, &[other]) if !self.workshop.is_rigid(axis, word) => other,
+            (Axis::Across, _) => self.workshop.heap.apply(Symbol::SEQUENCE, word)?,
+            (Axis::Down, _) => self.workshop.join(axis, word)?,
+        };
+        Ok(if self.workshop.occurs(variable, value)? { Verdict::Fails } else { Verdict::Binds([variable, value]) })
+    }
+
+    /// E5, E6 and E8. The first word starts with a variable, which takes a prefix of the second if only so many will do.
+    fn prefix(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
+        let variable = self.workshop.stretch(axis, a[0]).expect("the word starts with one");
+        let rigid = b.iter().take_while(|&&letter| self.workshop.is_rigid(axis, &[letter])).count();
+        let mut longest = None;
+        if rigid == b.len() {
+            let needed = a.iter().filter(|&&letter| self.workshop.is_rigid(axis, &[letter])).count();
+            let (Some(spare), whole) = (b.len().checked_sub(needed), self.workshop.join(axis, b)?) else {
+                return Ok(Verdict::Fails);
+            };
+            if axis == Axis::Across && spare > 0 && self.workshop.is_ground(whole)? {
+                return self.matching(b, a);
+            }
+            longest = Some(spare);
+        }
+        for (at, &letter) in b.iter().enumerate().take(longest.unwrap_or(rigid)) {
+            if self.workshop.occurs(variable, letter)? {
+                longest = Some(at);
+                break;
+            }
+        }
+        let Some(longest) = longest else { return self.words(axis, a, b).map(Verdict::Waits) };
+        let Some(len) = self.choose(longest + 1) else { return Ok(Verdict::Splits(longest + 1)) };
+        self.require_words(axis, &a[..1], &b[..len])?;
+        self.require_words(axis, &a[1..], &b[len..])
+    }
+
+    /// Del3 and D2. A permutation is made a term at a time, so that a clash cuts off all that start with it.
+    pub(super) fn bags(&mut self, left: TermId, right: TermId) -> Result<Verdict> {
+        let (left, mut b) = (self.workshop.heap.args(left).to_vec(), self.workshop.heap.args(right).to_vec());
+        let Some((&head, items)) = left.split_first() else { return Ok(Verdict::Fails) };
+        self.workshop.spend(1 + (items.len() + b.len()) / 4, 0)?;
+        let mut counts = foldhash::HashMap::<TermId, [usize; 2]>::default();
+        items.iter().for_each(|&item| counts.entry(item).or_default()[0] += 1);
+        b.retain(|item| match counts.get_mut(item) {
+            Some([own, common]) if *common < *own => {
+                *common += 1;
+                false
+            }
+            _ => true,
+        });
+        let mut a = items.to_vec();
+        a.retain(|item| {
+            counts.get_mut(item).is_none_or(|[_, common]| common.checked_sub(1).map(|left| *common = left).is_none())
+        });
+        if a.is_empty() || b.is_empty() {
+            return self.require_words(Axis::Across, &a, &b);
+        }
+        match [&a, &b].map(|side| self.workshop.is_rigid(Axis::Across, side)) {
+            [false, false] => return self.bag_equation(head, &a, &b).map(Verdict::Waits),
+            [true, false] => std::mem::swap(&mut a, &mut b),
+            _ => {}
+        }
+        let term = a.iter().position(|&item| self.workshop.is_rigid(Axis::Across, &[item]));
+        let (places, may_end) = (distinct(&b), usize::from(term.is_none() && a.len() > 1));
+        let cases = may_end + places.len();
+        let Some(case) = self.choose(cases) else { return Ok(Verdict::Splits(cases)) };
+        let Some(place) = case.checked_sub(may_end).map(|case| places[case]) else {
+            self.require_words(Axis::Across, &a[..1], &[])?;
+            return self.require_bags(head, &a[1..], &b);
+        };
+        if let Some(term) = term {
+            self.require(Relation::Equal.of(a.remove(term), b[place]));
+        } else {
+            let rest = self.variable(VariableKind::Sequence)?;
+            self.require_words(Axis::Across, &[std::mem::replace(&mut a[0], rest)], &[b[place], rest])?;
+        }
+        self.require_bags(head, &a, &without(&b, place))
+    }
+}

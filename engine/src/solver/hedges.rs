@@ -1,0 +1,344 @@
+//! Regular languages of sequences and of contexts: reading them from terms, testing ground letters, intersecting them,
+//! and writing them back.
+
+use std::collections::BTreeMap;
+
+use foldhash::{HashMap, HashSet};
+
+use super::Workshop;
+use super::word::Axis;
+use crate::error::Result;
+use crate::matching::{Head, Shape};
+use crate::regular::{Expression, Expressions, Part, Regex};
+use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+
+/// Two languages whose product has more states are kept apart.
+const MOST_STATES: usize = 1 << 10;
+
+/// A set of letters. One without a symbol has any head.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Label {
+    Any,
+    Data(TermId),
+    Term(Option<Symbol>, Expression),
+    /// With the arguments before the hole and after it.
+    Layer(Option<Symbol>, [Expression; 2]),
+}
+
+pub(super) struct Hedges {
+    pub(super) expressions: Expressions<Label>,
+    /// Every sequence, and every context.
+    all: [Expression; 2],
+}
+
+impl Hedges {
+    pub(super) fn new() -> Hedges {
+        let mut expressions = Expressions::new();
+        let any = expressions.label(Label::Any);
+        let sequences = expressions.star(any);
+        let layer = expressions.label(Label::Layer(None, [sequences; 2]));
+        Hedges { all: [sequences, expressions.star(layer)], expressions }
+    }
+
+    pub(super) fn all(&self, axis: Axis) -> Expression {
+        self.all[axis as usize]
+    }
+
+    /// It is `None` if only the matcher can test for the language: if the expression has a named variable, a pattern in
+    /// braces, or a context variable around a term.
+    pub(super) fn read(&mut self, workshop: &mut Workshop<'_>, axis: Axis, term: TermId) -> Result<Option<Expression>> {
+        let mut is_plain = workshop.is_ground(term)?;
+        let expression = is_plain.then(|| self.part(workshop, axis, (term, 0), &mut is_plain)).transpose()?;
+        Ok(expression.filter(|_| is_plain))
+    }
+
+    fn part(
+        &mut self,
+        workshop: &mut Workshop<'_>,
+        axis: Axis,
+        (term, depth): (TermId, usize),
+        is_plain: &mut bool,
+    ) -> Result<Expression> {
+        workshop.spend(1, depth)?;
+        if axis == Axis::Across && workshop.is_data(term)? {
+            return Ok(self.expressions.label(Label::Data(term)));
+        }
+        let (symbol, args) = (workshop.heap.header(term).symbol(), workshop.heap.args(term).to_vec());
+        let mut chain = |this: &mut Hedges, workshop: &mut Workshop<'_>, axis, parts: &[TermId]| {
+            parts.iter().try_rfold(Expression::UNIT, |rest, &part| {
+                this.part(workshop, axis, (part, depth + 1), is_plain).map(|part| this.expressions.then(part, rest))
+            })
+        };
+        Ok(match (Shape::of(workshop.heap, term), axis) {
+            (Shape::Individual(_), _) => self.expressions.label(Label::Any),
+            (Shape::Sequence(_), _) => self.all(axis),
+            (Shape::Hole, _) => Expression::UNIT,
+            (Shape::Concatenation(_), _) => chain(self, workshop, axis, &args)?,
+            (Shape::Choice(_), _) => {
+                let parts = args.chunks(1).map(|part| chain(self, workshop, axis, part)).collect::<Result<Vec<_>>>()?;
+                self.expressions.choice(parts)
+            }
+            (Shape::Repetition { .. } | Shape::NonEmpty(_), _) => {
+                let body = chain(self, workshop, axis, &args)?;
+                match symbol {
+                    Symbol::STAR => self.expressions.star(body),
+                    Symbol::PLUS => self.expressions.plus(body),
+                    _ => self.expressions.nonempty(body),
+                }
+            }
+            (Shape::Context(..), Axis::Down) => {
+                let inner = chain(self, workshop, axis, &args[1..])?;
+                self.expressions.then(self.all(axis), inner)
+            }
+            (Shape::Application { head, is_unordered: false, .. }, _) => {
+                let (head, args) =
+                    if let Head::Symbol(symbol) = head { (Some(symbol), &args[..]) } else { (None, &args[1..]) };
+                let holes = args.iter().map(|&arg| Ok(axis == Axis::Down && workshop.has_hole(arg)?));
+                match holes.collect::<Result<Vec<_>>>()?.iter().position(|&has_hole| has_hole) {
+                    None => {
+                        let args = chain(self, workshop, Axis::Across, args)?;
+                        self.term(workshop, head, args)?
+                    }
+                    Some(hole) => {
+                        let before = chain(self, workshop, Axis::Across, &args[..hole])?;
+                        let after = chain(self, workshop, Axis::Across, &args[hole + 1..])?;
+                        let (layer, inner) =
+                            (self.layer(head, [before, after]), chain(self, workshop, axis, &args[hole..=hole])?);
+                        self.expressions.then(layer, inner)
+                    }
+                }
+            }
+            _ => {
+                *is_plain = false;
+                Expression::NOTHING
+            }
+        })
+    }
+
+    fn term(&mut self, workshop: &mut Workshop<'_>, head: Option<Symbol>, args: Expression) -> Result<Expression> {
+        let label = match (head, self.only_word(workshop, args)?) {
+            _ if args == Expression::NOTHING => return Ok(args),
+            (Some(symbol), Some(args)) => Label::Data(workshop.build(symbol, &args)?),
+            (None, _) if args == self.all(Axis::Across) => Label::Any,
+            _ => Label::Term(head, args),
+        };
+        Ok(self.expressions.label(label))
+    }
+
+    fn layer(&mut self, head: Option<Symbol>, sides: [Expression; 2]) -> Expression {
+        if sides.contains(&Expression::NOTHING) {
+            Expression::NOTHING
+        } else {
+            self.expressions.label(Label::Layer(head, sides))
+        }
+    }
+
+    /// The word, if the expression spells out just one.
+    pub(super) fn only_word(&self, workshop: &mut Workshop<'_>, expression: Expression) -> Result<Option<Vec<TermId>>> {
+        let letter = |factor| match *self.expressions.part(factor) {
+            Part::Label(Label::Data(term)) => Ok(Some(term)),
+            Part::Label(Label::Layer(Some(symbol), [before, after])) => {
+                let sides = self.only_word(workshop, before)?.zip(self.only_word(workshop, after)?);
+                let hole = vec![workshop.heap.constant(Symbol::HOLE)?];
+                sides.map(|(before, after)| workshop.heap.apply(symbol, &[before, hole, after].concat())).transpose()
+            }
+            _ => Ok(None),
+        };
+        self.expressions.factors(expression).into_iter().map(letter).collect()
+    }
+
+    /// What may follow a ground letter.
+    pub(super) fn after(
+        &mut self,
+        workshop: &mut Workshop<'_>,
+        expression: Expression,
+        letter: TermId,
+    ) -> Result<Expression> {
+        let mut rests = Vec::new();
+        for &(label, rest) in self.expressions.linear_form(expression).iter() {
+            rests.extend(self.admits(workshop, label, letter)?.then_some(rest));
+        }
+        Ok(self.expressions.choice(rests))
+    }
+
+    pub(super) fn admits(&mut self, workshop: &mut Workshop<'_>, label: Label, letter: TermId) -> Result<bool> {
+        workshop.spend(1, 0)?;
+        let symbol = workshop.heap.header(letter).symbol();
+        let sides = match label {
+            Label::Any => return Ok(true),
+            Label::Data(term) => return Ok(term == letter),
+            Label::Term(Some(head), _) | Label::Layer(Some(head), _) if head != symbol => return Ok(false),
+            Label::Term(_, args) => [args, Expression::UNIT],
+            Label::Layer(_, sides) => sides,
+        };
+        let args = workshop.heap.args(letter).to_vec();
+        let words = workshop.beside_hole(&args);
+        if workshop.is_unordered(letter) {
+            let both = self.expressions.then(sides[0], sides[1]);
+            return self.has_permutation(workshop, both, &words.concat());
+        }
+        Ok(self.has(workshop, sides[0], words[0])? && self.has(workshop, sides[1], words[1])?)
+    }
+
+    fn has(&mut self, workshop: &mut Workshop<'_>, mut expression: Expression, word: &[TermId]) -> Result<bool> {
+        for &letter in word {
+            if expression == Expression::NOTHING || expression == self.all(Axis::Across) {
+                break;
+            }
+            expression = self.after(workshop, expression, letter)?;
+        }
+        Ok(self.expressions.has_unit(expression))
+    }
+
+    /// Terms that the same labels admit are counted and not told apart, so few labels leave few states to search.
+    fn has_permutation(
+        &mut self,
+        workshop: &mut Workshop<'_>,
+        expression: Expression,
+        terms: &[TermId],
+    ) -> Result<bool> {
+        let mut labels = Vec::new();
+        for state in self.expressions.reachable(vec![expression]) {
+            for &(label, _) in self.expressions.linear_form(state).iter() {
+                labels.extend(Some(label).filter(|label| !labels.contains(label)));
+            }
+        }
+        let mut classes = BTreeMap::<Vec<bool>, (TermId, usize)>::new();
+        for &term in terms {
+            let class = labels.iter().map(|&label| self.admits(workshop, label, term)).collect::<Result<_>>()?;
+            classes.entry(class).or_insert((term, 0)).1 += 1;
+        }
+        let (examples, counts): (Vec<_>, Vec<_>) = classes.into_values().unzip();
+        let (mut pending, mut seen) = (vec![(expression, counts)], HashSet::default());
+        while let Some((expression, counts)) = pending.pop() {
+            if self.expressions.has_unit(expression) && counts.iter().all(|&count| count == 0) {
+                return Ok(true);
+            }
+            workshop.budget.check_memory(workshop.heap.bytes() + seen.len() * (48 + size_of_val(&counts[..])))?;
+            for class in (0..counts.len()).filter(|&class| counts[class] > 0) {
+                let mut next = (self.after(workshop, expression, examples[class])?, counts.clone());
+                next.1[class] -= 1;
+                pending.extend(Some(next).filter(|next| next.0 != Expression::NOTHING && seen.insert(next.clone())));
+            }
+        }
+        Ok(false)
+    }
+
+    /// The intersection, unless that is too large or, under a commutative symbol, may not be regular.
+    pub(super) fn meet(
+        &mut self,
+        workshop: &mut Workshop<'_>,
+        a: Expression,
+        b: Expression,
+    ) -> Result<Option<Expression>> {
+        if a == b || self.all.contains(&b) {
+            return Ok(Some(a));
+        } else if self.all.contains(&a) {
+            return Ok(Some(b));
+        }
+        let (mut states, mut numbers, mut edges) = (vec![[a, b]], HashMap::from_iter([([a, b], 0)]), Vec::new());
+        let mut accepts = Vec::new();
+        while let Some(&[p, q]) = states.get(accepts.len()).filter(|_| states.len() <= MOST_STATES) {
+            let (source, others) = (accepts.len(), self.expressions.transitions(q));
+            for (first, p) in self.expressions.transitions(p) {
+                for &(second, q) in &others {
+                    let Some(both) = self.meet_labels(workshop, first, second)? else { return Ok(None) };
+                    let Part::Label(label) = *self.expressions.part(both) else { continue };
+                    let target = *numbers.entry([p, q]).or_insert(states.len());
+                    states.resize(states.len().max(target + 1), [p, q]);
+                    edges.push((source, label, target));
+                }
+            }
+            accepts.push(self.expressions.has_unit(p) && self.expressions.has_unit(q));
+        }
+        let regex = (accepts.len() == states.len()).then(|| Regex::of_edges(edges, &accepts).ok()).flatten();
+        Ok(regex.map(|regex| regex.map_or(Expression::NOTHING, |regex| self.expressions.of(&regex))))
+    }
+
+    /// One label, or nothing.
+    fn meet_labels(&mut self, workshop: &mut Workshop<'_>, a: Label, b: Label) -> Result<Option<Expression>> {
+        workshop.spend(1, 0)?;
+        let parts = |label| match label {
+            Label::Term(head, args) => (head, [args, Expression::UNIT]),
+            Label::Layer(head, sides) => (head, sides),
+            Label::Any | Label::Data(_) => unreachable!("they have no parts"),
+        };
+        let ((f, first), (g, second)) = match [a, b] {
+            [Label::Any, other] | [other, Label::Any] => return Ok(Some(self.expressions.label(other))),
+            [data @ Label::Data(term), other] | [other, data @ Label::Data(term)] => {
+                let is_common = self.admits(workshop, other, term)?;
+                return Ok(Some(if is_common { self.expressions.label(data) } else { Expression::NOTHING }));
+            }
+            _ => (parts(a), parts(b)),
+        };
+        if f.zip(g).is_some_and(|(f, g)| f != g) {
+            return Ok(Some(Expression::NOTHING));
+        }
+        let (head, all) = (f.or(g), self.all(Axis::Across));
+        let is_unordered =
+            head.map_or(workshop.has_unordered_symbols(), |head| workshop.heap.theories.of(head).is_comm);
+        let is_all = |sides: [Expression; 2]| sides == [all; 2] || (sides[0] == all && matches!(a, Label::Term(..)));
+        if is_unordered && first != second && !is_all(first) && !is_all(second) {
+            return Ok(None);
+        }
+        let (before, after) = (self.meet(workshop, first[0], second[0])?, self.meet(workshop, first[1], second[1])?);
+        match before.zip(after) {
+            Some((args, _)) if matches!(a, Label::Term(..)) => self.term(workshop, head, args).map(Some),
+            sides => Ok(sides.map(|(before, after)| self.layer(head, [before, after]))),
+        }
+    }
+
+    pub(super) fn write(&self, workshop: &mut Workshop<'_>, axis: Axis, expression: Expression) -> Result<TermId> {
+        match self.written_factors(workshop, axis, expression)?[..] {
+            [] if axis == Axis::Down => workshop.heap.constant(Symbol::HOLE),
+            [only] => Ok(only),
+            ref factors => workshop.heap.apply(Symbol::CONCATENATION, factors),
+        }
+    }
+
+    /// A repetition that follows its own body takes that in.
+    fn written_factors(&self, workshop: &mut Workshop<'_>, axis: Axis, expression: Expression) -> Result<Vec<TermId>> {
+        let wildcard = |workshop: &mut Workshop<'_>, kind| {
+            workshop.heap.numbered_variable(Variable { number: 0, kind, is_anonymous: true })
+        };
+        let headed = |workshop: &mut Workshop<'_>, head: Option<Symbol>, args: Vec<TermId>| match head {
+            Some(symbol) => workshop.heap.apply(symbol, &args),
+            None => wildcard(workshop, VariableKind::Function)
+                .and_then(|head| workshop.heap.apply(Symbol::APPLY, &[vec![head], args].concat())),
+        };
+        let mut written = Vec::new();
+        for factor in self.expressions.factors(expression) {
+            workshop.spend(1, 0)?;
+            let term = match *self.expressions.part(factor) {
+                _ if factor == self.all(Axis::Across) => wildcard(workshop, VariableKind::Sequence)?,
+                Part::Label(Label::Any) => wildcard(workshop, VariableKind::Individual)?,
+                Part::Label(Label::Data(term)) => term,
+                Part::Label(Label::Term(head, args)) => {
+                    self.written_factors(workshop, Axis::Across, args).and_then(|args| headed(workshop, head, args))?
+                }
+                Part::Label(Label::Layer(head, sides)) => {
+                    let [before, after] = sides.map(|side| self.written_factors(workshop, Axis::Across, side));
+                    let hole = vec![workshop.heap.constant(Symbol::HOLE)?];
+                    headed(workshop, head, [before?, hole, after?].concat())?
+                }
+                Part::Choice(ref parts) => {
+                    let parts =
+                        parts.iter().map(|&part| self.write(workshop, axis, part)).collect::<Result<Vec<_>>>()?;
+                    workshop.heap.apply(Symbol::CHOICE, &parts)?
+                }
+                Part::Star(body) => {
+                    let factors = self.written_factors(workshop, axis, body)?;
+                    let (is_plus, body) = (written.ends_with(&factors), self.write(workshop, axis, body)?);
+                    written.truncate(written.len() - if is_plus { factors.len() } else { 0 });
+                    workshop.heap.apply(if is_plus { Symbol::PLUS } else { Symbol::STAR }, &[body])?
+                }
+                Part::NonEmpty(body) => {
+                    self.write(workshop, axis, body).and_then(|body| workshop.heap.apply(Symbol::NONEMPTY, &[body]))?
+                }
+                Part::Unit | Part::Then(..) => unreachable!("they are no factors"),
+            };
+            written.push(term);
+        }
+        Ok(written)
+    }
+}

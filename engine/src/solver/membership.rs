@@ -1,0 +1,192 @@
+//! The rules for memberships, by their names in the thesis. Those for contexts are those for sequences along the other axis.
+//!
+//! A ground letter takes a derivative, and so leaves no choice. A variable is split by cases only where these are ground:
+//! the alternatives of another language may overlap, and an answer would then come twice.
+
+use super::hedges::{Hedges, Label};
+use super::word::Axis;
+use super::{Constraint, Reduction, Relation, Verdict, Workshop};
+use crate::error::Result;
+use crate::regular::{Expression, Part};
+use crate::term::{Header, Nodes, TermId, VariableKind};
+
+/// MS8 and MC8: one membership in place of two of the same sequence or context, if there is one.
+pub(crate) fn intersect(workshop: &mut Workshop<'_>, a: Constraint, b: Constraint) -> Result<Option<Constraint>> {
+    let axis = match a.relation {
+        _ if a.relation != b.relation || a.sides[0] != b.sides[0] => return Ok(None),
+        Relation::SequenceIn => Axis::Across,
+        Relation::ContextIn => Axis::Down,
+        _ => return Ok(None),
+    };
+    let mut hedges = Hedges::new();
+    let languages = hedges.read(workshop, axis, a.sides[1])?.zip(hedges.read(workshop, axis, b.sides[1])?);
+    let Some((first, second)) = languages else { return Ok(None) };
+    let meet = hedges.meet(workshop, first, second)?.map(|meet| hedges.write(workshop, axis, meet)).transpose()?;
+    Ok(meet.map(|meet| a.relation.of(a.sides[0], meet)))
+}
+
+/// The step on one membership.
+struct Membership<'r, 'a, 'w> {
+    step: &'r mut Reduction<'a, 'w>,
+    hedges: Hedges,
+    axis: Axis,
+}
+
+impl Reduction<'_, '_> {
+    pub(super) fn membership(&mut self, axis: Axis, constraint: Constraint) -> Result<Verdict> {
+        let ([member, expression], mut hedges) = (constraint.sides, Hedges::new());
+        let word = self.workshop.letters(axis, member)?;
+        match hedges.read(self.workshop, axis, expression)? {
+            Some(language) => Membership { step: self, hedges, axis }.word(&word, language),
+            None if self.workshop.is_ground(member)? => Ok(Verdict::Matches(constraint)),
+            None => Ok(Verdict::Waits(constraint)),
+        }
+    }
+}
+
+impl Membership<'_, '_, '_> {
+    fn constraint(&mut self, axis: Axis, word: &[TermId], language: Expression) -> Result<Constraint> {
+        let relation = if axis == Axis::Across { Relation::SequenceIn } else { Relation::ContextIn };
+        Ok(relation.of(self.step.workshop.join(axis, word)?, self.hedges.write(self.step.workshop, axis, language)?))
+    }
+
+    fn require(&mut self, axis: Axis, word: &[TermId], language: Expression) -> Result<Verdict> {
+        self.constraint(axis, word, language).map(|membership| self.step.require(membership))
+    }
+
+    fn require_letter(&mut self, letter: TermId, label: Label) -> Result<Verdict> {
+        let language = self.hedges.expressions.label(label);
+        self.require(self.axis, &[letter], language)
+    }
+
+    /// MS2 and MC2, and the failure rules.
+    fn word(&mut self, mut word: &[TermId], mut language: Expression) -> Result<Verdict> {
+        while let [first, ref rest @ ..] = *word
+            && language != Expression::NOTHING
+            && language != self.hedges.all(self.axis)
+        {
+            if self.step.workshop.is_ground(first)? {
+                (word, language) = (rest, self.hedges.after(self.step.workshop, language, first)?);
+                continue;
+            }
+            if !self.step.workshop.is_rigid(self.axis, &[first]) {
+                return self.stretched(word, language);
+            }
+            let form = self.hedges.expressions.linear_form(language);
+            let fits = |&(label, after): &(Label, Expression)| {
+                self.may_admit(label, first) && (!rest.is_empty() || self.hedges.expressions.has_unit(after))
+            };
+            let options: Vec<_> = form.iter().copied().filter(fits).collect();
+            if rest.is_empty() {
+                return self.letter(first, options.into_iter().map(|(label, _)| label).collect());
+            }
+            let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };
+            self.require_letter(first, options[case].0)?;
+            (word, language) = (rest, options[case].1);
+            if options.len() > 1 {
+                return self.require(self.axis, word, language);
+            }
+        }
+        Ok(if self.hedges.expressions.has_unit(language) { Verdict::Holds } else { Verdict::Fails })
+    }
+
+    /// Whether their heads allow it.
+    fn may_admit(&self, label: Label, letter: TermId) -> bool {
+        let heap = &self.step.workshop.heap;
+        let wanted = match label {
+            Label::Any => None,
+            Label::Data(term) => Some(heap.header(term).symbol()),
+            Label::Term(head, _) | Label::Layer(head, _) => head,
+        };
+        let own = heap.header(letter).symbol();
+        wanted.is_none_or(|wanted| wanted == own || own.is_unknown_head())
+    }
+
+    /// MS1, MS3, MS7, MC1, MC3 and MC7, for a word that starts with a variable.
+    fn stretched(&mut self, word: &[TermId], language: Expression) -> Result<Verdict> {
+        let (axis, alternatives) = (self.axis, self.hedges.expressions.alternatives(language));
+        let words = alternatives.into_iter().map(|part| self.hedges.only_word(self.step.workshop, part));
+        if let Some(words) = words.collect::<Result<Option<Vec<_>>>>()? {
+            let Some(case) = self.step.choose(words.len()) else { return Ok(Verdict::Splits(words.len())) };
+            return self.step.require_words(axis, word, &words[case]);
+        }
+        if word.len() > 1 && matches!(self.hedges.expressions.part(language), Part::Label(_)) {
+            let Some(case) = self.step.choose(2) else { return Ok(Verdict::Splits(2)) };
+            let parts = [&word[..1], &word[1..]];
+            self.step.require_words(axis, parts[case], &[])?;
+            return self.require(axis, parts[1 - case], language);
+        }
+        match self.may_have(word, language)? {
+            true => self.constraint(axis, word, language).map(Verdict::Waits),
+            false => Ok(Verdict::Fails),
+        }
+    }
+
+    /// False if no instance is a member, even where each occurrence of a variable may have a value of its own.
+    fn may_have(&mut self, word: &[TermId], language: Expression) -> Result<bool> {
+        let mut states = vec![language];
+        for &letter in word {
+            self.step.workshop.spend(states.len(), 0)?;
+            if !self.step.workshop.is_rigid(self.axis, &[letter]) {
+                states = self.hedges.expressions.reachable(states);
+                continue;
+            }
+            let is_ground = self.step.workshop.is_ground(letter)?;
+            for state in std::mem::take(&mut states) {
+                for (label, next) in self.hedges.expressions.transitions(state) {
+                    let fits = self.may_admit(label, letter)
+                        && (!is_ground || self.hedges.admits(self.step.workshop, label, letter)?);
+                    states.extend(fits.then_some(next));
+                }
+            }
+            states.sort_unstable();
+            states.dedup();
+        }
+        Ok(states.into_iter().any(|state| self.hedges.expressions.has_unit(state)))
+    }
+
+    /// MS4 to MS6, MS9 to MS11, and their counterparts: one letter with a variable in it, and the labels that it may have.
+    fn letter(&mut self, letter: TermId, labels: Vec<Label>) -> Result<Verdict> {
+        if labels.contains(&Label::Any) {
+            return Ok(Verdict::Holds);
+        }
+        let workshop = &*self.step.workshop;
+        let is_shapeless = workshop.heap.header(letter) == Header::LOGIC || workshop.around(letter).is_some();
+        if is_shapeless && !labels.iter().all(|label| matches!(label, Label::Data(_))) {
+            return self.wait(letter, labels);
+        }
+        let Some(case) = self.step.choose(labels.len()) else { return Ok(Verdict::Splits(labels.len())) };
+        let (wanted, sides) = match labels[case] {
+            Label::Any => return Ok(Verdict::Holds),
+            Label::Data(term) => return Ok(self.step.require(Relation::Equal.of(letter, term))),
+            Label::Term(head, args) => (head, [args, Expression::UNIT]),
+            Label::Layer(head, sides) => (head, sides),
+        };
+        let (head, args) = self.step.workshop.parts(letter)?;
+        let is_unknown = self.step.workshop.heap.header(head) == Header::LOGIC;
+        if let Some(symbol) = wanted.filter(|_| is_unknown) {
+            self.require_letter(letter, labels[case])?;
+            return Ok(Verdict::Binds([head, self.step.workshop.heap.constant(symbol)?]));
+        }
+        let words = self.step.workshop.beside_hole(&args);
+        if !(self.step.workshop.is_unordered(head) || (is_unknown && self.step.workshop.has_unordered_symbols())) {
+            self.require(Axis::Across, words[0], sides[0])?;
+            return self.require(Axis::Across, words[1], sides[1]);
+        }
+        let (terms, both) = (words.concat(), self.hedges.expressions.then(sides[0], sides[1]));
+        if both == self.hedges.all(Axis::Across) {
+            return Ok(Verdict::Holds);
+        } else if is_unknown || !self.step.workshop.is_rigid(Axis::Across, &terms) {
+            return self.wait(letter, vec![labels[case]]);
+        }
+        let order = self.step.variable(VariableKind::Sequence)?;
+        self.require(Axis::Across, &[order], both)?;
+        self.step.require_bags(head, &[order], &terms)
+    }
+
+    fn wait(&mut self, letter: TermId, labels: Vec<Label>) -> Result<Verdict> {
+        let parts: Vec<_> = labels.into_iter().map(|label| self.hedges.expressions.label(label)).collect();
+        let language = self.hedges.expressions.choice(parts);
+        self.constraint(self.axis, &[letter], language).map(Verdict::Waits)
+    }
+}

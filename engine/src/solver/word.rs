@@ -1,0 +1,85 @@
+//! Sequences and contexts as words, so that one set of rules serves both.
+//!
+//! A sequence's letters are its terms. A context's are its layers from the root down, each a term with the hole for one
+//! of its own arguments. A sequence or context variable is a letter that stands for any number.
+
+use super::Workshop;
+use crate::error::Result;
+use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Axis {
+    /// Along a sequence, which is the arguments of `[]`.
+    Across,
+    /// Along a context, which is a term with a hole.
+    Down,
+}
+
+impl Workshop<'_> {
+    pub(super) fn letters(&mut self, axis: Axis, whole: TermId) -> Result<Vec<TermId>> {
+        if axis == Axis::Across {
+            return Ok(self.heap.args(whole).to_vec());
+        }
+        let hole = self.heap.constant(Symbol::HOLE)?;
+        self.path(whole)?.into_iter().map(|step| self.layer(step, hole)).collect()
+    }
+
+    /// It is not made canonical, or a symbol with `one_identity` could vanish.
+    pub(super) fn layer(&mut self, (term, index): (TermId, usize), inner: TermId) -> Result<TermId> {
+        let mut args = self.heap.args(term).to_vec();
+        args[index] = inner;
+        self.heap.apply(self.heap.header(term).symbol(), &args)
+    }
+
+    pub(super) fn join(&mut self, axis: Axis, letters: &[TermId]) -> Result<TermId> {
+        self.spend(1 + letters.len() / 8, 0)?;
+        if axis == Axis::Across {
+            return self.heap.apply(Symbol::NIL, letters);
+        }
+        let hole = self.heap.constant(Symbol::HOLE)?;
+        letters.iter().try_rfold(hole, |inner, &layer| self.plug(layer, inner))
+    }
+
+    /// The context variable that a term starts with, and the term in it.
+    pub(super) fn around(&self, term: TermId) -> Option<[TermId; 2]> {
+        let parts: [TermId; 2] = self.heap.args(term).try_into().ok()?;
+        (self.heap.header(term).symbol() == Symbol::APPLY && self.heap.logic_kind(parts[0])? == VariableKind::Context)
+            .then_some(parts)
+    }
+
+    /// The variable, if the letter stands for any number.
+    pub(super) fn stretch(&self, axis: Axis, letter: TermId) -> Option<TermId> {
+        match axis {
+            Axis::Across => (self.heap.logic_kind(letter)? == VariableKind::Sequence).then_some(letter),
+            Axis::Down => self.around(letter).map(|[variable, _]| variable),
+        }
+    }
+
+    pub(super) fn is_rigid(&self, axis: Axis, letters: &[TermId]) -> bool {
+        letters.iter().all(|&letter| self.stretch(axis, letter).is_none())
+    }
+
+    /// An application's head, which is a constant, a number, a string or a function variable, and its arguments.
+    pub(super) fn parts(&mut self, term: TermId) -> Result<(TermId, Vec<TermId>)> {
+        let (header, args) = (self.heap.header(term), self.heap.args(term).to_vec());
+        Ok(match header.symbol() {
+            Symbol::APPLY => (args[0], args[1..].to_vec()),
+            _ if header.is_leaf() => (term, args),
+            symbol => (self.heap.constant(symbol)?, args),
+        })
+    }
+
+    /// A layer's arguments before the hole and after it.
+    pub(super) fn beside_hole<'t>(&self, args: &'t [TermId]) -> [&'t [TermId]; 2] {
+        let hole = args.iter().position(|&arg| self.heap.header(arg) == Header::HOLE);
+        hole.map_or([args, &[]], |hole| [&args[..hole], &args[hole + 1..]])
+    }
+
+    pub(super) fn is_unordered(&self, head: TermId) -> bool {
+        self.heap.theories.of(self.heap.header(head).symbol()).is_comm
+    }
+
+    pub(crate) fn has_unordered_symbols(&self) -> bool {
+        self.heap.theories.declared().any(|(_, theory)| theory.is_comm)
+    }
+}

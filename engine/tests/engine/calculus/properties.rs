@@ -1,0 +1,361 @@
+//! The calculus, held against a naive one with named variables that contracts redexes in a random order.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use hedge_engine::{Calculus, Options};
+use proptest::prop_assert_eq;
+
+use super::reduce;
+use crate::random::{Choices, check};
+use crate::{load, machine};
+
+/// Each binder has variables of its own, and a sequence variable's name ends in a star. `u` may be unordered.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Term {
+    Symbol(&'static str),
+    Variable(String),
+    Apply(Box<[Term; 2]>),
+    Lambda(Vec<String>, Box<[Term; 2]>),
+    Sum(Vec<Term>),
+}
+
+use Term::*;
+
+type Matcher = BTreeMap<String, Vec<Term>>;
+
+fn sum(terms: impl IntoIterator<Item = Term>) -> Term {
+    let mut members: Vec<_> = terms.into_iter().flat_map(|term| term.members()).collect();
+    members.sort();
+    members.dedup();
+    if members.len() == 1 { members.remove(0) } else { Sum(members) }
+}
+
+fn apply(function: Term, args: impl IntoIterator<Item = Term>) -> Term {
+    args.into_iter().fold(function, |function, arg| {
+        sum(function
+            .members()
+            .into_iter()
+            .flat_map(|f| arg.members().into_iter().map(move |a| Apply([f.clone(), a].into()))))
+    })
+}
+
+impl Term {
+    fn members(&self) -> Vec<Term> {
+        if let Sum(members) = self { members.clone() } else { vec![self.clone()] }
+    }
+
+    fn parts(&self) -> &[Term] {
+        match self {
+            Symbol(_) | Variable(_) => &[],
+            Apply(parts) | Lambda(_, parts) => &parts[..],
+            Sum(parts) => parts,
+        }
+    }
+
+    fn spine(&self) -> (Term, Vec<Term>) {
+        let Apply(parts) = self else { return (self.clone(), Vec::new()) };
+        let (head, args) = parts[0].spine();
+        (head, [args, vec![parts[1].clone()]].concat())
+    }
+
+    fn any(&self, test: &dyn Fn(&Term) -> bool) -> bool {
+        test(self) || self.parts().iter().any(|part| part.any(test))
+    }
+
+    fn size(&self) -> usize {
+        1 + self.parts().iter().map(Term::size).sum::<usize>()
+    }
+
+    /// With repeats.
+    fn free(&self) -> Vec<String> {
+        let all = self.parts().iter().flat_map(Term::free);
+        match self {
+            Variable(name) => vec![name.clone()],
+            Lambda(own, _) => all.filter(|name| !own.contains(name)).collect(),
+            _ => all.collect(),
+        }
+    }
+
+    fn is_sequence(&self) -> bool {
+        matches!(self, Variable(name) if name.ends_with('*'))
+    }
+
+    fn is_algebraic(&self) -> bool {
+        let (head, args) = self.spine();
+        matches!(self, Variable(_)) || (matches!(head, Symbol(_)) && args.iter().all(Term::is_algebraic))
+    }
+
+    fn show(&self) -> String {
+        match self {
+            Symbol(name) => (*name).to_owned(),
+            Variable(name) => name.clone(),
+            Apply(parts) => format!("({} {})", parts[0].show(), parts[1].show()),
+            Lambda(own, parts) => format!(r"(\{{{}}} {} -> {})", own.join(", "), parts[0].show(), parts[1].show()),
+            Sum(members) => format!("({})", members.iter().map(Term::show).collect::<Vec<_>>().join(" | ")),
+        }
+    }
+}
+
+struct Naive<'a> {
+    choices: &'a mut Choices,
+    is_unordered: bool,
+    is_linear: bool,
+    names: usize,
+    /// Whether a variable has taken, by way of a larger pattern, a term that it could not take alone. The side conditions
+    /// do not survive that, and so neither does confluence.
+    is_fragile: bool,
+}
+
+impl Naive<'_> {
+    fn fresh(&mut self, is_sequence: bool) -> String {
+        self.names += 1;
+        format!("v{}{}", self.names, if is_sequence { "*" } else { "" })
+    }
+
+    fn symbol(&mut self) -> Term {
+        Symbol(["f", "a", "u", "b"][self.choices.below(4)])
+    }
+
+    fn data(&mut self, depth: usize, scope: &[String]) -> Term {
+        let args: Vec<_> = (0..self.choices.below(4)).map(|_| self.argument(depth, scope)).collect();
+        apply(Symbol(["f", "u"][self.choices.below(2)]), args)
+    }
+
+    fn argument(&mut self, depth: usize, scope: &[String]) -> Term {
+        match scope.get(self.choices.below(2 * scope.len())) {
+            Some(name) => Variable(name.clone()),
+            None => self.term(depth, scope),
+        }
+    }
+
+    fn lambda(&mut self, depth: usize, scope: &[String]) -> Term {
+        let is_plain = self.choices.one_in(2);
+        let own: Vec<_> = (0..if is_plain { 1 } else { self.choices.below(3) })
+            .map(|_| {
+                let is_sequence = !is_plain && self.choices.one_in(2);
+                self.fresh(is_sequence)
+            })
+            .collect();
+        let (inner, mut args) = ([scope, &own].concat(), own.iter().cloned().map(Variable).collect::<Vec<_>>());
+        args.extend(self.choices.one_in(4).then(|| self.argument(0, &inner)));
+        let pattern = if is_plain { args.remove(0) } else { apply(Symbol(["f", "u"][self.choices.below(2)]), args) };
+        let pattern = if self.choices.one_in(12) { sum([pattern, self.symbol()]) } else { pattern };
+        Lambda(own, [pattern, self.term(depth, &inner)].into())
+    }
+
+    fn term(&mut self, depth: usize, scope: &[String]) -> Term {
+        let (variables, below) =
+            (scope.iter().filter(|name| !name.ends_with('*')).collect::<Vec<_>>(), depth.saturating_sub(1));
+        match if depth == 0 { 0 } else { self.choices.below(10) } {
+            0 | 1 => variables
+                .get(self.choices.below(variables.len() + 1))
+                .map_or_else(|| self.symbol(), |&name| Variable(name.clone())),
+            2 => self.data(below, scope),
+            3 => self.lambda(below, scope),
+            4 => sum([self.term(below, scope), self.term(below, scope)]),
+            5 => apply(self.term(below, scope), [self.argument(below, scope)]),
+            6 => apply(self.lambda(below, scope), [self.term(below, scope)]),
+            _ => apply(self.lambda(below, scope), [self.data(below / 2, scope)]),
+        }
+    }
+
+    /// Every binder that it passes gets new variables.
+    fn substitute(&mut self, term: &Term, matcher: &Matcher) -> Vec<Term> {
+        match term {
+            Variable(name) if let Some(value) = matcher.get(name) => {
+                value.iter().flat_map(|value| self.substitute(value, &Matcher::new())).collect()
+            }
+            Symbol(_) | Variable(_) => vec![term.clone()],
+            Apply(parts) => {
+                vec![apply(self.substitute(&parts[0], matcher).remove(0), self.substitute(&parts[1], matcher))]
+            }
+            Sum(members) => {
+                vec![sum(members.iter().flat_map(|member| self.substitute(member, matcher)).collect::<Vec<_>>())]
+            }
+            Lambda(own, parts) => {
+                let (new, mut inner) =
+                    (own.iter().map(|name| self.fresh(name.ends_with('*'))).collect::<Vec<_>>(), matcher.clone());
+                inner.extend(own.iter().cloned().zip(new.iter().map(|name| vec![Variable(name.clone())])));
+                vec![Lambda(new, parts.clone().map(|part| self.substitute(&part, &inner).remove(0)).into())]
+            }
+        }
+    }
+
+    /// The same for terms that differ only in the names of bound variables, and in the order under `u`.
+    fn key(&self, term: &Term, bound: &[String]) -> String {
+        let (head, args) = term.spine();
+        let mut keys: Vec<_> = args.iter().map(|arg| self.key(arg, bound)).collect();
+        if self.is_unordered && head == Symbol("u") {
+            keys.sort();
+        }
+        let head = match &head {
+            Variable(name) => bound
+                .iter()
+                .rposition(|own| own == name)
+                .map_or(name.clone(), |at| format!("{at}{}", head.is_sequence())),
+            Lambda(own, parts) => {
+                format!("{}{:?}", own.len(), parts.each_ref().map(|part| self.key(part, &[bound, own].concat())))
+            }
+            other => other.show(),
+        };
+        format!("({head} {})", keys.join(" "))
+    }
+
+    fn sequences(
+        &self,
+        own: &[String],
+        patterns: &[Term],
+        terms: &[Term],
+        matcher: &Matcher,
+        is_unordered: bool,
+    ) -> Vec<Matcher> {
+        if is_unordered && !terms.is_empty() {
+            let orders = (0..terms.len()).fold(vec![Vec::new()], |orders: Vec<Vec<Term>>, at| {
+                let inserted = |order: Vec<Term>| {
+                    (0..=at).map(move |place| [&order[..place], &terms[at..=at], &order[place..]].concat())
+                };
+                orders.into_iter().flat_map(inserted).collect()
+            });
+            return orders.iter().flat_map(|order| self.sequences(own, patterns, order, matcher, false)).collect();
+        }
+        let Some((first, patterns)) = patterns.split_first() else {
+            return Vec::from_iter(terms.is_empty().then(|| matcher.clone()));
+        };
+        let lengths = (0..=terms.len()).filter(|&len| len == 1 || first.is_sequence());
+        let starts = lengths.flat_map(|len| {
+            self.matchers(own, first, &terms[..len], matcher).into_iter().map(move |found| (len, found))
+        });
+        starts.flat_map(|(len, found)| self.sequences(own, patterns, &terms[len..], &found, false)).collect()
+    }
+
+    fn matchers(&self, own: &[String], pattern: &Term, terms: &[Term], matcher: &Matcher) -> Vec<Matcher> {
+        let keys = |terms: &[Term]| terms.iter().map(|term| self.key(term, &[])).collect::<Vec<_>>();
+        let (mut matcher, (head, patterns)) = (matcher.clone(), pattern.spine());
+        match (pattern, terms) {
+            (Variable(name), _) if own.contains(name) => {
+                let fits = keys(matcher.entry(name.clone()).or_insert(terms.to_vec())) == keys(terms);
+                Vec::from_iter(fits.then_some(matcher))
+            }
+            (Apply(_), [term]) if term.spine().0 == head => {
+                self.sequences(own, &patterns, &term.spine().1, &matcher, self.is_unordered && head == Symbol("u"))
+            }
+            _ => Vec::from_iter((keys(std::slice::from_ref(pattern)) == keys(terms)).then_some(matcher)),
+        }
+    }
+
+    fn is_stable(&self, term: &Term) -> bool {
+        !term.any(&|part| match part {
+            Lambda(own, _) => own.iter().any(|name| name.ends_with('*')),
+            _ => matches!(part, Sum(_)) || (self.is_unordered && *part == Symbol("u")),
+        })
+    }
+
+    fn solve(&self, own: &[String], pattern: &Term, argument: &Term) -> Vec<Matcher> {
+        let (free, has_sum) = (pattern.free(), |term: &Term| term.any(&|part| matches!(part, Sum(_))));
+        let count = |name| free.iter().filter(|&other| other == name).count();
+        let is_normal = |term: &Term| !has_sum(term) && !term.any(&|part| self.is_redex(part));
+        let is_defined = !argument.is_sequence()
+            && own.iter().all(|name| count(name) > 0)
+            && match pattern {
+                Variable(_) => self.is_stable(argument),
+                _ if !argument.free().is_empty() => false,
+                _ if self.is_linear => {
+                    self.is_stable(argument) && pattern.is_algebraic() && own.iter().all(|name| count(name) == 1)
+                }
+                _ => is_normal(pattern) && is_normal(argument),
+            };
+        if is_defined {
+            self.matchers(own, pattern, std::slice::from_ref(argument), &Matcher::new())
+        } else {
+            Vec::new()
+        }
+    }
+
+    fn is_redex(&self, term: &Term) -> bool {
+        match term {
+            Lambda(_, parts) => parts.iter().any(|part| matches!(part, Sum(_))),
+            Apply(parts) => {
+                matches!(&parts[0], Lambda(own, inner) if !self.solve(own, &inner[0], &parts[1]).is_empty())
+            }
+            _ => false,
+        }
+    }
+
+    /// Contracts some redex, of which the term must have one.
+    fn step(&mut self, term: &Term) -> Term {
+        let places: Vec<_> =
+            (0..term.parts().len()).filter(|&at| term.parts()[at].any(&|part| self.is_redex(part))).collect();
+        let mut parts = term.parts().to_vec();
+        match (places.get(self.choices.below(places.len() + usize::from(self.is_redex(term)))), term) {
+            (Some(&at), _) => parts[at] = self.step(&parts[at]),
+            (None, Lambda(own, _)) => {
+                let at = usize::from(!matches!(parts[0], Sum(_)));
+                return sum(parts[at].members().into_iter().map(|member| {
+                    parts[at] = member;
+                    Lambda(own.clone(), [parts[0].clone(), parts[1].clone()].into())
+                }));
+            }
+            (None, _) => {
+                let Lambda(own, inner) = &parts[0] else { unreachable!("it is a redex") };
+                let matchers = self.solve(own, &inner[0], &parts[1]);
+                self.is_fragile |=
+                    matchers.iter().flat_map(|matcher| matcher.values().flatten()).any(|value| !self.is_stable(value));
+                return sum(matchers
+                    .iter()
+                    .flat_map(|matcher| self.substitute(&inner[1], matcher))
+                    .collect::<Vec<_>>());
+            }
+        }
+        match term {
+            Lambda(own, _) => Lambda(own.clone(), [parts[0].clone(), parts[1].clone()].into()),
+            Apply(_) => apply(parts.remove(0), parts),
+            _ => sum(parts),
+        }
+    }
+
+    fn normal_form(&mut self, mut term: Term) -> Option<Term> {
+        for _ in 0..60 {
+            if term.size() > 300 || term.any(&|part| part.spine().1.len() > 5) {
+                break;
+            } else if !term.any(&|part| self.is_redex(part)) {
+                return Some(term);
+            }
+            term = self.step(&term);
+        }
+        None
+    }
+}
+
+#[test]
+fn any_order_of_reduction_reaches_the_same_normal_form() {
+    let (machine, unordered) = (RefCell::new(machine(&load(""), Options::default(), "id")), ["u".to_owned()]);
+    check(4000, |choices| {
+        let (machine, instance) = (&mut *machine.borrow_mut(), choices.below(3));
+        let calculus = [Calculus::Sequence, Calculus::Unordered(&unordered), Calculus::Linear][instance];
+        let mut naive =
+            Naive { choices, is_unordered: instance == 1, is_linear: instance == 2, names: 0, is_fragile: false };
+        let term = naive.term(4, &[]);
+        let results = [(); 3].map(|()| naive.normal_form(term.clone()));
+        for result in results.into_iter().flatten().filter(|_| !naive.is_fragile) {
+            let (term, result) = (term.show(), result.show());
+            // A sum of two terms has no more members than either only if they are the same up to renaming.
+            let [own, other, both] = [term.clone(), result.clone(), format!("{term} | {result}")]
+                .map(|text| reduce(machine, calculus, &text));
+            let members = |text: &str| text.split(" | ").count();
+            prop_assert_eq!(
+                [members(&own), members(&other)],
+                [members(&both); 2],
+                "{} gives {}, not {}",
+                term,
+                own,
+                other
+            );
+            machine.limits_mut().steps = Some(0);
+            prop_assert_eq!(reduce(machine, calculus, &result), other);
+            prop_assert_eq!(reduce(machine, calculus, &own).len(), own.len(), "{} reads back", own);
+            machine.limits_mut().steps = None;
+        }
+        Ok(())
+    });
+}

@@ -1,0 +1,299 @@
+//! The solver, held against trying every small value, and against the matcher.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
+use hedge_engine::{Machine, Options};
+use proptest::{prop_assert, prop_assert_eq};
+
+use crate::random::{Choices, check};
+use crate::{answers, load, machine, options};
+
+const PROGRAM: &str = ":- theory(g, [comm]). same(X, X).";
+/// Each variable and the values that are tried for it.
+const VARIABLES: [(&str, &[&str]); 7] = [
+    ("X", &["a", "b", "f(a)", "g(a,b)"]),
+    ("Y", &["a", "b", "f(a)"]),
+    ("s_A", &["", "a", "b", "a,a", "a,b", "b,a", "f(a)"]),
+    ("s_B", &["", "a", "b", "a,b"]),
+    ("f_F", &["a", "f", "g"]),
+    ("c_C", &["hole", "f(hole)", "f(a,hole)", "g(hole,b)", "f(f(hole))"]),
+    ("c_D", &["hole", "f(hole)", "g(hole)"]),
+];
+
+/// A term, a context or a regular expression. The operators are `,`, `|` and `*`.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Debug)]
+struct Term(String, Vec<Term>);
+
+fn leaf(name: &str) -> Term {
+    Term(name.to_owned(), Vec::new())
+}
+
+fn parse(text: &mut &str) -> Vec<Term> {
+    let mut terms = Vec::new();
+    while !text.is_empty() && !text.starts_with(')') {
+        let (name, rest) = text.split_at(text.find(['(', ',', ')']).unwrap_or(text.len()));
+        *text = rest.strip_prefix('(').unwrap_or(rest);
+        terms.push(Term(name.to_owned(), if rest.starts_with('(') { parse(text) } else { Vec::new() }));
+        *text = &text[usize::from(rest.starts_with('('))..];
+        *text = text.strip_prefix(',').unwrap_or(text);
+    }
+    terms
+}
+
+fn show(terms: &[Term]) -> String {
+    let one = |Term(name, args): &Term| match (name.as_str(), &args[..]) {
+        ("*", _) => format!("({}*)", show(args)),
+        ("|", [a, b]) => format!("({} | {})", show(std::slice::from_ref(a)), show(std::slice::from_ref(b))),
+        (",", _) => show(args),
+        (_, []) => name.clone(),
+        _ => format!("{name}{}", show(args)),
+    };
+    if terms.is_empty() {
+        "(eps)".into()
+    } else {
+        format!("({})", terms.iter().map(one).collect::<Vec<_>>().join(", "))
+    }
+}
+
+impl Term {
+    fn new(name: &str, mut args: Vec<Term>) -> Term {
+        if name == "g" {
+            args.sort();
+        }
+        Term(name.to_owned(), args)
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.0 == name || self.1.iter().any(|arg| arg.has(name))
+    }
+
+    fn plug(&self, inner: &Term) -> Term {
+        if self.0 == "hole" {
+            inner.clone()
+        } else {
+            Term::new(&self.0, self.1.iter().map(|arg| arg.plug(inner)).collect())
+        }
+    }
+
+    fn instance(&self, values: &[(&str, Vec<Term>)]) -> Vec<Term> {
+        let args: Vec<_> = self.1.iter().flat_map(|arg| arg.instance(values)).collect();
+        match values.iter().find(|(name, _)| *name == self.0) {
+            Some(("f_F", value)) => vec![Term::new(&value[0].0, args)],
+            Some(("c_C" | "c_D", value)) => vec![value[0].plug(&args[0])],
+            Some((_, value)) => value.clone(),
+            None => vec![Term::new(&self.0, args)],
+        }
+    }
+
+    /// Whether a sequence is in this language. A context's layers are its letters, each with `hole` among its arguments.
+    fn admits(&self, word: &[Term]) -> bool {
+        let splits = |from| (from..=word.len()).map(|at| word.split_at(at));
+        match (self.0.as_str(), &self.1[..], word) {
+            (",", [], _) => word.is_empty(),
+            (",", [first, rest @ ..], _) => {
+                splits(0).any(|(a, b)| first.admits(a) && Term(",".into(), rest.to_vec()).admits(b))
+            }
+            ("|", parts, _) => parts.iter().any(|part| part.admits(word)),
+            ("*", [body], _) => word.is_empty() || splits(1).any(|(a, b)| body.admits(a) && self.admits(b)),
+            ("_", _, [only]) => only.0 != "hole",
+            (name, parts, [Term(head, args)]) if name == head => {
+                let orders = if name == "g" { permutations(args) } else { vec![args.clone()] };
+                orders.iter().any(|args| Term(",".into(), parts.to_vec()).admits(args))
+            }
+            _ => false,
+        }
+    }
+
+    fn layers(&self) -> Vec<Term> {
+        let Some(at) = self.1.iter().position(|arg| arg.has("hole")) else { return Vec::new() };
+        let mut layer = self.clone();
+        let inner = std::mem::replace(&mut layer.1[at], leaf("hole"));
+        [vec![layer], inner.layers()].concat()
+    }
+}
+
+fn permutations(terms: &[Term]) -> Vec<Vec<Term>> {
+    let starting = |at: usize| {
+        let rests = permutations(&[&terms[..at], &terms[at + 1..]].concat());
+        rests.into_iter().map(move |rest| [vec![terms[at].clone()], rest].concat())
+    };
+    let firsts = (0..terms.len()).filter(|&at| !terms[..at].contains(&terms[at]));
+    if terms.is_empty() { vec![Vec::new()] } else { firsts.flat_map(starting).collect() }
+}
+
+struct Generator<'a> {
+    choices: &'a mut Choices,
+    variables: Vec<&'static str>,
+}
+
+impl Generator<'_> {
+    fn new(choices: &mut Choices, count: usize) -> Generator<'_> {
+        let variables: BTreeSet<_> = (0..count).map(|_| VARIABLES[choices.below(VARIABLES.len())].0).collect();
+        Generator { choices, variables: variables.into_iter().collect() }
+    }
+
+    fn name(&mut self, symbols: &[&'static str], is_wanted: impl Fn(&str) -> bool) -> &'static str {
+        let variables: Vec<_> = self.variables.iter().copied().filter(|name| is_wanted(name)).collect();
+        let names = if variables.is_empty() || self.choices.one_in(2) { symbols } else { &variables };
+        names[self.choices.below(names.len())]
+    }
+
+    fn sequence(&mut self, depth: usize) -> Vec<Term> {
+        (0..self.choices.below(4)).map(|_| self.item(depth, true)).collect()
+    }
+
+    fn item(&mut self, depth: usize, may_be_sequence: bool) -> Term {
+        let symbols = if depth == 0 { &["a", "b"][..] } else { &["a", "b", "f", "g"] };
+        let name = self.name(symbols, |name| {
+            (may_be_sequence || !name.starts_with("s_")) && (depth > 0 || !name.starts_with("c_"))
+        });
+        Term(
+            name.to_owned(),
+            match name {
+                "c_C" | "c_D" => vec![self.item(depth - 1, false)],
+                "f" | "g" | "f_F" if depth > 0 => self.sequence(depth - 1),
+                _ => Vec::new(),
+            },
+        )
+    }
+
+    fn context(&mut self) -> Term {
+        (0..self.choices.below(3)).fold(leaf("hole"), |inner, _| {
+            let name = self.name(&["f", "g"], |name| name.starts_with(['c', 'f']));
+            let mut side = || (0..self.choices.below(3) / 2).map(|_| self.item(0, true)).collect();
+            Term(
+                name.to_owned(),
+                if name.starts_with('c') { vec![inner] } else { [side(), vec![inner], side()].concat() },
+            )
+        })
+    }
+
+    fn expression(&mut self, depth: usize, is_context: bool) -> Term {
+        let kind = if depth == 0 { 0 } else { self.choices.below(7) };
+        let head = ["f", "g"][self.choices.below(2)];
+        let mut part = |is_context| self.expression(depth.saturating_sub(1), is_context);
+        match (kind, is_context) {
+            (0, false) => leaf(["a", "b", "_"][self.choices.below(3)]),
+            (0, true) => Term(head.into(), vec![leaf("hole")]),
+            (1 | 2, _) => Term("*".into(), vec![part(is_context)]),
+            (3, _) => Term("|".into(), vec![part(is_context), part(is_context)]),
+            (4 | 5, _) => Term(",".into(), vec![part(is_context), part(is_context)]),
+            (_, false) => Term(head.into(), vec![part(false)]),
+            (_, true) => Term(head.into(), vec![Term("*".into(), vec![part(false)]), leaf("hole")]),
+        }
+    }
+
+    /// Two sides, and the relation between them.
+    fn constraint(&mut self) -> (Vec<Term>, &'static str, Vec<Term>) {
+        match self.choices.below(8) {
+            0..3 => (self.sequence(1), "=", self.sequence(1)),
+            3 => (vec![self.item(2, false)], "=", vec![self.item(2, false)]),
+            4 => (vec![self.context()], "=", vec![self.context()]),
+            5 | 6 => (self.sequence(1), "in", vec![self.expression(3, false)]),
+            _ => (vec![self.context()], "in", vec![self.expression(2, true)]),
+        }
+    }
+}
+
+fn holds((left, relation, right): &(Vec<Term>, &str, Vec<Term>), values: &[(&str, Vec<Term>)]) -> bool {
+    let instance = |terms: &[Term]| terms.iter().flat_map(|term| term.instance(values)).collect::<Vec<_>>();
+    match (*relation, instance(left)) {
+        ("=", left) => left == instance(right),
+        (_, left) if left.iter().any(|term| term.has("hole")) => right[0].admits(&left[0].layers()),
+        (_, left) => right[0].admits(&left),
+    }
+}
+
+fn values(name: &str) -> &'static [&'static str] {
+    VARIABLES.iter().find(|(own, _)| *own == name).unwrap().1
+}
+
+/// The combinations of values, by number, with which the goal has an answer.
+fn solutions(machine: &mut Machine, goal: &str, variables: &[&str]) -> Vec<String> {
+    let choice = |(at, name): (usize, &&str)| {
+        let cases = values(name).iter().enumerate().map(|(number, value)| {
+            format!("{name} = (eps{}{value}), N{at} = {number}", if value.is_empty() { "" } else { "," })
+        });
+        format!(", ({})", cases.collect::<Vec<_>>().join(" ; "))
+    };
+    let numbers: String = (0..variables.len()).map(|at| format!(",N{at}")).collect();
+    let choices: String = variables.iter().enumerate().map(choice).collect();
+    let found = answers(machine, &format!("findall(n(eps{numbers}), ({goal}{choices}), All), sort(All, Set)"), 2);
+    found.into_iter().map(|line| line.split("Set = ").last().unwrap().to_owned()).collect()
+}
+
+#[test]
+fn a_constraint_and_its_result_have_the_same_ground_solutions() {
+    let machines = [Options::default(), options(true, true, true)]
+        .map(|options| RefCell::new(machine(&load(PROGRAM), options, "id")));
+    check(2500, |choices| {
+        let machine = &mut *machines[usize::from(choices.one_in(8))].borrow_mut();
+        let mut generator = Generator::new(choices, 3);
+        let constraints: Vec<_> = (0..1 + generator.choices.below(2)).map(|_| generator.constraint()).collect();
+        let (variables, mut combinations) = (generator.variables, vec![Vec::new()]);
+        for name in &variables {
+            let longer = |start: Vec<usize>| (0..values(name).len()).map(move |next| [&start[..], &[next]].concat());
+            combinations = combinations.into_iter().flat_map(longer).collect();
+        }
+        combinations.retain(|numbers| {
+            let chosen =
+                variables.iter().zip(numbers).map(|(&name, &number)| (name, parse(&mut { values(name)[number] })));
+            constraints.iter().all(|constraint| holds(constraint, &chosen.clone().collect::<Vec<_>>()))
+        });
+        let combinations: Vec<_> = combinations
+            .iter()
+            .map(|numbers| format!("n({})", format!("{numbers:?}").replace(['[', ']', ' '], "")))
+            .collect();
+        let expected = [format!("[{}]", combinations.join(","))];
+
+        let parts: Vec<_> = constraints
+            .iter()
+            .map(|(left, relation, right)| format!("{} {relation} {}", show(left), show(right)))
+            .collect();
+        let goal = parts.join(", ");
+        prop_assert_eq!(solutions(machine, &goal, &variables), &expected, "{}", goal);
+        let results = answers(machine, &goal, 200);
+        let result = format!("({} fail)", results.iter().map(|answer| format!("({answer}) ; ")).collect::<String>());
+        prop_assert!(
+            results.len() == 200 || solutions(machine, &result, &variables) == expected,
+            "{goal} gives {result}"
+        );
+        Ok(())
+    });
+}
+
+#[test]
+fn the_solver_and_the_matcher_agree_when_one_side_is_ground() {
+    // In this variant the matcher too gives a sequence variable every order.
+    let machine = RefCell::new(machine(&load(&format!(":- matching(strict). {PROGRAM}")), Options::default(), "id"));
+    check(1500, |choices| {
+        let mut generator = Generator::new(choices, 4);
+        let pattern = Term("h".into(), generator.sequence(2));
+        let variables = generator.variables.into_iter();
+        let chosen: Vec<_> =
+            variables.map(|name| (name, parse(&mut { values(name)[choices.below(values(name).len())] }))).collect();
+        let (subject, pattern) = (show(&pattern.instance(&chosen)), show(&[pattern]));
+        let found = |goal: String| {
+            let mut lines = answers(&mut machine.borrow_mut(), &goal, u64::MAX);
+            lines.sort();
+            lines.dedup();
+            lines
+        };
+        let expected = found(format!("id :: {subject} ==> {pattern}"));
+        prop_assert!(!expected.is_empty());
+        prop_assert_eq!(found(format!("same({pattern}, {subject})")), &expected[..], "{} {}", pattern, subject);
+        // The solver's own rules do the work if the subject's constants are not known yet.
+        let hidden = subject.replace('a', "f_a").replace('b', "f_b");
+        let late = found(format!("{pattern} = {hidden}, f_a = a, f_b = b"));
+        let mut late: Vec<_> = late
+            .iter()
+            .map(|line| line.replace("f_b = b", "").replace("f_a = a", "").trim_end_matches([',', ' ']).to_owned())
+            .collect();
+        late.iter_mut().filter(|line| line.is_empty()).for_each(|line| line.push_str("true"));
+        late.sort();
+        late.dedup();
+        prop_assert_eq!(late, expected, "{} = {}", pattern, hidden);
+        Ok(())
+    });
+}
