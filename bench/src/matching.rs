@@ -162,17 +162,23 @@ fn many_rules(bench: &Bench<'_>) -> Result<()> {
 fn large_subjects(bench: &Bench<'_>) -> Result<()> {
     let table = table(&["pattern", "100,000 nodes s", "1,000,000 nodes s", "ratio"]);
     let flat = |count, item: fn(usize) -> String| format!("f({})", (0..count).map(item).collect::<Vec<_>>().join(","));
-    let cases: [(&str, &dyn Fn(usize) -> String); 3] = [
+    let cases: [(&str, &dyn Fn(usize) -> String); 5] = [
         ("f(s_, b, i_X, s_)", &|count| {
             flat(count, |n| if n % 2 == 0 { "b".to_owned() } else { (n % 2000).to_string() })
         }),
         ("c_(s(z))", &|count| nest("s(", count, "z")),
         ("f(s_X) where [s_X in (a | (a, a))*]", &|count| flat(count, |_| "a".to_owned())),
+        ("f(s_X, s_Y) where [s_X : (integer, nat)*, s_Y : (integer, nat)]", &|count| {
+            flat(count, |n| if n % 2 == 0 { (n % 2000).to_string() } else { "z".to_owned() })
+        }),
+        ("c_(X) where [X : nat]", &|count| nest("t(", count / 2, &nest("s(", count / 2, "z"))),
     ];
+    let signature = bench.file("sorts.rho", [":- signature(z, eps, nat). :- signature(s, nat, nat).".to_owned()])?;
     for (pattern, subject) in cases {
+        let flags = if pattern.contains(" : ") { "match --count --threads 1 -f" } else { "match --threads 1 -f" };
         let recipe = |count: usize| {
             let terms = bench.file(&format!("{count}.terms"), [subject(count)])?;
-            anyhow::Ok(bench.hedge("match --threads 1", [OsStr::new(pattern), terms.as_os_str()]))
+            anyhow::Ok(bench.hedge(flags, [signature.as_os_str(), OsStr::new(pattern), terms.as_os_str()]))
         };
         let [small, large] = bench.measure([recipe(100_000)?, recipe(1_000_000)?])?.map(|measure| measure.seconds);
         row(&table, &format!("`{}`", pattern.replace('|', "\\|")), &[small, large, large / small]);

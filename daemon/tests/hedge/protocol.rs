@@ -204,3 +204,55 @@ fn a_program_reads_no_file_and_the_client_sends_what_it_includes() {
     folder.hedge(&format!("{client} --load n=main.rec"), "").assert(0, "", "");
     daemon.assert(&[("NORM n g", "OK b")]);
 }
+
+/// Requests with words swapped, dropped and damaged. `HEDGE_SEED` and `HEDGE_CASES` give other and longer runs.
+#[test]
+fn each_mangled_request_gets_one_reply_and_no_internal_error() {
+    let requests = [
+        "LOAD format=rho p f(X, s_Y) ==> g(s_Y) where [s_Y in a*] :- X \\== b.",
+        "NORM strategy=nf(main) steps=9 timeout_ms=50 memory=1M p f(a, [1.5, \"s\" | 'q'])",
+        "NORM p @c/1",
+        "QUERY limit=2 p stored(c, K, T), c_C(X) = f(T, s_Y), s_Y in b+",
+        "PUT c 1 f(0x1f, -7)",
+        "APPEND c a",
+        "GET c 1",
+        "DEL c k",
+        "SCAN after=0 limit=18446744073709551615 c",
+        "BULK fresh=yes p c d",
+        "JOB 1",
+        "CANCEL 1",
+        "SOURCE p",
+        "DROP d",
+    ];
+    let setting = |name, default: u64| std::env::var(name).map_or(default, |value| value.parse().unwrap());
+    let mut state = setting("HEDGE_SEED", 1);
+    let mut random = |bound: usize| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) as usize % bound
+    };
+    let (folder, words) = (Folder::new(), requests.join(" "));
+    let (daemon, words) = (Daemon::start(&folder, "--max-steps 1000"), words.split(' ').collect::<Vec<_>>());
+    for _ in 0..setting("HEDGE_CASES", 3000).div_ceil(100) {
+        let mut batch = Vec::new();
+        for _ in 0..100 {
+            let mut line = requests[random(requests.len())].as_bytes().to_vec();
+            for _ in 0..random(4) {
+                let (start, len) = (random(line.len() + 1), random(4));
+                let new = match random(3) {
+                    0 => words[random(words.len())].as_bytes().to_vec(),
+                    1 => vec![[b' ', b'=', b'/', b'\r', 0, 0xc3, b'9', b'('][random(8)]],
+                    _ => Vec::new(),
+                };
+                line.splice(start..line.len().min(start + len), new);
+            }
+            batch.extend([if line.trim_ascii().is_empty() { b"PING" } else { &line[..] }, b"\n"].concat());
+        }
+        let replies = daemon.exchange(&batch);
+        let ends = replies.lines().filter(|line| !line.starts_with("ROW"));
+        let count = ends
+            .filter(|line| line.starts_with("OK") || (line.starts_with("ERR ") && !line.starts_with("ERR internal")))
+            .count();
+        assert_eq!(count, 100, "{}\n{replies}", String::from_utf8_lossy(&batch));
+    }
+    assert!(daemon.exchange("CHECK\n").starts_with("OK"));
+}

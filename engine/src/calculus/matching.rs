@@ -20,6 +20,10 @@ struct Search<'t> {
     /// Patterns that are only compared, once the variables in them have values.
     checks: Vec<(&'t Term, &'t Term)>,
     instances: Vec<Term>,
+    /// Whether each variable occurs just once, in the pattern and the body together.
+    is_unused: Vec<bool>,
+    /// Whether a part of the subject has failed to match, that might once it is reduced.
+    is_early: bool,
 }
 
 /// The place of a variable of the pattern's own.
@@ -34,7 +38,8 @@ fn picks<'s, 't>(terms: &'s [&'t Term]) -> impl Iterator<Item = (&'t Term, Vec<&
 }
 
 impl Work<'_> {
-    /// The body's instance for each matcher. The binder has so many variables.
+    /// The body's instance for each matcher, or none while reducing the subject could add a matcher. The binder has so many
+    /// variables.
     pub(super) fn instances(
         &mut self,
         variables: usize,
@@ -42,9 +47,18 @@ impl Work<'_> {
         subject: &Term,
     ) -> Result<Vec<Term>> {
         let (tasks, checks, instances) = Default::default();
-        let mut search = Search { body, tasks, values: vec![None; variables], checks, instances };
+        let mut counts = vec![0; variables];
+        for part in [pattern, body].into_iter().filter(|_| subject.has_unordered) {
+            self.each_place(part, 0, &mut |place| {
+                counts[place] += 1;
+                true
+            })?;
+        }
+        let is_unused = counts.into_iter().map(|count| count == 1).collect();
+        let mut search =
+            Search { body, tasks, values: vec![None; variables], checks, instances, is_unused, is_early: false };
         search.then(self, [Task::Terms(pattern, subject)])?;
-        Ok(search.instances)
+        Ok(if search.is_early { Vec::new() } else { search.instances })
     }
 }
 
@@ -119,6 +133,10 @@ impl<'t> Search<'t> {
                 match place(last) {
                     _ if !last.is_sequence() => picks(args)
                         .try_for_each(|(arg, others)| self.then(work, [rest(others), Task::Terms(last, arg)])),
+                    // No order of its value makes a difference.
+                    Some(place) if self.is_unused[place] && patterns.is_empty() && !may_absorb => {
+                        self.bind(work, place, &[], Some(rest(Vec::new())))
+                    }
                     Some(place) => {
                         self.share(work, (place, &mut Vec::new()), args, (&rest, patterns.is_empty() && !may_absorb))
                     }
@@ -153,7 +171,11 @@ impl<'t> Search<'t> {
         let ((f, patterns), (g, args)) = (pattern.spine(), subject.spine());
         match &pattern.form {
             _ if pattern.reach == 0 && pattern == subject => self.then(work, []),
-            _ if pattern.reach == 0 || (f.reach == 0 && f != g) => Ok(()),
+            _ if pattern.reach == 0 || (f.reach == 0 && f != g) => {
+                let may_change = f == g || matches!(g.form, Form::Abstraction(..)) || work.may_rewrite(subject)?;
+                self.is_early |= may_change && !work.is_normal(subject)?;
+                Ok(())
+            }
             _ if let Some(place) = place(pattern) => self.bind(work, place, std::slice::from_ref(subject), None),
             Form::Application(_) if g.is_unordered() => {
                 let (sequences, terms): (Vec<_>, Vec<_>) = patterns.iter().partition(|pattern| pattern.is_sequence());

@@ -26,7 +26,7 @@ impl Work<'_> {
         Ok(term)
     }
 
-    fn is_normal(&mut self, term: &Term) -> Result<bool> {
+    pub(super) fn is_normal(&mut self, term: &Term) -> Result<bool> {
         if let Some(known) = term.is_normal.get() {
             return Ok(known);
         }

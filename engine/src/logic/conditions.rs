@@ -109,6 +109,11 @@ impl Body<'_, '_> {
                 let inner = self.nested(goal)?.into_iter().chain([Condition::Cut]).collect();
                 self.general(Condition::Limit(None, inner));
             }
+            ("ignore", &[goal]) if !self.labels.hidden.contains(&name) => {
+                let (before, test) = (self.lowering.modes(), Some(self.nested(goal)?));
+                self.lowering.merge_modes(&before);
+                self.general(Condition::Or { test, is_soft: false, branches: Default::default() });
+            }
             ("limit", &[most, goal]) => {
                 let most = Some((self.lowering.term(most, Role::Input)?, site));
                 self.nested(goal).map(|inner| self.general(Condition::Limit(most, inner)))?;

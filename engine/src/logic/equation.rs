@@ -25,7 +25,11 @@ impl Lowering<'_> {
             Some(kind) => kind != VariableKind::Individual && self.mode(node) == Mode::Free,
             None => self.is_modulo(node) && self.has(node, Mode::Free),
         };
-        (0..2).filter(|_| !sides.into_iter().any(has_hole)).find(|&subject| {
+        // A function variable may be a number. That only fails to match where it has arguments, but cannot be built so.
+        let is_applied =
+            |node: Syntax<'_>| node.variable() == Some(VariableKind::Function) && !node.operands().is_empty();
+        let subjects = if sides[0].post_order().any(is_applied) { [1, 0] } else { [0, 1] };
+        subjects.into_iter().filter(|_| !sides.into_iter().any(has_hole)).find(|&subject| {
             let pattern = sides[1 - subject];
             is_ground(sides[subject])
                 && (!self.has(pattern, Mode::Open) || pattern.post_order().any(is_higher))
@@ -73,17 +77,22 @@ impl Lowering<'_> {
     fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
         let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
         for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
-            let mut anonymous = Vec::new();
-            each_variable(self.heap, pattern, |variable| anonymous.extend(variable.is_anonymous.then_some(variable)));
+            let anonymous = self.anonymous_variables(&[pattern])?;
             if !anonymous.is_empty() && self.is_ambiguous(pattern) {
-                let leaves = anonymous.into_iter().map(|variable| self.heap.numbered_variable(variable));
-                let parts = [Ok(pattern)].into_iter().chain(leaves).collect::<Result<Vec<_>>>()?;
-                let pattern = self.heap.apply(Symbol::NIL, &parts)?;
+                let pattern = self.heap.apply(Symbol::NIL, &[vec![pattern], anonymous].concat())?;
                 return self.post(Relation::Pattern, [subject, pattern], site);
             }
         }
         let are_terms = sides.iter().all(|side| self.is_single(side));
         Ok(Condition::Unify(if are_terms { sides.map(|side| side[0]) } else { wrapped }.map(Value::Term)))
+    }
+
+    pub(super) fn anonymous_variables(&mut self, terms: &[TermId]) -> Result<Vec<TermId>> {
+        let mut all = Vec::new();
+        terms.iter().for_each(|&term| {
+            each_variable(self.heap, term, |variable| all.extend(variable.is_anonymous.then_some(variable)))
+        });
+        all.into_iter().map(|variable| self.heap.numbered_variable(variable)).collect()
     }
 
     /// Whether it may match a term in several ways.

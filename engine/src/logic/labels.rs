@@ -12,7 +12,7 @@ pub(crate) struct Labels {
     pub(super) terms: Vec<TermId>,
     /// The predicates that take any number of arguments.
     pub(super) variadic: foldhash::HashSet<String>,
-    /// The goals about sorts and memberships whose names the program uses for predicates of its own.
+    /// The goals that a body treats specially, and whose names the program uses for predicates of its own.
     pub(super) hidden: Vec<&'static str>,
 }
 

@@ -103,7 +103,7 @@ pub(crate) fn load_rho(source: &Source, is_check: bool) -> Result<Loaded> {
     let defines = |&(name, arity): &(&str, usize)| {
         clauses.iter().any(|(_, clause)| matches!(clause, Clause::Logic(head, _) if head.text() == name && head.operands().len() == arity))
     };
-    loader.labels.hidden = GOALS.into_iter().filter(defines).map(|(name, _)| name).collect();
+    loader.labels.hidden = GOALS.into_iter().chain([("ignore", 1)]).filter(defines).map(|(name, _)| name).collect();
     loader.find_variadic(clauses.iter().map(|&(_, clause)| clause));
     if is_check {
         let Loader { heap, findings, .. } = &mut loader;

@@ -10,9 +10,8 @@ use crate::syntax::{Form, Syntax};
 use crate::term::VariableKind;
 
 /// The ways to call the library's predicates: `i` for an input and `o` for an output. The others give their last argument.
-const LIBRARY: [(&str, &[&str]); 29] = [
+const LIBRARY: [(&str, &[&str]); 28] = [
     ("is", &["oi"]),
-    ("var", &["o"]),
     ("nonvar", &["i"]),
     ("ground", &["i"]),
     ("callable", &["i"]),
@@ -169,15 +168,14 @@ impl<'s> Flow<'_, 's> {
     }
 
     fn literal(&mut self, whole: Syntax<'s>, depth: usize) -> Result<()> {
-        let (literal, constraints) = whole.without_where();
-        let literal = literal.ungrouped();
-        constraints.into_iter().for_each(|list| self.give(list));
+        let literal = whole.without_where().0.ungrouped();
         match (literal.text(), &literal.operands()[..]) {
             _ if literal.variable().is_some() => return self.need(literal, "a goal"),
             ("=" | "unify", &[a, b]) => {
                 self.need(b, "one side of an equation").or_else(|_| self.need(a, "one side of an equation"))?
             }
-            ("in" | ":", &[member, _]) => self.need(member, "a membership")?,
+            ("in" | ":", &[member, _]) => return self.need(member, "a membership"),
+            ("var", [_]) => return Ok(()),
             ("=>*" | "==>" | "=\\=>", &[input, _]) => self.need(input, "what is transformed")?,
             ("::", &[strategy, arrow]) => {
                 return self.need(strategy, "a strategy").and_then(|()| self.body(arrow, depth));
@@ -185,7 +183,7 @@ impl<'s> Flow<'_, 's> {
             ("\\=", &[a, b]) => {
                 return self.need(b, "one side of `\\=`").or_else(|_| self.need(a, "one side of `\\=`"));
             }
-            ("\\+" | "not", &[goal]) => return self.clone().body(goal, depth),
+            ("\\+" | "not" | "ignore", &[goal]) => return self.clone().body(goal, depth),
             ("forall", &[goal, test]) => {
                 let mut inner = self.clone();
                 return inner.body(goal, depth).and_then(|()| inner.body(test, depth));
@@ -217,6 +215,8 @@ impl<'s> Flow<'_, 's> {
         let ways: Vec<String> = match LIBRARY.iter().find(|(own, ways)| *own == name && ways[0].len() == args.len()) {
             _ if self.defined.contains(&(name, args.len())) => vec![self.declared(atom)],
             Some((_, ways)) => ways.iter().map(|&way| way.to_owned()).collect(),
+            // What these call is not known here.
+            None if matches!(name, "call" | "maplist") => vec!["i".repeat(args.len())],
             None if Predicate::named(name, args.len()).is_some() => vec!["i".repeat(args.len())],
             None => vec!["i".repeat(args.len().saturating_sub(1))],
         };

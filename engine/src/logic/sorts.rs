@@ -108,7 +108,10 @@ impl Lowering<'_> {
             ("unify" | "weaken" | ":", &[first, second]) => {
                 let first = self.side(first)?;
                 tasks.push([first, if name == "unify" { self.side(second) } else { self.sort_argument(second) }?]);
-                let tasks = tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
+                let mut tasks =
+                    tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
+                let anonymous = self.anonymous_variables(&tasks).and_then(|all| self.heap.apply(Symbol::NIL, &all))?;
+                tasks.push(self.heap.apply(Symbol::NIL, &[anonymous])?);
                 ("$solve", vec![self.heap.apply(Symbol::NIL, &tasks)?])
             }
             _ if let Some(list) = list => return Err(list.error(format!("`{name}` takes no `where`"))),

@@ -17,6 +17,10 @@ pub(super) struct Candidates {
     search: FeatureSearch,
 }
 
+/// A goal's code, once it has been run.
+#[derive(Default)]
+pub(crate) struct GoalCode(Option<Clause>);
+
 /// What a step at the root gave.
 pub(super) enum Step {
     NoRule,
@@ -122,13 +126,14 @@ impl Rewriter {
     pub(crate) fn answer(
         &mut self,
         rules: &RuleBase,
-        (goal, input): (&Rule, TermId),
+        (goal, GoalCode(code), input): (&Rule, &mut GoalCode, TermId),
         limit: u64,
         in_rules: &dyn Fn(Error) -> Error,
         on_bindings: &mut OnBindings<'_>,
     ) -> Result<u64> {
         self.run(|rewriter| {
-            let (clause, mut count) = (&Clause::compile(&rewriter.heap, goal)?, 0);
+            let clause = code.take().map_or_else(|| Clause::compile(&rewriter.heap, goal), Ok)?;
+            let (clause, mut count) = (&*code.insert(clause), 0);
             let mut solver =
                 Solver::running(rewriter, rules, Order::Innermost, Purpose::Goal(in_rules), (goal, clause), input);
             while count < limit && solver.next(rewriter)?.is_some() {

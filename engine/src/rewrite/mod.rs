@@ -25,6 +25,7 @@ mod tier;
 
 pub(crate) use arithmetic::Arithmetic;
 pub(crate) use explain::explain;
+pub(crate) use general::GoalCode;
 pub(crate) use observer::Tracer;
 pub(crate) use predicate::Predicate;
 pub(crate) use rewriter::Rewriter;

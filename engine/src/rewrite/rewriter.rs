@@ -159,7 +159,12 @@ impl Rewriter {
         })
     }
 
-    /// Starts a new piece of work with a full budget. Every handle outside the program's image becomes invalid.
+    /// The terms that were interned before some work are valid for as long as this stays the same.
+    pub(crate) fn generation(&self) -> u64 {
+        self.collector.generation
+    }
+
+    /// Starts a new piece of work with a full budget. Any handle outside the program's image may become invalid.
     pub(crate) fn begin(&mut self) {
         self.sp = 0;
         self.control.clear();
@@ -208,7 +213,7 @@ impl Rewriter {
     pub(crate) fn run<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
         let mut call_stack = self.call_stack.take().map_or_else(|| CallStack::reserve(CALL_STACK_BYTES), Ok)?;
         self.call_range = call_stack.range();
-        self.collector.floor = self.heap.top();
+        self.collector.pin(&self.heap);
         let before = self.meter.steps();
         let outcome = call_stack.run(|| work(self));
         self.call_stack = Some(call_stack);

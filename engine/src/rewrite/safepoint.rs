@@ -92,6 +92,8 @@ pub(super) struct Collector {
     pub(super) young_limit: usize,
     /// Terms below this do not move, because the caller of the normaliser may hold them.
     pub(super) floor: usize,
+    /// How often they have been moved or freed since, between pieces of work.
+    pub(super) generation: u64,
     /// The heap's size in bytes that calls for a major collection.
     next_major: usize,
     /// The same between pieces of work, where there is no floor, and what the last such collection left.
@@ -108,7 +110,26 @@ impl Collector {
         let (young, growth) = if stress { (0, 0) } else { (SMALLEST_NURSERY, SMALLEST_GROWTH) };
         let (young_limit, settled) = (heap.nursery().start + young, heap.bytes());
         let (next_full, next_major) = (settled + growth, settled + growth + growth / 4);
-        Collector { young_limit, floor: 0, next_major, next_full, settled, forced_at: 0, peak: 0, stress }
+        Collector {
+            young_limit,
+            floor: 0,
+            generation: 0,
+            next_major,
+            next_full,
+            settled,
+            forced_at: 0,
+            peak: 0,
+            stress,
+        }
+    }
+
+    /// Keeps the terms that exist now where they are. No collection can free them, so a large input does not call for one.
+    #[inline]
+    pub(super) fn pin(&mut self, heap: &Heap) {
+        self.floor = heap.top();
+        if !self.stress {
+            self.next_major = self.next_major.max(heap.bytes() + heap.bytes() / 2);
+        }
     }
 
     #[inline]
@@ -243,6 +264,7 @@ impl Rewriter {
         let was_large = self.collector.peak.max(self.heap.bytes()) > LARGE_WORK + 2 * self.collector.settled;
         if was_large || self.heap.bytes() > self.collector.next_full {
             self.collect_all(0, true);
+            self.collector.generation += 1;
             (self.collector.settled, self.collector.next_full) = (self.heap.bytes(), self.collector.next_major);
             // Work that starts just short of the mark should not have to collect what it cannot move.
             self.collector.next_major += if self.collector.stress { 0 } else { SMALLEST_GROWTH / 4 };

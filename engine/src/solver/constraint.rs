@@ -24,6 +24,9 @@ pub(crate) enum Relation {
     /// A sequence or a context, and a regular expression.
     SequenceIn,
     ContextIn,
+    /// `[]([](label…), term…)` and a regular expression, which has the terms in some order, along with others that have
+    /// the labels of these numbers.
+    BagIn,
     /// A sequence and its sort.
     Sorted,
 }
@@ -50,7 +53,7 @@ impl Constraint {
 
     pub(crate) fn of_term(heap: &Heap, term: TermId) -> Result<Constraint> {
         use Relation::*;
-        let relations = [Equal, Terms, Sequences, Contexts, Bags, Pattern, SequenceIn, ContextIn, Sorted];
+        let relations = [Equal, Terms, Sequences, Contexts, Bags, Pattern, SequenceIn, ContextIn, BagIn, Sorted];
         let read = |&[relation, left, right]: &[TermId; 3]| {
             Some(relations.get(usize::try_from(heap.as_integer(relation)?).ok()?)?.of(left, right))
         };
@@ -98,6 +101,7 @@ pub(crate) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Res
         }
         Relation::SequenceIn => step.membership(Axis::Across, constraint),
         Relation::ContextIn => step.membership(Axis::Down, constraint),
+        Relation::BagIn => step.bag_membership(constraint),
         Relation::Sorted => Ok(Verdict::Matches(constraint)),
     }?;
     if matches!(verdict, Verdict::Splits(_) | Verdict::Matches(_)) {

@@ -95,7 +95,10 @@ impl Reduction<'_, '_> {
         }
         if self.is_variable(f) {
             // Equal arguments will do for any head. Others will only for a symbol with a theory.
-            let theories = self.workshop.heap.theories.declared().filter(|(_, theory)| !theory.is_positional());
+            let has_orders =
+                [&first, &second].iter().all(|args| args.len() > 1 || !self.workshop.is_rigid(Axis::Across, args));
+            let theories = self.workshop.heap.theories.declared();
+            let theories = theories.filter(|(_, theory)| theory.is_assoc || (theory.is_comm && has_orders));
             let symbols: Vec<_> = theories.map(|(symbol, _)| symbol).collect();
             let Some(case) = self.choose(1 + symbols.len()) else { return Ok(Verdict::Splits(1 + symbols.len())) };
             if case > 0 {
@@ -230,8 +233,18 @@ impl Reduction<'_, '_> {
             [true, false] => std::mem::swap(&mut a, &mut b),
             _ => {}
         }
-        let term = a.iter().position(|&item| self.workshop.is_rigid(Axis::Across, &[item]));
-        let (places, may_end) = (distinct(&b), usize::from(term.is_none() && a.len() > 1));
+        // The term with the fewest partners goes first, so that one with none ends the search.
+        let (all, heap) = (distinct(&b), &*self.workshop.heap);
+        let partners = |item: TermId| {
+            let own = heap.header(item).symbol();
+            let fits = |other: Symbol| other == own || own.is_unknown_head() || other.is_unknown_head();
+            all.iter().copied().filter(|&place| fits(heap.header(b[place]).symbol())).collect::<Vec<_>>()
+        };
+        let terms = (0..a.len()).filter(|&at| self.workshop.is_rigid(Axis::Across, &a[at..=at]));
+        let mut heads = foldhash::HashSet::default();
+        let term =
+            terms.filter(|&at| heads.insert(heap.header(a[at]).symbol())).min_by_key(|&at| partners(a[at]).len());
+        let (places, may_end) = (partners(a[term.unwrap_or(0)]), usize::from(term.is_none() && a.len() > 1));
         let cases = may_end + places.len();
         let Some(case) = self.choose(cases) else { return Ok(Verdict::Splits(cases)) };
         let Some(place) = case.checked_sub(may_end).map(|case| places[case]) else {

@@ -175,7 +175,10 @@ impl Hedges {
         let words = workshop.beside_hole(&args);
         if workshop.is_unordered(letter) {
             let both = self.expressions.then(sides[0], sides[1]);
-            return self.has_permutation(workshop, both, &words.concat());
+            let labels = self.labels(both);
+            let classes =
+                words.concat().into_iter().map(|term| self.class(workshop, &labels, term)).collect::<Result<_>>()?;
+            return self.has_permutation(workshop, (both, &labels), classes);
         }
         Ok(self.has(workshop, sides[0], words[0])? && self.has(workshop, sides[1], words[1])?)
     }
@@ -190,25 +193,33 @@ impl Hedges {
         Ok(self.expressions.has_unit(expression))
     }
 
-    /// Terms that the same labels admit are counted and not told apart, so few labels leave few states to search.
-    fn has_permutation(
-        &mut self,
-        workshop: &mut Workshop<'_>,
-        expression: Expression,
-        terms: &[TermId],
-    ) -> Result<bool> {
+    /// Those that its words have, in a fixed order.
+    pub(super) fn labels(&mut self, expression: Expression) -> Vec<Label> {
         let mut labels = Vec::new();
         for state in self.expressions.reachable(vec![expression]) {
             for &(label, _) in self.expressions.linear_form(state).iter() {
                 labels.extend(Some(label).filter(|label| !labels.contains(label)));
             }
         }
-        let mut classes = BTreeMap::<Vec<bool>, (TermId, usize)>::new();
-        for &term in terms {
-            let class = labels.iter().map(|&label| self.admits(workshop, label, term)).collect::<Result<_>>()?;
-            classes.entry(class).or_insert((term, 0)).1 += 1;
-        }
-        let (examples, counts): (Vec<_>, Vec<_>) = classes.into_values().unzip();
+        labels
+    }
+
+    /// Which of the labels admit a ground term.
+    pub(super) fn class(&mut self, workshop: &mut Workshop<'_>, labels: &[Label], term: TermId) -> Result<Vec<bool>> {
+        labels.iter().map(|&label| self.admits(workshop, label, term)).collect()
+    }
+
+    /// Whether terms of these classes make a word in some order. Those of one class are only counted, so few labels leave
+    /// few states to search.
+    pub(super) fn has_permutation(
+        &mut self,
+        workshop: &mut Workshop<'_>,
+        (expression, labels): (Expression, &[Label]),
+        terms: Vec<Vec<bool>>,
+    ) -> Result<bool> {
+        let mut counts = BTreeMap::<Vec<bool>, usize>::new();
+        terms.into_iter().for_each(|class| *counts.entry(class).or_default() += 1);
+        let (classes, counts): (Vec<_>, Vec<_>) = counts.into_iter().unzip();
         let (mut pending, mut seen) = (vec![(expression, counts)], HashSet::default());
         while let Some((expression, counts)) = pending.pop() {
             if self.expressions.has_unit(expression) && counts.iter().all(|&count| count == 0) {
@@ -216,7 +227,11 @@ impl Hedges {
             }
             workshop.budget.check_memory(workshop.heap.bytes() + seen.len() * (48 + size_of_val(&counts[..])))?;
             for class in (0..counts.len()).filter(|&class| counts[class] > 0) {
-                let mut next = (self.after(workshop, expression, examples[class])?, counts.clone());
+                let has = |label| labels.iter().zip(&classes[class]).any(|(&own, &admits)| admits && own == label);
+                let form = self.expressions.linear_form(expression);
+                workshop.spend(1 + form.len(), 0)?;
+                let rests = form.iter().filter(|&&(label, _)| has(label)).map(|&(_, rest)| rest);
+                let mut next = (self.expressions.choice(rests), counts.clone());
                 next.1[class] -= 1;
                 pending.extend(Some(next).filter(|next| next.0 != Expression::NOTHING && seen.insert(next.clone())));
             }

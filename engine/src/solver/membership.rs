@@ -8,7 +8,7 @@ use super::word::Axis;
 use super::{Constraint, Reduction, Relation, Verdict, Workshop};
 use crate::error::Result;
 use crate::regular::{Expression, Part};
-use crate::term::{Header, Nodes, TermId, VariableKind};
+use crate::term::{Header, Nodes, TermId};
 
 /// MS8 and MC8: one membership in place of two of the same sequence or context, if there is one.
 pub(crate) fn intersect(workshop: &mut Workshop<'_>, a: Constraint, b: Constraint) -> Result<Option<Constraint>> {
@@ -41,6 +41,16 @@ impl Reduction<'_, '_> {
             None if self.workshop.is_ground(member)? => Ok(Verdict::Matches(constraint)),
             None => Ok(Verdict::Waits(constraint)),
         }
+    }
+
+    pub(super) fn bag_membership(&mut self, Constraint { sides: [bag, written], .. }: Constraint) -> Result<Verdict> {
+        let (parts, mut hedges, axis) = (self.workshop.heap.args(bag).to_vec(), Hedges::new(), Axis::Across);
+        let Some((language, (&chosen, terms))) = hedges.read(self.workshop, axis, written)?.zip(parts.split_first())
+        else {
+            return Ok(Verdict::Fails);
+        };
+        let chosen = self.workshop.heap.args(chosen).to_vec();
+        Membership { step: self, hedges, axis }.bag(&chosen, terms, (language, written))
     }
 }
 
@@ -179,9 +189,50 @@ impl Membership<'_, '_, '_> {
         } else if is_unknown || !self.step.workshop.is_rigid(Axis::Across, &terms) {
             return self.wait(letter, vec![labels[case]]);
         }
-        let order = self.step.variable(VariableKind::Sequence)?;
-        self.require(Axis::Across, &[order], both)?;
-        self.step.require_bags(head, &[order], &terms)
+        let language = self.hedges.write(self.step.workshop, Axis::Across, both)?;
+        self.require_bag(&[], &terms, language)
+    }
+
+    fn require_bag(&mut self, chosen: &[TermId], terms: &[TermId], language: TermId) -> Result<Verdict> {
+        let chosen = self.step.workshop.join(Axis::Across, chosen)?;
+        let bag = self.step.workshop.join(Axis::Across, &[&[chosen], terms].concat())?;
+        Ok(self.step.require(Relation::BagIn.of(bag, language)))
+    }
+
+    /// MS11. Each term with a variable in it takes a label, and not a place, or each order would repeat the answers.
+    fn bag(
+        &mut self,
+        chosen: &[TermId],
+        terms: &[TermId],
+        (language, written): (Expression, TermId),
+    ) -> Result<Verdict> {
+        let (labels, mut classes, mut open) = (self.hedges.labels(language), Vec::new(), None);
+        let only = |number| (0..labels.len()).map(|own| Some(own as i64) == number).collect::<Vec<_>>();
+        for (at, &term) in terms.iter().enumerate() {
+            classes.push(match self.step.workshop.is_ground(term)? {
+                true => self.hedges.class(self.step.workshop, &labels, term)?,
+                false => {
+                    open = open.or(Some(at));
+                    labels.iter().map(|&label| self.may_admit(label, term)).collect()
+                }
+            });
+        }
+        classes.extend(chosen.iter().map(|&number| only(self.step.workshop.heap.as_integer(number))));
+        let Some(at) = open else {
+            let has = self.hedges.has_permutation(self.step.workshop, (language, &labels), classes)?;
+            return Ok(if has { Verdict::Holds } else { Verdict::Fails });
+        };
+        let (possible, mut options) = (classes[at].clone(), Vec::new());
+        for number in (0..labels.len()).filter(|&number| possible[number]) {
+            classes[at] = only(Some(number as i64));
+            let has = self.hedges.has_permutation(self.step.workshop, (language, &labels), classes.clone())?;
+            options.extend(has.then_some(number));
+        }
+        let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };
+        self.require_letter(terms[at], labels[options[case]])?;
+        let heap = &mut self.step.workshop.heap;
+        let number = heap.young_integer(options[case] as i64).and_then(|number| heap.intern(number))?;
+        self.require_bag(&[chosen, &[number]].concat(), &[&terms[..at], &terms[at + 1..]].concat(), written)
     }
 
     fn wait(&mut self, letter: TermId, labels: Vec<Label>) -> Result<Verdict> {

@@ -59,8 +59,9 @@ pub(super) fn automaton(
         if let Some(high) = wider.find(|high| !signature.is_below(low.result, high.result)) {
             let ([a, b], [s, r]) =
                 ([low, high].map(|one| show(&one.arguments)), [low, high].map(|one| signature.name(one.result)));
+            let order = if a == b { String::new() } else { format!(", and {a} is below {b}") };
             let message = format!(
-                "the signature of `{name}` is not monotonic: it takes {a} to {s} and {b} to {r}, and {a} is below {b}, but {s} is not below {r}"
+                "the signature of `{name}` is not monotonic: it takes {a} to {s} and {b} to {r}{order}, but {s} is not below {r}"
             );
             return Err(Error::syntax(low.offset.max(high.offset), message));
         }

@@ -12,7 +12,7 @@ use crate::budget::Budget;
 use crate::error::{Error, Result, excerpt};
 use crate::regular::{Automaton, Regex, accepts, is_dead};
 use crate::syntax::{Declarations, Element, Entities, Layout, Particle, Source, TermText, describe};
-use crate::term::{Heap, Nodes, Symbol, TermId};
+use crate::term::{Heap, Nodes, Symbol, TermId, View};
 
 /// A name's place among those of a DTD.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -135,7 +135,11 @@ impl Schema for Validation<'_> {
         for &child in heap.args(element).iter().filter(|&&arg| heap.header(arg).is_leaf() || is_element(heap, arg)) {
             let name = self.name(heap, child);
             let Ok(next) = model.step(&state, |&label| Ok::<_, Infallible>(Some(label) == name));
-            if is_dead(&next) {
+            // Where no text may stand, white space is only layout.
+            let is_blank = || matches!(heap.view(child), View::String(text) if text.trim_ascii().is_empty());
+            if is_dead(&next) && is_blank() && model.labels().next().is_some() {
+                continue;
+            } else if is_dead(&next) {
                 culprit = Some(self.show(heap, child));
                 break;
             }

@@ -135,6 +135,14 @@ fn format(item: Expression<'_, '_>) -> Result<Format> {
     }
 }
 
+/// A constant whose name spells an integer is that number, as it is in data.
+fn numeral(name: &str) -> Option<Form> {
+    name.parse::<i64>()
+        .ok()
+        .filter(|number| number.to_string() == name)
+        .map(|number| Form::Number(Number::Integer(number)))
+}
+
 impl<'a> Reader<'a> {
     fn declare(&mut self, item: Expression<'_, 'a>, parts: &[Expression<'_, 'a>]) -> Result<()> {
         let words = parts.iter().map(|part| part.word()).collect::<Option<Vec<_>>>().unwrap_or_default();
@@ -160,11 +168,11 @@ impl<'a> Reader<'a> {
             }
             [other, ..] => return Err(parts[2].error(format!("`{}` is not supported here", excerpt(other)))),
         }
-        // In data, `0` is a number and `'0'` is this symbol. Whoever writes the one means the other.
-        if let Some(number) = name.parse::<i64>().ok().filter(|number| arity == 0 && number.to_string() == name) {
+        // In data, `'0'` is another way to mean the numeral.
+        if let Some(number) = numeral(name).filter(|_| arity == 0) {
             let (mut tree, offset) = (Tree::default(), item.0[0].offset);
-            tree.push(Form::Number(Number::Integer(number)), "", 0, offset);
-            tree.push(Form::Symbol, name, 1, offset);
+            tree.push(Form::Symbol, name, 0, offset);
+            tree.push(number, "", 1, offset);
             tree.push(Form::Symbol, "==>", 0, offset);
             self.system.rules.push(tree);
         }
@@ -220,7 +228,12 @@ impl<'a> Reader<'a> {
         let mut pending = vec![(term, None)];
         while let Some((term, written)) = pending.pop() {
             if let Some((name, first)) = written {
-                tree.push(Form::Symbol, name, first, term.0[0].offset);
+                tree.push(
+                    numeral(name).filter(|_| first == tree.len()).unwrap_or(Form::Symbol),
+                    name,
+                    first,
+                    term.0[0].offset,
+                );
                 continue;
             }
             let parts = term.word().map(|word| (word, Vec::new())).or_else(|| term.split());

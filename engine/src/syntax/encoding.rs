@@ -44,6 +44,14 @@ fn declared_encoding(start: &[u8]) -> io::Result<&'static Encoding> {
     known.map(Encoding::output_encoding).ok_or_else(|| invalid(format!("the encoding {label:?} is not supported")))
 }
 
+/// UTF-16 that starts with other letters than ASCII's. What comes before its first zero byte is then no text in UTF-8.
+fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
+    let zero = memchr::memchr(0, &start[..start.len().min(LONGEST_DECLARATION)])?;
+    let is_text =
+        str::from_utf8(&start[..zero]).is_ok_and(|text| text.chars().all(|c| c.is_whitespace() || !c.is_control()));
+    ((zero == 0 || !is_text) && Encoding::for_bom(start).is_none()).then_some(if zero % 2 == 1 { UTF_16LE } else { UTF_16BE })
+}
+
 impl<R: Read> TextReader<R> {
     /// Nothing is read yet.
     pub fn new(reader: R) -> TextReader<R> {
@@ -75,6 +83,7 @@ impl<R: Read> TextReader<R> {
             // No text that Hedge reads starts with a NUL.
             [1..=0x7f, 0, ..] => (UTF_16LE, 0),
             [0, 1..=0x7f, ..] => (UTF_16BE, 0),
+            _ if let Some(encoding) = unmarked_utf16(&self.raw) => (encoding, 0),
             _ => Encoding::for_bom(&self.raw).map_or_else(|| declared_encoding(&self.raw).map(|own| (own, 0)), Ok)?,
         };
         self.raw.drain(..mark);

@@ -19,9 +19,9 @@ fn an_undeclared_name_is_a_variable_whatever_it_looks_like() {
 }
 
 #[test]
-fn a_numeral_is_a_symbol_that_its_number_rewrites_to() {
+fn a_numeral_is_a_number() {
     let system = "(format TRS) (fun 0 0) (fun s 1) (fun p 1) (rule (p (s x)) x) (rule (p |0|) 0)";
-    assert_eq!(normal_form(system, "f(p(0), p('0'), p(s(s(0))))"), "f('0','0',s('0'))");
+    assert_eq!(normal_form(system, "f(p(0), p('0'), p(s(s(0))))"), "f(0,0,s(0))");
 }
 
 #[test]

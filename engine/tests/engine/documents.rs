@@ -126,6 +126,12 @@ fn json_keeps_its_order_and_its_digits() {
                 r#"object(b(array(true,null,object)),''("é😀"),b(array))"#,
             ),
             ("[1, -2.5, 123456789012345678901234567890, 1.50, 1e3, -0]", numbers),
+            (
+                &format!("[-1{0}, 1{0}.50]", "0".repeat(5000)),
+                &format!("array(-1{0},decimal(\"1{0}.50\"))", "0".repeat(5000)),
+            ),
+            ("[01]", "in:1:3: invalid number"),
+            ("[NaN]", "in:1:2: expected a JSON value"),
             ("[1,\n 2,]", "in:2:4: "),
             ("{\"a\": 1", "in:1:8: "),
             ("1\n2", "in:2:1: more follows the JSON value"),
@@ -138,6 +144,31 @@ fn json_keeps_its_order_and_its_digits() {
         "X = decimal(\"1.50\"), Y = \"2\", X < 2, Z is decimal(Y) * X + decimal(1)",
         &[r#"X = decimal("1.50"), Y = "2", Z = 4.0"#],
     );
+}
+
+#[test]
+fn utf16_is_known_without_a_mark_whatever_it_starts_with() {
+    for text in ["été(a)", "яблоко(a)"] {
+        for bytes in
+            [u16::to_le_bytes, u16::to_be_bytes].map(|unit| text.encode_utf16().flat_map(unit).collect::<Vec<_>>())
+        {
+            assert_eq!(convert(&mut plain(), &bytes[..], layout(Notation::Terms, None), Style::Canonical), text);
+        }
+    }
+}
+
+#[test]
+fn a_sequence_variable_is_an_array_whatever_its_length() {
+    let mut text = Vec::new();
+    plain().query("id :: f(1, 2) ==> f(s_X, s_)", 9, Style::Json, &mut text).unwrap();
+    assert_eq!(text, b"[]\n[1]\n[1,2]\n");
+}
+
+#[test]
+fn preserved_white_space_fits_where_only_elements_may_stand() {
+    let dtd = Dtd::from_text("dtd", "<!ELEMENT a (b)><!ELEMENT b EMPTY>").unwrap().into();
+    let fits = |term| plain().read(term).unwrap().validate(&dtd, None).is_ok();
+    assert_eq!([r#"a(" ", b, "\n")"#, r#"a(b(" "))"#, r#"a("x", b)"#].map(fits), [true, false, false]);
 }
 
 #[test]

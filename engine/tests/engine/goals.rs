@@ -58,3 +58,17 @@ fn a_program_runs_its_own_goals_in_order() {
         (0..program.tasks()).map(|task| machine.run_task(task, Style::Canonical, &mut out).unwrap()).collect();
     assert_eq!((&counts[..], &out[..]), (&[1, 0][..], &b"X = b\n"[..]));
 }
+
+#[test]
+fn a_goal_that_is_run_again_outlives_the_collections_between() {
+    let goal = "findall(f(N, \"text\"), between(1, 300, N), L), last(L, T), f(s_, X, s_) = T, string(X), \\+ L = [_]";
+    for options in [hedge_engine::Options::default(), crate::options(true, true, true)] {
+        let mut machine = crate::machine(&crate::load(""), options, "id");
+        let first = crate::answers(&mut machine, goal, 2);
+        assert!(first[0].ends_with("T = f(300,\"text\"), X = \"text\""));
+        for round in 0..300 {
+            crate::normalize(&mut machine, &crate::nest(&format!("g{round}("), 2000, "a")).unwrap();
+            assert_eq!(crate::answers(&mut machine, goal, 2), first);
+        }
+    }
+}

@@ -48,6 +48,43 @@ fn a_changed_truncated_or_missing_file_is_noticed() {
     assert!(noticed > 0);
 }
 
+/// Changes one value, and gives it the checksum that lets it reach its reader.
+fn forge(folder: &Path, random: &mut impl FnMut(u64) -> u64) {
+    let config = sled::Config::new().path(folder.join("sled")).segment_size(4 << 20).flush_every_ms(None);
+    let db = config.open().unwrap();
+    let values: Vec<_> = db.iter().map(Result::unwrap).filter(|(_, value)| value.len() > 4).collect();
+    let (key, value) = &values[random(values.len() as u64) as usize];
+    let mut archive = value[..value.len() - 4].to_vec();
+    for _ in 0..=random(3) {
+        // An archive's lengths and offsets are at its end.
+        let reach = [16, archive.len()][random(2) as usize].min(archive.len());
+        let at = archive.len() - 1 - random(reach as u64) as usize;
+        archive[at] = [0, 0x7f, 0x80, 0xff, archive[at] ^ 1 << random(8), random(256) as u8][random(6) as usize];
+    }
+    archive.extend(crc32fast::hash(&[&key[..key.len() - 4], &archive].concat()).to_le_bytes());
+    db.insert(key, archive).and_then(|_| db.flush()).unwrap();
+}
+
+#[test]
+fn a_malformed_page_with_a_right_checksum_is_an_error_and_no_panic() {
+    let (sound, mut terms, mut noticed) = (tempfile::tempdir().unwrap(), Terms::new(), 0);
+    fill(sound.path(), &mut terms);
+    for seed in seeds(60) {
+        let copy = tempfile::tempdir().unwrap();
+        copy_tree(sound.path(), copy.path());
+        forge(copy.path(), &mut random(seed));
+        let Ok(store) = Store::open(copy.path()) else { continue };
+        let outcomes = [
+            terms.everything(&store).map(drop),
+            store.check(&false.into()).map(drop),
+            store.append("a", [&terms.graph("f(1, g(\"text 1\"), new)")]),
+            store.collect_garbage(&false.into()).map(drop),
+        ];
+        noticed += outcomes.iter().filter(|outcome| matches!(outcome, Err(Error::Damaged(_)))).count();
+    }
+    assert!(noticed > 0);
+}
+
 #[test]
 fn a_damaged_backup_restores_nothing() {
     let (folder, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());

@@ -67,6 +67,7 @@ impl Values<'_> {
             workshop.spend(1, depth)?;
             let term = match *item {
                 Item::Ground(term) => term,
+                Item::Variable(variable) if self.solution.language(variable) == Language::UNIT => continue,
                 _ if let Some(&known) = self.known.get(item) => known,
                 Item::Application(symbol, ref args) => self.term(workshop, symbol, args, depth + 1)?,
                 Item::Variable(variable) => self.variable(workshop, variable)?,
@@ -161,10 +162,15 @@ impl Rewriter {
     /// variable, `[]([](variable), [](value…))`.
     ///
     /// The problem is `[](task…)`, where a task is `[]([](…), [](…))` for an equation, or `[]([](…), sort)` for a weakening.
+    /// `[]([](…))` lists anonymous variables, which a solution leaves out.
     fn solutions(&mut self, tasks: TermId, effort: usize) -> Result<(Vec<TermId>, bool)> {
         let tasks = self.resolved(tasks)?;
-        let mut translation = Translation::default();
+        let (mut translation, mut anonymous) = (Translation::default(), HashSet::<TermId>::default());
         for task in self.heap.args(tasks).to_vec() {
+            if let &[variables] = self.heap.args(task) {
+                anonymous.extend(self.heap.args(variables));
+                continue;
+            }
             let &[first, second] = self.heap.args(task) else { return Err(Error::eval("this is no problem to solve")) };
             let items = translation.items(self, first, 0)?;
             if self.heap.header(second).symbol() == Symbol::NIL {
@@ -191,7 +197,12 @@ impl Rewriter {
                         .apply(Symbol::NIL, &[variable])
                         .and_then(|variable| workshop.heap.apply(Symbol::NIL, &[variable, value]))
                 };
-                let equations = variables.iter().enumerate().map(&mut equation).collect::<Result<Vec<_>>>()?;
+                let equations = variables
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, variable)| !anonymous.contains(variable))
+                    .map(&mut equation)
+                    .collect::<Result<Vec<_>>>()?;
                 found.extend(
                     Some(workshop.heap.apply(Symbol::NIL, &equations)?).filter(|&solution| seen.insert(solution)),
                 );
@@ -216,10 +227,8 @@ impl Rewriter {
                 .and_then(|&variable| self.heap.logic_variable(variable))
                 .ok_or_else(malformed)?;
             let (variable, items) = (self.heap.args(variable)[0], self.heap.args(value).to_vec());
-            let is_like = |item| {
-                self.heap.header(item) == Header::LOGIC
-                    || self.heap.logic_kind(variable) == Some(VariableKind::Individual)
-            };
+            let kind = |term| self.heap.logic_kind(term);
+            let is_like = |item| kind(variable) == Some(VariableKind::Individual) || kind(item) == kind(variable);
             let value = match items[..] {
                 [only] if is_like(only) => only,
                 _ => self.heap.apply(Symbol::SEQUENCE, &items)?,

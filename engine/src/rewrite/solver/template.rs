@@ -157,7 +157,7 @@ impl Rewriter {
     /// A variable's value as a term to print, if it has one.
     pub(in crate::rewrite) fn binding(&mut self, scope: &Scope<'_>, variable: Variable) -> Result<Option<TermId>> {
         let Value::Term(term) = self.value(scope.frame, variable.number)? else {
-            return self.matched(scope.frame, variable).map(|value| value.map(|value| self.heap.unwrapped(value)));
+            return self.matched(scope.frame, variable);
         };
         Ok(Some(match variable.kind {
             VariableKind::Individual => term,

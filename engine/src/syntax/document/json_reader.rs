@@ -1,60 +1,158 @@
 //! JSON as terms: `object(key(value), …)`, `array(…)`, strings, numbers, `true`, `false` and `null`.
 
-use json_event_parser::{JsonEvent, LowLevelJsonParser};
+use jiter::{Jiter, JiterError, JiterErrorType, JsonErrorType, Peek};
 
 use super::{Builder, exact_number};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::term::{Heap, TermId};
+use crate::term::{Heap, Symbol, TermId};
 
 /// `decimal("1.50")` is a number that would print in another way, and so lose a digit.
 pub(crate) const DECIMAL: &str = "decimal";
 
+/// The length of the JSON number that a text starts with. The parser limits the digits before the point, so it is shown two.
+pub(super) fn number_len(text: &str) -> Option<usize> {
+    let text = &text[..text.find(|c| !matches!(c, '0'..='9' | '.' | 'e' | 'E' | '+' | '-')).unwrap_or(text.len())];
+    let sign = usize::from(text.starts_with('-'));
+    let digits = text[sign..].bytes().take_while(u8::is_ascii_digit).count();
+    let short = [&text[..sign + digits.min(2)], &text[sign + digits..]].concat();
+    Jiter::new(short.as_bytes()).next_number_bytes().ok().map(|number| number.len() + digits.saturating_sub(2))
+}
+
+/// What has begun and not ended.
+#[derive(Clone, Copy)]
+enum Open {
+    Array,
+    Object,
+    Member(Symbol),
+}
+
+struct Reader<'a> {
+    text: &'a str,
+    /// It reads the text from `start` on, and knows nothing of what is open.
+    parser: Jiter<'a>,
+    start: usize,
+    builder: Builder<'a>,
+    /// Each with where its terms start.
+    open: Vec<(Open, usize)>,
+}
+
+#[cold]
+fn fault(error: JiterError, start: usize) -> Error {
+    use JsonErrorType::*;
+    let message = match error.error_type {
+        JiterErrorType::JsonError(EofWhileParsingList) => "this array is not closed".into(),
+        JiterErrorType::JsonError(EofWhileParsingObject) => "this object is not closed".into(),
+        JiterErrorType::JsonError(EofWhileParsingString) => "this string is not closed".into(),
+        JiterErrorType::JsonError(EofWhileParsingValue) => "expected a JSON value, found the end of the input".into(),
+        JiterErrorType::JsonError(ExpectedSomeValue | ExpectedSomeIdent) => "expected a JSON value".into(),
+        JiterErrorType::JsonError(TrailingCharacters) => {
+            "more follows the JSON value; `--from jsonl` reads one a line".into()
+        }
+        JiterErrorType::JsonError(TrailingComma) => "JSON allows no comma before a closing bracket".into(),
+        other => other.to_string(),
+    };
+    Error::syntax(start + error.index, message)
+}
+
 /// An error has its offset.
 pub(crate) fn read_json(text: &str, heap: &mut Heap, budget: &Budget) -> Result<TermId> {
-    let (mut parser, mut builder) =
-        (LowLevelJsonParser::new().with_max_stack_size(usize::MAX), Builder::new(heap, budget));
-    // Each open array, object and member: its symbol, where its terms start, and whether it is a member.
-    let (mut open, mut read) = (Vec::new(), 0);
-    while !open.is_empty() || builder.terms.is_empty() {
-        let step = parser.parse_next(&text.as_bytes()[read..], true);
-        read += step.consumed_bytes;
-        let event = step.event.ok_or_else(|| Error::syntax(read, "expected a JSON value"))?.map_err(|fault| {
-            let (first, rest) = fault.message().split_at_checked(1).unwrap_or_default();
-            Error::syntax(
-                fault.location().start.offset as usize,
-                crate::error::printable(&(first.to_lowercase() + rest)),
-            )
-        })?;
-        let (first, heap) = (builder.terms.len(), &mut builder.heap);
-        let mut begin = |name: &str, is_member| heap.symbol(name).map(|symbol| open.push((symbol, first, is_member)));
-        let (name, first) = match event {
-            JsonEvent::StartArray | JsonEvent::StartObject => {
-                begin(if event == JsonEvent::StartArray { "array" } else { "object" }, false)?;
-                continue;
+    let [array, object] = [heap.symbol("array")?, heap.symbol("object")?];
+    let (parser, builder) = (Jiter::new(text.as_bytes()), Builder::new(heap, budget));
+    let mut reader = Reader { text, parser, start: 0, builder, open: Vec::new() };
+    let mut has_more = reader.value()?;
+    while let Some(&(open, first)) = reader.open.last() {
+        has_more = match open {
+            _ if has_more => reader.value()?,
+            Open::Array if reader.step(Jiter::array_step)?.is_some() => true,
+            Open::Object if reader.member(Jiter::next_key)? => true,
+            _ => {
+                let symbol = match open {
+                    Open::Array => array,
+                    Open::Object => object,
+                    Open::Member(key) => key,
+                };
+                reader.open.pop();
+                reader.builder.close(symbol, first).map(|()| false)?
             }
-            JsonEvent::ObjectKey(key) => {
-                begin(&key, true)?;
-                continue;
-            }
-            JsonEvent::EndArray | JsonEvent::EndObject => {
-                open.pop().map(|(symbol, first, _)| (Some(symbol), first)).expect("the parser matches the brackets")
-            }
-            JsonEvent::Boolean(truth) => (Some(heap.symbol(if truth { "true" } else { "false" })?), first),
-            JsonEvent::Null => (Some(heap.symbol("null")?), first),
-            JsonEvent::String(text) => builder.string(&text).map(|()| (None, first))?,
-            JsonEvent::Number(text) => match exact_number(&text) {
-                Some(number) => heap.number(&number).and_then(|term| builder.push(term)).map(|()| (None, first))?,
-                None => (Some(heap.symbol(DECIMAL)?), builder.string(&text).map(|()| first)?),
-            },
         };
-        name.map_or(Ok(()), |symbol| builder.close(symbol, first))?;
-        open.pop_if(|open| open.2).map_or(Ok(()), |(key, first, _)| builder.close(key, first))?;
     }
-    match text[read..].trim_ascii_start() {
-        "" => builder.finish(),
-        rest => {
-            Err(Error::syntax(text.len() - rest.len(), "more follows the JSON value; `--from jsonl` reads one a line"))
+    reader.step(Jiter::finish)?;
+    reader.builder.finish()
+}
+
+impl<'a> Reader<'a> {
+    #[inline]
+    fn step<T>(&mut self, step: impl FnOnce(&mut Jiter<'a>) -> Result<T, JiterError>) -> Result<T> {
+        step(&mut self.parser).map_err(|error| fault(error, self.start))
+    }
+
+    /// Opens the member whose key is next, if there is one.
+    #[inline]
+    fn member(&mut self, key: for<'p> fn(&'p mut Jiter<'a>) -> Result<Option<&'p str>, JiterError>) -> Result<bool> {
+        let Some(key) = key(&mut self.parser).map_err(|error| fault(error, self.start))? else { return Ok(false) };
+        self.open.push((Open::Member(self.builder.heap.symbol(key)?), self.builder.terms.len()));
+        Ok(true)
+    }
+
+    /// Reads a plain value, or opens another. Returns whether a value comes next.
+    #[inline]
+    fn value(&mut self) -> Result<bool> {
+        let first = self.builder.terms.len();
+        let name = match self.step(Jiter::peek)? {
+            Peek::Array if self.step(Jiter::known_array)?.is_none() => "array",
+            Peek::Array => {
+                self.open.push((Open::Array, first));
+                return Ok(true);
+            }
+            Peek::Object => {
+                self.open.push((Open::Object, first));
+                if self.member(Jiter::known_object)? {
+                    return Ok(true);
+                }
+                self.open.pop();
+                "object"
+            }
+            Peek::String => {
+                let text = self.parser.known_str().map_err(|error| fault(error, self.start))?;
+                return self.builder.string(text).map(|()| false);
+            }
+            Peek::Null => self.step(Jiter::known_null).map(|()| "null")?,
+            Peek::True | Peek::False => {
+                if self.step(Jiter::next_bool)? {
+                    "true"
+                } else {
+                    "false"
+                }
+            }
+            peek => {
+                let text = self.number(peek)?;
+                match exact_number(text) {
+                    Some(number) => {
+                        return self
+                            .builder
+                            .heap
+                            .number(&number)
+                            .and_then(|term| self.builder.push(term))
+                            .map(|()| false);
+                    }
+                    None => self.builder.string(text).map(|()| DECIMAL)?,
+                }
+            }
+        };
+        self.builder.heap.symbol(name).and_then(|symbol| self.builder.close(symbol, first)).map(|()| false)
+    }
+
+    #[inline]
+    fn number(&mut self, peek: Peek) -> Result<&'a str> {
+        let rest = &self.text[self.start + self.parser.current_index()..];
+        match self.parser.known_number_bytes(peek) {
+            Ok(digits) => Ok(&rest[..digits.len()]),
+            Err(error) => {
+                let (number, after) = rest.split_at(number_len(rest).ok_or_else(|| fault(error, self.start))?);
+                (self.parser, self.start) = (Jiter::new(after.as_bytes()), self.text.len() - after.len());
+                Ok(number)
+            }
         }
     }
 }

@@ -1,8 +1,7 @@
 //! Terms as JSON. A list or a sequence is an array too.
 
-use json_event_parser::{JsonEvent, SliceJsonParser};
-
 use super::DECIMAL;
+use super::json_reader::number_len;
 use super::output::{Output, Subject};
 use crate::error::Result;
 use crate::syntax::literal::write_number;
@@ -69,7 +68,6 @@ impl<'a> Open<'a> {
 /// Writes a plain value, or the bracket that opens another.
 fn begin<'a>(output: &mut Output<'a>, term: TermId) -> Result<Option<Open<'a>>> {
     let heap = output.heap;
-    let is_number = |text: &str| matches!(SliceJsonParser::new(text.as_bytes()).next(), Some(Ok(JsonEvent::Number(own))) if own == text);
     let (text, open) = match heap.view(term) {
         View::Number(number) => {
             write_number(&number, &mut output.text);
@@ -86,7 +84,7 @@ fn begin<'a>(output: &mut Output<'a>, term: TermId) -> Result<Option<Open<'a>>> 
             (name @ ("true" | "false" | "null"), []) => (name, None),
             (DECIMAL, &[digits])
                 if let View::String(text) = heap.view(digits)
-                    && is_number(text) =>
+                    && number_len(text) == Some(text.len()) =>
             {
                 (text, None)
             }

@@ -88,7 +88,9 @@ fn begin<'a>(output: &mut Output<'a>, term: TermId, may_indent: bool) -> Result<
 }
 
 fn tag_name(output: &mut Output<'_>, before: &str, name: &str, term: TermId) -> Result<()> {
-    if !is_name(name) {
+    if name.strip_prefix('@').is_some_and(is_name) {
+        return Err(output.refuse(term, "XML", "an attribute stands only among an element's arguments"));
+    } else if !is_name(name) {
         return Err(output.refuse(term, "XML", format_args!("`{}` is not a legal name", crate::error::excerpt(name))));
     }
     [before, name].into_iter().for_each(|piece| output.push(piece));

@@ -81,6 +81,19 @@ fn a_redex_that_the_side_conditions_forbid_stays() {
 }
 
 #[test]
+fn a_lazy_pattern_waits_for_a_redex_that_could_add_a_matcher() {
+    let term = r"(\{xs*, ys*} f xs* a ys* -> h xs*) (f a ((\{y} y -> y) a))";
+    assert_reduces("", Calculus::Linear, &[(term, "h | h a")]);
+}
+
+#[test]
+fn a_variable_that_is_not_used_takes_one_order() {
+    let names: Vec<_> = (10..40).map(|n| format!("a{n}")).collect();
+    let term = format!(r"(\{{x, xs*}} f x xs* -> x) (f {})", names.join(" "));
+    assert_reduces("", Calculus::Unordered(&["f".to_owned()]), &[(&term, &names.join(" | "))]);
+}
+
+#[test]
 fn the_normal_order_skips_what_is_not_needed() {
     let (first, endless) = (format!(r"(\{{x, y}} p x y -> x) (p a {OMEGA})"), "the limit of 10000 steps ran out");
     assert_reduces("", Calculus::Sequence, &[(&format!(r"(\{{x}} x -> a) {OMEGA}"), "a"), (&first, endless)]);

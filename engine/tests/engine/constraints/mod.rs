@@ -84,6 +84,25 @@ fn an_expression_may_have_variables_and_any_pattern() {
 }
 
 #[test]
+fn order_under_a_commutative_symbol_multiplies_neither_answers_nor_work() {
+    let mut machine = machine(&load(":- theory(g, [comm])."), Options::default(), "id");
+    machine.limits_mut().steps = Some(100_000);
+    let list = |item: fn(usize) -> String| (0..12).map(item).collect::<Vec<_>>().join(",");
+    assert_eq!(answers(&mut machine, &format!("g({}) in g(a*, b)", list(|n| format!("X{n}"))), 99).len(), 12);
+    let clash = format!("g({}, k(Z)) = g({}, m(Z))", list(|n| format!("f(X{n})")), list(|n| format!("f({n})")));
+    assert_eq!(answers(&mut machine, &clash, 9), [""; 0]);
+    assert_eq!(answers(&mut machine, "f_F(X) = f_F(a)", 9), ["X = a"]);
+}
+
+#[test]
+fn control_and_odd_heads_combine_with_constraints() {
+    assert_goals(&[
+        ("ignore((X = a, s_Y = (X, b))), ignore(X in b)", &["X = a, s_Y = (a,b)"]),
+        ("(s_, f_F, s_) = (1, k), f_F(a) = k(a)", &["f_F = k"]),
+    ]);
+}
+
+#[test]
 fn an_equation_under_an_associative_symbol_waits_for_a_ground_side() {
     assert_goals(&[
         ("cat(X, b) = cat(a, Y)", &["cat(X,b) = cat(a,Y)"]),
@@ -183,6 +202,9 @@ fn a_check_says_whether_a_program_is_well_moded_or_in_kif_form() {
     assert!(verdicts[0].contains("an output of the head"));
     assert!(classes(":- theory(g, [comm]). p(g(a, s_)).").0[1].contains("not the last argument of an ordered symbol"));
     assert_eq!(classes("p(a). ?- s_X in a*, f(s_X) = f(Y), p(Y).").0[0], "yes");
+    for goal in ["call(p, X)", "ignore(p(X))", "f in f(X*)", "var(X)"] {
+        assert!(classes(&format!("p(a). ?- {goal}, c_C(a) = f(X).")).0[0].contains("may have no value"), "{goal}");
+    }
     assert!(load_error(":- mode(p(in, maybe)).").contains("a mode is `in` or `out`"));
     assert!(load_error(":- mode(p(in)). :- mode(p(out)).").contains("`p/1` has another mode already"));
 }

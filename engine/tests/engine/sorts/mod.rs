@@ -118,6 +118,9 @@ fn a_variable_that_is_left_keeps_its_sort() {
 fn the_finitary_fragments_end() {
     assert_answers("", "unify(f(g(X, s_A), s_B), f(g(s_C), X, s_C))", &["s_B = (X,X,s_A), s_C = (X,s_A)"]);
     assert_answers("", "unify((a, s_X), (a, b, s_X))", &[]);
+    assert_answers("", "unify(f(s_X, s_Y), f(A)), A = a", &["s_X = eps, s_Y = a, A = a", "s_X = a, s_Y = eps, A = a"]);
+    assert_answers("", "unify(f(s_X), f(_))", &["s_X = _G1"]);
+    assert_answers("", "unify(f(s_X, s_, s_), f(a, b))", &["s_X = eps", "s_X = a", "s_X = (a,b)"]);
     assert_answers("", "unify((s_X, s_X), (a, b, a, b))", &["s_X = (a,b)"]);
     assert_answers(
         PARITY,

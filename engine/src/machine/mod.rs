@@ -1,21 +1,21 @@
 //! A machine runs one program on one thread, a term or a goal at a time.
 
-use std::io::{self, Write};
+mod goal;
+
+use std::io::Write;
+
+pub use goal::Binding;
+use goal::{Goal, write_answer};
 
 use crate::budget::Limits;
 use crate::calculus::{self, Calculus};
 use crate::error::{Error, ErrorKind, Result};
-use crate::logic::{self, Task};
+use crate::logic;
 use crate::program::Program;
-use crate::rewrite::{
-    Answer, Database, Label, Normaliser, OnBindings, Options, Order, Rewriter, Rule, Statistics, Tracer,
-};
+use crate::rewrite::{Answer, Database, Label, Normaliser, OnBindings, Options, Order, Rewriter, Statistics, Tracer};
 use crate::standard::{Kind, Standard};
-use crate::syntax::{
-    DataReader, Notation, Operators, Printer, Style, Subject, TermText, Tree, read_json, read_xml, write_document,
-    write_expression,
-};
-use crate::term::{Graph, Heap, Symbol, TermGraph, TermId, VariableKind};
+use crate::syntax::{DataReader, Notation, Printer, Style, TermText, Tree, read_json, read_xml};
+use crate::term::{Graph, Heap, TermGraph, TermId};
 
 /// A heap, a memo and a budget for running a [`Program`]. Make one for each thread, and keep it: it gets faster as it
 /// learns which symbols are hot and which results are worth remembering.
@@ -26,10 +26,9 @@ pub struct Machine {
     reader: DataReader,
     printer: Printer,
     graph: Graph,
+    /// The last goal, since the next is often the same.
+    goal: Option<Goal>,
 }
-
-/// See [`Machine::query_on_demand`].
-type Ask<'a> = dyn FnMut(&mut dyn Write, bool) -> io::Result<bool> + 'a;
 
 /// What [`Term::normalize`] does. A term is kept outside the heap, where no collection can touch it.
 enum Strategy {
@@ -42,17 +41,6 @@ pub struct Term<'m> {
     machine: &'m mut Machine,
     /// `None` while it is only what the machine's reader has read.
     id: Option<TermId>,
-}
-
-/// The value of a variable of a goal, for [`Machine::query_about`].
-#[derive(Clone, Copy, Debug)]
-pub struct Binding<'a> {
-    /// An individual variable, which takes one term, or a sequence variable, which takes any number.
-    pub variable: &'a str,
-    /// The terms.
-    pub terms: &'a [TermText<'a>],
-    /// What errors call their input.
-    pub file: &'a str,
 }
 
 /// How [`Term::matchers`] writes what it finds.
@@ -80,6 +68,7 @@ impl Machine {
             reader: DataReader::default(),
             printer: Printer::default(),
             graph: Graph::default(),
+            goal: None,
         })
     }
 
@@ -177,79 +166,6 @@ impl Machine {
         Ok(Term { machine: self, id })
     }
 
-    /// Writes the answers to a goal, each on a line and at most `limit` of them, and returns their number.
-    pub fn query(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
-        self.query_about(&[], goal, limit, style, out)
-    }
-
-    /// The same with values for some of its variables, which the answers leave out.
-    pub fn query_about(
-        &mut self,
-        given: &[Binding<'_>],
-        goal: &str,
-        limit: u64,
-        style: Style,
-        out: &mut dyn Write,
-    ) -> Result<u64> {
-        self.solve((goal, given), limit, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
-    }
-
-    /// Writes the answers to a goal on demand, and returns their number. After each, `ask` ends the line. It is told
-    /// whether there may be another, and returns whether that is wanted.
-    pub fn query_on_demand(
-        &mut self,
-        goal: &str,
-        style: Style,
-        out: &mut dyn Write,
-        mut ask: impl FnMut(&mut dyn Write, bool) -> io::Result<bool>,
-    ) -> Result<u64> {
-        self.solve((goal, &[]), u64::MAX, style, out, &mut ask)
-    }
-
-    fn solve(
-        &mut self,
-        (goal, given): (&str, &[Binding<'_>]),
-        limit: u64,
-        style: Style,
-        out: &mut dyn Write,
-        ask: &mut Ask<'_>,
-    ) -> Result<u64> {
-        self.rewriter.begin();
-        let (program, mut tree, in_goal) =
-            (self.program.clone(), Tree::default(), |error: Error| error.within("goal", goal));
-        let loaded = &program.0.loaded;
-        let (syntax, mut variables) = (tree.read(goal, &loaded.rules.operators).map_err(in_goal)?, Vec::new());
-        for &Binding { variable: name, terms, file } in given {
-            let named = syntax
-                .post_order()
-                .find(|node| node.text() == name && node.variable().is_some() && !node.is_anonymous());
-            let fault = match (named.and_then(|node| node.variable()), terms.len()) {
-                (Some(VariableKind::Individual), 1) | (Some(VariableKind::Sequence), _) => {
-                    variables.extend(named);
-                    continue;
-                }
-                (Some(VariableKind::Individual), count) => {
-                    format!("`{name}` takes one term, and {file} has {count}; a sequence variable takes any number")
-                }
-                _ => format!("the goal has no individual or sequence variable `{}`", crate::error::excerpt(name)),
-            };
-            return Err(Error::new(ErrorKind::Syntax, fault));
-        }
-        let rule = logic::read_goal(&mut self.rewriter.heap, loaded, syntax, &variables).map_err(in_goal)?;
-        let values = given.iter().map(|binding| self.value(binding)).collect::<Result<Vec<_>>>()?;
-        let input = self.rewriter.heap.apply(Symbol::NIL, &values)?;
-        self.answer((&rule, input), limit, style, out, ask).map_err(in_goal)
-    }
-
-    fn value(&mut self, binding: &Binding<'_>) -> Result<TermId> {
-        let read = |text: &TermText<'_>| {
-            let id = self.parse_more(text).and_then(|id| Term { machine: self, id }.built());
-            id.map_err(|error| text.locate(error, binding.file))
-        };
-        let terms = binding.terms.iter().map(read).collect::<Result<Vec<_>>>()?;
-        self.rewriter.heap.apply(Symbol::NIL, &terms)
-    }
-
     /// Writes the normal form of a term of the pattern calculus, without a line end. The program's rules of `main` are
     /// reduction rules too.
     ///
@@ -267,77 +183,6 @@ impl Machine {
         calculus::normalise(rewriter, (&contents.loaded.rules, calculus), term, out)
             .map_err(|error| contents.source.locate(error))
     }
-
-    /// Runs one of the program's own tasks, and writes a line for its normal form or for each of its answers. Returns
-    /// the number of lines. In the canonical style, a REC term's names are left unquoted.
-    ///
-    /// # Panics
-    ///
-    /// If `index` is not less than [`Program::tasks`].
-    pub fn run_task(&mut self, index: usize, style: Style, out: &mut dyn Write) -> Result<u64> {
-        self.rewriter.begin();
-        let program = self.program.clone();
-        match &program.0.loaded.tasks[index] {
-            &Task::Normalise(id) => {
-                let style = if style == Style::Canonical { Style::Unquoted } else { style };
-                let main = Normaliser { label: Label::MAIN, order: Order::Innermost };
-                let id = Some(self.rewriter.normalise(&program.0.loaded.rules, main, id)?);
-                Term { machine: self, id }.write(style, out)?;
-                out.write_all(b"\n")?;
-                Ok(1)
-            }
-            Task::Solve(goal, offset) => self
-                .answer((goal, TermId::NONE), u64::MAX, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
-                .map_err(|error| program.0.source.locate(error.at(*offset))),
-        }
-    }
-
-    fn answer(
-        &mut self,
-        goal: (&Rule, TermId),
-        limit: u64,
-        style: Style,
-        out: &mut dyn Write,
-        ask: &mut Ask<'_>,
-    ) -> Result<u64> {
-        let Machine { program: Program(contents), rewriter, printer, .. } = self;
-        let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
-        rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, answer| {
-            write_answer(printer, rewriter, &answer, (style, &loaded.rules.operators), out)?;
-            Ok(ask(out, answer.has_more)?)
-        })
-    }
-}
-
-fn write_answer(
-    printer: &mut Printer,
-    rewriter: &Rewriter,
-    &Answer { bindings, residue, sorts, .. }: &Answer<'_>,
-    style: (Style, &Operators),
-    out: &mut dyn Write,
-) -> Result<()> {
-    if style.0.is_document() {
-        let subject = if let [(_, only)] = *bindings { Subject::Value(only) } else { Subject::Answer(bindings) };
-        return write_document(&rewriter.heap, subject, style.0, &rewriter.budget, out);
-    }
-    for (index, &(name, value)) in bindings.iter().enumerate() {
-        [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
-        printer.write(&rewriter.heap, value, style, &rewriter.budget, out)?;
-    }
-    for (index, &([left, right], is_membership)) in (bindings.len()..).zip(residue) {
-        out.write_all(if index == 0 { b"" } else { b", " })?;
-        // Operators would need parentheses here.
-        printer.write(&rewriter.heap, left, (Style::Canonical, style.1), &rewriter.budget, out)?;
-        out.write_all(if is_membership { b" in " } else { b" = " })?;
-        match is_membership {
-            true => write_expression(&rewriter.heap, right, &rewriter.budget, out)?,
-            false => printer.write(&rewriter.heap, right, (Style::Canonical, style.1), &rewriter.budget, out)?,
-        }
-    }
-    for (index, sort) in (bindings.len() + residue.len()..).zip(sorts) {
-        write!(out, "{}{sort}", if index == 0 { "" } else { ", " })?;
-    }
-    Ok(out.write_all(if bindings.len() + residue.len() + sorts.len() == 0 { b"true" } else { b"" })?)
 }
 
 impl<'m> Term<'m> {

@@ -1,0 +1,203 @@
+//! Running goals, and writing their answers.
+
+use std::io::{self, Write};
+
+use super::{Machine, Term};
+use crate::error::{Error, ErrorKind, Result, excerpt};
+use crate::logic::{self, Task};
+use crate::program::Program;
+use crate::rewrite::{Answer, GoalCode, Label, Normaliser, Order, Rewriter, Rule};
+use crate::syntax::{Operators, Printer, Style, Subject, TermText, Tree, write_document, write_expression};
+use crate::term::{Symbol, TermId, VariableKind};
+
+/// A longer goal has data in it, and is not worth keeping.
+const LONGEST_KEPT: usize = 4096;
+
+/// See [`Machine::query_on_demand`].
+type Ask<'a> = dyn FnMut(&mut dyn Write, bool) -> io::Result<bool> + 'a;
+
+/// The value of a variable of a goal, for [`Machine::query_about`].
+#[derive(Clone, Copy, Debug)]
+pub struct Binding<'a> {
+    /// An individual variable, which takes one term, or a sequence variable, which takes any number.
+    pub variable: &'a str,
+    /// The terms.
+    pub terms: &'a [TermText<'a>],
+    /// What errors call their input.
+    pub file: &'a str,
+}
+
+/// A goal that has been read. Its terms are in the heap for as long as the rewriter's generation is the same.
+pub(super) struct Goal {
+    text: String,
+    /// The variables that are given.
+    given: Vec<(String, VariableKind)>,
+    generation: u64,
+    rule: Rule,
+    code: GoalCode,
+}
+
+impl Machine {
+    /// Writes the answers to a goal, each on a line and at most `limit` of them, and returns their number.
+    pub fn query(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
+        self.query_about(&[], goal, limit, style, out)
+    }
+
+    /// The same with values for some of its variables, which the answers leave out.
+    pub fn query_about(
+        &mut self,
+        given: &[Binding<'_>],
+        goal: &str,
+        limit: u64,
+        style: Style,
+        out: &mut dyn Write,
+    ) -> Result<u64> {
+        self.solve((goal, given), limit, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
+    }
+
+    /// Writes the answers to a goal on demand, and returns their number. After each, `ask` ends the line. It is told
+    /// whether there may be another, and returns whether that is wanted.
+    pub fn query_on_demand(
+        &mut self,
+        goal: &str,
+        style: Style,
+        out: &mut dyn Write,
+        mut ask: impl FnMut(&mut dyn Write, bool) -> io::Result<bool>,
+    ) -> Result<u64> {
+        self.solve((goal, &[]), u64::MAX, style, out, &mut ask)
+    }
+
+    fn solve(
+        &mut self,
+        (goal, given): (&str, &[Binding<'_>]),
+        limit: u64,
+        style: Style,
+        out: &mut dyn Write,
+        ask: &mut Ask<'_>,
+    ) -> Result<u64> {
+        self.rewriter.begin();
+        let is_same = |last: &Goal| {
+            last.text == goal
+                && last.generation == self.rewriter.generation()
+                && last.given.iter().map(|(name, _)| name).eq(given.iter().map(|binding| binding.variable))
+        };
+        let in_goal = |error: Error| error.within("goal", goal);
+        let mut read =
+            self.goal.take().filter(is_same).map_or_else(|| self.read_goal(goal, given).map_err(in_goal), Ok)?;
+        for (Binding { variable, terms, file }, (_, kind)) in given.iter().zip(&read.given) {
+            if *kind == VariableKind::Individual && terms.len() != 1 {
+                let fault = format!("`{variable}` takes one term, and {file} has {}", terms.len());
+                return Err(Error::new(ErrorKind::Syntax, fault + "; a sequence variable takes any number"));
+            }
+        }
+        let values = given.iter().map(|binding| self.value(binding)).collect::<Result<Vec<_>>>()?;
+        let input = self.rewriter.heap.apply(Symbol::NIL, &values)?;
+        let outcome = self.answer((&read.rule, &mut read.code, input), limit, style, out, ask).map_err(in_goal);
+        self.goal = (goal.len() <= LONGEST_KEPT).then_some(read);
+        outcome
+    }
+
+    fn read_goal(&mut self, text: &str, given: &[Binding<'_>]) -> Result<Goal> {
+        let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
+        let syntax = tree.read(text, &loaded.rules.operators)?;
+        let find = |&Binding { variable: name, .. }: &Binding<'_>| {
+            let named = syntax.post_order().filter(|node| node.text() == name && !node.is_anonymous());
+            let mut kinds = named.filter_map(|node| Some((node, (name.to_owned(), node.variable()?))));
+            let missing = || format!("the goal has no individual or sequence variable `{}`", excerpt(name));
+            kinds
+                .find(|(_, (_, kind))| matches!(kind, VariableKind::Individual | VariableKind::Sequence))
+                .ok_or_else(|| Error::new(ErrorKind::Syntax, missing()))
+        };
+        let (variables, given): (Vec<_>, Vec<_>) = given.iter().map(find).collect::<Result<_>>()?;
+        let rule = logic::read_goal(&mut self.rewriter.heap, loaded, syntax, &variables)?;
+        Ok(Goal {
+            text: text.to_owned(),
+            given,
+            generation: self.rewriter.generation(),
+            rule,
+            code: GoalCode::default(),
+        })
+    }
+
+    fn value(&mut self, binding: &Binding<'_>) -> Result<TermId> {
+        let read = |text: &TermText<'_>| {
+            let id = self.parse_more(text).and_then(|id| Term { machine: self, id }.built());
+            id.map_err(|error| text.locate(error, binding.file))
+        };
+        let terms = binding.terms.iter().map(read).collect::<Result<Vec<_>>>()?;
+        self.rewriter.heap.apply(Symbol::NIL, &terms)
+    }
+
+    /// Runs one of the program's own tasks, and writes a line for its normal form or for each of its answers. Returns
+    /// the number of lines. In the canonical style, a REC term's names are left unquoted.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is not less than [`Program::tasks`].
+    pub fn run_task(&mut self, index: usize, style: Style, out: &mut dyn Write) -> Result<u64> {
+        self.rewriter.begin();
+        let program = self.program.clone();
+        match &program.0.loaded.tasks[index] {
+            &Task::Normalise(id) => {
+                let style = if style == Style::Canonical { Style::Unquoted } else { style };
+                let main = Normaliser { label: Label::MAIN, order: Order::Innermost };
+                let id = Some(self.rewriter.normalise(&program.0.loaded.rules, main, id)?);
+                Term { machine: self, id }.write(style, out)?;
+                out.write_all(b"\n")?;
+                Ok(1)
+            }
+            Task::Solve(goal, offset) => self
+                .answer((goal, &mut GoalCode::default(), TermId::NONE), u64::MAX, style, out, &mut |out, _| {
+                    out.write_all(b"\n").map(|()| true)
+                })
+                .map_err(|error| program.0.source.locate(error.at(*offset))),
+        }
+    }
+
+    fn answer(
+        &mut self,
+        goal: (&Rule, &mut GoalCode, TermId),
+        limit: u64,
+        style: Style,
+        out: &mut dyn Write,
+        ask: &mut Ask<'_>,
+    ) -> Result<u64> {
+        let Machine { program: Program(contents), rewriter, printer, .. } = self;
+        let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
+        rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, answer| {
+            write_answer(printer, rewriter, &answer, (style, &loaded.rules.operators), out)?;
+            Ok(ask(out, answer.has_more)?)
+        })
+    }
+}
+
+pub(super) fn write_answer(
+    printer: &mut Printer,
+    rewriter: &Rewriter,
+    &Answer { bindings, residue, sorts, .. }: &Answer<'_>,
+    style: (Style, &Operators),
+    out: &mut dyn Write,
+) -> Result<()> {
+    if style.0.is_document() {
+        let subject = if let [(_, only)] = *bindings { Subject::Value(only) } else { Subject::Answer(bindings) };
+        return write_document(&rewriter.heap, subject, style.0, &rewriter.budget, out);
+    }
+    for (index, &(name, value)) in bindings.iter().enumerate() {
+        [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
+        printer.write(&rewriter.heap, value, style, &rewriter.budget, out)?;
+    }
+    for (index, &([left, right], is_membership)) in (bindings.len()..).zip(residue) {
+        out.write_all(if index == 0 { b"" } else { b", " })?;
+        // Operators would need parentheses here.
+        printer.write(&rewriter.heap, left, (Style::Canonical, style.1), &rewriter.budget, out)?;
+        out.write_all(if is_membership { b" in " } else { b" = " })?;
+        match is_membership {
+            true => write_expression(&rewriter.heap, right, &rewriter.budget, out)?,
+            false => printer.write(&rewriter.heap, right, (Style::Canonical, style.1), &rewriter.budget, out)?,
+        }
+    }
+    for (index, sort) in (bindings.len() + residue.len()..).zip(sorts) {
+        write!(out, "{}{sort}", if index == 0 { "" } else { ", " })?;
+    }
+    Ok(out.write_all(if bindings.len() + residue.len() + sorts.len() == 0 { b"true" } else { b"" })?)
+}

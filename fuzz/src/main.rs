@@ -1,0 +1,84 @@
+//! An input's first line names a reader, and the rest is its text. No input may panic, and what is written must read back.
+
+#![no_main]
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+use hedge_engine::{Batch, Calculus, Dtd, Format, Layout, Machine, Notation, Options, Program, Standard, Style};
+
+const THEORIES: &str = ":- theory(g, [comm]). :- theory(u, [assoc, comm]). :- theory(o, [assoc, one_identity]).
+    :- signature(a, eps, s). :- signature(f, s*, s). same(X, X). f(a) ==> b.";
+
+thread_local! {
+    /// One without rules, and one with [`THEORIES`].
+    static MACHINES: RefCell<[Machine; 2]> =
+        RefCell::new(["", THEORIES].map(|rules| machine(&Program::from_text("", rules, Format::Rho).expect("it loads"))));
+}
+
+fn machine(program: &Program) -> Machine {
+    let mut options = Options::default();
+    options.native = false;
+    let mut machine = Machine::new(program, options).expect("there is memory");
+    let limits = machine.limits_mut();
+    (limits.steps, limits.time, limits.memory) = (Some(300), Some(Duration::from_millis(200)), 32 << 20);
+    machine
+}
+
+fn program(text: &str, format: Format) {
+    let Ok(program) = Program::from_text("fuzz", text, format) else { return };
+    let mut machine = machine(&program);
+    (0..program.tasks().min(8)).for_each(|task| _ = machine.run_task(task, Style::Canonical, &mut &mut [0; 4096][..]));
+}
+
+/// Each term of the input, as it is written in the style.
+fn convert(machine: &mut Machine, input: &[u8], layout: Layout, style: Style) -> Vec<Vec<u8>> {
+    let (mut file, mut batch, mut texts) = (machine.program().term_file(input, layout), Batch::default(), Vec::new());
+    while file.next_batch(4, &mut batch).is_ok_and(|has_more| has_more) {
+        for source in batch.terms() {
+            let mut text = Vec::new();
+            match machine.parse(&source).and_then(|mut term| term.write(style, &mut text)) {
+                Ok(()) => texts.push(text),
+                Err(error) => drop(format!("{:#}", source.locate(error, "fuzz"))),
+            }
+        }
+    }
+    texts
+}
+
+fn round_trip(machine: &mut Machine, input: &[u8], (notation, each): (Notation, Option<&str>), style: Style) {
+    let layout = |each: Option<&str>| {
+        let mut layout = Layout::default();
+        (layout.notation, layout.each) = (notation, each.map(str::to_owned));
+        layout
+    };
+    for text in convert(machine, input, layout(each), style) {
+        assert_eq!(convert(machine, &text, layout(None), style), [text]);
+    }
+}
+
+fn read(reader: &str, bytes: &[u8], [plain, rich]: &mut [Machine; 2]) {
+    let (text, out) = (&*String::from_utf8_lossy(bytes), &mut &mut [0; 4096][..]);
+    match reader {
+        "rho" => program(text, Format::Rho),
+        "rec" => program(text, Format::Rec),
+        "ari" => program(text, Format::Ari),
+        "goal" => drop(rich.query(text, 20, Style::Canonical, out)),
+        "lambda" => drop(rich.reduce(text, Calculus::Unordered(&["g".to_owned()]), out)),
+        "terms" => round_trip(plain, bytes, (Notation::Terms, None), Style::Canonical),
+        "xml" => round_trip(plain, bytes, (Notation::Xml, None), Style::Xml),
+        "each" => round_trip(plain, bytes, (Notation::Xml, Some("plant")), Style::Xml),
+        "json" => round_trip(plain, bytes, (Notation::Json, None), Style::Json),
+        "dtd" if let Ok(dtd) = Dtd::from_text("fuzz", text) => drop(
+            plain
+                .read("garden(bed(plant(name(1)), a, b))")
+                .and_then(|mut term| term.validate(&Standard::from(dtd), None)),
+        ),
+        _ => {}
+    }
+}
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let (name, bytes) = input.split_at(input.iter().position(|&byte| byte == b'\n').map_or(0, |end| end + 1));
+    MACHINES.with_borrow_mut(|machines| read(String::from_utf8_lossy(name).trim_end(), bytes, machines));
+});
