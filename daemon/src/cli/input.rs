@@ -42,6 +42,8 @@ pub(super) struct Inputs {
     pub(super) dtd: Option<Dtd>,
     unopened: std::vec::IntoIter<(PathBuf, Layout)>,
     open: Option<(Arc<str>, TermFile<Reader>)>,
+    /// The name of `--each`, until the open file has had such an element.
+    sought: Option<String>,
 }
 
 /// Some terms of one file.
@@ -107,7 +109,7 @@ impl Inputs {
         dtd.iter().flat_map(Dtd::warnings).for_each(|warning| note(format_args!("warning: {warning}")));
         let inputs = paths.into_iter().map(|path| reading.layout(&path, dtd.as_ref()).map(|layout| (path, layout)));
         let unopened = inputs.collect::<Result<Vec<_>>>()?.into_iter();
-        Ok(Inputs { program: program.clone(), dtd, unopened, open: None })
+        Ok(Inputs { program: program.clone(), dtd, unopened, open: None, sought: None })
     }
 
     pub(super) fn next(&mut self, limit: usize) -> Result<Option<Piece>> {
@@ -118,10 +120,15 @@ impl Inputs {
                     .next_batch(limit, &mut batch)
                     .map_err(|cause| Failure::system(format_args!("read {file}"), cause))?
             {
+                self.sought = None;
                 return Ok(Some(Piece { file: file.clone(), batch }));
+            }
+            if let (Some(name), Some((file, _))) = (self.sought.take(), &self.open) {
+                note(format_args!("warning: {file} has no element named {name}"));
             }
             let Some((path, layout)) = self.unopened.next() else { return Ok(None) };
             let (name, reader) = open(&path)?;
+            self.sought = layout.each.clone();
             self.open = Some((name, self.program.term_file(reader, layout)));
         }
     }

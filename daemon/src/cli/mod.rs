@@ -2,12 +2,14 @@
 
 mod check;
 mod client;
+mod completions;
 mod config;
 mod db;
 mod evaluation;
 mod explain;
 mod input;
 mod lambda;
+mod man;
 mod matching;
 mod meter;
 mod normalize;
@@ -50,6 +52,8 @@ enum Command {
     Serve(serve::Arguments),
     Client(client::Arguments),
     Db(db::Arguments),
+    Completions(completions::Arguments),
+    Man(man::Arguments),
 }
 
 fn parse() -> Result<Command> {
@@ -76,6 +80,8 @@ pub(crate) fn run() -> Result<Status> {
         Command::Serve(arguments) => serve::run(arguments),
         Command::Client(arguments) => client::run(arguments),
         Command::Db(arguments) => db::run(arguments),
+        Command::Completions(arguments) => completions::run(arguments),
+        Command::Man(arguments) => man::run(arguments),
     }
 }
 

@@ -18,7 +18,7 @@ pub(super) struct Arguments {
     #[arg(short, long, value_name = "FILE")]
     file: Option<PathBuf>,
     /// The sort that each term must have
-    #[arg(long, value_name = "S", required_unless_present = "dtd")]
+    #[arg(long, value_name = "S")]
     sort: Option<String>,
     /// Documents or term files [default: standard input]
     #[arg(value_name = "INPUT")]
@@ -34,9 +34,10 @@ pub(super) struct Arguments {
 pub(super) fn run(Arguments { file, sort, inputs, tolerance, reading, evaluation }: Arguments) -> Result<Status> {
     let program = evaluation::load(file.as_deref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
-    let standard = match inputs.dtd.take().filter(|_| sort.is_none()) {
-        Some(dtd) => dtd.into(),
-        None => Standard::sort(&program, &sort.unwrap_or_default())?,
+    let standard = match (sort, inputs.dtd.take()) {
+        (Some(sort), _) => Standard::sort(&program, &sort)?,
+        (None, Some(dtd)) => dtd.into(),
+        (None, None) => return Err(Failure::usage("say what to check against: --dtd FILE, or -f FILE --sort S")),
     };
     let machines = (0..evaluation.threads()).map(|_| evaluation.machine(&program)).collect::<Result<_>>()?;
     let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {

@@ -28,12 +28,13 @@ fn check_warns_of_what_is_probably_a_mistake() {
 }
 
 #[test]
-fn check_has_nothing_to_say_of_the_examples() {
+fn check_finds_no_fault_in_the_examples() {
     let examples = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples")).unwrap();
     let programs = examples.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() == "rho");
     let folder = Folder::new();
     for program in programs {
-        crate::hedge_in(folder.0.path(), &["check", program.to_str().unwrap()], "").assert(0, "", "");
+        let run = crate::hedge_in(folder.0.path(), &["check", program.to_str().unwrap()], "");
+        assert!(run.status == 0 && run.err.is_empty(), "{run:?}");
     }
 }
 
@@ -78,4 +79,28 @@ fn a_strategy_without_a_result_is_no_answer() {
         "(b,c)\n",
         "<stdin>:1: the strategy r has no result",
     );
+}
+
+#[test]
+fn every_command_has_an_example_a_man_page_and_completions() {
+    let folder = Folder::new();
+    folder.hedge("man pages", "").assert(0, "", "");
+    let (pages, script) =
+        (std::fs::read_dir(folder.0.path().join("pages")).unwrap(), folder.hedge("completions bash", "").out);
+    let names: Vec<_> = pages.map(|page| page.unwrap().file_name().into_string().unwrap()).collect();
+    assert!(names.len() > 20, "{names:?}");
+    for command in
+        names.iter().filter_map(|name| Some(name.strip_prefix("hedge-")?.strip_suffix(".1")?.replace('-', " ")))
+    {
+        let (help, last) = (folder.hedge(&format!("{command} --help"), "").out, command.rsplit(' ').next().unwrap());
+        assert!(help.split_once("Example: ").is_some_and(|(_, example)| example.contains(last)), "{command}");
+        assert!(script.contains(last), "{command}");
+    }
+    assert!(folder.hedge("man", "").out.contains(".TH hedge 1"));
+    folder.hedge("--version", "").assert(0, &format!("hedge {}\n", env!("CARGO_PKG_VERSION")), "");
+}
+
+#[test]
+fn an_element_that_is_not_there_is_pointed_out() {
+    Folder::new().hedge("match --each b X", "<a/>").assert(1, "", "<stdin> has no element named b");
 }

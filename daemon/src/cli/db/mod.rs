@@ -21,6 +21,7 @@ pub(super) const DEFAULT_FOLDER: &str = "hedge-data";
 
 /// Work on the collections of terms in a store
 #[derive(clap::Args)]
+#[command(after_help = "Example: hedge db --data hedge-data import formulas examples/formulas.terms")]
 pub(super) struct Arguments {
     /// The store's folder [default: hedge-data]
     #[arg(long, value_name = "DIR", global = true, conflicts_with = "connect")]

@@ -1,0 +1,42 @@
+"""A client for Hedge, the term rewriting daemon.
+
+with hedge.connect("127.0.0.1:7457") as client:
+    client.load("peano", "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)).")
+    client.normalize("peano", "plus(s(z), s(z))")  # "s(s(z))"
+"""
+
+from hedge._client import Client, Job, connect
+from hedge._errors import (
+    AuthError,
+    BudgetError,
+    BusyError,
+    ConnectionFailed,
+    EvalError,
+    HedgeError,
+    InternalError,
+    NotFoundError,
+    ParseError,
+    StoreError,
+    TooLargeError,
+    UsageError,
+)
+from hedge._term import Term
+
+__all__ = [
+    "AuthError",
+    "BudgetError",
+    "BusyError",
+    "Client",
+    "ConnectionFailed",
+    "EvalError",
+    "HedgeError",
+    "InternalError",
+    "Job",
+    "NotFoundError",
+    "ParseError",
+    "StoreError",
+    "Term",
+    "TooLargeError",
+    "UsageError",
+    "connect",
+]

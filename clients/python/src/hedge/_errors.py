@@ -1,0 +1,83 @@
+"""An exception for each of the protocol's error codes."""
+
+from collections.abc import Sequence
+
+
+class HedgeError(Exception):
+    """Any failure. `code` is the protocol's, and `rows` has the rows of the reply that came before it."""
+
+    code = "unknown"
+    rows: Sequence[str] = ()
+
+
+class ParseError(HedgeError, ValueError):
+    """A term, a goal or a program is malformed."""
+
+    code = "syntax"
+
+
+class UsageError(HedgeError, ValueError):
+    """A name, a key or an option is not allowed, or a text has more than one line."""
+
+    code = "usage"
+
+
+class NotFoundError(HedgeError, LookupError):
+    """There is no such program, strategy, collection, key or job."""
+
+    code = "not-found"
+
+
+class EvalError(HedgeError):
+    """A condition has no value, or a strategy has no result."""
+
+    code = "eval"
+
+
+class BudgetError(HedgeError):
+    """The request's steps, time or memory ran out."""
+
+    code = "budget"
+
+
+class TooLargeError(HedgeError):
+    """A request or a reply is past the daemon's limit."""
+
+    code = "too-large"
+
+
+class BusyError(HedgeError):
+    """A limit that all clients share is reached. The same request may succeed later."""
+
+    code = "busy"
+
+
+class AuthError(HedgeError):
+    """The token is missing or wrong."""
+
+    code = "auth"
+
+
+class StoreError(HedgeError):
+    """The store failed."""
+
+    code = "store"
+
+
+class InternalError(HedgeError):
+    """A bug in Hedge, which cost only this request."""
+
+    code = "internal"
+
+
+class ConnectionFailed(HedgeError, ConnectionError):
+    """The daemon cannot be reached, or the connection has ended. A request that was under way may have had its effect."""
+
+    code = "connection"
+
+
+def error_for(code: str, message: str) -> HedgeError:
+    kinds = {kind.code: kind for kind in HedgeError.__subclasses__() if kind.__module__ == __name__}
+    error = kinds.get(code, HedgeError)(message)
+    error.code = code
+    return error

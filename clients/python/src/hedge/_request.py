@@ -1,0 +1,78 @@
+"""The parts of a request. Each is checked, so that no argument can become another word or a second request."""
+
+import math
+import re
+from typing import TypedDict
+
+from hedge._errors import UsageError
+from hedge._term import Term
+
+_WORD = re.compile(r"[^\s\x00-\x1f\x7f-\x9f]+")
+
+
+class Budget(TypedDict, total=False):
+    """Limits for each term or goal, which can only lower the daemon's."""
+
+    steps: int | None
+    timeout: float | None
+    """In seconds."""
+    memory: int | str | None
+    """In bytes, or as in `512M`."""
+
+
+def word(value: str | int, what: str) -> str:
+    if not isinstance(value, (str, int)) or not _WORD.fullmatch(text := str(value)):
+        raise UsageError(f"{what} must be one word without spaces or control characters, not {value!r}")
+    return text
+
+
+def name(value: str) -> str:
+    if "=" in word(value, "a name"):
+        raise UsageError(f"a name may not have `=` in it, as {value!r} does")
+    return value
+
+
+def line(value: str | Term) -> str:
+    """A term or a goal. It may end in a line end, as a line of a file does."""
+    if isinstance(value, Term):
+        text = str(value)
+        # `@` would start the name of a stored term.
+        return f"({text})" if text.startswith("@") else text
+    if not isinstance(value, str):
+        raise TypeError(f"a term is a str or a Term, not {type(value).__name__}")
+    text = value.rstrip("\r\n")
+    if "\n" in text or "\r" in text:
+        raise UsageError(f"a term or a goal must be on one line, and {text[:40]!r} is not; `Term` escapes line ends")
+    return text
+
+
+def options(budget: Budget | None = None, **others: str | int | None) -> str:
+    budget = budget or {}
+    if unknown := budget.keys() - Budget.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    timeout = budget.get("timeout")
+    given = {"steps": budget.get("steps"), "memory": budget.get("memory"), **others}
+    given["timeout_ms"] = None if timeout is None else math.ceil(timeout * 1000)
+    return " ".join(f"{key}={word(value, key)}" for key, value in given.items() if value is not None)
+
+
+def strategy(value: str | Term | None) -> str | None:
+    """The protocol takes no spaces in it, so those after commas are dropped, and those in a `Term` are escaped."""
+    if isinstance(value, Term):
+        return str(value).replace(" ", "\\s")
+    return value if value is None or re.search("['\"]", value) else re.sub(r",\s+", ",", value)
+
+
+def block(text: str) -> str:
+    """A text of any number of lines, ended by a word that it does not have."""
+    end = "END"
+    while end in text:
+        end += end
+    return f"<<{end}\n{text}\n{end}"
+
+
+def encode(*parts: str) -> bytes:
+    try:
+        return (" ".join(parts) + "\n").encode()
+    except UnicodeEncodeError as cause:
+        raise UsageError(f"a request must be Unicode text: {cause}") from None

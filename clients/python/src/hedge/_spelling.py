@@ -1,0 +1,67 @@
+"""Names, strings and numbers as canonical text, and back."""
+
+import re
+from decimal import Decimal
+
+_SIGNS = r"[#$&*+\-./:<=>?@\\^~]+"
+_ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)"
+TOKEN = re.compile(
+    rf"""\s*(?:(?P<number>-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?)
+    |(?P<string>"(?:[^"\\\n]|""|(?=(?P<e>{_ESCAPE}))(?P=e))*")
+    |(?P<quoted>'(?:[^'\\\n]|''|(?=(?P<f>{_ESCAPE}))(?P=f))*')
+    |(?P<name>[^\s\x00-/:-@\[-^`{{-\x7f]+|{_SIGNS}|[!;]|\[\s*\])
+    |(?P<other>.|\Z))""",
+    re.VERBOSE | re.DOTALL,
+)
+
+_SPECIAL = {"\n": "n", "\r": "r", "\t": "t", "\\": "\\", "'": "'", '"': '"'}
+_PLAIN = dict(zip("abefnrstv\\'\"`", "\a\b\x1b\f\n\r \t\v\\'\"`", strict=True))
+_NEEDS_ESCAPE = {mark: re.compile(rf"[{mark}\\\x00-\x1f\x7f-\x9f\u2028\u2029]") for mark in "'\""}
+
+
+def quote(text: str, mark: str) -> str:
+    """The text between quotes, on one line."""
+
+    def escape(found: re.Match[str]) -> str:
+        return "\\" + _SPECIAL.get(found[0], f"x{ord(found[0]):x}\\")
+
+    return mark + _NEEDS_ESCAPE[mark].sub(escape, text) + mark
+
+
+def unquote(source: str) -> str:
+    """Raises ValueError for an unknown escape."""
+
+    def plain(found: re.Match[str]) -> str:
+        body = found[0][1:]
+        if not found[0].startswith("\\"):
+            return body
+        if body in _PLAIN:
+            return _PLAIN[body]
+        digits = body.rstrip("\\")
+        return chr(min(int(digits[1:], 16) if digits[0] in "xuU" else int(digits, 8), 0x110000))
+
+    return re.sub(f"{_ESCAPE}|{source[0] * 2}", plain, source[1:-1])
+
+
+def spell_name(name: str, has_arguments: bool) -> str:
+    """A name is quoted unless a rule would read it as this symbol."""
+    if name == "[]":
+        is_bare = not has_arguments
+    elif name.isidentifier():
+        is_variable = name.startswith(("_", "i_", "s_", "f_", "c_"))
+        is_bare = not is_variable and (has_arguments or not (name[0].isupper() or name in ("eps", "hole")))
+    else:
+        is_bare = name in ("!", ";") or (re.fullmatch(_SIGNS, name) is not None and name != "." and "/*" not in name)
+    return name if is_bare else quote(name, "'")
+
+
+def spell_number(number: float) -> str:
+    if isinstance(number, int):
+        # `str` refuses an integer of more than a few thousand digits.
+        return format(Decimal(number), "f")
+    mantissa, _, exponent = repr(number).partition("e")
+    return mantissa + ("" if "." in mantissa else ".0") + (exponent and f"e{int(exponent)}")
+
+
+def read_number(text: str) -> float:
+    return int(Decimal(text)) if text.lstrip("-").isdigit() else float(text)

@@ -1,0 +1,185 @@
+"""Terms as Python values. Nothing here recurses on a term, so it may be of any depth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from hedge._errors import ParseError, UsageError
+from hedge._spelling import TOKEN, quote, read_number, spell_name, spell_number, unquote
+
+Value: TypeAlias = "Term | int | float | str | Sequence[Value]"
+
+_NIL, _CONS = "[]", "[|]"
+
+
+class Term:
+    """An immutable term. `str` gives its canonical text, in which no name or string can become syntax.
+
+    >>> str(Term("user", "it's me", Term("Admin"), [1, 2.5]))
+    'user("it\\'s me",\\'Admin\\',[1,2.5])'
+    """
+
+    __slots__ = ("_args", "_name", "_value")
+    __match_args__ = ("name", "args")
+
+    def __init__(self, name: str, /, *args: Value) -> None:
+        """A symbol's application. An argument that is no `Term` is taken as `Term.of` does."""
+        if not isinstance(name, str):
+            raise TypeError(f"a symbol's name is a str, not {type(name).__name__}; use Term.of for a value")
+        self._name: str | None = name
+        self._args = tuple(map(Term.of, args))
+        self._value: int | float | str | None = None
+
+    @staticmethod
+    def of(value: Value) -> Term:
+        """A number, a string, a list, or the symbol `true` or `false`. A `str` is always a string, and never parsed."""
+        if isinstance(value, Term):
+            return value
+        if isinstance(value, bool):
+            return Term("true" if value else "false")
+        if isinstance(value, (list, tuple)):
+            return _list([Term.of(item) for item in value], Term(_NIL))
+        if not isinstance(value, (int, float, str)):
+            raise TypeError(f"a term cannot be made of {type(value).__name__}")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise UsageError(f"{value} is no number to Hedge")
+        leaf = Term("")
+        leaf._name, leaf._value = None, value if isinstance(value, (int, str)) else float(value)
+        return leaf
+
+    @staticmethod
+    def parse(text: str) -> Term:
+        """Reads a term in prefix form, as every reply has it. It knows no operators, and every name is a symbol."""
+        return _Reader(text).whole()
+
+    @property
+    def name(self) -> str | None:
+        """Its symbol, or None for a number or a string. A list is `[]`, or `[|]` with a head and a tail."""
+        return self._name
+
+    @property
+    def args(self) -> tuple[Term, ...]:
+        return self._args
+
+    @property
+    def value(self) -> int | float | str | None:
+        """The number or the string that it is, or else None."""
+        return self._value
+
+    def elements(self) -> list[Term]:
+        """Those of a list. Any other term raises UsageError."""
+        elements, end = self._cells()
+        if end._name != _NIL or end._args:
+            raise UsageError(f"{str(self)[:80]} is no list")
+        return elements
+
+    def _cells(self) -> tuple[list[Term], Term]:
+        elements, rest = [], self
+        while rest._name == _CONS and len(rest._args) == 2:
+            element, rest = rest._args
+            elements.append(element)
+        return elements, rest
+
+    def __str__(self) -> str:
+        pieces: list[str] = []
+        pending: list[Term | str] = [self]
+        while pending:
+            term = pending.pop()
+            if not isinstance(term, Term):
+                pieces.append(term)
+            elif term._value is not None:
+                pieces.append(quote(term._value, '"') if isinstance(term._value, str) else spell_number(term._value))
+            elif not term._args:
+                pieces.append(spell_name(term._name or "", False))
+            else:
+                items, end = term._cells()
+                if items:
+                    pieces.append("[")
+                    pending += ["]"] if end._name == _NIL and not end._args else ["]", end, "|"]
+                else:
+                    pieces.append(spell_name(term._name or "", True) + "(")
+                    pending.append(")")
+                for item in reversed(items or term._args):
+                    pending += (item, ",")
+                pending.pop()
+        return "".join(pieces)
+
+    def __repr__(self) -> str:
+        return f"Term.parse({str(self)!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return str(self) == str(other) if isinstance(other, Term) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        return Term.parse, (str(self),)
+
+
+def _list(elements: list[Term], tail: Term) -> Term:
+    for element in reversed(elements):
+        tail = Term(_CONS, element, tail)
+    return tail
+
+
+class _Reader:
+    def __init__(self, text: str) -> None:
+        self.text, self.start, self.end = text, 0, 0
+
+    def token(self) -> tuple[str, str]:
+        found = TOKEN.match(self.text, self.end)
+        assert found and found.lastgroup, "any text starts with a token"
+        self.start, self.end = found.span(found.lastgroup)
+        return found.lastgroup, found[found.lastgroup]
+
+    def fault(self, wanted: str) -> ParseError:
+        found = f"`{self.text[self.start : self.end][:40]}`" if self.start < self.end else "the end of the text"
+        return ParseError(f"column {self.start + 1}: expected {wanted}, found {found}")
+
+    def take(self, mark: str) -> bool:
+        is_next = self.text.startswith(mark, self.end)
+        self.end += is_next
+        return is_next
+
+    def begin(self) -> Term | str | None:
+        """A whole term, the name of an application whose arguments come next, or None for a list."""
+        kind, text = self.token()
+        if text == "[":
+            return None
+        if kind == "other" or (kind == "name" and not text.isascii() and not text.isidentifier()):
+            raise self.fault("a term")
+        try:
+            if kind in ("number", "string"):
+                return Term.of(read_number(text) if kind == "number" else unquote(text))
+            name = unquote(text) if kind == "quoted" else _NIL if text.startswith("[") else text
+        except ValueError:
+            raise self.fault("a finite number" if kind == "number" else "only known escapes") from None
+        return name if self.take("(") and not self.take(")") else Term(name)
+
+    def whole(self) -> Term:
+        # Each open application or list, with its terms so far. The last says that a list's tail is next.
+        stack: list[tuple[str | None, list[Term], bool]] = []
+        while True:
+            term = self.begin()
+            if not isinstance(term, Term):
+                stack.append((term, [], False))
+                continue
+            while stack:
+                (name, items, is_tail), mark = stack[-1], self.token()[1]
+                items.append(term)
+                if not is_tail and (mark == "," or (mark == "|" and name is None)):
+                    stack[-1] = (name, items, mark == "|")
+                    break
+                closing = "]" if name is None else ")"
+                if mark != closing:
+                    raise self.fault(f"`{closing}`" if is_tail else f"`,` or `{closing}`")
+                stack.pop()
+                tail = items.pop() if is_tail else Term(_NIL)
+                term = _list(items, tail) if name is None else Term(name, *items)
+            else:
+                if self.token()[1]:
+                    raise self.fault("nothing more")
+                return term

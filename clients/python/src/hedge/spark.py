@@ -1,0 +1,66 @@
+"""Normalising a column of a Spark DataFrame. It needs the extra `hedge[spark]`, and `hedge` on every executor."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+try:
+    import pyarrow
+    from pyspark.sql import DataFrame
+    from pyspark.sql.types import StringType, StructField, StructType
+except ImportError as cause:
+    raise ImportError(f"hedge.spark needs the extra `spark` of its package: {cause}") from cause
+
+from hedge._errors import HedgeError, UsageError
+from hedge._private_daemon import private_daemon
+from hedge._term import Term
+
+__all__ = ["normalize"]
+
+
+def normalize(
+    frame: DataFrame,
+    column: str,
+    rules: str,
+    *,
+    output: str = "normal_form",
+    error: str = "error",
+    format: Literal["rho", "rec", "ari"] = "rho",
+    strategy: str | Term | None = None,
+    steps: int | None = None,
+    timeout: float = 600,
+    memory: int | str = "2G",
+    executable: str = "hedge",
+) -> DataFrame:
+    """The frame with two more columns: the normal form of each term in `column`, and why there is none.
+
+    `rules` is the text of a program. The budget is each term's. An error is its code, a colon and its message, and a null
+    term has nulls for both. Rules that do not load, or an unknown strategy, fail the job.
+    """
+    schema = frame.schema
+    if column not in schema.names or not isinstance(schema[column].dataType, StringType):
+        raise UsageError(f"the frame has no column of strings named {column!r}")
+    if output == error or {output.lower(), error.lower()} & {name.lower() for name in schema.names}:
+        raise UsageError(f"{output!r} and {error!r} must be two new columns; choose others with output= and error=")
+    place = schema.names.index(column)
+    flags = ["--threads=1", "--max-line=4G", "--idle-timeout=0", "--stall-timeout=0"]
+    flags += [f"--timeout={timeout}", f"--max-memory={memory}", *([] if steps is None else [f"--max-steps={steps}"])]
+
+    def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
+        with private_daemon(executable, flags) as client:
+            client.load("rules", rules, format=format)
+            # A malformed term is refused after its strategy is, and before anything runs.
+            refusal = next(client.normalize_many("rules", ["("], strategy=strategy, keep_going=True))
+            if isinstance(refusal, HedgeError) and (refusal.code != "syntax" or str(refusal).startswith("strategy")):
+                raise refusal
+            for batch in batches:
+                terms = batch.column(place).to_pylist()
+                given = (term for term in terms if term is not None)
+                found = client.normalize_many("rules", given, strategy=strategy, keep_going=True)
+                outcomes = [None if term is None else next(found) for term in terms]
+                results = [outcome if isinstance(outcome, str) else None for outcome in outcomes]
+                errors = [f"{fault.code}: {fault}" if isinstance(fault, HedgeError) else None for fault in outcomes]
+                added = [pyarrow.array(values, batch.column(place).type) for values in (results, errors)]
+                yield pyarrow.RecordBatch.from_arrays([*batch.columns, *added], [*batch.schema.names, output, error])
+
+    added = [StructField(name, StringType()) for name in (output, error)]
+    return frame.mapInArrow(partition, StructType([*schema.fields, *added]))

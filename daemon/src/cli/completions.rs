@@ -1,0 +1,22 @@
+//! `hedge completions`.
+
+use std::io::Write;
+
+use clap::CommandFactory;
+
+use crate::failure::{Failure, Result, Status};
+
+/// Print the script with which a shell completes commands and flags
+#[derive(clap::Args)]
+#[command(after_help = "Example: hedge completions bash > ~/.local/share/bash-completion/completions/hedge")]
+pub(super) struct Arguments {
+    /// The shell
+    shell: clap_complete::Shell,
+}
+
+pub(super) fn run(Arguments { shell }: Arguments) -> Result<Status> {
+    // The generator panics if it cannot write.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut super::Command::command(), "hedge", &mut script);
+    super::stdout()?.write_all(&script).map_err(Failure::output).map(|()| Status::Done)
+}
