@@ -14,6 +14,76 @@
 //! assert_eq!(text, b"s(s(z))");
 //! # Ok::<(), hedge_engine::Error>(())
 //! ```
+//!
+//! # Goals and patterns
+//!
+//! ```
+//! use hedge_engine::{Format, Machine, Options, Program, Report, Style};
+//!
+//! let program = Program::from_text("swap", "swap :: (X, Y) ==> (Y, X).", Format::Rho)?;
+//! let mut text = Vec::new();
+//! let mut machine = Machine::new(&program, Options::default())?;
+//! assert_eq!(machine.query("swap :: (a, b) ==> s_New", u64::MAX, Style::Canonical, &mut text)?, 1);
+//!
+//! let patterns = program.with_patterns("pattern", "c_(g(X))")?;
+//! let mut matcher = Machine::new(&patterns, Options::default())?;
+//! matcher.read("f(g(1), h(g(2)))")?.matchers(u64::MAX, Some((Report::default(), &mut text)))?;
+//! assert_eq!(text, b"s_New = (b,a)\nX = 1\nX = 2\n");
+//! # Ok::<(), hedge_engine::Error>(())
+//! ```
+//!
+//! # Budgets and errors
+//!
+//! An [`Error`] has a kind and, where there is one, a place. The machine is as good as new after it.
+//!
+//! ```
+//! use hedge_engine::{ErrorKind, Format, Machine, Options, Program};
+//!
+//! let error = Program::from_text("bad.rho", "f(X) ==> Y.", Format::Rho).err().unwrap();
+//! assert!(error.to_string().starts_with("bad.rho:1:10: `Y` has no value"));
+//!
+//! let mut machine = Machine::new(&Program::from_text("", "loop ==> loop.", Format::Rho)?, Options::default())?;
+//! machine.limits_mut().steps = Some(1000);
+//! assert_eq!(machine.read("loop")?.normalize().err().unwrap().kind(), ErrorKind::Budget);
+//! # Ok::<(), hedge_engine::Error>(())
+//! ```
+//!
+//! # Files and documents
+//!
+//! A [`TermFile`] only cuts a stream into a [`Batch`] of texts at a time, so that several machines can parse them.
+//!
+//! ```
+//! use hedge_engine::{Batch, Format, Layout, Machine, Notation, Options, Program, Style};
+//!
+//! let program = Program::from_text("", "price(N) ==> cost(M) :- M is 2 * N.", Format::Rho)?;
+//! let (mut layout, mut batch, mut text) = (Layout::default(), Batch::default(), Vec::new());
+//! layout.notation = Notation::JsonLines;
+//! let mut file = program.term_file(&br#"{"price": 21}"#[..], layout);
+//! let mut machine = Machine::new(&program, Options::default())?;
+//! while file.next_batch(100, &mut batch)? {
+//!     for source in batch.terms() {
+//!         machine.parse(&source)?.normalize()?.write(Style::Json, &mut text)?;
+//!     }
+//! }
+//! assert_eq!(text, br#"{"cost":42}"#);
+//! # Ok::<(), hedge_engine::Error>(())
+//! ```
+//!
+//! # Keeping a term
+//!
+//! A [`Term`] lasts until its machine reads the next. A [`TermGraph`] is a copy that keeps the sharing, and that any
+//! machine on any thread can take in.
+//!
+//! ```
+//! use hedge_engine::{Format, Machine, Options, Program, Style, TermGraph};
+//!
+//! let (program, mut graph) = (Program::from_text("", "", Format::Rho)?, TermGraph::default());
+//! Machine::new(&program, Options::default())?.read("1 + 2 * x")?.export(&mut graph)?;
+//! let mut text = Vec::new();
+//! Machine::new(&program, Options::default())?.import(&graph)?.write(Style::Pretty, &mut text)?;
+//! assert_eq!(text, b"1 + 2 * x");
+//! # Ok::<(), hedge_engine::Error>(())
+//! ```
 
 #[cfg(not(all(unix, target_pointer_width = "64")))]
 compile_error!("Hedge reserves its heaps with `mmap`, and so needs a 64-bit Unix");
@@ -35,9 +105,9 @@ mod matching;
 
 mod net;
 
-mod solver;
-
 mod rewrite;
+
+mod solver;
 
 mod logic;
 
@@ -51,6 +121,8 @@ pub use budget::Limits;
 pub use calculus::Calculus;
 pub use error::{Error, ErrorKind};
 pub use machine::{Binding, Machine, Report, Term};
+/// For the pretests of `hedge-store`. It is not part of the stable interface.
+#[doc(hidden)]
 pub use matching::Needs;
 pub use memory::{MemoryPool, Share};
 pub use program::{Diagnostics, Format, Program};

@@ -152,6 +152,7 @@ impl Program {
     }
 
     /// For a program from [`Program::with_patterns`], what each pattern needs of a term.
+    #[doc(hidden)]
     pub fn needs(&self) -> Result<Vec<Needs>> {
         let heap = self.heap()?;
         Ok(self.0.loaded.rules.rules.iter().map(|rule| Needs::of(&heap, rule.left)).collect())

@@ -148,7 +148,7 @@ impl Lowering<'_> {
             Clause::Logic(head, body) => return self.logic_clause(head, body, labels),
             Clause::Directive(_) | Clause::Goal(_) => unreachable!("the loader takes these"),
         };
-        // A label with parameters is matched, so only the solver can run its rules.
+        // A label with parameters is matched, so only the backtracker can run its rules.
         self.is_general |= labels.get(strategy).is_none();
         self.is_general |= !self.heap.theories.of(self.heap.header(left).symbol()).is_free();
         let is_definition = matches!(clause, Clause::Definition(_));

@@ -53,7 +53,7 @@ impl Body<'_, '_> {
             .conjunction(goal)
     }
 
-    /// Adds a condition that only the solver can run.
+    /// Adds a condition that only the backtracker can run.
     fn general(&mut self, condition: Condition) {
         self.lowering.is_general = true;
         self.conditions.push(condition);

@@ -6,8 +6,7 @@ use super::constraint::has_hole;
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::matching::{Shape, each_variable};
-use crate::rewrite::{Condition, Value};
-use crate::solver::Relation;
+use crate::rewrite::{Condition, Relation, Value};
 use crate::syntax::{Form, Syntax};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 

@@ -1,4 +1,4 @@
-//! Goals, strategies and free-standing patterns, as the rules and terms that the solver takes them for.
+//! Goals, strategies and free-standing patterns, as the rules and terms that the backtracker takes them for.
 
 use super::labels::Labels;
 use super::load::Loaded;

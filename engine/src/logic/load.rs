@@ -2,6 +2,7 @@
 
 use foldhash::HashSet;
 
+use super::built_in;
 use super::clause::Clause;
 use super::labels::Labels;
 use super::lower::{Lowering, Role};
@@ -9,7 +10,8 @@ use super::modes::{Classes, Modes};
 use super::sorts::{GOALS, declare_signature, declare_subsort};
 use super::theory::{declare_theory, read_variant};
 use crate::error::{Error, Result};
-use crate::rewrite::{Origin, Procedures, Rule, RuleBase};
+use crate::rewrite::{Origin, Procedures, Rewriter, Rule, RuleBase};
+use crate::solver;
 use crate::sorts::{Declarations, Signature};
 use crate::syntax::ari::System;
 use crate::syntax::{Clauses, Form, Operators, Source, Syntax, Tree};
@@ -183,7 +185,12 @@ impl Loader {
     pub(super) fn finish(self, files: Vec<String>) -> Result<Loaded> {
         let Loader { mut heap, labels, operators, mut signature, rules, tasks, findings, .. } = self;
         signature.attach(&mut heap)?;
-        let procedures = Procedures::new(&mut heap, &rules)?;
+        let procedures = Procedures::new(
+            &mut heap,
+            &rules,
+            &[&built_in::PREDICATES[..], &solver::PREDICATES].concat(),
+            Rewriter::propagate,
+        )?;
         let rules =
             RuleBase::new(heap.into_image(), rules, labels.terms.clone(), procedures, (operators, signature, files));
         Ok(Loaded { rules, labels, tasks, findings })

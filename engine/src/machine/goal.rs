@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use super::{Machine, Term};
 use crate::error::{Error, ErrorKind, Result, excerpt};
-use crate::logic::{self, Task};
+use crate::logic::{self, Answer, Task};
 use crate::program::Program;
-use crate::rewrite::{Answer, GoalCode, Label, Normaliser, Order, Rewriter, Rule};
+use crate::rewrite::{GoalCode, Label, Normaliser, Order, Rewriter, Rule};
 use crate::syntax::{Operators, Printer, Style, Subject, TermText, Tree, write_document, write_expression};
 use crate::term::{Symbol, TermId, VariableKind};
 
@@ -164,9 +164,11 @@ impl Machine {
     ) -> Result<u64> {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
-        rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, answer| {
-            write_answer(printer, rewriter, &answer, (style, &loaded.rules.operators), out)?;
-            Ok(ask(out, answer.has_more)?)
+        rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, scope, (_, has_more)| {
+            rewriter.report(scope, |rewriter, answer| {
+                write_answer(printer, rewriter, &answer, (style, &loaded.rules.operators), out)
+            })?;
+            Ok(ask(out, has_more)?)
         })
     }
 }
@@ -174,7 +176,7 @@ impl Machine {
 pub(super) fn write_answer(
     printer: &mut Printer,
     rewriter: &Rewriter,
-    &Answer { bindings, residue, sorts, .. }: &Answer<'_>,
+    &Answer { bindings, residue, sorts }: &Answer<'_>,
     style: (Style, &Operators),
     out: &mut dyn Write,
 ) -> Result<()> {

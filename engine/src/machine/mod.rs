@@ -12,7 +12,7 @@ use crate::calculus::{self, Calculus};
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic;
 use crate::program::Program;
-use crate::rewrite::{Answer, Database, Label, Normaliser, OnBindings, Options, Order, Rewriter, Statistics, Tracer};
+use crate::rewrite::{Database, Label, Normaliser, OnSolution, Options, Order, Rewriter, Scope, Statistics, Tracer};
 use crate::standard::{Kind, Standard};
 use crate::syntax::{DataReader, Notation, Printer, Style, TermText, Tree, read_json, read_xml};
 use crate::term::{Graph, Heap, TermGraph, TermId};
@@ -222,16 +222,16 @@ impl<'m> Term<'m> {
         let (id, Machine { program: Program(contents), rewriter, printer, .. }) = (self.built()?, self.machine);
         let mut write = output.map(|(report, out)| {
             let style = (report.style, &contents.loaded.rules.operators);
-            move |rewriter: &Rewriter, answer: Answer<'_>| {
+            move |rewriter: &mut Rewriter, scope: &Scope<'_>, (pattern, _): (usize, bool)| {
                 out.write_all(report.prefix.as_bytes())?;
                 if report.is_numbered {
-                    write!(out, "{}: ", answer.pattern + 1)?;
+                    write!(out, "{}: ", pattern + 1)?;
                 }
-                write_answer(printer, rewriter, &answer, style, out)?;
+                rewriter.report(scope, |rewriter, answer| write_answer(printer, rewriter, &answer, style, out))?;
                 Ok(out.write_all(b"\n").map(|()| true)?)
             }
         });
-        rewriter.matchers(&contents.loaded.rules, id, limit, write.as_mut().map(|write| write as &mut OnBindings<'_>))
+        rewriter.matchers(&contents.loaded.rules, id, limit, write.as_mut().map(|write| write as &mut OnSolution<'_>))
     }
 
     /// Fails with [`ErrorKind::Misfit`] at the first subterm that does not fit. If the term was just parsed from `source`,

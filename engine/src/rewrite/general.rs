@@ -1,9 +1,9 @@
 //! Applying the rules that are not first-order, and answering goals: the index finds candidates, the pretests thin them
-//! out, and the solver tries the rest in order.
+//! out, and the backtracker tries the rest in order.
 
+use super::backtracking::{Backtracker, Clause, Purpose, Scope};
 use super::native::watch_cell;
 use super::rule_base::Function;
-use super::solver::{Clause, OnBindings, Purpose, Scope, Solver};
 use super::{Label, Normaliser, Order, Rewriter, Rule, RuleBase};
 use crate::error::{Error, Result};
 use crate::net::{FeatureIndex, FeatureSearch};
@@ -16,6 +16,9 @@ pub(super) struct Candidates {
     pub(super) rules: Vec<u32>,
     search: FeatureSearch,
 }
+
+/// Takes an answer's variables, with its pattern's index and whether there may be another. It returns whether that is wanted.
+pub(crate) type OnSolution<'a> = dyn FnMut(&mut Rewriter, &Scope<'_>, (usize, bool)) -> Result<bool> + 'a;
 
 /// A goal's code, once it has been run.
 #[derive(Default)]
@@ -70,13 +73,13 @@ impl Rewriter {
             {
                 continue;
             }
-            let (mut solver, mut wants_more) =
-                (Solver::running(self, rules, normaliser.order, purpose, (rule, clause), subject), true);
-            while wants_more && solver.next(self)?.is_some() {
-                wants_more = on_answer(self, &solver.scope())?;
+            let (mut backtracker, mut wants_more) =
+                (Backtracker::running(self, rules, normaliser.order, purpose, (rule, clause), subject), true);
+            while wants_more && backtracker.next(self)?.is_some() {
+                wants_more = on_answer(self, &backtracker.scope())?;
             }
-            let is_over = !wants_more || solver.has_cut;
-            solver.finish(self);
+            let is_over = !wants_more || backtracker.has_cut;
+            backtracker.finish(self);
             if is_over {
                 break;
             }
@@ -129,21 +132,21 @@ impl Rewriter {
         (goal, GoalCode(code), input): (&Rule, &mut GoalCode, TermId),
         limit: u64,
         in_rules: &dyn Fn(Error) -> Error,
-        on_bindings: &mut OnBindings<'_>,
+        on_solution: &mut OnSolution<'_>,
     ) -> Result<u64> {
         self.run(|rewriter| {
             let clause = code.take().map_or_else(|| Clause::compile(&rewriter.heap, goal), Ok)?;
             let (clause, mut count) = (&*code.insert(clause), 0);
-            let mut solver =
-                Solver::running(rewriter, rules, Order::Innermost, Purpose::Goal(in_rules), (goal, clause), input);
-            while count < limit && solver.next(rewriter)?.is_some() {
+            let mut backtracker =
+                Backtracker::running(rewriter, rules, Order::Innermost, Purpose::Goal(in_rules), (goal, clause), input);
+            while count < limit && backtracker.next(rewriter)?.is_some() {
                 rewriter.budget.check_steps(rewriter.meter.steps())?;
                 count += 1;
-                if !rewriter.report(&solver.scope(), (0, solver.has_more()), on_bindings)? {
+                if !on_solution(rewriter, &backtracker.scope(), (0, backtracker.has_more()))? {
                     break;
                 }
             }
-            solver.finish(rewriter);
+            backtracker.finish(rewriter);
             Ok(count)
         })
     }
@@ -171,7 +174,7 @@ impl Rewriter {
         rules: &RuleBase,
         subject: TermId,
         limit: u64,
-        mut on_bindings: Option<&mut OnBindings<'_>>,
+        mut on_solution: Option<&mut OnSolution<'_>>,
     ) -> Result<u64> {
         self.stack[self.sp] = subject;
         self.run(|rewriter| {
@@ -179,9 +182,8 @@ impl Rewriter {
             let mut on_answer = |rewriter: &mut Rewriter, scope: &Scope<'_>| {
                 count += 1;
                 let pattern = rules.rules.element_offset(scope.rule).expect("the rule is the program's");
-                let written = on_bindings
-                    .as_mut()
-                    .map_or(Ok(true), |on_bindings| rewriter.report(scope, (pattern, true), on_bindings));
+                let written =
+                    on_solution.as_mut().map_or(Ok(true), |on_solution| on_solution(rewriter, scope, (pattern, true)));
                 written.map(|wants_more| wants_more && count < limit)
             };
             if limit > 0 {

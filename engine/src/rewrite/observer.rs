@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::solver::Scope;
+use super::backtracking::Scope;
 use super::{Order, Rewriter, RuleBase};
 use crate::error::{Error, Result};
 use crate::syntax::{DataReader, Printer, Style, describe};

@@ -1,5 +1,7 @@
 //! One worker's state for one program: its heap, its stacks, its memo and its budget.
 
+use super::Database;
+use super::backtracking::{Bindings, Spare};
 use super::dispatch::Control;
 use super::general::Candidates;
 use super::memo::Memo;
@@ -8,7 +10,6 @@ use super::observer::{Prompt, Tracer};
 use super::outermost::Zipper;
 use super::rule_base::Function;
 use super::safepoint::{Collector, Meter};
-use super::solver::{Bindings, Database, Spare};
 use super::tier::Tiers;
 use super::{Normaliser, Order, RuleBase};
 use crate::budget::Budget;
@@ -105,16 +106,16 @@ pub(crate) struct Rewriter {
     pub(super) call_range: std::ops::Range<usize>,
     pub(super) tiers: Tiers,
     pub(super) bridge: native::Bridge,
-    pub(super) meter: Meter,
+    pub(crate) meter: Meter,
     pub(super) collector: Collector,
     pub(super) memo: Memo,
     pub(super) zipper: Zipper,
-    pub(super) matcher: Matcher,
+    pub(crate) matcher: Matcher,
     pub(super) candidates: Candidates,
-    pub(super) bindings: Bindings,
+    pub(crate) bindings: Bindings,
     pub(super) spare: Spare,
-    /// The memory that the running solvers' own stacks took at the last safepoint, and a count of calls of combinators.
-    pub(super) solver_bytes: usize,
+    /// The memory that the running backtrackers' own stacks took at the last safepoint, and a count of calls of combinators.
+    pub(super) backtracker_bytes: usize,
     pub(super) strategy_calls: u32,
     pub(crate) tracer: Option<Tracer>,
     pub(crate) prompt: Option<Prompt>,
@@ -149,7 +150,7 @@ impl Rewriter {
             candidates: Candidates::default(),
             bindings: Bindings::default(),
             spare: Spare::default(),
-            solver_bytes: 0,
+            backtracker_bytes: 0,
             strategy_calls: 0,
             tracer: None,
             prompt: None,
@@ -172,7 +173,7 @@ impl Rewriter {
         self.matcher.reset();
         self.candidates.rules.clear();
         self.bindings.reset();
-        (self.solver_bytes, self.strategy_calls) = (0, 0);
+        (self.backtracker_bytes, self.strategy_calls) = (0, 0);
         self.tracer.iter_mut().for_each(|tracer| tracer.leave(0));
         self.meter.restart();
         if std::mem::take(&mut self.has_consulted) {

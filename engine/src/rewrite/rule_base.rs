@@ -5,10 +5,10 @@ use std::sync::{Arc, OnceLock};
 
 use foldhash::{HashMap, HashSet};
 
+use super::backtracking::{Clause, Procedures};
 use super::general_rules::{self, GeneralRules};
 use super::native::Compiler;
 use super::plan::{self, Op, Plan};
-use super::solver::{Clause, Procedures};
 use super::{Condition, Label, Normaliser, Order, Rule};
 use crate::error::Result;
 use crate::sorts::Signature;
@@ -116,7 +116,7 @@ pub(crate) struct RuleBase {
     pub(crate) signature: Arc<Signature>,
     /// The names that the rules' origins refer to.
     pub(crate) files: Vec<String>,
-    /// Each rule as the solver runs it, once that is wanted.
+    /// Each rule as the backtracker runs it, once that is wanted.
     clauses: Box<[OnceLock<Result<Box<Clause>>>]>,
     pub(super) sets: Vec<RuleSet>,
     definitions: Vec<Definition>,

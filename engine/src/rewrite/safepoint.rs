@@ -22,7 +22,7 @@ const SMALLEST_GROWTH: usize = 4 << 20;
 const LARGE_WORK: usize = 64 << 20;
 
 /// Counts steps by the fuel that they use.
-pub(super) struct Meter {
+pub(crate) struct Meter {
     pub(super) fuel: i64,
     /// What `fuel` was when the counts below were last brought up to date.
     granted: i64,
@@ -39,7 +39,7 @@ impl Meter {
     }
 
     #[inline]
-    pub(super) fn steps(&self) -> u64 {
+    pub(crate) fn steps(&self) -> u64 {
         self.steps.saturating_add((self.granted - self.fuel) as u64)
     }
 
@@ -50,13 +50,13 @@ impl Meter {
 
     /// Counts steps that were not made.
     #[inline]
-    pub(super) fn charge(&mut self, steps: u64) {
+    pub(crate) fn charge(&mut self, steps: u64) {
         self.steps = self.steps.saturating_add(steps);
     }
 
     /// Brings the next safepoint nearer, for work that is not a step.
     #[inline]
-    pub(super) fn spend(&mut self, fuel: usize) {
+    pub(crate) fn spend(&mut self, fuel: usize) {
         self.fuel -= fuel as i64;
         self.granted -= fuel as i64;
     }
@@ -207,7 +207,7 @@ impl Rewriter {
             + size_of_val(&self.control[..])
             + self.zipper.bytes()
             + self.matcher.search_bytes()
-            + self.solver_bytes
+            + self.backtracker_bytes
             + self.bindings.bytes();
         let stacks = stacks.saturating_sub(self.memo.stack_bytes());
         self.heap.bytes() + (young + self.sp) * size_of::<TermId>() + stacks

@@ -1,9 +1,9 @@
-//! The two normalisers for any strategy, one step of the solver at a time. They know the position of each step, so they
+//! The two normalisers for any strategy, one step of the backtracker at a time. They know the position of each step, so they
 //! also serve for tracing.
 
 use foldhash::HashSet;
 
-use super::solver::Solver;
+use super::backtracking::Backtracker;
 use super::{Normaliser, Order, Rewriter, RuleBase};
 use crate::error::Result;
 use crate::term::{Header, Nodes, TermId};
@@ -45,9 +45,9 @@ impl Rewriter {
         is_step: bool,
     ) -> Result<Option<TermId>> {
         self.reserve_stack(0)?;
-        let mut solver = Solver::applying(self, rules, order, terms, is_step);
-        let result = solver.next(self)?;
-        solver.finish(self);
+        let mut backtracker = Backtracker::applying(self, rules, order, terms, is_step);
+        let result = backtracker.next(self)?;
+        backtracker.finish(self);
         result.map(|result| self.heap.unsliced(result)).transpose()
     }
 

@@ -11,7 +11,7 @@ use crate::regular::{Expression, Part};
 use crate::term::{Header, Nodes, TermId};
 
 /// MS8 and MC8: one membership in place of two of the same sequence or context, if there is one.
-pub(crate) fn intersect(workshop: &mut Workshop<'_>, a: Constraint, b: Constraint) -> Result<Option<Constraint>> {
+pub(super) fn intersect(workshop: &mut Workshop<'_>, a: Constraint, b: Constraint) -> Result<Option<Constraint>> {
     let axis = match a.relation {
         _ if a.relation != b.relation || a.sides[0] != b.sides[0] => return Ok(None),
         Relation::SequenceIn => Axis::Across,

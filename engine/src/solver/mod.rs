@@ -1,4 +1,5 @@
-//! Equations and memberships with variables on both sides. Two procedures solve them, and neither binds a variable itself.
+//! Equations and memberships with variables on both sides. Two procedures solve them, as functions on terms. `propagation`,
+//! `matchers` and `sorted` put them to work on the backtracker's logic variables.
 //!
 //! - [`reduce`] makes one step of the constraint solver of Dundua's thesis, section 3.4. It takes all four kinds of
 //!   variable and always ends, so it leaves some constraints to wait.
@@ -7,18 +8,32 @@
 //!   regular language of sorts. That of an individual variable has only words of one letter. The language of one without
 //!   a sort also has the letter for terms without a sort.
 
-mod constraint;
 mod equation;
 mod hedges;
+mod matchers;
 mod membership;
 mod problem;
+mod propagation;
+mod reduction;
+mod sorted;
 mod unification;
 mod weakening;
 mod word;
-mod workshop;
 
-pub(crate) use constraint::{Constraint, Reduction, Relation, Verdict, reduce};
-pub(crate) use membership::intersect;
-pub(crate) use problem::{Item, Problem, Solution, Variable};
-pub(crate) use unification::solve;
-pub(crate) use workshop::Workshop;
+use problem::{Item, Problem, Solution, Variable};
+use reduction::{Reduction, Verdict, reduce};
+use unification::solve;
+
+use crate::rewrite::{BuiltIn, Constraint, Relation, Workshop};
+
+/// Those whose names start with `$` are the library's own.
+pub(crate) const PREDICATES: [(&str, usize, BuiltIn); 8] = [
+    ("subsort_of", 2, sorted::subsort_of),
+    ("glb", 3, sorted::glb),
+    ("$least_sort", 2, sorted::least_sort),
+    ("$solutions", 5, sorted::solutions),
+    ("$adopt", 1, sorted::adopt),
+    ("$post", 1, |rewriter, args| rewriter.post(args[0]).map(|()| true)),
+    ("$case", 2, propagation::case),
+    ("$matchers", 4, matchers::matchers),
+];

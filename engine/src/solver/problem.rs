@@ -7,10 +7,10 @@ use crate::regular::Language;
 use crate::term::{Symbol, TermId};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Variable(pub(crate) usize);
+pub(super) struct Variable(pub(super) usize);
 
 #[derive(Clone)]
-pub(crate) enum Item {
+pub(super) enum Item {
     /// An interned term without variables.
     Ground(TermId),
     Variable(Variable),
@@ -42,20 +42,20 @@ impl Hash for Item {
 }
 
 #[derive(Default)]
-pub(crate) struct Problem {
+pub(super) struct Problem {
     /// Each variable's language.
-    pub(crate) variables: Vec<Language>,
+    pub(super) variables: Vec<Language>,
     /// Sequences that must be of a sort, and pairs that must be equal.
-    pub(crate) weakenings: Vec<(Vec<Item>, Language)>,
-    pub(crate) equations: Vec<[Vec<Item>; 2]>,
+    pub(super) weakenings: Vec<(Vec<Item>, Language)>,
+    pub(super) equations: Vec<[Vec<Item>; 2]>,
 }
 
 /// Each variable's language, and its value if it has one. The problem's own variables come first.
 #[derive(Clone)]
-pub(crate) struct Solution(pub(super) Vec<(Language, Option<Rc<[Item]>>)>);
+pub(super) struct Solution(pub(super) Vec<(Language, Option<Rc<[Item]>>)>);
 
 impl Solution {
-    pub(crate) fn language(&self, variable: Variable) -> Language {
+    pub(super) fn language(&self, variable: Variable) -> Language {
         self.0[variable.0].0
     }
 
@@ -64,7 +64,7 @@ impl Solution {
     }
 
     /// The items, with the values of the variables among them in their place.
-    pub(crate) fn expand<'a>(&'a self, items: &'a [Item]) -> impl Iterator<Item = &'a Item> {
+    pub(super) fn expand<'a>(&'a self, items: &'a [Item]) -> impl Iterator<Item = &'a Item> {
         let mut open = vec![items.iter()];
         std::iter::from_fn(move || {
             loop {

@@ -50,7 +50,7 @@ struct Search<'a, 'w> {
 
 /// Gives `found` the solutions that are reached with so much `effort`, and returns whether there are no others. A greater
 /// effort gives the same ones first. Two of them may be the same.
-pub(crate) fn solve(
+pub(super) fn solve(
     workshop: &mut Workshop<'_>,
     problem: Problem,
     effort: usize,

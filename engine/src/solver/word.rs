@@ -79,7 +79,7 @@ impl Workshop<'_> {
         self.heap.theories.of(self.heap.header(head).symbol()).is_comm
     }
 
-    pub(crate) fn has_unordered_symbols(&self) -> bool {
+    pub(super) fn has_unordered_symbols(&self) -> bool {
         self.heap.theories.declared().any(|(_, theory)| theory.is_comm)
     }
 }

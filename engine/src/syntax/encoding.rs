@@ -49,7 +49,11 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     let zero = memchr::memchr(0, &start[..start.len().min(LONGEST_DECLARATION)])?;
     let is_text =
         str::from_utf8(&start[..zero]).is_ok_and(|text| text.chars().all(|c| c.is_whitespace() || !c.is_control()));
-    ((zero == 0 || !is_text) && Encoding::for_bom(start).is_none()).then_some(if zero % 2 == 1 { UTF_16LE } else { UTF_16BE })
+    ((zero == 0 || !is_text) && Encoding::for_bom(start).is_none()).then_some(if zero % 2 == 1 {
+        UTF_16LE
+    } else {
+        UTF_16BE
+    })
 }
 
 impl<R: Read> TextReader<R> {

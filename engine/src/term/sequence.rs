@@ -1,5 +1,5 @@
 //! Sequences and lists as terms. A sequence of one term is that term, and any other is the arguments of
-//! [`Symbol::SEQUENCE`]. Within the solver, a long one may also be a [`Symbol::SLICE`] of any node's arguments.
+//! [`Symbol::SEQUENCE`]. Within the backtracker, a long one may also be a [`Symbol::SLICE`] of any node's arguments.
 
 use std::ops::Range;
 

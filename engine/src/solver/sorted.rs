@@ -2,12 +2,10 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::built_in::ground;
-use super::{Bindings, Domain};
+use super::{Item, Problem, Solution, Variable, solve};
 use crate::error::{Error, Result};
-use crate::regular::{Language, Languages, Regex};
-use crate::rewrite::Rewriter;
-use crate::solver::{Item, Problem, Solution, Variable, Workshop, solve};
+use crate::regular::{Language, Regex};
+use crate::rewrite::{Domain, Rewriter, Workshop};
 use crate::sorts::{Sort, expression_term, read_expression, show_expression, validate};
 use crate::syntax::TermText;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
@@ -103,38 +101,9 @@ impl Rewriter {
         validate(&mut self.matcher.sorts, &mut self.heap, (term, source), sort, &self.budget)
     }
 
-    pub(super) fn in_workshop<T>(&mut self, work: impl FnOnce(&mut Workshop<'_>) -> Result<T>) -> Result<T> {
-        self.with_bindings(|workshop, _| work(workshop))
-    }
-
-    pub(super) fn with_bindings<T>(
-        &mut self,
-        work: impl FnOnce(&mut Workshop<'_>, &mut Bindings) -> Result<T>,
-    ) -> Result<T> {
-        let Rewriter { heap, matcher, bindings, budget, meter, .. } = self;
-        let mut languages =
-            bindings.languages.take().unwrap_or_else(|| Languages::new(matcher.sorts.signature.letters()).into());
-        let mut workshop = Workshop {
-            heap,
-            matcher,
-            languages: &mut languages,
-            budget,
-            earlier_steps: meter.steps(),
-            work: bindings.work,
-        };
-        let (outcome, steps) = (work(&mut workshop, bindings), workshop.steps());
-        (bindings.work, bindings.languages) = (workshop.rest(), Some(languages));
-        meter.charge(steps);
-        meter.spend(steps as usize);
-        if steps > 0 && meter.fuel < 0 {
-            budget.check_steps(meter.steps()).and_then(|()| budget.check(heap.bytes()))?;
-        }
-        outcome
-    }
-
     /// The language of a term that stands for a sort.
     fn language(&mut self, sort: TermId) -> Result<Language> {
-        let sort = ground(self, sort)?;
+        let sort = self.ground(sort)?;
         if let (Symbol::SORTED, &[number]) = (self.heap.header(sort).symbol(), self.heap.args(sort)) {
             return Ok(Language(self.heap.as_integer(number).expect("it is a language's number") as u32));
         }
@@ -149,7 +118,7 @@ impl Rewriter {
     }
 
     /// The sort of a logic variable without a value, as text, if it has one.
-    pub(in crate::rewrite) fn show_sort(&mut self, variable: TermId) -> Result<Option<String>> {
+    pub(crate) fn show_sort(&mut self, variable: TermId) -> Result<Option<String>> {
         match Domain::of(&self.heap, variable) {
             domain if !domain.is_sorted() => Ok(None),
             Domain { language, .. } => {
@@ -260,7 +229,7 @@ fn give_sort(rewriter: &mut Rewriter, sort: Option<Regex<Sort>>, result: TermId)
 
 /// `$least_sort([](Term…), Sort)`.
 pub(super) fn least_sort(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let terms = ground(rewriter, args[0]).map(|terms| rewriter.heap.args(terms).to_vec())?;
+    let terms = rewriter.ground(args[0]).map(|terms| rewriter.heap.args(terms).to_vec())?;
     let sorts = terms
         .into_iter()
         .map(|term| rewriter.matcher.sorts.of(&mut rewriter.heap, term))

@@ -1,18 +1,17 @@
 //! Calling a predicate: choosing among its clauses, and unifying a clause's head with the goal.
 
 use super::direct::{Cells, Direct};
-use super::procedure::Callee;
-use super::propagation::Progress;
+use super::procedure::{Callee, Primitive, Progress};
 use super::selection::Selection;
 use super::strategy::Combinator;
-use super::{Alternative, CALLED, Continuation, Next, Solver, Task};
+use super::{Alternative, Backtracker, CALLED, Continuation, Next, Task};
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Value};
-use crate::rewrite::{Rewriter, RuleBase};
+use crate::rewrite::{Predicate, Rewriter, RuleBase};
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-impl<'a> Solver<'a> {
+impl<'a> Backtracker<'a> {
     #[inline(always)]
     pub(super) fn call(&mut self, rewriter: &mut Rewriter, goal: TermId, continuation: Continuation) -> Result<Next> {
         let (rules, goal) = (self.rules, rewriter.bindings.follow(&rewriter.heap, goal));
@@ -23,9 +22,9 @@ impl<'a> Solver<'a> {
                 goal = rewriter.heap.young(Header::new(Symbol::NIL, 1), &[goal])?;
                 clauses
             }
-            Some(&Callee::BuiltIn(built_in)) => {
+            Some(&Callee::Primitive(primitive)) => {
                 rewriter.bindings.protect(self.protected().bindings);
-                return match rewriter.built_in_holds(built_in, goal)? {
+                return match rewriter.holds(primitive, goal)? {
                     false => Ok(Next::Fail),
                     true if rewriter.bindings.has_agenda() => self.wake(rewriter, continuation),
                     true => Ok(Next::Return(TermId::NONE, continuation)),
@@ -45,7 +44,7 @@ impl<'a> Solver<'a> {
     #[cold]
     pub(super) fn wake(&self, rewriter: &mut Rewriter, continuation: Continuation) -> Result<Next> {
         rewriter.bindings.protect(self.protected().bindings);
-        Ok(match rewriter.propagate()? {
+        Ok(match (self.rules.procedures.propagate)(rewriter)? {
             Progress::Failed => Next::Fail,
             Progress::Done => Next::Return(TermId::NONE, continuation),
             Progress::Goal(goal) => Next::Call(goal, continuation),
@@ -86,6 +85,25 @@ impl<'a> Solver<'a> {
 }
 
 impl Rewriter {
+    #[inline(never)]
+    fn holds(&mut self, primitive: Primitive, goal: TermId) -> Result<bool> {
+        let args: smallvec::SmallVec<[_; 4]> =
+            self.heap.args(goal).iter().map(|&arg| self.bindings.follow(&self.heap, arg)).collect();
+        let (predicate, expected) = match primitive {
+            Primitive::BuiltIn(function) => return function(self, &args),
+            Primitive::Test(predicate, expected) => (predicate, expected),
+        };
+        let mut operands = [args[0], args[args.len() - 1]];
+        if predicate.tests_head() {
+            self.check_shape(args[0])?;
+        }
+        for operand in operands.iter_mut().filter(|_| !predicate.tests_head()) {
+            *operand =
+                if let Predicate::Numeric(_) = predicate { self.ground(*operand)? } else { self.resolved(*operand)? };
+        }
+        Ok(predicate.holds(&mut self.heap, &self.budget, operands)? == expected)
+    }
+
     /// The goal with its name and its number of arguments, and those of its arguments where they are known by now.
     #[inline(never)]
     fn settled_goal(&mut self, rules: &RuleBase, goal: TermId) -> Result<TermId> {

@@ -1,12 +1,14 @@
-//! What the solvers work with, and their walks over interned terms. A walk follows the shared graph, and skips what the
+//! Work on interned terms during which no collection comes, and its walks. A walk follows the shared graph, and skips what the
 //! summaries rule out.
 
 use foldhash::HashSet;
 
+use super::Bindings;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::matching::Matcher;
 use crate::regular::Languages;
+use crate::rewrite::Rewriter;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 /// The parts of a term that have variables in them are walked by recursion.
@@ -20,17 +22,48 @@ pub(crate) struct Workshop<'a> {
     pub(crate) languages: &'a mut Languages,
     pub(crate) budget: &'a Budget,
     /// The steps that the budget had been charged before, and the work since.
-    pub(crate) earlier_steps: u64,
-    pub(crate) work: u64,
+    earlier_steps: u64,
+    work: u64,
+}
+
+impl Rewriter {
+    pub(crate) fn in_workshop<T>(&mut self, work: impl FnOnce(&mut Workshop<'_>) -> Result<T>) -> Result<T> {
+        self.with_bindings(|workshop, _| work(workshop))
+    }
+
+    pub(crate) fn with_bindings<T>(
+        &mut self,
+        work: impl FnOnce(&mut Workshop<'_>, &mut Bindings) -> Result<T>,
+    ) -> Result<T> {
+        let Rewriter { heap, matcher, bindings, budget, meter, .. } = self;
+        let mut languages =
+            bindings.languages.take().unwrap_or_else(|| Languages::new(matcher.sorts.signature.letters()).into());
+        let mut workshop = Workshop {
+            heap,
+            matcher,
+            languages: &mut languages,
+            budget,
+            earlier_steps: meter.steps(),
+            work: bindings.work,
+        };
+        let (outcome, steps) = (work(&mut workshop, bindings), workshop.steps());
+        (bindings.work, bindings.languages) = (workshop.rest(), Some(languages));
+        meter.charge(steps);
+        meter.spend(steps as usize);
+        if steps > 0 && meter.fuel < 0 {
+            budget.check_steps(meter.steps()).and_then(|()| budget.check(heap.bytes()))?;
+        }
+        outcome
+    }
 }
 
 impl Workshop<'_> {
-    pub(crate) fn steps(&self) -> u64 {
+    fn steps(&self) -> u64 {
         self.work / WORK_A_STEP
     }
 
     /// The work that is left over after those.
-    pub(crate) fn rest(&self) -> u64 {
+    fn rest(&self) -> u64 {
         self.work % WORK_A_STEP
     }
 
@@ -88,7 +121,7 @@ impl Workshop<'_> {
         Ok(self.search(term, &[&forms[..], &others].concat(), |_| true)?.is_none())
     }
 
-    pub(super) fn occurs(&mut self, variable: TermId, term: TermId) -> Result<bool> {
+    pub(crate) fn occurs(&mut self, variable: TermId, term: TermId) -> Result<bool> {
         Ok(self.search(term, &[Symbol::LOGIC], |found| found == variable)?.is_some())
     }
 
@@ -102,7 +135,7 @@ impl Workshop<'_> {
         Ok(variables)
     }
 
-    pub(super) fn has_hole(&mut self, term: TermId) -> Result<bool> {
+    pub(crate) fn has_hole(&mut self, term: TermId) -> Result<bool> {
         Ok(self.search(term, &[Symbol::HOLE], |_| true)?.is_some())
     }
 

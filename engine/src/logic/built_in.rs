@@ -1,105 +1,48 @@
 //! The predicates that are written in Rust. Each has at most one answer; the library builds the others from them.
 
-use super::{matchers, propagation, sorted, stored};
+use super::stored;
 use crate::error::{Error, Result};
-use crate::rewrite::{Arithmetic, Predicate, Rewriter};
+use crate::rewrite::{Arithmetic, BuiltIn, Rewriter, unbound};
 use crate::syntax::{describe, plain_text, read_number};
 use crate::term::{Header, Nodes, Number, Symbol, TermId};
 
-#[derive(Clone, Copy)]
-pub(super) enum BuiltIn {
-    /// A test that rules have too, and whether it must hold.
-    Test(Predicate, bool),
-    Function(fn(&mut Rewriter, &[TermId]) -> Result<bool>),
-}
-
-use BuiltIn::Function;
-
-/// The arguments have been followed to their values. Those whose names start with `$` are the library's own.
-pub(super) const FUNCTIONS: [(&str, usize, BuiltIn); 32] = [
-    ("=", 2, Function(|rewriter, args| rewriter.unify(args[0], args[1]))),
-    ("var", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) == Header::LOGIC))),
-    ("nonvar", 1, Function(|rewriter, args| Ok(rewriter.heap.header(args[0]) != Header::LOGIC))),
-    ("ground", 1, Function(is_ground)),
-    ("is", 2, Function(evaluate)),
-    ("compare", 3, Function(compare)),
-    ("=..", 2, Function(take_apart)),
-    ("$functor", 3, Function(functor)),
-    ("$arg", 3, Function(argument)),
-    ("$code", 2, Function(code)),
-    (
-        "$error",
-        2,
-        Function(|rewriter, args| {
-            let wanted = plain_text(&rewriter.heap, args[0]).unwrap_or_default();
-            let found = ground(rewriter, args[1])?;
-            Err(Error::eval(format!("{wanted} is needed here, but found {}", describe(&rewriter.heap, found))))
-        }),
-    ),
-    ("$sort", 2, Function(sort)),
-    ("$text", 2, Function(|rewriter, args| give_text(rewriter, args, |text| text[0].clone()))),
-    ("$join", 3, Function(|rewriter, args| give_text(rewriter, args, |text| text.concat()))),
-    ("$upper", 2, Function(|rewriter, args| give_text(rewriter, args, |text| text[0].to_uppercase()))),
-    ("$lower", 2, Function(|rewriter, args| give_text(rewriter, args, |text| text[0].to_lowercase()))),
-    ("$atom", 2, Function(|rewriter, args| give(rewriter, args, |rewriter, text| atom(rewriter, &text[0]).map(Some)))),
-    (
-        "$number",
-        2,
-        Function(|rewriter, args| {
-            give(rewriter, args, |rewriter, text| {
-                read_number(&text[0]).map(|number| rewriter.heap.number(&number)).transpose()
-            })
-        }),
-    ),
-    (
-        "$length",
-        2,
-        Function(|rewriter, args| {
-            give(rewriter, args, |rewriter, text| rewriter.heap.young_integer(text[0].chars().count() as i64).map(Some))
-        }),
-    ),
-    ("$chars", 2, Function(characters)),
-    ("$part", 4, Function(part)),
-    ("$collection", 2, Function(stored::collection)),
-    ("$key", 3, Function(stored::key)),
-    ("$term", 3, Function(stored::term)),
-    ("subsort_of", 2, Function(sorted::subsort_of)),
-    ("glb", 3, Function(sorted::glb)),
-    ("$least_sort", 2, Function(sorted::least_sort)),
-    ("$solutions", 5, Function(sorted::solutions)),
-    ("$adopt", 1, Function(sorted::adopt)),
-    ("$post", 1, Function(propagation::post)),
-    ("$case", 2, Function(propagation::case)),
-    ("$matchers", 4, Function(matchers::matchers)),
+/// Those whose names start with `$` are the library's own.
+pub(super) const PREDICATES: [(&str, usize, BuiltIn); 24] = [
+    ("=", 2, |rewriter, args| rewriter.unify(args[0], args[1])),
+    ("var", 1, |rewriter, args| Ok(rewriter.heap.header(args[0]) == Header::LOGIC)),
+    ("nonvar", 1, |rewriter, args| Ok(rewriter.heap.header(args[0]) != Header::LOGIC)),
+    ("ground", 1, is_ground),
+    ("is", 2, evaluate),
+    ("compare", 3, compare),
+    ("=..", 2, take_apart),
+    ("$functor", 3, functor),
+    ("$arg", 3, argument),
+    ("$code", 2, code),
+    ("$error", 2, |rewriter, args| {
+        let wanted = plain_text(&rewriter.heap, args[0]).unwrap_or_default();
+        let found = rewriter.ground(args[1])?;
+        Err(Error::eval(format!("{wanted} is needed here, but found {}", describe(&rewriter.heap, found))))
+    }),
+    ("$sort", 2, sort),
+    ("$text", 2, |rewriter, args| give_text(rewriter, args, |text| text[0].clone())),
+    ("$join", 3, |rewriter, args| give_text(rewriter, args, |text| text.concat())),
+    ("$upper", 2, |rewriter, args| give_text(rewriter, args, |text| text[0].to_uppercase())),
+    ("$lower", 2, |rewriter, args| give_text(rewriter, args, |text| text[0].to_lowercase())),
+    ("$atom", 2, |rewriter, args| give(rewriter, args, |rewriter, text| atom(rewriter, &text[0]).map(Some))),
+    ("$number", 2, |rewriter, args| {
+        give(rewriter, args, |rewriter, text| {
+            read_number(&text[0]).map(|number| rewriter.heap.number(&number)).transpose()
+        })
+    }),
+    ("$length", 2, |rewriter, args| {
+        give(rewriter, args, |rewriter, text| rewriter.heap.young_integer(text[0].chars().count() as i64).map(Some))
+    }),
+    ("$chars", 2, characters),
+    ("$part", 4, part),
+    ("$collection", 2, stored::collection),
+    ("$key", 3, stored::key),
+    ("$term", 3, stored::term),
 ];
-
-impl Rewriter {
-    pub(super) fn built_in_holds(&mut self, built_in: BuiltIn, goal: TermId) -> Result<bool> {
-        let args: smallvec::SmallVec<[_; 4]> =
-            self.heap.args(goal).iter().map(|&arg| self.bindings.follow(&self.heap, arg)).collect();
-        let (predicate, expected) = match built_in {
-            Function(function) => return function(self, &args),
-            BuiltIn::Test(predicate, expected) => (predicate, expected),
-        };
-        let mut operands = [args[0], args[args.len() - 1]];
-        if predicate.tests_head() {
-            self.check_shape(args[0])?;
-        }
-        for operand in operands.iter_mut().filter(|_| !predicate.tests_head()) {
-            *operand =
-                if let Predicate::Numeric(_) = predicate { ground(self, *operand)? } else { self.resolved(*operand)? };
-        }
-        Ok(predicate.holds(&mut self.heap, &self.budget, operands)? == expected)
-    }
-}
-
-fn unbound() -> Error {
-    Error::eval("an argument that must have a value here has none")
-}
-
-pub(super) fn ground(rewriter: &mut Rewriter, term: TermId) -> Result<TermId> {
-    rewriter.substitute(term, &mut |_, _| Err(unbound()))
-}
 
 fn atom(rewriter: &mut Rewriter, name: &str) -> Result<TermId> {
     rewriter.heap.symbol(name).and_then(|symbol| rewriter.heap.constant(symbol))
@@ -115,7 +58,7 @@ fn is_ground(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
 }
 
 fn evaluate(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let expression = ground(rewriter, args[1])?;
+    let expression = rewriter.ground(args[1])?;
     let value = Arithmetic::Plus.compute(&mut rewriter.heap, &rewriter.budget, [expression; 2])?;
     rewriter.unify(args[0], value)
 }

@@ -4,8 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Outcome, Pattern, Surroundings, Usage, Value};
-use crate::rewrite::Rewriter;
-use crate::solver::{Constraint, Relation, Workshop};
+use crate::rewrite::{Constraint, Relation, Rewriter, Workshop};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// A variable of the pattern that stands for a logic variable.
@@ -177,43 +176,6 @@ impl Rewriter {
         Ok((found, is_all))
     }
 
-    /// The value that the matcher has given a variable, as a term: a sequence, a head or a context with its hole.
-    pub(super) fn matched(&mut self, frame: Frame, variable: Variable) -> Result<Option<TermId>> {
-        let term = match self.value(frame, variable.number)? {
-            Value::Head(term) if !self.heap.header(term).is_leaf() => {
-                self.heap.constant(self.heap.header(term).symbol())?
-            }
-            Value::Term(term) | Value::Head(term) => term,
-            Value::Run(run) => {
-                if variable.kind == VariableKind::Sequence {
-                    let mut items = smallvec::SmallVec::<[_; 16]>::from_elem(TermId::NONE, run.len());
-                    self.matcher.copy(&self.heap, run, &mut items);
-                    self.meter.spend(run.len() / 16);
-                    self.heap.application(Symbol::SEQUENCE, &items)?
-                } else {
-                    (0..run.len()).try_rfold(self.heap.constant(Symbol::HOLE)?, |inner, level| {
-                        let step = self.matcher.item(&self.heap, run, level);
-                        let mut args = self.heap.args(step.term).to_vec();
-                        args[step.index as usize] = inner;
-                        self.meter.spend(1 + args.len() / 16);
-                        self.heap.canonical(self.heap.header(step.term).symbol(), &args)
-                    })?
-                }
-            }
-            Value::Unbound | Value::Rest(..) | Value::Number(_) => return Ok(None),
-        };
-        Ok(Some(term))
-    }
-}
-
-/// `$matchers(Problem, Given, Matchers, Count)`: some of those after the first `Given`.
-pub(super) fn matchers(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let given = rewriter.heap.as_integer(args[1]).and_then(|given| u32::try_from(given).ok()).unwrap_or(0) as usize;
-    let (found, is_all) = rewriter.matchers_after(Constraint::of_term(&rewriter.heap, args[0])?, given)?;
-    rewriter.give_batch(&found, (!is_all).then_some(given + found.len()), [args[2], args[3]])
-}
-
-impl Rewriter {
     /// Unifies the first term with the list, and the second with the count so far, or with `all` if there are no more.
     pub(super) fn give_batch(&mut self, found: &[TermId], count: Option<usize>, results: [TermId; 2]) -> Result<bool> {
         let heap = &mut self.heap;
@@ -224,4 +186,11 @@ impl Rewriter {
         };
         Ok(self.unify(results[0], list)? && self.unify(results[1], count)?)
     }
+}
+
+/// `$matchers(Problem, Given, Matchers, Count)`: some of those after the first `Given`.
+pub(super) fn matchers(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
+    let given = rewriter.heap.as_integer(args[1]).and_then(|given| u32::try_from(given).ok()).unwrap_or(0) as usize;
+    let (found, is_all) = rewriter.matchers_after(Constraint::of_term(&rewriter.heap, args[0])?, given)?;
+    rewriter.give_batch(&found, (!is_all).then_some(given + found.len()), [args[2], args[3]])
 }

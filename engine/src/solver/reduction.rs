@@ -1,67 +1,14 @@
-//! Constraints, and what one step of the solver makes of one.
+//! What one step of the solver makes of a constraint.
 //!
 //! A step sees interned terms in which no variable has a value. Where the thesis's rule gives a disjunction, the step only
 //! counts its cases, and is made again for each as the caller backtracks.
 
-use super::Workshop;
 use super::word::Axis;
-use crate::error::{Error, Result};
-use crate::term::{Heap, Nodes, Symbol, TermId, VariableKind};
+use crate::error::Result;
+use crate::rewrite::{Constraint, Relation, Workshop};
+use crate::term::{Heap, Nodes, TermId, VariableKind};
 
-/// A sequence is given as the arguments of `[]`.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Relation {
-    /// Two terms, for plain unification.
-    Equal,
-    /// Two terms at which plain unification has stopped.
-    Terms,
-    Sequences,
-    Contexts,
-    /// Two sequences in any order. The first has the commutative symbol before its terms.
-    Bags,
-    /// A sequence, and `[](sequence, variable…)`. The two are equal, and the variables are anonymous.
-    Pattern,
-    /// A sequence or a context, and a regular expression.
-    SequenceIn,
-    ContextIn,
-    /// `[]([](label…), term…)` and a regular expression, which has the terms in some order, along with others that have
-    /// the labels of these numbers.
-    BagIn,
-    /// A sequence and its sort.
-    Sorted,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Constraint {
-    pub(crate) relation: Relation,
-    pub(crate) sides: [TermId; 2],
-}
-
-impl Relation {
-    pub(crate) fn of(self, left: TermId, right: TermId) -> Constraint {
-        Constraint { relation: self, sides: [left, right] }
-    }
-}
-
-impl Constraint {
-    /// Its form as the argument of a goal.
-    pub(crate) fn to_term(self, heap: &mut Heap) -> Result<TermId> {
-        let relation = heap.young_integer(self.relation as i64)?;
-        let args = [heap.intern(relation)?, heap.intern(self.sides[0])?, heap.intern(self.sides[1])?];
-        heap.apply(Symbol::NIL, &args)
-    }
-
-    pub(crate) fn of_term(heap: &Heap, term: TermId) -> Result<Constraint> {
-        use Relation::*;
-        let relations = [Equal, Terms, Sequences, Contexts, Bags, Pattern, SequenceIn, ContextIn, BagIn, Sorted];
-        let read = |&[relation, left, right]: &[TermId; 3]| {
-            Some(relations.get(usize::try_from(heap.as_integer(relation)?).ok()?)?.of(left, right))
-        };
-        heap.args(term).as_array().and_then(read).ok_or_else(|| Error::eval("this is no constraint"))
-    }
-}
-
-pub(crate) enum Verdict {
+pub(super) enum Verdict {
     Fails,
     /// It holds if the step's consequences do.
     Holds,
@@ -78,16 +25,16 @@ pub(crate) enum Verdict {
 /// Makes a new logic variable, interned.
 type Fresh<'a> = dyn FnMut(&mut Heap, VariableKind) -> Result<TermId> + 'a;
 
-pub(crate) struct Reduction<'a, 'w> {
-    pub(crate) workshop: &'a mut Workshop<'w>,
-    pub(crate) fresh: &'a mut Fresh<'a>,
+pub(super) struct Reduction<'a, 'w> {
+    pub(super) workshop: &'a mut Workshop<'w>,
+    pub(super) fresh: &'a mut Fresh<'a>,
     /// The case to take, if it has been counted before.
-    pub(crate) case: Option<usize>,
+    pub(super) case: Option<usize>,
     /// In the order in which they are best solved.
-    pub(crate) consequences: &'a mut Vec<Constraint>,
+    pub(super) consequences: &'a mut Vec<Constraint>,
 }
 
-pub(crate) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Result<Verdict> {
+pub(super) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Result<Verdict> {
     let [left, right] = constraint.sides;
     let verdict = match constraint.relation {
         Relation::Equal | Relation::Terms => step.terms(left, right),

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::solver::Constraint;
+use super::Constraint;
 use crate::term::TermId;
 
 /// What backtracking has to undo.
@@ -13,9 +13,9 @@ enum Change {
 }
 
 #[derive(Default)]
-pub(super) struct Waiting {
+pub(crate) struct Waiting {
     /// The next is last. It is empty whenever a literal starts.
-    pub(super) agenda: Vec<Constraint>,
+    pub(crate) agenda: Vec<Constraint>,
     /// Each with whether it still waits.
     constraints: Vec<(Constraint, bool)>,
     /// The places of the constraints that each variable occurs in.
@@ -25,20 +25,20 @@ pub(super) struct Waiting {
 
 impl Waiting {
     #[inline]
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.changes.is_empty()
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.agenda[..]) + size_of_val(&self.constraints[..]) + 2 * size_of_val(&self.changes[..])
     }
 
     /// The number of times that [`Waiting::undo`] has something to do.
-    pub(super) fn changes(&self) -> usize {
+    pub(crate) fn changes(&self) -> usize {
         self.changes.len()
     }
 
-    pub(super) fn add(&mut self, constraint: Constraint, variables: impl Iterator<Item = u32>) {
+    pub(crate) fn add(&mut self, constraint: Constraint, variables: impl Iterator<Item = u32>) {
         self.changes.push(Change::Added);
         for variable in variables {
             self.watchers.entry(variable).or_default().push(self.constraints.len());
@@ -48,22 +48,22 @@ impl Waiting {
     }
 
     /// Those that wait for a variable, each with its place.
-    pub(super) fn on(&self, variable: u32) -> impl Iterator<Item = (usize, Constraint)> {
+    pub(crate) fn on(&self, variable: u32) -> impl Iterator<Item = (usize, Constraint)> {
         let places = self.watchers.get(&variable).into_iter().flatten();
         places.filter(|&&place| self.constraints[place].1).map(|&place| (place, self.constraints[place].0))
     }
 
-    pub(super) fn all(&self) -> impl Iterator<Item = Constraint> {
+    pub(crate) fn all(&self) -> impl Iterator<Item = Constraint> {
         self.constraints.iter().filter(|(_, waits)| *waits).map(|&(constraint, _)| constraint)
     }
 
-    pub(super) fn retire(&mut self, place: usize) {
+    pub(crate) fn retire(&mut self, place: usize) {
         self.constraints[place].1 = false;
         self.changes.push(Change::Retired(place));
     }
 
     /// Moves what waits for the variable to the agenda.
-    pub(super) fn wake(&mut self, variable: u32) {
+    pub(crate) fn wake(&mut self, variable: u32) {
         for (place, constraint) in self.on(variable).collect::<Vec<_>>().into_iter().rev() {
             self.retire(place);
             self.agenda.push(constraint);
@@ -71,7 +71,7 @@ impl Waiting {
     }
 
     #[cold]
-    pub(super) fn undo(&mut self) {
+    pub(crate) fn undo(&mut self) {
         match self.changes.pop().expect("each change is on the trail") {
             Change::Added => _ = self.constraints.pop(),
             Change::Watched(variable) => _ = self.watchers.get_mut(&variable).map(Vec::pop),
@@ -79,7 +79,7 @@ impl Waiting {
         }
     }
 
-    pub(super) fn terms(&mut self) -> impl Iterator<Item = &mut TermId> {
+    pub(crate) fn terms(&mut self) -> impl Iterator<Item = &mut TermId> {
         let constraints = self.constraints.iter_mut().map(|(constraint, _)| constraint);
         constraints.chain(&mut self.agenda).flat_map(|constraint| &mut constraint.sides)
     }

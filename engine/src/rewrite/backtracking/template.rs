@@ -14,13 +14,13 @@ use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 const LONG_SEQUENCE: usize = 32;
 
 /// One use of a clause.
-pub(in crate::rewrite) struct Scope<'a> {
-    pub(in crate::rewrite) rules: &'a RuleBase,
-    pub(in crate::rewrite) rule: &'a Rule,
+pub(crate) struct Scope<'a> {
+    pub(crate) rules: &'a RuleBase,
+    pub(crate) rule: &'a Rule,
     pub(super) clause: &'a Clause,
     /// The activation's own cells, and its variables.
     pub(super) own: Frame,
-    pub(in crate::rewrite) frame: Frame,
+    pub(crate) frame: Frame,
 }
 
 impl Scope<'_> {
@@ -121,6 +121,34 @@ impl Rewriter {
         Ok(fresh)
     }
 
+    /// The value that the matcher has given a variable, as a term: a sequence, a head or a context with its hole.
+    pub(crate) fn matched(&mut self, frame: Frame, variable: Variable) -> Result<Option<TermId>> {
+        let term = match self.value(frame, variable.number)? {
+            Value::Head(term) if !self.heap.header(term).is_leaf() => {
+                self.heap.constant(self.heap.header(term).symbol())?
+            }
+            Value::Term(term) | Value::Head(term) => term,
+            Value::Run(run) => {
+                if variable.kind == VariableKind::Sequence {
+                    let mut items = smallvec::SmallVec::<[_; 16]>::from_elem(TermId::NONE, run.len());
+                    self.matcher.copy(&self.heap, run, &mut items);
+                    self.meter.spend(run.len() / 16);
+                    self.heap.application(Symbol::SEQUENCE, &items)?
+                } else {
+                    (0..run.len()).try_rfold(self.heap.constant(Symbol::HOLE)?, |inner, level| {
+                        let step = self.matcher.item(&self.heap, run, level);
+                        let mut args = self.heap.args(step.term).to_vec();
+                        args[step.index as usize] = inner;
+                        self.meter.spend(1 + args.len() / 16);
+                        self.heap.canonical(self.heap.header(step.term).symbol(), &args)
+                    })?
+                }
+            }
+            Value::Unbound | Value::Rest(..) | Value::Number(_) => return Ok(None),
+        };
+        Ok(Some(term))
+    }
+
     /// The logic variable for a variable of another kind. If the matcher has given that a value, it is a new one with it.
     #[inline(never)]
     fn unknown(&mut self, frame: Frame, variable: Variable) -> Result<TermId> {
@@ -136,7 +164,7 @@ impl Rewriter {
     }
 
     /// A rule's result for a normaliser, and whether it is pending. Only one term is a step.
-    pub(in crate::rewrite) fn right_side(
+    pub(crate) fn right_side(
         &mut self,
         scope: &Scope<'_>,
         innermost: Option<Normaliser>,
@@ -155,7 +183,7 @@ impl Rewriter {
     }
 
     /// A variable's value as a term to print, if it has one.
-    pub(in crate::rewrite) fn binding(&mut self, scope: &Scope<'_>, variable: Variable) -> Result<Option<TermId>> {
+    pub(crate) fn binding(&mut self, scope: &Scope<'_>, variable: Variable) -> Result<Option<TermId>> {
         let Value::Term(term) = self.value(scope.frame, variable.number)? else {
             return self.matched(scope.frame, variable);
         };

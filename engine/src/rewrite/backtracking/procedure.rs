@@ -1,13 +1,32 @@
 //! What each name of a strategy or a predicate stands for.
 
-use super::built_in::{BuiltIn, FUNCTIONS};
 use super::selection::{Clauses, Procedure};
 use super::strategy::{COMBINATORS, Combinator};
 use crate::error::{Error, ErrorKind, Result};
 use crate::matching::Shape;
-use crate::rewrite::{Predicate, Rule};
+use crate::rewrite::{Predicate, Rewriter, Rule};
 use crate::syntax::describe;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
+
+/// A predicate that is written in Rust, and has at most one answer. Its arguments have been followed to their values.
+pub(crate) type BuiltIn = fn(&mut Rewriter, &[TermId]) -> Result<bool>;
+
+/// Solves the agenda of constraints as far as that takes no choice.
+pub(crate) type Propagate = fn(&mut Rewriter) -> Result<Progress>;
+
+pub(crate) enum Progress {
+    Failed,
+    Done,
+    /// The rest is up to this goal.
+    Goal(TermId),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Primitive {
+    /// A test that rules have too, and whether it must hold.
+    Test(Predicate, bool),
+    BuiltIn(BuiltIn),
+}
 
 pub(super) enum Strategy {
     Rules(Box<Procedure>),
@@ -18,7 +37,7 @@ pub(super) enum Callee {
     Clauses(Box<Clauses>),
     /// Clauses for any number of arguments. The only one of their heads is the whole goal.
     Variadic(Box<Clauses>),
-    BuiltIn(BuiltIn),
+    Primitive(Primitive),
     /// `call/N`.
     Call,
 }
@@ -32,6 +51,7 @@ struct Table<T>(Vec<Vec<(Signature, T)>>);
 pub(crate) struct Procedures {
     strategies: Table<Strategy>,
     predicates: Table<Callee>,
+    pub(super) propagate: Propagate,
 }
 
 impl<T> Table<T> {
@@ -105,7 +125,12 @@ impl<T> Table<T> {
 
 impl Procedures {
     /// The program's own definitions come first, and so hide the built-in ones.
-    pub(crate) fn new(heap: &mut Heap, rules: &[Rule]) -> Result<Procedures> {
+    pub(crate) fn new(
+        heap: &mut Heap,
+        rules: &[Rule],
+        built_in: &[(&str, usize, BuiltIn)],
+        propagate: Propagate,
+    ) -> Result<Procedures> {
         let (mut strategies, mut predicates) = (Table(Vec::new()), Table(Vec::new()));
         let is_variadic = |label| heap.args(label).iter().any(|&arg| !Shape::of(heap, arg).is_single());
         let variadic: foldhash::HashSet<_> = rules
@@ -138,12 +163,13 @@ impl Procedures {
             strategies.entry((heap.symbol(name)?, fewest, most), || Strategy::BuiltIn(combinator));
         }
         let tests = Predicate::NAMES
-            .map(|(name, arity, predicate, expected)| (name, arity, BuiltIn::Test(predicate, expected)));
-        for (name, arity, built_in) in tests.into_iter().chain(FUNCTIONS) {
-            predicates.entry((heap.symbol(name)?, arity, arity), || Callee::BuiltIn(built_in));
+            .map(|(name, arity, predicate, expected)| (name, arity, Primitive::Test(predicate, expected)));
+        let others = built_in.iter().map(|&(name, arity, function)| (name, arity, Primitive::BuiltIn(function)));
+        for (name, arity, primitive) in tests.into_iter().chain(others) {
+            predicates.entry((heap.symbol(name)?, arity, arity), || Callee::Primitive(primitive));
         }
         predicates.entry((heap.symbol("call")?, 1, usize::MAX), || Callee::Call);
-        Ok(Procedures { strategies, predicates })
+        Ok(Procedures { strategies, predicates, propagate })
     }
 
     #[inline(always)]

@@ -1,4 +1,4 @@
-//! A rule, a logic clause or a goal as the solver runs it: a list of literals with jumps, compiled patterns, and
+//! A rule, a logic clause or a goal as the backtracker runs it: a list of literals with jumps, compiled patterns, and
 //! templates for the terms that it builds.
 
 use super::direct::Direct;

@@ -13,48 +13,48 @@ const CHANGE: u32 = u32::MAX;
 
 /// What a logic variable may stand for. It never changes: a variable whose sort is narrowed is bound to a new one.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Domain {
-    pub(super) language: Language,
-    pub(super) kind: VariableKind,
+pub(crate) struct Domain {
+    pub(crate) language: Language,
+    pub(crate) kind: VariableKind,
 }
 
 impl Domain {
-    pub(super) const TERM: Domain = Domain::any(VariableKind::Individual);
+    pub(crate) const TERM: Domain = Domain::any(VariableKind::Individual);
 
-    pub(super) const fn any(kind: VariableKind) -> Domain {
+    pub(crate) const fn any(kind: VariableKind) -> Domain {
         Domain { language: if let VariableKind::Individual = kind { Language::LETTER } else { Language::ALL }, kind }
     }
 
     #[inline]
-    pub(super) fn to_word(self) -> TermId {
+    pub(crate) fn to_word(self) -> TermId {
         TermId(self.language.0 << 2 | self.kind as u32)
     }
 
     #[inline]
-    pub(super) fn of(heap: &Heap, variable: TermId) -> Domain {
+    pub(crate) fn of(heap: &Heap, variable: TermId) -> Domain {
         let TermId(word) = heap.words()[variable.index() + BODY + 2];
         Domain { language: Language(word >> 2), kind: VariableKind::of_word(word) }
     }
 
-    pub(super) fn is_sorted(self) -> bool {
+    pub(crate) fn is_sorted(self) -> bool {
         self != Domain::any(self.kind)
     }
 
     /// Its language as a term that no text reads as.
-    pub(super) fn sort_term(self, heap: &mut Heap) -> Result<TermId> {
+    pub(crate) fn sort_term(self, heap: &mut Heap) -> Result<TermId> {
         let number = heap.young_integer(self.language.0.into()).and_then(|number| heap.intern(number))?;
         heap.apply(Symbol::SORTED, &[number])
     }
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Mark {
+pub(crate) struct Mark {
     values: u32,
     trail: u32,
 }
 
 #[derive(Default)]
-pub(in crate::rewrite) struct Bindings {
+pub(crate) struct Bindings {
     /// Each variable's value, or `NONE`.
     values: Vec<TermId>,
     /// Whether all the variables in its value are known to be bound, which spares the occurs check a walk.
@@ -67,55 +67,55 @@ pub(in crate::rewrite) struct Bindings {
     /// It tells a variable from one of the same number in earlier work, whose node a collection may not be able to move.
     epoch: u32,
     /// What each `findall` under way has found so far.
-    pub(super) solutions: Vec<TermId>,
+    pub(crate) solutions: Vec<TermId>,
     /// The sorts that have come up.
-    pub(super) languages: Option<Box<Languages>>,
+    pub(crate) languages: Option<Box<Languages>>,
     /// Whether any variable is other than an individual one without a sort.
-    pub(super) has_domains: bool,
-    pub(super) waiting: Waiting,
-    /// The work of the solvers that has not come to a step yet.
-    pub(super) work: u64,
+    pub(crate) has_domains: bool,
+    pub(crate) waiting: Waiting,
+    /// The work in a [`super::Workshop`] that has not come to a step yet.
+    pub(crate) work: u64,
 }
 
 impl Bindings {
-    pub(in crate::rewrite) fn reset(&mut self) {
+    pub(crate) fn reset(&mut self) {
         if self.values.capacity() + self.solutions.capacity() > 0 || self.languages.is_some() || self.has_agenda() {
             *self = Bindings { epoch: self.epoch.wrapping_add(1), ..Bindings::default() };
         }
     }
 
-    pub(in crate::rewrite) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         (self.values.len() + self.trail.len() + self.solutions.len()) * size_of::<TermId>() + self.waiting.bytes()
     }
 
     /// Whether any term can have a logic variable in it.
     #[inline]
-    pub(in crate::rewrite) fn is_used(&self) -> bool {
+    pub(crate) fn is_used(&self) -> bool {
         self.values.capacity() > 0
     }
 
     #[inline]
-    pub(super) fn has_agenda(&self) -> bool {
+    pub(crate) fn has_agenda(&self) -> bool {
         !self.waiting.agenda.is_empty()
     }
 
     /// It grows with each binding, until the next collection.
-    pub(super) fn count(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
         self.recent.len()
     }
 
     #[inline]
-    pub(super) fn mark(&self) -> Mark {
+    pub(crate) fn mark(&self) -> Mark {
         Mark { values: self.values.len() as u32, trail: self.trail.len() as u32 }
     }
 
     #[inline]
-    pub(super) fn protect(&mut self, mark: Mark) {
+    pub(crate) fn protect(&mut self, mark: Mark) {
         self.protected = mark.values;
     }
 
     #[inline]
-    pub(super) fn undo(&mut self, mark: Mark) {
+    pub(crate) fn undo(&mut self, mark: Mark) {
         self.waiting.agenda.clear();
         while self.trail.len() > mark.trail as usize
             && let Some(number) = self.trail.pop()
@@ -133,7 +133,7 @@ impl Bindings {
     }
 
     /// Before a minor collection.
-    pub(in crate::rewrite) fn intern(&mut self, heap: &mut Heap) -> Result<()> {
+    pub(crate) fn intern(&mut self, heap: &mut Heap) -> Result<()> {
         for number in self.recent.drain(..) {
             if let Some(value) = self.values.get_mut(number as usize) {
                 *value = heap.intern(*value)?;
@@ -144,7 +144,7 @@ impl Bindings {
     }
 
     /// Marks what the roots reach, going from a variable on to its value. So a value dies with its variable.
-    pub(in crate::rewrite) fn trace(&mut self, heap: &Heap, marks: &mut Marks) {
+    pub(crate) fn trace(&mut self, heap: &Heap, marks: &mut Marks) {
         self.solutions.iter().for_each(|&solution| marks.add(solution));
         self.waiting.terms().for_each(|&mut term| marks.add(term));
         if self.is_used() {
@@ -152,19 +152,19 @@ impl Bindings {
         }
     }
 
-    pub(in crate::rewrite) fn update(&mut self, moves: &Moves) {
+    pub(crate) fn update(&mut self, moves: &Moves) {
         moves.update(&mut self.solutions);
         self.waiting.terms().for_each(|term| moves.update(std::slice::from_mut(term)));
         self.values.iter_mut().for_each(|value| *value = moves.get(*value).unwrap_or_default());
     }
 
     #[inline]
-    pub(super) fn fresh(&mut self, heap: &mut Heap) -> Result<TermId> {
+    pub(crate) fn fresh(&mut self, heap: &mut Heap) -> Result<TermId> {
         self.fresh_in(heap, Domain::TERM)
     }
 
     #[inline]
-    pub(super) fn fresh_in(&mut self, heap: &mut Heap, domain: Domain) -> Result<TermId> {
+    pub(crate) fn fresh_in(&mut self, heap: &mut Heap, domain: Domain) -> Result<TermId> {
         self.has_domains |= domain != Domain::TERM;
         self.is_ground.truncate(self.values.len());
         self.is_ground.push(false);
@@ -173,36 +173,36 @@ impl Bindings {
     }
 
     /// The number and the epoch that the next variable gets.
-    pub(super) fn next_words(&self) -> [u32; 2] {
+    pub(crate) fn next_words(&self) -> [u32; 2] {
         [self.values.len() as u32, self.epoch]
     }
 
     #[inline]
-    pub(super) fn value(&self, heap: &Heap, term: TermId) -> Option<TermId> {
+    pub(crate) fn value(&self, heap: &Heap, term: TermId) -> Option<TermId> {
         let value = self.values.get(heap.logic_variable(term)? as usize)?;
         Some(*value).filter(|&value| value != TermId::NONE)
     }
 
     /// The term, or what it is bound to in the end.
     #[inline]
-    pub(in crate::rewrite) fn follow(&self, heap: &Heap, mut term: TermId) -> TermId {
+    pub(crate) fn follow(&self, heap: &Heap, mut term: TermId) -> TermId {
         while let Some(value) = self.value(heap, term) {
             term = value;
         }
         term
     }
 
-    pub(super) fn is_known_ground(&self, number: u32) -> bool {
+    pub(crate) fn is_known_ground(&self, number: u32) -> bool {
         self.is_ground[number as usize]
     }
 
-    pub(super) fn note_ground(&mut self, number: u32) {
+    pub(crate) fn note_ground(&mut self, number: u32) {
         self.is_ground[number as usize] = true;
         self.trail.extend((number < self.protected).then_some(number | DOUBT));
     }
 
     #[inline]
-    pub(super) fn bind(&mut self, number: u32, value: TermId) {
+    pub(crate) fn bind(&mut self, number: u32, value: TermId) {
         self.values[number as usize] = value;
         self.recent.push(number);
         self.trail.extend((number < self.protected).then_some(number));
@@ -211,9 +211,9 @@ impl Bindings {
         }
     }
 
-    /// Changes the constraints that wait, until the solver backtracks.
+    /// Changes the constraints that wait, until the backtracker backtracks.
     #[cold]
-    pub(super) fn change(&mut self, change: impl FnOnce(&mut Waiting)) {
+    pub(crate) fn change(&mut self, change: impl FnOnce(&mut Waiting)) {
         let before = self.waiting.changes();
         change(&mut self.waiting);
         self.trail.extend(std::iter::repeat_n(CHANGE, self.waiting.changes() - before));

@@ -2,7 +2,7 @@
 
 use super::procedure::Strategy;
 use super::selection::Chosen;
-use super::{Alternative, CALLED, Continuation, FIRST_VARIABLE, INPUT, Next, Solver, Task};
+use super::{Alternative, Backtracker, CALLED, Continuation, FIRST_VARIABLE, INPUT, Next, Task};
 use crate::error::{Error, Result};
 use crate::matching::Value;
 use crate::rewrite::{Label, Normaliser, Order, Rewriter};
@@ -44,7 +44,7 @@ pub(super) const COMBINATORS: [(&str, Combinator, usize, usize); 11] = [
     ("interactive", Combinator::Interactive, 0, 0),
 ];
 
-impl<'a> Solver<'a> {
+impl<'a> Backtracker<'a> {
     #[inline(always)]
     pub(super) fn apply(
         &mut self,

@@ -2,28 +2,20 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Domain, Scope};
 use crate::error::Result;
 use crate::matching::Value;
-use crate::rewrite::Rewriter;
+use crate::rewrite::{Domain, Rewriter, Scope};
 use crate::term::{Nodes, TermId};
 
 /// An answer for the caller to write.
 pub(crate) struct Answer<'a> {
-    /// The index of its pattern.
-    pub(crate) pattern: usize,
     /// Each named variable that has a value.
     pub(crate) bindings: &'a [(&'a str, TermId)],
     /// The sides of each constraint that waits, and whether it is a membership or else an equation.
     pub(crate) residue: &'a [([TermId; 2], bool)],
     /// The sorts of the variables that are left, each as text.
     pub(crate) sorts: &'a [String],
-    /// False only if a goal has no other.
-    pub(crate) has_more: bool,
 }
-
-/// Takes an answer, and returns whether more are wanted.
-pub(crate) type OnBindings<'a> = dyn FnMut(&Rewriter, Answer<'_>) -> Result<bool> + 'a;
 
 /// A logic variable without a value is shown by the last name that it has, or else by a number.
 struct Names<'a> {
@@ -57,12 +49,11 @@ impl Names<'_> {
 }
 
 impl Rewriter {
-    pub(in crate::rewrite) fn report(
+    pub(crate) fn report(
         &mut self,
         scope: &Scope<'_>,
-        (pattern, has_more): (usize, bool),
-        on_bindings: &mut OnBindings<'_>,
-    ) -> Result<bool> {
+        write: impl FnOnce(&Rewriter, Answer<'_>) -> Result<()>,
+    ) -> Result<()> {
         let free = |this: &Rewriter, variable: u32| match this.matcher.value(scope.frame, variable) {
             Value::Term(term) if this.bindings.is_used() => {
                 this.heap.logic_variable(this.bindings.follow(&this.heap, term))
@@ -87,6 +78,6 @@ impl Rewriter {
         for side in residue.iter_mut().flat_map(|(sides, _)| sides) {
             *side = names.show(self, *side)?;
         }
-        on_bindings(self, Answer { pattern, bindings: &bindings, residue: &residue, sorts: &names.sorts, has_more })
+        write(self, Answer { bindings: &bindings, residue: &residue, sorts: &names.sorts })
     }
 }

@@ -1,14 +1,14 @@
 //! Running the literals of a clause.
 
 use super::clause::{Literal, Piece, Slot, Source};
-use super::{Alternative, CALLED, CALLER, Continuation, INPUT, Next, Purpose, Scope, Solver, Task};
+use super::{Alternative, Backtracker, CALLED, CALLER, Continuation, INPUT, Next, Purpose, Scope, Task};
 use crate::error::{Error, Result};
 use crate::matching::{Outcome, Pattern, Search, Surroundings, Value};
 use crate::rewrite::{Label, Normaliser, Order, Rewriter};
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-impl<'a> Solver<'a> {
+impl<'a> Backtracker<'a> {
     /// Runs a clause from a literal on, until it calls, fails or ends.
     #[inline(always)]
     pub(super) fn run(
@@ -345,7 +345,7 @@ impl<'a> Solver<'a> {
 impl Rewriter {
     /// A term or a sequence as the pattern takes it, unless the pretests reject it.
     #[inline]
-    pub(in crate::rewrite) fn subject_for(&mut self, pattern: &Pattern, subject: TermId) -> Result<Option<TermId>> {
+    pub(crate) fn subject_for(&mut self, pattern: &Pattern, subject: TermId) -> Result<Option<TermId>> {
         let subject = match pattern.is_sequence && !self.heap.is_sequence(subject) {
             true => self.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?,
             false => self.heap.unsliced(self.heap.settled(subject))?,

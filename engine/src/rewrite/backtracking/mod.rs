@@ -1,4 +1,4 @@
-//! The solver: one backtracking machine for rules, strategies, logic clauses and goals (Dundua's thesis, section 5.2.2).
+//! The backtracker: one machine for rules, strategies, logic clauses and goals (Dundua's thesis, section 5.2.2).
 //!
 //! As in a Prolog machine, a call makes an *activation* and an alternative makes a *choice*. An activation is dropped
 //! when it has given its result or made its last call, unless a later choice can come back to it. So a deterministic
@@ -7,33 +7,29 @@
 //!
 //! What a call, a return and a retry need is inlined into the one loop, so that [`Next`] stays in registers.
 
-mod answer;
 mod bindings;
-mod built_in;
 mod clause;
 mod compile;
+mod constraint;
 mod direct;
 mod literal;
-mod matchers;
 mod predicate;
 mod procedure;
-mod propagation;
 mod selection;
-mod sorted;
-mod stored;
 mod strategy;
 mod template;
 mod unify;
 mod usage;
 mod waiting;
+mod workshop;
 
-pub(crate) use answer::{Answer, OnBindings};
-pub(super) use bindings::Bindings;
-use bindings::Domain;
+pub(crate) use bindings::{Bindings, Domain};
 pub(super) use clause::Clause;
-pub(crate) use procedure::Procedures;
-pub use stored::Database;
-pub(super) use template::Scope;
+pub(crate) use constraint::{Constraint, Relation, listed};
+pub(crate) use procedure::{BuiltIn, Procedures, Progress};
+pub(crate) use template::Scope;
+pub(crate) use unify::unbound;
+pub(crate) use workshop::Workshop;
 
 use std::ops::Range;
 
@@ -46,7 +42,7 @@ use crate::term::{Nodes, TermId};
 const CALLED: u32 = 0;
 const INPUT: u32 = 1;
 const FIRST_VARIABLE: u32 = 2;
-/// The solver's caller, in place of an activation.
+/// The backtracker's caller, in place of an activation.
 const CALLER: u32 = u32::MAX;
 
 /// Where a result goes.
@@ -131,7 +127,7 @@ struct Choice<'a> {
     heights: Heights,
 }
 
-/// What the solver does next. No collection comes before it has put these terms in cells. A sequence of one term is
+/// What the backtracker does next. No collection comes before it has put these terms in cells. A sequence of one term is
 /// that term.
 enum Next {
     /// A strategy and its input.
@@ -146,7 +142,7 @@ enum Next {
     Answer(TermId),
 }
 
-/// What a solver is for.
+/// What a backtracker is for.
 #[derive(Clone, Copy)]
 pub(super) enum Purpose<'a> {
     /// The results of a strategy.
@@ -159,7 +155,7 @@ pub(super) enum Purpose<'a> {
     Goal(&'a dyn Fn(Error) -> Error),
 }
 
-/// The allocations of a solver that has finished.
+/// The allocations of a backtracker that has finished.
 #[derive(Default)]
 pub(super) struct Spare(Vec<Activation<'static>>, Vec<Choice<'static>>);
 
@@ -170,7 +166,7 @@ fn recycled<T, U>(mut vector: Vec<T>) -> Vec<U> {
     if vector.capacity() > 64 { Vec::new() } else { vector.into_iter().map(|_| unreachable!()).collect() }
 }
 
-pub(super) struct Solver<'a> {
+pub(super) struct Backtracker<'a> {
     rules: &'a RuleBase,
     purpose: Purpose<'a>,
     /// The normaliser that `=>*` uses.
@@ -186,18 +182,18 @@ pub(super) struct Solver<'a> {
     site: (usize, u32),
     /// The cell of the term that a normaliser wants a step at, where rules have their extensions.
     focus: Option<Frame>,
-    /// The memory of the solvers that this one runs inside.
+    /// The memory of the backtrackers that this one runs inside.
     outer_bytes: usize,
     /// Whether the rule that it was started on has passed a cut.
     pub(super) has_cut: bool,
 }
 
-impl<'a> Solver<'a> {
+impl<'a> Backtracker<'a> {
     #[inline]
-    fn new(rewriter: &mut Rewriter, rules: &'a RuleBase, order: Order, purpose: Purpose<'a>) -> Solver<'a> {
+    fn new(rewriter: &mut Rewriter, rules: &'a RuleBase, order: Order, purpose: Purpose<'a>) -> Backtracker<'a> {
         let (Spare(activations, choices), start) = (std::mem::take(&mut rewriter.spare), Heights::of(rewriter, 0));
-        let outer_bytes = rewriter.solver_bytes;
-        Solver {
+        let outer_bytes = rewriter.backtracker_bytes;
+        Backtracker {
             rules,
             purpose,
             order,
@@ -221,11 +217,11 @@ impl<'a> Solver<'a> {
         order: Order,
         terms: [TermId; 2],
         is_step: bool,
-    ) -> Solver<'a> {
+    ) -> Backtracker<'a> {
         let next = Next::Apply(terms, Continuation::to(CALLER, 0).and(is_step, true));
-        let solver = Solver::new(rewriter, rules, order, Purpose::Results);
+        let backtracker = Backtracker::new(rewriter, rules, order, Purpose::Results);
         rewriter.matcher.push_terms(terms);
-        Solver { next, focus: is_step.then_some(solver.start.matcher.frame(INPUT)), ..solver }
+        Backtracker { next, focus: is_step.then_some(backtracker.start.matcher.frame(INPUT)), ..backtracker }
     }
 
     /// For one rule on a term or a sequence, or for a goal.
@@ -237,16 +233,21 @@ impl<'a> Solver<'a> {
         purpose: Purpose<'a>,
         (rule, clause): (&'a Rule, &'a Clause),
         subject: TermId,
-    ) -> Solver<'a> {
-        let mut solver = Solver::new(rewriter, rules, order, purpose);
-        solver.activate(rewriter, Task::Clause(rule, clause), Continuation::to(CALLER, 0), [rule.strategy, subject]);
+    ) -> Backtracker<'a> {
+        let mut backtracker = Backtracker::new(rewriter, rules, order, purpose);
+        backtracker.activate(
+            rewriter,
+            Task::Clause(rule, clause),
+            Continuation::to(CALLER, 0),
+            [rule.strategy, subject],
+        );
         rewriter.matcher.push_frame(clause.cells as usize);
-        solver.focus = matches!(purpose, Purpose::Step).then_some(solver.start.matcher.frame(INPUT));
-        solver.next = Next::Run(0, usize::from(rule.strategy != TermId::NONE), TermId::NONE);
-        solver
+        backtracker.focus = matches!(purpose, Purpose::Step).then_some(backtracker.start.matcher.frame(INPUT));
+        backtracker.next = Next::Run(0, usize::from(rule.strategy != TermId::NONE), TermId::NONE);
+        backtracker
     }
 
-    /// The next result. For a rule or a goal it is `NONE`, and the answer is in [`Solver::scope`].
+    /// The next result. For a rule or a goal it is `NONE`, and the answer is in [`Backtracker::scope`].
     pub(super) fn next(&mut self, rewriter: &mut Rewriter) -> Result<Option<TermId>> {
         let mut next = std::mem::replace(&mut self.next, Next::Fail);
         loop {
@@ -273,7 +274,7 @@ impl<'a> Solver<'a> {
     #[inline]
     pub(super) fn finish(self, rewriter: &mut Rewriter) {
         self.start.restore(rewriter);
-        rewriter.solver_bytes = self.outer_bytes;
+        rewriter.backtracker_bytes = self.outer_bytes;
         rewriter.spare = Spare(recycled(self.activations), recycled(self.choices));
     }
 
@@ -364,7 +365,8 @@ impl<'a> Solver<'a> {
         if !rewriter.needs_safepoint() {
             return Ok(());
         }
-        rewriter.solver_bytes = self.outer_bytes + size_of_val(&self.activations[..]) + size_of_val(&self.choices[..]);
+        rewriter.backtracker_bytes =
+            self.outer_bytes + size_of_val(&self.activations[..]) + size_of_val(&self.choices[..]);
         rewriter.safepoint(0)
     }
 

@@ -1,4 +1,4 @@
-//! Compiles a rule, a logic clause or a goal for the solver.
+//! Compiles a rule, a logic clause or a goal for the backtracker.
 
 use foldhash::HashSet;
 
@@ -403,7 +403,7 @@ impl Compiler<'_> {
                 }
                 if is_fixed { Piece::Build(heap.header(term)) } else { Piece::Apply(head) }
             }
-            // What the solver takes as it is written.
+            // What the solver of constraints takes as it is written.
             _ => {
                 pieces.push(Piece::Open);
                 heap.args(term).iter().for_each(|&arg| self.add_template(arg, ground, individual, pieces));

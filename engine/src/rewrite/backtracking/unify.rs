@@ -5,10 +5,9 @@
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::Domain;
+use super::{Domain, Relation};
 use crate::error::{Error, Result};
 use crate::rewrite::Rewriter;
-use crate::solver::Relation;
 use crate::syntax::{describe, plain_text};
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
@@ -18,9 +17,13 @@ const SHORT_WALK: usize = 32;
 /// Gives the term that stands in for a variable without a value.
 type OnFree<'a> = dyn FnMut(&mut Rewriter, TermId) -> Result<TermId> + 'a;
 
+pub(crate) fn unbound() -> Error {
+    Error::eval("an argument that must have a value here has none")
+}
+
 impl Rewriter {
     /// False only if the term has no logic variable, bound or not. It must be interned.
-    pub(super) fn may_be_open(&mut self, term: TermId) -> bool {
+    pub(crate) fn may_be_open(&mut self, term: TermId) -> bool {
         self.matcher.may_contain(&self.heap, term, Symbol::LOGIC)
     }
 
@@ -67,9 +70,9 @@ impl Rewriter {
         Ok(false)
     }
 
-    /// It has the occurs check. After a failure some variables may be bound, until the solver backtracks.
+    /// It has the occurs check. After a failure some variables may be bound, until the backtracker backtracks.
     #[inline]
-    pub(super) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
+    pub(crate) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let (a, b) = (self.bindings.follow(&self.heap, a), self.bindings.follow(&self.heap, b));
         match [a, b].map(|term| self.heap.logic_variable(term)) {
             _ if self.bindings.has_domains => self.unify_parts(a, b),
@@ -146,13 +149,13 @@ impl Rewriter {
 
     /// Whether any term may be unsettled.
     #[inline]
-    pub(super) fn has_unknown_shapes(&self) -> bool {
+    pub(crate) fn has_unknown_shapes(&self) -> bool {
         self.bindings.has_domains || !self.heap.theories.is_empty()
     }
 
     /// Whether a term may not have the head or the arguments that it seems to, once its variables have their values.
     #[inline]
-    pub(super) fn is_unsettled(&self, term: TermId) -> bool {
+    pub(crate) fn is_unsettled(&self, term: TermId) -> bool {
         self.has_unknown_shapes() && (self.hides_shape(term) || self.has_open_theory(term))
     }
 
@@ -169,7 +172,7 @@ impl Rewriter {
     }
 
     /// For a term in which no variable has a value.
-    pub(super) fn check_shape(&self, term: TermId) -> Result<()> {
+    pub(crate) fn check_shape(&self, term: TermId) -> Result<()> {
         match self.hides_shape(term) {
             true => Err(Error::eval(
                 "a term's head and its number of arguments must be known here, and a variable hides them",
@@ -179,8 +182,13 @@ impl Rewriter {
     }
 
     /// The term with the values of its variables in their places, interned.
-    pub(super) fn resolved(&mut self, term: TermId) -> Result<TermId> {
+    pub(crate) fn resolved(&mut self, term: TermId) -> Result<TermId> {
         self.substitute(term, &mut |_, variable| Ok(variable)).and_then(|term| self.heap.intern(term))
+    }
+
+    /// The same where each variable must have a value.
+    pub(crate) fn ground(&mut self, term: TermId) -> Result<TermId> {
+        self.substitute(term, &mut |_, _| Err(unbound()))
     }
 
     /// The application of a function or context variable, whose value comes before its arguments.
@@ -204,7 +212,7 @@ impl Rewriter {
 
     /// The term with its bound variables replaced by their values, and the others by what `on_free` gives.
     #[inline]
-    pub(in crate::rewrite) fn substitute(&mut self, term: TermId, on_free: &mut OnFree<'_>) -> Result<TermId> {
+    pub(crate) fn substitute(&mut self, term: TermId, on_free: &mut OnFree<'_>) -> Result<TermId> {
         if !self.bindings.is_used() {
             return Ok(term);
         }
@@ -215,7 +223,7 @@ impl Rewriter {
     }
 
     /// A solution of `findall`, with new variables for its own. Their numbers were given up when it backtracked.
-    pub(super) fn renamed(&mut self, solution: TermId) -> Result<TermId> {
+    pub(crate) fn renamed(&mut self, solution: TermId) -> Result<TermId> {
         if !self.bindings.is_used() {
             return Ok(solution);
         }

@@ -1,34 +1,19 @@
 //! Solves the agenda of constraints as far as that takes no choice. What does take one becomes a goal of the library's, so
 //! a disjunction is explored by the same backtracking as a predicate's clauses.
 
-use foldhash::HashSet;
-
-use super::Domain;
+use super::membership::intersect;
+use super::{Reduction, Verdict, reduce};
 use crate::error::Result;
-use crate::rewrite::Rewriter;
-use crate::solver::{Constraint, Reduction, Relation, Verdict, intersect, reduce};
+use crate::rewrite::{Constraint, Domain, Progress, Relation, Rewriter, listed};
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, VariableKind};
-
-pub(super) enum Progress {
-    Failed,
-    Done,
-    /// The rest is up to this goal.
-    Goal(TermId),
-}
 
 fn goal(heap: &mut Heap, name: &str, args: &[TermId]) -> Result<TermId> {
     heap.symbol(name).and_then(|symbol| heap.application(symbol, args))
 }
 
-/// Constraints as the argument of `$post`.
-fn listed(heap: &mut Heap, constraints: impl Iterator<Item = Constraint>) -> Result<TermId> {
-    let terms = constraints.map(|constraint| constraint.to_term(heap)).collect::<Result<Vec<_>>>()?;
-    heap.apply(Symbol::NIL, &terms)
-}
-
 impl Rewriter {
     /// A choice is put off until nothing else can be done, since that may decide it.
-    pub(super) fn propagate(&mut self) -> Result<Progress> {
+    pub(crate) fn propagate(&mut self) -> Result<Progress> {
         let (mut later, mut first_goal, mut is_stale) = (Vec::new(), TermId::NONE, false);
         loop {
             while let Some(constraint) = self.bindings.waiting.agenda.pop() {
@@ -111,12 +96,6 @@ impl Rewriter {
         Ok(())
     }
 
-    fn variables_of(&mut self, terms: &[TermId]) -> Result<Vec<u32>> {
-        let all = self.heap.apply(Symbol::NIL, terms)?;
-        let variables = self.in_workshop(|workshop| workshop.variables(all))?;
-        Ok(variables.into_iter().filter_map(|variable| self.heap.logic_variable(variable)).collect())
-    }
-
     /// One that waits already is not added again, and two memberships of one variable become one.
     fn suspend(&mut self, constraint: Constraint) -> Result<()> {
         let variables = self.variables_of(&constraint.sides)?;
@@ -135,37 +114,8 @@ impl Rewriter {
         Ok(())
     }
 
-    /// A solution of `findall` as it is kept: with the constraints on its variables, and on theirs.
-    pub(super) fn packed(&mut self, solution: TermId) -> Result<TermId> {
-        let solution = self.resolved(solution)?;
-        if self.bindings.waiting.is_empty() {
-            return Ok(solution);
-        }
-        let (mut pending, mut places, mut found) = (self.variables_of(&[solution])?, HashSet::default(), Vec::new());
-        while let Some(variable) = pending.pop() {
-            let new: Vec<_> = self.bindings.waiting.on(variable).filter(|&(place, _)| places.insert(place)).collect();
-            for (_, constraint) in new {
-                pending.extend(self.variables_of(&constraint.sides)?);
-                found.push(constraint);
-            }
-        }
-        let constraints = listed(&mut self.heap, found.into_iter())?;
-        self.heap.apply(Symbol::WHERE, &[solution, constraints])
-    }
-
-    /// A copy of it with new variables. Its constraints go on the agenda.
-    pub(super) fn unpacked(&mut self, packed: TermId) -> Result<TermId> {
-        let copy = self.renamed(packed)?;
-        match *self.heap.args(copy) {
-            [solution, constraints] if self.heap.header(copy).symbol() == Symbol::WHERE => {
-                post(self, &[constraints]).map(|_| solution)
-            }
-            _ => Ok(copy),
-        }
-    }
-
     /// The constraints that wait, as two terms and what stands between them.
-    pub(in crate::rewrite) fn residue(&mut self) -> Result<Vec<([TermId; 2], bool)>> {
+    pub(crate) fn residue(&mut self) -> Result<Vec<([TermId; 2], bool)>> {
         let mut residue = Vec::new();
         for Constraint { relation, mut sides } in self.bindings.waiting.all().collect::<Vec<_>>() {
             let [left, right] = sides.map(|side| self.heap.args(side).to_vec());
@@ -191,15 +141,6 @@ impl Rewriter {
         }
         Ok(residue)
     }
-}
-
-/// `$post([](Constraint…))` puts them on the agenda.
-pub(super) fn post(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let Rewriter { heap, bindings, .. } = rewriter;
-    for &constraint in heap.args(args[0]).iter().rev() {
-        bindings.waiting.agenda.push(Constraint::of_term(heap, constraint)?);
-    }
-    Ok(true)
 }
 
 /// `$case(Constraint, N)` takes one of its cases, from zero.
