@@ -15,7 +15,7 @@ def test_programs_are_loaded_and_run(client):
     assert client.programs() == ["other", "peano"]
     assert client.normalize("peano", "plus(s(z), s(z))\n") == "s(s(z))"
     assert client.normalize("other", Term("END", 1)) == "done"
-    assert client.normalize("other", "z", strategy="compose(up, up)") == "s(s(z))"
+    assert client.normalize("other", "z", strategy=" compose( up,\n 'up' )") == "s(s(z))"
     assert client.query(None, "member(X, [a, b, c])", limit=2) == ["X = a", "X = b"]
     assert client.query("peano", "plus(z, z) =>* s(_)") == []
     client.unload("other")
@@ -69,6 +69,23 @@ def test_a_pipeline_is_lazy_and_may_be_left(client):
     assert next(counter) < 20
     del results
     assert client.normalize("peano", "a") == "a"
+
+
+def test_the_work_of_a_pipeline_that_is_left_is_cancelled(serve):
+    with serve("--token", "a-long-enough-secret", "--timeout", "0") as (address, _):
+        client = hedge.connect(address, token="a-long-enough-secret", timeout=120)
+        client.load("p", "loop ==> loop.")
+        with pytest.raises(hedge.ParseError):
+            list(client.normalize_many("p", itertools.chain(["z"] * 200, ["("], itertools.repeat("loop"))))
+        assert client.normalize("p", "a", timeout=float("inf")) == "a"
+        client.close()
+
+
+def test_only_pairs_are_stored(client):
+    assert client.put_many("c", {"k1": "foo"}) == 1
+    with pytest.raises(TypeError, match="a pair"):
+        client.put_many("c", ["ab"])
+    assert list(client.scan("c")) == [("k1", "foo")]
 
 
 def test_a_failed_term_comes_in_its_turn(client):

@@ -83,6 +83,12 @@ def test_a_failed_term_has_an_error_and_the_job_goes_on(spark):
     assert [row.other for row in rows] == [[n] for n in range(len(terms))]
 
 
+def test_any_name_of_a_column_and_any_bytes_will_do(spark):
+    frame = spark.sql("select cast(unhex(x) as string) `a.b` from values ('61'), ('ff'), (''), ('40612f62') t(x)")
+    rows = hedge.spark.normalize(frame, "a.b", "a ==> b.").select("normal_form", "error").collect()
+    assert [row.normal_form or row.error.split(":")[0] for row in rows] == ["b", "syntax", "syntax", "syntax"]
+
+
 def test_a_mistake_in_the_call_fails_with_its_cause(spark):
     frame = spark.range(0, 1, 1, 1).selectExpr("id", "'a' as term")
     with pytest.raises(hedge.UsageError, match="no column of strings"):

@@ -41,6 +41,11 @@ def test_a_term_shows_its_parts():
         term.args[3].elements()
 
 
+def test_a_name_is_read_whatever_unicode_python_knows(client):
+    for name in ("ア・イ", "a\u200d"):
+        assert Term.parse(client.normalize("peano", Term(name))).name == name
+
+
 def test_a_term_may_be_of_any_depth():
     text = "s(" * 200_000 + "z" + ")" * 200_000
     assert str(pickle.loads(pickle.dumps(Term.parse(text)))) == text

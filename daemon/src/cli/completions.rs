@@ -8,7 +8,7 @@ use crate::failure::{Failure, Result, Status};
 
 /// Print the script with which a shell completes commands and flags
 #[derive(clap::Args)]
-#[command(after_help = "Example: hedge completions bash > ~/.local/share/bash-completion/completions/hedge")]
+#[command(after_help = "Example: source <(hedge completions bash)")]
 pub(super) struct Arguments {
     /// The shell
     shell: clap_complete::Shell,

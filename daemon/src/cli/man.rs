@@ -1,6 +1,7 @@
 //! `hedge man`.
 
-use std::path::PathBuf;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 
@@ -15,12 +16,38 @@ pub(super) struct Arguments {
     folder: Option<PathBuf>,
 }
 
+/// The generator's synopsis leaves out the values of flags, so the page has the usage line of `--help`.
+fn write_page(command: &clap::Command, out: &mut dyn Write) -> io::Result<()> {
+    let page = clap_mangen::Man::new(command.clone()).source(concat!("hedge ", env!("CARGO_PKG_VERSION")));
+    let escaped = |text: &str| text.replace('\\', "\\e").replace('-', "\\-").replace('\'', "\\(aq");
+    page.render_title(out)?;
+    page.render_name_section(out)?;
+    let usage = command.clone().render_usage().to_string();
+    writeln!(out, ".SH SYNOPSIS\n{}", escaped(usage.trim_start_matches("Usage: ")))?;
+    page.render_options_section(out)?;
+    if command.has_subcommands() {
+        page.render_subcommands_section(out)?;
+    }
+    for paragraph in command.get_after_help().map(ToString::to_string).unwrap_or_default().split("\n\n") {
+        let (heading, text) = paragraph.split_once(": ").unwrap_or(("Notes", paragraph));
+        writeln!(out, ".SH {}\n{}", heading.to_uppercase(), escaped(text))?;
+    }
+    Ok(())
+}
+
+fn write_pages(command: &clap::Command, folder: &Path) -> io::Result<()> {
+    let name = command.get_display_name().unwrap_or(command.get_name());
+    write_page(command, &mut std::fs::File::create(folder.join(format!("{name}.1")))?)?;
+    command.get_subcommands().try_for_each(|inner| write_pages(inner, folder))
+}
+
 pub(super) fn run(Arguments { folder }: Arguments) -> Result<Status> {
-    let command = super::Command::command().disable_help_subcommand(true);
+    let mut command = super::Command::command().disable_help_subcommand(true);
+    command.build();
     match folder {
-        None => clap_mangen::Man::new(command).render(&mut super::stdout()?).map_err(Failure::output)?,
+        None => write_page(&command, &mut super::stdout()?).map_err(Failure::output)?,
         Some(folder) => std::fs::create_dir_all(&folder)
-            .and_then(|()| clap_mangen::generate_to(command, &folder))
+            .and_then(|()| write_pages(&command, &folder))
             .map_err(|cause| Failure::system(format_args!("write to {}", folder.display()), cause))?,
     }
     Ok(Status::Done)

@@ -68,29 +68,41 @@ impl<'a> Work<'a> {
         Ok(term.index().is_none_or(|index| index.distance != passed || visit(index.place)))
     }
 
-    pub(super) fn abstraction(&mut self, names: Rc<[Name]>, parts: [Term; 2]) -> Result<Term> {
-        let (mut places, mut order) = (vec![None; names.len()], Vec::new());
+    pub(super) fn abstraction(&mut self, mut names: Rc<[Name]>, mut parts: [Term; 2]) -> Result<Term> {
+        // Under an unordered symbol the places decide which variable is first. So they start as written, and not as the
+        // order of reduction has left them.
+        if parts.iter().any(|part| part.has_unordered) {
+            let mut written: Vec<_> = (0..names.len()).collect();
+            written.sort_by_key(|&place| names[place].position);
+            (names, parts) = self.placed(names, parts, &written)?;
+        }
+        let (mut is_met, mut order) = (vec![false; names.len()], Vec::new());
         let mut note = |place: usize| {
-            if places[place].is_none() {
-                places[place] = Some(order.len());
-                order.push(place);
-            }
+            order.extend((!std::mem::replace(&mut is_met[place], true)).then_some(place));
             order.len() < names.len()
         };
         if names.len() > 1 && self.each_place(&parts[0], 0, &mut note)? {
             self.each_place(&parts[1], 0, &mut note)?;
         }
         (0..names.len()).for_each(|place| _ = note(place));
+        let (names, parts) = self.placed(names, parts, &order)?;
+        self.make(Form::Abstraction(names, parts))
+    }
+
+    /// A binder's variables and parts, with the variables of these places put in this order.
+    fn placed(&mut self, names: Rc<[Name]>, parts: [Term; 2], order: &[usize]) -> Result<(Rc<[Name]>, [Term; 2])> {
         if order.is_sorted() {
-            return self.make(Form::Abstraction(names, parts));
+            return Ok((names, parts));
         }
+        let mut places = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(new, &old)| places[old] = new);
         let moved = |index: Index, passed| match index.distance == passed {
-            true => Index { place: places[index.place].expect("each has a place"), ..index },
+            true => Index { place: places[index.place], ..index },
             false => index,
         };
         let mut new = Vec::new();
         parts.iter().try_for_each(|part| self.reindex(part, moved, &mut new))?;
         let names = order.iter().map(|&place| names[place].clone()).collect();
-        self.make(Form::Abstraction(names, [new[0].clone(), new[1].clone()]))
+        Ok((names, [new[0].clone(), new[1].clone()]))
     }
 }

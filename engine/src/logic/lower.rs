@@ -148,10 +148,10 @@ impl<'a> Lowering<'a> {
             .for_each(|(number, variable)| variable.mode = modes.get(number).copied().unwrap_or(Mode::Free));
     }
 
-    /// After two branches.
+    /// After two branches. An anonymous variable has no later occurrence that its mode could matter to.
     pub(super) fn merge_modes(&mut self, other: &[Mode]) {
         for (number, declared) in self.variables.iter_mut().enumerate() {
-            if declared.mode != other.get(number).copied().unwrap_or(Mode::Free) {
+            if !declared.variable.is_anonymous && declared.mode != other.get(number).copied().unwrap_or(Mode::Free) {
                 declared.is_skipped |=
                     declared.mode == Mode::Free || other.get(number).is_none_or(|&mode| mode == Mode::Free);
                 (declared.mode, declared.was_open) = (Mode::Open, true);

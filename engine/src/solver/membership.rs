@@ -86,7 +86,9 @@ impl Membership<'_, '_, '_> {
             let fits = |&(label, after): &(Label, Expression)| {
                 self.may_admit(label, first) && (!rest.is_empty() || self.hedges.expressions.has_unit(after))
             };
-            let options: Vec<_> = form.iter().copied().filter(fits).collect();
+            let is_covered =
+                |&(label, after): &(Label, Expression)| label != Label::Any && form.contains(&(Label::Any, after));
+            let options: Vec<_> = form.iter().copied().filter(|option| fits(option) && !is_covered(option)).collect();
             if rest.is_empty() {
                 return self.letter(first, options.into_iter().map(|(label, _)| label).collect());
             }

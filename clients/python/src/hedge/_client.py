@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TextIO, overload
+from typing import TYPE_CHECKING, Literal, TextIO, TypeVar, overload
 
 from hedge import _request
 from hedge._connection import Connection, Reply
-from hedge._errors import ConnectionFailed, HedgeError, UsageError
+from hedge._errors import HedgeError, UsageError
 from hedge._pipeline import pipeline
 from hedge._request import Budget
 from hedge._term import Term
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
 _PAGE = 1000
+
+Key = TypeVar("Key", bound=str | int)
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,10 @@ class Client:
     """One connection, for one thread at a time. A term is given as text or as a `Term`, and comes back as text."""
 
     def __init__(self, address: str, *, token: str | None = None, timeout: float | None = None) -> None:
-        self._connection = Connection(address, timeout)
-        try:
-            if token := token or os.environ.get("HEDGE_TOKEN"):
-                if len(token.split()) != 1:
-                    raise UsageError("a token must be one word")
-                self._call("AUTH", token.strip())
-            if not self._call("HELLO").startswith("hedge "):
-                raise ConnectionFailed(f"{address} does not answer as Hedge does")
-        except BaseException:
-            self.close()
-            raise
+        words = (token or os.environ.get("HEDGE_TOKEN", "")).split()
+        if len(words) > 1:
+            raise UsageError("a token must be one word")
+        self._connection = Connection(address, timeout, _request.encode("AUTH" if words else "HELLO", *words))
 
     def close(self) -> None:
         self._connection.close()
@@ -144,7 +139,13 @@ class Client:
         if isinstance(terms, str):
             raise TypeError("normalize_many takes an iterable of terms, and a str is one term")
         start = f"NORM {_request.options(budget, strategy=_request.strategy(strategy))} {_request.name(name)}"
-        return pipeline(self._connection, terms, lambda term: _request.encode(start, _request.line(term)), keep_going)
+        return pipeline(
+            self._connection,
+            terms,
+            lambda term: _request.encode(start, _request.line(term)),
+            keep_going=keep_going,
+            may_cancel=True,
+        )
 
     def query(self, name: str | None, goal: str, *, limit: int | None = None, **budget: Unpack[Budget]) -> list[str]:
         """The goal's answers, each as a line such as `X = a, Y = b`. `name` is a program's, or None for none."""
@@ -157,10 +158,11 @@ class Client:
         """Returns once the term is durable."""
         self._call("PUT", _request.name(collection), _entry((key, term)))
 
-    def put_many(self, collection: str, entries: Iterable[tuple[str | int, str | Term]]) -> int:
+    def put_many(self, collection: str, entries: Mapping[Key, str | Term] | Iterable[tuple[Key, str | Term]]) -> int:
         """Stores pairs of a key and a term, pipelined, and returns their number. After an error, some later ones are stored."""
         start = f"PUT {_request.name(collection)}"
-        return sum(1 for _ in pipeline(self._connection, entries, lambda entry: _request.encode(start, _entry(entry))))
+        pairs = entries.items() if isinstance(entries, Mapping) else entries
+        return sum(1 for _ in pipeline(self._connection, pairs, lambda entry: _request.encode(start, _entry(entry))))
 
     def append(self, collection: str, term: str | Term) -> None:
         """Stores the term under the number after the highest key."""
@@ -244,6 +246,8 @@ class Client:
 
 
 def _entry(entry: tuple[str | int, str | Term]) -> str:
+    if not isinstance(entry, (tuple, list)) or len(entry) != 2:
+        raise TypeError(f"an entry is a pair of a key and a term, not {entry!r:.80}")
     return f"{_request.word(entry[0], 'a key')} {_request.line(entry[1])}"
 
 

@@ -7,7 +7,7 @@ may be pipelined and interleaved in any way, and neither side can block the othe
 import selectors
 import socket
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from hedge._errors import ConnectionFailed, HedgeError, UsageError, error_for
 
@@ -44,18 +44,35 @@ def _open(address: str, timeout: float | None) -> socket.socket:
 
 
 class Connection:
-    def __init__(self, address: str, timeout: float | None) -> None:
-        try:
-            self._socket = _open(address, timeout)
-        except OSError as cause:
-            raise ConnectionFailed(f"cannot connect to {address}: {cause}") from cause
-        self._socket.setblocking(False)
-        self._selector = selectors.DefaultSelector()
-        self._selector.register(self._socket, selectors.EVENT_READ)
-        self._address, self._timeout = address, timeout
+    """`greeting` is a request that each new socket starts with."""
+
+    def __init__(self, address: str, timeout: float | None, greeting: bytes) -> None:
+        self._address, self._timeout, self._greeting = address, timeout, greeting
         self._unsent, self._unread = bytearray(), bytearray()
         self._owed: deque[Reply] = deque()
         self._end: str | None = None
+        self._connect()
+
+    def _connect(self) -> None:
+        try:
+            self._socket = _open(self._address, self._timeout)
+        except OSError as cause:
+            raise ConnectionFailed(f"cannot connect to {self._address}: {cause}") from cause
+        self._socket.setblocking(False)
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._socket, selectors.EVENT_READ)
+        self.send(self._greeting, reply := Reply())
+        if isinstance(outcome := self.wait(reply), HedgeError):
+            self.close(str(outcome))
+            raise outcome
+
+    def abandon(self, replies: Iterable[Reply]) -> None:
+        """If only these are owed, it hangs up to cancel their work. The next request connects again."""
+        if self._owed and set(self._owed) <= set(replies):
+            for queue in (self._unsent, self._unread, self._owed):
+                queue.clear()
+            self._selector.close()
+            self._socket.close()
 
     def close(self, reason: str = "the client is closed") -> None:
         """The daemon cancels what is under way."""
@@ -66,8 +83,10 @@ class Connection:
     def send(self, request: bytes, reply: Reply) -> None:
         if self._end:
             raise ConnectionFailed(self._end)
-        self._unsent += request
+        if self._socket.fileno() < 0:
+            self._connect()
         self._owed.append(reply)
+        self._unsent += request
 
     def wait(self, reply: Reply) -> str | HedgeError:
         try:

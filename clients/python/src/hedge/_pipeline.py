@@ -13,11 +13,29 @@ Item = TypeVar("Item")
 
 
 def pipeline(
-    connection: Connection, items: Iterable[Item], encode: Callable[[Item], bytes], keep_going: bool = False
+    connection: Connection,
+    items: Iterable[Item],
+    encode: Callable[[Item], bytes],
+    *,
+    keep_going: bool = False,
+    may_cancel: bool = False,
 ) -> Iterator[str | HedgeError]:
-    """Each item's outcome, in order. An exception of the source comes after those of the items before it."""
-    source = iter(items)
+    """Each item's outcome, in order. With `may_cancel`, what is under way is dropped once no outcome is wanted."""
     owed: deque[tuple[Reply, int]] = deque()
+    try:
+        for outcome in _outcomes(connection, iter(items), encode, owed):
+            if isinstance(outcome, HedgeError) and not keep_going:
+                raise outcome
+            yield outcome
+    finally:
+        if may_cancel:
+            connection.abandon(reply for reply, _ in owed)
+
+
+def _outcomes(
+    connection: Connection, source: Iterator[Item], encode: Callable[[Item], bytes], owed: deque[tuple[Reply, int]]
+) -> Iterator[str | HedgeError]:
+    """An exception of the source comes after the outcomes of the items before it."""
     # The window starts at one and doubles, so the first results of a slow source do not wait for thousands more.
     window, size = 1, 0
     end: Exception | None = None
@@ -34,9 +52,7 @@ def pipeline(
         if owed:
             reply, length = owed.popleft()
             size -= length
-            if isinstance(outcome := connection.wait(reply), HedgeError) and not keep_going:
-                raise outcome
-            yield outcome
+            yield connection.wait(reply)
     if not isinstance(end, StopIteration):
         raise end
 

@@ -5,9 +5,11 @@ import re
 from typing import TypedDict
 
 from hedge._errors import UsageError
+from hedge._spelling import QUOTED, STRING
 from hedge._term import Term
 
 _WORD = re.compile(r"[^\s\x00-\x1f\x7f-\x9f]+")
+_SPACED = re.compile(rf"{STRING}|{QUOTED}|\s+")
 
 
 class Budget(TypedDict, total=False):
@@ -21,7 +23,9 @@ class Budget(TypedDict, total=False):
 
 
 def word(value: str | int, what: str) -> str:
-    if not isinstance(value, (str, int)) or not _WORD.fullmatch(text := str(value)):
+    if not isinstance(value, (str, int)):
+        raise TypeError(f"{what} cannot be a {type(value).__name__}, as {value!r} is")
+    if not _WORD.fullmatch(text := str(value)):
         raise UsageError(f"{what} must be one word without spaces or control characters, not {value!r}")
     return text
 
@@ -51,16 +55,20 @@ def options(budget: Budget | None = None, **others: str | int | None) -> str:
     if unknown := budget.keys() - Budget.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
     timeout = budget.get("timeout")
+    if timeout is not None and not timeout >= 0:
+        raise UsageError(f"timeout is a number of seconds, not {timeout!r}")
     given = {"steps": budget.get("steps"), "memory": budget.get("memory"), **others}
-    given["timeout_ms"] = None if timeout is None else math.ceil(timeout * 1000)
+    given["timeout_ms"] = None if timeout is None or math.isinf(timeout) else math.ceil(timeout * 1000)
     return " ".join(f"{key}={word(value, key)}" for key, value in given.items() if value is not None)
 
 
 def strategy(value: str | Term | None) -> str | None:
-    """The protocol takes no spaces in it, so those after commas are dropped, and those in a `Term` are escaped."""
-    if isinstance(value, Term):
-        return str(value).replace(" ", "\\s")
-    return value if value is None or re.search("['\"]", value) else re.sub(r",\s+", ",", value)
+    """The protocol takes no spaces in it, so one in quotes is escaped, and any other becomes a comment."""
+    return None if value is None else _SPACED.sub(_unspaced, str(value).strip())
+
+
+def _unspaced(found: re.Match[str]) -> str:
+    return "/**/" if found[0].isspace() else re.sub(r"\s", lambda space: f"\\x{ord(space[0]):x}\\", found[0])
 
 
 def block(text: str) -> str:

@@ -5,10 +5,12 @@ from decimal import Decimal
 
 _SIGNS = r"[#$&*+\-./:<=>?@\\^~]+"
 _ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)"
+# The look-ahead keeps an escape whole, so that its closing backslash starts no other.
+STRING = rf'''"(?:[^"\\\n]|""|(?=(?P<e>{_ESCAPE}))(?P=e))*"'''
+QUOTED = rf"'(?:[^'\\\n]|''|(?=(?P<f>{_ESCAPE}))(?P=f))*'"
 TOKEN = re.compile(
     rf"""\s*(?:(?P<number>-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?)
-    |(?P<string>"(?:[^"\\\n]|""|(?=(?P<e>{_ESCAPE}))(?P=e))*")
-    |(?P<quoted>'(?:[^'\\\n]|''|(?=(?P<f>{_ESCAPE}))(?P=f))*')
+    |(?P<string>{STRING})|(?P<quoted>{QUOTED})
     |(?P<name>[^\s\x00-/:-@\[-^`{{-\x7f]+|{_SIGNS}|[!;]|\[\s*\])
     |(?P<other>.|\Z))""",
     re.VERBOSE | re.DOTALL,

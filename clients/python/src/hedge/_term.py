@@ -149,7 +149,7 @@ class _Reader:
         kind, text = self.token()
         if text == "[":
             return None
-        if kind == "other" or (kind == "name" and not text.isascii() and not text.isidentifier()):
+        if kind == "other":
             raise self.fault("a term")
         try:
             if kind in ("number", "string"):

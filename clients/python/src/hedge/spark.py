@@ -10,7 +10,7 @@ try:
 except ImportError as cause:
     raise ImportError(f"hedge.spark needs the extra `spark` of its package: {cause}") from cause
 
-from hedge._errors import HedgeError, UsageError
+from hedge._errors import HedgeError, ParseError, UsageError
 from hedge._private_daemon import private_daemon
 from hedge._term import Term
 
@@ -27,7 +27,7 @@ def normalize(
     format: Literal["rho", "rec", "ari"] = "rho",
     strategy: str | Term | None = None,
     steps: int | None = None,
-    timeout: float = 600,
+    timeout: float | None = 600,
     memory: int | str = "2G",
     executable: str = "hedge",
 ) -> DataFrame:
@@ -41,9 +41,14 @@ def normalize(
         raise UsageError(f"the frame has no column of strings named {column!r}")
     if output == error or {output.lower(), error.lower()} & {name.lower() for name in schema.names}:
         raise UsageError(f"{output!r} and {error!r} must be two new columns; choose others with output= and error=")
-    place = schema.names.index(column)
+    # Spark would take a dot in a name for a path, so the columns go by their numbers meanwhile.
+    place, numbers = schema.names.index(column), [f"c{number}" for number in range(len(schema.names) + 2)]
     flags = ["--threads=1", "--max-line=4G", "--idle-timeout=0", "--stall-timeout=0"]
-    flags += [f"--timeout={timeout}", f"--max-memory={memory}", *([] if steps is None else [f"--max-steps={steps}"])]
+    flags += [
+        f"--timeout={timeout or 0}",
+        f"--max-memory={memory}",
+        *([] if steps is None else [f"--max-steps={steps}"]),
+    ]
 
     def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
         with private_daemon(executable, flags) as client:
@@ -53,14 +58,24 @@ def normalize(
             if isinstance(refusal, HedgeError) and (refusal.code != "syntax" or str(refusal).startswith("strategy")):
                 raise refusal
             for batch in batches:
-                terms = batch.column(place).to_pylist()
-                given = (term for term in terms if term is not None)
+                terms = [_text(term) for term in batch.column(place).cast(pyarrow.large_binary()).to_pylist()]
+                given = (term for term in terms if isinstance(term, str))
                 found = client.normalize_many("rules", given, strategy=strategy, keep_going=True)
-                outcomes = [None if term is None else next(found) for term in terms]
+                outcomes = [next(found) if isinstance(term, str) else term for term in terms]
                 results = [outcome if isinstance(outcome, str) else None for outcome in outcomes]
                 errors = [f"{fault.code}: {fault}" if isinstance(fault, HedgeError) else None for fault in outcomes]
                 added = [pyarrow.array(values, batch.column(place).type) for values in (results, errors)]
-                yield pyarrow.RecordBatch.from_arrays([*batch.columns, *added], [*batch.schema.names, output, error])
+                yield pyarrow.RecordBatch.from_arrays([*batch.columns, *added], numbers)
 
-    added = [StructField(name, StringType()) for name in (output, error)]
-    return frame.mapInArrow(partition, StructType([*schema.fields, *added]))
+    types = [*(field.dataType for field in schema.fields), StringType(), StringType()]
+    numbered = frame.toDF(*numbers[:-2]).mapInArrow(partition, StructType(list(map(StructField, numbers, types))))
+    return numbered.toDF(*schema.names, output, error)
+
+
+def _text(term: bytes | None) -> str | HedgeError | None:
+    try:
+        text = None if term is None else term.decode()
+    except UnicodeDecodeError:
+        return ParseError("this text is not UTF-8")
+    # The daemon would take these for a stored term's name, and for no term at all.
+    return f"/**/{text}" if text is not None and text.lstrip()[:1] in ("@", "") else text

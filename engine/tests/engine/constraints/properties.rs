@@ -255,10 +255,9 @@ fn a_constraint_and_its_result_have_the_same_ground_solutions() {
         prop_assert_eq!(solutions(machine, &goal, &variables), &expected, "{}", goal);
         let results = answers(machine, &goal, 200);
         let result = format!("({} fail)", results.iter().map(|answer| format!("({answer}) ; ")).collect::<String>());
-        prop_assert!(
-            results.len() == 200 || solutions(machine, &result, &variables) == expected,
-            "{goal} gives {result}"
-        );
+        if results.len() < 200 {
+            prop_assert_eq!(solutions(machine, &result, &variables), &expected, "{} gives {}", goal, result);
+        }
         Ok(())
     });
 }
