@@ -79,7 +79,7 @@ fn an_expression_may_have_variables_and_any_pattern() {
         ("s_X in (s_Y)*, s_Y = (a, b), s_X = (a, Z)", &["s_X = (a,b), s_Y = (a,b), Z = b"]),
         ("X in c_(f{a, b}), member(X, [h(f(b, a)), h(a)])", &["X = h(f(b,a))"]),
         ("f(h(hole)) in path((f_F, h))", &["f_F = f"]),
-        ("(s_X in h(_)* ; s_X = b), s_X = (h(a), h(b))", &["s_X = (h(a),h(b))"]),
+        ("(s_X in (h(_)*) ; s_X = b), s_X = (h(a), h(b))", &["s_X = (h(a),h(b))"]),
         ("g(b, a, a) in g(b, a*)", &["true"]),
     ]);
 }
