@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::logic::{self, Loaded};
+use crate::logic::{self, Loaded, Purpose};
 use crate::matching::Needs;
 use crate::rewrite::{self, Label};
 use crate::syntax::rec::Specification;
@@ -84,15 +84,15 @@ pub struct Diagnostics {
 }
 
 impl Contents {
-    fn load(source: Source, format: Format, path: Option<&Path>, is_check: bool) -> Result<Contents> {
+    fn load(source: Source, format: Format, path: Option<&Path>, purpose: Purpose) -> Result<Contents> {
         match format {
-            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source, is_check)?, source, joined: None, format }),
+            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source, purpose)?, source, joined: None, format }),
             Format::Ari => Ok(Contents { loaded: logic::load_ari(&source)?, source, joined: None, format }),
             Format::Rec => {
                 let unlocated = Source::new(&source.name, "");
                 let mut specification = Specification::read(source, path)?;
                 let joined = Some(std::mem::take(&mut specification.text));
-                Ok(Contents { loaded: logic::load_rec(specification)?, source: unlocated, joined, format })
+                Ok(Contents { loaded: logic::load_rec(specification, purpose)?, source: unlocated, joined, format })
             }
         }
     }
@@ -108,24 +108,30 @@ impl Contents {
 impl Program {
     /// Loads a program from text, which can name no file. Errors call it `name`.
     pub fn from_text(name: &str, text: &str, format: Format) -> Result<Program> {
-        Contents::load(Source::new(name, text), format, None, false)?.into_program()
+        Contents::load(Source::new(name, text), format, None, Purpose::Any)?.into_program()
     }
 
     /// The same for a text that may name files, as one in `folder` would.
     pub fn from_text_in(folder: &Path, name: &str, text: &str, format: Format) -> Result<Program> {
-        Contents::load(Source::new(name, text), format, Some(&folder.join(name)), false)?.into_program()
+        Contents::load(Source::new(name, text), format, Some(&folder.join(name)), Purpose::Any)?.into_program()
     }
 
     /// Loads a `.rec` file with those that it names, an `.ari` file, or any other file as `.rho`.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program> {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
-        Contents::load(Source::read(path)?, format, Some(path), false)?.into_program()
+        Contents::load(Source::read(path)?, format, Some(path), Purpose::Any)?.into_program()
+    }
+
+    /// The same for [`crate::Machine::run_task`] alone. It is not part of the stable interface.
+    #[doc(hidden)]
+    pub fn for_tasks(path: &Path) -> Result<Program> {
+        Contents::load(Source::read(path)?, Format::of(path), Some(path), Purpose::Tasks)?.into_program()
     }
 
     /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
     pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
-        let Contents { loaded, source, .. } = Contents::load(Source::read(path)?, format, Some(path), true)?;
+        let Contents { loaded, source, .. } = Contents::load(Source::read(path)?, format, Some(path), Purpose::Check)?;
         let findings = &loaded.findings;
         let lints = logic::lint(&loaded)?;
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();

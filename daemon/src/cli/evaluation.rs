@@ -78,9 +78,12 @@ impl Printing {
 
 /// Loads a program and prints its warnings. Without a file it has no rules.
 pub(super) fn load(file: Option<&Path>) -> Result<Program> {
-    let program = file.map_or_else(|| Program::from_text("", "", Format::Rho), Program::from_file)?;
+    Ok(warned(file.map_or_else(|| Program::from_text("", "", Format::Rho), Program::from_file)?))
+}
+
+pub(super) fn warned(program: Program) -> Program {
     program.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
-    Ok(program)
+    program
 }
 
 pub(super) fn trace_output() -> Box<dyn std::io::Write + Send> {

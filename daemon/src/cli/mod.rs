@@ -58,8 +58,8 @@ enum Command {
 
 fn parse() -> Result<Command> {
     let given = Command::command().get_matches();
-    match (given.subcommand_matches("serve"), Command::command().find_subcommand("serve")) {
-        (Some(given), Some(serve)) => {
+    match given.subcommand_matches("serve") {
+        Some(given) if let Some(serve) = Command::command().find_subcommand("serve") => {
             Ok(Command::parse_from(std::env::args_os().chain(config::further_flags(serve, given)?)))
         }
         _ => Ok(Command::from_arg_matches(&given).unwrap_or_else(|error| error.exit())),

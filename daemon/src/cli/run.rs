@@ -22,7 +22,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { file, printing, tolerance, evaluation }: Arguments) -> Result<Status> {
-    let program = evaluation::load(Some(&file))?;
+    let program = evaluation::warned(hedge_engine::Program::for_tasks(&file)?);
     if program.tasks() == 0 {
         note(format_args!("warning: {} has no `?-` goal or EVAL term to run", file.display()));
     }

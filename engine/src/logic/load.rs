@@ -19,6 +19,15 @@ use crate::term::{Heap, Nodes, Number, Symbol, TermId, VariableKind, Variant};
 
 const LIBRARY: &str = include_str!("library.rho");
 
+/// What a program is loaded for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Any,
+    Check,
+    /// Only its own tasks. Those of a REC file cannot call the library, which takes a millisecond to load.
+    Tasks,
+}
+
 /// A program in any language, ready to run unless it has errors.
 pub(crate) struct Loaded {
     pub(crate) rules: RuleBase,
@@ -86,7 +95,7 @@ impl Lines<'_> {
 }
 
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
-pub(crate) fn load_rho(source: &Source, is_check: bool) -> Result<Loaded> {
+pub(crate) fn load_rho(source: &Source, purpose: Purpose) -> Result<Loaded> {
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text, true), Vec::<Tree>::new());
     let (mut sorts, mut modes) = (Declarations::default(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
@@ -107,7 +116,7 @@ pub(crate) fn load_rho(source: &Source, is_check: bool) -> Result<Loaded> {
     };
     loader.labels.hidden = GOALS.into_iter().chain([("ignore", 1)]).filter(defines).map(|(name, _)| name).collect();
     loader.find_variadic(clauses.iter().map(|&(_, clause)| clause));
-    if is_check {
+    if purpose == Purpose::Check {
         let Loader { heap, findings, .. } = &mut loader;
         let is_unordered = |name: Option<&str>| {
             heap.theories

@@ -21,6 +21,6 @@ mod theory;
 pub(crate) use answer::Answer;
 pub(crate) use goal::{read_goal, read_strategy};
 pub(crate) use lint::lint;
-pub(crate) use load::{Loaded, Task, load_ari, load_patterns, load_rho};
+pub(crate) use load::{Loaded, Purpose, Task, load_ari, load_patterns, load_rho};
 pub(crate) use rec::load_rec;
 pub(crate) use sorts::read_sort;

@@ -1,13 +1,13 @@
 //! Loads a REC specification as rules with the label `main`.
 
-use super::load::{Loaded, Loader, Task};
+use super::load::{Loaded, Loader, Purpose, Task};
 use super::lower::check_extent;
 use crate::error::{Error, ErrorKind, Result};
 use crate::rewrite::{Condition, Label, Origin, Predicate, Rule, Value};
 use crate::syntax::rec::{self, Item, Specification};
 use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
 
-pub(crate) fn load_rec(specification: Specification) -> Result<Loaded> {
+pub(crate) fn load_rec(specification: Specification, purpose: Purpose) -> Result<Loaded> {
     let mut loader = Loader::new()?;
     let heap = &mut loader.heap;
     let symbols =
@@ -39,7 +39,9 @@ pub(crate) fn load_rec(specification: Specification) -> Result<Loaded> {
         loader.tasks.push(Task::Normalise(builder.build(term)?));
     }
     (loader.findings.errors, loader.findings.warnings) = (specification.errors, specification.warnings);
-    loader.add_library()?;
+    if purpose != Purpose::Tasks {
+        loader.add_library()?;
+    }
     loader.finish(specification.files)
 }
 
