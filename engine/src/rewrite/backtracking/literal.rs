@@ -48,7 +48,7 @@ impl<'a> Backtracker<'a> {
                     return Ok(Next::Apply(terms, continuation.and(demand.is_single, demand.wants_one)));
                 }
                 Literal::Call { ref goal, site, is_last } => {
-                    let goal = rewriter.instance(scope, goal)?;
+                    let goal = rewriter.goal(scope, goal)?;
                     self.note_call(rewriter, activation, site);
                     let is_tail = is_last && activation != self.first;
                     return Ok(Next::Call(

@@ -12,6 +12,7 @@ use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// A shorter sequence is as quick to copy as to refer to.
 const LONG_SEQUENCE: usize = 32;
+const FEW_ARGUMENTS: usize = 8;
 
 /// One use of a clause.
 pub(crate) struct Scope<'a> {
@@ -71,6 +72,27 @@ impl Rewriter {
         }
     }
 
+    /// The same for a goal. Most are a name over variables, and need no stack.
+    #[inline(always)]
+    pub(super) fn goal(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Result<TermId> {
+        let mut args = [TermId::NONE; FEW_ARGUMENTS];
+        match *template {
+            [ref pieces @ .., Piece::Build(header)]
+                if pieces.len() <= FEW_ARGUMENTS && self.heap.theories.of(header.symbol()).is_free() =>
+            {
+                for (arg, piece) in args.iter_mut().zip(pieces) {
+                    *arg = match *piece {
+                        Piece::Logic(variable) => self.logic_value(scope.frame, variable.number)?,
+                        Piece::Ground(term) => term,
+                        _ => return self.built_instance(scope, template),
+                    };
+                }
+                self.heap.young(header, &args[..pieces.len()])
+            }
+            _ => self.instance(scope, template),
+        }
+    }
+
     /// A variable's whole sequence, if that is all there is to the template.
     fn lone_sequence(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Option<Run> {
         let [Piece::Open, Piece::Splice(variable), Piece::Apply(Head::Symbol(Symbol::SEQUENCE))] = *template else {
@@ -111,10 +133,18 @@ impl Rewriter {
     }
 
     /// An individual variable's value, which is a new logic variable if it has none.
-    #[inline]
+    #[inline(always)]
     pub(super) fn logic_value(&mut self, frame: Frame, cell: u32) -> Result<TermId> {
+        match self.matcher.value(frame, cell) {
+            Value::Term(term) => Ok(self.bindings.follow(&self.heap, term)),
+            _ => self.first_logic_value(frame, cell),
+        }
+    }
+
+    #[inline(never)]
+    fn first_logic_value(&mut self, frame: Frame, cell: u32) -> Result<TermId> {
         if let Value::Term(term) = self.value(frame, cell)? {
-            return Ok(self.bindings.follow(&self.heap, term));
+            return Ok(term);
         }
         let fresh = self.bindings.fresh(&mut self.heap)?;
         self.matcher.set(frame, cell, Value::Term(fresh));
