@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use hedge_engine::Calculus;
+use hedge_engine::{Calculus, TextReader};
 
 use super::evaluation::{self, Evaluation};
 use crate::failure::{Failure, Result, Status};
@@ -45,9 +45,8 @@ pub(super) fn run(Arguments { term, matching, comm, file, evaluation }: Argument
         _ => Calculus::Sequence,
     };
     let term = match term.as_str() {
-        "-" => {
-            std::io::read_to_string(std::io::stdin()).map_err(|error| Failure::usage(format!("<stdin>: {error}")))?
-        }
+        "-" => std::io::read_to_string(TextReader::new(std::io::stdin()))
+            .map_err(|error| Failure::usage(format!("<stdin>: {error}")))?,
         _ => term,
     };
     let (mut machine, mut out) = (evaluation.machine(&evaluation::load(file.as_deref())?)?, super::stdout()?);

@@ -25,6 +25,14 @@ fn variants(text: &str) -> Vec<Vec<u8>> {
 }
 
 #[test]
+fn a_lambda_term_on_standard_input_reads_the_same_however_it_was_saved() {
+    for bytes in variants("% note\n(\\{x} x -> g x)\n  'é'\n") {
+        let run = Folder::new().hedge("lambda -", &bytes);
+        assert_eq!(run.out + &run.err, "g é\n", "{bytes:?}");
+    }
+}
+
+#[test]
 fn every_kind_of_file_reads_the_same_however_it_was_saved() {
     let rec =
         "REC-SPEC T\nSORTS\n S\nCONS\n a : -> S % é\nOPNS\n f : S -> S\nRULES\n f(a) -> a\nEVAL\n f(f(a))\nEND-SPEC\n";
