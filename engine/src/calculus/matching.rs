@@ -1,4 +1,4 @@
-//! Matching a pattern against a closed term, from the last argument backwards (examples 6.1 and section 6.4).
+//! Matching a pattern against a closed term, from the last argument backwards (example 6.1 and section 6.4).
 
 use super::term::{Form, Term, Work};
 use crate::error::Result;

@@ -9,6 +9,9 @@ use super::Calculus;
 use super::term::{Form, Term, Work};
 use crate::error::Result;
 
+/// What a trace calls a step by one of the program's rules. The rewriter counts such a step itself.
+const PROGRAM_RULE: &str = "rule";
+
 fn is_algebraic(pattern: &Term) -> bool {
     let (head, args) = pattern.spine();
     pattern.index().is_some() || (matches!(head.form, Form::Atom(..)) && args.iter().all(is_algebraic))
@@ -58,7 +61,7 @@ impl Work<'_> {
                 let result = self.sum(&instances)?;
                 Ok(Some((self.application(&[&[result], rest].concat())?, "beta")))
             }
-            _ => Ok(self.rewrite(term)?.map(|result| (result, "rule"))),
+            _ => Ok(self.rewrite(term)?.map(|result| (result, PROGRAM_RULE))),
         }
     }
 
@@ -103,7 +106,7 @@ impl Work<'_> {
     fn advance(&mut self, term: &Term, once: bool) -> Result<Option<Term>> {
         if let Some((result, rule)) = self.contract(term)? {
             self.rule = rule;
-            return self.rewriter.count_steps(i64::from(rule != "rule")).map(|()| Some(result));
+            return self.rewriter.count_steps(i64::from(rule != PROGRAM_RULE)).map(|()| Some(result));
         }
         if let Some(result) = self.unblock(term, once)? {
             return Ok(Some(result));

@@ -246,12 +246,16 @@ impl<'a> Work<'a> {
         loop {
             let mut chosen = parts.iter().zip(&choices).map(|(part, &choice)| &part.members()[choice]);
             let first = chosen.next().expect("an application has a head");
-            let (head, args) = first.spine();
-            let mut spine: Vec<_> = [head].into_iter().chain(args).chain(chosen).cloned().collect();
-            if head.is_unordered() {
-                spine[1..].sort_by(|a, b| a.compare(b, &mut HashSet::default()));
-            }
-            members.push(if parts.len() == 1 { first.clone() } else { self.make(Form::Application(spine.into()))? });
+            members.push(if parts.len() == 1 {
+                first.clone()
+            } else {
+                let (head, args) = first.spine();
+                let mut spine: Vec<_> = [head].into_iter().chain(args).chain(chosen).cloned().collect();
+                if head.is_unordered() {
+                    spine[1..].sort_by(|a, b| a.compare(b, &mut HashSet::default()));
+                }
+                self.make(Form::Application(spine.into()))?
+            });
             let Some(next) = (0..parts.len()).rfind(|&at| choices[at] + 1 < parts[at].members().len()) else {
                 return if members.len() == 1 { Ok(members.remove(0)) } else { self.sum(&members) };
             };

@@ -6,7 +6,7 @@ use super::constraint::has_hole;
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::matching::{Shape, each_variable};
-use crate::rewrite::{Condition, Relation, Value};
+use crate::rewrite::{Condition, Relation, Value, listed};
 use crate::syntax::{Form, Syntax};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -58,8 +58,7 @@ impl Lowering<'_> {
     }
 
     fn post(&mut self, relation: Relation, [left, right]: [TermId; 2], site: usize) -> Result<Condition> {
-        let constraint = relation.of(left, right).to_term(self.heap)?;
-        let (post, list) = (self.heap.symbol("$post")?, self.heap.apply(Symbol::NIL, &[constraint])?);
+        let (post, list) = (self.heap.symbol("$post")?, listed(self.heap, std::iter::once(relation.of(left, right)))?);
         Ok(Condition::Call { goal: self.heap.apply(post, &[list])?, site })
     }
 

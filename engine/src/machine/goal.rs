@@ -16,6 +16,10 @@ const LONGEST_KEPT: usize = 4096;
 /// See [`Machine::query_on_demand`].
 type Ask<'a> = dyn FnMut(&mut dyn Write, bool) -> io::Result<bool> + 'a;
 
+fn ask_for_all(out: &mut dyn Write, _has_more: bool) -> io::Result<bool> {
+    out.write_all(b"\n").map(|()| true)
+}
+
 /// The value of a variable of a goal, for [`Machine::query_about`].
 #[derive(Clone, Copy, Debug)]
 pub struct Binding<'a> {
@@ -52,7 +56,7 @@ impl Machine {
         style: Style,
         out: &mut dyn Write,
     ) -> Result<u64> {
-        self.solve((goal, given), limit, style, out, &mut |out, _| out.write_all(b"\n").map(|()| true))
+        self.solve((goal, given), limit, style, out, &mut ask_for_all)
     }
 
     /// Writes the answers to a goal on demand, and returns their number. After each, `ask` ends the line. It is told
@@ -147,9 +151,7 @@ impl Machine {
                 Ok(1)
             }
             Task::Solve(goal, offset) => self
-                .answer((goal, &mut GoalCode::default(), TermId::NONE), u64::MAX, style, out, &mut |out, _| {
-                    out.write_all(b"\n").map(|()| true)
-                })
+                .answer((goal, &mut GoalCode::default(), TermId::NONE), u64::MAX, style, out, &mut ask_for_all)
                 .map_err(|error| program.0.source.locate(error.at(*offset))),
         }
     }

@@ -1,6 +1,6 @@
 //! The rules for equations: failure, deletion, decomposition and elimination, by their names in the thesis.
 
-use super::word::Axis;
+use super::word::{Axis, without};
 use super::{Reduction, Relation, Verdict};
 use crate::error::Result;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
@@ -9,10 +9,6 @@ use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 fn distinct(items: &[TermId]) -> Vec<usize> {
     let mut seen = foldhash::HashSet::default();
     (0..items.len()).filter(|&index| seen.insert(items[index])).collect()
-}
-
-fn without(items: &[TermId], index: usize) -> Vec<TermId> {
-    [&items[..index], &items[index + 1..]].concat()
 }
 
 impl Reduction<'_, '_> {

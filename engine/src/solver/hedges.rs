@@ -25,6 +25,17 @@ pub(super) enum Label {
     Layer(Option<Symbol>, [Expression; 2]),
 }
 
+impl Label {
+    /// Its head, and the arguments before the hole and after it. A term has none after.
+    pub(super) fn parts(self) -> (Option<Symbol>, [Expression; 2]) {
+        match self {
+            Label::Term(head, args) => (head, [args, Expression::UNIT]),
+            Label::Layer(head, sides) => (head, sides),
+            Label::Any | Label::Data(_) => unreachable!("they have no parts"),
+        }
+    }
+}
+
 pub(super) struct Hedges {
     pub(super) expressions: Expressions<Label>,
     /// Every sequence, and every context.
@@ -163,14 +174,14 @@ impl Hedges {
 
     pub(super) fn admits(&mut self, workshop: &mut Workshop<'_>, label: Label, letter: TermId) -> Result<bool> {
         workshop.spend(1, 0)?;
-        let symbol = workshop.heap.header(letter).symbol();
-        let sides = match label {
+        let (head, sides) = match label {
             Label::Any => return Ok(true),
             Label::Data(term) => return Ok(term == letter),
-            Label::Term(Some(head), _) | Label::Layer(Some(head), _) if head != symbol => return Ok(false),
-            Label::Term(_, args) => [args, Expression::UNIT],
-            Label::Layer(_, sides) => sides,
+            _ => label.parts(),
         };
+        if head.is_some_and(|head| head != workshop.heap.header(letter).symbol()) {
+            return Ok(false);
+        }
         let args = workshop.heap.args(letter).to_vec();
         let words = workshop.beside_hole(&args);
         if workshop.is_unordered(letter) {
@@ -273,18 +284,13 @@ impl Hedges {
     /// One label, or nothing.
     fn meet_labels(&mut self, workshop: &mut Workshop<'_>, a: Label, b: Label) -> Result<Option<Expression>> {
         workshop.spend(1, 0)?;
-        let parts = |label| match label {
-            Label::Term(head, args) => (head, [args, Expression::UNIT]),
-            Label::Layer(head, sides) => (head, sides),
-            Label::Any | Label::Data(_) => unreachable!("they have no parts"),
-        };
         let ((f, first), (g, second)) = match [a, b] {
             [Label::Any, other] | [other, Label::Any] => return Ok(Some(self.expressions.label(other))),
             [data @ Label::Data(term), other] | [other, data @ Label::Data(term)] => {
                 let is_common = self.admits(workshop, other, term)?;
                 return Ok(Some(if is_common { self.expressions.label(data) } else { Expression::NOTHING }));
             }
-            _ => (parts(a), parts(b)),
+            _ => (a.parts(), b.parts()),
         };
         if f.zip(g).is_some_and(|(f, g)| f != g) {
             return Ok(Some(Expression::NOTHING));

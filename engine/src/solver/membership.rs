@@ -4,11 +4,11 @@
 //! the alternatives of another language may overlap, and an answer would then come twice.
 
 use super::hedges::{Hedges, Label};
-use super::word::Axis;
+use super::word::{Axis, without};
 use super::{Constraint, Reduction, Relation, Verdict, Workshop};
 use crate::error::Result;
 use crate::regular::{Expression, Part};
-use crate::term::{Header, Nodes, TermId};
+use crate::term::{Header, Nodes, Number, TermId};
 
 /// MS8 and MC8: one membership in place of two of the same sequence or context, if there is one.
 pub(super) fn intersect(workshop: &mut Workshop<'_>, a: Constraint, b: Constraint) -> Result<Option<Constraint>> {
@@ -171,8 +171,7 @@ impl Membership<'_, '_, '_> {
         let (wanted, sides) = match labels[case] {
             Label::Any => return Ok(Verdict::Holds),
             Label::Data(term) => return Ok(self.step.require(Relation::Equal.of(letter, term))),
-            Label::Term(head, args) => (head, [args, Expression::UNIT]),
-            Label::Layer(head, sides) => (head, sides),
+            label => label.parts(),
         };
         let (head, args) = self.step.workshop.parts(letter)?;
         let is_unknown = self.step.workshop.heap.header(head) == Header::LOGIC;
@@ -232,9 +231,8 @@ impl Membership<'_, '_, '_> {
         }
         let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };
         self.require_letter(terms[at], labels[options[case]])?;
-        let heap = &mut self.step.workshop.heap;
-        let number = heap.young_integer(options[case] as i64).and_then(|number| heap.intern(number))?;
-        self.require_bag(&[chosen, &[number]].concat(), &[&terms[..at], &terms[at + 1..]].concat(), written)
+        let number = self.step.workshop.heap.number(&Number::Integer(options[case] as i64))?;
+        self.require_bag(&[chosen, &[number]].concat(), &without(terms, at), written)
     }
 
     fn wait(&mut self, letter: TermId, labels: Vec<Label>) -> Result<Verdict> {

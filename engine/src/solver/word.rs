@@ -15,6 +15,10 @@ pub(super) enum Axis {
     Down,
 }
 
+pub(super) fn without(items: &[TermId], index: usize) -> Vec<TermId> {
+    [&items[..index], &items[index + 1..]].concat()
+}
+
 impl Workshop<'_> {
     pub(super) fn letters(&mut self, axis: Axis, whole: TermId) -> Result<Vec<TermId>> {
         if axis == Axis::Across {
@@ -25,9 +29,9 @@ impl Workshop<'_> {
     }
 
     /// It is not made canonical, or a symbol with `one_identity` could vanish.
-    pub(super) fn layer(&mut self, (term, index): (TermId, usize), inner: TermId) -> Result<TermId> {
+    fn layer(&mut self, (term, index): (TermId, usize), hole: TermId) -> Result<TermId> {
         let mut args = self.heap.args(term).to_vec();
-        args[index] = inner;
+        args[index] = hole;
         self.heap.apply(self.heap.header(term).symbol(), &args)
     }
 

@@ -76,8 +76,10 @@ class ConnectionFailed(HedgeError, ConnectionError):
     code = "connection"
 
 
+_KINDS = {kind.code: kind for kind in HedgeError.__subclasses__()}
+
+
 def error_for(code: str, message: str) -> HedgeError:
-    kinds = {kind.code: kind for kind in HedgeError.__subclasses__() if kind.__module__ == __name__}
-    error = kinds.get(code, HedgeError)(message)
+    error = _KINDS.get(code, HedgeError)(message)
     error.code = code
     return error

@@ -5,7 +5,7 @@
 use super::waiting::Waiting;
 use crate::error::Result;
 use crate::regular::{Language, Languages};
-use crate::term::{BODY, Header, Heap, Marks, Moves, Nodes, Symbol, TermId, VariableKind};
+use crate::term::{BODY, Header, Heap, Marks, Moves, Nodes, Number, Symbol, TermId, VariableKind};
 
 const DOUBT: u32 = 1 << 31;
 /// On the trail, it stands for a change to the constraints that wait.
@@ -42,7 +42,7 @@ impl Domain {
 
     /// Its language as a term that no text reads as.
     pub(crate) fn sort_term(self, heap: &mut Heap) -> Result<TermId> {
-        let number = heap.young_integer(self.language.0.into()).and_then(|number| heap.intern(number))?;
+        let number = heap.number(&Number::Integer(self.language.0.into()))?;
         heap.apply(Symbol::SORTED, &[number])
     }
 }

@@ -5,7 +5,7 @@ use foldhash::HashSet;
 
 use crate::error::{Error, Result};
 use crate::rewrite::Rewriter;
-use crate::term::{Heap, Nodes, Symbol, TermId};
+use crate::term::{Heap, Nodes, Number, Symbol, TermId};
 
 /// A sequence is given as the arguments of `[]`.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,8 +45,8 @@ impl Relation {
 impl Constraint {
     /// Its form as the argument of a goal.
     pub(crate) fn to_term(self, heap: &mut Heap) -> Result<TermId> {
-        let relation = heap.young_integer(self.relation as i64)?;
-        let args = [heap.intern(relation)?, heap.intern(self.sides[0])?, heap.intern(self.sides[1])?];
+        let relation = heap.number(&Number::Integer(self.relation as i64))?;
+        let args = [relation, heap.intern(self.sides[0])?, heap.intern(self.sides[1])?];
         heap.apply(Symbol::NIL, &args)
     }
 
