@@ -3,29 +3,27 @@
 //! A commit also writes the root, which has the sum of all the records' checksums, as a collection's record has of its
 //! pages'. So a lost or outdated page is noticed, although it passes its own checksum.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use rkyv::{Archive, Deserialize, Serialize};
 
-use crate::backend::{Address, Backend, Change};
+use crate::backend::{Address, Backend, Change, Turn};
 use crate::entries::{Collection, Edit, Header, Lineage};
 use crate::error::{Error, Result};
 use crate::nodes::Pages;
-use crate::page::{self, Stored};
+use crate::page::{self, Sealed, Stored};
 
-const ROOT: &[u8] = b"r";
-const COLLECTIONS: u8 = b'c';
-/// Edits are merged once this many wait.
-const MOST_WAITING: usize = 1 << 18;
+pub(crate) const ROOT: &[u8] = b"r";
+pub(crate) const COLLECTIONS: u8 = b'c';
 
 #[derive(Archive, Serialize, Deserialize, Default)]
-struct Root {
-    commit: u64,
+pub(crate) struct Root {
+    pub(crate) commit: u64,
     /// The store has at least so many.
     nodes: u32,
-    digest: u32,
+    pub(crate) digest: u32,
 }
 
 /// The kinds of record that are two texts under a name.
@@ -55,8 +53,11 @@ pub(crate) struct Catalogue {
     collections: BTreeMap<String, Collection>,
     pub(crate) texts: BTreeMap<(Kind, String), Texts>,
     committer: Committer,
-    /// How many edits wait, in all the collections.
-    pub(crate) waiting: usize,
+    /// The collections that have edits waiting, and how many those are in all.
+    edited: BTreeSet<String>,
+    waiting: usize,
+    /// How many keys have lost their term since it was opened, each of which may have left garbage.
+    pub(crate) displaced: u64,
     /// How many changes it has taken since it was opened.
     pub(crate) version: u64,
 }
@@ -72,26 +73,38 @@ fn address(kind: u8, name: &str) -> Address {
     [&[kind], name.as_bytes(), &[0]].concat()
 }
 
+/// The name in the address of a record.
+pub(crate) fn name_in(address: &[u8]) -> String {
+    String::from_utf8_lossy(address.get(1..).unwrap_or_default()).trim_end_matches('\0').to_owned()
+}
+
 impl Committer {
     fn read<T: Stored>(&mut self, kind: u8) -> Result<Vec<(String, T)>> {
         let addresses = self.backend.addresses(&[kind])?;
         let read = |address: Address| {
             let (record, checksum) = T::read(&self.backend, &address)?;
-            let name = String::from_utf8_lossy(&address[1..]).trim_end_matches('\0').to_owned();
+            let name = name_in(&address);
             self.checksums.insert(address, checksum);
             Ok((name, record))
         };
         addresses.into_iter().map(read).collect()
     }
 
-    /// Writes or removes a record, together with the changes to its pages. The nodes go first.
-    fn commit(&mut self, address: Address, record: Option<(Vec<u8>, u32)>, mut changes: Vec<Change>) -> Result<()> {
+    /// Writes or removes a record, together with the changes to its pages and the nodes that they may lead to.
+    fn commit(
+        &mut self,
+        address: Address,
+        record: Option<Sealed>,
+        mut changes: Vec<Change>,
+        turn: Turn<'_>,
+    ) -> Result<()> {
         let (bytes, checksum) = record.unzip();
         let others = self.root.digest.wrapping_sub(self.checksums.get(&address).copied().unwrap_or(0));
         let digest = others.wrapping_add(checksum.unwrap_or(0));
-        let root = Root { commit: self.root.commit + 1, nodes: self.pages.save_published()?, digest };
+        let nodes = self.pages.add_unsaved(&mut changes)?;
+        let root = Root { commit: self.root.commit + 1, nodes, digest };
         changes.extend([(address.clone(), bytes), (ROOT.to_vec(), Some(page::seal(ROOT, &root)?.0))]);
-        self.backend.write(&changes)?;
+        turn.write(&changes, || self.pages.note_saved(nodes))?;
         self.root = root;
         match checksum {
             Some(checksum) => self.checksums.insert(address, checksum),
@@ -100,29 +113,20 @@ impl Committer {
         Ok(())
     }
 
-    fn commit_header(&mut self, name: &str, header: &Header, changes: Vec<Change>) -> Result<()> {
+    fn commit_header(&mut self, name: &str, header: &Header, changes: Vec<Change>, turn: Turn<'_>) -> Result<()> {
         let address = address(COLLECTIONS, name);
-        page::seal(&address, header).and_then(|record| self.commit(address, Some(record), changes))
-    }
-
-    /// Returns how many edits it merged. Their writers may be waiting for a sync, which must fail if these are lost.
-    fn settle(&mut self, name: &str, collection: &mut Collection) -> Result<usize> {
-        let waiting = collection.waiting();
-        if waiting > 0 {
-            let backend = self.backend.clone();
-            let settled = collection.settle(&backend, |header, changes| self.commit_header(name, header, changes));
-            settled.inspect_err(|cause| backend.stop(cause))?;
-        }
-        Ok(waiting)
+        page::seal(&address, header).and_then(|record| self.commit(address, Some(record), changes, turn))
     }
 }
 
 impl Catalogue {
-    pub(crate) fn open(backend: Arc<Backend>, pages: Arc<Pages>, is_new: bool) -> Result<Catalogue> {
-        if is_new {
-            backend.write(&[(ROOT.to_vec(), Some(page::seal(ROOT, &Root::default())?.0))])?;
-            backend.sync()?;
-        }
+    /// Makes a new backend an empty store.
+    pub(crate) fn write_first_root(backend: &Backend) -> Result<()> {
+        backend.turn()?.write(&[(ROOT.to_vec(), Some(page::seal(ROOT, &Root::default())?.0))], || ())?;
+        backend.sync()
+    }
+
+    pub(crate) fn open(backend: Arc<Backend>, pages: Arc<Pages>) -> Result<Catalogue> {
         let (root, _) = Root::read(&backend, ROOT)?;
         let mut committer = Committer { backend, pages, root, checksums: HashMap::default() };
         let (mut collections, mut texts) = (BTreeMap::new(), BTreeMap::new());
@@ -136,7 +140,7 @@ impl Catalogue {
         if digest != committer.root.digest || committer.pages.node_count() < committer.root.nodes {
             return Err(Error::Damaged("a record or a page of nodes is missing or out of date".into()));
         }
-        Ok(Catalogue { collections, texts, committer, waiting: 0, version: 0 })
+        Ok(Catalogue { collections, texts, committer, edited: BTreeSet::new(), waiting: 0, displaced: 0, version: 0 })
     }
 
     pub(crate) fn last_commit(&self) -> u64 {
@@ -147,45 +151,58 @@ impl Catalogue {
         self.collections.contains_key(name)
     }
 
-    /// A collection with its edits merged.
-    pub(crate) fn settled(&mut self, name: &str) -> Result<Option<&mut Collection>> {
-        let Some(collection) = self.collections.get_mut(name) else { return Ok(None) };
-        self.waiting -= self.committer.settle(name, collection)?;
-        Ok(Some(collection))
+    /// Its header and its leaves lack the edits that still wait.
+    pub(crate) fn collection(&mut self, name: &str) -> Option<&mut Collection> {
+        self.collections.get_mut(name)
     }
 
-    /// The same for all of them.
-    pub(crate) fn all_settled(&mut self) -> Result<&mut BTreeMap<String, Collection>> {
-        for (name, collection) in &mut self.collections {
-            if self.waiting == 0 {
-                break;
-            }
-            self.waiting -= self.committer.settle(name, collection)?;
-        }
-        Ok(&mut self.collections)
+    pub(crate) fn collections(&mut self) -> impl Iterator<Item = (&String, &mut Collection)> {
+        self.collections.iter_mut()
     }
 
-    /// A collection that is ready for edits, made if it is missing.
-    pub(crate) fn writable(&mut self, name: &str) -> Result<&mut Collection> {
-        if !self.has(name) {
-            self.committer.commit_header(name, &Header::default(), Vec::new())?;
-            self.collections.insert(name.to_owned(), Collection::new(name, Header::default()));
-            self.version += 1;
-        }
-        let collection = self.collections.get_mut(name).expect("it was just made");
+    /// How many edits wait, in all the collections.
+    pub(crate) fn waiting(&self) -> usize {
+        self.waiting
+    }
+
+    /// Whether some edit of the collection that was queued by this version still waits.
+    pub(crate) fn has_waiting(&self, name: &str, version: u64) -> bool {
+        self.waiting > 0
+            && self.collections.get(name).and_then(Collection::waits_since).is_some_and(|since| since <= version)
+    }
+
+    /// A collection of which [`Catalogue::has_waiting`] is true.
+    pub(crate) fn any_waiting(&self, version: u64) -> Option<String> {
+        self.edited.iter().find(|name| self.has_waiting(name, version)).cloned()
+    }
+
+    pub(crate) fn create(&mut self, name: &str, turn: Turn<'_>) -> Result<()> {
+        self.committer.commit_header(name, &Header::default(), Vec::new(), turn)?;
+        self.collections.insert(name.to_owned(), Collection::new(name, Header::default()));
+        self.version += 1;
+        Ok(())
+    }
+
+    /// Queues some edits for a collection that exists, and returns whether they would gain nothing by waiting for more.
+    pub(crate) fn queue(&mut self, name: &str, edits: Vec<Edit>) -> Result<bool> {
+        let collection = self.collections.get_mut(name).expect("the editor has made it");
         collection.leaves(&self.committer.backend)?;
-        Ok(collection)
+        if collection.waiting() == 0 {
+            self.edited.insert(name.to_owned());
+        }
+        (self.waiting, self.version) = (self.waiting + edits.len(), self.version + 1);
+        Ok(collection.queue(edits, self.version))
     }
 
-    pub(crate) fn edit(&mut self, name: &str, edits: Vec<Edit>) -> Result<()> {
-        let count = edits.len();
-        let is_ripe = self.writable(name)?.queue(edits);
-        self.waiting += count;
-        self.version += u64::from(count > 0);
-        if self.waiting >= MOST_WAITING {
-            self.all_settled()?;
-        } else if is_ripe {
-            self.settled(name)?;
+    /// Commits the first of a collection's waiting edits. If that fails, they go on waiting.
+    pub(crate) fn merge_some(&mut self, name: &str, turn: Turn<'_>) -> Result<()> {
+        let Some(collection) = self.collections.get_mut(name) else { return Ok(()) };
+        let (before, backend) = (collection.waiting(), self.committer.backend.clone());
+        self.displaced += collection
+            .merge_some(&backend, |header, changes| self.committer.commit_header(name, header, changes, turn))?;
+        self.waiting -= before - collection.waiting();
+        if collection.waiting() == 0 {
+            self.edited.remove(name);
         }
         Ok(())
     }
@@ -194,30 +211,34 @@ impl Catalogue {
         self.collections.get(name)?.header.lineage.as_ref()
     }
 
-    pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage) -> Result<()> {
-        let mut header = self.writable(name)?.header.clone();
+    /// The collection must exist.
+    pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage, turn: Turn<'_>) -> Result<()> {
+        let collection = self.collections.get_mut(name).expect("the editor has made it");
+        collection.leaves(&self.committer.backend)?;
+        let mut header = collection.header.clone();
         header.lineage = Some(lineage);
-        self.committer.commit_header(name, &header, Vec::new())?;
-        self.writable(name)?.header = header;
+        self.committer.commit_header(name, &header, Vec::new(), turn)?;
+        (collection.header, self.version) = (header, self.version + 1);
+        Ok(())
+    }
+
+    pub(crate) fn remove(&mut self, name: &str, turn: Turn<'_>) -> Result<()> {
+        let Some(collection) = self.collections.get(name) else { return Ok(()) };
+        let changes = collection.removal(&self.committer.backend)?;
+        self.committer.commit(address(COLLECTIONS, name), None, changes, turn)?;
+        self.displaced += collection.header.terms + collection.waiting() as u64;
+        self.waiting -= collection.waiting();
+        self.collections.remove(name);
+        self.edited.remove(name);
         self.version += 1;
         Ok(())
     }
 
-    /// Returns whether there was such a collection.
-    pub(crate) fn remove(&mut self, name: &str) -> Result<bool> {
-        let Some(collection) = self.collections.get(name) else { return Ok(false) };
-        let changes = collection.removal(&self.committer.backend)?;
-        self.committer.commit(address(COLLECTIONS, name), None, changes)?;
-        self.waiting -= self.collections.remove(name).map_or(0, |collection| collection.waiting());
-        self.version += 1;
-        Ok(true)
-    }
-
     /// Writes or removes a record, and returns whether there was one.
-    pub(crate) fn set_texts(&mut self, kind: Kind, name: &str, texts: Option<Texts>) -> Result<bool> {
+    pub(crate) fn set_texts(&mut self, kind: Kind, name: &str, texts: Option<Texts>, turn: Turn<'_>) -> Result<bool> {
         let address = address(kind as u8, name);
         let record = texts.as_ref().map(|texts| page::seal(&address, texts)).transpose()?;
-        self.committer.commit(address, record, Vec::new())?;
+        self.committer.commit(address, record, Vec::new(), turn)?;
         self.version += 1;
         let old = match texts {
             Some(texts) => self.texts.insert((kind, name.to_owned()), texts),

@@ -44,13 +44,14 @@ impl Store {
     /// Verifies every page, that each node is well formed and stored once, and that each key is in order and leads to a
     /// term that fits its outline. It stops soon after `cancel` is set.
     pub fn check(&self, cancel: &AtomicBool) -> Result<Inventory> {
+        self.0.backend.check()?;
         let snapshot = self.0.snapshot()?;
         let outlines = self.check_nodes(cancel)?;
         let terms = self.check_keys(&snapshot, &outlines)?;
         self.jobs()?;
         let nodes = outlines.0.iter().map(|page| page.len() as u64).sum();
         drop(outlines);
-        let unreachable = nodes - crate::backup::Reachable::find(&self.0, &snapshot)?.count();
+        let unreachable = nodes - crate::backup::Reachable::find(&self.0, &snapshot, cancel)?.count();
         Ok(Inventory { collections: snapshot.collections.len() as u64, terms, nodes, unreachable })
     }
 
@@ -60,9 +61,7 @@ impl Store {
         for number in 0..=last {
             check_cancelled(cancel)?;
             let page = if number == last { pages.page(number)? } else { pages.stored_page(number)? };
-            if std::mem::replace(&mut count, page.end()) != page.before {
-                return Err(Error::Damaged(format!("page {number} of the nodes does not follow the one before it")));
-            }
+            count = page.follow(count, number)?;
             outlines.0.push(Vec::with_capacity(page.len()));
             self.0.interning(|session| {
                 for (id, bytes) in page.nodes(number) {

@@ -2,15 +2,18 @@
 //!
 //! Readers share the pages of nodes, and hold the catalogue only to find a leaf. One writer at a time adds nodes, and then
 //! queues its edits. One thread at a time syncs, for all that wait.
+//!
+//! Locks are taken in this order: the interner or the editor, the backend's turn, the catalogue. All waiting for the disk
+//! is done in getting the turn, so no thread holds the catalogue across a sync.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::backend::Backend;
+use crate::backend::{Backend, Turn};
 use crate::catalogue::{Catalogue, Kind, Texts};
 use crate::entries::{Key, Leaf, Lineage, Row};
 use crate::error::Result;
-use crate::folder::Folder;
+use crate::folder::{Access, Folder};
 use crate::nodes::{Interner, Pages, Session};
 use crate::witness::Witness;
 
@@ -24,6 +27,8 @@ pub(crate) struct Data {
     pub(crate) pages: Arc<Pages>,
     /// Built on the first write, since reading does not need it.
     interner: Mutex<Option<Interner>>,
+    /// Held by the [`crate::editor::Editor`].
+    pub(crate) editing: Mutex<()>,
     catalogue: Mutex<Catalogue>,
     /// With the catalogue's version that is durable.
     synced: Mutex<(Witness, u64)>,
@@ -38,21 +43,47 @@ pub(crate) struct Snapshot {
 }
 
 impl Data {
-    pub(crate) fn in_folder(path: &Path, create: bool) -> Result<Data> {
-        let folder = Arc::new(Folder::claim(path, create)?);
-        let data = Data::open(folder.clone(), folder.data(), folder.is_new)?;
-        if folder.is_new {
-            folder.publish()?;
+    /// The folder's store, which is made if the folder has only just been given one.
+    pub(crate) fn in_folder(folder: Folder) -> Result<Data> {
+        let folder = Arc::new(folder);
+        if !folder.is_new {
+            return Data::open(folder);
+        }
+        let data = Data::create(folder.clone(), folder.data())?;
+        folder.publish().map(|()| data)
+    }
+
+    pub(crate) fn create(folder: Arc<Folder>, path: PathBuf) -> Result<Data> {
+        let backend = Backend::create(&folder.path, path.clone())?;
+        Catalogue::write_first_root(&backend)?;
+        let data = Data::read(folder, path, backend)?;
+        data.synced().0.advance(0).map_err(|cause| data.folder.failed(cause))?;
+        Ok(data)
+    }
+
+    /// If this fails, it has changed no file.
+    pub(crate) fn open(folder: Arc<Folder>) -> Result<Data> {
+        let path = folder.find_data().map_err(|cause| folder.failed(cause))?;
+        let backend = Backend::open(&folder.path, path.clone(), folder.access)?;
+        let data = Data::read(folder, path, backend)?;
+        if data.folder.access == Access::Write {
+            // A write would make a loss final, since sled erases the segments that it finds no use for.
+            if data.backend.may_lack_pages() {
+                data.snapshot().and_then(|_| data.pages.check_all_present())?;
+            }
+            // They only take room, and the next collection of garbage tries again.
+            let _ = data.folder.remove_leftovers();
         }
         Ok(data)
     }
 
-    pub(crate) fn open(folder: Arc<Folder>, path: PathBuf, is_new: bool) -> Result<Data> {
-        let backend = Arc::new(Backend::open(&folder.path, path.clone(), is_new)?);
+    fn read(folder: Arc<Folder>, path: PathBuf, backend: Backend) -> Result<Data> {
+        let backend = Arc::new(backend);
         let pages = Arc::new(Pages::open(backend.clone())?);
-        let catalogue = Catalogue::open(backend.clone(), pages.clone(), is_new)?;
-        let synced = (Witness::open(&folder.path, &path, catalogue.last_commit())?, 0).into();
-        Ok(Data { backend, pages, interner: Mutex::default(), catalogue: catalogue.into(), synced, folder })
+        let catalogue = Catalogue::open(backend.clone(), pages.clone())?;
+        let synced = (Witness::open(&folder.path, &path, catalogue.last_commit(), folder.access)?, 0).into();
+        let (interner, editing) = Default::default();
+        Ok(Data { backend, pages, interner, editing, catalogue: catalogue.into(), synced, folder })
     }
 
     pub(crate) fn catalogue(&self) -> MutexGuard<'_, Catalogue> {
@@ -62,13 +93,48 @@ impl Data {
         })
     }
 
-    /// Fails unless there is room for the edits that wait, and so many more bytes.
+    fn synced(&self) -> MutexGuard<'_, (Witness, u64)> {
+        self.synced.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Lets `work` make one commit.
+    pub(crate) fn commit<T>(&self, work: impl FnOnce(&mut Catalogue, Turn<'_>) -> Result<T>) -> Result<T> {
+        let turn = self.backend.turn()?;
+        work(&mut self.catalogue(), turn)
+    }
+
+    /// The catalogue, once the edits that were queued for this collection before the call are in its leaves.
+    pub(crate) fn merged(&self, collection: &str) -> Result<MutexGuard<'_, Catalogue>> {
+        self.merge_while(|catalogue, version| catalogue.has_waiting(collection, version).then(|| collection.to_owned()))
+    }
+
+    /// The catalogue, once all the edits that were queued before the call are in their leaves.
+    pub(crate) fn all_merged(&self) -> Result<MutexGuard<'_, Catalogue>> {
+        self.merge_while(Catalogue::any_waiting)
+    }
+
+    /// `next` names a collection whose edits up to the given version are still wanted.
+    fn merge_while(&self, next: impl Fn(&Catalogue, u64) -> Option<String>) -> Result<MutexGuard<'_, Catalogue>> {
+        let mut catalogue = self.catalogue();
+        let version = catalogue.version;
+        while let Some(name) = next(&catalogue, version) {
+            drop(catalogue);
+            self.commit(|catalogue, turn| match catalogue.has_waiting(&name, version) {
+                true => catalogue.merge_some(&name, turn),
+                false => Ok(()),
+            })?;
+            catalogue = self.catalogue();
+        }
+        Ok(catalogue)
+    }
+
+    /// Fails unless the store can be written, with room for the edits that wait and so many more bytes.
     pub(crate) fn check_room(&self, bytes: usize) -> Result<()> {
-        let waiting = self.catalogue().waiting;
+        let waiting = self.catalogue().waiting();
         self.backend.check_room(bytes + EDIT_BYTES * waiting)
     }
 
-    /// The same for a write that adds to the store.
+    /// As [`Data::check_room`], for a write that adds to the store.
     pub(crate) fn check_room_to_grow(&self, bytes: usize) -> Result<()> {
         self.check_room(bytes + MARGIN / 4)
     }
@@ -85,21 +151,19 @@ impl Data {
     /// Threads that come while one syncs queue up here. The first of them syncs for all, and the rest find it done.
     pub(crate) fn sync(&self) -> Result<()> {
         let needed = self.catalogue().version;
-        let (witness, synced) = &mut *self.synced.lock().unwrap_or_else(PoisonError::into_inner);
+        let (witness, synced) = &mut *self.synced();
         if *synced < needed {
-            let mut catalogue = self.catalogue();
-            catalogue.all_settled()?;
-            let (version, commit) = (catalogue.version, catalogue.last_commit());
-            drop(catalogue);
+            let version = self.catalogue().version;
+            let commit = self.all_merged()?.last_commit();
             self.backend.sync()?;
-            *synced = version;
             witness.advance(commit).map_err(|cause| self.folder.failed(cause))?;
+            *synced = version;
         }
         Ok(())
     }
 
     fn leaves_from(&self, collection: &str, key: &Key) -> Result<Option<[Option<Arc<Leaf>>; 2]>> {
-        self.catalogue().settled(collection)?.map(|found| found.leaves_from(&self.backend, key)).transpose()
+        self.merged(collection)?.collection(collection).map(|found| found.leaves_from(&self.backend, key)).transpose()
     }
 
     pub(crate) fn row(&self, collection: &str, key: &Key) -> Result<Option<Row>> {
@@ -121,8 +185,9 @@ impl Data {
     }
 
     pub(crate) fn snapshot(&self) -> Result<Snapshot> {
-        let (mut catalogue, mut collections) = (self.catalogue(), Vec::new());
-        for (name, collection) in catalogue.all_settled()? {
+        let _no_new_edits = self.editing.lock().unwrap_or_else(PoisonError::into_inner);
+        let (mut catalogue, mut collections) = (self.all_merged()?, Vec::new());
+        for (name, collection) in catalogue.collections() {
             let leaves = collection.leaves(&self.backend)?.clone();
             collections.push((name.clone(), collection.header.lineage.clone(), leaves));
         }

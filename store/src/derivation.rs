@@ -66,6 +66,20 @@ struct Edits {
     failures: Vec<Edit>,
 }
 
+impl Recipe<'_> {
+    /// That of a derivation from `source` by this recipe, into a target whose last derivation was `last`.
+    fn lineage(self, source: &str, last: Option<&Lineage>) -> Result<Lineage> {
+        let same_source = last.filter(|last| last.source == source);
+        let run = match same_source.filter(|last| last.rules == self.rules && !self.is_fresh) {
+            Some(resumed) => resumed.run,
+            None => last.map_or(0, |last| last.run).checked_add(1).ok_or(Error::Full)?,
+        };
+        let (rules, limits) = (self.rules.to_owned(), self.limits.to_owned());
+        let first_run = same_source.map_or(run, |last| last.first_run);
+        Ok(Lineage { source: source.to_owned(), rules, limits, run, first_run })
+    }
+}
+
 impl Pending {
     /// Its entry in the source.
     pub fn entry(&self) -> &Entry {
@@ -87,21 +101,15 @@ impl Store {
         key::check_name(source)?;
         self.term_count(source)?;
         self.0.check_room(0)?;
-        let (mut catalogue, failures) = (self.0.catalogue(), key::failures_of(target));
-        let last = catalogue.lineage(target);
-        let same_source = last.filter(|last| last.source == source);
-        let run = match same_source.filter(|last| last.rules == recipe.rules && !recipe.is_fresh) {
-            Some(resumed) => resumed.run,
-            None => last.map_or(0, |last| last.run).checked_add(1).ok_or(Error::Full)?,
-        };
-        let (rules, limits) = (recipe.rules.to_owned(), recipe.limits.to_owned());
-        let first_run = same_source.map_or(run, |last| last.first_run);
-        let lineage = Lineage { source: source.to_owned(), rules, limits, run, first_run };
-        if last != Some(&lineage) {
-            catalogue.remove(&failures)?;
-            catalogue.set_lineage(target, lineage.clone())?;
-        }
-        drop(catalogue);
+        let failures = key::failures_of(target);
+        let lineage = self.0.edit(|editor| {
+            let last = self.0.catalogue().lineage(target).cloned();
+            let lineage = recipe.lineage(source, last.as_ref())?;
+            if last.as_ref() != Some(&lineage) {
+                editor.remove(&failures).and_then(|_| editor.set_lineage(target, lineage.clone()))?;
+            }
+            Ok(lineage)
+        })?;
         // In place, the source's rows are the target's, and the empty name has none.
         let [source, target_rows, failures] = [source, if source == target { "" } else { target }, &failures]
             .map(|name| Rows::new(self, name, Key::default()));
@@ -140,11 +148,12 @@ impl Derivation {
     /// Ends it, once the results are recorded, and makes them durable.
     pub fn finish(self) -> Result<()> {
         let Recorder { store, target, .. } = &self.recorder;
-        let (failures, mut catalogue) = (key::failures_of(target), store.0.catalogue());
-        if catalogue.settled(&failures)?.is_some_and(|failures| failures.header.terms == 0) {
-            catalogue.remove(&failures)?;
-        }
-        drop(catalogue);
+        let failures = key::failures_of(target);
+        store.0.edit(|editor| {
+            let is_empty =
+                store.0.merged(&failures)?.collection(&failures).is_some_and(|found| found.header.terms == 0);
+            if is_empty { editor.remove(&failures).map(drop) } else { Ok(()) }
+        })?;
         store.sync()
     }
 }
@@ -208,13 +217,14 @@ impl Recorder {
     }
 
     fn apply(&self, edits: Edits) -> Result<()> {
-        let mut catalogue = self.store.0.catalogue();
-        if catalogue.lineage(&self.target) != Some(&self.lineage) {
-            return Err(Error::Invalid(format!("{} was dropped or derived anew meanwhile", self.target)));
-        }
-        if !edits.failures.is_empty() {
-            catalogue.edit(&key::failures_of(&self.target), edits.failures)?;
-        }
-        catalogue.edit(&self.target, edits.target)
+        self.store.0.edit(|editor| {
+            if self.store.0.catalogue().lineage(&self.target) != Some(&self.lineage) {
+                return Err(Error::Invalid(format!("{} was dropped or derived anew meanwhile", self.target)));
+            }
+            if !edits.failures.is_empty() {
+                editor.queue(&key::failures_of(&self.target), edits.failures)?;
+            }
+            editor.queue(&self.target, edits.target)
+        })
     }
 }

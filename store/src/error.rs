@@ -27,6 +27,9 @@ pub enum Error {
     /// Another process has it open.
     #[error("the store in {} is in use by another process", .0.display())]
     InUse(PathBuf),
+    /// It was opened with [`crate::Store::open_read_only`].
+    #[error("the store in {} is open only for reading", .0.display())]
+    ReadOnly(PathBuf),
     /// What was read fails its checks.
     #[error("the store is damaged: {0}")]
     Damaged(String),

@@ -18,11 +18,19 @@ const DATA: &str = "sled";
 const NEW_DATA: &str = "sled.new";
 const OLD_DATA: &str = "sled.old";
 
-/// A folder that this process has to itself.
+/// What a process may do with a store. Any number may read it, unless one may write.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+}
+
+/// A locked folder.
 pub(crate) struct Folder {
     pub(crate) path: PathBuf,
-    /// The folder itself, locked.
+    /// The folder itself, which holds the lock.
     handle: File,
+    pub(crate) access: Access,
     /// Whether it has no store yet, and waits for [`Folder::publish`].
     pub(crate) is_new: bool,
 }
@@ -41,22 +49,42 @@ pub(crate) fn size_of_tree(path: &Path) -> io::Result<u64> {
 }
 
 impl Folder {
-    /// Locks the folder, and undoes what a killed process left half done.
-    pub(crate) fn claim(path: &Path, create: bool) -> Result<Folder> {
+    /// Locks the folder, whatever it holds.
+    pub(crate) fn lock(path: &Path, access: Access) -> Result<Folder> {
         let failed = |cause| Error::Io(path.to_owned(), cause);
         match path.metadata() {
-            Ok(found) if !found.is_dir() => return Err(Error::Foreign(path.to_owned())),
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound && !create => {
-                return Err(Error::Missing(path.to_owned()));
-            }
-            _ => fs::create_dir_all(path).map_err(failed)?,
-        }
-        let mut folder = Folder { path: path.to_owned(), handle: File::open(path).map_err(failed)?, is_new: false };
-        folder.lock()?;
-        match fs::read(path.join(MARKER)) {
-            Ok(text) => folder.check_format(&text).and_then(|()| folder.tidy().map_err(failed))?,
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => folder.begin(create)?,
+            Ok(found) if found.is_dir() => {}
+            Ok(_) => return Err(Error::Foreign(path.to_owned())),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Err(Error::Missing(path.to_owned())),
             Err(cause) => return Err(failed(cause)),
+        }
+        let handle = File::open(path).map_err(failed)?;
+        // A process that has just been killed may not be gone yet.
+        for _ in 0..50 {
+            match if access == Access::Read { handle.try_lock_shared() } else { handle.try_lock() } {
+                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(10)),
+                Err(TryLockError::Error(cause)) => return Err(failed(cause)),
+                Ok(()) => return Ok(Folder { path: path.to_owned(), handle, access, is_new: false }),
+            }
+        }
+        Err(Error::InUse(path.to_owned()))
+    }
+
+    /// Locks the folder of a store that exists.
+    pub(crate) fn open(path: &Path, access: Access) -> Result<Folder> {
+        let folder = Folder::lock(path, access)?;
+        folder.check_marker().map(|()| folder)
+    }
+
+    /// Locks the folder for writing, and begins a store in it if it is missing or empty.
+    pub(crate) fn create(path: &Path) -> Result<Folder> {
+        if !path.exists() {
+            fs::create_dir_all(path).map_err(|cause| Error::Io(path.to_owned(), cause))?;
+        }
+        let mut folder = Folder::lock(path, Access::Write)?;
+        match folder.check_marker() {
+            Err(Error::Missing(_)) => folder.begin().map_err(|cause| folder.failed(cause))?,
+            other => other?,
         }
         Ok(folder)
     }
@@ -65,16 +93,13 @@ impl Folder {
         Error::Io(self.path.clone(), cause)
     }
 
-    /// It waits a moment, since a process that has just been killed may not be gone yet.
-    fn lock(&self) -> Result<()> {
-        for _ in 0..50 {
-            match self.handle.try_lock() {
-                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(10)),
-                Err(TryLockError::Error(cause)) => return Err(self.failed(cause)),
-                Ok(()) => return Ok(()),
-            }
+    pub(crate) fn check_marker(&self) -> Result<()> {
+        match fs::read(self.path.join(MARKER)) {
+            Ok(text) => self.check_format(&text),
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(self.failed(cause)),
+            Err(_) if self.is_vacant().map_err(|cause| self.failed(cause))? => Err(Error::Missing(self.path.clone())),
+            Err(_) => Err(Error::Foreign(self.path.clone())),
         }
-        Err(Error::InUse(self.path.clone()))
     }
 
     fn check_format(&self, marker: &[u8]) -> Result<()> {
@@ -89,44 +114,51 @@ impl Folder {
         }
     }
 
-    fn begin(&mut self, create: bool) -> Result<()> {
-        let (draft, data) = (self.path.join(DRAFT), self.data());
-        let is_other = |entry: io::Result<fs::DirEntry>| {
-            let is_ours = |path: PathBuf| path == draft || (path == data && draft.exists());
-            entry.is_ok_and(|entry| !is_ours(entry.path()) && entry.file_name() != "lost+found")
-        };
-        if fs::read_dir(&self.path).map_err(|cause| self.failed(cause))?.any(is_other) {
-            return Err(Error::Foreign(self.path.clone()));
-        }
-        if !create {
-            return Err(Error::Missing(self.path.clone()));
-        }
+    /// Whether it holds nothing, or only a store that was never finished.
+    fn is_vacant(&self) -> io::Result<bool> {
+        let names = fs::read_dir(&self.path)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
+        let has_draft = names.iter().any(|name| name == DRAFT);
+        Ok(names.iter().all(|name| name == DRAFT || name == "lost+found" || (name == DATA && has_draft)))
+    }
+
+    fn begin(&mut self) -> io::Result<()> {
         self.is_new = true;
-        let write = || {
-            let mut file = File::create(&draft)?;
-            writeln!(file, "{MARK}{FORMAT}")?;
-            file.sync_all().and_then(|()| self.handle.sync_all()).and_then(|()| remove_tree(&data))
-        };
-        write().map_err(|cause| self.failed(cause))
+        let mut file = File::create(self.path.join(DRAFT))?;
+        writeln!(file, "{MARK}{FORMAT}")?;
+        file.sync_all().and_then(|()| self.handle.sync_all()).and_then(|()| remove_tree(&self.data()))
     }
 
     /// Makes a new store exist, once its data does.
     pub(crate) fn publish(&self) -> Result<()> {
         let publish = || {
+            match File::open(self.path.join("..")) {
+                // A parent that may not be listed cannot be synced. The usual file systems sync a new folder's name with it.
+                Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {}
+                parent => parent?.sync_all()?,
+            }
             fs::rename(self.path.join(DRAFT), self.path.join(MARKER))?;
-            self.handle.sync_all()?;
-            File::open(self.path.join(".."))?.sync_all()
+            self.handle.sync_all()
         };
         publish().map_err(|cause| self.failed(cause))
     }
 
-    pub(crate) fn tidy(&self) -> io::Result<()> {
-        let old = self.path.join(OLD_DATA);
-        if old.try_exists()? && !self.data().try_exists()? {
-            fs::rename(&old, self.data())?;
-            self.handle.sync_all()?;
+    /// Where the data is. A swap that was cut short has left it under another name, which a writer changes back.
+    pub(crate) fn find_data(&self) -> io::Result<PathBuf> {
+        let (usual, old) = (self.data(), self.path.join(OLD_DATA));
+        match self.access {
+            _ if usual.try_exists()? || !old.try_exists()? => Ok(usual),
+            Access::Read => Ok(old),
+            Access::Write => fs::rename(old, &usual).map(|()| usual),
         }
-        remove_tree(&old).and_then(|()| remove_tree(&self.new_data()))
+    }
+
+    /// Removes what a swap has left beside the data.
+    pub(crate) fn remove_leftovers(&self) -> io::Result<()> {
+        let old = self.path.join(OLD_DATA);
+        if old.try_exists()? && self.data().try_exists()? {
+            self.handle.sync_all().and_then(|()| remove_tree(&old))?;
+        }
+        remove_tree(&self.new_data())
     }
 
     pub(crate) fn data(&self) -> PathBuf {
@@ -138,10 +170,23 @@ impl Folder {
     }
 
     /// Puts the new data in place of the old, which must take no more writes.
-    pub(crate) fn replace_data(&self) -> io::Result<()> {
-        fs::rename(self.data(), self.path.join(OLD_DATA))?;
-        self.handle.sync_all()?;
-        fs::rename(self.new_data(), self.data())?;
-        self.handle.sync_all()
+    pub(crate) fn replace_data(&self) -> Result<(), Swap> {
+        let (usual, old) = (self.data(), self.path.join(OLD_DATA));
+        fs::rename(&usual, &old).map_err(Swap::Undone)?;
+        match self.handle.sync_all().and_then(|()| fs::rename(self.new_data(), &usual)) {
+            Ok(()) => self.handle.sync_all().map_err(Swap::Unsettled),
+            Err(cause) if fs::rename(&old, &usual).and_then(|()| self.handle.sync_all()).is_ok() => {
+                Err(Swap::Undone(cause))
+            }
+            Err(cause) => Err(Swap::Unsettled(cause)),
+        }
     }
+}
+
+/// How a swap of the data failed.
+pub(crate) enum Swap {
+    /// The old data is where it was.
+    Undone(io::Error),
+    /// The store must be opened again to find its data.
+    Unsettled(io::Error),
 }

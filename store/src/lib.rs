@@ -8,6 +8,8 @@ mod error;
 // Each of these may use only those before it, and the handle `Store`.
 mod folder;
 
+mod sled_files;
+
 mod backend;
 mod witness;
 
@@ -20,6 +22,8 @@ mod entries;
 mod catalogue;
 
 mod data;
+
+mod editor;
 
 mod backup;
 mod check;

@@ -17,10 +17,12 @@ fn checksum(address: &[u8], archive: &[u8]) -> u32 {
 }
 
 /// The bytes to store, and their checksum.
+pub(crate) type Sealed = (Vec<u8>, u32);
+
 pub(crate) fn seal(
     address: &[u8],
     value: &impl for<'a> Serialize<HighSerializer<Vec<u8>, ArenaHandle<'a>, rancor::Error>>,
-) -> Result<(Vec<u8>, u32)> {
+) -> Result<Sealed> {
     let mut bytes = rkyv::api::high::to_bytes_in(value, Vec::new())
         .map_err(|cause| Error::Invalid(format!("a value is too large to store: {cause}")))?;
     let checksum = checksum(address, &bytes);

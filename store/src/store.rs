@@ -7,11 +7,13 @@ use hedge_engine::TermGraph;
 
 use crate::catalogue::{Kind, Texts};
 use crate::data::Data;
+use crate::editor::Editor;
 use crate::entries::{Edit, Entry, Key, Row, Rows, Scan, key};
 use crate::error::{Error, Result};
+use crate::folder::{Access, Folder};
 use crate::nodes::{self, NodeId, Outline};
 
-/// An open store. One process at a time may have it, and any number of its threads may use it or a clone of it.
+/// An open store. Any number of threads may use it or a clone of it. A process that may write has the store to itself.
 ///
 /// A write is seen at once, and is durable after the next [`Store::sync`]. A crash before that leaves each key with its
 /// old term or its new one.
@@ -59,12 +61,27 @@ fn put(key: Key, (root, outline): (NodeId, Outline)) -> Edit {
 impl Store {
     /// Opens the store in a folder, making one if the folder is missing or empty.
     pub fn create(folder: &Path) -> Result<Store> {
-        Data::in_folder(folder, true).map(|data| Store(data.into()))
+        Folder::create(folder).and_then(Store::in_folder)
     }
 
-    /// Opens a store that exists.
+    /// Opens a store that exists. That changes none of its files; only the first write does.
     pub fn open(folder: &Path) -> Result<Store> {
-        Data::in_folder(folder, false).map(|data| Store(data.into()))
+        Folder::open(folder, Access::Write).and_then(Store::in_folder)
+    }
+
+    /// Opens a store for reading, which several processes may do at once. It needs no right to write, and no free space.
+    pub fn open_read_only(folder: &Path) -> Result<Store> {
+        Folder::open(folder, Access::Read).and_then(Store::in_folder)
+    }
+
+    fn in_folder(folder: Folder) -> Result<Store> {
+        Data::in_folder(folder).map(|data| Store(data.into()))
+    }
+
+    /// Does the work that the first term to be stored would otherwise wait for, which includes reading every node.
+    pub fn prepare_to_add(&self) -> Result<()> {
+        self.0.check_room_to_grow(0)?;
+        self.0.interning(|_| Ok(())).and_then(|()| self.0.backend.start())
     }
 
     /// Adds the terms' nodes, and returns their roots.
@@ -82,42 +99,33 @@ impl Store {
         let pairs = terms.into_iter().map(|(key, term)| Ok((Key::new(key)?, term)));
         let (keys, terms) = pairs.collect::<Result<(Vec<_>, Vec<_>)>>()?;
         let edits = keys.into_iter().zip(self.add(&terms)?).map(|(key, root)| put(key, root)).collect();
-        self.0.catalogue().edit(collection, edits)
+        self.0.edit(|editor| editor.queue(collection, edits))
     }
 
     /// Stores terms under the numbers after the collection's highest.
     pub fn append<'a>(&self, collection: &str, terms: impl IntoIterator<Item = &'a TermGraph>) -> Result<()> {
         check_name(collection)?;
         let roots = self.add(&terms.into_iter().collect::<Vec<_>>())?;
-        let mut catalogue = self.0.catalogue();
-        let mut next = match catalogue.writable(collection)?.next_number.take() {
-            Some(next) => next,
-            None => catalogue.settled(collection)?.expect("it was just made").first_free_number(&self.0.backend)?,
-        };
-        let number = |root| {
-            let successor = next.successor();
-            put(std::mem::replace(&mut next, successor), root)
-        };
-        catalogue.edit(collection, roots.into_iter().map(number).collect())?;
-        catalogue.writable(collection)?.next_number = Some(next);
-        Ok(())
+        self.0.edit(|editor| editor.append(collection, roots, put))
     }
 
     /// Removes a key, if it is there. Its nodes stay until [`Store::collect_garbage`].
     pub fn remove(&self, collection: &str, key: &str) -> Result<()> {
         check_name(collection)?;
         self.0.check_room(0)?;
-        let (edit, mut catalogue) = (Edit::Remove(Key::new(key)?), self.0.catalogue());
-        if catalogue.has(collection) { catalogue.edit(collection, vec![edit]) } else { Ok(()) }
+        let edit = Edit::Remove(Key::new(key)?);
+        self.0
+            .edit(|editor| if self.has_collection(collection)? { editor.queue(collection, vec![edit]) } else { Ok(()) })
     }
 
     /// Removes a collection, with the failures of any derivation into it.
     pub fn remove_collection(&self, collection: &str) -> Result<()> {
         key::check_readable_name(collection)?;
         self.0.check_room(0)?;
-        let mut catalogue = self.0.catalogue();
-        catalogue.remove(&key::failures_of(collection))?;
-        if catalogue.remove(collection)? { Ok(()) } else { Err(Error::NoCollection(collection.to_owned())) }
+        let remove = |editor: &mut Editor<'_>| {
+            editor.remove(&key::failures_of(collection)).and_then(|_| editor.remove(collection))
+        };
+        if self.0.edit(remove)? { Ok(()) } else { Err(Error::NoCollection(collection.to_owned())) }
     }
 
     /// Returns once all that was written before would survive a power cut. Threads that call it together share the wait.
@@ -132,14 +140,13 @@ impl Store {
 
     /// Each collection's name and number of terms, in order of name.
     pub fn collections(&self) -> Result<Vec<(String, u64)>> {
-        let mut catalogue = self.0.catalogue();
-        Ok(catalogue.all_settled()?.iter().map(|(name, found)| (name.clone(), found.header.terms)).collect())
+        Ok(self.0.all_merged()?.collections().map(|(name, found)| (name.clone(), found.header.terms)).collect())
     }
 
     /// The number of terms in a collection.
     pub fn term_count(&self, collection: &str) -> Result<u64> {
         key::check_readable_name(collection)?;
-        let count = self.0.catalogue().settled(collection)?.map(|found| found.header.terms);
+        let count = self.0.merged(collection)?.collection(collection).map(|found| found.header.terms);
         count.ok_or_else(|| Error::NoCollection(collection.to_owned()))
     }
 
@@ -175,7 +182,7 @@ impl Store {
     fn write_texts(&self, kind: Kind, name: &str, texts: [&str; 2]) -> Result<()> {
         check_name(name)?;
         self.0.check_room_to_grow(texts[0].len() + texts[1].len())?;
-        self.0.catalogue().set_texts(kind, name, Some(texts.map(str::to_owned))).map(drop)
+        self.0.edit(|editor| editor.set_texts(kind, name, Some(texts.map(str::to_owned)))).map(drop)
     }
 
     fn texts(&self, kind: Kind) -> Vec<(String, Texts)> {
@@ -193,7 +200,7 @@ impl Store {
     pub fn remove_program(&self, name: &str) -> Result<bool> {
         check_name(name)
             .and_then(|()| self.0.check_room(0))
-            .and_then(|()| self.0.catalogue().set_texts(Kind::Program, name, None))
+            .and_then(|()| self.0.edit(|editor| editor.set_texts(Kind::Program, name, None)))
     }
 
     /// Every program, in order of name.
@@ -209,7 +216,7 @@ impl Store {
 
     /// Removes a job, and returns whether there was one.
     pub fn remove_job(&self, number: u64) -> Result<bool> {
-        self.0.catalogue().set_texts(Kind::Job, &number.to_string(), None)
+        self.0.edit(|editor| editor.set_texts(Kind::Job, &number.to_string(), None))
     }
 
     /// Every job, in order of number.

@@ -1,36 +1,52 @@
 //! The number of the last commit that was synced, kept outside sled.
 //!
-//! sled takes damage near the end of its log for an unfinished write, and silently goes back to an earlier state. This
-//! tells the two apart. It is a lower bound, so it needs no sync of its own.
+//! Damage near the end of the log looks like an unfinished write, which recovery leaves out. This tells the two apart. It
+//! is a lower bound, so it needs no sync of its own.
 
-use std::fs::File;
-use std::io::{self, Read};
+use std::fs::{self, File};
+use std::io;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::folder::Access;
 
 const NAME: &str = "acknowledged";
 
-pub(crate) struct Witness(File);
+pub(crate) struct Witness {
+    path: PathBuf,
+    /// It is opened early if it can be, so that a sync needs no new descriptor.
+    file: Option<File>,
+}
+
+/// The last commit that the data in this folder is known to have had.
+pub(crate) fn acknowledged(data: &Path) -> io::Result<u64> {
+    match fs::read(data.join(NAME)) {
+        Ok(text) => Ok(String::from_utf8_lossy(&text).trim().parse().unwrap_or(0)),
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(0),
+        Err(cause) => Err(cause),
+    }
+}
 
 impl Witness {
     /// Fails if the store was once at a later commit than `found`.
-    pub(crate) fn open(folder: &Path, data: &Path, found: u64) -> Result<Witness> {
-        let (path, mut text) = (data.join(NAME), Vec::new());
-        let opened = File::options().read(true).write(true).create(true).truncate(false).open(&path);
-        let read = opened.and_then(|mut file| file.read_to_end(&mut text).map(|_| file));
-        let file = read.map_err(|cause| Error::Io(folder.to_owned(), cause))?;
-        if String::from_utf8_lossy(&text).trim().parse().is_ok_and(|acknowledged: u64| acknowledged > found) {
-            return Err(Error::Damaged(format!(
-                "its log has lost acknowledged writes; restore a backup, or remove {} to go on without them",
-                path.display()
-            )));
+    pub(crate) fn open(folder: &Path, data: &Path, found: u64, access: Access) -> Result<Witness> {
+        let (path, failed) = (data.join(NAME), |cause| Error::Io(folder.to_owned(), cause));
+        if acknowledged(data).map_err(failed)? > found {
+            return Err(Error::Damaged(format!("its log has lost writes that {} records", path.display())));
         }
-        Ok(Witness(file))
+        let file = match (access == Access::Write).then(|| File::options().write(true).open(&path)) {
+            Some(Err(cause)) if cause.kind() == io::ErrorKind::NotFound => None,
+            opened => opened.transpose().map_err(failed)?,
+        };
+        Ok(Witness { path, file })
     }
 
-    pub(crate) fn advance(&self, commit: u64) -> io::Result<()> {
-        self.0.write_all_at(format!("{commit:020}\n").as_bytes(), 0)
+    pub(crate) fn advance(&mut self, commit: u64) -> io::Result<()> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            absent => absent.insert(File::create(&self.path)?),
+        };
+        file.write_all_at(format!("{commit:020}\n").as_bytes(), 0)
     }
 }

@@ -1,27 +1,25 @@
-//! Byte strings under addresses, written atomically and made durable. This is the only module that knows sled.
+//! Byte strings under addresses, written atomically and made durable.
 //!
-//! `docs/store.md` lists what sled does not promise, and how each gap is closed here.
+//! Opening only reads: [`Database`] recovers sled's files and answers look-ups. sled itself is started by the first write,
+//! and from then on answers them too.
 
-use std::fs::{self, File};
-use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+pub(crate) mod chunks;
+mod writer;
+
+use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
+
+use writer::Writer;
 
 use crate::error::{Error, Result};
+use crate::folder::Access;
+use crate::sled_files::{Continuity, Database, Fault, SEGMENT};
 
-const SEGMENT: usize = 4 << 20;
-const CACHE: u64 = 16 << 20;
-/// A value is cut into chunks of this size and one shorter. sled's records hold up to about twenty values, and one of
-/// more than a quarter of a segment would get a file of its own, which sled never syncs.
-const CHUNK: usize = 32 << 10;
-/// sled reuses a segment two segments after it has copied what was there, whether or not the copy is synced. So its log
-/// is synced before it can have grown that much.
-const MOST_UNSYNCED: usize = SEGMENT / 4;
-/// sled needs this much room to finish what it was given, and to open again.
-const RESERVE: u64 = 3 * SEGMENT as u64;
+/// sled needs this much room to finish what it was given, and to start again.
+const RESERVE: u64 = 3 * SEGMENT;
+/// sled is flushed once it has been given so many bytes, since nothing else keeps it from running ahead of the disk.
+const MOST_UNFLUSHED: usize = 1 << 20;
 
 /// No address is the start of another.
 pub(crate) type Address = Vec<u8>;
@@ -29,182 +27,287 @@ pub(crate) type Address = Vec<u8>;
 /// An address and its new value, or `None` to remove it.
 pub(crate) type Change = (Address, Option<Vec<u8>>);
 
+enum Engine {
+    Files(Database),
+    Sled(Writer),
+    /// sled has been stopped, and its files have not been read yet. The log reaches at least this position.
+    Stopped(u64),
+}
+
+/// Why nothing more is written.
+#[derive(Clone)]
+enum Halt {
+    /// A write or a sync failed. The system may have dropped what it did not write, so a second attempt proves nothing.
+    Failure(String),
+    /// The data's folder is given over to other data.
+    Replaced,
+}
+
 pub(crate) struct Backend {
     /// The store's folder, for messages.
     folder: PathBuf,
     data: PathBuf,
-    db: sled::Db,
-    log: File,
-    /// About how much the log has grown since it was synced.
-    unsynced: AtomicUsize,
-    /// Why a write failed. Nothing is written after that, since a failed `fsync` may have dropped what it did not write.
-    failure: OnceLock<String>,
+    access: Access,
+    engine: RwLock<Engine>,
+    turn: Mutex<()>,
+    halt: Mutex<Option<Halt>>,
 }
 
-/// Runs a call to sled, which panics on some kinds of damage.
-fn guarded<T>(folder: &Path, call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
-    let unreadable = || Error::Damaged("a part of its log is missing or fails its checksum".into());
-    catch_unwind(AssertUnwindSafe(call)).map_err(|_| unreadable())?.map_err(|error| match error {
-        sled::Error::Io(cause) if cause.to_string().contains("could not acquire lock") => {
-            Error::InUse(folder.to_owned())
-        }
-        sled::Error::Io(cause) if cause.kind() != io::ErrorKind::UnexpectedEof => Error::Io(folder.to_owned(), cause),
-        _ => unreadable(),
-    })
-}
-
-/// Opening writes a snapshot. If a kill or a full disk cuts that short, sled takes what is left for a damaged one.
-fn remove_unfinished_snapshots(data: &Path) -> io::Result<()> {
-    let paths = fs::read_dir(data).into_iter().flatten().flatten().map(|entry| entry.path());
-    paths.filter(|path| path.extension().is_some_and(|end| end == "generating")).try_for_each(fs::remove_file)
-}
-
-fn chunk_key(address: &[u8], chunk: u32) -> Vec<u8> {
-    [address, &chunk.to_be_bytes()].concat()
-}
-
-fn address_of(key: &[u8]) -> &[u8] {
-    &key[..key.len().saturating_sub(size_of::<u32>())]
+/// The right to make the next write. Getting it is what waits for the disk, so it is taken before any lock that readers need.
+pub(crate) struct Turn<'a> {
+    backend: &'a Backend,
+    _exclusive: MutexGuard<'a, ()>,
 }
 
 impl Backend {
-    pub(crate) fn open(folder: &Path, data: PathBuf, is_new: bool) -> Result<Backend> {
-        if let Some(name) = ["conf", "db"].into_iter().find(|name| !is_new && !data.join(name).exists()) {
-            return Err(Error::Damaged(format!("{} is missing", data.join(name).display())));
-        }
-        remove_unfinished_snapshots(&data).map_err(|cause| Error::Io(folder.to_owned(), cause))?;
-        let config = sled::Config::new().path(&data).segment_size(SEGMENT).cache_capacity(CACHE).flush_every_ms(None);
-        // sled's threads keep its lock for a moment after it is closed.
-        let mut attempts = 0..500;
-        let db = loop {
-            match guarded(folder, || config.open()) {
-                Err(Error::InUse(_)) if attempts.next().is_some() => std::thread::sleep(Duration::from_millis(10)),
-                opened => break opened?,
+    fn new(folder: &Path, data: PathBuf, access: Access, engine: Engine) -> Backend {
+        let (turn, halt) = Default::default();
+        Backend { folder: folder.to_owned(), data, access, engine: engine.into(), turn, halt }
+    }
+
+    pub(crate) fn create(folder: &Path, data: PathBuf) -> Result<Backend> {
+        let start = || {
+            let writer = Writer::start(&data, 0)?;
+            [&data.join("conf"), &data, folder].iter().try_for_each(|path| File::open(path)?.sync_all())?;
+            Ok(writer)
+        };
+        let writer = start().map_err(|cause| Error::Io(folder.to_owned(), cause))?;
+        Ok(Backend::new(folder, data, Access::Write, Engine::Sled(writer)))
+    }
+
+    /// It changes no file.
+    pub(crate) fn open(folder: &Path, data: PathBuf, access: Access) -> Result<Backend> {
+        let open = || {
+            let files = Database::open(&data)?;
+            if access == Access::Write {
+                files.check_startable()?;
+                files.sync()?;
             }
+            Ok(files)
         };
-        // Opening renames a new snapshot into place, and after a kill the log may hold what was never synced.
-        let settle = || {
-            [&data.join("conf"), &data.join("db"), &data, folder]
-                .iter()
-                .try_for_each(|path| File::open(path)?.sync_all())?;
-            File::open(data.join("db"))
-        };
-        let log = settle().map_err(|cause| Error::Io(folder.to_owned(), cause))?;
-        Ok(Backend { folder: folder.to_owned(), data, db, log, unsynced: 0.into(), failure: OnceLock::new() })
+        let files = open().map_err(|fault: Fault| fault.in_store(folder))?;
+        Ok(Backend::new(folder, data, access, Engine::Files(files)))
+    }
+
+    fn engine(&self) -> RwLockReadGuard<'_, Engine> {
+        self.engine.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn halt(&self) -> MutexGuard<'_, Option<Halt>> {
+        self.halt.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn failed(&self, fault: impl Into<Fault>) -> Error {
+        fault.into().in_store(&self.folder)
+    }
+
+    /// Whether recovery has skipped a part of the log, so that only the store's own sums can show that no page is lost.
+    pub(crate) fn may_lack_pages(&self) -> bool {
+        matches!(&*self.engine(), Engine::Files(files) if files.continuity() != Continuity::Unbroken)
+    }
+
+    /// Verifies the parts of sled's files that only a write would need.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.read(Database::check_startable, |_| Ok(()))
+    }
+
+    fn read<T>(
+        &self,
+        from_files: impl FnOnce(&Database) -> Result<T, Fault>,
+        from_sled: impl FnOnce(&Writer) -> Result<T, Fault>,
+    ) -> Result<T> {
+        loop {
+            match &*self.engine() {
+                Engine::Files(files) => return from_files(files).map_err(|fault| self.failed(fault)),
+                Engine::Sled(writer) => return from_sled(writer).map_err(|fault| self.failed(fault)),
+                Engine::Stopped(_) => {}
+            }
+            self.read_files_again()?;
+        }
+    }
+
+    fn read_files_again(&self) -> Result<()> {
+        let mut engine = self.engine.write().unwrap_or_else(PoisonError::into_inner);
+        if let Engine::Stopped(end) = *engine {
+            self.check_health()?;
+            let files = Database::open(&self.data).map_err(|fault| self.failed(fault))?;
+            if files.end() < end || !files.shows_no_damage().map_err(|cause| self.failed(cause))? {
+                return Err(self.failed(Fault::unreadable()));
+            }
+            *engine = Engine::Files(files);
+        }
+        Ok(())
     }
 
     pub(crate) fn get(&self, address: &[u8]) -> Result<Option<Vec<u8>>> {
-        guarded(&self.folder, || {
-            let mut value = Vec::new();
-            for chunk in 0.. {
-                let Some(bytes) = self.db.get(chunk_key(address, chunk))? else { return Ok(None) };
-                value.extend_from_slice(&bytes);
-                if bytes.len() < CHUNK {
-                    break;
-                }
-            }
-            Ok(Some(value))
-        })
+        self.read(
+            |files| chunks::join(address, |key| files.get(key)),
+            |sled| chunks::join(address, |key| sled.get(key)),
+        )
     }
 
     /// The addresses that start with `prefix`, in order.
     pub(crate) fn addresses(&self, prefix: &[u8]) -> Result<Vec<Address>> {
-        guarded(&self.folder, || {
-            let mut addresses = Vec::<Address>::new();
-            for key in self.db.scan_prefix(prefix).keys() {
-                let key = key?;
-                if addresses.last().is_none_or(|last| last != address_of(&key)) {
-                    addresses.push(address_of(&key).to_vec());
-                }
-            }
-            Ok(addresses)
-        })
+        self.read(|files| files.keys(prefix), |sled| sled.keys(prefix))
+            .map(|keys| chunks::addresses(keys.iter().map(Vec::as_slice)))
     }
 
-    pub(crate) fn last_address(&self, prefix: &[u8]) -> Result<Option<Address>> {
-        let last = guarded(&self.folder, || self.db.scan_prefix(prefix).keys().next_back().transpose())?;
-        Ok(last.map(|key| address_of(&key).to_vec()))
+    /// The last address that starts with this byte.
+    pub(crate) fn last_address(&self, first: u8) -> Result<Option<Address>> {
+        let end = [first + 1];
+        let key = self.read(|files| files.last_key_before(&end), |sled| sled.last_key_before(&end))?;
+        Ok(key.filter(|key| key.starts_with(&[first])).map(|key| chunks::address_of(&key).to_vec()))
     }
 
     /// Fails unless so many more bytes can be written. A refusal here does the store no harm, as a failed write does.
     pub(crate) fn check_room(&self, bytes: usize) -> Result<()> {
         self.check_health()?;
+        if self.access == Access::Read {
+            return Err(Error::ReadOnly(self.folder.clone()));
+        }
         // sled copies a value a few times before it settles.
-        match fs2::available_space(&self.data) {
-            Ok(free) if free < RESERVE + 4 * bytes as u64 => Err(Error::NoRoom(self.folder.clone())),
+        match rustix::fs::statvfs(&self.data) {
+            Ok(disk) if disk.f_bavail.saturating_mul(disk.f_frsize) < RESERVE + 4 * bytes as u64 => {
+                Err(Error::NoRoom(self.folder.clone()))
+            }
             _ => Ok(()),
         }
     }
 
     fn check_health(&self) -> Result<()> {
-        self.failure.get().map_or(Ok(()), |cause| Err(Error::Stopped(cause.clone())))
+        match self.halt().clone() {
+            Some(Halt::Failure(cause)) => Err(Error::Stopped(cause)),
+            Some(Halt::Replaced) => Err(Error::Stopped("its data has been replaced".to_owned())),
+            None => Ok(()),
+        }
     }
 
     /// Refuses all later writes.
     pub(crate) fn stop(&self, cause: impl std::fmt::Display) {
-        let _ = self.failure.set(cause.to_string());
+        self.halt().get_or_insert_with(|| Halt::Failure(cause.to_string()));
     }
 
-    fn writing(&self, call: impl FnOnce() -> sled::Result<()>) -> Result<()> {
+    /// Refuses later writes, and leaves the data's folder alone from now on.
+    pub(crate) fn mark_replaced(&self) {
+        self.halt().get_or_insert(Halt::Replaced);
+    }
+
+    /// Takes writes again, since the data is back in its folder.
+    pub(crate) fn unmark_replaced(&self) {
+        self.halt().take_if(|halt| matches!(halt, Halt::Replaced));
+    }
+
+    pub(crate) fn is_replaced(&self) -> bool {
+        matches!(*self.halt(), Some(Halt::Replaced))
+    }
+
+    /// Starts sled, unless it runs. After a failure this may be tried again.
+    pub(crate) fn start(&self) -> Result<()> {
+        if matches!(*self.engine(), Engine::Sled(_)) { Ok(()) } else { self.turn().map(drop) }
+    }
+
+    /// The caller has the turn. Readers go on meanwhile.
+    fn start_in_turn(&self) -> Result<()> {
+        if !matches!(*self.engine(), Engine::Sled(_)) {
+            self.check_room(0)?;
+            let start = |files: &Database| {
+                // A swap of the data's folder may not have been synced.
+                File::open(&self.folder)?.sync_all()?;
+                Ok(Some(files.hand_over(|| Writer::start(&self.data, files.end()))?))
+            };
+            if let Some(writer) = self.read(start, |_| Ok(None))? {
+                *self.engine.write().unwrap_or_else(PoisonError::into_inner) = Engine::Sled(writer);
+            }
+        }
+        Ok(())
+    }
+
+    /// Has sled write or sync, if it runs. A failure stops the store.
+    fn write_out(&self, work: impl FnOnce(&Writer) -> Result<(), Fault>) -> Result<()> {
         self.check_health()?;
-        guarded(&self.folder, call).inspect_err(|cause| self.stop(cause))
+        let Engine::Sled(writer) = &*self.engine() else { return Ok(()) };
+        work(writer).map_err(|fault| self.failed(fault)).inspect_err(|cause| self.stop(cause))
     }
 
-    /// Makes all the changes, or after a crash none. A crash keeps a write only with all those before it.
-    pub(crate) fn write(&self, changes: &[Change]) -> Result<()> {
-        self.writing(|| {
-            let (mut edits, mut bytes) = (Vec::new(), 0);
-            for (address, value) in changes {
-                let mut keys = (0..).map(|chunk| chunk_key(address, chunk));
-                if let Some(value) = value {
-                    let (whole, rest) = value.as_chunks::<CHUNK>();
-                    let chunks = whole.iter().map(|chunk| &chunk[..]).chain([rest]);
-                    edits.extend(chunks.zip(&mut keys).map(|(chunk, key)| (key, Some(chunk))));
-                }
-                for key in keys {
-                    if !self.db.contains_key(&key)? {
-                        break;
-                    }
-                    edits.push((key, None));
-                }
-                bytes += CHUNK / 2 + value.as_ref().map_or(0, Vec::len);
+    /// The turn for any write.
+    pub(crate) fn turn(&self) -> Result<Turn<'_>> {
+        // Only a flush shows which segment the log has reached, and a batch may go on for several more.
+        self.turn_after(|writer| writer.flush().and_then(|()| writer.sync_full_segments()))
+    }
+
+    /// The turn for writing one value of this length, in place of one that is no longer.
+    pub(crate) fn turn_for_value(&self, len: usize) -> Result<Turn<'_>> {
+        self.turn_after(|writer| {
+            if len >= chunks::CHUNK || writer.unflushed() > MOST_UNFLUSHED {
+                writer.flush()?;
             }
-            if self.unsynced.fetch_add(bytes, Ordering::Relaxed) + bytes > MOST_UNSYNCED {
-                self.unsynced.store(bytes, Ordering::Relaxed);
-                self.log.sync_data()?;
-            }
-            // A batch costs a write to the file of its own.
-            if let [(key, Some(chunk))] = &edits[..] {
-                return self.db.insert(key, *chunk).map(drop);
-            }
-            let mut batch = sled::Batch::default();
-            for (key, chunk) in edits {
-                match chunk {
-                    Some(chunk) => batch.insert(key, chunk),
-                    None => batch.remove(key),
-                }
-            }
-            self.db.apply_batch(batch)
+            writer.sync_full_segments()
         })
     }
 
-    /// Returns when all earlier writes would survive a power cut. On Linux sled's flush leaves them in the disk's cache.
+    fn turn_after(&self, catch_up: impl Fn(&Writer) -> Result<(), Fault>) -> Result<Turn<'_>> {
+        // The first call does nearly all the waiting, and keeps no other thread waiting with it.
+        self.write_out(&catch_up)?;
+        let exclusive = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+        self.start_in_turn().and_then(|()| self.write_out(&catch_up))?;
+        Ok(Turn { backend: self, _exclusive: exclusive })
+    }
+
+    /// Returns when all earlier writes would survive a power cut. Only one thread at a time may call it.
     pub(crate) fn sync(&self) -> Result<()> {
-        self.writing(|| {
-            self.unsynced.store(0, Ordering::Relaxed);
-            self.db.flush()?;
-            Ok(self.sync_large_records().and_then(|()| self.log.sync_data())?)
+        self.write_out(Writer::flush)?;
+        let blobs = match &*self.engine() {
+            Engine::Sled(writer) => writer.blobs().map_err(|cause| self.failed(cause))?,
+            _ => Vec::new(),
+        };
+        self.write_out(|writer| {
+            blobs.iter().try_for_each(File::sync_all).map_err(Fault::Io).and_then(|()| writer.sync())
         })
     }
 
-    /// Chunks should keep sled from making any, but it does not promise how many values a record has.
-    fn sync_large_records(&self) -> io::Result<()> {
-        let folder = self.data.join("blobs");
-        let mut paths = fs::read_dir(&folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
-        paths.extend((!paths.is_empty()).then_some(folder));
-        paths.iter().try_for_each(|path| match File::open(path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
-            opened => opened?.sync_all(),
-        })
+    /// Syncs the log and stops sled. Whatever it had not written before `end` is given up.
+    fn stop_sled(&self, end: impl FnOnce(&Writer) -> u64) -> Result<()> {
+        let mut engine = self.engine.write().unwrap_or_else(PoisonError::into_inner);
+        if let Engine::Sled(writer) = &*engine {
+            let synced = writer.flush().and_then(|()| writer.sync());
+            synced.map_err(|fault| self.failed(fault)).inspect_err(|cause| self.stop(cause))?;
+            *engine = Engine::Stopped(end(writer));
+        }
+        Ok(())
+    }
+
+    /// Leaves a snapshot, so that the next opening has nothing to replay.
+    fn close(&self) -> Result<()> {
+        self.check_health()?;
+        if matches!(*self.engine(), Engine::Sled(_)) {
+            self.stop_sled(Writer::written)?;
+            self.read(|files| Ok(files.sync().and_then(|()| files.write_snapshot())?), |_| Ok(()))?;
+        }
+        Ok(())
+    }
+}
+
+impl Turn<'_> {
+    /// Makes all the changes, or after a crash or a failure none. A crash keeps a write only with all those before it. As
+    /// an exception, a single value may be written although this fails. `on_success` is called before the turn ends.
+    pub(crate) fn write(self, changes: &[Change], on_success: impl FnOnce()) -> Result<()> {
+        let (backend, engine) = (self.backend, self.backend.engine());
+        let Engine::Sled(writer) = &*engine else { unreachable!("sled runs during a turn") };
+        let (edits, start) = (writer.edits(changes).map_err(|fault| backend.failed(fault))?, writer.written());
+        let applied = writer.apply(edits);
+        drop(engine);
+        match applied {
+            Ok(()) => on_success(),
+            // If sled has only failed to read, it has half of the write. Recovery cuts that off, and sled starts afresh.
+            Err(fault) => return backend.stop_sled(|_| start).and(Err(backend.failed(fault))),
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Backend {
+    /// Nothing is lost if this fails.
+    fn drop(&mut self) {
+        let _ = self.close();
     }
 }

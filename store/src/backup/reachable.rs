@@ -1,7 +1,9 @@
 //! The nodes that some key leads to, numbered without gaps.
 
+use std::sync::atomic::AtomicBool;
+
 use crate::data::{Data, Snapshot};
-use crate::error::Result;
+use crate::error::{Result, check_cancelled};
 use crate::nodes::{NodeId, PAGE_NODES, encoding};
 
 const WORD: u32 = u64::BITS;
@@ -15,13 +17,15 @@ pub(crate) struct Reachable {
 
 impl Reachable {
     /// A node's parts are before it, so one pass backwards finds them all.
-    pub(crate) fn find(data: &Data, snapshot: &Snapshot) -> Result<Reachable> {
+    pub(crate) fn find(data: &Data, snapshot: &Snapshot, cancel: &AtomicBool) -> Result<Reachable> {
         let pages = data.pages.page_count();
         let mut found = Reachable { words: vec![0; pages * (PAGE_NODES / WORD) as usize], before: vec![0] };
         for leaf in snapshot.collections.iter().flat_map(|(_, _, leaves)| leaves) {
+            check_cancelled(cancel)?;
             leaf.rows(&data.backend)?.iter().try_for_each(|row| found.mark(row.root))?;
         }
         for number in (0..pages).rev() {
+            check_cancelled(cancel)?;
             let (count, mut met) = (|found: &Reachable| found.count_in(number), 0);
             if count(&found) == 0 {
                 continue;
@@ -47,7 +51,7 @@ impl Reachable {
         Ok(())
     }
 
-    fn has(&self, id: NodeId) -> bool {
+    pub(crate) fn has(&self, id: NodeId) -> bool {
         self.words.get((id.0 / WORD) as usize).is_some_and(|word| word >> (id.0 % WORD) & 1 == 1)
     }
 

@@ -130,14 +130,15 @@ impl<'a> Loader<'a> {
             ("k", Some(_)) => self.edits.push(Edit::Put(self.row(name, more)?)),
             ("collection", _) => {
                 key::check_readable_name(rest).and_then(|()| self.queue_edits())?;
-                self.data.catalogue().writable(self.collection.insert(rest.to_owned()))?;
+                self.data.edit(|editor| editor.create(self.collection.insert(rest.to_owned())))?;
             }
             ("derived", Some(collection)) => {
                 let ((first_run, more), source) = (split(more), name.to_owned());
                 let (run, more) = split(more);
                 let ([rules, limits], first_run, run) = (strings(more)?, number(first_run)?, number(run)?);
                 key::check_name(name)?;
-                self.data.catalogue().set_lineage(collection, Lineage { source, rules, limits, run, first_run })?;
+                self.data
+                    .edit(|editor| editor.set_lineage(collection, Lineage { source, rules, limits, run, first_run }))?;
             }
             ("program", _) => key::check_name(name).and_then(|()| self.texts(Kind::Program, name, strings(more)?))?,
             ("job", _) => self.texts(Kind::Job, &number::<u64>(name)?.to_string(), strings(more)?)?,
@@ -151,7 +152,7 @@ impl<'a> Loader<'a> {
     }
 
     fn texts(&self, kind: Kind, name: &str, texts: Texts) -> Result<()> {
-        self.data.catalogue().set_texts(kind, name, Some(texts)).map(drop)
+        self.data.edit(|editor| editor.set_texts(kind, name, Some(texts))).map(drop)
     }
 
     fn row(&self, key: &str, rest: &str) -> Result<Row> {
@@ -173,7 +174,7 @@ impl<'a> Loader<'a> {
 
     fn queue_edits(&mut self) -> Result<()> {
         let edits = std::mem::take(&mut self.edits);
-        self.collection.as_ref().map_or(Ok(()), |collection| self.data.catalogue().edit(collection, edits))
+        self.collection.as_ref().map_or(Ok(()), |collection| self.data.edit(|editor| editor.queue(collection, edits)))
     }
 }
 

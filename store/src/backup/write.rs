@@ -1,6 +1,7 @@
 //! Writing a backup, a page at a time.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use hedge_engine::Node;
 
@@ -41,9 +42,9 @@ fn push_number(number: u32, out: &mut Vec<u8>) {
 }
 
 impl Backup {
-    pub(super) fn new(store: Store) -> Result<Backup> {
+    pub(super) fn new(store: Store, cancel: &AtomicBool) -> Result<Backup> {
         let snapshot = store.0.snapshot()?;
-        let reachable = Reachable::find(&store.0, &snapshot)?;
+        let reachable = Reachable::find(&store.0, &snapshot, cancel)?;
         let mut pieces = vec![Piece::Lines(format!("{FIRST_WORD} {VERSION}\n"))];
         pieces.extend((0..reachable.pages()).filter(|&page| reachable.count_in(page) > 0).map(Piece::Nodes));
         for (name, lineage, leaves) in snapshot.collections {

@@ -3,6 +3,7 @@
 //! Edits wait until the collection is read or synced, so that many in a page cost one write of it.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rkyv::{Archive, Deserialize, Serialize};
@@ -12,9 +13,14 @@ use crate::backend::{Address, Backend, Change};
 use crate::error::{Error, Result};
 use crate::nodes::NodeId;
 
+/// The address of a page of keys has this byte, its collection's name, a NUL and its number.
+pub(crate) const PAGES: u8 = b'k';
 const PAGE_ROWS: usize = 256;
-/// The most pages in one write, which sled holds in memory several times over.
+/// A commit takes no more edits once it has so many pages or bytes, which sled holds in memory several times over.
 const MOST_CHANGES: usize = 64;
+const MOST_BYTES: usize = 512 << 10;
+/// About what a row takes in a page, apart from its key.
+const ROW_BYTES: usize = 20;
 /// So many edits are merged at once if they lie close together.
 const RUN: usize = 1 << 12;
 
@@ -23,7 +29,7 @@ const RUN: usize = 1 << 12;
 pub(crate) struct Header {
     pub(crate) terms: u64,
     /// The sum of its pages' checksums, which tells if one is missing or out of date.
-    digest: u32,
+    pub(crate) digest: u32,
     next_page: u64,
     pub(crate) lineage: Option<Lineage>,
 }
@@ -55,10 +61,10 @@ impl Edit {
         }
     }
 
-    fn apply(self, old: Option<Row>) -> Option<Row> {
+    fn apply(&self, old: Option<Row>) -> Option<Row> {
         match self {
-            Edit::Replace(root, _) | Edit::Retract(root, _) if old.as_ref().is_none_or(|old| old.root != root) => old,
-            Edit::Put(row) | Edit::Replace(_, row) => Some(row),
+            Edit::Replace(root, _) | Edit::Retract(root, _) if old.as_ref().is_none_or(|old| old.root != *root) => old,
+            Edit::Put(row) | Edit::Replace(_, row) => Some(Row { key: Key::joined(&row.key.0, &[]), ..*row }),
             Edit::Remove(_) | Edit::Retract(..) => None,
         }
     }
@@ -70,10 +76,30 @@ pub(crate) struct Collection {
     prefix: Address,
     /// Absent until the collection is used.
     leaves: Option<Vec<Arc<Leaf>>>,
-    /// Oldest first.
-    edits: VecDeque<Edit>,
+    /// Edits in key order, of which the commits so far have taken a first part.
+    merging: Edits,
+    /// The edits that came after those, the oldest first.
+    queued: Edits,
     /// The key for the next term appended, if it is known.
     pub(crate) next_number: Option<Key>,
+}
+
+#[derive(Default)]
+struct Edits {
+    edits: VecDeque<Edit>,
+    /// The catalogue's version when the oldest of them was queued.
+    since: u64,
+}
+
+/// A commit in the making. The collection is not changed until it has been written.
+struct Draft {
+    header: Header,
+    changes: Vec<Change>,
+    /// Where in the leaves each rewritten one is, and those that take its place.
+    replacements: Vec<(Range<usize>, Vec<Arc<Leaf>>)>,
+    /// How many edits it has taken, and how many of them made a key lose its term.
+    taken: usize,
+    displaced: u64,
 }
 
 /// The leaf that a key belongs in, if there are any.
@@ -81,13 +107,14 @@ fn position(leaves: &[Arc<Leaf>], key: &Key) -> usize {
     leaves.partition_point(|leaf| leaf.first <= *key).saturating_sub(1)
 }
 
-/// The edits are in key order.
-fn merge(old: Vec<Row>, edits: impl ExactSizeIterator<Item = Edit>) -> Vec<Row> {
+/// The edits are in key order. It counts those that meet a row.
+fn merge(old: Vec<Row>, edits: &[Edit], displaced: &mut u64) -> Vec<Row> {
     let mut merged = Vec::<Row>::with_capacity(old.len() + edits.len());
     let mut old = old.into_iter().peekable();
     for edit in edits {
         merged.extend(std::iter::from_fn(|| old.next_if(|row| row.key <= *edit.key())));
         let present = merged.pop_if(|last| last.key == *edit.key());
+        *displaced += u64::from(present.is_some());
         merged.extend(edit.apply(present));
     }
     merged.extend(old);
@@ -96,8 +123,8 @@ fn merge(old: Vec<Row>, edits: impl ExactSizeIterator<Item = Edit>) -> Vec<Row> 
 
 impl Collection {
     pub(crate) fn new(name: &str, header: Header) -> Collection {
-        let prefix = [b"k", name.as_bytes(), &[0]].concat();
-        Collection { header, prefix, leaves: None, edits: VecDeque::new(), next_number: None }
+        let (prefix, (merging, queued)) = ([&[PAGES], name.as_bytes(), &[0]].concat(), Default::default());
+        Collection { header, prefix, leaves: None, merging, queued, next_number: None }
     }
 
     /// The first call reads every page, and holds them against the header.
@@ -133,66 +160,78 @@ impl Collection {
     }
 
     pub(crate) fn waiting(&self) -> usize {
-        self.edits.len()
+        self.merging.edits.len() + self.queued.edits.len()
+    }
+
+    /// The catalogue's version when the oldest edit that may still wait was queued.
+    pub(crate) fn waits_since(&self) -> Option<u64> {
+        [&self.merging, &self.queued].into_iter().find(|part| !part.edits.is_empty()).map(|part| part.since)
     }
 
     /// Returns whether the edits fall in so few leaves that they would gain nothing by waiting for more.
-    pub(crate) fn queue(&mut self, edits: Vec<Edit>) -> bool {
-        let had_run = self.edits.len() >= RUN;
-        self.edits.extend(edits);
+    pub(crate) fn queue(&mut self, new: Vec<Edit>, version: u64) -> bool {
+        let Edits { edits, since } = &mut self.queued;
+        if edits.is_empty() {
+            *since = version;
+        }
+        let had_run = edits.len() >= RUN;
+        edits.extend(new);
         self.next_number = None;
-        let Some(leaves) = self.leaves.as_ref().filter(|_| !had_run && self.edits.len() >= RUN) else { return false };
-        let keys = || self.edits.iter().map(Edit::key);
+        let Some(leaves) = self.leaves.as_ref().filter(|_| !had_run && edits.len() >= RUN) else { return false };
+        let keys = || edits.iter().map(Edit::key);
         let span = keys().min().zip(keys().max()).map(|(low, high)| position(leaves, high) - position(leaves, low));
         span < Some(4 * RUN / PAGE_ROWS)
     }
 
-    /// Merges the edits into the leaves, in key order, and hands each consistent step to `commit`.
-    pub(crate) fn settle(
+    /// Merges the first edits in key order into the leaves, if `commit` succeeds. Returns how many keys lost their term.
+    pub(crate) fn merge_some(
         &mut self,
         backend: &Backend,
-        mut commit: impl FnMut(&Header, Vec<Change>) -> Result<()>,
-    ) -> Result<()> {
-        let mut edits = std::mem::take(&mut self.edits);
-        edits.make_contiguous().sort_by(|a, b| a.key().cmp(b.key()));
-        // After a failure the leaves are read again, and the header is still the one that was committed.
-        let mut leaves = self.leaves.take().map_or_else(|| self.read_leaves(backend), Ok)?;
-        while !edits.is_empty() {
-            let (mut header, mut changes) = (self.header.clone(), Vec::new());
-            while !edits.is_empty() && changes.len() < MOST_CHANGES {
-                self.rewrite_leaf(backend, &mut leaves, &mut edits, &mut header, &mut changes)?;
-            }
-            commit(&header, changes)?;
-            self.header = header;
+        commit: impl FnOnce(&Header, Vec<Change>) -> Result<()>,
+    ) -> Result<u64> {
+        if self.merging.edits.is_empty() {
+            self.merging = std::mem::take(&mut self.queued);
+            self.merging.edits.make_contiguous().sort_by(|a, b| a.key().cmp(b.key()));
         }
-        self.leaves = Some(leaves);
-        Ok(())
+        self.leaves(backend)?;
+        let (edits, mut bytes) = (self.merging.edits.as_slices().0, 0);
+        let fits = |edit: &&Edit| (bytes < MOST_BYTES, bytes += ROW_BYTES + edit.key().0.len()).0;
+        let edits = &edits[..edits.iter().take_while(fits).count()];
+        let (changes, replacements) = Default::default();
+        let mut draft = Draft { header: self.header.clone(), changes, replacements, taken: 0, displaced: 0 };
+        let size = |draft: &Draft| draft.changes.iter().flat_map(|(_, value)| value).map(Vec::len).sum::<usize>();
+        while draft.taken < edits.len() && draft.changes.len() < MOST_CHANGES && size(&draft) < MOST_BYTES {
+            self.rewrite_leaf(backend, &edits[draft.taken..], &mut draft)?;
+        }
+        commit(&draft.header, draft.changes)?;
+        self.header = draft.header;
+        self.merging.edits.drain(..draft.taken);
+        if self.merging.edits.is_empty() {
+            self.merging = Edits::default();
+        }
+        let leaves = self.leaves(backend)?;
+        draft.replacements.into_iter().rev().for_each(|(range, new)| _ = leaves.splice(range, new));
+        Ok(draft.displaced)
     }
 
-    /// Applies the first edits, as far as they fall in one leaf.
-    fn rewrite_leaf(
-        &self,
-        backend: &Backend,
-        leaves: &mut Vec<Arc<Leaf>>,
-        edits: &mut VecDeque<Edit>,
-        header: &mut Header,
-        changes: &mut Vec<Change>,
-    ) -> Result<()> {
+    /// Adds the first edits to the draft, as far as they fall in one leaf.
+    fn rewrite_leaf(&self, backend: &Backend, edits: &[Edit], draft: &mut Draft) -> Result<()> {
+        let (leaves, Draft { header, changes, .. }) = (self.leaves.as_deref().unwrap_or_default(), &mut *draft);
         let at = position(leaves, edits[0].key());
-        let (end, old) = (leaves.get(at + 1).map(|next| &next.first), leaves.get(at).cloned());
-        let own = edits.partition_point(|edit| end.is_none_or(|end| edit.key() < end));
-        let mut rows = Vec::new();
-        if let Some(old) = &old {
+        let (end, old) = (leaves.get(at + 1).map(|next| &next.first), leaves.get(at));
+        let edits = &edits[..edits.partition_point(|edit| end.is_none_or(|end| edit.key() < end))];
+        let (mut rows, mut displaced) = (Vec::new(), 0);
+        if let Some(old) = old {
             old.keep(backend)?;
             rows = old.rows(backend)?;
             header.terms -= u64::from(old.count);
             header.digest = header.digest.wrapping_sub(old.checksum);
         }
         let is_append = end.is_none() && rows.last().is_none_or(|last| last.key < *edits[0].key());
-        let rows = merge(rows, edits.drain(..own));
+        let rows = merge(rows, edits, &mut displaced);
         // Appending fills pages. Anything else splits them evenly, to leave room.
         let size = if is_append { PAGE_ROWS } else { rows.len().div_ceil(rows.len().div_ceil(PAGE_ROWS).max(1)) };
-        let (mut reused, mut new) = (old.as_ref().map(|old| old.address.clone()), Vec::new());
+        let (mut reused, mut new) = (old.map(|old| old.address.clone()), Vec::new());
         for chunk in rows.chunks(size.max(1)) {
             let address = reused.take().unwrap_or_else(|| {
                 header.next_page += 1;
@@ -205,7 +244,8 @@ impl Collection {
             new.push(Arc::new(leaf));
         }
         changes.extend(reused.map(|emptied| (emptied, None)));
-        leaves.splice(at..at + usize::from(old.is_some()), new);
+        draft.replacements.push((at..at + usize::from(old.is_some()), new));
+        (draft.taken, draft.displaced) = (draft.taken + edits.len(), draft.displaced + displaced);
         Ok(())
     }
 

@@ -12,7 +12,7 @@ pub(crate) struct Leaf {
     pub(super) address: Address,
     /// Its lowest key. No leaf is empty.
     pub(super) first: Key,
-    pub(super) count: u32,
+    pub(crate) count: u32,
     pub(super) checksum: u32,
     /// Its contents, from just before the backend's copy is replaced.
     kept: OnceLock<RowPage>,

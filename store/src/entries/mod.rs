@@ -6,9 +6,9 @@ mod leaf;
 mod row;
 mod scan;
 
-pub(crate) use collection::{Collection, Edit, Header, Lineage};
+pub(crate) use collection::{Collection, Edit, Header, Lineage, PAGES};
 pub(crate) use key::Key;
 pub(crate) use leaf::Leaf;
-pub(crate) use row::{Origin, Row};
+pub(crate) use row::{Origin, Row, RowPage};
 pub(crate) use scan::Rows;
 pub use scan::{Entry, Scan};

@@ -26,7 +26,7 @@ pub(crate) struct Origin {
 }
 
 #[derive(Archive, Serialize, Deserialize)]
-pub(super) struct RowPage {
+pub(crate) struct RowPage {
     pub(super) count: u32,
     bytes: Vec<u8>,
 }
@@ -54,7 +54,7 @@ impl RowPage {
         RowPage { count: rows.len() as u32, bytes }
     }
 
-    pub(super) fn rows(&self) -> impl Iterator<Item = Result<Row>> {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = Result<Row>> {
         let (mut rest, mut key, mut root, mut source) = (&self.bytes[..], Key::default(), 0, 0);
         let take_step = |last: &mut u32, rest: &mut &[u8]| {
             *last = take_signed(rest)?.checked_add((*last).into())?.try_into().ok()?;

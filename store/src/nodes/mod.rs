@@ -11,7 +11,7 @@ pub(crate) use interner::{Interner, Session};
 pub(crate) use load::load;
 pub(crate) use outline::Outline;
 pub use outline::Pretest;
-pub(crate) use pages::Pages;
+pub(crate) use pages::{NodePage, PAGES, Pages, page_number_in};
 
 use crate::error::Error;
 

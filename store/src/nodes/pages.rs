@@ -2,18 +2,18 @@
 //!
 //! A page only ever grows, so an old copy of one can lack a node but cannot hold a wrong one.
 
-use std::borrow::Cow;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use rkyv::{Archive, Deserialize, Serialize};
 
 use super::{NodeId, PAGE_NODES};
-use crate::backend::{Address, Backend};
-use crate::error::Result;
+use crate::backend::{Address, Backend, Change};
+use crate::error::{Error, Result};
 use crate::page::{self, Stored};
 
-const PREFIX: &[u8] = b"n";
+/// The address of a page of nodes has this byte and the page's number.
+pub(crate) const PAGES: u8 = b'n';
 /// A page is closed once its nodes have this many bytes.
 const PAGE_BYTES: usize = 24 << 10;
 /// The cache has a fixed part and a part for each node. Shared subterms lie all over the store, and sled takes a
@@ -45,6 +45,14 @@ impl NodePage {
         self.before.saturating_add(self.len() as u32)
     }
 
+    /// Returns its end, given that it is page `number` and that the pages before it have `count` nodes.
+    pub(crate) fn follow(&self, count: u32, number: usize) -> Result<u32> {
+        match self.before == count {
+            true => Ok(self.end()),
+            false => Err(Error::Damaged(format!("page {number} of the nodes does not follow the one before it"))),
+        }
+    }
+
     pub(super) fn is_full(&self) -> bool {
         self.len() >= PAGE_NODES as usize || self.bytes.len() >= PAGE_BYTES
     }
@@ -66,15 +74,21 @@ impl NodePage {
 }
 
 fn address(number: usize) -> Address {
-    [PREFIX, &(number as u32).to_be_bytes()].concat()
+    [&[PAGES][..], &(number as u32).to_be_bytes()].concat()
+}
+
+/// The number of the page that has this address.
+pub(crate) fn page_number_in(address: &[u8]) -> Option<usize> {
+    let number = u32::from_be_bytes(address.get(1..)?.try_into().ok()?) as usize;
+    (number < NodeId::NONE.page()).then_some(number)
 }
 
 pub(crate) struct Pages {
     backend: Arc<Backend>,
     cache: RwLock<Cache>,
     cached_bytes: AtomicUsize,
-    /// How many nodes the backend has.
-    saved: Mutex<u32>,
+    /// How many nodes the backend has. It is only used during a turn to write.
+    saved: AtomicU32,
 }
 
 #[derive(Default)]
@@ -95,10 +109,8 @@ impl Cache {
 impl Pages {
     pub(crate) fn open(backend: Arc<Backend>) -> Result<Pages> {
         let mut cache = Cache::default();
-        if let Some(address) = backend.last_address(PREFIX)? {
-            let number = address[PREFIX.len()..].try_into().map(u32::from_be_bytes).ok();
-            let number = number.filter(|&number| (number as usize) < NodeId::NONE.page());
-            let number = number.ok_or_else(|| NodePage::damaged("has no valid number"))? as usize;
+        if let Some(address) = backend.last_address(PAGES)? {
+            let number = page_number_in(&address).ok_or_else(|| NodePage::damaged("has no valid number"))?;
             let (last, _) = NodePage::read(&backend, &address)?;
             cache.closed.resize_with(number + usize::from(last.is_full()), OnceLock::new);
             cache.open = if last.is_full() { NodePage { before: last.end(), ..NodePage::default() } } else { last };
@@ -141,23 +153,23 @@ impl Pages {
         Reader { pages: self, cache: Some(self.shared()), steps: 0 }
     }
 
-    /// Writes the page that `choose` gives, unless the backend has all its nodes. Returns how many nodes that has.
-    fn save<'a>(&self, choose: impl FnOnce(u32) -> Option<(usize, Cow<'a, NodePage>)>) -> Result<u32> {
-        let mut saved = self.saved.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((number, page)) = choose(*saved) {
-            let (bytes, _) = page::seal(&address(number), &*page)?;
-            self.backend.write(&[(address(number), Some(bytes))])?;
-            *saved = page.end();
-        }
-        Ok(*saved)
+    /// Fails if the backend lacks a page, or has one that is out of date.
+    pub(crate) fn check_all_present(&self) -> Result<()> {
+        (0..self.page_count()).try_fold(0, |count, number| self.page(number)?.follow(count, number)).map(drop)
     }
 
-    /// Writes the nodes that have been published, and returns how many the backend has.
-    pub(crate) fn save_published(&self) -> Result<u32> {
-        self.save(|saved| {
-            let cache = self.shared();
-            (cache.open.end() > saved).then(|| (cache.closed.len(), Cow::Owned(cache.open.clone())))
-        })
+    /// Adds the change that writes the published nodes, if the backend lacks any. Returns how many nodes it will then have.
+    pub(crate) fn add_unsaved(&self, changes: &mut Vec<Change>) -> Result<u32> {
+        let (cache, saved) = (self.shared(), self.saved.load(Ordering::Relaxed));
+        if cache.open.end() > saved {
+            let address = address(cache.closed.len());
+            changes.push((address.clone(), Some(page::seal(&address, &cache.open)?.0)));
+        }
+        Ok(saved.max(cache.open.end()))
+    }
+
+    pub(crate) fn note_saved(&self, nodes: u32) {
+        self.saved.store(nodes, Ordering::Relaxed);
     }
 
     /// Shows readers the open page as it is now.
@@ -170,7 +182,9 @@ impl Pages {
     /// Writes the open page for the last time.
     pub(super) fn close(&self, number: usize, full: &NodePage) -> Result<()> {
         self.backend.check_room(full.size())?;
-        self.save(|_| Some((number, Cow::Borrowed(full))))?;
+        let (bytes, _) = page::seal(&address(number), full)?;
+        let turn = self.backend.turn_for_value(bytes.len())?;
+        turn.write(&[(address(number), Some(bytes))], || self.note_saved(full.end()))?;
         self.cached_bytes.fetch_add(full.size(), Ordering::Relaxed);
         let (copy, mut cache) = (full.clone(), self.exclusive());
         cache.closed.push(copy.into());

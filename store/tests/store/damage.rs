@@ -16,11 +16,9 @@ fn fill(folder: &Path, terms: &mut Terms) -> Contents {
 }
 
 #[test]
-fn a_changed_truncated_or_missing_file_is_noticed() {
+fn a_changed_truncated_or_missing_file_is_noticed_and_left_as_it_is() {
     let (sound, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let expected = fill(sound.path(), &mut terms);
-    // Opening it again leaves a snapshot of sled's to damage too.
-    drop(Store::open(sound.path()).unwrap());
     let mut files: Vec<_> = std::fs::read_dir(sound.path().join("sled")).unwrap().map(Result::unwrap).collect();
     files.retain(|file| file.path().is_file());
     files.sort_by_key(|file| file.file_name());
@@ -39,11 +37,13 @@ fn a_changed_truncated_or_missing_file_is_noticed() {
             _ => bytes[at] ^= 1 << random(8),
         }
         if kind == 7 { std::fs::remove_file(&path) } else { std::fs::write(&path, bytes) }.unwrap();
+        let damaged = crate::files(copy.path());
         match Store::open(copy.path()).and_then(|store| Ok((terms.everything(&store)?, store.check(&false.into())?))) {
             Ok((found, _)) => assert!(found == expected, "seed {seed}"),
             Err(Error::Damaged(_)) => noticed += 1,
             Err(other) => panic!("seed {seed}: {other}"),
         }
+        assert!(crate::files(copy.path()) == damaged, "seed {seed}");
     }
     assert!(noticed > 0);
 }

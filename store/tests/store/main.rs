@@ -4,9 +4,10 @@ mod basics;
 mod damage;
 mod format;
 mod model;
+mod opening;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use hedge_engine::{Format, Machine, Options, Program, Style, TermGraph};
 use hedge_store::{Entry, Error, Store};
@@ -86,4 +87,13 @@ fn copy_tree(from: &Path, to: &Path) {
             false => _ = std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
         }
     }
+}
+
+/// The contents of every file below a folder.
+fn files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let read = |path: PathBuf| {
+        if path.is_dir() { files(&path) } else { [(path.clone(), std::fs::read(path).unwrap())].into() }
+    };
+    paths.flat_map(read).collect()
 }

@@ -1,0 +1,50 @@
+//! A value is stored in chunks, each under the value's address and the chunk's number.
+//!
+//! A node of sled's holds up to about twenty values, and a record of more than a quarter of a segment would get a file of
+//! its own, which sled never syncs.
+
+use super::Address;
+
+/// Every chunk but a value's last has this size. The last is shorter, and may be empty.
+pub(super) const CHUNK: usize = 32 << 10;
+
+pub(crate) fn key(address: &[u8], chunk: u32) -> Vec<u8> {
+    [address, &chunk.to_be_bytes()].concat()
+}
+
+pub(super) fn address_of(key: &[u8]) -> &[u8] {
+    &key[..key.len().saturating_sub(size_of::<u32>())]
+}
+
+/// The addresses that these keys, which are in order, belong to.
+pub(crate) fn addresses<'a>(keys: impl Iterator<Item = &'a [u8]>) -> Vec<Address> {
+    let mut addresses: Vec<_> = keys.map(|key| address_of(key).to_vec()).collect();
+    addresses.dedup();
+    addresses
+}
+
+pub(super) fn split(value: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let (whole, rest) = value.as_chunks::<CHUNK>();
+    whole.iter().map(|chunk| &chunk[..]).chain([rest])
+}
+
+/// Puts a value together from the chunks that `get` finds under their keys. It is `None` if one is missing.
+pub(crate) fn join<E>(
+    address: &[u8],
+    mut get: impl FnMut(&[u8]) -> Result<Option<Vec<u8>>, E>,
+) -> Result<Option<Vec<u8>>, E> {
+    let mut value = Vec::new();
+    for chunk in 0.. {
+        let Some(bytes) = get(&key(address, chunk))? else { return Ok(None) };
+        let is_last = bytes.len() < CHUNK;
+        if chunk == 0 {
+            value = bytes
+        } else {
+            value.extend(bytes)
+        }
+        if is_last {
+            break;
+        }
+    }
+    Ok(Some(value))
+}

@@ -1,0 +1,231 @@
+//! sled while it runs. `docs/store.md` lists what sled does not promise, and how each gap is closed.
+
+use std::fs::File;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Mutex, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use rustix::fs::Dir;
+
+use super::{Change, chunks};
+use crate::sled_files::{Fault, SEGMENT};
+
+const CACHE: u64 = 16 << 20;
+/// How often the watchdog looks for a failed write.
+const WATCH: Duration = Duration::from_millis(200);
+
+type Result<T> = std::result::Result<T, Fault>;
+
+/// A key of sled's and its new value, or `None` to remove it.
+pub(super) type Edit<'a> = (Vec<u8>, Option<&'a [u8]>);
+
+pub(super) struct Writer {
+    /// Absent only while it is being dropped.
+    db: Option<sled::Db>,
+    watchdog: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    /// Two descriptors of the log. A failed write-back is reported once on each, so the sync that acknowledges writes has
+    /// one that no other sync can take the report from.
+    acknowledging: File,
+    pacing: File,
+    /// It stays open, so that a sync needs no new descriptor.
+    blobs: Mutex<Dir>,
+    blobs_path: PathBuf,
+    /// The bytes of values that were given to sled since it was last flushed.
+    unflushed: AtomicUsize,
+    /// The position up to which the log is known to be synced.
+    synced: AtomicU64,
+}
+
+/// Runs a call to sled, which panics on some kinds of damage.
+fn guarded<T>(call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
+    match catch_unwind(AssertUnwindSafe(call)) {
+        Ok(Ok(value)) => Ok(value),
+        Ok(Err(sled::Error::Io(cause))) if cause.kind() != io::ErrorKind::UnexpectedEof => Err(Fault::Io(cause)),
+        _ => Err(Fault::unreadable()),
+    }
+}
+
+fn open_sled(folder: &Path) -> Result<sled::Db> {
+    let config = sled::Config::new().path(folder).segment_size(SEGMENT as usize);
+    let (config, mut attempts) = (config.cache_capacity(CACHE).flush_every_ms(None), 0..500);
+    loop {
+        match guarded(|| config.open()) {
+            // sled's threads keep its lock for a moment after it is closed.
+            Err(Fault::Io(cause)) if cause.to_string().contains("acquire lock") && attempts.next().is_some() => {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+            opened => return opened,
+        }
+    }
+}
+
+/// When one of its threads fails to write the start of a batch, sled does not wake those that wait for the write. Any
+/// later attempt to wait does wake them.
+fn watch(db: &sled::Db, stop: &mpsc::Receiver<()>) {
+    while stop.recv_timeout(WATCH) == Err(RecvTimeoutError::Timeout) {
+        if db.context.global_error().is_err() {
+            let _ = db.context.pagecache.log.make_stable(i64::MAX);
+        }
+    }
+}
+
+impl Writer {
+    /// Starts sled on a new folder, or on files that [`crate::sled_files::Database::hand_over`] has prepared. The log is
+    /// to go on at `position`.
+    pub(super) fn start(folder: &Path, position: u64) -> io::Result<Writer> {
+        // The files have just been verified, so what sled takes for damage is a read that failed.
+        let misread = || io::Error::other("its log could not be read");
+        let db = open_sled(folder).map_err(|fault| if let Fault::Io(cause) = fault { cause } else { misread() })?;
+        let (log, blobs_path) = (|| File::open(folder.join("db")), folder.join("blobs"));
+        let opened = (|| Ok::<_, io::Error>((log()?, log()?, Dir::new(File::open(&blobs_path)?)?)))();
+        let (acknowledging, pacing, blobs) = match opened {
+            Ok(opened) => opened,
+            Err(cause) => return close(db).and(Err(cause)),
+        };
+        let (stop, stopped) = mpsc::channel();
+        let (watched, unflushed, synced) = (db.clone(), 0.into(), position.into());
+        let mut writer = Writer {
+            db: Some(db),
+            watchdog: None,
+            acknowledging,
+            pacing,
+            blobs: blobs.into(),
+            blobs_path,
+            unflushed,
+            synced,
+        };
+        let watchdog = std::thread::Builder::new().name("store".into()).spawn(move || watch(&watched, &stopped))?;
+        writer.watchdog = Some((stop, watchdog));
+        if position == 0 || writer.written() == position { Ok(writer) } else { Err(misread()) }
+    }
+
+    fn db(&self) -> &sled::Db {
+        self.db.as_ref().expect("it is only taken when the writer is dropped")
+    }
+
+    /// The position up to which sled has written its log without a gap.
+    pub(super) fn written(&self) -> u64 {
+        (self.db().context.pagecache.log.stable_offset() + 1) as u64
+    }
+
+    pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        guarded(|| Ok(self.db().get(key)?.map(|value| value.to_vec())))
+    }
+
+    pub(super) fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
+        guarded(|| self.db().scan_prefix(prefix).keys().map(|key| Ok(key?.to_vec())).collect())
+    }
+
+    pub(super) fn last_key_before(&self, end: &[u8]) -> Result<Option<Vec<u8>>> {
+        guarded(|| Ok(self.db().range(..end).keys().next_back().transpose()?.map(|key| key.to_vec())))
+    }
+
+    /// The edits of chunks that make these changes.
+    pub(super) fn edits<'a>(&self, changes: &'a [Change]) -> Result<Vec<Edit<'a>>> {
+        let mut edits = Vec::new();
+        for (address, value) in changes {
+            let mut keys = (0..).map(|chunk| chunks::key(address, chunk));
+            let new = value.iter().flat_map(|value| chunks::split(value));
+            edits.extend(new.zip(&mut keys).map(|(chunk, key)| (key, Some(chunk))));
+            for key in keys {
+                if !guarded(|| self.db().contains_key(&key))? {
+                    break;
+                }
+                edits.push((key, None));
+            }
+        }
+        Ok(edits)
+    }
+
+    /// After a failure, sled may have made some of the edits.
+    pub(super) fn apply(&self, edits: Vec<Edit<'_>>) -> Result<()> {
+        let bytes = edits.iter().map(|(key, chunk)| key.len() + chunk.map_or(0, <[u8]>::len)).sum();
+        self.unflushed.fetch_add(bytes, Ordering::Relaxed);
+        // A batch costs a write to the file of its own.
+        if let [(key, Some(chunk))] = &edits[..] {
+            return guarded(|| self.db().insert(key, *chunk).map(drop));
+        }
+        let mut batch = sled::Batch::default();
+        for (key, chunk) in edits {
+            match chunk {
+                Some(chunk) => batch.insert(key, chunk),
+                None => batch.remove(key),
+            }
+        }
+        guarded(|| self.db().apply_batch(batch))
+    }
+
+    pub(super) fn unflushed(&self) -> usize {
+        self.unflushed.load(Ordering::Relaxed)
+    }
+
+    /// Returns once sled has written all that it was given. On Linux that leaves it in the disk's cache.
+    pub(super) fn flush(&self) -> Result<()> {
+        self.unflushed.store(0, Ordering::Relaxed);
+        guarded(|| self.db().flush().and_then(|_| self.db().context.global_error()))
+    }
+
+    /// Syncs the log if it has entered another segment. sled reuses a segment two segments after it has copied what was
+    /// there, whether or not the copy is synced.
+    pub(super) fn sync_full_segments(&self) -> Result<()> {
+        match self.written() / SEGMENT > self.synced.load(Ordering::Relaxed) / SEGMENT {
+            true => self.sync_through(&self.pacing),
+            false => Ok(()),
+        }
+    }
+
+    /// Syncs what has been flushed.
+    pub(super) fn sync(&self) -> Result<()> {
+        self.sync_through(&self.acknowledging)
+    }
+
+    fn sync_through(&self, log: &File) -> Result<()> {
+        let written = self.written();
+        log.sync_data()?;
+        self.synced.fetch_max(written, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Opens the files of the records that were too long for the log, and their folder if there are any. Chunks should keep
+    /// sled from making any, but it does not promise how many values a record has.
+    pub(super) fn blobs(&self) -> io::Result<Vec<File>> {
+        let (mut listing, mut files) = (self.blobs.lock().unwrap_or_else(PoisonError::into_inner), Vec::new());
+        listing.rewind();
+        for entry in &mut *listing {
+            let name = entry?.file_name().to_string_lossy().into_owned();
+            if !name.starts_with('.') {
+                match File::open(self.blobs_path.join(name)) {
+                    Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
+                    opened => files.push(opened?),
+                }
+            }
+        }
+        if !files.is_empty() {
+            files.push(File::open(&self.blobs_path)?);
+        }
+        Ok(files)
+    }
+}
+
+/// sled syncs when it is closed, and panics if that fails.
+fn close(db: sled::Db) -> io::Result<()> {
+    catch_unwind(AssertUnwindSafe(|| drop(db))).map_err(|_| io::Error::other("its log could not be synced"))
+}
+
+impl Drop for Writer {
+    /// Whatever is to be durable has been synced before.
+    fn drop(&mut self) {
+        // sled flushes when it is closed, which could wait for ever without the watchdog.
+        let _ = self.flush();
+        if let Some((stop, watchdog)) = self.watchdog.take() {
+            drop(stop);
+            let _ = watchdog.join();
+        }
+        let _ = self.db.take().map(close);
+    }
+}

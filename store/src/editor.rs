@@ -1,0 +1,92 @@
+//! Changing what a store holds by name. One thread at a time does, so what it has looked at stays so until it is done.
+
+use std::sync::{MutexGuard, PoisonError};
+
+use crate::catalogue::{Kind, Texts};
+use crate::data::Data;
+use crate::entries::{Edit, Key, Lineage};
+use crate::error::Result;
+
+/// Edits are merged once this many wait.
+const MOST_WAITING: usize = 1 << 18;
+
+pub(crate) struct Editor<'a> {
+    data: &'a Data,
+    /// The collections whose edits would gain nothing by waiting for more.
+    ripe: Vec<String>,
+    _exclusive: MutexGuard<'a, ()>,
+}
+
+impl Data {
+    /// Makes some changes, and then merges the edits that are due. Other editors do not wait for that.
+    pub(crate) fn edit<T>(&self, work: impl FnOnce(&mut Editor<'_>) -> Result<T>) -> Result<T> {
+        // This comes first, so that edits do not pile up while merging fails.
+        if self.catalogue().waiting() >= MOST_WAITING {
+            drop(self.all_merged()?);
+        }
+        let exclusive = self.editing.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut editor = Editor { data: self, ripe: Vec::new(), _exclusive: exclusive };
+        let (value, ripe) = (work(&mut editor)?, std::mem::take(&mut editor.ripe));
+        drop(editor);
+        ripe.iter().try_for_each(|name| self.merged(name).map(drop)).map(|()| value)
+    }
+}
+
+impl Editor<'_> {
+    /// Makes the collection if it is missing.
+    pub(crate) fn create(&mut self, name: &str) -> Result<()> {
+        if self.data.catalogue().has(name) {
+            return Ok(());
+        }
+        self.data.commit(|catalogue, turn| catalogue.create(name, turn))
+    }
+
+    /// Makes the collection if it is missing, and queues the edits.
+    pub(crate) fn queue(&mut self, name: &str, edits: Vec<Edit>) -> Result<()> {
+        self.create(name)?;
+        if !edits.is_empty() {
+            // Reading the collection will write them, so they are refused if nothing can be written.
+            self.data.backend.start()?;
+            if self.data.catalogue().queue(name, edits)? {
+                self.ripe.push(name.to_owned());
+            }
+        }
+        Ok(())
+    }
+
+    /// Queues an edit for each item, under the numbers after the collection's highest.
+    pub(crate) fn append<T>(&mut self, name: &str, items: Vec<T>, edit: impl Fn(Key, T) -> Edit) -> Result<()> {
+        self.create(name)?;
+        let known = self.data.catalogue().collection(name).and_then(|found| found.next_number.take());
+        let search =
+            || self.data.merged(name)?.collection(name).expect("it exists").first_free_number(&self.data.backend);
+        let mut next = known.map_or_else(search, Ok)?;
+        let number = |item| {
+            let successor = next.successor();
+            edit(std::mem::replace(&mut next, successor), item)
+        };
+        self.queue(name, items.into_iter().map(number).collect())?;
+        self.data.catalogue().collection(name).expect("it exists").next_number = Some(next);
+        Ok(())
+    }
+
+    /// Returns whether there was such a collection.
+    pub(crate) fn remove(&mut self, name: &str) -> Result<bool> {
+        let exists = self.data.catalogue().has(name);
+        if exists {
+            self.data.commit(|catalogue, turn| catalogue.remove(name, turn))?;
+        }
+        Ok(exists)
+    }
+
+    /// Makes the collection if it is missing.
+    pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage) -> Result<()> {
+        self.create(name)?;
+        self.data.commit(|catalogue, turn| catalogue.set_lineage(name, lineage, turn))
+    }
+
+    /// Writes or removes a record, and returns whether there was one.
+    pub(crate) fn set_texts(&mut self, kind: Kind, name: &str, texts: Option<Texts>) -> Result<bool> {
+        self.data.commit(|catalogue, turn| catalogue.set_texts(kind, name, texts, turn))
+    }
+}

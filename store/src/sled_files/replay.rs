@@ -1,0 +1,133 @@
+//! Brings a snapshot up to date with the log after it, and finds where the log ends.
+//!
+//! sled writes its newest segments in any order, so after a crash the log ends at the first thing that is missing from
+//! them, or before a batch that this cuts short. Further back a missing segment is one that sled has emptied and reused.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+
+use super::log::{Log, SEGMENT, SEGMENT_HEADER};
+use super::record::{Kind, LONGEST_HEADER, Record};
+use super::snapshot::{End, Page, Place, Snapshot};
+use super::{Fault, Result};
+
+/// What the replay had to skip before the end of the log. sled's reuse of segments can explain both, and so can damage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Continuity {
+    Unbroken,
+    /// Some segments are gone.
+    MissingSegments,
+    /// A segment breaks off. A crash leaves one so if sled had begun to write over it.
+    BrokenSegments,
+}
+
+pub(super) struct Replayed {
+    pub(super) snapshot: Snapshot,
+    pub(super) continuity: Continuity,
+    /// The offsets of the segments that lie after the end.
+    pub(super) later_segments: Vec<u64>,
+}
+
+struct Replay {
+    /// Its end is that of the last record which was applied.
+    snapshot: Snapshot,
+    /// The position of the last byte of the batch under way.
+    batch_end: Option<u64>,
+    /// The records that are read but not applied, because their batch is not complete.
+    pending: Vec<(Kind, u64, Place)>,
+    /// No page has a higher number, since each takes some bytes of the log.
+    most_pages: u64,
+}
+
+pub(super) fn replay(log: &Log, snapshot: Snapshot) -> Result<Replayed> {
+    let first = snapshot.end.position / SEGMENT * SEGMENT;
+    let (mut segments, mut written) = (BTreeMap::new(), first);
+    for offset in log.segment_offsets() {
+        let Some(header) = log.header(offset)?.filter(|header| header.start >= first) else { continue };
+        written = written.max(header.written);
+        if segments.insert(header.start, offset).is_some() {
+            return Err(Fault::Damaged("its log has a segment twice".into()));
+        }
+    }
+    // A power cut can also lose what sled had written and not synced, which is at most the rest of that segment.
+    let unsettled = first.max(written.saturating_sub(1) / SEGMENT * SEGMENT);
+    let (mut position, mut continuity, mut buffer) = (snapshot.end.position, Continuity::Unbroken, Vec::new());
+    let mut replay = Replay { snapshot, batch_end: None, pending: Vec::new(), most_pages: log.len() / 8 };
+    for (&start, &offset) in &segments {
+        if start > position {
+            if start > unsettled {
+                break;
+            }
+            continuity = continuity.max(Continuity::MissingSegments);
+        }
+        position = position.max(start + SEGMENT_HEADER as u64);
+        buffer.resize((start + SEGMENT - position) as usize, 0);
+        log.read(offset + position % SEGMENT, &mut buffer)?;
+        match replay.read_segment(&buffer, position, offset)? {
+            Ending::Whole => {}
+            Ending::Broken if start < unsettled => continuity = Continuity::BrokenSegments,
+            Ending::Broken | Ending::Abandoned => break,
+        }
+        position = start + SEGMENT;
+    }
+    let later_segments = segments.range(replay.snapshot.end.position..).map(|(_, &offset)| offset).collect();
+    Ok(Replayed { snapshot: replay.snapshot, continuity, later_segments })
+}
+
+enum Ending {
+    Whole,
+    Broken,
+    /// At a batch that sled gave up. The store writes nothing more until it has cut that off.
+    Abandoned,
+}
+
+impl Replay {
+    /// Reads the rest of the segment at `offset`, which is `bytes` and starts at `position`.
+    fn read_segment(&mut self, mut bytes: &[u8], mut position: u64, offset: u64) -> Result<Ending> {
+        while let Some(record) = Record::verified(bytes, position / SEGMENT) {
+            let len = if record.kind == Kind::Padding { bytes.len() } else { record.len() };
+            let blob = record.position().filter(|_| record.is_blob);
+            let place = Place { position, offset: offset + position % SEGMENT, len: len as u64, blob };
+            if self.take(&record, place).is_break() {
+                return Ok(Ending::Abandoned);
+            }
+            (bytes, position) = (&bytes[len..], position + len as u64);
+            if self.batch_end.is_none_or(|last| last < position) {
+                self.apply_pending()?;
+                (self.snapshot.end, self.batch_end) = (End::within(position, offset), None);
+            }
+        }
+        Ok(if bytes.len() <= LONGEST_HEADER { Ending::Whole } else { Ending::Broken })
+    }
+
+    fn take(&mut self, record: &Record<'_>, place: Place) -> ControlFlow<()> {
+        match record.kind {
+            Kind::AbandonedBatch => return ControlFlow::Break(()),
+            Kind::Batch => self.batch_end = record.position(),
+            Kind::Unused | Kind::Padding => {}
+            kind => self.pending.push((kind, record.page, place)),
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn apply_pending(&mut self) -> Result<()> {
+        let pages = &mut self.snapshot.pages;
+        for (kind, number, place) in self.pending.drain(..) {
+            if number > self.most_pages {
+                return Err(Fault::Damaged("its log is cut short".into()));
+            }
+            let number = number as usize;
+            if kind == Kind::Change {
+                // If the page itself is missing, it was in a segment that is gone, and a later record replaces it.
+                if let Some(Page::Used(places)) = pages.get_mut(number) {
+                    places.push(place);
+                }
+                continue;
+            }
+            pages.resize(pages.len().max(number + 1), Page::Unknown);
+            pages[number] =
+                if kind == Kind::Free { Page::Free(Place { len: 0, ..place }) } else { Page::Used(vec![place]) };
+        }
+        Ok(())
+    }
+}
