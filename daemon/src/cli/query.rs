@@ -77,7 +77,7 @@ pub(super) fn run(
         given.0.push((variable.to_owned(), path.to_owned(), Inputs::new(&program, vec![path.into()], &reading)?));
     }
     if let Some(folder) = data {
-        machine.set_database(crate::database::reader(&hedge_store::Store::open(&folder)?));
+        machine.set_database(crate::database::reader(&hedge_store::Store::open_read_only(&folder)?));
     }
     let (mut out, limit, mut answers, mut goals) = (super::answer_output()?, limit.unwrap_or(u64::MAX), 0, 0);
     let outcome = given.each(|bindings| {

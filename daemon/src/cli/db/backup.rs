@@ -36,7 +36,7 @@ fn write(location: Location, file: &File, failed: impl Fn(io::Error) -> Failure)
     let mut out = BufWriter::with_capacity(1 << 16, file);
     match location {
         Location::Folder(path) => {
-            let (mut backup, mut lines) = (Store::open(&path)?.backup()?, Vec::new());
+            let (mut backup, mut lines) = (Store::open_read_only(&path)?.backup()?, Vec::new());
             while backup.next_lines(&mut lines)? {
                 out.write_all(&lines).map_err(&failed)?;
                 lines.clear();
@@ -52,5 +52,9 @@ fn write(location: Location, file: &File, failed: impl Fn(io::Error) -> Failure)
 fn publish(file: &File, draft: &Path, path: &Path) -> io::Result<()> {
     file.sync_all()?;
     std::fs::rename(draft, path)?;
-    File::open(std::path::absolute(path)?.parent().unwrap_or(path))?.sync_all()
+    match File::open(std::path::absolute(path)?.parent().unwrap_or(path)) {
+        // A folder that may not be listed cannot be synced.
+        Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+        folder => folder?.sync_all(),
+    }
 }

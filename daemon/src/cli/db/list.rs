@@ -14,7 +14,9 @@ pub(super) fn run(location: Location, _: Arguments) -> Result<Status> {
     let mut text = String::new();
     match location {
         Location::Folder(path) => {
-            text.extend(Store::open(&path)?.collections()?.iter().map(|(name, terms)| format!("{name}\t{terms}\n")));
+            text.extend(
+                Store::open_read_only(&path)?.collections()?.iter().map(|(name, terms)| format!("{name}\t{terms}\n")),
+            );
         }
         Location::Daemon(mut remote) => {
             remote.rows(&["COLLECTIONS"], |row| {

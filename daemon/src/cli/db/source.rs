@@ -31,7 +31,7 @@ impl Source {
     pub(super) fn open(location: Location, collection: &str) -> Result<Source> {
         match location {
             Location::Folder(path) => {
-                let store = Store::open(&path)?;
+                let store = Store::open_read_only(&path)?;
                 Ok(Source::Folder(store.clone(), store.scan(collection, None)?))
             }
             Location::Daemon(mut remote) => remote.send(&["SCAN", collection]).map(|()| Source::Daemon(Some(remote))),
