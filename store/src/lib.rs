@@ -28,6 +28,7 @@ mod editor;
 mod backup;
 mod check;
 mod derivation;
+mod garbage;
 mod store;
 
 pub use backup::{Backup, Reclaimed};
@@ -35,5 +36,6 @@ pub use check::Inventory;
 pub use derivation::{Derivation, Pending, Recipe, Recorder, Skipped};
 pub use entries::{Entry, Scan};
 pub use error::Error;
+pub use garbage::Garbage;
 pub use nodes::Pretest;
 pub use store::{Store, StoredJob, StoredProgram, check_key, check_name};

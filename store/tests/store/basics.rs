@@ -104,10 +104,13 @@ fn collecting_garbage_gives_back_the_space_of_what_was_dropped() {
     store.remove_collection("large").unwrap();
     assert_eq!(store.check(&false.into()).unwrap().unreachable, 10_000);
 
+    let garbage = store.measure_garbage(&false.into()).unwrap();
+    assert!(store.displaced_terms() == 10_000 && garbage.kept < 100 && garbage.dropped > 10_000 * 1500, "{garbage:?}");
+
     let reclaimed = store.collect_garbage(&false.into()).unwrap();
     assert_eq!(reclaimed.nodes, [10_004, 4]);
     assert!(reclaimed.bytes[1] < reclaimed.bytes[0] / 4, "{reclaimed}");
-    assert!(matches!(store.append("small", [&terms.graph("b")]), Err(Error::Stopped(_))));
+    assert!(store.is_replaced() && matches!(store.append("small", [&terms.graph("b")]), Err(Error::Stopped(_))));
     assert_eq!(terms.contents(&store.reopen().unwrap(), "small"), [("1".into(), "f(a)".into())]);
 }
 
