@@ -195,6 +195,7 @@ impl From<hedge_store::Error> for Failure {
             hedge_store::Error::InUse(_) => {
                 (Code::Store, "; if that is a daemon, `hedge db --connect ADDR` works through it")
             }
+            hedge_store::Error::Damaged(_) => (Code::Store, "; restore a backup, or see `hedge db salvage`"),
             _ => (Code::Store, ""),
         };
         Failure::new(code, format!("{error}{hint}"))

@@ -29,6 +29,7 @@ mod backup;
 mod check;
 mod derivation;
 mod garbage;
+mod salvage;
 mod store;
 
 pub use backup::{Backup, Reclaimed};
@@ -38,4 +39,5 @@ pub use entries::{Entry, Scan};
 pub use error::Error;
 pub use garbage::Garbage;
 pub use nodes::Pretest;
+pub use salvage::Loss;
 pub use store::{Store, StoredJob, StoredProgram, check_key, check_name};

@@ -13,6 +13,7 @@ mod log;
 mod node;
 mod record;
 mod replay;
+mod scavenge;
 mod snapshot;
 mod takeover;
 #[cfg(test)]
@@ -21,6 +22,7 @@ mod tests;
 pub(crate) use database::Database;
 pub(crate) use log::SEGMENT;
 pub(crate) use replay::Continuity;
+pub(crate) use scavenge::Remains;
 
 use std::io;
 use std::path::Path;

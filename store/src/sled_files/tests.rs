@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use super::{Continuity, Database, SEGMENT};
+use super::{Continuity, Database, Remains, SEGMENT};
 
 type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 
@@ -54,6 +54,8 @@ fn what_sled_wrote_is_read_back_and_sled_goes_on_from_it() {
         assert!(files.check_startable().is_ok() && files.shows_no_damage().unwrap());
         continuity = continuity.max(files.continuity());
 
+        let remains = Remains::open(folder.path()).unwrap();
+        assert!(model.iter().all(|(key, value)| remains.get(key, 0).as_ref() == Some(value)));
 
         // Every other snapshot is sled's own.
         db = if round % 2 == 0 { files.hand_over(|| Ok(start(folder.path()))).unwrap() } else { start(folder.path()) };

@@ -5,6 +5,7 @@ mod damage;
 mod format;
 mod model;
 mod opening;
+mod salvage;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

@@ -10,6 +10,7 @@ mod list;
 mod matching;
 mod normalize;
 mod restore;
+mod salvage;
 mod source;
 
 use std::path::PathBuf;
@@ -45,6 +46,7 @@ enum Command {
     Gc(gc::Arguments),
     Backup(backup::Arguments),
     Restore(restore::Arguments),
+    Salvage(salvage::Arguments),
 }
 
 enum Location {
@@ -68,6 +70,7 @@ pub(super) fn run(Arguments { data, connect, command }: Arguments) -> Result<Sta
         Command::Gc(arguments) => gc::run(location, arguments),
         Command::Backup(arguments) => backup::run(location, arguments),
         Command::Restore(arguments) => restore::run(location, arguments),
+        Command::Salvage(arguments) => salvage::run(location, arguments),
     }
 }
 

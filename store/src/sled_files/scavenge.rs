@@ -1,0 +1,216 @@
+//! Finds every value that a damaged log still holds, outdated ones too, without relying on the tree or on a snapshot.
+//!
+//! A record that fails its checksum is mended if one bit is to blame, and is otherwise decoded as far as it makes sense.
+//! So nothing that comes from here can be trusted until it has passed a checksum of its own.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::path::Path;
+
+use foldhash::HashMap;
+
+use super::Result;
+use super::log::{Log, SEGMENT, SEGMENT_HEADER, SegmentHeader};
+use super::node::{Body, Change, Node, Value, tree_root};
+use super::record::{self, Kind, Record};
+use super::replay::replay;
+use super::snapshot::Snapshot;
+
+/// A disk fails to read in pieces of at most this size.
+const BLOCK: usize = 4 << 10;
+
+/// What is left of a database.
+pub(crate) struct Remains {
+    log: Log,
+    /// By their positions.
+    events: BTreeMap<u64, (u64, Event)>,
+    /// The bits that were flipped back, each as its index in the file.
+    mended: Vec<u64>,
+    /// For each key that is not known to be removed, the values that it has had, the latest last.
+    values: BTreeMap<Vec<u8>, Vec<Value>>,
+}
+
+/// What a record says of its page.
+enum Event {
+    /// Only a sound record shows that the other keys in the node's range are removed.
+    Node {
+        node: Box<Node>,
+        is_sound: bool,
+    },
+    Set(Vec<u8>, Value),
+    Remove(Vec<u8>),
+    Root(u64),
+    Free,
+}
+
+/// The positions at which a page was last written whole, freed, and pointed to.
+#[derive(Clone, Copy, Default)]
+struct History {
+    written: u64,
+    freed: u64,
+    referenced: u64,
+}
+
+/// Reads zeros for the blocks that cannot be read.
+fn read_what_can_be(log: &Log, offset: u64, bytes: &mut [u8]) {
+    if log.read(offset, bytes).is_err() {
+        for (block, offset) in bytes.chunks_mut(BLOCK).zip((offset..).step_by(BLOCK)) {
+            if log.read(offset, block).is_err() {
+                block.fill(0);
+            }
+        }
+    }
+}
+
+/// A segment's number is in its header, and in each of its records.
+fn segment_number(bytes: &[u8]) -> Option<u64> {
+    let of_record = |at| Record::parse(&bytes[at..]).filter(Record::is_sound).map(|record| record.segment);
+    let number = SegmentHeader::parse(bytes).map(|header| header.start / SEGMENT);
+    number.or_else(|| (SEGMENT_HEADER..bytes.len()).find_map(of_record)).filter(|&number| number < u64::MAX / SEGMENT)
+}
+
+impl Remains {
+    /// Takes the log as far as ordinary recovery would, or all of it if that fails. See [`Remains::take_all`].
+    pub(crate) fn open(folder: &Path) -> Result<Remains> {
+        let (log, mut bytes) = (Log::open(folder)?, vec![0; SEGMENT as usize]);
+        let recovered = replay(&log, Snapshot::newest(folder).unwrap_or_default());
+        let mut remains = Remains { log, events: BTreeMap::new(), mended: Vec::new(), values: BTreeMap::new() };
+        for offset in remains.log.segment_offsets() {
+            read_what_can_be(&remains.log, offset, &mut bytes);
+            if let Some(number) = segment_number(&bytes) {
+                remains.read_segment(&mut bytes, number, offset);
+            }
+        }
+        remains.take_until(recovered.map_or(u64::MAX, |recovered| recovered.snapshot.end.position));
+        Ok(remains)
+    }
+
+    /// Takes the records after the first gap too. That is for when the gap is known to be damage, and not a crash.
+    pub(crate) fn take_all(&mut self) {
+        self.take_until(u64::MAX);
+    }
+
+    fn read_segment(&mut self, bytes: &mut [u8], number: u64, offset: u64) {
+        let mut at = SEGMENT_HEADER;
+        while at < bytes.len() {
+            let is_sound = Record::verified(&bytes[at..], number).is_some()
+                || record::mend(&mut bytes[at..], number)
+                    .inspect(|&bit| self.mended.push(8 * (offset + at as u64) + bit as u64))
+                    .is_some();
+            let record = Record::parse(&bytes[at..]).filter(|record| record.segment == number);
+            if let Some(record) = &record {
+                let event = self.event(record, offset + at as u64, is_sound).map(|event| (record.page, event));
+                self.events.extend(event.map(|event| (number * SEGMENT + at as u64, event)));
+            }
+            at = match record.filter(|_| is_sound) {
+                Some(record) if record.kind == Kind::Padding => return,
+                Some(record) => at + record.len(),
+                None => (at + 1..bytes.len())
+                    .find(|&at| Record::verified(&bytes[at..], number).is_some())
+                    .unwrap_or(bytes.len()),
+            };
+        }
+    }
+
+    fn event(&self, record: &Record<'_>, offset: u64, is_sound: bool) -> Option<Event> {
+        let blob = if record.is_blob { Some(self.log.blob(record.position()?).ok()??) } else { None };
+        let in_log = Body::in_log(record.body, offset + record.header_len() as u64);
+        let body = blob.as_deref().map_or(in_log, Body::of_blob);
+        match record.kind {
+            Kind::Node => {
+                let mut node = Box::<Node>::default();
+                let is_sound = node.decode(&body).is_some() && is_sound;
+                (is_sound || !node.values.is_empty()).then_some(Event::Node { node, is_sound })
+            }
+            Kind::Change => match Change::decode(&body)? {
+                Change::Set(key, value) => Some(Event::Set(key.to_vec(), value)),
+                Change::Remove(key) if is_sound => Some(Event::Remove(key.to_vec())),
+                _ => None,
+            },
+            Kind::Bookkeeping => tree_root(body.bytes()).map(Event::Root),
+            Kind::Free if is_sound => Some(Event::Free),
+            _ => None,
+        }
+    }
+
+    fn histories(&self, end: u64) -> HashMap<u64, History> {
+        let mut histories = HashMap::<u64, History>::default();
+        for (&position, (page, event)) in self.events.range(..end) {
+            let targets = match event {
+                Event::Node { node, .. } => {
+                    histories.entry(*page).or_default().written = position;
+                    node.children.values().copied().chain(node.right).collect()
+                }
+                Event::Root(root) => vec![*root],
+                Event::Free => {
+                    histories.entry(*page).or_default().freed = position;
+                    continue;
+                }
+                Event::Set(..) | Event::Remove(_) => continue,
+            };
+            targets.into_iter().for_each(|target| histories.entry(target).or_default().referenced = position);
+        }
+        histories
+    }
+
+    fn take_until(&mut self, end: u64) {
+        let (histories, mut nodes) = (self.histories(end), HashMap::<u64, &Node>::default());
+        self.values.clear();
+        for (&position, (page, event)) in self.events.range(..end) {
+            let history = histories.get(page).copied().unwrap_or_default();
+            // A crash halfway through a split leaves a node that nothing points to, and sled goes on copying it.
+            if position > history.freed && history.referenced <= history.freed {
+                continue;
+            }
+            match (event, nodes.get(page)) {
+                (Event::Node { node, is_sound }, _) if !node.is_merging => {
+                    if *is_sound && node.children.is_empty() && (node.high.is_empty() || node.low < node.high) {
+                        let high = if node.high.is_empty() { Bound::Unbounded } else { Bound::Excluded(&node.high) };
+                        let is_removed = |key: &Vec<u8>, _: &mut _| !node.values.contains_key(key);
+                        self.values.extract_if((Bound::Included(&node.low), high), is_removed).for_each(drop);
+                    }
+                    for (key, value) in &node.values {
+                        self.values.entry(key.clone()).or_default().push(value.clone());
+                    }
+                    nodes.insert(*page, node);
+                }
+                (Event::Set(key, value), Some(node)) => {
+                    self.values.entry(node.whole_key(key)).or_default().push(value.clone())
+                }
+                // An earlier removal shows in the node as it was last written. Its own key may be misread, if the record
+                // that had the node's prefix at the time is gone.
+                (Event::Remove(key), Some(node)) if position > history.written => {
+                    _ = self.values.remove(&node.whole_key(key))
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The keys that start with `prefix`, in order.
+    pub(crate) fn keys<'a>(&'a self, prefix: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+        let keys = self.values.range::<[u8], _>((Bound::Included(prefix), Bound::Unbounded));
+        keys.map(|(key, _)| &key[..]).take_while(move |key| key.starts_with(prefix))
+    }
+
+    /// How many values of the key were found.
+    pub(crate) fn versions(&self, key: &[u8]) -> usize {
+        self.values.get(key).map_or(0, Vec::len)
+    }
+
+    /// The value that the key had so many writes ago, or the oldest that is left.
+    pub(crate) fn get(&self, key: &[u8], age: usize) -> Option<Vec<u8>> {
+        let versions = self.values.get(key)?;
+        let (offset, mut bytes) = match &versions[(versions.len() - 1).saturating_sub(age)] {
+            &Value::InLog { offset, len } => (offset, vec![0; len]),
+            Value::Held(bytes) => return Some(bytes.to_vec()),
+        };
+        read_what_can_be(&self.log, offset, &mut bytes);
+        for bit in &self.mended {
+            if let Some(byte) = (bit / 8).checked_sub(offset).and_then(|at| bytes.get_mut(at as usize)) {
+                *byte ^= 1 << (bit % 8);
+            }
+        }
+        Some(bytes)
+    }
+}
