@@ -33,6 +33,9 @@ pub(super) struct Arguments {
     /// The store's folder, made if it is missing
     #[arg(long, value_name = "DIR", default_value = super::db::DEFAULT_FOLDER)]
     data: PathBuf,
+    /// Collect garbage when it is more than this percentage of the store, or 0 for only on request
+    #[arg(long, value_name = "PERCENT", value_parser = clap::value_parser!(u8).range(..100), default_value = "50")]
+    auto_gc: u8,
     #[command(flatten)]
     token: TokenSource,
     /// Serve /metrics for Prometheus at this address
@@ -73,7 +76,9 @@ fn start_log(level: LevelFilter, format: LogFormat) {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<Status> {
-    let Arguments { listen, data, token, metrics, log_level, log_format, slow_log, bounds, evaluation, .. } = arguments;
+    let Arguments {
+        listen, data, auto_gc, token, metrics, log_level, log_format, slow_log, bounds, evaluation, ..
+    } = arguments;
     if evaluation.trace {
         return Err(Failure::usage("the daemon does not trace; try the same rules with `hedge query --trace`"));
     }
@@ -87,6 +92,7 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
         options: evaluation.options(),
         allowance: Allowance { steps, time, memory },
         bounds,
+        auto_gc,
         slow_log: Some(slow_log).filter(|limit| !limit.is_zero()),
     };
     start_log(log_level, log_format);

@@ -45,6 +45,8 @@ pub(super) struct EventLoop {
     paused: Vec<Token>,
     /// Handed over together, so that a worker is woken once for all.
     turns: Vec<Turn>,
+    /// The turns that wait for the store to open. They have no thread, so any number may.
+    postponed: Vec<Turn>,
     scratch: Vec<u8>,
     now: Instant,
     swept: Instant,
@@ -81,6 +83,7 @@ impl EventLoop {
             last_token: SIGNALS,
             paused: Vec::new(),
             turns: Vec::new(),
+            postponed: Vec::new(),
             scratch: vec![0; 64 << 10],
             now: Instant::now(),
             swept: Instant::now(),
@@ -130,16 +133,18 @@ impl EventLoop {
                 Ok(Notice::Finished(turn)) => {
                     let token = turn.link.token;
                     self.pool.note_finished();
-                    self.connections
-                        .get_mut(&token)
-                        .into_iter()
-                        .zip([turn])
-                        .for_each(|(connection, turn)| connection.finish(turn, self.now));
+                    match self.connections.get_mut(&token) {
+                        Some(_) if turn.is_postponed && self.shared.storage.is_closed() => self.postponed.push(turn),
+                        Some(connection) => connection.finish(turn, self.now),
+                        None => {}
+                    }
                     self.advance(token);
                 }
+                Ok(Notice::StoreOpen) => self.turns.append(&mut self.postponed),
                 Err(_) => break,
             }
         }
+        self.shared.stats.postponed.store(self.postponed.len() as u64, Ordering::Relaxed);
     }
 
     fn supervise(&mut self) {
@@ -153,6 +158,7 @@ impl EventLoop {
         }
         if self.now - self.swept >= SWEEP {
             self.swept = self.now;
+            self.postponed.retain(|turn| self.connections.contains_key(&turn.link.token));
             let expiry =
                 |(&token, connection): (_, &Connection)| Some((token, connection.expiry(&self.shared, self.now)?));
             for (token, limit) in self.connections.iter().filter_map(expiry).collect::<Vec<_>>() {
@@ -171,7 +177,7 @@ impl EventLoop {
         self.may_accept = true;
         self.accept();
         self.listeners.clear();
-        self.shared.jobs.stop();
+        self.shared.stop_background_work();
         self.paused.extend(self.connections.keys());
         self.connections.values_mut().for_each(Connection::expect_input);
     }

@@ -12,6 +12,8 @@ pub(super) enum Notice {
     Finished(Turn),
     /// There are replies to send.
     Output(Token),
+    /// The store takes writes again.
+    StoreOpen,
 }
 
 pub(super) struct Mailbox {

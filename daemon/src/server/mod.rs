@@ -3,6 +3,7 @@
 //! A connection has one *turn*, which is with at most one worker at a time. That alone keeps its replies in order, and
 //! lets each request see the effects of those before it.
 
+mod collector;
 mod connection;
 mod event_loop;
 mod jobs;
@@ -16,6 +17,7 @@ mod request;
 mod settings;
 mod socket;
 mod stats;
+mod storage;
 mod syncer;
 mod system;
 mod turn;
@@ -23,12 +25,13 @@ mod verbs;
 mod worker;
 
 use std::io::Write;
-use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard, TryLockError, TryLockResult};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 use hedge_engine::{Machine, MemoryPool, Program, Statistics};
-use hedge_store::{Reclaimed, Store};
+use hedge_store::Store;
 pub(crate) use jobs::JobStatus;
 use mio::{Poll, Waker};
 pub(crate) use settings::{Allowance, Bounds, Settings};
@@ -49,10 +52,7 @@ const STINT: Duration = Duration::from_micros(500);
 /// What the threads share.
 struct Shared {
     settings: Settings,
-    /// Two handles to one store. Collecting garbage holds the second while it works, and the first only to replace it.
-    readable: RwLock<Store>,
-    writable: RwLock<Store>,
-    collecting: Mutex<()>,
+    storage: storage::Storage,
     programs: machines::Programs,
     jobs: jobs::Jobs,
     memory: Arc<MemoryPool>,
@@ -60,24 +60,12 @@ struct Shared {
     mailbox: mailbox::Mailbox,
     syncs: (Sender<syncer::Arrival>, Receiver<syncer::Arrival>),
     started: Instant,
+    /// Ends the work that no request asked for.
+    is_stopping: AtomicBool,
 }
 
 fn recycle(buffer: &mut Vec<u8>) {
     if buffer.capacity() > KEPT_BUFFER { *buffer = Vec::new() } else { buffer.clear() }
-}
-
-/// Waits for a lock that may be held for minutes. A request that waits must still be able to be cancelled, or refused as a
-/// slow request too many.
-fn patiently<Guard>(link: &Link, attempt: impl Fn() -> TryLockResult<Guard>) -> Result<Guard> {
-    loop {
-        match attempt() {
-            Ok(guard) => return Ok(guard),
-            Err(TryLockError::Poisoned(poisoned)) => return Ok(poisoned.into_inner()),
-            Err(TryLockError::WouldBlock) => {
-                link.check_cancelled().map(|()| std::thread::sleep(Duration::from_millis(5)))?
-            }
-        }
-    }
 }
 
 fn cannot_serve(cause: std::io::Error) -> Failure {
@@ -90,24 +78,21 @@ impl Shared {
         Ok(Shared {
             programs: machines::Programs::restore(&store)?,
             jobs: jobs::Jobs::restore(&store)?,
-            readable: store.clone().into(),
-            writable: store.into(),
-            collecting: Mutex::default(),
+            storage: storage::Storage::new(store),
             memory: MemoryPool::new(settings.bounds.max_total_memory.unwrap_or_else(|| system::memory() / 2)),
             settings,
             stats: stats::Stats::default(),
             mailbox: mailbox::Mailbox::new(Waker::new(poll.registry(), event_loop::MAILBOX).map_err(cannot_serve)?),
             syncs: crossbeam_channel::unbounded(),
             started: Instant::now(),
+            is_stopping: false.into(),
         })
     }
 
-    fn store(&self) -> Store {
-        self.readable.read().unwrap_or_else(PoisonError::into_inner).clone()
-    }
-
-    fn store_for_writing(&self, link: &Link) -> Result<RwLockReadGuard<'_, Store>> {
-        patiently(link, || self.writable.try_read())
+    /// Stops the jobs and the collector of garbage. Both go on after a restart.
+    fn stop_background_work(&self) {
+        self.is_stopping.store(true, Ordering::Relaxed);
+        self.jobs.stop();
     }
 
     /// Replies `OK` to a write once it is durable. Later replies wait behind that.
@@ -116,17 +101,6 @@ impl Shared {
             let _ = self.syncs.0.send(Some(link.clone()));
         }
         Ok(())
-    }
-
-    /// Reads go on meanwhile, and writes and jobs wait.
-    fn collect_garbage(&self, link: &Link) -> Result<Reclaimed> {
-        let _alone = patiently(link, || self.collecting.try_lock())?;
-        let (_pause, mut store) = (self.jobs.pause(), self.writable.write().unwrap_or_else(PoisonError::into_inner));
-        let reclaimed = store.collect_garbage(&link.cancel)?;
-        *store = store.reopen()?;
-        *self.readable.write().unwrap_or_else(PoisonError::into_inner) = store.clone();
-        self.programs.retire_machines();
-        Ok(reclaimed)
     }
 
     fn machine(&self, program: &Program, store: &Store) -> Result<Machine> {
@@ -171,10 +145,13 @@ pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
         let shared = shared.clone();
         std::thread::Builder::new().name(name.into()).spawn(move || work(&shared)).map_err(cannot_serve)
     };
-    let threads = [
+    let mut threads = vec![
         spawn("jobs", Box::new(jobs::run))?,
         spawn("syncer", Box::new(|shared| syncer::run(shared, &shared.syncs.1)))?,
     ];
+    if shared.settings.auto_gc > 0 {
+        threads.push(spawn("collector", Box::new(collector::run))?);
+    }
     if let Some(listener) = &metrics {
         // It is never joined, and ends with the process.
         let socket = listener.socket.try_clone().map_err(cannot_serve)?;
@@ -186,8 +163,9 @@ pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
     let _ = writeln!(std::io::stdout(), "{}", lines.join("\n"));
 
     let outcome = event_loop.run().map_err(cannot_serve);
-    shared.jobs.stop();
+    shared.stop_background_work();
     let _ = shared.syncs.0.send(None);
+    threads.iter().for_each(|thread| thread.thread().unpark());
     threads.into_iter().for_each(|thread| _ = thread.join());
     outcome.and(shared.store().sync().map_err(Failure::from))?;
     tracing::info!(requests = shared.stats.requests(), "stopped");
@@ -209,6 +187,7 @@ impl Shared {
             allowance: Allowance { steps: None, time: None, memory: 1 << 30 },
             bounds: Bounds::from_arg_matches(&flags.get_matches_from(["test"])).unwrap(),
             slow_log: None,
+            auto_gc: 0,
         };
         (folder, Shared::new(settings, &Poll::new().unwrap()).unwrap())
     }

@@ -20,6 +20,8 @@ pub(crate) struct Settings {
     pub(crate) bounds: Bounds,
     /// Requests that take longer are logged.
     pub(crate) slow_log: Option<Duration>,
+    /// Garbage is collected when it is more than this percentage of the store, or never if this is 0.
+    pub(crate) auto_gc: u8,
 }
 
 /// The budget of one term or goal.

@@ -25,6 +25,8 @@ pub(super) struct Stats {
     pub(super) connections: AtomicU64,
     pub(super) connections_accepted: AtomicU64,
     pub(super) queued: AtomicU64,
+    pub(super) postponed: AtomicU64,
+    pub(super) garbage_collections: AtomicU64,
     pub(super) slow_requests_running: AtomicU64,
     /// Those that were logged.
     pub(super) slow_requests: AtomicU64,
@@ -114,10 +116,12 @@ impl Reading {
             ("connections", get(&stats.connections), false),
             ("connections_accepted", get(&stats.connections_accepted), true),
             ("connections_queued", get(&stats.queued), false),
+            ("connections_postponed", get(&stats.postponed), false),
             ("workers", shared.settings.workers as u64, false),
             ("programs", shared.programs.names().len() as u64, false),
             ("jobs_running", shared.jobs.unfinished() as u64, false),
             ("store_nodes", shared.store().node_count().unwrap_or(0), false),
+            ("garbage_collections", get(&stats.garbage_collections), true),
             ("request_memory_bytes", shared.memory.used(), false),
         ];
         numbers.extend(system::resident_memory().map(|bytes| ("resident_memory_bytes", bytes, false)));

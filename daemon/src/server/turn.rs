@@ -22,6 +22,9 @@ pub(super) struct Turn {
     /// Whether the client has sent all it will.
     pub(super) is_last: bool,
     program: Option<Program>,
+    /// Whether the request under way has found the store closed, and that request once its worker has let go of it.
+    pub(super) is_postponed: bool,
+    postponed: Option<Frame>,
     share: Share,
     pub(super) is_authenticated: bool,
     /// Whether the connection ends after the replies so far.
@@ -55,6 +58,8 @@ impl Turn {
             start: 0,
             is_last: false,
             program: None,
+            is_postponed: false,
+            postponed: None,
             share: shared.memory.share(),
             is_authenticated: shared.settings.token.is_none(),
             closes: false,
@@ -64,7 +69,19 @@ impl Turn {
     }
 
     pub(super) fn has_work(&self) -> bool {
-        !self.closes && (self.start < self.input.len() || (self.is_last && self.program.is_some()))
+        let has_lines = self.start < self.input.len() || (self.is_last && self.program.is_some());
+        !self.closes && (has_lines || self.postponed.is_some())
+    }
+
+    /// Has the request under way run again once the store is open. The failure only ends this attempt, and is not sent.
+    pub(super) fn postpone(&mut self) -> Failure {
+        self.is_postponed = true;
+        Failure::new(Code::Busy, "the store is closed to writers")
+    }
+
+    /// Makes the postponed request the next one.
+    pub(super) fn give_back(&mut self, frame: Frame) {
+        self.postponed = Some(frame);
     }
 
     /// Takes the first `len` bytes of `received`, once all the earlier ones are done.
@@ -79,7 +96,7 @@ impl Turn {
 
     /// Lets go of the input if it is done.
     pub(super) fn tidy(&mut self) {
-        if self.start == self.input.len() {
+        if self.start == self.input.len() && self.postponed.is_none() {
             self.start = 0;
             super::recycle(&mut self.input);
             self.account();
@@ -112,6 +129,9 @@ impl Turn {
     }
 
     pub(super) fn next(&mut self, input: &[u8], shared: &Shared) -> Option<Frame> {
+        if std::mem::take(&mut self.is_postponed) {
+            return self.postponed.take();
+        }
         while self.start < input.len() {
             let rest = &input[self.start..];
             let len = memchr::memchr(b'\n', rest).unwrap_or(rest.len());

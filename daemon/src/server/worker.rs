@@ -38,6 +38,10 @@ impl<'a> Worker<'a> {
                 Frame::Lines(request) => (&request[..], self.answer(request, turn)),
                 Frame::Refused(failure) => (&[][..], (None, Err(failure.clone()))),
             };
+            if turn.is_postponed {
+                turn.give_back(frame);
+                break;
+            }
             let began = std::mem::replace(&mut now, Instant::now());
             self.samples.push(Sample::Request(verb, now - began));
             if self.shared.settings.slow_log.is_some_and(|limit| now - began >= limit) {

@@ -152,9 +152,18 @@ impl Jobs {
 
     /// The job that runs is interrupted, and goes on afterwards.
     pub(super) fn pause(&self) -> Pause<'_> {
+        self.pause_after(Table::interrupt)
+    }
+
+    /// Waits for the job that runs to end by itself.
+    pub(super) fn pause_after_current(&self) -> Pause<'_> {
+        self.pause_after(|_| ())
+    }
+
+    fn pause_after(&self, prepare: impl FnOnce(&Table)) -> Pause<'_> {
         let mut table = self.table();
         table.pauses += 1;
-        table.interrupt();
+        prepare(&table);
         drop(self.wait_while(table, |table| table.active.is_some()));
         Pause(self)
     }

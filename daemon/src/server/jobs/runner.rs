@@ -17,8 +17,7 @@ pub(in crate::server) fn run(shared: &Shared) {
     Thread::current().lower_priority();
     while let Some((number, order, progress)) = next(shared) {
         tracing::info!(job = number, program = order.program, from = order.from, to = order.to, "a job runs");
-        // No garbage is collected while a job is active, so this is the store to write to.
-        let store = shared.store();
+        let store = shared.store_for_job();
         let outcome = contain(|| work(shared, &store, number, &order, &progress));
         conclude(shared, &store, number, &progress, outcome);
     }

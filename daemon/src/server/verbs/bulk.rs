@@ -20,10 +20,8 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
     let (format, rules) = machine.program().text();
     let [program, format, rules, strategy, from, to] =
         [name, format.name(), rules, strategy, from, to].map(str::to_owned);
-    let (order, store) = (
-        Order { program, format, rules, strategy, from, to, allowance, is_fresh },
-        shared.store_for_writing(&turn.link)?,
-    );
+    let (order, store) =
+        (Order { program, format, rules, strategy, from, to, allowance, is_fresh }, shared.store_for_writing(turn)?);
     let number = shared.jobs.add(order, &store, shared.settings.bounds.max_jobs)?;
     store.sync()?;
     worker.reply.ok_with(number)

@@ -3,6 +3,6 @@
 use super::{Request, Result, Turn, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
-    worker.shared.store_for_writing(&turn.link)?.write(request.last_word()?, [])?;
+    worker.shared.store_for_writing(turn)?.write(request.last_word()?, [])?;
     worker.shared.acknowledge(&turn.link)
 }

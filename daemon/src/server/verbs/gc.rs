@@ -4,7 +4,6 @@ use super::{Request, Result, Turn, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
     request.end()?;
-    let reclaimed = worker.shared.collect_garbage(&turn.link)?;
-    tracing::info!(sizes = reclaimed.to_string(), "collected garbage");
-    worker.reply.ok_with(reclaimed)
+    let closure = worker.shared.close_store().ok_or_else(|| turn.postpone())?;
+    worker.reply.ok_with(closure.collect_garbage(&turn.link.cancel)?)
 }

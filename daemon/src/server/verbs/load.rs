@@ -21,10 +21,8 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
     let program = Program::from_text(name, text, parsed)?;
 
     let shared = worker.shared;
-    let (store, _changing) = (
-        shared.store_for_writing(&turn.link)?,
-        shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner),
-    );
+    let (store, _changing) =
+        (shared.store_for_writing(turn)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
     store.write_program(name, format, text).and_then(|()| store.sync())?;
     shared.programs.set(name, Some(Loaded { program, source: text.into() }));
     tracing::info!(program = name, bytes = text.len(), "loaded");

@@ -6,10 +6,8 @@ use super::{Code, Failure, Request, Result, Turn, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
     let (name, shared) = (request.last_word()?, worker.shared);
-    let (store, _changing) = (
-        shared.store_for_writing(&turn.link)?,
-        shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner),
-    );
+    let (store, _changing) =
+        (shared.store_for_writing(turn)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
     if !store.remove_program(name)? {
         return Err(Failure::new(Code::NotFound, format!("no program is named {name}")));
     }

@@ -1,0 +1,63 @@
+//! The thread that collects the store's garbage once there is enough of it.
+
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use super::Shared;
+use super::system::Thread;
+use crate::failure::{Result, contain};
+
+/// The store is looked at no more often than this.
+const TICK: Duration = Duration::from_secs(1);
+/// It rests for so many times as long as its last round took. That bounds its share of a core, and of the writers' time.
+const REST: u32 = 30;
+/// Less garbage than one segment of the store's log would give nothing back.
+const LEAST_GARBAGE: u64 = 4 << 20;
+
+/// Returns once [`Shared::is_stopping`] is set and the thread is unparked.
+pub(super) fn run(shared: &Shared) {
+    Thread::current().lower_priority();
+    // What `displaced_terms` was when there was last found to be too little garbage.
+    let (mut measured, mut rest) = (None, TICK);
+    loop {
+        std::thread::park_timeout(rest);
+        if shared.is_stopping.load(Ordering::Relaxed) {
+            return;
+        }
+        let (start, displaced) = (Instant::now(), Some(shared.store().displaced_terms()));
+        if displaced == measured {
+            rest = TICK;
+            continue;
+        }
+        rest = match contain(|| collect_if_due(shared)) {
+            Ok(Round::Skipped) => TICK,
+            Ok(Round::Done) => (measured = displaced, TICK).1,
+            Err(_) if shared.is_stopping.load(Ordering::Relaxed) => return,
+            Err(failure) => {
+                tracing::warn!(cause = failure.cause(), "cannot collect garbage");
+                REST * TICK
+            }
+        };
+        rest = rest.max(REST * start.elapsed());
+    }
+}
+
+enum Round {
+    Done,
+    /// The store was closed for something else.
+    Skipped,
+}
+
+fn collect_if_due(shared: &Shared) -> Result<Round> {
+    let garbage = shared.store().measure_garbage(&shared.is_stopping)?;
+    let (dropped, all) = (u128::from(garbage.dropped), u128::from(garbage.dropped + garbage.kept));
+    if garbage.dropped < LEAST_GARBAGE || 100 * dropped <= u128::from(shared.settings.auto_gc) * all {
+        return Ok(Round::Done);
+    }
+    // A job that was interrupted again and again might never get through a slow term.
+    let _pause = shared.jobs.pause_after_current();
+    match shared.close_store() {
+        Some(closure) => closure.collect_garbage(&shared.is_stopping).map(|_| Round::Done),
+        None => Ok(Round::Skipped),
+    }
+}

@@ -1,0 +1,127 @@
+//! The daemon's store, which is closed to writers while its garbage is collected or its index is built.
+//!
+//! Either may take minutes. A request that wants to write meanwhile is *postponed*: its worker goes on to other
+//! connections, and the event loop hands the request out again when the store opens. Reads go on throughout.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, TryLockError};
+
+use hedge_store::{Reclaimed, Store};
+
+use super::Shared;
+use super::mailbox::Notice;
+use super::turn::Turn;
+use crate::failure::Result;
+
+pub(super) struct Storage {
+    /// Two handles to one store. The second is locked for as long as the store is closed, and the first only to replace it.
+    readable: RwLock<Store>,
+    writable: RwLock<Store>,
+    is_closed: AtomicBool,
+    /// Whether the store has built what it needs to take terms.
+    is_prepared: AtomicBool,
+}
+
+/// Keeps new writers out of the store until it is dropped.
+pub(super) struct Closure<'a>(&'a Shared);
+
+impl Storage {
+    pub(super) fn new(store: Store) -> Storage {
+        Storage {
+            readable: store.clone().into(),
+            writable: store.into(),
+            is_closed: false.into(),
+            is_prepared: false.into(),
+        }
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.is_closed.load(Ordering::SeqCst)
+    }
+}
+
+impl Shared {
+    pub(super) fn store(&self) -> Store {
+        self.storage.readable.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// If the store is closed, this postpones the request, which must not have changed anything yet.
+    pub(super) fn store_for_writing(&self, turn: &mut Turn) -> Result<RwLockReadGuard<'_, Store>> {
+        let store = match self.storage.writable.try_read() {
+            _ if self.storage.is_closed() => return Err(turn.postpone()),
+            Err(TryLockError::WouldBlock) => return Err(turn.postpone()),
+            Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
+            Ok(store) => store,
+        };
+        if !store.is_replaced() {
+            return Ok(store);
+        }
+        drop(store);
+        self.close_store().ok_or_else(|| turn.postpone())?.reopen()?;
+        self.store_for_writing(turn)
+    }
+
+    /// As [`Shared::store_for_writing`], for a request that stores a term.
+    pub(super) fn store_for_adding(&self, turn: &mut Turn) -> Result<RwLockReadGuard<'_, Store>> {
+        if !self.storage.is_prepared.load(Ordering::Relaxed) {
+            let closure = self.close_store().ok_or_else(|| turn.postpone())?;
+            closure.reopen()?.prepare_to_add()?;
+            self.storage.is_prepared.store(true, Ordering::Relaxed);
+        }
+        self.store_for_writing(turn)
+    }
+
+    /// The store for an active job to write to. No garbage is collected while a job is active.
+    pub(super) fn store_for_job(&self) -> Store {
+        if self.store().is_replaced()
+            && let Some(closure) = self.close_store()
+        {
+            // If this fails again, so does the job, which then says why.
+            let _ = closure.reopen().map(drop);
+        }
+        self.store()
+    }
+
+    /// `None` if it is closed already.
+    pub(super) fn close_store(&self) -> Option<Closure<'_>> {
+        (!self.storage.is_closed.swap(true, Ordering::SeqCst)).then(|| Closure(self))
+    }
+}
+
+impl Closure<'_> {
+    /// Waits for the writes under way, and gives a handle to the store's present data. A collection of garbage replaces
+    /// the data, and opening the new data may have failed then.
+    pub(super) fn reopen(&self) -> Result<RwLockWriteGuard<'_, Store>> {
+        let Shared { storage, programs, .. } = self.0;
+        let mut store = storage.writable.write().unwrap_or_else(PoisonError::into_inner);
+        if store.is_replaced() {
+            *store = store.reopen()?;
+            storage.is_prepared.store(false, Ordering::Relaxed);
+            let old = std::mem::replace(
+                &mut *storage.readable.write().unwrap_or_else(PoisonError::into_inner),
+                store.clone(),
+            );
+            programs.retire_machines();
+            drop(old);
+        }
+        Ok(store)
+    }
+
+    /// Jobs wait meanwhile, as writers do.
+    pub(super) fn collect_garbage(self, cancel: &AtomicBool) -> Result<Reclaimed> {
+        let _pause = self.0.jobs.pause();
+        let reclaimed = self.reopen()?.collect_garbage(cancel);
+        let reopened = self.reopen().map(drop);
+        let reclaimed = reclaimed?;
+        self.0.stats.garbage_collections.fetch_add(1, Ordering::Relaxed);
+        tracing::info!(sizes = reclaimed.to_string(), "collected garbage");
+        reopened.map(|()| reclaimed)
+    }
+}
+
+impl Drop for Closure<'_> {
+    fn drop(&mut self) {
+        self.0.storage.is_closed.store(false, Ordering::SeqCst);
+        self.0.mailbox.post(Notice::StoreOpen);
+    }
+}
