@@ -35,6 +35,7 @@ pub(super) struct Order {
     pub(super) is_fresh: bool,
 }
 
+#[derive(Clone)]
 struct Job {
     /// Absent once it is finished.
     order: Option<Order>,

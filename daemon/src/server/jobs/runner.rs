@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use hedge_engine::Program;
 use hedge_store::Store;
 
-use super::{JobStatus, Order, State, Table};
+use super::{Job, JobStatus, Order, State, Table};
 use crate::bulk::{Bulk, Progress};
 use crate::failure::{Result, contain};
 use crate::server::Shared;
@@ -36,6 +36,15 @@ fn next(shared: &Shared) -> Option<(u64, Order, Arc<Progress>)> {
     Some((number, order, progress))
 }
 
+/// Changes the active job, and returns a copy to store. This thread has a low priority, so it must not wait for the disk
+/// with the table locked. Nobody else stores the job while it is active.
+fn update(shared: &Shared, number: u64, change: impl FnOnce(&mut Job)) -> Option<Job> {
+    let mut table = shared.jobs.table();
+    let job = table.jobs.get_mut(&number)?;
+    change(job);
+    Some(job.clone())
+}
+
 fn work(shared: &Shared, store: &Store, number: u64, order: &Order, progress: &Progress) -> Result<()> {
     let Order { from, to, strategy, is_fresh, .. } = order;
     let program = Program::from_text(&order.program, &order.rules, order.format.parse()?)?;
@@ -48,19 +57,17 @@ fn work(shared: &Shared, store: &Store, number: u64, order: &Order, progress: &P
     let mut machines = (0..shared.settings.workers).map(machine).collect::<Result<Vec<_>>>()?;
     let bulk = Bulk { store, from, to, strategy, is_fresh: *is_fresh, keeps_going: true, progress };
     let (derivation, total) = (bulk.begin(&mut machines[0])?, store.term_count(from)?);
-    if let Some(job) = shared.jobs.table().jobs.get_mut(&number) {
+    let begun = update(shared, number, |job| {
         job.status.total = total;
-        if job.order.as_mut().is_some_and(|order| std::mem::take(&mut order.is_fresh)) {
-            job.write(number, store)?;
-        }
-    }
+        job.order.iter_mut().for_each(|order| order.is_fresh = false);
+    });
+    begun.filter(|_| *is_fresh).map_or(Ok(()), |job| job.write(number, store))?;
     bulk.run(derivation, &mut machines, drop)
 }
 
 fn conclude(shared: &Shared, store: &Store, number: u64, progress: &Progress, outcome: Result<()>) {
     let [done, failed] = [&progress.done, &progress.failed].map(|count| count.load(Ordering::Relaxed));
-    let mut table = shared.jobs.table();
-    if let Some(job) = table.jobs.get_mut(&number) {
+    let concluded = update(shared, number, |job| {
         job.status.update(progress);
         match outcome {
             _ if job.order.is_none() => {}
@@ -69,12 +76,14 @@ fn conclude(shared: &Shared, store: &Store, number: u64, progress: &Progress, ou
             Ok(()) => job.status = JobStatus { state: State::Done, done, failed, total: done + failed },
         }
         job.order.take_if(|_| job.status.state != State::Running);
+    });
+    if let Some(job) = concluded {
         tracing::info!(job = number, status = job.status.to_string(), "a job has stopped");
         // If this is lost, the job only runs once more, and finds nothing to do.
         if let Err(failure) = job.write(number, store).and_then(|()| Ok(store.sync()?)) {
             tracing::error!(job = number, cause = failure.cause(), "cannot store a job's status");
         }
     }
-    table.active = None;
+    shared.jobs.table().active = None;
     shared.jobs.changed.notify_all();
 }
