@@ -110,6 +110,11 @@ impl Failure {
         Failure::new(Code::Auth, "this daemon has a token; send AUTH TOKEN first")
     }
 
+    pub(crate) fn unfinished_program(closing_word: &str) -> Failure {
+        let word = &closing_word[..closing_word.floor_char_boundary(80)];
+        Failure::usage(format!("the program ends before its closing line, {word}"))
+    }
+
     /// Its `ERR` line.
     pub(crate) fn reply(&self) -> Vec<u8> {
         format!("ERR {} {}\n", self.code.word(), one_line(self.cause())).into_bytes()

@@ -42,7 +42,7 @@ fn vanish(target: &Target, name: &str, stop: &AtomicBool) -> Result<u64> {
             _ => format!("NORM {name} gone{count}\n").repeat(500),
         };
         let mut socket = target.connect()?;
-        socket.write_all(request.as_bytes())?;
+        socket.write_all(format!("HELLO on_eof=cancel\n{request}").as_bytes())?;
         std::thread::sleep(Duration::from_millis(fastrand::u64(..30)));
         socket.set_linger((count % 2 == 0).then_some(Duration::ZERO))?;
         count += 1;

@@ -27,6 +27,8 @@ impl Target {
         };
         let mut socket: Socket = socket.with_context(|| format!("cannot connect to {address}"))?;
         socket.set_read_timeout(Some(PATIENCE))?;
+        // Closing then resets the connection, which cancels its work.
+        socket.set_linger(Some(Duration::ZERO))?;
         if let Some(token) = token {
             let mut reply = String::new();
             socket.write_all(format!("AUTH {token}\n").as_bytes())?;

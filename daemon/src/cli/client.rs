@@ -1,10 +1,9 @@
 //! `hedge client`.
 
 use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Read, Write};
-use std::net::Shutdown;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use hedge_engine::{ErrorKind, Format, Program, TextReader};
 use rustyline::error::ReadlineError;
@@ -139,15 +138,25 @@ fn converse(mut remote: Remote) -> Result<Status> {
     }
 }
 
+/// What the sending thread tells the receiving one.
+#[derive(Default)]
+struct Sent {
+    /// How many requests of the input have been sent.
+    requests: AtomicU64,
+    /// The refusal of a last request that was not sent, because the input ends within it.
+    unfinished: OnceLock<Failure>,
+}
+
 /// Sending and receiving are apart, so that any amount can be pipelined without either side waiting for the other.
 fn relay(mut remote: Remote, input: impl Read + Send + 'static) -> Result<Status> {
     let sender = remote.stream.get_ref().try_clone().map_err(|cause| remote.failed(cause))?;
-    let sent = Arc::new(AtomicU64::new(0));
-    let counter = sent.clone();
+    let sent = Arc::<Sent>::default();
+    let shared = sent.clone();
     std::thread::spawn(move || {
         // A failure to send shows as a connection that closes with requests unanswered.
-        let _ = send(BufReader::with_capacity(1 << 16, input), &sender, &counter);
-        sender.shutdown(Shutdown::Write)
+        let _ = send(BufReader::with_capacity(1 << 16, input), &sender, &shared);
+        // Shutting the sending side down would cancel the work. The daemon closes the connection after this instead.
+        (&sender).write_all(b"QUIT\n")
     });
 
     let (mut out, mut line, mut status, mut answered) = (BufWriter::new(io::stdout()), Vec::new(), Status::Done, 0);
@@ -159,21 +168,29 @@ fn relay(mut remote: Remote, input: impl Read + Send + 'static) -> Result<Status
         if remote.stream.read_until(b'\n', &mut line).is_err() || !line.ends_with(b"\n") {
             break;
         }
+        // The reply to that `QUIT` is not shown.
+        if line == b"OK\n" && answered == sent.requests.load(Ordering::Acquire) {
+            continue;
+        }
         out.write_all(&line).map_err(Failure::output)?;
         if let Some(own) = status_of(&line) {
             (status, answered) = (status.max(own), answered + 1);
         }
     }
-    match sent.load(Ordering::Acquire).saturating_sub(answered) {
-        0 => Ok(status),
-        lost => {
+    match (sent.requests.load(Ordering::Acquire).saturating_sub(answered), sent.unfinished.get()) {
+        (0, None) => Ok(status),
+        (0, Some(refusal)) => {
+            out.write_all(&refusal.reply()).and_then(|()| out.flush()).map_err(Failure::output)?;
+            Ok(status.max(refusal.status()))
+        }
+        (lost, _) => {
             Err(remote.failed(io::Error::other(format!("it closed the connection with {lost} requests unanswered"))))
         }
     }
 }
 
 /// Copies the requests up to a `QUIT` to the daemon, and counts them.
-fn send(mut input: BufReader<impl Read>, socket: &Socket, sent: &AtomicU64) -> io::Result<()> {
+fn send(mut input: BufReader<impl Read>, socket: &Socket, sent: &Sent) -> io::Result<()> {
     let (mut out, mut request) = (BufWriter::with_capacity(1 << 16, socket), Vec::new());
     loop {
         next_request(&mut request, |_| {
@@ -185,10 +202,21 @@ fn send(mut input: BufReader<impl Read>, socket: &Socket, sent: &AtomicU64) -> i
             line.extend(line.last().filter(|&&last| last != b'\n').map(|_| b'\n'));
             Ok((!line.is_empty()).then_some(line))
         })?;
-        sent.fetch_add(u64::from(!request.is_empty()), Ordering::Release);
+        if let Some(word) = missing_terminator(&request) {
+            let _ = sent.unfinished.set(Failure::unfinished_program(&String::from_utf8_lossy(word)));
+            return out.flush();
+        }
+        sent.requests.fetch_add(u64::from(!request.is_empty()), Ordering::Release);
         out.write_all(&request)?;
         if request.is_empty() || is_quit(&request) {
             return out.flush();
         }
     }
+}
+
+/// The `WORD` of a `LOAD … <<WORD` that lacks its closing line.
+fn missing_terminator(request: &[u8]) -> Option<&[u8]> {
+    let mut lines = request.split_inclusive(|&byte| byte == b'\n');
+    let word = wire::terminator(lines.next()?)?;
+    lines.next_back().is_none_or(|last| last.trim_ascii() != word).then_some(word)
 }

@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
+use std::time::Duration;
 
 use hedge_engine::Program;
 use socket2::Socket;
@@ -43,7 +44,7 @@ impl Connect {
         self.connect.is_some()
     }
 
-    /// Connects, and shows the token if there is one.
+    /// Connects, and shows the token if there is one. The daemon cancels the connection's work when it closes.
     pub(super) fn open(self) -> Result<Remote> {
         let (name, token) = (self.connect.unwrap_or_else(|| address::DEFAULT.to_owned()), self.token.read()?);
         let socket = match Address::parse(&name)? {
@@ -52,10 +53,12 @@ impl Connect {
             }
             Address::Unix(path) => UnixStream::connect(path).map(Socket::from),
         };
+        // A reset reaches the daemon even behind requests that it has not read yet.
+        let socket = socket.and_then(|socket: Socket| socket.set_linger(Some(Duration::ZERO)).map(|()| socket));
         let stream = BufReader::with_capacity(1 << 16, socket.map_err(|cause| failed(&name, cause))?);
         let mut remote = Remote { name, stream, line: String::new(), unanswered: 0 };
         token.map(|token| remote.ask(&["AUTH", &token])).transpose()?;
-        Ok(remote)
+        remote.greet().map(|()| remote)
     }
 }
 
@@ -66,6 +69,20 @@ fn failed(name: &str, cause: io::Error) -> Failure {
 impl Remote {
     pub(super) fn failed(&self, cause: io::Error) -> Failure {
         failed(&self.name, cause)
+    }
+
+    /// A proxy may turn a reset into a plain end of the stream, so the daemon is told to take that for one too.
+    fn greet(&mut self) -> Result<()> {
+        self.send(&["HELLO", "on_eof=cancel"])?;
+        // A refusal of the connection is left to stand as the reply to the first request.
+        if self.stream.fill_buf().is_ok_and(|reply| reply.starts_with(b"ERR busy ")) {
+            return Ok(());
+        }
+        match self.receive() {
+            // An older daemon lacks the option, and one that wants a token says so again.
+            Err(failure) if !matches!(failure.code, Code::Usage | Code::Auth) => Err(failure),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn write(&mut self, bytes: &[u8]) -> Result<()> {

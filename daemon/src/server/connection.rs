@@ -3,6 +3,7 @@
 use std::io::{self, Read, Write};
 use std::net::Shutdown;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use hedge_engine::Share;
@@ -35,7 +36,7 @@ pub(super) struct Connection {
     is_readable: bool,
     /// Whether the end of the stream has arrived, though it may not have been read.
     has_hung_up: bool,
-    /// Whether it is TCP, and has not been asked yet if it still listens.
+    /// Whether it is TCP, and is not being probed yet.
     can_probe: bool,
     input: Input,
     /// The start of a line.
@@ -82,7 +83,11 @@ impl Connection {
     pub(super) fn notice(&mut self, event: &Event) -> bool {
         self.has_hung_up |= event.is_read_closed();
         self.is_readable |= event.is_readable() || self.has_hung_up;
-        event.is_error() || event.is_write_closed()
+        event.is_error() || event.is_write_closed() || self.has_given_up()
+    }
+
+    fn has_given_up(&self) -> bool {
+        self.has_hung_up && self.link.eof_cancels.load(Ordering::Relaxed)
     }
 
     /// Makes the next step look for requests whose event may not have come yet.
@@ -193,11 +198,11 @@ impl Connection {
     /// Sends what a slow request has made so far, and finds out whether anyone still waits for the rest.
     pub(super) fn watch(&mut self, now: Instant) -> io::Result<()> {
         self.write(now)?;
-        if self.has_hung_up && self.sending.is_empty() && std::mem::take(&mut self.can_probe) {
-            return super::socket::probe(&self.socket).or_else(|error| match error.kind() {
-                io::ErrorKind::WouldBlock => Ok(()),
-                _ => Err(error),
-            });
+        if self.has_given_up() {
+            return Err(io::ErrorKind::ConnectionAborted.into());
+        }
+        if self.has_hung_up && std::mem::take(&mut self.can_probe) {
+            super::socket::probe(&self.socket)?;
         }
         Ok(())
     }

@@ -20,6 +20,8 @@ pub(super) struct Link {
     /// Stops the running request.
     pub(super) cancel: Arc<AtomicBool>,
     is_closed: AtomicBool,
+    /// Whether the client has said that it only stops sending when it goes away.
+    pub(super) eof_cancels: AtomicBool,
 }
 
 #[derive(Default)]
@@ -44,8 +46,8 @@ fn transfer(from: &mut Vec<u8>, to: &mut Vec<u8>) {
 
 impl Link {
     pub(super) fn new(token: Token) -> Arc<Link> {
-        let (outbox, taken, cancel, is_closed) = Default::default();
-        Arc::new(Link { token, outbox, taken, cancel, is_closed })
+        let (outbox, taken, cancel, is_closed, eof_cancels) = Default::default();
+        Arc::new(Link { token, outbox, taken, cancel, is_closed, eof_cancels })
     }
 
     fn outbox(&self) -> MutexGuard<'_, Outbox> {

@@ -81,12 +81,9 @@ impl Drop for Listener {
     }
 }
 
-/// Makes a TCP peer that has stopped sending show whether it still listens. One that has closed answers with a reset.
-///
-/// The two look alike until something is sent. An urgent byte is not part of the stream, so a client that reads never
-/// sees it. A second one could be, so a peer that closes later is left to the keep-alive probes.
+/// Probes a TCP peer that has stopped sending every few seconds. Whether it has closed or still listens cannot be told
+/// until its system forgets the closed connection, after a minute on Linux, and answers a probe with a reset.
 pub(super) fn probe(socket: &Socket) -> io::Result<()> {
     let often = Duration::from_secs(1);
-    socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(often).with_interval(5 * often))?;
-    socket.send_out_of_band(b" ").map(drop)
+    socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(often).with_interval(5 * often))
 }

@@ -49,7 +49,7 @@ class Client:
         words = (token or os.environ.get("HEDGE_TOKEN", "")).split()
         if len(words) > 1:
             raise UsageError("a token must be one word")
-        self._connection = Connection(address, timeout, _request.encode("AUTH" if words else "HELLO", *words))
+        self._connection = Connection(address, timeout, _request.encode("AUTH", *words) if words else None)
 
     def close(self) -> None:
         self._connection.close()

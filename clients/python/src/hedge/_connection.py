@@ -6,12 +6,15 @@ may be pipelined and interleaved in any way, and neither side can block the othe
 
 import selectors
 import socket
+import struct
 from collections import deque
 from collections.abc import Callable, Iterable
 
 from hedge._errors import ConnectionFailed, HedgeError, UsageError, error_for
 
 _CHUNK = 1 << 18
+# Makes the daemon cancel the work when the stream ends. A proxy may end it so, although this side has reset it.
+_HELLO = b"HELLO on_eof=cancel\n"
 
 
 class Reply:
@@ -40,14 +43,17 @@ def _open(address: str, timeout: float | None) -> socket.socket:
         raise UsageError(f"{address!r} is not HOST:PORT or unix:PATH")
     stream = socket.create_connection((host.strip("[]"), int(port)), timeout)
     stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # Closing resets the connection, which reaches the daemon even behind requests that it has not read yet.
+    stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     return stream
 
 
 class Connection:
-    """`greeting` is a request that each new socket starts with."""
+    """`authentication` is the request that shows the token, which each new socket starts with."""
 
-    def __init__(self, address: str, timeout: float | None, greeting: bytes) -> None:
-        self._address, self._timeout, self._greeting = address, timeout, greeting
+    def __init__(self, address: str, timeout: float | None, authentication: bytes | None) -> None:
+        self._address, self._timeout = address, timeout
+        self._greetings = [authentication, _HELLO] if authentication else [_HELLO]
         self._unsent, self._unread = bytearray(), bytearray()
         self._owed: deque[Reply] = deque()
         self._end: str | None = None
@@ -61,10 +67,13 @@ class Connection:
         self._socket.setblocking(False)
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._socket, selectors.EVENT_READ)
-        self.send(self._greeting, reply := Reply())
-        if isinstance(outcome := self.wait(reply), HedgeError):
-            self.close(str(outcome))
-            raise outcome
+        for greeting in self._greetings:
+            self.send(greeting, reply := Reply())
+            outcome = self.wait(reply)
+            # An older daemon lacks the option of HELLO.
+            if isinstance(outcome, HedgeError) and not (greeting is _HELLO and isinstance(outcome, UsageError)):
+                self.close(str(outcome))
+                raise outcome
 
     def abandon(self, replies: Iterable[Reply]) -> None:
         """If only these are owed, it hangs up to cancel their work. The next request connects again."""

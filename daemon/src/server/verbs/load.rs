@@ -36,6 +36,6 @@ fn program_text(text: &str) -> Result<&str> {
     let Some(word) = word else { return Ok(text) };
     match rest.rsplit_once('\n').unwrap_or(("", rest)) {
         (program, last) if last.trim_ascii() == word => Ok(program.strip_suffix('\r').unwrap_or(program)),
-        _ => Err(Failure::usage(format!("the program ends before its closing line, {}", short(word)))),
+        _ => Err(Failure::unfinished_program(word)),
     }
 }

@@ -62,7 +62,7 @@ const VERBS: [(&str, &str, Verb); COUNT] = [
     ("STATS", "", stats::run),
     ("AUTH", "TOKEN", auth::run),
     ("PING", "", session::ping),
-    ("HELLO", "", session::hello),
+    ("HELLO", "[on_eof=finish|cancel]", session::hello),
     ("HELP", "", session::help),
     ("QUIT", "", session::quit),
 ];

@@ -1,14 +1,22 @@
 //! The verbs about the connection itself: `PING` → `OK pong`, `HELLO` → `OK hedge 1`, `HELP` → a row for each verb,
-//! `QUIT` → `OK` and the end of the connection.
+//! `QUIT` → `OK` and the end of the connection. After `HELLO on_eof=cancel`, the end of the client's stream cancels its work.
 
-use super::{Request, Result, Turn, VERBS, Worker};
+use std::sync::atomic::Ordering;
+
+use super::{Failure, Request, Result, Turn, VERBS, Worker};
 
 pub(super) fn ping(worker: &mut Worker<'_>, request: Request<'_>, _: &mut Turn) -> Result<()> {
     request.end().and_then(|()| worker.reply.ok_with("pong"))
 }
 
-pub(super) fn hello(worker: &mut Worker<'_>, request: Request<'_>, _: &mut Turn) -> Result<()> {
-    request.end().and_then(|()| worker.reply.ok_with("hedge 1"))
+pub(super) fn hello(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+    request.end()?;
+    match request.option("on_eof") {
+        Some(choice @ ("finish" | "cancel")) => turn.link.eof_cancels.store(choice == "cancel", Ordering::Relaxed),
+        Some(_) => return Err(Failure::usage("on_eof= takes finish or cancel")),
+        None => {}
+    }
+    worker.reply.ok_with("hedge 1")
 }
 
 pub(super) fn help(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
