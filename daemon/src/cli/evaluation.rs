@@ -157,6 +157,12 @@ impl Evaluation {
     }
 
     pub(super) fn report(&self, terms: u64, statistics: Statistics) {
+        self.report_text(terms, statistics).lines().for_each(|line| note(format_args!("{line}")));
+    }
+
+    /// The lines that `--stats` asks for, if it was given.
+    pub(super) fn report_text(&self, terms: u64, statistics: Statistics) -> String {
+        let mut text = String::new();
         if self.stats {
             let counts = [
                 ("terms", terms),
@@ -173,8 +179,9 @@ impl Evaluation {
                 ("rejected_by_symbols", statistics.rejected_by_symbols),
                 ("rejected_by_heads", statistics.rejected_by_heads),
             ];
-            counts.iter().for_each(|&(name, count)| self.report_count(name, count));
-            note(format_args!("seconds {:.3}", self.started.elapsed().as_secs_f64()));
+            text.extend(counts.map(|(name, count)| format!("{name} {count}\n")));
+            text += &format!("seconds {:.3}\n", self.started.elapsed().as_secs_f64());
         }
+        text
     }
 }

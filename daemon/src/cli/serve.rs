@@ -2,6 +2,7 @@
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use hedge_engine::Limits;
@@ -12,7 +13,7 @@ use tracing_subscriber::prelude::*;
 use super::evaluation::Evaluation;
 use crate::address::{self, Address};
 use crate::failure::{Failure, Result, Status};
-use crate::server::{self, Allowance, Bounds, Settings};
+use crate::server::{self, Allowance, Bounds, Log, Settings};
 use crate::token::{Token, TokenSource};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -63,10 +64,10 @@ enum LogFormat {
 }
 
 /// Every text from outside is logged as a field, which is quoted and escaped, so it cannot forge a line.
-fn start_log(level: LevelFilter, format: LogFormat) {
+fn start_log(level: LevelFilter, format: LogFormat, destination: Arc<Log>) {
     // The store's own dependencies log their internals.
     let filter = Targets::new().with_target("hedge", level).with_default(level.min(LevelFilter::ERROR));
-    let log = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    let log = tracing_subscriber::fmt::layer().with_writer(destination).with_target(false);
     let log = match format {
         LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).boxed(),
         LogFormat::Json => log.json().flatten_event(true).boxed(),
@@ -83,6 +84,7 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
         return Err(Failure::usage("the daemon does not trace; try the same rules with `hedge query --trace`"));
     }
     let Limits { steps, time, memory, .. } = evaluation.limits(DEFAULT_TIMEOUT);
+    let log = Arc::new(Log::start().map_err(|cause| Failure::system("start the log", cause))?);
     let settings = Settings {
         listen: listen.iter().map(|address| Address::parse(address)).collect::<Result<_>>()?,
         metrics: metrics.as_deref().map(Address::parse).transpose()?,
@@ -93,10 +95,16 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
         allowance: Allowance { steps, time, memory },
         bounds,
         auto_gc,
+        log: log.clone(),
         slow_log: Some(slow_log).filter(|limit| !limit.is_zero()),
     };
-    start_log(log_level, log_format);
-    let (requests, statistics) = server::serve(settings)?;
-    evaluation.report(requests, statistics);
-    Ok(Status::Done)
+    start_log(log_level, log_format, log.clone());
+    // The last words go through the log too, so that the daemon ends although nobody reads them.
+    let (last_words, status) = match server::serve(settings) {
+        Ok((requests, statistics)) => (evaluation.report_text(requests, statistics), Status::Done),
+        Err(failure) => (format!("error: {}\n", failure.message), failure.status()),
+    };
+    log.add(last_words.as_bytes());
+    log.finish();
+    Ok(status)
 }

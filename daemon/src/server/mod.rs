@@ -8,6 +8,7 @@ mod connection;
 mod event_loop;
 mod jobs;
 mod link;
+mod log;
 mod machines;
 mod mailbox;
 mod metrics;
@@ -33,6 +34,7 @@ use crossbeam_channel::{Receiver, Sender};
 use hedge_engine::{Machine, MemoryPool, Program, Statistics};
 use hedge_store::Store;
 pub(crate) use jobs::JobStatus;
+pub(crate) use log::Log;
 use mio::{Poll, Waker};
 pub(crate) use settings::{Allowance, Bounds, Settings};
 
@@ -188,6 +190,7 @@ impl Shared {
             bounds: Bounds::from_arg_matches(&flags.get_matches_from(["test"])).unwrap(),
             slow_log: None,
             auto_gc: 0,
+            log: Log::start().unwrap().into(),
         };
         (folder, Shared::new(settings, &Poll::new().unwrap()).unwrap())
     }

@@ -1,10 +1,12 @@
 //! What the daemon was told to do, from whichever source.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use hedge_engine::Options;
 
+use super::Log;
 use crate::address::Address;
 use crate::token::Token;
 
@@ -22,6 +24,7 @@ pub(crate) struct Settings {
     pub(crate) slow_log: Option<Duration>,
     /// Garbage is collected when it is more than this percentage of the store, or never if this is 0.
     pub(crate) auto_gc: u8,
+    pub(crate) log: Arc<Log>,
 }
 
 /// The budget of one term or goal.

@@ -117,6 +117,7 @@ impl Reading {
             ("connections_accepted", get(&stats.connections_accepted), true),
             ("connections_queued", get(&stats.queued), false),
             ("connections_postponed", get(&stats.postponed), false),
+            ("log_lines_dropped", shared.settings.log.dropped_lines(), true),
             ("workers", shared.settings.workers as u64, false),
             ("programs", shared.programs.names().len() as u64, false),
             ("jobs_running", shared.jobs.unfinished() as u64, false),

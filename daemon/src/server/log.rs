@@ -1,0 +1,98 @@
+//! The log's way to standard error. If nobody reads that, lines are dropped and counted, and no thread waits.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender};
+
+/// A line is dropped if so many bytes already wait.
+const MOST_WAITING: usize = 1 << 20;
+/// How long the daemon waits for its last lines to be read.
+const PARTING_TIME: Duration = Duration::from_secs(1);
+
+/// Each write to it is one line.
+pub(crate) struct Log {
+    route: Route,
+    counts: Arc<Counts>,
+}
+
+enum Route {
+    /// A file has no reader to wait for.
+    Direct(Mutex<File>),
+    /// To a thread that does the waiting.
+    Queue(Sender<Vec<u8>>),
+}
+
+#[derive(Default)]
+struct Counts {
+    waiting_bytes: AtomicUsize,
+    dropped_lines: AtomicU64,
+}
+
+fn write_queued(lines: &Receiver<Vec<u8>>, mut out: File, counts: &Counts) {
+    let mut reported = 0;
+    for line in lines {
+        let is_written = out.write_all(&line).is_ok();
+        let dropped = counts.dropped_lines.fetch_add(u64::from(!is_written), Ordering::Relaxed);
+        if is_written && dropped > reported && lines.is_empty() {
+            tracing::warn!(lines = dropped - reported, "the log was not read in time, so lines were dropped");
+            reported = dropped;
+        }
+        counts.waiting_bytes.fetch_sub(line.len(), Ordering::Relaxed);
+    }
+}
+
+impl Log {
+    pub(crate) fn start() -> io::Result<Log> {
+        // Rust's own handle has a lock, which a blocked thread would keep.
+        let (out, counts) = (File::from(io::stderr().as_fd().try_clone_to_owned()?), Arc::<Counts>::default());
+        if out.metadata()?.is_file() {
+            return Ok(Log { route: Route::Direct(out.into()), counts });
+        }
+        let ((queue, lines), shared) = (crossbeam_channel::unbounded(), counts.clone());
+        std::thread::Builder::new().name("log".into()).spawn(move || write_queued(&lines, out, &shared))?;
+        Ok(Log { route: Route::Queue(queue), counts })
+    }
+
+    pub(super) fn dropped_lines(&self) -> u64 {
+        self.counts.dropped_lines.load(Ordering::Relaxed)
+    }
+
+    /// Queues a line or writes it, or else counts it as dropped.
+    pub(crate) fn add(&self, line: &[u8]) {
+        let is_taken = match &self.route {
+            Route::Direct(file) => file.lock().unwrap_or_else(PoisonError::into_inner).write_all(line).is_ok(),
+            Route::Queue(_) if self.counts.waiting_bytes.load(Ordering::Relaxed) >= MOST_WAITING => false,
+            Route::Queue(queue) => {
+                self.counts.waiting_bytes.fetch_add(line.len(), Ordering::Relaxed);
+                queue.send(line.to_vec()).is_ok()
+            }
+        };
+        if !is_taken {
+            self.counts.dropped_lines.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    /// Waits a moment for the queued lines to be written.
+    pub(crate) fn finish(&self) {
+        let start = Instant::now();
+        while self.counts.waiting_bytes.load(Ordering::Relaxed) > 0 && start.elapsed() < PARTING_TIME {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+}
+
+impl Write for &Log {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        self.add(line);
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
