@@ -26,6 +26,13 @@ const SWEEP: Duration = Duration::from_millis(250);
 /// The most connections accepted before the others are served again.
 const MOST_ACCEPTED: usize = 256;
 
+/// The most open connections, and what an operator would have to raise for more.
+#[derive(Clone, Copy)]
+pub(super) struct ConnectionLimit {
+    pub(super) most: u64,
+    pub(super) setting: &'static str,
+}
+
 pub(super) struct EventLoop {
     shared: Arc<Shared>,
     poll: Poll,
@@ -34,7 +41,7 @@ pub(super) struct EventLoop {
     /// Whether some may have a connection waiting, and whether the last attempt failed.
     may_accept: bool,
     is_failing: bool,
-    most_connections: usize,
+    connection_limit: ConnectionLimit,
     /// Has a byte for each signal to stop.
     signals: UnixStream,
     /// When the requests that are left are given up, once it is stopping.
@@ -57,7 +64,7 @@ impl EventLoop {
         shared: Arc<Shared>,
         poll: Poll,
         listeners: Vec<Listener>,
-        most_connections: usize,
+        connection_limit: ConnectionLimit,
     ) -> io::Result<EventLoop> {
         for Listener { socket, .. } in &listeners {
             socket.set_nonblocking(true)?;
@@ -76,7 +83,7 @@ impl EventLoop {
             listeners,
             may_accept: false,
             is_failing: false,
-            most_connections,
+            connection_limit,
             signals,
             deadline: None,
             connections: HashMap::default(),
@@ -208,9 +215,9 @@ impl EventLoop {
             }
             accepted => accepted?,
         };
-        if self.connections.len() >= self.most_connections {
-            let failure =
-                Failure::past(Code::Busy, "the daemon", self.most_connections as u64, "connections", "max_connections");
+        let ConnectionLimit { most, setting } = self.connection_limit;
+        if self.connections.len() as u64 >= most {
+            let failure = Failure::past(Code::Busy, "the daemon", most, "connections", setting);
             self.shared.stats.count_error(failure.code);
             // What the client has sent is read first, or closing would reset the connection.
             let _ = (socket.read(&mut self.scratch), socket.write(&failure.reply()));

@@ -39,14 +39,14 @@ use mio::{Poll, Waker};
 pub(crate) use settings::{Allowance, Bounds, Settings};
 
 use crate::failure::{Code, Failure, Result};
-use event_loop::EventLoop;
+use event_loop::{ConnectionLimit, EventLoop};
 use link::Link;
 use socket::Listener;
 
 /// A buffer that has grown past this is not kept, since there may be thousands.
 const KEPT_BUFFER: usize = 8 << 10;
-/// Open files that are left for the store and the daemon itself.
-const SPARE_FILES: u64 = 64;
+/// Open files that are left for the store and the daemon itself, beside its listeners. Collecting garbage needs the most.
+const SPARE_FILES: u64 = 40;
 /// Long work yields this often. A lower priority is not enough: Linux may let a thread that wakes wait for the next tick
 /// of its clock, and a short request needs several to wake.
 const STINT: Duration = Duration::from_micros(500);
@@ -132,16 +132,18 @@ pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
     let bind = |address| Listener::bind(address, settings.token.is_some());
     let listeners = settings.listen.iter().map(bind).collect::<Result<Vec<_>>>()?;
     let metrics = settings.metrics.as_ref().map(bind).transpose()?;
-    let wanted = u64::from(settings.bounds.max_connections);
-    let most_connections = wanted.min(system::allow_many_files().saturating_sub(SPARE_FILES).max(1));
-    if most_connections < wanted {
-        tracing::warn!(max_connections = most_connections, "the limit on open files allows fewer connections");
-    }
+    let (wanted, files) = (u64::from(settings.bounds.max_connections), system::allow_many_files());
+    let connection_limit = match files.saturating_sub(SPARE_FILES + listeners.len() as u64).max(1) {
+        most if most < wanted => {
+            tracing::warn!(open_files = files, connections = most, "the limit on open files allows fewer connections");
+            ConnectionLimit { most, setting: "ulimit -n" }
+        }
+        _ => ConnectionLimit { most: wanted, setting: "max_connections" },
+    };
     let poll = Poll::new().map_err(cannot_serve)?;
     let shared = Arc::new(Shared::new(settings, &poll)?);
     let mut lines: Vec<_> = listeners.iter().map(|listener| format!("listening on {}", listener.name)).collect();
-    let event_loop =
-        EventLoop::new(shared.clone(), poll, listeners, most_connections as usize).map_err(cannot_serve)?;
+    let event_loop = EventLoop::new(shared.clone(), poll, listeners, connection_limit).map_err(cannot_serve)?;
 
     let spawn = |name: &str, work: Box<dyn FnOnce(&Shared) + Send>| {
         let shared = shared.clone();
