@@ -1,7 +1,8 @@
 //! The statistics for Prometheus: `GET /metrics` on a port of its own, one scrape at a time.
 
-use std::fmt::Write as _;
+use std::fmt::{Display, Write as _};
 use std::io::{self, Read, Write};
+use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use socket2::Socket;
@@ -11,6 +12,8 @@ use super::stats::{QUANTILES, Reading, Timing};
 
 const LONGEST_REQUEST: usize = 16 << 10;
 const PATIENCE: Duration = Duration::from_secs(2);
+/// A histogram's buckets end at 1, 2.5 and 5 times each of these powers of ten, in nanoseconds: from 1 µs to 50 s.
+const DECADES: RangeInclusive<u32> = 3..=10;
 
 pub(super) fn run(shared: &Shared, listener: &Socket) {
     loop {
@@ -58,19 +61,35 @@ fn exposition(Reading { numbers, errors, verbs, waits }: &Reading) -> String {
     }
     text += "# TYPE hedge_errors_total counter\n";
     text.extend(errors.iter().map(|(code, count)| format!("hedge_errors_total{{code=\"{code}\"}} {count}\n")));
-    text += "# TYPE hedge_request_seconds summary\n";
-    text.extend(verbs.iter().map(|(verb, timing)| summary("request", &format!("verb=\"{verb}\""), timing)));
-    text += "# TYPE hedge_wait_seconds summary\n";
-    text.extend(waits.iter().map(|(what, timing)| summary("wait", &format!("for=\"{what}\""), timing)));
+    let requests = verbs.iter().map(|(verb, timing)| (format!("verb=\"{verb}\""), timing)).collect::<Vec<_>>();
+    let waits = waits.iter().map(|(what, timing)| (format!("for=\"{what}\""), timing)).collect();
+    for (name, timings) in [("hedge_request", requests), ("hedge_wait", waits)] {
+        let _ = writeln!(text, "# TYPE {name}_seconds summary");
+        text.extend(timings.iter().map(|(label, timing)| summary(&format!("{name}_seconds"), label, timing)));
+        let _ = writeln!(text, "# TYPE {name}_duration_seconds histogram");
+        text.extend(timings.iter().map(|(label, timing)| buckets(&format!("{name}_duration_seconds"), label, timing)));
+    }
     text
 }
 
-fn summary(name: &str, label: &str, Timing { histogram, total }: &Timing) -> String {
+/// The quantiles since the daemon started.
+fn summary(name: &str, label: &str, timing: &Timing) -> String {
     let quantile = |(_, quantile): (_, f64)| {
-        let seconds = histogram.value_at_quantile(quantile) as f64 / 1e9;
-        format!("hedge_{name}_seconds{{{label},quantile=\"{quantile}\"}} {seconds}\n")
+        let seconds = timing.histogram.value_at_quantile(quantile) as f64 / 1e9;
+        format!("{name}{{{label},quantile=\"{quantile}\"}} {seconds}\n")
     };
-    let (sum, count) = (total.as_secs_f64(), histogram.len());
-    QUANTILES.map(quantile).concat()
-        + &format!("hedge_{name}_seconds_sum{{{label}}} {sum}\nhedge_{name}_seconds_count{{{label}}} {count}\n")
+    QUANTILES.map(quantile).concat() + &totals(name, label, timing)
+}
+
+/// The counts from which Prometheus works out the quantiles of any stretch of time.
+fn buckets(name: &str, label: &str, timing: &Timing) -> String {
+    let bucket = |bound: &dyn Display, count| format!("{name}_bucket{{{label},le=\"{bound}\"}} {count}\n");
+    let bounds = DECADES.flat_map(|power| [10, 25, 50].map(|tenths| tenths * 10u64.pow(power - 1)));
+    let finite: String =
+        bounds.map(|nanos| bucket(&(nanos as f64 / 1e9), timing.histogram.count_between(0, nanos))).collect();
+    finite + &bucket(&"+Inf", timing.histogram.len()) + &totals(name, label, timing)
+}
+
+fn totals(name: &str, label: &str, Timing { histogram, total }: &Timing) -> String {
+    format!("{name}_sum{{{label}}} {}\n{name}_count{{{label}}} {}\n", total.as_secs_f64(), histogram.len())
 }
