@@ -8,6 +8,7 @@ mod db;
 mod evaluation;
 mod explain;
 mod input;
+mod interruption;
 mod lambda;
 mod man;
 mod matching;

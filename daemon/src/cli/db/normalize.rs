@@ -10,6 +10,7 @@ use super::Location;
 use super::source::Source;
 use crate::bulk::{self, Bulk, Progress};
 use crate::cli::evaluation::{Evaluation, Rules};
+use crate::cli::interruption::Interruption;
 use crate::cli::meter::Meter;
 use crate::cli::remote::Remote;
 use crate::failure::{Code, Failure, Result, Status, note};
@@ -90,13 +91,22 @@ fn here(store: &Store, machines: &mut [Machine], arguments: &Arguments) -> Resul
     Ok(status)
 }
 
-/// The program is loaded for the job alone. If this process ends first, the job goes on.
+/// Cancels the job, since it would hold up all later ones with nobody watching, and then lets the signal end the process.
+fn give_up(remote: &mut Remote, job: &str, interruption: &Interruption) -> Result<Status> {
+    note(format_args!("cancelling job {job}; if that is cut short, send the daemon `CANCEL {job}`"));
+    remote.ask(&["CANCEL", job])?;
+    note(format_args!("job {job} is cancelled. Its results stay, and the same command goes on from there"));
+    interruption.end_process()
+}
+
+/// The program is loaded for the job alone. If this process is killed or loses its connection, the job goes on.
 fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -> Result<Status> {
     let Arguments { rules, from, to, fresh, evaluation, .. } = arguments;
     if evaluation.trace || evaluation.stats {
         return Err(Failure::usage("--trace and --stats need --data; the daemon's counts are in STATS"));
     }
     let name = format!("db-{}", &bulk::fingerprint(machine.program(), &format!("{to} {}", std::process::id()))[..16]);
+    let interruption = Interruption::catch()?;
     remote.load(&name, machine.program())?;
     let mut words = evaluation.request_options();
     words.push(format!("strategy={}", bulk::canonical_strategy(machine, &rules.strategy)));
@@ -107,7 +117,12 @@ fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -
     remote.ask(&["UNLOAD", &name])?;
     let (job, meter) = (job?, Meter::new(Some(0)));
     let (done, failed, outcome) = loop {
-        let status: crate::server::JobStatus = remote.ask(&["JOB", &job])?.parse()?;
+        if interruption.has_come() {
+            drop(meter);
+            return give_up(&mut remote, &job, &interruption);
+        }
+        let unwatched = |_: &Failure| note(format_args!("job {job} may go on; see `JOB {job}` and `CANCEL {job}`"));
+        let status: crate::server::JobStatus = remote.ask(&["JOB", &job]).inspect_err(unwatched)?.parse()?;
         meter.0.set_length(status.total);
         meter.show(status.done, status.failed);
         match (status.done, status.failed, status.ending()) {
@@ -115,7 +130,7 @@ fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -
             _ => std::thread::sleep(POLL),
         }
     };
-    drop(meter);
+    drop((meter, interruption));
     let (mut failures, mut graph) = (Failures::default(), TermGraph::default());
     if failed > 0 {
         let mut source = Source::open(Location::Daemon(remote), &format!("{to}/failed"))?;
