@@ -31,7 +31,10 @@ pub(super) fn run(shared: &Shared) {
         }
         rest = match contain(|| collect_if_due(shared)) {
             Ok(Round::Skipped) => TICK,
-            Ok(Round::Done) => (measured = displaced, TICK).1,
+            Ok(Round::Done) => {
+                measured = displaced;
+                TICK
+            }
             Err(_) if shared.is_stopping.load(Ordering::Relaxed) => return,
             Err(failure) => {
                 tracing::warn!(cause = failure.cause(), "cannot collect garbage");

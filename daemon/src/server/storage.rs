@@ -57,7 +57,7 @@ impl Shared {
             return Ok(store);
         }
         drop(store);
-        self.close_store().ok_or_else(|| turn.postpone())?.reopen()?;
+        drop(self.close_store().ok_or_else(|| turn.postpone())?.reopen()?);
         self.store_for_writing(turn)
     }
 
