@@ -1,5 +1,6 @@
 //! What a term can be validated against.
 
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::logic::read_sort;
 use crate::program::Program;
@@ -25,7 +26,9 @@ impl Standard {
     /// A sort expression over a program's signature, for the machines of that program.
     pub fn sort(program: &Program, text: &str) -> Result<Standard> {
         let (rules, mut heap, mut tree) = (&program.0.loaded.rules, program.heap()?, Tree::default());
-        let sort = tree.read(text, &rules.operators).and_then(|syntax| read_sort(&mut heap, &rules.signature, syntax));
+        let sort = tree
+            .read(text, &rules.operators, &Budget::default())
+            .and_then(|syntax| read_sort(&mut heap, &rules.signature, syntax));
         Ok(Standard(Kind::Sort(program.clone(), sort.map_err(|error| error.within("sort", text))?)))
     }
 }

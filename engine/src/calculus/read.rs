@@ -130,12 +130,16 @@ impl<'t> Reader<'t> {
         } else {
             quoted_end(self.text, start)?
         };
-        let literal =
-            tree.read(&self.text[start..self.at], &work.rules.operators).map_err(|error| error.unplaced().at(start))?;
+        let literal = tree
+            .read(&self.text[start..self.at], &work.rules.operators, &work.rewriter.budget)
+            .map_err(|error| error.unplaced().at(start))?;
         Ok(match literal.form() {
             syntax::Form::Number(number) => {
                 let heap = &mut work.rewriter.heap;
-                let text = heap.number(number).map(|leaf| plain_text(heap, leaf).unwrap_or_default())?;
+                let text = heap
+                    .number(number)
+                    .and_then(|leaf| plain_text(heap, leaf, &work.rewriter.budget))?
+                    .unwrap_or_default();
                 Form::Atom(Atom::Number(number.clone().into()), text.into())
             }
             syntax::Form::String => Form::Atom(Atom::String, literal.text().into()),

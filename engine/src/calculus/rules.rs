@@ -74,13 +74,15 @@ impl Work<'_> {
     }
 
     fn import(&mut self, term: TermId, opaque: &[Term], known: &mut HashMap<TermId, Term>) -> Result<Term> {
-        let heap = &self.rewriter.heap;
-        let stood_for = |number| opaque.get(plain_text(heap, number)?.parse::<usize>().ok()?);
+        let (heap, budget) = (&self.rewriter.heap, &self.rewriter.budget);
+        let stood_for = |number| opaque.get(plain_text(heap, number, budget).ok()??.parse::<usize>().ok()?);
         let (atom, text) = match heap.view(term) {
             _ if let Some(known) = known.get(&term) => return Ok(known.clone()),
             View::Application(Symbol::HOLE, &[number]) if let Some(own) = stood_for(number) => return Ok(own.clone()),
             View::Application(symbol, _) => (Atom::Symbol, heap.name(symbol).into()),
-            View::Number(number) => (Atom::Number(number.into()), plain_text(heap, term).unwrap_or_default().into()),
+            View::Number(number) => {
+                (Atom::Number(number.into()), plain_text(heap, term, budget)?.unwrap_or_default().into())
+            }
             View::String(text) => (Atom::String, text.into()),
             View::Variable => unreachable!("a rule's result is ground"),
         };

@@ -19,7 +19,7 @@ pub(super) const PREDICATES: [(&str, usize, BuiltIn); 24] = [
     ("$arg", 3, argument),
     ("$code", 2, code),
     ("$error", 2, |rewriter, args| {
-        let wanted = plain_text(&rewriter.heap, args[0]).unwrap_or_default();
+        let wanted = plain_text(&rewriter.heap, args[0], &rewriter.budget)?.unwrap_or_default();
         let found = rewriter.ground(args[1])?;
         Err(Error::eval(format!("{wanted} is needed here, but found {}", describe(&rewriter.heap, found))))
     }),
@@ -31,7 +31,7 @@ pub(super) const PREDICATES: [(&str, usize, BuiltIn); 24] = [
     ("$atom", 2, |rewriter, args| give(rewriter, args, |rewriter, text| atom(rewriter, &text[0]).map(Some))),
     ("$number", 2, |rewriter, args| {
         give(rewriter, args, |rewriter, text| {
-            read_number(&text[0]).map(|number| rewriter.heap.number(&number)).transpose()
+            read_number(&text[0], &rewriter.budget)?.map(|number| rewriter.heap.number(&number)).transpose()
         })
     }),
     ("$length", 2, |rewriter, args| {
@@ -151,7 +151,7 @@ fn give(
     function: impl FnOnce(&mut Rewriter, &[String]) -> Result<Option<TermId>>,
 ) -> Result<bool> {
     let (&last, given) = args.split_last().expect("it has arguments");
-    let text = |&term: &TermId| match plain_text(&rewriter.heap, term) {
+    let text = |&term: &TermId| match plain_text(&rewriter.heap, term, &rewriter.budget)? {
         _ if rewriter.heap.header(term) == Header::LOGIC => Err(unbound()),
         text => text.ok_or_else(|| {
             Error::eval(format!(
@@ -178,11 +178,13 @@ fn characters(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
 
 /// `$part(Text, Before, Length, Part)`, counted in characters.
 fn part(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    give(rewriter, args, |rewriter, texts| match [&texts[1], &texts[2]].map(|text| read_number(text)) {
-        [Some(Number::Integer(before @ 0..)), Some(Number::Integer(len @ 0..))] => rewriter
-            .heap
-            .string(&texts[0].chars().skip(before as usize).take(len as usize).collect::<String>())
-            .map(Some),
-        _ => Ok(None),
+    give(rewriter, args, |rewriter, texts| {
+        match [read_number(&texts[1], &rewriter.budget)?, read_number(&texts[2], &rewriter.budget)?] {
+            [Some(Number::Integer(before @ 0..)), Some(Number::Integer(len @ 0..))] => rewriter
+                .heap
+                .string(&texts[0].chars().skip(before as usize).take(len as usize).collect::<String>())
+                .map(Some),
+            _ => Ok(None),
+        }
     })
 }

@@ -7,7 +7,7 @@ use crate::term::{Nodes, Number, TermGraph, TermId};
 
 impl Rewriter {
     fn word(&self, term: TermId) -> Result<String> {
-        plain_text(&self.heap, term).ok_or_else(|| {
+        plain_text(&self.heap, term, &self.budget)?.ok_or_else(|| {
             Error::eval(format!(
                 "a collection or a key is a name, a string or a number, not {}",
                 describe(&self.heap, term)
@@ -23,9 +23,10 @@ impl Rewriter {
     /// A key that is an integer as it is printed comes as one, and any other as a name.
     fn unify_word(&mut self, term: TermId, word: Option<String>) -> Result<bool> {
         let Some(word) = word else { return Ok(false) };
-        let integer = read_number(&word).filter(|number| !matches!(number, Number::Float(_)));
+        let integer = read_number(&word, &self.budget)?.filter(|number| !matches!(number, Number::Float(_)));
         let integer = integer.map(|number| self.heap.number(&number)).transpose()?;
-        let value = match integer.filter(|&integer| plain_text(&self.heap, integer).is_some_and(|text| text == word)) {
+        let printed = integer.map(|integer| plain_text(&self.heap, integer, &self.budget)).transpose()?.flatten();
+        let value = match integer.filter(|_| printed.as_ref() == Some(&word)) {
             Some(integer) => integer,
             None => self.heap.symbol(&word).and_then(|symbol| self.heap.constant(symbol))?,
         };

@@ -103,7 +103,7 @@ impl Machine {
 
     fn read_goal(&mut self, text: &str, given: &[Binding<'_>]) -> Result<Goal> {
         let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
-        let syntax = tree.read(text, &loaded.rules.operators)?;
+        let syntax = tree.read(text, &loaded.rules.operators, &self.rewriter.budget)?;
         let find = |&Binding { variable: name, .. }: &Binding<'_>| {
             let named = syntax.post_order().filter(|node| node.text() == name && !node.is_anonymous());
             let mut kinds = named.filter_map(|node| Some((node, (name.to_owned(), node.variable()?))));

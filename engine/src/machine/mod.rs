@@ -95,7 +95,7 @@ impl Machine {
             let (loaded, heap) = (&self.program.0.loaded, &mut self.rewriter.heap);
             let text = strategy.strip_prefix("leftmost-").unwrap_or(strategy);
             let term = Tree::default()
-                .read(text, &loaded.rules.operators)
+                .read(text, &loaded.rules.operators, &self.rewriter.budget)
                 .and_then(|syntax| logic::read_strategy(heap, loaded, syntax))
                 .and_then(|term| loaded.rules.check_strategy(heap, term).map(|()| term))
                 .map_err(|error| error.within("strategy", text))?;

@@ -9,9 +9,9 @@ use num_traits::{Signed, ToPrimitive, Zero};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::syntax::{DECIMAL, describe, read_number};
-use crate::term::{Graph, Heap, Nodes, Number, TermId, View};
+use crate::term::{Big, Graph, Heap, Nodes, Number, TermId, View};
 
-/// One multiplication cannot be interrupted, and at this size it takes seconds.
+/// The largest computed integer. One multiplication of this size takes many seconds.
 const MOST_BITS: u64 = 1 << 26;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -53,7 +53,9 @@ impl Arithmetic {
         {
             return heap.young_integer(value);
         }
-        if let Some(number) = spelt_number(heap, a).filter(|_| self == Decimal) {
+        if self == Decimal
+            && let Some(number) = spelt_number(heap, a, budget)?
+        {
             return heap.number(&number);
         }
         let (a, b) = (evaluate(heap, budget, a)?, evaluate(heap, budget, b)?);
@@ -113,15 +115,16 @@ impl Arithmetic {
         if a.bits() > 1 << 12 {
             budget.check_time()?;
         }
+        let big = Big::within(budget);
         Ok(Some(match self {
             Add => a + b,
             Subtract => a - b,
-            Multiply => multiply(&a, &b)?,
-            Divide if a.is_multiple_of(&b) => a / b,
-            Quotient => a / b,
-            Remainder => a % b,
-            FloorQuotient => a.div_floor(&b),
-            Modulo => a.mod_floor(&b),
+            Multiply => multiply(&a, &b, budget)?,
+            Divide => return big.divide(&a, &b).map(|(quotient, remainder)| remainder.is_zero().then_some(quotient)),
+            Quotient => big.divide(&a, &b)?.0,
+            Remainder => big.divide(&a, &b)?.1,
+            FloorQuotient => big.divide_floor(&a, &b)?.0,
+            Modulo => big.divide_floor(&a, &b)?.1,
             Gcd => gcd(a.abs(), b.abs(), budget)?,
             Power | IntegerPower if !b.is_negative() || a.bits() == 1 => power(&a, &b.abs(), budget)?,
             IntegerPower => return Err(Error::eval("`^` on integers needs an exponent that is not negative")),
@@ -190,16 +193,16 @@ fn check_bits(bits: u64) -> Result<()> {
     Ok(())
 }
 
-fn multiply(a: &BigInt, b: &BigInt) -> Result<BigInt> {
-    check_bits(a.bits() + b.bits()).map(|()| a * b)
+fn multiply(a: &BigInt, b: &BigInt, budget: &Budget) -> Result<BigInt> {
+    check_bits(a.bits() + b.bits()).and_then(|()| Big::within(budget).multiply(a, b))
 }
 
 fn power(base: &BigInt, exponent: &BigInt, budget: &Budget) -> Result<BigInt> {
     check_bits(base.bits().saturating_sub(1).saturating_mul(exponent.to_u64().unwrap_or(u64::MAX)))?;
     (0..exponent.bits()).rev().try_fold(BigInt::from(1), |result, bit| {
         budget.check_time()?;
-        let square = multiply(&result, &result)?;
-        if exponent.bit(bit) { multiply(&square, base) } else { Ok(square) }
+        let square = multiply(&result, &result, budget)?;
+        if exponent.bit(bit) { multiply(&square, base, budget) } else { Ok(square) }
     })
 }
 
@@ -207,7 +210,7 @@ fn power(base: &BigInt, exponent: &BigInt, budget: &Budget) -> Result<BigInt> {
 fn gcd(mut a: BigInt, mut b: BigInt, budget: &Budget) -> Result<BigInt> {
     while a.bits().max(b.bits()) > 1 << 14 && !b.is_zero() {
         budget.check_time()?;
-        (a, b) = (b.clone(), a % b);
+        (a, b) = (b.clone(), Big::within(budget).divide(&a, &b)?.1);
     }
     Ok(a.gcd(&b))
 }
@@ -230,8 +233,8 @@ pub(super) fn compare(heap: &mut Heap, budget: &Budget, a: TermId, b: TermId) ->
 }
 
 /// What `decimal` makes of a string.
-fn spelt_number(heap: &Heap, term: TermId) -> Option<Number> {
-    if let View::String(text) = heap.view(term) { read_number(text) } else { None }
+fn spelt_number(heap: &Heap, term: TermId, budget: &Budget) -> Result<Option<Number>> {
+    if let View::String(text) = heap.view(term) { read_number(text, budget) } else { Ok(None) }
 }
 
 /// The value of an expression, in time linear in its graph.
@@ -249,7 +252,7 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
     let is_foreign = |&(parent, term): &(Option<Arithmetic>, TermId)| match heap.view(term) {
         View::Number(_) => false,
         View::Application(..) => function(term).is_none(),
-        _ => parent != Some(Decimal) || spelt_number(heap, term).is_none(),
+        _ => parent != Some(Decimal) || matches!(spelt_number(heap, term, budget), Ok(None)),
     };
     let operands = |&node: &TermId| std::iter::repeat(function(node)).zip(heap.args(node).iter().copied());
     if let Some((_, foreign)) =
@@ -262,7 +265,7 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
     for &node in &graph.nodes {
         let value = match (heap.view(node), function(node)) {
             (View::Number(number), _) => number,
-            (View::String(_), _) => spelt_number(heap, node).expect("every node was checked"),
+            (View::String(_), _) => spelt_number(heap, node, budget)?.expect("every node was checked"),
             (_, function) => {
                 let mut operands = edges.by_ref().take(heap.args(node).len()).map(|&edge| &values[edge as usize]);
                 let first = operands.next().unwrap_or(&Number::Integer(0));

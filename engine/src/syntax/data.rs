@@ -38,7 +38,7 @@ impl DataReader {
             return Ok(());
         }
         sink.term.clear();
-        let lexer = &mut Lexer::new(text);
+        let lexer = &mut Lexer::new(text).within(budget);
         let outcome = Parser { lexer, operators, sink, open: &mut self.open }.term();
         self.open.clear();
         self.open.shrink_to(1 << 12);

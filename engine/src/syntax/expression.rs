@@ -69,10 +69,6 @@ fn pieces(heap: &Heap, term: TermId, text: &mut Vec<u8>) -> Vec<Piece> {
         _ if let Some(variable) = heap.variable(term) => {
             vec![Piece::Text(["_", "s_", "f_", "c_"][variable.kind as usize])]
         }
-        _ if header.is_leaf() => {
-            write_leaf(heap, term, text);
-            Vec::new()
-        }
         (Symbol::CONCATENATION, []) => vec![Piece::Text("eps")],
         (Symbol::CONCATENATION | Symbol::APPLY, &[only]) => vec![Piece::Term(only)],
         (Symbol::CONCATENATION, [first @ .., last]) if has_hole(heap, term) => {
@@ -106,6 +102,9 @@ pub(crate) fn write_expression(heap: &Heap, term: TermId, budget: &Budget, out: 
     while let Some(piece) = pending.pop() {
         match piece {
             Piece::Text(piece) => text.extend(piece.bytes()),
+            Piece::Term(leaf) if heap.header(leaf).is_leaf() && heap.variable(leaf).is_none() => {
+                write_leaf(heap, leaf, budget, &mut text)?;
+            }
             Piece::Term(term) => pending.extend(pieces(heap, term, &mut text).into_iter().rev()),
         }
         if text.len() >= 1 << 16 {

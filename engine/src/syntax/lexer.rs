@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::literal;
+use crate::budget::Budget;
 use crate::error::{Error, Result, excerpt};
 use crate::term::{Number, VariableKind, is_name_char, is_name_start, is_sign};
 
@@ -43,6 +44,8 @@ pub(super) fn variable_kind(name: &str, has_arguments: bool) -> Option<VariableK
 pub(super) struct Lexer<'a> {
     pub(super) text: &'a str,
     pub(super) position: usize,
+    /// What bounds the time that a long number may take, if anything does.
+    budget: Option<&'a Budget>,
 }
 
 pub(super) static IS_ASCII_NAME: [bool; 256] = {
@@ -56,7 +59,11 @@ pub(super) static IS_ASCII_NAME: [bool; 256] = {
 
 impl<'a> Lexer<'a> {
     pub(super) fn new(text: &'a str) -> Lexer<'a> {
-        Lexer { text, position: 0 }
+        Lexer { text, position: 0, budget: None }
+    }
+
+    pub(super) fn within(self, budget: &'a Budget) -> Lexer<'a> {
+        Lexer { budget: Some(budget), ..self }
     }
 
     /// The byte at `offset`, or zero past the end.
@@ -80,7 +87,11 @@ impl<'a> Lexer<'a> {
     }
 
     pub(super) fn number(&self, token: Token) -> Result<Number> {
-        literal::number(self.source(token), token.start)
+        let (text, offset) = (self.source(token), token.start);
+        match self.budget {
+            Some(budget) => literal::number(text, offset, budget),
+            None => literal::number(text, offset, &Budget::default()),
+        }
     }
 
     /// The token as an error message names it.

@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
-use num_bigint::BigInt;
+use num_bigint::{BigInt, Sign};
 
-use crate::error::{Error, Result};
-use crate::term::Number;
+use crate::budget::Budget;
+use crate::error::{Error, ErrorKind, Result};
+use crate::term::{Big, Number};
 
 fn radix(text: &[u8]) -> Option<u32> {
     let radix = match text {
@@ -51,13 +52,13 @@ fn character(text: &str) -> Option<(char, usize)> {
 }
 
 /// The value of a number token, which may start with `-`.
-pub(super) fn number(text: &str, offset: usize) -> Result<Number> {
+pub(super) fn number(text: &str, offset: usize, budget: &Budget) -> Result<Number> {
     if let Ok(small) = text.parse() {
         return Ok(Number::Integer(small));
     }
     let magnitude = text.trim_start_matches('-');
     let value = if let Some(radix) = radix(magnitude.as_bytes()) {
-        parse_digits(&magnitude.as_bytes()[2..], radix)
+        BigInt::parse_bytes(&magnitude.as_bytes()[2..], radix).expect("the lexer checked the digits")
     } else if let Some(code) = magnitude.strip_prefix("0'") {
         let (c, _) = character(code).ok_or_else(|| Error::syntax(offset, "`0'` needs a character after it"))?;
         BigInt::from(u32::from(c))
@@ -65,38 +66,36 @@ pub(super) fn number(text: &str, offset: usize) -> Result<Number> {
         let float = text.parse().ok().filter(|float: &f64| float.is_finite());
         return float.map(Number::Float).ok_or_else(|| Error::syntax(offset, "this float is too large"));
     } else {
-        parse_digits(magnitude.as_bytes(), 10)
+        Big::within(budget).read_decimal(magnitude.as_bytes())?.into()
     };
     Ok(if magnitude.len() < text.len() { -value } else { value }.into())
 }
 
 /// The number that a whole text spells, if it does.
-pub(crate) fn read_number(text: &str) -> Option<Number> {
+pub(crate) fn read_number(text: &str, budget: &Budget) -> Result<Option<Number>> {
     let text = text.trim();
     let magnitude = text.strip_prefix(['-', '+']).unwrap_or(text);
     let is_number = magnitude.starts_with(|c: char| c.is_ascii_digit()) && number_end(magnitude, 0) == magnitude.len();
-    is_number.then(|| number(text.trim_start_matches('+'), 0).ok())?
-}
-
-/// Reads long numbers by halves, because digit by digit takes quadratic time.
-fn parse_digits(digits: &[u8], radix: u32) -> BigInt {
-    if digits.len() <= 4096 || radix != 10 {
-        return BigInt::parse_bytes(digits, radix).expect("the lexer checked the digits");
+    match is_number.then(|| number(text.trim_start_matches('+'), 0, budget)) {
+        Some(Err(error)) if error.kind() == ErrorKind::Syntax => Ok(None),
+        number => number.transpose(),
     }
-    let (high, low) = digits.split_at(digits.len() / 2);
-    parse_digits(high, radix) * num_traits::pow(BigInt::from(radix), low.len()) + parse_digits(low, radix)
 }
 
-pub(super) fn write_number(number: &Number, out: &mut Vec<u8>) {
+pub(super) fn write_number(number: &Number, budget: &Budget, out: &mut Vec<u8>) -> Result<()> {
     match number {
         Number::Integer(value) => out.extend_from_slice(itoa::Buffer::new().format(*value).as_bytes()),
-        Number::Big(value) => out.extend_from_slice(value.to_string().as_bytes()),
+        Number::Big(value) => {
+            out.extend((value.sign() == Sign::Minus).then_some(b'-'));
+            Big::within(budget).write_decimal(value.magnitude(), out)?;
+        }
         Number::Float(value) => {
             // The shortest text that reads back, with the fraction that Prolog's syntax asks for.
             let text = format!("{value:?}");
             out.extend_from_slice(if text.contains('.') { text } else { text.replace('e', ".0e") }.as_bytes());
         }
     }
+    Ok(())
 }
 
 /// The end of the quoted name or string that opens at `start`.

@@ -7,7 +7,7 @@ use super::operators::{Operator, Operators};
 use super::print::{write_leaf, write_name};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId, View};
+use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId};
 
 const WIDTH: usize = 80;
 /// Deeper levels share a margin, or a deep term's text would grow with the square of its depth.
@@ -47,7 +47,10 @@ pub(super) fn write(
     let mut layout =
         Layout { heap, operators, pieces: vec![Piece::Term(term, 1200, Some(0))], text: vec![], column: 0 };
     while let Some(piece) = layout.pieces.pop() {
-        layout.print(piece);
+        match piece {
+            Piece::Term(leaf, ..) if heap.header(leaf).is_leaf() => layout.print_leaf(leaf, budget)?,
+            _ => layout.print(piece),
+        }
         if layout.text.len() >= 1 << 16 {
             out.write_all(&layout.text)?;
             layout.text.clear();
@@ -58,6 +61,14 @@ pub(super) fn write(
 }
 
 impl Layout<'_> {
+    fn print_leaf(&mut self, leaf: TermId, budget: &Budget) -> Result<()> {
+        let before = self.text.len();
+        write_leaf(self.heap, leaf, budget, &mut self.text)?;
+        self.column += self.text.len() - before;
+        Ok(())
+    }
+
+    /// Prints any piece but a leaf.
     fn print(&mut self, piece: Piece) {
         let before = self.text.len();
         match piece {
@@ -87,6 +98,12 @@ impl Layout<'_> {
         while self.pieces.len() > pieces && is_short(self) {
             match self.pieces.pop().expect("a piece is left") {
                 Piece::Term(term, ..) if self.items(term).nth(WIDTH).is_some() => self.column = WIDTH,
+                // Each word of a leaf prints as at least one character, so a long one need not be tried.
+                Piece::Term(leaf, ..) if self.heap.header(leaf).is_leaf() => {
+                    if self.heap.body(leaf).len() > WIDTH || self.print_leaf(leaf, &Budget::default()).is_err() {
+                        self.column = WIDTH;
+                    }
+                }
                 piece => self.print(piece),
             }
         }
@@ -106,9 +123,7 @@ impl Layout<'_> {
     }
 
     fn expand(&mut self, term: TermId, priority: u16, margin: Margin) {
-        let View::Application(symbol, args) = self.heap.view(term) else {
-            return write_leaf(self.heap, term, &mut self.text);
-        };
+        let (symbol, args) = (self.heap.header(term).symbol(), self.heap.args(term));
         let roles = self.operators.roles(self.heap.name(symbol));
         let is_bare = self.heap.spelling(symbol) == Spelling::Bare;
         match (args, roles.infix, roles.prefix) {

@@ -2,12 +2,13 @@
 //! printed lately instead of walking it again.
 
 use std::io::Write;
+use std::time::Duration;
 
 use super::literal::{write_number, write_quoted};
 use super::operators::Operators;
 use super::{Subject, pretty, write_document};
 use crate::budget::Budget;
-use crate::error::{Error, Result, excerpt};
+use crate::error::{ErrorKind, Result, excerpt};
 use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId, View};
 
 /// How a term is written.
@@ -42,6 +43,8 @@ const WINDOW: usize = 256 << 10;
 /// Shorter texts are as quick to print again as to find, and a short result is not searched at all.
 const WORTH_COPYING: u64 = 24;
 const WORTH_SEARCHING: usize = 2048;
+/// An error message leaves out an integer that takes longer than this to print.
+const DESCRIBING_TIME: Duration = Duration::from_millis(200);
 const SPANS: usize = 1 << 14;
 
 /// Where a subterm's text is, counted from the first byte that this printer ever wrote.
@@ -99,7 +102,11 @@ impl Printer {
         self.unfinished.shrink_to(1 << 16);
         let mut next = Some(term);
         while let Some(term) = next {
-            next = self.begin(heap, term, style).or_else(|| self.resume(heap));
+            let first_argument = match heap.header(term).is_leaf() {
+                true => write_leaf(heap, term, budget, &mut self.buffer).map(|()| None)?,
+                false => self.begin(heap, term, style),
+            };
+            next = first_argument.or_else(|| self.resume(heap));
             if self.buffer.len() - self.flushed >= WINDOW {
                 self.flush(out)?;
                 budget.check_time()?;
@@ -123,15 +130,12 @@ impl Printer {
         Ok(())
     }
 
-    /// Prints a term up to its first argument and returns that, or prints all of it.
+    /// Prints an application up to its first argument and returns that, or prints all of it.
     #[inline]
     fn begin(&mut self, heap: &Heap, term: TermId, style: Style) -> Option<TermId> {
         let (header, args, start) = (heap.header(term), heap.args(term), self.position());
         let Some(&first) = args.first() else {
-            match header.is_leaf() {
-                true => write_leaf(heap, term, &mut self.buffer),
-                false => write_name(heap, header.symbol(), false, style, &mut self.buffer),
-            }
+            write_name(heap, header.symbol(), false, style, &mut self.buffer);
             return None;
         };
         if self.buffer.len() >= WORTH_SEARCHING && self.copy(term) {
@@ -213,13 +217,14 @@ pub(super) fn write_name(heap: &Heap, symbol: Symbol, has_arguments: bool, style
     }
 }
 
-pub(super) fn write_leaf(heap: &Heap, term: TermId, out: &mut Vec<u8>) {
+pub(super) fn write_leaf(heap: &Heap, term: TermId, budget: &Budget, out: &mut Vec<u8>) -> Result<()> {
     match heap.view(term) {
-        View::Number(number) => write_number(&number, out),
+        View::Number(number) => write_number(&number, budget, out)?,
         View::String(text) if heap.header(term) == Header::NAME => out.extend_from_slice(text.as_bytes()),
         View::String(text) => write_quoted(text, '"', out),
         View::Variable | View::Application(..) => out.push(b'_'),
     }
+    Ok(())
 }
 
 /// A constant's canonical text.
@@ -234,26 +239,31 @@ pub(crate) fn show_name(name: &str) -> String {
 }
 
 /// What a name, a string or a number spells, without quotes.
-pub(crate) fn plain_text(heap: &Heap, term: TermId) -> Option<String> {
-    match heap.view(term) {
+pub(crate) fn plain_text(heap: &Heap, term: TermId, budget: &Budget) -> Result<Option<String>> {
+    Ok(match heap.view(term) {
         View::Application(symbol, []) => Some(heap.name(symbol).to_owned()),
         View::String(text) => Some(text.to_owned()),
         View::Number(number) => {
             let mut text = Vec::new();
-            write_number(&number, &mut text);
+            write_number(&number, budget, &mut text)?;
             String::from_utf8(text).ok()
         }
         _ => None,
-    }
+    })
 }
 
 /// The start of a term's canonical text, for an error message.
 pub(crate) fn describe(heap: &Heap, term: TermId) -> String {
-    let mut text = [0; 400];
-    let mut rest = &mut text[..];
+    let (mut text, mut budget) = ([0; 400], Budget::default());
+    budget.limits.time = Some(DESCRIBING_TIME);
+    budget.start(0);
+    let (mut rest, mut printer) = (&mut text[..], Printer::default());
     // The write stops with an error when the buffer is full, which is all that is wanted of a long term.
-    let _: Result<(), Error> =
-        Printer::default().write(heap, term, (Style::Canonical, &Operators::default()), &Budget::default(), &mut rest);
-    let unused = rest.len();
-    excerpt(&String::from_utf8_lossy(&text[..text.len() - unused]))
+    match printer.write(heap, term, (Style::Canonical, &Operators::default()), &budget, &mut rest) {
+        Err(error) if error.kind() == ErrorKind::Budget => excerpt(&(String::from_utf8_lossy(&printer.buffer) + "…")),
+        _ => {
+            let unused = rest.len();
+            excerpt(&String::from_utf8_lossy(&text[..text.len() - unused]))
+        }
+    }
 }

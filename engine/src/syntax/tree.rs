@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::lexer::{Kind, Lexer, variable_kind};
 use super::operators::Operators;
 use super::parser::{Brackets, Head, Parser, Sink};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::term::{Number, VariableKind};
 
@@ -165,8 +166,8 @@ impl Tree {
     }
 
     /// Reads a text that is one term, with or without a full stop.
-    pub(crate) fn read(&mut self, text: &str, operators: &Operators) -> Result<Syntax<'_>> {
-        let mut lexer = Lexer::new(text);
+    pub(crate) fn read(&mut self, text: &str, operators: &Operators, budget: &Budget) -> Result<Syntax<'_>> {
+        let mut lexer = Lexer::new(text).within(budget);
         self.parse(&mut lexer, operators)?;
         let next = lexer.next()?;
         if next.kind != Kind::End {

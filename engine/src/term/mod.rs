@@ -1,5 +1,6 @@
 //! Terms: symbols, the heap that holds them, its collector, the standard order, and the theories' canonical form.
 
+mod big;
 mod chain;
 mod collect;
 mod graph;
@@ -18,6 +19,7 @@ mod theory;
 mod variable;
 mod wide;
 
+pub(crate) use big::Big;
 pub(crate) use chain::{CHAIN, CHAIN_ROOTS};
 pub(crate) use collect::{Marks, Moves};
 pub(crate) use graph::Graph;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use hedge_engine::{ErrorKind, Limits, Options, Style};
+use hedge_engine::{ErrorKind, Format, Limits, Machine, Node, Options, Program, Style, TermGraph};
 
 use crate::{PEANO, STRATEGIES, every_mode, load, machine, normalize, peano};
 
@@ -95,4 +95,24 @@ fn printing_an_endless_text_obeys_the_time_limit() {
             machine.read("twice(60, z)").and_then(|term| term.normalize()?.write(style, &mut std::io::sink()));
         assert_eq!(written.unwrap_err().kind(), ErrorKind::Budget);
     }
+}
+
+/// Without the limit each of these would take minutes, so only the kind of the error is tested.
+#[test]
+fn the_time_limit_holds_while_a_huge_integer_is_read_computed_or_printed() {
+    let mut machine = Machine::new(&Program::from_text("", "", Format::Rho).unwrap(), Options::default()).unwrap();
+    machine.limits_mut().time = Some(Duration::from_millis(50));
+    let (digits, mut graph, out) = ("7".repeat(20_000_000), TermGraph::default(), &mut std::io::sink());
+    graph.push(Node::BigInteger(&vec![0x5a; 8_000_000]));
+
+    let mut outcomes = vec![machine.read(&digits).map(drop)];
+    for style in [Style::Canonical, Style::Pretty, Style::Json] {
+        outcomes.push(machine.import(&graph).and_then(|mut term| term.write(style, out)));
+    }
+    let computed = ["X is 1 << 60000000, atom_length(X, _)", "X is (1 << 30000000) - 1, _ is X * X // (X - 1)"];
+    for goal in [&format!("_ = {digits}"), &format!("atom_number('{digits}', _)"), computed[0], computed[1]] {
+        outcomes.push(machine.query(goal, 1, Style::Canonical, out).map(drop));
+    }
+    let kinds: Vec<_> = outcomes.into_iter().map(|outcome| outcome.err().map(|error| error.kind())).collect();
+    assert_eq!(kinds, [Some(ErrorKind::Budget); 8]);
 }

@@ -197,7 +197,7 @@ impl Rewriter {
         match (self.heap.header(head), self.heap.logic_kind(variable)) {
             (Header::LOGIC | Header::VARIABLE, _) => self.heap.application(Symbol::APPLY, parts),
             (Header::NAME, _) => {
-                let name = plain_text(&self.heap, head).unwrap_or_default();
+                let name = plain_text(&self.heap, head, &self.budget)?.unwrap_or_default();
                 self.heap.variable_symbol(&name).and_then(|symbol| self.heap.application(symbol, args))
             }
             (_, Some(VariableKind::Context)) => self.in_workshop(|workshop| workshop.plug(head, args[0])),

@@ -127,7 +127,7 @@ impl<'a> Reader<'a> {
             }
             peek => {
                 let text = self.number(peek)?;
-                match exact_number(text) {
+                match exact_number(text, self.builder.budget)? {
                     Some(number) => {
                         return self
                             .builder

@@ -70,7 +70,7 @@ fn begin<'a>(output: &mut Output<'a>, term: TermId) -> Result<Option<Open<'a>>> 
     let heap = output.heap;
     let (text, open) = match heap.view(term) {
         View::Number(number) => {
-            write_number(&number, &mut output.text);
+            write_number(&number, output.budget, &mut output.text)?;
             return Ok(None);
         }
         View::String(text) => {

@@ -64,16 +64,20 @@ impl<'a> Builder<'a> {
 
 /// The number that prints as this text, if there is one.
 #[inline]
-fn exact_number(text: &str) -> Option<Number> {
+fn exact_number(text: &str, budget: &Budget) -> Result<Option<Number>> {
     let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
-    if !digits.first()?.is_ascii_digit() || !digits.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'e' | b'-'))
+    if !digits.first().is_some_and(u8::is_ascii_digit)
+        || !digits.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'e' | b'-'))
     {
-        return None;
+        return Ok(None);
     }
     if let Ok(small) = text.parse() {
-        return (digits[0] != b'0' || text == "0").then_some(Number::Integer(small));
+        return Ok((digits[0] != b'0' || text == "0").then_some(Number::Integer(small)));
     }
-    let (number, mut printed) = (read_number(text)?, Vec::new());
-    write_number(&number, &mut printed);
-    (printed == text.as_bytes()).then_some(number)
+    let (Some(number), mut printed) = (read_number(text, budget)?, Vec::new()) else { return Ok(None) };
+    let is_exact = match number {
+        Number::Float(_) => write_number(&number, budget, &mut printed).map(|()| printed == text.as_bytes())?,
+        _ => digits[0] != b'0',
+    };
+    Ok(is_exact.then_some(number))
 }

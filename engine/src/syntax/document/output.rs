@@ -23,7 +23,7 @@ pub(super) struct Output<'a> {
     pub(super) heap: &'a Heap,
     pub(super) text: Vec<u8>,
     pub(super) is_indented: bool,
-    budget: &'a Budget,
+    pub(super) budget: &'a Budget,
     out: &'a mut dyn Write,
 }
 

@@ -219,7 +219,11 @@ impl Document<'_> {
         }
         open.has_text = true;
         let heap = &mut self.builder.heap;
-        let term = if let Some(number) = exact_number(text) { heap.number(&number) } else { heap.string(text) }?;
+        let term = if let Some(number) = exact_number(text, self.builder.budget)? {
+            heap.number(&number)
+        } else {
+            heap.string(text)
+        }?;
         self.text.truncate(self.text_start);
         self.builder.push(term)
     }

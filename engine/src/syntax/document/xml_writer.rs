@@ -104,7 +104,7 @@ fn text(output: &mut Output<'_>, term: TermId, is_attribute: bool) -> Result<()>
         View::Application(symbol, _) => heap.name(symbol),
         View::Variable => return Err(output.refuse(term, "XML", "it has no value")),
         View::Number(number) => {
-            write_number(&number, &mut output.text);
+            write_number(&number, output.budget, &mut output.text)?;
             ""
         }
     };
