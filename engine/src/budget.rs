@@ -7,6 +7,10 @@ use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::memory::{MemoryPool, Share};
+use crate::term::system_can_spare;
+
+/// Smaller work fits in the margin that the heaps leave the allocator.
+const ALWAYS_AFFORDABLE: usize = 4 << 20;
 
 /// What one term or goal may use, from reading it to printing its result.
 #[derive(Clone, Debug)]
@@ -41,6 +45,8 @@ pub(crate) struct Budget {
     /// Memory that earlier work left behind, which this work is not charged for.
     baseline: usize,
     share: Option<Share>,
+    /// The work may use so many bytes before the system is asked again whether it could spare more.
+    affordable: Cell<usize>,
 }
 
 impl Budget {
@@ -48,7 +54,7 @@ impl Budget {
         let now = self.limits.time.or(self.limits.stint).map(|_| Instant::now());
         let end = |time: Option<Duration>| now?.checked_add(time?);
         (self.deadline, self.stint_end) = (end(self.limits.time), end(self.limits.stint).into());
-        self.baseline = bytes_in_use;
+        (self.baseline, self.affordable) = (bytes_in_use, 0.into());
         match (&self.share, &self.limits.pool) {
             (Some(share), Some(pool)) if Arc::ptr_eq(&share.pool, pool) => _ = share.resize(0),
             (_, pool) => self.share = pool.as_ref().map(MemoryPool::share),
@@ -86,7 +92,22 @@ impl Budget {
     /// Takes all the memory that the machine has.
     pub(crate) fn has_memory(&self, bytes_in_use: usize) -> bool {
         let own = bytes_in_use.saturating_sub(self.baseline) as u64;
-        self.share.as_ref().is_none_or(|share| share.resize(own)) && own <= self.limits.memory
+        self.share.as_ref().is_none_or(|share| share.resize(own))
+            && own <= self.limits.memory
+            && self.can_afford(own as usize)
+    }
+
+    /// A refused `malloc` ends the process. So work goes on only while the system could give it twice as much again, which
+    /// is what doubling its tables or copying its terms may take before the next check.
+    #[inline]
+    fn can_afford(&self, bytes: usize) -> bool {
+        if bytes > self.affordable.get().max(ALWAYS_AFFORDABLE) {
+            if !system_can_spare(2 * bytes + bytes / 2) {
+                return false;
+            }
+            self.affordable.set(bytes + bytes / 8);
+        }
+        true
     }
 
     /// Takes all of it or a part.
@@ -94,7 +115,7 @@ impl Budget {
         let own = bytes_in_use.saturating_sub(self.baseline) as u64;
         if own <= self.limits.memory {
             let Some(share) = self.share.as_ref().filter(|share| !share.resize(own.max(share.bytes.get()))) else {
-                return Ok(());
+                return if self.can_afford(own as usize) { Ok(()) } else { Err(Error::refused_memory()) };
             };
             let message =
                 format!("all requests together may have at most {} bytes (max_total_memory)", share.pool.limit());
@@ -106,6 +127,15 @@ impl Budget {
             .find(|(shift, _)| limit != 0 && limit.trailing_zeros() >= *shift)
             .unwrap_or((0, "bytes"));
         Err(Error::budget(format!("the memory limit of {} {unit} ran out", limit >> shift)))
+    }
+
+    /// Fails unless the system could spare the memory for a copy of the work's terms, which no limit counts.
+    pub(crate) fn check_copy(&self, bytes_in_use: usize) -> Result<()> {
+        if self.can_afford(2 * bytes_in_use.saturating_sub(self.baseline)) {
+            Ok(())
+        } else {
+            Err(Error::refused_memory())
+        }
     }
 
     pub(crate) fn check(&self, bytes_in_use: usize) -> Result<()> {

@@ -85,6 +85,16 @@ impl Error {
     }
 
     #[cold]
+    pub(crate) fn refused_memory() -> Error {
+        Error::new(ErrorKind::Busy, "the system refused the memory that this needs (ulimit -v or -d)")
+    }
+
+    #[cold]
+    pub(crate) fn full_stack() -> Error {
+        Error::budget("a worker's stack is as large as it can be, whatever the memory limit allows")
+    }
+
+    #[cold]
     pub(crate) fn budget(message: impl Into<String>) -> Error {
         Error::new(ErrorKind::Budget, message)
     }

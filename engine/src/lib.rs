@@ -86,7 +86,7 @@
 //! ```
 
 #[cfg(not(all(unix, target_pointer_width = "64")))]
-compile_error!("Hedge reserves its heaps with `mmap`, and so needs a 64-bit Unix");
+compile_error!("Hedge places its heaps with `mmap`, and so needs a 64-bit Unix");
 
 mod budget;
 mod error;
@@ -133,4 +133,7 @@ pub use standard::Standard;
 #[doc(hidden)]
 pub use syntax::rec;
 pub use syntax::{Batch, Layout, Notation, Style, TermFile, TermText, TextReader, read_text};
+/// For `hedge-store`, whose buffers no budget covers. It is not part of the stable interface.
+#[doc(hidden)]
+pub use term::system_can_spare;
 pub use term::{Node, TermGraph};

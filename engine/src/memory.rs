@@ -41,6 +41,7 @@ impl MemoryPool {
 
     /// Gives the memory that the process has freed back to the system. It takes a moment, so it is for after large work.
     pub fn trim(&self) {
+        crate::term::CallStack::free_spare();
         crate::term::release_free_memory();
     }
 

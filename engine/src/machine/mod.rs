@@ -263,7 +263,9 @@ impl<'m> Term<'m> {
         if self.id.is_none() && self.machine.rewriter.heap.export_postfix(self.machine.reader.term(), graph) {
             return Ok(());
         }
-        let (id, Machine { rewriter: Rewriter { heap, .. }, graph: scratch, .. }) = (self.built()?, &mut *self.machine);
+        let (id, Machine { rewriter: Rewriter { heap, budget, .. }, graph: scratch, .. }) =
+            (self.built()?, &mut *self.machine);
+        budget.check_copy(heap.bytes())?;
         heap.export(id, scratch, graph)
     }
 }

@@ -70,7 +70,7 @@ impl Rewriter {
                 Transfer::Call(function) => {
                     let definition = rules.definition(function);
                     if !self.tiers.of[function.index()].is_prepared {
-                        self.prepare(rules, function);
+                        self.prepare(rules, function)?;
                     }
                     if self.needs_safepoint() {
                         self.safepoint(definition.arity)?;

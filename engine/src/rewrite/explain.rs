@@ -25,7 +25,7 @@ struct Graph {
 /// `heap` is any heap of the program.
 pub(crate) fn explain(rules: &RuleBase, heap: &Heap, is_dot: bool) -> Result<String> {
     // Making a net recurses as deep as the rules are nested.
-    Ok(CallStack::reserve(1 << 30)?.run(|| text(rules, heap, is_dot)))
+    Ok(CallStack::take()?.run(|| text(rules, heap, is_dot)))
 }
 
 fn text(rules: &RuleBase, heap: &Heap, is_dot: bool) -> String {

@@ -176,8 +176,8 @@ impl Rewriter {
         limit: u64,
         mut on_solution: Option<&mut OnSolution<'_>>,
     ) -> Result<u64> {
-        self.stack[self.sp] = subject;
         self.run(|rewriter| {
+            rewriter.stack[rewriter.sp] = subject;
             let mut count = 0;
             let mut on_answer = |rewriter: &mut Rewriter, scope: &Scope<'_>| {
                 count += 1;

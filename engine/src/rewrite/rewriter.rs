@@ -1,5 +1,7 @@
 //! One worker's state for one program: its heap, its stacks, its memo and its budget.
 
+use std::sync::Arc;
+
 use super::Database;
 use super::backtracking::{Bindings, Spare};
 use super::dispatch::Control;
@@ -16,10 +18,9 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::matching::Matcher;
 use crate::sorts::LeastSorts;
-use crate::term::{CallStack, Graph, Heap, Postfix, Region, TermId};
+use crate::term::{CallStack, Graph, Heap, Part, Postfix, Region, TermId};
 
-/// Address space only: the memory budget is what bounds the stacks.
-const CALL_STACK_BYTES: usize = 16 << 30;
+/// How far the stack of terms can grow. The memory budget is what bounds it.
 const STACK_WORDS: usize = 1 << 31;
 /// Up to this many nodes, finding a term's repeated subterms costs more than it is likely to save.
 const SHORT_TERM: usize = 256;
@@ -101,9 +102,8 @@ pub(crate) struct Rewriter {
     pub(super) sp: usize,
     /// What the interpreter does when the running function returns.
     pub(super) control: Vec<Control>,
-    /// Absent while it is being run on, and after a panic there.
-    call_stack: Option<CallStack>,
-    pub(super) call_range: std::ops::Range<usize>,
+    /// The stack that it runs on, while it runs.
+    pub(super) call_stack: Option<Arc<CallStack>>,
     pub(super) tiers: Tiers,
     pub(super) bridge: native::Bridge,
     pub(crate) meter: Meter,
@@ -129,18 +129,16 @@ pub(crate) struct Rewriter {
 impl Rewriter {
     pub(crate) fn new(rules: &RuleBase, options: Options) -> Result<Rewriter> {
         let heap = Heap::from_image(&rules.image, native::cells(rules.functions()))?;
-        let call_stack = CallStack::reserve(CALL_STACK_BYTES)?;
         Ok(Rewriter {
             collector: Collector::new(&heap, options.stress),
             heap,
             budget: Budget::default(),
             statistics: Statistics::default(),
             options,
-            stack: Region::reserve(STACK_WORDS, 0)?,
+            stack: Region::single(STACK_WORDS)?,
             sp: 0,
             control: Vec::new(),
-            call_range: call_stack.range(),
-            call_stack: Some(call_stack),
+            call_stack: None,
             tiers: Tiers::new(rules.functions()),
             bridge: native::Bridge::default(),
             meter: Meter::new(options.stress),
@@ -181,10 +179,7 @@ impl Rewriter {
             self.database.iter_mut().for_each(|database| database.release());
         }
         if self.tidy() {
-            if let Some(call_stack) = &mut self.call_stack {
-                call_stack.release();
-            }
-            self.stack.release(1, self.stack.len());
+            self.stack.shrink(Part::Upper, self.meter.headroom() + 1);
             (self.control, self.graphs, self.zipper) = Default::default();
         }
         self.budget.start(self.heap.bytes());
@@ -212,12 +207,13 @@ impl Rewriter {
 
     /// Does some rewriting on the deep stack, and accounts for it.
     pub(crate) fn run<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
-        let mut call_stack = self.call_stack.take().map_or_else(|| CallStack::reserve(CALL_STACK_BYTES), Ok)?;
-        self.call_range = call_stack.range();
+        let call_stack = CallStack::take()?;
+        self.call_stack = Some(call_stack.clone());
         self.collector.pin(&self.heap);
         let before = self.meter.steps();
-        let outcome = call_stack.run(|| work(self));
-        self.call_stack = Some(call_stack);
+        let outcome = call_stack.run(|| self.reserve_stack(0).and_then(|()| work(self)));
+        self.call_stack = None;
+        call_stack.put_back();
         self.statistics.steps = self.statistics.steps.saturating_add(self.meter.steps() - before);
         self.statistics.steps_made = self.meter.work();
         let counts = &mut self.statistics;

@@ -5,13 +5,13 @@
 
 use super::Rewriter;
 use crate::error::{Error, Result};
-use crate::term::{Heap, Nodes, TermId};
+use crate::term::{CallStack, Heap, Nodes, Part, TermId};
 
 /// The most steps between two safepoints, and the most words that they may take from the stack or the nursery.
 const SLICE: usize = 2048;
 const SLICE_WORDS: usize = 1 << 20;
-/// What must be free on each stack, in bytes, for another slice to start.
-const HEADROOM: usize = 32 << 20;
+/// The stack of terms always has room for this many more words, which covers the steps that no plan makes.
+const LEAST_HEADROOM: usize = 1 << 18;
 
 /// The nursery's sizes in words. The smallest stays in a core's own cache.
 const SMALLEST_NURSERY: usize = 96 << 10;
@@ -27,6 +27,8 @@ pub(crate) struct Meter {
     /// What `fuel` was when the counts below were last brought up to date.
     granted: i64,
     slice: usize,
+    /// The most words of stack or of nursery that one step can need.
+    footprint: usize,
     /// The steps of the work under way, those that the memo saved included.
     steps: u64,
     /// The steps ever really made.
@@ -35,7 +37,7 @@ pub(crate) struct Meter {
 
 impl Meter {
     pub(super) fn new(stress: bool) -> Meter {
-        Meter { fuel: 0, granted: 0, slice: if stress { 2 } else { SLICE }, steps: 0, work: 0 }
+        Meter { fuel: 0, granted: 0, slice: if stress { 2 } else { SLICE }, footprint: 0, steps: 0, work: 0 }
     }
 
     #[inline]
@@ -67,10 +69,10 @@ impl Meter {
         self.spend(heap.size(number) / 64);
     }
 
-    /// Makes slices short enough for a function that needs `words` of memory in one step.
-    pub(super) fn allow_for(&mut self, words: usize) {
-        self.slice = self.slice.min(SLICE_WORDS / words.max(1)).max(1);
-        self.grant(self.fuel.min(self.slice as i64));
+    /// The words of stack and of nursery that must be free for a slice, with as much again for the step that ends it.
+    #[inline]
+    pub(super) fn headroom(&self) -> usize {
+        LEAST_HEADROOM.max(2 * self.slice * self.footprint)
     }
 
     fn grant(&mut self, fuel: i64) {
@@ -168,6 +170,7 @@ impl Rewriter {
                 self.budget.check_memory(self.collector.forced_at)?;
             }
         }
+        self.heap.reserve_young(self.heap.young_top)?;
         self.review_memo();
         self.meter.grant(self.meter.slice as i64);
         Ok(())
@@ -184,26 +187,30 @@ impl Rewriter {
         Ok(self.stack[self.sp])
     }
 
-    /// Fails unless `words` more fit on the stack, with room for a slice after them.
-    #[inline]
-    pub(super) fn reserve_stack(&self, words: usize) -> Result<()> {
-        let has_words = (self.sp + words) * size_of::<TermId>() + HEADROOM < size_of_val(&*self.stack);
-        if has_words && self.call_depth() + HEADROOM < self.call_range.len() {
-            return Ok(());
-        }
-        Err(Error::budget("the stack's address space ran out of memory"))
+    /// Gets ready for a function that needs `words` of stack or of nursery in one step.
+    pub(super) fn allow_for(&mut self, words: usize) -> Result<()> {
+        let meter = &mut self.meter;
+        meter.slice = meter.slice.min(SLICE_WORDS / words.max(1)).max(1);
+        meter.footprint = meter.footprint.max(words);
+        meter.grant(meter.fuel.min(meter.slice as i64));
+        self.heap.keep_young_slack(meter.headroom(), self.collector.young_limit)?;
+        self.reserve_stack(0)
     }
 
-    /// The bytes of the machine stack in use.
+    /// Makes sure that `words` more fit on the stack, with room for a slice after them.
     #[inline]
-    fn call_depth(&self) -> usize {
-        let marker = 0u8;
-        self.call_range.end - std::ptr::from_ref(&marker).addr()
+    pub(super) fn reserve_stack(&self, words: usize) -> Result<()> {
+        match self.sp + words + self.meter.headroom() {
+            end if end <= self.stack.len() => {}
+            end if end <= self.stack.limit(Part::Upper) => self.stack.grow(Part::Upper, end)?,
+            _ => return Err(Error::full_stack()),
+        }
+        self.call_stack.as_deref().map_or(Ok(()), CallStack::keep_room)
     }
 
     fn bytes_in_use(&self) -> usize {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
-        let stacks = self.call_depth()
+        let stacks = self.call_stack.as_deref().map_or(0, CallStack::depth)
             + size_of_val(&self.control[..])
             + self.zipper.bytes()
             + self.matcher.search_bytes()
@@ -228,9 +235,8 @@ impl Rewriter {
         let survivors = (self.heap.promotions - before) as usize;
         let wanted = (survivors * 256).min(LARGEST_NURSERY).max(2 * (roots + chained));
         let size = wanted.max((self.collector.young_limit - nursery.start) / 4 * 3).max(SMALLEST_NURSERY);
-        self.collector.young_limit =
-            nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 4 * 3) };
-        Ok(())
+        let limit = nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 4 * 3) };
+        self.heap.reserve_young(limit).map(|()| self.collector.young_limit = limit)
     }
 
     /// It must directly follow a minor collection.

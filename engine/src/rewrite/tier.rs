@@ -3,6 +3,7 @@
 use super::native::Code;
 use super::rule_base::{Function, SMALL, Shape};
 use super::{Order, Rewriter, RuleBase, bytecode};
+use crate::error::Result;
 
 /// Compiling costs about as much as interpreting this many calls, and this many more for each operation.
 const CALLS_TO_COMPILE: u32 = 6000;
@@ -46,13 +47,15 @@ impl Tiers {
 impl Rewriter {
     /// Gets a function ready for its first call.
     #[cold]
-    pub(super) fn prepare(&mut self, rules: &RuleBase, function: Function) {
+    pub(super) fn prepare(&mut self, rules: &RuleBase, function: Function) -> Result<()> {
         let definition = rules.definition(function);
+        if definition.has_plan() {
+            self.allow_for(rules.plan(function).footprint)?;
+        }
         let tier = &mut self.tiers.of[function.index()];
         tier.is_prepared = true;
         if definition.has_plan() {
             let plan = rules.plan(function);
-            self.meter.allow_for(plan.footprint);
             tier.address = bytecode::encode(plan, function, &mut self.tiers.bytecode);
             if self.options.native && super::native::can_compile(plan) {
                 let cost = CALLS_TO_COMPILE + CALLS_TO_COMPILE_AN_OP * plan.ops.len() as u32;
@@ -69,6 +72,7 @@ impl Rewriter {
             self.memo.open_account(function);
         }
         self.route(function);
+        Ok(())
     }
 
     fn count_calls(&mut self, function: Function) {

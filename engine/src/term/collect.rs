@@ -202,12 +202,4 @@ impl Heap {
         }
         self.symbols.retain(&used);
     }
-
-    /// Gives the system back the memory past `spare` bytes of free space in each generation.
-    pub(crate) fn release(&mut self, spare: usize) {
-        let (spare, end) = (spare / size_of::<TermId>(), self.words.len());
-        self.words.release(self.top + spare, self.nursery);
-        self.words.release(self.young_top + spare, end);
-        self.path = Vec::new();
-    }
 }

@@ -9,7 +9,7 @@ use super::node::BODY;
 use super::overflow::Overflow;
 use super::symbol::{ShortName, Symbols};
 use super::wide::Distinct;
-use super::{Header, Nodes, Region, Spelling, Symbol, TermId, Theories};
+use super::{Header, Nodes, Part, Region, Spelling, Symbol, TermId, Theories};
 use crate::error::{Error, Result};
 
 pub(crate) struct Heap {
@@ -20,6 +20,9 @@ pub(crate) struct Heap {
     pub(super) nursery: usize,
     /// The end of the young nodes.
     pub(crate) young_top: usize,
+    /// How far young nodes may go before the nursery must grow, and the words beyond that which it has memory for.
+    young_room: usize,
+    young_slack: usize,
     pub(super) overflow: Overflow,
     pub(super) seed: u64,
     pub(super) symbols: Symbols,
@@ -108,17 +111,20 @@ impl Heap {
 
     /// A heap that starts with the terms of `image`, and has `cells` cells for native code.
     pub(crate) fn from_image(image: &Image, cells: usize) -> Result<Heap> {
-        let mut words = Region::reserve(1 << 32, cells)?;
-        let nursery = words.len() - words.len() / 4;
-        if image.words.len() > nursery {
+        let mut words = Region::double(1 << 32, cells)?;
+        let nursery = words.upper_start();
+        if image.words.len() >= nursery {
             return Err(Heap::full());
         }
+        words.grow(Part::Lower, image.words.len() + 1)?;
         words[..image.words.len()].copy_from_slice(&image.words);
         Ok(Heap {
             words,
             top: image.words.len(),
             nursery,
             young_top: nursery,
+            young_room: nursery,
+            young_slack: 0,
             overflow: image.overflow.clone(),
             seed: image.seed,
             symbols: image.symbols.clone(),
@@ -195,7 +201,46 @@ impl Heap {
     }
 
     pub(crate) fn nursery(&self) -> std::ops::Range<usize> {
-        self.nursery..self.words.len()
+        self.nursery..self.words.limit(Part::Upper)
+    }
+
+    /// Makes sure that the interned nodes have memory past the word `end`.
+    #[inline]
+    pub(super) fn reserve_interned(&self, end: usize) -> Result<()> {
+        match end < self.words.end(Part::Lower) {
+            true => Ok(()),
+            false if end < self.nursery => self.words.grow(Part::Lower, end + 1),
+            false => Err(Heap::full()),
+        }
+    }
+
+    /// Makes sure that young nodes may go up to the word `end`.
+    #[inline]
+    pub(crate) fn reserve_young(&mut self, end: usize) -> Result<()> {
+        if end <= self.young_room { Ok(()) } else { self.grow_nursery(end, self.young_slack) }
+    }
+
+    /// From now on, the nursery has memory for so many words past what is reserved. Native code uses them without asking.
+    pub(crate) fn keep_young_slack(&mut self, words: usize, reserved: usize) -> Result<()> {
+        self.grow_nursery(reserved.max(self.young_top), words.max(self.young_slack))
+    }
+
+    #[cold]
+    fn grow_nursery(&mut self, end: usize, slack: usize) -> Result<()> {
+        if end + slack > self.nursery().end {
+            return Err(Heap::full());
+        }
+        self.words.grow(Part::Upper, end + slack)?;
+        (self.young_room, self.young_slack) = (self.words.len() - slack, slack);
+        Ok(())
+    }
+
+    /// Gives the system back the memory past `spare` bytes of free space in each generation.
+    pub(crate) fn release(&mut self, spare: usize) {
+        let spare = spare / size_of::<TermId>();
+        self.words.shrink(Part::Lower, self.top + spare);
+        self.words.shrink(Part::Upper, self.young_top + spare + self.young_slack);
+        (self.young_room, self.path) = (self.words.len() - self.young_slack, Vec::new());
     }
 
     #[inline]
@@ -207,7 +252,8 @@ impl Heap {
     #[inline]
     pub(crate) fn allocate(&mut self, header: Header, len: usize) -> Result<(TermId, &mut [TermId])> {
         let (at, first) = (self.young_top, header.first_argument());
-        let node = self.words.get_mut(at..at + first + len).ok_or_else(Heap::full)?;
+        self.reserve_young(at + first + len)?;
+        let node = &mut self.words[at..at + first + len];
         self.young_top += node.len();
         node[0] = TermId(header.0);
         node[1] = TermId::NONE;

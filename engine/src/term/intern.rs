@@ -13,6 +13,8 @@ use crate::error::Result;
 
 /// So many arguments of a wide node are looked at together.
 const WIDE: usize = 16;
+/// Most nodes have at most so many words.
+const USUAL: usize = 8;
 
 #[inline]
 fn mix(hash: u64, word: u32) -> u64 {
@@ -80,9 +82,7 @@ impl Heap {
     fn draft(&mut self, header: Header, body: &[TermId]) -> Result<usize> {
         let first = header.first_argument();
         let size = first + body.len();
-        if self.top + size >= self.nursery {
-            return Err(Heap::full());
-        }
+        self.reserve_interned(self.top + size)?;
         let node = &mut self.words[self.top..=self.top + size];
         node[0] = TermId(header.0);
         node[LINK] = TermId::NONE;
@@ -231,9 +231,7 @@ impl Heap {
                 }
                 next += 1;
             }
-            if self.top + size >= self.nursery {
-                return Err(Heap::full());
-            }
+            self.reserve_interned(self.top + size.max(USUAL))?;
             self.copy_down(at, self.top, size);
             let copy = self.commit(size);
             self.words[at + LINK] = copy;
@@ -254,8 +252,7 @@ impl Heap {
     /// takes along lands in free space.
     #[inline]
     fn copy_down(&mut self, from: usize, to: usize, size: usize) {
-        const USUAL: usize = 8;
-        if size <= USUAL && to + USUAL <= self.nursery && from + USUAL <= self.words.len() {
+        if size <= USUAL && from + USUAL <= self.words.len() {
             self.words.copy_within(from..from + USUAL, to);
         } else {
             self.words.copy_within(from..from + size, to);

@@ -1,6 +1,8 @@
 //! Terms: symbols, the heap that holds them, its collector, the standard order, and the theories' canonical form.
 
+mod address_space;
 mod big;
+mod call_stack;
 mod chain;
 mod collect;
 mod graph;
@@ -19,7 +21,10 @@ mod theory;
 mod variable;
 mod wide;
 
+pub use address_space::system_can_spare;
+pub(crate) use address_space::{large_table, release_free_memory};
 pub(crate) use big::Big;
+pub(crate) use call_stack::CallStack;
 pub(crate) use chain::{CHAIN, CHAIN_ROOTS};
 pub(crate) use collect::{Marks, Moves};
 pub(crate) use graph::Graph;
@@ -28,7 +33,7 @@ pub(crate) use leaf::{Number, View};
 pub(crate) use node::{BODY, Header, Nodes, TermId};
 pub use portable::{Node, TermGraph};
 pub(crate) use postfix::{Piece, Postfix};
-pub(crate) use region::{CallStack, Region, large_table, release_free_memory};
+pub(crate) use region::{Part, Region};
 pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};
 pub(crate) use theory::{Theories, Theory, Variant};
 pub(crate) use variable::{Variable, VariableKind};

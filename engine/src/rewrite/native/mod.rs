@@ -122,7 +122,7 @@ impl Rewriter {
             *Cell::Primitive.of(&mut self.heap) = stubs.primitive.0;
             (0..rules.functions()).for_each(|function| self.route_native(Function(function as u32)));
         }
-        self.meter.allow_for(compiled.footprint);
+        self.allow_for(compiled.footprint).ok()?;
         self.statistics.compiled += 1;
         Some(compiled.code)
     }

@@ -1,0 +1,186 @@
+//! Room for arrays that grow to many gigabytes and never move.
+//!
+//! Reserving that room from the system would count against `ulimit -v`, and under strict overcommit against memory too. So
+//! nothing is reserved. Each array gets a [`Span`] of addresses far from those that the system hands out unasked, and maps
+//! only the part that it uses. Nothing is ever mapped over what is there, so a collision is only a refusal of memory.
+
+use std::ops::Range;
+use std::ptr::NonNull;
+use std::sync::{LazyLock, Mutex, PoisonError};
+
+use crate::error::{Error, Result};
+
+/// The size of a huge page. Spans start at a multiple of it, and arrays grow by multiples of it.
+pub(super) const GRAIN: usize = 2 << 20;
+/// A multiple of every system's page size.
+pub(super) const PAGE: usize = 64 << 10;
+/// The system must be able to give this much beyond what is asked for, since a refused `malloc` ends the process.
+const MARGIN: usize = 32 << 20;
+/// No span is smaller.
+pub(super) const SMALLEST: usize = 512 << 20;
+/// So many spans are tried before a refusal is believed, in case something else has mapped a part of the zone.
+const ATTEMPTS: usize = 4;
+
+/// Pages that are mapped and never touched should not count as memory in use. Other systems do so unasked.
+#[cfg(any(target_os = "linux", target_os = "android"))]
+const LAZY: libc::c_int = libc::MAP_NORESERVE;
+#[cfg(not(any(target_os = "linux", target_os = "android")))]
+const LAZY: libc::c_int = 0;
+
+/// The addresses that spans are cut from.
+struct Zone {
+    unused: Range<usize>,
+    /// Spans that were given back, each with the length that was wanted of it.
+    returned: Vec<(usize, Range<usize>)>,
+}
+
+static ZONE: LazyLock<Mutex<Zone>> = LazyLock::new(|| {
+    limit_allocator_arenas();
+    let is_usable = |&bits: &u32| map_at(1 << (bits - 1), PAGE).inspect(|&page| unmap(page, PAGE)).is_some();
+    // Systems put the program and their own mappings near the bottom or in the top third.
+    let eighth = (1 << (33..=47).rev().find(is_usable).unwrap_or(33)) / 8;
+    Mutex::new(Zone { unused: eighth..5 * eighth, returned: Vec::new() })
+});
+
+fn map_near(hint: usize, len: usize) -> Option<NonNull<u8>> {
+    let (protection, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON | LAZY);
+    // SAFETY: without `MAP_FIXED`, the system picks addresses that are free, so the mapping aliases nothing.
+    let start = unsafe { libc::mmap(std::ptr::without_provenance_mut(hint), len, protection, flags, -1, 0) };
+    NonNull::new(start.cast::<u8>()).filter(|_| start != libc::MAP_FAILED)
+}
+
+fn map_at(address: usize, len: usize) -> Option<NonNull<u8>> {
+    let start = map_near(address, len)?;
+    if start.as_ptr().expose_provenance() == address {
+        return Some(start);
+    }
+    unmap(start, len);
+    None
+}
+
+/// Only for a mapping that was just made, and that nothing refers to.
+fn unmap(start: NonNull<u8>, len: usize) {
+    // SAFETY: the callers in this file pass what `map_near` has just returned.
+    unsafe { libc::munmap(start.as_ptr().cast(), len) };
+}
+
+/// Whether the system would now give the process so many more bytes, and a margin.
+pub fn system_can_spare(bytes: usize) -> bool {
+    let len = bytes.saturating_add(MARGIN);
+    map_near(0, len).inspect(|&start| unmap(start, len)).is_some()
+}
+
+/// A range of addresses that no other span has. Its owner keeps track of which parts are mapped, and unmaps them.
+pub(super) struct Span {
+    wanted: usize,
+    addresses: Range<usize>,
+}
+
+impl Span {
+    /// A span of `wanted` bytes, or of fewer if the zone is running out.
+    pub(super) fn claim(wanted: usize) -> Result<Span> {
+        let (mut span, mut attempts) = (Span::next(wanted), 1..ATTEMPTS);
+        // A span whose ends are taken by something else is never given back.
+        while !span.is_vacant() && attempts.next().is_some() && system_can_spare(0) {
+            std::mem::forget(std::mem::replace(&mut span, Span::next(wanted)));
+        }
+        if span.len() < SMALLEST { Err(Error::refused_memory()) } else { Ok(span) }
+    }
+
+    fn next(wanted: usize) -> Span {
+        let Zone { unused, returned } = &mut *ZONE.lock().unwrap_or_else(PoisonError::into_inner);
+        let reused = returned.iter().rposition(|&(len, _)| len == wanted).map(|at| returned.swap_remove(at).1);
+        let addresses = reused.unwrap_or_else(|| {
+            let (start, len) = (unused.start, wanted.min(unused.len() / 8) / GRAIN * GRAIN);
+            // The gap keeps a stack's overflow out of its neighbour.
+            unused.start = unused.end.min(start + len + GRAIN);
+            start..start + len
+        });
+        Span { wanted, addresses }
+    }
+
+    fn is_vacant(&self) -> bool {
+        let ends = [self.addresses.start, self.addresses.end - PAGE];
+        ends.into_iter().all(|address| map_at(address, PAGE).inspect(|&page| unmap(page, PAGE)).is_some())
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.addresses.len()
+    }
+
+    pub(super) fn address(&self, offset: usize) -> usize {
+        self.addresses.start + offset
+    }
+
+    /// Maps zeros at these offsets, which are multiples of [`PAGE`].
+    pub(super) fn map(&self, offsets: Range<usize>) -> Result<()> {
+        assert!(offsets.end <= self.len());
+        let is_mapped = system_can_spare(offsets.len()) && map_at(self.address(offsets.start), offsets.len()).is_some();
+        if is_mapped { Ok(()) } else { Err(Error::refused_memory()) }
+    }
+
+    /// As [`Span::map`], for memory that is likely to be used whole. Page faults are most of the cost of fresh memory, and
+    /// huge pages take 512 times fewer.
+    pub(super) fn map_huge(&self, offsets: Range<usize>) -> Result<()> {
+        self.map(offsets.clone())?;
+        prefer_huge_pages(self.address(offsets.start), offsets.len());
+        Ok(())
+    }
+
+    /// # Safety
+    /// The offsets must have been mapped through this span, and nothing may refer to them any more.
+    pub(super) unsafe fn unmap(&self, offsets: Range<usize>) {
+        if !offsets.is_empty() {
+            // SAFETY: the caller's promise.
+            unsafe { libc::munmap(std::ptr::with_exposed_provenance_mut(self.address(offsets.start)), offsets.len()) };
+        }
+    }
+}
+
+impl Drop for Span {
+    fn drop(&mut self) {
+        ZONE.lock().unwrap_or_else(PoisonError::into_inner).returned.push((self.wanted, self.addresses.clone()));
+    }
+}
+
+fn prefer_huge_pages(_address: usize, _len: usize) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: this advice changes no contents, and is free to fail.
+    unsafe {
+        libc::madvise(std::ptr::without_provenance_mut(_address), _len, libc::MADV_HUGEPAGE)
+    };
+}
+
+/// A table that is read at random. With small pages, nearly every read of a large one would miss the TLB too.
+pub(crate) fn large_table<T: Clone>(empty: T, len: usize) -> Vec<T> {
+    let mut table = Vec::<T>::with_capacity(len);
+    let (start, end) = (table.as_ptr().addr().next_multiple_of(GRAIN), table.as_ptr().addr() + len * size_of::<T>());
+    if start + GRAIN <= end {
+        prefer_huge_pages(start, (end - start) / GRAIN * GRAIN);
+    }
+    table.resize(len, empty);
+    table
+}
+
+/// Makes the allocator give back what has been freed. glibc's keeps much of it, for each thread that has run.
+pub(crate) fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
+/// glibc reserves 64 MiB for each of up to eight arenas a core. Under `ulimit -v`, they may have an eighth of the limit.
+fn limit_allocator_arenas() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: the pointer is to a live `rlimit`.
+        unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
+        if let Ok(arenas @ ..1024) = libc::c_int::try_from(limit.rlim_cur / (8 * (64 << 20))) {
+            // SAFETY: it only sets a number of the allocator's.
+            unsafe { libc::mallopt(libc::M_ARENA_MAX, arenas.max(1)) };
+        }
+    }
+}
