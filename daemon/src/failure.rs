@@ -133,6 +133,11 @@ impl Failure {
         self.code.status()
     }
 
+    /// Whether it is the system that refused memory, and not one of the daemon's settings.
+    pub(crate) fn is_refused_memory(&self) -> bool {
+        self.code == Code::Busy && self.cause().ends_with("(ulimit -v or -d)")
+    }
+
     /// Whether the next term could still succeed.
     pub(crate) fn spares_other_terms(&self) -> bool {
         matches!(self.status(), Status::NoAnswer | Status::BadInput | Status::Budget)
@@ -196,6 +201,7 @@ impl From<hedge_store::Error> for Failure {
         let (code, hint) = match error {
             hedge_store::Error::Invalid(_) => (Code::Usage, ""),
             hedge_store::Error::Cancelled => (Code::Budget, ""),
+            hedge_store::Error::NoMemory => (Code::Busy, ""),
             hedge_store::Error::NoCollection(_) => (Code::NotFound, ""),
             hedge_store::Error::InUse(_) => {
                 (Code::Store, "; if that is a daemon, `hedge db --connect ADDR` works through it")

@@ -39,6 +39,9 @@ pub enum Error {
     /// The disk has too little room for a write. Nothing was written, and the store can still be used.
     #[error("the disk of the store in {} is full; free some space and try again", .0.display())]
     NoRoom(PathBuf),
+    /// The system has too little memory for a write. No key was changed, and the store can still be used.
+    #[error("the system refused the memory that the store needs (ulimit -v or -d)")]
+    NoMemory,
     /// An earlier write failed, for this reason.
     #[error("the store takes no writes until it is opened again, because {0}")]
     Stopped(String),
@@ -51,6 +54,11 @@ pub enum Error {
     /// The system refused to read or to write.
     #[error("the store in {} failed: {}", .0.display(), .1)]
     Io(PathBuf, std::io::Error),
+}
+
+/// Fails unless the system could spare memory for some copies of so many bytes. A refused `malloc` ends the process.
+pub(crate) fn check_memory(bytes: usize) -> Result<()> {
+    if hedge_engine::system_can_spare(8 * bytes) { Ok(()) } else { Err(Error::NoMemory) }
 }
 
 pub(crate) fn check_cancelled(cancel: &AtomicBool) -> Result<()> {

@@ -9,9 +9,12 @@ use crate::catalogue::{Kind, Texts};
 use crate::data::Data;
 use crate::editor::Editor;
 use crate::entries::{Edit, Entry, Key, Row, Rows, Scan, key};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_memory};
 use crate::folder::{Access, Folder};
 use crate::nodes::{self, NodeId, Outline};
+
+/// A smaller term fits in the margin of memory that is looked for at every page.
+const LARGE_TERM: usize = 1 << 20;
 
 /// An open store. Any number of threads may use it or a clone of it. A process that may write has the store to itself.
 ///
@@ -89,6 +92,9 @@ impl Store {
         self.0.check_room_to_grow(0)?;
         if terms.is_empty() {
             return Ok(Vec::new());
+        }
+        if let large @ LARGE_TERM.. = terms.iter().map(|term| term.bytes()).max().unwrap_or(0) {
+            check_memory(large)?;
         }
         self.0.interning(|session| terms.iter().map(|term| session.add(term)).collect())
     }

@@ -12,7 +12,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
 use writer::Writer;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_memory};
 use crate::folder::Access;
 use crate::sled_files::{Continuity, Database, Fault, SEGMENT};
 
@@ -66,6 +66,7 @@ impl Backend {
     }
 
     pub(crate) fn create(folder: &Path, data: PathBuf) -> Result<Backend> {
+        check_memory(SEGMENT as usize)?;
         let start = || {
             let writer = Writer::start(&data, 0)?;
             [&data.join("conf"), &data, folder].iter().try_for_each(|path| File::open(path)?.sync_all())?;
@@ -209,7 +210,8 @@ impl Backend {
     /// The caller has the turn. Readers go on meanwhile.
     fn start_in_turn(&self) -> Result<()> {
         if !matches!(*self.engine(), Engine::Sled(_)) {
-            self.check_room(0)?;
+            // sled's threads and buffers take about as much as this asks for.
+            self.check_room(0).and_then(|()| check_memory(SEGMENT as usize))?;
             let start = |files: &Database| {
                 // A swap of the data's folder may not have been synced.
                 File::open(&self.folder)?.sync_all()?;

@@ -9,7 +9,7 @@ use rkyv::{Archive, Deserialize, Serialize};
 
 use super::{NodeId, PAGE_NODES};
 use crate::backend::{Address, Backend, Change};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_memory};
 use crate::page::{self, Stored};
 
 /// The address of a page of nodes has this byte and the page's number.
@@ -20,6 +20,7 @@ const PAGE_BYTES: usize = 24 << 10;
 /// thousand times as long as the cache, so a store of ordinary nodes should fit. Long strings do not.
 const CACHE_BYTES: usize = 64 << 20;
 const CACHE_BYTES_A_NODE: usize = 9;
+const PAGES_BETWEEN_CHECKS: usize = 16;
 /// A reader lets a waiting writer in after this many steps.
 const TURN: u32 = 1 << 14;
 
@@ -145,6 +146,10 @@ impl Pages {
 
     /// A page as the backend has it.
     pub(crate) fn stored_page(&self, number: usize) -> Result<NodePage> {
+        // The cache and the index grow with the pages that are read.
+        if number.is_multiple_of(PAGES_BETWEEN_CHECKS) {
+            check_memory(0)?;
+        }
         let (page, _) = NodePage::read(&self.backend, &address(number))?;
         if page.len() > PAGE_NODES as usize { Err(NodePage::damaged("is malformed")) } else { Ok(page) }
     }
@@ -181,7 +186,7 @@ impl Pages {
 
     /// Writes the open page for the last time.
     pub(super) fn close(&self, number: usize, full: &NodePage) -> Result<()> {
-        self.backend.check_room(full.size())?;
+        self.backend.check_room(full.size()).and_then(|()| check_memory(full.size()))?;
         let (bytes, _) = page::seal(&address(number), full)?;
         let turn = self.backend.turn_for_value(bytes.len())?;
         turn.write(&[(address(number), Some(bytes))], || self.note_saved(full.end()))?;
