@@ -81,7 +81,7 @@ impl Shared {
             programs: machines::Programs::restore(&store)?,
             jobs: jobs::Jobs::restore(&store)?,
             storage: storage::Storage::new(store),
-            memory: MemoryPool::new(settings.bounds.max_total_memory.unwrap_or_else(|| system::memory() / 2)),
+            memory: MemoryPool::new(settings.bounds.max_total_memory.unwrap_or_else(system::memory_for_requests)),
             settings,
             stats: stats::Stats::default(),
             mailbox: mailbox::Mailbox::new(Waker::new(poll.registry(), event_loop::MAILBOX).map_err(cannot_serve)?),

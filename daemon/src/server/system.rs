@@ -1,5 +1,7 @@
 //! What the daemon asks of the operating system beyond sockets and files. Where it gets no answer, it does without.
 
+use std::path::Path;
+
 use rustix::process::{self, Pid, Resource, Rlimit};
 
 /// How much less of the processor long work gets than short work: about a tenth, when they compete.
@@ -38,15 +40,60 @@ fn kilobytes(file: &str, field: &str) -> Option<u64> {
     value.trim().strip_suffix(" kB")?.parse().ok().map(|kilobytes: u64| kilobytes << 10)
 }
 
-/// The machine's memory, or the control group's if that is less.
-pub(super) fn memory() -> u64 {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let own = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or(""));
-    let limit = |group| std::fs::read_to_string(std::path::Path::new("/sys/fs/cgroup").join(group).join("memory.max"));
-    let limits = own.ancestors().filter_map(|group| limit(group).ok()?.trim().parse().ok());
-    limits.chain(kilobytes("/proc/meminfo", "MemTotal:")).min().unwrap_or(8 << 30)
+/// The lowest limit on memory of the control groups that `membership`, the text of `/proc/self/cgroup`, puts a process in.
+fn group_limit(membership: &str, root: &Path) -> Option<u64> {
+    let limits = membership.lines().filter_map(|line| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
+        let (hierarchy, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            // Version 1 has a hierarchy for each set of controllers.
+            _ if controllers.split(',').any(|name| name == "memory") => {
+                (root.join(controllers), "memory.limit_in_bytes")
+            }
+            _ => return None,
+        };
+        let limit = |group| std::fs::read_to_string(hierarchy.join(group).join(file)).ok()?.trim().parse::<u64>().ok();
+        // A container sees its own group as the root, and none of the groups on its path.
+        Path::new(group).ancestors().filter_map(limit).min()
+    });
+    limits.min()
+}
+
+/// The default for all requests together: half of the machine's or the control group's memory. Limits on the process also
+/// count what is mapped and not used, so only a quarter of those is taken.
+pub(super) fn memory_for_requests() -> u64 {
+    let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let machine = kilobytes("/proc/meminfo", "MemTotal:").unwrap_or(8 << 30);
+    let memory = group_limit(&membership, Path::new("/sys/fs/cgroup")).map_or(machine, |limit| limit.min(machine));
+    #[cfg(not(target_os = "openbsd"))]
+    let resources = [Resource::Data, Resource::As];
+    #[cfg(target_os = "openbsd")]
+    let resources = [Resource::Data];
+    let limits = resources.into_iter().filter_map(|resource| process::getrlimit(resource).current);
+    limits.map(|limit| limit / 4).fold(memory / 2, u64::min)
 }
 
 pub(super) fn resident_memory() -> Option<u64> {
     kilobytes("/proc/self/status", "VmRSS:")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lowest_limit_of_either_version_of_control_groups_counts() {
+        let root = tempfile::tempdir().unwrap();
+        let files = [
+            ("a/memory.max", "300\n"),
+            ("a/b/memory.max", "max\n"),
+            ("memory/memory.limit_in_bytes", "500\n"),
+            ("memory/c/memory.limit_in_bytes", "200\n"),
+        ];
+        for (path, text) in files.map(|(path, text)| (root.path().join(path), text)) {
+            std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, text)).unwrap();
+        }
+        let memberships = ["0::/a/b\n", "5:cpu:/a\n4:memory:/c\n0::/\n", "4:memory:/docker/unseen\n", "0::/\n"];
+        assert_eq!(memberships.map(|text| group_limit(text, root.path())), [Some(300), Some(200), Some(500), None]);
+    }
 }
