@@ -1,11 +1,12 @@
 //! The loaded programs, and the machines that workers borrow to run them.
 //!
-//! A machine learns what is hot and what is worth remembering, so it outlives its worker. A program's native code is
-//! freed with its last machine.
+//! A machine learns what is hot and what is worth remembering, so it outlives its worker. It is freed when it has been idle
+//! for long, or when memory is short.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use hedge_engine::{Format, Machine, Program, Statistics};
 use hedge_store::Store;
@@ -20,6 +21,7 @@ pub(super) const NO_PROGRAM: &str = "-";
 /// So many idle machines are kept for each worker, and so many of them for one program.
 const MOST_IDLE: usize = 16;
 const MOST_ALIKE: usize = 2;
+const LONGEST_IDLE: Duration = Duration::from_secs(30);
 
 #[derive(Clone)]
 pub(super) struct Loaded {
@@ -50,6 +52,8 @@ struct Named {
     name: String,
     machine: Machine,
     born: u64,
+    /// When it was last given back.
+    idle_since: Instant,
 }
 
 impl Table {
@@ -117,6 +121,25 @@ impl Programs {
         drop((table.weed(0), drop(table)));
     }
 
+    /// Frees the machines that have been idle for long, and returns whether there were any.
+    pub(super) fn free_stale_machines(&self, now: Instant) -> bool {
+        let mut table = self.table();
+        let fresh =
+            table.idle.iter().filter(|named| now.saturating_duration_since(named.idle_since) < LONGEST_IDLE).count();
+        let gone = table.weed(fresh);
+        drop(table);
+        !gone.is_empty()
+    }
+
+    pub(super) fn free_idle_machines(&self) {
+        let mut table = self.table();
+        drop((table.weed(0), drop(table)));
+    }
+
+    pub(super) fn idle_machines(&self) -> usize {
+        self.table().idle.len()
+    }
+
     /// What the machines that no worker has now did.
     pub(super) fn statistics(&self) -> Statistics {
         let table = self.table();
@@ -161,7 +184,12 @@ impl<'a> Borrowed<'a> {
         }
         let program = table.loaded(name)?.program.clone();
         drop(table);
-        Ok(Named { name: name.to_owned(), machine: self.shared.machine(&program, &self.shared.store())?, born })
+        let make = || self.shared.machine(&program, &self.shared.store());
+        let machine = make().or_else(|_| {
+            self.shared.programs.free_idle_machines();
+            make()
+        })?;
+        Ok(Named { name: name.to_owned(), machine, born, idle_since: Instant::now() })
     }
 
     /// Frees what the last request left behind.
@@ -179,7 +207,7 @@ impl<'a> Borrowed<'a> {
             return drop(table);
         }
         let is_kept = table.is_current(&named) && table.idle.len() < most;
-        table.idle.push(named);
+        table.idle.push(Named { idle_since: Instant::now(), ..named });
         drop(((!is_kept).then(|| table.weed(most)), drop(table)));
     }
 
@@ -192,5 +220,20 @@ impl<'a> Borrowed<'a> {
 impl Drop for Borrowed<'_> {
     fn drop(&mut self) {
         self.give_back();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_machine_that_has_been_idle_for_long_is_freed() {
+        let (_folder, shared) = Shared::for_tests();
+        Borrowed::new(&shared).get(NO_PROGRAM, shared.settings.allowance, &Link::new(mio::Token(9))).unwrap();
+        assert!(!shared.programs.free_stale_machines(Instant::now()) && shared.programs.idle_machines() == 1);
+        assert!(
+            shared.programs.free_stale_machines(Instant::now() + LONGEST_IDLE) && shared.programs.idle_machines() == 0
+        );
     }
 }

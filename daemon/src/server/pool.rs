@@ -58,6 +58,19 @@ pub(super) struct Pool {
     supervised: Instant,
 }
 
+/// Waits for the next turn, and meanwhile frees the machines that nobody uses.
+fn rest(shared: &Shared, queue: &Receiver<Turn>) -> Option<Turn> {
+    loop {
+        match queue.recv_timeout(10 * IDLE) {
+            Err(RecvTimeoutError::Timeout) if shared.programs.free_stale_machines(Instant::now()) => {
+                shared.memory.trim()
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            outcome => return outcome.ok(),
+        }
+    }
+}
+
 fn work(shared: &Shared, queue: &Receiver<Turn>, post: &Post, start: Instant) {
     let mut worker = Worker::new(shared);
     loop {
@@ -66,7 +79,7 @@ fn work(shared: &Shared, queue: &Receiver<Turn>, post: &Post, start: Instant) {
             Err(RecvTimeoutError::Timeout) => {
                 worker.machine.give_back();
                 shared.memory.trim();
-                let Ok(turn) = queue.recv() else { return };
+                let Some(turn) = rest(shared, queue) else { return };
                 turn
             }
             Err(RecvTimeoutError::Disconnected) => return,

@@ -119,6 +119,7 @@ impl Reading {
             ("connections_postponed", get(&stats.postponed), false),
             ("log_lines_dropped", shared.settings.log.dropped_lines(), true),
             ("workers", shared.settings.workers as u64, false),
+            ("machines_idle", shared.programs.idle_machines() as u64, false),
             ("programs", shared.programs.names().len() as u64, false),
             ("jobs_running", shared.jobs.unfinished() as u64, false),
             ("store_nodes", shared.store().node_count().unwrap_or(0), false),

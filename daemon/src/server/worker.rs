@@ -69,12 +69,12 @@ impl<'a> Worker<'a> {
         }
     }
 
-    /// A panic costs the request and the machine that it ran on.
+    /// A panic costs the request and the machine that it ran on. A refusal of memory costs the idle machines.
     fn contained(&mut self, work: impl FnOnce(&mut Worker<'a>) -> Result<()>) -> Result<()> {
-        contain(|| work(self)).inspect_err(|failure| {
-            if failure.code == Code::Internal {
-                self.machine.discard();
-            }
+        contain(|| work(self)).inspect_err(|failure| match failure.code {
+            Code::Internal => self.machine.discard(),
+            _ if failure.is_refused_memory() => self.shared.programs.free_idle_machines(),
+            _ => {}
         })
     }
 
