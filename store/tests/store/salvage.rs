@@ -54,12 +54,16 @@ fn what_an_erased_stretch_has_cost_is_reported_and_the_rest_is_copied() {
     let (expected, mut named) = (fill(sound.path(), &mut terms), 0);
     // Collecting garbage leaves no outdated copies that could stand in for a page.
     Store::open(sound.path()).unwrap().collect_garbage(&false.into()).unwrap();
-    for seed in seeds(25) {
+    for (round, seed) in seeds(25).enumerate() {
         let (copy, mut random) = (tempfile::tempdir().unwrap(), random(seed));
         copy_tree(sound.path(), copy.path());
         let mut bytes = std::fs::read(copy.path().join("sled/db")).unwrap();
-        let at = random(bytes.len() as u64 - 4096) as usize;
-        bytes[at..][..[64, 4096][random(2) as usize]].fill(0);
+        // sled copies a page when it splits a node, so the first round erases every copy of one string.
+        let places = match round {
+            0 => (0..bytes.len() - 4096).filter(|&at| bytes[at..].starts_with(b"text 4 699")).collect(),
+            _ => vec![random(bytes.len() as u64 - 4096) as usize],
+        };
+        places.into_iter().for_each(|at| bytes[at..][..[64, 4096][random(2) as usize]].fill(0));
         std::fs::write(copy.path().join("sled/db"), bytes).unwrap();
 
         let (found, losses) = salvage(copy.path(), &mut terms);
