@@ -6,11 +6,13 @@ use std::net::{Shutdown, TcpStream};
 use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, Stdio};
 
+use rustix::process::{Pid, Signal, kill_process};
+
 use crate::{Folder, PATIENCE};
 
 /// It is killed when dropped, with no chance to flush.
 pub(crate) struct Daemon {
-    child: Child,
+    pub(crate) child: Child,
     pub(crate) address: String,
     pub(crate) output: Lines<BufReader<ChildStdout>>,
     log: PathBuf,
@@ -23,10 +25,20 @@ impl Daemon {
     }
 
     pub(crate) fn with_environment(folder: &Folder, flags: &str, environment: &[(&str, &str)]) -> Daemon {
-        let (mut command, log) = (Command::new(env!("CARGO_BIN_EXE_hedge")), folder.0.path().join("log"));
-        command.current_dir(folder.0.path()).args(["serve", "--listen", "127.0.0.1:0"]).args(flags.split_whitespace());
-        command.envs(environment.iter().copied()).stdout(Stdio::piped()).stderr(File::create(&log).unwrap());
-        let mut child = command.spawn().unwrap();
+        let mut command = folder.command();
+        command.envs(environment.iter().copied());
+        Daemon::spawn(folder, command, flags)
+    }
+
+    /// `setup` is a shell command that runs first, such as `ulimit`.
+    pub(crate) fn after(setup: &str, folder: &Folder, flags: &str) -> Daemon {
+        Daemon::spawn(folder, folder.command_after(setup), flags)
+    }
+
+    fn spawn(folder: &Folder, mut command: Command, flags: &str) -> Daemon {
+        let log = folder.0.path().join("log");
+        command.args(["serve", "--listen", "127.0.0.1:0"]).args(flags.split_whitespace());
+        let mut child = command.stdout(Stdio::piped()).stderr(File::create(&log).unwrap()).spawn().unwrap();
         let output = BufReader::new(child.stdout.take().unwrap()).lines();
         let mut daemon = Daemon { child, address: String::new(), output, log };
         let line = daemon.output.next().unwrap_or_else(|| panic!("{}", daemon.log())).unwrap();
@@ -73,8 +85,7 @@ impl Daemon {
     }
 
     pub(crate) fn terminate(&self) {
-        let status = Command::new("sh").args(["-c", &format!("kill -TERM {}", self.child.id())]).status();
-        assert!(status.unwrap().success());
+        kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
     }
 
     pub(crate) fn exit_status(&mut self) -> Option<i32> {

@@ -1,7 +1,7 @@
 //! `hedge db`. Each command is a process of its own, so each also reopens the store.
 
 use crate::daemon::Daemon;
-use crate::{Folder, hedge_in};
+use crate::{Folder, hedge_in, run};
 
 #[test]
 fn a_collection_is_imported_normalised_and_exported() {
@@ -184,14 +184,9 @@ fn a_write_that_the_system_refuses_is_an_error_and_the_store_stays_sound() {
         (0..400_000u64).map(|n| format!("f({})\n", n.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 1)).collect();
     let folder = Folder::new().with("many.terms", &lines);
     folder.hedge("db import c", "a\n").assert(0, "", "");
-    let mut limited = std::process::Command::new("sh");
-    limited.args(["-c", "ulimit -f 4000; exec \"$0\" db import d many.terms", env!("CARGO_BIN_EXE_hedge")]);
-    let output = limited.current_dir(folder.0.path()).output().unwrap();
-    let message = String::from_utf8_lossy(&output.stderr);
-    assert!(
-        output.status.code() == Some(4) && message.contains("too large") && !message.contains("panic"),
-        "{message}"
-    );
+    let refused = run(folder.command_after("ulimit -f 4000"), &["db", "import", "d", "many.terms"], "");
+    refused.assert(4, "", "too large");
+    assert!(!refused.err.contains("panic"), "{refused:?}");
     assert_eq!(folder.hedge("db check", "").status, 0);
     folder.hedge("db export c", "").assert(0, "a\n", "");
 }
@@ -204,4 +199,25 @@ fn a_missing_store_or_collection_is_an_error() {
     folder.hedge("db import c", "").assert(0, "", "");
     folder.hedge("db export c", "").assert(0, "", "");
     folder.hedge("db export other", "").assert(2, "", "no collection named other");
+}
+
+#[test]
+fn a_store_is_made_under_a_folder_that_cannot_be_listed() {
+    use std::os::unix::process::CommandExt;
+    let folder = Folder::new();
+    let shell = |line: &str| {
+        let mut command = std::process::Command::new("sh");
+        command.args(["-c", line, env!("CARGO_BIN_EXE_hedge")]).current_dir(folder.0.path());
+        assert!(command.status().unwrap().success());
+    };
+    // Permissions do not hold for root, and another user may not be able to reach the program where it is.
+    shell("cp \"$0\" hedge && mkdir -p parent/data && chmod 777 parent/data && chmod 311 parent && chmod 755 .");
+    let mut hedge = std::process::Command::new(folder.0.path().join("hedge"));
+    if rustix::process::geteuid().is_root() {
+        hedge.uid(65534);
+    }
+    hedge.current_dir(folder.0.path());
+    run(hedge, &["db", "--data", "parent/data", "import", "c"], "a\n").assert(0, "", "");
+    folder.hedge("db --data parent/data export c", "").assert(0, "a\n", "");
+    shell("chmod 755 parent");
 }

@@ -80,6 +80,7 @@ fn endless_requests_hold_up_nobody_and_end_with_their_connections() {
     eventually(|| daemon.statistic("slow_requests_running") >= 6);
     daemon.assert(&[("NORM p plus(z, a)", "OK a")]);
     for mut stream in busy {
+        socket2::SockRef::from(&stream).set_linger(Some(Duration::ZERO)).unwrap();
         stream.set_nonblocking(true).unwrap();
         assert_eq!(stream.read(&mut [0]).unwrap_err().kind(), ErrorKind::WouldBlock);
     }

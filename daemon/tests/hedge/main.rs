@@ -1,5 +1,6 @@
 //! The `hedge` program, run as its users run it.
 
+mod cancelling;
 mod commands;
 mod daemon;
 mod database;
@@ -9,9 +10,12 @@ mod jobs;
 mod limits;
 mod operations;
 mod protocol;
+mod resources;
 mod tools;
+mod upkeep;
 
 use std::path::Path;
+use std::process::Command;
 use std::time::Duration;
 
 const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). loop ==> loop. grow(X) ==> s(grow(X)).";
@@ -29,8 +33,14 @@ struct Run {
 }
 
 fn hedge_in(folder: &Path, args: &[&str], input: impl AsRef<[u8]>) -> Run {
-    let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_hedge"));
-    let output = command.current_dir(folder).args(args).write_stdin(input.as_ref()).timeout(PATIENCE).output().unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_hedge"));
+    command.current_dir(folder);
+    run(command, args, input)
+}
+
+fn run(command: Command, args: &[&str], input: impl AsRef<[u8]>) -> Run {
+    let mut command = assert_cmd::Command::from_std(command);
+    let output = command.args(args).write_stdin(input.as_ref()).timeout(PATIENCE).output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     Run { status: output.status.code().unwrap_or_else(|| panic!("{args:?} was killed: {err}")), out, err }
 }
@@ -53,6 +63,21 @@ impl Folder {
     fn with(self, name: &str, text: &str) -> Folder {
         std::fs::write(self.0.path().join(name), text).unwrap();
         self
+    }
+
+    /// `hedge`, without arguments.
+    fn command(&self) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_hedge"));
+        command.current_dir(self.0.path());
+        command
+    }
+
+    /// `hedge`, started by a shell that first runs `setup`.
+    fn command_after(&self, setup: &str) -> Command {
+        let mut command = Command::new("sh");
+        command.args(["-c", &format!("{setup}; exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_hedge")]);
+        command.current_dir(self.0.path());
+        command
     }
 
     /// `line` is split at its spaces.

@@ -139,7 +139,13 @@ fn statistics_and_metrics_count_each_verb() {
 
     let address = daemon.output.next().unwrap().unwrap().replace("metrics on ", "");
     let page = scrape(&address, "GET /metrics HTTP/1.1");
-    for line in ["hedge_request_seconds_count{verb=\"norm\"} 3", "hedge_errors_total{code=\"not-found\"} 1"] {
+    for line in [
+        "hedge_request_seconds_count{verb=\"norm\"} 3",
+        "hedge_request_duration_seconds_bucket{verb=\"norm\",le=\"50\"} 3",
+        "hedge_request_duration_seconds_bucket{verb=\"norm\",le=\"+Inf\"} 3",
+        "hedge_request_duration_seconds_count{verb=\"put\"} 1",
+        "hedge_errors_total{code=\"not-found\"} 1",
+    ] {
         assert!(page.lines().any(|found| found == line), "{page}");
     }
     assert!(scrape(&address, "GET / HTTP/1.1").starts_with("HTTP/1.1 404"));
@@ -156,4 +162,15 @@ fn a_slow_request_is_logged_on_one_line() {
         assert!(lines.len() == 1 && log.contains("forged") && log.contains("a request was slow"), "{log:?}");
         assert_eq!(serde_json::from_str::<serde_json::Value>(&log).is_ok(), format == "json");
     }
+}
+
+#[test]
+fn a_log_that_nobody_reads_loses_lines_and_stops_nothing() {
+    let folder = Folder::new();
+    // The shell opens the pipe for reading too, and nothing ever reads it.
+    let mut daemon = Daemon::after("mkfifo unread; exec 2<>unread", &folder, "--slow-log 0.000000001");
+    let requests = format!("NORM - {}\n", "a".repeat(200)).repeat(200);
+    eventually(|| daemon.exchange(&requests).lines().count() == 200 && daemon.statistic("log_lines_dropped") > 0);
+    daemon.terminate();
+    assert_eq!(daemon.exit_status(), Some(0));
 }
