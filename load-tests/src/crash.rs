@@ -1,17 +1,16 @@
 //! `hedge-load crash`: one store, and a kill at a random moment of each thing that writes to it.
 
-use std::collections::BTreeMap;
-use std::io::{BufRead, BufReader, Write};
+use std::io::Write;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use fastrand::Rng;
 
 use crate::daemon::{Program, Sandbox};
+use crate::ledger::{Ledger, Outcome};
 use crate::target::Target;
 
 const WRITERS: usize = 3;
-const KEYS: usize = 400;
 /// The terms of a bulk job, and of an import.
 const TERMS: usize = 40_000;
 
@@ -28,14 +27,10 @@ pub(crate) struct Arguments {
     program: Program,
 }
 
-/// What each of one writer's keys may hold: its last acknowledged write, and those sent since. `None` is no term.
-type Ledger = BTreeMap<String, Vec<Option<String>>>;
-
 struct Test {
     sandbox: Sandbox,
     random: Rng,
     ledgers: [Ledger; WRITERS],
-    acknowledged: u64,
     /// Which rules the bulk work has. They change once it is done.
     version: u32,
     /// The job that a killed daemon had acknowledged.
@@ -59,34 +54,14 @@ fn source_term(number: usize) -> String {
     format!("f(500,g({number},\"text {}\"))", number % 97)
 }
 
-fn random_term(random: &mut Rng) -> Option<String> {
-    let text = match random.u32(..300) {
-        0..30 => return None,
-        30 => random.u64(..).to_string().repeat(random.usize(..40_000)),
-        _ => String::new(),
-    };
-    Some(format!("t({},h(k{}),\"{text}\")", random.u32(..), random.u32(..5000)))
-}
-
-/// Writes until the daemon is gone, and returns how many writes it acknowledged.
-fn write(target: &Target, name: usize, ledger: &mut Ledger, mut random: Rng) -> Result<u64> {
-    let (Ok(socket), mut acknowledged) = (target.connect(), 0) else { return Ok(0) };
-    let mut replies = BufReader::new(&socket).lines();
+/// Writes until the daemon is gone.
+fn write(target: &Target, ledger: &mut Ledger, mut random: Rng) -> Result<()> {
+    let Ok(socket) = target.connect() else { return Ok(()) };
     loop {
-        let (mut requests, mut keys) = (String::new(), Vec::new());
-        for _ in 0..random.usize(1..40) {
-            let (key, term) = (format!("{name}-{}", random.usize(..KEYS)), random_term(&mut random));
-            requests +=
-                &term.as_ref().map_or(format!("DEL writes {key}\n"), |term| format!("PUT writes {key} {term}\n"));
-            ledger.entry(key.clone()).or_insert_with(|| vec![None]).push(term);
-            keys.push(key);
-        }
-        let _ = (&socket).write_all(requests.as_bytes());
-        for key in keys {
-            let Some(Ok(reply)) = replies.next() else { return Ok(acknowledged) };
-            ensure!(reply == "OK" || "OK".starts_with(&reply), "a write got the reply {reply}");
-            ledger.get_mut(&key).expect("it was just added").remove(0);
-            acknowledged += 1;
+        match ledger.write_batch(&socket, &mut random) {
+            Outcome::Acknowledged => {}
+            Outcome::Refused(reply) => bail!("a write got the reply {reply}"),
+            Outcome::Disconnected => return Ok(()),
         }
     }
 }
@@ -94,11 +69,6 @@ fn write(target: &Target, name: usize, ledger: &mut Ledger, mut random: Rng) -> 
 impl Test {
     fn rules(&self) -> String {
         format!("f(0, X) ==> v{}(X). f(N, X) ==> f(M, X) :- M is N - 1.", self.version)
-    }
-
-    fn export(&self, collection: &str) -> Result<BTreeMap<String, String>> {
-        let text = self.sandbox.output(&format!("db export --keyed {collection}"))?;
-        Ok(text.lines().filter_map(|line| line.split_once('\t')).map(|(key, term)| (key.into(), term.into())).collect())
     }
 
     fn kill_command(&mut self, line: &str, delay: Duration) -> Result<bool> {
@@ -117,17 +87,16 @@ impl Test {
     }
 
     fn write_for(&mut self, target: &Target, delay: Duration, kill: impl FnOnce()) -> Result<()> {
-        self.acknowledged += std::thread::scope(|scope| {
-            let start = |(name, ledger)| {
+        std::thread::scope(|scope| {
+            let start = |ledger| {
                 let random = self.random.fork();
-                scope.spawn(move || write(target, name, ledger, random))
+                scope.spawn(move || write(target, ledger, random))
             };
-            let writers: Vec<_> = self.ledgers.iter_mut().enumerate().map(start).collect();
+            let writers: Vec<_> = self.ledgers.iter_mut().map(start).collect();
             std::thread::sleep(delay);
             kill();
-            writers.into_iter().map(|writer| writer.join().expect("it does not panic")).sum::<Result<u64>>()
-        })?;
-        Ok(())
+            writers.into_iter().try_for_each(|writer| writer.join().expect("it does not panic"))
+        })
     }
 
     fn kill_job(&mut self, delay: Duration) -> Result<bool> {
@@ -141,7 +110,7 @@ impl Test {
         match status?[0].split(' ').nth(1) {
             Some("state=running") => self.job = Some(job),
             Some("state=done") => self.verify_results()?,
-            other => anyhow::bail!("the job has {other:?}"),
+            other => bail!("the job has {other:?}"),
         }
         Ok(self.job.is_some())
     }
@@ -160,7 +129,7 @@ impl Test {
     fn verify_results(&mut self) -> Result<()> {
         let result = |number| source_term(number).replace("f(500,", &format!("v{}(", self.version));
         let expected = (1..=TERMS).map(|number| (number.to_string(), result(number))).collect();
-        ensure!(self.export("target")? == expected, "resumed bulk work has other results than an unbroken run");
+        ensure!(self.sandbox.export("target")? == expected, "resumed bulk work has other results than an unbroken run");
         (self.version, self.finished_runs) = (self.version + 1, self.finished_runs + 1);
         Ok(())
     }
@@ -181,20 +150,16 @@ impl Test {
 
     fn verify(&mut self) -> Result<()> {
         self.sandbox.output("db check")?;
-        let mut found = self.export("writes")?;
-        for (key, allowed) in self.ledgers.iter_mut().flatten() {
-            let term = found.remove(key);
-            ensure!(allowed.contains(&term), "the acknowledged write of {key} is lost");
-            *allowed = vec![term];
-        }
+        let mut found = self.sandbox.export("writes")?;
+        self.ledgers.iter_mut().try_for_each(|ledger| ledger.settle(&mut found))?;
         ensure!(found.is_empty(), "there are keys that nobody wrote");
         Ok(())
     }
 }
 
 pub(crate) fn run(Arguments { kills, seed, program }: Arguments) -> Result<()> {
-    let (sandbox, random, ledgers) = (Sandbox::new(program)?, Rng::with_seed(seed), Default::default());
-    let mut test = Test { sandbox, random, ledgers, acknowledged: 0, version: 0, job: None, finished_runs: 0 };
+    let (sandbox, random, ledgers) = (Sandbox::new(program)?, Rng::with_seed(seed), std::array::from_fn(Ledger::new));
+    let mut test = Test { sandbox, random, ledgers, version: 0, job: None, finished_runs: 0 };
     test.sandbox.write("source.terms", &(1..=TERMS).map(|number| source_term(number) + "\n").collect::<String>())?;
     test.sandbox.write("rules.rho", &test.rules())?;
     ["db import writes", "db import source source.terms"]
@@ -219,7 +184,8 @@ pub(crate) fn run(Arguments { kills, seed, program }: Arguments) -> Result<()> {
         *count += 1;
     }
     ROUNDS.iter().zip(rounds).for_each(|((name, _), (_, count))| println!("{count:5} kills during {name}"));
-    let Test { acknowledged, finished_runs, .. } = test;
+    let Test { ledgers, finished_runs, .. } = test;
+    let acknowledged: u64 = ledgers.iter().map(|ledger| ledger.acknowledged).sum();
     println!(
         "{acknowledged} acknowledged writes kept, {finished_runs} bulk runs right, `db check` clean after every kill"
     );

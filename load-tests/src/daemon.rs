@@ -1,8 +1,9 @@
 //! Running `hedge` in a temporary folder.
 
+use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
@@ -22,6 +23,11 @@ pub(crate) struct Sandbox {
 
 /// It is killed when dropped, with no chance to flush.
 pub(crate) struct Process(pub(crate) Child);
+
+/// Reads the output of `db export --keyed`.
+pub(crate) fn keyed_terms(text: &str) -> BTreeMap<String, String> {
+    text.lines().filter_map(|line| line.split_once('\t')).map(|(key, term)| (key.into(), term.into())).collect()
+}
 
 impl Sandbox {
     pub(crate) fn new(program: Program) -> Result<Sandbox> {
@@ -46,16 +52,30 @@ impl Sandbox {
         Ok(Process(self.command(line).stdout(Stdio::piped()).spawn()?))
     }
 
+    pub(crate) fn run(&self, line: &str) -> Result<Output> {
+        Ok(self.command(line).output()?)
+    }
+
+    /// The output of a command that must succeed.
     pub(crate) fn output(&self, line: &str) -> Result<String> {
-        let output = self.command(line).output()?;
+        let output = self.run(line)?;
         ensure!(output.status.success(), "`hedge {line}` failed: {}", String::from_utf8_lossy(&output.stderr).trim());
         Ok(String::from_utf8(output.stdout)?)
     }
 
+    /// A collection's terms by their keys.
+    pub(crate) fn export(&self, collection: &str) -> Result<BTreeMap<String, String>> {
+        self.output(&format!("db export --keyed {collection}")).map(|text| keyed_terms(&text))
+    }
+
     /// A daemon on a free loopback port.
     pub(crate) fn serve(&self, flags: &str) -> Result<(Process, Target)> {
-        let (mut process, mut line) =
-            (self.spawn(&format!("serve --listen 127.0.0.1:0 --log-level error {flags}"))?, String::new());
+        self.serve_logging_to(flags, Stdio::inherit())
+    }
+
+    pub(crate) fn serve_logging_to(&self, flags: &str, log: Stdio) -> Result<(Process, Target)> {
+        let mut command = self.command(&format!("serve --listen 127.0.0.1:0 --log-level error {flags}"));
+        let (mut process, mut line) = (Process(command.stdout(Stdio::piped()).stderr(log).spawn()?), String::new());
         BufReader::new(process.0.stdout.take().expect("it is piped")).read_line(&mut line)?;
         let address = line.trim().strip_prefix("listening on ").context("the daemon did not start")?.to_owned();
         Ok((process, Target { address, token: None }))

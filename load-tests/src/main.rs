@@ -4,7 +4,10 @@ mod chart;
 mod crash;
 mod daemon;
 mod driver;
+#[cfg(target_os = "linux")]
+mod faults;
 mod figures;
+mod ledger;
 mod load;
 mod report;
 mod soak;
@@ -36,6 +39,8 @@ struct Arguments {
 #[derive(clap::Subcommand)]
 enum Command {
     Crash(crash::Arguments),
+    #[cfg(target_os = "linux")]
+    Faults(faults::Arguments),
     Soak(soak::Arguments),
     Figures(figures::Arguments),
 }
@@ -47,6 +52,8 @@ fn main() -> ExitCode {
     let has_passed = match command {
         None => load::run(load),
         Some(Command::Crash(arguments)) => crash::run(arguments).map(|()| true),
+        #[cfg(target_os = "linux")]
+        Some(Command::Faults(arguments)) => faults::run(arguments).map(|()| true),
         Some(Command::Soak(arguments)) => soak::run(arguments),
         Some(Command::Figures(arguments)) => figures::run(arguments).map(|()| true),
     };

@@ -1,0 +1,136 @@
+//! The faults of a machine, and making one happen at a chosen system call of the store.
+
+use std::os::fd::OwnedFd;
+use std::path::Path;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Mutex, OnceLock};
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use rustix::process::{Signal, pidfd_send_signal};
+
+use super::intercept::{Answer, Call, Effect, intercept};
+
+/// Work that takes longer has hung.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Fault {
+    Io,
+    /// The call and all later ones fail.
+    DeadDisk,
+    NoSpace,
+    NoDescriptors,
+    ShortWrite,
+    /// A short write, after which the next write finds no space.
+    TornWrite,
+}
+
+impl Fault {
+    pub(super) const ALL: [Fault; 6] =
+        [Fault::Io, Fault::DeadDisk, Fault::NoSpace, Fault::NoDescriptors, Fault::ShortWrite, Fault::TornWrite];
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Fault::Io => "EIO",
+            Fault::DeadDisk => "EIO for good",
+            Fault::NoSpace => "ENOSPC",
+            Fault::NoDescriptors => "EMFILE",
+            Fault::ShortWrite => "short write",
+            Fault::TornWrite => "torn write",
+        }
+    }
+
+    fn can_hit(self, effect: Effect) -> bool {
+        match self {
+            Fault::Io | Fault::DeadDisk => true,
+            Fault::NoSpace => effect != Effect::Reads,
+            Fault::NoDescriptors => effect == Effect::Opens,
+            Fault::ShortWrite | Fault::TornWrite => effect == Effect::Writes,
+        }
+    }
+}
+
+/// A fault, and how many of the calls that it could hit go by before it.
+#[derive(Clone, Copy)]
+pub(super) struct Injection {
+    pub(super) fault: Fault,
+    pub(super) after: usize,
+}
+
+pub(super) struct Report {
+    /// How many of the store's calls the fault could have hit.
+    pub(super) calls: usize,
+    /// The call that it did hit.
+    pub(super) hit: Option<String>,
+    pub(super) outcome: Result<()>,
+}
+
+struct Injector {
+    injection: Injection,
+    calls: usize,
+    hit: Option<String>,
+    /// Why a write could not be made on the caller's behalf.
+    failure: Option<std::io::Error>,
+}
+
+impl Injector {
+    fn answer(&mut self, call: &Call) -> Answer {
+        let Injection { fault, after } = self.injection;
+        if !fault.can_hit(call.effect) {
+            return Answer::Proceed;
+        }
+        let since = self.calls.checked_sub(after);
+        self.calls += 1;
+        if since == Some(0) {
+            self.hit = Some(format!("{} of {}", call.name, call.file.file_name().unwrap_or_default().display()));
+        }
+        match (fault, since) {
+            (Fault::Io, Some(0)) | (Fault::DeadDisk, Some(_)) => Answer::Fail(libc::EIO),
+            (Fault::NoSpace, Some(0)) | (Fault::TornWrite, Some(1)) => Answer::Fail(libc::ENOSPC),
+            (Fault::NoDescriptors, Some(0)) => Answer::Fail(libc::EMFILE),
+            (Fault::ShortWrite | Fault::TornWrite, Some(0)) => call.write_half().map_or_else(
+                |failure| {
+                    self.failure = Some(failure);
+                    Answer::Proceed
+                },
+                Answer::Return,
+            ),
+            _ => Answer::Proceed,
+        }
+    }
+}
+
+/// Runs `work`, which starts one process, with a fault in that process's calls on the files in `store`.
+pub(super) fn inject(injection: Injection, store: &Path, work: impl FnOnce() -> Result<()> + Send) -> Result<Report> {
+    let mut injector = Injector { injection, calls: 0, hit: None, failure: None };
+    let (process, (done, waiting)) = (OnceLock::<Option<OwnedFd>>::new(), mpsc::channel::<()>());
+    let waiting = Mutex::new(waiting);
+    let (outcome, has_hung) = std::thread::scope(|scope| {
+        let watchdog = scope.spawn(|| {
+            let has_hung =
+                waiting.lock().expect("it is not shared").recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout);
+            if has_hung && let Some(Some(process)) = process.get() {
+                let _ = pidfd_send_signal(process, Signal::KILL);
+            }
+            has_hung
+        });
+        let outcome = intercept(work, |call| {
+            if !call.file.starts_with(store) {
+                return Answer::Proceed;
+            }
+            process.get_or_init(|| call.process().ok());
+            injector.answer(call)
+        });
+        drop(done);
+        (outcome, watchdog.join().expect("it does not panic"))
+    });
+    let Injector { calls, hit, failure, .. } = injector;
+    ensure!(
+        failure.is_none(),
+        "cannot make a short write: {}",
+        failure.map_or(String::new(), |cause| cause.to_string())
+    );
+    let outcome = if has_hung { Err(anyhow::anyhow!("Hedge hung")) } else { outcome? };
+    Ok(Report { calls, hit, outcome })
+}

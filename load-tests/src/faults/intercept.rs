@@ -1,0 +1,193 @@
+//! Stops each file system call of some processes, and lets a handler decide its result.
+//!
+//! It uses seccomp's user notifications, so it needs Linux 5.6 and no privileges, and the processes run unchanged.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::mpsc;
+
+use anyhow::{Context, Result};
+use libc::c_long;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
+
+/// What a call does, which decides the errors that it can have.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Effect {
+    Opens,
+    Reads,
+    Writes,
+    /// It changes a folder or a file's length, or syncs.
+    Changes,
+}
+
+/// How a call's first arguments name its file.
+#[derive(Clone, Copy)]
+enum Subject {
+    Descriptor,
+    Path,
+    /// A folder's descriptor, and a path from there.
+    PathAt,
+}
+
+const CALLS: &[(c_long, &str, Effect, Subject)] = &[
+    (libc::SYS_openat, "openat", Effect::Opens, Subject::PathAt),
+    (libc::SYS_read, "read", Effect::Reads, Subject::Descriptor),
+    (libc::SYS_pread64, "pread", Effect::Reads, Subject::Descriptor),
+    (libc::SYS_lseek, "lseek", Effect::Reads, Subject::Descriptor),
+    (libc::SYS_getdents64, "getdents", Effect::Reads, Subject::Descriptor),
+    (libc::SYS_fstat, "fstat", Effect::Reads, Subject::Descriptor),
+    (libc::SYS_newfstatat, "fstatat", Effect::Reads, Subject::PathAt),
+    (libc::SYS_statx, "statx", Effect::Reads, Subject::PathAt),
+    (libc::SYS_statfs, "statfs", Effect::Reads, Subject::Path),
+    (libc::SYS_flock, "flock", Effect::Reads, Subject::Descriptor),
+    (libc::SYS_write, "write", Effect::Writes, Subject::Descriptor),
+    (libc::SYS_pwrite64, "pwrite", Effect::Writes, Subject::Descriptor),
+    (libc::SYS_fsync, "fsync", Effect::Changes, Subject::Descriptor),
+    (libc::SYS_fdatasync, "fdatasync", Effect::Changes, Subject::Descriptor),
+    (libc::SYS_sync_file_range, "sync_file_range", Effect::Changes, Subject::Descriptor),
+    (libc::SYS_ftruncate, "ftruncate", Effect::Changes, Subject::Descriptor),
+    (libc::SYS_mkdirat, "mkdirat", Effect::Changes, Subject::PathAt),
+    (libc::SYS_unlinkat, "unlinkat", Effect::Changes, Subject::PathAt),
+    (libc::SYS_renameat2, "renameat2", Effect::Changes, Subject::PathAt),
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    (libc::SYS_renameat, "renameat", Effect::Changes, Subject::PathAt),
+    #[cfg(target_arch = "x86_64")]
+    (libc::SYS_open, "open", Effect::Opens, Subject::Path),
+    #[cfg(target_arch = "x86_64")]
+    (libc::SYS_mkdir, "mkdir", Effect::Changes, Subject::Path),
+    #[cfg(target_arch = "x86_64")]
+    (libc::SYS_rmdir, "rmdir", Effect::Changes, Subject::Path),
+    #[cfg(target_arch = "x86_64")]
+    (libc::SYS_unlink, "unlink", Effect::Changes, Subject::Path),
+    #[cfg(target_arch = "x86_64")]
+    (libc::SYS_rename, "rename", Effect::Changes, Subject::Path),
+];
+
+/// A call that waits for its answer.
+pub(super) struct Call {
+    pub(super) name: &'static str,
+    pub(super) effect: Effect,
+    pub(super) file: PathBuf,
+    thread: u32,
+    arguments: [u64; 6],
+}
+
+pub(super) enum Answer {
+    /// The system makes the call.
+    Proceed,
+    Fail(i32),
+    Return(usize),
+}
+
+fn memory(thread: u32) -> io::Result<File> {
+    File::open(format!("/proc/{thread}/mem"))
+}
+
+fn file_of(thread: u32, subject: Subject, arguments: &[u64; 6]) -> io::Result<PathBuf> {
+    let opened = |descriptor: i32| match descriptor {
+        libc::AT_FDCWD => fs::read_link(format!("/proc/{thread}/cwd")),
+        _ => fs::read_link(format!("/proc/{thread}/fd/{descriptor}")),
+    };
+    let (folder, address) = match subject {
+        Subject::Descriptor => return opened(arguments[0] as i32),
+        Subject::Path => (libc::AT_FDCWD, arguments[0]),
+        Subject::PathAt => (arguments[0] as i32, arguments[1]),
+    };
+    let mut bytes = [0; 1024];
+    let len = memory(thread)?.read_at(&mut bytes, address)?;
+    let path = bytes[..len].split(|&byte| byte == 0).next().unwrap_or_default();
+    Ok(opened(folder)?.join(std::ffi::OsStr::from_bytes(path)))
+}
+
+impl Call {
+    /// `None` if it names no file, or its thread has ended.
+    fn new(notice: &libc::seccomp_notif) -> Option<Call> {
+        let &(_, name, effect, subject) = CALLS.iter().find(|call| call.0 == libc::c_long::from(notice.data.nr))?;
+        let (thread, arguments) = (notice.pid, notice.data.args);
+        Some(Call { name, effect, file: file_of(thread, subject, &arguments).ok()?, thread, arguments })
+    }
+
+    /// The process that makes the call.
+    pub(super) fn process(&self) -> io::Result<OwnedFd> {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.thread))?;
+        let id = status.lines().find_map(|line| Pid::from_raw(line.strip_prefix("Tgid:")?.trim().parse().ok()?));
+        Ok(pidfd_open(id.ok_or(io::ErrorKind::NotFound)?, PidfdFlags::empty())?)
+    }
+
+    /// Makes the first half of a write on the caller's behalf, and returns its length.
+    pub(super) fn write_half(&self) -> io::Result<usize> {
+        let [descriptor, address, len, offset, ..] = self.arguments;
+        let mut bytes = vec![0; len.div_ceil(2) as usize];
+        memory(self.thread)?.read_exact_at(&mut bytes, address)?;
+        let mut file = File::from(pidfd_getfd(self.process()?, descriptor as i32, PidfdGetfdFlags::empty())?);
+        if self.name == "pwrite" { file.write_all_at(&bytes, offset) } else { file.write_all(&bytes) }?;
+        Ok(bytes.len())
+    }
+}
+
+/// Puts this thread and all that it starts under a filter, and returns the descriptor on which their calls arrive.
+fn install_filter() -> io::Result<OwnedFd> {
+    let instruction = |code: u32, k: u32, jt: usize| libc::sock_filter { code: code as u16, jt: jt as u8, jf: 0, k };
+    let mut program = vec![instruction(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0)];
+    for (index, &(number, ..)) in CALLS.iter().enumerate() {
+        program.push(instruction(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, number as u32, CALLS.len() - index));
+    }
+    let verdicts = [libc::SECCOMP_RET_ALLOW, libc::SECCOMP_RET_USER_NOTIF];
+    program.extend(verdicts.map(|verdict| instruction(libc::BPF_RET | libc::BPF_K, verdict, 0)));
+    let program = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
+    rustix::thread::set_no_new_privs(true)?;
+    let (operation, flags) = (libc::SECCOMP_SET_MODE_FILTER, libc::SECCOMP_FILTER_FLAG_NEW_LISTENER);
+    // SAFETY: the program is alive during the call, which returns a new descriptor or -1.
+    unsafe {
+        match libc::syscall(libc::SYS_seccomp, operation, flags, &raw const program) {
+            -1 => Err(io::Error::last_os_error()),
+            descriptor => Ok(OwnedFd::from_raw_fd(descriptor as i32)),
+        }
+    }
+}
+
+/// Answers one call. It does nothing if the caller has been killed meanwhile.
+fn serve(listener: &OwnedFd, handler: &mut impl FnMut(&Call) -> Answer) {
+    // SAFETY: the structure is only integers, and it is the one that this request fills in.
+    let notice = unsafe {
+        let mut notice = std::mem::zeroed::<libc::seccomp_notif>();
+        if libc::ioctl(listener.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_RECV, &raw mut notice) != 0 {
+            return;
+        }
+        notice
+    };
+    let mut response = libc::seccomp_notif_resp { id: notice.id, val: 0, error: 0, flags: 0 };
+    match Call::new(&notice).map_or(Answer::Proceed, |call| handler(&call)) {
+        Answer::Proceed => response.flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32,
+        Answer::Fail(error) => response.error = -error,
+        Answer::Return(value) => response.val = value as i64,
+    }
+    // SAFETY: it is the structure that this request reads.
+    unsafe { libc::ioctl(listener.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SEND, &raw mut response) };
+}
+
+/// Runs `work`, and passes the calls of the processes that it starts to `handler`. Those must end before `work` does.
+pub(super) fn intercept<T: Send>(
+    work: impl FnOnce() -> T + Send,
+    mut handler: impl FnMut(&Call) -> Answer,
+) -> Result<T> {
+    let (sender, receiver) = mpsc::channel();
+    std::thread::scope(|scope| {
+        let worker = scope.spawn(move || install_filter().map(|listener| (sender.send(listener), work()).1));
+        if let Ok(listener) = receiver.recv() {
+            while !worker.is_finished() {
+                let mut ready = [PollFd::new(&listener, PollFlags::IN)];
+                let _ = poll(&mut ready, Some(&Timespec { tv_sec: 0, tv_nsec: 5_000_000 }));
+                if ready[0].revents().contains(PollFlags::IN) {
+                    serve(&listener, &mut handler);
+                }
+            }
+        }
+        worker.join().expect("it does not panic").context("this system does not let calls be intercepted (seccomp)")
+    })
+}

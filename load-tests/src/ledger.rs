@@ -1,0 +1,77 @@
+//! Random writes to the collection `writes`, and a record of what each key may hold afterwards.
+
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Write};
+
+use anyhow::{Result, ensure};
+use fastrand::Rng;
+use socket2::Socket;
+
+const KEYS: usize = 400;
+
+/// One writer's keys.
+#[derive(Clone)]
+pub(crate) struct Ledger {
+    name: usize,
+    /// Each key's last acknowledged write, and those that were sent after it. `None` is no term.
+    allowed: BTreeMap<String, Vec<Option<String>>>,
+    pub(crate) acknowledged: u64,
+}
+
+/// What became of a batch of writes.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Outcome {
+    Acknowledged,
+    /// At least one got this error, and may or may not have been made.
+    Refused(String),
+    Disconnected,
+}
+
+fn random_term(random: &mut Rng) -> Option<String> {
+    let text = match random.u32(..300) {
+        0..30 => return None,
+        30 => random.u64(..).to_string().repeat(random.usize(..40_000)),
+        _ => String::new(),
+    };
+    Some(format!("t({},h(k{}),\"{text}\")", random.u32(..), random.u32(..5000)))
+}
+
+impl Ledger {
+    /// Ledgers with different names have different keys.
+    pub(crate) fn new(name: usize) -> Ledger {
+        Ledger { name, allowed: BTreeMap::new(), acknowledged: 0 }
+    }
+
+    /// Pipelines some writes and removals, and waits for their replies.
+    pub(crate) fn write_batch(&mut self, mut socket: &Socket, random: &mut Rng) -> Outcome {
+        let count = random.usize(1..40);
+        let writes: Vec<_> =
+            (0..count).map(|_| (format!("{}-{}", self.name, random.usize(..KEYS)), random_term(random))).collect();
+        let request = |(key, term): &(String, Option<String>)| match term {
+            Some(term) => format!("PUT writes {key} {term}\n"),
+            None => format!("DEL writes {key}\n"),
+        };
+        let _ = socket.write_all(writes.iter().map(request).collect::<String>().as_bytes());
+        let (mut replies, mut outcome) = (BufReader::new(socket).lines().map_while(Result::ok), Outcome::Acknowledged);
+        for (key, term) in writes {
+            let allowed = self.allowed.entry(key).or_insert_with(|| vec![None]);
+            match replies.next() {
+                Some(reply) if reply == "OK" => (*allowed, self.acknowledged) = (Vec::new(), self.acknowledged + 1),
+                Some(reply) if reply.starts_with("ERR ") => outcome = Outcome::Refused(reply),
+                _ => outcome = Outcome::Disconnected,
+            }
+            allowed.push(term);
+        }
+        outcome
+    }
+
+    /// Takes its keys out of `found`, and fails unless each holds what it may. From then on it must hold just that.
+    pub(crate) fn settle(&mut self, found: &mut BTreeMap<String, String>) -> Result<()> {
+        for (key, allowed) in &mut self.allowed {
+            let term = found.remove(key);
+            ensure!(allowed.contains(&term), "the acknowledged write of {key} is lost");
+            *allowed = vec![term];
+        }
+        Ok(())
+    }
+}
