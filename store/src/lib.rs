@@ -28,6 +28,8 @@ mod editor;
 mod backup;
 mod check;
 mod derivation;
+#[cfg(feature = "fuzzing")]
+mod fuzzing;
 mod garbage;
 mod salvage;
 mod store;
@@ -37,6 +39,9 @@ pub use check::Inventory;
 pub use derivation::{Derivation, Pending, Recipe, Recorder, Skipped};
 pub use entries::{Entry, Scan};
 pub use error::Error;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub use fuzzing::decode_as_anything;
 pub use garbage::Garbage;
 pub use nodes::Pretest;
 pub use salvage::Loss;

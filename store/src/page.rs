@@ -9,7 +9,7 @@ use rkyv::{Archive, Deserialize, Serialize};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
 
-fn checksum(address: &[u8], archive: &[u8]) -> u32 {
+pub(crate) fn checksum(address: &[u8], archive: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(address);
     hasher.update(archive);

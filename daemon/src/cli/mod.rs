@@ -23,6 +23,7 @@ mod serve;
 mod spill;
 mod validate;
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::os::fd::AsFd;
 
@@ -57,18 +58,18 @@ enum Command {
     Man(man::Arguments),
 }
 
-fn parse() -> Result<Command> {
-    let given = Command::command().get_matches();
+fn parse(words: Vec<OsString>) -> Result<Command> {
+    let given = Command::command().get_matches_from(&words);
     match given.subcommand_matches("serve") {
         Some(given) if let Some(serve) = Command::command().find_subcommand("serve") => {
-            Ok(Command::parse_from(std::env::args_os().chain(config::further_flags(serve, given)?)))
+            Ok(Command::parse_from(words.into_iter().chain(config::further_flags(serve, given)?)))
         }
         _ => Ok(Command::from_arg_matches(&given).unwrap_or_else(|error| error.exit())),
     }
 }
 
-pub(crate) fn run() -> Result<Status> {
-    match parse()? {
+pub(crate) fn run(words: Vec<OsString>) -> Result<Status> {
+    match parse(words)? {
         Command::Run(arguments) => run::run(arguments),
         Command::Normalize(arguments) => normalize::run(arguments),
         Command::Match(arguments) => matching::run(arguments),

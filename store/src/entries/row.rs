@@ -36,7 +36,7 @@ impl Stored for RowPage {
 }
 
 impl RowPage {
-    pub(super) fn new(rows: &[Row]) -> RowPage {
+    pub(crate) fn new(rows: &[Row]) -> RowPage {
         let (mut bytes, mut key, mut root, mut source) = (Vec::with_capacity(20 * rows.len()), &[][..], 0, 0);
         let push_step = |id: NodeId, last: &mut i64, bytes: &mut Vec<u8>| {
             push_signed(i64::from(id.0) - std::mem::replace(last, id.0.into()), bytes);
