@@ -101,6 +101,10 @@ mod regular;
 
 mod sorts;
 
+mod runtime;
+
+mod rules;
+
 mod matching;
 
 mod net;
@@ -110,6 +114,8 @@ mod rewrite;
 mod solver;
 
 mod logic;
+
+mod load;
 
 mod calculus;
 
@@ -126,7 +132,8 @@ pub use machine::{Binding, Machine, Report, Term};
 pub use matching::Needs;
 pub use memory::{MemoryPool, Share};
 pub use program::{Diagnostics, Format, Program};
-pub use rewrite::{Database, Options, Statistics};
+pub use rewrite::{Options, Statistics};
+pub use runtime::Database;
 pub use sorts::Dtd;
 pub use standard::Standard;
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.

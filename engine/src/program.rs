@@ -5,9 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::logic::{self, Loaded, Purpose};
+use crate::load::{self, Loaded, Purpose};
 use crate::matching::Needs;
-use crate::rewrite::{self, Label};
+use crate::rewrite::{self};
+use crate::rules::Label;
 use crate::syntax::rec::Specification;
 use crate::syntax::{Layout, Source, TermFile, describe};
 use crate::term::Heap;
@@ -86,13 +87,13 @@ pub struct Diagnostics {
 impl Contents {
     fn load(source: Source, format: Format, path: Option<&Path>, purpose: Purpose) -> Result<Contents> {
         match format {
-            Format::Rho => Ok(Contents { loaded: logic::load_rho(&source, purpose)?, source, joined: None, format }),
-            Format::Ari => Ok(Contents { loaded: logic::load_ari(&source)?, source, joined: None, format }),
+            Format::Rho => Ok(Contents { loaded: load::load_rho(&source, purpose)?, source, joined: None, format }),
+            Format::Ari => Ok(Contents { loaded: load::load_ari(&source)?, source, joined: None, format }),
             Format::Rec => {
                 let unlocated = Source::new(&source.name, "");
                 let mut specification = Specification::read(source, path)?;
                 let joined = Some(std::mem::take(&mut specification.text));
-                Ok(Contents { loaded: logic::load_rec(specification, purpose)?, source: unlocated, joined, format })
+                Ok(Contents { loaded: load::load_rec(specification, purpose)?, source: unlocated, joined, format })
             }
         }
     }
@@ -133,7 +134,7 @@ impl Program {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
         let Contents { loaded, source, .. } = Contents::load(Source::read(path)?, format, Some(path), Purpose::Check)?;
         let findings = &loaded.findings;
-        let lints = logic::lint(&loaded)?;
+        let lints = load::lint(&loaded)?;
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
         // Modes that are declared are meant to hold.
@@ -153,7 +154,7 @@ impl Program {
     /// end in a full stop. Errors call it `name`.
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
         let source = Source::new(name, text);
-        let loaded = logic::load_patterns(&source, &self.0.loaded.rules).map_err(|error| source.locate(error))?;
+        let loaded = load::load_patterns(&source, &self.0.loaded.rules).map_err(|error| source.locate(error))?;
         Contents { loaded, source, joined: None, format: Format::Rho }.into_program()
     }
 

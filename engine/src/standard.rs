@@ -2,7 +2,7 @@
 
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::logic::read_sort;
+use crate::load::read_sort;
 use crate::program::Program;
 use crate::regular::Regex;
 use crate::sorts::{Dtd, Sort};

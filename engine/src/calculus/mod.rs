@@ -13,7 +13,8 @@ mod term;
 use std::io::Write;
 
 use crate::error::Result;
-use crate::rewrite::{Rewriter, RuleBase};
+use crate::rewrite::Rewriter;
+use crate::rules::RuleBase;
 
 /// One of the instances of the pattern calculus, for [`crate::Machine::reduce`].
 #[derive(Clone, Copy, Debug, Default)]

@@ -13,7 +13,8 @@ use foldhash::fast::FixedState;
 
 use super::Calculus;
 use crate::error::{Error, Result};
-use crate::rewrite::{Rewriter, RuleBase};
+use crate::rewrite::Rewriter;
+use crate::rules::RuleBase;
 use crate::term::Number;
 
 const DEEPEST: u32 = 1_000_000;

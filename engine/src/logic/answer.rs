@@ -2,9 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::Scope;
 use crate::error::Result;
 use crate::matching::Value;
-use crate::rewrite::{Domain, Rewriter, Scope};
+use crate::rewrite::Rewriter;
+use crate::runtime::Domain;
 use crate::term::{Nodes, TermId};
 
 /// An answer for the caller to write.

@@ -1,13 +1,15 @@
 //! The predicates that are written in Rust. Each has at most one answer; the library builds the others from them.
 
-use super::stored;
+use super::{BuiltIn, stored};
 use crate::error::{Error, Result};
-use crate::rewrite::{Arithmetic, BuiltIn, Rewriter, unbound};
+use crate::rewrite::Rewriter;
+use crate::runtime::Arithmetic;
+use crate::solver::unbound;
 use crate::syntax::{describe, plain_text, read_number};
 use crate::term::{Header, Nodes, Number, Symbol, TermId};
 
 /// Those whose names start with `$` are the library's own.
-pub(super) const PREDICATES: [(&str, usize, BuiltIn); 24] = [
+pub(crate) const PREDICATES: [(&str, usize, BuiltIn); 24] = [
     ("=", 2, |rewriter, args| rewriter.unify(args[0], args[1])),
     ("var", 1, |rewriter, args| Ok(rewriter.heap.header(args[0]) == Header::LOGIC)),
     ("nonvar", 1, |rewriter, args| Ok(rewriter.heap.header(args[0]) != Header::LOGIC)),

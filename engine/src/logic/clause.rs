@@ -1,183 +1,142 @@
-//! The clauses of a program: rules, definitions of strategies, and logic clauses.
+//! A rule, a logic clause or a goal as the backtracker runs it: a list of literals with jumps, compiled patterns, and
+//! templates for the terms that it builds.
 
-use super::labels::Labels;
-use super::lower::{Lowering, Mode, Role};
-use crate::error::{Error, Result};
-use crate::rewrite::{Condition, Predicate, Rule};
-use crate::syntax::{Form, Syntax};
-use crate::term::{Nodes, Symbol, TermId, VariableKind};
+use super::direct::Direct;
+use crate::matching::Pattern;
+use crate::rules::{Head, Normaliser};
+use crate::runtime::{Arithmetic, Predicate};
+use crate::term::{Header, Symbol, TermId, Variable};
 
-/// What a body treats specially, so that a program's own clauses for it would never be called.
-const RESERVED: [(&str, usize); 21] = [
-    ("true", 0),
-    ("fail", 0),
-    ("false", 0),
-    ("!", 0),
-    ("\\+", 1),
-    ("not", 1),
-    ("call", 1),
-    ("once", 1),
-    (";", 2),
-    ("|", 2),
-    ("->", 2),
-    ("*->", 2),
-    ("=", 2),
-    ("\\=", 2),
-    ("is", 2),
-    ("limit", 2),
-    ("forall", 2),
-    ("findall", 3),
-    ("var", 1),
-    ("nonvar", 1),
-    ("=..", 2),
-];
-
-/// A clause taken apart, before anything in it is lowered.
+/// A template is a list of these, in post-order. Each leaves terms on the stack.
 #[derive(Clone, Copy)]
-pub(super) enum Clause<'s> {
-    Directive(Syntax<'s>),
-    Goal(Syntax<'s>),
-    /// `label := strategy`.
-    Definition([Syntax<'s>; 2]),
-    Rule {
-        label: Option<Syntax<'s>>,
-        arrow: Syntax<'s>,
-        constraints: Option<Syntax<'s>>,
-        body: Option<Syntax<'s>>,
+#[repr(u8)]
+pub(super) enum Piece {
+    Ground(TermId),
+    /// The term or terms that a variable stands for, which must be ground.
+    Splice(Variable),
+    /// The same directly under an associative symbol.
+    Merge(Variable, Symbol),
+    /// An individual variable's value, with its logic variables replaced by theirs. All must have one.
+    Resolve(Variable),
+    /// An individual variable's value as it stands, which is a new logic variable if it has none.
+    Logic(Variable),
+    /// A logic variable for a variable of another kind. It stands in the term until that is settled, even with a value.
+    Unknown(Variable),
+    /// Applies a symbol to as many of the last terms as the header says.
+    Build(Header),
+    /// The strategy that the rule was called as.
+    Called,
+    /// Starts the arguments for the next `Apply` that has none yet.
+    Open,
+    Apply(Head),
+    /// Puts the last term into a context.
+    Plug(Variable),
+    /// Applies a function to so many of the last terms. The last is the offset to blame.
+    Compute(Arithmetic, u8, usize),
+}
+
+#[repr(u8)]
+pub(super) enum Source {
+    Term(Vec<Piece>),
+    NormalForm(Vec<Piece>, Option<Normaliser>),
+    /// The strategy that the rule was called as, or its input.
+    Cell(u32),
+    /// What the call just before has given.
+    Result,
+}
+
+/// A cell of the frame that holds a count of choices or of solutions.
+#[derive(Clone, Copy)]
+pub(super) struct Slot(pub(super) u32);
+
+/// What a clause does with the result of a strategy.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Demand {
+    /// It gives it to an individual variable.
+    pub(super) is_single: bool,
+    /// It only gives it to a new variable, which is the rule's own result.
+    pub(super) is_tail: bool,
+    /// It only gives it to a new variable, and cuts.
+    pub(super) wants_one: bool,
+}
+
+#[repr(u8)]
+pub(super) enum Literal {
+    Direct(Source, Direct),
+    /// Gives the result of the call just before, which is one term, to a new variable.
+    Assign(u32),
+    /// `known` are the variables that the matcher may find with a value.
+    Search {
+        source: Source,
+        pattern: Box<Pattern>,
+        known: Vec<u32>,
     },
-    Logic(Syntax<'s>, Option<Syntax<'s>>),
+    Test {
+        predicate: Predicate,
+        operands: [Source; 2],
+        expected: bool,
+        site: usize,
+    },
+    Apply {
+        strategy: Vec<Piece>,
+        input: Vec<Piece>,
+        site: usize,
+        demand: Demand,
+    },
+    Call {
+        goal: Vec<Piece>,
+        site: usize,
+        is_last: bool,
+    },
+    Unify([Source; 2]),
+    /// Unifies a term with a pattern, which is built only as far as a variable is bound to it.
+    Unfold(Source, Direct),
+
+    /// Goes on, and goes to the address on backtracking.
+    Try(usize),
+    Jump(usize),
+    Fail,
+    /// Drops the choices made since the clause was called.
+    Cut,
+    /// Notes how many choices are open. `CutTo` drops those made since, and `Spend` only the first of them.
+    Mark(Slot),
+    CutTo(Slot),
+    Spend(Slot),
+    /// Starts a conjunction whose answers are counted. `Count` ends it, and cuts it off at this many.
+    Limit {
+        most: Vec<Piece>,
+        slot: Slot,
+        site: usize,
+    },
+    Count(Slot),
+    /// The start of `findall`, each of its solutions, and its end.
+    Gather(Slot),
+    Collect(Vec<Piece>),
+    Gathered(Slot, Variable),
 }
 
-impl<'s> Clause<'s> {
-    pub(super) fn of(clause: Syntax<'s>) -> Clause<'s> {
-        if let Some([directive]) = clause.split(":-") {
-            return Clause::Directive(directive.ungrouped());
-        }
-        if let Some([goal]) = clause.split("?-") {
-            return Clause::Goal(goal);
-        }
-        if let Some(sides) = clause.split(":=") {
-            return Clause::Definition(sides);
-        }
-        let (whole, body) = clause.split(":-").map_or((clause, None), |[head, body]| (head, Some(body)));
-        let (head, constraints) = whole.without_where();
-        match head.split("::") {
-            Some([label, arrow]) => Clause::Rule { label: Some(label), arrow, constraints, body },
-            None if constraints.is_some() || head.split::<2>("==>").is_some() => {
-                Clause::Rule { label: None, arrow: head, constraints, body }
-            }
-            None => Clause::Logic(whole.ungrouped(), body),
-        }
-    }
-
-    /// The strategy or the predicate that it defines.
-    pub(super) fn name(self) -> Option<&'s str> {
-        if let Clause::Logic(head, _) = self { Some(head.text()) } else { self.label().map(Syntax::text) }
-    }
-
-    /// A warning if it is a logic clause with an argument such as `(A, B)`, which Prolog would take for one term.
-    pub(super) fn flattened_argument(self) -> Option<Error> {
-        let Clause::Logic(head, _) = self else { return None };
-        let sequence = head.post_order().find(|node| *node.form() == Form::Comma)?;
-        Some(Error::syntax(
-            sequence.start(),
-            "this is a sequence, and counts as several arguments; write a pair as `A - B`",
-        ))
-    }
-
-    pub(super) fn label(self) -> Option<Syntax<'s>> {
-        match self {
-            Clause::Definition([label, _]) | Clause::Rule { label: Some(label), .. } => Some(label.ungrouped()),
-            _ => None,
-        }
-    }
+/// What is known of a variable's value when `innermost` runs the rule, from the least to the most.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Normality {
+    Unknown,
+    /// It is normal, or some normal arguments wrapped in an associative symbol.
+    UnlessWrapped,
+    Whole,
 }
 
-fn not_a_rule(head: Syntax<'_>) -> Error {
-    match (head.form(), head.text()) {
-        (Form::Symbol, arrow @ ("->" | "-->" | "=" | "=>*" | "=\\=>")) => {
-            head.error(format!("a rule's arrow is `==>`, not `{arrow}`"))
-        }
-        (Form::Comma, _) => {
-            head.error("a sequence on either side of `==>` needs parentheses, and conditions need `:-` before them")
-        }
-        _ => Error::syntax(head.start(), "expected a rule, `left ==> right`, with any `where` after its right side"),
-    }
-}
-
-impl Lowering<'_> {
-    fn label(&mut self, label: Syntax<'_>) -> Result<TermId> {
-        let root = label.ungrouped();
-        if root.variable().is_some() || matches!(root.form(), Form::Collection(_)) {
-            return Err(root.error(format!(
-                "a label is called by its name, so it cannot start with the pattern `{}`",
-                root.text()
-            )));
-        }
-        if matches!((root.text(), root.operands().len()), ("id", 0) | ("innermost" | "outermost", 0 | 1))
-            && *root.form() == Form::Symbol
-        {
-            return Err(root.error(format!("the strategy `{}` is built in, and cannot be defined", root.text())));
-        }
-        self.term(label, Role::Pattern)
-    }
-
-    /// `main` is the label of a rule that has none.
-    pub(super) fn clause(&mut self, clause: Clause<'_>, labels: &Labels, main: TermId) -> Result<Rule> {
-        self.is_rule = !matches!(clause, Clause::Logic(..));
-        let strategy = clause.label().map_or(Ok(main), |label| self.label(label))?;
-        let (left, right, conditions) = match clause {
-            Clause::Rule { arrow, constraints, body, .. } => {
-                let [left, right] = arrow.split("==>").ok_or_else(|| not_a_rule(arrow.ungrouped()))?;
-                let left = self.sequence(left, Role::Pattern).and_then(|left| self.constrain(left, constraints))?;
-                let conditions = body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?;
-                (left, self.sequence(right, Role::Input)?, conditions)
-            }
-            Clause::Definition([_, meaning]) => {
-                let (site, called) = (self.site(meaning.ungrouped()), self.term(meaning, Role::Input)?);
-                let [input, output] = [(); 2].map(|()| {
-                    let variable = self.declare_unnamed(VariableKind::Sequence, false, Mode::Ground);
-                    self.heap
-                        .numbered_variable(variable)
-                        .and_then(|variable| self.heap.apply(Symbol::SEQUENCE, &[variable]))
-                });
-                let (input, pattern) = (input?, output?);
-                self.is_general = true;
-                (input, pattern, vec![Condition::Transform { strategy: called, input, pattern, site }])
-            }
-            Clause::Logic(head, body) => return self.logic_clause(head, body, labels),
-            Clause::Directive(_) | Clause::Goal(_) => unreachable!("the loader takes these"),
-        };
-        // A label with parameters is matched, so only the backtracker can run its rules.
-        self.is_general |= labels.get(strategy).is_none();
-        self.is_general |= !self.heap.theories.of(self.heap.header(left).symbol()).is_free();
-        let is_definition = matches!(clause, Clause::Definition(_));
-        Ok(Rule { is_definition, ..self.to_rule(labels.get(strategy), [strategy, left, right], conditions) })
-    }
-
-    fn logic_clause(&mut self, head: Syntax<'_>, body: Option<Syntax<'_>>, labels: &Labels) -> Result<Rule> {
-        let (name, arity) = (head.text(), head.operands().len());
-        let is_reserved = RESERVED.contains(&(name, arity)) || Predicate::named(name, arity).is_some();
-        match head.form() {
-            Form::Symbol if self.origin.is_library() => {}
-            Form::Symbol if matches!((name, arity), ("->" | "-->" | "=" | "=>*" | "=\\=>", 2)) => {
-                return Err(not_a_rule(head));
-            }
-            Form::Symbol if is_reserved => {
-                return Err(head.error(format!("the predicate `{name}/{arity}` is built in, and cannot be defined")));
-            }
-            Form::Symbol => {}
-            _ => return Err(not_a_rule(head)),
-        }
-        (self.is_logic, self.is_general) = (true, true);
-        let (site, is_variadic, written) = (self.site(head), labels.variadic.contains(name), head);
-        let whole = self.term(head, Role::Logic)?;
-        if self.heap.name(self.heap.header(whole).symbol()) != name {
-            return Err(written.error(format!("`{name}` has `one_identity`, so this head is only its argument")));
-        }
-        let (head, mut conditions) = self.split_head(whole, is_variadic, site)?;
-        conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?);
-        let nil = self.heap.constant(Symbol::NIL)?;
-        Ok(Rule { is_variadic, ..self.to_rule(None, [TermId::NONE, head, nil], conditions) })
-    }
+pub(crate) struct Clause {
+    /// Those of a rule start by matching its label and then its left side.
+    pub(super) literals: Vec<Literal>,
+    /// The label's header, if its arguments are the first variables, and whether the left side is the next. These take
+    /// their values as the frame is made, in place of the first two literals.
+    pub(super) parameters: Option<(Header, bool)>,
+    /// A logic clause's arguments.
+    pub(super) head: Box<[Direct]>,
+    pub(super) right: Vec<Piece>,
+    /// Whether the right side may come to any number of terms.
+    pub(super) is_sequence: bool,
+    /// Whether it has no conditions but tests.
+    pub(super) only_tests: bool,
+    pub(super) cells: u32,
+    pub(super) normality: Vec<Normality>,
 }

@@ -1,26 +1,466 @@
-//! The meaning of clauses and goals: loading them as rules, checking their modes, the predicates that they may call, and
-//! their answers.
+//! The backtracker: one machine for rules, strategies, logic clauses and goals (Dundua's thesis, section 5.2.2).
+//!
+//! As in a Prolog machine, a call makes an *activation* and an alternative makes a *choice*. An activation is dropped
+//! when it has given its result or made its last call, unless a later choice can come back to it. So a deterministic
+//! loop runs in constant memory, and no recursion in a program is recursion in Rust. The terms are all in the matcher's
+//! cells, where the collector finds them.
+//!
+//! What a call, a return and a retry need is inlined into the one loop, so that [`Next`] stays in registers.
 
 mod answer;
 mod built_in;
 mod clause;
-mod conditions;
-mod constraint;
-mod equation;
-mod goal;
-mod labels;
-mod lint;
-mod load;
-mod lower;
-mod modes;
-mod rec;
-mod sorts;
+mod compile;
+mod direct;
+mod literal;
+mod predicate;
+mod procedure;
+mod selection;
 mod stored;
-mod theory;
+mod strategy;
+mod template;
 
 pub(crate) use answer::Answer;
-pub(crate) use goal::{read_goal, read_strategy};
-pub(crate) use lint::lint;
-pub(crate) use load::{Loaded, Purpose, Task, load_ari, load_patterns, load_rho};
-pub(crate) use rec::load_rec;
-pub(crate) use sorts::read_sort;
+pub(crate) use built_in::PREDICATES;
+pub(crate) use clause::Clause;
+pub(crate) use procedure::{BuiltIn, Procedures, Progress};
+pub(crate) use template::Scope;
+
+use std::ops::Range;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::matching::{self, Frame, Search, Value};
+use crate::rewrite::Rewriter;
+use crate::rules::{Order, Rule, RuleBase};
+use crate::runtime::BindingsMark;
+use crate::term::{Nodes, TermId};
+
+/// The cells that every activation starts with: the strategy or the goal, and the input.
+const CALLED: u32 = 0;
+const INPUT: u32 = 1;
+const FIRST_VARIABLE: u32 = 2;
+/// The backtracker's caller, in place of an activation.
+const CALLER: u32 = u32::MAX;
+
+/// Where a result goes.
+#[derive(Clone, Copy)]
+struct Continuation {
+    activation: u32,
+    /// A literal, or how far a combinator has got, above two flags.
+    word: u32,
+}
+
+impl Continuation {
+    #[inline(always)]
+    fn to(activation: u32, at: usize) -> Continuation {
+        Continuation { activation, word: (at as u32) << 2 }
+    }
+
+    #[inline(always)]
+    fn and(self, is_single: bool, wants_one: bool) -> Continuation {
+        Continuation { word: self.word | u32::from(is_single) | u32::from(wants_one) << 1, ..self }
+    }
+
+    #[inline(always)]
+    fn at(self) -> usize {
+        self.word as usize >> 2
+    }
+
+    /// Whether only a result of one term will do.
+    #[inline(always)]
+    fn is_single(self) -> bool {
+        self.word & 1 != 0
+    }
+
+    /// Whether the first result that gets there is the last.
+    fn wants_one(self) -> bool {
+        self.word & 2 != 0
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Task<'a> {
+    Clause(&'a Rule, &'a Clause),
+    Combinator(strategy::Combinator),
+}
+
+#[derive(Clone, Copy)]
+struct Activation<'a> {
+    task: Task<'a>,
+    /// The matcher's stacks before it, and so the start of its cells.
+    mark: matching::Mark,
+    parent: Continuation,
+    /// The choices that were open when it was called.
+    barrier: u32,
+}
+
+enum Alternative<'a> {
+    Literal(usize),
+    /// Another matcher for the literal before this one.
+    Matcher(Search, usize),
+    /// Rules or logic clauses, from an index or from a range of the stack of candidates.
+    Clauses(selection::Selection<'a>),
+    Candidates(Range<usize>),
+    /// The other results of a strategy that is a table of facts.
+    Facts(&'a [TermId], Continuation),
+    /// The combinator's argument to try next. For `nf`, that the input is normal.
+    Argument(usize),
+    /// The answers that a `limit` may still give. Coming back to it fails, as it does with none.
+    Limit(u64),
+}
+
+/// How full the stacks were.
+#[derive(Clone, Copy)]
+struct Heights {
+    matcher: matching::Mark,
+    bindings: BindingsMark,
+    activations: u32,
+    candidates: u32,
+}
+
+struct Choice<'a> {
+    alternative: Alternative<'a>,
+    activation: u32,
+    heights: Heights,
+}
+
+/// What the backtracker does next. No collection comes before it has put these terms in cells. A sequence of one term is
+/// that term.
+enum Next {
+    /// A strategy and its input.
+    Apply([TermId; 2], Continuation),
+    Call(TermId, Continuation),
+    /// An activation, and the rule or the logic clause to try for it.
+    Enter(u32, u32),
+    Return(TermId, Continuation),
+    /// An activation's literal, and the result of the call before that.
+    Run(u32, usize, TermId),
+    Fail,
+    Answer(TermId),
+}
+
+/// What a backtracker is for.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose<'a> {
+    /// The results of a strategy.
+    Results,
+    /// The ways in which one rule's left side matches and its conditions hold.
+    Matchers,
+    /// The same for a normaliser, which needs no two to differ, and under `innermost` has normal arguments.
+    Step,
+    /// A goal's answers. Its text is not the program's, so errors in the rules that it runs are placed by this.
+    Goal(&'a dyn Fn(Error) -> Error),
+}
+
+/// The allocations of a backtracker that has finished.
+#[derive(Default)]
+pub(crate) struct Spare(Vec<Activation<'static>>, Vec<Choice<'static>>);
+
+/// An empty vector in the same allocation, for elements that differ only in a lifetime.
+#[inline]
+fn recycled<T, U>(mut vector: Vec<T>) -> Vec<U> {
+    vector.clear();
+    if vector.capacity() > 64 { Vec::new() } else { vector.into_iter().map(|_| unreachable!()).collect() }
+}
+
+pub(crate) struct Backtracker<'a> {
+    rules: &'a RuleBase,
+    purpose: Purpose<'a>,
+    /// The normaliser that `=>*` uses.
+    order: Order,
+    activations: Vec<Activation<'a>>,
+    choices: Vec<Choice<'a>>,
+    start: Heights,
+    next: Next,
+    /// The activation of the rule or the goal that it was started on, if it was.
+    first: u32,
+    /// The activation that is running, and the place and the activation of the last call that has a place.
+    current: u32,
+    site: (usize, u32),
+    /// The cell of the term that a normaliser wants a step at, where rules have their extensions.
+    focus: Option<Frame>,
+    /// The memory of the backtrackers that this one runs inside.
+    outer_bytes: usize,
+    /// Whether the rule that it was started on has passed a cut.
+    pub(crate) has_cut: bool,
+}
+
+impl<'a> Backtracker<'a> {
+    #[inline]
+    fn new(rewriter: &mut Rewriter, rules: &'a RuleBase, order: Order, purpose: Purpose<'a>) -> Backtracker<'a> {
+        let (Spare(activations, choices), start) = (std::mem::take(&mut rewriter.spare), Heights::of(rewriter, 0));
+        let outer_bytes = rewriter.backtracker_bytes;
+        Backtracker {
+            rules,
+            purpose,
+            order,
+            activations,
+            choices,
+            start,
+            next: Next::Fail,
+            first: if let Purpose::Results = purpose { CALLER } else { 0 },
+            current: 0,
+            site: (Error::NOWHERE, 0),
+            focus: None,
+            outer_bytes,
+            has_cut: false,
+        }
+    }
+
+    /// For the results of a strategy on a term or a sequence.
+    pub(crate) fn applying(
+        rewriter: &mut Rewriter,
+        rules: &'a RuleBase,
+        order: Order,
+        terms: [TermId; 2],
+        is_step: bool,
+    ) -> Backtracker<'a> {
+        let next = Next::Apply(terms, Continuation::to(CALLER, 0).and(is_step, true));
+        let backtracker = Backtracker::new(rewriter, rules, order, Purpose::Results);
+        rewriter.matcher.push_terms(terms);
+        Backtracker { next, focus: is_step.then_some(backtracker.start.matcher.frame(INPUT)), ..backtracker }
+    }
+
+    /// For one rule on a term or a sequence, or for a goal.
+    #[inline]
+    pub(crate) fn running(
+        rewriter: &mut Rewriter,
+        rules: &'a RuleBase,
+        order: Order,
+        purpose: Purpose<'a>,
+        (rule, clause): (&'a Rule, &'a Clause),
+        subject: TermId,
+    ) -> Backtracker<'a> {
+        let mut backtracker = Backtracker::new(rewriter, rules, order, purpose);
+        backtracker.activate(
+            rewriter,
+            Task::Clause(rule, clause),
+            Continuation::to(CALLER, 0),
+            [rule.strategy, subject],
+        );
+        rewriter.matcher.push_frame(clause.cells as usize);
+        backtracker.focus = matches!(purpose, Purpose::Step).then_some(backtracker.start.matcher.frame(INPUT));
+        backtracker.next = Next::Run(0, usize::from(rule.strategy != TermId::NONE), TermId::NONE);
+        backtracker
+    }
+
+    /// The next result. For a rule or a goal it is `NONE`, and the answer is in [`Backtracker::scope`].
+    pub(crate) fn next(&mut self, rewriter: &mut Rewriter) -> Result<Option<TermId>> {
+        let mut next = std::mem::replace(&mut self.next, Next::Fail);
+        loop {
+            let outcome = match next {
+                Next::Apply(terms, continuation) => self.apply(rewriter, terms, continuation),
+                Next::Call(goal, continuation) => self.call(rewriter, goal, continuation),
+                Next::Enter(activation, number) => self.enter(rewriter, activation, number),
+                Next::Return(result, continuation) => self.resume(rewriter, result, continuation),
+                Next::Run(activation, at, result) => self.run(rewriter, activation, at, result),
+                Next::Fail if self.choices.is_empty() => return Ok(None),
+                Next::Fail => self.backtrack(rewriter),
+                Next::Answer(result) => return Ok(Some(result)),
+            };
+            next = outcome.map_err(|error| self.blame(error))?;
+        }
+    }
+
+    /// False only if the last result was the last.
+    pub(crate) fn has_more(&self) -> bool {
+        !self.choices.is_empty()
+    }
+
+    /// Undoes all that it did.
+    #[inline]
+    pub(crate) fn finish(self, rewriter: &mut Rewriter) {
+        self.start.restore(rewriter);
+        rewriter.backtracker_bytes = self.outer_bytes;
+        rewriter.spare = Spare(recycled(self.activations), recycled(self.choices));
+    }
+
+    /// The variables of the rule or the goal that it was started on.
+    pub(crate) fn scope(&self) -> Scope<'a> {
+        self.scope_of(0)
+    }
+
+    #[inline(always)]
+    fn scope_of(&self, activation: u32) -> Scope<'a> {
+        let Activation { task: Task::Clause(rule, clause), mark, .. } = self.activations[activation as usize] else {
+            unreachable!("only a clause has variables")
+        };
+        Scope { rules: self.rules, rule, clause, own: mark.frame(0), frame: mark.frame(FIRST_VARIABLE) }
+    }
+
+    /// An error without a place, such as one in the library, belongs to the last call that has one.
+    #[cold]
+    fn blame(&self, error: Error) -> Error {
+        let is_placed = error.offset().is_some() || error.kind() == ErrorKind::Budget || self.site.0 == Error::NOWHERE;
+        let (error, activation) = if is_placed { (error, self.current) } else { (error.at(self.site.0), self.site.1) };
+        if activation == self.first { error } else { self.in_rules(error) }
+    }
+
+    fn in_rules(&self, error: Error) -> Error {
+        if let Purpose::Goal(in_rules) = self.purpose { in_rules(error) } else { error }
+    }
+
+    #[inline(always)]
+    fn activate(&mut self, rewriter: &mut Rewriter, task: Task<'a>, parent: Continuation, terms: [TermId; 2]) -> u32 {
+        let mark = rewriter.matcher.mark();
+        rewriter.matcher.push_terms(terms);
+        self.activations.push(Activation { task, mark, parent, barrier: self.choices.len() as u32 });
+        self.current = self.activations.len() as u32 - 1;
+        self.current
+    }
+
+    #[inline(always)]
+    fn frame(&self, activation: u32) -> Frame {
+        self.activations[activation as usize].mark.frame(0)
+    }
+
+    #[inline(always)]
+    fn cell(&self, rewriter: &Rewriter, activation: u32, cell: u32) -> TermId {
+        let Value::Term(term) = rewriter.matcher.value(self.frame(activation), cell) else {
+            unreachable!("the cell holds a term")
+        };
+        term
+    }
+
+    /// The stacks as the latest choice has them. What is above that is dropped as soon as it is done with.
+    #[inline(always)]
+    fn protected(&self) -> &Heights {
+        self.choices.last().map_or(&self.start, |choice| &choice.heights)
+    }
+
+    /// Ends an activation, and returns where its result goes.
+    #[inline(always)]
+    fn leave(&mut self, rewriter: &mut Rewriter, activation: u32) -> Continuation {
+        let Activation { mark, parent, .. } = self.activations[activation as usize];
+        if self.protected().activations <= activation {
+            rewriter.matcher.release(mark);
+            self.activations.truncate(activation as usize);
+        }
+        parent
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, rewriter: &Rewriter, activation: u32, alternative: Alternative<'a>) {
+        self.choices.push(Choice { alternative, activation, heights: Heights::of(rewriter, self.activations.len()) });
+    }
+
+    #[inline(always)]
+    fn cells(&self, frame: Frame) -> direct::Cells {
+        direct::Cells { frame, protected: self.protected().matcher.cells }
+    }
+
+    /// Drops one choice and keeps those after it.
+    fn spend(&mut self, choice: usize) {
+        self.choices[choice].alternative = Alternative::Limit(0);
+        self.choices.truncate(if choice + 1 == self.choices.len() { choice } else { usize::MAX });
+    }
+
+    /// A safepoint if one is due.
+    #[inline(always)]
+    fn poll(&self, rewriter: &mut Rewriter) -> Result<()> {
+        rewriter.meter.spend(1);
+        if !rewriter.needs_safepoint() {
+            return Ok(());
+        }
+        rewriter.backtracker_bytes =
+            self.outer_bytes + size_of_val(&self.activations[..]) + size_of_val(&self.choices[..]);
+        rewriter.safepoint(0)
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, rewriter: &mut Rewriter, activation: u32, number: u32) -> Result<Next> {
+        let (rule, clause) = self.rules.clause(&rewriter.heap, number)?;
+        self.activations[activation as usize].task = Task::Clause(rule, clause);
+        let (called, input) = (self.cell(rewriter, activation, CALLED), self.cell(rewriter, activation, INPUT));
+        if rule.extension.is_some() && !self.is_focus(rewriter, input)? {
+            return Ok(Next::Fail);
+        }
+        let Rewriter { heap, matcher, .. } = rewriter;
+        let frame = matcher.push_frame(clause.cells as usize);
+        let start = match clause.parameters {
+            Some((header, takes_input)) if heap.header(called) == header => {
+                let (args, takes_input) = (heap.body(called), takes_input && !heap.is_sequence(input));
+                (0..).zip(args).for_each(|(cell, &arg)| matcher.bind(frame, cell, Value::Term(arg), 0));
+                if takes_input {
+                    matcher.bind(frame, args.len() as u32, Value::Term(input), 0);
+                }
+                1 + usize::from(takes_input)
+            }
+            _ if rule.strategy != TermId::NONE => 0,
+            _ if !self.unify_head(rewriter, frame, &clause.head, called)? => return Ok(Next::Fail),
+            _ if rewriter.bindings.has_agenda() => return self.wake(rewriter, Continuation::to(activation, 0)),
+            _ => 0,
+        };
+        Ok(Next::Run(activation, start, TermId::NONE))
+    }
+
+    #[cold]
+    fn is_focus(&self, rewriter: &mut Rewriter, term: TermId) -> Result<bool> {
+        match self.focus.map(|cell| rewriter.matcher.value(cell, 0)) {
+            Some(Value::Term(focus)) => rewriter.heap.equal(focus, term),
+            _ => Ok(false),
+        }
+    }
+
+    #[inline(always)]
+    fn resume(&mut self, rewriter: &mut Rewriter, result: TermId, continuation: Continuation) -> Result<Next> {
+        let (activation, at) = (continuation.activation, continuation.at());
+        match self.activations.get(activation as usize).map(|activation| activation.task) {
+            _ if continuation.is_single() && rewriter.heap.is_sequence(result) => Ok(Next::Fail),
+            None => Ok(Next::Answer(result)),
+            Some(Task::Clause(..)) => Ok(Next::Run(activation, at, result)),
+            Some(Task::Combinator(combinator)) => self.combine(rewriter, (activation, combinator), at, result),
+        }
+    }
+
+    /// A choice with several alternatives stays in place until its last is taken.
+    #[inline(always)]
+    fn backtrack(&mut self, rewriter: &mut Rewriter) -> Result<Next> {
+        let choice = self.choices.last().expect("a choice is open");
+        choice.heights.restore(rewriter);
+        let activation = choice.activation;
+        self.activations.truncate(choice.heights.activations as usize);
+        self.current = activation;
+        self.poll(rewriter)?;
+        let (next, has_more) = match &mut self.choices.last_mut().expect("a choice is open").alternative {
+            &mut Alternative::Literal(at) => (Next::Run(activation, at, TermId::NONE), false),
+            Alternative::Clauses(selection) => (Next::Enter(activation, selection.take()), selection.len() > 0),
+            Alternative::Candidates(range) => {
+                range.start += 1;
+                (Next::Enter(activation, rewriter.candidates.rules[range.start - 1]), range.start < range.end)
+            }
+            Alternative::Facts(results, continuation) => {
+                rewriter.meter.fuel -= 1;
+                let result = *results.split_off_first().expect("a result is left");
+                (Next::Return(result, *continuation), !results.is_empty())
+            }
+            Alternative::Limit(_) => (Next::Fail, false),
+            &mut Alternative::Matcher(search, at) => {
+                self.choices.pop();
+                let is_found = self.retry_search(rewriter, activation, search, at)?;
+                return Ok(if is_found { Next::Run(activation, at, TermId::NONE) } else { Next::Fail });
+            }
+            &mut Alternative::Argument(index) => {
+                self.choices.pop();
+                return self.try_argument(rewriter, activation, index);
+            }
+        };
+        self.choices.truncate(self.choices.len() - usize::from(!has_more));
+        Ok(next)
+    }
+}
+
+impl Heights {
+    #[inline(always)]
+    fn of(rewriter: &Rewriter, activations: usize) -> Heights {
+        let (activations, candidates) = (activations as u32, rewriter.candidates.rules.len() as u32);
+        Heights { matcher: rewriter.matcher.mark(), bindings: rewriter.bindings.mark(), activations, candidates }
+    }
+
+    #[inline(always)]
+    fn restore(&self, rewriter: &mut Rewriter) {
+        rewriter.matcher.undo(self.matcher);
+        rewriter.bindings.undo(self.bindings);
+        rewriter.candidates.rules.truncate(self.candidates as usize);
+    }
+}

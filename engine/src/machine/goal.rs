@@ -4,9 +4,11 @@ use std::io::{self, Write};
 
 use super::{Machine, Term};
 use crate::error::{Error, ErrorKind, Result, excerpt};
-use crate::logic::{self, Answer, Task};
+use crate::load::{self, Task};
+use crate::logic::Answer;
 use crate::program::Program;
-use crate::rewrite::{GoalCode, Label, Normaliser, Order, Rewriter, Rule};
+use crate::rewrite::{GoalCode, Rewriter};
+use crate::rules::{Label, Normaliser, Order, Rule};
 use crate::syntax::{Operators, Printer, Style, Subject, TermText, Tree, write_document, write_expression};
 use crate::term::{Symbol, TermId, VariableKind};
 
@@ -113,7 +115,7 @@ impl Machine {
                 .ok_or_else(|| Error::new(ErrorKind::Syntax, missing()))
         };
         let (variables, given): (Vec<_>, Vec<_>) = given.iter().map(find).collect::<Result<_>>()?;
-        let rule = logic::read_goal(&mut self.rewriter.heap, loaded, syntax, &variables)?;
+        let rule = load::read_goal(&mut self.rewriter.heap, loaded, syntax, &variables)?;
         Ok(Goal {
             text: text.to_owned(),
             given,

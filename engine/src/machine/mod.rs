@@ -10,9 +10,12 @@ use goal::{Goal, write_answer};
 use crate::budget::Limits;
 use crate::calculus::{self, Calculus};
 use crate::error::{Error, ErrorKind, Result};
-use crate::logic;
+use crate::load;
+use crate::logic::Scope;
 use crate::program::Program;
-use crate::rewrite::{Database, Label, Normaliser, OnSolution, Options, Order, Rewriter, Scope, Statistics, Tracer};
+use crate::rewrite::{OnSolution, Options, Rewriter, Statistics, Tracer};
+use crate::rules::{Label, Normaliser, Order};
+use crate::runtime::Database;
 use crate::standard::{Kind, Standard};
 use crate::syntax::{DataReader, Notation, Printer, Style, TermText, Tree, read_json, read_xml};
 use crate::term::{Graph, Heap, TermGraph, TermId};
@@ -96,7 +99,7 @@ impl Machine {
             let text = strategy.strip_prefix("leftmost-").unwrap_or(strategy);
             let term = Tree::default()
                 .read(text, &loaded.rules.operators, &self.rewriter.budget)
-                .and_then(|syntax| logic::read_strategy(heap, loaded, syntax))
+                .and_then(|syntax| load::read_strategy(heap, loaded, syntax))
                 .and_then(|term| loaded.rules.check_strategy(heap, term).map(|()| term))
                 .map_err(|error| error.within("strategy", text))?;
             let mut graph = TermGraph::default();

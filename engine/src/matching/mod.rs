@@ -11,7 +11,6 @@ mod pattern;
 mod pretest;
 mod search;
 mod seen;
-mod shape;
 mod usage;
 mod value;
 
@@ -19,6 +18,5 @@ pub(crate) use guard::Guard;
 pub use needs::Needs;
 pub(crate) use pattern::Pattern;
 pub(crate) use search::{Frame, Mark, Matcher, Outcome, Search, Surroundings};
-pub(crate) use shape::{Head, Shape, each_variable, without_constraints};
 pub(crate) use usage::{Class, Usage};
 pub(crate) use value::{Item, Run, Value, have_same_head};

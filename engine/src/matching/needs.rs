@@ -1,6 +1,6 @@
 //! What a term must have for a pattern to match it, told by names, so that a store can apply the pretests unaided.
 
-use super::{Head, Shape, without_constraints};
+use crate::rules::{Head, Shape, without_constraints};
 use crate::term::{Heap, Node, TermGraph, TermId};
 
 /// What every term that a pattern matches has, both as it was written and once it is canonical.

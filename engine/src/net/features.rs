@@ -6,7 +6,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::matching::{Head, Shape, without_constraints};
+use crate::rules::{Head, Shape, without_constraints};
 use crate::term::{Heap, Image, Nodes, Symbol, TermId};
 
 /// How far into a pattern features are looked for, and how many of them it is found by.

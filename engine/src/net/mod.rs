@@ -13,7 +13,7 @@ pub(crate) use build::{Net, NetId, NetNode};
 pub(crate) use features::{FeatureIndex, FeatureSearch};
 pub(crate) use index::Index;
 
-use crate::matching::{Head, Shape};
+use crate::rules::{Head, Shape};
 use crate::term::{BODY, Header, Image, Nodes, TermId};
 
 /// A place in the subject: one of the roots, or an argument of another place.

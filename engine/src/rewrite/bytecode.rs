@@ -3,8 +3,8 @@
 //! A program of ten thousand rules then fits the processor's cache, where its plans would not.
 
 use super::plan::{Op, Operand, Plan, Slot, Target};
-use super::rule_base::Function;
 use crate::net::Probe;
+use crate::rules::Function;
 use crate::term::TermId;
 
 /// The first word of each operation, and the words that follow it. `args` is a count and that many operands. `at` is

@@ -1,12 +1,12 @@
 //! The dispatcher. Every call goes through it that a back end cannot make directly: to a function that is new,
 //! memoised, built in or run by the other back end, and any call when a safepoint is due.
 
+use super::Rewriter;
 use super::general::Step;
 use super::memo::Recall;
 use super::native::Code;
-use super::rule_base::{Function, Shape};
-use super::{Normaliser, Order, Rewriter, RuleBase};
 use crate::error::Result;
+use crate::rules::{Function, Kind, Normaliser, Order, RuleBase};
 use crate::term::TermId;
 
 /// What to do with a function's result.
@@ -46,12 +46,12 @@ impl Rewriter {
     }
 
     /// Runs a function that has no plan, on the term at `sp`.
-    fn built_in(&mut self, rules: &RuleBase, shape: Shape, normaliser: Normaliser) -> Result<Transfer> {
+    fn built_in(&mut self, rules: &RuleBase, shape: Kind, normaliser: Normaliser) -> Result<Transfer> {
         let step = match (shape, normaliser.order) {
-            (Shape::Normaliser, Order::Innermost) => Step::Done(self.innermost(rules, normaliser)?),
-            (Shape::Normaliser, Order::Outermost) => Step::Done(self.outermost(rules, normaliser)?),
-            (Shape::CallOut, _) => Step::Done(self.call_out(rules, normaliser)?),
-            (Shape::Reduce, _) => Step::Pending(self.stack[self.sp]),
+            (Kind::Normaliser, Order::Innermost) => Step::Done(self.innermost(rules, normaliser)?),
+            (Kind::Normaliser, Order::Outermost) => Step::Done(self.outermost(rules, normaliser)?),
+            (Kind::CallOut, _) => Step::Done(self.call_out(rules, normaliser)?),
+            (Kind::Reduce, _) => Step::Pending(self.stack[self.sp]),
             _ => self.general_step(rules, normaliser)?,
         };
         Ok(match step {

@@ -3,10 +3,9 @@
 use std::fmt::Write;
 
 use super::plan;
-use super::rule_base::{Function, Shape};
-use super::{Label, RuleBase};
 use crate::error::Result;
 use crate::net::{Net, NetId, NetNode, Patterns, Position, Probe};
+use crate::rules::{Function, Kind, Label, RuleBase};
 use crate::syntax::describe;
 use crate::term::{BODY, CallStack, Header, Heap, TermId};
 
@@ -77,7 +76,7 @@ fn path(patterns: &Patterns, position: Position, takes_arguments: bool) -> Strin
 fn net(rules: &RuleBase, heap: &Heap, function: Function, label: &str) -> Graph {
     let (definition, (patterns, chosen, net)) = (rules.definition(function), plan::selection(rules, function));
     let title = match definition.shape {
-        Shape::Spread(header) => format!("{label}, {}", head(heap, header)),
+        Kind::Spread(header) => format!("{label}, {}", head(heap, header)),
         _ => format!("{label}, any other term"),
     };
     let Some(Net { nodes, root }) = net else {

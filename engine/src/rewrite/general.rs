@@ -1,19 +1,19 @@
 //! Applying the rules that are not first-order, and answering goals: the index finds candidates, the pretests thin them
 //! out, and the backtracker tries the rest in order.
 
-use super::backtracking::{Backtracker, Clause, Purpose, Scope};
+use super::Rewriter;
 use super::native::watch_cell;
-use super::rule_base::Function;
-use super::{Label, Normaliser, Order, Rewriter, Rule, RuleBase};
 use crate::error::{Error, Result};
+use crate::logic::{Backtracker, Clause, Purpose, Scope};
 use crate::net::{FeatureIndex, FeatureSearch};
+use crate::rules::{Function, Label, Normaliser, Order, Rule, RuleBase};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 /// A worker's side of the indexes.
 #[derive(Default)]
-pub(super) struct Candidates {
+pub(crate) struct Candidates {
     /// The candidates of all the attempts that are under way, one above another.
-    pub(super) rules: Vec<u32>,
+    pub(crate) rules: Vec<u32>,
     search: FeatureSearch,
 }
 
@@ -39,7 +39,7 @@ type OnAnswer<'a> = dyn FnMut(&mut Rewriter, &Scope<'_>) -> Result<bool> + 'a;
 impl Rewriter {
     /// Pushes those of so many rules that may match an interned term or sequence.
     #[inline]
-    pub(super) fn find_candidates(&mut self, index: &FeatureIndex, count: usize, subject: TermId) {
+    pub(crate) fn find_candidates(&mut self, index: &FeatureIndex, count: usize, subject: TermId) {
         let Candidates { rules, search } = &mut self.candidates;
         let first = rules.len();
         index.candidates(&self.heap, subject, search, rules);

@@ -5,9 +5,8 @@ use std::sync::OnceLock;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Condition, Rule, RuleBase};
-use crate::matching::{Head, Shape, without_constraints};
 use crate::net::FeatureIndex;
+use crate::rules::{Condition, Head, Rule, RuleBase, Shape, without_constraints};
 use crate::term::{Heap, Image, Nodes, Symbol, TermId, VariableKind, Variant};
 
 /// Up to this many rules for a symbol are chosen among by their sketches, and up to this many arguments are sketched.
@@ -15,7 +14,7 @@ const FEW_RULES: usize = 24;
 const FEW_ARGUMENTS: usize = 64;
 
 #[derive(Default)]
-pub(super) struct GeneralRules {
+pub(crate) struct GeneralRules {
     rules: Vec<u32>,
     /// By the symbol at the root, and those that may match any.
     by_symbol: HashMap<Symbol, Vec<(u32, Sketch)>>,
@@ -78,7 +77,7 @@ impl Sketch {
 }
 
 /// The symbol that every instance of a left side has at its root.
-pub(super) fn root_symbol(image: &Image, left: TermId) -> Option<Symbol> {
+pub(crate) fn root_symbol(image: &Image, left: TermId) -> Option<Symbol> {
     let (pattern, _) = without_constraints(image, left);
     match Shape::of(image, pattern) {
         Shape::Leaf => Some(image.header(pattern).symbol()),
@@ -88,7 +87,7 @@ pub(super) fn root_symbol(image: &Image, left: TermId) -> Option<Symbol> {
 }
 
 /// For each rule, whether the matcher runs it.
-pub(super) fn classify(image: &Image, rules: &[Rule]) -> Vec<bool> {
+pub(crate) fn classify(image: &Image, rules: &[Rule]) -> Vec<bool> {
     let labels: HashSet<_> = rules.iter().filter(|rule| rule.is_general).map(|rule| rule.label).collect();
     // The plan for leaves, long terms and variables serves many symbols, so it has no one place to call out at.
     let is_odd = |left| image.header(left).is_leaf() || image.header(left).short_len().is_none();
@@ -111,7 +110,7 @@ pub(super) fn classify(image: &Image, rules: &[Rule]) -> Vec<bool> {
 
 impl GeneralRules {
     /// Returns how deep the rule's left side is.
-    pub(super) fn add(&mut self, image: &Image, number: u32, rule: &Rule, is_large: impl Fn(TermId) -> bool) -> usize {
+    pub(crate) fn add(&mut self, image: &Image, number: u32, rule: &Rule, is_large: impl Fn(TermId) -> bool) -> usize {
         let symbol = root_symbol(image, rule.left);
         self.rules.push(number);
         match symbol {
@@ -138,25 +137,25 @@ impl GeneralRules {
         reach
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.rules.len()
     }
 
     /// The rules that may apply to a term with this symbol, in no order.
     #[inline]
-    pub(super) fn for_symbol(&self, symbol: Symbol) -> impl Iterator<Item = u32> {
+    pub(crate) fn for_symbol(&self, symbol: Symbol) -> impl Iterator<Item = u32> {
         self.by_symbol.get(&symbol).into_iter().flatten().map(|&(rule, _)| rule).chain(self.for_any.iter().copied())
     }
 
     #[inline]
-    pub(super) fn has(&self, symbol: Symbol) -> bool {
+    pub(crate) fn has(&self, symbol: Symbol) -> bool {
         !self.for_any.is_empty() || self.by_symbol.contains_key(&symbol)
     }
 
     /// Pushes the rules that may match a term, which may be young, and returns true. With many rules it leaves that to
     /// the index.
     #[inline]
-    pub(super) fn sketch(&self, heap: &mut Heap, term: TermId, out: &mut Vec<u32>) -> bool {
+    pub(crate) fn sketch(&self, heap: &mut Heap, term: TermId, out: &mut Vec<u32>) -> bool {
         let rules = self.by_symbol.get(&heap.header(term).symbol()).map_or(&[][..], Vec::as_slice);
         if rules.len() > FEW_RULES || !self.for_any.is_empty() {
             return false;
@@ -171,12 +170,12 @@ impl GeneralRules {
         true
     }
 
-    pub(super) fn looks_deep(&self, symbol: Symbol) -> bool {
+    pub(crate) fn looks_deep(&self, symbol: Symbol) -> bool {
         self.deep.contains(&None) || self.deep.contains(&Some(symbol))
     }
 
     #[inline]
-    pub(super) fn index(&self, base: &RuleBase) -> &FeatureIndex {
+    pub(crate) fn index(&self, base: &RuleBase) -> &FeatureIndex {
         let patterns = || self.rules.iter().map(|&rule| (rule, base.rules[rule as usize].left)).collect::<Vec<_>>();
         self.index.get_or_init(|| FeatureIndex::build(&base.image, &patterns()))
     }

@@ -1,7 +1,8 @@
 //! The innermost normaliser, for a term that arrives whole. A right side needs none: its plan calls the functions.
 
-use super::{Normaliser, Rewriter, RuleBase};
+use super::Rewriter;
 use crate::error::Result;
+use crate::rules::{Normaliser, RuleBase};
 use crate::term::{Graph, Header, Nodes, Piece, Postfix, TermId};
 
 impl Rewriter {

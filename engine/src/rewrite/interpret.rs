@@ -3,9 +3,9 @@
 use super::bytecode::{HANDLE, home, opcode, read_operand};
 use super::dispatch::{Control, Transfer};
 use super::plan::Op;
-use super::rule_base::Function;
-use super::{Rewriter, RuleBase, native};
+use super::{Rewriter, native};
 use crate::error::Result;
+use crate::rules::{Function, RuleBase};
 use crate::term::{Header, Heap, Nodes, TermId};
 
 #[inline(always)]

@@ -2,9 +2,10 @@
 
 use std::io::Write;
 
-use super::backtracking::Scope;
-use super::{Order, Rewriter, RuleBase};
+use super::Rewriter;
 use crate::error::{Error, Result};
+use crate::logic::Scope;
+use crate::rules::{Order, RuleBase};
 use crate::syntax::{DataReader, Printer, Style, describe};
 use crate::term::TermId;
 
@@ -40,7 +41,7 @@ pub(crate) type Prompt = Box<dyn FnMut(&str) -> Option<String> + Send>;
 impl Rewriter {
     /// Reports that a rule has made a result of its input, at a position below that of the normaliser's focus, and within
     /// so many conditions.
-    pub(super) fn trace(
+    pub(crate) fn trace(
         &mut self,
         scope: &Scope<'_>,
         [input, result]: [TermId; 2],
@@ -71,7 +72,7 @@ impl Rewriter {
     }
 
     /// Applies the strategies that the user gives, each for its first result, until the reply is empty or `finish`.
-    pub(super) fn interact(&mut self, rules: &RuleBase, input: TermId) -> Result<TermId> {
+    pub(crate) fn interact(&mut self, rules: &RuleBase, input: TermId) -> Result<TermId> {
         let (place, mut remark) = (self.sp, String::new());
         self.stack[place] = input;
         self.sp += 1;

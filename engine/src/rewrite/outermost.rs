@@ -13,11 +13,11 @@
 //!
 //! Terms stay young until they are normal, except under an ancestor of the third kind, where all are interned.
 
+use super::Rewriter;
 use super::native::watch_cell;
 use super::plan::Watch;
-use super::rule_base::RuleSet;
-use super::{Normaliser, Rewriter, RuleBase};
 use crate::error::Result;
+use crate::rules::{Normaliser, RuleBase, RuleSet};
 use crate::term::{BODY, Header, Nodes, TermId};
 
 /// How deep subterms are handed to calls of their own, for the memo to see.

@@ -7,9 +7,10 @@
 //! - `DEFERRED(t1, …, tn, f)`: `f(t1, …, tn)`, where an argument `PENDING(t)` is pending and the others are normal;
 //! - any other term, whose arguments are normal.
 
+use super::Rewriter;
 use super::dispatch::Transfer;
-use super::{Normaliser, Order, Rewriter, RuleBase};
 use crate::error::Result;
+use crate::rules::{Normaliser, Order, RuleBase};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 impl Rewriter {
@@ -29,7 +30,7 @@ impl Rewriter {
     }
 
     /// The normal form of a pending term.
-    pub(super) fn finish(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
+    pub(crate) fn finish(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
         match self.reduce(rules, normaliser, term)? {
             Transfer::Call(function) => self.call(rules, function),
             Transfer::Return(term) => Ok(term),

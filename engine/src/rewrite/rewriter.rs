@@ -2,21 +2,20 @@
 
 use std::sync::Arc;
 
-use super::Database;
-use super::backtracking::{Bindings, Spare};
 use super::dispatch::Control;
 use super::general::Candidates;
 use super::memo::Memo;
 use super::native;
 use super::observer::{Prompt, Tracer};
 use super::outermost::Zipper;
-use super::rule_base::Function;
 use super::safepoint::{Collector, Meter};
 use super::tier::Tiers;
-use super::{Normaliser, Order, RuleBase};
 use crate::budget::Budget;
 use crate::error::Result;
+use crate::logic::Spare;
 use crate::matching::Matcher;
+use crate::rules::{Function, Normaliser, Order, RuleBase};
+use crate::runtime::{Bindings, Database};
 use crate::sorts::LeastSorts;
 use crate::term::{CallStack, Graph, Heap, Part, Postfix, Region, TermId};
 
@@ -98,8 +97,8 @@ pub(crate) struct Rewriter {
     pub(crate) statistics: Statistics,
     pub(super) options: Options,
     /// The roots of a collection are `stack[..sp]`. A function's arguments and slots start at `sp`.
-    pub(super) stack: Region,
-    pub(super) sp: usize,
+    pub(crate) stack: Region,
+    pub(crate) sp: usize,
     /// What the interpreter does when the running function returns.
     pub(super) control: Vec<Control>,
     /// The stack that it runs on, while it runs.
@@ -107,21 +106,21 @@ pub(crate) struct Rewriter {
     pub(super) tiers: Tiers,
     pub(super) bridge: native::Bridge,
     pub(crate) meter: Meter,
-    pub(super) collector: Collector,
+    pub(crate) collector: Collector,
     pub(super) memo: Memo,
     pub(super) zipper: Zipper,
     pub(crate) matcher: Matcher,
-    pub(super) candidates: Candidates,
+    pub(crate) candidates: Candidates,
     pub(crate) bindings: Bindings,
-    pub(super) spare: Spare,
+    pub(crate) spare: Spare,
     /// The memory that the running backtrackers' own stacks took at the last safepoint, and a count of calls of combinators.
-    pub(super) backtracker_bytes: usize,
-    pub(super) strategy_calls: u32,
+    pub(crate) backtracker_bytes: usize,
+    pub(crate) strategy_calls: u32,
     pub(crate) tracer: Option<Tracer>,
     pub(crate) prompt: Option<Prompt>,
     pub(crate) database: Option<Box<dyn Database>>,
     /// Whether the memo may hold results that depend on what was stored.
-    pub(super) has_consulted: bool,
+    pub(crate) has_consulted: bool,
     /// Spare buffers for the innermost normaliser.
     pub(super) graphs: Vec<(Graph, Vec<u32>)>,
 }

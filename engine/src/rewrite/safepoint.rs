@@ -23,7 +23,7 @@ const LARGE_WORK: usize = 64 << 20;
 
 /// Counts steps by the fuel that they use.
 pub(crate) struct Meter {
-    pub(super) fuel: i64,
+    pub(crate) fuel: i64,
     /// What `fuel` was when the counts below were last brought up to date.
     granted: i64,
     slice: usize,
@@ -65,7 +65,7 @@ impl Meter {
 
     /// Accounts for a computed number, which may be of any size.
     #[inline]
-    pub(super) fn spend_on(&mut self, heap: &Heap, number: TermId) {
+    pub(crate) fn spend_on(&mut self, heap: &Heap, number: TermId) {
         self.spend(heap.size(number) / 64);
     }
 
@@ -89,9 +89,9 @@ impl Meter {
 }
 
 /// When to collect.
-pub(super) struct Collector {
+pub(crate) struct Collector {
     /// The end of the nursery. Allocation may run past it until the next safepoint.
-    pub(super) young_limit: usize,
+    pub(crate) young_limit: usize,
     /// Terms below this do not move, because the caller of the normaliser may hold them.
     pub(super) floor: usize,
     /// How often they have been moved or freed since, between pieces of work.
@@ -142,13 +142,13 @@ impl Collector {
 
 impl Rewriter {
     #[inline]
-    pub(super) fn needs_safepoint(&self) -> bool {
+    pub(crate) fn needs_safepoint(&self) -> bool {
         self.meter.fuel <= 0 || self.collector.is_due(&self.heap)
     }
 
     /// Checks the budget, collects if it is time, and refuels. The roots include `args` terms above `sp`.
     #[cold]
-    pub(super) fn safepoint(&mut self, args: usize) -> Result<()> {
+    pub(crate) fn safepoint(&mut self, args: usize) -> Result<()> {
         let roots = self.sp + args;
         self.budget.check_steps(self.meter.steps())?;
         self.budget.check_time()?;
@@ -199,7 +199,7 @@ impl Rewriter {
 
     /// Makes sure that `words` more fit on the stack, with room for a slice after them.
     #[inline]
-    pub(super) fn reserve_stack(&self, words: usize) -> Result<()> {
+    pub(crate) fn reserve_stack(&self, words: usize) -> Result<()> {
         match self.sp + words + self.meter.headroom() {
             end if end <= self.stack.len() => {}
             end if end <= self.stack.limit(Part::Upper) => self.stack.grow(Part::Upper, end)?,

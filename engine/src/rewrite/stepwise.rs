@@ -3,9 +3,10 @@
 
 use foldhash::HashSet;
 
-use super::backtracking::Backtracker;
-use super::{Normaliser, Order, Rewriter, RuleBase};
+use super::Rewriter;
 use crate::error::Result;
+use crate::logic::Backtracker;
+use crate::rules::{Normaliser, Order, RuleBase};
 use crate::term::{Header, Nodes, TermId};
 
 /// An ancestor of the focus. Its arguments are on the stack, and end where the next one's start.
@@ -28,7 +29,7 @@ struct Walk<'a> {
 
 impl Rewriter {
     /// The normal form of a term under a label.
-    pub(super) fn normal_form(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
+    pub(crate) fn normal_form(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
         if self.tracer.is_some() {
             return self.normalise_stepwise(rules, normaliser.order, [rules.labels[normaliser.label.0 as usize], term]);
         }
@@ -52,7 +53,7 @@ impl Rewriter {
     }
 
     /// The normal form of a term under the steps of a strategy.
-    pub(super) fn normalise_stepwise(&mut self, rules: &RuleBase, order: Order, terms: [TermId; 2]) -> Result<TermId> {
+    pub(crate) fn normalise_stepwise(&mut self, rules: &RuleBase, order: Order, terms: [TermId; 2]) -> Result<TermId> {
         let base = self.sp;
         self.stack[base..base + 2].copy_from_slice(&terms);
         self.sp += 2;

@@ -1,9 +1,9 @@
 //! How a worker runs each function: not yet, as bytecode, or as native code, and when it moves up.
 
 use super::native::Code;
-use super::rule_base::{Function, SMALL, Shape};
-use super::{Order, Rewriter, RuleBase, bytecode};
+use super::{Rewriter, bytecode};
 use crate::error::Result;
+use crate::rules::{Function, Kind, Order, RuleBase, SMALL};
 
 /// Compiling costs about as much as interpreting this many calls, and this many more for each operation.
 const CALLS_TO_COMPILE: u32 = 6000;
@@ -64,8 +64,8 @@ impl Rewriter {
         }
         self.count_calls(function);
         let can_pay = match definition.shape {
-            Shape::Normaliser => true,
-            Shape::CallOut | Shape::Reduce => false,
+            Kind::Normaliser => true,
+            Kind::CallOut | Kind::Reduce => false,
             _ => function.order() == Order::Innermost && rules.expanded_size(function, SMALL).is_none(),
         };
         if self.options.memo && can_pay {

@@ -1,7 +1,8 @@
 //! The rules for equations: failure, deletion, decomposition and elimination, by their names in the thesis.
 
+use super::constraint::Relation;
 use super::word::{Axis, without};
-use super::{Reduction, Relation, Verdict};
+use super::{Reduction, Verdict};
 use crate::error::Result;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 

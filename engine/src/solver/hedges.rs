@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
 
-use super::Workshop;
 use super::word::Axis;
+use super::workshop::Workshop;
 use crate::error::Result;
-use crate::matching::{Head, Shape};
 use crate::regular::{Expression, Expressions, Part, Regex};
+use crate::rules::{Head, Shape};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// Two languages whose product has more states are kept apart.

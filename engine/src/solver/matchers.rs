@@ -2,9 +2,12 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::Constraint;
+use super::constraint::Relation;
+use super::workshop::Workshop;
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Outcome, Pattern, Surroundings, Usage, Value};
-use crate::rewrite::{Constraint, Relation, Rewriter, Workshop};
+use crate::rewrite::Rewriter;
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// A variable of the pattern that stands for a logic variable.

@@ -3,9 +3,11 @@
 //! A ground letter takes a derivative, and so leaves no choice. A variable is split by cases only where these are ground:
 //! the alternatives of another language may overlap, and an answer would then come twice.
 
+use super::constraint::Relation;
 use super::hedges::{Hedges, Label};
 use super::word::{Axis, without};
-use super::{Constraint, Reduction, Relation, Verdict, Workshop};
+use super::workshop::Workshop;
+use super::{Constraint, Reduction, Verdict};
 use crate::error::Result;
 use crate::regular::{Expression, Part};
 use crate::term::{Header, Nodes, Number, TermId};

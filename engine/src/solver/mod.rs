@@ -8,6 +8,7 @@
 //!   regular language of sorts. That of an individual variable has only words of one letter. The language of one without
 //!   a sort also has the letter for terms without a sort.
 
+mod constraint;
 mod equation;
 mod hedges;
 mod matchers;
@@ -17,14 +18,19 @@ mod propagation;
 mod reduction;
 mod sorted;
 mod unification;
+mod unify;
 mod weakening;
 mod word;
+mod workshop;
+
+pub(crate) use constraint::{Constraint, Relation, listed};
+pub(crate) use unify::unbound;
 
 use problem::{Item, Problem, Solution, Variable};
 use reduction::{Reduction, Verdict, reduce};
 use unification::solve;
 
-use crate::rewrite::{BuiltIn, Constraint, Relation, Workshop};
+use crate::logic::BuiltIn;
 
 /// Those whose names start with `$` are the library's own.
 pub(crate) const PREDICATES: [(&str, usize, BuiltIn); 8] = [

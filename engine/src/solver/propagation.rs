@@ -1,10 +1,13 @@
 //! Solves the agenda of constraints as far as that takes no choice. What does take one becomes a goal of the library's, so
 //! a disjunction is explored by the same backtracking as a predicate's clauses.
 
+use super::constraint::{Relation, listed};
 use super::membership::intersect;
-use super::{Reduction, Verdict, reduce};
+use super::{Constraint, Reduction, Verdict, reduce};
 use crate::error::Result;
-use crate::rewrite::{Constraint, Domain, Progress, Relation, Rewriter, listed};
+use crate::logic::Progress;
+use crate::rewrite::Rewriter;
+use crate::runtime::Domain;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, VariableKind};
 
 fn goal(heap: &mut Heap, name: &str, args: &[TermId]) -> Result<TermId> {

@@ -3,9 +3,11 @@
 //! A step sees interned terms in which no variable has a value. Where the thesis's rule gives a disjunction, the step only
 //! counts its cases, and is made again for each as the caller backtracks.
 
+use super::Constraint;
+use super::constraint::Relation;
 use super::word::Axis;
+use super::workshop::Workshop;
 use crate::error::Result;
-use crate::rewrite::{Constraint, Relation, Workshop};
 use crate::term::{Heap, Nodes, TermId, VariableKind};
 
 pub(super) enum Verdict {

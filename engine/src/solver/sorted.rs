@@ -2,10 +2,12 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::workshop::Workshop;
 use super::{Item, Problem, Solution, Variable, solve};
 use crate::error::{Error, Result};
 use crate::regular::{Language, Regex};
-use crate::rewrite::{Domain, Rewriter, Workshop};
+use crate::rewrite::Rewriter;
+use crate::runtime::Domain;
 use crate::sorts::{Sort, expression_term, read_expression, show_expression, validate};
 use crate::syntax::TermText;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};

@@ -10,7 +10,8 @@ use std::rc::Rc;
 use foldhash::HashSet;
 
 use super::weakening::weaken;
-use super::{Item, Problem, Solution, Variable, Workshop};
+use super::workshop::Workshop;
+use super::{Item, Problem, Solution, Variable};
 use crate::error::{Error, Result};
 use crate::regular::Language;
 use crate::term::{Nodes, Symbol};

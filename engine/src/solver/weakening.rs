@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::{Item, Solution, Variable, Workshop};
+use super::workshop::Workshop;
+use super::{Item, Solution, Variable};
 use crate::error::Result;
 use crate::regular::Language;
 use crate::sorts::Sort;

@@ -3,7 +3,7 @@
 //! A sequence's letters are its terms. A context's are its layers from the root down, each a term with the hole for one
 //! of its own arguments. A sequence or context variable is a letter that stands for any number.
 
-use super::Workshop;
+use super::workshop::Workshop;
 use crate::error::Result;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 

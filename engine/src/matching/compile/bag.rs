@@ -8,7 +8,7 @@ use super::theory::Arguments;
 use crate::matching::guard::Operand;
 use crate::matching::modulo::{Choose, Modulo};
 use crate::matching::pattern::{Name, Op, Register};
-use crate::matching::shape::{Head, Shape, each_variable};
+use crate::rules::{Head, Shape, each_variable};
 use crate::term::{Symbol, TermId, VariableKind};
 
 /// Up to this many patterns are put in a good order, and checked by bipartite matching. It takes quadratic time.

@@ -3,7 +3,7 @@
 use super::{Compiler, Problem};
 use crate::matching::guard::{Guard, Operand};
 use crate::matching::pattern::{Filter, Fresh, Lengths, Name, Op, Register, Split};
-use crate::matching::shape::Shape;
+use crate::rules::Shape;
 use crate::term::TermId;
 
 /// How many of the following items are looked at for the lengths that they need.

@@ -7,8 +7,8 @@
 
 use super::{Compiler, Problem};
 use crate::matching::pattern::{AutomatonId, Filter, Fresh, Label, Lengths, Name, Op, Register, Rest, Split};
-use crate::matching::shape::{Head, Shape};
 use crate::regular::{Automaton, Regex};
+use crate::rules::{Head, Shape};
 use crate::term::TermId;
 
 const ANY: Label = Label { filter: Filter::Any, rest: Rest::Nothing };

@@ -4,7 +4,7 @@
 use super::Compiler;
 use crate::matching::modulo::{Later, Modulo, Portion, Target};
 use crate::matching::pattern::{Filter, Lengths, Name, Op, Register};
-use crate::matching::shape::{Head, Shape};
+use crate::rules::{Head, Shape};
 use crate::term::{TermId, Theory, Variable, VariableKind, Variant};
 
 /// The arguments of one term, while they are being matched.

@@ -2,7 +2,7 @@
 
 use super::{Compiler, Problem};
 use crate::matching::pattern::{Element, Name, Op, Register, Subsequence, Unordered};
-use crate::matching::shape::each_variable;
+use crate::rules::each_variable;
 use crate::term::TermId;
 
 impl Compiler<'_> {

@@ -15,8 +15,8 @@ use table::{Entry, KEY, Table};
 
 use super::Rewriter;
 use super::dispatch::Control;
-use super::rule_base::Function;
 use crate::error::Result;
+use crate::rules::Function;
 use crate::term::{Heap, Marks, Moves, Symbol, TermId};
 
 /// Prices, in native steps.

@@ -13,7 +13,7 @@ use super::emit::{Chain, Emitter, Instance, Label, State, Term, block, block_arg
 use super::stubs::{MEMORY, load_cell, store_cell};
 use super::{Cell, POLL, REGISTER_ARGUMENTS};
 use crate::rewrite::plan::{Op, Operand, Slot};
-use crate::rewrite::rule_base::{Function, SMALL};
+use crate::rules::{Function, SMALL};
 use crate::term::{CHAIN, TermId};
 
 /// The operations that inlining may add to one copy of a function.

@@ -12,28 +12,27 @@ use cranelift_module::Module;
 
 use super::stubs::Stubs;
 use super::{Code, REGISTER_ARGUMENTS, emit};
-use crate::rewrite::RuleBase;
-use crate::rewrite::rule_base::Function;
+use crate::rules::{Function, RuleBase};
 
-pub(in crate::rewrite) struct Compiler {
+pub(crate) struct Compiler {
     /// Made on first use, so that a short run never starts Cranelift. `None` if it does not support this machine.
     backend: OnceLock<Option<(Mutex<Backend>, Stubs)>>,
     code: Box<[OnceLock<Option<Compiled>>]>,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Compiled {
-    pub(super) code: Code,
+pub(crate) struct Compiled {
+    pub(crate) code: Code,
     /// The most words of stack and of nursery that it can need between two looks at the fuel.
-    pub(super) footprint: usize,
+    pub(crate) footprint: usize,
 }
 
 impl Compiler {
-    pub(in crate::rewrite) fn new(functions: usize) -> Compiler {
+    pub(crate) fn new(functions: usize) -> Compiler {
         Compiler { backend: OnceLock::new(), code: (0..functions).map(|_| OnceLock::new()).collect() }
     }
 
-    pub(super) fn code(&self, rules: &RuleBase, function: Function) -> Option<(Compiled, Stubs)> {
+    pub(crate) fn code(&self, rules: &RuleBase, function: Function) -> Option<(Compiled, Stubs)> {
         let (backend, stubs) = self
             .backend
             .get_or_init(|| {
@@ -55,11 +54,11 @@ impl Compiler {
 }
 
 /// The signature of a compiled function. Those of different arities agree on the registers that they share.
-pub(super) fn signature(arity: usize) -> Signature {
+pub(crate) fn signature(arity: usize) -> Signature {
     words(CallConv::Tail, 3 + arity.min(REGISTER_ARGUMENTS), 4)
 }
 
-pub(super) fn words(convention: CallConv, params: usize, returns: usize) -> Signature {
+pub(crate) fn words(convention: CallConv, params: usize, returns: usize) -> Signature {
     Signature {
         params: vec![AbiParam::new(I64); params],
         returns: vec![AbiParam::new(I64); returns],
@@ -67,8 +66,8 @@ pub(super) fn words(convention: CallConv, params: usize, returns: usize) -> Sign
     }
 }
 
-pub(super) struct Backend {
-    pub(super) isa: OwnedTargetIsa,
+pub(crate) struct Backend {
+    pub(crate) isa: OwnedTargetIsa,
     /// Present until it is dropped.
     module: Option<JITModule>,
     context: cranelift_codegen::Context,
@@ -99,7 +98,7 @@ impl Backend {
         Some(Backend { isa, module: Some(module), context, builder, length: 0 })
     }
 
-    pub(super) fn define(&mut self, signature: Signature, emit: impl FnOnce(&mut FunctionBuilder<'_>)) -> Option<Code> {
+    pub(crate) fn define(&mut self, signature: Signature, emit: impl FnOnce(&mut FunctionBuilder<'_>)) -> Option<Code> {
         const PAGE: usize = 4096;
         let module = self.module.as_mut()?;
         let id = module.declare_anonymous_function(&signature).ok()?;

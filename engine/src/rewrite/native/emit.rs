@@ -10,9 +10,8 @@ use cranelift_frontend::FunctionBuilder;
 use super::liveness::Liveness;
 use super::stubs::{MEMORY, begin, load_cell, store_cell};
 use super::{Cell, REGISTER_ARGUMENTS, group};
-use crate::rewrite::RuleBase;
 use crate::rewrite::plan::{Op, Operand, Plan, Slot, Target};
-use crate::rewrite::rule_base::Function;
+use crate::rules::{Function, RuleBase};
 use crate::term::{BODY, CHAIN_ROOTS, Header, Nodes, TermId};
 
 /// A term as the emitter knows it.

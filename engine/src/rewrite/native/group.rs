@@ -1,9 +1,8 @@
 //! Which calls become jumps: those among functions that reach one another by tail calls, or by calls that only
 //! constructors wait for.
 
-use crate::rewrite::RuleBase;
 use crate::rewrite::plan::{Op, Operand, Plan};
-use crate::rewrite::rule_base::Function;
+use crate::rules::{Function, RuleBase};
 
 /// How many functions are searched for a way back, and how many operations they may bring into the first one's code.
 const MOST_SEARCHED: usize = 24;

@@ -21,13 +21,13 @@ mod switch;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-pub(super) use compiler::Compiler;
+pub(crate) use compiler::Compiler;
 
+use super::Rewriter;
 use super::dispatch::Exit;
 use super::plan::{Op, Plan};
-use super::rule_base::Function;
-use super::{Rewriter, RuleBase};
 use crate::error::{Error, Result};
+use crate::rules::{Function, RuleBase};
 use crate::term::{Heap, TermId};
 
 /// The address of compiled code. It stays valid as long as the [`RuleBase`] that it was compiled for.

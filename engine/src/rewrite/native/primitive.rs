@@ -12,7 +12,7 @@ use super::emit::{Emitter, State, Term, block, jump};
 use super::stubs::{MEMORY, load_cell, store_cell};
 use super::{Cell, TEST_TRUE};
 use crate::rewrite::plan::{Op, Operand};
-use crate::rewrite::{Arithmetic, Predicate};
+use crate::runtime::{Arithmetic, Predicate};
 use crate::term::{BODY, Header, Nodes};
 
 impl Emitter<'_, '_> {

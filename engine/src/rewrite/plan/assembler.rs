@@ -5,8 +5,8 @@ use foldhash::HashMap;
 
 use super::{Op, Operand, Plan, Slot, Target};
 use crate::net::{Index, Position};
-use crate::rewrite::Arithmetic;
-use crate::rewrite::rule_base::Function;
+use crate::rules::Function;
+use crate::runtime::Arithmetic;
 use crate::term::{BODY, Header};
 
 /// Something that a slot can hold.

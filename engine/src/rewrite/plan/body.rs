@@ -6,8 +6,8 @@ use super::assembler::{Assembler, Scope};
 use super::watch::{self, subterms};
 use super::{Op, Operand, Slot, Target, Watch};
 use crate::net::Probe;
-use crate::rewrite::rule_base::{Function, RuleBase, Shape};
-use crate::rewrite::{Arithmetic, Condition, Normaliser, Order, Predicate, Rule, Value};
+use crate::rules::{Condition, Function, Kind, Normaliser, Order, Rule, RuleBase, Value};
+use crate::runtime::{Arithmetic, Predicate};
 use crate::term::{BODY, Header, Nodes, Symbol, TermId};
 
 /// How much of a term is known to be in normal form under the running normaliser.
@@ -45,8 +45,8 @@ impl<'a> Body<'a> {
     pub(super) fn subject(&mut self) -> Operand {
         let definition = self.base.definition(self.function);
         match definition.shape {
-            Shape::Spread(header) if header.is_constant() => Operand::Term(self.base.image.constant(header.symbol())),
-            Shape::Spread(header) => self.code.build(header, (0..definition.arity).map(argument).collect()),
+            Kind::Spread(header) if header.is_constant() => Operand::Term(self.base.image.constant(header.symbol())),
+            Kind::Spread(header) => self.code.build(header, (0..definition.arity).map(argument).collect()),
             _ => argument(0),
         }
     }
@@ -55,7 +55,7 @@ impl<'a> Body<'a> {
     pub(super) fn rule(mut self, rule: &Rule) -> bool {
         let (base, image) = (self.base, &self.base.image);
         self.watch(|| watch::of_left_side(base, rule));
-        if self.base.definition(self.function).shape == Shape::Whole || image.variable(rule.left).is_some() {
+        if self.base.definition(self.function).shape == Kind::Whole || image.variable(rule.left).is_some() {
             let subject = self.subject();
             self.bind(rule.left, subject, Normal::BelowTheRoot, true);
         } else {

@@ -8,41 +8,41 @@ mod body;
 mod select;
 mod watch;
 
-pub(super) use select::{make, selection};
+pub(crate) use select::{make, selection};
 
-use super::rule_base::Function;
-use super::{Arithmetic, Predicate};
 use crate::net::{Index, Probe};
+use crate::rules::Function;
+use crate::runtime::{Arithmetic, Predicate};
 use crate::term::{Header, TermId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Slot(pub(super) u32);
+pub(crate) struct Slot(pub(crate) u32);
 
 impl Slot {
-    pub(super) fn index(self) -> usize {
+    pub(crate) fn index(self) -> usize {
         self.0 as usize
     }
 }
 
 /// The index of an operation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Target(pub(super) u32);
+pub(crate) struct Target(pub(crate) u32);
 
 impl Target {
-    pub(super) fn index(self) -> usize {
+    pub(crate) fn index(self) -> usize {
         self.0 as usize
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Operand {
+pub(crate) enum Operand {
     Slot(Slot),
     /// A term of the program's image.
     Term(TermId),
 }
 
 #[derive(Debug)]
-pub(super) enum Op {
+pub(crate) enum Op {
     /// Takes an argument out of a node.
     Load {
         to: Slot,
@@ -99,45 +99,45 @@ pub(super) enum Op {
     Return(Operand),
 }
 
-pub(super) struct Plan {
-    pub(super) ops: Vec<Op>,
+pub(crate) struct Plan {
+    pub(crate) ops: Vec<Op>,
     /// The most slots in use at once.
-    pub(super) slots: usize,
+    pub(crate) slots: usize,
     /// The words of stack and of nursery that one run can need.
-    pub(super) footprint: usize,
+    pub(crate) footprint: usize,
     /// For a function too large for a net: its index, and where each rule's operations start.
-    pub(super) index: Option<(Index, Vec<Target>)>,
+    pub(crate) index: Option<(Index, Vec<Target>)>,
 }
 
 /// Two sets of argument numbers, where the last bit stands for all later arguments too.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Watch(pub(super) u64);
+pub(crate) struct Watch(pub(crate) u64);
 
 impl Watch {
-    pub(super) const ANY_EQUALITY: Watch = Watch(u32::MAX as u64);
+    pub(crate) const ANY_EQUALITY: Watch = Watch(u32::MAX as u64);
 
-    pub(super) fn equality(argument: usize) -> Watch {
+    pub(crate) fn equality(argument: usize) -> Watch {
         Watch(1 << argument.min(31))
     }
 
-    pub(super) fn condition(argument: usize) -> Watch {
+    pub(crate) fn condition(argument: usize) -> Watch {
         Watch(Watch::equality(argument).0 << 32)
     }
 
-    pub(super) fn has(self, other: Watch) -> bool {
+    pub(crate) fn has(self, other: Watch) -> bool {
         self.0 & other.0 != 0
     }
 }
 
 impl Op {
-    pub(super) fn result(&self) -> Option<Slot> {
+    pub(crate) fn result(&self) -> Option<Slot> {
         match *self {
             Op::Load { to, .. } | Op::Build { to, .. } | Op::Compute { to, .. } | Op::Call { to, .. } => Some(to),
             _ => None,
         }
     }
 
-    pub(super) fn operands(&self) -> &[Operand] {
+    pub(crate) fn operands(&self) -> &[Operand] {
         match self {
             Op::Load { from: one, .. } | Op::Switch { on: one, .. } | Op::Return(one) => std::slice::from_ref(one),
             Op::Build { args, .. } | Op::Call { args, .. } | Op::TailCall { args, .. } => args,
@@ -147,7 +147,7 @@ impl Op {
     }
 
     /// Where control may go from the operation at `at`, apart from the rules that `Select` finds.
-    pub(super) fn successors(&self, at: usize) -> Vec<Target> {
+    pub(crate) fn successors(&self, at: usize) -> Vec<Target> {
         let next = Target(at as u32 + 1);
         match self {
             Op::Test { otherwise, .. } => vec![next, *otherwise],

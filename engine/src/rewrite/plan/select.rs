@@ -3,10 +3,8 @@
 use super::assembler::{Assembler, Content, Scope};
 use super::body::Body;
 use super::{Op, Operand, Plan, Slot, Target};
-use crate::matching::{self, without_constraints};
 use crate::net::{Index, Net, NetId, NetNode, Patterns, Position};
-use crate::rewrite::rule_base::{Function, RuleBase, Shape};
-use crate::rewrite::{Order, Rule};
+use crate::rules::{self, Function, Kind, Order, Rule, RuleBase, without_constraints};
 use crate::term::{Nodes, Symbol, TermId};
 
 /// A net may have this many nodes, and this many more for each rule.
@@ -27,10 +25,7 @@ struct Selector<'a> {
 }
 
 /// A function's patterns, the rule of each, and their net unless it would be too large.
-pub(in crate::rewrite) fn selection(
-    base: &RuleBase,
-    function: Function,
-) -> (Patterns, Vec<Option<&Rule>>, Option<Net>) {
+pub(crate) fn selection(base: &RuleBase, function: Function) -> (Patterns, Vec<Option<&Rule>>, Option<Net>) {
     let (definition, own) = (base.definition(function), base.rules_of(function));
     let (mut patterns, mut rules, is_large) = (Patterns::new(definition.arity), Vec::new(), |term| base.is_large(term));
     let (first_general, fixed_parts) = fixed_parts(base, function);
@@ -48,7 +43,7 @@ pub(in crate::rewrite) fn selection(
     (patterns, rules, net)
 }
 
-pub(in crate::rewrite) fn make(base: &RuleBase, function: Function) -> Plan {
+pub(crate) fn make(base: &RuleBase, function: Function) -> Plan {
     let (patterns, rules, net) = selection(base, function);
     let code = Assembler::new(base.definition(function).arity);
     let mut selector = Selector { base, function, rules, patterns, entry: code.scope(), code };
@@ -68,15 +63,15 @@ pub(in crate::rewrite) fn make(base: &RuleBase, function: Function) -> Plan {
 /// from both ends. If there are many, one pattern that asks nothing stands for them all.
 fn fixed_parts(base: &RuleBase, function: Function) -> (u32, Vec<Vec<Option<TermId>>>) {
     let (definition, image) = (base.definition(function), &base.image);
-    let Shape::Spread(header) = definition.shape else { return (0, Vec::new()) };
+    let Kind::Spread(header) = definition.shape else { return (0, Vec::new()) };
     let (general, arity) = (|| base.general(definition.label).for_symbol(header.symbol()), definition.arity);
     let fixed_part = |rule: u32| {
         let mut roots = vec![None; arity];
         let (left, _) = without_constraints(image, base.rules[rule as usize].left);
-        if let matching::Shape::Application { args, is_unordered: false, .. } = matching::Shape::of(image, left)
+        if let rules::Shape::Application { args, is_unordered: false, .. } = rules::Shape::of(image, left)
             && image.header(left).symbol() != Symbol::SEQUENCE
         {
-            let is_single = |arg: &&TermId| matching::Shape::of(image, **arg).is_single();
+            let is_single = |arg: &&TermId| rules::Shape::of(image, **arg).is_single();
             let singles = args.iter().filter(is_single).count();
             if singles > arity || (singles == args.len() && singles < arity) {
                 return None;

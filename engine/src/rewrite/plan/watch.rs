@@ -4,7 +4,8 @@
 use foldhash::HashSet;
 
 use super::Watch;
-use crate::rewrite::{Condition, Predicate, Rule, RuleBase, Value};
+use crate::rules::{Condition, Rule, RuleBase, Value};
+use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId};
 
 /// Every subterm occurrence. Rules come from text, so their trees are no larger than it.

@@ -1,0 +1,116 @@
+//! What is allowed, and is probably a mistake.
+
+use foldhash::{HashMap, HashSet};
+
+use super::loader::Findings;
+use super::{Loaded, Task};
+use crate::error::{Error, ErrorKind, Result};
+use crate::rules::{Condition, Rule, RuleBase, Shape, Value, without_constraints};
+use crate::term::{Heap, Nodes, Symbol, TermId};
+
+/// How many of the rules before one are looked at for one that hides it.
+const LOOK_BACK: usize = 2000;
+
+/// The calls of what is not defined, and the rules that can never apply.
+pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
+    let (rules, heap) = (&loaded.rules, &Heap::from_image(&loaded.rules.image, 0)?);
+    let (mut warnings, mut backtracked, mut stepped) =
+        (Vec::new(), HashSet::default(), HashSet::from_iter([rules.labels[0]]));
+    let own = || rules.rules.iter().filter(|rule| !rule.origin.is_library() && rule.extension.is_none());
+    let goals = loaded.tasks.iter().filter_map(|task| if let Task::Solve(goal, _) = task { Some(goal) } else { None });
+    for condition in own().chain(goals).flat_map(|rule| &rule.conditions) {
+        condition.each(&mut |condition| match *condition {
+            Condition::Call { goal, site } => {
+                warnings.extend(rules.procedures.check_goal(heap, goal).err().map(|error| error.at(site)))
+            }
+            Condition::Transform { strategy, site, .. } => {
+                for called in rules.called_by(heap, strategy) {
+                    match called {
+                        Ok((label, is_step)) => _ = if is_step { &mut stepped } else { &mut backtracked }.insert(label),
+                        Err(error) => warnings.push(error.at(site)),
+                    }
+                }
+            }
+            Condition::Match { value: Value::NormalForm(_, Some(normaliser)), .. } => {
+                _ = stepped.insert(rules.labels[normaliser.label.0 as usize])
+            }
+            _ => {}
+        });
+    }
+    // A clause that was left out could be what a warning takes for missing.
+    let Findings { missing, is_unread, .. } = &loaded.findings;
+    warnings
+        .retain(|warning| !is_unread && !missing.iter().any(|name| warning.to_string().contains(&format!("`{name}`"))));
+
+    let mut earlier = HashMap::<_, Vec<&Rule>>::default();
+    for rule in own().filter(|rule| rule.label.is_some() || rule.strategy == TermId::NONE) {
+        let root = |rule: &Rule| heap.variable(rule.left).is_none().then(|| heap.header(rule.left).symbol());
+        let rivals = [None, root(rule)].into_iter().filter_map(|root| earlier.get(&(rule.strategy, root)));
+        // A strategy that is not a normaliser's goes on to later rules, unless one has cut.
+        let stops = |rival: &Rule| match rival.conditions[..] {
+            [] => {
+                stepped.contains(&rule.strategy)
+                    && !backtracked.contains(&rule.strategy)
+                    && !heap.is_sequence(rival.right)
+            }
+            [Condition::Cut, ..] => true,
+            _ => false,
+        };
+        let mut rivals = rivals.flat_map(|rivals| rivals.iter().rev().take(LOOK_BACK));
+        if let Some(rival) = rivals.find(|rival| stops(rival) && covers(heap, rival.left, rule.left)) {
+            warnings.push(hidden(rules, rule, rival));
+        }
+        earlier.entry((rule.strategy, root(rule))).or_default().push(rule);
+    }
+    Ok(warnings)
+}
+
+fn hidden(rules: &RuleBase, rule: &Rule, rival: &Rule) -> Error {
+    let when = if rival.conditions.is_empty() { "under a normaliser, " } else { "" };
+    let message =
+        format!("{when}this rule never applies: the one at {} takes every term that it matches", rules.place(rival));
+    Error::new(ErrorKind::Syntax, message).in_file(&rules.files[rule.origin.file as usize], rule.origin.line.into(), "")
+}
+
+/// True only if every instance of `special` is one of `general`. It knows individual variables, and one sequence variable
+/// in a list that occurs nowhere else.
+fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
+    let (special, _) = without_constraints(heap, special);
+    let (mut pending, mut values) = (vec![(general, special)], HashMap::default());
+    while let Some((general, special)) = pending.pop() {
+        let (own, others) = (heap.args(general), heap.args(special));
+        let is_single = |term: &TermId| Shape::of(heap, *term).is_single();
+        let fits = match Shape::of(heap, general) {
+            Shape::Individual(variable) => {
+                is_single(&special)
+                    && !heap.is_sequence(special)
+                    && *values.entry(variable).or_insert(special) == special
+            }
+            Shape::Application { is_unordered: false, .. }
+                if !matches!(heap.header(general).symbol(), Symbol::APPLY | Symbol::WHERE) =>
+            {
+                let (first, last) = (
+                    own.iter().take_while(|arg| is_single(arg)).count(),
+                    own.iter().rev().take_while(|arg| is_single(arg)).count(),
+                );
+                let last = if first == own.len() { 0 } else { last };
+                pending.extend(own[..first].iter().copied().zip(others.iter().copied()));
+                pending.extend(own.iter().rev().take(last).copied().zip(others.iter().rev().copied()));
+                heap.header(general).symbol() == heap.header(special).symbol()
+                    && match own[first..own.len() - last] {
+                        [] => own.len() == others.len(),
+                        [rest] => {
+                            others.len() >= first + last
+                                && heap.variable(rest).is_some_and(|variable| values.insert(variable, rest).is_none())
+                        }
+                        _ => false,
+                    }
+            }
+            shape => matches!(shape, Shape::Leaf) && general == special,
+        };
+        if !fits {
+            return false;
+        }
+    }
+    true
+}

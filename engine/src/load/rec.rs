@@ -1,0 +1,89 @@
+//! Loads a REC specification as rules with the label `main`.
+
+use super::loader::Loader;
+use super::rho::check_extent;
+use super::{Loaded, Purpose, Task};
+use crate::error::{Error, ErrorKind, Result};
+use crate::rules::{Condition, Label, Origin, Rule, Value};
+use crate::runtime::Predicate;
+use crate::syntax::rec::{self, Item, Specification};
+use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
+
+pub(crate) fn load_rec(specification: Specification, purpose: Purpose) -> Result<Loaded> {
+    let mut loader = Loader::new()?;
+    let heap = &mut loader.heap;
+    let symbols =
+        specification.operations.iter().map(|operation| Ok((heap.symbol(&operation.name)?, operation.domain.len())));
+    let mut builder = Builder { symbols: symbols.collect::<Result<_>>()?, heap, terms: Vec::new(), depths: Vec::new() };
+    for rec::Rule { variables, left, right, conditions, place } in &specification.rules {
+        let condition = |(a, b, expected): &(rec::Term, rec::Term, bool)| {
+            let operands = [builder.build(a)?, builder.build(b)?].map(|term| Value::NormalForm(term, None));
+            Ok(Condition::Test { predicate: Predicate::Identical, operands, expected: *expected, site: 0 })
+        };
+        let conditions = conditions.iter().map(condition).collect::<Result<_>>()?;
+        loader.rules.push(Rule {
+            label: Some(Label::MAIN),
+            open: Vec::new(),
+            extension: None,
+            is_definition: false,
+            is_variadic: false,
+            strategy: loader.main,
+            left: builder.build(left)?,
+            right: builder.build(right)?,
+            conditions,
+            is_general: false,
+            names: Vec::new(),
+            variables: variables.len() as u32,
+            origin: Origin { file: place.0, line: place.1 },
+        });
+    }
+    for term in &specification.terms {
+        loader.tasks.push(Task::Normalise(builder.build(term)?));
+    }
+    (loader.findings.errors, loader.findings.warnings) = (specification.errors, specification.warnings);
+    if purpose != Purpose::Tasks {
+        loader.add_library()?;
+    }
+    loader.finish(specification.files)
+}
+
+struct Builder<'a> {
+    heap: &'a mut Heap,
+    symbols: Vec<(Symbol, usize)>,
+    /// The finished terms, and the depth of the deepest variable in each.
+    terms: Vec<TermId>,
+    depths: Vec<u32>,
+}
+
+impl Builder<'_> {
+    fn build(&mut self, term: &rec::Term) -> Result<TermId> {
+        let mut size = 0;
+        for &item in term {
+            let (first, term, depth) = match item {
+                Item::Variable(number) => (
+                    self.terms.len(),
+                    self.heap.numbered_variable(Variable {
+                        number,
+                        kind: VariableKind::Individual,
+                        is_anonymous: false,
+                    })?,
+                    1,
+                ),
+                Item::Operation(operation) => {
+                    let (symbol, arity) = self.symbols[operation as usize];
+                    let first = self.terms.len() - arity;
+                    let depth = self.depths[first..].iter().max().map_or(0, |&depth| depth + u32::from(depth > 0));
+                    (first, self.heap.apply(symbol, &self.terms[first..])?, depth)
+                }
+            };
+            size += usize::from(depth > 0);
+            check_extent(depth, size).map_err(|message| Error::new(ErrorKind::Syntax, message))?;
+            self.terms.truncate(first);
+            self.depths.truncate(first);
+            self.terms.push(term);
+            self.depths.push(depth);
+        }
+        self.depths.clear();
+        Ok(self.terms.pop().expect("a term has a root"))
+    }
+}

@@ -1,0 +1,318 @@
+//! The literals of a body or of a goal, as conditions.
+//!
+//! What can be done by matching ground terms is, since a rule made only of that runs as native code. Logic variables and
+//! unification come in only where a variable may be without a value.
+
+use super::labels::Labels;
+use super::lower::{Lowering, Mode, Role};
+use super::sorts::GOALS;
+use crate::error::{Error, Result};
+use crate::rules::{Condition, Value};
+use crate::runtime::{Arithmetic, Predicate};
+use crate::syntax::{DECIMAL, Form, Syntax};
+use crate::term::{TermId, VariableKind};
+
+/// Control constructs are all that nests in a body, and what handles them recurses.
+const DEEPEST_NESTING: usize = 200;
+
+/// Some syntax, and the `where` list that goes with it.
+type Constrained<'s> = (Syntax<'s>, Option<Syntax<'s>>);
+
+/// The lowering of one conjunction.
+pub(super) struct Body<'a, 'b> {
+    lowering: &'a mut Lowering<'b>,
+    labels: &'a Labels,
+    depth: usize,
+    conditions: Vec<Condition>,
+}
+
+impl Lowering<'_> {
+    pub(super) fn body(&mut self, body: Syntax<'_>, labels: &Labels) -> Result<Vec<Condition>> {
+        Body { lowering: self, labels, depth: 0, conditions: Vec::new() }.conjunction(body)
+    }
+}
+
+impl Body<'_, '_> {
+    fn conjunction(mut self, body: Syntax<'_>) -> Result<Vec<Condition>> {
+        let mut pending = vec![body];
+        while let Some(literal) = pending.pop().map(Syntax::ungrouped) {
+            match literal.form() {
+                Form::Comma => pending.extend(literal.operands_backwards()),
+                Form::Symbol => self.literal(literal)?,
+                Form::Variable(VariableKind::Individual | VariableKind::Function) => self.call(literal)?,
+                _ => return Err(Error::syntax(literal.start(), "expected a condition, such as `TERM =>* PATTERN`")),
+            }
+        }
+        Ok(self.conditions)
+    }
+
+    fn nested(&mut self, goal: Syntax<'_>) -> Result<Vec<Condition>> {
+        if self.depth == DEEPEST_NESTING {
+            return Err(Error::syntax(goal.start(), format!("goals may be nested at most {DEEPEST_NESTING} deep")));
+        }
+        Body { lowering: self.lowering, labels: self.labels, depth: self.depth + 1, conditions: Vec::new() }
+            .conjunction(goal)
+    }
+
+    /// Adds a condition that only the backtracker can run.
+    fn general(&mut self, condition: Condition) {
+        self.lowering.is_general = true;
+        self.conditions.push(condition);
+    }
+
+    /// The conditions that `lower` adds, with what they bind forgotten.
+    fn apart(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
+        let (modes, outer) = (self.lowering.modes(), std::mem::take(&mut self.conditions));
+        lower(self)?;
+        self.lowering.set_modes(&modes);
+        Ok(std::mem::replace(&mut self.conditions, outer))
+    }
+
+    fn negate(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.apart(lower).map(|inner| self.conditions.push(Condition::Not(inner)))
+    }
+
+    fn include(&mut self, goal: Syntax<'_>) -> Result<()> {
+        self.nested(goal).map(|inner| self.conditions.extend(inner))
+    }
+
+    fn literal(&mut self, whole: Syntax<'_>) -> Result<()> {
+        let (literal, constraints) = whole.without_where();
+        let literal = literal.ungrouped();
+        let (name, operands, site) = (literal.text(), literal.operands(), self.lowering.site(literal));
+        match (name, &operands[..]) {
+            ("=>*", &[input, pattern]) => {
+                let value = Value::NormalForm(self.lowering.term(input, Role::Input)?, None);
+                self.matching(value, (pattern, constraints))?
+            }
+            ("::", &[strategy, arrow]) => self.transformation(strategy, (arrow, constraints))?,
+            ("=", &[left, right]) => self.unification([left, right], constraints)?,
+            ("\\=", &[left, right]) => self.negate(|this| this.unification([left, right], constraints))?,
+            _ if GOALS.contains(&(name, operands.len())) && !self.labels.hidden.contains(&name) => {
+                self.lowering.sort_goal(name, &operands, constraints, site).map(|goal| self.general(goal))?
+            }
+            _ if constraints.is_some() => {
+                return Err(whole.error("`where` belongs after a pattern, as in `id :: IN ==> PATTERN where […]`"));
+            }
+            ("true", []) => {}
+            ("fail" | "false", []) => self.conditions.push(Condition::Not(Vec::new())),
+            ("!", []) => self.general(Condition::Cut),
+            ("\\+" | "not", &[goal]) => self.negate(|this| this.include(goal))?,
+            ("forall", &[goal, test]) => {
+                self.negate(|this| this.include(goal).and_then(|()| this.negate(|this| this.include(test))))?
+            }
+            (";" | "|", &[first, second]) => self.disjunction(first, Some(second))?,
+            ("->" | "*->", [_, _]) => self.disjunction(literal, None)?,
+            ("call", &[goal]) if goal.ungrouped().variable().is_none() => {
+                self.nested(goal).map(|inner| self.general(Condition::Limit(None, inner)))?
+            }
+            ("once", &[goal]) => {
+                let inner = self.nested(goal)?.into_iter().chain([Condition::Cut]).collect();
+                self.general(Condition::Limit(None, inner));
+            }
+            ("ignore", &[goal]) if !self.labels.hidden.contains(&name) => {
+                let (before, test) = (self.lowering.modes(), Some(self.nested(goal)?));
+                self.lowering.merge_modes(&before);
+                self.general(Condition::Or { test, is_soft: false, branches: Default::default() });
+            }
+            ("limit", &[most, goal]) => {
+                let most = Some((self.lowering.term(most, Role::Input)?, site));
+                self.nested(goal).map(|inner| self.general(Condition::Limit(most, inner)))?;
+            }
+            ("findall", &[solution, goal, list]) => self.findall(solution, goal, list)?,
+            ("is", &[pattern, expression]) => {
+                check_expression(expression)?;
+                self.evaluation(pattern, expression, site)?;
+            }
+            (_, [_, ..]) if let Some((predicate, expected)) = Predicate::named(name, operands.len()) => {
+                self.test(literal, predicate, expected)?
+            }
+            ("==>" | "=\\=>", [_, _]) => {
+                return Err(literal.error(format!("`{name}` needs a strategy here, as in `id :: IN {name} OUT`")));
+            }
+            _ => self.call(literal)?,
+        }
+        Ok(())
+    }
+
+    fn call(&mut self, goal: Syntax<'_>) -> Result<()> {
+        if goal.variable() == Some(VariableKind::Function) && self.lowering.mode(goal) == Mode::Free {
+            return Err(
+                goal.error(format!("`{}` has no value here: no left side or earlier condition binds it", goal.text()))
+            );
+        }
+        let (site, goal) = (self.lowering.site(goal), self.lowering.term(goal, Role::Logic)?);
+        self.general(Condition::Call { goal, site });
+        Ok(())
+    }
+
+    fn test(&mut self, literal: Syntax<'_>, predicate: Predicate, expected: bool) -> Result<()> {
+        let (lowering, operands) = (&mut *self.lowering, literal.operands());
+        let is_numeric = matches!(predicate, Predicate::Numeric(_));
+        let is_sequence = |operand: &Syntax<'_>| {
+            matches!(operand.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
+        };
+        let (site, must_wrap) = (lowering.site(literal), operands.iter().any(is_sequence));
+        if !is_numeric
+            && (lowering.has(literal, Mode::Open) || (lowering.is_logic && lowering.has(literal, Mode::Free)))
+        {
+            let mut operand = |operand| match predicate {
+                Predicate::Identical if must_wrap => lowering.side(operand),
+                _ => lowering.term(operand, Role::Logic),
+            };
+            let args = operands.into_iter().map(&mut operand).collect::<Result<Vec<_>>>()?;
+            let goal = lowering.heap.symbol(literal.text()).and_then(|name| lowering.heap.apply(name, &args))?;
+            self.general(Condition::Call { goal, site });
+            return Ok(());
+        }
+        let mut value = |operand| match predicate {
+            Predicate::Numeric(_) => check_expression(operand)
+                .and(lowering.term(operand, Role::Expression))
+                .map(|term| Value::Number(term, site)),
+            Predicate::Identical => {
+                lowering.terms(operand, Role::Input).and_then(|terms| lowering.wrap(&terms, must_wrap)).map(Value::Term)
+            }
+            _ => lowering.term(operand, Role::Input).map(Value::Term),
+        };
+        let operands = [value(operands[0])?, value(operands[operands.len() - 1])?];
+        self.conditions.push(Condition::Test { predicate, operands, expected, site });
+        Ok(())
+    }
+
+    fn evaluation(&mut self, pattern: Syntax<'_>, expression: Syntax<'_>, site: usize) -> Result<()> {
+        let value = Value::Number(self.lowering.term(expression, Role::Expression)?, site);
+        if !self.lowering.is_logic && !self.lowering.has(pattern, Mode::Open) {
+            return self.matching(value, (pattern, None));
+        }
+        self.lowering
+            .term(pattern, Role::Logic)
+            .map(|pattern| self.general(Condition::Unify([value, Value::Term(pattern)])))
+    }
+
+    fn disjunction(&mut self, first: Syntax<'_>, second: Option<Syntax<'_>>) -> Result<()> {
+        let (before, soft) = (self.lowering.modes(), first.split("*->"));
+        let (test, then) = match first.split("->").or(soft) {
+            Some([test, then]) => (Some(self.nested(test)?), self.nested(then)?),
+            None => (None, self.nested(first)?),
+        };
+        let after_first = self.lowering.modes();
+        self.lowering.set_modes(&before);
+        let otherwise = second.map_or(Ok(vec![Condition::Not(Vec::new())]), |second| self.nested(second))?;
+        let fails =
+            |branch: &[Condition]| branch.iter().any(|last| matches!(last, Condition::Not(inner) if inner.is_empty()));
+        if fails(&otherwise) {
+            self.lowering.set_modes(&after_first)
+        } else if !fails(&then) {
+            self.lowering.merge_modes(&after_first)
+        }
+        self.general(Condition::Or { test, is_soft: soft.is_some(), branches: [then, otherwise] });
+        Ok(())
+    }
+
+    fn findall(&mut self, solution: Syntax<'_>, goal: Syntax<'_>, list: Syntax<'_>) -> Result<()> {
+        let mut template = TermId::NONE;
+        let goal = self.apart(|this| {
+            this.include(goal).and_then(|()| this.lowering.term(solution, Role::Logic)).map(|term| template = term)
+        })?;
+        let found = self.lowering.temporary(Mode::Open);
+        self.general(Condition::Findall { solution: template, goal, list: found });
+        let sides = [self.lowering.heap.numbered_variable(found)?, self.lowering.term(list, Role::Logic)?];
+        self.general(Condition::Unify(sides.map(Value::Term)));
+        Ok(())
+    }
+
+    /// Adds a condition with a pattern. The matcher binds stand-ins for the logic variables in it, which are then unified.
+    fn with_pattern(
+        &mut self,
+        pattern: TermId,
+        constraints: Option<Syntax<'_>>,
+        condition: impl FnOnce(TermId) -> Condition,
+    ) -> Result<()> {
+        let pattern = self.lowering.constrain(pattern, constraints)?;
+        self.conditions.push(condition(pattern));
+        for pair in std::mem::take(&mut self.lowering.stand_ins) {
+            self.lowering.equal_variables(pair).map(|equation| self.general(equation))?;
+        }
+        Ok(())
+    }
+
+    fn matching(&mut self, value: Value, (pattern, constraints): Constrained<'_>) -> Result<()> {
+        let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
+        self.with_pattern(pattern, constraints, |pattern| Condition::Match { value, pattern })
+    }
+
+    /// Matches a sequence as it stands.
+    fn identity(&mut self, input: Syntax<'_>, (pattern, constraints): Constrained<'_>) -> Result<()> {
+        let value = Value::Term(self.lowering.sequence(input, Role::Input)?);
+        self.matching(value, (pattern, constraints))
+    }
+
+    fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
+        match self.lowering.matched_side(sides, constraints.is_some()) {
+            Some(subject) => self.identity(sides[subject], (sides[1 - subject], constraints)),
+            None => self.lowering.equation(sides, self.lowering.site(sides[0])).map(|equation| self.general(equation)),
+        }
+    }
+
+    fn transformation(&mut self, strategy: Syntax<'_>, (arrow, constraints): Constrained<'_>) -> Result<()> {
+        if let Some([input, pattern]) = arrow.split("==>") {
+            return self.apply(strategy, input, (pattern, constraints));
+        }
+        let [input, pattern] =
+            arrow.split("=\\=>").ok_or_else(|| Error::syntax(arrow.start(), "expected `IN ==> PATTERN` after `::`"))?;
+        let is_unbound = |node: &Syntax<'_>| {
+            node.variable().is_some() && !node.is_anonymous() && self.lowering.mode(*node) == Mode::Free
+        };
+        if let Some(node) = [strategy, input]
+            .into_iter()
+            .all(|part| !self.lowering.has(part, Mode::Free))
+            .then(|| pattern.post_order().find(is_unbound))
+            .flatten()
+        {
+            return Err(node.error(format!(
+                "`{}` has no value here, and `=\\=>` gives it none; use an anonymous variable",
+                node.text()
+            )));
+        }
+        self.negate(|this| this.apply(strategy, input, (pattern, constraints)))
+    }
+
+    fn apply(&mut self, strategy: Syntax<'_>, input: Syntax<'_>, pattern: Constrained<'_>) -> Result<()> {
+        if strategy.split::<0>("id").is_some() {
+            return self.identity(input, pattern);
+        }
+        let (site, strategy) = (self.lowering.site(strategy.ungrouped()), self.lowering.term(strategy, Role::Input)?);
+        let (input, (pattern, constraints)) = (self.lowering.sequence(input, Role::Input)?, pattern);
+        let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
+        let is_single = !self.lowering.heap.is_sequence(input);
+        match self.labels.normaliser(self.lowering.heap, strategy).filter(|_| is_single) {
+            Some(normaliser) => self.with_pattern(pattern, constraints, |pattern| Condition::Match {
+                value: Value::NormalForm(input, Some(normaliser)),
+                pattern,
+            }),
+            None => {
+                self.lowering.is_general = true;
+                self.with_pattern(pattern, constraints, |pattern| Condition::Transform {
+                    strategy,
+                    input,
+                    pattern,
+                    site,
+                })
+            }
+        }
+    }
+}
+
+/// Refuses what could never have a value, so that the mistake shows at load time.
+fn check_expression(expression: Syntax<'_>) -> Result<()> {
+    expression.post_order().try_for_each(|node| match (node.form(), node.operands_backwards().count()) {
+        (Form::Variable(VariableKind::Sequence), _) => {
+            Err(node.error(format!("`{}` is a sequence, where a number is wanted", node.text())))
+        }
+        (Form::Number(_) | Form::Variable(_) | Form::Group, _) => Ok(()),
+        (Form::String, _) if expression.post_order().any(|other| other.split::<1>(DECIMAL).is_some()) => Ok(()),
+        (Form::Symbol, arity) if Arithmetic::named(node.text(), arity).is_some() => Ok(()),
+        (Form::Symbol, arity) => Err(node.error(format!("`{}/{arity}` is not an arithmetic function", node.text()))),
+        _ => Err(node.error("expected a number, a variable or an arithmetic function")),
+    })
+}

@@ -1,0 +1,292 @@
+//! A pattern with its `where` constraints, and the regular expressions in those.
+
+use foldhash::{HashMap, HashSet};
+
+use super::lower::{Lowering, Mode, Role};
+use crate::error::{Error, Result};
+use crate::rules::each_variable;
+use crate::syntax::{Brackets, Form, REGULAR_OPERATORS, Syntax};
+use crate::term::{Nodes, Symbol, TermId, VariableKind};
+
+/// Expressions are lowered by recursion, and an automaton's size is the square of its expression's.
+const DEEPEST: usize = 200;
+const LARGEST: usize = 8192;
+
+/// What an expression describes.
+#[derive(Clone, Copy, PartialEq)]
+enum Described {
+    Sequence,
+    Context,
+    /// A context, by the symbols from its root down.
+    Path,
+}
+
+/// The regular operator that a node is. A quoted name is always a plain symbol.
+fn operator(syntax: Syntax<'_>) -> Option<&str> {
+    let arity = syntax.operands_backwards().take(2).count();
+    let is_bare = *syntax.form() == Form::Symbol && !syntax.is_quoted();
+    (is_bare && REGULAR_OPERATORS.contains(&(syntax.text(), arity))).then(|| syntax.text())
+}
+
+fn is_misused_operator(syntax: Syntax<'_>) -> bool {
+    let is_named_so = matches!(syntax.text(), "sstar" | "cstar" | "nonempty" | "sor" | "cor" | "sconc" | "cconc");
+    is_named_so
+        && *syntax.form() == Form::Symbol
+        && !syntax.is_quoted()
+        && operator(syntax).is_none()
+        && !syntax.operands().is_empty()
+}
+
+fn is_bare_context(node: Syntax<'_>) -> bool {
+    node.variable() == Some(VariableKind::Context) && node.operands_backwards().next().is_none()
+}
+
+/// Whether it describes contexts, or has a part that does.
+pub(super) fn has_hole(syntax: Syntax<'_>) -> bool {
+    syntax
+        .post_order()
+        .any(|node| *node.form() == Form::Hole || is_bare_context(node) || operator(node) == Some("path"))
+}
+
+/// The parts of a comma's or a bar's chain, which nests to the right.
+fn chain<'s>(mut syntax: Syntax<'s>, is_link: impl Fn(Syntax<'s>) -> bool) -> Vec<Syntax<'s>> {
+    let mut parts = Vec::new();
+    while is_link(syntax) {
+        parts.extend(syntax.operands());
+        syntax = parts.pop().expect("a link has operands").ungrouped();
+    }
+    parts.push(syntax);
+    parts
+}
+
+/// The items of a `where` list.
+pub(super) fn constraints(list: Option<Syntax<'_>>) -> Result<Vec<Syntax<'_>>> {
+    match list.map(Syntax::ungrouped) {
+        Some(list) if *list.form() != (Form::List { has_tail: false }) => Err(Error::syntax(
+            list.start(),
+            "expected a list of constraints, such as `[s_X in a*]`; write `|` inside parentheses",
+        )),
+        list => Ok(list.map(Syntax::operands).unwrap_or_default()),
+    }
+}
+
+/// The lowering of one constraint.
+struct Expression<'a, 'b> {
+    lowering: &'a mut Lowering<'b>,
+    variable: &'a str,
+    role: Role,
+    depth: usize,
+    size: usize,
+}
+
+impl Lowering<'_> {
+    /// Adds a `where` list to a pattern.
+    pub(super) fn constrain(&mut self, pattern: TermId, list: Option<Syntax<'_>>) -> Result<TermId> {
+        if list.is_none() {
+            return Ok(pattern);
+        }
+        self.is_general = true;
+        let (mut parts, mut places) = (vec![pattern], Vec::new());
+        for constraint in constraints(list)? {
+            let malformed = || {
+                Error::syntax(
+                    constraint.start(),
+                    "expected a constraint, `VARIABLE in EXPRESSION` or `VARIABLE : SORT`",
+                )
+            };
+            let sorted = constraint.split(":");
+            let [variable, expression] =
+                sorted.or(constraint.split("in")).ok_or_else(malformed)?.map(Syntax::ungrouped);
+            let kind = match variable.variable().filter(|_| variable.operands().is_empty()) {
+                _ if variable.is_anonymous() => {
+                    return Err(variable
+                        .error(format!("`{}` is anonymous, so a constraint cannot refer to it", variable.text())));
+                }
+                Some(VariableKind::Individual | VariableKind::Sequence) => Described::Sequence,
+                Some(VariableKind::Context) if sorted.is_some() => {
+                    return Err(
+                        variable.error(format!("`{}` is a context variable, which has no sort", variable.text()))
+                    );
+                }
+                Some(VariableKind::Context) => Described::Context,
+                Some(VariableKind::Function) => {
+                    return Err(variable
+                        .error(format!("`{}` is a function variable, which takes no constraint", variable.text())));
+                }
+                None => return Err(malformed()),
+            };
+            parts.push(self.mention(variable)?);
+            parts.push(match sorted {
+                Some(_) => self.sort_constraint(expression)?,
+                None => {
+                    Expression { lowering: self, variable: variable.text(), role: Role::Pattern, depth: 0, size: 0 }
+                        .lower(expression, kind)?
+                }
+            });
+            places.push(variable);
+        }
+        self.check_references(&parts, &places)?;
+        self.heap.apply(Symbol::WHERE, &parts).and_then(|whole| self.canonical(whole))
+    }
+
+    /// The expression of `member in expression` as a condition.
+    pub(super) fn language(&mut self, member: Syntax<'_>, expression: Syntax<'_>) -> Result<TermId> {
+        let kind = if has_hole(member) { Described::Context } else { Described::Sequence };
+        let variable = member.post_order().find(|node| node.variable().is_some()).unwrap_or(member.ungrouped()).text();
+        let term =
+            Expression { lowering: self, variable, role: Role::Language, depth: 0, size: 0 }.whole(expression, kind)?;
+        self.canonical(term)
+    }
+
+    /// Each constrained variable must be able to get a value, and none may depend on itself.
+    fn check_references(&self, parts: &[TermId], places: &[Syntax<'_>]) -> Result<()> {
+        let number = |term| self.heap.variable(term).expect("a variable is constrained").number;
+        let mut uses = HashMap::<u32, Vec<u32>>::default();
+        for &[variable, expression] in parts[1..].as_chunks().0 {
+            let used = uses.entry(number(variable)).or_default();
+            each_variable(self.heap, expression, |variable| used.push(variable.number));
+        }
+        for (&[variable, _], place) in parts[1..].as_chunks().0.iter().zip(places) {
+            let (start, name) = (number(variable), place.text());
+            if self.variables[start as usize].mode != Mode::Ground {
+                return Err(place.error(format!("`{name}` has a constraint, but does not occur in the pattern")));
+            }
+            let (mut pending, mut reached) = (uses[&start].clone(), HashSet::default());
+            while let Some(next) = pending.pop() {
+                if next == start {
+                    return Err(place.error(format!(
+                        "the constraint on `{name}` refers back to `{name}`; constraints may have no cycle"
+                    )));
+                }
+                pending.extend(uses.get(&next).filter(|_| reached.insert(next)).into_iter().flatten());
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Expression<'_, '_> {
+    fn error(&self, syntax: Syntax<'_>, fault: &str) -> Error {
+        Error::syntax(syntax.start(), format!("in the constraint on `{}`, {fault}", self.variable))
+    }
+
+    fn apply(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        self.lowering.heap.apply(symbol, args)
+    }
+
+    fn unit(&mut self, kind: Described) -> Result<TermId> {
+        self.apply(if kind == Described::Sequence { Symbol::CONCATENATION } else { Symbol::HOLE }, &[])
+    }
+
+    fn all(&mut self, symbol: Symbol, parts: &[Syntax<'_>], kind: Described) -> Result<TermId> {
+        let parts = parts.iter().map(|&part| self.whole(part, kind)).collect::<Result<Vec<_>>>()?;
+        self.apply(symbol, &parts)
+    }
+
+    /// An operand. A sequence variable's value is spliced in where it stands, so it needs a node of its own.
+    fn whole(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
+        let term = self.lower(syntax, kind)?;
+        let is_spliced = self.role == Role::Language && syntax.ungrouped().variable() == Some(VariableKind::Sequence);
+        if is_spliced { self.apply(Symbol::CONCATENATION, &[term]) } else { Ok(term) }
+    }
+
+    fn lower(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
+        (self.depth, self.size) = (self.depth + 1, self.size + 1);
+        if self.depth > DEEPEST || self.size > LARGEST {
+            return Err(self.error(syntax, &format!("there may be at most {LARGEST} parts, nested {DEEPEST} deep")));
+        }
+        let term = self.expression(syntax.ungrouped(), kind)?;
+        self.depth -= 1;
+        Ok(term)
+    }
+
+    fn expression(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
+        let operands = syntax.operands();
+        match (operator(syntax), kind) {
+            (Some(name @ ("cstar" | "cor" | "cconc" | "path")), Described::Sequence) => {
+                Err(self.error(syntax, &format!("`{name}` describes contexts, where terms are wanted")))
+            }
+            (Some(name @ ("sstar" | "sor" | "sconc")), Described::Context) => {
+                Err(self.error(syntax, &format!("`{name}` describes sequences, where a context is wanted")))
+            }
+            (Some("*" | "sstar" | "cstar"), _) => self.all(Symbol::STAR, &operands, kind),
+            (Some("+"), _) => self.all(Symbol::PLUS, &operands, kind),
+            (Some("nonempty"), _) => self.all(Symbol::NONEMPTY, &operands, kind),
+            (Some("path"), _) => self.lower(operands[0], Described::Path),
+            (Some("?"), _) => {
+                let choices = [self.unit(kind)?, self.whole(operands[0], kind)?];
+                self.apply(Symbol::CHOICE, &choices)
+            }
+            (Some("sconc" | "cconc"), _) => self.all(Symbol::CONCATENATION, &operands, kind),
+            (Some(name), _) => self.all(Symbol::CHOICE, &chain(syntax, |link| operator(link) == Some(name)), kind),
+            (None, _) if *syntax.form() == Form::Comma => {
+                self.all(Symbol::CONCATENATION, &chain(syntax, |link| *link.form() == Form::Comma), kind)
+            }
+            (None, Described::Sequence | Described::Path) if *syntax.form() == Form::Empty => self.unit(kind),
+            (None, Described::Sequence) if *syntax.form() == Form::Hole || is_bare_context(syntax) => {
+                Err(self.error(syntax, "a context stands where a term is wanted"))
+            }
+            (None, Described::Context | Described::Path) if *syntax.form() == Form::Hole => self.unit(kind),
+            (None, Described::Context | Described::Path) if is_bare_context(syntax) => {
+                let hole = self.unit(kind)?;
+                self.lowering.application(syntax, &[hole], self.role)
+            }
+            (None, Described::Path)
+                if operands.is_empty()
+                    && (*syntax.form() == Form::Symbol || syntax.variable() == Some(VariableKind::Function)) =>
+            {
+                let args = [self.lowering.gap()?, self.unit(kind)?, self.lowering.gap()?];
+                self.lowering.application(syntax, &args, self.role)
+            }
+            (None, _) if is_misused_operator(syntax) => {
+                let fault = format!(
+                    "`{0}` has the wrong number of operands; group a sequence as `(a, b)`, and quote a symbol as `'{0}'`",
+                    syntax.text()
+                );
+                Err(self.error(syntax, &fault))
+            }
+            (None, Described::Path) => {
+                Err(self.error(syntax, "a path is made of symbols, function variables and context variables"))
+            }
+            (None, _) => self.element(syntax, kind),
+        }
+    }
+
+    /// A term pattern whose arguments may be expressions. In a context, one of them has the hole.
+    fn element(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
+        if kind == Described::Sequence
+            && !has_hole(syntax)
+            && syntax.post_order().all(|node| operator(node).is_none() && !is_misused_operator(node))
+        {
+            return Ok(self.lowering.terms(syntax, self.role)?[0]);
+        }
+        let flatten = |operand| chain(Syntax::ungrouped(operand), |link| *link.form() == Form::Comma);
+        let operands: Vec<_> =
+            syntax.operands().into_iter().flat_map(flatten).filter(|operand| *operand.form() != Form::Empty).collect();
+        let holes = operands.iter().filter(|&&operand| has_hole(operand)).count();
+        if kind == Described::Context && holes != 1 {
+            return Err(self.error(syntax, &format!("this has {holes} holes, and a context has exactly one")));
+        }
+        let mut args = Vec::new();
+        for operand in operands {
+            let kind =
+                if kind == Described::Context && has_hole(operand) { Described::Context } else { Described::Sequence };
+            let is_unordered =
+                matches!(syntax.form(), Form::Collection(Brackets::Unordered | Brackets::UnorderedPartial));
+            if kind == Described::Sequence
+                && operator(operand).is_some()
+                && (is_unordered || syntax.variable() == Some(VariableKind::Context))
+            {
+                return Err(self
+                    .error(operand, "an unordered pattern or a context variable takes no regular operator directly"));
+            }
+            if matches!(syntax.form(), Form::List { .. })
+                && operator(operand).is_some_and(|name| !matches!(name, "|" | "sor"))
+            {
+                return Err(self.error(operand, "a list is made of pairs, so a sequence cannot stand in it"));
+            }
+            args.push(self.lower(operand, kind)?);
+        }
+        self.lowering.application(syntax, &args, self.role)
+    }
+}

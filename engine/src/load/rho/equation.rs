@@ -1,0 +1,166 @@
+//! Equations and memberships in a body, and the arguments of a logic clause's head that are more than first-order.
+//!
+//! An equation with a side that is sure to be ground is a match, compiled with its clause. Any other is the solver's.
+
+use super::constraint::has_hole;
+use super::lower::{Lowering, Mode, Role};
+use crate::error::{Error, Result};
+use crate::rules::{Condition, Shape, Value, each_variable};
+use crate::solver::{Relation, listed};
+use crate::syntax::{Form, Syntax};
+use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+
+impl Lowering<'_> {
+    /// The side to match the other against, if the equation is a match. A pattern in braces or with `where` always is.
+    pub(super) fn matched_side(&self, sides: [Syntax<'_>; 2], has_where: bool) -> Option<usize> {
+        let is_ground = |side| !self.has(side, Mode::Free) && !self.has(side, Mode::Open);
+        let has_braces = |side: Syntax<'_>| side.post_order().any(|node| matches!(node.form(), Form::Collection(_)));
+        if has_where || sides.into_iter().any(has_braces) {
+            let is_first_pattern = has_braces(sides[0])
+                || (!has_braces(sides[1]) && !is_ground(sides[0]) && !self.has(sides[1], Mode::Free));
+            return Some(usize::from(is_first_pattern));
+        }
+        let is_higher = |node: Syntax<'_>| match node.variable() {
+            Some(kind) => kind != VariableKind::Individual && self.mode(node) == Mode::Free,
+            None => self.is_modulo(node) && self.has(node, Mode::Free),
+        };
+        // A function variable may be a number. That only fails to match where it has arguments, but cannot be built so.
+        let is_applied =
+            |node: Syntax<'_>| node.variable() == Some(VariableKind::Function) && !node.operands().is_empty();
+        let subjects = if sides[0].post_order().any(is_applied) { [1, 0] } else { [0, 1] };
+        subjects.into_iter().filter(|_| !sides.into_iter().any(has_hole)).find(|&subject| {
+            let pattern = sides[1 - subject];
+            is_ground(sides[subject])
+                && (!self.has(pattern, Mode::Open) || pattern.post_order().any(is_higher))
+                && !pattern.post_order().any(|node| self.takes_every_order(node))
+        })
+    }
+
+    /// Outside a rule, a sequence variable does so directly under a commutative symbol.
+    fn takes_every_order(&self, node: Syntax<'_>) -> bool {
+        let theories = &self.heap.theories;
+        let is_head = |symbol| node.variable() == Some(VariableKind::Function) || self.heap.name(symbol) == node.text();
+        let is_unknown = |arg: Syntax<'_>| !arg.is_anonymous() && self.mode(arg) != Mode::Ground;
+        !self.is_rule
+            && !theories.variant.regroups()
+            && theories.declared().any(|(symbol, theory)| theory.is_comm && is_head(symbol))
+            && node.arguments().into_iter().any(|arg| arg.variable() == Some(VariableKind::Sequence) && is_unknown(arg))
+    }
+
+    fn context(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
+        let holes =
+            syntax.post_order().filter(|&node| node.operands_backwards().next().is_none() && has_hole(node)).count();
+        match self.terms(syntax, Role::Context)?[..] {
+            [context] if holes == 1 => Ok(context),
+            [_] => Err(Error::syntax(syntax.start(), format!("this has {holes} holes, and a context has exactly one"))),
+            _ => Err(Error::syntax(syntax.start(), "expected a context, found a sequence")),
+        }
+    }
+
+    fn post(&mut self, relation: Relation, [left, right]: [TermId; 2], site: usize) -> Result<Condition> {
+        let (post, list) = (self.heap.symbol("$post")?, listed(self.heap, std::iter::once(relation.of(left, right)))?);
+        Ok(Condition::Call { goal: self.heap.apply(post, &[list])?, site })
+    }
+
+    pub(super) fn equation(&mut self, sides: [Syntax<'_>; 2], site: usize) -> Result<Condition> {
+        if sides.into_iter().any(has_hole) {
+            let contexts = [self.context(sides[0])?, self.context(sides[1])?];
+            return self.post(Relation::Contexts, contexts, site);
+        }
+        let (left, right) = (self.terms(sides[0], Role::Logic)?, self.terms(sides[1], Role::Logic)?);
+        self.equal_sequences([&left, &right], site)
+    }
+
+    /// The matcher gives each binding of the named variables once, so it is told of the anonymous ones.
+    fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
+        let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
+        for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
+            let anonymous = self.anonymous_variables(&[pattern])?;
+            if !anonymous.is_empty() && self.is_ambiguous(pattern) {
+                let pattern = self.heap.apply(Symbol::NIL, &[vec![pattern], anonymous].concat())?;
+                return self.post(Relation::Pattern, [subject, pattern], site);
+            }
+        }
+        let are_terms = sides.iter().all(|side| self.is_single(side));
+        Ok(Condition::Unify(if are_terms { sides.map(|side| side[0]) } else { wrapped }.map(Value::Term)))
+    }
+
+    pub(super) fn anonymous_variables(&mut self, terms: &[TermId]) -> Result<Vec<TermId>> {
+        let mut all = Vec::new();
+        terms.iter().for_each(|&term| {
+            each_variable(self.heap, term, |variable| all.extend(variable.is_anonymous.then_some(variable)))
+        });
+        all.into_iter().map(|variable| self.heap.numbered_variable(variable)).collect()
+    }
+
+    /// Whether it may match a term in several ways.
+    fn is_ambiguous(&self, pattern: TermId) -> bool {
+        let mut pending = vec![pattern];
+        while let Some(term) = pending.pop() {
+            let is_sequence = |&&arg: &&TermId| matches!(Shape::of(self.heap, arg), Shape::Sequence(_));
+            match Shape::of(self.heap, term) {
+                Shape::Context(..) => return true,
+                Shape::Application { head, args, .. } if !args.is_empty() => {
+                    if !head.is_positional(self.heap) || args.iter().filter(is_sequence).count() > 1 {
+                        return true;
+                    }
+                    pending.extend(args);
+                }
+                _ => {}
+            }
+        }
+        false
+    }
+
+    /// What makes an open variable equal to the one that the matcher has bound in its place.
+    pub(super) fn equal_variables(&mut self, pair: [Variable; 2]) -> Result<Condition> {
+        let (kind, hole) = (pair[0].kind, self.heap.constant(Symbol::HOLE)?);
+        let [a, b] = pair.map(|variable| {
+            let leaf = self.heap.numbered_variable(variable)?;
+            match kind {
+                VariableKind::Individual => Ok(leaf),
+                VariableKind::Sequence => self.heap.apply(Symbol::NIL, &[leaf]),
+                VariableKind::Function => self.heap.apply(Symbol::APPLY, &[leaf]),
+                VariableKind::Context => self.heap.apply(Symbol::APPLY, &[leaf, hole]),
+            }
+        });
+        match kind {
+            VariableKind::Context => self.post(Relation::Contexts, [a?, b?], Error::NOWHERE),
+            _ => Ok(Condition::Unify([a?, b?].map(Value::Term))),
+        }
+    }
+
+    pub(super) fn membership(&mut self, [member, expression]: [Syntax<'_>; 2], site: usize) -> Result<Condition> {
+        let (relation, term) = match has_hole(member) {
+            true => (Relation::ContextIn, self.context(member)?),
+            false => {
+                let terms = self.terms(member, Role::Logic)?;
+                (Relation::SequenceIn, self.heap.apply(Symbol::NIL, &terms)?)
+            }
+        };
+        let language = self.language(member, expression)?;
+        self.post(relation, [term, language], site)
+    }
+
+    /// A head whose arguments are all first-order, and the equations for what it leaves out. That of a predicate which
+    /// takes any number of arguments has the whole goal for its only one.
+    pub(super) fn split_head(
+        &mut self,
+        head: TermId,
+        is_variadic: bool,
+        site: usize,
+    ) -> Result<(TermId, Vec<Condition>)> {
+        let (mut args, mut equations) =
+            (if is_variadic { vec![head] } else { self.heap.args(head).to_vec() }, Vec::new());
+        for arg in &mut args {
+            let mut is_higher = self.has_theory(*arg);
+            each_variable(self.heap, *arg, |variable| is_higher |= variable.kind != VariableKind::Individual);
+            if is_higher {
+                let whole = self.temporary(Mode::Open);
+                let whole = self.heap.numbered_variable(whole)?;
+                equations.push(self.equal_sequences([&[whole], &[std::mem::replace(arg, whole)]], site)?);
+            }
+        }
+        Ok((self.heap.apply(self.heap.header(head).symbol(), &args)?, equations))
+    }
+}

@@ -1,0 +1,50 @@
+//! Goals, strategies and free-standing patterns, as the rules and terms that the backtracker takes them for.
+
+use super::labels::Labels;
+use super::lower::{Lowering, Role};
+use crate::error::Result;
+use crate::load::Loaded;
+use crate::rules::{Label, Origin, Rule};
+use crate::syntax::Syntax;
+use crate::term::{Heap, Symbol, TermId};
+
+/// The `given` variables take their values from the goal's input, `[]([](values…), …)`. No answer shows them.
+pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, given: &[Syntax<'_>]) -> Result<Rule> {
+    let (mut lowering, goal) = (
+        Lowering::new(heap, &program.rules.signature, Origin::GIVEN),
+        syntax.split("?-").map_or(syntax, |[goal]| goal),
+    );
+    let mut values = Vec::new();
+    for &variable in given {
+        let variable = lowering.application(variable, &[], Role::Pattern)?;
+        values.push(lowering.heap.apply(Symbol::NIL, &[variable])?);
+    }
+    let mut rule = lowering.goal(goal, &program.labels)?;
+    if !given.is_empty() {
+        (rule.strategy, rule.left) = (rule.right, heap.apply(Symbol::NIL, &values)?);
+        rule.names.retain(|named| given.iter().all(|variable| variable.text() != named.text));
+    }
+    Ok(rule)
+}
+
+pub(crate) fn read_strategy(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>) -> Result<TermId> {
+    Lowering::new(heap, &program.rules.signature, Origin::GIVEN).term(syntax, Role::Input)
+}
+
+impl Lowering<'_> {
+    /// A logic clause that has only a body.
+    pub(crate) fn goal(mut self, syntax: Syntax<'_>, labels: &Labels) -> Result<Rule> {
+        let (conditions, nil) = (self.body(syntax, labels)?, self.heap.constant(Symbol::NIL)?);
+        self.is_general = true;
+        Ok(self.to_rule(None, [TermId::NONE, nil, nil], conditions))
+    }
+
+    /// A rule of `main` that has only a left side.
+    pub(crate) fn pattern(mut self, syntax: Syntax<'_>, main: TermId) -> Result<Rule> {
+        let (pattern, constraints) = syntax.without_where();
+        let left = self.sequence(pattern, Role::Pattern).and_then(|left| self.constrain(left, constraints))?;
+        let nil = self.heap.constant(Symbol::NIL)?;
+        self.is_general = true;
+        Ok(self.to_rule(Some(Label::MAIN), [main, left, nil], Vec::new()))
+    }
+}

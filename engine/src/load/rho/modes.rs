@@ -1,0 +1,256 @@
+//! Whether a logic program is well-moded, and whether it is in KIF form (Dundua's thesis, section 4.4). In either case
+//! its answers leave no equation unsolved.
+
+use foldhash::{HashMap, HashSet};
+
+use super::clause::Clause;
+use crate::error::{Error, Result};
+use crate::runtime::Predicate;
+use crate::syntax::{Form, Syntax};
+use crate::term::VariableKind;
+
+/// The ways to call the library's predicates: `i` for an input and `o` for an output. The others give their last argument.
+const LIBRARY: [(&str, &[&str]); 28] = [
+    ("is", &["oi"]),
+    ("nonvar", &["i"]),
+    ("ground", &["i"]),
+    ("callable", &["i"]),
+    ("compare", &["oii"]),
+    ("=..", &["io", "oi"]),
+    ("functor", &["ioo"]),
+    ("arg", &["oio"]),
+    ("succ", &["io", "oi"]),
+    ("member", &["oi"]),
+    ("memberchk", &["oi"]),
+    ("append", &["iio", "ooi"]),
+    ("select", &["oio", "ioi"]),
+    ("nth0", &["oio"]),
+    ("nth1", &["oio"]),
+    ("atom_concat", &["iio", "ooi"]),
+    ("string_concat", &["iio", "ooi"]),
+    ("sub_atom", &["ioooo"]),
+    ("sub_string", &["ioooo"]),
+    ("atom_chars", &["io", "oi"]),
+    ("atom_codes", &["io", "oi"]),
+    ("atom_number", &["io", "oi"]),
+    ("atom_string", &["io", "oi"]),
+    ("char_code", &["io", "oi"]),
+    ("number_codes", &["io", "oi"]),
+    ("string_chars", &["io", "oi"]),
+    ("string_codes", &["io", "oi"]),
+    ("stored", &["ooo"]),
+];
+
+/// Goals nest no deeper in a program that loads.
+const DEEPEST: usize = 256;
+
+/// The modes that a program declares, by name and number of arguments, with their places.
+#[derive(Default)]
+pub(crate) struct Modes(HashMap<(String, usize), (String, usize)>);
+
+/// What a check says of a program with logic clauses.
+pub(crate) struct Classes {
+    /// Each clause or goal that is not well-moded.
+    pub(crate) ill_moded: Vec<Error>,
+    /// The first place that is not in KIF form.
+    pub(crate) not_kif: Option<Error>,
+    pub(crate) has_modes: bool,
+}
+
+impl Modes {
+    /// `mode(p(in, out))`.
+    pub(crate) fn declare(&mut self, predicate: Syntax<'_>) -> Result<()> {
+        let predicate = predicate.ungrouped();
+        if *predicate.form() != Form::Symbol {
+            return Err(Error::syntax(
+                predicate.start(),
+                "expected a predicate with its modes, as in `mode(p(in, out))`",
+            ));
+        }
+        let letter = |mode: Syntax<'_>| match ["in", "out"].map(|name| mode.split::<0>(name).is_some()) {
+            [false, false] => Err(Error::syntax(mode.start(), "a mode is `in` or `out`")),
+            [is_input, _] => Ok(if is_input { 'i' } else { 'o' }),
+        };
+        let letters = predicate.operands().into_iter().map(letter).collect::<Result<String>>()?;
+        let (name, arity) = (predicate.text(), letters.len());
+        match self.0.entry((name.to_owned(), arity)).or_insert((letters.clone(), predicate.offset())).0 == letters {
+            true => Ok(()),
+            false => Err(predicate.error(format!("`{name}/{arity}` has another mode already"))),
+        }
+    }
+
+    /// `doubts` gets the modes that are for no predicate. `is_unordered` tells the commutative symbols, or with `None`
+    /// whether there is any.
+    pub(crate) fn classify<'s>(
+        &self,
+        clauses: impl Iterator<Item = Clause<'s>> + Clone,
+        is_unordered: &dyn Fn(Option<&str>) -> bool,
+        doubts: &mut Vec<Error>,
+    ) -> Option<Classes> {
+        let heads =
+            clauses.clone().filter_map(|clause| if let Clause::Logic(head, _) = clause { Some(head) } else { None });
+        let defined: HashSet<_> = heads.map(|head| (head.text(), head.arguments().len())).collect();
+        for ((name, arity), (_, offset)) in
+            self.0.iter().filter(|((name, arity), _)| !defined.contains(&(name, *arity)))
+        {
+            doubts.push(Error::syntax(*offset, format!("`{name}/{arity}` has a mode, and no clause")));
+        }
+        let mut classes = Classes { ill_moded: Vec::new(), not_kif: None, has_modes: !self.0.is_empty() };
+        for clause in clauses.filter(|_| !defined.is_empty()) {
+            let mut flow = Flow { modes: self, defined: &defined, known: HashSet::default() };
+            let (outcome, parts) = match clause {
+                Clause::Logic(head, body) => (flow.clause(head, body), [Some(head), body]),
+                Clause::Goal(goal) => (flow.goal(goal), [None, Some(goal)]),
+                _ => continue,
+            };
+            classes.ill_moded.extend(outcome.err());
+            let faults = || parts.into_iter().flatten().find_map(|part| kif_fault(part, is_unordered));
+            classes.not_kif = classes.not_kif.or_else(faults);
+        }
+        (!defined.is_empty()).then_some(classes)
+    }
+}
+
+/// The variables that are ground at some point of a clause.
+#[derive(Clone)]
+struct Flow<'a, 's> {
+    modes: &'a Modes,
+    defined: &'a HashSet<(&'s str, usize)>,
+    known: HashSet<&'s str>,
+}
+
+impl<'s> Flow<'_, 's> {
+    fn need(&self, part: Syntax<'s>, role: &str) -> Result<()> {
+        match part.post_order().find(|node| node.variable().is_some() && !self.known.contains(node.text())) {
+            Some(node) => Err(node.error(format!("`{}` may have no value here, and {role} needs one", node.text()))),
+            None => Ok(()),
+        }
+    }
+
+    fn give(&mut self, part: Syntax<'s>) {
+        let named = part.post_order().filter(|node| node.variable().is_some() && !node.is_anonymous());
+        self.known.extend(named.map(Syntax::text));
+    }
+
+    fn declared(&self, atom: Syntax<'s>) -> String {
+        let arity = atom.arguments().len();
+        self.modes.0.get(&(atom.text().to_owned(), arity)).map_or_else(|| "o".repeat(arity), |mode| mode.0.clone())
+    }
+
+    fn clause(&mut self, head: Syntax<'s>, body: Option<Syntax<'s>>) -> Result<()> {
+        let args: Vec<_> = head.arguments().into_iter().zip(self.declared(head).chars()).collect();
+        args.iter().filter(|(_, mode)| *mode == 'i').for_each(|&(arg, _)| self.give(arg));
+        body.map_or(Ok(()), |body| self.body(body, 0))?;
+        args.iter().filter(|(_, mode)| *mode == 'o').try_for_each(|&(arg, _)| self.need(arg, "an output of the head"))
+    }
+
+    /// A goal's literals may be in any order.
+    fn goal(&mut self, goal: Syntax<'s>) -> Result<()> {
+        let mut pending = goal.flattened();
+        while let Some(&first) = pending.first() {
+            let before = pending.len();
+            pending.retain(|&literal| {
+                let mut attempt = self.clone();
+                attempt.literal(literal, 0).map(|()| *self = attempt).is_err()
+            });
+            if pending.len() == before {
+                return self.literal(first, 0);
+            }
+        }
+        Ok(())
+    }
+
+    fn body(&mut self, body: Syntax<'s>, depth: usize) -> Result<()> {
+        body.flattened()
+            .into_iter()
+            .filter(|_| depth < DEEPEST)
+            .try_for_each(|literal| self.literal(literal, depth + 1))
+    }
+
+    fn literal(&mut self, whole: Syntax<'s>, depth: usize) -> Result<()> {
+        let literal = whole.without_where().0.ungrouped();
+        match (literal.text(), &literal.operands()[..]) {
+            _ if literal.variable().is_some() => return self.need(literal, "a goal"),
+            ("=" | "unify", &[a, b]) => {
+                self.need(b, "one side of an equation").or_else(|_| self.need(a, "one side of an equation"))?
+            }
+            ("in" | ":", &[member, _]) => return self.need(member, "a membership"),
+            ("var", [_]) => return Ok(()),
+            ("=>*" | "==>" | "=\\=>", &[input, _]) => self.need(input, "what is transformed")?,
+            ("::", &[strategy, arrow]) => {
+                return self.need(strategy, "a strategy").and_then(|()| self.body(arrow, depth));
+            }
+            ("\\=", &[a, b]) => {
+                return self.need(b, "one side of `\\=`").or_else(|_| self.need(a, "one side of `\\=`"));
+            }
+            ("\\+" | "not" | "ignore", &[goal]) => return self.clone().body(goal, depth),
+            ("forall", &[goal, test]) => {
+                let mut inner = self.clone();
+                return inner.body(goal, depth).and_then(|()| inner.body(test, depth));
+            }
+            ("once" | "call", &[goal]) => return self.body(goal, depth),
+            ("limit", &[most, goal]) => return self.need(most, "`limit`").and_then(|()| self.body(goal, depth)),
+            ("->" | "*->", &[test, then]) => return self.body(test, depth).and_then(|()| self.body(then, depth)),
+            (";" | "|", &[first, second]) => {
+                let mut other = self.clone();
+                self.body(first, depth).and_then(|()| other.body(second, depth))?;
+                let fails = |branch: Syntax<'_>| ["fail", "false"].iter().any(|name| branch.split::<0>(name).is_some());
+                self.known.retain(|name| other.known.contains(name) || fails(second));
+                return Ok(());
+            }
+            ("findall", &[solution, goal, list]) => {
+                let mut inner = self.clone();
+                inner.body(goal, depth).and_then(|()| inner.need(solution, "a solution of `findall`"))?;
+                self.give(list);
+                return Ok(());
+            }
+            _ => self.call(literal)?,
+        }
+        self.give(literal);
+        Ok(())
+    }
+
+    fn call(&self, atom: Syntax<'s>) -> Result<()> {
+        let (name, args) = (atom.text(), atom.arguments());
+        let ways: Vec<String> = match LIBRARY.iter().find(|(own, ways)| *own == name && ways[0].len() == args.len()) {
+            _ if self.defined.contains(&(name, args.len())) => vec![self.declared(atom)],
+            Some((_, ways)) => ways.iter().map(|&way| way.to_owned()).collect(),
+            // What these call is not known here.
+            None if matches!(name, "call" | "maplist") => vec!["i".repeat(args.len())],
+            None if Predicate::named(name, args.len()).is_some() => vec!["i".repeat(args.len())],
+            None => vec!["i".repeat(args.len().saturating_sub(1))],
+        };
+        let check = |way: &String| {
+            let mut inputs = args.iter().zip(way.chars()).filter(|(_, mode)| *mode == 'i');
+            inputs.try_for_each(|(&arg, _)| self.need(arg, &format!("an input of `{name}`")))
+        };
+        ways.iter().map(check).reduce(|first, next| first.or_else(|error| next.map_err(|_| error))).unwrap_or(Ok(()))
+    }
+}
+
+/// A context variable, or a sequence variable that is not the last argument of an ordered symbol.
+fn kif_fault(part: Syntax<'_>, is_unordered: &dyn Fn(Option<&str>) -> bool) -> Option<Error> {
+    let mut pending = vec![part];
+    while let Some(node) = pending.pop().map(Syntax::ungrouped) {
+        if node.variable() == Some(VariableKind::Context) {
+            return Some(node.error(format!("`{}` is a context variable", node.text())));
+        }
+        let is_ordered = !matches!(node.form(), Form::Collection(_))
+            && !is_unordered(node.variable().is_none().then(|| node.text()));
+        let lists = match (node.form(), node.text(), &node.operands()[..]) {
+            (Form::Symbol, "in" | ":", &[member, _]) => vec![member.flattened()],
+            (Form::Symbol, "=" | "\\=" | "==" | "\\==" | "unify", &[a, b]) => vec![a.flattened(), b.flattened()],
+            _ => vec![node.arguments()],
+        };
+        for args in lists {
+            let is_misplaced = |&(at, arg): &(usize, &Syntax<'_>)| {
+                arg.variable() == Some(VariableKind::Sequence) && (at + 1 < args.len() || !is_ordered)
+            };
+            if let Some((_, arg)) = args.iter().enumerate().find(is_misplaced) {
+                return Some(arg.error(format!("`{}` is not the last argument of an ordered symbol", arg.text())));
+            }
+            pending.extend(args.into_iter().rev());
+        }
+    }
+    None
+}

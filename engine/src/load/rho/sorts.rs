@@ -1,0 +1,125 @@
+//! The directives that declare sorts, sorts in constraints, and the goals about them.
+
+use super::lower::{Lowering, Role};
+use crate::error::{Error, Result};
+use crate::regular::Regex;
+use crate::rules::Condition;
+use crate::sorts::{Declarations, Signature, Sort, read_expression, sort_term};
+use crate::syntax::{Form, Syntax};
+use crate::term::{Heap, Number, Symbol, TermId};
+
+/// The goals in whose arguments parentheses group. A program's own clauses hide them.
+pub(crate) const GOALS: [(&str, usize); 7] =
+    [("in", 2), (":", 2), ("unify", 2), ("weaken", 2), ("least_sort", 2), ("subsort_of", 2), ("glb", 3)];
+
+fn name<'s>(syntax: Syntax<'s>, what: &str) -> Result<&'s str> {
+    let found = syntax.split::<0>(syntax.ungrouped().text()).map(|[]| syntax.ungrouped().text());
+    found.ok_or_else(|| Error::syntax(syntax.start(), format!("expected the name of {what}")))
+}
+
+/// An expression without variables.
+fn expression(heap: &mut Heap, syntax: Syntax<'_>, mut sort: impl FnMut(&str) -> Result<Sort>) -> Result<Regex<Sort>> {
+    type Resolve<'a> = &'a mut dyn FnMut(&str) -> Result<Sort>;
+    let leaf = |(heap, sort): &mut (&mut Heap, Resolve<'_>), node: Syntax<'_>| {
+        sort(name(node, "a sort")?).and_then(|_| heap.symbol(node.text())).and_then(|symbol| heap.constant(symbol))
+    };
+    let term = sort_term(&mut (&mut *heap, &mut sort as _), syntax, |context| context.0, leaf)?;
+    read_expression(heap, term, &mut sort).map_err(|error| error.at(syntax.start()))
+}
+
+pub(crate) fn read_sort(heap: &mut Heap, signature: &Signature, syntax: Syntax<'_>) -> Result<Regex<Sort>> {
+    expression(heap, syntax, |name| signature.sort(name))
+}
+
+/// `subsort(Low, High)`.
+pub(crate) fn declare_subsort(declarations: &mut Declarations, sorts: [Syntax<'_>; 2]) -> Result<()> {
+    let [low, high] = sorts.map(|sort| declarations.sort(name(sort, "a basic sort")?));
+    declarations.subsort(low?, high?).map_err(|error| error.at(sorts[0].start()))
+}
+
+/// `signature(Symbol, Arguments, Result)`.
+pub(crate) fn declare_signature(
+    heap: &mut Heap,
+    declarations: &mut Declarations,
+    [symbol, arguments, result]: [Syntax<'_>; 3],
+) -> Result<()> {
+    let (text, result) = (name(symbol, "a symbol")?, declarations.sort(name(result, "a basic sort")?)?);
+    expression(heap, arguments, |name| declarations.sort(name))
+        .map(|arguments| declarations.overload(text, arguments, result, symbol.start()))
+}
+
+impl Lowering<'_> {
+    /// The regular constraint that `VARIABLE : SORT` stands for.
+    pub(super) fn sort_constraint(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
+        fn lower(heap: &mut Heap, expression: &Regex<Sort>) -> Result<TermId> {
+            let (symbol, parts) = match expression {
+                Regex::Label(sort) => {
+                    return heap
+                        .number(&Number::Integer(sort.0.into()))
+                        .and_then(|sort| heap.apply(Symbol::SORTED, &[sort]));
+                }
+                Regex::Concatenation(parts) => (Symbol::CONCATENATION, &parts[..]),
+                Regex::Choice(parts) => (Symbol::CHOICE, &parts[..]),
+                Regex::Plus(body) => (Symbol::PLUS, std::slice::from_ref(&**body)),
+                Regex::NonEmpty(body) => (Symbol::NONEMPTY, std::slice::from_ref(&**body)),
+            };
+            parts
+                .iter()
+                .map(|part| lower(heap, part))
+                .collect::<Result<Vec<_>>>()
+                .and_then(|parts| heap.apply(symbol, &parts))
+        }
+        read_sort(self.heap, self.signature, syntax).and_then(|expression| lower(self.heap, &expression))
+    }
+
+    /// A sort as the argument of a goal, where it may have variables.
+    fn sort_argument(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
+        sort_term(
+            self,
+            syntax,
+            |this| this.heap,
+            |this, node| {
+                (*node.form() == Form::Symbol).then(|| this.signature.sort(node.text())).transpose()?;
+                this.term(node, Role::Logic)
+            },
+        )
+    }
+
+    /// A sequence as one term.
+    pub(super) fn side(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
+        self.terms(syntax, Role::Logic).and_then(|terms| self.heap.apply(Symbol::NIL, &terms))
+    }
+
+    /// One of the [`GOALS`].
+    pub(super) fn sort_goal(
+        &mut self,
+        name: &str,
+        operands: &[Syntax<'_>],
+        list: Option<Syntax<'_>>,
+        site: usize,
+    ) -> Result<Condition> {
+        let mut tasks = Vec::new();
+        for constraint in super::constraint::constraints(list)? {
+            let wanted = || Error::syntax(constraint.start(), "expected a sort here, `VARIABLE : SORT`");
+            let [variable, sort] = constraint.split(":").ok_or_else(wanted)?;
+            tasks.push([self.side(variable)?, self.sort_argument(sort)?]);
+        }
+        let (name, args) = match (name, operands) {
+            ("unify" | "weaken" | ":", &[first, second]) => {
+                let first = self.side(first)?;
+                tasks.push([first, if name == "unify" { self.side(second) } else { self.sort_argument(second) }?]);
+                let mut tasks =
+                    tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
+                let anonymous = self.anonymous_variables(&tasks).and_then(|all| self.heap.apply(Symbol::NIL, &all))?;
+                tasks.push(self.heap.apply(Symbol::NIL, &[anonymous])?);
+                ("$solve", vec![self.heap.apply(Symbol::NIL, &tasks)?])
+            }
+            _ if let Some(list) = list => return Err(list.error(format!("`{name}` takes no `where`"))),
+            ("in", &[member, expression]) => return self.membership([member, expression], site),
+            ("least_sort", &[terms, sort]) => ("$least_sort", vec![self.side(terms)?, self.sort_argument(sort)?]),
+            _ => (name, operands.iter().map(|&sort| self.sort_argument(sort)).collect::<Result<_>>()?),
+        };
+        let goal = self.heap.symbol(name).and_then(|symbol| self.heap.apply(symbol, &args))?;
+        Ok(Condition::Call { goal, site })
+    }
+}

@@ -1,0 +1,104 @@
+//! The directives that declare theories, and the extension of a rule for an associative symbol.
+
+use super::lower::{Lowering, Mode};
+use crate::error::Result;
+use crate::rules::{Condition, Head, Rule, Shape, Value, each_variable, without_constraints};
+use crate::syntax::{Form, Syntax};
+use crate::term::{Heap, Nodes, Symbol, TermId, Theory, VariableKind, Variant};
+
+fn name(syntax: Syntax<'_>) -> Option<&str> {
+    syntax.split::<0>(syntax.text()).map(|_| syntax.text())
+}
+
+/// `theory(Symbol, Properties)`.
+pub(crate) fn declare_theory(heap: &mut Heap, [symbol, properties]: [Syntax<'_>; 2]) -> Result<()> {
+    let text = name(symbol)
+        .filter(|text| !text.starts_with('['))
+        .ok_or_else(|| symbol.error("expected the name of a symbol"))?;
+    if !matches!(properties.form(), Form::List { has_tail: false }) && properties.text() != "[]" {
+        return Err(properties.error("expected a list of `assoc`, `comm` and `one_identity`"));
+    }
+    let mut theory = Theory::default();
+    for property in properties.operands() {
+        match name(property) {
+            Some("assoc") => theory.is_assoc = true,
+            Some("comm") => theory.is_comm = true,
+            Some("one_identity") => theory.has_one_identity = true,
+            _ => return Err(property.error("a theory's properties are `assoc`, `comm` and `one_identity`")),
+        }
+    }
+    let number = heap.symbol(text)?;
+    if ![Theory::default(), theory].contains(&heap.theories.of(number)) {
+        return Err(symbol.error(format!("`{text}` has another theory already; give all its properties in one list")));
+    }
+    heap.theories.declare(number, theory);
+    heap.constant(number).map(drop)
+}
+
+/// `matching(Variant)`. `earlier` is the one that the program has chosen before, if any.
+pub(crate) fn read_variant(syntax: Syntax<'_>, earlier: Option<Variant>) -> Result<Variant> {
+    let variant = match name(syntax) {
+        Some("plain") => Variant::Plain,
+        Some("strict") => Variant::Strict,
+        Some("mathematica") => Variant::Mathematica,
+        Some("complete") => Variant::Complete,
+        _ => return Err(syntax.error("the variants are `plain`, `strict`, `mathematica` and `complete`")),
+    };
+    match earlier {
+        Some(earlier) if earlier != variant => {
+            Err(syntax.error("a program has one variant, and this one has another already"))
+        }
+        _ => Ok(variant),
+    }
+}
+
+impl Lowering<'_> {
+    /// The rule for part of an associative symbol's arguments, which a normaliser tries after the rule itself. There is
+    /// none if the rule's own variables can take the rest.
+    pub(crate) fn extension(&mut self, rule: &Rule) -> Result<Option<Rule>> {
+        let (left, constraints) = without_constraints(self.heap, rule.left);
+        let (symbol, items) = match Shape::of(self.heap, left) {
+            // Braces add nothing to a commutative symbol.
+            Shape::Application { head: Head::Symbol(symbol), args, is_unordered }
+                if !is_unordered || self.heap.theories.of(symbol).is_comm =>
+            {
+                (symbol, args.to_vec())
+            }
+            _ => return Ok(None),
+        };
+        let (theory, constraints) = (self.heap.theories.of(symbol), constraints.as_flattened().to_vec());
+        let mut uses = vec![0; rule.variables as usize];
+        let mut count = |term| each_variable(self.heap, term, |variable| uses[variable.number as usize] += 1);
+        [rule.strategy, rule.left].into_iter().for_each(&mut count);
+        rule.conditions.iter().for_each(|condition| condition.each_term(&mut count));
+        let absorbs =
+            |item: &TermId| self.heap.variable(*item).is_some_and(|variable| uses[variable.number as usize] == 1);
+        let is_needless = match theory.is_comm {
+            true => items.iter().any(absorbs),
+            false => items.first().is_none_or(absorbs) && items.last().is_none_or(absorbs),
+        };
+        if !theory.is_assoc || items.is_empty() || is_needless || rule.strategy == TermId::NONE {
+            return Ok(None);
+        }
+        let (mut right, mut conditions) = (rule.right, rule.conditions.clone());
+        if !Shape::of(self.heap, right).is_single() || self.heap.is_sequence(right) {
+            // Only a result of one term is a step.
+            let result = self.temporary(Mode::Ground);
+            right = self.heap.numbered_variable(result)?;
+            conditions.push(Condition::Match { value: Value::Term(rule.right), pattern: right });
+        }
+        let first = self.variables.len() as u32;
+        let mut aside = || {
+            let variable = self.declare_unnamed(VariableKind::Sequence, false, Mode::Ground);
+            self.heap.numbered_variable(variable)
+        };
+        let (before, after) = (if theory.is_comm { None } else { Some(aside()?) }, aside()?);
+        let mut around = |middle: &[TermId]| self.heap.apply(symbol, &[before.as_slice(), middle, &[after]].concat());
+        let (mut left, right) = (around(&items)?, around(&[right])?);
+        if !constraints.is_empty() {
+            left = self.heap.apply(Symbol::WHERE, &[&[left], &constraints[..]].concat())?;
+        }
+        let right = self.canonical(right)?;
+        Ok(Some(Rule { extension: Some(first), ..self.to_rule(rule.label, [rule.strategy, left, right], conditions) }))
+    }
+}

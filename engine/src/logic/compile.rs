@@ -1,0 +1,416 @@
+//! Compiles a rule, a logic clause or a goal for the backtracker.
+
+use foldhash::HashSet;
+
+use super::clause::{Clause, Demand, Literal, Normality, Piece, Slot, Source};
+use super::direct::Direct;
+use super::{CALLED, INPUT};
+use crate::error::Result;
+use crate::matching::{Pattern, Usage};
+use crate::rules::{Condition, Head, Rule, Shape, Value, each_variable, usage, without_constraints};
+use crate::runtime::Arithmetic;
+use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
+
+struct Compiler<'a> {
+    heap: &'a Heap,
+    rule: &'a Rule,
+    literals: Vec<Literal>,
+    cells: u32,
+    normality: Vec<Normality>,
+    /// For each variable, whether it may have a value here, and whether it is sure to.
+    is_met: Vec<bool>,
+    is_bound: Vec<bool>,
+    /// The literals that only give a value to a variable that is new there.
+    assignments: HashSet<usize>,
+}
+
+impl Clause {
+    /// It recurses as deep as the rule is nested.
+    pub(crate) fn compile(heap: &Heap, rule: &Rule) -> Result<Clause> {
+        let [is_met, is_bound] = [(); 2].map(|()| vec![false; rule.variables as usize]);
+        let normality = vec![Normality::Whole; rule.variables as usize];
+        let (literals, assignments) = Default::default();
+        let mut compiler =
+            Compiler { heap, rule, literals, cells: rule.variables, normality, is_met, is_bound, assignments };
+        let mut head = Box::default();
+        if rule.strategy == TermId::NONE {
+            compiler.doubt(rule.left);
+            let argument = |&arg: &TermId| direct(heap, arg, false).expect("a logic clause's head is first-order");
+            head = heap.args(rule.left).iter().map(argument).collect();
+        } else {
+            compiler.matching(Source::Cell(CALLED), rule.strategy, false, &[])?;
+            compiler.matching(Source::Cell(INPUT), rule.left, false, &rule.conditions)?;
+        }
+        compiler.conjunction(&rule.conditions, None)?;
+        let right = compiler.template(rule.right, Piece::Splice);
+        let Compiler { mut literals, cells, mut normality, assignments, .. } = compiler;
+
+        // Only a variable that can be the whole subject is not below its root.
+        let (left, _) = without_constraints(heap, rule.left);
+        let mut root = left;
+        while let Shape::Context(_, inner) = Shape::of(heap, root) {
+            root = inner;
+        }
+        if matches!(Shape::of(heap, root), Shape::Application { .. }) && heap.header(root).symbol() != Symbol::SEQUENCE
+        {
+            each_variable(heap, left, |variable| normality[variable.number as usize] = Normality::Whole);
+        }
+        doubt_wrapped(heap, rule, &mut normality);
+        let result = direct(heap, rule.right, true).and_then(|result| result.lone_cell());
+        mark_last_calls(&mut literals, &assignments, rule.strategy == TermId::NONE, result);
+        for at in assignments {
+            if let Literal::Direct(Source::Result, Direct::Variable(cell)) = literals[at] {
+                literals[at] = Literal::Assign(cell);
+            }
+        }
+        let is_variable = |(number, &term): (u32, &TermId)| matches!(Shape::of(heap, term), Shape::Individual(variable) if variable.number == number);
+        let label = heap.args(rule.strategy);
+        let has_parameters = rule.strategy != TermId::NONE && label.len() < 255 && (0..).zip(label).all(is_variable);
+        let parameters =
+            has_parameters.then(|| (heap.header(rule.strategy), is_variable((label.len() as u32, &rule.left))));
+        let is_sequence = heap.is_sequence(rule.right);
+        let only_tests = rule.conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
+        Ok(Clause { literals, parameters, head, right, is_sequence, only_tests, cells, normality })
+    }
+
+    /// A rule's left side, if it takes a search.
+    pub(crate) fn left(&self) -> Option<&Pattern> {
+        if let Literal::Search { pattern, .. } = &self.literals[1] { Some(pattern) } else { None }
+    }
+}
+
+/// The subterms without a variable or any other form of pattern in them.
+fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
+    let (mut pending, mut ground) = (vec![(term, false)], HashSet::default());
+    while let Some((term, has_arguments)) = pending.pop() {
+        let is_plain = matches!(
+            Shape::of(heap, term),
+            Shape::Leaf | Shape::Application { head: Head::Symbol(_), is_unordered: false, .. }
+        );
+        if !has_arguments {
+            pending.push((term, true));
+            pending.extend(heap.args(term).iter().map(|&arg| (arg, false)));
+        } else if is_plain && heap.args(term).iter().all(|arg| ground.contains(arg)) {
+            ground.insert(term);
+        }
+    }
+    ground
+}
+
+fn direct(heap: &Heap, pattern: TermId, is_rigid: bool) -> Option<Direct> {
+    let ground = ground_subterms(heap, pattern);
+    Direct::compile(heap, pattern, &|term| ground.contains(&term), is_rigid)
+}
+
+/// A variable under an associative symbol may have a value that is no subterm of the subject.
+fn doubt_wrapped(heap: &Heap, rule: &Rule, normality: &mut [Normality]) {
+    let mut pending = vec![rule.left];
+    rule.conditions.iter().for_each(|condition| condition.each_value(&mut |value| pending.push(value.term())));
+    while let Some(term) = pending.pop().filter(|_| !heap.theories().is_empty()) {
+        pending.extend(heap.args(term));
+        let Shape::Application { head, args, .. } = Shape::of(heap, term) else { continue };
+        for &arg in args.iter().filter(|_| !head.is_positional(heap)) {
+            let (variable, most) = match Shape::of(heap, arg) {
+                Shape::Individual(variable) => (variable, Normality::UnlessWrapped),
+                Shape::Sequence(variable) if heap.theories().variant.regroups() => (variable, Normality::Unknown),
+                _ => continue,
+            };
+            normality[variable.number as usize] = normality[variable.number as usize].min(most);
+        }
+    }
+}
+
+fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, is_logic: bool, result: Option<u32>) {
+    for at in 0..literals.len() {
+        let (current, rest) = literals[at..].split_first_mut().expect("the index is in range");
+        let following = |mut next: usize| loop {
+            match rest.get(next - at - 1) {
+                Some(&Literal::Jump(target)) => next = target,
+                other => return other,
+            }
+        };
+        match (current, following(at + 1)) {
+            (Literal::Call { is_last, .. }, next) => *is_last = is_logic && next.is_none(),
+            (Literal::Apply { demand, .. }, Some(Literal::Direct(_, pattern))) => {
+                let (is_new, next) = (assignments.contains(&(at + 1)), following(at + 2));
+                *demand = Demand {
+                    is_single: matches!(pattern, Direct::Any | Direct::Variable(_)),
+                    is_tail: is_new && !is_logic && next.is_none() && result.is_some() && pattern.lone_cell() == result,
+                    wants_one: is_new && matches!(next, Some(Literal::Cut | Literal::CutTo(_))),
+                };
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Compiler<'_> {
+    fn slot(&mut self) -> Slot {
+        self.cells += 1;
+        Slot(self.cells - 1)
+    }
+
+    fn mark(&mut self) -> Slot {
+        let slot = self.slot();
+        self.literals.push(Literal::Mark(slot));
+        slot
+    }
+
+    /// Leaves room for a `Try` or a `Jump` whose address is not known yet.
+    fn placeholder(&mut self) -> usize {
+        self.literals.push(Literal::Fail);
+        self.literals.len() - 1
+    }
+
+    /// Notes that the term's variables have occurred, and may have any values.
+    fn doubt(&mut self, term: TermId) {
+        each_variable(self.heap, term, |variable| {
+            (self.is_met[variable.number as usize], self.normality[variable.number as usize]) =
+                (true, Normality::Unknown)
+        });
+    }
+
+    /// `next` are the conditions that follow.
+    fn matching(&mut self, source: Source, pattern: TermId, is_normal: bool, next: &[Condition]) -> Result<()> {
+        // The library's traversals take arguments as they stand.
+        let (heap, rule, is_rigid) = (self.heap, self.rule, self.rule.origin.is_library());
+        let literal = match direct(heap, pattern, is_rigid) {
+            Some(direct) => {
+                let is_new = direct.lone_cell().is_some_and(|cell| !self.is_met[cell as usize]);
+                self.assignments.extend((is_new || matches!(direct, Direct::Any)).then_some(self.literals.len()));
+                Literal::Direct(source, direct)
+            }
+            None => {
+                let (guard, mut known) = (next.first().and_then(|next| usage::guard(heap, rule, next)), Vec::new());
+                for term in guard.iter().flat_map(|guard| guard.operands).chain([pattern]) {
+                    each_variable(heap, term, |variable| known.push(variable.number));
+                }
+                known.retain(|&number| self.is_met[number as usize]);
+                let is_left = matches!(source, Source::Cell(INPUT));
+                let usage = Usage {
+                    bound: known.iter().copied().filter(|&number| self.is_bound[number as usize]).collect(),
+                    known,
+                    guard,
+                    classes: usage::classes(heap, next),
+                    bulk: if is_left { usage::bulk(heap, rule) } else { Vec::new() },
+                    extension: rule
+                        .extension
+                        .filter(|_| is_left)
+                        .map_or(Vec::new(), |first| (first..rule.variables).collect()),
+                    is_rigid,
+                };
+                Literal::Search {
+                    source,
+                    pattern: Box::new(Pattern::compile(heap, pattern, &usage)?),
+                    known: usage.known,
+                }
+            }
+        };
+        self.literals.push(literal);
+        each_variable(heap, without_constraints(heap, pattern).0, |variable| {
+            self.is_bound[variable.number as usize] = true
+        });
+        each_variable(heap, pattern, |variable| self.is_met[variable.number as usize] = true);
+        if !is_normal {
+            self.doubt(pattern);
+        }
+        Ok(())
+    }
+
+    /// A conjunction that a cut in it does not reach out of.
+    fn opaque(&mut self, conditions: &[Condition]) -> Result<()> {
+        let cut = if conditions.iter().any(Condition::cuts) { self.mark() } else { Slot(0) };
+        self.conjunction(conditions, Some(cut))
+    }
+
+    /// A cut goes back to `cut`, or else to the clause's call. It may be a branch, so what it binds is not sure afterwards.
+    fn conjunction(&mut self, conditions: &[Condition], cut: Option<Slot>) -> Result<()> {
+        let before = self.is_bound.clone();
+        (1..).zip(conditions).try_for_each(|(next, condition)| self.condition(condition, &conditions[next..], cut))?;
+        self.is_bound = before;
+        Ok(())
+    }
+
+    fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
+        let literal = match *condition {
+            Condition::Match { value, pattern } => {
+                return self.matching(
+                    self.source(value, Piece::Splice, true),
+                    pattern,
+                    matches!(value, Value::NormalForm(_, None)),
+                    next,
+                );
+            }
+            Condition::Test { predicate, operands, expected, site } => Literal::Test {
+                predicate,
+                operands: operands.map(|value| self.source(value, Piece::Splice, false)),
+                expected,
+                site,
+            },
+            Condition::Transform { strategy, input, pattern, site } => {
+                let is_own = strategy == self.rule.strategy;
+                let strategy = if is_own { vec![Piece::Called] } else { self.template(strategy, Piece::Splice) };
+                let input = self.template(input, Piece::Splice);
+                self.literals.push(Literal::Apply { strategy, input, site, demand: Demand::default() });
+                return self.matching(Source::Result, pattern, false, next);
+            }
+            Condition::Call { goal, site } => {
+                self.doubt(goal);
+                Literal::Call { goal: self.template(goal, Piece::Logic), site, is_last: false }
+            }
+            Condition::Unify(sides) => {
+                let is_new = sides
+                    .iter()
+                    .filter_map(|side| self.heap.variable(side.term()))
+                    .any(|variable| !self.is_met[variable.number as usize]);
+                sides.iter().for_each(|side| self.doubt(side.term()));
+                let unfolded = |[term, pattern]: [Value; 2]| match (term, pattern) {
+                    (Value::Term(own), Value::Term(pattern))
+                        if self.heap.variable(own).is_some() && self.heap.variable(pattern).is_none() =>
+                    {
+                        direct(self.heap, pattern, false).filter(Direct::is_first_order).map(|pattern| (term, pattern))
+                    }
+                    _ => None,
+                };
+                match unfolded(sides).or_else(|| unfolded([sides[1], sides[0]])).filter(|_| !is_new) {
+                    Some((term, pattern)) => Literal::Unfold(self.source(term, Piece::Logic, true), pattern),
+                    None => Literal::Unify(sides.map(|side| self.source(side, Piece::Logic, true))),
+                }
+            }
+            Condition::Cut => cut.map_or(Literal::Cut, Literal::CutTo),
+            Condition::Not(ref inner) if inner.is_empty() => Literal::Fail,
+            Condition::Not(ref inner) => {
+                let (mark, otherwise) = (self.mark(), self.placeholder());
+                self.opaque(inner)?;
+                self.literals[otherwise] = Literal::Try(self.literals.len() + 2);
+                self.literals.push(Literal::CutTo(mark));
+                Literal::Fail
+            }
+            Condition::Limit(None, ref inner) => return self.opaque(inner),
+            Condition::Limit(Some((most, site)), ref inner) => {
+                let slot = self.slot();
+                self.literals.push(Literal::Limit { most: self.template(most, Piece::Splice), slot, site });
+                self.opaque(inner)?;
+                Literal::Count(slot)
+            }
+            Condition::Or { ref test, is_soft, ref branches } => {
+                let (mark, second) = (test.as_ref().map(|_| self.mark()), self.placeholder());
+                let before = self.is_met.clone();
+                if let (Some(test), Some(mark)) = (test, mark) {
+                    self.opaque(test)?;
+                    self.literals.push(if is_soft { Literal::Spend(mark) } else { Literal::CutTo(mark) });
+                }
+                self.conjunction(&branches[0], cut)?;
+                let end = self.placeholder();
+                self.literals[second] = Literal::Try(end + 1);
+                let first = std::mem::replace(&mut self.is_met, before);
+                self.conjunction(&branches[1], cut)?;
+                self.is_met.iter_mut().zip(first).for_each(|(is_met, first)| *is_met |= first);
+                self.literals[end] = Literal::Jump(self.literals.len());
+                return Ok(());
+            }
+            Condition::Findall { solution, ref goal, list } => {
+                let slot = self.slot();
+                self.literals.push(Literal::Gather(slot));
+                let end = self.placeholder();
+                self.opaque(goal)?;
+                self.doubt(solution);
+                self.literals.push(Literal::Collect(self.template(solution, Piece::Logic)));
+                self.literals[end] = Literal::Try(self.literals.len());
+                Literal::Gathered(slot, list)
+            }
+        };
+        self.literals.push(literal);
+        Ok(())
+    }
+
+    /// What is arithmetic is computed where it is written. A test evaluates the rest itself; anything else `must_evaluate`.
+    fn source(&self, value: Value, individual: fn(Variable) -> Piece, must_evaluate: bool) -> Source {
+        match value {
+            Value::Term(term) => Source::Term(self.template(term, individual)),
+            Value::NormalForm(term, normaliser) => Source::NormalForm(self.template(term, Piece::Splice), normaliser),
+            Value::Number(term, site) => {
+                let mut pieces = Vec::new();
+                self.add_expression(term, site, &mut pieces);
+                if must_evaluate && !matches!(pieces.last(), Some(Piece::Compute(..))) {
+                    pieces.push(Piece::Compute(Arithmetic::Plus, 1, site));
+                }
+                Source::Term(pieces)
+            }
+        }
+    }
+
+    fn add_expression(&self, term: TermId, site: usize, pieces: &mut Vec<Piece>) {
+        let (name, args) = (self.heap.name(self.heap.header(term).symbol()), self.heap.args(term));
+        match Arithmetic::named(name, args.len()).filter(|_| !args.is_empty()) {
+            Some(function) => {
+                args.iter().for_each(|&arg| self.add_expression(arg, site, pieces));
+                pieces.push(Piece::Compute(function, args.len() as u8, site));
+            }
+            None => pieces.extend(self.template(term, Piece::Splice)),
+        }
+    }
+
+    fn template(&self, term: TermId, individual: fn(Variable) -> Piece) -> Vec<Piece> {
+        let mut pieces = Vec::new();
+        self.add_template(term, &ground_subterms(self.heap, term), individual, &mut pieces);
+        pieces
+    }
+
+    fn add_template(
+        &self,
+        term: TermId,
+        ground: &HashSet<TermId>,
+        individual: fn(Variable) -> Piece,
+        pieces: &mut Vec<Piece>,
+    ) {
+        let heap = self.heap;
+        // In a term that is unified, an anonymous variable that is not open is one of a regular expression.
+        let is_unknown = |variable: Variable| {
+            matches!(individual(variable), Piece::Logic(_)) && (self.rule.is_open(variable) || variable.is_anonymous)
+        };
+        let last = match Shape::of(heap, term) {
+            _ if ground.contains(&term) => Piece::Ground(term),
+            Shape::Individual(variable) | Shape::Sequence(variable) if is_unknown(variable) => match variable.kind {
+                _ if !self.rule.is_open(variable) => Piece::Ground(term),
+                VariableKind::Individual => Piece::Logic(variable),
+                _ => Piece::Unknown(variable),
+            },
+            Shape::Individual(variable) if variable.kind != VariableKind::Individual => Piece::Unknown(variable),
+            Shape::Individual(variable) => match individual(variable) {
+                Piece::Splice(_) if self.rule.is_open(variable) => Piece::Resolve(variable),
+                piece => piece,
+            },
+            Shape::Sequence(variable) => Piece::Splice(variable),
+            Shape::Context(variable, inner) if !is_unknown(variable) => {
+                self.add_template(inner, ground, individual, pieces);
+                Piece::Plug(variable)
+            }
+            Shape::Application { head, args, is_unordered: false } if !matches!(head, Head::Variable(variable) if is_unknown(variable)) =>
+            {
+                let is_fixed = matches!(head, Head::Symbol(symbol) if symbol != Symbol::SEQUENCE)
+                    && heap.header(term).short_len().is_some()
+                    && args.iter().all(|&arg| Shape::of(heap, arg).is_single());
+                pieces.extend((!is_fixed).then_some(Piece::Open));
+                for &arg in args {
+                    match (head, Shape::of(heap, arg)) {
+                        (Head::Symbol(symbol), Shape::Sequence(variable))
+                            if heap.theories().of(symbol).is_assoc && !is_unknown(variable) =>
+                        {
+                            pieces.push(Piece::Merge(variable, symbol))
+                        }
+                        _ => self.add_template(arg, ground, individual, pieces),
+                    }
+                }
+                if is_fixed { Piece::Build(heap.header(term)) } else { Piece::Apply(head) }
+            }
+            // What the solver of constraints takes as it is written.
+            _ => {
+                pieces.push(Piece::Open);
+                heap.args(term).iter().for_each(|&arg| self.add_template(arg, ground, individual, pieces));
+                Piece::Apply(Head::Symbol(heap.header(term).symbol()))
+            }
+        };
+        pieces.push(last);
+    }
+}

@@ -1,0 +1,284 @@
+//! Prolog's arithmetic, on integers of any size and finite floats.
+
+use std::cmp::Ordering;
+
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_traits::{Signed, ToPrimitive, Zero};
+
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::syntax::{DECIMAL, describe, read_number};
+use crate::term::{Big, Graph, Heap, Nodes, Number, TermId, View};
+
+/// The largest computed integer. One multiplication of this size takes many seconds.
+const MOST_BITS: u64 = 1 << 26;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[rustfmt::skip]
+pub(crate) enum Arithmetic {
+    Add, Subtract, Multiply, Divide, Quotient, Remainder, FloorQuotient, Modulo, Min, Max, Gcd, Power, IntegerPower,
+    And, Or, Xor, ShiftLeft, ShiftRight,
+    Plus, Negate, Abs, Sign, Not, ToFloat, Truncate, Floor, Ceiling, Round, Sqrt, Exp, Log, Sin, Cos, Tan, Atan,
+    Pi, E, Decimal,
+}
+
+use Arithmetic::*;
+
+#[rustfmt::skip]
+const NAMES: [(&str, usize, Arithmetic); 39] = [
+    ("+", 2, Add), ("-", 2, Subtract), ("*", 2, Multiply), ("/", 2, Divide), ("//", 2, Quotient), ("rem", 2, Remainder),
+    ("div", 2, FloorQuotient), ("mod", 2, Modulo), ("min", 2, Min), ("max", 2, Max), ("gcd", 2, Gcd), ("**", 2, Power),
+    ("^", 2, IntegerPower), ("/\\", 2, And), ("\\/", 2, Or), ("xor", 2, Xor), ("<<", 2, ShiftLeft), (">>", 2, ShiftRight),
+    ("+", 1, Plus), ("-", 1, Negate), ("abs", 1, Abs), ("sign", 1, Sign), ("\\", 1, Not), ("float", 1, ToFloat),
+    ("truncate", 1, Truncate), ("floor", 1, Floor), ("ceiling", 1, Ceiling), ("round", 1, Round), ("integer", 1, Round),
+    ("sqrt", 1, Sqrt), ("exp", 1, Exp), ("log", 1, Log), ("sin", 1, Sin), ("cos", 1, Cos), ("tan", 1, Tan),
+    ("atan", 1, Atan), ("pi", 0, Pi), ("e", 0, E), (DECIMAL, 1, Decimal),
+];
+
+impl Arithmetic {
+    pub(crate) fn named(name: &str, arity: usize) -> Option<Arithmetic> {
+        NAMES.iter().find(|entry| (entry.0, entry.1) == (name, arity)).map(|entry| entry.2)
+    }
+
+    fn name(self) -> &'static str {
+        NAMES.iter().find(|entry| entry.2 == self).map_or("", |entry| entry.0)
+    }
+
+    /// Applies the function to the values of two expressions. A unary function is given its operand twice.
+    #[inline]
+    pub(crate) fn compute(self, heap: &mut Heap, budget: &Budget, [a, b]: [TermId; 2]) -> Result<TermId> {
+        if let (Some(a), Some(b)) = (heap.as_integer(a), heap.as_integer(b))
+            && let Some(value) = self.on_small(a, b)
+        {
+            return heap.young_integer(value);
+        }
+        if self == Decimal
+            && let Some(number) = spelt_number(heap, a, budget)?
+        {
+            return heap.number(&number);
+        }
+        let (a, b) = (evaluate(heap, budget, a)?, evaluate(heap, budget, b)?);
+        heap.number(&self.apply(&a, &b, budget)?)
+    }
+
+    /// `None` leaves the case to the general code.
+    #[inline]
+    fn on_small(self, a: i64, b: i64) -> Option<i64> {
+        match self {
+            Add => a.checked_add(b),
+            Subtract => a.checked_sub(b),
+            Multiply => a.checked_mul(b),
+            Quotient => a.checked_div(b),
+            Remainder => a.checked_rem(b),
+            FloorQuotient if b > 0 => Some(a.div_euclid(b)),
+            Modulo if b > 0 => Some(a.rem_euclid(b)),
+            Min => Some(a.min(b)),
+            Max => Some(a.max(b)),
+            And => Some(a & b),
+            Or => Some(a | b),
+            Xor => Some(a ^ b),
+            ShiftLeft if (0..63).contains(&b) => a.checked_mul(1 << b),
+            ShiftRight if (0..64).contains(&b) => Some(a >> b),
+            Plus | Decimal => Some(a),
+            Negate => a.checked_neg(),
+            Abs => a.checked_abs(),
+            _ => None,
+        }
+    }
+
+    fn apply(self, a: &Number, b: &Number, budget: &Budget) -> Result<Number> {
+        match (self, a, b) {
+            (Plus | Decimal, ..) => Ok(a.clone()),
+            (Min, ..) => Ok(if b.compare(a).is_lt() { b } else { a }.clone()),
+            (Max, ..) => Ok(if b.compare(a).is_gt() { b } else { a }.clone()),
+            (_, Number::Float(_), _) | (_, _, Number::Float(_)) => self.on_floats(to_float(a)?, to_float(b)?),
+            _ => match self.on_integers(a.floor(), b.floor(), budget)? {
+                Some(value) => Ok(value.into()),
+                None if self == Divide => {
+                    // Two integers too large for floats may still have a small quotient.
+                    let [a, b] = [a, b].map(Number::floor);
+                    let excess =
+                        a.bits().max(b.bits()).saturating_sub(1000).min(a.bits().min(b.bits()).saturating_sub(64));
+                    self.on_floats(to_float(&(a >> excess).into())?, to_float(&(b >> excess).into())?)
+                }
+                None => self.on_floats(to_float(a)?, to_float(b)?),
+            },
+        }
+    }
+
+    /// `None` if the result is a float.
+    fn on_integers(self, a: BigInt, b: BigInt, budget: &Budget) -> Result<Option<BigInt>> {
+        if matches!(self, Divide | Quotient | Remainder | FloorQuotient | Modulo) && b.is_zero() {
+            return Err(Error::eval("division by zero"));
+        }
+        if a.bits() > 1 << 12 {
+            budget.check_time()?;
+        }
+        let big = Big::within(budget);
+        Ok(Some(match self {
+            Add => a + b,
+            Subtract => a - b,
+            Multiply => multiply(&a, &b, budget)?,
+            Divide => return big.divide(&a, &b).map(|(quotient, remainder)| remainder.is_zero().then_some(quotient)),
+            Quotient => big.divide(&a, &b)?.0,
+            Remainder => big.divide(&a, &b)?.1,
+            FloorQuotient => big.divide_floor(&a, &b)?.0,
+            Modulo => big.divide_floor(&a, &b)?.1,
+            Gcd => gcd(a.abs(), b.abs(), budget)?,
+            Power | IntegerPower if !b.is_negative() || a.bits() == 1 => power(&a, &b.abs(), budget)?,
+            IntegerPower => return Err(Error::eval("`^` on integers needs an exponent that is not negative")),
+            And => a & b,
+            Or => a | b,
+            Xor => a ^ b,
+            ShiftLeft => shift(a, b)?,
+            ShiftRight => shift(a, -b)?,
+            Negate => -a,
+            Abs => a.abs(),
+            Sign => a.signum(),
+            Not => !a,
+            Truncate | Floor | Ceiling | Round => a,
+            _ => return Ok(None),
+        }))
+    }
+
+    fn on_floats(self, a: f64, b: f64) -> Result<Number> {
+        let integer = |value: f64| Ok(Number::Float(value).floor().into());
+        let value = match self {
+            Divide if b == 0.0 => return Err(Error::eval("division by zero")),
+            Truncate => return integer(a.trunc()),
+            Floor => return integer(a),
+            Ceiling => return integer(a.ceil()),
+            Round => return integer(a.round()),
+            Add => a + b,
+            Subtract => a - b,
+            Multiply => a * b,
+            Divide => a / b,
+            Power | IntegerPower => a.powf(b),
+            Negate => -a,
+            Abs => a.abs(),
+            Sign if a != 0.0 => a.signum(),
+            Sign | ToFloat => a,
+            Sqrt => a.sqrt(),
+            Exp => a.exp(),
+            Log => a.ln(),
+            Sin => a.sin(),
+            Cos => a.cos(),
+            Tan => a.tan(),
+            Atan => a.atan(),
+            Pi => std::f64::consts::PI,
+            E => std::f64::consts::E,
+            _ => return Err(Error::eval(format!("`{}` needs integers, but was given a float", self.name()))),
+        };
+        match value.is_finite() {
+            true => Ok(Number::Float(value)),
+            false => Err(Error::eval(format!("the result of `{}` is undefined or too large for a float", self.name()))),
+        }
+    }
+}
+
+fn to_float(number: &Number) -> Result<f64> {
+    match number {
+        Number::Integer(value) => Some(*value as f64),
+        Number::Big(value) => value.to_f64().filter(|float| float.is_finite()),
+        Number::Float(value) => Some(*value),
+    }
+    .ok_or_else(|| Error::eval("an integer is too large for a float"))
+}
+
+fn check_bits(bits: u64) -> Result<()> {
+    if bits > MOST_BITS {
+        return Err(Error::budget(format!("an integer would pass the memory limit for one number, {MOST_BITS} bits")));
+    }
+    Ok(())
+}
+
+fn multiply(a: &BigInt, b: &BigInt, budget: &Budget) -> Result<BigInt> {
+    check_bits(a.bits() + b.bits()).and_then(|()| Big::within(budget).multiply(a, b))
+}
+
+fn power(base: &BigInt, exponent: &BigInt, budget: &Budget) -> Result<BigInt> {
+    check_bits(base.bits().saturating_sub(1).saturating_mul(exponent.to_u64().unwrap_or(u64::MAX)))?;
+    (0..exponent.bits()).rev().try_fold(BigInt::from(1), |result, bit| {
+        budget.check_time()?;
+        let square = multiply(&result, &result, budget)?;
+        if exponent.bit(bit) { multiply(&square, base, budget) } else { Ok(square) }
+    })
+}
+
+/// Euclid's algorithm while the numbers are large, since the library's takes quadratic time without a pause.
+fn gcd(mut a: BigInt, mut b: BigInt, budget: &Budget) -> Result<BigInt> {
+    while a.bits().max(b.bits()) > 1 << 14 && !b.is_zero() {
+        budget.check_time()?;
+        (a, b) = (b.clone(), Big::within(budget).divide(&a, &b)?.1);
+    }
+    Ok(a.gcd(&b))
+}
+
+fn shift(value: BigInt, left: BigInt) -> Result<BigInt> {
+    let distance = left.abs().to_u64().unwrap_or(u64::MAX);
+    if left.is_negative() || value.is_zero() {
+        let distance = distance.min(value.bits());
+        return Ok(value >> distance);
+    }
+    check_bits(value.bits().saturating_add(distance)).map(|()| value << distance)
+}
+
+#[inline]
+pub(crate) fn compare(heap: &mut Heap, budget: &Budget, a: TermId, b: TermId) -> Result<Ordering> {
+    if let (Some(a), Some(b)) = (heap.as_integer(a), heap.as_integer(b)) {
+        return Ok(a.cmp(&b));
+    }
+    Ok(evaluate(heap, budget, a)?.compare(&evaluate(heap, budget, b)?))
+}
+
+/// What `decimal` makes of a string.
+fn spelt_number(heap: &Heap, term: TermId, budget: &Budget) -> Result<Option<Number>> {
+    if let View::String(text) = heap.view(term) { read_number(text, budget) } else { Ok(None) }
+}
+
+/// The value of an expression, in time linear in its graph.
+fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
+    if let View::Number(number) = heap.view(term) {
+        return Ok(number);
+    }
+    let (term, mut graph) = (heap.intern(term)?, Graph::default());
+    heap.list_subterms(term, &mut graph)?;
+    // An associative operator's terms are flattened, and have any number of operands.
+    let function = |term| {
+        let (symbol, arity) = (heap.header(term).symbol(), heap.args(term).len());
+        Arithmetic::named(heap.name(symbol), if heap.theories.of(symbol).is_assoc { arity.min(2) } else { arity })
+    };
+    let is_foreign = |&(parent, term): &(Option<Arithmetic>, TermId)| match heap.view(term) {
+        View::Number(_) => false,
+        View::Application(..) => function(term).is_none(),
+        _ => parent != Some(Decimal) || matches!(spelt_number(heap, term, budget), Ok(None)),
+    };
+    let operands = |&node: &TermId| std::iter::repeat(function(node)).zip(heap.args(node).iter().copied());
+    if let Some((_, foreign)) =
+        [(None, term)].into_iter().chain(graph.nodes.iter().rev().flat_map(operands)).find(is_foreign)
+    {
+        return Err(Error::eval(format!("arithmetic needs a number, but found {}", describe(heap, foreign))));
+    }
+    let (mut values, mut edges) = (Vec::<Number>::with_capacity(graph.nodes.len()), graph.edges.iter());
+    let mut bytes = heap.bytes();
+    for &node in &graph.nodes {
+        let value = match (heap.view(node), function(node)) {
+            (View::Number(number), _) => number,
+            (View::String(_), _) => spelt_number(heap, node, budget)?.expect("every node was checked"),
+            (_, function) => {
+                let mut operands = edges.by_ref().take(heap.args(node).len()).map(|&edge| &values[edge as usize]);
+                let first = operands.next().unwrap_or(&Number::Integer(0));
+                let function = function.expect("every node was checked");
+                let value = function.apply(first, operands.next().unwrap_or(first), budget)?;
+                operands.try_fold(value, |value, operand| function.apply(&value, operand, budget))?
+            }
+        };
+        if let Number::Big(big) = &value {
+            bytes += big.bits() as usize / 8;
+            budget.check_memory(bytes)?;
+        }
+        values.push(value);
+    }
+    Ok(values.pop().expect("a graph has a root"))
+}

@@ -1,0 +1,223 @@
+//! Logic variables.
+//!
+//! Terms are immutable, so a logic variable is a leaf with a number, and its value is in a table beside the heap.
+
+mod waiting;
+
+use crate::error::Result;
+use crate::regular::{Language, Languages};
+use crate::term::{BODY, Header, Heap, Marks, Moves, Nodes, Number, Symbol, TermId, VariableKind};
+use waiting::Waiting;
+
+const DOUBT: u32 = 1 << 31;
+/// On the trail, it stands for a change to the constraints that wait.
+const CHANGE: u32 = u32::MAX;
+
+/// What a logic variable may stand for. It never changes: a variable whose sort is narrowed is bound to a new one.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Domain {
+    pub(crate) language: Language,
+    pub(crate) kind: VariableKind,
+}
+
+impl Domain {
+    pub(crate) const TERM: Domain = Domain::any(VariableKind::Individual);
+
+    pub(crate) const fn any(kind: VariableKind) -> Domain {
+        Domain { language: if let VariableKind::Individual = kind { Language::LETTER } else { Language::ALL }, kind }
+    }
+
+    #[inline]
+    pub(crate) fn to_word(self) -> TermId {
+        TermId(self.language.0 << 2 | self.kind as u32)
+    }
+
+    #[inline]
+    pub(crate) fn of(heap: &Heap, variable: TermId) -> Domain {
+        let TermId(word) = heap.words()[variable.index() + BODY + 2];
+        Domain { language: Language(word >> 2), kind: VariableKind::of_word(word) }
+    }
+
+    pub(crate) fn is_sorted(self) -> bool {
+        self != Domain::any(self.kind)
+    }
+
+    /// Its language as a term that no text reads as.
+    pub(crate) fn sort_term(self, heap: &mut Heap) -> Result<TermId> {
+        let number = heap.number(&Number::Integer(self.language.0.into()))?;
+        heap.apply(Symbol::SORTED, &[number])
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct BindingsMark {
+    values: u32,
+    trail: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Bindings {
+    /// Each variable's value, or `NONE`.
+    values: Vec<TermId>,
+    /// Whether all the variables in its value are known to be bound, which spares the occurs check a walk.
+    is_ground: Vec<bool>,
+    /// The variables to unbind when backtracking, or with the highest bit set only to doubt. Only the first `protected` are old enough to need that.
+    trail: Vec<u32>,
+    protected: u32,
+    /// The variables that may have a young value.
+    recent: Vec<u32>,
+    /// It tells a variable from one of the same number in earlier work, whose node a collection may not be able to move.
+    epoch: u32,
+    /// What each `findall` under way has found so far.
+    pub(crate) solutions: Vec<TermId>,
+    /// The sorts that have come up.
+    pub(crate) languages: Option<Box<Languages>>,
+    /// Whether any variable is other than an individual one without a sort.
+    pub(crate) has_domains: bool,
+    pub(crate) waiting: Waiting,
+    /// The work in a [`super::Workshop`] that has not come to a step yet.
+    pub(crate) work: u64,
+}
+
+impl Bindings {
+    pub(crate) fn reset(&mut self) {
+        if self.values.capacity() + self.solutions.capacity() > 0 || self.languages.is_some() || self.has_agenda() {
+            *self = Bindings { epoch: self.epoch.wrapping_add(1), ..Bindings::default() };
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        (self.values.len() + self.trail.len() + self.solutions.len()) * size_of::<TermId>() + self.waiting.bytes()
+    }
+
+    /// Whether any term can have a logic variable in it.
+    #[inline]
+    pub(crate) fn is_used(&self) -> bool {
+        self.values.capacity() > 0
+    }
+
+    #[inline]
+    pub(crate) fn has_agenda(&self) -> bool {
+        !self.waiting.agenda.is_empty()
+    }
+
+    /// It grows with each binding, until the next collection.
+    pub(crate) fn count(&self) -> usize {
+        self.recent.len()
+    }
+
+    #[inline]
+    pub(crate) fn mark(&self) -> BindingsMark {
+        BindingsMark { values: self.values.len() as u32, trail: self.trail.len() as u32 }
+    }
+
+    #[inline]
+    pub(crate) fn protect(&mut self, mark: BindingsMark) {
+        self.protected = mark.values;
+    }
+
+    #[inline]
+    pub(crate) fn undo(&mut self, mark: BindingsMark) {
+        self.waiting.agenda.clear();
+        while self.trail.len() > mark.trail as usize
+            && let Some(number) = self.trail.pop()
+        {
+            if number == CHANGE {
+                self.waiting.undo();
+                continue;
+            }
+            self.is_ground[(number & !DOUBT) as usize] = false;
+            if number & DOUBT == 0 {
+                self.values[number as usize] = TermId::NONE;
+            }
+        }
+        self.values.truncate(mark.values as usize);
+    }
+
+    /// Before a minor collection.
+    pub(crate) fn intern(&mut self, heap: &mut Heap) -> Result<()> {
+        for number in self.recent.drain(..) {
+            if let Some(value) = self.values.get_mut(number as usize) {
+                *value = heap.intern(*value)?;
+            }
+        }
+        let mut sides = self.waiting.agenda.iter_mut().flat_map(|constraint| &mut constraint.sides);
+        sides.try_for_each(|side| heap.intern(*side).map(|interned| *side = interned))
+    }
+
+    /// Marks what the roots reach, going from a variable on to its value. So a value dies with its variable.
+    pub(crate) fn trace(&mut self, heap: &Heap, marks: &mut Marks) {
+        self.solutions.iter().for_each(|&solution| marks.add(solution));
+        self.waiting.terms().for_each(|&mut term| marks.add(term));
+        if self.is_used() {
+            heap.trace_through(marks, |term| self.value(heap, term));
+        }
+    }
+
+    pub(crate) fn update(&mut self, moves: &Moves) {
+        moves.update(&mut self.solutions);
+        self.waiting.terms().for_each(|term| moves.update(std::slice::from_mut(term)));
+        self.values.iter_mut().for_each(|value| *value = moves.get(*value).unwrap_or_default());
+    }
+
+    #[inline]
+    pub(crate) fn fresh(&mut self, heap: &mut Heap) -> Result<TermId> {
+        self.fresh_in(heap, Domain::TERM)
+    }
+
+    #[inline]
+    pub(crate) fn fresh_in(&mut self, heap: &mut Heap, domain: Domain) -> Result<TermId> {
+        self.has_domains |= domain != Domain::TERM;
+        self.is_ground.truncate(self.values.len());
+        self.is_ground.push(false);
+        self.values.push(TermId::NONE);
+        heap.young(Header::LOGIC, &[TermId(self.values.len() as u32 - 1), TermId(self.epoch), domain.to_word()])
+    }
+
+    /// The number and the epoch that the next variable gets.
+    pub(crate) fn next_words(&self) -> [u32; 2] {
+        [self.values.len() as u32, self.epoch]
+    }
+
+    #[inline]
+    pub(crate) fn value(&self, heap: &Heap, term: TermId) -> Option<TermId> {
+        let value = self.values.get(heap.logic_variable(term)? as usize)?;
+        Some(*value).filter(|&value| value != TermId::NONE)
+    }
+
+    /// The term, or what it is bound to in the end.
+    #[inline]
+    pub(crate) fn follow(&self, heap: &Heap, mut term: TermId) -> TermId {
+        while let Some(value) = self.value(heap, term) {
+            term = value;
+        }
+        term
+    }
+
+    pub(crate) fn is_known_ground(&self, number: u32) -> bool {
+        self.is_ground[number as usize]
+    }
+
+    pub(crate) fn note_ground(&mut self, number: u32) {
+        self.is_ground[number as usize] = true;
+        self.trail.extend((number < self.protected).then_some(number | DOUBT));
+    }
+
+    #[inline]
+    pub(crate) fn bind(&mut self, number: u32, value: TermId) {
+        self.values[number as usize] = value;
+        self.recent.push(number);
+        self.trail.extend((number < self.protected).then_some(number));
+        if !self.waiting.is_empty() {
+            self.change(|waiting| waiting.wake(number));
+        }
+    }
+
+    /// Changes the constraints that wait, until the backtracker backtracks.
+    #[cold]
+    pub(crate) fn change(&mut self, change: impl FnOnce(&mut Waiting)) {
+        let before = self.waiting.changes();
+        change(&mut self.waiting);
+        self.trail.extend(std::iter::repeat_n(CHANGE, self.waiting.changes() - before));
+    }
+}

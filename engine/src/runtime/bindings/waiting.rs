@@ -1,0 +1,86 @@
+//! The constraints that are yet to be solved: those on the agenda, and those that wait for a variable.
+
+use foldhash::HashMap;
+
+use crate::solver::Constraint;
+use crate::term::TermId;
+
+/// What backtracking has to undo.
+enum Change {
+    Added,
+    Watched(u32),
+    Retired(usize),
+}
+
+#[derive(Default)]
+pub(crate) struct Waiting {
+    /// The next is last. It is empty whenever a literal starts.
+    pub(crate) agenda: Vec<Constraint>,
+    /// Each with whether it still waits.
+    constraints: Vec<(Constraint, bool)>,
+    /// The places of the constraints that each variable occurs in.
+    watchers: HashMap<u32, Vec<usize>>,
+    changes: Vec<Change>,
+}
+
+impl Waiting {
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.changes.is_empty()
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        size_of_val(&self.agenda[..]) + size_of_val(&self.constraints[..]) + 2 * size_of_val(&self.changes[..])
+    }
+
+    /// The number of times that [`Waiting::undo`] has something to do.
+    pub(crate) fn changes(&self) -> usize {
+        self.changes.len()
+    }
+
+    pub(crate) fn add(&mut self, constraint: Constraint, variables: impl Iterator<Item = u32>) {
+        self.changes.push(Change::Added);
+        for variable in variables {
+            self.watchers.entry(variable).or_default().push(self.constraints.len());
+            self.changes.push(Change::Watched(variable));
+        }
+        self.constraints.push((constraint, true));
+    }
+
+    /// Those that wait for a variable, each with its place.
+    pub(crate) fn on(&self, variable: u32) -> impl Iterator<Item = (usize, Constraint)> {
+        let places = self.watchers.get(&variable).into_iter().flatten();
+        places.filter(|&&place| self.constraints[place].1).map(|&place| (place, self.constraints[place].0))
+    }
+
+    pub(crate) fn all(&self) -> impl Iterator<Item = Constraint> {
+        self.constraints.iter().filter(|(_, waits)| *waits).map(|&(constraint, _)| constraint)
+    }
+
+    pub(crate) fn retire(&mut self, place: usize) {
+        self.constraints[place].1 = false;
+        self.changes.push(Change::Retired(place));
+    }
+
+    /// Moves what waits for the variable to the agenda.
+    pub(crate) fn wake(&mut self, variable: u32) {
+        for (place, constraint) in self.on(variable).collect::<Vec<_>>().into_iter().rev() {
+            self.retire(place);
+            self.agenda.push(constraint);
+        }
+    }
+
+    #[cold]
+    pub(crate) fn undo(&mut self) {
+        match self.changes.pop().expect("each change is on the trail") {
+            Change::Added => _ = self.constraints.pop(),
+            Change::Watched(variable) => _ = self.watchers.get_mut(&variable).map(Vec::pop),
+            Change::Retired(place) => self.constraints[place].1 = true,
+        }
+    }
+
+    pub(crate) fn terms(&mut self) -> impl Iterator<Item = &mut TermId> {
+        let constraints = self.constraints.iter_mut().map(|(constraint, _)| constraint);
+        constraints.chain(&mut self.agenda).flat_map(|constraint| &mut constraint.sides)
+    }
+}

@@ -1,0 +1,31 @@
+//! The terms that a machine's owner keeps, as its rules may read them.
+
+use std::io;
+
+use crate::error::{Error, Result};
+use crate::rewrite::Rewriter;
+use crate::term::TermGraph;
+
+/// Collections of terms under keys, for `stored/3`. A name or a key that cannot exist is simply not there.
+pub trait Database: Send {
+    /// The first name after `after`, or the first of all.
+    fn collection_after(&mut self, after: Option<&str>) -> io::Result<Option<String>>;
+
+    /// The first key of a collection after `after`, or the first of all.
+    fn key_after(&mut self, collection: &str, after: Option<&str>) -> io::Result<Option<String>>;
+
+    /// Replaces the contents of `graph` by the term under a key, and returns whether there is one.
+    fn load(&mut self, collection: &str, key: &str, graph: &mut TermGraph) -> io::Result<bool>;
+
+    /// Called after a term or a goal that has read something. The next must see what was written since.
+    fn release(&mut self);
+}
+
+impl Rewriter {
+    pub(crate) fn consult<T>(&mut self, call: impl FnOnce(&mut dyn Database) -> io::Result<T>) -> Result<T> {
+        let missing = || Error::eval("`stored` needs a store; run it in the daemon, or give `--data DIR`");
+        self.has_consulted = true;
+        self.meter.spend(64);
+        call(self.database.as_deref_mut().ok_or_else(missing)?).map_err(Error::database)
+    }
+}

@@ -1,0 +1,272 @@
+//! Unification, and putting the values of logic variables in their places.
+//!
+//! What has one most general unifier by the shapes of the terms is done here. Any other pair goes on the agenda.
+
+use foldhash::{HashMap, HashSet};
+use smallvec::SmallVec;
+
+use super::constraint::Relation;
+use crate::error::{Error, Result};
+use crate::rewrite::Rewriter;
+use crate::runtime::Domain;
+use crate::syntax::{describe, plain_text};
+use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
+
+/// A walk that has gone on for this long starts to use the summaries, and to note what it has visited.
+const SHORT_WALK: usize = 32;
+
+/// Gives the term that stands in for a variable without a value.
+type OnFree<'a> = dyn FnMut(&mut Rewriter, TermId) -> Result<TermId> + 'a;
+
+pub(crate) fn unbound() -> Error {
+    Error::eval("an argument that must have a value here has none")
+}
+
+impl Rewriter {
+    /// False only if the term has no logic variable, bound or not. It must be interned.
+    pub(crate) fn may_be_open(&mut self, term: TermId) -> bool {
+        self.matcher.may_contain(&self.heap, term, Symbol::LOGIC)
+    }
+
+    fn occurs(&mut self, number: u32, term: TermId) -> Result<bool> {
+        /// A term to look at, or a variable whose value has been, with the count of doubts before that.
+        enum Task {
+            Visit(TermId),
+            Leave(u32, usize),
+        }
+        let (mut pending, mut visited) = (SmallVec::<[Task; 16]>::new(), HashSet::default());
+        let (mut visits, mut doubts) = (0, 0);
+        pending.push(Task::Visit(term));
+        while let Some(task) = pending.pop() {
+            let mut term = match task {
+                Task::Visit(term) => term,
+                Task::Leave(variable, before) => {
+                    if doubts == before {
+                        self.bindings.note_ground(variable);
+                    }
+                    continue;
+                }
+            };
+            match (self.heap.logic_variable(term), self.bindings.value(&self.heap, term)) {
+                (Some(variable), _) if variable == number => return Ok(true),
+                (Some(variable), Some(_)) if self.bindings.is_known_ground(variable) => {}
+                (Some(variable), Some(value)) => pending.extend([Task::Leave(variable, doubts), Task::Visit(value)]),
+                (Some(_), None) => doubts += 1,
+                (None, _) if self.heap.args(term).is_empty() => {}
+                (None, _) => {
+                    visits += self.heap.args(term).len();
+                    term = if visits > SHORT_WALK { self.heap.intern(term)? } else { term };
+                    if !self.heap.is_young(term) && !self.may_be_open(term) {
+                        continue;
+                    }
+                    if visits <= SHORT_WALK || visited.insert(term) {
+                        pending.extend(self.heap.args(term).iter().map(|&arg| Task::Visit(arg)));
+                    } else {
+                        doubts += usize::from(doubts > 0);
+                    }
+                }
+            }
+        }
+        self.meter.spend(visits / 4);
+        Ok(false)
+    }
+
+    /// It has the occurs check. After a failure some variables may be bound, until the backtracker backtracks.
+    #[inline]
+    pub(crate) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
+        let (a, b) = (self.bindings.follow(&self.heap, a), self.bindings.follow(&self.heap, b));
+        match [a, b].map(|term| self.heap.logic_variable(term)) {
+            _ if self.bindings.has_domains => self.unify_parts(a, b),
+            [Some(number), None] => self.assign(number, b),
+            [None, Some(number)] => self.assign(number, a),
+            [None, None] if a == b || (self.heap.header(a) != self.heap.header(b) && self.heap.theories.is_empty()) => {
+                Ok(a == b)
+            }
+            _ => self.unify_parts(a, b),
+        }
+    }
+
+    #[inline]
+    fn assign(&mut self, number: u32, value: TermId) -> Result<bool> {
+        let is_flat = |&arg: &TermId| {
+            let arg = self.bindings.follow(&self.heap, arg);
+            self.heap.args(arg).is_empty() && self.heap.logic_variable(arg) != Some(number)
+        };
+        let args = self.heap.args(value);
+        if !(args.len() <= SHORT_WALK && args.iter().all(is_flat)) && self.occurs(number, value)? {
+            return Ok(false);
+        }
+        self.bindings.bind(number, value);
+        Ok(true)
+    }
+
+    fn unify_parts(&mut self, a: TermId, b: TermId) -> Result<bool> {
+        let (mut pending, mut visited, mut visits) =
+            (SmallVec::<[[TermId; 2]; 8]>::from_slice(&[[a, b]]), HashSet::default(), 0);
+        let mut deferred = Vec::new();
+        while let Some(pair) = pending.pop() {
+            let [a, b] = pair.map(|term| self.bindings.follow(&self.heap, term));
+            let is_plain = |variable| Domain::of(&self.heap, variable) == Domain::TERM;
+            // A variable may occur in its own value below a context.
+            let is_applied = |term| self.heap.header(term).symbol() == Symbol::APPLY;
+            // Of two variables the later is bound, since it is the likelier to need no undoing.
+            let (number, value) = match [a, b].map(|term| self.heap.logic_variable(term)) {
+                [first, second] if a == b || (first.is_some() && first == second) => continue,
+                [Some(first), second] if is_plain(a) && (Some(first) > second || !is_plain(b)) && !is_applied(b) => {
+                    (first, b)
+                }
+                [_, Some(second)] if is_plain(b) && !is_applied(a) => (second, a),
+                [first, second] if first.or(second).is_some() || self.is_unsettled(a) || self.is_unsettled(b) => {
+                    deferred.push(Relation::Terms.of(a, b));
+                    continue;
+                }
+                _ if self.heap.header(a) != self.heap.header(b) || self.heap.size(a) != self.heap.size(b) => {
+                    return Ok(false);
+                }
+                _ if self.heap.header(a).is_leaf() && self.heap.body(a) != self.heap.body(b) => return Ok(false),
+                _ => {
+                    visits += 1;
+                    if visits > SHORT_WALK
+                        && !self.heap.is_young(a.max(b))
+                        && !self.may_be_open(a)
+                        && !self.may_be_open(b)
+                    {
+                        return Ok(false);
+                    }
+                    if visits <= 32 * SHORT_WALK || visited.insert([a, b]) {
+                        pending.extend(self.heap.args(a).iter().zip(self.heap.args(b)).rev().map(|(&a, &b)| [a, b]));
+                    }
+                    continue;
+                }
+            };
+            if !self.assign(number, value)? {
+                return Ok(false);
+            }
+        }
+        self.meter.spend(visits / 16);
+        self.bindings.waiting.agenda.extend(deferred.into_iter().rev());
+        Ok(true)
+    }
+
+    /// Whether any term may be unsettled.
+    #[inline]
+    pub(crate) fn has_unknown_shapes(&self) -> bool {
+        self.bindings.has_domains || !self.heap.theories.is_empty()
+    }
+
+    /// Whether a term may not have the head or the arguments that it seems to, once its variables have their values.
+    #[inline]
+    pub(crate) fn is_unsettled(&self, term: TermId) -> bool {
+        self.has_unknown_shapes() && (self.hides_shape(term) || self.has_open_theory(term))
+    }
+
+    fn hides_shape(&self, term: TermId) -> bool {
+        let is_sequence = |&arg: &TermId| self.heap.logic_kind(arg) == Some(VariableKind::Sequence);
+        self.bindings.has_domains
+            && (self.heap.header(term).symbol() == Symbol::APPLY || self.heap.args(term).iter().any(is_sequence))
+    }
+
+    fn has_open_theory(&self, term: TermId) -> bool {
+        !self.heap.theories.of(self.heap.header(term).symbol()).is_free()
+            && !self.heap.args(term).is_empty()
+            && self.bindings.is_used()
+    }
+
+    /// For a term in which no variable has a value.
+    pub(crate) fn check_shape(&self, term: TermId) -> Result<()> {
+        match self.hides_shape(term) {
+            true => Err(Error::eval(
+                "a term's head and its number of arguments must be known here, and a variable hides them",
+            )),
+            false => Ok(()),
+        }
+    }
+
+    /// The term with the values of its variables in their places, interned.
+    pub(crate) fn resolved(&mut self, term: TermId) -> Result<TermId> {
+        self.substitute(term, &mut |_, variable| Ok(variable)).and_then(|term| self.heap.intern(term))
+    }
+
+    /// The same where each variable must have a value.
+    pub(crate) fn ground(&mut self, term: TermId) -> Result<TermId> {
+        self.substitute(term, &mut |_, _| Err(unbound()))
+    }
+
+    /// The application of a function or context variable, whose value comes before its arguments.
+    fn applied(&mut self, variable: TermId, parts: &[TermId]) -> Result<TermId> {
+        let (head, args) = (parts[0], &parts[1..]);
+        match (self.heap.header(head), self.heap.logic_kind(variable)) {
+            (Header::LOGIC | Header::VARIABLE, _) => self.heap.application(Symbol::APPLY, parts),
+            (Header::NAME, _) => {
+                let name = plain_text(&self.heap, head, &self.budget)?.unwrap_or_default();
+                self.heap.variable_symbol(&name).and_then(|symbol| self.heap.application(symbol, args))
+            }
+            (_, Some(VariableKind::Context)) => self.in_workshop(|workshop| workshop.plug(head, args[0])),
+            (header, _) if !header.is_leaf() => self.heap.canonical(header.symbol(), args),
+            _ if args.is_empty() => Ok(head),
+            _ => Err(Error::eval(format!(
+                "a function variable is {}, which takes no arguments",
+                describe(&self.heap, head)
+            ))),
+        }
+    }
+
+    /// The term with its bound variables replaced by their values, and the others by what `on_free` gives.
+    #[inline]
+    pub(crate) fn substitute(&mut self, term: TermId, on_free: &mut OnFree<'_>) -> Result<TermId> {
+        if !self.bindings.is_used() {
+            return Ok(term);
+        }
+        match self.bindings.follow(&self.heap, term) {
+            term if self.heap.args(term).is_empty() && self.heap.header(term) != Header::LOGIC => Ok(term),
+            term => self.rebuild(term, true, on_free),
+        }
+    }
+
+    /// A solution of `findall`, with new variables for its own. Their numbers were given up when it backtracked.
+    pub(crate) fn renamed(&mut self, solution: TermId) -> Result<TermId> {
+        if !self.bindings.is_used() {
+            return Ok(solution);
+        }
+        self.rebuild(solution, false, &mut |Rewriter { heap, bindings, .. }, old| {
+            bindings.fresh_in(heap, Domain::of(heap, old))
+        })
+    }
+
+    /// The result is interned, and `on_free` is asked once for each variable.
+    fn rebuild(&mut self, term: TermId, follows: bool, on_free: &mut OnFree<'_>) -> Result<TermId> {
+        let (mut pending, mut done) =
+            (SmallVec::<[(TermId, bool); 16]>::from_slice(&[(term, false)]), HashMap::default());
+        let mut results = SmallVec::<[TermId; 16]>::new();
+        while let Some((term, has_arguments)) = pending.pop() {
+            let term = self.heap.intern(if follows { self.bindings.follow(&self.heap, term) } else { term })?;
+            let result = if has_arguments {
+                let first = results.len() - self.heap.args(term).len();
+                if self.bindings.has_domains {
+                    let args = results.drain(first..).collect::<Vec<_>>();
+                    results.extend(args.iter().flat_map(|arg| self.heap.items(arg)).copied());
+                }
+                let result = match self.heap.header(term).symbol() {
+                    Symbol::APPLY => self.applied(self.heap.args(term)[0], &results[first..])?,
+                    symbol => self.heap.canonical(symbol, &results[first..])?,
+                };
+                let result = self.heap.intern(result)?;
+                results.truncate(first);
+                result
+            } else if let Some(known) = done.get(&term).copied().or_else(|| (!self.may_be_open(term)).then_some(term)) {
+                results.push(known);
+                continue;
+            } else if self.heap.header(term) == Header::LOGIC {
+                on_free(self, term).and_then(|term| self.heap.intern(term))?
+            } else {
+                pending.push((term, true));
+                pending.extend(self.heap.args(term).iter().rev().map(|&arg| (arg, false)));
+                continue;
+            };
+            done.insert(term, result);
+            results.push(result);
+        }
+        self.meter.spend(done.len() / 4);
+        Ok(results[0])
+    }
+}

@@ -1,0 +1,165 @@
+//! Work on interned terms during which no collection comes, and its walks. A walk follows the shared graph, and skips what the
+//! summaries rule out.
+
+use foldhash::HashSet;
+
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::matching::Matcher;
+use crate::regular::Languages;
+use crate::rewrite::Rewriter;
+use crate::runtime::Bindings;
+use crate::term::{Header, Heap, Nodes, Symbol, TermId};
+
+/// The parts of a term that have variables in them are walked by recursion.
+const DEEPEST: usize = 10_000;
+/// This much work counts as one step.
+const WORK_A_STEP: u64 = 32;
+
+pub(crate) struct Workshop<'a> {
+    pub(crate) heap: &'a mut Heap,
+    pub(crate) matcher: &'a mut Matcher,
+    pub(crate) languages: &'a mut Languages,
+    pub(crate) budget: &'a Budget,
+    /// The steps that the budget had been charged before, and the work since.
+    earlier_steps: u64,
+    work: u64,
+}
+
+impl Rewriter {
+    pub(crate) fn in_workshop<T>(&mut self, work: impl FnOnce(&mut Workshop<'_>) -> Result<T>) -> Result<T> {
+        self.with_bindings(|workshop, _| work(workshop))
+    }
+
+    pub(crate) fn with_bindings<T>(
+        &mut self,
+        work: impl FnOnce(&mut Workshop<'_>, &mut Bindings) -> Result<T>,
+    ) -> Result<T> {
+        let Rewriter { heap, matcher, bindings, budget, meter, .. } = self;
+        let mut languages =
+            bindings.languages.take().unwrap_or_else(|| Languages::new(matcher.sorts.signature.letters()).into());
+        let mut workshop = Workshop {
+            heap,
+            matcher,
+            languages: &mut languages,
+            budget,
+            earlier_steps: meter.steps(),
+            work: bindings.work,
+        };
+        let (outcome, steps) = (work(&mut workshop, bindings), workshop.steps());
+        (bindings.work, bindings.languages) = (workshop.rest(), Some(languages));
+        meter.charge(steps);
+        meter.spend(steps as usize);
+        if steps > 0 && meter.fuel < 0 {
+            budget.check_steps(meter.steps()).and_then(|()| budget.check(heap.bytes()))?;
+        }
+        outcome
+    }
+}
+
+impl Workshop<'_> {
+    fn steps(&self) -> u64 {
+        self.work / WORK_A_STEP
+    }
+
+    /// The work that is left over after those.
+    fn rest(&self) -> u64 {
+        self.work % WORK_A_STEP
+    }
+
+    /// Accounts for some work, so many levels down in a term.
+    #[inline]
+    pub(crate) fn spend(&mut self, work: usize, depth: usize) -> Result<()> {
+        let before = self.work;
+        self.work += (work + std::mem::take(&mut self.languages.work) / 8) as u64;
+        if depth > DEEPEST {
+            return Err(Error::eval(format!("in unification, a variable may be nested at most {DEEPEST} levels deep")));
+        }
+        if before >> 10 == self.work >> 10 {
+            return Ok(());
+        }
+        self.budget.check_steps(self.earlier_steps.saturating_add(self.steps()))?;
+        self.budget.check(self.heap.bytes())
+    }
+
+    /// The way to the first subterm that has one of the symbols and is `wanted`: each term on it, with the index of the next.
+    fn search(
+        &mut self,
+        term: TermId,
+        symbols: &[Symbol],
+        mut wanted: impl FnMut(TermId) -> bool,
+    ) -> Result<Option<Vec<(TermId, usize)>>> {
+        let (mut way, mut seen, mut next) = (Vec::<(TermId, usize)>::new(), HashSet::default(), term);
+        loop {
+            if symbols.contains(&self.heap.header(next).symbol()) && wanted(next) {
+                return Ok(Some(way));
+            }
+            let may_have = !self.heap.args(next).is_empty()
+                && symbols.iter().any(|&symbol| self.matcher.may_contain(self.heap, next, symbol));
+            if may_have && (way.is_empty() || seen.insert(next)) {
+                self.spend(1 + self.heap.args(next).len() / 8, 0)?;
+                way.push((next, 0));
+            } else {
+                while way.pop_if(|(term, index)| *index + 1 == self.heap.args(*term).len()).is_some() {}
+                let Some((_, index)) = way.last_mut() else { return Ok(None) };
+                *index += 1;
+            }
+            let (term, index) = way[way.len() - 1];
+            next = self.heap.args(term)[index];
+        }
+    }
+
+    pub(crate) fn is_ground(&mut self, term: TermId) -> Result<bool> {
+        Ok(self.search(term, &[Symbol::LOGIC], |_| true)?.is_none())
+    }
+
+    /// Whether it has no variable, no hole and no regular operator.
+    pub(crate) fn is_data(&mut self, term: TermId) -> Result<bool> {
+        let forms =
+            [Symbol::HOLE, Symbol::UNORDERED, Symbol::CONCATENATION, Symbol::CHOICE, Symbol::STAR, Symbol::PLUS];
+        let others = [Symbol::NONEMPTY, Symbol::LOGIC, Header::VARIABLE.symbol()];
+        Ok(self.search(term, &[&forms[..], &others].concat(), |_| true)?.is_none())
+    }
+
+    pub(crate) fn occurs(&mut self, variable: TermId, term: TermId) -> Result<bool> {
+        Ok(self.search(term, &[Symbol::LOGIC], |found| found == variable)?.is_some())
+    }
+
+    /// Its logic variables, each once.
+    pub(crate) fn variables(&mut self, term: TermId) -> Result<Vec<TermId>> {
+        let (mut variables, mut seen) = (Vec::new(), HashSet::default());
+        self.search(term, &[Symbol::LOGIC], |found| {
+            variables.extend(seen.insert(found).then_some(found));
+            false
+        })?;
+        Ok(variables)
+    }
+
+    pub(crate) fn has_hole(&mut self, term: TermId) -> Result<bool> {
+        Ok(self.search(term, &[Symbol::HOLE], |_| true)?.is_some())
+    }
+
+    /// The terms from a context's root down to its hole, each with the index of the next.
+    pub(crate) fn path(&mut self, context: TermId) -> Result<Vec<(TermId, usize)>> {
+        self.search(context, &[Symbol::HOLE], |_| true)?.ok_or_else(|| Error::eval("a context is needed here"))
+    }
+
+    /// The canonical application, interned.
+    pub(crate) fn build(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        self.spend(1 + args.len() / 8, 0)?;
+        self.heap.canonical(symbol, args).and_then(|term| self.heap.intern(term))
+    }
+
+    /// Puts a term at the end of a path.
+    pub(crate) fn fill(&mut self, path: &[(TermId, usize)], inner: TermId) -> Result<TermId> {
+        path.iter().try_rfold(inner, |inner, &(term, index)| {
+            let mut args = self.heap.args(term).to_vec();
+            args[index] = inner;
+            self.build(self.heap.header(term).symbol(), &args)
+        })
+    }
+
+    pub(crate) fn plug(&mut self, context: TermId, inner: TermId) -> Result<TermId> {
+        self.path(context).and_then(|path| self.fill(&path, inner))
+    }
+}
