@@ -132,8 +132,7 @@ pub use machine::{Binding, Machine, Report, Term};
 pub use matching::Needs;
 pub use memory::{MemoryPool, Share};
 pub use program::{Diagnostics, Format, Program};
-pub use rewrite::{Options, Statistics};
-pub use runtime::Database;
+pub use runtime::{Database, Options, Statistics};
 pub use sorts::Dtd;
 pub use standard::Standard;
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.

@@ -131,14 +131,14 @@ impl<'t> Reader<'t> {
             quoted_end(self.text, start)?
         };
         let literal = tree
-            .read(&self.text[start..self.at], &work.rules.operators, &work.rewriter.budget)
+            .read(&self.text[start..self.at], &work.rules.operators, &work.rewriter.runtime.budget)
             .map_err(|error| error.unplaced().at(start))?;
         Ok(match literal.form() {
             syntax::Form::Number(number) => {
-                let heap = &mut work.rewriter.heap;
+                let heap = &mut work.rewriter.runtime.heap;
                 let text = heap
                     .number(number)
-                    .and_then(|leaf| plain_text(heap, leaf, &work.rewriter.budget))?
+                    .and_then(|leaf| plain_text(heap, leaf, &work.rewriter.runtime.budget))?
                     .unwrap_or_default();
                 Form::Atom(Atom::Number(number.clone().into()), text.into())
             }

@@ -25,7 +25,7 @@ impl Work<'_> {
             return Ok(Vec::from_iter(leaves.into_iter().any(|header| self.rules.may_step(header)).then_some(0)));
         }
         let (symbol, most) =
-            (self.rewriter.heap.symbol(name)?, args.iter().take_while(|arg| !arg.is_sequence()).count());
+            (self.rewriter.runtime.heap.symbol(name)?, args.iter().take_while(|arg| !arg.is_sequence()).count());
         Ok((0..=most).rev().filter(|&arity| self.rules.may_step(Header::new(symbol, arity))).collect())
     }
 
@@ -54,18 +54,18 @@ impl Work<'_> {
         }
         let (head, args) = term.spine();
         let copy = match &head.form {
-            Form::Atom(Atom::Number(number), _) if args.is_empty() => self.rewriter.heap.number(number)?,
-            Form::Atom(Atom::String, text) if args.is_empty() => self.rewriter.heap.string(text)?,
+            Form::Atom(Atom::Number(number), _) if args.is_empty() => self.rewriter.runtime.heap.number(number)?,
+            Form::Atom(Atom::String, text) if args.is_empty() => self.rewriter.runtime.heap.string(text)?,
             Form::Atom(Atom::Symbol, name) if !args.iter().any(Term::is_sequence) => {
                 let args =
                     args.iter().map(|arg| self.nested(|work| work.export(arg, copies))).collect::<Result<Vec<_>>>()?;
-                let heap = &mut self.rewriter.heap;
+                let heap = &mut self.rewriter.runtime.heap;
                 heap.symbol(name).and_then(|symbol| heap.canonical(symbol, &args)).and_then(|copy| heap.intern(copy))?
             }
             _ => {
                 let number = copies.opaque.iter().position(|other| other == term).unwrap_or(copies.opaque.len());
                 copies.opaque.extend((number == copies.opaque.len()).then(|| term.clone()));
-                let heap = &mut self.rewriter.heap;
+                let heap = &mut self.rewriter.runtime.heap;
                 heap.variable_name(&number.to_string()).and_then(|number| heap.apply(Symbol::HOLE, &[number]))?
             }
         };
@@ -74,7 +74,7 @@ impl Work<'_> {
     }
 
     fn import(&mut self, term: TermId, opaque: &[Term], known: &mut HashMap<TermId, Term>) -> Result<Term> {
-        let (heap, budget) = (&self.rewriter.heap, &self.rewriter.budget);
+        let (heap, budget) = (&self.rewriter.runtime.heap, &self.rewriter.runtime.budget);
         let stood_for = |number| opaque.get(plain_text(heap, number, budget).ok()??.parse::<usize>().ok()?);
         let (atom, text) = match heap.view(term) {
             _ if let Some(known) = known.get(&term) => return Ok(known.clone()),

@@ -189,7 +189,7 @@ impl<'a> Work<'a> {
             return Ok(());
         }
         self.effort = 0;
-        self.rewriter.budget.check(self.rewriter.heap.bytes() + BYTES.get() + bytes)
+        self.rewriter.runtime.budget.check(self.rewriter.runtime.heap.bytes() + BYTES.get() + bytes)
     }
 
     /// Does some work a level further down.

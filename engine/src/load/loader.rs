@@ -8,9 +8,7 @@ use super::rho::{
 };
 use crate::error::{Error, Result};
 use crate::logic::Procedures;
-use crate::rewrite::Rewriter;
 use crate::rules::{Origin, Rule, RuleBase};
-use crate::solver;
 use crate::sorts::{Declarations, Signature};
 use crate::syntax::ari::System;
 use crate::syntax::{Clauses, Form, Operators, Source, Syntax, Tree};
@@ -193,12 +191,7 @@ impl Loader {
     pub(super) fn finish(self, files: Vec<String>) -> Result<Loaded> {
         let Loader { mut heap, labels, operators, mut signature, rules, tasks, findings, .. } = self;
         signature.attach(&mut heap)?;
-        let procedures = Procedures::new(
-            &mut heap,
-            &rules,
-            &[&crate::logic::PREDICATES[..], &solver::PREDICATES].concat(),
-            Rewriter::propagate,
-        )?;
+        let procedures = Procedures::new(&mut heap, &rules)?;
         let rules =
             RuleBase::new(heap.into_image(), rules, labels.terms.clone(), procedures, (operators, signature, files));
         Ok(Loaded { rules, labels, tasks, findings })

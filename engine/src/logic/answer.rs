@@ -7,7 +7,8 @@ use crate::error::Result;
 use crate::matching::Value;
 use crate::rewrite::Rewriter;
 use crate::runtime::Domain;
-use crate::term::{Nodes, TermId};
+use crate::solver::Solver;
+use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// An answer for the caller to write.
 pub(crate) struct Answer<'a> {
@@ -29,10 +30,10 @@ struct Names<'a> {
 }
 
 impl Names<'_> {
-    fn show(&mut self, rewriter: &mut Rewriter, term: TermId) -> Result<TermId> {
-        rewriter.substitute(term, &mut |rewriter, variable| {
-            let number = rewriter.heap.logic_variable(variable).expect("it is one");
-            let prefix = ["", "s", "f", "c"][Domain::of(&rewriter.heap, variable).kind as usize];
+    fn show(&mut self, solver: &mut Solver<'_>, term: TermId) -> Result<TermId> {
+        solver.substitute(term, &mut |solver, variable| {
+            let number = solver.heap.logic_variable(variable).expect("it is one");
+            let prefix = ["", "s", "f", "c"][Domain::of(solver.heap, variable).kind as usize];
             let name = self.names.entry(number).or_insert_with(|| {
                 loop {
                     self.unnamed += 1;
@@ -43,22 +44,24 @@ impl Names<'_> {
                 }
             });
             if self.shown.insert(number) {
-                self.sorts.extend(rewriter.show_sort(variable)?.map(|sort| format!("{name} : {sort}")));
+                self.sorts.extend(solver.show_sort(variable)?.map(|sort| format!("{name} : {sort}")));
             }
-            rewriter.heap.variable_name(name)
+            solver.heap.variable_name(name)
         })
     }
 }
 
-impl Rewriter {
+impl Scope<'_> {
+    /// Hands the answer that its variables hold to `write`.
     pub(crate) fn report(
-        &mut self,
-        scope: &Scope<'_>,
-        write: impl FnOnce(&Rewriter, Answer<'_>) -> Result<()>,
+        &self,
+        rewriter: &mut Rewriter,
+        write: impl FnOnce(&Solver<'_>, Answer<'_>) -> Result<()>,
     ) -> Result<()> {
-        let free = |this: &Rewriter, variable: u32| match this.matcher.value(scope.frame, variable) {
+        let (scope, solver) = (self, &mut Solver::of(rewriter));
+        let free = |this: &Solver<'_>, variable: u32| match this.matcher.value(scope.frame, variable) {
             Value::Term(term) if this.bindings.is_used() => {
-                this.heap.logic_variable(this.bindings.follow(&this.heap, term))
+                this.heap.logic_variable(this.bindings.follow(this.heap, term))
             }
             _ => None,
         };
@@ -66,20 +69,36 @@ impl Rewriter {
             .rule
             .names
             .iter()
-            .filter_map(|named| Some((free(self, named.variable.number)?, named.text.to_string())));
+            .filter_map(|named| Some((free(solver, named.variable.number)?, named.text.to_string())));
         let mut names =
             Names { scope, names: names.collect(), unnamed: 0, shown: HashSet::default(), sorts: Vec::new() };
         let mut bindings = smallvec::SmallVec::<[_; 8]>::new();
         for named in &scope.rule.names {
-            let is_free = free(self, named.variable.number).is_some_and(|number| names.names[&number] == named.text);
-            let Some(value) = self.binding(scope, named.variable)? else { continue };
-            let value = names.show(self, value)?;
+            let is_free = free(solver, named.variable.number).is_some_and(|number| names.names[&number] == named.text);
+            let Some(value) = scope.binding(solver, named.variable)? else { continue };
+            let value = names.show(solver, value)?;
             bindings.extend((!is_free).then_some((named.text.as_str(), value)));
         }
-        let mut residue = self.residue()?;
+        let mut residue = solver.residue()?;
         for side in residue.iter_mut().flat_map(|(sides, _)| sides) {
-            *side = names.show(self, *side)?;
+            *side = names.show(solver, *side)?;
         }
-        write(self, Answer { bindings: &bindings, residue: &residue, sorts: &names.sorts })
+        write(solver, Answer { bindings: &bindings, residue: &residue, sorts: &names.sorts })
+    }
+
+    /// A variable's value as a term to print, if it has one.
+    fn binding(&self, solver: &mut Solver<'_>, variable: Variable) -> Result<Option<TermId>> {
+        let Value::Term(term) = solver.matcher.built_value(solver.heap, self.frame, variable.number)? else {
+            return solver.matcher.term_of(solver.heap, solver.meter, self.frame, variable);
+        };
+        Ok(Some(match variable.kind {
+            VariableKind::Individual => term,
+            VariableKind::Sequence => solver.heap.application(Symbol::SEQUENCE, &[term])?,
+            VariableKind::Function => solver.heap.application(Symbol::APPLY, &[term])?,
+            VariableKind::Context => {
+                let hole = solver.heap.constant(Symbol::HOLE)?;
+                solver.heap.application(Symbol::APPLY, &[term, hole])?
+            }
+        }))
     }
 }

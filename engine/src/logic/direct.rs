@@ -101,21 +101,22 @@ impl Rewriter {
     #[inline(always)]
     pub(super) fn matches_sequence(&mut self, cells: Cells, pattern: &Direct, subject: TermId) -> Result<bool> {
         match pattern {
-            Direct::Any | Direct::Variable(_) if self.heap.is_sequence(subject) => Ok(false),
+            Direct::Any | Direct::Variable(_) if self.runtime.heap.is_sequence(subject) => Ok(false),
             Direct::Ground(_) | Direct::Node(..)
-                if self.heap.is_sequence(subject) && self.heap.items(&subject).len() != pattern.len(&self.heap) =>
+                if self.runtime.heap.is_sequence(subject)
+                    && self.runtime.heap.items(&subject).len() != pattern.len(&self.runtime.heap) =>
             {
                 Ok(false)
             }
-            Direct::Variadic(pattern) => match (pattern.is_sequence(), self.heap.is_sequence(subject)) {
+            Direct::Variadic(pattern) => match (pattern.is_sequence(), self.runtime.heap.is_sequence(subject)) {
                 (false, true) => Ok(false),
                 (true, false) => {
-                    let sequence = self.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?;
+                    let sequence = self.runtime.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?;
                     self.matches_variadic(cells, pattern, sequence)
                 }
                 _ => self.matches_variadic(cells, pattern, subject),
             },
-            _ => self.heap.unsliced(subject).and_then(|subject| self.matches(cells, pattern, subject)),
+            _ => self.runtime.heap.unsliced(subject).and_then(|subject| self.matches(cells, pattern, subject)),
         }
     }
 
@@ -123,13 +124,13 @@ impl Rewriter {
     fn matches(&mut self, cells: Cells, pattern: &Direct, term: TermId) -> Result<bool> {
         match *pattern {
             Direct::Any => Ok(true),
-            Direct::Variable(cell) => match self.value(cells.frame, cell)? {
-                Value::Term(value) => self.heap.equal(value, term),
+            Direct::Variable(cell) => match self.matcher.built_value(&mut self.runtime.heap, cells.frame, cell)? {
+                Value::Term(value) => self.runtime.heap.equal(value, term),
                 _ => Ok(self.bind(cells, cell, Value::Term(term))),
             },
-            Direct::Ground(ground) => self.heap.equal(ground, term),
-            Direct::Node(header, ref args) => Ok(self.heap.header(term) == header
-                && (header.short_len().is_some() || self.heap.args(term).len() == args.len())
+            Direct::Ground(ground) => self.runtime.heap.equal(ground, term),
+            Direct::Node(header, ref args) => Ok(self.runtime.heap.header(term) == header
+                && (header.short_len().is_some() || self.runtime.heap.args(term).len() == args.len())
                 && self.matches_all(cells, args, term.index() + header.first_argument())?),
             Direct::Variadic(ref pattern) => self.matches_variadic(cells, pattern, term),
         }
@@ -145,7 +146,7 @@ impl Rewriter {
     /// The terms are the heap's words from `start` on.
     fn matches_all(&mut self, cells: Cells, patterns: &[Direct], start: usize) -> Result<bool> {
         for (word, pattern) in (start..).zip(patterns) {
-            if !self.matches(cells, pattern, self.heap.words()[word])? {
+            if !self.matches(cells, pattern, self.runtime.heap.words()[word])? {
                 return Ok(false);
             }
         }
@@ -153,38 +154,39 @@ impl Rewriter {
     }
 
     fn matches_variadic(&mut self, cells: Cells, pattern: &Variadic, term: TermId) -> Result<bool> {
-        let (Variadic { head, first, rest, last }, header) = (pattern, self.heap.header(term));
+        let (Variadic { head, first, rest, last }, header) = (pattern, self.runtime.heap.header(term));
         let has_head = match *head {
             Head::Symbol(symbol) => header.symbol() == symbol || header.symbol() == Symbol::SLICE,
             Head::Variable(variable) => {
-                let term = if header.is_leaf() { self.heap.intern(term)? } else { term };
+                let term = if header.is_leaf() { self.runtime.heap.intern(term)? } else { term };
                 match self.matcher.value(cells.frame, variable.number) {
-                    Value::Head(other) => have_same_head(&self.heap, term, other),
+                    Value::Head(other) => have_same_head(&self.runtime.heap, term, other),
                     _ => self.bind(cells, variable.number, Value::Head(term)),
                 }
             }
         };
-        let (term, indices) = self.heap.sliced(term);
+        let (term, indices) = self.runtime.heap.sliced(term);
         let spare = indices.len().checked_sub(first.len() + last.len());
         let Some(spare) = spare.filter(|&spare| has_head && (spare == 0 || rest.is_some())) else { return Ok(false) };
-        let start = term.index() + self.heap.header(term).first_argument() + indices.start;
+        let start = term.index() + self.runtime.heap.header(term).first_argument() + indices.start;
         let middle = start + first.len();
         if !self.matches_all(cells, first, start)? || !self.matches_all(cells, last, middle + spare)? {
             return Ok(false);
         }
         let Some(rest) = rest.filter(|variable| !variable.is_anonymous) else { return Ok(true) };
-        let Value::Run(value) = self.value(cells.frame, rest.number)? else {
+        let Value::Run(value) = self.matcher.built_value(&mut self.runtime.heap, cells.frame, rest.number)? else {
             return Ok(self.bind(
                 cells,
                 rest.number,
-                Value::arguments(&self.heap, term, indices.start + first.len(), spare),
+                Value::arguments(&self.runtime.heap, term, indices.start + first.len(), spare),
             ));
         };
-        self.meter.spend(spare / 16);
+        self.runtime.meter.spend(spare / 16);
         let mut is_same = value.len() == spare;
         for index in 0..spare {
-            let term = self.heap.words()[middle + index];
-            is_same = is_same && self.heap.equal(self.matcher.item(&self.heap, value, index).term, term)?;
+            let term = self.runtime.heap.words()[middle + index];
+            is_same =
+                is_same && self.runtime.heap.equal(self.matcher.item(&self.runtime.heap, value, index).term, term)?;
         }
         Ok(is_same)
     }

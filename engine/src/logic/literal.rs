@@ -6,8 +6,10 @@ use crate::error::{Error, Result};
 use crate::matching::{Outcome, Pattern, Search, Surroundings, Value};
 use crate::rewrite::Rewriter;
 use crate::rules::{Label, Normaliser, Order};
+use crate::runtime::Runtime;
+use crate::solver::Solver;
 use crate::syntax::describe;
-use crate::term::{Header, Nodes, Symbol, TermId};
+use crate::term::{Nodes, Symbol, TermId};
 
 impl<'a> Backtracker<'a> {
     /// Runs a clause from a literal on, until it calls, fails or ends.
@@ -35,7 +37,9 @@ impl<'a> Backtracker<'a> {
                 }
                 Literal::Test { predicate, ref operands, expected, site } => {
                     let operands = self.sources(rewriter, scope, operands)?;
-                    predicate.holds(&mut rewriter.heap, &rewriter.budget, operands).map_err(|error| error.at(site))?
+                    predicate
+                        .holds(&mut rewriter.runtime.heap, &rewriter.runtime.budget, operands)
+                        .map_err(|error| error.at(site))?
                         == expected
                 }
                 Literal::Apply { ref strategy, ref input, site, demand } => {
@@ -59,8 +63,8 @@ impl<'a> Backtracker<'a> {
                 }
                 Literal::Unify(_) | Literal::Unfold(..) => {
                     let holds = self.poll(rewriter).and_then(|()| self.unify_literal(rewriter, scope, literal))?;
-                    if holds && rewriter.bindings.has_agenda() {
-                        return self.wake(rewriter, Continuation::to(activation, at));
+                    if holds && rewriter.runtime.bindings.has_agenda() {
+                        return Ok(Next::Propagate(Continuation::to(activation, at)));
                     }
                     holds
                 }
@@ -87,7 +91,7 @@ impl<'a> Backtracker<'a> {
             // Unwinding a deep recursion builds without making a call.
             self.poll(rewriter)?;
             result = rewriter.instance(scope, &scope.clause.right)?;
-            rewriter.meter.fuel -= 1;
+            rewriter.runtime.meter.fuel -= 1;
             if rewriter.tracer.is_some() {
                 self.trace(rewriter, scope, result)?;
             }
@@ -111,7 +115,9 @@ impl<'a> Backtracker<'a> {
                 {
                     ("s_Before", Value::Run(run)) => backwards.push(run.len()),
                     ("c_C", Value::Run(path)) => backwards.extend(
-                        (0..path.len()).rev().map(|at| rewriter.matcher.item(&rewriter.heap, path, at).index as usize),
+                        (0..path.len())
+                            .rev()
+                            .map(|at| rewriter.matcher.item(&rewriter.runtime.heap, path, at).index as usize),
                     ),
                     _ => {}
                 }
@@ -124,7 +130,7 @@ impl<'a> Backtracker<'a> {
     /// A call is a step, or recursion would cost nothing.
     #[inline(always)]
     fn note_call(&mut self, rewriter: &mut Rewriter, activation: u32, site: usize) {
-        rewriter.meter.fuel -= i64::from(activation != 0 || !matches!(self.purpose, Purpose::Goal(_)));
+        rewriter.runtime.meter.fuel -= i64::from(activation != 0 || !matches!(self.purpose, Purpose::Goal(_)));
         if site != Error::NOWHERE {
             self.site = (site, activation);
         }
@@ -154,10 +160,10 @@ impl<'a> Backtracker<'a> {
             Literal::Spend(slot) => self.spend(get(rewriter, slot)),
             Literal::Limit { ref most, slot, site } => {
                 let most = rewriter.instance(scope, most)?;
-                let Some(most @ 0..) = rewriter.heap.as_integer(most) else {
+                let Some(most @ 0..) = rewriter.runtime.heap.as_integer(most) else {
                     return Err(Error::eval(format!(
                         "`limit` needs a count of answers, but found {}",
-                        describe(&rewriter.heap, most)
+                        describe(&rewriter.runtime.heap, most)
                     ))
                     .at(site));
                 };
@@ -169,18 +175,19 @@ impl<'a> Backtracker<'a> {
                 Alternative::Limit(left @ 2..) => *left -= 1,
                 _ => self.choices.truncate(get(rewriter, slot)),
             },
-            Literal::Gather(slot) => set(rewriter, slot, rewriter.bindings.solutions.len()),
+            Literal::Gather(slot) => set(rewriter, slot, rewriter.runtime.bindings.solutions.len()),
             Literal::Collect(ref template) => {
-                let solution = rewriter.instance(scope, template).and_then(|solution| rewriter.packed(solution))?;
-                rewriter.bindings.solutions.push(solution);
+                let solution =
+                    rewriter.instance(scope, template).and_then(|solution| Solver::of(rewriter).packed(solution))?;
+                rewriter.runtime.bindings.solutions.push(solution);
                 return Ok(false);
             }
             Literal::Gathered(slot, list) => {
-                let solutions = rewriter.bindings.solutions.split_off(get(rewriter, slot));
-                let mut cell = rewriter.heap.constant(Symbol::NIL)?;
+                let solutions = rewriter.runtime.bindings.solutions.split_off(get(rewriter, slot));
+                let mut cell = rewriter.runtime.heap.constant(Symbol::NIL)?;
                 for solution in solutions.into_iter().rev() {
-                    let solution = rewriter.unpacked(solution)?;
-                    cell = rewriter.heap.apply(Symbol::CONS, &[solution, cell])?;
+                    let solution = Solver::of(rewriter).unpacked(solution)?;
+                    cell = rewriter.runtime.heap.apply(Symbol::CONS, &[solution, cell])?;
                 }
                 rewriter.matcher.set(scope.frame, list.number, Value::Term(cell));
             }
@@ -228,8 +235,12 @@ impl<'a> Backtracker<'a> {
         (subject, pattern, known): (TermId, &Pattern, &[u32]),
         at: usize,
     ) -> Result<bool> {
-        let Some(subject) = rewriter.subject_for(pattern, subject)? else { return Ok(false) };
-        known.iter().try_for_each(|&cell| rewriter.matcher.intern_value(&mut rewriter.heap, scope.frame, cell))?;
+        let Some(subject) = rewriter.matcher.subject_for(&mut rewriter.runtime.heap, pattern, subject)? else {
+            return Ok(false);
+        };
+        known
+            .iter()
+            .try_for_each(|&cell| rewriter.matcher.intern_value(&mut rewriter.runtime.heap, scope.frame, cell))?;
         let is_first_enough = matches!(self.purpose, Purpose::Step) && self.current == self.first;
         let search =
             rewriter.matcher.open(pattern, scope.frame, subject, !(is_first_enough && scope.clause.only_tests));
@@ -253,7 +264,7 @@ impl<'a> Backtracker<'a> {
     #[inline(always)]
     fn search(&mut self, rewriter: &mut Rewriter, mut search: Search, pattern: &Pattern, at: usize) -> Result<bool> {
         let is_found = loop {
-            let Rewriter { heap, budget, meter, matcher, collector, .. } = rewriter;
+            let Rewriter { runtime: Runtime { heap, budget, meter, collector, .. }, matcher, .. } = rewriter;
             let surroundings = Surroundings { heap, young_limit: collector.young_limit, budget, steps: meter.steps() };
             let (outcome, steps) = (matcher.next(&mut search, pattern, surroundings)?, search.take_steps());
             meter.charge(steps);
@@ -279,12 +290,12 @@ impl<'a> Backtracker<'a> {
         if let (Source::Term(first), Source::Term(second)) = (first, second) {
             return Ok([rewriter.instance(scope, first)?, rewriter.instance(scope, second)?]);
         }
-        let place = rewriter.sp;
-        rewriter.stack[place] = self.source(rewriter, scope, first)?;
-        rewriter.sp += 1;
+        let place = rewriter.runtime.sp;
+        rewriter.runtime.stack[place] = self.source(rewriter, scope, first)?;
+        rewriter.runtime.sp += 1;
         let second = self.source(rewriter, scope, second)?;
-        rewriter.sp = place;
-        Ok([rewriter.stack[place], second])
+        rewriter.runtime.sp = place;
+        Ok([rewriter.runtime.stack[place], second])
     }
 
     #[inline(always)]
@@ -340,19 +351,5 @@ impl<'a> Backtracker<'a> {
             }
         };
         outcome.map_err(|error| self.in_rules(error))
-    }
-}
-
-impl Rewriter {
-    /// A term or a sequence as the pattern takes it, unless the pretests reject it.
-    #[inline]
-    pub(crate) fn subject_for(&mut self, pattern: &Pattern, subject: TermId) -> Result<Option<TermId>> {
-        let subject = match pattern.is_sequence && !self.heap.is_sequence(subject) {
-            true => self.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?,
-            false => self.heap.unsliced(self.heap.settled(subject))?,
-        };
-        let fits =
-            pattern.is_sequence == self.heap.is_sequence(subject) && self.matcher.pretest(&self.heap, pattern, subject);
-        Ok(fits.then_some(subject))
     }
 }

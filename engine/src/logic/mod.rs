@@ -8,7 +8,7 @@
 //! What a call, a return and a retry need is inlined into the one loop, so that [`Next`] stays in registers.
 
 mod answer;
-mod built_in;
+mod cases;
 mod clause;
 mod compile;
 mod direct;
@@ -16,23 +16,22 @@ mod literal;
 mod predicate;
 mod procedure;
 mod selection;
-mod stored;
 mod strategy;
 mod template;
 
 pub(crate) use answer::Answer;
-pub(crate) use built_in::PREDICATES;
 pub(crate) use clause::Clause;
-pub(crate) use procedure::{BuiltIn, Procedures, Progress};
+pub(crate) use procedure::Procedures;
 pub(crate) use template::Scope;
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::matching::{self, Frame, Search, Value};
 use crate::rewrite::Rewriter;
 use crate::rules::{Order, Rule, RuleBase};
-use crate::runtime::BindingsMark;
+use crate::runtime::{BindingsMark, Runtime};
 use crate::term::{Nodes, TermId};
 
 /// The cells that every activation starts with: the strategy or the goal, and the input.
@@ -82,6 +81,8 @@ impl Continuation {
 enum Task<'a> {
     Clause(&'a Rule, &'a Clause),
     Combinator(strategy::Combinator),
+    /// A constraint that has several cases.
+    Split,
 }
 
 #[derive(Clone, Copy)]
@@ -105,6 +106,8 @@ enum Alternative<'a> {
     Facts(&'a [TermId], Continuation),
     /// The combinator's argument to try next. For `nf`, that the input is normal.
     Argument(usize),
+    /// The case of a constraint to try next.
+    Case(usize),
     /// The answers that a `limit` may still give. Coming back to it fails, as it does with none.
     Limit(u64),
 }
@@ -135,6 +138,8 @@ enum Next {
     Return(TermId, Continuation),
     /// An activation's literal, and the result of the call before that.
     Run(u32, usize, TermId),
+    /// The constraints on the agenda are to be solved first.
+    Propagate(Continuation),
     Fail,
     Answer(TermId),
 }
@@ -152,9 +157,10 @@ pub(crate) enum Purpose<'a> {
     Goal(&'a dyn Fn(Error) -> Error),
 }
 
-/// The allocations of a backtracker that has finished.
-#[derive(Default)]
-pub(crate) struct Spare(Vec<Activation<'static>>, Vec<Choice<'static>>);
+thread_local! {
+    /// The allocations of a backtracker that has finished.
+    static SPARE: Cell<(Vec<Activation<'static>>, Vec<Choice<'static>>)> = const { Cell::new((Vec::new(), Vec::new())) };
+}
 
 /// An empty vector in the same allocation, for elements that differ only in a lifetime.
 #[inline]
@@ -188,8 +194,8 @@ pub(crate) struct Backtracker<'a> {
 impl<'a> Backtracker<'a> {
     #[inline]
     fn new(rewriter: &mut Rewriter, rules: &'a RuleBase, order: Order, purpose: Purpose<'a>) -> Backtracker<'a> {
-        let (Spare(activations, choices), start) = (std::mem::take(&mut rewriter.spare), Heights::of(rewriter, 0));
-        let outer_bytes = rewriter.backtracker_bytes;
+        let ((activations, choices), start) = (SPARE.take(), Heights::of(rewriter, 0));
+        let outer_bytes = rewriter.runtime.prover_bytes;
         Backtracker {
             rules,
             purpose,
@@ -254,6 +260,7 @@ impl<'a> Backtracker<'a> {
                 Next::Enter(activation, number) => self.enter(rewriter, activation, number),
                 Next::Return(result, continuation) => self.resume(rewriter, result, continuation),
                 Next::Run(activation, at, result) => self.run(rewriter, activation, at, result),
+                Next::Propagate(continuation) => self.propagate(rewriter, continuation),
                 Next::Fail if self.choices.is_empty() => return Ok(None),
                 Next::Fail => self.backtrack(rewriter),
                 Next::Answer(result) => return Ok(Some(result)),
@@ -271,8 +278,8 @@ impl<'a> Backtracker<'a> {
     #[inline]
     pub(crate) fn finish(self, rewriter: &mut Rewriter) {
         self.start.restore(rewriter);
-        rewriter.backtracker_bytes = self.outer_bytes;
-        rewriter.spare = Spare(recycled(self.activations), recycled(self.choices));
+        rewriter.runtime.prover_bytes = self.outer_bytes;
+        SPARE.set((recycled(self.activations), recycled(self.choices)));
     }
 
     /// The variables of the rule or the goal that it was started on.
@@ -358,24 +365,24 @@ impl<'a> Backtracker<'a> {
     /// A safepoint if one is due.
     #[inline(always)]
     fn poll(&self, rewriter: &mut Rewriter) -> Result<()> {
-        rewriter.meter.spend(1);
-        if !rewriter.needs_safepoint() {
+        rewriter.runtime.meter.spend(1);
+        if !rewriter.runtime.needs_safepoint() {
             return Ok(());
         }
-        rewriter.backtracker_bytes =
+        rewriter.runtime.prover_bytes =
             self.outer_bytes + size_of_val(&self.activations[..]) + size_of_val(&self.choices[..]);
         rewriter.safepoint(0)
     }
 
     #[inline(always)]
     fn enter(&mut self, rewriter: &mut Rewriter, activation: u32, number: u32) -> Result<Next> {
-        let (rule, clause) = self.rules.clause(&rewriter.heap, number)?;
+        let (rule, clause) = self.rules.clause(&rewriter.runtime.heap, number)?;
         self.activations[activation as usize].task = Task::Clause(rule, clause);
         let (called, input) = (self.cell(rewriter, activation, CALLED), self.cell(rewriter, activation, INPUT));
         if rule.extension.is_some() && !self.is_focus(rewriter, input)? {
             return Ok(Next::Fail);
         }
-        let Rewriter { heap, matcher, .. } = rewriter;
+        let Rewriter { runtime: Runtime { heap, .. }, matcher, .. } = rewriter;
         let frame = matcher.push_frame(clause.cells as usize);
         let start = match clause.parameters {
             Some((header, takes_input)) if heap.header(called) == header => {
@@ -388,7 +395,7 @@ impl<'a> Backtracker<'a> {
             }
             _ if rule.strategy != TermId::NONE => 0,
             _ if !self.unify_head(rewriter, frame, &clause.head, called)? => return Ok(Next::Fail),
-            _ if rewriter.bindings.has_agenda() => return self.wake(rewriter, Continuation::to(activation, 0)),
+            _ if rewriter.runtime.bindings.has_agenda() => return Ok(Next::Propagate(Continuation::to(activation, 0))),
             _ => 0,
         };
         Ok(Next::Run(activation, start, TermId::NONE))
@@ -397,7 +404,7 @@ impl<'a> Backtracker<'a> {
     #[cold]
     fn is_focus(&self, rewriter: &mut Rewriter, term: TermId) -> Result<bool> {
         match self.focus.map(|cell| rewriter.matcher.value(cell, 0)) {
-            Some(Value::Term(focus)) => rewriter.heap.equal(focus, term),
+            Some(Value::Term(focus)) => rewriter.runtime.heap.equal(focus, term),
             _ => Ok(false),
         }
     }
@@ -406,8 +413,9 @@ impl<'a> Backtracker<'a> {
     fn resume(&mut self, rewriter: &mut Rewriter, result: TermId, continuation: Continuation) -> Result<Next> {
         let (activation, at) = (continuation.activation, continuation.at());
         match self.activations.get(activation as usize).map(|activation| activation.task) {
-            _ if continuation.is_single() && rewriter.heap.is_sequence(result) => Ok(Next::Fail),
+            _ if continuation.is_single() && rewriter.runtime.heap.is_sequence(result) => Ok(Next::Fail),
             None => Ok(Next::Answer(result)),
+            Some(Task::Split) => self.after_case(rewriter, activation),
             Some(Task::Clause(..)) => Ok(Next::Run(activation, at, result)),
             Some(Task::Combinator(combinator)) => self.combine(rewriter, (activation, combinator), at, result),
         }
@@ -430,7 +438,7 @@ impl<'a> Backtracker<'a> {
                 (Next::Enter(activation, rewriter.candidates.rules[range.start - 1]), range.start < range.end)
             }
             Alternative::Facts(results, continuation) => {
-                rewriter.meter.fuel -= 1;
+                rewriter.runtime.meter.fuel -= 1;
                 let result = *results.split_off_first().expect("a result is left");
                 (Next::Return(result, *continuation), !results.is_empty())
             }
@@ -439,6 +447,10 @@ impl<'a> Backtracker<'a> {
                 self.choices.pop();
                 let is_found = self.retry_search(rewriter, activation, search, at)?;
                 return Ok(if is_found { Next::Run(activation, at, TermId::NONE) } else { Next::Fail });
+            }
+            &mut Alternative::Case(index) => {
+                self.choices.pop();
+                return self.try_case(rewriter, activation, index);
             }
             &mut Alternative::Argument(index) => {
                 self.choices.pop();
@@ -454,13 +466,18 @@ impl Heights {
     #[inline(always)]
     fn of(rewriter: &Rewriter, activations: usize) -> Heights {
         let (activations, candidates) = (activations as u32, rewriter.candidates.rules.len() as u32);
-        Heights { matcher: rewriter.matcher.mark(), bindings: rewriter.bindings.mark(), activations, candidates }
+        Heights {
+            matcher: rewriter.matcher.mark(),
+            bindings: rewriter.runtime.bindings.mark(),
+            activations,
+            candidates,
+        }
     }
 
     #[inline(always)]
     fn restore(&self, rewriter: &mut Rewriter) {
         rewriter.matcher.undo(self.matcher);
-        rewriter.bindings.undo(self.bindings);
+        rewriter.runtime.bindings.undo(self.bindings);
         rewriter.candidates.rules.truncate(self.candidates as usize);
     }
 }

@@ -1,7 +1,7 @@
 //! Calling a predicate: choosing among its clauses, and unifying a clause's head with the goal.
 
 use super::direct::{Cells, Direct};
-use super::procedure::{Callee, Primitive, Progress};
+use super::procedure::{Callee, Primitive};
 use super::selection::Selection;
 use super::strategy::Combinator;
 use super::{Alternative, Backtracker, CALLED, Continuation, Next, Task};
@@ -9,48 +9,42 @@ use crate::error::{Error, Result};
 use crate::matching::{Frame, Value};
 use crate::rewrite::Rewriter;
 use crate::rules::RuleBase;
-use crate::runtime::Predicate;
+use crate::runtime::{Predicate, Reads, Runtime, unbound};
+use crate::solver::Solver;
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 impl<'a> Backtracker<'a> {
     #[inline(always)]
     pub(super) fn call(&mut self, rewriter: &mut Rewriter, goal: TermId, continuation: Continuation) -> Result<Next> {
-        let (rules, goal) = (self.rules, rewriter.bindings.follow(&rewriter.heap, goal));
-        let mut goal = if rewriter.has_unknown_shapes() { rewriter.settled_goal(rules, goal)? } else { goal };
-        let clauses = match rules.procedures.predicate(&rewriter.heap, goal) {
+        let (rules, goal) = (self.rules, rewriter.runtime.bindings.follow(&rewriter.runtime.heap, goal));
+        let mut goal = if Solver::of(rewriter).has_unknown_shapes() {
+            settled_goal(&mut Solver::of(rewriter), rules, goal)?
+        } else {
+            goal
+        };
+        let clauses = match rules.procedures.predicate(&rewriter.runtime.heap, goal) {
             Some(Callee::Clauses(clauses)) => clauses,
             Some(Callee::Variadic(clauses)) => {
-                goal = rewriter.heap.young(Header::new(Symbol::NIL, 1), &[goal])?;
+                goal = rewriter.runtime.heap.young(Header::new(Symbol::NIL, 1), &[goal])?;
                 clauses
             }
             Some(&Callee::Primitive(primitive)) => {
-                rewriter.bindings.protect(self.protected().bindings);
-                return match rewriter.holds(primitive, goal)? {
+                rewriter.runtime.bindings.protect(self.protected().bindings);
+                return match holds(rewriter, primitive, goal)? {
                     false => Ok(Next::Fail),
-                    true if rewriter.bindings.has_agenda() => self.wake(rewriter, continuation),
+                    true if rewriter.runtime.bindings.has_agenda() => Ok(Next::Propagate(continuation)),
                     true => Ok(Next::Return(TermId::NONE, continuation)),
                 };
             }
             Some(Callee::Call) => return Ok(Next::Call(extended(rewriter, goal)?, continuation)),
-            None => return Err(rules.procedures.unknown_predicate(&rewriter.heap, goal)),
+            None => return Err(rules.procedures.unknown_predicate(&rewriter.runtime.heap, goal)),
         };
         let activation = self.activate(rewriter, Task::Combinator(Combinator::Id), continuation, [goal, TermId::NONE]);
         self.poll(rewriter)?;
         let goal = self.cell(rewriter, activation, CALLED);
         let selection = clauses.select(rules, rewriter, goal)?;
         Ok(if selection.len() == 0 { Next::Fail } else { self.try_clauses(rewriter, activation, selection) })
-    }
-
-    /// Goes on once the constraints that a unification has posted or woken are solved.
-    #[cold]
-    pub(super) fn wake(&self, rewriter: &mut Rewriter, continuation: Continuation) -> Result<Next> {
-        rewriter.bindings.protect(self.protected().bindings);
-        Ok(match (self.rules.procedures.propagate)(rewriter)? {
-            Progress::Failed => Next::Fail,
-            Progress::Done => Next::Return(TermId::NONE, continuation),
-            Progress::Goal(goal) => Next::Call(goal, continuation),
-        })
     }
 
     #[inline(always)]
@@ -70,60 +64,73 @@ impl<'a> Backtracker<'a> {
         head: &[Direct],
         goal: TermId,
     ) -> Result<bool> {
-        rewriter.bindings.protect(self.protected().bindings);
+        rewriter.runtime.bindings.protect(self.protected().bindings);
         unify_arguments(rewriter, Cells { frame, protected: 0 }, head, goal)
     }
 
     #[inline(never)]
     pub(super) fn unfold(&self, rewriter: &mut Rewriter, frame: Frame, pattern: &Direct, term: TermId) -> Result<bool> {
-        rewriter.bindings.protect(self.protected().bindings);
+        rewriter.runtime.bindings.protect(self.protected().bindings);
         unify_pattern(rewriter, self.cells(frame), pattern, term)
     }
 
     pub(super) fn unify(&self, rewriter: &mut Rewriter, a: TermId, b: TermId) -> Result<bool> {
-        rewriter.bindings.protect(self.protected().bindings);
-        rewriter.unify(a, b)
+        rewriter.runtime.bindings.protect(self.protected().bindings);
+        Solver::of(rewriter).unify(a, b)
     }
 }
 
-impl Rewriter {
-    #[inline(never)]
-    fn holds(&mut self, primitive: Primitive, goal: TermId) -> Result<bool> {
-        let args: smallvec::SmallVec<[_; 4]> =
-            self.heap.args(goal).iter().map(|&arg| self.bindings.follow(&self.heap, arg)).collect();
-        let (predicate, expected) = match primitive {
-            Primitive::BuiltIn(function) => return function(self, &args),
-            Primitive::Test(predicate, expected) => (predicate, expected),
-        };
-        let mut operands = [args[0], args[args.len() - 1]];
-        if predicate.tests_head() {
-            self.check_shape(args[0])?;
+/// Whether a predicate that is not defined by clauses holds.
+#[inline(never)]
+fn holds(rewriter: &mut Rewriter, primitive: Primitive, goal: TermId) -> Result<bool> {
+    let mut solver = Solver::of(rewriter);
+    let mut args: smallvec::SmallVec<[_; 4]> =
+        solver.heap.args(goal).iter().map(|&arg| solver.bindings.follow(solver.heap, arg)).collect();
+    match primitive {
+        Primitive::Solver(predicate) => predicate(&mut solver, &args),
+        Primitive::Function(built_in) => {
+            for input in &mut args[..built_in.inputs] {
+                *input = match built_in.reads {
+                    Reads::Head if solver.heap.header(*input) == Header::LOGIC => return Err(unbound()),
+                    Reads::Head => solver.check_shape(*input).map(|()| *input)?,
+                    Reads::Known => solver.resolved(*input)?,
+                    Reads::All => solver.ground(*input)?,
+                };
+            }
+            let result = (built_in.function)(&mut rewriter.runtime, &args[..built_in.inputs])?;
+            result.map_or(Ok(false), |result| Solver::of(rewriter).unify(args[built_in.inputs], result))
         }
-        for operand in operands.iter_mut().filter(|_| !predicate.tests_head()) {
-            *operand =
-                if let Predicate::Numeric(_) = predicate { self.ground(*operand)? } else { self.resolved(*operand)? };
+        Primitive::Test(predicate, expected) => {
+            let mut operands = [args[0], args[args.len() - 1]];
+            for operand in &mut operands {
+                match predicate {
+                    _ if predicate.tests_head() => solver.check_shape(*operand)?,
+                    Predicate::Numeric(_) => *operand = solver.ground(*operand)?,
+                    _ => *operand = solver.resolved(*operand)?,
+                }
+            }
+            Ok(predicate.holds(solver.heap, solver.budget, operands)? == expected)
         }
-        Ok(predicate.holds(&mut self.heap, &self.budget, operands)? == expected)
     }
+}
 
-    /// The goal with its name and its number of arguments, and those of its arguments where they are known by now.
-    #[inline(never)]
-    fn settled_goal(&mut self, rules: &RuleBase, goal: TermId) -> Result<TermId> {
-        let is_unsettled = |&arg: &TermId| self.is_unsettled(self.bindings.follow(&self.heap, arg));
-        if !self.is_unsettled(goal) && !self.heap.args(goal).iter().any(is_unsettled) {
-            return Ok(goal);
-        }
-        let goal = self.resolved(goal)?;
-        match rules.procedures.predicate(&self.heap, goal) {
-            Some(Callee::Variadic(_)) => Ok(goal),
-            _ => self.check_shape(goal).map(|()| goal),
-        }
+/// The goal with its name and its number of arguments, and those of its arguments where they are known by now.
+#[inline(never)]
+fn settled_goal(solver: &mut Solver<'_>, rules: &RuleBase, goal: TermId) -> Result<TermId> {
+    let is_unsettled = |&arg: &TermId| solver.is_unsettled(solver.bindings.follow(solver.heap, arg));
+    if !solver.is_unsettled(goal) && !solver.heap.args(goal).iter().any(is_unsettled) {
+        return Ok(goal);
+    }
+    let goal = solver.resolved(goal)?;
+    match rules.procedures.predicate(solver.heap, goal) {
+        Some(Callee::Variadic(_)) => Ok(goal),
+        _ => solver.check_shape(goal).map(|()| goal),
     }
 }
 
 /// The goal that `call(G, …)` stands for.
 fn extended(rewriter: &mut Rewriter, call: TermId) -> Result<TermId> {
-    let Rewriter { heap, bindings, .. } = rewriter;
+    let Rewriter { runtime: Runtime { heap, bindings, .. }, .. } = rewriter;
     let (goal, more) = (bindings.follow(heap, heap.args(call)[0]), &heap.args(call)[1..]);
     if more.is_empty() || heap.header(goal).is_leaf() {
         return if more.is_empty() {
@@ -137,8 +144,8 @@ fn extended(rewriter: &mut Rewriter, call: TermId) -> Result<TermId> {
 }
 
 fn unify_arguments(rewriter: &mut Rewriter, cells: Cells, patterns: &[Direct], term: TermId) -> Result<bool> {
-    for (word, pattern) in (term.index() + rewriter.heap.header(term).first_argument()..).zip(patterns) {
-        if !unify_pattern(rewriter, cells, pattern, rewriter.heap.words()[word])? {
+    for (word, pattern) in (term.index() + rewriter.runtime.heap.header(term).first_argument()..).zip(patterns) {
+        if !unify_pattern(rewriter, cells, pattern, rewriter.runtime.heap.words()[word])? {
             return Ok(false);
         }
     }
@@ -148,37 +155,37 @@ fn unify_arguments(rewriter: &mut Rewriter, cells: Cells, patterns: &[Direct], t
 /// A part of the pattern is built only if a variable is to be bound to it.
 #[inline(always)]
 fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: TermId) -> Result<bool> {
-    let term = rewriter.bindings.follow(&rewriter.heap, term);
+    let term = rewriter.runtime.bindings.follow(&rewriter.runtime.heap, term);
     match *pattern {
         Direct::Any => Ok(true),
         Direct::Variable(cell) if rewriter.matcher.value(cells.frame, cell) == Value::Unbound => {
             Ok(rewriter.bind(cells, cell, Value::Term(term)))
         }
         Direct::Node(header, ref args)
-            if rewriter.heap.header(term) != Header::LOGIC && !rewriter.is_unsettled(term) =>
+            if rewriter.runtime.heap.header(term) != Header::LOGIC && !Solver::of(rewriter).is_unsettled(term) =>
         {
-            Ok(rewriter.heap.header(term) == header
-                && rewriter.heap.args(term).len() == args.len()
+            Ok(rewriter.runtime.heap.header(term) == header
+                && rewriter.runtime.heap.args(term).len() == args.len()
                 && unify_arguments(rewriter, cells, args, term)?)
         }
-        _ => instance(rewriter, cells.frame, pattern).and_then(|instance| rewriter.unify(term, instance)),
+        _ => instance(rewriter, cells.frame, pattern).and_then(|instance| Solver::of(rewriter).unify(term, instance)),
     }
 }
 
 fn instance(rewriter: &mut Rewriter, frame: Frame, pattern: &Direct) -> Result<TermId> {
     match *pattern {
-        Direct::Any => rewriter.bindings.fresh(&mut rewriter.heap),
+        Direct::Any => rewriter.runtime.bindings.fresh(&mut rewriter.runtime.heap),
         Direct::Variable(cell) => rewriter.logic_value(frame, cell),
         Direct::Ground(term) => Ok(term),
         Direct::Node(header, ref args) => {
-            let start = rewriter.sp;
-            rewriter.reserve_stack(args.len())?;
+            let start = rewriter.runtime.sp;
+            rewriter.runtime.reserve_stack(args.len())?;
             for arg in args {
-                let (term, place) = (instance(rewriter, frame, arg)?, rewriter.sp);
-                (rewriter.stack[place], rewriter.sp) = (term, place + 1);
+                let (term, place) = (instance(rewriter, frame, arg)?, rewriter.runtime.sp);
+                (rewriter.runtime.stack[place], rewriter.runtime.sp) = (term, place + 1);
             }
-            rewriter.sp = start;
-            rewriter.heap.young(header, &rewriter.stack[start..start + args.len()])
+            rewriter.runtime.sp = start;
+            rewriter.runtime.heap.young(header, &rewriter.runtime.stack[start..start + args.len()])
         }
         Direct::Variadic(_) => unreachable!("a logic clause's head is first-order"),
     }

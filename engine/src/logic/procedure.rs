@@ -3,30 +3,18 @@
 use super::selection::{Clauses, Procedure};
 use super::strategy::{COMBINATORS, Combinator};
 use crate::error::{Error, ErrorKind, Result};
-use crate::rewrite::Rewriter;
 use crate::rules::{Rule, Shape};
-use crate::runtime::Predicate;
+use crate::runtime::{BUILT_INS, BuiltIn, Predicate};
+use crate::solver::{PREDICATES, SolverPredicate};
 use crate::syntax::describe;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
-
-/// A predicate that is written in Rust, and has at most one answer. Its arguments have been followed to their values.
-pub(crate) type BuiltIn = fn(&mut Rewriter, &[TermId]) -> Result<bool>;
-
-/// Solves the agenda of constraints as far as that takes no choice.
-pub(crate) type Propagate = fn(&mut Rewriter) -> Result<Progress>;
-
-pub(crate) enum Progress {
-    Failed,
-    Done,
-    /// The rest is up to this goal.
-    Goal(TermId),
-}
 
 #[derive(Clone, Copy)]
 pub(super) enum Primitive {
     /// A test that rules have too, and whether it must hold.
     Test(Predicate, bool),
-    BuiltIn(BuiltIn),
+    Function(&'static BuiltIn),
+    Solver(SolverPredicate),
 }
 
 pub(super) enum Strategy {
@@ -52,7 +40,6 @@ struct Table<T>(Vec<Vec<(Signature, T)>>);
 pub(crate) struct Procedures {
     strategies: Table<Strategy>,
     predicates: Table<Callee>,
-    pub(super) propagate: Propagate,
 }
 
 impl<T> Table<T> {
@@ -126,12 +113,7 @@ impl<T> Table<T> {
 
 impl Procedures {
     /// The program's own definitions come first, and so hide the built-in ones.
-    pub(crate) fn new(
-        heap: &mut Heap,
-        rules: &[Rule],
-        built_in: &[(&str, usize, BuiltIn)],
-        propagate: Propagate,
-    ) -> Result<Procedures> {
+    pub(crate) fn new(heap: &mut Heap, rules: &[Rule]) -> Result<Procedures> {
         let (mut strategies, mut predicates) = (Table(Vec::new()), Table(Vec::new()));
         let is_variadic = |label| heap.args(label).iter().any(|&arg| !Shape::of(heap, arg).is_single());
         let variadic: foldhash::HashSet<_> = rules
@@ -165,12 +147,14 @@ impl Procedures {
         }
         let tests = Predicate::NAMES
             .map(|(name, arity, predicate, expected)| (name, arity, Primitive::Test(predicate, expected)));
-        let others = built_in.iter().map(|&(name, arity, function)| (name, arity, Primitive::BuiltIn(function)));
-        for (name, arity, primitive) in tests.into_iter().chain(others) {
+        let functions =
+            BUILT_INS.iter().map(|built_in| (built_in.name, built_in.arity(), Primitive::Function(built_in)));
+        let others = PREDICATES.map(|(name, arity, predicate)| (name, arity, Primitive::Solver(predicate)));
+        for (name, arity, primitive) in tests.into_iter().chain(functions).chain(others) {
             predicates.entry((heap.symbol(name)?, arity, arity), || Callee::Primitive(primitive));
         }
         predicates.entry((heap.symbol("call")?, 1, usize::MAX), || Callee::Call);
-        Ok(Procedures { strategies, predicates, propagate })
+        Ok(Procedures { strategies, predicates })
     }
 
     #[inline(always)]

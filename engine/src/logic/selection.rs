@@ -9,6 +9,7 @@ use crate::net::FeatureIndex;
 use crate::rewrite::Rewriter;
 use crate::rewrite::general_rules::root_symbol;
 use crate::rules::{Rule, RuleBase, without_constraints};
+use crate::solver::Solver;
 use crate::term::{Header, Heap, Nodes, TermId};
 
 /// How many of a goal's arguments are looked at for one that tells its clauses apart.
@@ -102,10 +103,10 @@ impl Procedure {
     pub(super) fn select(&self, base: &RuleBase, rewriter: &mut Rewriter, input: TermId) -> Result<Chosen<'_>> {
         let Roots { index, facts } = self.roots.get_or_init(|| self.roots(base));
         if let Some(facts) = facts.as_ref().filter(|_| rewriter.tracer.is_none()) {
-            return Ok(Chosen::Facts(facts.get(&rewriter.heap.intern(input)?).map_or(&[], Vec::as_slice)));
+            return Ok(Chosen::Facts(facts.get(&rewriter.runtime.heap.intern(input)?).map_or(&[], Vec::as_slice)));
         }
-        let symbol = rewriter.heap.header(input).symbol();
-        let selection = index.select(&mut rewriter.heap, input, Header::new(symbol, 0))?;
+        let symbol = rewriter.runtime.heap.header(input).symbol();
+        let selection = index.select(&mut rewriter.runtime.heap, input, Header::new(symbol, 0))?;
         Ok(if selection.len() <= FEW { Chosen::Few(selection) } else { Chosen::Many })
     }
 
@@ -127,7 +128,7 @@ impl Procedure {
     pub(super) fn push_candidates(&self, base: &RuleBase, rewriter: &mut Rewriter, input: TermId) -> Result<()> {
         let patterns = || self.rules.iter().map(|&rule| (rule, base.rules[rule as usize].left)).collect::<Vec<_>>();
         let index = self.features.get_or_init(|| FeatureIndex::build(&base.image, &patterns()));
-        rewriter.heap.intern(input).map(|input| rewriter.find_candidates(index, self.rules.len(), input))
+        rewriter.runtime.heap.intern(input).map(|input| rewriter.find_candidates(index, self.rules.len(), input))
     }
 }
 
@@ -136,15 +137,16 @@ impl Clauses {
     #[inline]
     pub(super) fn select(&self, base: &RuleBase, rewriter: &mut Rewriter, goal: TermId) -> Result<Selection<'_>> {
         let mut best = Selection(&self.rules, &[]);
-        for position in 0..rewriter.heap.args(goal).len().min(INDEXED_ARGUMENTS) {
+        for position in 0..rewriter.runtime.heap.args(goal).len().min(INDEXED_ARGUMENTS) {
             if best.len() <= 1 {
                 break;
             }
-            let arg = rewriter.bindings.follow(&rewriter.heap, rewriter.heap.args(goal)[position]);
-            let header = rewriter.heap.header(arg);
-            if header != Header::LOGIC && !rewriter.is_unsettled(arg) {
+            let arg =
+                rewriter.runtime.bindings.follow(&rewriter.runtime.heap, rewriter.runtime.heap.args(goal)[position]);
+            let header = rewriter.runtime.heap.header(arg);
+            if header != Header::LOGIC && !Solver::of(rewriter).is_unsettled(arg) {
                 let index = self.indexes[position].get_or_init(|| self.index(base, position));
-                let selection = index.select(&mut rewriter.heap, arg, header)?;
+                let selection = index.select(&mut rewriter.runtime.heap, arg, header)?;
                 best = if selection.len() < best.len() { selection } else { best };
             }
         }

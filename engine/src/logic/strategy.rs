@@ -10,8 +10,6 @@ use crate::rules::{Label, Normaliser, Order};
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
-/// This many calls by combinators count as a step, so that a loop without rules ends too.
-const CALLS_A_STEP: u32 = 256;
 /// The cells of `iterate` and `map1`: how far they have got, and the latest result or all of them, backwards.
 const COUNT: u32 = FIRST_VARIABLE;
 const RESULTS: u32 = FIRST_VARIABLE + 1;
@@ -54,10 +52,10 @@ impl<'a> Backtracker<'a> {
         continuation: Continuation,
     ) -> Result<Next> {
         let rules = self.rules;
-        let procedure = match rules.procedures.strategy(&rewriter.heap, terms[0]) {
+        let procedure = match rules.procedures.strategy(&rewriter.runtime.heap, terms[0]) {
             Some(Strategy::Rules(procedure)) => procedure,
             Some(&Strategy::BuiltIn(combinator)) => return self.start(rewriter, combinator, terms, continuation),
-            None => return Err(rules.procedures.unknown_strategy(&rewriter.heap, terms[0])),
+            None => return Err(rules.procedures.unknown_strategy(&rewriter.runtime.heap, terms[0])),
         };
         let chosen = match procedure.select(rules, rewriter, terms[1])? {
             Chosen::Facts([]) => return Ok(Next::Fail),
@@ -65,7 +63,7 @@ impl<'a> Backtracker<'a> {
                 if !others.is_empty() {
                     self.offer(rewriter, self.current, Alternative::Facts(others, continuation));
                 }
-                rewriter.meter.fuel -= 1;
+                rewriter.runtime.meter.fuel -= 1;
                 return Ok(Next::Return(*first, continuation));
             }
             Chosen::Few(selection) if selection.len() == 0 => return Ok(Next::Fail),
@@ -88,13 +86,12 @@ impl<'a> Backtracker<'a> {
 
     #[inline]
     fn count_call(&mut self, rewriter: &mut Rewriter) -> Result<()> {
-        rewriter.strategy_calls = rewriter.strategy_calls.wrapping_add(1);
-        rewriter.meter.fuel -= i64::from(rewriter.strategy_calls.is_multiple_of(CALLS_A_STEP));
+        rewriter.runtime.meter.count_combinator_call();
         self.poll(rewriter)
     }
 
     fn argument(&self, rewriter: &Rewriter, activation: u32, index: usize) -> Option<TermId> {
-        rewriter.heap.args(self.cell(rewriter, activation, CALLED)).get(index).copied()
+        rewriter.runtime.heap.args(self.cell(rewriter, activation, CALLED)).get(index).copied()
     }
 
     #[inline(never)]
@@ -124,23 +121,23 @@ impl<'a> Backtracker<'a> {
             }
             Combinator::Iterate => {
                 let count = self.argument(rewriter, activation, 1).expect("it has two arguments");
-                let Some(count @ 0..) = rewriter.heap.as_integer(count) else {
+                let Some(count @ 0..) = rewriter.runtime.heap.as_integer(count) else {
                     return Err(Error::eval(format!(
                         "`iterate` needs a natural number, but found {}",
-                        describe(&rewriter.heap, count)
+                        describe(&rewriter.runtime.heap, count)
                     )));
                 };
                 rewriter.matcher.push_frame(2);
                 return self.iterate(rewriter, activation, count as u64, input);
             }
             Combinator::Map1 => {
-                let nil = rewriter.heap.constant(Symbol::NIL)?;
+                let nil = rewriter.runtime.heap.constant(Symbol::NIL)?;
                 rewriter.matcher.push_frame(2);
                 return self.map_from(rewriter, activation, 0, nil);
             }
-            Combinator::Normalise(_) if rewriter.heap.is_sequence(input) => return Ok(Next::Fail),
+            Combinator::Normalise(_) if rewriter.runtime.heap.is_sequence(input) => return Ok(Next::Fail),
             Combinator::Normalise(order) => match first
-                .map(|step| rewriter.heap.intern(step))
+                .map(|step| rewriter.runtime.heap.intern(step))
                 .transpose()?
                 .map_or(Some(Label::MAIN), |step| rules.label_of(step))
             {
@@ -193,7 +190,8 @@ impl<'a> Backtracker<'a> {
             }
             Combinator::Iterate => return self.iterate(rewriter, activation, self.count(rewriter, activation), result),
             Combinator::Map1 => {
-                let results = rewriter.heap.young(Header::CONS, &[result, self.cell(rewriter, activation, RESULTS)])?;
+                let results =
+                    rewriter.runtime.heap.young(Header::CONS, &[result, self.cell(rewriter, activation, RESULTS)])?;
                 return self.map_from(rewriter, activation, self.count(rewriter, activation) as usize, results);
             }
             _ => {
@@ -238,17 +236,17 @@ impl<'a> Backtracker<'a> {
 
     fn map_from(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize, results: TermId) -> Result<Next> {
         let input = self.cell(rewriter, activation, INPUT);
-        if index < rewriter.heap.items(&input).len() {
+        if index < rewriter.runtime.heap.items(&input).len() {
             let strategy = self.advance(rewriter, activation, index as u64 + 1, results)?;
-            let item = rewriter.heap.items(&self.cell(rewriter, activation, INPUT))[index];
+            let item = rewriter.runtime.heap.items(&self.cell(rewriter, activation, INPUT))[index];
             return Ok(Next::Apply([strategy, item], Continuation::to(activation, 0).and(true, false)));
         }
-        let mut items = rewriter.heap.elements(results).0;
+        let mut items = rewriter.runtime.heap.elements(results).0;
         items.reverse();
         let result = match items[..] {
             [] => input,
             [only] => only,
-            _ => rewriter.heap.young(Header::new(Symbol::SEQUENCE, items.len()), &items)?,
+            _ => rewriter.runtime.heap.young(Header::new(Symbol::SEQUENCE, items.len()), &items)?,
         };
         Ok(Next::Return(result, self.leave(rewriter, activation)))
     }

@@ -8,7 +8,8 @@ use crate::error::{Error, Result};
 use crate::matching::{Frame, Item, Run, Value};
 use crate::rewrite::Rewriter;
 use crate::rules::{Head, Normaliser, Rule, RuleBase};
-use crate::runtime::Domain;
+use crate::runtime::{Domain, Runtime};
+use crate::solver::Solver;
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -53,7 +54,7 @@ impl Rewriter {
         template: &[Piece],
         innermost: Option<Normaliser>,
     ) -> Result<(TermId, bool)> {
-        self.reserve_stack(template.len())?;
+        self.runtime.reserve_stack(template.len())?;
         let (normaliser, pending) = (innermost, SmallVec::new());
         match normaliser {
             Some(_) => Instance::<true> { rewriter: self, scope, normaliser, pending }.run(template),
@@ -80,7 +81,7 @@ impl Rewriter {
         let mut args = [TermId::NONE; FEW_ARGUMENTS];
         match *template {
             [ref pieces @ .., Piece::Build(header)]
-                if pieces.len() <= FEW_ARGUMENTS && self.heap.theories.of(header.symbol()).is_free() =>
+                if pieces.len() <= FEW_ARGUMENTS && self.runtime.heap.theories.of(header.symbol()).is_free() =>
             {
                 for (arg, piece) in args.iter_mut().zip(pieces) {
                     *arg = match *piece {
@@ -89,7 +90,7 @@ impl Rewriter {
                         _ => return self.built_instance(scope, template),
                     };
                 }
-                self.heap.young(header, &args[..pieces.len()])
+                self.runtime.heap.young(header, &args[..pieces.len()])
             }
             _ => self.instance(scope, template),
         }
@@ -104,12 +105,12 @@ impl Rewriter {
     }
 
     fn built_instance(&mut self, scope: &Scope<'_>, template: &[Piece]) -> Result<TermId> {
-        let whole = self.lone_sequence(scope, template).and_then(|run| run.whole(&self.heap));
-        let term = match whole.filter(|&node| self.heap.is_sequence(node)) {
+        let whole = self.lone_sequence(scope, template).and_then(|run| run.whole(&self.runtime.heap));
+        let term = match whole.filter(|&node| self.runtime.heap.is_sequence(node)) {
             Some(sequence) => sequence,
             None => self.instantiate(scope, template, None)?.0,
         };
-        Ok(self.heap.unwrapped(term))
+        Ok(self.runtime.heap.unwrapped(term))
     }
 
     /// The same for a strategy's input, which may be a slice. So recursion on the rest of a sequence copies nothing.
@@ -118,19 +119,10 @@ impl Rewriter {
         match self
             .lone_sequence(scope, template)
             .filter(|run| run.len() > LONG_SEQUENCE)
-            .and_then(|run| run.place(&self.heap))
+            .and_then(|run| run.place(&self.runtime.heap))
         {
-            Some((node, indices)) => self.heap.slice(node, indices),
+            Some((node, indices)) => self.runtime.heap.slice(node, indices),
             None => self.instance(scope, template),
-        }
-    }
-
-    /// A variable's value, which is built now if the matcher has put that off.
-    #[inline(always)]
-    pub(super) fn value(&mut self, frame: Frame, cell: u32) -> Result<Value> {
-        match self.matcher.value(frame, cell) {
-            Value::Rest(..) => self.matcher.build_value(&mut self.heap, frame, cell),
-            value => Ok(value),
         }
     }
 
@@ -138,47 +130,19 @@ impl Rewriter {
     #[inline(always)]
     pub(super) fn logic_value(&mut self, frame: Frame, cell: u32) -> Result<TermId> {
         match self.matcher.value(frame, cell) {
-            Value::Term(term) => Ok(self.bindings.follow(&self.heap, term)),
+            Value::Term(term) => Ok(self.runtime.bindings.follow(&self.runtime.heap, term)),
             _ => self.first_logic_value(frame, cell),
         }
     }
 
     #[inline(never)]
     fn first_logic_value(&mut self, frame: Frame, cell: u32) -> Result<TermId> {
-        if let Value::Term(term) = self.value(frame, cell)? {
+        if let Value::Term(term) = self.matcher.built_value(&mut self.runtime.heap, frame, cell)? {
             return Ok(term);
         }
-        let fresh = self.bindings.fresh(&mut self.heap)?;
+        let fresh = self.runtime.bindings.fresh(&mut self.runtime.heap)?;
         self.matcher.set(frame, cell, Value::Term(fresh));
         Ok(fresh)
-    }
-
-    /// The value that the matcher has given a variable, as a term: a sequence, a head or a context with its hole.
-    pub(crate) fn matched(&mut self, frame: Frame, variable: Variable) -> Result<Option<TermId>> {
-        let term = match self.value(frame, variable.number)? {
-            Value::Head(term) if !self.heap.header(term).is_leaf() => {
-                self.heap.constant(self.heap.header(term).symbol())?
-            }
-            Value::Term(term) | Value::Head(term) => term,
-            Value::Run(run) => {
-                if variable.kind == VariableKind::Sequence {
-                    let mut items = smallvec::SmallVec::<[_; 16]>::from_elem(TermId::NONE, run.len());
-                    self.matcher.copy(&self.heap, run, &mut items);
-                    self.meter.spend(run.len() / 16);
-                    self.heap.application(Symbol::SEQUENCE, &items)?
-                } else {
-                    (0..run.len()).try_rfold(self.heap.constant(Symbol::HOLE)?, |inner, level| {
-                        let step = self.matcher.item(&self.heap, run, level);
-                        let mut args = self.heap.args(step.term).to_vec();
-                        args[step.index as usize] = inner;
-                        self.meter.spend(1 + args.len() / 16);
-                        self.heap.canonical(self.heap.header(step.term).symbol(), &args)
-                    })?
-                }
-            }
-            Value::Unbound | Value::Rest(..) | Value::Number(_) => return Ok(None),
-        };
-        Ok(Some(term))
     }
 
     /// The logic variable for a variable of another kind. If the matcher has given that a value, it is a new one with it.
@@ -187,9 +151,12 @@ impl Rewriter {
         if let Value::Term(known) = self.matcher.value(frame, variable.number) {
             return Ok(known);
         }
-        let fresh = self.bindings.fresh_in(&mut self.heap, Domain::any(variable.kind))?;
-        match (self.matched(frame, variable)?, self.heap.logic_variable(fresh)) {
-            (Some(value), Some(number)) => self.bindings.bind(number, value),
+        let fresh = self.runtime.bindings.fresh_in(&mut self.runtime.heap, Domain::any(variable.kind))?;
+        match (
+            self.matcher.term_of(&mut self.runtime.heap, &mut self.runtime.meter, frame, variable)?,
+            self.runtime.heap.logic_variable(fresh),
+        ) {
+            (Some(value), Some(number)) => self.runtime.bindings.bind(number, value),
             _ => self.matcher.set(frame, variable.number, Value::Term(fresh)),
         }
         Ok(fresh)
@@ -205,29 +172,13 @@ impl Rewriter {
         if scope.clause.is_sequence {
             let result = self.instance(scope, template)?;
             let [Piece::Open, items @ .., _] = template else { return Ok(None) };
-            if self.heap.is_sequence(result) {
+            if self.runtime.heap.is_sequence(result) {
                 return Ok(None);
             }
             template = items;
         }
-        self.meter.fuel -= 1;
+        self.runtime.meter.fuel -= 1;
         self.instantiate(scope, template, innermost).map(Some)
-    }
-
-    /// A variable's value as a term to print, if it has one.
-    pub(crate) fn binding(&mut self, scope: &Scope<'_>, variable: Variable) -> Result<Option<TermId>> {
-        let Value::Term(term) = self.value(scope.frame, variable.number)? else {
-            return self.matched(scope.frame, variable);
-        };
-        Ok(Some(match variable.kind {
-            VariableKind::Individual => term,
-            VariableKind::Sequence => self.heap.application(Symbol::SEQUENCE, &[term])?,
-            VariableKind::Function => self.heap.application(Symbol::APPLY, &[term])?,
-            VariableKind::Context => {
-                let hole = self.heap.constant(Symbol::HOLE)?;
-                self.heap.application(Symbol::APPLY, &[term, hole])?
-            }
-        }))
     }
 }
 
@@ -254,14 +205,14 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
                 }
                 Piece::Build(header) => {
                     let arity = header.short_len().expect("a long term is opened");
-                    self.build(header.symbol(), self.rewriter.sp - arity)?
+                    self.build(header.symbol(), self.rewriter.runtime.sp - arity)?
                 }
                 Piece::Called => unreachable!("it is a whole template"),
-                Piece::Open => starts.push(self.rewriter.sp),
+                Piece::Open => starts.push(self.rewriter.runtime.sp),
                 Piece::Apply(head) => self.apply(head, starts.pop().expect("the arguments were opened"))?,
                 Piece::Plug(variable) => self.plug(variable)?,
                 Piece::Compute(function, arity, site) => {
-                    let Rewriter { heap, budget, stack, sp, meter, .. } = &mut *self.rewriter;
+                    let Rewriter { runtime: Runtime { heap, budget, stack, sp, meter, .. }, .. } = &mut *self.rewriter;
                     let operands = [stack[*sp - usize::from(arity)], stack[*sp - 1]];
                     *sp -= usize::from(arity) - 1;
                     stack[*sp - 1] = function.compute(heap, budget, operands).map_err(|error| error.at(site))?;
@@ -269,13 +220,13 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
                 }
             }
         }
-        self.rewriter.sp -= 1;
-        Ok((self.rewriter.stack[self.rewriter.sp], !self.pending.is_empty()))
+        self.rewriter.runtime.sp -= 1;
+        Ok((self.rewriter.runtime.stack[self.rewriter.runtime.sp], !self.pending.is_empty()))
     }
 
     #[inline(always)]
     fn value(&mut self, variable: Variable) -> Result<Value> {
-        match self.rewriter.value(self.scope.frame, variable.number)? {
+        match self.rewriter.matcher.built_value(&mut self.rewriter.runtime.heap, self.scope.frame, variable.number)? {
             Value::Unbound => Err(self.scope.error(variable, "has no value where it is needed")),
             Value::Term(logic) if variable.kind != VariableKind::Individual => self.solved(variable, logic),
             value => Ok(value),
@@ -284,14 +235,14 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
 
     fn ground(&mut self, variable: Variable, term: TermId) -> Result<TermId> {
         let unbound = || self.scope.error(variable, "has no value where it is needed, or only part of one");
-        self.rewriter.substitute(term, &mut |_, _| Err(unbound()))
+        Solver::of(self.rewriter).substitute(term, &mut |_, _| Err(unbound()))
     }
 
     /// A logic variable's value as the matcher would have it, except that a context stays a term with its hole.
     #[cold]
     fn solved(&mut self, variable: Variable, logic: TermId) -> Result<Value> {
         let value = self.ground(variable, logic)?;
-        let heap = &mut self.rewriter.heap;
+        let heap = &mut self.rewriter.runtime.heap;
         Ok(match variable.kind {
             VariableKind::Sequence => {
                 let node = if heap.is_sequence(value) { value } else { heap.application(Symbol::SEQUENCE, &[value])? };
@@ -311,15 +262,18 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
     #[inline(always)]
     fn mark_root(&mut self) {
         if let Some(normaliser) = self.normaliser.filter(|_| MARKS) {
-            let place = self.rewriter.sp - 1;
-            let function = self.scope.rules.function(normaliser, self.rewriter.heap.header(self.rewriter.stack[place]));
+            let place = self.rewriter.runtime.sp - 1;
+            let function = self
+                .scope
+                .rules
+                .function(normaliser, self.rewriter.runtime.heap.header(self.rewriter.runtime.stack[place]));
             self.pending.extend(function.map(|_| place));
         }
     }
 
     #[inline(always)]
     fn push(&mut self, term: TermId, normality: Normality) -> Result<()> {
-        let Rewriter { heap, stack, sp, .. } = &mut *self.rewriter;
+        let Rewriter { runtime: Runtime { heap, stack, sp, .. }, .. } = &mut *self.rewriter;
         stack[*sp] = term;
         *sp += 1;
         match normality {
@@ -343,12 +297,12 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
             let Value::Term(term) = value else { unreachable!("only terms and sequences are spliced") };
             return self.push(term, normality);
         };
-        self.rewriter.reserve_stack(run.len())?;
-        self.rewriter.meter.spend(run.len() / 16);
-        let Rewriter { heap, matcher, stack, sp, .. } = &mut *self.rewriter;
+        self.rewriter.runtime.reserve_stack(run.len())?;
+        self.rewriter.runtime.meter.spend(run.len() / 16);
+        let Rewriter { runtime: Runtime { heap, stack, sp, .. }, matcher, .. } = &mut *self.rewriter;
         if normality == Normality::Unknown {
             return (0..run.len()).try_for_each(|index| {
-                self.push(self.rewriter.matcher.item(&self.rewriter.heap, run, index).term, normality)
+                self.push(self.rewriter.matcher.item(&self.rewriter.runtime.heap, run, index).term, normality)
             });
         }
         if let Some(node) = parent.and_then(|parent| run.whole(heap).filter(|&node| heap.dissolves(node, parent))) {
@@ -365,7 +319,7 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
         if MARKS && self.pending.last().is_some_and(|&place| place >= start) && self.defer(symbol, start)? {
             return Ok(());
         }
-        let Rewriter { heap, stack, sp, .. } = &mut *self.rewriter;
+        let Rewriter { runtime: Runtime { heap, stack, sp, .. }, .. } = &mut *self.rewriter;
         stack[start] = heap.canonical(symbol, &stack[start..*sp])?;
         *sp = start + 1;
         self.mark_root();
@@ -374,7 +328,7 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
 
     /// Puts the application off if an argument is pending. One that dissolves in it is no term of its own, and is not.
     fn defer(&mut self, symbol: Symbol, start: usize) -> Result<bool> {
-        let (Rewriter { heap, stack, sp, .. }, mut is_deferred) = (&mut *self.rewriter, false);
+        let (Rewriter { runtime: Runtime { heap, stack, sp, .. }, .. }, mut is_deferred) = (&mut *self.rewriter, false);
         for place in self.pending.drain(self.pending.partition_point(|&place| place < start)..) {
             if !heap.dissolves(stack[place], symbol) {
                 (stack[place], is_deferred) = (heap.young(Header::PENDING, &[stack[place]])?, true);
@@ -395,12 +349,13 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
             Head::Variable(variable) => variable,
         };
         let Value::Head(term) = self.value(variable)? else { unreachable!("a function variable holds a head") };
-        match self.rewriter.heap.header(term) {
+        match self.rewriter.runtime.heap.header(term) {
             header if !header.is_leaf() => self.build(header.symbol(), start),
-            _ if start == self.rewriter.sp => self.push(term, Normality::Unknown),
-            _ => Err(self
-                .scope
-                .error(variable, &format!("is {}, which takes no arguments", describe(&self.rewriter.heap, term)))),
+            _ if start == self.rewriter.runtime.sp => self.push(term, Normality::Unknown),
+            _ => Err(self.scope.error(
+                variable,
+                &format!("is {}, which takes no arguments", describe(&self.rewriter.runtime.heap, term)),
+            )),
         }
     }
 
@@ -408,28 +363,32 @@ impl<const MARKS: bool> Instance<'_, MARKS> {
     fn plug(&mut self, variable: Variable) -> Result<()> {
         let (path, solved) = match self.value(variable)? {
             Value::Run(path) => (Some(path), Vec::new()),
-            Value::Term(context) => (None, self.rewriter.in_workshop(|workshop| workshop.path(context))?),
+            Value::Term(context) => {
+                (None, Solver::of(self.rewriter).in_workspace(|workspace| workspace.path(context))?)
+            }
             _ => unreachable!("a context variable holds a path or a context"),
         };
-        let (normality, start) = (self.normality(variable), self.rewriter.sp - 1);
+        let (normality, start) = (self.normality(variable), self.rewriter.runtime.sp - 1);
         for level in (0..path.map_or(solved.len(), Run::len)).rev() {
             let step = match path {
-                Some(path) => self.rewriter.matcher.item(&self.rewriter.heap, path, level),
+                Some(path) => self.rewriter.matcher.item(&self.rewriter.runtime.heap, path, level),
                 None => Item { term: solved[level].0, index: solved[level].1 as u32 },
             };
-            let (symbol, arity) =
-                (self.rewriter.heap.header(step.term).symbol(), self.rewriter.heap.args(step.term).len());
-            let (inner, is_pending) = (self.rewriter.stack[start], self.pending.last() == Some(&start));
+            let (symbol, arity) = (
+                self.rewriter.runtime.heap.header(step.term).symbol(),
+                self.rewriter.runtime.heap.args(step.term).len(),
+            );
+            let (inner, is_pending) = (self.rewriter.runtime.stack[start], self.pending.last() == Some(&start));
             self.pending.truncate(self.pending.len() - usize::from(is_pending));
-            self.rewriter.sp = start;
-            self.rewriter.reserve_stack(arity)?;
-            self.rewriter.meter.spend(1 + arity / 16);
+            self.rewriter.runtime.sp = start;
+            self.rewriter.runtime.reserve_stack(arity)?;
+            self.rewriter.runtime.meter.spend(1 + arity / 16);
             for index in 0..arity {
                 if index == step.index as usize {
-                    self.pending.extend(is_pending.then_some(self.rewriter.sp));
+                    self.pending.extend(is_pending.then_some(self.rewriter.runtime.sp));
                     self.push(inner, Normality::Whole)?;
                 } else {
-                    self.push(self.rewriter.heap.args(step.term)[index], normality)?;
+                    self.push(self.rewriter.runtime.heap.args(step.term)[index], normality)?;
                 }
             }
             self.build(symbol, start)?;

@@ -7,8 +7,9 @@ use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::load::{self, Task};
 use crate::logic::Answer;
 use crate::program::Program;
-use crate::rewrite::{GoalCode, Rewriter};
+use crate::rewrite::GoalCode;
 use crate::rules::{Label, Normaliser, Order, Rule};
+use crate::solver::Solver;
 use crate::syntax::{Operators, Printer, Style, Subject, TermText, Tree, write_document, write_expression};
 use crate::term::{Symbol, TermId, VariableKind};
 
@@ -84,7 +85,7 @@ impl Machine {
         self.rewriter.begin();
         let is_same = |last: &Goal| {
             last.text == goal
-                && last.generation == self.rewriter.generation()
+                && last.generation == self.rewriter.runtime.collector.generation
                 && last.given.iter().map(|(name, _)| name).eq(given.iter().map(|binding| binding.variable))
         };
         let in_goal = |error: Error| error.within("goal", goal);
@@ -97,7 +98,7 @@ impl Machine {
             }
         }
         let values = given.iter().map(|binding| self.value(binding)).collect::<Result<Vec<_>>>()?;
-        let input = self.rewriter.heap.apply(Symbol::NIL, &values)?;
+        let input = self.rewriter.runtime.heap.apply(Symbol::NIL, &values)?;
         let outcome = self.answer((&read.rule, &mut read.code, input), limit, style, out, ask).map_err(in_goal);
         self.goal = (goal.len() <= LONGEST_KEPT).then_some(read);
         outcome
@@ -105,7 +106,7 @@ impl Machine {
 
     fn read_goal(&mut self, text: &str, given: &[Binding<'_>]) -> Result<Goal> {
         let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
-        let syntax = tree.read(text, &loaded.rules.operators, &self.rewriter.budget)?;
+        let syntax = tree.read(text, &loaded.rules.operators, &self.rewriter.runtime.budget)?;
         let find = |&Binding { variable: name, .. }: &Binding<'_>| {
             let named = syntax.post_order().filter(|node| node.text() == name && !node.is_anonymous());
             let mut kinds = named.filter_map(|node| Some((node, (name.to_owned(), node.variable()?))));
@@ -115,11 +116,11 @@ impl Machine {
                 .ok_or_else(|| Error::new(ErrorKind::Syntax, missing()))
         };
         let (variables, given): (Vec<_>, Vec<_>) = given.iter().map(find).collect::<Result<_>>()?;
-        let rule = load::read_goal(&mut self.rewriter.heap, loaded, syntax, &variables)?;
+        let rule = load::read_goal(&mut self.rewriter.runtime.heap, loaded, syntax, &variables)?;
         Ok(Goal {
             text: text.to_owned(),
             given,
-            generation: self.rewriter.generation(),
+            generation: self.rewriter.runtime.collector.generation,
             rule,
             code: GoalCode::default(),
         })
@@ -131,7 +132,7 @@ impl Machine {
             id.map_err(|error| text.locate(error, binding.file))
         };
         let terms = binding.terms.iter().map(read).collect::<Result<Vec<_>>>()?;
-        self.rewriter.heap.apply(Symbol::NIL, &terms)
+        self.rewriter.runtime.heap.apply(Symbol::NIL, &terms)
     }
 
     /// Runs one of the program's own tasks, and writes a line for its normal form or for each of its answers. Returns
@@ -169,8 +170,8 @@ impl Machine {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
         rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, scope, (_, has_more)| {
-            rewriter.report(scope, |rewriter, answer| {
-                write_answer(printer, rewriter, &answer, (style, &loaded.rules.operators), out)
+            scope.report(rewriter, |solver, answer| {
+                write_answer(printer, solver, &answer, (style, &loaded.rules.operators), out)
             })?;
             Ok(ask(out, has_more)?)
         })
@@ -179,27 +180,27 @@ impl Machine {
 
 pub(super) fn write_answer(
     printer: &mut Printer,
-    rewriter: &Rewriter,
+    solver: &Solver<'_>,
     &Answer { bindings, residue, sorts }: &Answer<'_>,
     style: (Style, &Operators),
     out: &mut dyn Write,
 ) -> Result<()> {
     if style.0.is_document() {
         let subject = if let [(_, only)] = *bindings { Subject::Value(only) } else { Subject::Answer(bindings) };
-        return write_document(&rewriter.heap, subject, style.0, &rewriter.budget, out);
+        return write_document(solver.heap, subject, style.0, solver.budget, out);
     }
     for (index, &(name, value)) in bindings.iter().enumerate() {
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
-        printer.write(&rewriter.heap, value, style, &rewriter.budget, out)?;
+        printer.write(solver.heap, value, style, solver.budget, out)?;
     }
     for (index, &([left, right], is_membership)) in (bindings.len()..).zip(residue) {
         out.write_all(if index == 0 { b"" } else { b", " })?;
         // Operators would need parentheses here.
-        printer.write(&rewriter.heap, left, (Style::Canonical, style.1), &rewriter.budget, out)?;
+        printer.write(solver.heap, left, (Style::Canonical, style.1), solver.budget, out)?;
         out.write_all(if is_membership { b" in " } else { b" = " })?;
         match is_membership {
-            true => write_expression(&rewriter.heap, right, &rewriter.budget, out)?,
-            false => printer.write(&rewriter.heap, right, (Style::Canonical, style.1), &rewriter.budget, out)?,
+            true => write_expression(solver.heap, right, solver.budget, out)?,
+            false => printer.write(solver.heap, right, (Style::Canonical, style.1), solver.budget, out)?,
         }
     }
     for (index, sort) in (bindings.len() + residue.len()..).zip(sorts) {

@@ -13,9 +13,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::load;
 use crate::logic::Scope;
 use crate::program::Program;
-use crate::rewrite::{OnSolution, Options, Rewriter, Statistics, Tracer};
+use crate::rewrite::{OnSolution, Rewriter, Tracer};
 use crate::rules::{Label, Normaliser, Order};
-use crate::runtime::Database;
+use crate::runtime::{Database, Options, Runtime, Statistics};
 use crate::standard::{Kind, Standard};
 use crate::syntax::{DataReader, Notation, Printer, Style, TermText, Tree, read_json, read_xml};
 use crate::term::{Graph, Heap, TermGraph, TermId};
@@ -82,12 +82,12 @@ impl Machine {
 
     /// The limits for each term or goal from now on.
     pub fn limits_mut(&mut self) -> &mut Limits {
-        &mut self.rewriter.budget.limits
+        &mut self.rewriter.runtime.budget.limits
     }
 
     /// What it has done so far.
     pub fn statistics(&self) -> Statistics {
-        self.rewriter.statistics
+        self.rewriter.runtime.statistics
     }
 
     /// Chooses what [`Term::normalize`] does: `innermost` or `outermost`, with `leftmost-` before it or not, or any other
@@ -95,10 +95,10 @@ impl Machine {
     pub fn set_strategy(&mut self, strategy: &str) -> Result<()> {
         if strategy != self.strategy.0 {
             self.rewriter.begin();
-            let (loaded, heap) = (&self.program.0.loaded, &mut self.rewriter.heap);
+            let (loaded, heap) = (&self.program.0.loaded, &mut self.rewriter.runtime.heap);
             let text = strategy.strip_prefix("leftmost-").unwrap_or(strategy);
             let term = Tree::default()
-                .read(text, &loaded.rules.operators, &self.rewriter.budget)
+                .read(text, &loaded.rules.operators, &self.rewriter.runtime.budget)
                 .and_then(|syntax| load::read_strategy(heap, loaded, syntax))
                 .and_then(|term| loaded.rules.check_strategy(heap, term).map(|()| term))
                 .map_err(|error| error.within("strategy", text))?;
@@ -124,7 +124,7 @@ impl Machine {
 
     /// Gives `stored/3` something to read, or with `None` nothing.
     pub fn set_database(&mut self, database: Option<Box<dyn Database>>) {
-        self.rewriter.database = database;
+        self.rewriter.runtime.database.database = database;
     }
 
     /// Gives back the memory of the last term or goal now, and not when the next one starts.
@@ -140,7 +140,7 @@ impl Machine {
     }
 
     fn read_term(&mut self, text: &str) -> Result<()> {
-        let Rewriter { heap, budget, .. } = &mut self.rewriter;
+        let Rewriter { runtime: Runtime { heap, budget, .. }, .. } = &mut self.rewriter;
         self.reader.read(text, &self.program.0.loaded.rules.operators, heap, budget)
     }
 
@@ -151,7 +151,7 @@ impl Machine {
     }
 
     fn parse_more(&mut self, source: &TermText<'_>) -> Result<Option<TermId>> {
-        let (text, Rewriter { heap, budget, .. }) = (source.text()?, &mut self.rewriter);
+        let (text, Rewriter { runtime: Runtime { heap, budget, .. }, .. }) = (source.text()?, &mut self.rewriter);
         let read = match source.notation {
             Notation::Terms => self.read_term(text).map(|()| None),
             Notation::Xml => read_xml(text, source.entities, heap, budget).map(Some),
@@ -163,7 +163,7 @@ impl Machine {
     /// Takes in a term that [`Term::export`] or a store made.
     pub fn import(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
         self.rewriter.begin();
-        let Rewriter { heap, budget, .. } = &mut self.rewriter;
+        let Rewriter { runtime: Runtime { heap, budget, .. }, .. } = &mut self.rewriter;
         let id =
             if heap.import_postfix(graph, self.reader.term_mut())? { None } else { Some(heap.import(graph, budget)?) };
         Ok(Term { machine: self, id })
@@ -190,7 +190,7 @@ impl Machine {
 
 impl<'m> Term<'m> {
     fn built(&mut self) -> Result<TermId> {
-        let Machine { rewriter: Rewriter { heap, budget, .. }, reader, .. } = self.machine;
+        let Machine { rewriter: Rewriter { runtime: Runtime { heap, budget, .. }, .. }, reader, .. } = self.machine;
         let id = self.id.map_or_else(|| heap.build(reader.term(), budget), Ok)?;
         Ok(*self.id.insert(id))
     }
@@ -204,8 +204,8 @@ impl<'m> Term<'m> {
             (Strategy::Normaliser(normaliser), None) => rewriter.normalise_postfix(rules, *normaliser, reader.term()),
             (Strategy::Other(graph), id) => {
                 let (strategy, id) = (
-                    rewriter.heap.import(graph, &rewriter.budget)?,
-                    id.map_or_else(|| rewriter.heap.build(reader.term(), &rewriter.budget), Ok)?,
+                    rewriter.runtime.heap.import(graph, &rewriter.runtime.budget)?,
+                    id.map_or_else(|| rewriter.runtime.heap.build(reader.term(), &rewriter.runtime.budget), Ok)?,
                 );
                 let none = || {
                     Error::new(
@@ -230,7 +230,7 @@ impl<'m> Term<'m> {
                 if report.is_numbered {
                     write!(out, "{}: ", pattern + 1)?;
                 }
-                rewriter.report(scope, |rewriter, answer| write_answer(printer, rewriter, &answer, style, out))?;
+                scope.report(rewriter, |solver, answer| write_answer(printer, solver, &answer, style, out))?;
                 Ok(out.write_all(b"\n").map(|()| true)?)
             }
         });
@@ -242,17 +242,25 @@ impl<'m> Term<'m> {
     pub fn validate(&mut self, standard: &Standard, source: Option<TermText<'_>>) -> Result<()> {
         let (id, rewriter) = (self.built()?, &mut self.machine.rewriter);
         match &standard.0 {
-            Kind::Dtd(dtd) => {
-                rewriter.heap.intern(id).and_then(|id| dtd.validate(&rewriter.heap, id, source, &rewriter.budget))
+            Kind::Dtd(dtd) => rewriter
+                .runtime
+                .heap
+                .intern(id)
+                .and_then(|id| dtd.validate(&rewriter.runtime.heap, id, source, &rewriter.runtime.budget)),
+            Kind::Sort(program, sort) if program.is_same(&self.machine.program) => {
+                let Rewriter { runtime: Runtime { heap, budget, .. }, matcher, .. } = rewriter;
+                heap.intern(id)
+                    .and_then(|id| crate::sorts::validate(&mut matcher.sorts, heap, (id, source), sort, budget))
             }
-            Kind::Sort(program, sort) if program.is_same(&self.machine.program) => rewriter.validate(id, sort, source),
             Kind::Sort(..) => Err(Error::new(ErrorKind::NotFound, "the sort is one of another program")),
         }
     }
 
     /// Writes the term, without a line end. A long text is written in pieces, so an error may leave part of it.
     pub fn write(&mut self, style: Style, out: &mut dyn Write) -> Result<()> {
-        let Machine { program, rewriter: Rewriter { heap, budget, .. }, printer, reader, .. } = &mut *self.machine;
+        let Machine {
+            program, rewriter: Rewriter { runtime: Runtime { heap, budget, .. }, .. }, printer, reader, ..
+        } = &mut *self.machine;
         let mut write =
             |heap: &Heap, id| printer.write(heap, id, (style, &program.0.loaded.rules.operators), budget, out);
         match self.id {
@@ -263,10 +271,10 @@ impl<'m> Term<'m> {
 
     /// Replaces the contents of `graph` by the term. Unless that is small, it has each distinct subterm once.
     pub fn export(&mut self, graph: &mut TermGraph) -> Result<()> {
-        if self.id.is_none() && self.machine.rewriter.heap.export_postfix(self.machine.reader.term(), graph) {
+        if self.id.is_none() && self.machine.rewriter.runtime.heap.export_postfix(self.machine.reader.term(), graph) {
             return Ok(());
         }
-        let (id, Machine { rewriter: Rewriter { heap, budget, .. }, graph: scratch, .. }) =
+        let (id, Machine { rewriter: Rewriter { runtime: Runtime { heap, budget, .. }, .. }, graph: scratch, .. }) =
             (self.built()?, &mut *self.machine);
         budget.check_copy(heap.bytes())?;
         heap.export(id, scratch, graph)

@@ -37,7 +37,7 @@ impl Rewriter {
     pub(super) fn call(&mut self, rules: &RuleBase, function: Function) -> Result<TermId> {
         // The usual case for a normaliser's call is short enough to spare the loop.
         match self.tiers.of[function.index()].code {
-            Some(code) if !self.memo.is_on(function) && !self.needs_safepoint() => self.enter(rules, code),
+            Some(code) if !self.memo.is_on(function) && !self.runtime.needs_safepoint() => self.enter(rules, code),
             _ => match self.dispatch(rules, function)? {
                 Exit::Value(value) => Ok(value),
                 Exit::Jump(code) => self.enter(rules, code),
@@ -51,12 +51,12 @@ impl Rewriter {
             (Kind::Normaliser, Order::Innermost) => Step::Done(self.innermost(rules, normaliser)?),
             (Kind::Normaliser, Order::Outermost) => Step::Done(self.outermost(rules, normaliser)?),
             (Kind::CallOut, _) => Step::Done(self.call_out(rules, normaliser)?),
-            (Kind::Reduce, _) => Step::Pending(self.stack[self.sp]),
+            (Kind::Reduce, _) => Step::Pending(self.runtime.stack[self.runtime.sp]),
             _ => self.general_step(rules, normaliser)?,
         };
         Ok(match step {
             Step::NoRule if normaliser.order == Order::Outermost => Transfer::Return(TermId::NONE),
-            Step::NoRule => Transfer::Return(self.stack[self.sp]),
+            Step::NoRule => Transfer::Return(self.runtime.stack[self.runtime.sp]),
             Step::Done(term) => Transfer::Return(term),
             Step::Pending(term) => self.reduce(rules, normaliser, term)?,
         })
@@ -72,7 +72,7 @@ impl Rewriter {
                     if !self.tiers.of[function.index()].is_prepared {
                         self.prepare(rules, function)?;
                     }
-                    if self.needs_safepoint() {
+                    if self.runtime.needs_safepoint() {
                         self.safepoint(definition.arity)?;
                     }
                     if self.memo.is_on(function)
@@ -99,8 +99,8 @@ impl Rewriter {
                     Control::Remember => Transfer::Return(self.remember(value)?),
                     Control::Resume { at, frame } => {
                         // Unwinding a deep recursion allocates without making a call.
-                        self.stack[self.sp] = self.poll(value)?;
-                        self.sp = frame as usize;
+                        self.runtime.stack[self.runtime.sp] = self.poll(value)?;
+                        self.runtime.sp = frame as usize;
                         self.interpret(rules, at, floor)?
                     }
                 },

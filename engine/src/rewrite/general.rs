@@ -42,9 +42,9 @@ impl Rewriter {
     pub(crate) fn find_candidates(&mut self, index: &FeatureIndex, count: usize, subject: TermId) {
         let Candidates { rules, search } = &mut self.candidates;
         let first = rules.len();
-        index.candidates(&self.heap, subject, search, rules);
-        self.statistics.rejected_by_net += (count - (rules.len() - first)) as u64;
-        self.meter.spend(self.heap.size(subject) / 16);
+        index.candidates(&self.runtime.heap, subject, search, rules);
+        self.runtime.statistics.rejected_by_net += (count - (rules.len() - first)) as u64;
+        self.runtime.meter.spend(self.runtime.heap.size(subject) / 16);
     }
 
     /// Calls `on_answer` for each answer of each general rule, for the subject at `sp`, until that or a cut stops it.
@@ -56,20 +56,20 @@ impl Rewriter {
         purpose: Purpose<'_>,
         on_answer: &mut OnAnswer<'_>,
     ) -> Result<()> {
-        let (general, place, first) = (rules.general(normaliser.label), self.sp, self.candidates.rules.len());
-        if general.sketch(&mut self.heap, self.stack[place], &mut self.candidates.rules) {
-            self.statistics.rejected_by_net += (general.len() + first - self.candidates.rules.len()) as u64;
-            self.meter.spend(self.heap.size(self.stack[place]) / 16);
+        let (general, place, first) = (rules.general(normaliser.label), self.runtime.sp, self.candidates.rules.len());
+        if general.sketch(&mut self.runtime.heap, self.runtime.stack[place], &mut self.candidates.rules) {
+            self.runtime.statistics.rejected_by_net += (general.len() + first - self.candidates.rules.len()) as u64;
+            self.runtime.meter.spend(self.runtime.heap.size(self.runtime.stack[place]) / 16);
         } else {
-            self.stack[place] = self.heap.intern(self.stack[place])?;
-            self.find_candidates(general.index(rules), general.len(), self.stack[place]);
+            self.runtime.stack[place] = self.runtime.heap.intern(self.runtime.stack[place])?;
+            self.find_candidates(general.index(rules), general.len(), self.runtime.stack[place]);
         }
-        self.sp += 1;
+        self.runtime.sp += 1;
         for candidate in first..self.candidates.rules.len() {
-            let (rule, clause) = rules.clause(&self.heap, self.candidates.rules[candidate])?;
-            let subject = self.stack[place];
+            let (rule, clause) = rules.clause(&self.runtime.heap, self.candidates.rules[candidate])?;
+            let subject = self.runtime.stack[place];
             if let Some(pattern) = clause.left()
-                && self.subject_for(pattern, subject)?.is_none()
+                && self.matcher.subject_for(&mut self.runtime.heap, pattern, subject)?.is_none()
             {
                 continue;
             }
@@ -85,7 +85,7 @@ impl Rewriter {
             }
         }
         self.candidates.rules.truncate(first);
-        self.sp = place;
+        self.runtime.sp = place;
         Ok(())
     }
 
@@ -98,9 +98,9 @@ impl Rewriter {
             step = if is_pending { Step::Pending(result) } else { Step::Done(result) };
             Ok(false)
         })?;
-        let symbol = self.heap.header(self.stack[self.sp]).symbol();
+        let symbol = self.runtime.heap.header(self.runtime.stack[self.runtime.sp]).symbol();
         if normaliser.order == Order::Outermost && rules.general(normaliser.label).looks_deep(symbol) {
-            *watch_cell(&mut self.heap) = u64::MAX;
+            *watch_cell(&mut self.runtime.heap) = u64::MAX;
         }
         Ok(step)
     }
@@ -110,16 +110,16 @@ impl Rewriter {
         match self.general_step(rules, normaliser)? {
             Step::NoRule => Ok(rules.image.constant(Symbol::NO_RULE)),
             Step::Done(term) => Ok(term),
-            Step::Pending(term) => self.heap.young(Header::PENDING, &[term]),
+            Step::Pending(term) => self.runtime.heap.young(Header::PENDING, &[term]),
         }
     }
 
     /// The function that rewrites the term at its root, if there is one, with its arguments put at `sp`.
     #[inline]
     pub(super) fn call_for(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Option<Function> {
-        let function = rules.function(normaliser, self.heap.header(term))?;
-        let args = if rules.definition(function).takes_arguments() { self.heap.args(term) } else { &[term] };
-        self.stack[self.sp..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
+        let function = rules.function(normaliser, self.runtime.heap.header(term))?;
+        let args = if rules.definition(function).takes_arguments() { self.runtime.heap.args(term) } else { &[term] };
+        self.runtime.stack[self.runtime.sp..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
         Some(function)
     }
 
@@ -135,12 +135,12 @@ impl Rewriter {
         on_solution: &mut OnSolution<'_>,
     ) -> Result<u64> {
         self.run(|rewriter| {
-            let clause = code.take().map_or_else(|| Clause::compile(&rewriter.heap, goal), Ok)?;
+            let clause = code.take().map_or_else(|| Clause::compile(&rewriter.runtime.heap, goal), Ok)?;
             let (clause, mut count) = (&*code.insert(clause), 0);
             let mut backtracker =
                 Backtracker::running(rewriter, rules, Order::Innermost, Purpose::Goal(in_rules), (goal, clause), input);
             while count < limit && backtracker.next(rewriter)?.is_some() {
-                rewriter.budget.check_steps(rewriter.meter.steps())?;
+                rewriter.runtime.budget.check_steps(rewriter.runtime.meter.steps())?;
                 count += 1;
                 if !on_solution(rewriter, &backtracker.scope(), (0, backtracker.has_more()))? {
                     break;
@@ -158,8 +158,8 @@ impl Rewriter {
 
     /// Counts steps that were made outside the heap.
     pub(crate) fn count_steps(&mut self, steps: i64) -> Result<()> {
-        self.meter.fuel -= steps;
-        self.budget.check_steps(self.meter.steps())?;
+        self.runtime.meter.fuel -= steps;
+        self.runtime.budget.check_steps(self.runtime.meter.steps())?;
         self.poll(TermId::NONE).map(drop)
     }
 
@@ -177,7 +177,7 @@ impl Rewriter {
         mut on_solution: Option<&mut OnSolution<'_>>,
     ) -> Result<u64> {
         self.run(|rewriter| {
-            rewriter.stack[rewriter.sp] = subject;
+            rewriter.runtime.stack[rewriter.runtime.sp] = subject;
             let mut count = 0;
             let mut on_answer = |rewriter: &mut Rewriter, scope: &Scope<'_>| {
                 count += 1;

@@ -6,6 +6,7 @@ use super::plan::Op;
 use super::{Rewriter, native};
 use crate::error::Result;
 use crate::rules::{Function, RuleBase};
+use crate::runtime::Runtime;
 use crate::term::{Header, Heap, Nodes, TermId};
 
 #[inline(always)]
@@ -31,7 +32,7 @@ impl Rewriter {
     /// stack.
     #[inline(never)]
     pub(super) fn interpret(&mut self, rules: &RuleBase, at: u32, floor: usize) -> Result<Transfer> {
-        let Rewriter { heap, budget, stack, sp, control, meter, collector, tiers, .. } = self;
+        let Rewriter { runtime: Runtime { heap, budget, stack, sp, meter, collector, .. }, control, tiers, .. } = self;
         let (code, mut at) = (&tiers.bytecode[..], at as usize);
         let mut frame = &mut stack[*sp..];
         loop {

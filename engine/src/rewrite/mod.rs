@@ -23,4 +23,3 @@ pub(crate) use general::{GoalCode, OnSolution};
 pub(crate) use native::Compiler;
 pub(crate) use observer::Tracer;
 pub(crate) use rewriter::Rewriter;
-pub use rewriter::{Options, Statistics};

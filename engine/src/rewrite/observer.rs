@@ -47,7 +47,7 @@ impl Rewriter {
         [input, result]: [TermId; 2],
         (below, depth): (&[usize], usize),
     ) -> Result<()> {
-        let input = self.heap.unsliced(input)?;
+        let input = self.runtime.heap.unsliced(input)?;
         let Some(tracer) = self.tracer.as_mut().filter(|_| !scope.rule.origin.is_library()) else { return Ok(()) };
         let Tracer { out, printer, position, starts } = tracer;
         let focus = if depth == 0 { &position[starts.last().copied().unwrap_or(0)..] } else { &[] };
@@ -56,7 +56,13 @@ impl Rewriter {
         let indent = 2 * (starts.len().saturating_sub(1) + depth).min(20);
         write!(out, "{:indent$}{}: at {place}: ", "", scope.rules.place(scope.rule))?;
         for (term, after) in [(input, " ==> "), (result, "\n")] {
-            printer.write(&self.heap, term, (Style::Canonical, &scope.rules.operators), &self.budget, out)?;
+            printer.write(
+                &self.runtime.heap,
+                term,
+                (Style::Canonical, &scope.rules.operators),
+                &self.runtime.budget,
+                out,
+            )?;
             out.write_all(after.as_bytes())?;
         }
         Ok(out.flush()?)
@@ -65,34 +71,34 @@ impl Rewriter {
     fn read_strategy(&mut self, rules: &RuleBase, text: &str) -> Result<TermId> {
         let mut reader = DataReader::default();
         reader
-            .read(text, &rules.operators, &mut self.heap, &self.budget)
+            .read(text, &rules.operators, &mut self.runtime.heap, &self.runtime.budget)
             .map_err(|error| error.within("strategy", text))?;
-        let strategy = self.heap.build(reader.term(), &self.budget)?;
-        rules.check_strategy(&self.heap, strategy).map(|()| strategy)
+        let strategy = self.runtime.heap.build(reader.term(), &self.runtime.budget)?;
+        rules.check_strategy(&self.runtime.heap, strategy).map(|()| strategy)
     }
 
     /// Applies the strategies that the user gives, each for its first result, until the reply is empty or `finish`.
     pub(crate) fn interact(&mut self, rules: &RuleBase, input: TermId) -> Result<TermId> {
-        let (place, mut remark) = (self.sp, String::new());
-        self.stack[place] = input;
-        self.sp += 1;
+        let (place, mut remark) = (self.runtime.sp, String::new());
+        self.runtime.stack[place] = input;
+        self.runtime.sp += 1;
         loop {
-            self.stack[place] = self.heap.unsliced(self.stack[place])?;
-            let question = format!("{remark}{}", describe(&self.heap, self.stack[place]));
+            self.runtime.stack[place] = self.runtime.heap.unsliced(self.runtime.stack[place])?;
+            let question = format!("{remark}{}", describe(&self.runtime.heap, self.runtime.stack[place]));
             let prompt = self
                 .prompt
                 .as_mut()
                 .ok_or_else(|| Error::eval("the strategy `interactive` works only in `hedge repl`"))?;
             let reply = prompt(&question).unwrap_or_default();
             if matches!(reply.trim().trim_end_matches('.'), "" | "finish") {
-                self.sp = place;
-                return Ok(self.stack[place]);
+                self.runtime.sp = place;
+                return Ok(self.runtime.stack[place]);
             }
             remark = match self.read_strategy(rules, &reply) {
                 Ok(strategy) => {
-                    match self.first_result(rules, Order::Innermost, [strategy, self.stack[place]], false)? {
+                    match self.first_result(rules, Order::Innermost, [strategy, self.runtime.stack[place]], false)? {
                         Some(result) => {
-                            self.stack[place] = result;
+                            self.runtime.stack[place] = result;
                             String::new()
                         }
                         None => "it does not apply\n".to_owned(),

@@ -18,6 +18,7 @@ use super::native::watch_cell;
 use super::plan::Watch;
 use crate::error::Result;
 use crate::rules::{Normaliser, RuleBase, RuleSet};
+use crate::runtime::Runtime;
 use crate::term::{BODY, Header, Nodes, TermId};
 
 /// How deep subterms are handed to calls of their own, for the memo to see.
@@ -125,7 +126,7 @@ struct Walk<'a> {
 impl Rewriter {
     /// Normalises the term at `sp`.
     pub(super) fn outermost(&mut self, rules: &RuleBase, normaliser: Normaliser) -> Result<TermId> {
-        let term = self.heap.intern(self.stack[self.sp])?;
+        let term = self.runtime.heap.intern(self.runtime.stack[self.runtime.sp])?;
         self.zipper.normal.resize(rules.sets.len(), Vec::new());
         let (set, floor) = (&rules.sets[normaliser.label.0 as usize], self.zipper.frames.len());
         Walk { rewriter: self, rules, set, normaliser, floor }.run(term)
@@ -136,11 +137,11 @@ impl Walk<'_> {
     fn run(&mut self, mut focus: TermId) -> Result<TermId> {
         let label = self.normaliser.label.0 as usize;
         loop {
-            self.rewriter.meter.spend(1);
-            focus = self.rewriter.poll(self.rewriter.heap.settled(focus))?;
+            self.rewriter.runtime.meter.spend(1);
+            focus = self.rewriter.poll(self.rewriter.runtime.heap.settled(focus))?;
             let mut is_normal = self.rewriter.zipper.is_normal(label, focus);
             if !is_normal && self.is_isolated(focus) {
-                self.rewriter.stack[self.rewriter.sp] = focus;
+                self.rewriter.runtime.stack[self.rewriter.runtime.sp] = focus;
                 self.rewriter.zipper.nesting += 1;
                 focus = self.rewriter.call(self.rules, self.normaliser.into())?;
                 self.rewriter.zipper.nesting -= 1;
@@ -152,7 +153,7 @@ impl Walk<'_> {
                         focus = self.retry_ancestors(contractum)?;
                         continue;
                     }
-                    Err(watch) if !self.rewriter.heap.args(focus).is_empty() => {
+                    Err(watch) if !self.rewriter.runtime.heap.args(focus).is_empty() => {
                         focus = self.descend(focus, watch)?;
                         continue;
                     }
@@ -160,14 +161,14 @@ impl Walk<'_> {
                 }
             }
             loop {
-                focus = self.rewriter.heap.intern(focus)?;
+                focus = self.rewriter.runtime.heap.intern(focus)?;
                 self.rewriter.zipper.set_normal(label, focus);
                 let Some(level) = self.top() else { return Ok(focus) };
                 self.put(level, focus);
                 let frame = &mut self.rewriter.zipper.frames[level];
                 if frame.index + 1 < frame.arity {
                     frame.index += 1;
-                    focus = self.rewriter.stack[frame.args().start + frame.index as usize];
+                    focus = self.rewriter.runtime.stack[frame.args().start + frame.index as usize];
                     self.rewriter.zipper.update_watchers(self.floor, level);
                     break;
                 }
@@ -183,7 +184,7 @@ impl Walk<'_> {
 
     /// Whether no step in the focus can matter to an ancestor, so that its normal form is one the memo may know.
     fn is_isolated(&self, focus: TermId) -> bool {
-        let Rewriter { memo, zipper, heap, .. } = &*self.rewriter;
+        let Rewriter { runtime: Runtime { heap, .. }, memo, zipper, .. } = &*self.rewriter;
         memo.is_on(self.normaliser.into())
             && zipper.nesting < MOST_NESTING
             && !heap.args(focus).is_empty()
@@ -198,14 +199,18 @@ impl Walk<'_> {
     /// The result of a step at the root of `term`, or else what the guards that failed there depend on.
     fn step(&mut self, term: &mut TermId) -> Result<Result<TermId, Watch>> {
         let rewriter = &mut *self.rewriter;
-        let Some(function) = self.rules.function(self.normaliser, rewriter.heap.header(*term)) else {
+        let Some(function) = self.rules.function(self.normaliser, rewriter.runtime.heap.header(*term)) else {
             return Ok(Err(Watch::default()));
         };
-        let args = if self.rules.definition(function).takes_arguments() { rewriter.heap.args(*term) } else { &[*term] };
-        rewriter.stack[rewriter.sp + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
-        let outer_watch = std::mem::take(watch_cell(&mut rewriter.heap));
+        let args = if self.rules.definition(function).takes_arguments() {
+            rewriter.runtime.heap.args(*term)
+        } else {
+            &[*term]
+        };
+        rewriter.runtime.stack[rewriter.runtime.sp + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
+        let outer_watch = std::mem::take(watch_cell(&mut rewriter.runtime.heap));
         let result = rewriter.call_holding(self.rules, function, term)?;
-        let watch = Watch(std::mem::replace(watch_cell(&mut rewriter.heap), outer_watch));
+        let watch = Watch(std::mem::replace(watch_cell(&mut rewriter.runtime.heap), outer_watch));
         Ok(if result == TermId::NONE { Err(watch) } else { Ok(result) })
     }
 
@@ -215,14 +220,15 @@ impl Walk<'_> {
             self.put(level, TermId::NONE);
         }
         let rewriter = &mut *self.rewriter;
-        let term = if watch.has(Watch::ANY_EQUALITY) { rewriter.heap.intern(term)? } else { term };
-        let (header, args, node) = (rewriter.heap.header(term), rewriter.heap.args(term), rewriter.sp);
-        rewriter.reserve_stack(args.len())?;
-        rewriter.stack[node] = term;
-        rewriter.stack[node + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
-        rewriter.sp += 1 + args.len();
+        let term = if watch.has(Watch::ANY_EQUALITY) { rewriter.runtime.heap.intern(term)? } else { term };
+        let (header, args, node) =
+            (rewriter.runtime.heap.header(term), rewriter.runtime.heap.args(term), rewriter.runtime.sp);
+        rewriter.runtime.reserve_stack(args.len())?;
+        rewriter.runtime.stack[node] = term;
+        rewriter.runtime.stack[node + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
+        rewriter.runtime.sp += 1 + args.len();
         let (node, arity, [first_condition, first_equality]) = (node as u32, args.len() as u32, [NO_FRAME; 2]);
-        let own = if rewriter.heap.theories.of(header.symbol()).is_free() {
+        let own = if rewriter.runtime.heap.theories.of(header.symbol()).is_free() {
             NO_FRAME
         } else {
             rewriter.zipper.frames.len() as u32
@@ -246,13 +252,13 @@ impl Walk<'_> {
 
     /// Drops the frames from `level` up.
     fn leave(&mut self, level: usize) {
-        self.rewriter.sp = self.rewriter.zipper.frames[level].node as usize;
+        self.rewriter.runtime.sp = self.rewriter.zipper.frames[level].node as usize;
         self.rewriter.zipper.frames.truncate(level);
     }
 
     /// Replaces the current argument of a frame.
     fn put(&mut self, level: usize, term: TermId) {
-        let Rewriter { zipper, stack, heap, .. } = &mut *self.rewriter;
+        let Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. } = &mut *self.rewriter;
         let frame = &mut zipper.frames[level];
         let index = frame.index as usize;
         let old = std::mem::replace(&mut stack[frame.args().start + index], term);
@@ -263,7 +269,7 @@ impl Walk<'_> {
 
     /// The frame's node, if its arguments are still the current ones.
     fn unchanged(&self, level: usize) -> Option<TermId> {
-        let Rewriter { zipper, stack, heap, .. } = &*self.rewriter;
+        let Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. } = &*self.rewriter;
         let frame = &zipper.frames[level];
         let is_current = |node: TermId| {
             heap.args(node).iter().zip(&stack[frame.args()]).all(|(&old, &new)| heap.settled(old) == new)
@@ -274,14 +280,15 @@ impl Walk<'_> {
     /// The node of a frame whose arguments are all normal. An unchanged young node is kept, so that interning it tells
     /// its other parents.
     fn finish(&mut self, level: usize) -> Result<TermId> {
-        let (unchanged, Rewriter { zipper, stack, heap, .. }) = (self.unchanged(level), &mut *self.rewriter);
+        let (unchanged, Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. }) =
+            (self.unchanged(level), &mut *self.rewriter);
         let frame = &zipper.frames[level];
         unchanged.map_or_else(|| heap.apply(frame.header.symbol(), &stack[frame.args()]), Ok)
     }
 
     /// Makes a frame's node afresh from its arguments.
     fn rebuild(&mut self, level: usize) -> Result<TermId> {
-        let Rewriter { zipper, stack, heap, meter, .. } = &mut *self.rewriter;
+        let Rewriter { runtime: Runtime { stack, heap, meter, .. }, zipper, .. } = &mut *self.rewriter;
         let frame = &zipper.frames[level];
         meter.spend(1 + frame.arity as usize / 64);
         stack[frame.node as usize] = heap.canonical(frame.header.symbol(), &stack[frame.args()])?;
@@ -290,7 +297,7 @@ impl Walk<'_> {
 
     /// Interns all that the frames from `level` up hold.
     fn intern_frames(&mut self, level: usize) -> Result<()> {
-        let Rewriter { zipper, stack, heap, sp, .. } = &mut *self.rewriter;
+        let Rewriter { runtime: Runtime { stack, heap, sp, .. }, zipper, .. } = &mut *self.rewriter;
         zipper.frames[level..].iter_mut().for_each(|frame| frame.hash = None);
         let held = &mut stack[zipper.frames[level].node as usize..*sp];
         held.iter_mut().try_for_each(|term| heap.intern(*term).map(|interned| *term = interned))
@@ -298,7 +305,7 @@ impl Walk<'_> {
 
     /// The interned node with a frame's current arguments, if it exists.
     fn find(&mut self, level: usize) -> Result<Option<TermId>> {
-        let Rewriter { zipper, stack, heap, statistics, .. } = &mut *self.rewriter;
+        let Rewriter { runtime: Runtime { stack, heap, statistics, .. }, zipper, .. } = &mut *self.rewriter;
         let frame = &mut zipper.frames[level];
         let args = &stack[frame.args()];
         if frame.header.short_len().is_none() {
@@ -318,7 +325,7 @@ impl Walk<'_> {
         let Frame { first_condition, first_equality, .. } = self.rewriter.zipper.frames[top];
         let mut affected = first_condition as usize;
 
-        let mut header = self.rewriter.heap.header(focus);
+        let mut header = self.rewriter.runtime.heap.header(focus);
         for level in (self.floor..=top).rev().take(self.set.reach) {
             if !(self.set.is_inner(header) || (level == top && self.set.tests_heads)) {
                 break;
@@ -362,10 +369,10 @@ impl Walk<'_> {
                 continue;
             }
             if self.rewriter.zipper.frames[top].first_equality != NO_FRAME {
-                focus = self.rewriter.heap.intern(focus)?;
+                focus = self.rewriter.runtime.heap.intern(focus)?;
             }
             let Some(first) = self.outermost_affected(top, focus)? else {
-                self.rewriter.stack[self.rewriter.zipper.frames[top].node as usize] = TermId::NONE;
+                self.rewriter.runtime.stack[self.rewriter.zipper.frames[top].node as usize] = TermId::NONE;
                 break;
             };
             let (end, mut is_interned) = (top + 1, false);
@@ -374,7 +381,7 @@ impl Walk<'_> {
                 focus = self.rebuild(level)?;
             }
             for level in first..end {
-                let mut ancestor = self.rewriter.stack[self.rewriter.zipper.frames[level].node as usize];
+                let mut ancestor = self.rewriter.runtime.stack[self.rewriter.zipper.frames[level].node as usize];
                 match self.step(&mut ancestor)? {
                     Ok(contractum) => {
                         self.leave(level);
@@ -391,7 +398,7 @@ impl Walk<'_> {
             }
             self.rewriter.zipper.update_watchers(self.floor, first);
             let parent = &self.rewriter.zipper.frames[end - 1];
-            return Ok(self.rewriter.stack[parent.args().start + parent.index as usize]);
+            return Ok(self.rewriter.runtime.stack[parent.args().start + parent.index as usize]);
         }
         Ok(focus)
     }

@@ -17,9 +17,9 @@ impl Rewriter {
     /// Says how to go on with a pending term. Under `outermost` it only builds a deferred one.
     #[inline]
     pub(super) fn reduce(&mut self, rules: &RuleBase, normaliser: Normaliser, mut term: TermId) -> Result<Transfer> {
-        match self.heap.header(term).symbol() {
+        match self.runtime.heap.header(term).symbol() {
             Symbol::UNKNOWN => {
-                self.stack[self.sp] = self.heap.args(term)[0];
+                self.runtime.stack[self.runtime.sp] = self.runtime.heap.args(term)[0];
                 return Ok(Transfer::Call(normaliser.into()));
             }
             Symbol::DEFERRED => term = self.build_deferred(rules, normaliser, term)?,
@@ -39,21 +39,24 @@ impl Rewriter {
 
     /// Each argument is held only until its turn.
     fn build_deferred(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
-        let (parts, start) = (self.heap.args(term), self.sp);
-        self.reserve_stack(parts.len())?;
-        self.meter.spend(1 + parts.len() / 16);
-        self.stack[start..][..parts.len()].copy_from_slice(parts);
-        self.sp += parts.len();
-        self.stack[self.sp] = self.poll(TermId::NONE)?;
-        for place in start..self.sp - 1 {
-            if self.heap.header(self.stack[place]) == Header::PENDING {
-                let inner = self.heap.args(std::mem::take(&mut self.stack[place]))[0];
-                self.stack[place] = self.finish(rules, normaliser, inner)?;
+        let (parts, start) = (self.runtime.heap.args(term), self.runtime.sp);
+        self.runtime.reserve_stack(parts.len())?;
+        self.runtime.meter.spend(1 + parts.len() / 16);
+        self.runtime.stack[start..][..parts.len()].copy_from_slice(parts);
+        self.runtime.sp += parts.len();
+        self.runtime.stack[self.runtime.sp] = self.poll(TermId::NONE)?;
+        for place in start..self.runtime.sp - 1 {
+            if self.runtime.heap.header(self.runtime.stack[place]) == Header::PENDING {
+                let inner = self.runtime.heap.args(std::mem::take(&mut self.runtime.stack[place]))[0];
+                self.runtime.stack[place] = self.finish(rules, normaliser, inner)?;
             }
         }
-        let end = std::mem::replace(&mut self.sp, start) - 1;
-        let term = self.heap.canonical(self.heap.header(self.stack[end]).symbol(), &self.stack[start..end])?;
-        self.meter.spend(self.heap.size(term) / 16);
+        let end = std::mem::replace(&mut self.runtime.sp, start) - 1;
+        let term = self
+            .runtime
+            .heap
+            .canonical(self.runtime.heap.header(self.runtime.stack[end]).symbol(), &self.runtime.stack[start..end])?;
+        self.runtime.meter.spend(self.runtime.heap.size(term) / 16);
         Ok(term)
     }
 }

@@ -7,6 +7,7 @@ use super::Rewriter;
 use crate::error::Result;
 use crate::logic::Backtracker;
 use crate::rules::{Normaliser, Order, RuleBase};
+use crate::runtime::Runtime;
 use crate::term::{Header, Nodes, TermId};
 
 /// An ancestor of the focus. Its arguments are on the stack, and end where the next one's start.
@@ -33,7 +34,7 @@ impl Rewriter {
         if self.tracer.is_some() {
             return self.normalise_stepwise(rules, normaliser.order, [rules.labels[normaliser.label.0 as usize], term]);
         }
-        self.stack[self.sp] = term;
+        self.runtime.stack[self.runtime.sp] = term;
         self.call(rules, normaliser.into())
     }
 
@@ -45,39 +46,39 @@ impl Rewriter {
         terms: [TermId; 2],
         is_step: bool,
     ) -> Result<Option<TermId>> {
-        self.reserve_stack(0)?;
+        self.runtime.reserve_stack(0)?;
         let mut backtracker = Backtracker::applying(self, rules, order, terms, is_step);
         let result = backtracker.next(self)?;
         backtracker.finish(self);
-        result.map(|result| self.heap.unsliced(result)).transpose()
+        result.map(|result| self.runtime.heap.unsliced(result)).transpose()
     }
 
     /// The normal form of a term under the steps of a strategy.
     pub(crate) fn normalise_stepwise(&mut self, rules: &RuleBase, order: Order, terms: [TermId; 2]) -> Result<TermId> {
-        let base = self.sp;
-        self.stack[base..base + 2].copy_from_slice(&terms);
-        self.sp += 2;
+        let base = self.runtime.sp;
+        self.runtime.stack[base..base + 2].copy_from_slice(&terms);
+        self.runtime.sp += 2;
         Walk { rewriter: self, rules, order, base, frames: Vec::new(), normal: Default::default() }.run()?;
-        self.sp = base;
-        Ok(self.stack[base + 1])
+        self.runtime.sp = base;
+        Ok(self.runtime.stack[base + 1])
     }
 }
 
 impl Walk<'_> {
     fn focus(&mut self) -> &mut TermId {
-        &mut self.rewriter.stack[self.base + 1]
+        &mut self.rewriter.runtime.stack[self.base + 1]
     }
 
     fn normal_forms(&mut self) -> &mut HashSet<TermId> {
-        if self.normal.1 != self.rewriter.statistics.major_collections {
-            self.normal = (HashSet::default(), self.rewriter.statistics.major_collections);
+        if self.normal.1 != self.rewriter.runtime.statistics.major_collections {
+            self.normal = (HashSet::default(), self.rewriter.runtime.statistics.major_collections);
         }
         &mut self.normal.0
     }
 
     fn interned_focus(&mut self) -> Result<TermId> {
         let focus = *self.focus();
-        *self.focus() = self.rewriter.heap.intern(focus)?;
+        *self.focus() = self.rewriter.runtime.heap.intern(focus)?;
         Ok(*self.focus())
     }
 
@@ -101,10 +102,10 @@ impl Walk<'_> {
                 let focus = self.interned_focus()?;
                 self.normal_forms().insert(focus);
                 let Some(Frame { start, index, .. }) = self.frames.last_mut() else { return Ok(()) };
-                if *start + *index + 1 < self.rewriter.sp {
-                    self.rewriter.stack[*start + *index] = focus;
+                if *start + *index + 1 < self.rewriter.runtime.sp {
+                    self.rewriter.runtime.stack[*start + *index] = focus;
                     *index += 1;
-                    self.rewriter.stack[self.base + 1] = self.rewriter.stack[*start + *index];
+                    self.rewriter.runtime.stack[self.base + 1] = self.rewriter.runtime.stack[*start + *index];
                     continue 'visit;
                 }
                 self.ascend()?;
@@ -115,7 +116,7 @@ impl Walk<'_> {
     fn step(&mut self) -> Result<bool> {
         let (rewriter, terms) = (&mut *self.rewriter, self.base..self.base + 2);
         let depth = rewriter.tracer.as_mut().map(|tracer| tracer.enter(self.frames.iter().map(|frame| frame.index)));
-        let terms = rewriter.stack[terms].try_into().expect("there are two");
+        let terms = rewriter.runtime.stack[terms].try_into().expect("there are two");
         let result = rewriter.first_result(self.rules, self.order, terms, true)?;
         rewriter.tracer.iter_mut().zip(depth).for_each(|(tracer, depth)| tracer.leave(depth));
         Ok(result.map(|result| *self.focus() = result).is_some())
@@ -124,12 +125,12 @@ impl Walk<'_> {
     /// Makes the first argument the focus, if there is one.
     fn descend(&mut self) -> Result<bool> {
         let (focus, rewriter) = (*self.focus(), &mut *self.rewriter);
-        let (args, start) = (rewriter.heap.args(focus), rewriter.sp);
+        let (args, start) = (rewriter.runtime.heap.args(focus), rewriter.runtime.sp);
         let Some(&first) = args.first() else { return Ok(false) };
-        rewriter.reserve_stack(args.len())?;
-        rewriter.stack[start..][..args.len()].copy_from_slice(args);
-        rewriter.sp += args.len();
-        self.frames.push(Frame { header: rewriter.heap.header(focus), start, index: 0 });
+        rewriter.runtime.reserve_stack(args.len())?;
+        rewriter.runtime.stack[start..][..args.len()].copy_from_slice(args);
+        rewriter.runtime.sp += args.len();
+        self.frames.push(Frame { header: rewriter.runtime.heap.header(focus), start, index: 0 });
         *self.focus() = first;
         Ok(true)
     }
@@ -138,7 +139,7 @@ impl Walk<'_> {
     fn ascend(&mut self) -> Result<()> {
         let (Frame { header, start, index }, focus) =
             (self.frames.pop().expect("the focus has a parent"), *self.focus());
-        let Rewriter { heap, stack, sp, meter, .. } = &mut *self.rewriter;
+        let Rewriter { runtime: Runtime { heap, stack, sp, meter, .. }, .. } = &mut *self.rewriter;
         stack[start + index] = focus;
         stack[self.base + 1] = heap.canonical(header.symbol(), &stack[start..*sp])?;
         meter.spend((*sp - start) / 16);

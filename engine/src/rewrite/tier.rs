@@ -50,7 +50,7 @@ impl Rewriter {
     pub(super) fn prepare(&mut self, rules: &RuleBase, function: Function) -> Result<()> {
         let definition = rules.definition(function);
         if definition.has_plan() {
-            self.allow_for(rules.plan(function).footprint)?;
+            self.runtime.allow_for(rules.plan(function).footprint)?;
         }
         let tier = &mut self.tiers.of[function.index()];
         tier.is_prepared = true;
@@ -77,7 +77,7 @@ impl Rewriter {
 
     fn count_calls(&mut self, function: Function) {
         let tier = &mut self.tiers.of[function.index()];
-        tier.counted_from = self.meter.work();
+        tier.counted_from = self.runtime.meter.work();
         self.tiers.doors[function.index()].calls_left = tier.calls.checked_sub(1).unwrap_or(u32::MAX);
     }
 
@@ -99,7 +99,7 @@ impl Rewriter {
     fn consider(&mut self, rules: &RuleBase, function: Function, is_from_bytecode: bool) {
         let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
         // A call from outside the interpreter costs more than its steps, so it is worth compiling however rare.
-        let is_thin = is_from_bytecode && self.meter.work() - counted_from > u64::from(calls) * THINNEST;
+        let is_thin = is_from_bytecode && self.runtime.meter.work() - counted_from > u64::from(calls) * THINNEST;
         if calls > 0 && !is_thin {
             let code = self.compile(rules, function);
             self.tiers.of[function.index()] = Tier { code, calls: 0, ..self.tiers.of[function.index()] };

@@ -3,7 +3,6 @@
 use std::io;
 
 use crate::error::{Error, Result};
-use crate::rewrite::Rewriter;
 use crate::term::TermGraph;
 
 /// Collections of terms under keys, for `stored/3`. A name or a key that cannot exist is simply not there.
@@ -21,11 +20,24 @@ pub trait Database: Send {
     fn release(&mut self);
 }
 
-impl Rewriter {
-    pub(crate) fn consult<T>(&mut self, call: impl FnOnce(&mut dyn Database) -> io::Result<T>) -> Result<T> {
+/// A worker's database, if it has one.
+#[derive(Default)]
+pub(crate) struct Connection {
+    pub(crate) database: Option<Box<dyn Database>>,
+    has_read: bool,
+}
+
+impl Connection {
+    pub(super) fn read<T>(&mut self, call: impl FnOnce(&mut dyn Database) -> io::Result<T>) -> Result<T> {
         let missing = || Error::eval("`stored` needs a store; run it in the daemon, or give `--data DIR`");
-        self.has_consulted = true;
-        self.meter.spend(64);
+        self.has_read = true;
         call(self.database.as_deref_mut().ok_or_else(missing)?).map_err(Error::database)
+    }
+
+    /// Ends a piece of work. Returns whether that has read anything, in which case its results must not be remembered.
+    pub(crate) fn release(&mut self) -> bool {
+        let has_read = std::mem::take(&mut self.has_read);
+        self.database.iter_mut().filter(|_| has_read).for_each(|database| database.release());
+        has_read
     }
 }

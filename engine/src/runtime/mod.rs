@@ -2,10 +2,89 @@
 
 mod arithmetic;
 mod bindings;
+mod built_in;
 mod database;
+mod meter;
+mod options;
 mod predicate;
+mod safepoint;
+mod statistics;
 
 pub(crate) use arithmetic::Arithmetic;
-pub(crate) use bindings::{Bindings, BindingsMark, Domain};
+pub(crate) use bindings::{Bindings, BindingsMark, Constraint, Domain, Relation, listed};
+pub(crate) use built_in::{BUILT_INS, BuiltIn, Reads, unbound};
 pub use database::Database;
+pub(crate) use meter::Meter;
+pub use options::Options;
 pub(crate) use predicate::Predicate;
+pub(crate) use safepoint::{Collector, RootSizes, Roots};
+pub use statistics::Statistics;
+
+use std::sync::Arc;
+
+use database::Connection;
+
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::term::{CallStack, Heap, Region};
+
+/// How far the stack of terms can grow. The memory budget is what bounds it.
+const STACK_WORDS: usize = 1 << 31;
+
+pub(crate) struct Runtime {
+    pub(crate) heap: Heap,
+    /// The roots of a collection are `stack[..sp]`. A function's arguments and slots start at `sp`.
+    pub(crate) stack: Region,
+    pub(crate) sp: usize,
+    pub(crate) bindings: Bindings,
+    pub(crate) budget: Budget,
+    pub(crate) meter: Meter,
+    pub(crate) collector: Collector,
+    pub(crate) statistics: Statistics,
+    pub(crate) database: Connection,
+    /// The memory that the stacks of the running backtrackers took at the last safepoint.
+    pub(crate) prover_bytes: usize,
+    /// The machine stack that the work under way runs on.
+    call_stack: Option<Arc<CallStack>>,
+}
+
+impl Runtime {
+    pub(crate) fn new(heap: Heap, options: Options) -> Result<Runtime> {
+        Ok(Runtime {
+            collector: Collector::new(&heap, options),
+            heap,
+            stack: Region::single(STACK_WORDS)?,
+            sp: 0,
+            bindings: Bindings::default(),
+            budget: Budget::default(),
+            meter: Meter::new(options),
+            statistics: Statistics::default(),
+            database: Connection::default(),
+            prover_bytes: 0,
+            call_stack: None,
+        })
+    }
+
+    /// Starts a new piece of work with a full budget. Returns whether the last was large enough to give memory back.
+    pub(crate) fn begin(&mut self, others: &mut dyn Roots) -> bool {
+        (self.sp, self.prover_bytes) = (0, 0);
+        self.bindings.reset();
+        self.meter.restart();
+        let was_large = self.tidy(others);
+        self.budget.start(self.heap.bytes());
+        was_large
+    }
+
+    /// The stack for some work to run on. The interned terms that exist now stay where they are during that work.
+    pub(crate) fn take_call_stack(&mut self) -> Result<Arc<CallStack>> {
+        self.collector.pin(&self.heap);
+        Ok(self.call_stack.insert(CallStack::take()?).clone())
+    }
+
+    /// Accounts for work that began when the meter showed so many steps.
+    pub(crate) fn finish_work(&mut self, steps_before: u64) {
+        self.call_stack = None;
+        self.statistics.steps = self.statistics.steps.saturating_add(self.meter.steps() - steps_before);
+        self.statistics.steps_made = self.meter.work();
+    }
+}

@@ -1,9 +1,9 @@
 //! The rules for equations: failure, deletion, decomposition and elimination, by their names in the thesis.
 
-use super::constraint::Relation;
 use super::word::{Axis, without};
 use super::{Reduction, Verdict};
 use crate::error::Result;
+use crate::runtime::Relation;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
 /// The indices of the items that differ from all before them.
@@ -14,17 +14,17 @@ fn distinct(items: &[TermId]) -> Vec<usize> {
 
 impl Reduction<'_, '_> {
     fn is_variable(&self, term: TermId) -> bool {
-        self.workshop.heap.header(term) == Header::LOGIC
+        self.workspace.heap.header(term) == Header::LOGIC
     }
 
     fn matching(&mut self, subject: &[TermId], pattern: &[TermId]) -> Result<Verdict> {
         let (subject, pattern) =
-            (self.workshop.join(Axis::Across, subject)?, self.workshop.join(Axis::Across, pattern)?);
-        Ok(Verdict::Matches(Relation::Pattern.of(subject, self.workshop.join(Axis::Across, &[pattern])?)))
+            (self.workspace.join(Axis::Across, subject)?, self.workspace.join(Axis::Across, pattern)?);
+        Ok(Verdict::Matches(Relation::Pattern.of(subject, self.workspace.join(Axis::Across, &[pattern])?)))
     }
 
     pub(super) fn terms(&mut self, a: TermId, b: TermId) -> Result<Verdict> {
-        match [a, b].map(|term| self.workshop.around(term)) {
+        match [a, b].map(|term| self.workspace.around(term)) {
             _ if a == b => Ok(Verdict::Holds),
             _ if self.is_variable(a) => self.individual(a, b),
             _ if self.is_variable(b) => self.individual(b, a),
@@ -38,12 +38,12 @@ impl Reduction<'_, '_> {
 
     /// E1 and F3. A variable may occur in its own value only below contexts, and they are then empty.
     fn individual(&mut self, variable: TermId, mut value: TermId) -> Result<Verdict> {
-        if !self.workshop.occurs(variable, value)? {
+        if !self.workspace.occurs(variable, value)? {
             return Ok(Verdict::Binds([variable, value]));
         }
-        let hole = self.workshop.heap.constant(Symbol::HOLE)?;
-        while let Some([context, inner]) = self.workshop.around(value) {
-            let context = self.workshop.heap.apply(Symbol::APPLY, &[context, hole])?;
+        let hole = self.workspace.heap.constant(Symbol::HOLE)?;
+        while let Some([context, inner]) = self.workspace.around(value) {
+            let context = self.workspace.heap.apply(Symbol::APPLY, &[context, hole])?;
             self.require(Relation::Contexts.of(context, hole));
             value = inner;
         }
@@ -52,31 +52,31 @@ impl Reduction<'_, '_> {
 
     /// E7, a level at a time. It needs a term whose shape is known, which a function variable does not hide.
     fn context_around(&mut self, [whole, other]: [TermId; 2], [context, inner]: [TermId; 2]) -> Result<Verdict> {
-        let variables = self.workshop.variables(other)?;
+        let variables = self.workspace.variables(other)?;
         if variables.is_empty() {
             return self.matching(&[other], &[whole]);
         }
-        if variables.iter().any(|&variable| self.workshop.heap.logic_kind(variable) != Some(VariableKind::Function)) {
+        if variables.iter().any(|&variable| self.workspace.heap.logic_kind(variable) != Some(VariableKind::Function)) {
             return Ok(Verdict::Waits(Relation::Terms.of(whole, other)));
         }
-        let (head, args) = self.workshop.parts(other)?;
-        let places = if self.workshop.is_unordered(head) { distinct(&args) } else { (0..args.len()).collect() };
+        let (head, args) = self.workspace.parts(other)?;
+        let places = if self.workspace.is_unordered(head) { distinct(&args) } else { (0..args.len()).collect() };
         let Some(case) = self.choose(1 + places.len()) else { return Ok(Verdict::Splits(1 + places.len())) };
-        let hole = self.workshop.heap.constant(Symbol::HOLE)?;
+        let hole = self.workspace.heap.constant(Symbol::HOLE)?;
         let Some(place) = case.checked_sub(1).map(|case| places[case]) else {
             self.require(Relation::Equal.of(inner, other));
             return Ok(Verdict::Binds([context, hole]));
         };
         let rest = self.variable(VariableKind::Context)?;
-        let [below, filled] = [hole, inner].map(|inner| self.workshop.heap.apply(Symbol::APPLY, &[rest, inner]));
+        let [below, filled] = [hole, inner].map(|inner| self.workspace.heap.apply(Symbol::APPLY, &[rest, inner]));
         self.require(Relation::Equal.of(filled?, args[place]));
         let index = place + usize::from(self.is_variable(head));
-        Ok(Verdict::Binds([context, self.workshop.fill(&[(other, index)], below?)?]))
+        Ok(Verdict::Binds([context, self.workspace.fill(&[(other, index)], below?)?]))
     }
 
     /// F1, F2, D1, D4, E9 and E10, for two terms or two layers.
     fn applications(&mut self, axis: Axis, [a, b]: [TermId; 2]) -> Result<Verdict> {
-        let ((f, first), (g, second)) = (self.workshop.parts(a)?, self.workshop.parts(b)?);
+        let ((f, first), (g, second)) = (self.workspace.parts(a)?, self.workspace.parts(b)?);
         let again = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts }.of(a, b);
         if f != g {
             let ([variable, head], args) = if self.is_variable(f) { ([f, g], &first) } else { ([g, f], &second) };
@@ -84,7 +84,7 @@ impl Reduction<'_, '_> {
                 return Ok(Verdict::Fails);
             }
             // A number or a string has no arguments.
-            match self.workshop.heap.header(head).is_leaf() && !self.is_variable(head) {
+            match self.workspace.heap.header(head).is_leaf() && !self.is_variable(head) {
                 true => self.require_words(Axis::Across, args, &[])?,
                 false => self.require(again),
             };
@@ -93,19 +93,19 @@ impl Reduction<'_, '_> {
         if self.is_variable(f) {
             // Equal arguments will do for any head. Others will only for a symbol with a theory.
             let has_orders =
-                [&first, &second].iter().all(|args| args.len() > 1 || !self.workshop.is_rigid(Axis::Across, args));
-            let theories = self.workshop.heap.theories.declared();
+                [&first, &second].iter().all(|args| args.len() > 1 || !self.workspace.is_rigid(Axis::Across, args));
+            let theories = self.workspace.heap.theories.declared();
             let theories = theories.filter(|(_, theory)| theory.is_assoc || (theory.is_comm && has_orders));
             let symbols: Vec<_> = theories.map(|(symbol, _)| symbol).collect();
             let Some(case) = self.choose(1 + symbols.len()) else { return Ok(Verdict::Splits(1 + symbols.len())) };
             if case > 0 {
                 self.require(again);
-                return Ok(Verdict::Binds([f, self.workshop.heap.constant(symbols[case - 1])?]));
+                return Ok(Verdict::Binds([f, self.workspace.heap.constant(symbols[case - 1])?]));
             }
         }
-        let theory = self.workshop.heap.theories.of(self.workshop.heap.header(f).symbol());
+        let theory = self.workspace.heap.theories.of(self.workspace.heap.header(f).symbol());
         if axis == Axis::Across && !theory.is_positional() {
-            match [self.workshop.is_ground(a)?, self.workshop.is_ground(b)?] {
+            match [self.workspace.is_ground(a)?, self.workspace.is_ground(b)?] {
                 [true, true] => return Ok(Verdict::Fails),
                 [true, _] => return self.matching(&[a], &[b]),
                 [_, true] => return self.matching(&[b], &[a]),
@@ -113,7 +113,7 @@ impl Reduction<'_, '_> {
                 _ => {}
             }
         }
-        let [first, second] = [&first, &second].map(|args| self.workshop.beside_hole(args));
+        let [first, second] = [&first, &second].map(|args| self.workspace.beside_hole(args));
         if theory.is_comm {
             return self.require_bags(f, &first.concat(), &second.concat());
         }
@@ -123,18 +123,19 @@ impl Reduction<'_, '_> {
 
     /// Del2, Del4, D3 and D4, from both ends.
     pub(super) fn equation(&mut self, axis: Axis, sides: [TermId; 2]) -> Result<Verdict> {
-        let (a, b) = (self.workshop.letters(axis, sides[0])?, self.workshop.letters(axis, sides[1])?);
+        let (a, b) = (self.workspace.letters(axis, sides[0])?, self.workspace.letters(axis, sides[1])?);
         let (mut a, mut b) = (&a[..], &b[..]);
-        if axis == Axis::Down && a.len() == 1 && b.len() == 1 && a != b && self.workshop.is_rigid(axis, &[a[0], b[0]]) {
+        if axis == Axis::Down && a.len() == 1 && b.len() == 1 && a != b && self.workspace.is_rigid(axis, &[a[0], b[0]])
+        {
             return self.applications(axis, [a[0], b[0]]);
         }
-        let go_together = |(&x, &y): (&TermId, &TermId)| x == y || self.workshop.is_rigid(axis, &[x, y]);
+        let go_together = |(&x, &y): (&TermId, &TermId)| x == y || self.workspace.is_rigid(axis, &[x, y]);
         let front = a.iter().zip(b).take_while(|&pair| go_together(pair)).count();
         let back = a[front..].iter().rev().zip(b[front..].iter().rev()).take_while(|&pair| go_together(pair)).count();
         let pairs = a.iter().zip(b).take(front).chain(a[a.len() - back..].iter().zip(&b[b.len() - back..]));
         let relation = if axis == Axis::Across { Relation::Equal } else { Relation::Contexts };
         self.consequences.extend(pairs.filter(|(x, y)| x != y).map(|(&x, &y)| relation.of(x, y)));
-        self.workshop.spend(1 + (front + back) / 8, 0)?;
+        self.workspace.spend(1 + (front + back) / 8, 0)?;
         (a, b) = (&a[front..a.len() - back], &b[front..b.len() - back]);
         match self.consequences.is_empty() {
             true => self.stretched(axis, a, b),
@@ -145,21 +146,21 @@ impl Reduction<'_, '_> {
 
     /// Two words that are not both rigid at either end.
     fn stretched(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
-        let lone = |word: &[TermId]| word.as_array().and_then(|&[only]| self.workshop.stretch(axis, only));
+        let lone = |word: &[TermId]| word.as_array().and_then(|&[only]| self.workspace.stretch(axis, only));
         match [lone(a), lone(b)] {
             [Some(variable), _] => self.lone(axis, (variable, a[0]), b),
             [_, Some(variable)] => self.lone(axis, (variable, b[0]), a),
             // F6 and F7
             _ if a.is_empty() || b.is_empty() => {
                 for &letter in a.iter().chain(b) {
-                    if self.workshop.is_rigid(axis, &[letter]) {
+                    if self.workspace.is_rigid(axis, &[letter]) {
                         return Ok(Verdict::Fails);
                     }
                     self.require_words(axis, &[letter], &[])?;
                 }
                 Ok(Verdict::Holds)
             }
-            _ if self.workshop.is_rigid(axis, &a[..1]) => self.prefix(axis, b, a),
+            _ if self.workspace.is_rigid(axis, &a[..1]) => self.prefix(axis, b, a),
             _ => self.prefix(axis, a, b),
         }
     }
@@ -170,30 +171,30 @@ impl Reduction<'_, '_> {
             return self.require_words(axis, &without(word, own), &[]);
         }
         let value = match (axis, word) {
-            (Axis::Across, &[other]) if !self.workshop.is_rigid(axis, word) => other,
-            (Axis::Across, _) => self.workshop.heap.apply(Symbol::SEQUENCE, word)?,
-            (Axis::Down, _) => self.workshop.join(axis, word)?,
+            (Axis::Across, &[other]) if !self.workspace.is_rigid(axis, word) => other,
+            (Axis::Across, _) => self.workspace.heap.apply(Symbol::SEQUENCE, word)?,
+            (Axis::Down, _) => self.workspace.join(axis, word)?,
         };
-        Ok(if self.workshop.occurs(variable, value)? { Verdict::Fails } else { Verdict::Binds([variable, value]) })
+        Ok(if self.workspace.occurs(variable, value)? { Verdict::Fails } else { Verdict::Binds([variable, value]) })
     }
 
     /// E5, E6 and E8. The first word starts with a variable, which takes a prefix of the second if only so many will do.
     fn prefix(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
-        let variable = self.workshop.stretch(axis, a[0]).expect("the word starts with one");
-        let rigid = b.iter().take_while(|&&letter| self.workshop.is_rigid(axis, &[letter])).count();
+        let variable = self.workspace.stretch(axis, a[0]).expect("the word starts with one");
+        let rigid = b.iter().take_while(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
         let mut longest = None;
         if rigid == b.len() {
-            let needed = a.iter().filter(|&&letter| self.workshop.is_rigid(axis, &[letter])).count();
-            let (Some(spare), whole) = (b.len().checked_sub(needed), self.workshop.join(axis, b)?) else {
+            let needed = a.iter().filter(|&&letter| self.workspace.is_rigid(axis, &[letter])).count();
+            let (Some(spare), whole) = (b.len().checked_sub(needed), self.workspace.join(axis, b)?) else {
                 return Ok(Verdict::Fails);
             };
-            if axis == Axis::Across && spare > 0 && self.workshop.is_ground(whole)? {
+            if axis == Axis::Across && spare > 0 && self.workspace.is_ground(whole)? {
                 return self.matching(b, a);
             }
             longest = Some(spare);
         }
         for (at, &letter) in b.iter().enumerate().take(longest.unwrap_or(rigid)) {
-            if self.workshop.occurs(variable, letter)? {
+            if self.workspace.occurs(variable, letter)? {
                 longest = Some(at);
                 break;
             }
@@ -206,9 +207,9 @@ impl Reduction<'_, '_> {
 
     /// Del3 and D2. A permutation is made a term at a time, so that a clash cuts off all that start with it.
     pub(super) fn bags(&mut self, left: TermId, right: TermId) -> Result<Verdict> {
-        let (left, mut b) = (self.workshop.heap.args(left).to_vec(), self.workshop.heap.args(right).to_vec());
+        let (left, mut b) = (self.workspace.heap.args(left).to_vec(), self.workspace.heap.args(right).to_vec());
         let Some((&head, items)) = left.split_first() else { return Ok(Verdict::Fails) };
-        self.workshop.spend(1 + (items.len() + b.len()) / 4, 0)?;
+        self.workspace.spend(1 + (items.len() + b.len()) / 4, 0)?;
         let mut counts = foldhash::HashMap::<TermId, [usize; 2]>::default();
         items.iter().for_each(|&item| counts.entry(item).or_default()[0] += 1);
         b.retain(|item| match counts.get_mut(item) {
@@ -225,19 +226,19 @@ impl Reduction<'_, '_> {
         if a.is_empty() || b.is_empty() {
             return self.require_words(Axis::Across, &a, &b);
         }
-        match [&a, &b].map(|side| self.workshop.is_rigid(Axis::Across, side)) {
+        match [&a, &b].map(|side| self.workspace.is_rigid(Axis::Across, side)) {
             [false, false] => return self.bag_equation(head, &a, &b).map(Verdict::Waits),
             [true, false] => std::mem::swap(&mut a, &mut b),
             _ => {}
         }
         // The term with the fewest partners goes first, so that one with none ends the search.
-        let (all, heap) = (distinct(&b), &*self.workshop.heap);
+        let (all, heap) = (distinct(&b), &*self.workspace.heap);
         let partners = |item: TermId| {
             let own = heap.header(item).symbol();
             let fits = |other: Symbol| other == own || own.is_unknown_head() || other.is_unknown_head();
             all.iter().copied().filter(|&place| fits(heap.header(b[place]).symbol())).collect::<Vec<_>>()
         };
-        let terms = (0..a.len()).filter(|&at| self.workshop.is_rigid(Axis::Across, &a[at..=at]));
+        let terms = (0..a.len()).filter(|&at| self.workspace.is_rigid(Axis::Across, &a[at..=at]));
         let mut heads = foldhash::HashSet::default();
         let term =
             terms.filter(|&at| heads.insert(heap.header(a[at]).symbol())).min_by_key(|&at| partners(a[at]).len());

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use foldhash::{HashMap, HashSet};
 
 use super::word::Axis;
-use super::workshop::Workshop;
+use super::workspace::Workspace;
 use crate::error::Result;
 use crate::regular::{Expression, Expressions, Part, Regex};
 use crate::rules::{Head, Shape};
@@ -57,40 +57,46 @@ impl Hedges {
 
     /// It is `None` if only the matcher can test for the language: if the expression has a named variable, a pattern in
     /// braces, or a context variable around a term.
-    pub(super) fn read(&mut self, workshop: &mut Workshop<'_>, axis: Axis, term: TermId) -> Result<Option<Expression>> {
-        let mut is_plain = workshop.is_ground(term)?;
-        let expression = is_plain.then(|| self.part(workshop, axis, (term, 0), &mut is_plain)).transpose()?;
+    pub(super) fn read(
+        &mut self,
+        workspace: &mut Workspace<'_>,
+        axis: Axis,
+        term: TermId,
+    ) -> Result<Option<Expression>> {
+        let mut is_plain = workspace.is_ground(term)?;
+        let expression = is_plain.then(|| self.part(workspace, axis, (term, 0), &mut is_plain)).transpose()?;
         Ok(expression.filter(|_| is_plain))
     }
 
     fn part(
         &mut self,
-        workshop: &mut Workshop<'_>,
+        workspace: &mut Workspace<'_>,
         axis: Axis,
         (term, depth): (TermId, usize),
         is_plain: &mut bool,
     ) -> Result<Expression> {
-        workshop.spend(1, depth)?;
-        if axis == Axis::Across && workshop.is_data(term)? {
+        workspace.spend(1, depth)?;
+        if axis == Axis::Across && workspace.is_data(term)? {
             return Ok(self.expressions.label(Label::Data(term)));
         }
-        let (symbol, args) = (workshop.heap.header(term).symbol(), workshop.heap.args(term).to_vec());
-        let mut chain = |this: &mut Hedges, workshop: &mut Workshop<'_>, axis, parts: &[TermId]| {
+        let (symbol, args) = (workspace.heap.header(term).symbol(), workspace.heap.args(term).to_vec());
+        let mut chain = |this: &mut Hedges, workspace: &mut Workspace<'_>, axis, parts: &[TermId]| {
             parts.iter().try_rfold(Expression::UNIT, |rest, &part| {
-                this.part(workshop, axis, (part, depth + 1), is_plain).map(|part| this.expressions.then(part, rest))
+                this.part(workspace, axis, (part, depth + 1), is_plain).map(|part| this.expressions.then(part, rest))
             })
         };
-        Ok(match (Shape::of(workshop.heap, term), axis) {
+        Ok(match (Shape::of(workspace.heap, term), axis) {
             (Shape::Individual(_), _) => self.expressions.label(Label::Any),
             (Shape::Sequence(_), _) => self.all(axis),
             (Shape::Hole, _) => Expression::UNIT,
-            (Shape::Concatenation(_), _) => chain(self, workshop, axis, &args)?,
+            (Shape::Concatenation(_), _) => chain(self, workspace, axis, &args)?,
             (Shape::Choice(_), _) => {
-                let parts = args.chunks(1).map(|part| chain(self, workshop, axis, part)).collect::<Result<Vec<_>>>()?;
+                let parts =
+                    args.chunks(1).map(|part| chain(self, workspace, axis, part)).collect::<Result<Vec<_>>>()?;
                 self.expressions.choice(parts)
             }
             (Shape::Repetition { .. } | Shape::NonEmpty(_), _) => {
-                let body = chain(self, workshop, axis, &args)?;
+                let body = chain(self, workspace, axis, &args)?;
                 match symbol {
                     Symbol::STAR => self.expressions.star(body),
                     Symbol::PLUS => self.expressions.plus(body),
@@ -98,23 +104,23 @@ impl Hedges {
                 }
             }
             (Shape::Context(..), Axis::Down) => {
-                let inner = chain(self, workshop, axis, &args[1..])?;
+                let inner = chain(self, workspace, axis, &args[1..])?;
                 self.expressions.then(self.all(axis), inner)
             }
             (Shape::Application { head, is_unordered: false, .. }, _) => {
                 let (head, args) =
                     if let Head::Symbol(symbol) = head { (Some(symbol), &args[..]) } else { (None, &args[1..]) };
-                let holes = args.iter().map(|&arg| Ok(axis == Axis::Down && workshop.has_hole(arg)?));
+                let holes = args.iter().map(|&arg| Ok(axis == Axis::Down && workspace.has_hole(arg)?));
                 match holes.collect::<Result<Vec<_>>>()?.iter().position(|&has_hole| has_hole) {
                     None => {
-                        let args = chain(self, workshop, Axis::Across, args)?;
-                        self.term(workshop, head, args)?
+                        let args = chain(self, workspace, Axis::Across, args)?;
+                        self.term(workspace, head, args)?
                     }
                     Some(hole) => {
-                        let before = chain(self, workshop, Axis::Across, &args[..hole])?;
-                        let after = chain(self, workshop, Axis::Across, &args[hole + 1..])?;
+                        let before = chain(self, workspace, Axis::Across, &args[..hole])?;
+                        let after = chain(self, workspace, Axis::Across, &args[hole + 1..])?;
                         let (layer, inner) =
-                            (self.layer(head, [before, after]), chain(self, workshop, axis, &args[hole..=hole])?);
+                            (self.layer(head, [before, after]), chain(self, workspace, axis, &args[hole..=hole])?);
                         self.expressions.then(layer, inner)
                     }
                 }
@@ -126,10 +132,10 @@ impl Hedges {
         })
     }
 
-    fn term(&mut self, workshop: &mut Workshop<'_>, head: Option<Symbol>, args: Expression) -> Result<Expression> {
-        let label = match (head, self.only_word(workshop, args)?) {
+    fn term(&mut self, workspace: &mut Workspace<'_>, head: Option<Symbol>, args: Expression) -> Result<Expression> {
+        let label = match (head, self.only_word(workspace, args)?) {
             _ if args == Expression::NOTHING => return Ok(args),
-            (Some(symbol), Some(args)) => Label::Data(workshop.build(symbol, &args)?),
+            (Some(symbol), Some(args)) => Label::Data(workspace.build(symbol, &args)?),
             (None, _) if args == self.all(Axis::Across) => Label::Any,
             _ => Label::Term(head, args),
         };
@@ -145,13 +151,17 @@ impl Hedges {
     }
 
     /// The word, if the expression spells out just one.
-    pub(super) fn only_word(&self, workshop: &mut Workshop<'_>, expression: Expression) -> Result<Option<Vec<TermId>>> {
+    pub(super) fn only_word(
+        &self,
+        workspace: &mut Workspace<'_>,
+        expression: Expression,
+    ) -> Result<Option<Vec<TermId>>> {
         let letter = |factor| match *self.expressions.part(factor) {
             Part::Label(Label::Data(term)) => Ok(Some(term)),
             Part::Label(Label::Layer(Some(symbol), [before, after])) => {
-                let sides = self.only_word(workshop, before)?.zip(self.only_word(workshop, after)?);
-                let hole = vec![workshop.heap.constant(Symbol::HOLE)?];
-                sides.map(|(before, after)| workshop.heap.apply(symbol, &[before, hole, after].concat())).transpose()
+                let sides = self.only_word(workspace, before)?.zip(self.only_word(workspace, after)?);
+                let hole = vec![workspace.heap.constant(Symbol::HOLE)?];
+                sides.map(|(before, after)| workspace.heap.apply(symbol, &[before, hole, after].concat())).transpose()
             }
             _ => Ok(None),
         };
@@ -161,45 +171,45 @@ impl Hedges {
     /// What may follow a ground letter.
     pub(super) fn after(
         &mut self,
-        workshop: &mut Workshop<'_>,
+        workspace: &mut Workspace<'_>,
         expression: Expression,
         letter: TermId,
     ) -> Result<Expression> {
         let mut rests = Vec::new();
         for &(label, rest) in self.expressions.linear_form(expression).iter() {
-            rests.extend(self.admits(workshop, label, letter)?.then_some(rest));
+            rests.extend(self.admits(workspace, label, letter)?.then_some(rest));
         }
         Ok(self.expressions.choice(rests))
     }
 
-    pub(super) fn admits(&mut self, workshop: &mut Workshop<'_>, label: Label, letter: TermId) -> Result<bool> {
-        workshop.spend(1, 0)?;
+    pub(super) fn admits(&mut self, workspace: &mut Workspace<'_>, label: Label, letter: TermId) -> Result<bool> {
+        workspace.spend(1, 0)?;
         let (head, sides) = match label {
             Label::Any => return Ok(true),
             Label::Data(term) => return Ok(term == letter),
             _ => label.parts(),
         };
-        if head.is_some_and(|head| head != workshop.heap.header(letter).symbol()) {
+        if head.is_some_and(|head| head != workspace.heap.header(letter).symbol()) {
             return Ok(false);
         }
-        let args = workshop.heap.args(letter).to_vec();
-        let words = workshop.beside_hole(&args);
-        if workshop.is_unordered(letter) {
+        let args = workspace.heap.args(letter).to_vec();
+        let words = workspace.beside_hole(&args);
+        if workspace.is_unordered(letter) {
             let both = self.expressions.then(sides[0], sides[1]);
             let labels = self.labels(both);
             let classes =
-                words.concat().into_iter().map(|term| self.class(workshop, &labels, term)).collect::<Result<_>>()?;
-            return self.has_permutation(workshop, (both, &labels), classes);
+                words.concat().into_iter().map(|term| self.class(workspace, &labels, term)).collect::<Result<_>>()?;
+            return self.has_permutation(workspace, (both, &labels), classes);
         }
-        Ok(self.has(workshop, sides[0], words[0])? && self.has(workshop, sides[1], words[1])?)
+        Ok(self.has(workspace, sides[0], words[0])? && self.has(workspace, sides[1], words[1])?)
     }
 
-    fn has(&mut self, workshop: &mut Workshop<'_>, mut expression: Expression, word: &[TermId]) -> Result<bool> {
+    fn has(&mut self, workspace: &mut Workspace<'_>, mut expression: Expression, word: &[TermId]) -> Result<bool> {
         for &letter in word {
             if expression == Expression::NOTHING || expression == self.all(Axis::Across) {
                 break;
             }
-            expression = self.after(workshop, expression, letter)?;
+            expression = self.after(workspace, expression, letter)?;
         }
         Ok(self.expressions.has_unit(expression))
     }
@@ -216,15 +226,15 @@ impl Hedges {
     }
 
     /// Which of the labels admit a ground term.
-    pub(super) fn class(&mut self, workshop: &mut Workshop<'_>, labels: &[Label], term: TermId) -> Result<Vec<bool>> {
-        labels.iter().map(|&label| self.admits(workshop, label, term)).collect()
+    pub(super) fn class(&mut self, workspace: &mut Workspace<'_>, labels: &[Label], term: TermId) -> Result<Vec<bool>> {
+        labels.iter().map(|&label| self.admits(workspace, label, term)).collect()
     }
 
     /// Whether terms of these classes make a word in some order. Those of one class are only counted, so few labels leave
     /// few states to search.
     pub(super) fn has_permutation(
         &mut self,
-        workshop: &mut Workshop<'_>,
+        workspace: &mut Workspace<'_>,
         (expression, labels): (Expression, &[Label]),
         terms: Vec<Vec<bool>>,
     ) -> Result<bool> {
@@ -236,11 +246,11 @@ impl Hedges {
             if self.expressions.has_unit(expression) && counts.iter().all(|&count| count == 0) {
                 return Ok(true);
             }
-            workshop.budget.check_memory(workshop.heap.bytes() + seen.len() * (48 + size_of_val(&counts[..])))?;
+            workspace.budget.check_memory(workspace.heap.bytes() + seen.len() * (48 + size_of_val(&counts[..])))?;
             for class in (0..counts.len()).filter(|&class| counts[class] > 0) {
                 let has = |label| labels.iter().zip(&classes[class]).any(|(&own, &admits)| admits && own == label);
                 let form = self.expressions.linear_form(expression);
-                workshop.spend(1 + form.len(), 0)?;
+                workspace.spend(1 + form.len(), 0)?;
                 let rests = form.iter().filter(|&&(label, _)| has(label)).map(|&(_, rest)| rest);
                 let mut next = (self.expressions.choice(rests), counts.clone());
                 next.1[class] -= 1;
@@ -253,7 +263,7 @@ impl Hedges {
     /// The intersection, unless that is too large or, under a commutative symbol, may not be regular.
     pub(super) fn meet(
         &mut self,
-        workshop: &mut Workshop<'_>,
+        workspace: &mut Workspace<'_>,
         a: Expression,
         b: Expression,
     ) -> Result<Option<Expression>> {
@@ -268,7 +278,7 @@ impl Hedges {
             let (source, others) = (accepts.len(), self.expressions.transitions(q));
             for (first, p) in self.expressions.transitions(p) {
                 for &(second, q) in &others {
-                    let Some(both) = self.meet_labels(workshop, first, second)? else { return Ok(None) };
+                    let Some(both) = self.meet_labels(workspace, first, second)? else { return Ok(None) };
                     let Part::Label(label) = *self.expressions.part(both) else { continue };
                     let target = *numbers.entry([p, q]).or_insert(states.len());
                     states.resize(states.len().max(target + 1), [p, q]);
@@ -282,12 +292,12 @@ impl Hedges {
     }
 
     /// One label, or nothing.
-    fn meet_labels(&mut self, workshop: &mut Workshop<'_>, a: Label, b: Label) -> Result<Option<Expression>> {
-        workshop.spend(1, 0)?;
+    fn meet_labels(&mut self, workspace: &mut Workspace<'_>, a: Label, b: Label) -> Result<Option<Expression>> {
+        workspace.spend(1, 0)?;
         let ((f, first), (g, second)) = match [a, b] {
             [Label::Any, other] | [other, Label::Any] => return Ok(Some(self.expressions.label(other))),
             [data @ Label::Data(term), other] | [other, data @ Label::Data(term)] => {
-                let is_common = self.admits(workshop, other, term)?;
+                let is_common = self.admits(workspace, other, term)?;
                 return Ok(Some(if is_common { self.expressions.label(data) } else { Expression::NOTHING }));
             }
             _ => (a.parts(), b.parts()),
@@ -297,65 +307,70 @@ impl Hedges {
         }
         let (head, all) = (f.or(g), self.all(Axis::Across));
         let is_unordered =
-            head.map_or(workshop.has_unordered_symbols(), |head| workshop.heap.theories.of(head).is_comm);
+            head.map_or(workspace.has_unordered_symbols(), |head| workspace.heap.theories.of(head).is_comm);
         let is_all = |sides: [Expression; 2]| sides == [all; 2] || (sides[0] == all && matches!(a, Label::Term(..)));
         if is_unordered && first != second && !is_all(first) && !is_all(second) {
             return Ok(None);
         }
-        let (before, after) = (self.meet(workshop, first[0], second[0])?, self.meet(workshop, first[1], second[1])?);
+        let (before, after) = (self.meet(workspace, first[0], second[0])?, self.meet(workspace, first[1], second[1])?);
         match before.zip(after) {
-            Some((args, _)) if matches!(a, Label::Term(..)) => self.term(workshop, head, args).map(Some),
+            Some((args, _)) if matches!(a, Label::Term(..)) => self.term(workspace, head, args).map(Some),
             sides => Ok(sides.map(|(before, after)| self.layer(head, [before, after]))),
         }
     }
 
-    pub(super) fn write(&self, workshop: &mut Workshop<'_>, axis: Axis, expression: Expression) -> Result<TermId> {
-        match self.written_factors(workshop, axis, expression)?[..] {
-            [] if axis == Axis::Down => workshop.heap.constant(Symbol::HOLE),
+    pub(super) fn write(&self, workspace: &mut Workspace<'_>, axis: Axis, expression: Expression) -> Result<TermId> {
+        match self.written_factors(workspace, axis, expression)?[..] {
+            [] if axis == Axis::Down => workspace.heap.constant(Symbol::HOLE),
             [only] => Ok(only),
-            ref factors => workshop.heap.apply(Symbol::CONCATENATION, factors),
+            ref factors => workspace.heap.apply(Symbol::CONCATENATION, factors),
         }
     }
 
     /// A repetition that follows its own body takes that in.
-    fn written_factors(&self, workshop: &mut Workshop<'_>, axis: Axis, expression: Expression) -> Result<Vec<TermId>> {
-        let wildcard = |workshop: &mut Workshop<'_>, kind| {
-            workshop.heap.numbered_variable(Variable { number: 0, kind, is_anonymous: true })
+    fn written_factors(
+        &self,
+        workspace: &mut Workspace<'_>,
+        axis: Axis,
+        expression: Expression,
+    ) -> Result<Vec<TermId>> {
+        let wildcard = |workspace: &mut Workspace<'_>, kind| {
+            workspace.heap.numbered_variable(Variable { number: 0, kind, is_anonymous: true })
         };
-        let headed = |workshop: &mut Workshop<'_>, head: Option<Symbol>, args: Vec<TermId>| match head {
-            Some(symbol) => workshop.heap.apply(symbol, &args),
-            None => wildcard(workshop, VariableKind::Function)
-                .and_then(|head| workshop.heap.apply(Symbol::APPLY, &[vec![head], args].concat())),
+        let headed = |workspace: &mut Workspace<'_>, head: Option<Symbol>, args: Vec<TermId>| match head {
+            Some(symbol) => workspace.heap.apply(symbol, &args),
+            None => wildcard(workspace, VariableKind::Function)
+                .and_then(|head| workspace.heap.apply(Symbol::APPLY, &[vec![head], args].concat())),
         };
         let mut written = Vec::new();
         for factor in self.expressions.factors(expression) {
-            workshop.spend(1, 0)?;
+            workspace.spend(1, 0)?;
             let term = match *self.expressions.part(factor) {
-                _ if factor == self.all(Axis::Across) => wildcard(workshop, VariableKind::Sequence)?,
-                Part::Label(Label::Any) => wildcard(workshop, VariableKind::Individual)?,
+                _ if factor == self.all(Axis::Across) => wildcard(workspace, VariableKind::Sequence)?,
+                Part::Label(Label::Any) => wildcard(workspace, VariableKind::Individual)?,
                 Part::Label(Label::Data(term)) => term,
-                Part::Label(Label::Term(head, args)) => {
-                    self.written_factors(workshop, Axis::Across, args).and_then(|args| headed(workshop, head, args))?
-                }
+                Part::Label(Label::Term(head, args)) => self
+                    .written_factors(workspace, Axis::Across, args)
+                    .and_then(|args| headed(workspace, head, args))?,
                 Part::Label(Label::Layer(head, sides)) => {
-                    let [before, after] = sides.map(|side| self.written_factors(workshop, Axis::Across, side));
-                    let hole = vec![workshop.heap.constant(Symbol::HOLE)?];
-                    headed(workshop, head, [before?, hole, after?].concat())?
+                    let [before, after] = sides.map(|side| self.written_factors(workspace, Axis::Across, side));
+                    let hole = vec![workspace.heap.constant(Symbol::HOLE)?];
+                    headed(workspace, head, [before?, hole, after?].concat())?
                 }
                 Part::Choice(ref parts) => {
                     let parts =
-                        parts.iter().map(|&part| self.write(workshop, axis, part)).collect::<Result<Vec<_>>>()?;
-                    workshop.heap.apply(Symbol::CHOICE, &parts)?
+                        parts.iter().map(|&part| self.write(workspace, axis, part)).collect::<Result<Vec<_>>>()?;
+                    workspace.heap.apply(Symbol::CHOICE, &parts)?
                 }
                 Part::Star(body) => {
-                    let factors = self.written_factors(workshop, axis, body)?;
-                    let (is_plus, body) = (written.ends_with(&factors), self.write(workshop, axis, body)?);
+                    let factors = self.written_factors(workspace, axis, body)?;
+                    let (is_plus, body) = (written.ends_with(&factors), self.write(workspace, axis, body)?);
                     written.truncate(written.len() - if is_plus { factors.len() } else { 0 });
-                    workshop.heap.apply(if is_plus { Symbol::PLUS } else { Symbol::STAR }, &[body])?
+                    workspace.heap.apply(if is_plus { Symbol::PLUS } else { Symbol::STAR }, &[body])?
                 }
-                Part::NonEmpty(body) => {
-                    self.write(workshop, axis, body).and_then(|body| workshop.heap.apply(Symbol::NONEMPTY, &[body]))?
-                }
+                Part::NonEmpty(body) => self
+                    .write(workspace, axis, body)
+                    .and_then(|body| workspace.heap.apply(Symbol::NONEMPTY, &[body]))?,
                 Part::Unit | Part::Then(..) => unreachable!("they are no factors"),
             };
             written.push(term);

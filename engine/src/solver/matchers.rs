@@ -2,12 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::Constraint;
-use super::constraint::Relation;
-use super::workshop::Workshop;
+use super::Solver;
+use super::workspace::Workspace;
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Outcome, Pattern, Surroundings, Usage, Value};
-use crate::rewrite::Rewriter;
+use crate::runtime::{Constraint, Relation};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// A variable of the pattern that stands for a logic variable.
@@ -38,13 +37,13 @@ impl Translation {
 
     fn pattern(
         &mut self,
-        workshop: &mut Workshop<'_>,
+        workspace: &mut Workspace<'_>,
         term: TermId,
         parent: Option<TermId>,
         depth: usize,
     ) -> Result<TermId> {
-        workshop.spend(4, depth)?;
-        let variable = match (workshop.heap.logic_kind(term), workshop.heap.variable(term)) {
+        workspace.spend(4, depth)?;
+        let variable = match (workspace.heap.logic_kind(term), workspace.heap.variable(term)) {
             (Some(kind), _) if self.anonymous.contains(&term) => self.variable(kind, true),
             (Some(kind), _) => {
                 let parent = parent.filter(|_| kind == VariableKind::Sequence);
@@ -56,79 +55,81 @@ impl Translation {
                 })
             }
             (_, Some(wildcard)) => self.variable(wildcard.kind, true),
-            _ if workshop.heap.args(term).is_empty() => return Ok(term),
-            _ if workshop.is_data(term)? => {
+            _ if workspace.heap.args(term).is_empty() => return Ok(term),
+            _ if workspace.is_data(term)? => {
                 let variable = self.variable(VariableKind::Individual, false);
                 self.given.push((variable.number, term));
                 variable
             }
-            _ => return self.application(workshop, workshop.heap.header(term).symbol(), term, depth),
+            _ => return self.application(workspace, workspace.heap.header(term).symbol(), term, depth),
         };
-        workshop.heap.numbered_variable(variable)
+        workspace.heap.numbered_variable(variable)
     }
 
     fn application(
         &mut self,
-        workshop: &mut Workshop<'_>,
+        workspace: &mut Workspace<'_>,
         symbol: Symbol,
         term: TermId,
         depth: usize,
     ) -> Result<TermId> {
-        let is_unordered = self.permutes && workshop.heap.theories.of(symbol).is_comm;
-        let (mut parent, mut args) = (is_unordered.then(|| workshop.heap.constant(symbol)).transpose()?, Vec::new());
-        for arg in workshop.heap.args(term).to_vec() {
-            args.push(self.pattern(workshop, arg, parent, depth + 1)?);
+        let is_unordered = self.permutes && workspace.heap.theories.of(symbol).is_comm;
+        let (mut parent, mut args) = (is_unordered.then(|| workspace.heap.constant(symbol)).transpose()?, Vec::new());
+        for arg in workspace.heap.args(term).to_vec() {
+            args.push(self.pattern(workspace, arg, parent, depth + 1)?);
             parent = parent.or((self.permutes && symbol == Symbol::APPLY).then(|| args[0]));
         }
-        workshop.heap.apply(symbol, &args)
+        workspace.heap.apply(symbol, &args)
     }
 
     /// The subject, and the pattern with its constraint.
     fn problem(
         &mut self,
-        workshop: &mut Workshop<'_>,
+        workspace: &mut Workspace<'_>,
         Constraint { relation, sides }: Constraint,
     ) -> Result<[TermId; 2]> {
-        let sequence = |workshop: &mut Workshop<'_>| {
-            let items = workshop.heap.args(sides[0]).to_vec();
-            workshop.heap.apply(Symbol::SEQUENCE, &items)
+        let sequence = |workspace: &mut Workspace<'_>| {
+            let items = workspace.heap.args(sides[0]).to_vec();
+            workspace.heap.apply(Symbol::SEQUENCE, &items)
         };
-        let kind = match (relation, workshop.heap.args(sides[1])) {
+        let kind = match (relation, workspace.heap.args(sides[1])) {
             (Relation::Pattern, &[pattern, ref anonymous @ ..]) => {
                 self.anonymous.extend(anonymous);
-                self.permutes = workshop.has_unordered_symbols() && !workshop.heap.theories.variant.regroups();
-                return Ok([sequence(workshop)?, self.application(workshop, Symbol::SEQUENCE, pattern, 0)?]);
+                self.permutes = workspace.has_unordered_symbols() && !workspace.heap.theories.variant.regroups();
+                return Ok([sequence(workspace)?, self.application(workspace, Symbol::SEQUENCE, pattern, 0)?]);
             }
             (Relation::SequenceIn, _) => VariableKind::Sequence,
             (Relation::ContextIn, _) => VariableKind::Context,
             _ => return Err(Error::eval("this is no matching problem")),
         };
-        let member = workshop.heap.numbered_variable(self.variable(kind, false))?;
+        let member = workspace.heap.numbered_variable(self.variable(kind, false))?;
         let [subject, pattern] = if kind == VariableKind::Sequence {
-            [sequence(workshop)?, workshop.heap.apply(Symbol::SEQUENCE, &[member])?]
+            [sequence(workspace)?, workspace.heap.apply(Symbol::SEQUENCE, &[member])?]
         } else {
             // No term has this constant in it, so it marks the hole.
-            let mark = workshop.heap.constant(Symbol::NO_RULE)?;
-            [workshop.plug(sides[0], mark)?, workshop.heap.apply(Symbol::APPLY, &[member, mark])?]
+            let mark = workspace.heap.constant(Symbol::NO_RULE)?;
+            [workspace.plug(sides[0], mark)?, workspace.heap.apply(Symbol::APPLY, &[member, mark])?]
         };
-        let expression = self.pattern(workshop, sides[1], None, 0)?;
-        Ok([subject, workshop.heap.apply(Symbol::WHERE, &[pattern, member, expression])?])
+        let expression = self.pattern(workspace, sides[1], None, 0)?;
+        Ok([subject, workspace.heap.apply(Symbol::WHERE, &[pattern, member, expression])?])
     }
 }
 
-impl Rewriter {
-    /// The equations that the frame's matcher comes to, as the argument of `$post`.
+impl Solver<'_> {
+    /// The equations that the frame's matcher comes to, as a list of constraints.
     fn equations(&mut self, frame: Frame, links: &[Link]) -> Result<TermId> {
         let mut equations = Vec::new();
         for &Link { logic, variable, parent } in links {
-            let Some(value) = self.matched(frame, variable)? else { continue };
+            let Some(value) = self.matcher.term_of(self.heap, self.meter, frame, variable)? else { continue };
             let value = self.heap.intern(value)?;
             let head = match parent.map(|parent| (parent, self.heap.variable(parent))) {
-                Some((_, Some(function))) if !function.is_anonymous => self.matched(frame, function)?,
+                Some((_, Some(function))) if !function.is_anonymous => {
+                    self.matcher.term_of(self.heap, self.meter, frame, function)?
+                }
                 Some((constant, None)) => Some(constant),
                 _ => None,
             };
-            let heap = &mut self.heap;
+            let heap = &mut *self.heap;
             let (items, hole) = (heap.items(&value).to_vec(), heap.constant(Symbol::HOLE)?);
             let head = head.filter(|&head| heap.theories.of(heap.header(head).symbol()).is_comm);
             let equation = match (variable.kind, head) {
@@ -151,11 +152,13 @@ impl Rewriter {
     /// terms, so the search is not kept. To start it again costs little, as each batch is larger than all before it.
     fn matchers_after(&mut self, problem: Constraint, given: usize) -> Result<(Vec<TermId>, bool)> {
         let (mut translation, problem) = (Translation::default(), self.current(problem)?);
-        let [subject, pattern] = self.in_workshop(|workshop| translation.problem(workshop, problem))?;
+        let [subject, pattern] = self.in_workspace(|workspace| translation.problem(workspace, problem))?;
         let known: Vec<_> = translation.given.iter().map(|&(number, _)| number).collect();
         let pattern =
-            &Pattern::compile(&self.heap, pattern, &Usage { bound: known.clone(), known, ..Usage::default() })?;
-        let Some(subject) = self.subject_for(pattern, subject)? else { return Ok((Vec::new(), true)) };
+            &Pattern::compile(&*self.heap, pattern, &Usage { bound: known.clone(), known, ..Usage::default() })?;
+        let Some(subject) = self.matcher.subject_for(self.heap, pattern, subject)? else {
+            return Ok((Vec::new(), true));
+        };
         let mark = self.matcher.mark();
         let frame = self.matcher.push_frame(translation.count as usize);
         translation.given.iter().for_each(|&(number, term)| self.matcher.bind(frame, number, Value::Term(term), 0));
@@ -163,7 +166,7 @@ impl Rewriter {
         let (mut count, mut effort, mut is_all) = (0, 0, false);
         // The first matcher is often all that is wanted, so a batch also ends once the search has become hard.
         while !is_all && (found.is_empty() || (count < 2 * given + 8 && (given > 0 || effort < 16))) {
-            let Rewriter { heap, budget, meter, matcher, .. } = self;
+            let Solver { heap, budget, meter, matcher, .. } = self;
             let surroundings = Surroundings { heap, young_limit: usize::MAX, budget, steps: meter.steps() };
             let (outcome, steps) = (matcher.next(&mut search, pattern, surroundings)?, search.take_steps());
             meter.charge(steps);
@@ -179,21 +182,14 @@ impl Rewriter {
         Ok((found, is_all))
     }
 
-    /// Unifies the first term with the list, and the second with the count so far, or with `all` if there are no more.
-    pub(super) fn give_batch(&mut self, found: &[TermId], count: Option<usize>, results: [TermId; 2]) -> Result<bool> {
-        let heap = &mut self.heap;
-        let list = heap.constant(Symbol::NIL).and_then(|nil| heap.list(found, nil))?;
-        let count = match count {
-            Some(count) => heap.young_integer(count as i64)?,
-            None => heap.symbol("all").and_then(|all| heap.constant(all))?,
-        };
-        Ok(self.unify(results[0], list)? && self.unify(results[1], count)?)
+    /// The next batch of matchers, each as a case. The sides are those of [`Relation::Matchers`].
+    pub(super) fn matcher_cases(&mut self, [problem, given]: [TermId; 2]) -> Result<Vec<TermId>> {
+        let given = self.heap.as_integer(given).and_then(|given| usize::try_from(given).ok()).unwrap_or(0);
+        let (mut cases, is_all) = self.matchers_after(Constraint::of_term(self.heap, problem)?, given)?;
+        if !is_all {
+            let given = self.heap.young_integer((given + cases.len()) as i64)?;
+            cases.push(self.only(Relation::Matchers.of(problem, given))?);
+        }
+        Ok(cases)
     }
-}
-
-/// `$matchers(Problem, Given, Matchers, Count)`: some of those after the first `Given`.
-pub(super) fn matchers(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let given = rewriter.heap.as_integer(args[1]).and_then(|given| u32::try_from(given).ok()).unwrap_or(0) as usize;
-    let (found, is_all) = rewriter.matchers_after(Constraint::of_term(&rewriter.heap, args[0])?, given)?;
-    rewriter.give_batch(&found, (!is_all).then_some(given + found.len()), [args[2], args[3]])
 }

@@ -3,17 +3,17 @@
 //! A ground letter takes a derivative, and so leaves no choice. A variable is split by cases only where these are ground:
 //! the alternatives of another language may overlap, and an answer would then come twice.
 
-use super::constraint::Relation;
 use super::hedges::{Hedges, Label};
 use super::word::{Axis, without};
-use super::workshop::Workshop;
-use super::{Constraint, Reduction, Verdict};
+use super::workspace::Workspace;
+use super::{Reduction, Verdict};
 use crate::error::Result;
 use crate::regular::{Expression, Part};
+use crate::runtime::{Constraint, Relation};
 use crate::term::{Header, Nodes, Number, TermId};
 
 /// MS8 and MC8: one membership in place of two of the same sequence or context, if there is one.
-pub(super) fn intersect(workshop: &mut Workshop<'_>, a: Constraint, b: Constraint) -> Result<Option<Constraint>> {
+pub(super) fn intersect(workspace: &mut Workspace<'_>, a: Constraint, b: Constraint) -> Result<Option<Constraint>> {
     let axis = match a.relation {
         _ if a.relation != b.relation || a.sides[0] != b.sides[0] => return Ok(None),
         Relation::SequenceIn => Axis::Across,
@@ -21,9 +21,9 @@ pub(super) fn intersect(workshop: &mut Workshop<'_>, a: Constraint, b: Constrain
         _ => return Ok(None),
     };
     let mut hedges = Hedges::new();
-    let languages = hedges.read(workshop, axis, a.sides[1])?.zip(hedges.read(workshop, axis, b.sides[1])?);
+    let languages = hedges.read(workspace, axis, a.sides[1])?.zip(hedges.read(workspace, axis, b.sides[1])?);
     let Some((first, second)) = languages else { return Ok(None) };
-    let meet = hedges.meet(workshop, first, second)?.map(|meet| hedges.write(workshop, axis, meet)).transpose()?;
+    let meet = hedges.meet(workspace, first, second)?.map(|meet| hedges.write(workspace, axis, meet)).transpose()?;
     Ok(meet.map(|meet| a.relation.of(a.sides[0], meet)))
 }
 
@@ -37,21 +37,21 @@ struct Membership<'r, 'a, 'w> {
 impl Reduction<'_, '_> {
     pub(super) fn membership(&mut self, axis: Axis, constraint: Constraint) -> Result<Verdict> {
         let ([member, expression], mut hedges) = (constraint.sides, Hedges::new());
-        let word = self.workshop.letters(axis, member)?;
-        match hedges.read(self.workshop, axis, expression)? {
+        let word = self.workspace.letters(axis, member)?;
+        match hedges.read(self.workspace, axis, expression)? {
             Some(language) => Membership { step: self, hedges, axis }.word(&word, language),
-            None if self.workshop.is_ground(member)? => Ok(Verdict::Matches(constraint)),
+            None if self.workspace.is_ground(member)? => Ok(Verdict::Matches(constraint)),
             None => Ok(Verdict::Waits(constraint)),
         }
     }
 
     pub(super) fn bag_membership(&mut self, Constraint { sides: [bag, written], .. }: Constraint) -> Result<Verdict> {
-        let (parts, mut hedges, axis) = (self.workshop.heap.args(bag).to_vec(), Hedges::new(), Axis::Across);
-        let Some((language, (&chosen, terms))) = hedges.read(self.workshop, axis, written)?.zip(parts.split_first())
+        let (parts, mut hedges, axis) = (self.workspace.heap.args(bag).to_vec(), Hedges::new(), Axis::Across);
+        let Some((language, (&chosen, terms))) = hedges.read(self.workspace, axis, written)?.zip(parts.split_first())
         else {
             return Ok(Verdict::Fails);
         };
-        let chosen = self.workshop.heap.args(chosen).to_vec();
+        let chosen = self.workspace.heap.args(chosen).to_vec();
         Membership { step: self, hedges, axis }.bag(&chosen, terms, (language, written))
     }
 }
@@ -59,7 +59,7 @@ impl Reduction<'_, '_> {
 impl Membership<'_, '_, '_> {
     fn constraint(&mut self, axis: Axis, word: &[TermId], language: Expression) -> Result<Constraint> {
         let relation = if axis == Axis::Across { Relation::SequenceIn } else { Relation::ContextIn };
-        Ok(relation.of(self.step.workshop.join(axis, word)?, self.hedges.write(self.step.workshop, axis, language)?))
+        Ok(relation.of(self.step.workspace.join(axis, word)?, self.hedges.write(self.step.workspace, axis, language)?))
     }
 
     fn require(&mut self, axis: Axis, word: &[TermId], language: Expression) -> Result<Verdict> {
@@ -77,11 +77,11 @@ impl Membership<'_, '_, '_> {
             && language != Expression::NOTHING
             && language != self.hedges.all(self.axis)
         {
-            if self.step.workshop.is_ground(first)? {
-                (word, language) = (rest, self.hedges.after(self.step.workshop, language, first)?);
+            if self.step.workspace.is_ground(first)? {
+                (word, language) = (rest, self.hedges.after(self.step.workspace, language, first)?);
                 continue;
             }
-            if !self.step.workshop.is_rigid(self.axis, &[first]) {
+            if !self.step.workspace.is_rigid(self.axis, &[first]) {
                 return self.stretched(word, language);
             }
             let form = self.hedges.expressions.linear_form(language);
@@ -106,7 +106,7 @@ impl Membership<'_, '_, '_> {
 
     /// Whether their heads allow it.
     fn may_admit(&self, label: Label, letter: TermId) -> bool {
-        let heap = &self.step.workshop.heap;
+        let heap = &self.step.workspace.heap;
         let wanted = match label {
             Label::Any => None,
             Label::Data(term) => Some(heap.header(term).symbol()),
@@ -119,7 +119,7 @@ impl Membership<'_, '_, '_> {
     /// MS1, MS3, MS7, MC1, MC3 and MC7, for a word that starts with a variable.
     fn stretched(&mut self, word: &[TermId], language: Expression) -> Result<Verdict> {
         let (axis, alternatives) = (self.axis, self.hedges.expressions.alternatives(language));
-        let words = alternatives.into_iter().map(|part| self.hedges.only_word(self.step.workshop, part));
+        let words = alternatives.into_iter().map(|part| self.hedges.only_word(self.step.workspace, part));
         if let Some(words) = words.collect::<Result<Option<Vec<_>>>>()? {
             let Some(case) = self.step.choose(words.len()) else { return Ok(Verdict::Splits(words.len())) };
             return self.step.require_words(axis, word, &words[case]);
@@ -140,16 +140,16 @@ impl Membership<'_, '_, '_> {
     fn may_have(&mut self, word: &[TermId], language: Expression) -> Result<bool> {
         let mut states = vec![language];
         for &letter in word {
-            self.step.workshop.spend(states.len(), 0)?;
-            if !self.step.workshop.is_rigid(self.axis, &[letter]) {
+            self.step.workspace.spend(states.len(), 0)?;
+            if !self.step.workspace.is_rigid(self.axis, &[letter]) {
                 states = self.hedges.expressions.reachable(states);
                 continue;
             }
-            let is_ground = self.step.workshop.is_ground(letter)?;
+            let is_ground = self.step.workspace.is_ground(letter)?;
             for state in std::mem::take(&mut states) {
                 for (label, next) in self.hedges.expressions.transitions(state) {
                     let fits = self.may_admit(label, letter)
-                        && (!is_ground || self.hedges.admits(self.step.workshop, label, letter)?);
+                        && (!is_ground || self.hedges.admits(self.step.workspace, label, letter)?);
                     states.extend(fits.then_some(next));
                 }
             }
@@ -164,8 +164,8 @@ impl Membership<'_, '_, '_> {
         if labels.contains(&Label::Any) {
             return Ok(Verdict::Holds);
         }
-        let workshop = &*self.step.workshop;
-        let is_shapeless = workshop.heap.header(letter) == Header::LOGIC || workshop.around(letter).is_some();
+        let workspace = &*self.step.workspace;
+        let is_shapeless = workspace.heap.header(letter) == Header::LOGIC || workspace.around(letter).is_some();
         if is_shapeless && !labels.iter().all(|label| matches!(label, Label::Data(_))) {
             return self.wait(letter, labels);
         }
@@ -175,30 +175,30 @@ impl Membership<'_, '_, '_> {
             Label::Data(term) => return Ok(self.step.require(Relation::Equal.of(letter, term))),
             label => label.parts(),
         };
-        let (head, args) = self.step.workshop.parts(letter)?;
-        let is_unknown = self.step.workshop.heap.header(head) == Header::LOGIC;
+        let (head, args) = self.step.workspace.parts(letter)?;
+        let is_unknown = self.step.workspace.heap.header(head) == Header::LOGIC;
         if let Some(symbol) = wanted.filter(|_| is_unknown) {
             self.require_letter(letter, labels[case])?;
-            return Ok(Verdict::Binds([head, self.step.workshop.heap.constant(symbol)?]));
+            return Ok(Verdict::Binds([head, self.step.workspace.heap.constant(symbol)?]));
         }
-        let words = self.step.workshop.beside_hole(&args);
-        if !(self.step.workshop.is_unordered(head) || (is_unknown && self.step.workshop.has_unordered_symbols())) {
+        let words = self.step.workspace.beside_hole(&args);
+        if !(self.step.workspace.is_unordered(head) || (is_unknown && self.step.workspace.has_unordered_symbols())) {
             self.require(Axis::Across, words[0], sides[0])?;
             return self.require(Axis::Across, words[1], sides[1]);
         }
         let (terms, both) = (words.concat(), self.hedges.expressions.then(sides[0], sides[1]));
         if both == self.hedges.all(Axis::Across) {
             return Ok(Verdict::Holds);
-        } else if is_unknown || !self.step.workshop.is_rigid(Axis::Across, &terms) {
+        } else if is_unknown || !self.step.workspace.is_rigid(Axis::Across, &terms) {
             return self.wait(letter, vec![labels[case]]);
         }
-        let language = self.hedges.write(self.step.workshop, Axis::Across, both)?;
+        let language = self.hedges.write(self.step.workspace, Axis::Across, both)?;
         self.require_bag(&[], &terms, language)
     }
 
     fn require_bag(&mut self, chosen: &[TermId], terms: &[TermId], language: TermId) -> Result<Verdict> {
-        let chosen = self.step.workshop.join(Axis::Across, chosen)?;
-        let bag = self.step.workshop.join(Axis::Across, &[&[chosen], terms].concat())?;
+        let chosen = self.step.workspace.join(Axis::Across, chosen)?;
+        let bag = self.step.workspace.join(Axis::Across, &[&[chosen], terms].concat())?;
         Ok(self.step.require(Relation::BagIn.of(bag, language)))
     }
 
@@ -212,28 +212,28 @@ impl Membership<'_, '_, '_> {
         let (labels, mut classes, mut open) = (self.hedges.labels(language), Vec::new(), None);
         let only = |number| (0..labels.len()).map(|own| Some(own as i64) == number).collect::<Vec<_>>();
         for (at, &term) in terms.iter().enumerate() {
-            classes.push(match self.step.workshop.is_ground(term)? {
-                true => self.hedges.class(self.step.workshop, &labels, term)?,
+            classes.push(match self.step.workspace.is_ground(term)? {
+                true => self.hedges.class(self.step.workspace, &labels, term)?,
                 false => {
                     open = open.or(Some(at));
                     labels.iter().map(|&label| self.may_admit(label, term)).collect()
                 }
             });
         }
-        classes.extend(chosen.iter().map(|&number| only(self.step.workshop.heap.as_integer(number))));
+        classes.extend(chosen.iter().map(|&number| only(self.step.workspace.heap.as_integer(number))));
         let Some(at) = open else {
-            let has = self.hedges.has_permutation(self.step.workshop, (language, &labels), classes)?;
+            let has = self.hedges.has_permutation(self.step.workspace, (language, &labels), classes)?;
             return Ok(if has { Verdict::Holds } else { Verdict::Fails });
         };
         let (possible, mut options) = (classes[at].clone(), Vec::new());
         for number in (0..labels.len()).filter(|&number| possible[number]) {
             classes[at] = only(Some(number as i64));
-            let has = self.hedges.has_permutation(self.step.workshop, (language, &labels), classes.clone())?;
+            let has = self.hedges.has_permutation(self.step.workspace, (language, &labels), classes.clone())?;
             options.extend(has.then_some(number));
         }
         let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };
         self.require_letter(terms[at], labels[options[case]])?;
-        let number = self.step.workshop.heap.number(&Number::Integer(options[case] as i64))?;
+        let number = self.step.workspace.heap.number(&Number::Integer(options[case] as i64))?;
         self.require_bag(&[chosen, &[number]].concat(), &without(terms, at), written)
     }
 

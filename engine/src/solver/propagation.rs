@@ -1,31 +1,38 @@
-//! Solves the agenda of constraints as far as that takes no choice. What does take one becomes a goal of the library's, so
-//! a disjunction is explored by the same backtracking as a predicate's clauses.
+//! Solves the agenda of constraints as far as that takes no choice. A constraint that does take one is *split*: the
+//! backtracker asks for its cases, and posts each in turn.
 
-use super::constraint::{Relation, listed};
 use super::membership::intersect;
-use super::{Constraint, Reduction, Verdict, reduce};
+use super::{Reduction, Solver, Verdict, reduce};
 use crate::error::Result;
-use crate::logic::Progress;
-use crate::rewrite::Rewriter;
-use crate::runtime::Domain;
+use crate::runtime::{Constraint, Domain, Relation, listed};
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, VariableKind};
 
-fn goal(heap: &mut Heap, name: &str, args: &[TermId]) -> Result<TermId> {
-    heap.symbol(name).and_then(|symbol| heap.application(symbol, args))
+pub(crate) enum Progress {
+    Failed,
+    Done,
+    /// The constraint has several cases. The term lists the constraints to post after the case has been solved.
+    Split(Constraint, TermId),
 }
 
-impl Rewriter {
+/// What one step on a constraint has come to.
+enum Step {
+    Failed,
+    Done,
+    Split(Constraint),
+}
+
+impl Solver<'_> {
     /// A choice is put off until nothing else can be done, since that may decide it.
     pub(crate) fn propagate(&mut self) -> Result<Progress> {
-        let (mut later, mut first_goal, mut is_stale) = (Vec::new(), TermId::NONE, false);
+        let (mut later, mut first_split, mut is_stale) = (Vec::new(), None, false);
         loop {
             while let Some(constraint) = self.bindings.waiting.agenda.pop() {
                 let before = self.bindings.count();
                 match self.step(constraint, None)? {
-                    Progress::Failed => return Ok(Progress::Failed),
-                    Progress::Done => is_stale |= !later.is_empty() && before != self.bindings.count(),
-                    Progress::Goal(goal) => {
-                        first_goal = if later.is_empty() { goal } else { first_goal };
+                    Step::Failed => return Ok(Progress::Failed),
+                    Step::Done => is_stale |= !later.is_empty() && before != self.bindings.count(),
+                    Step::Split(split) => {
+                        first_split = first_split.or(Some(split));
                         later.push(constraint);
                     }
                 }
@@ -34,15 +41,34 @@ impl Rewriter {
                 break;
             }
             self.bindings.waiting.agenda.extend(later.drain(..).rev());
+            first_split = None;
         }
-        Ok(match later[..] {
-            [] => Progress::Done,
-            [_] => Progress::Goal(first_goal),
-            [_, ref rest @ ..] => {
-                let rest = listed(&mut self.heap, rest.iter().copied())?;
-                Progress::Goal(goal(&mut self.heap, "$then", &[first_goal, rest])?)
+        let Some(split) = first_split else { return Ok(Progress::Done) };
+        Ok(Progress::Split(split, listed(self.heap, later[1..].iter().copied())?))
+    }
+
+    /// The cases of a constraint that has split, as `[]([](constraint…)…)`. Where there are many, the last stands for
+    /// all that are not listed, and splits again.
+    pub(crate) fn cases(&mut self, split: Constraint) -> Result<TermId> {
+        let cases = match split.relation {
+            Relation::Matchers => self.matcher_cases(split.sides)?,
+            Relation::Unifiers => self.unifier_cases(split.sides)?,
+            _ => {
+                let [constraint, count] = split.sides;
+                let count = self.heap.as_integer(count).expect("a split counts its cases");
+                let case = |number| {
+                    let number = self.heap.young_integer(number)?;
+                    self.only(Relation::Case.of(constraint, number))
+                };
+                (0..count).map(case).collect::<Result<_>>()?
             }
-        })
+        };
+        self.heap.apply(Symbol::NIL, &cases)
+    }
+
+    /// The case that has just this constraint.
+    pub(super) fn only(&mut self, constraint: Constraint) -> Result<TermId> {
+        listed(self.heap, std::iter::once(constraint))
     }
 
     /// With the values of its variables in their places.
@@ -50,50 +76,56 @@ impl Rewriter {
         Ok(relation.of(self.resolved(sides[0])?, self.resolved(sides[1])?))
     }
 
-    fn step(&mut self, constraint: Constraint, case: Option<usize>) -> Result<Progress> {
-        let progress = |holds| if holds { Progress::Done } else { Progress::Failed };
-        if constraint.relation == Relation::Equal {
-            return self.unify(constraint.sides[0], constraint.sides[1]).map(progress);
+    fn step(&mut self, constraint: Constraint, case: Option<usize>) -> Result<Step> {
+        let (outcome, [left, right]) = (|holds| if holds { Step::Done } else { Step::Failed }, constraint.sides);
+        match constraint.relation {
+            Relation::Equal => return self.unify(left, right).map(outcome),
+            Relation::Unifier => return self.adopt(left).map(|()| Step::Done),
+            Relation::Matchers | Relation::Unifiers => return Ok(Step::Split(constraint)),
+            Relation::Case => {
+                let case = self.heap.as_integer(right).map(|case| case as usize);
+                let step = self.step(Constraint::of_term(self.heap, left)?, case)?;
+                return Ok(outcome(matches!(step, Step::Done)));
+            }
+            _ => {}
         }
         let (constraint, mut consequences) = (self.current(constraint)?, Vec::new());
-        let verdict = self.with_bindings(|workshop, bindings| {
-            workshop.spend(8, 0)?;
+        let verdict = self.with_bindings(|workspace, bindings| {
+            workspace.spend(8, 0)?;
             let fresh = &mut |heap: &mut Heap, kind| {
                 bindings.fresh_in(heap, Domain::any(kind)).and_then(|new| heap.intern(new))
             };
-            reduce(Reduction { workshop, fresh, case, consequences: &mut consequences }, constraint)
+            reduce(Reduction { workspace, fresh, case, consequences: &mut consequences }, constraint)
         })?;
         self.bindings.waiting.agenda.extend(consequences.into_iter().rev());
-        let heap = &mut self.heap;
-        match verdict {
-            Verdict::Fails => return Ok(Progress::Failed),
-            Verdict::Holds => {}
-            Verdict::Binds([variable, value]) => self.bind_within_sort(variable, value)?,
-            Verdict::Waits(constraint) => self.suspend(constraint)?,
+        let heap = &mut *self.heap;
+        Ok(match verdict {
+            Verdict::Fails => Step::Failed,
+            Verdict::Holds => Step::Done,
+            Verdict::Binds([variable, value]) => self.bind_within_sort(variable, value).map(|()| Step::Done)?,
+            Verdict::Waits(constraint) => self.suspend(constraint).map(|()| Step::Done)?,
             Verdict::Splits(cases) => {
-                let args = [constraint.to_term(heap)?, heap.young_integer(cases as i64 - 1)?];
-                return goal(heap, "$cases", &args).map(Progress::Goal);
+                Step::Split(Relation::Case.of(constraint.to_term(heap)?, heap.young_integer(cases as i64)?))
             }
             Verdict::Matches(Constraint { relation: Relation::Sorted, sides }) => {
                 let problem = heap.apply(Symbol::NIL, &sides).and_then(|task| heap.apply(Symbol::NIL, &[task]))?;
-                return goal(heap, "$solve", &[problem]).map(Progress::Goal);
+                Step::Split(Relation::Unifiers.of(problem, heap.constant(Symbol::NIL)?))
             }
             Verdict::Matches(problem) => {
-                return problem.to_term(heap).and_then(|problem| goal(heap, "$match", &[problem])).map(Progress::Goal);
+                Step::Split(Relation::Matchers.of(problem.to_term(heap)?, heap.young_integer(0)?))
             }
-        }
-        Ok(Progress::Done)
+        })
     }
 
     fn bind_within_sort(&mut self, variable: TermId, value: TermId) -> Result<()> {
-        let domain = Domain::of(&self.heap, variable);
+        let domain = Domain::of(self.heap, variable);
         let is_freer =
-            self.heap.header(value) == Header::LOGIC && Domain::of(&self.heap, value) == Domain::any(domain.kind);
+            self.heap.header(value) == Header::LOGIC && Domain::of(self.heap, value) == Domain::any(domain.kind);
         let [variable, value] = if is_freer && domain.is_sorted() { [value, variable] } else { [variable, value] };
         self.bindings.bind(self.heap.logic_variable(variable).expect("only a variable is bound"), value);
         if domain.is_sorted() && !is_freer {
             let items = self.heap.items(&value).to_vec();
-            let sorted = Relation::Sorted.of(self.heap.apply(Symbol::NIL, &items)?, domain.sort_term(&mut self.heap)?);
+            let sorted = Relation::Sorted.of(self.heap.apply(Symbol::NIL, &items)?, domain.sort_term(self.heap)?);
             self.bindings.waiting.agenda.push(sorted);
         }
         Ok(())
@@ -107,7 +139,7 @@ impl Rewriter {
             if other == constraint {
                 return Ok(());
             }
-            if let Some(both) = self.in_workshop(|workshop| intersect(workshop, other, constraint))? {
+            if let Some(both) = self.in_workspace(|workspace| intersect(workspace, other, constraint))? {
                 self.bindings.change(|waiting| waiting.retire(place));
                 self.bindings.waiting.agenda.push(both);
                 return Ok(());
@@ -124,8 +156,8 @@ impl Rewriter {
             let [left, right] = sides.map(|side| self.heap.args(side).to_vec());
             let sequence = |heap: &mut Heap, items: &[TermId]| heap.apply(Symbol::SEQUENCE, items);
             match relation {
-                Relation::Sequences => sides = [sequence(&mut self.heap, &left)?, sequence(&mut self.heap, &right)?],
-                Relation::SequenceIn => sides[0] = sequence(&mut self.heap, &left)?,
+                Relation::Sequences => sides = [sequence(self.heap, &left)?, sequence(self.heap, &right)?],
+                Relation::SequenceIn => sides[0] = sequence(self.heap, &left)?,
                 Relation::Bags => {
                     let symbol = self.heap.header(left[0]).symbol();
                     sides = [self.heap.apply(symbol, &left[1..])?, self.heap.apply(symbol, &right)?];
@@ -144,11 +176,4 @@ impl Rewriter {
         }
         Ok(residue)
     }
-}
-
-/// `$case(Constraint, N)` takes one of its cases, from zero.
-pub(super) fn case(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let case = rewriter.heap.as_integer(args[1]).map(|case| case as usize);
-    let progress = rewriter.step(Constraint::of_term(&rewriter.heap, args[0])?, case)?;
-    Ok(matches!(progress, Progress::Done))
 }

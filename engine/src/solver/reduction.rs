@@ -3,11 +3,10 @@
 //! A step sees interned terms in which no variable has a value. Where the thesis's rule gives a disjunction, the step only
 //! counts its cases, and is made again for each as the caller backtracks.
 
-use super::Constraint;
-use super::constraint::Relation;
 use super::word::Axis;
-use super::workshop::Workshop;
+use super::workspace::Workspace;
 use crate::error::Result;
+use crate::runtime::{Constraint, Relation};
 use crate::term::{Heap, Nodes, TermId, VariableKind};
 
 pub(super) enum Verdict {
@@ -28,7 +27,7 @@ pub(super) enum Verdict {
 type Fresh<'a> = dyn FnMut(&mut Heap, VariableKind) -> Result<TermId> + 'a;
 
 pub(super) struct Reduction<'a, 'w> {
-    pub(super) workshop: &'a mut Workshop<'w>,
+    pub(super) workspace: &'a mut Workspace<'w>,
     pub(super) fresh: &'a mut Fresh<'a>,
     /// The case to take, if it has been counted before.
     pub(super) case: Option<usize>,
@@ -43,15 +42,18 @@ pub(super) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Res
         Relation::Sequences => step.equation(Axis::Across, [left, right]),
         Relation::Contexts => step.equation(Axis::Down, [left, right]),
         Relation::Bags => step.bags(left, right),
-        Relation::Pattern if step.workshop.is_ground(left)? => Ok(Verdict::Matches(constraint)),
+        Relation::Pattern if step.workspace.is_ground(left)? => Ok(Verdict::Matches(constraint)),
         Relation::Pattern => {
-            let pattern = step.workshop.heap.args(right).first().copied().unwrap_or(right);
+            let pattern = step.workspace.heap.args(right).first().copied().unwrap_or(right);
             step.equation(Axis::Across, [left, pattern])
         }
         Relation::SequenceIn => step.membership(Axis::Across, constraint),
         Relation::ContextIn => step.membership(Axis::Down, constraint),
         Relation::BagIn => step.bag_membership(constraint),
         Relation::Sorted => Ok(Verdict::Matches(constraint)),
+        Relation::Case | Relation::Matchers | Relation::Unifiers | Relation::Unifier => {
+            unreachable!("propagation takes the cases of a choice")
+        }
     }?;
     if matches!(verdict, Verdict::Splits(_) | Verdict::Matches(_)) {
         step.consequences.clear();
@@ -71,12 +73,12 @@ impl Reduction<'_, '_> {
     }
 
     pub(super) fn variable(&mut self, kind: VariableKind) -> Result<TermId> {
-        (self.fresh)(self.workshop.heap, kind)
+        (self.fresh)(self.workspace.heap, kind)
     }
 
     pub(super) fn words(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Constraint> {
         let relation = if axis == Axis::Across { Relation::Sequences } else { Relation::Contexts };
-        Ok(relation.of(self.workshop.join(axis, a)?, self.workshop.join(axis, b)?))
+        Ok(relation.of(self.workspace.join(axis, a)?, self.workspace.join(axis, b)?))
     }
 
     pub(super) fn require_words(&mut self, axis: Axis, a: &[TermId], b: &[TermId]) -> Result<Verdict> {
@@ -84,8 +86,8 @@ impl Reduction<'_, '_> {
     }
 
     pub(super) fn bag_equation(&mut self, head: TermId, a: &[TermId], b: &[TermId]) -> Result<Constraint> {
-        let first = self.workshop.join(Axis::Across, &[&[head], a].concat())?;
-        Ok(Relation::Bags.of(first, self.workshop.join(Axis::Across, b)?))
+        let first = self.workspace.join(Axis::Across, &[&[head], a].concat())?;
+        Ok(Relation::Bags.of(first, self.workspace.join(Axis::Across, b)?))
     }
 
     pub(super) fn require_bags(&mut self, head: TermId, a: &[TermId], b: &[TermId]) -> Result<Verdict> {

@@ -2,15 +2,16 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::workshop::Workshop;
-use super::{Item, Problem, Solution, Variable, solve};
+use super::workspace::Workspace;
+use super::{Item, Problem, Solution, Solver, Variable, solve};
 use crate::error::{Error, Result};
 use crate::regular::{Language, Regex};
-use crate::rewrite::Rewriter;
-use crate::runtime::Domain;
-use crate::sorts::{Sort, expression_term, read_expression, show_expression, validate};
-use crate::syntax::TermText;
+use crate::runtime::{Domain, Relation};
+use crate::sorts::{Sort, expression_term, read_expression, show_expression};
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
+
+/// The effort of the first search for unifiers.
+const FIRST_EFFORT: i64 = 16;
 
 /// A problem as it is taken from the heap.
 #[derive(Default)]
@@ -34,54 +35,54 @@ struct Values<'a> {
 
 impl Translation {
     /// The arguments of an interned term, in which no variable has a value.
-    fn items(&mut self, rewriter: &mut Rewriter, parent: TermId, depth: usize) -> Result<Vec<Item>> {
-        let args = rewriter.heap.args(parent).to_vec();
+    fn items(&mut self, solver: &mut Solver<'_>, parent: TermId, depth: usize) -> Result<Vec<Item>> {
+        let args = solver.heap.args(parent).to_vec();
         let item = |term| match self.known.get(&term) {
             Some(known) => Ok(known.clone()),
-            None => self.item(rewriter, term, depth + 1).inspect(|item| _ = self.known.insert(term, item.clone())),
+            None => self.item(solver, term, depth + 1).inspect(|item| _ = self.known.insert(term, item.clone())),
         };
         args.into_iter().map(item).collect()
     }
 
-    fn item(&mut self, rewriter: &mut Rewriter, term: TermId, depth: usize) -> Result<Item> {
-        rewriter.in_workshop(|workshop| workshop.spend(1, depth))?;
-        if rewriter.heap.header(term).symbol() == Symbol::APPLY {
+    fn item(&mut self, solver: &mut Solver<'_>, term: TermId, depth: usize) -> Result<Item> {
+        solver.in_workspace(|workspace| workspace.spend(1, depth))?;
+        if solver.heap.header(term).symbol() == Symbol::APPLY {
             return Err(Error::eval("a function or context variable must have a value where sorts are unified"));
-        } else if rewriter.heap.header(term) == Header::LOGIC {
+        } else if solver.heap.header(term) == Header::LOGIC {
             self.variables.push(term);
-            self.problem.variables.push(Domain::of(&rewriter.heap, term).language);
+            self.problem.variables.push(Domain::of(solver.heap, term).language);
             return Ok(Item::Variable(Variable(self.variables.len() - 1)));
         }
-        let args = if rewriter.may_be_open(term) { self.items(rewriter, term, depth)? } else { Vec::new() };
+        let args = if solver.may_be_open(term) { self.items(solver, term, depth)? } else { Vec::new() };
         Ok(match args.iter().all(|arg| matches!(arg, Item::Ground(_))) {
             true => Item::Ground(term),
-            false => Item::Application(rewriter.heap.header(term).symbol(), args.into()),
+            false => Item::Application(solver.heap.header(term).symbol(), args.into()),
         })
     }
 }
 
 impl Values<'_> {
-    fn term(&mut self, workshop: &mut Workshop<'_>, symbol: Symbol, items: &[Item], depth: usize) -> Result<TermId> {
+    fn term(&mut self, workspace: &mut Workspace<'_>, symbol: Symbol, items: &[Item], depth: usize) -> Result<TermId> {
         let mut args = Vec::new();
         for item in self.solution.expand(items) {
-            workshop.spend(1, depth)?;
+            workspace.spend(1, depth)?;
             let term = match *item {
                 Item::Ground(term) => term,
                 Item::Variable(variable) if self.solution.language(variable) == Language::UNIT => continue,
                 _ if let Some(&known) = self.known.get(item) => known,
-                Item::Application(symbol, ref args) => self.term(workshop, symbol, args, depth + 1)?,
-                Item::Variable(variable) => self.variable(workshop, variable)?,
+                Item::Application(symbol, ref args) => self.term(workspace, symbol, args, depth + 1)?,
+                Item::Variable(variable) => self.variable(workspace, variable)?,
             };
             self.known.extend((!matches!(item, Item::Ground(_))).then(|| (item.clone(), term)));
             args.push(term);
         }
-        workshop.heap.canonical(symbol, &args).and_then(|term| workshop.heap.intern(term))
+        workspace.heap.canonical(symbol, &args).and_then(|term| workspace.heap.intern(term))
     }
 
-    fn variable(&mut self, workshop: &mut Workshop<'_>, variable: Variable) -> Result<TermId> {
+    fn variable(&mut self, workspace: &mut Workspace<'_>, variable: Variable) -> Result<TermId> {
         let language = self.solution.language(variable);
         let is_individual = self.is_individual.get(variable.0) == Some(&true);
-        let is_sequence = !is_individual && !workshop.languages.is_within(language, Language::LETTER)?;
+        let is_sequence = !is_individual && !workspace.languages.is_within(language, Language::LETTER)?;
         // That a variable without a sort is not empty only kept the search from repeating itself.
         self.free.push(if language == Language::NONEMPTY {
             Domain::any(VariableKind::Sequence)
@@ -89,39 +90,33 @@ impl Values<'_> {
             Domain { language, kind: if is_sequence { VariableKind::Sequence } else { VariableKind::Individual } }
         });
         let ([first, epoch], count) = (self.words, self.free.len());
-        let variable = workshop
+        let variable = workspace
             .heap
             .young(Header::LOGIC, &[TermId(first + count as u32 - 1), TermId(epoch), self.free[count - 1].to_word()])?;
-        workshop.heap.intern(variable)
+        workspace.heap.intern(variable)
     }
 }
 
-impl Rewriter {
-    /// Fails unless the term is of the sort. `source` is what it was read from.
-    pub(crate) fn validate(&mut self, term: TermId, sort: &Regex<Sort>, source: Option<TermText<'_>>) -> Result<()> {
-        let term = self.heap.intern(term)?;
-        validate(&mut self.matcher.sorts, &mut self.heap, (term, source), sort, &self.budget)
-    }
-
+impl Solver<'_> {
     /// The language of a term that stands for a sort.
     fn language(&mut self, sort: TermId) -> Result<Language> {
         let sort = self.ground(sort)?;
         if let (Symbol::SORTED, &[number]) = (self.heap.header(sort).symbol(), self.heap.args(sort)) {
             return Ok(Language(self.heap.as_integer(number).expect("it is a language's number") as u32));
         }
-        self.in_workshop(|Workshop { heap, matcher, languages, .. }| {
+        self.in_workspace(|Workspace { heap, matcher, languages, .. }| {
             let signature = &matcher.sorts.signature;
             signature.language(languages, read_expression(heap, sort, &mut |name| signature.sort(name))?)
         })
     }
 
     fn expression(&mut self, language: Language) -> Result<Option<Regex<Sort>>> {
-        self.in_workshop(|workshop| workshop.matcher.sorts.signature.expression(workshop.languages, language))
+        self.in_workspace(|workspace| workspace.matcher.sorts.signature.expression(workspace.languages, language))
     }
 
     /// The sort of a logic variable without a value, as text, if it has one.
     pub(crate) fn show_sort(&mut self, variable: TermId) -> Result<Option<String>> {
-        match Domain::of(&self.heap, variable) {
+        match Domain::of(self.heap, variable) {
             domain if !domain.is_sorted() => Ok(None),
             Domain { language, .. } => {
                 Ok(self.expression(language)?.map(|sort| show_expression(&self.matcher.sorts.signature, &sort)))
@@ -158,15 +153,15 @@ impl Rewriter {
             .collect();
         let (words, mut most_free, mut found, mut seen) =
             (self.bindings.next_words(), 0, Vec::new(), HashSet::default());
-        let is_all = self.in_workshop(|workshop| {
-            solve(workshop, problem, effort, |workshop, solution| {
+        let is_all = self.in_workspace(|workspace| {
+            solve(workspace, problem, effort, |workspace, solution| {
                 let mut values = Values { solution, words, free: Vec::new(), known: HashMap::default(), is_individual };
                 let mut equation = |(number, &variable)| {
-                    let value = values.term(workshop, Symbol::NIL, &[Item::Variable(Variable(number))], 0)?;
-                    workshop
+                    let value = values.term(workspace, Symbol::NIL, &[Item::Variable(Variable(number))], 0)?;
+                    workspace
                         .heap
                         .apply(Symbol::NIL, &[variable])
-                        .and_then(|variable| workshop.heap.apply(Symbol::NIL, &[variable, value]))
+                        .and_then(|variable| workspace.heap.apply(Symbol::NIL, &[variable, value]))
                 };
                 let equations = variables
                     .iter()
@@ -175,7 +170,7 @@ impl Rewriter {
                     .map(&mut equation)
                     .collect::<Result<Vec<_>>>()?;
                 found.extend(
-                    Some(workshop.heap.apply(Symbol::NIL, &equations)?).filter(|&solution| seen.insert(solution)),
+                    Some(workspace.heap.apply(Symbol::NIL, &equations)?).filter(|&solution| seen.insert(solution)),
                 );
                 most_free = most_free.max(values.free.len());
                 Ok(())
@@ -183,11 +178,29 @@ impl Rewriter {
         })?;
         self.bindings.has_domains = true;
         // Only one solution is adopted at a time, so they share the numbers of their new variables.
-        (0..most_free).try_for_each(|_| self.bindings.fresh(&mut self.heap).map(drop))?;
+        (0..most_free).try_for_each(|_| self.bindings.fresh(self.heap).map(drop))?;
         Ok((found, is_all))
     }
 
-    fn adopt(&mut self, solution: TermId) -> Result<bool> {
+    /// The next batch of solutions, each as a case. The sides are those of [`Relation::Unifiers`].
+    ///
+    /// A search that may have no end is made again for each batch, with twice the effort, so it holds nothing in between.
+    pub(super) fn unifier_cases(&mut self, [problem, progress]: [TermId; 2]) -> Result<Vec<TermId>> {
+        let count = |index| self.heap.args(progress).get(index).and_then(|&count| self.heap.as_integer(count));
+        let (effort, given) = (count(0).unwrap_or(FIRST_EFFORT), count(1).unwrap_or(0));
+        let (found, is_all) = self.solutions(problem, effort as usize)?;
+        let new = found.iter().skip(given as usize).map(|&found| self.only(Relation::Unifier.of(found, found)));
+        let mut cases = new.collect::<Result<Vec<_>>>()?;
+        if !is_all {
+            let counts = [self.heap.young_integer(2 * effort)?, self.heap.young_integer(found.len() as i64)?];
+            let progress = self.heap.application(Symbol::NIL, &counts)?;
+            cases.push(self.only(Relation::Unifiers.of(problem, progress))?);
+        }
+        Ok(cases)
+    }
+
+    /// Binds the variables as a solution says.
+    pub(super) fn adopt(&mut self, solution: TermId) -> Result<()> {
         for equation in self.heap.args(solution).to_vec() {
             let malformed = || Error::eval("this is no solution to adopt");
             let &[variable, value] = self.heap.args(equation) else { return Err(malformed()) };
@@ -206,52 +219,35 @@ impl Rewriter {
             };
             self.bindings.bind(number, value);
         }
-        Ok(true)
+        Ok(())
     }
 }
 
-/// `$solutions(Problem, Effort, Given, Solutions, Count)`: those after the first `Given`. `Count` counts them too, and is
-/// `all` if there are no more.
-pub(super) fn solutions(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let [effort, given] = [args[1], args[2]].map(|number| rewriter.heap.as_integer(number).unwrap_or(0) as usize);
-    let (found, is_all) = rewriter.solutions(args[0], effort)?;
-    rewriter.give_batch(found.get(given..).unwrap_or_default(), (!is_all).then_some(found.len()), [args[3], args[4]])
-}
-
-/// `$adopt(Solution)`.
-pub(super) fn adopt(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    rewriter.adopt(args[0])
-}
-
-fn give_sort(rewriter: &mut Rewriter, sort: Option<Regex<Sort>>, result: TermId) -> Result<bool> {
+fn give_sort(solver: &mut Solver<'_>, sort: Option<Regex<Sort>>, result: TermId) -> Result<bool> {
     let Some(sort) = sort else { return Ok(false) };
-    expression_term(&mut rewriter.heap, &rewriter.matcher.sorts.signature, &sort)
-        .and_then(|sort| rewriter.unify(result, sort))
+    expression_term(solver.heap, &solver.matcher.sorts.signature, &sort).and_then(|sort| solver.unify(result, sort))
 }
 
 /// `$least_sort([](Term…), Sort)`.
-pub(super) fn least_sort(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let terms = rewriter.ground(args[0]).map(|terms| rewriter.heap.args(terms).to_vec())?;
-    let sorts = terms
-        .into_iter()
-        .map(|term| rewriter.matcher.sorts.of(&mut rewriter.heap, term))
-        .collect::<Result<Vec<_>>>()?;
+pub(super) fn least_sort(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
+    let terms = solver.ground(args[0]).map(|terms| solver.heap.args(terms).to_vec())?;
+    let sorts = terms.into_iter().map(|term| solver.matcher.sorts.of(solver.heap, term)).collect::<Result<Vec<_>>>()?;
     let word =
         (!sorts.contains(&Sort::NONE)).then(|| Regex::Concatenation(sorts.into_iter().map(Regex::Label).collect()));
-    give_sort(rewriter, word, args[1])
+    give_sort(solver, word, args[1])
 }
 
-pub(super) fn subsort_of(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let (low, high) = (rewriter.language(args[0])?, rewriter.language(args[1])?);
-    rewriter.in_workshop(|workshop| workshop.languages.is_within(low, high))
+pub(super) fn subsort_of(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
+    let (low, high) = (solver.language(args[0])?, solver.language(args[1])?);
+    solver.in_workspace(|workspace| workspace.languages.is_within(low, high))
 }
 
 /// A bound that is given already may be any expression for it.
-pub(super) fn glb(rewriter: &mut Rewriter, args: &[TermId]) -> Result<bool> {
-    let (a, b) = (rewriter.language(args[0])?, rewriter.language(args[1])?);
-    let meet = rewriter.in_workshop(|workshop| workshop.languages.meet(a, b))?;
-    if rewriter.heap.header(args[2]) != Header::LOGIC {
-        return Ok(rewriter.language(args[2])? == meet);
+pub(super) fn glb(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
+    let (a, b) = (solver.language(args[0])?, solver.language(args[1])?);
+    let meet = solver.in_workspace(|workspace| workspace.languages.meet(a, b))?;
+    if solver.heap.header(args[2]) != Header::LOGIC {
+        return Ok(solver.language(args[2])? == meet);
     }
-    rewriter.expression(meet).and_then(|sort| give_sort(rewriter, sort, args[2]))
+    solver.expression(meet).and_then(|sort| give_sort(solver, sort, args[2]))
 }

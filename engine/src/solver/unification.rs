@@ -10,7 +10,7 @@ use std::rc::Rc;
 use foldhash::HashSet;
 
 use super::weakening::weaken;
-use super::workshop::Workshop;
+use super::workspace::Workspace;
 use super::{Item, Problem, Solution, Variable};
 use crate::error::{Error, Result};
 use crate::regular::Language;
@@ -44,7 +44,7 @@ enum Form {
 }
 
 struct Search<'a, 'w> {
-    workshop: &'a mut Workshop<'w>,
+    workspace: &'a mut Workspace<'w>,
     queue: VecDeque<State>,
     bytes: usize,
 }
@@ -52,20 +52,20 @@ struct Search<'a, 'w> {
 /// Gives `found` the solutions that are reached with so much `effort`, and returns whether there are no others. A greater
 /// effort gives the same ones first. Two of them may be the same.
 pub(super) fn solve(
-    workshop: &mut Workshop<'_>,
+    workspace: &mut Workspace<'_>,
     problem: Problem,
     effort: usize,
-    mut found: impl FnMut(&mut Workshop<'_>, &Solution) -> Result<()>,
+    mut found: impl FnMut(&mut Workspace<'_>, &Solution) -> Result<()>,
 ) -> Result<bool> {
     let solution = Solution(problem.variables.into_iter().map(|language| (language, None)).collect());
     let weakenings = problem.weakenings.into_iter().rev().map(|(items, sort)| (items.into(), sort)).collect();
     let equations = problem.equations.into_iter().map(|sides| sides.map(Side::from)).collect();
-    let mut search = Search { workshop, queue: VecDeque::new(), bytes: 0 };
+    let mut search = Search { workspace, queue: VecDeque::new(), bytes: 0 };
     search.offer(State { solution, weakenings, equations })?;
     for _ in 0..effort {
         let Some(state) = search.queue.pop_front() else { break };
         search.bytes -= state.bytes();
-        search.advance(state)?.map_or(Ok(()), |solution| found(search.workshop, &solution))?;
+        search.advance(state)?.map_or(Ok(()), |solution| found(search.workspace, &solution))?;
     }
     Ok(search.queue.is_empty())
 }
@@ -113,9 +113,9 @@ impl State {
 impl Search<'_, '_> {
     fn offer(&mut self, state: State) -> Result<()> {
         self.bytes += state.bytes();
-        self.workshop.spend(state.bytes() / 128, 0)?;
+        self.workspace.spend(state.bytes() / 128, 0)?;
         self.queue.push_back(state);
-        self.workshop.budget.check_memory(self.workshop.heap.bytes() + self.bytes)
+        self.workspace.budget.check_memory(self.workspace.heap.bytes() + self.bytes)
     }
 
     /// Goes on until the state is solved, fails, or branches.
@@ -123,7 +123,7 @@ impl Search<'_, '_> {
         let mut stuck = Vec::new();
         loop {
             if let Some((items, sort)) = state.weakenings.pop() {
-                let mut ways = weaken(self.workshop, &state.solution, &items, sort)?;
+                let mut ways = weaken(self.workspace, &state.solution, &items, sort)?;
                 let narrow = |state: &mut State, (variable, language): (Variable, Language)| {
                     state.solution.0[variable.0].0 = language
                 };
@@ -165,11 +165,11 @@ impl Search<'_, '_> {
 
     fn is_single(&mut self, state: &State, item: &Item) -> Result<bool> {
         let Item::Variable(variable) = *item else { return Ok(true) };
-        self.workshop.languages.is_within(state.solution.language(variable), Language::LETTER)
+        self.workspace.languages.is_within(state.solution.language(variable), Language::LETTER)
     }
 
     fn parts(&self, item: &Item) -> Option<(Symbol, Side)> {
-        let heap = &self.workshop.heap;
+        let heap = &self.workspace.heap;
         match *item {
             Item::Application(symbol, ref args) => Some((symbol, args.iter().cloned().collect())),
             Item::Ground(term) => {
@@ -183,7 +183,7 @@ impl Search<'_, '_> {
     fn simplify(&mut self, state: &mut State, sides: &mut [Side; 2]) -> Result<Form> {
         for end in [End::Back, End::Front] {
             loop {
-                self.workshop.spend(1, 0)?;
+                self.workspace.spend(1, 0)?;
                 let [a, b] = match sides.each_mut().map(|side| end.take_expanded(side, &state.solution)) {
                     [None, None] => return Ok(Form::Solved),
                     [Some(a), Some(b)] => [a, b],
@@ -228,7 +228,7 @@ impl Search<'_, '_> {
     }
 
     fn check_free(&self, symbol: Symbol) -> Result<()> {
-        let heap = &self.workshop.heap;
+        let heap = &self.workspace.heap;
         match heap.theories.of(symbol).is_free() {
             true => Ok(()),
             false => Err(Error::eval(format!(
@@ -242,14 +242,14 @@ impl Search<'_, '_> {
     fn empty(&mut self, state: &mut State, items: &[Item]) -> Result<bool> {
         let variable = |item: &Item| if let Item::Variable(variable) = *item { Some(variable) } else { None };
         let variables: Option<Vec<_>> = state.solution.expand(items).map(variable).collect();
-        self.workshop.spend(items.len(), 0)?;
+        self.workspace.spend(items.len(), 0)?;
         Ok(variables.map(|variables| variables.into_iter().for_each(|variable| state.bind(variable, []))).is_some())
     }
 
     fn occurs(&mut self, state: &State, variable: Variable, item: &Item) -> Result<bool> {
         let (mut pending, mut seen) = (vec![item], HashSet::default());
         while let Some(item) = pending.pop() {
-            self.workshop.spend(1, 0)?;
+            self.workspace.spend(1, 0)?;
             match item {
                 Item::Variable(own) if *own == variable => return Ok(true),
                 Item::Application(_, args) if seen.insert(item) => pending.extend(args.iter()),
@@ -280,9 +280,9 @@ impl Search<'_, '_> {
         let other = if let Item::Variable(other) = facing { Some(other) } else { None };
         for projected in [variable].into_iter().chain(other) {
             let language = state.solution.language(projected);
-            if self.workshop.languages.has_unit(language) {
+            if self.workspace.languages.has_unit(language) {
                 self.offer_binding(&state, projected, None, None)?;
-                state.solution.0[projected.0].0 = self.workshop.languages.meet(language, Language::NONEMPTY)?;
+                state.solution.0[projected.0].0 = self.workspace.languages.meet(language, Language::NONEMPTY)?;
                 if state.solution.language(projected) == Language::NOTHING {
                     return Ok(());
                 }

@@ -5,10 +5,9 @@
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::constraint::Relation;
+use super::Solver;
 use crate::error::{Error, Result};
-use crate::rewrite::Rewriter;
-use crate::runtime::Domain;
+use crate::runtime::{Domain, Relation, unbound};
 use crate::syntax::{describe, plain_text};
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
@@ -16,42 +15,40 @@ use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 const SHORT_WALK: usize = 32;
 
 /// Gives the term that stands in for a variable without a value.
-type OnFree<'a> = dyn FnMut(&mut Rewriter, TermId) -> Result<TermId> + 'a;
+type OnFree<'a> = dyn FnMut(&mut Solver<'_>, TermId) -> Result<TermId> + 'a;
 
-pub(crate) fn unbound() -> Error {
-    Error::eval("an argument that must have a value here has none")
-}
-
-impl Rewriter {
+impl Solver<'_> {
     /// False only if the term has no logic variable, bound or not. It must be interned.
     pub(crate) fn may_be_open(&mut self, term: TermId) -> bool {
-        self.matcher.may_contain(&self.heap, term, Symbol::LOGIC)
+        self.matcher.may_contain(self.heap, term, Symbol::LOGIC)
     }
 
     fn occurs(&mut self, number: u32, term: TermId) -> Result<bool> {
-        /// A term to look at, or a variable whose value has been, with the count of doubts before that.
+        /// A term to look at, or a variable whose value has been, with the count of unbound variables that were seen before that.
         enum Task {
             Visit(TermId),
             Leave(u32, usize),
         }
         let (mut pending, mut visited) = (SmallVec::<[Task; 16]>::new(), HashSet::default());
-        let (mut visits, mut doubts) = (0, 0);
+        let (mut visits, mut unbound_seen) = (0, 0);
         pending.push(Task::Visit(term));
         while let Some(task) = pending.pop() {
             let mut term = match task {
                 Task::Visit(term) => term,
                 Task::Leave(variable, before) => {
-                    if doubts == before {
+                    if unbound_seen == before {
                         self.bindings.note_ground(variable);
                     }
                     continue;
                 }
             };
-            match (self.heap.logic_variable(term), self.bindings.value(&self.heap, term)) {
+            match (self.heap.logic_variable(term), self.bindings.value(self.heap, term)) {
                 (Some(variable), _) if variable == number => return Ok(true),
                 (Some(variable), Some(_)) if self.bindings.is_known_ground(variable) => {}
-                (Some(variable), Some(value)) => pending.extend([Task::Leave(variable, doubts), Task::Visit(value)]),
-                (Some(_), None) => doubts += 1,
+                (Some(variable), Some(value)) => {
+                    pending.extend([Task::Leave(variable, unbound_seen), Task::Visit(value)])
+                }
+                (Some(_), None) => unbound_seen += 1,
                 (None, _) if self.heap.args(term).is_empty() => {}
                 (None, _) => {
                     visits += self.heap.args(term).len();
@@ -62,7 +59,7 @@ impl Rewriter {
                     if visits <= SHORT_WALK || visited.insert(term) {
                         pending.extend(self.heap.args(term).iter().map(|&arg| Task::Visit(arg)));
                     } else {
-                        doubts += usize::from(doubts > 0);
+                        unbound_seen += usize::from(unbound_seen > 0);
                     }
                 }
             }
@@ -74,7 +71,7 @@ impl Rewriter {
     /// It has the occurs check. After a failure some variables may be bound, until the backtracker backtracks.
     #[inline]
     pub(crate) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
-        let (a, b) = (self.bindings.follow(&self.heap, a), self.bindings.follow(&self.heap, b));
+        let (a, b) = (self.bindings.follow(self.heap, a), self.bindings.follow(self.heap, b));
         match [a, b].map(|term| self.heap.logic_variable(term)) {
             _ if self.bindings.has_domains => self.unify_parts(a, b),
             [Some(number), None] => self.assign(number, b),
@@ -89,7 +86,7 @@ impl Rewriter {
     #[inline]
     fn assign(&mut self, number: u32, value: TermId) -> Result<bool> {
         let is_flat = |&arg: &TermId| {
-            let arg = self.bindings.follow(&self.heap, arg);
+            let arg = self.bindings.follow(self.heap, arg);
             self.heap.args(arg).is_empty() && self.heap.logic_variable(arg) != Some(number)
         };
         let args = self.heap.args(value);
@@ -105,8 +102,8 @@ impl Rewriter {
             (SmallVec::<[[TermId; 2]; 8]>::from_slice(&[[a, b]]), HashSet::default(), 0);
         let mut deferred = Vec::new();
         while let Some(pair) = pending.pop() {
-            let [a, b] = pair.map(|term| self.bindings.follow(&self.heap, term));
-            let is_plain = |variable| Domain::of(&self.heap, variable) == Domain::TERM;
+            let [a, b] = pair.map(|term| self.bindings.follow(self.heap, term));
+            let is_plain = |variable| Domain::of(self.heap, variable) == Domain::TERM;
             // A variable may occur in its own value below a context.
             let is_applied = |term| self.heap.header(term).symbol() == Symbol::APPLY;
             // Of two variables the later is bound, since it is the likelier to need no undoing.
@@ -187,7 +184,16 @@ impl Rewriter {
         self.substitute(term, &mut |_, variable| Ok(variable)).and_then(|term| self.heap.intern(term))
     }
 
-    /// The same where each variable must have a value.
+    pub(super) fn is_ground(&mut self, term: TermId) -> Result<bool> {
+        let mut is_ground = true;
+        self.substitute(term, &mut |_, variable| {
+            is_ground = false;
+            Ok(variable)
+        })?;
+        Ok(is_ground)
+    }
+
+    /// The term with the values of its variables in their places. It is an error if one has none.
     pub(crate) fn ground(&mut self, term: TermId) -> Result<TermId> {
         self.substitute(term, &mut |_, _| Err(unbound()))
     }
@@ -198,15 +204,15 @@ impl Rewriter {
         match (self.heap.header(head), self.heap.logic_kind(variable)) {
             (Header::LOGIC | Header::VARIABLE, _) => self.heap.application(Symbol::APPLY, parts),
             (Header::NAME, _) => {
-                let name = plain_text(&self.heap, head, &self.budget)?.unwrap_or_default();
+                let name = plain_text(self.heap, head, self.budget)?.unwrap_or_default();
                 self.heap.variable_symbol(&name).and_then(|symbol| self.heap.application(symbol, args))
             }
-            (_, Some(VariableKind::Context)) => self.in_workshop(|workshop| workshop.plug(head, args[0])),
+            (_, Some(VariableKind::Context)) => self.in_workspace(|workspace| workspace.plug(head, args[0])),
             (header, _) if !header.is_leaf() => self.heap.canonical(header.symbol(), args),
             _ if args.is_empty() => Ok(head),
             _ => Err(Error::eval(format!(
                 "a function variable is {}, which takes no arguments",
-                describe(&self.heap, head)
+                describe(self.heap, head)
             ))),
         }
     }
@@ -217,7 +223,7 @@ impl Rewriter {
         if !self.bindings.is_used() {
             return Ok(term);
         }
-        match self.bindings.follow(&self.heap, term) {
+        match self.bindings.follow(self.heap, term) {
             term if self.heap.args(term).is_empty() && self.heap.header(term) != Header::LOGIC => Ok(term),
             term => self.rebuild(term, true, on_free),
         }
@@ -228,7 +234,7 @@ impl Rewriter {
         if !self.bindings.is_used() {
             return Ok(solution);
         }
-        self.rebuild(solution, false, &mut |Rewriter { heap, bindings, .. }, old| {
+        self.rebuild(solution, false, &mut |Solver { heap, bindings, .. }, old| {
             bindings.fresh_in(heap, Domain::of(heap, old))
         })
     }
@@ -239,7 +245,7 @@ impl Rewriter {
             (SmallVec::<[(TermId, bool); 16]>::from_slice(&[(term, false)]), HashMap::default());
         let mut results = SmallVec::<[TermId; 16]>::new();
         while let Some((term, has_arguments)) = pending.pop() {
-            let term = self.heap.intern(if follows { self.bindings.follow(&self.heap, term) } else { term })?;
+            let term = self.heap.intern(if follows { self.bindings.follow(self.heap, term) } else { term })?;
             let result = if has_arguments {
                 let first = results.len() - self.heap.args(term).len();
                 if self.bindings.has_domains {

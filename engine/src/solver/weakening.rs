@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::workshop::Workshop;
+use super::workspace::Workspace;
 use super::{Item, Solution, Variable};
 use crate::error::Result;
 use crate::regular::Language;
@@ -20,19 +20,19 @@ pub(super) type Narrowing = BTreeMap<Variable, Language>;
 type Way = (Narrowing, Language);
 
 struct Weakening<'a, 'w> {
-    workshop: &'a mut Workshop<'w>,
+    workspace: &'a mut Workspace<'w>,
     solution: &'a Solution,
     /// For each application, the sorts that it can be given and how.
     known: HashMap<Item, Vec<(Sort, Narrowing)>>,
 }
 
 pub(super) fn weaken(
-    workshop: &mut Workshop<'_>,
+    workspace: &mut Workspace<'_>,
     solution: &Solution,
     items: &[Item],
     sort: Language,
 ) -> Result<Vec<Narrowing>> {
-    Weakening { workshop, solution, known: HashMap::default() }.sequence(items, sort, 0)
+    Weakening { workspace, solution, known: HashMap::default() }.sequence(items, sort, 0)
 }
 
 impl Weakening<'_, '_> {
@@ -41,14 +41,14 @@ impl Weakening<'_, '_> {
         while let Some(item) = items.next().filter(|_| sort != Language::ALL && !ways.is_empty()) {
             let mut next = Vec::new();
             for way in ways {
-                self.workshop.spend(1 + way.0.len(), depth)?;
+                self.workspace.spend(1 + way.0.len(), depth)?;
                 self.extend(way, item, items.peek().is_none(), depth, &mut next)?;
             }
             ways = next;
         }
         let mut finished = Vec::new();
         for (narrowing, rest) in ways {
-            if self.workshop.languages.has_unit(rest) {
+            if self.workspace.languages.has_unit(rest) {
                 self.keep((narrowing, Language::UNIT), &mut finished)?;
             }
         }
@@ -63,7 +63,7 @@ impl Weakening<'_, '_> {
         depth: usize,
         ways: &mut Vec<Way>,
     ) -> Result<()> {
-        let Workshop { heap, matcher, languages, .. } = self.workshop;
+        let Workspace { heap, matcher, languages, .. } = self.workspace;
         let options: Vec<Way> = match *item {
             Item::Ground(term) => {
                 let rest = languages.derivative(rest, matcher.sorts.of(heap, term)?.letter());
@@ -82,7 +82,7 @@ impl Weakening<'_, '_> {
             }
             Item::Application(..) => {
                 let sorts = self.sorts_of(item, depth + 1)?.into_iter();
-                sorts.map(|(sort, own)| (own, self.workshop.languages.derivative(rest, sort.letter()))).collect()
+                sorts.map(|(sort, own)| (own, self.workspace.languages.derivative(rest, sort.letter()))).collect()
             }
         };
         for (own, rest) in options {
@@ -97,9 +97,9 @@ impl Weakening<'_, '_> {
         let (Item::Application(symbol, args), None) = (item, self.known.get(item)) else {
             return Ok(self.known[item].clone());
         };
-        let (signature, mut found) = (self.workshop.matcher.sorts.signature.clone(), Vec::new());
+        let (signature, mut found) = (self.workspace.matcher.sorts.signature.clone(), Vec::new());
         for overload in signature.overloads(*symbol) {
-            let domain = signature.language(self.workshop.languages, overload.arguments.clone())?;
+            let domain = signature.language(self.workspace.languages, overload.arguments.clone())?;
             found.extend(self.sequence(args, domain, depth)?.into_iter().map(|narrowing| (overload.result, narrowing)));
         }
         self.known.insert(item.clone(), found.clone());
@@ -115,7 +115,7 @@ impl Weakening<'_, '_> {
         let mut both = first.clone();
         for (variable, language) in second {
             let own = self.language(first, variable);
-            match self.workshop.languages.meet(own, language)? {
+            match self.workspace.languages.meet(own, language)? {
                 Language::NOTHING => return Ok(None),
                 meet => both.extend((meet != own).then_some((variable, meet))),
             }
@@ -124,13 +124,13 @@ impl Weakening<'_, '_> {
     }
 
     fn covers(&mut self, general: &Way, special: &Way) -> Result<bool> {
-        self.workshop.spend(1 + general.0.len(), 0)?;
+        self.workspace.spend(1 + general.0.len(), 0)?;
         for (&variable, &language) in &general.0 {
-            if !self.workshop.languages.is_within(self.language(&special.0, variable), language)? {
+            if !self.workspace.languages.is_within(self.language(&special.0, variable), language)? {
                 return Ok(false);
             }
         }
-        self.workshop.languages.is_within(special.1, general.1)
+        self.workspace.languages.is_within(special.1, general.1)
     }
 
     /// Adds a way unless another covers it, and removes those that it covers.

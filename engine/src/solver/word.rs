@@ -3,7 +3,7 @@
 //! A sequence's letters are its terms. A context's are its layers from the root down, each a term with the hole for one
 //! of its own arguments. A sequence or context variable is a letter that stands for any number.
 
-use super::workshop::Workshop;
+use super::workspace::Workspace;
 use crate::error::Result;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
@@ -19,7 +19,7 @@ pub(super) fn without(items: &[TermId], index: usize) -> Vec<TermId> {
     [&items[..index], &items[index + 1..]].concat()
 }
 
-impl Workshop<'_> {
+impl Workspace<'_> {
     pub(super) fn letters(&mut self, axis: Axis, whole: TermId) -> Result<Vec<TermId>> {
         if axis == Axis::Across {
             return Ok(self.heap.args(whole).to_vec());

@@ -75,15 +75,31 @@ impl Heap {
                 let sign = if body[0].0 == 0 { Sign::Plus } else { Sign::Minus };
                 View::Number(Number::Big(BigInt::new(sign, body[1..].iter().map(|digit| digit.0).collect())))
             }
-            Header::STRING | Header::NAME => {
-                let text = &body[1..];
-                // SAFETY: the words are initialised, and bytes need no alignment.
-                let bytes = unsafe { std::slice::from_raw_parts(text.as_ptr().cast::<u8>(), size_of_val(text)) };
-                let bytes = &bytes[..bytes.len() - body[0].index()];
-                View::String(std::str::from_utf8(bytes).expect("strings are made from `str`"))
-            }
+            Header::STRING | Header::NAME => View::String(self.text_of(term)),
             _ => View::Variable,
         }
+    }
+
+    /// The text of a string, or of a variable's name in an answer.
+    #[inline]
+    pub(crate) fn text_of(&self, term: TermId) -> &str {
+        assert!(matches!(self.header(term), Header::STRING | Header::NAME));
+        let (padding, text) = self.body(term).split_first().expect("a text starts with its padding");
+        // SAFETY: the words are initialised, and bytes need no alignment. Only `Heap::text` makes nodes with these
+        // headers, and it takes the bytes before the padding from a `str`.
+        unsafe {
+            let bytes = std::slice::from_raw_parts(text.as_ptr().cast::<u8>(), size_of_val(text));
+            std::str::from_utf8_unchecked(&bytes[..bytes.len() - padding.index()])
+        }
+    }
+
+    pub(crate) fn named_constant(&mut self, name: &str) -> Result<TermId> {
+        self.symbol(name).and_then(|symbol| self.constant(symbol))
+    }
+
+    /// A term's symbol as a constant. A number or a string is its own head.
+    pub(crate) fn head(&mut self, term: TermId) -> Result<TermId> {
+        if self.header(term).is_leaf() { Ok(term) } else { self.constant(self.header(term).symbol()) }
     }
 
     #[inline]

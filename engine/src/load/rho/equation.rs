@@ -6,7 +6,7 @@ use super::constraint::has_hole;
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::rules::{Condition, Shape, Value, each_variable};
-use crate::solver::{Relation, listed};
+use crate::runtime::{Relation, listed};
 use crate::syntax::{Form, Syntax};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -57,7 +57,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn post(&mut self, relation: Relation, [left, right]: [TermId; 2], site: usize) -> Result<Condition> {
+    pub(super) fn post(&mut self, relation: Relation, [left, right]: [TermId; 2], site: usize) -> Result<Condition> {
         let (post, list) = (self.heap.symbol("$post")?, listed(self.heap, std::iter::once(relation.of(left, right)))?);
         Ok(Condition::Call { goal: self.heap.apply(post, &[list])?, site })
     }

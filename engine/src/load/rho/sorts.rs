@@ -4,6 +4,7 @@ use super::lower::{Lowering, Role};
 use crate::error::{Error, Result};
 use crate::regular::Regex;
 use crate::rules::Condition;
+use crate::runtime::Relation;
 use crate::sorts::{Declarations, Signature, Sort, read_expression, sort_term};
 use crate::syntax::{Form, Syntax};
 use crate::term::{Heap, Number, Symbol, TermId};
@@ -112,7 +113,8 @@ impl Lowering<'_> {
                     tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
                 let anonymous = self.anonymous_variables(&tasks).and_then(|all| self.heap.apply(Symbol::NIL, &all))?;
                 tasks.push(self.heap.apply(Symbol::NIL, &[anonymous])?);
-                ("$solve", vec![self.heap.apply(Symbol::NIL, &tasks)?])
+                let sides = [self.heap.apply(Symbol::NIL, &tasks)?, self.heap.constant(Symbol::NIL)?];
+                return self.post(Relation::Unifiers, sides, site);
             }
             _ if let Some(list) = list => return Err(list.error(format!("`{name}` takes no `where`"))),
             ("in", &[member, expression]) => return self.membership([member, expression], site),

@@ -10,6 +10,7 @@ mod part;
 mod portion;
 mod run;
 mod sequence;
+mod terms;
 mod unordered;
 
 use foldhash::HashMap;

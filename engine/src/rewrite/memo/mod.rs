@@ -146,33 +146,33 @@ impl Rewriter {
     /// Looks for the call whose arguments are at `sp`. If it is unknown, arranges for its result to be stored.
     #[inline]
     pub(super) fn recall(&mut self, function: Function, arity: usize) -> Result<Recall> {
-        let promotions = self.heap.promotions;
-        let args = &mut self.stack[self.sp..self.sp + arity];
+        let promotions = self.runtime.heap.promotions;
+        let args = &mut self.runtime.stack[self.runtime.sp..self.runtime.sp + arity];
         let mut key = [TermId::NONE; KEY];
         for (index, arg) in args.iter_mut().enumerate() {
-            *arg = self.heap.intern(*arg)?;
+            *arg = self.runtime.heap.intern(*arg)?;
             key[index.min(KEY - 1)] = *arg;
         }
         if arity > KEY {
-            key[KEY - 1] = self.heap.apply(Symbol::NIL, &args[KEY - 1..])?;
+            key[KEY - 1] = self.runtime.heap.apply(Symbol::NIL, &args[KEY - 1..])?;
         }
-        let (memo, work) = (&mut self.memo, self.meter.work());
+        let (memo, work) = (&mut self.memo, self.runtime.meter.work());
         let allowance = (work - std::mem::replace(&mut memo.last_look_up, work)) / ALLOWANCE;
         let price = LOOK_UP + if memo.table.is_cached() { 0 } else { CACHE_MISS };
-        let balance = allowance as i64 - price - INTERN * (self.heap.promotions - promotions) as i64;
+        let balance = allowance as i64 - price - INTERN * (self.runtime.heap.promotions - promotions) as i64;
         if let Some(entry) = memo.table.get(function, key) {
-            self.statistics.memo_hits += 1;
-            self.meter.charge(entry.steps);
-            self.meter.spend(1);
+            self.runtime.statistics.memo_hits += 1;
+            self.runtime.meter.charge(entry.steps);
+            self.runtime.meter.spend(1);
             self.book(function, balance + entry.steps.min(MOST_SAVING) as i64);
             return Ok(Recall::Known(entry.result));
         }
-        self.statistics.memo_misses += 1;
+        self.runtime.statistics.memo_misses += 1;
         let account = &mut memo.accounts[function.index()];
-        let room = MOST_WAITING_IN_ALL.min(self.budget.limits.memory as usize / 8 / WAITING_BYTES);
+        let room = MOST_WAITING_IN_ALL.min(self.runtime.budget.limits.memory as usize / 8 / WAITING_BYTES);
         if account.waiting < MOST_WAITING && memo.waiting.len() < room {
             account.waiting += 1;
-            memo.waiting.push(Waiting { function, key: Some(key), steps: self.meter.steps(), work });
+            memo.waiting.push(Waiting { function, key: Some(key), steps: self.runtime.meter.steps(), work });
             self.control.push(Control::Remember);
         }
         self.book(function, balance - STORE);
@@ -186,14 +186,14 @@ impl Rewriter {
         let account = &mut self.memo.accounts[function.index()];
         account.waiting -= 1;
         // Interning a result has no bound of its own, so a function that has run out of credit stops doing it.
-        let Some(key) = key.filter(|_| account.is_on || !self.heap.is_young(result)) else { return Ok(result) };
-        let promotions = self.heap.promotions;
-        let result = self.heap.intern(result)?;
+        let Some(key) = key.filter(|_| account.is_on || !self.runtime.heap.is_young(result)) else { return Ok(result) };
+        let promotions = self.runtime.heap.promotions;
+        let result = self.runtime.heap.intern(result)?;
         // A count that has overflowed says only that the call took very long.
-        let steps = if self.meter.steps() == u64::MAX { u64::MAX } else { self.meter.steps() - steps };
-        let work = self.meter.work() - work + (LOOK_UP + STORE) as u64;
+        let steps = if self.runtime.meter.steps() == u64::MAX { u64::MAX } else { self.runtime.meter.steps() - steps };
+        let work = self.runtime.meter.work() - work + (LOOK_UP + STORE) as u64;
         self.memo.table.insert(Entry { function, key, result, steps }, work);
-        self.book(function, -INTERN * (self.heap.promotions - promotions) as i64);
+        self.book(function, -INTERN * (self.runtime.heap.promotions - promotions) as i64);
         Ok(result)
     }
 
@@ -222,7 +222,7 @@ impl Rewriter {
 
     /// Gives the functions that are off another chance, when enough work has been done to afford it.
     pub(super) fn review_memo(&mut self) {
-        let work = self.meter.work() - self.memo.last_review;
+        let work = self.runtime.meter.work() - self.memo.last_review;
         if work < self.memo.interval {
             return;
         }

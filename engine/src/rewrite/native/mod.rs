@@ -28,6 +28,7 @@ use super::dispatch::Exit;
 use super::plan::{Op, Plan};
 use crate::error::{Error, Result};
 use crate::rules::{Function, RuleBase};
+use crate::runtime::Runtime;
 use crate::term::{Heap, TermId};
 
 /// The address of compiled code. It stays valid as long as the [`RuleBase`] that it was compiled for.
@@ -117,13 +118,13 @@ impl Rewriter {
     pub(super) fn compile(&mut self, rules: &RuleBase, function: Function) -> Option<Code> {
         let (compiled, stubs) = rules.compiler.code(rules, function)?;
         if self.bridge.stubs.replace(stubs).is_none() {
-            *Cell::Nursery.of(&mut self.heap) = self.heap.nursery().start as u64;
-            *Cell::Dispatch.of(&mut self.heap) = stubs.dispatch.0;
-            *Cell::Primitive.of(&mut self.heap) = stubs.primitive.0;
+            *Cell::Nursery.of(&mut self.runtime.heap) = self.runtime.heap.nursery().start as u64;
+            *Cell::Dispatch.of(&mut self.runtime.heap) = stubs.dispatch.0;
+            *Cell::Primitive.of(&mut self.runtime.heap) = stubs.primitive.0;
             (0..rules.functions()).for_each(|function| self.route_native(Function(function as u32)));
         }
-        self.allow_for(compiled.footprint).ok()?;
-        self.statistics.compiled += 1;
+        self.runtime.allow_for(compiled.footprint).ok()?;
+        self.runtime.statistics.compiled += 1;
         Some(compiled.code)
     }
 
@@ -132,8 +133,8 @@ impl Rewriter {
         if let Some(stubs) = self.bridge.stubs {
             let (entry, is_memoised) = (Cell::Table as usize + 2 * function.index(), self.memo.is_on(function));
             let direct = self.tiers.of[function.index()].code.filter(|_| !is_memoised);
-            *self.heap.region().cell(entry) = direct.unwrap_or(stubs.dispatch).0;
-            *self.heap.region().cell(entry + 1) = if is_memoised { i64::MAX as u64 } else { 0 };
+            *self.runtime.heap.region().cell(entry) = direct.unwrap_or(stubs.dispatch).0;
+            *self.runtime.heap.region().cell(entry + 1) = if is_memoised { i64::MAX as u64 } else { 0 };
         }
     }
 
@@ -142,8 +143,12 @@ impl Rewriter {
     pub(super) fn enter(&mut self, rules: &RuleBase, code: Code) -> Result<TermId> {
         let stubs = self.bridge.stubs.expect("code comes with its stubs");
         self.publish();
-        let (sp, base, stack) = (self.sp, self.heap.region().base(), self.stack.base().wrapping_add(self.sp));
-        let cell: *mut u64 = Cell::Crossing.of(&mut self.heap);
+        let (sp, base, stack) = (
+            self.runtime.sp,
+            self.runtime.heap.region().base(),
+            self.runtime.stack.base().wrapping_add(self.runtime.sp),
+        );
+        let cell: *mut u64 = Cell::Crossing.of(&mut self.runtime.heap);
         let mut crossing = Crossing { rewriter: self, rules };
         // SAFETY: the stub has this signature. The code was compiled from `rules`, which outlives the call, for a heap
         // made from its image. It touches only that heap's nodes and cells and the stack above `sp`, and the last
@@ -156,9 +161,9 @@ impl Rewriter {
             cell.write(outer);
             result
         };
-        self.sp = sp;
-        self.meter.fuel = *Cell::Fuel.of(&mut self.heap) as i64;
-        self.heap.young_top = *Cell::YoungTop.of(&mut self.heap) as usize;
+        self.runtime.sp = sp;
+        self.runtime.meter.fuel = *Cell::Fuel.of(&mut self.runtime.heap) as i64;
+        self.runtime.heap.young_top = *Cell::YoungTop.of(&mut self.runtime.heap) as usize;
         match self.bridge.fault.take() {
             None => Ok(TermId(result as u32)),
             Some(Ok(error)) => Err(error),
@@ -168,9 +173,9 @@ impl Rewriter {
 
     #[inline]
     fn publish(&mut self) {
-        *Cell::Fuel.of(&mut self.heap) = self.meter.fuel as u64;
-        *Cell::YoungTop.of(&mut self.heap) = self.heap.young_top as u64;
-        *Cell::YoungLimit.of(&mut self.heap) = self.collector.young_limit as u64;
+        *Cell::Fuel.of(&mut self.runtime.heap) = self.runtime.meter.fuel as u64;
+        *Cell::YoungTop.of(&mut self.runtime.heap) = self.runtime.heap.young_top as u64;
+        *Cell::YoungLimit.of(&mut self.runtime.heap) = self.runtime.collector.young_limit as u64;
     }
 }
 
@@ -179,7 +184,7 @@ impl Crossing<'_> {
     #[inline]
     fn serve(&mut self, fuel: i64, young_top: usize, work: impl FnOnce(&mut Rewriter) -> Result<u64>) -> u64 {
         let rewriter = &mut *self.rewriter;
-        (rewriter.meter.fuel, rewriter.heap.young_top) = (fuel, young_top);
+        (rewriter.runtime.meter.fuel, rewriter.runtime.heap.young_top) = (fuel, young_top);
         let outcome = catch_unwind(AssertUnwindSafe(|| work(rewriter)));
         rewriter.publish();
         rewriter.bridge.fault = Some(match outcome {
@@ -187,7 +192,7 @@ impl Crossing<'_> {
             Ok(Err(error)) => Ok(error),
             Err(panic) => Err(panic),
         });
-        *Cell::Result.of(&mut rewriter.heap) = 0;
+        *Cell::Result.of(&mut rewriter.runtime.heap) = 0;
         0
     }
 }
@@ -196,15 +201,15 @@ impl Crossing<'_> {
 extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
     let rules = crossing.rules;
     crossing.serve(fuel, young_top, |rewriter| {
-        rewriter.sp = (sp.addr() - rewriter.stack.base().addr()) / size_of::<TermId>();
-        let exit = match *Cell::Callee.of(&mut rewriter.heap) as u32 {
-            POLL => Exit::Value(rewriter.poll(rewriter.stack[rewriter.sp])?),
+        rewriter.runtime.sp = (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>();
+        let exit = match *Cell::Callee.of(&mut rewriter.runtime.heap) as u32 {
+            POLL => Exit::Value(rewriter.poll(rewriter.runtime.stack[rewriter.runtime.sp])?),
             callee => rewriter.dispatch(rules, Function(callee))?,
         };
         Ok(match exit {
             Exit::Jump(code) => code.0,
             Exit::Value(value) => {
-                *Cell::Result.of(&mut rewriter.heap) = u64::from(value.0);
+                *Cell::Result.of(&mut rewriter.runtime.heap) = u64::from(value.0);
                 0
             }
         })
@@ -213,9 +218,9 @@ extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize,
 
 /// Carries out a test or a computation that the inline code could not, and leaves the result in [`Cell::Result`].
 extern "C" fn primitive(crossing: &mut Crossing<'_>, op: &Op, a: u64, b: u64) {
-    let heap = &mut crossing.rewriter.heap;
+    let heap = &mut crossing.rewriter.runtime.heap;
     let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
-    crossing.serve(fuel, young_top, |Rewriter { heap, budget, meter, .. }| {
+    crossing.serve(fuel, young_top, |Rewriter { runtime: Runtime { heap, budget, meter, .. }, .. }| {
         let operands = [TermId(a as u32), TermId(b as u32)];
         *Cell::Result.of(heap) = match *op {
             Op::Test { predicate, site, .. } => {

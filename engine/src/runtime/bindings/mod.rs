@@ -2,14 +2,18 @@
 //!
 //! Terms are immutable, so a logic variable is a leaf with a number, and its value is in a table beside the heap.
 
+mod constraint;
 mod waiting;
+
+pub(crate) use constraint::{Constraint, Relation, listed};
 
 use crate::error::Result;
 use crate::regular::{Language, Languages};
 use crate::term::{BODY, Header, Heap, Marks, Moves, Nodes, Number, Symbol, TermId, VariableKind};
 use waiting::Waiting;
 
-const DOUBT: u32 = 1 << 31;
+/// On the trail, it says that only the note that a variable's value is ground is to be undone.
+const GROUND_MARK: u32 = 1 << 31;
 /// On the trail, it stands for a change to the constraints that wait.
 const CHANGE: u32 = u32::MAX;
 
@@ -61,7 +65,7 @@ pub(crate) struct Bindings {
     values: Vec<TermId>,
     /// Whether all the variables in its value are known to be bound, which spares the occurs check a walk.
     is_ground: Vec<bool>,
-    /// The variables to unbind when backtracking, or with the highest bit set only to doubt. Only the first `protected` are old enough to need that.
+    /// The variables to unbind when backtracking. Only the first `protected` are old enough to need that.
     trail: Vec<u32>,
     protected: u32,
     /// The variables that may have a young value.
@@ -75,7 +79,7 @@ pub(crate) struct Bindings {
     /// Whether any variable is other than an individual one without a sort.
     pub(crate) has_domains: bool,
     pub(crate) waiting: Waiting,
-    /// The work in a [`super::Workshop`] that has not come to a step yet.
+    /// The solver's work that has not come to a step yet.
     pub(crate) work: u64,
 }
 
@@ -126,8 +130,8 @@ impl Bindings {
                 self.waiting.undo();
                 continue;
             }
-            self.is_ground[(number & !DOUBT) as usize] = false;
-            if number & DOUBT == 0 {
+            self.is_ground[(number & !GROUND_MARK) as usize] = false;
+            if number & GROUND_MARK == 0 {
                 self.values[number as usize] = TermId::NONE;
             }
         }
@@ -200,7 +204,7 @@ impl Bindings {
 
     pub(crate) fn note_ground(&mut self, number: u32) {
         self.is_ground[number as usize] = true;
-        self.trail.extend((number < self.protected).then_some(number | DOUBT));
+        self.trail.extend((number < self.protected).then_some(number | GROUND_MARK));
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::solver::Constraint;
+use super::constraint::Constraint;
 use crate::term::TermId;
 
 /// What backtracking has to undo.

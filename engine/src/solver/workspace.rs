@@ -3,11 +3,11 @@
 
 use foldhash::HashSet;
 
+use super::Solver;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::matching::Matcher;
 use crate::regular::Languages;
-use crate::rewrite::Rewriter;
 use crate::runtime::Bindings;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
@@ -16,7 +16,7 @@ const DEEPEST: usize = 10_000;
 /// This much work counts as one step.
 const WORK_A_STEP: u64 = 32;
 
-pub(crate) struct Workshop<'a> {
+pub(crate) struct Workspace<'a> {
     pub(crate) heap: &'a mut Heap,
     pub(crate) matcher: &'a mut Matcher,
     pub(crate) languages: &'a mut Languages,
@@ -26,19 +26,19 @@ pub(crate) struct Workshop<'a> {
     work: u64,
 }
 
-impl Rewriter {
-    pub(crate) fn in_workshop<T>(&mut self, work: impl FnOnce(&mut Workshop<'_>) -> Result<T>) -> Result<T> {
-        self.with_bindings(|workshop, _| work(workshop))
+impl Solver<'_> {
+    pub(crate) fn in_workspace<T>(&mut self, work: impl FnOnce(&mut Workspace<'_>) -> Result<T>) -> Result<T> {
+        self.with_bindings(|workspace, _| work(workspace))
     }
 
     pub(crate) fn with_bindings<T>(
         &mut self,
-        work: impl FnOnce(&mut Workshop<'_>, &mut Bindings) -> Result<T>,
+        work: impl FnOnce(&mut Workspace<'_>, &mut Bindings) -> Result<T>,
     ) -> Result<T> {
-        let Rewriter { heap, matcher, bindings, budget, meter, .. } = self;
+        let Solver { heap, matcher, bindings, budget, meter, .. } = self;
         let mut languages =
             bindings.languages.take().unwrap_or_else(|| Languages::new(matcher.sorts.signature.letters()).into());
-        let mut workshop = Workshop {
+        let mut workspace = Workspace {
             heap,
             matcher,
             languages: &mut languages,
@@ -46,8 +46,8 @@ impl Rewriter {
             earlier_steps: meter.steps(),
             work: bindings.work,
         };
-        let (outcome, steps) = (work(&mut workshop, bindings), workshop.steps());
-        (bindings.work, bindings.languages) = (workshop.rest(), Some(languages));
+        let (outcome, steps) = (work(&mut workspace, bindings), workspace.steps());
+        (bindings.work, bindings.languages) = (workspace.rest(), Some(languages));
         meter.charge(steps);
         meter.spend(steps as usize);
         if steps > 0 && meter.fuel < 0 {
@@ -57,7 +57,7 @@ impl Rewriter {
     }
 }
 
-impl Workshop<'_> {
+impl Workspace<'_> {
     fn steps(&self) -> u64 {
         self.work / WORK_A_STEP
     }

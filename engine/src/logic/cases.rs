@@ -1,0 +1,50 @@
+//! Running the constraint solver, and backtracking over the cases of a constraint that splits.
+
+use super::{Alternative, Backtracker, CALLED, Continuation, INPUT, Next, Task};
+use crate::error::Result;
+use crate::rewrite::Rewriter;
+use crate::solver::{Progress, Solver};
+use crate::term::{Nodes, TermId};
+
+/// The cells of a split's activation: its cases, and the constraints that are posted after each.
+const CASES: u32 = CALLED;
+const LATER: u32 = INPUT;
+
+impl Backtracker<'_> {
+    /// Goes on once the constraints that a unification has posted or woken are solved.
+    #[cold]
+    pub(super) fn propagate(&mut self, rewriter: &mut Rewriter, continuation: Continuation) -> Result<Next> {
+        let mut solver = Solver::of(rewriter);
+        solver.bindings.protect(self.protected().bindings);
+        let cells = match solver.propagate()? {
+            Progress::Failed => return Ok(Next::Fail),
+            Progress::Done => return Ok(Next::Return(TermId::NONE, continuation)),
+            Progress::Split(split, later) => [solver.cases(split)?, later],
+        };
+        let activation = self.activate(rewriter, Task::Split, continuation, cells);
+        self.poll(rewriter)?;
+        self.try_case(rewriter, activation, 0)
+    }
+
+    /// Each case is a step.
+    #[cold]
+    pub(super) fn try_case(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
+        let [cases, later] =
+            [CASES, LATER].map(|cell| rewriter.runtime.heap.args(self.cell(rewriter, activation, cell)));
+        let (Some(&case), is_all) = (cases.get(index), later.is_empty()) else { return Ok(Next::Fail) };
+        if index + 1 < cases.len() {
+            self.offer(rewriter, activation, Alternative::Case(index + 1));
+        }
+        rewriter.runtime.meter.fuel -= 1;
+        Solver::of(rewriter).post(case)?;
+        Ok(Next::Propagate(if is_all { self.leave(rewriter, activation) } else { Continuation::to(activation, 0) }))
+    }
+
+    /// Takes up the constraints that were put off, once a case has been solved.
+    #[cold]
+    pub(super) fn after_case(&mut self, rewriter: &mut Rewriter, activation: u32) -> Result<Next> {
+        let later = self.cell(rewriter, activation, LATER);
+        Solver::of(rewriter).post(later)?;
+        Ok(Next::Propagate(self.leave(rewriter, activation)))
+    }
+}

@@ -1,0 +1,81 @@
+//! The built-in functions. Each takes terms and gives at most one, so plans and the backtracker can both call it.
+//!
+//! A rule calls one as a predicate whose last argument is the result. The library wraps them in the predicates that
+//! the manual lists, which choose a function by the arguments that have values.
+
+mod stored;
+mod terms;
+mod text;
+
+use super::Runtime;
+use crate::error::{Error, Result};
+use crate::syntax::describe;
+use crate::term::TermId;
+
+pub(crate) struct BuiltIn {
+    pub(crate) name: &'static str,
+    pub(crate) inputs: usize,
+    pub(crate) reads: Reads,
+    /// Without a result, it only ever raises an error.
+    pub(crate) has_result: bool,
+    /// `None` is failure. No collection comes during the call.
+    pub(crate) function: Function,
+}
+
+type Function = fn(&mut Runtime, &[TermId]) -> Result<Option<TermId>>;
+
+/// How much of its inputs a function looks at. That is what must have a value, where there are logic variables.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Reads {
+    /// The head and the number of arguments.
+    Head,
+    /// All that has a value. A variable without one is a term like any other.
+    Known,
+    All,
+}
+
+const fn built_in(name: &'static str, inputs: usize, reads: Reads, function: Function) -> BuiltIn {
+    BuiltIn { name, inputs, reads, has_result: true, function }
+}
+
+pub(crate) static BUILT_INS: &[BuiltIn] = &[
+    built_in("$compare", 2, Reads::Known, terms::compare),
+    built_in("$name", 1, Reads::Head, terms::name),
+    built_in("$arity", 1, Reads::Head, terms::arity),
+    built_in("$arg", 2, Reads::Head, terms::argument),
+    built_in("$parts", 1, Reads::Head, terms::parts),
+    built_in("$build", 1, Reads::Known, terms::build),
+    built_in("$sort", 1, Reads::Known, terms::sort),
+    built_in("$text", 1, Reads::Head, text::string),
+    built_in("$atom", 1, Reads::Head, text::atom),
+    built_in("$number", 1, Reads::Head, text::number),
+    built_in("$length", 1, Reads::Head, text::length),
+    built_in("$join", 2, Reads::Head, text::join),
+    built_in("$part", 3, Reads::Head, text::part),
+    built_in("$upper", 1, Reads::Head, text::upper),
+    built_in("$lower", 1, Reads::Head, text::lower),
+    built_in("$chars", 1, Reads::Head, text::characters),
+    built_in("$char_code", 1, Reads::Head, text::code),
+    built_in("$code_char", 1, Reads::Head, text::character),
+    built_in("$collection", 1, Reads::All, stored::collection_after),
+    built_in("$key", 2, Reads::All, stored::key_after),
+    built_in("$term", 2, Reads::All, stored::term),
+    BuiltIn { has_result: false, ..built_in("$error", 2, Reads::All, raise) },
+];
+
+impl BuiltIn {
+    /// Its number of arguments as a predicate.
+    pub(crate) fn arity(&self) -> usize {
+        self.inputs + usize::from(self.has_result)
+    }
+}
+
+pub(crate) fn unbound() -> Error {
+    Error::eval("an argument that must have a value here has none")
+}
+
+/// `$error(Wanted, Found)`.
+fn raise(Runtime { heap, budget, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    let wanted = text::text_of(heap, budget, args[0])?;
+    Err(Error::eval(format!("{wanted} is needed here, but found {}", describe(heap, args[1]))))
+}

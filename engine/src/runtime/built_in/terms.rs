@@ -1,0 +1,66 @@
+//! Taking terms apart, building them, and putting them in order.
+
+use super::unbound;
+use crate::error::{Error, Result};
+use crate::runtime::Runtime;
+use crate::syntax::describe;
+use crate::term::{Header, Heap, Nodes, Symbol, TermId};
+
+/// The elements of a proper list, interned.
+fn elements(heap: &mut Heap, list: TermId) -> Result<Vec<TermId>> {
+    let list = heap.intern(list)?;
+    match heap.elements(list) {
+        (elements, end) if heap.header(end) == Header::NIL => Ok(elements),
+        (_, end) if heap.header(end) == Header::LOGIC => Err(unbound()),
+        _ => Err(Error::eval(format!("a list is needed here, but found {}", describe(heap, list)))),
+    }
+}
+
+pub(super) fn list(Runtime { heap, meter, .. }: &mut Runtime, elements: &[TermId]) -> Result<Option<TermId>> {
+    meter.spend(elements.len() / 16);
+    let nil = heap.constant(Symbol::NIL)?;
+    elements.iter().try_rfold(nil, |rest, &element| heap.young(Header::CONS, &[element, rest])).map(Some)
+}
+
+pub(super) fn compare(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    let (a, b) = (heap.intern(args[0])?, heap.intern(args[1])?);
+    heap.named_constant(["<", "=", ">"][(heap.compare(a, b) as i8 + 1) as usize]).map(Some)
+}
+
+pub(super) fn name(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    heap.head(args[0]).map(Some)
+}
+
+pub(super) fn arity(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    heap.young_integer(heap.args(args[0]).len() as i64).map(Some)
+}
+
+/// `$arg(N, Term, Argument)`, counted from one.
+pub(super) fn argument(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    let index = heap.as_integer(args[0]).and_then(|number| usize::try_from(number).ok()?.checked_sub(1));
+    Ok(index.and_then(|index| heap.args(args[1]).get(index).copied()))
+}
+
+/// The list of a term's head and its arguments.
+pub(super) fn parts(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    let head = runtime.heap.head(args[0])?;
+    list(runtime, &[&[head], runtime.heap.args(args[0])].concat())
+}
+
+/// The inverse of [`parts`].
+pub(super) fn build(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    match elements(heap, args[0])?[..] {
+        [head, ..] if heap.header(head) == Header::LOGIC => Err(unbound()),
+        [only] if heap.args(only).is_empty() => Ok(Some(only)),
+        [head, ref rest @ ..] if heap.header(head).is_constant() => {
+            heap.canonical(heap.header(head).symbol(), rest).map(Some)
+        }
+        _ => Err(Error::eval("`=..` needs a list that starts with a name")),
+    }
+}
+
+pub(super) fn sort(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    let mut elements = elements(&mut runtime.heap, args[0])?;
+    elements.sort_by(|&a, &b| runtime.heap.compare(a, b));
+    list(runtime, &elements)
+}

@@ -1,0 +1,100 @@
+//! Counting steps.
+//!
+//! Each step uses one unit of *fuel*, which is granted a slice at a time. Code that finds none left goes to the safepoint. So
+//! it pays for the budgets on steps, time and memory, and for cancellation, with one subtraction and one comparison.
+
+use super::Options;
+use crate::term::{Heap, Nodes, TermId};
+
+/// The most steps between two safepoints, and the most words that they may take from the stack or the nursery.
+const SLICE: usize = 2048;
+const SLICE_WORDS: usize = 1 << 20;
+/// The stack of terms always has room for this many more words, which covers the steps that no plan makes.
+const LEAST_HEADROOM: usize = 1 << 18;
+
+/// Counts steps by the fuel that they use.
+pub(crate) struct Meter {
+    pub(crate) fuel: i64,
+    /// What `fuel` was when the counts below were last brought up to date.
+    granted: i64,
+    slice: usize,
+    /// The most words of stack or of nursery that one step can need.
+    footprint: usize,
+    /// The steps of the work under way, those that the memo saved included.
+    steps: u64,
+    /// The steps ever really made.
+    work: u64,
+    combinator_calls: u8,
+}
+
+impl Meter {
+    pub(super) fn new(options: Options) -> Meter {
+        let slice = if options.stress { 2 } else { SLICE };
+        Meter { fuel: 0, granted: 0, slice, footprint: 0, steps: 0, work: 0, combinator_calls: 0 }
+    }
+
+    /// Counts a call by one strategy of another. So many of them are a step, so that a loop without rules ends too.
+    #[inline]
+    pub(crate) fn count_combinator_call(&mut self) {
+        self.combinator_calls = self.combinator_calls.wrapping_add(1);
+        self.fuel -= i64::from(self.combinator_calls == 0);
+    }
+
+    #[inline]
+    pub(crate) fn steps(&self) -> u64 {
+        self.steps.saturating_add((self.granted - self.fuel) as u64)
+    }
+
+    #[inline]
+    pub(crate) fn work(&self) -> u64 {
+        self.work + (self.granted - self.fuel) as u64
+    }
+
+    /// Counts steps that were not made.
+    #[inline]
+    pub(crate) fn charge(&mut self, steps: u64) {
+        self.steps = self.steps.saturating_add(steps);
+    }
+
+    /// Brings the next safepoint nearer, for work that is not a step.
+    #[inline]
+    pub(crate) fn spend(&mut self, fuel: usize) {
+        self.fuel -= fuel as i64;
+        self.granted -= fuel as i64;
+    }
+
+    /// Accounts for a computed number, which may be of any size.
+    #[inline]
+    pub(crate) fn spend_on(&mut self, heap: &Heap, number: TermId) {
+        self.spend(heap.size(number) / 64);
+    }
+
+    /// The words of stack and of nursery that must be free for a slice, with as much again for the step that ends it.
+    #[inline]
+    pub(super) fn headroom(&self) -> usize {
+        LEAST_HEADROOM.max(2 * self.slice * self.footprint)
+    }
+
+    /// Shortens the slices for a function that needs `words` of stack or of nursery in one step.
+    pub(super) fn allow_for(&mut self, words: usize) {
+        self.slice = self.slice.min(SLICE_WORDS / words.max(1)).max(1);
+        self.footprint = self.footprint.max(words);
+        self.grant(self.fuel.min(self.slice as i64));
+    }
+
+    pub(super) fn refuel(&mut self) {
+        self.grant(self.slice as i64);
+    }
+
+    fn grant(&mut self, fuel: i64) {
+        (self.steps, self.work) = (self.steps(), self.work());
+        (self.fuel, self.granted) = (fuel, fuel);
+    }
+
+    /// The fuel that is left carries over, so that a stream of small terms reaches safepoints no more often than one
+    /// large term does.
+    pub(super) fn restart(&mut self) {
+        self.grant(self.fuel);
+        (self.steps, self.combinator_calls) = (0, 0);
+    }
+}

@@ -1,0 +1,20 @@
+//! The choices that a machine is made with.
+
+/// Choices that change speed and never results.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Whether hot symbols are compiled to machine code. On by default.
+    pub native: bool,
+    /// Whether results are remembered where that pays. On by default.
+    pub memo: bool,
+    /// For Hedge's own tests: collect at every chance, and compile each symbol as soon as it is used.
+    #[doc(hidden)]
+    pub stress: bool,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options { native: true, memo: true, stress: false }
+    }
+}

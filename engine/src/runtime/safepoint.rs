@@ -1,0 +1,221 @@
+//! The safepoint: the one place where budgets are checked and terms move.
+
+use super::{Options, Runtime};
+use crate::error::{Error, Result};
+use crate::term::{CallStack, Heap, Marks, Moves, Part, TermId};
+
+/// The nursery's sizes in words. The smallest stays in a core's own cache.
+const SMALLEST_NURSERY: usize = 96 << 10;
+const LARGEST_NURSERY: usize = 4 << 20;
+/// The heap grows by at least this many bytes between major collections.
+const SMALLEST_GROWTH: usize = 4 << 20;
+/// Work that used more bytes than this gives its memory back when it ends.
+const LARGE_WORK: usize = 64 << 20;
+
+/// When to collect.
+pub(crate) struct Collector {
+    /// The end of the nursery. Allocation may run past it until the next safepoint.
+    pub(crate) young_limit: usize,
+    /// Terms below this do not move, because the caller of the normaliser may hold them.
+    floor: usize,
+    /// How often those terms have been moved or freed, which happens only between pieces of work.
+    pub(crate) generation: u64,
+    /// The heap's size in bytes that calls for a major collection.
+    next_major: usize,
+    /// The size that calls for one between pieces of work, where there is no floor, and what the last such one left.
+    next_full: usize,
+    settled: usize,
+    /// The memory in use when the budget last forced a collection, and the most since memory was last given back.
+    forced_at: usize,
+    peak: usize,
+    stress: bool,
+}
+
+impl Collector {
+    pub(super) fn new(heap: &Heap, Options { stress, .. }: Options) -> Collector {
+        let (young, growth) = if stress { (0, 0) } else { (SMALLEST_NURSERY, SMALLEST_GROWTH) };
+        let (young_limit, settled) = (heap.nursery().start + young, heap.bytes());
+        let (next_full, next_major) = (settled + growth, settled + growth + growth / 4);
+        Collector {
+            young_limit,
+            floor: 0,
+            generation: 0,
+            next_major,
+            next_full,
+            settled,
+            forced_at: 0,
+            peak: 0,
+            stress,
+        }
+    }
+
+    /// Keeps the terms that exist now where they are. No collection can free them, so a large input does not call for one.
+    #[inline]
+    pub(super) fn pin(&mut self, heap: &Heap) {
+        self.floor = heap.top();
+        if !self.stress {
+            self.next_major = self.next_major.max(heap.bytes() + heap.bytes() / 2);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_due(&self, heap: &Heap) -> bool {
+        heap.young_top > self.young_limit
+    }
+}
+
+/// The terms that a worker holds outside its runtime.
+pub(crate) trait Roots {
+    fn sizes(&self) -> RootSizes;
+
+    /// Replaces the young terms by their interned copies, before a minor collection.
+    fn intern(&mut self, heap: &mut Heap) -> Result<()>;
+
+    /// Adds the terms that must survive a major collection.
+    fn mark(&mut self, marks: &mut Marks);
+
+    /// Marks the terms that are only worth keeping, once all the others have been traced.
+    fn mark_caches(&self, heap: &Heap, marks: &mut Marks);
+
+    /// Follows a major collection.
+    fn update(&mut self, moves: &Moves);
+}
+
+/// The memory of some [`Roots`], in bytes.
+pub(crate) struct RootSizes {
+    /// The stacks, which count against the budget.
+    pub(crate) stacks: usize,
+    /// The part of the stacks, the call stack included, that is there for a cache's sake and does not count.
+    pub(crate) exempt: usize,
+    /// What every collection has to go through, and what only a major one has to.
+    pub(crate) scanned: usize,
+    pub(crate) caches: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Caches {
+    Kept,
+    Dropped,
+}
+
+impl Runtime {
+    #[inline]
+    pub(crate) fn needs_safepoint(&self) -> bool {
+        self.meter.fuel <= 0 || self.collector.is_due(&self.heap)
+    }
+
+    /// Checks the budget, collects if it is time, and refuels. The `args` terms above `sp` are roots too.
+    #[cold]
+    pub(crate) fn safepoint(&mut self, args: usize, others: &mut dyn Roots) -> Result<()> {
+        let roots = self.sp + args;
+        self.budget.check_steps(self.meter.steps())?;
+        self.budget.check_time()?;
+        self.reserve_stack(args)?;
+        if self.collector.is_due(&self.heap) || self.heap.bytes() > self.collector.next_major {
+            self.collect_young(roots, others)?;
+            if self.heap.bytes() > self.collector.next_major {
+                self.collect_all(roots, others, Caches::Kept);
+            }
+        }
+        // Only what survives a collection counts against the budget. The margin keeps that from thrashing.
+        let used = self.bytes_in_use(others);
+        self.collector.peak = self.collector.peak.max(used);
+        if !self.budget.has_memory(used) && used > self.collector.forced_at + self.collector.forced_at / 16 {
+            self.collect_young(roots, others)?;
+            self.collect_all(roots, others, Caches::Dropped);
+            self.collector.forced_at = self.bytes_in_use(others);
+            if !self.budget.has_memory(self.collector.forced_at) {
+                self.budget.check_memory(self.collector.forced_at)?;
+            }
+        }
+        self.heap.reserve_young(self.heap.young_top)?;
+        self.meter.refuel();
+        Ok(())
+    }
+
+    /// Gets ready for a function that needs `words` of stack or of nursery in one step.
+    pub(crate) fn allow_for(&mut self, words: usize) -> Result<()> {
+        self.meter.allow_for(words);
+        self.heap.keep_young_slack(self.meter.headroom(), self.collector.young_limit)?;
+        self.reserve_stack(0)
+    }
+
+    /// Makes sure that `words` more fit on the stack, with room for a slice after them.
+    #[inline]
+    pub(crate) fn reserve_stack(&self, words: usize) -> Result<()> {
+        match self.sp + words + self.meter.headroom() {
+            end if end <= self.stack.len() => {}
+            end if end <= self.stack.limit(Part::Upper) => self.stack.grow(Part::Upper, end)?,
+            _ => return Err(Error::full_stack()),
+        }
+        self.call_stack.as_deref().map_or(Ok(()), CallStack::keep_room)
+    }
+
+    fn bytes_in_use(&self, others: &dyn Roots) -> usize {
+        let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
+        let RootSizes { stacks, exempt, .. } = others.sizes();
+        let own = self.call_stack.as_deref().map_or(0, CallStack::depth) + self.prover_bytes + self.bindings.bytes();
+        self.heap.bytes() + (young + self.sp) * size_of::<TermId>() + (stacks + own).saturating_sub(exempt)
+    }
+
+    fn collect_young(&mut self, roots: usize, others: &mut dyn Roots) -> Result<()> {
+        let (before, nursery) = (self.heap.promotions, self.heap.nursery());
+        others.intern(&mut self.heap)?;
+        self.bindings.intern(&mut self.heap)?;
+        self.heap.collect_young(&mut self.stack[..roots])?;
+        let roots = roots + others.sizes().scanned / 16;
+        self.statistics.minor_collections += 1;
+        let chained = self.heap.young_top - nursery.start;
+        if chained > nursery.len() / 8 * 5 {
+            return Err(Heap::full());
+        }
+        // A collection costs as much as its survivors, its roots and its chains, so the nursery grows to outweigh them.
+        let survivors = (self.heap.promotions - before) as usize;
+        let wanted = (survivors * 256).min(LARGEST_NURSERY).max(2 * (roots + chained));
+        let size = wanted.max((self.collector.young_limit - nursery.start) / 4 * 3).max(SMALLEST_NURSERY);
+        let limit = nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 4 * 3) };
+        self.heap.reserve_young(limit).map(|()| self.collector.young_limit = limit)
+    }
+
+    /// A major collection. It must directly follow a minor one.
+    fn collect_all(&mut self, roots: usize, others: &mut dyn Roots, caches: Caches) {
+        let mut marks = self.heap.marks(self.collector.floor);
+        self.stack[..roots].iter().for_each(|&root| marks.add(root));
+        others.mark(&mut marks);
+        self.bindings.trace(&self.heap, &mut marks);
+        self.heap.trace(&mut marks);
+        if caches == Caches::Kept {
+            others.mark_caches(&self.heap, &mut marks);
+        }
+        let moves = self.heap.compact(marks);
+        moves.update(&mut self.stack[..roots]);
+        others.update(&moves);
+        self.bindings.update(&moves);
+        self.statistics.major_collections += 1;
+        let RootSizes { scanned, caches, .. } = others.sizes();
+        let fixed_cost = SMALLEST_GROWTH.max(caches).max(roots * size_of::<TermId>() + scanned + self.bindings.bytes());
+        let growth = if self.collector.stress { self.heap.bytes() / 16 } else { self.heap.bytes().max(fixed_cost) };
+        self.collector.next_major = self.heap.bytes() + growth;
+    }
+
+    /// Drops what the last piece of work left behind, and returns whether it was large enough to give memory back.
+    pub(super) fn tidy(&mut self, others: &mut dyn Roots) -> bool {
+        self.heap.drop_young(self.heap.nursery().start);
+        (self.collector.floor, self.collector.forced_at) = (0, 0);
+        let was_large = self.collector.peak.max(self.heap.bytes()) > LARGE_WORK + 2 * self.collector.settled;
+        if was_large || self.heap.bytes() > self.collector.next_full {
+            self.collect_all(0, others, Caches::Kept);
+            self.collector.generation += 1;
+            (self.collector.settled, self.collector.next_full) = (self.heap.bytes(), self.collector.next_major);
+            // Work that starts just short of the mark should not have to collect what it cannot move.
+            self.collector.next_major += if self.collector.stress { 0 } else { SMALLEST_GROWTH / 4 };
+        }
+        if was_large {
+            self.collector.peak = 0;
+            self.collector.young_limit = self.heap.young_top + SMALLEST_NURSERY;
+            self.heap.release(SMALLEST_GROWTH);
+            self.stack.shrink(Part::Upper, self.meter.headroom() + 1);
+        }
+        was_large
+    }
+}

@@ -1,0 +1,53 @@
+//! Posting constraints, and keeping them with the solutions of `findall`.
+
+use foldhash::HashSet;
+
+use super::Solver;
+use crate::error::Result;
+use crate::runtime::{Constraint, listed};
+use crate::term::{Nodes, Symbol, TermId};
+
+impl Solver<'_> {
+    /// Puts the constraints of `[](Constraint…)` on the agenda.
+    pub(crate) fn post(&mut self, constraints: TermId) -> Result<()> {
+        for &constraint in self.heap.args(constraints).iter().rev() {
+            self.bindings.waiting.agenda.push(Constraint::of_term(self.heap, constraint)?);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn variables_of(&mut self, terms: &[TermId]) -> Result<Vec<u32>> {
+        let all = self.heap.apply(Symbol::NIL, terms)?;
+        let variables = self.in_workspace(|workspace| workspace.variables(all))?;
+        Ok(variables.into_iter().filter_map(|variable| self.heap.logic_variable(variable)).collect())
+    }
+
+    /// A solution of `findall` as it is kept: with the constraints on its variables, and on theirs.
+    pub(crate) fn packed(&mut self, solution: TermId) -> Result<TermId> {
+        let solution = self.resolved(solution)?;
+        if self.bindings.waiting.is_empty() {
+            return Ok(solution);
+        }
+        let (mut pending, mut places, mut found) = (self.variables_of(&[solution])?, HashSet::default(), Vec::new());
+        while let Some(variable) = pending.pop() {
+            let new: Vec<_> = self.bindings.waiting.on(variable).filter(|&(place, _)| places.insert(place)).collect();
+            for (_, constraint) in new {
+                pending.extend(self.variables_of(&constraint.sides)?);
+                found.push(constraint);
+            }
+        }
+        let constraints = listed(self.heap, found.into_iter())?;
+        self.heap.apply(Symbol::WHERE, &[solution, constraints])
+    }
+
+    /// A copy of it with new variables. Its constraints go on the agenda.
+    pub(crate) fn unpacked(&mut self, packed: TermId) -> Result<TermId> {
+        let copy = self.renamed(packed)?;
+        match *self.heap.args(copy) {
+            [solution, constraints] if self.heap.header(copy).symbol() == Symbol::WHERE => {
+                self.post(constraints).map(|()| solution)
+            }
+            _ => Ok(copy),
+        }
+    }
+}
