@@ -86,7 +86,7 @@ impl Key {
     pub(crate) fn successor(&self) -> Key {
         let [NATURAL, _, _, digits @ ..] = &self.0[..] else { return Key::natural(b"1") };
         let Key(mut digits) = Key::joined(b"0", digits);
-        let last = digits.iter().rposition(|&digit| digit != b'9').unwrap_or(0);
+        let last = digits.iter().rposition(|&digit| digit < b'9').unwrap_or(0);
         digits[last] += 1;
         digits[last + 1..].fill(b'0');
         Key::natural(&digits[usize::from(last > 0)..])
@@ -101,5 +101,15 @@ impl Key {
             _ => None,
         };
         bytes.and_then(|bytes| String::from_utf8(bytes).ok()).ok_or_else(|| Error::Damaged("a key is malformed".into()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_with_bytes_that_are_no_digits_still_has_a_successor() {
+        assert!(Key::natural(b"1\xff\xff").successor() > Key::natural(b"1\xff\xff"));
     }
 }
