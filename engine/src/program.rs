@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::load::{self, Loaded, Purpose};
+use crate::logic::Prover;
 use crate::matching::Needs;
-use crate::rewrite::{self};
+use crate::rewrite::{self, Plans};
 use crate::rules::Label;
 use crate::syntax::rec::Specification;
 use crate::syntax::{Layout, Source, TermFile, describe};
@@ -63,6 +64,8 @@ pub struct Program(pub(crate) Arc<Contents>);
 
 pub(crate) struct Contents {
     pub(crate) loaded: Loaded,
+    pub(crate) plans: Plans,
+    pub(crate) prover: Arc<Prover>,
     /// The text that the offsets in rules' conditions point into.
     pub(crate) source: Source,
     /// A REC file with those that it names. Its rules have no offsets.
@@ -85,15 +88,27 @@ pub struct Diagnostics {
 }
 
 impl Contents {
+    fn new(loaded: Loaded, source: Source, format: Format) -> Contents {
+        let prover = Arc::new(Prover::new(&loaded.rules));
+        Contents {
+            plans: Plans::new(loaded.rules.clone(), prover.clone()),
+            prover,
+            loaded,
+            source,
+            joined: None,
+            format,
+        }
+    }
+
     fn load(source: Source, format: Format, path: Option<&Path>, purpose: Purpose) -> Result<Contents> {
         match format {
-            Format::Rho => Ok(Contents { loaded: load::load_rho(&source, purpose)?, source, joined: None, format }),
-            Format::Ari => Ok(Contents { loaded: load::load_ari(&source)?, source, joined: None, format }),
+            Format::Rho => Ok(Contents::new(load::load_rho(&source, purpose)?, source, format)),
+            Format::Ari => Ok(Contents::new(load::load_ari(&source)?, source, format)),
             Format::Rec => {
                 let unlocated = Source::new(&source.name, "");
                 let mut specification = Specification::read(source, path)?;
                 let joined = Some(std::mem::take(&mut specification.text));
-                Ok(Contents { loaded: load::load_rec(specification, purpose)?, source: unlocated, joined, format })
+                Ok(Contents { joined, ..Contents::new(load::load_rec(specification, purpose)?, unlocated, format) })
             }
         }
     }
@@ -139,7 +154,7 @@ impl Program {
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
         // Modes that are declared are meant to hold.
         let broken = classes.filter(|classes| classes.has_modes).map_or(&[][..], |classes| &classes.ill_moded);
-        let mut warnings = located(&[&findings.warnings[..], &findings.doubts, &lints, broken].concat());
+        let mut warnings = located(&[&findings.warnings[..], &findings.suspicions, &lints, broken].concat());
         warnings.sort_by_key(Error::line);
         let verdict = |fault: Option<&Error>| fault.map_or(Ok(()), |fault| Err(source.locate(fault.clone())));
         Ok(Diagnostics {
@@ -155,7 +170,7 @@ impl Program {
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
         let source = Source::new(name, text);
         let loaded = load::load_patterns(&source, &self.0.loaded.rules).map_err(|error| source.locate(error))?;
-        Contents { loaded, source, joined: None, format: Format::Rho }.into_program()
+        Contents::new(loaded, source, Format::Rho).into_program()
     }
 
     /// For a program from [`Program::with_patterns`], what each pattern needs of a term.
@@ -178,7 +193,7 @@ impl Program {
     /// The ground labels that have rules, as canonical text.
     pub fn labels(&self) -> Result<Vec<String>> {
         let (rules, heap) = (&self.0.loaded.rules, self.heap()?);
-        let used = (0..).zip(&rules.labels).filter(|&(label, _)| rules.has_rules(Label(label)));
+        let used = (0..).zip(&rules.labels).filter(|&(label, _)| self.0.plans.has_rules(Label(label)));
         Ok(used.map(|(_, &label)| describe(&heap, label)).collect())
     }
 
@@ -187,9 +202,10 @@ impl Program {
         self.0.loaded.rules.image.names().filter(|name| name.starts_with(char::is_alphabetic))
     }
 
-    /// Its discrimination nets, for people to read: as text, or in Graphviz's DOT.
+    /// Its discrimination nets and how each rule runs, for people to read. In Graphviz's DOT it has only the nets.
     pub fn explain(&self, as_dot: bool) -> Result<String> {
-        rewrite::explain(&self.0.loaded.rules, &self.heap()?, as_dot)
+        let write = if as_dot { rewrite::draw_nets } else { rewrite::explain };
+        write(&self.0.plans, &self.heap()?)
     }
 
     pub(crate) fn heap(&self) -> Result<Heap> {
@@ -203,7 +219,7 @@ impl Program {
 
     /// Cuts a stream into the texts of terms, which may use the program's operators.
     pub fn term_file<R: Read>(&self, reader: R, layout: Layout) -> TermFile<R> {
-        TermFile::new(reader, layout, &self.0.loaded.rules.operators)
+        TermFile::new(reader, layout, &self.0.loaded.rules.declarations.operators)
     }
 
     /// Whether both are clones of one loaded program.

@@ -27,8 +27,8 @@ impl Standard {
     pub fn sort(program: &Program, text: &str) -> Result<Standard> {
         let (rules, mut heap, mut tree) = (&program.0.loaded.rules, program.heap()?, Tree::default());
         let sort = tree
-            .read(text, &rules.operators, &Budget::default())
-            .and_then(|syntax| read_sort(&mut heap, &rules.signature, syntax));
+            .read(text, &rules.declarations.operators, &Budget::default())
+            .and_then(|syntax| read_sort(&mut heap, &rules.declarations.signature, syntax));
         Ok(Standard(Kind::Sort(program.clone(), sort.map_err(|error| error.within("sort", text))?)))
     }
 }

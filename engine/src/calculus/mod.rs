@@ -13,8 +13,8 @@ mod term;
 use std::io::Write;
 
 use crate::error::Result;
+use crate::rewrite::Plans;
 use crate::rewrite::Rewriter;
-use crate::rules::RuleBase;
 
 /// One of the instances of the pattern calculus, for [`crate::Machine::reduce`].
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,19 +32,19 @@ pub enum Calculus<'a> {
 /// Reads a term, and writes its normal form.
 pub(crate) fn normalise(
     rewriter: &mut Rewriter,
-    (rules, calculus): (&RuleBase, Calculus<'_>),
+    (plans, calculus): (&Plans, Calculus<'_>),
     text: &str,
     out: &mut dyn Write,
 ) -> Result<()> {
     // Terms are walked and dropped by recursion, which the rewriter's own stack has room for.
     rewriter.run(|rewriter| {
-        let mut tracer = rewriter.tracer.take();
-        let mut work = term::Work::new(rewriter, rules, calculus);
+        let mut tracer = rewriter.observer.tracer.take();
+        let mut work = term::Work::new(rewriter, plans, calculus);
         let outcome = work.read(text).map_err(|error| error.within("term", text)).and_then(|term| {
             let normal = work.normal_form(term, tracer.as_mut().map(|tracer| &mut *tracer.out as &mut dyn Write))?;
             Ok(out.write_all(work.show(&normal)?.as_bytes())?)
         });
-        rewriter.tracer = tracer;
+        rewriter.observer.tracer = tracer;
         outcome
     })
 }

@@ -131,7 +131,7 @@ impl<'t> Reader<'t> {
             quoted_end(self.text, start)?
         };
         let literal = tree
-            .read(&self.text[start..self.at], &work.rules.operators, &work.rewriter.runtime.budget)
+            .read(&self.text[start..self.at], &work.plans.rules.declarations.operators, &work.rewriter.runtime.budget)
             .map_err(|error| error.unplaced().at(start))?;
         Ok(match literal.form() {
             syntax::Form::Number(number) => {

@@ -22,11 +22,11 @@ impl Work<'_> {
         let Form::Atom(atom, name) = &head.form else { return Ok(Vec::new()) };
         if !matches!(atom, Atom::Symbol) {
             let leaves = [Header::INTEGER, Header::BIG, Header::FLOAT, Header::STRING];
-            return Ok(Vec::from_iter(leaves.into_iter().any(|header| self.rules.may_step(header)).then_some(0)));
+            return Ok(Vec::from_iter(leaves.into_iter().any(|header| self.plans.may_step(header)).then_some(0)));
         }
         let (symbol, most) =
             (self.rewriter.runtime.heap.symbol(name)?, args.iter().take_while(|arg| !arg.is_sequence()).count());
-        Ok((0..=most).rev().filter(|&arity| self.rules.may_step(Header::new(symbol, arity))).collect())
+        Ok((0..=most).rev().filter(|&arity| self.plans.may_step(Header::new(symbol, arity))).collect())
     }
 
     pub(super) fn may_rewrite(&mut self, term: &Term) -> Result<bool> {
@@ -40,7 +40,7 @@ impl Work<'_> {
             let (redex, mut copies) =
                 (self.application(&[std::slice::from_ref(head), &args[..arity]].concat())?, Copies::default());
             let redex = self.export(&redex, &mut copies)?;
-            if let Some(result) = self.rewriter.step_at_root(self.rules, redex)? {
+            if let Some(result) = self.rewriter.step_at_root(self.plans, redex)? {
                 let result = self.import(result, &copies.opaque, &mut HashMap::default())?;
                 return self.application(&[&[result], &args[arity..]].concat()).map(Some);
             }

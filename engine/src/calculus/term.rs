@@ -13,8 +13,8 @@ use foldhash::fast::FixedState;
 
 use super::Calculus;
 use crate::error::{Error, Result};
+use crate::rewrite::Plans;
 use crate::rewrite::Rewriter;
-use crate::rules::RuleBase;
 use crate::term::Number;
 
 const DEEPEST: u32 = 1_000_000;
@@ -165,7 +165,7 @@ impl PartialEq for Term {
 /// One reduction, which makes all its terms and keeps to the budget.
 pub(super) struct Work<'a> {
     pub(super) rewriter: &'a mut Rewriter,
-    pub(super) rules: &'a RuleBase,
+    pub(super) plans: &'a Plans,
     pub(super) calculus: Calculus<'a>,
     /// The rule of the last step.
     pub(super) rule: &'static str,
@@ -178,8 +178,8 @@ fn too_deep() -> Error {
 }
 
 impl<'a> Work<'a> {
-    pub(super) fn new(rewriter: &'a mut Rewriter, rules: &'a RuleBase, calculus: Calculus<'a>) -> Work<'a> {
-        Work { rewriter, rules, calculus, rule: "", depth: 0, effort: 0 }
+    pub(super) fn new(rewriter: &'a mut Rewriter, plans: &'a Plans, calculus: Calculus<'a>) -> Work<'a> {
+        Work { rewriter, plans, calculus, rule: "", depth: 0, effort: 0 }
     }
 
     /// Accounts for some work, during which so many bytes are in use besides terms.

@@ -69,7 +69,11 @@ fn hidden(rules: &RuleBase, rule: &Rule, rival: &Rule) -> Error {
     let when = if rival.conditions.is_empty() { "under a normaliser, " } else { "" };
     let message =
         format!("{when}this rule never applies: the one at {} takes every term that it matches", rules.place(rival));
-    Error::new(ErrorKind::Syntax, message).in_file(&rules.files[rule.origin.file as usize], rule.origin.line.into(), "")
+    Error::new(ErrorKind::Syntax, message).in_file(
+        &rules.declarations.files[rule.origin.file as usize],
+        rule.origin.line.into(),
+        "",
+    )
 }
 
 /// True only if every instance of `special` is one of `general`. It knows individual variables, and one sequence variable

@@ -1,5 +1,7 @@
 //! Loads a program: its directives, its clauses and its goals, and then the library.
 
+use std::sync::Arc;
+
 use foldhash::HashSet;
 
 use super::rho::{
@@ -7,8 +9,8 @@ use super::rho::{
     read_variant,
 };
 use crate::error::{Error, Result};
-use crate::logic::Procedures;
-use crate::rules::{Origin, Rule, RuleBase};
+use crate::rules::{Declared, Origin, Procedures, Rule, RuleBase};
+use crate::solver::PREDICATES;
 use crate::sorts::{Declarations, Signature};
 use crate::syntax::ari::System;
 use crate::syntax::{Clauses, Form, Operators, Source, Syntax, Tree};
@@ -27,7 +29,7 @@ pub(crate) enum Purpose {
 
 /// A program in any language, ready to run unless it has errors.
 pub(crate) struct Loaded {
-    pub(crate) rules: RuleBase,
+    pub(crate) rules: Arc<RuleBase>,
     pub(crate) labels: Labels,
     pub(crate) tasks: Vec<Task>,
     pub(crate) findings: Findings,
@@ -40,7 +42,7 @@ pub(crate) struct Findings {
     /// What was skipped.
     pub(crate) warnings: Vec<Error>,
     /// The likely mistakes within single clauses, which only a check mentions.
-    pub(crate) doubts: Vec<Error>,
+    pub(crate) suspicions: Vec<Error>,
     /// The names that the clauses which were left out would have defined, and whether one could not even be read.
     pub(crate) missing: Vec<String>,
     pub(crate) is_unread: bool,
@@ -121,7 +123,7 @@ pub(crate) fn load_rho(source: &Source, purpose: Purpose) -> Result<Loaded> {
                 .any(|(symbol, theory)| theory.is_comm && name.is_none_or(|name| name == heap.name(symbol)))
         };
         findings.classes =
-            modes.classify(clauses.iter().map(|&(_, clause)| clause), &is_unordered, &mut findings.doubts);
+            modes.classify(clauses.iter().map(|&(_, clause)| clause), &is_unordered, &mut findings.suspicions);
     }
     loader.signature = sorts.finish(&mut loader.findings.errors);
     loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
@@ -150,7 +152,7 @@ pub(crate) fn load_ari(source: &Source) -> Result<Loaded> {
         loader.findings.errors.extend(outcome.err());
     }
     // ARI has no anonymous variables, so one that occurs once is no mistake.
-    loader.findings.doubts.clear();
+    loader.findings.suspicions.clear();
     loader.findings.errors.sort_by_key(Error::offset);
     loader.add_library()?;
     loader.finish(vec![source.name.clone()])
@@ -158,8 +160,9 @@ pub(crate) fn load_ari(source: &Source) -> Result<Loaded> {
 
 /// A program whose rules of `main` have the patterns for their left sides, with another's operators, theories and sorts.
 pub(crate) fn load_patterns(source: &Source, other: &RuleBase) -> Result<Loaded> {
-    let (operators, theories) = (&other.operators, other.image.theories());
-    let mut loader = Loader { operators: operators.clone(), signature: (*other.signature).clone(), ..Loader::new()? };
+    let (operators, theories) = (&other.declarations.operators, other.image.theories());
+    let mut loader =
+        Loader { operators: operators.clone(), signature: (*other.declarations.signature).clone(), ..Loader::new()? };
     loader.heap.theories.variant = theories.variant;
     for (symbol, theory) in theories.declared() {
         loader.heap.symbol(other.image.name(symbol)).map(|symbol| loader.heap.theories.declare(symbol, theory))?;
@@ -182,7 +185,10 @@ impl Loader {
         let (mut heap, mut labels) = (Heap::new()?, Labels::default());
         let main = heap.symbol("main").and_then(|main| heap.constant(main))?;
         labels.define(main);
-        heap.constant(Symbol::NO_RULE)?;
+        // Plans refer to these as terms of the image.
+        for symbol in [Symbol::NIL, Symbol::FAILED, Symbol::CUT, Symbol::PAUSED] {
+            heap.constant(symbol)?;
+        }
         let (operators, variant, signature, rules, tasks, findings) = Default::default();
         Ok(Loader { heap, main, labels, operators, variant, signature, rules, tasks, findings })
     }
@@ -191,10 +197,15 @@ impl Loader {
     pub(super) fn finish(self, files: Vec<String>) -> Result<Loaded> {
         let Loader { mut heap, labels, operators, mut signature, rules, tasks, findings, .. } = self;
         signature.attach(&mut heap)?;
-        let procedures = Procedures::new(&mut heap, &rules)?;
-        let rules =
-            RuleBase::new(heap.into_image(), rules, labels.terms.clone(), procedures, (operators, signature, files));
-        Ok(Loaded { rules, labels, tasks, findings })
+        let procedures = Procedures::new(&mut heap, &rules, &PREDICATES.map(|(name, arity, _)| (name, arity)))?;
+        let rules = RuleBase::new(
+            heap.into_image(),
+            rules,
+            labels.terms.clone(),
+            procedures,
+            Declared { operators, signature: signature.into(), files },
+        );
+        Ok(Loaded { rules: rules.into(), labels, tasks, findings })
     }
 
     /// A predicate takes any number of arguments if a head has a sequence variable among them, or if it has a theory.
@@ -230,7 +241,7 @@ impl Loader {
             let rule = lowering.clause(clause, &self.labels, self.main)?;
             let extension = lowering.extension(&rule)?;
             self.rules.extend([rule].into_iter().chain(extension));
-            self.findings.doubts.extend(lowering.singletons().chain(clause.flattened_argument()));
+            self.findings.suspicions.extend(lowering.singletons().chain(clause.flattened_argument()));
         }
         Ok(())
     }

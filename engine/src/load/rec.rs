@@ -31,7 +31,6 @@ pub(crate) fn load_rec(specification: Specification, purpose: Purpose) -> Result
             left: builder.build(left)?,
             right: builder.build(right)?,
             conditions,
-            is_general: false,
             names: Vec::new(),
             variables: variables.len() as u32,
             origin: Origin { file: place.0, line: place.1 },

@@ -2,7 +2,9 @@
 //! templates for the terms that it builds.
 
 use super::direct::Direct;
+use crate::error::Result;
 use crate::matching::Pattern;
+use crate::rewrite::Rewriter;
 use crate::rules::{Head, Normaliser};
 use crate::runtime::{Arithmetic, Predicate};
 use crate::term::{Header, Symbol, TermId, Variable};
@@ -49,14 +51,12 @@ pub(super) enum Source {
 #[derive(Clone, Copy)]
 pub(super) struct Slot(pub(super) u32);
 
-/// What a clause does with the result of a strategy.
+/// Which of a strategy's results its caller takes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Demand {
-    /// It gives it to an individual variable.
+    /// Only those that are one term.
     pub(super) is_single: bool,
-    /// It only gives it to a new variable, which is the rule's own result.
-    pub(super) is_tail: bool,
-    /// It only gives it to a new variable, and cuts.
+    /// Only the first of those.
     pub(super) wants_one: bool,
 }
 
@@ -82,6 +82,8 @@ pub(super) enum Literal {
         input: Vec<Piece>,
         site: usize,
         demand: Demand,
+        /// Whether its result is only the rule's own.
+        is_last: bool,
     },
     Call {
         goal: Vec<Piece>,
@@ -115,16 +117,7 @@ pub(super) enum Literal {
     Gathered(Slot, Variable),
 }
 
-/// What is known of a variable's value when `innermost` runs the rule, from the least to the most.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Normality {
-    Unknown,
-    /// It is normal, or some normal arguments wrapped in an associative symbol.
-    UnlessWrapped,
-    Whole,
-}
-
-pub(crate) struct Clause {
+pub(super) struct Clause {
     /// Those of a rule start by matching its label and then its left side.
     pub(super) literals: Vec<Literal>,
     /// The label's header, if its arguments are the first variables, and whether the left side is the next. These take
@@ -138,5 +131,12 @@ pub(crate) struct Clause {
     /// Whether it has no conditions but tests.
     pub(super) only_tests: bool,
     pub(super) cells: u32,
-    pub(super) normality: Vec<Normality>,
+}
+
+impl Clause {
+    /// False if the pretests of a rule's left side reject the subject.
+    pub(super) fn may_match(&self, rewriter: &mut Rewriter, subject: TermId) -> Result<bool> {
+        let Literal::Search { pattern, .. } = &self.literals[1] else { return Ok(true) };
+        Ok(rewriter.matcher.subject_for(&mut rewriter.runtime.heap, pattern, subject)?.is_some())
+    }
 }

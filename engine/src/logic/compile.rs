@@ -2,12 +2,12 @@
 
 use foldhash::HashSet;
 
-use super::clause::{Clause, Demand, Literal, Normality, Piece, Slot, Source};
+use super::clause::{Clause, Demand, Literal, Piece, Slot, Source};
 use super::direct::Direct;
 use super::{CALLED, INPUT};
 use crate::error::Result;
-use crate::matching::{Pattern, Usage};
-use crate::rules::{Condition, Head, Rule, Shape, Value, each_variable, usage, without_constraints};
+use crate::matching::Pattern;
+use crate::rules::{Arrow, Branch, Condition, Head, Rule, Shape, Usage, Value, each_variable, without_constraints};
 use crate::runtime::Arithmetic;
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -16,7 +16,6 @@ struct Compiler<'a> {
     rule: &'a Rule,
     literals: Vec<Literal>,
     cells: u32,
-    normality: Vec<Normality>,
     /// For each variable, whether it may have a value here, and whether it is sure to.
     is_met: Vec<bool>,
     is_bound: Vec<bool>,
@@ -25,39 +24,26 @@ struct Compiler<'a> {
 }
 
 impl Clause {
-    /// It recurses as deep as the rule is nested.
-    pub(crate) fn compile(heap: &Heap, rule: &Rule) -> Result<Clause> {
+    /// `conditions` are the rule's, or its first few. It recurses as deep as they are nested.
+    pub(super) fn compile(heap: &Heap, rule: &Rule, conditions: &[Condition]) -> Result<Clause> {
         let [is_met, is_bound] = [(); 2].map(|()| vec![false; rule.variables as usize]);
-        let normality = vec![Normality::Whole; rule.variables as usize];
         let (literals, assignments) = Default::default();
-        let mut compiler =
-            Compiler { heap, rule, literals, cells: rule.variables, normality, is_met, is_bound, assignments };
+        let mut compiler = Compiler { heap, rule, literals, cells: rule.variables, is_met, is_bound, assignments };
         let mut head = Box::default();
-        if rule.strategy == TermId::NONE {
-            compiler.doubt(rule.left);
+        if rule.is_clause() {
+            compiler.meet(rule.left);
             let argument = |&arg: &TermId| direct(heap, arg, false).expect("a logic clause's head is first-order");
             head = heap.args(rule.left).iter().map(argument).collect();
         } else {
-            compiler.matching(Source::Cell(CALLED), rule.strategy, false, &[])?;
-            compiler.matching(Source::Cell(INPUT), rule.left, false, &rule.conditions)?;
+            compiler.matching(Source::Cell(CALLED), rule.strategy, &[])?;
+            compiler.matching(Source::Cell(INPUT), rule.left, conditions)?;
         }
-        compiler.conjunction(&rule.conditions, None)?;
+        compiler.conjunction(conditions, None)?;
         let right = compiler.template(rule.right, Piece::Splice);
-        let Compiler { mut literals, cells, mut normality, assignments, .. } = compiler;
+        let Compiler { mut literals, cells, assignments, .. } = compiler;
 
-        // Only a variable that can be the whole subject is not below its root.
-        let (left, _) = without_constraints(heap, rule.left);
-        let mut root = left;
-        while let Shape::Context(_, inner) = Shape::of(heap, root) {
-            root = inner;
-        }
-        if matches!(Shape::of(heap, root), Shape::Application { .. }) && heap.header(root).symbol() != Symbol::SEQUENCE
-        {
-            each_variable(heap, left, |variable| normality[variable.number as usize] = Normality::Whole);
-        }
-        doubt_wrapped(heap, rule, &mut normality);
         let result = direct(heap, rule.right, true).and_then(|result| result.lone_cell());
-        mark_last_calls(&mut literals, &assignments, rule.strategy == TermId::NONE, result);
+        mark_last_calls(&mut literals, &assignments, rule.is_clause(), result);
         for at in assignments {
             if let Literal::Direct(Source::Result, Direct::Variable(cell)) = literals[at] {
                 literals[at] = Literal::Assign(cell);
@@ -65,17 +51,12 @@ impl Clause {
         }
         let is_variable = |(number, &term): (u32, &TermId)| matches!(Shape::of(heap, term), Shape::Individual(variable) if variable.number == number);
         let label = heap.args(rule.strategy);
-        let has_parameters = rule.strategy != TermId::NONE && label.len() < 255 && (0..).zip(label).all(is_variable);
+        let has_parameters = !rule.is_clause() && label.len() < 255 && (0..).zip(label).all(is_variable);
         let parameters =
             has_parameters.then(|| (heap.header(rule.strategy), is_variable((label.len() as u32, &rule.left))));
         let is_sequence = heap.is_sequence(rule.right);
-        let only_tests = rule.conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
-        Ok(Clause { literals, parameters, head, right, is_sequence, only_tests, cells, normality })
-    }
-
-    /// A rule's left side, if it takes a search.
-    pub(crate) fn left(&self) -> Option<&Pattern> {
-        if let Literal::Search { pattern, .. } = &self.literals[1] { Some(pattern) } else { None }
+        let only_tests = conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
+        Ok(Clause { literals, parameters, head, right, is_sequence, only_tests, cells })
     }
 }
 
@@ -102,24 +83,6 @@ fn direct(heap: &Heap, pattern: TermId, is_rigid: bool) -> Option<Direct> {
     Direct::compile(heap, pattern, &|term| ground.contains(&term), is_rigid)
 }
 
-/// A variable under an associative symbol may have a value that is no subterm of the subject.
-fn doubt_wrapped(heap: &Heap, rule: &Rule, normality: &mut [Normality]) {
-    let mut pending = vec![rule.left];
-    rule.conditions.iter().for_each(|condition| condition.each_value(&mut |value| pending.push(value.term())));
-    while let Some(term) = pending.pop().filter(|_| !heap.theories().is_empty()) {
-        pending.extend(heap.args(term));
-        let Shape::Application { head, args, .. } = Shape::of(heap, term) else { continue };
-        for &arg in args.iter().filter(|_| !head.is_positional(heap)) {
-            let (variable, most) = match Shape::of(heap, arg) {
-                Shape::Individual(variable) => (variable, Normality::UnlessWrapped),
-                Shape::Sequence(variable) if heap.theories().variant.regroups() => (variable, Normality::Unknown),
-                _ => continue,
-            };
-            normality[variable.number as usize] = normality[variable.number as usize].min(most);
-        }
-    }
-}
-
 fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, is_logic: bool, result: Option<u32>) {
     for at in 0..literals.len() {
         let (current, rest) = literals[at..].split_first_mut().expect("the index is in range");
@@ -131,13 +94,13 @@ fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, is_lo
         };
         match (current, following(at + 1)) {
             (Literal::Call { is_last, .. }, next) => *is_last = is_logic && next.is_none(),
-            (Literal::Apply { demand, .. }, Some(Literal::Direct(_, pattern))) => {
+            (Literal::Apply { demand, is_last, .. }, Some(Literal::Direct(_, pattern))) => {
                 let (is_new, next) = (assignments.contains(&(at + 1)), following(at + 2));
                 *demand = Demand {
                     is_single: matches!(pattern, Direct::Any | Direct::Variable(_)),
-                    is_tail: is_new && !is_logic && next.is_none() && result.is_some() && pattern.lone_cell() == result,
                     wants_one: is_new && matches!(next, Some(Literal::Cut | Literal::CutTo(_))),
                 };
+                *is_last = is_new && !is_logic && next.is_none() && result.is_some() && pattern.lone_cell() == result;
             }
             _ => {}
         }
@@ -162,16 +125,13 @@ impl Compiler<'_> {
         self.literals.len() - 1
     }
 
-    /// Notes that the term's variables have occurred, and may have any values.
-    fn doubt(&mut self, term: TermId) {
-        each_variable(self.heap, term, |variable| {
-            (self.is_met[variable.number as usize], self.normality[variable.number as usize]) =
-                (true, Normality::Unknown)
-        });
+    /// Notes that the term's variables have occurred, and so may have values.
+    fn meet(&mut self, term: TermId) {
+        each_variable(self.heap, term, |variable| self.is_met[variable.number as usize] = true);
     }
 
     /// `next` are the conditions that follow.
-    fn matching(&mut self, source: Source, pattern: TermId, is_normal: bool, next: &[Condition]) -> Result<()> {
+    fn matching(&mut self, source: Source, pattern: TermId, next: &[Condition]) -> Result<()> {
         // The library's traversals take arguments as they stand.
         let (heap, rule, is_rigid) = (self.heap, self.rule, self.rule.origin.is_library());
         let literal = match direct(heap, pattern, is_rigid) {
@@ -181,24 +141,18 @@ impl Compiler<'_> {
                 Literal::Direct(source, direct)
             }
             None => {
-                let (guard, mut known) = (next.first().and_then(|next| usage::guard(heap, rule, next)), Vec::new());
-                for term in guard.iter().flat_map(|guard| guard.operands).chain([pattern]) {
-                    each_variable(heap, term, |variable| known.push(variable.number));
+                let holds = |flags: &[bool], number: u32| flags[number as usize];
+                let mut usage = Usage::of(
+                    heap,
+                    rule,
+                    pattern,
+                    next,
+                    |own| holds(&self.is_met, own),
+                    |own| holds(&self.is_bound, own),
+                );
+                if matches!(source, Source::Cell(INPUT)) {
+                    usage = usage.for_left_side(heap, rule);
                 }
-                known.retain(|&number| self.is_met[number as usize]);
-                let is_left = matches!(source, Source::Cell(INPUT));
-                let usage = Usage {
-                    bound: known.iter().copied().filter(|&number| self.is_bound[number as usize]).collect(),
-                    known,
-                    guard,
-                    classes: usage::classes(heap, next),
-                    bulk: if is_left { usage::bulk(heap, rule) } else { Vec::new() },
-                    extension: rule
-                        .extension
-                        .filter(|_| is_left)
-                        .map_or(Vec::new(), |first| (first..rule.variables).collect()),
-                    is_rigid,
-                };
                 Literal::Search {
                     source,
                     pattern: Box::new(Pattern::compile(heap, pattern, &usage)?),
@@ -210,10 +164,7 @@ impl Compiler<'_> {
         each_variable(heap, without_constraints(heap, pattern).0, |variable| {
             self.is_bound[variable.number as usize] = true
         });
-        each_variable(heap, pattern, |variable| self.is_met[variable.number as usize] = true);
-        if !is_normal {
-            self.doubt(pattern);
-        }
+        self.meet(pattern);
         Ok(())
     }
 
@@ -231,15 +182,36 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    fn disjunction(&mut self, branches: &[Branch<Condition>], cut: Option<Slot>) -> Result<()> {
+        let (last, others) = branches.split_last().expect("a disjunction has branches");
+        let (before, mut after, mut ends) = (self.is_met.clone(), self.is_met.clone(), Vec::new());
+        // A branch is done with its mark before the next one is tried, so they can share a slot.
+        let mark = self.slot();
+        for Branch { test, then } in others {
+            self.literals.extend(test.as_ref().map(|_| Literal::Mark(mark)));
+            let next = self.placeholder();
+            if let Some((arrow, test)) = test {
+                self.opaque(test)?;
+                self.literals.push(if *arrow == Arrow::Soft { Literal::Spend(mark) } else { Literal::CutTo(mark) });
+            }
+            self.conjunction(then, cut)?;
+            ends.push(self.placeholder());
+            self.literals[next] = Literal::Try(self.literals.len());
+            after
+                .iter_mut()
+                .zip(std::mem::replace(&mut self.is_met, before.clone()))
+                .for_each(|(any, own)| *any |= own);
+        }
+        self.conjunction(&last.then, cut)?;
+        self.is_met.iter_mut().zip(after).for_each(|(own, any)| *own |= any);
+        ends.into_iter().for_each(|end| self.literals[end] = Literal::Jump(self.literals.len()));
+        Ok(())
+    }
+
     fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let literal = match *condition {
             Condition::Match { value, pattern } => {
-                return self.matching(
-                    self.source(value, Piece::Splice, true),
-                    pattern,
-                    matches!(value, Value::NormalForm(_, None)),
-                    next,
-                );
+                return self.matching(self.source(value, Piece::Splice, true), pattern, next);
             }
             Condition::Test { predicate, operands, expected, site } => Literal::Test {
                 predicate,
@@ -251,11 +223,11 @@ impl Compiler<'_> {
                 let is_own = strategy == self.rule.strategy;
                 let strategy = if is_own { vec![Piece::Called] } else { self.template(strategy, Piece::Splice) };
                 let input = self.template(input, Piece::Splice);
-                self.literals.push(Literal::Apply { strategy, input, site, demand: Demand::default() });
-                return self.matching(Source::Result, pattern, false, next);
+                self.literals.push(Literal::Apply { strategy, input, site, demand: Demand::default(), is_last: false });
+                return self.matching(Source::Result, pattern, next);
             }
             Condition::Call { goal, site } => {
-                self.doubt(goal);
+                self.meet(goal);
                 Literal::Call { goal: self.template(goal, Piece::Logic), site, is_last: false }
             }
             Condition::Unify(sides) => {
@@ -263,7 +235,7 @@ impl Compiler<'_> {
                     .iter()
                     .filter_map(|side| self.heap.variable(side.term()))
                     .any(|variable| !self.is_met[variable.number as usize]);
-                sides.iter().for_each(|side| self.doubt(side.term()));
+                sides.iter().for_each(|side| self.meet(side.term()));
                 let unfolded = |[term, pattern]: [Value; 2]| match (term, pattern) {
                     (Value::Term(own), Value::Term(pattern))
                         if self.heap.variable(own).is_some() && self.heap.variable(pattern).is_none() =>
@@ -293,28 +265,13 @@ impl Compiler<'_> {
                 self.opaque(inner)?;
                 Literal::Count(slot)
             }
-            Condition::Or { ref test, is_soft, ref branches } => {
-                let (mark, second) = (test.as_ref().map(|_| self.mark()), self.placeholder());
-                let before = self.is_met.clone();
-                if let (Some(test), Some(mark)) = (test, mark) {
-                    self.opaque(test)?;
-                    self.literals.push(if is_soft { Literal::Spend(mark) } else { Literal::CutTo(mark) });
-                }
-                self.conjunction(&branches[0], cut)?;
-                let end = self.placeholder();
-                self.literals[second] = Literal::Try(end + 1);
-                let first = std::mem::replace(&mut self.is_met, before);
-                self.conjunction(&branches[1], cut)?;
-                self.is_met.iter_mut().zip(first).for_each(|(is_met, first)| *is_met |= first);
-                self.literals[end] = Literal::Jump(self.literals.len());
-                return Ok(());
-            }
+            Condition::Or(ref branches) => return self.disjunction(branches, cut),
             Condition::Findall { solution, ref goal, list } => {
                 let slot = self.slot();
                 self.literals.push(Literal::Gather(slot));
                 let end = self.placeholder();
                 self.opaque(goal)?;
-                self.doubt(solution);
+                self.meet(solution);
                 self.literals.push(Literal::Collect(self.template(solution, Piece::Logic)));
                 self.literals[end] = Literal::Try(self.literals.len());
                 Literal::Gathered(slot, list)

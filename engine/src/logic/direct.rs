@@ -96,97 +96,101 @@ pub(super) struct Cells {
     pub(super) protected: u32,
 }
 
-impl Rewriter {
+impl Cells {
     /// Matches a term, or a sequence of any other length than one.
     #[inline(always)]
-    pub(super) fn matches_sequence(&mut self, cells: Cells, pattern: &Direct, subject: TermId) -> Result<bool> {
+    pub(super) fn matches_sequence(self, rewriter: &mut Rewriter, pattern: &Direct, subject: TermId) -> Result<bool> {
         match pattern {
-            Direct::Any | Direct::Variable(_) if self.runtime.heap.is_sequence(subject) => Ok(false),
+            Direct::Any | Direct::Variable(_) if rewriter.runtime.heap.is_sequence(subject) => Ok(false),
             Direct::Ground(_) | Direct::Node(..)
-                if self.runtime.heap.is_sequence(subject)
-                    && self.runtime.heap.items(&subject).len() != pattern.len(&self.runtime.heap) =>
+                if rewriter.runtime.heap.is_sequence(subject)
+                    && rewriter.runtime.heap.items(&subject).len() != pattern.len(&rewriter.runtime.heap) =>
             {
                 Ok(false)
             }
-            Direct::Variadic(pattern) => match (pattern.is_sequence(), self.runtime.heap.is_sequence(subject)) {
+            Direct::Variadic(pattern) => match (pattern.is_sequence(), rewriter.runtime.heap.is_sequence(subject)) {
                 (false, true) => Ok(false),
                 (true, false) => {
-                    let sequence = self.runtime.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?;
-                    self.matches_variadic(cells, pattern, sequence)
+                    let sequence = rewriter.runtime.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?;
+                    self.matches_variadic(rewriter, pattern, sequence)
                 }
-                _ => self.matches_variadic(cells, pattern, subject),
+                _ => self.matches_variadic(rewriter, pattern, subject),
             },
-            _ => self.runtime.heap.unsliced(subject).and_then(|subject| self.matches(cells, pattern, subject)),
+            _ => rewriter.runtime.heap.unsliced(subject).and_then(|subject| self.matches(rewriter, pattern, subject)),
         }
     }
 
     #[inline(always)]
-    fn matches(&mut self, cells: Cells, pattern: &Direct, term: TermId) -> Result<bool> {
+    fn matches(self, rewriter: &mut Rewriter, pattern: &Direct, term: TermId) -> Result<bool> {
         match *pattern {
             Direct::Any => Ok(true),
-            Direct::Variable(cell) => match self.matcher.built_value(&mut self.runtime.heap, cells.frame, cell)? {
-                Value::Term(value) => self.runtime.heap.equal(value, term),
-                _ => Ok(self.bind(cells, cell, Value::Term(term))),
-            },
-            Direct::Ground(ground) => self.runtime.heap.equal(ground, term),
-            Direct::Node(header, ref args) => Ok(self.runtime.heap.header(term) == header
-                && (header.short_len().is_some() || self.runtime.heap.args(term).len() == args.len())
-                && self.matches_all(cells, args, term.index() + header.first_argument())?),
-            Direct::Variadic(ref pattern) => self.matches_variadic(cells, pattern, term),
+            Direct::Variable(cell) => {
+                match rewriter.matcher.built_value(&mut rewriter.runtime.heap, self.frame, cell)? {
+                    Value::Term(value) => rewriter.runtime.heap.equal(value, term),
+                    _ => Ok(self.bind(rewriter, cell, Value::Term(term))),
+                }
+            }
+            Direct::Ground(ground) => rewriter.runtime.heap.equal(ground, term),
+            Direct::Node(header, ref args) => Ok(rewriter.runtime.heap.header(term) == header
+                && (header.short_len().is_some() || rewriter.runtime.heap.args(term).len() == args.len())
+                && self.matches_all(rewriter, args, term.index() + header.first_argument())?),
+            Direct::Variadic(ref pattern) => self.matches_variadic(rewriter, pattern, term),
         }
     }
 
     /// Always true.
     #[inline(always)]
-    pub(super) fn bind(&mut self, Cells { frame, protected }: Cells, cell: u32, value: Value) -> bool {
-        self.matcher.bind(frame, cell, value, protected);
+    pub(super) fn bind(self, rewriter: &mut Rewriter, cell: u32, value: Value) -> bool {
+        rewriter.matcher.bind(self.frame, cell, value, self.protected);
         true
     }
 
     /// The terms are the heap's words from `start` on.
-    fn matches_all(&mut self, cells: Cells, patterns: &[Direct], start: usize) -> Result<bool> {
+    fn matches_all(self, rewriter: &mut Rewriter, patterns: &[Direct], start: usize) -> Result<bool> {
         for (word, pattern) in (start..).zip(patterns) {
-            if !self.matches(cells, pattern, self.runtime.heap.words()[word])? {
+            let term = rewriter.runtime.heap.words()[word];
+            if !self.matches(rewriter, pattern, term)? {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    fn matches_variadic(&mut self, cells: Cells, pattern: &Variadic, term: TermId) -> Result<bool> {
-        let (Variadic { head, first, rest, last }, header) = (pattern, self.runtime.heap.header(term));
+    fn matches_variadic(self, rewriter: &mut Rewriter, pattern: &Variadic, term: TermId) -> Result<bool> {
+        let (Variadic { head, first, rest, last }, header) = (pattern, rewriter.runtime.heap.header(term));
         let has_head = match *head {
             Head::Symbol(symbol) => header.symbol() == symbol || header.symbol() == Symbol::SLICE,
             Head::Variable(variable) => {
-                let term = if header.is_leaf() { self.runtime.heap.intern(term)? } else { term };
-                match self.matcher.value(cells.frame, variable.number) {
-                    Value::Head(other) => have_same_head(&self.runtime.heap, term, other),
-                    _ => self.bind(cells, variable.number, Value::Head(term)),
+                let term = if header.is_leaf() { rewriter.runtime.heap.intern(term)? } else { term };
+                match rewriter.matcher.value(self.frame, variable.number) {
+                    Value::Head(other) => have_same_head(&rewriter.runtime.heap, term, other),
+                    _ => self.bind(rewriter, variable.number, Value::Head(term)),
                 }
             }
         };
-        let (term, indices) = self.runtime.heap.sliced(term);
+        let (term, indices) = rewriter.runtime.heap.sliced(term);
         let spare = indices.len().checked_sub(first.len() + last.len());
         let Some(spare) = spare.filter(|&spare| has_head && (spare == 0 || rest.is_some())) else { return Ok(false) };
-        let start = term.index() + self.runtime.heap.header(term).first_argument() + indices.start;
+        let start = term.index() + rewriter.runtime.heap.header(term).first_argument() + indices.start;
         let middle = start + first.len();
-        if !self.matches_all(cells, first, start)? || !self.matches_all(cells, last, middle + spare)? {
+        if !self.matches_all(rewriter, first, start)? || !self.matches_all(rewriter, last, middle + spare)? {
             return Ok(false);
         }
         let Some(rest) = rest.filter(|variable| !variable.is_anonymous) else { return Ok(true) };
-        let Value::Run(value) = self.matcher.built_value(&mut self.runtime.heap, cells.frame, rest.number)? else {
-            return Ok(self.bind(
-                cells,
-                rest.number,
-                Value::arguments(&self.runtime.heap, term, indices.start + first.len(), spare),
-            ));
+        let Value::Run(value) = rewriter.matcher.built_value(&mut rewriter.runtime.heap, self.frame, rest.number)?
+        else {
+            let value = Value::arguments(&rewriter.runtime.heap, term, indices.start + first.len(), spare);
+            return Ok(self.bind(rewriter, rest.number, value));
         };
-        self.runtime.meter.spend(spare / 16);
+        rewriter.runtime.meter.spend(spare / 16);
         let mut is_same = value.len() == spare;
         for index in 0..spare {
-            let term = self.runtime.heap.words()[middle + index];
-            is_same =
-                is_same && self.runtime.heap.equal(self.matcher.item(&self.runtime.heap, value, index).term, term)?;
+            let term = rewriter.runtime.heap.words()[middle + index];
+            is_same = is_same
+                && rewriter
+                    .runtime
+                    .heap
+                    .equal(rewriter.matcher.item(&rewriter.runtime.heap, value, index).term, term)?;
         }
         Ok(is_same)
     }

@@ -1,12 +1,11 @@
 //! Running the literals of a clause.
 
 use super::clause::{Literal, Piece, Slot, Source};
-use super::{Alternative, Backtracker, CALLED, CALLER, Continuation, INPUT, Next, Purpose, Scope, Task};
+use super::{Alternative, Backtracker, CALLED, Continuation, Next, Purpose, Scope};
 use crate::error::{Error, Result};
-use crate::matching::{Outcome, Pattern, Search, Surroundings, Value};
-use crate::rewrite::Rewriter;
-use crate::rules::{Label, Normaliser, Order};
-use crate::runtime::Runtime;
+use crate::matching::{Outcome, Pattern, Search, Value};
+use crate::rewrite::{Event, Rewriter};
+use crate::rules::{Head, Label, Normaliser, Normality, Order, Subproof};
 use crate::solver::Solver;
 use crate::syntax::describe;
 use crate::term::{Nodes, Symbol, TermId};
@@ -23,14 +22,15 @@ impl<'a> Backtracker<'a> {
     ) -> Result<Next> {
         self.current = activation;
         let scope = &self.scope_of(activation);
+        self.report(rewriter, Event::Resume, scope.rule);
         while let Some(literal) = scope.clause.literals.get(at) {
             at += 1;
             let holds = match *literal {
                 Literal::Direct(ref source, ref pattern) => {
                     let subject = self.subject(rewriter, scope, source, result)?;
-                    rewriter.matches_sequence(self.cells(scope.frame), pattern, subject)?
+                    self.cells(scope.frame).matches_sequence(rewriter, pattern, subject)?
                 }
-                Literal::Assign(cell) => rewriter.bind(self.cells(scope.frame), cell, Value::Term(result)),
+                Literal::Assign(cell) => self.cells(scope.frame).bind(rewriter, cell, Value::Term(result)),
                 Literal::Search { ref source, ref pattern, ref known } => {
                     let subject = self.subject(rewriter, scope, source, result)?;
                     self.start_search(rewriter, scope, (subject, pattern, known), at)?
@@ -42,24 +42,18 @@ impl<'a> Backtracker<'a> {
                         .map_err(|error| error.at(site))?
                         == expected
                 }
-                Literal::Apply { ref strategy, ref input, site, demand } => {
-                    let terms = [rewriter.instance(scope, strategy)?, rewriter.input(scope, input)?];
+                Literal::Apply { ref strategy, ref input, site, demand, is_last } => {
+                    let terms = [scope.instance(rewriter, strategy)?, scope.input(rewriter, input)?];
                     self.note_call(rewriter, activation, site);
-                    let continuation = if demand.is_tail && activation != self.first && rewriter.tracer.is_none() {
-                        self.leave(rewriter, activation)
-                    } else {
-                        Continuation::to(activation, at)
-                    };
-                    return Ok(Next::Apply(terms, continuation.and(demand.is_single, demand.wants_one)));
+                    // The trace shows a rule's step once it has its result.
+                    let continuation =
+                        self.after_call(rewriter, scope, at, is_last && !self.plans.observation.is_traced);
+                    return Ok(Next::Apply(terms, continuation.and(demand)));
                 }
                 Literal::Call { ref goal, site, is_last } => {
-                    let goal = rewriter.goal(scope, goal)?;
+                    let goal = scope.goal(rewriter, goal)?;
                     self.note_call(rewriter, activation, site);
-                    let is_tail = is_last && activation != self.first;
-                    return Ok(Next::Call(
-                        goal,
-                        if is_tail { self.leave(rewriter, activation) } else { Continuation::to(activation, at) },
-                    ));
+                    return Ok(Next::Call(goal, self.after_call(rewriter, scope, at, is_last)));
                 }
                 Literal::Unify(_) | Literal::Unfold(..) => {
                     let holds = self.poll(rewriter).and_then(|()| self.unify_literal(rewriter, scope, literal))?;
@@ -86,45 +80,28 @@ impl<'a> Backtracker<'a> {
         if activation == self.first {
             return Ok(Next::Answer(TermId::NONE));
         }
+        self.report(rewriter, Event::Apply, scope.rule);
         let mut result = TermId::NONE;
-        if scope.rule.strategy != TermId::NONE {
+        if !scope.rule.is_clause() {
             // Unwinding a deep recursion builds without making a call.
             self.poll(rewriter)?;
-            result = rewriter.instance(scope, &scope.clause.right)?;
+            result = scope.instance(rewriter, &scope.clause.right)?;
             rewriter.runtime.meter.fuel -= 1;
-            if rewriter.tracer.is_some() {
-                self.trace(rewriter, scope, result)?;
+            if self.plans.observation.is_traced {
+                self.trace(rewriter, scope.rule, result)?;
             }
         }
         Ok(Next::Return(result, self.leave(rewriter, activation)))
     }
 
-    /// The position is in the variables of the library's traversals, up to the nearest rule of the program's own.
-    #[cold]
-    fn trace(&self, rewriter: &mut Rewriter, scope: &Scope<'a>, result: TermId) -> Result<()> {
-        let (mut backwards, mut depth) = (Vec::new(), 0);
-        let parent = |&activation: &u32| {
-            Some(self.activations[activation as usize].parent.activation).filter(|&parent| parent != CALLER)
-        };
-        for caller in std::iter::successors(parent(&self.current), parent).take(10_000) {
-            let Task::Clause(rule, _) = self.activations[caller as usize].task else { continue };
-            // A goal or a definition is no condition.
-            depth += usize::from(!rule.origin.is_library() && rule.strategy != TermId::NONE && !rule.is_definition);
-            for named in rule.names.iter().filter(|_| depth == 0 && rule.origin.is_library()) {
-                match (named.text.as_str(), rewriter.matcher.value(self.scope_of(caller).frame, named.variable.number))
-                {
-                    ("s_Before", Value::Run(run)) => backwards.push(run.len()),
-                    ("c_C", Value::Run(path)) => backwards.extend(
-                        (0..path.len())
-                            .rev()
-                            .map(|at| rewriter.matcher.item(&rewriter.runtime.heap, path, at).index as usize),
-                    ),
-                    _ => {}
-                }
-            }
+    /// Where the result of the running clause's call goes: to its literal `at`, or for its last call to its own caller.
+    #[inline(always)]
+    fn after_call(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, at: usize, is_last: bool) -> Continuation {
+        if !is_last || self.current == self.first {
+            return Continuation::to(self.current, at);
         }
-        backwards.reverse();
-        rewriter.trace(scope, [self.cell(rewriter, self.current, INPUT), result], (&backwards, depth))
+        self.report(rewriter, Event::Apply, scope.rule);
+        self.leave(rewriter, self.current)
     }
 
     /// A call is a step, or recursion would cost nothing.
@@ -159,7 +136,7 @@ impl<'a> Backtracker<'a> {
             Literal::CutTo(slot) => self.choices.truncate(get(rewriter, slot)),
             Literal::Spend(slot) => self.spend(get(rewriter, slot)),
             Literal::Limit { ref most, slot, site } => {
-                let most = rewriter.instance(scope, most)?;
+                let most = scope.instance(rewriter, most)?;
                 let Some(most @ 0..) = rewriter.runtime.heap.as_integer(most) else {
                     return Err(Error::eval(format!(
                         "`limit` needs a count of answers, but found {}",
@@ -178,7 +155,7 @@ impl<'a> Backtracker<'a> {
             Literal::Gather(slot) => set(rewriter, slot, rewriter.runtime.bindings.solutions.len()),
             Literal::Collect(ref template) => {
                 let solution =
-                    rewriter.instance(scope, template).and_then(|solution| Solver::of(rewriter).packed(solution))?;
+                    scope.instance(rewriter, template).and_then(|solution| Solver::of(rewriter).packed(solution))?;
                 rewriter.runtime.bindings.solutions.push(solution);
                 return Ok(false);
             }
@@ -241,7 +218,7 @@ impl<'a> Backtracker<'a> {
         known
             .iter()
             .try_for_each(|&cell| rewriter.matcher.intern_value(&mut rewriter.runtime.heap, scope.frame, cell))?;
-        let is_first_enough = matches!(self.purpose, Purpose::Step) && self.current == self.first;
+        let is_first_enough = matches!(self.purpose, Purpose::Step(_)) && self.current == self.first;
         let search =
             rewriter.matcher.open(pattern, scope.frame, subject, !(is_first_enough && scope.clause.only_tests));
         self.search(rewriter, search, pattern, at)
@@ -264,13 +241,8 @@ impl<'a> Backtracker<'a> {
     #[inline(always)]
     fn search(&mut self, rewriter: &mut Rewriter, mut search: Search, pattern: &Pattern, at: usize) -> Result<bool> {
         let is_found = loop {
-            let Rewriter { runtime: Runtime { heap, budget, meter, collector, .. }, matcher, .. } = rewriter;
-            let surroundings = Surroundings { heap, young_limit: collector.young_limit, budget, steps: meter.steps() };
-            let (outcome, steps) = (matcher.next(&mut search, pattern, surroundings)?, search.take_steps());
-            meter.charge(steps);
-            meter.spend(steps as usize * 32);
-            match outcome {
-                Outcome::Paused if matcher.has_more(&search) => rewriter.safepoint(0)?,
+            match rewriter.matcher.advance(&mut rewriter.runtime, &mut search, pattern)? {
+                Outcome::Paused => rewriter.safepoint(0)?,
                 outcome => break outcome == Outcome::Found,
             }
         };
@@ -288,7 +260,7 @@ impl<'a> Backtracker<'a> {
         [first, second]: &[Source; 2],
     ) -> Result<[TermId; 2]> {
         if let (Source::Term(first), Source::Term(second)) = (first, second) {
-            return Ok([rewriter.instance(scope, first)?, rewriter.instance(scope, second)?]);
+            return Ok([scope.instance(rewriter, first)?, scope.instance(rewriter, second)?]);
         }
         let place = rewriter.runtime.sp;
         rewriter.runtime.stack[place] = self.source(rewriter, scope, first)?;
@@ -315,7 +287,7 @@ impl<'a> Backtracker<'a> {
 
     fn source(&mut self, rewriter: &mut Rewriter, scope: &Scope<'a>, source: &Source) -> Result<TermId> {
         match source {
-            Source::Term(template) => rewriter.instance(scope, template),
+            Source::Term(template) => scope.instance(rewriter, template),
             Source::NormalForm(template, normaliser) => self.normal_form(rewriter, self.current, template, *normaliser),
             Source::Cell(_) | Source::Result => unreachable!("only a match takes these"),
         }
@@ -329,27 +301,44 @@ impl<'a> Backtracker<'a> {
         template: &[Piece],
         given: Option<Normaliser>,
     ) -> Result<TermId> {
-        let (rules, scope) = (self.rules, &self.scope_of(activation));
-        let label = if scope.rule.strategy == TermId::NONE { Some(Label::MAIN) } else { scope.rule.label };
+        let (plans, scope) = (self.plans, &self.scope_of(activation));
+        let label = if scope.rule.is_clause() { Some(Label::MAIN) } else { scope.rule.label };
         let own = label.map(|label| Normaliser { label, order: self.order });
         self.note_call(rewriter, activation, Error::NOWHERE);
-        let has_normal_values =
-            activation == self.first && matches!(self.purpose, Purpose::Step) && self.order == Order::Innermost;
-        let outcome = match given.or(own) {
-            Some(normaliser) if Some(normaliser) == own && has_normal_values => {
-                match rewriter.instantiate(scope, template, Some(normaliser))? {
-                    (term, true) => rewriter.finish(rules, normaliser, term),
-                    (term, false) => Ok(term),
-                }
+        let term = scope.instance(rewriter, template)?;
+        let normalise = |rewriter: &mut Rewriter| match (given.or(own), self.purpose) {
+            (Some(normaliser @ Normaliser { label, order: Order::Innermost }), Purpose::Step(subproof))
+                if Some(normaliser) == own && activation == self.first =>
+            {
+                let normal = normal_values(rewriter, scope, subproof, template)?;
+                rewriter.normal_form_above(plans, label, term, normal)
             }
-            Some(normaliser) => {
-                rewriter.instance(scope, template).map(|term| rewriter.normal_form(rules, normaliser, term))?
-            }
-            None => {
-                let terms = [self.cell(rewriter, activation, CALLED), rewriter.instance(scope, template)?];
-                rewriter.normalise_stepwise(rules, self.order, terms)
-            }
+            (Some(normaliser), _) => rewriter.normal_form(plans, normaliser, term),
+            (None, _) => rewriter.normal_form_by(plans, self.order, [self.cell(rewriter, activation, CALLED), term]),
         };
-        outcome.map_err(|error| self.in_rules(error))
+        let result = self.traced_within(rewriter, activation, |rewriter| self.in_plans(rewriter, normalise));
+        self.report(rewriter, Event::Resume, scope.rule);
+        result
     }
+}
+
+/// A node whose arguments are the values in a template's instance that `innermost` knows to be normal.
+fn normal_values(
+    rewriter: &mut Rewriter,
+    scope: &Scope<'_>,
+    subproof: &Subproof,
+    template: &[Piece],
+) -> Result<TermId> {
+    let is_normal = |variable| {
+        subproof
+            .normality
+            .iter()
+            .any(|&(own, normality)| normality == Normality::Whole && scope.rules.image.variable(own) == Some(variable))
+    };
+    let values = template.iter().filter_map(|piece| match *piece {
+        Piece::Splice(variable) | Piece::Merge(variable, _) if is_normal(variable) => Some(Piece::Splice(variable)),
+        _ => None,
+    });
+    let pieces = [Piece::Open].into_iter().chain(values).chain([Piece::Apply(Head::Symbol(Symbol::NIL))]);
+    scope.instance(rewriter, &pieces.collect::<smallvec::SmallVec<[_; 8]>>())
 }

@@ -2,7 +2,7 @@
 //!
 //! As in a Prolog machine, a call makes an *activation* and an alternative makes a *choice*. An activation is dropped
 //! when it has given its result or made its last call, unless a later choice can come back to it. So a deterministic
-//! loop runs in constant memory, and no recursion in a program is recursion in Rust. The terms are all in the matcher's
+//! loop runs in constant memory, and recursion needs no call stack. The terms are all in the matcher's
 //! cells, where the collector finds them.
 //!
 //! What a call, a return and a retry need is inlined into the one loop, so that [`Next`] stays in registers.
@@ -13,24 +13,29 @@ mod clause;
 mod compile;
 mod direct;
 mod literal;
+mod observe;
+mod plans;
 mod predicate;
-mod procedure;
-mod selection;
+mod prover;
+mod queries;
 mod strategy;
 mod template;
 
 pub(crate) use answer::Answer;
-pub(crate) use clause::Clause;
-pub(crate) use procedure::Procedures;
+pub(crate) use prover::Prover;
+pub(crate) use queries::{GoalCode, OnSolution, Query, Solution};
 pub(crate) use template::Scope;
+
+use clause::{Clause, Demand};
 
 use std::cell::Cell;
 use std::ops::Range;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::matching::{self, Frame, Search, Value};
-use crate::rewrite::Rewriter;
-use crate::rules::{Order, Rule, RuleBase};
+use crate::net::Selection;
+use crate::rewrite::{Event, Function, Plans, Rewriter};
+use crate::rules::{Combinator, Order, Rule, RuleBase, Subproof};
 use crate::runtime::{BindingsMark, Runtime};
 use crate::term::{Nodes, TermId};
 
@@ -56,7 +61,7 @@ impl Continuation {
     }
 
     #[inline(always)]
-    fn and(self, is_single: bool, wants_one: bool) -> Continuation {
+    fn and(self, Demand { is_single, wants_one }: Demand) -> Continuation {
         Continuation { word: self.word | u32::from(is_single) | u32::from(wants_one) << 1, ..self }
     }
 
@@ -80,7 +85,7 @@ impl Continuation {
 #[derive(Clone, Copy)]
 enum Task<'a> {
     Clause(&'a Rule, &'a Clause),
-    Combinator(strategy::Combinator),
+    Combinator(Combinator),
     /// A constraint that has several cases.
     Split,
 }
@@ -100,7 +105,7 @@ enum Alternative<'a> {
     /// Another matcher for the literal before this one.
     Matcher(Search, usize),
     /// Rules or logic clauses, from an index or from a range of the stack of candidates.
-    Clauses(selection::Selection<'a>),
+    Clauses(Selection<'a>),
     Candidates(Range<usize>),
     /// The other results of a strategy that is a table of facts.
     Facts(&'a [TermId], Continuation),
@@ -146,13 +151,13 @@ enum Next {
 
 /// What a backtracker is for.
 #[derive(Clone, Copy)]
-pub(crate) enum Purpose<'a> {
-    /// The results of a strategy.
-    Results,
-    /// The ways in which one rule's left side matches and its conditions hold.
+enum Purpose<'a> {
+    /// The first result of a strategy, or the first answer of a ground goal.
+    Result,
+    /// The ways in which one rule's left side matches.
     Matchers,
-    /// The same for a normaliser, which needs no two to differ, and under `innermost` has normal arguments.
-    Step,
+    /// A normaliser's step with one rule. It needs no two matchers to differ, and under `innermost` has normal arguments.
+    Step(&'a Subproof),
     /// A goal's answers. Its text is not the program's, so errors in the rules that it runs are placed by this.
     Goal(&'a dyn Fn(Error) -> Error),
 }
@@ -169,7 +174,9 @@ fn recycled<T, U>(mut vector: Vec<T>) -> Vec<U> {
     if vector.capacity() > 64 { Vec::new() } else { vector.into_iter().map(|_| unreachable!()).collect() }
 }
 
-pub(crate) struct Backtracker<'a> {
+struct Backtracker<'a> {
+    prover: &'a Prover,
+    plans: &'a Plans,
     rules: &'a RuleBase,
     purpose: Purpose<'a>,
     /// The normaliser that `=>*` uses.
@@ -188,70 +195,53 @@ pub(crate) struct Backtracker<'a> {
     /// The memory of the backtrackers that this one runs inside.
     outer_bytes: usize,
     /// Whether the rule that it was started on has passed a cut.
-    pub(crate) has_cut: bool,
+    has_cut: bool,
+    /// The plan that gives its result, once nothing else is left to do. The arguments are at `sp`.
+    tail_call: Option<Function>,
 }
 
 impl<'a> Backtracker<'a> {
     #[inline]
-    fn new(rewriter: &mut Rewriter, rules: &'a RuleBase, order: Order, purpose: Purpose<'a>) -> Backtracker<'a> {
+    fn new(
+        rewriter: &mut Rewriter,
+        prover: &'a Prover,
+        plans: &'a Plans,
+        order: Order,
+        purpose: Purpose<'a>,
+    ) -> Backtracker<'a> {
         let ((activations, choices), start) = (SPARE.take(), Heights::of(rewriter, 0));
         let outer_bytes = rewriter.runtime.prover_bytes;
         Backtracker {
-            rules,
+            prover,
+            plans,
+            rules: &plans.rules,
             purpose,
             order,
             activations,
             choices,
             start,
             next: Next::Fail,
-            first: if let Purpose::Results = purpose { CALLER } else { 0 },
+            first: if let Purpose::Result = purpose { CALLER } else { 0 },
             current: 0,
             site: (Error::NOWHERE, 0),
             focus: None,
             outer_bytes,
             has_cut: false,
+            tail_call: None,
         }
     }
 
-    /// For the results of a strategy on a term or a sequence.
-    pub(crate) fn applying(
-        rewriter: &mut Rewriter,
-        rules: &'a RuleBase,
-        order: Order,
-        terms: [TermId; 2],
-        is_step: bool,
-    ) -> Backtracker<'a> {
-        let next = Next::Apply(terms, Continuation::to(CALLER, 0).and(is_step, true));
-        let backtracker = Backtracker::new(rewriter, rules, order, Purpose::Results);
-        rewriter.matcher.push_terms(terms);
-        Backtracker { next, focus: is_step.then_some(backtracker.start.matcher.frame(INPUT)), ..backtracker }
-    }
-
-    /// For one rule on a term or a sequence, or for a goal.
+    /// Starts it on one rule and a subject, or on a goal and the values that are given.
     #[inline]
-    pub(crate) fn running(
-        rewriter: &mut Rewriter,
-        rules: &'a RuleBase,
-        order: Order,
-        purpose: Purpose<'a>,
-        (rule, clause): (&'a Rule, &'a Clause),
-        subject: TermId,
-    ) -> Backtracker<'a> {
-        let mut backtracker = Backtracker::new(rewriter, rules, order, purpose);
-        backtracker.activate(
-            rewriter,
-            Task::Clause(rule, clause),
-            Continuation::to(CALLER, 0),
-            [rule.strategy, subject],
-        );
+    fn begin_clause(&mut self, rewriter: &mut Rewriter, rule: &'a Rule, clause: &'a Clause, subject: TermId) {
+        self.activate(rewriter, Task::Clause(rule, clause), Continuation::to(CALLER, 0), [rule.strategy, subject]);
         rewriter.matcher.push_frame(clause.cells as usize);
-        backtracker.focus = matches!(purpose, Purpose::Step).then_some(backtracker.start.matcher.frame(INPUT));
-        backtracker.next = Next::Run(0, usize::from(rule.strategy != TermId::NONE), TermId::NONE);
-        backtracker
+        self.focus = matches!(self.purpose, Purpose::Step(_)).then_some(self.start.matcher.frame(INPUT));
+        self.next = Next::Run(0, usize::from(!rule.is_clause()), TermId::NONE);
     }
 
     /// The next result. For a rule or a goal it is `NONE`, and the answer is in [`Backtracker::scope`].
-    pub(crate) fn next(&mut self, rewriter: &mut Rewriter) -> Result<Option<TermId>> {
+    fn next(&mut self, rewriter: &mut Rewriter) -> Result<Option<TermId>> {
         let mut next = std::mem::replace(&mut self.next, Next::Fail);
         loop {
             let outcome = match next {
@@ -270,20 +260,20 @@ impl<'a> Backtracker<'a> {
     }
 
     /// False only if the last result was the last.
-    pub(crate) fn has_more(&self) -> bool {
+    fn has_more(&self) -> bool {
         !self.choices.is_empty()
     }
 
     /// Undoes all that it did.
     #[inline]
-    pub(crate) fn finish(self, rewriter: &mut Rewriter) {
+    fn finish(self, rewriter: &mut Rewriter) {
         self.start.restore(rewriter);
         rewriter.runtime.prover_bytes = self.outer_bytes;
         SPARE.set((recycled(self.activations), recycled(self.choices)));
     }
 
     /// The variables of the rule or the goal that it was started on.
-    pub(crate) fn scope(&self) -> Scope<'a> {
+    fn scope(&self) -> Scope<'a> {
         self.scope_of(0)
     }
 
@@ -369,19 +359,26 @@ impl<'a> Backtracker<'a> {
         if !rewriter.runtime.needs_safepoint() {
             return Ok(());
         }
+        self.count_stacks(rewriter);
+        rewriter.safepoint(0)
+    }
+
+    /// Tells the memory budget what its stacks take.
+    #[inline]
+    fn count_stacks(&self, rewriter: &mut Rewriter) {
         rewriter.runtime.prover_bytes =
             self.outer_bytes + size_of_val(&self.activations[..]) + size_of_val(&self.choices[..]);
-        rewriter.safepoint(0)
     }
 
     #[inline(always)]
     fn enter(&mut self, rewriter: &mut Rewriter, activation: u32, number: u32) -> Result<Next> {
-        let (rule, clause) = self.rules.clause(&rewriter.runtime.heap, number)?;
+        let (rule, clause) = (self.rules.rule(number), self.prover.clause(self.rules, &rewriter.runtime.heap, number)?);
         self.activations[activation as usize].task = Task::Clause(rule, clause);
         let (called, input) = (self.cell(rewriter, activation, CALLED), self.cell(rewriter, activation, INPUT));
         if rule.extension.is_some() && !self.is_focus(rewriter, input)? {
             return Ok(Next::Fail);
         }
+        self.report(rewriter, Event::Attempt, rule);
         let Rewriter { runtime: Runtime { heap, .. }, matcher, .. } = rewriter;
         let frame = matcher.push_frame(clause.cells as usize);
         let start = match clause.parameters {
@@ -393,7 +390,7 @@ impl<'a> Backtracker<'a> {
                 }
                 1 + usize::from(takes_input)
             }
-            _ if rule.strategy != TermId::NONE => 0,
+            _ if !rule.is_clause() => 0,
             _ if !self.unify_head(rewriter, frame, &clause.head, called)? => return Ok(Next::Fail),
             _ if rewriter.runtime.bindings.has_agenda() => return Ok(Next::Propagate(Continuation::to(activation, 0))),
             _ => 0,

@@ -1,14 +1,12 @@
 //! Calling a predicate: choosing among its clauses, and unifying a clause's head with the goal.
 
 use super::direct::{Cells, Direct};
-use super::procedure::{Callee, Primitive};
-use super::selection::Selection;
-use super::strategy::Combinator;
 use super::{Alternative, Backtracker, CALLED, Continuation, Next, Task};
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Value};
+use crate::net::{ClauseIndex, Selection};
 use crate::rewrite::Rewriter;
-use crate::rules::RuleBase;
+use crate::rules::{Callee, Combinator, Procedure, RuleBase};
 use crate::runtime::{Predicate, Reads, Runtime, unbound};
 use crate::solver::Solver;
 use crate::syntax::describe;
@@ -29,26 +27,46 @@ impl<'a> Backtracker<'a> {
                 goal = rewriter.runtime.heap.young(Header::new(Symbol::NIL, 1), &[goal])?;
                 clauses
             }
-            Some(&Callee::Primitive(primitive)) => {
+            Some(Callee::Call) => return Ok(Next::Call(extended(rewriter, goal)?, continuation)),
+            Some(callee) => {
                 rewriter.runtime.bindings.protect(self.protected().bindings);
-                return match holds(rewriter, primitive, goal)? {
+                return match holds(rewriter, callee, goal)? {
                     false => Ok(Next::Fail),
                     true if rewriter.runtime.bindings.has_agenda() => Ok(Next::Propagate(continuation)),
                     true => Ok(Next::Return(TermId::NONE, continuation)),
                 };
             }
-            Some(Callee::Call) => return Ok(Next::Call(extended(rewriter, goal)?, continuation)),
             None => return Err(rules.procedures.unknown_predicate(&rewriter.runtime.heap, goal)),
         };
         let activation = self.activate(rewriter, Task::Combinator(Combinator::Id), continuation, [goal, TermId::NONE]);
         self.poll(rewriter)?;
         let goal = self.cell(rewriter, activation, CALLED);
-        let selection = clauses.select(rules, rewriter, goal)?;
+        let selection = self.select(rewriter, clauses, goal)?;
         Ok(if selection.len() == 0 { Next::Fail } else { self.try_clauses(rewriter, activation, selection) })
     }
 
+    /// The clauses that may unify with the goal, by the argument that leaves the fewest.
+    #[inline]
+    fn select(&self, rewriter: &mut Rewriter, predicate: Procedure, goal: TermId) -> Result<Selection<'a>> {
+        let clauses = self.rules.procedures.rules(predicate);
+        let mut best = Selection::all(clauses);
+        for position in 0..rewriter.runtime.heap.args(goal).len().min(ClauseIndex::ARGUMENTS) {
+            if best.len() <= 1 {
+                break;
+            }
+            let Runtime { heap, bindings, .. } = &rewriter.runtime;
+            let arg = bindings.follow(heap, heap.args(goal)[position]);
+            if heap.header(arg) != Header::LOGIC && !Solver::of(rewriter).is_unsettled(arg) {
+                let index = self.prover.predicate(predicate);
+                let selection = index.candidates(self.rules, clauses, &mut rewriter.runtime.heap, position, arg)?;
+                best = if selection.len() < best.len() { selection } else { best };
+            }
+        }
+        Ok(best)
+    }
+
     #[inline(always)]
-    pub(super) fn try_clauses(&mut self, rewriter: &Rewriter, activation: u32, mut selection: Selection<'a>) -> Next {
+    fn try_clauses(&mut self, rewriter: &Rewriter, activation: u32, mut selection: Selection<'a>) -> Next {
         let number = selection.take();
         if selection.len() > 0 {
             self.offer(rewriter, activation, Alternative::Clauses(selection));
@@ -82,13 +100,14 @@ impl<'a> Backtracker<'a> {
 
 /// Whether a predicate that is not defined by clauses holds.
 #[inline(never)]
-fn holds(rewriter: &mut Rewriter, primitive: Primitive, goal: TermId) -> Result<bool> {
+fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> {
     let mut solver = Solver::of(rewriter);
     let mut args: smallvec::SmallVec<[_; 4]> =
         solver.heap.args(goal).iter().map(|&arg| solver.bindings.follow(solver.heap, arg)).collect();
-    match primitive {
-        Primitive::Solver(predicate) => predicate(&mut solver, &args),
-        Primitive::Function(built_in) => {
+    match callee {
+        Callee::Clauses(_) | Callee::Variadic(_) | Callee::Call => unreachable!("it is defined by clauses"),
+        Callee::Solver(index) => (crate::solver::PREDICATES[index].2)(&mut solver, &args),
+        Callee::Function(built_in) => {
             for input in &mut args[..built_in.inputs] {
                 *input = match built_in.reads {
                     Reads::Head if solver.heap.header(*input) == Header::LOGIC => return Err(unbound()),
@@ -100,7 +119,7 @@ fn holds(rewriter: &mut Rewriter, primitive: Primitive, goal: TermId) -> Result<
             let result = (built_in.function)(&mut rewriter.runtime, &args[..built_in.inputs])?;
             result.map_or(Ok(false), |result| Solver::of(rewriter).unify(args[built_in.inputs], result))
         }
-        Primitive::Test(predicate, expected) => {
+        Callee::Test(predicate, expected) => {
             let mut operands = [args[0], args[args.len() - 1]];
             for operand in &mut operands {
                 match predicate {
@@ -159,7 +178,7 @@ fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: 
     match *pattern {
         Direct::Any => Ok(true),
         Direct::Variable(cell) if rewriter.matcher.value(cells.frame, cell) == Value::Unbound => {
-            Ok(rewriter.bind(cells, cell, Value::Term(term)))
+            Ok(cells.bind(rewriter, cell, Value::Term(term)))
         }
         Direct::Node(header, ref args)
             if rewriter.runtime.heap.header(term) != Header::LOGIC && !Solver::of(rewriter).is_unsettled(term) =>
@@ -175,7 +194,7 @@ fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: 
 fn instance(rewriter: &mut Rewriter, frame: Frame, pattern: &Direct) -> Result<TermId> {
     match *pattern {
         Direct::Any => rewriter.runtime.bindings.fresh(&mut rewriter.runtime.heap),
-        Direct::Variable(cell) => rewriter.logic_value(frame, cell),
+        Direct::Variable(cell) => super::template::logic_value(rewriter, frame, cell),
         Direct::Ground(term) => Ok(term),
         Direct::Node(header, ref args) => {
             let start = rewriter.runtime.sp;

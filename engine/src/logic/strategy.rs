@@ -1,12 +1,10 @@
 //! Calling a strategy: the rules of a label, or one of the built-in combinators (Dundua's thesis, section 5.2.3).
 
-use super::procedure::Strategy;
-use super::selection::Chosen;
-use super::{Alternative, Backtracker, CALLED, Continuation, FIRST_VARIABLE, INPUT, Next, Task};
+use super::{Alternative, Backtracker, CALLED, Continuation, Demand, FIRST_VARIABLE, INPUT, Next, Task};
 use crate::error::{Error, Result};
 use crate::matching::Value;
-use crate::rewrite::Rewriter;
-use crate::rules::{Label, Normaliser, Order};
+use crate::rewrite::{Observation, Rewriter};
+use crate::rules::{Combinator, Label, Normaliser, Strategy};
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
@@ -14,70 +12,45 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 const COUNT: u32 = FIRST_VARIABLE;
 const RESULTS: u32 = FIRST_VARIABLE + 1;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Combinator {
-    Id,
-    Compose,
-    Choice,
-    FirstOne,
-    FirstAll,
-    Nf,
-    Iterate,
-    Map1,
-    Normalise(Order),
-    Interactive,
-}
-
-/// Each one's name, and the fewest and the most arguments that it takes.
-pub(super) const COMBINATORS: [(&str, Combinator, usize, usize); 11] = [
-    ("id", Combinator::Id, 0, 0),
-    ("compose", Combinator::Compose, 1, usize::MAX),
-    ("choice", Combinator::Choice, 1, usize::MAX),
-    ("first_one", Combinator::FirstOne, 1, usize::MAX),
-    ("first_all", Combinator::FirstAll, 1, usize::MAX),
-    ("nf", Combinator::Nf, 1, 1),
-    ("iterate", Combinator::Iterate, 2, 2),
-    ("map1", Combinator::Map1, 1, 1),
-    ("innermost", Combinator::Normalise(Order::Innermost), 0, 1),
-    ("outermost", Combinator::Normalise(Order::Outermost), 0, 1),
-    ("interactive", Combinator::Interactive, 0, 0),
-];
-
 impl<'a> Backtracker<'a> {
     #[inline(always)]
     pub(super) fn apply(
         &mut self,
         rewriter: &mut Rewriter,
-        terms: [TermId; 2],
+        mut terms: [TermId; 2],
         continuation: Continuation,
     ) -> Result<Next> {
         let rules = self.rules;
-        let procedure = match rules.procedures.strategy(&rewriter.runtime.heap, terms[0]) {
-            Some(Strategy::Rules(procedure)) => procedure,
-            Some(&Strategy::BuiltIn(combinator)) => return self.start(rewriter, combinator, terms, continuation),
-            None => return Err(rules.procedures.unknown_strategy(&rewriter.runtime.heap, terms[0])),
+        let Some(strategy) = rules.procedures.strategy(&rewriter.runtime.heap, terms[0]) else {
+            return Err(rules.procedures.unknown_strategy(&rewriter.runtime.heap, terms[0]));
         };
-        let chosen = match procedure.select(rules, rewriter, terms[1])? {
-            Chosen::Facts([]) => return Ok(Next::Fail),
-            Chosen::Facts([first, others @ ..]) => {
-                if !others.is_empty() {
-                    self.offer(rewriter, self.current, Alternative::Facts(others, continuation));
-                }
-                rewriter.runtime.meter.fuel -= 1;
-                return Ok(Next::Return(*first, continuation));
+        let index = match strategy {
+            Strategy::Rules(procedure) => self.prover.strategy(rules, procedure),
+            Strategy::BuiltIn(combinator) => {
+                let next = self.apply_plan(rewriter, strategy, &mut terms, continuation)?;
+                return next.map_or_else(|| self.start(rewriter, combinator, terms, continuation), Ok);
             }
-            Chosen::Few(selection) if selection.len() == 0 => return Ok(Next::Fail),
-            chosen => chosen,
         };
+        if let Some(facts) = index.facts.as_ref().filter(|_| self.plans.observation == Observation::default()) {
+            let results = facts.get(&rewriter.runtime.heap.intern(terms[1])?);
+            let Some((&first, others)) = results.and_then(|results| results.split_first()) else {
+                return Ok(Next::Fail);
+            };
+            if !others.is_empty() {
+                self.offer(rewriter, self.current, Alternative::Facts(others, continuation));
+            }
+            rewriter.runtime.meter.fuel -= 1;
+            return Ok(Next::Return(first, continuation));
+        }
+        if let Some(next) = self.apply_plan(rewriter, strategy, &mut terms, continuation)? {
+            return Ok(next);
+        }
+        let first = self.protected().candidates as usize;
+        rewriter.candidates.rules.truncate(first);
+        rewriter.candidates.push(&mut rewriter.runtime, rules, &index.rules, terms[1])?;
+        let Some(&number) = rewriter.candidates.rules.get(first) else { return Ok(Next::Fail) };
         let activation = self.activate(rewriter, Task::Combinator(Combinator::Id), continuation, terms);
         self.poll(rewriter)?;
-        if let Chosen::Few(selection) = chosen {
-            return Ok(self.try_clauses(rewriter, activation, selection));
-        }
-        let (first, input) = (self.protected().candidates as usize, self.cell(rewriter, activation, INPUT));
-        rewriter.candidates.rules.truncate(first);
-        procedure.push_candidates(rules, rewriter, input)?;
-        let Some(&number) = rewriter.candidates.rules.get(first) else { return Ok(Next::Fail) };
         if rewriter.candidates.rules.len() > first + 1 {
             self.offer(rewriter, activation, Alternative::Candidates(first + 1..rewriter.candidates.rules.len()));
         }
@@ -104,8 +77,8 @@ impl<'a> Backtracker<'a> {
     ) -> Result<Next> {
         let activation = self.activate(rewriter, Task::Combinator(combinator), parent, terms);
         self.count_call(rewriter)?;
-        let (rules, input, first) =
-            (self.rules, self.cell(rewriter, activation, INPUT), self.argument(rewriter, activation, 0));
+        let (plans, input, first) =
+            (self.plans, self.cell(rewriter, activation, INPUT), self.argument(rewriter, activation, 0));
         let result = match combinator {
             Combinator::Id => input,
             Combinator::Compose => return self.combine(rewriter, (activation, combinator), 0, input),
@@ -115,8 +88,8 @@ impl<'a> Backtracker<'a> {
             Combinator::Nf => {
                 // It never fails, so if only its first result is wanted, so is that of each step.
                 self.offer(rewriter, activation, Alternative::Argument(0));
-                let continuation =
-                    Continuation::to(activation, 0).and(false, parent.wants_one() && !parent.is_single());
+                let continuation = Continuation::to(activation, 0)
+                    .and(Demand { is_single: false, wants_one: parent.wants_one() && !parent.is_single() });
                 return Ok(Next::Apply([first.expect("it has an argument"), input], continuation));
             }
             Combinator::Iterate => {
@@ -136,15 +109,14 @@ impl<'a> Backtracker<'a> {
                 return self.map_from(rewriter, activation, 0, nil);
             }
             Combinator::Normalise(_) if rewriter.runtime.heap.is_sequence(input) => return Ok(Next::Fail),
-            Combinator::Normalise(order) => match first
-                .map(|step| rewriter.runtime.heap.intern(step))
-                .transpose()?
-                .map_or(Some(Label::MAIN), |step| rules.label_of(step))
-            {
-                Some(label) => rewriter.normal_form(rules, Normaliser { label, order }, input)?,
-                None => rewriter.normalise_stepwise(rules, order, [first.expect("it is not `main`"), input])?,
-            },
-            Combinator::Interactive => rewriter.interact(rules, input)?,
+            Combinator::Normalise(order) => {
+                let normalise = |rewriter: &mut Rewriter| match first {
+                    Some(step) => rewriter.normal_form_by(plans, order, [step, input]),
+                    None => rewriter.normal_form(plans, Normaliser { label: Label::MAIN, order }, input),
+                };
+                self.traced_within(rewriter, activation, |rewriter| self.in_plans(rewriter, normalise))?
+            }
+            Combinator::Interactive => self.in_plans(rewriter, |rewriter| rewriter.interact(plans, input))?,
         };
         Ok(Next::Return(result, self.leave(rewriter, activation)))
     }
@@ -166,7 +138,7 @@ impl<'a> Backtracker<'a> {
             self.offer(rewriter, activation, Alternative::Argument(index + 1));
         }
         let continuation = match combinator {
-            Combinator::FirstOne => Continuation::to(activation, 0).and(false, true),
+            Combinator::FirstOne => Continuation::to(activation, 0).and(Demand { is_single: false, wants_one: true }),
             Combinator::FirstAll if !is_last => Continuation::to(activation, 0),
             _ => self.leave(rewriter, activation),
         };
@@ -220,8 +192,8 @@ impl<'a> Backtracker<'a> {
     /// Notes how far a combinator has got, and returns its argument.
     fn advance(&mut self, rewriter: &mut Rewriter, activation: u32, count: u64, results: TermId) -> Result<TermId> {
         let cells = self.cells(self.frame(activation));
-        rewriter.bind(cells, COUNT, Value::Number(count));
-        rewriter.bind(cells, RESULTS, Value::Term(results));
+        cells.bind(rewriter, COUNT, Value::Number(count));
+        cells.bind(rewriter, RESULTS, Value::Term(results));
         self.count_call(rewriter)?;
         Ok(self.argument(rewriter, activation, 0).expect("it has an argument"))
     }
@@ -239,7 +211,10 @@ impl<'a> Backtracker<'a> {
         if index < rewriter.runtime.heap.items(&input).len() {
             let strategy = self.advance(rewriter, activation, index as u64 + 1, results)?;
             let item = rewriter.runtime.heap.items(&self.cell(rewriter, activation, INPUT))[index];
-            return Ok(Next::Apply([strategy, item], Continuation::to(activation, 0).and(true, false)));
+            return Ok(Next::Apply(
+                [strategy, item],
+                Continuation::to(activation, 0).and(Demand { is_single: true, wants_one: false }),
+            ));
         }
         let mut items = rewriter.runtime.heap.elements(results).0;
         items.reverse();

@@ -5,9 +5,8 @@ use std::io::{self, Write};
 use super::{Machine, Term};
 use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::load::{self, Task};
-use crate::logic::Answer;
+use crate::logic::{Answer, GoalCode, Query, Solution};
 use crate::program::Program;
-use crate::rewrite::GoalCode;
 use crate::rules::{Label, Normaliser, Order, Rule};
 use crate::solver::Solver;
 use crate::syntax::{Operators, Printer, Style, Subject, TermText, Tree, write_document, write_expression};
@@ -106,7 +105,7 @@ impl Machine {
 
     fn read_goal(&mut self, text: &str, given: &[Binding<'_>]) -> Result<Goal> {
         let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
-        let syntax = tree.read(text, &loaded.rules.operators, &self.rewriter.runtime.budget)?;
+        let syntax = tree.read(text, &loaded.rules.declarations.operators, &self.rewriter.runtime.budget)?;
         let find = |&Binding { variable: name, .. }: &Binding<'_>| {
             let named = syntax.post_order().filter(|node| node.text() == name && !node.is_anonymous());
             let mut kinds = named.filter_map(|node| Some((node, (name.to_owned(), node.variable()?))));
@@ -148,7 +147,7 @@ impl Machine {
             &Task::Normalise(id) => {
                 let style = if style == Style::Canonical { Style::Unquoted } else { style };
                 let main = Normaliser { label: Label::MAIN, order: Order::Innermost };
-                let id = Some(self.rewriter.normalise(&program.0.loaded.rules, main, id)?);
+                let id = Some(self.rewriter.normalise(self.rewriter.plans(&program.0.plans), main, id)?);
                 Term { machine: self, id }.write(style, out)?;
                 out.write_all(b"\n")?;
                 Ok(1)
@@ -161,7 +160,7 @@ impl Machine {
 
     fn answer(
         &mut self,
-        goal: (&Rule, &mut GoalCode, TermId),
+        (goal, code, input): (&Rule, &mut GoalCode, TermId),
         limit: u64,
         style: Style,
         out: &mut dyn Write,
@@ -169,11 +168,12 @@ impl Machine {
     ) -> Result<u64> {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
-        rewriter.answer(&loaded.rules, goal, limit, &in_rules, &mut |rewriter, scope, (_, has_more)| {
+        let (plans, query) = (rewriter.plans(&contents.plans), Query { goal, code, input, in_rules: &in_rules });
+        contents.prover.answer(rewriter, plans, query, limit, &mut |rewriter, Solution { scope, may_have_more, .. }| {
             scope.report(rewriter, |solver, answer| {
-                write_answer(printer, solver, &answer, (style, &loaded.rules.operators), out)
+                write_answer(printer, solver, &answer, (style, &loaded.rules.declarations.operators), out)
             })?;
-            Ok(ask(out, has_more)?)
+            Ok(ask(out, may_have_more)?)
         })
     }
 }

@@ -11,9 +11,9 @@ use crate::budget::Limits;
 use crate::calculus::{self, Calculus};
 use crate::error::{Error, ErrorKind, Result};
 use crate::load;
-use crate::logic::Scope;
+use crate::logic::{OnSolution, Solution};
 use crate::program::Program;
-use crate::rewrite::{OnSolution, Rewriter, Tracer};
+use crate::rewrite::{Rewriter, Tracer};
 use crate::rules::{Label, Normaliser, Order};
 use crate::runtime::{Database, Options, Runtime, Statistics};
 use crate::standard::{Kind, Standard};
@@ -62,7 +62,7 @@ impl Machine {
     /// A machine with the default [`Limits`] and the strategy `innermost`.
     pub fn new(program: &Program, options: Options) -> Result<Machine> {
         Ok(Machine {
-            rewriter: Rewriter::new(&program.0.loaded.rules, options)?,
+            rewriter: Rewriter::new(&program.0.plans, options)?,
             program: program.clone(),
             strategy: (
                 "innermost".to_owned(),
@@ -98,7 +98,7 @@ impl Machine {
             let (loaded, heap) = (&self.program.0.loaded, &mut self.rewriter.runtime.heap);
             let text = strategy.strip_prefix("leftmost-").unwrap_or(strategy);
             let term = Tree::default()
-                .read(text, &loaded.rules.operators, &self.rewriter.runtime.budget)
+                .read(text, &loaded.rules.declarations.operators, &self.rewriter.runtime.budget)
                 .and_then(|syntax| load::read_strategy(heap, loaded, syntax))
                 .and_then(|term| loaded.rules.check_strategy(heap, term).map(|()| term))
                 .map_err(|error| error.within("strategy", text))?;
@@ -114,7 +114,7 @@ impl Machine {
 
     /// From now on, writes a line for each step to `out`, or with `None` stops that. Tracing is much slower.
     pub fn set_trace(&mut self, out: Option<Box<dyn Write + Send>>) {
-        self.rewriter.tracer = out.map(Tracer::new);
+        self.rewriter.observe(|observer| observer.tracer = out.map(Tracer::new));
     }
 
     /// Lets the strategy `interactive` ask its user. `prompt` shows a text and returns the reply, if there is one.
@@ -141,7 +141,7 @@ impl Machine {
 
     fn read_term(&mut self, text: &str) -> Result<()> {
         let Rewriter { runtime: Runtime { heap, budget, .. }, .. } = &mut self.rewriter;
-        self.reader.read(text, &self.program.0.loaded.rules.operators, heap, budget)
+        self.reader.read(text, &self.program.0.loaded.rules.declarations.operators, heap, budget)
     }
 
     /// Reads a term or a document of a [`crate::TermFile`]. [`TermText::locate`] gives an error its place there.
@@ -183,7 +183,7 @@ impl Machine {
     pub fn reduce(&mut self, term: &str, calculus: Calculus<'_>, out: &mut dyn Write) -> Result<()> {
         self.rewriter.begin();
         let Machine { program: Program(contents), rewriter, .. } = self;
-        calculus::normalise(rewriter, (&contents.loaded.rules, calculus), term, out)
+        calculus::normalise(rewriter, (rewriter.plans(&contents.plans), calculus), term, out)
             .map_err(|error| contents.source.locate(error))
     }
 }
@@ -198,10 +198,10 @@ impl<'m> Term<'m> {
     /// The first result of the machine's strategy. One that is not a normaliser may give a sequence, or have no result.
     pub fn normalize(self) -> Result<Term<'m>> {
         let Machine { program, rewriter, strategy: (name, strategy), reader, .. } = self.machine;
-        let rules = &program.0.loaded.rules;
+        let plans = rewriter.plans(&program.0.plans);
         let result = match (strategy, self.id) {
-            (Strategy::Normaliser(normaliser), Some(id)) => rewriter.normalise(rules, *normaliser, id),
-            (Strategy::Normaliser(normaliser), None) => rewriter.normalise_postfix(rules, *normaliser, reader.term()),
+            (Strategy::Normaliser(normaliser), Some(id)) => rewriter.normalise(plans, *normaliser, id),
+            (Strategy::Normaliser(normaliser), None) => rewriter.normalise_postfix(plans, *normaliser, reader.term()),
             (Strategy::Other(graph), id) => {
                 let (strategy, id) = (
                     rewriter.runtime.heap.import(graph, &rewriter.runtime.budget)?,
@@ -213,7 +213,7 @@ impl<'m> Term<'m> {
                         format!("the strategy {} has no result for this term", crate::error::excerpt(name)),
                     )
                 };
-                rewriter.transform(rules, strategy, id).and_then(|result| result.ok_or_else(none))
+                rewriter.transform(plans, strategy, id).and_then(|result| result.ok_or_else(none))
             }
         };
         Ok(Term { id: Some(result.map_err(|error| program.0.source.locate(error))?), ..self })
@@ -224,8 +224,8 @@ impl<'m> Term<'m> {
     pub fn matchers(mut self, limit: u64, output: Option<(Report<'_>, &mut dyn Write)>) -> Result<u64> {
         let (id, Machine { program: Program(contents), rewriter, printer, .. }) = (self.built()?, self.machine);
         let mut write = output.map(|(report, out)| {
-            let style = (report.style, &contents.loaded.rules.operators);
-            move |rewriter: &mut Rewriter, scope: &Scope<'_>, (pattern, _): (usize, bool)| {
+            let style = (report.style, &contents.loaded.rules.declarations.operators);
+            move |rewriter: &mut Rewriter, Solution { scope, pattern, .. }: Solution<'_>| {
                 out.write_all(report.prefix.as_bytes())?;
                 if report.is_numbered {
                     write!(out, "{}: ", pattern + 1)?;
@@ -234,7 +234,8 @@ impl<'m> Term<'m> {
                 Ok(out.write_all(b"\n").map(|()| true)?)
             }
         });
-        rewriter.matchers(&contents.loaded.rules, id, limit, write.as_mut().map(|write| write as &mut OnSolution<'_>))
+        let on_solution: &mut OnSolution<'_> = if let Some(write) = &mut write { write } else { &mut |_, _| Ok(true) };
+        contents.prover.matchers(rewriter, rewriter.plans(&contents.plans), id, limit, on_solution)
     }
 
     /// Fails with [`ErrorKind::Misfit`] at the first subterm that does not fit. If the term was just parsed from `source`,
@@ -261,8 +262,9 @@ impl<'m> Term<'m> {
         let Machine {
             program, rewriter: Rewriter { runtime: Runtime { heap, budget, .. }, .. }, printer, reader, ..
         } = &mut *self.machine;
-        let mut write =
-            |heap: &Heap, id| printer.write(heap, id, (style, &program.0.loaded.rules.operators), budget, out);
+        let mut write = |heap: &Heap, id| {
+            printer.write(heap, id, (style, &program.0.loaded.rules.declarations.operators), budget, out)
+        };
         match self.id {
             Some(id) => write(heap, id),
             None => heap.with_built(reader.term(), budget, write),

@@ -3,17 +3,8 @@
 use std::cmp::Ordering;
 
 use super::pattern::Name;
+use crate::rules::Guard;
 use crate::term::{Heap, Nodes, TermId};
-
-/// The operands compare this way, or do not if that is not `expected`.
-#[derive(Clone, Copy)]
-pub(crate) struct Guard<Operand = TermId> {
-    pub(crate) operands: [Operand; 2],
-    /// By their values, and otherwise in the standard order.
-    pub(crate) is_numeric: bool,
-    pub(crate) order: Ordering,
-    pub(crate) expected: bool,
-}
 
 #[derive(Clone, Copy)]
 pub(super) enum Operand {

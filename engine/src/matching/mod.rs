@@ -11,12 +11,9 @@ mod pattern;
 mod pretest;
 mod search;
 mod seen;
-mod usage;
 mod value;
 
-pub(crate) use guard::Guard;
 pub use needs::Needs;
 pub(crate) use pattern::Pattern;
 pub(crate) use search::{Frame, Mark, Matcher, Outcome, Search, Surroundings};
-pub(crate) use usage::{Class, Usage};
-pub(crate) use value::{Item, Run, Value, have_same_head};
+pub(crate) use value::{Run, Value, have_same_head};

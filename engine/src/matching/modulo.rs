@@ -5,7 +5,7 @@
 
 use super::guard::Operand;
 use super::pattern::{AutomatonId, Filter, Label, Name, Register};
-use super::usage::Class;
+use crate::rules::TermClass;
 use crate::term::{Symbol, TermId};
 
 pub(super) enum Modulo {
@@ -101,7 +101,7 @@ pub(super) struct Portion {
     /// How many arguments it can take.
     pub(super) fewest: usize,
     pub(super) takes_many: bool,
-    pub(super) class: Option<Class>,
+    pub(super) class: Option<TermClass>,
     pub(super) alphabet: Option<AutomatonId>,
     /// If this register holds 1, a single argument is wrapped in the symbol.
     pub(super) wraps: Option<Register>,

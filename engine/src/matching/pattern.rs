@@ -3,10 +3,11 @@
 //! An operation goes on to the next or fails, and failing goes back to the latest choice that has another alternative.
 //! A *list* is a register that holds what is left of an argument list or a path; taking from it shortens it.
 
-use super::guard::{Guard, Operand};
+use super::guard::Operand;
 use super::modulo::{Levels, Modulo};
 use super::pretest::Summary;
 use crate::regular::Automaton;
+use crate::rules::Guard;
 use crate::sorts::Sort;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 

@@ -2,10 +2,10 @@
 //!
 //! A program of ten thousand rules then fits the processor's cache, where its plans would not.
 
-use super::plan::{Op, Operand, Plan, Slot, Target};
+use super::Function;
+use super::plan::{Liveness, Op, Operand, Plan, Slot, Target};
 use crate::net::Probe;
-use crate::rules::Function;
-use crate::term::TermId;
+use crate::term::{Heap, TermId};
 
 /// The first word of each operation, and the words that follow it. `args` is a count and that many operands. `at` is
 /// the operation's index in its function's plan, which has the details that the words leave out.
@@ -18,7 +18,7 @@ pub(super) mod opcode {
     pub(crate) const BUILD: u32 = 2;
     /// `to, a, b, function, at`
     pub(crate) const COMPUTE: u32 = 3;
-    /// `to, callee, args`
+    /// `to, callee, args`, and a count and that many slots to clear
     pub(crate) const CALL: u32 = 4;
     pub(crate) const STEP: u32 = 5;
     /// `low half, high half`
@@ -29,18 +29,24 @@ pub(super) mod opcode {
     pub(crate) const SWITCH: u32 = 8;
     /// `on, probe, default, multiplier, shift, mask`, and a hash table of such pairs, whose free address is zero
     pub(crate) const HASHED_SWITCH: u32 = 9;
-    /// `from, default, function`, and the address of the table of the rules' addresses
-    pub(crate) const SELECT: u32 = 10;
+    /// `to, function, at, args`
+    pub(crate) const PRIMITIVE: u32 = 10;
     /// `address`
     pub(crate) const JUMP: u32 = 11;
     /// `callee, args`. No argument is in a slot that an earlier one overwrites.
     pub(crate) const TAIL_CALL: u32 = 12;
     /// `result`
     pub(crate) const RETURN: u32 = 13;
+    /// `low half, high half`
+    pub(crate) const SITE: u32 = 14;
 }
 
-/// The probe that reads the handle itself. Any other is a word's index.
-pub(super) const HANDLE: u32 = u32::MAX;
+/// The probes that do not just read a word. Any other is the word's index.
+const HANDLE: u32 = u32::MAX;
+const SYMBOL: u32 = HANDLE - 1;
+const ARITY: u32 = HANDLE - 2;
+/// In a plan with more slots, listing the dead ones at each call would take too much space.
+const MOST_CLEARED: usize = 256;
 /// An operand from here up is the complement of a slot. The image's terms lie below any nursery, and so below this.
 const FIRST_SLOT: u32 = 0xc000_0000;
 const FEW_CASES: usize = 3;
@@ -48,6 +54,16 @@ const FEW_CASES: usize = 3;
 #[inline]
 pub(super) fn read_operand(frame: &[TermId], word: u32) -> TermId {
     if word >= FIRST_SLOT { frame[!word as usize] } else { TermId(word) }
+}
+
+#[inline(always)]
+pub(super) fn read_probe(heap: &Heap, term: TermId, probe: u32) -> u32 {
+    match probe {
+        ..ARITY => Probe::Word(probe).read(heap, term),
+        ARITY => Probe::Arity.read(heap, term),
+        SYMBOL => Probe::Symbol.read(heap, term),
+        HANDLE => term.0,
+    }
 }
 
 #[inline]
@@ -72,25 +88,38 @@ struct Encoder<'a> {
 pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u32 {
     use opcode::*;
     words.resize(words.len().max(1), 0);
-    let (table, mut addresses) = (words.len() as u32, Vec::with_capacity(plan.ops.len()));
+    let mut addresses = Vec::with_capacity(plan.ops.len());
     let mut code = Encoder { words, targets: Vec::new() };
-    plan.index.iter().flat_map(|(_, starts)| starts).for_each(|&start| code.with_target(&[], start, &[]));
+    // What primitives build may be as large as the subject, and must not stay alive during a deep recursion.
+    let has_primitives = plan.ops.iter().any(|op| matches!(op, Op::Primitive { .. }));
+    let liveness = (has_primitives && plan.slots <= MOST_CLEARED).then(|| Liveness::of(plan));
     for (at, op) in (0..).zip(&plan.ops) {
         addresses.push(code.words.len() as u32);
+        let is_dead = |slot: Slot| liveness.as_ref().is_some_and(|liveness| !liveness.is_live(at as usize + 1, slot));
         match *op {
+            // Its operands may have been cleared.
+            _ if let Some(to) = op.pure_result().filter(|&to| is_dead(to)) => {
+                code.words.extend([MOVE, to.0, TermId::NONE.0])
+            }
+            Op::Move { to, from } => code.words.extend([MOVE, to.0, operand(&from)]),
             Op::Load { to, from, word } => code.words.extend([LOAD, to.0, operand(&from), word]),
             Op::Build { to, header, ref args } => code.with_args(&[BUILD, to.0, header.0], args),
             Op::Compute { to, operands: [a, b], .. } => {
                 code.words.extend([COMPUTE, to.0, operand(&a), operand(&b), function.0, at])
             }
-            Op::Call { to, callee, ref args } => code.with_args(&[CALL, to.0, callee.0], args),
+            Op::Call { to, callee, ref args } => {
+                code.with_args(&[CALL, to.0, callee.0], args);
+                let dead: Vec<_> = liveness.iter().flat_map(|_| 0..to.0).filter(|&slot| is_dead(Slot(slot))).collect();
+                code.words.extend([dead.len() as u32].into_iter().chain(dead));
+            }
+            Op::Primitive { to, ref args, .. } => code.with_args(&[PRIMITIVE, to.0, function.0, at], args),
+            Op::Site(site) => code.words.extend([SITE, site as u32, (site as u64 >> 32) as u32]),
             Op::Step => code.words.push(STEP),
             Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
             Op::Test { operands: [a, b], otherwise, .. } => {
                 code.with_target(&[TEST], otherwise, &[operand(&a), operand(&b), function.0, at])
             }
             Op::Switch { on, probe, ref cases, default } => code.switch(on, probe, cases, default),
-            Op::Select { from, default } => code.with_target(&[SELECT, from], default, &[function.0, table]),
             Op::Jump(target) => code.with_target(&[JUMP], target, &[]),
             Op::TailCall { callee, ref args } => code.tail_call(callee, args, plan.slots as u32),
             Op::Return(result) => code.words.extend([RETURN, operand(&result)]),
@@ -124,7 +153,12 @@ impl Encoder<'_> {
     }
 
     fn switch(&mut self, on: Operand, probe: Probe, cases: &[(u32, Target)], default: Target) {
-        let read = if let Probe::Word(word) = probe { word } else { HANDLE };
+        let read = match probe {
+            Probe::Word(word) => word,
+            Probe::Handle => HANDLE,
+            Probe::Symbol => SYMBOL,
+            Probe::Arity => ARITY,
+        };
         if cases.len() <= FEW_CASES {
             self.with_target(&[opcode::SWITCH, operand(&on), read], default, &[cases.len() as u32]);
             return cases.iter().for_each(|&(value, target)| self.with_target(&[value], target, &[]));

@@ -1,12 +1,14 @@
 //! The dispatcher. Every call goes through it that a back end cannot make directly: to a function that is new,
 //! memoised, built in or run by the other back end, and any call when a safepoint is due.
 
-use super::Rewriter;
-use super::general::Step;
+use super::functions::{Function, Mode};
 use super::memo::Recall;
 use super::native::Code;
+use super::{Plans, Rewriter};
 use crate::error::Result;
-use crate::rules::{Function, Kind, Normaliser, Order, RuleBase};
+use crate::rules::Label;
+use crate::runtime::Runtime;
+use crate::term::Nodes;
 use crate::term::TermId;
 
 /// What to do with a function's result.
@@ -25,7 +27,7 @@ pub(super) enum Exit {
     Jump(Code),
 }
 
-/// Why the interpreter stopped.
+/// How the interpreter or a routine hands control back. A call has its arguments at `sp`.
 pub(super) enum Transfer {
     Call(Function),
     Return(TermId),
@@ -34,43 +36,51 @@ pub(super) enum Transfer {
 impl Rewriter {
     /// Calls a function on the arguments at `sp`.
     #[inline]
-    pub(super) fn call(&mut self, rules: &RuleBase, function: Function) -> Result<TermId> {
+    pub(super) fn call(&mut self, plans: &Plans, function: Function) -> Result<TermId> {
         // The usual case for a normaliser's call is short enough to spare the loop.
         match self.tiers.of[function.index()].code {
-            Some(code) if !self.memo.is_on(function) && !self.runtime.needs_safepoint() => self.enter(rules, code),
-            _ => match self.dispatch(rules, function)? {
+            Some(code) if !self.memo.is_on(function) && !self.runtime.needs_safepoint() => self.enter(plans, code),
+            _ => match self.dispatch(plans, function)? {
                 Exit::Value(value) => Ok(value),
-                Exit::Jump(code) => self.enter(rules, code),
+                Exit::Jump(code) => self.enter(plans, code),
             },
         }
     }
 
-    /// Runs a function that has no plan, on the term at `sp`.
-    fn built_in(&mut self, rules: &RuleBase, shape: Kind, normaliser: Normaliser) -> Result<Transfer> {
-        let step = match (shape, normaliser.order) {
-            (Kind::Normaliser, Order::Innermost) => Step::Done(self.innermost(rules, normaliser)?),
-            (Kind::Normaliser, Order::Outermost) => Step::Done(self.outermost(rules, normaliser)?),
-            (Kind::CallOut, _) => Step::Done(self.call_out(rules, normaliser)?),
-            (Kind::Reduce, _) => Step::Pending(self.runtime.stack[self.runtime.sp]),
-            _ => self.general_step(rules, normaliser)?,
-        };
-        Ok(match step {
-            Step::NoRule if normaliser.order == Order::Outermost => Transfer::Return(TermId::NONE),
-            Step::NoRule => Transfer::Return(self.runtime.stack[self.runtime.sp]),
-            Step::Done(term) => Transfer::Return(term),
-            Step::Pending(term) => self.reduce(rules, normaliser, term)?,
-        })
+    /// The function that rewrites a term at its root, if there is one. Its arguments are put at `sp`.
+    #[inline]
+    pub(super) fn function_at_root(
+        &mut self,
+        plans: &Plans,
+        label: Label,
+        mode: Mode,
+        term: TermId,
+    ) -> Option<Function> {
+        let Runtime { heap, stack, sp, .. } = &mut self.runtime;
+        let function = plans.functions.for_header(label, mode, heap.header(term))?;
+        let args = if plans.functions.definition(function).takes_arguments() { heap.args(term) } else { &[term] };
+        stack[*sp..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
+        Some(function)
     }
 
-    pub(super) fn dispatch(&mut self, rules: &RuleBase, function: Function) -> Result<Exit> {
+    /// Makes the call, if that is what is left to do.
+    #[inline]
+    pub(super) fn complete(&mut self, plans: &Plans, transfer: Transfer) -> Result<TermId> {
+        match transfer {
+            Transfer::Call(function) => self.call(plans, function),
+            Transfer::Return(term) => Ok(term),
+        }
+    }
+
+    pub(super) fn dispatch(&mut self, plans: &Plans, function: Function) -> Result<Exit> {
         let floor = self.control.len();
         let (mut transfer, mut is_from_bytecode) = (Transfer::Call(function), false);
         loop {
             transfer = match transfer {
                 Transfer::Call(function) => {
-                    let definition = rules.definition(function);
+                    let definition = plans.functions.definition(function);
                     if !self.tiers.of[function.index()].is_prepared {
-                        self.prepare(rules, function)?;
+                        self.prepare(plans, function)?;
                     }
                     if self.runtime.needs_safepoint() {
                         self.safepoint(definition.arity)?;
@@ -79,19 +89,15 @@ impl Rewriter {
                         && let Recall::Known(value) = self.recall(function, definition.arity)?
                     {
                         Transfer::Return(value)
-                    } else if let Some(code) = self.code(rules, function, is_from_bytecode) {
+                    } else if let Some(code) = self.code(plans, function, is_from_bytecode) {
                         if self.control.len() == floor {
                             return Ok(Exit::Jump(code));
                         }
-                        Transfer::Return(self.enter(rules, code)?)
+                        Transfer::Return(self.enter(plans, code)?)
                     } else if definition.has_plan() {
-                        self.interpret(rules, self.tiers.of[function.index()].address, floor)?
+                        self.interpret(plans, self.tiers.of[function.index()].address, floor)?
                     } else {
-                        self.built_in(
-                            rules,
-                            definition.shape,
-                            Normaliser { label: definition.label, order: function.order() },
-                        )?
+                        self.run_routine(plans, function)?
                     }
                 }
                 Transfer::Return(value) if self.control.len() == floor => return Ok(Exit::Value(value)),
@@ -101,7 +107,7 @@ impl Rewriter {
                         // Unwinding a deep recursion allocates without making a call.
                         self.runtime.stack[self.runtime.sp] = self.poll(value)?;
                         self.runtime.sp = frame as usize;
-                        self.interpret(rules, at, floor)?
+                        self.interpret(plans, at, floor)?
                     }
                 },
             };

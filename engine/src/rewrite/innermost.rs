@@ -1,18 +1,16 @@
 //! The innermost normaliser, for a term that arrives whole. A right side needs none: its plan calls the functions.
 
-use super::Rewriter;
+use super::dispatch::Transfer;
+use super::functions::Mode;
+use super::{Plans, Rewriter};
 use crate::error::Result;
-use crate::rules::{Normaliser, RuleBase};
-use crate::term::{Graph, Header, Nodes, Piece, Postfix, TermId};
+use crate::rules::Label;
+use crate::runtime::Runtime;
+use crate::term::{Header, Nodes, Piece, Postfix, TermId};
 
 impl Rewriter {
     /// Normalises a term that was never built, piece by piece. Its operands wait on the stack.
-    pub(super) fn innermost_postfix(
-        &mut self,
-        rules: &RuleBase,
-        normaliser: Normaliser,
-        term: &Postfix,
-    ) -> Result<TermId> {
+    pub(super) fn innermost_postfix(&mut self, plans: &Plans, label: Label, term: &Postfix) -> Result<TermId> {
         self.runtime.meter.spend(term.pieces().len() / 4);
         for &piece in term.pieces() {
             let (header, arity) = match piece {
@@ -23,14 +21,14 @@ impl Rewriter {
                 Piece::Apply(symbol, arity) => (Header::new(symbol, arity as usize), arity as usize),
             };
             self.runtime.sp -= arity;
-            let function = rules.function(normaliser, header);
-            if arity > 0 && function.is_none_or(|function| !rules.definition(function).takes_arguments()) {
+            let function = plans.functions.for_header(label, Mode::Innermost, header);
+            if arity > 0 && function.is_none_or(|function| !plans.functions.definition(function).takes_arguments()) {
                 self.runtime.stack[self.runtime.sp] =
                     self.runtime.heap.young(header, &self.runtime.stack[self.runtime.sp..][..arity])?;
             }
             if let Some(function) = function {
                 let place = self.runtime.sp;
-                self.runtime.stack[place] = self.call(rules, function)?;
+                self.runtime.stack[place] = self.call(plans, function)?;
             }
             self.runtime.sp += 1;
         }
@@ -39,68 +37,86 @@ impl Rewriter {
         self.poll(self.runtime.stack[self.runtime.sp])
     }
 
-    /// Normalises the term at `sp`, each distinct subterm once.
-    pub(super) fn innermost(&mut self, rules: &RuleBase, normaliser: Normaliser) -> Result<TermId> {
-        let term = self.runtime.heap.intern(self.runtime.stack[self.runtime.sp])?;
+    /// Normalises each distinct subterm once, apart from the arguments of `normal`. The root's call is left to the caller, so
+    /// that a loop through here runs in constant memory.
+    pub(super) fn innermost(&mut self, plans: &Plans, label: Label, term: TermId, normal: TermId) -> Result<Transfer> {
+        let (term, normal) = (self.runtime.heap.intern(term)?, self.runtime.heap.intern(normal)?);
+        if self.runtime.heap.args(normal).contains(&term) {
+            return Ok(Transfer::Return(term));
+        }
         let (mut graph, mut uses) = self.graphs.pop().unwrap_or_default();
-        self.runtime.heap.list_subterms(term, &mut graph)?;
-        let result = self.normalise_graph(rules, normaliser, &graph, &mut uses)?;
-        self.graphs.push((graph, uses));
-        Ok(result)
-    }
-
-    fn normalise_graph(
-        &mut self,
-        rules: &RuleBase,
-        normaliser: Normaliser,
-        graph: &Graph,
-        uses: &mut Vec<u32>,
-    ) -> Result<TermId> {
+        let first = self.runtime.heap.list_subterms_above(term, normal, &mut graph)?;
         uses.clear();
         uses.resize(graph.nodes.len(), 0);
         graph.edges.iter().for_each(|&edge| uses[edge as usize] += 1);
         // Each node has a place on the stack: for itself, then for its normal form, then for nothing once that is used up.
         self.runtime.reserve_stack(graph.nodes.len() + graph.edges.len())?;
-        let values = self.runtime.sp;
+        let (values, root) = (self.runtime.sp, graph.nodes.len() - 1);
         self.runtime.stack[values..][..graph.nodes.len()].copy_from_slice(&graph.nodes);
         self.runtime.sp += graph.nodes.len();
         self.runtime.meter.spend(graph.nodes.len() / 4);
 
+        let parents = plans.observation.is_traced.then(|| graph.first_parents(&self.runtime.heap, first));
         let mut edges = graph.edges.iter();
-        for place in values..self.runtime.sp {
-            let term = self.runtime.stack[place];
-            let (header, args) = (self.runtime.heap.header(term), self.runtime.heap.args(term));
-            let (arity, mut is_changed) = (args.len(), false);
-            for (index, (&arg, &edge)) in args.iter().zip(&mut edges).enumerate() {
-                let value = self.runtime.stack[values + edge as usize];
-                uses[edge as usize] -= 1;
-                if uses[edge as usize] == 0 {
-                    self.runtime.stack[values + edge as usize] = TermId::NONE;
-                }
-                self.runtime.stack[self.runtime.sp + index] = value;
-                is_changed |= value != arg;
-            }
-            if is_changed && !self.runtime.heap.theories.of(header.symbol()).is_free() {
-                let term =
-                    self.runtime.heap.canonical(header.symbol(), &self.runtime.stack[self.runtime.sp..][..arity])?;
-                self.runtime.meter.spend(self.runtime.heap.size(term) / 16);
-                let term = self.poll(term)?;
-                self.runtime.stack[place] = self.finish(rules, normaliser, term)?;
-                continue;
-            }
-            let function = rules.function(normaliser, header);
-            if function.is_none_or(|function| !rules.definition(function).takes_arguments()) {
-                if is_changed {
-                    self.runtime.stack[place] =
-                        self.runtime.heap.young(header, &self.runtime.stack[self.runtime.sp..][..arity])?;
-                }
-                self.runtime.stack[self.runtime.sp] = self.runtime.stack[place];
-            }
-            if let Some(function) = function {
-                self.runtime.stack[place] = self.call(rules, function)?;
-            }
+        for node in first..root {
+            let result =
+                match (self.with_normal_arguments(plans, label, values, node, &mut edges, &mut uses)?, &parents) {
+                    (Transfer::Call(function), Some(parents)) => {
+                        let steps = std::iter::successors(parents[node], |&(parent, _)| parents[parent]);
+                        let mut position: Vec<_> = steps.map(|(_, index)| index).collect();
+                        position.reverse();
+                        self.observer.enter(&position, 0);
+                        self.call(plans, function).inspect(|_| self.observer.leave())?
+                    }
+                    (transfer, _) => self.complete(plans, transfer)?,
+                };
+            self.runtime.stack[values + node] = result;
+        }
+        let transfer = self.with_normal_arguments(plans, label, values, root, &mut edges, &mut uses)?;
+        if let Transfer::Call(function) = transfer {
+            self.runtime
+                .stack
+                .copy_within(self.runtime.sp..self.runtime.sp + plans.functions.definition(function).arity, values);
         }
         self.runtime.sp = values;
-        Ok(self.runtime.stack[values + graph.nodes.len() - 1])
+        self.graphs.push((graph, uses));
+        Ok(transfer)
+    }
+
+    /// What is left to do at a node of the graph, once its arguments are replaced by their normal forms.
+    #[inline(always)]
+    fn with_normal_arguments(
+        &mut self,
+        plans: &Plans,
+        label: Label,
+        values: usize,
+        node: usize,
+        edges: &mut std::slice::Iter<'_, u32>,
+        uses: &mut [u32],
+    ) -> Result<Transfer> {
+        let Runtime { heap, stack, sp, meter, .. } = &mut self.runtime;
+        let mut term = std::mem::take(&mut stack[values + node]);
+        let (header, args) = (heap.header(term), heap.args(term));
+        let (arity, mut is_changed) = (args.len(), false);
+        for (index, (&arg, &edge)) in args.iter().zip(edges).enumerate() {
+            let (value, uses) = (&mut stack[values + edge as usize], &mut uses[edge as usize]);
+            *uses -= 1;
+            let value = if *uses == 0 { std::mem::take(value) } else { *value };
+            stack[*sp + index] = value;
+            is_changed |= value != arg;
+        }
+        if is_changed && !heap.theories.of(header.symbol()).is_free() {
+            term = heap.canonical(header.symbol(), &stack[*sp..][..arity])?;
+            meter.spend(heap.size(term) / 16);
+            return self.poll(term).map(|term| self.reduce(plans, label, term));
+        }
+        let function = plans.functions.for_header(label, Mode::Innermost, header);
+        if function.is_none_or(|function| !plans.functions.definition(function).takes_arguments()) {
+            if is_changed {
+                term = heap.young(header, &stack[*sp..][..arity])?;
+            }
+            stack[*sp] = term;
+        }
+        Ok(function.map_or(Transfer::Return(term), Transfer::Call))
     }
 }

@@ -1,13 +1,12 @@
 //! The interpreter. It runs bytecode, and makes calls and returns itself unless the dispatcher has to see them.
 
-use super::bytecode::{HANDLE, home, opcode, read_operand};
+use super::bytecode::{home, opcode, read_operand, read_probe};
 use super::dispatch::{Control, Transfer};
 use super::plan::Op;
-use super::{Rewriter, native};
+use super::{Function, Plans, Rewriter, native};
 use crate::error::Result;
-use crate::rules::{Function, RuleBase};
 use crate::runtime::Runtime;
-use crate::term::{Header, Heap, Nodes, TermId};
+use crate::term::{Header, Nodes, TermId};
 
 #[inline(always)]
 fn fetch<const N: usize>(code: &[u32], at: &mut usize) -> [u32; N] {
@@ -22,16 +21,40 @@ fn fetch_slice<'a>(code: &'a [u32], at: &mut usize, len: usize) -> &'a [u32] {
     &code[*at - len..*at]
 }
 
-#[inline(always)]
-fn probe(heap: &Heap, term: TermId, probe: u32) -> u32 {
-    if probe == HANDLE { term.0 } else { heap.words()[term.index() + probe as usize].0 }
+/// Why the loop over the operations has stopped.
+enum Stop {
+    Transfer(Transfer),
+    /// A primitive, which needs the whole rewriter, comes before the operation at `next`. Its operands are from the slot `to` on.
+    Primitive {
+        function: Function,
+        op: u32,
+        to: usize,
+        next: u32,
+    },
 }
 
 impl Rewriter {
     /// Runs from the address `at`, with the function's slots at `sp`. It does not return past `floor` on the control
     /// stack.
+    pub(super) fn interpret(&mut self, plans: &Plans, mut at: u32, floor: usize) -> Result<Transfer> {
+        loop {
+            match self.run_operations(plans, at, floor)? {
+                Stop::Transfer(transfer) => return Ok(transfer),
+                Stop::Primitive { function, op, to, next } => {
+                    let Op::Primitive { primitive, args, .. } = &plans.plan(function).ops[op as usize] else {
+                        unreachable!("it was encoded from a primitive")
+                    };
+                    let place = self.runtime.sp + to;
+                    self.runtime.sp = place;
+                    self.runtime.stack[place] = primitive.run(self, plans, args.len())?;
+                    (self.runtime.sp, at) = (place - to, next);
+                }
+            }
+        }
+    }
+
     #[inline(never)]
-    pub(super) fn interpret(&mut self, rules: &RuleBase, at: u32, floor: usize) -> Result<Transfer> {
+    fn run_operations(&mut self, plans: &Plans, at: u32, floor: usize) -> Result<Stop> {
         let Rewriter { runtime: Runtime { heap, budget, stack, sp, meter, collector, .. }, control, tiers, .. } = self;
         let (code, mut at) = (&tiers.bytecode[..], at as usize);
         let mut frame = &mut stack[*sp..];
@@ -55,7 +78,7 @@ impl Rewriter {
                 }
                 opcode::COMPUTE => {
                     let [to, a, b, owner, op] = fetch(code, &mut at);
-                    let Op::Compute { function, site, .. } = rules.plan(Function(owner)).ops[op as usize] else {
+                    let Op::Compute { function, site, .. } = plans.plan(Function(owner)).ops[op as usize] else {
                         unreachable!("it was encoded from a computation")
                     };
                     let operands = [read_operand(frame, a), read_operand(frame, b)];
@@ -69,7 +92,7 @@ impl Rewriter {
                 }
                 opcode::TEST => {
                     let [otherwise, a, b, owner, op] = fetch(code, &mut at);
-                    let Op::Test { predicate, expected, site, .. } = rules.plan(Function(owner)).ops[op as usize]
+                    let Op::Test { predicate, expected, site, .. } = plans.plan(Function(owner)).ops[op as usize]
                     else {
                         unreachable!("it was encoded from a test")
                     };
@@ -80,13 +103,13 @@ impl Rewriter {
                 }
                 opcode::SWITCH => {
                     let [on, word, default, len] = fetch(code, &mut at);
-                    let value = probe(heap, read_operand(frame, on), word);
+                    let value = read_probe(heap, read_operand(frame, on), word);
                     let (cases, _) = fetch_slice(code, &mut at, 2 * len as usize).as_chunks::<2>();
                     at = cases.iter().find(|case| case[0] == value).map_or(default, |case| case[1]) as usize;
                 }
                 opcode::HASHED_SWITCH => {
                     let [on, word, default, hash @ ..] = fetch::<6>(code, &mut at);
-                    let value = probe(heap, read_operand(frame, on), word);
+                    let value = read_probe(heap, read_operand(frame, on), word);
                     let mut place = home(value, hash);
                     at = loop {
                         match fetch(code, &mut (at + 2 * place)) {
@@ -96,12 +119,16 @@ impl Rewriter {
                         }
                     };
                 }
-                opcode::SELECT => {
-                    let [from, default, owner, table] = fetch(code, &mut at);
-                    let (index, _) =
-                        rules.plan(Function(owner)).index.as_ref().expect("a plan that selects has an index");
-                    at = index.first_match(heap, frame, from).map_or(default, |rule| code[(table + rule) as usize])
-                        as usize;
+                opcode::PRIMITIVE => {
+                    let [to, owner, op, len] = fetch(code, &mut at);
+                    for (slot, &arg) in (to as usize..).zip(fetch_slice(code, &mut at, len as usize)) {
+                        frame[slot] = read_operand(frame, arg);
+                    }
+                    return Ok(Stop::Primitive { function: Function(owner), op, to: to as usize, next: at as u32 });
+                }
+                opcode::SITE => {
+                    let [low, high] = fetch(code, &mut at);
+                    *native::site_cell(heap) = u64::from(low) | u64::from(high) << 32;
                 }
                 opcode::JUMP => at = code[at] as usize,
                 opcode::CALL | opcode::TAIL_CALL => {
@@ -111,16 +138,20 @@ impl Rewriter {
                         frame[slot] = read_operand(frame, arg);
                     }
                     if opcode == opcode::CALL {
+                        let [dead] = fetch(code, &mut at);
+                        fetch_slice(code, &mut at, dead as usize)
+                            .iter()
+                            .for_each(|&slot| frame[slot as usize] = TermId::NONE);
                         control.push(Control::Resume { at: at as u32, frame: *sp as u32 });
                         *sp += to as usize;
                         frame = &mut frame[to as usize..];
                     }
-                    let door = &mut tiers.doors[callee as usize];
-                    if door.address == 0 || door.calls_left == 0 || meter.fuel <= 0 || collector.is_due(heap) {
-                        return Ok(Transfer::Call(Function(callee)));
+                    let direct = &mut tiers.direct[callee as usize];
+                    if direct.address == 0 || direct.calls_left == 0 || meter.fuel <= 0 || collector.is_due(heap) {
+                        return Ok(Stop::Transfer(Transfer::Call(Function(callee))));
                     }
-                    door.calls_left -= 1;
-                    at = door.address as usize;
+                    direct.calls_left -= 1;
+                    at = direct.address as usize;
                 }
                 opcode::RETURN => {
                     let value = read_operand(frame, code[at]);
@@ -131,7 +162,7 @@ impl Rewriter {
                             (at, *sp) = (after as usize, start as usize);
                             frame = &mut stack[*sp..];
                         }
-                        _ => return Ok(Transfer::Return(value)),
+                        _ => return Ok(Stop::Transfer(Transfer::Return(value))),
                     }
                 }
                 _ => unreachable!("the encoder writes no other opcode"),

@@ -1,25 +1,31 @@
-//! Rewriting: rules, the plans made from them, the two back ends that run a plan, the memo and the normalisers.
+//! Rewriting: the plans made from rules, the two back ends that run a plan, the memo and the normalisers.
 
+mod backtracking;
 mod bytecode;
+mod candidates;
 mod dispatch;
 mod explain;
-mod general;
-pub(crate) mod general_rules;
+mod functions;
 mod innermost;
+mod interactive;
 mod interpret;
 mod memo;
 mod native;
 mod observer;
-mod outermost;
-mod pending;
-pub(crate) mod plan;
+mod plan;
+mod plans;
+mod primitive;
+mod reach;
 mod rewriter;
+mod routines;
 mod safepoint;
-mod stepwise;
+mod searches;
 mod tier;
+mod zipper;
 
-pub(crate) use explain::explain;
-pub(crate) use general::{GoalCode, OnSolution};
-pub(crate) use native::Compiler;
-pub(crate) use observer::Tracer;
+pub(crate) use backtracking::{Backtracking, Proved, Wanted};
+pub(crate) use explain::{draw_nets, explain};
+pub(crate) use functions::Function;
+pub(crate) use observer::{Event, Observation, Tracer};
+pub(crate) use plans::Plans;
 pub(crate) use rewriter::Rewriter;

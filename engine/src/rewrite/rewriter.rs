@@ -1,23 +1,26 @@
-//! One worker's state for one program: its heap, its stacks, its memo and its budget.
+//! One worker's normalisers: what its plans run on, and the ways to start them.
 
+use super::candidates::Candidates;
 use super::dispatch::Control;
-use super::general::Candidates;
+use super::functions::{Dispatcher, Entry, Function, Functions, Routine};
+use super::interactive::Prompt;
 use super::memo::Memo;
-use super::native;
-use super::observer::{Prompt, Tracer};
-use super::outermost::Zipper;
+use super::observer::Observer;
+use super::searches::OpenSearch;
 use super::tier::Tiers;
-use crate::error::Result;
+use super::zipper::Zipper;
+use super::{Plans, Wanted, native};
+use crate::error::{Error, ErrorKind, Result};
 use crate::matching::Matcher;
-use crate::rules::{Function, Normaliser, Order, RuleBase};
+use crate::rules::{Label, Normaliser, Order};
 use crate::runtime::{Options, Runtime};
 use crate::sorts::LeastSorts;
-use crate::term::{Graph, Heap, Postfix, TermId};
+use crate::term::{Graph, Header, Heap, Nodes, Postfix, TermId};
 
 /// Up to this many nodes, finding a term's repeated subterms costs more than it is likely to save.
 const SHORT_TERM: usize = 256;
 
-/// Every method that takes a [`RuleBase`] must be given the one that the rewriter was made for.
+/// Every method that takes [`Plans`] must be given those that [`Rewriter::plans`] returns.
 pub(crate) struct Rewriter {
     pub(crate) runtime: Runtime,
     pub(crate) matcher: Matcher,
@@ -29,28 +32,47 @@ pub(crate) struct Rewriter {
     pub(super) memo: Memo,
     pub(super) zipper: Zipper,
     pub(crate) candidates: Candidates,
-    pub(crate) tracer: Option<Tracer>,
+    pub(super) open_searches: Vec<OpenSearch>,
+    pub(crate) observer: Observer,
     pub(crate) prompt: Option<Prompt>,
     /// Spare buffers for the innermost normaliser.
     pub(super) graphs: Vec<(Graph, Vec<u32>)>,
 }
 
 impl Rewriter {
-    pub(crate) fn new(rules: &RuleBase, options: Options) -> Result<Rewriter> {
+    pub(crate) fn new(plans: &Plans, options: Options) -> Result<Rewriter> {
+        let functions = plans.functions.len();
         Ok(Rewriter {
-            runtime: Runtime::new(Heap::from_image(&rules.image, native::cells(rules.functions()))?, options)?,
-            matcher: Matcher::new(LeastSorts::new(rules.signature.clone())),
+            runtime: Runtime::new(Heap::from_image(&plans.rules.image, native::cells(functions))?, options)?,
+            matcher: Matcher::new(LeastSorts::new(plans.rules.declarations.signature.clone())),
             options,
             control: Vec::new(),
-            tiers: Tiers::new(rules.functions()),
+            tiers: Tiers::new(functions),
             bridge: native::Bridge::default(),
-            memo: Memo::new(rules.functions()),
+            memo: Memo::new(functions),
             zipper: Zipper::default(),
             candidates: Candidates::default(),
-            tracer: None,
+            open_searches: Vec::new(),
+            observer: Observer::default(),
             prompt: None,
             graphs: Vec::new(),
         })
+    }
+
+    /// The form of the program's plans that reports what the observer wants.
+    #[inline]
+    pub(crate) fn plans<'a>(&self, program: &'a Plans) -> &'a Plans {
+        program.observed(self.observer.observation())
+    }
+
+    /// Changes the observer between two pieces of work. Code that was made for other plans is forgotten.
+    pub(crate) fn observe(&mut self, change: impl FnOnce(&mut Observer)) {
+        let (before, functions) = (self.observer.observation(), self.tiers.of.len());
+        change(&mut self.observer);
+        if self.observer.observation() != before {
+            (self.tiers, self.memo, self.bridge) =
+                (Tiers::new(functions), Memo::new(functions), native::Bridge::default());
+        }
     }
 
     /// Starts a new piece of work with a full budget. Any handle outside the program's image may become invalid.
@@ -59,40 +81,48 @@ impl Rewriter {
         self.zipper.reset();
         self.matcher.reset();
         self.candidates.rules.clear();
-        self.tracer.iter_mut().for_each(|tracer| tracer.leave(0));
+        self.open_searches.clear();
         if self.runtime.database.release() {
             self.memo.forget();
         }
         let (runtime, mut roots) = self.runtime_and_roots();
         if runtime.begin(&mut roots) {
-            (self.control, self.graphs, self.zipper) = Default::default();
+            (self.control, self.graphs, self.zipper, self.open_searches) = Default::default();
         }
     }
 
     /// The normal form of a term. The interned terms that exist now stay where they are.
-    pub(crate) fn normalise(&mut self, rules: &RuleBase, normaliser: Normaliser, term: TermId) -> Result<TermId> {
-        self.run(|rewriter| rewriter.normal_form(rules, normaliser, term))
+    pub(crate) fn normalise(&mut self, plans: &Plans, normaliser: Normaliser, term: TermId) -> Result<TermId> {
+        self.run(|rewriter| rewriter.normal_form(plans, normaliser, term))
     }
 
-    /// The same for a term that has just been read.
+    /// Normalises a term that has just been read, if it can without building it first.
     pub(crate) fn normalise_postfix(
         &mut self,
-        rules: &RuleBase,
+        plans: &Plans,
         normaliser: Normaliser,
         term: &Postfix,
     ) -> Result<TermId> {
-        let is_plain = self.tracer.is_none() && self.runtime.heap.theories.is_empty();
+        let is_plain = !plans.observation.is_traced && self.runtime.heap.theories.is_empty();
         if normaliser.order == Order::Innermost && term.pieces().len() <= SHORT_TERM && is_plain {
-            return self.run(|rewriter| rewriter.innermost_postfix(rules, normaliser, term));
+            return self.run(|rewriter| rewriter.innermost_postfix(plans, normaliser.label, term));
         }
         let term = self.runtime.heap.build(term, &self.runtime.budget)?;
-        self.normalise(rules, normaliser, term)
+        self.normalise(plans, normaliser, term)
     }
 
-    /// Does some rewriting on the deep stack, and accounts for it.
+    /// The first result of a strategy on a term, if it has one.
+    pub(crate) fn transform(&mut self, plans: &Plans, strategy: TermId, term: TermId) -> Result<Option<TermId>> {
+        self.run(|rewriter| rewriter.first_result(plans, Order::Innermost, [strategy, term], Wanted::First))
+    }
+
+    /// Runs some work on a call stack that can grow very deep, and accounts for it. The methods below need that.
     pub(crate) fn run<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
         let (call_stack, before) = (self.runtime.take_call_stack()?, self.runtime.meter.steps());
+        self.replace_site(Error::NOWHERE);
         let outcome = call_stack.run(|| self.runtime.reserve_stack(0).and_then(|()| work(self)));
+        let outcome = outcome.map_err(|error| self.blame(error));
+        self.observer.finish();
         self.runtime.finish_work(before);
         call_stack.put_back();
         let counts = &mut self.runtime.statistics;
@@ -106,13 +136,83 @@ impl Rewriter {
         outcome
     }
 
-    /// Calls a function whose arguments start at `sp + 1`, and keeps `held` up to date across the call.
-    pub(super) fn call_holding(&mut self, rules: &RuleBase, function: Function, held: &mut TermId) -> Result<TermId> {
-        self.runtime.stack[self.runtime.sp] = *held;
-        self.runtime.sp += 1;
-        let result = self.call(rules, function)?;
-        self.runtime.sp -= 1;
-        *held = self.runtime.stack[self.runtime.sp];
-        Ok(result)
+    pub(crate) fn normal_form(&mut self, plans: &Plans, normaliser: Normaliser, term: TermId) -> Result<TermId> {
+        self.call_with(
+            plans,
+            plans.functions.entry(normaliser.label, Entry::Normalise, normaliser.order.into()),
+            [term],
+        )
+    }
+
+    /// The normal form of the second term under the steps of the first, which may be any strategy.
+    pub(crate) fn normal_form_by(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<TermId> {
+        self.call_with(plans, Functions::routine(Routine::NormaliseBy, order), terms)
+    }
+
+    /// The innermost normal form of a term, of which the arguments of `normal` are normal subterms.
+    pub(crate) fn normal_form_above(
+        &mut self,
+        plans: &Plans,
+        label: Label,
+        term: TermId,
+        normal: TermId,
+    ) -> Result<TermId> {
+        let args = [term, normal, self.runtime.heap.young_integer(label.0.into())?];
+        self.call_with(plans, Functions::routine(Routine::WalkAbove, Order::Innermost), args)
+    }
+
+    /// `terms` are a strategy and its input.
+    pub(super) fn first_result(
+        &mut self,
+        plans: &Plans,
+        order: Order,
+        terms: [TermId; 2],
+        wanted: Wanted,
+    ) -> Result<Option<TermId>> {
+        let function = match wanted {
+            Wanted::First => Functions::dispatcher(Dispatcher::First, order),
+            Wanted::Step if plans.rules.has_extensions => Functions::routine(Routine::BacktrackForStep, order),
+            Wanted::Step | Wanted::FirstTerm => Functions::dispatcher(Dispatcher::FirstTerm, order),
+        };
+        match self.call_with(plans, function, terms)? {
+            result if self.runtime.heap.header(result) == Header::FAILED => Ok(None),
+            result => self.runtime.heap.unsliced(result).map(Some),
+        }
+    }
+
+    /// The step that a normaliser would make at a term's root with the rules of `main`.
+    pub(crate) fn step_at_root(&mut self, plans: &Plans, term: TermId) -> Result<Option<TermId>> {
+        self.first_result(plans, Order::Innermost, [plans.rules.labels[Label::MAIN.0 as usize], term], Wanted::Step)
+    }
+
+    /// Counts steps that were made outside the heap.
+    pub(crate) fn count_steps(&mut self, steps: i64) -> Result<()> {
+        self.runtime.meter.fuel -= steps;
+        self.runtime.budget.check_steps(self.runtime.meter.steps())?;
+        self.poll(TermId::NONE).map(drop)
+    }
+
+    #[inline]
+    pub(crate) fn call_with<const N: usize>(
+        &mut self,
+        plans: &Plans,
+        function: Function,
+        args: [TermId; N],
+    ) -> Result<TermId> {
+        self.runtime.stack[self.runtime.sp..][..N].copy_from_slice(&args);
+        self.call(plans, function)
+    }
+
+    /// Sets the source offset of the last call that a plan has made, and returns what it was.
+    #[inline]
+    pub(crate) fn replace_site(&mut self, site: usize) -> usize {
+        std::mem::replace(native::site_cell(&mut self.runtime.heap), site as u64) as usize
+    }
+
+    /// An error without a place, such as one in the library, belongs to the last call that has one.
+    #[cold]
+    pub(crate) fn blame(&mut self, error: Error) -> Error {
+        let site = self.replace_site(Error::NOWHERE);
+        if error.kind() == ErrorKind::Budget { error } else { error.at(site) }
     }
 }

@@ -3,7 +3,7 @@
 use super::Rewriter;
 use super::dispatch::Control;
 use super::memo::Memo;
-use super::outermost::Zipper;
+use super::zipper::Zipper;
 use crate::error::Result;
 use crate::matching::Matcher;
 use crate::runtime::{RootSizes, Roots, Runtime};

@@ -1,9 +1,10 @@
 //! How a worker runs each function: not yet, as bytecode, or as native code, and when it moves up.
 
+use super::functions::{Entry, Function, Kind, Mode};
 use super::native::Code;
+use super::plans::{Plans, SMALL};
 use super::{Rewriter, bytecode};
 use crate::error::Result;
-use crate::rules::{Function, Kind, Order, RuleBase, SMALL};
 
 /// Compiling costs about as much as interpreting this many calls, and this many more for each operation.
 const CALLS_TO_COMPILE: u32 = 6000;
@@ -14,7 +15,7 @@ const THINNEST: u64 = 1024;
 
 /// What the interpreter needs to call a function by itself. It is apart from [`Tier`] to keep it small.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Door {
+pub(super) struct DirectCall {
     /// The function's bytecode, or zero if calls must go through the dispatcher.
     pub(super) address: u32,
     /// How many more calls are interpreted before compiling is considered.
@@ -34,28 +35,32 @@ pub(super) struct Tier {
 
 pub(super) struct Tiers {
     pub(super) bytecode: Vec<u32>,
-    pub(super) doors: Vec<Door>,
+    pub(super) direct: Vec<DirectCall>,
     pub(super) of: Vec<Tier>,
 }
 
 impl Tiers {
     pub(super) fn new(functions: usize) -> Tiers {
-        Tiers { bytecode: Vec::new(), doors: vec![Door::default(); functions], of: vec![Tier::default(); functions] }
+        Tiers {
+            bytecode: Vec::new(),
+            direct: vec![DirectCall::default(); functions],
+            of: vec![Tier::default(); functions],
+        }
     }
 }
 
 impl Rewriter {
     /// Gets a function ready for its first call.
     #[cold]
-    pub(super) fn prepare(&mut self, rules: &RuleBase, function: Function) -> Result<()> {
-        let definition = rules.definition(function);
+    pub(super) fn prepare(&mut self, plans: &Plans, function: Function) -> Result<()> {
+        let definition = plans.functions.definition(function);
         if definition.has_plan() {
-            self.runtime.allow_for(rules.plan(function).footprint)?;
+            self.runtime.allow_for(plans.plan(function).footprint)?;
         }
         let tier = &mut self.tiers.of[function.index()];
         tier.is_prepared = true;
         if definition.has_plan() {
-            let plan = rules.plan(function);
+            let plan = plans.plan(function);
             tier.address = bytecode::encode(plan, function, &mut self.tiers.bytecode);
             if self.options.native && super::native::can_compile(plan) {
                 let cost = CALLS_TO_COMPILE + CALLS_TO_COMPILE_AN_OP * plan.ops.len() as u32;
@@ -63,10 +68,14 @@ impl Rewriter {
             }
         }
         self.count_calls(function);
-        let can_pay = match definition.shape {
-            Kind::Normaliser => true,
-            Kind::CallOut | Kind::Reduce => false,
-            _ => function.order() == Order::Innermost && rules.expanded_size(function, SMALL).is_none(),
+        let is_large = || plans.expanded_size(function, SMALL).is_none();
+        let can_pay = match definition.kind {
+            // A trace shows every step.
+            _ if plans.observation.is_traced => false,
+            Kind::Entry(_, entry) => entry == Entry::Walk,
+            Kind::Spread(..) | Kind::Symbol(..) | Kind::Other(_) => function.mode() != Mode::Step && is_large(),
+            Kind::Predicate(_) => is_large(),
+            Kind::Strategy(_) | Kind::Combinator(_) | Kind::Routine(_) => false,
         };
         if self.options.memo && can_pay {
             self.memo.open_account(function);
@@ -78,17 +87,17 @@ impl Rewriter {
     fn count_calls(&mut self, function: Function) {
         let tier = &mut self.tiers.of[function.index()];
         tier.counted_from = self.runtime.meter.work();
-        self.tiers.doors[function.index()].calls_left = tier.calls.checked_sub(1).unwrap_or(u32::MAX);
+        self.tiers.direct[function.index()].calls_left = tier.calls.checked_sub(1).unwrap_or(u32::MAX);
     }
 
     /// Counts a call, and returns the function's native code, made now if it has just become hot.
     #[inline]
-    pub(super) fn code(&mut self, rules: &RuleBase, function: Function, is_from_bytecode: bool) -> Option<Code> {
+    pub(super) fn code(&mut self, plans: &Plans, function: Function, is_from_bytecode: bool) -> Option<Code> {
         if self.tiers.of[function.index()].code.is_none() {
-            let door = &mut self.tiers.doors[function.index()];
-            match door.calls_left.checked_sub(1) {
-                Some(left) => door.calls_left = left,
-                None => self.consider(rules, function, is_from_bytecode),
+            let direct = &mut self.tiers.direct[function.index()];
+            match direct.calls_left.checked_sub(1) {
+                Some(left) => direct.calls_left = left,
+                None => self.consider(plans, function, is_from_bytecode),
             }
         }
         self.tiers.of[function.index()].code
@@ -96,12 +105,12 @@ impl Rewriter {
 
     /// If no code can be made, as on a system that forbids it, the function stays interpreted.
     #[cold]
-    fn consider(&mut self, rules: &RuleBase, function: Function, is_from_bytecode: bool) {
+    fn consider(&mut self, plans: &Plans, function: Function, is_from_bytecode: bool) {
         let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
         // A call from outside the interpreter costs more than its steps, so it is worth compiling however rare.
         let is_thin = is_from_bytecode && self.runtime.meter.work() - counted_from > u64::from(calls) * THINNEST;
         if calls > 0 && !is_thin {
-            let code = self.compile(rules, function);
+            let code = self.compile(plans, function);
             self.tiers.of[function.index()] = Tier { code, calls: 0, ..self.tiers.of[function.index()] };
             self.route(function);
         }
@@ -111,7 +120,7 @@ impl Rewriter {
     /// Tells both back ends whether they may call the function directly.
     pub(super) fn route(&mut self, function: Function) {
         let (tier, is_memoised) = (self.tiers.of[function.index()], self.memo.is_on(function));
-        self.tiers.doors[function.index()].address = if is_memoised || tier.code.is_some() { 0 } else { tier.address };
+        self.tiers.direct[function.index()].address = if is_memoised || tier.code.is_some() { 0 } else { tier.address };
         self.route_native(function);
     }
 }

@@ -2,6 +2,7 @@
 
 use compact_str::CompactString;
 
+use crate::error::Error;
 use crate::runtime::Predicate;
 use crate::term::{TermId, Variable};
 
@@ -48,13 +49,11 @@ impl Origin {
 pub(crate) struct Rule {
     /// Its label as a pattern. A logic clause has `NONE`.
     pub(crate) strategy: TermId,
-    /// The set that it is in, if a normaliser can run it without matching its label.
+    /// The set that it is in, if its label is ground and no label with variables has the same symbol.
     pub(crate) label: Option<Label>,
     pub(crate) left: TermId,
     pub(crate) right: TermId,
     pub(crate) conditions: Vec<Condition>,
-    /// Whether it has anything that is not first-order. Only such a rule keeps its variables' names.
-    pub(crate) is_general: bool,
     /// Whether it is written with `:=`.
     pub(crate) is_definition: bool,
     /// Whether it is a clause of a predicate that takes any number of arguments. Its head then has the goal for its only one.
@@ -63,12 +62,25 @@ pub(crate) struct Rule {
     pub(crate) variables: u32,
     /// The variables whose values may have logic variables in them, in increasing order.
     pub(crate) open: Vec<u32>,
-    /// If it is another rule's extension, its first variable for what that leaves aside. Only a normaliser runs it.
+    /// If it extends a rule for an associative symbol to more arguments, its first variable for those. Only a normaliser runs it.
     pub(crate) extension: Option<u32>,
     pub(crate) origin: Origin,
 }
 
 impl Rule {
+    /// An error that names one of its variables, unless the rule is the library's.
+    #[cold]
+    pub(crate) fn error(&self, variable: Variable, fault: &str) -> Error {
+        match self.names.iter().find(|named| named.variable == variable && !self.origin.is_library()) {
+            Some(named) => Error::eval(format!("`{}` {fault}", named.text)).at(named.offset),
+            None => Error::eval(format!("an argument {fault}")),
+        }
+    }
+
+    pub(crate) fn is_clause(&self) -> bool {
+        self.strategy == TermId::NONE
+    }
+
     pub(crate) fn is_open(&self, variable: Variable) -> bool {
         self.open.binary_search(&variable.number).is_ok()
     }
@@ -82,7 +94,7 @@ pub(crate) struct Named {
     pub(crate) offset: usize,
 }
 
-/// A first-order rule has only the first three kinds. A `site` is the source offset to blame for an error.
+/// A `site` is the source offset to blame for an error.
 #[derive(Clone)]
 pub(crate) enum Condition {
     /// The value matches the pattern, which binds the variables that are new in it.
@@ -99,7 +111,6 @@ pub(crate) enum Condition {
     },
     /// The conditions do not all hold.
     Not(Vec<Condition>),
-
     /// A result of the strategy on the input matches the pattern.
     Transform {
         strategy: TermId,
@@ -116,18 +127,41 @@ pub(crate) enum Condition {
     Cut,
     /// The conditions hold, in at most so many ways if a count and its site are given. A cut stays within them.
     Limit(Option<(TermId, usize)>, Vec<Condition>),
-    /// Either branch. With a test, the first if that holds, for its first answer unless it `is_soft`, and else the second.
-    Or {
-        test: Option<Vec<Condition>>,
-        is_soft: bool,
-        branches: [Vec<Condition>; 2],
-    },
+    /// The answers of each branch in turn. The last has no test.
+    Or(Vec<Branch<Condition>>),
     /// The variable is the list of a term's instances, one for each answer of the goal.
     Findall {
         solution: TermId,
         goal: Vec<Condition>,
         list: Variable,
     },
+}
+
+/// One alternative of a disjunction.
+#[derive(Clone)]
+pub(crate) struct Branch<T> {
+    /// If the test holds, no later branch is tried.
+    pub(crate) test: Option<(Arrow, Vec<T>)>,
+    pub(crate) then: Vec<T>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Arrow {
+    /// `->`, which takes only the test's first answer.
+    Hard,
+    /// `*->`, which takes them all.
+    Soft,
+}
+
+impl<T> Branch<T> {
+    pub(crate) fn plain(then: Vec<T>) -> Branch<T> {
+        Branch { test: None, then }
+    }
+
+    /// The test's parts, and then the others.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = &T> {
+        self.test.iter().flat_map(|(_, test)| test).chain(&self.then)
+    }
 }
 
 /// What a condition makes of a term whose variables are bound.
@@ -148,19 +182,10 @@ impl Value {
 }
 
 impl Condition {
-    /// Whether it looks at nothing but the heads of terms.
-    pub(crate) fn tests_head(&self) -> bool {
-        match self {
-            Condition::Test { predicate, .. } => predicate.tests_head(),
-            Condition::Not(conditions) => conditions.iter().all(Condition::tests_head),
-            _ => false,
-        }
-    }
-
     /// Whether it has a cut that reaches out of it.
     pub(crate) fn cuts(&self) -> bool {
         match self {
-            Condition::Or { branches, .. } => branches.iter().flatten().any(Condition::cuts),
+            Condition::Or(branches) => branches.iter().flat_map(|branch| &branch.then).any(Condition::cuts),
             other => matches!(other, Condition::Cut),
         }
     }
@@ -172,8 +197,8 @@ impl Condition {
             Condition::Not(inner) | Condition::Limit(_, inner) | Condition::Findall { goal: inner, .. } => {
                 inner.iter().for_each(|condition| condition.each(visit))
             }
-            Condition::Or { test, branches, .. } => {
-                test.iter().chain(branches).flatten().for_each(|condition| condition.each(visit))
+            Condition::Or(branches) => {
+                branches.iter().flat_map(Branch::parts).for_each(|condition| condition.each(visit))
             }
             _ => {}
         }
@@ -181,24 +206,17 @@ impl Condition {
 
     /// Visits each pattern and template in it.
     pub(crate) fn each_term(&self, visit: &mut impl FnMut(TermId)) {
-        self.each_value(&mut |value| visit(value.term()));
         self.each(&mut |condition| match *condition {
+            Condition::Match { value, pattern } => [value.term(), pattern].into_iter().for_each(&mut *visit),
             Condition::Transform { strategy, input, pattern, .. } => {
                 [strategy, input, pattern].into_iter().for_each(&mut *visit)
             }
-            Condition::Unify(sides) => sides.into_iter().for_each(|side| visit(side.term())),
+            Condition::Unify(sides) | Condition::Test { operands: sides, .. } => {
+                sides.into_iter().for_each(|side| visit(side.term()))
+            }
             Condition::Call { goal: term, .. }
             | Condition::Limit(Some((term, _)), _)
             | Condition::Findall { solution: term, .. } => visit(term),
-            _ => {}
-        });
-    }
-
-    /// Calls `visit` on each value of a first-order condition, and on each pattern as if it were one.
-    pub(crate) fn each_value(&self, visit: &mut impl FnMut(Value)) {
-        self.each(&mut |condition| match condition {
-            Condition::Match { value, pattern } => [*value, Value::Term(*pattern)].into_iter().for_each(&mut *visit),
-            Condition::Test { operands, .. } => operands.iter().copied().for_each(&mut *visit),
             _ => {}
         });
     }

@@ -10,6 +10,10 @@ pub(crate) enum Head {
 }
 
 impl Head {
+    pub(crate) fn symbol(self) -> Option<Symbol> {
+        if let Head::Symbol(symbol) = self { Some(symbol) } else { None }
+    }
+
     /// Whether a pattern's arguments are sure to stand for the subject's at the same places.
     pub(crate) fn is_positional(self, nodes: &(impl Nodes + ?Sized)) -> bool {
         let theories = nodes.theories();
@@ -112,5 +116,54 @@ pub(crate) fn each_variable(nodes: &(impl Nodes + ?Sized), term: TermId, mut vis
     while let Some(term) = pending.pop() {
         nodes.variable(term).into_iter().for_each(&mut visit);
         pending.extend_from_slice(nodes.args(term));
+    }
+}
+
+/// The symbol that every instance of a left side has at its root.
+pub(crate) fn root_symbol(nodes: &(impl Nodes + ?Sized), left: TermId) -> Option<Symbol> {
+    let (pattern, _) = without_constraints(nodes, left);
+    match Shape::of(nodes, pattern) {
+        Shape::Leaf => Some(nodes.header(pattern).symbol()),
+        Shape::Application { head: Head::Symbol(symbol), .. } if symbol != Symbol::SEQUENCE => Some(symbol),
+        _ => None,
+    }
+}
+
+/// Whether every instance has this very header at its root, with an instance of each argument in the same place.
+pub(crate) fn is_fixed(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
+    match Shape::of(nodes, pattern) {
+        Shape::Application { head: head @ Head::Symbol(symbol), args, is_unordered: false } => {
+            !symbol.is_reserved()
+                && head.is_positional(nodes)
+                && args.iter().all(|&arg| Shape::of(nodes, arg).is_single())
+        }
+        shape => matches!(shape, Shape::Leaf),
+    }
+}
+
+/// Whether a pattern or a template is written as a sequence, and so may stand for any number of terms.
+pub(crate) fn is_sequence(nodes: &(impl Nodes + ?Sized), term: TermId) -> bool {
+    nodes.header(without_constraints(nodes, term).0).symbol() == Symbol::SEQUENCE
+}
+
+/// The variable of a sequence that is just one sequence variable.
+pub(crate) fn lone_sequence_variable(nodes: &(impl Nodes + ?Sized), term: TermId) -> Option<TermId> {
+    match *nodes.args(term) {
+        [only] if nodes.header(term).symbol() == Symbol::SEQUENCE => {
+            matches!(Shape::of(nodes, only), Shape::Sequence(_)).then_some(only)
+        }
+        _ => None,
+    }
+}
+
+/// The basic sorts that a constraint's expression allows, if it only lists some.
+pub(crate) fn basic_sorts(nodes: &(impl Nodes + ?Sized), expression: TermId) -> Option<Vec<Sort>> {
+    match Shape::of(nodes, expression) {
+        Shape::Sorted(sort) => Some(vec![sort]),
+        Shape::Concatenation(&[only]) => basic_sorts(nodes, only),
+        Shape::Choice(parts) => {
+            parts.iter().map(|&part| basic_sorts(nodes, part)).collect::<Option<Vec<_>>>().map(|all| all.concat())
+        }
+        _ => None,
     }
 }

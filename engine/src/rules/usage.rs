@@ -1,18 +1,96 @@
-//! What the rest of a clause says about one of its patterns.
+//! What the rest of a rule says about one of its patterns, which lets the matcher search less.
 
 use std::cmp::Ordering;
 
 use super::rule::{Condition, Value};
 use super::{Head, Rule, Shape, each_variable, without_constraints};
-use crate::matching::{Class, Guard};
 use crate::runtime::Predicate;
-use crate::term::{Heap, Nodes, TermId, Variable};
+use crate::term::{Header, Nodes, Symbol, TermId, Variable};
+
+/// A kind of term that no group of an associative symbol's arguments is.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum TermClass {
+    Number,
+    Atomic,
+    List,
+    Head(Symbol),
+}
+
+impl TermClass {
+    #[inline]
+    pub(crate) fn has(self, nodes: &(impl Nodes + ?Sized), term: TermId) -> bool {
+        match self {
+            TermClass::Number => matches!(nodes.header(term), Header::INTEGER | Header::BIG | Header::FLOAT),
+            TermClass::Atomic => nodes.args(term).is_empty(),
+            TermClass::List => matches!(nodes.header(term), Header::CONS | Header::NIL),
+            TermClass::Head(symbol) => nodes.header(term).symbol() == symbol,
+        }
+    }
+}
+
+/// Variables are given by their numbers.
+#[derive(Clone, Default)]
+pub(crate) struct Usage {
+    /// Those that may have a value before, which is then interned, and those that are sure to.
+    pub(crate) known: Vec<u32>,
+    pub(crate) bound: Vec<u32>,
+    /// Matchers that fail these may be left out. The guard's operands are leaves, constants or individual variables.
+    pub(crate) guard: Option<Guard>,
+    pub(crate) classes: Vec<(u32, TermClass)>,
+    /// Those that are best given many arguments of a commutative symbol first, and not one.
+    pub(crate) bulk: Vec<u32>,
+    /// The sequence variables that take the arguments which an extended rule does not touch.
+    pub(crate) extension: Vec<u32>,
+    /// Whether a function variable takes arguments as they stand, whatever its symbol's theory.
+    pub(crate) is_rigid: bool,
+}
+
+/// The operands compare this way, or do not if that is not `expected`.
+#[derive(Clone, Copy)]
+pub(crate) struct Guard<Operand = TermId> {
+    pub(crate) operands: [Operand; 2],
+    /// By their values, and otherwise in the standard order.
+    pub(crate) is_numeric: bool,
+    pub(crate) order: Ordering,
+    pub(crate) expected: bool,
+}
+
+impl Usage {
+    /// For a pattern that the `next` conditions follow. `is_known` tells the variables that may have a value before it, and
+    /// `is_bound` those that are sure to.
+    pub(crate) fn of(
+        nodes: &dyn Nodes,
+        rule: &Rule,
+        pattern: TermId,
+        next: &[Condition],
+        is_known: impl Fn(u32) -> bool,
+        is_bound: impl Fn(u32) -> bool,
+    ) -> Usage {
+        let (guard, mut known) = (next.first().and_then(|next| guard(nodes, rule, next)), Vec::new());
+        for term in guard.iter().flat_map(|guard| guard.operands).chain([pattern]) {
+            each_variable(nodes, term, |variable| known.push(variable.number));
+        }
+        known.retain(|&number| is_known(number));
+        known.sort_unstable();
+        known.dedup();
+        let bound = known.iter().copied().filter(|&number| is_bound(number)).collect();
+        // The library's traversals take arguments as they stand.
+        let is_rigid = rule.origin.is_library();
+        Usage { known, bound, guard, classes: classes(nodes, next), is_rigid, ..Usage::default() }
+    }
+
+    /// Adds what holds only for the rule's left side.
+    pub(crate) fn for_left_side(self, nodes: &dyn Nodes, rule: &Rule) -> Usage {
+        let extension = rule.extension.map_or(Vec::new(), |first| (first..rule.variables).collect());
+        Usage { bulk: bulk(nodes, rule), extension, ..self }
+    }
+}
 
 /// Symmetry is looked for only in a right side of up to so many variables.
 const FEW_VARIABLES: usize = 64;
 
 /// The condition as something for the matcher to prune by, if it compares variables or constants.
-pub(crate) fn guard(heap: &Heap, rule: &Rule, condition: &Condition) -> Option<Guard> {
+fn guard(nodes: &dyn Nodes, rule: &Rule, condition: &Condition) -> Option<Guard> {
     let &Condition::Test { predicate, operands, expected, .. } = condition else { return None };
     let (is_numeric, order) = match predicate {
         Predicate::Numeric(order) => (true, order),
@@ -20,10 +98,10 @@ pub(crate) fn guard(heap: &Heap, rule: &Rule, condition: &Condition) -> Option<G
         Predicate::Identical => (false, Ordering::Equal),
         _ => return None,
     };
-    let is_simple = |value: Value| match Shape::of(heap, value.term()) {
+    let is_simple = |value: Value| match Shape::of(nodes, value.term()) {
         _ if matches!(value, Value::NormalForm(..)) => false,
         Shape::Individual(variable) => !rule.is_open(variable),
-        _ => heap.args(value.term()).is_empty(),
+        _ => nodes.args(value.term()).is_empty(),
     };
     let guard = Guard { operands: operands.map(Value::term), is_numeric, order, expected };
     operands.into_iter().all(is_simple).then_some(guard)
@@ -31,12 +109,12 @@ pub(crate) fn guard(heap: &Heap, rule: &Rule, condition: &Condition) -> Option<G
 
 /// The variables that the conditions allow only single arguments for. It reads on while no condition can raise an error
 /// or commit, since a matcher that is left out must make no difference.
-pub(crate) fn classes(heap: &Heap, conditions: &[Condition]) -> Vec<(u32, Class)> {
+fn classes(nodes: &dyn Nodes, conditions: &[Condition]) -> Vec<(u32, TermClass)> {
     let mut classes = Vec::new();
     for condition in conditions {
-        let is_number = |value: Value| match heap.variable(value.term()) {
-            Some(variable) => classes.contains(&(variable.number, Class::Number)),
-            None => Class::Number.has(heap, value.term()),
+        let is_number = |value: Value| match nodes.variable(value.term()) {
+            Some(variable) => classes.contains(&(variable.number, TermClass::Number)),
+            None => TermClass::Number.has(nodes, value.term()),
         };
         let (term, class) = match *condition {
             Condition::Test { predicate: Predicate::Numeric(_), operands, .. }
@@ -47,23 +125,23 @@ pub(crate) fn classes(heap: &Heap, conditions: &[Condition]) -> Vec<(u32, Class)
             Condition::Test { predicate, operands: [Value::Term(term), Value::Term(_)], expected, .. } => {
                 match predicate {
                     Predicate::Numeric(_) => break,
-                    Predicate::Integer | Predicate::Float | Predicate::Number if expected => (term, Class::Number),
-                    Predicate::String | Predicate::Atom | Predicate::Atomic if expected => (term, Class::Atomic),
-                    Predicate::List if expected => (term, Class::List),
+                    Predicate::Integer | Predicate::Float | Predicate::Number if expected => (term, TermClass::Number),
+                    Predicate::String | Predicate::Atom | Predicate::Atomic if expected => (term, TermClass::Atomic),
+                    Predicate::List if expected => (term, TermClass::List),
                     _ => continue,
                 }
             }
-            Condition::Match { value: Value::Term(term), pattern } => match Shape::of(heap, pattern) {
+            Condition::Match { value: Value::Term(term), pattern } => match Shape::of(nodes, pattern) {
                 Shape::Application { head: Head::Symbol(symbol), .. }
-                    if heap.theories().of(symbol).is_free() && !symbol.is_reserved() =>
+                    if nodes.theories().of(symbol).is_free() && !symbol.is_reserved() =>
                 {
-                    (term, Class::Head(symbol))
+                    (term, TermClass::Head(symbol))
                 }
                 _ => continue,
             },
             _ => break,
         };
-        classes.extend(heap.variable(term).map(|variable| (variable.number, class)));
+        classes.extend(nodes.variable(term).map(|variable| (variable.number, class)));
     }
     classes
 }
@@ -72,11 +150,11 @@ pub(crate) fn classes(heap: &Heap, conditions: &[Condition]) -> Vec<(u32, Class)
 ///
 /// Two variables that the rule treats alike split a sum in halves, so distributing over it takes logarithmic depth. A
 /// repeated variable takes all that it can, if the rule only moves it or drops it.
-pub(crate) fn bulk(heap: &Heap, rule: &Rule) -> Vec<u32> {
+fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     let (mut in_left, mut in_right) = (Vec::new(), Vec::new());
-    each_variable(heap, rule.left, |variable| in_left.push(variable));
-    each_variable(heap, rule.right, |variable| in_right.push(variable));
-    if heap.theories().is_empty() || !rule.conditions.is_empty() || in_left.len() + in_right.len() > FEW_VARIABLES {
+    each_variable(nodes, rule.left, |variable| in_left.push(variable));
+    each_variable(nodes, rule.right, |variable| in_right.push(variable));
+    if nodes.theories().is_empty() || !rule.conditions.is_empty() || in_left.len() + in_right.len() > FEW_VARIABLES {
         return Vec::new();
     }
     let count =
@@ -84,24 +162,26 @@ pub(crate) fn bulk(heap: &Heap, rule: &Rule) -> Vec<u32> {
     let is_aside = |variable: &Variable| rule.extension.is_some_and(|first| variable.number >= first);
     let (mut pending, mut bulk) = (vec![rule.left], Vec::new());
     while let Some(term) = pending.pop() {
-        let (args, symbol) = (heap.args(term), heap.header(term).symbol());
+        let (args, symbol) = (nodes.args(term), nodes.header(term).symbol());
         pending.extend(args);
         let individuals =
-            args.iter().filter(|_| heap.theories().of(symbol).is_assoc).filter_map(|&arg| match Shape::of(heap, arg) {
-                Shape::Individual(variable) => Some((arg, variable)),
-                _ => None,
+            args.iter().filter(|_| nodes.theories().of(symbol).is_assoc).filter_map(|&arg| {
+                match Shape::of(nodes, arg) {
+                    Shape::Individual(variable) => Some((arg, variable)),
+                    _ => None,
+                }
             });
         let individuals: Vec<_> = individuals.collect();
         for &(arg, variable) in &individuals {
             let is_moved = rule.right == arg
-                || (heap.header(rule.right).symbol() == symbol
-                    && heap.args(rule.right).contains(&arg)
+                || (nodes.header(rule.right).symbol() == symbol
+                    && nodes.args(rule.right).contains(&arg)
                     && count(&in_right, variable) == 1);
             let is_repeated = count(&in_left, variable) > 1 && (is_moved || in_right.iter().all(is_aside));
             let is_half = matches!(individuals[..], [a, b] if a != b && args.len() == 2 && count(&in_right, variable) > 0
             && [rule.left, rule.right].iter().all(|&side| {
-                let side = without_constraints(heap, side).0;
-                outline(heap, side, [a.0, b.0]) == outline(heap, side, [b.0, a.0])
+                let side = without_constraints(nodes, side).0;
+                spelling(nodes, side, [a.0, b.0]) == spelling(nodes, side, [b.0, a.0])
             }));
             bulk.extend((is_repeated || is_half).then_some(variable.number));
         }
@@ -110,18 +190,18 @@ pub(crate) fn bulk(heap: &Heap, rule: &Rule) -> Vec<u32> {
 }
 
 /// A term as numbers, in which two of its variables show by their places and commutative arguments are sorted.
-fn outline(heap: &Heap, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
+fn spelling(nodes: &dyn Nodes, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
     if let Some(place) = pair.iter().position(|&variable| variable == term) {
         return vec![0, place as u32];
     }
     let mut has_pair = false;
-    each_variable(heap, term, |variable| has_pair |= pair.iter().any(|&own| heap.variable(own) == Some(variable)));
+    each_variable(nodes, term, |variable| has_pair |= pair.iter().any(|&own| nodes.variable(own) == Some(variable)));
     if !has_pair {
         return vec![1, term.0];
     }
-    let mut args: Vec<_> = heap.args(term).iter().map(|&arg| outline(heap, arg, pair)).collect();
-    if heap.theories().of(heap.header(term).symbol()).is_comm {
+    let mut args: Vec<_> = nodes.args(term).iter().map(|&arg| spelling(nodes, arg, pair)).collect();
+    if nodes.theories().of(nodes.header(term).symbol()).is_comm {
         args.sort_unstable();
     }
-    [heap.header(term).0, args.len() as u32].into_iter().chain(args.into_iter().flatten()).collect()
+    [nodes.header(term).0, args.len() as u32].into_iter().chain(args.into_iter().flatten()).collect()
 }

@@ -5,7 +5,8 @@ use foldhash::{HashMap, HashSet};
 use super::Solver;
 use super::workspace::Workspace;
 use crate::error::{Error, Result};
-use crate::matching::{Frame, Outcome, Pattern, Surroundings, Usage, Value};
+use crate::matching::{Frame, Outcome, Pattern, Surroundings, Value};
+use crate::rules::Usage;
 use crate::runtime::{Constraint, Relation};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -107,7 +108,7 @@ impl Translation {
             [sequence(workspace)?, workspace.heap.apply(Symbol::SEQUENCE, &[member])?]
         } else {
             // No term has this constant in it, so it marks the hole.
-            let mark = workspace.heap.constant(Symbol::NO_RULE)?;
+            let mark = workspace.heap.constant(Symbol::FAILED)?;
             [workspace.plug(sides[0], mark)?, workspace.heap.apply(Symbol::APPLY, &[member, mark])?]
         };
         let expression = self.pattern(workspace, sides[1], None, 0)?;

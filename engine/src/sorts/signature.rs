@@ -99,6 +99,11 @@ impl Signature {
         self.above[low.letter()][high.letter()]
     }
 
+    /// For each sort, whether it is one of these or below one.
+    pub(crate) fn below(&self, sorts: &[Sort]) -> Box<[bool]> {
+        self.above.iter().map(|above| sorts.iter().any(|sort| above[sort.letter()])).collect()
+    }
+
     #[inline]
     pub(super) fn operator(&self, symbol: Symbol) -> Option<&Operator> {
         self.places.get(symbol.index())?.map(|place| &self.operators[place as usize])

@@ -14,13 +14,36 @@ pub(crate) struct Graph {
     links: Vec<TermId>,
 }
 
+impl Graph {
+    /// For each node, its parent and its index there where it first occurs. The nodes before `first` have no edges.
+    pub(crate) fn first_parents(&self, heap: &Heap, first: usize) -> Vec<Option<(usize, usize)>> {
+        let mut starts = vec![0; first + 1];
+        self.nodes[first..].iter().for_each(|&node| starts.push(starts[starts.len() - 1] + heap.args(node).len()));
+        let (mut parents, mut pending) = (vec![None; self.nodes.len()], vec![(self.nodes.len() - 1, None)]);
+        while let Some((node, parent)) = pending.pop() {
+            if parents[node].is_none() {
+                parents[node] = parent;
+                let children = self.edges[starts[node]..starts[node + 1]].iter().enumerate().rev();
+                pending.extend(children.map(|(index, &child)| (child as usize, Some((node, index)))));
+            }
+        }
+        parents
+    }
+}
+
 impl Heap {
     /// Lists the subterms of an interned term.
     pub(crate) fn list_subterms(&mut self, root: TermId, graph: &mut Graph) -> Result<()> {
+        self.list_subterms_above(root, TermId::NONE, graph).map(drop)
+    }
+
+    /// Lists the subterms of `root` without entering the arguments of `known`, which must not include it. Those come first and
+    /// have no edges, and the result is their number.
+    pub(crate) fn list_subterms_above(&mut self, root: TermId, known: TermId, graph: &mut Graph) -> Result<usize> {
         graph.nodes.clear();
         graph.edges.clear();
         graph.links.clear();
-        let outcome = self.number_subterms(root, graph);
+        let outcome = self.number_subterms(root, known, graph);
         for (term, &link) in graph.nodes.iter().zip(&graph.links) {
             self.words[term.index() + LINK] = link;
         }
@@ -28,8 +51,27 @@ impl Heap {
     }
 
     /// No interned node links to the nursery, so a link in that range can carry a visited node's number.
-    fn number_subterms(&mut self, root: TermId, graph: &mut Graph) -> Result<()> {
+    #[inline(always)]
+    fn add_subterm(&mut self, term: TermId, graph: &mut Graph) -> Result<()> {
         let nursery = self.nursery();
+        if graph.nodes.len() == nursery.len() {
+            return Err(Heap::full());
+        }
+        let number = TermId((nursery.start + graph.nodes.len()) as u32);
+        graph.links.push(std::mem::replace(&mut self.words[term.index() + LINK], number));
+        graph.nodes.push(term);
+        Ok(())
+    }
+
+    fn number_subterms(&mut self, root: TermId, known: TermId, graph: &mut Graph) -> Result<usize> {
+        let nursery = self.nursery();
+        for index in 0..self.args(known).len() {
+            let term = self.args(known)[index];
+            if self.words[term.index() + LINK].index() < nursery.start {
+                self.add_subterm(term, graph)?;
+            }
+        }
+        let first = graph.nodes.len();
         self.path.clear();
         let (mut term, mut next) = (root, 0);
         loop {
@@ -42,13 +84,8 @@ impl Heap {
                 continue;
             }
             graph.edges.extend(args.iter().map(|arg| (link(arg) - nursery.start) as u32));
-            if graph.nodes.len() == nursery.len() {
-                return Err(Heap::full());
-            }
-            let number = TermId((nursery.start + graph.nodes.len()) as u32);
-            graph.links.push(std::mem::replace(&mut self.words[term.index() + LINK], number));
-            graph.nodes.push(term);
-            let Some((parent, position)) = self.path.pop() else { return Ok(()) };
+            self.add_subterm(term, graph)?;
+            let Some((parent, position)) = self.path.pop() else { return Ok(first) };
             (term, next) = (parent, position as usize);
         }
     }

@@ -12,6 +12,7 @@ mod leaf;
 mod node;
 mod order;
 mod overflow;
+mod path;
 mod portable;
 mod postfix;
 mod region;

@@ -46,9 +46,9 @@ impl Header {
     pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);
     pub(crate) const CONS: Header = Header::new(Symbol::CONS, 2);
     pub(crate) const HOLE: Header = Header::new(Symbol::HOLE, 0);
-    pub(crate) const NO_RULE: Header = Header::new(Symbol::NO_RULE, 0);
-    pub(crate) const UNKNOWN: Header = Header::new(Symbol::UNKNOWN, 1);
-    pub(crate) const PENDING: Header = Header::new(Symbol::PENDING, 1);
+    pub(crate) const FAILED: Header = Header::new(Symbol::FAILED, 0);
+    pub(crate) const CUT: Header = Header::new(Symbol::CUT, 0);
+    pub(crate) const PAUSED: Header = Header::new(Symbol::PAUSED, 0);
 
     pub(crate) const fn new(symbol: Symbol, arity: usize) -> Header {
         Header(symbol.0 << 8 | if arity < Header::LONG { arity } else { Header::LONG } as u32)

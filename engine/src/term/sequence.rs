@@ -1,10 +1,13 @@
 //! Sequences and lists as terms. A sequence of one term is that term, and any other is the arguments of
-//! [`Symbol::SEQUENCE`]. Within the backtracker, a long one may also be a [`Symbol::SLICE`] of any node's arguments.
+//! [`Symbol::SEQUENCE`]. Between strategies, a long one may also be a [`Symbol::SLICE`] of any node's arguments.
 
 use std::ops::Range;
 
 use super::{Header, Heap, Nodes, Symbol, TermId};
 use crate::error::Result;
+
+/// A shorter sequence is as quick to copy as to refer to.
+const LONG_SEQUENCE: usize = 32;
 
 impl Heap {
     #[inline]
@@ -18,6 +21,20 @@ impl Heap {
         match self.sliced(*sequence) {
             (node, indices) if self.is_sequence(*sequence) => &self.args(node)[indices],
             _ => std::slice::from_ref(sequence),
+        }
+    }
+
+    /// Some adjacent arguments of a node as a sequence: one term, a copy of a few, or a slice.
+    #[inline]
+    pub(crate) fn sequence_of(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
+        match indices.len() {
+            1 => Ok(self.args(node)[indices.start]),
+            len if self.is_sequence(node) && len == self.args(node).len() => Ok(node),
+            len if len > LONG_SEQUENCE => self.slice(node, indices),
+            _ => {
+                let terms = smallvec::SmallVec::<[_; LONG_SEQUENCE]>::from_slice(&self.args(node)[indices]);
+                self.application(Symbol::SEQUENCE, &terms)
+            }
         }
     }
 

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 pub(crate) struct Symbol(pub(crate) u32);
 
 impl Symbol {
-    pub(super) const FIRST_NAME: Symbol = Symbol(16);
+    pub(crate) const FIRST_NAME: Symbol = Symbol(16);
     pub(crate) const LOGIC: Symbol = Symbol(6);
     pub(crate) const NIL: Symbol = Symbol(16);
     pub(crate) const CONS: Symbol = Symbol(17);
@@ -35,19 +35,27 @@ impl Symbol {
     pub(crate) const STAR: Symbol = Symbol(27);
     pub(crate) const PLUS: Symbol = Symbol(28);
     pub(crate) const NONEMPTY: Symbol = Symbol(29);
-    // What the matcher tells a plan that has called out to it, and the forms of pending terms.
-    pub(crate) const NO_RULE: Symbol = Symbol(30);
-    pub(crate) const UNKNOWN: Symbol = Symbol(31);
-    pub(crate) const DEFERRED: Symbol = Symbol(32);
-    pub(crate) const PENDING: Symbol = Symbol(33);
+    /// What a plan's function or primitive gives when it has no result.
+    pub(crate) const FAILED: Symbol = Symbol(30);
+    /// What the backtracker gives a plan for a rule that has failed after a cut.
+    pub(crate) const CUT: Symbol = Symbol(31);
+    /// A context as a plan holds it: each term from the root down to the hole, followed by the index of the next.
+    pub(crate) const PATH: Symbol = Symbol(32);
+    /// What a primitive gives when a safepoint must come before it can go on.
+    pub(crate) const PAUSED: Symbol = Symbol(33);
 
     /// Whether no text reads as it.
     pub(crate) fn is_reserved(self) -> bool {
-        (Symbol::SEQUENCE..=Symbol::PENDING).contains(&self)
+        (Symbol::SEQUENCE..=Symbol::PAUSED).contains(&self)
     }
 
-    pub(super) fn is_pattern_form(self) -> bool {
+    pub(crate) fn is_pattern_form(self) -> bool {
         (Symbol::HOLE..=Symbol::NONEMPTY).contains(&self)
+    }
+
+    /// Whether it is that of a rule's variable, or of a variable's application.
+    pub(crate) fn is_variable_form(self) -> bool {
+        self == super::Header::VARIABLE.symbol() || self == Symbol::APPLY
     }
 
     /// Whether a term with it may turn out to have any head.
@@ -170,7 +178,7 @@ impl Symbols {
         symbols.intern("[]")?;
         symbols.intern("[|]")?;
         let names = ["", "", "hole"].into_iter().chain(std::iter::repeat("_"));
-        let reserved = names.take(Symbol::PENDING.index() + 1 - Symbol::SEQUENCE.index());
+        let reserved = names.take(Symbol::PAUSED.index() + 1 - Symbol::SEQUENCE.index());
         symbols.entries.extend(reserved.map(|name| Entry {
             name: name.into(),
             spelling: Spelling::Bare,

@@ -21,6 +21,11 @@ impl Theory {
         self == Theory::default()
     }
 
+    /// Whether an application may be one of its own arguments.
+    pub(crate) fn may_collapse(self) -> bool {
+        self.has_one_identity
+    }
+
     /// Whether a pattern's arguments stand for the subject's at the same places.
     #[inline]
     pub(crate) fn is_positional(self) -> bool {
@@ -64,6 +69,16 @@ impl Theories {
 
     pub(crate) fn declared(&self) -> impl Iterator<Item = (Symbol, Theory)> {
         (0..).map(Symbol).zip(self.by_symbol.iter().copied()).filter(|(_, theory)| !theory.is_free())
+    }
+
+    /// Whether the arguments of this symbol, or of any if none is given, can be grouped in applications of it.
+    pub(crate) fn may_group(&self, symbol: Option<Symbol>) -> bool {
+        symbol.map_or_else(|| self.by_symbol.iter().any(|theory| theory.is_assoc), |symbol| self.of(symbol).is_assoc)
+    }
+
+    /// No symbol from this one up has a theory, or is a kind of leaf.
+    pub(crate) fn first_free(&self) -> Symbol {
+        Symbol::FIRST_NAME.max(Symbol(self.by_symbol.len() as u32))
     }
 
     pub(crate) fn declare(&mut self, symbol: Symbol, theory: Theory) {

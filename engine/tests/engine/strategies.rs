@@ -135,8 +135,9 @@ fn answers_come_one_at_a_time() {
 #[test]
 fn a_rule_is_found_among_many_without_trying_them() {
     let rules: String = (0..5000).map(|n| format!("big :: f(k{n}, X) ==> r({n}, X).\n")).collect();
-    let mut machine = machine(&load(&rules), Options::default(), "big");
+    let mut machine = machine(&load(&(rules + "big :: f(_, a) ==> other.")), Options::default(), "big");
     assert_eq!(normalize(&mut machine, "f(k4321, a)").unwrap(), "r(4321,a)");
+    assert_eq!(answers(&mut machine, "big :: f(k4321, a) ==> X", 3), ["X = r(4321,a)", "X = other"]);
     assert_eq!(machine.statistics().rejected_by_net, 4999);
 }
 

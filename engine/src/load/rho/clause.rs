@@ -143,15 +143,11 @@ impl Lowering<'_> {
                         .and_then(|variable| self.heap.apply(Symbol::SEQUENCE, &[variable]))
                 });
                 let (input, pattern) = (input?, output?);
-                self.is_general = true;
                 (input, pattern, vec![Condition::Transform { strategy: called, input, pattern, site }])
             }
             Clause::Logic(head, body) => return self.logic_clause(head, body, labels),
             Clause::Directive(_) | Clause::Goal(_) => unreachable!("the loader takes these"),
         };
-        // A label with parameters is matched, so only the backtracker can run its rules.
-        self.is_general |= labels.get(strategy).is_none();
-        self.is_general |= !self.heap.theories.of(self.heap.header(left).symbol()).is_free();
         let is_definition = matches!(clause, Clause::Definition(_));
         Ok(Rule { is_definition, ..self.to_rule(labels.get(strategy), [strategy, left, right], conditions) })
     }
@@ -170,7 +166,7 @@ impl Lowering<'_> {
             Form::Symbol => {}
             _ => return Err(not_a_rule(head)),
         }
-        (self.is_logic, self.is_general) = (true, true);
+        self.is_logic = true;
         let (site, is_variadic, written) = (self.site(head), labels.variadic.contains(name), head);
         let whole = self.term(head, Role::Logic)?;
         if self.heap.name(self.heap.header(whole).symbol()) != name {

@@ -1,16 +1,16 @@
 //! The literals of a body or of a goal, as conditions.
 //!
-//! What can be done by matching ground terms is, since a rule made only of that runs as native code. Logic variables and
+//! What can be done by matching ground terms is, since that is far cheaper. Logic variables and
 //! unification come in only where a variable may be without a value.
 
 use super::labels::Labels;
 use super::lower::{Lowering, Mode, Role};
 use super::sorts::GOALS;
 use crate::error::{Error, Result};
-use crate::rules::{Condition, Value};
+use crate::rules::{Arrow, Branch, Condition, Value};
 use crate::runtime::{Arithmetic, Predicate};
 use crate::syntax::{DECIMAL, Form, Syntax};
-use crate::term::{TermId, VariableKind};
+use crate::term::{Symbol, TermId, VariableKind};
 
 /// Control constructs are all that nests in a body, and what handles them recurses.
 const DEEPEST_NESTING: usize = 200;
@@ -54,12 +54,6 @@ impl Body<'_, '_> {
             .conjunction(goal)
     }
 
-    /// Adds a condition that only the backtracker can run.
-    fn general(&mut self, condition: Condition) {
-        self.lowering.is_general = true;
-        self.conditions.push(condition);
-    }
-
     /// The conditions that `lower` adds, with what they bind forgotten.
     fn apart(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
         let (modes, outer) = (self.lowering.modes(), std::mem::take(&mut self.conditions));
@@ -88,36 +82,44 @@ impl Body<'_, '_> {
             ("::", &[strategy, arrow]) => self.transformation(strategy, (arrow, constraints))?,
             ("=", &[left, right]) => self.unification([left, right], constraints)?,
             ("\\=", &[left, right]) => self.negate(|this| this.unification([left, right], constraints))?,
+            (":", &[term, sort])
+                if constraints.is_none()
+                    && !self.labels.hidden.contains(&name)
+                    && term.ungrouped().variable() == Some(VariableKind::Individual)
+                    && self.lowering.mode(term.ungrouped()) == Mode::Ground
+                    && sort.post_order().all(|node| node.variable().is_none()) =>
+            {
+                self.sort_test(term, sort)?
+            }
             _ if GOALS.contains(&(name, operands.len())) && !self.labels.hidden.contains(&name) => {
-                self.lowering.sort_goal(name, &operands, constraints, site).map(|goal| self.general(goal))?
+                self.lowering.sort_goal(name, &operands, constraints, site).map(|goal| self.conditions.push(goal))?
             }
             _ if constraints.is_some() => {
                 return Err(whole.error("`where` belongs after a pattern, as in `id :: IN ==> PATTERN where […]`"));
             }
             ("true", []) => {}
             ("fail" | "false", []) => self.conditions.push(Condition::Not(Vec::new())),
-            ("!", []) => self.general(Condition::Cut),
+            ("!", []) => self.conditions.push(Condition::Cut),
             ("\\+" | "not", &[goal]) => self.negate(|this| this.include(goal))?,
             ("forall", &[goal, test]) => {
                 self.negate(|this| this.include(goal).and_then(|()| this.negate(|this| this.include(test))))?
             }
-            (";" | "|", &[first, second]) => self.disjunction(first, Some(second))?,
-            ("->" | "*->", [_, _]) => self.disjunction(literal, None)?,
+            (";" | "|" | "->" | "*->", [_, _]) => self.disjunction(literal)?,
             ("call", &[goal]) if goal.ungrouped().variable().is_none() => {
-                self.nested(goal).map(|inner| self.general(Condition::Limit(None, inner)))?
+                self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(None, inner)))?
             }
             ("once", &[goal]) => {
                 let inner = self.nested(goal)?.into_iter().chain([Condition::Cut]).collect();
-                self.general(Condition::Limit(None, inner));
+                self.conditions.push(Condition::Limit(None, inner));
             }
             ("ignore", &[goal]) if !self.labels.hidden.contains(&name) => {
-                let (before, test) = (self.lowering.modes(), Some(self.nested(goal)?));
+                let (before, test) = (self.lowering.modes(), Some((Arrow::Hard, self.nested(goal)?)));
                 self.lowering.merge_modes(&before);
-                self.general(Condition::Or { test, is_soft: false, branches: Default::default() });
+                self.conditions.push(Condition::Or(vec![Branch { test, then: Vec::new() }, Branch::plain(Vec::new())]));
             }
             ("limit", &[most, goal]) => {
                 let most = Some((self.lowering.term(most, Role::Input)?, site));
-                self.nested(goal).map(|inner| self.general(Condition::Limit(most, inner)))?;
+                self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(most, inner)))?;
             }
             ("findall", &[solution, goal, list]) => self.findall(solution, goal, list)?,
             ("is", &[pattern, expression]) => {
@@ -142,7 +144,7 @@ impl Body<'_, '_> {
             );
         }
         let (site, goal) = (self.lowering.site(goal), self.lowering.term(goal, Role::Logic)?);
-        self.general(Condition::Call { goal, site });
+        self.conditions.push(Condition::Call { goal, site });
         Ok(())
     }
 
@@ -162,7 +164,7 @@ impl Body<'_, '_> {
             };
             let args = operands.into_iter().map(&mut operand).collect::<Result<Vec<_>>>()?;
             let goal = lowering.heap.symbol(literal.text()).and_then(|name| lowering.heap.apply(name, &args))?;
-            self.general(Condition::Call { goal, site });
+            self.conditions.push(Condition::Call { goal, site });
             return Ok(());
         }
         let mut value = |operand| match predicate {
@@ -186,26 +188,46 @@ impl Body<'_, '_> {
         }
         self.lowering
             .term(pattern, Role::Logic)
-            .map(|pattern| self.general(Condition::Unify([value, Value::Term(pattern)])))
+            .map(|pattern| self.conditions.push(Condition::Unify([value, Value::Term(pattern)])))
     }
 
-    fn disjunction(&mut self, first: Syntax<'_>, second: Option<Syntax<'_>>) -> Result<()> {
-        let (before, soft) = (self.lowering.modes(), first.split("*->"));
-        let (test, then) = match first.split("->").or(soft) {
-            Some([test, then]) => (Some(self.nested(test)?), self.nested(then)?),
-            None => (None, self.nested(first)?),
-        };
-        let after_first = self.lowering.modes();
-        self.lowering.set_modes(&before);
-        let otherwise = second.map_or(Ok(vec![Condition::Not(Vec::new())]), |second| self.nested(second))?;
-        let fails =
-            |branch: &[Condition]| branch.iter().any(|last| matches!(last, Condition::Not(inner) if inner.is_empty()));
-        if fails(&otherwise) {
-            self.lowering.set_modes(&after_first)
-        } else if !fails(&then) {
-            self.lowering.merge_modes(&after_first)
+    /// A chain of alternatives becomes one condition, however long it is.
+    fn disjunction(&mut self, whole: Syntax<'_>) -> Result<()> {
+        let (before, mut branches, mut ends, mut rest) = (self.lowering.modes(), Vec::new(), Vec::new(), Some(whole));
+        while let Some(chain) = rest {
+            let first;
+            (first, rest) =
+                chain.split(";").or(chain.split("|")).map_or((chain, None), |[first, rest]| (first, Some(rest)));
+            self.lowering.set_modes(&before);
+            let arrow = |name, arrow| first.split(name).map(|sides| (arrow, sides));
+            let branch = match arrow("->", Arrow::Hard).or(arrow("*->", Arrow::Soft)) {
+                Some((arrow, [test, then])) => {
+                    Branch { test: Some((arrow, self.nested(test)?)), then: self.nested(then)? }
+                }
+                None => Branch::plain(self.nested(first)?),
+            };
+            if !branch.then.iter().any(|condition| matches!(condition, Condition::Not(inner) if inner.is_empty())) {
+                ends.push(self.lowering.modes());
+            }
+            branches.push(branch);
         }
-        self.general(Condition::Or { test, is_soft: soft.is_some(), branches: [then, otherwise] });
+        if branches.last().is_some_and(|last| last.test.is_some()) {
+            branches.push(Branch::plain(vec![Condition::Not(Vec::new())]));
+        }
+        ends.pop().iter().for_each(|last| self.lowering.set_modes(last));
+        ends.iter().for_each(|end| self.lowering.merge_modes(end));
+        self.conditions.push(Condition::Or(branches));
+        Ok(())
+    }
+
+    /// `Term : Sort` where both are known, which is a match and not a task for the solver.
+    fn sort_test(&mut self, term: Syntax<'_>, sort: Syntax<'_>) -> Result<()> {
+        let lowering = &mut *self.lowering;
+        let value = Value::Term(lowering.term(term, Role::Input)?);
+        let variable = lowering.temporary(Mode::Ground);
+        let (variable, sort) = (lowering.heap.numbered_variable(variable)?, lowering.sort_constraint(sort)?);
+        let pattern = lowering.heap.apply(Symbol::WHERE, &[variable, variable, sort])?;
+        self.conditions.push(Condition::Match { value, pattern });
         Ok(())
     }
 
@@ -215,9 +237,9 @@ impl Body<'_, '_> {
             this.include(goal).and_then(|()| this.lowering.term(solution, Role::Logic)).map(|term| template = term)
         })?;
         let found = self.lowering.temporary(Mode::Open);
-        self.general(Condition::Findall { solution: template, goal, list: found });
+        self.conditions.push(Condition::Findall { solution: template, goal, list: found });
         let sides = [self.lowering.heap.numbered_variable(found)?, self.lowering.term(list, Role::Logic)?];
-        self.general(Condition::Unify(sides.map(Value::Term)));
+        self.conditions.push(Condition::Unify(sides.map(Value::Term)));
         Ok(())
     }
 
@@ -231,7 +253,7 @@ impl Body<'_, '_> {
         let pattern = self.lowering.constrain(pattern, constraints)?;
         self.conditions.push(condition(pattern));
         for pair in std::mem::take(&mut self.lowering.stand_ins) {
-            self.lowering.equal_variables(pair).map(|equation| self.general(equation))?;
+            self.lowering.equal_variables(pair).map(|equation| self.conditions.push(equation))?;
         }
         Ok(())
     }
@@ -250,7 +272,10 @@ impl Body<'_, '_> {
     fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
         match self.lowering.matched_side(sides, constraints.is_some()) {
             Some(subject) => self.identity(sides[subject], (sides[1 - subject], constraints)),
-            None => self.lowering.equation(sides, self.lowering.site(sides[0])).map(|equation| self.general(equation)),
+            None => self
+                .lowering
+                .equation(sides, self.lowering.site(sides[0]))
+                .map(|equation| self.conditions.push(equation)),
         }
     }
 
@@ -290,15 +315,12 @@ impl Body<'_, '_> {
                 value: Value::NormalForm(input, Some(normaliser)),
                 pattern,
             }),
-            None => {
-                self.lowering.is_general = true;
-                self.with_pattern(pattern, constraints, |pattern| Condition::Transform {
-                    strategy,
-                    input,
-                    pattern,
-                    site,
-                })
-            }
+            None => self.with_pattern(pattern, constraints, |pattern| Condition::Transform {
+                strategy,
+                input,
+                pattern,
+                site,
+            }),
         }
     }
 }

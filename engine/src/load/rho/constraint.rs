@@ -85,7 +85,6 @@ impl Lowering<'_> {
         if list.is_none() {
             return Ok(pattern);
         }
-        self.is_general = true;
         let (mut parts, mut places) = (vec![pattern], Vec::new());
         for constraint in constraints(list)? {
             let malformed = || {

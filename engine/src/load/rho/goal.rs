@@ -11,7 +11,7 @@ use crate::term::{Heap, Symbol, TermId};
 /// The `given` variables take their values from the goal's input, `[]([](values…), …)`. No answer shows them.
 pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, given: &[Syntax<'_>]) -> Result<Rule> {
     let (mut lowering, goal) = (
-        Lowering::new(heap, &program.rules.signature, Origin::GIVEN),
+        Lowering::new(heap, &program.rules.declarations.signature, Origin::GIVEN),
         syntax.split("?-").map_or(syntax, |[goal]| goal),
     );
     let mut values = Vec::new();
@@ -28,14 +28,13 @@ pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, g
 }
 
 pub(crate) fn read_strategy(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>) -> Result<TermId> {
-    Lowering::new(heap, &program.rules.signature, Origin::GIVEN).term(syntax, Role::Input)
+    Lowering::new(heap, &program.rules.declarations.signature, Origin::GIVEN).term(syntax, Role::Input)
 }
 
 impl Lowering<'_> {
     /// A logic clause that has only a body.
     pub(crate) fn goal(mut self, syntax: Syntax<'_>, labels: &Labels) -> Result<Rule> {
         let (conditions, nil) = (self.body(syntax, labels)?, self.heap.constant(Symbol::NIL)?);
-        self.is_general = true;
         Ok(self.to_rule(None, [TermId::NONE, nil, nil], conditions))
     }
 
@@ -44,7 +43,6 @@ impl Lowering<'_> {
         let (pattern, constraints) = syntax.without_where();
         let left = self.sequence(pattern, Role::Pattern).and_then(|left| self.constrain(left, constraints))?;
         let nil = self.heap.constant(Symbol::NIL)?;
-        self.is_general = true;
         Ok(self.to_rule(Some(Label::MAIN), [main, left, nil], Vec::new()))
     }
 }

@@ -1,4 +1,4 @@
-//! The labels that a normaliser can run as native code: the ground ones whose symbol no label with a variable has.
+//! The labels whose rules a normaliser can choose among directly: the ground ones whose symbol no label with a variable has.
 
 use foldhash::HashMap;
 

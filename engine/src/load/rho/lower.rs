@@ -24,7 +24,7 @@ pub(super) enum Mode {
     Open,
 }
 
-pub(super) struct Declared {
+pub(super) struct VariableInfo {
     variable: Variable,
     /// `None` for an anonymous one.
     named: Option<Named>,
@@ -41,14 +41,13 @@ pub(crate) struct Lowering<'a> {
     pub(super) heap: &'a mut Heap,
     pub(super) signature: &'a Signature,
     pub(super) origin: Origin,
-    pub(super) variables: Vec<Declared>,
+    pub(super) variables: Vec<VariableInfo>,
     numbers: HashMap<CompactString, usize>,
     /// The open variables of the pattern being lowered, each with the variable that the matcher binds in its place.
     pub(super) stand_ins: Vec<[Variable; 2]>,
     /// The nodes so far that have a variable in them.
     size: usize,
-    /// Whether it has met anything that is not first-order, and whether it is of a logic clause, or of a rule.
-    pub(super) is_general: bool,
+    /// Whether it is of a logic clause, or of a rule. That of a goal is neither.
     pub(super) is_logic: bool,
     pub(super) is_rule: bool,
 }
@@ -72,8 +71,8 @@ pub(crate) enum Role {
 
 impl<'a> Lowering<'a> {
     pub(crate) fn new(heap: &'a mut Heap, signature: &'a Signature, origin: Origin) -> Lowering<'a> {
-        let (variables, numbers, stand_ins, size, is_general, is_logic, is_rule) = Default::default();
-        Lowering { heap, signature, origin, variables, numbers, stand_ins, size, is_general, is_logic, is_rule }
+        let (variables, numbers, stand_ins, size, is_logic, is_rule) = Default::default();
+        Lowering { heap, signature, origin, variables, numbers, stand_ins, size, is_logic, is_rule }
     }
 
     /// Its names are in the order in which they are first written.
@@ -83,9 +82,7 @@ impl<'a> Lowering<'a> {
         [strategy, left, right]: [TermId; 3],
         conditions: Vec<Condition>,
     ) -> Rule {
-        let Lowering { origin, is_general, .. } = *self;
-        let mut names: Vec<_> =
-            self.variables.iter().filter(|_| is_general).filter_map(|variable| variable.named.clone()).collect();
+        let mut names: Vec<_> = self.variables.iter().filter_map(|variable| variable.named.clone()).collect();
         names.sort_by_key(|named| named.offset);
         Rule {
             label,
@@ -93,7 +90,6 @@ impl<'a> Lowering<'a> {
             left,
             right,
             conditions,
-            is_general,
             names,
             variables: self.variables.len() as u32,
             open: (0..)
@@ -104,7 +100,7 @@ impl<'a> Lowering<'a> {
             is_definition: false,
             is_variadic: false,
             extension: None,
-            origin,
+            origin: self.origin,
         }
     }
 
@@ -178,7 +174,6 @@ impl<'a> Lowering<'a> {
         if self.is_single(terms) && !must_wrap {
             return Ok(terms[0]);
         }
-        self.is_general = true;
         self.heap.apply(Symbol::SEQUENCE, terms)
     }
 
@@ -218,7 +213,6 @@ impl<'a> Lowering<'a> {
         }
         if role != Role::Expression && !self.heap.theories.is_empty() {
             terms = terms.into_iter().map(|term| self.canonical(term)).collect::<Result<_>>()?;
-            self.is_general |= role != Role::Input && terms.iter().any(|&term| self.has_theory(term));
         }
         Ok(terms)
     }
@@ -331,13 +325,12 @@ impl<'a> Lowering<'a> {
             }
             self.heap.constant(symbol)?
         };
-        self.is_general = true;
         self.heap.apply(if is_unordered { Symbol::UNORDERED } else { Symbol::APPLY }, &[&[head], args].concat())
     }
 
     pub(super) fn declare_unnamed(&mut self, kind: VariableKind, is_anonymous: bool, mode: Mode) -> Variable {
         let variable = Variable { number: self.variables.len() as u32, kind, is_anonymous };
-        self.variables.push(Declared {
+        self.variables.push(VariableInfo {
             variable,
             named: None,
             occurrences: 0,
@@ -345,7 +338,6 @@ impl<'a> Lowering<'a> {
             was_open: mode == Mode::Open,
             is_skipped: false,
         });
-        self.is_general |= kind != VariableKind::Individual;
         variable
     }
 
@@ -360,7 +352,7 @@ impl<'a> Lowering<'a> {
         self.heap.numbered_variable(variable)
     }
 
-    fn declare(&mut self, node: Syntax<'_>) -> &mut Declared {
+    fn declare(&mut self, node: Syntax<'_>) -> &mut VariableInfo {
         let number = self.numbers.get(node.text()).copied().unwrap_or_else(|| {
             let variable =
                 self.declare_unnamed(node.variable().expect("the node is a variable"), node.is_anonymous(), Mode::Free);

@@ -79,13 +79,13 @@ impl Modes {
         }
     }
 
-    /// `doubts` gets the modes that are for no predicate. `is_unordered` tells the commutative symbols, or with `None`
+    /// `suspicions` gets the modes that are for no predicate. `is_unordered` tells the commutative symbols, or with `None`
     /// whether there is any.
     pub(crate) fn classify<'s>(
         &self,
         clauses: impl Iterator<Item = Clause<'s>> + Clone,
         is_unordered: &dyn Fn(Option<&str>) -> bool,
-        doubts: &mut Vec<Error>,
+        suspicions: &mut Vec<Error>,
     ) -> Option<Classes> {
         let heads =
             clauses.clone().filter_map(|clause| if let Clause::Logic(head, _) = clause { Some(head) } else { None });
@@ -93,7 +93,7 @@ impl Modes {
         for ((name, arity), (_, offset)) in
             self.0.iter().filter(|((name, arity), _)| !defined.contains(&(name, *arity)))
         {
-            doubts.push(Error::syntax(*offset, format!("`{name}/{arity}` has a mode, and no clause")));
+            suspicions.push(Error::syntax(*offset, format!("`{name}/{arity}` has a mode, and no clause")));
         }
         let mut classes = Classes { ill_moded: Vec::new(), not_kif: None, has_modes: !self.0.is_empty() };
         for clause in clauses.filter(|_| !defined.is_empty()) {
@@ -191,11 +191,18 @@ impl<'s> Flow<'_, 's> {
             ("once" | "call", &[goal]) => return self.body(goal, depth),
             ("limit", &[most, goal]) => return self.need(most, "`limit`").and_then(|()| self.body(goal, depth)),
             ("->" | "*->", &[test, then]) => return self.body(test, depth).and_then(|()| self.body(then, depth)),
-            (";" | "|", &[first, second]) => {
-                let mut other = self.clone();
-                self.body(first, depth).and_then(|()| other.body(second, depth))?;
-                let fails = |branch: Syntax<'_>| ["fail", "false"].iter().any(|name| branch.split::<0>(name).is_some());
-                self.known.retain(|name| other.known.contains(name) || fails(second));
+            (";" | "|", [_, _]) => {
+                let (before, mut rest, mut after) = (self.clone(), Some(literal), None::<HashSet<_>>);
+                while let Some(chain) = rest {
+                    let (branch, mut flow);
+                    (branch, rest) = chain.split(";").or(chain.split("|")).map_or((chain, None), |[a, b]| (a, Some(b)));
+                    flow = before.clone();
+                    flow.body(branch, depth)?;
+                    if ["fail", "false"].iter().all(|name| branch.split::<0>(name).is_none()) {
+                        after.get_or_insert_with(|| flow.known.clone()).retain(|name| flow.known.contains(name));
+                    }
+                }
+                self.known = after.unwrap_or(before.known);
                 return Ok(());
             }
             ("findall", &[solution, goal, list]) => {

@@ -1,9 +1,9 @@
 //! Ordered arguments with sequence variables among them.
 
 use super::{Compiler, Problem};
-use crate::matching::guard::{Guard, Operand};
+use crate::matching::guard::Operand;
 use crate::matching::pattern::{Filter, Fresh, Lengths, Name, Op, Register, Split};
-use crate::rules::Shape;
+use crate::rules::{Guard, Shape};
 use crate::term::TermId;
 
 /// How many of the following items are looked at for the lengths that they need.

@@ -14,9 +14,9 @@ use foldhash::{HashMap, HashSet};
 use super::modulo::{Levels, Modulo};
 use super::pattern::{Descend, Filter, Fresh, Label, Name, Op, Pattern, Register, Rest};
 use super::pretest::Summary;
-use super::usage::{Class, Usage};
 use crate::error::{Error, Result};
 use crate::rules::{Head, Shape, each_variable, without_constraints};
+use crate::rules::{TermClass, Usage};
 use crate::term::{Nodes, Symbol, TermId, Variable, Variant};
 
 /// Constraints that refer to one another are expanded in place, and could make a program of any size.
@@ -208,7 +208,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn class(&self, variable: Variable) -> Option<Class> {
+    fn class(&self, variable: Variable) -> Option<TermClass> {
         let classes = self.usage.classes.iter().filter(|_| !self.is_testing);
         classes.copied().find(|&(number, _)| number == variable.number).map(|(_, class)| class)
     }

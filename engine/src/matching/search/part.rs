@@ -9,8 +9,8 @@ use super::bag::{Bag, range};
 use super::run::{Attempt, Machine};
 use crate::error::Result;
 use crate::matching::modulo::{Portion, Target};
-use crate::matching::usage::Class;
 use crate::matching::value::{Item, Value};
+use crate::rules::TermClass;
 use crate::term::{Nodes, Symbol, TermId, first_twin};
 
 /// The place among the parts of one size, when the first was given without counting groups.
@@ -194,7 +194,7 @@ impl Machine<'_> {
             else {
                 return Ok(None);
             };
-            if portion.class == Some(Class::Number) && !self.heap.header(term).is_leaf() {
+            if portion.class == Some(TermClass::Number) && !self.heap.header(term).is_leaf() {
                 return Ok(None);
             }
             from = index + args[index..].iter().take_while(|&&arg| arg == term).count();

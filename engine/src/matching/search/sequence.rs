@@ -4,10 +4,11 @@ use num_integer::Integer;
 
 use super::run::{Attempt, Machine};
 use crate::error::Result;
-use crate::matching::guard::{Guard, Operand};
+use crate::matching::guard::Operand;
 use crate::matching::pattern::{AutomatonId, Filter, Label, Rest, Split};
 use crate::matching::value::{Item, Run, Value};
 use crate::regular::{State, accepts, is_dead};
+use crate::rules::Guard;
 use crate::term::{Nodes, TermId};
 
 /// A shorter scan is as quick to repeat as to remember.

@@ -1,9 +1,9 @@
 //! Between terms and the matcher: subjects as it takes them, and its values as terms.
 
-use super::{Frame, Matcher};
+use super::{Frame, Matcher, Outcome, Search, Surroundings};
 use crate::error::Result;
 use crate::matching::{Pattern, Value};
-use crate::runtime::Meter;
+use crate::runtime::{Meter, Runtime};
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
 impl Matcher {
@@ -32,6 +32,40 @@ impl Matcher {
         }
     }
 
+    /// A value as a plan holds it: a term, any term with a function variable's head, a node or a slice with a sequence's
+    /// terms, or a [`Symbol::PATH`].
+    #[inline]
+    pub(crate) fn operand(&self, heap: &mut Heap, value: Value, kind: VariableKind) -> Result<TermId> {
+        match value {
+            Value::Term(term) | Value::Head(term) => Ok(term),
+            Value::Run(path) if kind == VariableKind::Context => {
+                let steps = (0..path.len()).map(|level| self.item(heap, path, level));
+                heap.path(&steps.map(|step| (step.term, step.index as usize)).collect::<smallvec::SmallVec<[_; 8]>>())
+            }
+            Value::Run(run) if let Some(node) = run.whole(heap) => Ok(node),
+            Value::Run(run) if let Some((node, indices)) = run.place(heap) => heap.slice(node, indices),
+            Value::Run(run) => {
+                let mut items = smallvec::SmallVec::<[_; 16]>::from_elem(TermId::NONE, run.len());
+                self.copy(heap, run, &mut items);
+                heap.application(Symbol::SEQUENCE, &items)
+            }
+            Value::Unbound | Value::Rest(..) | Value::Number(_) => {
+                unreachable!("a plan uses only variables with values")
+            }
+        }
+    }
+
+    /// Goes on with a search, and charges its work.
+    #[inline(always)]
+    pub(crate) fn advance(&mut self, runtime: &mut Runtime, search: &mut Search, pattern: &Pattern) -> Result<Outcome> {
+        let Runtime { heap, budget, meter, collector, .. } = runtime;
+        let surroundings = Surroundings { heap, young_limit: collector.young_limit, budget, steps: meter.steps() };
+        let (outcome, steps) = (self.next(search, pattern, surroundings)?, search.take_steps());
+        meter.charge(steps);
+        meter.spend(steps as usize * 32);
+        Ok(if outcome == Outcome::Paused && !self.has_more(search) { Outcome::Exhausted } else { outcome })
+    }
+
     /// A variable's value as a term, if it has one: a sequence, a head, or a context with its hole.
     pub(crate) fn term_of(
         &mut self,
@@ -51,10 +85,8 @@ impl Matcher {
             }
             Value::Run(path) => (0..path.len()).try_rfold(heap.constant(Symbol::HOLE)?, |inner, level| {
                 let step = self.item(heap, path, level);
-                let mut args = heap.args(step.term).to_vec();
-                args[step.index as usize] = inner;
-                meter.spend(1 + args.len() / 16);
-                heap.canonical(heap.header(step.term).symbol(), &args)
+                meter.spend(1 + heap.args(step.term).len() / 16);
+                heap.with_argument(step.term, step.index as usize, inner)
             })?,
             Value::Unbound | Value::Rest(..) | Value::Number(_) => return Ok(None),
         }))

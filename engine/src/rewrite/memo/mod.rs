@@ -13,10 +13,9 @@ mod table;
 
 use table::{Entry, KEY, Table};
 
-use super::Rewriter;
 use super::dispatch::Control;
+use super::{Function, Rewriter};
 use crate::error::Result;
-use crate::rules::Function;
 use crate::term::{Heap, Marks, Moves, Symbol, TermId};
 
 /// Prices, in native steps.

@@ -4,7 +4,7 @@
 //! a *ghost*, which stands for the largest table. A call that is made again while the ghost still has it is work that a
 //! larger table would have saved.
 
-use crate::rules::Function;
+use crate::rewrite::Function;
 use crate::term::{Moves, TermId, large_table};
 
 const FEWEST_ENTRIES: usize = 1 << 10;

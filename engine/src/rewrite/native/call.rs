@@ -8,12 +8,13 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
-use super::compiler::signature;
+use super::compiler::{signature, words};
 use super::emit::{Chain, Emitter, Instance, Label, State, Term, block, block_args, jump};
 use super::stubs::{MEMORY, load_cell, store_cell};
 use super::{Cell, POLL, REGISTER_ARGUMENTS};
+use crate::rewrite::Function;
 use crate::rewrite::plan::{Op, Operand, Slot};
-use crate::rules::{Function, SMALL};
+use crate::rewrite::plans::SMALL;
 use crate::term::{CHAIN, TermId};
 
 /// The operations that inlining may add to one copy of a function.
@@ -23,7 +24,7 @@ impl<'a> Emitter<'a, '_> {
     /// An inlined copy has no frame, so all that it calls is inlined too, which its size has allowed for.
     fn should_inline(&mut self, copy: &Instance<'a>, callee: Function) -> bool {
         let must = copy.continuation.is_some();
-        let size = self.rules.expanded_size(callee, SMALL).filter(|size| self.inlined + size <= MOST_INLINED);
+        let size = self.plans.expanded_size(callee, SMALL).filter(|size| self.inlined + size <= MOST_INLINED);
         self.inlined += if must { 0 } else { size.unwrap_or(0) };
         must || size.is_some()
     }
@@ -44,8 +45,28 @@ impl<'a> Emitter<'a, '_> {
         Term::Register(self.call_code(state, (callee, code), &args, live))
     }
 
+    /// Calls the Rust code of a primitive. Nothing moves meanwhile, so the terms in registers stay there.
+    pub(super) fn primitive(&mut self, state: &mut State, op: &Op, args: &[Operand]) -> Term {
+        let args = self.terms(state, args);
+        for (index, arg) in (0..).zip(self.values(&args)) {
+            self.builder.ins().istore32(MEMORY, arg, state.sp, 4 * index);
+        }
+        let [function, op] = [super::primitive as *const (), std::ptr::from_ref(op).cast()]
+            .map(|address| self.builder.ins().iconst(I64, address.expose_provenance() as i64));
+        let params =
+            [load_cell(self.builder, Cell::Crossing.offset()), state.fuel, self.young_top(state), state.sp, op];
+        let signature = self.builder.import_signature(words(self.host, params.len(), 1));
+        let call = self.builder.ins().call_indirect(signature, function, &params);
+        let result = self.builder.inst_results(call)[0];
+        self.bail_if_none(result);
+        [state.fuel, state.young] = [Cell::Fuel, Cell::YoungTop].map(|cell| load_cell(self.builder, cell.offset()));
+        state.built = 0;
+        state.note_allocation();
+        Term::Register(result)
+    }
+
     fn inline(&mut self, state: &mut State, callee: Function, args: &[Term]) -> Term {
-        let (plan, continuation) = (self.rules.plan(callee), block(self.builder, 3));
+        let (plan, continuation) = (self.plans.plan(callee), block(self.builder, 3));
         let mut inner = State::new(&[state.fuel, state.young, state.sp], false, plan.slots, args);
         (inner.built, inner.is_fuelled) = (state.built, state.is_fuelled);
         let outer_must_check = std::mem::take(&mut self.inlined_must_check);
@@ -119,7 +140,8 @@ impl<'a> Emitter<'a, '_> {
         for (index, op) in ops.iter().enumerate().skip(at + 1) {
             let Op::Build { to, header, ref args } = *op else { break };
             if !spine.contains(&index) {
-                state.slots[to.index()] = Some(self.build(&mut state, header, args));
+                let node = self.build(&mut state, header, args);
+                state.set(to, Some(node));
             }
         }
         let mut chain = self.chain(&state);
@@ -152,7 +174,7 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn leave_for(&mut self, copy: &Instance<'a>, state: State, callee: Function, args: &[Term]) {
         let (mut params, is_chained) = (self.carried(&state), state.chain.is_some());
         if self.should_inline(copy, callee) {
-            let plan = self.rules.plan(callee);
+            let plan = self.plans.plan(callee);
             let mut inner = State::new(&params, is_chained, plan.slots, args);
             (inner.is_fuelled, inner.must_check) = (state.is_fuelled, state.must_check);
             return self.copy(plan, inner, copy.continuation);
@@ -212,7 +234,7 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn define(&mut self, label: Label, params: &[Value]) {
         match label {
             Label::Start(function, is_chained) => {
-                let plan = self.rules.plan(function);
+                let plan = self.plans.plan(function);
                 let args: Vec<_> =
                     params[State::carries(is_chained)..].iter().map(|&arg| Term::Register(arg)).collect();
                 (self.inlined, self.footprint) = (0, 0);

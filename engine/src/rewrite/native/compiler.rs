@@ -12,27 +12,27 @@ use cranelift_module::Module;
 
 use super::stubs::Stubs;
 use super::{Code, REGISTER_ARGUMENTS, emit};
-use crate::rules::{Function, RuleBase};
+use crate::rewrite::{Function, Plans};
 
-pub(crate) struct Compiler {
+pub(in crate::rewrite) struct Compiler {
     /// Made on first use, so that a short run never starts Cranelift. `None` if it does not support this machine.
     backend: OnceLock<Option<(Mutex<Backend>, Stubs)>>,
     code: Box<[OnceLock<Option<Compiled>>]>,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Compiled {
-    pub(crate) code: Code,
+pub(super) struct Compiled {
+    pub(super) code: Code,
     /// The most words of stack and of nursery that it can need between two looks at the fuel.
-    pub(crate) footprint: usize,
+    pub(super) footprint: usize,
 }
 
 impl Compiler {
-    pub(crate) fn new(functions: usize) -> Compiler {
+    pub(in crate::rewrite) fn new(functions: usize) -> Compiler {
         Compiler { backend: OnceLock::new(), code: (0..functions).map(|_| OnceLock::new()).collect() }
     }
 
-    pub(crate) fn code(&self, rules: &RuleBase, function: Function) -> Option<(Compiled, Stubs)> {
+    pub(super) fn code(&self, plans: &Plans, function: Function) -> Option<(Compiled, Stubs)> {
         let (backend, stubs) = self
             .backend
             .get_or_init(|| {
@@ -42,11 +42,11 @@ impl Compiler {
             })
             .as_ref()?;
         let code = self.code[function.index()].get_or_init(|| {
-            let (signature, mut footprint) = (signature(rules.definition(function).arity), 0);
-            let code = backend
-                .lock()
-                .ok()?
-                .define(signature, |builder| footprint = emit::function(builder, rules, function))?;
+            let (signature, mut footprint) = (signature(plans.functions.definition(function).arity), 0);
+            let mut backend = backend.lock().ok()?;
+            let host = backend.isa.default_call_conv();
+            let code =
+                backend.define(signature, |builder| footprint = emit::function(builder, plans, host, function))?;
             Some(Compiled { code, footprint })
         });
         Some(((*code)?, *stubs))
@@ -54,11 +54,11 @@ impl Compiler {
 }
 
 /// The signature of a compiled function. Those of different arities agree on the registers that they share.
-pub(crate) fn signature(arity: usize) -> Signature {
+pub(super) fn signature(arity: usize) -> Signature {
     words(CallConv::Tail, 3 + arity.min(REGISTER_ARGUMENTS), 4)
 }
 
-pub(crate) fn words(convention: CallConv, params: usize, returns: usize) -> Signature {
+pub(super) fn words(convention: CallConv, params: usize, returns: usize) -> Signature {
     Signature {
         params: vec![AbiParam::new(I64); params],
         returns: vec![AbiParam::new(I64); returns],
@@ -66,8 +66,8 @@ pub(crate) fn words(convention: CallConv, params: usize, returns: usize) -> Sign
     }
 }
 
-pub(crate) struct Backend {
-    pub(crate) isa: OwnedTargetIsa,
+pub(super) struct Backend {
+    pub(super) isa: OwnedTargetIsa,
     /// Present until it is dropped.
     module: Option<JITModule>,
     context: cranelift_codegen::Context,
@@ -98,7 +98,7 @@ impl Backend {
         Some(Backend { isa, module: Some(module), context, builder, length: 0 })
     }
 
-    pub(crate) fn define(&mut self, signature: Signature, emit: impl FnOnce(&mut FunctionBuilder<'_>)) -> Option<Code> {
+    pub(super) fn define(&mut self, signature: Signature, emit: impl FnOnce(&mut FunctionBuilder<'_>)) -> Option<Code> {
         const PAGE: usize = 4096;
         let module = self.module.as_mut()?;
         let id = module.declare_anonymous_function(&signature).ok()?;
@@ -124,7 +124,7 @@ impl Backend {
 impl Drop for Backend {
     fn drop(&mut self) {
         if let Some(module) = self.module.take() {
-            // SAFETY: code runs only under a borrow of the rule base that owns this, so none is running or can start.
+            // SAFETY: code runs only under a borrow of the plans that own this, so none is running or can start.
             unsafe { module.free_memory() };
         }
     }

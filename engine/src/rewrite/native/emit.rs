@@ -1,17 +1,17 @@
 //! Translates a plan into Cranelift's instructions, path by path.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, Value};
+use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
 
-use super::liveness::Liveness;
 use super::stubs::{MEMORY, begin, load_cell, store_cell};
 use super::{Cell, REGISTER_ARGUMENTS, group};
-use crate::rewrite::plan::{Op, Operand, Plan, Slot, Target};
-use crate::rules::{Function, RuleBase};
+use crate::rewrite::plan::{Liveness, Op, Operand, Plan, Slot, Target};
+use crate::rewrite::{Function, Plans};
 use crate::term::{BODY, CHAIN_ROOTS, Header, Nodes, TermId};
 
 /// A term as the emitter knows it.
@@ -52,10 +52,19 @@ pub(super) struct State {
 pub(super) struct Instance<'a> {
     pub(super) plan: &'a Plan,
     liveness: Liveness,
-    /// The blocks of the operations with several ways in, and whether some way in must check the nursery or is unfuelled.
-    joins: BTreeMap<Target, (Block, bool, bool)>,
+    /// The operations with several ways in, and those of them whose blocks are not filled yet.
+    joins: foldhash::HashMap<Target, Join>,
+    unfilled: BTreeSet<Target>,
     /// Where an inlined copy goes with the fuel, the nursery's top and its result, instead of returning.
     pub(super) continuation: Option<Block>,
+}
+
+/// The flags are those of [`State`], as far as they hold on every way in.
+#[derive(Clone, Copy)]
+struct Join {
+    block: Block,
+    is_fuelled: bool,
+    must_check: bool,
 }
 
 /// A block that many paths may go to. It is made when it is first wanted.
@@ -73,7 +82,9 @@ pub(super) enum Label {
 
 pub(super) struct Emitter<'a, 'b> {
     pub(super) builder: &'a mut FunctionBuilder<'b>,
-    pub(super) rules: &'a RuleBase,
+    pub(super) plans: &'a Plans,
+    /// The convention for calls into Rust.
+    pub(super) host: CallConv,
     pub(super) group: Vec<Function>,
     labels: foldhash::HashMap<Label, Block>,
     undefined: Vec<(Label, Block)>,
@@ -85,14 +96,15 @@ pub(super) struct Emitter<'a, 'b> {
 }
 
 /// Returns the most words of stack and of nursery that the code can need between two looks at the fuel.
-pub(super) fn function(builder: &mut FunctionBuilder<'_>, rules: &RuleBase, function: Function) -> usize {
+pub(super) fn function(builder: &mut FunctionBuilder<'_>, plans: &Plans, host: CallConv, function: Function) -> usize {
     let mut params = begin(builder);
-    for index in REGISTER_ARGUMENTS..rules.definition(function).arity {
+    for index in REGISTER_ARGUMENTS..plans.functions.definition(function).arity {
         params.push(builder.ins().uload32(MEMORY, params[2], 4 * index as i32));
     }
     let (labels, undefined, inlined, mut footprint, inlined_must_check) = Default::default();
-    let group = group::of(rules, function);
-    let mut emitter = Emitter { builder, rules, group, labels, undefined, inlined, footprint, inlined_must_check };
+    let group = group::of(plans, function);
+    let mut emitter =
+        Emitter { builder, plans, host, group, labels, undefined, inlined, footprint, inlined_must_check };
 
     let has_fuel = emitter.builder.ins().icmp_imm_s(IntCC::SignedGreaterThan, params[0], 0);
     let [start, refuel] = [Label::Start, Label::Dispatched].map(|label| emitter.labelled(label(function, false)));
@@ -144,6 +156,12 @@ impl State {
         4 * (word as i32 - self.below as i32)
     }
 
+    /// Gives a slot a new value. What the frame may have for it is out of date.
+    pub(super) fn set(&mut self, slot: Slot, term: Option<Term>) {
+        self.slots[slot.index()] = term;
+        self.frame.iter_mut().filter(|held| **held == slot).for_each(|held| *held = Slot(u32::MAX));
+    }
+
     /// Records that on this path a slot holds a term of the image.
     pub(super) fn learn(&mut self, slot: Slot, term: TermId) {
         self.slots[slot.index()] = Some(Term::Known(term));
@@ -159,7 +177,7 @@ impl<'a> Emitter<'a, '_> {
         *self.labels.entry(label).or_insert_with(|| {
             let params = match label {
                 Label::Start(function, is_chained) | Label::Dispatched(function, is_chained) => {
-                    State::carries(is_chained) + self.rules.definition(function).arity
+                    State::carries(is_chained) + self.plans.functions.definition(function).arity
                 }
                 Label::Poll => 4,
                 Label::Bail => 0,
@@ -174,15 +192,17 @@ impl<'a> Emitter<'a, '_> {
     }
 
     pub(super) fn copy(&mut self, plan: &'a Plan, state: State, continuation: Option<Block>) {
-        let mut copy = Instance { plan, liveness: Liveness::of(plan), joins: BTreeMap::new(), continuation };
+        let (joins, unfilled) = Default::default();
+        let mut copy = Instance { plan, liveness: Liveness::of(plan), joins, unfilled, continuation };
         let is_chained = state.chain.is_some();
         self.footprint += plan.footprint;
         self.path(&mut copy, 0, state);
-        while let Some((target, (block, must_check, is_unfuelled))) = copy.joins.pop_first() {
+        while let Some(target) = copy.unfilled.pop_first() {
+            let Join { block, is_fuelled, must_check } = copy.joins[&target];
             self.builder.switch_to_block(block);
             let params = self.builder.block_params(block);
             let mut state = State::new(params, is_chained, plan.slots, &[]);
-            (state.must_check, state.is_fuelled) = (must_check, !is_unfuelled);
+            (state.must_check, state.is_fuelled) = (must_check, is_fuelled);
             for (slot, &value) in copy.liveness.live(target.index()).zip(&params[State::carries(is_chained)..]) {
                 state.slots[slot.index()] = Some(Term::Register(value));
             }
@@ -205,17 +225,32 @@ impl<'a> Emitter<'a, '_> {
         }
         let mut values = self.carried(&state);
         values.extend(copy.liveness.live(target.index()).map(|slot| self.read(&mut state, Operand::Slot(slot))));
-        let join = copy.joins.entry(target).or_insert_with(|| (block(self.builder, values.len()), false, false));
-        (join.1, join.2) = (join.1 | state.must_check, join.2 | !state.is_fuelled);
-        jump(self.builder, join.0, &values);
+        let join = copy.joins.entry(target).or_insert_with(|| {
+            copy.unfilled.insert(target);
+            // In a loop, some ways in are only found after the block is filled.
+            let has_loops = copy.liveness.has_loops;
+            Join { block: block(self.builder, values.len()), is_fuelled: !has_loops, must_check: has_loops }
+        });
+        (join.is_fuelled, join.must_check) = (join.is_fuelled & state.is_fuelled, join.must_check | state.must_check);
+        jump(self.builder, join.block, &values);
     }
 
     fn path(&mut self, copy: &mut Instance<'a>, start: usize, mut state: State) {
         for (at, op) in copy.plan.ops.iter().enumerate().skip(start) {
             let result = match *op {
-                Op::Load { to, .. } | Op::Build { to, .. } if !copy.liveness.is_live(at + 1, to) => None,
+                _ if at > start && copy.liveness.is_join(Target(at as u32)) => {
+                    return self.go_to(copy, Target(at as u32), state);
+                }
+                _ if op.pure_result().is_some_and(|to| !copy.liveness.is_live(at + 1, to)) => None,
+                Op::Move { from, .. } => Some(self.term(&mut state, from)),
+                Op::Primitive { ref args, .. } => Some(self.primitive(&mut state, op, args)),
+                Op::Site(site) => {
+                    let site = self.builder.ins().iconst(I64, site as i64);
+                    store_cell(self.builder, Cell::Site, site);
+                    None
+                }
                 Op::Load { from, word, .. } => Some(match self.term(&mut state, from) {
-                    Term::Known(term) => Term::Known(self.rules.image.words()[term.index() + word as usize]),
+                    Term::Known(term) => Term::Known(self.plans.rules.image.words()[term.index() + word as usize]),
                     Term::Register(node) => Term::Register(self.load_word(node, word as usize)),
                 }),
                 Op::Build { header, ref args, .. } => Some(self.build(&mut state, header, args)),
@@ -253,7 +288,6 @@ impl<'a> Emitter<'a, '_> {
                 Op::Switch { on, probe, ref cases, default } => {
                     return self.switch(copy, state, on, probe, cases, default);
                 }
-                Op::Select { .. } => unreachable!("plans with an index are not compiled"),
                 Op::Jump(target) => return self.go_to(copy, target, state),
                 Op::TailCall { callee, ref args } => {
                     let args = self.terms(&mut state, args);
@@ -265,7 +299,7 @@ impl<'a> Emitter<'a, '_> {
                 }
             };
             if let Some(to) = op.result() {
-                state.slots[to.index()] = result;
+                state.set(to, result);
             }
         }
     }

@@ -2,7 +2,7 @@
 //! constructors wait for.
 
 use crate::rewrite::plan::{Op, Operand, Plan};
-use crate::rules::{Function, RuleBase};
+use crate::rewrite::{Function, Plans};
 
 /// How many functions are searched for a way back, and how many operations they may bring into the first one's code.
 const MOST_SEARCHED: usize = 24;
@@ -37,28 +37,30 @@ fn successors(plan: &Plan) -> impl Iterator<Item = Function> {
 }
 
 /// The function, and those on cycles through it that fit.
-pub(super) fn of(rules: &RuleBase, function: Function) -> Vec<Function> {
+pub(super) fn of(plans: &Plans, function: Function) -> Vec<Function> {
     let is_modest = |other: Function| {
-        let definition = rules.definition(other);
-        definition.has_plan() && definition.rule_count() < MOST_OPS && super::can_compile(rules.plan(other))
+        let definition = plans.functions.definition(other);
+        definition.has_plan()
+            && plans.functions.own_rules(&plans.rules, other) < MOST_OPS
+            && super::can_compile(plans.plan(other))
     };
     let (mut reached, mut next) = (vec![function], 0);
     while let Some(&caller) = reached.get(next) {
-        for callee in successors(rules.plan(caller)) {
+        for callee in successors(plans.plan(caller)) {
             if reached.len() < MOST_SEARCHED && !reached.contains(&callee) && is_modest(callee) {
                 reached.push(callee);
             }
         }
         next += 1;
     }
-    let (mut group, mut ops) = (vec![function], rules.plan(function).ops.len());
+    let (mut group, mut ops) = (vec![function], plans.plan(function).ops.len());
     while let Some(&member) = reached.iter().find(|&&other| {
-        let plan = rules.plan(other);
+        let plan = plans.plan(other);
         !group.contains(&other)
             && ops + plan.ops.len() <= MOST_OPS
             && successors(plan).any(|callee| group.contains(&callee))
     }) {
-        ops += rules.plan(member).ops.len();
+        ops += plans.plan(member).ops.len();
         group.push(member);
     }
     group

@@ -13,25 +13,23 @@ mod call;
 mod compiler;
 mod emit;
 mod group;
-mod liveness;
-mod primitive;
+mod inline;
 mod stubs;
 mod switch;
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-pub(crate) use compiler::Compiler;
+pub(super) use compiler::Compiler;
 
-use super::Rewriter;
 use super::dispatch::Exit;
 use super::plan::{Op, Plan};
+use super::{Function, Plans, Rewriter};
 use crate::error::{Error, Result};
-use crate::rules::{Function, RuleBase};
 use crate::runtime::Runtime;
 use crate::term::{Heap, TermId};
 
-/// The address of compiled code. It stays valid as long as the [`RuleBase`] that it was compiled for.
+/// The address of compiled code. It stays valid as long as the [`Plans`] that it was compiled from.
 #[derive(Clone, Copy)]
 pub(super) struct Code(u64);
 
@@ -47,11 +45,13 @@ enum Cell {
     YoungTop,
     Result,
     Watch,
+    /// See [`Op::Site`].
+    Site,
     /// The address of the innermost [`Crossing`].
     Crossing,
     /// The addresses of the stubs.
     Dispatch,
-    Primitive,
+    SlowPath,
     /// The first entry of the table of functions.
     Table,
 }
@@ -89,12 +89,17 @@ pub(super) fn cells(functions: usize) -> usize {
 
 /// Past these sizes, compiling takes longer than the code would save, and the code no longer fits the cache.
 pub(super) fn can_compile(plan: &Plan) -> bool {
-    plan.index.is_none() && plan.slots <= 1024 && plan.ops.len() <= 8192
+    plan.slots <= 1024 && plan.ops.len() <= 8192
 }
 
 #[inline]
 pub(super) fn watch_cell(heap: &mut Heap) -> &mut u64 {
     Cell::Watch.of(heap)
+}
+
+#[inline]
+pub(super) fn site_cell(heap: &mut Heap) -> &mut u64 {
+    Cell::Site.of(heap)
 }
 
 /// A worker's side of the native back end.
@@ -109,19 +114,19 @@ pub(super) struct Bridge {
 /// What a call from native code needs to find its way back into Rust.
 struct Crossing<'a> {
     rewriter: &'a mut Rewriter,
-    rules: &'a RuleBase,
+    plans: &'a Plans,
 }
 
 impl Rewriter {
     /// Gets the function's code, and readies this worker to run it.
     #[cold]
-    pub(super) fn compile(&mut self, rules: &RuleBase, function: Function) -> Option<Code> {
-        let (compiled, stubs) = rules.compiler.code(rules, function)?;
+    pub(super) fn compile(&mut self, plans: &Plans, function: Function) -> Option<Code> {
+        let (compiled, stubs) = plans.compiler.code(plans, function)?;
         if self.bridge.stubs.replace(stubs).is_none() {
             *Cell::Nursery.of(&mut self.runtime.heap) = self.runtime.heap.nursery().start as u64;
             *Cell::Dispatch.of(&mut self.runtime.heap) = stubs.dispatch.0;
-            *Cell::Primitive.of(&mut self.runtime.heap) = stubs.primitive.0;
-            (0..rules.functions()).for_each(|function| self.route_native(Function(function as u32)));
+            *Cell::SlowPath.of(&mut self.runtime.heap) = stubs.slow_path.0;
+            (0..plans.functions.len()).for_each(|function| self.route_native(Function(function as u32)));
         }
         self.runtime.allow_for(compiled.footprint).ok()?;
         self.runtime.statistics.compiled += 1;
@@ -140,7 +145,7 @@ impl Rewriter {
 
     /// Runs compiled code on the arguments at `sp`.
     #[inline]
-    pub(super) fn enter(&mut self, rules: &RuleBase, code: Code) -> Result<TermId> {
+    pub(super) fn enter(&mut self, plans: &Plans, code: Code) -> Result<TermId> {
         let stubs = self.bridge.stubs.expect("code comes with its stubs");
         self.publish();
         let (sp, base, stack) = (
@@ -149,8 +154,8 @@ impl Rewriter {
             self.runtime.stack.base().wrapping_add(self.runtime.sp),
         );
         let cell: *mut u64 = Cell::Crossing.of(&mut self.runtime.heap);
-        let mut crossing = Crossing { rewriter: self, rules };
-        // SAFETY: the stub has this signature. The code was compiled from `rules`, which outlives the call, for a heap
+        let mut crossing = Crossing { rewriter: self, plans };
+        // SAFETY: the stub has this signature. The code was compiled from `plans`, which outlives the call, for a heap
         // made from its image. It touches only that heap's nodes and cells and the stack above `sp`, and the last
         // safepoint left room in both for a slice. It reaches the rewriter only through `crossing`.
         let result = unsafe {
@@ -199,12 +204,12 @@ impl Crossing<'_> {
 
 /// Makes the call in [`Cell::Callee`]. Returns code to jump to, or zero with the result in [`Cell::Result`].
 extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
-    let rules = crossing.rules;
+    let plans = crossing.plans;
     crossing.serve(fuel, young_top, |rewriter| {
         rewriter.runtime.sp = (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>();
         let exit = match *Cell::Callee.of(&mut rewriter.runtime.heap) as u32 {
             POLL => Exit::Value(rewriter.poll(rewriter.runtime.stack[rewriter.runtime.sp])?),
-            callee => rewriter.dispatch(rules, Function(callee))?,
+            callee => rewriter.dispatch(plans, Function(callee))?,
         };
         Ok(match exit {
             Exit::Jump(code) => code.0,
@@ -217,7 +222,7 @@ extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize,
 }
 
 /// Carries out a test or a computation that the inline code could not, and leaves the result in [`Cell::Result`].
-extern "C" fn primitive(crossing: &mut Crossing<'_>, op: &Op, a: u64, b: u64) {
+extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, a: u64, b: u64) {
     let heap = &mut crossing.rewriter.runtime.heap;
     let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
     crossing.serve(fuel, young_top, |Rewriter { runtime: Runtime { heap, budget, meter, .. }, .. }| {
@@ -235,4 +240,13 @@ extern "C" fn primitive(crossing: &mut Crossing<'_>, op: &Op, a: u64, b: u64) {
         };
         Ok(0)
     });
+}
+
+/// Runs an [`Op::Primitive`] on the operands at `sp`, and returns its result.
+extern "C" fn primitive(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
+    let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
+    crossing.serve(fuel, young_top, |rewriter| {
+        rewriter.runtime.sp = (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>();
+        primitive.run(rewriter, plans, args.len()).map(|result| result.0.into())
+    })
 }

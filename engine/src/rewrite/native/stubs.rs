@@ -14,9 +14,9 @@ pub(super) struct Stubs {
     pub(super) enter: Code,
     /// Stands in for any compiled function, and calls [`super::dispatch`].
     pub(super) dispatch: Code,
-    /// `(operation, a, b)` calls [`super::primitive`]. It preserves every register, so that a slow path costs the fast
+    /// `(operation, a, b)` calls [`super::slow_path`]. It preserves every register, so that a slow path costs the fast
     /// path beside it nothing.
-    pub(super) primitive: Code,
+    pub(super) slow_path: Code,
 }
 
 /// Heap words are aligned for 32 bits only, and no access can fault.
@@ -98,11 +98,11 @@ impl Stubs {
             let (callee, args) = (builder.import_signature(signature(REGISTER_ARGUMENTS)), parameters(builder, sp));
             builder.ins().return_call_indirect(callee, code, &args);
         })?;
-        let primitive = backend.define(words(CallConv::PreserveAll, 3, 0), |builder| {
+        let slow_path = backend.define(words(CallConv::PreserveAll, 3, 0), |builder| {
             let params = begin(builder);
-            call_rust(builder, host, super::primitive as *const (), &params, 0);
+            call_rust(builder, host, super::slow_path as *const (), &params, 0);
             builder.ins().return_(&[]);
         })?;
-        Some(Stubs { enter, dispatch, primitive })
+        Some(Stubs { enter, dispatch, slow_path })
     }
 }

@@ -25,9 +25,10 @@ impl<'a> Emitter<'a, '_> {
         default: Target,
     ) {
         let node = match self.term(&mut state, on) {
+            Term::Register(_) if cases.is_empty() => return self.go_to(copy, default, state),
             Term::Register(node) => node,
             Term::Known(term) => {
-                let case = cases.iter().find(|case| case.0 == probe.read(&self.rules.image, term));
+                let case = cases.iter().find(|case| case.0 == probe.read(&self.plans.rules.image, term));
                 return self.go_to(copy, case.map_or(default, |case| case.1), state);
             }
         };
@@ -38,12 +39,12 @@ impl<'a> Emitter<'a, '_> {
 
         // A constant has one handle, so there is no need to load its header.
         let constant = |value| Some(Header(value)).filter(|header| probe == Probe::HEADER && header.is_constant());
-        let handle = |value| constant(value).map(|header| self.rules.image.constant(header.symbol()));
+        let handle = |value| constant(value).map(|header| self.plans.rules.image.constant(header.symbol()));
         let handles: Option<Vec<_>> = arms.iter().map(|arm| Some((handle(arm.0)?.0, arm.1))).collect();
         match (handles.filter(|_| arms.len() <= FEW), probe) {
             (Some(handles), _) => self.compare_each(node, &handles, otherwise),
             (None, probe) => {
-                let value = if let Probe::Word(word) = probe { self.load_word(node, word as usize) } else { node };
+                let value = self.probe(node, probe);
                 // Recursion ends at a constant, so the other cases are the likely ones.
                 arms.sort_by_key(|arm| if blocks.len() > FEW { arm.0 } else { u32::from(constant(arm.0).is_some()) });
                 self.search(value, &arms, if probe == Probe::HEADER { 8 } else { 0 }, otherwise);
@@ -56,13 +57,30 @@ impl<'a> Emitter<'a, '_> {
             self.builder.switch_to_block(block);
             let mut state = state.clone();
             if let (Some(header), Operand::Slot(slot)) = (constant(value), on) {
-                state.learn(slot, self.rules.image.constant(header.symbol()));
+                state.learn(slot, self.plans.rules.image.constant(header.symbol()));
             }
             self.go_to(copy, target, state);
         }
         self.builder.switch_to_block(otherwise);
         self.cool_if_stuck(copy.plan, default);
         self.go_to(copy, default, state);
+    }
+
+    fn probe(&mut self, node: Value, probe: Probe) -> Value {
+        match probe {
+            Probe::Handle => node,
+            Probe::Word(word) => self.load_word(node, word as usize),
+            Probe::Symbol => {
+                let header = self.load_word(node, 0);
+                self.builder.ins().ushr_imm_u(header, 8)
+            }
+            Probe::Arity => {
+                let (header, zero) = (self.load_word(node, 0), self.constant(0));
+                let is_leaf = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, header, i64::from(Header::NIL.0));
+                let len = self.builder.ins().band_imm_u(header, 0xff);
+                self.builder.ins().select(is_leaf, zero, len)
+            }
+        }
     }
 
     fn compare_each(&mut self, value: Value, arms: &[(u32, Block)], otherwise: Block) {

@@ -4,10 +4,11 @@
 use foldhash::HashMap;
 
 use super::{Op, Operand, Plan, Slot, Target};
-use crate::net::{Index, Position};
-use crate::rules::Function;
+use crate::net::{Position, Probe};
+use crate::rewrite::functions::Function;
+use crate::rewrite::primitive::{Primitive, Pure};
 use crate::runtime::Arithmetic;
-use crate::term::{BODY, Header};
+use crate::term::{BODY, Header, Symbol, TermId};
 
 /// Something that a slot can hold.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -16,105 +17,248 @@ pub(super) enum Content {
     Build(Header, Box<[Operand]>),
     Call(Function, Box<[Operand]>),
     Compute(Arithmetic, [Operand; 2]),
+    Primitive(Pure, Box<[Operand]>),
     /// Another name for what was loaded from this position.
     At(Position),
 }
 
-/// What is known at some point of a path. An earlier point has a smaller scope.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Scope {
-    known: usize,
+/// What is known at some point of a plan. The scopes form a tree, in which each knows one thing more than its parent.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Scope(u32);
+
+struct Fact {
+    parent: Scope,
+    depth: u32,
+    content: Option<(Content, Operand)>,
+    /// The slots in use, and the words built on the path.
     slots: u32,
+    built: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Label {
+    address: Option<u32>,
+    /// What all the jumps to it so far know.
+    scope: Option<Scope>,
 }
 
 pub(super) struct Assembler {
     ops: Vec<Op>,
     /// Until the plan is finished, a target is an index into this.
-    addresses: Vec<Target>,
+    labels: Vec<Label>,
+    facts: Vec<Fact>,
+    scope: Scope,
     known: HashMap<Content, Operand>,
-    trail: Vec<Content>,
-    slots: u32,
     most_slots: u32,
-    /// The words built on the path up to each slot, and the most on any path.
-    built: Vec<usize>,
     most_built: usize,
 }
 
+pub(super) fn argument(index: usize) -> Operand {
+    Operand::Slot(Slot(index as u32))
+}
+
 impl Assembler {
+    /// Only the arguments are known.
+    pub(super) const ENTRY: Scope = Scope(0);
+
     pub(super) fn new(arity: usize) -> Assembler {
-        let (ops, known, trail) = Default::default();
-        let slots = arity as u32;
-        Assembler {
-            ops,
-            addresses: vec![Target(0)],
-            known,
-            trail,
-            slots,
-            most_slots: slots,
-            built: vec![0; arity],
-            most_built: 0,
-        }
+        let facts = vec![Fact { parent: Assembler::ENTRY, depth: 0, content: None, slots: arity as u32, built: 0 }];
+        let (ops, labels, known) = Default::default();
+        Assembler { ops, labels, facts, scope: Assembler::ENTRY, known, most_slots: arity as u32, most_built: 0 }
     }
 
-    pub(super) fn emit(&mut self, op: Op) {
-        self.ops.push(op);
-    }
-
-    pub(super) fn target(&mut self) -> Target {
-        self.addresses.push(Target(0));
-        Target(self.addresses.len() as u32 - 1)
+    fn fact(&self, scope: Scope) -> &Fact {
+        &self.facts[scope.0 as usize]
     }
 
     pub(super) fn scope(&self) -> Scope {
-        Scope { known: self.trail.len(), slots: self.slots }
+        self.scope
     }
 
-    /// Puts `target` here, with what was known at `scope`.
-    pub(super) fn place(&mut self, target: Target, scope: Scope) {
-        self.addresses[target.index()] = Target(self.ops.len() as u32);
-        self.trail.drain(scope.known..).for_each(|content| _ = self.known.remove(&content));
-        self.slots = scope.slots;
-        self.built.truncate(scope.slots as usize);
+    pub(super) fn slots(&self, scope: Scope) -> u32 {
+        self.fact(scope).slots
+    }
+
+    /// The most that is known in both.
+    fn common(&self, mut a: Scope, mut b: Scope) -> Scope {
+        while a != b {
+            let deeper = if self.fact(a).depth > self.fact(b).depth { &mut a } else { &mut b };
+            *deeper = self.fact(*deeper).parent;
+        }
+        a
+    }
+
+    pub(super) fn emit(&mut self, mut op: Op) {
+        op.each_target(|target| {
+            if let Label { address: None, scope } = self.labels[target.index()] {
+                self.labels[target.index()].scope =
+                    Some(scope.map_or(self.scope, |scope| self.common(scope, self.scope)));
+            }
+        });
+        self.ops.push(op);
+    }
+
+    pub(super) fn jump(&mut self, target: Target) {
+        self.emit(Op::Jump(target));
+    }
+
+    pub(super) fn label(&mut self) -> Target {
+        self.labels.push(Label::default());
+        Target(self.labels.len() as u32 - 1)
+    }
+
+    pub(super) fn is_used(&self, label: Target) -> bool {
+        self.labels[label.index()].scope.is_some()
+    }
+
+    /// Puts a label here, with what all the jumps to it know, or with `otherwise` if there is none. No later jump may know less.
+    pub(super) fn place_or(&mut self, label: Target, otherwise: Scope) {
+        self.place_with(label, self.labels[label.index()].scope.unwrap_or(otherwise));
+    }
+
+    pub(super) fn place(&mut self, label: Target) {
+        self.place_or(label, self.scope);
+    }
+
+    /// Puts a label here, with what was known at `scope`. The operation before it must not go on to the next.
+    pub(super) fn place_with(&mut self, label: Target, scope: Scope) {
+        self.labels[label.index()].address = Some(self.ops.len() as u32);
+        let common = self.common(self.scope, scope);
+        while self.scope != common {
+            let Fact { parent, ref content, .. } = self.facts[self.scope.0 as usize];
+            content.iter().for_each(|(content, _)| _ = self.known.remove(content));
+            self.scope = parent;
+        }
+        let mut next = scope;
+        while next != common {
+            let Fact { parent, ref content, .. } = self.facts[next.0 as usize];
+            self.known.extend(content.clone());
+            next = parent;
+        }
+        self.scope = scope;
+    }
+
+    /// A label for the next operation.
+    pub(super) fn here(&mut self) -> Target {
+        let label = self.label();
+        self.jump(label);
+        self.place(label);
+        label
+    }
+
+    /// Goes on if the probe of a term reads the value, and else to `otherwise`.
+    pub(super) fn require(&mut self, on: Operand, probe: Probe, value: u32, otherwise: Target) {
+        let next = self.label();
+        self.emit(Op::Switch { on, probe, cases: Box::new([(value, next)]), default: otherwise });
+        self.place(next);
+    }
+
+    /// Goes to a target if the probe of a term reads its value, and else goes on.
+    pub(super) fn divert(&mut self, on: Operand, probe: Probe, cases: impl Into<Box<[(u32, Target)]>>) {
+        let next = self.label();
+        self.emit(Op::Switch { on, probe, cases: cases.into(), default: next });
+        self.place(next);
+    }
+
+    pub(super) fn unless_failed(&mut self, result: Operand, failure: Target) {
+        self.divert(result, Probe::HEADER, [(Header::FAILED.0, failure)]);
+    }
+
+    pub(super) fn unless_sequence(&mut self, term: Operand, otherwise: Target) {
+        self.divert(term, Probe::Symbol, [(Symbol::SEQUENCE.0, otherwise), (Symbol::SLICE.0, otherwise)]);
     }
 
     pub(super) fn known(&self, content: &Content) -> Option<Operand> {
         self.known.get(content).copied()
     }
 
+    fn learn(&mut self, content: Option<(Content, Operand)>, slots: u32, words: usize) {
+        let Fact { depth, slots: before, built, .. } = *self.fact(self.scope);
+        self.known.extend(content.clone());
+        self.facts.push(Fact {
+            parent: self.scope,
+            depth: depth + 1,
+            content,
+            slots: before + slots,
+            built: built + words,
+        });
+        self.scope = Scope(self.facts.len() as u32 - 1);
+        (self.most_slots, self.most_built) = (self.most_slots.max(before + slots), self.most_built.max(built + words));
+    }
+
     pub(super) fn remember(&mut self, content: Content, operand: Operand) -> Operand {
-        self.known.insert(content.clone(), operand);
-        self.trail.push(content);
+        self.learn(Some((content, operand)), 0, 0);
         operand
     }
 
-    /// The slot that holds `content`, filled now if none does yet.
-    fn value(&mut self, content: Content, op: impl FnOnce(Slot) -> Op) -> Operand {
-        self.known(&content).unwrap_or_else(|| {
-            let to = Slot(self.slots);
-            self.ops.push(op(to));
-            let words = BODY + 2 + self.ops.last().map_or(0, |op| op.operands().len());
-            self.built.push(self.built.last().unwrap_or(&0) + words);
-            self.slots += 1;
-            self.most_slots = self.most_slots.max(self.slots);
-            self.most_built = self.most_built.max(self.built[to.index()]);
-            self.remember(content, Operand::Slot(to))
+    /// Counts the slots up to `slots` as in use, though nothing is known of them. Other operations have filled them.
+    pub(super) fn keep_slots(&mut self, slots: u32) {
+        self.learn(None, slots.saturating_sub(self.slots(self.scope)), 0);
+    }
+
+    /// The slot that holds `content`, filled now if none does yet or if there is no telling.
+    fn value(&mut self, content: Option<Content>, op: impl FnOnce(Slot) -> Op) -> Operand {
+        content.as_ref().and_then(|content| self.known(content)).unwrap_or_else(|| {
+            let to = Slot(self.slots(self.scope));
+            let op = op(to);
+            self.learn(content.zip(Some(Operand::Slot(to))), 1, BODY + 2 + op.operands().len());
+            self.ops.push(op);
+            Operand::Slot(to)
         })
     }
 
-    pub(super) fn load(&mut self, from: Operand, word: u32) -> Operand {
-        self.value(Content::Load(from, word), |to| Op::Load { to, from, word })
+    /// A new slot for [`Assembler::assign`] to write again.
+    pub(super) fn variable(&mut self, from: Operand) -> Operand {
+        self.value(None, |to| Op::Move { to, from })
+    }
+
+    pub(super) fn assign(&mut self, variable: Operand, from: Operand) {
+        let Operand::Slot(to) = variable else { unreachable!("only a slot is assigned") };
+        self.emit(Op::Move { to, from });
+    }
+
+    pub(super) fn load(&mut self, from: Operand, word: usize) -> Operand {
+        let word = word as u32;
+        self.value(Some(Content::Load(from, word)), |to| Op::Load { to, from, word })
     }
 
     pub(super) fn build(&mut self, header: Header, args: Box<[Operand]>) -> Operand {
-        self.value(Content::Build(header, args.clone()), |to| Op::Build { to, header, args })
+        self.value(Some(Content::Build(header, args.clone())), |to| Op::Build { to, header, args })
     }
 
-    pub(super) fn call(&mut self, callee: Function, args: Box<[Operand]>) -> Operand {
-        self.value(Content::Call(callee, args.clone()), |to| Op::Call { to, callee, args })
+    /// A small integer, which [`Probe::LOW_WORD`] reads back. The words of its body are given as if they were terms.
+    pub(super) fn integer(&mut self, value: u32) -> Operand {
+        self.build(Header::INTEGER, [value, 0].map(|word| Operand::Term(TermId(word))).into())
+    }
+
+    pub(super) fn call(&mut self, callee: Function, args: &[Operand]) -> Operand {
+        self.value(Some(Content::Call(callee, args.into())), |to| Op::Call { to, callee, args: args.into() })
+    }
+
+    /// A call that is made even if the same one has been made before.
+    pub(super) fn call_again(&mut self, callee: Function, args: &[Operand]) -> Operand {
+        self.value(None, |to| Op::Call { to, callee, args: args.into() })
+    }
+
+    pub(super) fn tail_call(&mut self, callee: Function, args: &[Operand]) {
+        self.emit(Op::TailCall { callee, args: args.into() });
     }
 
     pub(super) fn compute(&mut self, function: Arithmetic, operands: [Operand; 2], site: usize) -> Operand {
-        self.value(Content::Compute(function, operands), |to| Op::Compute { to, function, operands, site })
+        self.value(Some(Content::Compute(function, operands)), |to| Op::Compute { to, function, operands, site })
+    }
+
+    pub(super) fn primitive(&mut self, primitive: Primitive, args: &[Operand]) -> Operand {
+        let content = if let Primitive::Pure(pure) = &primitive {
+            Some(Content::Primitive(pure.clone(), args.into()))
+        } else {
+            None
+        };
+        self.value(content, |to| Op::Primitive { to, primitive: primitive.into(), args: args.into() })
+    }
+
+    pub(super) fn pure(&mut self, pure: Pure, args: &[Operand]) -> Operand {
+        self.primitive(Primitive::Pure(pure), args)
     }
 
     /// Ends the path. If the result comes from the call just made, that call becomes a tail call.
@@ -127,21 +271,31 @@ impl Assembler {
         self.ops.push(op);
     }
 
-    pub(super) fn finish(mut self, mut index: Option<(Index, Vec<Target>)>, scratch: usize) -> Plan {
-        let resolve = |target: &mut Target| *target = self.addresses[target.index()];
-        for op in &mut self.ops {
-            match op {
-                Op::Switch { cases, default, .. } => {
-                    cases.iter_mut().map(|case| &mut case.1).chain([default]).for_each(resolve)
-                }
-                Op::Test { otherwise: target, .. } | Op::Select { default: target, .. } | Op::Jump(target) => {
-                    resolve(target)
-                }
-                _ => {}
+    /// Resolves the labels, and drops what cannot be reached and the jumps that go nowhere.
+    pub(super) fn finish(mut self) -> Plan {
+        let address =
+            |label: Target| Target(self.labels[label.index()].address.expect("a label that is used is placed"));
+        self.ops.iter_mut().for_each(|op| op.each_target(|target| *target = address(*target)));
+        let (mut is_kept, mut pending) = (vec![false; self.ops.len()], vec![Target(0)]);
+        while let Some(at) = pending.pop().map(Target::index) {
+            if !std::mem::replace(&mut is_kept[at], true) {
+                pending.extend(self.ops[at].successors(at));
             }
         }
-        index.iter_mut().flat_map(|(_, targets)| targets).for_each(resolve);
+        let mut next_kept = self.ops.len();
+        for at in (0..self.ops.len()).rev() {
+            is_kept[at] &=
+                !matches!(self.ops[at], Op::Jump(target) if at < target.index() && target.index() <= next_kept);
+            next_kept = if is_kept[at] { at } else { next_kept };
+        }
+        let addresses: Vec<_> = is_kept
+            .iter()
+            .scan(0, |count, &is_kept| Some(Target(std::mem::replace(count, *count + u32::from(is_kept)))))
+            .collect();
+        let mut ops: Vec<_> =
+            self.ops.into_iter().zip(is_kept).filter_map(|(op, is_kept)| is_kept.then_some(op)).collect();
+        ops.iter_mut().for_each(|op| op.each_target(|target| *target = addresses[target.index()]));
         let slots = self.most_slots as usize;
-        Plan { ops: self.ops, slots, footprint: slots + self.most_built + scratch, index }
+        Plan { ops, slots, footprint: slots + self.most_built }
     }
 }

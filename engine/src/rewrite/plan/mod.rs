@@ -1,53 +1,75 @@
 //! The plan: a function's net, conditions and right sides as one list of operations, which both back ends run.
 //!
-//! A function's arguments are its first slots, and each operation with a result takes the next slot on its path. So
-//! at a call, the slots below the result's are exactly those that hold terms. Jumps only go forwards.
+//! A function's arguments are its first slots, and each operation with a result takes the next slot on its path. So at a
+//! call, the slots below the result's are exactly those that hold terms. A jump goes backwards only to try another matcher,
+//! another branch or another rule, and every such loop has a [`Primitive`] in it.
 
 mod assembler;
 mod body;
+mod combinators;
+mod entries;
+mod liveness;
 mod select;
 mod watch;
 
-pub(crate) use select::{make, selection};
+pub(super) use liveness::Liveness;
+pub(super) use select::Choice;
+pub(super) use watch::Watch;
 
-use crate::net::{Index, Probe};
-use crate::rules::Function;
+use smallvec::SmallVec;
+
+use super::Plans;
+use super::functions::{Function, Kind};
+use super::primitive::Primitive;
+use crate::net::Probe;
 use crate::runtime::{Arithmetic, Predicate};
 use crate::term::{Header, TermId};
 
+pub(super) fn make(plans: &Plans, function: Function) -> Plan {
+    match plans.functions.definition(function).kind {
+        Kind::Entry(label, entry) => entries::make(plans, label, entry, function.mode()),
+        Kind::Combinator(dispatcher) => combinators::make(plans, dispatcher, function.order()),
+        _ => select::make(plans, function),
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Slot(pub(crate) u32);
+pub(super) struct Slot(pub(super) u32);
 
 impl Slot {
-    pub(crate) fn index(self) -> usize {
+    pub(super) fn index(self) -> usize {
         self.0 as usize
     }
 }
 
 /// The index of an operation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Target(pub(crate) u32);
+pub(super) struct Target(pub(super) u32);
 
 impl Target {
-    pub(crate) fn index(self) -> usize {
+    pub(super) fn index(self) -> usize {
         self.0 as usize
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Operand {
+pub(super) enum Operand {
     Slot(Slot),
     /// A term of the program's image.
     Term(TermId),
 }
 
-#[derive(Debug)]
-pub(crate) enum Op {
+pub(super) enum Op {
     /// Takes an argument out of a node.
     Load {
         to: Slot,
         from: Operand,
         word: u32,
+    },
+    /// Gives a slot a value where paths meet. It is the only operation that writes a slot again.
+    Move {
+        to: Slot,
+        from: Operand,
     },
     /// Makes a young node.
     Build {
@@ -68,6 +90,14 @@ pub(crate) enum Op {
         callee: Function,
         args: Box<[Operand]>,
     },
+    /// Runs some Rust that makes no call.
+    Primitive {
+        to: Slot,
+        primitive: Box<Primitive>,
+        args: Box<[Operand]>,
+    },
+    /// Notes the source offset to blame for an error that has no place of its own, such as one in the library.
+    Site(usize),
     /// Charges one step to the budget.
     Step,
     /// Tells the outermost normaliser which arguments the next guard depends on.
@@ -86,11 +116,6 @@ pub(crate) enum Op {
         cases: Box<[(u32, Target)]>,
         default: Target,
     },
-    /// Asks the plan's index for the first rule from `from` on that matches the arguments, and goes to it.
-    Select {
-        from: u32,
-        default: Target,
-    },
     Jump(Target),
     TailCall {
         callee: Function,
@@ -99,62 +124,60 @@ pub(crate) enum Op {
     Return(Operand),
 }
 
-pub(crate) struct Plan {
-    pub(crate) ops: Vec<Op>,
+pub(super) struct Plan {
+    pub(super) ops: Vec<Op>,
     /// The most slots in use at once.
-    pub(crate) slots: usize,
+    pub(super) slots: usize,
     /// The words of stack and of nursery that one run can need.
-    pub(crate) footprint: usize,
-    /// For a function too large for a net: its index, and where each rule's operations start.
-    pub(crate) index: Option<(Index, Vec<Target>)>,
-}
-
-/// Two sets of argument numbers, where the last bit stands for all later arguments too.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Watch(pub(crate) u64);
-
-impl Watch {
-    pub(crate) const ANY_EQUALITY: Watch = Watch(u32::MAX as u64);
-
-    pub(crate) fn equality(argument: usize) -> Watch {
-        Watch(1 << argument.min(31))
-    }
-
-    pub(crate) fn condition(argument: usize) -> Watch {
-        Watch(Watch::equality(argument).0 << 32)
-    }
-
-    pub(crate) fn has(self, other: Watch) -> bool {
-        self.0 & other.0 != 0
-    }
+    pub(super) footprint: usize,
 }
 
 impl Op {
-    pub(crate) fn result(&self) -> Option<Slot> {
+    pub(super) fn result(&self) -> Option<Slot> {
         match *self {
-            Op::Load { to, .. } | Op::Build { to, .. } | Op::Compute { to, .. } | Op::Call { to, .. } => Some(to),
+            Op::Load { to, .. } | Op::Move { to, .. } | Op::Build { to, .. } | Op::Compute { to, .. } => Some(to),
+            Op::Call { to, .. } | Op::Primitive { to, .. } => Some(to),
             _ => None,
         }
     }
 
-    pub(crate) fn operands(&self) -> &[Operand] {
+    /// The result of an operation that has no other effect.
+    pub(super) fn pure_result(&self) -> Option<Slot> {
+        self.result().filter(|_| matches!(self, Op::Load { .. } | Op::Move { .. } | Op::Build { .. }))
+    }
+
+    pub(super) fn operands(&self) -> &[Operand] {
         match self {
-            Op::Load { from: one, .. } | Op::Switch { on: one, .. } | Op::Return(one) => std::slice::from_ref(one),
-            Op::Build { args, .. } | Op::Call { args, .. } | Op::TailCall { args, .. } => args,
+            Op::Load { from: one, .. } | Op::Move { from: one, .. } | Op::Switch { on: one, .. } | Op::Return(one) => {
+                std::slice::from_ref(one)
+            }
+            Op::Build { args, .. } | Op::Call { args, .. } | Op::Primitive { args, .. } | Op::TailCall { args, .. } => {
+                args
+            }
             Op::Compute { operands, .. } | Op::Test { operands, .. } => operands,
-            Op::Step | Op::Watch(_) | Op::Select { .. } | Op::Jump(_) => &[],
+            Op::Step | Op::Watch(_) | Op::Site(_) | Op::Jump(_) => &[],
         }
     }
 
-    /// Where control may go from the operation at `at`, apart from the rules that `Select` finds.
-    pub(crate) fn successors(&self, at: usize) -> Vec<Target> {
+    fn each_target(&mut self, mut visit: impl FnMut(&mut Target)) {
+        match self {
+            Op::Switch { cases, default, .. } => {
+                cases.iter_mut().map(|case| &mut case.1).chain([default]).for_each(visit)
+            }
+            Op::Test { otherwise: target, .. } | Op::Jump(target) => visit(target),
+            _ => {}
+        }
+    }
+
+    /// Where control may go from the operation at `at`.
+    pub(super) fn successors(&self, at: usize) -> SmallVec<[Target; 2]> {
         let next = Target(at as u32 + 1);
         match self {
-            Op::Test { otherwise, .. } => vec![next, *otherwise],
+            Op::Test { otherwise, .. } => [next, *otherwise].into(),
             Op::Switch { cases, default, .. } => cases.iter().map(|case| case.1).chain([*default]).collect(),
-            Op::Select { default: target, .. } | Op::Jump(target) => vec![*target],
-            Op::TailCall { .. } | Op::Return(_) => Vec::new(),
-            _ => vec![next],
+            Op::Jump(target) => SmallVec::from_slice(&[*target]),
+            Op::TailCall { .. } | Op::Return(_) => SmallVec::new(),
+            _ => SmallVec::from_slice(&[next]),
         }
     }
 }

@@ -1,97 +1,114 @@
-//! The part of a plan that chooses a rule: a function's net as switches, or calls on its index.
+//! The plan of a function with rules. This part chooses a rule: by its net as switches, or by a loop over its candidates.
 
-use super::assembler::{Assembler, Content, Scope};
-use super::body::Body;
+use std::sync::Arc;
+
+use super::assembler::{Assembler, Content, argument};
+use super::body::{Body, Checked, Exits, give_up, subject};
 use super::{Op, Operand, Plan, Slot, Target};
-use crate::net::{Index, Net, NetId, NetNode, Patterns, Position};
-use crate::rules::{self, Function, Kind, Order, Rule, RuleBase, without_constraints};
+use crate::net::{Candidate, Matching, Net, NetId, NetNode, Patterns, Position, Probe, Selector};
+use crate::rewrite::Plans;
+use crate::rewrite::functions::{Function, Kind};
+use crate::rewrite::primitive::Primitive;
+use crate::rules::{
+    Class, Execution, Goal, Rule, RuleBase, Shape, Use, classify, is_fixed, is_sequence, without_constraints,
+};
 use crate::term::{Nodes, Symbol, TermId};
 
-/// A net may have this many nodes, and this many more for each rule.
-const NET_NODES: usize = 2048;
-const NET_NODES_A_RULE: usize = 12;
-/// Past this many general rules for one symbol, their own index tells them apart better than the net does.
-const MOST_FIXED_PARTS: usize = 32;
+/// A function's rules, and how one is chosen.
+pub(in crate::rewrite) struct Choice {
+    /// Each rule's number, and how it runs.
+    pub(in crate::rewrite) rules: Vec<(u32, Class)>,
+    pub(in crate::rewrite) selector: Selector,
+}
 
-struct Selector<'a> {
-    base: &'a RuleBase,
+impl Choice {
+    pub(in crate::rewrite) fn of(plans: &Plans, function: Function) -> Choice {
+        let (base, definition) = (&*plans.rules, plans.functions.definition(function));
+        let purpose = match definition.kind {
+            Kind::Strategy(_) => Use::Strategy,
+            Kind::Predicate(mode) => Use::Clause(mode),
+            _ => Use::Step,
+        };
+        let (mut rules, mut candidates) = (Vec::new(), Vec::new());
+        for number in plans.functions.rules_of(base, function) {
+            let (rule, (whole, _)) = (base.rule(number), without_constraints(&base.image, base.rule(number).left));
+            let roots = match definition.kind {
+                Kind::Spread(..) if let Some(roots) = ends(base, whole, definition.arity) => roots,
+                Kind::Spread(..) => continue,
+                Kind::Strategy(_) => vec![Some(rule.strategy), Some(whole)],
+                Kind::Predicate(mode) => mode.inputs(base.image.args(whole)).into_iter().map(Some).collect(),
+                _ => vec![Some(whole)],
+            };
+            let class = classify(base, rule, purpose);
+            let matching = matching(base, rule, &class);
+            let is_unconditional = matching == Matching::Fixed
+                && matches!(&class, Class::Plan(Execution { goals, .. }) if goals.iter().all(Goal::is_certain))
+                && whole == rule.left
+                // A sequence may be no result for a normaliser, and is no value for an individual variable.
+                && !is_sequence(&base.image, rule.right)
+                && (purpose != Use::Strategy || base.image.variable(whole).is_none());
+            candidates.push(Candidate { roots, whole, matching, is_unconditional });
+            rules.push((number, class));
+        }
+        Choice { selector: Selector::new(base, definition.arity, &candidates), rules }
+    }
+}
+
+/// What a pattern asks of each of so many arguments, counting from both ends, unless it cannot have that many.
+fn ends(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec<Option<TermId>>> {
+    let (image, mut roots) = (&base.image, vec![None; arity]);
+    if let Shape::Application { head, args, is_unordered: false } = Shape::of(image, pattern)
+        && head.symbol() != Some(Symbol::SEQUENCE)
+    {
+        let is_single = |arg: &&TermId| Shape::of(image, **arg).is_single();
+        let singles = args.iter().filter(is_single).count();
+        if singles > arity || (singles == args.len() && singles < arity) {
+            return None;
+        }
+        roots.iter_mut().zip(args.iter().take_while(is_single)).for_each(|(root, &arg)| *root = Some(arg));
+        roots.iter_mut().rev().zip(args.iter().rev().take_while(is_single)).for_each(|(root, &arg)| *root = Some(arg));
+    }
+    Some(roots)
+}
+
+fn matching(base: &RuleBase, rule: &Rule, class: &Class) -> Matching {
+    let is_first_order =
+        |term| base.is_ground(term) || base.image.variable(term).is_some() || is_fixed(&base.image, term);
+    let left = without_constraints(&base.image, rule.left).0;
+    match class {
+        Class::Plan(Execution { search: Some(_), .. }) => Matching::Search,
+        _ if base.subterms(left).all(is_first_order) && !is_sequence(&base.image, left) => Matching::Fixed,
+        Class::Plan(_) => Matching::OneWay,
+        Class::Backtracker(..) => Matching::Search,
+    }
+}
+
+struct Selection<'a> {
+    plans: &'a Plans,
     function: Function,
-    /// The rule of each pattern. `None` is a call out to the matcher, and those stand together.
-    rules: Vec<Option<&'a Rule>>,
-    patterns: Patterns,
+    rules: &'a [(u32, Class)],
     code: Assembler,
-    /// What is known on entry: the arguments.
-    entry: Scope,
+    /// Where a cut goes on failure, and the last rule that can match.
+    no_rule: Target,
 }
 
-/// A function's patterns, the rule of each, and their net unless it would be too large.
-pub(crate) fn selection(base: &RuleBase, function: Function) -> (Patterns, Vec<Option<&Rule>>, Option<Net>) {
-    let (definition, own) = (base.definition(function), base.rules_of(function));
-    let (mut patterns, mut rules, is_large) = (Patterns::new(definition.arity), Vec::new(), |term| base.is_large(term));
-    let (first_general, fixed_parts) = fixed_parts(base, function);
-    let (before, after) = own.split_at(own.partition_point(|&rule| rule < first_general));
-    for (numbers, fixed_parts) in [(before, &fixed_parts[..]), (after, &[])] {
-        for rule in numbers.iter().map(|&number| &base.rules[number as usize]) {
-            let roots = if definition.takes_arguments() { base.image.args(rule.left) } else { &[rule.left] };
-            patterns.add(&base.image, roots, &is_large, !rule.conditions.is_empty());
-            rules.push(Some(rule));
-        }
-        fixed_parts.iter().for_each(|roots| patterns.add_partial(&base.image, roots, &is_large));
-        rules.extend(fixed_parts.iter().map(|_| None));
+pub(super) fn make(plans: &Plans, function: Function) -> Plan {
+    let Choice { rules, selector } = Choice::of(plans, function);
+    let mut code = Assembler::new(plans.functions.definition(function).arity);
+    let mut selection = Selection { plans, function, rules: &rules, no_rule: code.label(), code };
+    match selector {
+        Selector::Net(net, patterns) => selection.net(&net, &patterns),
+        other => selection.candidates(other),
     }
-    let net = Net::build(&patterns, NET_NODES + NET_NODES_A_RULE * rules.len());
-    (patterns, rules, net)
+    let Selection { mut code, no_rule, .. } = selection;
+    code.place_with(no_rule, Assembler::ENTRY);
+    give_up(plans, function, &mut code);
+    code.finish()
 }
 
-pub(crate) fn make(base: &RuleBase, function: Function) -> Plan {
-    let (patterns, rules, net) = selection(base, function);
-    let code = Assembler::new(base.definition(function).arity);
-    let mut selector = Selector { base, function, rules, patterns, entry: code.scope(), code };
-    match net {
-        Some(net) => {
-            selector.net(&net);
-            selector.code.finish(None, 0)
-        }
-        None => {
-            let index = (Index::build(&selector.patterns), selector.indexed());
-            selector.code.finish(Some(index), selector.patterns.positions.len())
-        }
-    }
-}
-
-/// The first general rule for the function's symbol, and what each that fits its arity asks of the arguments, counting
-/// from both ends. If there are many, one pattern that asks nothing stands for them all.
-fn fixed_parts(base: &RuleBase, function: Function) -> (u32, Vec<Vec<Option<TermId>>>) {
-    let (definition, image) = (base.definition(function), &base.image);
-    let Kind::Spread(header) = definition.shape else { return (0, Vec::new()) };
-    let (general, arity) = (|| base.general(definition.label).for_symbol(header.symbol()), definition.arity);
-    let fixed_part = |rule: u32| {
-        let mut roots = vec![None; arity];
-        let (left, _) = without_constraints(image, base.rules[rule as usize].left);
-        if let rules::Shape::Application { args, is_unordered: false, .. } = rules::Shape::of(image, left)
-            && image.header(left).symbol() != Symbol::SEQUENCE
-        {
-            let is_single = |arg: &&TermId| rules::Shape::of(image, **arg).is_single();
-            let singles = args.iter().filter(is_single).count();
-            if singles > arity || (singles == args.len() && singles < arity) {
-                return None;
-            }
-            roots.iter_mut().zip(args.iter().take_while(is_single)).for_each(|(root, &arg)| *root = Some(arg));
-            roots
-                .iter_mut()
-                .rev()
-                .zip(args.iter().rev().take_while(is_single))
-                .for_each(|(root, &arg)| *root = Some(arg));
-        }
-        Some(roots)
-    };
-    let parts: Vec<_> = general().filter_map(fixed_part).take(MOST_FIXED_PARTS + 1).collect();
-    (general().min().unwrap_or(0), if parts.len() > MOST_FIXED_PARTS { vec![Vec::new()] } else { parts })
-}
-
-impl Selector<'_> {
+impl Selection<'_> {
     /// A node with several parents is emitted once, after them all, knowing only the arguments.
-    fn net(&mut self, net: &Net) {
+    fn net(&mut self, net: &Net, patterns: &Patterns) {
         let mut parents = vec![0; net.nodes.len()];
         for node in &net.nodes {
             match node {
@@ -102,90 +119,88 @@ impl Selector<'_> {
                 }
             }
         }
-        let shared: Vec<_> = parents.iter().map(|&count| (count > 1).then(|| self.code.target())).collect();
-        self.node(net, net.root, &shared);
-        for (id, target) in shared.iter().enumerate().rev() {
-            if let Some(target) = *target {
-                self.code.place(target, self.entry);
-                self.node(net, NetId(id as u32), &shared);
+        let label = |(node, count)| match node {
+            &NetNode::Fail => Some(self.no_rule),
+            _ => (count > 1).then(|| self.code.label()),
+        };
+        let shared: Vec<_> = net.nodes.iter().zip(parents).map(label).collect();
+        self.node(net, patterns, net.root, &shared);
+        for (id, label) in shared.iter().enumerate().rev() {
+            if let Some(label) = label.filter(|&label| label != self.no_rule) {
+                self.code.place_with(label, Assembler::ENTRY);
+                self.node(net, patterns, NetId(id as u32), &shared);
             }
         }
     }
 
-    fn node(&mut self, net: &Net, id: NetId, shared: &[Option<Target>]) {
-        match &net.nodes[id.0 as usize] {
-            NetNode::Fail => self.no_rule(),
+    fn node(&mut self, net: &Net, patterns: &Patterns, id: NetId, shared: &[Option<Target>]) {
+        let label = |code: &mut Assembler, child: NetId| shared[child.0 as usize].unwrap_or_else(|| code.label());
+        let children = match &net.nodes[id.0 as usize] {
+            NetNode::Fail => return self.code.jump(self.no_rule),
             &NetNode::Try { pattern, otherwise } => {
-                if self.rule(pattern) {
-                    match shared[otherwise.0 as usize] {
-                        Some(target) => self.code.emit(Op::Jump(target)),
-                        None => self.node(net, otherwise, shared),
-                    }
-                }
+                let next = label(&mut self.code, otherwise);
+                self.rule(pattern, Checked::Yes, next);
+                vec![(otherwise, next)]
             }
             NetNode::Test { position, probe, cases, default } => {
-                let on = self.position(*position);
-                let children: Vec<_> = cases.iter().map(|case| case.1).chain([*default]).collect();
-                let targets: Vec<_> = children
-                    .iter()
-                    .map(|child| shared[child.0 as usize].unwrap_or_else(|| self.code.target()))
-                    .collect();
-                let cases = cases.iter().zip(&targets).map(|(case, &target)| (case.0, target)).collect();
-                self.code.emit(Op::Switch { on, probe: *probe, cases, default: targets[targets.len() - 1] });
-                let scope = self.code.scope();
-                for (&child, target) in
-                    children.iter().zip(targets).filter(|(child, _)| shared[child.0 as usize].is_none())
-                {
-                    self.code.place(target, scope);
-                    self.node(net, child, shared);
-                }
+                let on = self.position(patterns, *position);
+                let children = cases.iter().map(|case| case.1).chain([*default]);
+                let children: Vec<_> = children.map(|child| (child, label(&mut self.code, child))).collect();
+                let cases = cases.iter().zip(&children).map(|(case, child)| (case.0, child.1)).collect();
+                self.code.emit(Op::Switch { on, probe: *probe, cases, default: children[children.len() - 1].1 });
+                children
+            }
+        };
+        for (child, label) in children {
+            if shared[child.0 as usize].is_none() && self.code.is_used(label) {
+                self.code.place(label);
+                self.node(net, patterns, child, shared);
             }
         }
     }
 
-    /// Emits each rule on its own, and returns where they start.
-    fn indexed(&mut self) -> Vec<Target> {
-        let default = self.code.target();
-        self.code.emit(Op::Select { from: 0, default });
-        let starts: Vec<_> = self.rules.iter().map(|_| self.code.target()).collect();
-        for (rule, &start) in starts.iter().enumerate() {
-            self.code.place(start, self.entry);
-            if self.rule(rule) {
-                let tried = self.rules[rule..].iter().take_while(|rule| rule.is_none()).count().max(1);
-                self.code.emit(Op::Select { from: (rule + tried) as u32, default });
-            }
-        }
-        self.code.place(default, self.entry);
-        self.no_rule();
-        starts
-    }
-
-    fn position(&mut self, position: Position) -> Operand {
-        let Some((parent, word)) = self.patterns.positions[position.0 as usize] else {
+    fn position(&mut self, patterns: &Patterns, position: Position) -> Operand {
+        let Some((parent, word)) = patterns.positions[position.0 as usize] else {
             return Operand::Slot(Slot(position.0));
         };
         self.code.known(&Content::At(position)).unwrap_or_else(|| {
-            let parent = self.position(parent);
-            let loaded = self.code.load(parent, word);
+            let parent = self.position(patterns, parent);
+            let loaded = self.code.load(parent, word as usize);
             self.code.remember(Content::At(position), loaded)
         })
     }
 
-    /// Emits a rule whose checks have passed. If it can still fail, returns true, and what comes next handles that.
-    fn rule(&mut self, rule: usize) -> bool {
-        let body = Body::new(self.base, self.function, &mut self.code);
-        let Some(rule) = self.rules[rule] else {
-            body.call_out();
-            return true;
+    /// Asks the selector for one candidate after another, and switches on its number.
+    fn candidates(&mut self, selector: Selector) {
+        let definition = self.plans.functions.definition(self.function);
+        let (mut args, checked) = match (&selector, definition.kind) {
+            (Selector::Trie(_), _) => ((0..definition.arity).map(argument).collect(), Checked::Yes),
+            (_, Kind::Strategy(_)) => (vec![argument(1)], Checked::No),
+            _ => (vec![subject(self.plans, self.function, &mut self.code)], Checked::No),
         };
-        body.rule(rule)
+        let selector = Arc::new(selector);
+        let candidate = self.code.primitive(Primitive::FirstCandidate(selector.clone()), &args);
+        let (switch, retry, scope) = (self.code.here(), self.code.label(), self.code.scope());
+        let cases: Box<[_]> = (0..self.rules.len() as u32).map(|number| (number, self.code.label())).collect();
+        self.code.emit(Op::Switch {
+            on: candidate,
+            probe: Probe::LOW_WORD,
+            cases: cases.clone(),
+            default: self.no_rule,
+        });
+        for (number, label) in cases {
+            self.code.place(label);
+            self.rule(number as usize, checked, retry);
+        }
+        self.code.place_with(retry, scope);
+        args.push(candidate);
+        let next = self.code.primitive(Primitive::NextCandidate(selector), &args);
+        self.code.assign(candidate, next);
+        self.code.jump(switch);
     }
 
-    fn no_rule(&mut self) {
-        let result = match self.function.order() {
-            Order::Innermost => Body::new(self.base, self.function, &mut self.code).subject(),
-            Order::Outermost => Operand::Term(TermId::NONE),
-        };
-        self.code.emit(Op::Return(result));
+    fn rule(&mut self, index: usize, checked: Checked, next_rule: Target) {
+        let ((number, class), exits) = (&self.rules[index], Exits { next_rule, no_rule: self.no_rule });
+        Body::new(self.plans, self.function, *number, exits, &mut self.code).apply(class, checked);
     }
 }

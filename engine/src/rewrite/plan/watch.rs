@@ -3,58 +3,89 @@
 
 use foldhash::HashSet;
 
-use super::Watch;
-use crate::rules::{Condition, Rule, RuleBase, Value};
+use crate::rules::{Class, Execution, Goal, Rule, RuleBase, Value, is_fixed, without_constraints};
 use crate::runtime::Predicate;
-use crate::term::{Nodes, TermId};
+use crate::term::{Nodes, TermId, VariableKind};
 
-/// Every subterm occurrence. Rules come from text, so their trees are no larger than it.
-pub(super) fn subterms(base: &RuleBase, term: TermId, enter_large: bool) -> impl Iterator<Item = TermId> {
-    let mut pending = smallvec::SmallVec::<[TermId; 8]>::from_slice(&[term]);
-    std::iter::from_fn(move || {
-        let term = pending.pop()?;
-        if enter_large || !base.is_large(term) {
-            pending.extend_from_slice(base.image.args(term));
-        }
-        Some(term)
-    })
+/// Two sets of argument numbers: those that only an equality reads, and those that any other condition does. The last bit
+/// of each stands for all later arguments too.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::rewrite) struct Watch(pub(in crate::rewrite) u64);
+
+impl Watch {
+    pub(in crate::rewrite) const ANY_EQUALITY: Watch = Watch(u32::MAX as u64);
+    pub(in crate::rewrite) const EVERY_CONDITION: Watch = Watch(!Watch::ANY_EQUALITY.0);
+
+    pub(in crate::rewrite) fn equality(argument: usize) -> Watch {
+        Watch(1 << argument.min(31))
+    }
+
+    pub(in crate::rewrite) fn condition(argument: usize) -> Watch {
+        Watch(Watch::equality(argument).0 << 32)
+    }
+
+    pub(in crate::rewrite) fn has(self, other: Watch) -> bool {
+        self.0 & other.0 != 0
+    }
 }
 
-fn variables(base: &RuleBase, term: TermId) -> impl Iterator<Item = TermId> {
-    subterms(base, term, false).filter(|&term| base.image.variable(term).is_some())
-}
-
-/// One kind of watch on each argument that has such a subterm, or on all if the left side is one itself.
+/// One kind of watch on each argument that has such a subterm. Where the left side does not fix the places of its
+/// arguments, all are watched for a condition.
 fn arguments(base: &RuleBase, rule: &Rule, kind: fn(usize) -> Watch, is_read: impl Fn(TermId) -> bool) -> Watch {
-    let (args, is_whole) = (base.image.args(rule.left), is_read(rule.left));
-    let read = |&index: &usize| is_whole || subterms(base, args[index], false).any(&is_read);
-    Watch(
-        (0..if is_whole { u64::BITS as usize } else { args.len() })
-            .filter(read)
-            .fold(0, |bits, index| bits | kind(index).0),
-    )
+    let (left, reads) = (without_constraints(&base.image, rule.left).0, |term| base.subterms(term).any(&is_read));
+    match base.image.args(left) {
+        _ if is_read(left) => Watch((0..u32::BITS as usize).fold(0, |bits, index| bits | kind(index).0)),
+        args if is_fixed(&base.image, left) => {
+            Watch((0..args.len()).filter(|&index| reads(args[index])).fold(0, |bits, index| bits | kind(index).0))
+        }
+        _ if reads(left) => Watch::EVERY_CONDITION,
+        _ => Watch::default(),
+    }
 }
 
-/// For its repeated variables and its large ground parts.
-pub(super) fn of_left_side(base: &RuleBase, rule: &Rule) -> Watch {
+/// For its repeated variables, its large ground parts, its constraints and its contexts.
+pub(super) fn of_left_side(base: &RuleBase, rule: &Rule, class: &Class) -> Watch {
+    let (image, (left, constraints)) = (&base.image, without_constraints(&base.image, rule.left));
     let mut seen = HashSet::default();
-    let repeated: HashSet<_> = variables(base, rule.left).filter(|&variable| !seen.insert(variable)).collect();
-    arguments(base, rule, Watch::equality, |term| repeated.contains(&term) || base.is_large(term))
+    let repeated: HashSet<_> = base.variables(left).filter(|&variable| !seen.insert(variable)).collect();
+    let is_compared = |term| repeated.contains(&term) || base.is_large(term);
+    let is_context = |term| image.variable(term).is_some_and(|variable| variable.kind == VariableKind::Context);
+    let is_first_order = |term| image.variable(term).is_some() || base.is_ground(term) || is_fixed(image, term);
+    let is_deep = match class {
+        Class::Backtracker(..) => true,
+        Class::Plan(Execution { search: Some(_), .. }) if !constraints.is_empty() => true,
+        _ if base.subterms(left).all(is_first_order) => false,
+        _ => base.subterms(left).any(|term| is_compared(term) || is_context(term)),
+    };
+    let sorted =
+        arguments(base, rule, Watch::condition, |term| constraints.iter().any(|&[variable, _]| variable == term));
+    if is_deep {
+        Watch::EVERY_CONDITION
+    } else {
+        Watch(sorted.0 | arguments(base, rule, Watch::equality, is_compared).0)
+    }
 }
 
-/// A variable that an earlier condition binds is left out, since that condition is watched.
-pub(super) fn of_condition(base: &RuleBase, rule: &Rule, condition: &Condition) -> Watch {
-    let mut read = HashSet::default();
-    condition.each_value(&mut |value| read.extend(variables(base, value.term())));
-    let is_given = |value: &Value| matches!(*value, Value::Term(term) if base.is_ground(term) || variables(base, rule.left).any(|variable| variable == term));
-    let kind = match condition {
-        _ if condition.tests_head() => return Watch::default(),
-        Condition::Test { predicate: Predicate::Identical, operands, expected: true, .. }
+/// A variable that an earlier goal binds is left out, since that goal is watched.
+pub(super) fn of_goal(base: &RuleBase, rule: &Rule, goal: &Goal) -> Watch {
+    let is_given = |value: &Value| matches!(*value, Value::Term(term) if base.is_ground(term) || base.variables(rule.left).any(|variable| variable == term));
+    let (kind, terms): (fn(usize) -> Watch, _) = match *goal {
+        Goal::Test { predicate, .. } if predicate.tests_head() => return Watch::default(),
+        Goal::Test { predicate: Predicate::Identical, operands, expected: true, .. }
             if operands.iter().all(is_given) =>
         {
-            Watch::equality
+            (Watch::equality, operands.map(Value::term).to_vec())
         }
-        _ => Watch::condition,
+        Goal::Test { operands, .. } => (Watch::condition, operands.map(Value::term).to_vec()),
+        Goal::Match { value, pattern, .. } => (Watch::condition, vec![value.term(), pattern]),
+        Goal::Search(value, ref search) => (Watch::condition, [&[value.term()], &search.known[..]].concat()),
+        Goal::Alias { term, .. }
+        | Goal::Function { goal: term, .. }
+        | Goal::Call { goal: term, .. }
+        | Goal::Ask { goal: term, .. } => (Watch::condition, vec![term]),
+        Goal::Transform { strategy, input, pattern, .. } => (Watch::condition, vec![strategy, input, pattern]),
+        Goal::Cut | Goal::Scope(_) | Goal::Or(_) | Goal::Fail | Goal::Succeed => return Watch::default(),
     };
+    let read: HashSet<_> = terms.into_iter().flat_map(|term| base.variables(term)).collect();
     arguments(base, rule, kind, |term| read.contains(&term))
 }

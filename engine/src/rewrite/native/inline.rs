@@ -26,7 +26,7 @@ impl Emitter<'_, '_> {
     ) -> (Block, Block) {
         let terms = operands.map(|operand| self.term(state, operand));
         let [a, b] = terms.map(|term| self.value(term));
-        let is_constant = |term| matches!(term, Term::Known(term) if self.rules.image.header(term).is_constant());
+        let is_constant = |term| matches!(term, Term::Known(term) if self.plans.rules.image.header(term).is_constant());
         if predicate == Predicate::Identical && terms.into_iter().any(is_constant) {
             let is_same = self.builder.ins().icmp(IntCC::Equal, a, b);
             return self.fork(is_same);
@@ -142,7 +142,7 @@ impl Emitter<'_, '_> {
     /// The term's value as a 64-bit integer, with a branch to `slow` if it is anything else.
     fn unbox(&mut self, term: Term, slow: Block) -> Value {
         if let Term::Known(term) = term
-            && let Some(value) = self.rules.image.as_integer(term)
+            && let Some(value) = self.plans.rules.image.as_integer(term)
         {
             return self.builder.ins().iconst(I64, value);
         }
@@ -163,7 +163,7 @@ impl Emitter<'_, '_> {
         store_cell(self.builder, Cell::YoungTop, young);
         let signature = self.builder.import_signature(words(CallConv::PreserveAll, 3, 0));
         let op = self.builder.ins().iconst(I64, std::ptr::from_ref(op).expose_provenance() as i64);
-        let stub = load_cell(self.builder, Cell::Primitive.offset());
+        let stub = load_cell(self.builder, Cell::SlowPath.offset());
         self.builder.ins().call_indirect(signature, stub, &[op, a, b]);
         let result = load_cell(self.builder, Cell::Result.offset());
         self.bail_if_none(result);

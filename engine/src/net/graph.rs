@@ -28,7 +28,7 @@ pub(crate) struct Net {
 
 /// A pattern that may still match, and those of its checks that can be made next.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Candidate {
+struct Contender {
     pattern: u32,
     frontier: SmallVec<[u32; 4]>,
 }
@@ -37,7 +37,7 @@ struct Builder<'a> {
     patterns: &'a Patterns,
     nodes: Vec<NetNode>,
     /// Equal sets of candidates share a node, which makes the tree a graph.
-    known: HashMap<Vec<Candidate>, NetId>,
+    known: HashMap<Vec<Contender>, NetId>,
     nodes_left: usize,
     work_left: usize,
 }
@@ -50,7 +50,7 @@ const WORK_A_CHECK: usize = 8;
 impl Net {
     /// The net of the patterns, unless it would have more than `limit` nodes.
     pub(crate) fn build(patterns: &Patterns, limit: usize) -> Option<Net> {
-        let candidates = patterns.rows.iter().enumerate().map(|(pattern, row)| Candidate {
+        let candidates = patterns.rows.iter().enumerate().map(|(pattern, row)| Contender {
             pattern: pattern as u32,
             frontier: independent(&row.checks, 0..row.checks.len()).collect(),
         });
@@ -74,8 +74,8 @@ fn independent(checks: &[Check], range: std::ops::Range<usize>) -> impl Iterator
 }
 
 impl Builder<'_> {
-    fn node(&mut self, mut candidates: Vec<Candidate>) -> Option<NetId> {
-        let is_sure = |candidate: &Candidate| {
+    fn node(&mut self, mut candidates: Vec<Contender>) -> Option<NetId> {
+        let is_sure = |candidate: &Contender| {
             candidate.frontier.is_empty() && self.patterns.rows[candidate.pattern as usize].is_certain
         };
         if let Some(last) = candidates.iter().position(is_sure) {
@@ -89,12 +89,7 @@ impl Builder<'_> {
         }
         self.nodes_left = self.nodes_left.checked_sub(1)?;
         let node = match first.frontier.is_empty() {
-            true => {
-                let is_partial = |candidate: &Candidate| self.patterns.rows[candidate.pattern as usize].is_partial;
-                let rest =
-                    candidates[1..].iter().filter(|other| !(is_partial(first) && is_partial(other))).cloned().collect();
-                NetNode::Try { pattern: first.pattern as usize, otherwise: self.node(rest)? }
-            }
+            true => NetNode::Try { pattern: first.pattern as usize, otherwise: self.node(candidates[1..].to_vec())? },
             false => self.split(&candidates)?,
         };
         let id = NetId(self.nodes.len() as u32);
@@ -103,24 +98,24 @@ impl Builder<'_> {
         Some(id)
     }
 
-    fn checks(&self, candidate: &Candidate) -> &[Check] {
+    fn checks(&self, candidate: &Contender) -> &[Check] {
         &self.patterns.rows[candidate.pattern as usize].checks
     }
 
     /// Where in its frontier the candidate reads the same word as `wanted`.
-    fn reads(&self, candidate: &Candidate, wanted: Check) -> Option<usize> {
+    fn reads(&self, candidate: &Contender, wanted: Check) -> Option<usize> {
         let checks = self.checks(candidate);
         let word = |check: Check| (check.position, check.probe);
         candidate.frontier.iter().position(|&at| word(checks[at as usize]) == word(wanted))
     }
 
-    fn split(&mut self, candidates: &[Candidate]) -> Option<NetNode> {
+    fn split(&mut self, candidates: &[Contender]) -> Option<NetNode> {
         // Of the words that the first candidate needs, take the one that the longest run after it needs too.
         let needed = candidates[0].frontier.iter().take(8).map(|&at| self.checks(&candidates[0])[at as usize]);
         let run = |check: &Check| candidates.iter().take_while(|other| self.reads(other, *check).is_some()).count();
         let chosen = needed.rev().max_by_key(run).expect("the frontier is not empty");
 
-        let mut cases = BTreeMap::<u32, Vec<Candidate>>::new();
+        let mut cases = BTreeMap::<u32, Vec<Contender>>::new();
         let mut indifferent = Vec::new();
         for candidate in candidates {
             let mut candidate = candidate.clone();

@@ -2,12 +2,13 @@
 
 use std::fmt::Write;
 
-use super::plan;
-use crate::error::Result;
-use crate::net::{Net, NetId, NetNode, Patterns, Position, Probe};
-use crate::rules::{Function, Kind, Label, RuleBase};
+use crate::net::{Net, NetId, NetNode, Patterns, Position, Probe, RuleIndex, Selector};
+use crate::rewrite::Plans;
+use crate::rewrite::functions::{Function, Kind, Mode};
+use crate::rewrite::plan::Choice;
+use crate::rules::Label;
 use crate::syntax::describe;
-use crate::term::{BODY, CallStack, Header, Heap, TermId};
+use crate::term::{BODY, Header, Heap, Symbol, TermId};
 
 /// A test or a rule, and where each outcome leads. An outcome that leads nowhere is that no rule applies.
 struct Node {
@@ -16,41 +17,18 @@ struct Node {
 }
 
 /// The first node is the root.
-struct Graph {
+pub(super) struct Graph {
     title: String,
     nodes: Vec<Node>,
 }
 
-/// `heap` is any heap of the program.
-pub(crate) fn explain(rules: &RuleBase, heap: &Heap, is_dot: bool) -> Result<String> {
-    // Making a net recurses as deep as the rules are nested.
-    Ok(CallStack::take()?.run(|| text(rules, heap, is_dot)))
-}
-
-fn text(rules: &RuleBase, heap: &Heap, is_dot: bool) -> String {
-    let mut graphs = Vec::new();
-    for (label, &name) in (0..).map(Label).zip(&rules.labels) {
-        let name = describe(heap, name);
-        graphs.extend(rules.planned(label).map(|function| net(rules, heap, function, &name)));
-        let general = rules.general(label);
-        let needs = general.index(rules).needs(|symbol| heap.name(symbol).to_owned(), |leaf| describe(heap, leaf));
-        let edge = |(index, (_, needs)): (usize, &(u32, Vec<String>))| {
-            (if needs.is_empty() { "any term".to_owned() } else { needs.join(" and ") }, Some(index + 1))
-        };
-        let root =
-            Node { text: "each that the term has".to_owned(), edges: needs.iter().enumerate().map(edge).collect() };
-        let leaves = needs.iter().map(|&(rule, _)| Node {
-            text: format!("try {}", rules.place(&rules.rules[rule as usize])),
-            edges: Vec::new(),
-        });
-        graphs.extend((general.len() > 0).then(|| Graph {
-            title: format!("{name}, the matcher's rules"),
-            nodes: [root].into_iter().chain(leaves).collect(),
-        }));
-    }
-    let mut out = String::new();
-    if is_dot { write_dot(&graphs, &mut out) } else { write_text(&graphs, &mut out) }.expect("a string takes any text");
-    out
+/// A graph for each function of each label.
+pub(super) fn graphs(plans: &Plans, heap: &Heap) -> Vec<Graph> {
+    let labels = (0..).map(Label).zip(&plans.rules.labels);
+    let functions = labels.flat_map(|(label, &name)| {
+        plans.functions.with_rules(label, Mode::Innermost).into_iter().zip(std::iter::repeat(name))
+    });
+    functions.map(|(function, name)| graph(plans, heap, function, &describe(heap, name))).collect()
 }
 
 fn head(heap: &Heap, header: Header) -> String {
@@ -73,15 +51,34 @@ fn path(patterns: &Patterns, position: Position, takes_arguments: bool) -> Strin
     }
 }
 
-fn net(rules: &RuleBase, heap: &Heap, function: Function, label: &str) -> Graph {
-    let (definition, (patterns, chosen, net)) = (rules.definition(function), plan::selection(rules, function));
-    let title = match definition.shape {
-        Kind::Spread(header) => format!("{label}, {}", head(heap, header)),
+/// What each rule needs of a term.
+fn features(plans: &Plans, heap: &Heap, index: &RuleIndex, attempt: impl Fn(usize) -> String) -> Vec<Node> {
+    let needs =
+        index.features(&plans.rules.image).needs(|symbol| heap.name(symbol).to_owned(), |leaf| describe(heap, leaf));
+    let edge = |(node, (_, needs)): (usize, &(u32, Vec<String>))| {
+        (if needs.is_empty() { "any term".to_owned() } else { needs.join(" and ") }, Some(node))
+    };
+    let root = Node { text: "each that the term has".to_owned(), edges: (1..).zip(&needs).map(edge).collect() };
+    let leaves = needs.iter().map(|&(rule, _)| Node { text: attempt(rule as usize), edges: Vec::new() });
+    [root].into_iter().chain(leaves).collect()
+}
+
+fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
+    let (definition, Choice { rules, selector }) = (plans.functions.definition(function), Choice::of(plans, function));
+    let attempt = |index: usize| format!("try {}", plans.rules.place(plans.rules.rule(rules[index].0)));
+    let title = match definition.kind {
+        Kind::Spread(_, header) => format!("{label}, {}", head(heap, header)),
+        Kind::Symbol(_, symbol) if symbol < Symbol::FIRST_NAME => format!("{label}, a number or a string"),
+        Kind::Symbol(_, symbol) => format!("{label}, {} with any arguments", heap.name(symbol)),
         _ => format!("{label}, any other term"),
     };
-    let Some(Net { nodes, root }) = net else {
-        let text = format!("a backtracking index of {} rules, whose net would be too large", chosen.len());
-        return Graph { title, nodes: vec![Node { text, edges: Vec::new() }] };
+    let (Net { nodes, root }, patterns) = match selector {
+        Selector::Net(net, patterns) => (net, patterns),
+        Selector::Index(index) => return Graph { title, nodes: features(plans, heap, &index, attempt) },
+        Selector::Trie(_) => {
+            let text = format!("a backtracking index of {} rules, whose net would be too large", rules.len());
+            return Graph { title, nodes: vec![Node { text, edges: Vec::new() }] };
+        }
     };
     let (mut order, mut numbers) = (vec![root], foldhash::HashMap::from_iter([(root, 0)]));
     let mut graph = Graph { title, nodes: Vec::new() };
@@ -93,14 +90,14 @@ fn net(rules: &RuleBase, heap: &Heap, function: Function, label: &str) -> Graph 
         graph.nodes.push(match &nodes[id.0 as usize] {
             NetNode::Fail => Node { text: "no rule".to_owned(), edges: Vec::new() },
             &NetNode::Try { pattern, otherwise } => Node {
-                text: chosen[pattern]
-                    .map_or("try the matcher's rules".to_owned(), |rule| format!("try {}", rules.place(rule))),
+                text: attempt(pattern),
                 edges: number(otherwise).map(|next| ("if it fails".to_owned(), Some(next))).into_iter().collect(),
             },
             NetNode::Test { position, probe, cases, default } => {
                 let (what, show): (_, &dyn Fn(u32) -> String) = match *probe {
                     Probe::HEADER => ("head", &|value| head(heap, Header(value))),
                     Probe::Handle => ("value", &|value| describe(heap, TermId(value))),
+                    Probe::Symbol | Probe::Arity => unreachable!("a net reads whole headers"),
                     Probe::Word(word) if word as usize == BODY => ("low 32 bits", &|value| (value as i32).to_string()),
                     Probe::Word(_) => ("high 32 bits", &|value| (value as i32).to_string()),
                 };
@@ -114,7 +111,7 @@ fn net(rules: &RuleBase, heap: &Heap, function: Function, label: &str) -> Graph 
 }
 
 /// A node that leads nowhere is written in place.
-fn write_text(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
+pub(super) fn write_text(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
     for Graph { title, nodes } in graphs {
         writeln!(out, "{title}")?;
         for (number, Node { text, edges }) in
@@ -133,7 +130,7 @@ fn write_text(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
     Ok(())
 }
 
-fn write_dot(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
+pub(super) fn write_dot(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
     let quoted =
         |text: &str| format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"").replace(char::is_control, " "));
     writeln!(out, "digraph net {{\n  node [shape=box];")?;

@@ -10,13 +10,15 @@ use smallvec::SmallVec;
 use super::{Patterns, Position, Probe};
 use crate::term::{Nodes, TermId};
 
-pub(crate) struct Index {
+pub(crate) struct Trie {
     states: Vec<State>,
     forks: Vec<Fork>,
     /// The state that a fork leads to for a value.
     edges: HashMap<(u32, u32), u32>,
     /// For each pattern, the next with the very same checks.
     twins: Vec<u32>,
+    /// The number of positions that the patterns have.
+    pub(crate) positions: usize,
 }
 
 const NONE: u32 = u32::MAX;
@@ -44,11 +46,17 @@ struct Fork {
     has_more_edges: bool,
 }
 
-impl Index {
-    pub(crate) fn build(patterns: &Patterns) -> Index {
+impl Trie {
+    pub(crate) fn build(patterns: &Patterns) -> Trie {
         const EMPTY: State = State { accepts: NONE, fork: NONE };
         let twins = vec![NONE; patterns.rows.len()];
-        let mut index = Index { states: vec![EMPTY], forks: Vec::new(), edges: HashMap::default(), twins };
+        let mut index = Trie {
+            states: vec![EMPTY],
+            forks: Vec::new(),
+            edges: HashMap::default(),
+            twins,
+            positions: patterns.positions.len(),
+        };
         let (mut forks, mut last_fork, mut last_twin) = (HashMap::default(), HashMap::default(), HashMap::default());
         for (pattern, row) in (0..).zip(&patterns.rows) {
             let mut state = 0;

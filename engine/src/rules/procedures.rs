@@ -1,32 +1,39 @@
 //! What each name of a strategy or a predicate stands for.
 
-use super::selection::{Clauses, Procedure};
-use super::strategy::{COMBINATORS, Combinator};
+use super::combinator::{COMBINATORS, Combinator};
+use super::{Rule, Shape};
 use crate::error::{Error, ErrorKind, Result};
-use crate::rules::{Rule, Shape};
 use crate::runtime::{BUILT_INS, BuiltIn, Predicate};
-use crate::solver::{PREDICATES, SolverPredicate};
 use crate::syntax::describe;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-#[derive(Clone, Copy)]
-pub(super) enum Primitive {
-    /// A test that rules have too, and whether it must hold.
-    Test(Predicate, bool),
-    Function(&'static BuiltIn),
-    Solver(SolverPredicate),
+/// The rules of one strategy, or the clauses of one predicate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Procedure(pub(crate) u32);
+
+impl Procedure {
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
-pub(super) enum Strategy {
-    Rules(Box<Procedure>),
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Strategy {
+    Rules(Procedure),
     BuiltIn(Combinator),
 }
 
-pub(super) enum Callee {
-    Clauses(Box<Clauses>),
-    /// Clauses for any number of arguments. The only one of their heads is the whole goal.
-    Variadic(Box<Clauses>),
-    Primitive(Primitive),
+#[derive(Clone, Copy)]
+pub(crate) enum Callee {
+    Clauses(Procedure),
+    /// Clauses for any number of arguments. Their heads have the whole goal for their only argument.
+    Variadic(Procedure),
+    /// A test, and whether it must hold.
+    Test(Predicate, bool),
+    Function(&'static BuiltIn),
+    /// One of the solver's predicates, by its index.
+    Solver(usize),
     /// `call/N`.
     Call,
 }
@@ -40,18 +47,21 @@ struct Table<T>(Vec<Vec<(Signature, T)>>);
 pub(crate) struct Procedures {
     strategies: Table<Strategy>,
     predicates: Table<Callee>,
+    /// Each procedure's rules, in order.
+    rules: Vec<Vec<u32>>,
 }
 
-impl<T> Table<T> {
+impl<T: Copy> Table<T> {
     #[inline(always)]
-    fn get(&self, nodes: &impl Nodes, term: TermId) -> Option<&T> {
+    fn get(&self, nodes: &(impl Nodes + ?Sized), term: TermId) -> Option<T> {
         let header = nodes.header(term);
-        let (definitions, arity) =
-            (self.0.get(header.symbol().index())?, header.short_len().unwrap_or_else(|| nodes.args(term).len()));
-        definitions
-            .iter()
-            .find(|((_, fewest, most), _)| (*fewest..=*most).contains(&arity))
-            .map(|(_, definition)| definition)
+        self.find(header.symbol(), header.short_len().unwrap_or_else(|| nodes.args(term).len()))
+    }
+
+    #[inline(always)]
+    fn find(&self, symbol: Symbol, arity: usize) -> Option<T> {
+        let mut definitions = self.0.get(symbol.index())?.iter();
+        definitions.find(|((_, fewest, most), _)| (*fewest..=*most).contains(&arity)).map(|&(_, definition)| definition)
     }
 
     fn entry(&mut self, signature: Signature, new: impl FnOnce() -> T) -> &mut T {
@@ -112,9 +122,14 @@ impl<T> Table<T> {
 }
 
 impl Procedures {
-    /// The program's own definitions come first, and so hide the built-in ones.
-    pub(crate) fn new(heap: &mut Heap, rules: &[Rule]) -> Result<Procedures> {
-        let (mut strategies, mut predicates) = (Table(Vec::new()), Table(Vec::new()));
+    /// The program's own definitions come first, and so hide the built-in ones. `solver` has the names and the numbers of
+    /// arguments of the solver's predicates.
+    pub(crate) fn new(heap: &mut Heap, rules: &[Rule], solver: &[(&str, usize)]) -> Result<Procedures> {
+        let (mut strategies, mut predicates, mut lists) = (Table(Vec::new()), Table(Vec::new()), Vec::new());
+        let new = |lists: &mut Vec<Vec<u32>>| {
+            lists.push(Vec::new());
+            Procedure(lists.len() as u32 - 1)
+        };
         let is_variadic = |label| heap.args(label).iter().any(|&arg| !Shape::of(heap, arg).is_single());
         let variadic: foldhash::HashSet<_> = rules
             .iter()
@@ -122,58 +137,77 @@ impl Procedures {
             .map(|rule| heap.header(rule.strategy).symbol())
             .collect();
         for (number, rule) in (0..).zip(rules) {
-            let head = if rule.strategy == TermId::NONE { rule.left } else { rule.strategy };
+            let head = if rule.is_clause() { rule.left } else { rule.strategy };
             let (symbol, arity) = (heap.header(head).symbol(), heap.args(head).len());
-            if rule.strategy == TermId::NONE {
+            if rule.is_clause() {
                 let (signature, callee): (_, fn(_) -> _) = match rule.is_variadic {
                     true => ((symbol, 0, usize::MAX), Callee::Variadic),
                     false => ((symbol, arity, arity), Callee::Clauses),
                 };
-                if let Callee::Clauses(clauses) | Callee::Variadic(clauses) =
-                    predicates.entry(signature, || callee(Box::default()))
+                if let Callee::Clauses(procedure) | Callee::Variadic(procedure) =
+                    *predicates.entry(signature, || callee(new(&mut lists)))
                 {
-                    clauses.rules.push(number);
+                    lists[procedure.index()].push(number);
                 }
                 continue;
             }
             let signature = if variadic.contains(&symbol) { (symbol, 0, usize::MAX) } else { (symbol, arity, arity) };
-            if let Strategy::Rules(procedure) = strategies.entry(signature, || Strategy::Rules(Box::default())) {
-                procedure.rules.push(number);
+            if let Strategy::Rules(procedure) = *strategies.entry(signature, || Strategy::Rules(new(&mut lists))) {
+                lists[procedure.index()].push(number);
             }
         }
-        strategies.entry((heap.symbol("main")?, 0, 0), || Strategy::Rules(Box::default()));
+        strategies.entry((heap.symbol("main")?, 0, 0), || Strategy::Rules(new(&mut lists)));
         for (name, combinator, fewest, most) in COMBINATORS {
             strategies.entry((heap.symbol(name)?, fewest, most), || Strategy::BuiltIn(combinator));
         }
-        let tests = Predicate::NAMES
-            .map(|(name, arity, predicate, expected)| (name, arity, Primitive::Test(predicate, expected)));
-        let functions =
-            BUILT_INS.iter().map(|built_in| (built_in.name, built_in.arity(), Primitive::Function(built_in)));
-        let others = PREDICATES.map(|(name, arity, predicate)| (name, arity, Primitive::Solver(predicate)));
-        for (name, arity, primitive) in tests.into_iter().chain(functions).chain(others) {
-            predicates.entry((heap.symbol(name)?, arity, arity), || Callee::Primitive(primitive));
+        let tests = Predicate::NAMES.map(|(name, arity, test, expected)| (name, arity, Callee::Test(test, expected)));
+        let functions = BUILT_INS.iter().map(|built_in| (built_in.name, built_in.arity(), Callee::Function(built_in)));
+        let others = solver.iter().enumerate().map(|(index, &(name, arity))| (name, arity, Callee::Solver(index)));
+        for (name, arity, callee) in tests.into_iter().chain(functions).chain(others) {
+            predicates.entry((heap.symbol(name)?, arity, arity), || callee);
         }
         predicates.entry((heap.symbol("call")?, 1, usize::MAX), || Callee::Call);
-        Ok(Procedures { strategies, predicates })
+        Ok(Procedures { strategies, predicates, rules: lists })
+    }
+
+    pub(crate) fn all(&self) -> impl ExactSizeIterator<Item = Procedure> + use<> {
+        (0..self.rules.len() as u32).map(Procedure)
     }
 
     #[inline(always)]
-    pub(super) fn strategy(&self, nodes: &impl Nodes, term: TermId) -> Option<&Strategy> {
+    pub(crate) fn rules(&self, procedure: Procedure) -> &[u32] {
+        &self.rules[procedure.index()]
+    }
+
+    #[inline(always)]
+    pub(crate) fn strategy(&self, nodes: &(impl Nodes + ?Sized), term: TermId) -> Option<Strategy> {
         self.strategies.get(nodes, term)
     }
 
+    /// Whether a strategy of this name takes any number of arguments.
+    pub(crate) fn is_variadic(&self, name: Symbol) -> bool {
+        self.strategies.find(name, usize::MAX).is_some()
+    }
+
+    /// The strategies that take at most so many arguments, each under its header.
+    pub(crate) fn strategies(&self, most_arguments: usize) -> impl Iterator<Item = (Header, Strategy)> {
+        let symbols = self.strategies.0.iter().filter_map(|definitions| Some(definitions.first()?.0.0));
+        let headers = symbols.flat_map(move |symbol| (0..=most_arguments).map(move |arity| (symbol, arity)));
+        headers.filter_map(|(symbol, arity)| Some((Header::new(symbol, arity), self.strategies.find(symbol, arity)?)))
+    }
+
     #[inline(always)]
-    pub(super) fn predicate(&self, nodes: &impl Nodes, goal: TermId) -> Option<&Callee> {
+    pub(crate) fn predicate(&self, nodes: &impl Nodes, goal: TermId) -> Option<Callee> {
         self.predicates.get(nodes, goal)
     }
 
     #[cold]
-    pub(super) fn unknown_strategy(&self, heap: &Heap, term: TermId) -> Error {
+    pub(crate) fn unknown_strategy(&self, heap: &Heap, term: TermId) -> Error {
         self.strategies.unknown(heap, term, "strategy")
     }
 
     #[cold]
-    pub(super) fn unknown_predicate(&self, heap: &Heap, goal: TermId) -> Error {
+    pub(crate) fn unknown_predicate(&self, heap: &Heap, goal: TermId) -> Error {
         self.predicates.unknown(heap, goal, "predicate")
     }
 
@@ -192,7 +226,9 @@ impl Procedures {
                 None if heap.variable(term).is_some() || heap.header(term).symbol() == Symbol::APPLY => {}
                 None if args.iter().any(|&arg| !Shape::of(heap, arg).is_single()) => {}
                 None => called.push(Err(self.unknown_strategy(heap, term))),
-                Some(Strategy::Rules(procedure)) if !procedure.rules.first().is_some_and(|&rule| is_library(rule)) => {
+                Some(Strategy::Rules(procedure))
+                    if !self.rules(procedure).first().is_some_and(|&rule| is_library(rule)) =>
+                {
                     called.push(Ok((term, is_step)))
                 }
                 Some(Strategy::BuiltIn(Combinator::Iterate)) => pending.push((args[0], false)),

@@ -1,0 +1,131 @@
+//! Between the backtracker and the plans: what a plan asks of it, and its own calls of plans.
+
+use super::{Backtracker, CALLER, Continuation, Demand, INPUT, Next, Prover, Purpose};
+use crate::error::{Error, Result};
+use crate::rewrite::{Backtracking, Plans, Proved, Rewriter, Wanted};
+use crate::rules::{Order, Strategy};
+use crate::term::{Header, Nodes, Symbol, TermId};
+
+impl Backtracking for Prover {
+    fn prove(
+        &self,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        order: Order,
+        rule: u32,
+        subject: TermId,
+    ) -> Result<Proved> {
+        let step = self.step_clause(&plans.rules, &rewriter.runtime.heap, rule)?;
+        if !step.clause.may_match(rewriter, subject)? {
+            return Ok(Proved::Failed);
+        }
+        let mut backtracker = Backtracker::new(rewriter, self, plans, order, Purpose::Step(&step.subproof));
+        backtracker.begin_clause(rewriter, plans.rules.rule(rule), &step.clause, subject);
+        let proved = loop {
+            if backtracker.next(rewriter)?.is_none() {
+                break if backtracker.has_cut { Proved::Cut } else { Proved::Failed };
+            }
+            let scope = backtracker.scope();
+            // Only one term is a step.
+            if step.clause.is_sequence {
+                let result = scope.instance(rewriter, &step.clause.right)?;
+                if rewriter.runtime.heap.is_sequence(result) {
+                    continue;
+                }
+            }
+            let variables = step.subproof.outputs.iter().filter_map(|&output| plans.rules.image.variable(output));
+            let values = variables
+                .map(|variable| scope.operand(rewriter, variable))
+                .collect::<Result<smallvec::SmallVec<[_; 8]>>>()?;
+            break Proved::Result(rewriter.runtime.heap.application(Symbol::NIL, &values)?);
+        };
+        backtracker.finish(rewriter);
+        Ok(proved)
+    }
+
+    fn transform(
+        &self,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        order: Order,
+        terms: [TermId; 2],
+        wanted: Wanted,
+    ) -> Result<Proved> {
+        let mut backtracker = Backtracker::new(rewriter, self, plans, order, Purpose::Result);
+        let demand = Demand { is_single: wanted != Wanted::First, wants_one: true };
+        backtracker.next = Next::Apply(terms, Continuation::to(CALLER, 0).and(demand));
+        if wanted == Wanted::Step {
+            rewriter.matcher.push_terms(terms);
+            backtracker.focus = Some(backtracker.start.matcher.frame(INPUT));
+        }
+        let result = backtracker.next(rewriter)?.map_or(Proved::Failed, Proved::Result);
+        let proved = backtracker.tail_call.map_or(result, Proved::TailCall);
+        backtracker.finish(rewriter);
+        Ok(proved)
+    }
+
+    fn holds(&self, rewriter: &mut Rewriter, plans: &Plans, order: Order, goal: TermId) -> Result<bool> {
+        let mut backtracker = Backtracker::new(rewriter, self, plans, order, Purpose::Result);
+        backtracker.next = Next::Call(goal, Continuation::to(CALLER, 0));
+        let holds = backtracker.next(rewriter)?.is_some();
+        backtracker.finish(rewriter);
+        Ok(holds)
+    }
+}
+
+impl Backtracker<'_> {
+    /// Runs plans, whose errors have their places in the program's text.
+    pub(super) fn in_plans<T>(
+        &self,
+        rewriter: &mut Rewriter,
+        work: impl FnOnce(&mut Rewriter) -> Result<T>,
+    ) -> Result<T> {
+        self.count_stacks(rewriter);
+        let outer_site = rewriter.replace_site(Error::NOWHERE);
+        let outcome = work(rewriter).map_err(|error| self.in_rules(rewriter.blame(error)));
+        rewriter.replace_site(outer_site);
+        outcome
+    }
+
+    /// Has a plan apply a strategy, if it has one and no second result can be wanted. `terms` are kept up to date.
+    #[inline]
+    pub(super) fn apply_plan(
+        &mut self,
+        rewriter: &mut Rewriter,
+        strategy: Strategy,
+        terms: &mut [TermId; 2],
+        continuation: Continuation,
+    ) -> Result<Option<Next>> {
+        let verdict =
+            if let Strategy::Rules(own) = strategy { Some(self.rules.verdicts().of_procedure(own)) } else { None };
+        let is_deterministic = verdict.is_some_and(|verdict| verdict.is_deterministic);
+        // A plan for a strategy has no extensions of its rules.
+        if !(is_deterministic || continuation.wants_one()) || (self.focus.is_some() && self.rules.has_extensions) {
+            return Ok(None);
+        }
+        let Some(function) = self.plans.first_result(strategy, self.order) else { return Ok(None) };
+        let (place, takes_any) =
+            (rewriter.runtime.sp, !continuation.is_single() || verdict.is_some_and(|verdict| verdict.gives_terms));
+        rewriter.runtime.stack[place..][..2].copy_from_slice(terms);
+        if takes_any && continuation.activation == CALLER && self.choices.is_empty() {
+            self.tail_call = Some(function);
+            if self.site.0 != Error::NOWHERE {
+                rewriter.replace_site(self.site.0);
+            }
+            return Ok(Some(Next::Answer(TermId::NONE)));
+        }
+        let may_start_again = !takes_any && !is_deterministic;
+        rewriter.runtime.sp += if may_start_again { 2 } else { 0 };
+        let result = self.in_plans(rewriter, |rewriter| rewriter.call_with(self.plans, function, *terms))?;
+        rewriter.runtime.sp = place;
+        if may_start_again && rewriter.runtime.heap.is_sequence(result) {
+            terms.copy_from_slice(&rewriter.runtime.stack[place..][..2]);
+            return Ok(None);
+        }
+        Ok(Some(if rewriter.runtime.heap.header(result) == Header::FAILED {
+            Next::Fail
+        } else {
+            Next::Return(result, continuation)
+        }))
+    }
+}

@@ -1,0 +1,94 @@
+//! A program as the backtracker runs it. All workers share it, and it makes each clause and index when that is first wanted.
+
+use std::sync::OnceLock;
+
+use foldhash::HashMap;
+
+use super::clause::Clause;
+use crate::error::Result;
+use crate::net::{ClauseIndex, RuleIndex};
+use crate::rules::{Class, Procedure, RuleBase, Subproof, Use, classify, is_sequence};
+use crate::term::{Heap, Nodes, TermId};
+
+pub(crate) struct Prover {
+    /// By the rules' numbers.
+    clauses: Box<[OnceLock<Result<Box<Clause>>>]>,
+    steps: Box<[OnceLock<Result<Box<StepClause>>>]>,
+    /// By the procedures' numbers.
+    strategies: Box<[OnceLock<Box<StrategyIndex>>]>,
+    predicates: Box<[OnceLock<Box<ClauseIndex>>]>,
+}
+
+/// The part of a rule that a normaliser's plan leaves to the backtracker.
+pub(super) struct StepClause {
+    pub(super) clause: Clause,
+    pub(super) subproof: Subproof,
+}
+
+pub(super) struct StrategyIndex {
+    pub(super) rules: RuleIndex,
+    /// Each input's results, if no rule has a variable, a sequence or a condition.
+    pub(super) facts: Option<HashMap<TermId, Vec<TermId>>>,
+}
+
+fn cells<T>(count: usize) -> Box<[OnceLock<T>]> {
+    (0..count).map(|_| OnceLock::new()).collect()
+}
+
+impl Prover {
+    pub(crate) fn new(base: &RuleBase) -> Prover {
+        let (rules, procedures) = (base.rules.len(), base.procedures.all().len());
+        Prover {
+            clauses: cells(rules),
+            steps: cells(rules),
+            strategies: cells(procedures),
+            predicates: cells(procedures),
+        }
+    }
+
+    #[inline]
+    pub(super) fn clause(&self, base: &RuleBase, heap: &Heap, number: u32) -> Result<&Clause> {
+        let compile = || Clause::compile(heap, base.rule(number), &base.rule(number).conditions).map(Box::new);
+        self.clauses[number as usize].get_or_init(compile).as_deref().map_err(Clone::clone)
+    }
+
+    #[inline]
+    pub(super) fn step_clause(&self, base: &RuleBase, heap: &Heap, number: u32) -> Result<&StepClause> {
+        let (rule, cell) = (base.rule(number), &self.steps[number as usize]);
+        let compile = || {
+            let Class::Backtracker(_, subproof) = classify(base, rule, Use::Step) else {
+                unreachable!("a plan has asked for it")
+            };
+            let clause = Clause::compile(heap, rule, &rule.conditions[..subproof.conditions])?;
+            Ok(Box::new(StepClause { clause, subproof }))
+        };
+        cell.get_or_init(compile).as_deref().map_err(Clone::clone)
+    }
+
+    #[inline]
+    pub(super) fn strategy(&self, base: &RuleBase, procedure: Procedure) -> &StrategyIndex {
+        self.strategies[procedure.index()]
+            .get_or_init(|| StrategyIndex::new(base, base.procedures.rules(procedure)).into())
+    }
+
+    #[inline]
+    pub(super) fn predicate(&self, procedure: Procedure) -> &ClauseIndex {
+        self.predicates[procedure.index()].get_or_init(Box::default)
+    }
+}
+
+impl StrategyIndex {
+    #[cold]
+    fn new(base: &RuleBase, numbers: &[u32]) -> StrategyIndex {
+        let (image, mut facts) = (&base.image, Some(HashMap::<_, Vec<_>>::default()));
+        for rule in numbers.iter().map(|&number| base.rule(number)) {
+            let has_plain_sides =
+                [rule.left, rule.right].into_iter().all(|side| base.is_ground(side) && !is_sequence(image, side));
+            facts =
+                facts.filter(|_| has_plain_sides && rule.conditions.is_empty() && image.args(rule.strategy).is_empty());
+            facts.iter_mut().for_each(|facts| facts.entry(rule.left).or_default().push(rule.right));
+        }
+        let patterns = numbers.iter().map(|&number| (number, base.rule(number).left));
+        StrategyIndex { rules: RuleIndex::new(image, patterns.collect()), facts }
+    }
+}

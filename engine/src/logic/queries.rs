@@ -1,0 +1,110 @@
+//! Listing the answers of a goal, and the matchers of some patterns.
+
+use super::clause::Clause;
+use super::{Backtracker, Prover, Purpose, Scope};
+use crate::error::{Error, Result};
+use crate::rewrite::{Plans, Rewriter};
+use crate::rules::{Label, Order, Rule, Strategy};
+use crate::term::TermId;
+
+/// An answer or a matcher, while its values are in the variables of its scope.
+pub(crate) struct Solution<'a> {
+    pub(crate) scope: Scope<'a>,
+    /// The index of the pattern that it is a matcher of.
+    pub(crate) pattern: usize,
+    pub(crate) may_have_more: bool,
+}
+
+/// It returns whether another solution is wanted.
+pub(crate) type OnSolution<'a> = dyn FnMut(&mut Rewriter, Solution<'_>) -> Result<bool> + 'a;
+
+/// A goal's code, once it has been run.
+#[derive(Default)]
+pub(crate) struct GoalCode(Option<Clause>);
+
+pub(crate) struct Query<'a> {
+    pub(crate) goal: &'a Rule,
+    pub(crate) code: &'a mut GoalCode,
+    /// The values of the variables that are given.
+    pub(crate) input: TermId,
+    /// Places an error in a rule, whose offset is in the program's text and not in the goal's.
+    pub(crate) in_rules: &'a dyn Fn(Error) -> Error,
+}
+
+impl Prover {
+    /// Finds up to `limit` answers to a goal, and returns their number.
+    pub(crate) fn answer(
+        &self,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        Query { goal, code: GoalCode(code), input, in_rules }: Query<'_>,
+        limit: u64,
+        on_solution: &mut OnSolution<'_>,
+    ) -> Result<u64> {
+        rewriter.run(|rewriter| {
+            let clause =
+                code.take().map_or_else(|| Clause::compile(&rewriter.runtime.heap, goal, &goal.conditions), Ok)?;
+            let (clause, mut count) = (&*code.insert(clause), 0);
+            let mut backtracker = Backtracker::new(rewriter, self, plans, Order::Innermost, Purpose::Goal(in_rules));
+            backtracker.begin_clause(rewriter, goal, clause, input);
+            while count < limit && backtracker.next(rewriter)?.is_some() {
+                rewriter.runtime.budget.check_steps(rewriter.runtime.meter.steps())?;
+                count += 1;
+                if !on_solution(
+                    rewriter,
+                    Solution { scope: backtracker.scope(), pattern: 0, may_have_more: backtracker.has_more() },
+                )? {
+                    break;
+                }
+            }
+            backtracker.finish(rewriter);
+            Ok(count)
+        })
+    }
+
+    /// Finds up to `limit` matchers of the left sides of `main`, and returns their number.
+    pub(crate) fn matchers(
+        &self,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        subject: TermId,
+        mut limit: u64,
+        on_solution: &mut OnSolution<'_>,
+    ) -> Result<u64> {
+        let base = &*plans.rules;
+        let Some(Strategy::Rules(main)) = base.procedures.strategy(&base.image, base.labels[Label::MAIN.0 as usize])
+        else {
+            unreachable!("every program has `main`")
+        };
+        rewriter.run(|rewriter| {
+            let (place, mut count) = (rewriter.runtime.sp, 0);
+            (rewriter.runtime.stack[place], rewriter.runtime.sp) = (subject, place + 1);
+            rewriter.candidates.push(&mut rewriter.runtime, base, &self.strategy(base, main).rules, subject)?;
+            for candidate in 0..rewriter.candidates.rules.len() {
+                let (number, subject) = (rewriter.candidates.rules[candidate], rewriter.runtime.stack[place]);
+                if count >= limit {
+                    break;
+                }
+                let clause = self.clause(base, &rewriter.runtime.heap, number)?;
+                if !clause.may_match(rewriter, subject)? {
+                    continue;
+                }
+                let mut backtracker = Backtracker::new(rewriter, self, plans, Order::Innermost, Purpose::Matchers);
+                backtracker.begin_clause(rewriter, base.rule(number), clause, subject);
+                while count < limit && backtracker.next(rewriter)?.is_some() {
+                    count += 1;
+                    if !on_solution(
+                        rewriter,
+                        Solution { scope: backtracker.scope(), pattern: number as usize, may_have_more: true },
+                    )? {
+                        limit = count;
+                    }
+                }
+                backtracker.finish(rewriter);
+            }
+            rewriter.candidates.rules.clear();
+            rewriter.runtime.sp = place;
+            Ok(count)
+        })
+    }
+}

@@ -1,0 +1,78 @@
+//! A worker's side of the selectors that are not straight code.
+
+use crate::error::Result;
+use crate::net::{FeatureSearch, RuleIndex, Selector};
+use crate::rules::RuleBase;
+use crate::runtime::Runtime;
+use crate::term::{Nodes, TermId};
+
+#[derive(Default)]
+pub(crate) struct Candidates {
+    /// The candidates of the backtracker's open calls, one above another.
+    pub(crate) rules: Vec<u32>,
+    search: FeatureSearch,
+    /// The candidates of a plan's last look-up. They serve its next, unless another look-up or a collection has come between.
+    last: Vec<u32>,
+    last_key: Option<LookUp>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct LookUp {
+    index: usize,
+    subject: TermId,
+    collections: u64,
+}
+
+impl Candidates {
+    /// Pushes the rules that may match a term or a sequence.
+    #[inline]
+    pub(crate) fn push(
+        &mut self,
+        runtime: &mut Runtime,
+        base: &RuleBase,
+        index: &RuleIndex,
+        subject: TermId,
+    ) -> Result<()> {
+        index.candidates(&base.image, runtime, subject, &mut self.search, &mut self.rules)
+    }
+
+    #[inline]
+    pub(super) fn first(&mut self, runtime: &mut Runtime, base: &RuleBase, selector: &Selector) -> Result<TermId> {
+        self.last_key = None;
+        self.from(runtime, base, selector, 0)
+    }
+
+    /// The last of the `count` operands is the candidate before.
+    pub(super) fn next(
+        &mut self,
+        runtime: &mut Runtime,
+        base: &RuleBase,
+        selector: &Selector,
+        count: usize,
+    ) -> Result<TermId> {
+        let before = runtime.heap.as_integer(runtime.stack[runtime.sp + count - 1]).expect("a candidate is a number");
+        self.from(runtime, base, selector, before as u32 + 1)
+    }
+
+    /// The first candidate from this one on for the subject at `sp`, as an integer, or -1.
+    #[inline]
+    fn from(&mut self, runtime: &mut Runtime, base: &RuleBase, selector: &Selector, from: u32) -> Result<TermId> {
+        let found = match selector {
+            Selector::Trie(trie) => {
+                runtime.reserve_stack(trie.positions)?;
+                trie.first_match(&runtime.heap, &mut runtime.stack[runtime.sp..], from)
+            }
+            Selector::Index(index) => {
+                let (subject, collections) = (runtime.stack[runtime.sp], runtime.statistics.minor_collections);
+                let key = Some(LookUp { index: std::ptr::from_ref(index).addr(), subject, collections });
+                if std::mem::replace(&mut self.last_key, key) != key {
+                    self.last.clear();
+                    index.candidates(&base.image, runtime, subject, &mut self.search, &mut self.last)?;
+                }
+                self.last.get(self.last.partition_point(|&rule| rule < from)).copied()
+            }
+            Selector::Net(..) => unreachable!("a net is straight code"),
+        };
+        runtime.heap.young_integer(found.map_or(-1, i64::from))
+    }
+}

@@ -1,0 +1,64 @@
+//! For each of a program's own rules, how it runs and why.
+
+use std::fmt::Write;
+
+use crate::rules::{CallMode, Class, Execution, Goal, Label, Rule, RuleBase, Strategy, Use, Verdict, classify};
+use crate::term::Nodes;
+
+pub(super) fn write(base: &RuleBase, out: &mut String) -> std::fmt::Result {
+    writeln!(out, "how each rule runs")?;
+    for (number, rule) in
+        (0..).zip(&base.rules).filter(|(_, rule)| !rule.origin.is_library() && rule.extension.is_none())
+    {
+        let mut line = |purpose: &str, how: String| writeln!(out, "  {}, {purpose}: {how}", base.place(rule));
+        if rule.label.is_some() {
+            line("as a normaliser's step", how(base, rule, Use::Step, None))?;
+        }
+        if !rule.is_clause()
+            && rule.label != Some(Label::MAIN)
+            && let Some(Strategy::Rules(procedure)) = base.procedures.strategy(&base.image, rule.strategy)
+        {
+            line("as a strategy", how(base, rule, Use::Strategy, Some(base.verdicts().of_procedure(procedure))))?;
+        }
+        if rule.is_clause() {
+            let is_own = |mode: &&CallMode| base.procedures.rules(mode.predicate).binary_search(&number).is_ok();
+            for &mode in base.call_modes.all.iter().filter(is_own) {
+                let verdict = base.verdicts().of_goal(base, &Goal::Call { mode, goal: rule.left, site: 0 });
+                line(
+                    &format!("called as {}", signs(base, rule, mode)),
+                    how(base, rule, Use::Clause(mode), Some(verdict)),
+                )?;
+            }
+            line("called from a goal", "the backtracker, because a goal may want every answer".to_owned())?;
+        }
+    }
+    Ok(())
+}
+
+/// The predicate's name, with `+` for each input and `-` for each output.
+fn signs(base: &RuleBase, clause: &Rule, mode: CallMode) -> String {
+    let (indices, name) = (Vec::from_iter(0..mode.arity), base.image.name(base.image.header(clause.left).symbol()));
+    let inputs = mode.inputs(&indices);
+    let signs: Vec<_> = indices.iter().map(|index| if inputs.contains(index) { "+" } else { "-" }).collect();
+    if signs.is_empty() { name.to_owned() } else { format!("{name}({})", signs.join(", ")) }
+}
+
+/// `verdict` is that of all the rules which are called together with this one.
+fn how(base: &RuleBase, rule: &Rule, purpose: Use, verdict: Option<Verdict>) -> String {
+    let Execution { search, goals } = match classify(base, rule, purpose) {
+        Class::Backtracker(reason, _) => return format!("the backtracker, because {}", reason.describe(base, rule)),
+        Class::Plan(_) if verdict.is_some_and(|verdict| !verdict.has_plan) => {
+            return "the backtracker, because another rule of the same name needs it".to_owned();
+        }
+        Class::Plan(execution) => execution,
+    };
+    let plan = match search {
+        Some(_) => "a plan around the matcher, because its left side needs a search",
+        None if goals.iter().any(|goal| goal.has(&Goal::is_search)) => {
+            "a plan around the matcher, because a condition needs a search"
+        }
+        None => "a plan, because it matches in one way and its conditions have known inputs",
+    };
+    let has_several = verdict.is_some_and(|verdict| !verdict.is_deterministic);
+    format!("{plan}{}", if has_several { "; the backtracker where a second answer is wanted" } else { "" })
+}

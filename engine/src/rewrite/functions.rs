@@ -1,0 +1,315 @@
+//! The functions that plans call. Each is a definition in one mode, and has a number that all workers agree on.
+
+use foldhash::HashMap;
+
+use super::reach::Reach;
+use crate::rules::{
+    CallMode, Label, Normaliser, Order, Procedure, RuleBase, is_fixed, root_symbol, without_constraints,
+};
+use crate::term::{Header, Nodes, Symbol, TermId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Function(pub(super) u32);
+
+/// What a function does with a label's rules. For any other function it only says which normaliser `=>*` means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Mode {
+    /// It takes normal arguments, and returns the normal form.
+    Innermost,
+    /// It takes any arguments, and returns the normal form.
+    Outermost,
+    /// It makes one step at the root for `outermost`, or fails.
+    Step,
+}
+
+const MODES: u32 = 4;
+
+impl From<Order> for Mode {
+    fn from(order: Order) -> Mode {
+        if order == Order::Innermost { Mode::Innermost } else { Mode::Outermost }
+    }
+}
+
+impl Function {
+    fn new(definition: u32, mode: Mode) -> Function {
+        Function(MODES * definition + mode as u32)
+    }
+
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    pub(super) fn mode(self) -> Mode {
+        [Mode::Innermost, Mode::Outermost, Mode::Step][(self.0 % MODES) as usize]
+    }
+
+    pub(super) fn order(self) -> Order {
+        if self.mode() == Mode::Innermost { Order::Innermost } else { Order::Outermost }
+    }
+}
+
+/// A function that has no result returns the constant [`Symbol::FAILED`].
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// A label's rules for one free symbol and number of arguments. It takes the arguments, so that a call is never built
+    /// as a term.
+    Spread(Label, Header),
+    /// A label's rules for a symbol with any number of arguments, or with a theory, or for a kind of leaf. It takes the term.
+    Symbol(Label, Symbol),
+    /// A label's rules that may match any symbol, for a term that has no others.
+    Other(Label),
+    Entry(Label, Entry),
+    /// `(strategy, input)`: the first result of a strategy's rules.
+    Strategy(Procedure),
+    /// It takes the inputs, and returns the output. Several outputs, or none, are the arguments of `[]`.
+    Predicate(CallMode),
+    Combinator(Dispatcher),
+    Routine(Routine),
+}
+
+/// The ways into a label's rules for a term whose symbol is not known when the plan is made. Each takes the term.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Entry {
+    /// Goes on to the function for the term's header.
+    Root,
+    /// Does so only if the symbol is associative, since only then can the matcher have made the term.
+    Group,
+    /// The normal form of any term.
+    Normalise,
+    /// The same by a walk over the term, which is written in Rust.
+    Walk,
+}
+
+/// The plans that run a strategy which is given as a term. Each takes `(strategy, input)`.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Dispatcher {
+    First,
+    /// The first result that is one term.
+    FirstTerm,
+    /// The first result of `nf(S)`.
+    Repeat,
+}
+
+/// The functions that are written in Rust. A `label` or a `rule` is given as an integer.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Routine {
+    /// `()`: a safepoint, if one is due.
+    Safepoint,
+    /// `(term, normal, label)`: the innermost normal form of a term, of which the arguments of `normal` are normal subterms.
+    WalkAbove,
+    /// `(term, path, label)`: puts a term with normal arguments into a context, and normalises all but the new root.
+    Plug,
+    /// `(term, parent, label)`: normalises a term at its root, unless it will dissolve in a parent with that symbol.
+    RootUnder,
+    /// `(strategy, term)`: the normal form under the steps of any strategy.
+    NormaliseBy,
+    /// `(subject, rule)`: the outputs of the rule's [`crate::rules::Subproof`], or [`Symbol::CUT`].
+    Prove,
+    /// `(goal)`: whether a ground goal holds.
+    Ask,
+    /// `(strategy, input)`: the backtracker's first result; its first that is one term; the same as a normaliser's step.
+    Backtrack,
+    BacktrackForTerm,
+    BacktrackForStep,
+}
+
+const ENTRIES: [Entry; 4] = [Entry::Root, Entry::Group, Entry::Normalise, Entry::Walk];
+const DISPATCHERS: [Dispatcher; 3] = [Dispatcher::First, Dispatcher::FirstTerm, Dispatcher::Repeat];
+/// In the order of their declaration, each with its number of arguments.
+const ROUTINES: [(Routine, usize); 10] = [
+    (Routine::Safepoint, 0),
+    (Routine::WalkAbove, 3),
+    (Routine::Plug, 3),
+    (Routine::RootUnder, 3),
+    (Routine::NormaliseBy, 2),
+    (Routine::Prove, 2),
+    (Routine::Ask, 1),
+    (Routine::Backtrack, 2),
+    (Routine::BacktrackForTerm, 2),
+    (Routine::BacktrackForStep, 2),
+];
+
+pub(super) struct Definition {
+    pub(super) kind: Kind,
+    pub(super) arity: usize,
+    /// The rules that belong to it and to no other definition, in file order.
+    rules: Vec<u32>,
+}
+
+impl Definition {
+    /// If not, a function for a label's rules takes the whole term.
+    pub(super) fn takes_arguments(&self) -> bool {
+        matches!(self.kind, Kind::Spread(..))
+    }
+
+    pub(super) fn has_plan(&self) -> bool {
+        !matches!(self.kind, Kind::Routine(_) | Kind::Entry(_, Entry::Walk))
+    }
+}
+
+/// The definitions for one label.
+#[derive(Default)]
+struct RuleSet {
+    by_header: HashMap<Header, u32>,
+    by_symbol: HashMap<Symbol, u32>,
+    other: Option<u32>,
+    first_entry: u32,
+    reach: Reach,
+}
+
+pub(super) struct Functions {
+    definitions: Vec<Definition>,
+    sets: Vec<RuleSet>,
+    first_strategy: u32,
+    first_predicate: u32,
+}
+
+impl Functions {
+    pub(super) fn new(base: &RuleBase) -> Functions {
+        let mut functions =
+            Functions { definitions: Vec::new(), sets: Vec::new(), first_strategy: 0, first_predicate: 0 };
+        ROUTINES.into_iter().for_each(|(routine, arity)| _ = functions.define(Kind::Routine(routine), arity));
+        DISPATCHERS.into_iter().for_each(|dispatcher| _ = functions.define(Kind::Combinator(dispatcher), 2));
+        functions.first_strategy = functions.definitions.len() as u32;
+        base.procedures.all().for_each(|procedure| _ = functions.define(Kind::Strategy(procedure), 2));
+        functions.first_predicate = functions.definitions.len() as u32;
+        base.call_modes.all.iter().for_each(|&mode| _ = functions.define(Kind::Predicate(mode), mode.input_count()));
+        for label in (0..base.labels.len() as u32).map(Label) {
+            let [first_entry, ..] = ENTRIES.map(|entry| functions.define(Kind::Entry(label, entry), 1));
+            functions.sets.push(RuleSet { first_entry, ..RuleSet::default() });
+        }
+        for (number, rule) in (0..).zip(&base.rules) {
+            if let Some(label) = rule.label {
+                let definition = functions.definition_for(base, label, rule.left);
+                functions.definitions[definition as usize].rules.push(number);
+                functions.sets[label.0 as usize].reach.add(base, rule);
+            }
+        }
+        functions
+    }
+
+    fn define(&mut self, kind: Kind, arity: usize) -> u32 {
+        self.definitions.push(Definition { kind, arity, rules: Vec::new() });
+        self.definitions.len() as u32 - 1
+    }
+
+    /// The definition that a rule with this left side belongs to, which is made if it is new.
+    fn definition_for(&mut self, base: &RuleBase, label: Label, left: TermId) -> u32 {
+        let (image, (pattern, _)) = (&base.image, without_constraints(&base.image, left));
+        let (header, new, set) =
+            (image.header(pattern), self.definitions.len() as u32, &mut self.sets[label.0 as usize]);
+        let is_spread = is_fixed(image, pattern) && !header.is_leaf() && image.theories().of(header.symbol()).is_free();
+        let (definition, kind, arity) = match (root_symbol(image, left), header.short_len()) {
+            (_, Some(arity)) if is_spread => {
+                (*set.by_header.entry(header).or_insert(new), Kind::Spread(label, header), arity)
+            }
+            (Some(symbol), _) => (*set.by_symbol.entry(symbol).or_insert(new), Kind::Symbol(label, symbol), 1),
+            (None, _) => (*set.other.get_or_insert(new), Kind::Other(label), 1),
+        };
+        if definition == new { self.define(kind, arity) } else { definition }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        MODES as usize * self.definitions.len()
+    }
+
+    #[inline]
+    pub(super) fn definition(&self, function: Function) -> &Definition {
+        &self.definitions[function.index() / MODES as usize]
+    }
+
+    #[inline]
+    fn set(&self, label: Label) -> &RuleSet {
+        &self.sets[label.0 as usize]
+    }
+
+    pub(super) fn reach(&self, label: Label) -> &Reach {
+        &self.set(label).reach
+    }
+
+    pub(super) fn routine(routine: Routine, order: Order) -> Function {
+        Function::new(routine as u32, order.into())
+    }
+
+    pub(super) fn dispatcher(dispatcher: Dispatcher, order: Order) -> Function {
+        Function::new(ROUTINES.len() as u32 + dispatcher as u32, order.into())
+    }
+
+    pub(super) fn strategy(&self, procedure: Procedure, order: Order) -> Function {
+        Function::new(self.first_strategy + procedure.0, order.into())
+    }
+
+    /// By the number of its [`CallMode`].
+    pub(super) fn predicate(&self, number: usize, order: Order) -> Function {
+        Function::new(self.first_predicate + number as u32, order.into())
+    }
+
+    pub(super) fn entry(&self, label: Label, entry: Entry, mode: Mode) -> Function {
+        Function::new(self.set(label).first_entry + entry as u32, mode)
+    }
+
+    pub(super) fn walk(&self, Normaliser { label, order }: Normaliser) -> Function {
+        self.entry(label, Entry::Walk, order.into())
+    }
+
+    /// The function that rewrites terms with this header, if any rule could.
+    #[inline]
+    pub(super) fn for_header(&self, label: Label, mode: Mode, header: Header) -> Option<Function> {
+        let set = self.set(label);
+        match set.by_header.get(&header) {
+            Some(&definition) => Some(Function::new(definition, mode)),
+            None => self.for_symbol(label, mode, header.symbol()),
+        }
+    }
+
+    /// The function for a symbol's terms that have no [`Kind::Spread`].
+    #[inline]
+    pub(super) fn for_symbol(&self, label: Label, mode: Mode, symbol: Symbol) -> Option<Function> {
+        let set = self.set(label);
+        set.by_symbol.get(&symbol).copied().or(set.other).map(|definition| Function::new(definition, mode))
+    }
+
+    /// Whether the symbol has a [`Kind::Spread`] for any number of arguments.
+    pub(super) fn has_spread(&self, label: Label, symbol: Symbol) -> bool {
+        (0..u8::MAX.into()).any(|arity| self.set(label).by_header.contains_key(&Header::new(symbol, arity)))
+    }
+
+    /// The functions that have a label's rules, in the order of their first rules.
+    pub(super) fn with_rules(&self, label: Label, mode: Mode) -> Vec<Function> {
+        let RuleSet { by_header, by_symbol, other, .. } = self.set(label);
+        let mut all: Vec<_> = by_header.values().chain(by_symbol.values()).chain(other).copied().collect();
+        all.sort_unstable();
+        all.into_iter().map(|definition| Function::new(definition, mode)).collect()
+    }
+
+    /// The rules that a function tries, in order.
+    pub(super) fn rules_of(&self, base: &RuleBase, function: Function) -> Vec<u32> {
+        let definition = self.definition(function);
+        let shared = match definition.kind {
+            Kind::Spread(label, header) => {
+                [self.set(label).by_symbol.get(&header.symbol()).copied(), self.set(label).other]
+            }
+            Kind::Symbol(label, _) => [None, self.set(label).other],
+            Kind::Strategy(procedure) | Kind::Predicate(CallMode { predicate: procedure, .. }) => {
+                let all = base.procedures.rules(procedure).iter().copied();
+                return all.filter(|&rule| base.rule(rule).extension.is_none()).collect();
+            }
+            _ => [None, None],
+        };
+        let shared = shared.into_iter().flatten().flat_map(|other| &self.definitions[other as usize].rules);
+        let mut rules: Vec<_> = definition.rules.iter().chain(shared).copied().collect();
+        rules.sort_unstable();
+        rules
+    }
+
+    /// The number of rules that are the function's alone, which is known without making its plan.
+    pub(super) fn own_rules(&self, base: &RuleBase, function: Function) -> usize {
+        match self.definition(function).kind {
+            Kind::Strategy(procedure) | Kind::Predicate(CallMode { predicate: procedure, .. }) => {
+                base.procedures.rules(procedure).len()
+            }
+            Kind::Entry(label, Entry::Root) => self.set(label).by_header.len() + self.set(label).by_symbol.len(),
+            _ => self.definition(function).rules.len(),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! The strategy `interactive`, which asks its user for each strategy to apply.
+
+use super::{Plans, Rewriter, Wanted};
+use crate::error::{Error, Result};
+use crate::rules::{Order, RuleBase};
+use crate::syntax::{DataReader, describe};
+use crate::term::TermId;
+
+/// Shows a text and returns the reply, or `None` if there will be none.
+pub(super) type Prompt = Box<dyn FnMut(&str) -> Option<String> + Send>;
+
+impl Rewriter {
+    fn read_strategy(&mut self, rules: &RuleBase, text: &str) -> Result<TermId> {
+        let mut reader = DataReader::default();
+        reader
+            .read(text, &rules.declarations.operators, &mut self.runtime.heap, &self.runtime.budget)
+            .map_err(|error| error.within("strategy", text))?;
+        let strategy = self.runtime.heap.build(reader.term(), &self.runtime.budget)?;
+        rules.check_strategy(&self.runtime.heap, strategy).map(|()| strategy)
+    }
+
+    /// Applies the strategies that the user gives, each for its first result, until the reply is empty or `finish`.
+    pub(crate) fn interact(&mut self, plans: &Plans, input: TermId) -> Result<TermId> {
+        let (place, mut remark) = (self.runtime.sp, String::new());
+        self.runtime.stack[place] = input;
+        self.runtime.sp += 1;
+        loop {
+            self.runtime.stack[place] = self.runtime.heap.unsliced(self.runtime.stack[place])?;
+            let question = format!("{remark}{}", describe(&self.runtime.heap, self.runtime.stack[place]));
+            let prompt = self
+                .prompt
+                .as_mut()
+                .ok_or_else(|| Error::eval("the strategy `interactive` works only in `hedge repl`"))?;
+            let reply = prompt(&question).unwrap_or_default();
+            if matches!(reply.trim().trim_end_matches('.'), "" | "finish") {
+                self.runtime.sp = place;
+                return Ok(self.runtime.stack[place]);
+            }
+            remark = match self.read_strategy(&plans.rules, &reply) {
+                Ok(strategy) => {
+                    match self.first_result(
+                        plans,
+                        Order::Innermost,
+                        [strategy, self.runtime.stack[place]],
+                        Wanted::First,
+                    )? {
+                        Some(result) => {
+                            self.runtime.stack[place] = result;
+                            String::new()
+                        }
+                        None => "it does not apply\n".to_owned(),
+                    }
+                }
+                Err(error) => format!("{error}\n"),
+            };
+        }
+    }
+}

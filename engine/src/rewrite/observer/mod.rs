@@ -1,0 +1,97 @@
+//! Watching the rules run: the trace and the profile.
+//!
+//! A program has a set of plans for each [`Observation`], which differ only in the events that they report. So what is
+//! observed is the real normaliser, and a run that nobody observes pays nothing.
+
+mod profile;
+mod trace;
+
+pub(crate) use profile::Profiler;
+pub(crate) use trace::Tracer;
+
+use crate::error::Result;
+use crate::rules::{Rule, RuleBase};
+use crate::runtime::Runtime;
+use crate::term::TermId;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Observation {
+    pub(crate) is_traced: bool,
+    pub(crate) is_profiled: bool,
+}
+
+/// A rule is given by its number.
+#[derive(Clone, Copy)]
+pub(crate) enum Event {
+    /// The index has chosen the rule, and its matching begins.
+    Attempt(u32),
+    Apply(u32),
+    /// The rule goes on after a call.
+    Resume(u32),
+    /// A condition starts a normaliser or a strategy, and has its result.
+    Enter,
+    Leave,
+}
+
+impl Observation {
+    /// From zero, for nothing, to three.
+    pub(super) fn number(self) -> usize {
+        usize::from(self.is_traced) + 2 * usize::from(self.is_profiled)
+    }
+
+    pub(super) fn wants(self, event: Event) -> bool {
+        if matches!(event, Event::Enter | Event::Leave) { self.is_traced } else { self.is_profiled }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Observer {
+    pub(crate) tracer: Option<Tracer>,
+    pub(crate) profiler: Option<Profiler>,
+}
+
+impl Observer {
+    #[inline]
+    pub(crate) fn observation(&self) -> Observation {
+        Observation { is_traced: self.tracer.is_some(), is_profiled: self.profiler.is_some() }
+    }
+
+    pub(crate) fn report(&mut self, event: Event) {
+        match (event, &mut self.profiler) {
+            (Event::Enter, _) => self.enter(&[], 1),
+            (Event::Leave, _) => self.leave(),
+            (Event::Attempt(rule), Some(profiler)) => profiler.attempt(rule),
+            (Event::Apply(rule), Some(profiler)) => profiler.apply(rule),
+            (Event::Resume(rule), Some(profiler)) => profiler.switch_to(Some(rule)),
+            (_, None) => {}
+        }
+    }
+
+    /// Until [`Observer::leave`], the steps are within so many more conditions, and at this position below the last one.
+    pub(crate) fn enter(&mut self, position: &[usize], conditions: usize) {
+        self.tracer.iter_mut().for_each(|tracer| tracer.enter(position, conditions));
+    }
+
+    pub(crate) fn leave(&mut self) {
+        self.tracer.iter_mut().for_each(Tracer::leave);
+    }
+
+    /// Reports that a rule has made the second term of the first.
+    pub(crate) fn trace(
+        &mut self,
+        runtime: &mut Runtime,
+        base: &RuleBase,
+        rule: &Rule,
+        step: [TermId; 2],
+    ) -> Result<()> {
+        let tracer = self.tracer.as_mut().filter(|_| !rule.origin.is_library());
+        tracer.map_or(Ok(()), |tracer| tracer.write(runtime, base, rule, step))
+    }
+
+    /// Ends a piece of work, which an error may have cut short.
+    #[inline]
+    pub(super) fn finish(&mut self) {
+        self.tracer.iter_mut().for_each(Tracer::reset);
+        self.profiler.iter_mut().for_each(|profiler| profiler.switch_to(None));
+    }
+}

@@ -1,0 +1,47 @@
+//! Each rule's attempts, applications and time.
+//!
+//! The time from one event to the next belongs to the rule that was last attempted or resumed, so a rule's time leaves out
+//! that of the rules which it calls. Reading the clock takes longer than a simple step, so its cost is taken off.
+
+use std::time::{Duration, Instant};
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RuleCounts {
+    pub(crate) attempts: u64,
+    pub(crate) applications: u64,
+    pub(crate) time: Duration,
+}
+
+pub(crate) struct Profiler {
+    /// By the rules' numbers.
+    pub(crate) rules: Vec<RuleCounts>,
+    running: Option<(u32, Instant)>,
+    clock_cost: Duration,
+}
+
+impl Profiler {
+    pub(crate) fn new(rules: usize) -> Profiler {
+        let clock_cost = (0..100).map(|_| Instant::now().elapsed()).min().unwrap_or_default();
+        Profiler { rules: vec![RuleCounts::default(); rules], running: None, clock_cost }
+    }
+
+    pub(super) fn attempt(&mut self, rule: u32) {
+        self.rules[rule as usize].attempts += 1;
+        self.switch_to(Some(rule));
+    }
+
+    pub(super) fn apply(&mut self, rule: u32) {
+        self.rules[rule as usize].applications += 1;
+        self.switch_to(Some(rule));
+    }
+
+    pub(super) fn switch_to(&mut self, rule: Option<u32>) {
+        if self.running.map(|(running, _)| running) == rule {
+            return;
+        }
+        let now = Instant::now();
+        if let Some((last, since)) = std::mem::replace(&mut self.running, rule.zip(Some(now))) {
+            self.rules[last as usize].time += (now - since).saturating_sub(self.clock_cost);
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! A line for each step, with its rule and its position.
+
+use std::io::Write;
+
+use crate::error::Result;
+use crate::rules::{Rule, RuleBase};
+use crate::runtime::Runtime;
+use crate::syntax::{Printer, Style};
+use crate::term::TermId;
+
+/// Steps within more conditions than this are indented no further.
+const DEEPEST_INDENT: usize = 20;
+
+pub(crate) struct Tracer {
+    pub(crate) out: Box<dyn Write + Send>,
+    printer: Printer,
+    /// The argument indices of all the levels, one after another.
+    indices: Vec<usize>,
+    levels: Vec<Level>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Level {
+    /// Where its own indices start, and where those from the root of its condition's term do.
+    start: usize,
+    root: usize,
+    conditions: usize,
+}
+
+impl Tracer {
+    pub(crate) fn new(out: Box<dyn Write + Send>) -> Tracer {
+        Tracer { out, printer: Printer::default(), indices: Vec::new(), levels: Vec::new() }
+    }
+
+    pub(super) fn enter(&mut self, position: &[usize], conditions: usize) {
+        let (outer, start) = (self.levels.last().copied().unwrap_or_default(), self.indices.len());
+        let root = if conditions == 0 { outer.root } else { start };
+        self.levels.push(Level { start, root, conditions: outer.conditions + conditions });
+        self.indices.extend(position);
+    }
+
+    pub(super) fn leave(&mut self) {
+        self.indices.truncate(self.levels.pop().map_or(0, |level| level.start));
+    }
+
+    pub(super) fn reset(&mut self) {
+        self.levels.clear();
+        self.indices.clear();
+    }
+
+    pub(super) fn write(
+        &mut self,
+        runtime: &mut Runtime,
+        base: &RuleBase,
+        rule: &Rule,
+        step: [TermId; 2],
+    ) -> Result<()> {
+        let Level { root, conditions, .. } = self.levels.last().copied().unwrap_or_default();
+        let numbers: Vec<_> = self.indices[root..].iter().map(|index| (index + 1).to_string()).collect();
+        let position = if numbers.is_empty() { "root".to_owned() } else { numbers.join(".") };
+        let (indent, style) = (2 * conditions.min(DEEPEST_INDENT), (Style::Canonical, &base.declarations.operators));
+        write!(self.out, "{:indent$}{}: at {position}: ", "", base.place(rule))?;
+        for (term, after) in step.into_iter().zip([" ==> ", "\n"]) {
+            let term = runtime.heap.unsliced(term)?;
+            self.printer.write(&runtime.heap, term, style, &runtime.budget, &mut self.out)?;
+            self.out.write_all(after.as_bytes())?;
+        }
+        Ok(self.out.flush()?)
+    }
+}

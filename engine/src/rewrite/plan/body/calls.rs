@@ -1,0 +1,224 @@
+//! The goals that compute something: matches, tests, and calls of functions, predicates and strategies.
+
+use super::pattern::Subject;
+use super::{Body, Checked};
+use crate::error::Error;
+use crate::rewrite::Event;
+use crate::rewrite::functions::{Dispatcher, Entry, Function, Functions, Kind, Routine};
+use crate::rewrite::plan::assembler::argument;
+use crate::rewrite::plan::{Op, Operand};
+use crate::rewrite::primitive::Pure;
+use crate::rules::{CallMode, Goal, Normaliser, Normality, Order, Shape, Strategy, Value, is_sequence};
+use crate::runtime::{Arithmetic, BUILT_INS};
+use crate::term::{Header, Nodes, Symbol, TermId};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Ending {
+    GoesOn,
+    /// The goal's result is the function's, so the path has ended.
+    TailCall,
+}
+
+impl Body<'_> {
+    /// `rest` are the goals that follow it.
+    pub(super) fn goal(&mut self, goal: &Goal, rest: &[Goal]) -> Ending {
+        let image = &self.base.image;
+        match *goal {
+            Goal::Match { value, pattern, .. } => {
+                let (subject, normality) = self.subject(value);
+                self.match_pattern(pattern, subject, normality);
+            }
+            Goal::Search(value, ref search) => {
+                let (Subject::Term(subject) | Subject::Sequence(subject), normality) = self.subject(value);
+                self.search(subject, normality, search);
+            }
+            Goal::Test { predicate, operands, expected, site } => {
+                let (operands, otherwise) = (operands.map(|value| self.value(value).0), self.path.failure);
+                self.code.emit(Op::Test { predicate, operands, expected, otherwise, site });
+            }
+            Goal::Function { built_in, goal, site } => {
+                let (inputs, result) = image.args(goal).split_at(built_in.inputs);
+                let args = self.instances(inputs);
+                self.code.emit(Op::Step);
+                let index = BUILT_INS.element_offset(built_in).expect("it is from the table");
+                let value = self.check(Pure::BuiltIn { index, site }, &args);
+                result.iter().for_each(|&result| self.bind(result, value, Normality::Unknown, Checked::No));
+            }
+            Goal::Ask { goal, site } => {
+                let goal = self.instantiate(goal);
+                let holds = self.call(self.routine(Routine::Ask), &[goal], site);
+                self.go_on_unless_failed(holds);
+            }
+            Goal::Call { mode, goal, site } => return self.call_predicate(mode, goal, site, rest),
+            Goal::Transform { strategy, input, pattern, can_mismatch, site } => {
+                let args = [self.instantiate(strategy), self.sequence(input)];
+                let wants_term = !can_mismatch && !is_sequence(image, pattern);
+                let callee =
+                    self.strategy(strategy, if wants_term { Dispatcher::FirstTerm } else { Dispatcher::First });
+                if matches!(self.kind, Kind::Strategy(_))
+                    && !can_mismatch
+                    && pattern == self.rule.right
+                    && self.is_last(rest)
+                {
+                    return self.tail_call(callee, &args, site);
+                }
+                self.observe(Event::Enter);
+                let result = self.call(callee, &args, site);
+                self.observe(Event::Leave);
+                self.go_on_unless_failed(result);
+                let subject = if wants_term { Subject::Term(result) } else { Subject::Sequence(result) };
+                self.match_pattern(pattern, subject, Normality::Unknown);
+            }
+            _ => unreachable!("the conjunction takes the others"),
+        }
+        Ending::GoesOn
+    }
+
+    fn instances(&mut self, terms: &[TermId]) -> Vec<Operand> {
+        terms.iter().map(|&term| self.instantiate(term)).collect()
+    }
+
+    /// A call is a step, or recursion would cost nothing.
+    fn call(&mut self, callee: Function, args: &[Operand], site: usize) -> Operand {
+        if site != Error::NOWHERE {
+            self.code.emit(Op::Site(site));
+        }
+        self.code.emit(Op::Step);
+        self.code.call(callee, args)
+    }
+
+    fn go_on_unless_failed(&mut self, result: Operand) {
+        self.observe(Event::Resume(self.number));
+        self.code.unless_failed(result, self.path.failure);
+    }
+
+    /// Whether nothing is left to do after a goal, whether it holds or fails.
+    fn is_last(&self, rest: &[Goal]) -> bool {
+        matches!(rest, [Goal::Succeed]) && self.path.failure == self.exits.no_rule
+    }
+
+    fn tail_call(&mut self, callee: Function, args: &[Operand], site: usize) -> Ending {
+        self.close_searches();
+        self.observe(Event::Apply(self.number));
+        let result = self.call(callee, args, site);
+        self.code.finish_path(result);
+        Ending::TailCall
+    }
+
+    fn call_predicate(&mut self, mode: CallMode, goal: TermId, site: usize, rest: &[Goal]) -> Ending {
+        let (base, args) = (self.base, self.base.image.args(goal));
+        let number = base.call_modes.number(mode).expect("a mode without a number has no plan");
+        let (callee, inputs) =
+            (self.plans.functions.predicate(number, self.function.order()), self.instances(&mode.inputs(args)));
+        let followed =
+            |outputs: Vec<TermId>| outputs.into_iter().map(|output| self.followed(output)).collect::<Vec<_>>();
+        let outputs = followed(mode.outputs(args));
+        if let Kind::Predicate(own) = self.kind
+            && followed(own.outputs(base.image.args(self.rule.left))) == outputs
+            && self.is_last(rest)
+        {
+            return self.tail_call(callee, &inputs, site);
+        }
+        let result = self.call(callee, &inputs, site);
+        self.go_on_unless_failed(result);
+        for (word, &output) in (Header::new(Symbol::NIL, outputs.len()).first_argument()..).zip(&outputs) {
+            let value = if outputs.len() == 1 { result } else { self.code.load(result, word) };
+            self.bind(output, value, Normality::Unknown, Checked::No);
+        }
+        Ending::GoesOn
+    }
+
+    /// The function for a strategy's template: that of its rules if it names them, and else the dispatcher.
+    fn strategy(&self, template: TermId, dispatcher: Dispatcher) -> Function {
+        let (base, order) = (self.base, self.function.order());
+        let is_written = base.image.args(template).iter().all(|&arg| Shape::of(&base.image, arg).is_single());
+        let own = base.procedures.strategy(&base.image, template).filter(|&strategy| {
+            let gives_terms = matches!(strategy, Strategy::Rules(own) if base.verdicts().of_procedure(own).gives_terms);
+            is_written && (gives_terms || dispatcher == Dispatcher::First)
+        });
+        own.and_then(|strategy| self.plans.first_result(strategy, order))
+            .unwrap_or(Functions::dispatcher(dispatcher, order))
+    }
+
+    /// A value for a pattern to match.
+    fn subject(&mut self, value: Value) -> (Subject, Normality) {
+        match value {
+            Value::Term(term) if is_sequence(&self.base.image, term) => {
+                (Subject::Sequence(self.sequence(term)), Normality::Unknown)
+            }
+            Value::Number(term, site) => {
+                let (mut number, normality) = self.value(value);
+                if self.operator(term).is_none() {
+                    number = self.code.compute(Arithmetic::Plus, [number; 2], site);
+                }
+                (Subject::Term(number), normality)
+            }
+            _ => {
+                let (term, normality) = self.value(value);
+                (Subject::Term(term), normality)
+            }
+        }
+    }
+
+    fn value(&mut self, value: Value) -> (Operand, Normality) {
+        match value {
+            Value::Term(term) => (self.instantiate(term), self.normality(term)),
+            Value::NormalForm(term, given) => {
+                self.observe(Event::Enter);
+                let result = self.normal_form(term, given.or(self.normaliser));
+                self.observe(Event::Leave);
+                self.observe(Event::Resume(self.number));
+                result
+            }
+            Value::Number(term, site) => {
+                let is_normal =
+                    [Header::INTEGER, Header::BIG, Header::FLOAT].into_iter().all(|header| self.is_constructor(header));
+                (self.expression(term, site), if is_normal { Normality::Whole } else { Normality::Unknown })
+            }
+        }
+    }
+
+    fn normal_form(&mut self, term: TermId, normaliser: Option<Normaliser>) -> (Operand, Normality) {
+        let is_own = normaliser == self.normaliser;
+        let result = match normaliser {
+            Some(Normaliser { order: Order::Innermost, .. }) if is_own && self.plans.observation.is_traced => {
+                let instance = self.instantiate(term);
+                self.normalise_instance(term, instance)
+            }
+            Some(Normaliser { order: Order::Innermost, .. }) if is_own => self.evaluate(term),
+            Some(Normaliser { label, order }) => {
+                let instance = self.instantiate(term);
+                return (
+                    self.code.call(self.plans.functions.entry(label, Entry::Normalise, order.into()), &[instance]),
+                    Normality::Unknown,
+                );
+            }
+            // The steps are those of the strategy that the rule was called as.
+            None => {
+                let instance = self.instantiate(term);
+                return (
+                    self.code.call(self.routine(Routine::NormaliseBy), &[argument(0), instance]),
+                    Normality::Unknown,
+                );
+            }
+        };
+        (result, Normality::Whole)
+    }
+
+    /// The arithmetic function that is written at the root of an expression.
+    fn operator(&self, term: TermId) -> Option<Arithmetic> {
+        let (image, args) = (&self.base.image, self.base.image.args(term));
+        let is_written = !args.is_empty() && !self.base.is_large(term) && !self.path.bound.contains_key(&term);
+        Arithmetic::named(image.name(image.header(term).symbol()), args.len()).filter(|_| is_written)
+    }
+
+    /// Computes the operators that are written in the rule. What is left is evaluated by whatever takes it.
+    fn expression(&mut self, term: TermId, site: usize) -> Operand {
+        let (Some(function), args) = (self.operator(term), self.base.image.args(term)) else {
+            return self.instantiate(term);
+        };
+        let first = self.expression(args[0], site);
+        let second = args.get(1).map_or(first, |&second| self.expression(second, site));
+        self.code.compute(function, [first, second], site)
+    }
+}

@@ -1,0 +1,212 @@
+//! Conjunctions, cuts and disjunctions, as jumps.
+
+use super::calls::Ending;
+use super::{Body, Path, Place};
+use crate::net::Probe;
+use crate::rewrite::plan::assembler::Scope;
+use crate::rewrite::plan::{Op, Operand, Target, watch};
+use crate::rewrite::primitive::Primitive;
+use crate::rules::{Arrow, Branch, Disjunction, Goal, Normality, is_sequence};
+use crate::term::{Header, TermId};
+
+/// The end of a branch that goes on to where the branches meet.
+struct BranchEnd {
+    label: Target,
+    scope: Scope,
+    path: Path,
+    /// The values of the variables that all branches bind.
+    values: Vec<(Operand, Normality)>,
+    /// Whether a failure goes back into the branch itself, which then needs its slots.
+    has_choice: bool,
+}
+
+impl Body<'_> {
+    pub(super) fn goals(&mut self, goals: &[Goal]) {
+        let may_reject = self.is_step() && is_sequence(&self.base.image, self.rule.right);
+        let is_final = matches!(goals.last(), Some(Goal::Succeed)) && !may_reject;
+        let certain_from = goals.iter().rposition(|goal| !goal.is_certain()).map_or(0, |last| last + 1);
+        for (index, goal) in goals.iter().enumerate() {
+            if is_final && index == certain_from {
+                self.close_searches();
+            }
+            self.watch(|base, rule| watch::of_goal(base, rule, goal));
+            // The step is charged before anything is normalised, so that recursion through conditions uses up fuel too.
+            if goal.normalises() {
+                self.step();
+            }
+            match goal {
+                &Goal::Alias { variable, term } => {
+                    _ = self.path.bound.insert(variable, (Place::Alias(term), Normality::Unknown))
+                }
+                Goal::Cut => self.cut(),
+                Goal::Scope(inner) => _ = self.scope(inner),
+                Goal::Or(or) => self.disjunction(or),
+                Goal::Fail => self.code.jump(self.path.failure),
+                Goal::Succeed => self.succeed(),
+                _ if self.goal(goal, &goals[index + 1..]) == Ending::TailCall => return,
+                _ => {}
+            }
+        }
+    }
+
+    fn cut(&mut self) {
+        self.path.failure = self.path.after_cut;
+        match self.path.cut_height {
+            height if height == self.first_search => self.close_searches(),
+            Some(height) => {
+                self.fetch_all(None);
+                self.code.primitive(Primitive::Close, &[height]);
+            }
+            None => {}
+        }
+    }
+
+    /// Emits goals that a cut does not reach out of. Returns the height of the stack of searches before them, if they search.
+    fn scope(&mut self, goals: &[Goal]) -> Option<Operand> {
+        let height = goals
+            .iter()
+            .any(|goal| goal.has(&Goal::is_search))
+            .then(|| self.code.primitive(Primitive::SearchHeight, &[]));
+        let outer = (self.path.after_cut, self.path.cut_height);
+        (self.path.after_cut, self.path.cut_height) = (self.path.failure, height);
+        self.goals(goals);
+        (self.path.after_cut, self.path.cut_height) = outer;
+        height
+    }
+
+    /// Emits a branch's test, which goes to `next` if it has no answer.
+    fn test(&mut self, branch: &Branch<Goal>, before: &Path, next: Target) {
+        self.path = Path { failure: next, ..before.clone() };
+        match &branch.test {
+            None => {}
+            Some((Arrow::Hard, test)) => {
+                if let Some(height) = self.scope(test) {
+                    if !matches!(branch.then[..], [Goal::Fail]) {
+                        self.fetch_all(Some(before));
+                    }
+                    self.code.primitive(Primitive::Close, &[height]);
+                }
+                (self.path.failure, self.path.has_searches) = (before.failure, before.has_searches);
+            }
+            Some((Arrow::Soft, test)) => {
+                let [no, yes] = [0, 1].map(|value| self.code.integer(value));
+                let (has_held, exhausted) = (self.code.variable(no), self.code.label());
+                let (after, scope) = (self.code.label(), self.code.scope());
+                self.code.jump(after);
+                self.code.place_with(exhausted, scope);
+                self.code.emit(Op::Switch {
+                    on: has_held,
+                    probe: Probe::LOW_WORD,
+                    cases: Box::new([(0, next)]),
+                    default: before.failure,
+                });
+                self.code.place(after);
+                self.path.failure = exhausted;
+                self.scope(test);
+                self.code.assign(has_held, yes);
+            }
+        }
+    }
+
+    fn disjunction(&mut self, or: &Disjunction) {
+        let all = || or.branches.iter().flat_map(Branch::parts);
+        let tests = || or.branches.iter().flat_map(|branch| &branch.test).flat_map(|(_, test)| test);
+        // Where branches meet, all must agree on what has been charged and on which searches are still open.
+        if tests().any(|goal| goal.has(&Goal::normalises))
+            || (or.joined.is_some() && all().any(|goal| goal.has(&Goal::normalises)))
+        {
+            self.step();
+        }
+        if self.path.has_searches && or.joined.is_some() && all().any(|goal| goal.has(&Goal::is_cut)) {
+            self.fetch_all(None);
+        }
+        let (joined, nothing) = (or.joined.as_deref().unwrap_or_default(), Operand::Term(TermId::NONE));
+        let survivors = or.branches.iter().filter(|branch| !Goal::always_fail(&branch.then)).count();
+        // With one way on, nothing has to be moved, and what that way knows stays known.
+        let meets = or.joined.is_some() && survivors > 1;
+        let variables: Vec<_> = joined.iter().filter(|_| meets).map(|_| self.code.variable(nothing)).collect();
+        let chosen = (meets && or.is_retried).then(|| self.code.variable(nothing));
+        let (before, entry, mut ends) = (self.path.clone(), self.code.scope(), Vec::new());
+        for (index, branch) in or.branches.iter().enumerate() {
+            let is_last = index + 1 == or.branches.len();
+            let next = if is_last { before.failure } else { self.code.label() };
+            self.test(branch, &before, next);
+            self.goals(&branch.then);
+            if or.joined.is_some() && !Goal::always_fail(&branch.then) {
+                let values = joined
+                    .iter()
+                    .filter(|_| meets)
+                    .map(|&variable| (self.whole_value(variable), self.normality(variable)))
+                    .collect();
+                let (label, path) = (self.code.label(), self.path.clone());
+                let has_choice = ![next, before.failure, before.after_cut].contains(&path.failure);
+                ends.push(BranchEnd { label, scope: self.code.scope(), path, values, has_choice });
+                self.code.jump(label);
+            }
+            match branch.test {
+                _ if is_last => {}
+                // A failure after the branches have met may come here too, and knows nothing of this branch.
+                None if or.joined.is_some() => self.code.place_with(next, entry),
+                _ => self.code.place_or(next, entry),
+            }
+        }
+        match &ends[..] {
+            [] => self.path = before,
+            [only] => {
+                self.code.place(only.label);
+                self.path = only.path.clone();
+            }
+            _ => {
+                self.path = before;
+                self.join(&ends, entry, &variables, chosen);
+                for (index, (&variable, value)) in joined.iter().zip(variables).enumerate() {
+                    let normality = ends.iter().fold(Normality::Whole, |all, end| all.or(end.values[index].1));
+                    self.bind_fetched(variable, value, normality);
+                }
+            }
+        }
+    }
+
+    /// Leads the ends of several branches together. If a failure can come back, `chosen` gets the number of the branch.
+    fn join(&mut self, ends: &[BranchEnd], entry: Scope, variables: &[Operand], chosen: Option<Operand>) {
+        let kept = ends.iter().filter(|end| end.has_choice && chosen.is_some()).map(|end| self.code.slots(end.scope));
+        let (slots, meeting) = (kept.max().unwrap_or(0), self.code.label());
+        for (number, end) in (0..).zip(ends) {
+            self.code.place(end.label);
+            variables.iter().zip(&end.values).for_each(|(&variable, &(value, _))| self.code.assign(variable, value));
+            if let Some(chosen) = chosen {
+                let number = self.code.integer(number);
+                self.code.assign(chosen, number);
+            }
+            // The slots that another branch keeps must hold terms on this path too.
+            while self.code.slots(self.code.scope()) < slots {
+                self.code.variable(Operand::Term(TermId::NONE));
+            }
+            self.code.jump(meeting);
+        }
+        self.code.place_with(meeting, entry);
+        self.code.keep_slots(slots);
+        self.path.has_searches = ends.iter().any(|end| end.path.has_searches);
+        if let Some(on) = chosen {
+            let [retry, pause, switch, after] = [(); 4].map(|()| self.code.label());
+            let scope = self.code.scope();
+            self.code.jump(after);
+            self.code.place_with(retry, scope);
+            let poll = self.code.primitive(Primitive::Poll, &[]);
+            self.code.emit(Op::Switch {
+                on: poll,
+                probe: Probe::HEADER,
+                cases: Box::new([(Header::PAUSED.0, pause)]),
+                default: switch,
+            });
+            self.code.place(pause);
+            self.safepoint_then(switch);
+            self.code.place_with(switch, scope);
+            let (last, others) = ends.split_last().expect("there are several");
+            let cases = (0..).zip(others).map(|(number, end)| (number, end.path.failure)).collect();
+            self.code.emit(Op::Switch { on, probe: Probe::LOW_WORD, cases, default: last.path.failure });
+            self.code.place(after);
+            self.path.failure = retry;
+        }
+    }
+}

@@ -1,0 +1,262 @@
+//! The part of a plan that applies one rule: its left side, its goals and its result.
+//!
+//! At each point the compiler knows where a failure goes: to the next rule, the next branch, or the next matcher of the
+//! latest search. A cut only changes that place, so it costs nothing at run time.
+
+mod calls;
+mod control;
+mod pattern;
+mod search;
+mod template;
+
+use foldhash::HashMap;
+
+use super::assembler::{Assembler, argument};
+use super::{Op, Operand, Target, Watch, watch};
+use crate::net::Probe;
+use crate::rewrite::functions::{Function, Functions, Kind, Mode, Routine};
+use crate::rewrite::primitive::{Primitive, Pure, Trim};
+use crate::rewrite::{Event, Plans};
+use crate::rules::{Class, Execution, Goal, Label, Normaliser, Normality, Rule, RuleBase, Subproof, is_sequence};
+use crate::term::{Header, Nodes, Symbol, TermId};
+
+/// Whether the selector has compared the fixed symbols of a pattern already.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Checked {
+    Yes,
+    No,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Exits {
+    pub(super) next_rule: Target,
+    pub(super) no_rule: Target,
+}
+
+/// Where a variable's value is.
+#[derive(Clone, Copy)]
+enum Place {
+    /// A term. For a function variable it is any term with that head, and for a context variable a [`Symbol::PATH`].
+    Term(Operand),
+    /// The arguments of a node or the terms of a slice, without some at each end.
+    Span(Operand, Trim),
+    /// A sequence as a strategy takes it, which may be one term.
+    Sequence(Operand),
+    /// It stands for this template.
+    Alias(TermId),
+    /// In the frame of an open search, from which it is fetched when it is used.
+    Matched(Operand),
+}
+
+/// What holds at one point of a path through the rule.
+#[derive(Clone)]
+struct Path {
+    /// The variables, and the larger pieces of patterns, so that a right side reuses what these have matched.
+    bound: HashMap<TermId, (Place, Normality)>,
+    failure: Target,
+    /// Where a failure goes after a cut, and the height of the stack of searches that a cut goes back to.
+    after_cut: Target,
+    cut_height: Option<Operand>,
+    /// Whether a search of this rule may be open.
+    has_searches: bool,
+    has_stepped: bool,
+}
+
+pub(super) struct Body<'a> {
+    plans: &'a Plans,
+    base: &'a RuleBase,
+    function: Function,
+    kind: Kind,
+    number: u32,
+    rule: &'a Rule,
+    /// What `=>*` means, unless the rule's label has variables.
+    normaliser: Option<Normaliser>,
+    exits: Exits,
+    code: &'a mut Assembler,
+    path: Path,
+    /// The height of the stack of searches before the rule, if it has any.
+    first_search: Option<Operand>,
+}
+
+pub(super) fn failed(base: &RuleBase) -> Operand {
+    Operand::Term(base.image.constant(Symbol::FAILED))
+}
+
+/// The term that a function for a label's rules was called on.
+pub(super) fn subject(plans: &Plans, function: Function, code: &mut Assembler) -> Operand {
+    let definition = plans.functions.definition(function);
+    match definition.kind {
+        Kind::Spread(_, header) if header.is_constant() => Operand::Term(plans.rules.image.constant(header.symbol())),
+        Kind::Spread(_, header) => code.build(header, (0..definition.arity).map(argument).collect()),
+        _ => argument(0),
+    }
+}
+
+/// Ends a path on which no rule applies.
+pub(super) fn give_up(plans: &Plans, function: Function, code: &mut Assembler) {
+    let result = match (plans.functions.definition(function).kind, function.mode()) {
+        (Kind::Strategy(_) | Kind::Predicate(_), _) | (_, Mode::Step) => failed(&plans.rules),
+        _ => subject(plans, function, code),
+    };
+    code.emit(Op::Return(result));
+}
+
+impl<'a> Body<'a> {
+    pub(super) fn new(
+        plans: &'a Plans,
+        function: Function,
+        number: u32,
+        exits: Exits,
+        code: &'a mut Assembler,
+    ) -> Body<'a> {
+        let (base, kind) = (&*plans.rules, plans.functions.definition(function).kind);
+        let rule = base.rule(number);
+        let label = if rule.is_clause() { Some(Label::MAIN) } else { rule.label };
+        let normaliser = label.map(|label| Normaliser { label, order: function.order() });
+        let (bound, failure, after_cut) = (HashMap::default(), exits.next_rule, exits.no_rule);
+        let path = Path { bound, failure, after_cut, cut_height: None, has_searches: false, has_stepped: false };
+        Body { plans, base, function, kind, number, rule, normaliser, exits, code, path, first_search: None }
+    }
+
+    /// Emits the rule. Every path through it ends in a return, a tail call or a jump to one of its exits.
+    pub(super) fn apply(mut self, class: &Class, checked: Checked) {
+        self.observe(Event::Attempt(self.number));
+        self.watch(|base, rule| watch::of_left_side(base, rule, class));
+        match class {
+            Class::Plan(Execution { search, goals }) => {
+                if let Kind::Strategy(_) = self.kind {
+                    self.bind(self.rule.strategy, argument(0), Normality::Unknown, checked);
+                }
+                match search {
+                    Some(search) => {
+                        let subject = self.whole_subject();
+                        self.first_search = Some(self.search(subject, self.subject_normality(), search));
+                    }
+                    None => self.match_left_side(checked),
+                }
+                if self.first_search.is_none() && goals.iter().any(|goal| goal.has(&Goal::is_search)) {
+                    self.first_search = Some(self.code.primitive(Primitive::SearchHeight, &[]));
+                }
+                self.path.cut_height = self.first_search;
+                self.goals(goals);
+            }
+            Class::Backtracker(_, subproof) => self.prove(subproof),
+        }
+    }
+
+    /// Whether the rule makes a step of a normaliser.
+    fn is_step(&self) -> bool {
+        !matches!(self.kind, Kind::Strategy(_) | Kind::Predicate(_))
+    }
+
+    fn subject_normality(&self) -> Normality {
+        if self.is_step() && self.function.mode() == Mode::Innermost {
+            Normality::BelowRoot
+        } else {
+            Normality::Unknown
+        }
+    }
+
+    /// What the rule's left side is matched against.
+    fn whole_subject(&mut self) -> Operand {
+        if self.is_step() { subject(self.plans, self.function, self.code) } else { argument(1) }
+    }
+
+    fn routine(&self, routine: Routine) -> Function {
+        Functions::routine(routine, self.function.order())
+    }
+
+    fn watch(&mut self, watch: impl FnOnce(&RuleBase, &Rule) -> Watch) {
+        if let Some(watch) =
+            (self.function.mode() == Mode::Step).then(|| watch(self.base, self.rule)).filter(|watch| watch.0 != 0)
+        {
+            self.code.emit(Op::Watch(watch));
+        }
+    }
+
+    fn observe(&mut self, event: Event) {
+        if self.plans.observation.wants(event) {
+            self.code.primitive(Primitive::Observe(event), &[]);
+        }
+    }
+
+    /// Charges the rule's step, unless this path has done so.
+    fn step(&mut self) {
+        if !std::mem::replace(&mut self.path.has_stepped, true) {
+            self.code.emit(Op::Step);
+        }
+    }
+
+    /// Has the backtracker match the rule and prove its conditions, and goes on with the values that it gives.
+    fn prove(&mut self, subproof: &Subproof) {
+        let (subject, rule) = (self.whole_subject(), self.code.integer(self.number));
+        let values = self.code.call_again(self.routine(Routine::Prove), &[subject, rule]);
+        self.code.divert(
+            values,
+            Probe::HEADER,
+            [(Header::FAILED.0, self.exits.next_rule), (Header::CUT.0, self.exits.no_rule)],
+        );
+        self.observe(Event::Resume(self.number));
+        let first = Header::new(Symbol::NIL, subproof.outputs.len()).first_argument();
+        let known: HashMap<_, _> =
+            subproof.normality.iter().copied().filter(|_| self.subject_normality() != Normality::Unknown).collect();
+        for (word, &variable) in (first..).zip(&subproof.outputs) {
+            let value = self.code.load(values, word);
+            self.bind_fetched(variable, value, known.get(&variable).copied().unwrap_or(Normality::Unknown));
+        }
+        self.goals(&subproof.rest);
+    }
+
+    /// Ends a path on which the rule applies.
+    fn succeed(&mut self) {
+        let right = self.rule.right;
+        // Only one term is a normaliser's step, so another matcher is tried for anything else.
+        let single = (self.is_step() && is_sequence(&self.base.image, right)).then(|| {
+            let value = self.sequence(right);
+            self.code.unless_sequence(value, self.path.failure);
+            value
+        });
+        self.close_searches();
+        self.observe(Event::Apply(self.number));
+        let result = match self.kind {
+            Kind::Predicate(mode) => match mode.outputs(self.base.image.args(self.rule.left))[..] {
+                [only] => self.instantiate(only),
+                [] => Operand::Term(self.base.image.constant(Symbol::NIL)),
+                ref outputs => {
+                    let values = outputs.iter().map(|&output| self.instantiate(output)).collect();
+                    self.code.build(Header::new(Symbol::NIL, outputs.len()), values)
+                }
+            },
+            Kind::Strategy(_) => {
+                self.step();
+                self.sequence(right)
+            }
+            _ => {
+                self.step();
+                self.contractum(single)
+            }
+        };
+        self.code.finish_path(result);
+    }
+
+    /// What a normaliser's function returns for the right side, whose instance may have been built already.
+    fn contractum(&mut self, instance: Option<Operand>) -> Operand {
+        let (right, is_traced) = (self.rule.right, self.plans.observation.is_traced);
+        if self.function.mode() == Mode::Innermost && instance.is_none() && !is_traced {
+            return self.evaluate(right);
+        }
+        let instance = instance.unwrap_or_else(|| self.instantiate(right));
+        if is_traced {
+            let redex = self.whole_subject();
+            self.code.primitive(Primitive::Trace(self.number), &[redex, instance]);
+        }
+        if self.function.mode() == Mode::Innermost { self.normalise_instance(right, instance) } else { instance }
+    }
+
+    /// Goes to the current failure if a primitive fails.
+    fn check(&mut self, pure: Pure, args: &[Operand]) -> Operand {
+        let result = self.code.pure(pure, args);
+        self.code.unless_failed(result, self.path.failure);
+        result
+    }
+}

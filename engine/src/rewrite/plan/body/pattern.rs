@@ -1,0 +1,232 @@
+//! Patterns that match in at most one way, as loads and tests.
+
+use super::{Body, Checked, Place};
+use crate::net::{Patterns, Probe};
+use crate::rewrite::functions::Kind;
+use crate::rewrite::plan::assembler::argument;
+use crate::rewrite::plan::{Op, Operand};
+use crate::rewrite::primitive::{Primitive, Pure, Trim};
+use crate::rules::{
+    Head, Normality, Shape, basic_sorts, is_fixed, is_sequence, lone_sequence_variable, without_constraints,
+};
+use crate::runtime::Predicate;
+use crate::term::{BODY, Header, Nodes, Symbol, TermId, VariableKind};
+
+/// What is matched: a term, or what a strategy takes and gives, which may be a sequence of any length.
+#[derive(Clone, Copy)]
+pub(super) enum Subject {
+    Term(Operand),
+    Sequence(Operand),
+}
+
+/// A list of patterns with at most one sequence variable.
+struct Arguments<'a> {
+    first: &'a [TermId],
+    rest: Option<TermId>,
+    last: &'a [TermId],
+}
+
+impl Arguments<'_> {
+    fn trim(&self) -> Trim {
+        Trim { first: self.first.len() as u32, last: self.last.len() as u32 }
+    }
+}
+
+impl<'a> Body<'a> {
+    pub(super) fn match_left_side(&mut self, checked: Checked) {
+        let (image, left, normality) = (&self.base.image, self.rule.left, self.subject_normality());
+        let (pattern, _) = without_constraints(image, left);
+        match (self.kind, Shape::of(image, pattern)) {
+            (Kind::Predicate(mode), _) => {
+                let inputs = mode.inputs(image.args(left)).into_iter().enumerate();
+                inputs.for_each(|(index, input)| self.bind(input, argument(index), normality, checked));
+            }
+            (Kind::Strategy(_), _) => {
+                self.match_subject(pattern, Subject::Sequence(argument(1)), normality, checked);
+            }
+            (Kind::Spread(_, header), Shape::Application { head, args, .. }) if !is_sequence(image, pattern) => {
+                let (arguments, arity) =
+                    (self.arguments(args), header.short_len().expect("it has its arguments in slots"));
+                let places = (0..arguments.first.len()).chain(arity - arguments.last.len()..);
+                for (&arg, index) in arguments.first.iter().chain(arguments.last).zip(places) {
+                    self.bind(arg, argument(index), normality.of_arguments(), checked);
+                }
+                if head.symbol().is_none() || arguments.rest.is_some() {
+                    let subject = self.whole_subject();
+                    self.bind_variadic_parts(pattern, &arguments, subject, normality);
+                }
+            }
+            (kind, _) => {
+                // The selector of a function that takes the arguments has seen nothing of a pattern for the whole term.
+                let (subject, checked) =
+                    (self.whole_subject(), if let Kind::Spread(..) = kind { Checked::No } else { checked });
+                self.match_subject(pattern, Subject::Term(subject), normality, checked);
+            }
+        }
+        self.test_sorts(left);
+    }
+
+    /// Matches a pattern that may have constraints, and may be written as a sequence.
+    pub(super) fn match_pattern(&mut self, pattern: TermId, subject: Subject, normality: Normality) {
+        self.match_subject(without_constraints(&self.base.image, pattern).0, subject, normality, Checked::No);
+        self.test_sorts(pattern);
+    }
+
+    fn match_subject(&mut self, pattern: TermId, subject: Subject, normality: Normality, checked: Checked) {
+        let (image, Subject::Term(value) | Subject::Sequence(value)) = (&self.base.image, subject);
+        if !is_sequence(image, pattern) {
+            // No sequence has the header of a fixed pattern.
+            if matches!(subject, Subject::Sequence(_)) && !is_fixed(image, pattern) {
+                self.code.unless_sequence(value, self.path.failure);
+            }
+            return self.bind(pattern, value, normality, checked);
+        }
+        let items = if normality == Normality::Whole { normality } else { Normality::Unknown };
+        match lone_sequence_variable(image, pattern) {
+            Some(variable) if !self.path.bound.contains_key(&variable) => {
+                self.path.bound.insert(variable, (Place::Sequence(value), items));
+            }
+            _ => {
+                let sequence = self.code.pure(Pure::Enlist, &[value]);
+                self.bind_arguments(pattern, &self.arguments(image.args(pattern)), sequence, items);
+            }
+        }
+    }
+
+    fn test_sorts(&mut self, pattern: TermId) {
+        for &[variable, expression] in without_constraints(&self.base.image, pattern).1 {
+            let sorts =
+                basic_sorts(&self.base.image, expression).expect("a pattern with another constraint takes a search");
+            let (term, sorts) = (self.instantiate(variable), self.base.declarations.signature.below(&sorts));
+            let has_sort = self.code.primitive(Primitive::HasSort(sorts), &[term]);
+            self.code.unless_failed(has_sort, self.path.failure);
+        }
+    }
+
+    fn arguments(&self, args: &'a [TermId]) -> Arguments<'a> {
+        match args.iter().position(|&arg| matches!(Shape::of(&self.base.image, arg), Shape::Sequence(_))) {
+            Some(at) => Arguments { first: &args[..at], rest: Some(args[at]), last: &args[at + 1..] },
+            None => Arguments { first: args, rest: None, last: &[] },
+        }
+    }
+
+    pub(super) fn require_identical(&mut self, operands: [Operand; 2]) {
+        let otherwise = self.path.failure;
+        self.code.emit(Op::Test { predicate: Predicate::Identical, operands, expected: true, otherwise, site: 0 });
+    }
+
+    fn has_value(&self, term: TermId) -> bool {
+        self.base.variables(term).all(|variable| match self.path.bound.get(&variable) {
+            Some(&(Place::Alias(other), _)) => self.has_value(other),
+            known => known.is_some(),
+        })
+    }
+
+    /// Matches one term. It recurses as deep as the pattern is nested.
+    pub(super) fn bind(&mut self, pattern: TermId, subject: Operand, normality: Normality, checked: Checked) {
+        let (base, header, failure) = (self.base, self.base.image.header(pattern), self.path.failure);
+        match self.path.bound.get(&pattern) {
+            Some(&(Place::Alias(term), _)) if !self.has_value(term) => {
+                return self.bind(term, subject, normality, Checked::No);
+            }
+            Some(_) => {
+                let earlier = self.instantiate(pattern);
+                return self.require_identical([earlier, subject]);
+            }
+            None => {}
+        }
+        let checked = if Patterns::checks(base, pattern) { checked } else { Checked::No };
+        match Shape::of(&base.image, pattern) {
+            _ if base.is_ground(pattern) && checked == Checked::No => {
+                return self.require_identical([subject, Operand::Term(pattern)]);
+            }
+            Shape::Application { args, .. } if is_fixed(&base.image, pattern) => {
+                if checked == Checked::No {
+                    self.code.require(subject, Probe::HEADER, header.0, failure);
+                    if header.short_len().is_none() {
+                        self.code.require(subject, Probe::LOW_WORD, args.len() as u32, failure);
+                    }
+                }
+                for (word, &arg) in (header.first_argument()..).zip(args) {
+                    if checked == Checked::No || !self.is_all_checked(arg) {
+                        let child = self.code.load(subject, word);
+                        self.bind(arg, child, normality.of_arguments(), checked);
+                    }
+                }
+            }
+            Shape::Application { head, args, .. } => {
+                if let Head::Symbol(symbol) = head {
+                    self.code.require(subject, Probe::Symbol, symbol.0, failure);
+                }
+                self.bind_arguments(pattern, &self.arguments(args), subject, normality);
+            }
+            _ => {}
+        }
+        if !base.is_ground(pattern) {
+            self.path.bound.insert(pattern, (Place::Term(subject), normality));
+        }
+    }
+
+    /// Whether the selector's checks leave nothing to do for a part of a pattern.
+    fn is_all_checked(&self, pattern: TermId) -> bool {
+        let base = self.base;
+        base.is_ground(pattern)
+            && Patterns::checks(base, pattern)
+            && base.image.args(pattern).iter().all(|&arg| self.is_all_checked(arg))
+    }
+
+    /// Matches an application whose head or number of arguments is not fixed, or a sequence.
+    fn bind_arguments(&mut self, pattern: TermId, arguments: &Arguments<'_>, subject: Operand, normality: Normality) {
+        let (count, is_sequence) =
+            (arguments.first.len() + arguments.last.len(), is_sequence(&self.base.image, pattern));
+        let header = Header::new(Symbol::NIL, count);
+        let (ends, first) = match arguments.rest {
+            None if header.short_len().is_some() && !is_sequence => {
+                self.code.require(subject, Probe::Arity, count as u32, self.path.failure);
+                (subject, BODY)
+            }
+            None => (self.check(Pure::Exactly(count as u32), &[subject]), header.first_argument()),
+            Some(_) if count == 0 => (subject, BODY),
+            Some(_) => (self.check(Pure::Ends(arguments.trim()), &[subject]), header.first_argument()),
+        };
+        for (word, &arg) in (first..).zip(arguments.first.iter().chain(arguments.last)) {
+            let child = self.code.load(ends, word);
+            self.bind(arg, child, normality.of_arguments(), Checked::No);
+        }
+        self.bind_variadic_parts(pattern, arguments, subject, normality);
+    }
+
+    /// Matches the function variable and the sequence variable of an application, where it has them.
+    fn bind_variadic_parts(
+        &mut self,
+        pattern: TermId,
+        arguments: &Arguments<'_>,
+        subject: Operand,
+        normality: Normality,
+    ) {
+        let image = &self.base.image;
+        if image.header(pattern).symbol() == Symbol::APPLY {
+            let head = image.args(pattern)[0];
+            if self.path.bound.contains_key(&head) {
+                let earlier = self.instantiate(head);
+                self.check(Pure::SameHead, &[earlier, subject]);
+            } else {
+                self.path.bound.insert(head, (Place::Term(subject), Normality::Whole));
+            }
+        }
+        let Some(rest) = arguments.rest else { return };
+        if self.path.bound.contains_key(&rest) {
+            let spans = [self.span(rest), (subject, arguments.trim())];
+            let both = spans.map(|(node, trim)| self.copy_of(node, trim));
+            return self.require_identical(both);
+        }
+        self.path.bound.insert(rest, (Place::Span(subject, arguments.trim()), normality.of_arguments()));
+    }
+
+    /// Binds a variable to a value in the form in which the matcher and the backtracker give it.
+    pub(super) fn bind_fetched(&mut self, variable: TermId, value: Operand, normality: Normality) {
+        let is_sequence = self.base.image.variable(variable).is_some_and(|own| own.kind == VariableKind::Sequence);
+        let place = if is_sequence { Place::Span(value, Trim::NONE) } else { Place::Term(value) };
+        self.path.bound.insert(variable, (place, normality));
+    }
+}

@@ -1,0 +1,308 @@
+//! The instances of templates, and under `innermost` their normal forms. A call of a defined symbol is not built as a term.
+
+use super::{Body, Place};
+use crate::rewrite::functions::{Entry, Function, Mode, Routine};
+use crate::rewrite::plan::Operand;
+use crate::rewrite::primitive::{Application, Part, Pure, Trim};
+use crate::rules::{Head, Label, Normality, Shape, is_fixed, is_sequence, lone_sequence_variable};
+use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
+
+/// A term whose arguments are normal, and what is left to do at its root.
+enum Reducible {
+    Normal(Operand),
+    /// A function takes these arguments, of which no term has been built.
+    Call(Function, Header, Box<[Operand]>),
+    /// A function takes the term, whose symbol is known.
+    Built(Function, Operand),
+    /// A function takes the term. It may turn out to have the symbol of its parent, and then dissolves there instead.
+    Unknown(Function, Operand),
+}
+
+impl Body<'_> {
+    /// The term, or what it is an alias of.
+    pub(super) fn followed(&self, mut term: TermId) -> TermId {
+        while let Some(&(Place::Alias(other), _)) = self.path.bound.get(&term) {
+            term = other;
+        }
+        term
+    }
+
+    /// It recurses as deep as the template is nested.
+    pub(super) fn instantiate(&mut self, term: TermId) -> Operand {
+        let (image, term) = (&self.base.image, self.followed(term));
+        if self.path.bound.contains_key(&term) {
+            let (Place::Term(value), _) = self.place(term) else { unreachable!("a sequence variable is no term") };
+            return value;
+        }
+        match Shape::of(image, term) {
+            _ if self.base.is_ground(term) => Operand::Term(term),
+            Shape::Context(_, inner) => {
+                let args = [self.instantiate(inner), self.instantiate(image.args(term)[0])];
+                self.code.pure(Pure::Plug, &args)
+            }
+            Shape::Application { args, .. } => {
+                let parts: Vec<_> = args.iter().map(|&arg| self.part(arg, Body::instantiate)).collect();
+                self.application(term, &parts)
+            }
+            _ => unreachable!("every variable of a template has a value"),
+        }
+    }
+
+    /// One argument of a template. `single` makes the operand for one that is no sequence variable.
+    fn part(&mut self, arg: TermId, single: impl FnOnce(&mut Self, TermId) -> Operand) -> (Part, Operand) {
+        if let Shape::Sequence(_) = Shape::of(&self.base.image, arg) {
+            let (node, trim) = self.span(arg);
+            return (Part::Span(trim), node);
+        }
+        (Part::Term, single(self, arg))
+    }
+
+    /// The canonical application of a template's head to some parts.
+    fn application(&mut self, template: TermId, parts: &[(Part, Operand)]) -> Operand {
+        let image = &self.base.image;
+        let (kinds, mut args): (Vec<_>, Vec<_>) = parts.iter().copied().unzip();
+        let head = match image.header(template).symbol() {
+            symbol if self.is_plain(symbol, parts) => return self.code.build(image.header(template), args.into()),
+            Symbol::APPLY => {
+                args.push(self.instantiate(image.args(template)[0]));
+                let variable = image.variable(image.args(template)[0]).expect("a variable is applied");
+                Application::LikeLast { rule: self.number, variable }
+            }
+            symbol => Application::Of(symbol),
+        };
+        self.code.pure(Pure::Apply(head, kinds.into()), &args)
+    }
+
+    /// Whether an application is the node with just these arguments.
+    fn is_plain(&self, symbol: Symbol, parts: &[(Part, Operand)]) -> bool {
+        symbol != Symbol::APPLY
+            && self.base.image.theories().of(symbol).is_free()
+            && parts.iter().all(|part| part.0 == Part::Term)
+    }
+
+    /// The node or the slice that has a sequence variable's terms, and what to leave out of it.
+    pub(super) fn span(&mut self, variable: TermId) -> (Operand, Trim) {
+        match self.place(variable).0 {
+            Place::Span(node, trim) => (node, trim),
+            Place::Sequence(value) => (self.code.pure(Pure::Enlist, &[value]), Trim::NONE),
+            _ => unreachable!("it is a sequence variable"),
+        }
+    }
+
+    /// A span's terms as the arguments of [`Symbol::SEQUENCE`].
+    pub(super) fn copy_of(&mut self, node: Operand, trim: Trim) -> Operand {
+        self.code.pure(Pure::Apply(Application::Of(Symbol::SEQUENCE), [Part::Span(trim)].into()), &[node])
+    }
+
+    /// A variable's value as one operand. That of a sequence variable is a node with just its terms for arguments.
+    pub(super) fn whole_value(&mut self, variable: TermId) -> Operand {
+        if let Shape::Sequence(_) = Shape::of(&self.base.image, variable) {
+            let (node, trim) = self.span(variable);
+            return self.copy_of(node, trim);
+        }
+        self.instantiate(variable)
+    }
+
+    /// An instance as a strategy takes and gives it: a sequence of one term is that term.
+    pub(super) fn sequence(&mut self, template: TermId) -> Operand {
+        let (node, trim) = match lone_sequence_variable(&self.base.image, template) {
+            Some(variable) if let (Place::Sequence(value), _) = self.place(variable) => return value,
+            Some(variable) => self.span(variable),
+            None if is_sequence(&self.base.image, template) && !self.base.is_ground(template) => {
+                (self.instantiate(template), Trim::NONE)
+            }
+            None => return self.instantiate(template),
+        };
+        self.code.pure(Pure::Sequence(trim), &[node])
+    }
+
+    fn label(&self) -> Label {
+        self.normaliser.expect("a rule that is evaluated has a label").label
+    }
+
+    fn function_for(&self, header: Header) -> Option<Function> {
+        self.plans.functions.for_header(self.normaliser?.label, Mode::Innermost, header)
+    }
+
+    /// Whether no rule of the running normaliser is for this header.
+    pub(super) fn is_constructor(&self, header: Header) -> bool {
+        self.normaliser.is_some() && self.function_for(header).is_none()
+    }
+
+    /// What is known of an instance without evaluating it.
+    pub(super) fn normality(&self, template: TermId) -> Normality {
+        let (image, mut pending) = (&self.base.image, vec![self.followed(template)]);
+        if let Some(&(_, normality)) = self.path.bound.get(&pending[0]) {
+            return normality;
+        }
+        while let Some(term) = pending.pop().map(|term| self.followed(term)) {
+            let is_normal = match self.path.bound.get(&term) {
+                Some(&(_, normality)) => normality == Normality::Whole,
+                None => {
+                    pending.extend(image.args(term));
+                    let has_header = self.base.is_ground(term) || is_fixed(image, term);
+                    has_header && self.is_constructor(image.header(term))
+                }
+            };
+            if !is_normal {
+                return Normality::Unknown;
+            }
+        }
+        Normality::Whole
+    }
+
+    fn entry(&self, entry: Entry) -> Function {
+        self.plans.functions.entry(self.label(), entry, Mode::Innermost)
+    }
+
+    /// The innermost normal form of a template's instance.
+    pub(super) fn evaluate(&mut self, template: TermId) -> Operand {
+        let reducible = self.evaluate_arguments(template);
+        self.reduce(reducible)
+    }
+
+    fn reduce(&mut self, reducible: Reducible) -> Operand {
+        match reducible {
+            Reducible::Normal(term) => term,
+            Reducible::Call(function, _, args) => self.code.call(function, &args),
+            Reducible::Built(function, term) | Reducible::Unknown(function, term) => self.code.call(function, &[term]),
+        }
+    }
+
+    /// The normal form of an instance that has been built, by a walk that stops at the values which are known to be normal.
+    pub(super) fn normalise_instance(&mut self, template: TermId, instance: Operand) -> Operand {
+        let (base, mut parts) = (self.base, Vec::new());
+        for variable in base.variables(template) {
+            let is_term = base
+                .image
+                .variable(variable)
+                .is_some_and(|own| matches!(own.kind, VariableKind::Individual | VariableKind::Sequence));
+            if is_term && self.normality(variable) == Normality::Whole {
+                parts.push(self.part(variable, Body::instantiate));
+            }
+        }
+        let (kinds, args): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        let normal = self.code.pure(Pure::Apply(Application::Of(Symbol::NIL), kinds.into()), &args);
+        let label = self.code.integer(self.label().0);
+        self.code.call(self.routine(Routine::WalkAbove), &[instance, normal, label])
+    }
+
+    fn evaluate_arguments(&mut self, template: TermId) -> Reducible {
+        let (base, term) = (self.base, self.followed(template));
+        let shape = Shape::of(&base.image, term);
+        let is_variable = matches!(shape, Shape::Individual(_));
+        match self.path.bound.get(&term).map(|&(_, normality)| normality) {
+            Some(Normality::Whole) => return Reducible::Normal(self.instantiate(term)),
+            Some(Normality::BelowRoot) if is_variable => {
+                return Reducible::Unknown(self.entry(Entry::Root), self.instantiate(term));
+            }
+            Some(Normality::UnlessWrapped(_)) => {
+                return Reducible::Unknown(self.entry(Entry::Group), self.instantiate(term));
+            }
+            _ if base.is_ground(term) && self.normality(term) == Normality::Whole => {
+                return Reducible::Normal(Operand::Term(term));
+            }
+            _ if is_variable || base.is_large(term) => {
+                let instance = self.instantiate(term);
+                return Reducible::Normal(self.code.call(self.entry(Entry::Normalise), &[instance]));
+            }
+            _ => {}
+        }
+        // The terms of a sequence or beside a path have no slots of their own, so only a walk can normalise them.
+        let needs_walk = |&arg: &TermId| {
+            base.image
+                .variable(arg)
+                .is_some_and(|own| matches!(own.kind, VariableKind::Sequence | VariableKind::Context))
+                && self.normality(arg) != Normality::Whole
+        };
+        match shape {
+            _ if base.image.args(term).iter().any(needs_walk) => {
+                let instance = self.instantiate(term);
+                Reducible::Normal(self.normalise_instance(term, instance))
+            }
+            Shape::Context(_, inner) => {
+                let inner = match self.evaluate_arguments(inner) {
+                    Reducible::Call(_, header, args) if args.is_empty() => {
+                        Operand::Term(base.image.constant(header.symbol()))
+                    }
+                    Reducible::Call(_, header, args) => self.code.build(header, args),
+                    Reducible::Normal(term) | Reducible::Built(_, term) | Reducible::Unknown(_, term) => term,
+                };
+                let args = [inner, self.instantiate(base.image.args(term)[0]), self.code.integer(self.label().0)];
+                Reducible::Unknown(self.entry(Entry::Root), self.code.call(self.routine(Routine::Plug), &args))
+            }
+            Shape::Application { head, args, .. } if !args.is_empty() || head.symbol().is_none() => {
+                self.evaluate_application(term, head, args)
+            }
+            _ => self.reducible(base.image.header(term), Operand::Term(term)),
+        }
+    }
+
+    /// For a term that has been built, with normal arguments and this header.
+    fn reducible(&self, header: Header, term: Operand) -> Reducible {
+        match self.function_for(header) {
+            Some(function) if self.plans.functions.definition(function).takes_arguments() => {
+                Reducible::Call(function, header, [].into())
+            }
+            Some(function) => Reducible::Built(function, term),
+            None => Reducible::Normal(term),
+        }
+    }
+
+    fn evaluate_application(&mut self, template: TermId, head: Head, args: &[TermId]) -> Reducible {
+        let (image, functions) = (&self.base.image, &*self.plans.functions);
+        let parts: Vec<_> =
+            args.iter().map(|&arg| self.part(arg, |this, arg| this.evaluate_under(template, head, arg))).collect();
+        let header = image.header(template);
+        if self.is_plain(header.symbol(), &parts) {
+            let args = parts.iter().map(|part| part.1).collect();
+            return match self.function_for(header) {
+                Some(function) if functions.definition(function).takes_arguments() => {
+                    Reducible::Call(function, header, args)
+                }
+                _ => {
+                    let term = self.code.build(header, args);
+                    self.reducible(header, term)
+                }
+            };
+        }
+        let term = self.application(template, &parts);
+        let Head::Symbol(symbol) = head else { return Reducible::Unknown(self.entry(Entry::Root), term) };
+        let (function, theory) =
+            (functions.for_symbol(self.label(), Mode::Innermost, symbol), image.theories().of(symbol));
+        let has_spread = theory.is_free() && functions.has_spread(self.label(), symbol);
+        match function {
+            None if !has_spread => Reducible::Normal(term),
+            Some(function) if !has_spread && !theory.may_collapse() => Reducible::Built(function, term),
+            _ => Reducible::Built(self.entry(Entry::Root), term),
+        }
+    }
+
+    /// The normal form of an argument. One with the same associative head is spliced into its parent, so it takes no step
+    /// by itself.
+    fn evaluate_under(&mut self, parent: TermId, head: Head, arg: TermId) -> Operand {
+        let (image, reducible) = (&self.base.image, self.evaluate_arguments(arg));
+        match (reducible, head) {
+            (Reducible::Unknown(_, term), Head::Symbol(symbol))
+                if self.normality(arg) == Normality::UnlessWrapped(Some(symbol)) =>
+            {
+                term
+            }
+            (Reducible::Unknown(_, term), Head::Symbol(symbol)) if image.theories().may_group(Some(symbol)) => {
+                self.reduce_under(term, Operand::Term(image.constant(symbol)))
+            }
+            (Reducible::Unknown(_, term) | Reducible::Built(_, term), Head::Variable(_))
+                if image.theories().may_group(None) =>
+            {
+                let parent = self.instantiate(image.args(parent)[0]);
+                self.reduce_under(term, parent)
+            }
+            (reducible, _) => self.reduce(reducible),
+        }
+    }
+
+    fn reduce_under(&mut self, term: Operand, parent: Operand) -> Operand {
+        let label = self.code.integer(self.label().0);
+        self.code.call(self.routine(Routine::RootUnder), &[term, parent, label])
+    }
+}

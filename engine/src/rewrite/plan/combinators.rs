@@ -1,0 +1,169 @@
+//! The plans that give the first result of a strategy which is a term at run time. What they have no code for, or what may
+//! have to go back for a second result, they pass to the backtracker.
+
+use foldhash::HashMap;
+
+use super::assembler::{Assembler, argument};
+use super::body::failed;
+use super::{Op, Operand, Plan, Target};
+use crate::net::Probe;
+use crate::rewrite::Plans;
+use crate::rewrite::functions::{Dispatcher, Entry, Function, Functions, Routine};
+use crate::rewrite::primitive::Pure;
+use crate::rules::{Combinator, Label, Order, Strategy};
+use crate::term::BODY;
+
+/// A strategy with more arguments than this is the backtracker's.
+const MOST_ARGUMENTS: usize = 12;
+
+struct Dispatch<'a> {
+    plans: &'a Plans,
+    order: Order,
+    code: Assembler,
+    strategy: Operand,
+    input: Operand,
+}
+
+/// What is done for a strategy. Several headers share the code for one.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Action {
+    Call(Function),
+    Identity,
+    /// The first result of the first of so many arguments that has one.
+    Alternatives(usize),
+    Composition(usize),
+    /// With or without an argument for its steps.
+    Normalise(Function, usize),
+}
+
+pub(super) fn make(plans: &Plans, dispatcher: Dispatcher, order: Order) -> Plan {
+    let mut dispatch = Dispatch { plans, order, code: Assembler::new(2), strategy: argument(0), input: argument(1) };
+    match dispatcher {
+        Dispatcher::First => dispatch.first(),
+        Dispatcher::FirstTerm => dispatch.first_term(),
+        Dispatcher::Repeat => dispatch.repeat(),
+    }
+    dispatch.code.finish()
+}
+
+impl Dispatch<'_> {
+    fn pass_to(&mut self, function: Function) {
+        self.code.tail_call(function, &[self.strategy, self.input]);
+    }
+
+    /// The first result of one of the strategy's arguments.
+    fn apply(&mut self, index: usize, input: Operand) -> Operand {
+        let strategy = self.code.load(self.strategy, BODY + index);
+        self.code.call(Functions::dispatcher(Dispatcher::First, self.order), &[strategy, input])
+    }
+
+    /// Switches on the strategy's header to the action that is chosen for it, and goes on for one that has none.
+    fn switch(&mut self, choose: impl Fn(Strategy, usize) -> Option<Action>) {
+        let (mut labels, mut actions, mut cases) = (HashMap::default(), Vec::new(), Vec::new());
+        for (header, strategy) in self.plans.rules.procedures.strategies(MOST_ARGUMENTS) {
+            let Some(action) = header.short_len().and_then(|arity| choose(strategy, arity)) else { continue };
+            let label = *labels.entry(action).or_insert_with(|| {
+                actions.push((action, self.code.label()));
+                actions[actions.len() - 1].1
+            });
+            cases.push((header.0, label));
+        }
+        let [default, failure] = [(); 2].map(|()| self.code.label());
+        self.code.emit(Op::Switch { on: self.strategy, probe: Probe::HEADER, cases: cases.into(), default });
+        for (action, label) in actions {
+            self.code.place(label);
+            self.act(action, failure, default);
+        }
+        self.code.place_with(failure, Assembler::ENTRY);
+        self.code.emit(Op::Return(failed(&self.plans.rules)));
+        self.code.place_with(default, Assembler::ENTRY);
+    }
+
+    /// What succeeds without a rule is a step, so that a loop without rules runs out of its budget too.
+    fn act(&mut self, action: Action, failure: Target, backtrack: Target) {
+        let result = match action {
+            Action::Call(function) => return self.pass_to(function),
+            Action::Identity => {
+                self.code.emit(Op::Step);
+                self.input
+            }
+            Action::Alternatives(count) => {
+                for index in 0..count - 1 {
+                    let (result, next) = (self.apply(index, self.input), self.code.label());
+                    self.code.unless_failed(result, next);
+                    self.code.emit(Op::Return(result));
+                    self.code.place(next);
+                }
+                self.apply(count - 1, self.input)
+            }
+            Action::Composition(count) => {
+                let is_sequential = self.code.pure(Pure::IsSequential, &[self.strategy]);
+                self.code.unless_failed(is_sequential, backtrack);
+                let last = (0..count - 1).fold(self.input, |input, index| {
+                    let result = self.apply(index, input);
+                    self.code.unless_failed(result, failure);
+                    result
+                });
+                self.apply(count - 1, last)
+            }
+            Action::Normalise(function, arity) => {
+                self.code.unless_sequence(self.input, failure);
+                self.code.emit(Op::Step);
+                let mut args: Vec<_> = (0..arity).map(|index| self.code.load(self.strategy, BODY + index)).collect();
+                args.push(self.input);
+                self.code.call(function, &args)
+            }
+        };
+        self.code.finish_path(result);
+    }
+
+    fn first(&mut self) {
+        let (plans, order) = (self.plans, self.order);
+        self.switch(|strategy, arity| match strategy {
+            _ if plans.observation.is_traced => None,
+            _ if let Some(function) = plans.first_result(strategy, order) => Some(Action::Call(function)),
+            Strategy::BuiltIn(Combinator::Id) => Some(Action::Identity),
+            Strategy::BuiltIn(Combinator::Choice | Combinator::FirstOne | Combinator::FirstAll) => {
+                Some(Action::Alternatives(arity))
+            }
+            Strategy::BuiltIn(Combinator::Compose) => Some(Action::Composition(arity)),
+            Strategy::BuiltIn(Combinator::Normalise(own)) if arity == 0 => {
+                Some(Action::Normalise(plans.functions.entry(Label::MAIN, Entry::Normalise, own.into()), 0))
+            }
+            Strategy::BuiltIn(Combinator::Normalise(own)) => {
+                Some(Action::Normalise(Functions::routine(Routine::NormaliseBy, own), 1))
+            }
+            _ => None,
+        });
+        self.pass_to(Functions::routine(Routine::Backtrack, order));
+    }
+
+    /// The first result is nearly always one term. Only if it is not does the backtracker start again.
+    fn first_term(&mut self) {
+        let (plans, order) = (self.plans, self.order);
+        let backtrack = Functions::routine(Routine::BacktrackForTerm, order);
+        self.switch(|strategy, _| match strategy {
+            _ if plans.observation.is_traced => Some(Action::Call(backtrack)),
+            Strategy::Rules(procedure) if !plans.has_plan(procedure) => Some(Action::Call(backtrack)),
+            Strategy::Rules(procedure) if plans.rules.verdicts().of_procedure(procedure).gives_terms => {
+                plans.first_result(strategy, order).map(Action::Call)
+            }
+            _ => None,
+        });
+        let (first, sequence) = (Functions::dispatcher(Dispatcher::First, order), self.code.label());
+        let result = self.code.call(first, &[self.strategy, self.input]);
+        self.code.unless_sequence(result, sequence);
+        self.code.emit(Op::Return(result));
+        self.code.place(sequence);
+        self.pass_to(backtrack);
+    }
+
+    fn repeat(&mut self) {
+        let (result, normal) = (self.apply(0, self.input), self.code.label());
+        self.code.unless_failed(result, normal);
+        self.code.tail_call(Functions::dispatcher(Dispatcher::Repeat, self.order), &[self.strategy, result]);
+        self.code.place(normal);
+        self.code.emit(Op::Step);
+        self.code.emit(Op::Return(self.input));
+    }
+}

@@ -1,0 +1,75 @@
+//! The plans that take a term of any symbol to a label's function for it.
+
+use super::assembler::{Assembler, argument};
+use super::body::failed;
+use super::{Op, Plan};
+use crate::net::Probe;
+use crate::rewrite::Plans;
+use crate::rewrite::functions::{Entry, Kind, Mode};
+use crate::rules::Label;
+use crate::term::{BODY, Header, Nodes};
+
+pub(super) fn make(plans: &Plans, label: Label, entry: Entry, mode: Mode) -> Plan {
+    let mut code = Assembler::new(1);
+    match entry {
+        Entry::Root | Entry::Group => root(plans, label, entry, mode, &mut code),
+        Entry::Normalise => normalise(plans, label, mode, &mut code),
+        Entry::Walk => unreachable!("it has no plan"),
+    }
+    code.finish()
+}
+
+fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assembler) {
+    let (functions, term, theories) = (&*plans.functions, argument(0), plans.rules.image.theories());
+    let (mut by_header, mut by_symbol, mut other) = (Vec::new(), Vec::new(), None);
+    for function in functions.with_rules(label, mode) {
+        match functions.definition(function).kind {
+            Kind::Spread(_, header) => by_header.push((header.0, function)),
+            Kind::Symbol(_, symbol) => by_symbol.push((symbol.0, function)),
+            _ => other = Some(function),
+        }
+    }
+    if entry == Entry::Group {
+        let symbols = theories.declared().map(|(symbol, _)| symbol).filter(|&symbol| theories.may_group(Some(symbol)));
+        by_symbol = symbols.filter_map(|symbol| Some((symbol.0, functions.for_symbol(label, mode, symbol)?))).collect();
+        (by_header, other) = (Vec::new(), None);
+    }
+    for (probe, callees) in [(Probe::HEADER, by_header), (Probe::Symbol, by_symbol)] {
+        if callees.is_empty() {
+            continue;
+        }
+        let (cases, default): (Box<[_]>, _) =
+            (callees.iter().map(|&(value, _)| (value, code.label())).collect(), code.label());
+        code.emit(Op::Switch { on: term, probe, cases: cases.clone(), default });
+        for ((_, label), (_, callee)) in cases.into_iter().zip(callees) {
+            code.place(label);
+            let definition = functions.definition(callee);
+            let args: Vec<_> = match definition.takes_arguments() {
+                true => (0..definition.arity).map(|index| code.load(term, BODY + index)).collect(),
+                false => vec![term],
+            };
+            code.tail_call(callee, &args);
+        }
+        code.place(default);
+    }
+    match other {
+        Some(function) => code.tail_call(function, &[term]),
+        None => code.emit(Op::Return(if mode == Mode::Step { failed(&plans.rules) } else { term })),
+    }
+}
+
+/// A term without arguments needs no walk, and a small integer seldom even a look at the rules.
+fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
+    let (functions, term, [integer, compound]) = (&*plans.functions, argument(0), [(); 2].map(|()| code.label()));
+    if functions.for_header(label, mode, Header::INTEGER).is_none() {
+        code.divert(term, Probe::HEADER, [(Header::INTEGER.0, integer)]);
+    }
+    if mode == Mode::Innermost {
+        code.require(term, Probe::Arity, 0, compound);
+        code.tail_call(functions.entry(label, Entry::Root, mode), &[term]);
+        code.place(compound);
+    }
+    code.tail_call(functions.entry(label, Entry::Walk, mode), &[term]);
+    code.place(integer);
+    code.emit(Op::Return(term));
+}

@@ -1,0 +1,97 @@
+//! A program as the normalisers run it. All workers share it, and it makes each plan and its native code when that is first
+//! wanted.
+
+use std::sync::{Arc, OnceLock};
+
+use super::functions::{Dispatcher, Function, Functions, Mode};
+use super::native::Compiler;
+use super::plan::{self, Op, Plan};
+use super::{Backtracking, Observation};
+use crate::rules::{Combinator, Label, Order, Procedure, RuleBase, Strategy};
+use crate::term::Header;
+
+/// A function this small with its calls expanded is inlined by native code, and is not worth a look in the memo.
+pub(super) const SMALL: usize = 64;
+
+pub(crate) struct Plans {
+    pub(crate) rules: Arc<RuleBase>,
+    pub(super) functions: Arc<Functions>,
+    pub(super) prover: Arc<dyn Backtracking>,
+    /// What its plans report as they run.
+    pub(crate) observation: Observation,
+    plans: Box<[OnceLock<Box<Plan>>]>,
+    pub(super) compiler: Compiler,
+    /// The same program for each other kind of observation.
+    observed: [OnceLock<Box<Plans>>; 3],
+}
+
+impl Plans {
+    pub(crate) fn new(rules: Arc<RuleBase>, prover: Arc<dyn Backtracking>) -> Plans {
+        Plans::with(rules.clone(), Functions::new(&rules).into(), prover, Observation::default())
+    }
+
+    fn with(
+        rules: Arc<RuleBase>,
+        functions: Arc<Functions>,
+        prover: Arc<dyn Backtracking>,
+        observation: Observation,
+    ) -> Plans {
+        let (plans, compiler) =
+            ((0..functions.len()).map(|_| OnceLock::new()).collect(), Compiler::new(functions.len()));
+        Plans { rules, functions, prover, observation, plans, compiler, observed: Default::default() }
+    }
+
+    #[inline]
+    pub(crate) fn observed(&self, observation: Observation) -> &Plans {
+        let Some(index) = observation.number().checked_sub(1) else { return self };
+        let with = || Plans::with(self.rules.clone(), self.functions.clone(), self.prover.clone(), observation).into();
+        self.observed[index].get_or_init(with)
+    }
+
+    /// The plan of a function that has one. Making it recurses as deep as the rules are nested.
+    #[inline]
+    pub(super) fn plan(&self, function: Function) -> &Plan {
+        self.plans[function.index()].get_or_init(|| plan::make(self, function).into())
+    }
+
+    /// The number of operations in the function with its calls expanded, if that is finite and at most `limit`.
+    pub(super) fn expanded_size(&self, function: Function, limit: usize) -> Option<usize> {
+        if !self.functions.definition(function).has_plan() || self.functions.own_rules(&self.rules, function) > limit {
+            return None;
+        }
+        let ops = &self.plan(function).ops;
+        ops.iter().try_fold(ops.len(), |size, op| match op {
+            Op::Call { callee, .. } | Op::TailCall { callee, .. } => {
+                Some(size + self.expanded_size(*callee, limit.checked_sub(size)?)?)
+            }
+            _ => (size <= limit).then_some(size),
+        })
+    }
+
+    /// Whether a strategy's first result comes from a plan. A trace needs the backtracker's view of its positions.
+    #[inline]
+    pub(crate) fn has_plan(&self, strategy: Procedure) -> bool {
+        !self.observation.is_traced && self.rules.verdicts().of_procedure(strategy).has_plan
+    }
+
+    /// The function that gives a strategy's first result without going back to the backtracker for the strategy itself.
+    #[inline]
+    pub(crate) fn first_result(&self, strategy: Strategy, order: Order) -> Option<Function> {
+        match strategy {
+            Strategy::Rules(procedure) if self.has_plan(procedure) => Some(self.functions.strategy(procedure, order)),
+            Strategy::BuiltIn(Combinator::Nf) if !self.observation.is_traced => {
+                Some(Functions::dispatcher(Dispatcher::Repeat, order))
+            }
+            _ => None,
+        }
+    }
+
+    pub(crate) fn has_rules(&self, label: Label) -> bool {
+        !self.functions.with_rules(label, Mode::Step).is_empty()
+    }
+
+    /// Whether a rule of `main` could rewrite a term with this header.
+    pub(crate) fn may_step(&self, header: Header) -> bool {
+        self.functions.for_header(Label::MAIN, Mode::Step, header).is_some()
+    }
+}

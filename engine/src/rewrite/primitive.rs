@@ -1,0 +1,235 @@
+//! The operations of a plan that are written in Rust. None makes a call or a collection.
+//!
+//! A primitive finds its operands on the stack at `sp`. One that can fail gives the constant [`Symbol::FAILED`].
+
+use std::sync::Arc;
+
+use super::searches::SearchCode;
+use super::{Event, Plans, Rewriter};
+use crate::error::Result;
+use crate::matching::have_same_head;
+use crate::net::Selector;
+use crate::rules::{Combinator, RuleBase, Strategy};
+use crate::runtime::{BUILT_INS, Runtime};
+use crate::syntax::describe;
+use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
+
+pub(super) enum Primitive {
+    Pure(Pure),
+    /// `(term)`: fails unless its least sort is one of those that are marked.
+    HasSort(Box<[bool]>),
+    /// `(subject…)`: the number of the first rule that may match, or -1.
+    FirstCandidate(Arc<Selector>),
+    /// `(subject…, number)`: the same after that rule.
+    NextCandidate(Arc<Selector>),
+    /// `(subject, known…)`: starts a search, and gives its place on the stack of searches. It fails if a pretest does.
+    Open(Arc<SearchCode>),
+    /// `(search)`: closes the later searches, and finds this one's next matcher. If there is none it closes this one too, and
+    /// fails. It gives [`Symbol::PAUSED`] if a safepoint must come first.
+    Next(Arc<SearchCode>),
+    /// `()`: the place that the next search will get.
+    SearchHeight,
+    /// `(place)`: closes the searches from there on.
+    Close,
+    /// `()`: gives [`Symbol::PAUSED`] if a safepoint is due. It keeps a loop without steps within the budgets.
+    Poll,
+    Observe(Event),
+    /// `(redex, contractum)`: reports a step of this rule.
+    Trace(u32),
+}
+
+/// The primitives that give the same for the same operands, so that one path needs each only once.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Pure {
+    /// A function of [`BUILT_INS`].
+    BuiltIn { index: usize, site: usize },
+    /// `(part…)`: a canonical application.
+    Apply(Application, Box<[Part]>),
+    /// `(term, path)`: the term in that context.
+    Plug,
+    /// `(sequence)`: a node or a slice with the terms of a sequence that may be one term.
+    Enlist,
+    /// `(node)`: the inverse, for a span of it. A long one becomes a slice, so that passing on a rest copies nothing.
+    Sequence(Trim),
+    /// `(node)`: a node with its first and last few arguments. It fails if there are not so many.
+    Ends(Trim),
+    /// `(node)`: a node with its arguments. It fails unless there are just so many.
+    Exactly(u32),
+    /// `(term, term)`: fails unless they have the same head.
+    SameHead,
+    /// `(search)`: a variable's value in its current matcher.
+    Fetch(Variable),
+    /// `(strategy)`: fails unless the first result of a `compose` comes from the first result of each of its arguments.
+    IsSequential,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Application {
+    Of(Symbol),
+    /// The head is that of a last operand, which is the value of a function variable of this rule.
+    LikeLast {
+        rule: u32,
+        variable: Variable,
+    },
+}
+
+/// How an operand goes into a list of arguments.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Part {
+    Term,
+    Span(Trim),
+}
+
+/// How many terms are left out at each end of a node's arguments, or of a slice.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Trim {
+    pub(super) first: u32,
+    pub(super) last: u32,
+}
+
+impl Trim {
+    pub(super) const NONE: Trim = Trim { first: 0, last: 0 };
+
+    /// The node that has the terms, and their indices there.
+    #[inline]
+    fn of(self, heap: &Heap, node: TermId) -> (TermId, std::ops::Range<usize>) {
+        let (node, indices) = heap.sliced(node);
+        (node, indices.start + self.first as usize..indices.end - self.last as usize)
+    }
+}
+
+impl Primitive {
+    /// It has `count` operands.
+    #[inline]
+    pub(super) fn run(&self, rewriter: &mut Rewriter, plans: &Plans, count: usize) -> Result<TermId> {
+        let (base, young_top) = (&*plans.rules, rewriter.runtime.heap.young_top);
+        let first = rewriter.runtime.stack[rewriter.runtime.sp];
+        let holds = |holds: bool| holds.then(|| base.image.constant(Symbol::NIL));
+        let result = match self {
+            Primitive::Pure(pure) => pure.run(rewriter, base, count)?,
+            Primitive::HasSort(sorts) => {
+                holds(sorts[rewriter.matcher.sorts.of(&mut rewriter.runtime.heap, first)?.letter()])
+            }
+            Primitive::FirstCandidate(selector) => {
+                Some(rewriter.candidates.first(&mut rewriter.runtime, base, selector)?)
+            }
+            Primitive::NextCandidate(selector) => {
+                Some(rewriter.candidates.next(&mut rewriter.runtime, base, selector, count)?)
+            }
+            Primitive::Open(code) => rewriter.searches().open(code)?,
+            Primitive::Next(code) => rewriter.searches().next(code, first)?.map(|symbol| base.image.constant(symbol)),
+            Primitive::SearchHeight => Some(rewriter.searches().height()?),
+            Primitive::Close => {
+                rewriter.searches().close(first);
+                None
+            }
+            Primitive::Poll => {
+                rewriter.runtime.meter.spend(1);
+                rewriter.runtime.needs_safepoint().then(|| base.image.constant(Symbol::PAUSED))
+            }
+            &Primitive::Observe(event) => {
+                rewriter.observer.report(event);
+                None
+            }
+            &Primitive::Trace(rule) => {
+                let step = [first, rewriter.runtime.stack[rewriter.runtime.sp + 1]];
+                rewriter.observer.trace(&mut rewriter.runtime, base, base.rule(rule), step)?;
+                None
+            }
+        };
+        // Native code counts on room in the nursery, and on fuel to bound what a loop builds there.
+        let Runtime { heap, meter, .. } = &mut rewriter.runtime;
+        meter.spend((heap.young_top - young_top) / 16);
+        heap.reserve_young(heap.young_top)?;
+        Ok(result.unwrap_or_else(|| base.image.constant(Symbol::FAILED)))
+    }
+}
+
+impl Pure {
+    #[inline]
+    fn run(&self, rewriter: &mut Rewriter, base: &RuleBase, count: usize) -> Result<Option<TermId>> {
+        let operands @ [first, second, _]: [TermId; 3] =
+            *rewriter.runtime.stack[rewriter.runtime.sp..].first_chunk().expect("the stack has headroom");
+        let heap = &mut rewriter.runtime.heap;
+        Ok(match *self {
+            Pure::BuiltIn { index, site } => {
+                let result = (BUILT_INS[index].function)(&mut rewriter.runtime, &operands[..count]);
+                result.map_err(|error| error.at(site))?
+            }
+            Pure::Apply(head, ref parts) => Some(apply(&mut rewriter.runtime, base, head, parts)?),
+            Pure::Plug => Some(
+                (0..heap.path_len(second)).try_rfold(first, |inner, level| heap.plug_level(second, level, inner))?,
+            ),
+            Pure::Enlist if heap.is_sequence(first) => Some(first),
+            Pure::Enlist => Some(heap.young(Header::new(Symbol::SEQUENCE, 1), &[first])?),
+            Pure::Sequence(trim) => {
+                let (node, indices) = trim.of(heap, first);
+                Some(heap.sequence_of(node, indices)?)
+            }
+            Pure::Ends(trim) => ends(heap, first, trim)?,
+            Pure::Exactly(count) if heap.sliced(first).1.len() == count as usize => {
+                ends(heap, first, Trim { first: count, last: 0 })?
+            }
+            Pure::Exactly(_) => None,
+            Pure::SameHead => {
+                let mut head = |term| if heap.header(term).is_leaf() { heap.intern(term) } else { Ok(term) };
+                let (a, b) = (head(first)?, head(second)?);
+                have_same_head(heap, a, b).then_some(a)
+            }
+            Pure::Fetch(variable) => Some(rewriter.searches().fetch(first, variable)?),
+            Pure::IsSequential => is_sequential(base, heap, first).then_some(first),
+        })
+    }
+}
+
+fn ends(heap: &mut Heap, node: TermId, Trim { first, last }: Trim) -> Result<Option<TermId>> {
+    let ((node, indices), first, last) = (heap.sliced(node), first as usize, last as usize);
+    let terms = &heap.args(node)[indices];
+    if terms.len() < first + last {
+        return Ok(None);
+    }
+    let ends: smallvec::SmallVec<[_; 8]> = terms[..first].iter().chain(&terms[terms.len() - last..]).copied().collect();
+    heap.application(Symbol::NIL, &ends).map(Some)
+}
+
+/// The arguments are gathered on the stack, above the operands.
+fn apply(runtime: &mut Runtime, base: &RuleBase, head: Application, parts: &[Part]) -> Result<TermId> {
+    let (operands, start) = (runtime.sp, runtime.sp + parts.len() + 1);
+    let like = runtime.stack[start - 1];
+    let symbol = if let Application::Of(symbol) = head { symbol } else { runtime.heap.header(like).symbol() };
+    let mut end = start;
+    for (index, &part) in parts.iter().enumerate() {
+        let operand = [runtime.stack[operands + index]];
+        let terms = match part {
+            // A whole node that dissolves is in order already, which building from its terms would have to find out.
+            Part::Span(Trim::NONE) if runtime.heap.dissolves(operand[0], symbol) => &operand[..],
+            Part::Span(trim) => {
+                let (node, indices) = trim.of(&runtime.heap, operand[0]);
+                runtime.reserve_stack(end - operands + indices.len())?;
+                &runtime.heap.args(node)[indices]
+            }
+            Part::Term => &operand,
+        };
+        runtime.stack[end..][..terms.len()].copy_from_slice(terms);
+        end += terms.len();
+    }
+    match head {
+        Application::LikeLast { .. } if runtime.heap.header(like).is_leaf() && start == end => Ok(like),
+        Application::LikeLast { rule, variable } if runtime.heap.header(like).is_leaf() => {
+            let fault = format!("is {}, which takes no arguments", describe(&runtime.heap, like));
+            Err(base.rule(rule).error(variable, &fault))
+        }
+        _ => runtime.heap.canonical(symbol, &runtime.stack[start..end]),
+    }
+}
+
+/// Each argument but the last has only one result, or nothing after it can fail.
+fn is_sequential(base: &RuleBase, heap: &Heap, compose: TermId) -> bool {
+    let can_fail = |&strategy: &TermId| {
+        !matches!(base.procedures.strategy(heap, strategy), Some(Strategy::BuiltIn(Combinator::Id | Combinator::Nf)))
+    };
+    let (args, verdicts) = (heap.args(compose), base.verdicts());
+    args[..args.iter().rposition(can_fail).unwrap_or(0)]
+        .iter()
+        .all(|&arg| verdicts.of_strategy(base, heap, arg).is_deterministic)
+}

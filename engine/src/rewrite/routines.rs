@@ -1,0 +1,89 @@
+//! The functions that are written in Rust. Unlike primitives they make calls, so terms may move while they run.
+
+use super::dispatch::Transfer;
+use super::functions::{Entry, Function, Kind, Mode, Routine};
+use super::{Plans, Proved, Rewriter, Wanted};
+use crate::error::Result;
+use crate::rules::{Label, Order};
+use crate::term::{Nodes, Symbol, TermId};
+
+impl Rewriter {
+    /// Runs a function that has no plan, on the arguments at `sp`.
+    pub(super) fn run_routine(&mut self, plans: &Plans, function: Function) -> Result<Transfer> {
+        let [first, second, third] =
+            *self.runtime.stack[self.runtime.sp..].first_chunk().expect("the stack has headroom");
+        let (order, constant) = (function.order(), |symbol| plans.rules.image.constant(symbol));
+        let routine = match (plans.functions.definition(function).kind, order) {
+            (Kind::Routine(routine), _) => routine,
+            (Kind::Entry(label, _), Order::Innermost) => {
+                return self.innermost(plans, label, first, constant(Symbol::NIL));
+            }
+            (Kind::Entry(label, _), Order::Outermost) => {
+                return self.outermost(plans, label, first).map(Transfer::Return);
+            }
+            _ => unreachable!("the others have plans"),
+        };
+        let number =
+            |this: &Rewriter, term| this.runtime.heap.as_integer(term).expect("it is given by its number") as u32;
+        let proved = match routine {
+            Routine::Safepoint => Proved::Failed,
+            Routine::WalkAbove => return self.innermost(plans, Label(number(self, third)), first, second),
+            Routine::Plug => Proved::Result(self.plug(plans, Label(number(self, third)))?),
+            Routine::RootUnder => return Ok(self.reduce_under(plans, Label(number(self, third)), first, second)),
+            Routine::NormaliseBy => match plans.rules.label_of(self.runtime.heap.intern(first)?) {
+                Some(label) => {
+                    self.runtime.stack[self.runtime.sp] = second;
+                    Proved::TailCall(plans.functions.entry(label, Entry::Normalise, order.into()))
+                }
+                None => Proved::Result(self.normalise_by_strategy(plans, order, first, second)?),
+            },
+            Routine::Prove => plans.prover.prove(self, plans, order, number(self, second), first)?,
+            Routine::Ask if plans.prover.holds(self, plans, order, first)? => Proved::Result(constant(Symbol::NIL)),
+            Routine::Ask => Proved::Failed,
+            Routine::Backtrack => plans.prover.transform(self, plans, order, [first, second], Wanted::First)?,
+            Routine::BacktrackForTerm => {
+                plans.prover.transform(self, plans, order, [first, second], Wanted::FirstTerm)?
+            }
+            Routine::BacktrackForStep => plans.prover.transform(self, plans, order, [first, second], Wanted::Step)?,
+        };
+        Ok(match proved {
+            Proved::Result(term) => Transfer::Return(term),
+            Proved::Failed => Transfer::Return(constant(Symbol::FAILED)),
+            Proved::Cut => Transfer::Return(constant(Symbol::CUT)),
+            Proved::TailCall(function) => Transfer::Call(function),
+        })
+    }
+
+    /// What is left to do for the innermost normal form of a term with normal arguments.
+    #[inline]
+    pub(super) fn reduce(&mut self, plans: &Plans, label: Label, term: TermId) -> Transfer {
+        self.function_at_root(plans, label, Mode::Innermost, term).map_or(Transfer::Return(term), Transfer::Call)
+    }
+
+    fn reduce_under(&mut self, plans: &Plans, label: Label, term: TermId, parent: TermId) -> Transfer {
+        let heap = &self.runtime.heap;
+        if heap.dissolves(term, heap.header(parent).symbol()) {
+            Transfer::Return(term)
+        } else {
+            self.reduce(plans, label, term)
+        }
+    }
+
+    /// The path is rebuilt from the hole up, since each term on it has a new argument.
+    fn plug(&mut self, plans: &Plans, label: Label) -> Result<TermId> {
+        let place = self.runtime.sp;
+        let mut term = self.runtime.stack[place];
+        self.runtime.stack[place] = self.runtime.stack[place + 1];
+        self.runtime.sp += 1;
+        for level in (0..self.runtime.heap.path_len(self.runtime.stack[place])).rev() {
+            let parent = self.runtime.heap.path_term(self.runtime.stack[place], level);
+            let transfer = self.reduce_under(plans, label, term, parent);
+            let inner = self.complete(plans, transfer)?;
+            term = self.runtime.heap.plug_level(self.runtime.stack[place], level, inner)?;
+            self.runtime.meter.spend(1 + self.runtime.heap.size(term) / 16);
+            term = self.poll(term)?;
+        }
+        self.runtime.sp = place;
+        Ok(term)
+    }
+}

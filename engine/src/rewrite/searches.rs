@@ -1,0 +1,107 @@
+//! The searches that plans have open. They form a stack, as the matcher's own state does.
+
+use super::Rewriter;
+use crate::error::Result;
+use crate::matching::{Frame, Mark, Matcher, Outcome, Pattern, Search, Value};
+use crate::runtime::Runtime;
+use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+
+/// What a plan knows of a search.
+pub(super) struct SearchCode {
+    /// A pattern that is too large to compile is an error only if its rule is tried.
+    pub(super) pattern: Result<Pattern>,
+    /// The number of the rule's variables, and those of the pattern that have values before the search.
+    pub(super) variables: usize,
+    pub(super) known: Vec<Variable>,
+    pub(super) is_distinct: bool,
+}
+
+pub(super) struct OpenSearch {
+    search: Search,
+    frame: Frame,
+    /// The matcher's stacks before the search, and after its last matcher or pause.
+    before: Mark,
+    after: Option<Mark>,
+}
+
+pub(super) struct Searches<'a> {
+    runtime: &'a mut Runtime,
+    matcher: &'a mut Matcher,
+    open: &'a mut Vec<OpenSearch>,
+}
+
+impl Rewriter {
+    #[inline]
+    pub(super) fn searches(&mut self) -> Searches<'_> {
+        Searches { runtime: &mut self.runtime, matcher: &mut self.matcher, open: &mut self.open_searches }
+    }
+}
+
+/// These are the primitives of the same names. A search is given by its place, as an integer.
+impl Searches<'_> {
+    fn place(&self, handle: TermId) -> usize {
+        self.runtime.heap.as_integer(handle).expect("a search is given by its place") as usize
+    }
+
+    pub(super) fn height(&mut self) -> Result<TermId> {
+        self.runtime.heap.young_integer(self.open.len() as i64)
+    }
+
+    pub(super) fn open(&mut self, code: &SearchCode) -> Result<Option<TermId>> {
+        let (pattern, handle) = (code.pattern.as_ref().map_err(Clone::clone)?, self.height()?);
+        let Runtime { heap, stack, sp, .. } = self.runtime;
+        let Some(subject) = self.matcher.subject_for(heap, pattern, stack[*sp])? else { return Ok(None) };
+        let (before, frame) = (self.matcher.mark(), self.matcher.push_frame(code.variables));
+        for (variable, &value) in code.known.iter().zip(&stack[*sp + 1..]) {
+            let value = heap.intern(value)?;
+            let value = match variable.kind {
+                VariableKind::Sequence => Value::arguments(heap, value, 0, heap.args(value).len()),
+                VariableKind::Function => Value::Head(value),
+                _ => Value::Term(value),
+            };
+            self.matcher.bind(frame, variable.number, value, 0);
+        }
+        let search = self.matcher.open(pattern, frame, subject, code.is_distinct);
+        self.open.push(OpenSearch { search, frame, before, after: None });
+        Ok(Some(handle))
+    }
+
+    /// The symbol of the constant to give, unless there is no more.
+    pub(super) fn next(&mut self, code: &SearchCode, handle: TermId) -> Result<Option<Symbol>> {
+        let (pattern, place) = (code.pattern.as_ref().map_err(Clone::clone)?, self.place(handle));
+        self.open.truncate(place + 1);
+        let OpenSearch { search, after, .. } = &mut self.open[place];
+        if let Some(after) = *after {
+            self.matcher.undo(after);
+            if !self.matcher.has_more(search) {
+                self.close(handle);
+                return Ok(None);
+            }
+            if self.runtime.needs_safepoint() {
+                return Ok(Some(Symbol::PAUSED));
+            }
+            self.runtime.meter.spend(1);
+        }
+        let outcome = self.matcher.advance(self.runtime, search, pattern)?;
+        *after = Some(self.matcher.mark());
+        if outcome == Outcome::Exhausted {
+            self.close(handle);
+            return Ok(None);
+        }
+        Ok(Some(if outcome == Outcome::Found { Symbol::NIL } else { Symbol::PAUSED }))
+    }
+
+    pub(super) fn fetch(&mut self, handle: TermId, variable: Variable) -> Result<TermId> {
+        let (frame, heap) = (self.open[self.place(handle)].frame, &mut self.runtime.heap);
+        let value = self.matcher.built_value(heap, frame, variable.number)?;
+        self.matcher.operand(heap, value, variable.kind)
+    }
+
+    pub(super) fn close(&mut self, handle: TermId) {
+        let place = self.place(handle);
+        if let Some(first) = self.open.get(place) {
+            self.matcher.release(first.before);
+            self.open.truncate(place);
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! Which ancestors `outermost` tries again after a step. With a label's rules, it is only those that the step could have made
+//! redexes:
+//!
+//! - the new subterm is within reach of a left side, through symbols that left sides have, or of a type test;
+//! - or a rule matched the ancestor but for a condition, and the step is in an argument that the condition reads;
+//! - or a rule matched it but for an equality, and the rebuilt path already exists in the heap. A node that does not
+//!   exist is equal to nothing, so this look-up usually stops at the first parent.
+//!
+//! A step below a symbol with a theory can move that symbol's arguments, so it counts as a step at the outermost such one.
+//!
+//! Terms stay young until they are normal, except under an ancestor of the third kind, where all are interned.
+
+use super::frames::{Frame, NO_FRAME};
+use super::{Steps, Walk};
+use crate::error::Result;
+use crate::rewrite::Rewriter;
+use crate::rewrite::functions::Mode;
+use crate::rewrite::plan::Watch;
+use crate::runtime::Runtime;
+use crate::term::{Nodes, TermId};
+
+impl Walk<'_> {
+    /// Interns all that the frames from `level` up hold.
+    fn intern_frames(&mut self, level: usize) -> Result<()> {
+        let Rewriter { runtime: Runtime { stack, heap, sp, .. }, zipper, .. } = &mut *self.rewriter;
+        zipper.frames[level..].iter_mut().for_each(|frame| frame.hash = None);
+        let held = &mut stack[zipper.frames[level].node as usize..*sp];
+        held.iter_mut().try_for_each(|term| heap.intern(*term).map(|interned| *term = interned))
+    }
+
+    /// The interned node with a frame's current arguments, if it exists.
+    fn find(&mut self, level: usize) -> Result<Option<TermId>> {
+        let Rewriter { runtime: Runtime { stack, heap, statistics, .. }, zipper, .. } = &mut *self.rewriter;
+        let frame = &mut zipper.frames[level];
+        let args = &stack[frame.args()];
+        if frame.header.short_len().is_none() {
+            let collections = statistics.minor_collections as u32;
+            let current = frame.hash.filter(|hash| hash.1 == collections);
+            let (hash, _) =
+                *frame.hash.insert(current.unwrap_or_else(|| (heap.long_hash(frame.header, args), collections)));
+            if !heap.may_hold(hash) {
+                return Ok(None);
+            }
+        }
+        heap.find(frame.header.symbol(), args)
+    }
+
+    /// The outermost frame that the new focus could have made a redex.
+    fn outermost_affected(&mut self, top: usize, focus: TermId) -> Result<Option<usize>> {
+        let Frame { first_condition, first_equality, .. } = self.rewriter.zipper.frames[top];
+        let Steps::Label(label) = self.steps else { return Ok(Some(self.floor)) };
+        let (reach, mut affected) = (self.plans.functions.reach(label), first_condition as usize);
+        let depth = reach.depth;
+
+        let mut header = self.rewriter.runtime.heap.header(focus);
+        for level in (self.floor..=top).rev().take(depth) {
+            if !(reach.is_inner(header) || (level == top && reach.tests_heads)) {
+                break;
+            }
+            header = self.rewriter.zipper.frames[level].header;
+            if self.plans.functions.for_header(label, Mode::Step, header).is_some() {
+                affected = affected.min(level);
+            }
+        }
+
+        // Above the last node that exists, only a left side's own symbols can lead on to the watcher.
+        let (mut existing, mut depth) = (Some(focus), depth);
+        for level in (first_equality as usize..=top).rev() {
+            if self.rewriter.zipper.frames[level].watches(Watch::equality) {
+                affected = affected.min(level);
+            }
+            if let Some(term) = existing.filter(|_| level > first_equality as usize) {
+                self.put(level, term);
+                existing = self.find(level)?;
+            }
+            if existing.is_none() {
+                if depth == 0 || !reach.is_inner(self.rewriter.zipper.frames[level].header) {
+                    break;
+                }
+                depth -= 1;
+            }
+        }
+        Ok((affected <= top).then_some(affected))
+    }
+
+    /// Steps at ancestors of a new focus for as long as one is a redex, and returns the focus after that.
+    pub(super) fn retry_ancestors(&mut self, mut focus: TermId) -> Result<TermId> {
+        'stepped: while let Some(top) = self.top() {
+            let first_theory = self.rewriter.zipper.frames[top].first_theory as usize;
+            if first_theory <= top {
+                for level in (first_theory..=top).rev() {
+                    self.put(level, focus);
+                    focus = self.rebuild(level)?;
+                }
+                self.leave(first_theory);
+                continue;
+            }
+            if self.rewriter.zipper.frames[top].first_equality != NO_FRAME {
+                focus = self.rewriter.runtime.heap.intern(focus)?;
+            }
+            let Some(first) = self.outermost_affected(top, focus)? else {
+                self.rewriter.runtime.stack[self.rewriter.zipper.frames[top].node as usize] = TermId::NONE;
+                break;
+            };
+            let (end, mut is_interned) = (top + 1, false);
+            for level in (first..end).rev() {
+                self.put(level, focus);
+                focus = self.rebuild(level)?;
+            }
+            for level in first..end {
+                let mut ancestor = self.rewriter.runtime.stack[self.rewriter.zipper.frames[level].node as usize];
+                match self.step(level, &mut ancestor)? {
+                    Ok(contractum) => {
+                        self.leave(level);
+                        self.rewriter.zipper.update_watchers(self.floor, first);
+                        focus = contractum;
+                        continue 'stepped;
+                    }
+                    Err(watch) => self.rewriter.zipper.frames[level].watch = watch,
+                }
+                if !is_interned && self.rewriter.zipper.frames[level].watch.has(Watch::ANY_EQUALITY) {
+                    self.intern_frames(level)?;
+                    is_interned = true;
+                }
+            }
+            self.rewriter.zipper.update_watchers(self.floor, first);
+            let parent = &self.rewriter.zipper.frames[end - 1];
+            return Ok(self.rewriter.runtime.stack[parent.args().start + parent.index as usize]);
+        }
+        Ok(focus)
+    }
+}

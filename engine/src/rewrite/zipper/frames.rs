@@ -1,0 +1,94 @@
+//! The ancestors of the focus, and the terms that are known to be normal.
+
+use crate::rewrite::plan::Watch;
+use crate::term::{BODY, Header, TermId};
+
+pub(super) const NO_FRAME: u32 = u32::MAX;
+
+/// An ancestor of the focus. On the stack it has its last built form, and then its current arguments. What a step has
+/// outdated is `NONE` there, so that a deep walk does not keep every intermediate term alive.
+#[derive(Clone, Copy)]
+pub(super) struct Frame {
+    pub(super) node: u32,
+    pub(super) arity: u32,
+    /// The argument that holds the focus.
+    pub(super) index: u32,
+    pub(super) header: Header,
+    pub(super) watch: Watch,
+    /// The outermost frames up to this one that watch their current argument, for a condition and for an equality.
+    pub(super) first_condition: u32,
+    pub(super) first_equality: u32,
+    /// The outermost up to this one whose symbol has a theory.
+    pub(super) first_theory: u32,
+    /// For a long node: the hash of its current arguments, and the count of collections for which it holds.
+    pub(super) hash: Option<(u32, u32)>,
+}
+
+impl Frame {
+    pub(super) fn args(&self) -> std::ops::Range<usize> {
+        self.node as usize + 1..(self.node + 1 + self.arity) as usize
+    }
+
+    pub(super) fn watches(&self, kind: fn(usize) -> Watch) -> bool {
+        self.watch.has(kind(self.index as usize))
+    }
+}
+
+#[derive(Default)]
+pub(in crate::rewrite) struct Zipper {
+    /// The frames of all the normalisers that are running, one above another.
+    pub(super) frames: Vec<Frame>,
+    pub(super) nesting: usize,
+    /// For each label, a bit for each term known to be normal, and the words of those sets that are not zero.
+    pub(super) normal: Vec<Vec<u64>>,
+    marked: Vec<(u32, u32)>,
+}
+
+fn normal_bit(term: TermId) -> (usize, u64) {
+    (term.index() / BODY / 64, 1 << (term.index() / BODY % 64))
+}
+
+impl Zipper {
+    pub(in crate::rewrite) fn reset(&mut self) {
+        self.frames.clear();
+        self.nesting = 0;
+        self.forget_normal_forms();
+    }
+
+    pub(in crate::rewrite) fn forget_normal_forms(&mut self) {
+        self.marked.drain(..).for_each(|(label, word)| self.normal[label as usize][word as usize] = 0);
+    }
+
+    pub(in crate::rewrite) fn bytes(&self) -> usize {
+        size_of_val(&self.frames[..])
+    }
+
+    pub(super) fn is_normal(&self, label: usize, term: TermId) -> bool {
+        let (word, bit) = normal_bit(term);
+        self.normal[label].get(word).is_some_and(|word| word & bit != 0)
+    }
+
+    pub(super) fn set_normal(&mut self, label: usize, term: TermId) {
+        let ((word, bit), words) = (normal_bit(term), &mut self.normal[label]);
+        if words.len() <= word {
+            words.resize(word + 1024, 0);
+        }
+        if words[word] == 0 {
+            self.marked.push((label as u32, word as u32));
+        }
+        words[word] |= bit;
+    }
+
+    /// Recomputes which frames watch, from `level` up.
+    pub(super) fn update_watchers(&mut self, floor: usize, level: usize) {
+        for level in level..self.frames.len() {
+            let below = self.frames[floor..level].last();
+            let (condition, equality) =
+                below.map_or((NO_FRAME, NO_FRAME), |below| (below.first_condition, below.first_equality));
+            let frame = &mut self.frames[level];
+            let own = |watches| if watches { level as u32 } else { NO_FRAME };
+            frame.first_condition = condition.min(own(frame.watches(Watch::condition)));
+            frame.first_equality = equality.min(own(frame.watches(Watch::equality)));
+        }
+    }
+}

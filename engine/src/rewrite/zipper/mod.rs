@@ -1,0 +1,280 @@
+//! The normaliser that walks a term with a zipper. It is `outermost`, and also `innermost` under a strategy that is no label.
+//!
+//! Everything to the left of the focus is normal. So after a step the next redex is the focus, something below or after it,
+//! or an ancestor.
+
+mod ancestors;
+mod frames;
+
+pub(super) use frames::Zipper;
+
+use foldhash::HashSet;
+use frames::{Frame, NO_FRAME};
+
+use super::functions::Mode;
+use super::native::watch_cell;
+use super::plan::Watch;
+use super::{Function, Plans, Rewriter, Wanted};
+use crate::error::Result;
+use crate::rules::{Label, Normaliser, Order};
+use crate::runtime::Runtime;
+use crate::term::{Header, Nodes, TermId};
+
+/// How deep subterms are handed to calls of their own, for the memo to see.
+const MOST_NESTING: usize = 200;
+
+/// One run of the normaliser.
+struct Walk<'a> {
+    rewriter: &'a mut Rewriter,
+    plans: &'a Plans,
+    order: Order,
+    steps: Steps,
+    /// Where its own frames start.
+    floor: usize,
+}
+
+/// What makes a step at the root of a term.
+enum Steps {
+    Label(Label),
+    /// The strategy is at this place on the stack. The terms that are normal under it are known until a major collection.
+    Strategy {
+        place: usize,
+        normal: HashSet<TermId>,
+        collections: u64,
+    },
+}
+
+impl Rewriter {
+    pub(super) fn outermost(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<TermId> {
+        let (term, floor) = (self.runtime.heap.intern(term)?, self.zipper.frames.len());
+        self.zipper.normal.resize(plans.rules.labels.len(), Vec::new());
+        Walk { rewriter: self, plans, order: Order::Outermost, steps: Steps::Label(label), floor }.run(term)
+    }
+
+    pub(super) fn normalise_by_strategy(
+        &mut self,
+        plans: &Plans,
+        order: Order,
+        strategy: TermId,
+        term: TermId,
+    ) -> Result<TermId> {
+        let (term, floor, place) = (self.runtime.heap.intern(term)?, self.zipper.frames.len(), self.runtime.sp);
+        (self.runtime.stack[place], self.runtime.sp) = (strategy, place + 1);
+        let steps = Steps::Strategy { place, normal: HashSet::default(), collections: 0 };
+        Walk { rewriter: self, plans, order, steps, floor }.run(term).inspect(|_| self.runtime.sp = place)
+    }
+}
+
+impl Walk<'_> {
+    fn run(&mut self, mut focus: TermId) -> Result<TermId> {
+        'visit: loop {
+            self.rewriter.runtime.meter.spend(1);
+            focus = self.rewriter.poll(self.rewriter.runtime.heap.settled(focus))?;
+            let mut is_normal = self.is_normal(focus);
+            if !is_normal && let Some(walk) = self.isolated(focus) {
+                self.rewriter.zipper.nesting += 1;
+                focus = self.rewriter.call_with(self.plans, walk, [focus])?;
+                self.rewriter.zipper.nesting -= 1;
+                is_normal = true;
+            }
+            if !is_normal {
+                let outcome = match self.order {
+                    Order::Outermost => self.step(self.rewriter.zipper.frames.len(), &mut focus)?,
+                    Order::Innermost => Err(Watch::default()),
+                };
+                match outcome {
+                    Ok(contractum) => {
+                        focus = self.retry_ancestors(contractum)?;
+                        continue;
+                    }
+                    Err(watch) if !self.rewriter.runtime.heap.args(focus).is_empty() => {
+                        focus = self.descend(focus, watch)?;
+                        continue;
+                    }
+                    Err(_) => {}
+                }
+            }
+            loop {
+                if self.order == Order::Innermost
+                    && !std::mem::take(&mut is_normal)
+                    && let Ok(contractum) = self.step(self.rewriter.zipper.frames.len(), &mut focus)?
+                {
+                    focus = contractum;
+                    continue 'visit;
+                }
+                focus = self.rewriter.runtime.heap.intern(focus)?;
+                self.set_normal(focus);
+                let Some(level) = self.top() else { return Ok(focus) };
+                self.put(level, focus);
+                let frame = &mut self.rewriter.zipper.frames[level];
+                if frame.index + 1 < frame.arity {
+                    frame.index += 1;
+                    focus = self.rewriter.runtime.stack[frame.args().start + frame.index as usize];
+                    self.rewriter.zipper.update_watchers(self.floor, level);
+                    break;
+                }
+                focus = if self.order == Order::Outermost { self.finish(level)? } else { self.rebuild(level)? };
+                self.leave(level);
+            }
+        }
+    }
+
+    #[inline]
+    fn is_normal(&self, term: TermId) -> bool {
+        match &self.steps {
+            Steps::Label(label) => self.rewriter.zipper.is_normal(label.0 as usize, term),
+            Steps::Strategy { normal, collections, .. } => {
+                *collections == self.rewriter.runtime.statistics.major_collections && normal.contains(&term)
+            }
+        }
+    }
+
+    #[inline]
+    fn set_normal(&mut self, term: TermId) {
+        match &mut self.steps {
+            Steps::Label(label) => self.rewriter.zipper.set_normal(label.0 as usize, term),
+            Steps::Strategy { normal, collections, .. } => {
+                let now = self.rewriter.runtime.statistics.major_collections;
+                if std::mem::replace(collections, now) != now {
+                    normal.clear();
+                }
+                normal.insert(term);
+            }
+        }
+    }
+
+    fn top(&self) -> Option<usize> {
+        self.rewriter.zipper.frames.len().checked_sub(1).filter(|&level| level >= self.floor)
+    }
+
+    /// If no step in the focus can matter to an ancestor, its normal form is one that the memo may know. The result is then
+    /// the function to call for it.
+    fn isolated(&self, focus: TermId) -> Option<Function> {
+        let (Rewriter { runtime: Runtime { heap, .. }, memo, zipper, .. }, functions) =
+            (&*self.rewriter, &self.plans.functions);
+        let Steps::Label(label) = self.steps else { return None };
+        let walk = functions.walk(Normaliser { label, order: self.order });
+        let is_isolated = memo.is_on(walk)
+            && zipper.nesting < MOST_NESTING
+            && !heap.args(focus).is_empty()
+            && zipper.frames[self.floor..].last().is_some_and(|parent| {
+                parent.arity > 1
+                    && parent.first_condition.min(parent.first_equality).min(parent.first_theory) == NO_FRAME
+                    && !functions.reach(label).is_inner(parent.header)
+                    && functions.for_header(label, Mode::Step, parent.header).is_none()
+            });
+        is_isolated.then_some(walk)
+    }
+
+    /// The result of a step at the root of `term`, or else what the guards that failed there depend on. The frames below
+    /// `level` are its ancestors.
+    fn step(&mut self, level: usize, term: &mut TermId) -> Result<Result<TermId, Watch>> {
+        let (rewriter, plans) = (&mut *self.rewriter, self.plans);
+        if plans.observation.is_traced {
+            let position: Vec<_> =
+                rewriter.zipper.frames[self.floor..level].iter().map(|frame| frame.index as usize).collect();
+            rewriter.observer.enter(&position, 0);
+        }
+        let held = rewriter.runtime.sp;
+        (rewriter.runtime.stack[held], rewriter.runtime.sp) = (*term, held + 1);
+        let outcome = match self.steps {
+            Steps::Label(label) if let Some(function) = rewriter.function_at_root(plans, label, Mode::Step, *term) => {
+                let outer = std::mem::take(watch_cell(&mut rewriter.runtime.heap));
+                let result = rewriter.call(plans, function)?;
+                let watch = Watch(std::mem::replace(watch_cell(&mut rewriter.runtime.heap), outer));
+                if rewriter.runtime.heap.header(result) == Header::FAILED { Err(watch) } else { Ok(result) }
+            }
+            Steps::Label(_) => Err(Watch::default()),
+            Steps::Strategy { place, .. } => {
+                let terms = [rewriter.runtime.stack[place], *term];
+                rewriter.first_result(plans, self.order, terms, Wanted::Step)?.ok_or(Watch::default())
+            }
+        };
+        (*term, rewriter.runtime.sp) = (rewriter.runtime.stack[held], held);
+        if plans.observation.is_traced {
+            rewriter.observer.leave();
+        }
+        Ok(outcome)
+    }
+
+    /// Makes the first argument of `term` the focus.
+    fn descend(&mut self, term: TermId, watch: Watch) -> Result<TermId> {
+        if let Some(level) = self.top() {
+            self.put(level, TermId::NONE);
+        }
+        let rewriter = &mut *self.rewriter;
+        let term = if watch.has(Watch::ANY_EQUALITY) { rewriter.runtime.heap.intern(term)? } else { term };
+        let (header, args, node) =
+            (rewriter.runtime.heap.header(term), rewriter.runtime.heap.args(term), rewriter.runtime.sp);
+        rewriter.runtime.reserve_stack(args.len())?;
+        rewriter.runtime.stack[node] = term;
+        rewriter.runtime.stack[node + 1..].iter_mut().zip(args).for_each(|(word, &arg)| *word = arg);
+        rewriter.runtime.sp += 1 + args.len();
+        let (node, arity, [first_condition, first_equality]) = (node as u32, args.len() as u32, [NO_FRAME; 2]);
+        let own = if rewriter.runtime.heap.theories.of(header.symbol()).is_free() {
+            NO_FRAME
+        } else {
+            rewriter.zipper.frames.len() as u32
+        };
+        let first_theory =
+            rewriter.zipper.frames[self.floor..].last().map_or(own, |parent| parent.first_theory.min(own));
+        rewriter.zipper.frames.push(Frame {
+            node,
+            arity,
+            index: 0,
+            header,
+            watch,
+            first_condition,
+            first_equality,
+            first_theory,
+            hash: None,
+        });
+        rewriter.zipper.update_watchers(self.floor, rewriter.zipper.frames.len() - 1);
+        Ok(args[0])
+    }
+
+    /// Drops the frames from `level` up.
+    fn leave(&mut self, level: usize) {
+        self.rewriter.runtime.sp = self.rewriter.zipper.frames[level].node as usize;
+        self.rewriter.zipper.frames.truncate(level);
+    }
+
+    /// Replaces the current argument of a frame.
+    fn put(&mut self, level: usize, term: TermId) {
+        let Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. } = &mut *self.rewriter;
+        let frame = &mut zipper.frames[level];
+        let index = frame.index as usize;
+        let old = std::mem::replace(&mut stack[frame.args().start + index], term);
+        if let Some((hash, _)) = &mut frame.hash {
+            *hash = hash.wrapping_sub(heap.argument_hash(index, old)).wrapping_add(heap.argument_hash(index, term));
+        }
+    }
+
+    /// The frame's node, if its arguments are still the current ones.
+    fn unchanged(&self, level: usize) -> Option<TermId> {
+        let Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. } = &*self.rewriter;
+        let frame = &zipper.frames[level];
+        let is_current = |node: TermId| {
+            heap.args(node).iter().zip(&stack[frame.args()]).all(|(&old, &new)| heap.settled(old) == new)
+        };
+        Some(stack[frame.node as usize]).filter(|&node| node != TermId::NONE && is_current(node))
+    }
+
+    /// The node of a frame whose arguments are all normal. An unchanged young node is kept, so that interning it tells
+    /// its other parents.
+    fn finish(&mut self, level: usize) -> Result<TermId> {
+        let (unchanged, Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. }) =
+            (self.unchanged(level), &mut *self.rewriter);
+        let frame = &zipper.frames[level];
+        unchanged.map_or_else(|| heap.apply(frame.header.symbol(), &stack[frame.args()]), Ok)
+    }
+
+    /// Makes a frame's node afresh from its arguments.
+    fn rebuild(&mut self, level: usize) -> Result<TermId> {
+        let Rewriter { runtime: Runtime { stack, heap, meter, .. }, zipper, .. } = &mut *self.rewriter;
+        let frame = &zipper.frames[level];
+        meter.spend(1 + frame.arity as usize / 64);
+        stack[frame.node as usize] = heap.canonical(frame.header.symbol(), &stack[frame.args()])?;
+        Ok(stack[frame.node as usize])
+    }
+}

@@ -1,0 +1,67 @@
+//! Where second answers matter. A plan keeps its own choices, those of disjunctions and of the matcher, but a call gives it
+//! only one answer.
+
+use super::{Goal, Reason, Verdict};
+use crate::rules::{Arrow, Branch};
+
+/// What is known of the predicate or the strategy that a goal calls.
+type Verdicts<'a> = &'a dyn Fn(&Goal) -> Verdict;
+
+/// Checks that no failure would ask a call for a second answer, and notes which disjunctions a failure comes back to.
+///
+/// `is_retried` says whether a failure after the goals comes back into them. The result says the same of what comes before.
+pub(super) fn check(goals: &mut [Goal], mut is_retried: bool, verdicts: Verdicts<'_>) -> Result<bool, Reason> {
+    for goal in goals.iter_mut().rev() {
+        is_retried = match *goal {
+            Goal::Cut => false,
+            Goal::Call { mode, goal: term, .. } => match verdicts(goal) {
+                Verdict { has_plan: false, .. } => return Err(Reason::Callee(term)),
+                // A second answer without outputs would be the same as the first.
+                Verdict { is_deterministic: false, .. } if is_retried && mode.input_count() < mode.arity => {
+                    return Err(Reason::SecondAnswer(term));
+                }
+                _ => true,
+            },
+            Goal::Transform { strategy, can_mismatch, .. } => match verdicts(goal) {
+                Verdict { is_deterministic: false, .. } if is_retried || can_mismatch => {
+                    return Err(Reason::SecondAnswer(strategy));
+                }
+                Verdict { never_fails, .. } => is_retried || can_mismatch || !never_fails,
+            },
+            Goal::Scope(ref mut inner) => check(inner, is_retried, verdicts).map(|_| true)?,
+            Goal::Or(ref mut or) => {
+                or.is_retried = is_retried;
+                let mut can_fail = false;
+                for Branch { test, then } in &mut or.branches {
+                    let then_fails = check(then, is_retried, verdicts)?;
+                    if let Some((arrow, test)) = test {
+                        check(test, *arrow == Arrow::Soft && then_fails, verdicts)?;
+                    }
+                    can_fail |= then_fails;
+                }
+                can_fail
+            }
+            _ => is_retried || !goal.is_certain(),
+        };
+    }
+    Ok(is_retried)
+}
+
+/// Whether a choice may be open after the goals, given whether one is before them.
+pub(super) fn leaves_choice(goals: &[Goal], has_choice: bool, verdicts: Verdicts<'_>) -> bool {
+    goals.iter().fold(has_choice, |has_choice, goal| match goal {
+        Goal::Cut | Goal::Fail => false,
+        Goal::Search(..) | Goal::Ask { .. } => true,
+        Goal::Call { .. } | Goal::Transform { .. } => has_choice || !verdicts(goal).is_deterministic,
+        Goal::Scope(inner) => has_choice || leaves_choice(inner, false, verdicts),
+        Goal::Or(or) => or.branches.iter().enumerate().any(|(index, Branch { test, then })| {
+            let own = match test {
+                Some((Arrow::Hard, _)) => false,
+                Some((Arrow::Soft, test)) => leaves_choice(test, false, verdicts),
+                None => index + 1 < or.branches.len(),
+            };
+            leaves_choice(then, has_choice || own, verdicts)
+        }),
+        _ => has_choice,
+    })
+}

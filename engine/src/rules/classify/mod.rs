@@ -1,0 +1,96 @@
+//! How a rule runs. [`classify`] is the one place that decides it.
+//!
+//! Whoever wants only a rule's first answer can run it as a plan, provided that every variable is ground wherever it is
+//! used, and that no failure would have to go back into a call for a second answer. `moding` checks the first of these,
+//! and rewrites the conditions as [`Goal`]s in which each occurrence of a variable is known to be an input or an output.
+//! `answers` checks the second. A rule that fails either check is left to the backtracker, for a [`Reason`].
+
+mod answers;
+mod call_modes;
+mod goal;
+mod moding;
+mod overlap;
+mod reason;
+mod verdicts;
+
+pub(crate) use call_modes::{CallMode, CallModes};
+pub(crate) use goal::{Disjunction, Goal, Search, Subproof};
+pub(crate) use reason::Reason;
+pub(crate) use verdicts::{Verdict, Verdicts};
+
+use foldhash::HashSet;
+
+use super::{Condition, Normality, Rule, RuleBase, Value, is_sequence};
+use crate::term::{Nodes, TermId};
+
+/// What a rule is run for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Use {
+    /// A normaliser's step: its first result that is one term.
+    Step,
+    /// A strategy's first result.
+    Strategy,
+    /// The first answer of a logic clause that is called in this mode.
+    Clause(CallMode),
+}
+
+/// A rule in the form that plans are made from.
+pub(crate) struct Execution {
+    /// How the matcher is to match the left side, unless that matches in at most one way.
+    pub(crate) search: Option<Search>,
+    /// Every path through them ends in [`Goal::Succeed`] or [`Goal::Fail`].
+    pub(crate) goals: Vec<Goal>,
+}
+
+pub(crate) enum Class {
+    Plan(Execution),
+    /// The backtracker matches the rule and proves its conditions. A normaliser still has a plan around that.
+    Backtracker(Reason, Subproof),
+}
+
+pub(crate) fn classify(base: &RuleBase, rule: &Rule, purpose: Use) -> Class {
+    let checked = moding::execution(base, rule, purpose, &mut Vec::new()).and_then(|mut execution| {
+        let may_reject = purpose == Use::Step && is_sequence(&base.image, rule.right);
+        answers::check(&mut execution.goals, may_reject, &|goal| base.verdicts().of_goal(base, goal))?;
+        Ok(execution)
+    });
+    checked.map_or_else(|reason| Class::Backtracker(reason, subproof(base, rule)), Class::Plan)
+}
+
+/// The backtracker's share of a rule: all but the last conditions that only give values to new variables.
+fn subproof(base: &RuleBase, rule: &Rule) -> Subproof {
+    let mut seen: HashSet<_> = [rule.strategy, rule.left].into_iter().flat_map(|term| base.variables(term)).collect();
+    let mut conditions = 0;
+    for (index, condition) in rule.conditions.iter().enumerate() {
+        let is_assignment = matches!(*condition, Condition::Match { value, pattern }
+            if base.image.variable(pattern).is_some() && !seen.contains(&pattern) && !is_sequence(&base.image, value.term()));
+        if !is_assignment || is_sequence(&base.image, rule.right) {
+            conditions = index + 1;
+        }
+        condition.each_term(&mut |term| seen.extend(base.variables(term)));
+    }
+
+    let mut normality = Normality::BelowRoot.after_match(base, rule.left);
+    let mut bound: HashSet<_> = base.variables(rule.left).collect();
+    for condition in &rule.conditions[..conditions] {
+        if let Condition::Match { value: Value::NormalForm(_, None), pattern } = *condition {
+            let all = Normality::Whole.after_match(base, pattern);
+            normality.extend(all.into_iter().filter(|(variable, _)| !bound.contains(variable)));
+        }
+        condition.each_term(&mut |term| bound.extend(base.variables(term)));
+    }
+
+    let (mut rest, mut outputs, mut given) = (Vec::new(), Vec::new(), HashSet::default());
+    let mut need = |term: TermId, given: &mut HashSet<TermId>| {
+        outputs.extend(base.variables(term).filter(|&variable| given.insert(variable)));
+    };
+    for condition in &rule.conditions[conditions..] {
+        let Condition::Match { value, pattern } = *condition else { unreachable!("only assignments are left") };
+        need(value.term(), &mut given);
+        given.insert(pattern);
+        rest.push(Goal::Match { value, pattern, can_fail: false });
+    }
+    need(rule.right, &mut given);
+    rest.push(Goal::Succeed);
+    Subproof { conditions, outputs, normality, rest }
+}

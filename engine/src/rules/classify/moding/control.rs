@@ -1,0 +1,180 @@
+//! Conjunctions, disjunctions and negations. A test that the modes alone decide is left out, with the branches that it
+//! rules out.
+
+use super::{Moding, Result, State};
+use crate::rules::classify::{Disjunction, Goal};
+use crate::rules::{Arrow, Branch, Condition};
+
+/// The conditions that are left of some nested conjunctions, the innermost last.
+type Pending<'c> = Vec<&'c [Condition]>;
+
+/// A branch whose test has been followed.
+struct Entered<'c> {
+    test: Option<(Arrow, Vec<Goal>)>,
+    states: Vec<State>,
+    then: &'c [Condition],
+}
+
+impl Entered<'_> {
+    fn is_dead(&self) -> bool {
+        let test_fails = self.test.as_ref().is_some_and(|(_, test)| Goal::always_fail(test));
+        test_fails || matches!(self.then, [Condition::Not(inner)] if inner.is_empty())
+    }
+}
+
+impl Moding<'_> {
+    pub(super) fn conjunction(&mut self, conditions: &[Condition]) -> Result<Vec<Goal>> {
+        let (mut pending, mut goals) = (vec![conditions], Vec::new());
+        while let Some(branches) = self.until_disjunction(&mut pending, &mut goals)? {
+            self.joined(branches, &mut goals)?;
+        }
+        Ok(goals)
+    }
+
+    /// The goals from here to the rule's end. A short rest is copied into each branch of a disjunction, which makes a call
+    /// at a branch's end a tail call, and lets the branches leave their variables in different states.
+    pub(super) fn to_end(&mut self, mut pending: Pending<'_>) -> Result<Vec<Goal>> {
+        let mut goals = Vec::new();
+        while let Some(entered) = self.until_disjunction(&mut pending, &mut goals)? {
+            let copies = entered.iter().filter(|branch| !branch.is_dead()).count().saturating_sub(1);
+            let Some(left) = self.cost_of_rest(&pending).and_then(|cost| self.copies_left.checked_sub(copies * cost))
+            else {
+                self.joined(entered, &mut goals)?;
+                continue;
+            };
+            self.copies_left = left;
+            let branches = self.branches(entered, |this, then| this.to_end([&pending[..], &[then]].concat()))?;
+            let branches = branches.into_iter().map(|(branch, _)| branch).collect();
+            goals.push(Goal::Or(Disjunction { branches, joined: None, is_retried: false }));
+            return Ok(goals);
+        }
+        if !Goal::always_fail(&goals) {
+            self.results.iter().try_for_each(|&result| self.need(result))?;
+            goals.push(Goal::Succeed);
+        }
+        Ok(goals)
+    }
+
+    /// The nodes in a copy of the rule's rest, or `None` if they are too many to count. A result that is one variable is free.
+    fn cost_of_rest(&self, pending: &Pending<'_>) -> Option<usize> {
+        let size = |term| self.base.subterms(term).take(super::MOST_COPIED).count();
+        let mut cost: usize = self.results.iter().map(|&result| size(result) - 1).sum();
+        for condition in pending.iter().copied().flatten() {
+            cost += 8;
+            condition.each_term(&mut |term| cost += size(term));
+            if cost > super::MOST_COPIED / 4 {
+                return None;
+            }
+        }
+        Some(cost)
+    }
+
+    /// Adds goals up to the end, a sure failure, or a disjunction of several branches, which it returns.
+    fn until_disjunction<'c>(
+        &mut self,
+        pending: &mut Pending<'c>,
+        goals: &mut Vec<Goal>,
+    ) -> Result<Option<Vec<Entered<'c>>>> {
+        while let Some(conditions) = pending.pop().filter(|_| !Goal::always_fail(goals)) {
+            let Some((condition, next)) = conditions.split_first() else { continue };
+            pending.push(next);
+            let Condition::Or(branches) = condition else {
+                self.condition(condition, next, goals)?;
+                continue;
+            };
+            match self.enter(branches)? {
+                entered if entered.len() == 1 => pending.push(entered[0].then),
+                entered => return Ok(Some(entered)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// The branches that can be reached. The last has no test.
+    fn enter<'c>(&mut self, branches: &'c [Branch<Condition>]) -> Result<Vec<Entered<'c>>> {
+        let (before, mut entered) = (self.states.clone(), Vec::new());
+        for Branch { test, then } in branches {
+            let test = test.as_ref().map(|(arrow, test)| Ok((*arrow, self.conjunction(test)?))).transpose()?;
+            let states = std::mem::replace(&mut self.states, before.clone());
+            match test.as_ref().map(|(_, test)| &test[..]) {
+                Some([Goal::Fail]) => {}
+                Some([]) => {
+                    entered.push(Entered { test: None, states, then });
+                    break;
+                }
+                _ => entered.push(Entered { test, states, then }),
+            }
+        }
+        Ok(entered)
+    }
+
+    /// Each branch with the goals that `follow` makes of what comes after its test, and the states at its end.
+    fn branches<'c>(
+        &mut self,
+        entered: Vec<Entered<'c>>,
+        mut follow: impl FnMut(&mut Self, &'c [Condition]) -> Result<Vec<Goal>>,
+    ) -> Result<Vec<(Branch<Goal>, Vec<State>)>> {
+        let finish = |branch: Entered<'c>| {
+            let is_dead = branch.is_dead();
+            self.states = branch.states;
+            let then = if is_dead { vec![Goal::Fail] } else { follow(self, branch.then)? };
+            Ok((Branch { test: branch.test, then }, std::mem::take(&mut self.states)))
+        };
+        entered.into_iter().map(finish).collect()
+    }
+
+    /// A disjunction whose branches meet again.
+    fn joined(&mut self, entered: Vec<Entered<'_>>, goals: &mut Vec<Goal>) -> Result<()> {
+        let before = self.states.clone();
+        let (mut branches, mut after) = (Vec::new(), None::<Vec<State>>);
+        for (branch, states) in self.branches(entered, |this, then| this.conjunction(then))? {
+            if !Goal::always_fail(&branch.then) {
+                self.states = states;
+                let own = self.states_at_join(&before);
+                let merged = after.get_or_insert_with(|| own.clone()).iter_mut().zip(own);
+                merged.filter(|(merged, own)| *merged != own).for_each(|(merged, _)| *merged = State::Mixed);
+            }
+            branches.push(branch);
+        }
+        let fails = after.is_none();
+        self.states = after.unwrap_or_else(|| before.clone());
+        let new = self.states.iter().zip(before).filter_map(|(&state, old)| match state {
+            State::Ground(node) if old == State::Free => Some(node),
+            _ => None,
+        });
+        let joined = new.filter(|&node| !self.variable(node).is_anonymous).collect();
+        goals.push(Goal::Or(Disjunction { branches, joined: Some(joined), is_retried: false }));
+        goals.extend(fails.then_some(Goal::Fail));
+        Ok(())
+    }
+
+    /// The states without the aliases that a branch has made, since only values are passed on where branches meet.
+    fn states_at_join(&self, before: &[State]) -> Vec<State> {
+        let mut states = self.states.clone();
+        for (state, &old) in states.iter_mut().zip(before) {
+            *state = match (*state, old) {
+                (_, State::Alias { .. }) => old,
+                (State::Alias { variable, term }, _) if self.is_ground(term) => State::Ground(variable),
+                (State::Alias { .. }, _) => State::Mixed,
+                (own, _) => own,
+            };
+        }
+        states
+    }
+
+    pub(super) fn negation(&mut self, inner: &[Condition], goals: &mut Vec<Goal>) -> Result<()> {
+        let before = self.states.clone();
+        let test = self.conjunction(inner)?;
+        self.states = before;
+        match test[..] {
+            [] => goals.push(Goal::Fail),
+            [Goal::Fail] => {}
+            _ => {
+                let refusal = Branch { test: Some((Arrow::Hard, test)), then: vec![Goal::Fail] };
+                let branches = vec![refusal, Branch::plain(Vec::new())];
+                goals.push(Goal::Or(Disjunction { branches, joined: Some(Vec::new()), is_retried: false }));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,275 @@
+//! Follows which variables are ground through a rule, and turns its conditions into goals.
+
+mod calls;
+mod control;
+
+use super::{CallMode, Execution, Goal, Reason, Search, Use};
+use crate::rules::{
+    Condition, Head, Rule, RuleBase, Shape, Usage, Value, basic_sorts, is_fixed, is_sequence, lone_sequence_variable,
+    without_constraints,
+};
+use crate::runtime::Predicate;
+use crate::term::{Nodes, TermId, Variable, VariableKind};
+
+type Result<T> = std::result::Result<T, Reason>;
+
+/// An alias is expanded wherever it is used, so one may stand for at most so many nodes.
+const LARGEST_ALIAS: usize = 64;
+/// So many nodes of a rule may be copied into the branches of its disjunctions.
+const MOST_COPIED: usize = 512;
+
+/// What is known of a variable at one point of a rule.
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Free,
+    /// It has a value. The term is the variable's own node.
+    Ground(TermId),
+    /// It stands for a first-order term that was not ground when the two were unified.
+    Alias {
+        variable: TermId,
+        term: TermId,
+    },
+    /// It has a value on some paths only.
+    Mixed,
+}
+
+struct Moding<'a> {
+    base: &'a RuleBase,
+    rule: &'a Rule,
+    /// The terms that must be ground when the rule succeeds.
+    results: Vec<TermId>,
+    states: Vec<State>,
+    /// For each variable that has been an alias, the most nodes that it has stood for.
+    alias_sizes: Vec<usize>,
+    copies_left: usize,
+    calls: &'a mut Vec<CallMode>,
+}
+
+/// `calls` gets the modes of the predicates that it meets.
+pub(super) fn execution(base: &RuleBase, rule: &Rule, purpose: Use, calls: &mut Vec<CallMode>) -> Result<Execution> {
+    let (states, alias_sizes) = (vec![State::Free; rule.variables as usize], Vec::new());
+    let mut moding = Moding { base, rule, results: Vec::new(), states, alias_sizes, copies_left: MOST_COPIED, calls };
+    let mut search = None;
+    if let Use::Clause(mode) = purpose {
+        let head = base.image.args(rule.left);
+        mode.inputs(head).into_iter().for_each(|pattern| moding.bind(pattern));
+        moding.results = mode.outputs(head);
+    } else {
+        if !moding.is_one_way(rule.strategy) {
+            return Err(Reason::LabelSearch);
+        }
+        moding.bind(rule.strategy);
+        search = moding.matching(rule.left, &rule.conditions)?;
+        search
+            .iter_mut()
+            .for_each(|search| search.usage = std::mem::take(&mut search.usage).for_left_side(&base.image, rule));
+        moding.results.push(rule.right);
+    }
+    Ok(Execution { search, goals: moding.to_end(vec![&rule.conditions])? })
+}
+
+impl Moding<'_> {
+    fn variable(&self, node: TermId) -> Variable {
+        self.base.image.variable(node).expect("the node is a variable")
+    }
+
+    fn state(&self, variable: TermId) -> State {
+        self.states[self.variable(variable).number as usize]
+    }
+
+    fn set_state(&mut self, variable: TermId, state: State) {
+        let number = self.variable(variable).number;
+        self.states[number as usize] = state;
+    }
+
+    /// The term, or what it is an alias of.
+    fn followed(&self, mut term: TermId) -> TermId {
+        while self.base.image.variable(term).is_some()
+            && let State::Alias { term: other, .. } = self.state(term)
+        {
+            term = other;
+        }
+        term
+    }
+
+    /// Each occurrence of a variable without a value, through aliases.
+    fn unbound(&self, term: TermId) -> Vec<TermId> {
+        let (mut pending, mut unbound) = (vec![term], Vec::new());
+        while let Some(term) = pending.pop() {
+            for variable in self.base.variables(term) {
+                match self.state(variable) {
+                    State::Ground(_) => {}
+                    State::Alias { term: other, .. } => pending.push(other),
+                    State::Free | State::Mixed => unbound.push(variable),
+                }
+            }
+        }
+        unbound
+    }
+
+    fn is_ground(&self, term: TermId) -> bool {
+        self.unbound(term).is_empty()
+    }
+
+    fn need(&self, term: TermId) -> Result<()> {
+        self.unbound(term).first().map_or(Ok(()), |&variable| Err(Reason::Unbound(variable)))
+    }
+
+    /// Fails unless each variable is known to have a value or known not to.
+    fn check_pattern(&self, pattern: TermId) -> Result<()> {
+        let mixed = self.unbound(pattern).into_iter().find(|&variable| self.state(variable) == State::Mixed);
+        mixed.map_or(Ok(()), |variable| Err(Reason::Unbound(variable)))
+    }
+
+    /// The variable without a value that the term is, if it is one.
+    fn as_free(&self, term: TermId) -> Option<TermId> {
+        Some(self.followed(term))
+            .filter(|&own| self.base.image.variable(own).is_some() && self.state(own) == State::Free)
+    }
+
+    fn bind(&mut self, pattern: TermId) {
+        self.unbound(pattern).into_iter().for_each(|variable| self.set_state(variable, State::Ground(variable)));
+    }
+
+    /// Whether it has only individual variables, and none below a symbol that moves its arguments.
+    fn is_first_order(&self, term: TermId) -> bool {
+        let image = &self.base.image;
+        let is_individual = |term| image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
+        self.base.subterms(term).all(|term| self.base.is_ground(term) || is_individual(term) || is_fixed(image, term))
+    }
+
+    /// Whether a pattern needs no search: each list of arguments has at most one sequence variable, no context variable and
+    /// no theory is involved, and the constraints only give sorts to individual variables.
+    fn is_one_way(&self, pattern: TermId) -> bool {
+        let (image, (pattern, constraints)) = (&self.base.image, without_constraints(&self.base.image, pattern));
+        let is_sort = |&[variable, expression]: &[TermId; 2]| {
+            self.variable(variable).kind == VariableKind::Individual && basic_sorts(image, expression).is_some()
+        };
+        let is_sequence = |&&arg: &&TermId| matches!(Shape::of(image, arg), Shape::Sequence(_));
+        constraints.iter().all(is_sort)
+            && self.base.subterms(pattern).all(|term| match Shape::of(image, term) {
+                _ if self.base.is_ground(term) => true,
+                Shape::Individual(_) | Shape::Sequence(_) => true,
+                Shape::Application { head, args, is_unordered: false } => {
+                    // The library's traversals take arguments as they stand.
+                    let is_rigid = self.rule.origin.is_library() && matches!(head, Head::Variable(_));
+                    (is_rigid || head.is_positional(image)) && args.iter().filter(is_sequence).count() <= 1
+                }
+                _ => false,
+            })
+    }
+
+    /// Binds a pattern's variables, and says how the matcher is to do that unless the pattern matches in one way.
+    fn matching(&mut self, pattern: TermId, next: &[Condition]) -> Result<Option<Search>> {
+        self.check_pattern(pattern)?;
+        let base = self.base;
+        let is_bound_context = |&variable: &TermId| {
+            self.variable(variable).kind == VariableKind::Context && self.state(variable) != State::Free
+        };
+        if let Some(context) = base.variables(pattern).find(is_bound_context) {
+            return Err(Reason::BoundContext(context));
+        }
+        if self.is_one_way(pattern) {
+            self.bind(pattern);
+            return Ok(None);
+        }
+        for variable in base.variables(pattern) {
+            if let State::Alias { .. } = self.state(variable) {
+                self.need(variable).map(|()| self.set_state(variable, State::Ground(variable)))?;
+            }
+        }
+        let node = |number: u32| if let State::Ground(node) = self.states[number as usize] { Some(node) } else { None };
+        let is_known = |number| node(number).is_some();
+        let usage = Usage::of(&base.image, self.rule, pattern, next, is_known, is_known);
+        let known = usage.known.iter().filter_map(|&number| node(number)).collect();
+        let is_distinct = !self.rule.conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
+        self.bind(without_constraints(&base.image, pattern).0);
+        // A variable that only a constraint has gets no value from a repetition that is taken no times.
+        self.unbound(pattern).into_iter().for_each(|variable| self.set_state(variable, State::Mixed));
+        Ok(Some(Search { pattern, usage, known, is_distinct }))
+    }
+
+    /// Makes a free variable stand for a term, and returns whether that is worth doing and safe.
+    fn try_alias(&mut self, variable: TermId, term: TermId, goals: &mut Vec<Goal>) -> bool {
+        self.alias_sizes.resize(self.states.len(), 0);
+        let size = |term| self.base.image.variable(term).map_or(1, |own| self.alias_sizes[own.number as usize].max(1));
+        let size = self.base.subterms(term).map(size).sum();
+        if size > LARGEST_ALIAS || !self.is_first_order(term) || self.unbound(term).contains(&variable) {
+            return false;
+        }
+        let number = self.variable(variable).number as usize;
+        self.alias_sizes[number] = self.alias_sizes[number].max(size);
+        self.states[number] =
+            if self.is_ground(term) { State::Ground(variable) } else { State::Alias { variable, term } };
+        goals.push(Goal::Alias { variable, term });
+        true
+    }
+
+    fn match_value(&mut self, value: Value, pattern: TermId, next: &[Condition], goals: &mut Vec<Goal>) -> Result<()> {
+        self.need(value.term())?;
+        let (image, free) = (&self.base.image, self.as_free(pattern));
+        if let (Value::Term(term), Some(variable)) = (value, free)
+            && self.try_alias(variable, term, goals)
+        {
+            return Ok(());
+        }
+        let takes_any = lone_sequence_variable(image, pattern).is_some_and(|own| self.state(own) == State::Free);
+        let can_fail = !takes_any && (free.is_none() || is_sequence(image, value.term()));
+        goals.push(match self.matching(pattern, next)? {
+            Some(search) => Goal::Search(value, search.into()),
+            None => Goal::Match { value, pattern, can_fail },
+        });
+        Ok(())
+    }
+
+    fn unify(&mut self, [a, b]: [Value; 2], goals: &mut Vec<Goal>) -> Result<()> {
+        [a, b].into_iter().try_for_each(|side| self.check_pattern(side.term()))?;
+        let is_given = |side: Value| !matches!(side, Value::Term(term) if !self.is_ground(term));
+        let (value, pattern) = if is_given(a) { (a, b.term()) } else { (b, a.term()) };
+        if matches!(value, Value::Term(_)) && is_given(value) && self.is_ground(pattern) {
+            goals.push(Goal::Test { predicate: Predicate::Identical, operands: [a, b], expected: true, site: 0 });
+            return Ok(());
+        }
+        if is_given(value) {
+            return match self.is_first_order(pattern) {
+                true => self.match_value(value, pattern, &[], goals),
+                false => Err(Reason::Unification),
+            };
+        }
+        let [a, b] = [a, b].map(|side| self.followed(side.term()));
+        let mut alias = |variable, term| self.as_free(variable).is_some() && self.try_alias(variable, term, goals);
+        if a == b || alias(a, b) || alias(b, a) { Ok(()) } else { Err(Reason::Unification) }
+    }
+
+    /// Adds the goals for a condition that is no disjunction. `next` are the conditions that follow it.
+    fn condition(&mut self, condition: &Condition, next: &[Condition], goals: &mut Vec<Goal>) -> Result<()> {
+        match *condition {
+            Condition::Match { value, pattern } => self.match_value(value, pattern, next, goals)?,
+            Condition::Test { predicate, operands, expected, site } => {
+                operands.into_iter().try_for_each(|operand| self.need(operand.term()))?;
+                goals.push(Goal::Test { predicate, operands, expected, site });
+            }
+            Condition::Unify(sides) => self.unify(sides, goals)?,
+            Condition::Call { goal, site } => self.call(goal, site, goals)?,
+            Condition::Transform { strategy, input, pattern, site } => {
+                self.need(strategy).and_then(|()| self.need(input))?;
+                let lone = lone_sequence_variable(&self.base.image, pattern).unwrap_or(pattern);
+                let can_mismatch = self.as_free(lone).is_none();
+                if self.matching(pattern, next)?.is_some() {
+                    return Err(Reason::SecondAnswer(strategy));
+                }
+                goals.push(Goal::Transform { strategy, input, pattern, can_mismatch, site });
+            }
+            Condition::Cut => goals.push(Goal::Cut),
+            Condition::Not(ref inner) => self.negation(inner, goals)?,
+            Condition::Limit(None, ref inner) => {
+                let inner = self.conjunction(inner)?;
+                let fails = Goal::always_fail(&inner);
+                goals.extend([Goal::Scope(inner)].into_iter().chain(fails.then_some(Goal::Fail)));
+            }
+            Condition::Limit(Some(_), _) | Condition::Findall { .. } => return Err(Reason::AllAnswers),
+            Condition::Or(_) => unreachable!("the conjunction takes it"),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,120 @@
+//! Whether two rules of a procedure can both apply to one call, as far as their patterns and their first tests tell.
+
+use std::cmp::Ordering;
+
+use foldhash::{HashMap, HashSet};
+
+use super::Goal;
+use crate::rules::{RuleBase, Value, is_fixed, without_constraints};
+use crate::runtime::Predicate;
+use crate::term::{Nodes, TermId};
+
+/// With more rules than this, only a table of ground ones is seen to have no overlap.
+const MOST_COMPARED: usize = 300;
+
+/// The patterns that a call's inputs must match, and the goals that come then.
+pub(super) struct Alternative<'a> {
+    pub(super) patterns: Vec<TermId>,
+    pub(super) goals: &'a [Goal],
+}
+
+/// A term of the earlier or of the later of two rules. One that is ground belongs to neither.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Operand {
+    Earlier(TermId),
+    Later(TermId),
+    Ground(TermId),
+}
+
+/// A test as the outcomes of a comparison that pass it.
+struct Comparison {
+    is_numeric: bool,
+    operands: [Operand; 2],
+    /// For less, equal and greater.
+    passes: [bool; 3],
+}
+
+/// For each rule, whether a later one may apply to a call that it applies to.
+pub(super) fn with_later(base: &RuleBase, rules: &[Alternative<'_>]) -> Vec<bool> {
+    let mut seen = HashSet::default();
+    let is_new_fact = |rule: &Alternative<'_>| {
+        rule.patterns.iter().all(|&pattern| base.is_ground(pattern)) && seen.insert(rule.patterns.clone())
+    };
+    if rules.iter().all(is_new_fact) {
+        return vec![false; rules.len()];
+    }
+    let overlaps = |(index, rule)| {
+        rules[index + 1..].iter().any(|later| rules.len() > MOST_COMPARED || may_overlap(base, rule, later))
+    };
+    rules.iter().enumerate().map(overlaps).collect()
+}
+
+fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'_>) -> bool {
+    let image = &base.image;
+    let side =
+        |side: fn(TermId) -> Operand, term| if base.is_ground(term) { Operand::Ground(term) } else { side(term) };
+    // What each variable is known to equal in the other rule.
+    let mut equals = HashMap::default();
+    let mut pending: Vec<_> = earlier.patterns.iter().copied().zip(later.patterns.iter().copied()).collect();
+    while let Some(pair) = pending.pop() {
+        let [a, b] = [pair.0, pair.1].map(|pattern| without_constraints(image, pattern).0);
+        if image.variable(a).is_some() {
+            equals.entry(Operand::Earlier(a)).or_insert(side(Operand::Later, b));
+        } else if image.variable(b).is_some() {
+            equals.entry(Operand::Later(b)).or_insert(side(Operand::Earlier, a));
+        } else if base.is_ground(a) && base.is_ground(b) {
+            if a != b {
+                return false;
+            }
+        } else if is_fixed(image, a) && is_fixed(image, b) {
+            if image.header(a) != image.header(b) {
+                return false;
+            }
+            pending.extend(image.args(a).iter().copied().zip(image.args(b).iter().copied()));
+        }
+    }
+    let comparisons = |rule: &Alternative<'_>, own: fn(TermId) -> Operand| {
+        let operand = |value: Value| side(own, value.term());
+        let tests = rule.goals.iter().map_while(|goal| match *goal {
+            Goal::Test { predicate, operands, expected, .. } if !goal.normalises() => {
+                let operands = operands.map(operand).map(|operand| equals.get(&operand).copied().unwrap_or(operand));
+                Some(Comparison::of(predicate, operands, expected))
+            }
+            _ => None,
+        });
+        tests.flatten().collect::<Vec<_>>()
+    };
+    let (first, second) = (comparisons(earlier, Operand::Earlier), comparisons(later, Operand::Later));
+    !first.iter().chain(&second).any(|test| test.is_false(base))
+        && !first.iter().any(|test| second.iter().any(|other| test.excludes(other)))
+}
+
+impl Comparison {
+    fn of(predicate: Predicate, operands: [Operand; 2], expected: bool) -> Option<Comparison> {
+        let (is_numeric, order) = match predicate {
+            Predicate::Numeric(order) => (true, order),
+            Predicate::Standard(order) => (false, order),
+            Predicate::Identical => (false, Ordering::Equal),
+            _ => return None,
+        };
+        let passes = [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|outcome| (outcome == order) == expected);
+        Some(Comparison { is_numeric, operands, passes })
+    }
+
+    fn is_false(&self, base: &RuleBase) -> bool {
+        let integer = |operand| if let Operand::Ground(term) = operand { base.image.as_integer(term) } else { None };
+        match (self.operands, self.operands.map(integer)) {
+            ([a, b], _) if a == b => !self.passes[1],
+            (_, [Some(a), Some(b)]) => !self.passes[(a.cmp(&b) as i8 + 1) as usize],
+            _ => false,
+        }
+    }
+
+    fn excludes(&self, other: &Comparison) -> bool {
+        let ([a, b], [less, equal, greater]) = (other.operands, other.passes);
+        let is_disjoint = |passes: [bool; 3]| !self.passes.iter().zip(passes).any(|(&own, other)| own && other);
+        self.is_numeric == other.is_numeric
+            && ((self.operands == [a, b] && is_disjoint([less, equal, greater]))
+                || (self.operands == [b, a] && is_disjoint([greater, equal, less])))
+    }
+}

@@ -1,0 +1,56 @@
+//! Why a rule needs the backtracker.
+
+use crate::rules::{Rule, RuleBase};
+use crate::term::{Nodes, TermId};
+
+#[derive(Clone, Copy)]
+pub(crate) enum Reason {
+    /// The variable may have no value, or only part of one, where it is used.
+    Unbound(TermId),
+    /// An argument of the goal is neither ground nor a new variable.
+    PartialArgument(TermId),
+    /// Neither side of an equation is ground, or it is not first-order.
+    Unification,
+    /// The goal is the constraint solver's, is not defined, or is known only when it is called.
+    Goal(TermId),
+    /// `findall` or `limit`.
+    AllAnswers,
+    /// The goal or the strategy may have a second answer, and a failure after it would ask for that.
+    SecondAnswer(TermId),
+    /// A clause of the goal's predicate has no plan for these inputs.
+    Callee(TermId),
+    LabelSearch,
+    /// The context variable is matched when it has a value already.
+    BoundContext(TermId),
+}
+
+impl Reason {
+    /// A phrase that completes "because".
+    pub(crate) fn describe(self, base: &RuleBase, rule: &Rule) -> String {
+        let image = &base.image;
+        let name = |term: TermId| {
+            let variable = base.variables(term).next().filter(|_| image.header(term).symbol().is_variable_form());
+            let named =
+                variable.and_then(|own| rule.names.iter().find(|named| image.variable(own) == Some(named.variable)));
+            match (variable, named) {
+                (_, Some(named)) => format!("`{}`", named.text),
+                (Some(_), None) => "a variable".to_owned(),
+                (None, _) => format!("`{}/{}`", image.name(image.header(term).symbol()), image.args(term).len()),
+            }
+        };
+        match self {
+            Reason::Unbound(variable) => format!("{} may have no value, or only part of one", name(variable)),
+            Reason::PartialArgument(goal) => format!("an argument of {} is only partly known", name(goal)),
+            Reason::Unification => "an equation needs unification".to_owned(),
+            Reason::Goal(goal) if image.name(image.header(goal).symbol()).starts_with('$') => {
+                "a condition needs the constraint solver".to_owned()
+            }
+            Reason::Goal(goal) => format!("{} has no clauses to compile", name(goal)),
+            Reason::AllAnswers => "`findall` and `limit` go through several answers".to_owned(),
+            Reason::SecondAnswer(called) => format!("{} may have to give a second answer", name(called)),
+            Reason::Callee(goal) => format!("{} needs it when it is called with these inputs", name(goal)),
+            Reason::LabelSearch => "its label can match in several ways".to_owned(),
+            Reason::BoundContext(variable) => format!("the context {} is matched twice", name(variable)),
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! The built-in strategies (Dundua's thesis, section 5.2.3).
+
+use super::Order;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Combinator {
+    Id,
+    Compose,
+    Choice,
+    FirstOne,
+    FirstAll,
+    Nf,
+    Iterate,
+    Map1,
+    Normalise(Order),
+    Interactive,
+}
+
+/// Each one's name, and the fewest and the most arguments that it takes.
+pub(crate) const COMBINATORS: [(&str, Combinator, usize, usize); 11] = [
+    ("id", Combinator::Id, 0, 0),
+    ("compose", Combinator::Compose, 1, usize::MAX),
+    ("choice", Combinator::Choice, 1, usize::MAX),
+    ("first_one", Combinator::FirstOne, 1, usize::MAX),
+    ("first_all", Combinator::FirstAll, 1, usize::MAX),
+    ("nf", Combinator::Nf, 1, 1),
+    ("iterate", Combinator::Iterate, 2, 2),
+    ("map1", Combinator::Map1, 1, 1),
+    ("innermost", Combinator::Normalise(Order::Innermost), 0, 1),
+    ("outermost", Combinator::Normalise(Order::Outermost), 0, 1),
+    ("interactive", Combinator::Interactive, 0, 0),
+];

@@ -1,0 +1,39 @@
+//! Contexts as terms: the arguments of [`Symbol::PATH`] are each term from the root down to the hole, followed by the index of
+//! the argument that the path goes on through.
+
+use smallvec::SmallVec;
+
+use super::{Heap, Nodes, Symbol, TermId};
+use crate::error::Result;
+
+impl Heap {
+    pub(crate) fn path(&mut self, steps: &[(TermId, usize)]) -> Result<TermId> {
+        let mut args = SmallVec::<[_; 16]>::new();
+        for &(term, index) in steps {
+            args.extend([term, self.young_integer(index as i64)?]);
+        }
+        self.application(Symbol::PATH, &args)
+    }
+
+    pub(crate) fn path_len(&self, path: TermId) -> usize {
+        self.args(path).len() / 2
+    }
+
+    /// The term at one level of a path.
+    pub(crate) fn path_term(&self, path: TermId, level: usize) -> TermId {
+        self.args(path)[2 * level]
+    }
+
+    /// The term at one level of a path, with another argument in place of the next.
+    pub(crate) fn plug_level(&mut self, path: TermId, level: usize, inner: TermId) -> Result<TermId> {
+        let (term, index) = (self.path_term(path, level), self.as_integer(self.args(path)[2 * level + 1]));
+        self.with_argument(term, index.expect("an index follows each term") as usize, inner)
+    }
+
+    /// The canonical term with one argument replaced.
+    pub(crate) fn with_argument(&mut self, term: TermId, index: usize, new: TermId) -> Result<TermId> {
+        let mut args = SmallVec::<[_; 8]>::from_slice(self.args(term));
+        args[index] = new;
+        self.canonical(self.header(term).symbol(), &args)
+    }
+}
