@@ -126,7 +126,7 @@ mod standard;
 pub use budget::Limits;
 pub use calculus::Calculus;
 pub use error::{Error, ErrorKind};
-pub use machine::{Binding, Machine, Report, Term};
+pub use machine::{Binding, Machine, Profile, Report, Term};
 /// For the pretests of `hedge-store`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use matching::Needs;

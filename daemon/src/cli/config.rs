@@ -12,7 +12,7 @@ use toml::{Spanned, Value};
 use crate::failure::{Failure, Result};
 
 /// The flags that are no settings.
-const ONLY_FLAGS: [&str; 3] = ["config", "help", "trace"];
+const ONLY_FLAGS: [&str; 4] = ["config", "help", "profile", "trace"];
 /// Two ways to give one setting. The higher source's stands, whichever it uses.
 const TOKEN: [&str; 2] = ["token", "token_file"];
 

@@ -2,9 +2,10 @@
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use hedge_engine::{Format, Limits, Machine, Options, Program, Statistics, Style};
+use hedge_engine::{Format, Limits, Machine, Options, Profile, Program, Statistics, Style};
 
 use super::input::DataFormat;
 use crate::failure::{Result, note};
@@ -32,6 +33,9 @@ pub(super) struct Evaluation {
     /// Print each step to standard error, with its rule and position. It runs on one thread, and slowly
     #[arg(long)]
     pub(super) trace: bool,
+    /// Print each rule's attempts, applications and share of the time to standard error. It runs on one thread
+    #[arg(long)]
+    pub(super) profile: bool,
     /// Do not remember results. This changes speed, never results
     #[arg(long)]
     no_memo: bool,
@@ -40,6 +44,9 @@ pub(super) struct Evaluation {
     no_native: bool,
     #[arg(skip = Instant::now())]
     started: Instant,
+    /// That of the last program that a machine was made for.
+    #[arg(skip)]
+    rule_profile: Mutex<Option<Profile>>,
 }
 
 /// A program, and how to normalise with it.
@@ -101,7 +108,7 @@ pub(super) fn plain_machines(program: &Program) -> Result<Vec<Machine>> {
 
 impl Evaluation {
     pub(super) fn threads(&self) -> usize {
-        if self.trace { 1 } else { self.threads.map_or_else(cores, usize::from) }
+        if self.trace || self.profile { 1 } else { self.threads.map_or_else(cores, usize::from) }
     }
 
     pub(super) fn options(&self) -> Options {
@@ -121,7 +128,16 @@ impl Evaluation {
         let mut machine = Machine::new(program, self.options())?;
         *machine.limits_mut() = self.limits(DEFAULT_TIMEOUT);
         machine.set_trace(self.trace.then(trace_output));
+        if self.profile {
+            let mut profile = self.rule_profile();
+            profile.take_if(|profile| !profile.program().is_same(program));
+            machine.set_profile(Some(profile.get_or_insert_with(|| Profile::new(program))));
+        }
         Ok(machine)
+    }
+
+    fn rule_profile(&self) -> MutexGuard<'_, Option<Profile>> {
+        self.rule_profile.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// A machine for each thread, with the rules loaded and the strategy set.
@@ -158,6 +174,7 @@ impl Evaluation {
 
     pub(super) fn report(&self, terms: u64, statistics: Statistics) {
         self.report_text(terms, statistics).lines().for_each(|line| note(format_args!("{line}")));
+        self.rule_profile().iter().for_each(|profile| note(format_args!("{profile}")));
     }
 
     /// The lines that `--stats` asks for, if it was given.

@@ -80,6 +80,9 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
     let Arguments {
         listen, data, auto_gc, token, metrics, log_level, log_format, slow_log, bounds, evaluation, ..
     } = arguments;
+    if evaluation.profile {
+        return Err(Failure::usage("the daemon does not profile; try the same rules with `hedge query --profile`"));
+    }
     if evaluation.trace {
         return Err(Failure::usage("the daemon does not trace; try the same rules with `hedge query --trace`"));
     }

@@ -50,7 +50,7 @@ fn the_sample_file_has_every_setting_with_its_default() {
     for line in help.lines().filter_map(|line| line.trim().strip_prefix("--")) {
         let name = line.split(' ').next().unwrap().replace('-', "_");
         let value = settings.iter().find_map(|line| line.strip_prefix(&format!("{name} = ")));
-        assert_eq!(value.is_none(), name == "config" || name == "trace", "{name}");
+        assert_eq!(value.is_none(), ["config", "profile", "trace"].contains(&&*name), "{name}");
         let text = help.split_once(line).unwrap().1.split("\n      --").next().unwrap();
         let default = text.split_once("[default: ").map(|(_, rest)| rest.split(']').next().unwrap());
         let plain = default.filter(|default| !default.contains(' '));

@@ -1,11 +1,13 @@
 //! A machine runs one program on one thread, a term or a goal at a time.
 
 mod goal;
+mod profile;
 
 use std::io::Write;
 
 pub use goal::Binding;
 use goal::{Goal, write_answer};
+pub use profile::Profile;
 
 use crate::budget::Limits;
 use crate::calculus::{self, Calculus};
@@ -112,7 +114,7 @@ impl Machine {
         Ok(())
     }
 
-    /// From now on, writes a line for each step to `out`, or with `None` stops that. Tracing is much slower.
+    /// From now on, writes a line for each step to `out`, or with `None` stops that. Tracing turns the memo off.
     pub fn set_trace(&mut self, out: Option<Box<dyn Write + Send>>) {
         self.rewriter.observe(|observer| observer.tracer = out.map(Tracer::new));
     }

@@ -102,8 +102,8 @@ fn give_up(remote: &mut Remote, job: &str, interruption: &Interruption) -> Resul
 /// The program is loaded for the job alone. If this process is killed or loses its connection, the job goes on.
 fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -> Result<Status> {
     let Arguments { rules, from, to, fresh, evaluation, .. } = arguments;
-    if evaluation.trace || evaluation.stats {
-        return Err(Failure::usage("--trace and --stats need --data; the daemon's counts are in STATS"));
+    if evaluation.trace || evaluation.profile || evaluation.stats {
+        return Err(Failure::usage("--trace, --profile and --stats need --data; the daemon's counts are in STATS"));
     }
     let name = format!("db-{}", &bulk::fingerprint(machine.program(), &format!("{to} {}", std::process::id()))[..16]);
     let interruption = Interruption::catch()?;

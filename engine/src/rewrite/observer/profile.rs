@@ -3,35 +3,37 @@
 //! The time from one event to the next belongs to the rule that was last attempted or resumed, so a rule's time leaves out
 //! that of the rules which it calls. Reading the clock takes longer than a simple step, so its cost is taken off.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub(crate) struct RuleCounts {
-    pub(crate) attempts: u64,
-    pub(crate) applications: u64,
-    pub(crate) time: Duration,
+    pub(crate) attempts: AtomicU64,
+    pub(crate) applications: AtomicU64,
+    pub(crate) nanoseconds: AtomicU64,
 }
 
 pub(crate) struct Profiler {
-    /// By the rules' numbers.
-    pub(crate) rules: Vec<RuleCounts>,
+    /// By the rules' numbers. Several workers may share them.
+    rules: Arc<[RuleCounts]>,
     running: Option<(u32, Instant)>,
     clock_cost: Duration,
 }
 
 impl Profiler {
-    pub(crate) fn new(rules: usize) -> Profiler {
+    pub(crate) fn new(rules: Arc<[RuleCounts]>) -> Profiler {
         let clock_cost = (0..100).map(|_| Instant::now().elapsed()).min().unwrap_or_default();
-        Profiler { rules: vec![RuleCounts::default(); rules], running: None, clock_cost }
+        Profiler { rules, running: None, clock_cost }
     }
 
     pub(super) fn attempt(&mut self, rule: u32) {
-        self.rules[rule as usize].attempts += 1;
+        self.rules[rule as usize].attempts.fetch_add(1, Relaxed);
         self.switch_to(Some(rule));
     }
 
     pub(super) fn apply(&mut self, rule: u32) {
-        self.rules[rule as usize].applications += 1;
+        self.rules[rule as usize].applications.fetch_add(1, Relaxed);
         self.switch_to(Some(rule));
     }
 
@@ -41,7 +43,8 @@ impl Profiler {
         }
         let now = Instant::now();
         if let Some((last, since)) = std::mem::replace(&mut self.running, rule.zip(Some(now))) {
-            self.rules[last as usize].time += (now - since).saturating_sub(self.clock_cost);
+            let time = (now - since).saturating_sub(self.clock_cost);
+            self.rules[last as usize].nanoseconds.fetch_add(time.as_nanos() as u64, Relaxed);
         }
     }
 }

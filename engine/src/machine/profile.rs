@@ -1,0 +1,87 @@
+//! Where a program's time goes.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use foldhash::HashMap;
+
+use super::Machine;
+use crate::program::Program;
+use crate::rewrite::{Profiler, RuleCounts};
+
+/// Each rule's attempts, applications and time. It displays as a table, with the costliest rule first.
+#[derive(Clone)]
+pub struct Profile {
+    program: Program,
+    counts: Arc<[RuleCounts]>,
+}
+
+impl Profile {
+    /// An empty one.
+    pub fn new(program: &Program) -> Profile {
+        Profile {
+            program: program.clone(),
+            counts: program.0.loaded.rules.rules.iter().map(|_| RuleCounts::default()).collect(),
+        }
+    }
+
+    /// The program that it is about.
+    pub fn program(&self) -> &Program {
+        &self.program
+    }
+}
+
+impl Machine {
+    /// From now on adds to a profile, or with `None` stops that. Several machines may share one. Profiling is slower.
+    ///
+    /// # Panics
+    ///
+    /// If the profile is of another program.
+    pub fn set_profile(&mut self, profile: Option<&Profile>) {
+        assert!(
+            profile.is_none_or(|profile| profile.program.is_same(&self.program)),
+            "the profile is of another program"
+        );
+        self.rewriter
+            .observe(|observer| observer.profiler = profile.map(|profile| Profiler::new(profile.counts.clone())));
+    }
+}
+
+#[derive(Default)]
+struct Row {
+    place: String,
+    attempts: u64,
+    applications: u64,
+    nanoseconds: u64,
+}
+
+impl fmt::Display for Profile {
+    /// The library has one row, and a rule's extensions count as the rule.
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (base, mut rows, mut last_row) = (&self.program.0.loaded.rules, Vec::<Row>::new(), HashMap::default());
+        for (rule, counts) in base.rules.iter().zip(&*self.counts) {
+            let place = if rule.origin.is_library() { "the library".to_owned() } else { base.place(rule) };
+            let is_merged = rule.origin.is_library() || rule.extension.is_some();
+            let index = last_row.get(&place).copied().filter(|_| is_merged).unwrap_or(rows.len());
+            if index == rows.len() {
+                last_row.insert(place.clone(), index);
+                rows.push(Row { place, ..Row::default() });
+            }
+            rows[index].attempts += counts.attempts.load(Relaxed);
+            rows[index].applications += counts.applications.load(Relaxed);
+            rows[index].nanoseconds += counts.nanoseconds.load(Relaxed);
+        }
+        rows.retain(|row| row.attempts > 0);
+        rows.sort_by_key(|row| std::cmp::Reverse(row.nanoseconds));
+        let total = rows.iter().map(|row| row.nanoseconds).sum::<u64>().max(1);
+        write!(out, "{:>6} {:>12} {:>12}  rule", "time", "attempts", "applications")?;
+        rows.iter().try_for_each(|Row { place, attempts, applications, nanoseconds }| {
+            write!(
+                out,
+                "\n{:>5.1}% {attempts:>12} {applications:>12}  {place}",
+                100.0 * *nanoseconds as f64 / total as f64
+            )
+        })
+    }
+}
