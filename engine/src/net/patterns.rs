@@ -11,7 +11,7 @@ pub(crate) struct Position(pub(crate) u32);
 /// The word that a check reads at its position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Probe {
-    /// A word of the node: its header, a long node's length, or half an integer.
+    /// A word of the node: its header, a long node's length, or half a number.
     Word(u32),
     /// The handle itself, which is enough for terms that are never young.
     Handle,
@@ -97,7 +97,7 @@ impl Patterns {
             return;
         }
         let probes: &[Probe] = match header {
-            Header::INTEGER => &[Probe::HEADER, Probe::Word(BODY as u32), Probe::Word(BODY as u32 + 1)],
+            Header::INTEGER | Header::FLOAT => &[Probe::HEADER, Probe::Word(BODY as u32), Probe::Word(BODY as u32 + 1)],
             _ if header.is_leaf() => &[Probe::HEADER, Probe::Handle],
             _ if header.short_len().is_none() => &[Probe::HEADER, Probe::Word(BODY as u32)],
             _ => &[Probe::HEADER],

@@ -16,14 +16,14 @@ pub(super) mod opcode {
     pub(crate) const MOVE: u32 = 1;
     /// `to, header, args`
     pub(crate) const BUILD: u32 = 2;
-    /// `to, a, b, function, at`
+    /// `to, function, at, args`
     pub(crate) const COMPUTE: u32 = 3;
     /// `to, callee, args`, and a count and that many slots to clear
     pub(crate) const CALL: u32 = 4;
     pub(crate) const STEP: u32 = 5;
     /// `low half, high half`
     pub(crate) const WATCH: u32 = 6;
-    /// `otherwise, a, b, function, at`
+    /// `otherwise, function, at, args`
     pub(crate) const TEST: u32 = 7;
     /// `on, probe, default, count`, and that many pairs of a value and an address
     pub(crate) const SWITCH: u32 = 8;
@@ -104,9 +104,7 @@ pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u
             Op::Move { to, from } => code.words.extend([MOVE, to.0, operand(&from)]),
             Op::Load { to, from, word } => code.words.extend([LOAD, to.0, operand(&from), word]),
             Op::Build { to, header, ref args } => code.with_args(&[BUILD, to.0, header.0], args),
-            Op::Compute { to, operands: [a, b], .. } => {
-                code.words.extend([COMPUTE, to.0, operand(&a), operand(&b), function.0, at])
-            }
+            Op::Compute { to, ref args, .. } => code.with_args(&[COMPUTE, to.0, function.0, at], args),
             Op::Call { to, callee, ref args } => {
                 code.with_args(&[CALL, to.0, callee.0], args);
                 let dead: Vec<_> = liveness.iter().flat_map(|_| 0..to.0).filter(|&slot| is_dead(Slot(slot))).collect();
@@ -116,8 +114,9 @@ pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u
             Op::Site(site) => code.words.extend([SITE, site as u32, (site as u64 >> 32) as u32]),
             Op::Step => code.words.push(STEP),
             Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
-            Op::Test { operands: [a, b], otherwise, .. } => {
-                code.with_target(&[TEST], otherwise, &[operand(&a), operand(&b), function.0, at])
+            Op::Test { ref args, otherwise, .. } => {
+                code.with_target(&[TEST], otherwise, &[]);
+                code.with_args(&[function.0, at], args)
             }
             Op::Switch { on, probe, ref cases, default } => code.switch(on, probe, cases, default),
             Op::Jump(target) => code.with_target(&[JUMP], target, &[]),

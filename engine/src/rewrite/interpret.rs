@@ -21,6 +21,16 @@ fn fetch_slice<'a>(code: &'a [u32], at: &mut usize, len: usize) -> &'a [u32] {
     &code[*at - len..*at]
 }
 
+/// Copies an operation's operands to the slots from `first` on.
+#[inline(always)]
+fn fetch_arguments<'a>(code: &[u32], at: &mut usize, frame: &'a mut [TermId], first: usize) -> &'a [TermId] {
+    let [len] = fetch(code, at);
+    for (slot, &arg) in (first..).zip(fetch_slice(code, at, len as usize)) {
+        frame[slot] = read_operand(frame, arg);
+    }
+    &frame[first..][..len as usize]
+}
+
 /// Why the loop over the operations has stopped.
 enum Stop {
     Transfer(Transfer),
@@ -77,13 +87,13 @@ impl Rewriter {
                     frame[to as usize] = term;
                 }
                 opcode::COMPUTE => {
-                    let [to, a, b, owner, op] = fetch(code, &mut at);
-                    let Op::Compute { function, site, .. } = plans.plan(Function(owner)).ops[op as usize] else {
+                    let [to, owner, op] = fetch(code, &mut at);
+                    let Op::Compute { ref expression, site, .. } = plans.plan(Function(owner)).ops[op as usize] else {
                         unreachable!("it was encoded from a computation")
                     };
-                    let operands = [read_operand(frame, a), read_operand(frame, b)];
-                    frame[to as usize] = function.compute(heap, budget, operands).map_err(|error| error.at(site))?;
-                    meter.spend_on(heap, frame[to as usize]);
+                    let args = fetch_arguments(code, &mut at, frame, to as usize);
+                    frame[to as usize] =
+                        expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0];
                 }
                 opcode::STEP => meter.fuel -= 1,
                 opcode::WATCH => {
@@ -91,13 +101,12 @@ impl Rewriter {
                     *native::watch_cell(heap) |= u64::from(low) | u64::from(high) << 32;
                 }
                 opcode::TEST => {
-                    let [otherwise, a, b, owner, op] = fetch(code, &mut at);
-                    let Op::Test { predicate, expected, site, .. } = plans.plan(Function(owner)).ops[op as usize]
-                    else {
+                    let [otherwise, owner, op] = fetch(code, &mut at);
+                    let plan = plans.plan(Function(owner));
+                    let Op::Test { ref test, expected, .. } = plan.ops[op as usize] else {
                         unreachable!("it was encoded from a test")
                     };
-                    let operands = [read_operand(frame, a), read_operand(frame, b)];
-                    if predicate.holds(heap, budget, operands).map_err(|error| error.at(site))? != expected {
+                    if test.holds(heap, budget, meter, fetch_arguments(code, &mut at, frame, plan.slots))? != expected {
                         at = otherwise as usize;
                     }
                 }
@@ -120,10 +129,8 @@ impl Rewriter {
                     };
                 }
                 opcode::PRIMITIVE => {
-                    let [to, owner, op, len] = fetch(code, &mut at);
-                    for (slot, &arg) in (to as usize..).zip(fetch_slice(code, &mut at, len as usize)) {
-                        frame[slot] = read_operand(frame, arg);
-                    }
+                    let [to, owner, op] = fetch(code, &mut at);
+                    fetch_arguments(code, &mut at, frame, to as usize);
                     return Ok(Stop::Primitive { function: Function(owner), op, to: to as usize, next: at as u32 });
                 }
                 opcode::SITE => {
@@ -133,10 +140,8 @@ impl Rewriter {
                 opcode::JUMP => at = code[at] as usize,
                 opcode::CALL | opcode::TAIL_CALL => {
                     let [to] = if opcode == opcode::CALL { fetch(code, &mut at) } else { [0] };
-                    let [callee, len] = fetch(code, &mut at);
-                    for (slot, &arg) in (to as usize..).zip(fetch_slice(code, &mut at, len as usize)) {
-                        frame[slot] = read_operand(frame, arg);
-                    }
+                    let [callee] = fetch(code, &mut at);
+                    fetch_arguments(code, &mut at, frame, to as usize);
                     if opcode == opcode::CALL {
                         let [dead] = fetch(code, &mut at);
                         fetch_slice(code, &mut at, dead as usize)

@@ -20,12 +20,13 @@ mod rewriter;
 mod routines;
 mod safepoint;
 mod searches;
+mod test;
 mod tier;
 mod zipper;
 
 pub(crate) use backtracking::{Backtracking, Proved, Wanted};
 pub(crate) use explain::{draw_nets, explain};
 pub(crate) use functions::Function;
-pub(crate) use observer::{Event, Observation, Tracer};
+pub(crate) use observer::{Event, Observation, Profiler, RuleCounts, Tracer};
 pub(crate) use plans::Plans;
 pub(crate) use rewriter::Rewriter;

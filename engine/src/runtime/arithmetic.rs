@@ -15,6 +15,7 @@ use crate::term::{Big, Graph, Heap, Nodes, Number, TermId, View};
 const MOST_BITS: u64 = 1 << 26;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(u8)]
 #[rustfmt::skip]
 pub(crate) enum Arithmetic {
     Add, Subtract, Multiply, Divide, Quotient, Remainder, FloorQuotient, Modulo, Min, Max, Gcd, Power, IntegerPower,
@@ -53,18 +54,27 @@ impl Arithmetic {
         {
             return heap.young_integer(value);
         }
+        if let (Some(a), Some(b)) = (heap.as_float(a), heap.as_float(b))
+            && let Some(value) = self.float_result(a, b).filter(|value| value.is_finite())
+        {
+            return heap.young_float(value);
+        }
         if self == Decimal
             && let Some(number) = spelt_number(heap, a, budget)?
         {
             return heap.number(&number);
         }
         let (a, b) = (evaluate(heap, budget, a)?, evaluate(heap, budget, b)?);
-        heap.number(&self.apply(&a, &b, budget)?)
+        match self.apply(&a, &b, budget)? {
+            Number::Integer(value) => heap.young_integer(value),
+            Number::Float(value) => heap.young_float(value),
+            big => heap.number(&big),
+        }
     }
 
-    /// `None` leaves the case to the general code.
+    /// `None` if the result is no small integer, and in some rare cases that are left to the general code.
     #[inline]
-    fn on_small(self, a: i64, b: i64) -> Option<i64> {
+    pub(crate) fn on_small(self, a: i64, b: i64) -> Option<i64> {
         match self {
             Add => a.checked_add(b),
             Subtract => a.checked_sub(b),
@@ -83,6 +93,12 @@ impl Arithmetic {
             Plus | Decimal => Some(a),
             Negate => a.checked_neg(),
             Abs => a.checked_abs(),
+            Divide if a.checked_rem(b)? == 0 => a.checked_div(b),
+            Sign => Some(a.signum()),
+            Not => Some(!a),
+            Truncate | Floor | Ceiling | Round => Some(a),
+            Power | IntegerPower => a.checked_pow(b.try_into().ok()?),
+            Gcd => a.unsigned_abs().gcd(&b.unsigned_abs()).try_into().ok(),
             _ => None,
         }
     }
@@ -142,14 +158,10 @@ impl Arithmetic {
         }))
     }
 
-    fn on_floats(self, a: f64, b: f64) -> Result<Number> {
-        let integer = |value: f64| Ok(Number::Float(value).floor().into());
-        let value = match self {
-            Divide if b == 0.0 => return Err(Error::eval("division by zero")),
-            Truncate => return integer(a.trunc()),
-            Floor => return integer(a),
-            Ceiling => return integer(a.ceil()),
-            Round => return integer(a.round()),
+    /// `None` unless the function makes a float of floats. The result may be infinite or undefined.
+    #[inline]
+    pub(crate) fn float_result(self, a: f64, b: f64) -> Option<f64> {
+        Some(match self {
             Add => a + b,
             Subtract => a - b,
             Multiply => a * b,
@@ -168,6 +180,19 @@ impl Arithmetic {
             Atan => a.atan(),
             Pi => std::f64::consts::PI,
             E => std::f64::consts::E,
+            _ => return None,
+        })
+    }
+
+    fn on_floats(self, a: f64, b: f64) -> Result<Number> {
+        let integer = |value: f64| Ok(Number::Float(value).floor().into());
+        let value = match self {
+            Divide if b == 0.0 => return Err(Error::eval("division by zero")),
+            Truncate => return integer(a.trunc()),
+            Floor => return integer(a),
+            Ceiling => return integer(a.ceil()),
+            Round => return integer(a.round()),
+            _ if let Some(value) = self.float_result(a, b) => value,
             _ => return Err(Error::eval(format!("`{}` needs integers, but was given a float", self.name()))),
         };
         match value.is_finite() {

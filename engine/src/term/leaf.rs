@@ -109,6 +109,14 @@ impl Heap {
         Ok(term)
     }
 
+    /// The value must be finite.
+    #[inline]
+    pub(crate) fn young_float(&mut self, value: f64) -> Result<TermId> {
+        let (term, body) = self.allocate(Header::FLOAT, 2)?;
+        body.copy_from_slice(&split(value.to_bits()));
+        Ok(term)
+    }
+
     pub(crate) fn number(&mut self, number: &Number) -> Result<TermId> {
         match number {
             Number::Integer(value) => self.make(Header::INTEGER, &split(*value as u64)),

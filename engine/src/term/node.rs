@@ -123,6 +123,11 @@ pub(crate) trait Nodes {
     }
 
     #[inline]
+    fn as_float(&self, term: TermId) -> Option<f64> {
+        (self.header(term) == Header::FLOAT).then(|| f64::from_bits(super::leaf::join(self.body(term))))
+    }
+
+    #[inline]
     fn logic_variable(&self, term: TermId) -> Option<u32> {
         (self.header(term) == Header::LOGIC).then(|| self.words()[term.index() + BODY].0)
     }

@@ -8,7 +8,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
-use super::compiler::{signature, words};
+use super::compiler::signature;
 use super::emit::{Chain, Emitter, Instance, Label, State, Term, block, block_args, jump};
 use super::stubs::{MEMORY, load_cell, store_cell};
 use super::{Cell, POLL, REGISTER_ARGUMENTS};
@@ -43,26 +43,6 @@ impl<'a> Emitter<'a, '_> {
         }
         let (args, code) = (self.values(args), load_cell(self.builder, Cell::entry_offset(callee)));
         Term::Register(self.call_code(state, (callee, code), &args, live))
-    }
-
-    /// Calls the Rust code of a primitive. Nothing moves meanwhile, so the terms in registers stay there.
-    pub(super) fn primitive(&mut self, state: &mut State, op: &Op, args: &[Operand]) -> Term {
-        let args = self.terms(state, args);
-        for (index, arg) in (0..).zip(self.values(&args)) {
-            self.builder.ins().istore32(MEMORY, arg, state.sp, 4 * index);
-        }
-        let [function, op] = [super::primitive as *const (), std::ptr::from_ref(op).cast()]
-            .map(|address| self.builder.ins().iconst(I64, address.expose_provenance() as i64));
-        let params =
-            [load_cell(self.builder, Cell::Crossing.offset()), state.fuel, self.young_top(state), state.sp, op];
-        let signature = self.builder.import_signature(words(self.host, params.len(), 1));
-        let call = self.builder.ins().call_indirect(signature, function, &params);
-        let result = self.builder.inst_results(call)[0];
-        self.bail_if_none(result);
-        [state.fuel, state.young] = [Cell::Fuel, Cell::YoungTop].map(|cell| load_cell(self.builder, cell.offset()));
-        state.built = 0;
-        state.note_allocation();
-        Term::Register(result)
     }
 
     fn inline(&mut self, state: &mut State, callee: Function, args: &[Term]) -> Term {

@@ -243,7 +243,7 @@ impl<'a> Emitter<'a, '_> {
                 }
                 _ if op.pure_result().is_some_and(|to| !copy.liveness.is_live(at + 1, to)) => None,
                 Op::Move { from, .. } => Some(self.term(&mut state, from)),
-                Op::Primitive { ref args, .. } => Some(self.primitive(&mut state, op, args)),
+                Op::Primitive { ref primitive, .. } => Some(self.primitive(&mut state, op, primitive)),
                 Op::Site(site) => {
                     let site = self.builder.ins().iconst(I64, site as i64);
                     store_cell(self.builder, Cell::Site, site);
@@ -254,7 +254,7 @@ impl<'a> Emitter<'a, '_> {
                     Term::Register(node) => Term::Register(self.load_word(node, word as usize)),
                 }),
                 Op::Build { header, ref args, .. } => Some(self.build(&mut state, header, args)),
-                Op::Compute { function, operands, .. } => Some(self.compute(&mut state, op, function, operands)),
+                Op::Compute { ref expression, .. } => Some(self.compute(&mut state, op, expression)),
                 Op::Call { callee, .. }
                     if copy.continuation.is_none()
                         && self.group.contains(&callee)
@@ -277,8 +277,8 @@ impl<'a> Emitter<'a, '_> {
                     store_cell(self.builder, Cell::Watch, new);
                     None
                 }
-                Op::Test { predicate, operands, expected, otherwise, .. } => {
-                    let (holds, fails) = self.test(&mut state, op, predicate, operands);
+                Op::Test { ref test, expected, otherwise, .. } => {
+                    let (holds, fails) = self.test(&mut state, op, test);
                     let (pass, fail) = if expected { (holds, fails) } else { (fails, holds) };
                     self.builder.switch_to_block(pass);
                     self.go_to(copy, Target(at as u32 + 1), state.clone());
@@ -395,10 +395,9 @@ impl<'a> Emitter<'a, '_> {
     }
 
     /// Starts a node of `size` words. Returns it, and the address and offset of its body.
-    pub(super) fn allocate(&mut self, state: &mut State, header: Header, size: usize) -> (Value, Value, i32) {
+    pub(super) fn allocate(&mut self, state: &mut State, header: Value, size: usize) -> (Value, Value, i32) {
         let (node, address, offset) = (self.young_top(state), self.address(state.young), 4 * state.built as i32);
         // One store writes the header and clears the link.
-        let header = self.constant(header.0);
         self.builder.ins().store(MEMORY, header, address, offset);
         state.built += size as u32;
         state.note_allocation();
@@ -408,10 +407,15 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn build(&mut self, state: &mut State, header: Header, args: &[Operand]) -> Term {
         let length = header.short_len().is_none().then_some(Operand::Term(TermId(args.len() as u32)));
         let body: Vec<_> = length.iter().chain(args).map(|&arg| self.read(state, arg)).collect();
+        let header = self.constant(header.0);
+        Term::Register(self.node(state, header, &body))
+    }
+
+    pub(super) fn node(&mut self, state: &mut State, header: Value, body: &[Value]) -> Value {
         let (node, address, offset) = self.allocate(state, header, BODY + body.len());
-        for (index, word) in (0..).zip(body) {
+        for (index, &word) in (0..).zip(body) {
             self.builder.ins().istore32(MEMORY, word, address, offset + 4 * index);
         }
-        Term::Register(node)
+        node
     }
 }

@@ -9,13 +9,15 @@
 //! further arguments on the stack. It returns those three and its result. After an error the result is
 //! `TermId::NONE`, and each caller returns that at once.
 
+mod arithmetic;
 mod call;
 mod compiler;
 mod emit;
 mod group;
-mod inline;
+mod slow;
 mod stubs;
 mod switch;
+mod test;
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -187,9 +189,16 @@ impl Rewriter {
 impl Crossing<'_> {
     /// Runs `work` for native code, which neither an error nor a panic may unwind through.
     #[inline]
-    fn serve(&mut self, fuel: i64, young_top: usize, work: impl FnOnce(&mut Rewriter) -> Result<u64>) -> u64 {
+    fn serve(
+        &mut self,
+        fuel: i64,
+        young_top: usize,
+        sp: *mut TermId,
+        work: impl FnOnce(&mut Rewriter) -> Result<u64>,
+    ) -> u64 {
         let rewriter = &mut *self.rewriter;
         (rewriter.runtime.meter.fuel, rewriter.runtime.heap.young_top) = (fuel, young_top);
+        rewriter.runtime.sp = (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>();
         let outcome = catch_unwind(AssertUnwindSafe(|| work(rewriter)));
         rewriter.publish();
         rewriter.bridge.fault = Some(match outcome {
@@ -205,8 +214,7 @@ impl Crossing<'_> {
 /// Makes the call in [`Cell::Callee`]. Returns code to jump to, or zero with the result in [`Cell::Result`].
 extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
     let plans = crossing.plans;
-    crossing.serve(fuel, young_top, |rewriter| {
-        rewriter.runtime.sp = (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>();
+    crossing.serve(fuel, young_top, sp, |rewriter| {
         let exit = match *Cell::Callee.of(&mut rewriter.runtime.heap) as u32 {
             POLL => Exit::Value(rewriter.poll(rewriter.runtime.stack[rewriter.runtime.sp])?),
             callee => rewriter.dispatch(plans, Function(callee))?,
@@ -221,20 +229,17 @@ extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize,
     })
 }
 
-/// Carries out a test or a computation that the inline code could not, and leaves the result in [`Cell::Result`].
-extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, a: u64, b: u64) {
+/// Carries out a test or a computation that the inline code could not, on the operands at `sp`. It leaves the result in [`Cell::Result`].
+extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mut TermId) {
     let heap = &mut crossing.rewriter.runtime.heap;
     let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
-    crossing.serve(fuel, young_top, |Rewriter { runtime: Runtime { heap, budget, meter, .. }, .. }| {
-        let operands = [TermId(a as u32), TermId(b as u32)];
+    crossing.serve(fuel, young_top, sp, |rewriter| {
+        let Runtime { heap, budget, meter, stack, sp, .. } = &mut rewriter.runtime;
+        let args = &stack[*sp..][..op.operands().len()];
         *Cell::Result.of(heap) = match *op {
-            Op::Test { predicate, site, .. } => {
-                TEST_FALSE + u64::from(predicate.holds(heap, budget, operands).map_err(|error| error.at(site))?)
-            }
-            Op::Compute { function, site, .. } => {
-                let value = function.compute(heap, budget, operands).map_err(|error| error.at(site))?;
-                meter.spend_on(heap, value);
-                u64::from(value.0)
+            Op::Test { ref test, .. } => TEST_FALSE + u64::from(test.holds(heap, budget, meter, args)?),
+            Op::Compute { ref expression, site, .. } => {
+                expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0].0.into()
             }
             _ => unreachable!("only tests and computations have a slow path"),
         };
@@ -245,8 +250,6 @@ extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, a: u64, b: u64) {
 /// Runs an [`Op::Primitive`] on the operands at `sp`, and returns its result.
 extern "C" fn primitive(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
     let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
-    crossing.serve(fuel, young_top, |rewriter| {
-        rewriter.runtime.sp = (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>();
-        primitive.run(rewriter, plans, args.len()).map(|result| result.0.into())
-    })
+    crossing
+        .serve(fuel, young_top, sp, |rewriter| primitive.run(rewriter, plans, args.len()).map(|result| result.0.into()))
 }

@@ -14,7 +14,7 @@ pub(super) struct Stubs {
     pub(super) enter: Code,
     /// Stands in for any compiled function, and calls [`super::dispatch`].
     pub(super) dispatch: Code,
-    /// `(operation, a, b)` calls [`super::slow_path`]. It preserves every register, so that a slow path costs the fast
+    /// `(operation, stack pointer)` calls [`super::slow_path`]. It preserves every register, so that a slow path costs the fast
     /// path beside it nothing.
     pub(super) slow_path: Code,
 }
@@ -47,7 +47,7 @@ fn parameters(builder: &mut FunctionBuilder<'_>, sp: Value) -> Vec<Value> {
     values
 }
 
-/// Calls a Rust function with the crossing and three more words.
+/// Calls a Rust function with the crossing and some more words.
 fn call_rust(
     builder: &mut FunctionBuilder<'_>,
     host: CallConv,
@@ -55,10 +55,10 @@ fn call_rust(
     args: &[Value],
     returns: usize,
 ) -> Vec<Value> {
-    let signature = builder.import_signature(words(host, 4, returns));
+    let signature = builder.import_signature(words(host, 1 + args.len(), returns));
     let address = builder.ins().iconst(I64, function.expose_provenance() as i64);
     let crossing = load_cell(builder, Cell::Crossing.offset());
-    let call = builder.ins().call_indirect(signature, address, &[crossing, args[0], args[1], args[2]]);
+    let call = builder.ins().call_indirect(signature, address, &[&[crossing], args].concat());
     builder.inst_results(call).to_vec()
 }
 
@@ -87,7 +87,7 @@ impl Stubs {
             for (index, &arg) in (0..).zip(&params[3..]) {
                 builder.ins().istore32(MEMORY, arg, sp, 4 * index);
             }
-            let code = call_rust(builder, host, super::dispatch as *const (), &params, 1)[0];
+            let code = call_rust(builder, host, super::dispatch as *const (), &params[..3], 1)[0];
             let (jump, done) = (builder.create_block(), builder.create_block());
             builder.ins().brif(code, jump, &[], done, &[]);
             builder.switch_to_block(done);
@@ -98,7 +98,7 @@ impl Stubs {
             let (callee, args) = (builder.import_signature(signature(REGISTER_ARGUMENTS)), parameters(builder, sp));
             builder.ins().return_call_indirect(callee, code, &args);
         })?;
-        let slow_path = backend.define(words(CallConv::PreserveAll, 3, 0), |builder| {
+        let slow_path = backend.define(words(CallConv::PreserveAll, 2, 0), |builder| {
             let params = begin(builder);
             call_rust(builder, host, super::slow_path as *const (), &params, 0);
             builder.ins().return_(&[]);

@@ -66,14 +66,16 @@ impl<'a> Emitter<'a, '_> {
         self.go_to(copy, default, state);
     }
 
-    fn probe(&mut self, node: Value, probe: Probe) -> Value {
+    pub(super) fn symbol(&mut self, node: Value) -> Value {
+        let header = self.load_word(node, 0);
+        self.builder.ins().ushr_imm_u(header, 8)
+    }
+
+    pub(super) fn probe(&mut self, node: Value, probe: Probe) -> Value {
         match probe {
             Probe::Handle => node,
             Probe::Word(word) => self.load_word(node, word as usize),
-            Probe::Symbol => {
-                let header = self.load_word(node, 0);
-                self.builder.ins().ushr_imm_u(header, 8)
-            }
+            Probe::Symbol => self.symbol(node),
             Probe::Arity => {
                 let (header, zero) = (self.load_word(node, 0), self.constant(0));
                 let is_leaf = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, header, i64::from(Header::NIL.0));

@@ -6,7 +6,7 @@
 mod profile;
 mod trace;
 
-pub(crate) use profile::Profiler;
+pub(crate) use profile::{Profiler, RuleCounts};
 pub(crate) use trace::Tracer;
 
 use crate::error::Result;

@@ -7,7 +7,7 @@ use super::{Op, Operand, Plan, Slot, Target};
 use crate::net::{Position, Probe};
 use crate::rewrite::functions::Function;
 use crate::rewrite::primitive::{Primitive, Pure};
-use crate::runtime::Arithmetic;
+use crate::runtime::Expressions;
 use crate::term::{BODY, Header, Symbol, TermId};
 
 /// Something that a slot can hold.
@@ -16,7 +16,7 @@ pub(super) enum Content {
     Load(Operand, u32),
     Build(Header, Box<[Operand]>),
     Call(Function, Box<[Operand]>),
-    Compute(Arithmetic, [Operand; 2]),
+    Compute(Expressions, Box<[Operand]>),
     Primitive(Pure, Box<[Operand]>),
     /// Another name for what was loaded from this position.
     At(Position),
@@ -89,6 +89,8 @@ impl Assembler {
     }
 
     pub(super) fn emit(&mut self, mut op: Op) {
+        // Its operands may be passed on the stack.
+        self.most_built = self.most_built.max(self.fact(self.scope).built + op.operands().len());
         op.each_target(|target| {
             if let Label { address: None, scope } = self.labels[target.index()] {
                 self.labels[target.index()].scope =
@@ -244,8 +246,13 @@ impl Assembler {
         self.emit(Op::TailCall { callee, args: args.into() });
     }
 
-    pub(super) fn compute(&mut self, function: Arithmetic, operands: [Operand; 2], site: usize) -> Operand {
-        self.value(Some(Content::Compute(function, operands)), |to| Op::Compute { to, function, operands, site })
+    pub(super) fn compute(&mut self, expression: Expressions, args: Box<[Operand]>, site: usize) -> Operand {
+        self.value(Some(Content::Compute(expression.clone(), args.clone())), |to| Op::Compute {
+            to,
+            expression,
+            args,
+            site,
+        })
     }
 
     pub(super) fn primitive(&mut self, primitive: Primitive, args: &[Operand]) -> Operand {

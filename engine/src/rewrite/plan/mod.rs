@@ -21,8 +21,9 @@ use smallvec::SmallVec;
 use super::Plans;
 use super::functions::{Function, Kind};
 use super::primitive::Primitive;
+use super::test::Test;
 use crate::net::Probe;
-use crate::runtime::{Arithmetic, Predicate};
+use crate::runtime::Expressions;
 use crate::term::{Header, TermId};
 
 pub(super) fn make(plans: &Plans, function: Function) -> Plan {
@@ -77,11 +78,11 @@ pub(super) enum Op {
         header: Header,
         args: Box<[Operand]>,
     },
-    /// Evaluates the operands and applies the function. A unary one ignores the second.
+    /// Evaluates one expression. `site` is the source offset to blame for an error.
     Compute {
         to: Slot,
-        function: Arithmetic,
-        operands: [Operand; 2],
+        expression: Expressions,
+        args: Box<[Operand]>,
         site: usize,
     },
     /// The only operation across which terms may move.
@@ -102,13 +103,12 @@ pub(super) enum Op {
     Step,
     /// Tells the outermost normaliser which arguments the next guard depends on.
     Watch(Watch),
-    /// Goes on if the predicate is as expected.
+    /// Goes on if the outcome is as expected.
     Test {
-        predicate: Predicate,
-        operands: [Operand; 2],
+        test: Box<Test>,
+        args: Box<[Operand]>,
         expected: bool,
         otherwise: Target,
-        site: usize,
     },
     Switch {
         on: Operand,
@@ -154,7 +154,7 @@ impl Op {
             Op::Build { args, .. } | Op::Call { args, .. } | Op::Primitive { args, .. } | Op::TailCall { args, .. } => {
                 args
             }
-            Op::Compute { operands, .. } | Op::Test { operands, .. } => operands,
+            Op::Compute { args, .. } | Op::Test { args, .. } => args,
             Op::Step | Op::Watch(_) | Op::Site(_) | Op::Jump(_) => &[],
         }
     }

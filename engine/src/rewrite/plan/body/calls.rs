@@ -8,8 +8,9 @@ use crate::rewrite::functions::{Dispatcher, Entry, Function, Functions, Kind, Ro
 use crate::rewrite::plan::assembler::argument;
 use crate::rewrite::plan::{Op, Operand};
 use crate::rewrite::primitive::Pure;
+use crate::rewrite::test::Test;
 use crate::rules::{CallMode, Goal, Normaliser, Normality, Order, Shape, Strategy, Value, is_sequence};
-use crate::runtime::{Arithmetic, BUILT_INS};
+use crate::runtime::{Arithmetic, BUILT_INS, ExpressionPart, Expressions, Predicate};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,8 +34,14 @@ impl Body<'_> {
                 self.search(subject, normality, search);
             }
             Goal::Test { predicate, operands, expected, site } => {
-                let (operands, otherwise) = (operands.map(|value| self.value(value).0), self.path.failure);
-                self.code.emit(Op::Test { predicate, operands, expected, otherwise, site });
+                let (test, args) = match (predicate, operands) {
+                    (Predicate::Numeric(order), [Value::Number(a, _), Value::Number(b, _)]) => {
+                        let (expressions, args) = self.expressions(&[a, b]);
+                        (Test::Compare { expressions, order, site }, args)
+                    }
+                    _ => (Test::Predicate(predicate), operands.map(|value| self.value(value).0).into()),
+                };
+                self.code.emit(Op::Test { test: test.into(), args, expected, otherwise: self.path.failure });
             }
             Goal::Function { built_in, goal, site } => {
                 let (inputs, result) = image.args(goal).split_at(built_in.inputs);
@@ -146,13 +153,6 @@ impl Body<'_> {
             Value::Term(term) if is_sequence(&self.base.image, term) => {
                 (Subject::Sequence(self.sequence(term)), Normality::Unknown)
             }
-            Value::Number(term, site) => {
-                let (mut number, normality) = self.value(value);
-                if self.operator(term).is_none() {
-                    number = self.code.compute(Arithmetic::Plus, [number; 2], site);
-                }
-                (Subject::Term(number), normality)
-            }
             _ => {
                 let (term, normality) = self.value(value);
                 (Subject::Term(term), normality)
@@ -173,7 +173,14 @@ impl Body<'_> {
             Value::Number(term, site) => {
                 let is_normal =
                     [Header::INTEGER, Header::BIG, Header::FLOAT].into_iter().all(|header| self.is_constructor(header));
-                (self.expression(term, site), if is_normal { Normality::Whole } else { Normality::Unknown })
+                let (mut expression, args) = self.expressions(&[term]);
+                if expression.0.len() == 1 {
+                    expression.0.push(ExpressionPart::Unary(Arithmetic::Plus));
+                }
+                (
+                    self.code.compute(expression, args, site),
+                    if is_normal { Normality::Whole } else { Normality::Unknown },
+                )
             }
         }
     }
@@ -212,13 +219,23 @@ impl Body<'_> {
         Arithmetic::named(image.name(image.header(term).symbol()), args.len()).filter(|_| is_written)
     }
 
-    /// Computes the operators that are written in the rule. What is left is evaluated by whatever takes it.
-    fn expression(&mut self, term: TermId, site: usize) -> Operand {
-        let (Some(function), args) = (self.operator(term), self.base.image.args(term)) else {
-            return self.instantiate(term);
+    /// The operators that are written in some terms, and the instances of what is left.
+    fn expressions(&mut self, terms: &[TermId]) -> (Expressions, Box<[Operand]>) {
+        let (mut expressions, mut args) = (Expressions::default(), Vec::new());
+        terms.iter().for_each(|&term| self.add_expression(term, &mut expressions.0, &mut args));
+        (expressions, args.into())
+    }
+
+    fn add_expression(&mut self, term: TermId, parts: &mut Vec<ExpressionPart>, args: &mut Vec<Operand>) {
+        let (Some(function), operands) = (self.operator(term), self.base.image.args(term)) else {
+            args.push(self.instantiate(term));
+            return parts.push(ExpressionPart::Operand);
         };
-        let first = self.expression(args[0], site);
-        let second = args.get(1).map_or(first, |&second| self.expression(second, site));
-        self.code.compute(function, [first, second], site)
+        operands.iter().for_each(|&operand| self.add_expression(operand, parts, args));
+        parts.push(if operands.len() == 1 {
+            ExpressionPart::Unary(function)
+        } else {
+            ExpressionPart::Binary(function)
+        });
     }
 }

@@ -6,6 +6,7 @@ use crate::rewrite::functions::Kind;
 use crate::rewrite::plan::assembler::argument;
 use crate::rewrite::plan::{Op, Operand};
 use crate::rewrite::primitive::{Primitive, Pure, Trim};
+use crate::rewrite::test::Test;
 use crate::rules::{
     Head, Normality, Shape, basic_sorts, is_fixed, is_sequence, lone_sequence_variable, without_constraints,
 };
@@ -111,8 +112,11 @@ impl<'a> Body<'a> {
     }
 
     pub(super) fn require_identical(&mut self, operands: [Operand; 2]) {
-        let otherwise = self.path.failure;
-        self.code.emit(Op::Test { predicate: Predicate::Identical, operands, expected: true, otherwise, site: 0 });
+        self.require(Test::Predicate(Predicate::Identical), &operands);
+    }
+
+    fn require(&mut self, test: Test, args: &[Operand]) {
+        self.code.emit(Op::Test { test: test.into(), args: args.into(), expected: true, otherwise: self.path.failure });
     }
 
     fn has_value(&self, term: TermId) -> bool {

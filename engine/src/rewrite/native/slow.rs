@@ -1,0 +1,108 @@
+//! Calls into Rust for what the inline code does not cover. Nothing moves during one, so terms stay in their registers.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_codegen::isa::CallConv;
+
+use super::Cell;
+use super::compiler::words;
+use super::emit::{Emitter, State, Term, block, jump};
+use super::stubs::{MEMORY, load_cell, store_cell};
+use crate::rewrite::plan::Op;
+use crate::rewrite::primitive::{Application, Part, Primitive, Pure};
+use crate::term::{Header, Nodes, Symbol};
+
+impl Emitter<'_, '_> {
+    pub(super) fn address_of<T: ?Sized>(&mut self, item: *const T) -> Value {
+        self.builder.ins().iconst(I64, item.expose_provenance() as i64)
+    }
+
+    /// The frame ends at `sp` or below it, so the words from there on are free.
+    fn pass_on_stack(&mut self, state: &State, args: &[Term]) {
+        for (index, arg) in (0..).zip(self.values(args)) {
+            self.builder.ins().istore32(MEMORY, arg, state.sp, 4 * index);
+        }
+    }
+
+    /// Fills the block `slow` with the call for a test or a computation, and returns its result.
+    pub(super) fn slow_path(&mut self, state: &State, slow: Block, op: &Op, args: &[Term]) -> Value {
+        self.builder.set_cold_block(slow);
+        self.builder.switch_to_block(slow);
+        self.pass_on_stack(state, args);
+        let young = self.young_top(state);
+        store_cell(self.builder, Cell::Fuel, state.fuel);
+        store_cell(self.builder, Cell::YoungTop, young);
+        let signature = self.builder.import_signature(words(CallConv::PreserveAll, 2, 0));
+        let (op, stub) = (self.address_of(op), load_cell(self.builder, Cell::SlowPath.offset()));
+        self.builder.ins().call_indirect(signature, stub, &[op, state.sp]);
+        let result = load_cell(self.builder, Cell::Result.offset());
+        self.bail_if_none(result);
+        self.builder.set_cold_block(self.builder.current_block().expect("a block is being filled"));
+        result
+    }
+
+    /// Ends a path of inline code at a block where it meets the call into Rust.
+    pub(super) fn meet(&mut self, state: &State, meeting: Block, result: Value) {
+        let young = self.young_top(state);
+        jump(self.builder, meeting, &[state.fuel, young, result]);
+    }
+
+    /// Ends the path of the call at that block, and goes on there with the result of either.
+    pub(super) fn meet_after_call(&mut self, state: &mut State, meeting: Block, result: Value) -> Term {
+        let [fuel, young] = [Cell::Fuel, Cell::YoungTop].map(|cell| load_cell(self.builder, cell.offset()));
+        jump(self.builder, meeting, &[fuel, young, result]);
+        self.builder.switch_to_block(meeting);
+        let [fuel, young, result] = *self.builder.block_params(meeting) else { unreachable!("it was given three") };
+        (state.fuel, state.young, state.built) = (fuel, young, 0);
+        state.note_allocation();
+        Term::Register(result)
+    }
+
+    pub(super) fn primitive(&mut self, state: &mut State, op: &Op, primitive: &Primitive) -> Term {
+        let (args, meeting) = (self.terms(state, op.operands()), block(self.builder, 3));
+        if let Primitive::Pure(pure) = primitive {
+            self.common_case(state.clone(), pure, &args, meeting);
+        }
+        self.pass_on_stack(state, &args);
+        let (function, op) = (self.address_of(super::primitive as *const ()), self.address_of(op));
+        let params =
+            [load_cell(self.builder, Cell::Crossing.offset()), state.fuel, self.young_top(state), state.sp, op];
+        let signature = self.builder.import_signature(words(self.host, params.len(), 1));
+        let call = self.builder.ins().call_indirect(signature, function, &params);
+        let result = self.builder.inst_results(call)[0];
+        self.bail_if_none(result);
+        self.meet_after_call(state, meeting, result)
+    }
+
+    /// Has a function variable's work inline where its value is a name without a theory, and goes on for any other case.
+    fn common_case(&mut self, mut state: State, pure: &Pure, args: &[Term], meeting: Block) {
+        let is_short = |count| count > 0 && Header::new(Symbol::NIL, count).short_len().is_some();
+        let is_plain = |parts: &[Part]| is_short(parts.len()) && parts.iter().all(|&part| part == Part::Term);
+        let least = match pure {
+            Pure::Apply(Application::LikeLast { .. }, parts) if is_plain(parts) => {
+                self.plans.rules.image.theories().first_free()
+            }
+            Pure::SameHead => Symbol::FIRST_NAME,
+            _ => return,
+        };
+        let (values, other) = (self.values(args), self.builder.create_block());
+        let (&like, args) = values.split_last().expect("a head is given");
+        let symbol = self.symbol(like);
+        let is_common = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, symbol, i64::from(least.0));
+        self.require(is_common, other);
+        let result = if *pure == Pure::SameHead {
+            let own = self.symbol(args[0]);
+            let is_same = self.builder.ins().icmp(IntCC::Equal, own, symbol);
+            self.require(is_same, other);
+            like
+        } else {
+            let shifted = self.builder.ins().ishl_imm_u(symbol, 8);
+            let header = self.builder.ins().bor_imm_u(shifted, args.len() as i64);
+            self.node(&mut state, header, args)
+        };
+        self.meet(&state, meeting, result);
+        self.builder.switch_to_block(other);
+        self.builder.set_cold_block(other);
+    }
+}

@@ -1,0 +1,113 @@
+//! Tests as machine code: the common cases inline, and a call into Rust for the rest.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+
+use super::emit::{Emitter, State, Term, jump};
+use super::stubs::load_cell;
+use super::{Cell, TEST_TRUE};
+use crate::net::Probe;
+use crate::rewrite::plan::Op;
+use crate::rewrite::test::Test;
+use crate::runtime::Predicate;
+use crate::term::{Header, Nodes};
+
+/// Where a test goes if it holds, if it does not, and if the inline code cannot tell.
+#[derive(Clone, Copy)]
+pub(super) struct Outcomes {
+    pub(super) yes: Block,
+    pub(super) no: Block,
+    pub(super) slow: Block,
+}
+
+impl Emitter<'_, '_> {
+    /// Ends the current block, and returns those in which the test holds and does not.
+    pub(super) fn test(&mut self, state: &mut State, op: &Op, test: &Test) -> (Block, Block) {
+        let (args, [yes, no, slow]) = (self.terms(state, op.operands()), [(); 3].map(|()| self.builder.create_block()));
+        let outcomes = Outcomes { yes, no, slow };
+        match *test {
+            Test::Compare { ref expressions, order, .. } => self.compare(expressions, &args, order, outcomes),
+            Test::Predicate(Predicate::Identical) => self.identical([args[0], args[1]], outcomes),
+            Test::Predicate(Predicate::Standard(order) | Predicate::Numeric(order)) => {
+                self.compare_integers([args[0], args[1]], order, outcomes)
+            }
+            Test::Predicate(predicate) => {
+                let node = self.value(args[0]);
+                self.kind_of_term(predicate, node, outcomes)
+            }
+        }
+        let outcome = self.slow_path(state, slow, op, &args);
+        let holds = self.builder.ins().icmp_imm_u(IntCC::Equal, outcome, TEST_TRUE as i64);
+        self.decide(holds, outcomes);
+        (yes, no)
+    }
+
+    pub(super) fn decide(&mut self, holds: Value, Outcomes { yes, no, .. }: Outcomes) {
+        self.builder.ins().brif(holds, yes, &[], no, &[]);
+    }
+
+    /// Goes to a block if the condition holds, and else on in a new one.
+    pub(super) fn divert(&mut self, condition: Value, to: Block) {
+        let next = self.builder.create_block();
+        self.builder.ins().brif(condition, to, &[], next, &[]);
+        self.builder.switch_to_block(next);
+    }
+
+    pub(super) fn is_header(&mut self, header: Value, wanted: Header) -> Value {
+        self.builder.ins().icmp_imm_u(IntCC::Equal, header, i64::from(wanted.0))
+    }
+
+    pub(super) fn is_young(&mut self, node: Value) -> Value {
+        let nursery = load_cell(self.builder, Cell::Nursery.offset());
+        self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, node, nursery)
+    }
+
+    fn identical(&mut self, terms: [Term; 2], outcomes: Outcomes) {
+        let [a, b] = terms.map(|term| self.value(term));
+        let is_same = self.builder.ins().icmp(IntCC::Equal, a, b);
+        if terms
+            .iter()
+            .any(|term| matches!(*term, Term::Known(term) if self.plans.rules.image.header(term).is_constant()))
+        {
+            return self.decide(is_same, outcomes);
+        }
+        self.divert(is_same, outcomes.yes);
+        let youngest = self.builder.ins().umax(a, b);
+        let is_young = self.is_young(youngest);
+        self.require(is_young, outcomes.no);
+        let headers = [a, b].map(|node| self.load_word(node, 0));
+        let may_be_same = self.builder.ins().icmp(IntCC::Equal, headers[0], headers[1]);
+        self.require(may_be_same, outcomes.no);
+        self.compare_integers(terms, std::cmp::Ordering::Equal, outcomes);
+    }
+
+    fn kind_of_term(&mut self, predicate: Predicate, node: Value, outcomes: Outcomes) {
+        let Outcomes { yes, no, slow } = outcomes;
+        let (headers, otherwise): (&[Header], _) = match predicate {
+            Predicate::Integer => (&[Header::INTEGER, Header::BIG], no),
+            Predicate::Float => (&[Header::FLOAT], no),
+            Predicate::Number => (&[Header::INTEGER, Header::FLOAT, Header::BIG], no),
+            Predicate::String => (&[Header::STRING], no),
+            Predicate::Atom => {
+                let header = self.load_word(node, 0);
+                let len = self.builder.ins().band_imm_u(header, 0xff);
+                return self.decide(len, Outcomes { yes: no, no: yes, slow });
+            }
+            // A plan sees no logic variables, so a term is one or the other.
+            Predicate::Atomic | Predicate::Compound => {
+                let arity = self.probe(node, Probe::Arity);
+                return self.decide(
+                    arity,
+                    if predicate == Predicate::Compound { outcomes } else { Outcomes { yes: no, no: yes, slow } },
+                );
+            }
+            _ => (&[], slow),
+        };
+        let header = self.load_word(node, 0);
+        for &wanted in headers {
+            let is_wanted = self.is_header(header, wanted);
+            self.divert(is_wanted, yes);
+        }
+        jump(self.builder, otherwise, &[]);
+    }
+}

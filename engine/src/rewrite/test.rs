@@ -1,0 +1,30 @@
+//! The tests that a plan branches on, as Rust makes them. Native code has the common cases inline.
+
+use std::cmp::Ordering;
+
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::runtime::{Expressions, Meter, Predicate};
+use crate::term::{Heap, TermId};
+
+pub(super) enum Test {
+    /// It takes two operands, of which a predicate of one term ignores the second.
+    Predicate(Predicate),
+    /// The values of two expressions compare this way. `site` is the source offset to blame for an error.
+    Compare { expressions: Expressions, order: Ordering, site: usize },
+}
+
+impl Test {
+    #[inline]
+    pub(super) fn holds(&self, heap: &mut Heap, budget: &Budget, meter: &mut Meter, args: &[TermId]) -> Result<bool> {
+        match *self {
+            Test::Predicate(predicate) => predicate.holds(heap, budget, [args[0], args[1]]),
+            Test::Compare { ref expressions, order, site } => {
+                let values = expressions.evaluate(heap, budget, meter, args);
+                values
+                    .and_then(|values| Predicate::Numeric(order).holds(heap, budget, values))
+                    .map_err(|error| error.at(site))
+            }
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Arithmetic as it is written in a rule.
+
+use smallvec::SmallVec;
+
+use super::{Arithmetic, Meter};
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::term::{Heap, TermId};
+
+/// The parts of one or more expressions, in post-order. An operand is any term, which is evaluated where it is used.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Expressions(pub(crate) Vec<ExpressionPart>);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum ExpressionPart {
+    /// The next of the operands.
+    Operand,
+    Unary(Arithmetic),
+    Binary(Arithmetic),
+}
+
+impl Expressions {
+    /// Goes through the parts with a stack of any kind of value, and returns the first value and the last that are left. A
+    /// unary function is given its operand twice.
+    #[inline]
+    pub(crate) fn fold<T: Copy, E>(
+        &self,
+        operands: &[T],
+        mut apply: impl FnMut(Arithmetic, [T; 2]) -> Result<T, E>,
+    ) -> Result<[T; 2], E> {
+        let (mut stack, mut operands) = (SmallVec::<[T; 8]>::new(), operands.iter());
+        for &part in &self.0 {
+            let (function, arity) = match part {
+                ExpressionPart::Operand => {
+                    stack.extend(operands.next().copied());
+                    continue;
+                }
+                ExpressionPart::Unary(function) => (function, 1),
+                ExpressionPart::Binary(function) => (function, 2),
+            };
+            let first = stack.len() - arity;
+            stack[first] = apply(function, [stack[first], stack[stack.len() - 1]])?;
+            stack.truncate(first + 1);
+        }
+        Ok([stack[0], stack[stack.len() - 1]])
+    }
+
+    /// The values of the first expression and the last. One that is a lone operand is given back as it is.
+    #[inline]
+    pub(crate) fn evaluate(
+        &self,
+        heap: &mut Heap,
+        budget: &Budget,
+        meter: &mut Meter,
+        operands: &[TermId],
+    ) -> Result<[TermId; 2]> {
+        let young_top = heap.young_top;
+        let values = self.fold(operands, |function, operands| {
+            function.compute(heap, budget, operands).inspect(|&value| meter.spend_on(heap, value))
+        })?;
+        meter.spend((heap.young_top - young_top) / 64);
+        Ok(values)
+    }
+}
