@@ -39,6 +39,8 @@ pub(super) mod opcode {
     pub(crate) const RETURN: u32 = 13;
     /// `low half, high half`
     pub(crate) const SITE: u32 = 14;
+    /// `slot, note`
+    pub(crate) const NOTE: u32 = 15;
 }
 
 /// The probes that do not just read a word. Any other is the word's index.
@@ -103,7 +105,10 @@ pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u
             }
             Op::Move { to, from } => code.words.extend([MOVE, to.0, operand(&from)]),
             Op::Load { to, from, word } => code.words.extend([LOAD, to.0, operand(&from), word]),
-            Op::Build { to, header, ref args } => code.with_args(&[BUILD, to.0, header.0], args),
+            Op::Build { to, header, note, ref args } => {
+                code.with_args(&[BUILD, to.0, header.0], args);
+                code.words.extend(note.into_iter().flat_map(|note| [NOTE, to.0, note.0.into()]));
+            }
             Op::Compute { to, ref args, .. } => code.with_args(&[COMPUTE, to.0, function.0, at], args),
             Op::Call { to, callee, ref args } => {
                 code.with_args(&[CALL, to.0, callee.0], args);

@@ -6,7 +6,7 @@ use super::plan::Op;
 use super::{Function, Plans, Rewriter, native};
 use crate::error::Result;
 use crate::runtime::Runtime;
-use crate::term::{Header, Nodes, TermId};
+use crate::term::{Header, Nodes, Note, TermId};
 
 #[inline(always)]
 fn fetch<const N: usize>(code: &[u32], at: &mut usize) -> [u32; N] {
@@ -65,7 +65,13 @@ impl Rewriter {
 
     #[inline(never)]
     fn run_operations(&mut self, plans: &Plans, at: u32, floor: usize) -> Result<Stop> {
-        let Rewriter { runtime: Runtime { heap, budget, stack, sp, meter, collector, .. }, control, tiers, .. } = self;
+        let Rewriter {
+            runtime: Runtime { heap, budget, stack, sp, meter, collector, .. },
+            control,
+            tiers,
+            matcher,
+            ..
+        } = self;
         let (code, mut at) = (&tiers.bytecode[..], at as usize);
         let mut frame = &mut stack[*sp..];
         loop {
@@ -85,6 +91,10 @@ impl Rewriter {
                     let args = fetch_slice(code, &mut at, len as usize);
                     body.iter_mut().zip(args).for_each(|(word, &arg)| *word = read_operand(frame, arg));
                     frame[to as usize] = term;
+                }
+                opcode::NOTE => {
+                    let [slot, note] = fetch(code, &mut at);
+                    heap.set_note(frame[slot as usize], Note(note as u16));
                 }
                 opcode::COMPUTE => {
                     let [to, owner, op] = fetch(code, &mut at);
@@ -106,7 +116,14 @@ impl Rewriter {
                     let Op::Test { ref test, expected, .. } = plan.ops[op as usize] else {
                         unreachable!("it was encoded from a test")
                     };
-                    if test.holds(heap, budget, meter, fetch_arguments(code, &mut at, frame, plan.slots))? != expected {
+                    if test.holds(
+                        heap,
+                        budget,
+                        meter,
+                        &mut matcher.sorts,
+                        fetch_arguments(code, &mut at, frame, plan.slots),
+                    )? != expected
+                    {
                         at = otherwise as usize;
                     }
                 }

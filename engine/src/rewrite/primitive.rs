@@ -16,8 +16,6 @@ use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
 
 pub(super) enum Primitive {
     Pure(Pure),
-    /// `(term)`: fails unless its least sort is one of those that are marked.
-    HasSort(Box<[bool]>),
     /// `(subject…)`: the number of the first rule that may match, or -1.
     FirstCandidate(Arc<Selector>),
     /// `(subject…, number)`: the same after that rule.
@@ -104,12 +102,8 @@ impl Primitive {
     pub(super) fn run(&self, rewriter: &mut Rewriter, plans: &Plans, count: usize) -> Result<TermId> {
         let (base, young_top) = (&*plans.rules, rewriter.runtime.heap.young_top);
         let first = rewriter.runtime.stack[rewriter.runtime.sp];
-        let holds = |holds: bool| holds.then(|| base.image.constant(Symbol::NIL));
         let result = match self {
             Primitive::Pure(pure) => pure.run(rewriter, base, count)?,
-            Primitive::HasSort(sorts) => {
-                holds(sorts[rewriter.matcher.sorts.of(&mut rewriter.runtime.heap, first)?.letter()])
-            }
             Primitive::FirstCandidate(selector) => {
                 Some(rewriter.candidates.first(&mut rewriter.runtime, base, selector)?)
             }

@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::runtime::{Expressions, Meter, Predicate};
+use crate::sorts::LeastSorts;
 use crate::term::{Heap, TermId};
 
 pub(super) enum Test {
@@ -12,12 +13,22 @@ pub(super) enum Test {
     Predicate(Predicate),
     /// The values of two expressions compare this way. `site` is the source offset to blame for an error.
     Compare { expressions: Expressions, order: Ordering, site: usize },
+    /// The operand's least sort is one of those that are marked.
+    Sort(Box<[bool]>),
 }
 
 impl Test {
     #[inline]
-    pub(super) fn holds(&self, heap: &mut Heap, budget: &Budget, meter: &mut Meter, args: &[TermId]) -> Result<bool> {
+    pub(super) fn holds(
+        &self,
+        heap: &mut Heap,
+        budget: &Budget,
+        meter: &mut Meter,
+        sorts: &mut LeastSorts,
+        args: &[TermId],
+    ) -> Result<bool> {
         match *self {
+            Test::Sort(ref is_wanted) => Ok(is_wanted[sorts.of(heap, args[0]).letter()]),
             Test::Predicate(predicate) => predicate.holds(heap, budget, [args[0], args[1]]),
             Test::Compare { ref expressions, order, site } => {
                 let values = expressions.evaluate(heap, budget, meter, args);

@@ -8,15 +8,17 @@ use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
 use crate::regular::{Automaton, Dfa, Regex, accepts};
 use crate::syntax::{TermText, describe};
-use crate::term::{BODY, Header, Heap, Nodes, TermId};
+use crate::term::{BODY, Heap, Nodes, Note, TermId};
 
-/// The sorts of the interned nodes. A node lies above its arguments, so they are found by one sweep upwards, and only as
-/// far as they are asked for.
+/// Each node's sort is found once. A young node keeps it as its [`Note`]. An interned node lies above its arguments, so those
+/// are found by one sweep upwards, and only as far as they are asked for.
 pub(crate) struct LeastSorts {
     pub(crate) signature: Arc<Signature>,
     /// No two nodes start within [`BODY`] words.
     table: Vec<Sort>,
     end: usize,
+    /// The young nodes that wait for the sorts of their arguments.
+    pending: Vec<TermId>,
 }
 
 impl Default for LeastSorts {
@@ -28,16 +30,47 @@ impl Default for LeastSorts {
 
 impl LeastSorts {
     pub(crate) fn new(signature: Arc<Signature>) -> LeastSorts {
-        LeastSorts { signature, table: Vec::new(), end: 0 }
+        LeastSorts { signature, table: Vec::new(), end: 0, pending: Vec::new() }
     }
 
     #[inline]
-    pub(crate) fn of(&mut self, heap: &mut Heap, term: TermId) -> Result<Sort> {
-        let term = heap.intern(term)?;
-        if self.end <= term.index() {
-            self.cover(heap, term);
+    pub(crate) fn of(&mut self, heap: &mut Heap, term: TermId) -> Sort {
+        self.known(heap, term).unwrap_or_else(|| self.find(heap, term))
+    }
+
+    /// For native code: the table of the interned nodes' sorts, and the first handle that it does not cover.
+    #[inline]
+    pub(crate) fn table(&self) -> (*const Sort, usize) {
+        (self.table.as_ptr(), self.end)
+    }
+
+    #[inline]
+    fn known(&self, heap: &Heap, term: TermId) -> Option<Sort> {
+        match heap.settled(term) {
+            young if heap.is_young(young) => heap.note(young).map(|note| Sort(note.0)),
+            interned => (interned.index() < self.end).then(|| self.get(interned)),
         }
-        Ok(self.get(term))
+    }
+
+    fn find(&mut self, heap: &mut Heap, root: TermId) -> Sort {
+        let mut next = Some(root);
+        while let Some(term) = next.map(|term| heap.settled(term)) {
+            if !heap.is_young(term) {
+                self.cover(heap, term);
+            } else if heap.note(term).is_none() {
+                match self.signature.least_sort(heap, term, |arg| self.known(heap, arg)) {
+                    Some(sort) => heap.set_note(term, Note(sort.0)),
+                    None => {
+                        let mut pending = std::mem::take(&mut self.pending);
+                        pending.push(term);
+                        pending.extend(heap.args(term).iter().filter(|&&arg| self.known(heap, arg).is_none()));
+                        self.pending = pending;
+                    }
+                }
+            }
+            next = self.pending.pop();
+        }
+        self.known(heap, root).expect("it has been found")
     }
 
     #[inline]
@@ -46,18 +79,11 @@ impl LeastSorts {
     }
 
     fn cover(&mut self, heap: &Heap, term: TermId) {
-        self.table.resize(term.index() / BODY + 1, Sort::NONE);
+        self.table.resize(self.table.len().max(term.index() / BODY + 1), Sort::NONE);
         while self.end <= term.index() {
             let node = TermId(self.end as u32);
-            self.table[self.end / BODY] = match heap.header(node) {
-                Header::INTEGER | Header::BIG => Sort::INTEGER,
-                Header::FLOAT => Sort::FLOAT,
-                Header::STRING => Sort::STRING,
-                header => self.signature.operator(header.symbol()).map_or(Sort::NONE, |operator| {
-                    let step = |state, &arg| operator.automaton.step(state, self.get(arg).letter());
-                    operator.automaton.outputs[heap.args(node).iter().fold(0, step)]
-                }),
-            };
+            self.table[self.end / BODY] =
+                self.signature.least_sort(heap, node, |arg| Some(self.get(arg))).unwrap_or_default();
             self.end += heap.size(node);
         }
     }
@@ -115,7 +141,7 @@ pub(crate) fn validate(
     wanted: &Regex<Sort>,
     budget: &Budget,
 ) -> Result<()> {
-    let least = sorts.of(heap, term)?;
+    let least = sorts.of(heap, term);
     if least == Sort::NONE {
         return first_misfit(&*sorts, heap, term, source, budget);
     }

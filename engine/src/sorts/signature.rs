@@ -1,15 +1,18 @@
 //! Basic sorts, their order, and the sorts of symbols (section 2).
 
+use std::collections::BTreeSet;
+
 use foldhash::HashMap;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::regular::{Dfa, Language, Languages, Regex};
-use crate::term::{Heap, Symbol};
+use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 const MOST_SORTS: usize = 2048;
 
 /// A basic sort. It is also a letter of the languages that sort expressions stand for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(transparent)]
 pub(crate) struct Sort(pub(crate) u16);
 
 impl Sort {
@@ -19,6 +22,16 @@ impl Sort {
     pub(super) const INTEGER: Sort = Sort(2);
     pub(super) const FLOAT: Sort = Sort(3);
     pub(super) const STRING: Sort = Sort(4);
+
+    /// That of a number or a string, and none for any other header.
+    pub(crate) fn of_leaf(header: Header) -> Sort {
+        match header {
+            Header::INTEGER | Header::BIG => Sort::INTEGER,
+            Header::FLOAT => Sort::FLOAT,
+            Header::STRING => Sort::STRING,
+            _ => Sort::NONE,
+        }
+    }
 
     pub(crate) fn letter(self) -> usize {
         self.0.into()
@@ -107,6 +120,44 @@ impl Signature {
     #[inline]
     pub(super) fn operator(&self, symbol: Symbol) -> Option<&Operator> {
         self.places.get(symbol.index())?.map(|place| &self.operators[place as usize])
+    }
+
+    /// A node's least sort, unless that needs one of an argument which `of_argument` does not have.
+    #[inline]
+    pub(super) fn least_sort(
+        &self,
+        nodes: &impl Nodes,
+        term: TermId,
+        of_argument: impl Fn(TermId) -> Option<Sort>,
+    ) -> Option<Sort> {
+        let header = nodes.header(term);
+        let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else {
+            return Some(Sort::of_leaf(header));
+        };
+        let state = nodes
+            .args(term)
+            .iter()
+            .try_fold(0, |state, &arg| Some(automaton.step(state, of_argument(arg)?.letter())))?;
+        Some(automaton.outputs[state])
+    }
+
+    /// The least sort that every node with this header has, whose arguments each have one of the least sorts in their list.
+    pub(crate) fn common_sort(&self, header: Header, args: &[Vec<Sort>]) -> Option<Sort> {
+        let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else {
+            return Some(Sort::of_leaf(header));
+        };
+        let states = args.iter().fold(BTreeSet::from([0]), |states, sorts| {
+            states
+                .iter()
+                .flat_map(|&state| sorts.iter().map(move |sort| automaton.step(state, sort.letter())))
+                .collect()
+        });
+        let mut sorts = states.into_iter().map(|state| automaton.outputs[state]);
+        sorts.next().filter(|&first| sorts.all(|other| other == first))
+    }
+
+    pub(crate) fn has_operators(&self) -> bool {
+        !self.operators.is_empty()
     }
 
     pub(crate) fn overloads(&self, symbol: Symbol) -> &[Overload] {

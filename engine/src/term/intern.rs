@@ -5,7 +5,7 @@
 //! argument that was just made, which is the common case, is known to be new from a word that is still in the cache.
 //! Leaves and long nodes always go in the table.
 //!
-//! The link word of a young node is its interned copy, once it has one.
+//! The link word of a young node is its interned copy, once it has one. Until then it may hold a [`Note`].
 
 use super::node::{BODY, LINK};
 use super::{Header, Heap, Nodes, Symbol, TermId};
@@ -31,6 +31,16 @@ fn youngest_argument(node: &[TermId]) -> Option<TermId> {
         [only] => Some(only),
         [first, second] => Some(first.max(second)),
         ref args => header.short_len().and_then(|_| args.iter().copied().max()),
+    }
+}
+
+/// A small number that is kept in a young node: its least sort. As a link it lies above every interned node.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Note(pub(crate) u16);
+
+impl Note {
+    pub(crate) fn link(self) -> u32 {
+        !u32::from(self.0)
     }
 }
 
@@ -171,14 +181,16 @@ impl Heap {
         self.overflow.find(hash, |_| true).is_some()
     }
 
+    /// The interned copy of a young term.
+    #[inline(always)]
+    fn copy_of(&self, term: TermId) -> Option<TermId> {
+        Some(self.words[term.index() + LINK]).filter(|link| link.index().wrapping_sub(1) < self.nursery - 1)
+    }
+
     /// The term's interned copy if it has one, and else the term.
     #[inline]
     pub(crate) fn settled(&self, term: TermId) -> TermId {
-        if self.is_young(term) && self.words[term.index() + LINK] != TermId::NONE {
-            self.words[term.index() + LINK]
-        } else {
-            term
-        }
+        if self.is_young(term) { self.copy_of(term).unwrap_or(term) } else { term }
     }
 
     /// The interned term that equals `term`. Nothing moves, so every other handle stays valid.
@@ -187,10 +199,19 @@ impl Heap {
         if !self.is_young(term) {
             return Ok(term);
         }
-        match self.words[term.index() + LINK] {
-            TermId::NONE => self.promote(term),
-            copy => Ok(copy),
-        }
+        self.copy_of(term).map_or_else(|| self.promote(term), Ok)
+    }
+
+    /// The note of a young term without a copy.
+    #[inline]
+    pub(crate) fn note(&self, term: TermId) -> Option<Note> {
+        u16::try_from(!self.words[term.index() + LINK].0).ok().map(Note)
+    }
+
+    #[inline]
+    pub(crate) fn set_note(&mut self, term: TermId, note: Note) {
+        debug_assert!(self.is_young(self.settled(term)));
+        self.words[term.index() + LINK] = TermId(note.link());
     }
 
     /// Replaces the arguments of a young application by their interned copies.
@@ -221,18 +242,18 @@ impl Heap {
                 }
                 let arg = self.words[at + next];
                 if self.is_young(arg) {
-                    let copy = self.words[arg.index() + LINK];
-                    if copy == TermId::NONE {
+                    let Some(copy) = self.copy_of(arg) else {
                         self.path.push((term, next as u32));
                         (term, next) = (arg, self.header(arg).first_argument());
                         continue 'node;
-                    }
+                    };
                     self.words[at + next] = copy;
                 }
                 next += 1;
             }
             self.reserve_interned(self.top + size.max(USUAL))?;
             self.copy_down(at, self.top, size);
+            self.words[self.top + LINK] = TermId::NONE;
             let copy = self.commit(size);
             self.words[at + LINK] = copy;
             self.promotions += 1 + size as u64 / 4;

@@ -20,7 +20,7 @@ impl TermId {
     }
 }
 
-pub(super) const LINK: usize = 1;
+pub(crate) const LINK: usize = 1;
 /// Where a node's body starts.
 pub(crate) const BODY: usize = 2;
 

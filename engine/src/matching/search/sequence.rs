@@ -218,7 +218,8 @@ impl Machine<'_> {
             Rest::Nothing => Ok(true),
             Rest::Sort(sort) => {
                 let sorts = &mut self.state.sorts;
-                sorts.of(self.heap, item.term).map(|least| sorts.signature.is_below(least, sort))
+                let least = sorts.of(self.heap, item.term);
+                Ok(sorts.signature.is_below(least, sort))
             }
             Rest::Test(test) => self.test(test, item),
             Rest::Sides(before, after) => self.may_have_hole(item, before, after),

@@ -118,9 +118,9 @@ impl<'a> Emitter<'a, '_> {
         let ops = &copy.plan.ops;
         let Op::Call { callee, ref args, .. } = ops[at] else { unreachable!("a spine starts at a call") };
         for (index, op) in ops.iter().enumerate().skip(at + 1) {
-            let Op::Build { to, header, ref args } = *op else { break };
+            let Op::Build { to, header, note, ref args } = *op else { break };
             if !spine.contains(&index) {
-                let node = self.build(&mut state, header, args);
+                let node = self.build(&mut state, header, note, args);
                 state.set(to, Some(node));
             }
         }
@@ -131,7 +131,7 @@ impl<'a> Emitter<'a, '_> {
             let position = args.iter().position(|&arg| Some(arg) == inner).expect("each wraps the one before");
             let mut args = args.to_vec();
             args[position] = Operand::Term(TermId::NONE);
-            let node = self.build(&mut state, header, &args);
+            let node = self.build(&mut state, header, None, &args);
             let node = self.value(node);
             let hole = self.builder.ins().iadd_imm_u(node, (header.first_argument() + position) as i64);
             chain = Some([self.fill(chain, node), hole]);

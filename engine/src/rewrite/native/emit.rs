@@ -12,7 +12,7 @@ use super::stubs::{MEMORY, begin, load_cell, store_cell};
 use super::{Cell, REGISTER_ARGUMENTS, group};
 use crate::rewrite::plan::{Liveness, Op, Operand, Plan, Slot, Target};
 use crate::rewrite::{Function, Plans};
-use crate::term::{BODY, CHAIN_ROOTS, Header, Nodes, TermId};
+use crate::term::{BODY, CHAIN_ROOTS, Header, Nodes, Note, TermId};
 
 /// A term as the emitter knows it.
 #[derive(Clone, Copy)]
@@ -253,7 +253,7 @@ impl<'a> Emitter<'a, '_> {
                     Term::Known(term) => Term::Known(self.plans.rules.image.words()[term.index() + word as usize]),
                     Term::Register(node) => Term::Register(self.load_word(node, word as usize)),
                 }),
-                Op::Build { header, ref args, .. } => Some(self.build(&mut state, header, args)),
+                Op::Build { header, note, ref args, .. } => Some(self.build(&mut state, header, note, args)),
                 Op::Compute { ref expression, .. } => Some(self.compute(&mut state, op, expression)),
                 Op::Call { callee, .. }
                     if copy.continuation.is_none()
@@ -397,17 +397,17 @@ impl<'a> Emitter<'a, '_> {
     /// Starts a node of `size` words. Returns it, and the address and offset of its body.
     pub(super) fn allocate(&mut self, state: &mut State, header: Value, size: usize) -> (Value, Value, i32) {
         let (node, address, offset) = (self.young_top(state), self.address(state.young), 4 * state.built as i32);
-        // One store writes the header and clears the link.
+        // One store writes the header and, from the upper half, the link.
         self.builder.ins().store(MEMORY, header, address, offset);
         state.built += size as u32;
         state.note_allocation();
         (node, address, offset + 4 * BODY as i32)
     }
 
-    pub(super) fn build(&mut self, state: &mut State, header: Header, args: &[Operand]) -> Term {
+    pub(super) fn build(&mut self, state: &mut State, header: Header, note: Option<Note>, args: &[Operand]) -> Term {
         let length = header.short_len().is_none().then_some(Operand::Term(TermId(args.len() as u32)));
         let body: Vec<_> = length.iter().chain(args).map(|&arg| self.read(state, arg)).collect();
-        let header = self.constant(header.0);
+        let header = self.builder.ins().iconst(I64, i64::from(header.0) | i64::from(note.map_or(0, Note::link)) << 32);
         Term::Register(self.node(state, header, &body))
     }
 

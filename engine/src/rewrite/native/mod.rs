@@ -49,6 +49,9 @@ enum Cell {
     Watch,
     /// See [`Op::Site`].
     Site,
+    /// See [`crate::sorts::LeastSorts::table`].
+    Sorts,
+    SortsEnd,
     /// The address of the innermost [`Crossing`].
     Crossing,
     /// The addresses of the stubs.
@@ -183,6 +186,9 @@ impl Rewriter {
         *Cell::Fuel.of(&mut self.runtime.heap) = self.runtime.meter.fuel as u64;
         *Cell::YoungTop.of(&mut self.runtime.heap) = self.runtime.heap.young_top as u64;
         *Cell::YoungLimit.of(&mut self.runtime.heap) = self.runtime.collector.young_limit as u64;
+        let (sorts, end) = self.matcher.sorts.table();
+        *Cell::Sorts.of(&mut self.runtime.heap) = sorts.expose_provenance() as u64;
+        *Cell::SortsEnd.of(&mut self.runtime.heap) = end as u64;
     }
 }
 
@@ -237,7 +243,9 @@ extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mut TermId) {
         let Runtime { heap, budget, meter, stack, sp, .. } = &mut rewriter.runtime;
         let args = &stack[*sp..][..op.operands().len()];
         *Cell::Result.of(heap) = match *op {
-            Op::Test { ref test, .. } => TEST_FALSE + u64::from(test.holds(heap, budget, meter, args)?),
+            Op::Test { ref test, .. } => {
+                TEST_FALSE + u64::from(test.holds(heap, budget, meter, &mut rewriter.matcher.sorts, args)?)
+            }
             Op::Compute { ref expression, site, .. } => {
                 expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0].0.into()
             }

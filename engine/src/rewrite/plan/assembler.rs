@@ -8,7 +8,7 @@ use crate::net::{Position, Probe};
 use crate::rewrite::functions::Function;
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::runtime::Expressions;
-use crate::term::{BODY, Header, Symbol, TermId};
+use crate::term::{BODY, Header, Note, Symbol, TermId};
 
 /// Something that a slot can hold.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -225,7 +225,11 @@ impl Assembler {
     }
 
     pub(super) fn build(&mut self, header: Header, args: Box<[Operand]>) -> Operand {
-        self.value(Some(Content::Build(header, args.clone())), |to| Op::Build { to, header, args })
+        self.build_noted(header, None, args)
+    }
+
+    pub(super) fn build_noted(&mut self, header: Header, note: Option<Note>, args: Box<[Operand]>) -> Operand {
+        self.value(Some(Content::Build(header, args.clone())), |to| Op::Build { to, header, note, args })
     }
 
     /// A small integer, which [`Probe::LOW_WORD`] reads back. The words of its body are given as if they were terms.

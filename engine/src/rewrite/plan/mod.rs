@@ -24,7 +24,7 @@ use super::primitive::Primitive;
 use super::test::Test;
 use crate::net::Probe;
 use crate::runtime::Expressions;
-use crate::term::{Header, TermId};
+use crate::term::{Header, Note, TermId};
 
 pub(super) fn make(plans: &Plans, function: Function) -> Plan {
     match plans.functions.definition(function).kind {
@@ -72,10 +72,11 @@ pub(super) enum Op {
         to: Slot,
         from: Operand,
     },
-    /// Makes a young node.
+    /// Makes a young node, with its least sort if that is known.
     Build {
         to: Slot,
         header: Header,
+        note: Option<Note>,
         args: Box<[Operand]>,
     },
     /// Evaluates one expression. `site` is the source offset to blame for an error.

@@ -177,10 +177,9 @@ impl Body<'_> {
                 if expression.0.len() == 1 {
                     expression.0.push(ExpressionPart::Unary(Arithmetic::Plus));
                 }
-                (
-                    self.code.compute(expression, args, site),
-                    if is_normal { Normality::Whole } else { Normality::Unknown },
-                )
+                let number = self.code.compute(expression, args, site);
+                self.learn_number(number);
+                (number, if is_normal { Normality::Whole } else { Normality::Unknown })
             }
         }
     }

@@ -7,6 +7,7 @@ mod calls;
 mod control;
 mod pattern;
 mod search;
+mod sorts;
 mod template;
 
 use foldhash::HashMap;
@@ -18,6 +19,7 @@ use crate::rewrite::functions::{Function, Functions, Kind, Mode, Routine};
 use crate::rewrite::primitive::{Primitive, Pure, Trim};
 use crate::rewrite::{Event, Plans};
 use crate::rules::{Class, Execution, Goal, Label, Normaliser, Normality, Rule, RuleBase, Subproof, is_sequence};
+use crate::sorts::Sort;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 /// Whether the selector has compared the fixed symbols of a pattern already.
@@ -53,6 +55,8 @@ enum Place {
 struct Path {
     /// The variables, and the larger pieces of patterns, so that a right side reuses what these have matched.
     bound: HashMap<TermId, (Place, Normality)>,
+    /// The least sorts that some terms may have, where tests or their making have narrowed those.
+    sorts: HashMap<Operand, Vec<Sort>>,
     failure: Target,
     /// Where a failure goes after a cut, and the height of the stack of searches that a cut goes back to.
     after_cut: Target,
@@ -114,7 +118,15 @@ impl<'a> Body<'a> {
         let label = if rule.is_clause() { Some(Label::MAIN) } else { rule.label };
         let normaliser = label.map(|label| Normaliser { label, order: function.order() });
         let (bound, failure, after_cut) = (HashMap::default(), exits.next_rule, exits.no_rule);
-        let path = Path { bound, failure, after_cut, cut_height: None, has_searches: false, has_stepped: false };
+        let path = Path {
+            bound,
+            sorts: HashMap::default(),
+            failure,
+            after_cut,
+            cut_height: None,
+            has_searches: false,
+            has_stepped: false,
+        };
         Body { plans, base, function, kind, number, rule, normaliser, exits, code, path, first_search: None }
     }
 

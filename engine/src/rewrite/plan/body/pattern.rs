@@ -5,11 +5,9 @@ use crate::net::{Patterns, Probe};
 use crate::rewrite::functions::Kind;
 use crate::rewrite::plan::assembler::argument;
 use crate::rewrite::plan::{Op, Operand};
-use crate::rewrite::primitive::{Primitive, Pure, Trim};
+use crate::rewrite::primitive::{Pure, Trim};
 use crate::rewrite::test::Test;
-use crate::rules::{
-    Head, Normality, Shape, basic_sorts, is_fixed, is_sequence, lone_sequence_variable, without_constraints,
-};
+use crate::rules::{Head, Normality, Shape, is_fixed, is_sequence, lone_sequence_variable, without_constraints};
 use crate::runtime::Predicate;
 use crate::term::{BODY, Header, Nodes, Symbol, TermId, VariableKind};
 
@@ -94,16 +92,6 @@ impl<'a> Body<'a> {
         }
     }
 
-    fn test_sorts(&mut self, pattern: TermId) {
-        for &[variable, expression] in without_constraints(&self.base.image, pattern).1 {
-            let sorts =
-                basic_sorts(&self.base.image, expression).expect("a pattern with another constraint takes a search");
-            let (term, sorts) = (self.instantiate(variable), self.base.declarations.signature.below(&sorts));
-            let has_sort = self.code.primitive(Primitive::HasSort(sorts), &[term]);
-            self.code.unless_failed(has_sort, self.path.failure);
-        }
-    }
-
     fn arguments(&self, args: &'a [TermId]) -> Arguments<'a> {
         match args.iter().position(|&arg| matches!(Shape::of(&self.base.image, arg), Shape::Sequence(_))) {
             Some(at) => Arguments { first: &args[..at], rest: Some(args[at]), last: &args[at + 1..] },
@@ -115,7 +103,7 @@ impl<'a> Body<'a> {
         self.require(Test::Predicate(Predicate::Identical), &operands);
     }
 
-    fn require(&mut self, test: Test, args: &[Operand]) {
+    pub(super) fn require(&mut self, test: Test, args: &[Operand]) {
         self.code.emit(Op::Test { test: test.into(), args: args.into(), expected: true, otherwise: self.path.failure });
     }
 

@@ -62,7 +62,7 @@ impl Body<'_> {
         let image = &self.base.image;
         let (kinds, mut args): (Vec<_>, Vec<_>) = parts.iter().copied().unzip();
         let head = match image.header(template).symbol() {
-            symbol if self.is_plain(symbol, parts) => return self.code.build(image.header(template), args.into()),
+            symbol if self.is_plain(symbol, parts) => return self.build(image.header(template), args.into()),
             Symbol::APPLY => {
                 args.push(self.instantiate(image.args(template)[0]));
                 let variable = image.variable(image.args(template)[0]).expect("a variable is applied");
@@ -225,7 +225,7 @@ impl Body<'_> {
                     Reducible::Call(_, header, args) if args.is_empty() => {
                         Operand::Term(base.image.constant(header.symbol()))
                     }
-                    Reducible::Call(_, header, args) => self.code.build(header, args),
+                    Reducible::Call(_, header, args) => self.build(header, args),
                     Reducible::Normal(term) | Reducible::Built(_, term) | Reducible::Unknown(_, term) => term,
                 };
                 let args = [inner, self.instantiate(base.image.args(term)[0]), self.code.integer(self.label().0)];
@@ -261,7 +261,7 @@ impl Body<'_> {
                     Reducible::Call(function, header, args)
                 }
                 _ => {
-                    let term = self.code.build(header, args);
+                    let term = self.build(header, args);
                     self.reducible(header, term)
                 }
             };
