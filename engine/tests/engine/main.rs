@@ -11,6 +11,7 @@ mod goals;
 mod logic;
 mod matching;
 mod memo;
+mod plans;
 mod properties;
 mod random;
 mod rec;
