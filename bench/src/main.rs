@@ -10,6 +10,7 @@ mod paired;
 mod peer;
 mod process;
 mod scaling;
+mod steps;
 mod store;
 mod table;
 
@@ -34,6 +35,7 @@ enum Command {
     Rec(compare::Arguments),
     Digests(digests::Arguments),
     Scaling(scaling::Arguments),
+    Steps(steps::Arguments),
     Matching(matching::Arguments),
     Paired(paired::Arguments),
     Store(store::Arguments),
@@ -55,5 +57,6 @@ fn main() -> Result<()> {
         Command::Store(arguments) => store::run(&hedge, arguments),
         Command::Documents(arguments) => documents::run(&hedge, arguments),
         Command::Scaling(arguments) => scaling::run(&hedge, arguments),
+        Command::Steps(arguments) => steps::run(&hedge, arguments),
     }
 }
