@@ -58,9 +58,21 @@ fn explain_prints_the_net_as_text_or_dot() {
     let folder = Folder::new().with("t.rho", "f(a) ==> b.\nf(g(_)) ==> c.\n");
     let text =
         "main, f/1\n  [0] head at 1\n      a -> try t.rho:1\n      g/1 -> try t.rho:2\n      otherwise -> no rule\n";
-    folder.hedge("explain t.rho", "").assert(0, text, "");
+    let how = "as a normaliser's step: a plan, because it matches in one way and its conditions have known inputs";
+    let text = format!("{text}how each rule runs\n  t.rho:1, {how}\n  t.rho:2, {how}\n");
+    folder.hedge("explain t.rho", "").assert(0, &text, "");
     let dot = folder.hedge("explain --dot t.rho", "").out;
     assert!(dot.starts_with("digraph net {") && dot.contains("n0_0 -> n0_2 [label=\"g/1\"];"), "{dot}");
+}
+
+#[test]
+fn a_profile_has_each_rules_attempts_and_applications() {
+    let folder = Folder::new().with("t.rho", "go(N) ==> go(M) :- N > 0, M is N - 1.\ngo(_) ==> done.\nnever ==> x.\n");
+    let run = folder.hedge("normalize -f t.rho --profile --no-memo", "go(5)\ngo(2)\n");
+    run.assert(0, "done\ndone\n", "applications  rule");
+    let mut rows: Vec<Vec<_>> = run.err.lines().skip(1).map(|row| row.split_whitespace().skip(1).collect()).collect();
+    rows.sort();
+    assert_eq!(rows, [["2", "2", "t.rho:2"], ["9", "7", "t.rho:1"]]);
 }
 
 #[test]
