@@ -48,8 +48,9 @@ impl<Output> Dfa<Output> {
         self.next[state * self.letters..][..self.letters].iter().map(|&target| target as usize)
     }
 
-    pub(crate) fn transitions(&self) -> usize {
-        self.next.len()
+    /// For each state, a row with its target for each letter.
+    pub(crate) fn transitions(&self) -> &[u32] {
+        &self.next
     }
 
     pub(crate) fn map<Other>(&self, output: impl FnMut(&Output) -> Other) -> Dfa<Other> {

@@ -44,7 +44,7 @@ impl Languages {
     }
 
     fn add(&mut self, automaton: &Dfa, start: usize) -> Language {
-        self.work += automaton.transitions();
+        self.work += automaton.transitions().len();
         *self.numbers.entry(automaton.minimal(start)).or_insert_with_key(|minimal| {
             self.automata.push(minimal.clone());
             Language(self.automata.len() as u32 - 1)

@@ -10,7 +10,7 @@ use super::{Label, Procedures, Rule};
 use crate::error::Result;
 use crate::sorts::Signature;
 use crate::syntax::Operators;
-use crate::term::{Heap, Image, Nodes, TermId};
+use crate::term::{Heap, Image, Nodes, Symbol, TermId};
 
 /// A ground term of this size is handled as one constant, and not node by node.
 const LARGE: u8 = 96;
@@ -25,6 +25,8 @@ pub(crate) struct RuleBase {
     pub(crate) declarations: Declared,
     /// Whether any rule is another's extension.
     pub(crate) has_extensions: bool,
+    /// Whether any pattern has a constraint, and so may test sorts.
+    pub(crate) has_constraints: bool,
     /// At each node's handle, the size of its tree up to [`LARGE`], or zero if it has a variable or a form of pattern.
     ground_sizes: Vec<u8>,
     pub(crate) call_modes: CallModes,
@@ -55,9 +57,11 @@ impl RuleBase {
             };
             ground_sizes[term.index()] = image.args(term).iter().try_fold(1, add).unwrap_or(0);
         }
+        let has_constraints = image.nodes().any(|term| image.header(term).symbol() == Symbol::WHERE);
         let mut base = RuleBase {
             label_numbers: labels.iter().copied().zip((0..).map(Label)).collect(),
             has_extensions: rules.iter().any(|rule| rule.extension.is_some()),
+            has_constraints,
             call_modes: CallModes::default(),
             verdicts: OnceLock::new(),
             image,

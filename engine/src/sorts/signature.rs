@@ -122,6 +122,11 @@ impl Signature {
         self.places.get(symbol.index())?.map(|place| &self.operators[place as usize])
     }
 
+    /// From the least sorts of a symbol's arguments to that of its term, if it has a signature.
+    pub(crate) fn automaton(&self, symbol: Symbol) -> Option<&Dfa<Sort>> {
+        self.operator(symbol).map(|operator| &operator.automaton)
+    }
+
     /// A node's least sort, unless that needs one of an argument which `of_argument` does not have.
     #[inline]
     pub(super) fn least_sort(

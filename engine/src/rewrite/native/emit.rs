@@ -407,8 +407,13 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn build(&mut self, state: &mut State, header: Header, note: Option<Note>, args: &[Operand]) -> Term {
         let length = header.short_len().is_none().then_some(Operand::Term(TermId(args.len() as u32)));
         let body: Vec<_> = length.iter().chain(args).map(|&arg| self.read(state, arg)).collect();
-        let header = self.builder.ins().iconst(I64, i64::from(header.0) | i64::from(note.map_or(0, Note::link)) << 32);
-        Term::Register(self.node(state, header, &body))
+        let first = self.builder.ins().iconst(I64, i64::from(header.0) | i64::from(note.map_or(0, Note::link)) << 32);
+        let node = self.node(state, first, &body);
+        // An argument that is still a hole has no sort yet.
+        if note.is_none() && length.is_none() && !args.contains(&Operand::Term(TermId::NONE)) {
+            self.note_sort(node, header, &body);
+        }
+        Term::Register(node)
     }
 
     pub(super) fn node(&mut self, state: &mut State, header: Value, body: &[Value]) -> Value {

@@ -15,6 +15,7 @@ mod compiler;
 mod emit;
 mod group;
 mod slow;
+mod sorts;
 mod stubs;
 mod switch;
 mod test;

@@ -1,18 +1,16 @@
 //! Tests as machine code: the common cases inline, and a call into Rust for the rest.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
-use super::emit::{Emitter, State, Term, block, jump};
-use super::stubs::{MEMORY, load_cell};
+use super::emit::{Emitter, State, Term, jump};
+use super::stubs::load_cell;
 use super::{Cell, TEST_TRUE};
 use crate::net::Probe;
 use crate::rewrite::plan::Op;
 use crate::rewrite::test::Test;
 use crate::runtime::Predicate;
-use crate::sorts::Sort;
-use crate::term::{BODY, Header, LINK, Nodes, Note};
+use crate::term::{Header, Nodes};
 
 /// Where a test goes if it holds, if it does not, and if the inline code cannot tell.
 #[derive(Clone, Copy)]
@@ -85,41 +83,6 @@ impl Emitter<'_, '_> {
         let may_be_same = self.builder.ins().icmp(IntCC::Equal, headers[0], headers[1]);
         self.require(may_be_same, outcomes.no);
         self.compare_integers(terms, std::cmp::Ordering::Equal, outcomes);
-    }
-
-    /// A number's sort is in its header, a young node's in its note, and any other's in the table, if it has been found yet.
-    fn has_sort(&mut self, node: Value, is_wanted: &[bool], outcomes: Outcomes) {
-        let header = self.load_word(node, 0);
-        for number in
-            [Header::INTEGER, Header::FLOAT].into_iter().filter(|&number| is_wanted[Sort::of_leaf(number).letter()])
-        {
-            let is_number = self.is_header(header, number);
-            self.divert(is_number, outcomes.yes);
-        }
-        let (found, is_young) = (block(self.builder, 1), self.is_young(node));
-        let (young, interned) = self.fork(is_young);
-
-        self.builder.switch_to_block(young);
-        let link = self.load_word(node, LINK);
-        let note = self.builder.ins().bxor_imm_u(link, i64::from(Note(0).link()));
-        let has_note = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, note, is_wanted.len() as i64);
-        self.builder.ins().brif(has_note, found, &[note.into()], outcomes.slow, &[]);
-
-        self.builder.switch_to_block(interned);
-        let [table, end] = [Cell::Sorts, Cell::SortsEnd].map(|cell| load_cell(self.builder, cell.offset()));
-        let is_covered = self.builder.ins().icmp(IntCC::UnsignedLessThan, node, end);
-        self.require(is_covered, outcomes.slow);
-        const { assert!(BODY == 2 && size_of::<Sort>() == 2) };
-        let offset = self.builder.ins().band_imm_s(node, !1);
-        let entry = self.builder.ins().iadd(table, offset);
-        let sort = self.builder.ins().uload16(I64, MEMORY, entry, 0);
-        jump(self.builder, found, &[sort]);
-
-        self.builder.switch_to_block(found);
-        let (sort, marks) = (self.builder.block_params(found)[0], self.address_of(is_wanted));
-        let mark = self.builder.ins().iadd(marks, sort);
-        let holds = self.builder.ins().uload8(I64, MEMORY, mark, 0);
-        self.decide(holds, outcomes);
     }
 
     fn kind_of_term(&mut self, predicate: Predicate, node: Value, outcomes: Outcomes) {

@@ -57,6 +57,16 @@ fn sort_tests_follow_a_term_that_grows_across_collections() {
 }
 
 #[test]
+fn a_node_that_is_built_has_the_sort_that_its_arguments_give_it() {
+    let rules = ":- subsort(exact, box).  :- signature(b, integer, exact).  :- signature(b, number, box).
+                 :- signature(p, (exact, exact), exact).  :- signature(p, (box, box), box).
+                 half(X, Y) ==> kind(p(b(H), b(Y))) :- H is X / 2.
+                 kind(X) ==> exact where [X : exact].  kind(X) ==> box where [X : box].  kind(_) ==> none.";
+    let cases = [("half(4, 1)", "exact"), ("half(3.0, 1)", "box"), ("half(4, 0.5)", "box"), ("half(4, a)", "none")];
+    assert_normal_forms(rules, "innermost", &cases);
+}
+
+#[test]
 fn a_loop_through_clauses_and_strategies_runs_in_constant_memory() {
     let rules = "count(N) ==> done :- down(N).  down(0) :- !.  down(N) :- M is N - 1, down(M).
                  turn(N) ==> R :- spin :: N ==> R.  spin :: 0 ==> done :- !.  spin :: N ==> R :- M is N - 1, spin :: M ==> R.";
