@@ -3,9 +3,7 @@
 use foldhash::HashMap;
 
 use super::reach::Reach;
-use crate::rules::{
-    CallMode, Label, Normaliser, Order, Procedure, RuleBase, is_fixed, root_symbol, without_constraints,
-};
+use crate::rules::{CallMode, Label, Order, Procedure, RuleBase, is_fixed, root_symbol, without_constraints};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -16,13 +14,22 @@ pub(crate) struct Function(pub(super) u32);
 pub(super) enum Mode {
     /// It takes normal arguments, and returns the normal form.
     Innermost,
-    /// It takes any arguments, and returns the normal form.
+    /// It takes any arguments, and returns the normal form. It is for a term in which no step can make an ancestor a redex.
     Outermost,
     /// It makes one step at the root for `outermost`, or fails.
     Step,
+    /// It makes the steps of `outermost` until the term is normal, or is no longer [hidden](Functions::is_hidden) from its
+    /// ancestors. This is how a lazy language evaluates an argument to head normal form.
+    Head,
 }
 
 const MODES: u32 = 4;
+
+impl Mode {
+    pub(super) fn order(self) -> Order {
+        if self == Mode::Innermost { Order::Innermost } else { Order::Outermost }
+    }
+}
 
 impl From<Order> for Mode {
     fn from(order: Order) -> Mode {
@@ -40,11 +47,11 @@ impl Function {
     }
 
     pub(super) fn mode(self) -> Mode {
-        [Mode::Innermost, Mode::Outermost, Mode::Step][(self.0 % MODES) as usize]
+        [Mode::Innermost, Mode::Outermost, Mode::Step, Mode::Head][(self.0 % MODES) as usize]
     }
 
     pub(super) fn order(self) -> Order {
-        if self.mode() == Mode::Innermost { Order::Innermost } else { Order::Outermost }
+        self.mode().order()
     }
 }
 
@@ -67,10 +74,20 @@ pub(super) enum Kind {
     Routine(Routine),
 }
 
+impl Kind {
+    /// The label under which it is part of a normaliser.
+    pub(super) fn label(self) -> Option<Label> {
+        match self {
+            Kind::Spread(label, _) | Kind::Symbol(label, _) | Kind::Other(label) | Kind::Entry(label, _) => Some(label),
+            _ => None,
+        }
+    }
+}
+
 /// The ways into a label's rules for a term whose symbol is not known when the plan is made. Each takes the term.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Entry {
-    /// Goes on to the function for the term's header.
+    /// Goes on to the function for the term's header. Without one, [`Mode::Outermost`] goes on to the walk.
     Root,
     /// Does so only if the symbol is associative, since only then can the matcher have made the term.
     Group,
@@ -103,6 +120,8 @@ pub(super) enum Routine {
     RootUnder,
     /// `(strategy, term)`: the normal form under the steps of any strategy.
     NormaliseBy,
+    /// `(term, watch, label)`: goes on with `outermost` in the arguments of a term to which no rule applies.
+    Descend,
     /// `(subject, rule)`: the outputs of the rule's [`crate::rules::Subproof`], or [`Symbol::CUT`].
     Prove,
     /// `(goal)`: whether a ground goal holds.
@@ -116,12 +135,13 @@ pub(super) enum Routine {
 const ENTRIES: [Entry; 4] = [Entry::Root, Entry::Group, Entry::Normalise, Entry::Walk];
 const DISPATCHERS: [Dispatcher; 3] = [Dispatcher::First, Dispatcher::FirstTerm, Dispatcher::Repeat];
 /// In the order of their declaration, each with its number of arguments.
-const ROUTINES: [(Routine, usize); 10] = [
+const ROUTINES: [(Routine, usize); 11] = [
     (Routine::Safepoint, 0),
     (Routine::WalkAbove, 3),
     (Routine::Plug, 3),
     (Routine::RootUnder, 3),
     (Routine::NormaliseBy, 2),
+    (Routine::Descend, 3),
     (Routine::Prove, 2),
     (Routine::Ask, 1),
     (Routine::Backtrack, 2),
@@ -227,8 +247,16 @@ impl Functions {
         &self.set(label).reach
     }
 
-    pub(super) fn routine(routine: Routine, order: Order) -> Function {
-        Function::new(routine as u32, order.into())
+    /// Whether a term with this header has a [`Kind::Spread`], and no left side or type test of an ancestor can tell it from
+    /// any other such term. A step that turns one into another then makes no ancestor a redex.
+    #[inline]
+    pub(super) fn is_hidden(&self, label: Label, header: Header) -> bool {
+        let RuleSet { by_header, reach, .. } = self.set(label);
+        by_header.contains_key(&header) && !reach.is_inner(header) && !(reach.tests_heads && header.is_constant())
+    }
+
+    pub(super) fn routine(routine: Routine, mode: impl Into<Mode>) -> Function {
+        Function::new(routine as u32, mode.into())
     }
 
     pub(super) fn dispatcher(dispatcher: Dispatcher, order: Order) -> Function {
@@ -246,10 +274,6 @@ impl Functions {
 
     pub(super) fn entry(&self, label: Label, entry: Entry, mode: Mode) -> Function {
         Function::new(self.set(label).first_entry + entry as u32, mode)
-    }
-
-    pub(super) fn walk(&self, Normaliser { label, order }: Normaliser) -> Function {
-        self.entry(label, Entry::Walk, order.into())
     }
 
     /// The function that rewrites terms with this header, if any rule could.

@@ -4,12 +4,13 @@
 
 use std::sync::Arc;
 
+use super::functions::Mode;
 use super::searches::SearchCode;
 use super::{Event, Plans, Rewriter};
 use crate::error::Result;
 use crate::matching::have_same_head;
 use crate::net::Selector;
-use crate::rules::{Combinator, RuleBase, Strategy};
+use crate::rules::{Combinator, Label, RuleBase, Strategy};
 use crate::runtime::{BUILT_INS, Runtime};
 use crate::syntax::describe;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
@@ -31,6 +32,9 @@ pub(super) enum Primitive {
     Close,
     /// `()`: gives [`Symbol::PAUSED`] if a safepoint is due. It keeps a loop without steps within the budgets.
     Poll,
+    /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, and so bounds the depth of a
+    /// descent that makes no steps.
+    IsNormal(Label),
     Observe(Event),
     /// `(redex, contractum)`: reports a step of this rule.
     Trace(u32),
@@ -100,9 +104,13 @@ impl Primitive {
     /// It has `count` operands.
     #[inline]
     pub(super) fn run(&self, rewriter: &mut Rewriter, plans: &Plans, count: usize) -> Result<TermId> {
-        let (base, young_top) = (&*plans.rules, rewriter.runtime.heap.young_top);
-        let first = rewriter.runtime.stack[rewriter.runtime.sp];
-        let result = match self {
+        rewriter.as_primitive(plans, |rewriter| self.result(rewriter, plans, count))
+    }
+
+    #[inline]
+    fn result(&self, rewriter: &mut Rewriter, plans: &Plans, count: usize) -> Result<Option<TermId>> {
+        let (base, first) = (&*plans.rules, rewriter.runtime.stack[rewriter.runtime.sp]);
+        Ok(match self {
             Primitive::Pure(pure) => pure.run(rewriter, base, count)?,
             Primitive::FirstCandidate(selector) => {
                 Some(rewriter.candidates.first(&mut rewriter.runtime, base, selector)?)
@@ -121,6 +129,14 @@ impl Primitive {
                 rewriter.runtime.meter.spend(1);
                 rewriter.runtime.needs_safepoint().then(|| base.image.constant(Symbol::PAUSED))
             }
+            &Primitive::IsNormal(label) => {
+                let Rewriter { runtime: Runtime { heap, meter, .. }, zipper, .. } = rewriter;
+                meter.spend(1);
+                let is_inert = || plans.functions.for_header(label, Mode::Step, heap.header(first)).is_none();
+                let is_normal =
+                    zipper.is_normal(label, heap.settled(first)) || (heap.args(first).is_empty() && is_inert());
+                is_normal.then_some(first)
+            }
             &Primitive::Observe(event) => {
                 rewriter.observer.report(event);
                 None
@@ -130,26 +146,44 @@ impl Primitive {
                 rewriter.observer.trace(&mut rewriter.runtime, base, base.rule(rule), step)?;
                 None
             }
-        };
+        })
+    }
+}
+
+impl Rewriter {
+    /// Runs a primitive's work, for which `None` is failure.
+    #[inline(always)]
+    pub(super) fn as_primitive(
+        &mut self,
+        plans: &Plans,
+        work: impl FnOnce(&mut Rewriter) -> Result<Option<TermId>>,
+    ) -> Result<TermId> {
+        let young_top = self.runtime.heap.young_top;
+        let result = work(self)?;
         // Native code counts on room in the nursery, and on fuel to bound what a loop builds there.
-        let Runtime { heap, meter, .. } = &mut rewriter.runtime;
+        let Runtime { heap, meter, .. } = &mut self.runtime;
         meter.spend((heap.young_top - young_top) / 16);
         heap.reserve_young(heap.young_top)?;
-        Ok(result.unwrap_or_else(|| base.image.constant(Symbol::FAILED)))
+        Ok(result.unwrap_or_else(|| plans.rules.image.constant(Symbol::FAILED)))
     }
+}
+
+/// Calls the function at `index` of [`BUILT_INS`] on the `count` operands at `sp`. `site` is the source offset to blame.
+#[inline(always)]
+pub(super) fn run_built_in(runtime: &mut Runtime, index: usize, count: usize, site: usize) -> Result<Option<TermId>> {
+    let stack = runtime.stack[runtime.sp..].first_chunk::<3>().expect("the stack has headroom");
+    // One by one, since a wide load would stall on the narrow stores that have just put them there.
+    let operands: [TermId; 3] = std::array::from_fn(|index| if index < count { stack[index] } else { TermId::NONE });
+    (BUILT_INS[index].function)(runtime, &operands[..count]).map_err(|error| error.at(site))
 }
 
 impl Pure {
     #[inline]
     fn run(&self, rewriter: &mut Rewriter, base: &RuleBase, count: usize) -> Result<Option<TermId>> {
-        let operands @ [first, second, _]: [TermId; 3] =
-            *rewriter.runtime.stack[rewriter.runtime.sp..].first_chunk().expect("the stack has headroom");
+        let [first, second] = [0, 1].map(|index| rewriter.runtime.stack[rewriter.runtime.sp + index]);
         let heap = &mut rewriter.runtime.heap;
         Ok(match *self {
-            Pure::BuiltIn { index, site } => {
-                let result = (BUILT_INS[index].function)(&mut rewriter.runtime, &operands[..count]);
-                result.map_err(|error| error.at(site))?
-            }
+            Pure::BuiltIn { index, site } => run_built_in(&mut rewriter.runtime, index, count, site)?,
             Pure::Apply(head, ref parts) => Some(apply(&mut rewriter.runtime, base, head, parts)?),
             Pure::Plug => Some(
                 (0..heap.path_len(second)).try_rfold(first, |inner, level| heap.plug_level(second, level, inner))?,

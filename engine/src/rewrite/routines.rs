@@ -2,6 +2,7 @@
 
 use super::dispatch::Transfer;
 use super::functions::{Entry, Function, Kind, Mode, Routine};
+use super::plan::Watch;
 use super::{Plans, Proved, Rewriter, Wanted};
 use crate::error::Result;
 use crate::rules::{Label, Order};
@@ -19,7 +20,7 @@ impl Rewriter {
                 return self.innermost(plans, label, first, constant(Symbol::NIL));
             }
             (Kind::Entry(label, _), Order::Outermost) => {
-                return self.outermost(plans, label, first).map(Transfer::Return);
+                return self.outermost(plans, label, first);
             }
             _ => unreachable!("the others have plans"),
         };
@@ -35,8 +36,12 @@ impl Rewriter {
                     self.runtime.stack[self.runtime.sp] = second;
                     Proved::TailCall(plans.functions.entry(label, Entry::Normalise, order.into()))
                 }
-                None => Proved::Result(self.normalise_by_strategy(plans, order, first, second)?),
+                None => return self.normalise_by_strategy(plans, order, first, second),
             },
+            Routine::Descend => {
+                let watch = Watch(self.runtime.heap.as_integer(second).expect("it is given as an integer") as u64);
+                return self.outermost_below(plans, Label(number(self, third)), function.mode(), first, watch);
+            }
             Routine::Prove => plans.prover.prove(self, plans, order, number(self, second), first)?,
             Routine::Ask if plans.prover.holds(self, plans, order, first)? => Proved::Result(constant(Symbol::NIL)),
             Routine::Ask => Proved::Failed,

@@ -13,11 +13,15 @@ const SLICE_WORDS: usize = 1 << 20;
 const LEAST_HEADROOM: usize = 1 << 18;
 
 /// Counts steps by the fuel that they use.
+///
+/// `fuel` and `granted` are kept apart in memory. As neighbours they get updated by one wide load and store, which stalls on
+/// every narrow store of the fuel.
+#[repr(C)]
 pub(crate) struct Meter {
     pub(crate) fuel: i64,
+    slice: usize,
     /// What `fuel` was when the counts below were last brought up to date.
     granted: i64,
-    slice: usize,
     /// The most words of stack or of nursery that one step can need.
     footprint: usize,
     /// The steps of the work under way, those that the memo saved included.

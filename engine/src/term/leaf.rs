@@ -81,7 +81,7 @@ impl Heap {
     }
 
     /// The text of a string, or of a variable's name in an answer.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn text_of(&self, term: TermId) -> &str {
         assert!(matches!(self.header(term), Header::STRING | Header::NAME));
         let (padding, text) = self.body(term).split_first().expect("a text starts with its padding");

@@ -118,6 +118,14 @@ impl Region {
         // SAFETY: the memory before the words holds `cells` aligned cells, and any bits are a `u64`.
         unsafe { self.words.cast::<u64>().sub(index + 1).as_mut() }
     }
+
+    /// The cells with an index below `N`, last first.
+    #[inline]
+    pub(crate) fn first_cells<const N: usize>(&mut self) -> &mut [u64; N] {
+        assert!(N <= self.cells);
+        // SAFETY: the memory before the words holds `cells` aligned cells, and any bits are a `u64`.
+        unsafe { self.words.cast::<[u64; N]>().sub(1).as_mut() }
+    }
 }
 
 impl Drop for Region {

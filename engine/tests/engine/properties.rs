@@ -94,6 +94,46 @@ fn mutual_recursion_under_constructors_agrees_with_the_reference() {
     });
 }
 
+/// Unconditional rules on constructors, with calls as arguments of calls. That is where `outermost` runs without its zipper,
+/// and where a deep pattern, a stuck call or a repeated variable sends it back there.
+#[test]
+fn lazy_programs_agree_with_the_reference() {
+    const FUNCTIONS: [(&str, usize); 5] = [("k", 0), ("u", 1), ("v", 2), ("w", 2), ("x", 3)];
+    const CONSTRUCTORS: [(&str, usize); 4] = [("z", 0), ("s", 1), ("s", 1), ("p", 2)];
+    fn pattern(choices: &mut Choices, depth: usize, variables: &mut usize) -> Term {
+        if depth > 0 && !choices.one_in(3) {
+            let (name, arity) = if choices.one_in(30) { choices.pick(&FUNCTIONS) } else { choices.pick(&CONSTRUCTORS) };
+            return Term::Apply(name, choices.several(arity, |choices| pattern(choices, depth - 1, variables)));
+        }
+        *variables += usize::from(*variables == 0 || !choices.one_in(30));
+        Term::Variable(*variables - 1)
+    }
+    fn term(choices: &mut Choices, depth: usize, variables: usize) -> Term {
+        let (name, arity) = match choices.below(if depth == 0 { 2 } else { 6 }) {
+            0 | 1 if variables > 0 => return Term::Variable(choices.below(variables)),
+            0 => ("z", 0),
+            1 if depth == 0 => ("k", 0),
+            1..4 => choices.pick(&CONSTRUCTORS),
+            _ => choices.pick(&FUNCTIONS),
+        };
+        Term::Apply(name, choices.several(arity, |choices| term(choices, depth - 1, variables)))
+    }
+    let rewritten = Cell::new(0);
+    check(60, |choices| {
+        let rules = choices.several(12, |choices| {
+            let ((name, arity), depth, mut variables) = (choices.pick(&FUNCTIONS), 1 + choices.below(5) / 4, 0);
+            let left = Term::Apply(name, choices.several(arity, |choices| pattern(choices, depth, &mut variables)));
+            let test = (variables > 0 && choices.one_in(16)).then(|| choices.pick(&["atom", "compound"]));
+            let conditions = test.map(|name| Condition::Test(name, vec![Term::Variable(0)])).into_iter().collect();
+            Rule { label: "main", left, right: term(choices, 2, variables), conditions }
+        });
+        let subjects = choices.several(12, |choices| term(choices, 4, 0));
+        rewritten.set(rewritten.get() + agree(&rules, Normaliser { is_outermost: true, label: "main" }, &subjects)?);
+        Ok(())
+    });
+    assert!(rewritten.get() > 100, "only {rewritten:?} terms were rewritten");
+}
+
 /// Rows that each test a few of many columns make a decision graph explode, so these go through the index.
 #[test]
 fn the_first_of_many_overlapping_rules_wins() {

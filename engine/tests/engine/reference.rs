@@ -174,6 +174,8 @@ impl Reference<'_> {
                     let operands = operands.iter().map(|operand| self.instantiate(operand, bindings));
                     match (*name, &operands.collect::<Result<Vec<_>, _>>()?[..]) {
                         ("integer", [a]) => matches!(a, Term::Integer(_)),
+                        ("atom", [a]) => matches!(a, Term::Apply(_, args) if args.is_empty()),
+                        ("compound", [a]) => matches!(a, Term::Apply(_, args) if !args.is_empty()),
                         ("==", [a, b]) => a == b,
                         ("\\==", [a, b]) => a != b,
                         ("@<", [a, b]) => a < b,

@@ -27,6 +27,7 @@ pub(super) use compiler::Compiler;
 
 use super::dispatch::Exit;
 use super::plan::{Op, Plan};
+use super::primitive::{Primitive, Pure, run_built_in};
 use super::{Function, Plans, Rewriter};
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
@@ -45,6 +46,8 @@ enum Cell {
     /// The function that the stub is called for, or [`POLL`].
     Callee,
     Fuel,
+    /// The fuel that native code has used for anything but steps since it last crossed into Rust.
+    Spent,
     YoungTop,
     Result,
     Watch,
@@ -78,7 +81,18 @@ impl Cell {
 
     #[inline]
     fn of(self, heap: &mut Heap) -> &mut u64 {
-        heap.region().cell(self as usize)
+        self.among(Cell::all(heap))
+    }
+
+    /// Those before the table, last first.
+    #[inline]
+    fn all(heap: &mut Heap) -> &mut [u64; Cell::Table as usize] {
+        heap.region().first_cells()
+    }
+
+    #[inline]
+    fn among(self, all: &mut [u64; Cell::Table as usize]) -> &mut u64 {
+        &mut all[Cell::Table as usize - 1 - self as usize]
     }
 }
 
@@ -172,9 +186,9 @@ impl Rewriter {
             cell.write(outer);
             result
         };
-        self.runtime.sp = sp;
-        self.runtime.meter.fuel = *Cell::Fuel.of(&mut self.runtime.heap) as i64;
-        self.runtime.heap.young_top = *Cell::YoungTop.of(&mut self.runtime.heap) as usize;
+        let cells = Cell::all(&mut self.runtime.heap);
+        let (fuel, young_top) = (*Cell::Fuel.among(cells) as i64, *Cell::YoungTop.among(cells) as usize);
+        self.take_over(fuel, young_top, sp);
         match self.bridge.fault.take() {
             None => Ok(TermId(result as u32)),
             Some(Ok(error)) => Err(error),
@@ -182,20 +196,31 @@ impl Rewriter {
         }
     }
 
-    #[inline]
+    /// Gives native code the runtime's state.
+    #[inline(always)]
     fn publish(&mut self) {
-        *Cell::Fuel.of(&mut self.runtime.heap) = self.runtime.meter.fuel as u64;
-        *Cell::YoungTop.of(&mut self.runtime.heap) = self.runtime.heap.young_top as u64;
-        *Cell::YoungLimit.of(&mut self.runtime.heap) = self.runtime.collector.young_limit as u64;
-        let (sorts, end) = self.matcher.sorts.table();
-        *Cell::Sorts.of(&mut self.runtime.heap) = sorts.expose_provenance() as u64;
-        *Cell::SortsEnd.of(&mut self.runtime.heap) = end as u64;
+        let Runtime { heap, meter, collector, .. } = &mut self.runtime;
+        let (young_top, (sorts, end)) = (heap.young_top, self.matcher.sorts.table());
+        let cells = Cell::all(heap);
+        *Cell::Fuel.among(cells) = meter.fuel as u64;
+        *Cell::YoungTop.among(cells) = young_top as u64;
+        *Cell::YoungLimit.among(cells) = collector.young_limit as u64;
+        *Cell::Sorts.among(cells) = sorts.expose_provenance() as u64;
+        *Cell::SortsEnd.among(cells) = end as u64;
+    }
+
+    /// Brings the runtime up to date with native code's registers.
+    #[inline(always)]
+    fn take_over(&mut self, fuel: i64, young_top: usize, sp: usize) {
+        let spent = std::mem::take(Cell::Spent.of(&mut self.runtime.heap));
+        (self.runtime.meter.fuel, self.runtime.heap.young_top, self.runtime.sp) = (fuel + spent as i64, young_top, sp);
+        self.runtime.meter.spend(spent as usize);
     }
 }
 
 impl Crossing<'_> {
     /// Runs `work` for native code, which neither an error nor a panic may unwind through.
-    #[inline]
+    #[inline(always)]
     fn serve(
         &mut self,
         fuel: i64,
@@ -204,8 +229,7 @@ impl Crossing<'_> {
         work: impl FnOnce(&mut Rewriter) -> Result<u64>,
     ) -> u64 {
         let rewriter = &mut *self.rewriter;
-        (rewriter.runtime.meter.fuel, rewriter.runtime.heap.young_top) = (fuel, young_top);
-        rewriter.runtime.sp = (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>();
+        rewriter.take_over(fuel, young_top, (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>());
         let outcome = catch_unwind(AssertUnwindSafe(|| work(rewriter)));
         rewriter.publish();
         rewriter.bridge.fault = Some(match outcome {
@@ -261,4 +285,14 @@ extern "C" fn primitive(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize
     let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
     crossing
         .serve(fuel, young_top, sp, |rewriter| primitive.run(rewriter, plans, args.len()).map(|result| result.0.into()))
+}
+
+/// The same for a built-in function, which spares it the choice among all the primitives.
+extern "C" fn built_in(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
+    let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
+    let Primitive::Pure(Pure::BuiltIn { index, site }) = **primitive else { return 0 };
+    crossing.serve(fuel, young_top, sp, |rewriter| {
+        let work = |rewriter: &mut Rewriter| run_built_in(&mut rewriter.runtime, index, args.len(), site);
+        rewriter.as_primitive(plans, work).map(|result| result.0.into())
+    })
 }

@@ -9,9 +9,10 @@ use super::Cell;
 use super::compiler::words;
 use super::emit::{Emitter, State, Term, block, jump};
 use super::stubs::{MEMORY, load_cell, store_cell};
+use crate::net::Probe;
 use crate::rewrite::plan::Op;
 use crate::rewrite::primitive::{Application, Part, Primitive, Pure};
-use crate::term::{Header, Nodes, Symbol};
+use crate::term::{Header, LINK, Nodes, Symbol};
 
 impl Emitter<'_, '_> {
     pub(super) fn address_of<T: ?Sized>(&mut self, item: *const T) -> Value {
@@ -60,12 +61,19 @@ impl Emitter<'_, '_> {
     }
 
     pub(super) fn primitive(&mut self, state: &mut State, op: &Op, primitive: &Primitive) -> Term {
-        let (args, meeting) = (self.terms(state, op.operands()), block(self.builder, 3));
-        if let Primitive::Pure(pure) = primitive {
-            self.common_case(state.clone(), pure, &args, meeting);
+        let args = self.terms(state, op.operands());
+        let meeting = block(self.builder, 3);
+        match primitive {
+            Primitive::IsNormal(_) => self.young_is_not_normal(state.clone(), args[0], meeting),
+            Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, meeting),
+            _ => {}
         }
+        let function = match primitive {
+            Primitive::Pure(Pure::BuiltIn { .. }) => super::built_in as *const (),
+            _ => super::primitive as *const (),
+        };
         self.pass_on_stack(state, &args);
-        let (function, op) = (self.address_of(super::primitive as *const ()), self.address_of(op));
+        let (function, op) = (self.address_of(function), self.address_of(op));
         let params =
             [load_cell(self.builder, Cell::Crossing.offset()), state.fuel, self.young_top(state), state.sp, op];
         let signature = self.builder.import_signature(words(self.host, params.len(), 1));
@@ -75,8 +83,23 @@ impl Emitter<'_, '_> {
         self.meet_after_call(state, meeting, result)
     }
 
+    /// Has the failure inline for a young application without an interned copy, and goes on for any other term.
+    fn young_is_not_normal(&mut self, mut state: State, term: Term, meeting: Block) {
+        let (node, other) = (self.value(term), self.builder.create_block());
+        let (is_young, arity, link) = (self.is_young(node), self.probe(node, Probe::Arity), self.load_word(node, LINK));
+        let has_no_link = self.builder.ins().icmp_imm_u(IntCC::Equal, link, 0);
+        [is_young, arity, has_no_link].into_iter().for_each(|condition| self.require(condition, other));
+        let spent = load_cell(self.builder, Cell::Spent.offset());
+        let spent = self.builder.ins().iadd_imm_s(spent, 1);
+        store_cell(self.builder, Cell::Spent, spent);
+        state.fuel = self.builder.ins().iadd_imm_s(state.fuel, -1);
+        let failed = self.constant(self.plans.rules.image.constant(Symbol::FAILED).0);
+        self.meet(&state, meeting, failed);
+        self.builder.switch_to_block(other);
+    }
+
     /// Has a function variable's work inline where its value is a name without a theory, and goes on for any other case.
-    fn common_case(&mut self, mut state: State, pure: &Pure, args: &[Term], meeting: Block) {
+    fn plain_head(&mut self, mut state: State, pure: &Pure, args: &[Term], meeting: Block) {
         let is_short = |count| count > 0 && Header::new(Symbol::NIL, count).short_len().is_some();
         let is_plain = |parts: &[Part]| is_short(parts.len()) && parts.iter().all(|&part| part == Part::Term);
         let least = match pure {

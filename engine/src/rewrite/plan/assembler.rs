@@ -3,7 +3,7 @@
 
 use foldhash::HashMap;
 
-use super::{Op, Operand, Plan, Slot, Target};
+use super::{Op, Operand, Plan, Slot, Target, Watch};
 use crate::net::{Position, Probe};
 use crate::rewrite::functions::Function;
 use crate::rewrite::primitive::{Primitive, Pure};
@@ -51,6 +51,8 @@ pub(super) struct Assembler {
     known: HashMap<Content, Operand>,
     most_slots: u32,
     most_built: usize,
+    /// What the guards of all the rules so far depend on.
+    pub(super) watched: Watch,
 }
 
 pub(super) fn argument(index: usize) -> Operand {
@@ -63,8 +65,8 @@ impl Assembler {
 
     pub(super) fn new(arity: usize) -> Assembler {
         let facts = vec![Fact { parent: Assembler::ENTRY, depth: 0, content: None, slots: arity as u32, built: 0 }];
-        let (ops, labels, known) = Default::default();
-        Assembler { ops, labels, facts, scope: Assembler::ENTRY, known, most_slots: arity as u32, most_built: 0 }
+        let (ops, labels, known, most_built, watched) = Default::default();
+        Assembler { ops, labels, facts, scope: Assembler::ENTRY, known, most_slots: arity as u32, most_built, watched }
     }
 
     fn fact(&self, scope: Scope) -> &Fact {

@@ -6,6 +6,7 @@ use super::{Op, Plan};
 use crate::net::Probe;
 use crate::rewrite::Plans;
 use crate::rewrite::functions::{Entry, Kind, Mode};
+use crate::rewrite::primitive::Primitive;
 use crate::rules::Label;
 use crate::term::{BODY, Header, Nodes};
 
@@ -28,6 +29,10 @@ fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assemb
             Kind::Symbol(_, symbol) => by_symbol.push((symbol.0, function)),
             _ => other = Some(function),
         }
+    }
+    if mode == Mode::Head {
+        by_header.retain(|&(header, _)| functions.is_hidden(label, Header(header)));
+        (by_symbol, other) = (Vec::new(), None);
     }
     if entry == Entry::Group {
         let symbols = theories.declared().map(|(symbol, _)| symbol).filter(|&symbol| theories.may_group(Some(symbol)));
@@ -54,22 +59,36 @@ fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assemb
     }
     match other {
         Some(function) => code.tail_call(function, &[term]),
-        None => code.emit(Op::Return(if mode == Mode::Step { failed(&plans.rules) } else { term })),
+        None if mode == Mode::Step => code.emit(Op::Return(failed(&plans.rules))),
+        None if mode == Mode::Outermost => {
+            let compound = code.label();
+            code.require(term, Probe::Arity, 0, compound);
+            code.emit(Op::Return(term));
+            code.place(compound);
+            code.tail_call(functions.entry(label, Entry::Walk, mode), &[term]);
+        }
+        None => code.emit(Op::Return(term)),
     }
 }
 
-/// A term without arguments needs no walk, and a small integer seldom even a look at the rules.
+/// A small integer seldom needs a look at the rules. Under `innermost` a term without arguments needs no walk, and under
+/// `outermost` the rules come first in any case, unless a trace needs the zipper's positions.
 fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
-    let (functions, term, [integer, compound]) = (&*plans.functions, argument(0), [(); 2].map(|()| code.label()));
+    let (functions, term, [normal, other]) = (&*plans.functions, argument(0), [(); 2].map(|()| code.label()));
+    let [root, walk] = [Entry::Root, Entry::Walk].map(|entry| functions.entry(label, entry, mode));
     if functions.for_header(label, mode, Header::INTEGER).is_none() {
-        code.divert(term, Probe::HEADER, [(Header::INTEGER.0, integer)]);
+        code.divert(term, Probe::HEADER, [(Header::INTEGER.0, normal)]);
     }
     if mode == Mode::Innermost {
-        code.require(term, Probe::Arity, 0, compound);
-        code.tail_call(functions.entry(label, Entry::Root, mode), &[term]);
-        code.place(compound);
+        code.require(term, Probe::Arity, 0, other);
+        code.tail_call(root, &[term]);
+    } else if !plans.observation.is_traced {
+        let is_normal = code.primitive(Primitive::IsNormal(label), &[term]);
+        code.require(is_normal, Probe::HEADER, Header::FAILED.0, normal);
+        code.tail_call(root, &[term]);
     }
-    code.tail_call(functions.entry(label, Entry::Walk, mode), &[term]);
-    code.place(integer);
+    code.place(other);
+    code.tail_call(walk, &[term]);
+    code.place(normal);
     code.emit(Op::Return(term));
 }

@@ -1,6 +1,7 @@
 //! The ancestors of the focus, and the terms that are known to be normal.
 
 use crate::rewrite::plan::Watch;
+use crate::rules::Label;
 use crate::term::{BODY, Header, TermId};
 
 pub(super) const NO_FRAME: u32 = u32::MAX;
@@ -20,6 +21,8 @@ pub(super) struct Frame {
     pub(super) first_equality: u32,
     /// The outermost up to this one whose symbol has a theory.
     pub(super) first_theory: u32,
+    /// Whether no step below it can make it, or any frame above it, a redex, but for what those watch.
+    pub(super) is_barrier: bool,
     /// For a long node: the hash of its current arguments, and the count of collections for which it holds.
     pub(super) hash: Option<(u32, u32)>,
 }
@@ -27,6 +30,11 @@ pub(super) struct Frame {
 impl Frame {
     pub(super) fn args(&self) -> std::ops::Range<usize> {
         self.node as usize + 1..(self.node + 1 + self.arity) as usize
+    }
+
+    /// Whether no frame up to this one depends on more than the heads near it.
+    pub(super) fn is_unwatched(&self) -> bool {
+        self.first_condition.min(self.first_equality).min(self.first_theory) == NO_FRAME
     }
 
     pub(super) fn watches(&self, kind: fn(usize) -> Watch) -> bool {
@@ -40,7 +48,7 @@ pub(in crate::rewrite) struct Zipper {
     pub(super) frames: Vec<Frame>,
     pub(super) nesting: usize,
     /// For each label, a bit for each term known to be normal, and the words of those sets that are not zero.
-    pub(super) normal: Vec<Vec<u64>>,
+    normal: Vec<Vec<u64>>,
     marked: Vec<(u32, u32)>,
 }
 
@@ -63,18 +71,22 @@ impl Zipper {
         size_of_val(&self.frames[..])
     }
 
-    pub(super) fn is_normal(&self, label: usize, term: TermId) -> bool {
+    #[inline]
+    pub(in crate::rewrite) fn is_normal(&self, label: Label, term: TermId) -> bool {
         let (word, bit) = normal_bit(term);
-        self.normal[label].get(word).is_some_and(|word| word & bit != 0)
+        self.normal.get(label.0 as usize).and_then(|words| words.get(word)).is_some_and(|word| word & bit != 0)
     }
 
-    pub(super) fn set_normal(&mut self, label: usize, term: TermId) {
-        let ((word, bit), words) = (normal_bit(term), &mut self.normal[label]);
+    pub(super) fn set_normal(&mut self, label: Label, term: TermId) {
+        if self.normal.len() <= label.0 as usize {
+            self.normal.resize(label.0 as usize + 1, Vec::new());
+        }
+        let ((word, bit), words) = (normal_bit(term), &mut self.normal[label.0 as usize]);
         if words.len() <= word {
             words.resize(word + 1024, 0);
         }
         if words[word] == 0 {
-            self.marked.push((label as u32, word as u32));
+            self.marked.push((label.0, word as u32));
         }
         words[word] |= bit;
     }

@@ -2,32 +2,35 @@
 //!
 //! Everything to the left of the focus is normal. So after a step the next redex is the focus, something below or after it,
 //! or an ancestor.
+//!
+//! A run of steps that no ancestor can notice is left to the plans, and so is the whole term after a step at its root.
 
 mod ancestors;
 mod frames;
+mod shortcuts;
 
 pub(super) use frames::Zipper;
 
 use foldhash::HashSet;
 use frames::{Frame, NO_FRAME};
+use shortcuts::Progress;
 
+use super::dispatch::Transfer;
 use super::functions::Mode;
 use super::native::watch_cell;
 use super::plan::Watch;
-use super::{Function, Plans, Rewriter, Wanted};
+use super::{Plans, Rewriter, Wanted};
 use crate::error::Result;
-use crate::rules::{Label, Normaliser, Order};
+use crate::rules::{Label, Order};
 use crate::runtime::Runtime;
 use crate::term::{Header, Nodes, TermId};
-
-/// How deep subterms are handed to calls of their own, for the memo to see.
-const MOST_NESTING: usize = 200;
 
 /// One run of the normaliser.
 struct Walk<'a> {
     rewriter: &'a mut Rewriter,
     plans: &'a Plans,
-    order: Order,
+    /// [`Mode::Innermost`], [`Mode::Outermost`] or [`Mode::Head`].
+    mode: Mode,
     steps: Steps,
     /// Where its own frames start.
     floor: usize,
@@ -45,10 +48,27 @@ enum Steps {
 }
 
 impl Rewriter {
-    pub(super) fn outermost(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<TermId> {
+    pub(super) fn outermost(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<Transfer> {
         let (term, floor) = (self.runtime.heap.intern(term)?, self.zipper.frames.len());
-        self.zipper.normal.resize(plans.rules.labels.len(), Vec::new());
-        Walk { rewriter: self, plans, order: Order::Outermost, steps: Steps::Label(label), floor }.run(term)
+        Walk { rewriter: self, plans, mode: Mode::Outermost, steps: Steps::Label(label), floor }.run(term)
+    }
+
+    /// Goes on in the arguments of a term at whose root no rule applies. `watch` is what their guards depend on.
+    pub(super) fn outermost_below(
+        &mut self,
+        plans: &Plans,
+        label: Label,
+        mode: Mode,
+        term: TermId,
+        watch: Watch,
+    ) -> Result<Transfer> {
+        if self.runtime.heap.args(term).is_empty() {
+            return Ok(Transfer::Return(term));
+        }
+        let floor = self.zipper.frames.len();
+        let mut walk = Walk { rewriter: self, plans, mode, steps: Steps::Label(label), floor };
+        let focus = walk.descend(term, watch)?;
+        walk.run(focus)
     }
 
     pub(super) fn normalise_by_strategy(
@@ -57,37 +77,40 @@ impl Rewriter {
         order: Order,
         strategy: TermId,
         term: TermId,
-    ) -> Result<TermId> {
+    ) -> Result<Transfer> {
         let (term, floor, place) = (self.runtime.heap.intern(term)?, self.zipper.frames.len(), self.runtime.sp);
         (self.runtime.stack[place], self.runtime.sp) = (strategy, place + 1);
         let steps = Steps::Strategy { place, normal: HashSet::default(), collections: 0 };
-        Walk { rewriter: self, plans, order, steps, floor }.run(term).inspect(|_| self.runtime.sp = place)
+        Walk { rewriter: self, plans, mode: order.into(), steps, floor }.run(term).inspect(|_| self.runtime.sp = place)
     }
 }
 
 impl Walk<'_> {
-    fn run(&mut self, mut focus: TermId) -> Result<TermId> {
+    fn run(&mut self, mut focus: TermId) -> Result<Transfer> {
+        let order = self.mode.order();
         'visit: loop {
             self.rewriter.runtime.meter.spend(1);
             focus = self.rewriter.poll(self.rewriter.runtime.heap.settled(focus))?;
             let mut is_normal = self.is_normal(focus);
-            if !is_normal && let Some(walk) = self.isolated(focus) {
-                self.rewriter.zipper.nesting += 1;
-                focus = self.rewriter.call_with(self.plans, walk, [focus])?;
-                self.rewriter.zipper.nesting -= 1;
-                is_normal = true;
-            }
             if !is_normal {
-                let outcome = match self.order {
-                    Order::Outermost => self.step(self.rewriter.zipper.frames.len(), &mut focus)?,
-                    Order::Innermost => Err(Watch::default()),
+                let outcome = match self.shortcut(focus)? {
+                    Some(Progress::Normal(term)) => {
+                        (focus, is_normal) = (term, true);
+                        Err(Watch::default())
+                    }
+                    Some(Progress::Visible(term)) => Ok(term),
+                    None if order == Order::Outermost => self.step(self.rewriter.zipper.frames.len(), &mut focus)?,
+                    None => Err(Watch::default()),
                 };
                 match outcome {
                     Ok(contractum) => {
                         focus = self.retry_ancestors(contractum)?;
-                        continue;
+                        match self.hand_over(focus) {
+                            Some(transfer) => return Ok(transfer),
+                            None => continue,
+                        }
                     }
-                    Err(watch) if !self.rewriter.runtime.heap.args(focus).is_empty() => {
+                    Err(watch) if !is_normal && !self.rewriter.runtime.heap.args(focus).is_empty() => {
                         focus = self.descend(focus, watch)?;
                         continue;
                     }
@@ -95,7 +118,7 @@ impl Walk<'_> {
                 }
             }
             loop {
-                if self.order == Order::Innermost
+                if order == Order::Innermost
                     && !std::mem::take(&mut is_normal)
                     && let Ok(contractum) = self.step(self.rewriter.zipper.frames.len(), &mut focus)?
                 {
@@ -104,7 +127,7 @@ impl Walk<'_> {
                 }
                 focus = self.rewriter.runtime.heap.intern(focus)?;
                 self.set_normal(focus);
-                let Some(level) = self.top() else { return Ok(focus) };
+                let Some(level) = self.top() else { return Ok(Transfer::Return(focus)) };
                 self.put(level, focus);
                 let frame = &mut self.rewriter.zipper.frames[level];
                 if frame.index + 1 < frame.arity {
@@ -113,7 +136,7 @@ impl Walk<'_> {
                     self.rewriter.zipper.update_watchers(self.floor, level);
                     break;
                 }
-                focus = if self.order == Order::Outermost { self.finish(level)? } else { self.rebuild(level)? };
+                focus = if order == Order::Outermost { self.finish(level)? } else { self.rebuild(level)? };
                 self.leave(level);
             }
         }
@@ -122,7 +145,7 @@ impl Walk<'_> {
     #[inline]
     fn is_normal(&self, term: TermId) -> bool {
         match &self.steps {
-            Steps::Label(label) => self.rewriter.zipper.is_normal(label.0 as usize, term),
+            Steps::Label(label) => self.rewriter.zipper.is_normal(*label, term),
             Steps::Strategy { normal, collections, .. } => {
                 *collections == self.rewriter.runtime.statistics.major_collections && normal.contains(&term)
             }
@@ -132,7 +155,7 @@ impl Walk<'_> {
     #[inline]
     fn set_normal(&mut self, term: TermId) {
         match &mut self.steps {
-            Steps::Label(label) => self.rewriter.zipper.set_normal(label.0 as usize, term),
+            Steps::Label(label) => self.rewriter.zipper.set_normal(*label, term),
             Steps::Strategy { normal, collections, .. } => {
                 let now = self.rewriter.runtime.statistics.major_collections;
                 if std::mem::replace(collections, now) != now {
@@ -145,25 +168,6 @@ impl Walk<'_> {
 
     fn top(&self) -> Option<usize> {
         self.rewriter.zipper.frames.len().checked_sub(1).filter(|&level| level >= self.floor)
-    }
-
-    /// If no step in the focus can matter to an ancestor, its normal form is one that the memo may know. The result is then
-    /// the function to call for it.
-    fn isolated(&self, focus: TermId) -> Option<Function> {
-        let (Rewriter { runtime: Runtime { heap, .. }, memo, zipper, .. }, functions) =
-            (&*self.rewriter, &self.plans.functions);
-        let Steps::Label(label) = self.steps else { return None };
-        let walk = functions.walk(Normaliser { label, order: self.order });
-        let is_isolated = memo.is_on(walk)
-            && zipper.nesting < MOST_NESTING
-            && !heap.args(focus).is_empty()
-            && zipper.frames[self.floor..].last().is_some_and(|parent| {
-                parent.arity > 1
-                    && parent.first_condition.min(parent.first_equality).min(parent.first_theory) == NO_FRAME
-                    && !functions.reach(label).is_inner(parent.header)
-                    && functions.for_header(label, Mode::Step, parent.header).is_none()
-            });
-        is_isolated.then_some(walk)
     }
 
     /// The result of a step at the root of `term`, or else what the guards that failed there depend on. The frames below
@@ -187,7 +191,7 @@ impl Walk<'_> {
             Steps::Label(_) => Err(Watch::default()),
             Steps::Strategy { place, .. } => {
                 let terms = [rewriter.runtime.stack[place], *term];
-                rewriter.first_result(plans, self.order, terms, Wanted::Step)?.ok_or(Watch::default())
+                rewriter.first_result(plans, self.mode.order(), terms, Wanted::Step)?.ok_or(Watch::default())
             }
         };
         (*term, rewriter.runtime.sp) = (rewriter.runtime.stack[held], held);
@@ -202,6 +206,7 @@ impl Walk<'_> {
         if let Some(level) = self.top() {
             self.put(level, TermId::NONE);
         }
+        let is_barrier = self.is_barrier(self.rewriter.runtime.heap.header(term));
         let rewriter = &mut *self.rewriter;
         let term = if watch.has(Watch::ANY_EQUALITY) { rewriter.runtime.heap.intern(term)? } else { term };
         let (header, args, node) =
@@ -227,6 +232,7 @@ impl Walk<'_> {
             first_condition,
             first_equality,
             first_theory,
+            is_barrier,
             hash: None,
         });
         rewriter.zipper.update_watchers(self.floor, rewriter.zipper.frames.len() - 1);

@@ -12,19 +12,24 @@ use crate::term::{Header, Heap, Nodes, Number, TermId};
 /// So many bytes of text use a unit of fuel.
 const BYTES_A_UNIT: usize = 64;
 
-#[inline]
+#[inline(always)]
 pub(super) fn text_of<'a>(heap: &'a Heap, budget: &Budget, term: TermId) -> Result<Cow<'a, str>> {
     match heap.header(term) {
         Header::STRING => Ok(heap.text_of(term).into()),
         header if header.is_constant() => Ok(heap.name(header.symbol()).into()),
-        _ => plain_text(heap, term, budget)?.map(Cow::from).ok_or_else(|| {
-            Error::eval(format!("a name, a string or a number is needed here, but found {}", describe(heap, term)))
-        }),
+        _ => text_of_number(heap, budget, term).map(Cow::from),
     }
 }
 
+#[inline(never)]
+fn text_of_number(heap: &Heap, budget: &Budget, term: TermId) -> Result<String> {
+    plain_text(heap, term, budget)?.ok_or_else(|| {
+        Error::eval(format!("a name, a string or a number is needed here, but found {}", describe(heap, term)))
+    })
+}
+
 /// What a function makes of a term's text.
-#[inline]
+#[inline(always)]
 fn read<T>(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> T) -> Result<T> {
     let text = text_of(&runtime.heap, &runtime.budget, term)?;
     runtime.meter.spend(text.len() / BYTES_A_UNIT);
@@ -51,8 +56,16 @@ pub(super) fn number(Runtime { heap, budget, .. }: &mut Runtime, args: &[TermId]
     read_number(&text_of(heap, budget, args[0])?, budget)?.map(|number| heap.number(&number)).transpose()
 }
 
+/// The standard library's count is the faster one only for a long text.
+#[inline(always)]
+fn count_characters(text: &str) -> usize {
+    const SHORT: usize = 16;
+    let starts_character = |byte: &u8| *byte & 0xc0 != 0x80;
+    if text.len() < SHORT { text.bytes().filter(starts_character).count() } else { text.chars().count() }
+}
+
 pub(super) fn length(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    let length = read(runtime, args[0], |text| if text.is_ascii() { text.len() } else { text.chars().count() })?;
+    let length = read(runtime, args[0], count_characters)?;
     runtime.heap.young_integer(length as i64).map(Some)
 }
 

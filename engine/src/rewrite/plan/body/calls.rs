@@ -81,7 +81,7 @@ impl Body<'_> {
         Ending::GoesOn
     }
 
-    fn instances(&mut self, terms: &[TermId]) -> Vec<Operand> {
+    pub(super) fn instances(&mut self, terms: &[TermId]) -> Vec<Operand> {
         terms.iter().map(|&term| self.instantiate(term)).collect()
     }
 

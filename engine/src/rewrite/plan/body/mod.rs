@@ -5,6 +5,7 @@
 
 mod calls;
 mod control;
+mod outermost;
 mod pattern;
 mod search;
 mod sorts;
@@ -96,11 +97,12 @@ pub(super) fn subject(plans: &Plans, function: Function, code: &mut Assembler) -
     }
 }
 
-/// Ends a path on which no rule applies.
+/// Ends a path on which no rule applies. All the rules have been emitted.
 pub(super) fn give_up(plans: &Plans, function: Function, code: &mut Assembler) {
-    let result = match (plans.functions.definition(function).kind, function.mode()) {
-        (Kind::Strategy(_) | Kind::Predicate(_), _) | (_, Mode::Step) => failed(&plans.rules),
-        _ => subject(plans, function, code),
+    let result = match (plans.functions.definition(function).kind.label(), function.mode()) {
+        (None, _) | (_, Mode::Step) => failed(&plans.rules),
+        (_, Mode::Innermost) => subject(plans, function, code),
+        (Some(label), _) => return outermost::rewrite_arguments(plans, label, function, code),
     };
     code.emit(Op::Return(result));
 }
@@ -158,7 +160,7 @@ impl<'a> Body<'a> {
 
     /// Whether the rule makes a step of a normaliser.
     fn is_step(&self) -> bool {
-        !matches!(self.kind, Kind::Strategy(_) | Kind::Predicate(_))
+        self.kind.label().is_some()
     }
 
     fn subject_normality(&self) -> Normality {
@@ -178,11 +180,14 @@ impl<'a> Body<'a> {
         Functions::routine(routine, self.function.order())
     }
 
+    /// Notes for `outermost` what the next guard depends on. A single step reports only the guards that it gets to.
     fn watch(&mut self, watch: impl FnOnce(&RuleBase, &Rule) -> Watch) {
-        if let Some(watch) =
-            (self.function.mode() == Mode::Step).then(|| watch(self.base, self.rule)).filter(|watch| watch.0 != 0)
-        {
-            self.code.emit(Op::Watch(watch));
+        if self.is_step() && self.function.mode() != Mode::Innermost {
+            let watch = watch(self.base, self.rule);
+            self.code.watched.0 |= watch.0;
+            if self.function.mode() == Mode::Step && watch.0 != 0 {
+                self.code.emit(Op::Watch(watch));
+            }
         }
     }
 
@@ -254,15 +259,21 @@ impl<'a> Body<'a> {
     /// What a normaliser's function returns for the right side, whose instance may have been built already.
     fn contractum(&mut self, instance: Option<Operand>) -> Operand {
         let (right, is_traced) = (self.rule.right, self.plans.observation.is_traced);
-        if self.function.mode() == Mode::Innermost && instance.is_none() && !is_traced {
-            return self.evaluate(right);
-        }
-        let instance = instance.unwrap_or_else(|| self.instantiate(right));
+        let instance = match (instance, self.function.mode()) {
+            (Some(instance), _) => instance,
+            (None, Mode::Innermost) if !is_traced => return self.evaluate(right),
+            (None, Mode::Outermost | Mode::Head) => return self.evaluate_outermost(right),
+            (None, _) => self.instantiate(right),
+        };
         if is_traced {
             let redex = self.whole_subject();
             self.code.primitive(Primitive::Trace(self.number), &[redex, instance]);
         }
-        if self.function.mode() == Mode::Innermost { self.normalise_instance(right, instance) } else { instance }
+        match self.function.mode() {
+            Mode::Innermost => self.normalise_instance(right, instance),
+            Mode::Outermost | Mode::Head => self.go_on_outermost(instance),
+            Mode::Step => instance,
+        }
     }
 
     /// Goes to the current failure if a primitive fails.

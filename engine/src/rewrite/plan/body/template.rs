@@ -116,7 +116,7 @@ impl Body<'_> {
         self.code.pure(Pure::Sequence(trim), &[node])
     }
 
-    fn label(&self) -> Label {
+    pub(super) fn label(&self) -> Label {
         self.normaliser.expect("a rule that is evaluated has a label").label
     }
 

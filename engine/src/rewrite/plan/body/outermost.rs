@@ -1,0 +1,75 @@
+//! `outermost` in the modes [`Mode::Outermost`] and [`Mode::Head`], where a plan goes on from one step to the next without
+//! the zipper. That is possible wherever the place of the next redex is known: at the root of a right side, in the arguments
+//! of a constructor, and in the first argument that a call is waiting for.
+
+use super::{Body, subject};
+use crate::rewrite::Plans;
+use crate::rewrite::functions::{Entry, Function, Functions, Mode, Routine};
+use crate::rewrite::plan::assembler::{Assembler, argument};
+use crate::rewrite::plan::{Op, Operand};
+use crate::rewrite::primitive::Primitive;
+use crate::rewrite::test::Test;
+use crate::rules::{Label, Normality, is_fixed};
+use crate::runtime::Predicate;
+use crate::term::{Nodes, TermId};
+
+impl Body<'_> {
+    /// What the function's mode makes of a template's instance.
+    pub(super) fn evaluate_outermost(&mut self, template: TermId) -> Operand {
+        let (base, functions, term) = (self.base, &*self.plans.functions, self.followed(template));
+        let (header, args, mode) = (base.image.header(term), base.image.args(term), self.function.mode());
+        if self.normality(term) == Normality::Whole {
+            return self.instantiate(term);
+        }
+        let is_plain = is_fixed(&base.image, term) && base.image.theories().of(header.symbol()).is_free();
+        if is_plain && !base.is_large(term) && !self.path.bound.contains_key(&term) {
+            match functions.for_header(self.label(), mode, header) {
+                _ if mode == Mode::Head && !functions.is_hidden(self.label(), header) => return self.instantiate(term),
+                Some(function) if functions.definition(function).takes_arguments() => {
+                    let args = self.instances(args);
+                    return self.code.call(function, &args);
+                }
+                Some(_) => {}
+                // No step in an argument can make this a redex, so each is normalised by itself, from left to right.
+                None => {
+                    let args = args.iter().map(|&arg| self.evaluate_outermost(arg)).collect();
+                    return self.build(header, args);
+                }
+            }
+        }
+        let instance = self.instantiate(term);
+        self.go_on_outermost(instance)
+    }
+
+    /// What the function's mode makes of a term that has been built.
+    pub(super) fn go_on_outermost(&mut self, term: Operand) -> Operand {
+        self.code.call(self.plans.functions.entry(self.label(), Entry::Normalise, self.function.mode()), &[term])
+    }
+}
+
+/// Ends a path on which no rule applies at the root, so that the next redex is in an argument.
+///
+/// If the rules read only heads, the first argument that is not normal is taken to its next visible head, and the function
+/// starts again. The zipper does the rest: an argument whose head stays, and one that a condition or an equality depends on.
+pub(super) fn rewrite_arguments(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
+    let (definition, watched, zipper) = (plans.functions.definition(function), code.watched, code.label());
+    let args: Vec<_> = (0..definition.arity).map(argument).collect();
+    for index in (0..args.len()).filter(|_| definition.takes_arguments() && watched.0 == 0) {
+        let (is_normal, [pending, next]) =
+            (code.primitive(Primitive::IsNormal(label), &[args[index]]), [(); 2].map(|()| code.label()));
+        code.unless_failed(is_normal, pending);
+        code.jump(next);
+        code.place(pending);
+        let mut args = args.clone();
+        args[index] = code.call(plans.functions.entry(label, Entry::Root, Mode::Head), &[args[index]]);
+        let (test, both) = (Test::Predicate(Predicate::Identical).into(), [args[index], argument(index)].into());
+        code.emit(Op::Test { test, args: both, expected: false, otherwise: zipper });
+        code.tail_call(function, &args);
+        code.place_with(next, Assembler::ENTRY);
+    }
+    code.jump(zipper);
+    code.place_with(zipper, Assembler::ENTRY);
+    let term = subject(plans, function, code);
+    let args = [term, code.integer_of_bits(watched.0), code.integer(label.0)];
+    code.tail_call(Functions::routine(Routine::Descend, function.mode()), &args);
+}

@@ -1,0 +1,78 @@
+//! Where the zipper leaves the work to a label's plans, which make one step after another without returning to it.
+
+use super::{Steps, Walk};
+use crate::error::Result;
+use crate::rewrite::dispatch::Transfer;
+use crate::rewrite::functions::{Entry, Mode};
+use crate::rules::Label;
+use crate::term::{Header, Nodes, TermId};
+
+/// How deep zippers and plans may call each other. A zipper's own frames take much less memory than such calls.
+const MOST_NESTING: usize = 200;
+
+/// What a plan has made of the focus.
+pub(super) enum Progress {
+    Normal(TermId),
+    /// A term that an ancestor may notice.
+    Visible(TermId),
+}
+
+impl Walk<'_> {
+    /// The label whose plans may go on by themselves. A trace needs the zipper's position at each step.
+    fn untraced_label(&self) -> Option<Label> {
+        match self.steps {
+            Steps::Label(label) if !self.plans.observation.is_traced => Some(label),
+            _ => None,
+        }
+    }
+
+    /// See [`super::Frame::is_barrier`]. It is for a new frame with this header.
+    pub(super) fn is_barrier(&self, header: Header) -> bool {
+        let (functions, parent) = (&self.plans.functions, self.rewriter.zipper.frames[self.floor..].last());
+        self.untraced_label().is_some_and(|label| {
+            functions.for_header(label, Mode::Step, header).is_none()
+                && (parent.is_none_or(|parent| parent.is_barrier) || !functions.reach(label).is_inner(header))
+        })
+    }
+
+    /// Has a plan make all the steps in the focus that no ancestor can notice, if there is one for that.
+    pub(super) fn shortcut(&mut self, focus: TermId) -> Result<Option<Progress>> {
+        let (Some(label), Some(level)) = (self.untraced_label(), self.top()) else { return Ok(None) };
+        let (rewriter, plans) = (&mut *self.rewriter, self.plans);
+        let (parent, header) = (rewriter.zipper.frames[level], rewriter.runtime.heap.header(focus));
+        if !parent.is_unwatched() || rewriter.zipper.nesting >= MOST_NESTING {
+            return Ok(None);
+        }
+        let mode = match parent.is_barrier {
+            true => Mode::Outermost,
+            false if plans.functions.is_hidden(label, header) => Mode::Head,
+            false => return Ok(None),
+        };
+        let walk = plans.functions.entry(label, Entry::Walk, mode);
+        let function = match rewriter.function_at_root(plans, label, mode, focus) {
+            Some(function) => function,
+            // A walk of its own lets the memo see a constructor's term.
+            None if rewriter.memo.is_on(walk) && parent.arity > 1 && !rewriter.runtime.heap.args(focus).is_empty() => {
+                rewriter.runtime.stack[rewriter.runtime.sp] = focus;
+                walk
+            }
+            None => return Ok(None),
+        };
+        rewriter.zipper.nesting += 1;
+        let result = rewriter.call(plans, function)?;
+        rewriter.zipper.nesting -= 1;
+        let is_normal =
+            mode == Mode::Outermost || plans.functions.is_hidden(label, rewriter.runtime.heap.header(result));
+        Ok(Some(if is_normal { Progress::Normal(result) } else { Progress::Visible(result) }))
+    }
+
+    /// What ends the walk after a step, if the focus is now the whole term and a plan can go on with it.
+    pub(super) fn hand_over(&mut self, focus: TermId) -> Option<Transfer> {
+        let label = self.untraced_label().filter(|_| self.top().is_none())?;
+        let (functions, header) = (&self.plans.functions, self.rewriter.runtime.heap.header(focus));
+        if self.mode == Mode::Head && !functions.is_hidden(label, header) {
+            return Some(Transfer::Return(focus));
+        }
+        self.rewriter.function_at_root(self.plans, label, self.mode, focus).map(Transfer::Call)
+    }
+}
