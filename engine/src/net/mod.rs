@@ -3,6 +3,7 @@
 //! A plan asks it of a [`Selector`], which picks one of three structures by the patterns that it is given. The backtracker
 //! asks it of the third directly, and of a [`ClauseIndex`] where the goal may have variables too.
 
+mod cases;
 mod clause_index;
 mod features;
 mod graph;
@@ -10,12 +11,13 @@ mod patterns;
 mod rule_index;
 mod trie;
 
+pub(crate) use cases::{CaseTable, CaseWord};
 pub(crate) use clause_index::{ClauseIndex, Selection};
 pub(crate) use features::FeatureSearch;
 pub(crate) use graph::{Net, NetId, NetNode};
 pub(crate) use patterns::{Patterns, Position, Probe};
 pub(crate) use rule_index::RuleIndex;
-pub(crate) use trie::Trie;
+pub(crate) use trie::{RootTable, Trie};
 
 use patterns::Check;
 
@@ -69,8 +71,7 @@ impl Selector {
             let patterns = (0..).zip(candidates).map(|(number, candidate)| (number, candidate.whole));
             return Selector::Index(RuleIndex::new(&base.image, patterns.collect()));
         }
-        let mut patterns = Patterns::new(roots);
-        candidates.iter().for_each(|candidate| patterns.add(base, candidate));
+        let patterns = Patterns::new(base, roots, candidates);
         match Net::build(&patterns, NET_NODES + NET_NODES_A_RULE * candidates.len()) {
             Some(net) => Selector::Net(net, patterns),
             None => Selector::Trie(Trie::build(&patterns)),

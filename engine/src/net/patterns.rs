@@ -1,8 +1,14 @@
 //! Patterns as the decision graph and the trie see them: lists of checks, each of one word of the subject.
 
+use foldhash::{HashMap, HashSet};
+
 use super::Candidate;
 use crate::rules::{RuleBase, is_fixed};
 use crate::term::{BODY, Header, Nodes, TermId};
+
+/// Past this many ground terms at one position, the subject's handle is looked up among theirs. Reading its words instead
+/// would miss the cache at each level.
+const MOST_GROUND_TERMS: usize = 256;
 
 /// A place in the subject: one of the roots, or an argument of another place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -15,6 +21,8 @@ pub(crate) enum Probe {
     Word(u32),
     /// The handle itself, which is enough for terms that are never young.
     Handle,
+    /// The handle of a term that whoever reads it must intern first. It compares a ground pattern of any depth at once.
+    Interned,
     /// The symbol in the header.
     Symbol,
     /// The number of arguments in the header, which is zero for a leaf.
@@ -25,12 +33,13 @@ impl Probe {
     pub(crate) const HEADER: Probe = Probe::Word(0);
     /// The low half of an integer, or the length of a long node.
     pub(crate) const LOW_WORD: Probe = Probe::Word(BODY as u32);
+    const HIGH_WORD: Probe = Probe::Word(BODY as u32 + 1);
 
     #[inline]
     pub(crate) fn read(self, nodes: &impl Nodes, term: TermId) -> u32 {
         match self {
             Probe::Word(word) => nodes.words()[term.index() + word as usize].0,
-            Probe::Handle => term.0,
+            Probe::Handle | Probe::Interned => term.0,
             Probe::Symbol => nodes.header(term).symbol().0,
             Probe::Arity if nodes.header(term).is_leaf() => 0,
             Probe::Arity => nodes.header(term).0 & 0xff,
@@ -59,13 +68,63 @@ pub(super) struct Row {
 pub(crate) struct Patterns {
     /// Each position's parent, and the word of the parent that holds it. The roots come first and have none.
     pub(crate) positions: Vec<Option<(Position, u32)>>,
-    children: foldhash::HashMap<(Position, u32), Position>,
+    children: HashMap<(Position, u32), Position>,
+    /// The positions that are compared by their handles, each with its probe.
+    keys: HashMap<Position, Probe>,
+    /// Whether there are more than [`MOST_GROUND_TERMS`] patterns.
+    is_large: bool,
     pub(super) rows: Vec<Row>,
 }
 
 impl Patterns {
-    pub(super) fn new(roots: usize) -> Patterns {
-        Patterns { positions: vec![None; roots], children: Default::default(), rows: Vec::new() }
+    pub(super) fn new(base: &RuleBase, roots: usize, candidates: &[Candidate]) -> Patterns {
+        let (children, keys, rows) = Default::default();
+        let is_large = candidates.len() > MOST_GROUND_TERMS;
+        let mut patterns = Patterns { positions: vec![None; roots], children, keys, is_large, rows };
+        if is_large {
+            for root in 0..roots {
+                let own = candidates.iter().filter_map(|candidate| *candidate.roots.get(root)?);
+                patterns.find_keys(base, Position(root as u32), own.collect());
+            }
+        }
+        candidates.iter().for_each(|candidate| patterns.add(base, candidate));
+        patterns
+    }
+
+    /// Finds the positions at which many patterns have ground terms, and no other has a symbol. `parts` are the patterns'
+    /// subterms at this position.
+    fn find_keys(&mut self, base: &RuleBase, position: Position, mut parts: Vec<TermId>) {
+        parts.retain(|&part| Patterns::checks(base, part));
+        if parts.len() <= MOST_GROUND_TERMS {
+            return;
+        }
+        let count =
+            |is_kind: fn(Header) -> bool| parts.iter().filter(|&&part| is_kind(base.image.header(part))).count();
+        if count(Header::is_constant) == parts.len() {
+            self.keys.insert(position, Probe::Handle);
+            return;
+        }
+        // A number is often young, and is cheaper to read than to intern.
+        if parts.iter().all(|&part| base.is_ground(part)) && parts.len() - count(Header::is_leaf) > MOST_GROUND_TERMS {
+            self.keys.insert(position, Probe::Interned);
+            return;
+        }
+        let mut by_word = std::collections::BTreeMap::<_, Vec<_>>::new();
+        for part in parts {
+            let words = (base.image.header(part).first_argument() as u32..).zip(base.image.args(part));
+            words.for_each(|(word, &arg)| by_word.entry(word).or_default().push(arg));
+        }
+        for (word, parts) in by_word {
+            let child = self.child(position, word);
+            self.find_keys(base, child, parts);
+        }
+    }
+
+    fn child(&mut self, parent: Position, word: u32) -> Position {
+        *self.children.entry((parent, word)).or_insert_with(|| {
+            self.positions.push(Some((parent, word)));
+            Position(self.positions.len() as u32 - 1)
+        })
     }
 
     /// Whether the checks of a pattern cover the root of this part of it, provided that they cover its parent.
@@ -74,9 +133,9 @@ impl Patterns {
     }
 
     /// Adds a pattern. What the checks do not cover is left for the caller to match, as variables are.
-    pub(super) fn add(&mut self, base: &RuleBase, candidate: &Candidate) {
+    fn add(&mut self, base: &RuleBase, candidate: &Candidate) {
         let mut row = Row { checks: Vec::new(), is_certain: candidate.is_unconditional };
-        let mut seen = foldhash::HashSet::default();
+        let mut seen = HashSet::default();
         for (position, &root) in (0..).map(Position).zip(&candidate.roots) {
             root.into_iter().for_each(|pattern| self.flatten(base, pattern, position, &mut seen, &mut row));
         }
@@ -88,7 +147,7 @@ impl Patterns {
         base: &RuleBase,
         pattern: TermId,
         position: Position,
-        seen: &mut foldhash::HashSet<TermId>,
+        seen: &mut HashSet<TermId>,
         row: &mut Row,
     ) {
         let (image, header) = (&base.image, base.image.header(pattern));
@@ -96,10 +155,15 @@ impl Patterns {
             row.is_certain &= header == Header::VARIABLE && seen.insert(pattern);
             return;
         }
+        if let Some(&probe) = self.keys.get(&position) {
+            return row.checks.push(Check { position, probe, value: pattern.0, dependents: 0 });
+        }
         let probes: &[Probe] = match header {
-            Header::INTEGER | Header::FLOAT => &[Probe::HEADER, Probe::Word(BODY as u32), Probe::Word(BODY as u32 + 1)],
+            // Among many integers the shared half comes first, so that one switch on the other ends the choice.
+            Header::INTEGER if self.is_large => &[Probe::HEADER, Probe::HIGH_WORD, Probe::LOW_WORD],
+            Header::INTEGER | Header::FLOAT => &[Probe::HEADER, Probe::LOW_WORD, Probe::HIGH_WORD],
             _ if header.is_leaf() => &[Probe::HEADER, Probe::Handle],
-            _ if header.short_len().is_none() => &[Probe::HEADER, Probe::Word(BODY as u32)],
+            _ if header.short_len().is_none() => &[Probe::HEADER, Probe::LOW_WORD],
             _ => &[Probe::HEADER],
         };
         let first = row.checks.len();
@@ -110,11 +174,7 @@ impl Patterns {
             dependents: 0,
         }));
         for (index, &arg) in image.args(pattern).iter().enumerate() {
-            let (word, fresh) = ((header.first_argument() + index) as u32, Position(self.positions.len() as u32));
-            let child = *self.children.entry((position, word)).or_insert(fresh);
-            if child == fresh {
-                self.positions.push(Some((position, word)));
-            }
+            let child = self.child(position, (header.first_argument() + index) as u32);
             self.flatten(base, arg, child, seen, row);
         }
         for at in first..first + probes.len() {

@@ -7,14 +7,15 @@
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::{Patterns, Position, Probe};
-use crate::term::{Nodes, TermId};
+use super::{CaseTable, CaseWord, Patterns, Position, Probe};
+use crate::error::Result;
+use crate::term::{Heap, Nodes, TermId};
 
 pub(crate) struct Trie {
     states: Vec<State>,
     forks: Vec<Fork>,
-    /// The state that a fork leads to for a value.
-    edges: HashMap<(u32, u32), u32>,
+    /// The forks' tables, from a value to an [`Edge`].
+    tables: Vec<u32>,
     /// For each pattern, the next with the very same checks.
     twins: Vec<u32>,
     /// The number of positions that the patterns have.
@@ -31,6 +32,11 @@ struct State {
     fork: u32,
 }
 
+/// The number of a state other than the first. For a state without forks it is [`Trie::LEAF`] plus the pattern that the
+/// state accepts, which spares the search a cache miss.
+#[derive(Clone, Copy)]
+struct Edge(u32);
+
 /// A word that some patterns read next.
 #[derive(Clone, Copy)]
 struct Fork {
@@ -41,99 +47,154 @@ struct Fork {
     /// The first pattern down this fork. A state's forks are linked in this order.
     first: u32,
     sibling: u32,
-    /// The first pattern's value and state, which spares most forks the table.
-    edge: (u32, u32),
-    has_more_edges: bool,
+    cases: Cases,
+}
+
+#[derive(Clone, Copy)]
+enum Cases {
+    One(u32, Edge),
+    /// The table starts at this word of [`Trie::tables`].
+    Many(CaseTable, u32),
+    /// A table in which every edge is a leaf.
+    Leaves(CaseTable, u32),
+}
+
+/// A table from a word of one root to [`Trie::LEAF`] plus the first pattern that needs only that.
+pub(crate) struct RootTable<'a> {
+    pub(crate) root: usize,
+    pub(crate) probe: Probe,
+    pub(crate) layout: CaseTable,
+    pub(crate) words: &'a [u32],
 }
 
 impl Trie {
+    pub(crate) const LEAF: u32 = 1 << 31;
+
     pub(crate) fn build(patterns: &Patterns) -> Trie {
         const EMPTY: State = State { accepts: NONE, fork: NONE };
-        let twins = vec![NONE; patterns.rows.len()];
-        let mut index = Trie {
-            states: vec![EMPTY],
-            forks: Vec::new(),
-            edges: HashMap::default(),
-            twins,
-            positions: patterns.positions.len(),
-        };
+        let (twins, positions) = (vec![NONE; patterns.rows.len()], patterns.positions.len());
+        let mut trie = Trie { states: vec![EMPTY], forks: Vec::new(), tables: Vec::new(), twins, positions };
         let (mut forks, mut last_fork, mut last_twin) = (HashMap::default(), HashMap::default(), HashMap::default());
+        let mut targets = HashMap::default();
         for (pattern, row) in (0..).zip(&patterns.rows) {
             let mut state = 0;
             for check in &row.checks {
-                let fresh = index.states.len() as u32;
                 let fork = *forks.entry((state, check.position, check.probe)).or_insert_with(|| {
-                    let fork = index.forks.len() as u32;
+                    let fork = trie.forks.len() as u32;
                     match last_fork.insert(state, fork) {
-                        Some(last) => index.forks[last as usize].sibling = fork,
-                        None => index.states[state as usize].fork = fork,
+                        Some(last) => trie.forks[last as usize].sibling = fork,
+                        None => trie.states[state as usize].fork = fork,
                     }
-                    index.forks.push(Fork {
+                    trie.forks.push(Fork {
                         position: check.position,
                         parent: patterns.positions[check.position.0 as usize],
                         probe: check.probe,
                         first: pattern,
                         sibling: NONE,
-                        edge: (check.value, fresh),
-                        has_more_edges: false,
+                        cases: Cases::One(check.value, Edge(NONE)),
                     });
                     fork
                 });
-                let Fork { edge, has_more_edges, .. } = &mut index.forks[fork as usize];
-                *has_more_edges |= edge.0 != check.value;
-                state = if edge.0 == check.value {
-                    edge.1
-                } else {
-                    *index.edges.entry((fork, check.value)).or_insert(fresh)
-                };
-                if state == fresh {
-                    index.states.push(EMPTY);
-                }
+                state = *targets.entry((fork, check.value)).or_insert_with(|| {
+                    trie.states.push(EMPTY);
+                    trie.states.len() as u32 - 1
+                });
             }
             match last_twin.insert(state, pattern) {
-                Some(last) => index.twins[last as usize] = pattern,
-                None => index.states[state as usize].accepts = pattern,
+                Some(last) => trie.twins[last as usize] = pattern,
+                None => trie.states[state as usize].accepts = pattern,
             }
         }
-        index
+        trie.set_cases(targets.into_iter().collect());
+        trie
+    }
+
+    /// `targets` has the state that each fork leads to for each of its values.
+    fn set_cases(&mut self, mut targets: Vec<((u32, u32), u32)>) {
+        targets.sort_unstable();
+        for own in targets.chunk_by(|a, b| a.0.0 == b.0.0) {
+            let edge = |state: u32| match self.states[state as usize] {
+                State { accepts, fork: NONE } => Edge(Trie::LEAF + accepts),
+                _ => Edge(state),
+            };
+            let cases: Vec<_> = own.iter().map(|&((_, value), state)| (value, edge(state))).collect();
+            let fork = &mut self.forks[own[0].0.0 as usize];
+            if let [(value, edge)] = cases[..] {
+                fork.cases = Cases::One(value, edge);
+                continue;
+            }
+            let ((table, words), start) = (CaseTable::new(&cases), self.tables.len() as u32);
+            let are_leaves = cases.iter().all(|(_, edge)| edge.0 >= Trie::LEAF);
+            fork.cases = if are_leaves { Cases::Leaves(table, start) } else { Cases::Many(table, start) };
+            self.tables.extend(words.into_iter().map(|(CaseWord::Plain(word) | CaseWord::Number(Edge(word)))| word));
+        }
+    }
+
+    /// The whole trie as tables, if every pattern has one check, of a root. The first match is the least that any gives.
+    pub(crate) fn root_tables(&self) -> Option<Vec<RootTable<'_>>> {
+        let table = |&Fork { position, parent, probe, cases, .. }: &Fork| match cases {
+            Cases::Leaves(layout, start) if parent.is_none() && probe != Probe::Interned => {
+                Some(RootTable { root: position.0 as usize, probe, layout, words: &self.tables[start as usize..] })
+            }
+            _ => None,
+        };
+        self.forks.iter().map(table).collect::<Option<_>>().filter(|_| self.states[0].accepts == NONE)
     }
 
     /// The first pattern from `from` on whose checks all pass.
     ///
     /// `subject` has a word for each position. It starts with the roots, and the search fills in the others.
     #[inline]
-    pub(crate) fn first_match(&self, nodes: &impl Nodes, subject: &mut [TermId], from: u32) -> Option<u32> {
+    pub(crate) fn first_match(&self, heap: &mut Heap, subject: &mut [TermId], from: u32) -> Result<Option<u32>> {
         let mut best = NONE;
         let mut untried = SmallVec::<[u32; 16]>::new();
-        let enter = |state: u32, best: &mut u32| {
-            let State { mut accepts, fork } = self.states[state as usize];
+        let enter = |Edge(edge), best: &mut u32| {
+            let State { mut accepts, fork } = match edge.checked_sub(Trie::LEAF) {
+                Some(accepts) => State { accepts, fork: NONE },
+                None => self.states[edge as usize],
+            };
             while accepts < from {
                 accepts = self.twins[accepts as usize];
             }
             *best = accepts.min(*best);
             fork
         };
-        let mut next = enter(0, &mut best);
+        let mut next = enter(Edge(0), &mut best);
         loop {
             let Some(fork) = self.forks.get(next as usize).filter(|fork| fork.first < best) else {
-                let Some(sibling) = untried.pop() else { return (best != NONE).then_some(best) };
+                let Some(sibling) = untried.pop() else { return Ok((best != NONE).then_some(best)) };
                 next = sibling;
                 continue;
             };
             if let Some((parent, word)) = fork.parent {
-                subject[fork.position.0 as usize] = nodes.words()[subject[parent.0 as usize].index() + word as usize];
+                subject[fork.position.0 as usize] = heap.words()[subject[parent.0 as usize].index() + word as usize];
             }
-            let state = match fork.probe.read(nodes, subject[fork.position.0 as usize]) {
-                value if value == fork.edge.0 => Some(fork.edge.1),
-                value if fork.has_more_edges => self.edges.get(&(next, value)).copied(),
-                _ => None,
+            let term = subject[fork.position.0 as usize];
+            let value = match fork.probe {
+                Probe::Handle => term.0,
+                Probe::Interned => heap.intern(term)?.0,
+                probe => probe.read(heap, term),
             };
-            next = match state {
-                Some(state) => {
-                    untried.extend((fork.sibling != NONE).then_some(fork.sibling));
-                    enter(state, &mut best)
+            let edge = match fork.cases {
+                Cases::One(wanted, edge) => (value == wanted).then_some(edge),
+                // Which of several forks has the subject is as good as random, so this is done without a branch.
+                Cases::Leaves(table, start) if from == 0 => {
+                    let edge = table.find(&self.tables[start as usize..], value);
+                    best = best.min(std::hint::select_unpredictable(edge == 0, NONE, edge.wrapping_sub(Trie::LEAF)));
+                    None
                 }
-                None => fork.sibling,
+                Cases::Many(table, start) | Cases::Leaves(table, start) => {
+                    Some(Edge(table.find(&self.tables[start as usize..], value))).filter(|edge| edge.0 != 0)
+                }
+            };
+            next = match edge.map_or(NONE, |edge| enter(edge, &mut best)) {
+                NONE => fork.sibling,
+                below => {
+                    if fork.sibling != NONE {
+                        untried.push(fork.sibling);
+                    }
+                    below
+                }
             };
         }
     }

@@ -4,7 +4,8 @@
 
 use super::Function;
 use super::plan::{Liveness, Op, Operand, Plan, Slot, Target};
-use crate::net::Probe;
+use super::primitive::{Primitive, Pure};
+use crate::net::{CaseTable, CaseWord, Probe};
 use crate::term::{Heap, TermId};
 
 /// The first word of each operation, and the words that follow it. `args` is a count and that many operands. `at` is
@@ -27,7 +28,7 @@ pub(super) mod opcode {
     pub(crate) const TEST: u32 = 7;
     /// `on, probe, default, count`, and that many pairs of a value and an address
     pub(crate) const SWITCH: u32 = 8;
-    /// `on, probe, default, multiplier, shift, mask`, and a hash table of such pairs, whose free address is zero
+    /// `on, probe, default, bits`, and a hashed [`crate::net::CaseTable`] of addresses
     pub(crate) const HASHED_SWITCH: u32 = 9;
     /// `to, function, at, args`
     pub(crate) const PRIMITIVE: u32 = 10;
@@ -41,6 +42,10 @@ pub(super) mod opcode {
     pub(crate) const SITE: u32 = 14;
     /// `slot, note`
     pub(crate) const NOTE: u32 = 15;
+    /// `on, probe, default, first, shift, len`, and a dense [`crate::net::CaseTable`] of addresses
+    pub(crate) const DENSE_SWITCH: u32 = 16;
+    /// `to, from`
+    pub(crate) const INTERN: u32 = 17;
 }
 
 /// The probes that do not just read a word. Any other is the word's index.
@@ -66,11 +71,6 @@ pub(super) fn read_probe(heap: &Heap, term: TermId, probe: u32) -> u32 {
         SYMBOL => Probe::Symbol.read(heap, term),
         HANDLE => term.0,
     }
-}
-
-#[inline]
-pub(super) fn home(value: u32, [multiplier, shift, mask]: [u32; 3]) -> usize {
-    (value.wrapping_mul(multiplier) >> shift & mask) as usize
 }
 
 fn operand(operand: &Operand) -> u32 {
@@ -115,7 +115,10 @@ pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u
                 let dead: Vec<_> = liveness.iter().flat_map(|_| 0..to.0).filter(|&slot| is_dead(Slot(slot))).collect();
                 code.words.extend([dead.len() as u32].into_iter().chain(dead));
             }
-            Op::Primitive { to, ref args, .. } => code.with_args(&[PRIMITIVE, to.0, function.0, at], args),
+            Op::Primitive { to, ref primitive, ref args } => match &**primitive {
+                Primitive::Pure(Pure::Intern) => code.words.extend([INTERN, to.0, operand(&args[0])]),
+                _ => code.with_args(&[PRIMITIVE, to.0, function.0, at], args),
+            },
             Op::Site(site) => code.words.extend([SITE, site as u32, (site as u64 >> 32) as u32]),
             Op::Step => code.words.push(STEP),
             Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
@@ -159,7 +162,7 @@ impl Encoder<'_> {
     fn switch(&mut self, on: Operand, probe: Probe, cases: &[(u32, Target)], default: Target) {
         let read = match probe {
             Probe::Word(word) => word,
-            Probe::Handle => HANDLE,
+            Probe::Handle | Probe::Interned => HANDLE,
             Probe::Symbol => SYMBOL,
             Probe::Arity => ARITY,
         };
@@ -167,27 +170,17 @@ impl Encoder<'_> {
             self.with_target(&[opcode::SWITCH, operand(&on), read], default, &[cases.len() as u32]);
             return cases.iter().for_each(|&(value, target)| self.with_target(&[value], target, &[]));
         }
-        // Symbols and small integers tend to be consecutive, and are then their own perfect hash.
-        let (tight, roomy) =
-            ((cases.len() + 1).next_power_of_two() as u32, (2 * cases.len()).next_power_of_two() as u32);
-        let shift = if probe == Probe::HEADER { 8 } else { 0 };
-        let is_perfect = |hash: &[u32; 3]| {
-            let mut taken = vec![false; hash[2] as usize + 1];
-            cases.iter().all(|case| !std::mem::replace(&mut taken[home(case.0, *hash)], true))
-        };
-        let perfect = [tight, roomy, 2 * roomy].map(|len| [1, shift, len - 1]).into_iter().find(is_perfect);
-        let hash = perfect.unwrap_or([0x9e37_79b9, u32::BITS - roomy.ilog2(), roomy - 1]);
-
-        self.with_target(&[opcode::HASHED_SWITCH, operand(&on), read], default, &hash);
-        let mut table = vec![None; hash[2] as usize + 1];
-        for &case in cases {
-            let free = (home(case.0, hash)..).map(|at| at % table.len()).find(|&at| table[at].is_none());
-            table[free.expect("the table has a free entry")] = Some(case);
+        let ((table, words), on) = (CaseTable::new(cases), operand(&on));
+        match table {
+            CaseTable::Dense { first, shift, len } => {
+                self.with_target(&[opcode::DENSE_SWITCH, on, read], default, &[first, shift, len])
+            }
+            CaseTable::Hashed { bits } => self.with_target(&[opcode::HASHED_SWITCH, on, read], default, &[bits]),
         }
-        for entry in table {
-            match entry {
-                Some((value, target)) => self.with_target(&[value], target, &[]),
-                None => self.words.extend([0, 0]),
+        for word in words {
+            match word {
+                CaseWord::Number(target) => self.with_target(&[], target, &[]),
+                CaseWord::Plain(word) => self.words.push(word),
             }
         }
     }

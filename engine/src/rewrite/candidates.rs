@@ -58,10 +58,7 @@ impl Candidates {
     #[inline]
     fn from(&mut self, runtime: &mut Runtime, base: &RuleBase, selector: &Selector, from: u32) -> Result<TermId> {
         let found = match selector {
-            Selector::Trie(trie) => {
-                runtime.reserve_stack(trie.positions)?;
-                trie.first_match(&runtime.heap, &mut runtime.stack[runtime.sp..], from)
-            }
+            Selector::Trie(trie) => trie.first_match(&mut runtime.heap, &mut runtime.stack[runtime.sp..], from)?,
             Selector::Index(index) => {
                 let (subject, collections) = (runtime.stack[runtime.sp], runtime.statistics.minor_collections);
                 let key = Some(LookUp { index: std::ptr::from_ref(index).addr(), subject, collections });

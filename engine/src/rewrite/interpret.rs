@@ -1,10 +1,11 @@
 //! The interpreter. It runs bytecode, and makes calls and returns itself unless the dispatcher has to see them.
 
-use super::bytecode::{home, opcode, read_operand, read_probe};
+use super::bytecode::{opcode, read_operand, read_probe};
 use super::dispatch::{Control, Transfer};
 use super::plan::Op;
 use super::{Function, Plans, Rewriter, native};
 use crate::error::Result;
+use crate::net::CaseTable;
 use crate::runtime::Runtime;
 use crate::term::{Header, Nodes, Note, TermId};
 
@@ -29,6 +30,11 @@ fn fetch_arguments<'a>(code: &[u32], at: &mut usize, frame: &'a mut [TermId], fi
         frame[slot] = read_operand(frame, arg);
     }
     &frame[first..][..len as usize]
+}
+
+#[inline(always)]
+fn address_or(found: u32, default: u32) -> usize {
+    (if found == 0 { default } else { found }) as usize
 }
 
 /// Why the loop over the operations has stopped.
@@ -134,16 +140,18 @@ impl Rewriter {
                     at = cases.iter().find(|case| case[0] == value).map_or(default, |case| case[1]) as usize;
                 }
                 opcode::HASHED_SWITCH => {
-                    let [on, word, default, hash @ ..] = fetch::<6>(code, &mut at);
+                    let [on, word, default, bits] = fetch(code, &mut at);
                     let value = read_probe(heap, read_operand(frame, on), word);
-                    let mut place = home(value, hash);
-                    at = loop {
-                        match fetch(code, &mut (at + 2 * place)) {
-                            [_, 0] => break default as usize,
-                            [found, address] if found == value => break address as usize,
-                            _ => place = (place + 1) & hash[2] as usize,
-                        }
-                    };
+                    at = address_or(CaseTable::Hashed { bits }.find(&code[at..], value), default);
+                }
+                opcode::DENSE_SWITCH => {
+                    let [on, word, default, first, shift, len] = fetch(code, &mut at);
+                    let value = read_probe(heap, read_operand(frame, on), word);
+                    at = address_or(CaseTable::Dense { first, shift, len }.find(&code[at..], value), default);
+                }
+                opcode::INTERN => {
+                    let [to, from] = fetch(code, &mut at);
+                    frame[to as usize] = heap.intern(read_operand(frame, from))?;
                 }
                 opcode::PRIMITIVE => {
                     let [to, owner, op] = fetch(code, &mut at);

@@ -45,6 +45,8 @@ pub(super) enum Primitive {
 pub(super) enum Pure {
     /// A function of [`BUILT_INS`].
     BuiltIn { index: usize, site: usize },
+    /// `(term)`: its interned copy.
+    Intern,
     /// `(part…)`: a canonical application.
     Apply(Application, Box<[Part]>),
     /// `(term, path)`: the term in that context.
@@ -184,6 +186,7 @@ impl Pure {
         let heap = &mut rewriter.runtime.heap;
         Ok(match *self {
             Pure::BuiltIn { index, site } => run_built_in(&mut rewriter.runtime, index, count, site)?,
+            Pure::Intern => Some(heap.intern(first)?),
             Pure::Apply(head, ref parts) => Some(apply(&mut rewriter.runtime, base, head, parts)?),
             Pure::Plug => Some(
                 (0..heap.path_len(second)).try_rfold(first, |inner, level| heap.plug_level(second, level, inner))?,

@@ -63,7 +63,7 @@ impl Rewriter {
             let plan = plans.plan(function);
             tier.address = bytecode::encode(plan, function, &mut self.tiers.bytecode);
             if self.options.native && super::native::can_compile(plan) {
-                let cost = CALLS_TO_COMPILE + CALLS_TO_COMPILE_AN_OP * plan.ops.len() as u32;
+                let cost = CALLS_TO_COMPILE + CALLS_TO_COMPILE_AN_OP * plan.compiled_ops() as u32;
                 tier.calls = if self.options.stress { 1 + function.0 % 3 } else { cost };
             }
         }

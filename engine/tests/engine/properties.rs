@@ -134,6 +134,43 @@ fn lazy_programs_agree_with_the_reference() {
     assert!(rewritten.get() > 100, "only {rewritten:?} terms were rewritten");
 }
 
+/// Hundreds of ground patterns at one position are compared by their handles, and native code looks their rules up in tables.
+#[test]
+fn tables_of_ground_terms_agree_with_the_reference() {
+    fn nested(choices: &mut Choices) -> Term {
+        let link = |inner, _| Term::Apply(choices.pick(&["a", "b", "c"]), vec![inner]);
+        (0..5).fold(Term::Integer(1), link)
+    }
+    fn constant(choices: &mut Choices) -> Term {
+        Term::Apply(format!("k{}", choices.below(256)).leak(), Vec::new())
+    }
+    fn integer(choices: &mut Choices) -> Term {
+        Term::Integer((choices.below(256) as i128 - 20).pow(3))
+    }
+    check(14, |choices| {
+        let (is_overlapping, is_nested) = (choices.one_in(2), choices.one_in(2));
+        let key = choices.pick(&[nested, constant, constant, integer]);
+        let call = |args| Term::Apply("f", if is_nested { vec![Term::Apply("p", args)] } else { args });
+        let mut subjects = choices.several(20, |choices| Term::Apply("g", choices.several(2, key)));
+        subjects.extend(choices.several(10, |choices| call(choices.several(2, key))));
+        let mut number = 0;
+        let mut rules = choices.several(540, |choices| {
+            let mut args = vec![key(choices), Term::Variable(0)];
+            number += 1;
+            args.rotate_left(usize::from(is_overlapping && number % 2 == 0));
+            let right = Term::Apply("r", vec![Term::Integer(number), Term::Variable(0)]);
+            Rule { label: "main", left: call(args), right, conditions: Vec::new() }
+        });
+        // These build the keys afresh, so that they are young when they are looked up.
+        for [first, second] in [["a", "b"], ["b", "c"], ["c", "c"]] {
+            let keys = |name| vec![Term::Apply(name, vec![Term::Variable(0)]), Term::Variable(1)];
+            let (left, right) = (Term::Apply("g", keys(first)), call(keys(second)));
+            rules.push(Rule { label: "main", left, right, conditions: Vec::new() });
+        }
+        agree(&rules, Normaliser { is_outermost: choices.one_in(2), label: "main" }, &subjects).map(drop)
+    });
+}
+
 /// Rows that each test a few of many columns make a decision graph explode, so these go through the index.
 #[test]
 fn the_first_of_many_overlapping_rules_wins() {

@@ -96,7 +96,7 @@ fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
             NetNode::Test { position, probe, cases, default } => {
                 let (what, show): (_, &dyn Fn(u32) -> String) = match *probe {
                     Probe::HEADER => ("head", &|value| head(heap, Header(value))),
-                    Probe::Handle => ("value", &|value| describe(heap, TermId(value))),
+                    Probe::Handle | Probe::Interned => ("value", &|value| describe(heap, TermId(value))),
                     Probe::Symbol | Probe::Arity => unreachable!("a net reads whole headers"),
                     Probe::Word(word) if word as usize == BODY => ("low 32 bits", &|value| (value as i32).to_string()),
                     Probe::Word(_) => ("high 32 bits", &|value| (value as i32).to_string()),

@@ -43,6 +43,8 @@ pub(super) struct State {
     pub(super) frame: Vec<Slot>,
     /// `None` for a slot that is only in the frame.
     pub(super) slots: Vec<Option<Term>>,
+    /// The constants of the plan that a row of a [`crate::rewrite::plan::Table`] replaces on this path, and their addresses there.
+    pub(super) replaced: Vec<(TermId, Value)>,
     /// Fuel bounds what is built between a step and the next call. Anything else calls for a look at the nursery's end.
     pub(super) is_fuelled: bool,
     pub(super) must_check: bool,
@@ -143,7 +145,8 @@ impl State {
         let slots = args.iter().copied().map(Some).chain(std::iter::repeat(None)).take(slots).collect();
         let [fuel, young, sp, ..] = *carried else { unreachable!("three registers come first") };
         let (chain, frame) = (is_chained.then(|| Chain::Held([carried[3], carried[4]])), Vec::new());
-        State { fuel, young, built: 0, chain, sp, below: 0, frame, slots, is_fuelled: false, must_check: false }
+        let (built, below, replaced, is_fuelled, must_check) = Default::default();
+        State { fuel, young, built, chain, sp, below, frame, slots, replaced, is_fuelled, must_check }
     }
 
     /// The word of the frame at which its slots start.
@@ -286,6 +289,10 @@ impl<'a> Emitter<'a, '_> {
                     return self.go_to(copy, otherwise, state);
                 }
                 Op::Switch { on, probe, ref cases, default } => {
+                    let cases = match copy.plan.tables.get(&Target(at as u32)) {
+                        Some(table) => self.cases_with_rows(copy, &mut state, on, probe, table),
+                        None => cases,
+                    };
                     return self.switch(copy, state, on, probe, cases, default);
                 }
                 Op::Jump(target) => return self.go_to(copy, target, state),
@@ -330,6 +337,9 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn term(&mut self, state: &mut State, operand: Operand) -> Term {
         let slot = match operand {
             Operand::Slot(slot) => slot,
+            Operand::Term(term) if let Some(&(_, cell)) = state.replaced.iter().find(|pair| pair.0 == term) => {
+                return Term::Register(self.builder.ins().uload32(MEMORY, cell, 0));
+            }
             Operand::Term(term) => return Term::Known(term),
         };
         let start = state.offset(state.first_slot());

@@ -18,6 +18,7 @@ mod slow;
 mod sorts;
 mod stubs;
 mod switch;
+mod table;
 mod test;
 
 use std::any::Any;
@@ -109,7 +110,7 @@ pub(super) fn cells(functions: usize) -> usize {
 
 /// Past these sizes, compiling takes longer than the code would save, and the code no longer fits the cache.
 pub(super) fn can_compile(plan: &Plan) -> bool {
-    plan.slots <= 1024 && plan.ops.len() <= 8192
+    plan.slots <= 1024 && plan.compiled_ops() <= 8192
 }
 
 #[inline]

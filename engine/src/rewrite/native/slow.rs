@@ -9,7 +9,7 @@ use super::Cell;
 use super::compiler::words;
 use super::emit::{Emitter, State, Term, block, jump};
 use super::stubs::{MEMORY, load_cell, store_cell};
-use crate::net::Probe;
+use crate::net::{Probe, Selector};
 use crate::rewrite::plan::Op;
 use crate::rewrite::primitive::{Application, Part, Primitive, Pure};
 use crate::term::{Header, LINK, Nodes, Symbol};
@@ -62,9 +62,16 @@ impl Emitter<'_, '_> {
 
     pub(super) fn primitive(&mut self, state: &mut State, op: &Op, primitive: &Primitive) -> Term {
         let args = self.terms(state, op.operands());
+        if let Primitive::FirstCandidate(selector) = primitive
+            && let Selector::Trie(trie) = &**selector
+            && let Some(tables) = trie.root_tables()
+        {
+            return self.first_in_tables(state, &tables, &args);
+        }
         let meeting = block(self.builder, 3);
         match primitive {
             Primitive::IsNormal(_) => self.young_is_not_normal(state.clone(), args[0], meeting),
+            Primitive::Pure(Pure::Intern) => self.already_interned(state, args[0], meeting),
             Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, meeting),
             _ => {}
         }
@@ -96,6 +103,16 @@ impl Emitter<'_, '_> {
         let failed = self.constant(self.plans.rules.image.constant(Symbol::FAILED).0);
         self.meet(&state, meeting, failed);
         self.builder.switch_to_block(other);
+    }
+
+    /// Has the result inline for a term that is not young, and goes on for one that is.
+    fn already_interned(&mut self, state: &State, term: Term, meeting: Block) {
+        let node = self.value(term);
+        let is_young = self.is_young(node);
+        let (young, interned) = self.fork(is_young);
+        self.builder.switch_to_block(interned);
+        self.meet(state, meeting, node);
+        self.builder.switch_to_block(young);
     }
 
     /// Has a function variable's work inline where its value is a name without a theory, and goes on for any other case.

@@ -73,7 +73,7 @@ impl<'a> Emitter<'a, '_> {
 
     pub(super) fn probe(&mut self, node: Value, probe: Probe) -> Value {
         match probe {
-            Probe::Handle => node,
+            Probe::Handle | Probe::Interned => node,
             Probe::Word(word) => self.load_word(node, word as usize),
             Probe::Symbol => self.symbol(node),
             Probe::Arity => {

@@ -200,6 +200,11 @@ impl Assembler {
         self.learn(None, slots.saturating_sub(self.slots(self.scope)), 0);
     }
 
+    /// Makes room for a primitive that uses so many words of the stack above the slots.
+    pub(super) fn reserve_scratch(&mut self, words: usize) {
+        self.most_built = self.most_built.max(words);
+    }
+
     /// The slot that holds `content`, filled now if none does yet or if there is no telling.
     fn value(&mut self, content: Option<Content>, op: impl FnOnce(Slot) -> Op) -> Operand {
         content.as_ref().and_then(|content| self.known(content)).unwrap_or_else(|| {
@@ -234,9 +239,14 @@ impl Assembler {
         self.value(Some(Content::Build(header, args.clone())), |to| Op::Build { to, header, note, args })
     }
 
-    /// A small integer, which [`Probe::LOW_WORD`] reads back. The words of its body are given as if they were terms.
+    /// A small integer, which [`Probe::LOW_WORD`] reads back.
     pub(super) fn integer(&mut self, value: u32) -> Operand {
-        self.build(Header::INTEGER, [value, 0].map(|word| Operand::Term(TermId(word))).into())
+        self.integer_of_bits(value.into())
+    }
+
+    /// The words of its body are given as if they were terms.
+    pub(super) fn integer_of_bits(&mut self, bits: u64) -> Operand {
+        self.build(Header::INTEGER, [bits, bits >> 32].map(|word| Operand::Term(TermId(word as u32))).into())
     }
 
     pub(super) fn call(&mut self, callee: Function, args: &[Operand]) -> Operand {
@@ -309,6 +319,7 @@ impl Assembler {
             self.ops.into_iter().zip(is_kept).filter_map(|(op, is_kept)| is_kept.then_some(op)).collect();
         ops.iter_mut().for_each(|op| op.each_target(|target| *target = addresses[target.index()]));
         let slots = self.most_slots as usize;
-        Plan { ops, slots, footprint: slots + self.most_built }
+        let plan = Plan { ops, slots, footprint: slots + self.most_built, tables: HashMap::default() };
+        Plan { tables: super::tables::find(&plan), ..plan }
     }
 }

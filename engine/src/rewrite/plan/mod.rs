@@ -10,10 +10,12 @@ mod combinators;
 mod entries;
 mod liveness;
 mod select;
+mod tables;
 mod watch;
 
 pub(super) use liveness::Liveness;
 pub(super) use select::Choice;
+pub(super) use tables::Table;
 pub(super) use watch::Watch;
 
 use smallvec::SmallVec;
@@ -131,6 +133,15 @@ pub(super) struct Plan {
     pub(super) slots: usize,
     /// The words of stack and of nursery that one run can need.
     pub(super) footprint: usize,
+    /// For native code, by the place of their switch.
+    pub(super) tables: foldhash::HashMap<Target, Table>,
+}
+
+impl Plan {
+    /// The operations that native code is made for.
+    pub(super) fn compiled_ops(&self) -> usize {
+        self.ops.len() - self.tables.values().map(|table| table.saved).sum::<usize>()
+    }
 }
 
 impl Op {

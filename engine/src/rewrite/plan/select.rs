@@ -8,7 +8,7 @@ use super::{Op, Operand, Plan, Slot, Target};
 use crate::net::{Candidate, Matching, Net, NetId, NetNode, Patterns, Position, Probe, Selector};
 use crate::rewrite::Plans;
 use crate::rewrite::functions::{Function, Kind};
-use crate::rewrite::primitive::Primitive;
+use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rules::{
     Class, Execution, Goal, Rule, RuleBase, Shape, Use, classify, is_fixed, is_sequence, without_constraints,
 };
@@ -144,6 +144,7 @@ impl Selection<'_> {
             }
             NetNode::Test { position, probe, cases, default } => {
                 let on = self.position(patterns, *position);
+                let on = if *probe == Probe::Interned { self.code.pure(Pure::Intern, &[on]) } else { on };
                 let children = cases.iter().map(|case| case.1).chain([*default]);
                 let children: Vec<_> = children.map(|child| (child, label(&mut self.code, child))).collect();
                 let cases = cases.iter().zip(&children).map(|(case, child)| (case.0, child.1)).collect();
@@ -178,6 +179,9 @@ impl Selection<'_> {
             (_, Kind::Strategy(_)) => (vec![argument(1)], Checked::No),
             _ => (vec![subject(self.plans, self.function, &mut self.code)], Checked::No),
         };
+        if let Selector::Trie(trie) = &selector {
+            self.code.reserve_scratch(trie.positions);
+        }
         let selector = Arc::new(selector);
         let candidate = self.code.primitive(Primitive::FirstCandidate(selector.clone()), &args);
         let (switch, retry, scope) = (self.code.here(), self.code.label(), self.code.scope());

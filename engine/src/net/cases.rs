@@ -1,0 +1,83 @@
+//! A table from the values that a probe reads to non-zero numbers, as plain words. The interpreter's switches and the trie's
+//! forks keep theirs among their other words.
+
+/// A dense table may have this many entries for each case.
+const SPARSEST: u32 = 16;
+
+/// How a table is laid out.
+#[derive(Clone, Copy)]
+pub(crate) enum CaseTable {
+    /// A number for each value from `first` on, in steps of `1 << shift`. Symbols, small integers and the handles of one
+    /// table's keys tend to lie close together.
+    Dense { first: u32, shift: u32, len: u32 },
+    /// A value and a number for each of `1 << bits` entries, with linear probing.
+    Hashed { bits: u32 },
+}
+
+/// A word of a table, with a case's number in any form.
+pub(crate) enum CaseWord<T> {
+    Plain(u32),
+    Number(T),
+}
+
+fn home(value: u32, bits: u32) -> usize {
+    (value.wrapping_mul(CaseTable::MULTIPLIER) >> (u32::BITS - bits)) as usize
+}
+
+impl CaseTable {
+    /// The search for a value starts at the highest `bits` of its product with this.
+    pub(crate) const MULTIPLIER: u32 = 0x9e37_79b9;
+
+    /// The layout and the words of a table with two cases or more.
+    pub(crate) fn new<T: Copy>(cases: &[(u32, T)]) -> (CaseTable, Vec<CaseWord<T>>) {
+        let values = || cases.iter().map(|case| case.0);
+        let (first, last) = (values().min().unwrap_or(0), values().max().unwrap_or(0));
+        let shift = values().fold(0, |bits, value| bits | (value - first)).trailing_zeros();
+        let free = |len| std::iter::repeat_with(|| CaseWord::Plain(0)).take(len).collect::<Vec<_>>();
+        if ((last - first) >> shift) / SPARSEST < cases.len() as u32 {
+            let mut words = free(((last - first) >> shift) as usize + 1);
+            cases.iter().for_each(|case| words[((case.0 - first) >> shift) as usize] = CaseWord::Number(case.1));
+            return (CaseTable::Dense { first, shift, len: words.len() as u32 }, words);
+        }
+        let bits = (2 * cases.len()).next_power_of_two().ilog2();
+        let mut words = free(2 << bits);
+        for &(value, number) in cases {
+            let mut places = (home(value, bits)..).map(|place| 2 * (place % (1 << bits)));
+            let place = places.find(|&place| matches!(words[place + 1], CaseWord::Plain(_))).expect("half are free");
+            (words[place], words[place + 1]) = (CaseWord::Plain(value), CaseWord::Number(number));
+        }
+        (CaseTable::Hashed { bits }, words)
+    }
+
+    pub(crate) fn entries(self) -> usize {
+        match self {
+            CaseTable::Dense { len, .. } => len as usize,
+            CaseTable::Hashed { bits } => 1 << bits,
+        }
+    }
+
+    pub(crate) fn entry_of_word(self, word: usize) -> usize {
+        if let CaseTable::Dense { .. } = self { word } else { word / 2 }
+    }
+
+    /// A value's number, or zero. `words` starts with the table's. A dense one takes no branch that could be mispredicted.
+    #[inline(always)]
+    pub(crate) fn find(self, words: &[u32], value: u32) -> u32 {
+        match self {
+            CaseTable::Dense { first, shift, len } => {
+                // A value between two steps gets a high bit, and so is out of range.
+                let index = value.wrapping_sub(first).rotate_right(shift);
+                std::hint::select_unpredictable(index < len, words[index.min(len - 1) as usize], 0)
+            }
+            CaseTable::Hashed { bits } => {
+                let (mut place, (entries, _)) = (home(value, bits), words.as_chunks());
+                loop {
+                    match entries[place] {
+                        [found, number] if found == value || number == 0 => return number,
+                        _ => place = (place + 1) & ((1 << bits) - 1),
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Look-ups in a [`CaseTable`] as machine code: for a switch with a [`Table`], and for a trie that is only such tables.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+
+use super::emit::{Emitter, Instance, State, Term, block, jump};
+use super::stubs::MEMORY;
+use crate::net::{CaseTable, Probe, RootTable, Trie};
+use crate::rewrite::plan::{Operand, Table, Target};
+use crate::term::Header;
+
+impl<'a> Emitter<'a, '_> {
+    /// Emits the cases that have a row, goes on for any other value, and returns the cases that are left.
+    pub(super) fn cases_with_rows(
+        &mut self,
+        copy: &mut Instance<'a>,
+        state: &mut State,
+        on: Operand,
+        probe: Probe,
+        table: &'a Table,
+    ) -> &'a [(u32, Target)] {
+        let (term, rest) = (self.term(state, on), self.builder.create_block());
+        let node = self.value(term);
+        let value = self.probe(node, probe);
+        let (entry, is_inside) = self.entry(table.layout, &table.words, value);
+        self.require(is_inside, rest);
+        let (rows, offset) =
+            (self.address_of(&*table.rows), self.builder.ins().imul_imm_u(entry, 4 * table.width as i64));
+        let row = self.builder.ins().iadd(rows, offset);
+        let chosen = self.builder.ins().uload32(MEMORY, row, 0);
+        for (number, sequence) in (1..).zip(&table.sequences) {
+            let is_chosen = self.builder.ins().icmp_imm_u(IntCC::Equal, chosen, number);
+            let (own, next) = self.fork(is_chosen);
+            self.builder.switch_to_block(own);
+            let cell = |(column, &constant)| (constant, self.builder.ins().iadd_imm_u(row, 4 * column));
+            let replaced = (1i64..).zip(&sequence.constants).map(cell).collect();
+            self.go_to(copy, sequence.start, State { replaced, ..state.clone() });
+            self.builder.switch_to_block(next);
+        }
+        jump(self.builder, rest, &[]);
+        self.builder.switch_to_block(rest);
+        &table.others
+    }
+
+    /// What [`Trie::first_match`] gives from the start, as an integer, for a trie that is just these tables.
+    pub(super) fn first_in_tables(&mut self, state: &mut State, tables: &[RootTable<'_>], roots: &[Term]) -> Term {
+        // As an unsigned number, the -1 for no match is the greatest.
+        let none = self.builder.ins().iconst(I64, -1);
+        let mut best = none;
+        for &RootTable { root, probe, layout, words } in tables {
+            let node = self.value(roots[root]);
+            let value = self.probe(node, probe);
+            let (entry, is_inside) = self.entry(layout, words, value);
+            let (stride, offset) = if let CaseTable::Dense { .. } = layout { (4, 0) } else { (8, 4) };
+            let (words, place) = (self.address_of(words), self.builder.ins().imul_imm_u(entry, stride));
+            let address = self.builder.ins().iadd(words, place);
+            let edge = self.builder.ins().uload32(MEMORY, address, offset);
+            // A free entry gives a negative number.
+            let pattern = self.builder.ins().iadd_imm_s(edge, -i64::from(Trie::LEAF));
+            let pattern = self.builder.ins().smax(pattern, none);
+            let found = self.builder.ins().select(is_inside, pattern, none);
+            best = self.builder.ins().umin(best, found);
+        }
+        let (header, high) = (self.constant(Header::INTEGER.0), self.builder.ins().ushr_imm_u(best, 32));
+        Term::Register(self.node(state, header, &[best, high]))
+    }
+
+    /// An entry of the table, and whether it is the place for the value. It may be free even so.
+    fn entry(&mut self, layout: CaseTable, words: &[u32], value: Value) -> (Value, Value) {
+        let value = self.builder.ins().ireduce(I32, value);
+        match layout {
+            CaseTable::Dense { first, shift, len } => {
+                let distance = self.builder.ins().iadd_imm_s(value, i64::from(first.wrapping_neg() as i32));
+                let index = self.builder.ins().rotr_imm_u(distance, i64::from(shift));
+                let (index, last) = (self.builder.ins().uextend(I64, index), self.constant(len - 1));
+                (
+                    self.builder.ins().umin(index, last),
+                    self.builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, index, last),
+                )
+            }
+            CaseTable::Hashed { bits } => {
+                let product = self.builder.ins().imul_imm_s(value, i64::from(CaseTable::MULTIPLIER as i32));
+                let home = self.builder.ins().ushr_imm_u(product, i64::from(u32::BITS - bits));
+                let (home, probing, found) =
+                    (self.builder.ins().uextend(I64, home), block(self.builder, 1), self.builder.create_block());
+                jump(self.builder, probing, &[home]);
+                self.builder.switch_to_block(probing);
+                let (entry, words) = (self.builder.block_params(probing)[0], self.address_of(words));
+                let offset = self.builder.ins().ishl_imm_u(entry, 3);
+                let address = self.builder.ins().iadd(words, offset);
+                let [own, number] = [0, 4].map(|offset| self.builder.ins().load(I32, MEMORY, address, offset));
+                let is_own = self.builder.ins().icmp(IntCC::Equal, own, value);
+                self.divert(is_own, found);
+                self.require(number, found);
+                let next = self.builder.ins().iadd_imm_u(entry, 1);
+                let next = self.builder.ins().band_imm_u(next, (1 << bits) - 1);
+                jump(self.builder, probing, &[next]);
+                self.builder.switch_to_block(found);
+                (entry, is_own)
+            }
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Switches whose many cases run the same operations on different constants, as the rules of a table of facts do.
+//!
+//! Native code has each such sequence once, and reads its constants from a row of a table. Code for every case would miss the
+//! instruction cache and the branch predictor, and run slower than the interpreter.
+
+use foldhash::HashMap;
+
+use super::{Liveness, Op, Operand, Plan, Slot, Target};
+use crate::net::{CaseTable, CaseWord};
+use crate::rewrite::Function;
+use crate::term::{Header, Note, TermId};
+
+/// The fewest cases that are worth a shared sequence, and the most constants that may differ among them.
+const FEWEST_CASES: usize = 128;
+const MOST_COLUMNS: usize = 7;
+
+pub(in crate::rewrite) struct Table {
+    /// Finds the entry for the switch's value.
+    pub(in crate::rewrite) layout: CaseTable,
+    pub(in crate::rewrite) words: Box<[u32]>,
+    /// For each entry, `width` words: the number of its sequence from one, or zero, and then its constants.
+    pub(in crate::rewrite) rows: Box<[u32]>,
+    pub(in crate::rewrite) width: usize,
+    pub(in crate::rewrite) sequences: Vec<Sequence>,
+    /// The cases that have no row.
+    pub(in crate::rewrite) others: Vec<(u32, Target)>,
+    /// The operations that need no code of their own.
+    pub(in crate::rewrite) saved: usize,
+}
+
+/// One case's operations, which stand for those of many.
+pub(in crate::rewrite) struct Sequence {
+    pub(in crate::rewrite) start: Target,
+    /// Its constants that the rows replace, in the order of their columns.
+    pub(in crate::rewrite) constants: Vec<TermId>,
+}
+
+/// A case's operations, with its constants numbered in the order in which they first occur.
+#[derive(PartialEq, Eq, Hash)]
+enum Token {
+    Step,
+    Load(Slot, u32),
+    Build(Slot, Header, Option<Note>),
+    Call(Slot, Function),
+    TailCall(Function),
+    Return,
+    Operand(Operand),
+    Constant(usize),
+}
+
+struct Case {
+    value: u32,
+    start: Target,
+    constants: Vec<TermId>,
+    ops: usize,
+}
+
+/// A case and its tokens, if it runs straight to its end and nothing else jumps into it.
+fn read_case(plan: &Plan, liveness: &Liveness, value: u32, start: Target) -> Option<(Vec<Token>, Case)> {
+    let (mut tokens, mut case) = (Vec::new(), Case { value, start, constants: Vec::new(), ops: 0 });
+    for (at, op) in (start.0..).map(Target).zip(&plan.ops[start.index()..]) {
+        tokens.push(match *op {
+            _ if liveness.is_join(at) => return None,
+            Op::Step => Token::Step,
+            Op::Load { to, word, .. } => Token::Load(to, word),
+            Op::Build { to, header, note, .. } if header.short_len().is_some() => Token::Build(to, header, note),
+            Op::Call { to, callee, .. } => Token::Call(to, callee),
+            Op::TailCall { callee, .. } => Token::TailCall(callee),
+            Op::Return(_) => Token::Return,
+            _ => return None,
+        });
+        for &operand in op.operands() {
+            tokens.push(match operand {
+                // The emitter writes `NONE` for a hole, so no row may replace it.
+                Operand::Slot(_) | Operand::Term(TermId::NONE) => Token::Operand(operand),
+                Operand::Term(term) if let Some(known) = case.constants.iter().position(|&own| own == term) => {
+                    Token::Constant(known)
+                }
+                Operand::Term(term) => {
+                    case.constants.push(term);
+                    Token::Constant(case.constants.len() - 1)
+                }
+            });
+        }
+        case.ops += 1;
+        if op.successors(at.index()).is_empty() {
+            break;
+        }
+    }
+    Some((tokens, case))
+}
+
+/// The table of each switch that has one, by the switch's place.
+pub(super) fn find(plan: &Plan) -> HashMap<Target, Table> {
+    let mut liveness = None;
+    let table = |(at, op): (u32, &Op)| match op {
+        Op::Switch { cases, .. } if cases.len() >= FEWEST_CASES => {
+            Some((Target(at), Table::new(plan, liveness.get_or_insert_with(|| Liveness::of(plan)), cases)?))
+        }
+        _ => None,
+    };
+    (0..).zip(&plan.ops).filter_map(table).collect()
+}
+
+impl Table {
+    fn new(plan: &Plan, liveness: &Liveness, cases: &[(u32, Target)]) -> Option<Table> {
+        let (mut alike, mut others) = (HashMap::<_, Vec<_>>::default(), Vec::new());
+        for &(value, start) in cases {
+            match read_case(plan, liveness, value, start) {
+                Some((tokens, case)) => alike.entry(tokens).or_default().push(case),
+                None => others.push((value, start)),
+            }
+        }
+        let mut groups: Vec<_> = alike.into_values().collect();
+        groups.sort_by_key(|group| group[0].start);
+        let (mut sequences, mut rows, mut saved) = (Vec::new(), Vec::<(u32, Vec<u32>)>::new(), 0);
+        for group in groups {
+            let first = &group[0];
+            let varies = |&index: &usize| group.iter().any(|case| case.constants[index] != first.constants[index]);
+            let columns: Vec<_> = (0..first.constants.len()).filter(varies).collect();
+            if group.len() < FEWEST_CASES || columns.len() > MOST_COLUMNS {
+                others.extend(group.iter().map(|case| (case.value, case.start)));
+                continue;
+            }
+            let constants = |case: &Case| columns.iter().map(|&index| case.constants[index]).collect::<Vec<_>>();
+            sequences.push(Sequence { start: first.start, constants: constants(first) });
+            let row = |case| {
+                [sequences.len() as u32].into_iter().chain(constants(case).into_iter().map(|term| term.0)).collect()
+            };
+            rows.extend(group.iter().map(|case| (case.value, row(case))));
+            saved += (group.len() - 1) * first.ops;
+        }
+        let width = 1 + sequences.iter().map(|sequence| sequence.constants.len()).max()?;
+        let (layout, words) = CaseTable::new(&rows.iter().map(|(value, row)| (*value, &row[..])).collect::<Vec<_>>());
+        let (mut cells, mut plain) = (vec![0; layout.entries() * width], Vec::new());
+        for (at, word) in words.into_iter().enumerate() {
+            plain.push(match word {
+                CaseWord::Plain(word) => word,
+                CaseWord::Number(row) => {
+                    cells[layout.entry_of_word(at) * width..][..row.len()].copy_from_slice(row);
+                    row[0]
+                }
+            });
+        }
+        Some(Table { layout, words: plain.into(), rows: cells.into(), width, sequences, others, saved })
+    }
+}
