@@ -182,6 +182,14 @@ impl Error {
     }
 }
 
+/// A list as a sentence has it: `a, b and c`.
+pub(crate) fn in_words(items: &[impl std::borrow::Borrow<str>], conjunction: &str) -> String {
+    match items.split_last() {
+        Some((last, others)) if !others.is_empty() => format!("{} {conjunction} {}", others.join(", "), last.borrow()),
+        _ => items.concat(),
+    }
+}
+
 fn first_chars(text: &str) -> String {
     match text.char_indices().nth(EXCERPT) {
         Some((end, _)) => format!("{}…", &text[..end]),

@@ -120,7 +120,7 @@ pub(crate) fn load_rho(source: &Source, purpose: Purpose) -> Result<Loaded> {
         let is_unordered = |name: Option<&str>| {
             heap.theories
                 .declared()
-                .any(|(symbol, theory)| theory.is_comm && name.is_none_or(|name| name == heap.name(symbol)))
+                .any(|(symbol, theory)| theory.permutes() && name.is_none_or(|name| name == heap.name(symbol)))
         };
         findings.classes =
             modes.classify(clauses.iter().map(|&(_, clause)| clause), &is_unordered, &mut findings.suspicions);

@@ -352,7 +352,7 @@ impl Compiler<'_> {
                 for &arg in args {
                     match (head, Shape::of(heap, arg)) {
                         (Head::Symbol(symbol), Shape::Sequence(variable))
-                            if heap.theories().of(symbol).is_assoc && !is_unknown(variable) =>
+                            if heap.theories().of(symbol).flattens() && !is_unknown(variable) =>
                         {
                             pieces.push(Piece::Merge(variable, symbol))
                         }

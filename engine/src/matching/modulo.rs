@@ -6,14 +6,13 @@
 use super::guard::Operand;
 use super::pattern::{AutomatonId, Filter, Label, Name, Register};
 use crate::rules::TermClass;
-use crate::term::{Symbol, TermId};
+use crate::term::{Arrangement, Symbol, TermId};
 
 pub(super) enum Modulo {
-    /// Fails unless the term's symbol is associative and commutative just so.
-    HasTheory {
+    /// Fails unless the theory of the term's symbol has this arrangement.
+    IsArranged {
         from: Register,
-        is_assoc: bool,
-        is_comm: bool,
+        arrangement: Arrangement,
     },
     IsBound(Name),
     Open {

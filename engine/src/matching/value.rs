@@ -40,7 +40,7 @@ impl Item {
 
 #[inline]
 pub(super) fn is_commutative(heap: &Heap, term: TermId) -> bool {
-    heap.theories().of(heap.header(term).symbol()).is_comm
+    heap.theories().of(heap.header(term).symbol()).permutes()
 }
 
 /// A sequence or a path: some words of a node, or, if the node is `NONE`, some items of a pool.

@@ -54,7 +54,7 @@ impl Sketch {
             sketch.heads |= root_symbol(image, arg).map_or(0, Sketch::bit);
             let is_repeated = matches!(shape, Shape::Individual(_))
                 && args[..at].iter().take(FEW_ARGUMENTS).any(|&other| other == arg);
-            if is_repeated && theories.of(symbol).is_comm && theories.variant != Variant::Complete {
+            if is_repeated && theories.of(symbol).permutes() && theories.variant != Variant::Complete {
                 sketch.heads |= Sketch::TWINS;
             }
         }

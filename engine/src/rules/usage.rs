@@ -164,13 +164,12 @@ fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
     while let Some(term) = pending.pop() {
         let (args, symbol) = (nodes.args(term), nodes.header(term).symbol());
         pending.extend(args);
-        let individuals =
-            args.iter().filter(|_| nodes.theories().of(symbol).is_assoc).filter_map(|&arg| {
-                match Shape::of(nodes, arg) {
-                    Shape::Individual(variable) => Some((arg, variable)),
-                    _ => None,
-                }
-            });
+        let individuals = args.iter().filter(|_| nodes.theories().of(symbol).flattens()).filter_map(|&arg| {
+            match Shape::of(nodes, arg) {
+                Shape::Individual(variable) => Some((arg, variable)),
+                _ => None,
+            }
+        });
         let individuals: Vec<_> = individuals.collect();
         for &(arg, variable) in &individuals {
             let is_moved = rule.right == arg
@@ -200,7 +199,7 @@ fn spelling(nodes: &dyn Nodes, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
         return vec![1, term.0];
     }
     let mut args: Vec<_> = nodes.args(term).iter().map(|&arg| spelling(nodes, arg, pair)).collect();
-    if nodes.theories().of(nodes.header(term).symbol()).is_comm {
+    if nodes.theories().of(nodes.header(term).symbol()).permutes() {
         args.sort_unstable();
     }
     [nodes.header(term).0, args.len() as u32].into_iter().chain(args.into_iter().flatten()).collect()

@@ -272,7 +272,7 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
     // An associative operator's terms are flattened, and have any number of operands.
     let function = |term| {
         let (symbol, arity) = (heap.header(term).symbol(), heap.args(term).len());
-        Arithmetic::named(heap.name(symbol), if heap.theories.of(symbol).is_assoc { arity.min(2) } else { arity })
+        Arithmetic::named(heap.name(symbol), if heap.theories.of(symbol).flattens() { arity.min(2) } else { arity })
     };
     let is_foreign = |&(parent, term): &(Option<Arithmetic>, TermId)| match heap.view(term) {
         View::Number(_) => false,

@@ -95,7 +95,7 @@ impl Reduction<'_, '_> {
             let has_orders =
                 [&first, &second].iter().all(|args| args.len() > 1 || !self.workspace.is_rigid(Axis::Across, args));
             let theories = self.workspace.heap.theories.declared();
-            let theories = theories.filter(|(_, theory)| theory.is_assoc || (theory.is_comm && has_orders));
+            let theories = theories.filter(|(_, theory)| theory.flattens() || (theory.permutes() && has_orders));
             let symbols: Vec<_> = theories.map(|(symbol, _)| symbol).collect();
             let Some(case) = self.choose(1 + symbols.len()) else { return Ok(Verdict::Splits(1 + symbols.len())) };
             if case > 0 {
@@ -109,12 +109,12 @@ impl Reduction<'_, '_> {
                 [true, true] => return Ok(Verdict::Fails),
                 [true, _] => return self.matching(&[a], &[b]),
                 [_, true] => return self.matching(&[b], &[a]),
-                _ if theory.is_assoc => return Ok(Verdict::Waits(Relation::Terms.of(a, b))),
+                _ if theory.flattens() => return Ok(Verdict::Waits(Relation::Terms.of(a, b))),
                 _ => {}
             }
         }
         let [first, second] = [&first, &second].map(|args| self.workspace.beside_hole(args));
-        if theory.is_comm {
+        if theory.permutes() {
             return self.require_bags(f, &first.concat(), &second.concat());
         }
         self.require_words(Axis::Across, first[0], second[0])?;

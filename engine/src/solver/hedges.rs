@@ -307,7 +307,7 @@ impl Hedges {
         }
         let (head, all) = (f.or(g), self.all(Axis::Across));
         let is_unordered =
-            head.map_or(workspace.has_unordered_symbols(), |head| workspace.heap.theories.of(head).is_comm);
+            head.map_or(workspace.has_unordered_symbols(), |head| workspace.heap.theories.of(head).permutes());
         let is_all = |sides: [Expression; 2]| sides == [all; 2] || (sides[0] == all && matches!(a, Label::Term(..)));
         if is_unordered && first != second && !is_all(first) && !is_all(second) {
             return Ok(None);

@@ -74,7 +74,7 @@ impl Translation {
         term: TermId,
         depth: usize,
     ) -> Result<TermId> {
-        let is_unordered = self.permutes && workspace.heap.theories.of(symbol).is_comm;
+        let is_unordered = self.permutes && workspace.heap.theories.of(symbol).permutes();
         let (mut parent, mut args) = (is_unordered.then(|| workspace.heap.constant(symbol)).transpose()?, Vec::new());
         for arg in workspace.heap.args(term).to_vec() {
             args.push(self.pattern(workspace, arg, parent, depth + 1)?);
@@ -132,7 +132,7 @@ impl Solver<'_> {
             };
             let heap = &mut *self.heap;
             let (items, hole) = (heap.items(&value).to_vec(), heap.constant(Symbol::HOLE)?);
-            let head = head.filter(|&head| heap.theories.of(heap.header(head).symbol()).is_comm);
+            let head = head.filter(|&head| heap.theories.of(heap.header(head).symbol()).permutes());
             let equation = match (variable.kind, head) {
                 (VariableKind::Individual, _) => Relation::Equal.of(logic, value),
                 (VariableKind::Function, _) => Relation::Terms.of(heap.apply(Symbol::APPLY, &[logic])?, value),

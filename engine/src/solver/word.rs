@@ -80,10 +80,10 @@ impl Workspace<'_> {
     }
 
     pub(super) fn is_unordered(&self, head: TermId) -> bool {
-        self.heap.theories.of(self.heap.header(head).symbol()).is_comm
+        self.heap.theories.of(self.heap.header(head).symbol()).permutes()
     }
 
     pub(super) fn has_unordered_symbols(&self) -> bool {
-        self.heap.theories.declared().any(|(_, theory)| theory.is_comm)
+        self.heap.theories.declared().any(|(_, theory)| theory.permutes())
     }
 }

@@ -160,8 +160,13 @@ impl<'a> Reader<'a> {
             }
             [":theory", _] if arity != 2 => return Err(parts[1].error("a symbol with a theory has two arguments")),
             [":theory", theory @ ("A" | "C" | "AC")] => {
-                let (is_assoc, is_comm) = (theory != "C", theory != "A");
-                self.system.theories.push((name, Theory { is_assoc, is_comm, has_one_identity: is_assoc }));
+                let axioms = match theory {
+                    "A" => &["assoc", "one_identity"][..],
+                    "C" => &["comm"],
+                    _ => &["assoc", "comm", "one_identity"],
+                };
+                let axioms = axioms.iter().filter_map(|name| Theory::named(name));
+                self.system.theories.push((name, axioms.fold(Theory::default(), Theory::union)));
             }
             [":theory", other] => {
                 return Err(parts[3].error(format!("the theory `{}` is not supported; use A, C or AC", excerpt(other))));

@@ -182,7 +182,7 @@ impl Layout<'_> {
 
     /// Whether `a + b + c` reads back as the application to all three.
     fn chains(&self, symbol: Symbol, operator: Operator) -> bool {
-        self.heap.theories.of(symbol).is_assoc && operator.left.max(operator.right) == operator.priority
+        self.heap.theories.of(symbol).flattens() && operator.left.max(operator.right) == operator.priority
     }
 
     fn parenthesise(&mut self, operator: Operator, priority: u16) {

@@ -37,6 +37,6 @@ pub use portable::{Node, TermGraph};
 pub(crate) use postfix::{Piece, Postfix};
 pub(crate) use region::{Part, Region};
 pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};
-pub(crate) use theory::{Theories, Theory, Variant};
+pub(crate) use theory::{Arrangement, Theories, Theory, Variant};
 pub(crate) use variable::{Variable, VariableKind};
 pub(crate) use wide::first_twin;

@@ -43,7 +43,7 @@ impl Lowering<'_> {
         let is_unknown = |arg: Syntax<'_>| !arg.is_anonymous() && self.mode(arg) != Mode::Ground;
         !self.is_rule
             && !theories.variant.regroups()
-            && theories.declared().any(|(symbol, theory)| theory.is_comm && is_head(symbol))
+            && theories.declared().any(|(symbol, theory)| theory.permutes() && is_head(symbol))
             && node.arguments().into_iter().any(|arg| arg.variable() == Some(VariableKind::Sequence) && is_unknown(arg))
     }
 

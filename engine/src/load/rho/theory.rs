@@ -1,7 +1,7 @@
 //! The directives that declare theories, and the extension of a rule for an associative symbol.
 
 use super::lower::{Lowering, Mode};
-use crate::error::Result;
+use crate::error::{Result, in_words};
 use crate::rules::{Condition, Head, Rule, Shape, Value, each_variable, without_constraints};
 use crate::syntax::{Form, Syntax};
 use crate::term::{Heap, Nodes, Symbol, TermId, Theory, VariableKind, Variant};
@@ -15,17 +15,17 @@ pub(crate) fn declare_theory(heap: &mut Heap, [symbol, properties]: [Syntax<'_>;
     let text = name(symbol)
         .filter(|text| !text.starts_with('['))
         .ok_or_else(|| symbol.error("expected the name of a symbol"))?;
+    let axioms = || {
+        let names: Vec<_> = Theory::axiom_names().map(|name| format!("`{name}`")).collect();
+        in_words(&names, "and")
+    };
     if !matches!(properties.form(), Form::List { has_tail: false }) && properties.text() != "[]" {
-        return Err(properties.error("expected a list of `assoc`, `comm` and `one_identity`"));
+        return Err(properties.error(format!("expected a list of {}", axioms())));
     }
     let mut theory = Theory::default();
     for property in properties.operands() {
-        match name(property) {
-            Some("assoc") => theory.is_assoc = true,
-            Some("comm") => theory.is_comm = true,
-            Some("one_identity") => theory.has_one_identity = true,
-            _ => return Err(property.error("a theory's properties are `assoc`, `comm` and `one_identity`")),
-        }
+        let axiom = name(property).and_then(Theory::named);
+        theory = theory.union(axiom.ok_or_else(|| property.error(format!("a theory's properties are {}", axioms())))?);
     }
     let number = heap.symbol(text)?;
     if ![Theory::default(), theory].contains(&heap.theories.of(number)) {
@@ -60,7 +60,7 @@ impl Lowering<'_> {
         let (symbol, items) = match Shape::of(self.heap, left) {
             // Braces add nothing to a commutative symbol.
             Shape::Application { head: Head::Symbol(symbol), args, is_unordered }
-                if !is_unordered || self.heap.theories.of(symbol).is_comm =>
+                if !is_unordered || self.heap.theories.of(symbol).permutes() =>
             {
                 (symbol, args.to_vec())
             }
@@ -73,11 +73,11 @@ impl Lowering<'_> {
         rule.conditions.iter().for_each(|condition| condition.each_term(&mut count));
         let absorbs =
             |item: &TermId| self.heap.variable(*item).is_some_and(|variable| uses[variable.number as usize] == 1);
-        let is_needless = match theory.is_comm {
+        let is_needless = match theory.permutes() {
             true => items.iter().any(absorbs),
             false => items.first().is_none_or(absorbs) && items.last().is_none_or(absorbs),
         };
-        if !theory.is_assoc || items.is_empty() || is_needless || rule.strategy == TermId::NONE {
+        if !theory.flattens() || items.is_empty() || is_needless || rule.strategy == TermId::NONE {
             return Ok(None);
         }
         let (mut right, mut conditions) = (rule.right, rule.conditions.clone());
@@ -92,7 +92,7 @@ impl Lowering<'_> {
             let variable = self.declare_unnamed(VariableKind::Sequence, false, Mode::Ground);
             self.heap.numbered_variable(variable)
         };
-        let (before, after) = (if theory.is_comm { None } else { Some(aside()?) }, aside()?);
+        let (before, after) = (if theory.permutes() { None } else { Some(aside()?) }, aside()?);
         let mut around = |middle: &[TermId]| self.heap.apply(symbol, &[before.as_slice(), middle, &[after]].concat());
         let (mut left, right) = (around(&items)?, around(&[right])?);
         if !constraints.is_empty() {

@@ -33,19 +33,19 @@ impl<'a> Compiler<'a> {
     }
 
     pub(super) fn bag(&mut self, items: &[TermId], arguments: Arguments) {
-        let (Arguments { list: bag, theory, .. }, is_sequence) =
+        let (Arguments { list: bag, arrangement, .. }, is_sequence) =
             (arguments, |item| matches!(self.shape(item), Shape::Sequence(_)));
         let has_gap = items.iter().any(|&item| is_sequence(item) && self.name_of(item).is_none());
         let has_rest = !has_gap && items.iter().any(|&item| is_sequence(item));
         // An anonymous argument matters only by its count, unless it decides what a sequence variable gets.
         let is_variable = |item: &TermId| match self.shape(*item) {
-            Shape::Individual(variable) => self.name(variable).is_some() || theory.is_assoc || !has_rest,
+            Shape::Individual(variable) => self.name(variable).is_some() || arrangement.flattens || !has_rest,
             shape => matches!(shape, Shape::Sequence(_)),
         };
         let (mut variables, elements): (Vec<_>, Vec<_>) = items.iter().copied().partition(is_variable);
         let (ground, mut elements): (Vec<_>, Vec<_>) =
             elements.into_iter().partition(|&item| self.facts(item).is_ground);
-        let whole = self.later(items.iter().copied(), theory);
+        let whole = self.later(items.iter().copied(), arrangement);
         self.modulo(Modulo::Remaining { bag, fewest: whole.fewest, is_open: whole.is_open });
         ground.into_iter().for_each(|term| self.modulo(Modulo::Remove { bag, term }));
 
@@ -164,7 +164,7 @@ impl<'a> Compiler<'a> {
             while let Some(item) = self.next_variable(&variables) {
                 self.give(item, &mut variables, &[], arguments);
             }
-            let later = self.later(variables, arguments.theory);
+            let later = self.later(variables, arguments.arrangement);
             self.modulo(Modulo::Remaining { bag: arguments.list, fewest: later.fewest, is_open: later.is_open });
         }
     }
@@ -189,8 +189,8 @@ impl<'a> Compiler<'a> {
 
     /// Gives a variable its part, and drops it from those that wait.
     fn give(&mut self, item: TermId, variables: &mut Vec<TermId>, elements: &[TermId], arguments: Arguments) {
-        let (theory, count) = (arguments.theory, variables.extract_if(.., |other| *other == item).count());
-        let mut later = self.later(variables.iter().chain(elements).copied(), theory);
+        let (arrangement, count) = (arguments.arrangement, variables.extract_if(.., |other| *other == item).count());
+        let mut later = self.later(variables.iter().chain(elements).copied(), arrangement);
         let is_exact = !self.variant().regroups();
         let mut distinct = variables.clone();
         distinct.sort_unstable();

@@ -200,7 +200,7 @@ impl<'a> Compiler<'a> {
         while let Some(term) = pending.pop() {
             pending.extend(self.nodes.args(term));
             if let Shape::Application { head: Head::Symbol(symbol), args, .. } = self.shape(term)
-                && !self.nodes.theories().of(symbol).is_comm
+                && !self.nodes.theories().of(symbol).permutes()
                 && self.variant() == Variant::Plain
             {
                 self.ordered.extend(args.iter().filter_map(|&arg| Some(Name(self.nodes.variable(arg)?.number))));
@@ -419,7 +419,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn is_commutative(&self, head: Head) -> bool {
-        matches!(head, Head::Symbol(symbol) if self.nodes.theories().of(symbol).is_comm)
+        matches!(head, Head::Symbol(symbol) if self.nodes.theories().of(symbol).permutes())
     }
 
     fn head(&mut self, head: Head, from: Register) {

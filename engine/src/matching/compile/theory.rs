@@ -5,14 +5,14 @@ use super::Compiler;
 use crate::matching::modulo::{Later, Modulo, Portion, Target};
 use crate::matching::pattern::{Filter, Lengths, Name, Op, Register};
 use crate::rules::{Head, Shape};
-use crate::term::{TermId, Theory, Variable, VariableKind, Variant};
+use crate::term::{Arrangement, TermId, Variable, VariableKind, Variant};
 
 /// The arguments of one term, while they are being matched.
 #[derive(Clone, Copy)]
 pub(super) struct Arguments {
     pub(super) parent: Register,
     pub(super) list: Register,
-    pub(super) theory: Theory,
+    pub(super) arrangement: Arrangement,
     /// Under `mathematica`, the register that says whether all single arguments are wrapped or none is.
     pub(super) wraps: Option<Register>,
 }
@@ -61,26 +61,26 @@ impl<'a> Compiler<'a> {
     pub(super) fn theory_arguments(&mut self, head: Head, args: &'a [TermId], from: Register) {
         let theories = self.nodes.theories();
         let mut candidates: Vec<_> = match head {
-            Head::Symbol(symbol) => return self.dissolving(theories.of(symbol), Vec::new(), args.to_vec(), from),
-            Head::Variable(_) => theories.declared().map(|(_, theory)| (theory.is_assoc, theory.is_comm)).collect(),
+            Head::Symbol(symbol) => {
+                return self.dissolving(theories.of(symbol).arrangement(), Vec::new(), args.to_vec(), from);
+            }
+            Head::Variable(_) => theories.declared().map(|(_, theory)| theory.arrangement()).collect(),
         };
         candidates.sort_unstable();
         candidates.dedup();
-        candidates.retain(|&kind| kind != (false, false));
+        candidates.retain(|&arrangement| arrangement != Arrangement::default());
         self.by_theory(&candidates, args, from);
     }
 
     /// A function variable's arguments are matched by the theory of its value.
-    fn by_theory(&mut self, candidates: &[(bool, bool)], args: &'a [TermId], from: Register) {
-        let Some((&(is_assoc, is_comm), others)) = candidates.split_first() else {
+    fn by_theory(&mut self, candidates: &[Arrangement], args: &'a [TermId], from: Register) {
+        let Some((&arrangement, others)) = candidates.split_first() else {
             let (list, mut problems) = (self.list_of(from), Vec::new());
             self.arguments(args, list, &mut problems);
             return self.solve_all(problems);
         };
-        self.either(Some(Modulo::HasTheory { from, is_assoc, is_comm }), |this, is_first| match is_first {
-            true => {
-                this.dissolving(Theory { is_assoc, is_comm, has_one_identity: false }, Vec::new(), args.to_vec(), from)
-            }
+        self.either(Some(Modulo::IsArranged { from, arrangement }), |this, is_first| match is_first {
+            true => this.dissolving(arrangement, Vec::new(), args.to_vec(), from),
             false => this.by_theory(others, args, from),
         });
     }
@@ -92,9 +92,9 @@ impl<'a> Compiler<'a> {
     }
 
     /// The paper's rule FVE-AH: a function variable among the `rest` may be the parent's symbol, and dissolve in it.
-    fn dissolving(&mut self, theory: Theory, mut items: Vec<TermId>, rest: Vec<TermId>, parent: Register) {
+    fn dissolving(&mut self, arrangement: Arrangement, mut items: Vec<TermId>, rest: Vec<TermId>, parent: Register) {
         let variant = self.variant();
-        for (at, &item) in rest.iter().enumerate().filter(|_| theory.is_assoc && variant.regroups()) {
+        for (at, &item) in rest.iter().enumerate().filter(|_| arrangement.flattens && variant.regroups()) {
             if let Shape::Application { head: head @ Head::Variable(_), args, is_unordered: false } = self.shape(item)
                 && self.has_theory(head, args)
                 && (variant == Variant::Complete || !args.is_empty())
@@ -105,29 +105,29 @@ impl<'a> Compiler<'a> {
                 return self.either(None, |this, is_whole| {
                     if is_whole {
                         return this.dissolving(
-                            theory,
+                            arrangement,
                             [&items[..], &[item]].concat(),
                             rest[at + 1..].to_vec(),
                             parent,
                         );
                     }
                     this.head(head, parent);
-                    this.dissolving(theory, items.clone(), [args, &rest[at + 1..]].concat(), parent);
+                    this.dissolving(arrangement, items.clone(), [args, &rest[at + 1..]].concat(), parent);
                 });
             }
         }
         items.extend(rest);
         let is_named =
             |&item: &TermId| matches!(self.shape(item), Shape::Individual(variable) if self.name(variable).is_some());
-        let has_mode = theory.is_assoc && variant == Variant::Mathematica && items.iter().any(is_named);
+        let has_mode = arrangement.flattens && variant == Variant::Mathematica && items.iter().any(is_named);
         let wraps = has_mode.then(|| self.wrapping());
-        if theory.is_comm {
+        if arrangement.permutes {
             let list = self.register();
             self.modulo(Modulo::Open { from: parent, bag: list });
-            self.bag(&items, Arguments { parent, list, theory, wraps });
+            self.bag(&items, Arguments { parent, list, arrangement, wraps });
         } else {
             let list = self.list_of(parent);
-            self.associative(&items, Arguments { parent, list, theory, wraps });
+            self.associative(&items, Arguments { parent, list, arrangement, wraps });
         }
     }
 
@@ -140,27 +140,27 @@ impl<'a> Compiler<'a> {
     }
 
     /// The fewest arguments that an item takes, and whether it can take more.
-    pub(super) fn extent(&self, item: TermId, theory: Theory) -> (usize, bool) {
+    pub(super) fn extent(&self, item: TermId, arrangement: Arrangement) -> (usize, bool) {
         match self.shape(item) {
             Shape::Sequence(_) => (0, true),
-            Shape::Individual(variable) if theory.is_assoc => {
+            Shape::Individual(variable) if arrangement.flattens => {
                 (usize::from(self.variant() != Variant::Complete), self.class(variable).is_none())
             }
             _ => (1, false),
         }
     }
 
-    pub(super) fn later(&self, items: impl IntoIterator<Item = TermId>, theory: Theory) -> Later {
+    pub(super) fn later(&self, items: impl IntoIterator<Item = TermId>, arrangement: Arrangement) -> Later {
         let mut later =
             Later { fewest: 0, is_open: false, takers: Vec::new(), next: Filter::Any, repeats: false, echo: None };
-        for (fewest, is_open) in items.into_iter().map(|item| self.extent(item, theory)) {
+        for (fewest, is_open) in items.into_iter().map(|item| self.extent(item, arrangement)) {
             (later.fewest, later.is_open) = (later.fewest + fewest, later.is_open || is_open || fewest == 0);
         }
         later
     }
 
     fn associative(&mut self, items: &[TermId], arguments: Arguments) {
-        let Arguments { list, theory, .. } = arguments;
+        let Arguments { list, arrangement, .. } = arguments;
         let is_variable = |item: &TermId| self.nodes.variable(*item).is_some();
         let start = items.iter().position(is_variable).unwrap_or(items.len());
         let end = items.iter().rposition(is_variable).map_or(start, |last| last + 1);
@@ -173,7 +173,7 @@ impl<'a> Compiler<'a> {
         self.solve_all(before);
         let mut takes_the_rest = false;
         for (at, &item) in items.iter().enumerate().take(end).skip(start) {
-            let mut later = self.later(items[at + 1..end].iter().copied(), theory);
+            let mut later = self.later(items[at + 1..end].iter().copied(), arrangement);
             let following = items[at + 1..end].first().copied();
             later.next = following.map_or(Filter::Any, |next| self.filter(next));
             later.repeats = following == Some(item);
@@ -190,7 +190,7 @@ impl<'a> Compiler<'a> {
                 name => {
                     takes_the_rest = at + 1 == end;
                     self.ambiguities += usize::from(name.is_none());
-                    self.take(list, self.extent(item, theory).0, 0);
+                    self.take(list, self.extent(item, arrangement).0, 0);
                     let next = following.filter(|&next| self.nodes.variable(next).is_none());
                     self.split(
                         list,
@@ -224,17 +224,17 @@ impl<'a> Compiler<'a> {
 
     /// Gives a named variable its arguments. `place` says what it has to leave for the others.
     pub(super) fn variable(&mut self, variable: Variable, arguments: Arguments, place: impl Fn(&mut Portion)) {
-        let (Arguments { parent, list, theory, wraps }, name) = (arguments, Name(variable.number));
+        let (Arguments { parent, list, arrangement, wraps }, name) = (arguments, Name(variable.number));
         let emit = |this: &mut Self, target: Target| {
             let is_term = !matches!(target, Target::Sequence(_));
-            let has_choice = is_term && theory.is_assoc && this.variant().regroups();
+            let has_choice = is_term && arrangement.flattens && this.variant().regroups();
             let mut portion = Portion {
                 list,
-                is_bag: theory.is_comm,
+                is_bag: arrangement.permutes,
                 target,
                 count: 1,
-                fewest: usize::from(is_term && !(theory.is_assoc && this.variant() == Variant::Complete)),
-                takes_many: !is_term || (theory.is_assoc && this.class(variable).is_none()),
+                fewest: usize::from(is_term && !(arrangement.flattens && this.variant() == Variant::Complete)),
+                takes_many: !is_term || (arrangement.flattens && this.class(variable).is_none()),
                 class: this.class(variable),
                 alphabet: if is_term == (variable.kind == VariableKind::Individual) {
                     this.guide(name).0
@@ -245,7 +245,7 @@ impl<'a> Compiler<'a> {
                 peers: Vec::new(),
                 is_shared: this.shared.contains(&name),
                 is_bulk: this.usage.bulk.contains(&name.0),
-                later: this.later([], theory),
+                later: this.later([], arrangement),
             };
             place(&mut portion);
             portion.later.is_open |= matches!(target, Target::Element(_));
@@ -270,7 +270,7 @@ impl<'a> Compiler<'a> {
                 this.modulo(Modulo::Collect { items, name });
                 let exit = this.placeholder();
                 this.pattern.ops[fork] = Op::Fork(this.here());
-                let grouped = theory.is_assoc && this.variant().regroups();
+                let grouped = arrangement.flattens && this.variant().regroups();
                 this.deepens |= grouped && this.variant() == Variant::Complete && !this.is_testing;
                 this.regrouped += 1;
                 emit(this, Target::Element(element));

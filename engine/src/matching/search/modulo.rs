@@ -15,9 +15,9 @@ impl Machine<'_> {
     #[inline(never)]
     pub(super) fn modulo(&mut self, op: &Modulo, attempt: Attempt) -> Result<bool> {
         match *op {
-            Modulo::HasTheory { from, is_assoc, is_comm } => {
+            Modulo::IsArranged { from, arrangement } => {
                 let theory = self.heap.theories().of(self.heap.header(self.term(from)).symbol());
-                return Ok((theory.is_assoc, theory.is_comm) == (is_assoc, is_comm));
+                return Ok(theory.arrangement() == arrangement);
             }
             Modulo::IsBound(name) => return Ok(self.value(name) != Value::Unbound),
             Modulo::Open { from, bag } => {
@@ -116,7 +116,7 @@ impl Machine<'_> {
         while let Some(term) = pending.pop() {
             self.spend(1)?;
             let header = self.heap.header(term);
-            count += usize::from(header.is_constant() && self.heap.theories().of(header.symbol()).is_assoc);
+            count += usize::from(header.is_constant() && self.heap.theories().of(header.symbol()).flattens());
             pending.extend(self.heap.args(term));
         }
         Ok(count)

@@ -45,7 +45,7 @@ impl Machine<'_> {
         }
         if self.wraps(portion) {
             // What it would share with the other setting is left out.
-            fewest = fewest.max(1 + usize::from(theories.of(symbol).has_one_identity));
+            fewest = fewest.max(1 + usize::from(theories.of(symbol).may_collapse()));
             most = if theories.variant.regroups() { most.min(1) } else { most };
         }
         match portion.is_bag {

@@ -1,0 +1,16 @@
+//! `f(a, f(b, c)) = f(a, b, c)`. An associative symbol's terms are kept flat.
+
+use super::{Axiom, Effects, Variant};
+use crate::term::{Heap, Nodes, Symbol, TermId};
+
+pub(super) const AXIOM: Axiom = Axiom { name: "assoc", effects: Effects::FLATTENS, simplify: None };
+
+impl Heap {
+    /// Whether the term, as an argument of this symbol, is replaced by its own arguments.
+    #[inline]
+    pub(crate) fn dissolves(&self, term: TermId, symbol: Symbol) -> bool {
+        self.header(term).symbol() == symbol
+            && self.theories.of(symbol).flattens()
+            && !(self.theories.variant == Variant::Strict && self.header(term).is_constant())
+    }
+}

@@ -1,0 +1,112 @@
+//! Builds terms in canonical form, so that terms which are equal modulo the theories are the same term.
+//!
+//! The arguments of a symbol with a theory are always interned, also those of a young node.
+
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::term::{Graph, Header, Heap, Nodes, Symbol, TermId};
+
+impl Heap {
+    /// The application of a symbol to these very arguments. It is young if it has any.
+    #[inline(always)]
+    pub(crate) fn application(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        if args.is_empty() { self.constant(symbol) } else { self.young(Header::new(symbol, args.len()), args) }
+    }
+
+    /// The canonical application of a symbol to canonical arguments.
+    #[inline(always)]
+    pub(crate) fn canonical(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        if self.theories.of(symbol).is_free() { self.application(symbol, args) } else { self.modulo(symbol, args) }
+    }
+
+    /// Flattens and sorts the arguments, as far as the theory says. The widest argument that is flattened is sorted
+    /// already, so the others are merged into it.
+    fn modulo(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        let theory = self.theories.of(symbol);
+        let (mut widest, mut size) = (None, 0);
+        for (at, &arg) in args.iter().enumerate().filter(|_| theory.permutes()) {
+            if self.dissolves(arg, symbol) && self.size(arg) > size {
+                (widest, size) = (Some(at), self.size(arg));
+            }
+        }
+        let mut items = std::mem::take(&mut self.items);
+        for (_, &arg) in args.iter().enumerate().filter(|&(at, _)| Some(at) != widest) {
+            if self.dissolves(arg, symbol) {
+                items.extend_from_slice(self.args(arg))
+            } else {
+                items.push(self.intern(arg)?)
+            }
+        }
+        if theory.permutes() && args.len() > 1 + usize::from(widest.is_some()) {
+            items.sort_by(|&a, &b| self.compare(a, b));
+        }
+        let term = match widest.map(|at| args[at]) {
+            Some(sorted) if items.is_empty() => sorted,
+            Some(sorted) => self.merge(sorted, &items)?,
+            None => self.application(symbol, &items)?,
+        };
+        items.clear();
+        self.items = if items.capacity() > 1 << 18 { Vec::new() } else { items };
+        theory.simplify(self, symbol, term)
+    }
+
+    /// The canonical form of an interned term that was built without regard to the theories. A pattern or a template is
+    /// flattened too, and keeps its order.
+    ///
+    /// A term that only dissolves in one parent is never made canonical itself, so nested input takes linear time.
+    pub(crate) fn canonicalise(&mut self, term: TermId, budget: &Budget) -> Result<TermId> {
+        if self.theories.is_empty() || self.args(term).is_empty() {
+            return Ok(term);
+        }
+        let mut graph = Graph::default();
+        self.list_subterms(term, &mut graph)?;
+        let Graph { nodes, edges, .. } = &graph;
+        // For each node: its edges, and how many parents need it, where one that it does not dissolve in counts twice.
+        let (mut ranges, mut needs, mut end) = (Vec::with_capacity(nodes.len()), vec![0u8; nodes.len()], 0);
+        for &node in nodes {
+            ranges.push(end..end + self.args(node).len());
+            for &edge in &edges[end..][..self.args(node).len()] {
+                let need = 2 - u8::from(self.dissolves(nodes[edge as usize], self.header(node).symbol()));
+                needs[edge as usize] = needs[edge as usize].saturating_add(need);
+                end += 1;
+            }
+        }
+        let (mut results, mut pending, mut args) =
+            (vec![(TermId::NONE, false); nodes.len()], Vec::<u32>::new(), Vec::new());
+        for (index, &node) in nodes.iter().enumerate().filter(|&(index, _)| needs[index] != 1) {
+            let (symbol, young_top) = (self.header(node).symbol(), self.young_top);
+            let mut is_pattern = self.header(node) == Header::VARIABLE || symbol.is_pattern_form();
+            pending.extend(edges[ranges[index].clone()].iter().rev());
+            while let Some(child) = pending.pop().map(|child| child as usize) {
+                if needs[child] == 1 {
+                    pending.extend(edges[ranges[child].clone()].iter().rev());
+                } else {
+                    args.push(results[child].0);
+                    is_pattern |= results[child].1;
+                }
+            }
+            let size: usize =
+                args.iter().map(|&arg| if self.dissolves(arg, symbol) { self.size(arg) } else { 1 }).sum();
+            if size > 1 << 12 || index % (1 << 12) == 0 {
+                budget.check(self.bytes() + size * size_of::<TermId>())?;
+            }
+            let result = match is_pattern {
+                _ if ranges[index].is_empty() => node,
+                true => self.flat_pattern(symbol, &args)?,
+                false => self.canonical(symbol, &args).and_then(|term| self.intern(term))?,
+            };
+            results[index] = (result, is_pattern);
+            self.drop_young(young_top);
+            args.clear();
+        }
+        Ok(results[nodes.len() - 1].0)
+    }
+
+    fn flat_pattern(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        let spread = |&arg: &TermId| if self.dissolves(arg, symbol) { self.args(arg).to_vec() } else { vec![arg] };
+        let args: Vec<_> = args.iter().flat_map(spread).collect();
+        let term = self.apply(symbol, &args)?;
+        let simplified = self.theories.of(symbol).simplify(self, symbol, term)?;
+        self.intern(simplified)
+    }
+}
