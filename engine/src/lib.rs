@@ -126,12 +126,13 @@ mod standard;
 pub use budget::Limits;
 pub use calculus::Calculus;
 pub use error::{Error, ErrorKind};
+pub use load::Format;
 pub use machine::{Binding, Machine, Profile, Report, Term};
 /// For the pretests of `hedge-store`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use matching::Needs;
 pub use memory::{MemoryPool, Share};
-pub use program::{Diagnostics, Format, Program};
+pub use program::{Diagnostics, Program};
 pub use runtime::{Database, Options, Statistics};
 pub use sorts::Dtd;
 pub use standard::Standard;

@@ -4,59 +4,14 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::load::{self, Loaded, Purpose};
+use crate::error::{Error, Result};
+use crate::load::{self, Format, Input, Loaded, Purpose};
 use crate::logic::Prover;
 use crate::matching::Needs;
 use crate::rewrite::{self, Plans};
 use crate::rules::Label;
-use crate::syntax::rec::Specification;
 use crate::syntax::{Layout, Source, TermFile, describe};
 use crate::term::Heap;
-
-/// A language of rules.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Format {
-    /// Hedge's own.
-    Rho,
-    /// The Rewrite Engines Competition's, in either dialect.
-    Rec,
-    /// That of the termination and confluence competitions.
-    Ari,
-}
-
-impl std::str::FromStr for Format {
-    type Err = Error;
-
-    /// Takes the format's file extension.
-    fn from_str(name: &str) -> Result<Format> {
-        match name.to_ascii_lowercase().as_str() {
-            "rho" => Ok(Format::Rho),
-            "rec" => Ok(Format::Rec),
-            "ari" => Ok(Format::Ari),
-            _ => Err(Error::new(
-                ErrorKind::NotFound,
-                format!("rules in the format {name} are not supported; use rho, rec or ari"),
-            )),
-        }
-    }
-}
-
-impl Format {
-    /// Its file extension.
-    pub fn name(self) -> &'static str {
-        match self {
-            Format::Rho => "rho",
-            Format::Rec => "rec",
-            Format::Ari => "ari",
-        }
-    }
-
-    fn of(path: &Path) -> Format {
-        path.extension().and_then(|extension| extension.to_str()?.parse().ok()).unwrap_or(Format::Rho)
-    }
-}
 
 /// Rules, checked and ready to run. A clone is cheap, and shares the native code with the original.
 #[derive(Clone)]
@@ -66,10 +21,6 @@ pub(crate) struct Contents {
     pub(crate) loaded: Loaded,
     pub(crate) plans: Plans,
     pub(crate) prover: Arc<Prover>,
-    /// The text that the offsets in rules' conditions point into.
-    pub(crate) source: Source,
-    /// A REC file with those that it names. Its rules have no offsets.
-    joined: Option<String>,
     format: Format,
 }
 
@@ -88,34 +39,23 @@ pub struct Diagnostics {
 }
 
 impl Contents {
-    fn new(loaded: Loaded, source: Source, format: Format) -> Contents {
+    fn new(loaded: Loaded, format: Format) -> Contents {
         let prover = Arc::new(Prover::new(&loaded.rules));
-        Contents {
-            plans: Plans::new(loaded.rules.clone(), prover.clone()),
-            prover,
-            loaded,
-            source,
-            joined: None,
-            format,
-        }
+        Contents { plans: Plans::new(loaded.rules.clone(), prover.clone()), prover, loaded, format }
     }
 
     fn load(source: Source, format: Format, path: Option<&Path>, purpose: Purpose) -> Result<Contents> {
-        match format {
-            Format::Rho => Ok(Contents::new(load::load_rho(&source, purpose)?, source, format)),
-            Format::Ari => Ok(Contents::new(load::load_ari(&source)?, source, format)),
-            Format::Rec => {
-                let unlocated = Source::new(&source.name, "");
-                let mut specification = Specification::read(source, path)?;
-                let joined = Some(std::mem::take(&mut specification.text));
-                Ok(Contents { joined, ..Contents::new(load::load_rec(specification, purpose)?, unlocated, format) })
-            }
-        }
+        Ok(Contents::new(format.load(Input { source, path, purpose })?, format))
+    }
+
+    /// Gives an error that has an offset into the program its file and line.
+    pub(crate) fn locate(&self, error: Error) -> Error {
+        self.loaded.source.locate(error)
     }
 
     fn into_program(self) -> Result<Program> {
         match self.loaded.findings.errors.first() {
-            Some(error) => Err(self.source.locate(error.clone())),
+            Some(error) => Err(self.locate(error.clone())),
             None => Ok(Program(Arc::new(self))),
         }
     }
@@ -127,7 +67,7 @@ impl Program {
         Contents::load(Source::new(name, text), format, None, Purpose::Any)?.into_program()
     }
 
-    /// The same for a text that may name files, as one in `folder` would.
+    /// Loads a program from a text that may name files, as a file in `folder` would.
     pub fn from_text_in(folder: &Path, name: &str, text: &str, format: Format) -> Result<Program> {
         Contents::load(Source::new(name, text), format, Some(&folder.join(name)), Purpose::Any)?.into_program()
     }
@@ -138,7 +78,7 @@ impl Program {
         Contents::load(Source::read(path)?, format, Some(path), Purpose::Any)?.into_program()
     }
 
-    /// The same for [`crate::Machine::run_task`] alone. It is not part of the stable interface.
+    /// Loads a file for [`crate::Machine::run_task`] alone. It is not part of the stable interface.
     #[doc(hidden)]
     pub fn for_tasks(path: &Path) -> Result<Program> {
         Contents::load(Source::read(path)?, Format::of(path), Some(path), Purpose::Tasks)?.into_program()
@@ -147,8 +87,8 @@ impl Program {
     /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
     pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
-        let Contents { loaded, source, .. } = Contents::load(Source::read(path)?, format, Some(path), Purpose::Check)?;
-        let findings = &loaded.findings;
+        let Contents { loaded, .. } = Contents::load(Source::read(path)?, format, Some(path), Purpose::Check)?;
+        let Loaded { findings, source, .. } = &loaded;
         let lints = load::lint(&loaded)?;
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
@@ -168,9 +108,7 @@ impl Program {
     /// A program for [`crate::Term::matchers`], with this one's operators and theories. The text is a pattern, or several that each
     /// end in a full stop. Errors call it `name`.
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
-        let source = Source::new(name, text);
-        let loaded = load::load_patterns(&source, &self.0.loaded.rules).map_err(|error| source.locate(error))?;
-        Contents::new(loaded, source, Format::Rho).into_program()
+        Contents::new(load::load_patterns(Source::new(name, text), &self.0.loaded.rules)?, Format::Rho).into_program()
     }
 
     /// For a program from [`Program::with_patterns`], what each pattern needs of a term.
@@ -182,7 +120,7 @@ impl Program {
 
     /// Its format, and a text that loads as the same rules and names no file.
     pub fn text(&self) -> (Format, &str) {
-        (self.0.format, self.0.joined.as_ref().unwrap_or(&self.0.source.text))
+        (self.0.format, self.0.loaded.joined.as_ref().unwrap_or(&self.0.loaded.source.text))
     }
 
     /// What the loader skipped.

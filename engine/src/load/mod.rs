@@ -1,11 +1,14 @@
 //! Each input language, into rules.
 
+mod ari;
+mod format;
 mod lint;
 mod loader;
 mod rec;
 mod rho;
 
+pub use format::Format;
+pub(crate) use format::Input;
 pub(crate) use lint::lint;
-pub(crate) use loader::{Loaded, Purpose, Task, load_ari, load_patterns, load_rho};
-pub(crate) use rec::load_rec;
+pub(crate) use loader::{Loaded, Purpose, Task, load_patterns};
 pub(crate) use rho::{read_goal, read_sort, read_strategy};

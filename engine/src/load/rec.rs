@@ -2,14 +2,18 @@
 
 use super::loader::Loader;
 use super::rho::check_extent;
-use super::{Loaded, Purpose, Task};
+use super::{Input, Loaded, Purpose, Task};
 use crate::error::{Error, ErrorKind, Result};
 use crate::rules::{Condition, Label, Origin, Rule, Value};
 use crate::runtime::Predicate;
+use crate::syntax::Source;
 use crate::syntax::rec::{self, Item, Specification};
 use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
 
-pub(crate) fn load_rec(specification: Specification, purpose: Purpose) -> Result<Loaded> {
+pub(super) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded> {
+    // The rules come from several files, and have lines but no offsets.
+    let unlocated = Source::new(&source.name, "");
+    let specification = Specification::read(source, path)?;
     let mut loader = Loader::new()?;
     let heap = &mut loader.heap;
     let symbols =
@@ -43,7 +47,7 @@ pub(crate) fn load_rec(specification: Specification, purpose: Purpose) -> Result
     if purpose != Purpose::Tasks {
         loader.add_library()?;
     }
-    loader.finish(specification.files)
+    Ok(Loaded { joined: Some(specification.text), ..loader.finish(specification.files, unlocated)? })
 }
 
 struct Builder<'a> {

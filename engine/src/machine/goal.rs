@@ -154,7 +154,7 @@ impl Machine {
             }
             Task::Solve(goal, offset) => self
                 .answer((goal, &mut GoalCode::default(), TermId::NONE), u64::MAX, style, out, &mut ask_for_all)
-                .map_err(|error| program.0.source.locate(error.at(*offset))),
+                .map_err(|error| program.0.locate(error.at(*offset))),
         }
     }
 
@@ -167,7 +167,7 @@ impl Machine {
         ask: &mut Ask<'_>,
     ) -> Result<u64> {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
-        let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.source.locate(error));
+        let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.locate(error));
         let (plans, query) = (rewriter.plans(&contents.plans), Query { goal, code, input, in_rules: &in_rules });
         contents.prover.answer(rewriter, plans, query, limit, &mut |rewriter, Solution { scope, may_have_more, .. }| {
             scope.report(rewriter, |solver, answer| {

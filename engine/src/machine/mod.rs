@@ -186,7 +186,7 @@ impl Machine {
         self.rewriter.begin();
         let Machine { program: Program(contents), rewriter, .. } = self;
         calculus::normalise(rewriter, (rewriter.plans(&contents.plans), calculus), term, out)
-            .map_err(|error| contents.source.locate(error))
+            .map_err(|error| contents.locate(error))
     }
 }
 
@@ -218,7 +218,7 @@ impl<'m> Term<'m> {
                 rewriter.transform(plans, strategy, id).and_then(|result| result.ok_or_else(none))
             }
         };
-        Ok(Term { id: Some(result.map_err(|error| program.0.source.locate(error))?), ..self })
+        Ok(Term { id: Some(result.map_err(|error| program.0.locate(error))?), ..self })
     }
 
     /// Finds up to `limit` matchers of the patterns of a program from [`Program::with_patterns`], pattern by pattern,

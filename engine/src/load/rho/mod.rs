@@ -8,6 +8,7 @@ mod goal;
 mod labels;
 mod lower;
 mod modes;
+mod program;
 mod sorts;
 mod theory;
 
@@ -15,6 +16,6 @@ pub(crate) use clause::Clause;
 pub(crate) use goal::{read_goal, read_strategy};
 pub(crate) use labels::Labels;
 pub(crate) use lower::{Lowering, Role, check_extent};
-pub(crate) use modes::{Classes, Modes};
-pub(crate) use sorts::{GOALS, declare_signature, declare_subsort, read_sort};
-pub(crate) use theory::{declare_theory, read_variant};
+pub(crate) use modes::Classes;
+pub(super) use program::load;
+pub(crate) use sorts::read_sort;

@@ -1,0 +1,72 @@
+//! The table of input languages.
+
+use std::path::Path;
+
+use super::{Loaded, Purpose, ari, rec, rho};
+use crate::error::{Error, ErrorKind, Result, in_words};
+use crate::syntax::Source;
+
+/// A language of rules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Hedge's own.
+    Rho,
+    /// The Rewrite Engines Competition's, in either dialect.
+    Rec,
+    /// That of the termination and confluence competitions.
+    Ari,
+}
+
+static LANGUAGES: [Language; 3] = [
+    Language { format: Format::Rho, extension: "rho", load: rho::load },
+    Language { format: Format::Rec, extension: "rec", load: rec::load },
+    Language { format: Format::Ari, extension: "ari", load: ari::load },
+];
+
+struct Language {
+    format: Format,
+    extension: &'static str,
+    load: fn(Input<'_>) -> Result<Loaded>,
+}
+
+/// A text to be loaded.
+pub(crate) struct Input<'a> {
+    pub(crate) source: Source,
+    /// Where the text is from. Without a path it may name no other file.
+    pub(crate) path: Option<&'a Path>,
+    pub(crate) purpose: Purpose,
+}
+
+impl Format {
+    /// Its file extension.
+    pub fn name(self) -> &'static str {
+        self.language().extension
+    }
+
+    /// A file with an unknown extension is in Hedge's own language.
+    pub(crate) fn of(path: &Path) -> Format {
+        path.extension().and_then(|extension| extension.to_str()?.parse().ok()).unwrap_or(Format::Rho)
+    }
+
+    pub(crate) fn load(self, input: Input<'_>) -> Result<Loaded> {
+        (self.language().load)(input)
+    }
+
+    fn language(self) -> &'static Language {
+        LANGUAGES.iter().find(|language| language.format == self).expect("every format has a line in the table")
+    }
+}
+
+impl std::str::FromStr for Format {
+    type Err = Error;
+
+    /// Takes the format's file extension.
+    fn from_str(name: &str) -> Result<Format> {
+        let found = LANGUAGES.iter().find(|language| language.extension.eq_ignore_ascii_case(name));
+        found.map(|language| language.format).ok_or_else(|| {
+            let known = in_words(&LANGUAGES.each_ref().map(|language| language.extension), "or");
+            Error::new(ErrorKind::NotFound, format!("rules in the format {name} are not supported; use {known}"))
+        })
+    }
+}

@@ -1,0 +1,126 @@
+//! Loads a `.rho` file: its directives first, and then its clauses and goals.
+
+use foldhash::HashSet;
+
+use super::modes::Modes;
+use super::sorts::{GOALS, declare_signature, declare_subsort};
+use super::theory::{declare_theory, read_variant};
+use super::{Clause, Lowering, Role};
+use crate::error::{Error, Result};
+use crate::load::loader::{Lines, Loader};
+use crate::load::{Input, Loaded, Purpose};
+use crate::rules::Origin;
+use crate::sorts::Declarations;
+use crate::syntax::{Clauses, Form, Syntax, Tree};
+use crate::term::{Number, VariableKind};
+
+/// A body may name a label that comes later, so all the clauses are read before any is lowered.
+pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<Loaded> {
+    let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text, true), Vec::<Tree>::new());
+    let (mut sorts, mut modes) = (Declarations::default(), Modes::default());
+    while let Some(tree) = clauses.next(&loader.operators) {
+        loader.findings.is_unread |= tree.is_err();
+        let outcome = tree.and_then(|tree| match Clause::of(tree.root()) {
+            Clause::Directive(directive) if let Some([predicate]) = directive.split("mode") => modes.declare(predicate),
+            Clause::Directive(directive) => loader.directive(directive, &mut sorts),
+            _ => {
+                trees.push(tree);
+                Ok(())
+            }
+        });
+        loader.findings.errors.extend(outcome.err());
+    }
+    let clauses: Vec<_> = trees.iter().map(|tree| (tree.root(), Clause::of(tree.root()))).collect();
+    let defines = |&(name, arity): &(&str, usize)| {
+        clauses.iter().any(|(_, clause)| matches!(clause, Clause::Logic(head, _) if head.text() == name && head.operands().len() == arity))
+    };
+    loader.labels.hidden = GOALS.into_iter().chain([("ignore", 1)]).filter(defines).map(|(name, _)| name).collect();
+    loader.find_variadic(clauses.iter().map(|&(_, clause)| clause));
+    if purpose == Purpose::Check {
+        let Loader { heap, findings, .. } = &mut loader;
+        let is_unordered = |name: Option<&str>| {
+            heap.theories
+                .declared()
+                .any(|(symbol, theory)| theory.permutes() && name.is_none_or(|name| name == heap.name(symbol)))
+        };
+        findings.classes =
+            modes.classify(clauses.iter().map(|&(_, clause)| clause), &is_unordered, &mut findings.suspicions);
+    }
+    loader.signature = sorts.finish(&mut loader.findings.errors);
+    loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
+    let mut lines = Lines::new(&source.text);
+    for (syntax, clause) in clauses {
+        let outcome = loader.clause(syntax, clause, lines.origin(syntax));
+        loader.findings.missing.extend(clause.name().filter(|_| outcome.is_err()).map(str::to_owned));
+        loader.findings.errors.extend(outcome.err());
+    }
+    loader.findings.errors.sort_by_key(Error::offset);
+    drop(trees);
+    loader.add_library()?;
+    loader.finish(vec![source.name.clone()], source)
+}
+
+impl Loader {
+    /// A predicate takes any number of arguments if a head has a sequence variable among them, or if it has a theory.
+    fn find_variadic<'s>(&mut self, clauses: impl Iterator<Item = Clause<'s>>) {
+        let theories: HashSet<_> = self.heap.theories.declared().map(|(symbol, _)| self.heap.name(symbol)).collect();
+        for clause in clauses {
+            let Clause::Logic(head, _) = clause else { continue };
+            let is_sequence = |node: Syntax<'_>| node.variable() == Some(VariableKind::Sequence);
+            if theories.contains(head.text())
+                || (head.post_order().any(is_sequence) && head.arguments().into_iter().any(is_sequence))
+            {
+                self.labels.variadic.insert(head.text().to_owned());
+            }
+        }
+    }
+
+    fn define_labels(&mut self, labels: &[Syntax<'_>]) {
+        let has_variable = |label: &&Syntax<'_>| label.post_order().any(|node| node.variable().is_some());
+        let families: HashSet<_> = labels.iter().filter(has_variable).map(|label| label.text()).collect();
+        for &label in labels.iter().filter(|label| !families.contains(label.text())) {
+            // A malformed label is reported when its clause is lowered.
+            if let Ok(term) = Lowering::new(&mut self.heap, &self.signature, Origin::GIVEN).term(label, Role::Input) {
+                self.labels.define(term);
+            }
+        }
+    }
+
+    fn directive(&mut self, directive: Syntax<'_>, sorts: &mut Declarations) -> Result<()> {
+        if let Some(arguments) = directive.split("subsort") {
+            return declare_subsort(sorts, arguments);
+        }
+        if let Some(arguments) = directive.split("signature") {
+            return declare_signature(&mut self.heap, sorts, arguments);
+        }
+        if let Some(arguments) = directive.split("theory") {
+            return declare_theory(&mut self.heap, arguments.map(Syntax::ungrouped));
+        }
+        if let Some([variant]) = directive.split("matching") {
+            self.heap.theories.variant = *self.variant.insert(read_variant(variant.ungrouped(), self.variant)?);
+            return Ok(());
+        }
+        let Some([priority, kind, names]) = directive.split("op").map(|args| args.map(Syntax::ungrouped)) else {
+            return Err(match directive.text() {
+                "mode" => directive.error("expected one predicate with its modes, as in `mode(p(in, out))`"),
+                "subsort" => directive.error("expected `subsort(Low, High)`"),
+                "signature" => directive
+                    .error("expected `signature(Symbol, Arguments, Result)`, with several arguments in parentheses"),
+                _ => directive.error(
+                    "unknown directive; expected `op/3`, `theory/2`, `matching/1`, `mode/1`, `subsort/2` or `signature/3`",
+                ),
+            });
+        };
+        let &Form::Number(Number::Integer(priority @ 0..=1200)) = priority.form() else {
+            return Err(priority.error("an operator's priority is an integer from 0 to 1200"));
+        };
+        let names = if *names.form() == (Form::List { has_tail: false }) { names.operands() } else { vec![names] };
+        names.into_iter().map(Syntax::ungrouped).try_for_each(|name| match name.split(name.text()) {
+            Some([]) => self
+                .operators
+                .declare(priority as u16, kind.text(), name.text())
+                .map_err(|fault| directive.error(fault)),
+            None => Err(name.error("expected an operator's name, or a list of names")),
+        })
+    }
+}
