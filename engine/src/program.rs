@@ -34,7 +34,8 @@ pub struct Diagnostics {
     pub warnings: Vec<Error>,
     /// If it has logic clauses: nothing if they and its goals are well-moded, and else the first reason why not.
     pub well_moded: Option<Result<()>>,
-    /// The same for the KIF form, in which a sequence variable is always the last argument of an ordered symbol.
+    /// If it has logic clauses: nothing if they are in KIF form, and else the first reason why not. In that form a sequence
+    /// variable is always the last argument of an ordered symbol.
     pub kif_form: Option<Result<()>>,
 }
 

@@ -8,7 +8,8 @@ enum Task<'t> {
     Terms(&'t Term, &'t Term),
     /// A pattern's head and the arguments that it has left, and the same of the subject.
     Ordered((&'t Term, &'t [Term]), (&'t Term, &'t [Term])),
-    /// The same where the subject's head is unordered. The last is whether the pattern's head may take arguments too.
+    /// Heads and remaining arguments, where the subject's head is unordered. The flag says whether the pattern's head may
+    /// take arguments too.
     Unordered((&'t Term, Vec<&'t Term>), (&'t Term, Vec<&'t Term>), bool),
 }
 

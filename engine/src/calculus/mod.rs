@@ -23,7 +23,7 @@ pub enum Calculus<'a> {
     /// Sequence matching. A pattern that is no variable takes a closed normal form.
     #[default]
     Sequence,
-    /// The same, where the arguments of these symbols have no order.
+    /// Sequence matching in which the arguments of these symbols have no order.
     Unordered(&'a [String]),
     /// Only linear algebraic patterns, which also take a term that has yet to be reduced.
     Linear,

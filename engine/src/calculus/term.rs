@@ -265,7 +265,7 @@ impl<'a> Work<'a> {
         }
     }
 
-    /// The same kind of term with other parts.
+    /// A copy of the term with its parts replaced.
     pub(super) fn with_parts(&mut self, term: &Term, parts: &[Term]) -> Result<Term> {
         match &term.form {
             Form::Atom(..) | Form::Variable(_) => Ok(term.clone()),

@@ -102,7 +102,7 @@ pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> 
     for (symbol, theory) in theories.declared() {
         loader.heap.symbol(other.image.name(symbol)).map(|symbol| loader.heap.theories.declare(symbol, theory))?;
     }
-    let (mut clauses, mut lines) = (Clauses::new(&source.text, false), Lines::new(&source.text));
+    let (mut clauses, mut lines) = (Clauses::with_open_end(&source.text), Lines::new(&source.text));
     while let Some(tree) = clauses.next(operators).transpose().map_err(|error| source.locate(error))? {
         loader.rules.push(
             Lowering::new(&mut loader.heap, &loader.signature, lines.origin(tree.root()))
@@ -168,7 +168,7 @@ impl Loader {
         // The library's terms are its own, whatever theories the program gives their symbols.
         let theories = std::mem::take(&mut self.heap.theories);
         let own: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
-        let (mut clauses, operators, labels) = (Clauses::new(LIBRARY, true), Operators::default(), Labels::default());
+        let (mut clauses, operators, labels) = (Clauses::new(LIBRARY), Operators::default(), Labels::default());
         while let Some(tree) = clauses.next(&operators).transpose()? {
             let rule = Lowering::new(&mut self.heap, &self.signature, Origin::LIBRARY).clause(
                 Clause::of(tree.root()),

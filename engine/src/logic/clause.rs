@@ -16,7 +16,7 @@ pub(super) enum Piece {
     Ground(TermId),
     /// The term or terms that a variable stands for, which must be ground.
     Splice(Variable),
-    /// The same directly under an associative symbol.
+    /// A ground variable directly under this associative symbol, whose value may be flattened into it.
     Merge(Variable, Symbol),
     /// An individual variable's value, with its logic variables replaced by theirs. All must have one.
     Resolve(Variable),

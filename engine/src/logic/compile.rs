@@ -60,6 +60,14 @@ impl Clause {
     }
 }
 
+/// Who turns a term that a variable holds into a number.
+#[derive(Clone, Copy, PartialEq)]
+enum Evaluator {
+    Source,
+    /// The comparison that takes it.
+    Test,
+}
+
 /// The subterms without a variable or any other form of pattern in them.
 fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
     let (mut pending, mut ground) = (vec![(term, false)], HashSet::default());
@@ -211,11 +219,11 @@ impl Compiler<'_> {
     fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let literal = match *condition {
             Condition::Match { value, pattern } => {
-                return self.matching(self.source(value, Piece::Splice, true), pattern, next);
+                return self.matching(self.source(value, Piece::Splice, Evaluator::Source), pattern, next);
             }
             Condition::Test { predicate, operands, expected, site } => Literal::Test {
                 predicate,
-                operands: operands.map(|value| self.source(value, Piece::Splice, false)),
+                operands: operands.map(|value| self.source(value, Piece::Splice, Evaluator::Test)),
                 expected,
                 site,
             },
@@ -245,8 +253,10 @@ impl Compiler<'_> {
                     _ => None,
                 };
                 match unfolded(sides).or_else(|| unfolded([sides[1], sides[0]])).filter(|_| !is_new) {
-                    Some((term, pattern)) => Literal::Unfold(self.source(term, Piece::Logic, true), pattern),
-                    None => Literal::Unify(sides.map(|side| self.source(side, Piece::Logic, true))),
+                    Some((term, pattern)) => {
+                        Literal::Unfold(self.source(term, Piece::Logic, Evaluator::Source), pattern)
+                    }
+                    None => Literal::Unify(sides.map(|side| self.source(side, Piece::Logic, Evaluator::Source))),
                 }
             }
             Condition::Cut => cut.map_or(Literal::Cut, Literal::CutTo),
@@ -281,15 +291,15 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// What is arithmetic is computed where it is written. A test evaluates the rest itself; anything else `must_evaluate`.
-    fn source(&self, value: Value, individual: fn(Variable) -> Piece, must_evaluate: bool) -> Source {
+    /// Arithmetic that is written out is computed in place. `evaluator` says who evaluates a variable's value.
+    fn source(&self, value: Value, individual: fn(Variable) -> Piece, evaluator: Evaluator) -> Source {
         match value {
             Value::Term(term) => Source::Term(self.template(term, individual)),
             Value::NormalForm(term, normaliser) => Source::NormalForm(self.template(term, Piece::Splice), normaliser),
             Value::Number(term, site) => {
                 let mut pieces = Vec::new();
                 self.add_expression(term, site, &mut pieces);
-                if must_evaluate && !matches!(pieces.last(), Some(Piece::Compute(..))) {
+                if evaluator == Evaluator::Source && !matches!(pieces.last(), Some(Piece::Compute(..))) {
                     pieces.push(Piece::Compute(Arithmetic::Plus, 1, site));
                 }
                 Source::Term(pieces)

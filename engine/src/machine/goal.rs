@@ -49,7 +49,7 @@ impl Machine {
         self.query_about(&[], goal, limit, style, out)
     }
 
-    /// The same with values for some of its variables, which the answers leave out.
+    /// Runs a goal as [`Machine::query`] does, with values for some of its variables. The answers leave those out.
     pub fn query_about(
         &mut self,
         given: &[Binding<'_>],

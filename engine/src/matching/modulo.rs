@@ -122,6 +122,6 @@ pub(super) struct Later {
     /// In a list: what the next argument must pass, and whether the same variable comes next.
     pub(super) next: Filter,
     pub(super) repeats: bool,
-    /// Which argument of the next one is the same variable, as in `X, inv(X)`.
-    pub(super) echo: Option<usize>,
+    /// If this variable comes again as an argument of the next element, as in `X, inv(X)`: which argument.
+    pub(super) place_in_next: Option<usize>,
 }

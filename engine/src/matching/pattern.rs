@@ -232,7 +232,7 @@ pub(super) struct Subsequence {
     pub(super) name: Name,
     /// The automaton whose labels say which items it can take. Without one it can take any.
     pub(super) alphabet: Option<AutomatonId>,
-    /// The same for each variable after it. What none of them can take, it must.
+    /// The alphabets of the variables after it. This one must take every item that none of them can.
     pub(super) later: Vec<Option<AutomatonId>>,
 }
 

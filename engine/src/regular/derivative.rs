@@ -8,7 +8,7 @@ use foldhash::HashMap;
 
 use super::Regex;
 
-/// One that has no word is always [`Expression::NOTHING`].
+/// An interned regular expression. The empty language is always [`Expression::NOTHING`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Expression(usize);
 
@@ -177,7 +177,8 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         form
     }
 
-    /// The same with each alternative of what follows on its own. Only finitely many expressions come up so.
+    /// The linear form, with a pair for each alternative of what follows a letter. Repeating this reaches only finitely
+    /// many expressions.
     pub(crate) fn transitions(&mut self, expression: Expression) -> Vec<(L, Expression)> {
         let form = self.linear_form(expression);
         form.iter()

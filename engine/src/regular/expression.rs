@@ -73,7 +73,7 @@ impl<L: Clone + PartialEq> Regex<L> {
         Regex::of_edges(edges, &automaton.outputs)
     }
 
-    /// The same for any automaton that starts in state zero, given whether each state accepts.
+    /// An expression for the automaton with these edges and accepting states, which starts in state zero.
     pub(crate) fn of_edges(labelled: Vec<(usize, L, usize)>, accepts: &[bool]) -> Result<Option<Regex<L>>> {
         let (end, start) = (accepts.len(), accepts.len() + 1);
         let mut edges = BTreeMap::from([((start, 0), Regex::unit())]);

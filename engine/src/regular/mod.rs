@@ -20,7 +20,7 @@ pub(crate) enum Regex<L> {
     Choice(Vec<Regex<L>>),
     /// One or more times.
     Plus(Box<Regex<L>>),
-    /// The same language without the unit.
+    /// The inner language without the empty word.
     NonEmpty(Box<Regex<L>>),
 }
 

@@ -11,7 +11,7 @@ pub(crate) enum Wanted {
     First,
     /// The first that is one term.
     FirstTerm,
-    /// The same, where rules for associative symbols have their extensions.
+    /// The first that is one term, with the extensions of the rules for associative symbols.
     Step,
 }
 

@@ -93,7 +93,7 @@ pub(super) enum Entry {
     Group,
     /// The normal form of any term.
     Normalise,
-    /// The same by a walk over the term, which is written in Rust.
+    /// The normal form of any term, found by the walk that is written in Rust.
     Walk,
 }
 

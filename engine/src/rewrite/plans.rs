@@ -21,7 +21,7 @@ pub(crate) struct Plans {
     pub(crate) observation: Observation,
     plans: Box<[OnceLock<Box<Plan>>]>,
     pub(super) compiler: Compiler,
-    /// The same program for each other kind of observation.
+    /// The program's plans for a trace, for a profile and for both.
     observed: [OnceLock<Box<Plans>>; 3],
 }
 

@@ -131,7 +131,7 @@ impl Solver<'_> {
         Ok(())
     }
 
-    /// One that waits already is not added again, and two memberships of one variable become one.
+    /// Puts a constraint on the waiting lists, unless it is there. Two memberships of one variable are intersected.
     fn suspend(&mut self, constraint: Constraint) -> Result<()> {
         let variables = self.variables_of(&constraint.sides)?;
         let others: Vec<_> = variables.iter().take(1).flat_map(|&first| self.bindings.waiting.on(first)).collect();

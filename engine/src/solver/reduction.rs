@@ -13,9 +13,10 @@ pub(super) enum Verdict {
     Fails,
     /// It holds if the step's consequences do.
     Holds,
-    /// The same, once the variable has the value.
+    /// It holds if the step's consequences do, once the variable has the value.
     Binds([TermId; 2]),
-    /// The same, if this holds too. No rule applies to it until one of its variables has a value.
+    /// It holds if the step's consequences and this constraint do. The constraint waits until one of its variables has a
+    /// value.
     Waits(Constraint),
     /// It has so many cases, and the step has no consequences.
     Splits(usize),

@@ -17,6 +17,13 @@ const SHORT_WALK: usize = 32;
 /// Gives the term that stands in for a variable without a value.
 type OnFree<'a> = dyn FnMut(&mut Solver<'_>, TermId) -> Result<TermId> + 'a;
 
+/// What happens to a variable with a value when a term is rebuilt.
+#[derive(Clone, Copy, PartialEq)]
+enum Bound {
+    Replaced,
+    TakenAsFree,
+}
+
 impl Solver<'_> {
     /// False only if the term has no logic variable, bound or not. It must be interned.
     pub(crate) fn may_be_open(&mut self, term: TermId) -> bool {
@@ -225,7 +232,7 @@ impl Solver<'_> {
         }
         match self.bindings.follow(self.heap, term) {
             term if self.heap.args(term).is_empty() && self.heap.header(term) != Header::LOGIC => Ok(term),
-            term => self.rebuild(term, true, on_free),
+            term => self.rebuild(term, Bound::Replaced, on_free),
         }
     }
 
@@ -234,18 +241,22 @@ impl Solver<'_> {
         if !self.bindings.is_used() {
             return Ok(solution);
         }
-        self.rebuild(solution, false, &mut |Solver { heap, bindings, .. }, old| {
+        self.rebuild(solution, Bound::TakenAsFree, &mut |Solver { heap, bindings, .. }, old| {
             bindings.fresh_in(heap, Domain::of(heap, old))
         })
     }
 
     /// The result is interned, and `on_free` is asked once for each variable.
-    fn rebuild(&mut self, term: TermId, follows: bool, on_free: &mut OnFree<'_>) -> Result<TermId> {
+    fn rebuild(&mut self, term: TermId, bound: Bound, on_free: &mut OnFree<'_>) -> Result<TermId> {
         let (mut pending, mut done) =
             (SmallVec::<[(TermId, bool); 16]>::from_slice(&[(term, false)]), HashMap::default());
         let mut results = SmallVec::<[TermId; 16]>::new();
         while let Some((term, has_arguments)) = pending.pop() {
-            let term = self.heap.intern(if follows { self.bindings.follow(self.heap, term) } else { term })?;
+            let term = self.heap.intern(if bound == Bound::Replaced {
+                self.bindings.follow(self.heap, term)
+            } else {
+                term
+            })?;
             let result = if has_arguments {
                 let first = results.len() - self.heap.args(term).len();
                 if self.bindings.has_domains {

@@ -47,7 +47,7 @@ impl Dtd {
         Dtd::load(&Source::read(path.as_ref())?)
     }
 
-    /// The same for a text. Errors call it `name`.
+    /// Reads a DTD from a text. Errors call it `name`.
     pub fn from_text(name: &str, text: &str) -> Result<Dtd> {
         Dtd::load(&Source::new(name, text))
     }

@@ -24,11 +24,11 @@ pub enum Style {
     Unquoted,
     /// An XML element, without a declaration. A term that is no document is an error.
     Xml,
-    /// The same, indented where that changes no text.
+    /// An XML element, indented where that changes no text.
     PrettyXml,
     /// A JSON value on one line. A term that is none is an error.
     Json,
-    /// The same, indented.
+    /// An indented JSON value.
     PrettyJson,
 }
 

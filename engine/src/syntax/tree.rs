@@ -237,9 +237,13 @@ pub(crate) struct Clauses<'a> {
 }
 
 impl<'a> Clauses<'a> {
-    /// Unless it `needs_stop`, the last clause may do without its full stop.
-    pub(crate) fn new(text: &'a str, needs_stop: bool) -> Clauses<'a> {
-        Clauses { lexer: Lexer::new(text), needs_stop }
+    pub(crate) fn new(text: &'a str) -> Clauses<'a> {
+        Clauses { lexer: Lexer::new(text), needs_stop: true }
+    }
+
+    /// Clauses of which the last may do without its full stop.
+    pub(crate) fn with_open_end(text: &'a str) -> Clauses<'a> {
+        Clauses { needs_stop: false, ..Clauses::new(text) }
     }
 
     /// After an error it goes on from the next full stop.

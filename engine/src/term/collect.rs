@@ -139,7 +139,8 @@ impl Heap {
         }
     }
 
-    /// The same where a leaf may refer to another term. That can lie above it, so this takes a stack and not a sweep.
+    /// Marks all that the marked terms reach, where a leaf may refer to another term. That term can lie above the leaf,
+    /// so this needs a stack and not a sweep.
     pub(crate) fn trace_through(&self, marks: &mut Marks, referent: impl Fn(TermId) -> Option<TermId>) {
         let mut pending = Vec::new();
         for group in 0..marks.reached.len() {

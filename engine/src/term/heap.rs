@@ -32,7 +32,7 @@ pub(crate) struct Heap {
     pub(super) pinned_symbols: usize,
     /// Scratch space for traversals: a node, and the next of its words to visit.
     pub(super) path: Vec<(TermId, u32)>,
-    /// The same for the arguments of a canonical term.
+    /// Scratch space for the arguments of a canonical term.
     pub(super) items: Vec<TermId>,
     pub(super) distinct: Distinct,
     /// How many young nodes have been interned, where a wide one counts as several: what the memo counts as the price of its keys.

@@ -51,7 +51,7 @@ const STRING: u32 = 3;
 const APPLICATION: u32 = 4;
 
 /// The nodes of a graph that are left.
-struct Walk<'a> {
+struct NodeReader<'a> {
     words: &'a [u32],
     text: &'a str,
     digits: &'a [u8],
@@ -94,7 +94,7 @@ impl TermGraph {
     /// The nodes in order.
     #[inline]
     pub fn nodes(&self) -> impl ExactSizeIterator<Item = Node<'_>> {
-        Walk { words: &self.words, text: &self.text, digits: &self.digits, len: self.len }
+        NodeReader { words: &self.words, text: &self.text, digits: &self.digits, len: self.len }
     }
 
     /// The memory that its nodes take.
@@ -108,7 +108,7 @@ impl TermGraph {
     }
 }
 
-impl<'a> Iterator for Walk<'a> {
+impl<'a> Iterator for NodeReader<'a> {
     type Item = Node<'a>;
 
     #[inline(always)]
@@ -136,7 +136,7 @@ impl<'a> Iterator for Walk<'a> {
     }
 }
 
-impl ExactSizeIterator for Walk<'_> {}
+impl ExactSizeIterator for NodeReader<'_> {}
 
 fn malformed(fault: &str) -> Error {
     Error::new(ErrorKind::Syntax, format!("the term graph {fault}"))

@@ -202,7 +202,7 @@ impl Symbols {
         }
     }
 
-    /// The same, without hashing or comparing text if the name is a recent one.
+    /// Interns a name, without hashing or comparing text if it is a recent one.
     #[inline]
     pub(super) fn intern_short<'a>(&mut self, packed: ShortName, name: impl FnOnce() -> &'a str) -> Result<Symbol> {
         let place = (packed.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - RECENT.ilog2())) as usize;

@@ -137,7 +137,7 @@ impl Lowering<'_> {
             Clause::Definition([_, meaning]) => {
                 let (site, called) = (self.site(meaning.ungrouped()), self.term(meaning, Role::Input)?);
                 let [input, output] = [(); 2].map(|()| {
-                    let variable = self.declare_unnamed(VariableKind::Sequence, false, Mode::Ground);
+                    let variable = self.declare_unnamed(VariableKind::Sequence, Mode::Ground);
                     self.heap
                         .numbered_variable(variable)
                         .and_then(|variable| self.heap.apply(Symbol::SEQUENCE, &[variable]))

@@ -172,7 +172,9 @@ impl Body<'_, '_> {
                 .and(lowering.term(operand, Role::Expression))
                 .map(|term| Value::Number(term, site)),
             Predicate::Identical => {
-                lowering.terms(operand, Role::Input).and_then(|terms| lowering.wrap(&terms, must_wrap)).map(Value::Term)
+                let terms = lowering.terms(operand, Role::Input)?;
+                if must_wrap { lowering.heap.apply(Symbol::SEQUENCE, &terms) } else { lowering.wrap(&terms) }
+                    .map(Value::Term)
             }
             _ => lowering.term(operand, Role::Input).map(Value::Term),
         };

@@ -59,13 +59,14 @@ pub(crate) enum Role {
     Pattern,
     /// They must all be bound.
     Input,
-    /// The same for an arithmetic expression, which no theory changes.
+    /// They must all be bound, and the term is an arithmetic expression, which no theory changes.
     Expression,
     /// It is unified. Those that are new become logic variables.
     Logic,
-    /// The same for a context.
+    /// It is a context that is unified. New variables become logic variables.
     Context,
-    /// The same for an element of a regular expression, where an anonymous one is new in each repetition.
+    /// It is an element of a regular expression. New variables become logic variables, and an anonymous one is new in
+    /// each repetition.
     Language,
 }
 
@@ -169,16 +170,16 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// One term as it is, unless `must_wrap`, and any other sequence as the arguments of [`Symbol::SEQUENCE`].
-    pub(super) fn wrap(&mut self, terms: &[TermId], must_wrap: bool) -> Result<TermId> {
-        if self.is_single(terms) && !must_wrap {
+    /// One term as it is, and any other sequence as the arguments of [`Symbol::SEQUENCE`].
+    pub(super) fn wrap(&mut self, terms: &[TermId]) -> Result<TermId> {
+        if self.is_single(terms) {
             return Ok(terms[0]);
         }
         self.heap.apply(Symbol::SEQUENCE, terms)
     }
 
     pub(super) fn sequence(&mut self, syntax: Syntax<'_>, role: Role) -> Result<TermId> {
-        self.terms(syntax, role).and_then(|terms| self.wrap(&terms, false))
+        self.terms(syntax, role).and_then(|terms| self.wrap(&terms))
     }
 
     pub(super) fn terms(&mut self, syntax: Syntax<'_>, role: Role) -> Result<Vec<TermId>> {
@@ -328,8 +329,13 @@ impl<'a> Lowering<'a> {
         self.heap.apply(if is_unordered { Symbol::UNORDERED } else { Symbol::APPLY }, &[&[head], args].concat())
     }
 
-    pub(super) fn declare_unnamed(&mut self, kind: VariableKind, is_anonymous: bool, mode: Mode) -> Variable {
-        let variable = Variable { number: self.variables.len() as u32, kind, is_anonymous };
+    pub(super) fn declare_unnamed(&mut self, kind: VariableKind, mode: Mode) -> Variable {
+        self.declare_like(Variable { number: 0, kind, is_anonymous: false }, mode)
+    }
+
+    /// A copy of the variable with the next free number.
+    fn declare_like(&mut self, model: Variable, mode: Mode) -> Variable {
+        let variable = Variable { number: self.variables.len() as u32, ..model };
         self.variables.push(VariableInfo {
             variable,
             named: None,
@@ -343,19 +349,26 @@ impl<'a> Lowering<'a> {
 
     /// An individual variable that no answer shows.
     pub(super) fn temporary(&mut self, mode: Mode) -> Variable {
-        self.declare_unnamed(VariableKind::Individual, false, mode)
+        self.declare_unnamed(VariableKind::Individual, mode)
     }
 
     /// A new anonymous sequence variable.
     pub(super) fn gap(&mut self) -> Result<TermId> {
-        let variable = self.declare_unnamed(VariableKind::Sequence, true, Mode::Ground);
+        let variable =
+            self.declare_like(Variable { number: 0, kind: VariableKind::Sequence, is_anonymous: true }, Mode::Ground);
         self.heap.numbered_variable(variable)
     }
 
     fn declare(&mut self, node: Syntax<'_>) -> &mut VariableInfo {
         let number = self.numbers.get(node.text()).copied().unwrap_or_else(|| {
-            let variable =
-                self.declare_unnamed(node.variable().expect("the node is a variable"), node.is_anonymous(), Mode::Free);
+            let variable = self.declare_like(
+                Variable {
+                    number: 0,
+                    kind: node.variable().expect("the node is a variable"),
+                    is_anonymous: node.is_anonymous(),
+                },
+                Mode::Free,
+            );
             let (number, offset) = (variable.number as usize, self.site(node));
             if !variable.is_anonymous {
                 self.numbers.insert(node.text().into(), number);
@@ -371,7 +384,7 @@ impl<'a> Lowering<'a> {
 
     fn stand_in(&mut self, variable: Variable) -> Variable {
         self.stand_ins.iter().find(|pair| pair[0] == variable).map(|pair| pair[1]).unwrap_or_else(|| {
-            let stand_in = self.declare_unnamed(variable.kind, false, Mode::Ground);
+            let stand_in = self.declare_unnamed(variable.kind, Mode::Ground);
             self.stand_ins.push([variable, stand_in]);
             stand_in
         })

@@ -16,7 +16,7 @@ use crate::term::{Number, VariableKind};
 
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
 pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<Loaded> {
-    let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text, true), Vec::<Tree>::new());
+    let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
     let (mut sorts, mut modes) = (Declarations::default(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
         loader.findings.is_unread |= tree.is_err();

@@ -89,7 +89,7 @@ impl Lowering<'_> {
         }
         let first = self.variables.len() as u32;
         let mut aside = || {
-            let variable = self.declare_unnamed(VariableKind::Sequence, false, Mode::Ground);
+            let variable = self.declare_unnamed(VariableKind::Sequence, Mode::Ground);
             self.heap.numbered_variable(variable)
         };
         let (before, after) = (if theory.permutes() { None } else { Some(aside()?) }, aside()?);

@@ -31,6 +31,13 @@ struct Facts {
     least: Summary,
 }
 
+/// Whether other problems are solved after this one.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Followed,
+    Last,
+}
+
 enum Problem<'a> {
     /// Arguments that start and end with a sequence variable.
     List(&'a [TermId], Register),
@@ -112,7 +119,7 @@ impl Pattern {
         for &name in &constrained {
             if compiler.known.insert(name) {
                 let known = compiler.known.clone();
-                compiler.settled(|this| this.solve(Problem::Constraints(name), false));
+                compiler.settled(|this| this.solve(Problem::Constraints(name), Place::Last));
                 compiler.known = known;
             }
         }
@@ -438,12 +445,14 @@ impl<'a> Compiler<'a> {
 
     fn solve_all(&mut self, problems: Vec<Problem<'a>>) {
         let count = problems.len();
-        (1..).zip(problems).for_each(|(number, problem)| self.solve(problem, number < count));
+        (1..).zip(problems).for_each(|(number, problem)| {
+            self.solve(problem, if number < count { Place::Followed } else { Place::Last })
+        });
     }
 
     /// A problem that binds nothing needs one solution only. One that may repeat itself is kept from repeating those
     /// that follow it.
-    fn solve(&mut self, problem: Problem<'a>, is_followed: bool) {
+    fn solve(&mut self, problem: Problem<'a>, place: Place) {
         if self.here() > MOST_OPS {
             return;
         }
@@ -468,11 +477,11 @@ impl<'a> Compiler<'a> {
         let (opening, register, ambiguities) = (self.placeholder(), self.register(), self.ambiguities);
         let compile = |this: &mut Self| match problem {
             Problem::List(items, list) => this.list(items, list, &names),
-            Problem::Regular(items, list) => this.regular_list(items, list, false),
+            Problem::Regular(items, list) => this.regular_list(items, list, regular::Word::Sequence),
             Problem::Unordered(items, list) => this.unordered(items, list),
             Problem::Theory(head, items, from) => this.theory_arguments(head, items, from),
             Problem::Context(variable, inner, from) => this.context(variable, inner, from),
-            Problem::Constraints(name) => this.constraints(name, false),
+            Problem::Constraints(name) => this.constraints(name, regular::Guide::None),
         };
         if names.is_empty() {
             self.settled(compile)
@@ -483,7 +492,7 @@ impl<'a> Compiler<'a> {
             self.pattern.ops[opening] = Op::Mark(register);
             self.emit(Op::Commit(register));
             self.ambiguities = ambiguities;
-        } else if is_followed && self.ambiguities > ambiguities && self.bags.is_empty() {
+        } else if place == Place::Followed && self.ambiguities > ambiguities && self.bags.is_empty() {
             self.pattern.ops[opening] = Op::Scope(register);
             self.emit(Op::Fresh(Box::new(Fresh { scope: register, names, list: None })));
         }

@@ -14,10 +14,25 @@ use crate::term::TermId;
 const ANY: Label = Label { filter: Filter::Any, rest: Rest::Nothing };
 const ANY_LENGTH: Lengths = Lengths { terms: 0, named: Vec::new(), is_open: true };
 
+/// What a regular expression describes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Word {
+    Sequence,
+    /// The layers of a context, from its root to its hole.
+    Path,
+}
+
+/// Which constraint's automaton has accepted a variable's value while the value was being chosen.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Guide {
+    None,
+    FirstConstraint,
+}
+
 /// The backtracking match of one list.
-struct Walk {
+struct ListMatch {
     list: Register,
-    is_path: bool,
+    word: Word,
     scope: Register,
     names: Vec<Name>,
     /// The copies of the list that enclosing repetitions will check their progress against.
@@ -35,31 +50,36 @@ impl<'a> Compiler<'a> {
         (&args[..at], args[at], &args[at + 1..])
     }
 
-    fn language(&mut self, parts: &[TermId], is_path: bool) -> Regex<Label> {
+    fn word_of(&mut self, expression: TermId) -> Word {
+        if self.facts(expression).has_hole { Word::Path } else { Word::Sequence }
+    }
+
+    fn language(&mut self, parts: &[TermId], word: Word) -> Regex<Label> {
         let mut language = |term: TermId| match self.shape(term) {
             Shape::Hole => Regex::Concatenation(Vec::new()),
-            Shape::Concatenation(parts) => self.language(parts, is_path),
-            Shape::Choice(parts) => Regex::Choice(parts.iter().map(|&part| self.language(&[part], is_path)).collect()),
-            Shape::Repetition { body, at_least_once: true } => Regex::Plus(Box::new(self.language(&[body], is_path))),
-            Shape::Repetition { body, .. } => self.language(&[body], is_path).star(),
-            Shape::NonEmpty(body) => Regex::NonEmpty(Box::new(self.language(&[body], is_path))),
+            Shape::Concatenation(parts) => self.language(parts, word),
+            Shape::Choice(parts) => Regex::Choice(parts.iter().map(|&part| self.language(&[part], word)).collect()),
+            Shape::Repetition { body, at_least_once: true } => Regex::Plus(Box::new(self.language(&[body], word))),
+            Shape::Repetition { body, .. } => self.language(&[body], word).star(),
+            Shape::NonEmpty(body) => Regex::NonEmpty(Box::new(self.language(&[body], word))),
             Shape::Sequence(_) => Regex::Label(ANY).star(),
-            Shape::Context(_, inner) if is_path => {
-                Regex::Concatenation(vec![Regex::Label(ANY).star(), self.language(&[inner], true)])
+            Shape::Context(_, inner) if word == Word::Path => {
+                Regex::Concatenation(vec![Regex::Label(ANY).star(), self.language(&[inner], Word::Path)])
             }
-            Shape::Application { head, args, is_unordered } if is_path => {
+            Shape::Application { head, args, is_unordered } if word == Word::Path => {
                 let (before, inner, after) = self.around_hole(args);
                 let is_free =
                     |side: &[TermId]| matches!(*side, [only] if matches!(self.shape(only), Shape::Sequence(_)));
                 let rest = if is_unordered || self.is_commutative(head) || (is_free(before) && is_free(after)) {
                     Rest::Nothing
                 } else {
-                    let (before, after) = (self.language(before, false), self.language(after, false).reversed());
+                    let (before, after) =
+                        (self.language(before, Word::Sequence), self.language(after, Word::Sequence).reversed());
                     Rest::Sides(self.automaton(before), self.automaton(after))
                 };
                 Regex::Concatenation(vec![
                     Regex::Label(Label { filter: head_filter(head), rest }),
-                    self.language(&[inner], true),
+                    self.language(&[inner], Word::Path),
                 ])
             }
             _ => Regex::Label(self.label(term)),
@@ -72,8 +92,8 @@ impl<'a> Compiler<'a> {
         AutomatonId(self.pattern.automata.len() - 1)
     }
 
-    fn automaton_of(&mut self, parts: &[TermId], is_path: bool) -> AutomatonId {
-        let language = self.language(parts, is_path);
+    fn automaton_of(&mut self, parts: &[TermId], word: Word) -> AutomatonId {
+        let language = self.language(parts, word);
         self.automaton(language)
     }
 
@@ -82,29 +102,29 @@ impl<'a> Compiler<'a> {
         let expressions =
             self.constraints.get(&name).filter(|_| !self.known.contains(&name)).cloned().unwrap_or_default();
         let Some(&first) = expressions.first() else { return (None, true) };
-        let is_path = self.facts(first).has_hole;
-        (Some(self.automaton_of(&[first], is_path)), expressions.len() == 1 && !self.is_open(first))
+        let word = self.word_of(first);
+        (Some(self.automaton_of(&[first], word)), expressions.len() == 1 && !self.is_open(first))
     }
 
     /// Checks what the guide has left open, for a variable that has just been given its value.
     pub(super) fn check_guided(&mut self, name: Name) {
         if let Some(Problem::Constraints(name)) = self.bound(name) {
-            self.constraints(name, true);
+            self.constraints(name, Guide::FirstConstraint);
         }
     }
 
-    pub(super) fn constraints(&mut self, name: Name, is_guided: bool) {
+    pub(super) fn constraints(&mut self, name: Name, guide: Guide) {
         for (index, expression) in self.constraints[&name].clone().into_iter().enumerate() {
-            let is_accepted = is_guided && index == 0;
+            let is_accepted = guide == Guide::FirstConstraint && index == 0;
             if (is_accepted && !self.is_open(expression)) || self.here() > super::MOST_OPS {
                 continue;
             }
-            let (recall, list, is_path) = (self.placeholder(), self.register(), self.facts(expression).has_hole);
+            let (recall, list, word) = (self.placeholder(), self.register(), self.word_of(expression));
             self.settled(|this| {
                 if is_accepted {
-                    this.walk(&[expression], list, is_path)
+                    this.walk(&[expression], list, word)
                 } else {
-                    this.regular_list(&[expression], list, is_path)
+                    this.regular_list(&[expression], list, word)
                 }
             });
             let fresh = self.register();
@@ -114,46 +134,46 @@ impl<'a> Compiler<'a> {
     }
 
     /// Matches a whole list against a concatenation.
-    pub(super) fn regular_list(&mut self, parts: &[TermId], list: Register, is_path: bool) {
-        let automaton = self.automaton_of(parts, is_path);
+    pub(super) fn regular_list(&mut self, parts: &[TermId], list: Register, word: Word) {
+        let automaton = self.automaton_of(parts, word);
         self.emit(Op::Accepts { list, automaton });
         if parts.iter().any(|&part| self.is_open(part)) {
-            self.walk(parts, list, is_path);
+            self.walk(parts, list, word);
         }
     }
 
-    fn walk(&mut self, parts: &[TermId], list: Register, is_path: bool) {
+    fn walk(&mut self, parts: &[TermId], list: Register, word: Word) {
         let mut walk =
-            Walk { list, is_path, scope: self.register(), names: self.unknown_names(parts), copies: Vec::new() };
+            ListMatch { list, word, scope: self.register(), names: self.unknown_names(parts), copies: Vec::new() };
         self.emit(Op::Scope(walk.scope));
         parts.iter().for_each(|&part| self.part(part, &mut walk));
         self.emit(Op::IsEmpty(list));
         self.ambiguities += 1;
     }
 
-    fn fresh(&mut self, walk: &Walk) {
+    fn fresh(&mut self, walk: &ListMatch) {
         let list = Some((walk.list, walk.copies.clone()));
         self.emit(Op::Fresh(Box::new(Fresh { scope: walk.scope, names: walk.names.clone(), list })));
     }
 
     /// A part that the match may pass by, so that what it binds is not sure afterwards.
-    fn optional(&mut self, term: TermId, walk: &mut Walk) {
+    fn optional(&mut self, term: TermId, walk: &mut ListMatch) {
         let known = self.known.clone();
         self.part(term, walk);
         self.known = known;
     }
 
     /// Takes a prefix that matches the expression off the list.
-    fn part(&mut self, term: TermId, walk: &mut Walk) {
+    fn part(&mut self, term: TermId, walk: &mut ListMatch) {
         let list = walk.list;
         match self.shape(term) {
             Shape::Hole => return,
-            shape if shape.is_single() && !walk.is_path => {
+            shape if shape.is_single() && walk.word == Word::Sequence => {
                 let from = self.take(list, 1, 0)[0];
                 self.settled(|this| this.whole(term, from));
             }
             _ if !self.is_open(term) => {
-                let automaton = Some(self.automaton_of(&[term], walk.is_path));
+                let automaton = Some(self.automaton_of(&[term], walk.word));
                 self.emit(Op::Split(Box::new(Split {
                     list,
                     name: None,
@@ -207,14 +227,14 @@ impl<'a> Compiler<'a> {
         self.fresh(walk);
     }
 
-    fn progressing(&mut self, copy: Register, walk: &mut Walk, body: impl FnOnce(&mut Self, &mut Walk)) {
+    fn progressing(&mut self, copy: Register, walk: &mut ListMatch, body: impl FnOnce(&mut Self, &mut ListMatch)) {
         walk.copies.push(copy);
         body(self, walk);
         walk.copies.pop();
         self.emit(Op::Progress { list: walk.list, copy });
     }
 
-    fn step(&mut self, head: Head, args: &'a [TermId], is_unordered: bool, walk: &mut Walk) {
+    fn step(&mut self, head: Head, args: &'a [TermId], is_unordered: bool, walk: &mut ListMatch) {
         let ((before, inner, after), to) = (self.around_hole(args), [(); 3].map(|()| self.register()));
         self.emit(Op::TakeStep { list: walk.list, head: head_filter(head), to });
         self.head(head, to[0]);

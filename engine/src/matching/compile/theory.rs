@@ -151,8 +151,14 @@ impl<'a> Compiler<'a> {
     }
 
     pub(super) fn later(&self, items: impl IntoIterator<Item = TermId>, arrangement: Arrangement) -> Later {
-        let mut later =
-            Later { fewest: 0, is_open: false, takers: Vec::new(), next: Filter::Any, repeats: false, echo: None };
+        let mut later = Later {
+            fewest: 0,
+            is_open: false,
+            takers: Vec::new(),
+            next: Filter::Any,
+            repeats: false,
+            place_in_next: None,
+        };
         for (fewest, is_open) in items.into_iter().map(|item| self.extent(item, arrangement)) {
             (later.fewest, later.is_open) = (later.fewest + fewest, later.is_open || is_open || fewest == 0);
         }
@@ -177,7 +183,7 @@ impl<'a> Compiler<'a> {
             let following = items[at + 1..end].first().copied();
             later.next = following.map_or(Filter::Any, |next| self.filter(next));
             later.repeats = following == Some(item);
-            later.echo = following.and_then(|next| self.echo(item, next));
+            later.place_in_next = following.and_then(|next| self.place_within(item, next));
             let Some(variable) = self.nodes.variable(item) else {
                 let from = self.take(list, 1, 0)[0];
                 self.whole(item, from);
@@ -208,7 +214,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// The place of an individual variable among the fixed arguments of a free symbol.
-    fn echo(&self, variable: TermId, next: TermId) -> Option<usize> {
+    fn place_within(&self, variable: TermId, next: TermId) -> Option<usize> {
         let (Shape::Individual(_), Shape::Application { head: Head::Symbol(symbol), args, is_unordered: false }) =
             (self.shape(variable), self.shape(next))
         else {
@@ -279,6 +285,6 @@ impl<'a> Compiler<'a> {
                 this.pattern.ops[exit] = Op::Jump(this.here());
             });
         }
-        self.bound(name).into_iter().for_each(|problem| self.solve(problem, true));
+        self.bound(name).into_iter().for_each(|problem| self.solve(problem, super::Place::Followed));
     }
 }

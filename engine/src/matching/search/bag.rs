@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::run::{Attempt, Machine};
+use super::run::{Attempt, Execution};
 use super::unordered::Table;
 use crate::error::Result;
 use crate::matching::modulo::Choose;
@@ -91,7 +91,7 @@ pub(super) fn range(heap: &Heap, node: TermId, symbol: Option<Symbol>, prefix: &
     start..start + if near < FEW { near } else { args[start..].partition_point(fits) }
 }
 
-impl Machine<'_> {
+impl Execution<'_> {
     #[inline(always)]
     pub(super) fn bag(&self, register: Register) -> Bag {
         Bag::from_pool(&self.state.pool, self.list(register))

@@ -3,7 +3,7 @@
 //! The path of the search is the top of the pool, so the variable's value is there without being built. For each term on
 //! it, the stack of words has the count of matches when the term was entered, and the state of the automaton.
 
-use super::run::{Attempt, Machine};
+use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::pattern::{AutomatonId, Descend};
 use crate::matching::value::{Item, Run, Value, is_commutative};
@@ -17,7 +17,7 @@ const PREAMBLE: usize = 2;
 
 /// Where one search keeps its state.
 #[derive(Clone, Copy)]
-struct Walk<'a> {
+struct Descent<'a> {
     descend: &'a Descend,
     path: usize,
     words: usize,
@@ -25,7 +25,7 @@ struct Walk<'a> {
     width: usize,
 }
 
-impl Machine<'_> {
+impl Execution<'_> {
     #[inline(never)]
     pub(super) fn descend(&mut self, descend: &Descend, attempt: Attempt) -> Result<bool> {
         let root = self.term(descend.from);
@@ -35,7 +35,7 @@ impl Machine<'_> {
         self.state.summaries.cover(self.heap, root);
         let start = descend.automaton.map_or(&[][..], |id| self.pattern.automata[id.0].start());
         let [path, words] = attempt.resumed.unwrap_or([self.state.pool.len(), self.state.words.len()]);
-        let walk = Walk { descend, path, words, width: 1 + start.len() };
+        let descent = Descent { descend, path, words, width: 1 + start.len() };
         let mut current = match self.state.pool[path..].last() {
             Some(step) => self.heap.args(step.term)[step.index as usize],
             None => root,
@@ -48,8 +48,8 @@ impl Machine<'_> {
             self.state.words.extend([0, scope as u64, 0].iter().chain(start));
         }
         let mut is_tried = attempt.resumed.is_some();
-        while is_tried || !self.is_candidate(walk, current) {
-            let Some(next) = self.advance(walk, current)? else { return Ok(false) };
+        while is_tried || !self.is_candidate(descent, current) {
+            let Some(next) = self.advance(descent, current)? else { return Ok(false) };
             (current, is_tried) = (next, false);
         }
         self.offer(attempt, [path, words]);
@@ -92,39 +92,39 @@ impl Machine<'_> {
 
     /// The automaton's state at the last level. It is empty if there is no automaton.
     #[inline]
-    fn level_state(&self, walk: Walk<'_>) -> &[u64] {
-        &self.state.words[self.state.words.len() + 1 - walk.width..]
+    fn level_state(&self, descent: Descent<'_>) -> &[u64] {
+        &self.state.words[self.state.words.len() + 1 - descent.width..]
     }
 
     #[inline]
-    fn is_candidate(&self, walk: Walk<'_>, term: TermId) -> bool {
-        walk.descend.filter.admits(self.heap, term) && (walk.width == 1 || accepts(self.level_state(walk)))
+    fn is_candidate(&self, descent: Descent<'_>, term: TermId) -> bool {
+        descent.descend.filter.admits(self.heap, term) && (descent.width == 1 || accepts(self.level_state(descent)))
     }
 
     /// What the subterm at the end of the path is remembered by, if it is to be. Only a parent with several arguments
     /// can make a graph smaller than its tree.
     #[inline]
-    fn key(&self, walk: Walk<'_>, term: TermId, state: &[u64]) -> Option<[Value; 2]> {
-        let is_worth = walk.descend.counter.is_some()
-            && self.heap.args(self.state.pool[walk.path..].last()?.term).len() > 1
+    fn key(&self, descent: Descent<'_>, term: TermId, state: &[u64]) -> Option<[Value; 2]> {
+        let is_worth = descent.descend.counter.is_some()
+            && self.heap.args(self.state.pool[descent.path..].last()?.term).len() > 1
             && self.state.summaries.get(term).size >= WORTH_REMEMBERING
             && state.len() <= 1;
         is_worth.then(|| [Value::Term(term), Value::Number(state.first().copied().unwrap_or(0))])
     }
 
     /// The subterm after `current` in pre-order that is worth a visit.
-    fn advance(&mut self, walk: Walk<'_>, current: TermId) -> Result<Option<TermId>> {
-        let scope = self.state.words[walk.words + PREAMBLE - 1] as usize;
+    fn advance(&mut self, descent: Descent<'_>, current: TermId) -> Result<Option<TermId>> {
+        let scope = self.state.words[descent.words + PREAMBLE - 1] as usize;
         self.state.pool.push(Item::whole(current));
-        while let Some(step) = self.state.pool[walk.path..].last_mut() {
+        while let Some(step) = self.state.pool[descent.path..].last_mut() {
             step.index = step.index.wrapping_add(1);
-            let (step, found) = (*step, self.state.words[walk.words]);
+            let (step, found) = (*step, self.state.words[descent.words]);
             self.spend(1)?;
             let Some(&child) = self.heap.args(step.term).get(step.index as usize) else {
                 self.state.pool.pop();
-                let level = self.state.words.len() - walk.width;
+                let level = self.state.words.len() - descent.width;
                 if self.state.words[level] == found
-                    && let Some(key) = self.key(walk, step.term, self.level_state(walk))
+                    && let Some(key) = self.key(descent, step.term, self.level_state(descent))
                 {
                     self.state.scopes[scope].insert(&key, self.heap, &[]);
                 }
@@ -134,18 +134,20 @@ impl Machine<'_> {
             let is_again = step.index > 0
                 && is_commutative(self.heap, step.term)
                 && self.heap.args(step.term)[step.index as usize - 1] == child;
-            if is_again || !self.may_contain(walk.descend, child) {
+            if is_again || !self.may_contain(descent.descend, child) {
                 continue;
             }
             let mut state = State::new();
-            if let Some(automaton) = walk.descend.automaton {
-                let before = State::from_slice(self.level_state(walk));
+            if let Some(automaton) = descent.descend.automaton {
+                let before = State::from_slice(self.level_state(descent));
                 state = self.pattern.automata[automaton.0].step(&before, |label| self.admits(label, step))?;
                 if is_dead(&state) {
                     continue;
                 }
             }
-            if self.key(walk, child, &state).is_none_or(|key| !self.state.scopes[scope].contains(&key, self.heap, &[]))
+            if self
+                .key(descent, child, &state)
+                .is_none_or(|key| !self.state.scopes[scope].contains(&key, self.heap, &[]))
             {
                 self.state.words.push(found);
                 self.state.words.extend(state);

@@ -39,7 +39,8 @@ struct Heights {
 /// How many times a search passes a place where it could note what it has seen, before it starts to.
 const UNNOTED: u8 = 64;
 
-/// The same for the matcher's caller. The other stacks change only in searches, which note their heights themselves.
+/// How full the stacks were that the matcher's caller can change. The others change only in searches,
+/// which note their heights themselves.
 #[derive(Clone, Copy)]
 pub(crate) struct Mark {
     pub(crate) cells: u32,
@@ -268,7 +269,7 @@ impl Matcher {
         self.release(mark);
     }
 
-    /// The same where only cells above the mark have been bound.
+    /// Drops what was made since the mark, without unbinding. Use [`Matcher::undo`] unless no older cell has been bound.
     #[inline(always)]
     pub(crate) fn release(&mut self, mark: Mark) {
         self.trail.truncate(mark.trail as usize);
@@ -379,21 +380,21 @@ impl Matcher {
         surroundings: Surroundings<'_>,
     ) -> Result<Outcome> {
         let (Search { choices, given, stage, .. }, may_pause) = (*search, pattern.is_modulo);
-        let mut machine = run::Machine::new(self, pattern, surroundings, search);
-        let is_fresh = |machine: &mut run::Machine<'_>| {
+        let mut execution = run::Execution::new(self, pattern, surroundings, search);
+        let is_fresh = |execution: &mut run::Execution<'_>| {
             given
                 .zip(pattern.repeats.as_ref())
-                .map_or(Ok(true), |(given, names)| machine.is_fresh(given as usize, [], names))
+                .map_or(Ok(true), |(given, names)| execution.is_fresh(given as usize, [], names))
         };
         if stage == Stage::HasGivenOne {
-            is_fresh(&mut machine)?;
+            is_fresh(&mut execution)?;
         }
         let has_given = matches!(stage, Stage::HasGivenOne | Stage::Noting);
-        let mut is_found = machine.run((stage == Stage::New).then_some(0), choices as usize, may_pause)?;
-        while is_found && has_given && !is_fresh(&mut machine)? {
-            is_found = machine.run(None, choices as usize, may_pause)?;
+        let mut is_found = execution.run((stage == Stage::New).then_some(0), choices as usize, may_pause)?;
+        while is_found && has_given && !is_fresh(&mut execution)? {
+            is_found = execution.run(None, choices as usize, may_pause)?;
         }
-        (search.work, search.unnoted) = (machine.work, machine.unnoted);
+        (search.work, search.unnoted) = (execution.work, execution.unnoted);
         search.stage = if has_given {
             Stage::Noting
         } else if is_found {
@@ -403,7 +404,7 @@ impl Matcher {
         };
         Ok(if is_found {
             Outcome::Found
-        } else if machine.is_paused {
+        } else if execution.is_paused {
             Outcome::Paused
         } else {
             Outcome::Exhausted

@@ -1,6 +1,6 @@
 //! Running the operations for associative and commutative symbols, and the levels that make an endless stream fair.
 
-use super::run::{Attempt, Machine};
+use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::modulo::{Levels, Modulo};
 use crate::matching::pattern::Register;
@@ -11,7 +11,7 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 const WAS_CUT_OFF: usize = 0;
 const LAST_FRUITFUL: usize = 1;
 
-impl Machine<'_> {
+impl Execution<'_> {
     #[inline(never)]
     pub(super) fn modulo(&mut self, op: &Modulo, attempt: Attempt) -> Result<bool> {
         match *op {

@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use super::bag::{Bag, range};
-use super::run::{Attempt, Machine};
+use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::modulo::{Portion, Target};
 use crate::matching::value::{Item, Value};
@@ -47,7 +47,7 @@ impl Portion {
     }
 }
 
-impl Machine<'_> {
+impl Execution<'_> {
     /// The state of a choice is the number of a size in their order, and a place among the parts of that size.
     pub(super) fn choose_part(
         &mut self,

@@ -2,14 +2,14 @@
 
 use smallvec::SmallVec;
 
-use super::run::{Attempt, Machine};
+use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::modulo::{Portion, Target};
 use crate::matching::pattern::Filter;
 use crate::matching::value::{Item, Run, Value};
 use crate::term::{Nodes, Symbol, TermId, Variant};
 
-impl Machine<'_> {
+impl Execution<'_> {
     pub(super) fn wraps(&self, portion: &Portion) -> bool {
         portion.wraps.is_some_and(|register| self.number(register) == 1)
     }
@@ -128,7 +128,7 @@ impl Machine<'_> {
             list.slice(self.heap).expect("a theory's arguments are a slice"),
             attempt.resumed.map_or(fewest, |state| state[0]),
         );
-        let is_echoed = |len: usize, place: usize| {
+        let comes_again = |len: usize, place: usize| {
             args.get(len).and_then(|&next| self.heap.args(next).get(place)).is_some_and(|&value| {
                 let is_wrapped = self.heap.header(value).symbol() == self.heap.header(list.node).symbol();
                 args[..len] == [value] || (is_wrapped && args[..len] == *self.heap.args(value))
@@ -137,7 +137,7 @@ impl Machine<'_> {
         let fits = |&len: &usize| {
             args.get(len).is_none_or(|&next| portion.later.next.admits(self.heap, next))
                 && (!portion.later.repeats || args[len..].starts_with(&args[..len]))
-                && portion.later.echo.is_none_or(|place| is_echoed(len, place))
+                && portion.later.place_in_next.is_none_or(|place| comes_again(len, place))
         };
         let found = (first..most + 1).find(fits);
         self.spend(found.unwrap_or(most) / 8)?;

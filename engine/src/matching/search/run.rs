@@ -30,7 +30,7 @@ pub(super) struct Attempt {
 }
 
 /// A matcher at work on one search.
-pub(super) struct Machine<'a> {
+pub(super) struct Execution<'a> {
     pub(super) state: &'a mut Matcher,
     pub(super) pattern: &'a Pattern,
     pub(super) heap: &'a mut Heap,
@@ -48,15 +48,15 @@ pub(super) struct Machine<'a> {
     next_check: u64,
 }
 
-impl<'a> Machine<'a> {
+impl<'a> Execution<'a> {
     #[inline]
     pub(super) fn new(
         state: &'a mut Matcher,
         pattern: &'a Pattern,
         surroundings: Surroundings<'a>,
         search: &Search,
-    ) -> Machine<'a> {
-        Machine {
+    ) -> Execution<'a> {
+        Execution {
             state,
             pattern,
             limits: [surroundings.young_limit, surroundings.heap.top() + GROWTH],
@@ -81,7 +81,7 @@ impl<'a> Machine<'a> {
 
     #[cold]
     fn check_budget(&mut self) -> Result<()> {
-        let Machine { budget, steps, .. } = *self;
+        let Execution { budget, steps, .. } = *self;
         self.next_check = self.work + SLICE;
         budget.check_steps(steps.saturating_add(self.work / WORK_A_STEP))?;
         // The heap may be mostly garbage here, so only the search's own memory is held against the limit.

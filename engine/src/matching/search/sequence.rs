@@ -2,7 +2,7 @@
 
 use num_integer::Integer;
 
-use super::run::{Attempt, Machine};
+use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::guard::Operand;
 use crate::matching::pattern::{AutomatonId, Filter, Label, Rest, Split};
@@ -31,7 +31,7 @@ impl Room {
     }
 }
 
-impl Machine<'_> {
+impl Execution<'_> {
     #[inline]
     fn room(&self, split: &Split, available: usize) -> Option<Room> {
         let free = available.checked_sub(split.lengths.terms)?;

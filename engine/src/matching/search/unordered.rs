@@ -5,7 +5,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::run::{Attempt, Machine};
+use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::pattern::{AutomatonId, Register, Subsequence, Unordered};
 use crate::matching::value::{Item, Run, Value};
@@ -49,7 +49,7 @@ impl<'a> Table<'a> {
     }
 }
 
-impl Machine<'_> {
+impl Execution<'_> {
     #[inline(never)]
     pub(super) fn gather(&mut self, unordered: &Unordered) -> Result<bool> {
         let (items, start, count) = (self.list(unordered.list), self.state.words.len(), unordered.elements.len());

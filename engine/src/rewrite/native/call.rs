@@ -176,7 +176,7 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
-    /// The same through the given code. `params` is what the path carries, and then the arguments.
+    /// Leaves the group by a tail call of the given code. `params` is what the path carries, and then the arguments.
     pub(super) fn leave_through(&mut self, callee: (Function, Value), is_chained: bool, params: &[Value]) {
         if !is_chained {
             return self.tail_call(callee.0.0, callee.1, params);

@@ -74,7 +74,7 @@ struct Join {
 pub(super) enum Label {
     /// A copy of a function of the group, for paths with a chain or for those without.
     Start(Function, bool),
-    /// The same call made through the dispatcher.
+    /// A call of a function of the group through the dispatcher, again with a chain or without.
     Dispatched(Function, bool),
     /// Returns through a safepoint.
     Poll,

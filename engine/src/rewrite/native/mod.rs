@@ -288,7 +288,7 @@ extern "C" fn primitive(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize
         .serve(fuel, young_top, sp, |rewriter| primitive.run(rewriter, plans, args.len()).map(|result| result.0.into()))
 }
 
-/// The same for a built-in function, which spares it the choice among all the primitives.
+/// Runs a built-in function. Native code calls this directly, to skip the choice among all the primitives.
 extern "C" fn built_in(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
     let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
     let Primitive::Pure(Pure::BuiltIn { index, site }) = **primitive else { return 0 };

@@ -11,7 +11,7 @@
 //! Terms stay young until they are normal, except under an ancestor of the third kind, where all are interned.
 
 use super::frames::{Frame, NO_FRAME};
-use super::{Steps, Walk};
+use super::{Steps, Traversal};
 use crate::error::Result;
 use crate::rewrite::Rewriter;
 use crate::rewrite::functions::Mode;
@@ -19,7 +19,7 @@ use crate::rewrite::plan::Watch;
 use crate::runtime::Runtime;
 use crate::term::{Nodes, TermId};
 
-impl Walk<'_> {
+impl Traversal<'_> {
     /// Interns all that the frames from `level` up hold.
     fn intern_frames(&mut self, level: usize) -> Result<()> {
         let Rewriter { runtime: Runtime { stack, heap, sp, .. }, zipper, .. } = &mut *self.rewriter;

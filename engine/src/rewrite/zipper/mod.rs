@@ -26,7 +26,7 @@ use crate::runtime::Runtime;
 use crate::term::{Header, Nodes, TermId};
 
 /// One run of the normaliser.
-struct Walk<'a> {
+struct Traversal<'a> {
     rewriter: &'a mut Rewriter,
     plans: &'a Plans,
     /// [`Mode::Innermost`], [`Mode::Outermost`] or [`Mode::Head`].
@@ -50,7 +50,7 @@ enum Steps {
 impl Rewriter {
     pub(super) fn outermost(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<Transfer> {
         let (term, floor) = (self.runtime.heap.intern(term)?, self.zipper.frames.len());
-        Walk { rewriter: self, plans, mode: Mode::Outermost, steps: Steps::Label(label), floor }.run(term)
+        Traversal { rewriter: self, plans, mode: Mode::Outermost, steps: Steps::Label(label), floor }.run(term)
     }
 
     /// Goes on in the arguments of a term at whose root no rule applies. `watch` is what their guards depend on.
@@ -66,7 +66,7 @@ impl Rewriter {
             return Ok(Transfer::Return(term));
         }
         let floor = self.zipper.frames.len();
-        let mut walk = Walk { rewriter: self, plans, mode, steps: Steps::Label(label), floor };
+        let mut walk = Traversal { rewriter: self, plans, mode, steps: Steps::Label(label), floor };
         let focus = walk.descend(term, watch)?;
         walk.run(focus)
     }
@@ -81,11 +81,13 @@ impl Rewriter {
         let (term, floor, place) = (self.runtime.heap.intern(term)?, self.zipper.frames.len(), self.runtime.sp);
         (self.runtime.stack[place], self.runtime.sp) = (strategy, place + 1);
         let steps = Steps::Strategy { place, normal: HashSet::default(), collections: 0 };
-        Walk { rewriter: self, plans, mode: order.into(), steps, floor }.run(term).inspect(|_| self.runtime.sp = place)
+        Traversal { rewriter: self, plans, mode: order.into(), steps, floor }
+            .run(term)
+            .inspect(|_| self.runtime.sp = place)
     }
 }
 
-impl Walk<'_> {
+impl Traversal<'_> {
     fn run(&mut self, mut focus: TermId) -> Result<Transfer> {
         let order = self.mode.order();
         'visit: loop {

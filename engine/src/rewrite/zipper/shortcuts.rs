@@ -1,6 +1,6 @@
 //! Where the zipper leaves the work to a label's plans, which make one step after another without returning to it.
 
-use super::{Steps, Walk};
+use super::{Steps, Traversal};
 use crate::error::Result;
 use crate::rewrite::dispatch::Transfer;
 use crate::rewrite::functions::{Entry, Mode};
@@ -17,7 +17,7 @@ pub(super) enum Progress {
     Visible(TermId),
 }
 
-impl Walk<'_> {
+impl Traversal<'_> {
     /// The label whose plans may go on by themselves. A trace needs the zipper's position at each step.
     fn untraced_label(&self) -> Option<Label> {
         match self.steps {
