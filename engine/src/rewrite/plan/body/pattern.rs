@@ -199,11 +199,11 @@ impl<'a> Body<'a> {
         let image = &self.base.image;
         if image.header(pattern).symbol() == Symbol::APPLY {
             let head = image.args(pattern)[0];
-            if self.path.bound.contains_key(&head) {
+            if let std::collections::hash_map::Entry::Vacant(unbound) = self.path.bound.entry(head) {
+                unbound.insert((Place::Term(subject), Normality::Whole));
+            } else {
                 let earlier = self.instantiate(head);
                 self.check(Pure::SameHead, &[earlier, subject]);
-            } else {
-                self.path.bound.insert(head, (Place::Term(subject), Normality::Whole));
             }
         }
         let Some(rest) = arguments.rest else { return };

@@ -33,7 +33,7 @@ impl Moding<'_> {
 
     /// The goals from here to the rule's end. A short rest is copied into each branch of a disjunction, which makes a call
     /// at a branch's end a tail call, and lets the branches leave their variables in different states.
-    pub(super) fn to_end(&mut self, mut pending: Pending<'_>) -> Result<Vec<Goal>> {
+    pub(super) fn until_end(&mut self, mut pending: Pending<'_>) -> Result<Vec<Goal>> {
         let mut goals = Vec::new();
         while let Some(entered) = self.until_disjunction(&mut pending, &mut goals)? {
             let copies = entered.iter().filter(|branch| !branch.is_dead()).count().saturating_sub(1);
@@ -43,7 +43,7 @@ impl Moding<'_> {
                 continue;
             };
             self.copies_left = left;
-            let branches = self.branches(entered, |this, then| this.to_end([&pending[..], &[then]].concat()))?;
+            let branches = self.branches(entered, |this, then| this.until_end([&pending[..], &[then]].concat()))?;
             let branches = branches.into_iter().map(|(branch, _)| branch).collect();
             goals.push(Goal::Or(Disjunction { branches, joined: None, is_retried: false }));
             return Ok(goals);

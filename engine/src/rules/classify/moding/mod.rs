@@ -65,7 +65,7 @@ pub(super) fn execution(base: &RuleBase, rule: &Rule, purpose: Use, calls: &mut 
             .for_each(|search| search.usage = std::mem::take(&mut search.usage).for_left_side(&base.image, rule));
         moding.results.push(rule.right);
     }
-    Ok(Execution { search, goals: moding.to_end(vec![&rule.conditions])? })
+    Ok(Execution { search, goals: moding.until_end(vec![&rule.conditions])? })
 }
 
 impl Moding<'_> {
