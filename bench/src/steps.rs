@@ -1,15 +1,17 @@
 //! `hedge-bench steps`: what each feature of the language adds to the cost of a step.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
 use crate::generated::{Bench, row, table};
+use crate::process::{Measure, Recipe};
 
-/// A counting loop in several spellings: what it has besides the plain one, its rules, and the term that it counts with.
+const PLAIN: &str = "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A + 1.";
+
+/// The counting loop in other spellings: what each has besides the plain one, its rules, and the term that it counts with.
 #[rustfmt::skip]
-const LOOPS: [(&str, &str, &str); 15] = [
-    ("nothing", "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A + 1.", "0"),
+const LOOPS: [(&str, &str, &str); 14] = [
     ("`abs`, `min`", "go(N, A) ==> go(M, B) :- N > 0, M is abs(N - 1), B is min(A + 1, 1000).", "0"),
     ("floats", "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A * 0.5 + N / 2.0.", "0.0"),
     ("a sequence variable", "go(N, p(A, s_R)) ==> go(M, p(B, s_R)) :- N > 0, M is N - 1, B is A + 1.", "p(0, x, y)"),
@@ -39,27 +41,56 @@ pub(crate) struct Arguments {
     runs: usize,
 }
 
+/// A loop that is ready to be measured.
+struct Loop<'a> {
+    rules: PathBuf,
+    start: &'a str,
+    strategy: &'a str,
+    rounds: f64,
+}
+
+impl Bench<'_> {
+    fn calibrated<'a>(&self, file: &str, rules: &str, start: &'a str, strategy: &'a str) -> Result<Loop<'a>> {
+        let rules = self.file(file, [rules.to_owned() + LAST_RULE])?;
+        let trial = Loop { rules, start, strategy, rounds: TRIAL_ROUNDS };
+        let seconds_a_round = trial.seconds_a_round(self.outputs(self.short_and_long(&trial)?)?)?;
+        Ok(Loop { rounds: SECONDS / seconds_a_round.max(1e-9), ..trial })
+    }
+
+    /// Two runs, whose difference leaves out start-up and compilation.
+    fn short_and_long(&self, measured: &Loop<'_>) -> Result<[Recipe<'_>; 2]> {
+        let Loop { rules, start, strategy, rounds } = measured;
+        let recipe = |rounds: f64| {
+            let name = format!("{}.{rounds:.0}.terms", rules.file_name().unwrap_or_default().display());
+            let terms = self.file(&name, [format!("go({rounds:.0}, {start})")])?;
+            anyhow::Ok(
+                self.hedge(&format!("normalize --threads 1 --no-memo --strategy {strategy} -f"), [rules, &terms]),
+            )
+        };
+        Ok([recipe(rounds / 10.0)?, recipe(*rounds)?])
+    }
+}
+
+impl Loop<'_> {
+    fn seconds_a_round(&self, [(short, _), (long, result)]: [(Measure, String); 2]) -> Result<f64> {
+        ensure!(result == "done\n", "the loop from {} under {} ended in {result}", self.start, self.strategy);
+        Ok((long.seconds - short.seconds) / (0.9 * self.rounds))
+    }
+}
+
+/// Each loop takes turns with the plain one, so that a change in the machine's speed does not change their ratio.
 pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
-    let (bench, table) = (Bench::new(hedge, runs)?, table(&["the loop also has", "ns a round", "ratio"]));
+    let (bench, table) = (Bench::new(hedge, runs)?, table(&["the loop also has", "plain ns", "ns a round", "ratio"]));
     let features = LOOPS.into_iter().map(|(name, rules, start)| (name.to_owned(), rules, start, "innermost"));
     let strategies =
-        ["outermost", "nf(main)"].map(|strategy| (format!("the strategy `{strategy}`"), LOOPS[0].1, "0", strategy));
-    let mut plain = None;
+        ["outermost", "nf(main)"].map(|strategy| (format!("the strategy `{strategy}`"), PLAIN, "0", strategy));
+    let plain = bench.calibrated("plain.rho", PLAIN, "0", "innermost")?;
     for (name, rules, start, strategy) in features.chain(strategies) {
-        let rules = bench.file("loop.rho", [rules.to_owned() + LAST_RULE])?;
-        let seconds_a_round = |rounds: f64| {
-            let recipe = |rounds: f64| {
-                let terms = bench.file(&format!("{rounds:.0}.terms"), [format!("go({rounds:.0}, {start})")])?;
-                anyhow::Ok(
-                    bench.hedge(&format!("normalize --threads 1 --no-memo --strategy {strategy} -f"), [&rules, &terms]),
-                )
-            };
-            let [(short, _), (long, result)] = bench.outputs([recipe(rounds / 10.0)?, recipe(rounds)?])?;
-            ensure!(result == "done\n", "the loop with {name} ended in {result}");
-            Ok((long.seconds - short.seconds) / (0.9 * rounds))
-        };
-        let nanoseconds = 1e9 * seconds_a_round(SECONDS / seconds_a_round(TRIAL_ROUNDS)?.max(1e-9))?;
-        row(&table, &name, &[nanoseconds, nanoseconds / *plain.get_or_insert(nanoseconds)]);
+        let other = bench.calibrated("other.rho", rules, start, strategy)?;
+        let ([a, b], [c, d]) = (bench.short_and_long(&plain)?, bench.short_and_long(&other)?);
+        let [a, b, c, d] = bench.outputs([a, b, c, d])?;
+        let (base, cost) = (plain.seconds_a_round([a, b])?, other.seconds_a_round([c, d])?);
+        row(&table, &name, &[1e9 * base, 1e9 * cost, cost / base]);
     }
     Ok(())
 }
