@@ -9,6 +9,8 @@ use crate::error::Result;
 /// Compiling costs about as much as interpreting this many calls, and this many more for each operation.
 const CALLS_TO_COMPILE: u32 = 6000;
 const CALLS_TO_COMPILE_AN_OP: u32 = 250;
+/// A call into Rust is costly to compile, and runs little faster for it.
+const CALLS_TO_COMPILE_A_PRIMITIVE: u32 = 1000;
 /// Where the work is spread thinner than one call in this many steps, native code would miss the instruction cache
 /// and run slower than the bytecode does.
 const THINNEST: u64 = 1024;
@@ -31,6 +33,8 @@ pub(super) struct Tier {
     /// What `calls_left` started from, or zero if it is never compiled, and the work that was done by then.
     calls: u32,
     counted_from: u64,
+    /// Whether the count so far has allowed for the primitives of the functions that would be compiled with it.
+    has_counted_primitives: bool,
 }
 
 pub(super) struct Tiers {
@@ -109,12 +113,25 @@ impl Rewriter {
         let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
         // A call from outside the interpreter costs more than its steps, so it is worth compiling however rare.
         let is_thin = is_from_bytecode && self.runtime.meter.work() - counted_from > u64::from(calls) * THINNEST;
-        if calls > 0 && !is_thin {
+        if calls > 0 && !is_thin && !self.waits_for_primitives(plans, function) {
             let code = self.compile(plans, function);
             self.tiers.of[function.index()] = Tier { code, calls: 0, ..self.tiers.of[function.index()] };
             self.route(function);
         }
         self.count_calls(function);
+    }
+
+    /// Puts off compiling, once, by the cost of the primitives. Counting them sooner would make plans that may never run.
+    fn waits_for_primitives(&mut self, plans: &Plans, function: Function) -> bool {
+        let tier = &mut self.tiers.of[function.index()];
+        if self.options.stress || std::mem::replace(&mut tier.has_counted_primitives, true) {
+            return false;
+        }
+        let calls = CALLS_TO_COMPILE_A_PRIMITIVE * super::native::primitives(plans, function) as u32;
+        if calls > 0 {
+            tier.calls = calls;
+        }
+        calls > 0
     }
 
     /// Tells both back ends whether they may call the function directly.

@@ -123,6 +123,12 @@ pub(super) fn site_cell(heap: &mut Heap) -> &mut u64 {
     Cell::Site.of(heap)
 }
 
+/// The calls into Rust in the function's code, which includes that of the functions in its group.
+pub(super) fn primitives(plans: &Plans, function: Function) -> usize {
+    let ops = group::of(plans, function).into_iter().flat_map(|member| &plans.plan(member).ops);
+    ops.filter(|op| matches!(op, Op::Primitive { .. })).count()
+}
+
 /// A worker's side of the native back end.
 #[derive(Default)]
 pub(super) struct Bridge {
