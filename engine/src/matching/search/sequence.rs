@@ -105,6 +105,10 @@ impl Execution<'_> {
     /// The first place up to `last` at which the terms pass a filter and a guard.
     #[inline(never)]
     fn sift(&self, guard: &Guard<Operand>, filter: Filter, terms: &[TermId], last: usize) -> Option<usize> {
+        if let ([Operand::Ahead(a), Operand::Ahead(b)], Filter::Any) = (guard.operands, filter) {
+            let mut pairs = terms[a..=a + last].iter().zip(&terms[b..]);
+            return pairs.position(|(&a, &b)| !guard.rejects(self.heap, [a, b]));
+        }
         let fixed = guard.operands.map(|operand| self.operand(operand));
         let operand = |place: usize, side: usize| match guard.operands[side] {
             Operand::Ahead(places) => terms[place + places],
