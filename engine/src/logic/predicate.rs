@@ -66,7 +66,7 @@ impl<'a> Backtracker<'a> {
     }
 
     #[inline(always)]
-    fn try_clauses(&mut self, rewriter: &Rewriter, activation: u32, mut selection: Selection<'a>) -> Next {
+    pub(super) fn try_clauses(&mut self, rewriter: &Rewriter, activation: u32, mut selection: Selection<'a>) -> Next {
         let number = selection.take();
         if selection.len() > 0 {
             self.offer(rewriter, activation, Alternative::Clauses(selection));

@@ -27,6 +27,7 @@ pub(super) struct StepClause {
 
 pub(super) struct StrategyIndex {
     pub(super) rules: RuleIndex,
+    pub(super) is_deterministic: bool,
     /// Each input's results, if no rule has a variable, a sequence or a condition.
     pub(super) facts: Option<HashMap<TermId, Vec<TermId>>>,
 }
@@ -67,8 +68,7 @@ impl Prover {
 
     #[inline]
     pub(super) fn strategy(&self, base: &RuleBase, procedure: Procedure) -> &StrategyIndex {
-        self.strategies[procedure.index()]
-            .get_or_init(|| StrategyIndex::new(base, base.procedures.rules(procedure)).into())
+        self.strategies[procedure.index()].get_or_init(|| StrategyIndex::new(base, procedure).into())
     }
 
     #[inline]
@@ -79,7 +79,8 @@ impl Prover {
 
 impl StrategyIndex {
     #[cold]
-    fn new(base: &RuleBase, numbers: &[u32]) -> StrategyIndex {
+    fn new(base: &RuleBase, procedure: Procedure) -> StrategyIndex {
+        let numbers = base.procedures.rules(procedure);
         let (image, mut facts) = (&base.image, Some(HashMap::<_, Vec<_>>::default()));
         for rule in numbers.iter().map(|&number| base.rule(number)) {
             let has_plain_sides =
@@ -89,6 +90,7 @@ impl StrategyIndex {
             facts.iter_mut().for_each(|facts| facts.entry(rule.left).or_default().push(rule.right));
         }
         let patterns = numbers.iter().map(|&number| (number, base.rule(number).left));
-        StrategyIndex { rules: RuleIndex::new(image, patterns.collect()), facts }
+        let is_deterministic = base.verdicts().of_procedure(procedure).is_deterministic;
+        StrategyIndex { rules: RuleIndex::new(image, patterns.collect()), is_deterministic, facts }
     }
 }

@@ -3,6 +3,7 @@
 use super::{Alternative, Backtracker, CALLED, Continuation, Demand, FIRST_VARIABLE, INPUT, Next, Task};
 use crate::error::{Error, Result};
 use crate::matching::Value;
+use crate::net::Selection;
 use crate::rewrite::{Observation, Rewriter};
 use crate::rules::{Combinator, Label, Normaliser, Strategy};
 use crate::syntax::describe;
@@ -42,8 +43,15 @@ impl<'a> Backtracker<'a> {
             rewriter.runtime.meter.fuel -= 1;
             return Ok(Next::Return(first, continuation));
         }
-        if let Some(next) = self.apply_plan(rewriter, strategy, &mut terms, continuation)? {
+        if (index.is_deterministic || continuation.wants_one())
+            && let Some(next) = self.apply_plan(rewriter, strategy, &mut terms, continuation)?
+        {
             return Ok(next);
+        }
+        if let Some(all @ [_, ..]) = index.rules.without_look_up() {
+            let activation = self.activate(rewriter, Task::Combinator(Combinator::Id), continuation, terms);
+            self.poll(rewriter)?;
+            return Ok(self.try_clauses(rewriter, activation, Selection::all(all)));
         }
         let first = self.protected().candidates as usize;
         rewriter.candidates.rules.truncate(first);

@@ -96,6 +96,12 @@ impl RuleIndex {
         self.features.get_or_init(|| FeatureIndex::build(image, &self.patterns))
     }
 
+    /// All the patterns' numbers, if they are few and a look at the subject could not tell them apart.
+    #[inline]
+    pub(crate) fn without_look_up(&self) -> Option<&[u32]> {
+        (self.by_symbol.is_empty() && self.for_any.len() <= FEW_FOR_ANY).then_some(&self.for_any)
+    }
+
     /// Appends the numbers of the patterns that may match, in increasing order.
     #[inline]
     pub(crate) fn candidates(
