@@ -129,7 +129,9 @@ impl Patterns {
 
     /// Whether the checks of a pattern cover the root of this part of it, provided that they cover its parent.
     pub(crate) fn checks(base: &RuleBase, pattern: TermId) -> bool {
-        is_fixed(&base.image, pattern) && !base.is_large(pattern)
+        // Terms are canonical, so a ground pattern has fixed positions whatever its symbols' theories.
+        let is_data = base.is_ground(pattern) && !base.image.header(pattern).symbol().is_reserved();
+        (is_data || is_fixed(&base.image, pattern)) && !base.is_large(pattern)
     }
 
     /// Adds a pattern. What the checks do not cover is left for the caller to match, as variables are.

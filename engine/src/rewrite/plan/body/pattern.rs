@@ -129,7 +129,8 @@ impl<'a> Body<'a> {
         }
         let checked = if Patterns::checks(base, pattern) { checked } else { Checked::No };
         match Shape::of(&base.image, pattern) {
-            _ if base.is_ground(pattern) && checked == Checked::No => {
+            _ if base.is_ground(pattern) && checked == Checked::Yes => {}
+            _ if base.is_ground(pattern) => {
                 return self.require_identical([subject, Operand::Term(pattern)]);
             }
             Shape::Application { args, .. } if is_fixed(&base.image, pattern) => {
@@ -140,7 +141,7 @@ impl<'a> Body<'a> {
                     }
                 }
                 for (word, &arg) in (header.first_argument()..).zip(args) {
-                    if checked == Checked::No || !self.is_all_checked(arg) {
+                    if checked == Checked::No || !(base.is_ground(arg) && Patterns::checks(base, arg)) {
                         let child = self.code.load(subject, word);
                         self.bind(arg, child, normality.of_arguments(), checked);
                     }
@@ -157,14 +158,6 @@ impl<'a> Body<'a> {
         if !base.is_ground(pattern) {
             self.path.bound.insert(pattern, (Place::Term(subject), normality));
         }
-    }
-
-    /// Whether the selector's checks leave nothing to do for a part of a pattern.
-    fn is_all_checked(&self, pattern: TermId) -> bool {
-        let base = self.base;
-        base.is_ground(pattern)
-            && Patterns::checks(base, pattern)
-            && base.image.args(pattern).iter().all(|&arg| self.is_all_checked(arg))
     }
 
     /// Matches an application whose head or number of arguments is not fixed, or a sequence.
