@@ -46,6 +46,12 @@ pub(super) mod opcode {
     pub(crate) const DENSE_SWITCH: u32 = 16;
     /// `to, from`
     pub(crate) const INTERN: u32 = 17;
+    /// `next, to, arithmetic, a, b`. If the operands and the result are small integers it goes to `next`, and so skips the
+    /// `COMPUTE` that follows it.
+    pub(crate) const COMPUTE_SMALL: u32 = 18;
+    /// `next, otherwise, function, passes, a, b`. If the operands are small integers it skips the `TEST` that follows it.
+    /// `passes` has a bit each for less, equal and greater.
+    pub(crate) const COMPARE_SMALL: u32 = 19;
 }
 
 /// The probes that do not just read a word. Any other is the word's index.
@@ -109,7 +115,13 @@ pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u
                 code.with_args(&[BUILD, to.0, header.0], args);
                 code.words.extend(note.into_iter().flat_map(|note| [NOTE, to.0, note.0.into()]));
             }
-            Op::Compute { to, ref args, .. } => code.with_args(&[COMPUTE, to.0, function.0, at], args),
+            Op::Compute { to, ref expression, ref args, .. } => {
+                if let Some(arithmetic) = expression.lone_function() {
+                    let [a, b] = [0, args.len() - 1].map(|index| operand(&args[index]));
+                    code.with_target(&[COMPUTE_SMALL], Target(at + 1), &[to.0, arithmetic.number(), a, b]);
+                }
+                code.with_args(&[COMPUTE, to.0, function.0, at], args)
+            }
             Op::Call { to, callee, ref args } => {
                 code.with_args(&[CALL, to.0, callee.0], args);
                 let dead: Vec<_> = liveness.iter().flat_map(|_| 0..to.0).filter(|&slot| is_dead(Slot(slot))).collect();
@@ -122,7 +134,12 @@ pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u
             Op::Site(site) => code.words.extend([SITE, site as u32, (site as u64 >> 32) as u32]),
             Op::Step => code.words.push(STEP),
             Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
-            Op::Test { ref args, otherwise, .. } => {
+            Op::Test { ref test, ref args, expected, otherwise } => {
+                if let Some(order) = test.order_of_integers() {
+                    let passes = (1 << (order as i8 + 1)) ^ if expected { 0 } else { 0b111 };
+                    code.with_target(&[COMPARE_SMALL], Target(at + 1), &[]);
+                    code.with_target(&[], otherwise, &[function.0, passes, operand(&args[0]), operand(&args[1])]);
+                }
                 code.with_target(&[TEST], otherwise, &[]);
                 code.with_args(&[function.0, at], args)
             }

@@ -3,11 +3,12 @@
 use super::bytecode::{opcode, read_operand, read_probe};
 use super::dispatch::{Control, Transfer};
 use super::plan::Op;
+use super::tier::{DirectCall, FAILURES_A_CALL};
 use super::{Function, Plans, Rewriter, native};
 use crate::error::Result;
 use crate::net::CaseTable;
-use crate::runtime::Runtime;
-use crate::term::{Header, Nodes, Note, TermId};
+use crate::runtime::{Arithmetic, Runtime};
+use crate::term::{Header, Heap, Nodes, Note, TermId};
 
 #[inline(always)]
 fn fetch<const N: usize>(code: &[u32], at: &mut usize) -> [u32; N] {
@@ -35,6 +36,21 @@ fn fetch_arguments<'a>(code: &[u32], at: &mut usize, frame: &'a mut [TermId], fi
 #[inline(always)]
 fn address_or(found: u32, default: u32) -> usize {
     (if found == 0 { default } else { found }) as usize
+}
+
+#[inline(always)]
+fn small_integers(heap: &Heap, frame: &[TermId], [a, b]: [u32; 2]) -> Option<[i64; 2]> {
+    Some([heap.as_integer(read_operand(frame, a))?, heap.as_integer(read_operand(frame, b))?])
+}
+
+/// A long chain of tests makes each call costly, so every few that fail bring compilation as much nearer as a call does.
+#[inline(always)]
+fn count_failure(failures: &mut u32, direct: &mut [DirectCall], function: u32) {
+    *failures = (*failures + 1) % FAILURES_A_CALL;
+    if *failures == 0 {
+        let calls_left = &mut direct[function as usize].calls_left;
+        *calls_left = calls_left.saturating_sub(1);
+    }
 }
 
 /// Why the loop over the operations has stopped.
@@ -108,8 +124,29 @@ impl Rewriter {
                         unreachable!("it was encoded from a computation")
                     };
                     let args = fetch_arguments(code, &mut at, frame, to as usize);
-                    frame[to as usize] =
-                        expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0];
+                    frame[to as usize] = match expression.on_small(heap, args) {
+                        Some([value, _]) => heap.young_integer(value)?,
+                        None => expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0],
+                    };
+                }
+                opcode::COMPUTE_SMALL => {
+                    let [next, to, function, a, b] = fetch(code, &mut at);
+                    if let Some([a, b]) = small_integers(heap, frame, [a, b])
+                        && let Some(value) = Arithmetic::numbered(function).on_small(a, b)
+                    {
+                        (frame[to as usize], at) = (heap.young_integer(value)?, next as usize);
+                    }
+                }
+                opcode::COMPARE_SMALL => {
+                    let [next, otherwise, owner, passes, a, b] = fetch(code, &mut at);
+                    match small_integers(heap, frame, [a, b]) {
+                        Some([a, b]) if passes >> (a.cmp(&b) as i8 + 1) & 1 != 0 => at = next as usize,
+                        Some(_) => {
+                            at = otherwise as usize;
+                            count_failure(&mut tiers.failures, &mut tiers.direct, owner);
+                        }
+                        None => {}
+                    }
                 }
                 opcode::STEP => meter.fuel -= 1,
                 opcode::WATCH => {
@@ -131,6 +168,7 @@ impl Rewriter {
                     )? != expected
                     {
                         at = otherwise as usize;
+                        count_failure(&mut tiers.failures, &mut tiers.direct, owner);
                     }
                 }
                 opcode::SWITCH => {

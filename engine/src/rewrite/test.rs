@@ -18,6 +18,16 @@ pub(super) enum Test {
 }
 
 impl Test {
+    /// The order that it asks for, if on two small integers it only compares them.
+    pub(super) fn order_of_integers(&self) -> Option<Ordering> {
+        match *self {
+            Test::Predicate(Predicate::Identical) => Some(Ordering::Equal),
+            Test::Predicate(Predicate::Numeric(order) | Predicate::Standard(order)) => Some(order),
+            Test::Compare { ref expressions, order, .. } if expressions.0.len() == 2 => Some(order),
+            _ => None,
+        }
+    }
+
     #[inline]
     pub(super) fn holds(
         &self,
@@ -30,6 +40,9 @@ impl Test {
         match *self {
             Test::Sort(ref is_wanted) => Ok(is_wanted[sorts.of(heap, args[0]).letter()]),
             Test::Predicate(predicate) => predicate.holds(heap, budget, [args[0], args[1]]),
+            Test::Compare { ref expressions, order, .. } if let Some([a, b]) = expressions.on_small(heap, args) => {
+                Ok(a.cmp(&b) == order)
+            }
             Test::Compare { ref expressions, order, site } => {
                 let values = expressions.evaluate(heap, budget, meter, args);
                 values

@@ -11,6 +11,8 @@ const CALLS_TO_COMPILE: u32 = 6000;
 const CALLS_TO_COMPILE_AN_OP: u32 = 250;
 /// A call into Rust is costly to compile, and runs little faster for it.
 const CALLS_TO_COMPILE_A_PRIMITIVE: u32 = 1000;
+/// Interpreting so many tests that fail costs about as much as a call.
+pub(super) const FAILURES_A_CALL: u32 = 8;
 /// Where the work is spread thinner than one call in this many steps, native code would miss the instruction cache
 /// and run slower than the bytecode does.
 const THINNEST: u64 = 1024;
@@ -41,6 +43,8 @@ pub(super) struct Tiers {
     pub(super) bytecode: Vec<u32>,
     pub(super) direct: Vec<DirectCall>,
     pub(super) of: Vec<Tier>,
+    /// The interpreted tests that have failed, modulo [`FAILURES_A_CALL`].
+    pub(super) failures: u32,
 }
 
 impl Tiers {
@@ -49,6 +53,7 @@ impl Tiers {
             bytecode: Vec::new(),
             direct: vec![DirectCall::default(); functions],
             of: vec![Tier::default(); functions],
+            failures: 0,
         }
     }
 }

@@ -27,7 +27,7 @@ pub(crate) enum Arithmetic {
 use Arithmetic::*;
 
 #[rustfmt::skip]
-const NAMES: [(&str, usize, Arithmetic); 39] = [
+static NAMES: [(&str, usize, Arithmetic); 39] = [
     ("+", 2, Add), ("-", 2, Subtract), ("*", 2, Multiply), ("/", 2, Divide), ("//", 2, Quotient), ("rem", 2, Remainder),
     ("div", 2, FloorQuotient), ("mod", 2, Modulo), ("min", 2, Min), ("max", 2, Max), ("gcd", 2, Gcd), ("**", 2, Power),
     ("^", 2, IntegerPower), ("/\\", 2, And), ("\\/", 2, Or), ("xor", 2, Xor), ("<<", 2, ShiftLeft), (">>", 2, ShiftRight),
@@ -40,6 +40,16 @@ const NAMES: [(&str, usize, Arithmetic); 39] = [
 impl Arithmetic {
     pub(crate) fn named(name: &str, arity: usize) -> Option<Arithmetic> {
         NAMES.iter().find(|entry| (entry.0, entry.1) == (name, arity)).map(|entry| entry.2)
+    }
+
+    /// Its place in the table, for bytecode.
+    pub(crate) fn number(self) -> u32 {
+        NAMES.iter().position(|entry| entry.2 == self).expect("every function has a name") as u32
+    }
+
+    #[inline]
+    pub(crate) fn numbered(number: u32) -> Arithmetic {
+        NAMES[number as usize].2
     }
 
     fn name(self) -> &'static str {

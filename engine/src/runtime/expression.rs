@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::{Arithmetic, Meter};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Heap, TermId};
+use crate::term::{Heap, Nodes, TermId};
 
 /// The parts of one or more expressions, in post-order. An operand is any term, which is evaluated where it is used.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -43,6 +43,30 @@ impl Expressions {
             stack.truncate(first + 1);
         }
         Ok([stack[0], stack[stack.len() - 1]])
+    }
+
+    /// The function of an expression that has only one.
+    pub(crate) fn lone_function(&self) -> Option<Arithmetic> {
+        use ExpressionPart::*;
+        match self.0[..] {
+            [Operand, Unary(function)] | [Operand, Operand, Binary(function)] => Some(function),
+            _ => None,
+        }
+    }
+
+    /// The values of the first expression and the last, if they are shallow and only small integers occur in them.
+    #[inline]
+    pub(crate) fn on_small(&self, heap: &Heap, operands: &[TermId]) -> Option<[i64; 2]> {
+        let (mut stack, mut len, mut operands) = ([0; 8], 0, operands.iter());
+        for &part in &self.0 {
+            let (first, value) = match part {
+                ExpressionPart::Operand => (len, heap.as_integer(*operands.next()?)?),
+                ExpressionPart::Unary(function) => (len - 1, function.on_small(stack[len - 1], stack[len - 1])?),
+                ExpressionPart::Binary(function) => (len - 2, function.on_small(stack[len - 2], stack[len - 1])?),
+            };
+            (*stack.get_mut(first)?, len) = (value, first + 1);
+        }
+        Some([stack[0], stack[len - 1]])
     }
 
     /// The values of the first expression and the last. One that is a lone operand is given back as it is.
