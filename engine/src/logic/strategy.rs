@@ -67,7 +67,7 @@ impl<'a> Backtracker<'a> {
 
     #[inline]
     fn count_call(&mut self, rewriter: &mut Rewriter) -> Result<()> {
-        rewriter.runtime.meter.count_combinator_call();
+        rewriter.runtime.meter.count_combinator_calls(1);
         self.poll(rewriter)
     }
 

@@ -32,6 +32,8 @@ pub(super) enum Primitive {
     Close,
     /// `()`: gives [`Symbol::PAUSED`] if a safepoint is due. It keeps a loop without steps within the budgets.
     Poll,
+    /// `()`: counts a call of a combinator, of which many make a step. It uses a unit of fuel, as every call must.
+    CountCall,
     /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, and so bounds the depth of a
     /// descent that makes no steps.
     IsNormal(Label),
@@ -130,6 +132,11 @@ impl Primitive {
             Primitive::Poll => {
                 rewriter.runtime.meter.spend(1);
                 rewriter.runtime.needs_safepoint().then(|| base.image.constant(Symbol::PAUSED))
+            }
+            Primitive::CountCall => {
+                rewriter.runtime.meter.spend(1);
+                rewriter.runtime.meter.count_combinator_calls(1);
+                None
             }
             &Primitive::IsNormal(label) => {
                 let Rewriter { runtime: Runtime { heap, meter, .. }, zipper, .. } = rewriter;

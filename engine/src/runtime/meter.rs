@@ -37,11 +37,12 @@ impl Meter {
         Meter { fuel: 0, granted: 0, slice, footprint: 0, steps: 0, work: 0, combinator_calls: 0 }
     }
 
-    /// Counts a call by one strategy of another. So many of them are a step, so that a loop without rules ends too.
+    /// Counts calls of combinators. Every 256 of them are a step, so that a loop without rules ends too.
     #[inline]
-    pub(crate) fn count_combinator_call(&mut self) {
-        self.combinator_calls = self.combinator_calls.wrapping_add(1);
-        self.fuel -= i64::from(self.combinator_calls == 0);
+    pub(crate) fn count_combinator_calls(&mut self, calls: u32) {
+        let total = u32::from(self.combinator_calls) + calls;
+        self.combinator_calls = total as u8;
+        self.fuel -= i64::from(total >> u8::BITS);
     }
 
     #[inline]

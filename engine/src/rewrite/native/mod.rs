@@ -47,7 +47,8 @@ enum Cell {
     /// The function that the stub is called for, or [`POLL`].
     Callee,
     Fuel,
-    /// The fuel that native code has used for anything but steps since it last crossed into Rust.
+    /// Since native code last crossed into Rust: in the low half the fuel that it has used for anything but steps, and in
+    /// the high half its calls of combinators.
     Spent,
     YoungTop,
     Result,
@@ -219,9 +220,13 @@ impl Rewriter {
     /// Brings the runtime up to date with native code's registers.
     #[inline(always)]
     fn take_over(&mut self, fuel: i64, young_top: usize, sp: usize) {
-        let spent = std::mem::take(Cell::Spent.of(&mut self.runtime.heap));
-        (self.runtime.meter.fuel, self.runtime.heap.young_top, self.runtime.sp) = (fuel + spent as i64, young_top, sp);
-        self.runtime.meter.spend(spent as usize);
+        (self.runtime.meter.fuel, self.runtime.heap.young_top, self.runtime.sp) = (fuel, young_top, sp);
+        if let cell @ 1.. = Cell::Spent.of(&mut self.runtime.heap) {
+            let (both, meter) = (std::mem::take(cell), &mut self.runtime.meter);
+            meter.fuel += i64::from(both as u32);
+            meter.spend(both as u32 as usize);
+            meter.count_combinator_calls((both >> 32) as u32);
+        }
     }
 }
 

@@ -61,6 +61,10 @@ impl Emitter<'_, '_> {
     }
 
     pub(super) fn primitive(&mut self, state: &mut State, op: &Op, primitive: &Primitive) -> Term {
+        if let Primitive::CountCall = primitive {
+            self.spend(state, 1 << 32 | 1);
+            return Term::Known(self.plans.rules.image.constant(Symbol::FAILED));
+        }
         let args = self.terms(state, op.operands());
         if let Primitive::FirstCandidate(selector) = primitive
             && let Selector::Trie(trie) = &**selector
@@ -90,16 +94,21 @@ impl Emitter<'_, '_> {
         self.meet_after_call(state, meeting, result)
     }
 
+    /// Uses a unit of fuel that is no step. `counts` is added to [`Cell::Spent`].
+    fn spend(&mut self, state: &mut State, counts: i64) {
+        let spent = load_cell(self.builder, Cell::Spent.offset());
+        let spent = self.builder.ins().iadd_imm_s(spent, counts);
+        store_cell(self.builder, Cell::Spent, spent);
+        state.fuel = self.builder.ins().iadd_imm_s(state.fuel, -1);
+    }
+
     /// Has the failure inline for a young application without an interned copy, and goes on for any other term.
     fn young_is_not_normal(&mut self, mut state: State, term: Term, meeting: Block) {
         let (node, other) = (self.value(term), self.builder.create_block());
         let (is_young, arity, link) = (self.is_young(node), self.probe(node, Probe::Arity), self.load_word(node, LINK));
         let has_no_link = self.builder.ins().icmp_imm_u(IntCC::Equal, link, 0);
         [is_young, arity, has_no_link].into_iter().for_each(|condition| self.require(condition, other));
-        let spent = load_cell(self.builder, Cell::Spent.offset());
-        let spent = self.builder.ins().iadd_imm_s(spent, 1);
-        store_cell(self.builder, Cell::Spent, spent);
-        state.fuel = self.builder.ins().iadd_imm_s(state.fuel, -1);
+        self.spend(&mut state, 1);
         let failed = self.constant(self.plans.rules.image.constant(Symbol::FAILED).0);
         self.meet(&state, meeting, failed);
         self.builder.switch_to_block(other);

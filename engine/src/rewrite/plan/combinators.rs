@@ -9,7 +9,7 @@ use super::{Op, Operand, Plan, Target};
 use crate::net::Probe;
 use crate::rewrite::Plans;
 use crate::rewrite::functions::{Dispatcher, Entry, Function, Functions, Routine};
-use crate::rewrite::primitive::Pure;
+use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rules::{Combinator, Label, Order, Strategy};
 use crate::term::BODY;
 
@@ -79,15 +79,20 @@ impl Dispatch<'_> {
         self.code.place_with(default, Assembler::ENTRY);
     }
 
-    /// What succeeds without a rule is a step, so that a loop without rules runs out of its budget too.
+    /// Charges the budget for a call of a combinator, as the backtracker does.
+    fn count_call(&mut self) {
+        self.code.primitive(Primitive::CountCall, &[]);
+    }
+
     fn act(&mut self, action: Action, failure: Target, backtrack: Target) {
         let result = match action {
             Action::Call(function) => return self.pass_to(function),
             Action::Identity => {
-                self.code.emit(Op::Step);
+                self.count_call();
                 self.input
             }
             Action::Alternatives(count) => {
+                self.count_call();
                 for index in 0..count - 1 {
                     let (result, next) = (self.apply(index, self.input), self.code.label());
                     self.code.unless_failed(result, next);
@@ -99,6 +104,7 @@ impl Dispatch<'_> {
             Action::Composition(count) => {
                 let is_sequential = self.code.pure(Pure::IsSequential, &[self.strategy]);
                 self.code.unless_failed(is_sequential, backtrack);
+                self.count_call();
                 let last = (0..count - 1).fold(self.input, |input, index| {
                     let result = self.apply(index, input);
                     self.code.unless_failed(result, failure);
@@ -107,8 +113,8 @@ impl Dispatch<'_> {
                 self.apply(count - 1, last)
             }
             Action::Normalise(function, arity) => {
+                self.count_call();
                 self.code.unless_sequence(self.input, failure);
-                self.code.emit(Op::Step);
                 let mut args: Vec<_> = (0..arity).map(|index| self.code.load(self.strategy, BODY + index)).collect();
                 args.push(self.input);
                 self.code.call(function, &args)
@@ -159,11 +165,11 @@ impl Dispatch<'_> {
     }
 
     fn repeat(&mut self) {
+        self.count_call();
         let (result, normal) = (self.apply(0, self.input), self.code.label());
         self.code.unless_failed(result, normal);
         self.code.tail_call(Functions::dispatcher(Dispatcher::Repeat, self.order), &[self.strategy, result]);
         self.code.place(normal);
-        self.code.emit(Op::Step);
         self.code.emit(Op::Return(self.input));
     }
 }
