@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use foldhash::{HashMap, HashSet};
 
 use super::Goal;
-use crate::rules::{RuleBase, Value, is_fixed, without_constraints};
+use crate::rules::{RuleBase, TermClass, Value, is_fixed, without_constraints};
 use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId};
 
@@ -85,7 +85,14 @@ fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'
         tests.flatten().collect::<Vec<_>>()
     };
     let (first, second) = (comparisons(earlier, Operand::Earlier), comparisons(later, Operand::Later));
-    !first.iter().chain(&second).any(|test| test.is_false(base))
+    // Leaving the later rule out must not hide an error, which arithmetic on an operand of its own could raise.
+    let is_number = |operand: &Operand| {
+        matches!(*operand, Operand::Ground(term) if TermClass::Number.has(image, term))
+            || first.iter().any(|test| test.is_numeric && test.operands.contains(operand))
+    };
+    let harmless = second.iter().take_while(|test| !test.is_numeric || test.operands.iter().all(is_number)).count();
+    let second = &second[..harmless];
+    !first.iter().chain(second).any(|test| test.is_false(base))
         && !first.iter().any(|test| second.iter().any(|other| test.excludes(other)))
 }
 
