@@ -20,6 +20,8 @@ pub(crate) enum Reason {
     /// A clause of the goal's predicate has no plan for these inputs.
     Callee(TermId),
     LabelSearch,
+    /// Compiling it would take seconds.
+    TooLong,
     /// The context variable is matched when it has a value already.
     BoundContext(TermId),
 }
@@ -45,10 +47,14 @@ impl Reason {
             Reason::Goal(goal) if image.name(image.header(goal).symbol()).starts_with('$') => {
                 "a condition needs the constraint solver".to_owned()
             }
-            Reason::Goal(goal) => format!("{} has no clauses to compile", name(goal)),
+            Reason::Goal(goal) => format!("it calls {}, which cannot be compiled", name(goal)),
             Reason::AllAnswers => "`findall` and `limit` go through several answers".to_owned(),
+            Reason::SecondAnswer(called) if image.args(called).is_empty() => {
+                format!("`{}` may have to give a second result", image.name(image.header(called).symbol()))
+            }
             Reason::SecondAnswer(called) => format!("{} may have to give a second answer", name(called)),
-            Reason::Callee(goal) => format!("{} needs it when it is called with these inputs", name(goal)),
+            Reason::Callee(goal) => format!("it calls {}, which runs on the backtracker for these inputs", name(goal)),
+            Reason::TooLong => "it has thousands of both variables and branches".to_owned(),
             Reason::LabelSearch => "its label can match in several ways".to_owned(),
             Reason::BoundContext(variable) => format!("the context {} is matched twice", name(variable)),
         }

@@ -26,6 +26,58 @@ fn a_chain_of_alternatives_may_have_any_length() {
 }
 
 #[test]
+fn a_long_chain_becomes_native_code_after_few_calls() {
+    let branches = (0..200).map(|n| format!("X = {n}")).collect::<Vec<_>>().join(" ; ");
+    let rules = format!("go(0) ==> done.  go(N) ==> go(M) :- ( {branches} ), X == 199, M is N - 1.");
+    let mut machine = machine(&load(&rules), crate::options(true, false, false), "innermost");
+    assert_eq!(normalize(&mut machine, "go(30000)").unwrap(), "done");
+    assert_eq!(machine.statistics().compiled, 1);
+}
+
+#[test]
+fn a_rule_with_thousands_of_variables_and_branches_is_left_to_the_backtracker() {
+    let choices = (0..3000).map(|n| format!("( X{n} > 5 -> X{0} = 0 ; X{0} is X{n} + 1 )", n + 1));
+    let rules = format!("f(X0) ==> X3000 :- {}.", choices.collect::<Vec<_>>().join(", "));
+    assert!(explanations(&rules)[0].ends_with("because it has thousands of both variables and branches"));
+    assert_eq!(normalize(&mut machine(&load(&rules), Options::default(), "innermost"), "f(0)").unwrap(), "4");
+}
+
+#[test]
+fn ground_patterns_with_a_theory_are_told_apart_by_the_net() {
+    let rules = ":- theory(p, [comm]).  :- theory(q, [assoc]).
+                 t(p(x, 1)) ==> one.  t(p(2, x)) ==> two.  t(q(a, q(b, c))) ==> three.  p(y, 1) ==> four.";
+    assert!(load(rules).explain(false).unwrap().contains("head at 1.2"));
+    for strategy in STRATEGIES {
+        let cases = [("t(p(1, x))", "one"), ("t(p(x, 2))", "two"), ("t(q(q(a, b), c))", "three"), ("p(1, y)", "four")];
+        assert_normal_forms(rules, strategy, &cases);
+        assert_normal_forms(rules, strategy, &[("t(p(x, 3))", "t(p(3,x))"), ("t(q(a, c, b))", "t(q(a,c,b))")]);
+    }
+}
+
+#[test]
+fn combinators_cost_the_same_steps_in_plans_and_on_the_backtracker() {
+    let program = load(
+        "a :: X ==> s(X).  b :: s(X) ==> X.
+         go(0) ==> done.  go(N) ==> go(M) :- compose(a, a, id, first_one(nf(b), a)) :: z ==> _, M is N - 1.",
+    );
+    // Each round has its rule, its call, four rules of the strategies, and six calls of combinators.
+    let expected = 1 + 512 * 6 + 512 * 6 / 256;
+    for (is_native, is_traced) in [(true, false), (false, false), (false, true)] {
+        let mut machine = machine(&program, crate::options(is_native, false, true), "innermost");
+        machine.set_trace(is_traced.then(|| Box::new(std::io::sink()) as _));
+        assert_eq!(normalize(&mut machine, "go(512)").unwrap(), "done");
+        assert_eq!(machine.statistics().steps, expected, "native: {is_native}, traced: {is_traced}");
+    }
+}
+
+#[test]
+fn a_later_clause_that_a_failure_goes_back_to_raises_its_error() {
+    let program = load("p(X, _, a) :- X > 0.  p(X, Y, b) :- Y > 0, X =< 0.  f(X, Y) ==> R :- p(X, Y, R), R == b.");
+    let error = normalize(&mut machine(&program, Options::default(), "innermost"), "f(1, foo)").unwrap_err();
+    assert!(error.to_string().contains("arithmetic needs a number, but found foo"), "{error}");
+}
+
+#[test]
 fn a_failure_goes_back_into_a_disjunction_and_a_search_but_not_past_a_cut() {
     let rules = "f(l(s_, X, s_)) ==> Y :- ( Y is X + 1 ; Y is X * 10 ), Y > 15.
                  g(l(s_, X, s_)) ==> X :- X > 1, !, X > 2.  g(_) ==> later.";

@@ -2,7 +2,7 @@
 //! rules out.
 
 use super::{Moding, Result, State};
-use crate::rules::classify::{Disjunction, Goal};
+use crate::rules::classify::{Disjunction, Goal, Reason};
 use crate::rules::{Arrow, Branch, Condition};
 
 /// The conditions that are left of some nested conjunctions, the innermost last.
@@ -90,9 +90,15 @@ impl Moding<'_> {
         Ok(None)
     }
 
+    /// The states at the start of so many branches.
+    fn copy_states(&mut self, branches: usize) -> Result<Vec<State>> {
+        self.states_left = self.states_left.checked_sub(branches * self.states.len()).ok_or(Reason::TooLong)?;
+        Ok(self.states.clone())
+    }
+
     /// The branches that can be reached. The last has no test.
     fn enter<'c>(&mut self, branches: &'c [Branch<Condition>]) -> Result<Vec<Entered<'c>>> {
-        let (before, mut entered) = (self.states.clone(), Vec::new());
+        let (before, mut entered) = (self.copy_states(branches.len())?, Vec::new());
         for Branch { test, then } in branches {
             let test = test.as_ref().map(|(arrow, test)| Ok((*arrow, self.conjunction(test)?))).transpose()?;
             let states = std::mem::replace(&mut self.states, before.clone());
@@ -163,7 +169,7 @@ impl Moding<'_> {
     }
 
     pub(super) fn negation(&mut self, inner: &[Condition], goals: &mut Vec<Goal>) -> Result<()> {
-        let before = self.states.clone();
+        let before = self.copy_states(2)?;
         let test = self.conjunction(inner)?;
         self.states = before;
         match test[..] {

@@ -18,6 +18,9 @@ const LARGEST_ALIAS: usize = 64;
 /// So many nodes of a rule may be copied into the branches of its disjunctions.
 const MOST_COPIED: usize = 512;
 
+/// Each branch gets a copy of what is known of all the variables. This bounds the product of their numbers.
+const MOST_STATES: usize = 1 << 24;
+
 /// What is known of a variable at one point of a rule.
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -42,13 +45,23 @@ struct Moding<'a> {
     /// For each variable that has been an alias, the most nodes that it has stood for.
     alias_sizes: Vec<usize>,
     copies_left: usize,
+    states_left: usize,
     calls: &'a mut Vec<CallMode>,
 }
 
 /// `calls` gets the modes of the predicates that it meets.
 pub(super) fn execution(base: &RuleBase, rule: &Rule, purpose: Use, calls: &mut Vec<CallMode>) -> Result<Execution> {
     let (states, alias_sizes) = (vec![State::Free; rule.variables as usize], Vec::new());
-    let mut moding = Moding { base, rule, results: Vec::new(), states, alias_sizes, copies_left: MOST_COPIED, calls };
+    let mut moding = Moding {
+        base,
+        rule,
+        results: Vec::new(),
+        states,
+        alias_sizes,
+        copies_left: MOST_COPIED,
+        states_left: MOST_STATES,
+        calls,
+    };
     let mut search = None;
     if let Use::Clause(mode) = purpose {
         let head = base.image.args(rule.left);
