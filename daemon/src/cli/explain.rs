@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use super::evaluation;
 use crate::failure::{Failure, Result, Status};
 
-/// Print the discrimination net that chooses among a program's rules
+/// Print how a program's rules are chosen, and how each one runs and why
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge explain --dot examples/peano.rho | dot -Tsvg > net.svg")]
 pub(super) struct Arguments {
-    /// The program: a .rho or .rec file
+    /// The program: a .rho, .rec or .ari file
     file: PathBuf,
     /// Print it for Graphviz
     #[arg(long)]

@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use super::Machine;
 use crate::program::Program;
 use crate::rewrite::{Profiler, RuleCounts};
+use crate::term::Nodes;
 
 /// Each rule's attempts, applications and time. It displays as a table, with the costliest rule first.
 #[derive(Clone)]
@@ -57,11 +58,14 @@ struct Row {
 }
 
 impl fmt::Display for Profile {
-    /// The library has one row, and a rule's extensions count as the rule.
+    /// Each predicate or strategy of the library has one row, and a rule's extensions count as the rule.
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (base, mut rows, mut last_row) = (&self.program.0.loaded.rules, Vec::<Row>::new(), HashMap::default());
         for (rule, counts) in base.rules.iter().zip(&*self.counts) {
-            let place = if rule.origin.is_library() { "the library".to_owned() } else { base.place(rule) };
+            let name = || {
+                base.image.name(base.image.header(if rule.is_clause() { rule.left } else { rule.strategy }).symbol())
+            };
+            let place = if rule.origin.is_library() { format!("{} in the library", name()) } else { base.place(rule) };
             let is_merged = rule.origin.is_library() || rule.extension.is_some();
             let index = last_row.get(&place).copied().filter(|_| is_merged).unwrap_or(rows.len());
             if index == rows.len() {
