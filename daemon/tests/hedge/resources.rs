@@ -21,6 +21,25 @@ fn a_hundred_programs_work_within_four_gigabytes() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn requests_that_run_short_of_memory_together_each_get_an_answer() {
+    for limit in ["ulimit -v 1500000", "ulimit -d 800000"] {
+        let folder = Folder::new();
+        let daemon = Daemon::after(limit, &folder, "");
+        daemon.assert(&[("LOAD p loop(N) ==> loop(M) :- M is N + 1.", "OK")]);
+        std::thread::scope(|scope| {
+            for _ in 0..60 {
+                scope.spawn(|| {
+                    let reply = daemon.exchange("NORM timeout_ms=400 p loop(0)\n");
+                    assert!(reply.starts_with("ERR budget") || reply.starts_with("ERR busy"), "{reply}");
+                });
+            }
+        });
+        daemon.assert(&[("NORM p a", "OK a")]);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
 fn memory_that_the_system_refuses_costs_one_request() {
     for limit in ["ulimit -v 1000000", "ulimit -d 600000"] {
         let folder = Folder::new();

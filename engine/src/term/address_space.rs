@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::{LazyLock, Mutex, PoisonError};
 
+use super::resource_limits;
 use crate::error::{Error, Result};
 
 /// The size of a huge page. Spans start at a multiple of it, and arrays grow by multiples of it.
@@ -67,7 +68,10 @@ fn unmap(start: NonNull<u8>, len: usize) {
 /// Whether the system would now give the process so many more bytes, and a margin.
 pub fn system_can_spare(bytes: usize) -> bool {
     let len = bytes.saturating_add(MARGIN);
-    map_near(0, len).inspect(|&start| unmap(start, len)).is_some()
+    // A trial mapping that nearly reached a limit would itself make other threads' `malloc` fail. So it is made only if
+    // there is no limit, or no way to tell how near it is.
+    resource_limits::leave_room_for(len)
+        .unwrap_or_else(|| map_near(0, len).inspect(|&start| unmap(start, len)).is_some())
 }
 
 /// A range of addresses that no other span has. Its owner keeps track of which parts are mapped, and unmaps them.
@@ -115,6 +119,8 @@ impl Span {
     /// Maps zeros at these offsets, which are multiples of [`PAGE`].
     pub(super) fn map(&self, offsets: Range<usize>) -> Result<()> {
         assert!(offsets.end <= self.len());
+        // Without the lock, several threads could each count on the same room.
+        let _one_at_a_time = ZONE.lock().unwrap_or_else(PoisonError::into_inner);
         let is_mapped = system_can_spare(offsets.len()) && map_at(self.address(offsets.start), offsets.len()).is_some();
         if is_mapped { Ok(()) } else { Err(Error::refused_memory()) }
     }
@@ -174,13 +180,10 @@ pub(crate) fn release_free_memory() {
 /// glibc reserves 64 MiB for each of up to eight arenas a core. Under `ulimit -v`, they may have an eighth of the limit.
 fn limit_allocator_arenas() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if let Some(Ok(arenas @ ..1024)) =
+        resource_limits::address_space().map(|limit| libc::c_int::try_from(limit / (8 * (64 << 20))))
     {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-        // SAFETY: the pointer is to a live `rlimit`.
-        unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
-        if let Ok(arenas @ ..1024) = libc::c_int::try_from(limit.rlim_cur / (8 * (64 << 20))) {
-            // SAFETY: it only sets a number of the allocator's.
-            unsafe { libc::mallopt(libc::M_ARENA_MAX, arenas.max(1)) };
-        }
+        // SAFETY: it only sets a number of the allocator's.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, arenas.max(1)) };
     }
 }

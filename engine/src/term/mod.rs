@@ -16,6 +16,7 @@ mod path;
 mod portable;
 mod postfix;
 mod region;
+mod resource_limits;
 mod sequence;
 mod symbol;
 mod theory;

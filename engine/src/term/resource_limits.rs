@@ -1,0 +1,48 @@
+//! How near the process is to its limits on memory, those of `ulimit -v` and `ulimit -d`.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::OnceLock;
+
+/// This part of a limit is left to `malloc`. The more a limit allows, the more threads there may be to call it at once.
+const LEFT_TO_MALLOC: usize = 32;
+
+/// The limits on the address space and on data, in bytes.
+fn limits() -> [Option<usize>; 2] {
+    [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: the pointer is to a live `rlimit`.
+        unsafe { libc::getrlimit(resource, &mut limit) };
+        (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur as usize)
+    })
+}
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub(super) fn address_space() -> Option<usize> {
+    limits()[0]
+}
+
+/// The bytes that count against each of [`limits`], on a system that tells. It allocates nothing.
+fn in_use() -> Option<[usize; 2]> {
+    // The file stays open, since memory and descriptors may run short together.
+    static SIZES: OnceLock<File> = OnceLock::new();
+    let file = match SIZES.get() {
+        Some(file) => file,
+        None => File::open("/proc/self/statm").ok().map(|file| SIZES.get_or_init(|| file))?,
+    };
+    let mut text = [0; 160];
+    let len = file.read_at(&mut text, 0).ok()?;
+    let mut pages = str::from_utf8(&text[..len]).ok()?.split(' ').map(|field| field.parse::<usize>().ok());
+    // SAFETY: it only reads a number of the system's.
+    let page = usize::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) }).ok()?;
+    Some([pages.next()?? * page, pages.nth(4)?? * page])
+}
+
+/// Whether so many more bytes are within the limits. `None` if there are no limits, or if the memory in use is not known.
+pub(super) fn leave_room_for(bytes: usize) -> Option<bool> {
+    let limits = Some(limits()).filter(|limits| limits.iter().any(Option::is_some))?;
+    let fits = |(limit, used): (Option<usize>, usize)| {
+        limit.is_none_or(|limit| used.saturating_add(bytes) <= limit - limit / LEFT_TO_MALLOC)
+    };
+    Some(limits.into_iter().zip(in_use()?).all(fits))
+}
