@@ -18,6 +18,8 @@ use crate::rewrite::Rewriter;
 use crate::term::Number;
 
 const DEEPEST: u32 = 1_000_000;
+/// Comparing and dropping recurse on a term, with up to this much stack for each level.
+const STACK_A_LEVEL: usize = 512;
 
 thread_local! {
     /// The bytes of this thread's terms.
@@ -170,6 +172,7 @@ pub(super) struct Work<'a> {
     /// The rule of the last step.
     pub(super) rule: &'static str,
     depth: u32,
+    deepest_term: u32,
     effort: usize,
 }
 
@@ -179,7 +182,7 @@ fn too_deep() -> Error {
 
 impl<'a> Work<'a> {
     pub(super) fn new(rewriter: &'a mut Rewriter, plans: &'a Plans, calculus: Calculus<'a>) -> Work<'a> {
-        Work { rewriter, plans, calculus, rule: "", depth: 0, effort: 0 }
+        Work { rewriter, plans, calculus, rule: "", depth: 0, deepest_term: 0, effort: 0 }
     }
 
     /// Accounts for some work, during which so many bytes are in use besides terms.
@@ -189,6 +192,7 @@ impl<'a> Work<'a> {
             return Ok(());
         }
         self.effort = 0;
+        self.rewriter.runtime.reserve_call_stack(self.deepest_term as usize * STACK_A_LEVEL)?;
         self.rewriter.runtime.budget.check(self.rewriter.runtime.heap.bytes() + BYTES.get() + bytes)
     }
 
@@ -216,6 +220,7 @@ impl<'a> Work<'a> {
         if depth > DEEPEST {
             return Err(too_deep());
         }
+        self.deepest_term = self.deepest_term.max(depth);
         self.spend(1 + parts.len(), 0)?;
         let reach = parts.iter().map(|part| part.reach).chain(index.map(|index| index.distance + 1)).max().unwrap_or(0);
         let is_unordered = matches!((&form, self.calculus), (Form::Atom(Atom::Symbol, name), Calculus::Unordered(names))

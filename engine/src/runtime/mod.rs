@@ -80,7 +80,7 @@ impl Runtime {
     /// The stack for some work to run on. The interned terms that exist now stay where they are during that work.
     pub(crate) fn take_call_stack(&mut self) -> Result<Arc<CallStack>> {
         self.collector.pin(&self.heap);
-        Ok(self.call_stack.insert(CallStack::take()?).clone())
+        Ok(self.call_stack.insert(CallStack::take(&self.heap)?).clone())
     }
 
     /// Accounts for work that began when the meter showed so many steps.

@@ -148,7 +148,13 @@ impl Runtime {
             end if end <= self.stack.limit(Part::Upper) => self.stack.grow(Part::Upper, end)?,
             _ => return Err(Error::full_stack()),
         }
-        self.call_stack.as_deref().map_or(Ok(()), CallStack::keep_room)
+        self.reserve_call_stack(0)
+    }
+
+    /// Makes sure that a recursion which passes no safepoint can use so many bytes.
+    #[inline]
+    pub(crate) fn reserve_call_stack(&self, bytes: usize) -> Result<()> {
+        self.call_stack.as_deref().map_or(Ok(()), |stack| stack.keep_room(bytes))
     }
 
     fn bytes_in_use(&self, others: &dyn Roots) -> usize {

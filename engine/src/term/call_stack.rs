@@ -6,14 +6,18 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use corosensei::stack::{Stack, StackPointer};
 
+use super::Heap;
 use super::address_space::{GRAIN, Span};
 use crate::error::{Error, Result};
 
 const MOST_BYTES: usize = 16 << 30;
 /// What [`CallStack::keep_room`] keeps free. That is enough for the calls between two safepoints, and for Cranelift.
-const HEADROOM: usize = 32 << 20;
-/// A stack that has grown past this is not kept.
-const KEPT_BYTES: usize = 3 * HEADROOM;
+const HEADROOM: usize = 16 << 20;
+/// Making plans recurses on the rules, so a program adds this much headroom for each of its words, up to a limit.
+const BYTES_A_PROGRAM_WORD: usize = 256;
+const MOST_FOR_A_PROGRAM: usize = 256 << 20;
+/// A stack that has grown this far past its headroom is not kept.
+const KEPT_BYTES: usize = 64 << 20;
 
 thread_local! {
     static SPARE: Cell<Option<Arc<CallStack>>> = const { Cell::new(None) };
@@ -24,27 +28,32 @@ pub(crate) struct CallStack {
     span: Span,
     /// How many bytes have memory.
     size: AtomicUsize,
+    /// How many must be free for the program that is running.
+    headroom: AtomicUsize,
     is_in_use: AtomicBool,
 }
 
 struct Running<'a>(&'a CallStack);
 
 impl CallStack {
-    /// This thread's spare stack, or a new one.
-    pub(crate) fn take() -> Result<Arc<CallStack>> {
-        if let Some(spare) = SPARE.take() {
-            return Ok(spare);
-        }
+    /// This thread's spare stack, or a new one, for running the program that the heap was made from.
+    pub(crate) fn take(heap: &Heap) -> Result<Arc<CallStack>> {
+        let stack = SPARE.take().map_or_else(CallStack::new, Ok)?;
+        let headroom = HEADROOM + (heap.pinned_words * BYTES_A_PROGRAM_WORD).min(MOST_FOR_A_PROGRAM);
+        stack.headroom.store(headroom, Ordering::Relaxed);
+        stack.ensure(headroom + GRAIN).map(|()| stack)
+    }
+
+    fn new() -> Result<Arc<CallStack>> {
         let span = Span::claim(MOST_BYTES)?;
         // Most work stays within the top grain, and should not have to clear all of it.
         span.map(span.len() - GRAIN..span.len())?;
-        let stack = CallStack { span, size: GRAIN.into(), is_in_use: false.into() };
-        stack.grow(HEADROOM + GRAIN).map(|()| Arc::new(stack))
+        Ok(Arc::new(CallStack { span, size: GRAIN.into(), headroom: HEADROOM.into(), is_in_use: false.into() }))
     }
 
     /// Makes it this thread's spare stack.
     pub(crate) fn put_back(self: Arc<CallStack>) {
-        if self.size.load(Ordering::Relaxed) <= KEPT_BYTES {
+        if self.size.load(Ordering::Relaxed) <= self.headroom.load(Ordering::Relaxed) + KEPT_BYTES {
             SPARE.set(Some(self));
         }
     }
@@ -68,10 +77,14 @@ impl CallStack {
         self.span.address(self.span.len()) - std::ptr::from_ref(&marker).addr()
     }
 
-    /// Makes sure of the headroom below the caller, which must be running on this stack.
+    /// Makes sure of the headroom and so many more bytes below the caller, which must be running on this stack.
     #[inline]
-    pub(crate) fn keep_room(&self) -> Result<()> {
-        let needed = self.depth() + HEADROOM;
+    pub(crate) fn keep_room(&self, bytes: usize) -> Result<()> {
+        self.ensure(self.depth() + self.headroom.load(Ordering::Relaxed) + bytes)
+    }
+
+    #[inline]
+    fn ensure(&self, needed: usize) -> Result<()> {
         if needed <= self.size.load(Ordering::Relaxed) { Ok(()) } else { self.grow(needed) }
     }
 

@@ -9,17 +9,19 @@ use crate::term::{CallStack, Heap};
 
 /// The nets, and then a line for each rule. `heap` is any heap of the program.
 pub(crate) fn explain(plans: &Plans, heap: &Heap) -> Result<String> {
-    written(|out| nets::write_text(&nets::graphs(plans, heap), out).and_then(|()| rules::write(&plans.rules, out)))
+    written(heap, |out| {
+        nets::write_text(&nets::graphs(plans, heap), out).and_then(|()| rules::write(&plans.rules, out))
+    })
 }
 
 /// The nets in Graphviz's DOT.
 pub(crate) fn draw_nets(plans: &Plans, heap: &Heap) -> Result<String> {
-    written(|out| nets::write_dot(&nets::graphs(plans, heap), out))
+    written(heap, |out| nets::write_dot(&nets::graphs(plans, heap), out))
 }
 
 /// Making a net recurses as deep as the rules are nested, so it runs on a call stack that can grow.
-fn written(write: impl FnOnce(&mut String) -> std::fmt::Result) -> Result<String> {
+fn written(heap: &Heap, write: impl FnOnce(&mut String) -> std::fmt::Result) -> Result<String> {
     let mut out = String::new();
-    CallStack::take()?.run(|| write(&mut out)).expect("a string takes any text");
+    CallStack::take(heap)?.run(|| write(&mut out)).expect("a string takes any text");
     Ok(out)
 }

@@ -137,6 +137,12 @@ fn a_faulty_term_is_refused_at_its_place() {
 }
 
 #[test]
+fn the_stack_grows_for_a_term_that_is_nearly_as_deep_as_may_be() {
+    let (mut machine, deep) = (machine(&load(""), Options::default(), "id"), nest("s (", 900_000, "s z"));
+    assert!(reduce(&mut machine, Calculus::Sequence, &format!(r"(\{{x}} p x x -> x) (p ({deep}) ({deep}))")) == deep);
+}
+
+#[test]
 fn deep_terms_reduce_and_growing_ones_meet_their_budget() {
     let mut machine = machine(&load(""), Options::default(), "id");
     let two = r"(\{f} f -> \{x} x -> f (f x))";
