@@ -16,6 +16,7 @@ use super::{Change, chunks};
 use crate::sled_files::{Fault, SEGMENT};
 
 const CACHE: u64 = 16 << 20;
+const BYTES_AN_ACCESS: usize = 4 << 10;
 /// How often the watchdog looks for a failed write.
 const WATCH: Duration = Duration::from_millis(200);
 
@@ -114,7 +115,16 @@ impl Writer {
     }
 
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        guarded(|| Ok(self.db().get(key)?.map(|value| value.to_vec())))
+        let value = guarded(|| Ok(self.db().get(key)?.map(|value| value.to_vec())))?;
+        self.hasten_eviction(key, value.as_ref().map_or(0, Vec::len));
+        Ok(value)
+    }
+
+    /// Each of the 256 parts of sled's cache evicts only at every 64th access, so with large values the cache grows to
+    /// hundreds of megabytes whatever its capacity. This adds accesses in proportion to a value's length.
+    fn hasten_eviction(&self, key: &[u8], len: usize) {
+        // An error will come again at the next real access.
+        let _ = guarded(|| (0..len / BYTES_AN_ACCESS).try_for_each(|_| self.db().contains_key(key).map(drop)));
     }
 
     pub(super) fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
@@ -148,16 +158,19 @@ impl Writer {
         self.unflushed.fetch_add(bytes, Ordering::Relaxed);
         // A batch costs a write to the file of its own.
         if let [(key, Some(chunk))] = &edits[..] {
-            return guarded(|| self.db().insert(key, *chunk).map(drop));
-        }
-        let mut batch = sled::Batch::default();
-        for (key, chunk) in edits {
-            match chunk {
-                Some(chunk) => batch.insert(key, chunk),
-                None => batch.remove(key),
+            guarded(|| self.db().insert(key, *chunk).map(drop))?;
+        } else {
+            let mut batch = sled::Batch::default();
+            for (key, chunk) in &edits {
+                match *chunk {
+                    Some(chunk) => batch.insert(&key[..], chunk),
+                    None => batch.remove(&key[..]),
+                }
             }
+            guarded(|| self.db().apply_batch(batch))?;
         }
-        guarded(|| self.db().apply_batch(batch))
+        edits.iter().for_each(|(key, chunk)| self.hasten_eviction(key, chunk.map_or(0, <[u8]>::len)));
+        Ok(())
     }
 
     pub(super) fn unflushed(&self) -> usize {
