@@ -106,12 +106,21 @@ impl Trim {
 
 impl Primitive {
     /// It has `count` operands.
-    #[inline]
+    #[inline(always)]
     pub(super) fn run(&self, rewriter: &mut Rewriter, plans: &Plans, count: usize) -> Result<TermId> {
-        rewriter.as_primitive(plans, |rewriter| self.result(rewriter, plans, count))
+        let young_top = rewriter.runtime.heap.young_top;
+        let result = self.result(rewriter, plans, count)?;
+        // Native code counts on room in the nursery, and on fuel to bound what a loop builds there.
+        let Runtime { heap, meter, .. } = &mut rewriter.runtime;
+        if let fuel @ 1.. = (heap.young_top - young_top) / 16 {
+            meter.spend(fuel);
+        }
+        heap.reserve_young(heap.young_top)?;
+        Ok(result.unwrap_or_else(|| plans.rules.image.constant(Symbol::FAILED)))
     }
 
-    #[inline]
+    /// `None` is failure.
+    #[inline(always)]
     fn result(&self, rewriter: &mut Rewriter, plans: &Plans, count: usize) -> Result<Option<TermId>> {
         let (base, first) = (&*plans.rules, rewriter.runtime.stack[rewriter.runtime.sp]);
         Ok(match self {
@@ -159,27 +168,9 @@ impl Primitive {
     }
 }
 
-impl Rewriter {
-    /// Runs a primitive's work, for which `None` is failure.
-    #[inline(always)]
-    pub(super) fn as_primitive(
-        &mut self,
-        plans: &Plans,
-        work: impl FnOnce(&mut Rewriter) -> Result<Option<TermId>>,
-    ) -> Result<TermId> {
-        let young_top = self.runtime.heap.young_top;
-        let result = work(self)?;
-        // Native code counts on room in the nursery, and on fuel to bound what a loop builds there.
-        let Runtime { heap, meter, .. } = &mut self.runtime;
-        meter.spend((heap.young_top - young_top) / 16);
-        heap.reserve_young(heap.young_top)?;
-        Ok(result.unwrap_or_else(|| plans.rules.image.constant(Symbol::FAILED)))
-    }
-}
-
 /// Calls the function at `index` of [`BUILT_INS`] on the `count` operands at `sp`. `site` is the source offset to blame.
 #[inline(always)]
-pub(super) fn run_built_in(runtime: &mut Runtime, index: usize, count: usize, site: usize) -> Result<Option<TermId>> {
+fn run_built_in(runtime: &mut Runtime, index: usize, count: usize, site: usize) -> Result<Option<TermId>> {
     let stack = runtime.stack[runtime.sp..].first_chunk::<3>().expect("the stack has headroom");
     // One by one, since a wide load would stall on the narrow stores that have just put them there.
     let operands: [TermId; 3] = std::array::from_fn(|index| if index < count { stack[index] } else { TermId::NONE });
@@ -187,7 +178,7 @@ pub(super) fn run_built_in(runtime: &mut Runtime, index: usize, count: usize, si
 }
 
 impl Pure {
-    #[inline]
+    #[inline(always)]
     fn run(&self, rewriter: &mut Rewriter, base: &RuleBase, count: usize) -> Result<Option<TermId>> {
         let [first, second] = [0, 1].map(|index| rewriter.runtime.stack[rewriter.runtime.sp + index]);
         let heap = &mut rewriter.runtime.heap;

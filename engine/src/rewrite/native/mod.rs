@@ -12,6 +12,7 @@
 mod arithmetic;
 mod call;
 mod compiler;
+mod crossing;
 mod emit;
 mod group;
 mod slow;
@@ -22,13 +23,12 @@ mod table;
 mod test;
 
 use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::resume_unwind;
 
 pub(super) use compiler::Compiler;
+use crossing::{Changes, Crossing};
 
-use super::dispatch::Exit;
 use super::plan::{Op, Plan};
-use super::primitive::{Primitive, Pure, run_built_in};
 use super::{Function, Plans, Rewriter};
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
@@ -139,12 +139,6 @@ pub(super) struct Bridge {
     fault: Option<Result<Error, Box<dyn Any + Send>>>,
 }
 
-/// What a call from native code needs to find its way back into Rust.
-struct Crossing<'a> {
-    rewriter: &'a mut Rewriter,
-    plans: &'a Plans,
-}
-
 impl Rewriter {
     /// Gets the function's code, and readies this worker to run it.
     #[cold]
@@ -175,7 +169,7 @@ impl Rewriter {
     #[inline]
     pub(super) fn enter(&mut self, plans: &Plans, code: Code) -> Result<TermId> {
         let stubs = self.bridge.stubs.expect("code comes with its stubs");
-        self.publish();
+        self.publish(Changes::Anything);
         let (sp, base, stack) = (
             self.runtime.sp,
             self.runtime.heap.region().base(),
@@ -206,15 +200,18 @@ impl Rewriter {
 
     /// Gives native code the runtime's state.
     #[inline(always)]
-    fn publish(&mut self) {
+    fn publish(&mut self, changes: Changes) {
         let Runtime { heap, meter, collector, .. } = &mut self.runtime;
-        let (young_top, (sorts, end)) = (heap.young_top, self.matcher.sorts.table());
+        let young_top = heap.young_top;
         let cells = Cell::all(heap);
         *Cell::Fuel.among(cells) = meter.fuel as u64;
         *Cell::YoungTop.among(cells) = young_top as u64;
-        *Cell::YoungLimit.among(cells) = collector.young_limit as u64;
-        *Cell::Sorts.among(cells) = sorts.expose_provenance() as u64;
-        *Cell::SortsEnd.among(cells) = end as u64;
+        if changes == Changes::Anything {
+            let (sorts, end) = self.matcher.sorts.table();
+            *Cell::YoungLimit.among(cells) = collector.young_limit as u64;
+            *Cell::Sorts.among(cells) = sorts.expose_provenance() as u64;
+            *Cell::SortsEnd.among(cells) = end as u64;
+        }
     }
 
     /// Brings the runtime up to date with native code's registers.
@@ -228,83 +225,4 @@ impl Rewriter {
             meter.count_combinator_calls((both >> 32) as u32);
         }
     }
-}
-
-impl Crossing<'_> {
-    /// Runs `work` for native code, which neither an error nor a panic may unwind through.
-    #[inline(always)]
-    fn serve(
-        &mut self,
-        fuel: i64,
-        young_top: usize,
-        sp: *mut TermId,
-        work: impl FnOnce(&mut Rewriter) -> Result<u64>,
-    ) -> u64 {
-        let rewriter = &mut *self.rewriter;
-        rewriter.take_over(fuel, young_top, (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>());
-        let outcome = catch_unwind(AssertUnwindSafe(|| work(rewriter)));
-        rewriter.publish();
-        rewriter.bridge.fault = Some(match outcome {
-            Ok(Ok(value)) => return value,
-            Ok(Err(error)) => Ok(error),
-            Err(panic) => Err(panic),
-        });
-        *Cell::Result.of(&mut rewriter.runtime.heap) = 0;
-        0
-    }
-}
-
-/// Makes the call in [`Cell::Callee`]. Returns code to jump to, or zero with the result in [`Cell::Result`].
-extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
-    let plans = crossing.plans;
-    crossing.serve(fuel, young_top, sp, |rewriter| {
-        let exit = match *Cell::Callee.of(&mut rewriter.runtime.heap) as u32 {
-            POLL => Exit::Value(rewriter.poll(rewriter.runtime.stack[rewriter.runtime.sp])?),
-            callee => rewriter.dispatch(plans, Function(callee))?,
-        };
-        Ok(match exit {
-            Exit::Jump(code) => code.0,
-            Exit::Value(value) => {
-                *Cell::Result.of(&mut rewriter.runtime.heap) = u64::from(value.0);
-                0
-            }
-        })
-    })
-}
-
-/// Carries out a test or a computation that the inline code could not, on the operands at `sp`. It leaves the result in [`Cell::Result`].
-extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mut TermId) {
-    let heap = &mut crossing.rewriter.runtime.heap;
-    let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
-    crossing.serve(fuel, young_top, sp, |rewriter| {
-        let Runtime { heap, budget, meter, stack, sp, .. } = &mut rewriter.runtime;
-        let args = &stack[*sp..][..op.operands().len()];
-        *Cell::Result.of(heap) = match *op {
-            Op::Test { ref test, .. } => {
-                TEST_FALSE + u64::from(test.holds(heap, budget, meter, &mut rewriter.matcher.sorts, args)?)
-            }
-            Op::Compute { ref expression, site, .. } => {
-                expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0].0.into()
-            }
-            _ => unreachable!("only tests and computations have a slow path"),
-        };
-        Ok(0)
-    });
-}
-
-/// Runs an [`Op::Primitive`] on the operands at `sp`, and returns its result.
-extern "C" fn primitive(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
-    let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
-    crossing
-        .serve(fuel, young_top, sp, |rewriter| primitive.run(rewriter, plans, args.len()).map(|result| result.0.into()))
-}
-
-/// Runs a built-in function. Native code calls this directly, to skip the choice among all the primitives.
-extern "C" fn built_in(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
-    let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
-    let Primitive::Pure(Pure::BuiltIn { index, site }) = **primitive else { return 0 };
-    crossing.serve(fuel, young_top, sp, |rewriter| {
-        let work = |rewriter: &mut Rewriter| run_built_in(&mut rewriter.runtime, index, args.len(), site);
-        rewriter.as_primitive(plans, work).map(|result| result.0.into())
-    })
 }

@@ -79,10 +79,7 @@ impl Emitter<'_, '_> {
             Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, meeting),
             _ => {}
         }
-        let function = match primitive {
-            Primitive::Pure(Pure::BuiltIn { .. }) => super::built_in as *const (),
-            _ => super::primitive as *const (),
-        };
+        let function = super::crossing::function_for(primitive) as *const ();
         self.pass_on_stack(state, &args);
         let (function, op) = (self.address_of(function), self.address_of(op));
         let params =

@@ -12,9 +12,9 @@ use super::{Cell, Code, REGISTER_ARGUMENTS};
 pub(super) struct Stubs {
     /// From Rust: `(heap base, code, stack pointer) -> result`.
     pub(super) enter: Code,
-    /// Stands in for any compiled function, and calls [`super::dispatch`].
+    /// Stands in for any compiled function, and calls [`super::crossing::dispatch`].
     pub(super) dispatch: Code,
-    /// `(operation, stack pointer)` calls [`super::slow_path`]. It preserves every register, so that a slow path costs the fast
+    /// `(operation, stack pointer)` calls [`super::crossing::slow_path`]. It preserves every register, so that a slow path costs the fast
     /// path beside it nothing.
     pub(super) slow_path: Code,
 }
@@ -87,7 +87,7 @@ impl Stubs {
             for (index, &arg) in (0..).zip(&params[3..]) {
                 builder.ins().istore32(MEMORY, arg, sp, 4 * index);
             }
-            let code = call_rust(builder, host, super::dispatch as *const (), &params[..3], 1)[0];
+            let code = call_rust(builder, host, super::crossing::dispatch as *const (), &params[..3], 1)[0];
             let (jump, done) = (builder.create_block(), builder.create_block());
             builder.ins().brif(code, jump, &[], done, &[]);
             builder.switch_to_block(done);
@@ -100,7 +100,7 @@ impl Stubs {
         })?;
         let slow_path = backend.define(words(CallConv::PreserveAll, 2, 0), |builder| {
             let params = begin(builder);
-            call_rust(builder, host, super::slow_path as *const (), &params, 0);
+            call_rust(builder, host, super::crossing::slow_path as *const (), &params, 0);
             builder.ins().return_(&[]);
         })?;
         Some(Stubs { enter, dispatch, slow_path })

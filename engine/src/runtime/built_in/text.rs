@@ -32,7 +32,9 @@ fn text_of_number(heap: &Heap, budget: &Budget, term: TermId) -> Result<String> 
 #[inline(always)]
 fn read<T>(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> T) -> Result<T> {
     let text = text_of(&runtime.heap, &runtime.budget, term)?;
-    runtime.meter.spend(text.len() / BYTES_A_UNIT);
+    if text.len() >= BYTES_A_UNIT {
+        runtime.meter.spend(text.len() / BYTES_A_UNIT);
+    }
     Ok(function(&text))
 }
 

@@ -1,0 +1,127 @@
+//! The functions that native code calls in Rust.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::{Cell, POLL, TEST_FALSE};
+use crate::error::Result;
+use crate::rewrite::dispatch::Exit;
+use crate::rewrite::plan::Op;
+use crate::rewrite::primitive::{Primitive, Pure};
+use crate::rewrite::{Function, Plans, Rewriter};
+use crate::runtime::Runtime;
+use crate::term::TermId;
+
+/// How much of the state that native code shares with Rust some work may change.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Changes {
+    /// The fuel and the nursery's top.
+    Registers,
+    /// The nursery's limit and the table of sorts too.
+    Anything,
+}
+
+/// What a call from native code needs to find its way back into Rust.
+pub(super) struct Crossing<'a> {
+    pub(super) rewriter: &'a mut Rewriter,
+    pub(super) plans: &'a Plans,
+}
+
+impl Crossing<'_> {
+    /// Runs `work` for native code, which neither an error nor a panic may unwind through.
+    #[inline(always)]
+    fn serve(
+        &mut self,
+        fuel: i64,
+        young_top: usize,
+        sp: *mut TermId,
+        changes: Changes,
+        work: impl FnOnce(&mut Rewriter) -> Result<u64>,
+    ) -> u64 {
+        let rewriter = &mut *self.rewriter;
+        rewriter.take_over(fuel, young_top, (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>());
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(rewriter)));
+        rewriter.publish(changes);
+        rewriter.bridge.fault = Some(match outcome {
+            Ok(Ok(value)) => return value,
+            Ok(Err(error)) => Ok(error),
+            Err(panic) => Err(panic),
+        });
+        *Cell::Result.of(&mut rewriter.runtime.heap) = 0;
+        0
+    }
+}
+
+/// Makes the call in [`Cell::Callee`]. Returns code to jump to, or zero with the result in [`Cell::Result`].
+pub(super) extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
+    let plans = crossing.plans;
+    crossing.serve(fuel, young_top, sp, Changes::Anything, |rewriter| {
+        let exit = match *Cell::Callee.of(&mut rewriter.runtime.heap) as u32 {
+            POLL => Exit::Value(rewriter.poll(rewriter.runtime.stack[rewriter.runtime.sp])?),
+            callee => rewriter.dispatch(plans, Function(callee))?,
+        };
+        Ok(match exit {
+            Exit::Jump(code) => code.0,
+            Exit::Value(value) => {
+                *Cell::Result.of(&mut rewriter.runtime.heap) = u64::from(value.0);
+                0
+            }
+        })
+    })
+}
+
+/// Carries out a test or a computation that the inline code could not, on the operands at `sp`. It leaves the result in [`Cell::Result`].
+pub(super) extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mut TermId) {
+    let heap = &mut crossing.rewriter.runtime.heap;
+    let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
+    crossing.serve(fuel, young_top, sp, Changes::Anything, |rewriter| {
+        let Runtime { heap, budget, meter, stack, sp, .. } = &mut rewriter.runtime;
+        let args = &stack[*sp..][..op.operands().len()];
+        *Cell::Result.of(heap) = match *op {
+            Op::Test { ref test, .. } => {
+                TEST_FALSE + u64::from(test.holds(heap, budget, meter, &mut rewriter.matcher.sorts, args)?)
+            }
+            Op::Compute { ref expression, site, .. } => {
+                expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0].0.into()
+            }
+            _ => unreachable!("only tests and computations have a slow path"),
+        };
+        Ok(0)
+    });
+}
+
+/// Runs an [`Op::Primitive`] on the operands at `sp`, and returns its result.
+type PrimitiveFunction = extern "C" fn(&mut Crossing<'_>, i64, usize, *mut TermId, &Op) -> u64;
+
+/// The function that runs a primitive. Each common kind has a copy of its own, from which the compiler removes the choice
+/// among all kinds. That choice is an indirect jump, which the processor often mispredicts.
+pub(super) fn function_for(primitive: &Primitive) -> PrimitiveFunction {
+    macro_rules! one_for_each {
+        ($($kind:pat => $changes:ident,)*) => {
+            match primitive {
+                $($kind => {
+                    extern "C" fn run(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
+                        let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
+                        let primitive: &Primitive = primitive;
+                        crossing.serve(fuel, young_top, sp, Changes::$changes, |rewriter| {
+                            assert!(matches!(primitive, $kind));
+                            primitive.run(rewriter, plans, args.len()).map(|result| result.0.into())
+                        })
+                    }
+                    run
+                })*
+            }
+        };
+    }
+    one_for_each! {
+        Primitive::Pure(Pure::BuiltIn { .. }) => Registers,
+        Primitive::Pure(Pure::Apply(..)) => Registers,
+        Primitive::Pure(Pure::Ends(_)) => Registers,
+        Primitive::Pure(Pure::Sequence(_)) => Registers,
+        Primitive::Pure(Pure::Fetch(_)) => Registers,
+        Primitive::Pure(_) => Registers,
+        Primitive::Close => Registers,
+        Primitive::Open(_) => Anything,
+        Primitive::Next(_) => Anything,
+        _ => Anything,
+    }
+}
