@@ -8,6 +8,11 @@ use num_traits::{FromPrimitive, ToPrimitive};
 use super::{Header, Heap, Nodes, Symbol, TermId, Variable};
 use crate::error::Result;
 
+/// In the first word of a string's body, the bits below the number of characters.
+pub(crate) const PADDING_BITS: u32 = 2;
+/// What stands there for that many characters or more.
+pub(crate) const UNCOUNTED: u32 = u32::MAX >> PADDING_BITS;
+
 /// A number in its one form: `Big` only if it does not fit `Integer`, and `Float` only if finite.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Number {
@@ -84,13 +89,20 @@ impl Heap {
     #[inline(always)]
     pub(crate) fn text_of(&self, term: TermId) -> &str {
         assert!(matches!(self.header(term), Header::STRING | Header::NAME));
-        let (padding, text) = self.body(term).split_first().expect("a text starts with its padding");
+        let (sizes, text) = self.body(term).split_first().expect("a text starts with its sizes");
+        let padding = sizes.index() % (1 << PADDING_BITS);
         // SAFETY: the words are initialised, and bytes need no alignment. Only `Heap::text` makes nodes with these
         // headers, and it takes the bytes before the padding from a `str`.
         unsafe {
             let bytes = std::slice::from_raw_parts(text.as_ptr().cast::<u8>(), size_of_val(text));
-            std::str::from_utf8_unchecked(&bytes[..bytes.len() - padding.index()])
+            std::str::from_utf8_unchecked(&bytes[..bytes.len() - padding])
         }
+    }
+
+    /// The number of characters in a string, unless it is too long to have that noted.
+    #[inline]
+    pub(crate) fn characters_of(&self, string: TermId) -> Option<u32> {
+        Some(self.body(string)[0].0 >> PADDING_BITS).filter(|&count| count < UNCOUNTED)
     }
 
     pub(crate) fn named_constant(&mut self, name: &str) -> Result<TermId> {
@@ -129,10 +141,11 @@ impl Heap {
         }
     }
 
-    /// A string's body is the count of padding bytes, then its bytes padded to whole words.
+    /// A string's body is a word with its numbers of characters and of padding bytes, then its bytes padded to whole words.
     fn text(&mut self, header: Header, text: &str) -> Result<TermId> {
         let mut body = smallvec::SmallVec::<[TermId; 32]>::new();
-        body.push(TermId((text.len().next_multiple_of(4) - text.len()) as u32));
+        let characters = if text.is_ascii() { text.len() } else { text.chars().count() }.min(UNCOUNTED as usize);
+        body.push(TermId((characters << PADDING_BITS | (text.len().next_multiple_of(4) - text.len())) as u32));
         body.extend(text.as_bytes().chunks(4).map(|chunk| {
             let mut word = [0; 4];
             word[..chunk.len()].copy_from_slice(chunk);

@@ -12,7 +12,8 @@ use super::stubs::{MEMORY, load_cell, store_cell};
 use crate::net::{Probe, Selector};
 use crate::rewrite::plan::Op;
 use crate::rewrite::primitive::{Application, Part, Primitive, Pure};
-use crate::term::{Header, LINK, Nodes, Symbol};
+use crate::runtime::{BUILT_INS, BuiltIn};
+use crate::term::{BODY, Header, LINK, Nodes, PADDING_BITS, Symbol, UNCOUNTED};
 
 impl Emitter<'_, '_> {
     pub(super) fn address_of<T: ?Sized>(&mut self, item: *const T) -> Value {
@@ -76,6 +77,9 @@ impl Emitter<'_, '_> {
         match primitive {
             Primitive::IsNormal(_) => self.young_is_not_normal(state.clone(), args[0], meeting),
             Primitive::Pure(Pure::Intern) => self.already_interned(state, args[0], meeting),
+            &Primitive::Pure(Pure::BuiltIn { index, .. }) if BUILT_INS[index].name == BuiltIn::LENGTH => {
+                self.length_of_string(state.clone(), args[0], meeting)
+            }
             Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, meeting),
             _ => {}
         }
@@ -119,6 +123,23 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(interned);
         self.meet(state, meeting, node);
         self.builder.switch_to_block(young);
+    }
+
+    /// Has the result inline for a string that has its length noted, and goes on for any other term.
+    fn length_of_string(&mut self, mut state: State, term: Term, meeting: Block) {
+        let (node, other) = (self.value(term), self.builder.create_block());
+        let header = self.load_word(node, 0);
+        let is_string = self.is_header(header, Header::STRING);
+        self.require(is_string, other);
+        let sizes = self.load_word(node, Header::STRING.first_argument());
+        let count = self.builder.ins().ushr_imm_u(sizes, i64::from(PADDING_BITS));
+        let is_counted = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, count, i64::from(UNCOUNTED));
+        self.require(is_counted, other);
+        let header = self.constant(Header::INTEGER.0);
+        let (length, address, offset) = self.allocate(&mut state, header, BODY + 2);
+        self.builder.ins().store(MEMORY, count, address, offset);
+        self.meet(&state, meeting, length);
+        self.builder.switch_to_block(other);
     }
 
     /// Has a function variable's work inline where its value is a name without a theory, and goes on for any other case.

@@ -49,7 +49,7 @@ pub(crate) static BUILT_INS: &[BuiltIn] = &[
     built_in("$text", 1, Reads::Head, text::string),
     built_in("$atom", 1, Reads::Head, text::atom),
     built_in("$number", 1, Reads::Head, text::number),
-    built_in("$length", 1, Reads::Head, text::length),
+    built_in(BuiltIn::LENGTH, 1, Reads::Head, text::length),
     built_in("$join", 2, Reads::Head, text::join),
     built_in("$part", 3, Reads::Head, text::part),
     built_in("$upper", 1, Reads::Head, text::upper),
@@ -64,6 +64,9 @@ pub(crate) static BUILT_INS: &[BuiltIn] = &[
 ];
 
 impl BuiltIn {
+    /// Native code has this one inline for strings.
+    pub(crate) const LENGTH: &str = "$length";
+
     /// Its number of arguments as a predicate.
     pub(crate) fn arity(&self) -> usize {
         self.inputs + usize::from(self.has_result)

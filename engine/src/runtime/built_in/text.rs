@@ -32,9 +32,7 @@ fn text_of_number(heap: &Heap, budget: &Budget, term: TermId) -> Result<String> 
 #[inline(always)]
 fn read<T>(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> T) -> Result<T> {
     let text = text_of(&runtime.heap, &runtime.budget, term)?;
-    if text.len() >= BYTES_A_UNIT {
-        runtime.meter.spend(text.len() / BYTES_A_UNIT);
-    }
+    runtime.meter.spend(text.len() / BYTES_A_UNIT);
     Ok(function(&text))
 }
 
@@ -58,16 +56,12 @@ pub(super) fn number(Runtime { heap, budget, .. }: &mut Runtime, args: &[TermId]
     read_number(&text_of(heap, budget, args[0])?, budget)?.map(|number| heap.number(&number)).transpose()
 }
 
-/// The standard library's count is the faster one only for a long text.
-#[inline(always)]
-fn count_characters(text: &str) -> usize {
-    const SHORT: usize = 16;
-    let starts_character = |byte: &u8| *byte & 0xc0 != 0x80;
-    if text.len() < SHORT { text.bytes().filter(starts_character).count() } else { text.chars().count() }
-}
-
 pub(super) fn length(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    let length = read(runtime, args[0], count_characters)?;
+    let is_string = runtime.heap.header(args[0]) == Header::STRING;
+    let length = match is_string.then(|| runtime.heap.characters_of(args[0])).flatten() {
+        Some(count) => count as usize,
+        None => read(runtime, args[0], |text| text.chars().count())?,
+    };
     runtime.heap.young_integer(length as i64).map(Some)
 }
 

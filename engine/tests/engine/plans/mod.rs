@@ -89,6 +89,13 @@ fn a_failure_goes_back_into_a_disjunction_and_a_search_but_not_past_a_cut() {
 }
 
 #[test]
+fn a_length_counts_characters_under_both_back_ends() {
+    let rules = "all(l(S, s_R)) ==> [N | all(l(s_R))] :- string_length(S, N).  all(l) ==> [].";
+    let case = (r#"all(l("", "abc", "abcd", "abcde", "ünï", "日本語😀", name, -12, "x"))"#, "[0,3,4,5,3,4,4,3,1]");
+    assert_normal_forms(rules, "innermost", &[case]);
+}
+
+#[test]
 fn a_float_that_is_computed_matches_a_float_in_a_pattern() {
     let rules = "half(X) ==> name(Y) :- Y is X / 2.  name(0.5) ==> a_half.  same(X, X) ==> yes.";
     assert_normal_forms(
