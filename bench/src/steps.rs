@@ -11,7 +11,7 @@ const PLAIN: &str = "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A + 1.";
 
 /// The counting loop in other spellings: what each has besides the plain one, its rules, and the term that it counts with.
 #[rustfmt::skip]
-const LOOPS: [(&str, &str, &str); 14] = [
+const LOOPS: [(&str, &str, &str); 16] = [
     ("`abs`, `min`", "go(N, A) ==> go(M, B) :- N > 0, M is abs(N - 1), B is min(A + 1, 1000).", "0"),
     ("floats", "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A * 0.5 + N / 2.0.", "0.0"),
     ("a sequence variable", "go(N, p(A, s_R)) ==> go(M, p(B, s_R)) :- N > 0, M is N - 1, B is A + 1.", "p(0, x, y)"),
@@ -22,6 +22,8 @@ const LOOPS: [(&str, &str, &str); 14] = [
     ("`\\+`", "go(N, A) ==> go(M, B) :- \\+ N =< 0, M is N - 1, B is A + 1.", "0"),
     ("a call of a one-line clause", "go(N, A) ==> go(M, B) :- N > 0, less(N, M), B is A + 1.  less(N, M) :- M is N - 1.", "0"),
     ("a call of `string_length`", "go(N, p(S, A)) ==> go(M, p(S, B)) :- N > 0, M is N - 1, string_length(S, L), B is A + L.", "p(\"word\", 0)"),
+    ("a call of `char_code`", "go(N, p(C, A)) ==> go(M, p(C, B)) :- N > 0, M is N - 1, char_code(C, K), B is A + K.", "p(a, 0)"),
+    ("a call of `string_concat`", "go(N, p(S, _)) ==> go(M, p(S, T)) :- N > 0, M is N - 1, string_concat(S, \"s\", T).", "p(\"word\", 0)"),
     ("a built-in sort", "go(N, A) ==> go(M, B) where [N : integer] :- N > 0, M is N - 1, B is A + 1.", "0"),
     ("a declared sort", ":- signature(count, integer, counter).\n\
       go(N, C) ==> go(M, count(B)) where [C : counter] :- N > 0, C = count(A), M is N - 1, B is A + 1.", "count(0)"),
