@@ -16,6 +16,9 @@ pub(crate) struct Arguments {
     /// Runs of each, of which the median counts
     #[arg(long, default_value_t = 7)]
     runs: usize,
+    /// Run Hedge without its memo, as the peers run
+    #[arg(long)]
+    no_memo: bool,
 }
 
 /// Each peer's file extension, name, and command line up to the file.
@@ -24,7 +27,7 @@ const PEERS: [(&str, &str, &[&str]); 2] = [
     ("maude", "Maude", &["maude", "-no-banner", "-no-wrap", "-no-advise"]),
 ];
 
-pub(crate) fn run(hedge: &Path, Arguments { folder, runs }: Arguments) -> Result<()> {
+pub(crate) fn run(hedge: &Path, Arguments { folder, runs, no_memo }: Arguments) -> Result<()> {
     let entries = std::fs::read_dir(&folder).with_context(|| format!("cannot read {}", folder.display()))?;
     let mut programs = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
     programs.retain(|path| path.extension().is_some_and(|extension| extension == "rho"));
@@ -41,8 +44,8 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, runs }: Arguments) -> Result
             command.args(&line[1..]).arg(program.with_extension(extension));
             command
         };
-        let [(other, mut expected), (own, found)] =
-            bench.outputs([Box::new(command), bench.hedge("run", [program])])?;
+        let [(other, mut expected), (own, found)] = bench
+            .outputs([Box::new(command), bench.hedge(if no_memo { "run --no-memo" } else { "run" }, [program])])?;
         if let Some(result) = expected.lines().find_map(|line| line.strip_prefix("result ")?.split_once(": ")) {
             // Maude has its own order for commutative arguments, so Hedge sorts them, with a pattern that rewrites nothing.
             let result = bench.file("result", [result.1.to_owned()])?;
