@@ -55,6 +55,8 @@ impl Expressions {
     }
 
     /// The values of the first expression and the last, if they are shallow and only small integers occur in them.
+    ///
+    /// It has a loop of its own on a fixed array, because [`Expressions::fold`] takes nearly twice as long here.
     #[inline]
     pub(crate) fn on_small(&self, heap: &Heap, operands: &[TermId]) -> Option<[i64; 2]> {
         let (mut stack, mut len, mut operands) = ([0; 8], 0, operands.iter());
