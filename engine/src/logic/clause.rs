@@ -7,7 +7,7 @@ use crate::matching::Pattern;
 use crate::rewrite::Rewriter;
 use crate::rules::{Head, Normaliser};
 use crate::runtime::{Arithmetic, Predicate};
-use crate::term::{Header, Symbol, TermId, Variable};
+use crate::term::{Header, TermId, Variable};
 
 /// A template is a list of these, in post-order. Each leaves terms on the stack.
 #[derive(Clone, Copy)]
@@ -16,8 +16,6 @@ pub(super) enum Piece {
     Ground(TermId),
     /// The term or terms that a variable stands for, which must be ground.
     Splice(Variable),
-    /// A ground variable directly under this associative symbol, whose value may be flattened into it.
-    Merge(Variable, Symbol),
     /// An individual variable's value, with its logic variables replaced by theirs. All must have one.
     Resolve(Variable),
     /// An individual variable's value as it stands, which is a new logic variable if it has none.

@@ -359,16 +359,7 @@ impl Compiler<'_> {
                     && heap.header(term).short_len().is_some()
                     && args.iter().all(|&arg| Shape::of(heap, arg).is_single());
                 pieces.extend((!is_fixed).then_some(Piece::Open));
-                for &arg in args {
-                    match (head, Shape::of(heap, arg)) {
-                        (Head::Symbol(symbol), Shape::Sequence(variable))
-                            if heap.theories().of(symbol).flattens() && !is_unknown(variable) =>
-                        {
-                            pieces.push(Piece::Merge(variable, symbol))
-                        }
-                        _ => self.add_template(arg, ground, individual, pieces),
-                    }
-                }
+                args.iter().for_each(|&arg| self.add_template(arg, ground, individual, pieces));
                 if is_fixed { Piece::Build(heap.header(term)) } else { Piece::Apply(head) }
             }
             // What the solver of constraints takes as it is written.

@@ -65,7 +65,7 @@ impl Direct {
     /// The number of its arguments, if that is fixed.
     fn len(&self, heap: &Heap) -> usize {
         match self {
-            Direct::Ground(term) => heap.args(*term).len(),
+            Direct::Ground(term) => heap.arity(*term),
             Direct::Node(_, args) => args.len(),
             _ => usize::MAX,
         }
@@ -104,7 +104,7 @@ impl Cells {
             Direct::Any | Direct::Variable(_) if rewriter.runtime.heap.is_sequence(subject) => Ok(false),
             Direct::Ground(_) | Direct::Node(..)
                 if rewriter.runtime.heap.is_sequence(subject)
-                    && rewriter.runtime.heap.items(&subject).len() != pattern.len(&rewriter.runtime.heap) =>
+                    && rewriter.runtime.heap.sliced(subject).1.len() != pattern.len(&rewriter.runtime.heap) =>
             {
                 Ok(false)
             }
@@ -132,8 +132,8 @@ impl Cells {
             }
             Direct::Ground(ground) => rewriter.runtime.heap.equal(ground, term),
             Direct::Node(header, ref args) => Ok(rewriter.runtime.heap.header(term) == header
-                && (header.short_len().is_some() || rewriter.runtime.heap.args(term).len() == args.len())
-                && self.matches_all(rewriter, args, term.index() + header.first_argument())?),
+                && (header.short_len().is_some() || rewriter.runtime.heap.arity(term) == args.len())
+                && self.matches_all(rewriter, args, term, 0)?),
             Direct::Variadic(ref pattern) => self.matches_variadic(rewriter, pattern, term),
         }
     }
@@ -145,10 +145,10 @@ impl Cells {
         true
     }
 
-    /// The terms are the heap's words from `start` on.
-    fn matches_all(self, rewriter: &mut Rewriter, patterns: &[Direct], start: usize) -> Result<bool> {
-        for (word, pattern) in (start..).zip(patterns) {
-            let term = rewriter.runtime.heap.words()[word];
+    /// The terms are the node's arguments from `start` on.
+    fn matches_all(self, rewriter: &mut Rewriter, patterns: &[Direct], node: TermId, start: usize) -> Result<bool> {
+        for (index, pattern) in (start..).zip(patterns) {
+            let term = rewriter.runtime.heap.argument(node, index);
             if !self.matches(rewriter, pattern, term)? {
                 return Ok(false);
             }
@@ -171,21 +171,22 @@ impl Cells {
         let (term, indices) = rewriter.runtime.heap.sliced(term);
         let spare = indices.len().checked_sub(first.len() + last.len());
         let Some(spare) = spare.filter(|&spare| has_head && (spare == 0 || rest.is_some())) else { return Ok(false) };
-        let start = term.index() + rewriter.runtime.heap.header(term).first_argument() + indices.start;
-        let middle = start + first.len();
-        if !self.matches_all(rewriter, first, start)? || !self.matches_all(rewriter, last, middle + spare)? {
+        let middle = indices.start + first.len();
+        if !self.matches_all(rewriter, first, term, indices.start)?
+            || !self.matches_all(rewriter, last, term, middle + spare)?
+        {
             return Ok(false);
         }
         let Some(rest) = rest.filter(|variable| !variable.is_anonymous) else { return Ok(true) };
         let Value::Run(value) = rewriter.matcher.built_value(&mut rewriter.runtime.heap, self.frame, rest.number)?
         else {
-            let value = Value::arguments(&rewriter.runtime.heap, term, indices.start + first.len(), spare);
+            let value = Value::arguments(term, middle, spare);
             return Ok(self.bind(rewriter, rest.number, value));
         };
         rewriter.runtime.meter.spend(spare / 16);
         let mut is_same = value.len() == spare;
         for index in 0..spare {
-            let term = rewriter.runtime.heap.words()[middle + index];
+            let term = rewriter.runtime.heap.argument(term, middle + index);
             is_same = is_same
                 && rewriter
                     .runtime

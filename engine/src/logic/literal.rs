@@ -336,7 +336,7 @@ fn normal_values(
             .any(|&(own, normality)| normality == Normality::Whole && scope.rules.image.variable(own) == Some(variable))
     };
     let values = template.iter().filter_map(|piece| match *piece {
-        Piece::Splice(variable) | Piece::Merge(variable, _) if is_normal(variable) => Some(Piece::Splice(variable)),
+        Piece::Splice(variable) if is_normal(variable) => Some(Piece::Splice(variable)),
         _ => None,
     });
     let pieces = [Piece::Open].into_iter().chain(values).chain([Piece::Apply(Head::Symbol(Symbol::NIL))]);

@@ -50,7 +50,7 @@ impl<'a> Backtracker<'a> {
     fn select(&self, rewriter: &mut Rewriter, predicate: Procedure, goal: TermId) -> Result<Selection<'a>> {
         let clauses = self.rules.procedures.rules(predicate);
         let mut best = Selection::all(clauses);
-        for position in 0..rewriter.runtime.heap.args(goal).len().min(ClauseIndex::ARGUMENTS) {
+        for position in 0..rewriter.runtime.heap.arity(goal).min(ClauseIndex::ARGUMENTS) {
             if best.len() <= 1 {
                 break;
             }
@@ -163,8 +163,8 @@ fn extended(rewriter: &mut Rewriter, call: TermId) -> Result<TermId> {
 }
 
 fn unify_arguments(rewriter: &mut Rewriter, cells: Cells, patterns: &[Direct], term: TermId) -> Result<bool> {
-    for (word, pattern) in (term.index() + rewriter.runtime.heap.header(term).first_argument()..).zip(patterns) {
-        if !unify_pattern(rewriter, cells, pattern, rewriter.runtime.heap.words()[word])? {
+    for (index, pattern) in patterns.iter().enumerate() {
+        if !unify_pattern(rewriter, cells, pattern, rewriter.runtime.heap.argument(term, index))? {
             return Ok(false);
         }
     }
@@ -184,7 +184,7 @@ fn unify_pattern(rewriter: &mut Rewriter, cells: Cells, pattern: &Direct, term: 
             if rewriter.runtime.heap.header(term) != Header::LOGIC && !Solver::of(rewriter).is_unsettled(term) =>
         {
             Ok(rewriter.runtime.heap.header(term) == header
-                && rewriter.runtime.heap.args(term).len() == args.len()
+                && rewriter.runtime.heap.arity(term) == args.len()
                 && unify_arguments(rewriter, cells, args, term)?)
         }
         _ => instance(rewriter, cells.frame, pattern).and_then(|instance| Solver::of(rewriter).unify(term, instance)),

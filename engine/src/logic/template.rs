@@ -11,7 +11,7 @@ use crate::rules::{Head, Rule, RuleBase};
 use crate::runtime::{Domain, Runtime};
 use crate::solver::Solver;
 use crate::syntax::describe;
-use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+use crate::term::{Heap, Nodes, Segment, Segments, Symbol, TermId, Variable, VariableKind};
 
 const FEW_ARGUMENTS: usize = 8;
 
@@ -65,7 +65,7 @@ impl Scope<'_> {
     /// The instance of a strategy's input, which may be a slice. So recursion on the rest of a sequence copies nothing.
     #[inline(always)]
     pub(super) fn input(&self, rewriter: &mut Rewriter, template: &[Piece]) -> Result<TermId> {
-        match self.lone_sequence(rewriter, template).and_then(|run| run.place(&rewriter.runtime.heap)) {
+        match self.lone_sequence(rewriter, template).and_then(|run| run.place()) {
             Some((node, indices)) => rewriter.runtime.heap.sequence_of(node, indices),
             None => self.instance(rewriter, template),
         }
@@ -107,11 +107,7 @@ impl Scope<'_> {
             let term = match *piece {
                 Piece::Ground(term) => term,
                 Piece::Splice(variable) => {
-                    self.splice(rewriter, variable, None)?;
-                    continue;
-                }
-                Piece::Merge(variable, symbol) => {
-                    self.splice(rewriter, variable, Some(symbol))?;
+                    self.splice(rewriter, variable)?;
                     continue;
                 }
                 Piece::Open => {
@@ -165,7 +161,7 @@ impl Scope<'_> {
         Ok(match variable.kind {
             VariableKind::Sequence => {
                 let node = if heap.is_sequence(value) { value } else { heap.application(Symbol::SEQUENCE, &[value])? };
-                Value::arguments(heap, node, 0, heap.args(node).len())
+                Value::arguments(node, 0, heap.arity(node))
             }
             VariableKind::Function => Value::Head(value),
             _ => Value::Term(value),
@@ -188,24 +184,22 @@ impl Scope<'_> {
         Ok(fresh)
     }
 
-    /// Pushes a variable's terms. Under an associative `parent`, a node of that symbol which has just these stands for them.
+    /// Pushes a variable's terms, or a slice that stands for them until [`Scope::apply`] takes it.
     #[inline(always)]
-    fn splice(&self, rewriter: &mut Rewriter, variable: Variable, parent: Option<Symbol>) -> Result<()> {
+    fn splice(&self, rewriter: &mut Rewriter, variable: Variable) -> Result<()> {
         let (value, Rewriter { runtime, matcher, .. }) = (self.value(rewriter, variable)?, rewriter);
-        let whole = |run: Run| {
-            parent.and_then(|parent| run.whole(&runtime.heap).filter(|&node| runtime.heap.dissolves(node, parent)))
-        };
         match value {
             Value::Term(term) => push(runtime, term),
-            Value::Run(run) if let Some(node) = whole(run) => {
-                runtime.meter.spend(run.len() / 16);
-                push(runtime, node)
+            Value::Run(run) if let Some((node, indices)) = run.place().filter(|_| run.len() > 1) => {
+                let slice = runtime.heap.slice(node, indices)?;
+                push(runtime, slice)
             }
             Value::Run(run) => {
                 runtime.reserve_stack(run.len())?;
                 runtime.meter.spend(run.len() / 16);
-                matcher.copy(&runtime.heap, run, &mut runtime.stack[runtime.sp..][..run.len()]);
-                runtime.sp += run.len();
+                for index in 0..run.len() {
+                    push(runtime, matcher.item(&runtime.heap, run, index).term);
+                }
             }
             _ => unreachable!("only terms and sequences are spliced"),
         }
@@ -231,8 +225,18 @@ impl Scope<'_> {
                 }
             }
         };
-        let Runtime { heap, stack, sp, .. } = &mut rewriter.runtime;
-        heap.canonical(symbol, &stack[start..std::mem::replace(sp, start)])
+        let Runtime { heap, stack, sp, meter, .. } = &mut rewriter.runtime;
+        let args = &stack[start..std::mem::replace(sp, start)];
+        let is_slice = |heap: &Heap, arg| heap.header(arg).symbol() == Symbol::SLICE;
+        if !args.iter().any(|&arg| is_slice(heap, arg)) {
+            return heap.canonical(symbol, args);
+        }
+        let segment = |&arg: &TermId| match heap.sliced(arg) {
+            (node, indices) if is_slice(heap, arg) => Segment::span(node, indices),
+            _ => Segment::Term(arg),
+        };
+        let (segments, young_top) = (args.iter().map(segment).collect::<Segments>(), heap.young_top);
+        heap.canonical_of(symbol, &segments).inspect(|_| meter.spend((heap.young_top - young_top) / 16))
     }
 
     /// Takes the last term off the stack, and puts it into a context.
@@ -248,7 +252,7 @@ impl Scope<'_> {
         let Runtime { heap, stack, sp, meter, .. } = &mut rewriter.runtime;
         *sp -= 1;
         steps.into_iter().try_rfold(stack[*sp], |inner, (term, index)| {
-            meter.spend(1 + heap.args(term).len() / 16);
+            meter.spend(1 + heap.size(term) / 16);
             heap.with_argument(term, index, inner)
         })
     }

@@ -3,8 +3,11 @@
 //!
 //! A pattern is compiled to a small program, which one lazy backtracking machine runs.
 
+mod bag;
+mod bag_index;
 mod compile;
 mod guard;
+mod lookup;
 mod modulo;
 mod needs;
 mod pattern;

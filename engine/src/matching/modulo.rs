@@ -1,9 +1,7 @@
 //! The matcher's operations for associative and commutative symbols.
-//!
-//! The arguments of a commutative symbol are a *bag*: a sorted node, and the few indices that have been taken out of it.
-//! So an argument is found by binary search, and what is left over is built only if it is wanted.
 
 use super::guard::Operand;
+use super::lookup::Lookup;
 use super::pattern::{AutomatonId, Filter, Label, Name, Register};
 use crate::rules::TermClass;
 use crate::term::{Arrangement, Symbol, TermId};
@@ -70,13 +68,11 @@ pub(super) struct Levels(pub(super) [Register; 3]);
 /// Takes each distinct argument that may match a pattern out of a bag in turn.
 pub(super) struct Choose {
     pub(super) bag: Register,
-    /// The pattern's symbol, and its first arguments as far as they are known.
-    pub(super) symbol: Option<Symbol>,
-    pub(super) prefix: Vec<Operand>,
-    /// Its other arguments that are known, by their indices.
-    pub(super) known: Vec<(usize, Operand)>,
-    /// So many of its first arguments are also another pattern's, so that the two must match neighbours.
-    pub(super) alike: usize,
+    pub(super) element: TermId,
+    pub(super) lookup: Lookup,
+    /// The lookup's keys. The last is in `like`, if it compares the arguments of a term that was chosen before.
+    pub(super) keys: Vec<Operand>,
+    pub(super) like: Option<Register>,
     /// Equal patterns choose from left to right. This has what the one before chose.
     pub(super) after: Option<Register>,
     pub(super) to: Register,

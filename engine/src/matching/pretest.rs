@@ -59,8 +59,11 @@ impl Summary {
     }
 }
 
-/// Whether the heads that a pattern's arguments must have occur among the subject's, in order.
+/// Whether the heads that a pattern's arguments must have occur among the subject's, in order. A rope is not looked into.
 pub(super) fn has_heads(heap: &Heap, heads: &[Filter], subject: TermId) -> bool {
+    if heap.is_rope(subject) {
+        return true;
+    }
     let mut args = heap.args(subject).iter();
     heads.iter().all(|head| args.any(|&arg| head.admits(heap, arg)))
 }
@@ -85,10 +88,13 @@ impl Summaries {
         }
         while self.end <= term.index() {
             let node = TermId(self.end as u32);
-            let (symbol, args) = (heap.header(node).symbol(), heap.args(node));
+            let (symbol, args) = (heap.header(node).symbol(), heap.children(node));
             self.has_logic |= symbol == Symbol::LOGIC;
             self.table[self.end / BODY] = if args.len() > WIDEST {
                 let symbols = if self.has_logic { u64::MAX } else { !bit(Symbol::LOGIC) };
+                Summary { symbols, size: u16::MAX, depth: u16::MAX }
+            } else if heap.is_rope(node) {
+                let symbols = Summary::of(Some(symbol), args.iter().map(|&child| self.get(child))).symbols;
                 Summary { symbols, size: u16::MAX, depth: u16::MAX }
             } else {
                 Summary::of(Some(symbol), args.iter().map(|&arg| self.get(arg)))

@@ -43,7 +43,7 @@ pub(super) fn is_commutative(heap: &Heap, term: TermId) -> bool {
     heap.theories().of(heap.header(term).symbol()).permutes()
 }
 
-/// A sequence or a path: some words of a node, or, if the node is `NONE`, some items of a pool.
+/// A sequence or a path: some arguments of a node, or, if the node is `NONE`, some items of a pool.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Run {
     pub(super) node: TermId,
@@ -54,8 +54,7 @@ pub(crate) struct Run {
 impl Run {
     #[inline]
     pub(super) fn arguments(heap: &Heap, node: TermId) -> Run {
-        let start = heap.header(node).first_argument() as u32;
-        Run { node, start, end: start + heap.args(node).len() as u32 }
+        Run { node, start: 0, end: heap.arity(node) as u32 }
     }
 
     /// The end of the pool, from `start` on.
@@ -78,7 +77,7 @@ impl Run {
     pub(super) fn item(self, index: usize, heap: &Heap, pool: &[Item]) -> Item {
         match self.node {
             TermId::NONE => pool[self.start as usize + index],
-            node => Item::whole(heap.words()[node.index() + self.start as usize + index]),
+            node => Item::whole(heap.argument(node, self.start as usize + index)),
         }
     }
 
@@ -90,15 +89,14 @@ impl Run {
 
     /// Its node and the indices of its arguments there, if it is a slice.
     #[inline]
-    pub(crate) fn place(self, heap: &Heap) -> Option<(TermId, std::ops::Range<usize>)> {
-        let first = heap.header(self.node).first_argument();
-        (self.node != TermId::NONE).then(|| (self.node, self.start as usize - first..self.end as usize - first))
+    pub(crate) fn place(self) -> Option<(TermId, std::ops::Range<usize>)> {
+        (self.node != TermId::NONE).then_some((self.node, self.start as usize..self.end as usize))
     }
 
     /// The terms, if it is a slice.
     #[inline]
     pub(super) fn slice(self, heap: &Heap) -> Option<&[TermId]> {
-        (self.node != TermId::NONE).then(|| &heap.words()[self.node.index() + self.start as usize..][..self.len()])
+        (self.node != TermId::NONE).then(|| &heap.args(self.node)[self.start as usize..self.end as usize])
     }
 
     /// Each run comes with its own pool.
@@ -169,9 +167,8 @@ impl Cell {
 impl Value {
     /// So many arguments of a term, after those that are `skipped`.
     #[inline]
-    pub(crate) fn arguments(heap: &Heap, node: TermId, skipped: usize, len: usize) -> Value {
-        let start = (heap.header(node).first_argument() + skipped) as u32;
-        Value::Run(Run { node, start, end: start + len as u32 })
+    pub(crate) fn arguments(node: TermId, skipped: usize, len: usize) -> Value {
+        Value::Run(Run { node, start: skipped as u32, end: (skipped + len) as u32 })
     }
 
     /// The term that keeps it alive, and that a collection may move.

@@ -63,10 +63,10 @@ impl Sketch {
 
     #[inline]
     fn of_term(heap: &mut Heap, term: TermId, wants_twins: impl FnOnce() -> bool) -> Sketch {
-        let len = heap.args(term).len();
-        if len > FEW_ARGUMENTS {
+        let len = heap.arity(term);
+        if len > FEW_ARGUMENTS || heap.is_rope(term) {
             return Sketch {
-                heads: if wants_twins() && heap.has_twins(term) { u64::MAX } else { !Sketch::TWINS },
+                heads: if wants_twins() && heap.next_twin(term, 0).is_some() { u64::MAX } else { !Sketch::TWINS },
                 len,
             };
         }

@@ -13,7 +13,7 @@ use crate::net::Selector;
 use crate::rules::{Combinator, Label, RuleBase, Strategy};
 use crate::runtime::{BUILT_INS, Runtime};
 use crate::syntax::describe;
-use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
+use crate::term::{Header, Heap, Nodes, Segment, Segments, Symbol, TermId, Variable};
 
 pub(super) enum Primitive {
     Pure(Pure),
@@ -102,6 +102,15 @@ impl Trim {
         let (node, indices) = heap.sliced(node);
         (node, indices.start + self.first as usize..indices.end - self.last as usize)
     }
+
+    /// Adds the terms, unless there are none.
+    #[inline(always)]
+    fn add_segments(self, heap: &Heap, node: TermId, segments: &mut Segments) {
+        let (node, indices) = self.of(heap, node);
+        if !indices.is_empty() {
+            segments.push(Segment::span(node, indices));
+        }
+    }
 }
 
 impl Primitive {
@@ -112,7 +121,7 @@ impl Primitive {
         let result = self.result(rewriter, plans, count)?;
         // Native code counts on room in the nursery, and on fuel to bound what a loop builds there.
         let Runtime { heap, meter, .. } = &mut rewriter.runtime;
-        if let fuel @ 1.. = (heap.young_top - young_top) / 16 {
+        if let fuel @ 1.. = (heap.young_top - young_top) / 16 + heap.take_flattened_words() / 64 {
             meter.spend(fuel);
         }
         heap.reserve_young(heap.young_top)?;
@@ -151,8 +160,7 @@ impl Primitive {
                 let Rewriter { runtime: Runtime { heap, meter, .. }, zipper, .. } = rewriter;
                 meter.spend(1);
                 let is_inert = || plans.functions.for_header(label, Mode::Step, heap.header(first)).is_none();
-                let is_normal =
-                    zipper.is_normal(label, heap.settled(first)) || (heap.args(first).is_empty() && is_inert());
+                let is_normal = zipper.is_normal(label, heap.settled(first)) || (heap.arity(first) == 0 && is_inert());
                 is_normal.then_some(first)
             }
             &Primitive::Observe(event) => {
@@ -213,42 +221,32 @@ impl Pure {
 
 fn ends(heap: &mut Heap, node: TermId, Trim { first, last }: Trim) -> Result<Option<TermId>> {
     let ((node, indices), first, last) = (heap.sliced(node), first as usize, last as usize);
-    let terms = &heap.args(node)[indices];
-    if terms.len() < first + last {
+    if indices.len() < first + last {
         return Ok(None);
     }
-    let ends: smallvec::SmallVec<[_; 8]> = terms[..first].iter().chain(&terms[terms.len() - last..]).copied().collect();
+    let places = indices.clone().take(first).chain(indices.end - last..indices.end);
+    let ends: smallvec::SmallVec<[_; 8]> = places.map(|index| heap.argument(node, index)).collect();
     heap.application(Symbol::NIL, &ends).map(Some)
 }
 
-/// The arguments are gathered on the stack, above the operands.
+#[inline(always)]
 fn apply(runtime: &mut Runtime, base: &RuleBase, head: Application, parts: &[Part]) -> Result<TermId> {
-    let (operands, start) = (runtime.sp, runtime.sp + parts.len() + 1);
-    let like = runtime.stack[start - 1];
-    let symbol = if let Application::Of(symbol) = head { symbol } else { runtime.heap.header(like).symbol() };
-    let mut end = start;
-    for (index, &part) in parts.iter().enumerate() {
-        let operand = [runtime.stack[operands + index]];
-        let terms = match part {
-            // A whole node that dissolves is in order already, which building from its terms would have to find out.
-            Part::Span(Trim::NONE) if runtime.heap.dissolves(operand[0], symbol) => &operand[..],
-            Part::Span(trim) => {
-                let (node, indices) = trim.of(&runtime.heap, operand[0]);
-                runtime.reserve_stack(end - operands + indices.len())?;
-                &runtime.heap.args(node)[indices]
-            }
-            Part::Term => &operand,
-        };
-        runtime.stack[end..][..terms.len()].copy_from_slice(terms);
-        end += terms.len();
+    let (operands, mut segments) = (&runtime.stack[runtime.sp..][..=parts.len()], Segments::new());
+    for (&part, &operand) in parts.iter().zip(operands) {
+        match part {
+            Part::Term => segments.push(Segment::Term(operand)),
+            Part::Span(trim) => trim.add_segments(&runtime.heap, operand, &mut segments),
+        }
     }
+    let like = operands[parts.len()];
+    let symbol = if let Application::Of(symbol) = head { symbol } else { runtime.heap.header(like).symbol() };
     match head {
-        Application::LikeLast { .. } if runtime.heap.header(like).is_leaf() && start == end => Ok(like),
+        Application::LikeLast { .. } if runtime.heap.header(like).is_leaf() && segments.is_empty() => Ok(like),
         Application::LikeLast { rule, variable } if runtime.heap.header(like).is_leaf() => {
             let fault = format!("is {}, which takes no arguments", describe(&runtime.heap, like));
             Err(base.rule(rule).error(variable, &fault))
         }
-        _ => runtime.heap.canonical(symbol, &runtime.stack[start..end]),
+        _ => runtime.heap.canonical_of(symbol, &segments),
     }
 }
 

@@ -55,7 +55,7 @@ impl Searches<'_> {
         for (variable, &value) in code.known.iter().zip(&stack[*sp + 1..]) {
             let value = heap.intern(value)?;
             let value = match variable.kind {
-                VariableKind::Sequence => Value::arguments(heap, value, 0, heap.args(value).len()),
+                VariableKind::Sequence => Value::arguments(value, 0, heap.arity(value)),
                 VariableKind::Function => Value::Head(value),
                 _ => Value::Term(value),
             };

@@ -38,7 +38,7 @@ impl Test {
         args: &[TermId],
     ) -> Result<bool> {
         match *self {
-            Test::Sort(ref is_wanted) => Ok(is_wanted[sorts.of(heap, args[0]).letter()]),
+            Test::Sort(ref is_wanted) => Ok(is_wanted[sorts.of(heap, args[0])?.letter()]),
             Test::Predicate(predicate) => predicate.holds(heap, budget, [args[0], args[1]]),
             Test::Compare { ref expressions, order, .. } if let Some([a, b]) = expressions.on_small(heap, args) => {
                 Ok(a.cmp(&b) == order)

@@ -6,11 +6,11 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::classify::{CallModes, Verdicts};
-use super::{Label, Procedures, Rule};
+use super::{Label, Procedures, Rule, Shape};
 use crate::error::Result;
 use crate::sorts::Signature;
 use crate::syntax::Operators;
-use crate::term::{Heap, Image, Nodes, Symbol, TermId};
+use crate::term::{FlatArities, Heap, Image, Nodes, Symbol, TermId};
 
 /// A ground term of this size is handled as one constant, and not node by node.
 const LARGE: u8 = 96;
@@ -41,9 +41,26 @@ pub(crate) struct Declared {
     pub(crate) files: Vec<String>,
 }
 
+/// The arities at which the rules may read a term's arguments from fixed places in its node.
+fn flat_arities(image: &Image, ground_sizes: &[u8]) -> FlatArities {
+    let mut arities = FlatArities::default();
+    for term in image.nodes() {
+        let is_ground = ground_sizes[term.index()] > 0;
+        match Shape::of(image, term) {
+            // Such a term is only ever compared as a whole.
+            _ if is_ground && image.header(term).short_len().is_none() => {}
+            Shape::Application { head, args, .. } if args.iter().all(|&arg| Shape::of(image, arg).is_single()) => {
+                arities.add(head.symbol(), args.len())
+            }
+            _ => {}
+        }
+    }
+    arities
+}
+
 impl RuleBase {
     pub(crate) fn new(
-        image: Image,
+        mut image: Image,
         rules: Vec<Rule>,
         labels: Vec<TermId>,
         procedures: Procedures,
@@ -57,6 +74,7 @@ impl RuleBase {
             };
             ground_sizes[term.index()] = image.args(term).iter().try_fold(1, add).unwrap_or(0);
         }
+        image.flat_arities = flat_arities(&image, &ground_sizes);
         let has_constraints = image.nodes().any(|term| image.header(term).symbol() == Symbol::WHERE);
         let mut base = RuleBase {
             label_numbers: labels.iter().copied().zip((0..).map(Label)).collect(),

@@ -16,7 +16,7 @@ pub(crate) use normality::Normality;
 pub(crate) use procedures::{Callee, Procedure, Procedures, Strategy};
 pub(crate) use rule::{Arrow, Branch, Condition, Label, Named, Normaliser, Order, Origin, Rule, Value};
 pub(crate) use shape::{
-    Head, Shape, basic_sorts, each_variable, is_fixed, is_sequence, lone_sequence_variable, root_symbol,
-    without_constraints,
+    Head, Shape, basic_sorts, each_variable, fixed_arguments, is_fixed, is_sequence, lone_sequence_variable,
+    root_symbol, without_constraints,
 };
 pub(crate) use usage::{Guard, TermClass, Usage};

@@ -55,7 +55,7 @@ impl<T: Copy> Table<T> {
     #[inline(always)]
     fn get(&self, nodes: &(impl Nodes + ?Sized), term: TermId) -> Option<T> {
         let header = nodes.header(term);
-        self.find(header.symbol(), header.short_len().unwrap_or_else(|| nodes.args(term).len()))
+        self.find(header.symbol(), nodes.arity(term))
     }
 
     #[inline(always)]
@@ -84,7 +84,7 @@ impl<T: Copy> Table<T> {
 
     /// Says what the name is defined for, or which name may be meant.
     fn unknown(&self, heap: &Heap, term: TermId, kind: &str) -> Error {
-        let (symbol, arity) = (heap.header(term).symbol(), heap.args(term).len());
+        let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
         let name = heap.name(symbol);
         let defined = self.0.get(symbol.index()).and_then(|definitions| definitions.first());
         let hint = match defined.map(|definition| definition.0) {
@@ -138,7 +138,7 @@ impl Procedures {
             .collect();
         for (number, rule) in (0..).zip(rules) {
             let head = if rule.is_clause() { rule.left } else { rule.strategy };
-            let (symbol, arity) = (heap.header(head).symbol(), heap.args(head).len());
+            let (symbol, arity) = (heap.header(head).symbol(), heap.arity(head));
             if rule.is_clause() {
                 let (signature, callee): (_, fn(_) -> _) = match rule.is_variadic {
                     true => ((symbol, 0, usize::MAX), Callee::Variadic),

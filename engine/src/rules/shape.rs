@@ -141,6 +141,16 @@ pub(crate) fn is_fixed(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
     }
 }
 
+/// The first arguments of a pattern, as far as they stand for the subject's at the same places.
+pub(crate) fn fixed_arguments(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> &[TermId] {
+    match Shape::of(nodes, pattern) {
+        Shape::Application { head: head @ Head::Symbol(_), args, is_unordered: false } if head.is_positional(nodes) => {
+            &args[..args.iter().take_while(|&&arg| Shape::of(nodes, arg).is_single()).count()]
+        }
+        _ => &[],
+    }
+}
+
 /// Whether a pattern or a template is written as a sequence, and so may stand for any number of terms.
 pub(crate) fn is_sequence(nodes: &(impl Nodes + ?Sized), term: TermId) -> bool {
     nodes.header(without_constraints(nodes, term).0).symbol() == Symbol::SEQUENCE

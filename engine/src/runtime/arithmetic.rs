@@ -281,7 +281,7 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
     heap.list_subterms(term, &mut graph)?;
     // An associative operator's terms are flattened, and have any number of operands.
     let function = |term| {
-        let (symbol, arity) = (heap.header(term).symbol(), heap.args(term).len());
+        let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
         Arithmetic::named(heap.name(symbol), if heap.theories.of(symbol).flattens() { arity.min(2) } else { arity })
     };
     let is_foreign = |&(parent, term): &(Option<Arithmetic>, TermId)| match heap.view(term) {
@@ -302,7 +302,7 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
             (View::Number(number), _) => number,
             (View::String(_), _) => spelt_number(heap, node, budget)?.expect("every node was checked"),
             (_, function) => {
-                let mut operands = edges.by_ref().take(heap.args(node).len()).map(|&edge| &values[edge as usize]);
+                let mut operands = edges.by_ref().take(heap.arity(node)).map(|&edge| &values[edge as usize]);
                 let first = operands.next().unwrap_or(&Number::Integer(0));
                 let function = function.expect("every node was checked");
                 let value = function.apply(first, operands.next().unwrap_or(first), budget)?;

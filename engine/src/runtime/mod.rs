@@ -51,7 +51,10 @@ pub(crate) struct Runtime {
 }
 
 impl Runtime {
-    pub(crate) fn new(heap: Heap, options: Options) -> Result<Runtime> {
+    pub(crate) fn new(mut heap: Heap, options: Options) -> Result<Runtime> {
+        if options.stress {
+            heap.set_leaf_size(1);
+        }
         Ok(Runtime {
             collector: Collector::new(&heap, options),
             heap,
@@ -80,6 +83,7 @@ impl Runtime {
     /// The stack for some work to run on. The interned terms that exist now stay where they are during that work.
     pub(crate) fn take_call_stack(&mut self) -> Result<Arc<CallStack>> {
         self.collector.pin(&self.heap);
+        self.heap.limit_ropes(self.budget.limits.memory);
         Ok(self.call_stack.insert(CallStack::take(&self.heap)?).clone())
     }
 

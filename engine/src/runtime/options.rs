@@ -8,7 +8,7 @@ pub struct Options {
     pub native: bool,
     /// Whether results are remembered where that pays. On by default.
     pub memo: bool,
-    /// For Hedge's own tests: collect at every chance, and compile each symbol as soon as it is used.
+    /// For Hedge's own tests: collect at every chance, make ropes of terms with three arguments or more, and compile each symbol as soon as it is used.
     #[doc(hidden)]
     pub stress: bool,
 }

@@ -68,8 +68,8 @@ impl Predicate {
             Predicate::Number => matches!(header, Header::INTEGER | Header::BIG | Header::FLOAT),
             Predicate::String => header == Header::STRING,
             Predicate::Atom => header.is_constant(),
-            Predicate::Atomic => heap.args(a).is_empty() && header != Header::LOGIC,
-            Predicate::Compound => !heap.args(a).is_empty(),
+            Predicate::Atomic => heap.arity(a) == 0 && header != Header::LOGIC,
+            Predicate::Compound => heap.arity(a) > 0,
             Predicate::List => {
                 let rest = |&cell: &TermId| (heap.header(cell) == Header::CONS).then(|| heap.args(cell)[1]);
                 std::iter::successors(Some(a), rest).last().is_some_and(|end| heap.header(end) == Header::NIL)

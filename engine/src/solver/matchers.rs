@@ -56,7 +56,7 @@ impl Translation {
                 })
             }
             (_, Some(wildcard)) => self.variable(wildcard.kind, true),
-            _ if workspace.heap.args(term).is_empty() => return Ok(term),
+            _ if workspace.heap.arity(term) == 0 => return Ok(term),
             _ if workspace.is_data(term)? => {
                 let variable = self.variable(VariableKind::Individual, false);
                 self.given.push((variable.number, term));

@@ -231,7 +231,7 @@ fn give_sort(solver: &mut Solver<'_>, sort: Option<Regex<Sort>>, result: TermId)
 /// `$least_sort([](Term…), Sort)`.
 pub(super) fn least_sort(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let terms = solver.ground(args[0]).map(|terms| solver.heap.args(terms).to_vec())?;
-    let sorts = terms.into_iter().map(|term| solver.matcher.sorts.of(solver.heap, term)).collect::<Vec<_>>();
+    let sorts = terms.into_iter().map(|term| solver.matcher.sorts.of(solver.heap, term)).collect::<Result<Vec<_>>>()?;
     let word =
         (!sorts.contains(&Sort::NONE)).then(|| Regex::Concatenation(sorts.into_iter().map(Regex::Label).collect()));
     give_sort(solver, word, args[1])

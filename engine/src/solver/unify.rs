@@ -56,9 +56,9 @@ impl Solver<'_> {
                     pending.extend([Task::Leave(variable, unbound_seen), Task::Visit(value)])
                 }
                 (Some(_), None) => unbound_seen += 1,
-                (None, _) if self.heap.args(term).is_empty() => {}
+                (None, _) if self.heap.arity(term) == 0 => {}
                 (None, _) => {
-                    visits += self.heap.args(term).len();
+                    visits += self.heap.arity(term);
                     term = if visits > SHORT_WALK { self.heap.intern(term)? } else { term };
                     if !self.heap.is_young(term) && !self.may_be_open(term) {
                         continue;
@@ -94,10 +94,11 @@ impl Solver<'_> {
     fn assign(&mut self, number: u32, value: TermId) -> Result<bool> {
         let is_flat = |&arg: &TermId| {
             let arg = self.bindings.follow(self.heap, arg);
-            self.heap.args(arg).is_empty() && self.heap.logic_variable(arg) != Some(number)
+            self.heap.arity(arg) == 0 && self.heap.logic_variable(arg) != Some(number)
         };
-        let args = self.heap.args(value);
-        if !(args.len() <= SHORT_WALK && args.iter().all(is_flat)) && self.occurs(number, value)? {
+        if !(self.heap.arity(value) <= SHORT_WALK && self.heap.args(value).iter().all(is_flat))
+            && self.occurs(number, value)?
+        {
             return Ok(false);
         }
         self.bindings.bind(number, value);
@@ -124,7 +125,7 @@ impl Solver<'_> {
                     deferred.push(Relation::Terms.of(a, b));
                     continue;
                 }
-                _ if self.heap.header(a) != self.heap.header(b) || self.heap.size(a) != self.heap.size(b) => {
+                _ if self.heap.header(a) != self.heap.header(b) || self.heap.arity(a) != self.heap.arity(b) => {
                     return Ok(false);
                 }
                 _ if self.heap.header(a).is_leaf() && self.heap.body(a) != self.heap.body(b) => return Ok(false),
@@ -172,7 +173,7 @@ impl Solver<'_> {
 
     fn has_open_theory(&self, term: TermId) -> bool {
         !self.heap.theories.of(self.heap.header(term).symbol()).is_free()
-            && !self.heap.args(term).is_empty()
+            && self.heap.arity(term) > 0
             && self.bindings.is_used()
     }
 
@@ -231,7 +232,7 @@ impl Solver<'_> {
             return Ok(term);
         }
         match self.bindings.follow(self.heap, term) {
-            term if self.heap.args(term).is_empty() && self.heap.header(term) != Header::LOGIC => Ok(term),
+            term if self.heap.arity(term) == 0 && self.heap.header(term) != Header::LOGIC => Ok(term),
             term => self.rebuild(term, Bound::Replaced, on_free),
         }
     }
@@ -258,7 +259,7 @@ impl Solver<'_> {
                 term
             })?;
             let result = if has_arguments {
-                let first = results.len() - self.heap.args(term).len();
+                let first = results.len() - self.heap.arity(term);
                 if self.bindings.has_domains {
                     let args = results.drain(first..).collect::<Vec<_>>();
                     results.extend(args.iter().flat_map(|arg| self.heap.items(arg)).copied());

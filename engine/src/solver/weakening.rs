@@ -66,7 +66,7 @@ impl Weakening<'_, '_> {
         let Workspace { heap, matcher, languages, .. } = self.workspace;
         let options: Vec<Way> = match *item {
             Item::Ground(term) => {
-                let rest = languages.derivative(rest, matcher.sorts.of(heap, term).letter());
+                let rest = languages.derivative(rest, matcher.sorts.of(heap, term)?.letter());
                 return self.keep((narrowing, rest), ways);
             }
             Item::Variable(variable) => {

@@ -94,13 +94,13 @@ impl Workspace<'_> {
             if symbols.contains(&self.heap.header(next).symbol()) && wanted(next) {
                 return Ok(Some(way));
             }
-            let may_have = !self.heap.args(next).is_empty()
+            let may_have = self.heap.arity(next) > 0
                 && symbols.iter().any(|&symbol| self.matcher.may_contain(self.heap, next, symbol));
             if may_have && (way.is_empty() || seen.insert(next)) {
-                self.spend(1 + self.heap.args(next).len() / 8, 0)?;
+                self.spend(1 + self.heap.arity(next) / 8, 0)?;
                 way.push((next, 0));
             } else {
-                while way.pop_if(|(term, index)| *index + 1 == self.heap.args(*term).len()).is_some() {}
+                while way.pop_if(|(term, index)| *index + 1 == self.heap.arity(*term)).is_some() {}
                 let Some((_, index)) = way.last_mut() else { return Ok(None) };
                 *index += 1;
             }

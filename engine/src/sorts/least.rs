@@ -2,13 +2,15 @@
 
 use std::sync::{Arc, LazyLock};
 
+use foldhash::HashMap;
+
 use super::validation::{Schema, expectation, first_misfit};
 use super::{Signature, Sort, show_expression};
 use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
 use crate::regular::{Automaton, Dfa, Regex, accepts};
 use crate::syntax::{TermText, describe};
-use crate::term::{BODY, Heap, Nodes, Note, TermId};
+use crate::term::{BODY, Heap, Nodes, Note, Symbol, TermId};
 
 /// Each node's sort is found once. A young node keeps it as its [`Note`]. An interned node lies above its arguments, so those
 /// are found by one sweep upwards, and only as far as they are asked for.
@@ -19,6 +21,8 @@ pub(crate) struct LeastSorts {
     end: usize,
     /// The young nodes that wait for the sorts of their arguments.
     pending: Vec<TermId>,
+    /// See [`Signature::least_sort_of_rope`].
+    pieces: HashMap<Symbol, HashMap<(TermId, usize), usize>>,
 }
 
 impl Default for LeastSorts {
@@ -30,12 +34,12 @@ impl Default for LeastSorts {
 
 impl LeastSorts {
     pub(crate) fn new(signature: Arc<Signature>) -> LeastSorts {
-        LeastSorts { signature, table: Vec::new(), end: 0, pending: Vec::new() }
+        LeastSorts { signature, table: Vec::new(), end: 0, pending: Vec::new(), pieces: HashMap::default() }
     }
 
     #[inline]
-    pub(crate) fn of(&mut self, heap: &mut Heap, term: TermId) -> Sort {
-        self.known(heap, term).unwrap_or_else(|| self.find(heap, term))
+    pub(crate) fn of(&mut self, heap: &mut Heap, term: TermId) -> Result<Sort> {
+        self.known(heap, term).map_or_else(|| self.find(heap, term), Ok)
     }
 
     /// For native code: the table of the interned nodes' sorts, and the first handle that it does not cover.
@@ -52,11 +56,15 @@ impl LeastSorts {
         }
     }
 
-    fn find(&mut self, heap: &mut Heap, root: TermId) -> Sort {
+    fn find(&mut self, heap: &mut Heap, root: TermId) -> Result<Sort> {
         let mut next = Some(root);
         while let Some(term) = next.map(|term| heap.settled(term)) {
             if !heap.is_young(term) {
                 self.cover(heap, term);
+            } else if heap.is_rope(term) {
+                // Only the pieces of an interned rope are known from one version to the next.
+                let interned = heap.intern(term)?;
+                self.cover(heap, interned);
             } else if heap.note(term).is_none() {
                 match self.signature.least_sort(heap, term, |arg| self.known(heap, arg)) {
                     Some(sort) => heap.set_note(term, Note(sort.0)),
@@ -70,7 +78,7 @@ impl LeastSorts {
             }
             next = self.pending.pop();
         }
-        self.known(heap, root).expect("it has been found")
+        Ok(self.known(heap, root).expect("it has been found"))
     }
 
     #[inline]
@@ -82,8 +90,11 @@ impl LeastSorts {
         self.table.resize(self.table.len().max(term.index() / BODY + 1), Sort::NONE);
         while self.end <= term.index() {
             let node = TermId(self.end as u32);
-            self.table[self.end / BODY] =
-                self.signature.least_sort(heap, node, |arg| Some(self.get(arg))).unwrap_or_default();
+            let of_argument = |arg: TermId| self.table[arg.index() / BODY];
+            self.table[self.end / BODY] = match heap.is_rope(node) {
+                true => self.signature.least_sort_of_rope(heap, node, of_argument, &mut self.pieces),
+                false => self.signature.least_sort(heap, node, |arg| Some(of_argument(arg))).unwrap_or_default(),
+            };
             self.end += heap.size(node);
         }
     }
@@ -91,6 +102,7 @@ impl LeastSorts {
     /// Forgets the nodes from `floor` up, which a collection has moved.
     pub(crate) fn forget(&mut self, floor: usize) {
         self.end = self.end.min(floor);
+        self.pieces.clear();
         self.table.truncate(self.end.div_ceil(BODY));
         self.table.shrink_to(self.table.len().max(1 << 20));
     }
@@ -141,7 +153,7 @@ pub(crate) fn validate(
     wanted: &Regex<Sort>,
     budget: &Budget,
 ) -> Result<()> {
-    let least = sorts.of(heap, term);
+    let least = sorts.of(heap, term)?;
     if least == Sort::NONE {
         return first_misfit(&*sorts, heap, term, source, budget);
     }

@@ -146,6 +146,20 @@ impl Signature {
         Some(automaton.outputs[state])
     }
 
+    /// The same for an interned rope. `known` has, for each symbol, the states that its automaton is in after pieces of ropes.
+    pub(super) fn least_sort_of_rope(
+        &self,
+        heap: &Heap,
+        rope: TermId,
+        of_argument: impl Fn(TermId) -> Sort,
+        known: &mut HashMap<Symbol, HashMap<(TermId, usize), usize>>,
+    ) -> Sort {
+        let header = heap.header(rope);
+        let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else { return Sort::of_leaf(header) };
+        let step = |state, arg| automaton.step(state, of_argument(arg).letter());
+        automaton.outputs[heap.fold_rope(rope, 0, &step, known.entry(header.symbol()).or_default())]
+    }
+
     /// The least sort that every node with this header has, whose arguments each have one of the least sorts in their list.
     pub(crate) fn common_sort(&self, header: Header, args: &[Vec<Sort>]) -> Option<Sort> {
         let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else {

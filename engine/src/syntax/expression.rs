@@ -48,12 +48,10 @@ fn separated(args: &[TermId], [open, separator, close]: [&'static str; 3]) -> Ve
 fn repeated(heap: &Heap, body: TermId, operator: &'static str) -> Vec<Piece> {
     let symbol = heap.header(body).symbol();
     let is_closed = match symbol {
-        Symbol::CHOICE => heap.args(body).len() > 1 && !is_optional(heap, heap.args(body)),
-        Symbol::CONCATENATION => heap.args(body).len() != 1,
+        Symbol::CHOICE => heap.arity(body) > 1 && !is_optional(heap, heap.args(body)),
+        Symbol::CONCATENATION => heap.arity(body) != 1,
         Symbol::STAR | Symbol::PLUS => false,
-        _ => {
-            symbol.is_reserved() || !heap.args(body).is_empty() || heap.name(symbol).chars().all(char::is_alphanumeric)
-        }
+        _ => symbol.is_reserved() || heap.arity(body) > 0 || heap.name(symbol).chars().all(char::is_alphanumeric),
     };
     let brackets = if is_closed { ["", "", ""] } else { ["(", "", ")"] };
     separated(&[body], brackets).into_iter().chain([Piece::Text(operator)]).collect()

@@ -138,7 +138,7 @@ impl Layout<'_> {
                 self.pieces.push(Piece::Term(right, operand_priority(operator.right), margin));
                 // A left operand that is open to the right at this priority would take the operator in.
                 let inner = self.operators.roles(self.heap.name(self.heap.header(left).symbol()));
-                let inner = if self.heap.args(left).len() == 2 { inner.infix } else { inner.prefix };
+                let inner = if self.heap.arity(left) == 2 { inner.infix } else { inner.prefix };
                 let limit = if inner.is_some_and(|inner| inner.right == operator.priority) {
                     operator.priority - 1
                 } else {

@@ -87,7 +87,7 @@ impl Printer {
         if style.is_document() {
             return write_document(heap, Subject::Value(term), style, budget, out);
         }
-        if heap.is_sequence(term) && heap.args(term).is_empty() {
+        if heap.is_sequence(term) && heap.arity(term) == 0 {
             return Ok(out.write_all(b"eps")?);
         }
         if style == Style::Pretty {

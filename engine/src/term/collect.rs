@@ -5,7 +5,7 @@
 //! no stack, and sliding keeps the order.
 
 use super::node::{BODY, LINK};
-use super::{CHAIN, CHAIN_ROOTS, Heap, Nodes, TermId};
+use super::{CHAIN, CHAIN_ROOTS, Heap, Nodes, Symbol, TermId};
 use crate::error::Result;
 
 const BITS: usize = u64::BITS as usize;
@@ -134,7 +134,7 @@ impl Heap {
                 let bit = group * BITS + bit as usize;
                 let term = TermId((marks.extent.floor + bit) as u32);
                 marks.set_live(bit, self.size(term));
-                self.args(term).iter().for_each(|&arg| marks.add(arg));
+                self.children(term).iter().for_each(|&child| marks.add(child));
             }
         }
     }
@@ -152,7 +152,7 @@ impl Heap {
                 if let Some(bit) = marks.extent.bit(term).filter(|bit| marks.live[bit / BITS] >> (bit % BITS) & 1 == 0)
                 {
                     marks.set_live(bit, self.size(term));
-                    pending.extend(self.args(term).iter().copied().chain(referent(term)));
+                    pending.extend(self.children(term).iter().copied().chain(referent(term)));
                 }
             }
         }
@@ -168,8 +168,7 @@ impl Heap {
         let (mut from, mut to) = (floor, floor);
         while let Some(at) = moves.next_live(from) {
             let term = TermId(at as u32);
-            let (header, size) = (self.header(term), self.size(term));
-            let raw = if header.is_leaf() { size } else { header.first_argument() };
+            let (raw, size) = (self.first_child(term), self.size(term));
             for word in 0..size {
                 self.words[to + word] = self.words[at + word];
             }
@@ -178,12 +177,13 @@ impl Heap {
         }
         self.top = to;
         self.each_chained(|args| moves.update(args));
+        self.forget_rope_caches();
         self.relink();
         moves
     }
 
     /// Rebuilds what finds nodes by their contents, since all of it holds or hashes handles.
-    fn relink(&mut self) {
+    pub(super) fn relink(&mut self) {
         self.overflow.clear(self.overflow.len().min(self.top / BODY));
         self.symbols.entries.iter_mut().for_each(|entry| entry.constant = TermId::NONE);
         let mut used = vec![false; self.symbols.entries.len()];
@@ -194,9 +194,12 @@ impl Heap {
             let (header, size) = (self.header(term), self.size(term));
             self.words[at + LINK] = TermId::NONE;
             used[header.symbol().index()] = true;
+            if self.is_rope(term) {
+                self.hash_rope(term);
+            }
             if header.is_constant() {
                 self.symbols.entries[header.symbol().index()].constant = term;
-            } else {
+            } else if header.symbol() != Symbol::PIECE {
                 self.register_distinct(term, size);
             }
             at += size;

@@ -18,7 +18,7 @@ impl Graph {
     /// For each node, its parent and its index there where it first occurs. The nodes before `first` have no edges.
     pub(crate) fn first_parents(&self, heap: &Heap, first: usize) -> Vec<Option<(usize, usize)>> {
         let mut starts = vec![0; first + 1];
-        self.nodes[first..].iter().for_each(|&node| starts.push(starts[starts.len() - 1] + heap.args(node).len()));
+        self.nodes[first..].iter().for_each(|&node| starts.push(starts[starts.len() - 1] + heap.arity(node)));
         let (mut parents, mut pending) = (vec![None; self.nodes.len()], vec![(self.nodes.len() - 1, None)]);
         while let Some((node, parent)) = pending.pop() {
             if parents[node].is_none() {

@@ -7,9 +7,9 @@
 
 use super::node::BODY;
 use super::overflow::Overflow;
+use super::rope::{Ropes, SequenceHasher};
 use super::symbol::{ShortName, Symbols};
-use super::wide::Distinct;
-use super::{Header, Nodes, Part, Region, Spelling, Symbol, TermId, Theories};
+use super::{FlatArities, Header, Nodes, Part, Region, Spelling, Symbol, TermId, Theories};
 use crate::error::{Error, Result};
 
 pub(crate) struct Heap {
@@ -25,6 +25,8 @@ pub(crate) struct Heap {
     young_slack: usize,
     pub(super) overflow: Overflow,
     pub(super) seed: u64,
+    pub(super) hasher: SequenceHasher,
+    pub(super) flat_arities: FlatArities,
     pub(super) symbols: Symbols,
     pub(crate) theories: Theories,
     /// The words and the symbols of the program's image, which are never collected.
@@ -34,7 +36,7 @@ pub(crate) struct Heap {
     pub(super) path: Vec<(TermId, u32)>,
     /// Scratch space for the arguments of a canonical term.
     pub(super) items: Vec<TermId>,
-    pub(super) distinct: Distinct,
+    pub(super) ropes: Ropes,
     /// How many young nodes have been interned, where a wide one counts as several: what the memo counts as the price of its keys.
     pub(crate) promotions: u64,
 }
@@ -44,8 +46,10 @@ pub(crate) struct Image {
     words: Box<[TermId]>,
     overflow: Overflow,
     seed: u64,
+    hasher: SequenceHasher,
     symbols: Symbols,
     theories: Theories,
+    pub(crate) flat_arities: FlatArities,
 }
 
 impl Image {
@@ -78,6 +82,10 @@ impl Nodes for Image {
     fn theories(&self) -> &Theories {
         &self.theories
     }
+
+    fn rope_arguments(&self, _: TermId) -> &[TermId] {
+        unreachable!("an image has no ropes")
+    }
 }
 
 impl Nodes for Heap {
@@ -90,9 +98,15 @@ impl Nodes for Heap {
     fn theories(&self) -> &Theories {
         &self.theories
     }
+
+    #[inline]
+    fn rope_arguments(&self, rope: TermId) -> &[TermId] {
+        self.flat_arguments(rope)
+    }
 }
 
 impl Heap {
+    /// A heap for making an image.
     pub(crate) fn new() -> Result<Heap> {
         use std::hash::BuildHasher;
         // The first node is a placeholder for `TermId::NONE`. The seed keeps input from being made to collide.
@@ -102,6 +116,8 @@ impl Heap {
                 words,
                 overflow: Overflow::with_capacity(0),
                 seed,
+                hasher: SequenceHasher::new(seed),
+                flat_arities: FlatArities::ALL,
                 symbols: Symbols::new()?,
                 theories: Theories::default(),
             },
@@ -127,23 +143,33 @@ impl Heap {
             young_slack: 0,
             overflow: image.overflow.clone(),
             seed: image.seed,
+            hasher: image.hasher.clone(),
+            flat_arities: image.flat_arities.clone(),
             symbols: image.symbols.clone(),
             pinned_words: image.words.len(),
             pinned_symbols: image.symbols.entries.len(),
             theories: image.theories.clone(),
             path: Vec::new(),
             items: Vec::new(),
-            distinct: Distinct::default(),
+            ropes: Ropes::default(),
             promotions: 0,
         })
     }
 
     pub(crate) fn into_image(self) -> Image {
-        let Heap { words, top, overflow, seed, mut symbols, theories, .. } = self;
+        let Heap { words, top, overflow, seed, hasher, mut symbols, theories, .. } = self;
         if !theories.is_empty() {
             symbols.rank();
         }
-        Image { words: words[..top].into(), overflow, seed, symbols, theories }
+        Image {
+            words: words[..top].into(),
+            overflow,
+            seed,
+            hasher,
+            symbols,
+            theories,
+            flat_arities: FlatArities::default(),
+        }
     }
 
     #[cold]
@@ -197,7 +223,8 @@ impl Heap {
 
     /// Drops the young nodes from `end` on.
     pub(crate) fn drop_young(&mut self, end: usize) {
-        (self.young_top, self.distinct) = (end, Distinct::default());
+        self.young_top = end;
+        self.ropes.flattened.forget_young();
     }
 
     pub(crate) fn nursery(&self) -> std::ops::Range<usize> {
@@ -275,6 +302,13 @@ impl Heap {
         Ok(term)
     }
 
+    /// The argument at an index, which must exist. In a rope that takes logarithmic time.
+    #[inline]
+    pub(crate) fn argument(&self, term: TermId, index: usize) -> TermId {
+        let (start, run) = self.run_at(term, index);
+        run[index - start]
+    }
+
     /// Whether two terms, young or not, are the same.
     #[inline]
     pub(crate) fn equal(&mut self, a: TermId, b: TermId) -> Result<bool> {
@@ -284,6 +318,6 @@ impl Heap {
         if self.header(a).is_leaf() {
             return Ok(self.body(a) == self.body(b));
         }
-        Ok(self.intern(a)? == self.intern(b)?)
+        Ok(self.arity(a) == self.arity(b) && self.intern(a)? == self.intern(b)?)
     }
 }

@@ -3,7 +3,7 @@
 //! A node is looked for through its *youngest* argument, the one with the highest handle. That argument's link word
 //! names the first node that had it as its youngest, and only later ones go in the overflow table. So a node over an
 //! argument that was just made, which is the common case, is known to be new from a word that is still in the cache.
-//! Leaves and long nodes always go in the table.
+//! Leaves and wide nodes always go in the table. The pieces of a rope are never looked for.
 //!
 //! The link word of a young node is its interned copy, once it has one. Until then it may hold a [`Note`].
 
@@ -22,7 +22,7 @@ fn mix(hash: u64, word: u32) -> u64 {
     product as u64 ^ (product >> 64) as u64
 }
 
-/// The argument that a node is found through, unless it is a leaf or long.
+/// The argument that a node is found through, unless it is a leaf. It must not be wide.
 #[inline(always)]
 fn youngest_argument(node: &[TermId]) -> Option<TermId> {
     let header = Header(node[0].0);
@@ -30,7 +30,7 @@ fn youngest_argument(node: &[TermId]) -> Option<TermId> {
         _ if header.is_leaf() => None,
         [only] => Some(only),
         [first, second] => Some(first.max(second)),
-        ref args => header.short_len().and_then(|_| args.iter().copied().max()),
+        ref args => args.iter().copied().max(),
     }
 }
 
@@ -112,6 +112,17 @@ impl Heap {
         term
     }
 
+    /// The same for the root of a rope. A piece is always kept.
+    fn commit_rope(&mut self, size: usize) -> TermId {
+        let draft = TermId(self.top as u32);
+        self.hash_rope(draft);
+        if self.header(draft).symbol() != Symbol::PIECE {
+            return self.commit(size);
+        }
+        self.top += size;
+        draft
+    }
+
     /// Makes `term` the node that look-ups of its contents find, or returns the one that they find already.
     #[inline]
     fn register(&mut self, term: TermId, size: usize) -> TermId {
@@ -126,6 +137,9 @@ impl Heap {
     /// Does the same for a node that is known to equal no other, and so reads no other.
     #[inline]
     pub(super) fn register_distinct(&mut self, term: TermId, size: usize) {
+        if self.is_wide(term, size) {
+            return self.overflow.insert(Heap::wide_key(self.header(term), self.wide_hash(term)), term);
+        }
         let node = &self.words[term.index()..term.index() + size];
         match youngest_argument(node).filter(|youngest| self.words[youngest.index() + LINK] == TermId::NONE) {
             Some(youngest) => self.words[youngest.index() + LINK] = term,
@@ -135,6 +149,9 @@ impl Heap {
 
     #[inline(always)]
     fn look_up(&self, term: TermId, size: usize) -> Lookup {
+        if self.is_wide(term, size) {
+            return self.look_up_wide(term);
+        }
         let words = &*self.words;
         let node = &words[term.index()..term.index() + size];
         // A long node's length comes first in what is compared, so equal headers make the whole comparison safe.
@@ -153,32 +170,30 @@ impl Heap {
         self.overflow.find(hash, is_same).map_or(Lookup::FreeEntry(hash), Lookup::Found)
     }
 
+    /// A rope and a flat node may be the same term, so wide nodes are compared by their arguments and not by their words.
+    #[inline(never)]
+    fn look_up_wide(&self, term: TermId) -> Lookup {
+        let (header, len) = (self.header(term), self.arity(term));
+        let key = Heap::wide_key(header, self.wide_hash(term));
+        let is_same =
+            |other| self.header(other) == header && self.arity(other) == len && self.common_prefix(term, other) == len;
+        self.overflow.find(key, is_same).map_or(Lookup::FreeEntry(key), Lookup::Found)
+    }
+
+    /// Whether a node of this size has more arguments than [`Heap::widest_narrow`].
+    #[inline(always)]
+    fn is_wide(&self, term: TermId, size: usize) -> bool {
+        size > BODY + 2 && self.arity(term) > self.widest_narrow()
+    }
+
     #[inline(always)]
     fn hash(&self, node: &[TermId]) -> u32 {
-        let (header, body) = (Header(node[0].0), &node[BODY..]);
-        if header.is_leaf() || header.short_len().is_some() {
-            body.iter().fold(mix(self.seed, header.0), |hash, word| mix(hash, word.0)) as u32
-        } else {
-            self.long_hash(header, &body[1..])
-        }
+        node[BODY..].iter().fold(mix(self.seed, node[0].0), |hash, word| mix(hash, word.0)) as u32
     }
 
-    /// The hash of a long application. It is a sum over the arguments, so that replacing one updates it at once.
-    pub(crate) fn long_hash(&self, header: Header, args: &[TermId]) -> u32 {
-        args.iter().enumerate().fold(header.0, |sum, (index, &arg)| sum.wrapping_add(self.argument_hash(index, arg)))
-    }
-
-    #[inline]
-    pub(crate) fn argument_hash(&self, index: usize, arg: TermId) -> u32 {
-        // It takes only 32-bit factors, so that the sum is computed several arguments at a time.
-        let placed = (arg.0 ^ self.seed as u32).wrapping_add((index as u32).wrapping_mul(0x9e37_79b9));
-        let product = u64::from(placed) * u64::from(placed ^ (self.seed >> 32) as u32);
-        product as u32 ^ (product >> 32) as u32
-    }
-
-    /// False only if no long application has this hash.
-    pub(crate) fn may_hold(&self, hash: u32) -> bool {
-        self.overflow.find(hash, |_| true).is_some()
+    /// False only if no wide term has this header, and arguments with this [hash](Heap::arguments_hash).
+    pub(crate) fn may_hold(&self, header: Header, hash: u32) -> bool {
+        self.overflow.find(Heap::wide_key(header, hash), |_| true).is_some()
     }
 
     /// The interned copy of a young term.
@@ -217,8 +232,11 @@ impl Heap {
     /// Replaces the arguments of a young application by their interned copies.
     #[inline]
     pub(crate) fn intern_arguments(&mut self, term: TermId) -> Result<()> {
-        let mut words = term.index() + self.header(term).first_argument()..term.index() + self.size(term);
-        while !words.is_empty() && !self.header(term).is_leaf() {
+        if self.is_rope(term) {
+            self.ropes.flattened.forget_young();
+        }
+        let mut words = term.index() + self.first_child(term)..term.index() + self.size(term);
+        while !words.is_empty() {
             if words.len() > WIDE && !self.has_young(words.start..words.start + WIDE) {
                 words.start += WIDE;
             } else {
@@ -232,10 +250,10 @@ impl Heap {
     /// Interns a young node after its young arguments, replacing those in place by their copies.
     fn promote(&mut self, root: TermId) -> Result<TermId> {
         self.path.clear();
-        let (mut term, mut next) = (root, self.header(root).first_argument());
+        let (mut term, mut next) = (root, self.first_child(root));
         'node: loop {
             let (at, size) = (term.index(), self.size(term));
-            while next < size && !self.header(term).is_leaf() {
+            while next < size {
                 if size - next > WIDE && !self.has_young(at + next..at + next + WIDE) {
                     next += WIDE;
                     continue;
@@ -244,7 +262,7 @@ impl Heap {
                 if self.is_young(arg) {
                     let Some(copy) = self.copy_of(arg) else {
                         self.path.push((term, next as u32));
-                        (term, next) = (arg, self.header(arg).first_argument());
+                        (term, next) = (arg, self.first_child(arg));
                         continue 'node;
                     };
                     self.words[at + next] = copy;
@@ -254,7 +272,7 @@ impl Heap {
             self.reserve_interned(self.top + size.max(USUAL))?;
             self.copy_down(at, self.top, size);
             self.words[self.top + LINK] = TermId::NONE;
-            let copy = self.commit(size);
+            let copy = if self.is_rope(term) { self.commit_rope(size) } else { self.commit(size) };
             self.words[at + LINK] = copy;
             self.promotions += 1 + size as u64 / 4;
             let Some((parent, position)) = self.path.pop() else { return Ok(copy) };

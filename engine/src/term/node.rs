@@ -2,9 +2,9 @@
 //!
 //! A node is a run of 32-bit words: a [`Header`], a link that belongs to the heap, and a body. The body of an
 //! application is its arguments, and that of a leaf is raw data. A body too long for the header's count starts with
-//! its length.
+//! its length. An application with many arguments may be a [rope](super::rope) instead.
 
-use super::{Symbol, Theories, Variable, VariableKind};
+use super::{ROPE_CHILDREN, ROPE_COUNT, Symbol, Theories, Variable, VariableKind};
 
 /// A term: the index of its node's first word. The heap also keeps its raw words under this type.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -29,7 +29,10 @@ pub(crate) const BODY: usize = 2;
 pub(crate) struct Header(pub(crate) u32);
 
 impl Header {
-    const LONG: usize = 255;
+    /// The count of a node that holds its length itself.
+    pub(crate) const LONG: usize = 127;
+    /// The bit that a rope has beside its count, in the heap only. [`Nodes::header`] leaves it out.
+    pub(crate) const ROPE: u32 = 128;
 
     /// An integer that fits 64 bits, low word first.
     pub(crate) const INTEGER: Header = Header::new(Symbol(1), 2);
@@ -63,7 +66,7 @@ impl Header {
         Some((self.0 & 0xff) as usize).filter(|&len| len != Header::LONG)
     }
 
-    /// Where the arguments start.
+    /// Where the arguments of a flat node start.
     pub(crate) fn first_argument(self) -> usize {
         BODY + usize::from(self.short_len().is_none())
     }
@@ -85,33 +88,69 @@ pub(crate) trait Nodes {
 
     fn theories(&self) -> &Theories;
 
+    /// All the arguments of a rope, which takes linear time at first. An image has no ropes.
+    fn rope_arguments(&self, rope: TermId) -> &[TermId];
+
     #[inline]
     fn header(&self, term: TermId) -> Header {
-        Header(self.words()[term.index()].0)
+        Header(self.words()[term.index()].0 & !Header::ROPE)
+    }
+
+    #[inline]
+    fn is_rope(&self, term: TermId) -> bool {
+        self.words()[term.index()].0 & Header::ROPE != 0
     }
 
     /// The arguments or raw data, without a long node's length.
     #[inline]
     fn body(&self, term: TermId) -> &[TermId] {
         let start = term.index() + BODY;
-        match self.header(term).short_len() {
-            Some(len) => &self.words()[start..start + len],
-            None => &self.words()[start + 1..][..self.words()[start].index()],
+        match self.words()[term.index()].index() & 0xff {
+            len @ ..Header::LONG => &self.words()[start..start + len],
+            Header::LONG => &self.words()[start + 1..][..self.words()[start].index()],
+            _ => self.rope_arguments(term),
         }
     }
 
+    /// Code that reads only a few of the arguments should use [`Nodes::arity`] and [`super::Heap::argument`] instead.
     #[inline]
     fn args(&self, term: TermId) -> &[TermId] {
         if self.header(term).is_leaf() { &[] } else { self.body(term) }
     }
 
+    /// The number of arguments.
+    #[inline]
+    fn arity(&self, term: TermId) -> usize {
+        match self.header(term) {
+            header if header.is_leaf() => 0,
+            header => header.short_len().unwrap_or_else(|| self.words()[term.index() + BODY].index()),
+        }
+    }
+
     /// The number of words in the node.
     #[inline]
     fn size(&self, term: TermId) -> usize {
-        match self.header(term).short_len() {
-            Some(len) => BODY + len,
-            None => BODY + 1 + self.words()[term.index() + BODY].index(),
+        match self.words()[term.index()].index() & 0xff {
+            len @ ..Header::LONG => BODY + len,
+            Header::LONG => BODY + 1 + self.words()[term.index() + BODY].index(),
+            _ => ROPE_CHILDREN + self.words()[term.index() + ROPE_COUNT].index(),
         }
+    }
+
+    /// The first of the node's words that refer to other nodes. A leaf has none, so for it this is its size.
+    #[inline]
+    fn first_child(&self, term: TermId) -> usize {
+        match self.header(term) {
+            header if header.is_leaf() => self.size(term),
+            _ if self.is_rope(term) => ROPE_CHILDREN,
+            header => header.first_argument(),
+        }
+    }
+
+    /// The nodes that it refers to. Those of a rope include its pieces.
+    #[inline]
+    fn children(&self, term: TermId) -> &[TermId] {
+        &self.words()[term.index() + self.first_child(term)..term.index() + self.size(term)]
     }
 
     #[inline(always)]

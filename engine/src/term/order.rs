@@ -28,6 +28,14 @@ impl Heap {
             if f.symbol() != g.symbol() {
                 return self.compare_names(f.symbol(), g.symbol());
             }
+            if self.is_rope(a) || self.is_rope(b) {
+                let ([m, n], same) = ([a, b].map(|term| self.arity(term)), self.common_prefix(a, b));
+                if same == m.min(n) {
+                    return m.cmp(&n);
+                }
+                (a, b) = (self.argument(a, same), self.argument(b, same));
+                continue;
+            }
             let (xs, ys) = (self.body(a), self.body(b));
             match xs.iter().zip(ys).find(|(x, y)| x != y) {
                 Some((&x, &y)) => (a, b) = (x, y),

@@ -3,7 +3,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Heap, Nodes, Symbol, TermId};
+use super::{Heap, Nodes, Segment, Symbol, TermId};
 use crate::error::Result;
 
 impl Heap {
@@ -16,7 +16,7 @@ impl Heap {
     }
 
     pub(crate) fn path_len(&self, path: TermId) -> usize {
-        self.args(path).len() / 2
+        self.arity(path) / 2
     }
 
     /// The term at one level of a path.
@@ -32,8 +32,7 @@ impl Heap {
 
     /// The canonical term with one argument replaced.
     pub(crate) fn with_argument(&mut self, term: TermId, index: usize, new: TermId) -> Result<TermId> {
-        let mut args = SmallVec::<[_; 8]>::from_slice(self.args(term));
-        args[index] = new;
-        self.canonical(self.header(term).symbol(), &args)
+        let [before, after] = [0..index, index + 1..self.arity(term)].map(|indices| Segment::span(term, indices));
+        self.canonical_of(self.header(term).symbol(), &[before, Segment::Term(new), after])
     }
 }

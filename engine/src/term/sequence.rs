@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{Header, Heap, Nodes, Symbol, TermId};
+use super::{Header, Heap, Nodes, Segment, Symbol, TermId};
 use crate::error::Result;
 
 /// A shorter sequence is as quick to copy as to refer to.
@@ -28,13 +28,10 @@ impl Heap {
     #[inline]
     pub(crate) fn sequence_of(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
         match indices.len() {
-            1 => Ok(self.args(node)[indices.start]),
-            len if self.is_sequence(node) && len == self.args(node).len() => Ok(node),
+            1 => Ok(self.argument(node, indices.start)),
+            len if self.is_sequence(node) && len == self.arity(node) => Ok(node),
             len if len > LONG_SEQUENCE => self.slice(node, indices),
-            _ => {
-                let terms = smallvec::SmallVec::<[_; LONG_SEQUENCE]>::from_slice(&self.args(node)[indices]);
-                self.application(Symbol::SEQUENCE, &terms)
-            }
+            _ => self.concatenate(Symbol::SEQUENCE, &[Segment::span(node, indices)]),
         }
     }
 
@@ -46,13 +43,12 @@ impl Heap {
     /// The node that has a slice's terms, and their indices. For any other term, itself and all its arguments.
     #[inline(always)]
     pub(crate) fn sliced(&self, term: TermId) -> (TermId, Range<usize>) {
-        match *self.args(term) {
-            [node, bounds] if self.header(term).symbol() == Symbol::SLICE => {
-                let bounds = self.as_integer(bounds).expect("a slice has bounds") as usize;
-                (node, bounds >> 32..bounds & u32::MAX as usize)
-            }
-            ref args => (term, 0..args.len()),
+        if self.header(term).symbol() != Symbol::SLICE {
+            return (term, 0..self.arity(term));
         }
+        let [node, bounds] = *self.args(term) else { unreachable!("a slice has a node and bounds") };
+        let bounds = self.as_integer(bounds).expect("its bounds are an integer") as usize;
+        (node, bounds >> 32..bounds & u32::MAX as usize)
     }
 
     /// A slice as a sequence of its own, and any other term as it is.
@@ -61,8 +57,13 @@ impl Heap {
         if self.header(term).symbol() != Symbol::SLICE {
             return Ok(term);
         }
-        let items = self.items(&term).to_vec();
-        self.application(Symbol::SEQUENCE, &items)
+        let (node, indices) = self.sliced(term);
+        self.concatenate(Symbol::SEQUENCE, &[Segment::span(node, indices)])
+    }
+
+    /// A node like this one, with only some adjacent arguments.
+    pub(crate) fn with_arguments(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
+        self.concatenate(self.header(node).symbol(), &[Segment::span(node, indices)])
     }
 
     #[inline]

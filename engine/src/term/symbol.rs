@@ -41,8 +41,12 @@ impl Symbol {
     pub(crate) const CUT: Symbol = Symbol(31);
     /// A context as a plan holds it: each term from the root down to the hole, followed by the index of the next.
     pub(crate) const PATH: Symbol = Symbol(32);
+    /// A leaf or a branch of a rope's tree. It is no term.
+    pub(crate) const PIECE: Symbol = Symbol(33);
+    /// How far a plan has got with the arguments of a term. See [`crate::matching::Cursor`].
+    pub(crate) const CURSOR: Symbol = Symbol(34);
     /// What a primitive gives when a safepoint must come before it can go on.
-    pub(crate) const PAUSED: Symbol = Symbol(33);
+    pub(crate) const PAUSED: Symbol = Symbol(35);
 
     /// Whether no text reads as it.
     pub(crate) fn is_reserved(self) -> bool {

@@ -6,10 +6,11 @@
 use super::Compiler;
 use super::theory::Arguments;
 use crate::matching::guard::Operand;
+use crate::matching::lookup::Lookup;
 use crate::matching::modulo::{Choose, Modulo};
 use crate::matching::pattern::{Name, Op, Register};
-use crate::rules::{Head, Shape, each_variable};
-use crate::term::{Symbol, TermId, VariableKind};
+use crate::rules::{Head, Shape, TermClass, each_variable, fixed_arguments};
+use crate::term::{Symbol, TermId, VariableKind, Variant};
 
 /// Up to this many patterns are put in a good order, and checked by bipartite matching. It takes quadratic time.
 const MOST_ORDERED: usize = 64;
@@ -70,13 +71,8 @@ impl<'a> Compiler<'a> {
             let twin =
                 chosen.iter().rfind(|(other, _)| !self.facts[&element].is_open && self.are_twins(element, *other));
             let (after, to) = (twin.map(|twin| twin.1), self.register());
-            let (prefix, fixed) = (self.known_prefix(element), self.fixed_arguments(element));
-            let known = fixed
-                .iter()
-                .enumerate()
-                .skip(prefix.len())
-                .filter_map(|(at, &arg)| Some((at, self.known_term(arg)?)))
-                .collect();
+            let fixed = self.fixed_arguments(element);
+            let (places, keys) = (0..).zip(fixed).filter_map(|(at, &arg)| Some((at, self.known_term(arg)?))).unzip();
             let is_same = |(own, other): &(&TermId, &TermId)| {
                 own == other && (self.name_of(**own).is_some() || self.facts[own].is_ground)
             };
@@ -86,15 +82,11 @@ impl<'a> Compiler<'a> {
                 .map(|&other| fixed.iter().zip(self.fixed_arguments(other)).take_while(is_same).count())
                 .max()
                 .unwrap_or(0);
-            self.modulo(Modulo::Choose(Choose {
-                bag,
-                symbol: self.symbol_of(element),
-                prefix,
-                known,
-                alike,
-                after,
-                to,
-            }));
+            let mut lookup = Lookup::new(self.symbol_of(element), places);
+            let like = chosen.iter().find_map(|&(other, from)| Some((from, self.unshared_classes([other, element])?)));
+            let (like, ignored) = like.unzip();
+            (lookup.alike, lookup.ignored) = (alike, ignored);
+            self.modulo(Modulo::Choose(Choose { bag, element, lookup, keys, like, after, to }));
             each_variable(self.nodes, element, |variable| self.ambiguities += usize::from(variable.is_anonymous));
             self.whole(element, to);
             chosen.push((element, to));
@@ -124,16 +116,35 @@ impl<'a> Compiler<'a> {
         (0..names.len()).rev().max_by_key(score).expect("a pattern is left")
     }
 
-    /// The first arguments of a pattern, as far as they stand for the subject's at the same places.
     fn fixed_arguments(&self, element: TermId) -> &'a [TermId] {
-        match self.shape(element) {
-            Shape::Application { head: head @ Head::Symbol(_), args, is_unordered: false }
-                if head.is_positional(self.nodes) =>
-            {
-                &args[..args.iter().take_while(|&&arg| self.shape(arg).is_single()).count()]
-            }
-            _ => &[],
+        fixed_arguments(self.nodes, element)
+    }
+
+    /// For two patterns of one commutative symbol that share a variable, such as `*(M, s_Factors)` and `*(N, s_Factors)`:
+    /// classes outside which the terms that they match have the same arguments.
+    fn unshared_classes(&self, patterns: [TermId; 2]) -> Option<Vec<TermClass>> {
+        let [Shape::Application { head, args, .. }, Shape::Application { head: other_head, args: others, .. }] =
+            patterns.map(|pattern| self.shape(pattern))
+        else {
+            return None;
+        };
+        if head != other_head || !self.is_commutative(head) || self.variant() != Variant::Plain {
+            return None;
         }
+        let (mut unshared, mut others, total) = (Vec::new(), others.to_vec(), others.len());
+        for &arg in args.iter().take(MOST_ORDERED) {
+            match others.iter().position(|&other| other == arg && self.name_of(arg).is_some()) {
+                Some(at) => _ = others.swap_remove(at),
+                None => unshared.push(arg),
+            }
+        }
+        let class = |&arg: &TermId| match self.shape(arg) {
+            Shape::Individual(variable) => self.class(variable),
+            Shape::Leaf => Some(TermClass::Head(self.nodes.header(arg).symbol())),
+            _ => self.symbol_of(arg).map(TermClass::Head),
+        };
+        let classes = unshared.iter().chain(&others).map(class).collect::<Option<Vec<_>>>();
+        classes.filter(|_| others.len() < total && args.len() <= MOST_ORDERED)
     }
 
     fn known_prefix(&self, element: TermId) -> Vec<Operand> {

@@ -1,35 +1,19 @@
 //! Finding arguments in a bag, and taking them out.
 
-use std::cmp::Ordering;
-use std::ops::Range;
-
 use smallvec::SmallVec;
 
 use super::run::{Attempt, Execution};
 use super::unordered::Table;
 use crate::error::Result;
+use crate::matching::bag::{Bag, FEW};
+use crate::matching::lookup::{Finding, Lookup};
 use crate::matching::modulo::Choose;
 use crate::matching::pattern::{Label, Register};
 use crate::matching::value::{Item, Run, Value};
-use crate::term::{Heap, Nodes, Symbol, TermId};
-
-/// So many arguments are as quick to scan as to search. A bag with more than that taken out is built afresh.
-const FEW: usize = 16;
-
-/// In the pool, it is an item for the node and one for each index.
-#[derive(Clone)]
-pub(super) struct Bag {
-    pub(super) node: TermId,
-    /// The indices of the arguments that are gone, in increasing order.
-    pub(super) taken: SmallVec<[u32; FEW]>,
-}
+use crate::term::{Nodes, Symbol, TermId};
 
 impl Bag {
-    #[inline]
-    pub(super) fn of(node: TermId) -> Bag {
-        Bag { node, taken: SmallVec::new() }
-    }
-
+    /// In the pool, a bag is an item for the node and one for each index.
     #[inline(always)]
     pub(super) fn from_pool(pool: &[Item], run: Run) -> Bag {
         let (node, taken) = pool[run.start as usize..run.end as usize].split_first().expect("a bag has a node");
@@ -37,58 +21,6 @@ impl Bag {
         taken.iter().for_each(|item| bag.taken.push(item.index));
         bag
     }
-
-    #[inline]
-    pub(super) fn len(&self, heap: &Heap) -> usize {
-        heap.args(self.node).len() - self.taken.len()
-    }
-
-    #[inline]
-    pub(super) fn has(&self, index: usize) -> bool {
-        !self.taken.contains(&(index as u32))
-    }
-
-    /// The indices at which an interned term is still there.
-    #[inline]
-    pub(super) fn places(&self, heap: &Heap, term: TermId) -> impl Iterator<Item = usize> {
-        let args = heap.args(self.node);
-        let first = match args.len() {
-            ..=FEW => args.iter().position(|&arg| arg == term).unwrap_or(args.len()),
-            _ => args.partition_point(|&arg| heap.compare(arg, term).is_lt()),
-        };
-        (first..args.len()).take_while(move |&index| args[index] == term).filter(|&index| self.has(index))
-    }
-
-    /// A node with just the arguments that are left. It need not be canonical.
-    pub(super) fn build(&self, heap: &mut Heap) -> Result<TermId> {
-        if self.taken.is_empty() { Ok(self.node) } else { heap.without_arguments(self.node, &self.taken) }
-    }
-}
-
-/// Where a term stands to those that have the symbol, and start with the arguments.
-#[inline]
-fn relation(heap: &Heap, term: TermId, symbol: Symbol, prefix: &[TermId]) -> Ordering {
-    match heap.header(term) {
-        header if header.is_leaf() => Ordering::Less,
-        header if header.symbol() != symbol => heap.compare_names(header.symbol(), symbol),
-        _ => match heap.args(term).iter().zip(prefix).find(|(own, wanted)| own != wanted) {
-            Some((&own, &wanted)) => heap.compare(own, wanted),
-            None => heap.args(term).len().min(prefix.len()).cmp(&prefix.len()),
-        },
-    }
-}
-
-/// The indices of the arguments that have the symbol, if one is given, and start with the prefix.
-pub(super) fn range(heap: &Heap, node: TermId, symbol: Option<Symbol>, prefix: &[TermId]) -> Range<usize> {
-    let args = heap.args(node);
-    let Some(symbol) = symbol else { return 0..args.len() };
-    let fits = |&arg: &TermId| heap.header(arg).symbol() == symbol && heap.args(arg).starts_with(prefix);
-    let start = match args.len() {
-        ..=FEW => args.iter().position(fits).unwrap_or(args.len()),
-        _ => args.partition_point(|&arg| relation(heap, arg, symbol, prefix).is_lt()),
-    };
-    let near = args[start..].iter().take(FEW).take_while(|arg| fits(arg)).count();
-    start..start + if near < FEW { near } else { args[start..].partition_point(fits) }
 }
 
 impl Execution<'_> {
@@ -101,7 +33,7 @@ impl Execution<'_> {
     #[inline]
     pub(super) fn bag_size(&self, bag: Run) -> (TermId, usize) {
         let node = self.state.pool[bag.start as usize].term;
-        (node, self.heap.args(node).len() + 1 - bag.len())
+        (node, self.heap.arity(node) + 1 - bag.len())
     }
 
     #[inline]
@@ -117,10 +49,9 @@ impl Execution<'_> {
         mut bag: Bag,
         indices: impl IntoIterator<Item = usize>,
     ) -> Result<()> {
-        indices.into_iter().for_each(|index| bag.taken.push(index as u32));
-        bag.taken.sort_unstable();
+        bag.take(indices);
         if bag.taken.len() > FEW {
-            self.spend(bag.len(self.heap) / 32 + bag.taken.len())?;
+            self.spend(bag.taken.len())?;
             bag = Bag::of(bag.build(self.heap)?);
         }
         let run = self.store(&bag);
@@ -130,48 +61,33 @@ impl Execution<'_> {
 
     /// Takes some terms out, each so many times, if the bag has them.
     pub(super) fn remove_all(&mut self, register: Register, terms: &mut [TermId], times: usize) -> Result<bool> {
-        let (bag, mut indices) = (self.bag(register), SmallVec::<[usize; FEW]>::new());
+        let mut bag = self.bag(register);
         self.spend(terms.len())?;
-        terms.sort_unstable();
-        for same in terms.chunk_by(|a, b| a == b) {
-            let wanted = indices.len() + same.len() * times;
-            indices.extend(bag.places(self.heap, same[0]).take(same.len() * times));
-            if indices.len() < wanted {
-                return Ok(false);
-            }
+        if bag.take_terms(self.heap, terms, times) {
+            self.take_out(register, bag, []).map(|()| true)
+        } else {
+            Ok(false)
         }
-        self.take_out(register, bag, indices).map(|()| true)
     }
 
     pub(super) fn choose(&mut self, choose: &Choose, attempt: Attempt) -> Result<bool> {
-        let bag = self.bag(choose.bag);
-        let [first, end] = attempt.resumed.unwrap_or_else(|| {
-            let mut prefix = SmallVec::<[_; 4]>::new();
-            choose.prefix.iter().for_each(|&operand| prefix.push(self.operand(operand)));
-            let range = range(self.heap, bag.node, choose.symbol, &prefix);
-            [range.start, range.end]
-        });
-        let (heap, args) = (&*self.heap, self.heap.args(bag.node));
-        let start = |index: usize| args.get(index).and_then(|&arg| heap.args(arg).get(..choose.alike));
-        let is_alike = |own: Option<&[TermId]>, other| {
-            own.zip(start(other)).is_some_and(|(own, other)| own.iter().zip(other).all(|(a, b)| a == b))
-        };
-        let fits = |index: usize| {
-            (choose.alike == 0 || is_alike(start(index), index + 1) || is_alike(start(index), index.wrapping_sub(1)))
-                && choose.known.iter().all(|&(at, term)| heap.args(args[index]).get(at) == Some(&self.operand(term)))
-        };
+        let (bag, lookup, mut keys) = (self.bag(choose.bag), &choose.lookup, SmallVec::<[_; 4]>::new());
+        choose.keys.iter().for_each(|&key| keys.push(self.operand(key)));
+        keys.extend(choose.like.map(|like| self.term(like)));
         // The bag may have been built afresh since the twin chose, so what counts is its term and not its index.
-        let twin = choose.after.map(|twin| self.term(twin));
-        let is_free = |&index: &usize| {
-            fits(index) && bag.has(index) && twin.is_none_or(|twin| self.heap.compare(twin, args[index]).is_le())
-        };
-        let Some(index) = (first..end).find(is_free) else { return self.spend((end - first) / 8).map(|()| false) };
-        let term = args[index];
-        let next = index + args[index..end].iter().take_while(|&&arg| arg == term).count();
-        if next < end {
-            self.offer(attempt, [next, end]);
+        let (heap, twin) = (&*self.heap, choose.after.map(|twin| self.term(twin)));
+        let first = || lookup.first(heap, bag.node, &keys).map(|(index, _)| index);
+        let Some(first) = attempt.resumed.map(|state| state[0]).or_else(first) else { return Ok(false) };
+        let is_free = |index, term| bag.has(index) && twin.is_none_or(|twin| heap.compare(twin, term).is_le());
+        let len = heap.arity(bag.node);
+        let Finding { found, passed } =
+            lookup.find(heap, &mut self.state.indexes, bag.node, &keys, first..len, is_free);
+        self.spend(passed / 8)?;
+        let Some((index, term)) = found else { return Ok(false) };
+        let next = self.heap.after_equal(bag.node, index);
+        if next < len && lookup.covers(self.heap, self.heap.argument(bag.node, next), &keys) {
+            self.offer(attempt, [next, 0]);
         }
-        self.spend((next - first) / 8)?;
         self.set(choose.to, Value::Term(term));
         self.take_out(choose.bag, bag, [index]).map(|()| true)
     }
@@ -181,9 +97,10 @@ impl Execution<'_> {
         for (symbol, label) in elements {
             let row = words.len();
             words.push(0);
-            for index in range(self.heap, bag.node, *symbol, &[]).filter(|&index| bag.has(index)) {
+            let indices = Lookup::new(*symbol, Vec::new()).range(self.heap, bag.node, &[]);
+            for index in indices.filter(|&index| bag.has(index)) {
                 self.spend(1)?;
-                if self.admits(label, Item::whole(self.heap.args(bag.node)[index]))? {
+                if self.admits(label, Item::whole(self.heap.argument(bag.node, index)))? {
                     words.push(index as u64);
                     words[row] += 1;
                     if words[row] == elements.len() as u64 {

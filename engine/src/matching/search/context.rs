@@ -106,7 +106,7 @@ impl Execution<'_> {
     #[inline]
     fn key(&self, descent: Descent<'_>, term: TermId, state: &[u64]) -> Option<[Value; 2]> {
         let is_worth = descent.descend.counter.is_some()
-            && self.heap.args(self.state.pool[descent.path..].last()?.term).len() > 1
+            && self.heap.arity(self.state.pool[descent.path..].last()?.term) > 1
             && self.state.summaries.get(term).size >= WORTH_REMEMBERING
             && state.len() <= 1;
         is_worth.then(|| [Value::Term(term), Value::Number(state.first().copied().unwrap_or(0))])
@@ -161,7 +161,7 @@ impl Execution<'_> {
     /// that for every place of the hole.
     pub(super) fn may_have_hole(&mut self, step: Item, before: AutomatonId, after: AutomatonId) -> Result<bool> {
         const WIDE: usize = 16;
-        let (len, at) = (self.heap.args(step.term).len(), step.index as usize);
+        let (len, at) = (self.heap.arity(step.term), step.index as usize);
         let key = (std::ptr::from_ref(&self.pattern.automata[before.0]).addr(), step.term);
         if let Some(places) = self.state.holes.get(&key) {
             return Ok(places[at]);

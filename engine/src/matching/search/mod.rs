@@ -15,6 +15,8 @@ mod unordered;
 
 use foldhash::HashMap;
 
+use super::bag::Bag;
+use super::bag_index::BagIndexes;
 use super::pattern::Pattern;
 use super::pretest::{Pretest, Summaries, has_heads};
 use super::seen::Seen;
@@ -22,7 +24,7 @@ use super::value::{Cell, Item, Run, Value};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::sorts::LeastSorts;
-use crate::term::{Heap, Moves, Symbol, TermId};
+use crate::term::{Heap, Moves, Segment, Segments, Symbol, TermId};
 
 /// This much of the matcher's work counts as one step, so that a step budget bounds a search too.
 const WORK_A_STEP: u64 = 256;
@@ -86,6 +88,7 @@ pub(crate) struct Matcher {
     /// the positions from which the automaton is known to accept nothing.
     dead_ends: HashMap<(usize, TermId, u32, bool), Vec<u64>>,
     summaries: Summaries,
+    pub(super) indexes: BagIndexes,
     pub(crate) sorts: LeastSorts,
     /// How many subjects and subterms each pretest has rejected: size, depth, symbols and heads.
     pub(crate) rejections: [u64; 4],
@@ -149,6 +152,7 @@ impl Matcher {
 
     /// Drops every frame and search.
     pub(crate) fn reset(&mut self) {
+        self.indexes.clear();
         if !self.cells.is_empty() || self.stack_capacity() > 1 << 20 {
             let Matcher { summaries, sorts, rejections, .. } = std::mem::take(self);
             (self.summaries, self.sorts, self.rejections) = (summaries, sorts, rejections);
@@ -182,6 +186,7 @@ impl Matcher {
         self.each_term(|term| moves.update(std::slice::from_mut(term)));
         self.summaries.forget(moves.floor());
         self.sorts.forget(moves.floor());
+        self.indexes.clear();
         self.holes.clear();
         self.dead_ends.clear();
     }
@@ -196,6 +201,7 @@ impl Matcher {
         self.stored().for_each(|cell| cell.with_term(&mut intern));
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_node(&mut intern));
         self.pool.iter_mut().for_each(|item| intern(&mut item.term));
+        self.indexes.bags().for_each(&mut intern);
         self.dead_ends.retain(|key, _| !heap.is_young(key.1));
         outcome
     }
@@ -203,7 +209,7 @@ impl Matcher {
     /// Builds a variable's value if that was put off. Backtracking need not undo it.
     pub(crate) fn build_value(&mut self, heap: &mut Heap, frame: Frame, variable: u32) -> Result<Value> {
         if let Value::Rest(run, is_sequence) = self.value(frame, variable) {
-            let node = bag::Bag::from_pool(&self.pool, run).build(heap)?;
+            let node = Bag::from_pool(&self.pool, run).build(heap)?;
             self.bind(
                 frame,
                 variable,
@@ -301,12 +307,13 @@ impl Matcher {
         run.item(index, heap, &self.pool)
     }
 
-    /// Copies the terms of a sequence.
+    /// Adds the terms of a sequence.
     #[inline]
-    pub(crate) fn copy(&self, heap: &Heap, run: Run, to: &mut [TermId]) {
-        match run.slice(heap) {
-            Some(terms) => to.copy_from_slice(terms),
-            None => to.iter_mut().zip(&self.pool[run.start as usize..]).for_each(|(term, item)| *term = item.term),
+    pub(crate) fn add_segments(&self, run: Run, segments: &mut Segments) {
+        match run.place() {
+            Some((node, indices)) => segments.push(Segment::span(node, indices)),
+            None => segments
+                .extend(self.pool[run.start as usize..][..run.len()].iter().map(|item| Segment::Term(item.term))),
         }
     }
 

@@ -52,7 +52,7 @@ impl Execution<'_> {
                     _ => unreachable!("a sequence variable has its value"),
                 };
                 let aside: usize = names.iter().map(len).sum();
-                return Ok(aside > 0 && aside + 2 <= self.heap.args(self.term(from)).len());
+                return Ok(aside > 0 && aside + 2 <= self.heap.arity(self.term(from)));
             }
             Modulo::Deepen { variables, slack } => return self.deepen(variables, slack, attempt),
             Modulo::AtLevel => {
@@ -74,7 +74,7 @@ impl Execution<'_> {
     fn append(&mut self, term: TermId, items: Register, parent: TermId) -> Result<bool> {
         if self.pattern.levels.is_some()
             && self.heap.dissolves(term, self.heap.header(parent).symbol())
-            && self.heap.args(term).is_empty()
+            && self.heap.arity(term) == 0
         {
             let [notes, level, added] = self.levels().map(|register| self.number(register));
             if added == level {

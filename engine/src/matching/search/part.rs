@@ -5,13 +5,14 @@
 
 use smallvec::SmallVec;
 
-use super::bag::{Bag, range};
 use super::run::{Attempt, Execution};
 use crate::error::Result;
+use crate::matching::bag::Bag;
+use crate::matching::lookup::Lookup;
 use crate::matching::modulo::{Portion, Target};
 use crate::matching::value::{Item, Value};
 use crate::rules::TermClass;
-use crate::term::{Nodes, Symbol, TermId, first_twin};
+use crate::term::{Nodes, Symbol, TermId};
 
 /// The place among the parts of one size, when the first was given without counting groups.
 const AFTER_THE_FIRST: usize = usize::MAX;
@@ -60,8 +61,8 @@ impl Execution<'_> {
         if fewest == len && (portion.count == 1 || len == 0) {
             return self.give_rest(portion, bag);
         }
-        if portion.count > 1 && fewest > 0 && first_twin(self.heap.args(bag.node)).is_none() {
-            return self.spend(len / 32).map(|()| false);
+        if portion.count > 1 && fewest > 0 && self.heap.next_twin(bag.node, 0).is_none() {
+            return Ok(false);
         }
         let [mut stage, mut place] = attempt.resumed.unwrap_or([0; 2]);
         let is_bulk = portion.is_bulk && most > 1;
@@ -85,16 +86,10 @@ impl Execution<'_> {
         for size in bulk.into_iter().chain((fewest..most + 1).filter(|&size| Some(size) != bulk)).skip(stage) {
             if size == 1 && portion.later.takers.is_empty() && Some(size) != bulk {
                 if let Some(index) = self.next_single(portion, &bag, place)? {
-                    let term = self.heap.args(bag.node)[index];
+                    let term = self.heap.argument(bag.node, index);
                     let indices: SmallVec<[_; 4]> =
                         (index..).filter(|&index| bag.has(index)).take(portion.count).collect();
-                    self.offer(
-                        attempt,
-                        [
-                            stage,
-                            index + self.heap.args(bag.node)[index..].iter().take_while(|&&arg| arg == term).count(),
-                        ],
-                    );
+                    self.offer(attempt, [stage, self.heap.after_equal(bag.node, index)]);
                     self.take_out(portion.list, bag, indices)?;
                     return self.give(portion, symbol, &[term]);
                 }
@@ -122,8 +117,11 @@ impl Execution<'_> {
                     self.state.words.extend(&takes);
                     self.offer(attempt, [stage, takes.len()]);
                     let parts = || groups.iter().zip(&takes).map(|(group, &take)| (group.first, take as usize));
-                    let terms: Vec<_> =
-                        parts().flat_map(|(first, take)| &self.heap.args(node)[first..first + take]).copied().collect();
+                    let terms: Vec<_> = parts()
+                        .flat_map(|(first, take)| self.heap.runs(node, first..first + take))
+                        .flatten()
+                        .copied()
+                        .collect();
                     self.take_out(
                         portion.list,
                         Bag::of(node),
@@ -140,8 +138,7 @@ impl Execution<'_> {
     /// Gives the first so many arguments, which is the first part of that size.
     fn give_first(&mut self, portion: &Portion, bag: &Bag, size: usize) -> Result<bool> {
         let node = bag.build(self.heap)?;
-        let len = self.heap.args(node).len();
-        self.spend(len / 32)?;
+        let len = self.heap.arity(node);
         let rest = self.heap.with_arguments(node, size..len).map(|rest| self.store(&Bag::of(rest)))?;
         self.replace(portion.list, Value::Run(rest));
         self.heap.with_arguments(node, 0..size).and_then(|first| self.give_all(portion, first))
@@ -154,14 +151,12 @@ impl Execution<'_> {
         self.replace(portion.list, Value::Run(emptied));
         match (portion.target, bag.len(self.heap)) {
             (_, 1) => {
-                let only = self.heap.args(bag.node)[(0..).find(|&index| bag.has(index)).expect("one is left")];
+                let only = self.heap.argument(bag.node, (0..).find(|&index| bag.has(index)).expect("one is left"));
                 return self.give(portion, self.heap.header(empty).symbol(), &[only]);
             }
             (Target::Individual(name), _) if !portion.is_shared => self.bind(name, Value::Rest(left, false)),
             (Target::Sequence(name), _) if !portion.is_shared => self.bind(name, Value::Rest(left, true)),
-            (_, len) => {
-                return self.spend(len / 32).and(bag.build(self.heap)).and_then(|node| self.give_all(portion, node));
-            }
+            _ => return bag.build(self.heap).and_then(|node| self.give_all(portion, node)),
         }
         Ok(true)
     }
@@ -188,18 +183,16 @@ impl Execution<'_> {
     fn next_single(&mut self, portion: &Portion, bag: &Bag, mut from: usize) -> Result<Option<usize>> {
         let symbol = self.heap.header(bag.node).symbol();
         loop {
-            let args = self.heap.args(bag.node);
-            let skipped = if portion.count > 1 { first_twin(&args[from..]) } else { Some(0) };
-            let Some((index, &term)) = skipped.and_then(|skipped| Some((from + skipped, args.get(from + skipped)?)))
-            else {
-                return Ok(None);
-            };
+            let next = if portion.count > 1 { self.heap.next_twin(bag.node, from) } else { Some(from) };
+            let Some(index) = next.filter(|&index| index < self.heap.arity(bag.node)) else { return Ok(None) };
+            let term = self.heap.argument(bag.node, index);
             if portion.class == Some(TermClass::Number) && !self.heap.header(term).is_leaf() {
                 return Ok(None);
             }
-            from = index + args[index..].iter().take_while(|&&arg| arg == term).count();
-            let left = (index..from).filter(|&index| bag.has(index)).count();
-            self.spend(1 + skipped.unwrap_or(0) / 32)?;
+            from = self.heap.after_equal(bag.node, index);
+            let left =
+                from - index - bag.taken.iter().filter(|&&taken| (index..from).contains(&(taken as usize))).count();
+            self.spend(1)?;
             if self.most_of(portion, symbol, term, left)? > 0 {
                 return Ok((index..from).find(|&index| bag.has(index)));
             }
@@ -219,19 +212,21 @@ impl Execution<'_> {
     /// The groups that the variable can take from, unless one is left that nothing can take.
     fn groups(&mut self, portion: &Portion, node: TermId, is_wrapped: bool) -> Result<Option<Vec<Group>>> {
         let (mut groups, mut first, symbol) = (Vec::<Group>::new(), 0, self.heap.header(node).symbol());
-        let (takers, total) = (&portion.later.takers, self.heap.args(node).len());
+        let (takers, total) = (&portion.later.takers, self.heap.arity(node));
         while first < total {
-            let args = &self.heap.args(node)[first..];
-            if portion.count > 1 && takers.is_empty() && args.get(1) != args.first() {
-                first += first_twin(args).unwrap_or(args.len());
-                continue;
+            if portion.count > 1 && takers.is_empty() {
+                let Some(twin) = self.heap.next_twin(node, first) else { break };
+                first = twin;
             }
-            let (term, len) = (args[0], args.iter().take_while(|&&arg| arg == args[0]).count());
+            let (term, len) = (self.heap.argument(node, first), self.heap.after_equal(node, first) - first);
             let is_inside = |&peer: &_| {
                 let (heap, peer) = (&*self.heap, self.bag(peer).node);
                 let holds = |&inner: &TermId| Bag::of(inner).places(heap, term).next().is_some();
                 heap.header(peer).symbol() == symbol
-                    || heap.args(peer)[range(heap, peer, Some(symbol), &[])].iter().any(holds)
+                    || heap
+                        .runs(peer, Lookup::new(Some(symbol), Vec::new()).range(heap, peer, &[]))
+                        .flatten()
+                        .any(holds)
             };
             let is_possible = !is_wrapped || portion.peers.iter().all(is_inside);
             let most = if is_possible { self.most_of(portion, symbol, term, len)? } else { 0 };
@@ -246,7 +241,7 @@ impl Execution<'_> {
             groups.extend((most > 0).then_some(group));
             first += len;
         }
-        self.spend(groups.len() + total / 32)?;
+        self.spend(groups.len())?;
         for at in (1..groups.len()).rev() {
             groups[at - 1].onwards = [0, 1].map(|end| groups[at - 1].onwards[end] + groups[at].onwards[end]);
         }

@@ -94,9 +94,9 @@ impl Execution<'_> {
 
     /// Gives the target the arguments of a node.
     pub(super) fn give_all(&mut self, portion: &Portion, node: TermId) -> Result<bool> {
-        match (portion.target, self.heap.args(node)) {
+        match (portion.target, self.heap.arity(node)) {
             (Target::Sequence(name), _) => self.bind(name, Value::Run(Run::arguments(self.heap, node))),
-            (_, &[only]) if !self.wraps(portion) => self.give_term(portion, only),
+            (_, 1) if !self.wraps(portion) => self.give_term(portion, self.heap.argument(node, 0)),
             (Target::Individual(_), _) if !portion.is_shared => self.give_term(portion, node),
             _ => self.heap.intern(node).map(|term| self.give_term(portion, term))?,
         }
@@ -124,30 +124,29 @@ impl Execution<'_> {
 
     fn choose_start(&mut self, portion: &Portion, [fewest, most]: [usize; 2], attempt: Attempt) -> Result<bool> {
         let list = self.list(portion.list);
-        let (args, first) = (
-            list.slice(self.heap).expect("a theory's arguments are a slice"),
-            attempt.resumed.map_or(fewest, |state| state[0]),
-        );
+        let (heap, first) = (&*self.heap, attempt.resumed.map_or(fewest, |state| state[0]));
+        let item = |index: usize| (index < list.len()).then(|| self.item(list, index).term);
+        let args = || list.slice(heap).expect("a theory's arguments are a slice");
         let comes_again = |len: usize, place: usize| {
-            args.get(len).and_then(|&next| self.heap.args(next).get(place)).is_some_and(|&value| {
+            item(len).and_then(|next| self.heap.args(next).get(place)).is_some_and(|&value| {
                 let is_wrapped = self.heap.header(value).symbol() == self.heap.header(list.node).symbol();
-                args[..len] == [value] || (is_wrapped && args[..len] == *self.heap.args(value))
+                (len == 1 && item(0) == Some(value)) || (is_wrapped && args()[..len] == *self.heap.args(value))
             })
         };
         let fits = |&len: &usize| {
-            args.get(len).is_none_or(|&next| portion.later.next.admits(self.heap, next))
-                && (!portion.later.repeats || args[len..].starts_with(&args[..len]))
+            item(len).is_none_or(|next| portion.later.next.admits(self.heap, next))
+                && (!portion.later.repeats || args()[len..].starts_with(&args()[..len]))
                 && portion.later.place_in_next.is_none_or(|place| comes_again(len, place))
         };
         let found = (first..most + 1).find(fits);
-        self.spend(found.unwrap_or(most) / 8)?;
+        self.spend(found.unwrap_or(most).saturating_sub(first) / 8)?;
         let Some(len) = found else { return Ok(false) };
         if len < most {
             self.offer(attempt, [len + 1, 0]);
         }
         let (start, rest) = list.split_at(len);
         self.replace(portion.list, Value::Run(rest));
-        let (node, indices) = start.place(self.heap).expect("it is a slice");
+        let (node, indices) = start.place().expect("it is a slice");
         self.heap.with_arguments(node, indices).and_then(|node| self.give_all(portion, node))
     }
 }

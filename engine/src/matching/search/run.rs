@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::matching::guard::Operand;
 use crate::matching::pattern::{Fresh, Name, Op, Pattern, Register};
 use crate::matching::value::{Item, Run, Value, have_same_head};
-use crate::term::{BODY, Heap, Nodes, TermId};
+use crate::term::{Heap, Nodes, TermId};
 
 /// How much work there is between two looks at the budget.
 const SLICE: u64 = 1 << 12;
@@ -212,9 +212,9 @@ impl<'a> Execution<'a> {
                 _ => self.bind(name, Value::Term(self.term(from))),
             },
             Op::Unpack { from, header, to } if heap.header(self.term(from)) == header => {
-                let first = self.term(from).index() + BODY;
+                let term = self.term(from);
                 for index in 0..header.short_len().unwrap_or(0) {
-                    self.set(Register(to.0 + index as u32), Value::Term(self.heap.words()[first + index]));
+                    self.set(Register(to.0 + index as u32), Value::Term(self.heap.argument(term, index)));
                 }
             }
             Op::Guard(ref guard) => {

@@ -222,7 +222,7 @@ impl Execution<'_> {
             Rest::Nothing => Ok(true),
             Rest::Sort(sort) => {
                 let sorts = &mut self.state.sorts;
-                let least = sorts.of(self.heap, item.term);
+                let least = sorts.of(self.heap, item.term)?;
                 Ok(sorts.signature.is_below(least, sort))
             }
             Rest::Test(test) => self.test(test, item),

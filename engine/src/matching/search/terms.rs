@@ -2,9 +2,9 @@
 
 use super::{Frame, Matcher, Outcome, Search, Surroundings};
 use crate::error::Result;
-use crate::matching::{Pattern, Value};
+use crate::matching::{Pattern, Run, Value};
 use crate::runtime::{Meter, Runtime};
-use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable, VariableKind};
+use crate::term::{Header, Heap, Nodes, Segments, Symbol, TermId, Variable, VariableKind};
 
 impl Matcher {
     /// A term or a sequence as the pattern takes it, unless the pretests reject it.
@@ -43,16 +43,18 @@ impl Matcher {
                 heap.path(&steps.map(|step| (step.term, step.index as usize)).collect::<smallvec::SmallVec<[_; 8]>>())
             }
             Value::Run(run) if let Some(node) = run.whole(heap) => Ok(node),
-            Value::Run(run) if let Some((node, indices)) = run.place(heap) => heap.slice(node, indices),
-            Value::Run(run) => {
-                let mut items = smallvec::SmallVec::<[_; 16]>::from_elem(TermId::NONE, run.len());
-                self.copy(heap, run, &mut items);
-                heap.application(Symbol::SEQUENCE, &items)
-            }
+            Value::Run(run) if let Some((node, indices)) = run.place() => heap.slice(node, indices),
+            Value::Run(run) => self.sequence(heap, run),
             Value::Unbound | Value::Rest(..) | Value::Number(_) => {
                 unreachable!("a plan uses only variables with values")
             }
         }
+    }
+
+    fn sequence(&self, heap: &mut Heap, run: Run) -> Result<TermId> {
+        let mut segments = Segments::new();
+        self.add_segments(run, &mut segments);
+        heap.concatenate(Symbol::SEQUENCE, &segments)
     }
 
     /// Goes on with a search, and charges its work.
@@ -62,7 +64,7 @@ impl Matcher {
         let surroundings = Surroundings { heap, young_limit: collector.young_limit, budget, steps: meter.steps() };
         let (outcome, steps) = (self.next(search, pattern, surroundings)?, search.take_steps());
         meter.charge(steps);
-        meter.spend(steps as usize * 32);
+        meter.spend(steps as usize * 32 + heap.take_flattened_words() / 64);
         Ok(if outcome == Outcome::Paused && !self.has_more(search) { Outcome::Exhausted } else { outcome })
     }
 
@@ -78,14 +80,11 @@ impl Matcher {
             Value::Term(term) => term,
             Value::Head(term) => heap.head(term)?,
             Value::Run(run) if variable.kind == VariableKind::Sequence => {
-                let mut items = smallvec::SmallVec::<[_; 16]>::from_elem(TermId::NONE, run.len());
-                self.copy(heap, run, &mut items);
-                meter.spend(run.len() / 16);
-                heap.application(Symbol::SEQUENCE, &items)?
+                self.sequence(heap, run).inspect(|&sequence| meter.spend(heap.size(sequence) / 16))?
             }
             Value::Run(path) => (0..path.len()).try_rfold(heap.constant(Symbol::HOLE)?, |inner, level| {
                 let step = self.item(heap, path, level);
-                meter.spend(1 + heap.args(step.term).len() / 16);
+                meter.spend(1 + heap.arity(step.term) / 16);
                 heap.with_argument(step.term, step.index as usize, inner)
             })?,
             Value::Unbound | Value::Rest(..) | Value::Number(_) => return Ok(None),

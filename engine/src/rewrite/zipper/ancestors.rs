@@ -36,9 +36,8 @@ impl Traversal<'_> {
         if frame.header.short_len().is_none() {
             let collections = statistics.minor_collections as u32;
             let current = frame.hash.filter(|hash| hash.1 == collections);
-            let (hash, _) =
-                *frame.hash.insert(current.unwrap_or_else(|| (heap.long_hash(frame.header, args), collections)));
-            if !heap.may_hold(hash) {
+            let (hash, _) = *frame.hash.insert(current.unwrap_or_else(|| (heap.arguments_hash(args), collections)));
+            if !heap.may_hold(frame.header, hash) {
                 return Ok(None);
             }
         }

@@ -62,7 +62,7 @@ impl Rewriter {
         term: TermId,
         watch: Watch,
     ) -> Result<Transfer> {
-        if self.runtime.heap.args(term).is_empty() {
+        if self.runtime.heap.arity(term) == 0 {
             return Ok(Transfer::Return(term));
         }
         let floor = self.zipper.frames.len();
@@ -112,7 +112,7 @@ impl Traversal<'_> {
                             None => continue,
                         }
                     }
-                    Err(watch) if !is_normal && !self.rewriter.runtime.heap.args(focus).is_empty() => {
+                    Err(watch) if !is_normal && self.rewriter.runtime.heap.arity(focus) > 0 => {
                         focus = self.descend(focus, watch)?;
                         continue;
                     }
@@ -254,7 +254,7 @@ impl Traversal<'_> {
         let index = frame.index as usize;
         let old = std::mem::replace(&mut stack[frame.args().start + index], term);
         if let Some((hash, _)) = &mut frame.hash {
-            *hash = hash.wrapping_sub(heap.argument_hash(index, old)).wrapping_add(heap.argument_hash(index, term));
+            *hash = heap.rehash(*hash, index, old, term);
         }
     }
 

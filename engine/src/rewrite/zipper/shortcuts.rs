@@ -52,7 +52,7 @@ impl Traversal<'_> {
         let function = match rewriter.function_at_root(plans, label, mode, focus) {
             Some(function) => function,
             // A walk of its own lets the memo see a constructor's term.
-            None if rewriter.memo.is_on(walk) && parent.arity > 1 && !rewriter.runtime.heap.args(focus).is_empty() => {
+            None if rewriter.memo.is_on(walk) && parent.arity > 1 && rewriter.runtime.heap.arity(focus) > 0 => {
                 rewriter.runtime.stack[rewriter.runtime.sp] = focus;
                 walk
             }

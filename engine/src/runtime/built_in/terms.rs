@@ -32,13 +32,13 @@ pub(super) fn name(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Resul
 }
 
 pub(super) fn arity(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    heap.young_integer(heap.args(args[0]).len() as i64).map(Some)
+    heap.young_integer(heap.arity(args[0]) as i64).map(Some)
 }
 
 /// `$arg(N, Term, Argument)`, counted from one.
 pub(super) fn argument(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let index = heap.as_integer(args[0]).and_then(|number| usize::try_from(number).ok()?.checked_sub(1));
-    Ok(index.and_then(|index| heap.args(args[1]).get(index).copied()))
+    Ok(index.filter(|&index| index < heap.arity(args[1])).map(|index| heap.argument(args[1], index)))
 }
 
 /// The list of a term's head and its arguments.
@@ -51,7 +51,7 @@ pub(super) fn parts(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<Ter
 pub(super) fn build(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     match elements(heap, args[0])?[..] {
         [head, ..] if heap.header(head) == Header::LOGIC => Err(unbound()),
-        [only] if heap.args(only).is_empty() => Ok(Some(only)),
+        [only] if heap.arity(only) == 0 => Ok(Some(only)),
         [head, ref rest @ ..] if heap.header(head).is_constant() => {
             heap.canonical(heap.header(head).symbol(), rest).map(Some)
         }

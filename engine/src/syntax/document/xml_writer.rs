@@ -71,7 +71,7 @@ fn begin<'a>(output: &mut Output<'a>, term: TermId, may_indent: bool) -> Result<
         tag_name(output, " ", key, attribute)?;
         output.push("=\"");
         match *heap.args(attribute) {
-            [value] if heap.args(value).is_empty() => text(output, value, true)?,
+            [value] if heap.arity(value) == 0 => text(output, value, true)?,
             _ => return Err(output.refuse(attribute, "XML", "an attribute has one string, number or name")),
         }
         output.push("\"");

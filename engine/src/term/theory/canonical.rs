@@ -4,7 +4,7 @@
 
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Graph, Header, Heap, Nodes, Symbol, TermId};
+use crate::term::{Graph, Header, Heap, Nodes, Segment, Segments, Symbol, TermId};
 
 impl Heap {
     /// The application of a symbol to these very arguments. It is young if it has any.
@@ -16,38 +16,54 @@ impl Heap {
     /// The canonical application of a symbol to canonical arguments.
     #[inline(always)]
     pub(crate) fn canonical(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
-        if self.theories.of(symbol).is_free() { self.application(symbol, args) } else { self.modulo(symbol, args) }
+        if self.theories.of(symbol).is_free() {
+            self.application(symbol, args)
+        } else {
+            self.modulo_terms(symbol, args)
+        }
     }
 
-    /// Flattens and sorts the arguments, as far as the theory says. The widest argument that is flattened is sorted
-    /// already, so the others are merged into it.
-    fn modulo(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
-        let theory = self.theories.of(symbol);
-        let (mut widest, mut size) = (None, 0);
-        for (at, &arg) in args.iter().enumerate().filter(|_| theory.permutes()) {
-            if self.dissolves(arg, symbol) && self.size(arg) > size {
-                (widest, size) = (Some(at), self.size(arg));
+    /// The same for arguments that are given as segments.
+    #[inline(always)]
+    pub(crate) fn canonical_of(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
+        if self.theories.of(symbol).is_free() {
+            self.concatenate(symbol, segments)
+        } else {
+            self.modulo(symbol, segments)
+        }
+    }
+
+    fn modulo_terms(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        self.modulo(symbol, &args.iter().copied().map(Segment::Term).collect::<Segments>())
+    }
+
+    /// Flattens and sorts the arguments, as far as the theory says. The arguments of a term with the same symbol are flat,
+    /// sorted and interned already, so they are not looked at one by one.
+    fn modulo(&mut self, symbol: Symbol, given: &[Segment]) -> Result<TermId> {
+        let (theory, mut segments) = (self.theories.of(symbol), Segments::new());
+        for &segment in given {
+            match segment {
+                Segment::Term(term) => segments.push(self.flat_argument(symbol, term)?),
+                Segment::Span { node, .. } if self.header(node).symbol() == symbol => segments.push(segment),
+                Segment::Span { node, start, end } => {
+                    for index in start..end {
+                        segments.push(self.flat_argument(symbol, self.argument(node, index as usize))?);
+                    }
+                }
             }
         }
-        let mut items = std::mem::take(&mut self.items);
-        for (_, &arg) in args.iter().enumerate().filter(|&(at, _)| Some(at) != widest) {
-            if self.dissolves(arg, symbol) {
-                items.extend_from_slice(self.args(arg))
-            } else {
-                items.push(self.intern(arg)?)
-            }
-        }
-        if theory.permutes() && args.len() > 1 + usize::from(widest.is_some()) {
-            items.sort_by(|&a, &b| self.compare(a, b));
-        }
-        let term = match widest.map(|at| args[at]) {
-            Some(sorted) if items.is_empty() => sorted,
-            Some(sorted) => self.merge(sorted, &items)?,
-            None => self.application(symbol, &items)?,
-        };
-        items.clear();
-        self.items = if items.capacity() > 1 << 18 { Vec::new() } else { items };
+        let term =
+            if theory.permutes() { self.sorted(symbol, &segments)? } else { self.concatenate(symbol, &segments)? };
         theory.simplify(self, symbol, term)
+    }
+
+    /// What a term adds to the arguments of a symbol with a theory.
+    #[inline]
+    fn flat_argument(&mut self, symbol: Symbol, term: TermId) -> Result<Segment> {
+        match self.dissolves(term, symbol) {
+            true => Ok(Segment::span(term, 0..self.arity(term))),
+            false => self.intern(term).map(Segment::Term),
+        }
     }
 
     /// The canonical form of an interned term that was built without regard to the theories. A pattern or a template is
@@ -86,7 +102,7 @@ impl Heap {
                 }
             }
             let size: usize =
-                args.iter().map(|&arg| if self.dissolves(arg, symbol) { self.size(arg) } else { 1 }).sum();
+                args.iter().map(|&arg| if self.dissolves(arg, symbol) { self.arity(arg) } else { 1 }).sum();
             if size > 1 << 12 || index % (1 << 12) == 0 {
                 budget.check(self.bytes() + size * size_of::<TermId>())?;
             }

@@ -7,10 +7,8 @@ use crate::term::{Heap, Nodes, TermId, VariableKind};
 pub(super) const AXIOM: Axiom = Axiom { name: "one_identity", effects: Effects::COLLAPSES, simplify: Some(collapse) };
 
 fn collapse(heap: &mut Heap, term: TermId) -> Result<TermId> {
-    Ok(match *heap.args(term) {
-        [only] if is_one_term(heap, only) => only,
-        _ => term,
-    })
+    let only = (heap.arity(term) == 1).then(|| heap.argument(term, 0));
+    Ok(only.filter(|&only| is_one_term(heap, only)).unwrap_or(term))
 }
 
 /// False for a sequence variable or a regular operator.

@@ -1,0 +1,87 @@
+//! A *bag*: the sorted arguments of a commutative symbol's node, without the few that a match has taken out. What is left is
+//! built only if it is wanted.
+
+use smallvec::SmallVec;
+
+use crate::error::Result;
+use crate::term::{Heap, Nodes, Segment, Segments, TermId};
+
+/// So many arguments are as quick to scan as to search.
+pub(super) const FEW: usize = 16;
+
+#[derive(Clone)]
+pub(super) struct Bag {
+    pub(super) node: TermId,
+    /// The indices of the arguments that are gone, in increasing order.
+    pub(super) taken: SmallVec<[u32; FEW]>,
+}
+
+impl Bag {
+    #[inline]
+    pub(super) fn of(node: TermId) -> Bag {
+        Bag { node, taken: SmallVec::new() }
+    }
+
+    #[inline]
+    pub(super) fn len(&self, heap: &Heap) -> usize {
+        heap.arity(self.node) - self.taken.len()
+    }
+
+    #[inline]
+    pub(super) fn has(&self, index: usize) -> bool {
+        self.taken.binary_search(&(index as u32)).is_err()
+    }
+
+    #[inline]
+    pub(super) fn take(&mut self, indices: impl IntoIterator<Item = usize>) {
+        indices.into_iter().for_each(|index| self.taken.push(index as u32));
+        self.taken.sort_unstable();
+    }
+
+    /// The indices at which an interned term is still there.
+    #[inline]
+    pub(super) fn places(&self, heap: &Heap, term: TermId) -> impl Iterator<Item = usize> {
+        let len = heap.arity(self.node);
+        let first = match len {
+            ..=FEW => heap.find_argument(self.node, 0..len, |_, arg| arg == term).map(|(index, _)| index),
+            _ => {
+                let (index, found) = heap.lower_bound(self.node, |arg| heap.compare(arg, term).is_lt());
+                (found == Some(term)).then_some(index)
+            }
+        };
+        let is_copy = move |&index: &usize| Some(index) == first || heap.argument(self.node, index) == term;
+        (first.unwrap_or(len)..len).take_while(is_copy).filter(|&index| self.has(index))
+    }
+
+    /// Takes some interned terms out, each so many times. If it returns false, the bag does not have them and is unchanged.
+    pub(super) fn take_terms(&mut self, heap: &Heap, terms: &mut [TermId], times: usize) -> bool {
+        let mut indices = SmallVec::<[usize; FEW]>::new();
+        terms.sort_unstable();
+        for same in terms.chunk_by(|a, b| a == b) {
+            let wanted = indices.len() + same.len() * times;
+            indices.extend(self.places(heap, same[0]).take(same.len() * times));
+            if indices.len() < wanted {
+                return false;
+            }
+        }
+        self.take(indices);
+        true
+    }
+
+    /// Adds the arguments that are left.
+    #[inline]
+    pub(super) fn add_segments(&self, heap: &Heap, segments: &mut Segments) {
+        let mut start = 0;
+        for end in self.taken.iter().map(|&index| index as usize).chain([heap.arity(self.node)]) {
+            segments.extend((start < end).then(|| Segment::span(self.node, start..end)));
+            start = end + 1;
+        }
+    }
+
+    /// A node with just the arguments that are left. It need not be canonical.
+    pub(super) fn build(&self, heap: &mut Heap) -> Result<TermId> {
+        let mut segments = Segments::new();
+        self.add_segments(heap, &mut segments);
+        heap.concatenate(heap.header(self.node).symbol(), &segments)
+    }
+}

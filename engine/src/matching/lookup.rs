@@ -1,0 +1,179 @@
+//! Finding the arguments of a bag that may match a pattern, by what is known of them.
+//!
+//! A bag is sorted, so the arguments with one symbol and the same first arguments are adjacent, and a binary search finds
+//! them. Any other knowledge is tested argument by argument, until so many have been that an [index](super::bag_index) pays.
+
+use std::cmp::Ordering;
+
+use super::bag::FEW;
+use super::bag_index::BagIndexes;
+use crate::rules::TermClass;
+use crate::term::{Heap, Nodes, Symbol, TermId};
+
+/// It is given *keys*: a term for each of `places`, and then one for `ignored` if that is set. They are interned, except
+/// that small integers need not be where [`Lookup::is_ordered`].
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Lookup {
+    pub(super) symbol: Option<Symbol>,
+    /// The indices of the wanted term's own arguments that are known, in increasing order. The first `prefix` of them are
+    /// 0, 1, 2 and so on.
+    places: Vec<usize>,
+    prefix: usize,
+    /// For a commutative symbol: the wanted term has the same arguments as the last key, apart from those of these classes.
+    pub(super) ignored: Option<Vec<TermClass>>,
+    /// So many of its first arguments are also those of a neighbour in the bag.
+    pub(super) alike: usize,
+    pub(super) class: Option<TermClass>,
+}
+
+/// An argument and its index, if one was found, and how many were passed over.
+pub(super) struct Finding {
+    pub(super) found: Option<(usize, TermId)>,
+    pub(super) passed: usize,
+}
+
+/// Spreads the bits of a handle, so that sums of such numbers seldom agree by chance.
+#[inline]
+fn scattered(number: u64) -> u64 {
+    let product = u128::from(number ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> 64) as u64
+}
+
+impl Lookup {
+    pub(super) fn new(symbol: Option<Symbol>, places: Vec<usize>) -> Lookup {
+        let prefix = places.iter().zip(0..).take_while(|&(&place, index)| place == index).count();
+        Lookup { symbol, places, prefix, ..Lookup::default() }
+    }
+
+    /// For the value of a variable.
+    pub(super) fn of_class(class: Option<TermClass>) -> Lookup {
+        match class {
+            Some(TermClass::Head(symbol)) => Lookup::new(Some(symbol), Vec::new()),
+            class => Lookup { class, ..Lookup::default() },
+        }
+    }
+
+    /// Whether the bag's order alone finds what the keys ask for.
+    #[inline]
+    pub(super) fn is_ordered(&self) -> bool {
+        self.prefix == self.places.len() && self.ignored.is_none()
+    }
+
+    /// Where a term stands to those that have the symbol and the first arguments.
+    #[inline(always)]
+    fn relation(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> Ordering {
+        let (header, Some(symbol)) = (heap.header(term), self.symbol) else {
+            let is_past = self.class == Some(TermClass::Number) && !heap.header(term).is_leaf();
+            return if is_past { Ordering::Greater } else { Ordering::Equal };
+        };
+        if header.symbol() != symbol {
+            return if header.is_leaf() { Ordering::Less } else { heap.compare_names(header.symbol(), symbol) };
+        }
+        let arity = heap.arity(term);
+        for (place, &key) in keys[..self.prefix].iter().enumerate() {
+            match if place < arity { heap.compare(heap.argument(term, place), key) } else { Ordering::Less } {
+                Ordering::Equal => {}
+                order => return order,
+            }
+        }
+        Ordering::Equal
+    }
+
+    /// Whether a term is among the adjacent ones that a search goes through.
+    #[inline]
+    pub(super) fn covers(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> bool {
+        self.symbol.is_none_or(|symbol| heap.header(term).symbol() == symbol) && self.relation(heap, term, keys).is_eq()
+    }
+
+    /// The first of those and its index, if there is one.
+    #[inline]
+    pub(super) fn first(&self, heap: &Heap, bag: TermId, keys: &[TermId]) -> Option<(usize, TermId)> {
+        match heap.arity(bag) {
+            len if len <= FEW / 2 || self.symbol.is_none() => {
+                heap.find_argument(bag, 0..len.min(FEW), |_, arg| self.covers(heap, arg, keys))
+            }
+            _ => match heap.lower_bound(bag, |arg| self.relation(heap, arg, keys).is_lt()) {
+                (index, Some(term)) if self.covers(heap, term, keys) => Some((index, term)),
+                _ => None,
+            },
+        }
+    }
+
+    /// The indices of all of them.
+    pub(super) fn range(&self, heap: &Heap, bag: TermId, keys: &[TermId]) -> std::ops::Range<usize> {
+        let end = || heap.lower_bound(bag, |arg| self.relation(heap, arg, keys).is_le()).0;
+        self.first(heap, bag, keys).map_or(0..0, |(start, _)| start..end())
+    }
+
+    fn likeness(&self, heap: &Heap, term: TermId) -> u64 {
+        let Some(ignored) = &self.ignored else { return 0 };
+        let counted = heap.args(term).iter().filter(|&&arg| !ignored.iter().any(|class| class.has(heap, arg)));
+        counted.fold(0, |sum, arg| sum.wrapping_add(scattered(arg.0.into())))
+    }
+
+    fn digest(places: impl Iterator<Item = TermId>, likeness: u64) -> u64 {
+        places.fold(likeness, |digest, term| scattered(digest ^ u64::from(term.0)))
+    }
+
+    /// What an index files a term under, unless no keys can ask for it.
+    pub(super) fn digest_of_term(&self, heap: &Heap, term: TermId) -> Option<u64> {
+        let has_places = self.places.last().is_none_or(|&last| last < heap.arity(term));
+        let known = self.places.iter().map(|&place| heap.argument(term, place));
+        (has_places && self.symbol == Some(heap.header(term).symbol()))
+            .then(|| Lookup::digest(known, self.likeness(heap, term)))
+    }
+
+    fn digest_of_keys(&self, heap: &Heap, keys: &[TermId]) -> u64 {
+        let (known, like) = keys.split_at(self.places.len());
+        Lookup::digest(known.iter().copied(), like.first().map_or(0, |&like| self.likeness(heap, like)))
+    }
+
+    /// The tests of a term that need no keys.
+    #[inline]
+    fn admits(&self, heap: &Heap, bag: TermId, index: usize, term: TermId) -> bool {
+        let is_alike = |index: usize| {
+            let other = if index < heap.arity(bag) { heap.argument(bag, index) } else { TermId::NONE };
+            heap.arity(term).min(heap.arity(other)) >= self.alike
+                && (0..self.alike).all(|place| heap.argument(term, place) == heap.argument(other, place))
+        };
+        self.class.is_none_or(|class| class.has(heap, term))
+            && (self.alike == 0 || is_alike(index + 1) || is_alike(index.wrapping_sub(1)))
+    }
+
+    /// The first argument at some indices that may match and `is_free`. They must not start before [`Lookup::first`].
+    #[inline]
+    pub(super) fn find(
+        &self,
+        heap: &Heap,
+        indexes: &mut BagIndexes,
+        bag: TermId,
+        keys: &[TermId],
+        indices: std::ops::Range<usize>,
+        is_free: impl Fn(usize, TermId) -> bool,
+    ) -> Finding {
+        let is_wanted = |index, term| self.admits(heap, bag, index, term) && is_free(index, term);
+        let digest = (!self.is_ordered()).then(|| self.digest_of_keys(heap, keys));
+        if let Some(digest) = digest.filter(|_| indices.len() > heap.widest_narrow())
+            && let Some(filed) = indexes.filed(heap, self, bag, digest)
+        {
+            let from = heap.argument(bag, indices.start);
+            let later = &filed[filed.partition_point(|&term| heap.compare(term, from).is_lt())..];
+            let found = later.chunk_by(|a, b| a == b).find_map(|copies| {
+                let first = heap.lower_bound(bag, |arg| heap.compare(arg, copies[0]).is_lt()).0;
+                let mut places = first.max(indices.start)..indices.end.min(first + copies.len());
+                places.find(|&index| is_wanted(index, copies[0])).map(|index| (index, copies[0]))
+            });
+            return Finding { found, passed: FEW };
+        }
+        let (start, end, mut is_past) = (indices.start, indices.end, false);
+        let stop = heap.find_argument(bag, indices, |index, term| {
+            is_past = !self.covers(heap, term, keys);
+            is_past || ((digest.is_none() || self.digest_of_term(heap, term) == digest) && is_wanted(index, term))
+        });
+        let passed = stop.map_or(end, |(index, _)| index).saturating_sub(start);
+        if digest.is_some() && passed > heap.widest_narrow() {
+            indexes.count_scan(heap, self, bag, passed);
+        }
+        Finding { found: stop.filter(|_| !is_past), passed }
+    }
+}

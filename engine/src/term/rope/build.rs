@@ -1,0 +1,265 @@
+//! Builds an application from single terms and from runs of other terms' arguments, sharing what it can with those.
+
+use std::ops::Range;
+
+use super::Root;
+use crate::error::{Error, Result};
+use crate::term::{Header, Heap, Nodes, Symbol, TermId};
+
+/// A flat node of up to so many leaves is copied each time, and not given a tree that is kept.
+const LEAVES_COPIED: usize = 8;
+/// Scratch space of more words than this is given back.
+const MOST_SCRATCH: usize = 1 << 16;
+
+/// One or more arguments of a term that is being built.
+#[derive(Clone, Copy)]
+pub(crate) enum Segment {
+    Term(TermId),
+    /// Those of a node from `start` up to `end`.
+    Span {
+        node: TermId,
+        start: u32,
+        end: u32,
+    },
+}
+
+pub(crate) type Segments = smallvec::SmallVec<[Segment; 8]>;
+
+impl Segment {
+    #[inline]
+    pub(crate) fn span(node: TermId, indices: Range<usize>) -> Segment {
+        Segment::Span { node, start: indices.start as u32, end: indices.end as u32 }
+    }
+
+    #[inline]
+    pub(crate) fn len(self) -> usize {
+        if let Segment::Span { start, end, .. } = self { (end - start) as usize } else { 1 }
+    }
+}
+
+/// A rope in the making. Its arguments are the first `front` of `loose`, those of `tree`, and the rest of `loose`.
+struct RopeBuilder<'a> {
+    heap: &'a mut Heap,
+    loose: Vec<TermId>,
+    front: usize,
+    tree: Option<TermId>,
+    /// The tree that the last span came from, and how many arguments it has after that span. They are still at the end of
+    /// `tree`, so that if a later span has most of them, one path is copied and nothing is cut and joined.
+    source: TermId,
+    surplus: usize,
+}
+
+impl Heap {
+    /// The application of a symbol to these very arguments, whatever its theory. It is young unless it exists already.
+    #[inline]
+    pub(crate) fn concatenate(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
+        let len = segments.iter().map(|segment| segment.len()).sum();
+        let is_singly = || segments.iter().all(|segment| segment.len() <= 1);
+        match *segments {
+            _ if len == 0 => self.constant(symbol),
+            [Segment::Span { node, .. }] if self.header(node).symbol() == symbol && self.arity(node) == len => Ok(node),
+            // Terms that are given one by one have nothing to share.
+            _ if len <= self.widest_narrow() || len <= self.flat_arities.of(symbol) || is_singly() => {
+                self.flat(symbol, len, segments)
+            }
+            _ => self.rope(symbol, len, segments),
+        }
+    }
+
+    #[inline]
+    fn flat(&mut self, symbol: Symbol, len: usize, segments: &[Segment]) -> Result<TermId> {
+        let (term, _) = self.allocate(Header::new(symbol, len), len)?;
+        let mut to = self.young_top - len;
+        for &segment in segments {
+            match segment {
+                Segment::Term(term) => self.words[to] = term,
+                Segment::Span { node, start, .. } if !self.is_rope(node) => {
+                    let from = node.index() + self.header(node).first_argument() + start as usize;
+                    self.words.copy_within(from..from + segment.len(), to);
+                }
+                Segment::Span { node, start, end } => {
+                    let mut terms = std::mem::take(&mut self.ropes.loose);
+                    self.runs(node, start as usize..end as usize).for_each(|run| terms.extend_from_slice(run));
+                    self.words[to..][..terms.len()].copy_from_slice(&terms);
+                    self.keep_scratch(terms);
+                }
+            }
+            to += segment.len();
+        }
+        Ok(term)
+    }
+
+    #[inline]
+    fn keep_scratch(&mut self, mut terms: Vec<TermId>) {
+        terms.clear();
+        if terms.capacity() <= MOST_SCRATCH {
+            self.ropes.loose = terms;
+        }
+    }
+
+    fn rope(&mut self, symbol: Symbol, len: usize, segments: &[Segment]) -> Result<TermId> {
+        if len > self.ropes.longest {
+            return Err(Error::budget(format!("a term of {len} arguments would pass the memory limit")));
+        }
+        self.ropes.flattened.trim(len);
+        let loose = std::mem::take(&mut self.ropes.loose);
+        let mut builder = RopeBuilder { heap: self, loose, front: 0, tree: None, source: TermId::NONE, surplus: 0 };
+        for &segment in segments {
+            match segment {
+                Segment::Term(term) => builder.loose.push(term),
+                Segment::Span { node, start, end } => builder.add_span(node, start as usize..end as usize)?,
+            }
+        }
+        builder.finish(symbol, len)
+    }
+
+    /// A tree of the arguments of an interned flat node. It is made once, however many terms are then made from the node.
+    fn tree_of_flat(&mut self, node: TermId) -> Result<TermId> {
+        if let Some(&tree) = self.ropes.trees.get(&node) {
+            return Ok(tree);
+        }
+        let tree = self.tree_of(&self.args(node).to_vec()).and_then(|tree| self.intern(tree))?;
+        self.ropes.trees.insert(node, tree);
+        Ok(tree)
+    }
+}
+
+/// The part of `indices` that lies in `start..end`, counted from `start`.
+#[inline]
+fn within(indices: &Range<usize>, start: usize, end: usize) -> Range<usize> {
+    indices.start.clamp(start, end) - start..indices.end.clamp(start, end) - start
+}
+
+impl RopeBuilder<'_> {
+    #[inline]
+    fn add_span(&mut self, mut node: TermId, indices: Range<usize>) -> Result<()> {
+        if !self.heap.is_rope(node) {
+            if indices.len() <= LEAVES_COPIED * self.heap.ropes.leaf {
+                self.loose.extend_from_slice(&self.heap.args(node)[indices]);
+                return Ok(());
+            }
+            // An equal rope may have been interned before.
+            node = self.heap.intern(node)?;
+            if !self.heap.is_rope(node) {
+                return self.heap.tree_of_flat(node).and_then(|tree| self.add_tree(tree, indices));
+            }
+        }
+        let (Root { front, tree, back }, len) = (self.heap.root(node), self.heap.len_of(node));
+        let (start, end) = (front.len(), len - back.len());
+        self.loose.extend_from_slice(&front[within(&indices, 0, start)]);
+        self.add_tree(tree, within(&indices, start, end))?;
+        self.loose.extend_from_slice(&self.heap.root(node).back[within(&indices, end, len)]);
+        Ok(())
+    }
+
+    #[inline]
+    fn add_tree(&mut self, source: TermId, mut indices: Range<usize>) -> Result<()> {
+        let len = self.heap.len_of(source);
+        if indices.len() < len && indices.len() <= self.heap.ropes.leaf {
+            while !indices.is_empty() {
+                let (start, leaf) = self.heap.leaf_at(source, indices.start);
+                self.loose.extend_from_slice(&leaf[within(&indices, start, start + leaf.len())]);
+                indices.start = indices.end.min(start + leaf.len());
+            }
+            return Ok(());
+        }
+        match self.tree {
+            None => {
+                self.front = self.loose.len();
+                self.tree =
+                    if indices.start == 0 { Some(source) } else { self.heap.replace(source, 0..indices.start, &[])? };
+            }
+            Some(tree) if source == self.source && len - indices.start <= self.surplus => {
+                let end = self.heap.len_of(tree);
+                let skipped = end - self.surplus..end - (len - indices.start);
+                self.tree = self.heap.replace(tree, skipped, &self.loose[self.front..])?;
+            }
+            Some(_) => {
+                self.drop_surplus()?;
+                let next = self.heap.replace(source, 0..indices.start, &self.loose[self.front..])?;
+                self.tree = self.heap.join_any(self.tree, next)?;
+            }
+        }
+        self.loose.truncate(self.front);
+        (self.source, self.surplus) = (source, len - indices.end);
+        Ok(())
+    }
+
+    #[inline]
+    fn drop_surplus(&mut self) -> Result<()> {
+        if let (Some(tree), surplus @ 1..) = (self.tree, std::mem::take(&mut self.surplus)) {
+            let end = self.heap.len_of(tree);
+            self.tree = self.heap.replace(tree, end - surplus..end, &[])?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn finish(mut self, symbol: Symbol, len: usize) -> Result<TermId> {
+        self.drop_surplus()?;
+        let allowed = self.heap.ropes.leaf.div_ceil(8)..=self.heap.ropes.leaf;
+        let tree = match self.tree {
+            Some(tree) if allowed.contains(&self.front) && allowed.contains(&(self.loose.len() - self.front)) => tree,
+            _ => self.resize_ends()?,
+        };
+        let (front, back) = self.loose.split_at(self.front);
+        let (rope, children) = self.heap.allocate_rope(symbol, len, front.len(), self.loose.len() + 1)?;
+        children[..front.len()].copy_from_slice(front);
+        children[front.len()] = tree;
+        children[front.len() + 1..].copy_from_slice(back);
+        self.heap.keep_scratch(self.loose);
+        Ok(rope)
+    }
+
+    /// Moves arguments between the tree and an end that has too many or too few, and returns the tree. The end is left well
+    /// away from both limits, so that many steps pass before the tree changes again.
+    #[inline(never)]
+    fn resize_ends(&mut self) -> Result<TermId> {
+        let RopeBuilder { heap, loose, front, .. } = self;
+        let most = heap.ropes.leaf;
+        let (fewest, emptied, filled) = (most.div_ceil(8), most.div_ceil(4), (3 * most).div_ceil(4));
+        let mut tree = match self.tree {
+            Some(tree) => tree,
+            None => {
+                let between = emptied..loose.len() - emptied;
+                let tree = heap.tree_of(&loose[between.clone()])?;
+                loose.drain(between);
+                *front = emptied;
+                tree
+            }
+        };
+        let replace = |heap: &mut Heap, tree, indices, terms: &[TermId]| {
+            heap.replace(tree, indices, terms).map(|tree| tree.expect("the ends cannot hold all of a rope"))
+        };
+        if *front > most {
+            tree = replace(heap, tree, 0..0, &loose[emptied..*front])?;
+            loose.drain(emptied..std::mem::replace(front, emptied));
+        }
+        if loose.len() - *front > most {
+            let (moved, end) = (*front..loose.len() - emptied, heap.len_of(tree));
+            tree = replace(heap, tree, end..end, &loose[moved.clone()])?;
+            loose.drain(moved);
+        }
+        let arguments = |heap: &Heap, tree, indices: Range<usize>| {
+            let mut terms = smallvec::SmallVec::<[TermId; super::LEAF]>::new();
+            while terms.len() < indices.len() {
+                let rest = indices.start + terms.len()..indices.end;
+                let (start, leaf) = heap.leaf_at(tree, rest.start);
+                terms.extend_from_slice(&leaf[within(&rest, start, start + leaf.len())]);
+            }
+            terms
+        };
+        if *front < fewest {
+            let moved = 0..filled - *front;
+            loose.splice(*front..*front, arguments(heap, tree, moved.clone()));
+            (tree, *front) = (replace(heap, tree, moved, &[])?, filled);
+        }
+        let back = loose.len() - *front;
+        if back < fewest {
+            let moved = heap.len_of(tree) - (filled - back)..heap.len_of(tree);
+            loose.splice(*front..*front, arguments(heap, tree, moved.clone()));
+            tree = replace(heap, tree, moved, &[])?;
+        }
+        Ok(tree)
+    }
+}

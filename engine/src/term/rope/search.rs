@@ -1,0 +1,115 @@
+//! Searches among a term's arguments, whether those are flat or in a rope.
+
+use std::ops::Range;
+
+use super::tree::NO_TWINS;
+use super::{ROPE_SHAPE, Root};
+use crate::term::twins::first_twin;
+use crate::term::{Heap, Nodes, TermId};
+
+impl Heap {
+    /// The index of the first argument that is not `is_before`, and that argument if there is one. All those that are must
+    /// come first.
+    #[inline]
+    pub(crate) fn lower_bound(&self, term: TermId, is_before: impl Fn(TermId) -> bool) -> (usize, Option<TermId>) {
+        let (mut start, mut next) = (0, None);
+        let run = if self.is_rope(term) {
+            let Root { front, tree: mut piece, back } = self.root(term);
+            if !is_before(self.first_of(piece)) {
+                next = Some(self.first_of(piece));
+                front
+            } else if is_before(back[0]) {
+                start = self.len_of(term) - back.len();
+                back
+            } else {
+                (start, next) = (front.len(), Some(back[0]));
+                while self.height(piece) > 0 {
+                    let [left, right] = self.subtrees(piece);
+                    if is_before(self.first_of(right)) {
+                        (start, piece) = (start + self.len_of(piece) - self.len_of(right), right);
+                    } else {
+                        (next, piece) = (Some(self.first_of(right)), left);
+                    }
+                }
+                self.rope_children(piece)
+            }
+        } else {
+            self.args(term)
+        };
+        let index = run.partition_point(|&arg| is_before(arg));
+        (start + index, run.get(index).copied().or(next))
+    }
+
+    /// The first of the arguments at some indices that `is_wanted`, which is given its index too.
+    #[inline]
+    pub(crate) fn find_argument(
+        &self,
+        term: TermId,
+        indices: Range<usize>,
+        mut is_wanted: impl FnMut(usize, TermId) -> bool,
+    ) -> Option<(usize, TermId)> {
+        let mut index = indices.start;
+        for run in self.runs(term, indices) {
+            for &arg in run {
+                if is_wanted(index, arg) {
+                    return Some((index, arg));
+                }
+                index += 1;
+            }
+        }
+        None
+    }
+
+    /// In a bag, the index after the last argument that equals the one at `index`.
+    #[inline]
+    pub(crate) fn after_equal(&self, bag: TermId, index: usize) -> usize {
+        let (start, run) = self.run_at(bag, index);
+        let term = run[index - start];
+        match run.get(index - start + 1) {
+            Some(&next) if next != term => index + 1,
+            _ => self.lower_bound(bag, |arg| self.compare(arg, term).is_le()).0,
+        }
+    }
+
+    /// In a bag, the first index from `from` on of an argument that equals the one after it. A piece notes that it has none,
+    /// so a set that changes by an argument at a time is not gone through at each step.
+    pub(crate) fn next_twin(&mut self, bag: TermId, from: usize) -> Option<usize> {
+        let in_run = |run: &[TermId], start: usize| {
+            let skipped = from.saturating_sub(start);
+            first_twin(run.get(skipped..)?).map(|index| start + skipped + index)
+        };
+        if !self.is_rope(bag) {
+            return in_run(self.args(bag), 0);
+        }
+        let Root { front, tree, back } = self.root(bag);
+        let (start, end) = (front.len(), self.len_of(bag) - back.len());
+        let at_seam = |heap: &Heap, seam: usize| {
+            (from < seam && heap.argument(bag, seam - 1) == heap.argument(bag, seam)).then(|| seam - 1)
+        };
+        in_run(front, 0)
+            .or_else(|| at_seam(self, start))
+            .or_else(|| self.twin_in(tree, from.saturating_sub(start)).map(|index| start + index))
+            .or_else(|| at_seam(self, end))
+            .or_else(|| in_run(self.root(bag).back, end))
+    }
+
+    fn twin_in(&mut self, piece: TermId, from: usize) -> Option<usize> {
+        if from >= self.len_of(piece) || self.word(piece, ROPE_SHAPE) as u32 & NO_TWINS != 0 {
+            return None;
+        }
+        let found = if self.height(piece) == 0 {
+            first_twin(&self.rope_children(piece)[from..]).map(|index| from + index)
+        } else {
+            let [left, right] = self.subtrees(piece);
+            let middle = self.len_of(left);
+            let is_seam = |heap: &Heap| heap.leaf_at(left, middle - 1).1.last() == Some(&heap.first_of(right));
+            self.twin_in(left, from)
+                .or_else(|| (from < middle && is_seam(self)).then(|| middle - 1))
+                .or_else(|| self.twin_in(right, from.saturating_sub(middle)).map(|index| middle + index))
+        };
+        if found.is_none() && from == 0 {
+            self.words[piece.index() + ROPE_SHAPE].0 |= NO_TWINS;
+        }
+        found
+    }
+}

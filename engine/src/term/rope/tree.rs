@@ -1,0 +1,158 @@
+//! The tree in a rope: a persistent AVL tree whose leaves are short arrays of arguments.
+//!
+//! A branch's children are its two subtrees and its first argument, by which a search of a bag decides where to go. Every
+//! change is [`Heap::replace`], and balance is kept by [`Heap::join`] alone (Blelloch, Ferizovic and Sun, "Just Join for
+//! Parallel Ordered Sets"). The functions here recurse only as deep as the tree is high.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::{LEAF, ROPE_CHILDREN, ROPE_SHAPE};
+use crate::error::Result;
+use crate::term::{Heap, Symbol, TermId};
+
+/// Beside a piece's height: it has been found to have no two equal neighbours.
+pub(super) const NO_TWINS: u32 = 1 << 8;
+
+impl Heap {
+    /// Zero for a leaf.
+    #[inline]
+    pub(super) fn height(&self, piece: TermId) -> usize {
+        self.word(piece, ROPE_SHAPE) & 0xff
+    }
+
+    #[inline]
+    pub(super) fn subtrees(&self, branch: TermId) -> [TermId; 2] {
+        *self.words[branch.index() + ROPE_CHILDREN..].first_chunk().expect("a branch has two subtrees")
+    }
+
+    #[inline]
+    pub(super) fn first_of(&self, piece: TermId) -> TermId {
+        self.words[piece.index() + ROPE_CHILDREN + if self.height(piece) == 0 { 0 } else { 2 }]
+    }
+
+    /// The leaf that has the argument at `index`, after the index of its first.
+    #[inline]
+    pub(super) fn leaf_at(&self, mut piece: TermId, index: usize) -> (usize, &[TermId]) {
+        let mut start = 0;
+        while self.height(piece) > 0 {
+            let [left, right] = self.subtrees(piece);
+            let middle = start + self.len_of(left);
+            (piece, start) = if index < middle { (left, start) } else { (right, middle) };
+        }
+        (start, self.rope_children(piece))
+    }
+
+    #[inline]
+    fn branch(&mut self, left: TermId, right: TermId) -> Result<TermId> {
+        let (len, height) = (self.len_of(left) + self.len_of(right), 1 + self.height(left).max(self.height(right)));
+        let children = [left, right, self.first_of(left)];
+        let (branch, words) = self.allocate_rope(Symbol::PIECE, len, height, children.len())?;
+        words.copy_from_slice(&children);
+        Ok(branch)
+    }
+
+    /// A tree of one or more terms.
+    pub(super) fn tree_of(&mut self, terms: &[TermId]) -> Result<TermId> {
+        let leaves = terms.len().div_ceil(self.ropes.leaf);
+        if leaves == 1 {
+            let (leaf, words) = self.allocate_rope(Symbol::PIECE, terms.len(), 0, terms.len())?;
+            words.copy_from_slice(terms);
+            return Ok(leaf);
+        }
+        let (left, right) = terms.split_at(terms.len() * (leaves / 2) / leaves);
+        let (left, right) = (self.tree_of(left)?, self.tree_of(right)?);
+        self.join(left, right)
+    }
+
+    /// The arguments of one tree and then those of another. It takes as long as their heights differ.
+    #[inline]
+    pub(super) fn join(&mut self, left: TermId, right: TermId) -> Result<TermId> {
+        match [left, right].map(|piece| self.height(piece)) {
+            [a, b] if a.abs_diff(b) <= 1 && a.min(b) > 0 => self.branch(left, right),
+            _ => self.join_unlike(left, right),
+        }
+    }
+
+    fn join_unlike(&mut self, left: TermId, right: TermId) -> Result<TermId> {
+        // Neighbouring leaves become one where they fit well, so that removals do not leave a tree of tiny ones.
+        let fit = |a: TermId, b: TermId| 4 * (self.len_of(a) + self.len_of(b)) <= 3 * self.ropes.leaf;
+        match [left, right].map(|piece| self.height(piece)) {
+            [0, 0] if fit(left, right) => {
+                let mut terms = SmallVec::<[TermId; LEAF]>::from_slice(self.rope_children(left));
+                terms.extend_from_slice(self.rope_children(right));
+                self.tree_of(&terms)
+            }
+            [a, b] if a > b + 1 || (a > b && fit(self.subtrees(left)[1], right)) => {
+                let [outer, inner] = self.subtrees(left);
+                self.join(inner, right).and_then(|joined| self.balanced(outer, joined))
+            }
+            [a, b] if b > a + 1 || (b > a && fit(left, self.subtrees(right)[0])) => {
+                let [inner, outer] = self.subtrees(right);
+                self.join(left, inner).and_then(|joined| self.balanced(joined, outer))
+            }
+            _ => self.branch(left, right),
+        }
+    }
+
+    /// A tree of two whose heights differ by at most two.
+    fn balanced(&mut self, left: TermId, right: TermId) -> Result<TermId> {
+        let (a, b) = (self.height(left), self.height(right));
+        if a.abs_diff(b) <= 1 {
+            return self.branch(left, right);
+        }
+        let [first, second] = self.subtrees(if a > b { left } else { right });
+        let [left, right] = if a > b && self.height(first) >= self.height(second) {
+            [first, self.branch(second, right)?]
+        } else if a > b {
+            let [near, far] = self.subtrees(second);
+            [self.branch(first, near)?, self.branch(far, right)?]
+        } else if self.height(second) >= self.height(first) {
+            [self.branch(left, first)?, second]
+        } else {
+            let [near, far] = self.subtrees(first);
+            [self.branch(left, near)?, self.branch(far, second)?]
+        };
+        self.branch(left, right)
+    }
+
+    /// `None` is the tree without arguments.
+    #[inline]
+    pub(super) fn join_any(&mut self, left: Option<TermId>, right: Option<TermId>) -> Result<Option<TermId>> {
+        match (left, right) {
+            (Some(left), Some(right)) => self.join(left, right).map(Some),
+            _ => Ok(left.or(right)),
+        }
+    }
+
+    /// The tree with other terms in place of those at some indices, unless none is left.
+    pub(super) fn replace(&mut self, piece: TermId, indices: Range<usize>, terms: &[TermId]) -> Result<Option<TermId>> {
+        if indices.len() == self.len_of(piece) {
+            return (!terms.is_empty()).then(|| self.tree_of(terms)).transpose();
+        }
+        if indices.is_empty() && terms.is_empty() {
+            return Ok(Some(piece));
+        }
+        if self.height(piece) == 0 {
+            return self.replace_in_leaf(piece, indices, terms).map(Some);
+        }
+        let ([left, right], Range { start, end }) = (self.subtrees(piece), indices);
+        let middle = self.len_of(left);
+        let (left, right) = if start >= middle {
+            (Some(left), self.replace(right, start - middle..end - middle, terms)?)
+        } else if end <= middle {
+            (self.replace(left, start..end, terms)?, Some(right))
+        } else {
+            (self.replace(left, start..middle, terms)?, self.replace(right, 0..end - middle, &[])?)
+        };
+        self.join_any(left, right)
+    }
+
+    #[inline(never)]
+    fn replace_in_leaf(&mut self, leaf: TermId, indices: Range<usize>, terms: &[TermId]) -> Result<TermId> {
+        let (old, mut all) = (self.rope_children(leaf), SmallVec::<[TermId; 2 * LEAF]>::new());
+        [&old[..indices.start], terms, &old[indices.end..]].into_iter().for_each(|part| all.extend_from_slice(part));
+        self.tree_of(&all)
+    }
+}

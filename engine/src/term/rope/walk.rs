@@ -1,0 +1,163 @@
+//! Goes through the arguments of two terms side by side, and skips the pieces that they share. So two ropes are compared in
+//! about the time that it took to make one from the other.
+
+use std::cmp::Ordering;
+
+use smallvec::SmallVec;
+
+use super::Root;
+use crate::term::{Heap, Nodes, TermId};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Direction {
+    Forwards,
+    Backwards,
+}
+
+/// What is left of one term's arguments: `run`, the `pieces` from the last to the first, and `last`.
+struct ArgumentWalk<'a> {
+    heap: &'a Heap,
+    direction: Direction,
+    run: &'a [TermId],
+    pieces: SmallVec<[TermId; 32]>,
+    last: &'a [TermId],
+}
+
+/// One difference between two bags, by its index in the newer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Change {
+    Added {
+        index: usize,
+        term: TermId,
+    },
+    /// It stood before the argument at this index.
+    Removed {
+        index: usize,
+        term: TermId,
+    },
+}
+
+impl<'a> ArgumentWalk<'a> {
+    fn new(heap: &'a Heap, term: TermId, direction: Direction) -> ArgumentWalk<'a> {
+        let mut walk = ArgumentWalk { heap, direction, run: &[], pieces: SmallVec::new(), last: &[] };
+        if heap.is_rope(term) {
+            let Root { front, tree, back } = heap.root(term);
+            (walk.run, walk.last) = if direction == Direction::Forwards { (front, back) } else { (back, front) };
+            walk.pieces.push(tree);
+        } else {
+            walk.run = heap.args(term);
+        }
+        walk
+    }
+
+    /// The piece that comes next, unless an argument does.
+    #[inline]
+    fn next_piece(&self) -> Option<TermId> {
+        self.pieces.last().copied().filter(|_| self.run.is_empty())
+    }
+
+    /// Replaces the next piece by its subtrees or its arguments.
+    #[inline]
+    fn open(&mut self) {
+        match self.pieces.pop() {
+            Some(leaf) if self.heap.height(leaf) == 0 => self.run = self.heap.rope_children(leaf),
+            Some(branch) => {
+                let [left, right] = self.heap.subtrees(branch);
+                self.pieces.extend(if self.direction == Direction::Forwards { [right, left] } else { [left, right] });
+            }
+            None => self.run = std::mem::take(&mut self.last),
+        }
+    }
+
+    /// Makes `run` the next arguments. It stays empty only at the end.
+    #[inline]
+    fn fill(&mut self) {
+        while self.run.is_empty() && !(self.pieces.is_empty() && self.last.is_empty()) {
+            self.open();
+        }
+    }
+
+    #[inline]
+    fn advance(&mut self, count: usize) {
+        self.run = match self.direction {
+            Direction::Forwards => &self.run[count..],
+            Direction::Backwards => &self.run[..self.run.len() - count],
+        };
+    }
+
+    /// Moves both walks past the arguments that are the same handles in both, and returns their number. A young term counts
+    /// as its interned copy, if it has one.
+    fn skip_common(&mut self, other: &mut ArgumentWalk<'a>) -> usize {
+        let (heap, mut count) = (self.heap, 0);
+        let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.settled(a) == heap.settled(b);
+        loop {
+            while let (Some(own), Some(others)) = (self.next_piece(), other.next_piece()) {
+                if is_same((&own, &others)) {
+                    count += heap.len_of(own);
+                    [&mut self.pieces, &mut other.pieces].into_iter().for_each(|pieces| _ = pieces.pop());
+                } else if heap.len_of(own) >= heap.len_of(others) {
+                    self.open();
+                } else {
+                    other.open();
+                }
+            }
+            self.fill();
+            other.fill();
+            let same = match self.direction {
+                Direction::Forwards => self.run.iter().zip(other.run).take_while(|&pair| is_same(pair)).count(),
+                Direction::Backwards => {
+                    self.run.iter().rev().zip(other.run.iter().rev()).take_while(|&pair| is_same(pair)).count()
+                }
+            };
+            if same == 0 {
+                return count;
+            }
+            self.advance(same);
+            other.advance(same);
+            count += same;
+        }
+    }
+}
+
+impl Heap {
+    fn common_end(&self, a: TermId, b: TermId, direction: Direction) -> usize {
+        ArgumentWalk::new(self, a, direction).skip_common(&mut ArgumentWalk::new(self, b, direction))
+    }
+
+    /// How many of the first arguments of two terms are the same. Young ones that are equal may count as different.
+    pub(crate) fn common_prefix(&self, a: TermId, b: TermId) -> usize {
+        self.common_end(a, b, Direction::Forwards)
+    }
+
+    /// The same for their last arguments.
+    pub(crate) fn common_suffix(&self, a: TermId, b: TermId) -> usize {
+        self.common_end(a, b, Direction::Backwards)
+    }
+
+    /// What turns one bag into another, in increasing order, unless that takes more than `most` changes.
+    pub(crate) fn changes(&self, old: TermId, new: TermId, most: usize) -> Option<SmallVec<[Change; 8]>> {
+        if self.arity(old).abs_diff(self.arity(new)) > most {
+            return None;
+        }
+        let [mut old, mut new] = [old, new].map(|term| ArgumentWalk::new(self, term, Direction::Forwards));
+        let (mut changes, mut index) = (SmallVec::new(), 0);
+        while changes.len() <= most {
+            index += old.skip_common(&mut new);
+            let order = match (old.run.first(), new.run.first()) {
+                (Some(&old), Some(&new)) => self.compare(old, new),
+                (Some(_), None) => Ordering::Less,
+                (None, Some(_)) => Ordering::Greater,
+                (None, None) => return Some(changes),
+            };
+            if order == Ordering::Less {
+                changes.push(Change::Removed { index, term: old.run[0] });
+                old.advance(1);
+            } else {
+                changes.push(Change::Added { index, term: new.run[0] });
+                new.advance(1);
+                index += 1;
+            }
+        }
+        None
+    }
+}
