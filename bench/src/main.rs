@@ -5,6 +5,7 @@ mod compare;
 mod digests;
 mod documents;
 mod generated;
+mod growth;
 mod matching;
 mod paired;
 mod peer;
@@ -36,6 +37,7 @@ enum Command {
     Digests(digests::Arguments),
     Scaling(scaling::Arguments),
     Steps(steps::Arguments),
+    Growth(growth::Arguments),
     Matching(matching::Arguments),
     Paired(paired::Arguments),
     Store(store::Arguments),
@@ -52,6 +54,7 @@ fn main() -> Result<()> {
     match command {
         Command::Rec(arguments) => compare::run(&hedge, arguments),
         Command::Digests(arguments) => digests::run(&hedge, arguments),
+        Command::Growth(arguments) => growth::run(&hedge, arguments),
         Command::Matching(arguments) => matching::run(&hedge, arguments),
         Command::Paired(arguments) => paired::run(&hedge, arguments),
         Command::Store(arguments) => store::run(&hedge, arguments),

@@ -11,10 +11,11 @@ const PLAIN: &str = "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A + 1.";
 
 /// The counting loop in other spellings: what each has besides the plain one, its rules, and the term that it counts with.
 #[rustfmt::skip]
-const LOOPS: [(&str, &str, &str); 16] = [
+const LOOPS: [(&str, &str, &str); 18] = [
     ("`abs`, `min`", "go(N, A) ==> go(M, B) :- N > 0, M is abs(N - 1), B is min(A + 1, 1000).", "0"),
     ("floats", "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A * 0.5 + N / 2.0.", "0.0"),
     ("a sequence variable", "go(N, p(A, s_R)) ==> go(M, p(B, s_R)) :- N > 0, M is N - 1, B is A + 1.", "p(0, x, y)"),
+    ("rotating a sequence of five", "go(N, p(X, s_R)) ==> go(M, p(s_R, X)) :- N > 0, M is N - 1.", "p(a, b, c, d, e)"),
     ("a function variable", "go(N, f_F(A)) ==> go(M, f_F(B)) :- N > 0, M is N - 1, B is A + 1.", "p(0)"),
     ("a cut", "go(N, A) ==> go(M, B) :- N > 0, !, M is N - 1, B is A + 1.", "0"),
     ("`->`", "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, ( A < 1000 -> B is A + 1 ; B = 0 ).", "0"),
@@ -29,6 +30,8 @@ const LOOPS: [(&str, &str, &str); 16] = [
       go(N, C) ==> go(M, count(B)) where [C : counter] :- N > 0, C = count(A), M is N - 1, B is A + 1.", "count(0)"),
     ("a call of a strategy", "go(N, A) ==> go(M, B) :- N > 0, less :: N ==> M, B is A + 1.  less :: N ==> M :- M is N - 1.", "0"),
     ("a search", "go(N, p(s_L, at(A), s_R)) ==> go(M, p(s_L, at(B), s_R)) :- N > 0, M is N - 1, B is A + 1.", "p(x, at(0), y)"),
+    ("a key in a bag of three", ":- theory(p, [assoc, comm]).\n\
+      go(N, p(at(y, A), s_R)) ==> go(M, p(at(y, B), s_R)) :- N > 0, M is N - 1, B is (A + 1) mod 100.", "p(at(x, 0), at(y, 0), at(z, 0))"),
 ];
 const LAST_RULE: &str = "\ngo(_, _) ==> done.\n";
 /// Each loop is made long enough to take about so many seconds, by a first run of so many rounds.

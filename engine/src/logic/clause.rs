@@ -22,6 +22,8 @@ pub(super) enum Piece {
     Logic(Variable),
     /// A logic variable for a variable of another kind. It stands in the term until that is settled, even with a value.
     Unknown(Variable),
+    /// The terms of a sequence variable if the matcher has given it some, and else as `Unknown`.
+    Sequence(Variable),
     /// Applies a symbol to as many of the last terms as the header says.
     Build(Header),
     /// The strategy that the rule was called as.
@@ -91,6 +93,7 @@ pub(super) enum Literal {
     Unify([Source; 2]),
     /// Unifies a term with a pattern, which is built only as far as a variable is bound to it.
     Unfold(Source, Direct),
+    Divide(Box<Division>),
 
     /// Goes on, and goes to the address on backtracking.
     Try(usize),
@@ -113,6 +116,15 @@ pub(super) enum Literal {
     Gather(Slot),
     Collect(Vec<Piece>),
     Gathered(Slot, Variable),
+}
+
+/// The unification of a term with a pattern that has sequence variables, and matches in at most one way. If the term is ground
+/// and those have no values yet, they get parts of it. Only otherwise do the `sides` go to the solver.
+pub(super) struct Division {
+    pub(super) term: Source,
+    pub(super) pattern: Direct,
+    pub(super) sequence_variables: Vec<u32>,
+    pub(super) sides: [Source; 2],
 }
 
 pub(super) struct Clause {

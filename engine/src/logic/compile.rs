@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::clause::{Clause, Demand, Literal, Piece, Slot, Source};
+use super::clause::{Clause, Demand, Division, Literal, Piece, Slot, Source};
 use super::direct::Direct;
 use super::{CALLED, INPUT};
 use crate::error::Result;
@@ -89,6 +89,17 @@ fn ground_subterms(heap: &Heap, term: TermId) -> HashSet<TermId> {
 fn direct(heap: &Heap, pattern: TermId, is_rigid: bool) -> Option<Direct> {
     let ground = ground_subterms(heap, pattern);
     Direct::compile(heap, pattern, &|term| ground.contains(&term), is_rigid)
+}
+
+/// A pattern's sequence variables, if each occurs once and it has no function variable.
+fn sequence_variables(heap: &Heap, pattern: TermId) -> Option<Vec<u32>> {
+    let (mut numbers, mut is_simple) = (Vec::new(), true);
+    each_variable(heap, pattern, |variable| match variable.kind {
+        VariableKind::Individual => {}
+        VariableKind::Sequence if !numbers.contains(&variable.number) => numbers.push(variable.number),
+        _ => is_simple = false,
+    });
+    is_simple.then_some(numbers)
 }
 
 fn mark_last_calls(literals: &mut [Literal], assignments: &HashSet<usize>, is_logic: bool, result: Option<u32>) {
@@ -244,19 +255,25 @@ impl Compiler<'_> {
                     .filter_map(|side| self.heap.variable(side.term()))
                     .any(|variable| !self.is_met[variable.number as usize]);
                 sides.iter().for_each(|side| self.meet(side.term()));
-                let unfolded = |[term, pattern]: [Value; 2]| match (term, pattern) {
+                let orders = [sides, [sides[1], sides[0]]].into_iter().filter(|_| !is_new);
+                let logic = |side| self.source(side, Piece::Logic, Evaluator::Source);
+                let mut shortcuts = orders.filter_map(|[term, pattern]| match (term, pattern) {
                     (Value::Term(own), Value::Term(pattern))
                         if self.heap.variable(own).is_some() && self.heap.variable(pattern).is_none() =>
                     {
-                        direct(self.heap, pattern, false).filter(Direct::is_first_order).map(|pattern| (term, pattern))
+                        Some((logic(term), direct(self.heap, pattern, false)?, sequence_variables(self.heap, pattern)?))
                     }
                     _ => None,
-                };
-                match unfolded(sides).or_else(|| unfolded([sides[1], sides[0]])).filter(|_| !is_new) {
-                    Some((term, pattern)) => {
-                        Literal::Unfold(self.source(term, Piece::Logic, Evaluator::Source), pattern)
-                    }
-                    None => Literal::Unify(sides.map(|side| self.source(side, Piece::Logic, Evaluator::Source))),
+                });
+                match shortcuts.next() {
+                    Some((term, pattern, _)) if pattern.is_first_order() => Literal::Unfold(term, pattern),
+                    Some((term, pattern, sequence_variables)) => Literal::Divide(Box::new(Division {
+                        term,
+                        pattern,
+                        sequence_variables,
+                        sides: sides.map(logic),
+                    })),
+                    None => Literal::Unify(sides.map(logic)),
                 }
             }
             Condition::Cut => cut.map_or(Literal::Cut, Literal::CutTo),
@@ -359,7 +376,14 @@ impl Compiler<'_> {
                     && heap.header(term).short_len().is_some()
                     && args.iter().all(|&arg| Shape::of(heap, arg).is_single());
                 pieces.extend((!is_fixed).then_some(Piece::Open));
-                args.iter().for_each(|&arg| self.add_template(arg, ground, individual, pieces));
+                for &arg in args {
+                    match Shape::of(heap, arg) {
+                        Shape::Sequence(variable) if is_unknown(variable) && self.rule.is_open(variable) => {
+                            pieces.push(Piece::Sequence(variable))
+                        }
+                        _ => self.add_template(arg, ground, individual, pieces),
+                    }
+                }
                 if is_fixed { Piece::Build(heap.header(term)) } else { Piece::Apply(head) }
             }
             // What the solver of constraints takes as it is written.

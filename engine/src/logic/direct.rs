@@ -1,11 +1,12 @@
 //! Patterns that match in at most one way: each list of arguments has at most one sequence variable, and there is no
-//! context, no constraint and no theory. They need no search, and take young terms as they are.
+//! context, no constraint, and no theory that gives a choice. They need no search, and take young terms as they are.
 
 use crate::error::Result;
 use crate::matching::{Frame, Value, have_same_head};
 use crate::rewrite::Rewriter;
 use crate::rules::{Head, Shape};
-use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
+use crate::solver::Solver;
+use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable, Variant};
 
 pub(super) enum Direct {
     Any,
@@ -22,6 +23,19 @@ pub(super) struct Variadic {
     first: Box<[Direct]>,
     rest: Option<Variable>,
     last: Box<[Direct]>,
+}
+
+/// Whether the head is only associative, and no argument but a sequence variable can take several of the subject's.
+fn keeps_places(heap: &Heap, head: Head, args: &[TermId]) -> bool {
+    let takes_one = |&arg: &TermId| {
+        matches!(
+            Shape::of(heap, arg),
+            Shape::Leaf | Shape::Sequence(_) | Shape::Application { head: Head::Symbol(_), .. }
+        )
+    };
+    heap.theories.variant == Variant::Plain
+        && head.symbol().is_some_and(|symbol| !heap.theories.of(symbol).permutes())
+        && args.iter().all(takes_one)
 }
 
 impl Direct {
@@ -41,11 +55,15 @@ impl Direct {
             Shape::Individual(variable) if variable.is_anonymous => Some(Direct::Any),
             Shape::Individual(variable) => Some(Direct::Variable(variable.number)),
             Shape::Application { head, args, is_unordered: false }
-                if head.is_positional(heap) || (is_rigid && matches!(head, Head::Variable(_))) =>
+                if head.is_positional(heap)
+                    || (is_rigid && matches!(head, Head::Variable(_)))
+                    || keeps_places(heap, head, args) =>
             {
                 let middle = args.iter().position(|&arg| matches!(Shape::of(heap, arg), Shape::Sequence(_)));
                 let (first, rest, last) = match (head, middle) {
-                    (Head::Symbol(_), None) => return Some(Direct::Node(heap.header(term), all(args)?)),
+                    (Head::Symbol(symbol), None) if !heap.theories.of(symbol).flattens() => {
+                        return Some(Direct::Node(heap.header(term), all(args)?));
+                    }
                     (_, None) => (args, None, &[][..]),
                     (_, Some(at)) => (&args[..at], heap.variable(args[at]), &args[at + 1..]),
                 };
@@ -96,6 +114,28 @@ pub(super) struct Cells {
     pub(super) protected: u32,
 }
 
+/// How the value that an individual variable has already is held against a term.
+pub(super) trait Values {
+    fn agree(rewriter: &mut Rewriter, value: TermId, term: TermId) -> Result<bool>;
+}
+
+struct Ground;
+/// The values may have logic variables in them.
+pub(super) struct Open;
+
+impl Values for Ground {
+    #[inline(always)]
+    fn agree(rewriter: &mut Rewriter, value: TermId, term: TermId) -> Result<bool> {
+        rewriter.runtime.heap.equal(value, term)
+    }
+}
+
+impl Values for Open {
+    fn agree(rewriter: &mut Rewriter, value: TermId, term: TermId) -> Result<bool> {
+        Solver::of(rewriter).unify(value, term)
+    }
+}
+
 impl Cells {
     /// Matches a term, or a sequence of any other length than one.
     #[inline(always)]
@@ -112,29 +152,33 @@ impl Cells {
                 (false, true) => Ok(false),
                 (true, false) => {
                     let sequence = rewriter.runtime.heap.young(Header::new(Symbol::SEQUENCE, 1), &[subject])?;
-                    self.matches_variadic(rewriter, pattern, sequence)
+                    self.matches_variadic::<Ground>(rewriter, pattern, sequence)
                 }
-                _ => self.matches_variadic(rewriter, pattern, subject),
+                _ => self.matches_variadic::<Ground>(rewriter, pattern, subject),
             },
-            _ => rewriter.runtime.heap.unsliced(subject).and_then(|subject| self.matches(rewriter, pattern, subject)),
+            _ => rewriter
+                .runtime
+                .heap
+                .unsliced(subject)
+                .and_then(|subject| self.matches::<Ground>(rewriter, pattern, subject)),
         }
     }
 
     #[inline(always)]
-    fn matches(self, rewriter: &mut Rewriter, pattern: &Direct, term: TermId) -> Result<bool> {
+    pub(super) fn matches<V: Values>(self, rewriter: &mut Rewriter, pattern: &Direct, term: TermId) -> Result<bool> {
         match *pattern {
             Direct::Any => Ok(true),
             Direct::Variable(cell) => {
                 match rewriter.matcher.built_value(&mut rewriter.runtime.heap, self.frame, cell)? {
-                    Value::Term(value) => rewriter.runtime.heap.equal(value, term),
+                    Value::Term(value) => V::agree(rewriter, value, term),
                     _ => Ok(self.bind(rewriter, cell, Value::Term(term))),
                 }
             }
             Direct::Ground(ground) => rewriter.runtime.heap.equal(ground, term),
             Direct::Node(header, ref args) => Ok(rewriter.runtime.heap.header(term) == header
                 && (header.short_len().is_some() || rewriter.runtime.heap.arity(term) == args.len())
-                && self.matches_all(rewriter, args, term, 0)?),
-            Direct::Variadic(ref pattern) => self.matches_variadic(rewriter, pattern, term),
+                && self.matches_all::<V>(rewriter, args, term, 0)?),
+            Direct::Variadic(ref pattern) => self.matches_variadic::<V>(rewriter, pattern, term),
         }
     }
 
@@ -146,17 +190,23 @@ impl Cells {
     }
 
     /// The terms are the node's arguments from `start` on.
-    fn matches_all(self, rewriter: &mut Rewriter, patterns: &[Direct], node: TermId, start: usize) -> Result<bool> {
+    fn matches_all<V: Values>(
+        self,
+        rewriter: &mut Rewriter,
+        patterns: &[Direct],
+        node: TermId,
+        start: usize,
+    ) -> Result<bool> {
         for (index, pattern) in (start..).zip(patterns) {
             let term = rewriter.runtime.heap.argument(node, index);
-            if !self.matches(rewriter, pattern, term)? {
+            if !self.matches::<V>(rewriter, pattern, term)? {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    fn matches_variadic(self, rewriter: &mut Rewriter, pattern: &Variadic, term: TermId) -> Result<bool> {
+    fn matches_variadic<V: Values>(self, rewriter: &mut Rewriter, pattern: &Variadic, term: TermId) -> Result<bool> {
         let (Variadic { head, first, rest, last }, header) = (pattern, rewriter.runtime.heap.header(term));
         let has_head = match *head {
             Head::Symbol(symbol) => header.symbol() == symbol || header.symbol() == Symbol::SLICE,
@@ -172,8 +222,8 @@ impl Cells {
         let spare = indices.len().checked_sub(first.len() + last.len());
         let Some(spare) = spare.filter(|&spare| has_head && (spare == 0 || rest.is_some())) else { return Ok(false) };
         let middle = indices.start + first.len();
-        if !self.matches_all(rewriter, first, term, indices.start)?
-            || !self.matches_all(rewriter, last, term, middle + spare)?
+        if !self.matches_all::<V>(rewriter, first, term, indices.start)?
+            || !self.matches_all::<V>(rewriter, last, term, middle + spare)?
         {
             return Ok(false);
         }

@@ -1,6 +1,6 @@
 //! Running the literals of a clause.
 
-use super::clause::{Literal, Piece, Slot, Source};
+use super::clause::{Division, Literal, Piece, Slot, Source};
 use super::{Alternative, Backtracker, CALLED, Continuation, Next, Purpose, Scope};
 use crate::error::{Error, Result};
 use crate::matching::{Outcome, Pattern, Search, Value};
@@ -55,7 +55,7 @@ impl<'a> Backtracker<'a> {
                     self.note_call(rewriter, activation, site);
                     return Ok(Next::Call(goal, self.after_call(rewriter, scope, at, is_last)));
                 }
-                Literal::Unify(_) | Literal::Unfold(..) => {
+                Literal::Unify(_) | Literal::Unfold(..) | Literal::Divide(_) => {
                     let holds = self.poll(rewriter).and_then(|()| self.unify_literal(rewriter, scope, literal))?;
                     if holds && rewriter.runtime.bindings.has_agenda() {
                         return Ok(Next::Propagate(Continuation::to(activation, at)));
@@ -179,6 +179,20 @@ impl<'a> Backtracker<'a> {
             Literal::Unfold(source, pattern) => {
                 let term = self.source(rewriter, scope, source)?;
                 self.unfold(rewriter, scope.frame, pattern, term)
+            }
+            Literal::Divide(division) => {
+                let Division { term, pattern, sequence_variables, sides } = &**division;
+                if sequence_variables
+                    .iter()
+                    .all(|&number| rewriter.matcher.value(scope.frame, number) == Value::Unbound)
+                {
+                    let term = self.source(rewriter, scope, term)?;
+                    let term = Solver::of(rewriter).resolved(term)?;
+                    if !Solver::of(rewriter).may_be_open(term) {
+                        return self.divide(rewriter, scope.frame, pattern, term);
+                    }
+                }
+                self.unify_sides(rewriter, scope, sides)
             }
             Literal::Unify(sides) => self.unify_sides(rewriter, scope, sides),
             _ => unreachable!("the loop takes the others"),

@@ -1,6 +1,6 @@
 //! Calling a predicate: choosing among its clauses, and unifying a clause's head with the goal.
 
-use super::direct::{Cells, Direct};
+use super::direct::{Cells, Direct, Open};
 use super::{Alternative, Backtracker, CALLED, Continuation, Next, Task};
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Value};
@@ -92,6 +92,12 @@ impl<'a> Backtracker<'a> {
         unify_pattern(rewriter, self.cells(frame), pattern, term)
     }
 
+    /// Unifies a pattern with a ground term.
+    pub(super) fn divide(&self, rewriter: &mut Rewriter, frame: Frame, pattern: &Direct, term: TermId) -> Result<bool> {
+        rewriter.runtime.bindings.protect(self.protected().bindings);
+        self.cells(frame).matches::<Open>(rewriter, pattern, term)
+    }
+
     pub(super) fn unify(&self, rewriter: &mut Rewriter, a: TermId, b: TermId) -> Result<bool> {
         rewriter.runtime.bindings.protect(self.protected().bindings);
         Solver::of(rewriter).unify(a, b)
@@ -136,8 +142,10 @@ fn holds(rewriter: &mut Rewriter, callee: Callee, goal: TermId) -> Result<bool> 
 /// The goal with its name and its number of arguments, and those of its arguments where they are known by now.
 #[inline(never)]
 fn settled_goal(solver: &mut Solver<'_>, rules: &RuleBase, goal: TermId) -> Result<TermId> {
-    let is_unsettled = |&arg: &TermId| solver.is_unsettled(solver.bindings.follow(solver.heap, arg));
-    if !solver.is_unsettled(goal) && !solver.heap.args(goal).iter().any(is_unsettled) {
+    let is_unsettled = |solver: &mut Solver<'_>, index| {
+        solver.is_unsettled(solver.bindings.follow(solver.heap, solver.heap.argument(goal, index)))
+    };
+    if !solver.is_unsettled(goal) && !(0..solver.heap.arity(goal)).any(|index| is_unsettled(solver, index)) {
         return Ok(goal);
     }
     let goal = solver.resolved(goal)?;

@@ -116,7 +116,13 @@ impl Scope<'_> {
                 }
                 Piece::Resolve(variable) => self.operand(rewriter, variable)?,
                 Piece::Logic(variable) => logic_value(rewriter, self.frame, variable.number)?,
-                Piece::Unknown(variable) => self.unknown(rewriter, variable)?,
+                Piece::Sequence(variable)
+                    if let Value::Run(_) = rewriter.matcher.value(self.frame, variable.number) =>
+                {
+                    self.splice(rewriter, variable)?;
+                    continue;
+                }
+                Piece::Unknown(variable) | Piece::Sequence(variable) => self.unknown(rewriter, variable)?,
                 Piece::Build(header) => {
                     let start = rewriter.runtime.sp - header.short_len().expect("a long term is opened");
                     self.apply(rewriter, Head::Symbol(header.symbol()), start)?

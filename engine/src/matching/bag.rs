@@ -80,6 +80,9 @@ impl Bag {
 
     /// A node with just the arguments that are left. It need not be canonical.
     pub(super) fn build(&self, heap: &mut Heap) -> Result<TermId> {
+        if self.taken.is_empty() {
+            return Ok(self.node);
+        }
         let mut segments = Segments::new();
         self.add_segments(heap, &mut segments);
         heap.concatenate(heap.header(self.node).symbol(), &segments)

@@ -19,12 +19,12 @@ impl<T: Copy> Guard<T> {
         Guard { operands, is_numeric: self.is_numeric, order: self.order, expected: self.expected }
     }
 
-    /// True only if the comparison of two interned terms is sure to fail, and without an error.
+    /// True only if the comparison of two terms is sure to fail, and without an error.
     #[inline(always)]
     pub(super) fn rejects(&self, heap: &Heap, [a, b]: [TermId; 2]) -> bool {
         let holds = match (heap.as_integer(a), heap.as_integer(b)) {
             (Some(a), Some(b)) => a.cmp(&b) == self.order,
-            _ if self.is_numeric || a == TermId::NONE || b == TermId::NONE => return false,
+            _ if self.is_numeric || a == TermId::NONE || b == TermId::NONE || heap.is_young(a.max(b)) => return false,
             _ if self.order == Ordering::Equal => a == b,
             _ => heap.compare(a, b) == self.order,
         };

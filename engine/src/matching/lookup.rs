@@ -140,7 +140,14 @@ impl Lookup {
             && (self.alike == 0 || is_alike(index + 1) || is_alike(index.wrapping_sub(1)))
     }
 
-    /// The first argument at some indices that may match and `is_free`. They must not start before [`Lookup::first`].
+    /// Whether a term that it [covers](Lookup::covers) is one that [`Lookup::find`] gives, where that takes no keys to tell.
+    #[inline]
+    pub(super) fn is_sure(&self, heap: &Heap, bag: TermId, index: usize, term: TermId) -> bool {
+        self.is_ordered() && self.admits(heap, bag, index, term)
+    }
+
+    /// The first argument at some indices that may match and `is_free`. It is for indices that do not start before
+    /// [`Lookup::first`], or that have just one argument.
     #[inline]
     pub(super) fn find(
         &self,

@@ -1,13 +1,15 @@
 //! Matching with individual, sequence, function and context variables and regular constraints
 //! (Kutsia and Marin, "Matching with Regular Constraints"), and modulo theories.
 //!
-//! A pattern is compiled to a small program, which one lazy backtracking machine runs.
+//! A pattern is compiled to a small program, which one lazy backtracking machine runs. Where a plan wants only the first
+//! matcher that its conditions accept, [`loops`] turns most such programs into steps for the plan to run itself.
 
 mod bag;
 mod bag_index;
 mod compile;
 mod guard;
 mod lookup;
+mod loops;
 mod modulo;
 mod needs;
 mod pattern;
@@ -16,6 +18,7 @@ mod search;
 mod seen;
 mod value;
 
+pub(crate) use loops::{BagCursor, Loops, Scan, Seek, Setting, Share, Step};
 pub use needs::Needs;
 pub(crate) use pattern::Pattern;
 pub(crate) use search::{Frame, Mark, Matcher, Outcome, Search, Surroundings};

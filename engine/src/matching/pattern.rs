@@ -258,6 +258,8 @@ pub(crate) struct Pattern {
     pub(super) unordered: Vec<Unordered>,
     /// For the pretests, which only a pattern that makes choices has: its least instance, and its arguments' heads.
     pub(super) pretest: Option<(Summary, Vec<Filter>)>,
+    /// Each application with variables in it, and the register for the term that it is matched against.
+    pub(super) parts: Vec<(TermId, Register)>,
     /// Its named variables, if it can come to the same values for them twice.
     pub(super) repeats: Option<Vec<Name>>,
     /// Whether it is for a sequence, as the arguments of [`Symbol::SEQUENCE`].

@@ -90,8 +90,9 @@ impl Summaries {
             let node = TermId(self.end as u32);
             let (symbol, args) = (heap.header(node).symbol(), heap.children(node));
             self.has_logic |= symbol == Symbol::LOGIC;
+            let is_open = |&arg: &TermId| self.get(arg).may_contain(Symbol::LOGIC);
             self.table[self.end / BODY] = if args.len() > WIDEST {
-                let symbols = if self.has_logic { u64::MAX } else { !bit(Symbol::LOGIC) };
+                let symbols = if self.has_logic && args.iter().any(is_open) { u64::MAX } else { !bit(Symbol::LOGIC) };
                 Summary { symbols, size: u16::MAX, depth: u16::MAX }
             } else if heap.is_rope(node) {
                 let symbols = Summary::of(Some(symbol), args.iter().map(|&child| self.get(child))).symbols;

@@ -15,11 +15,11 @@ pub(crate) use cases::{CaseTable, CaseWord};
 pub(crate) use clause_index::{ClauseIndex, Selection};
 pub(crate) use features::FeatureSearch;
 pub(crate) use graph::{Net, NetId, NetNode};
-pub(crate) use patterns::{Patterns, Position, Probe};
+pub(crate) use patterns::{Descent, Patterns, Position, Probe};
 pub(crate) use rule_index::RuleIndex;
 pub(crate) use trie::{RootTable, Trie};
 
-use patterns::Check;
+use patterns::{Check, Coverage};
 
 use crate::rules::RuleBase;
 use crate::term::TermId;
@@ -27,7 +27,7 @@ use crate::term::TermId;
 /// A decision graph may have this many nodes, and this many more for each rule.
 const NET_NODES: usize = 2048;
 const NET_NODES_A_RULE: usize = 12;
-/// Past this many patterns without fixed positions, their features tell them apart better than trying each does.
+/// Past this many patterns that their fixed positions do not tell apart, their features tell them apart better than trying each does.
 const MOST_UNFIXED: usize = 32;
 
 /// A rule as a selector sees it.
@@ -62,19 +62,28 @@ pub(crate) enum Selector {
 
 impl Selector {
     pub(crate) fn new(base: &RuleBase, roots: usize, candidates: &[Candidate]) -> Selector {
-        let unfixed = candidates.iter().filter(|candidate| candidate.matching != Matching::Fixed).count();
         // A sketch is much cheaper than a search that finds nothing, and the graph could not rule this one out.
         let is_blind_search = |Candidate { roots, whole, matching, .. }: &Candidate| {
             *matching == Matching::Search && roots.last() == Some(&Some(*whole)) && !Patterns::checks(base, *whole)
         };
-        if unfixed > MOST_UNFIXED || candidates.iter().any(is_blind_search) {
+        let index = || {
             let patterns = (0..).zip(candidates).map(|(number, candidate)| (number, candidate.whole));
-            return Selector::Index(RuleIndex::new(&base.image, patterns.collect()));
+            Selector::Index(RuleIndex::new(&base.image, patterns.collect()))
+        };
+        if candidates.iter().any(is_blind_search) {
+            return index();
         }
-        let patterns = Patterns::new(base, roots, candidates);
+        let patterns = Patterns::new(base, roots, candidates, Coverage::Ends);
+        let unfixed =
+            || candidates.iter().zip(&patterns.rows).filter(|(candidate, _)| candidate.matching != Matching::Fixed);
+        let distinct: foldhash::HashSet<_> = unfixed().map(|(_, row)| &row.checks).collect();
+        if unfixed().count() - distinct.len() >= MOST_UNFIXED {
+            return index();
+        }
         match Net::build(&patterns, NET_NODES + NET_NODES_A_RULE * candidates.len()) {
             Some(net) => Selector::Net(net, patterns),
-            None => Selector::Trie(Trie::build(&patterns)),
+            None if unfixed().count() > MOST_UNFIXED => index(),
+            None => Selector::Trie(Trie::build(&Patterns::new(base, roots, candidates, Coverage::Fixed))),
         }
     }
 }

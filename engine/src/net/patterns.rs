@@ -3,8 +3,8 @@
 use foldhash::{HashMap, HashSet};
 
 use super::Candidate;
-use crate::rules::{RuleBase, is_fixed};
-use crate::term::{BODY, Header, Nodes, TermId};
+use crate::rules::{Head, RuleBase, Shape, is_fixed};
+use crate::term::{BODY, Header, Nodes, TermId, Variant};
 
 /// Past this many ground terms at one position, the subject's handle is looked up among theirs. Reading its words instead
 /// would miss the cache at each level.
@@ -13,6 +13,24 @@ const MOST_GROUND_TERMS: usize = 256;
 /// A place in the subject: one of the roots, or an argument of another place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Position(pub(crate) u32);
+
+/// The way from a place to one below it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Descent {
+    /// A word of a node whose number of arguments has been checked.
+    Word(u32),
+    /// An argument that may be missing, and is then a constant that no check accepts. A negative index counts from the end.
+    Argument(i32),
+}
+
+/// Which parts of a pattern get checks.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Coverage {
+    /// Those that have a fixed number of arguments, as have all above them.
+    Fixed,
+    /// Also the symbols of the others, and the arguments that have fixed places at their ends.
+    Ends,
+}
 
 /// The word that a check reads at its position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -48,7 +66,7 @@ impl Probe {
 }
 
 /// One comparison that a pattern needs.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Check {
     pub(super) position: Position,
     pub(super) probe: Probe,
@@ -66,21 +84,22 @@ pub(super) struct Row {
 
 /// The patterns for one tuple of roots, in order of priority.
 pub(crate) struct Patterns {
-    /// Each position's parent, and the word of the parent that holds it. The roots come first and have none.
-    pub(crate) positions: Vec<Option<(Position, u32)>>,
-    children: HashMap<(Position, u32), Position>,
+    /// Each position's parent, and the way from there. The roots come first and have none.
+    pub(crate) positions: Vec<Option<(Position, Descent)>>,
+    children: HashMap<(Position, Descent), Position>,
     /// The positions that are compared by their handles, each with its probe.
     keys: HashMap<Position, Probe>,
     /// Whether there are more than [`MOST_GROUND_TERMS`] patterns.
     is_large: bool,
+    coverage: Coverage,
     pub(super) rows: Vec<Row>,
 }
 
 impl Patterns {
-    pub(super) fn new(base: &RuleBase, roots: usize, candidates: &[Candidate]) -> Patterns {
+    pub(super) fn new(base: &RuleBase, roots: usize, candidates: &[Candidate], coverage: Coverage) -> Patterns {
         let (children, keys, rows) = Default::default();
         let is_large = candidates.len() > MOST_GROUND_TERMS;
-        let mut patterns = Patterns { positions: vec![None; roots], children, keys, is_large, rows };
+        let mut patterns = Patterns { positions: vec![None; roots], children, keys, is_large, coverage, rows };
         if is_large {
             for root in 0..roots {
                 let own = candidates.iter().filter_map(|candidate| *candidate.roots.get(root)?);
@@ -115,14 +134,14 @@ impl Patterns {
             words.for_each(|(word, &arg)| by_word.entry(word).or_default().push(arg));
         }
         for (word, parts) in by_word {
-            let child = self.child(position, word);
+            let child = self.child(position, Descent::Word(word));
             self.find_keys(base, child, parts);
         }
     }
 
-    fn child(&mut self, parent: Position, word: u32) -> Position {
-        *self.children.entry((parent, word)).or_insert_with(|| {
-            self.positions.push(Some((parent, word)));
+    fn child(&mut self, parent: Position, descent: Descent) -> Position {
+        *self.children.entry((parent, descent)).or_insert_with(|| {
+            self.positions.push(Some((parent, descent)));
             Position(self.positions.len() as u32 - 1)
         })
     }
@@ -144,6 +163,40 @@ impl Patterns {
         self.rows.push(row);
     }
 
+    /// Adds the checks for an application whose number of arguments is not fixed. The rule's own match repeats them.
+    fn add_ends(
+        &mut self,
+        base: &RuleBase,
+        pattern: TermId,
+        position: Position,
+        seen: &mut HashSet<TermId>,
+        row: &mut Row,
+    ) {
+        let (image, first) = (&base.image, row.checks.len());
+        let Shape::Application { head: Head::Symbol(symbol), args, is_unordered } = Shape::of(image, pattern) else {
+            return;
+        };
+        if symbol.is_reserved() {
+            return;
+        }
+        let (theory, is_plain) = (image.theories().of(symbol), image.theories().variant == Variant::Plain);
+        let has_places = !is_unordered && (theory.is_positional() || (!theory.permutes() && is_plain));
+        // Under an associative symbol, only a pattern with a symbol of its own is sure to take one argument.
+        let takes_one = |&&arg: &&TermId| match Shape::of(image, arg) {
+            _ if !has_places => false,
+            Shape::Leaf | Shape::Application { head: Head::Symbol(_), .. } => true,
+            shape => shape.is_single() && !theory.flattens(),
+        };
+        let leading = args.iter().take_while(takes_one).count();
+        let trailing = args[leading..].iter().rev().take_while(takes_one);
+        row.checks.push(Check { position, probe: Probe::Symbol, value: symbol.0, dependents: 0 });
+        for (index, &arg) in (0..).zip(&args[..leading]).chain((1..).map(|count: i32| -count).zip(trailing)) {
+            let child = self.child(position, Descent::Argument(index));
+            self.flatten(base, arg, child, seen, row);
+        }
+        row.checks[first].dependents = (row.checks.len() - first - 1) as u32;
+    }
+
     fn flatten(
         &mut self,
         base: &RuleBase,
@@ -155,6 +208,9 @@ impl Patterns {
         let (image, header) = (&base.image, base.image.header(pattern));
         if !Patterns::checks(base, pattern) {
             row.is_certain &= header == Header::VARIABLE && seen.insert(pattern);
+            if self.coverage == Coverage::Ends && !base.is_ground(pattern) {
+                self.add_ends(base, pattern, position, seen, row);
+            }
             return;
         }
         if let Some(&probe) = self.keys.get(&position) {
@@ -176,7 +232,7 @@ impl Patterns {
             dependents: 0,
         }));
         for (index, &arg) in image.args(pattern).iter().enumerate() {
-            let child = self.child(position, (header.first_argument() + index) as u32);
+            let child = self.child(position, Descent::Word((header.first_argument() + index) as u32));
             self.flatten(base, arg, child, seen, row);
         }
         for at in first..first + probes.len() {

@@ -7,7 +7,7 @@
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::{CaseTable, CaseWord, Patterns, Position, Probe};
+use super::{CaseTable, CaseWord, Descent, Patterns, Position, Probe};
 use crate::error::Result;
 use crate::term::{Heap, Nodes, TermId};
 
@@ -87,7 +87,10 @@ impl Trie {
                     }
                     trie.forks.push(Fork {
                         position: check.position,
-                        parent: patterns.positions[check.position.0 as usize],
+                        parent: patterns.positions[check.position.0 as usize].map(|(parent, descent)| match descent {
+                            Descent::Word(word) => (parent, word),
+                            Descent::Argument(_) => unreachable!("a trie has only fixed positions"),
+                        }),
                         probe: check.probe,
                         first: pattern,
                         sibling: NONE,

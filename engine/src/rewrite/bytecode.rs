@@ -52,6 +52,8 @@ pub(super) mod opcode {
     /// `next, otherwise, function, passes, a, b`. If the operands are small integers it skips the `TEST` that follows it.
     /// `passes` has a bit each for less, equal and greater.
     pub(crate) const COMPARE_SMALL: u32 = 19;
+    /// `to, from, index`
+    pub(crate) const ARGUMENT: u32 = 20;
 }
 
 /// The probes that do not just read a word. Any other is the word's index.
@@ -111,6 +113,7 @@ pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u
             }
             Op::Move { to, from } => code.words.extend([MOVE, to.0, operand(&from)]),
             Op::Load { to, from, word } => code.words.extend([LOAD, to.0, operand(&from), word]),
+            Op::Argument { to, from, index } => code.words.extend([ARGUMENT, to.0, operand(&from), index as u32]),
             Op::Build { to, header, note, ref args } => {
                 code.with_args(&[BUILD, to.0, header.0], args);
                 code.words.extend(note.into_iter().flat_map(|note| [NOTE, to.0, note.0.into()]));

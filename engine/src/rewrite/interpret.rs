@@ -8,7 +8,7 @@ use super::{Function, Plans, Rewriter, native};
 use crate::error::Result;
 use crate::net::CaseTable;
 use crate::runtime::{Arithmetic, Runtime};
-use crate::term::{Header, Heap, Nodes, Note, TermId};
+use crate::term::{Header, Heap, Nodes, Note, Symbol, TermId};
 
 #[inline(always)]
 fn fetch<const N: usize>(code: &[u32], at: &mut usize) -> [u32; N] {
@@ -102,6 +102,11 @@ impl Rewriter {
                 opcode::LOAD => {
                     let [to, from, word] = fetch(code, &mut at);
                     frame[to as usize] = heap.words()[read_operand(frame, from).index() + word as usize];
+                }
+                opcode::ARGUMENT => {
+                    let [to, from, index] = fetch(code, &mut at);
+                    let argument = heap.try_argument(read_operand(frame, from), index as i32);
+                    frame[to as usize] = argument.unwrap_or_else(|| plans.rules.image.constant(Symbol::FAILED));
                 }
                 opcode::MOVE => {
                     let [to, from] = fetch(code, &mut at);

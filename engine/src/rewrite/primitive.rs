@@ -1,14 +1,17 @@
 //! The operations of a plan that are written in Rust. None makes a call or a collection.
 //!
-//! A primitive finds its operands on the stack at `sp`. One that can fail gives the constant [`Symbol::FAILED`].
+//! A primitive finds its operands on the stack at `sp`. One that can fail gives the constant [`Symbol::FAILED`]. An operand
+//! that is a *list* stands for some terms: it is a node, for its arguments, or a slice, or a [`BagCursor`].
 
 use std::sync::Arc;
+
+use smallvec::SmallVec;
 
 use super::functions::Mode;
 use super::searches::SearchCode;
 use super::{Event, Plans, Rewriter};
 use crate::error::Result;
-use crate::matching::have_same_head;
+use crate::matching::{BagCursor, Scan, Seek, Share, have_same_head};
 use crate::net::Selector;
 use crate::rules::{Combinator, Label, RuleBase, Strategy};
 use crate::runtime::{BUILT_INS, Runtime};
@@ -26,6 +29,10 @@ pub(super) enum Primitive {
     /// `(search)`: closes the later searches, and finds this one's next matcher. If there is none it closes this one too, and
     /// fails. It gives [`Symbol::PAUSED`] if a safepoint must come first.
     Next(Arc<SearchCode>),
+    /// `(cursor, list, value…)`: the loop's next cursor, or its first after `NONE`. It fails if there is no more. After a
+    /// cursor, it gives [`Symbol::PAUSED`] if a safepoint must come first.
+    Scan(Arc<Scan>, Trim),
+    Seek(Arc<Seek>),
     /// `()`: the place that the next search will get.
     SearchHeight,
     /// `(place)`: closes the searches from there on.
@@ -59,8 +66,18 @@ pub(super) enum Pure {
     Sequence(Trim),
     /// `(node)`: a node with its first and last few arguments. It fails if there are not so many.
     Ends(Trim),
-    /// `(node)`: a node with its arguments. It fails unless there are just so many.
-    Exactly(u32),
+    /// `(list)`: fails unless it has so many terms, or more if it `is_open`.
+    Size { fewest: u32, is_open: bool },
+    /// `(list…)`: fails if they are all empty.
+    AnyTerm(Box<[Trim]>),
+    /// `(list)`: its one term, or its terms under the symbol.
+    Group(Trim, Symbol),
+    /// `(bag)`: a part of it and the rest. It fails if there is no such part.
+    Share(Share),
+    /// `(bag, term)`: a cursor without the arguments that the term comes to, each so many times. It fails if they are not there.
+    RemoveTerm { times: u32 },
+    /// `(bag, node)`: the same for the node's arguments.
+    RemoveArguments { times: u32 },
     /// `(term, term)`: fails unless they have the same head.
     SameHead,
     /// `(search)`: a variable's value in its current matcher.
@@ -86,7 +103,7 @@ pub(super) enum Part {
     Span(Trim),
 }
 
-/// How many terms are left out at each end of a node's arguments, or of a slice.
+/// How many terms are left out at each end of a list.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Trim {
     pub(super) first: u32,
@@ -106,6 +123,9 @@ impl Trim {
     /// Adds the terms, unless there are none.
     #[inline(always)]
     fn add_segments(self, heap: &Heap, node: TermId, segments: &mut Segments) {
+        if heap.header(node).symbol() == Symbol::CURSOR {
+            return BagCursor::read(heap, node).add_segments(heap, segments);
+        }
         let (node, indices) = self.of(heap, node);
         if !indices.is_empty() {
             segments.push(Segment::span(node, indices));
@@ -142,6 +162,18 @@ impl Primitive {
             }
             Primitive::Open(code) => rewriter.searches().open(code)?,
             Primitive::Next(code) => rewriter.searches().next(code, first)?.map(|symbol| base.image.constant(symbol)),
+            Primitive::Scan(..) | Primitive::Seek(_) if first != TermId::NONE && rewriter.runtime.needs_safepoint() => {
+                Some(base.image.constant(Symbol::PAUSED))
+            }
+            Primitive::Scan(scan, trim) => {
+                let (list, values) = loop_operands(&rewriter.runtime, count);
+                let (node, indices) = trim.of(&rewriter.runtime.heap, list);
+                scan.advance(&mut rewriter.runtime, &mut rewriter.matcher, first, node, indices, &values)?
+            }
+            Primitive::Seek(seek) => {
+                let (bag, mut values) = loop_operands(&rewriter.runtime, count);
+                seek.advance(&mut rewriter.runtime, &mut rewriter.matcher, first, bag, &mut values)?
+            }
             Primitive::SearchHeight => Some(rewriter.searches().height()?),
             Primitive::Close => {
                 rewriter.searches().close(first);
@@ -176,6 +208,14 @@ impl Primitive {
     }
 }
 
+/// The list and the values among the `count` operands of a loop.
+#[inline(always)]
+fn loop_operands(runtime: &Runtime, count: usize) -> (TermId, SmallVec<[TermId; 8]>) {
+    let (operands, mut values) = (&runtime.stack[runtime.sp..][..count], SmallVec::new());
+    operands[2..].iter().for_each(|&value| values.push(value));
+    (operands[1], values)
+}
+
 /// Calls the function at `index` of [`BUILT_INS`] on the `count` operands at `sp`. `site` is the source offset to blame.
 #[inline(always)]
 fn run_built_in(runtime: &mut Runtime, index: usize, count: usize, site: usize) -> Result<Option<TermId>> {
@@ -199,15 +239,29 @@ impl Pure {
             ),
             Pure::Enlist if heap.is_sequence(first) => Some(first),
             Pure::Enlist => Some(heap.young(Header::new(Symbol::SEQUENCE, 1), &[first])?),
+            Pure::Sequence(trim) if heap.header(first).symbol() == Symbol::CURSOR => {
+                Some(group(heap, first, trim, Symbol::SEQUENCE)?)
+            }
             Pure::Sequence(trim) => {
                 let (node, indices) = trim.of(heap, first);
                 Some(heap.sequence_of(node, indices)?)
             }
             Pure::Ends(trim) => ends(heap, first, trim)?,
-            Pure::Exactly(count) if heap.sliced(first).1.len() == count as usize => {
-                ends(heap, first, Trim { first: count, last: 0 })?
+            Pure::Size { fewest, is_open } => {
+                let (len, fewest) = (list_len(heap, first), fewest as usize);
+                (len == fewest || (is_open && len > fewest)).then_some(first)
             }
-            Pure::Exactly(_) => None,
+            Pure::AnyTerm(ref trims) => {
+                let Runtime { heap, stack, sp, .. } = &rewriter.runtime;
+                let mut lists = trims.iter().zip(&stack[*sp..]);
+                lists.any(|(trim, &list)| list_len(heap, list) > (trim.first + trim.last) as usize).then_some(first)
+            }
+            Pure::Group(trim, symbol) => Some(group(heap, first, trim, symbol)?),
+            Pure::Share(share) => share.of(heap, first)?,
+            Pure::RemoveTerm { times } => BagCursor::read(heap, first).without_term(heap, second, times as usize)?,
+            Pure::RemoveArguments { times } => {
+                BagCursor::read(heap, first).without_arguments(heap, second, times as usize)?
+            }
             Pure::SameHead => {
                 let mut head = |term| if heap.header(term).is_leaf() { heap.intern(term) } else { Ok(term) };
                 let (a, b) = (head(first)?, head(second)?);
@@ -219,13 +273,31 @@ impl Pure {
     }
 }
 
+#[inline]
+fn list_len(heap: &Heap, list: TermId) -> usize {
+    if heap.header(list).symbol() == Symbol::CURSOR {
+        BagCursor::read(heap, list).len(heap)
+    } else {
+        heap.sliced(list).1.len()
+    }
+}
+
+fn group(heap: &mut Heap, list: TermId, trim: Trim, symbol: Symbol) -> Result<TermId> {
+    let mut segments = Segments::new();
+    trim.add_segments(heap, list, &mut segments);
+    match segments[..] {
+        [Segment::Span { node, start, end }] if start + 1 == end => Ok(heap.argument(node, start as usize)),
+        _ => heap.concatenate(symbol, &segments),
+    }
+}
+
 fn ends(heap: &mut Heap, node: TermId, Trim { first, last }: Trim) -> Result<Option<TermId>> {
     let ((node, indices), first, last) = (heap.sliced(node), first as usize, last as usize);
     if indices.len() < first + last {
         return Ok(None);
     }
     let places = indices.clone().take(first).chain(indices.end - last..indices.end);
-    let ends: smallvec::SmallVec<[_; 8]> = places.map(|index| heap.argument(node, index)).collect();
+    let ends: SmallVec<[_; 8]> = places.map(|index| heap.argument(node, index)).collect();
     heap.application(Symbol::NIL, &ends).map(Some)
 }
 

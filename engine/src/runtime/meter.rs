@@ -45,6 +45,13 @@ impl Meter {
         self.fuel -= i64::from(total >> u8::BITS);
     }
 
+    /// Counts the candidates that a plan's loop has been through. They come to steps as the calls of combinators do.
+    #[inline]
+    pub(crate) fn count_search(&mut self, candidates: usize) {
+        self.spend(candidates);
+        self.count_combinator_calls(candidates as u32);
+    }
+
     #[inline]
     pub(crate) fn steps(&self) -> u64 {
         self.steps.saturating_add((self.granted - self.fuel) as u64)

@@ -9,7 +9,7 @@ use super::Solver;
 use crate::error::{Error, Result};
 use crate::runtime::{Domain, Relation, unbound};
 use crate::syntax::{describe, plain_text};
-use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
+use crate::term::{Header, Nodes, Segments, Symbol, TermId, VariableKind};
 
 /// A walk that has gone on for this long starts to use the summaries, and to note what it has visited.
 const SHORT_WALK: usize = 32;
@@ -161,11 +161,18 @@ impl Solver<'_> {
 
     /// Whether a term may not have the head or the arguments that it seems to, once its variables have their values.
     #[inline]
-    pub(crate) fn is_unsettled(&self, term: TermId) -> bool {
+    pub(crate) fn is_unsettled(&mut self, term: TermId) -> bool {
         self.has_unknown_shapes() && (self.hides_shape(term) || self.has_open_theory(term))
     }
 
-    fn hides_shape(&self, term: TermId) -> bool {
+    fn hides_shape(&mut self, term: TermId) -> bool {
+        // The summary of a rope takes as long as its new pieces do.
+        if self.bindings.has_domains
+            && self.heap.is_rope(term)
+            && self.heap.intern(term).is_ok_and(|own| !self.may_be_open(own))
+        {
+            return false;
+        }
         let is_sequence = |&arg: &TermId| self.heap.logic_kind(arg) == Some(VariableKind::Sequence);
         self.bindings.has_domains
             && (self.heap.header(term).symbol() == Symbol::APPLY || self.heap.args(term).iter().any(is_sequence))
@@ -178,7 +185,7 @@ impl Solver<'_> {
     }
 
     /// For a term in which no variable has a value.
-    pub(crate) fn check_shape(&self, term: TermId) -> Result<()> {
+    pub(crate) fn check_shape(&mut self, term: TermId) -> Result<()> {
         match self.hides_shape(term) {
             true => Err(Error::eval(
                 "a term's head and its number of arguments must be known here, and a variable hides them",
@@ -260,12 +267,17 @@ impl Solver<'_> {
             })?;
             let result = if has_arguments {
                 let first = results.len() - self.heap.arity(term);
-                if self.bindings.has_domains {
-                    let args = results.drain(first..).collect::<Vec<_>>();
-                    results.extend(args.iter().flat_map(|arg| self.heap.items(arg)).copied());
-                }
                 let result = match self.heap.header(term).symbol() {
-                    Symbol::APPLY => self.applied(self.heap.args(term)[0], &results[first..])?,
+                    Symbol::APPLY => {
+                        let parts: Vec<_> =
+                            results[first..].iter().flat_map(|arg| self.heap.items(arg)).copied().collect();
+                        self.applied(self.heap.args(term)[0], &parts)?
+                    }
+                    symbol if self.bindings.has_domains => {
+                        let segments: Segments =
+                            results[first..].iter().map(|&arg| self.heap.segment_of(arg)).collect();
+                        self.heap.canonical_of(symbol, &segments)?
+                    }
                     symbol => self.heap.canonical(symbol, &results[first..])?,
                 };
                 let result = self.heap.intern(result)?;

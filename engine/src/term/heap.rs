@@ -12,6 +12,9 @@ use super::symbol::{ShortName, Symbols};
 use super::{FlatArities, Header, Nodes, Part, Region, Spelling, Symbol, TermId, Theories};
 use crate::error::{Error, Result};
 
+/// Native code copies so many words at a time, and so may read that many past the end of a node.
+pub(crate) const COPIED_AT_ONCE: usize = 4;
+
 pub(crate) struct Heap {
     pub(super) words: Region,
     /// The end of the interned nodes.
@@ -132,7 +135,7 @@ impl Heap {
         if image.words.len() >= nursery {
             return Err(Heap::full());
         }
-        words.grow(Part::Lower, image.words.len() + 1)?;
+        words.grow(Part::Lower, image.words.len() + COPIED_AT_ONCE + 1)?;
         words[..image.words.len()].copy_from_slice(&image.words);
         Ok(Heap {
             words,
@@ -234,6 +237,7 @@ impl Heap {
     /// Makes sure that the interned nodes have memory past the word `end`.
     #[inline]
     pub(super) fn reserve_interned(&self, end: usize) -> Result<()> {
+        let end = end + COPIED_AT_ONCE;
         match end < self.words.end(Part::Lower) {
             true => Ok(()),
             false if end < self.nursery => self.words.grow(Part::Lower, end + 1),
@@ -303,10 +307,26 @@ impl Heap {
     }
 
     /// The argument at an index, which must exist. In a rope that takes logarithmic time.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn argument(&self, term: TermId, index: usize) -> TermId {
+        match self.words[term.index()].index() & 0xff {
+            len @ ..Header::LONG if index < len => self.words[term.index() + BODY + index],
+            _ => self.far_argument(term, index),
+        }
+    }
+
+    #[inline(never)]
+    fn far_argument(&self, term: TermId, index: usize) -> TermId {
         let (start, run) = self.run_at(term, index);
         run[index - start]
+    }
+
+    /// The same for an index that may be out of range, or negative to count from the end.
+    #[inline]
+    pub(crate) fn try_argument(&self, term: TermId, index: i32) -> Option<TermId> {
+        let len = self.arity(term);
+        let place = if index < 0 { len.checked_add_signed(index as isize)? } else { index as usize };
+        (place < len).then(|| self.argument(term, place))
     }
 
     /// Whether two terms, young or not, are the same.

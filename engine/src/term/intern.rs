@@ -274,7 +274,8 @@ impl Heap {
             self.words[self.top + LINK] = TermId::NONE;
             let copy = if self.is_rope(term) { self.commit_rope(size) } else { self.commit(size) };
             self.words[at + LINK] = copy;
-            self.promotions += 1 + size as u64 / 4;
+            // A piece is not looked up, so it costs little however long it is.
+            self.promotions += if self.header(copy).symbol() == Symbol::PIECE { 1 } else { 1 + size as u64 / 4 };
             let Some((parent, position)) = self.path.pop() else { return Ok(copy) };
             self.words[parent.index() + position as usize] = copy;
             (term, next) = (parent, position as usize + 1);

@@ -31,7 +31,7 @@ pub(crate) use call_stack::CallStack;
 pub(crate) use chain::{CHAIN, CHAIN_ROOTS};
 pub(crate) use collect::{Marks, Moves};
 pub(crate) use graph::Graph;
-pub(crate) use heap::{Heap, Image};
+pub(crate) use heap::{COPIED_AT_ONCE, Heap, Image};
 pub(crate) use intern::Note;
 pub(crate) use leaf::{Number, PADDING_BITS, UNCOUNTED, View};
 pub(crate) use node::{BODY, Header, LINK, Nodes, TermId};

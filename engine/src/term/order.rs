@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Heap, Nodes, Number, Symbol, TermId, View};
+use super::{BODY, Header, Heap, Nodes, Number, Symbol, TermId, View};
 
 impl Heap {
     #[inline]
@@ -14,8 +14,27 @@ impl Heap {
     }
 
     /// Compares two interned terms. Only their first differing arguments matter, so this follows a single path.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn compare(&self, mut a: TermId, mut b: TermId) -> Ordering {
+        // Most comparisons are of small integers, or of short terms with one header, and need no more than this loop.
+        let words = self.words();
+        while a != b {
+            let header = words[a.index()].0;
+            match header as usize & 0xff {
+                _ if header != words[b.index()].0 => break,
+                _ if header == Header::INTEGER.0 => return self.as_integer(a).cmp(&self.as_integer(b)),
+                len @ 1..Header::LONG if !Header(header).is_leaf() => {
+                    let [xs, ys] = [a, b].map(|term| &words[term.index() + BODY..][..len]);
+                    let at = (0..len - 1).find(|&at| xs[at] != ys[at]).unwrap_or(len - 1);
+                    (a, b) = (xs[at], ys[at]);
+                }
+                _ => break,
+            }
+        }
+        if a == b { Ordering::Equal } else { self.compare_unlike(a, b) }
+    }
+
+    fn compare_unlike(&self, mut a: TermId, mut b: TermId) -> Ordering {
         while a != b {
             let (f, g) = (self.header(a), self.header(b));
             if f.is_leaf() || g.is_leaf() {

@@ -24,6 +24,15 @@ impl Heap {
         }
     }
 
+    /// The same as a segment.
+    #[inline]
+    pub(crate) fn segment_of(&self, sequence: TermId) -> Segment {
+        match self.sliced(sequence) {
+            (node, indices) if self.is_sequence(sequence) => Segment::span(node, indices),
+            _ => Segment::Term(sequence),
+        }
+    }
+
     /// Some adjacent arguments of a node as a sequence: one term, a copy of a few, or a slice.
     #[inline]
     pub(crate) fn sequence_of(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
@@ -35,9 +44,19 @@ impl Heap {
         }
     }
 
+    #[inline]
     pub(crate) fn slice(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
         let bounds = self.young_integer((indices.start << 32 | indices.end) as i64)?;
         self.young(Header::new(Symbol::SLICE, 2), &[node, bounds])
+    }
+
+    /// A young leaf with one or more numbers that fit 32 bits, which its body gives back.
+    #[inline(always)]
+    pub(crate) fn young_numbers(&mut self, numbers: impl Iterator<Item = usize> + Clone) -> Result<TermId> {
+        let len = numbers.clone().count();
+        let (leaf, words) = self.allocate(Header::new(Symbol::NUMBERS, len), len)?;
+        words.iter_mut().zip(numbers).for_each(|(word, number)| *word = TermId(number as u32));
+        Ok(leaf)
     }
 
     /// The node that has a slice's terms, and their indices. For any other term, itself and all its arguments.

@@ -16,6 +16,8 @@ pub(crate) struct Symbol(pub(crate) u32);
 impl Symbol {
     pub(crate) const FIRST_NAME: Symbol = Symbol(16);
     pub(crate) const LOGIC: Symbol = Symbol(6);
+    /// A leaf with a number in each word, for the bookkeeping of plans.
+    pub(super) const NUMBERS: Symbol = Symbol(8);
     pub(crate) const NIL: Symbol = Symbol(16);
     pub(crate) const CONS: Symbol = Symbol(17);
     const LIMIT: usize = 1 << 24;
@@ -43,7 +45,7 @@ impl Symbol {
     pub(crate) const PATH: Symbol = Symbol(32);
     /// A leaf or a branch of a rope's tree. It is no term.
     pub(crate) const PIECE: Symbol = Symbol(33);
-    /// How far a plan has got with the arguments of a term. See [`crate::matching::Cursor`].
+    /// How far a plan has got with the arguments of a term.
     pub(crate) const CURSOR: Symbol = Symbol(34);
     /// What a primitive gives when a safepoint must come before it can go on.
     pub(crate) const PAUSED: Symbol = Symbol(35);

@@ -4,6 +4,7 @@ mod ari;
 mod arithmetic;
 mod budgets;
 mod calculus;
+mod collections;
 mod constraints;
 mod depth;
 mod documents;

@@ -351,6 +351,9 @@ impl<'a> Compiler<'a> {
         if is_young {
             self.intern(term, from);
         }
+        if matches!(self.shape(term), Shape::Application { .. }) && self.is_open(term) {
+            self.pattern.parts.push((term, from));
+        }
         match self.shape(term) {
             _ if self.facts(term).is_ground => _ = self.emit(Op::Is { from, term }),
             Shape::Individual(variable) => {

@@ -17,6 +17,7 @@ use foldhash::HashMap;
 
 use super::bag::Bag;
 use super::bag_index::BagIndexes;
+use super::loops::Histories;
 use super::pattern::Pattern;
 use super::pretest::{Pretest, Summaries, has_heads};
 use super::seen::Seen;
@@ -89,6 +90,7 @@ pub(crate) struct Matcher {
     dead_ends: HashMap<(usize, TermId, u32, bool), Vec<u64>>,
     summaries: Summaries,
     pub(super) indexes: BagIndexes,
+    pub(super) histories: Histories,
     pub(crate) sorts: LeastSorts,
     /// How many subjects and subterms each pretest has rejected: size, depth, symbols and heads.
     pub(crate) rejections: [u64; 4],
@@ -152,6 +154,7 @@ impl Matcher {
 
     /// Drops every frame and search.
     pub(crate) fn reset(&mut self) {
+        self.histories.clear();
         self.indexes.clear();
         if !self.cells.is_empty() || self.stack_capacity() > 1 << 20 {
             let Matcher { summaries, sorts, rejections, .. } = std::mem::take(self);
@@ -179,6 +182,7 @@ impl Matcher {
         self.stored().for_each(|cell| cell.with_term(&mut visit));
         self.pool.iter_mut().for_each(|item| visit(&mut item.term));
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_term(&mut visit));
+        self.histories.notes().for_each(visit);
     }
 
     /// Follows a major collection, for which its terms were roots.
@@ -201,7 +205,7 @@ impl Matcher {
         self.stored().for_each(|cell| cell.with_term(&mut intern));
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_node(&mut intern));
         self.pool.iter_mut().for_each(|item| intern(&mut item.term));
-        self.indexes.bags().for_each(&mut intern);
+        self.indexes.bags().chain(self.histories.notes()).for_each(&mut intern);
         self.dead_ends.retain(|key, _| !heap.is_young(key.1));
         outcome
     }

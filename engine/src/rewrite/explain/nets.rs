@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::net::{Net, NetId, NetNode, Patterns, Position, Probe, RuleIndex, Selector};
+use crate::net::{Descent, Net, NetId, NetNode, Patterns, Position, Probe, RuleIndex, Selector};
 use crate::rewrite::Plans;
 use crate::rewrite::functions::{Function, Kind, Mode};
 use crate::rewrite::plan::Choice;
@@ -42,12 +42,18 @@ fn head(heap: &Heap, header: Header) -> String {
     }
 }
 
-/// A position as its argument numbers from the root down.
+/// A position as its argument numbers from the root down. A negative one counts from the end.
 fn path(patterns: &Patterns, position: Position, takes_arguments: bool) -> String {
     match patterns.positions[position.0 as usize] {
         None if takes_arguments => (position.0 + 1).to_string(),
         None => "root".to_owned(),
-        Some((parent, word)) => format!("{}.{}", path(patterns, parent, takes_arguments), word as usize + 1 - BODY),
+        Some((parent, descent)) => {
+            let number = match descent {
+                Descent::Word(word) => word as i32 + 1 - BODY as i32,
+                Descent::Argument(index) => index + i32::from(index >= 0),
+            };
+            format!("{}.{number}", path(patterns, parent, takes_arguments))
+        }
     }
 }
 
@@ -97,7 +103,8 @@ fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
                 let (what, show): (_, &dyn Fn(u32) -> String) = match *probe {
                     Probe::HEADER => ("head", &|value| head(heap, Header(value))),
                     Probe::Handle | Probe::Interned => ("value", &|value| describe(heap, TermId(value))),
-                    Probe::Symbol | Probe::Arity => unreachable!("a net reads whole headers"),
+                    Probe::Symbol => ("symbol", &|value| heap.name(Symbol(value)).to_owned()),
+                    Probe::Arity => unreachable!("a net reads whole headers or symbols"),
                     Probe::Word(word) if word as usize == BODY => ("low 32 bits", &|value| (value as i32).to_string()),
                     Probe::Word(_) => ("high 32 bits", &|value| (value as i32).to_string()),
                 };

@@ -2,7 +2,9 @@
 
 use std::fmt::Write;
 
-use crate::rules::{CallMode, Class, Execution, Goal, Label, Rule, RuleBase, Strategy, Use, Verdict, classify};
+use crate::matching::Pattern;
+use crate::rewrite::plan::{Site, loops_for};
+use crate::rules::{CallMode, Class, Execution, Goal, Label, Rule, RuleBase, Search, Strategy, Use, Verdict, classify};
 use crate::term::Nodes;
 
 pub(super) fn write(base: &RuleBase, out: &mut String) -> std::fmt::Result {
@@ -43,6 +45,24 @@ fn signs(base: &RuleBase, clause: &Rule, mode: CallMode) -> String {
     if signs.is_empty() { name.to_owned() } else { format!("{name}({})", signs.join(", ")) }
 }
 
+/// `goals` are those that follow the search.
+fn needs_matcher(base: &RuleBase, rule: &Rule, search: &Search, goals: &[Goal], site: Site) -> bool {
+    let pattern = Pattern::compile(&base.image, search.pattern, &search.usage);
+    pattern.ok().and_then(|pattern| loops_for(base, rule, search, &pattern, goals, site)).is_none()
+}
+
+fn any_needs_matcher(base: &RuleBase, rule: &Rule, goals: &[Goal]) -> bool {
+    let in_any = |inner: &[Goal]| any_needs_matcher(base, rule, inner);
+    (1..).zip(goals).any(|(next, goal)| match goal {
+        Goal::Search(_, search) => needs_matcher(base, rule, search, &goals[next..], Site::Other),
+        Goal::Scope(inner) => in_any(inner),
+        Goal::Or(or) => {
+            or.branches.iter().any(|branch| branch.test.iter().any(|(_, test)| in_any(test)) || in_any(&branch.then))
+        }
+        _ => false,
+    })
+}
+
 /// `verdict` is that of all the rules which are called together with this one.
 fn how(base: &RuleBase, rule: &Rule, purpose: Use, verdict: Option<Verdict>) -> String {
     let Execution { search, goals } = match classify(base, rule, purpose) {
@@ -53,11 +73,14 @@ fn how(base: &RuleBase, rule: &Rule, purpose: Use, verdict: Option<Verdict>) -> 
         Class::Plan(execution) => execution,
     };
     let plan = match search {
-        Some(_) => "a plan around the matcher, because its left side needs a search",
-        None if goals.iter().any(|goal| goal.has(&Goal::is_search)) => {
-            "a plan around the matcher, because a condition needs a search"
+        Some(search) if needs_matcher(base, rule, &search, &goals, Site::LeftSide) => {
+            "a plan around the matcher, because its left side needs a search"
         }
-        None => "a plan, because it matches in one way and its conditions have known inputs",
+        _ if any_needs_matcher(base, rule, &goals) => "a plan around the matcher, because a condition needs a search",
+        None if !goals.iter().any(|goal| goal.has(&Goal::is_search)) => {
+            "a plan, because it matches in one way and its conditions have known inputs"
+        }
+        _ => "a plan, with loops of its own for its sequences and bags",
     };
     let has_several = verdict.is_some_and(|verdict| !verdict.is_deterministic);
     format!("{plan}{}", if has_several { "; the backtracker where a second answer is wanted" } else { "" })

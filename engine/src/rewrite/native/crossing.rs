@@ -9,7 +9,7 @@ use crate::rewrite::plan::Op;
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rewrite::{Function, Plans, Rewriter};
 use crate::runtime::Runtime;
-use crate::term::TermId;
+use crate::term::{Symbol, TermId};
 
 /// How much of the state that native code shares with Rust some work may change.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,9 +69,9 @@ pub(super) extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_
     })
 }
 
-/// Carries out a test or a computation that the inline code could not, on the operands at `sp`. It leaves the result in [`Cell::Result`].
+/// Carries out an operation that the inline code could not, on the operands at `sp`. It leaves the result in [`Cell::Result`].
 pub(super) extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mut TermId) {
-    let heap = &mut crossing.rewriter.runtime.heap;
+    let (heap, image) = (&mut crossing.rewriter.runtime.heap, &crossing.plans.rules.image);
     let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
     crossing.serve(fuel, young_top, sp, Changes::Anything, |rewriter| {
         let Runtime { heap, budget, meter, stack, sp, .. } = &mut rewriter.runtime;
@@ -83,7 +83,10 @@ pub(super) extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mu
             Op::Compute { ref expression, site, .. } => {
                 expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0].0.into()
             }
-            _ => unreachable!("only tests and computations have a slow path"),
+            Op::Argument { index, .. } => {
+                heap.try_argument(args[0], index).unwrap_or_else(|| image.constant(Symbol::FAILED)).0.into()
+            }
+            _ => unreachable!("no other operation has a slow path"),
         };
         Ok(0)
     });
@@ -119,6 +122,8 @@ pub(super) fn function_for(primitive: &Primitive) -> PrimitiveFunction {
         Primitive::Pure(Pure::Sequence(_)) => Registers,
         Primitive::Pure(Pure::Fetch(_)) => Registers,
         Primitive::Pure(_) => Registers,
+        Primitive::Scan(..) => Registers,
+        Primitive::Seek(_) => Registers,
         Primitive::Close => Registers,
         Primitive::Open(_) => Anything,
         Primitive::Next(_) => Anything,

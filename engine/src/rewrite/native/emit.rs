@@ -256,6 +256,7 @@ impl<'a> Emitter<'a, '_> {
                     Term::Known(term) => Term::Known(self.plans.rules.image.words()[term.index() + word as usize]),
                     Term::Register(node) => Term::Register(self.load_word(node, word as usize)),
                 }),
+                Op::Argument { index, .. } => Some(self.argument(&mut state, op, index)),
                 Op::Build { header, note, ref args, .. } => Some(self.build(&mut state, header, note, args)),
                 Op::Compute { ref expression, .. } => Some(self.compute(&mut state, op, expression)),
                 Op::Call { callee, .. }

@@ -9,6 +9,7 @@
 //! further arguments on the stack. It returns those three and its result. After an error the result is
 //! `TermId::NONE`, and each caller returns that at once.
 
+mod arguments;
 mod arithmetic;
 mod call;
 mod compiler;
@@ -44,6 +45,10 @@ enum Cell {
     /// The start and the end of the nursery.
     Nursery,
     YoungLimit,
+    /// See [`Heap::widest_narrow`] and [`Heap::end_sizes`].
+    WidestNarrow,
+    ShortestEnd,
+    LongestEnd,
     /// The function that the stub is called for, or [`POLL`].
     Callee,
     Fuel,
@@ -146,6 +151,12 @@ impl Rewriter {
         let (compiled, stubs) = plans.compiler.code(plans, function)?;
         if self.bridge.stubs.replace(stubs).is_none() {
             *Cell::Nursery.of(&mut self.runtime.heap) = self.runtime.heap.nursery().start as u64;
+            let (widest, ends) = (self.runtime.heap.widest_narrow(), self.runtime.heap.end_sizes());
+            for (cell, size) in
+                [(Cell::WidestNarrow, widest), (Cell::ShortestEnd, *ends.start()), (Cell::LongestEnd, *ends.end())]
+            {
+                *cell.of(&mut self.runtime.heap) = size as u64;
+            }
             *Cell::Dispatch.of(&mut self.runtime.heap) = stubs.dispatch.0;
             *Cell::SlowPath.of(&mut self.runtime.heap) = stubs.slow_path.0;
             (0..plans.functions.len()).for_each(|function| self.route_native(Function(function as u32)));

@@ -80,6 +80,9 @@ impl Emitter<'_, '_> {
             &Primitive::Pure(Pure::BuiltIn { index, .. }) if BUILT_INS[index].name == BuiltIn::LENGTH => {
                 self.length_of_string(state.clone(), args[0], meeting)
             }
+            &Primitive::Pure(Pure::Apply(Application::Of(symbol), ref parts)) => {
+                self.application(state.clone(), symbol, parts, &args, meeting)
+            }
             Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, meeting),
             _ => {}
         }

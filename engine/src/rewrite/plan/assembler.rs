@@ -8,12 +8,13 @@ use crate::net::{Position, Probe};
 use crate::rewrite::functions::Function;
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::runtime::Expressions;
-use crate::term::{BODY, Header, Note, Symbol, TermId};
+use crate::term::{BODY, COPIED_AT_ONCE, Header, LEAF, Note, ROPE_CHILDREN, Symbol, TermId};
 
 /// Something that a slot can hold.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Content {
     Load(Operand, u32),
+    Argument(Operand, i32),
     Build(Header, Box<[Operand]>),
     Call(Function, Box<[Operand]>),
     Compute(Expressions, Box<[Operand]>),
@@ -210,7 +211,11 @@ impl Assembler {
         content.as_ref().and_then(|content| self.known(content)).unwrap_or_else(|| {
             let to = Slot(self.slots(self.scope));
             let op = op(to);
-            self.learn(content.zip(Some(Operand::Slot(to))), 1, BODY + 2 + op.operands().len());
+            // Native code builds a narrow application or the root of a rope itself.
+            let is_applied = matches!(content, Some(Content::Primitive(Pure::Apply(..), _)));
+            let words =
+                BODY + 2 + op.operands().len() + if is_applied { ROPE_CHILDREN + 2 * LEAF + COPIED_AT_ONCE } else { 0 };
+            self.learn(content.zip(Some(Operand::Slot(to))), 1, words);
             self.ops.push(op);
             Operand::Slot(to)
         })
@@ -229,6 +234,10 @@ impl Assembler {
     pub(super) fn load(&mut self, from: Operand, word: usize) -> Operand {
         let word = word as u32;
         self.value(Some(Content::Load(from, word)), |to| Op::Load { to, from, word })
+    }
+
+    pub(super) fn argument(&mut self, from: Operand, index: i32) -> Operand {
+        self.value(Some(Content::Argument(from, index)), |to| Op::Argument { to, from, index })
     }
 
     pub(super) fn build(&mut self, header: Header, args: Box<[Operand]>) -> Operand {

@@ -13,6 +13,7 @@ mod select;
 mod tables;
 mod watch;
 
+pub(super) use body::{Site, loops_for};
 pub(super) use liveness::Liveness;
 pub(super) use select::Choice;
 pub(super) use tables::Table;
@@ -68,6 +69,13 @@ pub(super) enum Op {
         to: Slot,
         from: Operand,
         word: u32,
+    },
+    /// The same for a node of any length or form, or [`crate::term::Symbol::FAILED`] if it has no such argument. A negative
+    /// index counts from the end.
+    Argument {
+        to: Slot,
+        from: Operand,
+        index: i32,
     },
     /// Gives a slot a value where paths meet. It is the only operation that writes a slot again.
     Move {
@@ -148,21 +156,24 @@ impl Op {
     pub(super) fn result(&self) -> Option<Slot> {
         match *self {
             Op::Load { to, .. } | Op::Move { to, .. } | Op::Build { to, .. } | Op::Compute { to, .. } => Some(to),
-            Op::Call { to, .. } | Op::Primitive { to, .. } => Some(to),
+            Op::Argument { to, .. } | Op::Call { to, .. } | Op::Primitive { to, .. } => Some(to),
             _ => None,
         }
     }
 
     /// The result of an operation that has no other effect.
     pub(super) fn pure_result(&self) -> Option<Slot> {
-        self.result().filter(|_| matches!(self, Op::Load { .. } | Op::Move { .. } | Op::Build { .. }))
+        self.result()
+            .filter(|_| matches!(self, Op::Load { .. } | Op::Argument { .. } | Op::Move { .. } | Op::Build { .. }))
     }
 
     pub(super) fn operands(&self) -> &[Operand] {
         match self {
-            Op::Load { from: one, .. } | Op::Move { from: one, .. } | Op::Switch { on: one, .. } | Op::Return(one) => {
-                std::slice::from_ref(one)
-            }
+            Op::Load { from: one, .. }
+            | Op::Argument { from: one, .. }
+            | Op::Move { from: one, .. }
+            | Op::Switch { on: one, .. }
+            | Op::Return(one) => std::slice::from_ref(one),
             Op::Build { args, .. } | Op::Call { args, .. } | Op::Primitive { args, .. } | Op::TailCall { args, .. } => {
                 args
             }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::assembler::{Assembler, Content, argument};
 use super::body::{Body, Checked, Exits, give_up, subject};
 use super::{Op, Operand, Plan, Slot, Target};
-use crate::net::{Candidate, Matching, Net, NetId, NetNode, Patterns, Position, Probe, Selector};
+use crate::net::{Candidate, Descent, Matching, Net, NetId, NetNode, Patterns, Position, Probe, Selector};
 use crate::rewrite::Plans;
 use crate::rewrite::functions::{Function, Kind};
 use crate::rewrite::primitive::{Primitive, Pure};
@@ -161,12 +161,15 @@ impl Selection<'_> {
     }
 
     fn position(&mut self, patterns: &Patterns, position: Position) -> Operand {
-        let Some((parent, word)) = patterns.positions[position.0 as usize] else {
+        let Some((parent, descent)) = patterns.positions[position.0 as usize] else {
             return Operand::Slot(Slot(position.0));
         };
         self.code.known(&Content::At(position)).unwrap_or_else(|| {
             let parent = self.position(patterns, parent);
-            let loaded = self.code.load(parent, word as usize);
+            let loaded = match descent {
+                Descent::Word(word) => self.code.load(parent, word as usize),
+                Descent::Argument(index) => self.code.argument(parent, index),
+            };
             self.code.remember(Content::At(position), loaded)
         })
     }

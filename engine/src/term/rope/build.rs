@@ -79,7 +79,7 @@ impl Heap {
                 }
                 Segment::Span { node, start, end } => {
                     let mut terms = std::mem::take(&mut self.ropes.loose);
-                    self.runs(node, start as usize..end as usize).for_each(|run| terms.extend_from_slice(run));
+                    self.append_arguments(node, start as usize..end as usize, &mut terms);
                     self.words[to..][..terms.len()].copy_from_slice(&terms);
                     self.keep_scratch(terms);
                 }
@@ -132,7 +132,9 @@ fn within(indices: &Range<usize>, start: usize, end: usize) -> Range<usize> {
 
 impl RopeBuilder<'_> {
     #[inline]
-    fn add_span(&mut self, mut node: TermId, indices: Range<usize>) -> Result<()> {
+    fn add_span(&mut self, node: TermId, indices: Range<usize>) -> Result<()> {
+        // Equal ropes that go on from one interned copy share their pieces, and so stay quick to compare.
+        let mut node = self.heap.settled(node);
         if !self.heap.is_rope(node) {
             if indices.len() <= LEAVES_COPIED * self.heap.ropes.leaf {
                 self.loose.extend_from_slice(&self.heap.args(node)[indices]);
@@ -197,7 +199,7 @@ impl RopeBuilder<'_> {
     #[inline]
     fn finish(mut self, symbol: Symbol, len: usize) -> Result<TermId> {
         self.drop_surplus()?;
-        let allowed = self.heap.ropes.leaf.div_ceil(8)..=self.heap.ropes.leaf;
+        let allowed = self.heap.end_sizes();
         let tree = match self.tree {
             Some(tree) if allowed.contains(&self.front) && allowed.contains(&(self.loose.len() - self.front)) => tree,
             _ => self.resize_ends()?,
@@ -216,8 +218,8 @@ impl RopeBuilder<'_> {
     #[inline(never)]
     fn resize_ends(&mut self) -> Result<TermId> {
         let RopeBuilder { heap, loose, front, .. } = self;
-        let most = heap.ropes.leaf;
-        let (fewest, emptied, filled) = (most.div_ceil(8), most.div_ceil(4), (3 * most).div_ceil(4));
+        let (fewest, most) = heap.end_sizes().into_inner();
+        let (emptied, filled) = (most.div_ceil(4), (3 * most).div_ceil(4));
         let mut tree = match self.tree {
             Some(tree) => tree,
             None => {

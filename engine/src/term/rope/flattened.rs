@@ -47,7 +47,7 @@ impl Heap {
         let mut copies = if self.is_young(rope) { young } else { interned }.borrow_mut();
         let copy = copies.entry(rope).or_insert_with(|| {
             let mut copy = Vec::with_capacity(self.len_of(rope));
-            self.runs(rope, 0..self.len_of(rope)).for_each(|run| copy.extend_from_slice(run));
+            self.append_arguments(rope, 0..self.len_of(rope), &mut copy);
             [words, work].into_iter().for_each(|count| count.set(count.get() + copy.len()));
             copy
         });

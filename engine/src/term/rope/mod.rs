@@ -22,6 +22,8 @@ pub(super) use flattened::Flattened;
 pub(super) use hash::SequenceHasher;
 pub(crate) use walk::Change;
 
+use std::cell::Cell;
+
 use foldhash::HashMap;
 
 use super::{BODY, Header, Heap, Nodes, Symbol, TermId};
@@ -49,14 +51,16 @@ pub(super) struct Ropes {
     /// The trees that were made of the arguments of interned flat nodes. A major collection empties it.
     trees: HashMap<TermId, TermId>,
     pub(super) flattened: Flattened,
+    /// Where the last two searches of bags ended. A term that is put in a bag often belongs where one has just been looked for.
+    hints: Cell<[usize; 2]>,
     /// Scratch space for building.
     loose: Vec<TermId>,
 }
 
 impl Default for Ropes {
     fn default() -> Ropes {
-        let (trees, flattened, loose) = Default::default();
-        Ropes { leaf: LEAF, longest: i32::MAX as usize, trees, flattened, loose }
+        let (trees, flattened, hints, loose) = Default::default();
+        Ropes { leaf: LEAF, longest: i32::MAX as usize, trees, flattened, hints, loose }
     }
 }
 
@@ -83,7 +87,7 @@ impl FlatArities {
         *most = (*most).max(arity as u32);
     }
 
-    fn of(&self, symbol: Symbol) -> usize {
+    pub(crate) fn of(&self, symbol: Symbol) -> usize {
         self.by_symbol.get(symbol.index()).map_or(self.for_any, |&own| own.max(self.for_any)) as usize
     }
 }
@@ -100,6 +104,12 @@ impl Heap {
     #[inline]
     pub(crate) fn widest_narrow(&self) -> usize {
         2 * self.ropes.leaf
+    }
+
+    /// How many arguments a root may have at each end. A pattern seldom looks further in than the least.
+    #[inline]
+    pub(crate) fn end_sizes(&self) -> std::ops::RangeInclusive<usize> {
+        self.ropes.leaf.div_ceil(8)..=self.ropes.leaf
     }
 
     /// For tests, so that small terms are ropes too.
@@ -185,6 +195,19 @@ impl Heap {
             indices.start += run.len();
             Some(run)
         })
+    }
+
+    #[inline]
+    pub(in crate::term) fn append_arguments(
+        &self,
+        term: TermId,
+        indices: std::ops::Range<usize>,
+        terms: &mut Vec<TermId>,
+    ) {
+        match self.is_rope(term) {
+            true => self.runs(term, indices).for_each(|run| terms.extend_from_slice(run)),
+            false => terms.extend(self.args(term)[indices].iter().copied()),
+        }
     }
 
     /// Folds an interned rope's arguments from the left. `known` has the results for the pieces that were met before, by the

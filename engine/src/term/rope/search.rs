@@ -1,5 +1,6 @@
 //! Searches among a term's arguments, whether those are flat or in a rope.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::tree::NO_TWINS;
@@ -37,7 +38,26 @@ impl Heap {
             self.args(term)
         };
         let index = run.partition_point(|&arg| is_before(arg));
+        self.ropes.hints.set([start + index, self.ropes.hints.get()[0]]);
         (start + index, run.get(index).copied().or(next))
+    }
+
+    /// A place in a bag before which an interned term keeps it in order, from `from` on. The term must not belong before that.
+    #[inline]
+    pub(in crate::term) fn place_for(&self, bag: TermId, term: TermId, from: usize) -> usize {
+        let len = self.arity(bag);
+        let order = |index: usize| self.compare(self.argument(bag, index), term);
+        for hint in self.ropes.hints.get().into_iter().filter(|hint| (from..=len).contains(hint)) {
+            let place = match (hint < len).then(|| order(hint)) {
+                Some(Ordering::Equal) => Some(hint),
+                Some(Ordering::Less) => (hint + 1 == len || order(hint + 1).is_ge()).then_some(hint + 1),
+                _ => (hint == from || order(hint - 1).is_le()).then_some(hint),
+            };
+            if let Some(place) = place {
+                return place;
+            }
+        }
+        self.lower_bound(bag, |arg| self.compare(arg, term).is_lt()).0.max(from)
     }
 
     /// The first of the arguments at some indices that `is_wanted`, which is given its index too.
@@ -83,13 +103,13 @@ impl Heap {
         }
         let Root { front, tree, back } = self.root(bag);
         let (start, end) = (front.len(), self.len_of(bag) - back.len());
-        let at_seam = |heap: &Heap, seam: usize| {
-            (from < seam && heap.argument(bag, seam - 1) == heap.argument(bag, seam)).then(|| seam - 1)
-        };
+        let at_seam = |seam: usize, pair: [TermId; 2]| (from < seam && pair[0] == pair[1]).then(|| seam - 1);
+        let seams =
+            [at_seam(start, [front[start - 1], self.first_of(tree)]), at_seam(end, [self.last_of(tree), back[0]])];
         in_run(front, 0)
-            .or_else(|| at_seam(self, start))
+            .or(seams[0])
             .or_else(|| self.twin_in(tree, from.saturating_sub(start)).map(|index| start + index))
-            .or_else(|| at_seam(self, end))
+            .or(seams[1])
             .or_else(|| in_run(self.root(bag).back, end))
     }
 
@@ -102,7 +122,7 @@ impl Heap {
         } else {
             let [left, right] = self.subtrees(piece);
             let middle = self.len_of(left);
-            let is_seam = |heap: &Heap| heap.leaf_at(left, middle - 1).1.last() == Some(&heap.first_of(right));
+            let is_seam = |heap: &Heap| heap.last_of(left) == heap.first_of(right);
             self.twin_in(left, from)
                 .or_else(|| (from < middle && is_seam(self)).then(|| middle - 1))
                 .or_else(|| self.twin_in(right, from.saturating_sub(middle)).map(|index| middle + index))

@@ -113,7 +113,7 @@ fn check_bag(heap: &mut Heap, old: &Version, new: &Version) {
         assert_eq!(found.map(value), new.numbers.get(index).copied());
     }
     let mut numbers = old.numbers.clone();
-    for change in heap.changes(old.term, new.term, usize::MAX - 1).unwrap() {
+    for change in heap.changes(old.term, new.term, 1 << 20).unwrap() {
         match change {
             Change::Added { index, term } => numbers.insert(index, value(term)),
             Change::Removed { index, term } => assert_eq!(numbers.remove(index), value(term)),
@@ -151,7 +151,8 @@ proptest! {
             prop_assert_eq!(heap.apply(symbol, &args).unwrap(), version.term);
             prop_assert_eq!(heap.compare(version.term, other.term), version.numbers.cmp(&other.numbers));
             let pairs = version.numbers.iter().rev().zip(other.numbers.iter().rev());
-            prop_assert_eq!(heap.common_suffix(version.term, other.term), pairs.take_while(|(a, b)| a == b).count());
+            let (same, [_, found]) = (pairs.take_while(|(a, b)| a == b).count(), heap.shared_ends(version.term, other.term));
+            prop_assert!((same.min(100)..=same).contains(&found));
         }
     }
 }

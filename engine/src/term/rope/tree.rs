@@ -32,6 +32,14 @@ impl Heap {
         self.words[piece.index() + ROPE_CHILDREN + if self.height(piece) == 0 { 0 } else { 2 }]
     }
 
+    #[inline]
+    pub(super) fn last_of(&self, mut piece: TermId) -> TermId {
+        while self.height(piece) > 0 {
+            piece = self.subtrees(piece)[1];
+        }
+        self.words[piece.index() + ROPE_CHILDREN + self.len_of(piece) - 1]
+    }
+
     /// The leaf that has the argument at `index`, after the index of its first.
     #[inline]
     pub(super) fn leaf_at(&self, mut piece: TermId, index: usize) -> (usize, &[TermId]) {

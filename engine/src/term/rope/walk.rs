@@ -63,7 +63,9 @@ impl<'a> ArgumentWalk<'a> {
             Some(leaf) if self.heap.height(leaf) == 0 => self.run = self.heap.rope_children(leaf),
             Some(branch) => {
                 let [left, right] = self.heap.subtrees(branch);
-                self.pieces.extend(if self.direction == Direction::Forwards { [right, left] } else { [left, right] });
+                let [near, far] = if self.direction == Direction::Forwards { [left, right] } else { [right, left] };
+                self.pieces.push(far);
+                self.pieces.push(near);
             }
             None => self.run = std::mem::take(&mut self.last),
         }
@@ -86,8 +88,9 @@ impl<'a> ArgumentWalk<'a> {
     }
 
     /// Moves both walks past the arguments that are the same handles in both, and returns their number. A young term counts
-    /// as its interned copy, if it has one.
-    fn skip_common(&mut self, other: &mut ArgumentWalk<'a>) -> usize {
+    /// as its interned copy, if it has one. Each argument that is compared by itself uses a unit of `patience`, and without
+    /// any the walks stop early.
+    fn skip_common(&mut self, other: &mut ArgumentWalk<'a>, patience: &mut usize) -> usize {
         let (heap, mut count) = (self.heap, 0);
         let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.settled(a) == heap.settled(b);
         loop {
@@ -109,9 +112,10 @@ impl<'a> ArgumentWalk<'a> {
                     self.run.iter().rev().zip(other.run.iter().rev()).take_while(|&pair| is_same(pair)).count()
                 }
             };
-            if same == 0 {
+            if same == 0 || *patience == 0 {
                 return count;
             }
+            *patience = patience.saturating_sub(same);
             self.advance(same);
             other.advance(same);
             count += same;
@@ -120,30 +124,39 @@ impl<'a> ArgumentWalk<'a> {
 }
 
 impl Heap {
-    fn common_end(&self, a: TermId, b: TermId, direction: Direction) -> usize {
-        ArgumentWalk::new(self, a, direction).skip_common(&mut ArgumentWalk::new(self, b, direction))
+    fn common_end(&self, a: TermId, b: TermId, direction: Direction, mut patience: usize) -> usize {
+        ArgumentWalk::new(self, a, direction).skip_common(&mut ArgumentWalk::new(self, b, direction), &mut patience)
+    }
+
+    /// How many arguments are worth comparing one by one, to find so many differences between two terms. After an insertion
+    /// in a long run of equal arguments, two ropes go on agreeing although their pieces no longer line up.
+    fn patience(&self, a: TermId, b: TermId, differences: usize) -> usize {
+        if self.is_rope(a) && self.is_rope(b) { (4 + differences) * 2 * super::LEAF } else { usize::MAX }
     }
 
     /// How many of the first arguments of two terms are the same. Young ones that are equal may count as different.
     pub(crate) fn common_prefix(&self, a: TermId, b: TermId) -> usize {
-        self.common_end(a, b, Direction::Forwards)
+        self.common_end(a, b, Direction::Forwards, usize::MAX)
     }
 
-    /// The same for their last arguments.
-    pub(crate) fn common_suffix(&self, a: TermId, b: TermId) -> usize {
-        self.common_end(a, b, Direction::Backwards)
+    /// The same for their first arguments and for their last, as far as that is quick to find.
+    pub(crate) fn shared_ends(&self, a: TermId, b: TermId) -> [usize; 2] {
+        [Direction::Forwards, Direction::Backwards]
+            .map(|direction| self.common_end(a, b, direction, self.patience(a, b, 0)))
     }
 
-    /// What turns one bag into another, in increasing order, unless that takes more than `most` changes.
+    /// What turns one bag into another, in increasing order, unless that takes more than `most` changes or is slow to find.
     pub(crate) fn changes(&self, old: TermId, new: TermId, most: usize) -> Option<SmallVec<[Change; 8]>> {
         if self.arity(old).abs_diff(self.arity(new)) > most {
             return None;
         }
+        let mut patience = self.patience(old, new, most);
         let [mut old, mut new] = [old, new].map(|term| ArgumentWalk::new(self, term, Direction::Forwards));
         let (mut changes, mut index) = (SmallVec::new(), 0);
         while changes.len() <= most {
-            index += old.skip_common(&mut new);
+            index += old.skip_common(&mut new, &mut patience);
             let order = match (old.run.first(), new.run.first()) {
+                _ if patience == 0 => return None,
                 (Some(&old), Some(&new)) => self.compare(old, new),
                 (Some(_), None) => Ordering::Less,
                 (None, Some(_)) => Ordering::Greater,

@@ -6,62 +6,103 @@ use smallvec::SmallVec;
 
 use super::{Axiom, Effects};
 use crate::error::Result;
-use crate::term::{Heap, Nodes, Segment, Segments, Symbol, TermId};
+use crate::term::{Header, Heap, Segment, Segments, Symbol, TermId};
 
 pub(super) const AXIOM: Axiom = Axiom { name: "comm", effects: Effects::PERMUTES, simplify: None };
 
 /// Up to one term for so many arguments of a bag, each term's place is found by a search of its own. More are merged.
 const SPARSE: usize = 16;
 
+type Ranges = SmallVec<[Range<usize>; 4]>;
+
 impl Heap {
     /// The application of a symbol to some interned arguments in the standard order. Each span is in order already.
+    #[inline]
     pub(super) fn sorted(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
-        // The other arguments are put among those of the node that has the longest span.
-        let longest =
-            segments.iter().filter(|segment| matches!(segment, Segment::Span { .. })).max_by_key(|span| span.len());
-        let base = if let Some(&Segment::Span { node, .. }) = longest { node } else { TermId::NONE };
-        let (mut kept, mut terms) = (SmallVec::<[Range<usize>; 4]>::new(), std::mem::take(&mut self.items));
+        // The other terms are put among the arguments of the node that has the longest span.
+        let (base, _) = segments.iter().fold((TermId::NONE, 0), |longest, &segment| match segment {
+            Segment::Span { node, .. } if segment.len() > longest.1 => (node, segment.len()),
+            _ => longest,
+        });
+        let (mut kept, mut terms, mut sources) = (Ranges::new(), std::mem::take(&mut self.items), 0);
         for &segment in segments {
             match segment {
-                Segment::Term(term) => terms.push(term),
-                Segment::Span { node, start, end } => {
-                    let indices = start as usize..end as usize;
-                    if node == base && kept.last().is_none_or(|last| last.end <= indices.start) {
-                        kept.push(indices);
-                    } else {
-                        self.runs(node, indices).for_each(|run| terms.extend_from_slice(run));
-                    }
+                Segment::Span { node, start, end }
+                    if node == base && kept.last().is_none_or(|last| last.end <= start as usize) =>
+                {
+                    kept.push(start as usize..end as usize);
+                    continue;
                 }
+                Segment::Span { node, start, end } => {
+                    self.append_arguments(node, start as usize..end as usize, &mut terms)
+                }
+                Segment::Term(term) => terms.push(term),
             }
+            sources += 1;
         }
-        terms.sort_by(|&a, &b| self.compare(a, b));
-        let merged = self.merged(base, &kept, &terms);
+        if sources > 1 {
+            terms.sort_by(|&a, &b| self.compare(a, b));
+        }
+        let len: usize = kept.iter().map(|indices| indices.len()).sum();
+        let term = match len + terms.len() > self.widest_narrow() && terms.len() * SPARSE <= len.max(2 * SPARSE) {
+            true => self.concatenate(symbol, &self.inserted(base, &kept, &terms)),
+            false if sources == 0 => self.concatenate(symbol, segments),
+            false => {
+                let added = terms.len();
+                kept.into_iter().for_each(|indices| self.append_arguments(base, indices, &mut terms));
+                self.merged(symbol, terms.split_at(added).into())
+            }
+        };
         terms.clear();
         self.items = if terms.capacity() > 1 << 18 { Vec::new() } else { terms };
-        self.concatenate(symbol, &merged)
+        term
     }
 
-    /// The arguments of `base` at the `kept` indices, with the sorted `terms` in their places among them.
-    #[inline]
-    fn merged(&self, base: TermId, kept: &[Range<usize>], terms: &[TermId]) -> Segments {
-        let (mut merged, mut kept, len) = (Segments::new(), kept.iter().cloned(), self.arity(base));
+    /// The arguments of `base` at the `kept` indices, with a few sorted terms in their places among them.
+    fn inserted(&self, base: TermId, kept: &[Range<usize>], terms: &[TermId]) -> Segments {
+        let (mut segments, mut kept) = (Segments::new(), kept.iter().cloned());
         let (mut current, mut place) = (kept.next(), 0);
         for &term in terms {
-            let is_before = |arg| self.compare(arg, term).is_le();
-            place = match terms.len() * SPARSE <= len.max(2 * SPARSE) {
-                true => self.lower_bound(base, is_before).0,
-                false => self.find_argument(base, place..len, |_, arg| !is_before(arg)).map_or(len, |found| found.0),
-            };
+            place = self.place_for(base, term, place);
             while let Some(indices) = current.as_mut().filter(|indices| indices.start < place) {
                 let end = indices.end.min(place);
-                merged.push(Segment::span(base, std::mem::replace(&mut indices.start, end)..end));
+                segments.push(Segment::span(base, std::mem::replace(&mut indices.start, end)..end));
                 if indices.start == indices.end {
                     current = kept.next();
                 }
             }
-            merged.push(Segment::Term(term));
+            segments.push(Segment::Term(term));
         }
-        merged.extend(current.into_iter().chain(kept).map(|indices| Segment::span(base, indices)));
-        merged
+        current.into_iter().chain(kept).for_each(|indices| segments.push(Segment::span(base, indices)));
+        segments
+    }
+
+    /// A flat node with the terms of two sorted lists. The search for the places of the first's takes long strides through the
+    /// second, so few cost few comparisons.
+    #[inline]
+    fn merged(&mut self, symbol: Symbol, [added, mut others]: [&[TermId]; 2]) -> Result<TermId> {
+        let (len, stride) = (added.len() + others.len(), others.len() / added.len().max(1) + 1);
+        if len == 0 {
+            return self.constant(symbol);
+        }
+        let (merged, _) = self.allocate(Header::new(symbol, len), len)?;
+        let mut to = self.young_top - len;
+        let mut put = |heap: &mut Heap, terms: &[TermId]| {
+            terms.iter().zip(&mut heap.words[to..]).for_each(|(&term, word)| *word = term);
+            to += terms.len();
+        };
+        for &term in added {
+            let (is_before, mut place) = (|arg: &TermId| self.compare(*arg, term).is_le(), 0);
+            while place + stride <= others.len() && stride < others.len() && is_before(&others[place + stride - 1]) {
+                place += stride;
+            }
+            let end = if stride < others.len() { others.len().min(place + stride - 1) } else { others.len() };
+            place += others[place..end].partition_point(is_before);
+            put(self, &others[..place]);
+            put(self, &[term]);
+            others = &others[place..];
+        }
+        put(self, others);
+        Ok(merged)
     }
 }

@@ -138,16 +138,17 @@ fn a_loop_through_clauses_and_strategies_runs_in_constant_memory() {
 
 #[test]
 fn explain_says_how_each_rule_runs_and_why() {
-    let rules = "f(X) ==> Y :- half(X, Y), Y > 1.\nf(l(s_, X, s_)) ==> X.\ng(L) ==> X :- member(X, L), X > 1.\nhalf(X, Y) :- Y is X / 2.";
+    let rules = "f(X) ==> Y :- half(X, Y), Y > 1.\nf(l(s_, X, s_)) ==> X.\ng(L) ==> X :- member(X, L), X > 1.\nhalf(X, Y) :- Y is X / 2.\nh(c_(k(X))) ==> X.";
     let plan = "a plan, because it matches in one way and its conditions have known inputs";
     let expected = [
         format!("test.rho:1, as a normaliser's step: {plan}"),
-        "test.rho:2, as a normaliser's step: a plan around the matcher, because its left side needs a search"
-            .to_owned(),
+        "test.rho:2, as a normaliser's step: a plan, with loops of its own for its sequences and bags".to_owned(),
         "test.rho:3, as a normaliser's step: the backtracker, because `member/2` may have to give a second answer"
             .to_owned(),
         format!("test.rho:4, called as half(+, -): {plan}"),
         "test.rho:4, called from a goal: the backtracker, because a goal may want every answer".to_owned(),
+        "test.rho:5, as a normaliser's step: a plan around the matcher, because its left side needs a search"
+            .to_owned(),
     ];
     assert_eq!(explanations(rules), expected);
 }

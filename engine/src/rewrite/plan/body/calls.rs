@@ -1,7 +1,7 @@
 //! The goals that compute something: matches, tests, and calls of functions, predicates and strategies.
 
 use super::pattern::Subject;
-use super::{Body, Checked};
+use super::{Body, Checked, Site};
 use crate::error::Error;
 use crate::rewrite::Event;
 use crate::rewrite::functions::{Dispatcher, Entry, Function, Functions, Kind, Routine};
@@ -31,7 +31,7 @@ impl Body<'_> {
             }
             Goal::Search(value, ref search) => {
                 let (Subject::Term(subject) | Subject::Sequence(subject), normality) = self.subject(value);
-                self.search(subject, normality, search);
+                self.search(subject, normality, search, rest, Site::Other);
             }
             Goal::Test { predicate, operands, expected, site } => {
                 let (test, args) = match (predicate, operands) {

@@ -5,11 +5,15 @@
 
 mod calls;
 mod control;
+mod lists;
+mod loops;
 mod outermost;
 mod pattern;
 mod search;
 mod sorts;
 mod template;
+
+pub(in crate::rewrite) use loops::{Site, loops_for};
 
 use foldhash::HashMap;
 
@@ -41,8 +45,10 @@ pub(super) struct Exits {
 enum Place {
     /// A term. For a function variable it is any term with that head, and for a context variable a [`Symbol::PATH`].
     Term(Operand),
-    /// The arguments of a node or the terms of a slice, without some at each end.
+    /// The terms of a list, without some at each end.
     Span(Operand, Trim),
+    /// An individual variable's value that has not been built: the one such term, or all of them under this associative symbol.
+    Group(Operand, Trim, Symbol),
     /// A sequence as a strategy takes it, which may be one term.
     Sequence(Operand),
     /// It stands for this template.
@@ -144,7 +150,9 @@ impl<'a> Body<'a> {
                 match search {
                     Some(search) => {
                         let subject = self.whole_subject();
-                        self.first_search = Some(self.search(subject, self.subject_normality(), search));
+                        let is_watched = self.is_step() && self.function.mode() != Mode::Innermost;
+                        let site = if is_watched { Site::Other } else { Site::LeftSide };
+                        self.first_search = self.search(subject, self.subject_normality(), search, goals, site);
                     }
                     None => self.match_left_side(checked),
                 }

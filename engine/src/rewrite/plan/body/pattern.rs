@@ -1,5 +1,6 @@
 //! Patterns that match in at most one way, as loads and tests.
 
+use super::lists::{Form, List};
 use super::{Body, Checked, Place};
 use crate::net::{Patterns, Probe};
 use crate::rewrite::functions::Kind;
@@ -164,18 +165,17 @@ impl<'a> Body<'a> {
     fn bind_arguments(&mut self, pattern: TermId, arguments: &Arguments<'_>, subject: Operand, normality: Normality) {
         let (count, is_sequence) =
             (arguments.first.len() + arguments.last.len(), is_sequence(&self.base.image, pattern));
-        let header = Header::new(Symbol::NIL, count);
-        let (ends, first) = match arguments.rest {
-            None if header.short_len().is_some() && !is_sequence => {
-                self.code.require(subject, Probe::Arity, count as u32, self.path.failure);
-                (subject, BODY)
+        let mut list = List::of(subject, if is_sequence { Form::Any } else { Form::Node });
+        let children = if arguments.rest.is_none() && count < Header::LONG && !is_sequence {
+            self.code.require(subject, Probe::Arity, count as u32, self.path.failure);
+            (0..count).map(|index| self.code.load(subject, BODY + index)).collect()
+        } else {
+            if arguments.rest.is_none() {
+                self.require_exactly(&mut list, count);
             }
-            None => (self.check(Pure::Exactly(count as u32), &[subject]), header.first_argument()),
-            Some(_) if count == 0 => (subject, BODY),
-            Some(_) => (self.check(Pure::Ends(arguments.trim()), &[subject]), header.first_argument()),
+            self.take(&mut list, arguments.trim())
         };
-        for (word, &arg) in (first..).zip(arguments.first.iter().chain(arguments.last)) {
-            let child = self.code.load(ends, word);
+        for (&arg, child) in arguments.first.iter().chain(arguments.last).zip(children) {
             self.bind(arg, child, normality.of_arguments(), Checked::No);
         }
         self.bind_variadic_parts(pattern, arguments, subject, normality);
@@ -191,21 +191,29 @@ impl<'a> Body<'a> {
     ) {
         let image = &self.base.image;
         if image.header(pattern).symbol() == Symbol::APPLY {
-            let head = image.args(pattern)[0];
-            if let std::collections::hash_map::Entry::Vacant(unbound) = self.path.bound.entry(head) {
-                unbound.insert((Place::Term(subject), Normality::Whole));
-            } else {
-                let earlier = self.instantiate(head);
-                self.check(Pure::SameHead, &[earlier, subject]);
-            }
+            self.bind_head(image.args(pattern)[0], subject);
         }
-        let Some(rest) = arguments.rest else { return };
-        if self.path.bound.contains_key(&rest) {
-            let spans = [self.span(rest), (subject, arguments.trim())];
+        let list = List { trim: arguments.trim(), ..List::of(subject, Form::Any) };
+        arguments.rest.into_iter().for_each(|rest| self.bind_span(rest, list, normality.of_arguments()));
+    }
+
+    pub(super) fn bind_head(&mut self, variable: TermId, subject: Operand) {
+        if let std::collections::hash_map::Entry::Vacant(unbound) = self.path.bound.entry(variable) {
+            unbound.insert((Place::Term(subject), Normality::Whole));
+        } else {
+            let earlier = self.instantiate(variable);
+            self.check(Pure::SameHead, &[earlier, subject]);
+        }
+    }
+
+    /// Matches a sequence variable against all that is left of a list.
+    pub(super) fn bind_span(&mut self, variable: TermId, list: List, normality: Normality) {
+        if self.path.bound.contains_key(&variable) {
+            let spans = [self.span(variable), (list.operand, list.trim)];
             let both = spans.map(|(node, trim)| self.copy_of(node, trim));
             return self.require_identical(both);
         }
-        self.path.bound.insert(rest, (Place::Span(subject, arguments.trim()), normality.of_arguments()));
+        self.path.bound.insert(variable, (Place::Span(list.operand, list.trim), normality));
     }
 
     /// Binds a variable to a value in the form in which the matcher and the backtracker give it.

@@ -1,24 +1,38 @@
-//! Patterns that take a search: a loop around the matcher.
+//! Patterns that take a search: loops of the plan's own, or else a loop around the matcher.
 
 use std::sync::Arc;
 
-use super::{Body, Path, Place};
+use super::{Body, Path, Place, Site, loops_for};
 use crate::matching::Pattern;
 use crate::net::Probe;
 use crate::rewrite::functions::Routine;
 use crate::rewrite::plan::{Operand, Target};
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rewrite::searches::SearchCode;
-use crate::rules::{Normality, Search};
+use crate::rules::{Goal, Normality, Search};
 use crate::term::{Header, Nodes, TermId};
 
 impl Body<'_> {
-    /// Goes on with each matcher in turn: a failure from here on comes back for the next. Returns the search's place on the
-    /// stack of searches.
-    pub(super) fn search(&mut self, subject: Operand, normality: Normality, search: &Search) -> Operand {
+    /// Goes on with each matcher in turn: a failure from here on comes back for the next. If the matcher is needed, it returns
+    /// the search's place on the stack of searches. `goals` are those that follow.
+    pub(super) fn search(
+        &mut self,
+        subject: Operand,
+        normality: Normality,
+        search: &Search,
+        goals: &[Goal],
+        site: Site,
+    ) -> Option<Operand> {
         let image = &self.base.image;
+        let pattern = Pattern::compile(image, search.pattern, &search.usage);
+        if let Some(loops) =
+            pattern.as_ref().ok().and_then(|own| loops_for(self.base, self.rule, search, own, goals, site))
+        {
+            self.run_loops(&loops, search.pattern, subject, normality);
+            return None;
+        }
         let code = Arc::new(SearchCode {
-            pattern: Pattern::compile(image, search.pattern, &search.usage),
+            pattern,
             variables: self.rule.variables as usize,
             known: search.known.iter().filter_map(|&variable| image.variable(variable)).collect(),
             is_distinct: search.is_distinct,
@@ -38,7 +52,7 @@ impl Body<'_> {
                 self.path.bound.entry(variable).or_insert((Place::Matched(handle), normality));
             }
         }
-        handle
+        Some(handle)
     }
 
     /// Emits the code at a label, which must end its path, and then goes on from here.

@@ -11,16 +11,17 @@ use crate::term::{Header, Nodes, Note, TermId};
 impl Body<'_> {
     /// Tests the constraints of a pattern that matches in one way.
     pub(super) fn test_sorts(&mut self, pattern: TermId) {
-        for &[variable, expression] in without_constraints(&self.base.image, pattern).1 {
-            let sorts =
-                basic_sorts(&self.base.image, expression).expect("a pattern with another constraint takes a search");
-            let (term, is_wanted) = (self.instantiate(variable), self.base.declarations.signature.below(&sorts));
-            let mut possible = self.possible_sorts(term);
-            if possible.iter().any(|sort| !is_wanted[sort.letter()]) {
-                possible.retain(|sort| is_wanted[sort.letter()]);
-                self.require(Test::Sort(is_wanted), &[term]);
-                self.path.sorts.insert(term, possible);
-            }
+        without_constraints(&self.base.image, pattern).1.iter().for_each(|&constraint| self.test_sort(constraint));
+    }
+
+    pub(super) fn test_sort(&mut self, [variable, expression]: [TermId; 2]) {
+        let sorts = basic_sorts(&self.base.image, expression).expect("any other constraint takes the matcher");
+        let (term, is_wanted) = (self.instantiate(variable), self.base.declarations.signature.below(&sorts));
+        let mut possible = self.possible_sorts(term);
+        if possible.iter().any(|sort| !is_wanted[sort.letter()]) {
+            possible.retain(|sort| is_wanted[sort.letter()]);
+            self.require(Test::Sort(is_wanted), &[term]);
+            self.path.sorts.insert(term, possible);
         }
     }
 

@@ -31,8 +31,11 @@ impl Body<'_> {
     pub(super) fn instantiate(&mut self, term: TermId) -> Operand {
         let (image, term) = (&self.base.image, self.followed(term));
         if self.path.bound.contains_key(&term) {
-            let (Place::Term(value), _) = self.place(term) else { unreachable!("a sequence variable is no term") };
-            return value;
+            return match self.place(term).0 {
+                Place::Term(value) => value,
+                Place::Group(list, trim, symbol) => self.code.pure(Pure::Group(trim, symbol), &[list]),
+                _ => unreachable!("a sequence variable is no term"),
+            };
         }
         match Shape::of(image, term) {
             _ if self.base.is_ground(term) => Operand::Term(term),
@@ -41,7 +44,10 @@ impl Body<'_> {
                 self.code.pure(Pure::Plug, &args)
             }
             Shape::Application { args, .. } => {
-                let parts: Vec<_> = args.iter().map(|&arg| self.part(arg, Body::instantiate)).collect();
+                let parts: Vec<_> = args
+                    .iter()
+                    .map(|&arg| self.ungrouped(term, arg).unwrap_or_else(|| self.part(arg, Body::instantiate)))
+                    .collect();
                 self.application(term, &parts)
             }
             _ => unreachable!("every variable of a template has a value"),
@@ -55,6 +61,12 @@ impl Body<'_> {
             return (Part::Span(trim), node);
         }
         (Part::Term, single(self, arg))
+    }
+
+    /// The terms of an argument that would only be wrapped in its parent's symbol to be spliced into it.
+    fn ungrouped(&self, parent: TermId, arg: TermId) -> Option<(Part, Operand)> {
+        let &(Place::Group(list, trim, symbol), _) = self.path.bound.get(&self.followed(arg))? else { return None };
+        (symbol == self.base.image.header(parent).symbol()).then_some((Part::Span(trim), list))
     }
 
     /// The canonical application of a template's head to some parts.
@@ -251,8 +263,11 @@ impl Body<'_> {
 
     fn evaluate_application(&mut self, template: TermId, head: Head, args: &[TermId]) -> Reducible {
         let (image, functions) = (&self.base.image, &*self.plans.functions);
-        let parts: Vec<_> =
-            args.iter().map(|&arg| self.part(arg, |this, arg| this.evaluate_under(template, head, arg))).collect();
+        let part = |&arg: &TermId| match self.ungrouped(template, arg) {
+            Some(part) if matches!(self.normality(arg), Normality::UnlessWrapped(_)) => part,
+            _ => self.part(arg, |this, arg| this.evaluate_under(template, head, arg)),
+        };
+        let parts: Vec<_> = args.iter().map(part).collect();
         let header = image.header(template);
         if self.is_plain(header.symbol(), &parts) {
             let args = parts.iter().map(|part| part.1).collect();

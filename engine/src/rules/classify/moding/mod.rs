@@ -9,7 +9,7 @@ use crate::rules::{
     without_constraints,
 };
 use crate::runtime::Predicate;
-use crate::term::{Nodes, TermId, Variable, VariableKind};
+use crate::term::{Nodes, TermId, Variable, VariableKind, Variant};
 
 type Result<T> = std::result::Result<T, Reason>;
 
@@ -151,6 +151,22 @@ impl Moding<'_> {
         self.base.subterms(term).all(|term| self.base.is_ground(term) || is_individual(term) || is_fixed(image, term))
     }
 
+    /// Whether its unifiers with a ground term are its matchers, in their order. Under a commutative symbol they are more,
+    /// since a sequence variable then takes every order.
+    fn unifies_as_it_matches(&self, pattern: TermId) -> bool {
+        let image = &self.base.image;
+        self.base.subterms(pattern).all(|term| match Shape::of(image, term) {
+            _ if self.base.is_ground(term) => true,
+            Shape::Individual(variable) => variable.kind == VariableKind::Individual,
+            Shape::Sequence(_) => true,
+            Shape::Application { head: head @ Head::Symbol(symbol), is_unordered: false, .. } => {
+                let is_ordered = !image.theories().of(symbol).permutes() && image.theories().variant == Variant::Plain;
+                !symbol.is_reserved() && (head.is_positional(image) || is_ordered)
+            }
+            _ => false,
+        })
+    }
+
     /// Whether a pattern needs no search: each list of arguments has at most one sequence variable, no context variable and
     /// no theory is involved, and the constraints only give sorts to individual variables.
     fn is_one_way(&self, pattern: TermId) -> bool {
@@ -244,7 +260,7 @@ impl Moding<'_> {
             return Ok(());
         }
         if is_given(value) {
-            return match self.is_first_order(pattern) {
+            return match self.unifies_as_it_matches(pattern) {
                 true => self.match_value(value, pattern, &[], goals),
                 false => Err(Reason::Unification),
             };

@@ -1,0 +1,163 @@
+//! Finds out whether a rule's outermost loop can keep a [history](super::history): whether the failure of a candidate depends
+//! only on the terms that the pattern takes there, and on a few values that can be compared.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::history::Recalling;
+use super::seek::{Link, LinkKey, Role};
+use super::{Register, Setting, Step};
+use crate::matching::lookup::Lookup;
+use crate::rules::{RuleBase, fixed_arguments};
+use crate::term::{Nodes, TermId, VariableKind};
+
+impl Step {
+    /// The variables and the ground terms that it binds or reads.
+    fn terms(&self) -> Vec<TermId> {
+        match self {
+            Step::Match { pattern: term, .. }
+            | Step::MatchHead { variable: term, .. }
+            | Step::Rest { variable: term, .. }
+            | Step::Share { variable: term, .. }
+            | Step::Remove { value: term, .. }
+            | Step::Sort(term) => vec![*term],
+            Step::Scan { variable, values, .. } => variable.iter().chain(values).copied().collect(),
+            Step::Seek { values, .. } => values.clone(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The register that it works on, and those that it fills.
+    fn registers(&self) -> (Option<Register>, std::ops::Range<Register>) {
+        match *self {
+            Step::Match { from, .. } | Step::MatchHead { from, .. } => (Some(from), 0..0),
+            Step::Unpack { from, header, to } => (Some(from), to..to + header.short_len().unwrap_or(0)),
+            Step::Enter { from, list: to, .. } | Step::Seek { bag: from, to, .. } => (Some(from), to..to + 1),
+            Step::Take { list, first, last, to } => (Some(list), to..to + first + last),
+            Step::Size { list, .. }
+            | Step::Rest { list, .. }
+            | Step::Scan { list, .. }
+            | Step::Share { bag: list, .. }
+            | Step::Remove { bag: list, .. } => (Some(list), 0..0),
+            Step::Mark(_) | Step::Commit(_) | Step::Sort(_) | Step::Aside(_) => (None, 0..0),
+        }
+    }
+
+    fn is_loop(&self) -> bool {
+        match self {
+            Step::Scan { scan, .. } => !scan.is_exact,
+            Step::Seek { seek, .. } => !seek.only_looks,
+            _ => false,
+        }
+    }
+}
+
+/// For each variable that has no value before the match, the step that gives it one.
+pub(super) fn first_uses(steps: &[Step], setting: &Setting<'_>) -> HashMap<TermId, usize> {
+    let uses =
+        steps.iter().enumerate().rev().flat_map(|(at, step)| step.terms().into_iter().map(move |term| (term, at)));
+    uses.filter(|(term, _)| !setting.bound.contains(term)).collect()
+}
+
+/// Gives the first loop a history, if it can have one.
+pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting<'_>) -> Option<()> {
+    let at = steps.iter().position(Step::is_loop)?;
+    // What a share has taken depends on all of its bag.
+    if steps[..at]
+        .iter()
+        .any(|step| matches!(step, Step::Share { .. }) && step.registers().0 == steps[at].registers().0)
+    {
+        return None;
+    }
+    let inputs = inputs(base, steps, at, setting)?;
+    let (earlier, (first, later)) =
+        steps.split_at_mut_checked(at).and_then(|(a, b)| Some((a, b.split_first_mut()?)))?;
+    let own = first.registers().0;
+    let taken = |step: &Step| match *step {
+        Step::Take { first, last, .. } => first + last,
+        Step::Remove { times, .. } => times,
+        Step::Seek { .. } => 1,
+        _ => 0,
+    };
+    let on_own = |step: &&Step| step.registers().0 == own;
+    let width: usize = later.iter().filter(on_own).map(taken).sum();
+    let recalling = Recalling { shortest: earlier.iter().filter(on_own).map(taken).sum::<usize>() + width + 3 };
+    match first {
+        Step::Scan { scan, values, .. } if (1..=scan.after).contains(&width) => {
+            Arc::get_mut(scan)?.recalling = Some(recalling);
+            values.extend(inputs);
+        }
+        Step::Seek { element, seek, values, registers, to, .. } if registers.is_empty() => {
+            let (seek, others) = (Arc::get_mut(seek)?, later.iter_mut().filter(|step| step.registers().0 == own));
+            let mut others: Vec<_> =
+                others.filter(|step| matches!(step, Step::Remove { .. }) || step.is_loop()).collect();
+            seek.roles = others.iter().map(|step| role(base, *element, &seek.lookup, *to, step)).collect();
+            if let ([Role { link: None, .. }], [Step::Seek { seek: partner, .. }]) = (&seek.roles[..], &mut others[..])
+            {
+                (seek.has_partner, Arc::get_mut(partner)?.is_partner) = (true, true);
+            }
+            (seek.recalling, seek.inputs) = (Some(recalling), inputs.len());
+            values.extend(inputs);
+        }
+        _ => {}
+    }
+    Some(())
+}
+
+/// The variables from before a loop on which the fate of its candidates depends, unless that depends on more than those and
+/// the terms that the pattern takes.
+fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> Option<Vec<TermId>> {
+    let (tested, first_uses, own) = (setting.tested?, first_uses(steps, setting), steps[at].registers().0);
+    let uses = |variable: TermId| {
+        steps.iter().flat_map(Step::terms).chain(tested.iter().copied()).filter(|&other| other == variable).count()
+    };
+    let is_idle = |variable: TermId| uses(variable) == 1 && first_uses.contains_key(&variable);
+    let mut inner: HashSet<_> = steps[at].registers().1.collect();
+    for (index, step) in steps.iter().enumerate().skip(at) {
+        let (from, filled) = step.registers();
+        let is_local = match *step {
+            _ if from != own => from.is_none_or(|from| inner.contains(&from)),
+            Step::Scan { variable, .. } => index == at && variable.is_none_or(is_idle),
+            Step::Rest { variable, .. } => is_idle(variable),
+            Step::Size { is_open, .. } => is_open,
+            Step::Share { .. } => false,
+            _ => true,
+        };
+        is_local.then(|| inner.extend(filled))?;
+    }
+    // A term that was chosen from another bag may be among a later lookup's keys.
+    let has_outer_key = |step: &Step| matches!(step, Step::Seek { registers, .. } if !registers.iter().all(|from| inner.contains(from)));
+    // What was taken out of the bag before decides what is left for the loop.
+    let removed = steps[..at].iter().filter(|step| matches!(step, Step::Remove { .. }));
+    let read = removed.chain(&steps[at + 1..]).flat_map(Step::terms).chain(tested.iter().copied());
+    let is_outer =
+        |term: &TermId| setting.bound.contains(term) || first_uses.get(term).is_some_and(|&first| first < at);
+    let mut inputs: Vec<_> = read.filter(|term| !base.is_ground(*term) && is_outer(term)).collect();
+    inputs.sort_unstable();
+    inputs.dedup();
+    let is_individual =
+        |&term: &TermId| base.image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
+    (inputs.iter().all(is_individual) && !steps[at..].iter().any(has_outer_key)).then_some(inputs)
+}
+
+/// How a term that is new in a bag, and that a later step could take, leads back to the terms that `outer` has matched.
+/// `lookup` finds those, and puts them in the register `chosen`.
+fn role(base: &RuleBase, outer: TermId, lookup: &Lookup, chosen: Register, step: &Step) -> Role {
+    let Step::Seek { element, seek, registers, .. } = step else { return Role { symbol: None, link: None } };
+    let (image, symbol) = (&base.image, lookup.symbol);
+    if seek.lookup.ignored.is_some() && registers.first() == Some(&chosen) {
+        let mut lookup = Lookup::new(symbol, Vec::new());
+        lookup.ignored = seek.lookup.ignored.clone();
+        return Role { symbol: seek.lookup.symbol, link: Some(Link { lookup, keys: vec![LinkKey::Whole] }) };
+    }
+    let key = |arg: TermId| match fixed_arguments(image, *element).iter().position(|&other| other == arg) {
+        _ if base.is_ground(arg) => Some(LinkKey::Term(arg)),
+        place => place.filter(|_| image.variable(arg).is_some()).map(LinkKey::Argument),
+    };
+    let known = (0..).zip(fixed_arguments(image, outer)).filter_map(|(place, &arg)| Some((place, key(arg)?)));
+    let (places, keys): (Vec<_>, Vec<_>) = known.unzip();
+    let is_linked = keys.iter().any(|key| matches!(key, LinkKey::Argument(_)));
+    let link = is_linked.then(|| Link { lookup: Lookup::new(symbol, places), keys });
+    Role { symbol: seek.lookup.symbol, link }
+}

@@ -1,0 +1,152 @@
+//! The loop along a list: it finds each place at which a prefix may end.
+
+use std::ops::Range;
+
+use super::history::{Note, Recalling, RuledOut, Run};
+use crate::error::Result;
+use crate::matching::Matcher;
+use crate::rules::Guard;
+use crate::runtime::Runtime;
+use crate::term::{BODY, Header, Heap, Nodes, Symbol, TermId};
+
+/// The most terms after the prefix that a cursor holds.
+const WINDOW: usize = 8;
+
+#[derive(Clone, Copy)]
+pub(super) enum Compared {
+    /// The term so many places after the prefix.
+    Ahead(usize),
+    /// One of the loop's values.
+    Value(usize),
+}
+
+/// Its cursor has a slice of the prefix, a slice of the rest, a note, and the first few terms of the rest.
+#[derive(Default)]
+pub(crate) struct Scan {
+    /// The fewest terms in the prefix and after it, and whether there must be no more after it.
+    pub(super) fewest: usize,
+    pub(super) after: usize,
+    pub(super) is_exact: bool,
+    /// The term after the prefix must have this symbol, and must equal the first value if the scan `has_key`.
+    pub(super) head: Option<Symbol>,
+    pub(super) has_key: bool,
+    pub(super) guard: Option<Guard<Compared>>,
+    pub(super) recalling: Option<Recalling>,
+}
+
+/// False only if the terms differ. It interns nothing.
+#[inline(always)]
+fn may_be_equal(heap: &Heap, a: TermId, b: TermId) -> bool {
+    let header = || heap.header(a);
+    a == b
+        || (heap.is_young(a.max(b))
+            && header() == heap.header(b)
+            && (!header().is_leaf() || heap.body(a) == heap.body(b)))
+}
+
+impl Scan {
+    /// The words of its cursor.
+    pub(crate) const PREFIX: usize = BODY;
+    pub(crate) const REST: usize = BODY + 1;
+    const NOTE: usize = BODY + 2;
+    pub(crate) const WINDOW: usize = BODY + 3;
+
+    /// How many terms of the rest its cursor has.
+    pub(crate) fn window(&self) -> usize {
+        self.after.min(WINDOW)
+    }
+
+    pub(super) fn stops_anywhere(&self) -> bool {
+        !self.is_exact && self.head.is_none() && !self.has_key && self.guard.is_none()
+    }
+
+    /// The first of some places at which the terms pass the tests. They are ones that the plan then makes in full.
+    #[inline]
+    fn first_fit(&self, heap: &Heap, node: TermId, mut places: Range<usize>, values: &[TermId]) -> Option<usize> {
+        if self.after == 0 {
+            return Some(places.start);
+        }
+        for run in heap.runs(node, places.clone()) {
+            let found = run.iter().enumerate().position(|(at, &term)| {
+                let operand = |compared| match compared {
+                    Compared::Value(index) => values[index],
+                    Compared::Ahead(count) => {
+                        run.get(at + count).copied().unwrap_or_else(|| heap.argument(node, places.start + at + count))
+                    }
+                };
+                self.head.is_none_or(|head| heap.header(term).symbol() == head)
+                    && (!self.has_key || may_be_equal(heap, term, values[0]))
+                    && self.guard.is_none_or(|guard| !guard.rejects(heap, guard.operands.map(operand)))
+            });
+            if let Some(at) = found {
+                return Some(places.start + at);
+            }
+            places.start += run.len();
+        }
+        None
+    }
+
+    /// A candidate stays ruled out if the terms that it takes are all in the part before a change, or all in that after it.
+    fn carry_over(&self, heap: &Heap, [old, new]: [TermId; 2], known: &mut RuledOut) -> bool {
+        let ([old_len, new_len], [before, behind]) =
+            ([old, new].map(|node| heap.arity(node)), heap.shared_ends(old, new));
+        let behind = behind.min(old_len.min(new_len) - before);
+        known.remove((before + 1).saturating_sub(self.after)..before);
+        known.replace(before..old_len - behind, new_len - behind - before);
+        2 * (before + behind) >= new_len
+    }
+
+    /// The cursor after `previous`, or the first if that is `NONE`, on some of a node's arguments.
+    #[inline]
+    pub(crate) fn advance(
+        &self,
+        runtime: &mut Runtime,
+        matcher: &mut Matcher,
+        previous: TermId,
+        node: TermId,
+        indices: Range<usize>,
+        values: &[TermId],
+    ) -> Result<Option<TermId>> {
+        let Runtime { heap, meter, .. } = runtime;
+        if indices.len() < self.fewest + self.after {
+            return Ok(None);
+        }
+        let end = indices.end - self.after + 1;
+        let start = if self.is_exact { end - 1 } else { indices.start + self.fewest };
+        let run = Run { id: std::ptr::from_ref(self).addr(), subject: node, values, start };
+        let recalls = self.recalling.is_some_and(|recalling| recalling.suits(heap, node));
+        let (from, mut note) = match previous {
+            TermId::NONE if recalls => (
+                start,
+                matcher.histories.recall(heap, &run, |heap, old, known| self.carry_over(heap, [old, node], known))?,
+            ),
+            TermId::NONE => (start, None),
+            _ => {
+                let [rest, note] = [Scan::REST, Scan::NOTE].map(|word| heap.words()[previous.index() + word]);
+                (heap.sliced(rest).1.start + 1, Note::of(heap, note))
+            }
+        };
+        let mut passed = 0;
+        let found = Note::gaps(note, heap, from..end).find_map(|gap| {
+            let found = self.first_fit(heap, node, gap.clone(), values);
+            passed += found.unwrap_or(gap.end) - gap.start;
+            found
+        });
+        meter.count_search(1 + passed / 8);
+        if recalls {
+            let reached = found.unwrap_or(end);
+            note = matcher.histories.file(heap, &run, note, reached, reached - start)?;
+        }
+        let Some(place) = found else { return Ok(None) };
+        let mut words = [TermId::NONE; Scan::WINDOW - BODY + WINDOW];
+        let (fixed, window) = words.split_at_mut(Scan::WINDOW - BODY);
+        let (prefix, rest) = (heap.slice(node, indices.start..place)?, heap.slice(node, place..indices.end)?);
+        fixed.copy_from_slice(&[prefix, rest, note.map_or(rest, |note| note.0)]);
+        window
+            .iter_mut()
+            .zip(heap.runs(node, place..place + self.window()).flatten())
+            .for_each(|(word, &term)| *word = term);
+        let args = &words[..Scan::WINDOW - BODY + self.window()];
+        heap.young(Header::new(Symbol::CURSOR, args.len()), args).map(Some)
+    }
+}

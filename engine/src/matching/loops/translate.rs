@@ -1,0 +1,410 @@
+//! Translates the matcher's program for a pattern into [`Loops`], where each of its operations has a translation.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::scan::{Compared, Scan};
+use super::seek::Seek;
+use super::{Loops, Register, Setting, Share, Step, dependence};
+use crate::matching::guard::Operand;
+use crate::matching::lookup::Lookup;
+use crate::matching::modulo::{Choose, Later, Modulo, Portion, Target};
+use crate::matching::pattern::{self, Filter, Name, Op, Pattern, Split};
+use crate::rules::{RuleBase, basic_sorts, without_constraints};
+use crate::term::{Nodes, Symbol, TermId, VariableKind, Variant};
+
+/// Past this many operations, or this many patterns for one bag, the matcher's pruning is worth more than the loops save.
+const MOST_OPS: usize = 256;
+const MOST_ELEMENTS: usize = 4;
+
+/// What is known of a list or a bag as the steps go by.
+#[derive(Clone, Copy)]
+struct List {
+    symbol: Symbol,
+    /// Whether a variable has taken all that was left.
+    is_used_up: bool,
+    /// Whether a bag's size was last checked from below only, and whether it has lost an unknown number of terms since.
+    is_open: bool,
+    is_uncounted: bool,
+}
+
+struct Translator {
+    variables: HashMap<Name, TermId>,
+    bound: HashSet<TermId>,
+    /// The variables that are known to have taken a single argument.
+    singles: HashSet<TermId>,
+    /// The symbol of the term in a register, once that has been tested.
+    symbols: HashMap<Register, Symbol>,
+    lists: HashMap<Register, List>,
+    loops: Loops,
+    /// The steps that give a variable only the first few of the parts of a bag that the matcher would.
+    narrowed: Vec<usize>,
+}
+
+fn register(pattern::Register(number): pattern::Register) -> Register {
+    number as Register
+}
+
+impl Pattern {
+    /// The loops for the pattern that this was compiled from, if it has them.
+    pub(crate) fn loops(&self, base: &RuleBase, whole: TermId, setting: &Setting<'_>) -> Option<Loops> {
+        let (image, (_, constraints)) = (&base.image, without_constraints(&base.image, whole));
+        let is_individual = |term| image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
+        let is_sort = |&[variable, sorts]: &[TermId; 2]| is_individual(variable) && basic_sorts(image, sorts).is_some();
+        let may_repeat = self.repeats.is_some() && setting.is_costly;
+        let is_plain = !self.is_modulo || image.theories().variant == Variant::Plain;
+        if may_repeat || !is_plain || self.ops.len() > MOST_OPS || !constraints.iter().all(is_sort) {
+            return None;
+        }
+        let nodes = base.variables(whole).chain(setting.bound.iter().copied());
+        let parts =
+            self.parts.iter().map(|&(part, from)| (part, register(from))).filter(|&(_, from)| from > 0).collect();
+        let mut translator = Translator {
+            variables: nodes.filter_map(|node| Some((Name(image.variable(node)?.number), node))).collect(),
+            bound: setting.bound.iter().copied().collect(),
+            singles: HashSet::default(),
+            symbols: HashMap::default(),
+            lists: HashMap::default(),
+            loops: Loops { steps: Vec::new(), registers: self.registers as usize, parts },
+            narrowed: Vec::new(),
+        };
+        let mut ops = self.ops.iter().take_while(|op| !matches!(op, Op::Succeed));
+        while let Some(op) = ops.next() {
+            match *op {
+                // The operation after it runs the automaton for the sorts.
+                Op::Recall { name, .. } if matches!(ops.next(), Some(Op::Accepts { .. })) => {
+                    let variable = translator.variable(name).filter(|variable| translator.bound.contains(variable))?;
+                    translator.emit(Step::Sort(variable));
+                }
+                _ => translator.operation(op)?,
+            }
+        }
+        translator.drop_needless_loops(setting)?;
+        dependence::add_history(base, &mut translator.loops.steps, setting);
+        Some(translator.loops)
+    }
+}
+
+impl Translator {
+    fn emit(&mut self, step: Step) {
+        self.loops.steps.push(step);
+    }
+
+    fn new_register(&mut self) -> Register {
+        self.loops.registers += 1;
+        self.loops.registers - 1
+    }
+
+    fn variable(&self, name: Name) -> Option<TermId> {
+        self.variables.get(&name).copied()
+    }
+
+    /// A ground term, or a variable that has its value by now.
+    fn known(&self, operand: Operand) -> Option<TermId> {
+        match operand {
+            Operand::Term(term) => Some(term),
+            Operand::Variable(name) => self.variable(name).filter(|variable| self.bound.contains(variable)),
+            Operand::Ahead(_) => None,
+        }
+    }
+
+    fn bind(&mut self, from: Register, variable: TermId) {
+        self.bound.insert(variable);
+        self.emit(Step::Match { from, pattern: variable });
+    }
+
+    fn enter(&mut self, from: Register, symbol: Option<Symbol>, list: Register) {
+        self.symbols.extend(symbol.map(|symbol| (from, symbol)));
+        let own = self.symbols.get(&from).copied().unwrap_or(Symbol::APPLY);
+        self.lists.insert(list, List { symbol: own, is_used_up: false, is_open: true, is_uncounted: true });
+        self.emit(Step::Enter { from, symbol, list });
+    }
+
+    fn list(&mut self, list: Register) -> &mut List {
+        self.lists.get_mut(&list).expect("a list is entered before it is used")
+    }
+
+    fn take_one(&mut self, list: Register) -> Register {
+        let to = self.new_register();
+        self.emit(Step::Take { list, first: 1, last: 0, to });
+        to
+    }
+
+    fn rest(&mut self, list: Register, variable: TermId) {
+        self.list(list).is_used_up = true;
+        self.bound.insert(variable);
+        let symbol = self.list(list).symbol;
+        self.emit(Step::Rest { list, variable, symbol });
+    }
+
+    /// A check that an earlier one implies is left out.
+    fn size(&mut self, list: Register, fewest: usize, is_open: bool) {
+        let known = *self.list(list);
+        if known.is_used_up || (is_open && fewest == 0) || (!known.is_uncounted && (is_open || !known.is_open)) {
+            return;
+        }
+        *self.list(list) = List { is_open, is_uncounted: false, ..known };
+        self.emit(Step::Size { list, fewest, is_open });
+    }
+
+    fn operation(&mut self, op: &Op) -> Option<()> {
+        match *op {
+            // The steps take young terms as they are, and the rule's own test follows them.
+            Op::Intern { .. } | Op::Guard(_) => {}
+            Op::Is { from, term } => self.emit(Step::Match { from: register(from), pattern: term }),
+            Op::Bind { from, name } => self.bind(register(from), self.variable(name)?),
+            Op::BindHead { from, name } => {
+                let variable = self.variable(name)?;
+                self.bound.insert(variable);
+                self.emit(Step::MatchHead { from: register(from), variable });
+            }
+            Op::Unpack { from, header, to } => {
+                self.emit(Step::Unpack { from: register(from), header, to: register(to) })
+            }
+            Op::Enter { from, head, fewest, is_exact, list } => {
+                let symbol = if let Filter::Head(symbol) = head { Some(symbol) } else { None };
+                self.enter(register(from), symbol, register(list));
+                self.size(register(list), fewest as usize, !is_exact);
+            }
+            Op::Take { list, first, last, to } => {
+                let [first, last] = [first, last].map(|count| count as usize);
+                self.emit(Step::Take { list: register(list), first, last, to: register(to) });
+            }
+            Op::IsEmpty(list) => {
+                self.list(register(list)).is_uncounted |= self.list(register(list)).is_open;
+                self.size(register(list), 0, false);
+            }
+            Op::Contains { list, item } => self.contains(register(list), self.known(item)?),
+            Op::Rest { list, name } => self.rest(register(list), self.variable(name)?),
+            Op::Split(ref split) => self.split(split)?,
+            Op::Mark(mark) => self.emit(Step::Mark(register(mark))),
+            Op::Commit(mark) => self.emit(Step::Commit(register(mark))),
+            Op::Modulo(ref modulo) => self.modulo(modulo)?,
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn contains(&mut self, list: Register, item: TermId) {
+        let (mark, scan) = (self.new_register(), Scan { after: 1, has_key: true, ..Scan::default() });
+        self.emit(Step::Mark(mark));
+        self.scan(list, None, scan, vec![item]);
+        let from = self.take_one(list);
+        self.emit(Step::Match { from, pattern: item });
+        self.emit(Step::Commit(mark));
+    }
+
+    fn scan(&mut self, list: Register, variable: Option<TermId>, scan: Scan, values: Vec<TermId>) {
+        self.bound.extend(variable);
+        self.list(list).is_open = true;
+        let symbol = self.list(list).symbol;
+        self.emit(Step::Scan { list, variable, symbol, scan: Arc::new(scan), values });
+    }
+
+    /// A scan that stops only where the next term passes a filter, and its values.
+    fn filtered(filter: Filter) -> (Scan, Vec<TermId>) {
+        match filter {
+            Filter::Any => (Scan::default(), Vec::new()),
+            Filter::Is(term) => (Scan { has_key: true, ..Scan::default() }, vec![term]),
+            Filter::Head(symbol) => (Scan { head: Some(symbol), ..Scan::default() }, Vec::new()),
+        }
+    }
+
+    fn split(&mut self, Split { list, name, automaton, next, guard, lengths }: &Split) -> Option<()> {
+        let variable = if let Some(name) = *name { Some(self.variable(name)?) } else { None };
+        // The matcher solves for the length of a variable that is repeated, or that comes after one with a value.
+        let is_new = |name: Name| self.known(Operand::Variable(name)).is_none();
+        let is_simple = |&(other, count): &(Name, usize)| count == 1 && Some(other) != *name && is_new(other);
+        if automaton.is_some() || !name.is_none_or(is_new) || !lengths.named.iter().all(is_simple) {
+            return None;
+        }
+        let key = next.1.and_then(|name| self.known(Operand::Variable(name)));
+        let (mut scan, mut values) = Translator::filtered(key.map_or(next.0, Filter::Is));
+        (scan.after, scan.is_exact) = (lengths.terms, !lengths.is_open && lengths.named.is_empty());
+        if scan.is_exact && scan.after == 0 && variable.is_none() {
+            self.list(register(*list)).is_used_up = true;
+            return Some(());
+        }
+        scan.guard = guard.and_then(|guard| {
+            let [a, b] = guard.operands.map(|operand| match operand {
+                Operand::Ahead(places) => Some(Compared::Ahead(places)),
+                _ => self.known(operand).map(|term| (Compared::Value(values.len()), values.push(term)).0),
+            });
+            Some(guard.with([a?, b?]))
+        });
+        self.scan(register(*list), variable, scan, values);
+        Some(())
+    }
+
+    fn modulo(&mut self, op: &Modulo) -> Option<()> {
+        match *op {
+            Modulo::Open { from, bag } => self.enter(register(from), None, register(bag)),
+            Modulo::Remaining { bag, fewest, is_open } => self.size(register(bag), fewest, is_open),
+            Modulo::Remove { bag, term } => self.emit(Step::Remove { bag: register(bag), value: term, times: 1 }),
+            Modulo::Choose(ref choose) => self.choose(choose)?,
+            Modulo::Feasible { bag, ref elements } if elements.len() <= MOST_ELEMENTS => {
+                let symbols = elements.iter().filter_map(|&(symbol, _)| symbol);
+                symbols
+                    .collect::<std::collections::BTreeSet<_>>()
+                    .into_iter()
+                    .for_each(|symbol| self.require_one(register(bag), symbol));
+            }
+            Modulo::Portion(ref portion) => {
+                let (Target::Individual(name) | Target::Sequence(name)) = portion.target else { return None };
+                let variable = self.variable(name)?;
+                if portion.is_bag {
+                    self.part_of_bag(portion, variable)?
+                } else {
+                    self.start_of_list(portion, variable)?
+                }
+            }
+            Modulo::Aside { ref names, from } => {
+                // The matcher also wants two arguments for the rule itself, which only a shorter pattern can lack.
+                let is_enough = |step: &Step| matches!(*step, Step::Size { fewest: 2.., .. });
+                self.loops.steps.get(1).filter(|step| register(from) == 0 && is_enough(step))?;
+                self.emit(Step::Aside(names.iter().map(|&name| self.variable(name)).collect::<Option<_>>()?));
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
+    /// Fails early unless a bag has an argument with this symbol.
+    fn require_one(&mut self, bag: Register, symbol: Symbol) {
+        let seek =
+            Arc::new(Seek { lookup: Lookup::new(Some(symbol), Vec::new()), only_looks: true, ..Seek::default() });
+        let (to, values, registers) = (self.new_register(), Vec::new(), Vec::new());
+        self.emit(Step::Seek { bag, element: TermId::NONE, to, seek, values, registers });
+    }
+
+    fn choose(&mut self, Choose { bag, element, lookup, keys, like, after, to }: &Choose) -> Option<()> {
+        let values: Vec<_> = keys.iter().map(|&key| self.known(key)).collect::<Option<_>>()?;
+        let seek = Seek { lookup: lookup.clone(), has_twin: after.is_some(), ..Seek::default() };
+        let registers = like.iter().chain(after).copied().map(register).collect();
+        self.emit(Step::Seek {
+            bag: register(*bag),
+            element: *element,
+            to: register(*to),
+            seek: Arc::new(seek),
+            values,
+            registers,
+        });
+        Some(())
+    }
+
+    fn takes_the_rest(portion: &Portion) -> bool {
+        let Later { fewest, is_open, .. } = portion.later;
+        portion.takes_many && portion.count == 1 && fewest == 0 && !is_open
+    }
+
+    fn part_of_bag(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
+        let bag = register(portion.list);
+        if self.bound.contains(&variable) {
+            self.list(bag).is_uncounted = true;
+            self.emit(Step::Remove { bag, value: variable, times: portion.count });
+        } else if Translator::takes_the_rest(portion) {
+            self.size(bag, portion.fewest, true);
+            self.rest(bag, variable);
+        } else if !matches!(portion.target, Target::Individual(_)) {
+            return None;
+        } else if portion.count > 1 || (portion.is_bulk && portion.takes_many) {
+            self.share(portion, variable)?;
+        } else {
+            if portion.takes_many {
+                self.narrow(portion)?;
+            }
+            let (to, values, registers) = (self.new_register(), Vec::new(), Vec::new());
+            let seek = Arc::new(Seek { lookup: Lookup::of_class(portion.class), ..Seek::default() });
+            self.emit(Step::Seek { bag, element: variable, to, seek, values, registers });
+            self.bind(to, variable);
+        }
+        Some(())
+    }
+
+    /// Notes that the next step gives only the first few of the parts that the matcher would. It is for a variable after
+    /// which another takes whatever is left.
+    fn narrow(&mut self, portion: &Portion) -> Option<()> {
+        (portion.later.is_open && portion.later.takers.is_empty()).then(|| self.narrowed.push(self.loops.steps.len()))
+    }
+
+    fn share(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
+        let (bag, times, left) = (register(portion.list), portion.count as u32, portion.later.fewest as u32);
+        if !portion.takes_many || portion.alphabet.is_some() || !portion.peers.is_empty() || (times > 1 && left > 0) {
+            return None;
+        }
+        let share = match times {
+            1 => Share::Half { left },
+            _ if !portion.later.is_open => Share::All { times },
+            _ if portion.is_bulk => Share::Most { times },
+            _ => Share::First { times },
+        };
+        match share {
+            Share::All { .. } => self.list(bag).is_used_up = true,
+            _ => self.narrow(portion)?,
+        }
+        self.bound.insert(variable);
+        let symbol = self.list(bag).symbol;
+        self.emit(Step::Share { bag, variable, symbol, share });
+        Some(())
+    }
+
+    fn start_of_list(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
+        let list = register(portion.list);
+        if self.singles.contains(&variable) || !(portion.takes_many || self.bound.contains(&variable)) {
+            let from = self.take_one(list);
+            self.singles.insert(variable);
+            self.bind(from, variable);
+        } else if self.bound.contains(&variable) || portion.later.repeats || portion.later.place_in_next.is_some() {
+            return None;
+        } else if Translator::takes_the_rest(portion) {
+            self.emit(Step::Size { list, fewest: portion.fewest, is_open: true });
+            self.rest(list, variable);
+        } else {
+            let (scan, values) = Translator::filtered(portion.later.next);
+            let Later { fewest: after, is_open, .. } = portion.later;
+            self.scan(list, Some(variable), Scan { fewest: portion.fewest, after, is_exact: !is_open, ..scan }, values);
+        }
+        Some(())
+    }
+
+    /// Where nothing that follows can fail, a variable takes as little as it can, and needs no loop. There is no translation
+    /// if a failure could ask for a part of a bag that a step leaves out.
+    fn drop_needless_loops(&mut self, setting: &Setting<'_>) -> Option<()> {
+        let steps = std::mem::take(&mut self.loops.steps);
+        let first_uses = dependence::first_uses(&steps, setting);
+        let (mut is_sure, mut kept) = (setting.takes_first, Vec::new());
+        for (at, step) in steps.into_iter().enumerate().rev() {
+            let is_new = |variable: &TermId| first_uses.get(variable) == Some(&at);
+            let is_narrowed = self.narrowed.contains(&at);
+            match step {
+                _ if is_narrowed && !is_sure => return None,
+                Step::Scan { list, variable, ref scan, .. } if is_sure && scan.stops_anywhere() => {
+                    match (variable, scan.fewest) {
+                        (None, 0) => continue,
+                        (Some(pattern), 1) => {
+                            let to = self.new_register();
+                            kept.extend([
+                                Step::Match { from: to, pattern },
+                                Step::Take { list, first: 1, last: 0, to },
+                            ]);
+                            continue;
+                        }
+                        _ => {}
+                    }
+                }
+                Step::Commit(_) => is_sure = true,
+                // Too few arguments for the least that a variable can take are too few for more.
+                Step::Take { .. } | Step::Aside(_) | Step::Size { is_open: true, .. } => {}
+                Step::Match { pattern: ref variable, .. } | Step::Rest { ref variable, .. } if is_new(variable) => {}
+                // A bag may have no argument several times, but it has a first one and a first half.
+                Step::Share { share, .. } => is_sure &= matches!(share, Share::Half { .. }),
+                _ => is_sure &= is_narrowed,
+            }
+            kept.push(step);
+        }
+        kept.reverse();
+        self.loops.steps = kept;
+        Some(())
+    }
+}

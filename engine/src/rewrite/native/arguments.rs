@@ -1,0 +1,232 @@
+//! Work on the ends of a term's arguments as machine code: reading one, and copying a short node or the root of a rope with new ends.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8X16, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+
+use super::Cell;
+use super::emit::{Emitter, State, Term, block, jump};
+use super::stubs::{MEMORY, load_cell};
+use crate::net::Probe;
+use crate::rewrite::plan::Op;
+use crate::rewrite::primitive::Part;
+use crate::term::{BODY, COPIED_AT_ONCE, Header, LINK, Nodes, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Symbol};
+
+impl Emitter<'_, '_> {
+    /// [`Op::Argument`], inline for a short node and for the ends that a rope has in its root.
+    pub(super) fn argument(&mut self, state: &mut State, op: &Op, index: i32) -> Term {
+        let (term, image) = (self.term(state, op.operands()[0]), &self.plans.rules.image);
+        let failed = image.constant(Symbol::FAILED);
+        let node = match term {
+            Term::Known(term) => {
+                let args = image.args(term);
+                let place =
+                    if index < 0 { args.len().checked_add_signed(index as isize) } else { Some(index as usize) };
+                return Term::Known(place.and_then(|place| args.get(place)).map_or(failed, |&arg| arg));
+            }
+            Term::Register(node) => node,
+        };
+        let (found, [long, missing, slow]) = (block(self.builder, 1), [(); 3].map(|()| self.builder.create_block()));
+        let (count, needed) = (self.probe(node, Probe::Arity), i64::from(if index < 0 { -index } else { index + 1 }));
+        let is_short = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, count, Header::LONG as i64);
+        self.require(is_short, long);
+        let has_it = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, count, needed);
+        self.require(has_it, missing);
+        let argument = self.word_at_end(node, BODY, count, index);
+        jump(self.builder, found, &[argument]);
+
+        self.builder.switch_to_block(missing);
+        let failed = self.constant(failed.0);
+        jump(self.builder, found, &[failed]);
+
+        self.builder.switch_to_block(long);
+        let is_rope = self.builder.ins().band_imm_u(count, i64::from(Header::ROPE));
+        self.require(is_rope, slow);
+        let [count, front] = [ROPE_COUNT, ROPE_SHAPE].map(|word| self.load_word(node, word));
+        // The tree is one of the children, between the two ends.
+        let (at_end, least) =
+            if index < 0 { (self.builder.ins().isub(count, front), needed + 1) } else { (front, needed) };
+        let has_it = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, at_end, least);
+        self.require(has_it, slow);
+        let argument = self.word_at_end(node, ROPE_CHILDREN, count, index);
+        jump(self.builder, found, &[argument]);
+
+        let argument = self.slow_path(state, slow, op, &[term]);
+        jump(self.builder, found, &[argument]);
+        self.builder.switch_to_block(found);
+        Term::Register(self.builder.block_params(found)[0])
+    }
+
+    /// One of `count` words from `first` on. A negative index counts from their end.
+    fn word_at_end(&mut self, node: Value, first: usize, count: Value, index: i32) -> Value {
+        let start = if index < 0 { self.builder.ins().iadd(node, count) } else { node };
+        let address = self.address(start);
+        self.builder.ins().uload32(MEMORY, address, 4 * (first as i32 + index))
+    }
+
+    /// Has the application inline where it needs no sorting, no flattening and no change to a tree, and goes on for any other case.
+    pub(super) fn application(
+        &mut self,
+        mut state: State,
+        symbol: Symbol,
+        parts: &[Part],
+        args: &[Term],
+        meeting: Block,
+    ) {
+        let theory = self.plans.rules.image.theories().of(symbol);
+        if theory.permutes() || parts.len() > 16 {
+            return;
+        }
+        let ([other, long], values) = ([(); 2].map(|()| self.builder.create_block()), self.values(args));
+        for (&part, &value) in parts.iter().zip(&values) {
+            let own = self.symbol(value);
+            let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(symbol.0));
+            match part {
+                Part::Term if theory.is_free() => {}
+                Part::Term => {
+                    [self.is_young(value), is_same].into_iter().for_each(|condition| self.divert(condition, other))
+                }
+                Part::Span(_) if theory.is_free() => {
+                    let is_node =
+                        self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, own, i64::from(Symbol::PAUSED.0));
+                    self.require(is_node, other);
+                }
+                Part::Span(_) => self.require(is_same, other),
+            }
+        }
+        let (mut total, mut sources) = (self.constant(0), Vec::new());
+        for (&part, &value) in parts.iter().zip(&values) {
+            let Part::Span(trim) = part else {
+                total = self.builder.ins().iadd_imm_u(total, 1);
+                sources.push((value, None));
+                continue;
+            };
+            let header = self.load_word(value, 0);
+            let count = self.builder.ins().band_imm_u(header, 0xff);
+            let is_short = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, count, Header::LONG as i64);
+            self.require(is_short, long);
+            let len = self.builder.ins().iadd_imm_s(count, -i64::from(trim.first + trim.last));
+            let first = self.builder.ins().iadd_imm_u(value, BODY as i64 + i64::from(trim.first));
+            total = self.builder.ins().iadd(total, len);
+            sources.push((first, Some(len)));
+        }
+        // A constant is never young, and one argument may stand for the whole.
+        let fewest = 1 + i64::from(theory.may_collapse());
+        let is_enough = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, total, fewest);
+        let widest = load_cell(self.builder, Cell::WidestNarrow.offset());
+        let is_narrow = self.builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, total, widest);
+        [is_enough, is_narrow].into_iter().for_each(|condition| self.require(condition, other));
+
+        let header = self.builder.ins().bor_imm_u(total, i64::from(Header::new(symbol, 0).0));
+        let before = state.clone();
+        let (node, address, offset) = self.allocate(&mut state, header, BODY);
+        self.write_words(address, offset, &sources);
+        let young = self.builder.ins().iadd(state.young, total);
+        self.meet(&State { young, ..state }, meeting, node);
+
+        self.builder.switch_to_block(long);
+        self.rope_with_new_ends(before, symbol, parts, &values, other)
+            .into_iter()
+            .for_each(|(state, rope)| self.meet(&state, meeting, rope));
+        self.builder.switch_to_block(other);
+    }
+
+    /// Goes on with a new root if the parts are one rope and some terms around it, and both ends keep a size that is allowed.
+    /// Any other case goes to `other`.
+    fn rope_with_new_ends(
+        &mut self,
+        mut state: State,
+        symbol: Symbol,
+        parts: &[Part],
+        values: &[Value],
+        other: Block,
+    ) -> Option<(State, Value)> {
+        let mut spans = parts.iter().enumerate().filter(|(_, part)| **part != Part::Term);
+        let (Some((at, &Part::Span(trim))), None) = (spans.next(), spans.next()) else {
+            jump(self.builder, other, &[]);
+            return None;
+        };
+        let (rope, header) = (values[at], self.load_word(values[at], 0));
+        let is_rope = self.builder.ins().band_imm_u(header, i64::from(Header::ROPE));
+        self.require(is_rope, other);
+        // Rust goes on from the interned copy of a young rope that has one.
+        let (is_young, link) = (self.is_young(rope), self.load_word(rope, LINK));
+        let zero = self.constant(0);
+        let copy = self.builder.ins().select(is_young, link, zero);
+        self.divert(copy, other);
+        let [len, count, front] = [BODY, ROPE_COUNT, ROPE_SHAPE].map(|word| self.load_word(rope, word));
+        let back = self.builder.ins().isub(count, front);
+        let back = self.builder.ins().iadd_imm_s(back, -1);
+        let [fewest, most, widest] = [Cell::ShortestEnd, Cell::LongestEnd, Cell::WidestNarrow]
+            .map(|cell| load_cell(self.builder, cell.offset()));
+        let ends = [(front, trim.first, at), (back, trim.last, parts.len() - at - 1)];
+        let [front, _] = ends.map(|(size, dropped, added)| {
+            let new = self.builder.ins().iadd_imm_s(size, added as i64 - i64::from(dropped));
+            if dropped > 0 {
+                let has_them =
+                    self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, size, i64::from(dropped));
+                let is_enough = self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, new, fewest);
+                [has_them, is_enough].into_iter().for_each(|condition| self.require(condition, other));
+            }
+            if added > dropped as usize {
+                let fits = self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, new, most);
+                self.require(fits, other);
+            }
+            new
+        });
+        let (added, dropped) = (parts.len() as i64 - 1, i64::from(trim.first + trim.last));
+        let [len, total] = [len, count].map(|old| self.builder.ins().iadd_imm_s(old, added - dropped));
+        let flat = self.constant(self.plans.rules.image.flat_arities.of(symbol) as u32);
+        let flat = self.builder.ins().umax(flat, widest);
+        let is_wide = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, len, flat);
+        self.require(is_wide, other);
+
+        let long = self.constant(Header::LONG as u32);
+        let arity = self.builder.ins().umin(len, long);
+        let header = self.builder.ins().bor_imm_u(arity, i64::from(Header::new(symbol, 0).0 | Header::ROPE));
+        let (node, address, offset) = self.allocate(&mut state, header, ROPE_CHILDREN);
+        let word = |word: usize| offset + 4 * (word - BODY) as i32;
+        for (place, value) in [(BODY, len), (ROPE_COUNT, total), (ROPE_SHAPE, front)] {
+            self.builder.ins().istore32(MEMORY, value, address, word(place));
+        }
+        let mut sources: Vec<_> = values.iter().map(|&value| (value, None)).collect();
+        let first = self.builder.ins().iadd_imm_u(rope, ROPE_CHILDREN as i64 + i64::from(trim.first));
+        sources[at] = (first, Some(self.builder.ins().iadd_imm_s(count, -dropped)));
+        self.write_words(address, word(ROPE_CHILDREN), &sources);
+        state.young = self.builder.ins().iadd(state.young, total);
+        Some((state, node))
+    }
+
+    /// Each source is a term, or the index of some words of the heap and their number.
+    fn write_words(&mut self, address: Value, offset: i32, sources: &[(Value, Option<Value>)]) {
+        let mut to = self.builder.ins().iadd_imm_s(address, i64::from(offset));
+        for &(value, len) in sources {
+            to = match len {
+                Some(len) => self.copy_words(value, len, to),
+                None => {
+                    self.builder.ins().istore32(MEMORY, value, to, 0);
+                    self.builder.ins().iadd_imm_u(to, 4)
+                }
+            };
+        }
+    }
+
+    /// Copies `len` of the heap's words to an address, and returns the address after them. It may copy up to
+    /// [`COPIED_AT_ONCE`] more, for which the heap always has memory.
+    fn copy_words(&mut self, first: Value, len: Value, to: Value) -> Value {
+        let (from, bytes) = (self.address(first), self.builder.ins().ishl_imm_u(len, 2));
+        let (copy, done, zero) =
+            (block(self.builder, 1), self.builder.create_block(), self.builder.ins().iconst(I64, 0));
+        jump(self.builder, copy, &[zero]);
+        self.builder.switch_to_block(copy);
+        let offset = self.builder.block_params(copy)[0];
+        let [source, target] = [from, to].map(|start| self.builder.ins().iadd(start, offset));
+        let words = self.builder.ins().load(I8X16, MEMORY, source, 0);
+        self.builder.ins().store(MEMORY, words, target, 0);
+        let next = self.builder.ins().iadd_imm_u(offset, 4 * COPIED_AT_ONCE as i64);
+        let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, next, bytes);
+        self.builder.ins().brif(has_more, copy, &[next.into()], done, &[]);
+        self.builder.switch_to_block(done);
+        self.builder.ins().iadd(to, bytes)
+    }
+}

@@ -1,0 +1,90 @@
+//! The arguments of a term, while a pattern takes them from both ends.
+
+use super::Body;
+use crate::matching::Scan;
+use crate::net::Probe;
+use crate::rewrite::plan::Operand;
+use crate::rewrite::primitive::{Pure, Trim};
+use crate::term::{Header, Symbol};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Form {
+    /// The operand is a node, whose arguments are loaded directly.
+    Node,
+    /// It may be a slice, or a bag's cursor.
+    Any,
+    /// It is the rest that a scan has left, and the scan's cursor has so many of its first terms.
+    Scanned(Operand, usize),
+}
+
+/// What is left of some arguments.
+#[derive(Clone, Copy)]
+pub(super) struct List {
+    pub(super) operand: Operand,
+    pub(super) trim: Trim,
+    pub(super) form: Form,
+    /// It is known to have so many terms or more.
+    pub(super) fewest: usize,
+}
+
+impl List {
+    pub(super) fn of(operand: Operand, form: Form) -> List {
+        List { operand, trim: Trim::NONE, form, fewest: 0 }
+    }
+
+    fn trimmed(self) -> usize {
+        (self.trim.first + self.trim.last) as usize
+    }
+}
+
+impl Body<'_> {
+    pub(super) fn require_at_least(&mut self, list: &mut List, fewest: usize) {
+        if fewest <= list.fewest {
+            return;
+        }
+        if list.form == Form::Node {
+            let farthest = self.code.argument(list.operand, (list.trimmed() + fewest - 1) as i32);
+            self.code.unless_failed(farthest, self.path.failure);
+        } else {
+            self.check(Pure::Size { fewest: (list.trimmed() + fewest) as u32, is_open: true }, &[list.operand]);
+        }
+        list.fewest = fewest;
+    }
+
+    pub(super) fn require_exactly(&mut self, list: &mut List, count: usize) {
+        if list.form == Form::Node {
+            self.require_at_least(list, count);
+            let beyond = self.code.argument(list.operand, (list.trimmed() + count) as i32);
+            self.code.require(beyond, Probe::HEADER, Header::FAILED.0, self.path.failure);
+        } else {
+            self.check(Pure::Size { fewest: (list.trimmed() + count) as u32, is_open: false }, &[list.operand]);
+        }
+        list.fewest = count;
+    }
+
+    /// Takes terms off both ends, or fails if there are not so many.
+    pub(super) fn take(&mut self, list: &mut List, ends: Trim) -> Vec<Operand> {
+        let (old, count) = (list.trim, (ends.first + ends.last) as usize);
+        let new = Trim { first: old.first + ends.first, last: old.last + ends.last };
+        let firsts = old.first as usize..new.first as usize;
+        let terms = match list.form {
+            _ if count == 0 => Vec::new(),
+            Form::Node => {
+                self.require_at_least(list, count);
+                let indices = firsts.map(|index| index as i32).chain(-(new.last as i32)..-(old.last as i32));
+                indices.map(|index| self.code.argument(list.operand, index)).collect()
+            }
+            Form::Scanned(cursor, window) if ends.last == 0 && firsts.end <= window && count <= list.fewest => {
+                firsts.map(|index| self.code.load(cursor, Scan::WINDOW + index)).collect()
+            }
+            _ => {
+                let all = self.check(Pure::Ends(new), &[list.operand]);
+                let first = Header::new(Symbol::NIL, (new.first + new.last) as usize).first_argument();
+                let indices = firsts.start..firsts.end + ends.last as usize;
+                indices.map(|index| self.code.load(all, first + index)).collect()
+            }
+        };
+        (list.trim, list.fewest) = (new, list.fewest.saturating_sub(count));
+        terms
+    }
+}

@@ -1,0 +1,209 @@
+//! Patterns over sequences and bags that the plan matches itself: the steps of [`Loops`] as loads, tests and loops.
+
+use super::lists::{Form, List};
+use super::{Body, Checked, Place};
+use crate::matching::{BagCursor, Loops, Pattern, Scan, Setting, Share, Step};
+use crate::net::Probe;
+use crate::rewrite::plan::{Operand, Target};
+use crate::rewrite::primitive::{Primitive, Pure, Trim};
+use crate::rules::{
+    Condition, Goal, Head, Normality, Rule, RuleBase, Search, Shape, Value, is_sequence, without_constraints,
+};
+use crate::term::{BODY, Header, Symbol, TermId};
+
+/// Where in its rule a pattern stands.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::rewrite) enum Site {
+    /// It is the left side, and a candidate that has failed need not be tried again.
+    LeftSide,
+    /// It is in a condition, or each of its candidates must be tried for what that tells the `outermost` normaliser.
+    Other,
+}
+
+/// The loops for a search that the `goals` follow, if it has them.
+pub(in crate::rewrite) fn loops_for(
+    base: &RuleBase,
+    rule: &Rule,
+    search: &Search,
+    pattern: &Pattern,
+    goals: &[Goal],
+    site: Site,
+) -> Option<Loops> {
+    let (mut tested, mut is_costly) = (Vec::new(), false);
+    for condition in &rule.conditions {
+        condition.each_term(&mut |term| tested.extend(base.variables(term)));
+        condition.each(&mut |condition| {
+            let normalises = |value: &Value| matches!(value, Value::NormalForm(..));
+            is_costly |= match condition {
+                Condition::Match { value, .. } => normalises(value),
+                Condition::Test { operands, .. } | Condition::Unify(operands) => operands.iter().any(normalises),
+                other => matches!(other, Condition::Transform { .. } | Condition::Call { .. }),
+            }
+        });
+    }
+    // A normaliser tries another matcher if the result is not one term.
+    let may_reject = !rule.is_clause() && is_sequence(&base.image, rule.right);
+    tested.extend(may_reject.then(|| base.variables(rule.right)).into_iter().flatten());
+    let takes_first = match goals.iter().find(|goal| !goal.is_certain() || matches!(goal, Goal::Cut | Goal::Succeed)) {
+        Some(Goal::Succeed) => !may_reject,
+        ending => matches!(ending, Some(Goal::Cut)),
+    };
+    let in_label = (site == Site::LeftSide).then(|| base.variables(rule.strategy)).into_iter().flatten();
+    let bound: Vec<_> = search.known.iter().copied().chain(in_label).collect();
+    // Under a label with variables, `=>*` means the very strategy that the rule was called as.
+    let can_recall =
+        site == Site::LeftSide && (rule.label.is_some() || !goals.iter().any(|goal| goal.has(&Goal::normalises)));
+    let setting = Setting { bound: &bound, takes_first, is_costly, tested: can_recall.then_some(&tested) };
+    pattern.loops(base, search.pattern, &setting)
+}
+
+/// What the steps so far have left in their registers.
+struct Registers {
+    terms: Vec<Operand>,
+    lists: Vec<List>,
+    failures: Vec<Target>,
+    /// What is known of each variable's value.
+    normality: foldhash::HashMap<TermId, Normality>,
+}
+
+impl Body<'_> {
+    /// Goes on with each matcher in turn: a failure from here on comes back for the next.
+    pub(super) fn run_loops(&mut self, loops: &Loops, whole: TermId, subject: Operand, normality: Normality) {
+        let (image, (pattern, _)) = (&self.base.image, without_constraints(&self.base.image, whole));
+        let subject = match Shape::of(image, pattern) {
+            _ if is_sequence(image, pattern) => self.code.pure(Pure::Enlist, &[subject]),
+            Shape::Application { head: Head::Symbol(_), .. } => subject,
+            _ => (self.code.unless_sequence(subject, self.path.failure), subject).1,
+        };
+        let mut registers = Registers {
+            terms: vec![subject; loops.registers],
+            lists: vec![List::of(subject, Form::Node); loops.registers],
+            failures: vec![self.path.failure; loops.registers],
+            normality: normality.after_match(self.base, whole).into_iter().collect(),
+        };
+        loops.steps.iter().for_each(|step| self.loop_step(step, whole, &mut registers));
+        let inner =
+            if is_sequence(image, pattern) && normality != Normality::Whole { Normality::Unknown } else { normality };
+        for &(part, from) in &loops.parts {
+            self.path.bound.entry(part).or_insert((Place::Term(registers.terms[from]), inner.of_arguments()));
+        }
+    }
+
+    fn loop_step(&mut self, step: &Step, whole: TermId, registers: &mut Registers) {
+        let Registers { terms, lists, failures, normality } = registers;
+        let normality_of = |variable| normality.get(&variable).copied().unwrap_or(Normality::Unknown);
+        match *step {
+            Step::Match { from, pattern } => {
+                // A single argument has not been wrapped.
+                let own = normality_of(pattern);
+                let own = if let Normality::UnlessWrapped(_) = own { Normality::Whole } else { own };
+                self.bind(pattern, terms[from], own, Checked::No);
+            }
+            Step::MatchHead { from, variable } => self.bind_head(variable, terms[from]),
+            Step::Unpack { from, header, to } => {
+                let count = header.short_len().expect("a long term is entered");
+                let args = if header.symbol() == Symbol::SEQUENCE {
+                    let mut list = List::of(terms[from], Form::Any);
+                    self.require_exactly(&mut list, count);
+                    self.take(&mut list, Trim { first: count as u32, last: 0 })
+                } else {
+                    self.code.require(terms[from], Probe::HEADER, header.0, self.path.failure);
+                    (0..count).map(|index| self.code.load(terms[from], BODY + index)).collect()
+                };
+                terms[to..][..count].copy_from_slice(&args);
+            }
+            Step::Enter { from, symbol: Some(Symbol::SEQUENCE), list } => {
+                lists[list] = List::of(terms[from], Form::Any)
+            }
+            Step::Enter { from, symbol, list } => {
+                symbol
+                    .into_iter()
+                    .for_each(|own| self.code.require(terms[from], Probe::Symbol, own.0, self.path.failure));
+                let is_same = |other: &&List| other.operand == terms[from] && other.trim == Trim::NONE;
+                let fewest = lists.iter().filter(is_same).map(|other| other.fewest).max().unwrap_or(0);
+                lists[list] = List { fewest, ..List::of(terms[from], Form::Node) };
+            }
+            Step::Size { list, fewest, is_open: true } => self.require_at_least(&mut lists[list], fewest),
+            Step::Size { list, fewest, is_open: false } => self.require_exactly(&mut lists[list], fewest),
+            Step::Take { list, first, last, to } => {
+                let taken = self.take(&mut lists[list], Trim { first: first as u32, last: last as u32 });
+                terms[to..][..taken.len()].copy_from_slice(&taken);
+            }
+            Step::Rest { list, variable, symbol } => {
+                self.bind_list(variable, lists[list], symbol, normality_of(variable))
+            }
+            Step::Scan { list, variable, symbol, ref scan, ref values } => {
+                let args = [vec![lists[list].operand], self.instances(values)].concat();
+                let cursor = self.each_cursor(|| Primitive::Scan(scan.clone(), lists[list].trim), &args);
+                let [prefix, rest] = [Scan::PREFIX, Scan::REST].map(|word| self.code.load(cursor, word));
+                let prefix = List::of(prefix, Form::Any);
+                variable
+                    .into_iter()
+                    .for_each(|variable| self.bind_list(variable, prefix, symbol, normality_of(variable)));
+                lists[list] = List { fewest: scan.window(), ..List::of(rest, Form::Scanned(cursor, scan.window())) };
+            }
+            Step::Seek { bag, to, ref seek, ref values, ref registers, .. } => {
+                let chosen = registers.iter().map(|&from| terms[from]).collect();
+                let (args, failure) =
+                    ([vec![lists[bag].operand], self.instances(values), chosen].concat(), self.path.failure);
+                let cursor = self.each_cursor(|| Primitive::Seek(seek.clone()), &args);
+                if seek.only_looks {
+                    self.path.failure = failure;
+                } else {
+                    (terms[to], lists[bag]) = (self.code.load(cursor, BagCursor::ELEMENT), List::of(cursor, Form::Any));
+                }
+            }
+            Step::Share { bag, variable, symbol, share } => {
+                let both = self.check(Pure::Share(share), &[lists[bag].operand]);
+                let [part, rest] =
+                    [Share::PART, Share::REST].map(|word| List::of(self.code.load(both, word), Form::Any));
+                self.bind_list(variable, part, symbol, normality_of(variable));
+                lists[bag] = rest;
+            }
+            Step::Remove { bag, value, times } => {
+                let (times, args) = (times as u32, [lists[bag].operand, self.whole_value(value)]);
+                let is_sequence = matches!(Shape::of(&self.base.image, value), Shape::Sequence(_));
+                let remove = if is_sequence { Pure::RemoveArguments { times } } else { Pure::RemoveTerm { times } };
+                lists[bag] = List::of(self.check(remove, &args), Form::Any);
+            }
+            Step::Mark(mark) => failures[mark] = self.path.failure,
+            Step::Commit(mark) => self.path.failure = failures[mark],
+            Step::Sort(variable) => {
+                let constraints = without_constraints(&self.base.image, whole).1;
+                constraints.iter().filter(|own| own[0] == variable).for_each(|&constraint| self.test_sort(constraint));
+            }
+            Step::Aside(ref variables) => {
+                let (args, trims): (Vec<_>, Vec<_>) = variables.iter().map(|&variable| self.span(variable)).unzip();
+                self.check(Pure::AnyTerm(trims.into()), &args);
+            }
+        }
+    }
+
+    /// Matches a variable against all that is left of some arguments of `symbol`.
+    fn bind_list(&mut self, variable: TermId, list: List, symbol: Symbol, normality: Normality) {
+        match Shape::of(&self.base.image, variable) {
+            Shape::Sequence(_) => self.bind_span(variable, list, normality),
+            _ => _ = self.path.bound.insert(variable, (Place::Group(list.operand, list.trim, symbol), normality)),
+        }
+    }
+
+    /// Goes on with each cursor that a primitive gives. It takes the cursor before, or `NONE`, and then `args`.
+    fn each_cursor(&mut self, primitive: impl Fn() -> Primitive, args: &[Operand]) -> Operand {
+        let exhausted = self.path.failure;
+        let first = self.code.primitive(primitive(), &[&[Operand::Term(TermId::NONE)], args].concat());
+        self.code.unless_failed(first, exhausted);
+        let cursor = self.code.variable(first);
+        let ([body, retry, pause], scope) = ([(); 3].map(|()| self.code.label()), self.code.scope());
+        self.code.jump(body);
+        self.code.place_with(retry, scope);
+        let next = self.code.primitive(primitive(), &[&[cursor], args].concat());
+        self.code.divert(next, Probe::HEADER, [(Header::FAILED.0, exhausted), (Header::PAUSED.0, pause)]);
+        self.code.assign(cursor, next);
+        self.code.jump(body);
+        self.code.place_with(pause, scope);
+        self.safepoint_then(retry);
+        self.code.place_with(body, scope);
+        self.path.failure = retry;
+        cursor
+    }
+}

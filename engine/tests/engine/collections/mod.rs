@@ -1,0 +1,127 @@
+//! Long sequences and bags. Where a test is about cost, it has a budget that copying or searching the whole term at each
+//! step would break.
+
+mod properties;
+
+use hedge_engine::Options;
+
+use crate::{answers, assert_answers, load, machine, options};
+
+const COUNTING: &str = "
+    :- theory(set, [assoc, comm]).
+    upto(0, L) ==> L.
+    upto(N, f_F(s_Rest)) ==> upto(M, f_F(N, s_Rest)) :- M is N - 1.
+";
+
+/// A goal's first answer, on both back ends, within so many steps and 64 MiB.
+#[track_caller]
+fn assert_within(steps: u64, rules: &str, goal: &str, expected: &str) {
+    let program = load(&format!("{COUNTING}{rules}"));
+    for options in [Options::default(), options(false, false, false)] {
+        let mut machine = machine(&program, options, "innermost");
+        (machine.limits_mut().steps, machine.limits_mut().memory) = (Some(steps), 64 << 20);
+        assert_eq!(answers(&mut machine, goal, 1), [expected], "{goal}");
+    }
+}
+
+#[test]
+fn old_versions_of_a_sequence_share_their_arguments_with_the_new() {
+    let rules = "versions(0, _, All) ==> All.
+                 versions(N, l(X, s_Rest), All) ==> versions(M, l(s_Rest, X), [l(X, s_Rest) | All]) :- M is N - 1.
+                 firsts([], Sum) ==> Sum.
+                 firsts([l(X, s_) | All], Sum) ==> firsts(All, More) :- More is Sum + X.";
+    assert_within(200_000, rules, "firsts(versions(20000, upto(20000, l), []), 0) =>* Sum", "Sum = 200010000");
+}
+
+#[test]
+fn old_versions_of_a_map_keep_their_own_values() {
+    let rules = "fill(0, Map) ==> Map.
+                 fill(N, Map) ==> fill(M, set(e(N, old), Map)) :- M is N - 1.
+                 renew(0, _, All) ==> All.
+                 renew(N, set(e(N, _), s_Rest), All) ==> renew(M, set(e(N, new), s_Rest), [set(e(N, new), s_Rest) | All]) :-
+                     M is N - 1.
+                 count([], _, Count) ==> Count.
+                 count([set(e(Key, old), s_) | All], Key, Count) ==> count(All, Key, More) :- More is Count + 1.
+                 count([_ | All], Key, Count) ==> count(All, Key, Count).";
+    assert_within(200_000, rules, "count(renew(10000, fill(10000, set), []), 4000, 0) =>* Count", "Count = 6000");
+}
+
+#[test]
+fn a_term_is_the_same_however_it_was_put_together() {
+    let rules = "reverse(l, Done) ==> Done.
+                 reverse(l(s_Rest, X), l(s_Done)) ==> reverse(l(s_Rest), l(s_Done, X)).";
+    let written = (1..=300).map(|number| number.to_string()).collect::<Vec<_>>().join(",");
+    let goal =
+        format!("\\+ \\+ (upto(300, l) =>* A, reverse(reverse(A, l), l) =>* B, A == B, f(B) == f(l({written})))");
+    assert_answers(&format!("{COUNTING}{rules}"), &goal, &["true"]);
+}
+
+#[test]
+fn a_sequence_that_doubles_meets_the_memory_limit() {
+    let rules = "double(l(s_X)) ==> double(l(s_X, s_X)).";
+    let expected = "a term of 33554432 arguments would pass the memory limit";
+    assert_within(1000, rules, "double(l(a)) =>* Never", expected);
+}
+
+#[test]
+fn bubble_sort_goes_on_where_it_has_swapped() {
+    let rules = "sorted(s_A, X, Y, s_B) ==> sorted(s_A, Y, X, s_B) :- greater(X, Y).
+                 greater(X, Y) :- X > Y.
+                 sink(l(s_All)) ==> first(sorted(s_All, 0)).
+                 first(sorted(X, s_)) ==> X.";
+    assert_within(100_000, rules, "sink(upto(10000, l)) =>* First", "First = 0");
+}
+
+#[test]
+fn a_pair_of_arguments_that_has_not_reacted_is_not_tried_again() {
+    let rules = "set(n(X), n(Y)) ==> set(n(X)) :- divides(X, Y).
+                 divides(X, Y) :- Y mod X =:= 0.
+                 pour(1000, Soup) ==> Soup.
+                 pour(N, Soup) ==> pour(M, set(n(N), Soup)) :- M is N + 1.
+                 size(set, N) ==> N.
+                 size(set(n(_), s_Rest), N) ==> size(set(s_Rest), M) :- M is N + 1.";
+    assert_within(200_000, rules, "size(pour(2, set), 0) =>* Primes", "Primes = 168");
+}
+
+#[test]
+fn a_message_without_an_object_is_not_looked_at_again() {
+    let rules = "letters(0, Soup) ==> Soup.
+                 letters(N, Soup) ==> letters(M, set(message(N), Soup)) :- M is N - 1.
+                 system(set(message(To), object(To), s_Rest)) ==> system(set(object(Next), s_Rest)) :- Next is To - 1.
+                 system(set(object(0))) ==> done.";
+    assert_within(60_000, rules, "system(letters(20000, set(object(20000)))) =>* End", "End = done");
+}
+
+#[test]
+fn a_key_in_any_place_finds_its_argument_without_a_scan() {
+    let rules = "edges(0, Set) ==> Set.
+                 edges(N, Set) ==> edges(M, set(edge(M, N), Set)) :- M is N - 1.
+                 back(To, set(edge(From, To), s_Rest)) ==> back(From, set(s_Rest)).";
+    assert_within(60_000, rules, "back(20000, edges(20000, set)) =>* End", "End = back(0,set)");
+}
+
+#[test]
+fn like_terms_are_found_without_trying_every_pair_of_summands() {
+    let rules = ":- theory(plus, [assoc, comm]).  :- theory(times, [assoc, comm]).
+                 plus(times(M, s_Factors), times(N, s_Factors)) ==> like(s_Factors) :- number(M), number(N).
+                 found(plus(like(X), s_)) ==> X.";
+    let sum: String = (0..5000).map(|number| format!("times({number}, x({number})), ")).collect();
+    assert_within(20_000, rules, &format!("found(plus({sum} times(7, x(4000)))) =>* X"), "X = x(4000)");
+}
+
+#[test]
+fn a_clause_recurses_on_the_rest_of_a_sequence_without_copying_it() {
+    let rules = "len(l, 0).
+                 len(l(_, s_Rest), N) :- len(l(s_Rest), M), N is M + 1.
+                 twice(l, l).
+                 twice(l(X, s_Rest), l(X, X, s_More)) :- twice(l(s_Rest), l(s_More)).
+                 both(N) :- upto(20000, l) =>* L, twice(L, T), len(T, N).";
+    assert_within(1_000_000, rules, "both(N)", "N = 40000");
+}
+
+#[test]
+fn a_clause_with_a_sequence_variable_still_runs_backwards() {
+    let rules = "rest(l(_, s_Rest), l(s_Rest)).  first(l(X, s_), X).";
+    assert_answers(rules, "rest(l(a, B, c), l(b, C)), first(l(A, b), a)", &["B = b, C = c, A = a"]);
+    assert_answers(rules, "rest(l(a, s_X), l(b, c))", &["s_X = (b,c)"]);
+}

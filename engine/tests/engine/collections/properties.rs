@@ -1,0 +1,134 @@
+//! Ropes, the plans' loops, their histories and the bags' indexes, held against the matcher on flat terms.
+//!
+//! A random program changes one sequence or bag many times, and after each change its rules react. The reference runs it on
+//! the backtracker, where terms of this size stay flat and each search starts afresh. Under stress they are ropes.
+
+use std::cell::Cell;
+
+use hedge_engine::{Machine, Options};
+use proptest::prelude::*;
+
+use crate::random::{Choices, check};
+use crate::{every_mode, load, machine, normalize};
+
+/// The rule for `never` has an extension, which keeps `choice(main)` on the backtracker.
+const PRELUDE: &str = "
+    :- theory(bag, [assoc, comm]).  :- theory(word, [assoc]).  :- theory(crowd, [comm]).  :- theory(times, [assoc, comm]).
+    bag(never, never) ==> never.
+    feed([], Box) ==> Box.
+    feed([key(K) | Rest], box(_, All)) ==> feed(Rest, box(K, All)).
+    feed([last(X) | Rest], box(K, SYMBOL(s_All))) ==> feed(Rest, box(K, SYMBOL(s_All, X))).
+    feed([first(X, Y) | Rest], box(K, SYMBOL(s_All))) ==> feed(Rest, box(K, SYMBOL(X, Y, s_All))).
+    feed([drop(N) | Rest], box(K, SYMBOL(BEFORE e(N, _), s_After))) ==> feed(Rest, box(K, SYMBOL(BEFORE s_After))).
+    feed([_ | Rest], Box) ==> feed(Rest, Box).
+";
+
+fn number(choices: &mut Choices) -> String {
+    choices.below(7).to_string()
+}
+
+fn element(choices: &mut Choices) -> String {
+    let [a, b] = [(); 2].map(|()| number(choices));
+    match choices.below(8) {
+        0 => a,
+        1 => choices.pick(&["x", "y"]).to_owned(),
+        2 => format!("g({a})"),
+        3 => format!("times({a}, {}, g({b}))", choices.pick(&["x", "y"])),
+        4 | 5 => format!("m({a}, {b})"),
+        _ => format!("e({a}, {b})"),
+    }
+}
+
+/// A pattern for one argument. A variable that stands alone is sure to be a number, by the first of the `tests`.
+fn item(choices: &mut Choices, variables: &[&'static str], tests: &mut Vec<String>) -> String {
+    let mut part = |choices: &mut Choices| match choices.below(8) {
+        0 => number(choices),
+        1 => "_".to_owned(),
+        _ => choices.pick(variables).to_owned(),
+    };
+    let ([a, b], alone) = ([part(choices), part(choices)], choices.pick(variables));
+    match choices.below(12) {
+        0 => choices.pick(&["x", "y"]).to_owned(),
+        1 | 2 => (tests.push(format!("integer({alone})")), alone.to_owned()).1,
+        3 | 4 => (tests.push(format!("integer({alone})")), format!("times({alone}, s_Factors)")).1,
+        5 => format!("g({a})"),
+        6..9 => format!("m({a}, {b})"),
+        _ => format!("e({a}, {b})"),
+    }
+}
+
+/// Each rule leaves fewer arguments than it takes, so the program ends.
+fn rule(choices: &mut Choices, symbol: &str) -> String {
+    let is_boxed = choices.one_in(2) || !matches!(symbol, "bag" | "word");
+    let variables = if is_boxed { &["X", "Y", "Z", "X", "K"][..] } else { &["X", "Y", "Z", "X"] };
+    let (count, mut tests) = (choices.pick(&[2, 2, 2, 1, 3]).max(2 - usize::from(is_boxed)), Vec::new());
+    let items = choices.several(count, |choices| item(choices, variables, &mut tests));
+    let is_bound = |name: &&str| (is_boxed && *name == "K") || items.iter().any(|item| item.contains(*name));
+    let bound: Vec<_> = variables.iter().copied().filter(is_bound).chain(["3"]).collect();
+    for _ in 0..choices.below(3) {
+        let [a, b] = [(); 2].map(|()| choices.pick(&bound));
+        tests.push(match choices.below(4) {
+            0 => format!("{a} > {b}"),
+            1 => format!("({a} + 2 * {b}) mod 5 =:= 1"),
+            2 => format!("( {a} < 2 ; {b} == 4 )"),
+            _ => format!("\\+ {a} =:= {b}"),
+        });
+    }
+    let kept = choices.below(count);
+    let results = choices.several(kept, |choices| {
+        format!("{}({}, {})", choices.pick(&["e", "m"]), choices.pick(&bound), choices.pick(&bound))
+    });
+    let side = |parts: &[String], gap: &str| match symbol {
+        _ if !is_boxed => format!("{symbol}({})", parts.join(", ")),
+        "bag" | "crowd" => format!("box(K, {symbol}({}))", [parts, &["s_Rest".to_owned()]].concat().join(", ")),
+        _ => {
+            let gap = (!gap.is_empty()).then(|| gap.to_owned());
+            let middle = parts.iter().take(1).cloned().chain(gap).chain(parts.iter().skip(1).cloned());
+            let all: Vec<_> = ["s_A".to_owned()].into_iter().chain(middle).chain(["s_B".to_owned()]).collect();
+            format!("box(K, {symbol}({}))", all.join(", "))
+        }
+    };
+    let gap = if count > 1 && choices.one_in(4) { "s_Gap" } else { "" };
+    let conditions = if tests.is_empty() { String::new() } else { format!(" :- {}", tests.join(", ")) };
+    format!("{} ==> {}{conditions}.\n", side(&items, gap), side(&results, gap))
+}
+
+fn change(choices: &mut Choices) -> String {
+    match choices.below(12) {
+        0 => format!("key({})", number(choices)),
+        1 | 2 => format!("drop({})", number(choices)),
+        3 | 4 => format!("first({}, {})", element(choices), element(choices)),
+        _ => format!("last({})", element(choices)),
+    }
+}
+
+#[test]
+fn rules_on_ropes_with_histories_give_what_the_matcher_does_on_flat_terms() {
+    let reactions = Cell::new(0);
+    check(150, |choices| {
+        let (symbol, count) = (choices.pick(&["bag", "list", "bag", "word", "crowd"]), 1 + choices.below(3));
+        let before = if matches!(symbol, "bag" | "crowd") { "" } else { "s_Before, " };
+        let prelude = PRELUDE.replace("SYMBOL", symbol).replace("BEFORE", before);
+        let rules = choices.several(count, |choices| rule(choices, symbol)).concat();
+        let (program, inert) = (load(&format!("{prelude}{rules}")), load(&prelude));
+        let mut reference = machine(&program, Options::default(), "innermost(choice(main))");
+        let modes = every_mode(true).into_iter().chain([Options::default()]);
+        let mut machines: Vec<_> = modes.map(|options| machine(&program, options, "innermost")).collect();
+        for _ in 0..3 {
+            let start = choices.below(16);
+            let (elements, changes) = (choices.several(start, element), choices.several(24, change));
+            let term = format!("feed([{}], box(0, {symbol}({})))", changes.join(", "), elements.join(", "));
+            let result = |machine: &mut Machine| normalize(machine, &term).unwrap_or_else(|error| error.to_string());
+            let expected = result(&mut reference);
+            reactions.set(
+                reactions.get()
+                    + usize::from(expected != result(&mut machine(&inert, Options::default(), "innermost"))),
+            );
+            for machine in &mut machines {
+                prop_assert_eq!(&result(machine), &expected, "{} with\n{}", term, rules);
+            }
+        }
+        Ok(())
+    });
+    assert!(reactions.get() > 200, "only {reactions:?} terms met a rule");
+}
