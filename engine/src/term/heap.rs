@@ -228,6 +228,7 @@ impl Heap {
     pub(crate) fn drop_young(&mut self, end: usize) {
         self.young_top = end;
         self.ropes.flattened.forget_young();
+        self.ropes.unlike.clear();
     }
 
     pub(crate) fn nursery(&self) -> std::ops::Range<usize> {

@@ -112,12 +112,14 @@ impl Heap {
         term
     }
 
-    /// The same for the root of a rope. A piece is always kept.
-    fn commit_rope(&mut self, size: usize) -> TermId {
+    /// The same for the draft of a young rope. A piece is always kept.
+    fn commit_rope(&mut self, young: TermId, size: usize) -> TermId {
         let draft = TermId(self.top as u32);
         self.hash_rope(draft);
         if self.header(draft).symbol() != Symbol::PIECE {
-            return self.commit(size);
+            let copy = self.commit(size);
+            self.ropes.unlike.extend((copy != draft && self.ropes.was_slow.take()).then_some(young));
+            return copy;
         }
         self.top += size;
         draft
@@ -175,8 +177,9 @@ impl Heap {
     fn look_up_wide(&self, term: TermId) -> Lookup {
         let (header, len) = (self.header(term), self.arity(term));
         let key = Heap::wide_key(header, self.wide_hash(term));
-        let is_same =
-            |other| self.header(other) == header && self.arity(other) == len && self.common_prefix(term, other) == len;
+        let is_same = |other| {
+            self.header(other) == header && self.arity(other) == len && self.have_same_arguments(term, other, len)
+        };
         self.overflow.find(key, is_same).map_or(Lookup::FreeEntry(key), Lookup::Found)
     }
 
@@ -272,11 +275,17 @@ impl Heap {
             self.reserve_interned(self.top + size.max(USUAL))?;
             self.copy_down(at, self.top, size);
             self.words[self.top + LINK] = TermId::NONE;
-            let copy = if self.is_rope(term) { self.commit_rope(size) } else { self.commit(size) };
+            let copy = if self.is_rope(term) { self.commit_rope(term, size) } else { self.commit(size) };
             self.words[at + LINK] = copy;
             // A piece is not looked up, so it costs little however long it is.
             self.promotions += if self.header(copy).symbol() == Symbol::PIECE { 1 } else { 1 + size as u64 / 4 };
-            let Some((parent, position)) = self.path.pop() else { return Ok(copy) };
+            let Some((parent, position)) = self.path.pop() else {
+                return if self.ropes.unlike.is_empty() {
+                    Ok(copy)
+                } else {
+                    self.replace_unlike_trees().map(|()| copy)
+                };
+            };
             self.words[parent.index() + position as usize] = copy;
             (term, next) = (parent, position as usize + 1);
         }

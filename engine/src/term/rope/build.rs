@@ -102,8 +102,7 @@ impl Heap {
             return Err(Error::budget(format!("a term of {len} arguments would pass the memory limit")));
         }
         self.ropes.flattened.trim(len);
-        let loose = std::mem::take(&mut self.ropes.loose);
-        let mut builder = RopeBuilder { heap: self, loose, front: 0, tree: None, source: TermId::NONE, surplus: 0 };
+        let mut builder = RopeBuilder::new(self);
         for &segment in segments {
             match segment {
                 Segment::Term(term) => builder.loose.push(term),
@@ -111,6 +110,17 @@ impl Heap {
             }
         }
         builder.finish(symbol, len)
+    }
+
+    /// A tree of one or more of an interned node's arguments.
+    pub(super) fn tree_of_span(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
+        let mut builder = RopeBuilder::new(self);
+        builder.add_span(node, indices).and_then(|()| builder.drop_surplus())?;
+        let RopeBuilder { heap, loose, front, tree, .. } = builder;
+        let Some(tree) = tree else { return heap.tree_of(&loose) };
+        let end = heap.len_of(tree);
+        let tree = heap.replace(tree, end..end, &loose[front..])?.expect("nothing was removed");
+        Ok(heap.replace(tree, 0..0, &loose[..front])?.expect("nothing was removed"))
     }
 
     /// A tree of the arguments of an interned flat node. It is made once, however many terms are then made from the node.
@@ -132,6 +142,12 @@ fn within(indices: &Range<usize>, start: usize, end: usize) -> Range<usize> {
 
 impl RopeBuilder<'_> {
     #[inline]
+    fn new(heap: &mut Heap) -> RopeBuilder<'_> {
+        let loose = std::mem::take(&mut heap.ropes.loose);
+        RopeBuilder { heap, loose, front: 0, tree: None, source: TermId::NONE, surplus: 0 }
+    }
+
+    #[inline]
     fn add_span(&mut self, node: TermId, indices: Range<usize>) -> Result<()> {
         // Equal ropes that go on from one interned copy share their pieces, and so stay quick to compare.
         let mut node = self.heap.settled(node);
@@ -149,7 +165,7 @@ impl RopeBuilder<'_> {
         let (Root { front, tree, back }, len) = (self.heap.root(node), self.heap.len_of(node));
         let (start, end) = (front.len(), len - back.len());
         self.loose.extend_from_slice(&front[within(&indices, 0, start)]);
-        self.add_tree(tree, within(&indices, start, end))?;
+        self.add_tree(self.heap.preferred(tree), within(&indices, start, end))?;
         self.loose.extend_from_slice(&self.heap.root(node).back[within(&indices, end, len)]);
         Ok(())
     }

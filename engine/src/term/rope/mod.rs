@@ -9,6 +9,7 @@
 //! Roots and pieces have the same layout: a header, a link, the four words below, and then their children.
 
 mod build;
+mod equals;
 mod flattened;
 mod hash;
 mod search;
@@ -48,8 +49,13 @@ pub(super) struct Ropes {
     leaf: usize,
     /// The most arguments that a rope may have: as many as would fit the memory budget if they were flat.
     longest: usize,
-    /// The trees that were made of the arguments of interned flat nodes. A major collection empties it.
+    /// The trees to go on from in place of interned flat nodes, and of trees that have [equals](equals) of another shape.
+    /// A major collection empties it.
     trees: HashMap<TermId, TermId>,
+    /// Whether the last look-up has found an equal term only by comparing many arguments one by one.
+    pub(super) was_slow: Cell<bool>,
+    /// The young ropes of which that was so, until the interning under way has ended.
+    pub(super) unlike: Vec<TermId>,
     pub(super) flattened: Flattened,
     /// Where the last two searches of bags ended. A term that is put in a bag often belongs where one has just been looked for.
     hints: Cell<[usize; 2]>,
@@ -59,8 +65,8 @@ pub(super) struct Ropes {
 
 impl Default for Ropes {
     fn default() -> Ropes {
-        let (trees, flattened, hints, loose) = Default::default();
-        Ropes { leaf: LEAF, longest: i32::MAX as usize, trees, flattened, hints, loose }
+        let (trees, was_slow, unlike, flattened, hints, loose) = Default::default();
+        Ropes { leaf: LEAF, longest: i32::MAX as usize, trees, was_slow, unlike, flattened, hints, loose }
     }
 }
 

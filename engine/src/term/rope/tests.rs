@@ -152,7 +152,7 @@ proptest! {
             prop_assert_eq!(heap.compare(version.term, other.term), version.numbers.cmp(&other.numbers));
             let pairs = version.numbers.iter().rev().zip(other.numbers.iter().rev());
             let (same, [_, found]) = (pairs.take_while(|(a, b)| a == b).count(), heap.shared_ends(version.term, other.term));
-            prop_assert!((same.min(100)..=same).contains(&found));
+            prop_assert!((same.min(4 * leaf)..=same).contains(&found));
         }
     }
 }

@@ -43,7 +43,7 @@ impl<'a> ArgumentWalk<'a> {
         if heap.is_rope(term) {
             let Root { front, tree, back } = heap.root(term);
             (walk.run, walk.last) = if direction == Direction::Forwards { (front, back) } else { (back, front) };
-            walk.pieces.push(tree);
+            walk.pieces.push(heap.preferred(tree));
         } else {
             walk.run = heap.args(term);
         }
@@ -131,7 +131,7 @@ impl Heap {
     /// How many arguments are worth comparing one by one, to find so many differences between two terms. After an insertion
     /// in a long run of equal arguments, two ropes go on agreeing although their pieces no longer line up.
     fn patience(&self, a: TermId, b: TermId, differences: usize) -> usize {
-        if self.is_rope(a) && self.is_rope(b) { (4 + differences) * 2 * super::LEAF } else { usize::MAX }
+        if self.is_rope(a) && self.is_rope(b) { (4 + differences) * self.widest_narrow() } else { usize::MAX }
     }
 
     /// How many of the first arguments of two terms are the same. Young ones that are equal may count as different.
@@ -139,10 +139,14 @@ impl Heap {
         self.common_end(a, b, Direction::Forwards, usize::MAX)
     }
 
-    /// The same for their first arguments and for their last, as far as that is quick to find.
+    /// The same, as far as that is quick to find.
+    pub(super) fn quick_prefix(&self, a: TermId, b: TermId) -> usize {
+        self.common_end(a, b, Direction::Forwards, self.patience(a, b, 0))
+    }
+
+    /// That for their first arguments and for their last.
     pub(crate) fn shared_ends(&self, a: TermId, b: TermId) -> [usize; 2] {
-        [Direction::Forwards, Direction::Backwards]
-            .map(|direction| self.common_end(a, b, direction, self.patience(a, b, 0)))
+        [self.quick_prefix(a, b), self.common_end(a, b, Direction::Backwards, self.patience(a, b, 0))]
     }
 
     /// What turns one bag into another, in increasing order, unless that takes more than `most` changes or is slow to find.

@@ -57,6 +57,25 @@ fn a_term_is_the_same_however_it_was_put_together() {
 }
 
 #[test]
+fn equal_sequences_that_were_built_apart_stay_equal_as_both_change() {
+    let rules = "grow(0, L) ==> L.
+                 grow(N, l(s_Rest)) ==> grow(M, l(s_Rest, Next)) :- M is N - 1, Next is 501 - N.
+                 turn(0, l(X, s_), _) ==> X.
+                 turn(N, l(X, s_A), l(Y, s_B)) ==> turn(M, l(s_A, X), l(s_B, Y)) :- l(s_A) == l(s_B), M is N - 1.";
+    assert_answers(&format!("{COUNTING}{rules}"), "turn(700, upto(500, l), grow(500, l)) =>* X", &["X = 201"]);
+}
+
+#[test]
+fn a_key_that_a_predicate_has_computed_is_looked_up() {
+    let rules = "fill(0, Map) ==> Map.
+                 fill(N, Map) ==> fill(M, set(e(N, M), Map)) :- M is N - 1.
+                 same(N, N).
+                 follow(N, Map) ==> follow(M, Map) :- same(N, Key), Map = set(e(Key, M), s_).
+                 follow(N, _) ==> N.";
+    assert_within(100_000, rules, "follow(20000, fill(20000, set)) =>* End", "End = 0");
+}
+
+#[test]
 fn a_sequence_that_doubles_meets_the_memory_limit() {
     let rules = "double(l(s_X)) ==> double(l(s_X, s_X)).";
     let expected = "a term of 33554432 arguments would pass the memory limit";

@@ -234,6 +234,29 @@ impl Moding<'_> {
         true
     }
 
+    /// The loader gives a pattern stand-ins for the variables that may hold logic variables, and unifies the two afterwards.
+    /// Where such a variable is ground after all, its stand-in gets that value first, so that the match can look it up.
+    fn pass_known_values(&mut self, pattern: TermId, next: &[Condition], goals: &mut Vec<Goal>) {
+        let (base, image) = (self.base, &self.base.image);
+        // Known values decide which of several patterns for one bag chooses first, and so the order of the matchers.
+        let has_one_order = |term| {
+            let singles = image.args(term).iter().filter(|&&arg| Shape::of(image, arg).is_single());
+            base.is_ground(term) || !image.theories().of(image.header(term).symbol()).permutes() || singles.count() <= 1
+        };
+        let is_individual = |term| image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
+        for condition in next.iter().take_while(|_| base.subterms(pattern).all(has_one_order)) {
+            let &Condition::Unify([Value::Term(a), Value::Term(b)]) = condition else { break };
+            let (known, stand_in) = if self.is_ground(a) { (a, b) } else { (b, a) };
+            let is_in_pattern = base.variables(without_constraints(image, pattern).0).any(|own| own == stand_in);
+            if !is_individual(known) || !is_individual(stand_in) || !self.is_ground(known) {
+                break;
+            }
+            if is_in_pattern && self.as_free(stand_in) == Some(stand_in) {
+                self.try_alias(stand_in, known, goals);
+            }
+        }
+    }
+
     fn match_value(&mut self, value: Value, pattern: TermId, next: &[Condition], goals: &mut Vec<Goal>) -> Result<()> {
         self.need(value.term())?;
         let (image, free) = (&self.base.image, self.as_free(pattern));
@@ -242,6 +265,7 @@ impl Moding<'_> {
         {
             return Ok(());
         }
+        self.pass_known_values(pattern, next, goals);
         let takes_any = lone_sequence_variable(image, pattern).is_some_and(|own| self.state(own) == State::Free);
         let can_fail = !takes_any && (free.is_none() || is_sequence(image, value.term()));
         goals.push(match self.matching(pattern, next)? {
