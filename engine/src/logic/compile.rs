@@ -9,10 +9,12 @@ use crate::error::Result;
 use crate::matching::Pattern;
 use crate::rules::{Arrow, Branch, Condition, Head, Rule, Shape, Usage, Value, each_variable, without_constraints};
 use crate::runtime::Arithmetic;
+use crate::sorts::Signature;
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
 struct Compiler<'a> {
     heap: &'a Heap,
+    signature: &'a Signature,
     rule: &'a Rule,
     literals: Vec<Literal>,
     cells: u32,
@@ -25,10 +27,11 @@ struct Compiler<'a> {
 
 impl Clause {
     /// `conditions` are the rule's, or its first few. It recurses as deep as they are nested.
-    pub(super) fn compile(heap: &Heap, rule: &Rule, conditions: &[Condition]) -> Result<Clause> {
+    pub(super) fn compile(heap: &Heap, signature: &Signature, rule: &Rule, conditions: &[Condition]) -> Result<Clause> {
         let [is_met, is_bound] = [(); 2].map(|()| vec![false; rule.variables as usize]);
         let (literals, assignments) = Default::default();
-        let mut compiler = Compiler { heap, rule, literals, cells: rule.variables, is_met, is_bound, assignments };
+        let mut compiler =
+            Compiler { heap, signature, rule, literals, cells: rule.variables, is_met, is_bound, assignments };
         let mut head = Box::default();
         if rule.is_clause() {
             compiler.meet(rule.left);
@@ -163,6 +166,7 @@ impl Compiler<'_> {
                 let holds = |flags: &[bool], number: u32| flags[number as usize];
                 let mut usage = Usage::of(
                     heap,
+                    self.signature,
                     rule,
                     pattern,
                     next,

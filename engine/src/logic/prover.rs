@@ -49,7 +49,8 @@ impl Prover {
 
     #[inline]
     pub(super) fn clause(&self, base: &RuleBase, heap: &Heap, number: u32) -> Result<&Clause> {
-        let compile = || Clause::compile(heap, base.rule(number), &base.rule(number).conditions).map(Box::new);
+        let rule = base.rule(number);
+        let compile = || Clause::compile(heap, &base.declarations.signature, rule, &rule.conditions).map(Box::new);
         self.clauses[number as usize].get_or_init(compile).as_deref().map_err(Clone::clone)
     }
 
@@ -60,7 +61,8 @@ impl Prover {
             let Class::Backtracker(_, subproof) = classify(base, rule, Use::Step) else {
                 unreachable!("a plan has asked for it")
             };
-            let clause = Clause::compile(heap, rule, &rule.conditions[..subproof.conditions])?;
+            let clause =
+                Clause::compile(heap, &base.declarations.signature, rule, &rule.conditions[..subproof.conditions])?;
             Ok(Box::new(StepClause { clause, subproof }))
         };
         cell.get_or_init(compile).as_deref().map_err(Clone::clone)

@@ -41,9 +41,11 @@ impl Prover {
         limit: u64,
         on_solution: &mut OnSolution<'_>,
     ) -> Result<u64> {
+        let signature = &plans.rules.declarations.signature;
         rewriter.run(|rewriter| {
-            let clause =
-                code.take().map_or_else(|| Clause::compile(&rewriter.runtime.heap, goal, &goal.conditions), Ok)?;
+            let clause = code
+                .take()
+                .map_or_else(|| Clause::compile(&rewriter.runtime.heap, signature, goal, &goal.conditions), Ok)?;
             let (clause, mut count) = (&*code.insert(clause), 0);
             let mut backtracker = Backtracker::new(rewriter, self, plans, Order::Innermost, Purpose::Goal(in_rules));
             backtracker.begin_clause(rewriter, goal, clause, input);

@@ -7,6 +7,7 @@ mod normality;
 mod procedures;
 mod rule;
 mod shape;
+mod singles;
 mod usage;
 
 pub(crate) use base::{Declared, RuleBase};

@@ -3,8 +3,10 @@
 use std::cmp::Ordering;
 
 use super::rule::{Condition, Value};
+use super::singles::Singles;
 use super::{Head, Rule, Shape, each_variable, without_constraints};
 use crate::runtime::Predicate;
+use crate::sorts::Signature;
 use crate::term::{Header, Nodes, Symbol, TermId, Variable};
 
 /// A kind of term that no group of an associative symbol's arguments is.
@@ -26,6 +28,14 @@ impl TermClass {
             TermClass::Head(symbol) => nodes.header(term).symbol() == symbol,
         }
     }
+
+    /// Whether an operand is a number, or a variable that `classes` lists as one.
+    pub(super) fn is_number(nodes: &dyn Nodes, classes: &[(u32, TermClass)], operand: Value) -> bool {
+        match nodes.variable(operand.term()) {
+            Some(variable) => classes.contains(&(variable.number, TermClass::Number)),
+            None => TermClass::Number.has(nodes, operand.term()),
+        }
+    }
 }
 
 /// Variables are given by their numbers.
@@ -37,6 +47,7 @@ pub(crate) struct Usage {
     /// Matchers that fail these may be left out. The guard's operands are leaves, constants or individual variables.
     pub(crate) guard: Option<Guard>,
     pub(crate) classes: Vec<(u32, TermClass)>,
+    pub(crate) singles: Singles,
     /// Those that are best given many arguments of a commutative symbol first, and not one.
     pub(crate) bulk: Vec<u32>,
     /// The sequence variables that take the arguments which an extended rule does not touch.
@@ -60,6 +71,7 @@ impl Usage {
     /// `is_bound` those that are sure to.
     pub(crate) fn of(
         nodes: &dyn Nodes,
+        signature: &Signature,
         rule: &Rule,
         pattern: TermId,
         next: &[Condition],
@@ -76,7 +88,9 @@ impl Usage {
         let bound = known.iter().copied().filter(|&number| is_bound(number)).collect();
         // The library's traversals take arguments as they stand.
         let is_rigid = rule.origin.is_library();
-        Usage { known, bound, guard, classes: classes(nodes, next), is_rigid, ..Usage::default() }
+        let classes = classes(nodes, next);
+        let singles = Singles::of(nodes, signature, pattern, next, &classes);
+        Usage { known, bound, guard, classes, singles, is_rigid, ..Usage::default() }
     }
 
     /// Adds what holds only for the rule's left side.
@@ -107,15 +121,12 @@ fn guard(nodes: &dyn Nodes, rule: &Rule, condition: &Condition) -> Option<Guard>
     operands.into_iter().all(is_simple).then_some(guard)
 }
 
-/// The variables that the conditions allow only single arguments for. It reads on while no condition can raise an error
+/// The class that the first tests and matches require of each variable. It reads on while no condition can raise an error
 /// or commit, since a matcher that is left out must make no difference.
 fn classes(nodes: &dyn Nodes, conditions: &[Condition]) -> Vec<(u32, TermClass)> {
     let mut classes = Vec::new();
     for condition in conditions {
-        let is_number = |value: Value| match nodes.variable(value.term()) {
-            Some(variable) => classes.contains(&(variable.number, TermClass::Number)),
-            None => TermClass::Number.has(nodes, value.term()),
-        };
+        let is_number = |operand| TermClass::is_number(nodes, &classes, operand);
         let (term, class) = match *condition {
             Condition::Test { predicate: Predicate::Numeric(_), operands, .. }
                 if operands.into_iter().all(is_number) =>

@@ -175,6 +175,20 @@ impl Signature {
         sorts.next().filter(|&first| sorts.all(|other| other == first))
     }
 
+    /// Whether an application of the symbol to two or more arguments can have this sort, or one below it.
+    pub(crate) fn may_group_below(&self, symbol: Symbol, sort: Sort) -> bool {
+        let Some(automaton) = self.automaton(symbol) else { return false };
+        let after_one: BTreeSet<_> = automaton.targets(0).collect();
+        let mut pending: Vec<_> = after_one.into_iter().flat_map(|state| automaton.targets(state)).collect();
+        let mut reached = BTreeSet::new();
+        while let Some(state) = pending.pop() {
+            if reached.insert(state) {
+                pending.extend(automaton.targets(state));
+            }
+        }
+        reached.into_iter().any(|state| self.is_below(automaton.outputs[state], sort))
+    }
+
     pub(crate) fn has_operators(&self) -> bool {
         !self.operators.is_empty()
     }

@@ -46,7 +46,7 @@ impl<'a> Compiler<'a> {
         let (mut variables, elements): (Vec<_>, Vec<_>) = items.iter().copied().partition(is_variable);
         let (ground, mut elements): (Vec<_>, Vec<_>) =
             elements.into_iter().partition(|&item| self.facts(item).is_ground);
-        let whole = self.later(items.iter().copied(), arrangement);
+        let whole = self.later(items.iter().copied(), arguments);
         self.modulo(Modulo::Remaining { bag, fewest: whole.fewest, is_open: whole.is_open });
         ground.into_iter().for_each(|term| self.modulo(Modulo::Remove { bag, term }));
 
@@ -175,7 +175,7 @@ impl<'a> Compiler<'a> {
             while let Some(item) = self.next_variable(&variables) {
                 self.give(item, &mut variables, &[], arguments);
             }
-            let later = self.later(variables, arguments.arrangement);
+            let later = self.later(variables, arguments);
             self.modulo(Modulo::Remaining { bag: arguments.list, fewest: later.fewest, is_open: later.is_open });
         }
     }
@@ -200,8 +200,8 @@ impl<'a> Compiler<'a> {
 
     /// Gives a variable its part, and drops it from those that wait.
     fn give(&mut self, item: TermId, variables: &mut Vec<TermId>, elements: &[TermId], arguments: Arguments) {
-        let (arrangement, count) = (arguments.arrangement, variables.extract_if(.., |other| *other == item).count());
-        let mut later = self.later(variables.iter().chain(elements).copied(), arrangement);
+        let count = variables.extract_if(.., |other| *other == item).count();
+        let mut later = self.later(variables.iter().chain(elements).copied(), arguments);
         let is_exact = !self.variant().regroups();
         let mut distinct = variables.clone();
         distinct.sort_unstable();

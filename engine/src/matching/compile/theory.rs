@@ -11,6 +11,7 @@ use crate::term::{Arrangement, TermId, Variable, VariableKind, Variant};
 #[derive(Clone, Copy)]
 pub(super) struct Arguments {
     pub(super) parent: Register,
+    pub(super) head: Head,
     pub(super) list: Register,
     pub(super) arrangement: Arrangement,
     /// Under `mathematica`, the register that says whether all single arguments are wrapped or none is.
@@ -62,26 +63,26 @@ impl<'a> Compiler<'a> {
         let theories = self.nodes.theories();
         let mut candidates: Vec<_> = match head {
             Head::Symbol(symbol) => {
-                return self.dissolving(theories.of(symbol).arrangement(), Vec::new(), args.to_vec(), from);
+                return self.dissolving(head, theories.of(symbol).arrangement(), Vec::new(), args.to_vec(), from);
             }
             Head::Variable(_) => theories.declared().map(|(_, theory)| theory.arrangement()).collect(),
         };
         candidates.sort_unstable();
         candidates.dedup();
         candidates.retain(|&arrangement| arrangement != Arrangement::default());
-        self.by_theory(&candidates, args, from);
+        self.by_theory(head, &candidates, args, from);
     }
 
     /// A function variable's arguments are matched by the theory of its value.
-    fn by_theory(&mut self, candidates: &[Arrangement], args: &'a [TermId], from: Register) {
+    fn by_theory(&mut self, head: Head, candidates: &[Arrangement], args: &'a [TermId], from: Register) {
         let Some((&arrangement, others)) = candidates.split_first() else {
             let (list, mut problems) = (self.list_of(from), Vec::new());
             self.arguments(args, list, &mut problems);
             return self.solve_all(problems);
         };
         self.either(Some(Modulo::IsArranged { from, arrangement }), |this, is_first| match is_first {
-            true => this.dissolving(arrangement, Vec::new(), args.to_vec(), from),
-            false => this.by_theory(others, args, from),
+            true => this.dissolving(head, arrangement, Vec::new(), args.to_vec(), from),
+            false => this.by_theory(head, others, args, from),
         });
     }
 
@@ -92,11 +93,18 @@ impl<'a> Compiler<'a> {
     }
 
     /// The paper's rule FVE-AH: a function variable among the `rest` may be the parent's symbol, and dissolve in it.
-    fn dissolving(&mut self, arrangement: Arrangement, mut items: Vec<TermId>, rest: Vec<TermId>, parent: Register) {
+    fn dissolving(
+        &mut self,
+        head: Head,
+        arrangement: Arrangement,
+        mut items: Vec<TermId>,
+        rest: Vec<TermId>,
+        parent: Register,
+    ) {
         let variant = self.variant();
         for (at, &item) in rest.iter().enumerate().filter(|_| arrangement.flattens && variant.regroups()) {
-            if let Shape::Application { head: head @ Head::Variable(_), args, is_unordered: false } = self.shape(item)
-                && self.has_theory(head, args)
+            if let Shape::Application { head: inner @ Head::Variable(_), args, is_unordered: false } = self.shape(item)
+                && self.has_theory(inner, args)
                 && (variant == Variant::Complete || !args.is_empty())
                 && self.here() <= super::MOST_OPS
             {
@@ -105,14 +113,15 @@ impl<'a> Compiler<'a> {
                 return self.either(None, |this, is_whole| {
                     if is_whole {
                         return this.dissolving(
+                            head,
                             arrangement,
                             [&items[..], &[item]].concat(),
                             rest[at + 1..].to_vec(),
                             parent,
                         );
                     }
-                    this.head(head, parent);
-                    this.dissolving(arrangement, items.clone(), [args, &rest[at + 1..]].concat(), parent);
+                    this.head(inner, parent);
+                    this.dissolving(head, arrangement, items.clone(), [args, &rest[at + 1..]].concat(), parent);
                 });
             }
         }
@@ -124,10 +133,10 @@ impl<'a> Compiler<'a> {
         if arrangement.permutes {
             let list = self.register();
             self.modulo(Modulo::Open { from: parent, bag: list });
-            self.bag(&items, Arguments { parent, list, arrangement, wraps });
+            self.bag(&items, Arguments { parent, head, list, arrangement, wraps });
         } else {
             let list = self.list_of(parent);
-            self.associative(&items, Arguments { parent, list, arrangement, wraps });
+            self.associative(&items, Arguments { parent, head, list, arrangement, wraps });
         }
     }
 
@@ -139,18 +148,24 @@ impl<'a> Compiler<'a> {
         to
     }
 
+    /// Whether an individual variable may take two or more of the arguments.
+    fn takes_groups(&self, variable: Variable, arguments: Arguments) -> bool {
+        arguments.arrangement.flattens
+            && (self.is_testing || !self.usage.singles.has(self.nodes, variable, arguments.head))
+    }
+
     /// The fewest arguments that an item takes, and whether it can take more.
-    pub(super) fn extent(&self, item: TermId, arrangement: Arrangement) -> (usize, bool) {
+    pub(super) fn extent(&self, item: TermId, arguments: Arguments) -> (usize, bool) {
         match self.shape(item) {
             Shape::Sequence(_) => (0, true),
-            Shape::Individual(variable) if arrangement.flattens => {
-                (usize::from(self.variant() != Variant::Complete), self.class(variable).is_none())
+            Shape::Individual(variable) if arguments.arrangement.flattens => {
+                (usize::from(self.variant() != Variant::Complete), self.takes_groups(variable, arguments))
             }
             _ => (1, false),
         }
     }
 
-    pub(super) fn later(&self, items: impl IntoIterator<Item = TermId>, arrangement: Arrangement) -> Later {
+    pub(super) fn later(&self, items: impl IntoIterator<Item = TermId>, arguments: Arguments) -> Later {
         let mut later = Later {
             fewest: 0,
             is_open: false,
@@ -159,14 +174,14 @@ impl<'a> Compiler<'a> {
             repeats: false,
             place_in_next: None,
         };
-        for (fewest, is_open) in items.into_iter().map(|item| self.extent(item, arrangement)) {
+        for (fewest, is_open) in items.into_iter().map(|item| self.extent(item, arguments)) {
             (later.fewest, later.is_open) = (later.fewest + fewest, later.is_open || is_open || fewest == 0);
         }
         later
     }
 
     fn associative(&mut self, items: &[TermId], arguments: Arguments) {
-        let Arguments { list, arrangement, .. } = arguments;
+        let list = arguments.list;
         let is_variable = |item: &TermId| self.nodes.variable(*item).is_some();
         let start = items.iter().position(is_variable).unwrap_or(items.len());
         let end = items.iter().rposition(is_variable).map_or(start, |last| last + 1);
@@ -179,7 +194,7 @@ impl<'a> Compiler<'a> {
         self.solve_all(before);
         let mut takes_the_rest = false;
         for (at, &item) in items.iter().enumerate().take(end).skip(start) {
-            let mut later = self.later(items[at + 1..end].iter().copied(), arrangement);
+            let mut later = self.later(items[at + 1..end].iter().copied(), arguments);
             let following = items[at + 1..end].first().copied();
             later.next = following.map_or(Filter::Any, |next| self.filter(next));
             later.repeats = following == Some(item);
@@ -196,7 +211,7 @@ impl<'a> Compiler<'a> {
                 name => {
                     takes_the_rest = at + 1 == end;
                     self.ambiguities += usize::from(name.is_none());
-                    self.take(list, self.extent(item, arrangement).0, 0);
+                    self.take(list, self.extent(item, arguments).0, 0);
                     let next = following.filter(|&next| self.nodes.variable(next).is_none());
                     self.split(
                         list,
@@ -230,7 +245,7 @@ impl<'a> Compiler<'a> {
 
     /// Gives a named variable its arguments. `place` says what it has to leave for the others.
     pub(super) fn variable(&mut self, variable: Variable, arguments: Arguments, place: impl Fn(&mut Portion)) {
-        let (Arguments { parent, list, arrangement, wraps }, name) = (arguments, Name(variable.number));
+        let (Arguments { parent, list, arrangement, wraps, .. }, name) = (arguments, Name(variable.number));
         let emit = |this: &mut Self, target: Target| {
             let is_term = !matches!(target, Target::Sequence(_));
             let has_choice = is_term && arrangement.flattens && this.variant().regroups();
@@ -240,7 +255,7 @@ impl<'a> Compiler<'a> {
                 target,
                 count: 1,
                 fewest: usize::from(is_term && !(arrangement.flattens && this.variant() == Variant::Complete)),
-                takes_many: !is_term || (arrangement.flattens && this.class(variable).is_none()),
+                takes_many: !is_term || this.takes_groups(variable, arguments),
                 class: this.class(variable),
                 alphabet: if is_term == (variable.kind == VariableKind::Individual) {
                     this.guide(name).0
@@ -251,7 +266,7 @@ impl<'a> Compiler<'a> {
                 peers: Vec::new(),
                 is_shared: this.shared.contains(&name),
                 is_bulk: this.usage.bulk.contains(&name.0),
-                later: this.later([], arrangement),
+                later: this.later([], arguments),
             };
             place(&mut portion);
             portion.later.is_open |= matches!(target, Target::Element(_));

@@ -2,6 +2,7 @@
 
 mod properties;
 mod reference;
+mod singles;
 
 use hedge_engine::{Options, Style, TermGraph};
 

@@ -209,7 +209,7 @@ impl Moding<'_> {
         }
         let node = |number: u32| if let State::Ground(node) = self.states[number as usize] { Some(node) } else { None };
         let is_known = |number| node(number).is_some();
-        let usage = Usage::of(&base.image, self.rule, pattern, next, is_known, is_known);
+        let usage = Usage::of(&base.image, &base.declarations.signature, self.rule, pattern, next, is_known, is_known);
         let known = usage.known.iter().filter_map(|&number| node(number)).collect();
         let is_distinct = !self.rule.conditions.iter().all(|condition| matches!(condition, Condition::Test { .. }));
         self.bind(without_constraints(&base.image, pattern).0);

@@ -1,0 +1,98 @@
+//! Variables that can take only single arguments of an associative symbol.
+
+use hedge_engine::Options;
+
+use super::reference::THEORIES;
+use super::{bounded, list};
+use crate::{answers, load, machine};
+
+/// Groups of `p` have the sort `many` and groups of `a` have none, although an `a` of one argument has the sort `item`.
+const SORTS: &str = ":- subsort(item, many). :- signature(x, eps, item). :- signature(y, eps, item).
+                     :- signature(p, many*, many). :- signature(a, item, item).";
+
+/// Tests that refuse every group.
+const SINGLE: [&str; 9] = [
+    "( number(X) ; atom(X) )",
+    "( number(X) -> X > 0 ; X = k(_) )",
+    "( compound(X) -> fail ; true )",
+    "( X == x ; X == k(y) )",
+    "once(( atom(X) ; string(X) ))",
+    "\\+ compound(X)",
+    "\\+ R == x, ( atom(R) ; true ), number(X)",
+    "X : item",
+    "X \\= p(_, _), X \\= a(_, s_)",
+];
+
+/// Tests that some groups pass, or that can tell whether they have been tried.
+const SEVERAL: [&str; 10] = [
+    "( number(X) ; atom(R) )",
+    "( number(X) ; X = p(_, _) ; X == a(x, y) )",
+    "( number(X) -> X > 0 ; true )",
+    "( atom(R) -> true ; atom(X) )",
+    "( number(X) ; X > 0 )",
+    "( compound(X), !, fail ; atom(X) )",
+    "\\+ ( atom(R) -> fail ; true ), true",
+    "X : many",
+    "X \\= p(_, _, _)",
+    "X \\= p(x, _)",
+];
+
+#[test]
+fn a_sort_or_a_constraint_spares_the_search_through_groups() {
+    let terms = list(40, |n| format!("k({n})"));
+    for constraint in ["X : number", "X : item", "X : (item | string)", "X in (j(_) | 1)", "X in j(_)+"] {
+        let rule = format!("{SORTS} p(R, X) ==> R where [{constraint}].");
+        assert_eq!(bounded(&rule, &format!("p({terms}) =>* p(s_)"), 1), ["true"], "{constraint}");
+        let goal = format!("id :: p({terms}) ==> p(X, R) where [{constraint}]");
+        assert_eq!(bounded(SORTS, &goal, 1), [""; 0], "{constraint}");
+    }
+}
+
+#[test]
+fn a_disjunction_of_tests_spares_the_search_through_groups() {
+    let terms = list(40, |n| format!("j({n})"));
+    for test in SINGLE {
+        let rule = format!("{SORTS} f(p(R, X)) ==> z :- {test}, R == none.");
+        assert_eq!(bounded(&rule, &format!("f(p({terms})) =>* f(_)"), 1), ["true"], "{test}");
+    }
+}
+
+#[test]
+fn a_pattern_of_hedge_match_takes_single_arguments_too() {
+    let program = load(THEORIES).with_patterns("patterns", "p(R, N) where [N : number].").unwrap();
+    let mut machine = machine(&program, Options::default(), "innermost");
+    machine.limits_mut().steps = Some(100_000);
+    let subject = format!("p({})", list(40, |n| format!("{n},k({n})")));
+    assert_eq!(machine.read(&subject).unwrap().matchers(u64::MAX, None).unwrap(), 40);
+}
+
+/// Arithmetic could raise an error, so all groups are tried for the tests that follow it.
+#[test]
+fn the_answers_and_their_order_are_those_of_the_full_search() {
+    let constraints =
+        ["X : number", "X : item", "X : many", "X in (k(_) | x)", "X in (p(_, _) | a(x, _) | x)", "X in _"];
+    for variant in ["plain", "strict", "mathematica"] {
+        let program = load(&format!("{THEORIES}{SORTS} :- matching({variant})."));
+        let mut machine = machine(&program, Options::default(), "id");
+        for (symbol, head) in [("p", "p"), ("a", "a"), ("p", "f_F"), ("a", "f_F")] {
+            for items in ["R, X", "X, R, s_"] {
+                let search = format!("id :: {symbol}(x, y, 1, k(y)) ==> {head}({items})");
+                let mut check = |pruned: String, full: String| {
+                    let expected = answers(&mut machine, &full, u64::MAX);
+                    let without_places = |lines: Vec<String>| -> Vec<String> {
+                        lines.iter().map(|line| line.rsplit(": ").next().unwrap().to_owned()).collect()
+                    };
+                    let found = answers(&mut machine, &pruned, u64::MAX);
+                    assert_eq!(without_places(found), without_places(expected), "{pruned} under {variant}");
+                };
+                for test in SINGLE.iter().chain(&SEVERAL) {
+                    check(format!("{search}, {test}"), format!("{search}, _ is 0, {test}"));
+                }
+                for constraint in constraints {
+                    let full = format!("{search} where [X in _], _ is 0, id :: X ==> X where [{constraint}]");
+                    check(format!("{search} where [{constraint}]"), full);
+                }
+            }
+        }
+    }
+}
