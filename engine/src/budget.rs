@@ -65,6 +65,11 @@ impl Budget {
         self.baseline
     }
 
+    /// Whether [`Budget::check_time`] has anything to do.
+    pub(crate) fn may_interrupt(&self) -> bool {
+        self.limits.cancel.is_some() || self.deadline.is_some() || self.stint_end.get().is_some()
+    }
+
     pub(crate) fn check_time(&self) -> Result<()> {
         if self.limits.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             return Err(Error::budget("the work was cancelled"));

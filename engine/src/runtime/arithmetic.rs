@@ -2,17 +2,18 @@
 
 use std::cmp::Ordering;
 
-use num_bigint::BigInt;
-use num_integer::Integer;
-use num_traits::{Signed, ToPrimitive, Zero};
+use dashu_int::IBig;
+use dashu_int::ops::{Abs as _, BitTest, UnsignedAbs};
 
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::syntax::{DECIMAL, describe, read_number};
-use crate::term::{Big, Graph, Heap, Nodes, Number, TermId, View};
+use crate::term::{Big, Graph, Heap, Integer, Nodes, Number, TermId, View};
 
-/// The largest computed integer. One multiplication of this size takes many seconds.
-const MOST_BITS: u64 = 1 << 26;
+/// The largest computed integer. One division of this size takes seconds.
+const MOST_BITS: usize = 1 << 26;
+/// The time limit is checked before each operation on more bits than this.
+const MANY_BITS: usize = 1 << 15;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]
@@ -69,6 +70,16 @@ impl Arithmetic {
         {
             return heap.young_float(value);
         }
+        self.compute_slowly(heap, budget, [a, b])
+    }
+
+    #[inline(never)]
+    fn compute_slowly(self, heap: &mut Heap, budget: &Budget, [a, b]: [TermId; 2]) -> Result<TermId> {
+        if let (Some(a), Some(b)) = (heap.integer(a), heap.integer(b))
+            && let Some(result) = self.in_place(heap, budget, [a, b])?
+        {
+            return Ok(result);
+        }
         if self == Decimal
             && let Some(number) = spelt_number(heap, a, budget)?
         {
@@ -78,7 +89,25 @@ impl Arithmetic {
         match self.apply(&a, &b, budget)? {
             Number::Integer(value) => heap.young_integer(value),
             Number::Float(value) => heap.young_float(value),
-            big => heap.number(&big),
+            Number::Big(value) => heap.young_big(&value),
+        }
+    }
+
+    /// `None` for the operations and the operands that are left to the library.
+    fn in_place(self, heap: &mut Heap, budget: &Budget, [a, b]: [Integer; 2]) -> Result<Option<TermId>> {
+        let bits = (a.len() + b.len()) * u64::BITS as usize;
+        if bits > MANY_BITS {
+            budget.check_time()?;
+        }
+        match self {
+            Add => heap.sum(a, b).map(Some),
+            Subtract => heap.difference(a, b).map(Some),
+            Multiply if bits <= MOST_BITS => heap.product(a, b),
+            Quotient => heap.quotient(a, b),
+            Remainder => heap.remainder(a, b),
+            FloorQuotient if a.has_sign_of(b) => heap.quotient(a, b),
+            Modulo if a.has_sign_of(b) => heap.remainder(a, b),
+            _ => Ok(None),
         }
     }
 
@@ -108,7 +137,7 @@ impl Arithmetic {
             Not => Some(!a),
             Truncate | Floor | Ceiling | Round => Some(a),
             Power | IntegerPower => a.checked_pow(b.try_into().ok()?),
-            Gcd => a.unsigned_abs().gcd(&b.unsigned_abs()).try_into().ok(),
+            Gcd => num_integer::gcd(a.unsigned_abs(), b.unsigned_abs()).try_into().ok(),
             _ => None,
         }
     }
@@ -119,13 +148,16 @@ impl Arithmetic {
             (Min, ..) => Ok(if b.compare(a).is_lt() { b } else { a }.clone()),
             (Max, ..) => Ok(if b.compare(a).is_gt() { b } else { a }.clone()),
             (_, Number::Float(_), _) | (_, _, Number::Float(_)) => self.on_floats(to_float(a)?, to_float(b)?),
-            _ => match self.on_integers(a.floor(), b.floor(), budget)? {
+            _ => match self.on_integers(&a.floor(), &b.floor(), budget)? {
                 Some(value) => Ok(value.into()),
                 None if self == Divide => {
                     // Two integers too large for floats may still have a small quotient.
-                    let [a, b] = [a, b].map(Number::floor);
-                    let excess =
-                        a.bits().max(b.bits()).saturating_sub(1000).min(a.bits().min(b.bits()).saturating_sub(64));
+                    let [a, b] = [a, b].map(|number| number.floor().into_owned());
+                    let excess = a
+                        .bit_len()
+                        .max(b.bit_len())
+                        .saturating_sub(1000)
+                        .min(a.bit_len().min(b.bit_len()).saturating_sub(64));
                     self.on_floats(to_float(&(a >> excess).into())?, to_float(&(b >> excess).into())?)
                 }
                 None => self.on_floats(to_float(a)?, to_float(b)?),
@@ -134,36 +166,36 @@ impl Arithmetic {
     }
 
     /// `None` if the result is a float.
-    fn on_integers(self, a: BigInt, b: BigInt, budget: &Budget) -> Result<Option<BigInt>> {
+    fn on_integers(self, a: &IBig, b: &IBig, budget: &Budget) -> Result<Option<IBig>> {
         if matches!(self, Divide | Quotient | Remainder | FloorQuotient | Modulo) && b.is_zero() {
             return Err(Error::eval("division by zero"));
         }
-        if a.bits() > 1 << 12 {
+        if a.bit_len() > MANY_BITS {
             budget.check_time()?;
         }
         let big = Big::within(budget);
         Ok(Some(match self {
             Add => a + b,
             Subtract => a - b,
-            Multiply => multiply(&a, &b, budget)?,
-            Divide => return big.divide(&a, &b).map(|(quotient, remainder)| remainder.is_zero().then_some(quotient)),
-            Quotient => big.divide(&a, &b)?.0,
-            Remainder => big.divide(&a, &b)?.1,
-            FloorQuotient => big.divide_floor(&a, &b)?.0,
-            Modulo => big.divide_floor(&a, &b)?.1,
-            Gcd => gcd(a.abs(), b.abs(), budget)?,
-            Power | IntegerPower if !b.is_negative() || a.bits() == 1 => power(&a, &b.abs(), budget)?,
+            Multiply => multiply(a, b, budget)?,
+            Divide => return big.divide(a, b).map(|(quotient, remainder)| remainder.is_zero().then_some(quotient)),
+            Quotient => big.divide(a, b)?.0,
+            Remainder => big.divide(a, b)?.1,
+            FloorQuotient => big.divide_floor(a, b)?.0,
+            Modulo => big.divide_floor(a, b)?.1,
+            Gcd => big.gcd(a.unsigned_abs(), b.unsigned_abs())?.into(),
+            Power | IntegerPower if *b >= IBig::ZERO || a.bit_len() == 1 => power(a, &b.abs(), budget)?,
             IntegerPower => return Err(Error::eval("`^` on integers needs an exponent that is not negative")),
             And => a & b,
             Or => a | b,
             Xor => a ^ b,
             ShiftLeft => shift(a, b)?,
-            ShiftRight => shift(a, -b)?,
+            ShiftRight => shift(a, &-b)?,
             Negate => -a,
             Abs => a.abs(),
             Sign => a.signum(),
             Not => !a,
-            Truncate | Floor | Ceiling | Round => a,
+            Truncate | Floor | Ceiling | Round => a.clone(),
             _ => return Ok(None),
         }))
     }
@@ -195,7 +227,7 @@ impl Arithmetic {
     }
 
     fn on_floats(self, a: f64, b: f64) -> Result<Number> {
-        let integer = |value: f64| Ok(Number::Float(value).floor().into());
+        let integer = |value: f64| Ok(Number::Float(value).floor().into_owned().into());
         let value = match self {
             Divide if b == 0.0 => return Err(Error::eval("division by zero")),
             Truncate => return integer(a.trunc()),
@@ -215,54 +247,48 @@ impl Arithmetic {
 fn to_float(number: &Number) -> Result<f64> {
     match number {
         Number::Integer(value) => Some(*value as f64),
-        Number::Big(value) => value.to_f64().filter(|float| float.is_finite()),
+        Number::Big(value) => Some(value.to_f64().value()).filter(|float| float.is_finite()),
         Number::Float(value) => Some(*value),
     }
     .ok_or_else(|| Error::eval("an integer is too large for a float"))
 }
 
-fn check_bits(bits: u64) -> Result<()> {
+fn check_bits(bits: usize) -> Result<()> {
     if bits > MOST_BITS {
         return Err(Error::budget(format!("an integer would pass the memory limit for one number, {MOST_BITS} bits")));
     }
     Ok(())
 }
 
-fn multiply(a: &BigInt, b: &BigInt, budget: &Budget) -> Result<BigInt> {
-    check_bits(a.bits() + b.bits()).and_then(|()| Big::within(budget).multiply(a, b))
+fn multiply(a: &IBig, b: &IBig, budget: &Budget) -> Result<IBig> {
+    check_bits(a.bit_len() + b.bit_len()).and_then(|()| Big::within(budget).multiply(a, b))
 }
 
-fn power(base: &BigInt, exponent: &BigInt, budget: &Budget) -> Result<BigInt> {
-    check_bits(base.bits().saturating_sub(1).saturating_mul(exponent.to_u64().unwrap_or(u64::MAX)))?;
-    (0..exponent.bits()).rev().try_fold(BigInt::from(1), |result, bit| {
+fn power(base: &IBig, exponent: &IBig, budget: &Budget) -> Result<IBig> {
+    check_bits(base.bit_len().saturating_sub(1).saturating_mul(exponent.try_into().unwrap_or(usize::MAX)))?;
+    (0..exponent.bit_len()).rev().try_fold(IBig::from(1), |result, bit| {
         budget.check_time()?;
         let square = multiply(&result, &result, budget)?;
         if exponent.bit(bit) { multiply(&square, base, budget) } else { Ok(square) }
     })
 }
 
-/// Euclid's algorithm while the numbers are large, since the library's takes quadratic time without a pause.
-fn gcd(mut a: BigInt, mut b: BigInt, budget: &Budget) -> Result<BigInt> {
-    while a.bits().max(b.bits()) > 1 << 14 && !b.is_zero() {
-        budget.check_time()?;
-        (a, b) = (b.clone(), Big::within(budget).divide(&a, &b)?.1);
-    }
-    Ok(a.gcd(&b))
-}
-
-fn shift(value: BigInt, left: BigInt) -> Result<BigInt> {
-    let distance = left.abs().to_u64().unwrap_or(u64::MAX);
-    if left.is_negative() || value.is_zero() {
-        let distance = distance.min(value.bits());
+fn shift(value: &IBig, left: &IBig) -> Result<IBig> {
+    let distance = left.unsigned_abs().try_into().unwrap_or(usize::MAX);
+    if *left < IBig::ZERO || value.is_zero() {
+        let distance = distance.min(value.bit_len());
         return Ok(value >> distance);
     }
-    check_bits(value.bits().saturating_add(distance)).map(|()| value << distance)
+    check_bits(value.bit_len().saturating_add(distance)).map(|()| value << distance)
 }
 
 #[inline]
 pub(crate) fn compare(heap: &mut Heap, budget: &Budget, a: TermId, b: TermId) -> Result<Ordering> {
     if let (Some(a), Some(b)) = (heap.as_integer(a), heap.as_integer(b)) {
         return Ok(a.cmp(&b));
+    }
+    if let (Some(a), Some(b)) = (heap.integer(a), heap.integer(b)) {
+        return Ok(heap.compare_integers(a, b));
     }
     Ok(evaluate(heap, budget, a)?.compare(&evaluate(heap, budget, b)?))
 }
@@ -310,7 +336,7 @@ fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
             }
         };
         if let Number::Big(big) = &value {
-            bytes += big.bits() as usize / 8;
+            bytes += big.bit_len() / 8;
             budget.check_memory(bytes)?;
         }
         values.push(value);

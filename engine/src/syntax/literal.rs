@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use num_bigint::{BigInt, Sign};
+use dashu_int::ops::UnsignedAbs;
+use dashu_int::{IBig, Sign};
 
 use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
@@ -58,15 +59,15 @@ pub(super) fn number(text: &str, offset: usize, budget: &Budget) -> Result<Numbe
     }
     let magnitude = text.trim_start_matches('-');
     let value = if let Some(radix) = radix(magnitude.as_bytes()) {
-        BigInt::parse_bytes(&magnitude.as_bytes()[2..], radix).expect("the lexer checked the digits")
+        IBig::from_str_radix(&magnitude[2..], radix).expect("the lexer checked the digits")
     } else if let Some(code) = magnitude.strip_prefix("0'") {
         let (c, _) = character(code).ok_or_else(|| Error::syntax(offset, "`0'` needs a character after it"))?;
-        BigInt::from(u32::from(c))
+        IBig::from(u32::from(c))
     } else if magnitude.contains(['.', 'e', 'E']) {
         let float = text.parse().ok().filter(|float: &f64| float.is_finite());
         return float.map(Number::Float).ok_or_else(|| Error::syntax(offset, "this float is too large"));
     } else {
-        Big::within(budget).read_decimal(magnitude.as_bytes())?.into()
+        Big::within(budget).read_decimal(magnitude)?.into()
     };
     Ok(if magnitude.len() < text.len() { -value } else { value }.into())
 }
@@ -86,8 +87,8 @@ pub(super) fn write_number(number: &Number, budget: &Budget, out: &mut Vec<u8>) 
     match number {
         Number::Integer(value) => out.extend_from_slice(itoa::Buffer::new().format(*value).as_bytes()),
         Number::Big(value) => {
-            out.extend((value.sign() == Sign::Minus).then_some(b'-'));
-            Big::within(budget).write_decimal(value.magnitude(), out)?;
+            out.extend((value.sign() == Sign::Negative).then_some(b'-'));
+            Big::within(budget).write_decimal(&value.unsigned_abs(), out)?;
         }
         Number::Float(value) => {
             // The shortest text that reads back, with the fraction that Prolog's syntax asks for.

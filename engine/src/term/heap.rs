@@ -3,7 +3,7 @@
 //! Interned nodes are hash-consed, so two of them are equal only if they have the same handle. The rewriter builds its
 //! short-lived terms in the nursery by bumping a pointer, and a young term is interned only when it survives a
 //! collection or its identity is asked for. An interned node lies above its arguments, and has no young one.
-//! Constants, strings and big integers are never young.
+//! Constants and strings are never young.
 
 use super::node::BODY;
 use super::overflow::Overflow;

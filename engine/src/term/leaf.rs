@@ -1,9 +1,9 @@
 //! Numbers, strings and variables: the nodes whose body is raw data.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use num_bigint::{BigInt, Sign};
-use num_traits::{FromPrimitive, ToPrimitive};
+use dashu_int::IBig;
 
 use super::{Header, Heap, Nodes, Symbol, TermId, Variable};
 use crate::error::Result;
@@ -17,23 +17,23 @@ pub(crate) const UNCOUNTED: u32 = u32::MAX >> PADDING_BITS;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Number {
     Integer(i64),
-    Big(BigInt),
+    Big(IBig),
     Float(f64),
 }
 
-impl From<BigInt> for Number {
-    fn from(big: BigInt) -> Number {
-        big.to_i64().map_or(Number::Big(big), Number::Integer)
+impl From<IBig> for Number {
+    fn from(big: IBig) -> Number {
+        i64::try_from(&big).map_or(Number::Big(big), Number::Integer)
     }
 }
 
 impl Number {
     /// The number as an integer, rounded down if it is a float.
-    pub(crate) fn floor(&self) -> BigInt {
+    pub(crate) fn floor(&self) -> Cow<'_, IBig> {
         match self {
-            Number::Integer(small) => (*small).into(),
-            Number::Big(big) => big.clone(),
-            Number::Float(float) => BigInt::from_f64(float.floor()).expect("floats are finite"),
+            Number::Integer(small) => Cow::Owned((*small).into()),
+            Number::Big(big) => Cow::Borrowed(big),
+            Number::Float(float) => Cow::Owned(IBig::try_from(float.floor()).expect("floats are finite")),
         }
     }
 
@@ -76,10 +76,7 @@ impl Heap {
             _ if !header.is_leaf() => View::Application(header.symbol(), body),
             Header::INTEGER => View::Number(Number::Integer(join(body) as i64)),
             Header::FLOAT => View::Number(Number::Float(f64::from_bits(join(body)))),
-            Header::BIG => {
-                let sign = if body[0].0 == 0 { Sign::Plus } else { Sign::Minus };
-                View::Number(Number::Big(BigInt::new(sign, body[1..].iter().map(|digit| digit.0).collect())))
-            }
+            Header::BIG => View::Number(Number::Big(self.big_value(term))),
             Header::STRING | Header::NAME => View::String(self.text_of(term)),
             _ => View::Variable,
         }
@@ -133,11 +130,7 @@ impl Heap {
         match number {
             Number::Integer(value) => self.make(Header::INTEGER, &split(*value as u64)),
             Number::Float(value) => self.make(Header::FLOAT, &split(value.to_bits())),
-            Number::Big(value) => {
-                let sign = u32::from(value.sign() == Sign::Minus);
-                let body: Vec<_> = std::iter::once(sign).chain(value.iter_u32_digits()).map(TermId).collect();
-                self.make(Header::BIG, &body)
-            }
+            Number::Big(value) => self.interned_big(value),
         }
     }
 

@@ -26,7 +26,7 @@ mod variable;
 
 pub use address_space::system_can_spare;
 pub(crate) use address_space::{large_table, release_free_memory};
-pub(crate) use big::Big;
+pub(crate) use big::{Big, Integer};
 pub(crate) use call_stack::CallStack;
 pub(crate) use chain::{CHAIN, CHAIN_ROOTS};
 pub(crate) use collect::{Marks, Moves};

@@ -2,7 +2,7 @@
 //!
 //! A small term travels as a tree, which spares both ends the interning that finds what is shared.
 
-use num_bigint::BigInt;
+use dashu_int::IBig;
 use smallvec::SmallVec;
 
 use super::{Graph, Heap, Nodes, Number, Piece, Postfix, TermId, View};
@@ -203,7 +203,7 @@ impl Heap {
     fn export_leaf(&self, leaf: TermId, out: &mut TermGraph) -> u32 {
         match self.view(leaf) {
             View::Number(Number::Integer(value)) => out.push(Node::Integer(value)),
-            View::Number(Number::Big(value)) => out.push(Node::BigInteger(&value.to_signed_bytes_le())),
+            View::Number(Number::Big(value)) => out.push(Node::BigInteger(&value.to_le_bytes())),
             View::Number(Number::Float(value)) => out.push(Node::Float(value)),
             View::String(text) => out.push(Node::String(text)),
             View::Application(..) | View::Variable => unreachable!("a leaf of data is a number or a string"),
@@ -216,7 +216,7 @@ impl Heap {
         match node {
             Node::Application(name, _) => self.symbol(name).and_then(|symbol| self.constant(symbol)),
             Node::Integer(value) => self.number(&Number::Integer(value)),
-            Node::BigInteger(bytes) => self.number(&BigInt::from_signed_bytes_le(bytes).into()),
+            Node::BigInteger(bytes) => self.number(&IBig::from_le_bytes(bytes).into()),
             Node::Float(value) if value.is_finite() => self.number(&Number::Float(value)),
             Node::Float(_) => Err(malformed("has a float that is not finite")),
             Node::String(text) => self.string(text),

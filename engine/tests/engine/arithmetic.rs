@@ -74,6 +74,41 @@ fn a_computed_number_matches_a_written_one() {
 }
 
 #[test]
+fn equal_big_integers_are_one_term_however_they_were_computed() {
+    let rules = ":- theory(set, [assoc, comm, one_identity]).
+                 both(N, F) ==> f_F(X, Y) :- X is (1 << N) * 6, Y is (3 << N) + (3 << N), F = f_F.
+                 same(X, X) ==> yes.  tested(X, Y) ==> yes :- X == Y.  set(X, X) ==> yes.
+                 nested(X, Y) ==> same(g(X), g(Y)).  searched(X, Y) ==> found(a, X, b, Y).
+                 found(s_, X, s_, X) ==> yes.  unified(X, Y) ==> yes :- twin(X, Y).  twin(X, X).
+                 listed(X, _) ==> yes :- known(X).  known(1).  known(110680464442257309696).
+                 matched(X, _) ==> yes :- g(X) = g(110680464442257309696).";
+    let terms = ["same", "tested", "set", "nested", "searched", "unified", "listed", "matched"];
+    let terms = terms.map(|name| format!("both(64, {name})"));
+    assert_normal_forms(rules, "innermost", &terms.each_ref().map(|term| (term.as_str(), "yes")));
+}
+
+#[test]
+fn big_integers_take_every_function() {
+    assert_values(&[
+        ("-36893488147419103232", "div", "3", "-12297829382473034411"),
+        ("-36893488147419103232", "mod", "3", "1"),
+        ("-36893488147419103232", "mod", "-3", "-2"),
+        ("36893488147419103232", "mod", "-18446744073709551616", "0"),
+        ("-36893488147419103233", ">>", "1", "-18446744073709551617"),
+        ("-36893488147419103232", ">>", "500", "-1"),
+        ("-36893488147419103233", "/\\", "36893488147419103487", "255"),
+        ("-36893488147419103232", "xor", "-1", "36893488147419103231"),
+        ("-36893488147419103232", "gcd", "0", "36893488147419103232"),
+        ("-36893488147419103232", "gcd", "24", "8"),
+        ("-1", "^", "-36893488147419103233", "-1"),
+        ("-2", "^", "65", "-36893488147419103232"),
+        ("36893488147419103233", "+", "0.0", "3.6893488147419103e19"),
+        ("truncate(-1.0e20)", "+", "floor(-0.5) + round(0.0)", "-100000000000000000001"),
+        ("0x20000000000000000", "-", "1", "36893488147419103231"),
+    ]);
+}
+
+#[test]
 fn arithmetic_without_a_value_blames_its_condition() {
     let cases = [
         ("f(1, 0)", "test.rho:2:20: division by zero"),
