@@ -131,7 +131,7 @@ impl Rewriter {
                     let args = fetch_arguments(code, &mut at, frame, to as usize);
                     frame[to as usize] = match expression.on_small(heap, args) {
                         Some([value, _]) => heap.young_integer(value)?,
-                        None => expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0],
+                        None => expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?,
                     };
                 }
                 opcode::COMPUTE_SMALL => {
@@ -167,7 +167,6 @@ impl Rewriter {
                     if test.holds(
                         heap,
                         budget,
-                        meter,
                         &mut matcher.sorts,
                         fetch_arguments(code, &mut at, frame, plan.slots),
                     )? != expected

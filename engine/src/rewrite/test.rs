@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::runtime::{Expressions, Meter, Predicate};
+use crate::runtime::{Expressions, Predicate};
 use crate::sorts::LeastSorts;
 use crate::term::{Heap, TermId};
 
@@ -33,7 +33,6 @@ impl Test {
         &self,
         heap: &mut Heap,
         budget: &Budget,
-        meter: &mut Meter,
         sorts: &mut LeastSorts,
         args: &[TermId],
     ) -> Result<bool> {
@@ -44,10 +43,7 @@ impl Test {
                 Ok(a.cmp(&b) == order)
             }
             Test::Compare { ref expressions, order, site } => {
-                let values = expressions.evaluate(heap, budget, meter, args);
-                values
-                    .and_then(|values| Predicate::Numeric(order).holds(heap, budget, values))
-                    .map_err(|error| error.at(site))
+                expressions.compare(heap, budget, args).map(|found| found == order).map_err(|error| error.at(site))
             }
         }
     }

@@ -1,8 +1,10 @@
 //! Arithmetic as it is written in a rule.
 
+use std::cmp::Ordering;
+
 use smallvec::SmallVec;
 
-use super::{Arithmetic, Meter};
+use super::{Arithmetic, Meter, arithmetic};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Heap, Nodes, TermId};
@@ -71,7 +73,17 @@ impl Expressions {
         Some([stack[0], stack[len - 1]])
     }
 
-    /// The values of the first expression and the last. One that is a lone operand is given back as it is.
+    /// Compares the values of the first expression and the last.
+    ///
+    /// It drops the numbers that it computes, and so uses no fuel. Native code relies on both: it takes back neither the
+    /// fuel nor the nursery's top after a test.
+    pub(crate) fn compare(&self, heap: &mut Heap, budget: &Budget, operands: &[TermId]) -> Result<Ordering> {
+        let young_top = heap.young_top;
+        let [a, b] = self.fold(operands, |function, operands| function.compute(heap, budget, operands))?;
+        arithmetic::compare(heap, budget, a, b).inspect(|_| heap.young_top = young_top)
+    }
+
+    /// The value of one expression. A lone operand is given back as it is.
     #[inline]
     pub(crate) fn evaluate(
         &self,
@@ -79,12 +91,12 @@ impl Expressions {
         budget: &Budget,
         meter: &mut Meter,
         operands: &[TermId],
-    ) -> Result<[TermId; 2]> {
+    ) -> Result<TermId> {
         let young_top = heap.young_top;
-        let values = self.fold(operands, |function, operands| {
+        let [value, _] = self.fold(operands, |function, operands| {
             function.compute(heap, budget, operands).inspect(|&value| meter.spend_on(heap, value))
         })?;
         meter.spend((heap.young_top - young_top) / 64);
-        Ok(values)
+        Ok(value)
     }
 }

@@ -81,6 +81,17 @@ fn a_term_may_take_exactly_its_steps() {
 }
 
 #[test]
+fn comparing_computed_big_integers_leaves_the_count_of_steps_right() {
+    let program = load("f(0, _) ==> z.  f(N, X) ==> f(M, X) :- X * X > X + 1, M is N - 1.");
+    let term = format!("f(20000, {})", "7".repeat(1000));
+    for options in every_mode(false) {
+        let mut machine = machine(&program, options, "innermost");
+        assert_eq!(normalize(&mut machine, &term).unwrap(), "z");
+        assert_eq!(machine.statistics().steps, 20_001, "{options:?}");
+    }
+}
+
+#[test]
 fn a_number_cannot_grow_without_end() {
     let mut machine = machine(&load("f(X) ==> Y :- Y is 2 ^ X."), Options::default(), "innermost");
     assert_eq!(normalize(&mut machine, "f(1000000000000)").unwrap_err().kind(), ErrorKind::Budget);

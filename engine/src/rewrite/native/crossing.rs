@@ -78,10 +78,10 @@ pub(super) extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mu
         let args = &stack[*sp..][..op.operands().len()];
         *Cell::Result.of(heap) = match *op {
             Op::Test { ref test, .. } => {
-                TEST_FALSE + u64::from(test.holds(heap, budget, meter, &mut rewriter.matcher.sorts, args)?)
+                TEST_FALSE + u64::from(test.holds(heap, budget, &mut rewriter.matcher.sorts, args)?)
             }
             Op::Compute { ref expression, site, .. } => {
-                expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?[0].0.into()
+                expression.evaluate(heap, budget, meter, args).map_err(|error| error.at(site))?.0.into()
             }
             Op::Argument { index, .. } => {
                 heap.try_argument(args[0], index).unwrap_or_else(|| image.constant(Symbol::FAILED)).0.into()
