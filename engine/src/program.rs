@@ -85,6 +85,13 @@ impl Program {
         Contents::load(Source::read(path)?, Format::of(path), Some(path), Purpose::Tasks)?.into_program()
     }
 
+    /// Loads a file, or else an empty program, for [`Program::with_patterns`] alone. It is not part of the stable interface.
+    #[doc(hidden)]
+    pub fn for_patterns(path: Option<&Path>) -> Result<Program> {
+        let source = path.map_or_else(|| Ok(Source::new("", "")), Source::read)?;
+        Contents::load(source, path.map_or(Format::Rho, Format::of), path, Purpose::Declarations)?.into_program()
+    }
+
     /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
     pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref()));

@@ -80,7 +80,7 @@ impl Form {
 }
 
 fn load(file: Option<PathBuf>, pattern: Option<String>, patterns: Option<&PathBuf>) -> Result<Program> {
-    let program = evaluation::load(file.as_deref())?;
+    let program = evaluation::warned(Program::for_patterns(file.as_deref())?);
     let Some(path) = patterns else { return Ok(program.with_patterns("pattern", &pattern.unwrap_or_default())?) };
     Ok(program.with_patterns(&path.display().to_string(), &hedge_engine::read_text(path)?)?)
 }

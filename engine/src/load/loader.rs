@@ -21,6 +21,8 @@ pub(crate) enum Purpose {
     Check,
     /// Only its own tasks. Those of a REC file cannot call the library, which takes a millisecond to load.
     Tasks,
+    /// Only its operators, theories and sorts, for patterns. They need no library either.
+    Declarations,
 }
 
 /// A program in any language, ready to run unless it has errors.

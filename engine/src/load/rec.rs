@@ -44,7 +44,7 @@ pub(super) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded>
         loader.tasks.push(Task::Normalise(builder.build(term)?));
     }
     (loader.findings.errors, loader.findings.warnings) = (specification.errors, specification.warnings);
-    if purpose != Purpose::Tasks {
+    if !matches!(purpose, Purpose::Tasks | Purpose::Declarations) {
         loader.add_library()?;
     }
     Ok(Loaded { joined: Some(specification.text), ..loader.finish(specification.files, unlocated)? })

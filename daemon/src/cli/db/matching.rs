@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use hedge_engine::{Machine, TermGraph};
+use hedge_engine::{Machine, Program, TermGraph};
 use hedge_store::Pretest;
 
 use super::Location;
@@ -36,7 +36,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
     let Arguments { file, collection, pattern, form, tolerance, evaluation } = arguments;
-    let program = evaluation::load(file.as_deref())?.with_patterns("pattern", &pattern)?;
+    let program = evaluation::warned(Program::for_patterns(file.as_deref())?).with_patterns("pattern", &pattern)?;
     let (pretest, mut source) = (Pretest::new(&program.needs()?), Source::open(location, &collection)?);
     let skipped = Arc::new(AtomicU64::new(0));
     let counter = skipped.clone();

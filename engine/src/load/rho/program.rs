@@ -56,7 +56,9 @@ pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<
     }
     loader.findings.errors.sort_by_key(Error::offset);
     drop(trees);
-    loader.add_library()?;
+    if purpose != Purpose::Declarations {
+        loader.add_library()?;
+    }
     loader.finish(vec![source.name.clone()], source)
 }
 
