@@ -7,6 +7,8 @@ use crate::error::Result;
 
 /// The most pieces of a term that is lent from the nursery.
 const SHORT: usize = 1 << 10;
+/// Up to so many pieces are made canonical one by one, which takes quadratic time where associative symbols nest.
+const FEW: usize = 128;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Piece {
@@ -58,6 +60,12 @@ impl Postfix {
 impl Heap {
     /// Interns the one term that the pieces make, in canonical form.
     pub(crate) fn build(&mut self, term: &Postfix, budget: &Budget) -> Result<TermId> {
+        if term.pieces.len() <= FEW && !self.theories.is_empty() {
+            let top = self.young_top;
+            let built = self.assemble(term, budget, Heap::canonical).and_then(|term| self.intern(term));
+            self.drop_young(top);
+            return built;
+        }
         let term = self.assemble(term, budget, Heap::apply)?;
         self.canonicalise(term, budget)
     }
