@@ -29,7 +29,7 @@ enum Step {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Key {
+pub(super) enum Key {
     Any,
     Symbol(Symbol),
     Leaf(TermId),
@@ -37,7 +37,7 @@ enum Key {
 
 impl Key {
     #[inline]
-    fn of(nodes: &impl Nodes, term: TermId) -> Key {
+    pub(super) fn of(nodes: &impl Nodes, term: TermId) -> Key {
         if nodes.header(term).is_leaf() { Key::Leaf(term) } else { Key::Symbol(nodes.header(term).symbol()) }
     }
 }

@@ -9,6 +9,7 @@ mod features;
 mod graph;
 mod patterns;
 mod rule_index;
+mod sieve;
 mod trie;
 
 pub(crate) use cases::{CaseTable, CaseWord};
@@ -16,7 +17,7 @@ pub(crate) use clause_index::{ClauseIndex, Selection};
 pub(crate) use features::FeatureSearch;
 pub(crate) use graph::{Net, NetId, NetNode};
 pub(crate) use patterns::{Descent, Patterns, Position, Probe};
-pub(crate) use rule_index::RuleIndex;
+pub(crate) use rule_index::{Precision, RuleIndex};
 pub(crate) use trie::{RootTable, Trie};
 
 use patterns::{Check, Coverage};

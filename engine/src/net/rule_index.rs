@@ -1,6 +1,7 @@
 //! The rules that may match a whole term or sequence, whatever kinds of variable and theory their patterns have.
 //!
-//! A few rules for the term's symbol are told apart by a *sketch* of its arguments, which needs no interning. Among many,
+//! A few rules for the term's symbol are told apart by a *sketch* of its arguments, which needs no interning. Up to some
+//! hundreds are tested all at once by a [`Sieve`]. Among more, and for the patterns and the terms that a sieve does not take,
 //! the [`FeatureIndex`] finds those whose rarest features the term has.
 
 use std::sync::OnceLock;
@@ -8,6 +9,7 @@ use std::sync::OnceLock;
 use foldhash::HashMap;
 
 use super::features::{FeatureIndex, FeatureSearch};
+use super::sieve::Sieve;
 use crate::error::Result;
 use crate::rules::{Head, Shape, root_symbol, without_constraints};
 use crate::runtime::Runtime;
@@ -22,9 +24,26 @@ const FEW_FOR_ANY: usize = 3;
 pub(crate) struct RuleIndex {
     /// Each pattern, after the number that a look-up gives for it.
     patterns: Vec<(u32, TermId)>,
-    by_symbol: HashMap<Symbol, Vec<(u32, Sketch)>>,
+    by_symbol: HashMap<Symbol, OwnRules>,
     for_any: Vec<u32>,
     features: OnceLock<FeatureIndex>,
+}
+
+/// The patterns with one root symbol.
+#[derive(Default)]
+struct OwnRules {
+    patterns: Vec<TermId>,
+    /// The number and the sketch of each.
+    sketches: Vec<(u32, Sketch)>,
+    sieve: OnceLock<Option<Box<Sieve>>>,
+}
+
+/// How closely a look-up has compared its candidates with the subject.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Precision {
+    Rough,
+    /// They have passed a [`Sieve`], after which the pretests would reject next to none.
+    Sifted,
 }
 
 /// What a term's arguments have, or the least that they have in an instance of a pattern. It holds modulo the theories.
@@ -81,11 +100,15 @@ impl Sketch {
 
 impl RuleIndex {
     pub(crate) fn new(image: &Image, patterns: Vec<(u32, TermId)>) -> RuleIndex {
-        let (mut by_symbol, mut for_any) = (HashMap::<_, Vec<_>>::default(), Vec::new());
+        let (mut by_symbol, mut for_any) = (HashMap::<_, OwnRules>::default(), Vec::new());
         for &(number, pattern) in &patterns {
             let sketch = || Sketch::of_pattern(image, without_constraints(image, pattern).0);
             match root_symbol(image, pattern) {
-                Some(symbol) => by_symbol.entry(symbol).or_default().push((number, sketch())),
+                Some(symbol) => {
+                    let own = by_symbol.entry(symbol).or_default();
+                    own.patterns.push(pattern);
+                    own.sketches.push((number, sketch()));
+                }
                 None => for_any.push(number),
             }
         }
@@ -111,26 +134,48 @@ impl RuleIndex {
         subject: TermId,
         search: &mut FeatureSearch,
         out: &mut Vec<u32>,
-    ) -> Result<()> {
-        let (first, own) =
-            (out.len(), self.by_symbol.get(&heap.header(subject).symbol()).map_or(&[][..], Vec::as_slice));
-        if own.len() > FEW_RULES || self.for_any.len() > FEW_FOR_ANY {
-            let subject = heap.intern(subject)?;
-            self.features(image).candidates(heap, subject, search, out);
-        } else if own.is_empty() {
-            out.extend(&self.for_any);
-        } else {
-            let found =
-                Sketch::of_term(heap, subject, || own.iter().any(|(_, least)| least.heads & Sketch::TWINS != 0));
-            let fitting = own.iter().filter(|(_, least)| least.heads & !found.heads == 0 && least.len <= found.len);
-            out.extend(fitting.map(|&(number, _)| number));
-            if !self.for_any.is_empty() {
-                out.extend(&self.for_any);
-                out[first..].sort_unstable();
+    ) -> Result<Precision> {
+        let (first, mut precision) = (out.len(), Precision::Rough);
+        match self.by_symbol.get(&heap.header(subject).symbol()) {
+            own if self.for_any.len() > FEW_FOR_ANY || own.is_some_and(|own| own.sketches.len() > FEW_RULES) => {
+                let subject = heap.intern(subject)?;
+                let own = own.filter(|_| self.for_any.len() <= FEW_FOR_ANY);
+                if own.and_then(|own| own.sift(image, heap, subject, out)).is_some() {
+                    self.add_those_for_any(first, out);
+                    precision = if self.for_any.is_empty() { Precision::Sifted } else { Precision::Rough };
+                } else {
+                    self.features(image).candidates(heap, subject, search, out);
+                }
             }
+            Some(OwnRules { sketches, .. }) => {
+                let wants_twins = || sketches.iter().any(|(_, least)| least.heads & Sketch::TWINS != 0);
+                let found = Sketch::of_term(heap, subject, wants_twins);
+                let fitting =
+                    sketches.iter().filter(|(_, least)| least.heads & !found.heads == 0 && least.len <= found.len);
+                out.extend(fitting.map(|&(number, _)| number));
+                self.add_those_for_any(first, out);
+            }
+            None => out.extend(&self.for_any),
         }
         statistics.rejected_by_net += (self.patterns.len() + first - out.len()) as u64;
         meter.spend(heap.size(subject) / 16);
-        Ok(())
+        Ok(precision)
+    }
+
+    /// Merges the patterns without a root symbol into the candidates from `first` on.
+    #[inline]
+    fn add_those_for_any(&self, first: usize, out: &mut Vec<u32>) {
+        if !self.for_any.is_empty() {
+            out.extend(&self.for_any);
+            out[first..].sort_unstable();
+        }
+    }
+}
+
+impl OwnRules {
+    /// Appends the numbers of those that pass their sieve. `None` if they can have none, or the subject is too large for it.
+    fn sift(&self, image: &Image, heap: &Heap, subject: TermId, out: &mut Vec<u32>) -> Option<()> {
+        let sieve = self.sieve.get_or_init(|| Sieve::new(image, &self.patterns).map(Box::new)).as_ref()?;
+        sieve.sift(heap, subject, |index| out.push(self.sketches[index].0))
     }
 }

@@ -1,7 +1,7 @@
 //! A worker's side of the selectors that are not straight code.
 
 use crate::error::Result;
-use crate::net::{FeatureSearch, RuleIndex, Selector};
+use crate::net::{FeatureSearch, Precision, RuleIndex, Selector};
 use crate::rules::RuleBase;
 use crate::runtime::Runtime;
 use crate::term::{Nodes, TermId};
@@ -32,7 +32,7 @@ impl Candidates {
         base: &RuleBase,
         index: &RuleIndex,
         subject: TermId,
-    ) -> Result<()> {
+    ) -> Result<Precision> {
         index.candidates(&base.image, runtime, subject, &mut self.search, &mut self.rules)
     }
 

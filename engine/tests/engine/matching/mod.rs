@@ -180,6 +180,15 @@ fn each_pretest_counts_what_it_rejects() {
 }
 
 #[test]
+fn hundreds_of_patterns_are_told_apart_before_any_is_searched_for() {
+    let patterns: String = (0..200).map(|n| format!("f(s_, {}, g(s_, k{}, X), s_).\n", n % 20, n / 20)).collect();
+    let (found, counts) = count(&patterns, "f(g(k1, a), 7, g(a, k2, b), 8, g(k3), 9, a, g(k4, b))");
+    assert_eq!((found, counts.rejected_by_net), (1, 199));
+    // A term that is too large for one pass is looked up by its features.
+    assert_eq!(count(&patterns, &format!("f(7, g({}, k2, b))", copies(1000, "a"))).0, 1);
+}
+
+#[test]
 fn a_hard_match_obeys_the_budgets() {
     let goal = format!("id :: f({}) ==> f({}, f_(_), s_)", copies(60, "a"), list(30, |n| format!("s_{n}")));
     assert_answers(&goal.replace("f(a,", "f(g(a,a),"), &["the limit of 200000 steps ran out"]);

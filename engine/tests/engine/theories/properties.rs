@@ -64,10 +64,14 @@ fn has_open_order(pattern: &Tree) -> bool {
 
 /// Matches random subjects against sets of so many patterns at once.
 fn matchers_agree(name: &'static str, cases: u32, count: usize) {
+    matchers_agree_with(&["i_X", "s_X", "i_Y", "s_Y", "i_X", "i_", "s_"], name, cases, count);
+}
+
+/// The patterns have function and context variables only if `i_` is among the `variables`.
+fn matchers_agree_with(variables: &[&'static str], name: &'static str, cases: u32, count: usize) {
     let (variant, matched) = (Variant { name, empties: 0 }, Cell::new(0));
     check(cases, |choices| {
-        let variables = ["i_X", "s_X", "i_Y", "s_Y", "i_X", "i_", "s_"];
-        let mut written = choices.several(count, |choices| pattern(choices, 1, &variables));
+        let mut written = choices.several(count, |choices| pattern(choices, 1, variables));
         written
             .retain(|pattern| pattern.size() < 9 && !(name == "plain" && has_open_order(&variant.canonical(pattern))));
         let text: String = written.iter().map(|pattern| format!("{pattern}.\n")).chain(["none.".to_owned()]).collect();
@@ -119,6 +123,13 @@ fn mathematica_gives_the_references_matchers_once_each() {
 fn the_index_and_the_pretests_are_sound_modulo_the_theories() {
     matchers_agree("plain", 15, 70);
     matchers_agree("strict", 8, 70);
+}
+
+#[test]
+fn the_sieve_is_sound_modulo_the_theories() {
+    for variant in ["plain", "strict", "mathematica"] {
+        matchers_agree_with(&["i_X", "s_X", "i_Y", "s_Y", "s_"], variant, 6, 300);
+    }
 }
 
 /// The stream may be endless. It must reach each matcher that adds few empty applications, and give nothing false.
