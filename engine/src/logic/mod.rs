@@ -13,6 +13,7 @@ mod clause;
 mod compile;
 mod direct;
 mod literal;
+mod matchers;
 mod observe;
 mod plans;
 mod predicate;

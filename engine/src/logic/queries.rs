@@ -1,10 +1,10 @@
-//! Listing the answers of a goal, and the matchers of some patterns.
+//! Listing the answers of a goal.
 
 use super::clause::Clause;
 use super::{Backtracker, Prover, Purpose, Scope};
 use crate::error::{Error, Result};
 use crate::rewrite::{Plans, Rewriter};
-use crate::rules::{Label, Order, Rule, Strategy};
+use crate::rules::{Order, Rule};
 use crate::term::TermId;
 
 /// An answer or a matcher, while its values are in the variables of its scope.
@@ -60,52 +60,6 @@ impl Prover {
                 }
             }
             backtracker.finish(rewriter);
-            Ok(count)
-        })
-    }
-
-    /// Finds up to `limit` matchers of the left sides of `main`, and returns their number.
-    pub(crate) fn matchers(
-        &self,
-        rewriter: &mut Rewriter,
-        plans: &Plans,
-        subject: TermId,
-        mut limit: u64,
-        on_solution: &mut OnSolution<'_>,
-    ) -> Result<u64> {
-        let base = &*plans.rules;
-        let Some(Strategy::Rules(main)) = base.procedures.strategy(&base.image, base.labels[Label::MAIN.0 as usize])
-        else {
-            unreachable!("every program has `main`")
-        };
-        rewriter.run(|rewriter| {
-            let (place, mut count) = (rewriter.runtime.sp, 0);
-            (rewriter.runtime.stack[place], rewriter.runtime.sp) = (subject, place + 1);
-            rewriter.candidates.push(&mut rewriter.runtime, base, &self.strategy(base, main).rules, subject)?;
-            for candidate in 0..rewriter.candidates.rules.len() {
-                let (number, subject) = (rewriter.candidates.rules[candidate], rewriter.runtime.stack[place]);
-                if count >= limit {
-                    break;
-                }
-                let clause = self.clause(base, &rewriter.runtime.heap, number)?;
-                if !clause.may_match(rewriter, subject)? {
-                    continue;
-                }
-                let mut backtracker = Backtracker::new(rewriter, self, plans, Order::Innermost, Purpose::Matchers);
-                backtracker.begin_clause(rewriter, base.rule(number), clause, subject);
-                while count < limit && backtracker.next(rewriter)?.is_some() {
-                    count += 1;
-                    if !on_solution(
-                        rewriter,
-                        Solution { scope: backtracker.scope(), pattern: number as usize, may_have_more: true },
-                    )? {
-                        limit = count;
-                    }
-                }
-                backtracker.finish(rewriter);
-            }
-            rewriter.candidates.rules.clear();
-            rewriter.runtime.sp = place;
             Ok(count)
         })
     }

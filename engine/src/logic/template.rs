@@ -16,6 +16,7 @@ use crate::term::{Heap, Nodes, Segment, Segments, Symbol, TermId, Variable, Vari
 const FEW_ARGUMENTS: usize = 8;
 
 /// One use of a clause.
+#[derive(Clone, Copy)]
 pub(crate) struct Scope<'a> {
     pub(crate) rules: &'a RuleBase,
     pub(crate) rule: &'a Rule,

@@ -1,0 +1,122 @@
+//! Listing the matchers of some patterns.
+
+use std::ops::ControlFlow;
+
+use super::clause::Literal;
+use super::{Backtracker, FIRST_VARIABLE, OnSolution, Prover, Purpose, Scope, Solution};
+use crate::error::Result;
+use crate::matching::{Outcome, Pattern};
+use crate::net::Precision;
+use crate::rewrite::{Plans, Rewriter};
+use crate::rules::{Label, Order, Strategy};
+use crate::term::TermId;
+
+/// The matchers of one subject, while they are being listed.
+struct Listing<'a, 'b> {
+    prover: &'a Prover,
+    plans: &'a Plans,
+    count: u64,
+    limit: u64,
+    on_solution: &'a mut OnSolution<'b>,
+}
+
+impl Prover {
+    /// Finds up to `limit` matchers of the left sides of `main`, and returns their number.
+    pub(crate) fn matchers(
+        &self,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        subject: TermId,
+        limit: u64,
+        on_solution: &mut OnSolution<'_>,
+    ) -> Result<u64> {
+        let base = &*plans.rules;
+        let Some(Strategy::Rules(main)) = base.procedures.strategy(&base.image, base.labels[Label::MAIN.0 as usize])
+        else {
+            unreachable!("every program has `main`")
+        };
+        let mut listing = Listing { prover: self, plans, count: 0, limit, on_solution };
+        rewriter.run(|rewriter| {
+            let place = rewriter.runtime.sp;
+            (rewriter.runtime.stack[place], rewriter.runtime.sp) = (subject, place + 1);
+            let index = &self.strategy(base, main).rules;
+            let precision = rewriter.candidates.push(&mut rewriter.runtime, base, index, subject)?;
+            for candidate in 0..rewriter.candidates.rules.len() {
+                if listing.count >= listing.limit {
+                    break;
+                }
+                let (number, subject) = (rewriter.candidates.rules[candidate], rewriter.runtime.stack[place]);
+                listing.pattern(rewriter, number, subject, precision)?;
+            }
+            rewriter.candidates.rules.clear();
+            rewriter.runtime.sp = place;
+            Ok(listing.count)
+        })
+    }
+}
+
+impl Listing<'_, '_> {
+    /// Lists the matchers of one rule's left side. The rule has no conditions, so a search needs no backtracker around it.
+    fn pattern(&mut self, rewriter: &mut Rewriter, number: u32, subject: TermId, precision: Precision) -> Result<()> {
+        let (rules, Rewriter { runtime, matcher, .. }) = (&*self.plans.rules, &mut *rewriter);
+        let (rule, clause) = (rules.rule(number), self.prover.clause(rules, &runtime.heap, number)?);
+        let Literal::Search { pattern, .. } = &clause.literals[1] else {
+            let mut backtracker =
+                Backtracker::new(rewriter, self.prover, self.plans, Order::Innermost, Purpose::Matchers);
+            backtracker.begin_clause(rewriter, rule, clause, subject);
+            if backtracker.next(rewriter)?.is_some() {
+                _ = self.give(rewriter, backtracker.scope(), number)?;
+            }
+            backtracker.finish(rewriter);
+            return Ok(());
+        };
+        let subject = match precision {
+            Precision::Sifted => Some(subject),
+            Precision::Rough => matcher.subject_for(&mut runtime.heap, pattern, subject)?,
+        };
+        let (Some(subject), mark) = (subject, matcher.mark()) else { return Ok(()) };
+        matcher.push_terms([rule.strategy, subject]);
+        matcher.push_frame(clause.cells as usize);
+        let scope = Scope { rules, rule, clause, own: mark.frame(0), frame: mark.frame(FIRST_VARIABLE) };
+        self.search(rewriter, scope, pattern, subject, number)?;
+        rewriter.matcher.undo(mark);
+        Ok(())
+    }
+
+    #[inline]
+    fn search(
+        &mut self,
+        rewriter: &mut Rewriter,
+        scope: Scope<'_>,
+        pattern: &Pattern,
+        subject: TermId,
+        number: u32,
+    ) -> Result<()> {
+        let mut search = rewriter.matcher.open(pattern, scope.frame, subject, true);
+        loop {
+            match rewriter.matcher.advance(&mut rewriter.runtime, &mut search, pattern)? {
+                Outcome::Exhausted => return Ok(()),
+                Outcome::Paused => rewriter.safepoint(0)?,
+                Outcome::Found => {
+                    if self.give(rewriter, scope, number)?.is_break() || !rewriter.matcher.has_more(&search) {
+                        return Ok(());
+                    }
+                    rewriter.runtime.meter.spend(1);
+                    if rewriter.runtime.needs_safepoint() {
+                        rewriter.safepoint(0)?;
+                    }
+                }
+            }
+        }
+    }
+
+    /// Hands over the matcher that the scope holds, and says whether to look for another.
+    #[inline]
+    fn give(&mut self, rewriter: &mut Rewriter, scope: Scope<'_>, number: u32) -> Result<ControlFlow<()>> {
+        self.count += 1;
+        if !(self.on_solution)(rewriter, Solution { scope, pattern: number as usize, may_have_more: true })? {
+            self.limit = self.count;
+        }
+        Ok(if self.count < self.limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+    }
+}
