@@ -56,7 +56,9 @@ impl<'a> Compiler<'a> {
                 lengths.terms += 1;
                 continue;
             };
-            match self.name(variable).map(|name| (name, lengths.named.iter().position(|known| known.0 == name))) {
+            // A variable that occurs only here can take any length, as an anonymous one can.
+            let name = self.name(variable).filter(|name| self.shared.contains(name));
+            match name.map(|name| (name, lengths.named.iter().position(|known| known.0 == name))) {
                 None => lengths.is_open = true,
                 Some((_, Some(index))) => lengths.named[index].1 += 1,
                 Some((name, None)) => lengths.named.push((name, 1)),

@@ -13,6 +13,8 @@ use crate::term::{Nodes, TermId};
 
 /// A shorter scan is as quick to repeat as to remember.
 const WORTH_NOTING: usize = 4;
+/// Up to so many places for the next item are all looked at when the first is wanted.
+const FEW_PLACES: usize = 32;
 
 /// The lengths that the rest of a list leaves possible for a prefix.
 #[derive(Clone, Copy)]
@@ -85,6 +87,14 @@ impl Execution<'_> {
         };
         let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
         if let (None, 1, Some(terms)) = (split.automaton, room.grain, items.slice(self.heap)) {
+            if longest < FEW_PLACES && next != Filter::Any && split.guard.is_none() {
+                return Ok(self.next_of_few(next, &terms[..=longest], attempt).map(|(len, later)| {
+                    if later != 0 {
+                        self.offer(attempt, [later, words]);
+                    }
+                    len
+                }));
+            }
             let skipped = match next {
                 _ if let Some(guard) = &split.guard => self.sift(guard, next, &terms[first..], longest - first),
                 Filter::Any => Some(0),
@@ -100,6 +110,15 @@ impl Execution<'_> {
             return self.spend(skipped.unwrap_or(longest - first) / 8).map(|()| found);
         }
         self.next_guided_length(split, items, (room, longest), next, attempt)
+    }
+
+    /// The next place at which a term passes a filter, and a bit for each later one. Finding them all at once takes no
+    /// branch that depends on the terms, and no choice is then left open in vain.
+    #[inline]
+    fn next_of_few(&self, filter: Filter, terms: &[TermId], attempt: Attempt) -> Option<(usize, usize)> {
+        let add = |places: usize, &term: &TermId| places << 1 | usize::from(filter.admits(self.heap, term));
+        let places = attempt.resumed.map_or_else(|| terms.iter().rfold(0, add), |[places, _]| places);
+        (places != 0).then(|| (places.trailing_zeros() as usize, places & (places - 1)))
     }
 
     /// The first place up to `last` at which the terms pass a filter and a guard.
