@@ -41,7 +41,7 @@ fn element(choices: &mut Choices) -> String {
 
 /// A pattern for one argument. A variable that stands alone is sure to be a number, by the first of the `tests`.
 fn item(choices: &mut Choices, variables: &[&'static str], tests: &mut Vec<String>) -> String {
-    let mut part = |choices: &mut Choices| match choices.below(8) {
+    let part = |choices: &mut Choices| match choices.below(8) {
         0 => number(choices),
         1 => "_".to_owned(),
         _ => choices.pick(variables).to_owned(),
