@@ -35,7 +35,9 @@ impl Bag {
     #[inline]
     pub(super) fn take(&mut self, indices: impl IntoIterator<Item = usize>) {
         indices.into_iter().for_each(|index| self.taken.push(index as u32));
-        self.taken.sort_unstable();
+        if self.taken.len() > 1 {
+            self.taken.sort_unstable();
+        }
     }
 
     /// The indices at which an interned term is still there.
@@ -73,7 +75,9 @@ impl Bag {
     pub(super) fn add_segments(&self, heap: &Heap, segments: &mut Segments) {
         let mut start = 0;
         for end in self.taken.iter().map(|&index| index as usize).chain([heap.arity(self.node)]) {
-            segments.extend((start < end).then(|| Segment::span(self.node, start..end)));
+            if start < end {
+                segments.push(Segment::span(self.node, start..end));
+            }
             start = end + 1;
         }
     }

@@ -63,8 +63,7 @@ impl Lookup {
     #[inline(always)]
     fn relation(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> Ordering {
         let (header, Some(symbol)) = (heap.header(term), self.symbol) else {
-            let is_past = self.class == Some(TermClass::Number) && !heap.header(term).is_leaf();
-            return if is_past { Ordering::Greater } else { Ordering::Equal };
+            return if self.covers(heap, term, keys) { Ordering::Equal } else { Ordering::Greater };
         };
         if header.symbol() != symbol {
             return if header.is_leaf() { Ordering::Less } else { heap.compare_names(header.symbol(), symbol) };
@@ -80,18 +79,27 @@ impl Lookup {
     }
 
     /// Whether a term is among the adjacent ones that a search goes through.
-    #[inline]
+    #[inline(always)]
     pub(super) fn covers(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> bool {
-        self.symbol.is_none_or(|symbol| heap.header(term).symbol() == symbol) && self.relation(heap, term, keys).is_eq()
+        let Some(symbol) = self.symbol else {
+            return self.class != Some(TermClass::Number) || heap.header(term).is_leaf();
+        };
+        let is_key = |(place, &key): (usize, &TermId)| {
+            let own = heap.argument(term, place);
+            own == key || (heap.is_young(key) && heap.as_integer(own) == heap.as_integer(key))
+        };
+        heap.header(term).symbol() == symbol
+            && heap.arity(term) >= self.prefix
+            && keys[..self.prefix].iter().enumerate().all(is_key)
     }
 
     /// The first of those and its index, if there is one.
-    #[inline]
+    #[inline(always)]
     pub(super) fn first(&self, heap: &Heap, bag: TermId, keys: &[TermId]) -> Option<(usize, TermId)> {
         match heap.arity(bag) {
-            len if len <= FEW / 2 || self.symbol.is_none() => {
-                heap.find_argument(bag, 0..len.min(FEW), |_, arg| self.covers(heap, arg, keys))
-            }
+            len if len <= FEW || self.symbol.is_none() => (0..len.min(FEW))
+                .map(|index| (index, heap.argument(bag, index)))
+                .find(|&(_, arg)| self.covers(heap, arg, keys)),
             _ => match heap.lower_bound(bag, |arg| self.relation(heap, arg, keys).is_lt()) {
                 (index, Some(term)) if self.covers(heap, term, keys) => Some((index, term)),
                 _ => None,

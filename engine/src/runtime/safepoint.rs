@@ -177,8 +177,11 @@ impl Runtime {
         }
         // A collection costs as much as its survivors, its roots and its chains, so the nursery grows to outweigh them.
         let survivors = (self.heap.promotions - before) as usize;
-        let wanted = (survivors * 256).min(LARGEST_NURSERY).max(2 * (roots + chained));
-        let size = wanted.max((self.collector.young_limit - nursery.start) / 4 * 3).max(SMALLEST_NURSERY);
+        let old = self.collector.young_limit - nursery.start;
+        // Where few survive it grows slowly, since new memory and misses of the cache could cost more than those few do.
+        let most = if survivors * 16 < old { old + old / 8 } else { usize::MAX };
+        let wanted = (survivors * 256).min(most).min(LARGEST_NURSERY).max(2 * (roots + chained));
+        let size = wanted.max(old / 4 * 3).max(SMALLEST_NURSERY);
         let limit = nursery.start + if self.collector.stress { chained } else { size.min(nursery.len() / 4 * 3) };
         self.heap.reserve_young(limit).map(|()| self.collector.young_limit = limit)
     }

@@ -13,7 +13,7 @@ use super::{FlatArities, Header, Nodes, Part, Region, Spelling, Symbol, TermId, 
 use crate::error::{Error, Result};
 
 /// Native code copies so many words at a time, and so may read that many past the end of a node.
-pub(crate) const COPIED_AT_ONCE: usize = 4;
+pub(crate) const COPIED_AT_ONCE: usize = 8;
 
 pub(crate) struct Heap {
     pub(super) words: Region,

@@ -50,13 +50,10 @@ impl Heap {
         self.young(Header::new(Symbol::SLICE, 2), &[node, bounds])
     }
 
-    /// A young leaf with one or more numbers that fit 32 bits, which its body gives back.
+    /// A young leaf for one or more numbers, and the words of its body for the caller to put them in.
     #[inline(always)]
-    pub(crate) fn young_numbers(&mut self, numbers: impl Iterator<Item = usize> + Clone) -> Result<TermId> {
-        let len = numbers.clone().count();
-        let (leaf, words) = self.allocate(Header::new(Symbol::NUMBERS, len), len)?;
-        words.iter_mut().zip(numbers).for_each(|(word, number)| *word = TermId(number as u32));
-        Ok(leaf)
+    pub(crate) fn young_numbers(&mut self, len: usize) -> Result<(TermId, &mut [TermId])> {
+        self.allocate(Header::new(Symbol::NUMBERS, len), len)
     }
 
     /// The node that has a slice's terms, and their indices. For any other term, itself and all its arguments.

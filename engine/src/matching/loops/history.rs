@@ -170,8 +170,9 @@ impl Run<'_> {
         let mut numbers = SmallVec::<[usize; 32]>::from_slice(&[place, self.start, known.partners.len()]);
         numbers
             .extend(known.partners.into_iter().chain(known.ranges.iter().flat_map(|range| [range.start, range.end])));
-        let mut args =
-            SmallVec::<[TermId; 8]>::from_slice(&[self.subject, heap.young_numbers(numbers.iter().copied())?]);
+        let (leaf, words) = heap.young_numbers(numbers.len())?;
+        words.iter_mut().zip(numbers).for_each(|(word, number)| *word = TermId(number as u32));
+        let mut args = SmallVec::<[TermId; 8]>::from_slice(&[self.subject, leaf]);
         args.extend_from_slice(self.values);
         heap.application(Symbol::CURSOR, &args).map(Note)
     }

@@ -42,8 +42,10 @@ impl BagCursor {
 
     #[inline(always)]
     fn write(&self, heap: &mut Heap, element: TermId, index: usize, passed: usize) -> Result<TermId> {
-        let taken = self.bag.taken.iter().map(|&index| index as usize);
-        let numbers = heap.young_numbers([index, passed, usize::from(self.is_ruled_out)].into_iter().chain(taken))?;
+        let (numbers, words) = heap.young_numbers(3 + self.bag.taken.len())?;
+        let (fixed, taken) = words.split_at_mut(3);
+        fixed.copy_from_slice(&[index, passed, usize::from(self.is_ruled_out)].map(|number| TermId(number as u32)));
+        taken.iter_mut().zip(&self.bag.taken).for_each(|(word, &index)| *word = TermId(index));
         let args = [element, self.bag.node, numbers, self.note.map_or(numbers, |note| note.0)];
         heap.young(Header::new(Symbol::CURSOR, args.len()), &args)
     }
@@ -181,7 +183,7 @@ impl Seek {
     }
 
     /// The cursor after `previous`, or the first if that is `NONE`, on what `operand` has left of a bag.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn advance(
         &self,
         runtime: &mut Runtime,
@@ -190,45 +192,70 @@ impl Seek {
         operand: TermId,
         values: &mut [TermId],
     ) -> Result<Option<TermId>> {
-        let (Runtime { heap, meter, .. }, Matcher { histories, indexes, .. }) = (runtime, matcher);
-        let (lookup, count) = (&self.lookup, values.len() - self.inputs - usize::from(self.has_twin));
+        let (heap, lookup, count) = (&mut runtime.heap, &self.lookup, self.keys(values).len());
         for key in &mut values[..count] {
             if heap.is_young(*key) && !(lookup.is_ordered() && heap.header(*key) == Header::INTEGER) {
                 *key = heap.intern(*key)?;
             }
         }
-        let (keys, twin) = (&values[..count], values.last().copied().filter(|_| self.has_twin));
         let mut cursor = BagCursor::read(heap, operand);
-        let (node, len) = (cursor.bag.node, heap.arity(cursor.bag.node));
-        let run = Run { id: std::ptr::from_ref(self).addr(), subject: node, values, start: 0 };
-        let recalls = self.recalling.is_some_and(|recalling| recalling.suits(heap, node));
-        let (first, from, earlier) = if previous == TermId::NONE {
-            let Some(first) = lookup.first(heap, node, keys) else { return Ok(None) };
-            if recalls {
-                cursor.note = histories
-                    .recall(heap, &run, |heap, old, known| self.carry_over(heap, indexes, [old, node], known))?;
-            }
-            (Some(first), first.0, 0)
-        } else {
+        let node = cursor.bag.node;
+        if previous != TermId::NONE {
             let [_, _, numbers, note] = *heap.args(previous) else { unreachable!("a bag's cursor has four parts") };
+            let [index, passed] = [0, 1].map(|word| heap.body(numbers)[word].index());
             cursor.note = Note::of(heap, note);
-            let numbers = heap.body(numbers);
-            (None, heap.after_equal(node, numbers[0].index()), numbers[1].index() + 1)
-        };
+            let from = heap.after_equal(node, index);
+            return self.search(runtime, matcher, cursor, values, from, passed + 1);
+        }
+        let Some((index, term)) = lookup.first(heap, node, self.keys(values)) else { return Ok(None) };
+        if self.recalls(heap, node) {
+            let (Matcher { histories, indexes, .. }, run) = (&mut *matcher, self.run(node, values));
+            cursor.note =
+                histories.recall(heap, &run, |heap, old, known| self.carry_over(heap, indexes, [old, node], known))?;
+        }
+        // Most often the first argument that the order gives is the one.
+        let is_plain = !self.has_twin
+            && if self.recalling.is_some() { cursor.note.is_none() } else { !(self.is_partner && cursor.is_ruled_out) };
+        if is_plain && cursor.bag.has(index) && lookup.is_sure(heap, node, index, term) {
+            cursor.bag.take([index]);
+            return cursor.write(heap, term, index, 0).map(Some);
+        }
+        self.search(runtime, matcher, cursor, values, index, 0)
+    }
 
-        let (nodes, mut passed) = (&*heap, 0);
+    #[inline]
+    fn keys<'a>(&self, values: &'a [TermId]) -> &'a [TermId] {
+        &values[..values.len() - self.inputs - usize::from(self.has_twin)]
+    }
+
+    #[inline]
+    fn recalls(&self, heap: &Heap, bag: TermId) -> bool {
+        self.recalling.is_some_and(|recalling| recalling.suits(heap, bag))
+    }
+
+    #[inline]
+    fn run<'a>(&self, subject: TermId, values: &'a [TermId]) -> Run<'a> {
+        Run { id: std::ptr::from_ref(self).addr(), subject, values, start: 0 }
+    }
+
+    /// Goes through the arguments from the index `from` on. The loop has passed over so many `earlier`.
+    #[inline(never)]
+    fn search(
+        &self,
+        Runtime { heap, meter, .. }: &mut Runtime,
+        Matcher { histories, indexes, .. }: &mut Matcher,
+        mut cursor: BagCursor,
+        values: &[TermId],
+        from: usize,
+        earlier: usize,
+    ) -> Result<Option<TermId>> {
+        let (nodes, node, twin) = (&*heap, cursor.bag.node, values.last().copied().filter(|_| self.has_twin));
+        let (len, recalls, mut passed) = (nodes.arity(node), self.recalls(nodes, node), 0);
         let is_free = |index, term| cursor.bag.has(index) && twin.is_none_or(|twin| nodes.compare(twin, term).is_le());
-        let find = |indices: std::ops::Range<usize>| match first {
-            Some((index, term))
-                if index == indices.start && lookup.is_sure(nodes, node, index, term) && is_free(index, term) =>
-            {
-                first
-            }
-            _ => {
-                let finding = lookup.find(nodes, indexes, node, keys, indices, is_free);
-                passed += finding.passed;
-                finding.found
-            }
+        let find = |indices: std::ops::Range<usize>| {
+            let finding = self.lookup.find(nodes, indexes, node, self.keys(values), indices, is_free);
+            passed += finding.passed;
+            finding.found
         };
         let partners = cursor.note.map_or(&[][..], |note| note.partners(nodes));
         let found = if self.is_partner && cursor.is_ruled_out {
@@ -237,13 +264,12 @@ impl Seek {
             Note::gaps(cursor.note.filter(|_| recalls && partners.is_empty()), nodes, from..len).find_map(find)
         };
         meter.count_search(1 + passed / 8);
-
         if recalls {
             let reached = found.map_or(len, |(index, _)| index);
             // Even one candidate is worth ruling out if it has been paired with all the arguments.
             let worth = if self.has_partner && earlier > 0 { len } else { earlier + passed };
             cursor.is_ruled_out = cursor.note.is_some_and(|note| self.has_partner && note.rules_out(heap, reached));
-            cursor.note = histories.file(heap, &run, cursor.note, reached, worth)?;
+            cursor.note = histories.file(heap, &self.run(node, values), cursor.note, reached, worth)?;
         }
         let Some((index, term)) = found else { return Ok(None) };
         cursor.bag.take([index]);

@@ -221,8 +221,10 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(copy);
         let offset = self.builder.block_params(copy)[0];
         let [source, target] = [from, to].map(|start| self.builder.ins().iadd(start, offset));
-        let words = self.builder.ins().load(I8X16, MEMORY, source, 0);
-        self.builder.ins().store(MEMORY, words, target, 0);
+        let places = (0..4 * COPIED_AT_ONCE as i32).step_by(I8X16.bytes() as usize);
+        let vectors: Vec<_> =
+            places.map(|place| (place, self.builder.ins().load(I8X16, MEMORY, source, place))).collect();
+        vectors.into_iter().for_each(|(place, words)| _ = self.builder.ins().store(MEMORY, words, target, place));
         let next = self.builder.ins().iadd_imm_u(offset, 4 * COPIED_AT_ONCE as i64);
         let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, next, bytes);
         self.builder.ins().brif(has_more, copy, &[next.into()], done, &[]);

@@ -57,8 +57,8 @@ pub(super) struct Ropes {
     /// The young ropes of which that was so, until the interning under way has ended.
     pub(super) unlike: Vec<TermId>,
     pub(super) flattened: Flattened,
-    /// Where the last two searches of bags ended. A term that is put in a bag often belongs where one has just been looked for.
-    hints: Cell<[usize; 2]>,
+    /// The last two bags that were searched, and where that ended. A term that is put in a bag often belongs where one has just been looked for.
+    hints: Cell<[(TermId, usize); 2]>,
     /// Scratch space for building.
     loose: Vec<TermId>,
 }

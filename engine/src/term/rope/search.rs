@@ -4,9 +4,20 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::tree::NO_TWINS;
-use super::{ROPE_SHAPE, Root};
+use super::{LEAF, ROPE_SHAPE, Root};
 use crate::term::twins::first_twin;
 use crate::term::{Heap, Nodes, TermId};
+
+/// The arguments of a bag that fills so many leaves are unlikely to be in the cache.
+const UNCACHED_LEAVES: usize = 1 << 9;
+
+/// A search of a leaf in which the comparisons of a round do not depend on one another, so that their misses of the cache overlap.
+#[inline]
+fn partition_in_two_rounds(run: &[TermId], is_before: impl Fn(TermId) -> bool) -> usize {
+    const STRIDE: usize = 5;
+    let start = STRIDE * run.iter().skip(STRIDE - 1).step_by(STRIDE).filter(|&&arg| is_before(arg)).count();
+    start + run[start..].iter().take(STRIDE - 1).filter(|&&arg| is_before(arg)).count()
+}
 
 impl Heap {
     /// The index of the first argument that is not `is_before`, and that argument if there is one. All those that are must
@@ -25,11 +36,13 @@ impl Heap {
             } else {
                 (start, next) = (front.len(), Some(back[0]));
                 while self.height(piece) > 0 {
-                    let [left, right] = self.subtrees(piece);
-                    if is_before(self.first_of(right)) {
-                        (start, piece) = (start + self.len_of(piece) - self.len_of(right), right);
+                    let ([left, right], middle) = (self.subtrees(piece), self.middle_of(piece));
+                    // Both subtrees are on their way from memory while the comparison waits for its own.
+                    let [skipped, _] = std::hint::black_box([left, right].map(|subtree| self.len_of(subtree)));
+                    if is_before(middle) {
+                        (start, piece) = (start + skipped, right);
                     } else {
-                        (next, piece) = (Some(self.first_of(right)), left);
+                        (next, piece) = (Some(middle), left);
                     }
                 }
                 self.rope_children(piece)
@@ -37,8 +50,11 @@ impl Heap {
         } else {
             self.args(term)
         };
-        let index = run.partition_point(|&arg| is_before(arg));
-        self.ropes.hints.set([start + index, self.ropes.hints.get()[0]]);
+        let index = match self.arity(term) < UNCACHED_LEAVES * self.ropes.leaf || run.len() > LEAF {
+            true => run.partition_point(|&arg| is_before(arg)),
+            false => partition_in_two_rounds(run, is_before),
+        };
+        self.ropes.hints.set([(term, start + index), self.ropes.hints.get()[0]]);
         (start + index, run.get(index).copied().or(next))
     }
 
@@ -47,7 +63,9 @@ impl Heap {
     pub(in crate::term) fn place_for(&self, bag: TermId, term: TermId, from: usize) -> usize {
         let len = self.arity(bag);
         let order = |index: usize| self.compare(self.argument(bag, index), term);
-        for hint in self.ropes.hints.get().into_iter().filter(|hint| (from..=len).contains(hint)) {
+        for (_, hint) in
+            self.ropes.hints.get().into_iter().filter(|&(own, hint)| own == bag && (from..=len).contains(&hint))
+        {
             let place = match (hint < len).then(|| order(hint)) {
                 Some(Ordering::Equal) => Some(hint),
                 Some(Ordering::Less) => (hint + 1 == len || order(hint + 1).is_ge()).then_some(hint + 1),
@@ -122,7 +140,7 @@ impl Heap {
         } else {
             let [left, right] = self.subtrees(piece);
             let middle = self.len_of(left);
-            let is_seam = |heap: &Heap| heap.last_of(left) == heap.first_of(right);
+            let is_seam = |heap: &Heap| heap.last_of(left) == heap.middle_of(piece);
             self.twin_in(left, from)
                 .or_else(|| (from < middle && is_seam(self)).then(|| middle - 1))
                 .or_else(|| self.twin_in(right, from.saturating_sub(middle)).map(|index| middle + index))

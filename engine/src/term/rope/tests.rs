@@ -77,6 +77,7 @@ fn check_tree(heap: &Heap, piece: TermId) -> usize {
     assert!(a.abs_diff(b) <= 1);
     assert_eq!((heap.height(piece), heap.len_of(piece)), (1 + a.max(b), heap.len_of(left) + heap.len_of(right)));
     assert_eq!(heap.settled(heap.first_of(piece)), heap.settled(heap.first_of(left)));
+    assert_eq!(heap.settled(heap.middle_of(piece)), heap.settled(heap.first_of(right)));
     heap.height(piece)
 }
 
@@ -120,6 +121,18 @@ fn check_bag(heap: &mut Heap, old: &Version, new: &Version) {
         }
     }
     assert_eq!(numbers, new.numbers);
+}
+
+#[test]
+fn a_search_of_a_large_bag_finds_the_first_of_equal_arguments() {
+    let (mut heap, symbol) = heap(32, &["assoc", "comm"]);
+    let args: Vec<_> = (0..60_000).map(|index| heap.number(&Number::Integer(index / 3)).unwrap()).collect();
+    let flat = heap.apply(symbol, &args).unwrap();
+    let rope = heap.with_arguments(flat, 3..args.len()).unwrap();
+    for wanted in 1..20_000 {
+        let found = heap.lower_bound(rope, |arg| heap.as_integer(arg) < Some(wanted as i64));
+        assert_eq!(found, (3 * wanted - 3, Some(args[3 * wanted])));
+    }
 }
 
 proptest! {

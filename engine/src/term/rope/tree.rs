@@ -1,6 +1,7 @@
 //! The tree in a rope: a persistent AVL tree whose leaves are short arrays of arguments.
 //!
-//! A branch's children are its two subtrees and its first argument, by which a search of a bag decides where to go. Every
+//! A branch's children are its two subtrees and the first argument of each. By the second of those, a search of a bag decides
+//! where to go without waiting for the subtrees to come from memory. Every
 //! change is [`Heap::replace`], and balance is kept by [`Heap::join`] alone (Blelloch, Ferizovic and Sun, "Just Join for
 //! Parallel Ordered Sets"). The functions here recurse only as deep as the tree is high.
 
@@ -32,6 +33,12 @@ impl Heap {
         self.words[piece.index() + ROPE_CHILDREN + if self.height(piece) == 0 { 0 } else { 2 }]
     }
 
+    /// The first argument of a branch's right subtree.
+    #[inline]
+    pub(super) fn middle_of(&self, branch: TermId) -> TermId {
+        self.words[branch.index() + ROPE_CHILDREN + 3]
+    }
+
     #[inline]
     pub(super) fn last_of(&self, mut piece: TermId) -> TermId {
         while self.height(piece) > 0 {
@@ -55,7 +62,7 @@ impl Heap {
     #[inline]
     fn branch(&mut self, left: TermId, right: TermId) -> Result<TermId> {
         let (len, height) = (self.len_of(left) + self.len_of(right), 1 + self.height(left).max(self.height(right)));
-        let children = [left, right, self.first_of(left)];
+        let children = [left, right, self.first_of(left), self.first_of(right)];
         let (branch, words) = self.allocate_rope(Symbol::PIECE, len, height, children.len())?;
         words.copy_from_slice(&children);
         Ok(branch)
