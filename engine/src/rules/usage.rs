@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::rule::{Condition, Value};
+use super::rule::{Branch, Condition, Value};
 use super::singles::Singles;
 use super::{Head, Rule, Shape, each_variable, without_constraints};
 use crate::runtime::Predicate;
@@ -16,9 +16,31 @@ pub(crate) enum TermClass {
     Atomic,
     List,
     Head(Symbol),
+    /// A union of the others. It has a bit for each head, which several symbols share, so it may have too many terms.
+    Union {
+        heads: u64,
+        has_atomic: bool,
+    },
+}
+
+fn bit(symbol: Symbol) -> u64 {
+    1 << (symbol.0 % u64::BITS)
 }
 
 impl TermClass {
+    fn union(self, other: TermClass) -> TermClass {
+        let bits = |headers: &[Header]| headers.iter().fold(0, |heads, header| heads | bit(header.symbol()));
+        let parts = |class| match class {
+            TermClass::Number => (bits(&[Header::INTEGER, Header::BIG, Header::FLOAT]), false),
+            TermClass::Atomic => (0, true),
+            TermClass::List => (bits(&[Header::CONS, Header::NIL]), false),
+            TermClass::Head(symbol) => (bit(symbol), false),
+            TermClass::Union { heads, has_atomic } => (heads, has_atomic),
+        };
+        let [a, b] = [self, other].map(parts);
+        if self == other { self } else { TermClass::Union { heads: a.0 | b.0, has_atomic: a.1 || b.1 } }
+    }
+
     #[inline]
     pub(crate) fn has(self, nodes: &(impl Nodes + ?Sized), term: TermId) -> bool {
         match self {
@@ -26,6 +48,9 @@ impl TermClass {
             TermClass::Atomic => nodes.args(term).is_empty(),
             TermClass::List => matches!(nodes.header(term), Header::CONS | Header::NIL),
             TermClass::Head(symbol) => nodes.header(term).symbol() == symbol,
+            TermClass::Union { heads, has_atomic } => {
+                heads & bit(nodes.header(term).symbol()) != 0 || (has_atomic && nodes.arity(term) == 0)
+            }
         }
     }
 
@@ -88,8 +113,9 @@ impl Usage {
         let bound = known.iter().copied().filter(|&number| is_bound(number)).collect();
         // The library's traversals take arguments as they stand.
         let is_rigid = rule.origin.is_library();
+        let before_branches = next.iter().take_while(|condition| !matches!(condition, Condition::Or(_)));
+        let singles = Singles::of(nodes, signature, pattern, next, &classes(nodes, before_branches));
         let classes = classes(nodes, next);
-        let singles = Singles::of(nodes, signature, pattern, next, &classes);
         Usage { known, bound, guard, classes, singles, is_rigid, ..Usage::default() }
     }
 
@@ -123,7 +149,7 @@ fn guard(nodes: &dyn Nodes, rule: &Rule, condition: &Condition) -> Option<Guard>
 
 /// The class that the first tests and matches require of each variable. It reads on while no condition can raise an error
 /// or commit, since a matcher that is left out must make no difference.
-fn classes(nodes: &dyn Nodes, conditions: &[Condition]) -> Vec<(u32, TermClass)> {
+fn classes<'a>(nodes: &dyn Nodes, conditions: impl IntoIterator<Item = &'a Condition>) -> Vec<(u32, TermClass)> {
     let mut classes = Vec::new();
     for condition in conditions {
         let is_number = |operand| TermClass::is_number(nodes, &classes, operand);
@@ -150,11 +176,30 @@ fn classes(nodes: &dyn Nodes, conditions: &[Condition]) -> Vec<(u32, TermClass)>
                 }
                 _ => continue,
             },
+            Condition::Or(ref branches) => {
+                classes.extend(common_classes(nodes, branches));
+                break;
+            }
             _ => break,
         };
         classes.extend(nodes.variable(term).map(|variable| (variable.number, class)));
     }
     classes
+}
+
+/// The variables that each branch requires a class of, with the union of those.
+fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32, TermClass)> {
+    let is_dead = |branch: &&Branch<Condition>| {
+        branch.test.is_none() && matches!(&branch.then[..], [Condition::Not(inner)] if inner.is_empty())
+    };
+    let each = branches.iter().filter(|branch| !is_dead(branch)).map(|branch| classes(nodes, branch.parts()));
+    let common = each.reduce(|common, own| {
+        let widened = |(number, class): (u32, TermClass)| {
+            own.iter().find(|other| other.0 == number).map(|other| (number, class.union(other.1)))
+        };
+        common.into_iter().filter_map(widened).collect()
+    });
+    common.unwrap_or_default()
 }
 
 /// The variables of a left side for which taking many arguments at once does the work of many steps.

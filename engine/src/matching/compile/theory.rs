@@ -151,6 +151,7 @@ impl<'a> Compiler<'a> {
     /// Whether an individual variable may take two or more of the arguments.
     fn takes_groups(&self, variable: Variable, arguments: Arguments) -> bool {
         arguments.arrangement.flattens
+            && self.class(variable).is_none()
             && (self.is_testing || !self.usage.singles.has(self.nodes, variable, arguments.head))
     }
 

@@ -58,6 +58,14 @@ fn a_disjunction_of_tests_spares_the_search_through_groups() {
 }
 
 #[test]
+fn a_variable_that_takes_single_arguments_chooses_before_those_that_take_any() {
+    for test in ["number(N) ; atom(N)", "number(N) -> N > 0 ; N = j(_)", "is_list(N) -> true"] {
+        let rule = format!("p(M, N) ==> z :- ( {test} ), compound(M).");
+        assert_eq!(bounded(&rule, &format!("p({}) =>* p(s_)", list(40, |n| format!("k({n})"))), 1), ["true"], "{test}");
+    }
+}
+
+#[test]
 fn a_pattern_of_hedge_match_takes_single_arguments_too() {
     let program = load(THEORIES).with_patterns("patterns", "p(R, N) where [N : number].").unwrap();
     let mut machine = machine(&program, Options::default(), "innermost");
@@ -68,7 +76,7 @@ fn a_pattern_of_hedge_match_takes_single_arguments_too() {
 
 /// Arithmetic could raise an error, so all groups are tried for the tests that follow it.
 #[test]
-fn the_answers_and_their_order_are_those_of_the_full_search() {
+fn the_answers_are_those_of_the_full_search() {
     let constraints =
         ["X : number", "X : item", "X : many", "X in (k(_) | x)", "X in (p(_, _) | a(x, _) | x)", "X in _"];
     for variant in ["plain", "strict", "mathematica"] {
@@ -83,7 +91,13 @@ fn the_answers_and_their_order_are_those_of_the_full_search() {
                         lines.iter().map(|line| line.rsplit(": ").next().unwrap().to_owned()).collect()
                     };
                     let found = answers(&mut machine, &pruned, u64::MAX);
-                    assert_eq!(without_places(found), without_places(expected), "{pruned} under {variant}");
+                    let [mut found, mut expected] = [found, expected].map(without_places);
+                    // In a bag, a variable that a test gives a class chooses first, so the order differs.
+                    if symbol == "p" {
+                        found.sort();
+                        expected.sort();
+                    }
+                    assert_eq!(found, expected, "{pruned} under {variant}");
                 };
                 for test in SINGLE.iter().chain(&SEVERAL) {
                     check(format!("{search}, {test}"), format!("{search}, _ is 0, {test}"));
