@@ -59,6 +59,11 @@ impl Lookup {
         self.prefix == self.places.len() && self.ignored.is_none()
     }
 
+    /// The symbol and the number of first arguments, if those are all that it asks for.
+    pub(super) fn by_first_arguments(&self) -> Option<(Symbol, usize)> {
+        self.symbol.filter(|_| self.is_ordered() && self.alike == 0).map(|symbol| (symbol, self.prefix))
+    }
+
     /// Where a term stands to those that have the symbol and the first arguments.
     #[inline(always)]
     fn relation(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> Ordering {

@@ -229,6 +229,7 @@ impl Heap {
         self.young_top = end;
         self.ropes.flattened.forget_young();
         self.ropes.unlike.clear();
+        self.ropes.twinless = Default::default();
     }
 
     pub(crate) fn nursery(&self) -> std::ops::Range<usize> {
@@ -281,7 +282,7 @@ impl Heap {
     }
 
     /// Starts a young node whose body has `len` words, and returns it with those words for the caller to fill in.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn allocate(&mut self, header: Header, len: usize) -> Result<(TermId, &mut [TermId])> {
         let (at, first) = (self.young_top, header.first_argument());
         self.reserve_young(at + first + len)?;

@@ -17,7 +17,7 @@ impl Symbol {
     pub(crate) const FIRST_NAME: Symbol = Symbol(16);
     pub(crate) const LOGIC: Symbol = Symbol(6);
     /// A leaf with a number in each word, for the bookkeeping of plans.
-    pub(super) const NUMBERS: Symbol = Symbol(8);
+    pub(crate) const NUMBERS: Symbol = Symbol(8);
     pub(crate) const NIL: Symbol = Symbol(16);
     pub(crate) const CONS: Symbol = Symbol(17);
     const LIMIT: usize = 1 << 24;

@@ -21,6 +21,12 @@ const SUBJECTS_A_LOOP: usize = 4;
 /// The smallest ranges beyond this many are forgotten.
 const MOST_RANGES: usize = 64;
 
+/// A subject with fewer arguments is as quick to search again as to compare with another.
+#[inline]
+pub(crate) fn fewest_recalled(heap: &Heap) -> usize {
+    heap.widest_narrow() / 4 + 4
+}
+
 /// It marks a loop that keeps a history.
 #[derive(Clone, Copy)]
 pub(super) struct Recalling {
@@ -29,10 +35,9 @@ pub(super) struct Recalling {
 }
 
 impl Recalling {
-    /// A narrow subject is as quick to search again as to compare.
     #[inline]
     pub(super) fn suits(self, heap: &Heap, subject: TermId) -> bool {
-        heap.arity(subject) >= self.shortest.max(heap.widest_narrow() / 4)
+        heap.arity(subject) >= self.shortest.max(fewest_recalled(heap))
     }
 }
 

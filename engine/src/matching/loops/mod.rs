@@ -16,6 +16,7 @@ mod translate;
 use std::sync::Arc;
 
 pub(super) use history::Histories;
+pub(crate) use history::fewest_recalled;
 pub(crate) use portion::Share;
 pub(crate) use scan::Scan;
 pub(crate) use seek::{BagCursor, Seek};

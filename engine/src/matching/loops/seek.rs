@@ -46,8 +46,21 @@ impl BagCursor {
         let (fixed, taken) = words.split_at_mut(3);
         fixed.copy_from_slice(&[index, passed, usize::from(self.is_ruled_out)].map(|number| TermId(number as u32)));
         taken.iter_mut().zip(&self.bag.taken).for_each(|(word, &index)| *word = TermId(index));
-        let args = [element, self.bag.node, numbers, self.note.map_or(numbers, |note| note.0)];
-        heap.young(Header::new(Symbol::CURSOR, args.len()), &args)
+        let parts = BagCursor::parts(element, self.bag.node, numbers, self.note.map(|note| note.0));
+        let (cursor, words) = heap.allocate(Header::new(Symbol::CURSOR, parts.len()), parts.len())?;
+        words.copy_from_slice(&parts);
+        Ok(cursor)
+    }
+
+    /// A cursor's arguments, as terms or as native code's values.
+    #[inline(always)]
+    pub(crate) fn parts<T: Copy>(element: T, node: T, numbers: T, note: Option<T>) -> [T; 4] {
+        [element, node, numbers, note.unwrap_or(numbers)]
+    }
+
+    /// The numbers of a cursor that has taken only the first argument that its loop has come to.
+    pub(crate) fn first_numbers<T: Copy>(index: T, zero: T) -> [T; 4] {
+        [index, zero, zero, index]
     }
 
     /// A cursor with just what is left of a bag.
@@ -221,6 +234,11 @@ impl Seek {
             return cursor.write(heap, term, index, 0).map(Some);
         }
         self.search(runtime, matcher, cursor, values, index, 0)
+    }
+
+    /// The symbol and the number of first arguments, if its first turn takes the first argument that has those.
+    pub(crate) fn by_first_arguments(&self) -> Option<(Symbol, usize)> {
+        self.lookup.by_first_arguments().filter(|&(_, count)| !self.has_twin && count < Header::LONG)
     }
 
     #[inline]

@@ -11,6 +11,7 @@
 
 mod arguments;
 mod arithmetic;
+mod bags;
 mod call;
 mod compiler;
 mod crossing;
@@ -32,6 +33,7 @@ use crossing::{Changes, Crossing};
 use super::plan::{Op, Plan};
 use super::{Function, Plans, Rewriter};
 use crate::error::{Error, Result};
+use crate::matching::fewest_recalled;
 use crate::runtime::Runtime;
 use crate::term::{Heap, TermId};
 
@@ -49,6 +51,8 @@ enum Cell {
     WidestNarrow,
     ShortestEnd,
     LongestEnd,
+    /// See [`fewest_recalled`].
+    FewestRecalled,
     /// The function that the stub is called for, or [`POLL`].
     Callee,
     Fuel,
@@ -157,6 +161,7 @@ impl Rewriter {
             {
                 *cell.of(&mut self.runtime.heap) = size as u64;
             }
+            *Cell::FewestRecalled.of(&mut self.runtime.heap) = fewest_recalled(&self.runtime.heap) as u64;
             *Cell::Dispatch.of(&mut self.runtime.heap) = stubs.dispatch.0;
             *Cell::SlowPath.of(&mut self.runtime.heap) = stubs.slow_path.0;
             (0..plans.functions.len()).for_each(|function| self.route_native(Function(function as u32)));

@@ -76,6 +76,7 @@ impl Emitter<'_, '_> {
         let meeting = block(self.builder, 3);
         match primitive {
             Primitive::IsNormal(_) => self.young_is_not_normal(state.clone(), args[0], meeting),
+            Primitive::Seek(seek) => self.first_in_short_bag(state.clone(), seek, &args, meeting),
             Primitive::Pure(Pure::Intern) => self.already_interned(state, args[0], meeting),
             &Primitive::Pure(Pure::BuiltIn { index, .. }) if BUILT_INS[index].name == BuiltIn::LENGTH => {
                 self.length_of_string(state.clone(), args[0], meeting)

@@ -246,38 +246,43 @@ impl RopeBuilder<'_> {
                 tree
             }
         };
-        let replace = |heap: &mut Heap, tree, indices, terms: &[TermId]| {
-            heap.replace(tree, indices, terms).map(|tree| tree.expect("the ends cannot hold all of a rope"))
-        };
         if *front > most {
-            tree = replace(heap, tree, 0..0, &loose[emptied..*front])?;
+            tree = heap.tree_of(&loose[emptied..*front]).and_then(|moved| heap.join(moved, tree))?;
             loose.drain(emptied..std::mem::replace(front, emptied));
         }
         if loose.len() - *front > most {
-            let (moved, end) = (*front..loose.len() - emptied, heap.len_of(tree));
-            tree = replace(heap, tree, end..end, &loose[moved.clone()])?;
+            let moved = *front..loose.len() - emptied;
+            tree = heap.tree_of(&loose[moved.clone()]).and_then(|moved| heap.join(tree, moved))?;
             loose.drain(moved);
         }
-        let arguments = |heap: &Heap, tree, indices: Range<usize>| {
-            let mut terms = smallvec::SmallVec::<[TermId; super::LEAF]>::new();
-            while terms.len() < indices.len() {
-                let rest = indices.start + terms.len()..indices.end;
-                let (start, leaf) = heap.leaf_at(tree, rest.start);
-                terms.extend_from_slice(&leaf[within(&rest, start, start + leaf.len())]);
-            }
-            terms
+        // An end takes a whole leaf where that leaves it some room, since the leaf then need not be copied.
+        let share = |size: usize, leaf: &[TermId]| {
+            if size + leaf.len() <= most - fewest { leaf.len() } else { leaf.len().min(filled - size) }
         };
-        if *front < fewest {
-            let moved = 0..filled - *front;
-            loose.splice(*front..*front, arguments(heap, tree, moved.clone()));
-            (tree, *front) = (replace(heap, tree, moved, &[])?, filled);
+        let without = |heap: &mut Heap, tree, indices| {
+            heap.replace(tree, indices, &[]).map(|rest| rest.expect("the ends cannot hold all of a rope"))
+        };
+        while *front < fewest {
+            let (_, leaf) = heap.leaf_at(tree, 0);
+            let count = share(*front, leaf);
+            insert(loose, *front, &leaf[..count]);
+            (tree, *front) = (without(heap, tree, 0..count)?, *front + count);
         }
-        let back = loose.len() - *front;
-        if back < fewest {
-            let moved = heap.len_of(tree) - (filled - back)..heap.len_of(tree);
-            loose.splice(*front..*front, arguments(heap, tree, moved.clone()));
-            tree = replace(heap, tree, moved, &[])?;
+        while loose.len() - *front < fewest {
+            let end = heap.len_of(tree);
+            let (_, leaf) = heap.leaf_at(tree, end - 1);
+            let count = share(loose.len() - *front, leaf);
+            insert(loose, *front, &leaf[leaf.len() - count..]);
+            tree = without(heap, tree, end - count..end)?;
         }
         Ok(tree)
     }
+}
+
+#[inline]
+fn insert(terms: &mut Vec<TermId>, at: usize, new: &[TermId]) {
+    let len = terms.len();
+    terms.extend_from_slice(new);
+    terms.copy_within(at..len, at + new.len());
+    terms[at..at + new.len()].copy_from_slice(new);
 }

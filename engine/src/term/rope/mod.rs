@@ -57,16 +57,17 @@ pub(super) struct Ropes {
     /// The young ropes of which that was so, until the interning under way has ended.
     pub(super) unlike: Vec<TermId>,
     pub(super) flattened: Flattened,
-    /// The last two bags that were searched, and where that ended. A term that is put in a bag often belongs where one has just been looked for.
-    hints: Cell<[(TermId, usize); 2]>,
+    fingers: Cell<[search::Finger; 2]>,
+    /// The last two bags that were found to have no two equal arguments. A bag that is made of one may take its place.
+    pub(super) twinless: [TermId; 2],
     /// Scratch space for building.
     loose: Vec<TermId>,
 }
 
 impl Default for Ropes {
     fn default() -> Ropes {
-        let (trees, was_slow, unlike, flattened, hints, loose) = Default::default();
-        Ropes { leaf: LEAF, longest: i32::MAX as usize, trees, was_slow, unlike, flattened, hints, loose }
+        let (trees, was_slow, unlike, flattened, fingers, twinless, loose) = Default::default();
+        Ropes { leaf: LEAF, longest: i32::MAX as usize, trees, was_slow, unlike, flattened, fingers, twinless, loose }
     }
 }
 
@@ -132,7 +133,7 @@ impl Heap {
 
     /// Before a major collection moves the nodes.
     pub(super) fn forget_rope_caches(&mut self) {
-        (self.ropes.trees, self.ropes.flattened) = Default::default();
+        (self.ropes.trees, self.ropes.flattened, self.ropes.twinless) = Default::default();
     }
 
     #[inline]

@@ -1,15 +1,24 @@
 //! Searches among a term's arguments, whether those are flat or in a rope.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::tree::NO_TWINS;
-use super::{LEAF, ROPE_SHAPE, Root};
+use super::{ROPE_SHAPE, Root};
 use crate::term::twins::first_twin;
 use crate::term::{Heap, Nodes, TermId};
 
 /// The arguments of a bag that fills so many leaves are unlikely to be in the cache.
-const UNCACHED_LEAVES: usize = 1 << 9;
+const UNCACHED_LEAVES: usize = 1 << 10;
+
+/// Where a search of a bag of this length has ended. The next often ends close by: it puts back what this one has found, or
+/// it is for the next key. A bag whose length is [`NEAR`] this one is taken for a later version.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Finger {
+    len: usize,
+    index: usize,
+}
+
+const NEAR: usize = 8;
 
 /// A search of a leaf in which the comparisons of a round do not depend on one another, so that their misses of the cache overlap.
 #[inline]
@@ -24,58 +33,76 @@ impl Heap {
     /// come first.
     #[inline]
     pub(crate) fn lower_bound(&self, term: TermId, is_before: impl Fn(TermId) -> bool) -> (usize, Option<TermId>) {
-        let (mut start, mut next) = (0, None);
-        let run = if self.is_rope(term) {
-            let Root { front, tree: mut piece, back } = self.root(term);
-            if !is_before(self.first_of(piece)) {
-                next = Some(self.first_of(piece));
-                front
-            } else if is_before(back[0]) {
-                start = self.len_of(term) - back.len();
-                back
-            } else {
-                (start, next) = (front.len(), Some(back[0]));
-                while self.height(piece) > 0 {
-                    let ([left, right], middle) = (self.subtrees(piece), self.middle_of(piece));
-                    // Both subtrees are on their way from memory while the comparison waits for its own.
-                    let [skipped, _] = std::hint::black_box([left, right].map(|subtree| self.len_of(subtree)));
-                    if is_before(middle) {
-                        (start, piece) = (start + skipped, right);
-                    } else {
-                        (next, piece) = (Some(middle), left);
-                    }
+        if !self.is_rope(term) {
+            let index = self.args(term).partition_point(|&arg| is_before(arg));
+            return (index, self.args(term).get(index).copied());
+        }
+        let (len, [newer, older]) = (self.len_of(term), self.ropes.fingers.get());
+        let is_older = len.abs_diff(older.len) < len.abs_diff(newer.len);
+        let (own, other) = if is_older { (older, newer) } else { (newer, older) };
+        let is_known = len.abs_diff(own.len) <= NEAR;
+        let near = is_known.then(|| self.bound_near(term, own.index.min(len - 1), &is_before)).flatten();
+        let found = near.unwrap_or_else(|| self.bound_from_root(term, &is_before));
+        self.ropes.fingers.set([Finger { len, index: found.0 }, if is_known { other } else { newer }]);
+        found
+    }
+
+    /// The lower bound, if it is in the run that has the argument at `index`.
+    #[inline]
+    fn bound_near(
+        &self,
+        rope: TermId,
+        index: usize,
+        is_before: &impl Fn(TermId) -> bool,
+    ) -> Option<(usize, Option<TermId>)> {
+        let (start, run) = self.run_at(rope, index);
+        let at = index - start;
+        let place = if is_before(run[at]) {
+            match run.get(at + 1) {
+                Some(&next) if !is_before(next) => at + 1,
+                _ if is_before(run[run.len() - 1]) => {
+                    return (start + run.len() == self.len_of(rope)).then(|| (self.len_of(rope), None));
                 }
-                self.rope_children(piece)
+                _ => at + run[at..].partition_point(|&arg| is_before(arg)),
             }
         } else {
-            self.args(term)
+            match at.checked_sub(1) {
+                Some(previous) if is_before(run[previous]) => at,
+                _ if start > 0 && !is_before(run[0]) => return None,
+                _ => run[..at].partition_point(|&arg| is_before(arg)),
+            }
         };
-        let index = match self.arity(term) < UNCACHED_LEAVES * self.ropes.leaf || run.len() > LEAF {
+        Some((start + place, Some(run[place])))
+    }
+
+    #[inline]
+    fn bound_from_root(&self, rope: TermId, is_before: &impl Fn(TermId) -> bool) -> (usize, Option<TermId>) {
+        let (Root { front, tree: mut piece, back }, mut start, mut next) = (self.root(rope), 0, None);
+        let run = if !is_before(self.first_of(piece)) {
+            next = Some(self.first_of(piece));
+            front
+        } else if is_before(back[0]) {
+            start = self.len_of(rope) - back.len();
+            back
+        } else {
+            (start, next) = (front.len(), Some(back[0]));
+            while self.height(piece) > 0 {
+                let ([left, right], middle) = (self.subtrees(piece), self.middle_of(piece));
+                // Both subtrees are on their way from memory while the comparison waits for its own.
+                let [skipped, _] = std::hint::black_box([left, right].map(|subtree| self.len_of(subtree)));
+                if is_before(middle) {
+                    (start, piece) = (start + skipped, right);
+                } else {
+                    (next, piece) = (Some(middle), left);
+                }
+            }
+            self.rope_children(piece)
+        };
+        let index = match self.len_of(rope) < UNCACHED_LEAVES * self.ropes.leaf {
             true => run.partition_point(|&arg| is_before(arg)),
             false => partition_in_two_rounds(run, is_before),
         };
-        self.ropes.hints.set([(term, start + index), self.ropes.hints.get()[0]]);
         (start + index, run.get(index).copied().or(next))
-    }
-
-    /// A place in a bag before which an interned term keeps it in order, from `from` on. The term must not belong before that.
-    #[inline]
-    pub(in crate::term) fn place_for(&self, bag: TermId, term: TermId, from: usize) -> usize {
-        let len = self.arity(bag);
-        let order = |index: usize| self.compare(self.argument(bag, index), term);
-        for (_, hint) in
-            self.ropes.hints.get().into_iter().filter(|&(own, hint)| own == bag && (from..=len).contains(&hint))
-        {
-            let place = match (hint < len).then(|| order(hint)) {
-                Some(Ordering::Equal) => Some(hint),
-                Some(Ordering::Less) => (hint + 1 == len || order(hint + 1).is_ge()).then_some(hint + 1),
-                _ => (hint == from || order(hint - 1).is_le()).then_some(hint),
-            };
-            if let Some(place) = place {
-                return place;
-            }
-        }
-        self.lower_bound(bag, |arg| self.compare(arg, term).is_lt()).0.max(from)
     }
 
     /// The first of the arguments at some indices that `is_wanted`, which is given its index too.
@@ -112,6 +139,17 @@ impl Heap {
     /// In a bag, the first index from `from` on of an argument that equals the one after it. A piece notes that it has none,
     /// so a set that changes by an argument at a time is not gone through at each step.
     pub(crate) fn next_twin(&mut self, bag: TermId, from: usize) -> Option<usize> {
+        if self.ropes.twinless.contains(&bag) {
+            return None;
+        }
+        let found = self.find_twin(bag, from);
+        if found.is_none() && from == 0 && self.is_rope(bag) {
+            self.ropes.twinless = [bag, self.ropes.twinless[0]];
+        }
+        found
+    }
+
+    fn find_twin(&mut self, bag: TermId, from: usize) -> Option<usize> {
         let in_run = |run: &[TermId], start: usize| {
             let skipped = from.saturating_sub(start);
             first_twin(run.get(skipped..)?).map(|index| start + skipped + index)
