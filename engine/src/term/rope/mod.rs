@@ -159,7 +159,7 @@ impl Heap {
     }
 
     /// Starts a young root or piece, and returns it with the words for its children.
-    #[inline]
+    #[inline(always)]
     fn allocate_rope(
         &mut self,
         symbol: Symbol,

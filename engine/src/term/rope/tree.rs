@@ -16,6 +16,9 @@ use crate::term::{Heap, Symbol, TermId};
 /// Beside a piece's height: it has been found to have no two equal neighbours.
 pub(super) const NO_TWINS: u32 = 1 << 8;
 
+/// No AVL tree of 2^32 leaves is this high.
+const HIGHEST: usize = 48;
+
 impl Heap {
     /// Zero for a leaf.
     #[inline]
@@ -142,32 +145,84 @@ impl Heap {
     }
 
     /// The tree with other terms in place of those at some indices, unless none is left.
-    pub(super) fn replace(&mut self, piece: TermId, indices: Range<usize>, terms: &[TermId]) -> Result<Option<TermId>> {
-        if indices.len() == self.len_of(piece) {
-            return (!terms.is_empty()).then(|| self.tree_of(terms)).transpose();
-        }
+    pub(super) fn replace(&mut self, tree: TermId, indices: Range<usize>, terms: &[TermId]) -> Result<Option<TermId>> {
         if indices.is_empty() && terms.is_empty() {
-            return Ok(Some(piece));
+            return Ok(Some(tree));
         }
-        if self.height(piece) == 0 {
-            return self.replace_in_leaf(piece, indices, terms).map(Some);
+        // It goes down for as long as one subtree has all the indices, and then copies the path on the way back.
+        let (mut path, mut depth, mut piece, Range { mut start, mut end }) =
+            ([TermId::NONE; HIGHEST], 0, tree, indices);
+        let mut turns = 0u64;
+        while self.height(piece) > 0 && end - start < self.len_of(piece) {
+            let [left, right] = self.subtrees(piece);
+            let middle = self.len_of(left);
+            if start < middle && middle < end {
+                break;
+            }
+            (path[depth], depth, turns) = (piece, depth + 1, turns << 1 | u64::from(start >= middle));
+            (piece, start, end) =
+                if start >= middle { (right, start - middle, end - middle) } else { (left, start, end) };
         }
-        let ([left, right], Range { start, end }) = (self.subtrees(piece), indices);
-        let middle = self.len_of(left);
-        let (left, right) = if start >= middle {
-            (Some(left), self.replace(right, start - middle..end - middle, terms)?)
-        } else if end <= middle {
-            (self.replace(left, start..end, terms)?, Some(right))
-        } else {
-            (self.replace(left, start..middle, terms)?, self.replace(right, 0..end - middle, &[])?)
-        };
-        self.join_any(left, right)
+        let mut new = self.replace_at_root(piece, start..end, terms)?;
+        for &branch in path[..depth].iter().rev() {
+            let side = (turns & 1) as usize;
+            new = match new {
+                Some(new)
+                    if self.height(new) == self.height(piece)
+                        && (self.height(branch) > 1 || terms.len() >= end - start) =>
+                {
+                    Some(self.with_subtree(branch, side, new)?)
+                }
+                _ => {
+                    let mut subtrees = self.subtrees(branch).map(Some);
+                    subtrees[side] = new;
+                    self.join_any(subtrees[0], subtrees[1])?
+                }
+            };
+            (piece, turns) = (branch, turns >> 1);
+        }
+        Ok(new)
     }
 
-    #[inline(never)]
-    fn replace_in_leaf(&mut self, leaf: TermId, indices: Range<usize>, terms: &[TermId]) -> Result<TermId> {
-        let (old, mut all) = (self.rope_children(leaf), SmallVec::<[TermId; 2 * LEAF]>::new());
-        [&old[..indices.start], terms, &old[indices.end..]].into_iter().for_each(|part| all.extend_from_slice(part));
-        self.tree_of(&all)
+    /// A branch with another subtree of the same height on one side. The other side is not looked at.
+    #[inline(always)]
+    fn with_subtree(&mut self, branch: TermId, side: usize, new: TermId) -> Result<TermId> {
+        let mut children: [TermId; 4] =
+            *self.words[branch.index() + ROPE_CHILDREN..].first_chunk().expect("it is a branch");
+        let len = self.len_of(branch) + self.len_of(new) - self.len_of(children[side]);
+        (children[side], children[2 + side]) = (new, self.first_of(new));
+        let (copy, words) = self.allocate_rope(Symbol::PIECE, len, self.height(branch), children.len())?;
+        words.copy_from_slice(&children);
+        Ok(copy)
+    }
+
+    /// [`Heap::replace`] for a leaf, for all of a tree, or for indices that are in both its subtrees.
+    #[inline]
+    fn replace_at_root(&mut self, piece: TermId, indices: Range<usize>, terms: &[TermId]) -> Result<Option<TermId>> {
+        let len = self.len_of(piece);
+        if indices.len() == len {
+            return (!terms.is_empty()).then(|| self.tree_of(terms)).transpose();
+        }
+        if self.height(piece) > 0 {
+            let [left, right] = self.subtrees(piece);
+            let middle = self.len_of(left);
+            let (left, right) =
+                (self.replace(left, indices.start..middle, terms)?, self.replace(right, 0..indices.end - middle, &[])?);
+            return self.join_any(left, right);
+        }
+        let (from, count) = (piece.index() + ROPE_CHILDREN, len - indices.len() + terms.len());
+        if count > self.ropes.leaf {
+            let (old, mut all) = (self.rope_children(piece), SmallVec::<[TermId; 2 * LEAF]>::new());
+            [&old[..indices.start], terms, &old[indices.end..]]
+                .into_iter()
+                .for_each(|part| all.extend_from_slice(part));
+            return self.tree_of(&all).map(Some);
+        }
+        let (leaf, words) = self.allocate_rope(Symbol::PIECE, count, 0, count)?;
+        words[indices.start..].iter_mut().zip(terms).for_each(|(word, &term)| *word = term);
+        let to = leaf.index() + ROPE_CHILDREN;
+        self.words.copy_within(from..from + indices.start, to);
+        self.words.copy_within(from + indices.end..from + len, to + indices.start + terms.len());
+        Ok(Some(leaf))
     }
 }
