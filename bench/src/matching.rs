@@ -57,7 +57,7 @@ fn agree(bench: &Bench<'_>, python: &Path, [theories, patterns, subjects]: &[Pat
 /// A pattern has two or three items, and now and then a variable is repeated. Under `f` there are sequence variables
 /// around them, and under the commutative `c` one takes the rest.
 fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
-    let table = table(&["200 patterns", "answers", "MatchPy s", "Hedge s", "ratio"]);
+    let table = table(&["200 patterns", "answers", "MatchPy s", "Hedge s", "ratio", "matching s", "ratio"]);
     for (head, length, subjects) in [("f", 8, 5000), ("f", 20, 2000), ("c", 8, 5000), ("c", 20, 1000)] {
         let mut pick = random();
         let pattern = |_| {
@@ -82,13 +82,21 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
         let theories = bench.file("theories", (head == "c").then(|| THEORIES.to_owned()))?;
         let files = [theories, patterns, bench.file("subjects", (0..subjects).map(subject))?];
         let (answers, seconds) = agree(bench, python, &files)?;
-        // MatchPy's time is its matching alone. Hedge's is the whole process, which prints only the counts.
-        let [all] = bench.measure([
-            bench.hedge("match --threads 1 --count -f", [&files[0], Path::new("--patterns"), &files[1], &files[2]])
-        ])?;
+        // MatchPy's time is its matching alone. Hedge's is the whole process, which prints only the counts. Its matching is what
+        // that takes beyond a run on the same terms with a pattern that none of them has the head of.
+        let count = |patterns: &Path| {
+            bench.hedge("match --threads 1 --count -f", [&files[0], Path::new("--patterns"), patterns, &files[2]])
+        };
+        let [all, idle] =
+            bench.measure([count(&files[1]), count(&bench.file("idle", ["none(s_, x, s_).".to_owned()])?)])?;
+        let matching = all.seconds - idle.seconds;
         let name =
             format!("{}, {subjects} terms of {length} arguments", if head == "c" { "commutative" } else { "ordered" });
-        row(&table, &name, &[answers as f64, seconds, all.seconds, seconds / all.seconds]);
+        row(
+            &table,
+            &name,
+            &[answers as f64, seconds, all.seconds, seconds / all.seconds, matching, seconds / matching],
+        );
     }
     Ok(())
 }

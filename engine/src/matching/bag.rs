@@ -9,6 +9,9 @@ use crate::term::{Heap, Nodes, Segment, Segments, TermId};
 /// So many arguments are as quick to scan as to search.
 pub(super) const FEW: usize = 16;
 
+/// The same where a scan only compares handles.
+const SCANNED: usize = 64;
+
 #[derive(Clone)]
 pub(super) struct Bag {
     pub(super) node: TermId,
@@ -29,7 +32,10 @@ impl Bag {
 
     #[inline]
     pub(super) fn has(&self, index: usize) -> bool {
-        self.taken.binary_search(&(index as u32)).is_err()
+        match self.taken.len() {
+            ..=FEW => self.taken.iter().all(|&taken| taken as usize != index),
+            _ => self.taken.binary_search(&(index as u32)).is_err(),
+        }
     }
 
     #[inline]
@@ -43,16 +49,14 @@ impl Bag {
     /// The indices at which an interned term is still there.
     #[inline]
     pub(super) fn places(&self, heap: &Heap, term: TermId) -> impl Iterator<Item = usize> {
-        let len = heap.arity(self.node);
-        let first = match len {
-            ..=FEW => heap.find_argument(self.node, 0..len, |_, arg| arg == term).map(|(index, _)| index),
+        let first = match heap.arity(self.node) {
+            ..=SCANNED if !heap.is_rope(self.node) => heap.args(self.node).iter().position(|&arg| arg == term),
             _ => {
                 let (index, found) = heap.lower_bound(self.node, |arg| heap.compare(arg, term).is_lt());
                 (found == Some(term)).then_some(index)
             }
         };
-        let is_copy = move |&index: &usize| Some(index) == first || heap.argument(self.node, index) == term;
-        (first.unwrap_or(len)..len).take_while(is_copy).filter(|&index| self.has(index))
+        first.map_or(0..0, |first| first..heap.after_equal(self.node, first)).filter(|&index| self.has(index))
     }
 
     /// Takes some interned terms out, each so many times. If it returns false, the bag does not have them and is unchanged.

@@ -102,9 +102,12 @@ impl Lookup {
     #[inline(always)]
     pub(super) fn first(&self, heap: &Heap, bag: TermId, keys: &[TermId]) -> Option<(usize, TermId)> {
         match heap.arity(bag) {
-            len if len <= FEW || self.symbol.is_none() => (0..len.min(FEW))
-                .map(|index| (index, heap.argument(bag, index)))
-                .find(|&(_, arg)| self.covers(heap, arg, keys)),
+            _ if self.symbol.is_none() => {
+                heap.try_argument(bag, 0).filter(|&arg| self.covers(heap, arg, keys)).map(|arg| (0, arg))
+            }
+            len if len <= 2 * FEW && !heap.is_rope(bag) => {
+                heap.args(bag).iter().copied().enumerate().find(|&(_, arg)| self.covers(heap, arg, keys))
+            }
             _ => match heap.lower_bound(bag, |arg| self.relation(heap, arg, keys).is_lt()) {
                 (index, Some(term)) if self.covers(heap, term, keys) => Some((index, term)),
                 _ => None,

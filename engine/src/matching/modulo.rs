@@ -108,6 +108,14 @@ pub(super) struct Portion {
     pub(super) later: Later,
 }
 
+impl Portion {
+    /// Whether the variable, if it has no value, takes all that is left.
+    #[inline]
+    pub(super) fn takes_the_rest(&self) -> bool {
+        self.takes_many && self.count == 1 && self.later.fewest == 0 && !self.later.is_open
+    }
+}
+
 /// What the rest of the arguments need.
 #[derive(Clone)]
 pub(super) struct Later {

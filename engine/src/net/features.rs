@@ -72,6 +72,7 @@ pub(crate) struct FeatureIndex {
     edges: HashMap<(Feature, Step, Key), Feature>,
     steps: Vec<Vec<Exit>>,
     sets: Vec<Set>,
+    patterns: usize,
 }
 
 /// A worker's buffers for look-ups.
@@ -94,7 +95,12 @@ struct Builder<'a> {
 impl FeatureIndex {
     /// Each pattern comes with the number that a look-up gives for it.
     pub(crate) fn build(image: &Image, patterns: &[(u32, TermId)]) -> FeatureIndex {
-        let index = FeatureIndex { edges: HashMap::default(), steps: vec![Vec::new()], sets: vec![Set::default()] };
+        let index = FeatureIndex {
+            edges: HashMap::default(),
+            steps: vec![Vec::new()],
+            sets: vec![Set::default()],
+            patterns: patterns.len(),
+        };
         let mut builder = Builder { image, index, searches_subterms: patterns.len() > FEW_PATTERNS, found: Vec::new() };
         let features = |&(_, pattern): &(u32, TermId)| {
             let (pattern, _) = without_constraints(image, pattern);
@@ -120,12 +126,19 @@ impl FeatureIndex {
         index
     }
 
-    /// Appends the patterns that may match an interned term or sequence, in increasing order.
-    pub(crate) fn candidates(&self, heap: &Heap, subject: TermId, search: &mut FeatureSearch, out: &mut Vec<u32>) {
+    /// Appends the patterns that may match an interned term or sequence, in increasing order. It appends none, and
+    /// returns `None`, if it would have to go through more arguments of a rope than there are patterns.
+    pub(crate) fn candidates(
+        &self,
+        heap: &Heap,
+        subject: TermId,
+        search: &mut FeatureSearch,
+        out: &mut Vec<u32>,
+    ) -> Option<()> {
         search.is_present.resize(search.is_present.len().max(self.steps.len()), false);
-        self.find_features(heap, subject, search);
+        let outcome = self.find_features(heap, subject, search);
         let (start, FeatureSearch { present, is_present, sets, .. }) = (out.len(), search);
-        sets.push(0);
+        sets.extend(outcome.map(|()| 0));
         while let Some(set) = sets.pop() {
             let Set { patterns, larger } = &self.sets[set as usize];
             out.extend_from_slice(patterns);
@@ -137,6 +150,7 @@ impl FeatureIndex {
         }
         present.drain(..).for_each(|feature| is_present[feature.0 as usize] = false);
         out[start..].sort_unstable();
+        outcome
     }
 
     /// Each pattern's number, and the features that it is found by, for people to read.
@@ -177,16 +191,18 @@ impl FeatureIndex {
         needs
     }
 
-    fn find_features(&self, heap: &Heap, subject: TermId, search: &mut FeatureSearch) {
+    fn find_features(&self, heap: &Heap, subject: TermId, search: &mut FeatureSearch) -> Option<()> {
         let FeatureSearch { present, is_present, pending, visited, .. } = search;
-        let mut visits = 0;
+        let (mut visits, mut outcome) = (0, Some(()));
         pending.push((Feature(0), subject));
         while let Some((from, term)) = pending.pop() {
             visits += 1;
             if visits > FEW_VISITS && !visited.insert((from, term)) {
                 continue;
             }
-            let args = if from == Feature(0) { heap.items(&term) } else { heap.args(term) };
+            let is_alone = from == Feature(0) && !heap.is_sequence(term);
+            let (node, indices) = if is_alone { (TermId::NONE, 0..1) } else { heap.sliced(term) };
+            let argument = |index: usize| if is_alone { term } else { heap.argument(node, index) };
             for &Exit { step, symbols, wildcard } in &self.steps[from.0 as usize] {
                 let mut arrive = |next: TermId| {
                     let keyed = self.edges.get(&(from, step, Key::of(heap, next))).copied();
@@ -201,11 +217,14 @@ impl FeatureIndex {
                     }
                 };
                 match step {
-                    Step::FromStart(index) => args.get(usize::from(index)).copied().into_iter().for_each(reach),
-                    Step::FromEnd(index) => {
-                        args.iter().nth_back(usize::from(index)).copied().into_iter().for_each(reach)
+                    Step::FromStart(index) => {
+                        indices.clone().nth(index.into()).map(argument).into_iter().for_each(reach)
                     }
-                    Step::AnyArgument => args.iter().copied().for_each(reach),
+                    Step::FromEnd(index) => {
+                        indices.clone().nth_back(index.into()).map(argument).into_iter().for_each(reach)
+                    }
+                    Step::AnyArgument if heap.is_rope(node) && indices.len() > self.patterns => outcome = None,
+                    Step::AnyArgument => indices.clone().map(argument).for_each(reach),
                     Step::AnySubterm => each_subterm(heap, term, reach),
                 }
             }
@@ -213,6 +232,7 @@ impl FeatureIndex {
         if visits > FEW_VISITS {
             *visited = HashSet::default();
         }
+        outcome
     }
 }
 

@@ -143,8 +143,11 @@ impl RuleIndex {
                 if own.and_then(|own| own.sift(image, heap, subject, out)).is_some() {
                     self.add_those_for_any(first, out);
                     precision = if self.for_any.is_empty() { Precision::Sifted } else { Precision::Rough };
-                } else {
-                    self.features(image).candidates(heap, subject, search, out);
+                } else if self.features(image).candidates(heap, subject, search, out).is_none() {
+                    // A rule looks up what it needs in a rope, which is quicker than finding all that the rope has.
+                    let own = self.by_symbol.get(&heap.header(subject).symbol()).map_or(&[][..], |own| &own.sketches);
+                    out.extend(own.iter().map(|&(number, _)| number));
+                    self.add_those_for_any(first, out);
                 }
             }
             Some(OwnRules { sketches, .. }) => {

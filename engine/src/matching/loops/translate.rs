@@ -293,17 +293,12 @@ impl Translator {
         Some(())
     }
 
-    fn takes_the_rest(portion: &Portion) -> bool {
-        let Later { fewest, is_open, .. } = portion.later;
-        portion.takes_many && portion.count == 1 && fewest == 0 && !is_open
-    }
-
     fn part_of_bag(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
         let bag = register(portion.list);
         if self.bound.contains(&variable) {
             self.list(bag).is_uncounted = true;
             self.emit(Step::Remove { bag, value: variable, times: portion.count });
-        } else if Translator::takes_the_rest(portion) {
+        } else if portion.takes_the_rest() {
             self.size(bag, portion.fewest, true);
             self.rest(bag, variable);
         } else if !matches!(portion.target, Target::Individual(_)) {
@@ -357,7 +352,7 @@ impl Translator {
             self.bind(from, variable);
         } else if self.bound.contains(&variable) || portion.later.repeats || portion.later.place_in_next.is_some() {
             return None;
-        } else if Translator::takes_the_rest(portion) {
+        } else if portion.takes_the_rest() {
             self.emit(Step::Size { list, fewest: portion.fewest, is_open: true });
             self.rest(list, variable);
         } else {

@@ -70,26 +70,50 @@ impl Execution<'_> {
         }
     }
 
+    /// Leaves in the register what a bag has apart from the argument at an index.
+    #[inline(always)]
+    pub(super) fn take_one(&mut self, register: Register, bag: Bag, index: usize) -> Result<()> {
+        if bag.taken.len() >= FEW {
+            return self.take_out(register, bag, [index]);
+        }
+        let (pool, place) = (&mut self.state.pool, bag.taken.iter().filter(|&&taken| (taken as usize) < index).count());
+        let (start, item) = (pool.len(), |index| Item { term: TermId::NONE, index });
+        pool.push(Item::whole(bag.node));
+        bag.taken[..place].iter().for_each(|&taken| pool.push(item(taken)));
+        pool.push(item(index as u32));
+        bag.taken[place..].iter().for_each(|&taken| pool.push(item(taken)));
+        let run = Run::pooled(pool, start);
+        self.replace(register, Value::Run(run));
+        Ok(())
+    }
+
+    /// The state of a choice is the index of the next argument that the lookup covers.
     pub(super) fn choose(&mut self, choose: &Choose, attempt: Attempt) -> Result<bool> {
         let (bag, lookup, mut keys) = (self.bag(choose.bag), &choose.lookup, SmallVec::<[_; 4]>::new());
         choose.keys.iter().for_each(|&key| keys.push(self.operand(key)));
-        keys.extend(choose.like.map(|like| self.term(like)));
+        choose.like.into_iter().for_each(|like| keys.push(self.term(like)));
         // The bag may have been built afresh since the twin chose, so what counts is its term and not its index.
         let (heap, twin) = (&*self.heap, choose.after.map(|twin| self.term(twin)));
-        let first = || lookup.first(heap, bag.node, &keys).map(|(index, _)| index);
-        let Some(first) = attempt.resumed.map(|state| state[0]).or_else(first) else { return Ok(false) };
+        let first = match attempt.resumed {
+            Some([index, _]) => Some((index, heap.argument(bag.node, index))),
+            None => lookup.first(heap, bag.node, &keys),
+        };
+        let Some((mut index, mut term)) = first else { return Ok(false) };
         let is_free = |index, term| bag.has(index) && twin.is_none_or(|twin| heap.compare(twin, term).is_le());
         let len = heap.arity(bag.node);
-        let Finding { found, passed } =
-            lookup.find(heap, &mut self.state.indexes, bag.node, &keys, first..len, is_free);
-        self.spend(passed / 8)?;
-        let Some((index, term)) = found else { return Ok(false) };
+        if !(lookup.is_sure(heap, bag.node, index, term) && is_free(index, term)) {
+            let Finding { found, passed } =
+                lookup.find(heap, &mut self.state.indexes, bag.node, &keys, index..len, is_free);
+            self.spend(passed / 8)?;
+            let Some(found) = found else { return Ok(false) };
+            (index, term) = found;
+        }
         let next = self.heap.after_equal(bag.node, index);
         if next < len && lookup.covers(self.heap, self.heap.argument(bag.node, next), &keys) {
             self.offer(attempt, [next, 0]);
         }
         self.set(choose.to, Value::Term(term));
-        self.take_out(choose.bag, bag, [index]).map(|()| true)
+        self.take_one(choose.bag, bag, index).map(|()| true)
     }
 
     pub(super) fn are_feasible(&mut self, bag: Register, elements: &[(Option<Symbol>, Label)]) -> Result<bool> {

@@ -27,7 +27,7 @@ impl Execution<'_> {
             Modulo::Remove { bag: register, term } => {
                 let bag = self.bag(register);
                 let Some(index) = bag.places(self.heap, term).next() else { return Ok(false) };
-                self.take_out(register, bag, [index])?;
+                self.take_one(register, bag, index)?;
             }
             Modulo::Choose(ref choose) => return self.choose(choose, attempt),
             Modulo::Feasible { bag, ref elements } => return self.are_feasible(bag, elements),

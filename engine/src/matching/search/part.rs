@@ -155,7 +155,6 @@ impl Execution<'_> {
                 return self.give(portion, self.heap.header(empty).symbol(), &[only]);
             }
             (Target::Individual(name), _) if !portion.is_shared => self.bind(name, Value::Rest(left, false)),
-            (Target::Sequence(name), _) if !portion.is_shared => self.bind(name, Value::Rest(left, true)),
             _ => return bag.build(self.heap).and_then(|node| self.give_all(portion, node)),
         }
         Ok(true)

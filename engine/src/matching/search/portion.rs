@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::modulo::{Portion, Target};
-use crate::matching::pattern::Filter;
+use crate::matching::pattern::{Filter, Name};
 use crate::matching::value::{Item, Run, Value};
 use crate::term::{Nodes, Symbol, TermId, Variant};
 
@@ -25,6 +25,13 @@ impl Execution<'_> {
             && self.value(name) != Value::Unbound
         {
             return self.take_value(portion, symbol, self.value(name));
+        }
+        if let Target::Sequence(name) = portion.target
+            && portion.is_bag
+            && portion.takes_the_rest()
+            && !portion.is_shared
+        {
+            return self.give_rest_unbuilt(portion, name, list).map(|()| true);
         }
         let Some(room) = len.checked_sub(portion.later.fewest) else { return Ok(false) };
         let (is_term, theories) = (!matches!(portion.target, Target::Sequence(_)), self.heap.theories());
@@ -53,6 +60,16 @@ impl Execution<'_> {
             true => self.choose_part(portion, [fewest, most], attempt),
             false => self.choose_start(portion, [fewest, most], attempt),
         }
+    }
+
+    /// The usual end of a pattern for a bag, in few instructions.
+    #[inline(always)]
+    fn give_rest_unbuilt(&mut self, portion: &Portion, name: Name, bag: Run) -> Result<()> {
+        let empty = self.heap.constant(self.heap.header(self.bag_size(bag).0).symbol())?;
+        let emptied = self.pool([Item::whole(empty)]);
+        self.replace(portion.list, Value::Run(emptied));
+        self.bind(name, Value::Rest(bag, true));
+        Ok(())
     }
 
     /// Takes out the arguments that a value comes to under the symbol.

@@ -177,11 +177,12 @@ impl Heap {
     }
 
     /// Some adjacent arguments that include the one at `index`, and the index of the first of them.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn run_at(&self, term: TermId, index: usize) -> (usize, &[TermId]) {
-        if !self.is_rope(term) {
-            return (0, self.args(term));
-        }
+        if self.is_rope(term) { self.run_in_rope(term, index) } else { (0, self.args(term)) }
+    }
+
+    fn run_in_rope(&self, term: TermId, index: usize) -> (usize, &[TermId]) {
         let Root { front, tree, back } = self.root(term);
         match index.checked_sub(front.len()) {
             None => (0, front),

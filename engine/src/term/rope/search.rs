@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::tree::NO_TWINS;
-use super::{ROPE_SHAPE, Root};
+use super::{LEAF, ROPE_SHAPE, Root};
 use crate::term::twins::first_twin;
 use crate::term::{Heap, Nodes, TermId};
 
@@ -129,10 +129,11 @@ impl Heap {
     #[inline]
     pub(crate) fn after_equal(&self, bag: TermId, index: usize) -> usize {
         let (start, run) = self.run_at(bag, index);
-        let term = run[index - start];
-        match run.get(index - start + 1) {
-            Some(&next) if next != term => index + 1,
-            _ => self.lower_bound(bag, |arg| self.compare(arg, term).is_le()).0,
+        let (term, later) = (run[index - start], &run[index - start + 1..]);
+        match later.iter().take(LEAF).position(|&next| next != term) {
+            Some(copies) => index + 1 + copies,
+            None if later.len() <= LEAF && start + run.len() == self.arity(bag) => start + run.len(),
+            None => self.lower_bound(bag, |arg| self.compare(arg, term).is_le()).0,
         }
     }
 

@@ -129,6 +129,17 @@ fn like_terms_are_found_without_trying_every_pair_of_summands() {
 }
 
 #[test]
+fn many_rules_for_one_large_bag_each_find_their_own_elements() {
+    let mut rules = "fill(0, Set) ==> Set.  fill(N, Set) ==> fill(M, set(idle(N), Set)) :- M is N - 1.
+                     left(set(k0(N), s_)) ==> N."
+        .to_owned();
+    for number in 0..40 {
+        rules += &format!("set(k{number}(N), idle(N)) ==> k{}(M) :- M is N + 1.", (number + 1) % 40);
+    }
+    assert_within(200_000, &rules, "left(set(k0(1), other, fill(4000, set))) =>* N", "N = 4001");
+}
+
+#[test]
 fn a_clause_recurses_on_the_rest_of_a_sequence_without_copying_it() {
     let rules = "len(l, 0).
                  len(l(_, s_Rest), N) :- len(l(s_Rest), M), N is M + 1.
