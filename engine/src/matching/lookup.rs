@@ -20,6 +20,7 @@ pub(super) struct Lookup {
     places: Vec<usize>,
     prefix: usize,
     /// For a commutative symbol: the wanted term has the same arguments as the last key, apart from those of these classes.
+    /// A key with another symbol counts as one argument.
     pub(super) ignored: Option<Vec<TermClass>>,
     /// So many of its first arguments are also those of a neighbour in the bag.
     pub(super) alike: usize,
@@ -123,7 +124,9 @@ impl Lookup {
 
     fn likeness(&self, heap: &Heap, term: TermId) -> u64 {
         let Some(ignored) = &self.ignored else { return 0 };
-        let counted = heap.args(term).iter().filter(|&&arg| !ignored.iter().any(|class| class.has(heap, arg)));
+        let args =
+            if self.symbol == Some(heap.header(term).symbol()) { heap.args(term) } else { std::slice::from_ref(&term) };
+        let counted = args.iter().filter(|&&arg| !ignored.iter().any(|class| class.has(heap, arg)));
         counted.fold(0, |sum, arg| sum.wrapping_add(scattered(arg.0.into())))
     }
 

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::reach::Reach;
-use crate::rules::{CallMode, Label, Order, Procedure, RuleBase, is_fixed, root_symbol, without_constraints};
+use crate::rules::{CallMode, Label, Order, Procedure, RuleBase, Use, is_fixed, root_symbol, without_constraints};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -80,6 +80,15 @@ impl Kind {
         match self {
             Kind::Spread(label, _) | Kind::Symbol(label, _) | Kind::Other(label) | Kind::Entry(label, _) => Some(label),
             _ => None,
+        }
+    }
+
+    /// What its rules are run for.
+    pub(super) fn purpose(self) -> Use {
+        match self {
+            Kind::Strategy(_) => Use::Strategy,
+            Kind::Predicate(mode) => Use::Clause(mode),
+            _ => Use::Step,
         }
     }
 }

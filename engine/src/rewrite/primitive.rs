@@ -258,7 +258,9 @@ impl Pure {
             }
             Pure::Group(trim, symbol) => Some(group(heap, first, trim, symbol)?),
             Pure::Share(share) => share.of(heap, first)?,
-            Pure::RemoveTerm { times } => BagCursor::read(heap, first).without_term(heap, second, times as usize)?,
+            Pure::RemoveTerm { times } => {
+                BagCursor::read(heap, first).without_term(heap, &mut rewriter.matcher, second, times as usize)?
+            }
             Pure::RemoveArguments { times } => {
                 BagCursor::read(heap, first).without_arguments(heap, second, times as usize)?
             }

@@ -19,6 +19,8 @@ const MOST_ORDERED: usize = 64;
 pub(super) struct Waiting {
     arguments: Arguments,
     variables: Vec<TermId>,
+    /// The registers of the arguments that its other patterns have chosen.
+    chosen: Vec<Register>,
 }
 
 impl<'a> Compiler<'a> {
@@ -95,7 +97,7 @@ impl<'a> Compiler<'a> {
             self.emit(Op::Commit(mark));
             self.ambiguities = ambiguities;
         }
-        self.bags.push(Waiting { arguments, variables });
+        self.bags.push(Waiting { arguments, variables, chosen: chosen.into_iter().map(|(_, to)| to).collect() });
     }
 
     /// The pattern to choose for next: one that its variables pin down, or else one that pins down others.
@@ -168,16 +170,33 @@ impl<'a> Compiler<'a> {
                 let variables = &self.bags[at].variables;
                 let is_shared =
                     variables.iter().filter_map(|&item| self.name_of(item)).any(|name| self.shared.contains(&name));
-                (variables.len() <= 1, is_shared, std::cmp::Reverse(variables.len()))
+                (
+                    !self.is_decided_within(&self.bags[at]),
+                    variables.len() <= 1,
+                    is_shared,
+                    std::cmp::Reverse(variables.len()),
+                )
             };
             let best = (0..self.bags.len()).rev().max_by_key(score);
-            let Waiting { arguments, mut variables } = self.bags.remove(best.expect("a bag waits"));
+            let Waiting { arguments, mut variables, .. } = self.bags.remove(best.expect("a bag waits"));
             while let Some(item) = self.next_variable(&variables) {
                 self.give(item, &mut variables, &[], arguments);
             }
             let later = self.later(variables, arguments);
             self.modulo(Modulo::Remaining { bag: arguments.list, fewest: later.fewest, is_open: later.is_open });
         }
+    }
+
+    /// Whether a bag's one variable is also all that one of its arguments leaves open, as `A` is in `A + N * A` if `N` is a
+    /// number. It is then cheaper to look for that argument's value of it than to build the rest of the bag.
+    fn is_decided_within(&self, outer: &Waiting) -> bool {
+        let has_class =
+            |item: &TermId| self.nodes.variable(*item).is_some_and(|variable| self.class(variable).is_some());
+        let decides = |inner: &Waiting| {
+            outer.chosen.contains(&inner.arguments.parent)
+                && inner.variables.iter().filter(|item| !has_class(item)).eq(&outer.variables)
+        };
+        self.variant() == Variant::Plain && outer.variables.len() == 1 && self.bags.iter().any(decides)
     }
 
     /// The named variable with the fewest ways to go. The last takes what is left.

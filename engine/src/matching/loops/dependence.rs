@@ -9,8 +9,8 @@ use super::history::Recalling;
 use super::seek::{Link, LinkKey, Role};
 use super::{Register, Setting, Step};
 use crate::matching::lookup::Lookup;
-use crate::rules::{RuleBase, fixed_arguments};
-use crate::term::{Nodes, TermId, VariableKind};
+use crate::rules::{RuleBase, TermClass, fixed_arguments};
+use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
 impl Step {
     /// The variables and the ground terms that it binds or reads.
@@ -89,10 +89,17 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
             values.extend(inputs);
         }
         Step::Seek { element, seek, values, registers, to, .. } if registers.is_empty() => {
-            let (seek, others) = (Arc::get_mut(seek)?, later.iter_mut().filter(|step| step.registers().0 == own));
-            let mut others: Vec<_> =
-                others.filter(|step| matches!(step, Step::Remove { .. }) || step.is_loop()).collect();
-            seek.roles = others.iter().map(|step| role(base, *element, &seek.lookup, *to, step)).collect();
+            let (seek, is_role) = (Arc::get_mut(seek)?, |step: &Step| {
+                step.registers().0 == own && (matches!(step, Step::Remove { .. }) || step.is_loop())
+            });
+            let outer = Outer { base, element: *element, symbol: seek.lookup.symbol, chosen: *to, later };
+            seek.roles = later.iter().filter(|step| is_role(step)).map(|step| outer.role(step)).collect();
+            seek.assumes_singles = earlier
+                .iter()
+                .chain(&*later)
+                .filter(on_own)
+                .any(|step| matches!(*step, Step::Remove { value, .. } if !base.is_ground(value)));
+            let mut others: Vec<_> = later.iter_mut().filter(|step| is_role(step)).collect();
             if let ([Role { link: None, .. }], [Step::Seek { seek: partner, .. }]) = (&seek.roles[..], &mut others[..])
             {
                 (seek.has_partner, Arc::get_mut(partner)?.is_partner) = (true, true);
@@ -113,6 +120,10 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
         steps.iter().flat_map(Step::terms).chain(tested.iter().copied()).filter(|&other| other == variable).count()
     };
     let is_idle = |variable: TermId| uses(variable) == 1 && first_uses.contains_key(&variable);
+    let is_individual =
+        |&term: &TermId| base.image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
+    let takes_terms =
+        |step: &Step| !matches!(step, Step::Remove { value, .. } if !base.is_ground(*value) && !is_individual(value));
     let mut inner: HashSet<_> = steps[at].registers().1.collect();
     for (index, step) in steps.iter().enumerate().skip(at) {
         let (from, filled) = step.registers();
@@ -120,7 +131,10 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
             _ if from != own => from.is_none_or(|from| inner.contains(&from)),
             Step::Scan { variable, .. } => index == at && variable.is_none_or(is_idle),
             Step::Rest { variable, .. } => is_idle(variable),
-            Step::Size { is_open, .. } => is_open,
+            // If each variable takes out one argument, a bag that is large enough for a history is never used up.
+            Step::Size { is_open, .. } => {
+                is_open || (matches!(steps[at], Step::Seek { .. }) && steps.iter().all(takes_terms))
+            }
             Step::Share { .. } => false,
             _ => true,
         };
@@ -136,28 +150,96 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
     let mut inputs: Vec<_> = read.filter(|term| !base.is_ground(*term) && is_outer(term)).collect();
     inputs.sort_unstable();
     inputs.dedup();
-    let is_individual =
-        |&term: &TermId| base.image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
     (inputs.iter().all(is_individual) && !steps[at..].iter().any(has_outer_key)).then_some(inputs)
 }
 
-/// How a term that is new in a bag, and that a later step could take, leads back to the terms that `outer` has matched.
-/// `lookup` finds those, and puts them in the register `chosen`.
-fn role(base: &RuleBase, outer: TermId, lookup: &Lookup, chosen: Register, step: &Step) -> Role {
-    let Step::Seek { element, seek, registers, .. } = step else { return Role { symbol: None, link: None } };
-    let (image, symbol) = (&base.image, lookup.symbol);
-    if seek.lookup.ignored.is_some() && registers.first() == Some(&chosen) {
-        let mut lookup = Lookup::new(symbol, Vec::new());
-        lookup.ignored = seek.lookup.ignored.clone();
-        return Role { symbol: seek.lookup.symbol, link: Some(Link { lookup, keys: vec![LinkKey::Whole] }) };
+/// The outermost loop over a bag, and the steps after it.
+struct Outer<'a> {
+    base: &'a RuleBase,
+    element: TermId,
+    symbol: Option<Symbol>,
+    /// The register of its candidate.
+    chosen: Register,
+    later: &'a [Step],
+}
+
+impl Outer<'_> {
+    /// How a term that is new in the bag, and that a later step could take, leads back to the candidates that it may help.
+    fn role(&self, step: &Step) -> Role {
+        let image = &self.base.image;
+        match *step {
+            Step::Seek { ref seek, ref registers, .. }
+                if seek.lookup.ignored.is_some() && registers.first() == Some(&self.chosen) =>
+            {
+                Role { symbol: seek.lookup.symbol, link: seek.lookup.ignored.clone().map(|ignored| self.like(ignored)) }
+            }
+            Step::Seek { element, ref seek, .. } => {
+                let place = |variable| fixed_arguments(image, element).iter().position(|&other| other == variable);
+                Role {
+                    symbol: seek.lookup.symbol,
+                    link: self.by_places(|variable| place(variable).map(LinkKey::Argument)),
+                }
+            }
+            Step::Remove { value, .. } if self.base.is_ground(value) => {
+                Role { symbol: Some(image.header(value).symbol()), link: None }
+            }
+            Step::Remove { value, .. }
+                if image.variable(value).is_some_and(|own| own.kind == VariableKind::Individual) =>
+            {
+                let link = self.by_places(|variable| (variable == value).then_some(LinkKey::Whole));
+                Role {
+                    symbol: None,
+                    link: link.or_else(|| self.classes_beside(value).map(|ignored| self.like(ignored))),
+                }
+            }
+            _ => Role { symbol: None, link: None },
+        }
     }
-    let key = |arg: TermId| match fixed_arguments(image, *element).iter().position(|&other| other == arg) {
-        _ if base.is_ground(arg) => Some(LinkKey::Term(arg)),
-        place => place.filter(|_| image.variable(arg).is_some()).map(LinkKey::Argument),
-    };
-    let known = (0..).zip(fixed_arguments(image, outer)).filter_map(|(place, &arg)| Some((place, key(arg)?)));
-    let (places, keys): (Vec<_>, Vec<_>) = known.unzip();
-    let is_linked = keys.iter().any(|key| matches!(key, LinkKey::Argument(_)));
-    let link = is_linked.then(|| Link { lookup: Lookup::new(symbol, places), keys });
-    Role { symbol: seek.lookup.symbol, link }
+
+    /// A link by the candidate's fixed arguments, if `key` knows any of the variables among them.
+    fn by_places(&self, key: impl Fn(TermId) -> Option<LinkKey>) -> Option<Link> {
+        let key = |arg: TermId| match self.base.image.variable(arg) {
+            Some(_) => key(arg),
+            None => self.base.is_ground(arg).then_some(LinkKey::Term(arg)),
+        };
+        let known = (0..)
+            .zip(fixed_arguments(&self.base.image, self.element))
+            .filter_map(|(place, &arg)| Some((place, key(arg)?)));
+        let (places, keys): (Vec<_>, Vec<_>) = known.unzip();
+        keys.iter()
+            .any(|key| !matches!(key, LinkKey::Term(_)))
+            .then(|| Link { lookup: Lookup::new(self.symbol, places), keys })
+    }
+
+    /// A link to the candidates that have the same arguments as the new term, apart from those of some classes.
+    fn like(&self, ignored: Vec<TermClass>) -> Link {
+        let mut lookup = Lookup::new(self.symbol, Vec::new());
+        lookup.ignored = Some(ignored);
+        Link { lookup, keys: vec![LinkKey::Whole] }
+    }
+
+    /// If the candidate is a bag of which the variable takes the rest, the classes of the arguments that it does not take.
+    fn classes_beside(&self, wanted: TermId) -> Option<Vec<TermClass>> {
+        let (end, bag) = self.later.iter().enumerate().find_map(|(at, step)| match *step {
+            Step::Rest { list, variable, symbol }
+                if variable == wanted && self.base.image.theories().of(symbol).permutes() =>
+            {
+                Some((at, list))
+            }
+            _ => None,
+        })?;
+        let is_candidate =
+            |step: &Step| matches!(*step, Step::Enter { from, list, .. } if (from, list) == (self.chosen, bag));
+        let class = |step: &Step| match *step {
+            Step::Seek { ref seek, .. } => seek.lookup.symbol.map(TermClass::Head).or(seek.lookup.class),
+            Step::Remove { value, .. } if self.base.is_ground(value) => {
+                Some(TermClass::Head(self.base.image.header(value).symbol()))
+            }
+            _ => None,
+        };
+        let takers = self.later[..end]
+            .iter()
+            .filter(|step| step.registers().0 == Some(bag) && !matches!(step, Step::Size { .. }));
+        takers.map(class).collect::<Option<_>>().filter(|_| self.later.iter().any(is_candidate))
+    }
 }

@@ -152,9 +152,14 @@ struct History {
     made: usize,
 }
 
-/// A worker's histories, by the addresses of their loops. They last for one piece of work.
+/// A worker's histories. They last for one piece of work.
 #[derive(Default)]
-pub(in crate::matching) struct Histories(HashMap<usize, History>);
+pub(in crate::matching) struct Histories {
+    /// By the addresses of their loops.
+    by_loop: HashMap<usize, History>,
+    /// Whether a value that was to be taken out of a bag has come to several of its arguments.
+    pub(super) has_seen_group: bool,
+}
 
 /// One run of a loop.
 pub(super) struct Run<'a> {
@@ -193,7 +198,7 @@ impl Histories {
         run: &Run<'_>,
         mut carry_over: impl FnMut(&Heap, TermId, &mut RuledOut) -> bool,
     ) -> Result<Option<Note>> {
-        let Some(history) = self.0.get(&run.id) else { return Ok(None) };
+        let Some(history) = self.by_loop.get(&run.id) else { return Ok(None) };
         'entries: for place in (0..SUBJECTS_A_LOOP).map(|age| (history.latest + age) % SUBJECTS_A_LOOP) {
             let Entry { note, reached } = history.entries[place];
             let Some(note) = Note::of(heap, note) else { continue };
@@ -228,7 +233,7 @@ impl Histories {
         if note.is_none() && passed <= heap.widest_narrow() / 8 {
             return Ok(None);
         }
-        let history = self.0.entry(run.id).or_default();
+        let history = self.by_loop.entry(run.id).or_default();
         let note = match note {
             Some(note) => note,
             None => {
@@ -243,13 +248,14 @@ impl Histories {
 
     /// The notes are roots, so that what a search finds out does not depend on when collections come.
     pub(in crate::matching) fn notes(&mut self) -> impl Iterator<Item = &mut TermId> {
-        self.0.values_mut().flat_map(|history| &mut history.entries).map(|entry| &mut entry.note)
+        self.by_loop.values_mut().flat_map(|history| &mut history.entries).map(|entry| &mut entry.note)
     }
 
     #[inline]
     pub(in crate::matching) fn clear(&mut self) {
-        if !self.0.is_empty() {
-            self.0.clear();
+        if !self.by_loop.is_empty() {
+            self.by_loop.clear();
         }
+        self.has_seen_group = false;
     }
 }

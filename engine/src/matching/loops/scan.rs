@@ -61,23 +61,27 @@ impl Scan {
     }
 
     /// The first of some places at which the terms pass the tests. They are ones that the plan then makes in full.
-    #[inline]
+    #[inline(never)]
     fn first_fit(&self, heap: &Heap, node: TermId, mut places: Range<usize>, values: &[TermId]) -> Option<usize> {
         if self.after == 0 {
             return Some(places.start);
         }
         for run in heap.runs(node, places.clone()) {
-            let found = run.iter().enumerate().position(|(at, &term)| {
-                let operand = |compared| match compared {
-                    Compared::Value(index) => values[index],
-                    Compared::Ahead(count) => {
-                        run.get(at + count).copied().unwrap_or_else(|| heap.argument(node, places.start + at + count))
-                    }
-                };
+            let passes = |&term: &TermId| {
                 self.head.is_none_or(|head| heap.header(term).symbol() == head)
                     && (!self.has_key || may_be_equal(heap, term, values[0]))
-                    && self.guard.is_none_or(|guard| !guard.rejects(heap, guard.operands.map(operand)))
-            });
+            };
+            let found = match &self.guard {
+                None => run.iter().position(passes),
+                Some(guard) => (0..run.len()).find(|&at| {
+                    let operand = |compared| match compared {
+                        Compared::Value(index) => values[index],
+                        Compared::Ahead(count) if let Some(&term) = run.get(at + count) => term,
+                        Compared::Ahead(count) => heap.argument(node, places.start + at + count),
+                    };
+                    passes(&run[at]) && !guard.rejects(heap, [operand(guard.operands[0]), operand(guard.operands[1])])
+                }),
+            };
             if let Some(at) = found {
                 return Some(places.start + at);
             }
@@ -135,7 +139,9 @@ impl Scan {
         meter.count_search(1 + passed / 8);
         if recalls {
             let reached = found.unwrap_or(end);
-            note = matcher.histories.file(heap, &run, note, reached, reached - start)?;
+            // A candidate that the plan has had to try is worth many that the scan has passed over by itself.
+            let worth = (reached - start) / if previous == TermId::NONE { 16 } else { 1 };
+            note = matcher.histories.file(heap, &run, note, reached, worth)?;
         }
         let Some(place) = found else { return Ok(None) };
         let mut words = [TermId::NONE; Scan::WINDOW - BODY + WINDOW];

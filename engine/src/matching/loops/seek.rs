@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::history::{Note, Recalling, RuledOut, Run};
+use super::history::{Histories, Note, Recalling, RuledOut, Run};
 use crate::error::Result;
 use crate::matching::Matcher;
 use crate::matching::bag::Bag;
@@ -83,8 +83,15 @@ impl BagCursor {
     }
 
     /// The cursor without the arguments that a term comes to under the bag's symbol, each so many times.
-    pub(crate) fn without_term(self, heap: &mut Heap, term: TermId, times: usize) -> Result<Option<TermId>> {
+    pub(crate) fn without_term(
+        self,
+        heap: &mut Heap,
+        matcher: &mut Matcher,
+        term: TermId,
+        times: usize,
+    ) -> Result<Option<TermId>> {
         if heap.dissolves(term, heap.header(self.bag.node).symbol()) {
+            matcher.histories.has_seen_group = true;
             // A variable takes one argument as it stands, and only several wrapped.
             return if heap.arity(term) > 1 { self.without_arguments(heap, term, times) } else { Ok(None) };
         }
@@ -140,6 +147,8 @@ pub(crate) struct Seek {
     pub(crate) only_looks: bool,
     pub(super) recalling: Option<Recalling>,
     pub(super) roles: Vec<Role>,
+    /// Whether its history holds only while each variable that is taken out of the bag has been one argument.
+    pub(super) assumes_singles: bool,
     /// Whether its one role is a loop without a link, and whether it is that loop. For a candidate that was ruled out, that
     /// loop tries only the new arguments.
     pub(super) has_partner: bool,
@@ -221,7 +230,7 @@ impl Seek {
             return self.search(runtime, matcher, cursor, values, from, passed + 1);
         }
         let Some((index, term)) = lookup.first(heap, node, self.keys(values)) else { return Ok(None) };
-        if self.recalls(heap, node) {
+        if self.recalls(heap, &matcher.histories, node) {
             let (Matcher { histories, indexes, .. }, run) = (&mut *matcher, self.run(node, values));
             cursor.note =
                 histories.recall(heap, &run, |heap, old, known| self.carry_over(heap, indexes, [old, node], known))?;
@@ -247,8 +256,9 @@ impl Seek {
     }
 
     #[inline]
-    fn recalls(&self, heap: &Heap, bag: TermId) -> bool {
+    fn recalls(&self, heap: &Heap, histories: &Histories, bag: TermId) -> bool {
         self.recalling.is_some_and(|recalling| recalling.suits(heap, bag))
+            && !(self.assumes_singles && histories.has_seen_group)
     }
 
     #[inline]
@@ -268,7 +278,7 @@ impl Seek {
         earlier: usize,
     ) -> Result<Option<TermId>> {
         let (nodes, node, twin) = (&*heap, cursor.bag.node, values.last().copied().filter(|_| self.has_twin));
-        let (len, recalls, mut passed) = (nodes.arity(node), self.recalls(nodes, node), 0);
+        let (len, recalls, mut passed) = (nodes.arity(node), self.recalls(nodes, histories, node), 0);
         let is_free = |index, term| cursor.bag.has(index) && twin.is_none_or(|twin| nodes.compare(twin, term).is_le());
         let find = |indices: std::ops::Range<usize>| {
             let finding = self.lookup.find(nodes, indexes, node, self.keys(values), indices, is_free);

@@ -24,11 +24,7 @@ pub(in crate::rewrite) struct Choice {
 impl Choice {
     pub(in crate::rewrite) fn of(plans: &Plans, function: Function) -> Choice {
         let (base, definition) = (&*plans.rules, plans.functions.definition(function));
-        let purpose = match definition.kind {
-            Kind::Strategy(_) => Use::Strategy,
-            Kind::Predicate(mode) => Use::Clause(mode),
-            _ => Use::Step,
-        };
+        let purpose = definition.kind.purpose();
         let (mut rules, mut candidates) = (Vec::new(), Vec::new());
         for number in plans.functions.rules_of(base, function) {
             let (rule, (whole, _)) = (base.rule(number), without_constraints(&base.image, base.rule(number).left));

@@ -129,6 +129,25 @@ fn like_terms_are_found_without_trying_every_pair_of_summands() {
 }
 
 #[test]
+fn a_sum_that_grows_by_a_summand_at_a_time_is_not_searched_again() {
+    let rules = ":- theory(plus, [assoc, comm]).  :- theory(times, [assoc, comm]).
+                 plus(A, times(N, A)) ==> like(A) :- number(N).
+                 plus(A, minus(A)) ==> zero.
+                 sum(0, Sum) ==> plus(Sum, times(x(77), y)).
+                 sum(N, Sum) ==> sum(M, plus(times(3, x(N), y), minus(N), Sum)) :- M is N - 1.
+                 found(plus(like(X), s_)) ==> X.";
+    assert_within(20_000, rules, "found(sum(5000, plus)) =>* X", "X = times(x(77),y)");
+}
+
+#[test]
+fn a_strategy_on_a_sequence_goes_on_where_it_has_swapped() {
+    let rules = "swap :: (s_A, X, Y, s_B) ==> (s_A, Y, X, s_B) :- greater(X, Y).
+                 greater(X, Y) :- X > Y.
+                 least(X) :- upto(5000, l) =>* l(s_All), first_one(nf(swap)) :: (s_All, 0) ==> (X, s_).";
+    assert_within(100_000, rules, "least(X)", "X = 0");
+}
+
+#[test]
 fn many_rules_for_one_large_bag_each_find_their_own_elements() {
     let mut rules = "fill(0, Set) ==> Set.  fill(N, Set) ==> fill(M, set(idle(N), Set)) :- M is N - 1.
                      left(set(k0(N), s_)) ==> N."

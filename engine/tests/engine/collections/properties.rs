@@ -29,8 +29,10 @@ fn number(choices: &mut Choices) -> String {
 
 fn element(choices: &mut Choices) -> String {
     let [a, b] = [(); 2].map(|()| number(choices));
-    match choices.below(8) {
+    match choices.below(10) {
         0 => a,
+        8 => format!("times({}, g({b}))", choices.pick(&["x", "y"])),
+        9 => choices.pick(&["g(x)", "g(g(1))", "times(2, x)", "g(bag(x, y))", "times(3, bag(x, 1))"]).to_owned(),
         1 => choices.pick(&["x", "y"]).to_owned(),
         2 => format!("g({a})"),
         3 => format!("times({a}, {}, g({b}))", choices.pick(&["x", "y"])),
@@ -63,6 +65,18 @@ fn rule(choices: &mut Choices, symbol: &str) -> String {
     let variables = if is_boxed { &["X", "Y", "Z", "X", "K"][..] } else { &["X", "Y", "Z", "X"] };
     let (count, mut tests) = (choices.pick(&[2, 2, 2, 1, 3]).max(2 - usize::from(is_boxed)), Vec::new());
     let items = choices.several(count, |choices| item(choices, variables, &mut tests));
+    // A variable that an earlier item has bound may also stand alone, without a test.
+    let mut items = items;
+    if symbol == "bag" && choices.one_in(3) {
+        let pair = choices.pick(&[["g(W)", "W"], ["m(_, W)", "W"], ["times(X, W)", "W"]]);
+        items.splice(..count.min(2), pair.map(str::to_owned));
+        tests = vec!["integer(X)".to_owned(); usize::from(pair[0].contains('X'))];
+        tests.extend(
+            items[2..].iter().filter(|item| variables.contains(&item.as_str())).map(|item| format!("integer({item})")),
+        );
+        items.truncate(if items[2..].iter().any(|item| item.starts_with("times")) { 2 } else { 3 });
+    }
+    let count = items.len();
     let is_bound = |name: &&str| (is_boxed && *name == "K") || items.iter().any(|item| item.contains(*name));
     let bound: Vec<_> = variables.iter().copied().filter(is_bound).chain(["3"]).collect();
     for _ in 0..choices.below(3) {

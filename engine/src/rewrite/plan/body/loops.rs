@@ -7,7 +7,7 @@ use crate::net::Probe;
 use crate::rewrite::plan::{Operand, Target};
 use crate::rewrite::primitive::{Primitive, Pure, Trim};
 use crate::rules::{
-    Condition, Goal, Head, Normality, Rule, RuleBase, Search, Shape, Value, is_sequence, without_constraints,
+    Condition, Goal, Head, Normality, Rule, RuleBase, Search, Shape, Use, Value, is_sequence, without_constraints,
 };
 use crate::term::{BODY, Header, Symbol, TermId};
 
@@ -24,6 +24,7 @@ pub(in crate::rewrite) enum Site {
 pub(in crate::rewrite) fn loops_for(
     base: &RuleBase,
     rule: &Rule,
+    purpose: Use,
     search: &Search,
     pattern: &Pattern,
     goals: &[Goal],
@@ -42,7 +43,7 @@ pub(in crate::rewrite) fn loops_for(
         });
     }
     // A normaliser tries another matcher if the result is not one term.
-    let may_reject = !rule.is_clause() && is_sequence(&base.image, rule.right);
+    let may_reject = purpose == Use::Step && is_sequence(&base.image, rule.right);
     tested.extend(may_reject.then(|| base.variables(rule.right)).into_iter().flatten());
     let takes_first = match goals.iter().find(|goal| !goal.is_certain() || matches!(goal, Goal::Cut | Goal::Succeed)) {
         Some(Goal::Succeed) => !may_reject,

@@ -25,8 +25,10 @@ impl Body<'_> {
     ) -> Option<Operand> {
         let image = &self.base.image;
         let pattern = Pattern::compile(image, search.pattern, &search.usage);
-        if let Some(loops) =
-            pattern.as_ref().ok().and_then(|own| loops_for(self.base, self.rule, search, own, goals, site))
+        if let Some(loops) = pattern
+            .as_ref()
+            .ok()
+            .and_then(|own| loops_for(self.base, self.rule, self.kind.purpose(), search, own, goals, site))
         {
             self.run_loops(&loops, search.pattern, subject, normality);
             return None;
