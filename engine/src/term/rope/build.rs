@@ -128,7 +128,8 @@ impl Heap {
         if let Some(&tree) = self.ropes.trees.get(&node) {
             return Ok(tree);
         }
-        let tree = self.tree_of(&self.args(node).to_vec()).and_then(|tree| self.intern(tree))?;
+        let args = self.args(node).to_vec();
+        let tree = self.tree_of(&args).and_then(|tree| self.intern(tree))?;
         self.ropes.trees.insert(node, tree);
         Ok(tree)
     }
