@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::history::Recalling;
-use super::seek::{Link, LinkKey, Role};
+use super::role::{Link, LinkKey, Role};
 use super::{Register, Setting, Step};
 use crate::matching::lookup::Lookup;
 use crate::rules::{RuleBase, TermClass, fixed_arguments};

@@ -6,20 +6,23 @@
 //! A loop's state is a *cursor*, a young node of [`Symbol::CURSOR`] that the plan keeps in a slot. A rule's outermost loop
 //! also remembers where it has been in vain, so that the next step need not look there again. See [`history`].
 
+mod cursor;
 mod dependence;
 mod history;
 mod portion;
+mod role;
 mod scan;
 mod seek;
 mod translate;
 
 use std::sync::Arc;
 
+pub(crate) use cursor::BagCursor;
 pub(super) use history::Histories;
 pub(crate) use history::fewest_recalled;
 pub(crate) use portion::Share;
 pub(crate) use scan::Scan;
-pub(crate) use seek::{BagCursor, Seek};
+pub(crate) use seek::Seek;
 
 use crate::term::{Header, Symbol, TermId};
 

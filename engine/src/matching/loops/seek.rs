@@ -1,140 +1,18 @@
 //! The loop over a bag: it takes out each distinct argument that may match a pattern.
 
-use smallvec::SmallVec;
-
+use super::BagCursor;
 use super::history::{Histories, Note, Recalling, RuledOut, Run};
+use super::role::Role;
 use crate::error::Result;
 use crate::matching::Matcher;
-use crate::matching::bag::Bag;
 use crate::matching::bag_index::BagIndexes;
 use crate::matching::lookup::Lookup;
 use crate::runtime::Runtime;
-use crate::term::{BODY, Change, Header, Heap, Nodes, Segments, Symbol, TermId};
+use crate::term::{Change, Header, Heap, Nodes, Symbol, TermId};
 
 /// A bag that differs from an earlier one by more arguments is searched afresh, as is one with more new partners.
 const MOST_CHANGES: usize = 64;
 const MOST_PARTNERS: usize = 32;
-
-/// What is left of a bag, as a plan holds it: the bag's node, or a cursor. That has the argument which was taken last, the
-/// node, some numbers and a note. The numbers are that argument's index, how many the loop has passed over,
-/// [`BagCursor::is_ruled_out`], and the indices taken.
-pub(crate) struct BagCursor {
-    bag: Bag,
-    note: Option<Note>,
-    /// Whether the outer loop's argument is ruled out with all but the note's partners.
-    is_ruled_out: bool,
-}
-
-impl BagCursor {
-    /// The word of a cursor that has the argument which was taken last.
-    pub(crate) const ELEMENT: usize = BODY;
-
-    #[inline(always)]
-    pub(crate) fn read(heap: &Heap, operand: TermId) -> BagCursor {
-        if heap.header(operand).symbol() != Symbol::CURSOR {
-            return BagCursor { bag: Bag::of(operand), note: None, is_ruled_out: false };
-        }
-        let [_, node, numbers, note] = *heap.args(operand) else { unreachable!("a bag's cursor has four parts") };
-        let (numbers, mut bag) = (heap.body(numbers), Bag::of(node));
-        numbers[3..].iter().for_each(|index| bag.taken.push(index.0));
-        BagCursor { bag, note: Note::of(heap, note), is_ruled_out: numbers[2].0 != 0 }
-    }
-
-    #[inline(always)]
-    fn write(&self, heap: &mut Heap, element: TermId, index: usize, passed: usize) -> Result<TermId> {
-        let (numbers, words) = heap.young_numbers(3 + self.bag.taken.len())?;
-        let (fixed, taken) = words.split_at_mut(3);
-        fixed.copy_from_slice(&[index, passed, usize::from(self.is_ruled_out)].map(|number| TermId(number as u32)));
-        taken.iter_mut().zip(&self.bag.taken).for_each(|(word, &index)| *word = TermId(index));
-        let parts = BagCursor::parts(element, self.bag.node, numbers, self.note.map(|note| note.0));
-        let (cursor, words) = heap.allocate(Header::new(Symbol::CURSOR, parts.len()), parts.len())?;
-        words.copy_from_slice(&parts);
-        Ok(cursor)
-    }
-
-    /// A cursor's arguments, as terms or as native code's values.
-    #[inline(always)]
-    pub(crate) fn parts<T: Copy>(element: T, node: T, numbers: T, note: Option<T>) -> [T; 4] {
-        [element, node, numbers, note.unwrap_or(numbers)]
-    }
-
-    /// The numbers of a cursor that has taken only the first argument that its loop has come to.
-    pub(crate) fn first_numbers<T: Copy>(index: T, zero: T) -> [T; 4] {
-        [index, zero, zero, index]
-    }
-
-    /// A cursor with just what is left of a bag.
-    pub(super) fn holding(bag: Bag, heap: &mut Heap) -> Result<TermId> {
-        let node = bag.node;
-        BagCursor { bag, note: None, is_ruled_out: false }.write(heap, node, 0, 0)
-    }
-
-    pub(super) fn build(&self, heap: &mut Heap) -> Result<TermId> {
-        self.bag.build(heap)
-    }
-
-    pub(crate) fn len(&self, heap: &Heap) -> usize {
-        self.bag.len(heap)
-    }
-
-    #[inline]
-    pub(crate) fn add_segments(&self, heap: &Heap, segments: &mut Segments) {
-        self.bag.add_segments(heap, segments)
-    }
-
-    /// The cursor without the arguments that a term comes to under the bag's symbol, each so many times.
-    pub(crate) fn without_term(
-        self,
-        heap: &mut Heap,
-        matcher: &mut Matcher,
-        term: TermId,
-        times: usize,
-    ) -> Result<Option<TermId>> {
-        if heap.dissolves(term, heap.header(self.bag.node).symbol()) {
-            matcher.histories.has_seen_group = true;
-            // A variable takes one argument as it stands, and only several wrapped.
-            return if heap.arity(term) > 1 { self.without_arguments(heap, term, times) } else { Ok(None) };
-        }
-        let term = heap.intern(term)?;
-        self.without(heap, &mut [term], times)
-    }
-
-    /// The same for the arguments of a node.
-    pub(crate) fn without_arguments(self, heap: &mut Heap, node: TermId, times: usize) -> Result<Option<TermId>> {
-        if heap.arity(node) * times > self.len(heap) {
-            return Ok(None);
-        }
-        let terms = (0..heap.arity(node)).map(|index| heap.intern(heap.argument(node, index)));
-        let mut terms = terms.collect::<Result<SmallVec<[_; 16]>>>()?;
-        self.without(heap, &mut terms, times)
-    }
-
-    fn without(mut self, heap: &mut Heap, terms: &mut [TermId], times: usize) -> Result<Option<TermId>> {
-        self.bag.take_terms(heap, terms, times).then(|| self.write(heap, self.bag.node, 0, 0)).transpose()
-    }
-}
-
-/// A later step that takes an argument out of the outer loop's bag. A new argument that it could take may let candidates of
-/// that loop succeed.
-pub(super) struct Role {
-    /// That of the arguments which it can take.
-    pub(super) symbol: Option<Symbol>,
-    /// Without one, the new argument may help any candidate.
-    pub(super) link: Option<Link>,
-}
-
-/// Finds the candidates that agree with the new argument on the variables that their patterns share.
-pub(super) struct Link {
-    pub(super) lookup: Lookup,
-    pub(super) keys: Vec<LinkKey>,
-}
-
-pub(super) enum LinkKey {
-    Term(TermId),
-    /// The new argument, or one of its own.
-    Whole,
-    Argument(usize),
-}
 
 /// Its values are the lookup's keys, so many `inputs` for its history, and the twin's argument if it has a twin.
 #[derive(Default)]
@@ -153,27 +31,6 @@ pub(crate) struct Seek {
     /// loop tries only the new arguments.
     pub(super) has_partner: bool,
     pub(super) is_partner: bool,
-}
-
-impl Link {
-    fn revive(&self, heap: &Heap, indexes: &mut BagIndexes, bag: TermId, new: TermId, known: &mut RuledOut) {
-        let key = |key: &LinkKey| match *key {
-            LinkKey::Term(term) => Some(term),
-            LinkKey::Whole => Some(new),
-            LinkKey::Argument(place) => (place < heap.arity(new)).then(|| heap.argument(new, place)),
-        };
-        let Some(keys) = self.keys.iter().map(key).collect::<Option<SmallVec<[_; 4]>>>() else { return };
-        let mut indices = self.lookup.range(heap, bag, &keys);
-        for _ in (0..MOST_CHANGES).take_while(|_| !self.lookup.is_ordered()) {
-            let Some((index, _)) = self.lookup.find(heap, indexes, bag, &keys, indices.clone(), |_, _| true).found
-            else {
-                return;
-            };
-            indices.start = heap.after_equal(bag, index);
-            known.remove(index..indices.start);
-        }
-        known.remove(indices);
-    }
 }
 
 impl Seek {

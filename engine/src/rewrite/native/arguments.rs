@@ -8,8 +8,8 @@ use super::Cell;
 use super::emit::{Emitter, State, Term, block, jump};
 use super::stubs::{MEMORY, load_cell};
 use crate::net::Probe;
+use crate::rewrite::lists::Part;
 use crate::rewrite::plan::Op;
-use crate::rewrite::primitive::Part;
 use crate::term::{BODY, COPIED_AT_ONCE, Header, LINK, Nodes, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Symbol};
 
 impl Emitter<'_, '_> {

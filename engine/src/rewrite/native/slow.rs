@@ -10,8 +10,9 @@ use super::compiler::words;
 use super::emit::{Emitter, State, Term, block, jump};
 use super::stubs::{MEMORY, load_cell, store_cell};
 use crate::net::{Probe, Selector};
+use crate::rewrite::lists::{Application, Part};
 use crate::rewrite::plan::Op;
-use crate::rewrite::primitive::{Application, Part, Primitive, Pure};
+use crate::rewrite::primitive::{Primitive, Pure};
 use crate::runtime::{BUILT_INS, BuiltIn};
 use crate::term::{BODY, Header, LINK, Nodes, PADDING_BITS, Symbol, UNCOUNTED};
 

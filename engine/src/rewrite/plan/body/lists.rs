@@ -3,8 +3,9 @@
 use super::Body;
 use crate::matching::Scan;
 use crate::net::Probe;
+use crate::rewrite::lists::Trim;
 use crate::rewrite::plan::Operand;
-use crate::rewrite::primitive::{Pure, Trim};
+use crate::rewrite::primitive::Pure;
 use crate::term::{Header, Symbol};
 
 #[derive(Clone, Copy, PartialEq)]

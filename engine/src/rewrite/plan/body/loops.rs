@@ -4,8 +4,9 @@ use super::lists::{Form, List};
 use super::{Body, Checked, Place};
 use crate::matching::{BagCursor, Loops, Pattern, Scan, Setting, Share, Step};
 use crate::net::Probe;
+use crate::rewrite::lists::Trim;
 use crate::rewrite::plan::{Operand, Target};
-use crate::rewrite::primitive::{Primitive, Pure, Trim};
+use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rules::{
     Condition, Goal, Head, Normality, Rule, RuleBase, Search, Shape, Use, Value, is_sequence, without_constraints,
 };

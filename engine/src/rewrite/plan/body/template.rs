@@ -2,8 +2,9 @@
 
 use super::{Body, Place};
 use crate::rewrite::functions::{Entry, Function, Mode, Routine};
+use crate::rewrite::lists::{Application, Part, Trim};
 use crate::rewrite::plan::Operand;
-use crate::rewrite::primitive::{Application, Part, Pure, Trim};
+use crate::rewrite::primitive::Pure;
 use crate::rules::{Head, Label, Normality, Shape, is_fixed, is_sequence, lone_sequence_variable};
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 

@@ -1,0 +1,108 @@
+//! What is left of a bag, as a plan holds it.
+
+use smallvec::SmallVec;
+
+use super::history::Note;
+use crate::error::Result;
+use crate::matching::Matcher;
+use crate::matching::bag::Bag;
+use crate::term::{BODY, Header, Heap, Nodes, Segments, Symbol, TermId};
+
+/// In a slot it is the bag's node, or a cursor. That has the argument which was taken last, the node,
+/// some numbers and a note. The numbers are that argument's index, how many the loop has passed over,
+/// [`BagCursor::is_ruled_out`], and the indices taken.
+pub(crate) struct BagCursor {
+    pub(super) bag: Bag,
+    pub(super) note: Option<Note>,
+    /// Whether the outer loop's argument is ruled out with all but the note's partners.
+    pub(super) is_ruled_out: bool,
+}
+
+impl BagCursor {
+    /// The word of a cursor that has the argument which was taken last.
+    pub(crate) const ELEMENT: usize = BODY;
+
+    #[inline(always)]
+    pub(crate) fn read(heap: &Heap, operand: TermId) -> BagCursor {
+        if heap.header(operand).symbol() != Symbol::CURSOR {
+            return BagCursor { bag: Bag::of(operand), note: None, is_ruled_out: false };
+        }
+        let [_, node, numbers, note] = *heap.args(operand) else { unreachable!("a bag's cursor has four parts") };
+        let (numbers, mut bag) = (heap.body(numbers), Bag::of(node));
+        numbers[3..].iter().for_each(|index| bag.taken.push(index.0));
+        BagCursor { bag, note: Note::of(heap, note), is_ruled_out: numbers[2].0 != 0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn write(&self, heap: &mut Heap, element: TermId, index: usize, passed: usize) -> Result<TermId> {
+        let (numbers, words) = heap.young_numbers(3 + self.bag.taken.len())?;
+        let (fixed, taken) = words.split_at_mut(3);
+        fixed.copy_from_slice(&[index, passed, usize::from(self.is_ruled_out)].map(|number| TermId(number as u32)));
+        taken.iter_mut().zip(&self.bag.taken).for_each(|(word, &index)| *word = TermId(index));
+        let parts = BagCursor::parts(element, self.bag.node, numbers, self.note.map(|note| note.0));
+        let (cursor, words) = heap.allocate(Header::new(Symbol::CURSOR, parts.len()), parts.len())?;
+        words.copy_from_slice(&parts);
+        Ok(cursor)
+    }
+
+    /// A cursor's arguments, as terms or as native code's values.
+    #[inline(always)]
+    pub(crate) fn parts<T: Copy>(element: T, node: T, numbers: T, note: Option<T>) -> [T; 4] {
+        [element, node, numbers, note.unwrap_or(numbers)]
+    }
+
+    /// The numbers of a cursor that has taken only the first argument that its loop has come to.
+    pub(crate) fn first_numbers<T: Copy>(index: T, zero: T) -> [T; 4] {
+        [index, zero, zero, index]
+    }
+
+    /// A cursor with just what is left of a bag.
+    pub(super) fn holding(bag: Bag, heap: &mut Heap) -> Result<TermId> {
+        let node = bag.node;
+        BagCursor { bag, note: None, is_ruled_out: false }.write(heap, node, 0, 0)
+    }
+
+    pub(super) fn build(&self, heap: &mut Heap) -> Result<TermId> {
+        self.bag.build(heap)
+    }
+
+    pub(crate) fn len(&self, heap: &Heap) -> usize {
+        self.bag.len(heap)
+    }
+
+    #[inline]
+    pub(crate) fn add_segments(&self, heap: &Heap, segments: &mut Segments) {
+        self.bag.add_segments(heap, segments)
+    }
+
+    /// The cursor without the arguments that a term comes to under the bag's symbol, each so many times.
+    pub(crate) fn without_term(
+        self,
+        heap: &mut Heap,
+        matcher: &mut Matcher,
+        term: TermId,
+        times: usize,
+    ) -> Result<Option<TermId>> {
+        if heap.dissolves(term, heap.header(self.bag.node).symbol()) {
+            matcher.histories.has_seen_group = true;
+            // A variable takes one argument as it stands, and only several wrapped.
+            return if heap.arity(term) > 1 { self.without_arguments(heap, term, times) } else { Ok(None) };
+        }
+        let term = heap.intern(term)?;
+        self.without(heap, &mut [term], times)
+    }
+
+    /// The same for the arguments of a node.
+    pub(crate) fn without_arguments(self, heap: &mut Heap, node: TermId, times: usize) -> Result<Option<TermId>> {
+        if heap.arity(node) * times > self.len(heap) {
+            return Ok(None);
+        }
+        let terms = (0..heap.arity(node)).map(|index| heap.intern(heap.argument(node, index)));
+        let mut terms = terms.collect::<Result<SmallVec<[_; 16]>>>()?;
+        self.without(heap, &mut terms, times)
+    }
+
+    fn without(mut self, heap: &mut Heap, terms: &mut [TermId], times: usize) -> Result<Option<TermId>> {
+        self.bag.take_terms(heap, terms, times).then(|| self.write(heap, self.bag.node, 0, 0)).transpose()
+    }
+}
