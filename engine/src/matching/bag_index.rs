@@ -79,6 +79,10 @@ impl BagIndexes {
         }
     }
 
+    pub(super) fn bytes(&self) -> usize {
+        self.tables.iter().map(|table| table.filed.capacity() * size_of::<(u64, SmallVec<[TermId; 4]>)>()).sum()
+    }
+
     /// The bags, which may be young. Their arguments never are.
     pub(super) fn bags(&mut self) -> impl Iterator<Item = &mut TermId> {
         self.tables.iter_mut().map(|table| &mut table.bag)

@@ -12,7 +12,7 @@ use super::lists::{Application, Part, Trim, apply, ends, group, list_len};
 use super::searches::SearchCode;
 use super::{Event, Plans, Rewriter};
 use crate::error::Result;
-use crate::matching::{BagCursor, Scan, Seek, Share, have_same_head};
+use crate::matching::{BagCursor, Scan, Seek, Share, Size, have_same_head};
 use crate::net::Selector;
 use crate::rules::{Combinator, Label, RuleBase, Strategy};
 use crate::runtime::{BUILT_INS, Runtime};
@@ -66,8 +66,8 @@ pub(super) enum Pure {
     Sequence(Trim),
     /// `(node)`: a node with its first and last few arguments. It fails if there are not so many.
     Ends(Trim),
-    /// `(list)`: fails unless it has so many terms, or more if it `is_open`.
-    Size { fewest: u32, is_open: bool },
+    /// `(list)`: fails unless it has so many terms.
+    Size(Size),
     /// `(list…)`: fails if they are all empty.
     AnyTerm(Box<[Trim]>),
     /// `(list)`: its one term, or its terms under the symbol.
@@ -200,10 +200,7 @@ impl Pure {
                 Some(heap.sequence_of(node, indices)?)
             }
             Pure::Ends(trim) => ends(heap, first, trim)?,
-            Pure::Size { fewest, is_open } => {
-                let (len, fewest) = (list_len(heap, first), fewest as usize);
-                (len == fewest || (is_open && len > fewest)).then_some(first)
-            }
+            Pure::Size(size) => size.admits(list_len(heap, first)).then_some(first),
             Pure::AnyTerm(ref trims) => {
                 let Runtime { heap, stack, sp, .. } = &rewriter.runtime;
                 let mut lists = trims.iter().zip(&stack[*sp..]);

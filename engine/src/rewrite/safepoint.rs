@@ -19,7 +19,7 @@ pub(super) struct HeldTerms<'a> {
 impl Roots for HeldTerms<'_> {
     fn sizes(&self) -> RootSizes {
         let scanned = self.matcher.search_bytes();
-        let stacks = size_of_val(self.control) + self.zipper.bytes() + scanned;
+        let stacks = size_of_val(self.control) + self.zipper.bytes() + self.matcher.index_bytes() + scanned;
         RootSizes { stacks, exempt: self.memo.stack_bytes(), scanned, caches: self.memo.bytes() }
     }
 
@@ -32,6 +32,7 @@ impl Roots for HeldTerms<'_> {
     }
 
     fn mark_caches(&self, heap: &Heap, marks: &mut Marks) {
+        self.matcher.mark_histories(heap, marks);
         self.memo.mark(heap, marks);
     }
 

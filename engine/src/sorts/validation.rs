@@ -49,6 +49,7 @@ pub(super) fn first_misfit(
         }
         if heap.args(term).iter().any(|&arg| schema.enters(heap, arg)) && seen.insert(term) {
             path.push((term, 0));
+            heap.check_flattened()?;
             seen.len().is_multiple_of(1 << 12).then(|| budget.check_time()).transpose()?;
         }
         while let (None, Some((parent, taken))) = (next, path.last_mut()) {

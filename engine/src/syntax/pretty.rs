@@ -54,7 +54,7 @@ pub(super) fn write(
         if layout.text.len() >= 1 << 16 {
             out.write_all(&layout.text)?;
             layout.text.clear();
-            budget.check_time()?;
+            budget.check_time().and_then(|()| heap.check_flattened())?;
         }
     }
     Ok(out.write_all(&layout.text)?)

@@ -133,8 +133,8 @@ impl Printer {
     /// Prints an application up to its first argument and returns that, or prints all of it.
     #[inline]
     fn begin(&mut self, heap: &Heap, term: TermId, style: Style) -> Option<TermId> {
-        let (header, args, start) = (heap.header(term), heap.args(term), self.position());
-        let Some(&first) = args.first() else {
+        let (header, start) = (heap.header(term), self.position());
+        let Some(first) = heap.try_argument(term, 0) else {
             write_name(heap, header.symbol(), false, style, &mut self.buffer);
             return None;
         };
@@ -143,7 +143,7 @@ impl Printer {
         }
         if header == Header::CONS {
             self.buffer.push(b'[');
-            self.unfinished.push(Unfinished { term, next: args[1].0, start });
+            self.unfinished.push(Unfinished { term, next: heap.argument(term, 1).0, start });
         } else {
             write_name(heap, header.symbol(), true, style, &mut self.buffer);
             self.buffer.push(b'(');
@@ -171,7 +171,8 @@ impl Printer {
                         return Some(rest);
                     }
                 }
-            } else if let Some(&arg) = heap.body(*term).get(*next as usize) {
+            } else if (*next as usize) < heap.arity(*term) {
+                let arg = heap.argument(*term, *next as usize);
                 self.buffer.push(b',');
                 *next += 1;
                 return Some(arg);

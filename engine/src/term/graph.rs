@@ -77,6 +77,9 @@ impl Heap {
         loop {
             let link = |arg: &TermId| self.words[arg.index() + LINK].index();
             let args = self.args(term);
+            if self.is_rope(term) {
+                self.check_flattened()?;
+            }
             if let Some(skipped) = args[next..].iter().position(|arg| link(arg) < nursery.start) {
                 let arg = args[next + skipped];
                 self.path.push((term, (next + skipped + 1) as u32));

@@ -214,9 +214,9 @@ impl Heap {
         self.symbols.entries[symbol.index()].spelling
     }
 
-    /// The memory that interned terms and their names take.
+    /// The memory that interned terms, their names and the flat copies of ropes take.
     pub(crate) fn bytes(&self) -> usize {
-        self.top * size_of::<TermId>() + self.overflow.bytes() + self.symbols.bytes
+        (self.top + self.ropes.flattened.words()) * size_of::<TermId>() + self.overflow.bytes() + self.symbols.bytes
     }
 
     /// The end of the interned nodes. As the floor of a collection, it keeps all that exist now where they are.

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::history::Recalling;
 use super::role::{Link, LinkKey, Role};
-use super::{Register, Setting, Step};
+use super::{Register, Setting, Size, Step};
 use crate::matching::lookup::Lookup;
 use crate::rules::{RuleBase, TermClass, fixed_arguments};
 use crate::term::{Nodes, Symbol, TermId, VariableKind};
@@ -132,8 +132,8 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
             Step::Scan { variable, .. } => index == at && variable.is_none_or(is_idle),
             Step::Rest { variable, .. } => is_idle(variable),
             // If each variable takes out one argument, a bag that is large enough for a history is never used up.
-            Step::Size { is_open, .. } => {
-                is_open || (matches!(steps[at], Step::Seek { .. }) && steps.iter().all(takes_terms))
+            Step::Size { size: Size::Exactly(_), .. } => {
+                matches!(steps[at], Step::Seek { .. }) && steps.iter().all(takes_terms)
             }
             Step::Share { .. } => false,
             _ => true,

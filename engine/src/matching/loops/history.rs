@@ -15,7 +15,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use crate::error::Result;
-use crate::term::{Heap, Nodes, Symbol, TermId};
+use crate::term::{Heap, Marks, Nodes, Symbol, TermId};
 
 const SUBJECTS_A_LOOP: usize = 4;
 /// The smallest ranges beyond this many are forgotten.
@@ -246,7 +246,10 @@ impl Histories {
         Ok(Some(note))
     }
 
-    /// The notes are roots, so that what a search finds out does not depend on when collections come.
+    pub(in crate::matching) fn mark(&self, marks: &mut Marks) {
+        self.by_loop.values().flat_map(|history| &history.entries).for_each(|entry| marks.add(entry.note));
+    }
+
     pub(in crate::matching) fn notes(&mut self) -> impl Iterator<Item = &mut TermId> {
         self.by_loop.values_mut().flat_map(|history| &mut history.entries).map(|entry| &mut entry.note)
     }

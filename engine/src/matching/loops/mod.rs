@@ -29,6 +29,22 @@ use crate::term::{Header, Symbol, TermId};
 /// Each is written once, with a term, except that a list or a bag shrinks as it is taken from.
 pub(crate) type Register = usize;
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Size {
+    AtLeast(usize),
+    Exactly(usize),
+}
+
+impl Size {
+    #[inline]
+    pub(crate) fn admits(self, len: usize) -> bool {
+        match self {
+            Size::AtLeast(fewest) => len >= fewest,
+            Size::Exactly(count) => len == count,
+        }
+    }
+}
+
 /// A variable is given as its node, and so are the `values` that a loop is passed, some of which are ground terms.
 pub(crate) enum Step {
     /// The term equals a ground one, or the value of a variable. A variable without a value gets it.
@@ -52,11 +68,10 @@ pub(crate) enum Step {
         symbol: Option<Symbol>,
         list: Register,
     },
-    /// Fails unless a list or a bag has so many terms, or more if it `is_open`.
+    /// Fails unless a list or a bag has so many terms.
     Size {
         list: Register,
-        fewest: usize,
-        is_open: bool,
+        size: Size,
     },
     /// Takes so many terms off the start and the end of a list, into consecutive registers.
     Take {

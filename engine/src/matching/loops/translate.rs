@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::scan::{Compared, Scan};
 use super::seek::Seek;
-use super::{Loops, Register, Setting, Share, Step, dependence};
+use super::{Loops, Register, Setting, Share, Size, Step, dependence};
 use crate::matching::guard::Operand;
 use crate::matching::lookup::Lookup;
 use crate::matching::modulo::{Choose, Later, Modulo, Portion, Target};
@@ -139,13 +139,13 @@ impl Translator {
     }
 
     /// A check that an earlier one implies is left out.
-    fn size(&mut self, list: Register, fewest: usize, is_open: bool) {
-        let known = *self.list(list);
-        if known.is_used_up || (is_open && fewest == 0) || (!known.is_uncounted && (is_open || !known.is_open)) {
+    fn size(&mut self, list: Register, size: Size) {
+        let (known, is_open) = (*self.list(list), matches!(size, Size::AtLeast(_)));
+        if known.is_used_up || size == Size::AtLeast(0) || (!known.is_uncounted && (is_open || !known.is_open)) {
             return;
         }
         *self.list(list) = List { is_open, is_uncounted: false, ..known };
-        self.emit(Step::Size { list, fewest, is_open });
+        self.emit(Step::Size { list, size });
     }
 
     fn operation(&mut self, op: &Op) -> Option<()> {
@@ -165,7 +165,7 @@ impl Translator {
             Op::Enter { from, head, fewest, is_exact, list } => {
                 let symbol = if let Filter::Head(symbol) = head { Some(symbol) } else { None };
                 self.enter(register(from), symbol, register(list));
-                self.size(register(list), fewest as usize, !is_exact);
+                self.size(register(list), if is_exact { Size::Exactly } else { Size::AtLeast }(fewest as usize));
             }
             Op::Take { list, first, last, to } => {
                 let [first, last] = [first, last].map(|count| count as usize);
@@ -173,7 +173,7 @@ impl Translator {
             }
             Op::IsEmpty(list) => {
                 self.list(register(list)).is_uncounted |= self.list(register(list)).is_open;
-                self.size(register(list), 0, false);
+                self.size(register(list), Size::Exactly(0));
             }
             Op::Contains { list, item } => self.contains(register(list), self.known(item)?),
             Op::Rest { list, name } => self.rest(register(list), self.variable(name)?),
@@ -240,7 +240,9 @@ impl Translator {
     fn modulo(&mut self, op: &Modulo) -> Option<()> {
         match *op {
             Modulo::Open { from, bag } => self.enter(register(from), None, register(bag)),
-            Modulo::Remaining { bag, fewest, is_open } => self.size(register(bag), fewest, is_open),
+            Modulo::Remaining { bag, fewest, is_open } => {
+                self.size(register(bag), if is_open { Size::AtLeast(fewest) } else { Size::Exactly(fewest) })
+            }
             Modulo::Remove { bag, term } => self.emit(Step::Remove { bag: register(bag), value: term, times: 1 }),
             Modulo::Choose(ref choose) => self.choose(choose)?,
             Modulo::Feasible { bag, ref elements } if elements.len() <= MOST_ELEMENTS => {
@@ -261,7 +263,7 @@ impl Translator {
             }
             Modulo::Aside { ref names, from } => {
                 // The matcher also wants two arguments for the rule itself, which only a shorter pattern can lack.
-                let is_enough = |step: &Step| matches!(*step, Step::Size { fewest: 2.., .. });
+                let is_enough = |step: &Step| matches!(*step, Step::Size { size: Size::AtLeast(2..), .. });
                 self.loops.steps.get(1).filter(|step| register(from) == 0 && is_enough(step))?;
                 self.emit(Step::Aside(names.iter().map(|&name| self.variable(name)).collect::<Option<_>>()?));
             }
@@ -299,7 +301,7 @@ impl Translator {
             self.list(bag).is_uncounted = true;
             self.emit(Step::Remove { bag, value: variable, times: portion.count });
         } else if portion.takes_the_rest() {
-            self.size(bag, portion.fewest, true);
+            self.size(bag, Size::AtLeast(portion.fewest));
             self.rest(bag, variable);
         } else if !matches!(portion.target, Target::Individual(_)) {
             return None;
@@ -353,7 +355,7 @@ impl Translator {
         } else if self.bound.contains(&variable) || portion.later.repeats || portion.later.place_in_next.is_some() {
             return None;
         } else if portion.takes_the_rest() {
-            self.emit(Step::Size { list, fewest: portion.fewest, is_open: true });
+            self.emit(Step::Size { list, size: Size::AtLeast(portion.fewest) });
             self.rest(list, variable);
         } else {
             let (scan, values) = Translator::filtered(portion.later.next);
@@ -390,7 +392,7 @@ impl Translator {
                 }
                 Step::Commit(_) => is_sure = true,
                 // Too few arguments for the least that a variable can take are too few for more.
-                Step::Take { .. } | Step::Aside(_) | Step::Size { is_open: true, .. } => {}
+                Step::Take { .. } | Step::Aside(_) | Step::Size { size: Size::AtLeast(_), .. } => {}
                 Step::Match { pattern: ref variable, .. } | Step::Rest { ref variable, .. } if is_new(variable) => {}
                 // A bag may have no argument several times, but it has a first one and a first half.
                 Step::Share { share, .. } => is_sure &= matches!(share, Share::Half { .. }),

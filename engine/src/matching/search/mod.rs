@@ -25,7 +25,7 @@ use super::value::{Cell, Item, Run, Value};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::sorts::LeastSorts;
-use crate::term::{Heap, Moves, Segment, Segments, Symbol, TermId};
+use crate::term::{Heap, Marks, Moves, Segment, Segments, Symbol, TermId};
 
 /// This much of the matcher's work counts as one step, so that a step budget bounds a search too.
 const WORK_A_STEP: u64 = 256;
@@ -182,7 +182,17 @@ impl Matcher {
         self.stored().for_each(|cell| cell.with_term(&mut visit));
         self.pool.iter_mut().for_each(|item| visit(&mut item.term));
         self.scopes[..self.live_scopes].iter_mut().for_each(|scope| scope.each_term(&mut visit));
-        self.histories.notes().for_each(visit);
+    }
+
+    /// Keeps the subjects of the loops' histories alive, so that what a search tries does not depend on when collections come.
+    pub(crate) fn mark_histories(&self, heap: &Heap, marks: &mut Marks) {
+        self.histories.mark(marks);
+        heap.trace(marks);
+    }
+
+    /// The memory of the tables over bags, which a major collection gives back.
+    pub(crate) fn index_bytes(&self) -> usize {
+        self.indexes.bytes()
     }
 
     /// Follows a major collection, for which its terms were roots.
@@ -190,6 +200,7 @@ impl Matcher {
         self.each_term(|term| moves.update(std::slice::from_mut(term)));
         self.summaries.forget(moves.floor());
         self.sorts.forget(moves.floor());
+        self.histories.notes().for_each(|note| *note = moves.get(*note).unwrap_or_default());
         self.indexes.clear();
         self.holes.clear();
         self.dead_ends.clear();

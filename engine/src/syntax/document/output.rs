@@ -61,7 +61,7 @@ impl Output<'_> {
         if self.text.len() >= PIECE {
             self.out.write_all(&self.text)?;
             self.text.clear();
-            self.budget.check_time()?;
+            self.budget.check_time().and_then(|()| self.heap.check_flattened())?;
         }
         Ok(())
     }

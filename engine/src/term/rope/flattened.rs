@@ -6,36 +6,47 @@ use std::cell::{Cell, RefCell};
 
 use foldhash::HashMap;
 
+use crate::error::{Error, Result};
 use crate::term::{Heap, TermId};
 
 /// The copies may always have this many words, and otherwise as many as a few of the ropes that are being built.
 const ALLOWED_WORDS: usize = 1 << 20;
-const ALLOWED_ROPES: usize = 4;
+const ALLOWED_ROPES: usize = 2;
+
+#[derive(Default)]
+struct Copies {
+    by_rope: RefCell<HashMap<TermId, Vec<TermId>>>,
+    words: Cell<usize>,
+}
 
 /// A copy is added through a shared reference, and is dropped only through a unique one.
 #[derive(Default)]
 pub(in crate::term) struct Flattened {
-    young: RefCell<HashMap<TermId, Vec<TermId>>>,
-    interned: RefCell<HashMap<TermId, Vec<TermId>>>,
-    /// The words that were copied since the last time that all were dropped, and ever.
-    words: Cell<usize>,
+    young: Copies,
+    interned: Copies,
+    /// The words that were copied and have not been charged for.
     work: Cell<usize>,
 }
 
 impl Flattened {
+    #[inline]
+    pub(in crate::term) fn words(&self) -> usize {
+        self.young.words.get() + self.interned.words.get()
+    }
+
     /// Drops the copies of young ropes, whose handles are about to be used again or whose arguments have been replaced.
     #[inline]
     pub(in crate::term) fn forget_young(&mut self) {
-        if !self.young.get_mut().is_empty() {
-            self.young.get_mut().clear();
+        if self.young.words.get() > 0 {
+            self.young = Copies::default();
         }
     }
 
     /// Drops all the copies if they take too much memory. It is called for each new rope, with its length.
     #[inline]
     pub(super) fn trim(&mut self, len: usize) {
-        if self.words.get() > ALLOWED_WORDS.max(ALLOWED_ROPES * len) {
-            *self = Flattened { work: self.work.clone(), ..Flattened::default() };
+        if self.words() > ALLOWED_WORDS.max(ALLOWED_ROPES * len) {
+            (self.young, self.interned) = Default::default();
         }
     }
 }
@@ -43,8 +54,9 @@ impl Flattened {
 impl Heap {
     #[cold]
     pub(in crate::term) fn flat_arguments(&self, rope: TermId) -> &[TermId] {
-        let Flattened { young, interned, words, work } = &self.ropes.flattened;
-        let mut copies = if self.is_young(rope) { young } else { interned }.borrow_mut();
+        let Flattened { young, interned, work } = &self.ropes.flattened;
+        let Copies { by_rope, words } = if self.is_young(rope) { young } else { interned };
+        let mut copies = by_rope.borrow_mut();
         let copy = copies.entry(rope).or_insert_with(|| {
             let mut copy = Vec::with_capacity(self.len_of(rope));
             self.append_arguments(rope, 0..self.len_of(rope), &mut copy);
@@ -54,6 +66,18 @@ impl Heap {
         // SAFETY: a copy is never changed, and its buffer stays where it is when the table grows. It is dropped only through
         // `&mut Heap`, which cannot exist while the slice borrows from `self`.
         unsafe { std::slice::from_raw_parts(copy.as_ptr(), copy.len()) }
+    }
+
+    /// For a walk that reads all of a term and passes no safepoint. Many versions of a rope take little memory while they
+    /// share, and may take any amount once they are flat.
+    #[inline]
+    pub(crate) fn check_flattened(&self) -> Result<()> {
+        match self.ropes.flattened.words() <= ALLOWED_WORDS + (ALLOWED_ROPES + 1) * self.ropes.longest {
+            true => Ok(()),
+            false => {
+                Err(Error::budget("the long terms in this one would pass the memory limit once they are written out"))
+            }
+        }
     }
 
     /// The words that have been copied out of ropes since this was last called.

@@ -47,7 +47,7 @@ pub(crate) const LEAF: usize = 32;
 pub(super) struct Ropes {
     /// See [`LEAF`]. Tests make it smaller. A rope has more than twice as many arguments, so its tree is never empty.
     leaf: usize,
-    /// The most arguments that a rope may have: as many as would fit the memory budget if they were flat.
+    /// The most arguments that a rope may have: as many as would fit the memory budget twice if they were flat.
     longest: usize,
     /// The trees to go on from in place of interned flat nodes, and of trees that have [equals](equals) of another shape.
     /// A major collection empties it.
@@ -128,7 +128,7 @@ impl Heap {
 
     /// Sharing lets a rope stand for more arguments than memory could hold, and some work needs them all in one place.
     pub(crate) fn limit_ropes(&mut self, bytes: u64) {
-        self.ropes.longest = (bytes / size_of::<TermId>() as u64).min(i32::MAX as u64) as usize;
+        self.ropes.longest = (bytes / (2 * size_of::<TermId>()) as u64).min(i32::MAX as u64) as usize;
     }
 
     /// Before a major collection moves the nodes.

@@ -34,6 +34,19 @@ fn old_versions_of_a_sequence_share_their_arguments_with_the_new() {
 }
 
 #[test]
+fn a_walk_through_more_arguments_than_memory_could_hold_meets_the_limit() {
+    let rules = "versions(0, _, All) ==> All.
+                 versions(N, l(X, s_Rest), All) ==> versions(M, l(s_Rest, X), [l(X, s_Rest) | All]) :- M is N - 1.
+                 again(All) :- versions(20000, upto(20000, l), []) =>* Once, f(Once) =>* All.";
+    assert_within(
+        200_000,
+        rules,
+        "again(_)",
+        "the long terms in this one would pass the memory limit once they are written out",
+    );
+}
+
+#[test]
 fn old_versions_of_a_map_keep_their_own_values() {
     let rules = "fill(0, Map) ==> Map.
                  fill(N, Map) ==> fill(M, set(e(N, old), Map)) :- M is N - 1.
@@ -78,7 +91,7 @@ fn a_key_that_a_predicate_has_computed_is_looked_up() {
 #[test]
 fn a_sequence_that_doubles_meets_the_memory_limit() {
     let rules = "double(l(s_X)) ==> double(l(s_X, s_X)).";
-    let expected = "a term of 33554432 arguments would pass the memory limit";
+    let expected = "a term of 16777216 arguments would pass the memory limit";
     assert_within(1000, rules, "double(l(a)) =>* Never", expected);
 }
 
@@ -153,7 +166,7 @@ fn many_rules_for_one_large_bag_each_find_their_own_elements() {
                      left(set(k0(N), s_)) ==> N."
         .to_owned();
     for number in 0..40 {
-        rules += &format!("set(k{number}(N), idle(N)) ==> k{}(M) :- M is N + 1.", (number + 1) % 40);
+        rules += &format!(" set(k{number}(N), idle(N)) ==> k{}(M) :- M is N + 1.", (number + 1) % 40);
     }
     assert_within(200_000, &rules, "left(set(k0(1), other, fill(4000, set))) =>* N", "N = 4001");
 }

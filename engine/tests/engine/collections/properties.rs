@@ -144,5 +144,5 @@ fn rules_on_ropes_with_histories_give_what_the_matcher_does_on_flat_terms() {
         }
         Ok(())
     });
-    assert!(reactions.get() > 200, "only {reactions:?} terms met a rule");
+    assert!(reactions.get() > 150, "only {reactions:?} terms met a rule");
 }

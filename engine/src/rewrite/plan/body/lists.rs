@@ -1,7 +1,7 @@
 //! The arguments of a term, while a pattern takes them from both ends.
 
 use super::Body;
-use crate::matching::Scan;
+use crate::matching::{Scan, Size};
 use crate::net::Probe;
 use crate::rewrite::lists::Trim;
 use crate::rewrite::plan::Operand;
@@ -47,7 +47,7 @@ impl Body<'_> {
             let farthest = self.code.argument(list.operand, (list.trimmed() + fewest - 1) as i32);
             self.code.unless_failed(farthest, self.path.failure);
         } else {
-            self.check(Pure::Size { fewest: (list.trimmed() + fewest) as u32, is_open: true }, &[list.operand]);
+            self.check(Pure::Size(Size::AtLeast(list.trimmed() + fewest)), &[list.operand]);
         }
         list.fewest = fewest;
     }
@@ -58,7 +58,7 @@ impl Body<'_> {
             let beyond = self.code.argument(list.operand, (list.trimmed() + count) as i32);
             self.code.require(beyond, Probe::HEADER, Header::FAILED.0, self.path.failure);
         } else {
-            self.check(Pure::Size { fewest: (list.trimmed() + count) as u32, is_open: false }, &[list.operand]);
+            self.check(Pure::Size(Size::Exactly(list.trimmed() + count)), &[list.operand]);
         }
         list.fewest = count;
     }

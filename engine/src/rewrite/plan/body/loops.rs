@@ -2,7 +2,7 @@
 
 use super::lists::{Form, List};
 use super::{Body, Checked, Place};
-use crate::matching::{BagCursor, Loops, Pattern, Scan, Setting, Share, Step};
+use crate::matching::{BagCursor, Loops, Pattern, Scan, Setting, Share, Size, Step};
 use crate::net::Probe;
 use crate::rewrite::lists::Trim;
 use crate::rewrite::plan::{Operand, Target};
@@ -125,8 +125,8 @@ impl Body<'_> {
                 let fewest = lists.iter().filter(is_same).map(|other| other.fewest).max().unwrap_or(0);
                 lists[list] = List { fewest, ..List::of(terms[from], Form::Node) };
             }
-            Step::Size { list, fewest, is_open: true } => self.require_at_least(&mut lists[list], fewest),
-            Step::Size { list, fewest, is_open: false } => self.require_exactly(&mut lists[list], fewest),
+            Step::Size { list, size: Size::AtLeast(fewest) } => self.require_at_least(&mut lists[list], fewest),
+            Step::Size { list, size: Size::Exactly(count) } => self.require_exactly(&mut lists[list], count),
             Step::Take { list, first, last, to } => {
                 let taken = self.take(&mut lists[list], Trim { first: first as u32, last: last as u32 });
                 terms[to..][..taken.len()].copy_from_slice(&taken);
