@@ -133,6 +133,25 @@ fn a_key_in_any_place_finds_its_argument_without_a_scan() {
 }
 
 #[test]
+fn a_key_in_any_place_finds_the_arguments_that_were_added_since() {
+    let rules = "edges(0, Set) ==> Set.
+                 edges(N, Set) ==> edges(M, set(edge(From, N), Set)) :- M is N - 1, From is N * 37 mod 501.
+                 walk(2001, Sum, _) ==> Sum.
+                 walk(To, Sum, set(edge(From, To), s_Rest)) ==> walk(Next, More, set(edge(From, Later), s_Rest)) :-
+                     Next is To + 1, More is Sum + From, Later is To + 500.";
+    assert_within(10_000, rules, "walk(1, 0, edges(500, set)) =>* Sum", "Sum = 501000");
+}
+
+#[test]
+fn a_second_copy_of_an_argument_that_another_pattern_takes_is_found() {
+    let rules = "fill(0, Set) ==> Set.
+                 fill(N, Set) ==> fill(M, set(n(N), Set)) :- M is N - 1.
+                 box(set(n(50), n(X), s_)) ==> twice(X) :- X mod 50 =:= 0, X < 60.
+                 add(X, box(set(s_All))) ==> box(set(X, s_All)).";
+    assert_within(10_000, rules, "add(n(50), add(other, add(more, box(fill(300, set))))) =>* X", "X = twice(50)");
+}
+
+#[test]
 fn like_terms_are_found_without_trying_every_pair_of_summands() {
     let rules = ":- theory(plus, [assoc, comm]).  :- theory(times, [assoc, comm]).
                  plus(times(M, s_Factors), times(N, s_Factors)) ==> like(s_Factors) :- number(M), number(N).
