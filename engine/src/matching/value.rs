@@ -1,7 +1,9 @@
 //! What a variable or a register holds. A sequence is a slice of its parent and a context is a path, so binding one
 //! copies nothing.
 
-use crate::term::{Heap, Nodes, TermId};
+use smallvec::SmallVec;
+
+use crate::term::{Heap, LEAF, Nodes, TermId};
 
 /// An item of a [`Run`]: a whole term, or a step of a path, which is a term with a hole at one argument.
 #[derive(Clone, Copy)]
@@ -81,6 +83,16 @@ impl Run {
         }
     }
 
+    /// Copies its items to the end of its own pool.
+    pub(super) fn add_to_pool(self, heap: &Heap, pool: &mut Vec<Item>) {
+        match self.place() {
+            Some((node, indices)) => {
+                heap.runs(node, indices).for_each(|run| pool.extend(run.iter().copied().map(Item::whole)))
+            }
+            None => pool.extend_from_within(self.start as usize..self.end as usize),
+        }
+    }
+
     /// The node whose arguments it is all of, if there is one.
     #[inline]
     pub(crate) fn whole(self, heap: &Heap) -> Option<TermId> {
@@ -104,6 +116,34 @@ impl Run {
     pub(super) fn is_same(heap: &Heap, (a, pool): (Run, &[Item]), (b, other_pool): (Run, &[Item])) -> bool {
         let is_same_at = |index| a.item(index, heap, pool).is_same(b.item(index, heap, other_pool), heap);
         a.len() == b.len() && ((a == b && a.node != TermId::NONE) || (0..a.len()).all(is_same_at))
+    }
+}
+
+/// Reads the items of a [`Run`] one after another. In a rope it goes down the tree once for each leaf.
+pub(super) struct Reader {
+    run: Run,
+    /// The leaf that was read last, and the index of its first argument.
+    leaf: SmallVec<[TermId; LEAF]>,
+    start: usize,
+}
+
+impl Reader {
+    #[inline]
+    pub(super) fn of(run: Run) -> Reader {
+        Reader { run, leaf: SmallVec::new(), start: 0 }
+    }
+
+    #[inline]
+    pub(super) fn item(&mut self, index: usize, heap: &Heap, pool: &[Item]) -> Item {
+        if self.run.node == TermId::NONE || !heap.is_rope(self.run.node) {
+            return self.run.item(index, heap, pool);
+        }
+        let index = self.run.start as usize + index;
+        if !(self.start..self.start + self.leaf.len()).contains(&index) {
+            let (start, leaf) = heap.run_at(self.run.node, index);
+            (self.start, self.leaf) = (start, SmallVec::from_slice(leaf));
+        }
+        Item::whole(self.leaf[index - self.start])
     }
 }
 

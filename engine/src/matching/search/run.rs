@@ -7,7 +7,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::matching::guard::Operand;
 use crate::matching::pattern::{Fresh, Name, Op, Pattern, Register};
-use crate::matching::value::{Item, Run, Value, have_same_head};
+use crate::matching::value::{Item, Reader, Run, Value, have_same_head};
 use crate::term::{Heap, Nodes, TermId};
 
 /// How much work there is between two looks at the budget.
@@ -149,6 +149,11 @@ impl<'a> Execution<'a> {
     #[inline]
     pub(super) fn item(&self, run: Run, index: usize) -> Item {
         run.item(index, self.heap, &self.state.pool)
+    }
+
+    #[inline]
+    pub(super) fn read(&self, reader: &mut Reader, index: usize) -> Item {
+        reader.item(index, self.heap, &self.state.pool)
     }
 
     /// Notes that the operation has another alternative. What it has put on the stacks by now is kept for that.
@@ -316,7 +321,8 @@ impl<'a> Execution<'a> {
     }
 
     pub(super) fn items(&self, run: Run) -> impl Iterator<Item = Item> {
-        (0..run.len()).map(move |index| self.item(run, index))
+        let mut reader = Reader::of(run);
+        (0..run.len()).map(move |index| self.read(&mut reader, index))
     }
 
     pub(super) fn pool(&mut self, items: impl IntoIterator<Item = Item>) -> Run {

@@ -6,7 +6,7 @@ use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::guard::Operand;
 use crate::matching::pattern::{AutomatonId, Filter, Label, Rest, Split};
-use crate::matching::value::{Item, Run, Value};
+use crate::matching::value::{Item, Reader, Run, Value};
 use crate::regular::{State, accepts, is_dead};
 use crate::rules::Guard;
 use crate::term::{Nodes, TermId};
@@ -203,9 +203,9 @@ impl Execution<'_> {
 
     #[inline(never)]
     pub(super) fn accepts(&mut self, automaton: AutomatonId, items: Run) -> Result<bool> {
-        let mut last = false;
-        let count =
-            self.scan(automaton, items.len(), |this, index| this.item(items, index), |is_accepted| last = is_accepted)?;
+        let (mut last, mut reader) = (false, Reader::of(items));
+        let item = |this: &Self, index| this.read(&mut reader, index);
+        let count = self.scan(automaton, items.len(), item, |is_accepted| last = is_accepted)?;
         Ok(last && count == items.len())
     }
 
@@ -216,7 +216,7 @@ impl Execution<'_> {
         &mut self,
         automaton: AutomatonId,
         len: usize,
-        item: impl Fn(&Self, usize) -> Item,
+        mut item: impl FnMut(&Self, usize) -> Item,
         mut report: impl FnMut(bool),
     ) -> Result<usize> {
         let automaton = &self.pattern.automata[automaton.0];

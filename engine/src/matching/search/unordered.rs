@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::pattern::{AutomatonId, Register, Subsequence, Unordered};
-use crate::matching::value::{Item, Run, Value};
+use crate::matching::value::{Item, Reader, Run, Value};
 
 /// For each element, its count of candidates and then those. With `k` elements, `k` candidates are as good as more.
 #[derive(Clone, Copy)]
@@ -53,12 +53,13 @@ impl Execution<'_> {
     #[inline(never)]
     pub(super) fn gather(&mut self, unordered: &Unordered) -> Result<bool> {
         let (items, start, count) = (self.list(unordered.list), self.state.words.len(), unordered.elements.len());
+        let mut reader = Reader::of(items);
         for element in &unordered.elements {
             let row = self.state.words.len();
             self.state.words.push(0);
             for index in 0..items.len() {
                 self.spend(1)?;
-                if self.admits(&element.label, self.item(items, index))? {
+                if self.admits(&element.label, self.read(&mut reader, index))? {
                     self.state.words.push(index as u64);
                     self.state.words[row] += 1;
                     if self.state.words[row] == count as u64 {
@@ -114,9 +115,10 @@ impl Execution<'_> {
         if let Some(term) = previous.filter(|_| !unordered.keeps_order) {
             self.state.scopes[scope].insert(&[Value::Term(term)], self.heap, &[]);
         }
+        let mut reader = Reader::of(items);
         for index in first..items.len() {
             self.spend(1)?;
-            let item = self.item(items, index);
+            let item = self.read(&mut reader, index);
             if !is_free(self, index)
                 || previous.replace(item.term) == Some(item.term)
                 || !self.admits(&element.label, item)?
@@ -141,9 +143,11 @@ impl Execution<'_> {
 
     /// Takes the items at some increasing indices out of a list.
     fn remove(&mut self, list: Register, indices: &[u64]) -> Result<()> {
-        let (items, start, mut indices) = (self.list(list), self.state.pool.len(), indices.iter().peekable());
-        for index in (0..items.len()).filter(|&index| indices.next_if_eq(&&(index as u64)).is_none()) {
-            self.state.pool.push(self.item(items, index));
+        let (items, start) = (self.list(list), self.state.pool.len());
+        let mut from = 0;
+        for to in indices.iter().map(|&index| index as usize).chain([items.len()]) {
+            items.split_at(to).0.split_at(from).1.add_to_pool(self.heap, &mut self.state.pool);
+            from = to + 1;
         }
         self.replace(list, Value::Run(Run::pooled(&self.state.pool, start)));
         self.spend(items.len() / 4)
