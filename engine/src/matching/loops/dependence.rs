@@ -120,8 +120,8 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
         steps.iter().flat_map(Step::terms).chain(tested.iter().copied()).filter(|&other| other == variable).count()
     };
     let is_idle = |variable: TermId| uses(variable) == 1 && first_uses.contains_key(&variable);
-    let is_individual =
-        |&term: &TermId| base.image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
+    let kind = |term: TermId| base.image.variable(term).map(|own| own.kind);
+    let is_individual = |&term: &TermId| kind(term) == Some(VariableKind::Individual);
     let takes_terms =
         |step: &Step| !matches!(step, Step::Remove { value, .. } if !base.is_ground(*value) && !is_individual(value));
     let mut inner: HashSet<_> = steps[at].registers().1.collect();
@@ -150,7 +150,9 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
     let mut inputs: Vec<_> = read.filter(|term| !base.is_ground(*term) && is_outer(term)).collect();
     inputs.sort_unstable();
     inputs.dedup();
-    (inputs.iter().all(is_individual) && !steps[at..].iter().any(has_outer_key)).then_some(inputs)
+    // A plan holds a function variable's value as a term with that head.
+    let is_term = |&term: &TermId| is_individual(&term) || kind(term) == Some(VariableKind::Function);
+    (inputs.iter().all(is_term) && !steps[at..].iter().any(has_outer_key)).then_some(inputs)
 }
 
 /// The outermost loop over a bag, and the steps after it.

@@ -182,7 +182,8 @@ impl Moding<'_> {
                 Shape::Application { head, args, is_unordered: false } => {
                     // The library's traversals take arguments as they stand.
                     let is_rigid = self.rule.origin.is_library() && matches!(head, Head::Variable(_));
-                    (is_rigid || head.is_positional(image)) && args.iter().filter(is_sequence).count() <= 1
+                    let has_places = is_rigid || args.is_empty() || head.is_positional(image);
+                    has_places && args.iter().filter(is_sequence).count() <= 1
                 }
                 _ => false,
             })
