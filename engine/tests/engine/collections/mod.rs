@@ -125,6 +125,31 @@ fn a_message_without_an_object_is_not_looked_at_again() {
 }
 
 #[test]
+fn a_counter_that_no_condition_tests_does_not_restart_a_search() {
+    let rules =
+        "sorted(l(s_A, X, Y, s_B), Swaps) ==> sorted(l(s_A, Y, X, s_B), More) :- greater(X, Y), More is Swaps + 1.
+                 sorted(_, Swaps) ==> Swaps.
+                 greater(X, Y) :- X > Y.
+                 sink(l(s_All)) ==> sorted(l(s_All, 0), 0).";
+    assert_within(100_000, rules, "sink(upto(10000, l)) =>* Swaps", "Swaps = 10000");
+}
+
+#[test]
+fn a_counter_that_a_later_condition_tests_does() {
+    let rules = "find(l(s_, X, s_), Tick) ==> found(X) :- Next is Tick + 1, Next > 3, X =:= Next * 10.
+                 find(All, Tick) ==> find(All, Next) :- Next is Tick + 1.";
+    assert_within(100_000, rules, "find(upto(300, l), 0) =>* X", "X = found(40)");
+}
+
+#[test]
+fn a_search_with_an_order_as_its_parameter_goes_on_only_for_the_same_order() {
+    let rules = "swap(f_Order) :: (s_A, X, Y, s_B) ==> (s_A, Y, X, s_B) :- \\+ f_Order(X, Y).
+                 least(X) :- upto(5000, l) =>* l(s_All),
+                     first_one(nf(swap(=<))) :: (s_All, 0) ==> s_Sorted, first_one(swap(>=)) :: s_Sorted ==> (X, s_).";
+    assert_within(500_000, rules, "least(X)", "X = 1");
+}
+
+#[test]
 fn a_key_in_any_place_finds_its_argument_without_a_scan() {
     let rules = "edges(0, Set) ==> Set.
                  edges(N, Set) ==> edges(M, set(edge(M, N), Set)) :- M is N - 1.

@@ -88,6 +88,12 @@ fn rule(choices: &mut Choices, symbol: &str) -> String {
             _ => format!("\\+ {a} =:= {b}"),
         });
     }
+    // A value that is computed last, from what the tests need not have read.
+    let mut bound = bound;
+    if choices.one_in(3) {
+        tests.push(format!("Next is ({} + 1) mod 7", if is_boxed { "K" } else { "1" }));
+        bound.push("Next");
+    }
     let kept = choices.below(count);
     let results = choices.several(kept, |choices| {
         format!("{}({}, {})", choices.pick(&["e", "m"]), choices.pick(&bound), choices.pick(&bound))

@@ -31,9 +31,13 @@ pub(in crate::rewrite) fn loops_for(
     goals: &[Goal],
     site: Site,
 ) -> Option<Loops> {
+    // A normaliser tries another matcher if the result is not one term.
+    let may_reject = purpose == Use::Step && is_sequence(&base.image, rule.right);
     let (mut tested, mut is_costly) = (Vec::new(), false);
-    for condition in &rule.conditions {
+    for condition in if may_reject { &rule.conditions } else { deciding(&rule.conditions, goals) } {
         condition.each_term(&mut |term| tested.extend(base.variables(term)));
+    }
+    for condition in &rule.conditions {
         condition.each(&mut |condition| {
             let normalises = |value: &Value| matches!(value, Value::NormalForm(..));
             is_costly |= match condition {
@@ -43,8 +47,6 @@ pub(in crate::rewrite) fn loops_for(
             }
         });
     }
-    // A normaliser tries another matcher if the result is not one term.
-    let may_reject = purpose == Use::Step && is_sequence(&base.image, rule.right);
     tested.extend(may_reject.then(|| base.variables(rule.right)).into_iter().flatten());
     let takes_first = match goals.iter().find(|goal| !goal.is_certain() || matches!(goal, Goal::Cut | Goal::Succeed)) {
         Some(Goal::Succeed) => !may_reject,
@@ -57,6 +59,20 @@ pub(in crate::rewrite) fn loops_for(
         site == Site::LeftSide && (rule.label.is_some() || !goals.iter().any(|goal| goal.has(&Goal::normalises)));
     let setting = Setting { bound: &bound, takes_first, is_costly, tested: can_recall.then_some(&tested) };
     pattern.loops(base, search.pattern, &setting)
+}
+
+/// The conditions without the last ones that only name a value, as `Next is Count + 1` does. A matcher that has failed never
+/// came to those, so a change in what they read cannot make it succeed.
+fn deciding<'a>(conditions: &'a [Condition], goals: &[Goal]) -> &'a [Condition] {
+    let last_goals = || goals.iter().rev().take_while(|goal| goal.is_certain());
+    let is_certain = |condition: &Condition| match *condition {
+        Condition::Match { pattern, .. } => {
+            last_goals().any(|goal| matches!(*goal, Goal::Match { pattern: own, .. } if own == pattern))
+        }
+        Condition::Cut => true,
+        _ => false,
+    };
+    &conditions[..conditions.iter().rposition(|condition| !is_certain(condition)).map_or(0, |last| last + 1)]
 }
 
 /// What the steps so far have left in their registers.
