@@ -119,9 +119,9 @@ impl Primitive {
                 Some(base.image.constant(Symbol::PAUSED))
             }
             Primitive::Scan(scan, trim) => {
-                let (list, values) = loop_operands(&rewriter.runtime, count);
+                let (list, mut values) = loop_operands(&rewriter.runtime, count);
                 let (node, indices) = trim.of(&rewriter.runtime.heap, list);
-                scan.advance(&mut rewriter.runtime, &mut rewriter.matcher, first, node, indices, &values)?
+                scan.advance(&mut rewriter.runtime, &mut rewriter.matcher, first, node, indices, &mut values)?
             }
             Primitive::Seek(seek) => {
                 let (bag, mut values) = loop_operands(&rewriter.runtime, count);

@@ -37,11 +37,15 @@ pub(crate) struct Scan {
 /// False only if the terms differ. It interns nothing.
 #[inline(always)]
 fn may_be_equal(heap: &Heap, a: TermId, b: TermId) -> bool {
-    let header = || heap.header(a);
-    a == b
-        || (heap.is_young(a.max(b))
-            && header() == heap.header(b)
-            && (!header().is_leaf() || heap.body(a) == heap.body(b)))
+    if a == b || !heap.is_young(a.max(b)) {
+        return a == b;
+    }
+    let low_word = |integer: TermId| heap.words()[integer.index() + BODY];
+    match heap.header(a) {
+        header if header != heap.header(b) => false,
+        Header::INTEGER => low_word(a) == low_word(b),
+        header => !header.is_leaf() || heap.body(a) == heap.body(b),
+    }
 }
 
 impl Scan {
@@ -72,6 +76,11 @@ impl Scan {
                     && (!self.has_key || may_be_equal(heap, term, values[0]))
             };
             let found = match &self.guard {
+                // The commonest search, for a known term, gets a loop with no other test in it.
+                None if self.has_key && self.head.is_none() => {
+                    let key = values[0];
+                    run.iter().position(|&term| may_be_equal(heap, term, key))
+                }
                 None => run.iter().position(passes),
                 Some(guard) => (0..run.len()).find(|&at| {
                     let operand = |compared| match compared {
@@ -109,7 +118,7 @@ impl Scan {
         previous: TermId,
         node: TermId,
         indices: Range<usize>,
-        values: &[TermId],
+        values: &mut [TermId],
     ) -> Result<Option<TermId>> {
         let Runtime { heap, meter, .. } = runtime;
         if indices.len() < self.fewest + self.after {
@@ -117,6 +126,11 @@ impl Scan {
         }
         let end = indices.end - self.after + 1;
         let start = if self.is_exact { end - 1 } else { indices.start + self.fewest };
+        // An interned key is told from interned terms by its handle alone.
+        if self.has_key && end - start > heap.widest_narrow() / 2 && heap.header(values[0]).is_leaf() {
+            values[0] = heap.intern(values[0])?;
+        }
+        let values = &*values;
         let run = Run { id: std::ptr::from_ref(self).addr(), subject: node, values, start };
         let recalls = self.recalling.is_some_and(|recalling| recalling.suits(heap, node));
         let (from, mut note) = match previous {
