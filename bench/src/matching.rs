@@ -83,12 +83,11 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
         let files = [theories, patterns, bench.file("subjects", (0..subjects).map(subject))?];
         let (answers, seconds) = agree(bench, python, &files)?;
         // MatchPy's time is its matching alone. Hedge's is the whole process, which prints only the counts. Its matching is what
-        // that takes beyond a run on the same terms with a pattern that none of them has the head of.
+        // that takes beyond a run on the same terms with one pattern that matches each at once.
         let count = |patterns: &Path| {
             bench.hedge("match --threads 1 --count -f", [&files[0], Path::new("--patterns"), patterns, &files[2]])
         };
-        let [all, idle] =
-            bench.measure([count(&files[1]), count(&bench.file("idle", ["none(s_, x, s_).".to_owned()])?)])?;
+        let [all, idle] = bench.measure([count(&files[1]), count(&bench.file("idle", ["_.".to_owned()])?)])?;
         let matching = all.seconds - idle.seconds;
         let name =
             format!("{}, {subjects} terms of {length} arguments", if head == "c" { "commutative" } else { "ordered" });
