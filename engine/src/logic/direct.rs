@@ -6,7 +6,7 @@ use crate::matching::{Frame, Value, have_same_head};
 use crate::rewrite::Rewriter;
 use crate::rules::{Head, Shape};
 use crate::solver::Solver;
-use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable, Variant};
+use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
 
 pub(super) enum Direct {
     Any,
@@ -33,9 +33,7 @@ fn keeps_places(heap: &Heap, head: Head, args: &[TermId]) -> bool {
             Shape::Leaf | Shape::Sequence(_) | Shape::Application { head: Head::Symbol(_), .. }
         )
     };
-    heap.theories.variant == Variant::Plain
-        && head.symbol().is_some_and(|symbol| !heap.theories.of(symbol).permutes())
-        && args.iter().all(takes_one)
+    head.symbol().is_some_and(|symbol| heap.theories.keeps_order(symbol)) && args.iter().all(takes_one)
 }
 
 impl Direct {

@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::Candidate;
 use crate::rules::{Head, RuleBase, Shape, is_fixed};
-use crate::term::{BODY, Header, Nodes, TermId, Variant};
+use crate::term::{BODY, Header, Nodes, TermId};
 
 /// Past this many ground terms at one position, the subject's handle is looked up among theirs. Reading its words instead
 /// would miss the cache at each level.
@@ -179,8 +179,8 @@ impl Patterns {
         if symbol.is_reserved() {
             return;
         }
-        let (theory, is_plain) = (image.theories().of(symbol), image.theories().variant == Variant::Plain);
-        let has_places = !is_unordered && (theory.is_positional() || (!theory.permutes() && is_plain));
+        let theory = image.theories().of(symbol);
+        let has_places = !is_unordered && (theory.is_positional() || image.theories().keeps_order(symbol));
         // Under an associative symbol, only a pattern with a symbol of its own is sure to take one argument.
         let takes_one = |&&arg: &&TermId| match Shape::of(image, arg) {
             _ if !has_places => false,

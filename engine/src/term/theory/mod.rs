@@ -167,4 +167,9 @@ impl Theories {
         self.by_symbol.resize(self.by_symbol.len().max(symbol.index() + 1), Theory::default());
         self.by_symbol[symbol.index()] = theory;
     }
+
+    /// Whether the arguments that a pattern of this symbol takes are in the pattern's order, and are not regrouped by the variant.
+    pub(crate) fn keeps_order(&self, symbol: Symbol) -> bool {
+        self.variant == Variant::Plain && !self.of(symbol).permutes()
+    }
 }

@@ -9,7 +9,7 @@ use crate::rules::{
     without_constraints,
 };
 use crate::runtime::Predicate;
-use crate::term::{Nodes, TermId, Variable, VariableKind, Variant};
+use crate::term::{Nodes, TermId, Variable, VariableKind};
 
 type Result<T> = std::result::Result<T, Reason>;
 
@@ -160,8 +160,7 @@ impl Moding<'_> {
             Shape::Individual(variable) => variable.kind == VariableKind::Individual,
             Shape::Sequence(_) => true,
             Shape::Application { head: head @ Head::Symbol(symbol), is_unordered: false, .. } => {
-                let is_ordered = !image.theories().of(symbol).permutes() && image.theories().variant == Variant::Plain;
-                !symbol.is_reserved() && (head.is_positional(image) || is_ordered)
+                !symbol.is_reserved() && (head.is_positional(image) || image.theories().keeps_order(symbol))
             }
             _ => false,
         })
