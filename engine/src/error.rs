@@ -37,6 +37,22 @@ struct Details {
     kind: ErrorKind,
     message: String,
     place: Place,
+    fault: Fault,
+}
+
+/// What `catch/3` makes of an error. The names are those of ISO Prolog's error terms.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Fault {
+    /// None of the others.
+    System,
+    /// It is from `throw/1`, which has left its term with the logic variables.
+    Thrown,
+    Instantiation,
+    /// With the type that was wanted.
+    Type(&'static str),
+    Evaluation(&'static str),
+    /// With the kind of thing that does not exist.
+    Existence(&'static str),
 }
 
 #[derive(Clone, Debug)]
@@ -66,7 +82,7 @@ impl Error {
 
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
-        Error(Box::new(Details { kind, message: message.into(), place: Place::Nowhere }))
+        Error(Box::new(Details { kind, message: message.into(), place: Place::Nowhere, fault: Fault::System }))
     }
 
     #[cold]
@@ -97,6 +113,21 @@ impl Error {
     #[cold]
     pub(crate) fn budget(message: impl Into<String>) -> Error {
         Error::new(ErrorKind::Budget, message)
+    }
+
+    #[cold]
+    pub(crate) fn because(mut self, fault: Fault) -> Error {
+        self.0.fault = fault;
+        self
+    }
+
+    pub(crate) fn fault(&self) -> Fault {
+        self.0.fault
+    }
+
+    /// The cause, without the place.
+    pub(crate) fn message(&self) -> &str {
+        &self.0.message
     }
 
     /// Blames a byte offset, unless the error has a place already.

@@ -118,3 +118,88 @@ fn arithmetic_without_a_value_blames_its_condition() {
     ];
     assert_normal_forms("\nf(X, Y) ==> Z :- Z is X // Y.", "innermost", &cases);
 }
+
+#[track_caller]
+fn assert_expressions(cases: &[(&str, &str)]) {
+    for &(expression, expected) in cases {
+        crate::assert_answers("", &format!("X is {expression}"), &[&format!("X = {expected}")]);
+    }
+}
+
+#[test]
+fn an_integer_that_no_float_holds_is_not_rounded_before_the_operation() {
+    assert_values(&[
+        ("10 ** 400 + 1", "/", "10 ** 399", "10.0"),
+        ("10 ** 309 + 1", "/", "1000", "1.0e306"),
+        ("1", "/", "10 ** 310", "1.0e-310"),
+        ("-1", "/", "10 ** 400", "-0.0"),
+        ("3", "/", "2 ** 1075", "1.0e-323"),
+        ("9007199254740993", "/", "7", "1286742750677284.8"),
+        ("9007199254740993", "+", "0.5", "9007199254740994.0"),
+        ("10 ** 400", "*", "1.0e-300", "1.0e100"),
+        ("10 ** 400", "**", "0.5", "1.0e200"),
+        ("-1.0", "**", "10 ** 400 + 1", "-1.0"),
+        ("10", "**", "-310", "1.0e-310"),
+        ("10", "log", "1000", "3.0"),
+        ("10 ** 400", "atan2", "10 ** 400", "0.7853981633974483"),
+    ]);
+    assert_expressions(&[
+        ("log(10 ** 400)", "921.0340371976183"),
+        ("log2(2 ** 5000)", "5000.0"),
+        ("log10(10 ** 400)", "400.0"),
+        ("sqrt(10 ** 400)", "1.0e200"),
+        ("atan(10 ** 400)", "1.5707963267948966"),
+    ]);
+}
+
+/// No float is nearer to the exact quotient than the one that `/` gives.
+#[test]
+fn a_quotient_of_integers_is_the_nearest_float() {
+    use num_bigint::{BigInt, Sign};
+    let program = crate::load("quotient(A, B) ==> Q :- Q is A / B.");
+    crate::random::check(300, |choices| {
+        let [a, b] = [(); 2].map(|()| {
+            let len = choices.pick(&[1, 7, 8, 9, 30, 125]);
+            BigInt::from_bytes_le(Sign::Plus, &choices.several(len, |choices| choices.below(256) as u8)) + 1
+        });
+        let mut machine = crate::machine(&program, crate::options(true, false, true), "innermost");
+        let text = crate::normalize(&mut machine, &format!("quotient({a}, {b})")).unwrap();
+        let distance = |float: f64| {
+            let (bits, scale) = (float.to_bits(), 1075usize);
+            let scaled = BigInt::from(bits & ((1 << 52) - 1) | 1 << 52) << (bits >> 52) as usize;
+            let difference: BigInt = scaled * &b - (&a << scale);
+            difference.into_parts().1
+        };
+        if text.contains('.') {
+            let found: f64 = text.parse().unwrap();
+            let is_nearest = distance(found) <= distance(found.next_up()).min(distance(found.next_down()));
+            proptest::prop_assert!(is_nearest, "{} / {} is not {}", a, b, found);
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn prologs_other_functions_are_there() {
+    assert_expressions(&[
+        ("msb(1000) + lsb(1000) + popcount(1000) + getbit(1000, 3)", "19"),
+        ("msb(2 ** 100) + lsb(2 ** 100) + popcount(2 ** 100 - 1) + getbit(2 ** 100, 100)", "301"),
+        ("lcm(-4, 6) + succ(1) + plus(1, 2) + trunc(2.7) + cmp(1, 2.0)", "18"),
+        ("log2(8)", "3.0"),
+        ("log(2, 1024)", "10.0"),
+        ("asin(1) + acos(-1)", "4.71238898038469"),
+        ("atan2(1, -1)", "2.356194490192345"),
+        ("acot(-1)", "-0.7853981633974483"),
+        ("acoth(2)", "0.5493061443340549"),
+        ("cosh(0) + sinh(0) + tanh(0) + acosh(1) + asinh(0) + atanh(0) + erf(0) + lgamma(1)", "1.0"),
+        ("copysign(2, -0.0)", "-2.0"),
+        ("nexttoward(1, 2) - 1 - epsilon", "0.0"),
+        ("float_integer_part(-2.5) * float_fractional_part(-2.5)", "1.0"),
+    ]);
+    crate::assert_answers("", "X is msb(0)", &["goal:1:3: `msb` needs a positive integer"]);
+    crate::assert_answers(
+        "",
+        "X is asin(2)",
+        &["goal:1:3: the result of `asin` is undefined or too large for a float"],
+    );
+}

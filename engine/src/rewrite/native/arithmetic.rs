@@ -194,8 +194,8 @@ impl Emitter<'_, '_> {
         use Arithmetic::*;
         match (function, operands) {
             (Plus, [only, _]) => return only,
-            (ToFloat | Sqrt | Exp | Log | Sin | Cos | Tan | Atan, _)
-            | (_, [Number::Float(_), _] | [_, Number::Float(_)]) => {
+            _ if function.always_gives_float() => return self.on_floats(function, operands, slow),
+            (_, [Number::Float(_), _] | [_, Number::Float(_)]) => {
                 return self.on_floats(function, operands, slow);
             }
             (_, [Number::Integer(a), Number::Integer(b)]) if function != Divide => {
@@ -291,7 +291,7 @@ impl Emitter<'_, '_> {
         if let Min | Max = function {
             return self.choose(function, operands, slow);
         }
-        let [a, b] = operands.map(|number| self.as_float(number));
+        let [a, b] = operands.map(|number| self.exact_float(number, slow));
         let value = match function {
             Truncate | Floor | Ceiling | Round => return Number::Integer(self.round(function, a, slow)),
             ToFloat => return Number::Float(a),

@@ -1,0 +1,139 @@
+//! Float results that cannot be had from the operands' nearest floats, as when an integer has more than 53 bits.
+//!
+//! The four operations are computed exactly, and the other functions to [`PRECISION`] bits. The result is then rounded once.
+
+use dashu_float::round::mode::HalfEven;
+use dashu_float::{Context, FBig, FpResult, Repr};
+use dashu_int::IBig;
+use dashu_int::ops::{BitTest, UnsignedAbs};
+
+use super::Arithmetic::{self, *};
+use super::floats::nearest_float;
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::term::{Big, Number};
+
+const PRECISION: usize = 192;
+/// An operand is cut to this many bits. Those after them could only matter to a periodic function, which refuses it.
+const OPERAND_BITS: usize = 4096;
+/// Two to this power is far beyond the largest float, and its inverse far below the smallest.
+const BEYOND_FLOATS: f64 = 2000.0;
+
+/// A number as `significand * 2 ^ exponent`.
+struct Dyadic {
+    significand: IBig,
+    exponent: isize,
+}
+
+impl Dyadic {
+    fn of(number: &Number) -> Dyadic {
+        let &Number::Float(float) = number else {
+            return Dyadic { significand: number.floor().into_owned(), exponent: 0 };
+        };
+        let (significand, exponent) = Repr::<2>::try_from(float).expect("floats are finite").into_parts();
+        Dyadic { significand, exponent }
+    }
+
+    fn sum(self, other: Dyadic) -> Dyadic {
+        let exponent = self.exponent.min(other.exponent);
+        let [a, b] = [self, other].map(|own| own.significand << (own.exponent - exponent) as usize);
+        Dyadic { significand: a + b, exponent }
+    }
+
+    /// A quotient that rounds to the same float as the exact one: it has spare bits, and the last is set if any was lost.
+    fn quotient(self, divisor: Dyadic, big: Big<'_>) -> Result<Dyadic> {
+        let shift = (PRECISION + divisor.significand.bit_len()) as isize - self.significand.bit_len() as isize;
+        let (quotient, remainder) = big
+            .divide(&(self.significand << shift.max(0) as usize), &(divisor.significand << (-shift).max(0) as usize))?;
+        let lost = if remainder.is_zero() { IBig::ZERO } else { quotient.signum() };
+        Ok(Dyadic { significand: (quotient << 1) + lost, exponent: self.exponent - divisor.exponent - shift - 1 })
+    }
+
+    /// It has at most [`OPERAND_BITS`], of which the last is set if any was lost.
+    fn shortened(self) -> Repr<2> {
+        let (sign, magnitude) = self.significand.into_parts();
+        let excess = magnitude.bit_len().saturating_sub(OPERAND_BITS);
+        let is_lossy = magnitude.trailing_zeros().is_some_and(|zeros| zeros < excess);
+        Repr::new(IBig::from_parts(sign, magnitude >> excess | u8::from(is_lossy)), self.exponent + excess as isize)
+    }
+
+    fn to_float(self) -> f64 {
+        self.shortened().to_f64().value()
+    }
+}
+
+/// The function's value, which may be infinite or undefined. `None` if the operands' nearest floats give the same one, or if
+/// the function takes no floats.
+pub(super) fn result(function: Arithmetic, a: &Number, b: &Number, budget: &Budget) -> Result<Option<f64>> {
+    let (x, y, big) = (Dyadic::of(a), Dyadic::of(b), Big::within(budget));
+    Ok(Some(match function {
+        // The sign of a zero result comes from the operands' signs.
+        Multiply | Divide if x.significand.is_zero() || y.significand.is_zero() => {
+            0.0f64.copysign(nearest_float(a).0.signum() * nearest_float(b).0.signum())
+        }
+        Add => x.sum(y).to_float(),
+        Subtract => x.sum(Dyadic { significand: -y.significand, ..y }).to_float(),
+        Multiply => {
+            let significand = big.multiply(&x.significand, &y.significand)?;
+            Dyadic { significand, exponent: x.exponent + y.exponent }.to_float()
+        }
+        Divide => x.quotient(y, big)?.to_float(),
+        Power | IntegerPower => power(x, y),
+        Atan2 if x.significand.is_zero() || y.significand.is_zero() => return Ok(None),
+        Sin | Cos | Tan | Cot if x.significand.bit_len() > OPERAND_BITS => {
+            return Err(Error::eval(format!("`{}` takes integers of at most {OPERAND_BITS} bits", function.name())));
+        }
+        _ => return Ok(transcendental(function, &x.shortened(), &y.shortened())),
+    }))
+}
+
+fn to_float(value: Option<Repr<2>>) -> f64 {
+    value.map_or(f64::NAN, |value| value.to_f64().value())
+}
+
+/// `None` where the value is undefined or infinite.
+fn finite(value: FpResult<FBig<HalfEven>>) -> Option<Repr<2>> {
+    value.ok().map(|value| value.value().into_repr()).filter(Repr::is_finite)
+}
+
+fn transcendental(function: Arithmetic, x: &Repr<2>, y: &Repr<2>) -> Option<f64> {
+    let context = Context::<HalfEven>::new(PRECISION);
+    let ln = |x: &Repr<2>| finite(context.ln(x, None));
+    let inverse = |x: Repr<2>| finite(context.div(&Repr::one(), &x));
+    Some(to_float(match function {
+        Sqrt => finite(context.sqrt(x)),
+        Cbrt => finite(context.cbrt(x)),
+        Log => ln(x),
+        Log2 => finite(context.log2(x, None)),
+        Log10 => finite(context.log10(x, None)),
+        LogInBase => ln(y).zip(ln(x)).and_then(|(number, base)| finite(context.div(&number, &base))),
+        Sin => finite(context.sin(x, None)),
+        Cos => finite(context.cos(x, None)),
+        Tan => finite(context.tan(x, None)),
+        Cot => finite(context.tan(x, None)).and_then(inverse),
+        Acot => inverse(x.clone()).and_then(|x| finite(context.atan(&x, None))),
+        Acoth => inverse(x.clone()).and_then(|x| finite(context.atanh(&x, None))),
+        Atan2 => finite(context.atan2(x, y, None)),
+        Asinh => finite(context.asinh(x, None)),
+        Acosh => finite(context.acosh(x, None)),
+        _ => return None,
+    }))
+}
+
+fn power(base: Dyadic, exponent: Dyadic) -> f64 {
+    let is_odd = exponent.exponent == 0 && exponent.significand.bit(0);
+    let sign = match base.significand < IBig::ZERO {
+        true if exponent.exponent < 0 => return f64::NAN,
+        true if is_odd => -1.0,
+        _ => 1.0,
+    };
+    let base = Dyadic { significand: base.significand.unsigned_abs().into(), ..base }.shortened();
+    let (exponent, context) = (exponent.shortened(), Context::<HalfEven>::new(PRECISION));
+    let bits = match finite(context.log2(&base, None)) {
+        Some(logarithm) => to_float(finite(context.mul(&logarithm, &exponent))),
+        // The base is zero.
+        None => -exponent.to_f64().value(),
+    };
+    let is_extreme = bits.abs() > BEYOND_FLOATS;
+    sign * if is_extreme { bits.exp2() } else { to_float(finite(context.powf(&base, &exponent, None))) }
+}
