@@ -23,8 +23,10 @@ pub(crate) enum TermClass {
     },
 }
 
+/// The kinds of leaf and the symbols of lists each have a bit to themselves.
 fn bit(symbol: Symbol) -> u64 {
-    1 << (symbol.0 % u64::BITS)
+    const OWN: u32 = Symbol::CONS.0 + 1;
+    1 << if symbol.0 < OWN { symbol.0 } else { OWN + symbol.0 % (u64::BITS - OWN) }
 }
 
 impl TermClass {
