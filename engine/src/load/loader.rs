@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::rules::{Declared, Origin, Procedures, Rule, RuleBase};
 use crate::solver::PREDICATES;
 use crate::sorts::Signature;
-use crate::syntax::{Clauses, Operators, Source, Syntax};
+use crate::syntax::{Clauses, Operators, Reading, Source, Syntax, quoted};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variant};
 
 const LIBRARY: &str = include_str!("rho/library.rho");
@@ -106,6 +106,8 @@ pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> 
     }
     let (mut clauses, mut lines) = (Clauses::with_open_end(&source.text), Lines::new(&source.text));
     while let Some(tree) = clauses.next(operators).transpose().map_err(|error| source.locate(error))? {
+        let tree = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Pattern);
+        let tree = tree.map_err(|error| source.locate(error))?;
         loader.rules.push(
             Lowering::new(&mut loader.heap, &loader.signature, lines.origin(tree.root()))
                 .pattern(tree.root(), loader.main)
@@ -170,10 +172,11 @@ impl Loader {
         // The library's terms are its own, whatever theories the program gives their symbols.
         let theories = std::mem::take(&mut self.heap.theories);
         let own: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
-        let (mut clauses, operators, labels) = (Clauses::new(LIBRARY), Operators::default(), Labels::default());
+        let (mut clauses, operators, mut labels) = (Clauses::new(LIBRARY), Operators::default(), Labels::default());
+        labels.variadic.insert(quoted::COMMA.to_owned());
         while let Some(tree) = clauses.next(&operators).transpose()? {
             let rule = Lowering::new(&mut self.heap, &self.signature, Origin::LIBRARY).clause(
-                Clause::of(tree.root()),
+                Clause::of_library(tree.root()),
                 &labels,
                 self.main,
             )?;

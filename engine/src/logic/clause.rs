@@ -116,6 +116,14 @@ pub(super) enum Literal {
     Gather(Slot),
     Collect(Vec<Piece>),
     Gathered(Slot, Variable),
+    /// Starts the goal of a `catch`, whose errors go to the address. The slot holds the number of its choice while the goal runs.
+    Catch(Slot, usize),
+    /// The goal has given an answer.
+    Uncatch(Slot),
+    /// Gives the variable the term of the error that has been caught.
+    Caught(Variable),
+    /// Raises that error again.
+    Rethrow,
 }
 
 /// The unification of a term with a pattern that has sequence variables, and matches in at most one way. If the term is ground

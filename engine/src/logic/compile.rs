@@ -231,6 +231,24 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    fn catch(&mut self, goal: &[Condition], ball: Variable, catcher: &Condition, recovery: &[Condition]) -> Result<()> {
+        let (slot, start) = (self.slot(), self.placeholder());
+        self.opaque(goal)?;
+        self.literals.push(Literal::Uncatch(slot));
+        let after_goal = self.placeholder();
+        self.literals[start] = Literal::Catch(slot, self.literals.len());
+        self.literals.push(Literal::Caught(ball));
+        self.is_met[ball.number as usize] = true;
+        let (mark, otherwise) = (self.mark(), self.placeholder());
+        self.opaque(std::slice::from_ref(catcher))?;
+        self.literals.push(Literal::CutTo(mark));
+        self.opaque(recovery)?;
+        let end = self.literals.len() + 2;
+        self.literals.extend([Literal::Jump(end), Literal::Rethrow]);
+        (self.literals[otherwise], self.literals[after_goal]) = (Literal::Try(end - 1), Literal::Jump(end));
+        Ok(())
+    }
+
     fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let literal = match *condition {
             Condition::Match { value, pattern } => {
@@ -306,6 +324,9 @@ impl Compiler<'_> {
                 self.literals.push(Literal::Collect(self.template(solution, Piece::Logic)));
                 self.literals[end] = Literal::Try(self.literals.len());
                 Literal::Gathered(slot, list)
+            }
+            Condition::Catch { ref goal, ball, ref catcher, ref recovery } => {
+                return self.catch(goal, ball, catcher, recovery);
             }
         };
         self.literals.push(literal);

@@ -168,6 +168,13 @@ impl<'a> Backtracker<'a> {
                 }
                 rewriter.matcher.set(scope.frame, list.number, Value::Term(cell));
             }
+            Literal::Catch(slot, address) => self.enter_catch(rewriter, activation, slot, address),
+            Literal::Uncatch(slot) => self.leave_catch(rewriter, activation, slot),
+            Literal::Caught(variable) => {
+                let ball = self.ball(rewriter)?;
+                rewriter.matcher.set(scope.frame, variable.number, Value::Term(ball));
+            }
+            Literal::Rethrow => return Err(self.caught().clone()),
             _ => unreachable!("the loop takes the others"),
         }
         Ok(true)

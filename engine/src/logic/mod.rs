@@ -9,6 +9,7 @@
 
 mod answer;
 mod cases;
+mod catch;
 mod clause;
 mod compile;
 mod direct;
@@ -116,6 +117,8 @@ enum Alternative<'a> {
     Case(usize),
     /// The answers that a `limit` may still give. Coming back to it fails, as it does with none.
     Limit(u64),
+    /// Where an error in the goal of a `catch` goes. Coming back to it without one fails.
+    Catch(catch::Handler),
 }
 
 /// How full the stacks were.
@@ -199,6 +202,8 @@ struct Backtracker<'a> {
     has_cut: bool,
     /// The plan that gives its result, once nothing else is left to do. The arguments are at `sp`.
     tail_call: Option<Function>,
+    /// Only once it has met a `catch`.
+    catching: Option<Box<catch::Catching>>,
 }
 
 impl<'a> Backtracker<'a> {
@@ -229,6 +234,7 @@ impl<'a> Backtracker<'a> {
             outer_bytes,
             has_cut: false,
             tail_call: None,
+            catching: None,
         }
     }
 
@@ -256,7 +262,10 @@ impl<'a> Backtracker<'a> {
                 Next::Fail => self.backtrack(rewriter),
                 Next::Answer(result) => return Ok(Some(result)),
             };
-            next = outcome.map_err(|error| self.blame(error))?;
+            next = match outcome {
+                Ok(next) => next,
+                Err(error) => self.recover(rewriter, error)?,
+            };
         }
     }
 
@@ -440,7 +449,7 @@ impl<'a> Backtracker<'a> {
                 let result = *results.split_off_first().expect("a result is left");
                 (Next::Return(result, *continuation), !results.is_empty())
             }
-            Alternative::Limit(_) => (Next::Fail, false),
+            Alternative::Limit(_) | Alternative::Catch(_) => (Next::Fail, false),
             &mut Alternative::Matcher(search, at) => {
                 self.choices.pop();
                 let is_found = self.retry_search(rewriter, activation, search, at)?;

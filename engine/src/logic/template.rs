@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::clause::Piece;
 use super::{CALLED, Clause};
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::matching::{Frame, Run, Value};
 use crate::rewrite::Rewriter;
 use crate::rules::{Head, Rule, RuleBase};
@@ -149,14 +149,20 @@ impl Scope<'_> {
     #[inline(always)]
     fn value(&self, rewriter: &mut Rewriter, variable: Variable) -> Result<Value> {
         match rewriter.matcher.built_value(&mut rewriter.runtime.heap, self.frame, variable.number)? {
-            Value::Unbound => Err(self.rule.error(variable, "has no value where it is needed")),
+            Value::Unbound => {
+                Err(self.rule.error(variable, "has no value where it is needed").because(Fault::Instantiation))
+            }
             Value::Term(logic) if variable.kind != VariableKind::Individual => self.solved(rewriter, variable, logic),
             value => Ok(value),
         }
     }
 
     fn ground(&self, rewriter: &mut Rewriter, variable: Variable, term: TermId) -> Result<TermId> {
-        let unbound = || self.rule.error(variable, "has no value where it is needed, or only part of one");
+        let unbound = || {
+            self.rule
+                .error(variable, "has no value where it is needed, or only part of one")
+                .because(Fault::Instantiation)
+        };
         Solver::of(rewriter).substitute(term, &mut |_, _| Err(unbound()))
     }
 

@@ -9,7 +9,7 @@ use crate::logic::{Answer, GoalCode, Query, Solution};
 use crate::program::Program;
 use crate::rules::{Label, Normaliser, Order, Rule};
 use crate::solver::Solver;
-use crate::syntax::{Operators, Printer, Style, Subject, TermText, Tree, write_document, write_expression};
+use crate::syntax::{Operators, Printer, Reading, Style, Subject, TermText, Tree, write_document, write_expression};
 use crate::term::{Symbol, TermId, VariableKind};
 
 /// A longer goal has data in it, and is not worth keeping.
@@ -105,7 +105,10 @@ impl Machine {
 
     fn read_goal(&mut self, text: &str, given: &[Binding<'_>]) -> Result<Goal> {
         let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
-        let syntax = tree.read(text, &loaded.rules.declarations.operators, &self.rewriter.runtime.budget)?;
+        let parsed = tree.read(text, &loaded.rules.declarations.operators, &self.rewriter.runtime.budget)?;
+        let reading = if parsed.split::<1>("?-").is_some() { Reading::Clause } else { Reading::Body };
+        let tree = loaded.labels.predicates.regroup(&self.rewriter.runtime.heap, tree, reading)?;
+        let syntax = tree.root();
         let find = |&Binding { variable: name, .. }: &Binding<'_>| {
             let named = syntax.post_order().filter(|node| node.text() == name && !node.is_anonymous());
             let mut kinds = named.filter_map(|node| Some((node, (name.to_owned(), node.variable()?))));
@@ -191,7 +194,7 @@ pub(super) fn write_answer(
     }
     for (index, &(name, value)) in bindings.iter().enumerate() {
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
-        printer.write(solver.heap, value, style, solver.budget, out)?;
+        printer.write_value(solver.heap, value, style, solver.budget, out)?;
     }
     for (index, &([left, right], is_membership)) in (bindings.len()..).zip(residue) {
         out.write_all(if index == 0 { b"" } else { b", " })?;

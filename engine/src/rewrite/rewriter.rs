@@ -129,7 +129,7 @@ impl Rewriter {
         [counts.rejected_by_size, counts.rejected_by_depth, counts.rejected_by_symbols, counts.rejected_by_heads] =
             self.matcher.rejections;
         if outcome.is_err() {
-            self.memo.abandon_calls();
+            self.memo.abandon_calls(0);
         }
         // Checked first, so that the outcome does not depend on when the steps were last counted.
         self.runtime.budget.check_steps(self.runtime.meter.steps())?;

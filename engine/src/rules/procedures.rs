@@ -2,7 +2,7 @@
 
 use super::combinator::{COMBINATORS, Combinator};
 use super::{Rule, Shape};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::runtime::{BUILT_INS, BuiltIn, Predicate};
 use crate::syntax::describe;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
@@ -89,10 +89,12 @@ impl<T: Copy> Table<T> {
         let defined = self.0.get(symbol.index()).and_then(|definitions| definitions.first());
         let hint = match defined.map(|definition| definition.0) {
             _ if heap.header(term) == Header::LOGIC => {
-                return Error::eval(format!("a variable without a value cannot be called as a {kind}"));
+                return Error::eval(format!("a variable without a value cannot be called as a {kind}"))
+                    .because(Fault::Instantiation);
             }
             _ if heap.header(term).is_leaf() => {
-                return Error::new(ErrorKind::NotFound, format!("unknown {kind} {}", describe(heap, term)));
+                return Error::new(ErrorKind::NotFound, format!("unknown {kind} {}", describe(heap, term)))
+                    .because(Fault::Type("callable"));
             }
             Some((_, fewest, most)) => {
                 let more = if most == fewest {
@@ -118,6 +120,7 @@ impl<T: Copy> Table<T> {
             _ => format!(" with {arity} argument{}", if arity == 1 { "" } else { "s" }),
         };
         Error::new(ErrorKind::NotFound, format!("unknown {kind} `{name}`{arguments}{hint}"))
+            .because(Fault::Existence("procedure"))
     }
 }
 

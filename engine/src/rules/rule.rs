@@ -135,6 +135,14 @@ pub(crate) enum Condition {
         goal: Vec<Condition>,
         list: Variable,
     },
+    /// The goal's answers. After an error in it, `ball` is the error's term, and if `catcher` then holds the answers are
+    /// those of `recovery`. A cut stays within its part.
+    Catch {
+        goal: Vec<Condition>,
+        ball: Variable,
+        catcher: Box<Condition>,
+        recovery: Vec<Condition>,
+    },
 }
 
 /// One alternative of a disjunction.
@@ -196,6 +204,9 @@ impl Condition {
         match self {
             Condition::Not(inner) | Condition::Limit(_, inner) | Condition::Findall { goal: inner, .. } => {
                 inner.iter().for_each(|condition| condition.each(visit))
+            }
+            Condition::Catch { goal, catcher, recovery, .. } => {
+                goal.iter().chain([&**catcher]).chain(recovery).for_each(|condition| condition.each(visit))
             }
             Condition::Or(branches) => {
                 branches.iter().flat_map(Branch::parts).for_each(|condition| condition.each(visit))

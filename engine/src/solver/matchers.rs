@@ -94,9 +94,11 @@ impl Translation {
             workspace.heap.apply(Symbol::SEQUENCE, &items)
         };
         let kind = match (relation, workspace.heap.args(sides[1])) {
-            (Relation::Pattern, &[pattern, ref anonymous @ ..]) => {
+            (Relation::Pattern | Relation::Match, &[pattern, ref anonymous @ ..]) => {
                 self.anonymous.extend(anonymous);
-                self.permutes = workspace.has_unordered_symbols() && !workspace.heap.theories.variant.regroups();
+                self.permutes = relation == Relation::Pattern
+                    && workspace.has_unordered_symbols()
+                    && !workspace.heap.theories.variant.regroups();
                 return Ok([sequence(workspace)?, self.application(workspace, Symbol::SEQUENCE, pattern, 0)?]);
             }
             (Relation::SequenceIn, _) => VariableKind::Sequence,

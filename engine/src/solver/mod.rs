@@ -12,6 +12,7 @@ mod equation;
 mod hedges;
 mod matchers;
 mod membership;
+mod passed;
 mod posting;
 mod problem;
 mod propagation;
@@ -20,6 +21,7 @@ mod sorted;
 mod unification;
 mod unify;
 mod weakening;
+mod witnesses;
 mod word;
 mod workspace;
 
@@ -56,8 +58,8 @@ impl Solver<'_> {
 /// A predicate of the solver's, which has at most one answer. Its arguments have been followed to their values.
 pub(crate) type SolverPredicate = fn(&mut Solver<'_>, &[TermId]) -> Result<bool>;
 
-/// The loader writes calls of those whose names start with `$`.
-pub(crate) const PREDICATES: [(&str, usize, SolverPredicate); 8] = [
+/// The loader and the library call those whose names start with `$`.
+pub(crate) const PREDICATES: [(&str, usize, SolverPredicate); 12] = [
     ("=", 2, |solver, args| solver.unify(args[0], args[1])),
     ("var", 1, |solver, args| Ok(solver.heap.header(args[0]) == Header::LOGIC)),
     ("nonvar", 1, |solver, args| Ok(solver.heap.header(args[0]) != Header::LOGIC)),
@@ -65,5 +67,9 @@ pub(crate) const PREDICATES: [(&str, usize, SolverPredicate); 8] = [
     ("subsort_of", 2, sorted::subsort_of),
     ("glb", 3, sorted::glb),
     ("$least_sort", 2, sorted::least_sort),
+    ("$match", 2, passed::matches),
+    ("$in", 2, passed::is_member),
+    ("$witness", 3, witnesses::witness),
+    ("$groups", 2, witnesses::groups),
     ("$post", 1, |solver, args| solver.post(args[0]).map(|()| true)),
 ];

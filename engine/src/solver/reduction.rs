@@ -51,7 +51,7 @@ pub(super) fn reduce(mut step: Reduction<'_, '_>, constraint: Constraint) -> Res
         Relation::SequenceIn => step.membership(Axis::Across, constraint),
         Relation::ContextIn => step.membership(Axis::Down, constraint),
         Relation::BagIn => step.bag_membership(constraint),
-        Relation::Sorted => Ok(Verdict::Matches(constraint)),
+        Relation::Match | Relation::Sorted => Ok(Verdict::Matches(constraint)),
         Relation::Case | Relation::Matchers | Relation::Unifiers | Relation::Unifier => {
             unreachable!("propagation takes the cases of a choice")
         }

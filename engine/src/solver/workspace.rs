@@ -135,8 +135,12 @@ impl Workspace<'_> {
         Ok(variables)
     }
 
+    pub(super) fn has_symbol(&mut self, term: TermId, symbols: &[Symbol]) -> Result<bool> {
+        Ok(self.search(term, symbols, |_| true)?.is_some())
+    }
+
     pub(crate) fn has_hole(&mut self, term: TermId) -> Result<bool> {
-        Ok(self.search(term, &[Symbol::HOLE], |_| true)?.is_some())
+        self.has_symbol(term, &[Symbol::HOLE])
     }
 
     /// The terms from a context's root down to its hole, each with the index of the next.

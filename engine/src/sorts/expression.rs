@@ -5,7 +5,7 @@
 use super::{Signature, Sort};
 use crate::error::{Error, ErrorKind, Result};
 use crate::regular::Regex;
-use crate::syntax::{Form, Syntax, describe, show_name};
+use crate::syntax::{Form, Syntax, describe, quoted, show_name};
 use crate::term::{Heap, Nodes, TermId};
 
 /// Expressions are read by recursion.
@@ -78,12 +78,12 @@ pub(crate) fn read_expression(
         }
         let mut parts = args.iter().map(|&arg| read(heap, arg, sort, depth + 1, size)).collect::<Result<Vec<_>>>()?;
         Ok(match (name, parts.len()) {
-            (UNIT, 0) => Regex::unit(),
+            (UNIT | quoted::COMMA, 0) => Regex::unit(),
             (_, 0) if !header.is_leaf() => Regex::Label(sort(name)?),
-            (CONCATENATION, _) => Regex::Concatenation(parts),
+            (CONCATENATION | quoted::COMMA, _) => Regex::Concatenation(parts),
             ("|" | "sor", 2..) => Regex::Choice(parts),
             ("*" | "sstar", 1) => parts.remove(0).star(),
-            ("+", 1) => Regex::Plus(parts.remove(0).into()),
+            ("+" | quoted::PLUS, 1) => Regex::Plus(parts.remove(0).into()),
             ("?", 1) => Regex::Choice(vec![Regex::unit(), parts.remove(0)]),
             ("nonempty", 1) => Regex::NonEmpty(parts.remove(0).into()),
             _ => return Err(Error::eval(format!("expected a sort, found {}", describe(heap, term)))),

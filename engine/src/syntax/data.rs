@@ -3,9 +3,13 @@
 use super::lexer::{IS_ASCII_NAME, Kind, Lexer};
 use super::operators::Operators;
 use super::parser::{Brackets, Head, Open, Parser, Sink};
+use super::{Reading, Tree, regroup};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::term::{Heap, Number, Postfix, Symbol, TermId};
+
+/// What a node takes, roughly, in a syntax tree and its regrouped copy.
+const TREE_BYTES: usize = 256;
 
 /// The reader's buffers, kept from one term to the next.
 #[derive(Default)]
@@ -30,7 +34,7 @@ impl DataReader {
     /// Reads exactly one term, with or without a full stop.
     pub(crate) fn read(&mut self, text: &str, operators: &Operators, heap: &mut Heap, budget: &Budget) -> Result<()> {
         self.term.clear();
-        let sink = &mut Builder { heap, budget, term: &mut self.term };
+        let sink = &mut Builder { heap, budget, term: &mut self.term, has_comma: false };
         let is_read = sink.plain(text, &mut self.heads);
         self.heads.clear();
         self.heads.shrink_to(1 << 12);
@@ -51,6 +55,9 @@ impl DataReader {
                 ));
             }
         }
+        if sink.has_comma {
+            sink.read_regrouped(text, operators)?;
+        }
         match self.term.terms() {
             1 => Ok(()),
             count => Err(Error::syntax(0, format!("expected one term, found a sequence of {count}"))),
@@ -62,6 +69,8 @@ struct Builder<'a> {
     heap: &'a mut Heap,
     budget: &'a Budget,
     term: &'a mut Postfix,
+    /// Whether a comma has been an operator, and not only stood between a symbol's arguments or a list's elements.
+    has_comma: bool,
 }
 
 impl Builder<'_> {
@@ -85,6 +94,18 @@ impl Builder<'_> {
     fn application(&mut self, symbol: Symbol, arity: usize) -> Result<()> {
         self.term.apply(self.heap, symbol, arity)?;
         self.check_budget()
+    }
+
+    /// Reads the text again by way of a syntax tree, in which commas and operators can be regrouped.
+    #[cold]
+    fn read_regrouped(&mut self, text: &str, operators: &Operators) -> Result<()> {
+        self.budget.check(self.heap.bytes() + self.term.pieces().len() * TREE_BYTES)?;
+        let mut tree = Tree::for_data();
+        if let Some(tree) = regroup(tree.read(text, operators, self.budget)?, Reading::Data, self.heap)? {
+            self.term.clear();
+            tree.root().replay(self)?;
+        }
+        Ok(())
     }
 
     /// Reads what most data is, several times faster than the parser: ASCII names and small natural numbers in prefix
@@ -163,7 +184,9 @@ impl Sink for Builder<'_> {
         (mark + 1..self.mark()).try_for_each(|_| self.application(Symbol::CONS, 2))
     }
 
-    fn comma(&mut self, _: usize, _: usize) {}
+    fn comma(&mut self, _: usize, _: usize) {
+        self.has_comma = true;
+    }
 
     fn group(&mut self, _: usize, _: usize) {}
 }

@@ -7,12 +7,15 @@ use super::operators::{Operator, Operators};
 use super::print::{write_leaf, write_name};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId};
+use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId, View};
 
 const WIDTH: usize = 80;
 /// Deeper levels share a margin, or a deep term's text would grow with the square of its depth.
 const DEEPEST_MARGIN: u8 = 40;
+/// The highest priority of a term that stands alone, of an argument, and of a side of `=`.
+pub(super) const WHOLE: u16 = 1200;
 const ARGUMENT: u16 = 999;
+pub(super) const SIDE: u16 = 699;
 
 /// The indentation of the lines that a piece may start, or `None` if it stays on one line.
 type Margin = Option<u8>;
@@ -41,11 +44,12 @@ pub(super) fn write(
     heap: &Heap,
     operators: &Operators,
     term: TermId,
+    priority: u16,
     budget: &Budget,
     out: &mut dyn Write,
 ) -> Result<()> {
     let mut layout =
-        Layout { heap, operators, pieces: vec![Piece::Term(term, 1200, Some(0))], text: vec![], column: 0 };
+        Layout { heap, operators, pieces: vec![Piece::Term(term, priority, Some(0))], text: vec![], column: 0 };
     while let Some(piece) = layout.pieces.pop() {
         match piece {
             Piece::Term(leaf, ..) if heap.header(leaf).is_leaf() => layout.print_leaf(leaf, budget)?,
@@ -125,12 +129,20 @@ impl Layout<'_> {
     fn expand(&mut self, term: TermId, priority: u16, margin: Margin) {
         let (symbol, args) = (self.heap.header(term).symbol(), self.heap.args(term));
         let roles = self.operators.roles(self.heap.name(symbol));
-        let is_bare = self.heap.spelling(symbol) == Spelling::Bare;
+        // An answer's sequence variable is one operand only between brackets, unless the symbol is associative.
+        let is_sequence_variable = |&arg: &TermId| {
+            self.heap.header(arg) == Header::NAME
+                && matches!(self.heap.view(arg), View::String(name) if name.starts_with("s_"))
+        };
+        let is_bare = self.heap.spelling(symbol) == Spelling::Bare
+            && (!roles.is_operator()
+                || self.heap.theories.of(symbol).flattens()
+                || !args.iter().any(is_sequence_variable));
         match (args, roles.infix, roles.prefix) {
             // As an operand, the name of an operator could be taken for that operator.
-            ([], ..) if roles.is_operator() && !matches!(priority, ARGUMENT | 1200) => {
+            ([], ..) if roles.is_operator() && !matches!(priority, ARGUMENT | WHOLE) => {
                 self.text.push(b'(');
-                self.pieces.extend([Piece::Text(")"), Piece::Term(term, 1200, None)]);
+                self.pieces.extend([Piece::Text(")"), Piece::Term(term, WHOLE, None)]);
             }
             ([], ..) => write_name(self.heap, symbol, false, Style::Canonical, &mut self.text),
             (&[left, right], Some(operator), _) if is_bare => {
@@ -222,5 +234,5 @@ impl Layout<'_> {
 
 /// Keeps an operand's limit apart from the two that mean "not an operand".
 fn operand_priority(limit: u16) -> u16 {
-    if matches!(limit, ARGUMENT | 1200) { limit - 1 } else { limit }
+    if matches!(limit, ARGUMENT | WHOLE) { limit - 1 } else { limit }
 }

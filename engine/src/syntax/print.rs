@@ -91,7 +91,7 @@ impl Printer {
             return Ok(out.write_all(b"eps")?);
         }
         if style == Style::Pretty {
-            return pretty::write(heap, operators, term, budget, out);
+            return pretty::write(heap, operators, term, pretty::WHOLE, budget, out);
         }
         // Moving the origin past all earlier text invalidates its spans, whose handles may be stale.
         self.origin = self.position() + 1;
@@ -113,6 +113,23 @@ impl Printer {
             }
         }
         Ok(out.write_all(&self.buffer[self.flushed..])?)
+    }
+
+    /// Writes a term or a sequence that stands to the right of `=`.
+    pub(crate) fn write_value(
+        &mut self,
+        heap: &Heap,
+        term: TermId,
+        style: (Style, &Operators),
+        budget: &Budget,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        match heap.unwrapped(term) {
+            term if style.0 == Style::Pretty && !heap.is_sequence(term) => {
+                pretty::write(heap, style.1, term, pretty::SIDE, budget, out)
+            }
+            _ => self.write(heap, term, style, budget, out),
+        }
     }
 
     fn position(&self) -> u64 {

@@ -14,6 +14,8 @@ use crate::term::{Number, VariableKind};
 pub(crate) struct Tree {
     nodes: Vec<Node>,
     text: String,
+    /// Whether every name is a symbol.
+    is_data: bool,
 }
 
 struct Node {
@@ -24,6 +26,8 @@ struct Node {
     first: usize,
     offset: usize,
     is_quoted: bool,
+    /// Whether it is written as a prefix, infix or postfix operator.
+    is_operator: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -67,6 +71,10 @@ impl<'a> Syntax<'a> {
 
     pub(crate) fn is_quoted(self) -> bool {
         self.node().is_quoted
+    }
+
+    pub(super) fn is_operator(self) -> bool {
+        self.node().is_operator
     }
 
     /// The kind of variable that it is, or that heads it.
@@ -162,7 +170,26 @@ impl Tree {
             first,
             offset,
             is_quoted: false,
+            is_operator: false,
         });
+    }
+
+    fn last_mut(&mut self) -> &mut Node {
+        self.nodes.last_mut().expect("a node was just pushed")
+    }
+
+    pub(super) fn push_quoted(&mut self, name: &str, first: usize, offset: usize) {
+        self.push(Form::Symbol, name, first, offset);
+        self.last_mut().is_quoted = true;
+    }
+
+    pub(super) fn push_copy(&mut self, node: Syntax<'_>, first: usize) {
+        self.push(node.form().clone(), node.text(), first, node.offset());
+        (self.last_mut().is_quoted, self.last_mut().is_operator) = (node.is_quoted(), node.is_operator());
+    }
+
+    pub(super) fn for_data() -> Tree {
+        Tree { is_data: true, ..Tree::default() }
     }
 
     /// Reads a text that is one term, with or without a full stop.
@@ -187,6 +214,28 @@ impl Tree {
     }
 }
 
+impl Syntax<'_> {
+    /// Hands data to a sink as the parser would.
+    pub(super) fn replay(self, sink: &mut impl Sink) -> Result<()> {
+        let mut marks = vec![0; self.index + 1];
+        for node in self.post_order() {
+            marks[node.index] = sink.mark();
+            let (mark, offset) = (marks[node.node().first], node.offset());
+            match *node.form() {
+                Form::Number(ref number) => sink.number(number.clone(), offset)?,
+                Form::String => sink.string(node.text(), offset)?,
+                Form::List { has_tail } => {
+                    let tail = node.operands_backwards().next().filter(|_| has_tail);
+                    sink.list(mark, tail.map(|tail| marks[tail.node().first]), offset)?
+                }
+                Form::Comma | Form::Group => {}
+                _ => sink.apply(Head { name: node.text(), quoted: true, brackets: None, offset }, mark)?,
+            }
+        }
+        Ok(())
+    }
+}
+
 impl Sink for Tree {
     fn mark(&self) -> usize {
         self.nodes.len()
@@ -206,13 +255,14 @@ impl Sink for Tree {
         let is_alone = mark == self.mark();
         let form = match (head.brackets, head.name) {
             (Some(brackets), _) if brackets != Brackets::Round => Form::Collection(brackets),
-            _ if head.quoted => Form::Symbol,
+            _ if head.quoted || self.is_data => Form::Symbol,
             (_, "eps") if is_alone => Form::Empty,
             (_, "hole") if is_alone => Form::Hole,
             _ => variable_kind(head.name, head.brackets.is_some() || !is_alone).map_or(Form::Symbol, Form::Variable),
         };
         self.push(form, head.name, mark, head.offset);
-        self.nodes.last_mut().expect("it was just pushed").is_quoted = head.quoted;
+        self.last_mut().is_quoted = head.quoted;
+        self.last_mut().is_operator = head.brackets.is_none() && !is_alone && head.name != "{}";
         Ok(())
     }
 

@@ -12,6 +12,7 @@ mod goals;
 mod logic;
 mod matching;
 mod memo;
+mod passed_goals;
 mod plans;
 mod properties;
 mod random;

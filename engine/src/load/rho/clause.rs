@@ -1,5 +1,6 @@
 //! The clauses of a program: rules, definitions of strategies, and logic clauses.
 
+use super::constraint;
 use super::labels::Labels;
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
@@ -71,6 +72,14 @@ impl<'s> Clause<'s> {
         }
     }
 
+    /// The library defines goals such as `::` by quoting them in a head.
+    pub(crate) fn of_library(clause: Syntax<'s>) -> Clause<'s> {
+        match clause.split(":-") {
+            Some([head, body]) if head.is_quoted() => Clause::Logic(head, Some(body)),
+            _ => Clause::of(clause),
+        }
+    }
+
     /// The strategy or the predicate that it defines.
     pub(crate) fn name(self) -> Option<&'s str> {
         if let Clause::Logic(head, _) = self { Some(head.text()) } else { self.label().map(Syntax::text) }
@@ -130,8 +139,11 @@ impl Lowering<'_> {
         let (left, right, conditions) = match clause {
             Clause::Rule { arrow, constraints, body, .. } => {
                 let [left, right] = arrow.split("==>").ok_or_else(|| not_a_rule(arrow.ungrouped()))?;
-                let left = self.sequence(left, Role::Pattern).and_then(|left| self.constrain(left, constraints))?;
-                let conditions = body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?;
+                let mut constraints = constraint::constraints(constraints)?;
+                let patterns = [clause.label().unwrap_or(left), left];
+                let body = body.map(|body| (body, constraint::defer(&mut constraints, &patterns, body)));
+                let left = self.sequence(left, Role::Pattern).and_then(|left| self.constrain(left, &constraints))?;
+                let conditions = body.map_or(Ok(Vec::new()), |(body, deferred)| self.body(body, labels, &deferred))?;
                 (left, self.sequence(right, Role::Input)?, conditions)
             }
             Clause::Definition([_, meaning]) => {
@@ -173,7 +185,7 @@ impl Lowering<'_> {
             return Err(written.error(format!("`{name}` has `one_identity`, so this head is only its argument")));
         }
         let (head, mut conditions) = self.split_head(whole, is_variadic, site)?;
-        conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels))?);
+        conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels, &[]))?);
         let nil = self.heap.constant(Symbol::NIL)?;
         Ok(Rule { is_variadic, ..self.to_rule(None, [TermId::NONE, head, nil], conditions) })
     }

@@ -3,6 +3,7 @@
 //! What can be done by matching ground terms is, since that is far cheaper. Logic variables and
 //! unification come in only where a variable may be without a value.
 
+use super::constraint::constrained;
 use super::labels::Labels;
 use super::lower::{Lowering, Mode, Role};
 use super::sorts::GOALS;
@@ -20,42 +21,73 @@ type Constrained<'s> = (Syntax<'s>, Option<Syntax<'s>>);
 
 /// The lowering of one conjunction.
 pub(super) struct Body<'a, 'b> {
-    lowering: &'a mut Lowering<'b>,
+    pub(super) lowering: &'a mut Lowering<'b>,
     labels: &'a Labels,
     depth: usize,
-    conditions: Vec<Condition>,
+    pub(super) conditions: Vec<Condition>,
+    /// The constraints of the rule's `where` on variables that its body binds, and those of them whose variables had no
+    /// value when the current literal began.
+    deferred: &'a [Syntax<'a>],
+    awaited: Vec<Syntax<'a>>,
 }
 
 impl Lowering<'_> {
-    pub(super) fn body(&mut self, body: Syntax<'_>, labels: &Labels) -> Result<Vec<Condition>> {
-        Body { lowering: self, labels, depth: 0, conditions: Vec::new() }.conjunction(body)
+    /// Each of the `deferred` constraints is checked where its variable gets a value.
+    pub(super) fn body(
+        &mut self,
+        body: Syntax<'_>,
+        labels: &Labels,
+        deferred: &[Syntax<'_>],
+    ) -> Result<Vec<Condition>> {
+        Body { lowering: self, labels, depth: 0, conditions: Vec::new(), deferred, awaited: Vec::new() }
+            .conjunction(body)
     }
 }
 
-impl Body<'_, '_> {
+impl<'a> Body<'a, '_> {
     fn conjunction(mut self, body: Syntax<'_>) -> Result<Vec<Condition>> {
         let mut pending = vec![body];
         while let Some(literal) = pending.pop().map(Syntax::ungrouped) {
+            self.awaited = self.deferred.iter().copied().filter(|&own| self.is_awaited(own)).collect();
             match literal.form() {
                 Form::Comma => pending.extend(literal.operands_backwards()),
                 Form::Symbol => self.literal(literal)?,
                 Form::Variable(VariableKind::Individual | VariableKind::Function) => self.call(literal)?,
                 _ => return Err(Error::syntax(literal.start(), "expected a condition, such as `TERM =>* PATTERN`")),
             }
+            while let due @ [_, ..] = &self.take_due()[..] {
+                due.iter().try_for_each(|constraint| self.literal(constraint.ungrouped()))?;
+            }
         }
         Ok(self.conditions)
+    }
+
+    fn is_awaited(&self, constraint: Syntax<'_>) -> bool {
+        constrained(constraint).is_some_and(|variable| self.lowering.mode(variable) == Mode::Free)
+    }
+
+    /// The awaited constraints whose variables the current literal has bound.
+    fn take_due(&mut self) -> Vec<Syntax<'a>> {
+        let (awaited, due) = self.awaited.iter().partition(|&&own| self.is_awaited(own));
+        self.awaited = awaited;
+        due
     }
 
     fn nested(&mut self, goal: Syntax<'_>) -> Result<Vec<Condition>> {
         if self.depth == DEEPEST_NESTING {
             return Err(Error::syntax(goal.start(), format!("goals may be nested at most {DEEPEST_NESTING} deep")));
         }
-        Body { lowering: self.lowering, labels: self.labels, depth: self.depth + 1, conditions: Vec::new() }
-            .conjunction(goal)
+        let Body { labels, depth, deferred, .. } = *self;
+        let (conditions, awaited) = Default::default();
+        let inner =
+            Body { lowering: self.lowering, labels, depth: depth + 1, conditions, deferred, awaited }.conjunction(goal);
+        // The inner conjunction has checked them.
+        self.take_due();
+        inner
     }
 
     /// The conditions that `lower` adds, with what they bind forgotten.
-    fn apart(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
+    pub(super) fn apart(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
         let (modes, outer) = (self.lowering.modes(), std::mem::take(&mut self.conditions));
         lower(self)?;
         self.lowering.set_modes(&modes);
@@ -66,7 +98,7 @@ impl Body<'_, '_> {
         self.apart(lower).map(|inner| self.conditions.push(Condition::Not(inner)))
     }
 
-    fn include(&mut self, goal: Syntax<'_>) -> Result<()> {
+    pub(super) fn include(&mut self, goal: Syntax<'_>) -> Result<()> {
         self.nested(goal).map(|inner| self.conditions.extend(inner))
     }
 
@@ -74,6 +106,7 @@ impl Body<'_, '_> {
         let (literal, constraints) = whole.without_where();
         let literal = literal.ungrouped();
         let (name, operands, site) = (literal.text(), literal.operands(), self.lowering.site(literal));
+        let is_hidden = self.labels.predicates.defines(name, operands.len());
         match (name, &operands[..]) {
             ("=>*", &[input, pattern]) => {
                 let value = Value::NormalForm(self.lowering.term(input, Role::Input)?, None);
@@ -84,14 +117,14 @@ impl Body<'_, '_> {
             ("\\=", &[left, right]) => self.negate(|this| this.unification([left, right], constraints))?,
             (":", &[term, sort])
                 if constraints.is_none()
-                    && !self.labels.hidden.contains(&name)
+                    && !is_hidden
                     && term.ungrouped().variable() == Some(VariableKind::Individual)
                     && self.lowering.mode(term.ungrouped()) == Mode::Ground
                     && sort.post_order().all(|node| node.variable().is_none()) =>
             {
                 self.sort_test(term, sort)?
             }
-            _ if GOALS.contains(&(name, operands.len())) && !self.labels.hidden.contains(&name) => {
+            _ if GOALS.contains(&(name, operands.len())) && !is_hidden => {
                 self.lowering.sort_goal(name, &operands, constraints, site).map(|goal| self.conditions.push(goal))?
             }
             _ if constraints.is_some() => {
@@ -112,7 +145,7 @@ impl Body<'_, '_> {
                 let inner = self.nested(goal)?.into_iter().chain([Condition::Cut]).collect();
                 self.conditions.push(Condition::Limit(None, inner));
             }
-            ("ignore", &[goal]) if !self.labels.hidden.contains(&name) => {
+            ("ignore", &[goal]) if !is_hidden => {
                 let (before, test) = (self.lowering.modes(), Some((Arrow::Hard, self.nested(goal)?)));
                 self.lowering.merge_modes(&before);
                 self.conditions.push(Condition::Or(vec![Branch { test, then: Vec::new() }, Branch::plain(Vec::new())]));
@@ -120,6 +153,16 @@ impl Body<'_, '_> {
             ("limit", &[most, goal]) => {
                 let most = Some((self.lowering.term(most, Role::Input)?, site));
                 self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(most, inner)))?;
+            }
+            ("bagof" | "setof", &[solution, goal, list]) if !is_hidden => self.bag(literal, [solution, goal, list])?,
+            ("aggregate_all", &[kind, goal, result]) if !is_hidden => self.aggregate([kind, goal, result], site)?,
+            ("^", &[_, goal]) if !is_hidden => {
+                self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(None, inner)))?
+            }
+            ("catch", &[goal, catcher, recovery]) if !is_hidden => self.catch([goal, catcher, recovery], site)?,
+            // What follows it is never reached.
+            ("throw", [_]) if !is_hidden => {
+                self.call(literal).map(|()| self.conditions.push(Condition::Not(Vec::new())))?
             }
             ("findall", &[solution, goal, list]) => self.findall(solution, goal, list)?,
             ("is", &[pattern, expression]) => {
@@ -137,7 +180,7 @@ impl Body<'_, '_> {
         Ok(())
     }
 
-    fn call(&mut self, goal: Syntax<'_>) -> Result<()> {
+    pub(super) fn call(&mut self, goal: Syntax<'_>) -> Result<()> {
         if goal.variable() == Some(VariableKind::Function) && self.lowering.mode(goal) == Mode::Free {
             return Err(
                 goal.error(format!("`{}` has no value here: no left side or earlier condition binds it", goal.text()))
@@ -208,7 +251,7 @@ impl Body<'_, '_> {
                 }
                 None => Branch::plain(self.nested(first)?),
             };
-            if !branch.then.iter().any(|condition| matches!(condition, Condition::Not(inner) if inner.is_empty())) {
+            if can_succeed(&branch.then) {
                 ends.push(self.lowering.modes());
             }
             branches.push(branch);
@@ -233,15 +276,21 @@ impl Body<'_, '_> {
         Ok(())
     }
 
-    fn findall(&mut self, solution: Syntax<'_>, goal: Syntax<'_>, list: Syntax<'_>) -> Result<()> {
-        let mut template = TermId::NONE;
-        let goal = self.apart(|this| {
-            this.include(goal).and_then(|()| this.lowering.term(solution, Role::Logic)).map(|term| template = term)
-        })?;
-        let found = self.lowering.temporary(Mode::Open);
-        self.conditions.push(Condition::Findall { solution: template, goal, list: found });
-        let sides = [self.lowering.heap.numbered_variable(found)?, self.lowering.term(list, Role::Logic)?];
-        self.conditions.push(Condition::Unify(sides.map(Value::Term)));
+    /// The goal and the recovery are two branches.
+    fn catch(&mut self, [goal, catcher, recovery]: [Syntax<'_>; 3], site: usize) -> Result<()> {
+        let (before, goal) = (self.lowering.modes(), self.nested(goal)?);
+        let after_goal = self.lowering.modes();
+        self.lowering.set_modes(&before);
+        let ball = self.lowering.temporary(Mode::Open);
+        let sides = [self.lowering.heap.numbered_variable(ball)?, self.lowering.term(catcher, Role::Logic)?];
+        let catcher = self.lowering.equal_sequences([&sides[..1], &sides[1..]], site)?.into();
+        let recovery = self.nested(recovery)?;
+        match (can_succeed(&goal), can_succeed(&recovery)) {
+            (true, true) => self.lowering.merge_with_handler(&after_goal),
+            (true, false) => self.lowering.set_modes(&after_goal),
+            (false, _) => {}
+        }
+        self.conditions.push(Condition::Catch { goal, ball, catcher, recovery });
         Ok(())
     }
 
@@ -252,7 +301,8 @@ impl Body<'_, '_> {
         constraints: Option<Syntax<'_>>,
         condition: impl FnOnce(TermId) -> Condition,
     ) -> Result<()> {
-        let pattern = self.lowering.constrain(pattern, constraints)?;
+        let constraints = [super::constraint::constraints(constraints)?, self.take_due()].concat();
+        let pattern = self.lowering.constrain(pattern, &constraints)?;
         self.conditions.push(condition(pattern));
         for pair in std::mem::take(&mut self.lowering.stand_ins) {
             self.lowering.equal_variables(pair).map(|equation| self.conditions.push(equation))?;
@@ -325,6 +375,10 @@ impl Body<'_, '_> {
             }),
         }
     }
+}
+
+fn can_succeed(conditions: &[Condition]) -> bool {
+    !conditions.iter().any(|condition| matches!(condition, Condition::Not(inner) if inner.is_empty()))
 }
 
 /// Refuses what could never have a value, so that the mistake shows at load time.

@@ -70,6 +70,39 @@ pub(super) fn constraints(list: Option<Syntax<'_>>) -> Result<Vec<Syntax<'_>>> {
     }
 }
 
+/// The variable that a constraint is on, unless the constraint is malformed.
+pub(super) fn constrained(constraint: Syntax<'_>) -> Option<Syntax<'_>> {
+    let [variable, _] = constraint.split(":").or(constraint.split("in"))?.map(Syntax::ungrouped);
+    (variable.variable().is_some_and(|kind| kind != VariableKind::Function) && variable.operands().is_empty())
+        .then_some(variable)
+        .filter(|variable| !variable.is_anonymous())
+}
+
+/// Takes from a rule's constraints those on variables that only its body can bind. The `patterns` are its label and left side.
+pub(super) fn defer<'s>(
+    constraints: &mut Vec<Syntax<'s>>,
+    patterns: &[Syntax<'s>],
+    body: Syntax<'s>,
+) -> Vec<Syntax<'s>> {
+    let names = |part: Syntax<'s>| part.post_order().filter(|node| node.variable().is_some()).map(Syntax::text);
+    let (mut matched, in_body): (HashSet<_>, HashSet<_>) =
+        (patterns.iter().copied().flat_map(names).collect(), names(body).collect());
+    let is_on =
+        |constraint, names: &HashSet<&str>| constrained(constraint).is_some_and(|own| names.contains(own.text()));
+    // An expression's variables get their values along with the variable that it constrains.
+    loop {
+        let before = matched.len();
+        let reached: Vec<_> = constraints.iter().copied().filter(|&own| is_on(own, &matched)).flat_map(names).collect();
+        matched.extend(reached);
+        if matched.len() == before {
+            break;
+        }
+    }
+    let in_later: HashSet<_> =
+        constraints.iter().copied().filter(|&own| is_on(own, &in_body)).flat_map(names).collect();
+    constraints.extract_if(.., |&mut own| is_on(own, &in_later) && !is_on(own, &matched)).collect()
+}
+
 /// The lowering of one constraint.
 struct Expression<'a, 'b> {
     lowering: &'a mut Lowering<'b>,
@@ -81,12 +114,12 @@ struct Expression<'a, 'b> {
 
 impl Lowering<'_> {
     /// Adds a `where` list to a pattern.
-    pub(super) fn constrain(&mut self, pattern: TermId, list: Option<Syntax<'_>>) -> Result<TermId> {
-        if list.is_none() {
+    pub(super) fn constrain(&mut self, pattern: TermId, list: &[Syntax<'_>]) -> Result<TermId> {
+        if list.is_empty() {
             return Ok(pattern);
         }
         let (mut parts, mut places) = (vec![pattern], Vec::new());
-        for constraint in constraints(list)? {
+        for &constraint in list {
             let malformed = || {
                 Error::syntax(
                     constraint.start(),

@@ -72,7 +72,7 @@ impl Lowering<'_> {
     }
 
     /// The matcher gives each binding of the named variables once, so it is told of the anonymous ones.
-    fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
+    pub(super) fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
         let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
         for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
             let anonymous = self.anonymous_variables(&[pattern])?;
@@ -112,18 +112,21 @@ impl Lowering<'_> {
         false
     }
 
+    /// One term that holds a variable of any kind. A context gets `inner` in its hole.
+    pub(super) fn as_term(&mut self, variable: Variable, inner: TermId) -> Result<TermId> {
+        let leaf = self.heap.numbered_variable(variable)?;
+        match variable.kind {
+            VariableKind::Individual => Ok(leaf),
+            VariableKind::Sequence => self.heap.apply(Symbol::NIL, &[leaf]),
+            VariableKind::Function => self.heap.apply(Symbol::APPLY, &[leaf]),
+            VariableKind::Context => self.heap.apply(Symbol::APPLY, &[leaf, inner]),
+        }
+    }
+
     /// What makes an open variable equal to the one that the matcher has bound in its place.
     pub(super) fn equal_variables(&mut self, pair: [Variable; 2]) -> Result<Condition> {
         let (kind, hole) = (pair[0].kind, self.heap.constant(Symbol::HOLE)?);
-        let [a, b] = pair.map(|variable| {
-            let leaf = self.heap.numbered_variable(variable)?;
-            match kind {
-                VariableKind::Individual => Ok(leaf),
-                VariableKind::Sequence => self.heap.apply(Symbol::NIL, &[leaf]),
-                VariableKind::Function => self.heap.apply(Symbol::APPLY, &[leaf]),
-                VariableKind::Context => self.heap.apply(Symbol::APPLY, &[leaf, hole]),
-            }
-        });
+        let [a, b] = pair.map(|variable| self.as_term(variable, hole));
         match kind {
             VariableKind::Context => self.post(Relation::Contexts, [a?, b?], Error::NOWHERE),
             _ => Ok(Condition::Unify([a?, b?].map(Value::Term))),

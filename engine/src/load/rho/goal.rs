@@ -5,7 +5,7 @@ use super::lower::{Lowering, Role};
 use crate::error::Result;
 use crate::load::Loaded;
 use crate::rules::{Label, Origin, Rule};
-use crate::syntax::Syntax;
+use crate::syntax::{Reading, Syntax, Tree, regroup};
 use crate::term::{Heap, Symbol, TermId};
 
 /// The `given` variables take their values from the goal's input, `[]([](values…), …)`. No answer shows them.
@@ -28,20 +28,23 @@ pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, g
 }
 
 pub(crate) fn read_strategy(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>) -> Result<TermId> {
+    let regrouped = regroup(syntax, Reading::Data, heap)?;
+    let syntax = regrouped.as_ref().map_or(syntax, Tree::root);
     Lowering::new(heap, &program.rules.declarations.signature, Origin::GIVEN).term(syntax, Role::Input)
 }
 
 impl Lowering<'_> {
     /// A logic clause that has only a body.
     pub(crate) fn goal(mut self, syntax: Syntax<'_>, labels: &Labels) -> Result<Rule> {
-        let (conditions, nil) = (self.body(syntax, labels)?, self.heap.constant(Symbol::NIL)?);
+        let (conditions, nil) = (self.body(syntax, labels, &[])?, self.heap.constant(Symbol::NIL)?);
         Ok(self.to_rule(None, [TermId::NONE, nil, nil], conditions))
     }
 
     /// A rule of `main` that has only a left side.
     pub(crate) fn pattern(mut self, syntax: Syntax<'_>, main: TermId) -> Result<Rule> {
         let (pattern, constraints) = syntax.without_where();
-        let left = self.sequence(pattern, Role::Pattern).and_then(|left| self.constrain(left, constraints))?;
+        let constraints = super::constraint::constraints(constraints)?;
+        let left = self.sequence(pattern, Role::Pattern).and_then(|left| self.constrain(left, &constraints))?;
         let nil = self.heap.constant(Symbol::NIL)?;
         Ok(self.to_rule(Some(Label::MAIN), [main, left, nil], Vec::new()))
     }

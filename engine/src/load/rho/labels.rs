@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use super::goal_arguments::GoalArguments;
 use crate::rules::{Label, Normaliser, Order};
 use crate::term::{Heap, Nodes, TermId};
 
@@ -12,8 +13,8 @@ pub(crate) struct Labels {
     pub(crate) terms: Vec<TermId>,
     /// The predicates that take any number of arguments.
     pub(crate) variadic: foldhash::HashSet<String>,
-    /// The goals that a body treats specially, and whose names the program uses for predicates of its own.
-    pub(crate) hidden: Vec<&'static str>,
+    /// The program's own predicates. They hide those goals that a body treats specially and that are not reserved.
+    pub(crate) predicates: GoalArguments,
 }
 
 impl Labels {

@@ -155,6 +155,14 @@ impl<'a> Lowering<'a> {
         }
     }
 
+    /// As [`Lowering::merge_modes`], where the other branch is taken only after an error. To use a variable that only one of them
+    /// binds is then an error when it happens, and not when the clause is loaded.
+    pub(super) fn merge_with_handler(&mut self, other: &[Mode]) {
+        let before: Vec<_> = self.variables.iter().map(|declared| declared.is_skipped).collect();
+        self.merge_modes(other);
+        self.variables.iter_mut().zip(before).for_each(|(declared, was_skipped)| declared.is_skipped = was_skipped);
+    }
+
     pub(super) fn is_single(&self, terms: &[TermId]) -> bool {
         matches!(*terms, [term] if Shape::of(self.heap, term).is_single())
     }
@@ -395,6 +403,20 @@ impl<'a> Lowering<'a> {
         let variable = self.declare(node).variable;
         let variable = self.stand_ins.iter().find(|pair| pair[0] == variable).map_or(variable, |pair| pair[1]);
         self.heap.numbered_variable(variable)
+    }
+
+    /// An occurrence that makes the variable a logic variable, unless it is ground.
+    pub(super) fn open(&mut self, node: Syntax<'_>) -> Result<Variable> {
+        let leaf = self.variable(node, Role::Logic)?;
+        self.variables[self.numbers[node.text()]].occurrences -= 1;
+        Ok(self.heap.variable(leaf).expect("it is a variable"))
+    }
+
+    /// The anonymous logic variables that have been declared since there were so many variables.
+    pub(super) fn open_anonymous(&self, since: usize) -> Vec<Variable> {
+        let open =
+            self.variables[since..].iter().filter(|declared| declared.was_open && declared.variable.is_anonymous);
+        open.map(|declared| declared.variable).collect()
     }
 
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {

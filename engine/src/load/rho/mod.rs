@@ -1,10 +1,12 @@
 //! Hedge's own language: from the syntax of clauses and goals to rules.
 
 mod clause;
+mod collecting;
 mod conditions;
 mod constraint;
 mod equation;
 mod goal;
+mod goal_arguments;
 mod labels;
 mod lower;
 mod modes;

@@ -198,16 +198,28 @@ impl<'s> Flow<'_, 's> {
                     (branch, rest) = chain.split(";").or(chain.split("|")).map_or((chain, None), |[a, b]| (a, Some(b)));
                     flow = before.clone();
                     flow.body(branch, depth)?;
-                    if ["fail", "false"].iter().all(|name| branch.split::<0>(name).is_none()) {
+                    if !never_succeeds(branch) {
                         after.get_or_insert_with(|| flow.known.clone()).retain(|name| flow.known.contains(name));
                     }
                 }
                 self.known = after.unwrap_or(before.known);
                 return Ok(());
             }
-            ("findall", &[solution, goal, list]) => {
+            (name, operands) if self.defined.contains(&(name, operands.len())) => self.call(literal)?,
+            ("^", &[_, goal]) => return self.body(goal, depth),
+            ("throw", &[ball]) => return self.need(ball, "`throw`"),
+            ("catch", &[goal, catcher, recovery]) => {
+                let mut handler = self.clone();
+                handler.give(catcher);
+                self.body(goal, depth).and_then(|()| handler.body(recovery, depth))?;
+                self.known.retain(|name| handler.known.contains(name) || never_succeeds(recovery));
+                return Ok(());
+            }
+            ("findall" | "bagof" | "setof" | "aggregate_all", &[solution, goal, list]) => {
                 let mut inner = self.clone();
-                inner.body(goal, depth).and_then(|()| inner.need(solution, "a solution of `findall`"))?;
+                inner
+                    .body(goal, depth)
+                    .and_then(|()| inner.need(solution, &format!("a solution of `{}`", literal.text())))?;
                 self.give(list);
                 return Ok(());
             }
@@ -233,6 +245,10 @@ impl<'s> Flow<'_, 's> {
         };
         ways.iter().map(check).reduce(|first, next| first.or_else(|error| next.map_err(|_| error))).unwrap_or(Ok(()))
     }
+}
+
+fn never_succeeds(goal: Syntax<'_>) -> bool {
+    goal.split::<0>("fail").or(goal.split("false")).is_some() || goal.split::<1>("throw").is_some()
 }
 
 /// A context variable, or a sequence variable that is not the last argument of an ordered symbol.

@@ -2,8 +2,9 @@
 
 use foldhash::HashSet;
 
+use super::goal_arguments::GoalArguments;
 use super::modes::Modes;
-use super::sorts::{GOALS, declare_signature, declare_subsort};
+use super::sorts::{declare_signature, declare_subsort};
 use super::theory::{declare_theory, read_variant};
 use super::{Clause, Lowering, Role};
 use crate::error::{Error, Result};
@@ -11,7 +12,7 @@ use crate::load::loader::{Lines, Loader};
 use crate::load::{Input, Loaded, Purpose};
 use crate::rules::Origin;
 use crate::sorts::Declarations;
-use crate::syntax::{Clauses, Form, Syntax, Tree};
+use crate::syntax::{Clauses, Form, Reading, Syntax, Tree};
 use crate::term::{Number, VariableKind};
 
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
@@ -30,11 +31,14 @@ pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<
         });
         loader.findings.errors.extend(outcome.err());
     }
+    loader.labels.predicates = GoalArguments::infer(&loader.heap, &trees);
+    let regrouped = trees.into_iter().filter_map(|tree| {
+        let outcome = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Clause);
+        loader.findings.is_unread |= outcome.is_err();
+        outcome.map_err(|error| loader.findings.errors.push(error)).ok()
+    });
+    let trees: Vec<_> = regrouped.collect();
     let clauses: Vec<_> = trees.iter().map(|tree| (tree.root(), Clause::of(tree.root()))).collect();
-    let defines = |&(name, arity): &(&str, usize)| {
-        clauses.iter().any(|(_, clause)| matches!(clause, Clause::Logic(head, _) if head.text() == name && head.operands().len() == arity))
-    };
-    loader.labels.hidden = GOALS.into_iter().chain([("ignore", 1)]).filter(defines).map(|(name, _)| name).collect();
     loader.find_variadic(clauses.iter().map(|&(_, clause)| clause));
     if purpose == Purpose::Check {
         let Loader { heap, findings, .. } = &mut loader;

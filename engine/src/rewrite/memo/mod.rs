@@ -111,9 +111,13 @@ impl Memo {
         self.waiting.len() * WAITING_BYTES
     }
 
-    /// Forgets the calls that an error cut short.
-    pub(super) fn abandon_calls(&mut self) {
-        self.waiting.drain(..).for_each(|call| self.accounts[call.function.index()].waiting = 0);
+    pub(super) fn waiting_calls(&self) -> usize {
+        self.waiting.len()
+    }
+
+    /// Forgets the calls that an error cut short, which are all but the first `kept`.
+    pub(super) fn abandon_calls(&mut self, kept: usize) {
+        self.waiting.drain(kept..).for_each(|call| self.accounts[call.function.index()].waiting -= 1);
     }
 
     /// Keeps alive the keys of the waiting calls and the entries of the functions that are on, unless that would hold

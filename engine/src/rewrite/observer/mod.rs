@@ -72,6 +72,11 @@ impl Observer {
         self.tracer.iter_mut().for_each(|tracer| tracer.enter(position, conditions));
     }
 
+    /// How many calls of [`Observer::enter`] have not been left.
+    pub(super) fn depth(&self) -> usize {
+        self.tracer.as_ref().map_or(0, Tracer::depth)
+    }
+
     pub(crate) fn leave(&mut self) {
         self.tracer.iter_mut().for_each(Tracer::leave);
     }

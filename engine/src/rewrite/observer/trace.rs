@@ -39,6 +39,10 @@ impl Tracer {
         self.indices.extend(position);
     }
 
+    pub(super) fn depth(&self) -> usize {
+        self.levels.len()
+    }
+
     pub(super) fn leave(&mut self) {
         self.indices.truncate(self.levels.pop().map_or(0, |level| level.start));
     }

@@ -63,6 +63,16 @@ impl Zipper {
         self.forget_normal_forms();
     }
 
+    /// Its frames and its nesting.
+    pub(in crate::rewrite) fn depth(&self) -> [usize; 2] {
+        [self.frames.len(), self.nesting]
+    }
+
+    pub(in crate::rewrite) fn unwind(&mut self, [frames, nesting]: [usize; 2]) {
+        self.frames.truncate(frames);
+        self.nesting = nesting;
+    }
+
     pub(in crate::rewrite) fn forget_normal_forms(&mut self) {
         self.marked.drain(..).for_each(|(label, word)| self.normal[label as usize][word as usize] = 0);
     }

@@ -13,8 +13,9 @@ pub(crate) enum Reason {
     Unification,
     /// The goal is the constraint solver's, is not defined, or is known only when it is called.
     Goal(TermId),
-    /// `findall` or `limit`.
+    /// `findall` and its like, or `limit`.
     AllAnswers,
+    Catch,
     /// The goal or the strategy may have a second answer, and a failure after it would ask for that.
     SecondAnswer(TermId),
     /// A clause of the goal's predicate has no plan for these inputs.
@@ -49,6 +50,7 @@ impl Reason {
             }
             Reason::Goal(goal) => format!("it calls {}, which cannot be compiled", name(goal)),
             Reason::AllAnswers => "`findall` and `limit` go through several answers".to_owned(),
+            Reason::Catch => "it uses `catch`".to_owned(),
             Reason::SecondAnswer(called) if image.args(called).is_empty() => {
                 format!("`{}` may have to give a second result", image.name(image.header(called).symbol()))
             }

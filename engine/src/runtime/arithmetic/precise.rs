@@ -57,7 +57,7 @@ impl Dyadic {
         Repr::new(IBig::from_parts(sign, magnitude >> excess | u8::from(is_lossy)), self.exponent + excess as isize)
     }
 
-    fn to_float(self) -> f64 {
+    fn into_float(self) -> f64 {
         self.shortened().to_f64().value()
     }
 }
@@ -71,13 +71,13 @@ pub(super) fn result(function: Arithmetic, a: &Number, b: &Number, budget: &Budg
         Multiply | Divide if x.significand.is_zero() || y.significand.is_zero() => {
             0.0f64.copysign(nearest_float(a).0.signum() * nearest_float(b).0.signum())
         }
-        Add => x.sum(y).to_float(),
-        Subtract => x.sum(Dyadic { significand: -y.significand, ..y }).to_float(),
+        Add => x.sum(y).into_float(),
+        Subtract => x.sum(Dyadic { significand: -y.significand, ..y }).into_float(),
         Multiply => {
             let significand = big.multiply(&x.significand, &y.significand)?;
-            Dyadic { significand, exponent: x.exponent + y.exponent }.to_float()
+            Dyadic { significand, exponent: x.exponent + y.exponent }.into_float()
         }
-        Divide => x.quotient(y, big)?.to_float(),
+        Divide => x.quotient(y, big)?.into_float(),
         Power | IntegerPower => power(x, y),
         Atan2 if x.significand.is_zero() || y.significand.is_zero() => return Ok(None),
         Sin | Cos | Tan | Cot if x.significand.bit_len() > OPERAND_BITS => {

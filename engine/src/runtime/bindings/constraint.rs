@@ -16,6 +16,8 @@ pub(crate) enum Relation {
     Bags,
     /// A sequence, and `[](sequence, variable…)`. The two are equal, and the variables are anonymous.
     Pattern,
+    /// As `Pattern`, with a ground sequence. A sequence variable under a commutative symbol takes only one order.
+    Match,
     /// A sequence or a context, and a regular expression.
     SequenceIn,
     ContextIn,
@@ -59,8 +61,8 @@ impl Constraint {
     pub(crate) fn of_term(heap: &Heap, term: TermId) -> Result<Constraint> {
         use Relation::*;
         let relations = [
-            Equal, Terms, Sequences, Contexts, Bags, Pattern, SequenceIn, ContextIn, BagIn, Sorted, Case, Matchers,
-            Unifiers, Unifier,
+            Equal, Terms, Sequences, Contexts, Bags, Pattern, Match, SequenceIn, ContextIn, BagIn, Sorted, Case,
+            Matchers, Unifiers, Unifier,
         ];
         let read = |&[relation, left, right]: &[TermId; 3]| {
             Some(relations.get(usize::try_from(heap.as_integer(relation)?).ok()?)?.of(left, right))

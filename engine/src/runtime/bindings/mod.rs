@@ -74,6 +74,8 @@ pub(crate) struct Bindings {
     epoch: u32,
     /// What each `findall` under way has found so far.
     pub(crate) solutions: Vec<TermId>,
+    /// The term of the last `throw`, interned.
+    pub(crate) thrown: TermId,
     /// The sorts that have come up.
     pub(crate) languages: Option<Box<Languages>>,
     /// Whether any variable is other than an individual one without a sort.
@@ -85,6 +87,7 @@ pub(crate) struct Bindings {
 
 impl Bindings {
     pub(crate) fn reset(&mut self) {
+        self.thrown = TermId::NONE;
         if self.values.capacity() + self.solutions.capacity() > 0 || self.languages.is_some() || self.has_agenda() {
             *self = Bindings { epoch: self.epoch.wrapping_add(1), ..Bindings::default() };
         }
@@ -151,7 +154,7 @@ impl Bindings {
 
     /// Marks what the roots reach, going from a variable on to its value. So a value dies with its variable.
     pub(crate) fn trace(&mut self, heap: &Heap, marks: &mut Marks) {
-        self.solutions.iter().for_each(|&solution| marks.add(solution));
+        self.solutions.iter().chain([&self.thrown]).for_each(|&solution| marks.add(solution));
         self.waiting.terms().for_each(|&mut term| marks.add(term));
         if self.is_used() {
             heap.trace_through(marks, |term| self.value(heap, term));
@@ -160,6 +163,7 @@ impl Bindings {
 
     pub(crate) fn update(&mut self, moves: &Moves) {
         moves.update(&mut self.solutions);
+        moves.update(std::slice::from_mut(&mut self.thrown));
         self.waiting.terms().for_each(|term| moves.update(std::slice::from_mut(term)));
         self.values.iter_mut().for_each(|value| *value = moves.get(*value).unwrap_or_default());
     }

@@ -8,9 +8,9 @@ mod terms;
 mod text;
 
 use super::Runtime;
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::syntax::describe;
-use crate::term::TermId;
+use crate::term::{Header, Nodes, TermId};
 
 pub(crate) struct BuiltIn {
     pub(crate) name: &'static str,
@@ -61,6 +61,7 @@ pub(crate) static BUILT_INS: &[BuiltIn] = &[
     built_in("$key", 2, Reads::All, stored::key_after),
     built_in("$term", 2, Reads::All, stored::term),
     BuiltIn { has_result: false, ..built_in("$error", 2, Reads::All, raise) },
+    BuiltIn { has_result: false, ..built_in("$throw", 1, Reads::Known, throw) },
 ];
 
 impl BuiltIn {
@@ -74,11 +75,22 @@ impl BuiltIn {
 }
 
 pub(crate) fn unbound() -> Error {
-    Error::eval("an argument that must have a value here has none")
+    Error::eval("an argument that must have a value here has none").because(Fault::Instantiation)
 }
 
 /// `$error(Wanted, Found)`.
 fn raise(Runtime { heap, budget, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let wanted = text::text_of(heap, budget, args[0])?;
-    Err(Error::eval(format!("{wanted} is needed here, but found {}", describe(heap, args[1]))))
+    let kind = ["integer", "compound", "list", "callable"].into_iter().find(|kind| wanted.contains(kind));
+    let error = Error::eval(format!("{wanted} is needed here, but found {}", describe(heap, args[1])));
+    Err(error.because(kind.map_or(Fault::System, Fault::Type)))
+}
+
+fn throw(Runtime { heap, bindings, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    if heap.header(args[0]) == Header::LOGIC {
+        return Err(unbound());
+    }
+    bindings.thrown = heap.intern(args[0])?;
+    Err(Error::eval(format!("{} was thrown, and nothing caught it", describe(heap, bindings.thrown)))
+        .because(Fault::Thrown))
 }

@@ -1,7 +1,7 @@
 //! Taking terms apart, building them, and putting them in order.
 
 use super::unbound;
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::runtime::Runtime;
 use crate::syntax::describe;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
@@ -12,7 +12,8 @@ fn elements(heap: &mut Heap, list: TermId) -> Result<Vec<TermId>> {
     match heap.elements(list) {
         (elements, end) if heap.header(end) == Header::NIL => Ok(elements),
         (_, end) if heap.header(end) == Header::LOGIC => Err(unbound()),
-        _ => Err(Error::eval(format!("a list is needed here, but found {}", describe(heap, list)))),
+        _ => Err(Error::eval(format!("a list is needed here, but found {}", describe(heap, list)))
+            .because(Fault::Type("list"))),
     }
 }
 

@@ -321,6 +321,7 @@ impl Moding<'_> {
                 goals.extend([Goal::Scope(inner)].into_iter().chain(fails.then_some(Goal::Fail)));
             }
             Condition::Limit(Some(_), _) | Condition::Findall { .. } => return Err(Reason::AllAnswers),
+            Condition::Catch { .. } => return Err(Reason::Catch),
             Condition::Or(_) => unreachable!("the conjunction takes it"),
         }
         Ok(())

@@ -1,0 +1,97 @@
+//! The goals that collect another's answers: `findall`, and `bagof`, `setof` and `aggregate_all`, which are made of it.
+
+use foldhash::HashSet;
+
+use super::conditions::Body;
+use super::lower::{Lowering, Mode, Role};
+use crate::error::Result;
+use crate::rules::{Condition, Value};
+use crate::syntax::Syntax;
+use crate::term::{Symbol, TermId, Variable};
+
+fn named_variables(syntax: Syntax<'_>) -> impl Iterator<Item = Syntax<'_>> {
+    syntax.post_order().filter(|node| node.variable().is_some() && !node.is_anonymous())
+}
+
+impl Lowering<'_> {
+    fn named(&mut self, name: &str, args: &[TermId]) -> Result<TermId> {
+        self.heap.symbol(name).and_then(|symbol| self.heap.apply(symbol, args))
+    }
+
+    /// One term with all the variables.
+    fn tuple(&mut self, variables: &[Variable]) -> Result<TermId> {
+        let nil = self.heap.constant(Symbol::NIL)?;
+        let terms = variables.iter().map(|&variable| self.as_term(variable, nil)).collect::<Result<Vec<_>>>()?;
+        self.heap.apply(Symbol::NIL, &terms)
+    }
+}
+
+impl Body<'_, '_> {
+    /// The condition that collects the instances of a term, and the variable that it gives their list to. `solution` makes
+    /// the term once the goal has been lowered.
+    fn solutions(
+        &mut self,
+        goal: Syntax<'_>,
+        solution: impl FnOnce(&mut Lowering<'_>) -> Result<TermId>,
+    ) -> Result<(Condition, TermId)> {
+        let mut template = TermId::NONE;
+        let goal =
+            self.apart(|this| this.include(goal).and_then(|()| solution(this.lowering)).map(|term| template = term))?;
+        let list = self.lowering.temporary(Mode::Open);
+        Ok((Condition::Findall { solution: template, goal, list }, self.lowering.heap.numbered_variable(list)?))
+    }
+
+    fn call_library(&mut self, name: &str, args: &[TermId], site: usize) -> Result<()> {
+        self.lowering.named(name, args).map(|goal| self.conditions.push(Condition::Call { goal, site }))
+    }
+
+    pub(super) fn findall(&mut self, solution: Syntax<'_>, goal: Syntax<'_>, list: Syntax<'_>) -> Result<()> {
+        let (findall, found) = self.solutions(goal, |lowering| lowering.term(solution, Role::Logic))?;
+        let sides = [found, self.lowering.term(list, Role::Logic)?];
+        self.conditions.extend([findall, Condition::Unify(sides.map(Value::Term))]);
+        Ok(())
+    }
+
+    pub(super) fn aggregate(&mut self, [kind, goal, result]: [Syntax<'_>; 3], site: usize) -> Result<()> {
+        let (findall, found) = self.solutions(goal, |lowering| lowering.term(kind, Role::Logic))?;
+        self.conditions.push(findall);
+        // Only its shape matters here, so its variables stay as they were.
+        let modes = self.lowering.modes();
+        let kind = self.lowering.term(kind, Role::Logic)?;
+        self.lowering.set_modes(&modes);
+        let result = self.lowering.term(result, Role::Logic)?;
+        self.call_library("$aggregate", &[kind, found, result], site)
+    }
+
+    /// `bagof` or `setof`. Each solution is collected with a *witness*, which holds the values of the goal's free variables.
+    pub(super) fn bag(&mut self, whole: Syntax<'_>, [solution, mut goal, list]: [Syntax<'_>; 3]) -> Result<()> {
+        let (site, mut bound) = (self.lowering.site(whole), named_variables(solution).collect::<Vec<_>>());
+        while let Some([variables, inner]) = goal.split("^") {
+            bound.extend(named_variables(variables));
+            goal = inner;
+        }
+        // Its value may have a `^` of its own.
+        if goal.ungrouped().variable().is_some() && goal.ungrouped().operands().is_empty() {
+            return self.call(whole);
+        }
+        let mut seen: HashSet<_> = bound.iter().map(|node| node.text()).collect();
+        let lowering = &mut *self.lowering;
+        let free: Vec<_> = named_variables(goal)
+            .filter(|&node| lowering.mode(node) != Mode::Ground && seen.insert(node.text()))
+            .collect();
+        bound.retain(|&node| lowering.mode(node) == Mode::Open);
+        let [bound, free] =
+            [bound, free].map(|nodes| nodes.into_iter().map(|node| lowering.open(node)).collect::<Result<Vec<_>>>());
+        let (bound, mut free, witness) = (bound?, free?, lowering.temporary(Mode::Open));
+        let (witness, first_inner) = (lowering.heap.numbered_variable(witness)?, lowering.variables.len());
+        let (findall, found) = self.solutions(goal, |lowering| {
+            free.extend(lowering.open_anonymous(first_inner));
+            lowering.term(solution, Role::Logic).and_then(|solution| lowering.named("$pair", &[witness, solution]))
+        })?;
+        let variables = [self.lowering.tuple(&bound)?, self.lowering.tuple(&free)?, witness];
+        self.call_library("$witness", &variables, site)?;
+        self.conditions.push(findall);
+        let list = self.lowering.term(list, Role::Logic)?;
+        self.call_library(if whole.text() == "setof" { "$sets" } else { "$bags" }, &[found, witness, list], site)
+    }
+}

@@ -1,0 +1,113 @@
+//! Which arguments of a program's own predicates are goals, as that of `run(G) :- call(G).` is. A conjunction that is
+//! passed there is one term, where elsewhere it would be a sequence of arguments.
+
+use foldhash::{HashMap, HashSet};
+
+use super::Clause;
+use crate::error::Result;
+use crate::syntax::{Form, Reading, Syntax, Tree, Vocabulary, regroup};
+use crate::term::{Heap, Theory, VariableKind};
+
+/// For each predicate that the program defines, by name and number of arguments, how each argument is read.
+#[derive(Default)]
+pub(crate) struct GoalArguments(HashMap<String, HashMap<usize, Vec<Reading>>>);
+
+/// The names in one clause.
+struct Scope<'a, 's> {
+    heap: &'a Heap,
+    predicates: &'a GoalArguments,
+    /// The variables that stand where a goal or a list of goals does.
+    called: HashMap<&'s str, Reading>,
+}
+
+impl Vocabulary for Scope<'_, '_> {
+    fn theory(&self, name: &str) -> Theory {
+        self.heap.theory(name)
+    }
+
+    /// A call that fits a predicate once its sequences are spliced in is a call of that one.
+    fn arguments(&self, call: Syntax<'_>) -> Option<&[Reading]> {
+        let (arities, written) = (self.predicates.0.get(call.text())?, call.operands_backwards().count());
+        match call.arguments().len() {
+            spliced if spliced != written && arities.contains_key(&spliced) => Some(&[]),
+            _ => arities.get(&written).map(Vec::as_slice),
+        }
+    }
+
+    fn variable(&self, name: &str) -> Reading {
+        self.called.get(name).copied().unwrap_or(Reading::Data)
+    }
+}
+
+impl<'a, 's> Scope<'a, 's> {
+    fn of(heap: &'a Heap, predicates: &'a GoalArguments, root: Syntax<'s>, reading: Reading) -> Scope<'a, 's> {
+        let mut scope = Scope { heap, predicates, called: HashMap::default() };
+        // From the last goal to the first, since a variable is called after it gets its value.
+        let mut pending = vec![(root, reading)];
+        while let Some((node, reading)) = pending.pop() {
+            let is_variable = node.variable() == Some(VariableKind::Individual) && !node.is_anonymous();
+            match (reading, reading.at(node)) {
+                (Reading::Body | Reading::Goal, _) if is_variable => {
+                    _ = scope.called.insert(node.text(), Reading::Goal)
+                }
+                (Reading::Goals, _) if is_variable => _ = scope.called.insert(node.text(), Reading::Goals),
+                (_, own @ (Reading::Clause | Reading::Body | Reading::Goal | Reading::Goals)) => {
+                    let readings = own.operands(node, &scope).into_iter().map(|operand| operand.reading);
+                    pending.extend(node.operands().into_iter().zip(readings));
+                }
+                _ => {}
+            }
+        }
+        scope
+    }
+
+    /// How what is passed for an argument of the clause's head is read.
+    fn parameter(&self, argument: Syntax<'_>) -> Reading {
+        let is_called = |element: &Syntax<'_>| self.parameter_variable(*element) == Reading::Goal;
+        match argument.ungrouped().form() {
+            Form::List { .. } if argument.ungrouped().operands().first().is_some_and(is_called) => Reading::Goals,
+            _ => self.parameter_variable(argument),
+        }
+    }
+
+    fn parameter_variable(&self, argument: Syntax<'_>) -> Reading {
+        let inner = argument.ungrouped();
+        if inner.variable().is_some() { self.variable(inner.text()) } else { Reading::Data }
+    }
+}
+
+impl GoalArguments {
+    pub(super) fn infer(heap: &Heap, clauses: &[Tree]) -> GoalArguments {
+        let (mut predicates, mut callers, mut pending) = (GoalArguments::default(), HashMap::default(), Vec::new());
+        for (number, tree) in clauses.iter().enumerate() {
+            let Clause::Logic(head, body) = Clause::of(tree.root()) else { continue };
+            let arity = head.arguments().len();
+            let arities = predicates.0.entry(head.text().to_owned()).or_default();
+            arities.entry(arity).or_insert_with(|| vec![Reading::Data; arity]);
+            let names: HashSet<_> = body.into_iter().flat_map(Syntax::post_order).map(Syntax::text).collect();
+            names.into_iter().for_each(|name| callers.entry(name).or_insert_with(Vec::new).push(number));
+            pending.extend(body.map(|_| number));
+        }
+        while let Some(number) = pending.pop() {
+            let Clause::Logic(head, Some(body)) = Clause::of(clauses[number].root()) else { continue };
+            let scope = Scope::of(heap, &predicates, body, Reading::Body);
+            let found: Vec<_> = head.arguments().into_iter().map(|argument| scope.parameter(argument)).collect();
+            let known = predicates.0.get_mut(head.text()).and_then(|arities| arities.get_mut(&found.len()));
+            for (known, found) in known.into_iter().flatten().zip(found).filter(|(known, found)| **known < *found) {
+                *known = found;
+                pending.extend(callers.get(head.text()).into_iter().flatten());
+            }
+        }
+        predicates
+    }
+
+    pub(super) fn defines(&self, name: &str, arity: usize) -> bool {
+        self.0.get(name).is_some_and(|arities| arities.contains_key(&arity))
+    }
+
+    /// The tree to lower for one that has been parsed.
+    pub(crate) fn regroup(&self, heap: &Heap, tree: Tree, reading: Reading) -> Result<Tree> {
+        let scope = Scope::of(heap, self, tree.root(), reading);
+        Ok(regroup(tree.root(), reading, &scope)?.unwrap_or(tree))
+    }
+}

@@ -1,0 +1,98 @@
+//! `catch/3`. Its goal runs above a choice of its own, and an error backtracks to the nearest such choice whose goal is
+//! still running.
+
+use super::clause::Slot;
+use super::{Alternative, Backtracker, FIRST_VARIABLE, Next};
+use crate::error::{Error, ErrorKind, Fault, Result};
+use crate::matching::{Frame, Value};
+use crate::rewrite::{Nesting, Rewriter};
+use crate::solver::Solver;
+use crate::term::{Heap, TermId};
+
+#[derive(Clone, Copy)]
+pub(super) struct Handler {
+    slot: Slot,
+    address: u32,
+    /// The solutions that the calls of `findall` around it had found.
+    solutions: u32,
+}
+
+pub(super) struct Catching {
+    /// The calls that the backtracker runs inside. They are the same between any two of its literals.
+    nesting: Nesting,
+    caught: Option<Error>,
+}
+
+fn named(heap: &mut Heap, name: &str, args: &[TermId]) -> Result<TermId> {
+    heap.symbol(name).and_then(|symbol| heap.canonical(symbol, args))
+}
+
+impl Backtracker<'_> {
+    fn variables(&self, activation: u32) -> Frame {
+        self.activations[activation as usize].mark.frame(FIRST_VARIABLE)
+    }
+
+    pub(super) fn enter_catch(&mut self, rewriter: &mut Rewriter, activation: u32, slot: Slot, address: usize) {
+        self.catching.get_or_insert_with(|| Catching { nesting: rewriter.nesting(), caught: None }.into());
+        let (choice, solutions) = (self.choices.len() as u64, rewriter.runtime.bindings.solutions.len() as u32);
+        self.offer(rewriter, activation, Alternative::Catch(Handler { slot, address: address as u32, solutions }));
+        rewriter.matcher.set(self.variables(activation), slot.0, Value::Number(choice));
+    }
+
+    /// Backtracking into the goal puts the slot back, and so makes the handler count again.
+    pub(super) fn leave_catch(&mut self, rewriter: &mut Rewriter, activation: u32, slot: Slot) {
+        let frame = self.variables(activation);
+        if rewriter.matcher.value(frame, slot.0) == Value::Number(self.choices.len() as u64 - 1) {
+            self.choices.pop();
+        }
+        rewriter.matcher.set(frame, slot.0, Value::Unbound);
+    }
+
+    /// Goes on at the handler of an error, if it has one. A budget that has run out has none.
+    #[cold]
+    pub(super) fn recover(&mut self, rewriter: &mut Rewriter, error: Error) -> Result<Next> {
+        let error = self.blame(error);
+        let can_be_caught = !matches!(error.kind(), ErrorKind::Budget | ErrorKind::Busy | ErrorKind::Io(_));
+        let running = |(index, choice): (usize, &super::Choice<'_>)| match choice.alternative {
+            Alternative::Catch(handler) => {
+                let slot = rewriter.matcher.value(self.variables(choice.activation), handler.slot.0);
+                (slot == Value::Number(index as u64)).then_some((index, handler))
+            }
+            _ => None,
+        };
+        let found = can_be_caught.then(|| self.choices.iter().enumerate().rev().find_map(running)).flatten();
+        let (Some((index, handler)), Some(catching)) = (found, &mut self.catching) else { return Err(error) };
+        let super::Choice { activation, heights, .. } = self.choices[index];
+        catching.caught = Some(error);
+        rewriter.unwind(&catching.nesting);
+        rewriter.runtime.bindings.solutions.truncate(handler.solutions as usize);
+        heights.restore(rewriter);
+        self.choices.truncate(index);
+        self.activations.truncate(heights.activations as usize);
+        self.site = (Error::NOWHERE, activation);
+        Ok(Next::Run(activation, handler.address as usize, TermId::NONE))
+    }
+
+    pub(super) fn caught(&self) -> &Error {
+        self.catching.as_ref().and_then(|catching| catching.caught.as_ref()).expect("an error has been caught")
+    }
+
+    /// A copy of what was thrown, or `error(Formal, Message)` for an error of Hedge's own.
+    pub(super) fn ball(&self, rewriter: &mut Rewriter) -> Result<TermId> {
+        let (error, mut solver) = (self.caught(), Solver::of(rewriter));
+        let (formal, kind, has_culprit) = match error.fault() {
+            Fault::Thrown => return solver.renamed(solver.bindings.thrown),
+            Fault::System => ("system_error", None, false),
+            Fault::Instantiation => ("instantiation_error", None, false),
+            Fault::Evaluation(kind) => ("evaluation_error", Some(kind), false),
+            Fault::Type(kind) => ("type_error", Some(kind), true),
+            Fault::Existence(kind) => ("existence_error", Some(kind), true),
+        };
+        let Solver { heap, bindings, .. } = solver;
+        let args = [kind.map(|kind| heap.named_constant(kind)), has_culprit.then(|| bindings.fresh(heap))];
+        let formal =
+            args.into_iter().flatten().collect::<Result<Vec<_>>>().and_then(|args| named(heap, formal, &args))?;
+        let message = heap.string(error.message())?;
+        named(heap, "error", &[formal, message])
+    }
+}

@@ -1,0 +1,152 @@
+//! Patterns and regular expressions in goals that were passed as terms. They are made of plain symbols there, and get the
+//! forms that the loader gives to written ones when the goal is called.
+
+use super::Solver;
+use super::workspace::Workspace;
+use crate::error::{Error, Result};
+use crate::runtime::{Relation, unbound};
+use crate::syntax::{REGULAR_OPERATORS, describe, quoted};
+use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
+
+/// What a term describes.
+#[derive(Clone, Copy, PartialEq)]
+enum Described {
+    /// A pattern, or a context. It has no regular operators.
+    Term,
+    Sequences,
+    Contexts,
+    /// Contexts, by the symbols from their root down.
+    Paths,
+}
+
+struct Conversion<'a, 'w> {
+    workspace: &'a mut Workspace<'w>,
+    hole: Symbol,
+    /// The symbols that are converted in any term, and those that are in an expression.
+    in_terms: Vec<Symbol>,
+    in_expressions: Vec<Symbol>,
+}
+
+impl<'a, 'w> Conversion<'a, 'w> {
+    fn new(workspace: &'a mut Workspace<'w>) -> Result<Conversion<'a, 'w>> {
+        let mut symbols =
+            |names: &[&str]| names.iter().map(|name| workspace.heap.symbol(name)).collect::<Result<Vec<_>>>();
+        let in_terms = [symbols(&[quoted::HOLE, quoted::UNORDERED])?, symbols(&quoted::ANONYMOUS)?].concat();
+        let operators = symbols(&REGULAR_OPERATORS.map(|(name, _)| name))?;
+        let in_expressions = [symbols(&[quoted::COMMA, quoted::PLUS])?, operators, in_terms.clone()].concat();
+        Ok(Conversion { workspace, hole: in_terms[0], in_terms, in_expressions })
+    }
+
+    fn anonymous(&mut self, kind: VariableKind) -> Result<TermId> {
+        self.workspace.heap.numbered_variable(Variable { number: 0, kind, is_anonymous: true })
+    }
+
+    fn unit(&mut self, described: Described) -> Result<TermId> {
+        self.workspace.heap.constant(if described == Described::Sequences {
+            Symbol::CONCATENATION
+        } else {
+            Symbol::HOLE
+        })
+    }
+
+    fn convert(&mut self, term: TermId, described: Described, depth: usize) -> Result<TermId> {
+        self.workspace.spend(1, depth)?;
+        let special = if described == Described::Term { &self.in_terms } else { &self.in_expressions };
+        if described != Described::Paths && !self.workspace.has_symbol(term, special)? {
+            return Ok(term);
+        }
+        let heap = &self.workspace.heap;
+        let (name, args) = (heap.name(heap.header(term).symbol()).to_owned(), heap.args(term).to_vec());
+        let operator = match (name.as_str(), args.len()) {
+            _ if described == Described::Term => None,
+            ("path", 1) => return self.convert(args[0], Described::Paths, depth + 1),
+            (quoted::COMMA, 0) => return self.unit(described),
+            (quoted::COMMA, _) | ("sconc" | "cconc", 2) => Some(Symbol::CONCATENATION),
+            ("|" | "sor" | "cor", 2) | ("?", 1) => Some(Symbol::CHOICE),
+            ("*" | "sstar" | "cstar", 1) => Some(Symbol::STAR),
+            ("+" | quoted::PLUS, 1) => Some(Symbol::PLUS),
+            ("nonempty", 1) => Some(Symbol::NONEMPTY),
+            _ => None,
+        };
+        let Some(operator) = operator else { return self.element(term, described, depth) };
+        let mut parts = if name == "?" { vec![self.unit(described)?] } else { Vec::new() };
+        for arg in args {
+            parts.push(self.convert(arg, described, depth + 1)?);
+        }
+        self.workspace.heap.apply(operator, &parts)
+    }
+
+    /// An application that is no regular operator.
+    fn element(&mut self, term: TermId, described: Described, depth: usize) -> Result<TermId> {
+        let (symbol, mut args) = (self.workspace.heap.header(term).symbol(), self.workspace.heap.args(term).to_vec());
+        let name = self.workspace.heap.name(symbol).to_owned();
+        let first = usize::from(symbol == Symbol::APPLY || name == quoted::UNORDERED).min(args.len());
+        for arg in &mut args[first..] {
+            let has_hole = described != Described::Sequences && self.workspace.has_symbol(*arg, &[self.hole])?;
+            let own = if described == Described::Term || has_hole { described } else { Described::Sequences };
+            *arg = self.convert(*arg, own, depth + 1)?;
+        }
+        if symbol == self.hole {
+            return self.workspace.heap.constant(Symbol::HOLE);
+        } else if described == Described::Paths && args.len() == first {
+            let gap = self.anonymous(VariableKind::Sequence)?;
+            args.extend([gap, self.unit(described)?, gap]);
+        }
+        let kind = quoted::ANONYMOUS.iter().position(|own| *own == name).map(|kind| VariableKind::of_word(kind as u32));
+        match kind {
+            Some(kind @ (VariableKind::Individual | VariableKind::Sequence)) => self.anonymous(kind),
+            Some(kind) => {
+                args.insert(0, self.anonymous(kind)?);
+                self.workspace.heap.apply(Symbol::APPLY, &args)
+            }
+            None if name == quoted::UNORDERED && !args.is_empty() => {
+                let head = self.convert(args[0], Described::Term, depth + 1)?;
+                args[0] = self.workspace.parts(head)?.0;
+                self.workspace.heap.apply(Symbol::UNORDERED, &args)
+            }
+            None if self.workspace.heap.header(term).is_leaf() => {
+                Err(Error::eval(format!("a path is made of symbols, but has {}", describe(self.workspace.heap, term))))
+            }
+            None => self.workspace.build(symbol, &args),
+        }
+    }
+}
+
+/// `$match(A, B)`: the side with the parts of a pattern, or else the second, matches the other as a rule's pattern would.
+pub(super) fn matches(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
+    let [a, b] = [solver.resolved(args[0])?, solver.resolved(args[1])?];
+    let constraint = solver.in_workspace(|workspace| {
+        let mut conversion = Conversion::new(workspace)?;
+        let [first, second] = [conversion.convert(a, Described::Term, 0)?, conversion.convert(b, Described::Term, 0)?];
+        let [subject, pattern] = if first != a && second == b { [b, first] } else { [a, second] };
+        if !workspace.is_ground(subject)? {
+            return Err(unbound());
+        }
+        if workspace.heap.header(pattern) == Header::LOGIC {
+            return Ok(Relation::Equal.of(pattern, subject));
+        }
+        let pattern = workspace.heap.apply(Symbol::NIL, &[pattern])?;
+        Ok(Relation::Match
+            .of(workspace.heap.apply(Symbol::NIL, &[subject])?, workspace.heap.apply(Symbol::NIL, &[pattern])?))
+    })?;
+    solver.bindings.waiting.agenda.push(constraint);
+    Ok(true)
+}
+
+/// `$in(Member, Expression)`.
+pub(super) fn is_member(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
+    let [member, expression] = [solver.resolved(args[0])?, solver.resolved(args[1])?];
+    let constraint = solver.in_workspace(|workspace| {
+        let mut conversion = Conversion::new(workspace)?;
+        if conversion.workspace.has_symbol(member, &[conversion.hole])? {
+            let context = conversion.convert(member, Described::Term, 0)?;
+            return Ok(Relation::ContextIn.of(context, conversion.convert(expression, Described::Contexts, 0)?));
+        }
+        let (language, heap) = (conversion.convert(expression, Described::Sequences, 0)?, &mut *workspace.heap);
+        let is_sequence = heap.name(heap.header(member).symbol()) == quoted::COMMA;
+        let terms = if is_sequence { heap.args(member).to_vec() } else { vec![member] };
+        Ok(Relation::SequenceIn.of(heap.apply(Symbol::NIL, &terms)?, language))
+    })?;
+    solver.bindings.waiting.agenda.push(constraint);
+    Ok(true)
+}

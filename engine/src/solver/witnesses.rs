@@ -1,0 +1,48 @@
+//! What `bagof` and `setof` need beside `findall`: a goal's free variables, and its solutions grouped by their values.
+
+use super::Solver;
+use crate::error::Result;
+use crate::syntax::quoted;
+use crate::term::{Nodes, Symbol, TermId, VariableKind};
+
+/// `$witness(Bound, Goal, Witness)`: a term with the variables of the goal that are not in `Bound`.
+pub(super) fn witness(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
+    let [bound, goal] = [solver.resolved(args[0])?, solver.resolved(args[1])?];
+    let witness = solver.in_workspace(|workspace| {
+        let bound: foldhash::HashSet<_> = workspace.variables(bound)?.into_iter().collect();
+        let (variables, heap) = (workspace.variables(goal)?, &mut *workspace.heap);
+        let mark = heap.named_constant(quoted::HOLE)?;
+        let free = variables.into_iter().filter(|variable| !bound.contains(variable));
+        let terms = free.map(|variable| match heap.logic_kind(variable) {
+            Some(VariableKind::Sequence) => heap.apply(Symbol::NIL, &[variable]),
+            Some(VariableKind::Function) => heap.apply(Symbol::APPLY, &[variable]),
+            Some(VariableKind::Context) => heap.apply(Symbol::APPLY, &[variable, mark]),
+            _ => Ok(variable),
+        });
+        terms.collect::<Result<Vec<_>>>().and_then(|terms| heap.apply(Symbol::NIL, &terms))
+    })?;
+    solver.unify(args[2], witness)
+}
+
+/// `$groups(Pairs, Groups)`: the lists of the pairs whose first parts are the same up to the names of their variables. They
+/// are in the standard order of those parts, and each keeps the order of its pairs.
+pub(super) fn groups(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
+    let (list, mut keyed) = (solver.resolved(args[0])?, Vec::new());
+    for pair in solver.heap.elements(list).0 {
+        let (witness, mut count) = (solver.heap.try_argument(pair, 0).unwrap_or(pair), 0);
+        let key = solver.substitute(witness, &mut |solver, _| {
+            count += 1;
+            solver.heap.variable_name(&format!("_{count}"))
+        })?;
+        keyed.push((solver.heap.intern(key)?, pair));
+    }
+    let heap = &mut *solver.heap;
+    keyed.sort_by(|a, b| heap.compare(a.0, b.0));
+    let nil = heap.constant(Symbol::NIL)?;
+    let groups = keyed.chunk_by(|a, b| a.0 == b.0).map(|group| {
+        let pairs: Vec<_> = group.iter().map(|&(_, pair)| pair).collect();
+        heap.list(&pairs, nil)
+    });
+    let groups = groups.collect::<Result<Vec<_>>>().and_then(|groups| heap.list(&groups, nil))?;
+    solver.unify(args[1], groups)
+}

@@ -1,0 +1,242 @@
+//! What each part of a clause is read as: a goal, data or a regular expression. That decides what a comma in it means.
+
+use super::tree::{Form, Syntax};
+use crate::term::{Heap, Theory, VariableKind};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Reading {
+    /// It stays as it was parsed: a directive or a sort.
+    Verbatim,
+    /// A clause, or its part before `:-`.
+    Clause,
+    /// A pattern on its own, which may have a `where` list.
+    Pattern,
+    /// Goals that are written in a body, or the list of constraints after `where` there.
+    Body,
+    /// A regular expression in a body or a constraint.
+    Expression,
+    Data,
+    /// An operand of `;`, `|`, `:-` or `\+` in data, where `->` has Prolog's priority.
+    Branch,
+    /// The `IN ==> OUT` after `::` in data, whose sides are sequences.
+    Transformation,
+    /// A goal that is passed as a term.
+    Goal,
+    /// A list of goals that is passed as a term.
+    Goals,
+    /// A side of an equation or a membership in a [`Reading::Goal`]. It may have a hole.
+    Side,
+    /// A pattern in a [`Reading::Goal`]. It may have braces, and its anonymous variables are no logic variables.
+    QuotedPattern,
+    /// A regular expression or a sort in a [`Reading::Goal`].
+    QuotedExpression,
+}
+
+/// What a program's own declarations say about the names in a clause.
+pub(crate) trait Vocabulary {
+    fn theory(&self, name: &str) -> Theory;
+
+    /// How the arguments of a call are read, if the program defines the predicate. Those beyond the slice are data.
+    fn arguments(&self, _call: Syntax<'_>) -> Option<&[Reading]> {
+        None
+    }
+
+    /// How a value for the variable is read: as a goal or a list of goals if the clause calls it, and else as data.
+    fn variable(&self, _name: &str) -> Reading {
+        Reading::Data
+    }
+}
+
+impl Vocabulary for Heap {
+    fn theory(&self, name: &str) -> Theory {
+        self.theories.declared().find(|&(symbol, _)| self.name(symbol) == name).map(|(_, own)| own).unwrap_or_default()
+    }
+}
+
+/// How one operand is read, and whether it is put under `','` so that it is one term.
+#[derive(Clone, Copy)]
+pub(crate) struct Operand {
+    pub(crate) reading: Reading,
+    pub(super) is_wrapped: bool,
+}
+
+use Reading::*;
+
+/// The operands of the built-in goals, as they are read when the goal is a term.
+fn built_in(name: &str, arity: usize) -> Option<&'static [Reading]> {
+    Some(match (name, arity) {
+        (";" | "|" | "->" | "*->" | "forall", 2) => &[Goal, Goal],
+        ("\\+" | "not" | "call" | "once" | "ignore", 1) => &[Goal],
+        ("limit" | "^" | "::", 2) => &[Data, Goal],
+        ("findall" | "bagof" | "setof" | "aggregate_all", 3) => &[Data, Goal, Data],
+        ("catch", 3) => &[Goal, Data, Goal],
+        ("where", 2) => &[Goal, Goals],
+        ("=" | "\\=" | "==" | "\\==" | "unify", 2) => &[Side, Side],
+        ("==>" | "=\\=>" | "=>*", 2) => &[Side, QuotedPattern],
+        ("in" | ":" | "weaken" | "least_sort", 2) => &[Side, QuotedExpression],
+        ("subsort_of", 2) | ("glb", 3) => &[QuotedExpression; 3],
+        _ => return None,
+    })
+}
+
+pub(super) fn is_arrow(node: Syntax<'_>) -> bool {
+    node.is_operator() && matches!(node.text(), "->" | "*->") && node.operands_backwards().count() == 2
+}
+
+pub(super) fn has_braces(syntax: Syntax<'_>) -> bool {
+    syntax.post_order().any(|node| matches!(node.form(), Form::Collection(_)))
+}
+
+fn is_sequence_variable(node: Syntax<'_>) -> bool {
+    node.variable() == Some(VariableKind::Sequence)
+}
+
+pub(super) fn has_sequence_variable(operand: Syntax<'_>) -> bool {
+    operand.flattened().into_iter().any(is_sequence_variable)
+}
+
+impl Reading {
+    /// Whether `->` binds tighter than the comma.
+    pub(super) fn has_tight_arrows(self) -> bool {
+        matches!(self, Data | Expression | Side | QuotedPattern | QuotedExpression)
+    }
+
+    /// Whether the operand is written as a sequence, with a comma.
+    pub(super) fn has_comma(self, operand: Syntax<'_>) -> bool {
+        let mut rest = operand.ungrouped();
+        while self.has_tight_arrows() && is_arrow(rest) {
+            let operands = rest.operands();
+            rest = operands[usize::from(*operands[0].form() != Form::Comma)];
+        }
+        *rest.form() == Form::Comma
+    }
+
+    /// Whether the operand may stand for more terms than one, or for fewer.
+    fn may_be_sequence(self, operand: Syntax<'_>) -> bool {
+        let inner = operand.ungrouped();
+        self.has_comma(inner) || *inner.form() == Form::Empty || is_sequence_variable(inner)
+    }
+
+    /// A node that is not what its place may have is data.
+    pub(crate) fn at(self, node: Syntax<'_>) -> Reading {
+        let is_symbol = *node.form() == Form::Symbol;
+        let is_clause = matches!(node.text(), ":-" | "?-" | ":=" | "::" | "==>" | "where" | "->" | "-->");
+        match (self, node.form()) {
+            (_, Form::Group) | (Body | Goal | Clause, Form::Comma) | (Body | Goals, Form::List { .. }) => self,
+            (Clause, _) if is_symbol && is_clause => Clause,
+            (Pattern, _) if node.split::<2>("where").is_some() => Pattern,
+            (Branch, _) if is_arrow(node) => Branch,
+            (Body | Goal, Form::Symbol | Form::Variable(_)) => self,
+            (Clause | Pattern | Branch | Body | Goal | Goals, _) => Data,
+            _ => self,
+        }
+    }
+
+    /// How the operands of a node are read. `self` is what [`Reading::at`] gives for the node.
+    pub(crate) fn operands(self, node: Syntax<'_>, vocabulary: &dyn Vocabulary) -> Vec<Operand> {
+        let operands = node.operands();
+        let plain = |readings: &[Reading]| {
+            let reading = |index: usize| readings[index.min(readings.len() - 1)];
+            (0..operands.len()).map(|index| Operand { reading: reading(index), is_wrapped: false }).collect()
+        };
+        match (self, node.form(), node.text(), operands.len()) {
+            (Verbatim, ..) | (_, Form::Group | Form::Comma, ..) | (Body, Form::List { .. }, ..) => plain(&[self]),
+            (Clause, _, ":-", 2) => plain(&[Clause, Body]),
+            (Clause, _, "?-", 1) => plain(&[Body]),
+            (Clause, _, "where", 2) => plain(&[Clause, Body]),
+            (Clause, _, "::", 2) => plain(&[Data, Clause]),
+            (Clause, _, "==>" | ":=", 2) => plain(&[Data]),
+            (Clause, ..) => plain(&[Verbatim]),
+            (Pattern, ..) => plain(&[Data, Body]),
+            (Transformation, ..) => {
+                vec![Operand { reading: Data, is_wrapped: operands.iter().any(|&side| Data.may_be_sequence(side)) }; 2]
+            }
+            (Goals, &Form::List { has_tail }, _, count) => {
+                let reading = |index| if has_tail && index + 1 == count { Goals } else { Goal };
+                wrap_commas(&operands, (0..count).map(reading))
+            }
+            (Body | Goal, Form::Symbol, ..) if let Some(own) = self.of_goal(node, &operands, vocabulary) => own,
+            (Body | Goal | Branch, ..) if !is_arrow(node) => Data.of_term(node, &operands, vocabulary),
+            _ => self.of_term(node, &operands, vocabulary),
+        }
+    }
+
+    /// For a goal that takes more than data.
+    fn of_goal(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Option<Vec<Operand>> {
+        let (name, arity) = (node.text(), operands.len());
+        let called = |operand: Syntax<'_>| match operand.ungrouped() {
+            variable if variable.variable() == Some(VariableKind::Individual) => vocabulary.variable(variable.text()),
+            _ => Data,
+        };
+        let passed: Vec<_> = match (vocabulary.arguments(node), name, operands) {
+            (Some(own), ..) => (0..arity).map(|index| own.get(index).copied().unwrap_or(Data)).collect(),
+            (_, "=", &[a, b]) if called(a).max(called(b)) != Data => vec![called(b), called(a)],
+            (_, "member", &[element, _]) if called(element) == Goal => vec![Data, Goals],
+            (_, "maplist", &[goal, _]) if built_in(goal.text(), 1 + goal.operands().len()) == Some(&[Goal]) => {
+                vec![Data, Goals]
+            }
+            _ => return built_in(name, arity).map(|readings| self.of_built_in(name, operands, &readings[..arity])),
+        };
+        let mut own = Data.of_term(node, operands, vocabulary);
+        for (index, reading) in passed.into_iter().enumerate().filter(|&(_, reading)| reading != Data) {
+            own[index] = Operand { reading, is_wrapped: reading.has_comma(operands[index]) };
+        }
+        Some(own)
+    }
+
+    fn of_built_in(self, name: &str, operands: &[Syntax<'_>], readings: &[Reading]) -> Vec<Operand> {
+        let sides = || operands.iter().zip(readings).filter(|(_, reading)| matches!(reading, Side | QuotedPattern));
+        let are_sequences = sides().any(|(&side, reading)| reading.may_be_sequence(side));
+        let operand = |(&operand, &reading): (&Syntax<'_>, &Reading)| {
+            let (reading, is_wrapped) = match (self, reading) {
+                (Body, Goal | Goals) => (Body, false),
+                (Body, QuotedExpression) => (if name == "in" { Expression } else { Verbatim }, false),
+                (Body, _) => (Data, false),
+                (_, Side) if matches!(name, "=" | "\\=") && has_braces(operand) => (QuotedPattern, are_sequences),
+                (_, Side | QuotedPattern) => (reading, are_sequences),
+                (_, QuotedExpression) => (reading, reading.may_be_sequence(operand)),
+                _ => (reading, reading.has_comma(operand)),
+            };
+            Operand { reading, is_wrapped }
+        };
+        operands.iter().zip(readings).map(operand).collect()
+    }
+
+    /// A sequence is spliced into a symbol's brackets, and into an associative operator. Any other operator gets one term.
+    fn of_term(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Vec<Operand> {
+        let (name, all) = (node.text(), |operand: Operand| vec![operand; operands.len()]);
+        let is_regular = super::REGULAR_OPERATORS.contains(&(name, operands.len())) && !node.is_quoted();
+        let is_transformation = |arrow: Syntax<'_>| arrow.split::<2>("==>").or(arrow.split("=\\=>")).is_some();
+        let reading = match (self, name) {
+            (Expression, _) if is_regular => return all(Operand { reading: self, is_wrapped: false }),
+            (QuotedExpression, _) if is_regular => {
+                let operand = |&own| Operand { reading: self, is_wrapped: self.may_be_sequence(own) };
+                return operands.iter().map(operand).collect();
+            }
+            _ if !node.is_operator() => return all(Operand { reading: self, is_wrapped: false }),
+            (Data, "::") if operands.len() == 2 && is_transformation(operands[1]) => {
+                return wrap_commas(operands, [Data, Transformation].into_iter());
+            }
+            (Data, ";" | "|" | ":-" | "\\+") => Branch,
+            _ => self,
+        };
+        let has_comma = operands.iter().any(|&operand| reading.has_comma(operand));
+        if has_comma && vocabulary.theory(name).flattens() {
+            return all(Operand { reading: if reading == Branch { Data } else { reading }, is_wrapped: false });
+        }
+        if has_comma && takes_sequences(node) && operands.iter().any(|&operand| has_sequence_variable(operand)) {
+            return all(Operand { reading, is_wrapped: true });
+        }
+        wrap_commas(operands, std::iter::repeat(reading))
+    }
+}
+
+fn wrap_commas(operands: &[Syntax<'_>], readings: impl Iterator<Item = Reading>) -> Vec<Operand> {
+    let operand = |(&operand, reading): (_, Reading)| Operand { reading, is_wrapped: reading.has_comma(operand) };
+    operands.iter().zip(readings).map(operand).collect()
+}
+
+/// Whether the operator compares or transforms whole sequences, so that its operands may be any.
+pub(super) fn takes_sequences(node: Syntax<'_>) -> bool {
+    built_in(node.text(), 2).is_some_and(|readings| readings[0] == Side)
+}

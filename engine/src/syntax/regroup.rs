@@ -1,0 +1,188 @@
+//! Gives each comma the meaning that its place calls for, once a clause has been parsed with Prolog's priorities.
+//!
+//! - In data, `->` binds tighter than the comma: `(a, x -> y, b)` is a sequence of three terms.
+//! - A sequence that is an operator's operand, or a conjunction that is passed as a goal, becomes the one term `','(…)`.
+//! - In a goal that is passed as a term, what no term can hold becomes one of the names in [`quoted`].
+
+use super::parser::Brackets;
+use super::reading::{Operand, Reading, Vocabulary, has_braces, has_sequence_variable, is_arrow, takes_sequences};
+use super::tree::{Form, Syntax, Tree};
+use crate::error::{Error, Result};
+use crate::term::VariableKind;
+
+/// The symbols that stand for parts of patterns in a goal that is a term.
+pub(crate) mod quoted {
+    pub(crate) const COMMA: &str = ",";
+    pub(crate) const HOLE: &str = "$hole";
+    /// The regular operators `*` and `+`, where those symbols have a theory and so might not be built as they are written.
+    pub(crate) const STAR: &str = "sstar";
+    pub(crate) const PLUS: &str = "$plus";
+    /// A head, and arguments that match in any order.
+    pub(crate) const UNORDERED: &str = "$unordered";
+    /// The anonymous variables, in the order of their kinds.
+    pub(crate) const ANONYMOUS: [&str; 4] = ["$_", "$s_", "$f_", "$c_"];
+}
+
+enum Task<'s> {
+    Visit(Syntax<'s>, Operand),
+    /// Starts a node, whose operands follow.
+    Open,
+    /// Ends the node that was started last, as a copy of this one.
+    Close(Syntax<'s>),
+    /// Ends it as a copy of this one, but with round brackets.
+    CloseRound(Syntax<'s>),
+    /// Ends it as a quoted symbol at this offset.
+    CloseAs(&'static str, usize),
+    CloseSequence(usize),
+}
+
+/// The tree of a clause or a term as it is to be lowered, or `None` if it has nothing that could change.
+pub(crate) fn regroup(root: Syntax<'_>, reading: Reading, vocabulary: &dyn Vocabulary) -> Result<Option<Tree>> {
+    let may_change = |node: Syntax<'_>| match node.form() {
+        Form::Symbol => matches!(node.text(), "in" | "==>" | "=\\=>" | "=>*"),
+        Form::Variable(kind) => *kind != VariableKind::Individual,
+        Form::Number(_) | Form::String | Form::List { .. } | Form::Group => false,
+        Form::Comma | Form::Empty | Form::Hole | Form::Collection(_) => true,
+    };
+    // The root is no operand, and is in no goal.
+    if !root.operands_backwards().flat_map(Syntax::post_order).any(may_change) {
+        return Ok(None);
+    }
+    let (mut tree, mut starts) = (Tree::default(), Vec::new());
+    let mut tasks = vec![Task::Visit(root, Operand { reading, is_wrapped: false })];
+    while let Some(task) = tasks.pop() {
+        let mut start = || starts.pop().expect("the node was opened");
+        match task {
+            Task::Visit(node, operand) => {
+                let first = tasks.len();
+                expand(node, operand, vocabulary, &mut tasks)?;
+                tasks[first..].reverse();
+            }
+            Task::Close(node) => tree.push_copy(node, start()),
+            Task::CloseRound(node) => {
+                tree.push(node.variable().map_or(Form::Symbol, Form::Variable), node.text(), start(), node.offset())
+            }
+            Task::CloseAs(name, offset) => tree.push_quoted(name, start(), offset),
+            Task::CloseSequence(offset) => tree.push(Form::Comma, "", start(), offset),
+            Task::Open => starts.push(tree.len()),
+        }
+    }
+    Ok(Some(tree))
+}
+
+/// Adds the tasks that make a node, in order.
+fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tasks: &mut Vec<Task<'s>>) -> Result<()> {
+    let (reading, offset) = (place.reading.at(node), node.offset());
+    if place.is_wrapped {
+        let inner = Task::Visit(node, Operand { is_wrapped: false, ..place });
+        tasks.extend([Task::Open, inner, Task::CloseAs(quoted::COMMA, offset)]);
+        return Ok(());
+    }
+    if reading.has_tight_arrows() && is_arrow(node) {
+        return arrows(node, reading, vocabulary, tasks);
+    }
+    let (operands, places) = (node.operands(), reading.operands(node, vocabulary));
+    let is_pattern = matches!(reading, Reading::QuotedPattern | Reading::QuotedExpression);
+    let is_quoted = is_pattern || reading == Reading::Side;
+    let brackets = match *node.form() {
+        Form::Collection(brackets) if is_pattern => brackets,
+        _ => Brackets::Round,
+    };
+    let is_unordered = matches!(brackets, Brackets::Unordered | Brackets::UnorderedPartial);
+    let leaf = |name| [Task::Open, Task::CloseAs(name, offset)];
+    let gap = || leaf(quoted::ANONYMOUS[VariableKind::Sequence as usize]);
+    let head = match (node.variable(), node.text(), operands.len()) {
+        (Some(kind), ..) if is_pattern && node.is_anonymous() => {
+            Task::CloseAs(quoted::ANONYMOUS[kind as usize], offset)
+        }
+        _ if is_quoted && *node.form() == Form::Hole => Task::CloseAs(quoted::HOLE, offset),
+        _ if brackets != Brackets::Round => Task::CloseRound(node),
+        _ if node.is_quoted() => Task::Close(node),
+        (_, "=", 2) if reading == Reading::Goal && has_braces(node) => Task::CloseAs("$match", offset),
+        (_, "\\=", 2) if reading == Reading::Goal && has_braces(node) => Task::CloseAs("$mismatch", offset),
+        (_, name @ ("*" | "+"), 1) if reading == Reading::QuotedExpression && !vocabulary.theory(name).is_free() => {
+            Task::CloseAs(if name == "*" { quoted::STAR } else { quoted::PLUS }, offset)
+        }
+        _ => Task::Close(node),
+    };
+
+    tasks.push(Task::Open);
+    let last = match is_unordered {
+        true => {
+            tasks.extend([Task::Open, head]);
+            Task::CloseAs(quoted::UNORDERED, offset)
+        }
+        false => head,
+    };
+    for (&operand, place) in operands.iter().zip(places) {
+        if place.is_wrapped && !takes_sequences(node) && matches!(place.reading, Reading::Data | Reading::Branch) {
+            check_fixed_length(node, operand)?;
+        }
+        tasks.extend((brackets == Brackets::Partial).then(gap).into_iter().flatten());
+        tasks.push(Task::Visit(operand, place));
+    }
+    if matches!(brackets, Brackets::Partial | Brackets::UnorderedPartial) {
+        tasks.extend(gap());
+    } else if is_quoted && node.variable() == Some(VariableKind::Context) && operands.is_empty() {
+        tasks.extend(leaf(quoted::HOLE));
+    }
+    tasks.push(last);
+    Ok(())
+}
+
+/// `(s_X, a) + b` could not match `a + b`, whose operand is not under `','`.
+fn check_fixed_length(operator: Syntax<'_>, operand: Syntax<'_>) -> Result<()> {
+    if !has_sequence_variable(operand) {
+        return Ok(());
+    }
+    let name = super::show_name(operator.text());
+    Err(Error::syntax(
+        operand.start(),
+        format!(
+            "an operand of `{name}` is one term, and this is a sequence; put it under a symbol, or write `{name}(…)`"
+        ),
+    ))
+}
+
+/// The parts of a sequence without parentheses, or the one term that is none.
+fn items(mut syntax: Syntax<'_>) -> Vec<Syntax<'_>> {
+    let mut items = Vec::new();
+    while *syntax.form() == Form::Comma {
+        items.extend(syntax.operands());
+        syntax = items.pop().expect("a comma has operands");
+    }
+    items.push(syntax);
+    items
+}
+
+/// Makes `a, b -> c, d -> e -> f` the sequence of `a`, `b -> c` and `d -> (e -> f)`.
+fn arrows<'s>(
+    root: Syntax<'s>,
+    reading: Reading,
+    vocabulary: &dyn Vocabulary,
+    tasks: &mut Vec<Task<'s>>,
+) -> Result<()> {
+    // Each item, with the arrow that follows it.
+    let (mut all, mut rest) = (Vec::new(), root);
+    while is_arrow(rest) {
+        let [left, right] = rest.operands()[..] else { unreachable!("an arrow has two operands") };
+        all.extend(items(left).into_iter().map(|item| (item, None)));
+        all.last_mut().expect("the arrow has a left operand").1 = Some(rest);
+        rest = right;
+    }
+    all.extend(items(rest).into_iter().map(|item| (item, None)));
+    let chains: Vec<_> = all.split_inclusive(|(_, arrow)| arrow.is_none()).collect();
+    tasks.extend((chains.len() > 1).then_some(Task::Open));
+    for chain in &chains {
+        for &(item, arrow) in *chain {
+            let operator = arrow.or(chain[0].1).filter(|arrow| !vocabulary.theory(arrow.text()).flattens());
+            let operator = operator.filter(|_| reading.has_comma(item));
+            operator.map_or(Ok(()), |operator| check_fixed_length(operator, item))?;
+            let place = Operand { reading, is_wrapped: operator.is_some() };
+            tasks.extend(arrow.map(|_| Task::Open).into_iter().chain([Task::Visit(item, place)]));
+        }
+        tasks.extend(chain.iter().rev().filter_map(|&(_, arrow)| arrow.map(Task::Close)));
+    }
+    tasks.extend((chains.len() > 1).then_some(Task::CloseSequence(root.offset())));
+    Ok(())
+}
