@@ -8,6 +8,7 @@ mod list;
 mod regular;
 mod theory;
 mod unordered;
+mod walk;
 
 use foldhash::{HashMap, HashSet};
 
