@@ -12,6 +12,10 @@ pub(super) enum Modulo {
         from: Register,
         arrangement: Arrangement,
     },
+    HasSymbol {
+        from: Register,
+        symbol: Symbol,
+    },
     IsBound(Name),
     Open {
         from: Register,
@@ -59,6 +63,55 @@ pub(super) enum Modulo {
         slack: usize,
     },
     AtLevel,
+    Ordering(Ordering),
+    Walking(Walking),
+}
+
+/// The operations on the order of a bag's terms.
+///
+/// A sequence variable that has its value from a bag is *loose*: it holds the terms in the standard order, and its flag says
+/// that any other order would do as well.
+pub(super) enum Ordering {
+    /// Fails unless some order of the bag is a word of the automaton.
+    Accepts { bag: Register, automaton: AutomatonId },
+    /// Sets the flag if the variable has no value yet.
+    Loosen { name: Name, flag: Register },
+    /// Takes a loose variable's value away and keeps it, so that an ordered occurrence can give it one.
+    Release { name: Name, flag: Register, kept: Register },
+    /// Fails if a value was kept, and the new one is not an order of it.
+    Compare { name: Name, kept: Register },
+    /// Chooses an order of a loose variable's value that all the automata accept, the least first.
+    Arrange { name: Name, flag: Register, automata: Vec<AutomatonId> },
+}
+
+/// The operations of a regular expression's walk over the arguments of a symbol with a theory.
+pub(super) enum Walking {
+    Raise(Register),
+    Clear(Register),
+    IsSet(Register),
+    IsClear(Register),
+    AreEqual([Register; 2]),
+    /// Opens the bag of a layer's arguments without the hole, which comes after those in `before`.
+    OpenAround {
+        from: Register,
+        before: Register,
+        bag: Register,
+    },
+    AsList {
+        bag: Register,
+        list: Register,
+    },
+    /// Chooses an end of a list, the longest first, and moves it to another.
+    Suffix {
+        list: Register,
+        to: Register,
+    },
+    /// Makes a term that tells the lengths of some lists and the terms of a bag, as far as those registers are set.
+    Snapshot {
+        lists: Vec<Register>,
+        bag: Option<Register>,
+        to: Register,
+    },
 }
 
 /// The registers of a pattern that deepens: its notes, the level, and how many have been added on this path.

@@ -209,13 +209,16 @@ pub(super) struct Descend {
     pub(super) counter: Option<Register>,
 }
 
-/// Fails if the matcher has been here before in this scope with the same values. It only saves work, so a search that
-/// is still short does without it.
+/// Fails if the matcher has been here before in this scope with the same values.
 pub(super) struct Fresh {
     pub(super) scope: Register,
     pub(super) names: Vec<Name>,
-    /// A list whose length counts too, and the copies of it that `Progress` will look at.
+    /// The flags and the snapshots that count too.
+    pub(super) registers: Vec<Register>,
+    /// A list whose length counts too or a snapshot, and the copies of it that `Progress` will look at.
     pub(super) list: Option<(Register, Vec<Register>)>,
+    /// Whether it only saves work, so that a search that is still short can do without it.
+    pub(super) is_optional: bool,
 }
 
 pub(super) struct Unordered {

@@ -281,8 +281,8 @@ impl Builder<'_> {
         let before = self.found.len();
         if head.is_none_or(|head| head.is_positional(self.image)) {
             self.add_arguments(args, is_unordered, feature, depth + 1);
-        } else if self.searches_subterms {
-            let stays = |&arg: &TermId| !Shape::of(self.image, arg).may_dissolve(self.image.theories().variant);
+        } else if let Some(head) = head.filter(|_| self.searches_subterms) {
+            let stays = |&arg: &TermId| !Shape::of(self.image, arg).may_dissolve(self.image, head);
             self.add_arguments(&args.iter().copied().filter(stays).collect::<Vec<_>>(), true, feature, depth + 1);
         }
         self.found.extend((self.found.len() == before && key != Key::Any).then_some(feature));

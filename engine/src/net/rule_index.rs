@@ -69,8 +69,10 @@ impl Sketch {
         };
         for (at, &arg) in args.iter().enumerate() {
             let shape = Shape::of(image, arg);
-            sketch.len += usize::from(shape.is_single() && !shape.may_dissolve(theories.variant));
-            sketch.heads |= root_symbol(image, arg).map_or(0, Sketch::bit);
+            if shape.is_single() && !shape.may_dissolve(image, Head::Symbol(symbol)) {
+                sketch.len += 1;
+                sketch.heads |= root_symbol(image, arg).map_or(0, Sketch::bit);
+            }
             let is_repeated = matches!(shape, Shape::Individual(_))
                 && args[..at].iter().take(FEW_ARGUMENTS).any(|&other| other == arg);
             if is_repeated && theories.of(symbol).permutes() && theories.variant != Variant::Complete {

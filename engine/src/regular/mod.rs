@@ -7,10 +7,12 @@ mod derivative;
 mod dfa;
 mod expression;
 mod language;
+mod order;
 
 pub(crate) use derivative::{Expression, Expressions, Part};
 pub(crate) use dfa::Dfa;
 pub(crate) use language::{Language, Languages};
+pub(crate) use order::{ClassAutomaton, has_order};
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum Regex<L> {
@@ -134,6 +136,22 @@ impl<L> Automaton<L> {
     pub(crate) fn next_labels(&self, state: &[u64]) -> impl Iterator<Item = &L> {
         let is_next = |position: usize| state[position / 64] >> (position % 64) & 1 == 1;
         (1..).zip(self.labels()).filter(move |&(position, _)| is_next(position)).map(|(_, label)| label)
+    }
+
+    /// The positions whose labels admit an item.
+    pub(crate) fn admitting<E>(&self, mut admits: impl FnMut(&L) -> Result<bool, E>) -> Result<State, E> {
+        let mut positions: State = smallvec::smallvec![0; self.start.len()];
+        for (position, label) in (1..).zip(self.labels()) {
+            positions[position / 64] |= u64::from(admits(label)?) << (position % 64);
+        }
+        Ok(positions)
+    }
+
+    /// The state after an item that these positions admit.
+    pub(crate) fn step_through(&self, state: &[u64], admitting: &[u64]) -> State {
+        let both: State = state.iter().zip(admitting).map(|(own, admitting)| own & admitting).collect();
+        let Ok(next) = self.step(&both, |_| Ok::<_, std::convert::Infallible>(true));
+        next
     }
 
     /// The state after an item, given which labels admit it.

@@ -85,13 +85,21 @@ impl<'a> Shape<'a> {
         }
     }
 
-    /// Whether, as an argument of an associative symbol, it may stand for no argument of the subject's.
-    pub(crate) fn may_dissolve(self, variant: Variant) -> bool {
-        match self {
-            Shape::Individual(_) => variant == Variant::Complete,
-            Shape::Application { head: Head::Variable(_), .. } => variant.regroups(),
-            _ => false,
-        }
+    /// Whether, as an argument of the parent, it may stand for no argument of the subject's own, because it adds none or
+    /// is spliced in.
+    pub(crate) fn may_dissolve(self, nodes: &(impl Nodes + ?Sized), parent: Head) -> bool {
+        let theories = nodes.theories();
+        theories.may_group(parent.symbol())
+            && match self {
+                Shape::Individual(_) => theories.variant == Variant::Complete,
+                Shape::Application { head: Head::Variable(own), .. } => {
+                    theories.variant.regroups() || !own.is_anonymous
+                }
+                Shape::Application { head: Head::Symbol(own), .. } => {
+                    theories.of(own).flattens() && parent.symbol().is_none_or(|parent| parent == own)
+                }
+                _ => false,
+            }
     }
 
     /// Whether, as an argument of a free symbol, it always stands for exactly one term.

@@ -7,7 +7,7 @@ use super::singles::Singles;
 use super::{Head, Rule, Shape, each_variable, without_constraints};
 use crate::runtime::Predicate;
 use crate::sorts::Signature;
-use crate::term::{Header, Nodes, Symbol, TermId, Variable};
+use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// A kind of term that no group of an associative symbol's arguments is.
 #[derive(Clone, Copy, PartialEq)]
@@ -71,6 +71,10 @@ pub(crate) struct Usage {
     /// Those that may have a value before, which is then interned, and those that are sure to.
     pub(crate) known: Vec<u32>,
     pub(crate) bound: Vec<u32>,
+    /// The function variables whose values may come from outside the pattern.
+    pub(crate) given_heads: Vec<u32>,
+    /// The sequence variables that take every order of what a bag gives them, and not only the least that will do.
+    pub(crate) every_order: Vec<u32>,
     /// Matchers that fail these may be left out. The guard's operands are leaves, constants or individual variables.
     pub(crate) guard: Option<Guard>,
     pub(crate) classes: Vec<(u32, TermClass)>,
@@ -113,12 +117,20 @@ impl Usage {
         known.sort_unstable();
         known.dedup();
         let bound = known.iter().copied().filter(|&number| is_bound(number)).collect();
+        let mut given_heads = Vec::new();
+        each_variable(nodes, pattern, |variable| {
+            // One without a name stands in for a logic variable.
+            let is_given = || is_known(variable.number) || rule.names.iter().all(|named| named.variable != variable);
+            if variable.kind == VariableKind::Function && !variable.is_anonymous && is_given() {
+                given_heads.push(variable.number);
+            }
+        });
         // The library's traversals take arguments as they stand.
         let is_rigid = rule.origin.is_library();
         let before_branches = next.iter().take_while(|condition| !matches!(condition, Condition::Or(_)));
         let singles = Singles::of(nodes, signature, pattern, next, &classes(nodes, before_branches));
         let classes = classes(nodes, next);
-        Usage { known, bound, guard, classes, singles, is_rigid, ..Usage::default() }
+        Usage { known, bound, given_heads, guard, classes, singles, is_rigid, ..Usage::default() }
     }
 
     /// Adds what holds only for the rule's left side.

@@ -3,14 +3,14 @@
 
 use std::collections::BTreeMap;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::word::Axis;
 use super::workspace::Workspace;
 use crate::error::Result;
-use crate::regular::{Expression, Expressions, Part, Regex};
+use crate::regular::{ClassAutomaton, Expression, Expressions, Part, Regex, has_order};
 use crate::rules::{Head, Shape};
-use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// Two languages whose product has more states are kept apart.
 const MOST_STATES: usize = 1 << 10;
@@ -42,6 +42,49 @@ pub(super) struct Hedges {
     all: [Expression; 2],
 }
 
+/// The derivatives of expressions by classes of terms. A class says which of the labels admit its terms.
+struct Derivatives<'a, 'w> {
+    expressions: &'a mut Expressions<Label>,
+    workspace: &'a mut Workspace<'w>,
+    labels: &'a [Label],
+    classes: Vec<Vec<bool>>,
+}
+
+impl ClassAutomaton for Derivatives<'_, '_> {
+    type State = Expression;
+
+    fn accepts(&self, &expression: &Expression) -> bool {
+        self.expressions.has_unit(expression)
+    }
+
+    fn step(&mut self, &expression: &Expression, class: usize) -> Result<Option<Expression>> {
+        let has = |label| self.labels.iter().zip(&self.classes[class]).any(|(&own, &admits)| admits && own == label);
+        let form = self.expressions.linear_form(expression);
+        self.workspace.spend(1 + form.len(), 0)?;
+        let rests = form.iter().filter(|&&(label, _)| has(label)).map(|&(_, rest)| rest);
+        Ok(Some(self.expressions.choice(rests)).filter(|&rest| rest != Expression::NOTHING))
+    }
+
+    fn spend(&mut self, bytes: usize) -> Result<()> {
+        self.workspace.budget.check_memory(self.workspace.heap.bytes() + bytes)
+    }
+}
+
+/// Whether the arguments of an application with this head could be grouped or spliced in, so that they are not those of the
+/// terms that it describes.
+fn may_regroup(heap: &Heap, head: Head, args: &[TermId]) -> bool {
+    let mut pending = if heap.theories.may_group(head.symbol()) { args.to_vec() } else { Vec::new() };
+    while let Some(arg) = pending.pop() {
+        match Shape::of(heap, arg) {
+            Shape::Individual(_) => return true,
+            shape if shape.may_dissolve(heap, head) => return true,
+            shape if shape.is_single() => {}
+            _ => pending.extend(heap.args(arg)),
+        }
+    }
+    false
+}
+
 impl Hedges {
     pub(super) fn new() -> Hedges {
         let mut expressions = Expressions::new();
@@ -56,7 +99,7 @@ impl Hedges {
     }
 
     /// It is `None` if only the matcher can test for the language: if the expression has a named variable, a pattern in
-    /// braces, or a context variable around a term.
+    /// braces, a context variable around a term, or parts that associativity may regroup.
     pub(super) fn read(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -65,7 +108,18 @@ impl Hedges {
     ) -> Result<Option<Expression>> {
         let mut is_plain = workspace.is_ground(term)?;
         let expression = is_plain.then(|| self.part(workspace, axis, (term, 0), &mut is_plain)).transpose()?;
-        Ok(expression.filter(|_| is_plain))
+        Ok(expression.filter(|&own| is_plain && (axis == Axis::Across || !self.may_chain(workspace.heap, own))))
+    }
+
+    /// Whether a layer of an associative symbol may come directly inside another, with which it would be one.
+    fn may_chain(&mut self, heap: &Heap, expression: Expression) -> bool {
+        let states =
+            if heap.theories.may_group(None) { self.expressions.reachable(vec![expression]) } else { Vec::new() };
+        let transitions: Vec<_> = states.into_iter().flat_map(|state| self.expressions.transitions(state)).collect();
+        transitions.into_iter().any(|(outer, next)| {
+            let mut symbols = self.expressions.transitions(next).into_iter().filter_map(|(inner, _)| inner.parts().0);
+            symbols.any(|own| heap.theories.of(own).flattens() && outer.parts().0.is_none_or(|outer| outer == own))
+        })
     }
 
     fn part(
@@ -107,7 +161,9 @@ impl Hedges {
                 let inner = chain(self, workspace, axis, &args[1..])?;
                 self.expressions.then(self.all(axis), inner)
             }
-            (Shape::Application { head, is_unordered: false, .. }, _) => {
+            (Shape::Application { head, args: own, is_unordered: false }, _)
+                if !may_regroup(workspace.heap, head, own) =>
+            {
                 let (head, args) =
                     if let Head::Symbol(symbol) = head { (Some(symbol), &args[..]) } else { (None, &args[1..]) };
                 let holes = args.iter().map(|&arg| Ok(axis == Axis::Down && workspace.has_hole(arg)?));
@@ -199,7 +255,7 @@ impl Hedges {
             let labels = self.labels(both);
             let classes =
                 words.concat().into_iter().map(|term| self.class(workspace, &labels, term)).collect::<Result<_>>()?;
-            return self.has_permutation(workspace, (both, &labels), classes);
+            return self.has_permutation(workspace, both, &labels, classes);
         }
         Ok(self.has(workspace, sides[0], words[0])? && self.has(workspace, sides[1], words[1])?)
     }
@@ -230,37 +286,25 @@ impl Hedges {
         labels.iter().map(|&label| self.admits(workspace, label, term)).collect()
     }
 
-    /// Whether terms of these classes make a word in some order. Those of one class are only counted, so few labels leave
-    /// few states to search.
+    /// Whether terms of these classes make a word in some order.
     pub(super) fn has_permutation(
         &mut self,
         workspace: &mut Workspace<'_>,
-        (expression, labels): (Expression, &[Label]),
+        expression: Expression,
+        labels: &[Label],
         terms: Vec<Vec<bool>>,
     ) -> Result<bool> {
         let mut counts = BTreeMap::<Vec<bool>, usize>::new();
         terms.into_iter().for_each(|class| *counts.entry(class).or_default() += 1);
         let (classes, counts): (Vec<_>, Vec<_>) = counts.into_iter().unzip();
-        let (mut pending, mut seen) = (vec![(expression, counts)], HashSet::default());
-        while let Some((expression, counts)) = pending.pop() {
-            if self.expressions.has_unit(expression) && counts.iter().all(|&count| count == 0) {
-                return Ok(true);
-            }
-            workspace.budget.check_memory(workspace.heap.bytes() + seen.len() * (48 + size_of_val(&counts[..])))?;
-            for class in (0..counts.len()).filter(|&class| counts[class] > 0) {
-                let has = |label| labels.iter().zip(&classes[class]).any(|(&own, &admits)| admits && own == label);
-                let form = self.expressions.linear_form(expression);
-                workspace.spend(1 + form.len(), 0)?;
-                let rests = form.iter().filter(|&&(label, _)| has(label)).map(|&(_, rest)| rest);
-                let mut next = (self.expressions.choice(rests), counts.clone());
-                next.1[class] -= 1;
-                pending.extend(Some(next).filter(|next| next.0 != Expression::NOTHING && seen.insert(next.clone())));
-            }
-        }
-        Ok(false)
+        has_order(
+            &mut Derivatives { expressions: &mut self.expressions, workspace, labels, classes },
+            expression,
+            &counts,
+        )
     }
 
-    /// The intersection, unless that is too large or, under a commutative symbol, may not be regular.
+    /// The intersection, unless that is too large or, under a symbol with a theory, may not be regular.
     pub(super) fn meet(
         &mut self,
         workspace: &mut Workspace<'_>,
@@ -308,8 +352,9 @@ impl Hedges {
         let (head, all) = (f.or(g), self.all(Axis::Across));
         let is_unordered =
             head.map_or(workspace.has_unordered_symbols(), |head| workspace.heap.theories.of(head).permutes());
+        let may_group = workspace.heap.theories.may_group(head);
         let is_all = |sides: [Expression; 2]| sides == [all; 2] || (sides[0] == all && matches!(a, Label::Term(..)));
-        if is_unordered && first != second && !is_all(first) && !is_all(second) {
+        if (is_unordered || may_group) && first != second && !is_all(first) && !is_all(second) {
             return Ok(None);
         }
         let (before, after) = (self.meet(workspace, first[0], second[0])?, self.meet(workspace, first[1], second[1])?);

@@ -39,6 +39,9 @@ impl Reduction<'_, '_> {
         let ([member, expression], mut hedges) = (constraint.sides, Hedges::new());
         let word = self.workspace.letters(axis, member)?;
         match hedges.read(self.workspace, axis, expression)? {
+            Some(language) if axis == Axis::Down && language != hedges.all(axis) && self.workspace.may_merge(&word) => {
+                Ok(Verdict::Waits(constraint))
+            }
             Some(language) => Membership { step: self, hedges, axis }.word(&word, language),
             None if self.workspace.is_ground(member)? => Ok(Verdict::Matches(constraint)),
             None => Ok(Verdict::Waits(constraint)),
@@ -182,6 +185,11 @@ impl Membership<'_, '_, '_> {
             return Ok(Verdict::Binds([head, self.step.workspace.heap.constant(symbol)?]));
         }
         let words = self.step.workspace.beside_hole(&args);
+        let takes_any =
+            sides[0] == self.hedges.all(Axis::Across) && (self.axis == Axis::Across || sides[1] == sides[0]);
+        if !takes_any && self.step.workspace.may_splice(head, &args) {
+            return self.wait(letter, vec![labels[case]]);
+        }
         if !(self.step.workspace.is_unordered(head) || (is_unknown && self.step.workspace.has_unordered_symbols())) {
             self.require(Axis::Across, words[0], sides[0])?;
             return self.require(Axis::Across, words[1], sides[1]);
@@ -222,13 +230,13 @@ impl Membership<'_, '_, '_> {
         }
         classes.extend(chosen.iter().map(|&number| only(self.step.workspace.heap.as_integer(number))));
         let Some(at) = open else {
-            let has = self.hedges.has_permutation(self.step.workspace, (language, &labels), classes)?;
+            let has = self.hedges.has_permutation(self.step.workspace, language, &labels, classes)?;
             return Ok(if has { Verdict::Holds } else { Verdict::Fails });
         };
         let (possible, mut options) = (classes[at].clone(), Vec::new());
         for number in (0..labels.len()).filter(|&number| possible[number]) {
             classes[at] = only(Some(number as i64));
-            let has = self.hedges.has_permutation(self.step.workspace, (language, &labels), classes.clone())?;
+            let has = self.hedges.has_permutation(self.step.workspace, language, &labels, classes.clone())?;
             options.extend(has.then_some(number));
         }
         let Some(case) = self.step.choose(options.len()) else { return Ok(Verdict::Splits(options.len())) };

@@ -79,6 +79,25 @@ impl Workspace<'_> {
         hole.map_or([args, &[]], |hole| [&args[..hole], &args[hole + 1..]])
     }
 
+    /// The head's symbol, unless it is a function variable.
+    fn symbol(&self, head: TermId) -> Option<Symbol> {
+        Some(self.heap.header(head).symbol()).filter(|symbol| !symbol.is_unknown_head())
+    }
+
+    /// Whether an argument may yet be spliced into an associative head, once the variables have their values.
+    pub(super) fn may_splice(&self, head: TermId, args: &[TermId]) -> bool {
+        let (parent, theories) = (self.symbol(head), &self.heap.theories);
+        let may_dissolve =
+            |&arg: &TermId| self.symbol(arg).is_none_or(|own| parent.is_none() && theories.of(own).flattens());
+        theories.may_group(parent) && args.iter().any(may_dissolve)
+    }
+
+    /// Whether two of a context's letters may yet become one layer of an associative symbol.
+    pub(super) fn may_merge(&self, letters: &[TermId]) -> bool {
+        let may_group = letters.iter().filter(|&&letter| self.heap.theories.may_group(self.symbol(letter))).count() > 1;
+        may_group && letters.iter().any(|&letter| self.symbol(letter).is_none())
+    }
+
     pub(super) fn is_unordered(&self, head: TermId) -> bool {
         self.heap.theories.of(self.heap.header(head).symbol()).permutes()
     }

@@ -28,7 +28,7 @@ impl<'a> Compiler<'a> {
         self.name(self.nodes.variable(item)?)
     }
 
-    fn symbol_of(&self, element: TermId) -> Option<Symbol> {
+    pub(super) fn symbol_of(&self, element: TermId) -> Option<Symbol> {
         match self.shape(element) {
             Shape::Application { head: Head::Symbol(symbol), .. } => Some(symbol),
             _ => None,
@@ -105,7 +105,7 @@ impl<'a> Compiler<'a> {
         let names: Vec<_> = elements.iter().take(MOST_ORDERED).map(|&element| self.unknown_names(&[element])).collect();
         let score = |&at: &usize| {
             let (element, own) = (elements[at], &names[at]);
-            let shared = own.iter().filter(|name| self.shared.contains(name)).count();
+            let shared = own.iter().filter(|name| self.survey.shared.contains(name)).count();
             let is_pinned = self.facts[&element].is_open && own.is_empty();
             (
                 is_pinned,
@@ -168,8 +168,10 @@ impl<'a> Compiler<'a> {
         while !self.bags.is_empty() {
             let score = |&at: &usize| {
                 let variables = &self.bags[at].variables;
-                let is_shared =
-                    variables.iter().filter_map(|&item| self.name_of(item)).any(|name| self.shared.contains(&name));
+                let is_shared = variables
+                    .iter()
+                    .filter_map(|&item| self.name_of(item))
+                    .any(|name| self.survey.shared.contains(&name));
                 (
                     !self.is_decided_within(&self.bags[at]),
                     variables.len() <= 1,
@@ -207,7 +209,7 @@ impl<'a> Compiler<'a> {
                 self.known.contains(&name),
                 self.class(variable).is_some(),
                 variables.iter().filter(|&&other| other == item).count(),
-                self.shared.contains(&name),
+                self.survey.shared.contains(&name),
                 variable.kind == VariableKind::Individual,
                 !self.usage.extension.contains(&name.0),
             )

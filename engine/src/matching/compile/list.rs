@@ -2,7 +2,7 @@
 
 use super::{Compiler, Problem};
 use crate::matching::guard::Operand;
-use crate::matching::pattern::{Filter, Fresh, Lengths, Name, Op, Register, Split};
+use crate::matching::pattern::{Filter, Lengths, Name, Op, Register, Split};
 use crate::rules::{Guard, Shape};
 use crate::term::TermId;
 
@@ -41,7 +41,7 @@ impl<'a> Compiler<'a> {
             [] => _ = self.emit(Op::IsEmpty(list)),
             ref gaps if gaps.iter().all(|&item| self.is_gap(item)) => {}
             [only] if let Some(name) = self.nodes.variable(only).and_then(|variable| self.name(variable)) => {
-                self.emit(Op::Rest { list, name });
+                self.in_order(Some(name), |this| _ = this.emit(Op::Rest { list, name }));
                 problems.extend(self.bound(name));
             }
             _ => problems.push(Problem::List(&items[start..end], list)),
@@ -57,7 +57,7 @@ impl<'a> Compiler<'a> {
                 continue;
             };
             // A variable that occurs only here can take any length, as an anonymous one can.
-            let name = self.name(variable).filter(|name| self.shared.contains(name));
+            let name = self.name(variable).filter(|name| self.survey.shared.contains(name));
             match name.map(|name| (name, lengths.named.iter().position(|known| known.0 == name))) {
                 None => lengths.is_open = true,
                 Some((_, Some(index))) => lengths.named[index].1 += 1,
@@ -89,11 +89,12 @@ impl<'a> Compiler<'a> {
             _ => (self.filter(item), None),
         });
         let automaton = name.and_then(|name| self.guide(name).0);
-        match name.filter(|_| automaton.is_none() && lengths.terms == 0 && lengths.named.is_empty() && !lengths.is_open)
-        {
-            Some(name) => self.emit(Op::Rest { list, name }),
-            None => self.emit(Op::Split(Box::new(Split { list, name, automaton, next, guard, lengths }))),
+        let takes_the_rest = automaton.is_none() && lengths.terms == 0 && lengths.named.is_empty() && !lengths.is_open;
+        let op = match name.filter(|_| takes_the_rest) {
+            Some(name) => Op::Rest { list, name },
+            None => Op::Split(Box::new(Split { list, name, automaton, next, guard, lengths })),
         };
+        self.in_order(name, |this| _ = this.emit(op));
         name.into_iter().for_each(|name| self.check_guided(name));
     }
 
@@ -135,7 +136,7 @@ impl<'a> Compiler<'a> {
                     }
                     Some(_) if !rest.is_empty() && self.bags.is_empty() => {
                         self.pattern.ops[opening] = Op::Scope(scope);
-                        self.emit(Op::Fresh(Box::new(Fresh { scope, names: names.to_vec(), list: None })));
+                        self.emit(Op::Fresh(self.fresh_values(scope, names).into()));
                     }
                     _ => {}
                 }

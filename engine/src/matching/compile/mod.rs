@@ -4,11 +4,15 @@
 //! [`Problem`], and problems are solved from left to right, which gives the order of the matchers.
 
 mod bag;
+mod layer;
 mod list;
+mod order;
 mod regular;
+mod survey;
 mod theory;
 mod unordered;
 mod walk;
+mod walk_bag;
 
 use foldhash::{HashMap, HashSet};
 
@@ -16,9 +20,10 @@ use super::modulo::{Levels, Modulo};
 use super::pattern::{Descend, Filter, Fresh, Label, Name, Op, Pattern, Register, Rest};
 use super::pretest::Summary;
 use crate::error::{Error, Result};
-use crate::rules::{Head, Shape, each_variable, without_constraints};
+use crate::rules::{Head, Shape, without_constraints};
 use crate::rules::{TermClass, Usage};
-use crate::term::{Nodes, Symbol, TermId, Variable, Variant};
+use crate::term::{Nodes, Symbol, TermId, Variable};
+use survey::Survey;
 
 /// Constraints that refer to one another are expanded in place, and could make a program of any size.
 const MOST_OPS: usize = 1 << 23;
@@ -45,8 +50,8 @@ enum Problem<'a> {
     /// Arguments with regular operators among them.
     Regular(&'a [TermId], Register),
     Unordered(&'a [TermId], Register),
-    /// The arguments of a term whose symbol has a theory, or may have one.
-    Theory(Head, &'a [TermId], Register),
+    /// An application whose symbol has a theory, or may have one.
+    Theory(TermId, Register),
     Context(Variable, TermId, Register),
     /// The constraints on a variable that has its value.
     Constraints(Name),
@@ -68,11 +73,11 @@ struct Compiler<'a> {
     is_testing: bool,
     /// How many of the choices so far may leave no trace in the named variables.
     ambiguities: usize,
-    /// The variables whose values are compared or tested, and the registers whose terms may be young.
-    shared: HashSet<Name>,
+    survey: Survey,
+    /// The registers whose terms may be young.
     young: HashSet<u32>,
-    /// The sequence variables that occur under a symbol that keeps its arguments' order.
-    ordered: HashSet<Name>,
+    /// The flag of each sequence variable that may be loose by now. See [`super::modulo::Ordering`].
+    loose: HashMap<Name, Register>,
     bags: Vec<bag::Waiting>,
     /// How many sequence variables get their values a term at a time, and whether those can be endless.
     regrouped: usize,
@@ -83,7 +88,7 @@ impl Pattern {
     /// It recurses as deep as the pattern is nested.
     pub(crate) fn compile(nodes: &dyn Nodes, whole: TermId, usage: &Usage) -> Result<Pattern> {
         let (term, constraints) = without_constraints(nodes, whole);
-        let (pattern, facts, known, tested, test_of, shared, young, ordered, bags) = Default::default();
+        let (pattern, facts, known, tested, test_of, young, loose, bags) = Default::default();
         let mut compiler = Compiler {
             nodes,
             pattern,
@@ -96,14 +101,13 @@ impl Pattern {
             test_of,
             is_testing: false,
             ambiguities: 0,
-            shared,
+            survey: Survey::of(nodes, whole, usage),
             young,
-            ordered,
+            loose,
             bags,
             regrouped: 0,
             deepens: false,
         };
-        compiler.survey(whole);
         let constrained: Vec<_> =
             constraints.iter().filter_map(|&[variable, _]| compiler.name(nodes.variable(variable)?)).collect();
         for (&name, &[_, expression]) in constrained.iter().zip(constraints) {
@@ -115,15 +119,18 @@ impl Pattern {
         compiler.pattern.is_sequence = nodes.header(term).symbol() == Symbol::SEQUENCE;
         let (subject, deepening) = (compiler.register(), compiler.placeholder());
         compiler.young.insert(subject.0);
+        compiler.flag_those_in_loops();
         compiler.settled(|this| this.whole(term, subject));
-        // A variable may have its value from before the match.
-        for &name in &constrained {
+        // A variable may have its value from before the match, or be loose.
+        for name in compiler.referrers_first(&constrained) {
+            compiler.give_every_order(name);
             if compiler.known.insert(name) {
                 let known = compiler.known.clone();
                 compiler.settled(|this| this.solve(Problem::Constraints(name), Place::Last));
                 compiler.known = known;
             }
         }
+        usage.every_order.iter().for_each(|&number| compiler.give_every_order(Name(number)));
         if !usage.extension.is_empty() {
             compiler.modulo(Modulo::Aside {
                 from: subject,
@@ -196,26 +203,6 @@ fn tree_size(nodes: &dyn Nodes, term: TermId) -> usize {
 }
 
 impl<'a> Compiler<'a> {
-    /// Finds the variables that are shared or ordered.
-    fn survey(&mut self, pattern: TermId) {
-        let (mut seen, mut pending) = (HashSet::default(), vec![without_constraints(self.nodes, pattern).0]);
-        each_variable(self.nodes, pattern, |variable| {
-            self.shared.extend((!seen.insert(variable)).then_some(Name(variable.number)))
-        });
-        let guarded =
-            self.usage.guard.iter().flat_map(|guard| guard.operands).filter_map(|term| self.nodes.variable(term));
-        self.shared.extend(guarded.map(|variable| variable.number).chain(self.usage.known.iter().copied()).map(Name));
-        while let Some(term) = pending.pop() {
-            pending.extend(self.nodes.args(term));
-            if let Shape::Application { head: Head::Symbol(symbol), args, .. } = self.shape(term)
-                && !self.nodes.theories().of(symbol).permutes()
-                && self.variant() == Variant::Plain
-            {
-                self.ordered.extend(args.iter().filter_map(|&arg| Some(Name(self.nodes.variable(arg)?.number))));
-            }
-        }
-    }
-
     fn class(&self, variable: Variable) -> Option<TermClass> {
         let classes = self.usage.classes.iter().filter(|_| !self.is_testing);
         classes.copied().find(|&(number, _)| number == variable.number).map(|(_, class)| class)
@@ -271,7 +258,8 @@ impl<'a> Compiler<'a> {
                 let (parts, is_positional) = (&parts[parts.len() - args.len()..], head.is_positional(self.nodes));
                 facts.is_ground = symbol.is_some() && !is_unordered && parts.iter().all(|arg| arg.is_ground);
                 facts.is_open |= (is_unordered || !is_positional) && has_hole;
-                let stays = |&(&arg, _): &(&TermId, _)| is_positional || !self.shape(arg).may_dissolve(self.variant());
+                let stays =
+                    |&(&arg, _): &(&TermId, _)| is_positional || !self.shape(arg).may_dissolve(self.nodes, head);
                 facts.least = Summary::of(symbol, args.iter().zip(parts).filter(stays).map(|(_, arg)| arg.least));
             }
             Shape::Hole => facts.has_hole = true,
@@ -365,11 +353,11 @@ impl<'a> Compiler<'a> {
             }
             Shape::Context(variable, inner) => problems.push(Problem::Context(variable, inner, from)),
             Shape::Application { head, args, is_unordered }
-                if self.has_theory(head, args) && (!is_unordered || self.is_commutative(head)) =>
+                if self.has_theory(head) && (!is_unordered || head.symbol().is_none() || self.is_commutative(head)) =>
             {
                 let (list, filter) = (self.register(), self.filter(term));
                 let stays =
-                    |&&arg: &&TermId| self.shape(arg).is_single() && !self.shape(arg).may_dissolve(self.variant());
+                    |&&arg: &&TermId| self.shape(arg).is_single() && !self.shape(arg).may_dissolve(self.nodes, head);
                 self.emit(Op::Enter {
                     from,
                     head: filter,
@@ -378,7 +366,7 @@ impl<'a> Compiler<'a> {
                     list,
                 });
                 self.head(head, from);
-                problems.push(Problem::Theory(head, args, from));
+                problems.push(Problem::Theory(term, from));
             }
             Shape::Application { head: Head::Symbol(_), args, is_unordered: false }
                 if self.nodes.header(term).short_len().is_some()
@@ -414,7 +402,7 @@ impl<'a> Compiler<'a> {
     fn intern(&mut self, term: TermId, register: Register) {
         let is_whole = match self.shape(term) {
             _ if self.facts(term).is_ground => true,
-            Shape::Individual(variable) if !self.shared.contains(&Name(variable.number)) => return,
+            Shape::Individual(variable) if !self.survey.shared.contains(&Name(variable.number)) => return,
             Shape::Application { head: Head::Symbol(symbol), args, is_unordered } => {
                 let is_unpacked = !is_unordered
                     && self.nodes.header(term).short_len().is_some()
@@ -467,10 +455,10 @@ impl<'a> Compiler<'a> {
             return;
         }
         let names = match &problem {
-            Problem::List(terms, _)
-            | Problem::Regular(terms, _)
-            | Problem::Unordered(terms, _)
-            | Problem::Theory(_, terms, _) => self.unknown_names(terms),
+            Problem::List(terms, _) | Problem::Regular(terms, _) | Problem::Unordered(terms, _) => {
+                self.unknown_names(terms)
+            }
+            &Problem::Theory(term, _) => self.unknown_names(&[term]),
             &Problem::Context(variable, inner, _) => {
                 let name = self.name(variable).filter(|name| !self.known.contains(name));
                 let constraints = name.and_then(|name| self.constraints.get(&name).cloned()).unwrap_or_default();
@@ -483,9 +471,11 @@ impl<'a> Compiler<'a> {
             Problem::List(items, list) => this.list(items, list, &names),
             Problem::Regular(items, list) => this.regular_list(items, list, regular::Word::Sequence),
             Problem::Unordered(items, list) => this.unordered(items, list),
-            Problem::Theory(head, items, from) => this.theory_arguments(head, items, from),
+            Problem::Theory(term, from) => this.theory_arguments(term, from),
             Problem::Context(variable, inner, from) => this.context(variable, inner, from),
-            Problem::Constraints(name) => this.constraints(name, regular::Guide::None),
+            Problem::Constraints(name) => {
+                this.arranged(name, &names, |this| this.constraints(name, regular::Guide::None))
+            }
         };
         if names.is_empty() {
             self.settled(compile)
@@ -498,8 +488,14 @@ impl<'a> Compiler<'a> {
             self.ambiguities = ambiguities;
         } else if place == Place::Followed && self.ambiguities > ambiguities && self.bags.is_empty() {
             self.pattern.ops[opening] = Op::Scope(register);
-            self.emit(Op::Fresh(Box::new(Fresh { scope: register, names, list: None })));
+            self.emit(Op::Fresh(self.fresh_values(register, &names).into()));
         }
+    }
+
+    /// The test that these variables have not had the same values before.
+    fn fresh_values(&self, scope: Register, names: &[Name]) -> Fresh {
+        let registers = names.iter().filter_map(|name| self.loose.get(name)).copied().collect();
+        Fresh { scope, names: names.to_vec(), registers, list: None, is_optional: true }
     }
 
     fn context(&mut self, variable: Variable, inner: TermId, from: Register) {

@@ -2,14 +2,16 @@
 //!
 //! A context is a path, a sequence of steps, so both kinds of expression are expressions over lists. Each becomes an
 //! automaton that takes its named variables for anonymous, and that guides the choice of the constrained variable's
-//! value. For an expression without such variables that is all. Any other is then matched against the value by a
+//! value. For an expression without such variables, and without a layer that may have a theory, that is all. Any other is then matched against the value by a
 //! [walk](super::walk).
 
+use super::theory::Arguments;
 use super::{Compiler, Problem};
+use crate::matching::modulo::Ordering;
 use crate::matching::pattern::{AutomatonId, Filter, Label, Name, Op, Register, Rest};
 use crate::regular::{Automaton, Regex};
 use crate::rules::{Head, Shape};
-use crate::term::TermId;
+use crate::term::{Arrangement, TermId, Variant};
 
 const ANY: Label = Label { filter: Filter::Any, rest: Rest::Nothing };
 
@@ -17,8 +19,27 @@ const ANY: Label = Label { filter: Filter::Any, rest: Rest::Nothing };
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Word {
     Sequence,
+    /// The arguments of an associative head. An individual variable takes one or more, and an application of the same head is
+    /// spliced in.
+    Grouped(Head, Arrangement),
     /// The layers of a context, from its root to its hole.
     Path,
+    /// A path in which several of the expression's layers may make up one layer of an associative symbol.
+    ChainedPath,
+}
+
+impl Word {
+    pub(super) fn is_path(self) -> bool {
+        matches!(self, Word::Path | Word::ChainedPath)
+    }
+
+    pub(super) fn of(arguments: Arguments) -> Word {
+        if arguments.arrangement.flattens {
+            Word::Grouped(arguments.head, arguments.arrangement)
+        } else {
+            Word::Sequence
+        }
+    }
 }
 
 /// Which constraint's automaton has accepted a variable's value while the value was being chosen.
@@ -40,7 +61,11 @@ impl<'a> Compiler<'a> {
     }
 
     fn word_of(&mut self, expression: TermId) -> Word {
-        if self.facts(expression).has_hole { Word::Path } else { Word::Sequence }
+        match self.facts(expression).has_hole {
+            true if self.may_chain(expression) => Word::ChainedPath,
+            true => Word::Path,
+            false => Word::Sequence,
+        }
     }
 
     fn language(&mut self, parts: &[TermId], word: Word) -> Regex<Label> {
@@ -52,24 +77,38 @@ impl<'a> Compiler<'a> {
             Shape::Repetition { body, .. } => self.language(&[body], word).star(),
             Shape::NonEmpty(body) => Regex::NonEmpty(Box::new(self.language(&[body], word))),
             Shape::Sequence(_) => Regex::Label(ANY).star(),
-            Shape::Context(_, inner) if word == Word::Path => {
-                Regex::Concatenation(vec![Regex::Label(ANY).star(), self.language(&[inner], Word::Path)])
+            Shape::Context(_, inner) if word.is_path() => {
+                Regex::Concatenation(vec![Regex::Label(ANY).star(), self.language(&[inner], word)])
             }
-            Shape::Application { head, args, is_unordered } if word == Word::Path => {
+            Shape::Application { head, args, is_unordered } if word.is_path() => {
                 let (before, inner, after) = self.around_hole(args);
                 let is_free =
                     |side: &[TermId]| matches!(*side, [only] if matches!(self.shape(only), Shape::Sequence(_)));
-                let rest = if is_unordered || self.is_commutative(head) || (is_free(before) && is_free(after)) {
+                let rest = if is_unordered
+                    || (head.symbol().is_some() && self.has_theory(head))
+                    || (is_free(before) && is_free(after))
+                {
                     Rest::Nothing
                 } else {
                     let (before, after) =
                         (self.language(before, Word::Sequence), self.language(after, Word::Sequence).reversed());
                     Rest::Sides(self.automaton(before), self.automaton(after))
                 };
-                Regex::Concatenation(vec![
-                    Regex::Label(Label { filter: head_filter(head), rest }),
-                    self.language(&[inner], Word::Path),
-                ])
+                let mut layer = Regex::Label(Label { filter: head_filter(head), rest });
+                if word == Word::ChainedPath && self.may_continue_layer(head) {
+                    layer = Regex::Choice(vec![Regex::Concatenation(Vec::new()), layer]);
+                }
+                Regex::Concatenation(vec![layer, self.language(&[inner], word)])
+            }
+            Shape::Individual(_) if matches!(word, Word::Grouped(..)) => match self.variant() {
+                Variant::Complete => Regex::Label(ANY).star(),
+                _ => Regex::Plus(Regex::Label(ANY).into()),
+            },
+            _ if let Word::Grouped(parent, arrangement) = word
+                && let Some((head, args)) = self.dissolved(term, parent, arrangement) =>
+            {
+                let whole = head.symbol().is_none().then(|| Regex::Label(self.label(term)));
+                Regex::Choice(whole.into_iter().chain([self.language(args, word)]).collect())
             }
             _ => Regex::Label(self.label(term)),
         };
@@ -119,6 +158,19 @@ impl<'a> Compiler<'a> {
             let fresh = self.register();
             let is_checked = *self.checks.entry((name, index)).or_insert(fresh);
             self.pattern.ops[recall] = Op::Recall { name, list, is_checked, otherwise: self.here() };
+        }
+    }
+
+    /// Matches all the arguments of a symbol with a theory against a concatenation.
+    pub(super) fn regular_arguments(&mut self, parts: &[TermId], arguments: Arguments) {
+        let (list, automaton) = (arguments.list, self.automaton_of(parts, Word::of(arguments)));
+        if arguments.arrangement.permutes {
+            self.ordering(Ordering::Accepts { bag: list, automaton });
+        } else {
+            self.emit(Op::Accepts { list, automaton });
+        }
+        if parts.iter().any(|&part| self.is_open(part)) {
+            self.walk_arguments(parts, arguments);
         }
     }
 

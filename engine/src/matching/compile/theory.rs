@@ -1,6 +1,8 @@
 //! The arguments of a symbol with a theory, or of a function variable that may stand for one: what the four variants
 //! share, and the ordered arguments of an associative symbol.
 
+use std::collections::{BTreeSet, VecDeque};
+
 use super::Compiler;
 use crate::matching::modulo::{Later, Modulo, Portion, Target};
 use crate::matching::pattern::{Filter, Lengths, Name, Op, Register};
@@ -18,6 +20,9 @@ pub(super) struct Arguments {
     pub(super) wraps: Option<Register>,
 }
 
+/// Compiles the arguments of a head that has this arrangement.
+pub(super) type Case<'c, 'a> = dyn FnMut(&mut Compiler<'a>, Head, Arrangement) + 'c;
+
 impl<'a> Compiler<'a> {
     pub(super) fn variant(&self) -> Variant {
         self.nodes.theories().variant
@@ -28,11 +33,10 @@ impl<'a> Compiler<'a> {
         self.emit(Op::Modulo(Box::new(op)));
     }
 
-    /// Whether its arguments are matched modulo a theory. Those with regular operators are matched as they stand.
-    pub(super) fn has_theory(&self, head: Head, args: &[TermId]) -> bool {
-        let is_plain = |&arg: &TermId| self.shape(arg).is_single() || matches!(self.shape(arg), Shape::Sequence(_));
+    /// Whether its arguments are matched modulo a theory.
+    pub(super) fn has_theory(&self, head: Head) -> bool {
         let is_rigid = self.usage.is_rigid && matches!(head, Head::Variable(_));
-        !is_rigid && !head.is_positional(self.nodes) && args.iter().all(is_plain)
+        !is_rigid && !head.is_positional(self.nodes)
     }
 
     /// Compiles something that must be matched completely before the matcher goes on.
@@ -44,7 +48,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Compiles two ways on. With a test, the first is taken if it passes, and else the second; without, both are.
-    fn either(&mut self, test: Option<Modulo>, mut branch: impl FnMut(&mut Self, bool)) {
+    pub(super) fn either(&mut self, test: Option<Modulo>, mut branch: impl FnMut(&mut Self, bool)) {
         let (known, mark) = (self.known.clone(), self.register());
         self.emit(Op::Mark(mark));
         let fork = self.placeholder();
@@ -54,90 +58,128 @@ impl<'a> Compiler<'a> {
         }
         self.settled(|this| branch(this, true));
         let exit = self.placeholder();
-        (self.pattern.ops[fork], self.known) = (Op::Fork(self.here()), known);
+        self.pattern.ops[fork] = Op::Fork(self.here());
+        let after_first = std::mem::replace(&mut self.known, known);
         self.settled(|this| branch(this, false));
+        self.known.retain(|name| after_first.contains(name));
         self.pattern.ops[exit] = Op::Jump(self.here());
     }
 
-    pub(super) fn theory_arguments(&mut self, head: Head, args: &'a [TermId], from: Register) {
-        let theories = self.nodes.theories();
-        let mut candidates: Vec<_> = match head {
-            Head::Symbol(symbol) => {
-                return self.dissolving(head, theories.of(symbol).arrangement(), Vec::new(), args.to_vec(), from);
+    pub(super) fn theory_arguments(&mut self, term: TermId, from: Register) {
+        let Shape::Application { head, args, is_unordered } = self.shape(term) else {
+            unreachable!("it has arguments")
+        };
+        self.by_theory(head, args, from, &mut |this, head, arrangement| {
+            let list = this.register();
+            if arrangement.permutes {
+                this.modulo(Modulo::Open { from, bag: list });
+            } else {
+                this.emit(Op::Enter { from, head: Filter::Any, fewest: 0, is_exact: false, list });
             }
-            Head::Variable(_) => theories.declared().map(|(_, theory)| theory.arrangement()).collect(),
-        };
-        candidates.sort_unstable();
-        candidates.dedup();
-        candidates.retain(|&arrangement| arrangement != Arrangement::default());
-        self.by_theory(head, &candidates, args, from);
-    }
-
-    /// A function variable's arguments are matched by the theory of its value.
-    fn by_theory(&mut self, head: Head, candidates: &[Arrangement], args: &'a [TermId], from: Register) {
-        let Some((&arrangement, others)) = candidates.split_first() else {
-            let (list, mut problems) = (self.list_of(from), Vec::new());
-            self.arguments(args, list, &mut problems);
-            return self.solve_all(problems);
-        };
-        self.either(Some(Modulo::IsArranged { from, arrangement }), |this, is_first| match is_first {
-            true => this.dissolving(head, arrangement, Vec::new(), args.to_vec(), from),
-            false => this.by_theory(head, others, args, from),
+            let arguments = Arguments { parent: from, head, list, arrangement, wraps: None };
+            if is_unordered && !arrangement.permutes {
+                this.unordered(args, list)
+            } else {
+                this.all_arguments(args, arguments)
+            }
         });
     }
 
-    fn list_of(&mut self, from: Register) -> Register {
-        let list = self.register();
-        self.emit(Op::Enter { from, head: Filter::Any, fewest: 0, is_exact: false, list });
-        list
+    /// Matches a whole list or bag, as its arrangement asks.
+    pub(super) fn all_arguments(&mut self, items: &'a [TermId], arguments: Arguments) {
+        if arguments.arrangement != Arrangement::default() {
+            return self.dissolving(Vec::new(), items.to_vec(), arguments);
+        }
+        let mut problems = Vec::new();
+        self.arguments(items, arguments.list, &mut problems);
+        self.solve_all(problems);
     }
 
-    /// The paper's rule FVE-AH: a function variable among the `rest` may be the parent's symbol, and dissolve in it.
-    fn dissolving(
-        &mut self,
-        head: Head,
-        arrangement: Arrangement,
-        mut items: Vec<TermId>,
-        rest: Vec<TermId>,
-        parent: Register,
-    ) {
-        let variant = self.variant();
-        for (at, &item) in rest.iter().enumerate().filter(|_| arrangement.flattens && variant.regroups()) {
-            if let Shape::Application { head: inner @ Head::Variable(_), args, is_unordered: false } = self.shape(item)
-                && self.has_theory(inner, args)
-                && (variant == Variant::Complete || !args.is_empty())
-                && self.here() <= super::MOST_OPS
-            {
-                items.extend(&rest[..at]);
-                self.ambiguities += 1;
-                return self.either(None, |this, is_whole| {
-                    if is_whole {
-                        return this.dissolving(
-                            head,
-                            arrangement,
-                            [&items[..], &[item]].concat(),
-                            rest[at + 1..].to_vec(),
-                            parent,
-                        );
-                    }
-                    this.head(inner, parent);
-                    this.dissolving(head, arrangement, items.clone(), [args, &rest[at + 1..]].concat(), parent);
-                });
+    /// Compiles the arguments of a head once for each theory that it may have. A function variable has that of its value,
+    /// and one case more for each associative symbol that an argument could be spliced into.
+    pub(super) fn by_theory(&mut self, head: Head, args: &[TermId], from: Register, compile: &mut Case<'_, 'a>) {
+        let theories = self.nodes.theories();
+        if let Head::Symbol(symbol) = head {
+            return compile(self, head, theories.of(symbol).arrangement());
+        }
+        let (mut symbols, mut pending) = (BTreeSet::new(), args.to_vec());
+        while let Some(arg) = pending.pop() {
+            match self.shape(arg) {
+                Shape::Application { head: Head::Symbol(symbol), .. } => {
+                    symbols.extend(theories.of(symbol).flattens().then_some(symbol))
+                }
+                Shape::Context(..) => {}
+                _ => pending.extend(self.nodes.args(arg)),
             }
         }
-        items.extend(rest);
+        let arrangements: BTreeSet<_> = theories.declared().map(|(_, theory)| theory.arrangement()).collect();
+        let own = symbols.into_iter().map(|symbol| (Head::Symbol(symbol), theories.of(symbol).arrangement()));
+        let mut cases: Vec<_> = own.chain(arrangements.into_iter().map(|arrangement| (head, arrangement))).collect();
+        cases.retain(|&(_, arrangement)| arrangement != Arrangement::default() && self.has_theory(head));
+        self.cases(head, &cases, from, compile);
+    }
+
+    fn cases(&mut self, head: Head, cases: &[(Head, Arrangement)], from: Register, compile: &mut Case<'_, 'a>) {
+        let Some((&(own, arrangement), others)) = cases.split_first().filter(|_| self.here() <= super::MOST_OPS) else {
+            return compile(self, head, Arrangement::default());
+        };
+        let test =
+            own.symbol().map_or(Modulo::IsArranged { from, arrangement }, |symbol| Modulo::HasSymbol { from, symbol });
+        self.either(Some(test), |this, is_first| match is_first {
+            true => compile(this, own, arrangement),
+            false => this.cases(head, others, from, compile),
+        });
+    }
+
+    /// The head and the arguments of an item that is spliced into an associative parent. If the head is a function variable,
+    /// it is so only where that is the parent's symbol (the paper's rule FVE-AH).
+    pub(super) fn dissolved(
+        &self,
+        item: TermId,
+        parent: Head,
+        arrangement: Arrangement,
+    ) -> Option<(Head, &'a [TermId])> {
+        let Shape::Application { head, args, is_unordered } = self.shape(item) else { return None };
+        let stays = args.is_empty() && self.variant() == Variant::Strict;
+        let dissolves = match head {
+            Head::Symbol(_) => head == parent,
+            Head::Variable(variable) => {
+                self.has_theory(head)
+                    && (self.variant().regroups() || self.survey.dissolving.contains(&Name(variable.number)))
+            }
+        };
+        (dissolves && !stays && arrangement.flattens && (arrangement.permutes || !is_unordered)).then_some((head, args))
+    }
+
+    /// Splices in those of the `rest` that dissolve, and matches all the items.
+    pub(super) fn dissolving(&mut self, mut items: Vec<TermId>, rest: Vec<TermId>, mut arguments: Arguments) {
+        let mut rest = VecDeque::from(rest);
+        while let Some(item) = rest.pop_front() {
+            match self.dissolved(item, arguments.head, arguments.arrangement).filter(|_| self.here() <= super::MOST_OPS)
+            {
+                None => items.push(item),
+                Some((Head::Symbol(_), args)) => args.iter().rev().for_each(|&arg| rest.push_front(arg)),
+                Some((inner, args)) => {
+                    self.ambiguities += 1;
+                    return self.either(None, |this, is_whole| {
+                        if is_whole {
+                            return this.dissolving([&items[..], &[item]].concat(), rest.clone().into(), arguments);
+                        }
+                        this.head(inner, arguments.parent);
+                        this.dissolving(items.clone(), args.iter().chain(&rest).copied().collect(), arguments);
+                    });
+                }
+            }
+        }
+        if items.iter().any(|&item| !self.shape(item).is_single() && !matches!(self.shape(item), Shape::Sequence(_))) {
+            return self.regular_arguments(&items, arguments);
+        }
         let is_named =
             |&item: &TermId| matches!(self.shape(item), Shape::Individual(variable) if self.name(variable).is_some());
-        let has_mode = arrangement.flattens && variant == Variant::Mathematica && items.iter().any(is_named);
-        let wraps = has_mode.then(|| self.wrapping());
-        if arrangement.permutes {
-            let list = self.register();
-            self.modulo(Modulo::Open { from: parent, bag: list });
-            self.bag(&items, Arguments { parent, head, list, arrangement, wraps });
-        } else {
-            let list = self.list_of(parent);
-            self.associative(&items, Arguments { parent, head, list, arrangement, wraps });
+        if arguments.arrangement.flattens && self.variant() == Variant::Mathematica && items.iter().any(is_named) {
+            arguments.wraps = Some(self.wrapping());
         }
+        if arguments.arrangement.permutes { self.bag(&items, arguments) } else { self.associative(&items, arguments) }
     }
 
     /// Chooses not to wrap single arguments, and then to.
@@ -265,7 +307,7 @@ impl<'a> Compiler<'a> {
                 },
                 wraps: if has_choice { Some(this.wrapping()) } else { wraps.filter(|_| is_term) },
                 peers: Vec::new(),
-                is_shared: this.shared.contains(&name),
+                is_shared: this.survey.shared.contains(&name),
                 is_bulk: this.usage.bulk.contains(&name.0),
                 later: this.later([], arguments),
             };
@@ -278,8 +320,10 @@ impl<'a> Compiler<'a> {
         };
         if variable.kind == VariableKind::Individual {
             emit(self, Target::Individual(name));
-        } else if self.known.contains(&name) || !(self.regroups(name) || self.ordered.contains(&name)) {
-            emit(self, Target::Sequence(name));
+        } else if arrangement.permutes && self.loosen(name) {
+            return emit(self, Target::Sequence(name));
+        } else if self.known.contains(&name) || !self.regroups(name) {
+            self.in_order(Some(name).filter(|_| !arrangement.permutes), |this| emit(this, Target::Sequence(name)));
         } else {
             // Its value is made a term at a time, which gives every order and every grouping once.
             self.either(Some(Modulo::IsBound(name)), |this, is_bound| {
@@ -292,8 +336,7 @@ impl<'a> Compiler<'a> {
                 this.modulo(Modulo::Collect { items, name });
                 let exit = this.placeholder();
                 this.pattern.ops[fork] = Op::Fork(this.here());
-                let grouped = arrangement.flattens && this.variant().regroups();
-                this.deepens |= grouped && this.variant() == Variant::Complete && !this.is_testing;
+                this.deepens |= arrangement.flattens && this.variant() == Variant::Complete && !this.is_testing;
                 this.regrouped += 1;
                 emit(this, Target::Element(element));
                 this.modulo(Modulo::Append { from: element, items, parent });

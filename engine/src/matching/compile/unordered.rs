@@ -118,7 +118,7 @@ impl Compiler<'_> {
             let later =
                 names[number..].iter().map(|&other| self.guide(other).0).chain(has_gap.then_some(None)).collect();
             let subsequence = Subsequence { list, name, alphabet: self.guide(name).0, later };
-            self.emit(Op::Subsequence(Box::new(subsequence)));
+            self.in_order(Some(name), |this| _ = this.emit(Op::Subsequence(Box::new(subsequence))));
             self.bound(name).into_iter().for_each(|problem: Problem<'_>| self.solve(problem, super::Place::Followed));
         }
     }

@@ -1,55 +1,171 @@
 //! Matches a regular expression against a list by backtracking, which never comes to the same place with the same values twice.
 
 use super::Compiler;
-use super::regular::{Word, head_filter};
+use super::layer::Chain;
+use super::regular::Word;
+use super::theory::Arguments;
+use crate::matching::modulo::{Modulo, Walking};
 use crate::matching::pattern::{Filter, Fresh, Lengths, Name, Op, Register, Split};
 use crate::rules::{Head, Shape};
 use crate::term::TermId;
 
 const ANY_LENGTH: Lengths = Lengths { terms: 0, named: Vec::new(), is_open: true };
 
+/// What a walk takes its items from.
+#[derive(Clone, Copy)]
+pub(super) enum Source {
+    /// A sequence, or a path whose layers are taken one by one.
+    List,
+    /// The arguments of an associative symbol.
+    Grouped(Arguments),
+    /// Those of a commutative one, and the flag that says that an anonymous variable takes whatever is left of them.
+    Bag(Arguments, Register),
+    Chain(Chain),
+}
+
 /// The backtracking match of one list.
-struct ListMatch {
-    list: Register,
+pub(super) struct ListMatch {
+    pub(super) list: Register,
+    pub(super) source: Source,
     word: Word,
     scope: Register,
     names: Vec<Name>,
+    /// Where the length of the list does not tell how far the walk has got, the register for a snapshot that does.
+    snapshot: Register,
     /// The copies of the list that enclosing repetitions will check their progress against.
     copies: Vec<Register>,
 }
 
+impl ListMatch {
+    /// Whether an enclosing part of the expression will check that something has been taken.
+    pub(super) fn must_progress(&self) -> bool {
+        !self.copies.is_empty()
+    }
+}
+
 impl<'a> Compiler<'a> {
+    pub(super) fn walking(&mut self, op: Walking) {
+        self.modulo(Modulo::Walking(op));
+    }
+
+    pub(super) fn start_walk(&mut self, parts: &[TermId], list: Register, word: Word, source: Source) -> ListMatch {
+        let ([scope, snapshot], names) = ([(); 2].map(|()| self.register()), self.unknown_names(parts));
+        self.emit(Op::Scope(scope));
+        self.ambiguities += 1;
+        ListMatch { list, source, word, scope, names, snapshot, copies: Vec::new() }
+    }
+
     pub(super) fn walk(&mut self, parts: &[TermId], list: Register, word: Word) {
-        let mut walk =
-            ListMatch { list, word, scope: self.register(), names: self.unknown_names(parts), copies: Vec::new() };
-        self.emit(Op::Scope(walk.scope));
+        let source = if word == Word::ChainedPath { Source::Chain(self.chain()) } else { Source::List };
+        let mut walk = self.start_walk(parts, list, word, source);
         parts.iter().for_each(|&part| self.part(part, &mut walk));
         self.emit(Op::IsEmpty(list));
-        self.ambiguities += 1;
+        if let Source::Chain(chain) = source {
+            self.walking(Walking::IsClear(chain.pending));
+        }
     }
 
-    fn fresh(&mut self, walk: &ListMatch) {
-        let list = Some((walk.list, walk.copies.clone()));
-        self.emit(Op::Fresh(Box::new(Fresh { scope: walk.scope, names: walk.names.clone(), list })));
+    /// Takes all the arguments of a symbol with a theory.
+    pub(super) fn walk_arguments(&mut self, parts: &[TermId], arguments: Arguments) {
+        if arguments.arrangement.permutes {
+            return self.walk_bag(parts, arguments);
+        }
+        self.walk_some(parts, arguments, Source::Grouped(arguments));
+        self.emit(Op::IsEmpty(arguments.list));
     }
 
-    /// A part that the match may pass by, so that what it binds is not sure afterwards.
-    fn optional(&mut self, term: TermId, walk: &mut ListMatch) {
+    /// Takes the first arguments of a list, or any of a bag.
+    pub(super) fn walk_some(&mut self, parts: &[TermId], arguments: Arguments, source: Source) {
+        let mut walk = self.start_walk(parts, arguments.list, Word::of(arguments), source);
+        parts.iter().for_each(|&part| self.part(part, &mut walk));
+    }
+
+    /// The register whose value tells how far the walk has got.
+    fn position(&mut self, walk: &ListMatch) -> Register {
+        let (lists, bag) = match walk.source {
+            Source::List | Source::Grouped(_) => return walk.list,
+            Source::Bag(..) => (Vec::new(), walk.list),
+            Source::Chain(Chain { pending, layer: [_, before, after], bag, .. }) => {
+                (vec![walk.list, pending, before, after], bag)
+            }
+        };
+        self.walking(Walking::Snapshot { lists, bag: Some(bag), to: walk.snapshot });
+        walk.snapshot
+    }
+
+    pub(super) fn fresh(&mut self, walk: &ListMatch) {
+        let list = Some((self.position(walk), walk.copies.clone()));
+        let mut fresh = Fresh { list, ..self.fresh_values(walk.scope, &walk.names) };
+        if let Source::Bag(_, slack) | Source::Chain(Chain { slack, .. }) = walk.source {
+            fresh.registers.push(slack);
+        }
+        self.emit(Op::Fresh(fresh.into()));
+    }
+
+    /// Compiles a part that the match may pass by, so that what it binds is not sure afterwards.
+    fn optional(&mut self, compile: impl FnOnce(&mut Self)) {
         let known = self.known.clone();
-        self.part(term, walk);
+        compile(self);
         self.known = known;
     }
 
+    /// Compiles so many branches, which are tried in turn.
+    pub(super) fn choice(&mut self, count: usize, mut branch: impl FnMut(&mut Self, usize)) {
+        let mut exits = Vec::new();
+        for index in 0..count {
+            let fork = (index + 1 < count).then(|| self.placeholder());
+            self.optional(|this| branch(this, index));
+            exits.push(self.placeholder());
+            fork.into_iter().for_each(|fork| self.pattern.ops[fork] = Op::Fork(self.here()));
+        }
+        exits.into_iter().for_each(|exit| self.pattern.ops[exit] = Op::Jump(self.here()));
+    }
+
+    /// Takes the arguments that an item stands for under a theory. Returns false if it is to be taken as it would be anywhere.
+    fn part_modulo(&mut self, term: TermId, arguments: Arguments, walk: &mut ListMatch) -> bool {
+        let variable = self.nodes.variable(term).filter(|&variable| self.name(variable).is_some());
+        match (self.dissolved(term, arguments.head, arguments.arrangement), walk.source) {
+            (Some((Head::Symbol(_), args)), _) => args.iter().for_each(|&arg| self.part(arg, walk)),
+            (Some((head, args)), _) => self.either(None, |this, is_whole| match is_whole {
+                true => this.take_term(term, walk),
+                false => {
+                    this.head(head, arguments.parent);
+                    args.iter().for_each(|&arg| this.part(arg, walk));
+                }
+            }),
+            _ if let Some(variable) = variable => {
+                self.settled(|this| this.variable(variable, arguments, |portion| portion.later.is_open = true))
+            }
+            (_, Source::Bag(_, slack)) if self.nodes.variable(term).is_some() => {
+                self.take_anonymous(term, arguments, slack, walk)
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// Takes one item that matches the pattern.
+    pub(super) fn take_term(&mut self, term: TermId, walk: &ListMatch) {
+        let from = match walk.source {
+            Source::Bag(..) => self.choose_any(term, walk.list),
+            _ => self.take(walk.list, 1, 0)[0],
+        };
+        self.settled(|this| this.whole(term, from));
+    }
+
     /// Takes a prefix that matches the expression off the list.
-    fn part(&mut self, term: TermId, walk: &mut ListMatch) {
-        let list = walk.list;
+    pub(super) fn part(&mut self, term: TermId, walk: &mut ListMatch) {
+        if let Source::Grouped(arguments) | Source::Bag(arguments, _) = walk.source
+            && self.part_modulo(term, arguments, walk)
+        {
+            return self.fresh(walk);
+        }
+        let (list, is_group) =
+            (walk.list, matches!(walk.word, Word::Grouped(..)) && self.nodes.variable(term).is_some());
         match self.shape(term) {
             Shape::Hole => return,
-            shape if shape.is_single() && walk.word == Word::Sequence => {
-                let from = self.take(list, 1, 0)[0];
-                self.settled(|this| this.whole(term, from));
-            }
-            _ if !self.is_open(term) => {
+            shape if shape.is_single() && !walk.word.is_path() && !is_group => self.take_term(term, walk),
+            _ if !self.is_open(term) && !matches!(walk.source, Source::Bag(..)) => {
                 let automaton = Some(self.automaton_of(&[term], walk.word));
                 self.emit(Op::Split(Box::new(Split {
                     list,
@@ -61,16 +177,8 @@ impl<'a> Compiler<'a> {
                 })));
             }
             Shape::Concatenation(parts) => return parts.iter().for_each(|&part| self.part(part, walk)),
-            Shape::Choice(parts) => {
-                let mut exits = Vec::new();
-                for (number, &part) in (1..).zip(parts) {
-                    let fork = (number < parts.len()).then(|| self.placeholder());
-                    self.optional(part, walk);
-                    exits.push(self.placeholder());
-                    fork.into_iter().for_each(|fork| self.pattern.ops[fork] = Op::Fork(self.here()));
-                }
-                exits.into_iter().for_each(|exit| self.pattern.ops[exit] = Op::Jump(self.here()));
-            }
+            Shape::Choice([]) => _ = self.emit(Op::Fail),
+            Shape::Choice(parts) => self.choice(parts.len(), |this, index| this.part(parts[index], walk)),
             Shape::Repetition { body, at_least_once } => {
                 // Only a round that is required may take nothing.
                 let copy = self.register();
@@ -79,15 +187,16 @@ impl<'a> Compiler<'a> {
                 let entry = self.placeholder();
                 self.fresh(walk);
                 let fork = self.placeholder();
-                self.emit(Op::Copy { from: Some(list), to: copy });
+                let position = self.position(walk);
+                self.emit(Op::Copy { from: Some(position), to: copy });
                 self.pattern.ops[entry] = Op::Jump(if at_least_once { self.here() } else { entry + 1 });
-                self.progressing(copy, walk, |this, walk| this.optional(body, walk));
+                self.progressing(copy, walk, |this, walk| this.optional(|this| this.part(body, walk)));
                 self.emit(Op::Jump(entry + 1));
                 return self.pattern.ops[fork] = Op::Fork(self.here());
             }
             Shape::NonEmpty(body) => {
-                let copy = self.register();
-                self.emit(Op::Copy { from: Some(list), to: copy });
+                let (copy, position) = (self.register(), self.position(walk));
+                self.emit(Op::Copy { from: Some(position), to: copy });
                 self.progressing(copy, walk, |this, walk| this.part(body, walk));
             }
             Shape::Sequence(variable) => self.split(list, self.name(variable), &[], ANY_LENGTH),
@@ -96,9 +205,7 @@ impl<'a> Compiler<'a> {
                 self.fresh(walk);
                 return self.part(inner, walk);
             }
-            Shape::Application { head, args, is_unordered } => {
-                return self.step(head, args, is_unordered || self.is_commutative(head), walk);
-            }
+            Shape::Application { .. } => return self.layer(term, walk),
             Shape::Leaf | Shape::Individual(_) | Shape::Sorted(_) => unreachable!("a context has a hole"),
         }
         self.fresh(walk);
@@ -108,23 +215,7 @@ impl<'a> Compiler<'a> {
         walk.copies.push(copy);
         body(self, walk);
         walk.copies.pop();
-        self.emit(Op::Progress { list: walk.list, copy });
-    }
-
-    fn step(&mut self, head: Head, args: &'a [TermId], is_unordered: bool, walk: &mut ListMatch) {
-        let ((before, inner, after), to) = (self.around_hole(args), [(); 3].map(|()| self.register()));
-        self.emit(Op::TakeStep { list: walk.list, head: head_filter(head), to });
-        self.head(head, to[0]);
-        if is_unordered {
-            self.emit(Op::Join { from: [to[1], to[2]], to: to[1] });
-            self.unordered(&[before, after].concat(), to[1]);
-        } else {
-            let mut problems = Vec::new();
-            self.arguments(before, to[1], &mut problems);
-            self.arguments(after, to[2], &mut problems);
-            self.settled(|this| this.solve_all(problems));
-        }
-        self.fresh(walk);
-        self.part(inner, walk);
+        let list = self.position(walk);
+        self.emit(Op::Progress { list, copy });
     }
 }

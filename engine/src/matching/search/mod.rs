@@ -6,12 +6,14 @@
 mod bag;
 mod context;
 mod modulo;
+mod order;
 mod part;
 mod portion;
 mod run;
 mod sequence;
 mod terms;
 mod unordered;
+mod walk;
 
 use foldhash::HashMap;
 

@@ -19,6 +19,9 @@ impl Execution<'_> {
                 let theory = self.heap.theories().of(self.heap.header(self.term(from)).symbol());
                 return Ok(theory.arrangement() == arrangement);
             }
+            Modulo::HasSymbol { from, symbol } => return Ok(self.heap.header(self.term(from)).symbol() == symbol),
+            Modulo::Ordering(ref op) => return self.ordering(op, attempt),
+            Modulo::Walking(ref op) => return self.walking(op, attempt),
             Modulo::IsBound(name) => return Ok(self.value(name) != Value::Unbound),
             Modulo::Open { from, bag } => {
                 let run = self.pool([Item::whole(self.term(from))]);

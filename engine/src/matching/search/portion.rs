@@ -35,9 +35,7 @@ impl Execution<'_> {
         }
         let Some(room) = len.checked_sub(portion.later.fewest) else { return Ok(false) };
         let (is_term, theories) = (!matches!(portion.target, Target::Sequence(_)), self.heap.theories());
-        // Without regrouping, an element is only there to be put in order.
-        let mut takes_many =
-            portion.takes_many && (theories.variant.regroups() || !matches!(portion.target, Target::Element(_)));
+        let mut takes_many = portion.takes_many;
         if let Some(automaton) = portion.alphabet.filter(|_| is_term) {
             takes_many &= self.pattern.automata[automaton.0].labels().any(|label| match label.filter {
                 Filter::Any => true,

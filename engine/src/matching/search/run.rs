@@ -79,6 +79,11 @@ impl<'a> Execution<'a> {
         if self.work < self.next_check { Ok(()) } else { self.check_budget() }
     }
 
+    /// Fails unless so many bytes fit in the budget beside the search's stacks.
+    pub(super) fn check_memory(&self, bytes: usize) -> Result<()> {
+        self.budget.check_memory(bytes + self.state.search_bytes() + self.budget.baseline())
+    }
+
     #[cold]
     fn check_budget(&mut self) -> Result<()> {
         let Execution { budget, steps, .. } = *self;
@@ -313,7 +318,7 @@ impl<'a> Execution<'a> {
                 let index = self.state.open_scope();
                 self.set(scope, Value::Number(index as u64));
             }
-            Op::Fresh(_) if self.unnoted > 0 => self.unnoted -= 1,
+            Op::Fresh(ref fresh) if fresh.is_optional && self.unnoted > 0 => self.unnoted -= 1,
             Op::Fresh(ref fresh) => return self.spend(1).and_then(|()| self.passes_fresh(fresh, attempt)),
             Op::Jump(_) | Op::Succeed => unreachable!("the loop takes these"),
         }
@@ -332,25 +337,29 @@ impl<'a> Execution<'a> {
     }
 
     #[inline(never)]
-    fn passes_fresh(&mut self, Fresh { scope, names, list }: &Fresh, attempt: Attempt) -> Result<bool> {
-        let mut place = SmallVec::<[u64; 4]>::from_slice(&[attempt.at as u64]);
+    fn passes_fresh(&mut self, Fresh { scope, names, registers, list, .. }: &Fresh, attempt: Attempt) -> Result<bool> {
+        let mut place = SmallVec::<[Value; 4]>::from_slice(&[Value::Number(attempt.at as u64)]);
+        place.extend(registers.iter().map(|&register| self.get(register)));
         if let Some((list, copies)) = list {
-            place.push(self.list(*list).len() as u64);
-            place.extend(copies.iter().map(|&copy| u64::from(self.get(copy) == self.get(*list))));
+            place.push(match self.get(*list) {
+                Value::Run(run) => Value::Number(run.len() as u64),
+                snapshot => snapshot,
+            });
+            place.extend(copies.iter().map(|&copy| Value::Number(u64::from(self.get(copy) == self.get(*list)))));
         }
         self.is_fresh(self.number(*scope), place, names)
     }
 
-    /// Adds some numbers and the values of some variables to a scope, and returns whether they are new to it.
+    /// Adds some values and those of some variables to a scope, and returns whether they are new to it.
     pub(super) fn is_fresh(
         &mut self,
         scope: usize,
-        numbers: impl IntoIterator<Item = u64>,
+        values: impl IntoIterator<Item = Value>,
         names: &[Name],
     ) -> Result<bool> {
         names.iter().try_for_each(|name| self.state.intern_value(self.heap, Frame(self.variables as u32), name.0))?;
         let tuple: SmallVec<[Value; 8]> =
-            numbers.into_iter().map(Value::Number).chain(names.iter().map(|&name| self.value(name))).collect();
+            values.into_iter().chain(names.iter().map(|&name| self.value(name))).collect();
         Ok(self.state.scopes[scope].insert(&tuple, self.heap, &self.state.pool))
     }
 }

@@ -245,6 +245,8 @@ impl Execution<'_> {
                 Ok(sorts.signature.is_below(least, sort))
             }
             Rest::Test(test) => self.test(test, item),
+            // Under a theory it is left to the walk.
+            Rest::Sides(..) if !self.heap.theories.of(self.heap.header(item.term).symbol()).is_positional() => Ok(true),
             Rest::Sides(before, after) => self.may_have_hole(item, before, after),
         }
     }

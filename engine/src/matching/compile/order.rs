@@ -1,0 +1,103 @@
+//! The order of a sequence variable that gets its terms from a bag.
+//!
+//! The variable is *loose* until an ordered occurrence or a constraint decides the order, and does not count as known before
+//! that. If nothing does, it keeps the standard order.
+
+use foldhash::HashSet;
+
+use super::Compiler;
+use super::regular::Word;
+use crate::matching::modulo::{Modulo, Ordering};
+use crate::matching::pattern::{Fresh, Name, Op, Register};
+use crate::rules::each_variable;
+
+impl Compiler<'_> {
+    pub(super) fn ordering(&mut self, op: Ordering) {
+        self.modulo(Modulo::Ordering(op));
+    }
+
+    fn flag(&mut self, name: Name) -> Register {
+        let new = self.register();
+        *self.loose.entry(name).or_insert(new)
+    }
+
+    /// In a repetition, an occurrence can come after one that is compiled later.
+    pub(super) fn flag_those_in_loops(&mut self) {
+        let mut names: Vec<_> = self.survey.reordered.intersection(&self.survey.repeated).copied().collect();
+        names.sort_unstable();
+        names.into_iter().for_each(|name| _ = self.flag(name));
+    }
+
+    /// Before a bag gives the variable its value. Returns whether that is loose.
+    pub(super) fn loosen(&mut self, name: Name) -> bool {
+        let is_loose = self.survey.reordered.contains(&name) && !self.known.contains(&name);
+        if is_loose {
+            let flag = self.flag(name);
+            self.ordering(Ordering::Loosen { name, flag });
+        }
+        is_loose
+    }
+
+    fn loose_flag(&self, name: Name) -> Option<Register> {
+        self.loose.get(&name).copied().filter(|_| !self.known.contains(&name))
+    }
+
+    /// Compiles an occurrence that gives a sequence variable terms in their order.
+    pub(super) fn in_order(&mut self, name: Option<Name>, occurrence: impl FnOnce(&mut Self)) {
+        let Some((name, flag)) = name.and_then(|name| Some((name, self.loose_flag(name)?))) else {
+            return occurrence(self);
+        };
+        let kept = self.register();
+        self.ordering(Ordering::Release { name, flag, kept });
+        occurrence(self);
+        self.ordering(Ordering::Compare { name, kept });
+    }
+
+    fn arrange(&mut self, name: Name, flag: Register) {
+        let expressions = self.constraints.get(&name).cloned().unwrap_or_default();
+        let automata = expressions.iter().map(|&expression| self.automaton_of(&[expression], Word::Sequence)).collect();
+        self.ordering(Ordering::Arrange { name, flag, automata });
+    }
+
+    /// Gives a loose variable each order in turn, if the pattern's user wants that.
+    pub(super) fn give_every_order(&mut self, name: Name) {
+        if let Some(flag) = self.loose_flag(name).filter(|_| self.usage.every_order.contains(&name.0)) {
+            self.arrange(name, flag);
+        }
+    }
+
+    /// Compiles the check of a variable's constraints, which may bind the `others`. For each binding of those, a loose
+    /// variable takes the least order that passes.
+    pub(super) fn arranged(&mut self, name: Name, others: &[Name], check: impl FnOnce(&mut Self)) {
+        let expressions = self.constraints[&name].clone();
+        let has_order = expressions.iter().any(|&expression| !super::survey::ignores_order(self.nodes, expression));
+        let Some(flag) = self.loose.get(&name).copied().filter(|_| has_order) else { return check(self) };
+        let scope = self.register();
+        self.emit(Op::Scope(scope));
+        self.arrange(name, flag);
+        self.settled(check);
+        self.emit(Op::Fresh(Fresh { is_optional: false, ..self.fresh_values(scope, others) }.into()));
+    }
+
+    /// The constrained variables, each before those that its constraints mention, since they may decide those variables' order.
+    pub(super) fn referrers_first(&self, constrained: &[Name]) -> Vec<Name> {
+        if self.survey.reordered.is_empty() {
+            return constrained.to_vec();
+        }
+        // A variable comes twice: to be entered, and to be left once those that it mentions have been.
+        let mut pending: Vec<_> = constrained.iter().map(|&name| (name, false)).collect();
+        let (mut entered, mut left) = (HashSet::default(), Vec::new());
+        while let Some((name, is_leaving)) = pending.pop() {
+            if is_leaving {
+                left.push(name);
+            } else if let Some(expressions) = self.constraints.get(&name).filter(|_| entered.insert(name)) {
+                pending.push((name, true));
+                for &expression in expressions {
+                    each_variable(self.nodes, expression, |variable| pending.push((Name(variable.number), false)));
+                }
+            }
+        }
+        left.reverse();
+        left
+    }
+}

@@ -1,0 +1,50 @@
+//! The operations of a regular expression's walk over the arguments of a symbol with a theory.
+
+use super::run::{Attempt, Execution};
+use crate::error::Result;
+use crate::matching::bag::Bag;
+use crate::matching::modulo::Walking;
+use crate::matching::value::{Run, Value};
+use crate::term::{Number, Symbol};
+
+impl Execution<'_> {
+    pub(super) fn walking(&mut self, op: &Walking, attempt: Attempt) -> Result<bool> {
+        match *op {
+            Walking::Raise(flag) => self.replace(flag, Value::Number(1)),
+            Walking::Clear(flag) => self.replace(flag, Value::Unbound),
+            Walking::IsSet(flag) => return Ok(self.get(flag) != Value::Unbound),
+            Walking::IsClear(flag) => return Ok(self.get(flag) == Value::Unbound),
+            Walking::AreEqual([a, b]) => return Ok(self.get(a) == self.get(b)),
+            Walking::OpenAround { from, before, bag } => {
+                self.take_one(bag, Bag::of(self.term(from)), self.list(before).len())?
+            }
+            Walking::AsList { bag, list } => {
+                let node = self.bag(bag).build(self.heap)?;
+                self.set(list, Value::Run(Run::arguments(self.heap, node)));
+            }
+            Walking::Suffix { list, to } => {
+                let (items, [kept, _]) = (self.list(list), attempt.resumed.unwrap_or([0; 2]));
+                if kept < items.len() {
+                    self.offer(attempt, [kept + 1, 0]);
+                }
+                let (start, end) = items.split_at(kept);
+                self.replace(list, Value::Run(start));
+                self.set(to, Value::Run(end));
+            }
+            Walking::Snapshot { ref lists, bag, to } => {
+                let mut parts = Vec::new();
+                for &list in lists {
+                    let len = if let Value::Run(run) = self.get(list) { run.len() as i64 } else { -1 };
+                    parts.push(self.heap.number(&Number::Integer(len))?);
+                }
+                if let Some(bag) = bag.filter(|&bag| self.get(bag) != Value::Unbound).map(|bag| self.bag(bag)) {
+                    self.spend(bag.len(self.heap) / 4)?;
+                    parts.push(bag.build(self.heap).and_then(|node| self.heap.intern(node))?);
+                }
+                let snapshot = self.heap.apply(Symbol::NIL, &parts)?;
+                self.replace(to, Value::Term(snapshot));
+            }
+        }
+        Ok(true)
+    }
+}
