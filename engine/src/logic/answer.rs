@@ -7,15 +7,15 @@ use crate::error::Result;
 use crate::matching::Value;
 use crate::rewrite::Rewriter;
 use crate::runtime::Domain;
-use crate::solver::Solver;
+use crate::solver::{Residual, Solver};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// An answer for the caller to write.
 pub(crate) struct Answer<'a> {
     /// Each named variable that has a value.
     pub(crate) bindings: &'a [(&'a str, TermId)],
-    /// The sides of each constraint that waits, and whether it is a membership or else an equation.
-    pub(crate) residue: &'a [([TermId; 2], bool)],
+    /// The sides of each constraint that waits, and its kind.
+    pub(crate) residue: &'a [([TermId; 2], Residual)],
     /// The sorts of the variables that are left, each as text.
     pub(crate) sorts: &'a [String],
 }

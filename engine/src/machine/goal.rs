@@ -8,7 +8,7 @@ use crate::load::{self, Task};
 use crate::logic::{Answer, GoalCode, Query, Solution};
 use crate::program::Program;
 use crate::rules::{Label, Normaliser, Order, Rule};
-use crate::solver::Solver;
+use crate::solver::{Residual, Solver};
 use crate::syntax::{Operators, Printer, Reading, Style, Subject, TermText, Tree, write_document, write_expression};
 use crate::term::{Symbol, TermId, VariableKind};
 
@@ -196,14 +196,21 @@ pub(super) fn write_answer(
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
         printer.write_value(solver.heap, value, style, solver.budget, out)?;
     }
-    for (index, &([left, right], is_membership)) in (bindings.len()..).zip(residue) {
+    for (index, &([left, right], kind)) in (bindings.len()..).zip(residue) {
         out.write_all(if index == 0 { b"" } else { b", " })?;
         // Operators would need parentheses here.
         printer.write(solver.heap, left, (Style::Canonical, style.1), solver.budget, out)?;
-        out.write_all(if is_membership { b" in " } else { b" = " })?;
-        match is_membership {
-            true => write_expression(solver.heap, right, solver.budget, out)?,
-            false => printer.write(solver.heap, right, (Style::Canonical, style.1), solver.budget, out)?,
+        out.write_all(
+            match kind {
+                Residual::Equation => " = ",
+                Residual::Membership => " in ",
+                Residual::Sort => " : ",
+            }
+            .as_bytes(),
+        )?;
+        match kind {
+            Residual::Membership => write_expression(solver.heap, style.1, right, solver.budget, out)?,
+            _ => printer.write(solver.heap, right, (Style::Canonical, style.1), solver.budget, out)?,
         }
     }
     for (index, sort) in (bindings.len() + residue.len()..).zip(sorts) {

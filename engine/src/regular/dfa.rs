@@ -48,6 +48,13 @@ impl<Output> Dfa<Output> {
         self.next[state * self.letters..][..self.letters].iter().map(|&target| target as usize)
     }
 
+    /// One of each set of letters that lead to the same states.
+    pub(crate) fn distinct_letters(&self) -> Vec<usize> {
+        let mut columns = foldhash::HashSet::default();
+        let column = |letter| self.next.iter().skip(letter).step_by(self.letters).collect::<Vec<_>>();
+        (0..self.letters).filter(|&letter| columns.insert(column(letter))).collect()
+    }
+
     /// For each state, a row with its target for each letter.
     pub(crate) fn transitions(&self) -> &[u32] {
         &self.next

@@ -65,6 +65,17 @@ impl Languages {
         Ok(self.add(&Dfa::explore(self.letters, positions.start().clone(), step, |state| accepts(&state))?, 0))
     }
 
+    pub(crate) fn of_automaton(&mut self, automaton: &Dfa) -> Language {
+        self.add(automaton, 0)
+    }
+
+    /// Whether some word of it has the letter.
+    pub(crate) fn has_letter(&self, language: Language, letter: usize) -> bool {
+        let automaton = self.automaton(language);
+        let is_live = automaton.live_states();
+        (0..is_live.len()).any(|state| is_live[automaton.step(state, letter)])
+    }
+
     pub(crate) fn has_unit(&self, language: Language) -> bool {
         self.automaton(language).outputs[0]
     }

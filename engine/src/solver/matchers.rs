@@ -7,27 +7,20 @@ use super::workspace::Workspace;
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Outcome, Pattern, Surroundings, Value};
 use crate::rules::Usage;
-use crate::runtime::{Constraint, Relation};
-use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
-
-/// A variable of the pattern that stands for a logic variable.
-struct Link {
-    logic: TermId,
-    variable: Variable,
-    /// The head above it in the pattern, if that may be commutative. The logic variable then takes every order.
-    parent: Option<TermId>,
-}
+use crate::runtime::{Bindings, Constraint, Relation};
+use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
 #[derive(Default)]
 struct Translation {
     count: u32,
-    links: Vec<Link>,
+    /// Each logic variable, with the pattern's variable for it.
+    links: Vec<(TermId, Variable)>,
     known: HashMap<TermId, Variable>,
     anonymous: HashSet<TermId>,
+    /// The sequence variables that need only one order of what a bag gives them.
+    orderless: HashSet<TermId>,
     /// Large ground parts are values that the pattern has from the start, since it is walked as a tree.
     given: Vec<(u32, TermId)>,
-    /// Whether the matcher's variant leaves the orders to the solver.
-    permutes: bool,
 }
 
 impl Translation {
@@ -36,35 +29,34 @@ impl Translation {
         Variable { number: self.count - 1, kind, is_anonymous }
     }
 
-    fn pattern(
-        &mut self,
-        workspace: &mut Workspace<'_>,
-        term: TermId,
-        parent: Option<TermId>,
-        depth: usize,
-    ) -> Result<TermId> {
+    fn pattern(&mut self, workspace: &mut Workspace<'_>, term: TermId, depth: usize) -> Result<TermId> {
         workspace.spend(4, depth)?;
+        let symbol = workspace.heap.header(term).symbol();
         let variable = match (workspace.heap.logic_kind(term), workspace.heap.variable(term)) {
             (Some(kind), _) if self.anonymous.contains(&term) => self.variable(kind, true),
-            (Some(kind), _) => {
-                let parent = parent.filter(|_| kind == VariableKind::Sequence);
-                self.known.get(&term).copied().filter(|_| parent.is_none()).unwrap_or_else(|| {
-                    let variable = self.variable(kind, false);
-                    self.known.extend(parent.is_none().then_some((term, variable)));
-                    self.links.push(Link { logic: term, variable, parent });
-                    variable
-                })
-            }
+            (Some(kind), _) => self.known.get(&term).copied().unwrap_or_else(|| {
+                let variable = self.variable(kind, false);
+                self.known.insert(term, variable);
+                self.links.push((term, variable));
+                variable
+            }),
             (_, Some(wildcard)) => self.variable(wildcard.kind, true),
             _ if workspace.heap.arity(term) == 0 => return Ok(term),
-            _ if workspace.is_data(term)? => {
-                let variable = self.variable(VariableKind::Individual, false);
-                self.given.push((variable.number, term));
-                variable
-            }
-            _ => return self.application(workspace, workspace.heap.header(term).symbol(), term, depth),
+            _ if workspace.is_data(term)? => return self.data(workspace, term),
+            _ => return self.application(workspace, symbol, term, depth),
         };
         workspace.heap.numbered_variable(variable)
+    }
+
+    /// A variable that has the term for its value from the start. As a value, `f(a)` would not be spliced into an associative `f`,
+    /// so that is written out.
+    fn data(&mut self, workspace: &mut Workspace<'_>, term: TermId) -> Result<TermId> {
+        let symbol = workspace.heap.header(term).symbol();
+        let is_wrapped = workspace.heap.theories.of(symbol).flattens() && workspace.heap.arity(term) == 1;
+        let variable = self.variable(VariableKind::Individual, false);
+        self.given.push((variable.number, if is_wrapped { workspace.heap.argument(term, 0) } else { term }));
+        let variable = workspace.heap.numbered_variable(variable)?;
+        if is_wrapped { workspace.heap.apply(symbol, &[variable]) } else { Ok(variable) }
     }
 
     fn application(
@@ -74,19 +66,46 @@ impl Translation {
         term: TermId,
         depth: usize,
     ) -> Result<TermId> {
-        let is_unordered = self.permutes && workspace.heap.theories.of(symbol).permutes();
-        let (mut parent, mut args) = (is_unordered.then(|| workspace.heap.constant(symbol)).transpose()?, Vec::new());
-        for arg in workspace.heap.args(term).to_vec() {
-            args.push(self.pattern(workspace, arg, parent, depth + 1)?);
-            parent = parent.or((self.permutes && symbol == Symbol::APPLY).then(|| args[0]));
-        }
+        let args = workspace.heap.args(term).to_vec();
+        let args = args.into_iter().map(|arg| self.pattern(workspace, arg, depth + 1)).collect::<Result<Vec<_>>>()?;
         workspace.heap.apply(symbol, &args)
+    }
+
+    /// Adds the memberships that wait for the pattern's variables as its constraints, so that they guide the search.
+    fn constrained(&mut self, workspace: &mut Workspace<'_>, bindings: &Bindings, pattern: TermId) -> Result<TermId> {
+        let mut parts = vec![pattern];
+        for (logic, variable) in self.links.clone() {
+            let number = workspace.heap.logic_variable(logic).expect("a link is to one");
+            for (_, Constraint { relation, sides: [member, expression] }) in bindings.waiting.on(number) {
+                let is_on_it = match (relation, workspace.heap.args(member)) {
+                    (Relation::SequenceIn, &[only]) => only == logic,
+                    (Relation::ContextIn, &[head, inner]) => {
+                        head == logic && workspace.heap.header(inner) == Header::HOLE
+                    }
+                    _ => false,
+                };
+                if is_on_it && workspace.is_ground(expression)? {
+                    parts
+                        .extend([workspace.heap.numbered_variable(variable)?, self.pattern(workspace, expression, 0)?]);
+                }
+            }
+        }
+        if parts.len() == 1 { Ok(pattern) } else { workspace.heap.apply(Symbol::WHERE, &parts) }
+    }
+
+    fn usage(&self, relation: Relation) -> Usage {
+        let known: Vec<_> = self.given.iter().map(|&(number, _)| number).collect();
+        let ordered =
+            self.links.iter().filter(|(logic, _)| relation != Relation::Match && !self.orderless.contains(logic));
+        let every_order = ordered.map(|(_, variable)| variable.number).collect();
+        Usage { bound: known.clone(), known, every_order, ..Usage::default() }
     }
 
     /// The subject, and the pattern with its constraint.
     fn problem(
         &mut self,
         workspace: &mut Workspace<'_>,
+        bindings: &Bindings,
         Constraint { relation, sides }: Constraint,
     ) -> Result<[TermId; 2]> {
         let sequence = |workspace: &mut Workspace<'_>| {
@@ -94,12 +113,11 @@ impl Translation {
             workspace.heap.apply(Symbol::SEQUENCE, &items)
         };
         let kind = match (relation, workspace.heap.args(sides[1])) {
-            (Relation::Pattern | Relation::Match, &[pattern, ref anonymous @ ..]) => {
-                self.anonymous.extend(anonymous);
-                self.permutes = relation == Relation::Pattern
-                    && workspace.has_unordered_symbols()
-                    && !workspace.heap.theories.variant.regroups();
-                return Ok([sequence(workspace)?, self.application(workspace, Symbol::SEQUENCE, pattern, 0)?]);
+            (Relation::Pattern | Relation::Match, &[pattern, ref noted @ ..]) => {
+                self.anonymous.extend(noted);
+                self.orderless.extend(noted.iter().flat_map(|&own| workspace.heap.args(own)));
+                let pattern = self.application(workspace, Symbol::SEQUENCE, pattern, 0)?;
+                return Ok([sequence(workspace)?, self.constrained(workspace, bindings, pattern)?]);
             }
             (Relation::SequenceIn, _) => VariableKind::Sequence,
             (Relation::ContextIn, _) => VariableKind::Context,
@@ -113,36 +131,25 @@ impl Translation {
             let mark = workspace.heap.constant(Symbol::FAILED)?;
             [workspace.plug(sides[0], mark)?, workspace.heap.apply(Symbol::APPLY, &[member, mark])?]
         };
-        let expression = self.pattern(workspace, sides[1], None, 0)?;
+        let expression = self.pattern(workspace, sides[1], 0)?;
         Ok([subject, workspace.heap.apply(Symbol::WHERE, &[pattern, member, expression])?])
     }
 }
 
 impl Solver<'_> {
     /// The equations that the frame's matcher comes to, as a list of constraints.
-    fn equations(&mut self, frame: Frame, links: &[Link]) -> Result<TermId> {
+    fn equations(&mut self, frame: Frame, links: &[(TermId, Variable)]) -> Result<TermId> {
         let mut equations = Vec::new();
-        for &Link { logic, variable, parent } in links {
+        for &(logic, variable) in links {
             let Some(value) = self.matcher.term_of(self.heap, self.meter, frame, variable)? else { continue };
-            let value = self.heap.intern(value)?;
-            let head = match parent.map(|parent| (parent, self.heap.variable(parent))) {
-                Some((_, Some(function))) if !function.is_anonymous => {
-                    self.matcher.term_of(self.heap, self.meter, frame, function)?
-                }
-                Some((constant, None)) => Some(constant),
-                _ => None,
-            };
             let heap = &mut *self.heap;
-            let (items, hole) = (heap.items(&value).to_vec(), heap.constant(Symbol::HOLE)?);
-            let head = head.filter(|&head| heap.theories.of(heap.header(head).symbol()).permutes());
-            let equation = match (variable.kind, head) {
-                (VariableKind::Individual, _) => Relation::Equal.of(logic, value),
-                (VariableKind::Function, _) => Relation::Terms.of(heap.apply(Symbol::APPLY, &[logic])?, value),
-                (VariableKind::Context, _) => Relation::Contexts.of(heap.apply(Symbol::APPLY, &[logic, hole])?, value),
-                (VariableKind::Sequence, Some(head)) => {
-                    Relation::Bags.of(heap.apply(Symbol::NIL, &[head, logic])?, heap.apply(Symbol::NIL, &items)?)
-                }
-                (VariableKind::Sequence, None) => {
+            let (value, hole) = (heap.intern(value)?, heap.constant(Symbol::HOLE)?);
+            let equation = match variable.kind {
+                VariableKind::Individual => Relation::Equal.of(logic, value),
+                VariableKind::Function => Relation::Terms.of(heap.apply(Symbol::APPLY, &[logic])?, value),
+                VariableKind::Context => Relation::Contexts.of(heap.apply(Symbol::APPLY, &[logic, hole])?, value),
+                VariableKind::Sequence => {
+                    let items = heap.items(&value).to_vec();
                     Relation::Sequences.of(heap.apply(Symbol::NIL, &[logic])?, heap.apply(Symbol::NIL, &items)?)
                 }
             };
@@ -155,10 +162,9 @@ impl Solver<'_> {
     /// terms, so the search is not kept. To start it again costs little, as each batch is larger than all before it.
     fn matchers_after(&mut self, problem: Constraint, given: usize) -> Result<(Vec<TermId>, bool)> {
         let (mut translation, problem) = (Translation::default(), self.current(problem)?);
-        let [subject, pattern] = self.in_workspace(|workspace| translation.problem(workspace, problem))?;
-        let known: Vec<_> = translation.given.iter().map(|&(number, _)| number).collect();
-        let pattern =
-            &Pattern::compile(&*self.heap, pattern, &Usage { bound: known.clone(), known, ..Usage::default() })?;
+        let [subject, pattern] =
+            self.with_bindings(|workspace, bindings| translation.problem(workspace, bindings, problem))?;
+        let pattern = &Pattern::compile(&*self.heap, pattern, &translation.usage(problem.relation))?;
         let Some(subject) = self.matcher.subject_for(self.heap, pattern, subject)? else {
             return Ok((Vec::new(), true));
         };

@@ -8,6 +8,7 @@
 //!   regular language of sorts. That of an individual variable has only words of one letter. The language of one without
 //!   a sort also has the letter for terms without a sort.
 
+mod counting;
 mod equation;
 mod hedges;
 mod matchers;
@@ -17,6 +18,8 @@ mod posting;
 mod problem;
 mod propagation;
 mod reduction;
+mod refutation;
+mod revisits;
 mod sorted;
 mod unification;
 mod unify;
@@ -25,7 +28,7 @@ mod witnesses;
 mod word;
 mod workspace;
 
-pub(crate) use propagation::Progress;
+pub(crate) use propagation::{Progress, Residual};
 
 use problem::{Item, Problem, Solution, Variable};
 use reduction::{Reduction, Verdict, reduce};

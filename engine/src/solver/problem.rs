@@ -41,7 +41,7 @@ impl Hash for Item {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Problem {
     /// Each variable's language.
     pub(super) variables: Vec<Language>,
@@ -55,6 +55,11 @@ pub(super) struct Problem {
 pub(super) struct Solution(pub(super) Vec<(Language, Option<Rc<[Item]>>)>);
 
 impl Solution {
+    /// Variables of these languages, all without values.
+    pub(super) fn unsolved(languages: Vec<Language>) -> Solution {
+        Solution(languages.into_iter().map(|language| (language, None)).collect())
+    }
+
     pub(super) fn language(&self, variable: Variable) -> Language {
         self.0[variable.0].0
     }

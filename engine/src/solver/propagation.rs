@@ -14,6 +14,14 @@ pub(crate) enum Progress {
     Split(Constraint, TermId),
 }
 
+/// What kind of constraint is left in an answer.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Residual {
+    Equation,
+    Membership,
+    Sort,
+}
+
 /// What one step on a constraint has come to.
 enum Step {
     Failed,
@@ -81,6 +89,21 @@ impl Solver<'_> {
         match constraint.relation {
             Relation::Equal => return self.unify(left, right).map(outcome),
             Relation::Unifier => return self.adopt(left).map(|()| Step::Done),
+            Relation::Unifiers if self.heap.arity(right) == 0 => {
+                let mut tasks = left;
+                let put_off = self.put_off_weakenings(&mut tasks)?;
+                if put_off.is_empty() {
+                    return Ok(Step::Split(constraint));
+                }
+                self.bindings.waiting.agenda.extend(put_off.into_iter().chain([Relation::Unifiers.of(tasks, right)]));
+                return Ok(Step::Done);
+            }
+            Relation::Sorted => {
+                let constraint = self.current(constraint)?;
+                if self.must_wait_for_sort(constraint.sides[0])? {
+                    return Ok(outcome(self.sort_term(right)?.is_some() && self.suspend(constraint)?));
+                }
+            }
             Relation::Matchers | Relation::Unifiers => return Ok(Step::Split(constraint)),
             Relation::Case => {
                 let case = self.heap.as_integer(right).map(|case| case as usize);
@@ -103,7 +126,7 @@ impl Solver<'_> {
             Verdict::Fails => Step::Failed,
             Verdict::Holds => Step::Done,
             Verdict::Binds([variable, value]) => self.bind_within_sort(variable, value).map(|()| Step::Done)?,
-            Verdict::Waits(constraint) => self.suspend(constraint).map(|()| Step::Done)?,
+            Verdict::Waits(constraint) => outcome(self.suspend(constraint)?),
             Verdict::Splits(cases) => {
                 Step::Split(Relation::Case.of(constraint.to_term(heap)?, heap.young_integer(cases as i64)?))
             }
@@ -132,25 +155,29 @@ impl Solver<'_> {
     }
 
     /// Puts a constraint on the waiting lists, unless it is there. Two memberships of one variable are intersected.
-    fn suspend(&mut self, constraint: Constraint) -> Result<()> {
+    /// Returns false if it is seen to have no solution.
+    fn suspend(&mut self, constraint: Constraint) -> Result<bool> {
         let variables = self.variables_of(&constraint.sides)?;
         let others: Vec<_> = variables.iter().take(1).flat_map(|&first| self.bindings.waiting.on(first)).collect();
         for (place, other) in others {
             if other == constraint {
-                return Ok(());
+                return Ok(true);
             }
             if let Some(both) = self.in_workspace(|workspace| intersect(workspace, other, constraint))? {
                 self.bindings.change(|waiting| waiting.retire(place));
                 self.bindings.waiting.agenda.push(both);
-                return Ok(());
+                return Ok(true);
             }
         }
+        if self.is_refuted(constraint, &variables)? {
+            return Ok(false);
+        }
         self.bindings.change(|waiting| waiting.add(constraint, variables.into_iter()));
-        Ok(())
+        Ok(true)
     }
 
     /// The constraints that wait, as two terms and what stands between them.
-    pub(crate) fn residue(&mut self) -> Result<Vec<([TermId; 2], bool)>> {
+    pub(crate) fn residue(&mut self) -> Result<Vec<([TermId; 2], Residual)>> {
         let mut residue = Vec::new();
         for Constraint { relation, mut sides } in self.bindings.waiting.all().collect::<Vec<_>>() {
             let [left, right] = sides.map(|side| self.heap.args(side).to_vec());
@@ -158,6 +185,9 @@ impl Solver<'_> {
             match relation {
                 Relation::Sequences => sides = [sequence(self.heap, &left)?, sequence(self.heap, &right)?],
                 Relation::SequenceIn => sides[0] = sequence(self.heap, &left)?,
+                Relation::Sorted => {
+                    sides = [sequence(self.heap, &left)?, self.sort_term(sides[1])?.unwrap_or(sides[1])]
+                }
                 Relation::Bags => {
                     let symbol = self.heap.header(left[0]).symbol();
                     sides = [self.heap.apply(symbol, &left[1..])?, self.heap.apply(symbol, &right)?];
@@ -172,7 +202,12 @@ impl Solver<'_> {
                 }
                 _ => {}
             }
-            residue.push((sides, matches!(relation, Relation::SequenceIn | Relation::ContextIn)));
+            let kind = match relation {
+                Relation::SequenceIn | Relation::ContextIn => Residual::Membership,
+                Relation::Sorted => Residual::Sort,
+                _ => Residual::Equation,
+            };
+            residue.push((sides, kind));
         }
         Ok(residue)
     }

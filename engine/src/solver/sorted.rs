@@ -2,11 +2,12 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::weakening::lowest_sorts;
 use super::workspace::Workspace;
 use super::{Item, Problem, Solution, Solver, Variable, solve};
 use crate::error::{Error, Result};
 use crate::regular::{Language, Regex};
-use crate::runtime::{Domain, Relation};
+use crate::runtime::{Constraint, Domain, Relation, unbound};
 use crate::sorts::{Sort, expression_term, read_expression, show_expression};
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
@@ -124,6 +125,62 @@ impl Solver<'_> {
         }
     }
 
+    /// A sort as a term that reads back. It is `None` if the sort has no sequence.
+    pub(super) fn sort_term(&mut self, sort: TermId) -> Result<Option<TermId>> {
+        let expression = self.language(sort).and_then(|language| self.expression(language))?;
+        expression.map(|own| expression_term(self.heap, &self.matcher.sorts.signature, &own)).transpose()
+    }
+
+    /// Whether the sorts of the variables in some interned terms cannot settle those of the terms, so that their values must.
+    pub(super) fn must_wait_for_sort(&mut self, terms: TermId) -> Result<bool> {
+        self.in_workspace(|workspace| {
+            let (mut pending, mut seen) = (workspace.heap.args(terms).to_vec(), HashSet::default());
+            while let Some(term) = pending.pop() {
+                if workspace.heap.arity(term) == 0 || !seen.insert(term) || workspace.is_ground(term)? {
+                    continue;
+                }
+                let Workspace { heap, matcher, languages, .. } = &*workspace;
+                let (symbol, args, signature) = (heap.header(term).symbol(), heap.args(term), &matcher.sorts.signature);
+                let is_one_term = |arg: TermId| heap.logic_kind(arg) != Some(VariableKind::Sequence);
+                let fewest = args.iter().filter(|&&arg| is_one_term(arg)).count();
+                let hides_sorts = |&arg: &TermId| {
+                    let others = fewest - usize::from(is_one_term(arg));
+                    heap.header(arg) == Header::LOGIC
+                        && signature.may_hide_sorts(symbol, others, languages, Domain::of(heap, arg).language)
+                };
+                let may_collapse = heap.theories.of(symbol).may_collapse() && fewest < 2;
+                if symbol == Symbol::APPLY
+                    || may_collapse
+                    || signature.is_searched(symbol)
+                    || args.iter().any(hides_sorts)
+                {
+                    return Ok(true);
+                }
+                pending.extend(args);
+            }
+            Ok(false)
+        })
+    }
+
+    /// Takes the weakenings that must wait out of a problem, and returns them as constraints of their own.
+    pub(super) fn put_off_weakenings(&mut self, tasks: &mut TermId) -> Result<Vec<Constraint>> {
+        let (all, mut kept, mut put_off) = (self.resolved(*tasks)?, Vec::new(), Vec::new());
+        for task in self.heap.args(all).to_vec() {
+            match self.heap.args(task).to_vec()[..] {
+                [terms, sort]
+                    if self.heap.header(sort).symbol() != Symbol::NIL && self.must_wait_for_sort(terms)? =>
+                {
+                    put_off.push(Relation::Sorted.of(terms, sort))
+                }
+                _ => kept.push(task),
+            }
+        }
+        if !put_off.is_empty() {
+            *tasks = self.heap.apply(Symbol::NIL, &kept)?;
+        }
+        Ok(put_off)
+    }
+
     /// The distinct solutions that so much effort finds, and whether they are all. Each is a term with an equation for each
     /// variable, `[]([](variable), [](value…))`.
     ///
@@ -228,13 +285,30 @@ fn give_sort(solver: &mut Solver<'_>, sort: Option<Regex<Sort>>, result: TermId)
     expression_term(solver.heap, &solver.matcher.sorts.signature, &sort).and_then(|sort| solver.unify(result, sort))
 }
 
-/// `$least_sort([](Term…), Sort)`.
+/// `$least_sort([](Term…), Sort)`. Each variable in the terms must have a sort.
 pub(super) fn least_sort(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
-    let terms = solver.ground(args[0]).map(|terms| solver.heap.args(terms).to_vec())?;
-    let sorts = terms.into_iter().map(|term| solver.matcher.sorts.of(solver.heap, term)).collect::<Result<Vec<_>>>()?;
-    let word =
-        (!sorts.contains(&Sort::NONE)).then(|| Regex::Concatenation(sorts.into_iter().map(Regex::Label).collect()));
-    give_sort(solver, word, args[1])
+    let (terms, mut translation) = (solver.resolved(args[0])?, Translation::default());
+    if solver.must_wait_for_sort(terms)? {
+        return Err(unbound());
+    }
+    let items = translation.items(solver, terms, 0)?;
+    if !translation.variables.iter().all(|&variable| Domain::of(solver.heap, variable).is_sorted()) {
+        return Err(unbound());
+    }
+    let solution = Solution::unsolved(translation.problem.variables);
+    let sort = |item: &Item| match *item {
+        Item::Variable(variable) => solver.expression(solution.language(variable)),
+        Item::Ground(term) => {
+            Ok(Some(solver.matcher.sorts.of(solver.heap, term)?).filter(|&sort| sort != Sort::NONE).map(Regex::Label))
+        }
+        Item::Application(..) => Ok(solver
+            .in_workspace(|workspace| lowest_sorts(workspace, &solution, item))?
+            .first()
+            .copied()
+            .map(Regex::Label)),
+    };
+    let word = items.iter().map(sort).collect::<Result<Option<Vec<_>>>>()?;
+    give_sort(solver, word.map(Regex::Concatenation), args[1])
 }
 
 pub(super) fn subsort_of(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {

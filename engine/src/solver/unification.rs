@@ -9,6 +9,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
+use super::counting::may_balance;
 use super::weakening::weaken;
 use super::workspace::Workspace;
 use super::{Item, Problem, Solution, Variable};
@@ -20,11 +21,11 @@ type Side = VecDeque<Item>;
 
 /// A node of the search.
 #[derive(Clone)]
-struct State {
-    solution: Solution,
+pub(super) struct State {
+    pub(super) solution: Solution,
     /// The next is last.
-    weakenings: Vec<(Rc<[Item]>, Language)>,
-    equations: Vec<[Side; 2]>,
+    pub(super) weakenings: Vec<(Rc<[Item]>, Language)>,
+    pub(super) equations: Vec<[Side; 2]>,
 }
 
 #[derive(Clone, Copy)]
@@ -43,9 +44,9 @@ enum Form {
     Stuck(Variable),
 }
 
-struct Search<'a, 'w> {
-    workspace: &'a mut Workspace<'w>,
-    queue: VecDeque<State>,
+pub(super) struct Search<'a, 'w> {
+    pub(super) workspace: &'a mut Workspace<'w>,
+    pub(super) queue: VecDeque<State>,
     bytes: usize,
 }
 
@@ -57,17 +58,13 @@ pub(super) fn solve(
     effort: usize,
     mut found: impl FnMut(&mut Workspace<'_>, &Solution) -> Result<()>,
 ) -> Result<bool> {
-    let solution = Solution(problem.variables.into_iter().map(|language| (language, None)).collect());
-    let weakenings = problem.weakenings.into_iter().rev().map(|(items, sort)| (items.into(), sort)).collect();
-    let equations = problem.equations.into_iter().map(|sides| sides.map(Side::from)).collect();
-    let mut search = Search { workspace, queue: VecDeque::new(), bytes: 0 };
-    search.offer(State { solution, weakenings, equations })?;
+    let mut search = Search::of(workspace, problem)?;
     for _ in 0..effort {
         let Some(state) = search.queue.pop_front() else { break };
         search.bytes -= state.bytes();
         search.advance(state)?.map_or(Ok(()), |solution| found(search.workspace, &solution))?;
     }
-    Ok(search.queue.is_empty())
+    search.is_hopeless(effort)
 }
 
 impl End {
@@ -110,7 +107,15 @@ impl State {
     }
 }
 
-impl Search<'_, '_> {
+impl<'a, 'w> Search<'a, 'w> {
+    pub(super) fn of(workspace: &'a mut Workspace<'w>, problem: Problem) -> Result<Search<'a, 'w>> {
+        let weakenings = problem.weakenings.into_iter().rev().map(|(items, sort)| (items.into(), sort)).collect();
+        let equations = problem.equations.into_iter().map(|sides| sides.map(Side::from)).collect();
+        let mut search = Search { workspace, queue: VecDeque::new(), bytes: 0 };
+        search.offer(State { solution: Solution::unsolved(problem.variables), weakenings, equations })?;
+        Ok(search)
+    }
+
     fn offer(&mut self, state: State) -> Result<()> {
         self.bytes += state.bytes();
         self.workspace.spend(state.bytes() / 128, 0)?;
@@ -119,7 +124,7 @@ impl Search<'_, '_> {
     }
 
     /// Goes on until the state is solved, fails, or branches.
-    fn advance(&mut self, mut state: State) -> Result<Option<Solution>> {
+    pub(super) fn advance(&mut self, mut state: State) -> Result<Option<Solution>> {
         let mut stuck = Vec::new();
         loop {
             if let Some((items, sort)) = state.weakenings.pop() {
@@ -150,6 +155,11 @@ impl Search<'_, '_> {
             }
             if !state.weakenings.is_empty() {
                 state.equations.extend(stuck.drain(..).rev().map(|(_, sides)| sides));
+            }
+        }
+        for (_, sides) in &mut stuck {
+            if !may_balance(self.workspace, &state.solution, sides.each_mut().map(|side| &*side.make_contiguous()))? {
+                return Ok(None);
             }
         }
         // An equation with a ground side has finitely many solutions, and they may decide the others.
@@ -196,7 +206,9 @@ impl Search<'_, '_> {
                     _ if a == b => {}
                     (_, _, Item::Ground(_), Item::Ground(_)) => return Ok(Form::Clash),
                     (Some((f, first)), Some((g, second)), ..) => {
-                        self.check_free(f).and_then(|()| self.check_free(g))?;
+                        let mut open =
+                            [(f, &a), (g, &b)].into_iter().filter(|(_, item)| matches!(item, Item::Application(..)));
+                        open.try_for_each(|(symbol, _)| self.check_free(symbol))?;
                         if f != g {
                             return Ok(Form::Clash);
                         }

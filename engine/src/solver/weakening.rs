@@ -35,6 +35,17 @@ pub(super) fn weaken(
     Weakening { workspace, solution, known: HashMap::default() }.sequence(items, sort, 0)
 }
 
+/// The lowest sorts that an application has whatever values its variables take (section 4.1).
+pub(super) fn lowest_sorts(
+    workspace: &mut Workspace<'_>,
+    solution: &Solution,
+    application: &Item,
+) -> Result<Vec<Sort>> {
+    let ways = Weakening { workspace, solution, known: HashMap::default() }.sorts_of(application, 0)?;
+    let sorts = ways.into_iter().filter(|(_, narrowing)| narrowing.is_empty()).map(|(sort, _)| sort);
+    Ok(workspace.matcher.sorts.signature.lowest(sorts))
+}
+
 impl Weakening<'_, '_> {
     fn sequence(&mut self, items: &[Item], sort: Language, depth: usize) -> Result<Vec<Narrowing>> {
         let (mut ways, mut items) = (vec![(Narrowing::new(), sort)], self.solution.expand(items).peekable());
@@ -98,9 +109,8 @@ impl Weakening<'_, '_> {
             return Ok(self.known[item].clone());
         };
         let (signature, mut found) = (self.workspace.matcher.sorts.signature.clone(), Vec::new());
-        for overload in signature.overloads(*symbol) {
-            let domain = signature.language(self.workspace.languages, overload.arguments.clone())?;
-            found.extend(self.sequence(args, domain, depth)?.into_iter().map(|narrowing| (overload.result, narrowing)));
+        for (result, domain) in signature.domains(*symbol, self.workspace.languages)? {
+            found.extend(self.sequence(args, domain, depth)?.into_iter().map(|narrowing| (result, narrowing)));
         }
         self.known.insert(item.clone(), found.clone());
         Ok(found)

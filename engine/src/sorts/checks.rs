@@ -13,13 +13,12 @@ fn word(letters: Vec<usize>) -> Regex<Sort> {
     Regex::Concatenation(letters.into_iter().map(|letter| Regex::Label(Sort(letter as u16))).collect())
 }
 
-/// From the sorts of a symbol's arguments to its least sort.
-pub(super) fn automaton(
+/// From the sorts of a symbol's arguments to the overloads that fit them.
+pub(super) fn fitting(
     signature: &Signature,
     languages: &mut Languages,
-    name: &str,
     overloads: &[Overload],
-) -> Result<Dfa<Sort>> {
+) -> Result<Dfa<Vec<usize>>> {
     let domains = overloads.iter().map(|overload| signature.language(languages, overload.arguments.clone()));
     let domains = domains.collect::<Result<Vec<_>>>()?;
     let step = |states: &Vec<usize>, letter| {
@@ -28,7 +27,17 @@ pub(super) fn automaton(
     let fitting = |states: Vec<usize>| {
         (0..states.len()).filter(|&at| languages.automaton(domains[at]).outputs[states[at]]).collect()
     };
-    let product: Dfa<Vec<usize>> = Dfa::explore(signature.letters(), vec![0; domains.len()], step, fitting)?;
+    Dfa::explore(signature.letters(), vec![0; domains.len()], step, fitting)
+}
+
+/// From the sorts of a symbol's arguments to its least sort.
+pub(super) fn automaton(
+    signature: &Signature,
+    languages: &mut Languages,
+    name: &str,
+    overloads: &[Overload],
+) -> Result<Dfa<Sort>> {
+    let product = fitting(signature, languages, overloads)?;
     let least = |fitting: &[usize]| {
         let results = || fitting.iter().map(|&at| overloads[at].result);
         results().find(|&low| results().all(|other| signature.is_below(low, other)))

@@ -6,7 +6,7 @@ use super::{Signature, Sort};
 use crate::error::{Error, ErrorKind, Result};
 use crate::regular::Regex;
 use crate::syntax::{Form, Syntax, describe, quoted, show_name};
-use crate::term::{Heap, Nodes, TermId};
+use crate::term::{Heap, Nodes, TermId, is_sign};
 
 /// Expressions are read by recursion.
 const DEEPEST: usize = 200;
@@ -118,8 +118,13 @@ pub(crate) fn show_expression(signature: &Signature, expression: &Regex<Sort>) -
             format!("({})", parts.iter().map(|part| show_expression(signature, part)).collect::<Vec<_>>().join(between))
         }
     };
-    let repeated =
-        |body: String, sign| if body.ends_with(['*', '+', '?']) { format!("({body}){sign}") } else { body + sign };
+    let repeated = |body: String, sign| {
+        if body.bytes().last().is_some_and(|last| is_sign(last) || last == b';') {
+            format!("({body}){sign}")
+        } else {
+            body + sign
+        }
+    };
     match expression {
         _ if let Some(body) = expression.starred() => repeated(show_expression(signature, body), "*"),
         Regex::Label(sort) => show_name(signature.name(*sort)),

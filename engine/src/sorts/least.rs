@@ -12,6 +12,9 @@ use crate::regular::{Automaton, Dfa, Regex, accepts};
 use crate::syntax::{TermText, describe};
 use crate::term::{BODY, Heap, Nodes, Note, Symbol, TermId};
 
+/// In the table, the sort of a node that needs a search, or lies above one. It is found only when it is asked for.
+const PENDING: Sort = Sort(u16::MAX);
+
 /// Each node's sort is found once. A young node keeps it as its [`Note`]. An interned node lies above its arguments, so those
 /// are found by one sweep upwards, and only as far as they are asked for.
 pub(crate) struct LeastSorts {
@@ -19,6 +22,8 @@ pub(crate) struct LeastSorts {
     /// No two nodes start within [`BODY`] words.
     table: Vec<Sort>,
     end: usize,
+    /// Whether the table may have [`PENDING`] in it.
+    has_searches: bool,
     /// The young nodes that wait for the sorts of their arguments.
     pending: Vec<TermId>,
     /// See [`Signature::least_sort_of_rope`].
@@ -34,7 +39,14 @@ impl Default for LeastSorts {
 
 impl LeastSorts {
     pub(crate) fn new(signature: Arc<Signature>) -> LeastSorts {
-        LeastSorts { signature, table: Vec::new(), end: 0, pending: Vec::new(), pieces: HashMap::default() }
+        LeastSorts {
+            has_searches: signature.has_searches(),
+            signature,
+            table: Vec::new(),
+            end: 0,
+            pending: Vec::new(),
+            pieces: HashMap::default(),
+        }
     }
 
     #[inline]
@@ -45,29 +57,32 @@ impl LeastSorts {
     /// For native code: the table of the interned nodes' sorts, and the first handle that it does not cover.
     #[inline]
     pub(crate) fn table(&self) -> (*const Sort, usize) {
-        (self.table.as_ptr(), self.end)
+        (self.table.as_ptr(), if self.has_searches { 0 } else { self.end })
     }
 
     #[inline]
     fn known(&self, heap: &Heap, term: TermId) -> Option<Sort> {
         match heap.settled(term) {
             young if heap.is_young(young) => heap.note(young).map(|note| Sort(note.0)),
-            interned => (interned.index() < self.end).then(|| self.get(interned)),
+            interned => (interned.index() < self.end).then(|| self.get(interned)).filter(|&sort| sort != PENDING),
         }
     }
 
     fn find(&mut self, heap: &mut Heap, root: TermId) -> Result<Sort> {
+        self.pending.clear();
         let mut next = Some(root);
-        while let Some(term) = next.map(|term| heap.settled(term)) {
+        while let Some(mut term) = next.map(|term| heap.settled(term)) {
+            // Only the pieces of an interned rope are known from one version to the next.
+            if heap.is_rope(term) {
+                term = heap.intern(term)?;
+            }
             if !heap.is_young(term) {
                 self.cover(heap, term);
-            } else if heap.is_rope(term) {
-                // Only the pieces of an interned rope are known from one version to the next.
-                let interned = heap.intern(term)?;
-                self.cover(heap, interned);
-            } else if heap.note(term).is_none() {
-                match self.signature.least_sort(heap, term, |arg| self.known(heap, arg)) {
-                    Some(sort) => heap.set_note(term, Note(sort.0)),
+            }
+            if self.known(heap, term).is_none() {
+                match self.of_node(heap, term)? {
+                    Some(sort) if heap.is_young(term) => heap.set_note(term, Note(sort.0)),
+                    Some(sort) => self.table[term.index() / BODY] = sort,
                     None => {
                         let mut pending = std::mem::take(&mut self.pending);
                         pending.push(term);
@@ -81,6 +96,17 @@ impl LeastSorts {
         Ok(self.known(heap, root).expect("it has been found"))
     }
 
+    /// `None` if the sort of an argument is not known yet.
+    #[inline]
+    fn of_node(&self, heap: &Heap, term: TermId) -> Result<Option<Sort>> {
+        let symbol = heap.header(term).symbol();
+        if !(self.has_searches && self.signature.is_searched(symbol)) {
+            return Ok(self.signature.least_sort(heap, term, |arg| self.known(heap, arg)));
+        }
+        let args: Option<Vec<_>> = heap.args(term).iter().map(|&arg| self.known(heap, arg)).collect();
+        args.map(|args| self.signature.search(symbol, &args)).transpose()
+    }
+
     #[inline]
     fn get(&self, term: TermId) -> Sort {
         self.table[term.index() / BODY]
@@ -91,9 +117,15 @@ impl LeastSorts {
         while self.end <= term.index() {
             let node = TermId(self.end as u32);
             let of_argument = |arg: TermId| self.table[arg.index() / BODY];
+            let is_put_off =
+                self.has_searches && (heap.is_rope(node) || self.signature.is_searched(heap.header(node).symbol()));
             self.table[self.end / BODY] = match heap.is_rope(node) {
+                _ if is_put_off => PENDING,
                 true => self.signature.least_sort_of_rope(heap, node, of_argument, &mut self.pieces),
-                false => self.signature.least_sort(heap, node, |arg| Some(of_argument(arg))).unwrap_or_default(),
+                false => self
+                    .signature
+                    .least_sort(heap, node, |arg| Some(of_argument(arg)).filter(|&sort| sort != PENDING))
+                    .unwrap_or(PENDING),
             };
             self.end += heap.size(node);
         }
@@ -136,6 +168,9 @@ impl Schema for &LeastSorts {
             return Some("has no sort: its symbol has no signature".to_owned());
         };
         let is_own = heap.args(term).iter().all(|&arg| self.get(arg) != Sort::NONE);
+        if is_own && self.signature.is_searched(heap.header(term).symbol()) {
+            return Some("has no sort: no order or grouping of its arguments fits the signature".to_owned());
+        }
         let automaton = is_own.then(|| operator.automaton.map(|&sort| sort != Sort::NONE))?;
         Some(format!("has no sort: {}", self.refusal(heap, &automaton, heap.args(term))))
     }

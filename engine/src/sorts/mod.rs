@@ -2,9 +2,12 @@
 //! and Matching"), and DTDs.
 
 mod checks;
+mod closure;
 mod dtd;
 mod expression;
 mod least;
+mod operator;
+mod regrouping;
 mod signature;
 mod validation;
 

@@ -4,11 +4,14 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
+use super::closure::Sorts;
+use super::operator::{Method, Operator};
+use super::regrouping::Regrouping;
 use crate::error::{Error, ErrorKind, Result};
 use crate::regular::{Dfa, Language, Languages, Regex};
-use crate::term::{Header, Heap, Nodes, Symbol, TermId};
+use crate::term::{Arrangement, Header, Heap, Nodes, Symbol, TermId};
 
-const MOST_SORTS: usize = 2048;
+pub(super) const MOST_SORTS: usize = 2048;
 
 /// A basic sort. It is also a letter of the languages that sort expressions stand for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -40,18 +43,10 @@ impl Sort {
 
 /// One `signature` directive.
 #[derive(Clone)]
-pub(crate) struct Overload {
-    pub(crate) arguments: Regex<Sort>,
-    pub(crate) result: Sort,
+pub(super) struct Overload {
+    pub(super) arguments: Regex<Sort>,
+    pub(super) result: Sort,
     pub(super) offset: usize,
-}
-
-#[derive(Clone)]
-pub(super) struct Operator {
-    pub(super) name: String,
-    pub(super) overloads: Vec<Overload>,
-    /// From the least sorts of the arguments to the term's: a state of the hedge automaton of section 3.
-    pub(super) automaton: Dfa<Sort>,
 }
 
 /// It is monotonic and preregular, so a term that has a sort has a least one.
@@ -60,7 +55,9 @@ pub(crate) struct Signature {
     names: Vec<String>,
     /// For each sort, which are above it or the same.
     above: Vec<Vec<bool>>,
-    operators: Vec<Operator>,
+    /// The sorts that stand for having all of several, which are the last.
+    meets: Vec<Sorts>,
+    pub(super) operators: Vec<Operator>,
     /// Each symbol's place among those, in the heaps of one program.
     places: Vec<Option<u32>>,
 }
@@ -79,7 +76,7 @@ impl Default for Signature {
         let names = ["no sort", "number", "integer", "float", "string"].map(str::to_owned).to_vec();
         let is_above = |low, high| low == high || (high == Sort::NUMBER && [Sort::INTEGER, Sort::FLOAT].contains(&low));
         let above = (0..5).map(|low| (0..5).map(|high| is_above(Sort(low), Sort(high))).collect()).collect();
-        Signature { names, above, operators: Vec::new(), places: Vec::new() }
+        Signature { names, above, meets: Vec::new(), operators: Vec::new(), places: Vec::new() }
     }
 }
 
@@ -112,6 +109,60 @@ impl Signature {
         self.above[low.letter()][high.letter()]
     }
 
+    /// Those of the sorts that have no other below them.
+    pub(crate) fn lowest(&self, sorts: impl IntoIterator<Item = Sort>) -> Sorts {
+        let all: BTreeSet<_> = sorts.into_iter().map(|sort| sort.0).collect();
+        let is_lowest = |&high: &Sort| all.iter().all(|&low| low == high.0 || !self.is_below(Sort(low), high));
+        all.iter().copied().map(Sort).filter(is_lowest).collect()
+    }
+
+    /// Whether a term with these lowest sorts has that one.
+    pub(super) fn has_sort(&self, lowest: &[Sort], sort: Sort) -> bool {
+        lowest.iter().any(|&own| self.is_below(own, sort))
+    }
+
+    /// The least sort of a term with these lowest ones, unless that has not been added.
+    pub(super) fn meet(&self, lowest: &[Sort]) -> Option<Sort> {
+        match *lowest {
+            [] => Some(Sort::NONE),
+            [only] => Some(only),
+            _ => self
+                .meets
+                .iter()
+                .position(|own| own == lowest)
+                .map(|at| Sort((self.letters() - self.meets.len() + at) as u16)),
+        }
+    }
+
+    /// Adds the sort of what has all these sorts, unless there is one.
+    pub(super) fn add_meet(&mut self, lowest: Sorts) -> Result<()> {
+        if self.meet(&lowest).is_some() {
+            return Ok(());
+        }
+        let (written, name) =
+            (self.letters() - self.meets.len(), lowest.iter().map(|&sort| self.name(sort)).collect::<Vec<_>>());
+        let new = self.add_sort(name.join(" & "))?;
+        for other in (0..new.0).map(Sort) {
+            let members =
+                other.letter().checked_sub(written).map_or(std::slice::from_ref(&other), |at| &self.meets[at]);
+            self.above[new.letter()][other.letter()] = members.iter().all(|&member| self.has_sort(&lowest, member));
+            self.above[other.letter()][new.letter()] = lowest.iter().all(|&member| self.is_below(other, member));
+        }
+        self.meets.push(lowest);
+        Ok(())
+    }
+
+    fn add_sort(&mut self, name: String) -> Result<Sort> {
+        let Signature { names, above, .. } = self;
+        if names.len() > MOST_SORTS {
+            return Err(Error::new(ErrorKind::Syntax, format!("a program may have at most {MOST_SORTS} sorts")));
+        }
+        above.iter_mut().for_each(|row| row.push(false));
+        above.push((0..=names.len()).map(|other| other == names.len()).collect());
+        names.push(name);
+        Ok(Sort(names.len() as u16 - 1))
+    }
+
     /// For each sort, whether it is one of these or below one.
     pub(crate) fn below(&self, sorts: &[Sort]) -> Box<[bool]> {
         self.above.iter().map(|above| sorts.iter().any(|sort| above[sort.letter()])).collect()
@@ -122,12 +173,73 @@ impl Signature {
         self.places.get(symbol.index())?.map(|place| &self.operators[place as usize])
     }
 
-    /// From the least sorts of a symbol's arguments to that of its term, if it has a signature.
+    /// From the least sorts of a symbol's arguments to that of its term, if it has a signature and its terms need no search.
     pub(crate) fn automaton(&self, symbol: Symbol) -> Option<&Dfa<Sort>> {
-        self.operator(symbol).map(|operator| &operator.automaton)
+        self.operator(symbol).filter(|_| !self.is_searched(symbol)).map(|operator| &operator.automaton)
     }
 
-    /// A node's least sort, unless that needs one of an argument which `of_argument` does not have.
+    /// Whether the sort of each of its terms takes a search through the orders and the groupings of the arguments.
+    #[inline]
+    pub(crate) fn is_searched(&self, symbol: Symbol) -> bool {
+        self.operator(symbol).is_some_and(|operator| matches!(operator.method, Method::Searched(_)))
+    }
+
+    pub(super) fn has_searches(&self) -> bool {
+        self.operators.iter().any(|operator| matches!(operator.method, Method::Searched(_)))
+    }
+
+    /// The least sort of a term whose arguments have these.
+    pub(super) fn search(&self, symbol: Symbol, args: &[Sort]) -> Result<Sort> {
+        let Some(Operator { name, arrangement, method: Method::Searched(automaton), .. }) = self.operator(symbol)
+        else {
+            unreachable!("the symbol's terms need a search")
+        };
+        let lowest = Regrouping { signature: self, name, automaton }.sorts(*arrangement, args)?;
+        Ok(self.meet(&lowest).expect("each set of its results has a sort"))
+    }
+
+    /// Whether a variable of this language, beside so many other arguments of the symbol, could take a group that adds more to the
+    /// term's sorts than the group's own sort shows.
+    pub(crate) fn may_hide_sorts(
+        &self,
+        symbol: Symbol,
+        others: usize,
+        languages: &Languages,
+        language: Language,
+    ) -> bool {
+        let groups = self
+            .operator(symbol)
+            .filter(|operator| operator.hides_sorts_beside >= Some(others))
+            .map(|operator| &operator.automaton.outputs);
+        groups.is_some_and(|sorts| sorts.iter().any(|sort| languages.has_letter(language, sort.letter())))
+    }
+
+    /// Sorts that a term of the symbol can have, each with the arguments that give it. Together they cover all its sorts.
+    pub(crate) fn domains(&self, symbol: Symbol, languages: &mut Languages) -> Result<Vec<(Sort, Language)>> {
+        let Some(Operator { name, overloads, automaton, method, .. }) = self.operator(symbol) else {
+            return Ok(Vec::new());
+        };
+        let is_meet = |sort: &&Sort| sort.letter() >= self.letters() - self.meets.len();
+        let mut results: BTreeSet<_> = automaton.outputs.iter().filter(is_meet).map(|sort| sort.0).collect();
+        let mut domains = Vec::new();
+        for overload in overloads {
+            match method {
+                Method::Written => {
+                    domains.push((overload.result, self.language(languages, overload.arguments.clone())?))
+                }
+                Method::Closed => _ = results.insert(overload.result.0),
+                Method::Searched(_) => {
+                    return Err(Error::eval(format!("the sort of a term of `{name}` is known only once it is ground")));
+                }
+            }
+        }
+        let domain = |result| (result, languages.of_automaton(&automaton.map(|&own| self.is_below(own, result))));
+        domains.extend(results.into_iter().map(Sort).map(domain));
+        Ok(domains)
+    }
+
+    /// A node's least sort, unless that needs one of an argument which `of_argument` does not have. The symbol's terms must
+    /// need no search.
     #[inline]
     pub(super) fn least_sort(
         &self,
@@ -165,6 +277,9 @@ impl Signature {
         let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else {
             return Some(Sort::of_leaf(header));
         };
+        if self.is_searched(header.symbol()) {
+            return None;
+        }
         let states = args.iter().fold(BTreeSet::from([0]), |states, sorts| {
             states
                 .iter()
@@ -177,7 +292,7 @@ impl Signature {
 
     /// Whether an application of the symbol to two or more arguments can have this sort, or one below it.
     pub(crate) fn may_group_below(&self, symbol: Symbol, sort: Sort) -> bool {
-        let Some(automaton) = self.automaton(symbol) else { return false };
+        let Some(automaton) = self.automaton(symbol) else { return self.is_searched(symbol) };
         let after_one: BTreeSet<_> = automaton.targets(0).collect();
         let mut pending: Vec<_> = after_one.into_iter().flat_map(|state| automaton.targets(state)).collect();
         let mut reached = BTreeSet::new();
@@ -191,10 +306,6 @@ impl Signature {
 
     pub(crate) fn has_operators(&self) -> bool {
         !self.operators.is_empty()
-    }
-
-    pub(crate) fn overloads(&self, symbol: Symbol) -> &[Overload] {
-        self.operator(symbol).map_or(&[], |operator| &operator.overloads)
     }
 
     /// Finds its symbols in a heap that is being loaded.
@@ -227,17 +338,7 @@ impl Signature {
 
 impl Declarations {
     pub(crate) fn sort(&mut self, name: &str) -> Result<Sort> {
-        if let Some(known) = self.signature.find(name) {
-            return Ok(known);
-        }
-        let Signature { names, above, .. } = &mut self.signature;
-        if names.len() > MOST_SORTS {
-            return Err(Error::new(ErrorKind::Syntax, format!("a program may have at most {MOST_SORTS} sorts")));
-        }
-        above.iter_mut().for_each(|row| row.push(false));
-        above.push((0..=names.len()).map(|other| other == names.len()).collect());
-        names.push(name.to_owned());
-        Ok(Sort(names.len() as u16 - 1))
+        self.signature.find(name).map_or_else(|| self.signature.add_sort(name.to_owned()), Ok)
     }
 
     pub(crate) fn subsort(&mut self, low: Sort, high: Sort) -> Result<()> {
@@ -267,7 +368,7 @@ impl Declarations {
     }
 
     /// A symbol that fails its checks is left out, and has an error.
-    pub(crate) fn finish(self, errors: &mut Vec<Error>) -> Signature {
+    pub(crate) fn finish(self, arrangement: impl Fn(&str) -> Arrangement, errors: &mut Vec<Error>) -> Signature {
         let Declarations { mut signature, mut overloads, .. } = self;
         overloads.sort_by(|a, b| a.0.cmp(&b.0));
         let mut languages = None;
@@ -276,9 +377,23 @@ impl Declarations {
             let (name, overloads): (_, Vec<_>) =
                 (own[0].0.clone(), own.iter().map(|(_, overload)| overload.clone()).collect());
             match super::checks::automaton(&signature, languages, &name, &overloads) {
-                Ok(automaton) => signature.operators.push(Operator { name, overloads, automaton }),
+                Ok(automaton) => {
+                    let (arrangement, method) = (arrangement(&name), Method::Written);
+                    signature.operators.push(Operator {
+                        name,
+                        overloads,
+                        arrangement,
+                        automaton,
+                        method,
+                        hides_sorts_beside: None,
+                    })
+                }
                 Err(error) => errors.push(error.at(overloads[0].offset)),
             }
+        }
+        if let Err(error) = signature.close() {
+            errors.push(error);
+            signature.operators.clear();
         }
         signature
     }

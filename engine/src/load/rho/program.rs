@@ -12,7 +12,7 @@ use crate::load::loader::{Lines, Loader};
 use crate::load::{Input, Loaded, Purpose};
 use crate::rules::Origin;
 use crate::sorts::Declarations;
-use crate::syntax::{Clauses, Form, Reading, Syntax, Tree};
+use crate::syntax::{Clauses, Form, Reading, Syntax, Tree, Vocabulary};
 use crate::term::{Number, VariableKind};
 
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
@@ -50,7 +50,7 @@ pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<
         findings.classes =
             modes.classify(clauses.iter().map(|&(_, clause)| clause), &is_unordered, &mut findings.suspicions);
     }
-    loader.signature = sorts.finish(&mut loader.findings.errors);
+    loader.signature = sorts.finish(|name| loader.heap.theory(name).arrangement(), &mut loader.findings.errors);
     loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
     let mut lines = Lines::new(&source.text);
     for (syntax, clause) in clauses {

@@ -109,19 +109,24 @@ impl Lowering<'_> {
             ("unify" | "weaken" | ":", &[first, second]) => {
                 let first = self.side(first)?;
                 tasks.push([first, if name == "unify" { self.side(second) } else { self.sort_argument(second) }?]);
-                let mut tasks =
-                    tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
-                let anonymous = self.anonymous_variables(&tasks).and_then(|all| self.heap.apply(Symbol::NIL, &all))?;
-                tasks.push(self.heap.apply(Symbol::NIL, &[anonymous])?);
-                let sides = [self.heap.apply(Symbol::NIL, &tasks)?, self.heap.constant(Symbol::NIL)?];
-                return self.post(Relation::Unifiers, sides, site);
+                return self.sorted_problem(&tasks, site);
             }
+            ("least_sort", &[terms, sort]) => ("$least_sort", vec![self.side(terms)?, self.sort_argument(sort)?]),
             _ if let Some(list) = list => return Err(list.error(format!("`{name}` takes no `where`"))),
             ("in", &[member, expression]) => return self.membership([member, expression], site),
-            ("least_sort", &[terms, sort]) => ("$least_sort", vec![self.side(terms)?, self.sort_argument(sort)?]),
             _ => (name, operands.iter().map(|&sort| self.sort_argument(sort)).collect::<Result<_>>()?),
         };
         let goal = self.heap.symbol(name).and_then(|symbol| self.heap.apply(symbol, &args))?;
-        Ok(Condition::Call { goal, site })
+        let call = Condition::Call { goal, site };
+        Ok(if tasks.is_empty() { call } else { Condition::Limit(None, vec![self.sorted_problem(&tasks, site)?, call]) })
+    }
+
+    /// Each task is two sequences to unify, or one and its sort.
+    fn sorted_problem(&mut self, tasks: &[[TermId; 2]], site: usize) -> Result<Condition> {
+        let mut tasks = tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
+        let anonymous = self.anonymous_variables(&tasks).and_then(|all| self.heap.apply(Symbol::NIL, &all))?;
+        tasks.push(self.heap.apply(Symbol::NIL, &[anonymous])?);
+        let sides = [self.heap.apply(Symbol::NIL, &tasks)?, self.heap.constant(Symbol::NIL)?];
+        self.post(Relation::Unifiers, sides, site)
     }
 }

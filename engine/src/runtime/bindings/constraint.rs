@@ -14,7 +14,8 @@ pub(crate) enum Relation {
     Contexts,
     /// Two sequences in any order. The first has the commutative symbol before its terms.
     Bags,
-    /// A sequence, and `[](sequence, variable…)`. The two are equal, and the variables are anonymous.
+    /// A sequence, and `[](sequence, variable…)`. The two are equal, and the variables are anonymous. One that is given as
+    /// `[](variable)` is not, but the order of its terms is never looked at.
     Pattern,
     /// As `Pattern`, with a ground sequence. A sequence variable under a commutative symbol takes only one order.
     Match,

@@ -1,0 +1,56 @@
+//! Refutes an equation between sequences by counting: both sides must be equally long, and have each head equally often.
+
+use foldhash::{HashMap, HashSet};
+use num_integer::Integer;
+
+use super::workspace::Workspace;
+use super::{Item, Solution, Variable};
+use crate::error::Result;
+use crate::regular::Language;
+use crate::term::{Nodes, Symbol, TermId};
+
+/// Terms of two kinds are never equal.
+#[derive(PartialEq, Eq, Hash)]
+enum Kind {
+    Ground(TermId),
+    Head(Symbol),
+}
+
+/// False only if no natural numbers, each times its factor, add up to the total.
+fn may_add_up(factors: &[i64], total: i64) -> bool {
+    let divisor = factors.iter().fold(0, |divisor, factor| divisor.gcd(factor));
+    total == 0 || (factors.iter().any(|factor| factor.signum() == total.signum()) && total % divisor == 0)
+}
+
+/// False only if no values of the variables give the two sides the same terms, in whatever order.
+pub(super) fn may_balance(workspace: &mut Workspace<'_>, solution: &Solution, sides: [&[Item]; 2]) -> Result<bool> {
+    let items =
+        || [1, -1].into_iter().zip(sides).flat_map(|(sign, side)| solution.expand(side).map(move |item| (sign, item)));
+    let open: HashSet<_> = items()
+        .filter_map(|(_, item)| if let Item::Application(symbol, _) = *item { Some(symbol) } else { None })
+        .collect();
+    // How much more often each variable is on the first side, and each kind of term on the second.
+    let (mut variables, mut kinds) = (HashMap::<Variable, i64>::default(), HashMap::<Kind, i64>::default());
+    for (sign, item) in items() {
+        workspace.spend(1, 0)?;
+        match *item {
+            Item::Variable(variable) => *variables.entry(variable).or_default() += sign,
+            Item::Application(symbol, _) => *kinds.entry(Kind::Head(symbol)).or_default() -= sign,
+            Item::Ground(term) => {
+                let symbol = workspace.heap.header(term).symbol();
+                *kinds
+                    .entry(if open.contains(&symbol) { Kind::Head(symbol) } else { Kind::Ground(term) })
+                    .or_default() -= sign
+            }
+        }
+    }
+    let (mut length, mut stretching) = (kinds.values().sum::<i64>(), Vec::new());
+    for (&variable, &factor) in &variables {
+        let language = solution.language(variable);
+        let may_be_empty = workspace.languages.has_unit(language);
+        length -= if may_be_empty { 0 } else { factor };
+        stretching.extend((!workspace.languages.is_within(language, Language::LETTER)?).then_some(factor));
+    }
+    let factors: Vec<_> = variables.into_values().collect();
+    Ok(may_add_up(&stretching, length) && kinds.into_values().all(|count| may_add_up(&factors, count)))
+}

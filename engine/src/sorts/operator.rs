@@ -1,0 +1,96 @@
+//! A symbol's overloads as one function from its arguments' sorts to its own, modulo its theory.
+
+use std::collections::BTreeSet;
+
+use super::closure::{Closure, Sorts};
+use super::signature::Overload;
+use super::{Signature, Sort, checks};
+use crate::error::Result;
+use crate::regular::{Dfa, Languages};
+use crate::term::Arrangement;
+
+#[derive(Clone)]
+pub(super) struct Operator {
+    pub(super) name: String,
+    pub(super) overloads: Vec<Overload>,
+    pub(super) arrangement: Arrangement,
+    /// From the least sorts of the arguments to the term's: a state of the hedge automaton of section 3.
+    pub(super) automaton: Dfa<Sort>,
+    pub(super) method: Method,
+    /// See [`Closure::hides_sorts_beside`].
+    pub(super) hides_sorts_beside: Option<usize>,
+}
+
+/// How the automaton stands to the overloads.
+#[derive(Clone)]
+pub(super) enum Method {
+    /// It is just what they say, and the theory adds nothing.
+    Written,
+    /// It has the other orders and groupings too.
+    Closed,
+    /// It takes the arguments as they stand, so each term needs a search. That runs this one, which gives all the lowest sorts.
+    Searched(Dfa<Sorts>),
+}
+
+impl Operator {
+    /// The automaton that gives all the lowest sorts, and how it stands to the overloads.
+    fn build(&self, signature: &Signature, languages: &mut Languages) -> Result<(Dfa<Sorts>, Method)> {
+        let fitting = checks::fitting(signature, languages, &self.overloads)?;
+        let written = fitting.map(|own| signature.lowest(own.iter().map(|&at| self.overloads[at].result))).minimal(0);
+        Ok(match (Closure { signature, overloads: &self.overloads }).automaton(&written, self.arrangement) {
+            Some(closed) if closed == written => (written, Method::Written),
+            Some(closed) => (closed, Method::Closed),
+            None => (written.clone(), Method::Searched(written)),
+        })
+    }
+
+    /// Each set of lowest sorts that a term of it may have.
+    fn possible(&self, signature: &Signature, (automaton, method): &(Dfa<Sorts>, Method)) -> Vec<Sorts> {
+        let mut sets = automaton.outputs.clone();
+        if let Method::Searched(_) = method {
+            for result in BTreeSet::from_iter(self.overloads.iter().map(|overload| overload.result.0)) {
+                let with: Vec<_> =
+                    sets.iter().map(|set| signature.lowest(set.iter().copied().chain([Sort(result)]))).collect();
+                for set in with {
+                    sets.extend((sets.len() <= super::signature::MOST_SORTS && !sets.contains(&set)).then_some(set));
+                }
+            }
+        }
+        sets
+    }
+}
+
+impl Signature {
+    /// Makes the automata hold modulo the theories. A term may then have several sorts of which none is the least. Each such
+    /// set gets a new sort below it, which is a new letter for all the automata.
+    pub(super) fn close(&mut self) -> Result<()> {
+        let (written, mut is_stale) = (self.letters(), true);
+        while std::mem::take(&mut is_stale) {
+            let (letters, mut languages, mut built) = (self.letters(), Languages::new(self.letters()), Vec::new());
+            for (place, operator) in self.operators.iter().enumerate() {
+                if operator.arrangement != Arrangement::default() || letters > written {
+                    built.push((
+                        place,
+                        operator.build(self, &mut languages).map_err(|error| error.at(operator.overloads[0].offset))?,
+                    ));
+                }
+            }
+            for (place, own) in &built {
+                let offset = self.operators[*place].overloads[0].offset;
+                for sorts in self.operators[*place].possible(self, own) {
+                    self.add_meet(sorts).map_err(|error| error.at(offset))?;
+                }
+            }
+            is_stale = self.letters() > letters;
+            for (place, (automaton, method)) in built.into_iter().filter(|_| !is_stale) {
+                let closure = Closure { signature: self, overloads: &[] };
+                let groups = self.operators[place].arrangement.flattens && !matches!(method, Method::Searched(_));
+                let beside = groups.then(|| closure.hides_sorts_beside(&automaton)).flatten();
+                let automaton = automaton.map(|sorts| self.meet(sorts).unwrap_or_default());
+                let operator = &mut self.operators[place];
+                (operator.automaton, operator.method, operator.hides_sorts_beside) = (automaton, method, beside);
+            }
+        }
+        Ok(())
+    }
+}

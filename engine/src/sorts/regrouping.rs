@@ -1,0 +1,148 @@
+//! The sorts of one term of a symbol that has no automaton modulo its theory, by a search through the orders and the groupings of
+//! its arguments.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::closure::Sorts;
+use super::{Signature, Sort};
+use crate::error::{Error, Result};
+use crate::regular::{ClassAutomaton, Dfa, has_order};
+use crate::term::Arrangement;
+
+/// The search is outside the budgets, so it has a limit of its own.
+const MOST_WORK: usize = 1 << 24;
+
+pub(super) struct Regrouping<'a> {
+    pub(super) signature: &'a Signature,
+    pub(super) name: &'a str,
+    /// For the arguments as they stand.
+    pub(super) automaton: &'a Dfa<Sorts>,
+}
+
+/// The search for an order that has one sort.
+struct Orders<'a> {
+    regrouping: &'a Regrouping<'a>,
+    classes: &'a [Sort],
+    wanted: Sort,
+    is_live: Vec<bool>,
+}
+
+impl ClassAutomaton for Orders<'_> {
+    type State = usize;
+
+    fn accepts(&self, &state: &usize) -> bool {
+        self.regrouping.signature.has_sort(&self.regrouping.automaton.outputs[state], self.wanted)
+    }
+
+    fn step(&mut self, &state: &usize, class: usize) -> Result<Option<usize>> {
+        Ok(Some(self.regrouping.automaton.step(state, self.classes[class].letter())).filter(|&next| self.is_live[next]))
+    }
+
+    fn spend(&mut self, bytes: usize) -> Result<()> {
+        self.regrouping.check(bytes / 4)
+    }
+}
+
+/// The states that some of the arguments lead to, and the sorts that they can have as one argument.
+#[derive(Clone, Default)]
+struct Part {
+    states: BTreeSet<usize>,
+    sorts: Sorts,
+}
+
+impl Regrouping<'_> {
+    fn check(&self, work: usize) -> Result<()> {
+        match work {
+            ..=MOST_WORK => Ok(()),
+            _ => Err(Error::budget(format!(
+                "a term of `{}` has too many arguments to find its sort modulo the theory",
+                self.name
+            ))),
+        }
+    }
+
+    pub(super) fn sorts(&self, arrangement: Arrangement, args: &[Sort]) -> Result<Sorts> {
+        let mut counts = BTreeMap::<u16, usize>::new();
+        args.iter().for_each(|sort| *counts.entry(sort.0).or_default() += 1);
+        let (classes, counts): (Vec<_>, Vec<_>) = counts.into_iter().map(|(sort, count)| (Sort(sort), count)).unzip();
+        let whole = match arrangement {
+            Arrangement { flattens: false, .. } => return self.of_orders(&classes, &counts),
+            Arrangement { permutes: false, .. } => self.of_list(args)?,
+            _ => self.of_bag(&classes, &counts)?,
+        };
+        Ok(self.outputs(&whole.states))
+    }
+
+    fn outputs(&self, states: &BTreeSet<usize>) -> Sorts {
+        self.signature.lowest(states.iter().flat_map(|&state| self.automaton.outputs[state].iter().copied()))
+    }
+
+    fn of_orders(&self, classes: &[Sort], counts: &[usize]) -> Result<Sorts> {
+        let (results, mut sorts) =
+            (BTreeSet::from_iter(self.automaton.outputs.iter().flatten().map(|sort| sort.0)), Vec::new());
+        for wanted in results.into_iter().map(Sort) {
+            let is_live = self.automaton.map(|own| self.signature.has_sort(own, wanted)).live_states();
+            sorts.extend(
+                has_order(&mut Orders { regrouping: self, classes, wanted, is_live }, 0, counts)?.then_some(wanted),
+            );
+        }
+        Ok(self.signature.lowest(sorts))
+    }
+
+    fn after<'s>(&'s self, first: &'s Part, last: &'s Part) -> impl Iterator<Item = usize> + 's {
+        first
+            .states
+            .iter()
+            .flat_map(move |&state| last.sorts.iter().map(move |sort| self.automaton.step(state, sort.letter())))
+    }
+
+    /// Adds the groupings in which all of a part is one argument, or an empty group is. `own` is its sort if it is one argument,
+    /// and `empty` the part without arguments, unless this is that.
+    fn finished(&self, states: BTreeSet<usize>, own: Option<Sort>, empty: Option<&Part>) -> Part {
+        let mut part = Part { states, sorts: Vec::new() };
+        loop {
+            part.sorts = self.signature.lowest(self.outputs(&part.states).into_iter().chain(own));
+            let (empty, before) = (empty.unwrap_or(&part), part.states.len());
+            let more: Vec<_> = self.after(empty, &part).chain(self.after(&part, empty)).collect();
+            part.states.extend(more);
+            if part.states.len() == before {
+                return part;
+            }
+        }
+    }
+
+    /// The algorithm of Cocke, Younger and Kasami.
+    fn of_list(&self, args: &[Sort]) -> Result<Part> {
+        self.check(args.len().saturating_pow(3) / 6)?;
+        let empty = self.finished(BTreeSet::from([0]), None, None);
+        // By their lengths and then by their starts.
+        let mut parts = vec![vec![empty.clone()]];
+        for len in 1..=args.len() {
+            let part = |start: usize| {
+                let states =
+                    (1..len).flat_map(|first| self.after(&parts[first][start], &parts[len - first][start + first]));
+                self.finished(states.collect(), (len == 1).then(|| args[start]), Some(&empty))
+            };
+            parts.push((0..=args.len() - len).map(part).collect());
+        }
+        Ok(parts.swap_remove(args.len()).swap_remove(0))
+    }
+
+    /// The same over sub-multisets, each numbered by its counts as digits.
+    fn of_bag(&self, classes: &[Sort], counts: &[usize]) -> Result<Part> {
+        let total = counts.iter().fold(1usize, |total, count| total.saturating_mul(count + 1));
+        self.check(total.saturating_mul(total) / 2)?;
+        let digits = |number: usize| {
+            counts.iter().scan(number, |rest, count| Some(std::mem::replace(rest, *rest / (count + 1)) % (count + 1)))
+        };
+        let mut parts = vec![self.finished(BTreeSet::from([0]), None, None)];
+        for number in 1..total {
+            let is_within = |first: &usize| digits(*first).zip(digits(number)).all(|(part, whole)| part <= whole);
+            let states =
+                (1..number).filter(is_within).flat_map(|first| self.after(&parts[first], &parts[number - first]));
+            let own = digits(number).position(|digit| digit > 0).filter(|_| digits(number).sum::<usize>() == 1);
+            parts.push(self.finished(states.collect(), own.map(|class| classes[class]), Some(&parts[0])));
+        }
+        Ok(parts.swap_remove(total - 1))
+    }
+}
