@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use super::Style;
 use super::literal::write_quoted;
 use super::print::{write_leaf, write_name};
+use super::{Operators, Style};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
@@ -45,13 +45,16 @@ fn separated(args: &[TermId], [open, separator, close]: [&'static str; 3]) -> Ve
 }
 
 /// A postfix operator is read as one only where its operand is a whole term that is no operator itself.
-fn repeated(heap: &Heap, body: TermId, operator: &'static str) -> Vec<Piece> {
+fn repeated(heap: &Heap, operators: &Operators, body: TermId, operator: &'static str) -> Vec<Piece> {
     let symbol = heap.header(body).symbol();
     let is_closed = match symbol {
         Symbol::CHOICE => heap.arity(body) > 1 && !is_optional(heap, heap.args(body)),
         Symbol::CONCATENATION => heap.arity(body) != 1,
         Symbol::STAR | Symbol::PLUS => false,
-        _ => symbol.is_reserved() || heap.arity(body) > 0 || heap.name(symbol).chars().all(char::is_alphanumeric),
+        _ if symbol.is_reserved() || heap.arity(body) > 0 => true,
+        _ => {
+            heap.name(symbol).chars().all(char::is_alphanumeric) && operators.roles(heap.name(symbol)).prefix.is_none()
+        }
     };
     let brackets = if is_closed { ["", "", ""] } else { ["(", "", ")"] };
     separated(&[body], brackets).into_iter().chain([Piece::Text(operator)]).collect()
@@ -61,7 +64,7 @@ fn is_optional(heap: &Heap, choices: &[TermId]) -> bool {
     matches!(*choices, [unit, _] if [Header::HOLE, Header::new(Symbol::CONCATENATION, 0)].contains(&heap.header(unit)))
 }
 
-fn pieces(heap: &Heap, term: TermId, text: &mut Vec<u8>) -> Vec<Piece> {
+fn pieces(heap: &Heap, operators: &Operators, term: TermId, text: &mut Vec<u8>) -> Vec<Piece> {
     let (header, args) = (heap.header(term), heap.args(term));
     match (header.symbol(), args) {
         _ if let Some(variable) = heap.variable(term) => {
@@ -75,16 +78,18 @@ fn pieces(heap: &Heap, term: TermId, text: &mut Vec<u8>) -> Vec<Piece> {
         }
         (Symbol::CONCATENATION, _) => separated(args, ["(", ",", ")"]),
         (Symbol::CHOICE, []) => vec![Piece::Text("nonempty(eps)")],
-        (Symbol::CHOICE, _) if is_optional(heap, args) => repeated(heap, args[1], "?"),
+        (Symbol::CHOICE, _) if is_optional(heap, args) => repeated(heap, operators, args[1], "?"),
         (Symbol::CHOICE, _) => separated(args, ["(", "|", ")"]),
-        (Symbol::STAR, &[body]) => repeated(heap, body, "*"),
-        (Symbol::PLUS, &[body]) => repeated(heap, body, "+"),
+        (Symbol::STAR, &[body]) => repeated(heap, operators, body, "*"),
+        (Symbol::PLUS, &[body]) => repeated(heap, operators, body, "+"),
         (Symbol::NONEMPTY, _) => separated(args, ["nonempty(", ",", ")"]),
         (symbol @ (Symbol::APPLY | Symbol::UNORDERED), [head, args @ ..]) => {
             let brackets = if symbol == Symbol::APPLY { ["(", ",", ")"] } else { ["{", ",", "}"] };
             [Piece::Term(*head)].into_iter().chain(separated(args, brackets)).collect()
         }
-        _ if header == Header::CONS => separated(args, ["[", "|", "]"]),
+        _ if header == Header::CONS && args.iter().all(|&arg| heap.is_one_term(arg)) => {
+            separated(args, ["[", "|", "]"])
+        }
         (symbol, _) => {
             match REGULAR_OPERATORS.iter().any(|&(name, _)| name == heap.name(symbol)) {
                 true => write_quoted(heap.name(symbol), '\'', text),
@@ -95,7 +100,13 @@ fn pieces(heap: &Heap, term: TermId, text: &mut Vec<u8>) -> Vec<Piece> {
     }
 }
 
-pub(crate) fn write_expression(heap: &Heap, term: TermId, budget: &Budget, out: &mut dyn Write) -> Result<()> {
+pub(crate) fn write_expression(
+    heap: &Heap,
+    operators: &Operators,
+    term: TermId,
+    budget: &Budget,
+    out: &mut dyn Write,
+) -> Result<()> {
     let (mut pending, mut text) = (vec![Piece::Term(term)], Vec::new());
     while let Some(piece) = pending.pop() {
         match piece {
@@ -103,7 +114,7 @@ pub(crate) fn write_expression(heap: &Heap, term: TermId, budget: &Budget, out: 
             Piece::Term(leaf) if heap.header(leaf).is_leaf() && heap.variable(leaf).is_none() => {
                 write_leaf(heap, leaf, budget, &mut text)?;
             }
-            Piece::Term(term) => pending.extend(pieces(heap, term, &mut text).into_iter().rev()),
+            Piece::Term(term) => pending.extend(pieces(heap, operators, term, &mut text).into_iter().rev()),
         }
         if text.len() >= 1 << 16 {
             out.write_all(&std::mem::take(&mut text))?;

@@ -40,6 +40,20 @@ pub(super) fn variable_kind(name: &str, has_arguments: bool) -> Option<VariableK
     }
 }
 
+/// What stands in the first parentheses from an offset on, in a text that has been parsed.
+pub(crate) fn bracketed(text: &str, offset: usize) -> &str {
+    let (mut lexer, mut open) = (Lexer { position: offset, ..Lexer::new(text) }, Vec::new());
+    while let Some(token) = lexer.next().ok().filter(|token| token.kind != Kind::End) {
+        match token.kind {
+            Kind::Punctuation(b'(') => open.push(token.end),
+            Kind::Punctuation(b')') if let [start] = open[..] => return text[start..token.start].trim(),
+            Kind::Punctuation(b')') => _ = open.pop(),
+            _ => {}
+        }
+    }
+    ""
+}
+
 #[derive(Clone)]
 pub(super) struct Lexer<'a> {
     pub(super) text: &'a str,

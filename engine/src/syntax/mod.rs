@@ -24,6 +24,7 @@ pub(crate) use document::{
 };
 pub use encoding::{TextReader, read_text};
 pub(crate) use expression::{REGULAR_OPERATORS, write_expression};
+pub(crate) use lexer::bracketed;
 pub(crate) use literal::{number_end, quoted_end, read_number, write_quoted};
 pub(crate) use operators::Operators;
 pub(crate) use parser::Brackets;

@@ -4,10 +4,10 @@ use std::io::Write;
 
 use super::Style;
 use super::operators::{Operator, Operators};
-use super::print::{write_leaf, write_name};
+use super::print::{is_list_cell, write_leaf, write_name};
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId, View};
+use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId};
 
 const WIDTH: usize = 80;
 /// Deeper levels share a margin, or a deep term's text would grow with the square of its depth.
@@ -121,7 +121,7 @@ impl Layout<'_> {
     /// A term's arguments, or a list's elements.
     fn items(&self, term: TermId) -> impl Iterator<Item = TermId> + use<'_> {
         let heap = self.heap;
-        let cell = move |term| (heap.header(term) == Header::CONS).then(|| heap.args(term));
+        let cell = move |term| is_list_cell(heap, term).then(|| heap.args(term));
         let elements = std::iter::successors(cell(term), move |args| cell(args[1])).map(|args| args[0]);
         elements.chain(if cell(term).is_some() { &[] } else { heap.args(term) }.iter().copied())
     }
@@ -130,14 +130,10 @@ impl Layout<'_> {
         let (symbol, args) = (self.heap.header(term).symbol(), self.heap.args(term));
         let roles = self.operators.roles(self.heap.name(symbol));
         // An answer's sequence variable is one operand only between brackets, unless the symbol is associative.
-        let is_sequence_variable = |&arg: &TermId| {
-            self.heap.header(arg) == Header::NAME
-                && matches!(self.heap.view(arg), View::String(name) if name.starts_with("s_"))
-        };
         let is_bare = self.heap.spelling(symbol) == Spelling::Bare
             && (!roles.is_operator()
                 || self.heap.theories.of(symbol).flattens()
-                || !args.iter().any(is_sequence_variable));
+                || !args.iter().any(|&arg| self.heap.is_sequence_name(arg)));
         match (args, roles.infix, roles.prefix) {
             // As an operand, the name of an operator could be taken for that operator.
             ([], ..) if roles.is_operator() && !matches!(priority, ARGUMENT | WHOLE) => {
@@ -150,7 +146,7 @@ impl Layout<'_> {
                 self.pieces.push(Piece::Term(right, operand_priority(operator.right), margin));
                 // A left operand that is open to the right at this priority would take the operator in.
                 let inner = self.operators.roles(self.heap.name(self.heap.header(left).symbol()));
-                let inner = if self.heap.arity(left) == 2 { inner.infix } else { inner.prefix };
+                let inner = if self.heap.arity(left) >= 2 { inner.infix } else { inner.prefix };
                 let limit = if inner.is_some_and(|inner| inner.right == operator.priority) {
                     operator.priority - 1
                 } else {
@@ -210,7 +206,7 @@ impl Layout<'_> {
         // A lone argument stays on its symbol's line, so that a chain such as `s(s(…))` is not a staircase.
         let breaks = margin.filter(|_| items.len() > 1);
         let inner = breaks.map(|margin| (margin + 2).min(DEEPEST_MARGIN));
-        if header == Header::CONS {
+        if is_list_cell(self.heap, term) {
             self.text.push(b'[');
             self.pieces.extend([Piece::Text("]"), Piece::Break("", breaks)]);
             let tail = items.iter().fold(term, |cell, _| self.heap.args(cell)[1]);

@@ -158,7 +158,7 @@ impl Printer {
         if self.buffer.len() >= WORTH_SEARCHING && self.copy(term) {
             return None;
         }
-        if header == Header::CONS {
+        if is_list_cell(heap, term) {
             self.buffer.push(b'[');
             self.unfinished.push(Unfinished { term, next: heap.argument(term, 1).0, start });
         } else {
@@ -174,10 +174,10 @@ impl Printer {
     fn resume(&mut self, heap: &Heap) -> Option<TermId> {
         loop {
             let Unfinished { term, next, start } = self.unfinished.last_mut()?;
-            if heap.header(*term) == Header::CONS {
+            if is_list_cell(heap, *term) {
                 let rest = TermId(std::mem::take(next));
                 match heap.header(rest) {
-                    Header::CONS => {
+                    Header::CONS if is_list_cell(heap, rest) => {
                         self.buffer.push(b',');
                         *next = heap.args(rest)[1].0;
                         return Some(heap.args(rest)[0]);
@@ -218,6 +218,12 @@ impl Printer {
             _ => false,
         }
     }
+}
+
+/// Whether it can be written between square brackets, where no sequence variable may stand.
+#[inline]
+pub(super) fn is_list_cell(heap: &Heap, term: TermId) -> bool {
+    heap.header(term) == Header::CONS && !heap.args(term).iter().any(|&arg| heap.is_sequence_name(arg))
 }
 
 fn slot(term: TermId) -> usize {

@@ -206,7 +206,9 @@ impl Reading {
     fn of_term(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Vec<Operand> {
         let (name, all) = (node.text(), |operand: Operand| vec![operand; operands.len()]);
         let is_regular = super::REGULAR_OPERATORS.contains(&(name, operands.len())) && !node.is_quoted();
-        let is_transformation = |arrow: Syntax<'_>| arrow.split::<2>("==>").or(arrow.split("=\\=>")).is_some();
+        let is_transformation = |arrow: Syntax<'_>| {
+            arrow.ungrouped().is_operator() && arrow.split::<2>("==>").or(arrow.split("=\\=>")).is_some()
+        };
         let reading = match (self, name) {
             (Expression, _) if is_regular => return all(Operand { reading: self, is_wrapped: false }),
             (QuotedExpression, _) if is_regular => {

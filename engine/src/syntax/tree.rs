@@ -73,7 +73,7 @@ impl<'a> Syntax<'a> {
         self.node().is_quoted
     }
 
-    pub(super) fn is_operator(self) -> bool {
+    pub(crate) fn is_operator(self) -> bool {
         self.node().is_operator
     }
 

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use dashu_int::IBig;
 
-use super::{Header, Heap, Nodes, Symbol, TermId, Variable};
+use super::{Header, Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 use crate::error::Result;
 
 /// In the first word of a string's body, the bits below the number of characters.
@@ -153,6 +153,20 @@ impl Heap {
 
     pub(crate) fn variable_name(&mut self, name: &str) -> Result<TermId> {
         self.text(Header::NAME, name)
+    }
+
+    /// Whether it is the name of a sequence variable, in an answer.
+    #[inline]
+    pub(crate) fn is_sequence_name(&self, term: TermId) -> bool {
+        self.header(term) == Header::NAME && matches!(self.view(term), View::String(name) if name.starts_with("s_"))
+    }
+
+    /// False for a sequence variable in any form, and for a regular operator.
+    pub(crate) fn is_one_term(&self, term: TermId) -> bool {
+        match self.variable(term).map(|variable| variable.kind).or(self.logic_kind(term)) {
+            Some(kind) => kind != VariableKind::Sequence,
+            None => !self.header(term).symbol().is_regular_operator() && !self.is_sequence_name(term),
+        }
     }
 
     pub(crate) fn numbered_variable(&mut self, variable: Variable) -> Result<TermId> {

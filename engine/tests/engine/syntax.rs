@@ -1,15 +1,16 @@
 //! Reading and printing data.
 
-use hedge_engine::{Machine, Node, Options, Style, TermGraph};
+use hedge_engine::{Machine, Options};
 use proptest::prelude::*;
 
-use crate::random::{Choices, check};
+use crate::random::check;
 use crate::{load, machine, normalize};
 
+pub(crate) const OPERATORS: &str =
+    ":- op(200, xf, $$). :- op(700, fy, neg). :- op(300, yf, done). :- op(500, xfy, ++). :- op(400, fy, #).";
+
 fn reader() -> Machine {
-    let operators =
-        ":- op(200, xf, $$). :- op(700, fy, neg). :- op(300, yf, done). :- op(500, xfy, ++). :- op(400, fy, #).";
-    machine(&load(operators), Options::default(), "innermost")
+    machine(&load(OPERATORS), Options::default(), "innermost")
 }
 
 #[track_caller]
@@ -73,44 +74,6 @@ fn a_malformed_term_is_an_error_with_its_column() {
         ("1e999", "1:1: this float is too large"),
         ("", "1:1: expected a term, found the end of the input"),
     ]);
-}
-
-const NAMES: &str =
-    "a f - + * ^ = :- ; \\+ \\ mod neg done ++ # $$ ? [] [|] {} , | ! . /* X _ s_x eps é it's -> ==> % e5";
-
-fn random_term(choices: &mut Choices, graph: &mut TermGraph, depth: usize) -> u32 {
-    let names: Vec<_> = NAMES.split(' ').chain(["", " ", "\n"]).collect();
-    match choices.below(if depth == 0 { 4 } else { 16 }) {
-        0 => graph.push(Node::Integer(choices.pick(&[0, 1, -1, i64::MIN]))),
-        1 => graph.push(Node::Float(choices.pick(&[0.5, -0.0, 1e100, -5e-324]))),
-        2 => graph.push(Node::String(choices.pick(&["", "a\"b", "\\", "\0\u{85}"]))),
-        _ => {
-            let arity = if depth == 0 { 0 } else { choices.pick(&[0, 1, 1, 2, 2, 2, 3]) };
-            let args = choices.several(arity, |choices| random_term(choices, graph, depth - 1));
-            graph.push(Node::Application(choices.pick(&names), &args))
-        }
-    }
-}
-
-#[test]
-fn canonical_and_pretty_text_read_back_as_the_same_term() {
-    let machine = std::cell::RefCell::new(reader());
-    check(3000, |choices| {
-        let (machine, mut graph, mut original) =
-            (&mut *machine.borrow_mut(), TermGraph::default(), TermGraph::default());
-        let depth = 1 + choices.below(6);
-        random_term(choices, &mut graph, depth);
-        machine.import(&graph).unwrap().export(&mut original).unwrap();
-        for style in [Style::Canonical, Style::Pretty] {
-            let mut text = Vec::new();
-            machine.import(&original).unwrap().write(style, &mut text).unwrap();
-            let text = String::from_utf8(text).unwrap();
-            let read = machine.read(&text).and_then(|mut term| term.export(&mut graph));
-            prop_assert!(read.is_ok() && graph.nodes().eq(original.nodes()), "{text}: {read:?}");
-            prop_assert!(style == Style::Pretty || !text.contains(char::is_control), "{text:?}");
-        }
-        Ok(())
-    });
 }
 
 #[test]
