@@ -97,7 +97,8 @@ impl Program {
         let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
         let Contents { loaded, .. } = Contents::load(Source::read(path)?, format, Some(path), Purpose::Check)?;
         let Loaded { findings, source, .. } = &loaded;
-        let lints = load::lint(&loaded)?;
+        let mut lints = load::lint(&loaded)?;
+        lints.extend(findings.whole_terms.iter().map(|own| own.hint(&source.text)));
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
         // Modes that are declared are meant to hold.
@@ -124,6 +125,14 @@ impl Program {
     pub fn needs(&self) -> Result<Vec<Needs>> {
         let heap = self.heap()?;
         Ok(self.0.loaded.rules.rules.iter().map(|rule| Needs::of(&heap, rule.left)).collect())
+    }
+
+    /// For a program from [`Program::with_patterns`], why a pattern may find less than was meant. It is not part of the stable
+    /// interface.
+    #[doc(hidden)]
+    pub fn hints(&self) -> Vec<Error> {
+        let Loaded { findings, source, .. } = &self.0.loaded;
+        findings.whole_terms.iter().map(|own| source.locate(own.hint(&source.text))).collect()
     }
 
     /// Its format, and a text that loads as the same rules and names no file.

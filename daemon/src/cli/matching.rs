@@ -9,7 +9,7 @@ use super::evaluation::{self, Evaluation, Printing};
 use super::input::{Inputs, Piece, Reading};
 use super::outcome::{Outcome, Tally, Tolerance};
 use super::spill::Spill;
-use crate::failure::{Failure, Result, Status};
+use crate::failure::{Failure, Result, Status, note};
 use crate::pipeline::{self, Turn};
 
 /// Print the matchers of a pattern for each term, one a line
@@ -120,6 +120,9 @@ pub(super) fn search<Batch>(
         tolerance.settle(outcome, &mut tally)
     };
     let (outcome, statistics) = pipeline::run(machines, source, work, sink);
+    if status == Status::NoAnswer && outcome.is_ok() {
+        program.hints().iter().for_each(|hint| note(format_args!("note: {hint}")));
+    }
     evaluation.report(tally.done, statistics);
     outcome.map(|()| tally.status.max(status))
 }

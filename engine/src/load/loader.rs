@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 
-use super::rho::{Classes, Clause, Labels, Lowering};
+use super::rho::{Classes, Clause, Labels, Lowering, WholeTerm};
 use crate::error::{Error, Result};
 use crate::rules::{Declared, Origin, Procedures, Rule, RuleBase};
 use crate::solver::PREDICATES;
@@ -45,6 +45,8 @@ pub(crate) struct Findings {
     pub(crate) warnings: Vec<Error>,
     /// The likely mistakes within single clauses, which only a check mentions.
     pub(crate) suspicions: Vec<Error>,
+    /// The patterns that may find less than was meant, which a check mentions, and so does a match that finds nothing.
+    pub(crate) whole_terms: Vec<WholeTerm>,
     /// The names that the clauses which were left out would have defined, and whether one could not even be read.
     pub(crate) missing: Vec<String>,
     pub(crate) is_unread: bool,
@@ -108,11 +110,9 @@ pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> 
     while let Some(tree) = clauses.next(operators).transpose().map_err(|error| source.locate(error))? {
         let tree = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Pattern);
         let tree = tree.map_err(|error| source.locate(error))?;
-        loader.rules.push(
-            Lowering::new(&mut loader.heap, &loader.signature, lines.origin(tree.root()))
-                .pattern(tree.root(), loader.main)
-                .map_err(|error| source.locate(error))?,
-        );
+        let mut lowering = Lowering::new(&mut loader.heap, &loader.signature, lines.origin(tree.root()));
+        loader.rules.push(lowering.pattern(tree.root(), loader.main).map_err(|error| source.locate(error))?);
+        loader.findings.whole_terms.extend(lowering.whole_terms);
     }
     if loader.rules.is_empty() {
         return Err(source.locate(Error::syntax(0, "expected a pattern, found the end of the input")));
@@ -158,6 +158,7 @@ impl Loader {
             self.rules.extend([rule].into_iter().chain(extension));
             self.findings.suspicions.extend(lowering.singletons().chain(clause.flattened_argument()));
         }
+        self.findings.whole_terms.extend(lowering.whole_terms);
         Ok(())
     }
 

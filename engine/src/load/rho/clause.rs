@@ -179,6 +179,7 @@ impl Lowering<'_> {
             _ => return Err(not_a_rule(head)),
         }
         self.is_logic = true;
+        self.find_orderless(&[head].into_iter().chain(body).collect::<Vec<_>>());
         let (site, is_variadic, written) = (self.site(head), labels.variadic.contains(name), head);
         let whole = self.term(head, Role::Logic)?;
         if self.heap.name(self.heap.header(whole).symbol()) != name {

@@ -4,6 +4,7 @@
 //! unification come in only where a variable may be without a value.
 
 use super::constraint::constrained;
+use super::equation::{can_guide, is_sure_to_wait};
 use super::labels::Labels;
 use super::lower::{Lowering, Mode, Role};
 use super::sorts::GOALS;
@@ -45,12 +46,17 @@ impl Lowering<'_> {
 }
 
 impl<'a> Body<'a, '_> {
-    fn conjunction(mut self, body: Syntax<'_>) -> Result<Vec<Condition>> {
-        let mut pending = vec![body];
-        while let Some(literal) = pending.pop().map(Syntax::ungrouped) {
+    fn conjunction(mut self, body: Syntax<'a>) -> Result<Vec<Condition>> {
+        let (mut parts, mut pending) = (vec![body], Vec::new());
+        while let Some(part) = parts.pop().map(Syntax::ungrouped) {
+            if *part.form() == Form::Comma { parts.extend(part.operands()) } else { pending.push(part) }
+        }
+        while let Some(literal) = pending.pop() {
             self.awaited = self.deferred.iter().copied().filter(|&own| self.is_awaited(own)).collect();
+            if let Some(sides) = literal.split("=") {
+                self.bring_forward(sides, &mut pending)?;
+            }
             match literal.form() {
-                Form::Comma => pending.extend(literal.operands_backwards()),
                 Form::Symbol => self.literal(literal)?,
                 Form::Variable(VariableKind::Individual | VariableKind::Function) => self.call(literal)?,
                 _ => return Err(Error::syntax(literal.start(), "expected a condition, such as `TERM =>* PATTERN`")),
@@ -60,6 +66,31 @@ impl<'a> Body<'a, '_> {
             }
         }
         Ok(self.conditions)
+    }
+
+    /// Lets the memberships that directly follow an equation guide its search, where that changes no answer and not their order.
+    /// The next literal is the last of `later`.
+    fn bring_forward(&mut self, sides: [Syntax<'a>; 2], later: &mut Vec<Syntax<'a>>) -> Result<()> {
+        let is_membership =
+            |own: &&Syntax<'_>| own.split::<2>("in").is_some() && !self.labels.predicates.defines("in", 2);
+        let first = later.len() - later.iter().rev().take_while(is_membership).count();
+        if first == later.len() {
+            return Ok(());
+        }
+        let (is_match, mut guides) = (self.lowering.matched_side(sides, false).is_some(), Vec::new());
+        for at in (first..later.len()).rev() {
+            if self.is_awaited(later[at])
+                && can_guide(sides, later[at])
+                && (is_match || is_sure_to_wait(sides, later[at]))
+            {
+                guides.push(later.remove(at));
+            }
+        }
+        if is_match {
+            self.awaited.extend(guides);
+            return Ok(());
+        }
+        guides.into_iter().try_for_each(|membership| self.literal(membership))
     }
 
     fn is_awaited(&self, constraint: Syntax<'_>) -> bool {

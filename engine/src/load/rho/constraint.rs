@@ -41,11 +41,14 @@ fn is_bare_context(node: Syntax<'_>) -> bool {
     node.variable() == Some(VariableKind::Context) && node.operands_backwards().next().is_none()
 }
 
-/// Whether it describes contexts, or has a part that does.
-pub(super) fn has_hole(syntax: Syntax<'_>) -> bool {
-    syntax
-        .post_order()
-        .any(|node| *node.form() == Form::Hole || is_bare_context(node) || operator(node) == Some("path"))
+/// Whether a side of an equation, or a member, is a context.
+pub(super) fn is_context(syntax: Syntax<'_>) -> bool {
+    syntax.post_order().any(|node| *node.form() == Form::Hole || is_bare_context(node))
+}
+
+/// Whether an expression describes contexts, or has a part that does.
+fn has_hole(expression: Syntax<'_>) -> bool {
+    is_context(expression) || expression.post_order().any(|node| operator(node) == Some("path"))
 }
 
 /// The parts of a comma's or a bar's chain, which nests to the right.
@@ -163,7 +166,7 @@ impl Lowering<'_> {
 
     /// The expression of `member in expression` as a condition.
     pub(super) fn language(&mut self, member: Syntax<'_>, expression: Syntax<'_>) -> Result<TermId> {
-        let kind = if has_hole(member) { Described::Context } else { Described::Sequence };
+        let kind = if is_context(member) { Described::Context } else { Described::Sequence };
         let variable = member.post_order().find(|node| node.variable().is_some()).unwrap_or(member.ungrouped()).text();
         let term =
             Expression { lowering: self, variable, role: Role::Language, depth: 0, size: 0 }.whole(expression, kind)?;

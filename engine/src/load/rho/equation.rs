@@ -2,13 +2,40 @@
 //!
 //! An equation with a side that is sure to be ground is a match, compiled with its clause. Any other is the solver's.
 
-use super::constraint::has_hole;
+use super::constraint::is_context;
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::rules::{Condition, Shape, Value, each_variable};
 use crate::runtime::{Relation, listed};
-use crate::syntax::{Form, Syntax};
+use crate::syntax::{Form, Syntax, Vocabulary};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+
+/// Whether a membership is on a variable of the equation, and has no other named one.
+pub(super) fn can_guide(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool {
+    let mut named = membership.post_order().filter(|node| node.variable().is_some() && !node.is_anonymous());
+    let is_in_equation = |member: Syntax<'_>| {
+        sides
+            .into_iter()
+            .flat_map(Syntax::post_order)
+            .any(|node| node.variable().is_some() && node.text() == member.text())
+    };
+    named.next().is_some_and(is_in_equation) && named.next().is_none()
+}
+
+/// Whether a membership of a variable without a value has no cases to try, and the equation has no reason to wait beside it.
+pub(super) fn is_sure_to_wait(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool {
+    let stretches = |node: Syntax<'_>| matches!(node.variable(), Some(VariableKind::Sequence | VariableKind::Context));
+    let is_endless = |node: Syntax<'_>| {
+        node.is_anonymous()
+            || ["*", "+", "sstar", "cstar", "path"]
+                .into_iter()
+                .any(|name| node.split::<1>(name).is_some() && !node.is_quoted())
+    };
+    let [member, expression] = membership.operands()[..] else { return false };
+    stretches(member.ungrouped())
+        && expression.post_order().any(is_endless)
+        && !sides.into_iter().all(|side| side.post_order().any(stretches))
+}
 
 impl Lowering<'_> {
     /// The side to match the other against, if the equation is a match. A pattern in braces or with `where` always is.
@@ -28,7 +55,7 @@ impl Lowering<'_> {
         let is_applied =
             |node: Syntax<'_>| node.variable() == Some(VariableKind::Function) && !node.operands().is_empty();
         let subjects = if sides[0].post_order().any(is_applied) { [1, 0] } else { [0, 1] };
-        subjects.into_iter().filter(|_| !sides.into_iter().any(has_hole)).find(|&subject| {
+        subjects.into_iter().filter(|_| !sides.into_iter().any(is_context)).find(|&subject| {
             let pattern = sides[1 - subject];
             is_ground(sides[subject])
                 && (!self.has(pattern, Mode::Open) || pattern.post_order().any(is_higher))
@@ -40,16 +67,33 @@ impl Lowering<'_> {
     fn takes_every_order(&self, node: Syntax<'_>) -> bool {
         let theories = &self.heap.theories;
         let is_head = |symbol| node.variable() == Some(VariableKind::Function) || self.heap.name(symbol) == node.text();
-        let is_unknown = |arg: Syntax<'_>| !arg.is_anonymous() && self.mode(arg) != Mode::Ground;
+        let is_unknown = |arg: Syntax<'_>| {
+            !arg.is_anonymous() && self.mode(arg) != Mode::Ground && !self.orderless.contains(arg.text())
+        };
         !self.is_rule
             && !theories.variant.regroups()
             && theories.declared().any(|(symbol, theory)| theory.permutes() && is_head(symbol))
             && node.arguments().into_iter().any(|arg| arg.variable() == Some(VariableKind::Sequence) && is_unknown(arg))
     }
 
+    /// Notes the sequence variables that a clause has only as arguments of commutative symbols. Any order of their terms is as
+    /// good as another.
+    pub(super) fn find_orderless(&mut self, parts: &[Syntax<'_>]) {
+        let nodes = || parts.iter().flat_map(|part| part.post_order());
+        let is_sequence = |node: &Syntax<'_>| node.variable() == Some(VariableKind::Sequence) && !node.is_anonymous();
+        let mut counts = foldhash::HashMap::<&str, isize>::default();
+        nodes().filter(is_sequence).for_each(|node| *counts.entry(node.text()).or_default() += 1);
+        let is_bag = |node: &Syntax<'_>| {
+            !counts.is_empty() && *node.form() == Form::Symbol && self.heap.theory(node.text()).permutes()
+        };
+        let in_bags: Vec<_> = nodes().filter(is_bag).flat_map(Syntax::arguments).filter(is_sequence).collect();
+        in_bags.into_iter().for_each(|node| *counts.entry(node.text()).or_default() -= 1);
+        self.orderless = counts.into_iter().filter(|&(_, count)| count == 0).map(|(name, _)| name.into()).collect();
+    }
+
     fn context(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
         let holes =
-            syntax.post_order().filter(|&node| node.operands_backwards().next().is_none() && has_hole(node)).count();
+            syntax.post_order().filter(|&node| node.operands_backwards().next().is_none() && is_context(node)).count();
         match self.terms(syntax, Role::Context)?[..] {
             [context] if holes == 1 => Ok(context),
             [_] => Err(Error::syntax(syntax.start(), format!("this has {holes} holes, and a context has exactly one"))),
@@ -63,7 +107,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn equation(&mut self, sides: [Syntax<'_>; 2], site: usize) -> Result<Condition> {
-        if sides.into_iter().any(has_hole) {
+        if sides.into_iter().any(is_context) {
             let contexts = [self.context(sides[0])?, self.context(sides[1])?];
             return self.post(Relation::Contexts, contexts, site);
         }
@@ -71,13 +115,18 @@ impl Lowering<'_> {
         self.equal_sequences([&left, &right], site)
     }
 
-    /// The matcher gives each binding of the named variables once, so it is told of the anonymous ones.
+    /// The matcher gives each binding of the named variables once, so it is told of the anonymous ones, and of those
+    /// whose order does not count.
     pub(super) fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
         let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
         for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
-            let anonymous = self.anonymous_variables(&[pattern])?;
-            if !anonymous.is_empty() && self.is_ambiguous(pattern) {
-                let pattern = self.heap.apply(Symbol::NIL, &[vec![pattern], anonymous].concat())?;
+            let (mut noted, mut orderless) = (self.anonymous_variables(&[pattern])?, Vec::new());
+            each_variable(self.heap, pattern, |own| orderless.extend(self.is_orderless(own).then_some(own)));
+            for variable in orderless {
+                noted.push(self.as_term(variable, TermId::NONE)?);
+            }
+            if !noted.is_empty() && self.is_ambiguous(pattern) {
+                let pattern = self.heap.apply(Symbol::NIL, &[vec![pattern], noted].concat())?;
                 return self.post(Relation::Pattern, [subject, pattern], site);
             }
         }
@@ -134,7 +183,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn membership(&mut self, [member, expression]: [Syntax<'_>; 2], site: usize) -> Result<Condition> {
-        let (relation, term) = match has_hole(member) {
+        let (relation, term) = match is_context(member) {
             true => (Relation::ContextIn, self.context(member)?),
             false => {
                 let terms = self.terms(member, Role::Logic)?;

@@ -35,13 +35,13 @@ pub(crate) fn read_strategy(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_
 
 impl Lowering<'_> {
     /// A logic clause that has only a body.
-    pub(crate) fn goal(mut self, syntax: Syntax<'_>, labels: &Labels) -> Result<Rule> {
+    pub(crate) fn goal(&mut self, syntax: Syntax<'_>, labels: &Labels) -> Result<Rule> {
         let (conditions, nil) = (self.body(syntax, labels, &[])?, self.heap.constant(Symbol::NIL)?);
         Ok(self.to_rule(None, [TermId::NONE, nil, nil], conditions))
     }
 
     /// A rule of `main` that has only a left side.
-    pub(crate) fn pattern(mut self, syntax: Syntax<'_>, main: TermId) -> Result<Rule> {
+    pub(crate) fn pattern(&mut self, syntax: Syntax<'_>, main: TermId) -> Result<Rule> {
         let (pattern, constraints) = syntax.without_where();
         let constraints = super::constraint::constraints(constraints)?;
         let left = self.sequence(pattern, Role::Pattern).and_then(|left| self.constrain(left, &constraints))?;

@@ -1,8 +1,9 @@
 //! Turns syntax into heap terms with numbered variables, and keeps track of which variables are bound.
 
 use compact_str::CompactString;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
+use super::WholeTerm;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::rules::{Condition, Label, Named, Origin, Rule, Shape};
@@ -45,6 +46,9 @@ pub(crate) struct Lowering<'a> {
     numbers: HashMap<CompactString, usize>,
     /// The open variables of the pattern being lowered, each with the variable that the matcher binds in its place.
     pub(super) stand_ins: Vec<[Variable; 2]>,
+    /// The names of the sequence variables whose order nothing looks at.
+    pub(super) orderless: HashSet<CompactString>,
+    pub(crate) whole_terms: Vec<WholeTerm>,
     /// The nodes so far that have a variable in them.
     size: usize,
     /// Whether it is of a logic clause, or of a rule. That of a goal is neither.
@@ -72,8 +76,20 @@ pub(crate) enum Role {
 
 impl<'a> Lowering<'a> {
     pub(crate) fn new(heap: &'a mut Heap, signature: &'a Signature, origin: Origin) -> Lowering<'a> {
-        let (variables, numbers, stand_ins, size, is_logic, is_rule) = Default::default();
-        Lowering { heap, signature, origin, variables, numbers, stand_ins, size, is_logic, is_rule }
+        let (variables, numbers, stand_ins, orderless, whole_terms, size, is_logic, is_rule) = Default::default();
+        Lowering {
+            heap,
+            signature,
+            origin,
+            variables,
+            numbers,
+            stand_ins,
+            orderless,
+            whole_terms,
+            size,
+            is_logic,
+            is_rule,
+        }
     }
 
     /// Its names are in the order in which they are first written.
@@ -127,6 +143,13 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn mode(&self, variable: Syntax<'_>) -> Mode {
         self.numbers.get(variable.text()).map_or(Mode::Free, |&number| self.variables[number].mode)
+    }
+
+    pub(super) fn is_orderless(&self, variable: Variable) -> bool {
+        self.variables[variable.number as usize]
+            .named
+            .as_ref()
+            .is_some_and(|named| self.orderless.contains(&named.text))
     }
 
     pub(super) fn has(&self, syntax: Syntax<'_>, mode: Mode) -> bool {
@@ -212,6 +235,9 @@ impl<'a> Lowering<'a> {
                 _ => below,
             };
             let term = self.application(node, &terms[first..], role)?;
+            if role == Role::Pattern {
+                self.note_whole_term(node);
+            }
             self.size += usize::from(depth > 0);
             check_extent(depth, self.size).map_err(|message| node.error(message))?;
             terms.truncate(first);

@@ -13,6 +13,7 @@ mod modes;
 mod program;
 mod sorts;
 mod theory;
+mod whole_terms;
 
 pub(crate) use clause::Clause;
 pub(crate) use goal::{read_goal, read_strategy};
@@ -21,3 +22,4 @@ pub(crate) use lower::{Lowering, Role, check_extent};
 pub(crate) use modes::Classes;
 pub(super) use program::load;
 pub(crate) use sorts::read_sort;
+pub(crate) use whole_terms::WholeTerm;
