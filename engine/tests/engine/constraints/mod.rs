@@ -63,7 +63,7 @@ fn two_memberships_of_a_variable_become_one() {
     assert_goals(&[
         ("s_X in a*, s_X in (a, a(b*)*)", &["s_X in a+"]),
         ("s_X in (a*, b), s_X in (a, b*)", &["s_X = (a,b)"]),
-        ("X in f(a*, b?), X in f_(_, _)", &["X in f(a,(b|a))"]),
+        ("X in f(a*, b?), X in f(_, _)", &["X in f(a,(b|a))"]),
         ("X in f(a+), X in f(b*)", &[]),
         ("c_C in path((f, h*)), c_C in f_(a, hole)*", &["c_C in cconc(f(a,hole),h(a,hole)*)"]),
         ("s_X in a*, s_Y in b*, s_X = s_Y", &["s_X = eps, s_Y = eps"]),

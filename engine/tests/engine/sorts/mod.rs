@@ -134,3 +134,86 @@ fn the_finitary_fragments_end() {
 fn a_programs_own_predicate_hides_a_goal() {
     assert_answers("unify(A, B) :- A == B. glb(a, b, c).", "\\+ unify(_, a), glb(a, b, X)", &["X = c"]);
 }
+
+const LETTERS: &str =
+    ":- signature(a, eps, sa). :- signature(b, eps, sb). :- theory(u, [comm]). :- theory(l, [assoc]).";
+
+#[test]
+fn a_term_has_a_sort_if_some_order_and_grouping_of_its_arguments_has() {
+    let sums = ":- theory(+, [assoc, comm, one_identity]). :- subsort(even, whole). :- signature(two, eps, even).
+                :- signature(one, eps, whole). :- signature(+, (whole, whole), whole). :- signature(+, (even, even), even).";
+    assert_answers(sums, "least_sort(two + two + two, S), least_sort(two + one + two, T)", &["S = even, T = whole"]);
+    assert_answers(sums, &format!("+({}) : even", ["two"; 50_000].join(",")), &["true"]);
+    assert_answers(sums, "X + Y + two : even", &["X : even, Y : even"]);
+    let pairs =
+        format!("{LETTERS} :- signature(u, (sb, sa)*, r). :- signature(l, eps, t). :- signature(l, (sa, t, sb), t).");
+    for (term, holds) in [
+        ("u(a, b, a, b) : r", true),
+        ("u(a, b, a) : r", false),
+        ("l(a, a, b, b) : t", true),
+        ("l(a, b, a, b) : t", false),
+    ] {
+        assert_answers(&pairs, term, if holds { &["true"] } else { &[] });
+    }
+}
+
+#[test]
+fn a_term_without_a_least_sort_gets_one_below_all_that_it_has() {
+    let program =
+        format!("{LETTERS} :- signature(u, (sa, sb), r). :- signature(u, (sb, sa), t). :- signature(f, t, good).");
+    assert_answers(&program, "u(a, b) : r, f(u(a, b)) : good, least_sort(u(a, b), S)", &["S = 'r & t'"]);
+    assert_answers(&program, "X : r, X : t, X = u(Y, b)", &["X = u(Y,b), Y : sa"]);
+}
+
+#[test]
+fn a_sort_waits_for_values_where_the_variables_sorts_cannot_settle_it() {
+    let program = format!("{LETTERS} :- signature(l, (sa, sb, sa), r). :- signature(f, sa, r).");
+    assert_answers(&program, "l(X, a) : r", &["l(X,a) : r"]);
+    assert_answers(&program, "l(X, a) : r, ( X = l(a, b) ; X = b )", &["X = l(a,b)"]);
+    assert_answers(&program, "f_F(X) : r, ( f_F = f ; f_F = g )", &["f_F = f, X : sa"]);
+}
+
+#[test]
+fn least_sort_takes_sorted_variables() {
+    assert_answers(
+        PARITY,
+        "least_sort(product(X, s_Y), S) where [X : even, s_Y : whole*]",
+        &["S = even, X : even, s_Y : whole*"],
+    );
+    assert_answers(PARITY, "X : odd, least_sort((X, product(X, n)), S)", &["S = sconc(odd,whole), X : odd"]);
+    assert_answers(PARITY, "X : odd, least_sort(product(X, \"text\"), _)", &[]);
+    assert_answers(
+        PARITY,
+        "least_sort(product(X), _)",
+        &["goal:1:1: an argument that must have a value here has none"],
+    );
+}
+
+#[test]
+fn unification_says_no_by_counting_and_by_meeting_a_problem_again() {
+    for goal in [
+        "unify((a, s_X), (s_X, b))",
+        "unify((s_X, s_X, s_X, a), (s_Y, s_Y, s_Y))",
+        "unify((s_X, a, a, b, b), (a, b, a, b, s_X))",
+        "unify(f(s_X, g(Y), a), f(g(Z), b, s_X))",
+        "unify((one, s_X), (s_X, Y)) where [Y : even]",
+        "unify((s_X, one, two), (one, two, s_X)) where [s_X : odd+]",
+    ] {
+        assert_answers(PARITY, goal, &[]);
+    }
+    assert_answers(PARITY, "unify((s_X, one, two), (two, one, s_X)) where [s_X : even*]", &["s_X = two"]);
+}
+
+#[test]
+fn an_equation_that_has_no_solution_does_not_wait() {
+    for goal in [
+        "(a, s_X) = (s_X, b)",
+        "(s_X, a, a, b, b) = (a, b, a, b, s_X)",
+        "(a, s_X) = (s_X, Y), (b, s_Z) = (s_Z, Y)",
+        "u(s_X, s_X, a) = u(s_Y, s_Y)",
+        "l(X, a) = l(b, X)",
+    ] {
+        assert_answers(LETTERS, goal, &[]);
+    }
+    assert_answers("", "c_C(f(hole)) = g(c_C)", &[]);
+}

@@ -6,8 +6,8 @@ mod singles;
 
 use hedge_engine::{Options, Style, TermGraph};
 
+use crate::features::tree::THEORIES;
 use crate::{STRATEGIES, answers, assert_answers, assert_normal_forms, load, load_error, machine, normalize};
-use reference::THEORIES;
 
 fn list(count: usize, item: impl Fn(usize) -> String) -> String {
     (0..count).map(item).collect::<Vec<_>>().join(",")
@@ -168,4 +168,46 @@ fn a_faulty_declaration_is_refused() {
     assert!(load_error(":- theory(f, [assoc]). :- theory(f, [comm]).").contains("`f` has another theory already"));
     assert!(load_error(":- theory(F, []).").contains("expected the name of a symbol"));
     assert!(load_error(":- matching(fast).").contains("the variants are"));
+}
+
+#[test]
+fn a_function_variable_takes_on_the_associativity_of_its_value() {
+    assert_answers(THEORIES, "id :: p(x, y, z) ==> f_F(z, p(x, y))", &["f_F = p"]);
+    assert_answers(THEORIES, "id :: a(x, y, z) ==> f_F(x, f_F(y, Z))", &["f_F = a, Z = z"]);
+    assert_answers(THEORIES, "f_F = p, id :: p(x, y, z) ==> p(z, f_F(x, y))", &["f_F = p"]);
+    assert_answers(THEORIES, "id :: p(x, y, z) ==> p(z, f_F(x, y))", &[]);
+}
+
+#[test]
+fn a_constraint_decides_the_order_of_a_bags_share() {
+    assert_answers(THEORIES, "id :: c(x, y, z) ==> c(s_X) where [s_X in (z, s_)]", &["s_X = (z,x,y)"]);
+    let wide = (0..200).map(|n| format!("k({n})")).collect::<Vec<_>>().join(",");
+    assert_answers(THEORIES, &format!("id :: c(x, {wide}) ==> _X where [_X in c(x, k(_)*, k(7))], fail"), &[]);
+    assert_answers(THEORIES, &format!("c(x, {wide}) in c(Y, k(_)*)"), &["Y = x"]);
+}
+
+#[test]
+fn several_layers_of_an_expression_can_be_one_of_an_associative_symbol() {
+    assert_answers(
+        THEORIES,
+        "id :: a(x, x, z, y, y) ==> c_C(z) where [c_C in a(x, hole, y)*]",
+        &["c_C = a(x,x,hole,y,y)"],
+    );
+    assert_answers(THEORIES, "id :: a(x, x, z, y) ==> c_C(z) where [c_C in a(x, hole, y)*]", &[]);
+}
+
+#[test]
+fn a_context_around_part_of_a_sum_gets_a_hint() {
+    let program = load(":- theory(+, [assoc, comm]). :- theory(a, [assoc]).");
+    let hints = |pattern| {
+        program.with_patterns("pattern", pattern).unwrap().hints().iter().map(ToString::to_string).collect::<Vec<_>>()
+    };
+    let hint = |written, wider| {
+        [format!(
+            "pattern:1:1: `{written}` finds only a term with just these arguments; to find them among more, write `{wider}`"
+        )]
+    };
+    assert_eq!(hints("c_(p + q)"), hint("c_(p + q)", "c_(p + q + s_)"));
+    assert_eq!(hints("c_C(a(x, f(y)))"), hint("c_C(a(x, f(y)))", "c_C(a(s_, x, f(y), s_))"));
+    assert!(["c_(p + X)", "c_(p + q + s_)", "c_(p - q)", "c_(a(X, y, s_))"].map(hints).iter().all(Vec::is_empty));
 }

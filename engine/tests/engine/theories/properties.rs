@@ -6,7 +6,8 @@ use std::collections::BTreeSet;
 use hedge_engine::{Options, Report};
 use proptest::prelude::*;
 
-use super::reference::{Bindings, THEORIES, Tree, Variant, is_assoc, is_comm};
+use super::reference::Variant;
+use crate::features::tree::{Bindings, THEORIES, Tree, is_assoc, is_comm};
 use crate::random::{Choices, check};
 use crate::{answers, every_mode, load, machine, normalize, options};
 
@@ -55,13 +56,6 @@ fn answer(bindings: &Bindings) -> String {
     Some(shown.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty()).unwrap_or("true".to_owned())
 }
 
-/// Whether a sequence variable occurs both under a function variable and elsewhere, where `plain` leaves its order open.
-fn has_open_order(pattern: &Tree) -> bool {
-    let occurrences = |name| pattern.subterms().iter().filter(|tree| tree.0 == name).count();
-    let mut below = pattern.subterms().into_iter().filter(|tree| tree.kind() == "f_").flat_map(|tree| &tree.1);
-    below.any(|arg| arg.kind() == "s_" && occurrences(arg.0) > 1)
-}
-
 /// Matches random subjects against sets of so many patterns at once.
 fn matchers_agree(name: &'static str, cases: u32, count: usize) {
     matchers_agree_with(&["i_X", "s_X", "i_Y", "s_Y", "i_X", "i_", "s_"], name, cases, count);
@@ -72,8 +66,7 @@ fn matchers_agree_with(variables: &[&'static str], name: &'static str, cases: u3
     let (variant, matched) = (Variant { name, empties: 0 }, Cell::new(0));
     check(cases, |choices| {
         let mut written = choices.several(count, |choices| pattern(choices, 1, variables));
-        written
-            .retain(|pattern| pattern.size() < 9 && !(name == "plain" && has_open_order(&variant.canonical(pattern))));
+        written.retain(|pattern| pattern.size() < 9);
         let text: String = written.iter().map(|pattern| format!("{pattern}.\n")).chain(["none.".to_owned()]).collect();
         let program = load(&format!("{THEORIES}:- matching({name}).")).with_patterns("patterns", &text).unwrap();
         let mut machine = machine(&program, options(true, true, true), "innermost");

@@ -2,57 +2,15 @@
 //! commutative symbol's arguments, and gives each variable its value from the left.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
 
-/// A name that starts with `i_`, `s_`, `f_` or `c_` is a variable. The derived order is the standard order.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Tree(pub(super) &'static str, pub(super) Vec<Tree>);
-
-/// Every value is a sequence. A context's hole is `hole`.
-pub(super) type Bindings = BTreeMap<&'static str, Vec<Tree>>;
-
-pub(super) const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]). :- theory(q, [assoc, comm, one_identity]).\n";
-
-pub(super) fn is_assoc(name: &str) -> bool {
-    matches!(name, "a" | "p" | "q")
-}
-
-pub(super) fn is_comm(name: &str) -> bool {
-    matches!(name, "c" | "p" | "q")
-}
-
-impl Tree {
-    pub(super) fn kind(&self) -> &'static str {
-        self.0.get(..2).filter(|prefix| prefix.ends_with('_')).unwrap_or("")
-    }
-
-    pub(super) fn size(&self) -> usize {
-        1 + self.1.iter().map(Tree::size).sum::<usize>()
-    }
-
-    /// Its subterms in pre-order.
-    pub(super) fn subterms(&self) -> Vec<&Tree> {
-        [self].into_iter().chain(self.1.iter().flat_map(Tree::subterms)).collect()
-    }
-
-    fn is_ground(&self) -> bool {
-        self.subterms().iter().all(|tree| tree.kind().is_empty())
-    }
-}
+use crate::features::reference::{dissolving, permutations};
+use crate::features::tree::{Bindings, Tree, is_assoc, is_comm};
 
 #[derive(Clone, Copy)]
 pub(super) struct Variant {
     pub(super) name: &'static str,
     /// How many empty applications a sequence variable may add under `complete`.
     pub(super) empties: usize,
-}
-
-fn permutations(items: &[Tree]) -> BTreeSet<Vec<Tree>> {
-    let starting = |at: usize| {
-        let rests = permutations(&[&items[..at], &items[at + 1..]].concat());
-        rests.into_iter().map(move |rest| [vec![items[at].clone()], rest].concat())
-    };
-    if items.is_empty() { BTreeSet::from([Vec::new()]) } else { (0..items.len()).flat_map(starting).collect() }
 }
 
 /// A variable's value. Where it has come only from commutative arguments, any order of it will do so far.
@@ -88,8 +46,13 @@ impl Variant {
     }
 
     pub(super) fn matchers(self, pattern: &Tree, subject: &Tree) -> BTreeSet<Bindings> {
-        let states = self.term(pattern, subject, &State::new());
-        states.into_iter().map(|state| state.into_iter().map(|(name, (value, _))| (name, value)).collect()).collect()
+        // The function variables that dissolve under `plain` are noted in the state, under the empty name.
+        let noted = dissolving([pattern]).into_iter().map(|name| Tree(name, Vec::new())).collect();
+        let states = self.term(pattern, subject, &State::from([("", (noted, false))]));
+        states
+            .into_iter()
+            .map(|state| state.into_iter().skip(1).map(|(name, (value, _))| (name, value)).collect())
+            .collect()
     }
 
     fn bind(self, name: &'static str, mut value: Vec<Tree>, is_unordered: bool, state: &State) -> Vec<State> {
@@ -201,20 +164,18 @@ impl Variant {
             };
             found.extend(states.iter().flat_map(|state| self.arguments(parent, rest, &args[len..], state)));
         }
-        if first.kind() == "f_" && is_assoc(head) && self.regroups() && (self.name == "complete" || !first.1.is_empty())
-        {
-            let states = self.bind(first.0, vec![Tree(head, Vec::new())], false, state);
+        let is_noted = self.name == "plain" && state[""].0.iter().any(|own| own.0 == first.0);
+        let dissolves = first.0 == head || (first.kind() == "f_" && (self.regroups() || is_noted));
+        if is_assoc(head) && dissolves && (self.name != "strict" || !first.1.is_empty()) {
+            let states = if first.0 == head {
+                vec![state.clone()]
+            } else {
+                self.bind(first.0, vec![Tree(head, Vec::new())], false, state)
+            };
             found.extend(
                 states.iter().flat_map(|state| self.arguments(parent, &[&first.1[..], rest].concat(), args, state)),
             );
         }
         found
-    }
-}
-
-impl fmt::Display for Tree {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let args: Vec<_> = self.1.iter().map(ToString::to_string).collect();
-        if args.is_empty() { f.write_str(self.0) } else { write!(f, "{}({})", self.0, args.join(",")) }
     }
 }

@@ -2,8 +2,8 @@
 
 use hedge_engine::Options;
 
-use super::reference::THEORIES;
 use super::{bounded, list};
+use crate::features::tree::THEORIES;
 use crate::{answers, load, machine};
 
 /// Groups of `p` have the sort `many` and groups of `a` have none, although an `a` of one argument has the sort `item`.

@@ -1,0 +1,250 @@
+//! All the features of patterns at once. The matcher, the net, the plans and the solver are held against one naive reference.
+
+mod random;
+pub(crate) mod reference;
+mod sorts;
+pub(crate) mod tree;
+
+use std::cell::Cell;
+use std::collections::BTreeSet;
+
+use hedge_engine::{Machine, Report};
+use proptest::prelude::*;
+
+use crate::random::{Choices, check};
+use crate::{answers, load, machine, normalize, options};
+use random::{Problem, SYMBOLS, VARIABLES};
+use reference::{Constraint, Reference, State, dissolving};
+use sorts::Signature;
+use tree::{Bindings, THEORIES, Tree, leaf, read_answer, show};
+
+const PROBLEMS: usize = 12;
+
+type Outcome = Result<(), TestCaseError>;
+
+fn read(answer: &str) -> Result<Bindings, TestCaseError> {
+    read_answer(answer, &[&VARIABLES[..], &SYMBOLS].concat())
+        .ok_or_else(|| TestCaseError::fail(format!("the answer is `{answer}`")))
+}
+
+fn text(constraint: &Constraint) -> String {
+    match constraint {
+        Constraint::In(variable, expression) => format!("{variable} in {expression}"),
+        Constraint::Sort(variable, sort) => format!("{variable} : {sort}"),
+    }
+}
+
+impl Problem {
+    fn reference<'a>(&self, signature: &'a Signature) -> Reference<'a> {
+        let roots = [&self.pattern].into_iter().chain(self.constraints.iter().map(|own| own.parts().1));
+        Reference { signature: Some(signature), dissolving: dissolving(roots) }
+    }
+
+    fn constraints_text(&self) -> String {
+        let all: Vec<_> = self.constraints.iter().map(text).collect();
+        if all.is_empty() { String::new() } else { format!(" where [{}]", all.join(", ")) }
+    }
+
+    fn has(&self, variable: &str) -> bool {
+        self.pattern.subterms().iter().any(|part| part.0 == variable)
+    }
+
+    /// A term with the values of the pattern's variables.
+    fn record(&self) -> Tree {
+        let own = VARIABLES.into_iter().filter(|name| self.has(name));
+        Tree(
+            "r",
+            own.map(|name| {
+                Tree("v", vec![if name.starts_with("c_") { Tree(name, vec![leaf("h")]) } else { leaf(name) }])
+            })
+            .collect(),
+        )
+    }
+}
+
+/// The matcher gives each of the reference's matchers once. The patterns come so many times, so that each kind of net chooses
+/// among them.
+fn check_matcher(matcher: &mut Machine, copies: usize, subject: &Tree, expected: &[BTreeSet<Bindings>]) -> Outcome {
+    let (mut report, mut out, mut found) = (Report::default(), Vec::new(), vec![Vec::new(); copies * expected.len()]);
+    report.is_numbered = true;
+    matcher.read(&subject.to_string()).unwrap().matchers(u64::MAX, Some((report, &mut out))).unwrap();
+    for (number, answer) in std::str::from_utf8(&out).unwrap().lines().map(|line| line.split_once(": ").unwrap()) {
+        found[number.parse::<usize>().unwrap() - 1].push(read(answer)?);
+    }
+    for (number, (mut found, expected)) in (1..).zip(found.into_iter().zip(expected.iter().cycle())) {
+        found.sort();
+        prop_assert!(
+            found.iter().eq(expected),
+            "pattern {number} on {subject} gives\n{}\nand not\n{}",
+            lines(&found),
+            lines(expected)
+        );
+    }
+    Ok(())
+}
+
+fn lines<'a>(all: impl IntoIterator<Item = &'a Bindings>) -> String {
+    let line = |own: &Bindings| {
+        own.iter().map(|(name, value)| format!("{name} = {}", show(value))).collect::<Vec<_>>().join(", ")
+    };
+    all.into_iter().map(|own| format!("  {{{}}}", line(own))).collect::<Vec<_>>().join("\n")
+}
+
+/// A rule whose condition wants one binding applies just if that is a matcher's.
+fn check_plan(
+    plans: &mut Machine,
+    number: usize,
+    problem: &Problem,
+    subject: &Tree,
+    [candidates, expected]: [&BTreeSet<Bindings>; 2],
+) -> Outcome {
+    let records =
+        |all: &BTreeSet<Bindings>| all.iter().flat_map(|own| problem.record().instance(own)).collect::<BTreeSet<_>>();
+    let (right, all) = (records(expected), records(candidates));
+    for record in right.iter().rev().take(2).chain(all.difference(&right).take(2)) {
+        let result = normalize(plans, &format!("has(k{number}({subject}), {record})")).unwrap();
+        prop_assert_eq!(result == "yes", right.contains(record), "rule {} on {} for {}", number, subject, record);
+    }
+    Ok(())
+}
+
+/// The solver takes the equation and the constraints in any order. It must give each matcher in every order that will do. It
+/// puts values in the places of variables as it goes, so what else it gives must hold by the reference once that is done.
+fn check_solver(
+    choices: &mut Choices,
+    solver: &mut Machine,
+    signature: &Signature,
+    problem: &Problem,
+    subject: &Tree,
+) -> Outcome {
+    if problem.pattern.subterms().iter().any(|part| part.0 == "{}" || (!part.kind().is_empty() && !part.is_named())) {
+        return Ok(());
+    }
+    let constraints: Vec<_> = problem.constraints.iter().filter(|own| problem.has(own.parts().0)).cloned().collect();
+    let mut goals: Vec<_> = constraints.iter().map(text).collect();
+    goals.insert(choices.below(goals.len() + 1), format!("same({subject}, {})", problem.pattern));
+    let goal = goals.join(", ");
+    let found = answers(solver, &goal, u64::MAX).iter().map(|own| read(own)).collect::<Result<BTreeSet<_>, _>>();
+    let found = found.map_err(|error| TestCaseError::fail(format!("{goal}: {error}")))?;
+    let strict = Reference { signature: Some(signature), ..Reference::default() };
+    for State { values, .. } in strict.states(&problem.pattern, &constraints, subject) {
+        prop_assert!(found.contains(&values), "{goal} misses\n{}", lines([&values]));
+    }
+    let lenient = problem.reference(signature);
+    for values in &found {
+        prop_assert!(problem.pattern.instance(values) == [subject.clone()], "{goal} gives\n{}", lines([values]));
+        for own in &constraints {
+            let (name, expression) = own.parts();
+            let mut state = State::default();
+            state.values = values.clone();
+            let filled = Constraint::In(name, Tree(",", expression.instance(values)));
+            let holds = [own, &filled].into_iter().any(|own| !lenient.check(own, &state).is_empty());
+            prop_assert!(holds, "{goal} gives\n{}", lines([values]));
+        }
+    }
+    Ok(())
+}
+
+/// A constraint holds of a value or does not, whichever of its parts are known when it is posted.
+fn check_membership(
+    choices: &mut Choices,
+    solver: &mut Machine,
+    signature: &Signature,
+    constraint: &Constraint,
+    values: &Bindings,
+) -> Outcome {
+    let (name, expression) = constraint.parts();
+    let Some(value) = values.get(name).filter(|_| expression.subterms().iter().all(|part| !part.is_named())) else {
+        return Ok(());
+    };
+    let mut goals = Vec::new();
+    let member = Tree(",", value.iter().map(|term| with_unknowns(choices, term, &mut goals)).collect());
+    goals.insert(choices.below(goals.len() + 1), text(constraint).replacen(name, &member.to_string(), 1));
+    let mut state = State::default();
+    state.values = values.clone();
+    let holds = !Reference { signature: Some(signature), ..Reference::default() }.check(constraint, &state).is_empty();
+    let (goal, found) = (goals.join(", "), answers(solver, &goals.join(", "), 1));
+    prop_assert!(found.iter().all(|line| !line.contains(" in ") && !line.contains(':')), "{goal} gives {found:?}");
+    prop_assert_eq!(!found.is_empty(), holds, "{}", goal);
+    Ok(())
+}
+
+/// The term with variables for some of its parts, whose equations are added to the goals.
+fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) -> Tree {
+    const NAMES: [[&str; 4]; 3] =
+        [["i_A", "s_A", "f_A", "c_A"], ["i_B", "s_B", "f_B", "c_B"], ["i_C", "s_C", "f_C", "c_E"]];
+    let is_degenerate = tree::is_assoc(term.0) && term.1.len() < 2;
+    let Some(&[individual, sequence, function, context]) = NAMES.get(goals.len()).filter(|_| !is_degenerate) else {
+        return term.clone();
+    };
+    let (mut own, hole) = (term.clone(), term.1.iter().position(Tree::has_hole));
+    let (name, value) = match (choices.below(8), hole) {
+        (3, None) if term.0 != "hole" => (individual, std::mem::replace(&mut own, leaf(individual))),
+        (3, Some(at)) => {
+            own = Tree(context, vec![term.1[at].clone()]);
+            (context, Tree(term.0, [&term.1[..at], &[leaf("hole")], &term.1[at + 1..]].concat()))
+        }
+        (4, _) if !term.1.is_empty() => (function, leaf(std::mem::replace(&mut own.0, function))),
+        (5, None) if !term.1.is_empty() => {
+            (sequence, Tree(",", own.1.splice(choices.below(term.1.len()).., [leaf(sequence)]).collect()))
+        }
+        (6, None) if tree::is_assoc(term.0) && term.1.len() > 2 => {
+            (individual, Tree(term.0, own.1.splice(..2, [leaf(individual)]).collect()))
+        }
+        _ => return Tree(term.0, term.1.iter().map(|arg| with_unknowns(choices, arg, goals)).collect()),
+    };
+    goals.push(if name == function { format!("same({name}, {value})") } else { format!("{name} = {value}") });
+    own
+}
+
+/// Returns the number of cases, each a problem and a subject, and how many of them have a matcher.
+fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
+    let signature = random::signature(choices);
+    let problems: Vec<_> = (0..PROBLEMS).filter_map(|_| random::problem(choices, &signature)).collect();
+    let patterns: String = problems.iter().map(|own| format!("{}{}.\n", own.pattern, own.constraints_text())).collect();
+    let rule = |(number, own): (usize, &Problem)| {
+        format!(
+            "has(k{number}({}), Wanted) ==> yes{} :- {} == Wanted.\n",
+            own.pattern,
+            own.constraints_text(),
+            own.record()
+        )
+    };
+    let declarations = format!("{THEORIES}{}", signature.text());
+    let program = load(&format!("{declarations}same(X, X).\n{}", (1..).zip(&problems).map(rule).collect::<String>()));
+    let (copies, options) = (choices.pick(&[1, 4]), options(choices.one_in(4), false, choices.one_in(4)));
+    let listing = program.with_patterns("patterns", &format!("{}none.", patterns.repeat(copies))).unwrap();
+    let (mut matcher, mut machine, mut counts) =
+        (machine(&listing, options, "innermost"), machine(&program, options, "innermost"), [0; 2]);
+    let mut check_subject = |at: usize, problem: &Problem, subject: &Tree| {
+        let matchers = |own: &Problem| own.reference(&signature).matchers(&own.pattern, &own.constraints, subject);
+        let (expected, candidates): (Vec<_>, _) = (
+            problems.iter().map(matchers).collect(),
+            problem.reference(&signature).matchers(&problem.pattern, &[], subject),
+        );
+        counts = [counts[0] + 1, counts[1] + u64::from(!expected[at].is_empty())];
+        check_matcher(&mut matcher, copies, subject, &expected)?;
+        check_plan(&mut machine, at + 1, problem, subject, [&candidates, &expected[at]])?;
+        check_solver(choices, &mut machine, &signature, problem, subject)?;
+        let mut pairs =
+            candidates.iter().rev().take(2).flat_map(|values| problem.constraints.iter().map(move |own| (own, values)));
+        pairs.try_for_each(|(own, values)| check_membership(choices, &mut machine, &signature, own, values))
+    };
+    for (at, problem) in problems.iter().enumerate() {
+        let outcome = problem.subjects.iter().try_for_each(|subject| check_subject(at, problem, subject));
+        let numbered =
+            || (1..).zip(patterns.lines()).map(|(number, line)| format!("{number}: {line}\n")).collect::<String>();
+        outcome.map_err(|error| TestCaseError::fail(format!("{error}\nwith\n{declarations}{}", numbered())))?;
+    }
+    Ok(counts)
+}
+
+/// `HEDGE_CASES` counts programs. Run it with `--nocapture` to see how many cases those come to.
+#[test]
+fn the_matcher_the_net_the_plans_and_the_solver_agree_with_the_reference() {
+    let counts = Cell::new([0; 2]);
+    check(200, |choices| check_program(choices).map(|new| counts.set([0, 1].map(|at| counts.get()[at] + new[at]))));
+    let [cases, matched] = counts.get();
+    println!("{cases} cases, of which {matched} have a matcher");
+    assert!(matched * 4 > cases, "only {matched} of {cases} cases have a matcher");
+}

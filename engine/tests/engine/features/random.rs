@@ -1,0 +1,236 @@
+//! Random problems that have every feature. A subject is an instance of its pattern, and a constraint loosely describes its
+//! variable's value there, so that many problems have matchers and many just miss.
+
+use super::reference::Constraint;
+use super::sorts::{KINDS, SORTS, Signature};
+use super::tree::{Bindings, Tree, apply, is_assoc, is_comm, leaf};
+use crate::random::Choices;
+
+const HEADS: [&str; 7] = ["p", "c", "a", "f", "q", "p", "c"];
+/// A constraint on one of these may mention only those after it.
+pub(super) const VARIABLES: [&str; 8] = ["c_C", "s_X", "i_X", "c_D", "s_Y", "i_Y", "f_F", "f_G"];
+pub(super) const SYMBOLS: [&str; 9] = ["a", "c", "f", "p", "q", "x", "y", "z", "hole"];
+
+pub(super) struct Problem {
+    pub(super) pattern: Tree,
+    pub(super) constraints: Vec<Constraint>,
+    pub(super) subjects: Vec<Tree>,
+}
+
+pub(super) fn signature(choices: &mut Choices) -> Signature {
+    Signature(["a", "c", "f", "p", "q"].map(|name| (name, choices.below(KINDS))).into())
+}
+
+fn term(choices: &mut Choices, depth: usize) -> Tree {
+    if depth == 0 || !choices.one_in(4) {
+        return leaf(choices.pick(&["x", "y", "x", "y", "z"]));
+    }
+    let (head, arity) = (choices.pick(&HEADS), choices.pick(&[2, 2, 1, 3, 0]));
+    apply(head, choices.several(arity, |choices| term(choices, depth - 1)))
+}
+
+fn pattern(choices: &mut Choices, depth: usize) -> Tree {
+    let argument = |choices: &mut Choices| match choices.below(if depth == 0 { 9 } else { 14 }) {
+        0..7 => leaf(choices.pick(&["s_X", "i_X", "s_X", "i_X", "s_Y", "i_Y", "s_", "i_"])),
+        7 => leaf(choices.pick(&["x", "y"])),
+        8 => Tree(choices.pick(&["c_C", "c_C", "c_D", "c_"]), vec![leaf(choices.pick(&["x", "i_X", "z"]))]),
+        _ => pattern(choices, depth - 1),
+    };
+    let head = if choices.one_in(4) { choices.pick(&["f_F", "f_F", "f_G", "f_"]) } else { choices.pick(&HEADS) };
+    let arity = choices.pick(&[2, 1, 2, 3]);
+    let application = Tree(head, choices.several(arity, argument));
+    match choices.below(8) {
+        7 => Tree("{}", vec![application]),
+        6 => Tree(choices.pick(&["c_C", "c_C", "c_"]), vec![application]),
+        _ => application,
+    }
+}
+
+fn value(choices: &mut Choices, kind: &str) -> Vec<Tree> {
+    let count = choices.pick(&[2, 1, 0, 2, 3]);
+    match kind {
+        "s_" => choices.several(count, |choices| term(choices, 1)),
+        "f_" => vec![leaf(choices.pick(&HEADS))],
+        "c_" => {
+            let layer = |inner, _| {
+                let (head, count) = (choices.pick(&HEADS), choices.pick(&[1, 2, 0]));
+                let mut args = choices.several(count, |choices| term(choices, 0));
+                args.insert(choices.below(count + 1), inner);
+                apply(head, args)
+            };
+            vec![(0..count.min(2)).fold(leaf("hole"), layer)]
+        }
+        _ if count > 1 => vec![apply(choices.pick(&HEADS), choices.several(count, |choices| term(choices, 1)))],
+        _ => vec![term(choices, 0)],
+    }
+}
+
+/// An instance of a pattern. A named variable keeps the value that it gets first.
+fn instance(choices: &mut Choices, pattern: &Tree, values: &mut Bindings) -> Vec<Tree> {
+    let own = if pattern.0 == "{}" { &pattern.1[0] } else { pattern };
+    let mut args: Vec<_> = own.1.iter().flat_map(|arg| instance(choices, arg, values)).collect();
+    if pattern.0 == "{}" {
+        shuffle(choices, &mut args);
+    }
+    if own.kind().is_empty() {
+        return vec![apply(own.0, args)];
+    }
+    let new = value(choices, own.kind());
+    let value = if own.is_named() { values.entry(own.0).or_insert(new).clone() } else { new };
+    match own.kind() {
+        "f_" => vec![apply(value[0].0, args)],
+        "c_" => vec![value[0].plug(&args[0])],
+        _ => value,
+    }
+}
+
+fn shuffle(choices: &mut Choices, items: &mut [Tree]) {
+    (1..items.len()).for_each(|at| items.swap(at, at - choices.below(at + 1)));
+}
+
+/// Makes an expression for a value.
+struct Description<'a> {
+    choices: &'a mut Choices,
+    /// The variables that it may mention.
+    variables: &'static [&'static str],
+}
+
+impl Description<'_> {
+    fn variable(&mut self, anonymous: &'static str) -> &'static str {
+        let named: Vec<_> = self.variables.iter().copied().filter(|name| name.starts_with(anonymous)).collect();
+        if named.is_empty() || !self.choices.one_in(3) { anonymous } else { self.choices.pick(&named) }
+    }
+
+    fn head(&mut self, name: &'static str) -> &'static str {
+        match self.choices.below(12) {
+            0..8 => name,
+            8 => self.choices.pick(&HEADS),
+            _ => self.variable("f_"),
+        }
+    }
+
+    fn term(&mut self, value: &Tree) -> Tree {
+        match self.choices.below(12) {
+            8 | 9 => leaf(self.variable("i_")),
+            10 if value.1.is_empty() => term(self.choices, 0),
+            10 => Tree(self.variable("c_"), vec![value.1[0].clone()]),
+            _ if value.1.is_empty() => value.clone(),
+            11 => Tree("{}", vec![Tree(self.head(value.0), self.plain(&value.1))]),
+            _ => Tree(self.head(value.0), self.arguments(value.0, &value.1)),
+        }
+    }
+
+    /// Patterns without regular operators, in any order.
+    fn plain(&mut self, values: &[Tree]) -> Vec<Tree> {
+        let item = |value| if self.choices.one_in(4) { leaf(self.variable("s_")) } else { self.term(value) };
+        let mut items: Vec<_> = values.iter().map(item).collect();
+        shuffle(self.choices, &mut items);
+        items
+    }
+
+    fn arguments(&mut self, parent: &'static str, values: &[Tree]) -> Vec<Tree> {
+        let mut values = values.to_vec();
+        if is_comm(parent) || self.choices.one_in(8) {
+            shuffle(self.choices, &mut values);
+        }
+        if is_assoc(parent) && values.len() > 1 && self.choices.one_in(3) {
+            let group = Tree(parent, values.split_off(values.len() - 2));
+            values.insert(if is_comm(parent) { 0 } else { values.len() }, group);
+        }
+        let mut parts: Vec<_> = values.iter().map(|value| self.part(value)).collect();
+        if parts.len() > 1 && self.choices.one_in(4) {
+            let both = Tree(self.choices.pick(&[",", "|"]), parts.split_off(parts.len() - 2));
+            parts.push(Tree(self.choices.pick(&["*", "+"]), vec![both]));
+        }
+        parts
+    }
+
+    fn part(&mut self, value: &Tree) -> Tree {
+        let own = self.term(value);
+        match self.choices.below(16) {
+            0..8 => own,
+            8..12 => Tree(self.choices.pick(&["*", "+", "?", "*"]), vec![own]),
+            12 => Tree("|", vec![term(self.choices, 0), own]),
+            13 => Tree(self.choices.pick(&["nonempty", "?", "*"]), vec![leaf(self.variable("s_"))]),
+            _ => leaf(self.variable("s_")),
+        }
+    }
+
+    /// An expression for the context. A repeated layer has no named sequence variable, since the manual does not say what that
+    /// is bound to by a group without arguments.
+    fn context(&mut self, value: &Tree) -> Tree {
+        let Some(at) = value.1.iter().position(Tree::has_hole) else {
+            return if self.choices.one_in(8) { Tree(self.variable("c_"), vec![leaf("hole")]) } else { leaf("hole") };
+        };
+        let (mut before, mut after, mut below) =
+            (value.1[..at].to_vec(), value.1[at + 1..].to_vec(), value.1[at].clone());
+        if is_comm(value.0) && self.choices.one_in(2) {
+            std::mem::swap(&mut before, &mut after);
+        }
+        if is_assoc(value.0) && value.1.len() > 1 && self.choices.one_in(3) {
+            let near = if before.is_empty() {
+                vec![below, after.remove(0)]
+            } else {
+                vec![before.remove(before.len() - 1), below]
+            };
+            below = Tree(value.0, near);
+        }
+        let (inner, head, form) = (self.context(&below), self.head(value.0), self.choices.below(12));
+        let layer = match form {
+            11 => Tree("{}", vec![Tree(head, [vec![leaf("hole")], self.plain(&[before, after].concat())].concat())]),
+            10 => return Tree(self.variable("c_"), vec![inner]),
+            9 => Tree(head, vec![leaf("s_"), leaf("hole"), leaf("s_")]),
+            _ => {
+                let hole = if form < 3 { inner.clone() } else { leaf("hole") };
+                Tree(head, [self.arguments(value.0, &before), vec![hole], self.arguments(value.0, &after)].concat())
+            }
+        };
+        let can_repeat = layer.subterms().iter().all(|part| !(part.is_named() && part.kind() == "s_"));
+        match self.choices.below(4) {
+            _ if form < 3 => layer,
+            2.. if can_repeat => Tree("cconc", vec![Tree(self.choices.pick(&["*", "+", "?"]), vec![layer]), inner]),
+            _ => Tree("cconc", vec![layer, inner]),
+        }
+    }
+}
+
+fn sort(choices: &mut Choices, signature: &Signature, value: &[Tree]) -> Tree {
+    let mut one = |term: &Tree| {
+        let own = Vec::from_iter(signature.sorts(term));
+        let sort = leaf(if own.is_empty() || choices.one_in(6) { choices.pick(&SORTS) } else { choices.pick(&own) });
+        if choices.one_in(4) { Tree(choices.pick(&["*", "+"]), vec![sort]) } else { sort }
+    };
+    Tree(",", value.iter().rev().map(&mut one).collect())
+}
+
+/// Whether the reference can go through all of its equal terms quickly.
+fn is_small(term: &Tree) -> bool {
+    term.size() <= 11 && term.subterms().iter().all(|part| part.1.len() <= 4)
+}
+
+pub(super) fn problem(choices: &mut Choices, signature: &Signature) -> Option<Problem> {
+    let (pattern, mut values) = (pattern(choices, 1).canonical(), Bindings::new());
+    let subjects =
+        [instance(choices, &pattern, &mut values), instance(choices, &pattern, &mut Bindings::new())].concat();
+    let subjects: Vec<_> = subjects.into_iter().filter(is_small).collect();
+    let mut constraints = Vec::<Constraint>::new();
+    for (at, &name) in VARIABLES[..6].iter().enumerate() {
+        let is_mentioned = constraints.iter().any(|own| own.parts().1.subterms().iter().any(|part| part.0 == name));
+        let Some(value) = values.get(name).cloned().or_else(|| is_mentioned.then(|| value(choices, &name[..2]))) else {
+            continue;
+        };
+        for _ in 0..choices.pick(&[1, 0, 1, 0, 1, 1, 0, 2]) {
+            let (is_sorted, description) =
+                (choices.one_in(3), &mut Description { choices, variables: &VARIABLES[at + 1..] });
+            constraints.push(match &name[..2] {
+                "c_" => Constraint::In(name, description.context(&value[0]).canonical()),
+                _ if is_sorted && value.iter().all(is_small) => {
+                    Constraint::Sort(name, sort(choices, signature, &value))
+                }
+                _ => Constraint::In(name, Tree(",", description.arguments("", &value)).canonical()),
+            });
+        }
+    }
+    let size = pattern.size() + constraints.iter().map(|own| own.parts().1.size()).sum::<usize>();
+    (pattern.size() <= 9 && size <= 36 && !subjects.is_empty()).then_some(Problem { pattern, constraints, subjects })
+}

@@ -1,0 +1,329 @@
+//! The manual's meaning of a pattern with constraints, read naively. It goes through every order of a commutative symbol's
+//! arguments and every grouping of an associative one's, and matches each from left to right.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::sorts::Signature;
+use super::tree::{Bindings, Tree, apply, is_assoc, is_comm, leaf};
+
+#[derive(Clone)]
+pub(super) enum Constraint {
+    In(&'static str, Tree),
+    Sort(&'static str, Tree),
+}
+
+impl Constraint {
+    pub(super) fn parts(&self) -> (&'static str, &Tree) {
+        let (Constraint::In(variable, expression) | Constraint::Sort(variable, expression)) = self;
+        (variable, expression)
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct State {
+    pub(super) values: Bindings,
+    /// The sequence variables that have been matched where the order counts.
+    ordered: BTreeSet<&'static str>,
+}
+
+/// A layer of a context: a symbol, and its arguments before and after the hole.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Layer {
+    name: &'static str,
+    sides: [Vec<Tree>; 2],
+    /// Whether it is an inner group of the layer above.
+    is_group: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Reference<'a> {
+    pub(super) signature: Option<&'a Signature>,
+    /// The function variables that may stand for a group of their parent's arguments.
+    pub(super) dissolving: BTreeSet<&'static str>,
+}
+
+pub(crate) fn permutations(items: &[Tree]) -> BTreeSet<Vec<Tree>> {
+    let starting = |at: usize| {
+        let rests = permutations(&[&items[..at], &items[at + 1..]].concat());
+        rests.into_iter().map(move |rest| [vec![items[at].clone()], rest].concat())
+    };
+    if items.is_empty() { BTreeSet::from([Vec::new()]) } else { (0..items.len()).flat_map(starting).collect() }
+}
+
+/// The function variables that occur under two heads, or twice and once under none.
+pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTreeSet<&'static str> {
+    type Parents = BTreeMap<&'static str, BTreeSet<(&'static str, usize)>>;
+    fn visit(tree: &Tree, parent: Option<(&'static str, usize)>, parents: &mut Parents, count: &mut usize) {
+        *count += 1;
+        if tree.kind() == "f_" && tree.is_named() {
+            parents.entry(tree.0).or_default().insert(parent.unwrap_or(("", *count)));
+        }
+        let own = match tree.0 {
+            _ if tree.is_operator() || matches!(tree.0, "{}" | "cconc") => parent,
+            "f_" => Some(("f_", tree as *const Tree as usize)),
+            name => (tree.kind() != "c_").then_some((name, 0)),
+        };
+        for _ in 0..1 + usize::from(matches!(tree.0, "*" | "+")) {
+            tree.1.iter().for_each(|arg| visit(arg, own, parents, count));
+        }
+    }
+    let (mut parents, mut count) = Default::default();
+    roots.into_iter().for_each(|root| visit(root, None, &mut parents, &mut count));
+    parents.into_iter().filter(|(_, own)| own.len() > 1).map(|(name, _)| name).collect()
+}
+
+fn bind(name: &'static str, value: Vec<Tree>, state: &State) -> Option<State> {
+    let mut state = state.clone();
+    (name.len() == 2 || *state.values.entry(name).or_insert(value.clone()) == value).then_some(state)
+}
+
+fn in_order(name: &'static str, mut state: State) -> State {
+    state.ordered.extend((name.len() > 2).then_some(name));
+    state
+}
+
+fn bind_head(pattern: &Tree, name: &'static str, state: &State) -> Option<State> {
+    if pattern.kind() == "f_" {
+        bind(pattern.0, vec![leaf(name)], state)
+    } else {
+        (pattern.0 == name).then(|| state.clone())
+    }
+}
+
+/// Each way to take some items out, with those that are left.
+fn subsequences(items: &[Tree]) -> impl Iterator<Item = [Vec<Tree>; 2]> {
+    let side = move |mask: usize| {
+        (0..).zip(items).filter(|(at, _)| mask >> at & 1 == 1).map(|(_, item)| item.clone()).collect()
+    };
+    (0..1 << items.len()).map(move |mask| [side(mask), side(!mask)])
+}
+
+fn layers(context: &Tree) -> Vec<Layer> {
+    let Some(at) = context.1.iter().position(Tree::has_hole) else { return Vec::new() };
+    let layer =
+        Layer { name: context.0, sides: [context.1[..at].to_vec(), context.1[at + 1..].to_vec()], is_group: false };
+    [vec![layer], layers(&context.1[at])].concat()
+}
+
+fn context(layers: &[Layer]) -> Tree {
+    layers.iter().rfold(leaf("hole"), |inner, Layer { name, sides: [before, after], .. }| {
+        apply(name, [&before[..], &[inner], after].concat())
+    })
+}
+
+/// Each context of a term, with what is in its hole.
+fn positions(subject: &Tree) -> Vec<(Tree, Tree)> {
+    let below = subject.1.iter().enumerate().flat_map(|(at, arg)| {
+        positions(arg).into_iter().map(move |(inner, subterm)| {
+            (apply(subject.0, [&subject.1[..at], &[inner], &subject.1[at + 1..]].concat()), subterm)
+        })
+    });
+    [(leaf("hole"), subject.clone())].into_iter().chain(below).collect()
+}
+
+/// The ways to match a start of some items, each with the items that are left.
+type Ways<T> = BTreeSet<(State, Vec<T>)>;
+
+type Part<'a, T> = dyn Fn(&Tree, &[T], &State) -> Ways<T> + 'a;
+
+/// The ways of a regular operator. `part` gives those of its operands.
+fn regular<T: Clone + Ord>(tree: &Tree, items: &[T], state: &State, part: &Part<'_, T>) -> Ways<T> {
+    let none = Ways::from([(state.clone(), items.to_vec())]);
+    let then =
+        |ways: &Ways<T>, next| ways.iter().flat_map(|(state, rest)| part(next, rest, state)).collect::<Ways<T>>();
+    match tree.0 {
+        "|" => tree.1.iter().flat_map(|own| then(&none, own)).collect(),
+        "?" => &none | &then(&none, &tree.1[0]),
+        "nonempty" => then(&none, &tree.1[0]).into_iter().filter(|(_, rest)| rest != items).collect(),
+        "*" | "+" => {
+            let mut all = if tree.0 == "+" { then(&none, &tree.1[0]) } else { none };
+            let mut pending = Vec::from_iter(all.clone());
+            while let Some((state, left)) = pending.pop() {
+                let rounds = part(&tree.1[0], &left, &state).into_iter();
+                pending.extend(rounds.filter(|way| way.1 != left && all.insert(way.clone())));
+            }
+            all
+        }
+        _ => tree.1.iter().fold(none, |ways, next| then(&ways, next)),
+    }
+}
+
+impl Reference<'_> {
+    /// Every matcher, with each sequence variable in every order that will do.
+    pub(super) fn states(&self, pattern: &Tree, constraints: &[Constraint], subject: &Tree) -> BTreeSet<State> {
+        let states = self.term(pattern, subject, &State::default());
+        constraints.iter().fold(states, |states, own| states.iter().flat_map(|state| self.check(own, state)).collect())
+    }
+
+    /// The matchers, in which a sequence variable whose order nothing has fixed takes only the least that will do. Each
+    /// constraint may mention only the variables of later ones.
+    pub(super) fn matchers(&self, pattern: &Tree, constraints: &[Constraint], subject: &Tree) -> BTreeSet<Bindings> {
+        let mut least = BTreeMap::new();
+        for state in self.states(pattern, constraints, subject) {
+            let mut sorted = state.clone();
+            sorted
+                .values
+                .iter_mut()
+                .filter(|(name, _)| !state.ordered.contains(*name))
+                .for_each(|(_, value)| value.sort());
+            least.entry(sorted).or_insert(state.values);
+        }
+        least.into_values().collect()
+    }
+
+    pub(super) fn check(&self, constraint: &Constraint, state: &State) -> BTreeSet<State> {
+        let (variable, expression) = constraint.parts();
+        match (state.values.get(variable), constraint) {
+            (None, _) => BTreeSet::from([state.clone()]),
+            (Some(value), Constraint::Sort(..)) => finished(self.sort(expression, value, state)),
+            (Some(value), _) if variable.starts_with("c_") => {
+                finished(self.path(expression, &layers(&value[0]), state))
+            }
+            (Some(value), _) => finished(self.part("", expression, value, state)),
+        }
+    }
+
+    pub(super) fn has_word(&self, expression: &Tree, word: &[Tree]) -> bool {
+        !finished(self.part("", expression, word, &State::default())).is_empty()
+    }
+
+    fn sort(&self, sort: &Tree, terms: &[Tree], state: &State) -> Ways<Tree> {
+        if sort.is_operator() {
+            return regular(sort, terms, state, &|own, terms, state| self.sort(own, terms, state));
+        }
+        let fits = |term: &&Tree| self.signature.is_some_and(|signature| signature.sorts(term).contains(sort.0));
+        terms.first().filter(fits).map(|_| (state.clone(), terms[1..].to_vec())).into_iter().collect()
+    }
+
+    pub(super) fn term(&self, pattern: &Tree, subject: &Tree, state: &State) -> BTreeSet<State> {
+        match pattern.kind() {
+            "i_" => bind(pattern.0, vec![subject.clone()], state).into_iter().collect(),
+            "c_" => {
+                let around = positions(subject)
+                    .into_iter()
+                    .filter_map(|(own, inner)| Some((bind(pattern.0, vec![own], state)?, inner)));
+                around.flat_map(|(state, inner)| self.term(&pattern.1[0], &inner, &state)).collect()
+            }
+            _ => {
+                let (own, has_braces) = if pattern.0 == "{}" { (&pattern.1[0], true) } else { (pattern, false) };
+                let Some(state) = bind_head(own, subject.0, state) else { return BTreeSet::new() };
+                match has_braces && !is_comm(subject.0) {
+                    true => self.in_braces(&own.1, &subject.1, &state),
+                    false => self.arguments(subject.0, &own.1, &subject.1, &state),
+                }
+            }
+        }
+    }
+
+    fn arguments(&self, parent: &'static str, patterns: &[Tree], args: &[Tree], state: &State) -> BTreeSet<State> {
+        let (orders, all) = (
+            if is_comm(parent) { permutations(args) } else { BTreeSet::from([args.to_vec()]) },
+            Tree(",", patterns.to_vec()),
+        );
+        orders.iter().flat_map(|order| finished(self.part(parent, &all, order, state))).collect()
+    }
+
+    fn in_braces(&self, patterns: &[Tree], args: &[Tree], state: &State) -> BTreeSet<State> {
+        let Some((first, others)) = patterns.split_first() else {
+            return args.is_empty().then(|| state.clone()).into_iter().collect();
+        };
+        let ways = subsequences(args).flat_map(|[taken, rest]| {
+            finished(self.part("", first, &taken, state)).into_iter().map(move |state| (state, rest.clone()))
+        });
+        ways.flat_map(|(state, rest)| self.in_braces(others, &rest, &state)).collect()
+    }
+
+    /// The application that a pattern is, and the state in which it stands for a group of the parent's arguments, if it can.
+    fn as_group<'t>(&self, pattern: &'t Tree, parent: &'static str, state: &State) -> Option<(&'t Tree, State)> {
+        let own = if pattern.0 == "{}" && is_comm(parent) { &pattern.1[0] } else { pattern };
+        let is_group = is_assoc(parent) && (own.0 == parent || self.dissolving.contains(own.0));
+        Some((own, bind_head(own, parent, state).filter(|_| is_group)?))
+    }
+
+    /// Matches a start of some arguments of the parent.
+    fn part(&self, parent: &'static str, pattern: &Tree, args: &[Tree], state: &State) -> Ways<Tree> {
+        if pattern.is_operator() {
+            return regular(pattern, args, state, &|own, args, state| self.part(parent, own, args, state));
+        }
+        let mut ways = match self.as_group(pattern, parent, state) {
+            Some((own, state)) => self.part(parent, &Tree(",", own.1.clone()), args, &state),
+            None => Ways::new(),
+        };
+        for (taken, rest) in (0..=args.len()).map(|len| args.split_at(len)) {
+            let states = match (pattern.kind(), taken) {
+                ("s_", _) if is_comm(parent) => bind(pattern.0, taken.to_vec(), state).into_iter().collect(),
+                ("s_", _) => {
+                    bind(pattern.0, taken.to_vec(), state).map(|state| in_order(pattern.0, state)).into_iter().collect()
+                }
+                (_, [only]) => self.term(pattern, only, state),
+                ("i_", [_, _, ..]) if is_assoc(parent) => self.term(pattern, &apply(parent, taken.to_vec()), state),
+                _ => BTreeSet::new(),
+            };
+            ways.extend(states.into_iter().map(|state| (state, rest.to_vec())));
+        }
+        ways
+    }
+
+    /// Matches the outer layers of a context.
+    fn path(&self, pattern: &Tree, path: &[Layer], state: &State) -> Ways<Layer> {
+        let inside = |inner: &Tree, ways: Ways<Layer>| {
+            ways.iter().flat_map(|(state, rest)| self.path(inner, rest, state)).collect()
+        };
+        if pattern.is_operator() || matches!(pattern.0, "cconc" | "hole") {
+            return regular(pattern, path, state, &|own, path, state| self.path(own, path, state));
+        } else if pattern.kind() == "c_" {
+            let lens = (0..=path.len()).filter(|&len| len == 0 || !path[0].is_group);
+            let ways = lens
+                .filter_map(|len| Some((bind(pattern.0, vec![context(&path[..len])], state)?, path[len..].to_vec())));
+            return inside(&pattern.1[0], ways.collect());
+        }
+        let Some((layer, below)) = path.split_first() else { return Ways::new() };
+        let (own, has_braces) =
+            if pattern.0 == "{}" { (&pattern.1[0], !is_comm(layer.name)) } else { (pattern, false) };
+        let state = if layer.is_group {
+            self.as_group(pattern, layer.name, state).map(|(_, state)| state)
+        } else {
+            bind_head(own, layer.name, state)
+        };
+        let (Some(state), at) = (state, own.1.iter().position(Tree::has_hole).expect("a layer has a hole")) else {
+            return Ways::new();
+        };
+        let ([before, after], sides) = (&layer.sides, [&own.1[..at], &own.1[at + 1..]]);
+        // The layer's own arguments, and those that it leaves to an inner group.
+        let mut shares = vec![(layer.sides.clone(), None)];
+        if is_assoc(layer.name) && is_comm(layer.name) {
+            shares.extend(
+                subsequences(&layer.sides.concat())
+                    .map(|[outer, inner]| ([outer, Vec::new()], Some([inner, Vec::new()]))),
+            );
+        } else if is_assoc(layer.name) && !has_braces {
+            let cuts = (0..=before.len())
+                .flat_map(|first| (0..=after.len()).map(move |last| (before.split_at(first), after.split_at(last))));
+            shares.extend(cuts.map(|((outer, inner), (near, far))| {
+                ([outer.to_vec(), far.to_vec()], Some([inner.to_vec(), near.to_vec()]))
+            }));
+        }
+        let mut ways = Ways::new();
+        for (outer, inner) in shares {
+            let states = match (is_comm(layer.name), has_braces) {
+                (true, _) => self.arguments(layer.name, &sides.concat(), &outer.concat(), &state),
+                (_, true) => self.in_braces(&sides.concat(), &outer.concat(), &state),
+                _ => {
+                    let states = self.arguments(layer.name, sides[0], &outer[0], &state);
+                    states.iter().flat_map(|state| self.arguments(layer.name, sides[1], &outer[1], state)).collect()
+                }
+            };
+            let rest: Vec<_> = inner
+                .map(|sides| Layer { name: layer.name, sides, is_group: true })
+                .into_iter()
+                .chain(below.to_vec())
+                .collect();
+            ways.extend(states.into_iter().map(|state| (state, rest.clone())));
+        }
+        inside(&own.1[at], ways)
+    }
+}
+
+fn finished<T>(ways: Ways<T>) -> BTreeSet<State> {
+    ways.into_iter().filter(|(_, rest)| rest.is_empty()).map(|(state, _)| state).collect()
+}

@@ -1,0 +1,101 @@
+//! Sorts, naively: a term has a sort if some order and some grouping of its arguments fits an overload.
+
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap};
+
+use super::reference::{Reference, permutations};
+use super::tree::{Tree, is_assoc, is_comm, leaf};
+
+type Sorts = BTreeSet<&'static str>;
+
+/// `low` is below `top`, and so is `other`. The sorts `left` and `right` are below none.
+pub(super) const SORTS: [&str; 5] = ["low", "top", "other", "left", "right"];
+
+/// How many sets of overloads a symbol can have.
+pub(super) const KINDS: usize = 9;
+
+fn overloads(kind: usize) -> Vec<(Tree, &'static str)> {
+    let all = |parts: &[Tree]| Tree(",", parts.to_vec());
+    let (star, [low, top, other, left, _]) = (|body: &Tree| Tree("*", vec![body.clone()]), &SORTS.map(leaf));
+    let pair = |first: &Tree, second: &Tree| all(&[first.clone(), second.clone()]);
+    match kind {
+        0 => vec![(star(top), "top"), (star(low), "low")],
+        1 => vec![(pair(top, top), "top"), (pair(low, top), "low")],
+        2 => vec![(pair(other, low), "left")],
+        3 => vec![(pair(low, other), "left"), (pair(other, low), "right")],
+        4 => vec![(star(&pair(low, other)), "other")],
+        5 => vec![(all(&[]), "left"), (pair(top, left), "left")],
+        6 => vec![(all(&[low.clone(), other.clone(), low.clone()]), "other")],
+        7 => vec![(pair(&star(other), &star(low)), "left"), (left.clone(), "top")],
+        _ => vec![(all(&[left.clone(), star(top)]), "right"), (low.clone(), "left")],
+    }
+}
+
+/// A kind of overloads, a symbol, and the sorts of each of its arguments.
+type Application = (usize, &'static str, Vec<Sorts>);
+
+thread_local! {
+    static KNOWN: RefCell<HashMap<Application, Sorts>> = RefCell::default();
+}
+
+/// The kind of each symbol's overloads.
+pub(super) struct Signature(pub(super) Vec<(&'static str, usize)>);
+
+impl Signature {
+    pub(super) fn text(&self) -> String {
+        let own = self.0.iter().flat_map(|&(name, kind)| {
+            overloads(kind).into_iter().map(move |(args, result)| format!(":- signature({name}, {args}, {result}).\n"))
+        });
+        let fixed = ":- subsort(low, top). :- subsort(other, top). :- signature(x, eps, low). :- signature(y, eps, other).\n\
+                     :- signature(unused, left, right).\n";
+        [fixed.to_owned()].into_iter().chain(own).collect()
+    }
+
+    pub(super) fn sorts(&self, term: &Tree) -> Sorts {
+        match (term.0, self.0.iter().find(|(name, _)| *name == term.0)) {
+            ("x", _) if term.1.is_empty() => upwards("low"),
+            ("y", _) if term.1.is_empty() => upwards("other"),
+            (name, Some(&(_, kind))) => {
+                let application = (kind, name, term.1.iter().map(|arg| self.sorts(arg)).collect());
+                KNOWN.with_borrow_mut(|known| known.entry(application).or_insert_with_key(of_application).clone())
+            }
+            _ => Sorts::new(),
+        }
+    }
+}
+
+fn upwards(sort: &'static str) -> Sorts {
+    [sort].into_iter().chain(matches!(sort, "low" | "other").then_some("top")).collect()
+}
+
+fn of_application((kind, name, args): &Application) -> Sorts {
+    let (overloads, mut known) = (overloads(*kind), HashMap::new());
+    let mut results = |word: &[Tree]| -> Sorts {
+        let fitting = || overloads.iter().filter(|(domain, _)| Reference::default().has_word(domain, word));
+        known
+            .entry(word.to_vec())
+            .or_insert_with(|| fitting().flat_map(|&(_, result)| upwards(result)).collect::<Sorts>())
+            .clone()
+    };
+    let words = args.iter().fold(vec![Vec::new()], |words, sorts| {
+        words.iter().flat_map(|word| sorts.iter().map(move |&sort| [&word[..], &[leaf(sort)]].concat())).collect()
+    });
+    let orders = |word: &[Tree]| if is_comm(name) { permutations(word) } else { BTreeSet::from([word.to_vec()]) };
+    let (mut pending, mut seen, mut sorts) = (words, BTreeSet::new(), Sorts::new());
+    // Each step puts a group's sort in the place of its arguments. An empty group adds one, so the length is bounded.
+    while let Some(word) = pending.pop() {
+        for word in orders(&word).into_iter().filter(|word| word.len() <= args.len() + 1 && seen.insert(word.clone())) {
+            sorts.extend(results(&word));
+            for (start, end) in
+                (0..=word.len()).flat_map(|end| (0..=end).map(move |start| (start, end))).filter(|_| is_assoc(name))
+            {
+                pending.extend(
+                    results(&word[start..end])
+                        .into_iter()
+                        .map(|sort| [&word[..start], &[leaf(sort)], &word[end..]].concat()),
+                );
+            }
+        }
+    }
+    sorts
+}

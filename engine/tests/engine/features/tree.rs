@@ -1,0 +1,142 @@
+//! Terms, patterns and regular expressions as plain trees.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+/// A name that starts with `i_`, `s_`, `f_` or `c_` is a variable. `{}` puts its argument's arguments in braces, and `,` is a
+/// concatenation. On terms, the derived order is the standard order.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Tree(pub(crate) &'static str, pub(crate) Vec<Tree>);
+
+/// Every value is a sequence. A context's hole is `hole`.
+pub(crate) type Bindings = BTreeMap<&'static str, Vec<Tree>>;
+
+pub(crate) const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]). :- theory(q, [assoc, comm, one_identity]).\n";
+
+pub(crate) fn is_assoc(name: &str) -> bool {
+    matches!(name, "a" | "p" | "q")
+}
+
+pub(crate) fn is_comm(name: &str) -> bool {
+    matches!(name, "c" | "p" | "q")
+}
+
+pub(crate) fn leaf(name: &'static str) -> Tree {
+    Tree(name, Vec::new())
+}
+
+/// The canonical application to canonical arguments. Those of a pattern keep their order.
+pub(crate) fn apply(name: &'static str, args: Vec<Tree>) -> Tree {
+    let mut args: Vec<_> =
+        args.into_iter().flat_map(|arg| if arg.0 == name && is_assoc(name) { arg.1 } else { vec![arg] }).collect();
+    if is_comm(name) && args.iter().all(Tree::is_ground) {
+        args.sort();
+    }
+    if name == "q" && args.len() == 1 && args[0].kind() != "s_" && !args[0].is_operator() {
+        args.remove(0)
+    } else {
+        Tree(name, args)
+    }
+}
+
+impl Tree {
+    pub(crate) fn kind(&self) -> &'static str {
+        self.0.get(..2).filter(|prefix| prefix.ends_with('_')).unwrap_or("")
+    }
+
+    pub(crate) fn is_named(&self) -> bool {
+        !self.kind().is_empty() && self.0.len() > 2
+    }
+
+    pub(crate) fn is_operator(&self) -> bool {
+        matches!(self.0, "," | "|" | "*" | "+" | "?" | "nonempty")
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        1 + self.1.iter().map(Tree::size).sum::<usize>()
+    }
+
+    /// Its subterms in pre-order.
+    pub(crate) fn subterms(&self) -> Vec<&Tree> {
+        [self].into_iter().chain(self.1.iter().flat_map(Tree::subterms)).collect()
+    }
+
+    pub(crate) fn is_ground(&self) -> bool {
+        self.kind().is_empty() && !self.is_operator() && self.0 != "{}" && self.1.iter().all(Tree::is_ground)
+    }
+
+    pub(crate) fn has_hole(&self) -> bool {
+        self.0 == "hole" || self.1.iter().any(Tree::has_hole)
+    }
+
+    pub(crate) fn canonical(&self) -> Tree {
+        let args = |tree: &Tree| tree.1.iter().map(Tree::canonical).collect();
+        if self.0 == "{}" { Tree("{}", vec![Tree(self.1[0].0, args(&self.1[0]))]) } else { apply(self.0, args(self)) }
+    }
+
+    pub(crate) fn plug(&self, inner: &Tree) -> Tree {
+        if self.0 == "hole" { inner.clone() } else { apply(self.0, self.1.iter().map(|arg| arg.plug(inner)).collect()) }
+    }
+
+    /// Puts the values in the places of the variables that have one.
+    pub(crate) fn instance(&self, bindings: &Bindings) -> Vec<Tree> {
+        let args = |tree: &Tree| -> Vec<_> { tree.1.iter().flat_map(|arg| arg.instance(bindings)).collect() };
+        let head = |tree: &Tree| bindings.get(tree.0).map_or(tree.0, |head| head[0].0);
+        let operand = |arg: &Tree| {
+            if arg.kind() == "s_" { Tree(",", arg.instance(bindings)) } else { arg.instance(bindings).remove(0) }
+        };
+        match (self.kind(), bindings.get(self.0)) {
+            ("i_" | "s_", Some(value)) => value.clone(),
+            ("c_", Some(context)) => vec![context[0].plug(&args(self)[0])],
+            _ if self.0 == "{}" => vec![Tree("{}", vec![Tree(head(&self.1[0]), args(&self.1[0]))])],
+            _ if self.is_operator() => vec![Tree(self.0, self.1.iter().map(operand).collect())],
+            _ => vec![apply(head(self), args(self))],
+        }
+    }
+}
+
+fn joined(trees: &[Tree], separator: &str) -> String {
+    trees.iter().map(ToString::to_string).collect::<Vec<_>>().join(separator)
+}
+
+/// A value as an answer shows it.
+pub(crate) fn show(value: &[Tree]) -> String {
+    match value {
+        [] => "eps".to_owned(),
+        [term] => term.to_string(),
+        terms => format!("({})", joined(terms, ",")),
+    }
+}
+
+impl fmt::Display for Tree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.0, &self.1[..]) {
+            (",", parts) => f.write_str(&show(parts)),
+            ("|", parts) => write!(f, "({})", joined(parts, " | ")),
+            ("*" | "+" | "?", [body]) => write!(f, "(({body}){})", self.0),
+            ("{}", [inner]) => write!(f, "{}{{{}}}", inner.0, joined(&inner.1, ",")),
+            (name, []) => f.write_str(name),
+            (name, args) => write!(f, "{name}({})", joined(args, ",")),
+        }
+    }
+}
+
+/// Reads an answer that has no constraints and no variables in its values. `names` are those that it may have.
+pub(crate) fn read_answer(text: &str, names: &[&'static str]) -> Option<Bindings> {
+    fn read(text: &mut &str, names: &[&'static str]) -> Option<Tree> {
+        let (name, rest) = text.split_at(text.find(['(', ',', ')']).unwrap_or(text.len()));
+        let (mut tree, has_arguments) =
+            (leaf(names.iter().chain(&["", "eps"]).find(|own| **own == name)?), rest.starts_with('('));
+        *text = rest;
+        while has_arguments && !std::mem::replace(text, text.get(1..)?).starts_with(')') {
+            tree.1.push(read(text, names)?);
+        }
+        Some(tree)
+    }
+    let binding = |part: &str| {
+        let (name, mut value) = part.split_once(" = ")?;
+        let (name, value) = (*names.iter().find(|own| **own == name)?, read(&mut value, names)?);
+        value.is_ground().then(|| (name, if matches!(value.0, "" | "eps") { value.1 } else { vec![value] }))
+    };
+    text.split(", ").filter(|part| *part != "true").map(binding).collect()
+}
