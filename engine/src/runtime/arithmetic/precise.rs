@@ -18,6 +18,7 @@ const PRECISION: usize = 192;
 const OPERAND_BITS: usize = 4096;
 /// Two to this power is far beyond the largest float, and its inverse far below the smallest.
 const BEYOND_FLOATS: f64 = 2000.0;
+const HALF_LOG_OF_TAU: f64 = 0.918_938_533_204_672_8;
 
 /// A number as `significand * 2 ^ exponent`.
 struct Dyadic {
@@ -116,6 +117,12 @@ fn transcendental(function: Arithmetic, x: &Repr<2>, y: &Repr<2>) -> Option<f64>
         Atan2 => finite(context.atan2(x, y, None)),
         Asinh => finite(context.asinh(x, None)),
         Acosh => finite(context.acosh(x, None)),
+        // Stirling's formula. Above 2^53, what it leaves out is less than 2^-110 of the result.
+        LogGamma if *x.significand() > IBig::ZERO => ln(x).and_then(|logarithm| {
+            let [half, constant] = [0.5, HALF_LOG_OF_TAU].map(|value| Repr::try_from(value).expect("it is finite"));
+            let product = finite(context.mul(&finite(context.sub(x, &half))?, &logarithm))?;
+            finite(context.add(&finite(context.sub(&product, x))?, &constant))
+        }),
         _ => return None,
     }))
 }
