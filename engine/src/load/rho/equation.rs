@@ -76,19 +76,32 @@ impl Lowering<'_> {
             && node.arguments().into_iter().any(|arg| arg.variable() == Some(VariableKind::Sequence) && is_unknown(arg))
     }
 
-    /// Notes the sequence variables that a clause has only as arguments of commutative symbols. Any order of their terms is as
-    /// good as another.
+    /// Notes the sequence variables for which one order of a bag's terms is as good as another: those that a clause has once, only
+    /// under commutative symbols, or only under one function variable.
     pub(super) fn find_orderless(&mut self, parts: &[Syntax<'_>]) {
         let nodes = || parts.iter().flat_map(|part| part.post_order());
         let is_sequence = |node: &Syntax<'_>| node.variable() == Some(VariableKind::Sequence) && !node.is_anonymous();
-        let mut counts = foldhash::HashMap::<&str, isize>::default();
-        nodes().filter(is_sequence).for_each(|node| *counts.entry(node.text()).or_default() += 1);
-        let is_bag = |node: &Syntax<'_>| {
-            !counts.is_empty() && *node.form() == Form::Symbol && self.heap.theory(node.text()).permutes()
-        };
-        let in_bags: Vec<_> = nodes().filter(is_bag).flat_map(Syntax::arguments).filter(is_sequence).collect();
-        in_bags.into_iter().for_each(|node| *counts.entry(node.text()).or_default() -= 1);
-        self.orderless = counts.into_iter().filter(|&(_, count)| count == 0).map(|(name, _)| name.into()).collect();
+        // How often each occurs, and its parents that may be commutative. A commutative symbol is `None` there.
+        let mut places = foldhash::HashMap::<&str, (usize, Vec<Option<&str>>)>::default();
+        nodes().filter(is_sequence).for_each(|node| places.entry(node.text()).or_default().0 += 1);
+        if places.is_empty() || self.heap.theories.declared().all(|(_, theory)| !theory.permutes()) {
+            return;
+        }
+        for node in nodes() {
+            let parent = match node.form() {
+                Form::Symbol if self.heap.theory(node.text()).permutes() => None,
+                Form::Variable(VariableKind::Function) if !node.is_anonymous() => Some(node.text()),
+                _ => continue,
+            };
+            node.arguments()
+                .into_iter()
+                .filter(is_sequence)
+                .for_each(|arg| places.entry(arg.text()).or_default().1.push(parent));
+        }
+        places.retain(|_, (count, parents)| {
+            *count == 1 || (parents.len() == *count && parents.iter().all(|own| *own == parents[0]))
+        });
+        self.orderless = places.into_keys().map(Into::into).collect();
     }
 
     fn context(&mut self, syntax: Syntax<'_>) -> Result<TermId> {

@@ -209,3 +209,30 @@ fn a_check_says_whether_a_program_is_well_moded_or_in_kif_form() {
     assert!(load_error(":- mode(p(in, maybe)).").contains("a mode is `in` or `out`"));
     assert!(load_error(":- mode(p(in)). :- mode(p(out)).").contains("`p/1` has another mode already"));
 }
+
+/// Answers to a goal, within a budget that trying every order of a bag would overrun.
+fn bounded(rules: &str, goal: &str) -> Vec<String> {
+    let mut machine = machine(&load(&format!("{THEORIES}\n{rules}")), Options::default(), "innermost");
+    machine.limits_mut().steps = Some(20_000);
+    answers(&mut machine, goal, 2)
+}
+
+#[test]
+fn a_clause_that_cannot_tell_a_bags_orders_apart_takes_one() {
+    let rules = "within(g(), g(s_Any)).  within(g(X, s_A), g(X, s_B)) :- within(g(s_A), g(s_B)).
+                 again(f_F(s_A), f_F(s_A)).  listed(g(s_A), f(s_A)).";
+    assert_eq!(bounded(rules, "within(g(a, b, z), g(a, b, c, d, e, h, i, j, k, l))"), [""; 0]);
+    assert_eq!(bounded(rules, "again(g(a, b, c), T)"), ["T = g(a,b,c)"]);
+    assert_eq!(bounded(rules, "listed(g(a, b), T)"), ["T = f(a,b)", "T = f(b,a)"]);
+}
+
+/// Example 3.8 of Dundua's thesis, with more arguments.
+#[test]
+fn memberships_guide_an_equation_from_either_side() {
+    let equation = "c_C(g(s_X, s_Y)) = f(b, g(a, c, d, e, h, i, j, k, l, m, n, o, p, q, r, s, t, v, w, x))";
+    for goal in
+        [format!("{equation}, c_C in f(b*, hole), s_X in z+"), format!("s_X in z+, c_C in f(b*, hole), {equation}")]
+    {
+        assert_eq!(bounded("", &goal), [""; 0], "{goal}");
+    }
+}
