@@ -6,6 +6,7 @@ mod closure;
 mod dtd;
 mod expression;
 mod least;
+mod meets;
 mod operator;
 mod regrouping;
 mod signature;

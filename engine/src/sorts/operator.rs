@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::closure::{Closure, Sorts};
+use super::regrouping::Regrouping;
 use super::signature::Overload;
 use super::{Signature, Sort, checks};
-use crate::error::Result;
-use crate::regular::{Dfa, Languages};
-use crate::term::Arrangement;
+use crate::error::{Error, Result};
+use crate::regular::{Dfa, Language, Languages};
+use crate::term::{Arrangement, Symbol};
 
 #[derive(Clone)]
 pub(super) struct Operator {
@@ -61,6 +62,66 @@ impl Operator {
 }
 
 impl Signature {
+    /// Whether the sort of each of its terms takes a search through the orders and the groupings of the arguments.
+    #[inline]
+    pub(crate) fn is_searched(&self, symbol: Symbol) -> bool {
+        self.operator(symbol).is_some_and(|operator| matches!(operator.method, Method::Searched(_)))
+    }
+
+    pub(super) fn has_searches(&self) -> bool {
+        self.operators.iter().any(|operator| matches!(operator.method, Method::Searched(_)))
+    }
+
+    /// The least sort of a term whose arguments have these.
+    pub(super) fn search(&self, symbol: Symbol, args: &[Sort]) -> Result<Sort> {
+        let Some(Operator { name, arrangement, method: Method::Searched(automaton), .. }) = self.operator(symbol)
+        else {
+            unreachable!("the symbol's terms need a search")
+        };
+        let lowest = Regrouping { signature: self, name, automaton }.sorts(*arrangement, args)?;
+        Ok(self.meet(&lowest).expect("each set of its results has a sort"))
+    }
+
+    /// Whether a variable of this language, beside so many other arguments of the symbol, could take a group that adds more to the
+    /// term's sorts than the group's own sort shows.
+    pub(crate) fn may_hide_sorts(
+        &self,
+        symbol: Symbol,
+        others: usize,
+        languages: &Languages,
+        language: Language,
+    ) -> bool {
+        let groups = self
+            .operator(symbol)
+            .filter(|operator| operator.hides_sorts_beside >= Some(others))
+            .map(|operator| &operator.automaton.outputs);
+        groups.is_some_and(|sorts| sorts.iter().any(|sort| languages.has_letter(language, sort.letter())))
+    }
+
+    /// Sorts that a term of the symbol can have, each with the arguments that give it. Together they cover all its sorts.
+    pub(crate) fn domains(&self, symbol: Symbol, languages: &mut Languages) -> Result<Vec<(Sort, Language)>> {
+        let Some(Operator { name, overloads, automaton, method, .. }) = self.operator(symbol) else {
+            return Ok(Vec::new());
+        };
+        let is_meet = |sort: &&Sort| sort.letter() >= self.letters() - self.meets.len();
+        let mut results: BTreeSet<_> = automaton.outputs.iter().filter(is_meet).map(|sort| sort.0).collect();
+        let mut domains = Vec::new();
+        for overload in overloads {
+            match method {
+                Method::Written => {
+                    domains.push((overload.result, self.language(languages, overload.arguments.clone())?))
+                }
+                Method::Closed => _ = results.insert(overload.result.0),
+                Method::Searched(_) => {
+                    return Err(Error::eval(format!("the sort of a term of `{name}` is known only once it is ground")));
+                }
+            }
+        }
+        let domain = |result| (result, languages.of_automaton(&automaton.map(|&own| self.is_below(own, result))));
+        domains.extend(results.into_iter().map(Sort).map(domain));
+        Ok(domains)
+    }
+
     /// Makes the automata hold modulo the theories. A term may then have several sorts of which none is the least. Each such
     /// set gets a new sort below it, which is a new letter for all the automata.
     pub(super) fn close(&mut self) -> Result<()> {

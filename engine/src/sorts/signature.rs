@@ -6,7 +6,6 @@ use foldhash::HashMap;
 
 use super::closure::Sorts;
 use super::operator::{Method, Operator};
-use super::regrouping::Regrouping;
 use crate::error::{Error, ErrorKind, Result};
 use crate::regular::{Dfa, Language, Languages, Regex};
 use crate::term::{Arrangement, Header, Heap, Nodes, Symbol, TermId};
@@ -54,9 +53,9 @@ pub(super) struct Overload {
 pub(crate) struct Signature {
     names: Vec<String>,
     /// For each sort, which are above it or the same.
-    above: Vec<Vec<bool>>,
+    pub(super) above: Vec<Vec<bool>>,
     /// The sorts that stand for having all of several, which are the last.
-    meets: Vec<Sorts>,
+    pub(super) meets: Vec<Sorts>,
     pub(super) operators: Vec<Operator>,
     /// Each symbol's place among those, in the heaps of one program.
     places: Vec<Option<u32>>,
@@ -109,50 +108,7 @@ impl Signature {
         self.above[low.letter()][high.letter()]
     }
 
-    /// Those of the sorts that have no other below them.
-    pub(crate) fn lowest(&self, sorts: impl IntoIterator<Item = Sort>) -> Sorts {
-        let all: BTreeSet<_> = sorts.into_iter().map(|sort| sort.0).collect();
-        let is_lowest = |&high: &Sort| all.iter().all(|&low| low == high.0 || !self.is_below(Sort(low), high));
-        all.iter().copied().map(Sort).filter(is_lowest).collect()
-    }
-
-    /// Whether a term with these lowest sorts has that one.
-    pub(super) fn has_sort(&self, lowest: &[Sort], sort: Sort) -> bool {
-        lowest.iter().any(|&own| self.is_below(own, sort))
-    }
-
-    /// The least sort of a term with these lowest ones, unless that has not been added.
-    pub(super) fn meet(&self, lowest: &[Sort]) -> Option<Sort> {
-        match *lowest {
-            [] => Some(Sort::NONE),
-            [only] => Some(only),
-            _ => self
-                .meets
-                .iter()
-                .position(|own| own == lowest)
-                .map(|at| Sort((self.letters() - self.meets.len() + at) as u16)),
-        }
-    }
-
-    /// Adds the sort of what has all these sorts, unless there is one.
-    pub(super) fn add_meet(&mut self, lowest: Sorts) -> Result<()> {
-        if self.meet(&lowest).is_some() {
-            return Ok(());
-        }
-        let (written, name) =
-            (self.letters() - self.meets.len(), lowest.iter().map(|&sort| self.name(sort)).collect::<Vec<_>>());
-        let new = self.add_sort(name.join(" & "))?;
-        for other in (0..new.0).map(Sort) {
-            let members =
-                other.letter().checked_sub(written).map_or(std::slice::from_ref(&other), |at| &self.meets[at]);
-            self.above[new.letter()][other.letter()] = members.iter().all(|&member| self.has_sort(&lowest, member));
-            self.above[other.letter()][new.letter()] = lowest.iter().all(|&member| self.is_below(other, member));
-        }
-        self.meets.push(lowest);
-        Ok(())
-    }
-
-    fn add_sort(&mut self, name: String) -> Result<Sort> {
+    pub(super) fn add_sort(&mut self, name: String) -> Result<Sort> {
         let Signature { names, above, .. } = self;
         if names.len() > MOST_SORTS {
             return Err(Error::new(ErrorKind::Syntax, format!("a program may have at most {MOST_SORTS} sorts")));
@@ -176,66 +132,6 @@ impl Signature {
     /// From the least sorts of a symbol's arguments to that of its term, if it has a signature and its terms need no search.
     pub(crate) fn automaton(&self, symbol: Symbol) -> Option<&Dfa<Sort>> {
         self.operator(symbol).filter(|_| !self.is_searched(symbol)).map(|operator| &operator.automaton)
-    }
-
-    /// Whether the sort of each of its terms takes a search through the orders and the groupings of the arguments.
-    #[inline]
-    pub(crate) fn is_searched(&self, symbol: Symbol) -> bool {
-        self.operator(symbol).is_some_and(|operator| matches!(operator.method, Method::Searched(_)))
-    }
-
-    pub(super) fn has_searches(&self) -> bool {
-        self.operators.iter().any(|operator| matches!(operator.method, Method::Searched(_)))
-    }
-
-    /// The least sort of a term whose arguments have these.
-    pub(super) fn search(&self, symbol: Symbol, args: &[Sort]) -> Result<Sort> {
-        let Some(Operator { name, arrangement, method: Method::Searched(automaton), .. }) = self.operator(symbol)
-        else {
-            unreachable!("the symbol's terms need a search")
-        };
-        let lowest = Regrouping { signature: self, name, automaton }.sorts(*arrangement, args)?;
-        Ok(self.meet(&lowest).expect("each set of its results has a sort"))
-    }
-
-    /// Whether a variable of this language, beside so many other arguments of the symbol, could take a group that adds more to the
-    /// term's sorts than the group's own sort shows.
-    pub(crate) fn may_hide_sorts(
-        &self,
-        symbol: Symbol,
-        others: usize,
-        languages: &Languages,
-        language: Language,
-    ) -> bool {
-        let groups = self
-            .operator(symbol)
-            .filter(|operator| operator.hides_sorts_beside >= Some(others))
-            .map(|operator| &operator.automaton.outputs);
-        groups.is_some_and(|sorts| sorts.iter().any(|sort| languages.has_letter(language, sort.letter())))
-    }
-
-    /// Sorts that a term of the symbol can have, each with the arguments that give it. Together they cover all its sorts.
-    pub(crate) fn domains(&self, symbol: Symbol, languages: &mut Languages) -> Result<Vec<(Sort, Language)>> {
-        let Some(Operator { name, overloads, automaton, method, .. }) = self.operator(symbol) else {
-            return Ok(Vec::new());
-        };
-        let is_meet = |sort: &&Sort| sort.letter() >= self.letters() - self.meets.len();
-        let mut results: BTreeSet<_> = automaton.outputs.iter().filter(is_meet).map(|sort| sort.0).collect();
-        let mut domains = Vec::new();
-        for overload in overloads {
-            match method {
-                Method::Written => {
-                    domains.push((overload.result, self.language(languages, overload.arguments.clone())?))
-                }
-                Method::Closed => _ = results.insert(overload.result.0),
-                Method::Searched(_) => {
-                    return Err(Error::eval(format!("the sort of a term of `{name}` is known only once it is ground")));
-                }
-            }
-        }
-        let domain = |result| (result, languages.of_automaton(&automaton.map(|&own| self.is_below(own, result))));
-        domains.extend(results.into_iter().map(Sort).map(domain));
-        Ok(domains)
     }
 
     /// A node's least sort, unless that needs one of an argument which `of_argument` does not have. The symbol's terms must

@@ -104,7 +104,7 @@ impl<'a> Body<'a, '_> {
         due
     }
 
-    fn nested(&mut self, goal: Syntax<'_>) -> Result<Vec<Condition>> {
+    pub(super) fn nested(&mut self, goal: Syntax<'_>) -> Result<Vec<Condition>> {
         if self.depth == DEEPEST_NESTING {
             return Err(Error::syntax(goal.start(), format!("goals may be nested at most {DEEPEST_NESTING} deep")));
         }
@@ -267,35 +267,6 @@ impl<'a> Body<'a, '_> {
             .map(|pattern| self.conditions.push(Condition::Unify([value, Value::Term(pattern)])))
     }
 
-    /// A chain of alternatives becomes one condition, however long it is.
-    fn disjunction(&mut self, whole: Syntax<'_>) -> Result<()> {
-        let (before, mut branches, mut ends, mut rest) = (self.lowering.modes(), Vec::new(), Vec::new(), Some(whole));
-        while let Some(chain) = rest {
-            let first;
-            (first, rest) =
-                chain.split(";").or(chain.split("|")).map_or((chain, None), |[first, rest]| (first, Some(rest)));
-            self.lowering.set_modes(&before);
-            let arrow = |name, arrow| first.split(name).map(|sides| (arrow, sides));
-            let branch = match arrow("->", Arrow::Hard).or(arrow("*->", Arrow::Soft)) {
-                Some((arrow, [test, then])) => {
-                    Branch { test: Some((arrow, self.nested(test)?)), then: self.nested(then)? }
-                }
-                None => Branch::plain(self.nested(first)?),
-            };
-            if can_succeed(&branch.then) {
-                ends.push(self.lowering.modes());
-            }
-            branches.push(branch);
-        }
-        if branches.last().is_some_and(|last| last.test.is_some()) {
-            branches.push(Branch::plain(vec![Condition::Not(Vec::new())]));
-        }
-        ends.pop().iter().for_each(|last| self.lowering.set_modes(last));
-        ends.iter().for_each(|end| self.lowering.merge_modes(end));
-        self.conditions.push(Condition::Or(branches));
-        Ok(())
-    }
-
     /// `Term : Sort` where both are known, which is a match and not a task for the solver.
     fn sort_test(&mut self, term: Syntax<'_>, sort: Syntax<'_>) -> Result<()> {
         let lowering = &mut *self.lowering;
@@ -304,24 +275,6 @@ impl<'a> Body<'a, '_> {
         let (variable, sort) = (lowering.heap.numbered_variable(variable)?, lowering.sort_constraint(sort)?);
         let pattern = lowering.heap.apply(Symbol::WHERE, &[variable, variable, sort])?;
         self.conditions.push(Condition::Match { value, pattern });
-        Ok(())
-    }
-
-    /// The goal and the recovery are two branches.
-    fn catch(&mut self, [goal, catcher, recovery]: [Syntax<'_>; 3], site: usize) -> Result<()> {
-        let (before, goal) = (self.lowering.modes(), self.nested(goal)?);
-        let after_goal = self.lowering.modes();
-        self.lowering.set_modes(&before);
-        let ball = self.lowering.temporary(Mode::Open);
-        let sides = [self.lowering.heap.numbered_variable(ball)?, self.lowering.term(catcher, Role::Logic)?];
-        let catcher = self.lowering.equal_sequences([&sides[..1], &sides[1..]], site)?.into();
-        let recovery = self.nested(recovery)?;
-        match (can_succeed(&goal), can_succeed(&recovery)) {
-            (true, true) => self.lowering.merge_with_handler(&after_goal),
-            (true, false) => self.lowering.set_modes(&after_goal),
-            (false, _) => {}
-        }
-        self.conditions.push(Condition::Catch { goal, ball, catcher, recovery });
         Ok(())
     }
 
@@ -406,10 +359,6 @@ impl<'a> Body<'a, '_> {
             }),
         }
     }
-}
-
-fn can_succeed(conditions: &[Condition]) -> bool {
-    !conditions.iter().any(|condition| matches!(condition, Condition::Not(inner) if inner.is_empty()))
 }
 
 /// Refuses what could never have a value, so that the mistake shows at load time.

@@ -1,5 +1,6 @@
 //! Hedge's own language: from the syntax of clauses and goals to rules.
 
+mod branches;
 mod clause;
 mod collecting;
 mod conditions;

@@ -1,0 +1,52 @@
+//! Sets of sorts. Modulo a theory a term may have several sorts of which none is the least, and each such set has a sort of its own.
+
+use std::collections::BTreeSet;
+
+use super::closure::Sorts;
+use super::{Signature, Sort};
+use crate::error::Result;
+
+impl Signature {
+    /// Those of the sorts that have no other below them.
+    pub(crate) fn lowest(&self, sorts: impl IntoIterator<Item = Sort>) -> Sorts {
+        let all: BTreeSet<_> = sorts.into_iter().map(|sort| sort.0).collect();
+        let is_lowest = |&high: &Sort| all.iter().all(|&low| low == high.0 || !self.is_below(Sort(low), high));
+        all.iter().copied().map(Sort).filter(is_lowest).collect()
+    }
+
+    /// Whether a term with these lowest sorts has that one.
+    pub(super) fn has_sort(&self, lowest: &[Sort], sort: Sort) -> bool {
+        lowest.iter().any(|&own| self.is_below(own, sort))
+    }
+
+    /// The least sort of a term with these lowest ones, unless that has not been added.
+    pub(super) fn meet(&self, lowest: &[Sort]) -> Option<Sort> {
+        match *lowest {
+            [] => Some(Sort::NONE),
+            [only] => Some(only),
+            _ => self
+                .meets
+                .iter()
+                .position(|own| own == lowest)
+                .map(|at| Sort((self.letters() - self.meets.len() + at) as u16)),
+        }
+    }
+
+    /// Adds the sort of what has all these sorts, unless there is one.
+    pub(super) fn add_meet(&mut self, lowest: Sorts) -> Result<()> {
+        if self.meet(&lowest).is_some() {
+            return Ok(());
+        }
+        let (written, name) =
+            (self.letters() - self.meets.len(), lowest.iter().map(|&sort| self.name(sort)).collect::<Vec<_>>());
+        let new = self.add_sort(name.join(" & "))?;
+        for other in (0..new.0).map(Sort) {
+            let members =
+                other.letter().checked_sub(written).map_or(std::slice::from_ref(&other), |at| &self.meets[at]);
+            self.above[new.letter()][other.letter()] = members.iter().all(|&member| self.has_sort(&lowest, member));
+            self.above[other.letter()][new.letter()] = lowest.iter().all(|&member| self.is_below(other, member));
+        }
+        self.meets.push(lowest);
+        Ok(())
+    }
+}
