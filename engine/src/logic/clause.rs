@@ -2,6 +2,7 @@
 //! templates for the terms that it builds.
 
 use super::direct::Direct;
+use super::ground_equation::Groundness;
 use crate::error::Result;
 use crate::matching::Pattern;
 use crate::rewrite::Rewriter;
@@ -94,6 +95,8 @@ pub(super) enum Literal {
     /// Unifies a term with a pattern, which is built only as far as a variable is bound to it.
     Unfold(Source, Direct),
     Divide(Box<Division>),
+    /// Goes to the address unless the equation there is a match.
+    UnlessGround(Box<Groundness>, usize),
 
     /// Goes on, and goes to the address on backtracking.
     Try(usize),

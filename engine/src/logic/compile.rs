@@ -4,6 +4,7 @@ use foldhash::HashSet;
 
 use super::clause::{Clause, Demand, Division, Literal, Piece, Slot, Source};
 use super::direct::Direct;
+use super::ground_equation::Equation;
 use super::{CALLED, INPUT};
 use crate::error::Result;
 use crate::matching::Pattern;
@@ -249,7 +250,23 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    /// An equation that would go to the solver is first tried as a match.
     fn condition(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
+        let equation = Equation::of(self.heap, condition, &self.is_met);
+        self.in_general(condition, next, cut)?;
+        if let Some(Literal::Unify(_) | Literal::Call { .. }) = self.literals.last()
+            && let Some((test, search)) = equation.and_then(|equation| equation.as_match(self.heap))
+        {
+            let start = self.literals.len() - 1;
+            self.literals.splice(
+                start..start,
+                [Literal::UnlessGround(test.into(), start + 3), search, Literal::Jump(start + 4)],
+            );
+        }
+        Ok(())
+    }
+
+    fn in_general(&mut self, condition: &Condition, next: &[Condition], cut: Option<Slot>) -> Result<()> {
         let literal = match *condition {
             Condition::Match { value, pattern } => {
                 return self.matching(self.source(value, Piece::Splice, Evaluator::Source), pattern, next);

@@ -67,6 +67,10 @@ impl<'a> Backtracker<'a> {
                     self.choices.truncate(self.activations[activation as usize].barrier as usize);
                     true
                 }
+                Literal::UnlessGround(ref test, otherwise) => {
+                    at = if self.is_ground(rewriter, scope, test)? { at } else { otherwise };
+                    true
+                }
                 Literal::Jump(target) => {
                     at = target;
                     true

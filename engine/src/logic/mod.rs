@@ -13,6 +13,7 @@ mod catch;
 mod clause;
 mod compile;
 mod direct;
+mod ground_equation;
 mod literal;
 mod matchers;
 mod observe;

@@ -45,6 +45,11 @@ impl Problem {
         if all.is_empty() { String::new() } else { format!(" where [{}]", all.join(", ")) }
     }
 
+    /// Whether the pattern can be a side of an equation whose answers show all its values.
+    fn is_equation(&self) -> bool {
+        self.pattern.subterms().iter().all(|part| part.0 != "{}" && (part.kind().is_empty() || part.is_named()))
+    }
+
     fn has(&self, variable: &str) -> bool {
         self.pattern.subterms().iter().any(|part| part.0 == variable)
     }
@@ -114,15 +119,20 @@ fn check_solver(
     choices: &mut Choices,
     solver: &mut Machine,
     signature: &Signature,
+    number: usize,
     problem: &Problem,
     subject: &Tree,
 ) -> Outcome {
-    if problem.pattern.subterms().iter().any(|part| part.0 == "{}" || (!part.kind().is_empty() && !part.is_named())) {
+    if !problem.is_equation() {
         return Ok(());
     }
     let constraints: Vec<_> = problem.constraints.iter().filter(|own| problem.has(own.parts().0)).cloned().collect();
     let mut goals: Vec<_> = constraints.iter().map(text).collect();
-    goals.insert(choices.below(goals.len() + 1), format!("same({subject}, {})", problem.pattern));
+    let equation = match choices.one_in(3) {
+        true => format!("head(k{number}({subject}), {})", problem.record()),
+        false => format!("same({subject}, {})", problem.pattern),
+    };
+    goals.insert(choices.below(goals.len() + 1), equation);
     let goal = goals.join(", ");
     let found = answers(solver, &goal, u64::MAX).iter().map(|own| read(own)).collect::<Result<BTreeSet<_>, _>>();
     let found = found.map_err(|error| TestCaseError::fail(format!("{goal}: {error}")))?;
@@ -203,12 +213,9 @@ fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
     let problems: Vec<_> = (0..PROBLEMS).filter_map(|_| random::problem(choices, &signature)).collect();
     let patterns: String = problems.iter().map(|own| format!("{}{}.\n", own.pattern, own.constraints_text())).collect();
     let rule = |(number, own): (usize, &Problem)| {
-        format!(
-            "has(k{number}({}), Wanted) ==> yes{} :- {} == Wanted.\n",
-            own.pattern,
-            own.constraints_text(),
-            own.record()
-        )
+        let (pattern, constraints, record) = (&own.pattern, own.constraints_text(), own.record());
+        let clause = if own.is_equation() { format!("head(k{number}({pattern}), {record}).") } else { String::new() };
+        format!("has(k{number}({pattern}), Wanted) ==> yes{constraints} :- {record} == Wanted. {clause}\n")
     };
     let declarations = format!("{THEORIES}{}", signature.text());
     let program = load(&format!("{declarations}same(X, X).\n{}", (1..).zip(&problems).map(rule).collect::<String>()));
@@ -225,7 +232,7 @@ fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
         counts = [counts[0] + 1, counts[1] + u64::from(!expected[at].is_empty())];
         check_matcher(&mut matcher, copies, subject, &expected)?;
         check_plan(&mut machine, at + 1, problem, subject, [&candidates, &expected[at]])?;
-        check_solver(choices, &mut machine, &signature, problem, subject)?;
+        check_solver(choices, &mut machine, &signature, at + 1, problem, subject)?;
         let mut pairs =
             candidates.iter().rev().take(2).flat_map(|values| problem.constraints.iter().map(move |own| (own, values)));
         pairs.try_for_each(|(own, values)| check_membership(choices, &mut machine, &signature, own, values))

@@ -1,0 +1,122 @@
+//! An equation between a variable and a pattern that can match in several ways, such as an argument of a clause's head.
+//!
+//! The solver takes it in general. But the variable's value is usually ground, and the pattern's variables new or ground. The
+//! equation is then a match, whose pattern is compiled with its clause.
+
+use super::clause::{Literal, Piece, Source};
+use super::{Backtracker, Scope};
+use crate::error::Result;
+use crate::matching::{Pattern, Value};
+use crate::rewrite::Rewriter;
+use crate::rules::{self, Condition, Shape, Usage, each_variable};
+use crate::runtime::{Constraint, Relation};
+use crate::solver::Solver;
+use crate::term::{Heap, Nodes, TermId, Variable, VariableKind};
+
+/// What must hold for an equation to be a match.
+pub(super) struct Groundness {
+    subject: Variable,
+    variables: Vec<Variable>,
+    /// Whether those may have ground values. The solver puts a value in its variable's place, where it may be spliced in or
+    /// make a term collapse, and the matcher does not.
+    allows_values: bool,
+}
+
+pub(super) struct Equation {
+    subject: Variable,
+    pattern: TermId,
+    /// The pattern's variables that may have a value before it, and those whose order does not count.
+    known: Vec<u32>,
+    orderless: Vec<TermId>,
+}
+
+/// The variable, the pattern, and the variables whose order does not count.
+fn sides(heap: &Heap, condition: &Condition) -> Option<(Variable, TermId, Vec<TermId>)> {
+    let ([a, b], orderless) = match *condition {
+        Condition::Unify([rules::Value::Term(a), rules::Value::Term(b)]) => ([a, b], Vec::new()),
+        Condition::Call { goal, .. } if heap.name(heap.header(goal).symbol()) == "$post" => {
+            let posted = heap.args(*heap.args(goal).first()?).first()?;
+            let Ok(Constraint { relation: Relation::Pattern, sides }) = Constraint::of_term(heap, *posted) else {
+                return None;
+            };
+            let (&pattern, noted) = heap.args(sides[1]).split_first()?;
+            let (&[subject], &[pattern]) = (heap.args(sides[0]), heap.args(pattern)) else { return None };
+            ([subject, pattern], noted.iter().flat_map(|&own| heap.args(own)).copied().collect())
+        }
+        _ => return None,
+    };
+    match [a, b].map(|side| Shape::of(heap, side)) {
+        [Shape::Individual(variable), Shape::Application { .. } | Shape::Context(..)] => Some((variable, b, orderless)),
+        [Shape::Application { .. } | Shape::Context(..), Shape::Individual(variable)] => Some((variable, a, orderless)),
+        _ => None,
+    }
+}
+
+impl Equation {
+    /// `is_met` tells the variables that may have a value before the condition.
+    pub(super) fn of(heap: &Heap, condition: &Condition, is_met: &[bool]) -> Option<Equation> {
+        let (subject, pattern, orderless) =
+            sides(heap, condition).filter(|(subject, ..)| is_met[subject.number as usize])?;
+        let mut known = Vec::new();
+        each_variable(heap, pattern, |own| {
+            known.extend((!own.is_anonymous && is_met[own.number as usize]).then_some(own.number))
+        });
+        Some(Equation { subject, pattern, known, orderless })
+    }
+
+    /// The test for it to be a match, and that match.
+    pub(super) fn as_match(&self, heap: &Heap) -> Option<(Groundness, Literal)> {
+        let Equation { subject, pattern, ref known, ref orderless } = *self;
+        let (mut variables, mut pending, mut allows_values) = (Vec::new(), vec![pattern], true);
+        each_variable(heap, pattern, |variable| variables.extend((!variable.is_anonymous).then_some(variable)));
+        while let Some(term) = pending.pop() {
+            if let Shape::Application { head, .. } = Shape::of(heap, term) {
+                let mut theories =
+                    heap.theories.declared().filter(|&(symbol, _)| head.symbol().is_none_or(|own| own == symbol));
+                allows_values &= !theories.any(|(_, theory)| theory.flattens() || theory.may_collapse());
+            }
+            pending.extend(heap.args(term));
+        }
+        let occurrences = variables.len();
+        variables.sort_by_key(|variable| variable.number);
+        variables.dedup();
+        if variables.contains(&subject) || (variables.len() < occurrences && !allows_values) {
+            return None;
+        }
+        let has_order = |&&own: &&Variable| orderless.iter().all(|&other| heap.variable(other) != Some(own));
+        let every_order = variables.iter().filter(has_order).map(|own| own.number).collect();
+        let pattern =
+            Pattern::compile(heap, pattern, &Usage { known: known.clone(), every_order, ..Usage::default() }).ok()?;
+        let search = Literal::Search {
+            source: Source::Term(vec![Piece::Splice(subject)]),
+            pattern: pattern.into(),
+            known: known.clone(),
+        };
+        Some((Groundness { subject, variables, allows_values }, search))
+    }
+}
+
+impl Backtracker<'_> {
+    /// If it holds, the cells of the variables with values have those without any logic variable in them.
+    #[inline(never)]
+    pub(super) fn is_ground(&self, rewriter: &mut Rewriter, scope: &Scope<'_>, test: &Groundness) -> Result<bool> {
+        for variable in [&test.subject].into_iter().chain(&test.variables) {
+            let is_subject = *variable == test.subject;
+            match rewriter.matcher.value(scope.frame, variable.number) {
+                Value::Unbound if !is_subject => {}
+                Value::Term(term)
+                    if variable.kind == VariableKind::Individual && (is_subject || test.allows_values) =>
+                {
+                    let value = Solver::of(rewriter).resolved(term)?;
+                    if Solver::of(rewriter).may_be_open(value) {
+                        return Ok(false);
+                    }
+                    rewriter.matcher.set(scope.frame, variable.number, Value::Term(value));
+                }
+                Value::Run(_) | Value::Head(_) | Value::Rest(..) if test.allows_values => {}
+                _ => return Ok(false),
+            }
+        }
+        Ok(true)
+    }
+}
