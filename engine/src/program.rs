@@ -98,7 +98,7 @@ impl Program {
         let Contents { loaded, .. } = Contents::load(Source::read(path)?, format, Some(path), Purpose::Check)?;
         let Loaded { findings, source, .. } = &loaded;
         let mut lints = load::lint(&loaded)?;
-        lints.extend(findings.whole_terms.iter().map(|own| own.hint(&source.text)));
+        lints.extend(findings.whole_terms.iter().filter(|own| !own.may_stretch).map(|own| own.hint(&source.text)));
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
         // Modes that are declared are meant to hold.

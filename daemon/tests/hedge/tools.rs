@@ -28,6 +28,31 @@ fn check_warns_of_what_is_probably_a_mistake() {
 }
 
 #[test]
+fn check_warns_of_a_sequence_beside_an_operator_that_is_not_associative() {
+    let rules = ":- theory(+, [assoc]).\nf(s_X) ==> g(s_X - c, s_X + c).\n";
+    let run = Folder::new().with("t.rho", rules).hedge("check t.rho", "");
+    let expected = "warning: t.rho:2:14: `s_X` is a sequence, and changes how many operands `-` has; write `-(…)` if that is meant";
+    assert_eq!((run.status, headings(&run.err)), (0, vec![expected]));
+}
+
+#[test]
+fn check_counts_a_variable_before_a_caret_as_an_occurrence() {
+    let run = Folder::new().with("t.rho", "p(a, 1).\nq(L) :- setof(V, K ^ p(K, V), L).\n").hedge("check t.rho", "");
+    assert_eq!((run.status, &*run.err), (0, ""));
+}
+
+#[test]
+fn a_context_around_part_of_a_sum_is_pointed_to_the_wider_pattern() {
+    let folder = Folder::new().with("t.rho", ":- theory(+, [assoc, comm]).\nf(c_(p + q)) ==> found.\n");
+    let advice = "to find them among more, write `c_(p + q + s_)`";
+    let check = folder.hedge("check t.rho", "");
+    assert!(check.status == 0 && check.err.contains(advice), "{check:?}");
+    let matched = |term| crate::hedge_in(folder.0.path(), &["match", "-f", "t.rho", "c_(p + q)"], term);
+    assert!(matched("g(p + q + r)\n").err.contains(advice));
+    matched("g(p + q)\n").assert(0, "true\n", "");
+}
+
+#[test]
 fn check_finds_no_fault_in_the_examples() {
     let examples = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples")).unwrap();
     let programs = examples.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() == "rho");

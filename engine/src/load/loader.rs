@@ -159,6 +159,7 @@ impl Loader {
             self.findings.suspicions.extend(lowering.singletons().chain(clause.flattened_argument()));
         }
         self.findings.whole_terms.extend(lowering.whole_terms);
+        self.findings.suspicions.extend(lowering.suspicions);
         Ok(())
     }
 

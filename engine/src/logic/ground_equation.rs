@@ -8,7 +8,7 @@ use super::{Backtracker, Scope};
 use crate::error::Result;
 use crate::matching::{Pattern, Value};
 use crate::rewrite::Rewriter;
-use crate::rules::{self, Condition, Shape, Usage, each_variable};
+use crate::rules::{Condition, Shape, Usage, each_variable};
 use crate::runtime::{Constraint, Relation};
 use crate::solver::Solver;
 use crate::term::{Heap, Nodes, TermId, Variable, VariableKind};
@@ -32,13 +32,9 @@ pub(super) struct Equation {
 
 /// The variable, the pattern, and the variables whose order does not count.
 fn sides(heap: &Heap, condition: &Condition) -> Option<(Variable, TermId, Vec<TermId>)> {
-    let ([a, b], orderless) = match *condition {
-        Condition::Unify([rules::Value::Term(a), rules::Value::Term(b)]) => ([a, b], Vec::new()),
-        Condition::Call { goal, .. } if heap.name(heap.header(goal).symbol()) == "$post" => {
-            let posted = heap.args(*heap.args(goal).first()?).first()?;
-            let Ok(Constraint { relation: Relation::Pattern, sides }) = Constraint::of_term(heap, *posted) else {
-                return None;
-            };
+    let ([a, b], orderless) = match condition.constraints(heap)[..] {
+        [Constraint { relation: Relation::Equal, sides }] => (sides, Vec::new()),
+        [Constraint { relation: Relation::Pattern, sides }] => {
             let (&pattern, noted) = heap.args(sides[1]).split_first()?;
             let (&[subject], &[pattern]) = (heap.args(sides[0]), heap.args(pattern)) else { return None };
             ([subject, pattern], noted.iter().flat_map(|&own| heap.args(own)).copied().collect())

@@ -3,8 +3,8 @@
 use compact_str::CompactString;
 
 use crate::error::Error;
-use crate::runtime::Predicate;
-use crate::term::{TermId, Variable};
+use crate::runtime::{Constraint, Predicate, Relation};
+use crate::term::{Heap, Nodes, TermId, Variable};
 
 /// A set of rules that share a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -190,6 +190,21 @@ impl Value {
 }
 
 impl Condition {
+    /// The predicate that hands a list of constraints to the solver.
+    pub(crate) const POST: &str = "$post";
+
+    /// The constraints that it stands for, if it is an equation between terms or only posts some.
+    pub(crate) fn constraints(&self, heap: &Heap) -> Vec<Constraint> {
+        match *self {
+            Condition::Unify([Value::Term(a), Value::Term(b)]) => vec![Relation::Equal.of(a, b)],
+            Condition::Call { goal, .. } if heap.name(heap.header(goal).symbol()) == Condition::POST => {
+                let posted = heap.args(goal).iter().flat_map(|&list| heap.args(list));
+                posted.map(|&own| Constraint::of_term(heap, own)).collect::<Result<_, _>>().unwrap_or_default()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// Whether it has a cut that reaches out of it.
     pub(crate) fn cuts(&self) -> bool {
         match self {

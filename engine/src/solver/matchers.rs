@@ -76,15 +76,8 @@ impl Translation {
         let mut parts = vec![pattern];
         for (logic, variable) in self.links.clone() {
             let number = workspace.heap.logic_variable(logic).expect("a link is to one");
-            for (_, Constraint { relation, sides: [member, expression] }) in bindings.waiting.on(number) {
-                let is_on_it = match (relation, workspace.heap.args(member)) {
-                    (Relation::SequenceIn, &[only]) => only == logic,
-                    (Relation::ContextIn, &[head, inner]) => {
-                        head == logic && workspace.heap.header(inner) == Header::HOLE
-                    }
-                    _ => false,
-                };
-                if is_on_it && workspace.is_ground(expression)? {
+            for (_, constraint @ Constraint { sides: [_, expression], .. }) in bindings.waiting.on(number) {
+                if workspace.constrained_variable(constraint)? == Some(logic) {
                     parts
                         .extend([workspace.heap.numbered_variable(variable)?, self.pattern(workspace, expression, 0)?]);
                 }
@@ -136,7 +129,39 @@ impl Translation {
     }
 }
 
+impl Workspace<'_> {
+    /// The variable, if the constraint is a membership of one in a language that has none.
+    fn constrained_variable(
+        &mut self,
+        Constraint { relation, sides: [member, expression] }: Constraint,
+    ) -> Result<Option<TermId>> {
+        let variable = match (relation, self.heap.args(member)) {
+            (Relation::SequenceIn, &[only]) => only,
+            (Relation::ContextIn, &[head, inner]) if self.heap.header(inner) == Header::HOLE => head,
+            _ => return Ok(None),
+        };
+        Ok((self.heap.header(variable) == Header::LOGIC && self.is_ground(expression)?).then_some(variable))
+    }
+}
+
 impl Solver<'_> {
+    /// Makes a membership wait if the matching problem is about to bind its variable, so that it guides the matcher. Returns
+    /// whether it does.
+    pub(super) fn guide_matcher(&mut self, problem: TermId, membership: Constraint) -> Result<bool> {
+        let (problem, membership) = (Constraint::of_term(self.heap, problem)?, self.current(membership)?);
+        let variable = self.in_workspace(|workspace| match workspace.constrained_variable(membership)? {
+            Some(variable)
+                if problem.relation == Relation::Pattern && workspace.occurs(variable, problem.sides[1])? =>
+            {
+                Ok(Some(variable))
+            }
+            _ => Ok(None),
+        })?;
+        let Some(number) = variable.and_then(|variable| self.heap.logic_variable(variable)) else { return Ok(false) };
+        self.bindings.change(|waiting| waiting.add(membership, std::iter::once(number)));
+        Ok(true)
+    }
+
     /// The equations that the frame's matcher comes to, as a list of constraints.
     fn equations(&mut self, frame: Frame, links: &[(TermId, Variable)]) -> Result<TermId> {
         let mut equations = Vec::new();

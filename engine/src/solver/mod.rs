@@ -38,6 +38,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::matching::Matcher;
 use crate::rewrite::Rewriter;
+use crate::rules::Condition;
 use crate::runtime::{Bindings, Meter, Runtime};
 use crate::term::{Header, Heap, Nodes, TermId};
 
@@ -74,5 +75,5 @@ pub(crate) const PREDICATES: [(&str, usize, SolverPredicate); 12] = [
     ("$in", 2, passed::is_member),
     ("$witness", 3, witnesses::witness),
     ("$groups", 2, witnesses::groups),
-    ("$post", 1, |solver, args| solver.post(args[0]).map(|()| true)),
+    (Condition::POST, 1, |solver, args| solver.post(args[0]).map(|()| true)),
 ];

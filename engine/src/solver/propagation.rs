@@ -52,7 +52,12 @@ impl Solver<'_> {
             first_split = None;
         }
         let Some(split) = first_split else { return Ok(Progress::Done) };
-        Ok(Progress::Split(split, listed(self.heap, later[1..].iter().copied())?))
+        let mut others = Vec::new();
+        for &other in &later[1..] {
+            let is_guide = split.relation == Relation::Matchers && self.guide_matcher(split.sides[0], other)?;
+            others.extend((!is_guide).then_some(other));
+        }
+        Ok(Progress::Split(split, listed(self.heap, others.into_iter())?))
     }
 
     /// The cases of a constraint that has split, as `[]([](constraint…)…)`. Where there are many, the last stands for

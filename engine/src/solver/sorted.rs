@@ -5,9 +5,9 @@ use foldhash::{HashMap, HashSet};
 use super::weakening::lowest_sorts;
 use super::workspace::Workspace;
 use super::{Item, Problem, Solution, Solver, Variable, solve};
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::regular::{Language, Regex};
-use crate::runtime::{Constraint, Domain, Relation, unbound};
+use crate::runtime::{Constraint, Domain, Relation};
 use crate::sorts::{Sort, expression_term, read_expression, show_expression};
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
@@ -141,10 +141,12 @@ impl Solver<'_> {
                 }
                 let Workspace { heap, matcher, languages, .. } = &*workspace;
                 let (symbol, args, signature) = (heap.header(term).symbol(), heap.args(term), &matcher.sorts.signature);
-                let is_one_term = |arg: TermId| heap.logic_kind(arg) != Some(VariableKind::Sequence);
-                let fewest = args.iter().filter(|&&arg| is_one_term(arg)).count();
+                let is_there = |arg: TermId| {
+                    heap.header(arg) != Header::LOGIC || !languages.has_unit(Domain::of(heap, arg).language)
+                };
+                let fewest = args.iter().filter(|&&arg| is_there(arg)).count();
                 let hides_sorts = |&arg: &TermId| {
-                    let others = fewest - usize::from(is_one_term(arg));
+                    let others = fewest - usize::from(is_there(arg));
                     heap.header(arg) == Header::LOGIC
                         && signature.may_hide_sorts(symbol, others, languages, Domain::of(heap, arg).language)
                 };
@@ -288,12 +290,10 @@ fn give_sort(solver: &mut Solver<'_>, sort: Option<Regex<Sort>>, result: TermId)
 /// `$least_sort([](Term…), Sort)`. Each variable in the terms must have a sort.
 pub(super) fn least_sort(solver: &mut Solver<'_>, args: &[TermId]) -> Result<bool> {
     let (terms, mut translation) = (solver.resolved(args[0])?, Translation::default());
-    if solver.must_wait_for_sort(terms)? {
-        return Err(unbound());
-    }
     let items = translation.items(solver, terms, 0)?;
     if !translation.variables.iter().all(|&variable| Domain::of(solver.heap, variable).is_sorted()) {
-        return Err(unbound());
+        let message = "`least_sort` needs a value or a sort for each variable, and one has neither";
+        return Err(Error::eval(message).because(Fault::Instantiation));
     }
     let solution = Solution::unsolved(translation.problem.variables);
     let sort = |item: &Item| match *item {

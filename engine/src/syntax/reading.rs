@@ -42,7 +42,7 @@ pub(crate) trait Vocabulary {
     }
 
     /// How a value for the variable is read: as a goal or a list of goals if the clause calls it, and else as data.
-    fn variable(&self, _name: &str) -> Reading {
+    fn value_of(&self, _name: &str) -> Reading {
         Reading::Data
     }
 }
@@ -165,7 +165,7 @@ impl Reading {
     fn of_goal(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Option<Vec<Operand>> {
         let (name, arity) = (node.text(), operands.len());
         let called = |operand: Syntax<'_>| match operand.ungrouped() {
-            variable if variable.variable() == Some(VariableKind::Individual) => vocabulary.variable(variable.text()),
+            variable if variable.variable() == Some(VariableKind::Individual) => vocabulary.value_of(variable.text()),
             _ => Data,
         };
         let passed: Vec<_> = match (vocabulary.arguments(node), name, operands) {
@@ -193,6 +193,7 @@ impl Reading {
                 (Body, QuotedExpression) => (if name == "in" { Expression } else { Verbatim }, false),
                 (Body, _) => (Data, false),
                 (_, Side) if matches!(name, "=" | "\\=") && has_braces(operand) => (QuotedPattern, are_sequences),
+                (_, Side) if name != "in" && !operands.iter().all(|side| side.is_context()) => (Data, are_sequences),
                 (_, Side | QuotedPattern) => (reading, are_sequences),
                 (_, QuotedExpression) => (reading, reading.may_be_sequence(operand)),
                 _ => (reading, reading.has_comma(operand)),

@@ -90,6 +90,16 @@ impl<'a> Syntax<'a> {
         self.variable().is_some() && matches!(self.text(), "_" | "i_" | "s_" | "f_" | "c_")
     }
 
+    /// Whether it is a context variable without an argument.
+    pub(crate) fn is_bare_context(self) -> bool {
+        self.variable() == Some(VariableKind::Context) && self.operands_backwards().next().is_none()
+    }
+
+    /// Whether it has a hole, written or left out after a context variable.
+    pub(crate) fn is_context(self) -> bool {
+        self.post_order().any(|node| *node.form() == Form::Hole || node.is_bare_context())
+    }
+
     /// What stands before `where`, and the list after it.
     pub(crate) fn without_where(self) -> (Syntax<'a>, Option<Syntax<'a>>) {
         self.split("where").map_or((self, None), |[before, list]| (before, Some(list)))

@@ -187,7 +187,7 @@ impl Lowering<'_> {
         }
         let (head, mut conditions) = self.split_head(whole, is_variadic, site)?;
         conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels, &[]))?);
-        let nil = self.heap.constant(Symbol::NIL)?;
+        let (conditions, nil) = (self.join_memberships(conditions)?, self.heap.constant(Symbol::NIL)?);
         Ok(Rule { is_variadic, ..self.to_rule(None, [TermId::NONE, head, nil], conditions) })
     }
 }

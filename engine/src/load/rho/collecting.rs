@@ -18,6 +18,11 @@ impl Lowering<'_> {
         self.heap.symbol(name).and_then(|symbol| self.heap.apply(symbol, args))
     }
 
+    /// The variables before `^` are not lowered, but they do occur.
+    pub(super) fn mention_all(&mut self, syntax: Syntax<'_>) -> Result<()> {
+        named_variables(syntax).try_for_each(|node| self.mention(node).map(drop))
+    }
+
     /// One term with all the variables.
     fn tuple(&mut self, variables: &[Variable]) -> Result<TermId> {
         let nil = self.heap.constant(Symbol::NIL)?;
@@ -68,6 +73,7 @@ impl Body<'_, '_> {
         let (site, mut bound) = (self.lowering.site(whole), named_variables(solution).collect::<Vec<_>>());
         while let Some([variables, inner]) = goal.split("^") {
             bound.extend(named_variables(variables));
+            self.lowering.mention_all(variables)?;
             goal = inner;
         }
         // Its value may have a `^` of its own.

@@ -4,7 +4,7 @@
 //! unification come in only where a variable may be without a value.
 
 use super::constraint::constrained;
-use super::equation::{can_guide, is_sure_to_wait};
+use super::equation::can_guide;
 use super::labels::Labels;
 use super::lower::{Lowering, Mode, Role};
 use super::sorts::GOALS;
@@ -54,7 +54,7 @@ impl<'a> Body<'a, '_> {
         while let Some(literal) = pending.pop() {
             self.awaited = self.deferred.iter().copied().filter(|&own| self.is_awaited(own)).collect();
             if let Some(sides) = literal.split("=") {
-                self.bring_forward(sides, &mut pending)?;
+                self.bring_forward(sides, &mut pending);
             }
             match literal.form() {
                 Form::Symbol => self.literal(literal)?,
@@ -65,32 +65,19 @@ impl<'a> Body<'a, '_> {
                 due.iter().try_for_each(|constraint| self.literal(constraint.ungrouped()))?;
             }
         }
-        Ok(self.conditions)
+        self.lowering.join_memberships(self.conditions)
     }
 
-    /// Lets the memberships that directly follow an equation guide its search, where that changes no answer and not their order.
-    /// The next literal is the last of `later`.
-    fn bring_forward(&mut self, sides: [Syntax<'a>; 2], later: &mut Vec<Syntax<'a>>) -> Result<()> {
+    /// Makes the memberships that directly follow a match constraints of its pattern. The next literal is the last of `later`.
+    fn bring_forward(&mut self, sides: [Syntax<'a>; 2], later: &mut Vec<Syntax<'a>>) {
         let is_membership =
             |own: &&Syntax<'_>| own.split::<2>("in").is_some() && !self.labels.predicates.defines("in", 2);
         let first = later.len() - later.iter().rev().take_while(is_membership).count();
-        if first == later.len() {
-            return Ok(());
+        if first < later.len() && self.lowering.matched_side(sides, false).is_some() {
+            let guides: Vec<_> =
+                later.extract_if(first.., |&mut own| self.is_awaited(own) && can_guide(sides, own)).collect();
+            self.awaited.extend(guides.into_iter().rev());
         }
-        let (is_match, mut guides) = (self.lowering.matched_side(sides, false).is_some(), Vec::new());
-        for at in (first..later.len()).rev() {
-            if self.is_awaited(later[at])
-                && can_guide(sides, later[at])
-                && (is_match || is_sure_to_wait(sides, later[at]))
-            {
-                guides.push(later.remove(at));
-            }
-        }
-        if is_match {
-            self.awaited.extend(guides);
-            return Ok(());
-        }
-        guides.into_iter().try_for_each(|membership| self.literal(membership))
     }
 
     fn is_awaited(&self, constraint: Syntax<'_>) -> bool {
@@ -187,7 +174,8 @@ impl<'a> Body<'a, '_> {
             }
             ("bagof" | "setof", &[solution, goal, list]) if !is_hidden => self.bag(literal, [solution, goal, list])?,
             ("aggregate_all", &[kind, goal, result]) if !is_hidden => self.aggregate([kind, goal, result], site)?,
-            ("^", &[_, goal]) if !is_hidden => {
+            ("^", &[variables, goal]) if !is_hidden => {
+                self.lowering.mention_all(variables)?;
                 self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(None, inner)))?
             }
             ("catch", &[goal, catcher, recovery]) if !is_hidden => self.catch([goal, catcher, recovery], site)?,

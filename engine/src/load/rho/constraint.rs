@@ -37,18 +37,9 @@ fn is_misused_operator(syntax: Syntax<'_>) -> bool {
         && !syntax.operands().is_empty()
 }
 
-fn is_bare_context(node: Syntax<'_>) -> bool {
-    node.variable() == Some(VariableKind::Context) && node.operands_backwards().next().is_none()
-}
-
-/// Whether a side of an equation, or a member, is a context.
-pub(super) fn is_context(syntax: Syntax<'_>) -> bool {
-    syntax.post_order().any(|node| *node.form() == Form::Hole || is_bare_context(node))
-}
-
 /// Whether an expression describes contexts, or has a part that does.
 fn has_hole(expression: Syntax<'_>) -> bool {
-    is_context(expression) || expression.post_order().any(|node| operator(node) == Some("path"))
+    expression.is_context() || expression.post_order().any(|node| operator(node) == Some("path"))
 }
 
 /// The parts of a comma's or a bar's chain, which nests to the right.
@@ -166,7 +157,7 @@ impl Lowering<'_> {
 
     /// The expression of `member in expression` as a condition.
     pub(super) fn language(&mut self, member: Syntax<'_>, expression: Syntax<'_>) -> Result<TermId> {
-        let kind = if is_context(member) { Described::Context } else { Described::Sequence };
+        let kind = if member.is_context() { Described::Context } else { Described::Sequence };
         let variable = member.post_order().find(|node| node.variable().is_some()).unwrap_or(member.ungrouped()).text();
         let term =
             Expression { lowering: self, variable, role: Role::Language, depth: 0, size: 0 }.whole(expression, kind)?;
@@ -258,11 +249,11 @@ impl Expression<'_, '_> {
                 self.all(Symbol::CONCATENATION, &chain(syntax, |link| *link.form() == Form::Comma), kind)
             }
             (None, Described::Sequence | Described::Path) if *syntax.form() == Form::Empty => self.unit(kind),
-            (None, Described::Sequence) if *syntax.form() == Form::Hole || is_bare_context(syntax) => {
+            (None, Described::Sequence) if *syntax.form() == Form::Hole || syntax.is_bare_context() => {
                 Err(self.error(syntax, "a context stands where a term is wanted"))
             }
             (None, Described::Context | Described::Path) if *syntax.form() == Form::Hole => self.unit(kind),
-            (None, Described::Context | Described::Path) if is_bare_context(syntax) => {
+            (None, Described::Context | Described::Path) if syntax.is_bare_context() => {
                 let hole = self.unit(kind)?;
                 self.lowering.application(syntax, &[hole], self.role)
             }

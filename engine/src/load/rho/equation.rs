@@ -2,11 +2,10 @@
 //!
 //! An equation with a side that is sure to be ground is a match, compiled with its clause. Any other is the solver's.
 
-use super::constraint::is_context;
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::rules::{Condition, Shape, Value, each_variable};
-use crate::runtime::{Relation, listed};
+use crate::runtime::{Constraint, Relation, listed};
 use crate::syntax::{Form, Syntax, Vocabulary};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -20,21 +19,6 @@ pub(super) fn can_guide(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool 
             .any(|node| node.variable().is_some() && node.text() == member.text())
     };
     named.next().is_some_and(is_in_equation) && named.next().is_none()
-}
-
-/// Whether a membership of a variable without a value has no cases to try, and the equation has no reason to wait beside it.
-pub(super) fn is_sure_to_wait(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool {
-    let stretches = |node: Syntax<'_>| matches!(node.variable(), Some(VariableKind::Sequence | VariableKind::Context));
-    let is_endless = |node: Syntax<'_>| {
-        node.is_anonymous()
-            || ["*", "+", "sstar", "cstar", "path"]
-                .into_iter()
-                .any(|name| node.split::<1>(name).is_some() && !node.is_quoted())
-    };
-    let [member, expression] = membership.operands()[..] else { return false };
-    stretches(member.ungrouped())
-        && expression.post_order().any(is_endless)
-        && !sides.into_iter().all(|side| side.post_order().any(stretches))
 }
 
 impl Lowering<'_> {
@@ -55,7 +39,7 @@ impl Lowering<'_> {
         let is_applied =
             |node: Syntax<'_>| node.variable() == Some(VariableKind::Function) && !node.operands().is_empty();
         let subjects = if sides[0].post_order().any(is_applied) { [1, 0] } else { [0, 1] };
-        subjects.into_iter().filter(|_| !sides.into_iter().any(is_context)).find(|&subject| {
+        subjects.into_iter().filter(|_| !sides.into_iter().any(Syntax::is_context)).find(|&subject| {
             let pattern = sides[1 - subject];
             is_ground(sides[subject])
                 && (!self.has(pattern, Mode::Open) || pattern.post_order().any(is_higher))
@@ -104,9 +88,31 @@ impl Lowering<'_> {
         self.orderless = places.into_keys().map(Into::into).collect();
     }
 
+    /// Posts an equation that needs a search together with the memberships that directly follow it, which then guide the search.
+    pub(super) fn join_memberships(&mut self, conditions: Vec<Condition>) -> Result<Vec<Condition>> {
+        let mut joined = Vec::<Condition>::new();
+        for condition in conditions {
+            let is_membership = |own: &Constraint| matches!(own.relation, Relation::SequenceIn | Relation::ContextIn);
+            if let (&Condition::Call { site, .. }, [membership]) = (&condition, &condition.constraints(self.heap)[..])
+                && is_membership(membership)
+                && let Some(earlier) = joined.last().map(|last| last.constraints(self.heap))
+                && earlier.first().is_some_and(|first| {
+                    matches!(first.relation, Relation::Equal | Relation::Pattern)
+                        && first.sides.iter().any(|&side| self.is_ambiguous(side))
+                })
+            {
+                joined.pop();
+                joined.push(self.post_all([earlier, vec![*membership]].concat(), site)?);
+            } else {
+                joined.push(condition);
+            }
+        }
+        Ok(joined)
+    }
+
     fn context(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
         let holes =
-            syntax.post_order().filter(|&node| node.operands_backwards().next().is_none() && is_context(node)).count();
+            syntax.post_order().filter(|&node| node.operands_backwards().next().is_none() && node.is_context()).count();
         match self.terms(syntax, Role::Context)?[..] {
             [context] if holes == 1 => Ok(context),
             [_] => Err(Error::syntax(syntax.start(), format!("this has {holes} holes, and a context has exactly one"))),
@@ -115,12 +121,16 @@ impl Lowering<'_> {
     }
 
     pub(super) fn post(&mut self, relation: Relation, [left, right]: [TermId; 2], site: usize) -> Result<Condition> {
-        let (post, list) = (self.heap.symbol("$post")?, listed(self.heap, std::iter::once(relation.of(left, right)))?);
+        self.post_all(vec![relation.of(left, right)], site)
+    }
+
+    fn post_all(&mut self, constraints: Vec<Constraint>, site: usize) -> Result<Condition> {
+        let (post, list) = (self.heap.symbol(Condition::POST)?, listed(self.heap, constraints.into_iter())?);
         Ok(Condition::Call { goal: self.heap.apply(post, &[list])?, site })
     }
 
     pub(super) fn equation(&mut self, sides: [Syntax<'_>; 2], site: usize) -> Result<Condition> {
-        if sides.into_iter().any(is_context) {
+        if sides.into_iter().any(Syntax::is_context) {
             let contexts = [self.context(sides[0])?, self.context(sides[1])?];
             return self.post(Relation::Contexts, contexts, site);
         }
@@ -196,7 +206,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn membership(&mut self, [member, expression]: [Syntax<'_>; 2], site: usize) -> Result<Condition> {
-        let (relation, term) = match is_context(member) {
+        let (relation, term) = match member.is_context() {
             true => (Relation::ContextIn, self.context(member)?),
             false => {
                 let terms = self.terms(member, Role::Logic)?;

@@ -34,7 +34,7 @@ impl Vocabulary for Scope<'_, '_> {
         }
     }
 
-    fn variable(&self, name: &str) -> Reading {
+    fn value_of(&self, name: &str) -> Reading {
         self.called.get(name).copied().unwrap_or(Reading::Data)
     }
 }
@@ -72,7 +72,7 @@ impl<'a, 's> Scope<'a, 's> {
 
     fn parameter_variable(&self, argument: Syntax<'_>) -> Reading {
         let inner = argument.ungrouped();
-        if inner.variable().is_some() { self.variable(inner.text()) } else { Reading::Data }
+        if inner.variable().is_some() { self.value_of(inner.text()) } else { Reading::Data }
     }
 }
 

@@ -8,7 +8,7 @@ use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::rules::{Condition, Label, Named, Origin, Rule, Shape};
 use crate::sorts::Signature;
-use crate::syntax::{Brackets, Form, Syntax};
+use crate::syntax::{Brackets, Form, Syntax, Vocabulary, show_name};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
 /// Plans are made by recursion on the parts of a rule that have variables. Ground parts may be of any depth and size.
@@ -49,6 +49,8 @@ pub(crate) struct Lowering<'a> {
     /// The names of the sequence variables whose order nothing looks at.
     pub(super) orderless: HashSet<CompactString>,
     pub(crate) whole_terms: Vec<WholeTerm>,
+    /// What is probably a mistake.
+    pub(crate) suspicions: Vec<Error>,
     /// The nodes so far that have a variable in them.
     size: usize,
     /// Whether it is of a logic clause, or of a rule. That of a goal is neither.
@@ -76,7 +78,8 @@ pub(crate) enum Role {
 
 impl<'a> Lowering<'a> {
     pub(crate) fn new(heap: &'a mut Heap, signature: &'a Signature, origin: Origin) -> Lowering<'a> {
-        let (variables, numbers, stand_ins, orderless, whole_terms, size, is_logic, is_rule) = Default::default();
+        let (variables, numbers, stand_ins, orderless, whole_terms, suspicions, size, is_logic, is_rule) =
+            Default::default();
         Lowering {
             heap,
             signature,
@@ -86,6 +89,7 @@ impl<'a> Lowering<'a> {
             stand_ins,
             orderless,
             whole_terms,
+            suspicions,
             size,
             is_logic,
             is_rule,
@@ -134,6 +138,19 @@ impl<'a> Lowering<'a> {
                 format!("`{}` occurs only once; write `{anonymous}` if that is meant", named.text),
             )
         })
+    }
+
+    /// A warning if the node is an operator that is not associative, and an operand of it can be any number of terms.
+    fn spliced_operand(&self, node: Syntax<'_>) -> Option<Error> {
+        let is_sequence =
+            |operand: &Syntax<'_>| matches!(operand.form(), Form::Empty | Form::Variable(VariableKind::Sequence));
+        let operand =
+            node.operands_backwards().map(Syntax::ungrouped).filter(|_| node.is_operator()).find(is_sequence)?;
+        let (name, operator) = (operand.text(), show_name(node.text()));
+        let message = format!(
+            "`{name}` is a sequence, and changes how many operands `{operator}` has; write `{operator}(…)` if that is meant"
+        );
+        (!self.heap.theory(node.text()).flattens()).then(|| operand.error(message))
     }
 
     /// The offset to blame for what goes wrong at a node when it runs.
@@ -235,9 +252,10 @@ impl<'a> Lowering<'a> {
                 _ => below,
             };
             let term = self.application(node, &terms[first..], role)?;
-            if role == Role::Pattern {
+            if matches!(role, Role::Pattern | Role::Logic) {
                 self.note_whole_term(node);
             }
+            self.suspicions.extend(self.spliced_operand(node));
             self.size += usize::from(depth > 0);
             check_extent(depth, self.size).map_err(|message| node.error(message))?;
             terms.truncate(first);

@@ -5,7 +5,7 @@ use crate::error::{Error, excerpt};
 use crate::syntax::{Form, Syntax, Vocabulary, bracketed};
 use crate::term::VariableKind;
 
-/// A context variable around an associative symbol's arguments, where no variable can take any others.
+/// A context variable around an associative symbol's arguments, where no sequence variable can take any others.
 pub(crate) struct WholeTerm {
     variable: String,
     offset: usize,
@@ -13,6 +13,9 @@ pub(crate) struct WholeTerm {
     is_operator: bool,
     /// Whether other arguments could come before the written ones, and after them.
     gaps: [bool; 2],
+    is_in_rule: bool,
+    /// Whether an individual variable could take the other arguments, unless a constraint or a condition keeps it from that.
+    pub(crate) may_stretch: bool,
 }
 
 impl Lowering<'_> {
@@ -26,27 +29,34 @@ impl Lowering<'_> {
         if *inner.form() != Form::Symbol || !theory.flattens() || self.origin.is_library() {
             return;
         }
-        let (mut pending, mut stretches) = (vec![inner], Vec::new());
+        let (mut pending, mut args) = (vec![inner], Vec::new());
         while let Some(part) = pending.pop() {
-            match part.variable() {
-                None if *part.form() == Form::Symbol && part.text() == inner.text() => {
-                    pending.extend(part.arguments().into_iter().rev())
-                }
-                kind => stretches.push(matches!(kind, Some(VariableKind::Individual | VariableKind::Sequence))),
+            match *part.form() == Form::Symbol && part.text() == inner.text() {
+                true => pending.extend(part.arguments().into_iter().rev()),
+                false => args.push(part),
             }
         }
-        let gaps = match theory.permutes() {
-            true => [false, !stretches.contains(&true)],
-            false => [stretches.first(), stretches.last()].map(|end| end == Some(&false)),
+        let [first, .., last] = args[..] else { return };
+        let is_single = |arg: &Syntax<'_>| {
+            arg.is_anonymous() || args.iter().filter(|other| other.text() == arg.text()).count() == 1
         };
-        if stretches.len() > 1 && gaps.contains(&true) {
-            let (variable, symbol) = (node.text().to_owned(), inner.text().to_owned());
+        let gaps_beside = |kinds: &[VariableKind]| {
+            let is_fixed =
+                |arg: &Syntax<'_>| !arg.variable().is_some_and(|kind| kinds.contains(&kind) && is_single(arg));
+            if theory.permutes() { [false, args.iter().all(is_fixed)] } else { [is_fixed(&first), is_fixed(&last)] }
+        };
+        let sure = gaps_beside(&[VariableKind::Sequence, VariableKind::Individual]);
+        let may_stretch = !sure.contains(&true);
+        let gaps = if may_stretch { gaps_beside(&[VariableKind::Sequence]) } else { sure };
+        if gaps.contains(&true) {
             self.whole_terms.push(WholeTerm {
-                variable,
+                variable: node.text().to_owned(),
                 offset: node.offset(),
-                symbol,
+                symbol: inner.text().to_owned(),
                 is_operator: inner.is_operator(),
                 gaps,
+                is_in_rule: self.is_rule,
+                may_stretch,
             });
         }
     }
@@ -72,11 +82,13 @@ impl WholeTerm {
             ),
         };
         let [written, wider] = [written, &wider].map(excerpt);
-        Error::syntax(
-            self.offset,
-            format!(
-                "`{variable}({written})` finds only a term with just these arguments; to find them among more, write `{variable}({wider})`"
-            ),
-        )
+        let extent = if self.may_stretch {
+            "that has no arguments besides those that these take"
+        } else {
+            "with just these arguments"
+        };
+        let naming = if self.is_in_rule { ", and give `s_` a name to keep the others in the result" } else { "" };
+        let advice = format!("to find them among more, write `{variable}({wider})`{naming}");
+        Error::syntax(self.offset, format!("`{variable}({written})` finds only a term {extent}; {advice}"))
     }
 }

@@ -230,9 +230,12 @@ fn a_clause_that_cannot_tell_a_bags_orders_apart_takes_one() {
 #[test]
 fn memberships_guide_an_equation_from_either_side() {
     let equation = "c_C(g(s_X, s_Y)) = f(b, g(a, c, d, e, h, i, j, k, l, m, n, o, p, q, r, s, t, v, w, x))";
-    for goal in
-        [format!("{equation}, c_C in f(b*, hole), s_X in z+"), format!("s_X in z+, c_C in f(b*, hole), {equation}")]
-    {
-        assert_eq!(bounded("", &goal), [""; 0], "{goal}");
+    for language in ["z+", "z", "(z | b)", "(a, c, z)"] {
+        let memberships = format!("c_C in f(b*, hole), s_X in {language}");
+        for goal in [format!("{equation}, {memberships}"), format!("{memberships}, {equation}")] {
+            assert_eq!(bounded("", &goal), [""; 0], "{goal}");
+        }
     }
+    let bag = "g(a, c, d, e, h, i, j, k, l, m, n, o, p, q, r, s, t, v, w, x)";
+    assert_eq!(bounded("part(g(s_X, s_), f(s_X)) :- s_X in ((x, w) | z).", &format!("part({bag}, T)")), ["T = f(x,w)"]);
 }

@@ -144,6 +144,7 @@ fn a_term_has_a_sort_if_some_order_and_grouping_of_its_arguments_has() {
                 :- signature(one, eps, whole). :- signature(+, (whole, whole), whole). :- signature(+, (even, even), even).";
     assert_answers(sums, "least_sort(two + two + two, S), least_sort(two + one + two, T)", &["S = even, T = whole"]);
     assert_answers(sums, &format!("+({}) : even", ["two"; 50_000].join(",")), &["true"]);
+    assert_answers(sums, "least_sort(X + s_Y, S) where [X : even, s_Y : even+]", &["S = even, X : even, s_Y : even+"]);
     assert_answers(sums, "X + Y + two : even", &["X : even, Y : even"]);
     let pairs =
         format!("{LETTERS} :- signature(u, (sb, sa)*, r). :- signature(l, eps, t). :- signature(l, (sa, t, sb), t).");
@@ -185,7 +186,7 @@ fn least_sort_takes_sorted_variables() {
     assert_answers(
         PARITY,
         "least_sort(product(X), _)",
-        &["goal:1:1: an argument that must have a value here has none"],
+        &["goal:1:1: `least_sort` needs a value or a sort for each variable, and one has neither"],
     );
 }
 

@@ -209,5 +209,7 @@ fn a_context_around_part_of_a_sum_gets_a_hint() {
     };
     assert_eq!(hints("c_(p + q)"), hint("c_(p + q)", "c_(p + q + s_)"));
     assert_eq!(hints("c_C(a(x, f(y)))"), hint("c_C(a(x, f(y)))", "c_C(a(s_, x, f(y), s_))"));
-    assert!(["c_(p + X)", "c_(p + q + s_)", "c_(p - q)", "c_(a(X, y, s_))"].map(hints).iter().all(Vec::is_empty));
+    assert_eq!(hints("c_(X + X)"), hint("c_(X + X)", "c_(X + X + s_)"));
+    assert!(hints("c_(X + Y) where [X : integer]")[0].ends_with("write `c_(X + Y + s_)`"));
+    assert!(["c_(p + q + s_)", "c_(p - q)", "c_(a(s_, y, s_))"].map(hints).iter().all(Vec::is_empty));
 }
