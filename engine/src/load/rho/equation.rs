@@ -88,24 +88,30 @@ impl Lowering<'_> {
         self.orderless = places.into_keys().map(Into::into).collect();
     }
 
-    /// Posts an equation that needs a search together with the memberships that directly follow it, which then guide the search.
+    /// Posts an equation that needs a search together with the memberships that follow it, which then guide the search. Only
+    /// other equations may stand between them, as those for the later arguments of a head do.
     pub(super) fn join_memberships(&mut self, conditions: Vec<Condition>) -> Result<Vec<Condition>> {
-        let mut joined = Vec::<Condition>::new();
+        let (mut joined, mut first_search) = (Vec::<Condition>::new(), None);
         for condition in conditions {
-            let is_membership = |own: &Constraint| matches!(own.relation, Relation::SequenceIn | Relation::ContextIn);
-            if let (&Condition::Call { site, .. }, [membership]) = (&condition, &condition.constraints(self.heap)[..])
-                && is_membership(membership)
-                && let Some(earlier) = joined.last().map(|last| last.constraints(self.heap))
-                && earlier.first().is_some_and(|first| {
-                    matches!(first.relation, Relation::Equal | Relation::Pattern)
-                        && first.sides.iter().any(|&side| self.is_ambiguous(side))
-                })
-            {
-                joined.pop();
-                joined.push(self.post_all([earlier, vec![*membership]].concat(), site)?);
-            } else {
-                joined.push(condition);
+            let constraints = condition.constraints(self.heap);
+            match (constraints.first(), &condition, first_search) {
+                (
+                    Some(Constraint { relation: Relation::SequenceIn | Relation::ContextIn, .. }),
+                    &Condition::Call { site, .. },
+                    Some(first),
+                ) => {
+                    let all =
+                        joined.drain(first..).flat_map(|own| own.constraints(self.heap)).chain(constraints).collect();
+                    joined.push(self.post_all(all, site)?);
+                    continue;
+                }
+                (Some(Constraint { relation: Relation::Equal | Relation::Pattern, sides }), ..) => {
+                    first_search =
+                        sides.iter().any(|&side| self.is_ambiguous(side)).then_some(joined.len()).or(first_search);
+                }
+                _ => first_search = None,
             }
+            joined.push(condition);
         }
         Ok(joined)
     }
