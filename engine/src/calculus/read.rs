@@ -14,7 +14,7 @@ pub(super) fn name_len(text: &str) -> usize {
     let is_word = text.starts_with(is_name_char);
     let ends = |&(at, c): &(usize, char)| match is_word {
         true => !is_name_char(c) && c != '\'',
-        false => !u8::try_from(c).is_ok_and(is_sign) || c == '\\' || text[at..].starts_with("->"),
+        false => !c.is_ascii() || !is_sign(c) || c == '\\' || text[at..].starts_with("->"),
     };
     text.char_indices().find(ends).map_or(text.len(), |(at, _)| at)
 }

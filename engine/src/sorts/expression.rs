@@ -119,11 +119,7 @@ pub(crate) fn show_expression(signature: &Signature, expression: &Regex<Sort>) -
         }
     };
     let repeated = |body: String, sign| {
-        if body.bytes().last().is_some_and(|last| is_sign(last) || last == b';') {
-            format!("({body}){sign}")
-        } else {
-            body + sign
-        }
+        if body.ends_with(|last| is_sign(last) || last == ';') { format!("({body}){sign}") } else { body + sign }
     };
     match expression {
         _ if let Some(body) = expression.starred() => repeated(show_expression(signature, body), "*"),

@@ -150,9 +150,10 @@ impl<'a> Lexer<'a> {
             '"' => self.take_until(literal::quoted_end(self.text, start)?, Kind::String),
             '!' | ';' => self.take_until(start + 1, Kind::Name),
             '.' if self.is_layout(start + 1) => self.take_until(start + 1, Kind::Stop),
-            _ if is_sign(self.byte(start)) => {
-                let ends = |&at: &usize| !is_sign(self.byte(at)) || self.text.as_bytes()[at..].starts_with(b"/*");
-                self.take_until((start + 1..).find(ends).unwrap_or(start), Kind::Name)
+            _ if is_sign(first) => {
+                let rest = &self.text[start..];
+                let end = rest.char_indices().skip(1).find(|&(at, c)| !is_sign(c) || rest[at..].starts_with("/*"));
+                self.take_until(start + end.map_or(rest.len(), |(at, _)| at), Kind::Name)
             }
             _ if is_name_start(first) => self.word(),
             _ => {

@@ -130,7 +130,7 @@ impl Layout<'_> {
         let (symbol, args) = (self.heap.header(term).symbol(), self.heap.args(term));
         let roles = self.operators.roles(self.heap.name(symbol));
         // An answer's sequence variable is one operand only between brackets, unless the symbol is associative.
-        let is_bare = self.heap.spelling(symbol) == Spelling::Bare
+        let is_bare = matches!(self.heap.spelling(symbol), Spelling::Bare | Spelling::BareAsOperator)
             && (!roles.is_operator()
                 || self.heap.theories.of(symbol).flattens()
                 || !args.iter().any(|&arg| self.heap.is_sequence_name(arg)));

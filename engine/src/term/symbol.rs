@@ -86,6 +86,8 @@ pub(crate) enum Spelling {
     BareWithArguments,
     /// `[]`.
     BareAlone,
+    /// Signs such as `∧`. They read back without quotes, but canonical text has them, as it does for any reader of ASCII signs.
+    BareAsOperator,
     Quoted,
     /// The name of a function or context variable, in an answer. No text reads as such a symbol.
     Variable,
@@ -99,9 +101,21 @@ pub(crate) fn is_name_char(c: char) -> bool {
     unicode_ident::is_xid_continue(c)
 }
 
-/// The characters of names such as `=<`.
-pub(crate) fn is_sign(byte: u8) -> bool {
-    matches!(byte, b'#' | b'$' | b'&' | b'*' | b'+' | b'-' | b'.' | b'/' | b':' | b'<'..=b'@' | b'\\' | b'^' | b'~')
+/// The characters of names such as `=<` and `∧`. Beyond ASCII they are the arrows, and Unicode's category Sm as of version 14,
+/// without the few that may be part of a word.
+#[rustfmt::skip]
+pub(crate) fn is_sign(c: char) -> bool {
+    matches!(c, '#' | '$' | '&' | '*' | '+' | '-' | '.' | '/' | ':' | '<'..='@' | '\\' | '^' | '~')
+        || matches!(
+            u32::from(c),
+            0xac | 0xb1 | 0xd7 | 0xf7 | 0x3f6 | 0x606..=0x608 | 0x2044 | 0x2052 | 0x207a..=0x207c | 0x208a..=0x208c
+                | 0x2140..=0x2144 | 0x214b | 0x2190..=0x22ff | 0x2320 | 0x2321 | 0x237c | 0x239b..=0x23b3
+                | 0x23dc..=0x23e1 | 0x25b7 | 0x25c1 | 0x25f8..=0x25ff | 0x266f | 0x27c0..=0x27c4 | 0x27c7..=0x27e5
+                | 0x27f0..=0x27ff | 0x2900..=0x2982 | 0x2999..=0x29d7 | 0x29dc..=0x29fb | 0x29fe..=0x2aff
+                | 0x2b30..=0x2b44 | 0x2b47..=0x2b4c | 0xfb29 | 0xfe62 | 0xfe64..=0xfe66 | 0xff0b | 0xff1c..=0xff1e | 0xff5c
+                | 0xff5e | 0xffe2 | 0xffe9..=0xffec | 0x1d6c1 | 0x1d6db | 0x1d6fb | 0x1d715 | 0x1d735 | 0x1d74f | 0x1d76f
+                | 0x1d789 | 0x1d7a9 | 0x1d7c3 | 0x1eef0 | 0x1eef1
+        )
 }
 
 impl Spelling {
@@ -116,7 +130,10 @@ impl Spelling {
                 true => Spelling::BareWithArguments,
                 false => Spelling::Bare,
             },
-            _ if name.bytes().all(is_sign) && !name.contains("/*") => Spelling::Bare,
+            _ if name.chars().all(is_sign) && !name.contains("/*") => match name.is_ascii() {
+                true => Spelling::Bare,
+                false => Spelling::BareAsOperator,
+            },
             _ => Spelling::Quoted,
         }
     }
@@ -126,7 +143,7 @@ impl Spelling {
             Spelling::Bare | Spelling::Variable => true,
             Spelling::BareWithArguments => has_arguments,
             Spelling::BareAlone => !has_arguments,
-            Spelling::Quoted => false,
+            Spelling::BareAsOperator | Spelling::Quoted => false,
         }
     }
 }

@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use super::{Batch, Tape};
 use crate::syntax::Operators;
+use crate::term::is_sign;
 
 pub(super) struct Terms {
     operators: Operators,
@@ -51,16 +52,18 @@ impl Terms {
     /// Whether the next line cannot continue the open term: it begins with an operand in its first column, just after
     /// another operand. Cutting here keeps one missing bracket from swallowing the rest of the file.
     fn starts_afresh(&self, before: &[u8], line: &[u8]) -> bool {
-        let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_' || !byte.is_ascii();
-        let is_operator =
-            |word: Option<&[u8]>| self.operators.roles(&String::from_utf8_lossy(word.unwrap_or(b""))).is_operator();
+        let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_' || !(c.is_ascii() || is_sign(c));
+        let is_operator = |word: Option<&str>| self.operators.roles(word.unwrap_or("")).is_operator();
+        if self.scan.in_comment || self.scan.quote.is_some() || line.first().is_none_or(u8::is_ascii_whitespace) {
+            return false;
+        }
         let before = &before[..self.scan.end];
-        !self.scan.in_comment
-            && self.scan.quote.is_none()
-            && line.first().is_some_and(|byte| is_word(byte) || b"'\"".contains(byte))
-            && before.last().is_some_and(|byte| is_word(byte) || b"'\")]}".contains(byte))
-            && !is_operator(line.split(|byte| !is_word(byte)).next())
-            && !is_operator(before.rsplit(|byte| !is_word(byte)).next())
+        let last_line = &before[memchr::memrchr(b'\n', before).unwrap_or(0)..];
+        let [before, line] = [last_line, line].map(String::from_utf8_lossy);
+        line.starts_with(|c| is_word(c) || "'\"".contains(c))
+            && before.ends_with(|c| is_word(c) || "'\")]}".contains(c))
+            && !is_operator(line.split(|c| !is_word(c)).next())
+            && !is_operator(before.rsplit(|c| !is_word(c)).next())
     }
 
     fn finish_term<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) {
