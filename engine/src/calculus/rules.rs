@@ -21,8 +21,8 @@ impl Work<'_> {
         let (head, args) = term.spine();
         let Form::Atom(atom, name) = &head.form else { return Ok(Vec::new()) };
         if !matches!(atom, Atom::Symbol) {
-            let leaves = [Header::INTEGER, Header::BIG, Header::FLOAT, Header::STRING];
-            return Ok(Vec::from_iter(leaves.into_iter().any(|header| self.plans.may_step(header)).then_some(0)));
+            let mut leaves = Header::NUMBERS.into_iter().chain([Header::STRING]);
+            return Ok(Vec::from_iter(leaves.any(|header| self.plans.may_step(header)).then_some(0)));
         }
         let (symbol, most) =
             (self.rewriter.runtime.heap.symbol(name)?, args.iter().take_while(|arg| !arg.is_sequence()).count());

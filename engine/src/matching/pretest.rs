@@ -25,7 +25,7 @@ pub(super) struct Summary {
     depth: u16,
 }
 
-/// Each kind of leaf has a bit to itself.
+/// Integers, floats and strings each have a bit to themselves.
 #[inline]
 fn bit(symbol: Symbol) -> u64 {
     1 << if symbol.0 < 8 { symbol.0 } else { 8 + symbol.0 % 56 }

@@ -220,7 +220,7 @@ impl Patterns {
             // Among many integers the shared half comes first, so that one switch on the other ends the choice.
             Header::INTEGER if self.is_large => &[Probe::HEADER, Probe::HIGH_WORD, Probe::LOW_WORD],
             Header::INTEGER | Header::FLOAT => &[Probe::HEADER, Probe::LOW_WORD, Probe::HIGH_WORD],
-            Header::BIG => &[Probe::HEADER, Probe::Interned],
+            Header::BIG | Header::RATIONAL => &[Probe::HEADER, Probe::Interned],
             _ if header.is_leaf() => &[Probe::HEADER, Probe::Handle],
             _ if header.short_len().is_none() => &[Probe::HEADER, Probe::LOW_WORD],
             _ => &[Probe::HEADER],

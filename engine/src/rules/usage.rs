@@ -33,7 +33,7 @@ impl TermClass {
     fn union(self, other: TermClass) -> TermClass {
         let bits = |headers: &[Header]| headers.iter().fold(0, |heads, header| heads | bit(header.symbol()));
         let parts = |class| match class {
-            TermClass::Number => (bits(&[Header::INTEGER, Header::BIG, Header::FLOAT]), false),
+            TermClass::Number => (bits(&Header::NUMBERS), false),
             TermClass::Atomic => (0, true),
             TermClass::List => (bits(&[Header::CONS, Header::NIL]), false),
             TermClass::Head(symbol) => (bit(symbol), false),
@@ -46,7 +46,7 @@ impl TermClass {
     #[inline]
     pub(crate) fn has(self, nodes: &(impl Nodes + ?Sized), term: TermId) -> bool {
         match self {
-            TermClass::Number => matches!(nodes.header(term), Header::INTEGER | Header::BIG | Header::FLOAT),
+            TermClass::Number => nodes.header(term).is_number(),
             TermClass::Atomic => nodes.args(term).is_empty(),
             TermClass::List => matches!(nodes.header(term), Header::CONS | Header::NIL),
             TermClass::Head(symbol) => nodes.header(term).symbol() == symbol,

@@ -65,7 +65,7 @@ impl Predicate {
             }
             Predicate::Integer => matches!(header, Header::INTEGER | Header::BIG),
             Predicate::Float => header == Header::FLOAT,
-            Predicate::Number => matches!(header, Header::INTEGER | Header::BIG | Header::FLOAT),
+            Predicate::Number => header.is_number(),
             Predicate::String => header == Header::STRING,
             Predicate::Atom => header.is_constant(),
             Predicate::Atomic => heap.arity(a) == 0 && header != Header::LOGIC,

@@ -24,12 +24,14 @@ impl Sort {
     pub(super) const INTEGER: Sort = Sort(2);
     pub(super) const FLOAT: Sort = Sort(3);
     pub(super) const STRING: Sort = Sort(4);
+    const RATIONAL: Sort = Sort(5);
 
     /// That of a number or a string, and none for any other header.
     pub(crate) fn of_leaf(header: Header) -> Sort {
         match header {
             Header::INTEGER | Header::BIG => Sort::INTEGER,
             Header::FLOAT => Sort::FLOAT,
+            Header::RATIONAL => Sort::RATIONAL,
             Header::STRING => Sort::STRING,
             _ => Sort::NONE,
         }
@@ -72,14 +74,24 @@ pub(crate) struct Declarations {
 
 impl Default for Signature {
     fn default() -> Signature {
-        let names = ["no sort", "number", "integer", "float", "string"].map(str::to_owned).to_vec();
-        let is_above = |low, high| low == high || (high == Sort::NUMBER && [Sort::INTEGER, Sort::FLOAT].contains(&low));
-        let above = (0..5).map(|low| (0..5).map(|high| is_above(Sort(low), Sort(high))).collect()).collect();
-        Signature { names, above, meets: Vec::new(), operators: Vec::new(), places: Vec::new() }
+        Signature::with_built_in_order(&[
+            [Sort::INTEGER, Sort::RATIONAL],
+            [Sort::INTEGER, Sort::NUMBER],
+            [Sort::RATIONAL, Sort::NUMBER],
+            [Sort::FLOAT, Sort::NUMBER],
+        ])
     }
 }
 
 impl Signature {
+    fn with_built_in_order(pairs: &[[Sort; 2]]) -> Signature {
+        let names = ["no sort", "number", "integer", "float", "string", "rational"].map(str::to_owned).to_vec();
+        let sorts = || (0..names.len() as u16).map(Sort);
+        let above =
+            sorts().map(|low| sorts().map(|high| low == high || pairs.contains(&[low, high])).collect()).collect();
+        Signature { names, above, meets: Vec::new(), operators: Vec::new(), places: Vec::new() }
+    }
+
     pub(crate) fn letters(&self) -> usize {
         self.names.len()
     }
@@ -110,7 +122,7 @@ impl Signature {
 
     pub(super) fn add_sort(&mut self, name: String) -> Result<Sort> {
         let Signature { names, above, .. } = self;
-        if names.len() > MOST_SORTS {
+        if names.len() > MOST_SORTS + 1 {
             return Err(Error::new(ErrorKind::Syntax, format!("a program may have at most {MOST_SORTS} sorts")));
         }
         above.iter_mut().for_each(|row| row.push(false));
@@ -233,6 +245,12 @@ impl Signature {
 }
 
 impl Declarations {
+    /// For a program that has a sort `rational` of its own. That is then ordered only as the program says.
+    pub(crate) fn with_own_rational() -> Declarations {
+        let signature = Signature::with_built_in_order(&[[Sort::INTEGER, Sort::NUMBER], [Sort::FLOAT, Sort::NUMBER]]);
+        Declarations { signature, ..Declarations::default() }
+    }
+
     pub(crate) fn sort(&mut self, name: &str) -> Result<Sort> {
         self.signature.find(name).map_or_else(|| self.signature.add_sort(name.to_owned()), Ok)
     }
@@ -241,8 +259,11 @@ impl Declarations {
         let signature = &mut self.signature;
         if signature.is_below(high, low) {
             let towards_low = |sort: &Sort| {
-                let parents = self.parents.get(sort).into_iter().flatten().chain([&Sort::NUMBER]);
-                parents.copied().find(|&parent| *sort != low && signature.is_below(parent, low))
+                let parents = self.parents.get(sort).into_iter().flatten().chain([&Sort::NUMBER, &Sort::RATIONAL]);
+                let leads_on = |&parent: &Sort| {
+                    parent != *sort && signature.is_below(*sort, parent) && signature.is_below(parent, low)
+                };
+                parents.copied().find(leads_on).filter(|_| *sort != low)
             };
             let cycle = [low].into_iter().chain(std::iter::successors(Some(high), towards_low));
             let names: Vec<_> = cycle.map(|sort| signature.name(sort)).collect();

@@ -7,7 +7,7 @@ use dashu_int::{IBig, Sign};
 
 use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
-use crate::term::{Big, Number};
+use crate::term::{Big, Number, Ratio};
 
 fn radix(text: &[u8]) -> Option<u32> {
     let radix = match text {
@@ -32,6 +32,9 @@ pub(crate) fn number_end(text: &str, start: usize) -> usize {
         return start + 2 + character(code).map_or(0, |(_, len)| len);
     }
     let mut end = digits(start, 10);
+    if let [b'r', b'0'..=b'9', ..] = bytes[end..] {
+        return digits(end + 1, 10);
+    }
     if let [b'.', b'0'..=b'9', ..] = bytes[end..] {
         end = digits(end + 1, 10);
     }
@@ -63,6 +66,12 @@ pub(super) fn number(text: &str, offset: usize, budget: &Budget) -> Result<Numbe
     } else if let Some(code) = magnitude.strip_prefix("0'") {
         let (c, _) = character(code).ok_or_else(|| Error::syntax(offset, "`0'` needs a character after it"))?;
         IBig::from(u32::from(c))
+    } else if let Some((numerator, denominator)) = text.split_once('r') {
+        let [numerator, denominator] = [number(numerator, offset, budget)?, number(denominator, offset, budget)?];
+        if denominator == Number::Integer(0) {
+            return Err(Error::syntax(offset, "this rational number has the denominator zero"));
+        }
+        return Ratio::reduced(&numerator.floor(), &denominator.floor(), Big::within(budget)).map(Number::from);
     } else if magnitude.contains(['.', 'e', 'E']) {
         let float = text.parse().ok().filter(|float: &f64| float.is_finite());
         return float.map(Number::Float).ok_or_else(|| Error::syntax(offset, "this float is too large"));
@@ -83,12 +92,19 @@ pub(crate) fn read_number(text: &str, budget: &Budget) -> Result<Option<Number>>
     }
 }
 
+pub(super) fn write_integer(value: &IBig, budget: &Budget, out: &mut Vec<u8>) -> Result<()> {
+    out.extend((value.sign() == Sign::Negative).then_some(b'-'));
+    Big::within(budget).write_decimal(&value.unsigned_abs(), out)
+}
+
 pub(super) fn write_number(number: &Number, budget: &Budget, out: &mut Vec<u8>) -> Result<()> {
     match number {
         Number::Integer(value) => out.extend_from_slice(itoa::Buffer::new().format(*value).as_bytes()),
-        Number::Big(value) => {
-            out.extend((value.sign() == Sign::Negative).then_some(b'-'));
-            Big::within(budget).write_decimal(&value.unsigned_abs(), out)?;
+        Number::Big(value) => write_integer(value, budget, out)?,
+        Number::Rational(ratio) => {
+            write_integer(&ratio.numerator, budget, out)?;
+            out.push(b'r');
+            write_integer(&ratio.denominator, budget, out)?;
         }
         Number::Float(value) => {
             // The shortest text that reads back, with the fraction that Prolog's syntax asks for.

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use dashu_int::IBig;
+use dashu_int::ops::DivEuclid;
 
-use super::{Header, Heap, Nodes, Symbol, TermId, Variable, VariableKind};
+use super::{Header, Heap, Nodes, Ratio, Symbol, TermId, Variable, VariableKind};
 use crate::error::Result;
 
 /// In the first word of a string's body, the bits below the number of characters.
@@ -13,11 +14,12 @@ pub(crate) const PADDING_BITS: u32 = 2;
 /// What stands there for that many characters or more.
 pub(crate) const UNCOUNTED: u32 = u32::MAX >> PADDING_BITS;
 
-/// A number in its one form: `Big` only if it does not fit `Integer`, and `Float` only if finite.
+/// A number in its one form: `Big` only if it does not fit `Integer`, `Rational` only if it is no integer, and `Float` only if finite.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Number {
     Integer(i64),
     Big(IBig),
+    Rational(Box<Ratio>),
     Float(f64),
 }
 
@@ -28,11 +30,12 @@ impl From<IBig> for Number {
 }
 
 impl Number {
-    /// The number as an integer, rounded down if it is a float.
+    /// The number as an integer, rounded down.
     pub(crate) fn floor(&self) -> Cow<'_, IBig> {
         match self {
             Number::Integer(small) => Cow::Owned((*small).into()),
             Number::Big(big) => Cow::Borrowed(big),
+            Number::Rational(ratio) => Cow::Owned((&ratio.numerator).div_euclid(&ratio.denominator)),
             Number::Float(float) => Cow::Owned(IBig::try_from(float.floor()).expect("floats are finite")),
         }
     }
@@ -43,6 +46,10 @@ impl Number {
             (Number::Integer(a), Number::Integer(b)) => a.cmp(b),
             (Number::Big(a), Number::Big(b)) => a.cmp(b),
             (Number::Float(a), Number::Float(b)) => a.partial_cmp(b).expect("floats are finite"),
+            (Number::Rational(_), _) | (_, Number::Rational(_)) => {
+                let [a, b] = [self, other].map(Ratio::of);
+                (a.numerator * b.denominator).cmp(&(b.numerator * a.denominator))
+            }
             _ => {
                 let has_fraction = |number: &Number| matches!(number, Number::Float(float) if float.fract() != 0.0);
                 self.floor().cmp(&other.floor()).then(has_fraction(self).cmp(&has_fraction(other)))
@@ -59,7 +66,7 @@ pub(crate) enum View<'a> {
     Variable,
 }
 
-fn split(bits: u64) -> [TermId; 2] {
+pub(super) fn split(bits: u64) -> [TermId; 2] {
     [TermId(bits as u32), TermId((bits >> 32) as u32)]
 }
 
@@ -77,6 +84,7 @@ impl Heap {
             Header::INTEGER => View::Number(Number::Integer(join(body) as i64)),
             Header::FLOAT => View::Number(Number::Float(f64::from_bits(join(body)))),
             Header::BIG => View::Number(Number::Big(self.big_value(term))),
+            Header::RATIONAL => View::Number(Number::Rational(Box::new(Ratio::from_body(body)))),
             Header::STRING | Header::NAME => View::String(self.text_of(term)),
             _ => View::Variable,
         }
@@ -131,6 +139,7 @@ impl Heap {
             Number::Integer(value) => self.make(Header::INTEGER, &split(*value as u64)),
             Number::Float(value) => self.make(Header::FLOAT, &split(value.to_bits())),
             Number::Big(value) => self.interned_big(value),
+            Number::Rational(ratio) => self.interned_ratio(ratio),
         }
     }
 

@@ -46,6 +46,9 @@ impl Header {
     pub(crate) const LOGIC: Header = Header::new(Symbol::LOGIC, 3);
     /// What an answer shows for such a variable, laid out as a string is.
     pub(crate) const NAME: Header = Header::new(Symbol(7), Header::LONG);
+    pub(crate) const RATIONAL: Header = Header::new(Symbol(9), Header::LONG);
+    /// Those of all the kinds of number, the most common first.
+    pub(crate) const NUMBERS: [Header; 4] = [Header::INTEGER, Header::FLOAT, Header::BIG, Header::RATIONAL];
     pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);
     pub(crate) const CONS: Header = Header::new(Symbol::CONS, 2);
     pub(crate) const HOLE: Header = Header::new(Symbol::HOLE, 0);
@@ -74,6 +77,11 @@ impl Header {
     /// Whether the body is raw data.
     pub(crate) fn is_leaf(self) -> bool {
         self.symbol() < Symbol::FIRST_NAME
+    }
+
+    #[inline]
+    pub(crate) fn is_number(self) -> bool {
+        matches!(self, Header::INTEGER | Header::FLOAT | Header::BIG | Header::RATIONAL)
     }
 
     /// Whether this is a name without arguments.

@@ -66,6 +66,9 @@ impl Heap {
 
     #[inline(never)]
     fn compare_leaves(&self, a: TermId, b: TermId) -> Ordering {
+        if let Some(order) = self.compare_small_ratios(a, b) {
+            return order;
+        }
         match (self.view(a), self.view(b)) {
             (View::Number(x), View::Number(y)) => x.compare(&y).then(tie_break(&x).cmp(&tie_break(&y))),
             (View::String(x), View::String(y)) => x.cmp(y),
@@ -75,7 +78,7 @@ impl Heap {
     }
 }
 
-/// Among numbers of one value, `-0.0` comes before `0.0`, and a float before an integer.
+/// Among numbers of one value, `-0.0` comes before `0.0`, and a float before an integer or a rational.
 fn tie_break(number: &Number) -> u8 {
     match number {
         Number::Float(float) => u8::from(float.is_sign_positive()),

@@ -5,7 +5,7 @@
 use dashu_int::IBig;
 use smallvec::SmallVec;
 
-use super::{Graph, Heap, Nodes, Number, Piece, Postfix, TermId, View};
+use super::{Big, Graph, Heap, Nodes, Number, Piece, Postfix, Ratio, TermId, View};
 use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -30,6 +30,12 @@ pub enum Node<'a> {
     Float(f64),
     /// A string.
     String(&'a str),
+}
+
+impl Node<'_> {
+    /// A rational number travels, and is stored, as the application of this name to its numerator and its denominator. The
+    /// name starts with a character that Unicode reserves for a program's internal use.
+    pub const RATIONAL: &'static str = "\u{ffff}rational";
 }
 
 /// A term as a list of nodes, each after its arguments. The last node is the whole term.
@@ -155,11 +161,13 @@ impl Heap {
         }
         self.intern(term).and_then(|term| self.list_subterms(term, scratch))?;
         out.clear();
-        let mut edges = &scratch.edges[..];
+        // A rational takes three places, so a node's place is not its index.
+        let (mut edges, mut places) = (&mut scratch.edges[..], Vec::with_capacity(scratch.nodes.len()));
         for &node in &scratch.nodes {
             let own;
-            (own, edges) = edges.split_at(self.args(node).len());
-            self.export_node(node, own, out);
+            (own, edges) = edges.split_at_mut(self.args(node).len());
+            own.iter_mut().for_each(|edge| *edge = places[*edge as usize]);
+            places.push(self.export_node(node, own, out));
         }
         Ok(())
     }
@@ -202,6 +210,13 @@ impl Heap {
 
     fn export_leaf(&self, leaf: TermId, out: &mut TermGraph) -> u32 {
         match self.view(leaf) {
+            View::Number(Number::Rational(ratio)) => {
+                let parts = [ratio.numerator, ratio.denominator].map(|part| match i64::try_from(&part) {
+                    Ok(small) => out.push(Node::Integer(small)),
+                    Err(_) => out.push(Node::BigInteger(&part.to_le_bytes())),
+                });
+                out.push(Node::Application(Node::RATIONAL, &parts))
+            }
             View::Number(Number::Integer(value)) => out.push(Node::Integer(value)),
             View::Number(Number::Big(value)) => out.push(Node::BigInteger(&value.to_le_bytes())),
             View::Number(Number::Float(value)) => out.push(Node::Float(value)),
@@ -223,6 +238,22 @@ impl Heap {
         }
     }
 
+    /// The number that an application stands for, if it is one of [`Node::RATIONAL`] to a fraction.
+    #[inline]
+    fn import_rational(&mut self, name: &str, args: &[TermId], budget: &Budget) -> Result<Option<TermId>> {
+        let (Node::RATIONAL, &[numerator, denominator]) = (name, args) else { return Ok(None) };
+        let parts = [numerator, denominator].map(|part| match self.view(part) {
+            View::Number(number @ (Number::Integer(_) | Number::Big(_))) => Some(number.floor().into_owned()),
+            _ => None,
+        });
+        match parts {
+            [Some(numerator), Some(denominator)] if !denominator.is_zero() => {
+                self.number(&Ratio::reduced(&numerator, &denominator, Big::within(budget))?.into()).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
     /// Takes in a graph as the reader would its text, if it is small and its nodes are those of one tree in post-order.
     pub(crate) fn import_postfix(&mut self, graph: &TermGraph, term: &mut Postfix) -> Result<bool> {
         let mut places = [0u8; SMALL_NODES];
@@ -232,6 +263,7 @@ impl Heap {
         }
         for (place, node) in graph.nodes().enumerate() {
             match node {
+                Node::Application(Node::RATIONAL, _) => return Ok(false),
                 Node::Application(name, args) => {
                     let last = term.terms().checked_sub(args.len()).map(|first| &places[first..term.terms()]);
                     if !last.is_some_and(|last| last.iter().zip(args).all(|(&place, &arg)| u32::from(place) == arg)) {
@@ -255,8 +287,10 @@ impl Heap {
                     for &edge in edges {
                         args.push(*terms.get(edge as usize).ok_or_else(|| malformed("uses a node before it"))?);
                     }
-                    let symbol = self.symbol(name)?;
-                    self.apply(symbol, &args)?
+                    match self.import_rational(name, &args, budget)? {
+                        Some(rational) => rational,
+                        None => self.symbol(name).and_then(|symbol| self.apply(symbol, &args))?,
+                    }
                 }
                 leaf => self.import_atom(leaf)?,
             });

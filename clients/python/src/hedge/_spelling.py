@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from fractions import Fraction
 
 _SIGNS = r"[#$&*+\-./:<=>?@\\^~]+"
 _ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)"
@@ -9,7 +10,7 @@ _ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)"
 STRING = rf'''"(?:[^"\\\n]|""|(?=(?P<e>{_ESCAPE}))(?P=e))*"'''
 QUOTED = rf"'(?:[^'\\\n]|''|(?=(?P<f>{_ESCAPE}))(?P=f))*'"
 TOKEN = re.compile(
-    rf"""\s*(?:(?P<number>-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?)
+    rf"""\s*(?:(?P<number>-?[0-9]+(?:r[0-9]+|(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?))
     |(?P<string>{STRING})|(?P<quoted>{QUOTED})
     |(?P<name>[^\s\x00-/:-@\[-^`{{-\x7f]+|{_SIGNS}|[!;]|\[\s*\])
     |(?P<other>.|\Z))""",
@@ -57,7 +58,9 @@ def spell_name(name: str, has_arguments: bool) -> str:
     return name if is_bare else quote(name, "'")
 
 
-def spell_number(number: float) -> str:
+def spell_number(number: float | Fraction) -> str:
+    if isinstance(number, Fraction):
+        return f"{spell_number(number.numerator)}r{spell_number(number.denominator)}"
     if isinstance(number, int):
         # `str` refuses an integer of more than a few thousand digits.
         return format(Decimal(number), "f")
@@ -65,5 +68,8 @@ def spell_number(number: float) -> str:
     return mantissa + ("" if "." in mantissa else ".0") + (exponent and f"e{int(exponent)}")
 
 
-def read_number(text: str) -> float:
+def read_number(text: str) -> float | Fraction:
+    """Raises ZeroDivisionError for a rational with the denominator zero."""
+    if "r" in text:
+        return Fraction(*(int(Decimal(part)) for part in text.split("r")))
     return int(Decimal(text)) if text.lstrip("-").isdigit() else float(text)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import TypeAlias
 
 from hedge._errors import ParseError, UsageError
 from hedge._spelling import TOKEN, quote, read_number, spell_name, spell_number, unquote
 
-Value: TypeAlias = "Term | int | float | str | Sequence[Value]"
+Value: TypeAlias = "Term | int | float | Fraction | str | Sequence[Value]"
 
 _NIL, _CONS = "[]", "[|]"
 
@@ -30,7 +31,7 @@ class Term:
             raise TypeError(f"a symbol's name is a str, not {type(name).__name__}; use Term.of for a value")
         self._name: str | None = name
         self._args = tuple(map(Term.of, args))
-        self._value: int | float | str | None = None
+        self._value: int | float | Fraction | str | None = None
 
     @staticmethod
     def of(value: Value) -> Term:
@@ -41,12 +42,14 @@ class Term:
             return Term("true" if value else "false")
         if isinstance(value, (list, tuple)):
             return _list([Term.of(item) for item in value], Term(_NIL))
-        if not isinstance(value, (int, float, str)):
+        if isinstance(value, Fraction) and value.denominator == 1:
+            value = value.numerator
+        if not isinstance(value, (int, float, Fraction, str)):
             raise TypeError(f"a term cannot be made of {type(value).__name__}")
         if isinstance(value, float) and not math.isfinite(value):
             raise UsageError(f"{value} is no number to Hedge")
         leaf = Term("")
-        leaf._name, leaf._value = None, value if isinstance(value, (int, str)) else float(value)
+        leaf._name, leaf._value = None, value if isinstance(value, (int, Fraction, str)) else float(value)
         return leaf
 
     @staticmethod
@@ -64,7 +67,7 @@ class Term:
         return self._args
 
     @property
-    def value(self) -> int | float | str | None:
+    def value(self) -> int | float | Fraction | str | None:
         """The number or the string that it is, or else None."""
         return self._value
 
@@ -155,7 +158,7 @@ class _Reader:
             if kind in ("number", "string"):
                 return Term.of(read_number(text) if kind == "number" else unquote(text))
             name = unquote(text) if kind == "quoted" else _NIL if text.startswith("[") else text
-        except ValueError:
+        except (ValueError, ZeroDivisionError):
             raise self.fault("a finite number" if kind == "number" else "only known escapes") from None
         return name if self.take("(") and not self.take(")") else Term(name)
 

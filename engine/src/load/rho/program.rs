@@ -4,26 +4,29 @@ use foldhash::HashSet;
 
 use super::goal_arguments::GoalArguments;
 use super::modes::Modes;
-use super::sorts::{declare_signature, declare_subsort};
+use super::sorts::{declare_sorts, is_about_sorts};
 use super::theory::{declare_theory, read_variant};
 use super::{Clause, Lowering, Role};
 use crate::error::{Error, Result};
 use crate::load::loader::{Lines, Loader};
 use crate::load::{Input, Loaded, Purpose};
 use crate::rules::Origin;
-use crate::sorts::Declarations;
 use crate::syntax::{Clauses, Form, Reading, Syntax, Tree, Vocabulary};
 use crate::term::{Number, VariableKind};
 
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
 pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<Loaded> {
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
-    let (mut sorts, mut modes) = (Declarations::default(), Modes::default());
+    let (mut about_sorts, mut modes) = (Vec::new(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
         loader.findings.is_unread |= tree.is_err();
         let outcome = tree.and_then(|tree| match Clause::of(tree.root()) {
             Clause::Directive(directive) if let Some([predicate]) = directive.split("mode") => modes.declare(predicate),
-            Clause::Directive(directive) => loader.directive(directive, &mut sorts),
+            Clause::Directive(directive) if is_about_sorts(directive) => {
+                about_sorts.push(tree);
+                Ok(())
+            }
+            Clause::Directive(directive) => loader.directive(directive),
             _ => {
                 trees.push(tree);
                 Ok(())
@@ -31,6 +34,9 @@ pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<
         });
         loader.findings.errors.extend(outcome.err());
     }
+    let about_sorts: Vec<_> = about_sorts.iter().filter_map(|tree| tree.root().ungrouped().operands().pop()).collect();
+    let about_sorts: Vec<_> = about_sorts.into_iter().map(Syntax::ungrouped).collect();
+    let sorts = declare_sorts(&mut loader.heap, &about_sorts, &mut loader.findings.errors);
     loader.labels.predicates = GoalArguments::infer(&loader.heap, &trees);
     let regrouped = trees.into_iter().filter_map(|tree| {
         let outcome = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Clause);
@@ -92,13 +98,7 @@ impl Loader {
         }
     }
 
-    fn directive(&mut self, directive: Syntax<'_>, sorts: &mut Declarations) -> Result<()> {
-        if let Some(arguments) = directive.split("subsort") {
-            return declare_subsort(sorts, arguments);
-        }
-        if let Some(arguments) = directive.split("signature") {
-            return declare_signature(&mut self.heap, sorts, arguments);
-        }
+    fn directive(&mut self, directive: Syntax<'_>) -> Result<()> {
         if let Some(arguments) = directive.split("theory") {
             return declare_theory(&mut self.heap, arguments.map(Syntax::ungrouped));
         }

@@ -32,14 +32,36 @@ pub(crate) fn read_sort(heap: &mut Heap, signature: &Signature, syntax: Syntax<'
     expression(heap, syntax, |name| signature.sort(name))
 }
 
+/// Whether a directive is one of those that [`declare_sorts`] takes.
+pub(super) fn is_about_sorts(directive: Syntax<'_>) -> bool {
+    directive.split::<2>("subsort").is_some() || directive.split::<3>("signature").is_some()
+}
+
+/// Takes a program's `subsort` and `signature` directives. If one puts terms into `rational`, that sort is the program's own.
+pub(super) fn declare_sorts(heap: &mut Heap, directives: &[Syntax<'_>], errors: &mut Vec<Error>) -> Declarations {
+    let mut filled = directives.iter().filter_map(|directive| directive.operands().pop());
+    let mut declarations = match filled.any(|sort| sort.ungrouped().text() == "rational") {
+        true => Declarations::with_own_rational(),
+        false => Declarations::default(),
+    };
+    for directive in directives {
+        if let Some(arguments) = directive.split("subsort") {
+            errors.extend(declare_subsort(&mut declarations, arguments).err());
+        } else if let Some(arguments) = directive.split("signature") {
+            errors.extend(declare_signature(heap, &mut declarations, arguments).err());
+        }
+    }
+    declarations
+}
+
 /// `subsort(Low, High)`.
-pub(crate) fn declare_subsort(declarations: &mut Declarations, sorts: [Syntax<'_>; 2]) -> Result<()> {
+fn declare_subsort(declarations: &mut Declarations, sorts: [Syntax<'_>; 2]) -> Result<()> {
     let [low, high] = sorts.map(|sort| declarations.sort(name(sort, "a basic sort")?));
     declarations.subsort(low?, high?).map_err(|error| error.at(sorts[0].start()))
 }
 
 /// `signature(Symbol, Arguments, Result)`.
-pub(crate) fn declare_signature(
+fn declare_signature(
     heap: &mut Heap,
     declarations: &mut Declarations,
     [symbol, arguments, result]: [Syntax<'_>; 3],

@@ -35,6 +35,7 @@ fn head(heap: &Heap, header: Header) -> String {
     match (header, header.short_len()) {
         (Header::INTEGER | Header::BIG, _) => "an integer".to_owned(),
         (Header::FLOAT, _) => "a float".to_owned(),
+        (Header::RATIONAL, _) => "a rational".to_owned(),
         (Header::STRING, _) => "a string".to_owned(),
         (_, Some(0)) => heap.name(header.symbol()).to_owned(),
         (_, Some(arity)) => format!("{}/{arity}", heap.name(header.symbol())),

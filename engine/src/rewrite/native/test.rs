@@ -90,7 +90,7 @@ impl Emitter<'_, '_> {
         let (headers, otherwise): (&[Header], _) = match predicate {
             Predicate::Integer => (&[Header::INTEGER, Header::BIG], no),
             Predicate::Float => (&[Header::FLOAT], no),
-            Predicate::Number => (&[Header::INTEGER, Header::FLOAT, Header::BIG], no),
+            Predicate::Number => (&Header::NUMBERS, no),
             Predicate::String => (&[Header::STRING], no),
             Predicate::Atom => {
                 let header = self.load_word(node, 0);

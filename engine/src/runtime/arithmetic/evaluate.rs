@@ -18,6 +18,9 @@ pub(crate) fn compare(heap: &mut Heap, budget: &Budget, a: TermId, b: TermId) ->
     if let (Some(a), Some(b)) = (heap.integer(a), heap.integer(b)) {
         return Ok(heap.compare_integers(a, b));
     }
+    if let Some(order) = heap.compare_small_ratios(a, b) {
+        return Ok(order);
+    }
     Ok(evaluate(heap, budget, a)?.compare(&evaluate(heap, budget, b)?))
 }
 
@@ -64,8 +67,13 @@ pub(super) fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result
                 operands.try_fold(value, |value, operand| function.apply(&value, operand, budget))?
             }
         };
-        if let Number::Big(big) = &value {
-            bytes += big.bit_len() / 8;
+        let bits = match &value {
+            Number::Big(big) => big.bit_len(),
+            Number::Rational(ratio) => ratio.numerator.bit_len() + ratio.denominator.bit_len(),
+            _ => 0,
+        };
+        if bits > 0 {
+            bytes += bits / 8;
             budget.check_memory(bytes)?;
         }
         values.push(value);

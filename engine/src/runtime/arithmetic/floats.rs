@@ -87,7 +87,7 @@ impl Arithmetic {
         let integer = |value: f64| Ok(Number::Float(value).floor().into_owned().into());
         let is_precise = !(is_x_exact && is_y_exact) || matches!(self, LogInBase | Acoth);
         let value = match self {
-            Divide if y == 0.0 => return Err(division_by_zero()),
+            Divide if y == 0.0 && is_y_exact => return Err(division_by_zero()),
             Truncate => return integer(x.trunc()),
             Floor => return integer(x),
             Ceiling => return integer(x.ceil()),
@@ -95,14 +95,18 @@ impl Arithmetic {
             _ if is_precise && let Some(value) = precise::result(self, a, b, budget)? => value,
             _ if let Some(value) = self.float_result(x, y) => value,
             _ => {
-                let message = format!("`{}` needs integers, but was given a float", self.name());
-                return Err(Error::eval(message).because(Fault::Type("integer")));
+                let is_float = [a, b].iter().any(|number| matches!(number, Number::Float(_)));
+                let given = if is_float { "float" } else { "rational" };
+                let wanted =
+                    if matches!(self, RationalDivide | Numerator | Denominator) { "rational" } else { "integer" };
+                let message = format!("`{}` needs {wanted}s, but was given a {given}", self.name());
+                return Err(Error::eval(message).because(Fault::Type(wanted)));
             }
         };
         match value {
             _ if value.is_finite() => Ok(Number::Float(value)),
-            _ if value.is_nan() || x == 0.0 => Err(self.undefined()),
-            _ if self == ToFloat => Err(Error::eval("an integer is too large for a float").because(OVERFLOW)),
+            _ if value.is_nan() || (x == 0.0 && is_x_exact) => Err(self.undefined()),
+            _ if self == ToFloat => Err(Error::eval("a number is too large for a float").because(OVERFLOW)),
             _ => Err(self.without_float().because(OVERFLOW)),
         }
     }
@@ -115,6 +119,7 @@ pub(super) fn nearest_float(number: &Number) -> (f64, bool) {
     let float = match number {
         Number::Integer(value) => *value as f64,
         Number::Big(value) => value.to_f64().value(),
+        Number::Rational(ratio) => precise::nearest_float(ratio),
         Number::Float(value) => return (*value, true),
     };
     (float, float.is_finite() && number.compare(&Number::Float(float)).is_eq())

@@ -57,7 +57,8 @@ impl Arithmetic {
             Divide if a.checked_rem(b)? == 0 => a.checked_div(b),
             Sign => Some(a.signum()),
             Not => Some(!a),
-            Truncate | Floor | Ceiling | Round => Some(a),
+            Truncate | Floor | Ceiling | Round | Numerator | ToRational | Rationalize => Some(a),
+            Denominator => Some(1),
             Successor => a.checked_add(1),
             Compare => Some(a.cmp(&b) as i64),
             HighestBit => a.checked_ilog2().map(i64::from),
@@ -103,7 +104,8 @@ impl Arithmetic {
             Abs => a.abs(),
             Sign => a.signum(),
             Not => !a,
-            Truncate | Floor | Ceiling | Round | IntegerPart => a.clone(),
+            Truncate | Floor | Ceiling | Round | IntegerPart | Numerator => a.clone(),
+            Denominator => IBig::ONE,
             FractionalPart => IBig::ZERO,
             Successor => a + 1,
             Lcm if a.is_zero() || b.is_zero() => IBig::ZERO,
@@ -137,11 +139,11 @@ fn check_bits(bits: usize) -> Result<()> {
     Ok(())
 }
 
-fn multiply(a: &IBig, b: &IBig, budget: &Budget) -> Result<IBig> {
+pub(super) fn multiply(a: &IBig, b: &IBig, budget: &Budget) -> Result<IBig> {
     check_bits(a.bit_len() + b.bit_len()).and_then(|()| Big::within(budget).multiply(a, b))
 }
 
-fn power(base: &IBig, exponent: &IBig, budget: &Budget) -> Result<IBig> {
+pub(super) fn power(base: &IBig, exponent: &IBig, budget: &Budget) -> Result<IBig> {
     check_bits(base.bit_len().saturating_sub(1).saturating_mul(exponent.try_into().unwrap_or(usize::MAX)))?;
     (0..exponent.bit_len()).rev().try_fold(IBig::from(1), |result, bit| {
         budget.check_time()?;

@@ -1,9 +1,10 @@
-//! Prolog's arithmetic, on integers of any size and finite floats.
+//! Prolog's arithmetic, on integers and rationals of any size, and finite floats.
 
 mod evaluate;
 mod floats;
 mod integers;
 mod precise;
+mod rationals;
 
 pub(crate) use evaluate::compare;
 
@@ -12,7 +13,7 @@ use evaluate::{evaluate, spelt_number};
 use crate::budget::Budget;
 use crate::error::{Error, Fault, Result};
 use crate::syntax::DECIMAL;
-use crate::term::{Heap, Nodes, Number, TermId};
+use crate::term::{Heap, Nodes, Number, Ratio, TermId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]
@@ -25,6 +26,7 @@ pub(crate) enum Arithmetic {
     Successor, Compare, Lcm, HighestBit, LowestBit, CountOnes, GetBit, MaxInteger, MinInteger,
     IntegerPart, FractionalPart, CopySign, NextToward, Epsilon, Cbrt, Exp2, Log2, Log10, LogInBase,
     Cot, Asin, Acos, Acot, Atan2, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh, Acoth, Erf, Erfc, LogGamma,
+    RationalDivide, Numerator, Denominator, ToRational, Rationalize,
 }
 
 use Arithmetic::*;
@@ -46,7 +48,8 @@ static NAMES: &[(&str, usize, Arithmetic)] = &[
     ("log", 2, LogInBase), ("cot", 1, Cot), ("asin", 1, Asin), ("acos", 1, Acos), ("acot", 1, Acot), ("atan2", 2, Atan2),
     ("atan", 2, Atan2), ("sinh", 1, Sinh), ("cosh", 1, Cosh), ("tanh", 1, Tanh), ("asinh", 1, Asinh),
     ("acosh", 1, Acosh), ("atanh", 1, Atanh), ("acoth", 1, Acoth), ("erf", 1, Erf), ("erfc", 1, Erfc),
-    ("lgamma", 1, LogGamma),
+    ("lgamma", 1, LogGamma), ("rdiv", 2, RationalDivide), ("numerator", 1, Numerator), ("denominator", 1, Denominator),
+    ("rational", 1, ToRational), ("rationalize", 1, Rationalize),
 ];
 
 impl Arithmetic {
@@ -91,6 +94,11 @@ impl Arithmetic {
         {
             return Ok(result);
         }
+        if let (Some(a), Some(b)) = (heap.as_small_ratio(a), heap.as_small_ratio(b))
+            && let Some(result) = self.on_small_ratios(a, b)
+        {
+            return heap.young_small_ratio(result);
+        }
         if self == Decimal
             && let Some(number) = spelt_number(heap, a, budget)?
         {
@@ -101,6 +109,7 @@ impl Arithmetic {
             Number::Integer(value) => heap.young_integer(value),
             Number::Float(value) => heap.young_float(value),
             Number::Big(value) => heap.young_big(&value),
+            Number::Rational(ratio) => heap.young_ratio(&ratio),
         }
     }
 
@@ -110,7 +119,15 @@ impl Arithmetic {
             (Min, ..) => Ok(if b.compare(a).is_lt() { b } else { a }.clone()),
             (Max, ..) => Ok(if b.compare(a).is_gt() { b } else { a }.clone()),
             (Compare, ..) => Ok(Number::Integer(a.compare(b) as i64)),
+            (ToRational, ..) => Ok(Ratio::of(a).into()),
+            (Rationalize, ..) => Ok(rationals::simplest(a)),
             (_, Number::Float(_), _) | (_, _, Number::Float(_)) => self.on_reals(a, b, budget),
+            (RationalDivide, ..) | (_, Number::Rational(_), _) | (_, _, Number::Rational(_)) => {
+                match self.on_ratios(Ratio::of(a), Ratio::of(b), budget)? {
+                    Some(value) => Ok(value.into()),
+                    None => self.on_reals(a, b, budget),
+                }
+            }
             _ => match self.on_integers(&a.floor(), &b.floor(), budget)? {
                 Some(value) => Ok(value.into()),
                 None => self.on_reals(a, b, budget),

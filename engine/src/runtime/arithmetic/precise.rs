@@ -8,10 +8,10 @@ use dashu_int::IBig;
 use dashu_int::ops::{BitTest, UnsignedAbs};
 
 use super::Arithmetic::{self, *};
-use super::floats::nearest_float;
+use super::floats;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::term::{Big, Number};
+use crate::term::{Big, Number, Ratio};
 
 const PRECISION: usize = 192;
 /// An operand is cut to this many bits. Those after them could only matter to a periodic function, which refuses it.
@@ -27,12 +27,22 @@ struct Dyadic {
 }
 
 impl Dyadic {
-    fn of(number: &Number) -> Dyadic {
-        let &Number::Float(float) = number else {
-            return Dyadic { significand: number.floor().into_owned(), exponent: 0 };
-        };
-        let (significand, exponent) = Repr::<2>::try_from(float).expect("floats are finite").into_parts();
-        Dyadic { significand, exponent }
+    /// It is exact, except that a rational is cut after more bits than a result depends on.
+    fn of(number: &Number, big: Big<'_>) -> Result<Dyadic> {
+        Ok(match number {
+            &Number::Float(float) => {
+                let (significand, exponent) = Repr::<2>::try_from(float).expect("floats are finite").into_parts();
+                Dyadic { significand, exponent }
+            }
+            Number::Rational(ratio) => Dyadic::of_ratio(ratio, 2 * OPERAND_BITS, big)?,
+            _ => Dyadic { significand: number.floor().into_owned(), exponent: 0 },
+        })
+    }
+
+    fn of_ratio(ratio: &Ratio, bits: usize, big: Big<'_>) -> Result<Dyadic> {
+        let [a, b] =
+            [&ratio.numerator, &ratio.denominator].map(|part| Dyadic { significand: part.clone(), exponent: 0 });
+        a.quotient(b, bits, big)
     }
 
     fn sum(self, other: Dyadic) -> Dyadic {
@@ -42,8 +52,8 @@ impl Dyadic {
     }
 
     /// A quotient that rounds to the same float as the exact one: it has spare bits, and the last is set if any was lost.
-    fn quotient(self, divisor: Dyadic, big: Big<'_>) -> Result<Dyadic> {
-        let shift = (PRECISION + divisor.significand.bit_len()) as isize - self.significand.bit_len() as isize;
+    fn quotient(self, divisor: Dyadic, bits: usize, big: Big<'_>) -> Result<Dyadic> {
+        let shift = (bits + divisor.significand.bit_len()) as isize - self.significand.bit_len() as isize;
         let (quotient, remainder) = big
             .divide(&(self.significand << shift.max(0) as usize), &(divisor.significand << (-shift).max(0) as usize))?;
         let lost = if remainder.is_zero() { IBig::ZERO } else { quotient.signum() };
@@ -66,11 +76,16 @@ impl Dyadic {
 /// The function's value, which may be infinite or undefined. `None` if the operands' nearest floats give the same one, or if
 /// the function takes no floats.
 pub(super) fn result(function: Arithmetic, a: &Number, b: &Number, budget: &Budget) -> Result<Option<f64>> {
-    let (x, y, big) = (Dyadic::of(a), Dyadic::of(b), Big::within(budget));
+    let big = Big::within(budget);
+    let (x, y) = (Dyadic::of(a, big)?, Dyadic::of(b, big)?);
+    let has_rational = [a, b].iter().any(|number| matches!(number, Number::Rational(_)));
     Ok(Some(match function {
         // The sign of a zero result comes from the operands' signs.
         Multiply | Divide if x.significand.is_zero() || y.significand.is_zero() => {
-            0.0f64.copysign(nearest_float(a).0.signum() * nearest_float(b).0.signum())
+            0.0f64.copysign(floats::nearest_float(a).0.signum() * floats::nearest_float(b).0.signum())
+        }
+        Add | Subtract | Multiply | Divide if has_rational => {
+            return Ok(function.on_ratios(Ratio::of(a), Ratio::of(b), budget)?.as_ref().map(nearest_float));
         }
         Add => x.sum(y).into_float(),
         Subtract => x.sum(Dyadic { significand: -y.significand, ..y }).into_float(),
@@ -78,14 +93,20 @@ pub(super) fn result(function: Arithmetic, a: &Number, b: &Number, budget: &Budg
             let significand = big.multiply(&x.significand, &y.significand)?;
             Dyadic { significand, exponent: x.exponent + y.exponent }.into_float()
         }
-        Divide => x.quotient(y, big)?.into_float(),
+        Divide => x.quotient(y, PRECISION, big)?.into_float(),
         Power | IntegerPower => power(x, y),
         Atan2 if x.significand.is_zero() || y.significand.is_zero() => return Ok(None),
-        Sin | Cos | Tan | Cot if x.significand.bit_len() > OPERAND_BITS => {
+        Sin | Cos | Tan | Cot if x.significand.bit_len() as isize + x.exponent > OPERAND_BITS as isize => {
             return Err(Error::eval(format!("`{}` takes integers of at most {OPERAND_BITS} bits", function.name())));
         }
         _ => return Ok(transcendental(function, &x.shortened(), &y.shortened())),
     }))
+}
+
+/// It may be infinite.
+pub(super) fn nearest_float(ratio: &Ratio) -> f64 {
+    let quotient = Dyadic::of_ratio(ratio, PRECISION, Big::within(&Budget::default()));
+    quotient.expect("only a time limit stops a division").into_float()
 }
 
 fn to_float(value: Option<Repr<2>>) -> f64 {

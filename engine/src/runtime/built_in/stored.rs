@@ -24,7 +24,7 @@ fn optional_word(runtime: &Runtime, list: TermId) -> Result<Option<String>> {
 fn word_as_term(Runtime { heap, budget, meter, .. }: &mut Runtime, word: Option<String>) -> Result<Option<TermId>> {
     meter.spend(FUEL_A_READ);
     let Some(word) = word else { return Ok(None) };
-    let integer = read_number(&word, budget)?.filter(|number| !matches!(number, Number::Float(_)));
+    let integer = read_number(&word, budget)?.filter(|number| matches!(number, Number::Integer(_) | Number::Big(_)));
     let integer = integer.map(|number| heap.number(&number)).transpose()?;
     let printed = integer.map(|integer| plain_text(heap, integer, budget)).transpose()?.flatten();
     integer.filter(|_| printed.as_ref() == Some(&word)).map_or_else(|| heap.named_constant(&word), Ok).map(Some)

@@ -5,7 +5,7 @@ use super::json_reader::number_len;
 use super::output::{Output, Subject};
 use crate::error::Result;
 use crate::syntax::literal::write_number;
-use crate::term::{Header, Nodes, TermId, View};
+use crate::term::{Header, Nodes, Number, TermId, View};
 
 const SHAPES: &str = "expected object(key(value), …), array(…), a list, a string, a number, true, false or null";
 
@@ -69,6 +69,9 @@ impl<'a> Open<'a> {
 fn begin<'a>(output: &mut Output<'a>, term: TermId) -> Result<Option<Open<'a>>> {
     let heap = output.heap;
     let (text, open) = match heap.view(term) {
+        View::Number(Number::Rational(_)) => {
+            return Err(output.refuse(term, "JSON", "JSON has no rational numbers; `float` gives the nearest float"));
+        }
         View::Number(number) => {
             write_number(&number, output.budget, &mut output.text)?;
             return Ok(None);

@@ -46,11 +46,15 @@ fn magnitude(limbs: &[Limb]) -> UBig {
     UBig::from_le_bytes(unsafe { std::slice::from_raw_parts(limbs.as_ptr().cast(), size_of_val(limbs)) })
 }
 
-fn body_len(value: &IBig) -> usize {
+pub(super) fn body_len(value: &IBig) -> usize {
     1 + value.as_sign_words().1.len() * WORDS_A_LIMB
 }
 
-fn write_body(value: &IBig, body: &mut [TermId]) {
+pub(super) fn read_body(body: &[TermId]) -> IBig {
+    IBig::from_parts(sign_of(body), magnitude(as_limbs(&body[1..])))
+}
+
+pub(super) fn write_body(value: &IBig, body: &mut [TermId]) {
     let (sign, limbs) = value.as_sign_words();
     body[0] = sign_word(sign);
     as_limbs_mut(&mut body[1..]).iter_mut().zip(limbs).for_each(|(out, &limb)| *out = Limb::new(limb));
@@ -59,8 +63,7 @@ fn write_body(value: &IBig, body: &mut [TermId]) {
 impl Heap {
     /// The value of a node with the header [`Header::BIG`].
     pub(super) fn big_value(&self, term: TermId) -> IBig {
-        let body = self.body(term);
-        IBig::from_parts(sign_of(body), magnitude(as_limbs(&body[1..])))
+        read_body(self.body(term))
     }
 
     /// The value must not fit 64 bits.

@@ -171,8 +171,7 @@ impl Body<'_> {
                 result
             }
             Value::Number(term, site) => {
-                let is_normal =
-                    [Header::INTEGER, Header::BIG, Header::FLOAT].into_iter().all(|header| self.is_constructor(header));
+                let is_normal = Header::NUMBERS.into_iter().all(|header| self.is_constructor(header));
                 let (mut expression, args) = self.expressions(&[term]);
                 if expression.0.len() == 1 {
                     expression.0.push(ExpressionPart::Unary(Arithmetic::Plus));

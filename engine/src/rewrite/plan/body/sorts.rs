@@ -38,7 +38,7 @@ impl Body<'_> {
     }
 
     pub(super) fn learn_number(&mut self, term: Operand) {
-        self.path.sorts.insert(term, [Header::INTEGER, Header::FLOAT].map(Sort::of_leaf).into());
+        self.path.sorts.insert(term, [Header::INTEGER, Header::FLOAT, Header::RATIONAL].map(Sort::of_leaf).into());
     }
 
     /// Builds a node of a free symbol.
