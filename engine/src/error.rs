@@ -168,6 +168,10 @@ impl Error {
         if let Place::Line(location) = &self.0.place { Some(location.line) } else { None }
     }
 
+    pub(crate) fn file(&self) -> Option<&str> {
+        if let Place::Line(location) = &self.0.place { Some(&location.file) } else { None }
+    }
+
     /// Turns a byte offset in `text` into a line and a column.
     pub(crate) fn within(mut self, file: &str, text: &str) -> Error {
         if let Place::Offset(offset) = self.0.place {

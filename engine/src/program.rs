@@ -10,7 +10,7 @@ use crate::logic::Prover;
 use crate::matching::Needs;
 use crate::rewrite::{self, Plans};
 use crate::rules::Label;
-use crate::syntax::{Layout, Source, TermFile, describe};
+use crate::syntax::{Layout, Source, TermFile, describe, join_files};
 use crate::term::Heap;
 
 /// Rules, checked and ready to run. A clone is cheap, and shares the native code with the original.
@@ -49,6 +49,14 @@ impl Contents {
         Ok(Contents::new(format.load(Input { source, path, purpose })?, format))
     }
 
+    /// No files make an empty program.
+    fn read(paths: &[impl AsRef<Path>], purpose: Purpose) -> Result<Contents> {
+        match paths.iter().map(AsRef::as_ref).collect::<Vec<_>>()[..] {
+            [path] => Contents::load(Source::read(path)?, Format::of(path), Some(path), purpose),
+            ref paths => Contents::load(join_files(paths)?, Format::Rho, None, purpose),
+        }
+    }
+
     /// Gives an error that has an offset into the program its file and line.
     pub(crate) fn locate(&self, error: Error) -> Error {
         self.loaded.source.locate(error)
@@ -73,29 +81,31 @@ impl Program {
         Contents::load(Source::new(name, text), format, Some(&folder.join(name)), Purpose::Any)?.into_program()
     }
 
-    /// Loads a `.rec` file with those that it names, an `.ari` file, or any other file as `.rho`.
+    /// Loads a `.rec` file, an `.ari` file, or any other file as `.rho`, with the files that it names.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program> {
-        let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
-        Contents::load(Source::read(path)?, format, Some(path), Purpose::Any)?.into_program()
+        Program::from_files(&[path])
+    }
+
+    /// Loads one file as [`Program::from_file`] does, or any number of `.rho` files as one program that includes them in turn.
+    pub fn from_files(paths: &[impl AsRef<Path>]) -> Result<Program> {
+        Contents::read(paths, Purpose::Any)?.into_program()
     }
 
     /// Loads a file for [`crate::Machine::run_task`] alone. It is not part of the stable interface.
     #[doc(hidden)]
     pub fn for_tasks(path: &Path) -> Result<Program> {
-        Contents::load(Source::read(path)?, Format::of(path), Some(path), Purpose::Tasks)?.into_program()
+        Contents::read(&[path], Purpose::Tasks)?.into_program()
     }
 
-    /// Loads a file, or else an empty program, for [`Program::with_patterns`] alone. It is not part of the stable interface.
+    /// Loads files for [`Program::with_patterns`] alone. It is not part of the stable interface.
     #[doc(hidden)]
-    pub fn for_patterns(path: Option<&Path>) -> Result<Program> {
-        let source = path.map_or_else(|| Ok(Source::new("", "")), Source::read)?;
-        Contents::load(source, path.map_or(Format::Rho, Format::of), path, Purpose::Declarations)?.into_program()
+    pub fn for_patterns(paths: &[impl AsRef<Path>]) -> Result<Program> {
+        Contents::read(paths, Purpose::Declarations)?.into_program()
     }
 
     /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
     pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
-        let (path, format) = (path.as_ref(), Format::of(path.as_ref()));
-        let Contents { loaded, .. } = Contents::load(Source::read(path)?, format, Some(path), Purpose::Check)?;
+        let Contents { loaded, .. } = Contents::read(&[path], Purpose::Check)?;
         let Loaded { findings, source, .. } = &loaded;
         let mut lints = load::lint(&loaded)?;
         lints.extend(findings.whole_terms.iter().filter(|own| !own.may_stretch).map(|own| own.hint(&source.text)));
@@ -104,7 +114,8 @@ impl Program {
         // Modes that are declared are meant to hold.
         let broken = classes.filter(|classes| classes.has_modes).map_or(&[][..], |classes| &classes.ill_moded);
         let mut warnings = located(&[&findings.warnings[..], &findings.suspicions, &lints, broken].concat());
-        warnings.sort_by_key(Error::line);
+        let files = &loaded.rules.declarations.files;
+        warnings.sort_by_key(|warning| (files.iter().position(|file| Some(&**file) == warning.file()), warning.line()));
         let verdict = |fault: Option<&Error>| fault.map_or(Ok(()), |fault| Err(source.locate(fault.clone())));
         Ok(Diagnostics {
             errors: located(&findings.errors),

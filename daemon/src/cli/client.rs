@@ -32,7 +32,7 @@ pub(super) fn run(Arguments { connect, load, requests }: Arguments) -> Result<St
     let mut remote = connect.open()?;
     for pair in &load {
         let (name, file) = pair.split_once('=').ok_or_else(|| Failure::usage("--load takes NAME=FILE"))?;
-        remote.load(name, &super::evaluation::load(Some(Path::new(file)))?)?;
+        remote.load(name, &super::evaluation::load(&[file.into()])?)?;
     }
     match requests.is_empty() && load.is_empty() {
         true if io::stdin().is_terminal() => converse(remote),
@@ -67,10 +67,15 @@ fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(bool) -> io::Result<
         let Some(line) = read(false)? else { return Ok(()) };
         *request = line;
     }
-    let (head, Some(end)) = (request.len(), wire::terminator(request).map(<[u8]>::to_vec)) else { return Ok(()) };
+    let (head, Some(end)) = (request.len(), wire::terminator(request).map(<[u8]>::to_vec)) else {
+        if let Some(whole) = one_line_with_includes(request) {
+            *request = whole.into_bytes();
+        }
+        return Ok(());
+    };
     while let Some(line) = read(true)? {
         if line.trim_ascii() == end {
-            if let Some(whole) = with_includes(&request[..head], &request[head..]) {
+            if let Some(whole) = block_with_includes(&request[..head], &request[head..]) {
                 *request = whole.into_bytes();
                 return Ok(());
             }
@@ -82,12 +87,30 @@ fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(bool) -> io::Result<
     Ok(())
 }
 
-/// The daemon reads no files, so a REC program that names some is sent with their contents.
-fn with_includes(first_line: &[u8], text: &[u8]) -> Option<String> {
-    let (head, text) = (str::from_utf8(first_line).ok()?.rsplit_once("<<")?.0.trim(), str::from_utf8(text).ok()?);
-    head.split_whitespace().find(|word| word.eq_ignore_ascii_case("format=rec"))?;
-    Program::from_text("", text, Format::Rec).err().filter(|error| error.kind() == ErrorKind::NotFound)?;
-    let program = Program::from_text_in(Path::new("."), "<request>", text, Format::Rec);
+fn block_with_includes(first_line: &[u8], text: &[u8]) -> Option<String> {
+    with_includes(str::from_utf8(first_line).ok()?.rsplit_once("<<")?.0.trim(), str::from_utf8(text).ok()?)
+}
+
+/// The program of a `LOAD` starts after its name, which is the first word that is no option.
+fn one_line_with_includes(request: &[u8]) -> Option<String> {
+    let line = str::from_utf8(request.trim_ascii()).ok()?;
+    let mut words = line.split_inclusive([' ', '\t']);
+    let mut len = words.next().filter(|verb| verb.trim_end().eq_ignore_ascii_case("LOAD"))?.len();
+    words.inspect(|word| len += word.len()).find(|word| !word.trim().is_empty() && !word.contains('='))?;
+    with_includes(line[..len].trim_end(), &line[len..])
+}
+
+/// The daemon reads no files, so a program that names some is sent with their contents.
+fn with_includes(head: &str, text: &str) -> Option<String> {
+    let option = head
+        .split_whitespace()
+        .find_map(|word| word.split_once('=').filter(|(key, _)| key.eq_ignore_ascii_case("format")));
+    let format = option.map_or(Some(Format::Rho), |(_, name)| name.parse().ok())?;
+    if format == Format::Rho && !text.contains("include") {
+        return None;
+    }
+    Program::from_text("", text, format).err().filter(|error| error.kind() == ErrorKind::NotFound)?;
+    let program = Program::from_text_in(Path::new("."), "<request>", text, format);
     let program = program.inspect_err(|error| note(format_args!("error: {error:#}"))).ok()?;
     Some(wire::load_request(head, program.text().1))
 }

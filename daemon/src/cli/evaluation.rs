@@ -1,11 +1,11 @@
 //! The flags that every evaluating command has, and the programs and machines made from them.
 
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use hedge_engine::{Format, Limits, Machine, Options, Profile, Program, Statistics, Style};
+use hedge_engine::{Limits, Machine, Options, Profile, Program, Statistics, Style};
 
 use super::input::DataFormat;
 use crate::failure::{Result, note};
@@ -52,9 +52,9 @@ pub(super) struct Evaluation {
 /// A program, and how to normalise with it.
 #[derive(clap::Args)]
 pub(super) struct Rules {
-    /// The program: a .rho, .rec or .ari file
-    #[arg(short, long, value_name = "FILE")]
-    pub(super) file: PathBuf,
+    /// The program: a .rho, .rec or .ari file. Repeat it to join several .rho files
+    #[arg(short, long, value_name = "FILE", required = true)]
+    pub(super) file: Vec<PathBuf>,
     /// innermost or outermost over the rules of main, or any strategy term, whose first result is taken
     #[arg(long, value_name = "S", default_value = "innermost")]
     pub(super) strategy: String,
@@ -84,8 +84,8 @@ impl Printing {
 }
 
 /// Loads a program and prints its warnings. Without a file it has no rules.
-pub(super) fn load(file: Option<&Path>) -> Result<Program> {
-    Ok(warned(file.map_or_else(|| Program::from_text("", "", Format::Rho), Program::from_file)?))
+pub(super) fn load(files: &[PathBuf]) -> Result<Program> {
+    Ok(warned(Program::from_files(files)?))
 }
 
 pub(super) fn warned(program: Program) -> Program {
@@ -142,7 +142,7 @@ impl Evaluation {
 
     /// A machine for each thread, with the rules loaded and the strategy set.
     pub(super) fn machines(&self, rules: &Rules) -> Result<Vec<Machine>> {
-        let program = load(Some(&rules.file))?;
+        let program = load(&rules.file)?;
         let machine = |_| {
             let mut machine = self.machine(&program)?;
             machine.set_strategy(&rules.strategy)?;

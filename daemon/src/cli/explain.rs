@@ -18,6 +18,6 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { file, dot }: Arguments) -> Result<Status> {
-    let text = evaluation::load(Some(&file))?.explain(dot)?;
+    let text = evaluation::load(&[file])?.explain(dot)?;
     super::stdout()?.write_all(text.as_bytes()).map(|()| Status::Done).map_err(Failure::output)
 }

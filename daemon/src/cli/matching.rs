@@ -16,9 +16,9 @@ use crate::pipeline::{self, Turn};
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge match 'c_(model[[name(i_Name), rank(i_Rank)]])' examples/cars.terms")]
 pub(super) struct Arguments {
-    /// A program whose operators and theories the pattern and the terms use
+    /// A program whose operators and theories the pattern and the terms use. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
-    file: Option<PathBuf>,
+    file: Vec<PathBuf>,
     /// The pattern. It may end in `where [...]`
     #[arg(required_unless_present = "patterns")]
     pattern: Option<String>,
@@ -79,8 +79,8 @@ impl Form {
     }
 }
 
-fn load(file: Option<PathBuf>, pattern: Option<String>, patterns: Option<&PathBuf>) -> Result<Program> {
-    let program = evaluation::warned(Program::for_patterns(file.as_deref())?);
+fn load(file: &[PathBuf], pattern: Option<String>, patterns: Option<&PathBuf>) -> Result<Program> {
+    let program = evaluation::warned(Program::for_patterns(file)?);
     let Some(path) = patterns else { return Ok(program.with_patterns("pattern", &pattern.unwrap_or_default())?) };
     Ok(program.with_patterns(&path.display().to_string(), &hedge_engine::read_text(path)?)?)
 }
@@ -90,7 +90,7 @@ pub(super) fn run(
 ) -> Result<Status> {
     let is_numbered = patterns.is_some();
     inputs.splice(..0, pattern.take_if(|_| is_numbered).map(PathBuf::from));
-    let program = load(file, pattern, patterns.as_ref())?;
+    let program = load(&file, pattern, patterns.as_ref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
     let work = move |machine: &mut Machine, Piece { file, batch }, turn: &Turn| {
         tolerance.each(batch.terms(), |term, found: &mut Found| {

@@ -13,9 +13,9 @@ use crate::failure::{Failure, Result, Status};
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge query -f examples/peano.rho 'plus(s(z), s(z)) =>* i_Sum'")]
 pub(super) struct Arguments {
-    /// The program: a .rho, .rec or .ari file
+    /// The program: a .rho, .rec or .ari file. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
-    file: Option<PathBuf>,
+    file: Vec<PathBuf>,
     /// The goal
     #[arg(allow_hyphen_values = true)]
     goal: String,
@@ -67,7 +67,7 @@ impl Given {
 pub(super) fn run(
     Arguments { file, goal, limit, bind, data, printing, reading, evaluation }: Arguments,
 ) -> Result<Status> {
-    let program = evaluation::load(file.as_deref())?;
+    let program = evaluation::load(&file)?;
     let (mut machine, mut given) = (evaluation.machine(&program)?, Given(Vec::new()));
     for pair in bind {
         let (variable, path) = pair.split_once('=').ok_or_else(|| Failure::usage("--bind takes VARIABLE=INPUT"))?;

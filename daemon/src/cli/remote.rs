@@ -137,7 +137,7 @@ impl Remote {
         self.rows(words, |_| Ok(()))
     }
 
-    /// A REC file goes with all that it includes.
+    /// A program goes with all that it includes.
     pub(super) fn load(&mut self, name: &str, program: &Program) -> Result<()> {
         hedge_store::check_name(name)?;
         let (format, text) = program.text();

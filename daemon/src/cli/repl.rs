@@ -28,9 +28,9 @@ After an answer: ; or space for the next, a for all, Enter to stop. Ctrl-C stops
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge repl -f examples/prover.rho")]
 pub(super) struct Arguments {
-    /// The program: a .rho or .rec file
+    /// The program: a .rho or .rec file. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
-    file: Option<PathBuf>,
+    file: Vec<PathBuf>,
     #[command(flatten)]
     printing: Printing,
     #[command(flatten)]
@@ -107,8 +107,8 @@ struct Session {
 }
 
 impl Session {
-    fn load(&mut self, file: Option<PathBuf>) -> Result<Machine> {
-        let (evaluation, program) = (&self.arguments.evaluation, evaluation::load(file.as_deref())?);
+    fn load(&mut self, file: Vec<PathBuf>) -> Result<Machine> {
+        let (evaluation, program) = (&self.arguments.evaluation, evaluation::load(&file)?);
         let mut machine = evaluation.machine(&program)?;
         // Waiting for the user would use up a time limit, and Ctrl-C serves in its place.
         *machine.limits_mut() = evaluation.limits(Duration::ZERO);
@@ -137,10 +137,13 @@ impl Session {
             }
             (":load", "") => return Err(Failure::usage(":load needs a file")),
             (":load", file) | (":reload", file @ "") => {
-                let file = if file.is_empty() { self.arguments.file.clone() } else { Some(file.into()) };
-                let file = file.ok_or_else(|| Failure::usage("no program is loaded; use :load FILE"))?;
-                *machine = self.load(Some(file.clone()))?;
-                format!("loaded {}", file.display())
+                let files = if file.is_empty() { self.arguments.file.clone() } else { vec![file.into()] };
+                if files.is_empty() {
+                    return Err(Failure::usage("no program is loaded; use :load FILE"));
+                }
+                let names: Vec<_> = files.iter().map(|file| file.display().to_string()).collect();
+                *machine = self.load(files)?;
+                format!("loaded {}", names.join(", "))
             }
             _ => return Err(Failure::usage(format!("unknown command; the commands are {}", COMMANDS.join(" ")))),
         };

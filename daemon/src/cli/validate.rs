@@ -14,9 +14,9 @@ use crate::pipeline;
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge validate --dtd examples/garden.dtd examples/garden.xml")]
 pub(super) struct Arguments {
-    /// The program that declares the signature
+    /// The program that declares the signature. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
-    file: Option<PathBuf>,
+    file: Vec<PathBuf>,
     /// The sort that each term must have
     #[arg(long, value_name = "S")]
     sort: Option<String>,
@@ -32,7 +32,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { file, sort, inputs, tolerance, reading, evaluation }: Arguments) -> Result<Status> {
-    let program = evaluation::load(file.as_deref())?;
+    let program = evaluation::load(&file)?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
     let standard = match (sort, inputs.dtd.take()) {
         (Some(sort), _) => Standard::sort(&program, &sort)?,

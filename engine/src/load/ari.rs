@@ -9,7 +9,7 @@ use crate::syntax::ari::System;
 
 pub(super) fn load(Input { source, .. }: Input<'_>) -> Result<Loaded> {
     let System { theories, rules, errors } = System::read(&source.text).map_err(|error| source.locate(error))?;
-    let (mut loader, mut lines) = (Loader::new()?, Lines::new(&source.text));
+    let (mut loader, mut lines) = (Loader::new()?, Lines::new(&source));
     for (name, theory) in theories {
         let symbol = loader.heap.symbol(name)?;
         loader.heap.theories.declare(symbol, theory);
@@ -25,5 +25,5 @@ pub(super) fn load(Input { source, .. }: Input<'_>) -> Result<Loaded> {
     loader.findings.errors.sort_by_key(Error::offset);
     drop(rules);
     loader.add_library()?;
-    loader.finish(vec![source.name.clone()], source)
+    loader.finish(source.files.clone(), source)
 }

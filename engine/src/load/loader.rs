@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::rules::{Declared, Origin, Procedures, Rule, RuleBase};
 use crate::solver::PREDICATES;
 use crate::sorts::Signature;
-use crate::syntax::{Clauses, Operators, Reading, Source, Syntax, quoted};
+use crate::syntax::{Clauses, Operators, Reading, Section, Source, Syntax, quoted};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variant};
 
 const LIBRARY: &str = include_str!("rho/library.rho");
@@ -77,23 +77,25 @@ pub(super) struct Loader {
 
 /// Counts lines, quickly while the offsets go up.
 pub(super) struct Lines<'a> {
-    text: &'a str,
+    source: &'a Source,
+    section: Section,
     offset: usize,
     line: u32,
 }
 
 impl Lines<'_> {
-    pub(super) fn new(text: &str) -> Lines<'_> {
-        Lines { text, offset: 0, line: 1 }
+    pub(super) fn new(source: &Source) -> Lines<'_> {
+        Lines { source, section: source.section_at(0), offset: 0, line: 1 }
     }
 
     pub(super) fn origin(&mut self, clause: Syntax<'_>) -> Origin {
-        if clause.start() < self.offset {
-            *self = Lines::new(self.text);
+        let (start, section) = (clause.start(), self.source.section_at(clause.start()));
+        if start < self.offset || section != self.section {
+            (self.section, self.offset, self.line) = (section, section.offset, section.line);
         }
-        let skipped = &self.text.as_bytes()[std::mem::replace(&mut self.offset, clause.start())..self.offset];
-        self.line += memchr::memchr_iter(b'\n', skipped).count() as u32;
-        Origin { file: 0, line: self.line }
+        let skipped = &self.source.text.as_bytes()[std::mem::replace(&mut self.offset, start)..start];
+        self.line = self.line.saturating_add(memchr::memchr_iter(b'\n', skipped).count() as u32);
+        Origin { file: section.file, line: self.line }
     }
 }
 
@@ -106,7 +108,7 @@ pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> 
     for (symbol, theory) in theories.declared() {
         loader.heap.symbol(other.image.name(symbol)).map(|symbol| loader.heap.theories.declare(symbol, theory))?;
     }
-    let (mut clauses, mut lines) = (Clauses::with_open_end(&source.text), Lines::new(&source.text));
+    let (mut clauses, mut lines) = (Clauses::with_open_end(&source.text), Lines::new(&source));
     while let Some(tree) = clauses.next(operators).transpose().map_err(|error| source.locate(error))? {
         let tree = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Pattern);
         let tree = tree.map_err(|error| source.locate(error))?;
@@ -117,7 +119,7 @@ pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> 
     if loader.rules.is_empty() {
         return Err(source.locate(Error::syntax(0, "expected a pattern, found the end of the input")));
     }
-    loader.finish(vec![source.name.clone()], source)
+    loader.finish(source.files.clone(), source)
 }
 
 impl Loader {

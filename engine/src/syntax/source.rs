@@ -1,13 +1,46 @@
 //! Files of rules, read as text.
+//!
+//! A program of several files is joined into one text. There a line such as `%#line 12 "lib.rho"` says where the next line
+//! came from, so that messages name the right place wherever the text is sent or stored.
 
 use std::path::Path;
 
+use super::literal::{unquote, write_quoted};
 use crate::error::{Error, Result};
 
-/// A program's text, and the name that its errors carry.
+const MARK: &str = "%#line ";
+
+/// A program's text, and the names that its errors carry.
 pub(crate) struct Source {
     pub(crate) name: String,
     pub(crate) text: String,
+    /// Its own name, and those that its marks give.
+    pub(crate) files: Vec<String>,
+    sections: Vec<Section>,
+}
+
+/// Some consecutive lines of one file.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Section {
+    /// Where they start in the text.
+    pub(crate) offset: usize,
+    pub(crate) file: u32,
+    /// The first one's number in the file.
+    pub(crate) line: u32,
+}
+
+/// The line that says where the next one came from.
+pub(super) fn mark(file: &str, line: usize) -> String {
+    let mut quoted = Vec::new();
+    write_quoted(file, '"', &mut quoted);
+    format!("{MARK}{line} {}\n", String::from_utf8_lossy(&quoted))
+}
+
+/// The file and the line that a mark gives.
+fn read_mark(text: &str) -> Option<(String, u32)> {
+    let (line, file) = text.strip_prefix(MARK)?.split_once(' ')?;
+    let is_quoted = file.starts_with('"') && super::quoted_end(file, 0).ok()? == file.len();
+    Some((is_quoted.then(|| unquote(file, 0).ok())??.into_owned(), line.parse().ok()?))
 }
 
 impl Source {
@@ -15,14 +48,33 @@ impl Source {
     pub(crate) fn new(name: &str, text: &str) -> Source {
         let text = text.strip_prefix('\u{feff}').unwrap_or(text);
         let text = if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.to_owned() };
-        Source { name: name.to_owned(), text }
+        Source::of(name.to_owned(), text)
     }
 
     pub(crate) fn read(path: &Path) -> Result<Source> {
-        super::read_text(path).map(|text| Source { name: path.display().to_string(), text })
+        super::read_text(path).map(|text| Source::of(path.display().to_string(), text))
+    }
+
+    pub(super) fn of(name: String, text: String) -> Source {
+        let (mut files, mut sections) = (vec![name.clone()], vec![Section { offset: 0, file: 0, line: 1 }]);
+        for (start, _) in text.match_indices(MARK).filter(|&(start, _)| start == 0 || text[..start].ends_with('\n')) {
+            let Some((own, _)) = text[start..].split_once('\n') else { continue };
+            let Some((file, line)) = read_mark(own) else { continue };
+            let known = files.iter().position(|known| *known == file);
+            sections.push(Section { offset: start + own.len() + 1, file: known.unwrap_or(files.len()) as u32, line });
+            files.extend(known.is_none().then_some(file));
+        }
+        Source { name, text, files, sections }
+    }
+
+    pub(crate) fn section_at(&self, offset: usize) -> Section {
+        self.sections[self.sections.partition_point(|section| section.offset <= offset) - 1]
     }
 
     pub(crate) fn locate(&self, error: Error) -> Error {
-        error.within(&self.name, &self.text)
+        let Some(offset) = error.offset() else { return error };
+        let Section { offset: start, file, line } = self.section_at(offset);
+        let error = error.unplaced().at(offset - start).within("", &self.text[start..]);
+        error.in_file(&self.files[file as usize], line.into(), "")
     }
 }

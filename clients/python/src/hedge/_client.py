@@ -6,11 +6,13 @@ import os
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TextIO, TypeVar, overload
 
 from hedge import _request
 from hedge._connection import Connection, Reply
 from hedge._errors import HedgeError, UsageError
+from hedge._include import read_program, with_includes
 from hedge._pipeline import pipeline
 from hedge._request import Budget
 from hedge._term import Term
@@ -79,9 +81,15 @@ class Client:
 
     # Programs
 
-    def load(self, name: str, text: str, *, format: Literal["rho", "rec", "ari"] = "rho") -> None:
-        """Checks and stores a program, in place of any of that name."""
-        self._call("LOAD", _request.options(format=format), _request.name(name), _request.block(text))
+    def load(self, name: str, text: str | os.PathLike[str], *, format: Literal["rho", "rec", "ari"] = "rho") -> None:
+        """Checks and stores a program, in place of any of that name. A `str` is its text, and a `Path` is its file.
+
+        The files that a `.rho` program includes are sent with it. Those of a text are found from the current folder.
+        """
+        if format == "rho":
+            text = with_includes(name, text)
+        whole = text if isinstance(text, str) else read_program(Path(text))
+        self._call("LOAD", _request.options(format=format), _request.name(name), _request.block(whole))
 
     def unload(self, name: str) -> None:
         self._call("UNLOAD", _request.name(name))

@@ -4,15 +4,15 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
-_SIGNS = r"[#$&*+\-./:<=>?@\\^~]+"
-_ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)"
+SIGNS = r"[#$&*+\-./:<=>?@\\^~]"
+ESCAPE = r"\\(?:x[0-9a-fA-F]+\\?|[0-7]+\\?|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)"
 # The look-ahead keeps an escape whole, so that its closing backslash starts no other.
-STRING = rf'''"(?:[^"\\\n]|""|(?=(?P<e>{_ESCAPE}))(?P=e))*"'''
-QUOTED = rf"'(?:[^'\\\n]|''|(?=(?P<f>{_ESCAPE}))(?P=f))*'"
+STRING = rf'''"(?:[^"\\\n]|""|(?=(?P<e>{ESCAPE}))(?P=e))*"'''
+QUOTED = rf"'(?:[^'\\\n]|''|(?=(?P<f>{ESCAPE}))(?P=f))*'"
 TOKEN = re.compile(
     rf"""\s*(?:(?P<number>-?[0-9]+(?:r[0-9]+|(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?))
     |(?P<string>{STRING})|(?P<quoted>{QUOTED})
-    |(?P<name>[^\s\x00-/:-@\[-^`{{-\x7f]+|{_SIGNS}|[!;]|\[\s*\])
+    |(?P<name>[^\s\x00-/:-@\[-^`{{-\x7f]+|{SIGNS}+|[!;]|\[\s*\])
     |(?P<other>.|\Z))""",
     re.VERBOSE | re.DOTALL,
 )
@@ -43,7 +43,7 @@ def unquote(source: str) -> str:
         digits = body.rstrip("\\")
         return chr(min(int(digits[1:], 16) if digits[0] in "xuU" else int(digits, 8), 0x110000))
 
-    return re.sub(f"{_ESCAPE}|{source[0] * 2}", plain, source[1:-1])
+    return re.sub(f"{ESCAPE}|{source[0] * 2}", plain, source[1:-1])
 
 
 def spell_name(name: str, has_arguments: bool) -> str:
@@ -54,7 +54,7 @@ def spell_name(name: str, has_arguments: bool) -> str:
         is_variable = name.startswith(("_", "i_", "s_", "f_", "c_"))
         is_bare = not is_variable and (has_arguments or not (name[0].isupper() or name in ("eps", "hole")))
     else:
-        is_bare = name in ("!", ";") or (re.fullmatch(_SIGNS, name) is not None and name != "." and "/*" not in name)
+        is_bare = name in ("!", ";") or (re.fullmatch(f"{SIGNS}+", name) is not None and name != "." and "/*" not in name)
     return name if is_bare else quote(name, "'")
 
 

@@ -11,6 +11,7 @@ except ImportError as cause:
     raise ImportError(f"hedge.spark needs the extra `spark` of its package: {cause}") from cause
 
 from hedge._errors import HedgeError, ParseError, UsageError
+from hedge._include import with_includes
 from hedge._private_daemon import private_daemon
 from hedge._term import Term
 
@@ -41,6 +42,8 @@ def normalize(
         raise UsageError(f"the frame has no column of strings named {column!r}")
     if output == error or {output.lower(), error.lower()} & {name.lower() for name in schema.names}:
         raise UsageError(f"{output!r} and {error!r} must be two new columns; choose others with output= and error=")
+    # The executors need not have the files that the program includes.
+    rules = with_includes("rules", rules) if format == "rho" else rules
     # Spark would take a dot in a name for a path, so the columns go by their numbers meanwhile.
     place, numbers = schema.names.index(column), [f"c{number}" for number in range(len(schema.names) + 2)]
     flags = ["--threads=1", "--max-line=4G", "--idle-timeout=0", "--stall-timeout=0"]

@@ -22,9 +22,9 @@ pub(super) struct Arguments {
     /// Print each key and a tab before its term
     #[arg(long)]
     keyed: bool,
-    /// A program whose operators and theories to print the terms with
+    /// A program whose operators and theories to print the terms with. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
-    file: Option<PathBuf>,
+    file: Vec<PathBuf>,
     #[command(flatten)]
     printing: Printing,
     #[command(flatten)]
@@ -35,7 +35,7 @@ pub(super) fn run(
     location: Location,
     Arguments { collection, keyed, file, printing, tolerance }: Arguments,
 ) -> Result<Status> {
-    let machines = evaluation::plain_machines(&evaluation::load(file.as_deref())?)?;
+    let machines = evaluation::plain_machines(&evaluation::load(&file)?)?;
     let (mut source, mut out, mut tally) =
         (Source::open(location, &collection)?, crate::cli::stdout()?, Tally::default());
     let work = move |machine: &mut Machine, batch: Batch, turn: &Turn| {

@@ -31,9 +31,9 @@ pub(super) struct Arguments {
     /// Each line is KEY, a tab, and TERM. A key that is there already is replaced
     #[arg(long)]
     keyed: bool,
-    /// A program whose operators and theories the terms use
+    /// A program whose operators and theories the terms use. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
-    file: Option<PathBuf>,
+    file: Vec<PathBuf>,
     #[command(flatten)]
     tolerance: Tolerance,
     #[command(flatten)]
@@ -136,7 +136,7 @@ impl Target for Daemon {
 pub(super) fn run(location: Location, mut arguments: Arguments) -> Result<Status> {
     arguments.reading.is_keyed = arguments.keyed;
     hedge_store::check_name(&arguments.collection)?;
-    let program = evaluation::load(arguments.file.as_deref())?;
+    let program = evaluation::load(&arguments.file)?;
     let inputs = Inputs::new(&program, arguments.inputs.clone(), &arguments.reading)?;
     let mut machines = evaluation::plain_machines(&program)?;
     // Storing is the larger part of the work, and keeps a core to itself.

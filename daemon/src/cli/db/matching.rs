@@ -19,9 +19,9 @@ use crate::pipeline::Turn;
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db match formulas 'c_(sin(X))'")]
 pub(super) struct Arguments {
-    /// A program whose operators and theories the pattern and the terms use
+    /// A program whose operators and theories the pattern and the terms use. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
-    file: Option<PathBuf>,
+    file: Vec<PathBuf>,
     /// The collection
     collection: String,
     /// The pattern. It may end in `where [...]`
@@ -36,7 +36,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
     let Arguments { file, collection, pattern, form, tolerance, evaluation } = arguments;
-    let program = evaluation::warned(Program::for_patterns(file.as_deref())?).with_patterns("pattern", &pattern)?;
+    let program = evaluation::warned(Program::for_patterns(&file)?).with_patterns("pattern", &pattern)?;
     let (pretest, mut source) = (Pretest::new(&program.needs()?), Source::open(location, &collection)?);
     let skipped = Arc::new(AtomicU64::new(0));
     let counter = skipped.clone();

@@ -138,7 +138,7 @@ fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -
             for item in batch.items() {
                 item.term(machine, &mut graph)?.export(&mut graph)?;
                 let Failure { code, message } = item.blame(from, bulk::stored_failure(&graph));
-                failures.add(&Failure::new(code, message.replace(&name, &rules.file.to_string_lossy())));
+                failures.add(&Failure::new(code, message.replace(&name, &rules.file[0].to_string_lossy())));
             }
         }
     }

@@ -11,11 +11,12 @@ use crate::error::{Error, Result};
 use crate::load::loader::{Lines, Loader};
 use crate::load::{Input, Loaded, Purpose};
 use crate::rules::Origin;
-use crate::syntax::{Clauses, Form, Reading, Syntax, Tree, Vocabulary};
+use crate::syntax::{Clauses, Form, Reading, Syntax, Tree, Vocabulary, with_includes};
 use crate::term::{Number, VariableKind};
 
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
-pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<Loaded> {
+pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded> {
+    let source = with_includes(source, path)?;
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
     let (mut about_sorts, mut modes) = (Vec::new(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
@@ -58,7 +59,7 @@ pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<
     }
     loader.signature = sorts.finish(|name| loader.heap.theory(name).arrangement(), &mut loader.findings.errors);
     loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
-    let mut lines = Lines::new(&source.text);
+    let mut lines = Lines::new(&source);
     for (syntax, clause) in clauses {
         let outcome = loader.clause(syntax, clause, lines.origin(syntax));
         loader.findings.missing.extend(clause.name().filter(|_| outcome.is_err()).map(str::to_owned));
@@ -69,7 +70,7 @@ pub(in crate::load) fn load(Input { source, purpose, .. }: Input<'_>) -> Result<
     if purpose != Purpose::Declarations {
         loader.add_library()?;
     }
-    loader.finish(vec![source.name.clone()], source)
+    loader.finish(source.files.clone(), source)
 }
 
 impl Loader {
@@ -109,11 +110,12 @@ impl Loader {
         let Some([priority, kind, names]) = directive.split("op").map(|args| args.map(Syntax::ungrouped)) else {
             return Err(match directive.text() {
                 "mode" => directive.error("expected one predicate with its modes, as in `mode(p(in, out))`"),
+                "include" => directive.error("expected one file, as in `include(\"lists.rho\")`"),
                 "subsort" => directive.error("expected `subsort(Low, High)`"),
                 "signature" => directive
                     .error("expected `signature(Symbol, Arguments, Result)`, with several arguments in parentheses"),
                 _ => directive.error(
-                    "unknown directive; expected `op/3`, `theory/2`, `matching/1`, `mode/1`, `subsort/2` or `signature/3`",
+                    "unknown directive; expected `op/3`, `theory/2`, `matching/1`, `include/1`, `mode/1`, `subsort/2` or `signature/3`",
                 ),
             });
         };

@@ -1,0 +1,94 @@
+"""Joins a program and the files that it includes into one text, since the daemon reads no files."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from hedge._errors import NotFoundError, ParseError
+from hedge._spelling import ESCAPE, QUOTED, SIGNS, STRING, quote, unquote
+
+# What matters for finding the ends of clauses. A character code such as 0'. is one token, so that it opens no quote.
+_TOKEN = re.compile(
+    rf"""(?P<layout>[\s\ufeff]+|%[^\n]*|/\*.*?\*/)|(?P<stop>\.(?=[\s%]|/\*|\Z))
+    |0'(?:''|{ESCAPE}|[^\n])|{STRING}|{QUOTED}|\w+|(?P<unclosed>/\*)|(?:(?!/\*){SIGNS})+|.""",
+    re.VERBOSE | re.DOTALL,
+)
+
+
+def read_program(path: Path) -> str:
+    """A file's text, in UTF-8 or, after a byte-order mark, UTF-16."""
+    try:
+        data = path.read_bytes()
+        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except OSError as cause:
+        raise NotFoundError(f"cannot read {path}: {cause.strerror}") from None
+    except UnicodeDecodeError:
+        raise ParseError(f"{path}: this text is not UTF-8, and its encoding is ambiguous. Save it as UTF-8") from None
+
+
+def with_includes(name: str, program: str | os.PathLike[str]) -> str:
+    """The text of a `.rho` program, which is given as a text or as a path. Each file stands in it once."""
+    if not isinstance(program, str):
+        path = Path(program)
+        return "".join(_pieces(str(path), read_program(path), path.parent, {path.resolve()}))
+    if "include" not in program or not any(file is not None for _, _, file in _clauses(program)):
+        return program
+    return "".join(_pieces(name, program, Path(), set()))
+
+
+def _clauses(text: str) -> Iterator[tuple[int, int | None, str | None]]:
+    """Where each clause starts, where it ends if it does, and the file that it includes if it is such a directive."""
+    start = 0
+    tokens: list[str] = []
+    for token in _TOKEN.finditer(text):
+        if token["stop"]:
+            is_include = len(tokens) == 5 and tokens[:3] == [":-", "include", "("] and tokens[4] == ")"
+            yield start, token.end(), _file_name(tokens[3]) if is_include else None
+            tokens = []
+        elif not token["layout"]:
+            start = start if tokens else token.start()
+            tokens.append(token[0])
+            if token["unclosed"]:
+                break
+    if tokens:
+        yield start, None, None
+
+
+def _file_name(token: str) -> str | None:
+    """None leaves a malformed name for the daemon to report."""
+    try:
+        return unquote(token) if len(token) > 1 and token[0] in "'\"" else token
+    except ValueError:
+        return None
+
+
+def _pieces(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str]:
+    text, done = re.sub(r"\r\n?", "\n", text), 0
+
+    def line(offset: int) -> int:
+        return text.count("\n", 0, offset) + 1
+
+    def piece(end: int) -> str:
+        """The mark lets the daemon name the file and the line of an error."""
+        indent = " " * (done - text.rfind("\n", 0, done) - 1)
+        return "%#line {} {}\n{}{}\n".format(line(done), quote(name, '"'), indent, text[done:end])
+
+    for start, end, file in _clauses(text):
+        if end is None:
+            raise ParseError(f"{name}:{line(start)}: this clause does not end with a `.`")
+        if file is None:
+            continue
+        yield piece(start)
+        done, path = end, folder / file
+        if not path.suffix and not path.is_file():
+            path = folder / f"{file}.rho"
+        if path.resolve() not in seen:
+            seen.add(path.resolve())
+            try:
+                included = read_program(path)
+            except NotFoundError as error:
+                raise NotFoundError(f"{name}:{line(start)}: {error}") from None
+            yield from _pieces(str(path), included, path.parent, seen)
+    yield piece(len(text))

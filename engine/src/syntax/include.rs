@@ -1,0 +1,162 @@
+//! Joins a `.rho` program and the files that it includes into one text, in which each file stands once, in place of the first
+//! directive that names it.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use foldhash::HashSet;
+
+use super::lexer::{Kind, Lexer, Token};
+use super::source::{Source, mark};
+use crate::error::{Error, ErrorKind, Result};
+
+/// A directive `:- include(File).`
+struct Directive {
+    range: Range<usize>,
+    file: String,
+    /// Where the file's name is written.
+    offset: usize,
+}
+
+/// A file whose text is being added.
+struct Open {
+    source: Source,
+    /// Without one it may include nothing.
+    folder: Option<PathBuf>,
+    directives: std::vec::IntoIter<Directive>,
+    /// How much of its text is added, and the line that follows that.
+    done: usize,
+    line: usize,
+}
+
+#[derive(Default)]
+struct Joined {
+    text: String,
+    seen: HashSet<PathBuf>,
+    open: Vec<Open>,
+}
+
+/// The source with what it includes. Without the path that it came from, it may include nothing.
+pub(crate) fn with_includes(source: Source, path: Option<&Path>) -> Result<Source> {
+    if !source.text.contains("include") || scan(&source.text).0.is_empty() {
+        return Ok(source);
+    }
+    let (mut joined, name) = (Joined::default(), source.name.clone());
+    joined.seen.extend(path.and_then(|path| path.canonicalize().ok()));
+    joined.begin(source, path).and_then(|()| joined.finish()).map(|()| Source::of(name, joined.text))
+}
+
+/// Several files, as if one more included them in turn.
+pub(crate) fn join_files(paths: &[&Path]) -> Result<Source> {
+    let mut joined = Joined::default();
+    paths.iter().try_for_each(|path| joined.include(path).and_then(|()| joined.finish()))?;
+    Ok(Source::of(paths.first().map(|path| path.display().to_string()).unwrap_or_default(), joined.text))
+}
+
+/// The directives of a text, and the fault by which its end would run into what follows it. Other faults are left to the parser.
+fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
+    let (mut lexer, mut clause, mut directives) = (Lexer::new(text), Vec::<Token>::new(), Vec::new());
+    loop {
+        match lexer.next() {
+            Ok(Token { kind: Kind::End, .. }) => {
+                let fault =
+                    clause.first().map(|first| Error::syntax(first.start, "this clause does not end with a `.`"));
+                return (directives, fault);
+            }
+            Ok(Token { kind: Kind::Stop, end, .. }) => {
+                if let [neck, name, open, file, close] = clause[..]
+                    && [neck, name, open, close].map(|token| lexer.source(token)) == [":-", "include", "(", ")"]
+                    && matches!(file.kind, Kind::String | Kind::Quoted | Kind::Name)
+                    && let Ok(content) = lexer.content(file)
+                {
+                    directives.push(Directive {
+                        range: neck.start..end,
+                        file: content.into_owned(),
+                        offset: file.start,
+                    });
+                }
+                clause.clear();
+            }
+            Ok(token) => clause.push(token),
+            Err(error) => {
+                let fault = error.offset().unwrap_or(lexer.position);
+                match text[fault..].find('\n').filter(|_| !text[fault..].starts_with("/*")) {
+                    Some(len) => lexer.position = fault + len,
+                    None => return (directives, Some(error)),
+                }
+                clause.clear();
+            }
+        }
+    }
+}
+
+impl Joined {
+    fn include(&mut self, path: &Path) -> Result<()> {
+        if path.extension().is_some_and(|own| ["rec", "ari"].iter().any(|other| own.eq_ignore_ascii_case(other))) {
+            let message = format!("{} is no .rho file, and only those can be part of a larger program", path.display());
+            return Err(Error::new(ErrorKind::Syntax, message));
+        }
+        match self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
+            true => self.begin(Source::read(path)?, Some(path)),
+            false => Ok(()),
+        }
+    }
+
+    fn begin(&mut self, source: Source, path: Option<&Path>) -> Result<()> {
+        let (directives, fault) = scan(&source.text);
+        if let Some(fault) = fault {
+            return Err(source.locate(fault));
+        }
+        let folder = path.and_then(Path::parent).map(Path::to_owned);
+        self.open.push(Open { source, folder, directives: directives.into_iter(), done: 0, line: 1 });
+        Ok(())
+    }
+
+    /// Adds the rest of the open files.
+    fn finish(&mut self) -> Result<()> {
+        while let Some(open) = self.open.last_mut() {
+            let directive = open.directives.next();
+            let end = open.source.text.len();
+            open.copy_until(directive.as_ref().map_or(end..end, |directive| directive.range.clone()), &mut self.text);
+            let Some(Directive { file, offset, .. }) = directive else {
+                self.open.pop();
+                continue;
+            };
+            let (path, depth) = (open.path_of(&file), self.open.len());
+            let outcome = path.and_then(|path| self.include(&path));
+            outcome.map_err(|error| self.open[depth - 1].source.locate(error.at(offset)))?;
+        }
+        Ok(())
+    }
+}
+
+impl Open {
+    /// Copies the text up to a directive, and skips that. What follows a directive on its line keeps its columns.
+    fn copy_until(&mut self, skipped: Range<usize>, out: &mut String) {
+        let Source { name, text, .. } = &self.source;
+        let (before, piece) = (&text[..self.done], &text[self.done..skipped.start]);
+        if !piece.trim().is_empty() {
+            let indent = before.chars().rev().take_while(|&c| c != '\n').count();
+            let indent = if piece.starts_with('\n') { 0 } else { indent };
+            out.extend([
+                &*mark(name, self.line),
+                &" ".repeat(indent),
+                piece,
+                if piece.ends_with('\n') { "" } else { "\n" },
+            ]);
+        }
+        self.line += text[self.done..skipped.end].matches('\n').count();
+        self.done = skipped.end;
+    }
+
+    /// As in Prolog, the extension may be left out.
+    fn path_of(&self, file: &str) -> Result<PathBuf> {
+        let Some(folder) = &self.folder else {
+            let message = "a program that is given as text can include no file; `hedge client` and the Python client send \
+                           what a program includes with it";
+            return Err(Error::new(ErrorKind::NotFound, message));
+        };
+        let path = folder.join(file);
+        Ok(if path.extension().is_none() && !path.is_file() { path.with_extension("rho") } else { path })
+    }
+}
