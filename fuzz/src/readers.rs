@@ -69,6 +69,7 @@ fn read(reader: &str, bytes: &[u8], [plain, rich]: &mut [Machine; 2]) {
         "xml" => round_trip(plain, bytes, (Notation::Xml, None), Style::Xml),
         "each" => round_trip(plain, bytes, (Notation::Xml, Some("plant")), Style::Xml),
         "json" => round_trip(plain, bytes, (Notation::Json, None), Style::Json),
+        "sexp" => round_trip(plain, bytes, (Notation::Sexp, None), Style::Sexp),
         "dtd" if let Ok(dtd) = Dtd::from_text("fuzz", text) => drop(
             plain
                 .read("garden(bed(plant(name(1)), a, b))")

@@ -77,6 +77,8 @@ impl Printing {
             (DataFormat::Terms, true) => Style::Pretty,
             (DataFormat::Xml, false) => Style::Xml,
             (DataFormat::Xml, true) => Style::PrettyXml,
+            (DataFormat::Sexp, false) => Style::Sexp,
+            (DataFormat::Sexp, true) => Style::PrettySexp,
             (DataFormat::Json, true) => Style::PrettyJson,
             (DataFormat::Json | DataFormat::Jsonl, _) => Style::Json,
         }

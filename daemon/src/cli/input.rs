@@ -18,6 +18,7 @@ pub(super) enum DataFormat {
     Json,
     #[value(alias = "ndjson")]
     Jsonl,
+    Sexp,
 }
 
 #[derive(clap::Args, Clone)]
@@ -79,6 +80,7 @@ impl Reading {
             Some(DataFormat::Xml) => Notation::Xml,
             Some(DataFormat::Json) => Notation::Json,
             Some(DataFormat::Jsonl) => Notation::JsonLines,
+            Some(DataFormat::Sexp) => Notation::Sexp,
             None if is_xml => Notation::Xml,
             Some(DataFormat::Terms) | None => Notation::Terms,
         };
@@ -86,7 +88,7 @@ impl Reading {
             return Err(Failure::usage(format!("--each is for XML, and {} is read as another format", path.display())));
         }
         if self.is_keyed && matches!(layout.notation, Notation::Xml | Notation::Json) {
-            return Err(Failure::usage("--keyed needs an input that has a term a line: terms or jsonl"));
+            return Err(Failure::usage("--keyed needs an input that has a term a line: terms, jsonl or sexp"));
         }
         (layout.each, layout.is_keyed) = (self.each.clone(), self.is_keyed);
         dtd.into_iter().for_each(|dtd| dtd.lend_entities(&mut layout));

@@ -19,7 +19,7 @@ use crate::rewrite::{Rewriter, Tracer};
 use crate::rules::{Label, Normaliser, Order};
 use crate::runtime::{Database, Options, Runtime, Statistics};
 use crate::standard::{Kind, Standard};
-use crate::syntax::{DataReader, Notation, Printer, Style, TermText, Tree, read_json, read_xml};
+use crate::syntax::{DataReader, Notation, Printer, Style, TermText, Tree, read_json, read_sexp, read_xml};
 use crate::term::{Graph, Heap, TermGraph, TermId};
 
 /// A heap, a memo and a budget for running a [`Program`]. Make one for each thread, and keep it: it gets faster as it
@@ -158,6 +158,7 @@ impl Machine {
             Notation::Terms => self.read_term(text).map(|()| None),
             Notation::Xml => read_xml(text, source.entities, heap, budget).map(Some),
             Notation::Json | Notation::JsonLines => read_json(text, heap, budget).map(Some),
+            Notation::Sexp => read_sexp(text, heap, budget).map(Some),
         };
         read.map_err(|error| error.within("", text))
     }

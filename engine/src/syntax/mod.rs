@@ -21,7 +21,8 @@ mod tree;
 
 pub(crate) use data::DataReader;
 pub(crate) use document::{
-    DECIMAL, Declarations, Element, Entities, Particle, Subject, element_offset, read_json, read_xml, write_document,
+    DECIMAL, Declarations, Element, Entities, Particle, Subject, element_offset, read_json, read_sexp, read_xml,
+    write_document,
 };
 pub use encoding::{TextReader, read_text};
 pub(crate) use expression::{REGULAR_OPERATORS, write_expression};

@@ -30,6 +30,10 @@ pub enum Style {
     Json,
     /// An indented JSON value.
     PrettyJson,
+    /// An s-expression.
+    Sexp,
+    /// An indented s-expression.
+    PrettySexp,
 }
 
 impl Style {

@@ -1,4 +1,4 @@
-//! XML and JSON documents as terms, and the declarations of a DTD.
+//! XML, JSON and s-expressions as terms, and the declarations of a DTD.
 
 mod dtd;
 mod entities;
@@ -6,6 +6,9 @@ mod json_reader;
 mod json_writer;
 mod names;
 mod output;
+mod sexp_reader;
+pub(super) mod sexp_tokens;
+mod sexp_writer;
 mod xml_reader;
 mod xml_writer;
 
@@ -13,6 +16,7 @@ pub(crate) use dtd::{Declarations, Element, Particle};
 pub(crate) use entities::Entities;
 pub(crate) use json_reader::{DECIMAL, read_json};
 pub(crate) use output::{Subject, write_document};
+pub(crate) use sexp_reader::read_sexp;
 pub(super) use xml_reader::xml_fault;
 pub(crate) use xml_reader::{element_offset, read_xml};
 

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::{json_writer, xml_writer};
+use super::{json_writer, sexp_writer, xml_writer};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::syntax::{Style, describe};
@@ -27,7 +27,7 @@ pub(super) struct Output<'a> {
     out: &'a mut dyn Write,
 }
 
-/// The style is one of XML's or JSON's.
+/// The style is one for XML, JSON or s-expressions.
 pub(crate) fn write_document(
     heap: &Heap,
     subject: Subject<'_>,
@@ -35,10 +35,11 @@ pub(crate) fn write_document(
     budget: &Budget,
     out: &mut dyn Write,
 ) -> Result<()> {
-    let is_indented = matches!(style, Style::PrettyXml | Style::PrettyJson);
+    let is_indented = matches!(style, Style::PrettyXml | Style::PrettyJson | Style::PrettySexp);
     let mut output = Output { heap, text: Vec::with_capacity(256), is_indented, budget, out };
     match style {
         Style::Xml | Style::PrettyXml => xml_writer::write(&mut output, subject)?,
+        Style::Sexp | Style::PrettySexp => sexp_writer::write(&mut output, subject)?,
         _ => json_writer::write(&mut output, subject)?,
     }
     Ok(output.out.write_all(&output.text)?)

@@ -1,6 +1,7 @@
 //! Cuts an input into the texts of its terms without parsing them, so that many threads can do the parsing.
 
 mod elements;
+mod expressions;
 mod tape;
 mod terms;
 
@@ -12,6 +13,7 @@ use super::encoding::check_utf8;
 use super::operators::Operators;
 use crate::error::{Error, ErrorKind, Result};
 use elements::Elements;
+use expressions::Expressions;
 use tape::Tape;
 use terms::Terms;
 
@@ -31,6 +33,8 @@ pub enum Notation {
     Json,
     /// A value a line.
     JsonLines,
+    /// S-expressions, with any layout between them. With keys, one a line.
+    Sexp,
 }
 
 /// What there is to know about an input before it is read.
@@ -55,6 +59,7 @@ pub struct TermFile<R> {
 
 enum Cutter<R> {
     Terms(Tape<R>, Terms),
+    Expressions(Tape<R>, Expressions),
     Lines(Tape<R>),
     Whole(Tape<R>),
     Elements(Box<Elements<R>>),
@@ -137,7 +142,8 @@ impl<R: Read> TermFile<R> {
         let tape = Tape::new(reader);
         let cutter = match (layout.notation, &layout.each) {
             (Notation::Terms, _) => Cutter::Terms(tape, Terms::new(operators.clone(), layout.is_keyed)),
-            (Notation::JsonLines, _) => Cutter::Lines(tape),
+            (Notation::Sexp, _) if !layout.is_keyed => Cutter::Expressions(tape, Expressions::default()),
+            (Notation::JsonLines | Notation::Sexp, _) => Cutter::Lines(tape),
             (Notation::Xml, Some(name)) => Cutter::Elements(Box::new(Elements::new(tape, name))),
             (Notation::Xml | Notation::Json, _) => Cutter::Whole(tape),
         };
@@ -176,7 +182,7 @@ impl<R: Read> TermFile<R> {
 impl<R: Read> Cutter<R> {
     fn tape(&mut self) -> &mut Tape<R> {
         match self {
-            Cutter::Terms(tape, _) | Cutter::Lines(tape) | Cutter::Whole(tape) => tape,
+            Cutter::Terms(tape, _) | Cutter::Expressions(tape, _) | Cutter::Lines(tape) | Cutter::Whole(tape) => tape,
             Cutter::Elements(elements) => elements.tape(),
         }
     }
@@ -193,6 +199,7 @@ impl<R: Read> Cutter<R> {
     fn advance(&mut self, entities: &mut Arc<Entities>, batch: &mut Batch) -> io::Result<bool> {
         match self {
             Cutter::Terms(tape, terms) => terms.advance(tape, batch),
+            Cutter::Expressions(tape, expressions) => expressions.advance(tape, batch),
             Cutter::Elements(elements) => elements.advance(entities, batch),
             Cutter::Lines(tape) => {
                 let len = tape.await_line()?;

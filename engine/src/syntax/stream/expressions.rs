@@ -1,0 +1,48 @@
+//! Finds where the s-expressions of an input end.
+
+use std::io::{self, Read};
+
+use super::{Batch, Tape};
+use crate::syntax::document::sexp_tokens::{Token, first_token, quoted_len};
+
+/// What is known about the unfinished expression, which the tape keeps.
+#[derive(Default)]
+pub(super) struct Expressions {
+    depth: usize,
+    /// The string or the name between bars that a line has ended in.
+    quoted: Option<Token>,
+}
+
+impl Expressions {
+    /// Takes the rest of a line, or as much of it as ends an expression. Returns false at the end.
+    pub(super) fn advance<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
+        let mut left = tape.await_line()?;
+        if left == 0 {
+            // The reader will say what is not closed.
+            if let (text @ [_, ..], start) = tape.cut() {
+                batch.push(text, start);
+            }
+            return Ok(false);
+        }
+        while left > 0 {
+            let line = &tape.unread()[..left];
+            let (token, len) = self.quoted.map_or_else(|| first_token(line), |token| (token, quoted_len(token, line)));
+            self.quoted = len.is_none().then_some(token);
+            tape.skip(len.unwrap_or(left));
+            left -= len.unwrap_or(left);
+            match token {
+                Token::Open(_) => self.depth += 1,
+                Token::Close => self.depth = self.depth.saturating_sub(1),
+                _ => {}
+            }
+            if self.depth == 0 && self.quoted.is_none() {
+                let (text, start) = tape.cut();
+                if token != Token::Layout {
+                    batch.push(text, start);
+                    break;
+                }
+            }
+        }
+        Ok(true)
+    }
+}
