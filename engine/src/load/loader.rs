@@ -5,12 +5,13 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::rho::{Classes, Clause, Labels, Lowering, WholeTerm};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::rules::{Declared, Origin, Procedures, Rule, RuleBase};
 use crate::solver::PREDICATES;
 use crate::sorts::Signature;
 use crate::syntax::{Clauses, Operators, Reading, Section, Source, Syntax, quoted};
-use crate::term::{Heap, Nodes, Symbol, TermId, Variant};
+use crate::term::{Graph, Heap, Nodes, Symbol, TermGraph, TermId, Variant};
 
 const LIBRARY: &str = include_str!("rho/library.rho");
 
@@ -105,9 +106,20 @@ pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> 
     let mut loader =
         Loader { operators: operators.clone(), signature: (*other.declarations.signature).clone(), ..Loader::new()? };
     loader.heap.theories.variant = theories.variant;
-    for (symbol, theory) in theories.declared() {
-        loader.heap.symbol(other.image.name(symbol)).map(|symbol| loader.heap.theories.declare(symbol, theory))?;
+    let (mut heap, mut graph) = (Heap::from_image(&other.image, 0)?, TermGraph::default());
+    let mut copies = Vec::new();
+    for (symbol, mut theory) in theories.declared() {
+        if let Some(identity) = theory.identity() {
+            heap.export(identity.element, &mut Graph::default(), &mut graph)?;
+            theory = theory.with_element(loader.heap.import(&graph, &Budget::default())?);
+        }
+        copies.push((loader.heap.symbol(other.image.name(symbol))?, theory));
     }
+    for (symbol, theory) in copies {
+        loader.heap.theories.declare(symbol, theory);
+        loader.heap.constant(symbol)?;
+    }
+    loader.signature.attach(&mut loader.heap)?;
     let (mut clauses, mut lines) = (Clauses::with_open_end(&source.text), Lines::new(&source));
     while let Some(tree) = clauses.next(operators).transpose().map_err(|error| source.locate(error))? {
         let tree = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Pattern);

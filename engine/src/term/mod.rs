@@ -42,5 +42,5 @@ pub(crate) use ratio::Ratio;
 pub(crate) use region::{Part, Region};
 pub(crate) use rope::{Change, FlatArities, LEAF, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Segment, Segments};
 pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};
-pub(crate) use theory::{Arrangement, Theories, Theory, Variant};
+pub(crate) use theory::{Arrangement, Identity, Sides, Theories, Theory, Variant};
 pub(crate) use variable::{Variable, VariableKind};

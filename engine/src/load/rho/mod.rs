@@ -5,6 +5,7 @@ mod clause;
 mod collecting;
 mod conditions;
 mod constraint;
+mod derived;
 mod equation;
 mod goal;
 mod goal_arguments;

@@ -5,7 +5,7 @@ use foldhash::HashSet;
 use super::goal_arguments::GoalArguments;
 use super::modes::Modes;
 use super::sorts::{declare_sorts, is_about_sorts};
-use super::theory::{declare_theory, read_variant};
+use super::theory::{declare_theory, read_variant, settle_elements};
 use super::{Clause, Lowering, Role};
 use crate::error::{Error, Result};
 use crate::load::loader::{Lines, Loader};
@@ -35,6 +35,7 @@ pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Resul
         });
         loader.findings.errors.extend(outcome.err());
     }
+    settle_elements(&mut loader.heap)?;
     let about_sorts: Vec<_> = about_sorts.iter().filter_map(|tree| tree.root().ungrouped().operands().pop()).collect();
     let about_sorts: Vec<_> = about_sorts.into_iter().map(Syntax::ungrouped).collect();
     let sorts = declare_sorts(&mut loader.heap, &about_sorts, &mut loader.findings.errors);
@@ -58,6 +59,7 @@ pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Resul
             modes.classify(clauses.iter().map(|&(_, clause)| clause), &is_unordered, &mut findings.suspicions);
     }
     loader.signature = sorts.finish(|name| loader.heap.theory(name).arrangement(), &mut loader.findings.errors);
+    loader.signature.attach(&mut loader.heap)?;
     loader.define_labels(&clauses.iter().filter_map(|(_, clause)| clause.label()).collect::<Vec<_>>());
     let mut lines = Lines::new(&source);
     for (syntax, clause) in clauses {

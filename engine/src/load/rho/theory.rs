@@ -1,38 +1,81 @@
-//! The directives that declare theories, and the extension of a rule for an associative symbol.
+//! The directives that declare theories.
 
-use super::lower::{Lowering, Mode};
+use super::lower::{Lowering, Role};
+use crate::budget::Budget;
 use crate::error::{Result, in_words};
-use crate::rules::{Condition, Head, Rule, Shape, Value, each_variable, without_constraints};
+use crate::rules::Origin;
+use crate::sorts::Signature;
 use crate::syntax::{Form, Syntax};
-use crate::term::{Heap, Nodes, Symbol, TermId, Theory, VariableKind, Variant};
+use crate::term::{Heap, Nodes, Symbol, TermId, Theory, Variant};
 
 fn name(syntax: Syntax<'_>) -> Option<&str> {
     syntax.split::<0>(syntax.text()).map(|_| syntax.text())
 }
 
 /// `theory(Symbol, Properties)`.
-pub(crate) fn declare_theory(heap: &mut Heap, [symbol, properties]: [Syntax<'_>; 2]) -> Result<()> {
+pub(super) fn declare_theory(heap: &mut Heap, [symbol, properties]: [Syntax<'_>; 2]) -> Result<()> {
     let text = name(symbol)
         .filter(|text| !text.starts_with('['))
         .ok_or_else(|| symbol.error("expected the name of a symbol"))?;
-    let axioms = || {
-        let names: Vec<_> = Theory::axiom_names().map(|name| format!("`{name}`")).collect();
-        in_words(&names, "and")
-    };
+    let axioms = || in_words(&Theory::spellings().map(|name| format!("`{name}`")).collect::<Vec<_>>(), "and");
     if !matches!(properties.form(), Form::List { has_tail: false }) && properties.text() != "[]" {
         return Err(properties.error(format!("expected a list of {}", axioms())));
     }
-    let mut theory = Theory::default();
+    let (mut theory, number) = (Theory::default(), heap.symbol(text)?);
     for property in properties.operands() {
-        let axiom = name(property).and_then(Theory::named);
-        theory = theory.union(axiom.ok_or_else(|| property.error(format!("a theory's properties are {}", axioms())))?);
+        let axiom = match (Theory::named(property.text()), &property.operands()[..]) {
+            (Some(axiom), []) if name(property).is_some() && !axiom.needs_element() => axiom,
+            (Some(axiom), &[written]) if axiom.needs_element() => {
+                let element = read_element(heap, number, written)?;
+                if theory.identity().is_some_and(|other| other.element != element) {
+                    return Err(written.error(format!("`{text}` has another identity element already")));
+                }
+                axiom.with_element(element)
+            }
+            _ => return Err(property.error(format!("a theory's properties are {}", axioms()))),
+        };
+        theory = theory.union(axiom);
     }
-    let number = heap.symbol(text)?;
     if ![Theory::default(), theory].contains(&heap.theories.of(number)) {
         return Err(symbol.error(format!("`{text}` has another theory already; give all its properties in one list")));
     }
     heap.theories.declare(number, theory);
     heap.constant(number).map(drop)
+}
+
+/// The element is read as it stands, since the theories that it may depend on are not all declared yet.
+fn read_element(heap: &mut Heap, symbol: Symbol, syntax: Syntax<'_>) -> Result<TermId> {
+    if let Some(variable) = syntax.post_order().find(|node| node.variable().is_some()) {
+        return Err(
+            variable.error(format!("an identity element can have no variable, and `{}` is one", variable.text()))
+        );
+    }
+    let element = Lowering::new(heap, &Signature::default(), Origin::GIVEN).term(syntax, Role::Expression)?;
+    match heap.header(element).symbol() == symbol && heap.arity(element) > 0 {
+        true => Err(syntax.error("an identity element cannot be an application of its own symbol")),
+        false => Ok(element),
+    }
+}
+
+/// Makes the identity elements canonical, once all the theories are declared. One may be written with another, so this is
+/// repeated until none changes.
+pub(super) fn settle_elements(heap: &mut Heap) -> Result<()> {
+    let symbols: Vec<_> =
+        heap.theories.declared().filter(|(_, theory)| theory.needs_element()).map(|own| own.0).collect();
+    for _ in &symbols {
+        let mut is_settled = true;
+        for &symbol in &symbols {
+            let theory = heap.theories.of(symbol);
+            let element = theory.identity().expect("it has one").element;
+            let canonical = heap.canonicalise(element, &Budget::default())?;
+            heap.theories.declare(symbol, theory.with_element(canonical));
+            is_settled &= canonical == element;
+        }
+        if is_settled {
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// `matching(Variant)`. `earlier` is the one that the program has chosen before, if any.
@@ -49,56 +92,5 @@ pub(crate) fn read_variant(syntax: Syntax<'_>, earlier: Option<Variant>) -> Resu
             Err(syntax.error("a program has one variant, and this one has another already"))
         }
         _ => Ok(variant),
-    }
-}
-
-impl Lowering<'_> {
-    /// The rule for part of an associative symbol's arguments, which a normaliser tries after the rule itself. There is
-    /// none if the rule's own variables can take the rest.
-    pub(crate) fn extension(&mut self, rule: &Rule) -> Result<Option<Rule>> {
-        let (left, constraints) = without_constraints(self.heap, rule.left);
-        let (symbol, items) = match Shape::of(self.heap, left) {
-            // Braces add nothing to a commutative symbol.
-            Shape::Application { head: Head::Symbol(symbol), args, is_unordered }
-                if !is_unordered || self.heap.theories.of(symbol).permutes() =>
-            {
-                (symbol, args.to_vec())
-            }
-            _ => return Ok(None),
-        };
-        let (theory, constraints) = (self.heap.theories.of(symbol), constraints.as_flattened().to_vec());
-        let mut uses = vec![0; rule.variables as usize];
-        let mut count = |term| each_variable(self.heap, term, |variable| uses[variable.number as usize] += 1);
-        [rule.strategy, rule.left].into_iter().for_each(&mut count);
-        rule.conditions.iter().for_each(|condition| condition.each_term(&mut count));
-        let absorbs =
-            |item: &TermId| self.heap.variable(*item).is_some_and(|variable| uses[variable.number as usize] == 1);
-        let is_needless = match theory.permutes() {
-            true => items.iter().any(absorbs),
-            false => items.first().is_none_or(absorbs) && items.last().is_none_or(absorbs),
-        };
-        if !theory.flattens() || items.is_empty() || is_needless || rule.strategy == TermId::NONE {
-            return Ok(None);
-        }
-        let (mut right, mut conditions) = (rule.right, rule.conditions.clone());
-        if !Shape::of(self.heap, right).is_single() || self.heap.is_sequence(right) {
-            // Only a result of one term is a step.
-            let result = self.temporary(Mode::Ground);
-            right = self.heap.numbered_variable(result)?;
-            conditions.push(Condition::Match { value: Value::Term(rule.right), pattern: right });
-        }
-        let first = self.variables.len() as u32;
-        let mut aside = || {
-            let variable = self.declare_unnamed(VariableKind::Sequence, Mode::Ground);
-            self.heap.numbered_variable(variable)
-        };
-        let (before, after) = (if theory.permutes() { None } else { Some(aside()?) }, aside()?);
-        let mut around = |middle: &[TermId]| self.heap.apply(symbol, &[before.as_slice(), middle, &[after]].concat());
-        let (mut left, right) = (around(&items)?, around(&[right])?);
-        if !constraints.is_empty() {
-            left = self.heap.apply(Symbol::WHERE, &[&[left], &constraints[..]].concat())?;
-        }
-        let right = self.canonical(right)?;
-        Ok(Some(Rule { extension: Some(first), ..self.to_rule(rule.label, [rule.strategy, left, right], conditions) }))
     }
 }

@@ -10,7 +10,9 @@ use super::stubs::{MEMORY, load_cell};
 use crate::net::Probe;
 use crate::rewrite::lists::Part;
 use crate::rewrite::plan::Op;
-use crate::term::{BODY, COPIED_AT_ONCE, Header, LINK, Nodes, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Symbol};
+use crate::term::{
+    BODY, COPIED_AT_ONCE, Header, Identity, LINK, Nodes, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Sides, Symbol,
+};
 
 impl Emitter<'_, '_> {
     /// [`Op::Argument`], inline for a short node and for the ends that a rope has in its root.
@@ -74,7 +76,12 @@ impl Emitter<'_, '_> {
         meeting: Block,
     ) {
         let theory = self.plans.rules.image.theories().of(symbol);
-        if theory.permutes() || parts.len() > 16 {
+        let identity = theory.identity();
+        if theory.permutes()
+            || theory.merges()
+            || identity.is_some_and(|own| own.sides != Sides::Both)
+            || parts.len() > 16
+        {
             return;
         }
         let ([other, long], values) = ([(); 2].map(|()| self.builder.create_block()), self.values(args));
@@ -84,7 +91,11 @@ impl Emitter<'_, '_> {
             match part {
                 Part::Term if theory.is_free() => {}
                 Part::Term => {
-                    [self.is_young(value), is_same].into_iter().for_each(|condition| self.divert(condition, other))
+                    [self.is_young(value), is_same].into_iter().for_each(|condition| self.divert(condition, other));
+                    if let Some(Identity { element, .. }) = identity {
+                        let vanishes = self.builder.ins().icmp_imm_u(IntCC::Equal, value, i64::from(element.0));
+                        self.divert(vanishes, other);
+                    }
                 }
                 Part::Span(_) if theory.is_free() => {
                     let is_node =

@@ -52,6 +52,9 @@ impl Heap {
                 }
             }
         }
+        if let Some(identity) = theory.identity() {
+            self.drop_element(identity, &mut segments);
+        }
         let term =
             if theory.permutes() { self.sorted(symbol, &segments)? } else { self.concatenate(symbol, &segments)? };
         theory.simplify(self, symbol, term)
@@ -72,7 +75,7 @@ impl Heap {
     /// A term that only dissolves in one parent is never made canonical itself, so nested input takes linear time.
     pub(crate) fn canonicalise(&mut self, term: TermId, budget: &Budget) -> Result<TermId> {
         if self.theories.is_empty() || self.args(term).is_empty() {
-            return Ok(term);
+            return Ok(self.canonical_atom(term));
         }
         let mut graph = Graph::default();
         self.list_subterms(term, &mut graph)?;
@@ -101,13 +104,17 @@ impl Heap {
                     is_pattern |= results[child].1;
                 }
             }
+            // The head of a pattern in braces is no term.
+            if symbol == Symbol::UNORDERED {
+                args[0] = self.argument(node, 0);
+            }
             let size: usize =
                 args.iter().map(|&arg| if self.dissolves(arg, symbol) { self.arity(arg) } else { 1 }).sum();
             if size > 1 << 12 || index % (1 << 12) == 0 {
                 budget.check(self.bytes() + size * size_of::<TermId>())?;
             }
             let result = match is_pattern {
-                _ if ranges[index].is_empty() => node,
+                _ if ranges[index].is_empty() => self.canonical_atom(node),
                 true => self.flat_pattern(symbol, &args)?,
                 false => self.canonical(symbol, &args).and_then(|term| self.intern(term))?,
             };
@@ -118,11 +125,22 @@ impl Heap {
         Ok(results[nodes.len() - 1].0)
     }
 
+    /// A symbol with an identity and without arguments is the element.
+    #[inline]
+    fn canonical_atom(&self, atom: TermId) -> TermId {
+        let identity = self.theories.of(self.header(atom).symbol()).identity();
+        identity.map_or(atom, |identity| identity.element)
+    }
+
+    /// Equal arguments are not merged, since each may be meant for one of the subject's.
     fn flat_pattern(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
         let spread = |&arg: &TermId| if self.dissolves(arg, symbol) { self.args(arg).to_vec() } else { vec![arg] };
-        let args: Vec<_> = args.iter().flat_map(spread).collect();
+        let mut segments: Segments = args.iter().flat_map(spread).map(Segment::Term).collect();
+        let theory = self.theories.of(symbol);
+        theory.identity().into_iter().for_each(|identity| self.drop_element(identity, &mut segments));
+        let term = |segment| if let Segment::Term(term) = segment { Some(term) } else { None };
+        let args: Vec<_> = segments.into_iter().filter_map(term).collect();
         let term = self.apply(symbol, &args)?;
-        let simplified = self.theories.of(symbol).simplify(self, symbol, term)?;
-        self.intern(simplified)
+        if args.len() > 1 { Ok(term) } else { theory.simplify(self, symbol, term).and_then(|term| self.intern(term)) }
     }
 }

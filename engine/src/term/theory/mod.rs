@@ -1,17 +1,31 @@
 //! The axioms that a symbol can have (Dundua, Kutsia and Marin, "Variadic Equational Matching").
 //!
 //! Each axiom is a file and a line in [`AXIOMS`]. The rest of the engine never asks for an axiom by name. It asks a
-//! symbol's [`Theory`] what can happen to the arguments: whether it `flattens`, `permutes` or `may_collapse`.
+//! symbol's [`Theory`] what can happen to the arguments: whether it `flattens`, `permutes` or `may_collapse`, and what its
+//! `identity` element is.
 
 mod associative;
 mod canonical;
 mod commutative;
+mod idempotent;
+mod identity;
 mod one_identity;
 
 use super::{Heap, Nodes, Symbol, TermId};
 use crate::error::Result;
 
-static AXIOMS: [Axiom; 3] = [associative::AXIOM, commutative::AXIOM, one_identity::AXIOM];
+pub(crate) use identity::{Identity, Sides};
+
+/// Their simplifications are made in this order.
+static AXIOMS: [Axiom; 7] = [
+    associative::AXIOM,
+    commutative::AXIOM,
+    idempotent::AXIOM,
+    identity::ON_BOTH_SIDES,
+    identity::ON_THE_LEFT,
+    identity::ON_THE_RIGHT,
+    one_identity::AXIOM,
+];
 
 struct Axiom {
     /// Its name in `:- theory`.
@@ -29,6 +43,14 @@ impl Effects {
     const FLATTENS: Effects = Effects(1);
     const PERMUTES: Effects = Effects(2);
     const COLLAPSES: Effects = Effects(4);
+    const VANISHES_ON_THE_LEFT: Effects = Effects(8);
+    const VANISHES_ON_THE_RIGHT: Effects = Effects(16);
+    const VANISHES: Effects = Effects::VANISHES_ON_THE_LEFT.and(Effects::VANISHES_ON_THE_RIGHT);
+    const MERGES: Effects = Effects(32);
+
+    const fn and(self, other: Effects) -> Effects {
+        Effects(self.0 | other.0)
+    }
 
     #[inline]
     fn has(self, effect: Effects) -> bool {
@@ -42,6 +64,8 @@ pub(crate) struct Theory {
     /// One bit for each place in [`AXIOMS`].
     axioms: u8,
     effects: Effects,
+    /// Its identity element, which is interned, or `NONE`.
+    element: TermId,
 }
 
 /// How a pattern's arguments are paired with a subject's. It is all that the matcher's compiler needs of a theory.
@@ -55,15 +79,44 @@ impl Theory {
     /// The theory that has only the axiom of this name.
     pub(crate) fn named(name: &str) -> Option<Theory> {
         let place = AXIOMS.iter().position(|axiom| axiom.name == name)?;
-        Some(Theory { axioms: 1 << place, effects: AXIOMS[place].effects })
+        Some(Theory { axioms: 1 << place, effects: AXIOMS[place].effects, element: TermId::NONE })
     }
 
-    pub(crate) fn axiom_names() -> impl Iterator<Item = &'static str> {
-        AXIOMS.iter().map(|axiom| axiom.name)
+    /// Each axiom as a directive writes it.
+    pub(crate) fn spellings() -> impl Iterator<Item = String> {
+        AXIOMS.iter().map(|axiom| [axiom.name, if axiom.effects.has(Effects::VANISHES) { "(E)" } else { "" }].concat())
     }
 
     pub(crate) fn union(self, other: Theory) -> Theory {
-        Theory { axioms: self.axioms | other.axioms, effects: Effects(self.effects.0 | other.effects.0) }
+        let (axioms, element) = (self.axioms | other.axioms, self.element.max(other.element));
+        Theory { axioms, effects: self.effects.and(other.effects), element }
+    }
+
+    /// Whether it has an axiom that is about an element.
+    pub(crate) fn needs_element(self) -> bool {
+        self.effects.has(Effects::VANISHES)
+    }
+
+    pub(crate) fn with_element(self, element: TermId) -> Theory {
+        Theory { element, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn identity(self) -> Option<Identity> {
+        let sides =
+            match [Effects::VANISHES_ON_THE_LEFT, Effects::VANISHES_ON_THE_RIGHT].map(|side| self.effects.has(side)) {
+                [false, false] => return None,
+                [true, false] if !self.permutes() => Sides::Left,
+                [false, true] if !self.permutes() => Sides::Right,
+                _ => Sides::Both,
+            };
+        Some(Identity { element: self.element, sides })
+    }
+
+    /// Whether equal arguments become one.
+    #[inline]
+    pub(crate) fn merges(self) -> bool {
+        self.effects.has(Effects::MERGES)
     }
 
     #[inline]
@@ -102,6 +155,9 @@ impl Theory {
     /// Applies each axiom's simplification to a new application, for as long as the term keeps its head.
     #[inline]
     fn simplify(self, heap: &mut Heap, symbol: Symbol, mut term: TermId) -> Result<TermId> {
+        if !self.merges() && (!self.may_collapse() || heap.arity(term) > 1) {
+            return Ok(term);
+        }
         for (place, axiom) in AXIOMS.iter().enumerate() {
             if let Some(simplify) = axiom.simplify
                 && self.axioms >> place & 1 != 0
@@ -134,6 +190,7 @@ impl Variant {
 #[derive(Clone, Default)]
 pub(crate) struct Theories {
     by_symbol: Vec<Theory>,
+    has_identities: bool,
     pub(crate) variant: Variant,
 }
 
@@ -152,6 +209,19 @@ impl Theories {
         (0..).map(Symbol).zip(self.by_symbol.iter().copied()).filter(|(_, theory)| !theory.is_free())
     }
 
+    /// The identity of this symbol, or those of all if none is given.
+    pub(crate) fn identities(&self, symbol: Option<Symbol>) -> impl Iterator<Item = Identity> {
+        let theories =
+            symbol.map_or(&self.by_symbol[..], |own| self.by_symbol.get(own.index()..=own.index()).unwrap_or(&[]));
+        theories.iter().filter_map(|theory| theory.identity())
+    }
+
+    /// Whether this symbol has an identity, or any has if none is given.
+    #[inline]
+    pub(crate) fn has_identity(&self, symbol: Option<Symbol>) -> bool {
+        symbol.map_or(self.has_identities, |symbol| self.of(symbol).needs_element())
+    }
+
     /// Whether the arguments of this symbol, or of any if none is given, can be grouped in applications of it.
     pub(crate) fn may_group(&self, symbol: Option<Symbol>) -> bool {
         symbol
@@ -166,6 +236,7 @@ impl Theories {
     pub(crate) fn declare(&mut self, symbol: Symbol, theory: Theory) {
         self.by_symbol.resize(self.by_symbol.len().max(symbol.index() + 1), Theory::default());
         self.by_symbol[symbol.index()] = theory;
+        self.has_identities |= theory.needs_element();
     }
 
     /// Whether the arguments that a pattern of this symbol takes are in the pattern's order, and are not regrouped by the variant.

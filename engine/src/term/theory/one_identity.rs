@@ -6,7 +6,7 @@ use crate::term::{Heap, Nodes, TermId};
 
 pub(super) const AXIOM: Axiom = Axiom { name: "one_identity", effects: Effects::COLLAPSES, simplify: Some(collapse) };
 
-fn collapse(heap: &mut Heap, term: TermId) -> Result<TermId> {
+pub(super) fn collapse(heap: &mut Heap, term: TermId) -> Result<TermId> {
     let only = (heap.arity(term) == 1).then(|| heap.argument(term, 0));
     Ok(only.filter(|&only| heap.is_one_term(only)).unwrap_or(term))
 }

@@ -287,8 +287,10 @@ impl Body<'_> {
         let (function, theory) =
             (functions.for_symbol(self.label(), Mode::Innermost, symbol), image.theories().of(symbol));
         let has_spread = theory.is_free() && functions.has_spread(self.label(), symbol);
+        let may_be_redex =
+            theory.identity().is_some_and(|identity| !self.is_constructor(image.header(identity.element)));
         match function {
-            None if !has_spread => Reducible::Normal(term),
+            None if !has_spread && !may_be_redex => Reducible::Normal(term),
             Some(function) if !has_spread && !theory.may_collapse() => Reducible::Built(function, term),
             _ => Reducible::Built(self.entry(Entry::Root), term),
         }

@@ -1,0 +1,105 @@
+//! `f(a, e) = f(e, a) = a`. The element `e` is left out of the arguments. The symbol with one argument is that argument, and
+//! with none it is the element.
+
+use super::one_identity::collapse;
+use super::{Axiom, Effects};
+use crate::error::Result;
+use crate::term::{Heap, Nodes, Segment, Segments, Symbol, TermId};
+
+pub(super) const ON_BOTH_SIDES: Axiom = axiom("identity", Effects::VANISHES);
+pub(super) const ON_THE_LEFT: Axiom = axiom("left_identity", Effects::VANISHES_ON_THE_LEFT);
+pub(super) const ON_THE_RIGHT: Axiom = axiom("right_identity", Effects::VANISHES_ON_THE_RIGHT);
+
+const fn axiom(name: &'static str, sides: Effects) -> Axiom {
+    Axiom { name, effects: sides.and(Effects::COLLAPSES), simplify: Some(shrink) }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Identity {
+    pub(crate) element: TermId,
+    pub(crate) sides: Sides,
+}
+
+/// On which sides of another argument the element vanishes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Sides {
+    Both,
+    Left,
+    Right,
+}
+
+impl Identity {
+    /// Whether the element vanishes at a place with so many other arguments before it and after it.
+    pub(crate) fn vanishes_between(self, before: usize, after: usize) -> bool {
+        match self.sides {
+            Sides::Both => true,
+            Sides::Left => after > 0,
+            Sides::Right => before > 0,
+        }
+    }
+}
+
+fn shrink(heap: &mut Heap, term: TermId) -> Result<TermId> {
+    match heap.arity(term) {
+        0 => Ok(heap.theories.of(heap.header(term).symbol()).element),
+        _ => collapse(heap, term),
+    }
+}
+
+impl Heap {
+    /// Leaves the element out of some interned arguments, wherever it vanishes. A span is of a canonical term with the same
+    /// symbol, so it can have the element only at the one end where that stays.
+    #[inline]
+    pub(super) fn drop_element(&self, identity: Identity, segments: &mut Segments) {
+        let Identity { element, sides } = identity;
+        if sides == Sides::Both {
+            if segments.iter().any(|segment| matches!(*segment, Segment::Term(term) if term == element)) {
+                segments.retain(|segment| !matches!(*segment, Segment::Term(term) if term == element));
+            }
+            return;
+        }
+        // From the end at which it stays, the element vanishes once an argument has come. A sequence variable may be none.
+        let (mut kept, mut has_come) = (Segments::new(), false);
+        if sides == Sides::Left {
+            segments.reverse();
+        }
+        for &segment in segments.iter().filter(|segment| segment.len() > 0) {
+            match (segment, sides) {
+                _ if !has_come => kept.push(segment),
+                (Segment::Term(term), _) => kept.extend((term != element).then_some(segment)),
+                (Segment::Span { node, start, end }, Sides::Left) => {
+                    let end = end - u32::from(self.argument(node, end as usize - 1) == element);
+                    kept.push(Segment::Span { node, start, end });
+                }
+                (Segment::Span { node, start, end }, _) => {
+                    let start = start + u32::from(self.argument(node, start as usize) == element);
+                    kept.push(Segment::Span { node, start, end });
+                }
+            }
+            has_come |= !matches!(segment, Segment::Term(term) if !self.is_one_term(term));
+        }
+        if sides == Sides::Left {
+            kept.reverse();
+        }
+        kept.retain(|segment| segment.len() > 0);
+        *segments = kept;
+    }
+
+    /// What some arguments of an associative symbol come to as one term, if they are none.
+    pub(crate) fn empty_group(&mut self, symbol: Symbol) -> Result<TermId> {
+        self.theories.of(symbol).identity().map_or_else(|| self.constant(symbol), |identity| Ok(identity.element))
+    }
+
+    /// A node of an associative symbol with an identity on both sides, whose arguments are those that the term comes to under
+    /// it. The node is canonical only if the term has that symbol.
+    #[inline]
+    pub(crate) fn spread(&mut self, term: TermId, symbol: Symbol) -> Result<TermId> {
+        if self.header(term).symbol() == symbol {
+            return Ok(term);
+        }
+        match self.intern(term)? {
+            term if term == self.theories.of(symbol).element => self.constant(symbol),
+            term => self.application(symbol, &[term]),
+        }
+    }
+}
