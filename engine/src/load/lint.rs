@@ -16,7 +16,7 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     let (rules, heap) = (&loaded.rules, &Heap::from_image(&loaded.rules.image, 0)?);
     let (mut warnings, mut backtracked, mut stepped) =
         (Vec::new(), HashSet::default(), HashSet::from_iter([rules.labels[0]]));
-    let own = || rules.rules.iter().filter(|rule| !rule.origin.is_library() && rule.extension.is_none());
+    let own = || rules.rules.iter().filter(|rule| !rule.origin.is_library() && !rule.is_derived);
     let goals = loaded.tasks.iter().filter_map(|task| if let Task::Solve(goal, _) = task { Some(goal) } else { None });
     for condition in own().chain(goals).flat_map(|rule| &rule.conditions) {
         condition.each(&mut |condition| match *condition {

@@ -168,8 +168,7 @@ impl Loader {
             self.tasks.push(Task::Solve(lowering.goal(goal, &self.labels)?, syntax.offset()));
         } else {
             let rule = lowering.clause(clause, &self.labels, self.main)?;
-            let extension = lowering.extension(&rule)?;
-            self.rules.extend([rule].into_iter().chain(extension));
+            self.rules.extend(lowering.forms(rule)?);
             self.findings.suspicions.extend(lowering.singletons().chain(clause.flattened_argument()));
         }
         self.findings.whole_terms.extend(lowering.whole_terms);

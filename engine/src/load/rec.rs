@@ -29,6 +29,7 @@ pub(super) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded>
             label: Some(Label::MAIN),
             open: Vec::new(),
             extension: None,
+            is_derived: false,
             is_definition: false,
             is_variadic: false,
             strategy: loader.main,

@@ -4,7 +4,7 @@
 use crate::error::Result;
 use crate::matching::{Frame, Value, have_same_head};
 use crate::rewrite::Rewriter;
-use crate::rules::{Head, Shape};
+use crate::rules::{Head, Shape, may_collapse};
 use crate::solver::Solver;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId, Variable};
 
@@ -50,6 +50,7 @@ impl Direct {
         match Shape::of(heap, term) {
             _ if heap.header(term).symbol() == Symbol::WHERE => None,
             _ if is_ground(term) => Some(Direct::Ground(term)),
+            _ if may_collapse(heap, term) => None,
             Shape::Individual(variable) if variable.is_anonymous => Some(Direct::Any),
             Shape::Individual(variable) => Some(Direct::Variable(variable.number)),
             Shape::Application { head, args, is_unordered: false }

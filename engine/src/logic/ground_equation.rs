@@ -67,6 +67,10 @@ impl Equation {
         each_variable(heap, pattern, |variable| variables.extend((!variable.is_anonymous).then_some(variable)));
         while let Some(term) = pending.pop() {
             if let Shape::Application { head, .. } = Shape::of(heap, term) {
+                // The solver marks the arguments that may be an identity element, and this pattern has no such marks.
+                if heap.theories.has_identity(head.symbol()) && heap.arity(term) > 0 {
+                    return None;
+                }
                 let mut theories =
                     heap.theories.declared().filter(|&(symbol, _)| head.symbol().is_none_or(|own| own == symbol));
                 allows_values &= !theories.any(|(_, theory)| theory.flattens() || theory.may_collapse());

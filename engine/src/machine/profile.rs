@@ -58,7 +58,7 @@ struct Row {
 }
 
 impl fmt::Display for Profile {
-    /// Each predicate or strategy of the library has one row, and a rule's extensions count as the rule.
+    /// Each predicate or strategy of the library has one row, and a rule's further forms count as the rule.
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (base, mut rows, mut last_row) = (&self.program.0.loaded.rules, Vec::<Row>::new(), HashMap::default());
         for (rule, counts) in base.rules.iter().zip(&*self.counts) {
@@ -66,7 +66,7 @@ impl fmt::Display for Profile {
                 base.image.name(base.image.header(if rule.is_clause() { rule.left } else { rule.strategy }).symbol())
             };
             let place = if rule.origin.is_library() { format!("{} in the library", name()) } else { base.place(rule) };
-            let is_merged = rule.origin.is_library() || rule.extension.is_some();
+            let is_merged = rule.origin.is_library() || rule.is_derived;
             let index = last_row.get(&place).copied().filter(|_| is_merged).unwrap_or(rows.len());
             if index == rows.len() {
                 last_row.insert(place.clone(), index);

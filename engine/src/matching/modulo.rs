@@ -65,6 +65,29 @@ pub(super) enum Modulo {
     AtLevel,
     Ordering(Ordering),
     Walking(Walking),
+    Missing(Missing),
+}
+
+/// The operations for arguments that the subject does not have.
+pub(super) enum Missing {
+    /// Chooses a node of the symbol that a term is equal to: the term itself, one with no arguments if the term is the identity
+    /// element, and one with the term for its only argument.
+    Spread { from: Register, symbol: Symbol, choice: Spreading, to: Register },
+    /// Gives the identity element of the symbol whose arguments a list or a bag has. It fails if there is none, or if the
+    /// element would not vanish at the start of the list.
+    Element { list: Register, is_bag: bool, to: Register },
+    /// Gives a term with the element put beside it, on the side where it stays. It fails unless the list's symbol is associative
+    /// with an identity on one side, and the element vanishes next to what was taken from the list since it was `before`.
+    Pad { from: Register, before: Register, list: Register, to: Register },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Spreading {
+    /// The symbol is associative with an identity on both sides, so there is no choice.
+    OneWay,
+    /// A term with the symbol is not made the only argument.
+    OthersWhole,
+    AllWhole,
 }
 
 /// The operations on the order of a bag's terms.

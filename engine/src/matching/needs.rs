@@ -1,7 +1,7 @@
 //! What a term must have for a pattern to match it, told by names, so that a store can apply the pretests unaided.
 
-use crate::rules::{Head, Shape, without_constraints};
-use crate::term::{Heap, Node, TermGraph, TermId};
+use crate::rules::{Head, Shape, may_collapse, without_constraints};
+use crate::term::{Heap, Identity, Node, Nodes, TermGraph, TermId};
 
 /// What every term that a pattern matches has, both as it was written and once it is canonical.
 #[derive(Clone, Debug, Default)]
@@ -20,12 +20,21 @@ impl Needs {
         let (mut needs, mut pending) = (Needs::default(), vec![(without_constraints(heap, pattern).0, 1)]);
         while let Some((term, depth)) = pending.pop() {
             let shape = Shape::of(heap, term);
+            // A stored term may have a symbol without arguments where the canonical one has its identity element.
+            let is_like = |identity: Identity| heap.header(identity.element).symbol() == heap.header(term).symbol();
             match shape {
+                _ if heap
+                    .theories
+                    .identities(None)
+                    .any(|own| is_like(own) && (own.element == term || heap.arity(own.element) > 0)) =>
+                {
+                    continue;
+                }
                 Shape::Leaf => _ = heap.export_node(term, &[], &mut needs.atoms),
                 Shape::Individual(_) => {}
                 Shape::Context(_, inner) => pending.push((inner, depth)),
                 // Under a theory, an application in a pattern need not stand for one in the term, but its leaves do.
-                Shape::Application { head, args, .. } if !head.is_positional(heap) => {
+                Shape::Application { head, args, .. } if !head.is_positional(heap) || may_collapse(heap, term) => {
                     let is_fixed = |arg: &&TermId| match Shape::of(heap, **arg) {
                         Shape::Application { head, .. } => matches!(head, Head::Symbol(_)),
                         other => matches!(other, Shape::Leaf),

@@ -70,6 +70,10 @@ pub(super) enum Op {
         from: Register,
         term: TermId,
     },
+    Constant {
+        term: TermId,
+        to: Register,
+    },
     /// Binds an individual variable, or compares the term with its value. `BindHead` does so for a function variable.
     Bind {
         from: Register,

@@ -6,7 +6,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::rules::{Head, Shape, without_constraints};
+use crate::rules::{Head, Shape, may_collapse, sure_argument, without_constraints};
 use crate::term::{Heap, Image, Nodes, Symbol, TermId};
 
 /// How far into a pattern features are looked for, and how many of them it is found by.
@@ -256,6 +256,11 @@ impl Builder<'_> {
             _ if depth == DEEPEST || self.found.len() >= MOST_FOUND => return,
             Shape::Context(_, inner) if self.searches_subterms => {
                 return self.add(inner, parent, Step::AnySubterm, depth + 1);
+            }
+            // The argument that it is sure to have is the term at this place, or is in that term.
+            _ if may_collapse(self.image, pattern) => {
+                let only = sure_argument(self.image, pattern).filter(|_| self.searches_subterms);
+                return only.into_iter().for_each(|only| self.add(only, parent, Step::AnySubterm, depth + 1));
             }
             Shape::Leaf => (Key::Leaf(pattern), None, &[][..], false),
             Shape::Application { head, args, is_unordered } => (

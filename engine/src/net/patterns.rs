@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::Candidate;
-use crate::rules::{Head, RuleBase, Shape, is_fixed};
+use crate::rules::{Head, RuleBase, Shape, is_fixed, may_collapse};
 use crate::term::{BODY, Header, Nodes, TermId};
 
 /// Past this many ground terms at one position, the subject's handle is looked up among theirs. Reading its words instead
@@ -176,7 +176,7 @@ impl Patterns {
         let Shape::Application { head: Head::Symbol(symbol), args, is_unordered } = Shape::of(image, pattern) else {
             return;
         };
-        if symbol.is_reserved() {
+        if symbol.is_reserved() || may_collapse(image, pattern) {
             return;
         }
         let theory = image.theories().of(symbol);

@@ -11,7 +11,7 @@ use foldhash::HashMap;
 use super::features::{FeatureIndex, FeatureSearch};
 use super::sieve::Sieve;
 use crate::error::Result;
-use crate::rules::{Head, Shape, root_symbol, without_constraints};
+use crate::rules::{Head, Shape, may_collapse, root_symbol, root_symbols, spreads_one_way, without_constraints};
 use crate::runtime::Runtime;
 use crate::term::{Heap, Image, Nodes, Symbol, TermId, Variant};
 
@@ -47,7 +47,7 @@ pub(crate) enum Precision {
 }
 
 /// What a term's arguments have, or the least that they have in an instance of a pattern. It holds modulo the theories.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Sketch {
     /// A bit for each symbol at their roots. The last is for two equal neighbours.
     heads: u64,
@@ -63,7 +63,7 @@ impl Sketch {
     }
 
     fn of_pattern(image: &Image, pattern: TermId) -> Sketch {
-        let (mut sketch, theories) = (Sketch { heads: 0, len: 0 }, image.theories());
+        let (mut sketch, theories) = (Sketch::default(), image.theories());
         let Shape::Application { head: Head::Symbol(symbol), args, .. } = Shape::of(image, pattern) else {
             return sketch;
         };
@@ -104,14 +104,16 @@ impl RuleIndex {
     pub(crate) fn new(image: &Image, patterns: Vec<(u32, TermId)>) -> RuleIndex {
         let (mut by_symbol, mut for_any) = (HashMap::<_, OwnRules>::default(), Vec::new());
         for &(number, pattern) in &patterns {
-            let sketch = || Sketch::of_pattern(image, without_constraints(image, pattern).0);
-            match root_symbol(image, pattern) {
-                Some(symbol) => {
-                    let own = by_symbol.entry(symbol).or_default();
-                    own.patterns.push(pattern);
-                    own.sketches.push((number, sketch()));
-                }
-                None => for_any.push(number),
+            let Some(symbols) = root_symbols(image, pattern) else {
+                for_any.push(number);
+                continue;
+            };
+            for (index, symbol) in symbols.into_iter().enumerate() {
+                let (own, proper) = (by_symbol.entry(symbol).or_default(), without_constraints(image, pattern).0);
+                let has_arguments = index == 0 && (!may_collapse(image, proper) || spreads_one_way(image, proper));
+                own.patterns.push(pattern);
+                own.sketches
+                    .push((number, if has_arguments { Sketch::of_pattern(image, proper) } else { Sketch::default() }));
             }
         }
         RuleIndex { patterns, by_symbol, for_any, features: OnceLock::new() }

@@ -8,7 +8,7 @@
 use foldhash::HashMap;
 
 use super::features::Key;
-use crate::rules::{Head, Shape, without_constraints};
+use crate::rules::{Head, Shape, may_collapse, without_constraints};
 use crate::term::{Heap, Image, Nodes, TermId};
 
 /// Each argument of the subject costs so many words at most. Past that, looking up features is faster.
@@ -30,6 +30,8 @@ impl Outline {
     /// `None` for a pattern that is too large, or has a function variable, a context variable or braces.
     fn of(image: &Image, pattern: TermId, depth: usize) -> Option<Outline> {
         match Shape::of(image, pattern) {
+            _ if may_collapse(image, pattern) => Some(Outline::AnyTerm),
+            shape if shape.is_elastic() => Some(Outline::AnySequence),
             Shape::Individual(_) => Some(Outline::AnyTerm),
             Shape::Sequence(_) => Some(Outline::AnySequence),
             Shape::Leaf => Some(Outline::Node(Key::Leaf(pattern), Vec::new())),

@@ -1,9 +1,12 @@
 //! The functions that plans call. Each is a definition in one mode, and has a number that all workers agree on.
 
 use foldhash::HashMap;
+use smallvec::{SmallVec, smallvec};
 
 use super::reach::Reach;
-use crate::rules::{CallMode, Label, Order, Procedure, RuleBase, Use, is_fixed, root_symbol, without_constraints};
+use crate::rules::{
+    CallMode, Label, Order, Procedure, Rule, RuleBase, Use, is_fixed, root_symbols, without_constraints,
+};
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -161,7 +164,7 @@ const ROUTINES: [(Routine, usize); 11] = [
 pub(super) struct Definition {
     pub(super) kind: Kind,
     pub(super) arity: usize,
-    /// The rules that belong to it and to no other definition, in file order.
+    /// Its own rules in file order, without those that it shares with a more general definition.
     rules: Vec<u32>,
 }
 
@@ -193,6 +196,16 @@ pub(super) struct Functions {
     first_predicate: u32,
 }
 
+/// The symbols of the terms that a rule may apply to, or only `None` if it may apply to any. An extension takes some
+/// arguments of its own symbol, so it does not collapse.
+fn roots(base: &RuleBase, rule: &Rule) -> SmallVec<[Option<Symbol>; 2]> {
+    match (rule.extension, root_symbols(&base.image, rule.left)) {
+        (Some(_), _) => smallvec![Some(base.image.header(without_constraints(&base.image, rule.left).0).symbol())],
+        (None, Some(symbols)) => symbols.into_iter().map(Some).collect(),
+        (None, None) => smallvec![None],
+    }
+}
+
 impl Functions {
     pub(super) fn new(base: &RuleBase) -> Functions {
         let mut functions =
@@ -209,8 +222,10 @@ impl Functions {
         }
         for (number, rule) in (0..).zip(&base.rules) {
             if let Some(label) = rule.label {
-                let definition = functions.definition_for(base, label, rule.left);
-                functions.definitions[definition as usize].rules.push(number);
+                for symbol in roots(base, rule) {
+                    let definition = functions.definition_for(base, label, rule.left, symbol);
+                    functions.definitions[definition as usize].rules.push(number);
+                }
                 functions.sets[label.0 as usize].reach.add(base, rule);
             }
         }
@@ -222,13 +237,13 @@ impl Functions {
         self.definitions.len() as u32 - 1
     }
 
-    /// The definition that a rule with this left side belongs to, which is made if it is new.
-    fn definition_for(&mut self, base: &RuleBase, label: Label, left: TermId) -> u32 {
+    /// The definition that a rule with this left side belongs to for a symbol, or for any. It is made if it is new.
+    fn definition_for(&mut self, base: &RuleBase, label: Label, left: TermId, symbol: Option<Symbol>) -> u32 {
         let (image, (pattern, _)) = (&base.image, without_constraints(&base.image, left));
         let (header, new, set) =
             (image.header(pattern), self.definitions.len() as u32, &mut self.sets[label.0 as usize]);
         let is_spread = is_fixed(image, pattern) && !header.is_leaf() && image.theories().of(header.symbol()).is_free();
-        let (definition, kind, arity) = match (root_symbol(image, left), header.short_len()) {
+        let (definition, kind, arity) = match (symbol, header.short_len()) {
             (_, Some(arity)) if is_spread => {
                 (*set.by_header.entry(header).or_insert(new), Kind::Spread(label, header), arity)
             }

@@ -71,6 +71,7 @@ pub(super) fn group(heap: &mut Heap, list: TermId, trim: Trim, symbol: Symbol) -
     trim.add_segments(heap, list, &mut segments);
     match segments[..] {
         [Segment::Span { node, start, end }] if start + 1 == end => Ok(heap.argument(node, start as usize)),
+        [] => heap.empty_group(symbol),
         _ => heap.concatenate(symbol, &segments),
     }
 }

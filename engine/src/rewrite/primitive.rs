@@ -72,6 +72,8 @@ pub(super) enum Pure {
     AnyTerm(Box<[Trim]>),
     /// `(list)`: its one term, or its terms under the symbol.
     Group(Trim, Symbol),
+    /// `(term)`: see [`Heap::spread`].
+    Spread(Symbol),
     /// `(bag)`: a part of it and the rest. It fails if there is no such part.
     Share(Share),
     /// `(bag, term)`: a cursor without the arguments that the term comes to, each so many times. It fails if they are not there.
@@ -207,6 +209,7 @@ impl Pure {
                 lists.any(|(trim, &list)| list_len(heap, list) > (trim.first + trim.last) as usize).then_some(first)
             }
             Pure::Group(trim, symbol) => Some(group(heap, first, trim, symbol)?),
+            Pure::Spread(symbol) => Some(heap.spread(first, symbol)?),
             Pure::Share(share) => share.of(heap, first)?,
             Pure::RemoveTerm { times } => {
                 BagCursor::read(heap, first).without_term(heap, &mut rewriter.matcher, second, times as usize)?

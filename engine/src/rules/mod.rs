@@ -2,7 +2,9 @@
 
 mod base;
 mod classify;
+mod collapse;
 mod combinator;
+mod elaboration;
 mod normality;
 mod procedures;
 mod rule;
@@ -12,7 +14,9 @@ mod usage;
 
 pub(crate) use base::{Declared, RuleBase};
 pub(crate) use classify::{CallMode, Class, Disjunction, Execution, Goal, Search, Subproof, Use, Verdict, classify};
+pub(crate) use collapse::{exposed_parts, keeps_whole, may_collapse, root_symbols, spreads_one_way, sure_argument};
 pub(crate) use combinator::Combinator;
+pub(crate) use elaboration::{Elaboration, with_arguments, with_defaults};
 pub(crate) use normality::Normality;
 pub(crate) use procedures::{Callee, Procedure, Procedures, Strategy};
 pub(crate) use rule::{Arrow, Branch, Condition, Label, Named, Normaliser, Order, Origin, Rule, Value};
@@ -20,4 +24,4 @@ pub(crate) use shape::{
     Head, Shape, basic_sorts, each_variable, fixed_arguments, is_fixed, is_sequence, lone_sequence_variable,
     root_symbol, without_constraints,
 };
-pub(crate) use usage::{Guard, TermClass, Usage};
+pub(crate) use usage::{Guard, TermClass, Usage, is_refused};

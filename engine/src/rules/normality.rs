@@ -1,6 +1,6 @@
 //! How much of a variable's value `innermost` knows to be in normal form, so that a right side need not go through it again.
 
-use super::{Head, RuleBase, Shape, is_sequence, without_constraints};
+use super::{RuleBase, Shape, exposed_parts, is_sequence, without_constraints};
 use crate::term::{Nodes, Symbol, TermId};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,8 +33,13 @@ impl Normality {
     }
 
     /// Each variable of a pattern, with what holds of its value after a match of a subject of which `self` holds. A context
-    /// counts as normal if the terms beside its path are.
-    pub(crate) fn after_match(self, base: &RuleBase, pattern: TermId) -> Vec<(TermId, Normality)> {
+    /// counts as normal if the terms beside its path are. `is_normal` tells the ground terms that are known to be.
+    pub(crate) fn after_match(
+        self,
+        base: &RuleBase,
+        pattern: TermId,
+        is_normal: impl Fn(TermId) -> bool,
+    ) -> Vec<(TermId, Normality)> {
         let (image, (pattern, _)) = (&base.image, without_constraints(&base.image, pattern));
         let mut root = pattern;
         while let Shape::Context(_, inner) = Shape::of(image, root) {
@@ -44,17 +49,42 @@ impl Normality {
         let is_below_root = matches!(Shape::of(image, root), Shape::Application { .. }) && !is_sequence(image, root);
         let inner = if is_below_root || self == Normality::Whole { self.of_arguments() } else { Normality::Unknown };
         let mut all: foldhash::HashMap<_, _> = base.variables(pattern).map(|variable| (variable, inner)).collect();
+        let mut limit = |part: TermId, most: Normality| _ = all.entry(part).and_modify(|own| *own = own.or(most));
+        let mut wholes = if self == Normality::Whole { Vec::new() } else { vec![root] };
+        let of_value = |value: TermId| match image.args(value) {
+            _ if is_normal(value) => Normality::Whole,
+            [] => Normality::BelowRoot,
+            _ => Normality::Unknown,
+        };
         for term in base.subterms(pattern) {
             let Shape::Application { head, args, .. } = Shape::of(image, term) else { continue };
-            for arg in args.iter().filter(|_| image.theories().may_group(head.symbol())) {
-                let most = match (Shape::of(image, *arg), head) {
-                    (Shape::Individual(_), Head::Symbol(symbol)) => Normality::UnlessWrapped(Some(symbol)),
-                    (Shape::Individual(_), Head::Variable(_)) => Normality::UnlessWrapped(None),
-                    (Shape::Sequence(_), _) if image.theories().variant.regroups() => Normality::Unknown,
-                    _ => continue,
-                };
-                all.entry(*arg).and_modify(|normality| *normality = normality.or(most));
+            let elements = || image.theories().identities(head.symbol()).map(|identity| identity.element);
+            for mut arg in args.iter().copied() {
+                while Shape::of(image, arg).is_elastic() {
+                    let values = match Shape::of(image, arg) {
+                        Shape::Optional { default: Some(default), .. } => vec![default],
+                        Shape::Group(_) => Vec::new(),
+                        _ => elements().collect(),
+                    };
+                    wholes.extend(values.is_empty().then_some(arg));
+                    arg = image.args(arg)[0];
+                    for most in values.into_iter().map(of_value).filter(|&most| most != Normality::Whole) {
+                        let most = if image.variable(arg).is_some() { most } else { Normality::Unknown };
+                        base.variables(arg).for_each(|variable| limit(variable, most));
+                    }
+                }
+                match (Shape::of(image, arg), head) {
+                    _ if !image.theories().may_group(head.symbol()) => {}
+                    (Shape::Individual(_), _) => limit(arg, Normality::UnlessWrapped(head.symbol())),
+                    (Shape::Sequence(_), _) if image.theories().variant.regroups() => limit(arg, Normality::Unknown),
+                    _ => {}
+                }
             }
+        }
+        // Where a pattern collapses, a variable in it takes a term of which only the arguments are normal.
+        for part in wholes.into_iter().flat_map(|whole| exposed_parts(image, whole)) {
+            let is_term = matches!(Shape::of(image, part), Shape::Individual(_));
+            limit(part, if is_term { Normality::BelowRoot } else { Normality::Unknown });
         }
         let mut all = Vec::from_iter(all);
         all.sort_by_key(|&(variable, _)| variable);

@@ -46,6 +46,7 @@ impl Origin {
 
 /// A well-moded rule: each variable is bound by the left side or by a condition before it is used. A logic clause is one
 /// too, with its head for the left side.
+#[derive(Clone)]
 pub(crate) struct Rule {
     /// Its label as a pattern. A logic clause has `NONE`.
     pub(crate) strategy: TermId,
@@ -64,6 +65,8 @@ pub(crate) struct Rule {
     pub(crate) open: Vec<u32>,
     /// If it extends a rule for an associative symbol to more arguments, its first variable for those. Only a normaliser runs it.
     pub(crate) extension: Option<u32>,
+    /// Whether it is a further form of the rule before it, and not the first that a clause has come to.
+    pub(crate) is_derived: bool,
     pub(crate) origin: Origin,
 }
 

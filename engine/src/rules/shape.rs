@@ -1,5 +1,6 @@
 //! How patterns are written as terms. The forms that are not plain applications use reserved symbols.
 
+use super::collapse::may_collapse;
 use crate::sorts::Sort;
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind, Variant};
 
@@ -51,6 +52,16 @@ pub(crate) enum Shape<'a> {
         at_least_once: bool,
     },
     NonEmpty(TermId),
+    /// An argument that the subject need not have. The pattern then matches the default, or else the identity element of the
+    /// symbol that it is under.
+    Optional {
+        inner: TermId,
+        default: Option<TermId>,
+    },
+    /// It is around a variable that takes no argument, and stands for the identity element.
+    Absent,
+    /// A pattern that may collapse, and so match several arguments of the associative symbol that it is under, as one term.
+    Group(TermId),
 }
 
 impl<'a> Shape<'a> {
@@ -81,6 +92,9 @@ impl<'a> Shape<'a> {
                 Shape::Repetition { body: args[0], at_least_once: symbol == Symbol::PLUS }
             }
             Symbol::NONEMPTY => Shape::NonEmpty(args[0]),
+            Symbol::OPTIONAL => Shape::Optional { inner: args[0], default: args.get(1).copied() },
+            Symbol::ABSENT => Shape::Absent,
+            Symbol::GROUP => Shape::Group(args[0]),
             symbol => Shape::Application { head: Head::Symbol(symbol), args, is_unordered: false },
         }
     }
@@ -100,6 +114,11 @@ impl<'a> Shape<'a> {
                 }
                 _ => false,
             }
+    }
+
+    /// Whether it is one of the forms that [`super::Elaboration`] puts around an argument.
+    pub(crate) fn is_elastic(self) -> bool {
+        matches!(self, Shape::Optional { .. } | Shape::Absent | Shape::Group(_))
     }
 
     /// Whether, as an argument of a free symbol, it always stands for exactly one term.
@@ -131,6 +150,7 @@ pub(crate) fn each_variable(nodes: &(impl Nodes + ?Sized), term: TermId, mut vis
 pub(crate) fn root_symbol(nodes: &(impl Nodes + ?Sized), left: TermId) -> Option<Symbol> {
     let (pattern, _) = without_constraints(nodes, left);
     match Shape::of(nodes, pattern) {
+        _ if may_collapse(nodes, pattern) => None,
         Shape::Leaf => Some(nodes.header(pattern).symbol()),
         Shape::Application { head: Head::Symbol(symbol), .. } if symbol != Symbol::SEQUENCE => Some(symbol),
         _ => None,
@@ -152,7 +172,9 @@ pub(crate) fn is_fixed(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> bool {
 /// The first arguments of a pattern, as far as they stand for the subject's at the same places.
 pub(crate) fn fixed_arguments(nodes: &(impl Nodes + ?Sized), pattern: TermId) -> &[TermId] {
     match Shape::of(nodes, pattern) {
-        Shape::Application { head: head @ Head::Symbol(_), args, is_unordered: false } if head.is_positional(nodes) => {
+        Shape::Application { head: head @ Head::Symbol(_), args, is_unordered: false }
+            if head.is_positional(nodes) && !may_collapse(nodes, pattern) =>
+        {
             &args[..args.iter().take_while(|&&arg| Shape::of(nodes, arg).is_single()).count()]
         }
         _ => &[],

@@ -6,7 +6,7 @@
 
 use foldhash::HashSet;
 
-use super::{Branch, Condition, Head, Shape, TermClass, Value, without_constraints};
+use super::{Branch, Condition, Head, Shape, TermClass, Value, may_collapse, without_constraints};
 use crate::runtime::Predicate;
 use crate::sorts::Signature;
 use crate::term::{Nodes, Symbol, TermId, Variable};
@@ -55,13 +55,21 @@ fn candidates(nodes: &dyn Nodes, pattern: TermId) -> HashSet<(Variable, Symbol)>
         pending.extend(nodes.args(term));
         let Shape::Application { head, args, .. } = Shape::of(nodes, term) else { continue };
         for symbol in associative_symbols(nodes, head) {
-            candidates.extend(args.iter().filter_map(|&arg| match Shape::of(nodes, arg) {
+            candidates.extend(args.iter().filter_map(|&arg| match Shape::of(nodes, proper(nodes, arg)) {
                 Shape::Individual(variable) if !variable.is_anonymous => Some((variable, symbol)),
                 _ => None,
             }));
         }
     }
     candidates
+}
+
+/// An argument without the marks that make it optional.
+fn proper(nodes: &dyn Nodes, mut arg: TermId) -> TermId {
+    while let Shape::Optional { inner, .. } = Shape::of(nodes, arg) {
+        arg = inner;
+    }
+    arg
 }
 
 /// What running some conditions is known to do.
@@ -106,6 +114,7 @@ impl Group<'_> {
     fn may_be(&self, expression: TermId) -> bool {
         match Shape::of(self.nodes, expression) {
             Shape::Leaf => false,
+            _ if may_collapse(self.nodes, expression) => true,
             Shape::Application { head: Head::Symbol(symbol), .. } => symbol == self.symbol || symbol.is_reserved(),
             Shape::Sorted(sort) => self.signature.may_group_below(self.symbol, sort),
             Shape::Concatenation(parts) | Shape::Choice(parts) => parts.iter().any(|&part| self.may_be(part)),

@@ -201,6 +201,23 @@ fn classes<'a>(nodes: &dyn Nodes, conditions: impl IntoIterator<Item = &'a Condi
     classes
 }
 
+/// Whether the first conditions are sure to fail if a variable has this ground value.
+pub(crate) fn is_refused(nodes: &dyn Nodes, conditions: &[Condition], variable: TermId, value: TermId) -> bool {
+    let number = nodes.variable(variable).map(|own| own.number);
+    let mut harmless = conditions.iter().map_while(|condition| match *condition {
+        Condition::Test { predicate: Predicate::Numeric(_), .. } => None,
+        Condition::Test { predicate, operands: [Value::Term(a), Value::Term(b)], expected, .. } => {
+            Some((predicate, [a, b], expected))
+        }
+        _ => None,
+    });
+    let excludes = |(predicate, terms, expected): (Predicate, [TermId; 2], bool)| {
+        predicate == Predicate::Identical && !expected && (terms == [variable, value] || terms == [value, variable])
+    };
+    harmless.any(excludes)
+        || classes(nodes, conditions).iter().any(|&(own, class)| Some(own) == number && !class.has(nodes, value))
+}
+
 /// The variables that each branch requires a class of, with the union of those.
 fn common_classes(nodes: &dyn Nodes, branches: &[Branch<Condition>]) -> Vec<(u32, TermClass)> {
     let is_dead = |branch: &&Branch<Condition>| {

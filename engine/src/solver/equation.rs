@@ -28,6 +28,7 @@ impl Reduction<'_, '_> {
             _ if a == b => Ok(Verdict::Holds),
             _ if self.is_variable(a) => self.individual(a, b),
             _ if self.is_variable(b) => self.individual(b, a),
+            _ if let Some(verdict) = self.with_identity([a, b])? => Ok(verdict),
             // Del1
             [Some([c, s]), Some([d, t])] if c == d => Ok(self.require(Relation::Equal.of(s, t))),
             [Some(parts), _] => self.context_around([a, b], parts),
@@ -36,10 +37,29 @@ impl Reduction<'_, '_> {
         }
     }
 
+    /// An application with an identity and a variable in it is not taken apart, since it may lose its head or any argument.
+    fn with_identity(&mut self, [a, b]: [TermId; 2]) -> Result<Option<Verdict>> {
+        if !self.workspace.has_identity(a) && !self.workspace.has_identity(b) {
+            return Ok(None);
+        }
+        Ok(match [self.workspace.is_ground(a)?, self.workspace.is_ground(b)?] {
+            [true, true] => Some(Verdict::Fails),
+            [true, false] if self.workspace.has_identity(b) => Some(self.matching(&[a], &[b])?),
+            [false, true] if self.workspace.has_identity(a) => Some(self.matching(&[b], &[a])?),
+            [first, second] => {
+                let is_open = |term, is_ground: bool| !is_ground && self.workspace.has_identity(term);
+                (is_open(a, first) || is_open(b, second)).then_some(Verdict::Waits(Relation::Terms.of(a, b)))
+            }
+        })
+    }
+
     /// E1 and F3. A variable may occur in its own value only below contexts, and they are then empty.
     fn individual(&mut self, variable: TermId, mut value: TermId) -> Result<Verdict> {
         if !self.workspace.occurs(variable, value)? {
             return Ok(Verdict::Binds([variable, value]));
+        }
+        if self.workspace.has_identity(value) {
+            return Ok(Verdict::Waits(Relation::Terms.of(variable, value)));
         }
         let hole = self.workspace.heap.constant(Symbol::HOLE)?;
         while let Some([context, inner]) = self.workspace.around(value) {
@@ -95,7 +115,8 @@ impl Reduction<'_, '_> {
             let has_orders =
                 [&first, &second].iter().all(|args| args.len() > 1 || !self.workspace.is_rigid(Axis::Across, args));
             let theories = self.workspace.heap.theories.declared();
-            let theories = theories.filter(|(_, theory)| theory.flattens() || (theory.permutes() && has_orders));
+            let theories = theories
+                .filter(|(_, theory)| theory.flattens() || theory.needs_element() || (theory.permutes() && has_orders));
             let symbols: Vec<_> = theories.map(|(symbol, _)| symbol).collect();
             let Some(case) = self.choose(1 + symbols.len()) else { return Ok(Verdict::Splits(1 + symbols.len())) };
             if case > 0 {
@@ -235,7 +256,8 @@ impl Reduction<'_, '_> {
         let (all, heap) = (distinct(&b), &*self.workspace.heap);
         let partners = |item: TermId| {
             let own = heap.header(item).symbol();
-            let fits = |other: Symbol| other == own || own.is_unknown_head() || other.is_unknown_head();
+            let may_change = |symbol: Symbol| symbol.is_unknown_head() || heap.theories.has_identity(Some(symbol));
+            let fits = |other: Symbol| other == own || may_change(own) || may_change(other);
             all.iter().copied().filter(|&place| fits(heap.header(b[place]).symbol())).collect::<Vec<_>>()
         };
         let terms = (0..a.len()).filter(|&at| self.workspace.is_rigid(Axis::Across, &a[at..=at]));

@@ -70,9 +70,12 @@ impl ClassAutomaton for Derivatives<'_, '_> {
     }
 }
 
-/// Whether the arguments of an application with this head could be grouped or spliced in, so that they are not those of the
-/// terms that it describes.
+/// Whether the arguments of an application with this head could be grouped, spliced in or left out, so that they are not those of
+/// the terms that it describes.
 fn may_regroup(heap: &Heap, head: Head, args: &[TermId]) -> bool {
+    if heap.theories.has_identity(head.symbol()) {
+        return true;
+    }
     let mut pending = if heap.theories.may_group(head.symbol()) { args.to_vec() } else { Vec::new() };
     while let Some(arg) = pending.pop() {
         match Shape::of(heap, arg) {

@@ -6,7 +6,7 @@ use super::Solver;
 use super::workspace::Workspace;
 use crate::error::{Error, Result};
 use crate::matching::{Frame, Outcome, Pattern, Surroundings, Value};
-use crate::rules::Usage;
+use crate::rules::{Elaboration, Usage};
 use crate::runtime::{Bindings, Constraint, Relation};
 use crate::term::{Header, Nodes, Symbol, TermId, Variable, VariableKind};
 
@@ -189,6 +189,7 @@ impl Solver<'_> {
         let (mut translation, problem) = (Translation::default(), self.current(problem)?);
         let [subject, pattern] =
             self.with_bindings(|workspace, bindings| translation.problem(workspace, bindings, problem))?;
+        let pattern = Elaboration::with_identities(self.heap, &self.matcher.sorts.signature, pattern)?;
         let pattern = &Pattern::compile(&*self.heap, pattern, &translation.usage(problem.relation))?;
         let Some(subject) = self.matcher.subject_for(self.heap, pattern, subject)? else {
             return Ok((Vec::new(), true));

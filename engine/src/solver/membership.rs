@@ -116,7 +116,7 @@ impl Membership<'_, '_, '_> {
             Label::Term(head, _) | Label::Layer(head, _) => head,
         };
         let own = heap.header(letter).symbol();
-        wanted.is_none_or(|wanted| wanted == own || own.is_unknown_head())
+        wanted.is_none_or(|wanted| wanted == own || own.is_unknown_head() || self.step.workspace.has_identity(letter))
     }
 
     /// MS1, MS3, MS7, MC1, MC3 and MC7, for a word that starts with a variable.
@@ -168,7 +168,9 @@ impl Membership<'_, '_, '_> {
             return Ok(Verdict::Holds);
         }
         let workspace = &*self.step.workspace;
-        let is_shapeless = workspace.heap.header(letter) == Header::LOGIC || workspace.around(letter).is_some();
+        let is_shapeless = workspace.heap.header(letter) == Header::LOGIC
+            || workspace.around(letter).is_some()
+            || workspace.has_identity(letter);
         if is_shapeless && !labels.iter().all(|label| matches!(label, Label::Data(_))) {
             return self.wait(letter, labels);
         }

@@ -104,7 +104,7 @@ impl Abstraction {
         Ok(Some(match relation {
             Relation::Sequences => ([self.items(workspace, &left, 0)?, self.items(workspace, &right, 0)?], true),
             Relation::Bags => ([self.items(workspace, &left[1..], 0)?, self.items(workspace, &right, 0)?], false),
-            Relation::Terms if f == g && theory.flattens() => {
+            Relation::Terms if f == g && theory.flattens() && !workspace.heap.theories.has_identity(None) => {
                 ([self.flat_items(workspace, &left)?, self.flat_items(workspace, &right)?], !theory.permutes())
             }
             Relation::Contexts if workspace.heap.theories.is_empty() => {

@@ -150,7 +150,8 @@ impl Solver<'_> {
                     heap.header(arg) == Header::LOGIC
                         && signature.may_hide_sorts(symbol, others, languages, Domain::of(heap, arg).language)
                 };
-                let may_collapse = heap.theories.of(symbol).may_collapse() && fewest < 2;
+                let may_collapse =
+                    heap.theories.of(symbol).may_collapse() && (fewest < 2 || heap.theories.has_identity(Some(symbol)));
                 if symbol == Symbol::APPLY
                     || may_collapse
                     || signature.is_searched(symbol)

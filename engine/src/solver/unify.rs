@@ -80,7 +80,7 @@ impl Solver<'_> {
     pub(crate) fn unify(&mut self, a: TermId, b: TermId) -> Result<bool> {
         let (a, b) = (self.bindings.follow(self.heap, a), self.bindings.follow(self.heap, b));
         match [a, b].map(|term| self.heap.logic_variable(term)) {
-            _ if self.bindings.has_domains => self.unify_parts(a, b),
+            _ if self.bindings.has_domains || self.heap.theories.has_identity(None) => self.unify_parts(a, b),
             [Some(number), None] => self.assign(number, b),
             [None, Some(number)] => self.assign(number, a),
             [None, None] if a == b || (self.heap.header(a) != self.heap.header(b) && self.heap.theories.is_empty()) => {
@@ -112,8 +112,11 @@ impl Solver<'_> {
         while let Some(pair) = pending.pop() {
             let [a, b] = pair.map(|term| self.bindings.follow(self.heap, term));
             let is_plain = |variable| Domain::of(self.heap, variable) == Domain::TERM;
-            // A variable may occur in its own value below a context.
-            let is_applied = |term| self.heap.header(term).symbol() == Symbol::APPLY;
+            // A variable may occur in its own value below a context, or below a symbol with an identity.
+            let is_applied = |term| {
+                let symbol = self.heap.header(term).symbol();
+                symbol == Symbol::APPLY || self.heap.theories.has_identity(Some(symbol))
+            };
             // Of two variables the later is bound, since it is the likelier to need no undoing.
             let (number, value) = match [a, b].map(|term| self.heap.logic_variable(term)) {
                 [first, second] if a == b || (first.is_some() && first == second) => continue,
@@ -223,8 +226,8 @@ impl Solver<'_> {
                 self.heap.variable_symbol(&name).and_then(|symbol| self.heap.application(symbol, args))
             }
             (_, Some(VariableKind::Context)) => self.in_workspace(|workspace| workspace.plug(head, args[0])),
-            (header, _) if !header.is_leaf() => self.heap.canonical(header.symbol(), args),
             _ if args.is_empty() => Ok(head),
+            (header, _) if !header.is_leaf() => self.heap.canonical(header.symbol(), args),
             _ => Err(Error::eval(format!(
                 "a function variable is {}, which takes no arguments",
                 describe(self.heap, head)

@@ -98,6 +98,11 @@ impl Workspace<'_> {
         may_group && letters.iter().any(|&letter| self.symbol(letter).is_none())
     }
 
+    /// Whether it is an application of a symbol with an identity. With a variable in it, it may come to a term with any head.
+    pub(super) fn has_identity(&self, term: TermId) -> bool {
+        self.heap.theories.has_identity(Some(self.heap.header(term).symbol())) && self.heap.arity(term) > 0
+    }
+
     pub(super) fn is_unordered(&self, head: TermId) -> bool {
         self.heap.theories.of(self.heap.header(head).symbol()).permutes()
     }

@@ -36,19 +36,23 @@ impl Symbol {
     pub(crate) const CHOICE: Symbol = Symbol(26);
     pub(crate) const STAR: Symbol = Symbol(27);
     pub(crate) const PLUS: Symbol = Symbol(28);
-    pub(crate) const NONEMPTY: Symbol = Symbol(29);
+    // The arguments of a pattern that need not stand for just one of the subject's. See [`crate::rules::Shape`].
+    pub(crate) const OPTIONAL: Symbol = Symbol(29);
+    pub(crate) const ABSENT: Symbol = Symbol(30);
+    pub(crate) const GROUP: Symbol = Symbol(31);
+    pub(crate) const NONEMPTY: Symbol = Symbol(32);
     /// What a plan's function or primitive gives when it has no result.
-    pub(crate) const FAILED: Symbol = Symbol(30);
+    pub(crate) const FAILED: Symbol = Symbol(33);
     /// What the backtracker gives a plan for a rule that has failed after a cut.
-    pub(crate) const CUT: Symbol = Symbol(31);
+    pub(crate) const CUT: Symbol = Symbol(34);
     /// A context as a plan holds it: each term from the root down to the hole, followed by the index of the next.
-    pub(crate) const PATH: Symbol = Symbol(32);
+    pub(crate) const PATH: Symbol = Symbol(35);
     /// A leaf or a branch of a rope's tree. It is no term.
-    pub(crate) const PIECE: Symbol = Symbol(33);
+    pub(crate) const PIECE: Symbol = Symbol(36);
     /// How far a plan has got with the arguments of a term.
-    pub(crate) const CURSOR: Symbol = Symbol(34);
+    pub(crate) const CURSOR: Symbol = Symbol(37);
     /// What a primitive gives when a safepoint must come before it can go on.
-    pub(crate) const PAUSED: Symbol = Symbol(35);
+    pub(crate) const PAUSED: Symbol = Symbol(38);
 
     /// Whether no text reads as it.
     pub(crate) fn is_reserved(self) -> bool {

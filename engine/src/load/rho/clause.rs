@@ -129,7 +129,7 @@ impl Lowering<'_> {
         {
             return Err(root.error(format!("the strategy `{}` is built in, and cannot be defined", root.text())));
         }
-        self.term(label, Role::Pattern)
+        self.term(label, Role::Pattern).and_then(|label| self.constrain(label, &[]))
     }
 
     /// `main` is the label of a rule that has none.
@@ -183,7 +183,7 @@ impl Lowering<'_> {
         let (site, is_variadic, written) = (self.site(head), labels.variadic.contains(name), head);
         let whole = self.term(head, Role::Logic)?;
         if self.heap.name(self.heap.header(whole).symbol()) != name {
-            return Err(written.error(format!("`{name}` has `one_identity`, so this head is only its argument")));
+            return Err(written.error(format!("by the theory of `{name}`, this head is only its argument")));
         }
         let (head, mut conditions) = self.split_head(whole, is_variadic, site)?;
         conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels, &[]))?);

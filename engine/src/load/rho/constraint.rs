@@ -5,6 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
 use crate::rules::each_variable;
+use crate::rules::{Elaboration, with_defaults};
 use crate::syntax::{Brackets, Form, REGULAR_OPERATORS, Syntax};
 use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
@@ -107,8 +108,48 @@ struct Expression<'a, 'b> {
 }
 
 impl Lowering<'_> {
-    /// Adds a `where` list to a pattern.
+    /// Adds a `where` list to a pattern, and marks the arguments that may be missing.
     pub(super) fn constrain(&mut self, pattern: TermId, list: &[Syntax<'_>]) -> Result<TermId> {
+        let (defaults, list): (Vec<_>, Vec<_>) = list.iter().partition(|own| own.split::<2>("default").is_some());
+        let whole = self.with_defaults(pattern, &defaults).and_then(|pattern| self.with_constraints(pattern, &list))?;
+        Elaboration::with_identities(self.heap, self.signature, whole)
+    }
+
+    fn with_defaults(&mut self, pattern: TermId, list: &[Syntax<'_>]) -> Result<TermId> {
+        if list.is_empty() {
+            return Ok(pattern);
+        }
+        let (mut defaults, mut places) = (Vec::<[TermId; 2]>::new(), Vec::new());
+        for [variable, value] in
+            list.iter().filter_map(|own| own.split("default")).map(|own| own.map(Syntax::ungrouped))
+        {
+            if variable.variable() != Some(VariableKind::Individual)
+                || variable.is_anonymous()
+                || !variable.operands().is_empty()
+            {
+                return Err(Error::syntax(variable.start(), "only a named individual variable can have a default"));
+            }
+            if let Some(other) = value.post_order().find(|node| node.variable().is_some()) {
+                return Err(other.error(format!("a default can have no variable, and `{}` is one", other.text())));
+            }
+            let default = [self.mention(variable)?, self.term(value, Role::Input)?];
+            if defaults.iter().any(|earlier| earlier[0] == default[0]) {
+                return Err(variable.error(format!("`{}` has a default already", variable.text())));
+            }
+            defaults.push(default);
+            places.push(variable);
+        }
+        let (pattern, used) = with_defaults(self.heap, pattern, &defaults)?;
+        match defaults.iter().zip(places).find(|(default, _)| !used.contains(&default[0])) {
+            Some((_, variable)) => Err(variable.error(format!(
+                "`{}` is no argument of a symbol in this pattern, so it cannot be absent",
+                variable.text()
+            ))),
+            None => Ok(pattern),
+        }
+    }
+
+    fn with_constraints(&mut self, pattern: TermId, list: &[Syntax<'_>]) -> Result<TermId> {
         if list.is_empty() {
             return Ok(pattern);
         }
@@ -117,7 +158,7 @@ impl Lowering<'_> {
             let malformed = || {
                 Error::syntax(
                     constraint.start(),
-                    "expected a constraint, `VARIABLE in EXPRESSION` or `VARIABLE : SORT`",
+                    "expected a constraint, `VARIABLE in EXPRESSION`, `VARIABLE : SORT` or `default(VARIABLE, TERM)`",
                 )
             };
             let sorted = constraint.split(":");

@@ -2,13 +2,132 @@
 
 use super::lower::{Lowering, Mode};
 use crate::error::Result;
-use crate::rules::{Condition, Head, Rule, Shape, Value, each_variable, without_constraints};
-use crate::term::{Nodes, Symbol, TermId, VariableKind};
+use crate::rules::{
+    Condition, Head, Rule, Shape, Usage, Value, each_variable, is_fixed, is_refused, with_arguments,
+    without_constraints,
+};
+use crate::term::{Heap, Nodes, Sides, Symbol, TermId, VariableKind};
+
+/// A left side with more variables that may be an identity element than this is not split.
+const MOST_SPLIT: usize = 32;
+
+/// An optional variable, and the identity element that it may be.
+type Vanishing = [TermId; 2];
 
 impl Lowering<'_> {
+    /// The forms of a rule, in the order in which a normaliser tries them.
+    ///
+    /// In the first, no variable of the left side stands for an identity element. In each of the others one more is the first
+    /// that does. So the matchers that use an element come last, and each form has fewer choices to make.
+    pub(crate) fn forms(&mut self, mut rule: Rule) -> Result<Vec<Rule>> {
+        let mut vanishing = if rule.is_clause() { Vec::new() } else { self.vanishing(rule.left) };
+        let refused: Vec<_> = vanishing
+            .extract_if(.., |&mut [variable, element]| is_refused(self.heap, &rule.conditions, variable, element))
+            .collect();
+        rule.left = self.decided(rule.left, &refused, None)?;
+        let extension = self.extension(&rule)?;
+        let whole: Vec<_> = [rule].into_iter().chain(extension).collect();
+        if vanishing.is_empty()
+            || vanishing.len() > MOST_SPLIT
+            || (whole.len() == 1 && self.leaves_no_choice(&whole[0]))
+        {
+            return Ok(whole);
+        }
+        let mut forms = Vec::new();
+        for first_absent in [vanishing.len()].into_iter().chain(0..vanishing.len()) {
+            for rule in &whole {
+                let left = self.decided(rule.left, &vanishing[..first_absent], vanishing.get(first_absent).copied())?;
+                forms.push(Rule { left, is_derived: !forms.is_empty(), ..rule.clone() });
+            }
+        }
+        Ok(forms)
+    }
+
+    /// The variable and the element, if an argument is a named variable that vanishes wherever it stands.
+    fn as_vanishing(heap: &Heap, head: Head, args: &[TermId], arg: TermId) -> Option<Vanishing> {
+        let Shape::Optional { inner, default: None } = Shape::of(heap, arg) else { return None };
+        let theory = heap.theories.of(head.symbol()?);
+        let (identity, is_single) =
+            (theory.identity()?, |end: Option<&TermId>| end.is_some_and(|&end| Shape::of(heap, end).is_single()));
+        let is_anywhere = match identity.sides {
+            Sides::Both => true,
+            Sides::Left => !theory.flattens() && is_single(args.last()),
+            Sides::Right => !theory.flattens() && is_single(args.first()),
+        };
+        (is_anywhere && heap.variable(inner).is_some_and(|variable| !variable.is_anonymous))
+            .then_some([inner, identity.element])
+    }
+
+    /// Those of a left side, from the last to the first, since a rest is more often empty than what comes before it.
+    fn vanishing(&self, left: TermId) -> Vec<Vanishing> {
+        let (mut pending, mut found) = (vec![without_constraints(self.heap, left).0], Vec::new());
+        while let Some(term) = pending.pop().filter(|_| self.heap.theories.has_identity(None)) {
+            if let Shape::Application { head, args, .. } = Shape::of(self.heap, term) {
+                for own in args.iter().rev().filter_map(|&arg| Lowering::as_vanishing(self.heap, head, args, arg)) {
+                    found.extend((!found.contains(&own) && found.len() <= MOST_SPLIT).then_some(own));
+                }
+            }
+            pending.extend(self.heap.args(term));
+        }
+        found
+    }
+
+    /// A left side in which some variables are not the element, and one may be sure to be.
+    fn decided(&mut self, left: TermId, present: &[Vanishing], absent: Option<Vanishing>) -> Result<TermId> {
+        if present.is_empty() && absent.is_none() {
+            return Ok(left);
+        }
+        let (pattern, constraints) = without_constraints(self.heap, left);
+        let constraints = constraints.as_flattened().to_vec();
+        let pattern = with_arguments(self.heap, pattern, |heap, head, args| {
+            let found: Vec<_> = args.iter().map(|&arg| Lowering::as_vanishing(heap, head, args, arg)).collect();
+            for (arg, own) in args.iter_mut().zip(found) {
+                match own {
+                    Some(own) if present.contains(&own) => *arg = own[0],
+                    Some(own) if absent == Some(own) => *arg = heap.apply(Symbol::ABSENT, &own[..1])?,
+                    _ => {}
+                }
+            }
+            Ok(())
+        })?;
+        if constraints.is_empty() {
+            Ok(pattern)
+        } else {
+            self.heap.apply(Symbol::WHERE, &[&[pattern], &constraints[..]].concat())
+        }
+    }
+
+    /// Whether the subject alone decides which variables are the element. That is so if each takes what single arguments leave of
+    /// an associative symbol's, at a fixed place.
+    fn leaves_no_choice(&self, rule: &Rule) -> bool {
+        let (heap, mut pending) = (&*self.heap, vec![without_constraints(self.heap, rule.left).0]);
+        let usage = Usage::of(heap, self.signature, rule, rule.left, &rule.conditions, |_| false, |_| false);
+        while let Some(term) = pending.pop() {
+            match Shape::of(heap, term) {
+                _ if self.vanishing(term).is_empty() => {}
+                Shape::Application { args, .. } if is_fixed(heap, term) => pending.extend(args),
+                Shape::Application { head: head @ Head::Symbol(symbol), args, .. }
+                    if heap.theories.of(symbol).flattens() =>
+                {
+                    let takes_one = |&&arg: &&TermId| match Shape::of(heap, arg) {
+                        Shape::Individual(variable) => usage.singles.has(heap, variable, head),
+                        shape => shape.is_single() && self.vanishing(arg).is_empty(),
+                    };
+                    if args.iter().filter(takes_one).count() + 1 != args.len()
+                        || args.iter().all(|&arg| Lowering::as_vanishing(heap, head, args, arg).is_none())
+                    {
+                        return false;
+                    }
+                }
+                _ => return false,
+            }
+        }
+        true
+    }
+
     /// The rule for part of an associative symbol's arguments, which a normaliser tries after the rule itself. There is
     /// none if the rule's own variables can take the rest.
-    pub(crate) fn extension(&mut self, rule: &Rule) -> Result<Option<Rule>> {
+    fn extension(&mut self, rule: &Rule) -> Result<Option<Rule>> {
         let (left, constraints) = without_constraints(self.heap, rule.left);
         let (symbol, items) = match Shape::of(self.heap, left) {
             // Braces add nothing to a commutative symbol.
@@ -24,8 +143,10 @@ impl Lowering<'_> {
         let mut count = |term| each_variable(self.heap, term, |variable| uses[variable.number as usize] += 1);
         [rule.strategy, rule.left].into_iter().for_each(&mut count);
         rule.conditions.iter().for_each(|condition| condition.each_term(&mut count));
-        let absorbs =
-            |item: &TermId| self.heap.variable(*item).is_some_and(|variable| uses[variable.number as usize] == 1);
+        let absorbs = |&item: &TermId| {
+            let item = if let Shape::Optional { inner, .. } = Shape::of(self.heap, item) { inner } else { item };
+            self.heap.variable(item).is_some_and(|variable| uses[variable.number as usize] == 1)
+        };
         let is_needless = match theory.permutes() {
             true => items.iter().any(absorbs),
             false => items.first().is_none_or(absorbs) && items.last().is_none_or(absorbs),
@@ -52,6 +173,10 @@ impl Lowering<'_> {
             left = self.heap.apply(Symbol::WHERE, &[&[left], &constraints[..]].concat())?;
         }
         let right = self.canonical(right)?;
-        Ok(Some(Rule { extension: Some(first), ..self.to_rule(rule.label, [rule.strategy, left, right], conditions) }))
+        Ok(Some(Rule {
+            extension: Some(first),
+            is_derived: true,
+            ..self.to_rule(rule.label, [rule.strategy, left, right], conditions)
+        }))
     }
 }

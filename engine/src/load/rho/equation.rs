@@ -179,7 +179,10 @@ impl Lowering<'_> {
             match Shape::of(self.heap, term) {
                 Shape::Context(..) => return true,
                 Shape::Application { head, args, .. } if !args.is_empty() => {
-                    if !head.is_positional(self.heap) || args.iter().filter(is_sequence).count() > 1 {
+                    if !head.is_positional(self.heap)
+                        || self.heap.theories.has_identity(head.symbol())
+                        || args.iter().filter(is_sequence).count() > 1
+                    {
                         return true;
                     }
                     pending.extend(args);

@@ -121,6 +121,7 @@ impl<'a> Lowering<'a> {
             is_definition: false,
             is_variadic: false,
             extension: None,
+            is_derived: false,
             origin: self.origin,
         }
     }
@@ -274,9 +275,10 @@ impl<'a> Lowering<'a> {
         self.heap.canonicalise(term, &Budget::default())
     }
 
-    /// Whether the node is an application of an associative or commutative symbol.
+    /// Whether the node is an application of a symbol that is associative or commutative, or has an identity.
     pub(super) fn is_modulo(&self, node: Syntax<'_>) -> bool {
-        let mut declared = self.heap.theories.declared().filter(|(_, theory)| !theory.is_positional());
+        let mut declared =
+            self.heap.theories.declared().filter(|(_, theory)| !theory.is_positional() || theory.needs_element());
         *node.form() == Form::Symbol && declared.any(|(symbol, _)| self.heap.name(symbol) == node.text())
     }
 
@@ -287,7 +289,8 @@ impl<'a> Lowering<'a> {
             if is_below && self.heap.variable(term).is_some() {
                 return true;
             }
-            let is_below = is_below || !self.heap.theories.of(self.heap.header(term).symbol()).is_positional();
+            let theory = self.heap.theories.of(self.heap.header(term).symbol());
+            let is_below = is_below || !theory.is_positional() || theory.needs_element();
             pending.extend(self.heap.args(term).iter().map(|&arg| (arg, is_below)));
         }
         false

@@ -5,12 +5,13 @@
 
 use super::Compiler;
 use super::theory::Arguments;
+use super::walk::Source;
 use crate::matching::guard::Operand;
 use crate::matching::lookup::Lookup;
-use crate::matching::modulo::{Choose, Modulo};
+use crate::matching::modulo::{Choose, Later, Modulo};
 use crate::matching::pattern::{Name, Op, Register};
-use crate::rules::{Head, Shape, TermClass, each_variable, fixed_arguments};
-use crate::term::{Symbol, TermId, VariableKind, Variant};
+use crate::rules::{Shape, TermClass, each_variable, fixed_arguments, may_collapse, root_symbol};
+use crate::term::{Symbol, TermId, Variable, VariableKind, Variant};
 
 /// Up to this many patterns are put in a good order, and checked by bipartite matching. It takes quadratic time.
 const MOST_ORDERED: usize = 64;
@@ -25,12 +26,16 @@ pub(super) struct Waiting {
 
 impl<'a> Compiler<'a> {
     fn name_of(&self, item: TermId) -> Option<Name> {
-        self.name(self.nodes.variable(item)?)
+        self.name(self.variable_of(item)?)
+    }
+
+    fn variable_of(&self, item: TermId) -> Option<Variable> {
+        self.nodes.variable(item).or(self.optional_variable(item))
     }
 
     pub(super) fn symbol_of(&self, element: TermId) -> Option<Symbol> {
         match self.shape(element) {
-            Shape::Application { head: Head::Symbol(symbol), .. } => Some(symbol),
+            Shape::Application { .. } => root_symbol(self.nodes, element),
             _ => None,
         }
     }
@@ -43,7 +48,7 @@ impl<'a> Compiler<'a> {
         // An anonymous argument matters only by its count, unless it decides what a sequence variable gets.
         let is_variable = |item: &TermId| match self.shape(*item) {
             Shape::Individual(variable) => self.name(variable).is_some() || arrangement.flattens || !has_rest,
-            shape => matches!(shape, Shape::Sequence(_)),
+            shape => matches!(shape, Shape::Sequence(_) | Shape::Optional { .. }),
         };
         let (mut variables, elements): (Vec<_>, Vec<_>) = items.iter().copied().partition(is_variable);
         let (ground, mut elements): (Vec<_>, Vec<_>) =
@@ -130,7 +135,11 @@ impl<'a> Compiler<'a> {
         else {
             return None;
         };
-        if head != other_head || !self.is_commutative(head) || self.variant() != Variant::Plain {
+        if head != other_head
+            || !self.is_commutative(head)
+            || self.variant() != Variant::Plain
+            || patterns.iter().any(|&own| may_collapse(self.nodes, own))
+        {
             return None;
         }
         let (mut unshared, mut others, total) = (Vec::new(), others.to_vec(), others.len());
@@ -204,7 +213,7 @@ impl<'a> Compiler<'a> {
     /// The named variable with the fewest ways to go. The last takes what is left.
     fn next_variable(&self, variables: &[TermId]) -> Option<TermId> {
         let score = |&(item, name): &(TermId, Name)| {
-            let variable = self.nodes.variable(item).expect("it has a name");
+            let variable = self.variable_of(item).expect("it has a name");
             (
                 self.known.contains(&name),
                 self.class(variable).is_some(),
@@ -221,6 +230,11 @@ impl<'a> Compiler<'a> {
 
     /// Gives a variable its part, and drops it from those that wait.
     fn give(&mut self, item: TermId, variables: &mut Vec<TermId>, elements: &[TermId], arguments: Arguments) {
+        if let Some(variable) = self.optional_variable(item) {
+            variables.remove(variables.iter().position(|&other| other == item).expect("it waits"));
+            let later = self.later(variables.iter().chain(elements).copied(), arguments);
+            return self.give_optional(item, variable, later, arguments);
+        }
         let count = variables.extract_if(.., |other| *other == item).count();
         let mut later = self.later(variables.iter().chain(elements).copied(), arguments);
         let is_exact = !self.variant().regroups();
@@ -229,7 +243,8 @@ impl<'a> Compiler<'a> {
         for same in distinct.chunk_by(|a, b| a == b) {
             let is_sequence = matches!(self.shape(same[0]), Shape::Sequence(_));
             let name = self.name_of(same[0]).filter(|_| is_exact && is_sequence);
-            later.takers.push((same.len(), name.and_then(|name| self.guide(name).0)));
+            let times = if self.shape(same[0]).is_elastic() { 1 } else { same.len() };
+            later.takers.push((times, name.and_then(|name| self.guide(name).0)));
         }
         if later.takers.iter().any(|taker| matches!(taker, (1, None))) {
             later.takers.clear();
@@ -242,6 +257,18 @@ impl<'a> Compiler<'a> {
         let variable = self.nodes.variable(item).expect("it is a variable");
         self.variable(variable, arguments, |portion| {
             (portion.count, portion.later, portion.peers) = (count, later.clone(), peers.clone())
+        });
+    }
+
+    /// A variable that takes what is left needs no choice. Any other takes some arguments first, and then none.
+    fn give_optional(&mut self, item: TermId, variable: Variable, later: Later, arguments: Arguments) {
+        if later.fewest == 0 && !later.is_open && self.takes_any_number(item, arguments) {
+            return self.variable(variable, arguments, |portion| portion.fewest = 0);
+        }
+        self.ambiguities += 1;
+        self.either(None, |this, is_present| match is_present {
+            true => this.variable(variable, arguments, |portion| portion.later = later.clone()),
+            false => this.without_argument(item, Source::Bag(arguments, arguments.list), arguments.list),
         });
     }
 }

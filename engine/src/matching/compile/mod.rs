@@ -6,6 +6,7 @@
 mod bag;
 mod layer;
 mod list;
+mod optional;
 mod order;
 mod regular;
 mod survey;
@@ -20,7 +21,7 @@ use super::modulo::{Levels, Modulo};
 use super::pattern::{Descend, Filter, Fresh, Label, Name, Op, Pattern, Register, Rest};
 use super::pretest::Summary;
 use crate::error::{Error, Result};
-use crate::rules::{Head, Shape, without_constraints};
+use crate::rules::{Head, Shape, may_collapse, root_symbol, spreads_one_way, without_constraints};
 use crate::rules::{TermClass, Usage};
 use crate::term::{Nodes, Symbol, TermId, Variable};
 use survey::Survey;
@@ -52,6 +53,8 @@ enum Problem<'a> {
     Unordered(&'a [TermId], Register),
     /// An application whose symbol has a theory, or may have one.
     Theory(TermId, Register),
+    /// An application that may collapse, and match the term in several ways.
+    Collapse(TermId, Register),
     Context(Variable, TermId, Register),
     /// The constraints on a variable that has its value.
     Constraints(Name),
@@ -260,8 +263,14 @@ impl<'a> Compiler<'a> {
                 facts.is_open |= (is_unordered || !is_positional) && has_hole;
                 let stays =
                     |&(&arg, _): &(&TermId, _)| is_positional || !self.shape(arg).may_dissolve(self.nodes, head);
-                facts.least = Summary::of(symbol, args.iter().zip(parts).filter(stays).map(|(_, arg)| arg.least));
+                let least = args.iter().zip(parts).filter(stays).map(|(_, arg)| arg.least);
+                facts.least = match may_collapse(self.nodes, term) {
+                    true => least.max_by_key(|least| least.size).unwrap_or_default(),
+                    false => Summary::of(symbol, least),
+                };
             }
+            // A test cannot tell whether the pattern matches what stands in for a missing argument.
+            Shape::Optional { .. } | Shape::Absent | Shape::Group(_) => facts.is_open = true,
             Shape::Hole => facts.has_hole = true,
             Shape::Sorted(_)
             | Shape::Concatenation(_)
@@ -295,16 +304,18 @@ impl<'a> Compiler<'a> {
     fn filter(&mut self, term: TermId) -> Filter {
         match self.shape(term) {
             _ if self.facts(term).is_ground => Filter::Is(term),
-            Shape::Application { head: Head::Symbol(symbol), .. } => Filter::Head(symbol),
+            Shape::Application { head: Head::Symbol(symbol), .. } if !may_collapse(self.nodes, term) => {
+                Filter::Head(symbol)
+            }
             _ => Filter::Any,
         }
     }
 
     fn heads(&mut self, term: TermId) -> Vec<Filter> {
         let Shape::Application { head, args, is_unordered: false } = self.shape(term) else { return Vec::new() };
-        let args = if head.is_positional(self.nodes) { args } else { &[] };
+        let args = if head.is_positional(self.nodes) && !may_collapse(self.nodes, term) { args } else { &[] };
         let head = |&arg: &TermId| match self.shape(arg) {
-            Shape::Application { head: Head::Symbol(symbol), .. } => Some(Filter::Head(symbol)),
+            Shape::Application { .. } => root_symbol(self.nodes, arg).map(Filter::Head),
             Shape::Leaf => Some(Filter::Is(arg)),
             _ => None,
         };
@@ -336,8 +347,7 @@ impl<'a> Compiler<'a> {
 
     /// Matches what needs no choice, and adds the rest to `problems`.
     fn term(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
-        let is_young = self.young.contains(&from.0);
-        if is_young {
+        if self.young.contains(&from.0) {
             self.intern(term, from);
         }
         if matches!(self.shape(term), Shape::Application { .. }) && self.is_open(term) {
@@ -352,10 +362,23 @@ impl<'a> Compiler<'a> {
                 }
             }
             Shape::Context(variable, inner) => problems.push(Problem::Context(variable, inner, from)),
+            // An extension takes some arguments of its own symbol.
+            _ if !may_collapse(self.nodes, term) || (from.0 == 0 && !self.usage.extension.is_empty()) => {
+                self.application(term, from, problems)
+            }
+            _ if spreads_one_way(self.nodes, term) => self.spread(term, from, problems),
+            _ => problems.push(Problem::Collapse(term, from)),
+        }
+    }
+
+    /// As [`Compiler::term`], for an application whose head and arguments are the subject's own.
+    fn application(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
+        let is_young = self.young.contains(&from.0);
+        match self.shape(term) {
             Shape::Application { head, args, is_unordered }
                 if self.has_theory(head) && (!is_unordered || head.symbol().is_none() || self.is_commutative(head)) =>
             {
-                let (list, filter) = (self.register(), self.filter(term));
+                let (list, filter) = (self.register(), regular::head_filter(head));
                 let stays =
                     |&&arg: &&TermId| self.shape(arg).is_single() && !self.shape(arg).may_dissolve(self.nodes, head);
                 self.emit(Op::Enter {
@@ -378,7 +401,7 @@ impl<'a> Compiler<'a> {
                 args.iter().zip(registers).for_each(|(&arg, from)| self.term(arg, from, problems));
             }
             Shape::Application { head, args, is_unordered } => {
-                let (list, filter) = (self.register(), self.filter(term));
+                let (list, filter) = (self.register(), regular::head_filter(head));
                 let fewest = args.iter().filter(|&&arg| self.shape(arg).is_single()).count();
                 self.emit(Op::Enter {
                     from,
@@ -458,7 +481,7 @@ impl<'a> Compiler<'a> {
             Problem::List(terms, _) | Problem::Regular(terms, _) | Problem::Unordered(terms, _) => {
                 self.unknown_names(terms)
             }
-            &Problem::Theory(term, _) => self.unknown_names(&[term]),
+            &Problem::Theory(term, _) | &Problem::Collapse(term, _) => self.unknown_names(&[term]),
             &Problem::Context(variable, inner, _) => {
                 let name = self.name(variable).filter(|name| !self.known.contains(name));
                 let constraints = name.and_then(|name| self.constraints.get(&name).cloned()).unwrap_or_default();
@@ -472,6 +495,11 @@ impl<'a> Compiler<'a> {
             Problem::Regular(items, list) => this.regular_list(items, list, regular::Word::Sequence),
             Problem::Unordered(items, list) => this.unordered(items, list),
             Problem::Theory(term, from) => this.theory_arguments(term, from),
+            Problem::Collapse(term, from) => {
+                let mut problems = Vec::new();
+                this.spread(term, from, &mut problems);
+                this.solve_all(problems);
+            }
             Problem::Context(variable, inner, from) => this.context(variable, inner, from),
             Problem::Constraints(name) => {
                 this.arranged(name, &names, |this| this.constraints(name, regular::Guide::None))

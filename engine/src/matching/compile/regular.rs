@@ -77,6 +77,12 @@ impl<'a> Compiler<'a> {
             Shape::Repetition { body, .. } => self.language(&[body], word).star(),
             Shape::NonEmpty(body) => Regex::NonEmpty(Box::new(self.language(&[body], word))),
             Shape::Sequence(_) => Regex::Label(ANY).star(),
+            Shape::Absent => Regex::Concatenation(Vec::new()),
+            Shape::Optional { inner, .. } => {
+                Regex::Choice(vec![self.language(&[inner], word), Regex::Concatenation(Vec::new())])
+            }
+            Shape::Group(_) if matches!(word, Word::Grouped(..)) => Regex::Plus(Regex::Label(ANY).into()),
+            Shape::Group(inner) => self.language(&[inner], word),
             Shape::Context(_, inner) if word.is_path() => {
                 Regex::Concatenation(vec![Regex::Label(ANY).star(), self.language(&[inner], word)])
             }

@@ -4,6 +4,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use super::Compiler;
+use super::walk::Source;
 use crate::matching::modulo::{Later, Modulo, Portion, Target};
 use crate::matching::pattern::{Filter, Lengths, Name, Op, Register};
 use crate::rules::{Head, Shape};
@@ -171,7 +172,15 @@ impl<'a> Compiler<'a> {
                 }
             }
         }
-        if items.iter().any(|&item| !self.shape(item).is_single() && !matches!(self.shape(item), Shape::Sequence(_))) {
+        let source = if arguments.arrangement.permutes {
+            Source::Bag(arguments, arguments.list)
+        } else {
+            Source::Grouped(arguments)
+        };
+        for item in items.extract_if(.., |item| matches!(self.shape(*item), Shape::Absent)).collect::<Vec<_>>() {
+            self.without_argument(item, source, arguments.list);
+        }
+        if self.needs_walk(&items, arguments) {
             return self.regular_arguments(&items, arguments);
         }
         let is_named =
@@ -180,6 +189,18 @@ impl<'a> Compiler<'a> {
             arguments.wraps = Some(self.wrapping());
         }
         if arguments.arrangement.permutes { self.bag(&items, arguments) } else { self.associative(&items, arguments) }
+    }
+
+    /// A bag can do without a walk if all that is optional in it is variables. A list can if one such takes what the other
+    /// items leave.
+    fn needs_walk(&self, items: &[TermId], arguments: Arguments) -> bool {
+        let is_only_open = || items.iter().filter(|&&item| self.extent(item, arguments) != (1, false)).count() == 1;
+        items.iter().any(|&item| match self.shape(item) {
+            Shape::Sequence(_) => false,
+            Shape::Optional { .. } if arguments.arrangement.permutes => self.optional_variable(item).is_none(),
+            Shape::Optional { .. } => !(self.takes_any_number(item, arguments) && is_only_open()),
+            shape => !shape.is_single(),
+        })
     }
 
     /// Chooses not to wrap single arguments, and then to.
@@ -191,7 +212,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Whether an individual variable may take two or more of the arguments.
-    fn takes_groups(&self, variable: Variable, arguments: Arguments) -> bool {
+    pub(super) fn takes_groups(&self, variable: Variable, arguments: Arguments) -> bool {
         arguments.arrangement.flattens
             && self.class(variable).is_none()
             && (self.is_testing || !self.usage.singles.has(self.nodes, variable, arguments.head))
@@ -201,6 +222,7 @@ impl<'a> Compiler<'a> {
     pub(super) fn extent(&self, item: TermId, arguments: Arguments) -> (usize, bool) {
         match self.shape(item) {
             Shape::Sequence(_) => (0, true),
+            Shape::Optional { inner, .. } => (0, self.extent(inner, arguments).1),
             Shape::Individual(variable) if arguments.arrangement.flattens => {
                 (usize::from(self.variant() != Variant::Complete), self.takes_groups(variable, arguments))
             }
@@ -225,7 +247,7 @@ impl<'a> Compiler<'a> {
 
     fn associative(&mut self, items: &[TermId], arguments: Arguments) {
         let list = arguments.list;
-        let is_variable = |item: &TermId| self.nodes.variable(*item).is_some();
+        let is_variable = |item: &TermId| self.nodes.variable(*item).or(self.optional_variable(*item)).is_some();
         let start = items.iter().position(is_variable).unwrap_or(items.len());
         let end = items.iter().rposition(is_variable).map_or(start, |last| last + 1);
         let (registers, mut before, mut after) = (self.take(list, start, items.len() - end), Vec::new(), Vec::new());
@@ -242,6 +264,10 @@ impl<'a> Compiler<'a> {
             later.next = following.map_or(Filter::Any, |next| self.filter(next));
             later.repeats = following == Some(item);
             later.place_in_next = following.and_then(|next| self.place_within(item, next));
+            if let Some(variable) = self.optional_variable(item) {
+                self.variable(variable, arguments, |portion| (portion.fewest, portion.later) = (0, later.clone()));
+                continue;
+            }
             let Some(variable) = self.nodes.variable(item) else {
                 let from = self.take(list, 1, 0)[0];
                 self.whole(item, from);

@@ -58,6 +58,10 @@ impl Compiler<'_> {
     /// Tests ignore repeated variables and constraints. So elements that have those are first tried on their own, and
     /// not after each permutation of the elements before them.
     pub(super) fn unordered(&mut self, items: &[TermId], list: Register) {
+        if let Some(at) = items.iter().position(|&item| self.shape(item).is_elastic()) {
+            self.ambiguities += 1;
+            return self.unordered_with_optional(items, at, list);
+        }
         let (terms, variables): (Vec<_>, Vec<_>) = items.iter().partition(|&&item| self.shape(item).is_single());
         let components = self.components(&terms).into_iter().filter(|(names, _)| !names.is_empty());
         for (names, members) in components.skip(1).collect::<Vec<_>>() {

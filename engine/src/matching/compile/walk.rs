@@ -164,6 +164,7 @@ impl<'a> Compiler<'a> {
             (walk.list, matches!(walk.word, Word::Grouped(..)) && self.nodes.variable(term).is_some());
         match self.shape(term) {
             Shape::Hole => return,
+            shape if shape.is_elastic() => self.elastic_part(term, walk),
             shape if shape.is_single() && !walk.word.is_path() && !is_group => self.take_term(term, walk),
             _ if !self.is_open(term) && !matches!(walk.source, Source::Bag(..)) => {
                 let automaton = Some(self.automaton_of(&[term], walk.word));
@@ -207,6 +208,7 @@ impl<'a> Compiler<'a> {
             }
             Shape::Application { .. } => return self.layer(term, walk),
             Shape::Leaf | Shape::Individual(_) | Shape::Sorted(_) => unreachable!("a context has a hole"),
+            Shape::Optional { .. } | Shape::Absent | Shape::Group(_) => unreachable!("these are taken above"),
         }
         self.fresh(walk);
     }

@@ -41,7 +41,7 @@ impl Compiler<'_> {
     fn single_alternatives(&self, body: TermId, arguments: Arguments) -> Option<Vec<TermId>> {
         let takes_one = |&term: &TermId| {
             let is_named = self.nodes.variable(term).is_some_and(|variable| self.name(variable).is_some());
-            !(is_named && arguments.arrangement.flattens)
+            !(is_named && arguments.arrangement.flattens || self.shape(term).is_elastic())
                 && self.dissolved(term, arguments.head, arguments.arrangement).is_none()
         };
         alternatives(self.nodes, body).filter(|terms| terms.iter().all(takes_one))

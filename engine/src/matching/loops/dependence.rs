@@ -33,7 +33,10 @@ impl Step {
         match *self {
             Step::Match { from, .. } | Step::MatchHead { from, .. } => (Some(from), 0..0),
             Step::Unpack { from, header, to } => (Some(from), to..to + header.short_len().unwrap_or(0)),
-            Step::Enter { from, list: to, .. } | Step::Seek { bag: from, to, .. } => (Some(from), to..to + 1),
+            Step::Constant { to, .. } => (None, to..to + 1),
+            Step::Spread { from, to, .. } | Step::Enter { from, list: to, .. } | Step::Seek { bag: from, to, .. } => {
+                (Some(from), to..to + 1)
+            }
             Step::Take { list, first, last, to } => (Some(list), to..to + first + last),
             Step::Size { list, .. }
             | Step::Rest { list, .. }

@@ -56,6 +56,16 @@ pub(crate) enum Step {
         from: Register,
         variable: TermId,
     },
+    Constant {
+        term: TermId,
+        to: Register,
+    },
+    /// See [`crate::term::Heap::spread`].
+    Spread {
+        from: Register,
+        symbol: Symbol,
+        to: Register,
+    },
     /// Tests the term's header, and puts its arguments in consecutive registers.
     Unpack {
         from: Register,
@@ -80,8 +90,8 @@ pub(crate) enum Step {
         last: usize,
         to: Register,
     },
-    /// All that is left of a list or a bag is the variable's value. An individual variable takes one term, or several
-    /// wrapped in `symbol`.
+    /// All that is left of a list or a bag is the variable's value. An individual variable takes one term, several
+    /// wrapped in `symbol`, or for none its identity element.
     Rest {
         list: Register,
         variable: TermId,

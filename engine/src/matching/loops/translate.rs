@@ -9,7 +9,7 @@ use super::seek::Seek;
 use super::{Loops, Register, Setting, Share, Size, Step, dependence};
 use crate::matching::guard::Operand;
 use crate::matching::lookup::Lookup;
-use crate::matching::modulo::{Choose, Later, Modulo, Portion, Target};
+use crate::matching::modulo::{Choose, Later, Missing, Modulo, Portion, Spreading, Target};
 use crate::matching::pattern::{self, Filter, Name, Op, Pattern, Split};
 use crate::rules::{RuleBase, basic_sorts, without_constraints};
 use crate::term::{Nodes, Symbol, TermId, VariableKind, Variant};
@@ -153,6 +153,7 @@ impl Translator {
             // The steps take young terms as they are, and the rule's own test follows them.
             Op::Intern { .. } | Op::Guard(_) => {}
             Op::Is { from, term } => self.emit(Step::Match { from: register(from), pattern: term }),
+            Op::Constant { term, to } => self.emit(Step::Constant { term, to: register(to) }),
             Op::Bind { from, name } => self.bind(register(from), self.variable(name)?),
             Op::BindHead { from, name } => {
                 let variable = self.variable(name)?;
@@ -240,6 +241,10 @@ impl Translator {
     fn modulo(&mut self, op: &Modulo) -> Option<()> {
         match *op {
             Modulo::Open { from, bag } => self.enter(register(from), None, register(bag)),
+            Modulo::Missing(Missing::Spread { from, symbol, choice: Spreading::OneWay, to }) => {
+                self.symbols.insert(register(to), symbol);
+                self.emit(Step::Spread { from: register(from), symbol, to: register(to) })
+            }
             Modulo::Remaining { bag, fewest, is_open } => {
                 self.size(register(bag), if is_open { Size::AtLeast(fewest) } else { Size::Exactly(fewest) })
             }
@@ -255,7 +260,12 @@ impl Translator {
             Modulo::Portion(ref portion) => {
                 let (Target::Individual(name) | Target::Sequence(name)) = portion.target else { return None };
                 let variable = self.variable(name)?;
-                if portion.is_bag {
+                if matches!(portion.target, Target::Individual(_))
+                    && portion.fewest == 0
+                    && self.bound.contains(&variable)
+                {
+                    return None;
+                } else if portion.is_bag {
                     self.part_of_bag(portion, variable)?
                 } else {
                     self.start_of_list(portion, variable)?
@@ -392,7 +402,10 @@ impl Translator {
                 }
                 Step::Commit(_) => is_sure = true,
                 // Too few arguments for the least that a variable can take are too few for more.
-                Step::Take { .. } | Step::Aside(_) | Step::Size { size: Size::AtLeast(_), .. } => {}
+                Step::Constant { .. }
+                | Step::Take { .. }
+                | Step::Aside(_)
+                | Step::Size { size: Size::AtLeast(_), .. } => {}
                 Step::Match { pattern: ref variable, .. } | Step::Rest { ref variable, .. } if is_new(variable) => {}
                 // A bag may have no argument several times, but it has a first one and a first half.
                 Step::Share { share, .. } => is_sure &= matches!(share, Share::Half { .. }),

@@ -5,6 +5,7 @@
 
 mod bag;
 mod context;
+mod missing;
 mod modulo;
 mod order;
 mod part;

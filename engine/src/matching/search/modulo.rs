@@ -22,6 +22,7 @@ impl Execution<'_> {
             Modulo::HasSymbol { from, symbol } => return Ok(self.heap.header(self.term(from)).symbol() == symbol),
             Modulo::Ordering(ref op) => return self.ordering(op, attempt),
             Modulo::Walking(ref op) => return self.walking(op, attempt),
+            Modulo::Missing(ref op) => return self.missing(op, attempt),
             Modulo::IsBound(name) => return Ok(self.value(name) != Value::Unbound),
             Modulo::Open { from, bag } => {
                 let run = self.pool([Item::whole(self.term(from))]);

@@ -154,7 +154,7 @@ impl Execution<'_> {
                 let only = self.heap.argument(bag.node, (0..).find(|&index| bag.has(index)).expect("one is left"));
                 return self.give(portion, self.heap.header(empty).symbol(), &[only]);
             }
-            (Target::Individual(name), _) if !portion.is_shared => self.bind(name, Value::Rest(left, false)),
+            (Target::Individual(name), 2..) if !portion.is_shared => self.bind(name, Value::Rest(left, false)),
             _ => return bag.build(self.heap).and_then(|node| self.give_all(portion, node)),
         }
         Ok(true)

@@ -45,6 +45,9 @@ impl Execution<'_> {
         }
         let (mut fewest, mut most) =
             (portion.fewest, if takes_many { room / portion.count } else { 1.min(room / portion.count) });
+        if is_term && theories.variant == Variant::Complete && theories.has_identity(Some(symbol)) {
+            fewest = fewest.max(1);
+        }
         if !portion.later.is_open {
             fewest = fewest.max(room.div_ceil(portion.count));
         }
@@ -75,6 +78,12 @@ impl Execution<'_> {
         let (heap, mut terms) = (&*self.heap, SmallVec::<[TermId; 16]>::new());
         let (variant, wraps) = (heap.theories().variant, self.wraps(portion));
         let fits = match value {
+            Value::Term(term)
+                if heap.theories.of(symbol).identity().is_some_and(|own| own.element == term)
+                    && portion.fewest == 0 =>
+            {
+                true
+            }
             Value::Term(term) if heap.dissolves(term, symbol) => {
                 terms.extend_from_slice(heap.args(term));
                 match terms.len() {
@@ -111,6 +120,9 @@ impl Execution<'_> {
     pub(super) fn give_all(&mut self, portion: &Portion, node: TermId) -> Result<bool> {
         match (portion.target, self.heap.arity(node)) {
             (Target::Sequence(name), _) => self.bind(name, Value::Run(Run::arguments(self.heap, node))),
+            (_, 0) => {
+                self.heap.empty_group(self.heap.header(node).symbol()).map(|term| self.give_term(portion, term))?
+            }
             (_, 1) if !self.wraps(portion) => self.give_term(portion, self.heap.argument(node, 0)),
             (Target::Individual(_), _) if !portion.is_shared => self.give_term(portion, node),
             _ => self.heap.intern(node).map(|term| self.give_term(portion, term))?,

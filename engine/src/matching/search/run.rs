@@ -216,6 +216,7 @@ impl<'a> Execution<'a> {
                 }
             }
             Op::Modulo(ref op) => return self.modulo(op, attempt),
+            Op::Constant { term, to } => self.set(to, Value::Term(term)),
             Op::Is { from, term } => return Ok(self.term(from) == term),
             Op::Bind { from, name } => match self.value(name) {
                 Value::Term(term) => return Ok(term == self.term(from)),

@@ -9,9 +9,7 @@ use crate::term::Nodes;
 
 pub(super) fn write(base: &RuleBase, out: &mut String) -> std::fmt::Result {
     writeln!(out, "how each rule runs")?;
-    for (number, rule) in
-        (0..).zip(&base.rules).filter(|(_, rule)| !rule.origin.is_library() && rule.extension.is_none())
-    {
+    for (number, rule) in (0..).zip(&base.rules).filter(|(_, rule)| !rule.origin.is_library() && !rule.is_derived) {
         let mut line = |purpose: &str, how: String| writeln!(out, "  {}, {purpose}: {how}", base.place(rule));
         if rule.label.is_some() {
             line("as a normaliser's step", how(base, rule, Use::Step, None))?;

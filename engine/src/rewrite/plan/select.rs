@@ -10,7 +10,8 @@ use crate::rewrite::Plans;
 use crate::rewrite::functions::{Function, Kind};
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rules::{
-    Class, Execution, Goal, Rule, RuleBase, Shape, Use, classify, is_fixed, is_sequence, without_constraints,
+    Class, Execution, Goal, Rule, RuleBase, Shape, Use, classify, is_fixed, is_sequence, may_collapse,
+    without_constraints,
 };
 use crate::term::{Nodes, Symbol, TermId};
 
@@ -55,6 +56,7 @@ fn ends(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec<Option<Ter
     let (image, mut roots) = (&base.image, vec![None; arity]);
     if let Shape::Application { head, args, is_unordered: false } = Shape::of(image, pattern)
         && head.symbol() != Some(Symbol::SEQUENCE)
+        && !may_collapse(image, pattern)
     {
         let is_single = |arg: &&TermId| Shape::of(image, **arg).is_single();
         let singles = args.iter().filter(is_single).count();

@@ -70,11 +70,11 @@ fn subproof(base: &RuleBase, rule: &Rule) -> Subproof {
         condition.each_term(&mut |term| seen.extend(base.variables(term)));
     }
 
-    let mut normality = Normality::BelowRoot.after_match(base, rule.left);
+    let mut normality = Normality::BelowRoot.after_match(base, rule.left, |_| false);
     let mut bound: HashSet<_> = base.variables(rule.left).collect();
     for condition in &rule.conditions[..conditions] {
         if let Condition::Match { value: Value::NormalForm(_, None), pattern } = *condition {
-            let all = Normality::Whole.after_match(base, pattern);
+            let all = Normality::Whole.after_match(base, pattern, |_| false);
             normality.extend(all.into_iter().filter(|(variable, _)| !bound.contains(variable)));
         }
         condition.each_term(&mut |term| bound.extend(base.variables(term)));

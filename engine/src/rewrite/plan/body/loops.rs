@@ -8,7 +8,8 @@ use crate::rewrite::lists::Trim;
 use crate::rewrite::plan::{Operand, Target};
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rules::{
-    Condition, Goal, Head, Normality, Rule, RuleBase, Search, Shape, Use, Value, is_sequence, without_constraints,
+    Condition, Goal, Head, Normality, Rule, RuleBase, Search, Shape, Use, Value, exposed_parts, is_sequence,
+    may_collapse, without_constraints,
 };
 use crate::term::{BODY, Header, Symbol, TermId};
 
@@ -90,19 +91,20 @@ impl Body<'_> {
         let (image, (pattern, _)) = (&self.base.image, without_constraints(&self.base.image, whole));
         let subject = match Shape::of(image, pattern) {
             _ if is_sequence(image, pattern) => self.code.pure(Pure::Enlist, &[subject]),
-            Shape::Application { head: Head::Symbol(_), .. } => subject,
+            Shape::Application { head: Head::Symbol(_), .. } if !may_collapse(image, pattern) => subject,
             _ => (self.code.unless_sequence(subject, self.path.failure), subject).1,
         };
         let mut registers = Registers {
             terms: vec![subject; loops.registers],
             lists: vec![List::of(subject, Form::Node); loops.registers],
             failures: vec![self.path.failure; loops.registers],
-            normality: normality.after_match(self.base, whole).into_iter().collect(),
+            normality: self.after_match(normality, whole).into_iter().collect(),
         };
         loops.steps.iter().for_each(|step| self.loop_step(step, whole, &mut registers));
         let inner =
             if is_sequence(image, pattern) && normality != Normality::Whole { Normality::Unknown } else { normality };
-        for &(part, from) in &loops.parts {
+        let exposed = exposed_parts(image, pattern);
+        for &(part, from) in loops.parts.iter().filter(|(part, _)| !exposed.contains(part)) {
             self.path.bound.entry(part).or_insert((Place::Term(registers.terms[from]), inner.of_arguments()));
         }
     }
@@ -118,6 +120,8 @@ impl Body<'_> {
                 self.bind(pattern, terms[from], own, Checked::No);
             }
             Step::MatchHead { from, variable } => self.bind_head(variable, terms[from]),
+            Step::Constant { term, to } => terms[to] = Operand::Term(term),
+            Step::Spread { from, symbol, to } => terms[to] = self.spread(terms[from], symbol),
             Step::Unpack { from, header, to } => {
                 let count = header.short_len().expect("a long term is entered");
                 let args = if header.symbol() == Symbol::SEQUENCE {
@@ -195,6 +199,17 @@ impl Body<'_> {
                 self.check(Pure::AnyTerm(trims.into()), &args);
             }
         }
+    }
+
+    /// A node with the arguments that a term comes to under a symbol with an identity. Most often it is the term itself.
+    fn spread(&mut self, term: Operand, symbol: Symbol) -> Operand {
+        let (node, done) = (self.code.variable(term), self.code.label());
+        self.code.divert(term, Probe::Symbol, [(symbol.0, done)]);
+        let made = self.code.pure(Pure::Spread(symbol), &[term]);
+        self.code.assign(node, made);
+        self.code.jump(done);
+        self.code.place(done);
+        node
     }
 
     /// Matches a variable against all that is left of some arguments of `symbol`.

@@ -49,12 +49,16 @@ impl Body<'_> {
         self.beside(pause, |this| this.safepoint_then(next));
 
         (self.path.failure, self.path.has_searches) = (next, true);
-        for (variable, normality) in normality.after_match(self.base, search.pattern) {
+        for (variable, normality) in self.after_match(normality, search.pattern) {
             if image.variable(variable).is_some_and(|own| !own.is_anonymous) {
                 self.path.bound.entry(variable).or_insert((Place::Matched(handle), normality));
             }
         }
         Some(handle)
+    }
+
+    pub(super) fn after_match(&self, subject: Normality, pattern: TermId) -> Vec<(TermId, Normality)> {
+        subject.after_match(self.base, pattern, |ground| self.normality(ground) == Normality::Whole)
     }
 
     /// Emits the code at a label, which must end its path, and then goes on from here.

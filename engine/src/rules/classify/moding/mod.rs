@@ -6,7 +6,7 @@ mod control;
 use super::{CallMode, Execution, Goal, Reason, Search, Use};
 use crate::rules::{
     Condition, Head, Rule, RuleBase, Shape, Usage, Value, basic_sorts, is_fixed, is_sequence, lone_sequence_variable,
-    without_constraints,
+    may_collapse, without_constraints,
 };
 use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId, Variable, VariableKind};
@@ -160,7 +160,9 @@ impl Moding<'_> {
             Shape::Individual(variable) => variable.kind == VariableKind::Individual,
             Shape::Sequence(_) => true,
             Shape::Application { head: head @ Head::Symbol(symbol), is_unordered: false, .. } => {
-                !symbol.is_reserved() && (head.is_positional(image) || image.theories().keeps_order(symbol))
+                !symbol.is_reserved()
+                    && !image.theories().has_identity(Some(symbol))
+                    && (head.is_positional(image) || image.theories().keeps_order(symbol))
             }
             _ => false,
         })
@@ -182,7 +184,7 @@ impl Moding<'_> {
                     // The library's traversals take arguments as they stand.
                     let is_rigid = self.rule.origin.is_library() && matches!(head, Head::Variable(_));
                     let has_places = is_rigid || args.is_empty() || head.is_positional(image);
-                    has_places && args.iter().filter(is_sequence).count() <= 1
+                    has_places && !may_collapse(image, term) && args.iter().filter(is_sequence).count() <= 1
                 }
                 _ => false,
             })

@@ -1,0 +1,74 @@
+//! Running the operations for arguments that the subject does not have.
+
+use super::run::{Attempt, Execution};
+use crate::error::Result;
+use crate::matching::modulo::{Missing, Spreading};
+use crate::matching::pattern::Register;
+use crate::matching::value::Value;
+use crate::term::{Identity, Nodes, Sides, Symbol, TermId};
+
+impl Execution<'_> {
+    pub(super) fn missing(&mut self, op: &Missing, attempt: Attempt) -> Result<bool> {
+        let (term, to) = match *op {
+            Missing::Spread { from, symbol, choice: Spreading::OneWay, to } => {
+                (Some(self.heap.spread(self.term(from), symbol)?), to)
+            }
+            Missing::Spread { from, symbol, choice, to } => {
+                (self.next_spread(self.term(from), symbol, choice, attempt)?, to)
+            }
+            Missing::Element { list, is_bag, to } => {
+                let run = self.list(list);
+                let (node, before) = if is_bag { (self.bag_size(run).0, 0) } else { (run.node, run.start as usize) };
+                let vanishes = |own: &Identity| own.vanishes_between(before, self.heap.arity(node) - before);
+                (self.identity_of(node).filter(vanishes).map(|own| own.element), to)
+            }
+            Missing::Pad { from, before, list, to } => (self.padded(self.term(from), [before, list])?, to),
+        };
+        term.into_iter().for_each(|term| self.set(to, Value::Term(term)));
+        Ok(term.is_some())
+    }
+
+    fn identity_of(&self, node: TermId) -> Option<Identity> {
+        self.heap.theories.of(self.heap.header(node).symbol()).identity()
+    }
+
+    /// The state of a choice is the number of the next of the three ways.
+    fn next_spread(
+        &mut self,
+        term: TermId,
+        symbol: Symbol,
+        choice: Spreading,
+        attempt: Attempt,
+    ) -> Result<Option<TermId>> {
+        let (term, identity) = (self.heap.intern(term)?, self.heap.theories.of(symbol).identity());
+        let (has_symbol, identity) =
+            (self.heap.header(term).symbol() == symbol, identity.filter(|own| own.element == term));
+        let ways = [
+            has_symbol && identity.is_none(),
+            identity.is_some(),
+            identity.map_or(!has_symbol || choice == Spreading::AllWhole, |own| own.sides != Sides::Both),
+        ];
+        let mut open = (attempt.resumed.map_or(0, |state| state[0])..ways.len()).filter(|&way| ways[way]);
+        let way = open.next();
+        open.next().into_iter().for_each(|next| self.offer(attempt, [next, 0]));
+        way.map(|way| match way {
+            0 => Ok(term),
+            1 => self.heap.constant(symbol),
+            _ => self.heap.application(symbol, &[term]),
+        })
+        .transpose()
+    }
+
+    fn padded(&mut self, term: TermId, lists: [Register; 2]) -> Result<Option<TermId>> {
+        let [before, after] = lists.map(|list| self.list(list));
+        let (symbol, following) =
+            (self.heap.header(before.node).symbol(), self.heap.arity(before.node) - after.start as usize);
+        let args =
+            match self.identity_of(before.node).filter(|own| own.vanishes_between(before.start as usize, following)) {
+                Some(Identity { element, sides: Sides::Left }) => [term, element],
+                Some(Identity { element, sides: Sides::Right }) => [element, term],
+                _ => return Ok(None),
+            };
+        self.heap.canonical(symbol, &args).and_then(|padded| self.heap.intern(padded)).map(Some)
+    }
+}
