@@ -7,13 +7,14 @@ use foldhash::HashSet;
 use super::rho::{Classes, Clause, Labels, Lowering, WholeTerm};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::rules::{Declared, Origin, Procedures, Rule, RuleBase};
+use crate::rules::{Declared, Evaluations, Origin, Procedures, Rule, RuleBase};
 use crate::solver::PREDICATES;
 use crate::sorts::Signature;
 use crate::syntax::{Clauses, Operators, Reading, Section, Source, Syntax, quoted};
 use crate::term::{Graph, Heap, Nodes, Symbol, TermGraph, TermId, Variant};
 
 const LIBRARY: &str = include_str!("rho/library.rho");
+const LIBRARY_FOR_FROZEN: &str = include_str!("rho/frozen.rho");
 
 /// What a program is loaded for.
 #[derive(Clone, Copy, PartialEq)]
@@ -71,6 +72,9 @@ pub(super) struct Loader {
     pub(super) operators: Operators,
     pub(super) variant: Option<Variant>,
     pub(super) signature: Signature,
+    pub(super) evaluations: Evaluations,
+    /// The text of the facts that say which arguments are frozen.
+    pub(super) frozen: String,
     pub(super) rules: Vec<Rule>,
     pub(super) tasks: Vec<Task>,
     pub(super) findings: Findings,
@@ -143,13 +147,13 @@ impl Loader {
         for symbol in [Symbol::NIL, Symbol::FAILED, Symbol::CUT, Symbol::PAUSED] {
             heap.constant(symbol)?;
         }
-        let (operators, variant, signature, rules, tasks, findings) = Default::default();
-        Ok(Loader { heap, main, labels, operators, variant, signature, rules, tasks, findings })
+        let (operators, variant, signature, evaluations, frozen, rules, tasks, findings) = Default::default();
+        Ok(Loader { heap, main, labels, operators, variant, signature, evaluations, frozen, rules, tasks, findings })
     }
 
     /// `files` are the names that the rules' origins refer to.
     pub(super) fn finish(self, files: Vec<String>, source: Source) -> Result<Loaded> {
-        let Loader { mut heap, labels, operators, mut signature, rules, tasks, findings, .. } = self;
+        let Loader { mut heap, labels, operators, mut signature, evaluations, rules, tasks, findings, .. } = self;
         signature.attach(&mut heap)?;
         let procedures = Procedures::new(&mut heap, &rules, &PREDICATES.map(|(name, arity, _)| (name, arity)))?;
         let rules = RuleBase::new(
@@ -157,7 +161,7 @@ impl Loader {
             rules,
             labels.terms.clone(),
             procedures,
-            Declared { operators, signature: signature.into(), files },
+            Declared { operators, signature: signature.into(), evaluations, files },
         );
         Ok(Loaded { rules: rules.into(), labels, tasks, findings, source, joined: None })
     }
@@ -178,6 +182,13 @@ impl Loader {
 
     /// Adds the strategies and predicates that the program does not define itself.
     pub(super) fn add_library(&mut self) -> Result<()> {
+        if !self.frozen.is_empty() {
+            self.add_undefined(&[LIBRARY_FOR_FROZEN, &self.frozen].concat())?;
+        }
+        self.add_undefined(LIBRARY)
+    }
+
+    fn add_undefined(&mut self, library: &str) -> Result<()> {
         let key = |heap: &Heap, rule: &Rule| {
             (
                 rule.strategy == TermId::NONE,
@@ -187,7 +198,7 @@ impl Loader {
         // The library's terms are its own, whatever theories the program gives their symbols.
         let theories = std::mem::take(&mut self.heap.theories);
         let own: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
-        let (mut clauses, operators, mut labels) = (Clauses::new(LIBRARY), Operators::default(), Labels::default());
+        let (mut clauses, operators, mut labels) = (Clauses::new(library), Operators::default(), Labels::default());
         labels.variadic.insert(quoted::COMMA.to_owned());
         while let Some(tree) = clauses.next(&operators).transpose()? {
             let rule = Lowering::new(&mut self.heap, &self.signature, Origin::LIBRARY).clause(

@@ -130,6 +130,8 @@ pub(super) enum Routine {
     Plug,
     /// `(term, parent, label)`: normalises a term at its root, unless it will dissolve in a parent with that symbol.
     RootUnder,
+    /// `(term, label)`: goes on with a term to which no rule has applied after the first stage of its order of evaluation.
+    LaterStages,
     /// `(strategy, term)`: the normal form under the steps of any strategy.
     NormaliseBy,
     /// `(term, watch, label)`: goes on with `outermost` in the arguments of a term to which no rule applies.
@@ -147,11 +149,12 @@ pub(super) enum Routine {
 const ENTRIES: [Entry; 4] = [Entry::Root, Entry::Group, Entry::Normalise, Entry::Walk];
 const DISPATCHERS: [Dispatcher; 3] = [Dispatcher::First, Dispatcher::FirstTerm, Dispatcher::Repeat];
 /// In the order of their declaration, each with its number of arguments.
-const ROUTINES: [(Routine, usize); 11] = [
+const ROUTINES: [(Routine, usize); 12] = [
     (Routine::Safepoint, 0),
     (Routine::WalkAbove, 3),
     (Routine::Plug, 3),
     (Routine::RootUnder, 3),
+    (Routine::LaterStages, 2),
     (Routine::NormaliseBy, 2),
     (Routine::Descend, 3),
     (Routine::Prove, 2),

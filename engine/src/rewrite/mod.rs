@@ -9,6 +9,7 @@ mod functions;
 mod innermost;
 mod interactive;
 mod interpret;
+mod lazy;
 mod lists;
 mod memo;
 mod native;

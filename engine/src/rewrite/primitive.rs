@@ -44,6 +44,8 @@ pub(super) enum Primitive {
     /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, and so bounds the depth of a
     /// descent that makes no steps.
     IsNormal(Label),
+    /// `(term)`: notes that the term is normal under `innermost`, before it goes into an argument that is put off.
+    NoteNormal(Label),
     Observe(Event),
     /// `(redex, contractum)`: reports a step of this rule.
     Trace(u32),
@@ -149,6 +151,10 @@ impl Primitive {
                 let is_inert = || plans.functions.for_header(label, Mode::Step, heap.header(first)).is_none();
                 let is_normal = zipper.is_normal(label, heap.settled(first)) || (heap.arity(first) == 0 && is_inert());
                 is_normal.then_some(first)
+            }
+            &Primitive::NoteNormal(label) => {
+                rewriter.note_normal(label, &[first]);
+                None
             }
             &Primitive::Observe(event) => {
                 rewriter.observer.report(event);

@@ -4,6 +4,7 @@ use super::candidates::Candidates;
 use super::dispatch::Control;
 use super::functions::{Dispatcher, Entry, Function, Functions, Routine};
 use super::interactive::Prompt;
+use super::lazy::Results;
 use super::memo::Memo;
 use super::observer::Observer;
 use super::searches::OpenSearch;
@@ -31,6 +32,7 @@ pub(crate) struct Rewriter {
     pub(super) bridge: native::Bridge,
     pub(super) memo: Memo,
     pub(super) zipper: Zipper,
+    pub(super) results: Results,
     pub(crate) candidates: Candidates,
     pub(super) open_searches: Vec<OpenSearch>,
     pub(crate) observer: Observer,
@@ -51,6 +53,7 @@ impl Rewriter {
             bridge: native::Bridge::default(),
             memo: Memo::new(functions),
             zipper: Zipper::default(),
+            results: Results::default(),
             candidates: Candidates::default(),
             open_searches: Vec::new(),
             observer: Observer::default(),
@@ -79,6 +82,7 @@ impl Rewriter {
     pub(crate) fn begin(&mut self) {
         self.control.clear();
         self.zipper.reset();
+        self.results.reset();
         self.matcher.reset();
         self.candidates.rules.clear();
         self.open_searches.clear();
@@ -103,7 +107,9 @@ impl Rewriter {
         normaliser: Normaliser,
         term: &Postfix,
     ) -> Result<TermId> {
-        let is_plain = !plans.observation.is_traced && self.runtime.heap.theories.is_empty();
+        let is_plain = !plans.observation.is_traced
+            && self.runtime.heap.theories.is_empty()
+            && plans.rules.declarations.evaluations.is_empty();
         if normaliser.order == Order::Innermost && term.pieces().len() <= SHORT_TERM && is_plain {
             return self.run(|rewriter| rewriter.innermost_postfix(plans, normaliser.label, term));
         }

@@ -2,6 +2,7 @@
 
 use super::dispatch::Transfer;
 use super::functions::{Entry, Function, Kind, Mode, Routine};
+use super::lazy::Caller;
 use super::plan::Watch;
 use super::{Plans, Proved, Rewriter, Wanted};
 use crate::error::Result;
@@ -14,8 +15,12 @@ impl Rewriter {
         let [first, second, third] =
             *self.runtime.stack[self.runtime.sp..].first_chunk().expect("the stack has headroom");
         let (order, constant) = (function.order(), |symbol| plans.rules.image.constant(symbol));
+        let is_lazy = !plans.rules.declarations.evaluations.is_empty();
         let routine = match (plans.functions.definition(function).kind, order) {
             (Kind::Routine(routine), _) => routine,
+            (Kind::Entry(label, _), Order::Innermost) if is_lazy => {
+                return self.innermost_lazily(plans, label, first, Caller::Waits);
+            }
             (Kind::Entry(label, _), Order::Innermost) => {
                 return self.innermost(plans, label, first, constant(Symbol::NIL));
             }
@@ -28,6 +33,12 @@ impl Rewriter {
             |this: &Rewriter, term| this.runtime.heap.as_integer(term).expect("it is given by its number") as u32;
         let proved = match routine {
             Routine::Safepoint => Proved::Failed,
+            Routine::WalkAbove if is_lazy => {
+                let (label, normal) = (Label(number(self, third)), self.runtime.heap.args(second).to_vec());
+                self.note_normal(label, &normal);
+                return self.innermost_lazily(plans, label, first, Caller::Returns);
+            }
+            Routine::LaterStages => return self.later_stages(plans, Label(number(self, second)), first),
             Routine::WalkAbove => return self.innermost(plans, Label(number(self, third)), first, second),
             Routine::Plug => Proved::Result(self.plug(plans, Label(number(self, third)))?),
             Routine::RootUnder => return Ok(self.reduce_under(plans, Label(number(self, third)), first, second)),
@@ -36,6 +47,7 @@ impl Rewriter {
                     self.runtime.stack[self.runtime.sp] = second;
                     Proved::TailCall(plans.functions.entry(label, Entry::Normalise, order.into()))
                 }
+                None if is_lazy && order == Order::Innermost => return self.lazily_by_strategy(plans, first, second),
                 None => return self.normalise_by_strategy(plans, order, first, second),
             },
             Routine::Descend => {

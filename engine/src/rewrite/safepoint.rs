@@ -2,6 +2,7 @@
 
 use super::Rewriter;
 use super::dispatch::Control;
+use super::lazy::Results;
 use super::memo::Memo;
 use super::zipper::Zipper;
 use crate::error::Result;
@@ -13,6 +14,7 @@ pub(super) struct HeldTerms<'a> {
     matcher: &'a mut Matcher,
     memo: &'a mut Memo,
     zipper: &'a mut Zipper,
+    results: &'a mut Results,
     control: &'a [Control],
 }
 
@@ -20,11 +22,15 @@ impl Roots for HeldTerms<'_> {
     fn sizes(&self) -> RootSizes {
         let scanned = self.matcher.search_bytes();
         let stacks = size_of_val(self.control) + self.zipper.bytes() + self.matcher.index_bytes() + scanned;
-        RootSizes { stacks, exempt: self.memo.stack_bytes(), scanned, caches: self.memo.bytes() }
+        RootSizes { stacks, exempt: self.memo.stack_bytes(), scanned, caches: self.memo.bytes() + self.results.bytes() }
     }
 
     fn intern(&mut self, heap: &mut Heap) -> Result<()> {
         self.matcher.intern(heap)
+    }
+
+    fn keep_survivors(&mut self, heap: &mut Heap) -> Result<()> {
+        self.results.keep_survivors(heap)
     }
 
     fn mark(&mut self, marks: &mut Marks) {
@@ -33,20 +39,22 @@ impl Roots for HeldTerms<'_> {
 
     fn mark_caches(&self, heap: &Heap, marks: &mut Marks) {
         self.matcher.mark_histories(heap, marks);
+        self.results.mark(heap, marks);
         self.memo.mark(heap, marks);
     }
 
     fn update(&mut self, moves: &Moves) {
         self.memo.update(moves);
         self.matcher.update(moves);
+        self.results.update(moves);
         self.zipper.forget_normal_forms();
     }
 }
 
 impl Rewriter {
     pub(super) fn runtime_and_roots(&mut self) -> (&mut Runtime, HeldTerms<'_>) {
-        let Rewriter { runtime, matcher, memo, zipper, control, .. } = self;
-        (runtime, HeldTerms { matcher, memo, zipper, control })
+        let Rewriter { runtime, matcher, memo, zipper, results, control, .. } = self;
+        (runtime, HeldTerms { matcher, memo, zipper, results, control })
     }
 
     /// See [`Runtime::safepoint`].

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::classify::{CallModes, Verdicts};
-use super::{Label, Procedures, Rule, Shape};
+use super::{Evaluations, Label, Procedures, Rule, Shape};
 use crate::error::Result;
 use crate::sorts::Signature;
 use crate::syntax::Operators;
@@ -37,6 +37,7 @@ pub(crate) struct RuleBase {
 pub(crate) struct Declared {
     pub(crate) operators: Operators,
     pub(crate) signature: Arc<Signature>,
+    pub(crate) evaluations: Evaluations,
     /// The names that the rules' origins refer to.
     pub(crate) files: Vec<String>,
 }

@@ -5,6 +5,7 @@ mod classify;
 mod collapse;
 mod combinator;
 mod elaboration;
+mod evaluation;
 mod normality;
 mod procedures;
 mod rule;
@@ -17,6 +18,7 @@ pub(crate) use classify::{CallMode, Class, Disjunction, Execution, Goal, Search,
 pub(crate) use collapse::{exposed_parts, keeps_whole, may_collapse, root_symbols, spreads_one_way, sure_argument};
 pub(crate) use combinator::Combinator;
 pub(crate) use elaboration::{Elaboration, with_arguments, with_defaults};
+pub(crate) use evaluation::{Evaluation, Evaluations, Positions};
 pub(crate) use normality::Normality;
 pub(crate) use procedures::{Callee, Procedure, Procedures, Strategy};
 pub(crate) use rule::{Arrow, Branch, Condition, Label, Named, Normaliser, Order, Origin, Rule, Value};

@@ -86,6 +86,9 @@ impl Normality {
             let is_term = matches!(Shape::of(image, part), Shape::Individual(_));
             limit(part, if is_term { Normality::BelowRoot } else { Normality::Unknown });
         }
+        for part in base.declarations.evaluations.unevaluated_parts(image, pattern) {
+            limit(part, Normality::Unknown);
+        }
         let mut all = Vec::from_iter(all);
         all.sort_by_key(|&(variable, _)| variable);
         all

@@ -71,6 +71,9 @@ pub(crate) trait Roots {
     /// Replaces the young terms by their interned copies, before a minor collection.
     fn intern(&mut self, heap: &mut Heap) -> Result<()>;
 
+    /// Keeps what is known about the young terms that have been interned, before the others are dropped.
+    fn keep_survivors(&mut self, heap: &mut Heap) -> Result<()>;
+
     /// Adds the terms that must survive a major collection.
     fn mark(&mut self, marks: &mut Marks);
 
@@ -168,7 +171,7 @@ impl Runtime {
         let (before, nursery) = (self.heap.promotions, self.heap.nursery());
         others.intern(&mut self.heap)?;
         self.bindings.intern(&mut self.heap)?;
-        self.heap.collect_young(&mut self.stack[..roots])?;
+        self.heap.collect_young(&mut self.stack[..roots], |heap| others.keep_survivors(heap))?;
         let roots = roots + others.sizes().scanned / 16;
         self.statistics.minor_collections += 1;
         let chained = self.heap.young_top - nursery.start;

@@ -43,6 +43,11 @@ impl Marks {
         }
     }
 
+    /// Whether the roots that have been traced reach the term.
+    pub(crate) fn is_live(&self, term: TermId) -> bool {
+        self.extent.bit(term).is_none_or(|bit| self.live[bit / BITS] >> (bit % BITS) & 1 == 1)
+    }
+
     pub(crate) fn live_bytes(&self) -> usize {
         self.live_words * size_of::<TermId>()
     }
@@ -98,7 +103,12 @@ impl Moves {
 }
 
 impl Heap {
-    pub(crate) fn collect_young(&mut self, roots: &mut [TermId]) -> Result<()> {
+    /// `survivors` is called once the roots are interned, while the other young terms can still be read.
+    pub(crate) fn collect_young(
+        &mut self,
+        roots: &mut [TermId],
+        survivors: impl FnOnce(&mut Heap) -> Result<()>,
+    ) -> Result<()> {
         let (mut at, mut chains) = (0, Vec::new());
         while let Some(&root) = roots.get(at) {
             if root == CHAIN {
@@ -110,6 +120,7 @@ impl Heap {
                 at += 1;
             }
         }
+        survivors(self)?;
         self.drop_young(self.nursery);
         for at in chains {
             [roots[at + 1], roots[at + 2]] = self.slide_chain(roots[at + 1]);

@@ -7,6 +7,7 @@ mod conditions;
 mod constraint;
 mod derived;
 mod equation;
+mod evaluation;
 mod goal;
 mod goal_arguments;
 mod labels;

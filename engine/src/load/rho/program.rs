@@ -2,6 +2,7 @@
 
 use foldhash::HashSet;
 
+use super::evaluation::is_about_evaluation;
 use super::goal_arguments::GoalArguments;
 use super::modes::Modes;
 use super::sorts::{declare_sorts, is_about_sorts};
@@ -18,13 +19,13 @@ use crate::term::{Number, VariableKind};
 pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded> {
     let source = with_includes(source, path)?;
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
-    let (mut about_sorts, mut modes) = (Vec::new(), Modes::default());
+    let (mut put_off, mut modes) = (Vec::new(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
         loader.findings.is_unread |= tree.is_err();
         let outcome = tree.and_then(|tree| match Clause::of(tree.root()) {
             Clause::Directive(directive) if let Some([predicate]) = directive.split("mode") => modes.declare(predicate),
-            Clause::Directive(directive) if is_about_sorts(directive) => {
-                about_sorts.push(tree);
+            Clause::Directive(directive) if is_about_sorts(directive) || is_about_evaluation(directive) => {
+                put_off.push(tree);
                 Ok(())
             }
             Clause::Directive(directive) => loader.directive(directive),
@@ -36,8 +37,12 @@ pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Resul
         loader.findings.errors.extend(outcome.err());
     }
     settle_elements(&mut loader.heap)?;
-    let about_sorts: Vec<_> = about_sorts.iter().filter_map(|tree| tree.root().ungrouped().operands().pop()).collect();
-    let about_sorts: Vec<_> = about_sorts.into_iter().map(Syntax::ungrouped).collect();
+    let put_off = put_off.iter().filter_map(|tree| tree.root().ungrouped().operands().pop()).map(Syntax::ungrouped);
+    let (about_sorts, about_evaluation): (Vec<_>, Vec<_>) = put_off.partition(|&directive| is_about_sorts(directive));
+    for directive in about_evaluation {
+        let outcome = loader.declare_evaluation(directive);
+        loader.findings.errors.extend(outcome.err());
+    }
     let sorts = declare_sorts(&mut loader.heap, &about_sorts, &mut loader.findings.errors);
     loader.labels.predicates = GoalArguments::infer(&loader.heap, &trees);
     let regrouped = trees.into_iter().filter_map(|tree| {
@@ -113,11 +118,13 @@ impl Loader {
             return Err(match directive.text() {
                 "mode" => directive.error("expected one predicate with its modes, as in `mode(p(in, out))`"),
                 "include" => directive.error("expected one file, as in `include(\"lists.rho\")`"),
+                "evaluate" => directive.error("expected a symbol and an order, as in `evaluate(if/3, [1, 0])`"),
+                "frozen" => directive.error("expected a symbol and some of its arguments, as in `frozen(quote/1, [1])`"),
                 "subsort" => directive.error("expected `subsort(Low, High)`"),
                 "signature" => directive
                     .error("expected `signature(Symbol, Arguments, Result)`, with several arguments in parentheses"),
                 _ => directive.error(
-                    "unknown directive; expected `op/3`, `theory/2`, `matching/1`, `include/1`, `mode/1`, `subsort/2` or `signature/3`",
+                    "unknown directive; expected `op/3`, `theory/2`, `matching/1`, `include/1`, `evaluate/2`, `frozen/2`, `mode/1`, `subsort/2` or `signature/3`",
                 ),
             });
         };

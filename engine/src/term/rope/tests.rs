@@ -94,7 +94,7 @@ fn check_arguments(heap: &Heap, Version { term, numbers }: &Version) {
 
 fn collect(heap: &mut Heap, versions: &mut [Version]) {
     let mut roots: Vec<_> = versions.iter().map(|version| version.term).collect();
-    heap.collect_young(&mut roots).unwrap();
+    heap.collect_young(&mut roots, |_| Ok(())).unwrap();
     let mut marks = heap.marks(0);
     roots.iter().for_each(|&root| marks.add(root));
     heap.trace(&mut marks);

@@ -28,10 +28,12 @@ impl Body<'_> {
             Goal::Match { value, pattern, .. } => {
                 let (subject, normality) = self.subject(value);
                 self.match_pattern(pattern, subject, normality);
+                self.forget_unevaluated(pattern);
             }
             Goal::Search(value, ref search) => {
                 let (Subject::Term(subject) | Subject::Sequence(subject), normality) = self.subject(value);
                 self.search(subject, normality, search, rest, Site::Other);
+                self.forget_unevaluated(search.pattern);
             }
             Goal::Test { predicate, operands, expected, site } => {
                 let (test, args) = match (predicate, operands) {

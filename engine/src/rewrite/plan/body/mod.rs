@@ -5,6 +5,7 @@
 
 mod calls;
 mod control;
+mod lazy;
 mod lists;
 mod loops;
 mod outermost;
@@ -108,7 +109,7 @@ pub(super) fn subject(plans: &Plans, function: Function, code: &mut Assembler) -
 pub(super) fn give_up(plans: &Plans, function: Function, code: &mut Assembler) {
     let result = match (plans.functions.definition(function).kind.label(), function.mode()) {
         (None, _) | (_, Mode::Step) => failed(&plans.rules),
-        (_, Mode::Innermost) => subject(plans, function, code),
+        (Some(label), Mode::Innermost) => return lazy::give_up(plans, label, function, code),
         (Some(label), _) => return outermost::rewrite_arguments(plans, label, function, code),
     };
     code.emit(Op::Return(result));
@@ -157,6 +158,7 @@ impl<'a> Body<'a> {
                     }
                     None => self.match_left_side(checked),
                 }
+                self.forget_unevaluated(self.rule.left);
                 if self.first_search.is_none() && goals.iter().any(|goal| goal.has(&Goal::is_search)) {
                     self.first_search = Some(self.code.primitive(Primitive::SearchHeight, &[]));
                 }
@@ -270,7 +272,7 @@ impl<'a> Body<'a> {
         let (right, is_traced) = (self.rule.right, self.plans.observation.is_traced);
         let instance = match (instance, self.function.mode()) {
             (Some(instance), _) => instance,
-            (None, Mode::Innermost) if !is_traced => return self.evaluate(right),
+            (None, Mode::Innermost) if !is_traced => return self.evaluate_last(right),
             (None, Mode::Outermost | Mode::Head) => return self.evaluate_outermost(right),
             (None, _) => self.instantiate(right),
         };

@@ -9,7 +9,7 @@ use crate::rules::{Head, Label, Normality, Shape, is_fixed, is_sequence, lone_se
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
 /// A term whose arguments are normal, and what is left to do at its root.
-enum Reducible {
+pub(super) enum Reducible {
     Normal(Operand),
     /// A function takes these arguments, of which no term has been built.
     Call(Function, Header, Box<[Operand]>),
@@ -133,7 +133,7 @@ impl Body<'_> {
         self.normaliser.expect("a rule that is evaluated has a label").label
     }
 
-    fn function_for(&self, header: Header) -> Option<Function> {
+    pub(super) fn function_for(&self, header: Header) -> Option<Function> {
         self.plans.functions.for_header(self.normaliser?.label, Mode::Innermost, header)
     }
 
@@ -174,7 +174,7 @@ impl Body<'_> {
         self.reduce(reducible)
     }
 
-    fn reduce(&mut self, reducible: Reducible) -> Operand {
+    pub(super) fn reduce(&mut self, reducible: Reducible) -> Operand {
         match reducible {
             Reducible::Normal(term) => term,
             Reducible::Call(function, _, args) => self.code.call(function, &args),
@@ -229,7 +229,8 @@ impl Body<'_> {
                 && self.normality(arg) != Normality::Whole
         };
         match shape {
-            _ if base.image.args(term).iter().any(needs_walk) => {
+            _ if let Some(evaluation) = self.evaluation(term) => self.evaluate_lazily(term, evaluation),
+            _ if self.may_be_lazy(term) || base.image.args(term).iter().any(needs_walk) => {
                 let instance = self.instantiate(term);
                 Reducible::Normal(self.normalise_instance(term, instance))
             }
@@ -262,6 +263,19 @@ impl Body<'_> {
         }
     }
 
+    /// For an application of a free symbol, whose arguments are as normal as its rules expect.
+    pub(super) fn with_arguments(&mut self, header: Header, args: Box<[Operand]>) -> Reducible {
+        match self.function_for(header) {
+            Some(function) if self.plans.functions.definition(function).takes_arguments() => {
+                Reducible::Call(function, header, args)
+            }
+            _ => {
+                let term = self.build(header, args);
+                self.reducible(header, term)
+            }
+        }
+    }
+
     fn evaluate_application(&mut self, template: TermId, head: Head, args: &[TermId]) -> Reducible {
         let (image, functions) = (&self.base.image, &*self.plans.functions);
         let part = |&arg: &TermId| match self.ungrouped(template, arg) {
@@ -271,16 +285,7 @@ impl Body<'_> {
         let parts: Vec<_> = args.iter().map(part).collect();
         let header = image.header(template);
         if self.is_plain(header.symbol(), &parts) {
-            let args = parts.iter().map(|part| part.1).collect();
-            return match self.function_for(header) {
-                Some(function) if functions.definition(function).takes_arguments() => {
-                    Reducible::Call(function, header, args)
-                }
-                _ => {
-                    let term = self.build(header, args);
-                    self.reducible(header, term)
-                }
-            };
+            return self.with_arguments(header, parts.iter().map(|part| part.1).collect());
         }
         let term = self.application(template, &parts);
         let Head::Symbol(symbol) = head else { return Reducible::Unknown(self.entry(Entry::Root), term) };

@@ -1,0 +1,111 @@
+//! The directives `evaluate` and `frozen`.
+
+use std::fmt::Write;
+
+use crate::error::{Error, Result};
+use crate::load::loader::Loader;
+use crate::rules::{Evaluation, Positions};
+use crate::syntax::{Form, Syntax, write_quoted};
+use crate::term::{Number, Symbol, Theory};
+
+/// A symbol and its arity, and some numbers of its arguments.
+struct Directive<'s> {
+    name: &'s str,
+    symbol: Symbol,
+    theory: Theory,
+    arity: usize,
+    numbers: Vec<usize>,
+    list: Syntax<'s>,
+}
+
+fn natural(syntax: Syntax<'_>) -> Option<usize> {
+    if let &Form::Number(Number::Integer(value)) = syntax.ungrouped().form() { value.try_into().ok() } else { None }
+}
+
+pub(super) fn is_about_evaluation(directive: Syntax<'_>) -> bool {
+    directive.split::<2>("evaluate").or(directive.split("frozen")).is_some()
+}
+
+impl Directive<'_> {
+    /// The arguments of an associative or commutative symbol have no fixed places, so a set of them must be all or none.
+    fn check_alike(&self, count: usize) -> Result<()> {
+        if self.theory.is_positional() || count == 0 || count == self.arity {
+            return Ok(());
+        }
+        let message =
+            format!("`{}` is associative or commutative, so all its arguments must be treated alike", self.name);
+        Err(Error::syntax(self.list.start(), message))
+    }
+}
+
+impl Loader {
+    /// Takes a directive of either kind, once the theories are declared.
+    pub(super) fn declare_evaluation(&mut self, directive: Syntax<'_>) -> Result<()> {
+        match (directive.split("evaluate"), directive.split("frozen")) {
+            (Some(arguments), _) => self.read(arguments, 0).and_then(|own| self.evaluate(&own)),
+            (_, Some(arguments)) => self.read(arguments, 1).and_then(|own| self.freeze(&own)),
+            _ => unreachable!("the caller has looked at its name"),
+        }
+    }
+
+    /// The numbers are from `least` to the arity, and only zero may come twice.
+    fn read<'s>(&mut self, arguments: [Syntax<'s>; 2], least: usize) -> Result<Directive<'s>> {
+        let [indicator, list] = arguments.map(Syntax::ungrouped);
+        let parts = indicator.split("/").map(|parts| parts.map(Syntax::ungrouped));
+        let named = parts
+            .and_then(|[name, arity]| Some((name.split::<0>(name.text()).map(|[]| name.text())?, natural(arity)?)));
+        let (name, arity) =
+            named.ok_or_else(|| Error::syntax(indicator.start(), "expected a name and an arity, as in `if/3`"))?;
+        if !matches!(list.form(), Form::List { has_tail: false }) && list.text() != "[]" {
+            return Err(Error::syntax(list.start(), "expected a list of the arguments' numbers, which start from 1"));
+        }
+        let mut numbers = Vec::new();
+        for item in list.operands() {
+            let number = natural(item).filter(|number| (least..=arity).contains(number));
+            let number = number
+                .ok_or_else(|| Error::syntax(item.start(), format!("expected a number from {least} to {arity}")))?;
+            if number > 0 && numbers.contains(&number) {
+                return Err(item.error(format!("argument {number} is in this list already")));
+            }
+            numbers.push(number);
+        }
+        let symbol = self.heap.symbol(name)?;
+        self.heap.constant(symbol)?;
+        Ok(Directive { name, symbol, theory: self.heap.theories.of(symbol), arity, numbers, list })
+    }
+
+    /// As in Maude, the rules are tried at the end even if the order does not end in zero.
+    fn evaluate(&mut self, directive: &Directive<'_>) -> Result<()> {
+        let &Directive { name, symbol, theory, arity, ref numbers, list } = directive;
+        let stage = |stage: &[usize]| stage.iter().map(|number| number - 1).collect::<Positions>();
+        let mut stages: Vec<_> = numbers.split(|&number| number == 0).map(stage).collect();
+        let first = stages.remove(0);
+        stages.retain(|stage| !stage.is_empty());
+        stages.insert(0, first);
+        stages.iter().try_for_each(|stage| directive.check_alike(stage.len()))?;
+        let evaluation = Evaluation { arity: Some(arity).filter(|_| !theory.flattens()), stages };
+        match self.evaluations.declare(symbol, evaluation) {
+            true => Ok(()),
+            false => {
+                Err(Error::syntax(list.start(), format!("`{name}/{arity}` has another order of evaluation already")))
+            }
+        }
+    }
+
+    /// Adds the facts that `frozen.rho` asks.
+    fn freeze(&mut self, directive: &Directive<'_>) -> Result<()> {
+        directive.check_alike(directive.numbers.len())?;
+        let mut name = Vec::new();
+        write_quoted(directive.name, '\'', &mut name);
+        let name = String::from_utf8_lossy(&name);
+        for number in &directive.numbers {
+            let place = if directive.theory.flattens() {
+                "_, _".to_owned()
+            } else {
+                format!("{}, {}", directive.arity, number - 1)
+            };
+            writeln!(self.frozen, "'$frozen'({name}, {place}).").expect("a string takes any text");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,230 @@
+//! The innermost normaliser's walk in a program with `:- evaluate`. It goes down only into the arguments that a symbol's order
+//! names, and it notes each normal form, so that an argument which a rule has put off is normalised only once.
+
+mod results;
+
+pub(super) use results::Results;
+
+use results::Key;
+
+use super::dispatch::Transfer;
+use super::{Plans, Rewriter, Wanted};
+use crate::error::Result;
+use crate::rules::{Label, Order, Positions};
+use crate::runtime::Runtime;
+use crate::term::{Nodes, TermId};
+
+/// How many walks in tail position may wait for their results, to note them. Later ones do not, so that a loop through a lazy
+/// argument runs in bounded memory.
+const MOST_WAITING: usize = 1000;
+
+/// What makes a step at the root of a term.
+#[derive(Clone, Copy)]
+enum Steps {
+    Label(Label),
+    /// The strategy is at this place on the stack.
+    Strategy(usize),
+}
+
+/// Whether the caller has anything left to do with the result.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Caller {
+    Waits,
+    Returns,
+}
+
+/// A term whose arguments are being normalised. On the stack it has the term as it was first met, its present form, and its
+/// present arguments.
+struct Frame {
+    place: usize,
+    stage: usize,
+    /// The stage's arguments, and how many of them are done.
+    positions: Positions,
+    done: usize,
+    is_changed: bool,
+}
+
+const FIRST_MET: usize = 0;
+const PRESENT: usize = 1;
+const ARGUMENTS: usize = 2;
+
+struct LazyWalk<'a> {
+    rewriter: &'a mut Rewriter,
+    plans: &'a Plans,
+    steps: Steps,
+    key: Key,
+    frames: smallvec::SmallVec<[Frame; 4]>,
+}
+
+impl Rewriter {
+    pub(super) fn innermost_lazily(
+        &mut self,
+        plans: &Plans,
+        label: Label,
+        term: TermId,
+        caller: Caller,
+    ) -> Result<Transfer> {
+        let may_wait = caller == Caller::Waits || self.results.waiting < MOST_WAITING;
+        let waiting = self.results.waiting;
+        self.results.waiting += usize::from(caller == Caller::Returns);
+        let outcome =
+            LazyWalk::of_label(self, plans, label).run(term, 0, if may_wait { Caller::Waits } else { Caller::Returns });
+        self.results.waiting = waiting;
+        outcome
+    }
+
+    /// Goes on with a term to which no rule has applied after the first stage of its order.
+    pub(super) fn later_stages(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<Transfer> {
+        let (heap, evaluations) = (&self.runtime.heap, &plans.rules.declarations.evaluations);
+        match evaluations.of(heap.header(term).symbol(), heap.arity(term)).is_some_and(|own| own.stages.len() > 1) {
+            true => LazyWalk::of_label(self, plans, label).run(term, 1, Caller::Returns),
+            false => Ok(Transfer::Return(term)),
+        }
+    }
+
+    pub(super) fn lazily_by_strategy(&mut self, plans: &Plans, strategy: TermId, term: TermId) -> Result<Transfer> {
+        let (place, key) = (self.runtime.sp, self.results.new_key());
+        (self.runtime.stack[place], self.runtime.sp) = (strategy, place + 1);
+        let mut walk =
+            LazyWalk { rewriter: self, plans, steps: Steps::Strategy(place), key, frames: Default::default() };
+        walk.run(term, 0, Caller::Waits).inspect(|_| self.runtime.sp = place)
+    }
+
+    /// Notes that some terms are normal, so that no walk goes through them again.
+    pub(super) fn note_normal(&mut self, label: Label, terms: &[TermId]) {
+        terms.iter().for_each(|&term| self.results.insert(&self.runtime.heap, label.into(), term, term));
+    }
+}
+
+impl<'a> LazyWalk<'a> {
+    fn of_label(rewriter: &'a mut Rewriter, plans: &'a Plans, label: Label) -> LazyWalk<'a> {
+        LazyWalk { rewriter, plans, steps: Steps::Label(label), key: label.into(), frames: Default::default() }
+    }
+
+    /// Normalises a term from a stage of its order on.
+    fn run(&mut self, term: TermId, stage: usize, caller: Caller) -> Result<Transfer> {
+        let mut result = self.visit(term, stage)?;
+        loop {
+            let Some(frame) = self.frames.last_mut() else {
+                return Ok(Transfer::Return(result.expect("the root has its result")));
+            };
+            let (stack, arguments) = (&mut self.rewriter.runtime.stack, frame.place + ARGUMENTS);
+            if let Some(value) = result {
+                frame.is_changed |=
+                    std::mem::replace(&mut stack[arguments + frame.positions[frame.done]], value) != value;
+                frame.done += 1;
+            }
+            if let Some(&position) = frame.positions.get(frame.done) {
+                let arg = stack[arguments + position];
+                result = self.visit(arg, 0)?;
+                continue;
+            }
+            let (place, is_last) = (frame.place, caller == Caller::Returns && self.frames.len() == 1);
+            result = match self.end_stage()? {
+                Some(Transfer::Call(function)) if is_last => {
+                    let Runtime { stack, sp, .. } = &mut self.rewriter.runtime;
+                    stack.copy_within(*sp..*sp + self.plans.functions.definition(function).arity, place);
+                    *sp = place;
+                    return Ok(Transfer::Call(function));
+                }
+                Some(transfer) => Some(self.finish(transfer)?),
+                None => None,
+            };
+        }
+    }
+
+    /// The normal form of a term if it is known. Otherwise the term gets a frame.
+    #[inline]
+    fn visit(&mut self, term: TermId, stage: usize) -> Result<Option<TermId>> {
+        let Rewriter { runtime: Runtime { heap, stack, sp, .. }, results, .. } = &mut *self.rewriter;
+        let is_inert =
+            |label| self.plans.functions.for_header(label, Order::Innermost.into(), heap.header(term)).is_none();
+        if heap.arity(term) == 0 && matches!(self.steps, Steps::Label(label) if is_inert(label)) {
+            return Ok(Some(term));
+        }
+        if let Some(known) = results.get(heap, self.key, term) {
+            return Ok(Some(known));
+        }
+        stack[*sp + FIRST_MET] = term;
+        self.frames.push(Frame { place: *sp, stage, positions: Positions::new(), done: 0, is_changed: false });
+        self.begin(term, stage).map(|()| None)
+    }
+
+    /// Makes a term the present form of the last frame.
+    fn begin(&mut self, term: TermId, stage: usize) -> Result<()> {
+        let (runtime, frame) = (&mut self.rewriter.runtime, self.frames.last_mut().expect("there is a frame"));
+        let (header, arity) = (runtime.heap.header(term), runtime.heap.arity(term));
+        runtime.reserve_stack(ARGUMENTS + arity)?;
+        runtime.meter.spend(1 + arity / 16);
+        runtime.stack[frame.place + PRESENT] = term;
+        runtime.stack[frame.place + ARGUMENTS..]
+            .iter_mut()
+            .zip(runtime.heap.args(term))
+            .for_each(|(word, &arg)| *word = arg);
+        runtime.sp = frame.place + ARGUMENTS + arity;
+        let evaluation = self.plans.rules.declarations.evaluations.of(header.symbol(), arity);
+        frame.positions = evaluation.and_then(|own| own.stage(stage, arity)).unwrap_or_else(|| (0..arity).collect());
+        (frame.stage, frame.done, frame.is_changed) = (stage, 0, false);
+        self.rewriter.poll(TermId::NONE).map(drop)
+    }
+
+    /// Tries the rules, now that a stage's arguments are normal. It returns what is left to do, or `None` if the frame goes on.
+    fn end_stage(&mut self) -> Result<Option<Transfer>> {
+        let &Frame { place, stage, is_changed, .. } = self.frames.last().expect("there is a frame");
+        let Runtime { heap, stack, sp, .. } = &mut self.rewriter.runtime;
+        let (mut term, evaluations) = (stack[place + PRESENT], &self.plans.rules.declarations.evaluations);
+        let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
+        let evaluation = evaluations.of(symbol, arity);
+        if is_changed {
+            term = heap.canonical(symbol, &stack[place + ARGUMENTS..*sp])?;
+            stack[place + PRESENT] = term;
+            // A theory may have brought an argument that was left alone to a place where it is normalised.
+            let is_same = heap.header(term).symbol() == symbol && heap.arity(term) == arity;
+            if !is_same
+                && (evaluation.is_some() || evaluations.of(heap.header(term).symbol(), heap.arity(term)).is_some())
+            {
+                return self.begin(term, 0).map(|()| None);
+            }
+        }
+        let has_next = evaluation.is_some_and(|own| stage + 1 < own.stages.len());
+        match self.steps {
+            _ if stage > 0 && !is_changed => {}
+            // If no rule applies, the function itself goes on to the later stages.
+            Steps::Label(label) if let transfer @ Transfer::Call(_) = self.rewriter.reduce(self.plans, label, term) => {
+                return Ok(Some(transfer));
+            }
+            Steps::Label(_) => {}
+            Steps::Strategy(strategy) => {
+                let (terms, plans) = ([self.rewriter.runtime.stack[strategy], term], self.plans);
+                match self.traced(|rewriter| rewriter.first_result(plans, Order::Innermost, terms, Wanted::Step))? {
+                    Some(contractum) => return self.begin(contractum, 0).map(|()| None),
+                    None => term = self.rewriter.runtime.stack[place + PRESENT],
+                }
+            }
+        }
+        if has_next { self.begin(term, stage + 1).map(|()| None) } else { Ok(Some(Transfer::Return(term))) }
+    }
+
+    /// Makes the last frame's call, notes the normal form, and drops the frame.
+    fn finish(&mut self, transfer: Transfer) -> Result<TermId> {
+        let plans = self.plans;
+        let result = self.traced(|rewriter| rewriter.complete(plans, transfer))?;
+        let Frame { place, .. } = self.frames.pop().expect("there is a frame");
+        let Rewriter { runtime: Runtime { heap, stack, sp, .. }, results, .. } = &mut *self.rewriter;
+        results.insert(heap, self.key, stack[place + FIRST_MET], result);
+        *sp = place;
+        self.rewriter.poll(result)
+    }
+
+    /// Does some work at the position of the last frame.
+    #[inline]
+    fn traced<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
+        if !self.plans.observation.is_traced {
+            return work(self.rewriter);
+        }
+        let ancestors = &self.frames[..self.frames.len() - 1];
+        let position: Vec<_> = ancestors.iter().map(|frame| frame.positions[frame.done]).collect();
+        self.rewriter.observer.enter(&position, 0);
+        work(self.rewriter).inspect(|_| self.rewriter.observer.leave())
+    }
+}

@@ -1,0 +1,95 @@
+//! The normal forms that the lazy walk has found, each for as long as its term is in use.
+//!
+//! A term is looked up by its handle, so a young one is not interned for this. That finds the copies that a rule has made of an
+//! argument, since those are one node.
+
+use foldhash::HashMap;
+
+use crate::error::Result;
+use crate::rules::Label;
+use crate::term::{Heap, Marks, Moves, Nodes, TermId};
+
+/// The steps that a normal form is under: a label's, or those of one run of a strategy.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Key(u32);
+
+impl From<Label> for Key {
+    fn from(label: Label) -> Key {
+        Key(label.0)
+    }
+}
+
+#[derive(Default)]
+pub(in crate::rewrite) struct Results {
+    /// Those that were found since the last minor collection, and those in which both terms are interned.
+    recent: HashMap<(Key, TermId), TermId>,
+    settled: HashMap<(Key, TermId), TermId>,
+    strategies: u32,
+    /// How many walks in tail position are under way.
+    pub(super) waiting: usize,
+}
+
+impl Results {
+    /// A key that no label has.
+    pub(super) fn new_key(&mut self) -> Key {
+        if self.strategies == u32::MAX / 2 {
+            *self = Results { waiting: self.waiting, ..Results::default() };
+        }
+        self.strategies += 1;
+        Key(u32::MAX - self.strategies)
+    }
+
+    #[inline]
+    pub(super) fn get(&self, heap: &Heap, key: Key, term: TermId) -> Option<TermId> {
+        let own = self.recent.get(&(key, term)).copied();
+        match heap.settled(term) {
+            copy if own.is_some() || heap.is_young(copy) => own,
+            copy => self.recent.get(&(key, copy)).or_else(|| self.settled.get(&(key, copy))).copied(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn insert(&mut self, heap: &Heap, key: Key, term: TermId, normal_form: TermId) {
+        if term != normal_form || heap.arity(term) > 0 {
+            self.recent.insert((key, heap.settled(term)), normal_form);
+        }
+    }
+
+    /// During a minor collection, keeps the results for the terms that have survived.
+    pub(in crate::rewrite) fn keep_survivors(&mut self, heap: &mut Heap) -> Result<()> {
+        let survives = |(&(key, term), &result): (&(Key, TermId), &TermId)| {
+            Some(heap.settled(term)).filter(|&term| !heap.is_young(term)).map(|term| (key, term, result))
+        };
+        let survivors: Vec<_> = self.recent.iter().filter_map(survives).collect();
+        self.recent.clear();
+        survivors.into_iter().try_for_each(|(key, term, result)| {
+            heap.intern(result).map(|result| _ = self.settled.insert((key, term), result))
+        })
+    }
+
+    /// Marks the results for the terms that are in use.
+    pub(in crate::rewrite) fn mark(&self, heap: &Heap, marks: &mut Marks) {
+        for (&(_, term), &result) in &self.settled {
+            if marks.is_live(term) {
+                marks.add(result);
+            }
+        }
+        heap.trace(marks);
+    }
+
+    pub(in crate::rewrite) fn update(&mut self, moves: &Moves) {
+        let moved = |((key, term), result)| Some(((key, moves.get(term)?), moves.get(result)?));
+        self.settled = std::mem::take(&mut self.settled).into_iter().filter_map(moved).collect();
+    }
+
+    pub(in crate::rewrite) fn bytes(&self) -> usize {
+        (self.recent.capacity() + self.settled.capacity()) * size_of::<(Key, TermId, TermId)>()
+    }
+
+    /// Forgets all, before a new piece of work.
+    pub(in crate::rewrite) fn reset(&mut self) {
+        if self.bytes() > 0 {
+            *self = Results::default();
+        }
+    }
+}

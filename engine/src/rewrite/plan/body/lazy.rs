@@ -1,0 +1,224 @@
+//! Right sides with a symbol that has an order of evaluation.
+//!
+//! An argument that is put off is built as a term, which a walk normalises if a rule uses it. But where the symbol's rules only
+//! select an argument, as those of `if` do, they are put in line, and the argument that is selected is compiled as any other.
+
+use super::template::Reducible;
+use super::{Body, subject};
+use crate::net::Probe;
+use crate::rewrite::Plans;
+use crate::rewrite::functions::{Function, Functions, Kind, Routine};
+use crate::rewrite::plan::assembler::Assembler;
+use crate::rewrite::plan::{Op, Operand};
+use crate::rewrite::primitive::Primitive;
+use crate::rules::{Evaluation, Label, Normality, Order, Shape, is_fixed};
+use crate::term::{Header, Nodes, TermId, VariableKind};
+
+/// A symbol with more rules than this is not put in line.
+const MOST_SELECTORS: usize = 8;
+
+/// A rule that only compares some normalised arguments with ground terms, and gives an argument or an atom.
+struct Selector {
+    tests: Vec<(usize, TermId)>,
+    result: Selected,
+}
+
+#[derive(Clone, Copy)]
+enum Selected {
+    Argument(usize),
+    Atom(TermId),
+}
+
+/// For each argument of a template, its normal form if that has been computed.
+type Values = Vec<Option<Operand>>;
+
+/// Ends the path of `innermost` on which no rule applies.
+pub(super) fn give_up(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
+    let (term, evaluations) = (subject(plans, function, code), &plans.rules.declarations.evaluations);
+    let symbol = match plans.functions.definition(function).kind {
+        Kind::Spread(_, header) => Some(header.symbol()),
+        Kind::Symbol(_, symbol) => Some(symbol),
+        _ => None,
+    };
+    if evaluations.has_later_stage(symbol) {
+        let label = code.integer(label.0);
+        code.tail_call(Functions::routine(Routine::LaterStages, Order::Innermost), &[term, label]);
+    } else {
+        code.emit(Op::Return(term));
+    }
+}
+
+impl<'a> Body<'a> {
+    /// After a match, takes back what was assumed of the parts in lazy arguments.
+    pub(super) fn forget_unevaluated(&mut self, pattern: TermId) {
+        for part in self.base.declarations.evaluations.unevaluated_parts(&self.base.image, pattern) {
+            self.path.bound.entry(part).and_modify(|(_, normality)| *normality = Normality::Unknown);
+        }
+    }
+
+    /// The order for a template, if it has one, and a free symbol with a fixed number of arguments.
+    pub(super) fn evaluation(&self, template: TermId) -> Option<&'a Evaluation> {
+        let (base, symbol) = (self.base, self.base.image.header(template).symbol());
+        let evaluation = base.declarations.evaluations.of(symbol, base.image.arity(template));
+        evaluation.filter(|_| {
+            base.image.arity(template) > 0
+                && is_fixed(&base.image, template)
+                && base.image.theories().of(symbol).is_free()
+        })
+    }
+
+    /// Whether only the instance of a template can tell which of its arguments are normalised.
+    pub(super) fn may_be_lazy(&self, template: TermId) -> bool {
+        let (image, evaluations) = (&self.base.image, &self.base.declarations.evaluations);
+        match Shape::of(image, template) {
+            Shape::Application { head, args, .. } if !args.is_empty() => {
+                evaluations.may_apply(head)
+                    && !(is_fixed(image, template) && image.theories().of(image.header(template).symbol()).is_free())
+            }
+            shape => matches!(shape, Shape::Context(..)) && !evaluations.is_empty(),
+        }
+    }
+
+    pub(super) fn evaluate_lazily(&mut self, template: TermId, evaluation: &Evaluation) -> Reducible {
+        let values = self.evaluate_first(template, evaluation);
+        let Some(selectors) = self.selectors(template, evaluation) else { return self.put_off(template, &values) };
+        let (result, done) = (self.code.variable(Operand::Term(TermId::NONE)), self.code.label());
+        let end = |this: &mut Self, value| {
+            this.code.assign(result, value);
+            this.code.jump(done);
+        };
+        let last = self.select(template, &values, &selectors, Body::evaluate, end);
+        end(self, last);
+        self.code.place(done);
+        Reducible::Normal(result)
+    }
+
+    /// The normal form of a template that is the function's result. It may end some paths itself.
+    pub(super) fn evaluate_last(&mut self, template: TermId) -> Operand {
+        let (template, normality) = (self.followed(template), self.normality(template));
+        let evaluation =
+            self.evaluation(template).filter(|_| normality != Normality::Whole && !self.base.is_large(template));
+        if let Some((evaluation, selectors)) = evaluation.and_then(|own| Some((own, self.selectors(template, own)?))) {
+            let values = self.evaluate_first(template, evaluation);
+            return self.select(template, &values, &selectors, Body::evaluate_last, |this, value| {
+                this.code.finish_path(value)
+            });
+        }
+        let is_put_off = normality == Normality::Unknown && self.base.image.variable(template).is_some();
+        if is_put_off && !self.base.declarations.evaluations.is_empty() {
+            let instance = self.instantiate(template);
+            return self.normalise_instance(template, instance);
+        }
+        self.evaluate(template)
+    }
+
+    /// Normalises the arguments that come before the rules. Without rules, that is all that the order names.
+    fn evaluate_first(&mut self, template: TermId, evaluation: &Evaluation) -> Values {
+        let (args, header) = (self.base.image.args(template), self.base.image.header(template));
+        let (mut values, stages) = (vec![None; args.len()], if self.is_constructor(header) { usize::MAX } else { 1 });
+        for &position in evaluation.stages.iter().take(stages).flatten() {
+            values[position] = Some(self.evaluate(args[position]));
+        }
+        values
+    }
+
+    /// The application to the values, and to the instances of the other arguments.
+    fn put_off(&mut self, template: TermId, values: &Values) -> Reducible {
+        let (base, mut operands) = (self.base, Vec::new());
+        for (&arg, &value) in base.image.args(template).iter().zip(values) {
+            for variable in base.variables(arg).filter(|_| value.is_none()) {
+                if matches!(Shape::of(&base.image, variable), Shape::Individual(own) if own.kind == VariableKind::Individual)
+                    && self.normality(variable) == Normality::Whole
+                {
+                    self.note_normal(variable);
+                }
+            }
+            operands.push(value.unwrap_or_else(|| self.instantiate(arg)));
+        }
+        self.with_arguments(base.image.header(template), operands.into())
+    }
+
+    /// A term without arguments is as quick to look at again as to note.
+    fn note_normal(&mut self, variable: TermId) {
+        let (value, after) = (self.instantiate(variable), self.code.label());
+        self.code.divert(value, Probe::Arity, [(0, after)]);
+        self.code.primitive(Primitive::NoteNormal(self.label()), &[value]);
+        self.code.jump(after);
+        self.code.place(after);
+    }
+
+    /// The rules for a template's symbol, if all are selectors, and nothing has to be told of their steps.
+    fn selectors(&self, template: TermId, evaluation: &Evaluation) -> Option<Vec<Selector>> {
+        let (base, header) = (self.base, self.base.image.header(template));
+        let rules = self.plans.functions.rules_of(base, self.function_for(header)?);
+        let selector = |&number: &u32| {
+            let (rule, image) = (base.rule(number), &base.image);
+            (rule.conditions.is_empty() && image.header(rule.left) == header && is_fixed(image, rule.left))
+                .then_some(())?;
+            let (args, mut tests) = (image.args(rule.left), Vec::new());
+            for (position, &arg) in args.iter().enumerate() {
+                match image.variable(arg) {
+                    Some(_) if !args[..position].contains(&arg) => {}
+                    None if base.is_ground(arg) && evaluation.stages[0].contains(&position) => {
+                        tests.push((position, arg))
+                    }
+                    _ => return None,
+                }
+            }
+            let result = match args.iter().position(|&arg| arg == rule.right) {
+                Some(position) => Selected::Argument(position),
+                None if base.is_ground(rule.right)
+                    && image.arity(rule.right) == 0
+                    && !image.header(rule.right).symbol().is_reserved() =>
+                {
+                    Selected::Atom(rule.right)
+                }
+                None => return None,
+            };
+            Some(Selector { tests, result })
+        };
+        let is_observed = self.plans.observation != Default::default();
+        (!is_observed && rules.len() <= MOST_SELECTORS && header.short_len().is_some())
+            .then(|| rules.iter().map(selector).collect())?
+    }
+
+    /// Emits a path for each selector, and one for none. `end` ends each but the last, whose result is returned.
+    fn select(
+        &mut self,
+        template: TermId,
+        values: &Values,
+        selectors: &[Selector],
+        evaluate: fn(&mut Self, TermId) -> Operand,
+        end: impl Fn(&mut Self, Operand),
+    ) -> Operand {
+        let (args, before, entry) = (self.base.image.args(template), self.path.clone(), self.code.scope());
+        for Selector { tests, result } in selectors {
+            let next = self.code.label();
+            self.path.failure = next;
+            for &(position, wanted) in tests {
+                let value = values[position].expect("only a normalised argument is tested");
+                match self.base.image.header(wanted) {
+                    header @ Header(bits) if header.is_constant() => {
+                        self.code.require(value, Probe::HEADER, bits, next)
+                    }
+                    _ => self.require_identical([value, Operand::Term(wanted)]),
+                }
+            }
+            self.code.emit(Op::Step);
+            let value = match *result {
+                Selected::Argument(position) => values[position].unwrap_or_else(|| evaluate(self, args[position])),
+                Selected::Atom(atom) => evaluate(self, atom),
+            };
+            self.path = before.clone();
+            if tests.is_empty() {
+                return value;
+            }
+            end(self, value);
+            self.code.place_with(next, entry);
+        }
+        let stuck = self.put_off(template, values);
+        let value = self.reduce(stuck);
+        self.path = before;
+        value
+    }
+}

@@ -1,0 +1,85 @@
+//! Which arguments `innermost` normalises before it tries a symbol's rules, as `:- evaluate` says.
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::{Head, Shape, is_fixed, without_constraints};
+use crate::term::{Nodes, Symbol, TermId};
+
+/// The indices of some arguments.
+pub(crate) type Positions = SmallVec<[usize; 4]>;
+
+/// The order of evaluation for one symbol and arity.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Evaluation {
+    /// `None` for an associative symbol, whose order holds for any number of arguments. A stage then has all of them, or none.
+    pub(crate) arity: Option<usize>,
+    /// The arguments that are normalised before each try of the rules. There is at least one stage.
+    pub(crate) stages: Vec<Positions>,
+}
+
+impl Evaluation {
+    /// The arguments of a term with so many that a stage normalises, in order.
+    pub(crate) fn stage(&self, number: usize, arity: usize) -> Option<Positions> {
+        let stage = self.stages.get(number)?;
+        Some(if self.arity.is_none() && !stage.is_empty() { (0..arity).collect() } else { stage.clone() })
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Evaluations(HashMap<Symbol, Vec<Evaluation>>);
+
+impl Evaluations {
+    /// Returns false if the symbol has another order for that arity already.
+    pub(crate) fn declare(&mut self, symbol: Symbol, evaluation: Evaluation) -> bool {
+        let own = self.0.entry(symbol).or_default();
+        match own.iter().find(|other| other.arity == evaluation.arity) {
+            Some(other) => *other == evaluation,
+            None => (own.push(evaluation), true).1,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn of(&self, symbol: Symbol, arity: usize) -> Option<&Evaluation> {
+        self.0.get(&symbol)?.iter().find(|own| own.arity.is_none_or(|own| own == arity))
+    }
+
+    /// The orders of a symbol, or of all if none is given.
+    fn all(&self, symbol: Option<Symbol>) -> impl Iterator<Item = &Evaluation> {
+        self.0.iter().filter(move |(own, _)| symbol.is_none_or(|symbol| symbol == **own)).flat_map(|(_, orders)| orders)
+    }
+
+    /// Whether a term with this head may have an order of its own.
+    pub(crate) fn may_apply(&self, head: Head) -> bool {
+        head.symbol().map_or(!self.is_empty(), |symbol| self.0.contains_key(&symbol))
+    }
+
+    /// Whether a term with this symbol, or with any, may have arguments to normalise after its rules have failed.
+    pub(crate) fn has_later_stage(&self, symbol: Option<Symbol>) -> bool {
+        self.all(symbol).any(|own| own.stages.len() > 1)
+    }
+
+    /// The parts of a pattern that may match what has not been normalised, although the term that the pattern matches has.
+    pub(crate) fn unevaluated_parts(&self, nodes: &impl Nodes, whole: TermId) -> Vec<TermId> {
+        let (pattern, mut parts) = (without_constraints(nodes, whole).0, Vec::new());
+        let mut pending = Vec::from_iter((!self.is_empty()).then_some((pattern, false)));
+        while let Some((term, is_lazy)) = pending.pop() {
+            let args = nodes.args(term);
+            let is_strict = |index: usize| match Shape::of(nodes, term) {
+                Shape::Application { head: Head::Symbol(symbol), .. } if is_fixed(nodes, term) => {
+                    self.of(symbol, args.len()).is_none_or(|own| own.stages[0].contains(&index))
+                }
+                Shape::Application { head, .. } => !self.may_apply(head),
+                shape => !matches!(shape, Shape::Context(..)),
+            };
+            parts.extend(is_lazy.then_some(term));
+            pending.extend(args.iter().enumerate().map(|(index, &arg)| (arg, is_lazy || !is_strict(index))));
+        }
+        parts
+    }
+}
