@@ -1,12 +1,15 @@
 //! What is allowed, and is probably a mistake.
 
+mod covers;
+
+use covers::covers;
 use foldhash::{HashMap, HashSet};
 
 use super::loader::Findings;
 use super::{Loaded, Task};
 use crate::error::{Error, ErrorKind, Result};
-use crate::rules::{Condition, Rule, RuleBase, Shape, Value, without_constraints};
-use crate::term::{Heap, Nodes, Symbol, TermId};
+use crate::rules::{Condition, Rule, RuleBase, Value};
+use crate::term::{Heap, Nodes, TermId};
 
 /// How many of the rules before one are looked at for one that hides it.
 const LOOK_BACK: usize = 2000;
@@ -74,47 +77,4 @@ fn hidden(rules: &RuleBase, rule: &Rule, rival: &Rule) -> Error {
         rule.origin.line.into(),
         "",
     )
-}
-
-/// True only if every instance of `special` is one of `general`. It knows individual variables, and one sequence variable
-/// in a list that occurs nowhere else.
-fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
-    let (special, _) = without_constraints(heap, special);
-    let (mut pending, mut values) = (vec![(general, special)], HashMap::default());
-    while let Some((general, special)) = pending.pop() {
-        let (own, others) = (heap.args(general), heap.args(special));
-        let is_single = |term: &TermId| Shape::of(heap, *term).is_single();
-        let fits = match Shape::of(heap, general) {
-            Shape::Individual(variable) => {
-                is_single(&special)
-                    && !heap.is_sequence(special)
-                    && *values.entry(variable).or_insert(special) == special
-            }
-            Shape::Application { is_unordered: false, .. }
-                if !matches!(heap.header(general).symbol(), Symbol::APPLY | Symbol::WHERE) =>
-            {
-                let (first, last) = (
-                    own.iter().take_while(|arg| is_single(arg)).count(),
-                    own.iter().rev().take_while(|arg| is_single(arg)).count(),
-                );
-                let last = if first == own.len() { 0 } else { last };
-                pending.extend(own[..first].iter().copied().zip(others.iter().copied()));
-                pending.extend(own.iter().rev().take(last).copied().zip(others.iter().rev().copied()));
-                heap.header(general).symbol() == heap.header(special).symbol()
-                    && match own[first..own.len() - last] {
-                        [] => own.len() == others.len(),
-                        [rest] => {
-                            others.len() >= first + last
-                                && heap.variable(rest).is_some_and(|variable| values.insert(variable, rest).is_none())
-                        }
-                        _ => false,
-                    }
-            }
-            shape => matches!(shape, Shape::Leaf) && general == special,
-        };
-        if !fits {
-            return false;
-        }
-    }
-    true
 }

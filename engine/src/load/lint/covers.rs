@@ -1,0 +1,49 @@
+//! Whether one pattern is more general than another.
+
+use foldhash::HashMap;
+
+use crate::rules::{Shape, without_constraints};
+use crate::term::{Heap, Nodes, Symbol, TermId};
+
+/// True only if every instance of `special` is one of `general`. It knows individual variables, and one sequence variable
+/// in a list that occurs nowhere else.
+pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
+    let (special, _) = without_constraints(heap, special);
+    let (mut pending, mut values) = (vec![(general, special)], HashMap::default());
+    while let Some((general, special)) = pending.pop() {
+        let (own, others) = (heap.args(general), heap.args(special));
+        let is_single = |term: &TermId| Shape::of(heap, *term).is_single();
+        let fits = match Shape::of(heap, general) {
+            Shape::Individual(variable) => {
+                is_single(&special)
+                    && !heap.is_sequence(special)
+                    && *values.entry(variable).or_insert(special) == special
+            }
+            Shape::Application { is_unordered: false, .. }
+                if !matches!(heap.header(general).symbol(), Symbol::APPLY | Symbol::WHERE) =>
+            {
+                let (first, last) = (
+                    own.iter().take_while(|arg| is_single(arg)).count(),
+                    own.iter().rev().take_while(|arg| is_single(arg)).count(),
+                );
+                let last = if first == own.len() { 0 } else { last };
+                pending.extend(own[..first].iter().copied().zip(others.iter().copied()));
+                pending.extend(own.iter().rev().take(last).copied().zip(others.iter().rev().copied()));
+                heap.header(general).symbol() == heap.header(special).symbol()
+                    && match own[first..own.len() - last] {
+                        [] => own.len() == others.len(),
+                        [rest] => {
+                            others.len() >= first + last
+                                && heap.variable(rest).is_some_and(|variable| values.insert(variable, rest).is_none())
+                        }
+                        _ => false,
+                    }
+            }
+            shape => matches!(shape, Shape::Leaf) && general == special,
+        };
+        if !fits {
+            return false;
+        }
+    }
+    true
+}
