@@ -3,6 +3,7 @@
 
 mod checks;
 mod closure;
+mod collapse;
 mod dtd;
 mod expression;
 mod least;

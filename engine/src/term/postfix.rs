@@ -97,7 +97,7 @@ impl Heap {
         let mut terms = smallvec::SmallVec::<[TermId; 32]>::new();
         for (count, &piece) in (1u32..).zip(&term.pieces) {
             let (first, term) = match piece {
-                Piece::Atom(atom) => (terms.len(), atom),
+                Piece::Atom(atom) => (terms.len(), self.canonical_atom(atom)),
                 Piece::Apply(symbol, arity) => {
                     let first = terms.len() - arity as usize;
                     (first, apply(self, symbol, &terms[first..])?)

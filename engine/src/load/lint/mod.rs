@@ -1,6 +1,7 @@
 //! What is allowed, and is probably a mistake.
 
 mod covers;
+mod identities;
 
 use covers::covers;
 use foldhash::{HashMap, HashSet};
@@ -14,7 +15,7 @@ use crate::term::{Heap, Nodes, TermId};
 /// How many of the rules before one are looked at for one that hides it.
 const LOOK_BACK: usize = 2000;
 
-/// The calls of what is not defined, and the rules that can never apply.
+/// The calls of what is not defined, the rules that can never apply or never end, and the sorts that an identity loses.
 pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     let (rules, heap) = (&loaded.rules, &Heap::from_image(&loaded.rules.image, 0)?);
     let (mut warnings, mut backtracked, mut stepped) =
@@ -65,6 +66,8 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
         }
         earlier.entry((rule.strategy, root(rule))).or_default().push(rule);
     }
+    warnings.extend(identities::endless_rules(rules, |rule| stepped.contains(&rule.strategy))?);
+    warnings.extend(rules.declarations.signature.lost_by_collapse(heap));
     Ok(warnings)
 }
 
@@ -72,6 +75,10 @@ fn hidden(rules: &RuleBase, rule: &Rule, rival: &Rule) -> Error {
     let when = if rival.conditions.is_empty() { "under a normaliser, " } else { "" };
     let message =
         format!("{when}this rule never applies: the one at {} takes every term that it matches", rules.place(rival));
+    at_rule(rules, rule, message)
+}
+
+fn at_rule(rules: &RuleBase, rule: &Rule, message: String) -> Error {
     Error::new(ErrorKind::Syntax, message).in_file(
         &rules.declarations.files[rule.origin.file as usize],
         rule.origin.line.into(),

@@ -89,7 +89,7 @@ impl<'a> Compiler<'a> {
             (shape, _) => self.either(None, |this, is_present| match source {
                 _ if !is_present => this.without_argument(item, source, list),
                 Source::Grouped(arguments)
-                    if matches!(shape, Shape::Optional { default: None, .. }) && this.may_pad(arguments) =>
+                    if matches!(shape, Shape::Optional { default: None, .. }) && this.may_pad(inner, arguments) =>
                 {
                     this.either(
                         None,
@@ -124,9 +124,11 @@ impl<'a> Compiler<'a> {
         to
     }
 
-    fn may_pad(&self, arguments: Arguments) -> bool {
+    fn may_pad(&self, pattern: TermId, arguments: Arguments) -> bool {
         let mut identities = self.nodes.theories().identities(arguments.head.symbol());
-        arguments.arrangement.flattens && identities.any(|identity| identity.sides != Sides::Both)
+        matches!(self.shape(pattern), Shape::Individual(_) | Shape::Group(_) | Shape::Optional { .. })
+            && arguments.arrangement.flattens
+            && identities.any(|identity| identity.sides != Sides::Both)
     }
 
     /// With a right identity `e`, the term `f(a, b)` is also `f(a, f(e, b))`. So a pattern for `b` may match `f(e, b)` too.

@@ -127,7 +127,7 @@ impl Heap {
 
     /// A symbol with an identity and without arguments is the element.
     #[inline]
-    fn canonical_atom(&self, atom: TermId) -> TermId {
+    pub(in crate::term) fn canonical_atom(&self, atom: TermId) -> TermId {
         let identity = self.theories.of(self.header(atom).symbol()).identity();
         identity.map_or(atom, |identity| identity.element)
     }

@@ -16,7 +16,7 @@ use crate::{answers, load, machine, normalize, options};
 use random::{Problem, SYMBOLS, VARIABLES};
 use reference::{Constraint, Reference, State, dissolving};
 use sorts::Signature;
-use tree::{Bindings, THEORIES, Tree, leaf, read_answer, show};
+use tree::{Bindings, FURTHER_THEORIES, THEORIES, Tree, leaf, read_answer, show};
 
 const PROBLEMS: usize = 12;
 
@@ -41,13 +41,15 @@ impl Problem {
     }
 
     fn constraints_text(&self) -> String {
-        let all: Vec<_> = self.constraints.iter().map(text).collect();
+        let defaults = self.defaults.iter().map(|(name, value)| format!("default({name}, {})", value[0]));
+        let all: Vec<_> = self.constraints.iter().map(text).chain(defaults).collect();
         if all.is_empty() { String::new() } else { format!(" where [{}]", all.join(", ")) }
     }
 
     /// Whether the pattern can be a side of an equation whose answers show all its values.
     fn is_equation(&self) -> bool {
-        self.pattern.subterms().iter().all(|part| part.0 != "{}" && (part.kind().is_empty() || part.is_named()))
+        self.defaults.is_empty()
+            && self.pattern.subterms().iter().all(|part| part.0 != "{}" && (part.kind().is_empty() || part.is_named()))
     }
 
     fn has(&self, variable: &str) -> bool {
@@ -203,31 +205,40 @@ fn with_unknowns(choices: &mut Choices, term: &Tree, goals: &mut Vec<String>) ->
         }
         _ => return Tree(term.0, term.1.iter().map(|arg| with_unknowns(choices, arg, goals)).collect()),
     };
-    goals.push(if name == function { format!("same({name}, {value})") } else { format!("{name} = {value}") });
+    // A symbol with an identity is its element where it has no arguments.
+    goals.push(match name == function {
+        true if tree::element(value.0).is_some() => format!("same({name}(h, k), {value}(h, k))"),
+        true => format!("same({name}, {value})"),
+        false => format!("{name} = {value}"),
+    });
     own
 }
 
 /// Returns the number of cases, each a problem and a subject, and how many of them have a matcher.
 fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
     let signature = random::signature(choices);
-    let problems: Vec<_> = (0..PROBLEMS).filter_map(|_| random::problem(choices, &signature)).collect();
+    let names = random::replacements(choices);
+    let problem = |_| Some(random::problem(choices, &signature)?.renamed(&names)?.with_defaults(choices, &names));
+    let problems: Vec<_> = (0..PROBLEMS).filter_map(problem).collect();
     let patterns: String = problems.iter().map(|own| format!("{}{}.\n", own.pattern, own.constraints_text())).collect();
     let rule = |(number, own): (usize, &Problem)| {
         let (pattern, constraints, record) = (&own.pattern, own.constraints_text(), own.record());
         let clause = if own.is_equation() { format!("head(k{number}({pattern}), {record}).") } else { String::new() };
         format!("has(k{number}({pattern}), Wanted) ==> yes{constraints} :- {record} == Wanted. {clause}\n")
     };
-    let declarations = format!("{THEORIES}{}", signature.text());
+    let further = FURTHER_THEORIES.iter().filter(|(name, _)| names.iter().any(|pair| pair[1] == *name));
+    let further: String = further.map(|(name, properties)| format!(":- theory({name}, [{properties}]).\n")).collect();
+    let declarations = format!("{THEORIES}{further}{}", signature.text());
     let program = load(&format!("{declarations}same(X, X).\n{}", (1..).zip(&problems).map(rule).collect::<String>()));
     let (copies, options) = (choices.pick(&[1, 4]), options(choices.one_in(4), false, choices.one_in(4)));
     let listing = program.with_patterns("patterns", &format!("{}none.", patterns.repeat(copies))).unwrap();
     let (mut matcher, mut machine, mut counts) =
         (machine(&listing, options, "innermost"), machine(&program, options, "innermost"), [0; 2]);
     let mut check_subject = |at: usize, problem: &Problem, subject: &Tree| {
-        let matchers = |own: &Problem| own.reference(&signature).matchers(&own.pattern, &own.constraints, subject);
+        let matchers = |own: &Problem| own.reference(&signature).matchers(&own.marked(), &own.constraints, subject);
         let (expected, candidates): (Vec<_>, _) = (
             problems.iter().map(matchers).collect(),
-            problem.reference(&signature).matchers(&problem.pattern, &[], subject),
+            problem.reference(&signature).matchers(&problem.marked(), &[], subject),
         );
         counts = [counts[0] + 1, counts[1] + u64::from(!expected[at].is_empty())];
         check_matcher(&mut matcher, copies, subject, &expected)?;

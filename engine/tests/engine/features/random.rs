@@ -3,17 +3,19 @@
 
 use super::reference::Constraint;
 use super::sorts::{KINDS, SORTS, Signature};
-use super::tree::{Bindings, Tree, apply, is_assoc, is_comm, leaf};
+use super::tree::{Bindings, Tree, apply, element, is_assoc, is_comm, is_one_sided, leaf};
 use crate::random::Choices;
 
 const HEADS: [&str; 7] = ["p", "c", "a", "f", "q", "p", "c"];
 /// A constraint on one of these may mention only those after it.
 pub(super) const VARIABLES: [&str; 8] = ["c_C", "s_X", "i_X", "c_D", "s_Y", "i_Y", "f_F", "f_G"];
-pub(super) const SYMBOLS: [&str; 9] = ["a", "c", "f", "p", "q", "x", "y", "z", "hole"];
+pub(super) const SYMBOLS: [&str; 16] =
+    ["a", "c", "f", "p", "q", "m", "w", "l", "u", "d", "n", "t", "x", "y", "z", "hole"];
 
 pub(super) struct Problem {
     pub(super) pattern: Tree,
     pub(super) constraints: Vec<Constraint>,
+    pub(super) defaults: Bindings,
     pub(super) subjects: Vec<Tree>,
 }
 
@@ -232,5 +234,88 @@ pub(super) fn problem(choices: &mut Choices, signature: &Signature) -> Option<Pr
         }
     }
     let size = pattern.size() + constraints.iter().map(|own| own.parts().1.size()).sum::<usize>();
-    (pattern.size() <= 9 && size <= 36 && !subjects.is_empty()).then_some(Problem { pattern, constraints, subjects })
+    (pattern.size() <= 9 && size <= 36 && !subjects.is_empty()).then_some(Problem {
+        pattern,
+        constraints,
+        defaults: Bindings::new(),
+        subjects,
+    })
+}
+
+/// For half of the programs, symbols with further theories in the places of some of those that the problems are drawn with.
+pub(super) fn replacements(choices: &mut Choices) -> Vec<[&'static str; 2]> {
+    const OTHERS: [(&str, [&str; 4]); 5] = [
+        ("p", ["m", "m", "t", "p"]),
+        ("a", ["w", "l", "w", "a"]),
+        ("c", ["u", "m", "c", "c"]),
+        ("f", ["d", "n", "f", "f"]),
+        ("q", ["q", "q", "t", "m"]),
+    ];
+    if choices.one_in(2) { OTHERS.map(|(name, others)| [name, choices.pick(&others)]).into() } else { Vec::new() }
+}
+
+impl Problem {
+    /// The problem with those symbols. The reference does not know braces under a function variable for them, nor
+    /// constraints on contexts with an identity on one side.
+    pub(super) fn renamed(self, names: &[[&'static str; 2]]) -> Option<Problem> {
+        if names.is_empty() {
+            return Some(self);
+        }
+        let constraint = |own: &Constraint| match own {
+            Constraint::In(name, expression) => Constraint::In(name, expression.renamed(names)),
+            sort => sort.clone(),
+        };
+        let (pattern, mut constraints) =
+            (self.pattern.renamed(names), Vec::from_iter(self.constraints.iter().map(constraint)));
+        if names.iter().any(|pair| is_one_sided(pair[1]))
+            && constraints.iter().any(|own| own.parts().0.starts_with("c_"))
+        {
+            constraints.clear();
+        }
+        let trees =
+            || [&pattern].into_iter().chain(constraints.iter().map(|own| own.parts().1)).flat_map(Tree::subterms);
+        if trees().any(|tree| tree.0 == "{}" && tree.1[0].kind() == "f_") {
+            return None;
+        }
+        let subjects = self.subjects.iter().map(|subject| subject.renamed(names)).collect();
+        Some(Problem { pattern, constraints, subjects, ..self })
+    }
+
+    /// Gives some variables defaults, and adds a subject that lacks them.
+    pub(super) fn with_defaults(mut self, choices: &mut Choices, names: &[[&str; 2]]) -> Problem {
+        let has_identities = names.iter().any(|pair| element(pair[1]).is_some());
+        // Under a function variable, an application that collapses by its defaults takes one argument, whatever the symbol.
+        let is_under_variable =
+            |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.0, "q" | "n"));
+        if has_identities && self.pattern.subterms().iter().any(is_under_variable) {
+            return self;
+        }
+        for name in ["i_X", "i_Y"] {
+            let is_parent = |tree: &&Tree| tree.kind() != "c_" && tree.1.contains(&leaf(name));
+            if choices.one_in(4) && self.pattern.subterms().iter().any(is_parent) {
+                self.defaults.insert(name, vec![term(choices, 0)]);
+            }
+        }
+        fn without(tree: &Tree, defaults: &Bindings) -> Tree {
+            let kept = tree.1.iter().filter(|arg| tree.kind() == "c_" || !defaults.contains_key(arg.0));
+            Tree(tree.0, kept.map(|arg| without(arg, defaults)).collect())
+        }
+        if !self.defaults.is_empty() {
+            let lacking = instance(choices, &without(&self.pattern, &self.defaults), &mut Bindings::new());
+            self.subjects.extend(lacking.into_iter().filter(is_small));
+        }
+        self
+    }
+
+    /// The pattern as the reference takes it, with `default(Variable, Value)` for each argument that has a default.
+    pub(super) fn marked(&self) -> Tree {
+        fn mark(tree: &Tree, defaults: &Bindings) -> Tree {
+            let arg = |arg: &Tree| match defaults.get(arg.0).filter(|_| tree.kind() != "c_") {
+                Some(value) => Tree("default", vec![arg.clone(), value[0].clone()]),
+                None => mark(arg, defaults),
+            };
+            Tree(tree.0, tree.1.iter().map(arg).collect())
+        }
+        mark(&self.pattern, &self.defaults)
+    }
 }

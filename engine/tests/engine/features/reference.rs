@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::sorts::Signature;
-use super::tree::{Bindings, Tree, apply, is_assoc, is_comm, leaf};
+use super::tree::{Bindings, Tree, apply, collapses, element, is_assoc, is_comm, is_one_sided, leaf};
 
 #[derive(Clone)]
 pub(super) enum Constraint {
@@ -59,7 +59,7 @@ pub(crate) fn dissolving<'t>(roots: impl IntoIterator<Item = &'t Tree>) -> BTree
             parents.entry(tree.0).or_default().insert(parent.unwrap_or(("", *count)));
         }
         let own = match tree.0 {
-            _ if tree.is_operator() || matches!(tree.0, "{}" | "cconc") => parent,
+            _ if tree.is_operator() || matches!(tree.0, "{}" | "cconc" | "default") => parent,
             "f_" => Some(("f_", tree as *const Tree as usize)),
             name => (tree.kind() != "c_").then_some((name, 0)),
         };
@@ -119,6 +119,23 @@ fn positions(subject: &Tree) -> Vec<(Tree, Tree)> {
         })
     });
     [(leaf("hole"), subject.clone())].into_iter().chain(below).collect()
+}
+
+/// Whether an application in a pattern may be left with one argument, or with none, and so lose its head.
+fn may_collapse(pattern: &Tree) -> bool {
+    let own = if pattern.0 == "{}" && is_comm(pattern.1[0].0) { &pattern.1[0] } else { pattern };
+    element(own.0).is_some() || (collapses(own.0) && own.1.iter().any(|arg| arg.0 == "default"))
+}
+
+/// The arguments, other than its own, to which the pattern's symbol can be applied to give the subject.
+fn collapsed(pattern: &Tree, subject: &Tree) -> Vec<Vec<Tree>> {
+    let (name, is_element) = (pattern.0, element(pattern.0).as_ref() == Some(subject));
+    let is_argument = match is_element {
+        true => is_one_sided(name),
+        false => !(subject.0 == name && is_assoc(name) && element(name).is_some()),
+    };
+    let ways = [is_element.then(Vec::new), is_argument.then(|| vec![subject.clone()])];
+    ways.into_iter().flatten().filter(|_| may_collapse(pattern)).collect()
 }
 
 /// The ways to match a start of some items, each with the items that are left.
@@ -206,11 +223,15 @@ impl Reference<'_> {
             }
             _ => {
                 let (own, has_braces) = if pattern.0 == "{}" { (&pattern.1[0], true) } else { (pattern, false) };
-                let Some(state) = bind_head(own, subject.0, state) else { return BTreeSet::new() };
-                match has_braces && !is_comm(subject.0) {
-                    true => self.in_braces(&own.1, &subject.1, &state),
-                    false => self.arguments(subject.0, &own.1, &subject.1, &state),
+                if has_braces && !is_comm(if own.kind() == "f_" { subject.0 } else { own.0 }) {
+                    let states = bind_head(own, subject.0, state).into_iter();
+                    return states.flat_map(|state| self.in_braces(&own.1, &subject.1, &state)).collect();
                 }
+                let as_it_stands =
+                    bind_head(own, subject.0, state).map(|state| self.arguments(subject.0, &own.1, &subject.1, &state));
+                let collapsed =
+                    collapsed(own, subject).into_iter().flat_map(|args| self.arguments(own.0, &own.1, &args, state));
+                collapsed.chain(as_it_stands.into_iter().flatten()).collect()
             }
         }
     }
@@ -245,20 +266,34 @@ impl Reference<'_> {
         if pattern.is_operator() {
             return regular(pattern, args, state, &|own, args, state| self.part(parent, own, args, state));
         }
+        if pattern.0 == "default" {
+            let absent = self.term(&pattern.1[0], &pattern.1[1], state).into_iter().map(|state| (state, args.to_vec()));
+            return absent.chain(self.part(parent, &pattern.1[0], args, state)).collect();
+        }
+        let own_name = if pattern.0 == "{}" { pattern.1[0].0 } else { pattern.0 };
+        let has_identity = element(parent).is_some() || element(own_name).is_some();
+        let takes_groups = is_assoc(parent) && (pattern.kind() == "i_" || (may_collapse(pattern) && has_identity));
         let mut ways = match self.as_group(pattern, parent, state) {
             Some((own, state)) => self.part(parent, &Tree(",", own.1.clone()), args, &state),
             None => Ways::new(),
         };
         for (taken, rest) in (0..=args.len()).map(|len| args.split_at(len)) {
-            let states = match (pattern.kind(), taken) {
+            let vanishing = element(parent).filter(|_| !is_one_sided(parent) || !rest.is_empty());
+            let mut states = match (pattern.kind(), taken) {
+                // Only a pattern that collapses too takes a whole term with its parent's associative symbol.
+                (_, [only]) if only.0 == parent && is_assoc(parent) && !may_collapse(pattern) => BTreeSet::new(),
                 ("s_", _) if is_comm(parent) => bind(pattern.0, taken.to_vec(), state).into_iter().collect(),
                 ("s_", _) => {
                     bind(pattern.0, taken.to_vec(), state).map(|state| in_order(pattern.0, state)).into_iter().collect()
                 }
                 (_, [only]) => self.term(pattern, only, state),
-                ("i_", [_, _, ..]) if is_assoc(parent) => self.term(pattern, &apply(parent, taken.to_vec()), state),
+                (_, [_, _, ..]) if takes_groups => self.term(pattern, &apply(parent, taken.to_vec()), state),
+                (_, []) if let Some(element) = &vanishing => self.term(pattern, element, state),
                 _ => BTreeSet::new(),
             };
+            if let Some(element) = vanishing.filter(|_| takes_groups && is_one_sided(parent) && !taken.is_empty()) {
+                states.extend(self.term(pattern, &apply(parent, [taken, &[element]].concat()), state));
+            }
             ways.extend(states.into_iter().map(|state| (state, rest.to_vec())));
         }
         ways

@@ -13,12 +13,41 @@ pub(crate) type Bindings = BTreeMap<&'static str, Vec<Tree>>;
 
 pub(crate) const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]). :- theory(q, [assoc, comm, one_identity]).\n";
 
+/// The symbols with an identity element or with idempotence, each with its properties.
+pub(super) const FURTHER_THEORIES: [(&str, &str); 7] = [
+    ("m", "assoc, comm, identity(z)"),
+    ("w", "assoc, identity(y)"),
+    ("l", "assoc, left_identity(z)"),
+    ("u", "comm, identity(z)"),
+    ("d", "left_identity(y)"),
+    ("n", "one_identity"),
+    ("t", "assoc, comm, idempotent, identity(y)"),
+];
+
 pub(crate) fn is_assoc(name: &str) -> bool {
-    matches!(name, "a" | "p" | "q")
+    matches!(name, "a" | "p" | "q" | "m" | "w" | "l" | "t")
 }
 
 pub(crate) fn is_comm(name: &str) -> bool {
-    matches!(name, "c" | "p" | "q")
+    matches!(name, "c" | "p" | "q" | "m" | "u" | "t")
+}
+
+pub(super) fn element(name: &str) -> Option<Tree> {
+    match name {
+        "m" | "l" | "u" => Some(leaf("z")),
+        "w" | "d" | "t" => Some(leaf("y")),
+        _ => None,
+    }
+}
+
+/// Whether its element vanishes only to the left of another argument.
+pub(super) fn is_one_sided(name: &str) -> bool {
+    matches!(name, "l" | "d")
+}
+
+/// Whether its application to one argument is that argument.
+pub(super) fn collapses(name: &str) -> bool {
+    matches!(name, "q" | "n") || element(name).is_some()
 }
 
 pub(crate) fn leaf(name: &'static str) -> Tree {
@@ -29,13 +58,21 @@ pub(crate) fn leaf(name: &'static str) -> Tree {
 pub(crate) fn apply(name: &'static str, args: Vec<Tree>) -> Tree {
     let mut args: Vec<_> =
         args.into_iter().flat_map(|arg| if arg.0 == name && is_assoc(name) { arg.1 } else { vec![arg] }).collect();
+    let is_one_term = |arg: &Tree| arg.kind() != "s_" && !arg.is_operator();
+    for at in (0..args.len()).rev() {
+        if Some(&args[at]) == element(name).as_ref() && (!is_one_sided(name) || args[at + 1..].iter().any(is_one_term))
+        {
+            args.remove(at);
+        }
+    }
     if is_comm(name) && args.iter().all(Tree::is_ground) {
         args.sort();
+        args.dedup_by(|a, b| name == "t" && a == b);
     }
-    if name == "q" && args.len() == 1 && args[0].kind() != "s_" && !args[0].is_operator() {
-        args.remove(0)
-    } else {
-        Tree(name, args)
+    match (&args[..], element(name)) {
+        ([], Some(element)) => element,
+        ([only], _) if collapses(name) && is_one_term(only) => only.clone(),
+        _ => Tree(name, args),
     }
 }
 
@@ -72,6 +109,15 @@ impl Tree {
     pub(crate) fn canonical(&self) -> Tree {
         let args = |tree: &Tree| tree.1.iter().map(Tree::canonical).collect();
         if self.0 == "{}" { Tree("{}", vec![Tree(self.1[0].0, args(&self.1[0]))]) } else { apply(self.0, args(self)) }
+    }
+
+    /// The canonical tree with other names for some symbols.
+    pub(super) fn renamed(&self, names: &[[&'static str; 2]]) -> Tree {
+        fn rename(tree: &Tree, names: &[[&'static str; 2]]) -> Tree {
+            let name = names.iter().find(|pair| pair[0] == tree.0).map_or(tree.0, |pair| pair[1]);
+            Tree(name, tree.1.iter().map(|arg| rename(arg, names)).collect())
+        }
+        rename(self, names).canonical()
     }
 
     pub(crate) fn plug(&self, inner: &Tree) -> Tree {

@@ -163,7 +163,7 @@ fn a_long_search_collects_what_it_builds_and_obeys_the_budget() {
 fn a_faulty_declaration_is_refused() {
     assert_eq!(
         load_error(":- theory(f, [assoc, idem])."),
-        "test.rho:1:22: a theory's properties are `assoc`, `comm` and `one_identity`"
+        "test.rho:1:22: a theory's properties are `assoc`, `comm`, `idempotent`, `identity(E)`, `left_identity(E)`, `right_identity(E)` and `one_identity`"
     );
     assert!(load_error(":- theory(f, [assoc]). :- theory(f, [comm]).").contains("`f` has another theory already"));
     assert!(load_error(":- theory(F, []).").contains("expected the name of a symbol"));

@@ -1,0 +1,121 @@
+//! Mistakes that come with an identity element.
+
+use foldhash::HashSet;
+
+use super::covers::covers;
+use super::{LOOK_BACK, at_rule};
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::rules::{Head, Rule, RuleBase, Shape, with_arguments, without_constraints};
+use crate::syntax::describe;
+use crate::term::{Heap, Nodes, TermId};
+
+/// A rule with more variables that may be an element is tried only with the first so many.
+const MOST_VARIABLES: usize = 6;
+
+/// The rules without conditions that apply to their own results for ever, where some of their variables are an element.
+/// `is_stepped` tells the rules that a normaliser runs.
+pub(super) fn endless_rules(rules: &RuleBase, is_stepped: impl Fn(&Rule) -> bool) -> Result<Vec<Error>> {
+    let (heap, mut warnings) = (&mut Heap::from_image(&rules.image, 0)?, Vec::new());
+    if !heap.theories.has_identity(None) {
+        return Ok(warnings);
+    }
+    // Each rule as it was written, with the forms that it has come to.
+    let written = rules
+        .rules
+        .chunk_by(|_, next| next.is_derived)
+        .filter(|forms| !forms[0].origin.is_library() && is_stepped(&forms[0]));
+    let mut earlier = Vec::new();
+    for forms in written {
+        let rule = &forms[0];
+        if rule.conditions.is_empty()
+            && let Some(values) = endless_case(heap, forms, &earlier[earlier.len().saturating_sub(LOOK_BACK)..])?
+        {
+            let name = |variable| rule.names.iter().find(|named| heap.variable(variable) == Some(named.variable));
+            let values = values.iter().filter_map(|&[variable, value]| {
+                Some(format!("`{}` is `{}`", name(variable)?.text, describe(heap, value)))
+            });
+            let message = match crate::error::in_words(&values.collect::<Vec<_>>(), "and") {
+                case if case.is_empty() => {
+                    "the identity element vanishes from this rule, which then applies to its own result for ever"
+                        .to_owned()
+                }
+                case => format!(
+                    "where {case}, this rule applies to its own result for ever; exclude the identity element by a sort or a condition"
+                ),
+            };
+            warnings.push(at_rule(rules, rule, message));
+        }
+        earlier.push((rule.strategy, instance(heap, rule.left, &[])?));
+    }
+    Ok(warnings)
+}
+
+/// The fewest variables that, as elements, make the right side contain the left. A left side that an `earlier` one of the
+/// label covers may never get to the rule.
+fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -> Result<Option<Vec<[TermId; 2]>>> {
+    let (rule, mut vanishing) = (&forms[0], Vec::new());
+    for form in forms {
+        with_arguments(heap, form.left, |heap, head, args| {
+            let Some(identity) = head.symbol().and_then(|symbol| heap.theories.of(symbol).identity()) else {
+                return Ok(());
+            };
+            for &arg in args
+                .iter()
+                .filter(|&&arg| matches!(Shape::of(heap, arg), Shape::Absent | Shape::Optional { default: None, .. }))
+            {
+                let pair = [heap.argument(arg, 0), identity.element];
+                vanishing.extend((heap.variable(pair[0]).is_some() && !vanishing.contains(&pair)).then_some(pair));
+            }
+            Ok(())
+        })?;
+    }
+    vanishing.truncate(MOST_VARIABLES);
+    let mut subsets: Vec<_> = (0..1u32 << vanishing.len()).collect();
+    subsets.sort_by_key(|subset| subset.count_ones());
+    for subset in subsets {
+        let values: Vec<_> =
+            (0..).zip(&vanishing).filter(|(bit, _)| subset >> bit & 1 == 1).map(|(_, &pair)| pair).collect();
+        let (left, right) = (instance(heap, rule.left, &values)?, instance(heap, rule.right, &values)?);
+        let is_taken = earlier.iter().any(|&(label, other)| label == rule.strategy && covers(heap, other, left));
+        // A recursion without an element in it is no business of this check.
+        let comes_again = if values.is_empty() { left == right } else { contains(heap, right, left) };
+        if comes_again && !is_taken {
+            return Ok(Some(values));
+        }
+    }
+    Ok(None)
+}
+
+/// A side of a rule without its constraints and its marks, and with values for some of its variables. Commutative arguments
+/// are in a fixed order.
+fn instance(heap: &mut Heap, side: TermId, values: &[[TermId; 2]]) -> Result<TermId> {
+    let value = |term: TermId| values.iter().find(|pair| pair[0] == term).map_or(term, |pair| pair[1]);
+    let filled = with_arguments(heap, without_constraints(heap, side).0, |heap, _, args| {
+        for arg in args {
+            while Shape::of(heap, *arg).is_elastic() {
+                *arg = heap.argument(*arg, 0);
+            }
+            *arg = value(*arg);
+        }
+        Ok(())
+    })?;
+    let flat = heap.canonicalise(value(filled), &Budget::default())?;
+    with_arguments(heap, flat, |heap, head, args| {
+        if matches!(head, Head::Symbol(symbol) if heap.theories.of(symbol).permutes()) {
+            args.sort_unstable();
+        }
+        Ok(())
+    })
+}
+
+fn contains(heap: &Heap, whole: TermId, part: TermId) -> bool {
+    let (mut pending, mut seen) = (vec![whole], HashSet::default());
+    while let Some(term) = pending.pop() {
+        if term == part {
+            return true;
+        }
+        pending.extend(heap.args(term).iter().filter(|&&arg| seen.insert(arg)));
+    }
+    false
+}

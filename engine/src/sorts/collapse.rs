@@ -1,0 +1,43 @@
+//! The check that a term keeps its sorts when an identity element vanishes from it.
+
+use super::operator::Operator;
+use super::signature::{Signature, Sort};
+use crate::error::Error;
+use crate::term::{Heap, Nodes};
+
+impl Signature {
+    /// A term has the least sort of its canonical form. This warns of each symbol with an identity by whose signature an
+    /// application would have a sort that what it collapses to lacks.
+    pub(crate) fn lost_by_collapse(&self, heap: &Heap) -> Vec<Error> {
+        let warning = |(symbol, theory): (_, crate::term::Theory)| {
+            let (identity, Operator { name, automaton, overloads, .. }) = (theory.identity()?, self.operator(symbol)?);
+            let element =
+                self.common_sort(heap.header(identity.element), &[]).filter(|_| heap.arity(identity.element) == 0)?;
+            let result = |word: &[Sort]| {
+                automaton.outputs[word.iter().fold(0, |state, sort| automaton.step(state, sort.letter()))]
+            };
+            let words = |sort: Sort| {
+                let beside = [
+                    (identity.vanishes_between(0, 1), vec![element, sort]),
+                    (identity.vanishes_between(1, 0), vec![sort, element]),
+                ];
+                beside
+                    .into_iter()
+                    .filter(|way| way.0)
+                    .map(|way| way.1)
+                    .chain([vec![sort]])
+                    .map(move |word| (sort, word))
+            };
+            let mut cases = (1..self.letters() as u16).map(Sort).flat_map(words);
+            let (low, high) = cases.find_map(|(sort, word)| {
+                Some((sort, result(&word))).filter(|&(low, high)| high != Sort::NONE && !self.is_below(low, high))
+            })?;
+            let [low, high] = [low, high].map(|sort| self.name(sort));
+            let message = format!(
+                "`{name}` of one `{low}` is a `{high}`, but by its identity it is that `{low}`, which is none; declare `subsort({low}, {high})`"
+            );
+            Some(Error::syntax(overloads[0].offset, message))
+        };
+        heap.theories.declared().filter_map(warning).collect()
+    }
+}
