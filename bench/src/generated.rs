@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use crate::process::{self, Measure, Recipe};
 use crate::table::{Table, figure};
@@ -31,6 +31,15 @@ pub(crate) fn row(table: &Table, name: &str, figures: &[f64]) {
 
 pub(crate) fn output(command: &mut Command) -> Result<String> {
     Ok(read_to_string(process::run(command, TIMEOUT)?.1)?)
+}
+
+/// The `.rho` files of a folder, by name.
+pub(crate) fn programs(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
+    let mut programs = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    programs.retain(|path| path.extension().is_some_and(|extension| extension == "rho"));
+    programs.sort();
+    Ok(programs)
 }
 
 pub(crate) fn nest(head: &str, depth: usize, inner: &str) -> String {

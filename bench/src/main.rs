@@ -1,7 +1,9 @@
 //! `hedge-bench`: whole-process runs of Hedge beside its peers, and checks of its results.
 
+mod agreement;
 mod chart;
 mod compare;
+mod defaults;
 mod digests;
 mod documents;
 mod generated;
@@ -14,6 +16,7 @@ mod scaling;
 mod steps;
 mod store;
 mod table;
+mod twins;
 
 use std::path::PathBuf;
 
@@ -39,6 +42,9 @@ enum Command {
     Steps(steps::Arguments),
     Growth(growth::Arguments),
     Matching(matching::Arguments),
+    Agreement(agreement::Arguments),
+    Defaults(defaults::Arguments),
+    Twins(twins::Arguments),
     Paired(paired::Arguments),
     Store(store::Arguments),
     Documents(documents::Arguments),
@@ -56,6 +62,9 @@ fn main() -> Result<()> {
         Command::Digests(arguments) => digests::run(&hedge, arguments),
         Command::Growth(arguments) => growth::run(&hedge, arguments),
         Command::Matching(arguments) => matching::run(&hedge, arguments),
+        Command::Agreement(arguments) => agreement::run(&hedge, arguments),
+        Command::Defaults(arguments) => defaults::run(&hedge, arguments),
+        Command::Twins(arguments) => twins::run(&hedge, arguments),
         Command::Paired(arguments) => paired::run(&hedge, arguments),
         Command::Store(arguments) => store::run(&hedge, arguments),
         Command::Documents(arguments) => documents::run(&hedge, arguments),

@@ -2,11 +2,11 @@
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 
-use crate::generated::{Bench, nest, output, random, row, table};
+use crate::agreement::matchpy::{THEORIES, agree};
+use crate::generated::{Bench, nest, random, row, table};
 
 /// Measure matching beside MatchPy, with many rules, and on large subjects
 #[derive(clap::Args)]
@@ -21,37 +21,9 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(hedge: &Path, Arguments { runs, python }: Arguments) -> Result<()> {
     let bench = Bench::new(hedge, runs)?;
-    random_theories(&bench, &python)?;
     beside_matchpy(&bench, &python)?;
     many_rules(&bench)?;
     large_subjects(&bench)
-}
-
-fn sorted_lines(text: &str) -> Vec<&str> {
-    let mut lines: Vec<_> = text.lines().collect();
-    lines.sort_unstable();
-    lines
-}
-
-/// The symbols with theories, which the peer's script knows too.
-const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]).";
-
-/// Checks that MatchPy has the same answers for the patterns and the subjects. Returns their number and its time.
-fn agree(bench: &Bench<'_>, python: &Path, [theories, patterns, subjects]: &[PathBuf; 3]) -> Result<(usize, f64)> {
-    let script = bench.file("matchpy_peer.py", [include_str!("peer/matchpy_peer.py").to_owned()])?;
-    let peer = output(Command::new(python).arg(&script).args([patterns, subjects]))
-        .context("MatchPy did not run; try `pip install matchpy`")?;
-    let (seconds, expected) = peer.split_once('\n').context("MatchPy printed nothing")?;
-    let found = output(&mut bench
-        .hedge("match --with-position -f", [theories, Path::new("--patterns"), patterns, subjects])(
-    ))?;
-    let (found, mut expected) = (sorted_lines(&found), sorted_lines(expected));
-    // MatchPy gives some matchers more than once.
-    expected.dedup();
-    if let Some(at) = (0..found.len().max(expected.len())).find(|&at| found.get(at) != expected.get(at)) {
-        bail!("MatchPy has other answers: {:?} where Hedge has {:?}", expected.get(at), found.get(at));
-    }
-    Ok((found.len(), seconds.parse()?))
 }
 
 /// A pattern has two or three items, and now and then a variable is repeated. Under `f` there are sequence variables
@@ -97,36 +69,6 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
             &[answers as f64, seconds, all.seconds, seconds / all.seconds, matching, seconds / matching],
         );
     }
-    Ok(())
-}
-
-/// A term over the symbols with theories, whose leaves are picked from `leaves`.
-fn random_term(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: &[&str]) -> String {
-    let (head, mut args) = (["a", "c", "p", "f"][pick(4)], Vec::new());
-    for _ in 0..2 + pick(3) {
-        let is_nested = depth > 0 && pick(5) == 0;
-        args.push(if is_nested { random_term(pick, depth - 1, leaves) } else { leaves[pick(leaves.len())].to_owned() });
-    }
-    format!("{head}({})", args.join(","))
-}
-
-/// The variant `plain` is MatchPy's. Each sequence variable occurs once, since MatchPy misses some matchers otherwise.
-fn random_theories(bench: &Bench<'_>, python: &Path) -> Result<()> {
-    let mut pick = random();
-    let pattern = |_| {
-        let pattern = random_term(&mut pick, 1, &["x", "y", "i_X", "i_X", "i_Y", "i_Z", "s_", "s_"]);
-        let pieces = pattern.split_inclusive("s_").zip(0..);
-        pieces
-            .map(|(piece, number)| if piece.ends_with("s_") { format!("{piece}{number}") } else { piece.to_owned() })
-            .collect::<String>()
-            + ".\n"
-    };
-    let patterns = bench.file("patterns", (0..300).map(pattern))?;
-    let subjects = bench.file("subjects", (0..300).map(|_| random_term(&mut pick, 1, &["x", "y", "z"]) + "\n"))?;
-    let (answers, _) = agree(bench, python, &[bench.file("theories", [THEORIES.to_owned()])?, patterns, subjects])?;
-    println!(
-        "\nOn 300 random patterns and 300 random subjects over all three theories, both give the same {answers} matchers."
-    );
     Ok(())
 }
 

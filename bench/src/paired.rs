@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 
-use crate::generated::{Bench, output, row, table};
+use crate::generated::{Bench, output, programs, row, table};
 use crate::table::figure;
 
 /// Measure each .rho program of a folder beside the .pl or .maude program of the same name
@@ -28,10 +28,7 @@ const PEERS: [(&str, &str, &[&str]); 2] = [
 ];
 
 pub(crate) fn run(hedge: &Path, Arguments { folder, runs, no_memo }: Arguments) -> Result<()> {
-    let entries = std::fs::read_dir(&folder).with_context(|| format!("cannot read {}", folder.display()))?;
-    let mut programs = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-    programs.retain(|path| path.extension().is_some_and(|extension| extension == "rho"));
-    programs.sort();
+    let programs = programs(&folder)?;
     let has_peer = |extension| programs.first().is_some_and(|program| program.with_extension(extension).is_file());
     let Some((extension, peer, line)) = PEERS.into_iter().find(|peer| has_peer(peer.0)) else {
         bail!("{} has no .rho file with a .pl or .maude file beside it", folder.display())

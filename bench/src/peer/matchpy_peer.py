@@ -2,7 +2,8 @@
 
 Usage: matchpy_peer.py PATTERNS SUBJECTS. Both hold canonical text, a term a line. It prints the seconds that the
 matching alone took, and then the answers as `hedge match --patterns PATTERNS --with-position SUBJECTS` does.
-The symbol `a` is associative, `c` is commutative, and `p` is both.
+The symbol `a` is associative, `c` is commutative, and `p` is both. `q` and `r` are both and have one identity, as the
+ordered `n` has. A pattern may end in `where [default(VARIABLE,SYMBOL),…]`.
 """
 
 import re
@@ -19,25 +20,28 @@ from multiset import Multiset
 
 @cache
 def operation(name: str) -> Any:
-    theory = {"associative": name in ("a", "p"), "commutative": name in ("c", "p")}
-    return matchpy.Operation.new(name, matchpy.Arity.variadic, **theory)
+    theory = {"associative": name in ("a", "p", "q", "r"), "commutative": name in ("c", "p", "q", "r")}
+    return matchpy.Operation.new(name, matchpy.Arity.variadic, one_identity=name in ("q", "r", "n"), **theory)
 
 
-def read(tokens: list[str]) -> Any:
+def read(tokens: list[str], defaults: dict[str, str]) -> Any:
     """Takes one term off the end of the reversed tokens."""
     name = tokens.pop()
     if tokens and tokens[-1] == "(":
         arguments = []
         while tokens.pop() != ")":
-            arguments.append(read(tokens))
+            arguments.append(read(tokens, defaults))
         return operation(name)(*arguments)
+    if name in defaults:
+        return matchpy.Wildcard.optional(name, matchpy.Symbol(defaults[name]))
     if name.startswith("s_"):
         return matchpy.Wildcard.star(name)
     return matchpy.Wildcard.dot(name) if name.startswith("i_") else matchpy.Symbol(name)
 
 
 def parse(text: str) -> Any:
-    return read(re.findall(r"\w+|[(),]", text)[::-1])
+    term, _, constraints = text.partition(" where ")
+    return read(re.findall(r"\w+|[(),]", term)[::-1], dict(re.findall(r"default\((\w+),(\w+)\)", constraints)))
 
 
 def order(term: Any) -> tuple[str, list[Any]]:

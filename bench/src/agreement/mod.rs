@@ -1,0 +1,46 @@
+//! `hedge-bench agreement`: Hedge's matchers for random problems, beside those of Maude and MatchPy.
+
+pub(crate) mod matchpy;
+mod maude;
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+
+use crate::generated::Bench;
+
+const MOST_SHOWN: usize = 20;
+
+/// Check that Maude and MatchPy have the same matchers as Hedge for random problems
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// A Python that has the package matchpy
+    #[arg(long, value_name = "FILE", default_value = "python3")]
+    python: PathBuf,
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { python }: Arguments) -> Result<()> {
+    let bench = Bench::new(hedge, 1)?;
+    maude::random_identities(&bench)?;
+    matchpy::random_theories(&bench, &python)?;
+    matchpy::random_defaults(&bench, &python)
+}
+
+/// Returns the number of answers. A peer may give one more than once, and Hedge may not. `problem` tells the pattern and the
+/// subject of an answer.
+fn compare_answers(
+    peer: &str,
+    [expected, found]: [&str; 2],
+    problem: impl Fn(&str) -> Option<String>,
+) -> Result<usize> {
+    let [of_peer, own] = [expected, found].map(|text| text.lines().collect::<BTreeSet<_>>());
+    let missing = of_peer.difference(&own).map(|answer| (peer, answer));
+    let differences: Vec<_> = missing.chain(own.difference(&of_peer).map(|answer| ("Hedge", answer))).collect();
+    for (giver, answer) in differences.iter().step_by(differences.len().div_ceil(MOST_SHOWN).max(1)) {
+        eprintln!("only {giver} has {answer} for {}", problem(answer).unwrap_or_default());
+    }
+    ensure!(differences.is_empty(), "{} answers differ from those of {peer}", differences.len());
+    ensure!(own.len() == found.lines().count(), "Hedge gives an answer twice");
+    Ok(own.len())
+}

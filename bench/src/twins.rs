@@ -1,0 +1,32 @@
+//! `hedge-bench twins`: programs beside the same algorithms written for Hedge in another way.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+
+use crate::generated::{Bench, programs, row, table};
+
+/// Measure each .rho program of a folder beside the one of the same name in another, without the memo
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The folder, such as bench/identities or bench/lazy
+    folder: PathBuf,
+    /// That of the twins, such as bench/collections or bench/lazy/conditions
+    twins: PathBuf,
+    /// Runs of each, of which the median counts
+    #[arg(long, default_value_t = 7)]
+    runs: usize,
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { folder, twins, runs }: Arguments) -> Result<()> {
+    let (bench, table) = (Bench::new(hedge, runs)?, table(&["program", "twin s", "s", "ratio"]));
+    for program in programs(&folder)? {
+        let twin = twins.join(program.file_name().unwrap_or_default());
+        let [(other, expected), (own, found)] =
+            bench.outputs([&twin, &program].map(|file| bench.hedge("run --no-memo", [file])))?;
+        ensure!(found == expected, "{} has another result than its twin", program.display());
+        let name = program.file_stem().unwrap_or_default().to_string_lossy();
+        row(&table, &name, &[other.seconds, own.seconds, own.seconds / other.seconds]);
+    }
+    Ok(())
+}
