@@ -129,7 +129,8 @@ pub(super) enum Walking {
         list: Register,
         to: Register,
     },
-    /// Makes a term that tells the lengths of some lists and the terms of a bag, as far as those registers are set.
+    /// Makes a term that tells the lengths of some lists, the state of some flags and the terms of a bag, as far as those
+    /// registers are set.
     Snapshot {
         lists: Vec<Register>,
         bag: Option<Register>,

@@ -79,7 +79,8 @@ fn may_regroup(heap: &Heap, head: Head, args: &[TermId]) -> bool {
     let mut pending = if heap.theories.may_group(head.symbol()) { args.to_vec() } else { Vec::new() };
     while let Some(arg) = pending.pop() {
         match Shape::of(heap, arg) {
-            Shape::Individual(_) => return true,
+            // `f_(s_)` is read as any term, and would be written back as a variable that takes groups.
+            Shape::Individual(_) | Shape::Application { head: Head::Variable(_), .. } => return true,
             shape if shape.may_dissolve(heap, head) => return true,
             shape if shape.is_single() => {}
             _ => pending.extend(heap.args(arg)),

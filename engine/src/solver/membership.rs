@@ -197,7 +197,7 @@ impl Membership<'_, '_, '_> {
             return self.require(Axis::Across, words[1], sides[1]);
         }
         let (terms, both) = (words.concat(), self.hedges.expressions.then(sides[0], sides[1]));
-        if both == self.hedges.all(Axis::Across) {
+        if both == self.hedges.all(Axis::Across) && (takes_any || !is_unknown) {
             return Ok(Verdict::Holds);
         } else if is_unknown || !self.step.workspace.is_rigid(Axis::Across, &terms) {
             return self.wait(letter, vec![labels[case]]);

@@ -85,8 +85,9 @@ impl<'a> Compiler<'a> {
         let (lists, bag) = match walk.source {
             Source::List | Source::Grouped(_) => return walk.list,
             Source::Bag(..) => (Vec::new(), walk.list),
-            Source::Chain(Chain { pending, layer: [_, before, after], bag, .. }) => {
-                (vec![walk.list, pending, before, after], bag)
+            // A layer that leaves its arguments to the slack has made progress too.
+            Source::Chain(Chain { pending, layer: [_, before, after], bag, slack }) => {
+                (vec![walk.list, pending, before, after, slack], bag)
             }
         };
         self.walking(Walking::Snapshot { lists, bag: Some(bag), to: walk.snapshot });
@@ -96,7 +97,7 @@ impl<'a> Compiler<'a> {
     pub(super) fn fresh(&mut self, walk: &ListMatch) {
         let list = Some((self.position(walk), walk.copies.clone()));
         let mut fresh = Fresh { list, ..self.fresh_values(walk.scope, &walk.names) };
-        if let Source::Bag(_, slack) | Source::Chain(Chain { slack, .. }) = walk.source {
+        if let Source::Bag(_, slack) = walk.source {
             fresh.registers.push(slack);
         }
         self.emit(Op::Fresh(fresh.into()));

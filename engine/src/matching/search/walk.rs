@@ -34,7 +34,11 @@ impl Execution<'_> {
             Walking::Snapshot { ref lists, bag, to } => {
                 let mut parts = Vec::new();
                 for &list in lists {
-                    let len = if let Value::Run(run) = self.get(list) { run.len() as i64 } else { -1 };
+                    let len = match self.get(list) {
+                        Value::Run(run) => run.len() as i64,
+                        Value::Unbound => -1,
+                        _ => 0,
+                    };
                     parts.push(self.heap.number(&Number::Integer(len))?);
                 }
                 if let Some(bag) = bag.filter(|&bag| self.get(bag) != Value::Unbound).map(|bag| self.bag(bag)) {

@@ -40,6 +40,19 @@ impl Problem {
         Reference { signature: Some(signature), dissolving: dissolving(roots) }
     }
 
+    /// Where either of two constraints can bind a variable, a sequence from a bag may come in an order for each. These are the
+    /// matchers of such a problem in all their orders.
+    fn reorderings(&self, signature: &Signature, subject: &Tree) -> BTreeSet<Bindings> {
+        let mentions = |name| {
+            self.constraints.iter().filter(|own| own.parts().1.subterms().iter().any(|part| part.0 == name)).count()
+        };
+        if !VARIABLES.into_iter().any(|name| !self.has(name) && mentions(name) > 1) {
+            return BTreeSet::new();
+        }
+        let states = self.reference(signature).states(&self.marked(), &self.constraints, subject);
+        states.into_iter().map(|state| state.values).collect()
+    }
+
     fn constraints_text(&self) -> String {
         let defaults = self.defaults.iter().map(|(name, value)| format!("default({name}, {})", value[0]));
         let all: Vec<_> = self.constraints.iter().map(text).chain(defaults).collect();
@@ -69,10 +82,17 @@ impl Problem {
     }
 }
 
-/// The matcher gives each of the reference's matchers once. The patterns come so many times, so that each kind of net chooses
-/// among them.
-fn check_matcher(matcher: &mut Machine, copies: usize, subject: &Tree, expected: &[BTreeSet<Bindings>]) -> Outcome {
+/// The matcher gives each of the reference's matchers once, and may give any of the `reorderings`. The patterns come so many
+/// times, so that each kind of net chooses among them.
+fn check_matcher(
+    matcher: &mut Machine,
+    copies: usize,
+    subject: &Tree,
+    expected: &[BTreeSet<Bindings>],
+    reorderings: impl Fn(usize) -> BTreeSet<Bindings>,
+) -> Outcome {
     let (mut report, mut out, mut found) = (Report::default(), Vec::new(), vec![Vec::new(); copies * expected.len()]);
+    let count = expected.len();
     report.is_numbered = true;
     matcher.read(&subject.to_string()).unwrap().matchers(u64::MAX, Some((report, &mut out))).unwrap();
     for (number, answer) in std::str::from_utf8(&out).unwrap().lines().map(|line| line.split_once(": ").unwrap()) {
@@ -80,6 +100,10 @@ fn check_matcher(matcher: &mut Machine, copies: usize, subject: &Tree, expected:
     }
     for (number, (mut found, expected)) in (1..).zip(found.into_iter().zip(expected.iter().cycle())) {
         found.sort();
+        if !found.iter().eq(expected) {
+            let allowed = reorderings((number - 1) % count);
+            found.retain(|own| expected.contains(own) || !allowed.contains(own));
+        }
         prop_assert!(
             found.iter().eq(expected),
             "pattern {number} on {subject} gives\n{}\nand not\n{}",
@@ -241,7 +265,7 @@ fn check_program(choices: &mut Choices) -> Result<[u64; 2], TestCaseError> {
             problem.reference(&signature).matchers(&problem.marked(), &[], subject),
         );
         counts = [counts[0] + 1, counts[1] + u64::from(!expected[at].is_empty())];
-        check_matcher(&mut matcher, copies, subject, &expected)?;
+        check_matcher(&mut matcher, copies, subject, &expected, |at| problems[at].reorderings(&signature, subject))?;
         check_plan(&mut machine, at + 1, problem, subject, [&candidates, &expected[at]])?;
         check_solver(choices, &mut machine, &signature, at + 1, problem, subject)?;
         let mut pairs =

@@ -197,6 +197,20 @@ fn several_layers_of_an_expression_can_be_one_of_an_associative_symbol() {
 }
 
 #[test]
+fn a_repeated_layer_may_leave_all_its_arguments_to_anonymous_variables() {
+    let goal = "p(hole, y) in cconc(p(s_Y, hole), cconc(p(s_, hole)*, p(hole)))";
+    assert_answers(THEORIES, &format!("{goal}, s_Y = eps"), &["s_Y = eps"]);
+}
+
+#[test]
+fn a_membership_with_a_function_variable_is_the_same_before_and_after_its_member_is_known() {
+    assert_answers(THEORIES, "X in p(f_(s_))+, X = p(x, y)", &[]);
+    assert_answers(THEORIES, "X = p(x, y), X in p(f_(s_))+", &[]);
+    assert_answers(THEORIES, "f_F(z, hole, x) in f_(s_, hole), f_F() = k", &[]);
+    assert_answers(THEORIES, "f_F(z, hole, x) in f_(s_, hole), f_F() = c", &["f_F = c"]);
+}
+
+#[test]
 fn a_context_around_part_of_a_sum_gets_a_hint() {
     let program = load(":- theory(+, [assoc, comm]). :- theory(a, [assoc]).");
     let hints = |pattern| {
