@@ -56,7 +56,11 @@ pub(crate) fn root_symbols(nodes: &(impl Nodes + ?Sized), left: TermId) -> Optio
         if !may_collapse(nodes, pattern) {
             return Some(symbols);
         }
-        pattern = sure_argument(nodes, pattern)?;
+        let is_absent = |&arg: &TermId| matches!(Shape::of(nodes, arg), Shape::Absent);
+        pattern = match nodes.theories().of(symbol).identity() {
+            Some(identity) if nodes.args(pattern).iter().all(is_absent) => identity.element,
+            _ => sure_argument(nodes, pattern)?,
+        };
     }
 }
 

@@ -119,3 +119,16 @@ fn a_shared_subterm_is_printed_in_full_each_time() {
     });
     assert!(normalize(&mut machine(&load(rules), Options::default(), "innermost"), "tree(11)").unwrap() == expected);
 }
+
+#[test]
+fn mathematical_signs_are_operators_that_canonical_text_quotes() {
+    let program = crate::load(":- op(600, xfy, ∧). :- op(550, fy, ¬). :- op(650, xfx, →+).  ¬ ¬X ==> X.");
+    let mut machine = crate::machine(&program, hedge_engine::Options::default(), "innermost");
+    for (style, expected) in
+        [(hedge_engine::Style::Canonical, "'→+'('∧'(a,'¬'(b)),'∞')"), (hedge_engine::Style::Pretty, "a ∧ ¬b →+ '∞'")]
+    {
+        let mut text = Vec::new();
+        machine.read("¬ ¬a∧ ¬b→+ ∞").unwrap().normalize().unwrap().write(style, &mut text).unwrap();
+        assert_eq!(String::from_utf8(text).unwrap(), expected);
+    }
+}
