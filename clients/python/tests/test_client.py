@@ -156,3 +156,18 @@ def test_a_connection_that_ends_says_why(serve):
             daemon.kill()
             daemon.wait()
             client.ping()
+
+
+def test_a_program_is_sent_with_what_it_includes(client, tmp_path, monkeypatch):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "main.rho").write_text('c(0\'.). % :- include("no").\n:- include("lib/a.rho"). a ==> b.')
+    (tmp_path / "lib/a.rho").write_text(":- include('../main'). :- include(b).\r\nb ==> c.", encoding="utf-16")
+    (tmp_path / "lib/b.rho").write_text('/* :- include("no"). */\nbad(X) ==> Y :- Y is 1 / X.')
+    client.load("by_path", tmp_path / "main.rho")
+    monkeypatch.chdir(tmp_path)
+    client.load("by_text", ':- include("main.rho").')
+    assert [client.normalize(name, "a") for name in ("by_path", "by_text")] == ["c", "c"]
+    with pytest.raises(hedge.EvalError, match=r"lib/b\.rho:2:19: division by zero"):
+        client.normalize("by_text", "bad(0)")
+    with pytest.raises(hedge.NotFoundError, match=r"^other:2: cannot read gone\.rho"):
+        client.load("other", 'a ==> b.\n:- include("gone.rho").')

@@ -1,5 +1,6 @@
 import pickle
 import random
+from fractions import Fraction
 
 import pytest
 
@@ -74,3 +75,10 @@ def test_only_values_that_hedge_has_become_terms():
             Term("f", value)
     with pytest.raises(hedge.UsageError):
         Term.of(float("nan"))
+
+
+def test_a_fraction_is_a_rational(client):
+    term = Term("f", Fraction(-1, 3), Fraction(4, 2))
+    assert str(term) == "f(-1r3,2)"
+    client.put("fractions", "k", term)
+    assert [arg.value for arg in Term.parse(client.get("fractions", "k")).args] == [Fraction(-1, 3), 2]

@@ -221,3 +221,22 @@ fn a_store_is_made_under_a_folder_that_cannot_be_listed() {
     folder.hedge("db --data parent/data export c", "").assert(0, "a\n", "");
     shell("chmod 755 parent");
 }
+
+#[test]
+fn rationals_go_through_the_store_and_its_backups() {
+    let (folder, terms) = (Folder::new(), "1r3\nf(-2r7,100000000000000000000001r3)\n");
+    folder.hedge("db import c", terms).assert(0, "", "");
+    folder.hedge("db backup all.backup", "").assert(0, "", "");
+    folder.hedge("db --data copy restore all.backup", "").assert(0, "", "");
+    folder.hedge("db --data copy export c", "").assert(0, terms, "");
+    folder.hedge("db --data copy match c f(-2r7,X)", "").assert(0, "2\tX = 100000000000000000000001r3\n", "");
+    folder.hedge("query --data copy stored(c,1,T),rational(T)", "").assert(0, "T = 1r3\n", "");
+}
+
+#[test]
+fn the_stored_outlines_hide_no_term_that_matches_by_an_identity() {
+    let folder = Folder::new().with("t.rho", ":- theory(p, [assoc, comm, identity(0)]).");
+    folder.hedge("db import c", "g(k(1))\ng(p)\n").assert(0, "", "");
+    folder.hedge("db match -f t.rho c g(p(k(X),s_))", "").assert(0, "1\tX = 1\n", "");
+    folder.hedge("db match -f t.rho c g(0)", "").assert(0, "2\ttrue\n", "");
+}

@@ -8,9 +8,14 @@ fn transcript(page: &str) -> Vec<(String, String)> {
     let mut steps: Vec<(String, String)> = Vec::new();
     for block in page.split("```console\n").skip(1) {
         for line in block.lines().take_while(|line| *line != "```") {
-            match line.strip_prefix("$ ") {
-                Some(command) => steps.push((command.replace("cargo run --release -q --", "hedge"), String::new())),
-                None => steps.last_mut().expect("a block starts with a command").1 += &format!("{line}\n"),
+            if let Some(command) = line.strip_prefix("$ ") {
+                steps.push((command.replace("cargo run --release -q --", "hedge"), String::new()));
+                continue;
+            }
+            let (command, output) = steps.last_mut().expect("a block starts with a command");
+            match line.strip_prefix("> ").filter(|_| command.contains("<<'END'") && !command.ends_with("\nEND")) {
+                Some(continued) => *command += &format!("\n{continued}"),
+                None => *output += &format!("{line}\n"),
             }
         }
     }

@@ -6,6 +6,7 @@ mod daemon;
 mod database;
 mod documents;
 mod files;
+mod includes;
 mod jobs;
 mod limits;
 mod operations;

@@ -141,3 +141,19 @@ fn every_command_has_an_example_a_man_page_and_completions() {
 fn an_element_that_is_not_there_is_pointed_out() {
     Folder::new().hedge("match --each b X", "<a/>").assert(1, "", "<stdin> has no element named b");
 }
+
+#[test]
+fn check_warns_of_what_an_identity_does_to_rules_and_sorts() {
+    let rules = ":- theory(w, [assoc, identity(nil)]). :- signature(nil, eps, list). :- signature(w, (integer | list)*, list).\n\
+                 w(X, X) ==> X.\n\
+                 f(w(X, nil)) ==> f(X).\n\
+                 rev(w(X, R)) ==> w(rev(R), X) where [X : integer].\n\
+                 len(X) ==> 1 :- atomic(X).\nlen(w(X, Y)) ==> len(X) + len(Y).\n";
+    let run = Folder::new().with("t.rho", rules).hedge("check t.rho", "");
+    let expected = [
+        "warning: t.rho:1:82: `w` of one `integer` is a `list`, but by its identity it is that `integer`, which is none; declare `subsort(integer, list)`",
+        "warning: t.rho:2: where `X` is `nil`, this rule applies to its own result for ever; exclude the identity element by a sort or a condition",
+        "warning: t.rho:3: the identity element vanishes from this rule, which then applies to its own result for ever",
+    ];
+    assert_eq!((run.status, headings(&run.err)), (0, expected.to_vec()));
+}
