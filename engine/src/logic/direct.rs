@@ -51,6 +51,8 @@ impl Direct {
             _ if heap.header(term).symbol() == Symbol::WHERE => None,
             _ if is_ground(term) => Some(Direct::Ground(term)),
             _ if may_collapse(heap, term) => None,
+            // The sides of an equation have no marks for the arguments that may be an identity element.
+            _ if heap.theories.has_identity(Some(heap.header(term).symbol())) => None,
             Shape::Individual(variable) if variable.is_anonymous => Some(Direct::Any),
             Shape::Individual(variable) => Some(Direct::Variable(variable.number)),
             Shape::Application { head, args, is_unordered: false }

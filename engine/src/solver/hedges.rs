@@ -195,6 +195,10 @@ impl Hedges {
     fn term(&mut self, workspace: &mut Workspace<'_>, head: Option<Symbol>, args: Expression) -> Result<Expression> {
         let label = match (head, self.only_word(workspace, args)?) {
             _ if args == Expression::NOTHING => return Ok(args),
+            // No term has one argument under a symbol with `one_identity`, and an expression does not collapse.
+            (Some(symbol), Some(args)) if args.len() == 1 && workspace.heap.theories.of(symbol).may_collapse() => {
+                return Ok(Expression::NOTHING);
+            }
             (Some(symbol), Some(args)) => Label::Data(workspace.build(symbol, &args)?),
             (None, _) if args == self.all(Axis::Across) => Label::Any,
             _ => Label::Term(head, args),

@@ -129,3 +129,20 @@ fn malformed_declarations_name_their_cause() {
         assert_eq!(load_error(program), format!("test.rho:{message}"));
     }
 }
+
+#[test]
+fn a_clause_head_collapses_under_a_symbol_that_only_has_an_identity() {
+    assert_answers(":- theory(d, [left_identity(y)]).  twice(d(X, X), X).", "twice(y, X)", &["X = y"]);
+}
+
+#[test]
+fn a_pattern_that_collapses_may_hold_a_one_sided_element_too() {
+    let goal = "id :: r(a, b) ==> r(a, p(c_C(b), X))";
+    assert_answers(THEORIES, goal, &["c_C = hole, X = 0", "c_C = r(e,hole), X = 0"]);
+}
+
+#[test]
+fn an_expression_does_not_collapse_by_one_identity_before_its_member_is_known() {
+    assert_answers(":- theory(n, [one_identity]).", "X in n(x | x), X = x", &[]);
+    assert_answers(":- theory(n, [one_identity]).", "X = x, X in n(x | x)", &[]);
+}

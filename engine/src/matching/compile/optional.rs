@@ -82,14 +82,23 @@ impl<'a> Compiler<'a> {
             (Shape::Group(_), Source::Grouped(arguments) | Source::Bag(arguments, _))
                 if arguments.arrangement.flattens =>
             {
-                let from = self.group(arguments);
-                self.settled(|this| this.whole(inner, from));
+                let bare = |this: &mut Self| {
+                    let from = this.group(arguments);
+                    this.whole(inner, from);
+                };
+                if self.may_pad(arguments) {
+                    self.either(None, |this, is_bare| if is_bare { bare(this) } else { this.padded(inner, arguments) })
+                } else {
+                    self.settled(bare)
+                }
             }
             (Shape::Group(_), _) => self.take_term(inner, walk),
             (shape, _) => self.either(None, |this, is_present| match source {
                 _ if !is_present => this.without_argument(item, source, list),
                 Source::Grouped(arguments)
-                    if matches!(shape, Shape::Optional { default: None, .. }) && this.may_pad(inner, arguments) =>
+                    if matches!(shape, Shape::Optional { default: None, .. })
+                        && matches!(this.shape(inner), Shape::Individual(_) | Shape::Optional { .. })
+                        && this.may_pad(arguments) =>
                 {
                     this.either(
                         None,
@@ -124,10 +133,10 @@ impl<'a> Compiler<'a> {
         to
     }
 
-    fn may_pad(&self, pattern: TermId, arguments: Arguments) -> bool {
+    fn may_pad(&self, arguments: Arguments) -> bool {
         let mut identities = self.nodes.theories().identities(arguments.head.symbol());
-        matches!(self.shape(pattern), Shape::Individual(_) | Shape::Group(_) | Shape::Optional { .. })
-            && arguments.arrangement.flattens
+        arguments.arrangement.flattens
+            && !arguments.arrangement.permutes
             && identities.any(|identity| identity.sides != Sides::Both)
     }
 

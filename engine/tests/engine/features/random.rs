@@ -256,7 +256,8 @@ pub(super) fn replacements(choices: &mut Choices) -> Vec<[&'static str; 2]> {
 
 impl Problem {
     /// The problem with those symbols. The reference does not know braces under a function variable for them, nor
-    /// constraints on contexts with an identity on one side.
+    /// constraints on contexts with an identity on one side. Whether an expression has equal arguments of an idempotent symbol
+    /// once or twice depends on when it is built, so none has them.
     pub(super) fn renamed(self, names: &[[&'static str; 2]]) -> Option<Problem> {
         if names.is_empty() {
             return Some(self);
@@ -274,7 +275,11 @@ impl Problem {
         }
         let trees =
             || [&pattern].into_iter().chain(constraints.iter().map(|own| own.parts().1)).flat_map(Tree::subterms);
-        if trees().any(|tree| tree.0 == "{}" && tree.1[0].kind() == "f_") {
+        let has_twins = |tree: &Tree| (1..tree.1.len()).any(|at| tree.1[..at].contains(&tree.1[at]));
+        let mut expressions = constraints.iter().flat_map(|own| own.parts().1.subterms());
+        if trees().any(|tree| tree.0 == "{}" && tree.1[0].kind() == "f_")
+            || expressions.any(|tree| tree.0 == "t" && has_twins(tree))
+        {
             return None;
         }
         let subjects = self.subjects.iter().map(|subject| subject.renamed(names)).collect();
@@ -285,8 +290,9 @@ impl Problem {
     pub(super) fn with_defaults(mut self, choices: &mut Choices, names: &[[&str; 2]]) -> Problem {
         let has_identities = names.iter().any(|pair| element(pair[1]).is_some());
         // Under a function variable, an application that collapses by its defaults takes one argument, whatever the symbol.
+        // One with an identity on one side is not spliced in where all its arguments are absent.
         let is_under_variable =
-            |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.0, "q" | "n"));
+            |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.0, "q" | "n" | "l"));
         if has_identities && self.pattern.subterms().iter().any(is_under_variable) {
             return self;
         }
@@ -303,6 +309,8 @@ impl Problem {
         if !self.defaults.is_empty() {
             let lacking = instance(choices, &without(&self.pattern, &self.defaults), &mut Bindings::new());
             self.subjects.extend(lacking.into_iter().filter(is_small));
+            // The matcher does not take an associative symbol without arguments for its own only argument.
+            self.subjects.retain(|subject| !has_identities || !subject.subterms().contains(&&leaf("q")));
         }
         self
     }

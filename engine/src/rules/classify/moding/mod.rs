@@ -144,11 +144,13 @@ impl Moding<'_> {
         self.unbound(pattern).into_iter().for_each(|variable| self.set_state(variable, State::Ground(variable)));
     }
 
-    /// Whether it has only individual variables, and none below a symbol that moves its arguments.
+    /// Whether it has only individual variables, and none below a symbol that moves or drops its arguments.
     fn is_first_order(&self, term: TermId) -> bool {
         let image = &self.base.image;
         let is_individual = |term| image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
-        self.base.subterms(term).all(|term| self.base.is_ground(term) || is_individual(term) || is_fixed(image, term))
+        let is_rigid =
+            |term| is_fixed(image, term) && !image.theories().has_identity(Some(image.header(term).symbol()));
+        self.base.subterms(term).all(|term| self.base.is_ground(term) || is_individual(term) || is_rigid(term))
     }
 
     /// Whether its unifiers with a ground term are its matchers, in their order. Under a commutative symbol they are more,
