@@ -44,8 +44,10 @@ pub(super) enum Primitive {
     /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, and so bounds the depth of a
     /// descent that makes no steps.
     IsNormal(Label),
-    /// `(term)`: notes that the term is normal under `innermost`, before it goes into an argument that is put off.
-    NoteNormal(Label),
+    /// `(term, normal form)`: notes a result of `innermost` in a program with lazy arguments.
+    NoteResult(Label),
+    /// `(term)`: the result that was noted for it. It fails if there is none.
+    NotedResult(Label),
     Observe(Event),
     /// `(redex, contractum)`: reports a step of this rule.
     Trace(u32),
@@ -152,9 +154,15 @@ impl Primitive {
                 let is_normal = zipper.is_normal(label, heap.settled(first)) || (heap.arity(first) == 0 && is_inert());
                 is_normal.then_some(first)
             }
-            &Primitive::NoteNormal(label) => {
-                rewriter.note_normal(label, &[first]);
+            &Primitive::NoteResult(label) => {
+                let Rewriter { runtime: Runtime { heap, stack, sp, .. }, results, .. } = rewriter;
+                results.insert(heap, label.into(), first, stack[*sp + 1]);
                 None
+            }
+            &Primitive::NotedResult(label) => {
+                // A walk through constructors makes no step, and must still come to a safepoint.
+                rewriter.runtime.meter.spend(1);
+                rewriter.results.get(&rewriter.runtime.heap, label.into(), first)
             }
             &Primitive::Observe(event) => {
                 rewriter.observer.report(event);

@@ -7,11 +7,11 @@ use foldhash::HashMap;
 
 use crate::error::Result;
 use crate::rules::Label;
-use crate::term::{Heap, Marks, Moves, Nodes, TermId};
+use crate::term::{BODY, Heap, Marks, Moves, Nodes, TermId};
 
 /// The steps that a normal form is under: a label's, or those of one run of a strategy.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Key(u32);
+pub(in crate::rewrite) struct Key(u32);
 
 impl From<Label> for Key {
     fn from(label: Label) -> Key {
@@ -21,12 +21,21 @@ impl From<Label> for Key {
 
 #[derive(Default)]
 pub(in crate::rewrite) struct Results {
-    /// Those that were found since the last minor collection, and those in which both terms are interned.
+    /// Those of young terms under `main`, which are most, at their places in the nursery. `noted` lists those terms.
+    young: Vec<TermId>,
+    noted: Vec<TermId>,
+    /// The others that were found since the last minor collection, and those in which both terms are interned.
     recent: HashMap<(Key, TermId), TermId>,
     settled: HashMap<(Key, TermId), TermId>,
     strategies: u32,
     /// How many walks in tail position are under way.
     pub(super) waiting: usize,
+}
+
+/// No two nodes start within [`BODY`] words.
+#[inline]
+fn young_place(heap: &Heap, key: Key, term: TermId) -> Option<usize> {
+    (key == Label::MAIN.into() && heap.is_young(term)).then(|| (term.index() - heap.nursery().start) / BODY)
 }
 
 impl Results {
@@ -40,8 +49,11 @@ impl Results {
     }
 
     #[inline]
-    pub(super) fn get(&self, heap: &Heap, key: Key, term: TermId) -> Option<TermId> {
-        let own = self.recent.get(&(key, term)).copied();
+    pub(in crate::rewrite) fn get(&self, heap: &Heap, key: Key, term: TermId) -> Option<TermId> {
+        let own = match young_place(heap, key, term) {
+            Some(place) => self.young.get(place).copied().filter(|&own| own != TermId::NONE),
+            None => self.recent.get(&(key, term)).copied(),
+        };
         match heap.settled(term) {
             copy if own.is_some() || heap.is_young(copy) => own,
             copy => self.recent.get(&(key, copy)).or_else(|| self.settled.get(&(key, copy))).copied(),
@@ -49,19 +61,34 @@ impl Results {
     }
 
     #[inline]
-    pub(super) fn insert(&mut self, heap: &Heap, key: Key, term: TermId, normal_form: TermId) {
-        if term != normal_form || heap.arity(term) > 0 {
-            self.recent.insert((key, heap.settled(term)), normal_form);
+    pub(in crate::rewrite) fn insert(&mut self, heap: &Heap, key: Key, term: TermId, normal_form: TermId) {
+        if term == normal_form && heap.arity(term) == 0 {
+            return;
+        }
+        let term = heap.settled(term);
+        let Some(place) = young_place(heap, key, term) else {
+            self.recent.insert((key, term), normal_form);
+            return;
+        };
+        if place >= self.young.len() {
+            self.young.resize((place + 1).next_power_of_two(), TermId::NONE);
+        }
+        if std::mem::replace(&mut self.young[place], normal_form) == TermId::NONE {
+            self.noted.push(term);
         }
     }
 
     /// During a minor collection, keeps the results for the terms that have survived.
     pub(in crate::rewrite) fn keep_survivors(&mut self, heap: &mut Heap) -> Result<()> {
-        let survives = |(&(key, term), &result): (&(Key, TermId), &TermId)| {
+        let main = Key::from(Label::MAIN);
+        let young = self.noted.drain(..).map(|term| {
+            let place = young_place(heap, main, term).expect("it was young");
+            ((main, term), std::mem::replace(&mut self.young[place], TermId::NONE))
+        });
+        let survives = |((key, term), result): ((Key, TermId), TermId)| {
             Some(heap.settled(term)).filter(|&term| !heap.is_young(term)).map(|term| (key, term, result))
         };
-        let survivors: Vec<_> = self.recent.iter().filter_map(survives).collect();
-        self.recent.clear();
+        let survivors: Vec<_> = young.chain(self.recent.drain()).filter_map(survives).collect();
         survivors.into_iter().try_for_each(|(key, term, result)| {
             heap.intern(result).map(|result| _ = self.settled.insert((key, term), result))
         })
@@ -84,6 +111,7 @@ impl Results {
 
     pub(in crate::rewrite) fn bytes(&self) -> usize {
         (self.recent.capacity() + self.settled.capacity()) * size_of::<(Key, TermId, TermId)>()
+            + (self.young.capacity() + self.noted.capacity()) * size_of::<TermId>()
     }
 
     /// Forgets all, before a new piece of work.

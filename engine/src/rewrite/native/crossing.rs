@@ -124,6 +124,8 @@ pub(super) fn function_for(primitive: &Primitive) -> PrimitiveFunction {
         Primitive::Pure(_) => Registers,
         Primitive::Scan(..) => Registers,
         Primitive::Seek(_) => Registers,
+        Primitive::NoteResult(_) => Registers,
+        Primitive::NotedResult(_) => Registers,
         Primitive::Close => Registers,
         Primitive::Open(_) => Anything,
         Primitive::Next(_) => Anything,

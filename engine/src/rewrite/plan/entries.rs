@@ -1,11 +1,13 @@
 //! The plans that take a term of any symbol to a label's function for it.
 
+use std::collections::BTreeSet;
+
 use super::assembler::{Assembler, argument};
 use super::body::failed;
 use super::{Op, Plan};
 use crate::net::Probe;
 use crate::rewrite::Plans;
-use crate::rewrite::functions::{Entry, Kind, Mode};
+use crate::rewrite::functions::{Entry, Function, Kind, Mode};
 use crate::rewrite::primitive::Primitive;
 use crate::rules::Label;
 use crate::term::{BODY, Header, Nodes};
@@ -40,22 +42,14 @@ fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assemb
         (by_header, other) = (Vec::new(), None);
     }
     for (probe, callees) in [(Probe::HEADER, by_header), (Probe::Symbol, by_symbol)] {
-        if callees.is_empty() {
-            continue;
-        }
-        let (cases, default): (Box<[_]>, _) =
-            (callees.iter().map(|&(value, _)| (value, code.label())).collect(), code.label());
-        code.emit(Op::Switch { on: term, probe, cases: cases.clone(), default });
-        for ((_, label), (_, callee)) in cases.into_iter().zip(callees) {
-            code.place(label);
+        each_case(code, probe, callees, |code, _, callee| {
             let definition = functions.definition(callee);
             let args: Vec<_> = match definition.takes_arguments() {
                 true => (0..definition.arity).map(|index| code.load(term, BODY + index)).collect(),
                 false => vec![term],
             };
             code.tail_call(callee, &args);
-        }
-        code.place(default);
+        });
     }
     match other {
         Some(function) => code.tail_call(function, &[term]),
@@ -88,7 +82,62 @@ fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
         code.tail_call(root, &[term]);
     }
     code.place(other);
+    if mode == Mode::Innermost && !plans.observation.is_traced {
+        force(plans, label, code);
+    }
     code.tail_call(walk, &[term]);
     code.place(normal);
     code.emit(Op::Return(term));
+}
+
+/// Normalises a call that a rule has put off in a lazy argument, and goes on for any other term.
+fn force(plans: &Plans, label: Label, code: &mut Assembler) {
+    let (base, functions, term) = (&*plans.rules, &*plans.functions, argument(0));
+    let evaluations = &base.declarations.evaluations;
+    let parts = base.rules.iter().filter(|rule| !evaluations.is_empty() && rule.label == Some(label));
+    let parts = parts.flat_map(|rule| evaluations.unevaluated_parts(&base.image, rule.right));
+    let headers: BTreeSet<_> = parts.map(|part| base.image.header(part).0).collect();
+    let callee = |header| {
+        let function = functions.for_header(label, Mode::Innermost, Header(header))?;
+        functions.definition(function).takes_arguments().then_some((header, function))
+    };
+    let callees: Vec<_> = headers.into_iter().filter_map(callee).collect();
+    if callees.is_empty() {
+        return;
+    }
+    let (known, unknown) = (code.primitive(Primitive::NotedResult(label), &[term]), code.label());
+    code.divert(known, Probe::HEADER, [(Header::FAILED.0, unknown)]);
+    code.emit(Op::Return(known));
+    code.place(unknown);
+    each_case(code, Probe::HEADER, callees, |code, header, callee| {
+        let arity = functions.definition(callee).arity;
+        let mut args: Vec<_> = (0..arity).map(|index| code.load(term, BODY + index)).collect();
+        let strict = evaluations.of(Header(header).symbol(), arity).and_then(|own| own.stage(0, arity));
+        for position in strict.unwrap_or_else(|| (0..arity).collect()) {
+            args[position] = code.call(functions.entry(label, Entry::Normalise, Mode::Innermost), &[args[position]]);
+        }
+        let result = code.call(callee, &args);
+        code.primitive(Primitive::NoteResult(label), &[term, result]);
+        code.emit(Op::Return(result));
+    });
+}
+
+/// Switches on the term, and goes on if it has none of the values. `emit` must end the path of each case.
+fn each_case(
+    code: &mut Assembler,
+    probe: Probe,
+    callees: Vec<(u32, Function)>,
+    emit: impl Fn(&mut Assembler, u32, Function),
+) {
+    if callees.is_empty() {
+        return;
+    }
+    let (cases, default): (Box<[_]>, _) =
+        (callees.iter().map(|&(value, _)| (value, code.label())).collect(), code.label());
+    code.emit(Op::Switch { on: argument(0), probe, cases: cases.clone(), default });
+    for ((value, label), (_, callee)) in cases.into_iter().zip(callees) {
+        code.place(label);
+        emit(code, value, callee);
+    }
+    code.place(default);
 }

@@ -142,7 +142,7 @@ impl<'a> Body<'a> {
     fn note_normal(&mut self, variable: TermId) {
         let (value, after) = (self.instantiate(variable), self.code.label());
         self.code.divert(value, Probe::Arity, [(0, after)]);
-        self.code.primitive(Primitive::NoteNormal(self.label()), &[value]);
+        self.code.primitive(Primitive::NoteResult(self.label()), &[value, value]);
         self.code.jump(after);
         self.code.place(after);
     }
