@@ -24,6 +24,8 @@ pub(super) enum Application {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Part {
     Term,
+    /// A term that may well have its parent's associative symbol, and then gives its arguments.
+    Nested,
     Span(Trim),
 }
 
@@ -91,7 +93,7 @@ pub(super) fn apply(runtime: &mut Runtime, base: &RuleBase, head: Application, p
     let (operands, mut segments) = (&runtime.stack[runtime.sp..][..=parts.len()], Segments::new());
     for (&part, &operand) in parts.iter().zip(operands) {
         match part {
-            Part::Term => segments.push(Segment::Term(operand)),
+            Part::Term | Part::Nested => segments.push(Segment::Term(operand)),
             Part::Span(trim) => trim.add_segments(&runtime.heap, operand, &mut segments),
         }
     }

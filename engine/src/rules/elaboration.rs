@@ -57,6 +57,24 @@ pub(crate) fn with_defaults(
     Ok((pattern, used))
 }
 
+/// Whether a pattern is the template, but for the marks for identity elements. The template's instance is then the term that the
+/// pattern has matched. It recurses as deep as the pattern is nested.
+pub(crate) fn is_written_as(nodes: &impl Nodes, pattern: TermId, template: TermId) -> bool {
+    let (own, others) = (nodes.args(pattern), nodes.args(template));
+    match Shape::of(nodes, pattern) {
+        _ if pattern == template => true,
+        Shape::Optional { default: None, .. } | Shape::Absent | Shape::Group(_) => {
+            is_written_as(nodes, own[0], template)
+        }
+        Shape::Application { .. } => {
+            nodes.header(pattern) == nodes.header(template)
+                && own.len() == others.len()
+                && own.iter().zip(others).all(|(&own, &other)| is_written_as(nodes, own, other))
+        }
+        _ => false,
+    }
+}
+
 /// What decides whether an argument may be an identity element.
 pub(crate) struct Elaboration<'a> {
     signature: &'a Signature,
@@ -115,7 +133,13 @@ impl Elaboration<'_> {
             _ if has_hole(heap, arg) => return Ok(arg),
             _ => {}
         }
-        let is_optional = vanishing.iter().any(|identity| self.may_match(heap, arg, identity.element));
+        // With an identity on one side, a variable may take a group that has the element in it, whatever the element's sort.
+        let may_hold = |identity: &Identity| {
+            identity.sides != Sides::Both
+                && heap.theories.may_group(parent.symbol())
+                && matches!(Shape::of(heap, arg), Shape::Individual(_))
+        };
+        let is_optional = vanishing.iter().any(|own| may_hold(own) || self.may_match(heap, arg, own.element));
         let arg = if may_take_group(heap, parent, arg) { heap.apply(Symbol::GROUP, &[arg])? } else { arg };
         if is_optional { heap.apply(Symbol::OPTIONAL, &[arg]) } else { Ok(arg) }
     }

@@ -17,7 +17,7 @@ pub(crate) use base::{Declared, RuleBase};
 pub(crate) use classify::{CallMode, Class, Disjunction, Execution, Goal, Search, Subproof, Use, Verdict, classify};
 pub(crate) use collapse::{exposed_parts, keeps_whole, may_collapse, root_symbols, spreads_one_way, sure_argument};
 pub(crate) use combinator::Combinator;
-pub(crate) use elaboration::{Elaboration, with_arguments, with_defaults};
+pub(crate) use elaboration::{Elaboration, is_written_as, with_arguments, with_defaults};
 pub(crate) use evaluation::{Evaluation, Evaluations, Positions};
 pub(crate) use normality::Normality;
 pub(crate) use procedures::{Callee, Procedure, Procedures, Strategy};

@@ -8,11 +8,18 @@ use super::Cell;
 use super::emit::{Emitter, State, Term, block, jump};
 use super::stubs::{MEMORY, load_cell};
 use crate::net::Probe;
-use crate::rewrite::lists::Part;
+use crate::rewrite::lists::{Part, Trim};
 use crate::rewrite::plan::Op;
 use crate::term::{
     BODY, COPIED_AT_ONCE, Header, Identity, LINK, Nodes, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Sides, Symbol,
 };
+
+/// Where inline code goes with its result, and where it goes in a case that is left to Rust.
+#[derive(Clone, Copy)]
+struct Outcomes {
+    meeting: Block,
+    other: Block,
+}
 
 impl Emitter<'_, '_> {
     /// [`Op::Argument`], inline for a short node and for the ends that a rope has in its root.
@@ -67,30 +74,79 @@ impl Emitter<'_, '_> {
     }
 
     /// Has the application inline where it needs no sorting, no flattening and no change to a tree, and goes on for any other case.
-    pub(super) fn application(
+    pub(super) fn application(&mut self, state: &State, symbol: Symbol, parts: &[Part], args: &[Term], meeting: Block) {
+        if !self.is_concatenated(symbol) || parts.len() > 16 {
+            return;
+        }
+        let (values, other) = (self.values(args), self.builder.create_block());
+        let plain: Vec<_> = parts.iter().map(|&part| if part == Part::Nested { Part::Term } else { part }).collect();
+        // One nested term is spliced in as a span is: the last, as in a list that grows at its start, or else the first.
+        let mut nested = (0..parts.len()).filter(|&at| parts[at] == Part::Nested);
+        for at in [nested.next_back(), nested.next()].into_iter().flatten() {
+            let (is_single, mut spliced, own) = (self.builder.create_block(), plain.clone(), self.symbol(values[at]));
+            let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(symbol.0));
+            self.require(is_same, is_single);
+            spliced[at] = Part::Span(Trim::NONE);
+            self.concatenation(state.clone(), symbol, &spliced, &values, Outcomes { meeting, other });
+            self.builder.switch_to_block(is_single);
+        }
+        self.concatenation(state.clone(), symbol, &plain, &values, Outcomes { meeting, other });
+        self.builder.switch_to_block(other);
+    }
+
+    /// As [`Emitter::application`], for some of a node's arguments as one term.
+    pub(super) fn group(&mut self, state: &State, symbol: Symbol, trim: Trim, list: Term, meeting: Block) {
+        if !self.is_concatenated(symbol) {
+            return;
+        }
+        let (node, [other, several, none]) = (self.value(list), [(); 3].map(|()| self.builder.create_block()));
+        let (header, trimmed) = (self.load_word(node, 0), (trim.first + trim.last) as usize);
+        let identity = self.plans.rules.image.theories().of(symbol).identity();
+        let has_one = self.is_header(header, Header::new(symbol, trimmed + 1));
+        self.require(has_one, none);
+        if trimmed + 1 < Header::LONG {
+            let only = self.load_word(node, BODY + trim.first as usize);
+            self.meet(state, meeting, only);
+        } else {
+            jump(self.builder, other, &[]);
+        }
+        self.builder.switch_to_block(none);
+        if let Some(Identity { element, .. }) = identity.filter(|_| trimmed < Header::LONG) {
+            let has_none = self.is_header(header, Header::new(symbol, trimmed));
+            self.require(has_none, several);
+            let element = self.constant(element.0);
+            self.meet(state, meeting, element);
+        } else {
+            jump(self.builder, several, &[]);
+        }
+        self.builder.switch_to_block(several);
+        self.concatenation(state.clone(), symbol, &[Part::Span(trim)], &[node], Outcomes { meeting, other });
+        self.builder.switch_to_block(other);
+    }
+
+    /// Whether a term of the symbol is just its parts one after another, once those are flat and none is an identity element.
+    fn is_concatenated(&self, symbol: Symbol) -> bool {
+        let theory = self.plans.rules.image.theories().of(symbol);
+        !theory.permutes() && !theory.merges() && theory.identity().is_none_or(|own| own.sides == Sides::Both)
+    }
+
+    /// Ends the block. The parts are terms and spans.
+    fn concatenation(
         &mut self,
         mut state: State,
         symbol: Symbol,
         parts: &[Part],
-        args: &[Term],
-        meeting: Block,
+        values: &[Value],
+        outcomes: Outcomes,
     ) {
         let theory = self.plans.rules.image.theories().of(symbol);
-        let identity = theory.identity();
-        if theory.permutes()
-            || theory.merges()
-            || identity.is_some_and(|own| own.sides != Sides::Both)
-            || parts.len() > 16
-        {
-            return;
-        }
-        let ([other, long], values) = ([(); 2].map(|()| self.builder.create_block()), self.values(args));
-        for (&part, &value) in parts.iter().zip(&values) {
+        let (identity, Outcomes { meeting, other }, long) = (theory.identity(), outcomes, self.builder.create_block());
+        for (&part, &value) in parts.iter().zip(values) {
             let own = self.symbol(value);
             let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(symbol.0));
             match part {
                 Part::Term if theory.is_free() => {}
-                Part::Term => {
+                Part::Term | Part::Nested => {
                     [self.is_young(value), is_same].into_iter().for_each(|condition| self.divert(condition, other));
                     if let Some(Identity { element, .. }) = identity {
                         let vanishes = self.builder.ins().icmp_imm_u(IntCC::Equal, value, i64::from(element.0));
@@ -106,7 +162,7 @@ impl Emitter<'_, '_> {
             }
         }
         let (mut total, mut sources) = (self.constant(0), Vec::new());
-        for (&part, &value) in parts.iter().zip(&values) {
+        for (&part, &value) in parts.iter().zip(values) {
             let Part::Span(trim) = part else {
                 total = self.builder.ins().iadd_imm_u(total, 1);
                 sources.push((value, None));
@@ -136,10 +192,9 @@ impl Emitter<'_, '_> {
         self.meet(&State { young, ..state }, meeting, node);
 
         self.builder.switch_to_block(long);
-        self.rope_with_new_ends(before, symbol, parts, &values, other)
+        self.rope_with_new_ends(before, symbol, parts, values, other)
             .into_iter()
             .for_each(|(state, rope)| self.meet(&state, meeting, rope));
-        self.builder.switch_to_block(other);
     }
 
     /// Goes on with a new root if the parts are one rope and some terms around it, and both ends keep a size that is allowed.

@@ -83,8 +83,9 @@ impl Emitter<'_, '_> {
                 self.length_of_string(state.clone(), args[0], meeting)
             }
             &Primitive::Pure(Pure::Apply(Application::Of(symbol), ref parts)) => {
-                self.application(state.clone(), symbol, parts, &args, meeting)
+                self.application(state, symbol, parts, &args, meeting)
             }
+            &Primitive::Pure(Pure::Group(trim, symbol)) => self.group(state, symbol, trim, args[0], meeting),
             Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, meeting),
             _ => {}
         }

@@ -9,7 +9,7 @@ use crate::rewrite::plan::{Operand, Target};
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rules::{
     Condition, Goal, Head, Normality, Rule, RuleBase, Search, Shape, Use, Value, exposed_parts, is_sequence,
-    may_collapse, without_constraints,
+    is_written_as, may_collapse, without_constraints,
 };
 use crate::term::{BODY, Header, Symbol, TermId};
 
@@ -105,7 +105,10 @@ impl Body<'_> {
             if is_sequence(image, pattern) && normality != Normality::Whole { Normality::Unknown } else { normality };
         let exposed = exposed_parts(image, pattern);
         for &(part, from) in loops.parts.iter().filter(|(part, _)| !exposed.contains(part)) {
-            self.path.bound.entry(part).or_insert((Place::Term(registers.terms[from]), inner.of_arguments()));
+            let mut written = self.base.subterms(self.rule.right).filter(|&own| is_written_as(image, part, own));
+            for part in [part].into_iter().chain(written.next()) {
+                self.path.bound.entry(part).or_insert((Place::Term(registers.terms[from]), inner.of_arguments()));
+            }
         }
     }
 

@@ -26,7 +26,7 @@ impl Body<'_> {
     }
 
     /// The least sorts that a term may have on this path.
-    fn possible_sorts(&self, term: Operand) -> Vec<Sort> {
+    pub(super) fn possible_sorts(&self, term: Operand) -> Vec<Sort> {
         let (image, signature) = (&self.base.image, &self.base.declarations.signature);
         let own = match term {
             Operand::Term(term) if image.args(term).is_empty() => {

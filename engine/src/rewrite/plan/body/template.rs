@@ -6,6 +6,7 @@ use crate::rewrite::lists::{Application, Part, Trim};
 use crate::rewrite::plan::Operand;
 use crate::rewrite::primitive::Pure;
 use crate::rules::{Head, Label, Normality, Shape, is_fixed, is_sequence, lone_sequence_variable};
+use crate::sorts::Sort;
 use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 
 /// A term whose arguments are normal, and what is left to do at its root.
@@ -73,7 +74,7 @@ impl Body<'_> {
     /// The canonical application of a template's head to some parts.
     fn application(&mut self, template: TermId, parts: &[(Part, Operand)]) -> Operand {
         let image = &self.base.image;
-        let (kinds, mut args): (Vec<_>, Vec<_>) = parts.iter().copied().unzip();
+        let (mut kinds, mut args): (Vec<_>, Vec<_>) = parts.iter().copied().unzip();
         let head = match image.header(template).symbol() {
             symbol if self.is_plain(symbol, parts) => return self.build(image.header(template), args.into()),
             Symbol::APPLY => {
@@ -81,9 +82,27 @@ impl Body<'_> {
                 let variable = image.variable(image.args(template)[0]).expect("a variable is applied");
                 Application::LikeLast { rule: self.number, variable }
             }
-            symbol => Application::Of(symbol),
+            symbol => {
+                for ((kind, &value), &arg) in kinds.iter_mut().zip(&args).zip(image.args(template)) {
+                    if *kind == Part::Term && self.may_dissolve(arg, value, symbol) {
+                        *kind = Part::Nested;
+                    }
+                }
+                Application::Of(symbol)
+            }
         };
         self.code.pure(Pure::Apply(head, kinds.into()), &args)
+    }
+
+    /// Whether the value of an argument is likely to be spliced into its parent. Only the speed of native code depends on it.
+    fn may_dissolve(&self, arg: TermId, value: Operand, parent: Symbol) -> bool {
+        let (image, signature, arg) = (&self.base.image, &self.base.declarations.signature, self.followed(arg));
+        image.theories().of(parent).flattens()
+            && (image.variable(arg).is_some() || !self.is_constructor(image.header(arg)))
+            && self
+                .possible_sorts(value)
+                .into_iter()
+                .any(|sort| sort == Sort::NONE || signature.may_group_below(parent, sort))
     }
 
     /// Whether an application is the node with just these arguments.
