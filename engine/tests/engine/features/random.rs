@@ -210,6 +210,11 @@ fn is_small(term: &Tree) -> bool {
     term.size() <= 11 && term.subterms().iter().all(|part| part.1.len() <= 4)
 }
 
+/// The matcher does not take an associative symbol without arguments for the only argument of a pattern that collapses.
+fn has_no_empty_group(term: &Tree) -> bool {
+    !term.subterms().contains(&&leaf("q"))
+}
+
 pub(super) fn problem(choices: &mut Choices, signature: &Signature) -> Option<Problem> {
     let (pattern, mut values) = (pattern(choices, 1).canonical(), Bindings::new());
     let subjects =
@@ -257,7 +262,8 @@ pub(super) fn replacements(choices: &mut Choices) -> Vec<[&'static str; 2]> {
 impl Problem {
     /// The problem with those symbols. The reference does not know braces under a function variable for them, nor
     /// constraints on contexts with an identity on one side. Whether an expression has equal arguments of an idempotent symbol
-    /// once or twice depends on when it is built, so none has them.
+    /// once or twice depends on when it is built, so none has them. Nor has a pattern an associative symbol with an identity on
+    /// one side below a function variable, for which the manual promises nothing.
     pub(super) fn renamed(self, names: &[[&'static str; 2]]) -> Option<Problem> {
         if names.is_empty() {
             return Some(self);
@@ -277,12 +283,16 @@ impl Problem {
             || [&pattern].into_iter().chain(constraints.iter().map(|own| own.parts().1)).flat_map(Tree::subterms);
         let has_twins = |tree: &Tree| (1..tree.1.len()).any(|at| tree.1[..at].contains(&tree.1[at]));
         let mut expressions = constraints.iter().flat_map(|own| own.parts().1.subterms());
+        let may_be_one_sided = |tree: &Tree| tree.0 == "l" || tree.kind() == "f_";
+        let nests_one_sided =
+            |tree: &Tree| tree.kind() == "f_" && tree.1.iter().flat_map(Tree::subterms).any(may_be_one_sided);
         if trees().any(|tree| tree.0 == "{}" && tree.1[0].kind() == "f_")
+            || (names.iter().any(|pair| pair[1] == "l") && trees().any(nests_one_sided))
             || expressions.any(|tree| tree.0 == "t" && has_twins(tree))
         {
             return None;
         }
-        let subjects = self.subjects.iter().map(|subject| subject.renamed(names)).collect();
+        let subjects = self.subjects.iter().map(|subject| subject.renamed(names)).filter(has_no_empty_group).collect();
         Some(Problem { pattern, constraints, subjects, ..self })
     }
 
@@ -290,9 +300,8 @@ impl Problem {
     pub(super) fn with_defaults(mut self, choices: &mut Choices, names: &[[&str; 2]]) -> Problem {
         let has_identities = names.iter().any(|pair| element(pair[1]).is_some());
         // Under a function variable, an application that collapses by its defaults takes one argument, whatever the symbol.
-        // One with an identity on one side is not spliced in where all its arguments are absent.
         let is_under_variable =
-            |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.0, "q" | "n" | "l"));
+            |tree: &&Tree| tree.kind() == "f_" && tree.subterms().iter().any(|part| matches!(part.0, "q" | "n"));
         if has_identities && self.pattern.subterms().iter().any(is_under_variable) {
             return self;
         }
@@ -308,9 +317,8 @@ impl Problem {
         }
         if !self.defaults.is_empty() {
             let lacking = instance(choices, &without(&self.pattern, &self.defaults), &mut Bindings::new());
-            self.subjects.extend(lacking.into_iter().filter(is_small));
-            // The matcher does not take an associative symbol without arguments for its own only argument.
-            self.subjects.retain(|subject| !has_identities || !subject.subterms().contains(&&leaf("q")));
+            let lacking = lacking.into_iter().filter(|subject| !has_identities || has_no_empty_group(subject));
+            self.subjects.extend(lacking.filter(is_small));
         }
         self
     }
