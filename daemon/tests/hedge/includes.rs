@@ -31,3 +31,9 @@ fn the_client_sends_what_a_program_includes_and_the_daemon_reads_no_file() {
         "{reply}"
     );
 }
+
+#[test]
+fn the_extension_may_be_left_out_of_a_name_with_a_dot() {
+    let folder = Folder::new().with("main.rho", ":- include(\"v1.2\").").with("v1.2.rho", "a ==> b.");
+    folder.hedge("normalize -f main.rho", "a\n").assert(0, "b\n", "");
+}

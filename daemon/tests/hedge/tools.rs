@@ -157,3 +157,9 @@ fn check_warns_of_what_an_identity_does_to_rules_and_sorts() {
     ];
     assert_eq!((run.status, headings(&run.err)), (0, expected.to_vec()));
 }
+
+#[test]
+fn check_warns_of_an_order_of_evaluation_for_another_arity() {
+    let folder = Folder::new().with("lazy.rho", ":- evaluate(if/2, [1, 0]).\nif(true, X, _) ==> X.");
+    assert!(folder.hedge("check lazy.rho", "").err.contains("no clause has `if/2`; did you mean `if/3`?"));
+}

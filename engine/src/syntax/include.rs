@@ -157,6 +157,7 @@ impl Open {
             return Err(Error::new(ErrorKind::NotFound, message));
         };
         let path = folder.join(file);
-        Ok(if path.extension().is_none() && !path.is_file() { path.with_extension("rho") } else { path })
+        let longer = folder.join(format!("{file}.rho"));
+        Ok(if !path.is_file() && (path.extension().is_none() || longer.is_file()) { longer } else { path })
     }
 }

@@ -152,7 +152,12 @@ impl<'a> Lexer<'a> {
             '.' if self.is_layout(start + 1) => self.take_until(start + 1, Kind::Stop),
             _ if is_sign(first) => {
                 let rest = &self.text[start..];
-                let end = rest.char_indices().skip(1).find(|&(at, c)| !is_sign(c) || rest[at..].starts_with("/*"));
+                // A sign such as `⊤` is often a constant, and then the last thing in its clause.
+                let is_stop = |at: usize| {
+                    rest[at..].starts_with('.') && !rest.as_bytes()[at - 1].is_ascii() && self.is_layout(start + at + 1)
+                };
+                let ends = |&(at, c): &(usize, char)| !is_sign(c) || rest[at..].starts_with("/*") || is_stop(at);
+                let end = rest.char_indices().skip(1).find(ends);
                 self.take_until(start + end.map_or(rest.len(), |(at, _)| at), Kind::Name)
             }
             _ if is_name_start(first) => self.word(),

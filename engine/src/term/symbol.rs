@@ -136,6 +136,7 @@ impl Spelling {
             },
             _ if name.chars().all(is_sign) && !name.contains("/*") => match name.is_ascii() {
                 true => Spelling::Bare,
+                false if name.ends_with('.') => Spelling::Quoted,
                 false => Spelling::BareAsOperator,
             },
             _ => Spelling::Quoted,

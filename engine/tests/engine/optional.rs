@@ -123,7 +123,8 @@ fn malformed_declarations_name_their_cause() {
         ("f(s_X) ==> a where [default(s_X, a)].", "1:29: only a named individual variable can have a default"),
         (
             "X ==> a where [default(X, a)].",
-            "1:24: `X` is no argument of a symbol in this pattern, so it cannot be absent",
+            "1:24: `X` is no argument of a symbol in the pattern of this `where`, so it cannot be absent; \
+             a body gives a default as in `id :: TERM ==> PATTERN where […]`",
         ),
     ] {
         assert_eq!(load_error(program), format!("test.rho:{message}"));

@@ -96,3 +96,9 @@ fn a_rational_travels_in_a_term_graph() {
         assert_eq!(String::from_utf8(out).unwrap(), text);
     }
 }
+
+#[test]
+fn between_stops_below_a_bound_that_is_no_integer() {
+    assert_answers("", "between(1, 5r2, X)", &["X = 1", "X = 2"]);
+    assert_answers("", "numlist(1, 2.5, X)", &["X = [1,2]"]);
+}

@@ -132,3 +132,8 @@ fn mathematical_signs_are_operators_that_canonical_text_quotes() {
         assert_eq!(String::from_utf8(text).unwrap(), expected);
     }
 }
+
+#[test]
+fn a_full_stop_after_a_mathematical_sign_ends_the_clause() {
+    crate::assert_answers(":- op(600, xfy, ∧).\n_ ∧ ⊥ ==> ⊥.\n", "a ∧ ⊥ =>* ⊥.", &["true"]);
+}

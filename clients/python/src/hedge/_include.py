@@ -17,11 +17,20 @@ _TOKEN = re.compile(
 )
 
 
+def _encoding(data: bytes) -> str:
+    """Without a byte-order mark, the first NUL tells UTF-16, since it is the high byte of an ASCII character."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in data[:2]:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
 def read_program(path: Path) -> str:
-    """A file's text, in UTF-8 or, after a byte-order mark, UTF-16."""
+    """A file's text, in UTF-8 or UTF-16."""
     try:
         data = path.read_bytes()
-        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        return data.decode(_encoding(data))
     except OSError as cause:
         raise NotFoundError(f"cannot read {path}: {cause.strerror}") from None
     except UnicodeDecodeError:
@@ -77,13 +86,17 @@ def _pieces(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str
 
     for start, end, file in _clauses(text):
         if end is None:
-            raise ParseError(f"{name}:{line(start)}: this clause does not end with a `.`")
+            is_comment = any(token["unclosed"] for token in _TOKEN.finditer(text, start))
+            fault = "a `/*` comment is not closed" if is_comment else "this clause does not end with a `.`"
+            raise ParseError(f"{name}:{line(start)}: {fault}")
         if file is None:
             continue
         yield piece(start)
         done, path = end, folder / file
-        if not path.suffix and not path.is_file():
+        if not path.is_file() and (not path.suffix or (folder / f"{file}.rho").is_file()):
             path = folder / f"{file}.rho"
+        if path.suffix.lower() in (".rec", ".ari"):
+            raise ParseError(f"{name}:{line(start)}: {path} is no .rho file, and only those can be included")
         if path.resolve() not in seen:
             seen.add(path.resolve())
             try:

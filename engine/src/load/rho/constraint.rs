@@ -142,7 +142,8 @@ impl Lowering<'_> {
         let (pattern, used) = with_defaults(self.heap, pattern, &defaults)?;
         match defaults.iter().zip(places).find(|(default, _)| !used.contains(&default[0])) {
             Some((_, variable)) => Err(variable.error(format!(
-                "`{}` is no argument of a symbol in this pattern, so it cannot be absent",
+                "`{}` is no argument of a symbol in the pattern of this `where`, so it cannot be absent; \
+                 a body gives a default as in `id :: TERM ==> PATTERN where […]`",
                 variable.text()
             ))),
             None => Ok(pattern),

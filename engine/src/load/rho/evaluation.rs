@@ -5,7 +5,7 @@ use std::fmt::Write;
 use crate::error::{Error, Result};
 use crate::load::loader::Loader;
 use crate::rules::{Evaluation, Positions};
-use crate::syntax::{Form, Syntax, write_quoted};
+use crate::syntax::{Form, Syntax, Tree, write_quoted};
 use crate::term::{Number, Symbol, Theory};
 
 /// A symbol and its arity, and some numbers of its arguments.
@@ -39,6 +39,20 @@ impl Directive<'_> {
 }
 
 impl Loader {
+    /// Warns of a directive for a symbol and an arity that no clause has.
+    pub(super) fn check_evaluation_is_used(&mut self, directive: Syntax<'_>, clauses: &[Tree]) {
+        let arguments = directive.split("evaluate").or(directive.split("frozen"));
+        let Some(Ok(Directive { name, theory, arity, .. })) = arguments.map(|own| self.read(own, 0)) else { return };
+        let nodes = || clauses.iter().flat_map(|tree| tree.root().post_order());
+        let arities = || nodes().filter(|node| node.text() == name).map(|node| node.arguments().len());
+        let message = match arities().next() {
+            Some(_) if theory.flattens() || arities().any(|own| own == arity) => return,
+            Some(other) => format!("no clause has `{name}/{arity}`; did you mean `{name}/{other}`?"),
+            None => format!("no clause has `{name}`"),
+        };
+        self.findings.suspicions.push(Error::syntax(directive.start(), message));
+    }
+
     /// Takes a directive of either kind, once the theories are declared.
     pub(super) fn declare_evaluation(&mut self, directive: Syntax<'_>) -> Result<()> {
         match (directive.split("evaluate"), directive.split("frozen")) {

@@ -39,7 +39,7 @@ pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Resul
     settle_elements(&mut loader.heap)?;
     let put_off = put_off.iter().filter_map(|tree| tree.root().ungrouped().operands().pop()).map(Syntax::ungrouped);
     let (about_sorts, about_evaluation): (Vec<_>, Vec<_>) = put_off.partition(|&directive| is_about_sorts(directive));
-    for directive in about_evaluation {
+    for &directive in &about_evaluation {
         let outcome = loader.declare_evaluation(directive);
         loader.findings.errors.extend(outcome.err());
     }
@@ -54,6 +54,7 @@ pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Resul
     let clauses: Vec<_> = trees.iter().map(|tree| (tree.root(), Clause::of(tree.root()))).collect();
     loader.find_variadic(clauses.iter().map(|&(_, clause)| clause));
     if purpose == Purpose::Check {
+        about_evaluation.iter().for_each(|&directive| loader.check_evaluation_is_used(directive, &trees));
         let Loader { heap, findings, .. } = &mut loader;
         let is_unordered = |name: Option<&str>| {
             heap.theories

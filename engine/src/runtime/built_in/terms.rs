@@ -56,7 +56,11 @@ pub(super) fn build(Runtime { heap, .. }: &mut Runtime, args: &[TermId]) -> Resu
         [head, ref rest @ ..] if heap.header(head).is_constant() => {
             heap.canonical(heap.header(head).symbol(), rest).map(Some)
         }
-        _ => Err(Error::eval("`=..` needs a list that starts with a name")),
+        [head, ..] => Err(Error::eval(format!(
+            "a term is built from a name and its arguments, but found {} in place of the name",
+            crate::syntax::describe(heap, head)
+        ))),
+        [] => Err(Error::eval("`=..` needs a list that starts with a name")),
     }
 }
 
