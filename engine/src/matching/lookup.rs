@@ -72,7 +72,7 @@ impl Lookup {
             return if self.covers(heap, term, keys) { Ordering::Equal } else { Ordering::Greater };
         };
         if header.symbol() != symbol {
-            return if header.is_leaf() { Ordering::Less } else { heap.compare_names(header.symbol(), symbol) };
+            return heap.compare_with_symbol(term, symbol);
         }
         let arity = heap.arity(term);
         for (place, &key) in keys[..self.prefix].iter().enumerate() {
@@ -88,7 +88,7 @@ impl Lookup {
     #[inline(always)]
     pub(super) fn covers(&self, heap: &Heap, term: TermId, keys: &[TermId]) -> bool {
         let Some(symbol) = self.symbol else {
-            return self.class != Some(TermClass::Number) || heap.header(term).is_leaf();
+            return self.class != Some(TermClass::Number) || heap.header(term).is_leaf() || heap.has_own_order();
         };
         let is_key = |(place, &key): (usize, &TermId)| {
             let own = heap.argument(term, place);

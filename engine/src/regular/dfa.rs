@@ -18,6 +18,11 @@ pub(crate) struct Dfa<Output = bool> {
 }
 
 impl<Output> Dfa<Output> {
+    /// `next` has a row for each state, with its target for each letter.
+    pub(crate) fn of_table(next: Vec<u32>, outputs: Vec<Output>) -> Dfa<Output> {
+        Dfa { letters: next.len() / outputs.len(), next, outputs }
+    }
+
     /// The states that can be reached, numbered as a breadth-first search finds them.
     pub(crate) fn explore<S: Clone + Eq + Hash>(
         letters: usize,

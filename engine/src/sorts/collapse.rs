@@ -36,7 +36,7 @@ impl Signature {
             let message = format!(
                 "`{name}` of one `{low}` is a `{high}`, but by its identity it is that `{low}`, which is none; declare `subsort({low}, {high})`"
             );
-            Some(Error::syntax(overloads[0].offset, message))
+            Some(Error::syntax(overloads.first()?.offset, message))
         };
         heap.theories.declared().filter_map(warning).collect()
     }

@@ -106,6 +106,9 @@ impl Signature {
         let is_meet = |sort: &&Sort| sort.letter() >= self.letters() - self.meets.len();
         let mut results: BTreeSet<_> = automaton.outputs.iter().filter(is_meet).map(|sort| sort.0).collect();
         let mut domains = Vec::new();
+        if overloads.is_empty() {
+            results.extend(automaton.outputs.iter().filter(|&&sort| sort != Sort::NONE).map(|sort| sort.0));
+        }
         for overload in overloads {
             match method {
                 Method::Written => {

@@ -8,7 +8,7 @@ use super::closure::Sorts;
 use super::operator::{Method, Operator};
 use crate::error::{Error, ErrorKind, Result};
 use crate::regular::{Dfa, Language, Languages, Regex};
-use crate::term::{Arrangement, Header, Heap, Nodes, Symbol, TermId};
+use crate::term::{Arrangement, Header, Heap, LeafClass, Nodes, Symbol, TermId};
 
 pub(super) const MOST_SORTS: usize = 2048;
 
@@ -25,17 +25,7 @@ impl Sort {
     pub(super) const FLOAT: Sort = Sort(3);
     pub(super) const STRING: Sort = Sort(4);
     const RATIONAL: Sort = Sort(5);
-
-    /// That of a number or a string, and none for any other header.
-    pub(crate) fn of_leaf(header: Header) -> Sort {
-        match header {
-            Header::INTEGER | Header::BIG => Sort::INTEGER,
-            Header::FLOAT => Sort::FLOAT,
-            Header::RATIONAL => Sort::RATIONAL,
-            Header::STRING => Sort::STRING,
-            _ => Sort::NONE,
-        }
-    }
+    pub(crate) const FIRST_OWN: Sort = Sort(6);
 
     pub(crate) fn letter(self) -> usize {
         self.0.into()
@@ -61,6 +51,8 @@ pub(crate) struct Signature {
     pub(super) operators: Vec<Operator>,
     /// Each symbol's place among those, in the heaps of one program.
     places: Vec<Option<u32>>,
+    /// The sort of each [`LeafClass`].
+    leaves: [Sort; 8],
 }
 
 /// A signature while its directives are read. Naming a sort there declares it.
@@ -89,7 +81,44 @@ impl Signature {
         let sorts = || (0..names.len() as u16).map(Sort);
         let above =
             sorts().map(|low| sorts().map(|high| low == high || pairs.contains(&[low, high])).collect()).collect();
-        Signature { names, above, meets: Vec::new(), operators: Vec::new(), places: Vec::new() }
+        let leaves = LeafClass::ALL.map(|class| match class {
+            LeafClass::Zero | LeafClass::Positive | LeafClass::Negative => Sort::INTEGER,
+            LeafClass::PositiveRatio | LeafClass::NegativeRatio => Sort::RATIONAL,
+            LeafClass::Float => Sort::FLOAT,
+            LeafClass::Character | LeafClass::String => Sort::STRING,
+        });
+        Signature { names, above, meets: Vec::new(), operators: Vec::new(), places: Vec::new(), leaves }
+    }
+
+    /// A signature whose language has its own rules for least sorts. It has these sorts after the built-in ones, from
+    /// [`Sort::FIRST_OWN`] on. Its symbols come with [`Signature::add_automaton`].
+    pub(crate) fn with_sorts(
+        names: impl Iterator<Item = String>,
+        is_below: impl Fn(Sort, Sort) -> bool,
+        of_leaves: impl Fn(LeafClass) -> Sort,
+    ) -> Result<Signature> {
+        let mut signature = Signature { leaves: LeafClass::ALL.map(of_leaves), ..Signature::default() };
+        names.into_iter().try_for_each(|name| signature.add_sort(name).map(drop))?;
+        let own = Sort::FIRST_OWN.0..signature.letters() as u16;
+        for (low, high) in own.clone().flat_map(|low| own.clone().map(move |high| (Sort(low), Sort(high)))) {
+            signature.above[low.letter()][high.letter()] = is_below(low, high);
+        }
+        Ok(signature)
+    }
+
+    /// The automaton must hold modulo the symbol's theory.
+    pub(crate) fn add_automaton(&mut self, name: &str, arrangement: Arrangement, automaton: Dfa<Sort>) {
+        let (name, overloads, method) = (name.to_owned(), Vec::new(), Method::Closed);
+        self.operators.push(Operator { name, overloads, arrangement, automaton, method, hides_sorts_beside: None });
+    }
+
+    pub(crate) fn of_leaves(&self, class: LeafClass) -> Sort {
+        self.leaves[class as usize]
+    }
+
+    /// The sorts that a number or a string with this header may have.
+    pub(crate) fn of_header(&self, header: Header) -> impl Iterator<Item = Sort> {
+        LeafClass::of_header(header).iter().map(|&class| self.of_leaves(class))
     }
 
     pub(crate) fn letters(&self) -> usize {
@@ -101,7 +130,7 @@ impl Signature {
     }
 
     fn find(&self, name: &str) -> Option<Sort> {
-        (0..).map(Sort).zip(&self.names).skip(1).find(|(_, own)| *own == name).map(|(sort, _)| sort)
+        self.names.iter().rposition(|own| own == name).filter(|&index| index > 0).map(|index| Sort(index as u16))
     }
 
     pub(crate) fn sort(&self, name: &str) -> Result<Sort> {
@@ -151,13 +180,13 @@ impl Signature {
     #[inline]
     pub(super) fn least_sort(
         &self,
-        nodes: &impl Nodes,
+        nodes: &Heap,
         term: TermId,
         of_argument: impl Fn(TermId) -> Option<Sort>,
     ) -> Option<Sort> {
         let header = nodes.header(term);
         let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else {
-            return Some(Sort::of_leaf(header));
+            return Some(nodes.leaf_class(term).map_or(Sort::NONE, |class| self.of_leaves(class)));
         };
         let state = nodes
             .args(term)
@@ -175,7 +204,7 @@ impl Signature {
         known: &mut HashMap<Symbol, HashMap<(TermId, usize), usize>>,
     ) -> Sort {
         let header = heap.header(rope);
-        let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else { return Sort::of_leaf(header) };
+        let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else { return Sort::NONE };
         let step = |state, arg| automaton.step(state, of_argument(arg).letter());
         automaton.outputs[heap.fold_rope(rope, 0, &step, known.entry(header.symbol()).or_default())]
     }
@@ -183,7 +212,8 @@ impl Signature {
     /// The least sort that every node with this header has, whose arguments each have one of the least sorts in their list.
     pub(crate) fn common_sort(&self, header: Header, args: &[Vec<Sort>]) -> Option<Sort> {
         let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else {
-            return Some(Sort::of_leaf(header));
+            let first = self.of_header(header).next().unwrap_or(Sort::NONE);
+            return self.of_header(header).all(|sort| sort == first).then_some(first);
         };
         if self.is_searched(header.symbol()) {
             return None;

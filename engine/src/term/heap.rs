@@ -161,7 +161,7 @@ impl Heap {
 
     pub(crate) fn into_image(self) -> Image {
         let Heap { words, top, overflow, seed, hasher, mut symbols, theories, .. } = self;
-        if !theories.is_empty() {
+        if !theories.is_empty() && symbols.leaf_ranks.is_none() {
             symbols.rank();
         }
         Image {

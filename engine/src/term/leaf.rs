@@ -58,6 +58,43 @@ impl Number {
     }
 }
 
+/// The leaves that a signature may give different sorts, and that a program's own order may place apart.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum LeafClass {
+    Zero,
+    Positive,
+    Negative,
+    PositiveRatio,
+    NegativeRatio,
+    Float,
+    /// A string of one character.
+    Character,
+    String,
+}
+
+impl LeafClass {
+    pub(crate) const ALL: [LeafClass; 8] = {
+        use LeafClass::*;
+        [Zero, Positive, Negative, PositiveRatio, NegativeRatio, Float, Character, String]
+    };
+
+    /// Those that a node with this header may be of.
+    pub(crate) fn of_header(header: Header) -> &'static [LeafClass] {
+        &LeafClass::ALL[match header {
+            Header::INTEGER => 0..3,
+            Header::BIG => 1..3,
+            Header::RATIONAL => 3..5,
+            Header::FLOAT => 5..6,
+            Header::STRING => 6..8,
+            _ => 0..0,
+        }]
+    }
+
+    pub(crate) fn is_string(self) -> bool {
+        matches!(self, LeafClass::Character | LeafClass::String)
+    }
+}
+
 /// What a node is.
 pub(crate) enum View<'a> {
     Application(Symbol, &'a [TermId]),
@@ -88,6 +125,30 @@ impl Heap {
             Header::STRING | Header::NAME => View::String(self.text_of(term)),
             _ => View::Variable,
         }
+    }
+
+    pub(crate) fn number_of(&self, term: TermId) -> Option<Number> {
+        match self.header(term).is_number().then(|| self.view(term)) {
+            Some(View::Number(number)) => Some(number),
+            _ => None,
+        }
+    }
+
+    /// It is `None` for anything but a number or a string.
+    #[inline]
+    pub(crate) fn leaf_class(&self, term: TermId) -> Option<LeafClass> {
+        let sign = match self.header(term) {
+            Header::INTEGER => self.as_integer(term)?.cmp(&0),
+            Header::FLOAT => return Some(LeafClass::Float),
+            Header::STRING if self.characters_of(term) == Some(1) => return Some(LeafClass::Character),
+            Header::STRING => return Some(LeafClass::String),
+            Header::BIG if self.integer(term)?.is_negative() => Ordering::Less,
+            Header::BIG => Ordering::Greater,
+            Header::RATIONAL if self.is_negative_ratio(term) => return Some(LeafClass::NegativeRatio),
+            Header::RATIONAL => return Some(LeafClass::PositiveRatio),
+            _ => return None,
+        };
+        Some([LeafClass::Negative, LeafClass::Zero, LeafClass::Positive][(sign as i8 + 1) as usize])
     }
 
     /// The text of a string, or of a variable's name in an answer.

@@ -34,7 +34,7 @@ pub(crate) use collect::{Marks, Moves};
 pub(crate) use graph::Graph;
 pub(crate) use heap::{COPIED_AT_ONCE, Heap, Image};
 pub(crate) use intern::Note;
-pub(crate) use leaf::{Number, PADDING_BITS, UNCOUNTED, View};
+pub(crate) use leaf::{LeafClass, Number, PADDING_BITS, UNCOUNTED, View};
 pub(crate) use node::{BODY, Header, LINK, Nodes, TermId};
 pub use portable::{Node, TermGraph};
 pub(crate) use postfix::{Piece, Postfix};

@@ -1,14 +1,55 @@
 //! The standard order: numbers by value, then strings, then symbols by name and by arguments.
+//!
+//! A program may have an order of its own, as a Maude module does. It lists the symbols, and places each class of leaves just
+//! before one of them. Two terms with one symbol then compare by their numbers of arguments first, and negative numbers by their
+//! magnitudes.
 
 use std::cmp::Ordering;
 
-use super::{BODY, Header, Heap, Nodes, Number, Symbol, TermId, View};
+use dashu_int::IBig;
+use dashu_int::ops::Abs;
+
+use super::{BODY, Header, Heap, LeafClass, Nodes, Number, Ratio, Symbol, TermId, View};
 
 impl Heap {
+    /// Gives the heap an order of its own. Any other symbols come after these, by name.
+    pub(crate) fn set_order(&mut self, symbols: &[Symbol], place: impl Fn(LeafClass) -> Option<Symbol>) {
+        let mut ranks = vec![u32::MAX; self.symbols.entries.len()];
+        (1..).zip(symbols).for_each(|(rank, symbol)| ranks[symbol.index()] = rank);
+        self.symbols.leaf_ranks = Some(LeafClass::ALL.map(|class| place(class).map_or(0, |own| ranks[own.index()])));
+        self.symbols.ranks = ranks;
+    }
+
     #[inline]
-    pub(crate) fn compare_names(&self, f: Symbol, g: Symbol) -> Ordering {
-        match [f, g].map(|symbol| self.symbols.ranks.get(symbol.index())) {
-            [Some(f), Some(g)] => f.cmp(g),
+    pub(crate) fn has_own_order(&self) -> bool {
+        self.symbols.leaf_ranks.is_some()
+    }
+
+    #[inline]
+    fn rank(&self, symbol: Symbol) -> u32 {
+        self.symbols.ranks.get(symbol.index()).copied().unwrap_or(u32::MAX)
+    }
+
+    /// Zero in the standard order, where all leaves come first.
+    #[inline]
+    fn leaf_rank(&self, leaf: TermId) -> u32 {
+        let ranks = self.symbols.leaf_ranks.as_ref();
+        ranks.and_then(|ranks| Some(ranks[self.leaf_class(leaf)? as usize])).unwrap_or(0)
+    }
+
+    /// Where a term stands to those of another symbol.
+    #[inline]
+    pub(crate) fn compare_with_symbol(&self, term: TermId, symbol: Symbol) -> Ordering {
+        match self.header(term) {
+            header if header.is_leaf() => self.leaf_rank(term).cmp(&self.rank(symbol)).then(Ordering::Less),
+            header => self.compare_names(header.symbol(), symbol),
+        }
+    }
+
+    #[inline]
+    fn compare_names(&self, f: Symbol, g: Symbol) -> Ordering {
+        match [f, g].map(|symbol| self.rank(symbol)) {
+            [f, g] if f.max(g) < u32::MAX || (f != g && self.has_own_order()) => f.cmp(&g),
             _ => self.name(f).cmp(self.name(g)).then(f.cmp(&g)),
         }
     }
@@ -22,7 +63,10 @@ impl Heap {
             let header = words[a.index()].0;
             match header as usize & 0xff {
                 _ if header != words[b.index()].0 => break,
-                _ if header == Header::INTEGER.0 => return self.as_integer(a).cmp(&self.as_integer(b)),
+                _ if header == Header::INTEGER.0 => match [a, b].map(|term| self.as_integer(term).unwrap_or(0)) {
+                    [x, y] if (x | y) >= 0 || !self.has_own_order() => return x.cmp(&y),
+                    _ => break,
+                },
                 len @ 1..Header::LONG if !Header(header).is_leaf() => {
                     let [xs, ys] = [a, b].map(|term| &words[term.index() + BODY..][..len]);
                     let at = (0..len - 1).find(|&at| xs[at] != ys[at]).unwrap_or(len - 1);
@@ -38,14 +82,18 @@ impl Heap {
         while a != b {
             let (f, g) = (self.header(a), self.header(b));
             if f.is_leaf() || g.is_leaf() {
-                return match (self.as_integer(a), self.as_integer(b)) {
-                    (Some(x), Some(y)) => x.cmp(&y),
-                    _ if f.is_leaf() != g.is_leaf() => g.is_leaf().cmp(&f.is_leaf()),
+                return match [f.is_leaf(), g.is_leaf()] {
+                    [_, false] => self.compare_with_symbol(a, g.symbol()),
+                    [false, _] => self.compare_with_symbol(b, f.symbol()).reverse(),
+                    _ if self.has_own_order() => self.compare_placed_leaves(a, b),
                     _ => self.compare_leaves(a, b),
                 };
             }
             if f.symbol() != g.symbol() {
                 return self.compare_names(f.symbol(), g.symbol());
+            }
+            if self.has_own_order() && self.arity(a) != self.arity(b) {
+                return self.arity(a).cmp(&self.arity(b));
             }
             if self.is_rope(a) || self.is_rope(b) {
                 let ([m, n], same) = ([a, b].map(|term| self.arity(term)), self.common_prefix(a, b));
@@ -62,6 +110,20 @@ impl Heap {
             }
         }
         Ordering::Equal
+    }
+
+    /// A rational compares as the pair of its numerator and its denominator.
+    fn compare_placed_leaves(&self, a: TermId, b: TermId) -> Ordering {
+        self.leaf_rank(a).cmp(&self.leaf_rank(b)).then_with(|| match [a, b].map(|leaf| self.leaf_class(leaf)) {
+            [Some(LeafClass::Negative), Some(LeafClass::Negative)] => self.compare_leaves(b, a),
+            _ if let (View::Number(Number::Rational(x)), View::Number(Number::Rational(y))) =
+                (self.view(a), self.view(b)) =>
+            {
+                let key = |own: Ratio| (own.numerator < IBig::ZERO, own.numerator.abs(), own.denominator);
+                key(*x).cmp(&key(*y))
+            }
+            _ => self.compare_leaves(a, b),
+        })
     }
 
     #[inline(never)]

@@ -69,6 +69,13 @@ impl From<Ratio> for Number {
 }
 
 impl Heap {
+    pub(super) fn is_negative_ratio(&self, ratio: TermId) -> bool {
+        match self.as_small_ratio(ratio) {
+            Some([numerator, _]) => numerator < 0,
+            None => Ratio::from_body(self.body(ratio)).numerator < IBig::ZERO,
+        }
+    }
+
     /// The numerator and the denominator of an integer or a rational, if both fit 64 bits.
     #[inline]
     pub(crate) fn as_small_ratio(&self, term: TermId) -> Option<[i64; 2]> {

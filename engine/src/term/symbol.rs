@@ -188,6 +188,8 @@ pub(super) struct Symbols {
     pub(super) bytes: usize,
     /// The place of each of the first symbols in the order of their names, for a program that sorts much.
     pub(super) ranks: Vec<u32>,
+    /// If the program has an order of its own in `ranks`, the place of each [`super::LeafClass`] in it.
+    pub(super) leaf_ranks: Option<[u32; 8]>,
 }
 
 impl Symbols {
@@ -202,6 +204,7 @@ impl Symbols {
             recent: Box::new([(0, Symbol::NIL); RECENT]),
             bytes: 0,
             ranks: Vec::new(),
+            leaf_ranks: None,
         };
         symbols.intern("[]")?;
         symbols.intern("[|]")?;

@@ -1,4 +1,4 @@
-//! Least sorts as machine code. A number's sort is in its header, a young node's in its note, and any other's in the table of
+//! Least sorts as machine code. A number's sort follows from its header and its sign, a young node's is in its note, and any other's in the table of
 //! [`crate::sorts::LeastSorts`], if it has been found yet.
 
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -16,10 +16,23 @@ const NUMBERS: [Header; 2] = [Header::INTEGER, Header::FLOAT];
 
 impl Emitter<'_, '_> {
     pub(super) fn has_sort(&mut self, node: Value, is_wanted: &[bool], outcomes: Outcomes) {
-        let header = self.load_word(node, 0);
-        for number in NUMBERS.into_iter().filter(|&number| is_wanted[Sort::of_leaf(number).letter()]) {
-            let is_number = self.is_header(header, number);
-            self.divert(is_number, outcomes.yes);
+        let (header, signature) = (self.load_word(node, 0), &self.plans.rules.declarations.signature);
+        for number in NUMBERS {
+            match signature.of_header(number).map(|sort| is_wanted[sort.letter()]).collect::<Vec<_>>()[..] {
+                [true] | [true, true, true] => {
+                    let is_number = self.is_header(header, number);
+                    self.divert(is_number, outcomes.yes);
+                }
+                [has_zero, true, false] => {
+                    let (is_integer, other) = (self.is_header(header, number), self.builder.create_block());
+                    self.require(is_integer, other);
+                    let value = self.integer_in(node);
+                    let holds = self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThan, value, -i64::from(has_zero));
+                    self.decide(holds, outcomes);
+                    self.builder.switch_to_block(other);
+                }
+                _ => {}
+            }
         }
         let (sort, marks) = (self.least_sort(node, outcomes.slow), self.address_of(is_wanted));
         let mark = self.builder.ins().iadd(marks, sort);
@@ -65,8 +78,11 @@ impl Emitter<'_, '_> {
         self.found_if(has_note, found, note);
         let header = self.load_word(node, 0);
         for number in NUMBERS {
-            let (is_number, sort) = (self.is_header(header, number), self.constant(Sort::of_leaf(number).0.into()));
-            self.found_if(is_number, found, sort);
+            let (is_number, other) = (self.is_header(header, number), self.builder.create_block());
+            self.require(is_number, other);
+            let sort = self.sort_of_number(node, number);
+            jump(self.builder, found, &[sort]);
+            self.builder.switch_to_block(other);
         }
         jump(self.builder, unknown, &[]);
 
@@ -81,6 +97,25 @@ impl Emitter<'_, '_> {
 
         self.builder.switch_to_block(found);
         self.builder.block_params(found)[0]
+    }
+
+    fn integer_in(&mut self, node: Value) -> Value {
+        let address = self.address(node);
+        self.builder.ins().load(I64, MEMORY, address, 4 * BODY as i32)
+    }
+
+    /// That of an integer may depend on its sign.
+    fn sort_of_number(&mut self, node: Value, header: Header) -> Value {
+        let sorts: Vec<_> = self.plans.rules.declarations.signature.of_header(header).collect();
+        let &[zero, positive, negative] = &sorts[..] else { return self.constant(sorts[0].0.into()) };
+        let (value, mut sort) = (self.integer_in(node), self.constant(zero.0.into()));
+        for (own, condition) in [(positive, IntCC::SignedGreaterThan), (negative, IntCC::SignedLessThan)] {
+            if own != zero {
+                let (holds, own) = (self.builder.ins().icmp_imm_s(condition, value, 0), self.constant(own.0.into()));
+                sort = self.builder.ins().select(holds, own, sort);
+            }
+        }
+        sort
     }
 
     fn found_if(&mut self, condition: Value, found: Block, sort: Value) {

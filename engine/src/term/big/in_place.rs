@@ -45,6 +45,12 @@ impl Integer {
     }
 }
 
+impl Integer {
+    pub(crate) fn is_negative(self) -> bool {
+        self.sign == Sign::Negative
+    }
+}
+
 impl Heap {
     /// `None` unless the term is an integer.
     #[inline]

@@ -29,16 +29,22 @@ impl Body<'_> {
     pub(super) fn possible_sorts(&self, term: Operand) -> Vec<Sort> {
         let (image, signature) = (&self.base.image, &self.base.declarations.signature);
         let own = match term {
+            Operand::Term(term) if image.header(term).is_leaf() => {
+                Some(signature.of_header(image.header(term)).collect())
+            }
             Operand::Term(term) if image.args(term).is_empty() => {
                 signature.common_sort(image.header(term), &[]).map(|sort| vec![sort])
             }
             _ => self.path.sorts.get(&term).cloned(),
         };
-        own.unwrap_or_else(|| (0..signature.letters() as u16).map(Sort).collect())
+        own.filter(|own| !own.is_empty()).unwrap_or_else(|| (0..signature.letters() as u16).map(Sort).collect())
     }
 
     pub(super) fn learn_number(&mut self, term: Operand) {
-        self.path.sorts.insert(term, [Header::INTEGER, Header::FLOAT, Header::RATIONAL].map(Sort::of_leaf).into());
+        let signature = &self.base.declarations.signature;
+        self.path
+            .sorts
+            .insert(term, Header::NUMBERS.into_iter().flat_map(|header| signature.of_header(header)).collect());
     }
 
     /// Builds a node of a free symbol.
