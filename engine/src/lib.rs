@@ -120,6 +120,7 @@ mod load;
 mod calculus;
 
 mod machine;
+mod maude;
 mod program;
 mod standard;
 
@@ -131,6 +132,9 @@ pub use machine::{Binding, Machine, Profile, Report, Term};
 /// For the pretests of `hedge-store`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use matching::Needs;
+/// For `hedge maude`. It is not part of the stable interface.
+#[doc(hidden)]
+pub use maude::{MaudeInput, MaudeOptions, MaudeSession};
 pub use memory::{MemoryPool, Share};
 pub use program::{Diagnostics, Program};
 pub use runtime::{Database, Options, Statistics};

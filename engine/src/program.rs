@@ -71,6 +71,10 @@ impl Contents {
 }
 
 impl Program {
+    pub(crate) fn of_loaded(loaded: Loaded, format: Format) -> Result<Program> {
+        Contents::new(loaded, format).into_program()
+    }
+
     /// Loads a program from text, which can name no file. Errors call it `name`.
     pub fn from_text(name: &str, text: &str, format: Format) -> Result<Program> {
         Contents::load(Source::new(name, text), format, None, Purpose::Any)?.into_program()

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Loaded, Purpose, ari, rec, rho};
+use super::{Loaded, Purpose, ari, maude, rec, rho};
 use crate::error::{Error, ErrorKind, Result, in_words};
 use crate::syntax::Source;
 
@@ -16,12 +16,15 @@ pub enum Format {
     Rec,
     /// That of the termination and confluence competitions.
     Ari,
+    /// Maude's. The program is the module that is current at the end of the text.
+    Maude,
 }
 
-static LANGUAGES: [Language; 3] = [
+static LANGUAGES: [Language; 4] = [
     Language { format: Format::Rho, extension: "rho", load: rho::load },
     Language { format: Format::Rec, extension: "rec", load: rec::load },
     Language { format: Format::Ari, extension: "ari", load: ari::load },
+    Language { format: Format::Maude, extension: "maude", load: maude::load },
 ];
 
 struct Language {

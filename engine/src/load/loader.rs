@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 
+use super::maude::Lowered;
 use super::rho::{Classes, Clause, Labels, Lowering, WholeTerm};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
@@ -37,6 +38,8 @@ pub(crate) struct Loaded {
     pub(crate) source: Source,
     /// For a program of several files, one text that loads as the same rules.
     pub(crate) joined: Option<String>,
+    /// For a Maude module, its syntax and what its rules have become.
+    pub(crate) maude: Option<Arc<Lowered>>,
 }
 
 #[derive(Default)]
@@ -163,7 +166,7 @@ impl Loader {
             procedures,
             Declared { operators, signature: signature.into(), evaluations, files },
         );
-        Ok(Loaded { rules: rules.into(), labels, tasks, findings, source, joined: None })
+        Ok(Loaded { rules: rules.into(), labels, tasks, findings, source, joined: None, maude: None })
     }
 
     pub(super) fn clause(&mut self, syntax: Syntax<'_>, clause: Clause<'_>, origin: Origin) -> Result<()> {
@@ -188,7 +191,7 @@ impl Loader {
         self.add_undefined(LIBRARY)
     }
 
-    fn add_undefined(&mut self, library: &str) -> Result<()> {
+    pub(super) fn add_undefined(&mut self, library: &str) -> Result<()> {
         let key = |heap: &Heap, rule: &Rule| {
             (
                 rule.strategy == TermId::NONE,

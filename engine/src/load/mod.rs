@@ -4,6 +4,7 @@ mod ari;
 mod format;
 mod lint;
 mod loader;
+pub(crate) mod maude;
 mod rec;
 mod rho;
 

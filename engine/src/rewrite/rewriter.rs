@@ -150,6 +150,13 @@ impl Rewriter {
         )
     }
 
+    /// The innermost normal form of a term whose arguments are as normal as its symbol's rules expect.
+    pub(crate) fn normal_form_at_root(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<TermId> {
+        self.runtime.reserve_stack(0)?;
+        let transfer = self.reduce(plans, label, term);
+        self.complete(plans, transfer)
+    }
+
     /// The normal form of the second term under the steps of the first, which may be any strategy.
     pub(crate) fn normal_form_by(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<TermId> {
         self.call_with(plans, Functions::routine(Routine::NormaliseBy, order), terms)

@@ -19,6 +19,12 @@ pub(crate) struct Evaluation {
 }
 
 impl Evaluation {
+    /// From the numbers of the arguments, which start from 1, with 0 for trying the rules.
+    pub(crate) fn of_order(arity: Option<usize>, order: &[usize]) -> Evaluation {
+        let stages = order.split(|&number| number == 0).enumerate().filter(|(at, stage)| *at == 0 || !stage.is_empty());
+        Evaluation { arity, stages: stages.map(|(_, stage)| stage.iter().map(|number| number - 1).collect()).collect() }
+    }
+
     /// The arguments of a term with so many that a stage normalises, in order.
     pub(crate) fn stage(&self, number: usize, arity: usize) -> Option<Positions> {
         let stage = self.stages.get(number)?;

@@ -13,7 +13,7 @@ mod statistics;
 
 pub(crate) use arithmetic::Arithmetic;
 pub(crate) use bindings::{Bindings, BindingsMark, Constraint, Domain, Relation, listed};
-pub(crate) use built_in::{BUILT_INS, BuiltIn, Reads, unbound};
+pub(crate) use built_in::{BUILT_INS, BuiltIn, Reads, maude_function, unbound};
 pub use database::Database;
 pub(crate) use expression::{ExpressionPart, Expressions};
 pub(crate) use meter::Meter;
@@ -28,10 +28,13 @@ use database::Connection;
 
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::term::{CallStack, Heap, Region};
+use crate::term::{CallStack, Heap, Region, TermId};
 
 /// How far the stack of terms can grow. The memory budget is what bounds it.
 const STACK_WORDS: usize = 1 << 31;
+
+/// It gets an interned term that a rule reports, and says whether the rule's condition holds.
+pub(crate) type Listener = Box<dyn FnMut(&mut Heap, TermId) -> Result<bool> + Send>;
 
 pub(crate) struct Runtime {
     pub(crate) heap: Heap,
@@ -44,6 +47,9 @@ pub(crate) struct Runtime {
     pub(crate) collector: Collector,
     pub(crate) statistics: Statistics,
     pub(crate) database: Connection,
+    /// What `$report` calls.
+    pub(crate) listener: Option<Listener>,
+    twister: Option<Box<built_in::Twister>>,
     /// The memory that the stacks of the running backtrackers took at the last safepoint.
     pub(crate) prover_bytes: usize,
     /// The machine stack that the work under way runs on.
@@ -65,6 +71,8 @@ impl Runtime {
             meter: Meter::new(options),
             statistics: Statistics::default(),
             database: Connection::default(),
+            listener: None,
+            twister: None,
             prover_bytes: 0,
             call_stack: None,
         })

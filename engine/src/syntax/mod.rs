@@ -8,6 +8,7 @@ mod expression;
 mod include;
 mod lexer;
 mod literal;
+pub(crate) mod maude;
 mod operators;
 mod parser;
 mod pretty;

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::error::{Error, Result};
 use crate::load::loader::Loader;
-use crate::rules::{Evaluation, Positions};
+use crate::rules::Evaluation;
 use crate::syntax::{Form, Syntax, Tree, write_quoted};
 use crate::term::{Number, Symbol, Theory};
 
@@ -91,13 +91,8 @@ impl Loader {
     /// As in Maude, the rules are tried at the end even if the order does not end in zero.
     fn evaluate(&mut self, directive: &Directive<'_>) -> Result<()> {
         let &Directive { name, symbol, theory, arity, ref numbers, list } = directive;
-        let stage = |stage: &[usize]| stage.iter().map(|number| number - 1).collect::<Positions>();
-        let mut stages: Vec<_> = numbers.split(|&number| number == 0).map(stage).collect();
-        let first = stages.remove(0);
-        stages.retain(|stage| !stage.is_empty());
-        stages.insert(0, first);
-        stages.iter().try_for_each(|stage| directive.check_alike(stage.len()))?;
-        let evaluation = Evaluation { arity: Some(arity).filter(|_| !theory.flattens()), stages };
+        let evaluation = Evaluation::of_order(Some(arity).filter(|_| !theory.flattens()), numbers);
+        evaluation.stages.iter().try_for_each(|stage| directive.check_alike(stage.len()))?;
         match self.evaluations.declare(symbol, evaluation) {
             true => Ok(()),
             false => {
@@ -109,17 +104,17 @@ impl Loader {
     /// Adds the facts that `frozen.rho` asks.
     fn freeze(&mut self, directive: &Directive<'_>) -> Result<()> {
         directive.check_alike(directive.numbers.len())?;
-        let mut name = Vec::new();
-        write_quoted(directive.name, '\'', &mut name);
-        let name = String::from_utf8_lossy(&name);
-        for number in &directive.numbers {
-            let place = if directive.theory.flattens() {
-                "_, _".to_owned()
-            } else {
-                format!("{}, {}", directive.arity, number - 1)
-            };
-            writeln!(self.frozen, "'$frozen'({name}, {place}).").expect("a string takes any text");
-        }
+        let places = directive.numbers.iter().map(|number| [directive.arity, number - 1]);
+        places.for_each(|place| self.add_frozen(directive.name, Some(place).filter(|_| !directive.theory.flattens())));
         Ok(())
+    }
+
+    /// `place` is an arity and an index. Without one, all the symbol's arguments are frozen.
+    pub(in crate::load) fn add_frozen(&mut self, name: &str, place: Option<[usize; 2]>) {
+        let mut quoted = Vec::new();
+        write_quoted(name, '\'', &mut quoted);
+        let place = place.map_or("_, _".to_owned(), |[arity, index]| format!("{arity}, {index}"));
+        writeln!(self.frozen, "'$frozen'({}, {place}).", String::from_utf8_lossy(&quoted))
+            .expect("a string takes any text");
     }
 }

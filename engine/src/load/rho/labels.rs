@@ -25,7 +25,7 @@ impl Labels {
         });
     }
 
-    pub(super) fn get(&self, term: TermId) -> Option<Label> {
+    pub(crate) fn get(&self, term: TermId) -> Option<Label> {
         self.known.get(&term).copied()
     }
 

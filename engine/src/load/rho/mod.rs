@@ -25,4 +25,5 @@ pub(crate) use lower::{Lowering, Role, check_extent};
 pub(crate) use modes::Classes;
 pub(super) use program::load;
 pub(crate) use sorts::read_sort;
+pub(super) use theory::settle_elements;
 pub(crate) use whole_terms::WholeTerm;

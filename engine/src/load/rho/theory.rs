@@ -59,7 +59,7 @@ fn read_element(heap: &mut Heap, symbol: Symbol, syntax: Syntax<'_>) -> Result<T
 
 /// Makes the identity elements canonical, once all the theories are declared. One may be written with another, so this is
 /// repeated until none changes.
-pub(super) fn settle_elements(heap: &mut Heap) -> Result<()> {
+pub(in crate::load) fn settle_elements(heap: &mut Heap) -> Result<()> {
     let symbols: Vec<_> =
         heap.theories.declared().filter(|(_, theory)| theory.needs_element()).map(|own| own.0).collect();
     for _ in &symbols {

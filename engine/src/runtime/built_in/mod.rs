@@ -3,9 +3,13 @@
 //! A rule calls one as a predicate whose last argument is the result. The library wraps them in the predicates that
 //! the manual lists, which choose a function by the arguments that have values.
 
+mod maude;
 mod stored;
 mod terms;
 mod text;
+
+pub(super) use maude::Twister;
+pub(crate) use maude::maude_function;
 
 use super::Runtime;
 use crate::error::{Error, Fault, Result};
@@ -60,6 +64,8 @@ pub(crate) static BUILT_INS: &[BuiltIn] = &[
     built_in("$collection", 1, Reads::All, stored::collection_after),
     built_in("$key", 2, Reads::All, stored::key_after),
     built_in("$term", 2, Reads::All, stored::term),
+    built_in(BuiltIn::MAUDE, 3, Reads::All, maude::call),
+    built_in(BuiltIn::REPORT, 1, Reads::All, report),
     BuiltIn { has_result: false, ..built_in("$error", 2, Reads::All, raise) },
     BuiltIn { has_result: false, ..built_in("$throw", 1, Reads::Known, throw) },
 ];
@@ -67,6 +73,8 @@ pub(crate) static BUILT_INS: &[BuiltIn] = &[
 impl BuiltIn {
     /// Native code has this one inline for strings.
     pub(crate) const LENGTH: &str = "$length";
+    pub(crate) const MAUDE: &str = "$maude";
+    pub(crate) const REPORT: &str = "$report";
 
     /// Its number of arguments as a predicate.
     pub(crate) fn arity(&self) -> usize {
@@ -76,6 +84,11 @@ impl BuiltIn {
 
 pub(crate) fn unbound() -> Error {
     Error::eval("an argument that must have a value here has none").because(Fault::Instantiation)
+}
+
+fn report(Runtime { heap, listener, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
+    let term = heap.intern(args[0])?;
+    Ok(listener.as_mut().map_or(Ok(true), |listener| listener(heap, term))?.then_some(term))
 }
 
 /// `$error(Wanted, Found)`.

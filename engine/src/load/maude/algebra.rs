@@ -1,0 +1,240 @@
+//! Evaluates module expressions. A renaming or an instantiation copies each imported module that it changes, and shares the others.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::expression::{Argument, Expression, OperatorRenaming, Renaming};
+use super::library::Library;
+use super::mapping::{Mapping, OperatorMapping, Substitute, Target};
+use super::module::{Module, Parameter};
+use super::view::View;
+use crate::syntax::maude::{Name, Outcome, Place};
+
+/// What an argument of an instantiation is.
+enum Actual {
+    Parameter(Parameter),
+    View(Arc<View>),
+}
+
+#[derive(Default)]
+struct Instantiation {
+    mapping: Mapping,
+    /// What is imported in place of each parameter's theory.
+    replacements: HashMap<Name, Arc<Module>>,
+    sources: BTreeSet<Name>,
+}
+
+struct Renamer<'a> {
+    items: &'a [Renaming],
+    mapping: Mapping,
+    /// By a module's name, what it has become, and the items that have changed it.
+    done: HashMap<String, (Arc<Module>, BTreeSet<usize>)>,
+}
+
+/// The mapping that puts a parameter's name before the sorts of its theory.
+fn prefixing(Parameter { name, theory }: &Parameter) -> Mapping {
+    let prefixed = |sort: &Name| (sort.clone(), format!("{name}${sort}").into());
+    Mapping { sorts: theory.theory_sorts().into_iter().map(prefixed).collect(), ..Mapping::default() }
+}
+
+impl Library {
+    /// The expression may use the `bound` parameters as arguments.
+    pub(super) fn evaluate(&mut self, expression: &Expression, bound: &[Parameter]) -> Outcome<Arc<Module>> {
+        match expression {
+            Expression::Named(name, place) => self.module(name, place),
+            Expression::Sum(terms) => {
+                let mut modules = terms.iter().map(|term| self.evaluate(term, bound)).collect::<Outcome<Vec<_>>>()?;
+                if let Some(open) = modules.iter().find(|module| !module.parameters.is_empty()) {
+                    return Err(open
+                        .place
+                        .warning(format!("`{}` has free parameters, so it cannot be in a sum", open.name)));
+                }
+                modules.sort_by_cached_key(|module| self.order.rank(&module.name));
+                modules.dedup_by(|a, b| a.name == b.name);
+                let name = format!("({})", modules.iter().map(|module| &*module.name).collect::<Vec<_>>().join(" + "));
+                let place = modules[0].place.clone();
+                Ok(self.shared(name, |_, name| Module::importing(name, modules, &place)))
+            }
+            Expression::Renamed(inner, items) => {
+                self.evaluate(inner, bound).and_then(|module| self.rename(&module, items))
+            }
+            Expression::Instance(inner, arguments) => {
+                let module = self.evaluate(inner, bound)?;
+                Ok(self.instantiate(&module, arguments, bound)?.0)
+            }
+        }
+    }
+
+    /// The module of this name, which is made if there is none.
+    fn shared(&mut self, name: String, make: impl FnOnce(&mut Library, String) -> Module) -> Arc<Module> {
+        if let Some(known) = self.modules.get(&name) {
+            return known.clone();
+        }
+        let module = Arc::new(make(self, name.clone()));
+        self.order.rank(&name);
+        self.modules.entry(name).or_insert(module).clone()
+    }
+
+    pub(super) fn copy_of_theory(&mut self, parameter: &Parameter) -> Arc<Module> {
+        self.copy_part(&parameter.theory, &parameter.name, &prefixing(parameter))
+    }
+
+    fn copy_part(&mut self, part: &Arc<Module>, parameter: &Name, mapping: &Mapping) -> Arc<Module> {
+        if !part.is_theory {
+            return part.clone();
+        }
+        self.shared(format!("{parameter} :: {}", part.name), |this, name| {
+            let imports = part.imports.iter().map(|import| this.copy_part(import, parameter, mapping)).collect();
+            Module { copy_for: Some(parameter.clone()), ..mapping.module(part, name, imports) }
+        })
+    }
+
+    fn rename(&mut self, module: &Arc<Module>, items: &[Renaming]) -> Outcome<Arc<Module>> {
+        let (kinds, mut mapping) = (module.kinds()?, Mapping::default());
+        for item in items {
+            match item {
+                Renaming::Sort([from, to]) => _ = mapping.sorts.entry(from.clone()).or_insert(to.clone()),
+                Renaming::Label([from, to]) => _ = mapping.labels.entry(from.clone()).or_insert(to.clone()),
+                Renaming::Operator(OperatorRenaming { from, types, to, attributes }) => {
+                    let sorts = types.as_ref().map(|types| types.iter().map(|own| own.sort.clone()).collect());
+                    let target = Target::Name(to.clone(), attributes.clone());
+                    mapping.operators.push(OperatorMapping::new(from.clone(), sorts, &kinds, target));
+                }
+            }
+        }
+        // The sorts of a parameter belong to its theory.
+        for part in module.parts().into_iter().filter(|part| part.copy_for.is_some()) {
+            part.own.sorts.iter().for_each(|sort| _ = mapping.sorts.remove(sort));
+        }
+        Ok(self.rename_part(module, &mut Renamer { items, mapping, done: HashMap::default() }).0)
+    }
+
+    fn rename_part(&mut self, part: &Arc<Module>, renamer: &mut Renamer<'_>) -> (Arc<Module>, BTreeSet<usize>) {
+        if part.copy_for.is_some() {
+            return (part.clone(), BTreeSet::new());
+        } else if let Some(done) = renamer.done.get(&part.name) {
+            return done.clone();
+        }
+        let (imports, used): (Vec<_>, Vec<_>) =
+            part.imports.iter().map(|import| self.rename_part(import, renamer)).unzip();
+        let (own, mut operators) = (&part.own, renamer.mapping.operators.iter());
+        let changes = |item: &Renaming| match item {
+            Renaming::Sort([from, _]) => own.sorts.contains(from),
+            Renaming::Label([from, _]) => own.statements.iter().any(|statement| statement.label.as_ref() == Some(from)),
+            Renaming::Operator(item) => operators.next().is_some_and(|mapping| {
+                own.operators.iter().any(|own| own.name == item.from && mapping.applies_to(&own.key()))
+            }),
+        };
+        let own = renamer.items.iter().map(changes).enumerate().filter_map(|(at, changes)| changes.then_some(at));
+        let used: BTreeSet<_> = used.into_iter().flatten().chain(own).collect();
+        let texts: BTreeSet<_> = used.iter().map(|&at| renamer.items[at].text()).collect();
+        let module = match Vec::from_iter(texts).join(", ") {
+            text if text.is_empty() => part.clone(),
+            text => self.shared(format!("({} * ({text}))", part.name), |_, name| Module {
+                parameters: part.parameters.clone(),
+                ..renamer.mapping.module(part, name, imports)
+            }),
+        };
+        renamer.done.entry(part.name.clone()).or_insert((module, used)).clone()
+    }
+
+    fn actual(&mut self, argument: &Argument, bound: &[Parameter]) -> Outcome<Actual> {
+        let Argument { name, arguments, place } = argument;
+        if let Some(parameter) = bound.iter().find(|own| own.name == *name && arguments.is_empty()) {
+            return Ok(Actual::Parameter(parameter.clone()));
+        }
+        let view = self.view(name, place)?;
+        match (&arguments[..], view.to.parameters.len()) {
+            ([], 0) => Ok(Actual::View(view)),
+            ([], _) => Err(place.warning(format!("the view `{name}` has parameters, which need arguments here"))),
+            _ => {
+                let (to, mapping) = self.instantiate(&view.to, arguments, bound)?;
+                let name = to.name.trim_start_matches("view ").to_owned();
+                Ok(Actual::View(view.followed_by(&mapping, name, to).into()))
+            }
+        }
+    }
+
+    fn instantiate(
+        &mut self,
+        module: &Module,
+        arguments: &[Argument],
+        bound: &[Parameter],
+    ) -> Outcome<(Arc<Module>, Mapping)> {
+        let (wanted, given) = (module.parameters.len(), arguments.len());
+        if wanted != given {
+            return Err(arguments[0]
+                .place
+                .warning(format!("`{}` has {wanted} parameters, and is given {given}", module.name)));
+        }
+        let (mut job, mut free) = (Instantiation::default(), Vec::new());
+        for (parameter, argument) in module.parameters.iter().zip(arguments) {
+            let actual = self.actual(argument, bound)?;
+            free.extend(self.bind(module, parameter, actual, &argument.place, &mut job)?);
+        }
+        let texts: Vec<_> = job.mapping.substitutes.iter().map(|own| &*own.text).collect();
+        let instance = self.shared(format!("{}{{{}}}", module.name, texts.join(",")), |this, name| Module {
+            parameters: free,
+            ..this.instantiated(module, name, &job)
+        });
+        Ok((instance, job.mapping))
+    }
+
+    /// Adds what one argument changes. It returns the parameter that a view to a theory leaves free.
+    fn bind(
+        &mut self,
+        module: &Module,
+        parameter: &Parameter,
+        actual: Actual,
+        place: &Place,
+        job: &mut Instantiation,
+    ) -> Outcome<Option<Parameter>> {
+        let (name, prefixed) = (parameter.name.clone(), prefixing(parameter));
+        let (view, text, free) = match actual {
+            Actual::Parameter(other) => {
+                let (from, to) = (other.theory.clone(), self.copy_of_theory(&other));
+                let (sorts, operators, sources) = (prefixing(&other).sorts, Vec::new(), BTreeSet::new());
+                (View { name: String::new(), from, to, sorts, operators, sources }.into(), other.name, None)
+            }
+            Actual::View(view) if view.to.is_theory => {
+                let free = Parameter { name: name.clone(), theory: view.to.clone() };
+                let onto_copy = view.followed_by(&prefixing(&free), String::new(), self.copy_of_theory(&free));
+                (onto_copy.into(), Name::from(&view.name), Some(free))
+            }
+            Actual::View(view) => (view.clone(), Name::from(&view.name), None),
+        };
+        if view.from.name != parameter.theory.name {
+            let (wanted, given) = (&parameter.theory.name, &view.from.name);
+            return Err(place.warning(format!(
+                "`{text}` is for the theory `{given}`, and `{}` needs one for `{wanted}`",
+                module.name
+            )));
+        }
+        job.mapping.sorts.extend(prefixed.sorts.iter().map(|(sort, own)| (own.clone(), view.sort(sort))));
+        let kinds = (!view.operators.is_empty()).then(|| module.kinds()).transpose()?;
+        for ((key, target), kinds) in view.operators.iter().zip(kinds.iter().cycle()) {
+            let sorts = key.sorts().map(|sort| prefixed.sort(sort)).collect();
+            job.mapping.operators.push(OperatorMapping::new(key.name.clone(), Some(sorts), kinds, target.clone()));
+        }
+        job.mapping.substitutes.push(Substitute { parameter: name.clone(), text, stays_free: free.is_some() });
+        job.replacements.insert(name, view.to.clone());
+        job.sources.extend(view.sources.iter().cloned());
+        Ok(free)
+    }
+
+    fn instantiated(&mut self, module: &Module, name: String, job: &Instantiation) -> Module {
+        let is_changed = |part: &Module| part.copy_for.as_ref().is_some_and(|own| job.replacements.contains_key(own));
+        let mut import =
+            |import: &Arc<Module>| match import.copy_for.as_ref().and_then(|own| job.replacements.get(own)) {
+                Some(replacement) => replacement.clone(),
+                None if !import.parts().into_iter().any(is_changed) => import.clone(),
+                None => self
+                    .shared(job.mapping.substituted(&import.name), |this, name| this.instantiated(import, name, job)),
+            };
+        let mut instance = job.mapping.module(module, name, module.imports.iter().map(&mut import).collect());
+        instance.sources.extend(job.sources.iter().cloned());
+        instance
+    }
+}

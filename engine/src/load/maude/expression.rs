@@ -1,0 +1,157 @@
+//! Module expressions as they are written: sums, renamings and instances.
+
+use crate::syntax::maude::{Attributes, Cursor, Name, OperatorDeclaration, Outcome, Place, Type};
+
+/// Expressions are read by recursion.
+const DEEPEST: usize = 100;
+
+pub(super) enum Expression {
+    Named(Name, Place),
+    Sum(Vec<Expression>),
+    Renamed(Box<Expression>, Vec<Renaming>),
+    Instance(Box<Expression>, Vec<Argument>),
+}
+
+/// A parameter of the enclosing module, or a view with any arguments of its own.
+pub(super) struct Argument {
+    pub(super) name: Name,
+    pub(super) arguments: Vec<Argument>,
+    pub(super) place: Place,
+}
+
+pub(super) enum Renaming {
+    Sort([Name; 2]),
+    Label([Name; 2]),
+    Operator(OperatorRenaming),
+}
+
+pub(super) struct OperatorRenaming {
+    pub(super) from: Name,
+    /// The domain and then the range, if only the operator with their kinds is meant.
+    pub(super) types: Option<Vec<Type>>,
+    pub(super) to: Name,
+    pub(super) attributes: Box<Attributes>,
+}
+
+/// One or more, with commas between them, up to and with the word that closes them.
+pub(super) fn read_list<'a, T>(
+    cursor: &mut Cursor<'a>,
+    close: &str,
+    mut read: impl FnMut(&mut Cursor<'a>) -> Outcome<T>,
+) -> Outcome<Vec<T>> {
+    let mut all = vec![read(cursor)?];
+    while cursor.accept(",") {
+        all.push(read(cursor)?);
+    }
+    cursor.expect(close).map(|()| all)
+}
+
+fn check_depth(cursor: &Cursor<'_>, depth: usize) -> Outcome<usize> {
+    let fault = || cursor.place().warning(format!("a module expression may be nested at most {DEEPEST} deep"));
+    Some(depth + 1).filter(|&depth| depth <= DEEPEST).ok_or_else(fault)
+}
+
+impl Expression {
+    pub(super) fn read(cursor: &mut Cursor<'_>) -> Outcome<Expression> {
+        Expression::read_sum(cursor, 0)
+    }
+
+    fn read_sum(cursor: &mut Cursor<'_>, depth: usize) -> Outcome<Expression> {
+        let mut terms = vec![Expression::read_term(cursor, depth)?];
+        while cursor.accept("+") {
+            terms.push(Expression::read_term(cursor, depth)?);
+        }
+        Ok(if terms.len() == 1 { terms.remove(0) } else { Expression::Sum(terms) })
+    }
+
+    fn read_term(cursor: &mut Cursor<'_>, mut depth: usize) -> Outcome<Expression> {
+        let mut expression = if cursor.accept("(") {
+            let inner = Expression::read_sum(cursor, check_depth(cursor, depth)?)?;
+            cursor.expect(")").map(|()| inner)?
+        } else {
+            let place = cursor.place().clone();
+            Expression::Named(cursor.word("the name of a module")?, place)
+        };
+        loop {
+            depth = check_depth(cursor, depth)?;
+            expression = if cursor.accept("{") {
+                Expression::Instance(expression.into(), read_list(cursor, "}", |cursor| Argument::read(cursor, depth))?)
+            } else if cursor.accept("*") {
+                cursor.expect("(")?;
+                Expression::Renamed(expression.into(), read_list(cursor, ")", Renaming::read)?)
+            } else {
+                return Ok(expression);
+            }
+        }
+    }
+}
+
+impl Argument {
+    fn read(cursor: &mut Cursor<'_>, depth: usize) -> Outcome<Argument> {
+        let (depth, place) = (check_depth(cursor, depth)?, cursor.place().clone());
+        let name = cursor.word("a view or a parameter")?;
+        let arguments = match cursor.accept("{") {
+            true => read_list(cursor, "}", |cursor| Argument::read(cursor, depth))?,
+            false => Vec::new(),
+        };
+        Ok(Argument { name, arguments, place })
+    }
+}
+
+/// The name and any profile of an operator that is mapped, up to and with `to`.
+pub(super) fn read_source(cursor: &mut Cursor<'_>) -> Outcome<(Name, Option<Vec<Type>>)> {
+    let name = OperatorDeclaration::name(cursor.until(|text| text == ":" || text == "to"));
+    let profile = cursor.accept(":").then(|| Type::read_profile(cursor)).transpose()?;
+    cursor.expect("to").map(|()| (name, profile.map(|(domain, range)| [domain, vec![range]].concat())))
+}
+
+/// `A to B`.
+pub(super) fn read_sort_pair(cursor: &mut Cursor<'_>) -> Outcome<[Name; 2]> {
+    let from = cursor.sort()?;
+    cursor.expect("to").and_then(|()| cursor.sort()).map(|to| [from, to])
+}
+
+impl Renaming {
+    fn read(cursor: &mut Cursor<'_>) -> Outcome<Renaming> {
+        if cursor.accept("sort") {
+            return read_sort_pair(cursor).map(Renaming::Sort);
+        } else if cursor.accept("label") {
+            return read_sort_pair(cursor).map(Renaming::Label);
+        } else if !cursor.accept("op") {
+            return Err(cursor.unexpected("`sort`, `op` or `label`"));
+        }
+        let (from, types) = read_source(cursor)?;
+        // The new name may have commas and brackets in it, so only what follows one tells whether it ends the name.
+        let (mut depth, rest) = (0, cursor.rest);
+        let ends = |&at: &usize| {
+            let [text, next] = [at, at + 1].map(|at| rest.get(at).map_or("", |token| &token.text));
+            depth += i32::from(text == "(") - i32::from(text == ")");
+            let starts_item = text == "," && matches!(next, "sort" | "op" | "label");
+            let starts_attributes =
+                text == "[" && matches!(next, "prec" | "precedence" | "gather" | "format" | "latex");
+            depth < 0 || (depth == 0 && at > 0 && (starts_item || starts_attributes))
+        };
+        let to = OperatorDeclaration::name(cursor.take((0..rest.len()).find(ends).unwrap_or(rest.len())));
+        let attributes = if cursor.peek() == "[" { Attributes::read(cursor)? } else { Attributes::default() };
+        Ok(Renaming::Operator(OperatorRenaming { from, types, to, attributes: attributes.into() }))
+    }
+
+    /// The same text for the same renaming, as part of a module's name.
+    pub(super) fn text(&self) -> String {
+        match self {
+            Renaming::Sort([from, to]) => format!("sort {from} to {to}"),
+            Renaming::Label([from, to]) => format!("label {from} to {to}"),
+            Renaming::Operator(OperatorRenaming { from, types, to, attributes }) => {
+                let types: String = types.iter().flatten().map(|own| format!(" [{}]", own.sort)).collect();
+                let Attributes { precedence, gather, format, .. } = &**attributes;
+                let syntax: Vec<_> = precedence
+                    .iter()
+                    .map(|own| own.to_string().into())
+                    .chain([gather, format].into_iter().flatten().cloned())
+                    .collect();
+                let syntax = if syntax.is_empty() { String::new() } else { format!(" [{}]", syntax.join(" ")) };
+                format!("op {from}{types} to {to}{syntax}")
+            }
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Finds and reads the files that `load`, `sload` and `in` name.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use foldhash::HashMap;
+
+use super::prelude::missing_feature;
+use crate::syntax::TextReader;
+
+/// Files are read by recursion.
+const DEEPEST: usize = 100;
+const EXTENSIONS: [&str; 4] = ["", ".maude", ".fm", ".obj"];
+
+#[derive(Default)]
+pub(crate) struct Files {
+    /// The folders of the files that are being read. A name is relative to the last.
+    folders: Vec<PathBuf>,
+    /// When each file that has been read was last changed.
+    seen: HashMap<PathBuf, Option<SystemTime>>,
+}
+
+/// Maude reads bytes, so what is not UTF-8 is taken for Latin-1.
+fn decode(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        text.extend(chunk.invalid().iter().map(|&byte| char::from(byte)));
+    }
+    text
+}
+
+impl Files {
+    pub(crate) fn in_folder(folder: &Path) -> Files {
+        Files { folders: vec![folder.to_owned()], ..Files::default() }
+    }
+
+    /// The name that follows the command on its line. A comment may come after it, and so may a dot.
+    pub(crate) fn name(line: &str) -> &str {
+        match line.strip_prefix('"').and_then(|rest| rest.split_once('"')) {
+            Some((quoted, _)) => quoted,
+            None => line
+                .split(" ---")
+                .flat_map(|own| own.split(" ***"))
+                .next()
+                .unwrap_or(line)
+                .trim_end_matches(" .")
+                .trim_end(),
+        }
+    }
+
+    fn find(&self, name: &str) -> Option<PathBuf> {
+        let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+        let library = std::env::var_os("MAUDE_LIB").unwrap_or_default();
+        let folders =
+            [self.folders.last().cloned().unwrap_or_default()].into_iter().chain(std::env::split_paths(&library));
+        let mut paths = home.into_iter().chain(folders.map(|folder| folder.join(name)));
+        paths.find_map(|path| {
+            let extended =
+                |extension| PathBuf::from_iter([[path.as_os_str(), std::ffi::OsStr::new(extension)].join("".as_ref())]);
+            EXTENSIONS.into_iter().map(extended).find(|path| path.exists() && !path.is_dir())
+        })
+    }
+
+    /// The file's name and text, or `None` if there is nothing to read. [`Files::close`] must follow a text.
+    pub(crate) fn open(&mut self, command: &str, name: &str) -> Result<Option<(String, String)>, String> {
+        let path = match (self.find(name), missing_feature(name)) {
+            (Some(path), _) => path,
+            _ if name.trim_end_matches(".maude") == "prelude" => return Ok(None),
+            (None, Some(feature)) => return Err(format!("`{name}` is for {feature}, which Hedge does not have")),
+            (None, None) => return Err(format!("there is no file `{name}`")),
+        };
+        let changed = path.metadata().and_then(|own| own.modified()).ok();
+        if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone()), changed) == Some(changed)
+            && command == "sload"
+        {
+            return Ok(None);
+        } else if self.folders.len() >= DEEPEST {
+            return Err(format!("files may load one another at most {DEEPEST} deep"));
+        }
+        let mut bytes = Vec::new();
+        let read = std::fs::File::open(&path).and_then(|file| TextReader::new(file).read_to_end(&mut bytes));
+        read.map_err(|cause| format!("cannot read {}: {cause}", path.display()))?;
+        self.folders.push(path.parent().map(Path::to_owned).unwrap_or_default());
+        Ok(Some((path.file_name().unwrap_or_default().display().to_string(), decode(&bytes))))
+    }
+
+    pub(crate) fn close(&mut self) {
+        self.folders.pop();
+    }
+
+    /// As `cd` does.
+    pub(crate) fn change_folder(&mut self, name: &str) -> Result<(), String> {
+        let folder = self.folders.last().cloned().unwrap_or_default().join(name);
+        if !folder.is_dir() {
+            return Err(format!("there is no folder `{name}`"));
+        }
+        self.folders.pop();
+        self.folders.push(folder);
+        Ok(())
+    }
+}

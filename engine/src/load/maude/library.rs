@@ -1,0 +1,164 @@
+//! The modules and the views that are known by name. Each is kept as its text, and made again when one that it uses is redefined.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::module::Module;
+use super::prelude;
+use super::reader::{Block, Clause};
+use super::view::View;
+use crate::syntax::maude::{Name, NameOrder, Outcome, Place, Warning};
+
+/// Modules are made by recursion on their imports.
+const DEEPEST_IMPORT: usize = 200;
+
+pub(crate) struct ModuleText {
+    pub(crate) block: Block,
+    /// The modules that it imports without saying so.
+    pub(super) automatic: Vec<Name>,
+}
+
+#[derive(Default)]
+pub(crate) struct Library {
+    /// The files of the prelude that have been loaded. Their texts are read when they are first used.
+    standard: Vec<&'static str>,
+    module_texts: HashMap<Name, Arc<ModuleText>>,
+    view_texts: HashMap<Name, Arc<Block>>,
+    pub(super) modules: HashMap<String, Arc<Module>>,
+    views: HashMap<Name, Arc<View>>,
+    /// The modules and views that are being made.
+    open: Vec<Name>,
+    /// What each new module imports without saying so.
+    automatic: Vec<Name>,
+    pub(crate) order: NameOrder,
+    pub(crate) warnings: Vec<Warning>,
+}
+
+impl Library {
+    pub(crate) fn with_prelude() -> Library {
+        let mut library = Library { automatic: vec!["BOOL".into()], ..Library::default() };
+        prelude::VARIABLES.split(' ').for_each(|name| _ = library.order.rank(name));
+        prelude::PRELUDE.into_iter().for_each(|text| library.add_standard(text));
+        library
+    }
+
+    /// Makes the modules of one of Hedge's own files known.
+    fn add_standard(&mut self, text: &'static str) {
+        if !self.standard.contains(&text) {
+            prelude::blocks(text).for_each(|own| _ = self.order.rank(own.name));
+            self.standard.push(text);
+        }
+    }
+
+    /// The first word and the name of each view, or else of each module and theory, in the order of their definitions.
+    pub(crate) fn names(&mut self, wants_views: bool) -> Vec<(Name, Name)> {
+        let own =
+            self.module_texts.values().map(|text| &text.block).chain(self.view_texts.values().map(|block| &**block));
+        let own = own.map(|block| (block.header.keyword.text.clone(), block.name()));
+        let standard = self
+            .standard
+            .iter()
+            .flat_map(|text| prelude::blocks(text))
+            .map(|own| (own.keyword.into(), own.name.into()));
+        let mut names: Vec<(Name, Name)> =
+            own.chain(standard).filter(|(keyword, _)| (keyword == "view") == wants_views).collect();
+        names.sort_by_cached_key(|(_, name)| self.order.rank(name));
+        names.dedup_by(|a, b| a.1 == b.1);
+        names
+    }
+
+    /// Obeys the command if it is `set include MODULE on` or one of its like, and returns whether it is.
+    pub(crate) fn set_automatic(&mut self, command: &Clause) -> bool {
+        let ["set", "include" | "protect" | "extend", name, state @ ("on" | "off")] =
+            command.words().collect::<Vec<_>>()[..]
+        else {
+            return false;
+        };
+        self.automatic.retain(|own| own != name);
+        self.automatic.extend((state == "on").then(|| name.into()));
+        true
+    }
+
+    /// Forgets what was made from an older text.
+    fn replace(&mut self, source: &str, old: Option<&Block>, new: &Block) {
+        new.words().for_each(|word| _ = self.order.rank(word.rsplit_once(':').map_or(word, |(name, _)| name)));
+        if !old.is_some_and(|old| old.words().eq(new.words())) {
+            self.modules.retain(|_, module| !module.sources.contains(source));
+            self.views.retain(|_, view| !view.sources.contains(source));
+        }
+    }
+
+    pub(crate) fn define_module(&mut self, block: Block) -> Outcome<Arc<Module>> {
+        let (name, place) = (block.name(), block.header.place().clone());
+        let old = self.module_texts.remove(&name).filter(|old| old.automatic == self.automatic);
+        self.replace(&name, old.as_ref().map(|old| &old.block), &block);
+        self.module_texts.insert(name.clone(), ModuleText { block, automatic: self.automatic.clone() }.into());
+        self.module(&name, &place)
+    }
+
+    pub(crate) fn define_view(&mut self, block: Block) -> Outcome<()> {
+        let (name, place) = (block.name(), block.header.place().clone());
+        let old = self.view_texts.remove(&name);
+        self.replace(&format!("view {name}"), old.as_deref(), &block);
+        self.view_texts.insert(name.clone(), block.into());
+        self.view(&name, &place).map(drop)
+    }
+
+    fn standard_block(&self, name: &str, is_view: bool) -> Option<Block> {
+        let mut blocks = self.standard.iter().flat_map(|text| prelude::blocks(text));
+        blocks.find(|own| own.name == name && (own.keyword == "view") == is_view).map(|own| own.read())
+    }
+
+    pub(crate) fn module_text(&self, name: &str, place: &Place) -> Outcome<Arc<ModuleText>> {
+        let standard = || Some(ModuleText { block: self.standard_block(name, false)?, automatic: Vec::new() }.into());
+        self.module_texts.get(name).cloned().or_else(standard).ok_or_else(|| {
+            place.warning(match prelude::missing_feature(name) {
+                Some(feature) => format!("the module `{name}` is part of {feature}, which Hedge does not have"),
+                None => format!("there is no module `{name}`"),
+            })
+        })
+    }
+
+    pub(crate) fn view_text(&self, name: &str, place: &Place) -> Outcome<Arc<Block>> {
+        let text = self.view_texts.get(name).cloned().or_else(|| self.standard_block(name, true).map(Arc::new));
+        text.ok_or_else(|| place.warning(format!("there is no view or parameter `{name}`")))
+    }
+
+    /// Makes something while its name is among those that are open.
+    fn opening<T>(
+        &mut self,
+        name: Name,
+        place: &Place,
+        make: impl FnOnce(&mut Library) -> Outcome<T>,
+    ) -> Outcome<Arc<T>> {
+        if self.open.contains(&name) {
+            return Err(place.warning(format!("`{name}` is defined in terms of itself")));
+        } else if self.open.len() == DEEPEST_IMPORT {
+            return Err(place.warning(format!("imports may be nested at most {DEEPEST_IMPORT} deep")));
+        }
+        self.open.push(name);
+        let made = make(self);
+        self.open.pop();
+        made.map(Arc::new)
+    }
+
+    /// `place` is where the name is used.
+    pub(crate) fn module(&mut self, name: &str, place: &Place) -> Outcome<Arc<Module>> {
+        if let Some(known) = self.modules.get(name) {
+            return Ok(known.clone());
+        }
+        let text = self.module_text(name, place)?;
+        let module = self.opening(name.into(), place, |this| this.make_module(&text))?;
+        Ok(self.modules.entry(name.to_owned()).or_insert(module).clone())
+    }
+
+    pub(super) fn view(&mut self, name: &str, place: &Place) -> Outcome<Arc<View>> {
+        if let Some(known) = self.views.get(name) {
+            return Ok(known.clone());
+        }
+        let text = self.view_text(name, place)?;
+        let view = self.opening(format!("view {name}").into(), place, |this| this.make_view(&text))?;
+        Ok(self.views.entry(name.into()).or_insert(view).clone())
+    }
+}

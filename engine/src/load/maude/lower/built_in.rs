@@ -1,0 +1,267 @@
+//! The built-in operations as rules, which come before a module's own equations.
+//!
+//! The common operations on integers are the engine's arithmetic, which plans compile inline. The others call `$maude`. An operator
+//! with a theory also gets a *shortcut*: a free function that right sides call in its place, and that builds the operator's term
+//! only if its arguments are not values.
+
+use std::cmp::Ordering;
+
+use super::draft::Draft;
+use super::{Event, Lowering, Module};
+use crate::error::{Error, ErrorKind, Result};
+use crate::rules::{Condition, Origin};
+use crate::runtime::{BuiltIn, Predicate, maude_function};
+use crate::syntax::maude::{OperatorId, Place, SortId, Special};
+use crate::term::{Symbol, TermId, VariableKind};
+
+/// Each connective of `BOOL-OPS`, with its values from all arguments false to all true.
+const CONNECTIVES: [(&str, &[bool]); 5] = [
+    ("_and_", &[false, false, false, true]),
+    ("_or_", &[false, true, true, true]),
+    ("_xor_", &[false, true, true, false]),
+    ("_implies_", &[true, true, false, true]),
+    ("not_", &[true, false]),
+];
+
+/// The order that a comparison tests for, and whether it is true of that.
+fn comparison(name: &str) -> Option<(Ordering, bool)> {
+    Some(match name.trim_start_matches("float ") {
+        "<" => (Ordering::Less, true),
+        ">=" => (Ordering::Less, false),
+        ">" => (Ordering::Greater, true),
+        "<=" => (Ordering::Greater, false),
+        _ => return None,
+    })
+}
+
+impl Lowering<'_> {
+    /// `true` and `false`.
+    pub(super) fn truths(&mut self) -> Result<[TermId; 2]> {
+        let [yes, no] = [Special::True, Special::False].map(|special| match self.signature.special(&special) {
+            Some(id) => self.loader.heap.constant(self.encoding.symbol(id)),
+            None => Err(Error::new(
+                ErrorKind::NotFound,
+                "a built-in operation needs the truth values, which the module lacks",
+            )),
+        });
+        Ok([yes?, no?])
+    }
+
+    /// Numbers, floats and strings are leaves, which can have only one sort each.
+    pub(super) fn check_built_ins(&mut self, place: &Place) -> Result<()> {
+        for (special, name) in
+            [(Special::Successor, "numbers"), (Special::Floats, "floats"), (Special::Strings, "strings")]
+        {
+            if self.signature.operators.iter().filter(|operator| operator.special == special).count() > 1 {
+                return Err(place
+                    .warning(format!("this module has two renamed copies of the {name}, and Hedge allows one"))
+                    .into());
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn add_built_ins(&mut self, module: &Module) -> Result<()> {
+        for id in self.signature.ids() {
+            match &self.signature[id].special {
+                Special::Branch => self.add_branch(id)?,
+                Special::Equal | Special::Unequal => self.add_equality(id)?,
+                &Special::SortTest(sort) => self.add_sort_test(id, sort)?,
+                Special::Successor => self.add_function(id, "s")?,
+                Special::Minus => self.add_function(id, "-")?,
+                Special::Division => self.add_function(id, "/")?,
+                Special::Function(name) => self.add_function(id, name)?,
+                Special::Unknown(hook) => self.warn_of_hook(id, hook, &module.place),
+                _ => {}
+            }
+        }
+        let has_ring = module.parts().iter().any(|part| part.name == "BOOL-OPS" && &*part.place.file == "prelude");
+        if has_ring && !self.request.reports.equations {
+            CONNECTIVES.into_iter().try_for_each(|(name, values)| self.add_connective(name, values))?;
+        }
+        Ok(())
+    }
+
+    fn warn_of_hook(&mut self, id: OperatorId, hook: &str, place: &Place) {
+        let message = format!("`{}` is built in as `{hook}`, which Hedge does not have", self.signature[id].name());
+        self.loader.findings.warnings.push(place.warning(message).into());
+    }
+
+    /// Adds a rule for the operator. `make` adds its conditions, and gives its arguments and its result.
+    fn add_case(
+        &mut self,
+        id: OperatorId,
+        symbol: Symbol,
+        make: impl FnOnce(&mut Draft<'_, '_>) -> Result<(Vec<TermId>, TermId)>,
+    ) -> Result<()> {
+        let (is_reported, mut draft) = (self.request.reports.built_ins, Draft::new(self));
+        let (args, right) = make(&mut draft)?;
+        let left = draft.apply(symbol, &args)?;
+        if is_reported {
+            let parts =
+                [draft.integer(Event::BuiltIn as i64)?, draft.integer(id.0.into())?, draft.integer(0)?, left, right];
+            let report = draft.report(&parts)?;
+            draft.conditions.push(report);
+        }
+        draft.finish(left, right, Origin::LIBRARY);
+        Ok(())
+    }
+
+    fn add_branch(&mut self, id: OperatorId) -> Result<()> {
+        self.truths()?.into_iter().enumerate().try_for_each(|(branch, truth)| {
+            self.add_case(id, self.encoding.symbol(id), |draft| {
+                let branches = draft.several(2)?;
+                Ok(([&[truth], &branches[..]].concat(), branches[branch]))
+            })
+        })
+    }
+
+    fn add_equality(&mut self, id: OperatorId) -> Result<()> {
+        let mut results = self.truths()?;
+        results.rotate_left(usize::from(self.signature[id].special == Special::Unequal));
+        self.add_case(id, self.encoding.symbol(id), |draft| Ok((vec![draft.fresh()?; 2], results[0])))?;
+        self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.several(2)?, results[1])))
+    }
+
+    fn add_sort_test(&mut self, id: OperatorId, sort: SortId) -> Result<()> {
+        let [yes, no] = self.truths()?;
+        self.add_case(id, self.encoding.symbol(id), |draft| {
+            let term = draft.fresh()?;
+            draft.conditions = draft.has_sort(term, sort)?;
+            Ok((vec![term], yes))
+        })?;
+        self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.several(1)?, no)))
+    }
+
+    /// The operator's shortcut, which it gets now, or its own symbol if it has no theory.
+    fn shortcut(&mut self, id: OperatorId) -> Result<Symbol> {
+        let symbol = self.encoding.symbol(id);
+        if self.loader.heap.theories.of(symbol).is_free() {
+            return Ok(symbol);
+        }
+        let shortcut = self.own_symbol(&format!("shortcut for {}", self.loader.heap.name(symbol)))?;
+        self.encoding.add_alias(shortcut, id);
+        self.shortcuts.insert(id, shortcut);
+        Ok(shortcut)
+    }
+
+    /// The last rule of a shortcut.
+    fn add_detour(&mut self, id: OperatorId) -> Result<()> {
+        let (Some(&shortcut), symbol) = (self.shortcuts.get(&id), self.encoding.symbol(id)) else { return Ok(()) };
+        self.add_case(id, shortcut, |draft| {
+            draft.several(2).and_then(|args| Ok((args.clone(), draft.apply(symbol, &args)?)))
+        })
+    }
+
+    /// The values of a connective on truth values, which its equations would take several steps to find.
+    fn add_connective(&mut self, name: &str, values: &[bool]) -> Result<()> {
+        let (signature, [yes, no]) = (self.signature, self.truths()?);
+        let boolean = signature.special(&Special::True).map(|id| signature[id].range);
+        let is_boolean = |&&id: &&OperatorId| {
+            signature[id].domain.iter().chain([&signature[id].range]).all(|&kind| Some(kind) == boolean)
+        };
+        let Some(&id) = signature.named(name).iter().find(is_boolean).filter(|_| !self.request.reports.built_ins)
+        else {
+            return Ok(());
+        };
+        let (symbol, truth) = (self.shortcut(id)?, |holds| if holds { yes } else { no });
+        for (bits, &value) in values.iter().enumerate() {
+            let args = (0..signature[id].arity()).rev().map(|bit| truth(bits >> bit & 1 == 1)).collect();
+            self.add_case(id, symbol, |_| Ok((args, truth(value))))?;
+        }
+        self.add_detour(id)
+    }
+
+    fn add_function(&mut self, id: OperatorId, name: &str) -> Result<()> {
+        let (operator, symbol) = (&self.signature[id], self.encoding.symbol(id));
+        if !self.request.reports.built_ins || !operator.attributes.is_assoc {
+            let inline = if self.request.reports.built_ins { symbol } else { self.shortcut(id)? };
+            self.add_inline(id, name, inline)?;
+            self.add_detour(id)?;
+        }
+        let Some(number) = maude_function(name, operator.arity()) else { return Ok(()) };
+        let constants = [&self.truths()?[..], &[self.extra(id, name)?]].concat();
+        self.add_case(id, symbol, |draft| {
+            let (mut args, mut result) = (draft.several(operator.arity())?, draft.fresh()?);
+            let inputs = [
+                draft.integer(number)?,
+                draft.apply(Symbol::NIL, &args)?,
+                draft.apply(Symbol::NIL, &constants)?,
+                result,
+            ];
+            let call = Condition::Call { goal: draft.named(BuiltIn::MAUDE, &inputs)?, site: Error::NOWHERE };
+            if operator.attributes.is_assoc {
+                draft.conditions.extend(args.iter().map(|&arg| Draft::type_test(Predicate::Number, arg)));
+                args.push(draft.new_variable(VariableKind::Sequence, false)?);
+                result = draft.apply(symbol, &[result, args[2]])?;
+            }
+            draft.conditions.push(call);
+            Ok((args, result))
+        })
+    }
+
+    /// What a function of `$maude` needs besides the truth values.
+    fn extra(&mut self, id: OperatorId, name: &str) -> Result<TermId> {
+        let (signature, operator) = (self.signature, &self.signature[id]);
+        let is_wanted = |&other: &OperatorId| match name {
+            "qid string" => {
+                signature[other].special == Special::Identifiers && signature[other].range == operator.domain[0]
+            }
+            "qid qid" => signature[other].special == Special::Identifiers && signature[other].range == operator.range,
+            _ => {
+                signature[other].special == Special::Nothing
+                    && signature[other].overloads[0].range == operator.overloads[0].range
+            }
+        };
+        let needs_symbol =
+            matches!(name, "qid string" | "qid qid" | "string find" | "string rfind" | "string decFloat");
+        match needs_symbol.then(|| signature.ids().find(is_wanted)).flatten() {
+            Some(other) => self.loader.heap.constant(self.encoding.symbol(other)),
+            None => self.loader.heap.number(&crate::term::Number::Integer(self.request.seed.into())),
+        }
+    }
+
+    /// Adds the rules for what the engine's arithmetic computes as Maude does.
+    fn add_inline(&mut self, id: OperatorId, name: &str, symbol: Symbol) -> Result<()> {
+        let (arity, truths) = (self.signature[id].arity(), self.truths());
+        let class = if name.starts_with("float ") { Predicate::Float } else { Predicate::Integer };
+        let operands = |draft: &mut Draft<'_, '_>| {
+            let args = draft.several(arity)?;
+            draft.conditions.extend(args.iter().map(|&arg| Draft::type_test(class, arg)));
+            Ok::<_, Error>(args)
+        };
+        if let Some((order, holds)) = comparison(name).filter(|_| arity == 2) {
+            let [yes, no] = truths?;
+            self.add_case(id, symbol, |draft| {
+                let args = operands(draft)?;
+                draft.conditions.push(Draft::comparison(order, [args[0], args[1]], holds));
+                Ok((args, yes))
+            })?;
+            return self.add_case(id, symbol, |draft| Ok((operands(draft)?, no)));
+        }
+        let function = match (name, arity) {
+            ("+" | "-" | "*" | "min" | "max" | "rem", 2) | ("-" | "abs", 1) => name,
+            ("s", 1) => "+",
+            ("quo", 2) => "//",
+            ("sd", 2) => "abs",
+            _ => return Ok(()),
+        };
+        self.add_case(id, symbol, |draft| {
+            let (args, zero, result) = (operands(draft)?, draft.integer(0)?, draft.fresh()?);
+            let naturals = args.iter().filter(|_| matches!(name, "s" | "sd")).map(|&arg| (Ordering::Less, arg));
+            let divisor = args.last().filter(|_| matches!(name, "quo" | "rem")).map(|&arg| (Ordering::Equal, arg));
+            draft
+                .conditions
+                .extend(naturals.chain(divisor).map(|(order, arg)| Draft::comparison(order, [arg, zero], false)));
+            let computation = match name {
+                "s" => draft.integer(1).and_then(|one| draft.computation(result, function, &[args[0], one]))?,
+                "sd" => {
+                    draft.named("-", &args).and_then(|difference| draft.computation(result, function, &[difference]))?
+                }
+                _ => draft.computation(result, function, &args)?,
+            };
+            draft.conditions.push(computation);
+            Ok((args, result))
+        })
+    }
+}

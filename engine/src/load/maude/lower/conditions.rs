@@ -1,0 +1,162 @@
+//! The conditions of statements, and the reports that a trace adds to them.
+
+use super::draft::{Draft, Use};
+use super::{Event, Statement};
+use crate::error::{Error, Result};
+use crate::rules::{Arrow, Branch, Condition, Value};
+use crate::runtime::Predicate;
+use crate::syntax::maude::{Fragment, Item, SortId, Special, Term};
+use crate::term::{Symbol, TermId};
+
+/// A statement, by which reports can name it.
+#[derive(Clone, Copy)]
+pub(super) struct Numbered<'s> {
+    pub(super) number: usize,
+    pub(super) statement: &'s Statement,
+}
+
+fn failure() -> Condition {
+    Condition::Not(Vec::new())
+}
+
+/// The first term and the last among the two arguments of a term's root.
+fn two_arguments(term: &Term) -> [Term; 2] {
+    let (items, mut missing) = (&term.0[..term.0.len() - 1], 1);
+    let starts_last = |item: &Item| {
+        missing = missing + item.arity() - 1;
+        missing == 0
+    };
+    let (first, last) = items.split_at(items.iter().rposition(starts_last).expect("the root has arguments"));
+    [Term(first.to_vec()), Term(last.to_vec())]
+}
+
+impl Draft<'_, '_> {
+    /// The conditions under which a normal term has a sort, by the memberships too.
+    pub(super) fn has_sort(&mut self, value: TermId, sort: SortId) -> Result<Vec<Condition>> {
+        if self.lowering.signature.kinds.is_error(sort) {
+            return Ok(Vec::new());
+        }
+        let declared = self.is_declared_below(Value::Term(value), &[sort])?;
+        let Some(witness) = self.lowering.memberships.witness.filter(|_| self.lowering.memberships.affects(sort))
+        else {
+            return Ok(vec![declared]);
+        };
+        let witness = self.apply(witness, &[value])?;
+        let lowered = Branch::plain(vec![self.is_declared_below(self.normal_form(witness), &[sort])?]);
+        Ok(vec![Condition::Or(vec![Branch { test: Some((Arrow::Hard, vec![declared])), then: Vec::new() }, lowered])])
+    }
+
+    fn value(&mut self, term: &Term) -> Result<Value> {
+        self.template(term, Use::Evaluated).map(|template| self.normal_form(template))
+    }
+
+    fn equality(&mut self, sides: &[Term; 2], expected: bool) -> Result<Vec<Condition>> {
+        Ok(vec![Draft::test(Predicate::Identical, [self.value(&sides[0])?, self.value(&sides[1])?], expected)])
+    }
+
+    /// `condition` makes the match of what the engine takes for the pattern.
+    fn matching(&mut self, pattern: &Term, condition: impl FnOnce(TermId) -> Condition) -> Result<Vec<Condition>> {
+        let pattern = self.pattern(pattern)?;
+        let ([pattern, _], later) = self.constrained(pattern, |_, own| Ok(own))?;
+        Ok([condition(pattern)].into_iter().chain(later).collect())
+    }
+
+    fn fragment(&mut self, fragment: &Fragment) -> Result<Vec<Condition>> {
+        let (signature, site) = (self.lowering.signature, Error::NOWHERE);
+        match fragment {
+            Fragment::Equal(sides) => self.equality(sides, true),
+            Fragment::Term(term) => match signature.operator_of(term.root()).map(|id| &signature[id].special) {
+                Some(special @ (Special::Equal | Special::Unequal)) if !self.lowering.request.reports.built_ins => {
+                    self.equality(&two_arguments(term), *special == Special::Equal)
+                }
+                _ => Ok(vec![Condition::Match { value: self.value(term)?, pattern: self.lowering.truths()?[0] }]),
+            },
+            Fragment::Match([pattern, subject]) => {
+                let value = self.value(subject)?;
+                self.matching(pattern, |pattern| Condition::Match { value, pattern })
+            }
+            Fragment::Sort(term, sort) => {
+                let (value, pattern) = (self.value(term)?, self.fresh()?);
+                let sort = signature
+                    .kinds
+                    .find(sort)
+                    .ok_or_else(|| Error::eval(format!("the module has no sort `{sort}`")))?;
+                Ok([Condition::Match { value, pattern }].into_iter().chain(self.has_sort(pattern, sort)?).collect())
+            }
+            Fragment::Rewrite([start, pattern]) => {
+                let (value, input, strategy) = (self.value(start)?, self.fresh()?, self.named("$reachable", &[])?);
+                let search =
+                    self.matching(pattern, |pattern| Condition::Transform { strategy, input, pattern, site })?;
+                Ok([Condition::Match { value, pattern: input }].into_iter().chain(search).collect())
+            }
+        }
+    }
+
+    /// `step` is the redex and the result, if the event has them.
+    pub(super) fn event(
+        &mut self,
+        event: Event,
+        own: Numbered<'_>,
+        fragment: usize,
+        step: Option<[TermId; 2]>,
+    ) -> Result<Condition> {
+        let none = self.apply(Symbol::NIL, &[])?;
+        let mut parts = [event as usize, own.number, fragment]
+            .map(|own| self.integer(own as i64))
+            .into_iter()
+            .collect::<Result<Vec<_>>>()?;
+        parts.extend(step.unwrap_or([none; 2]));
+        parts.extend(
+            own.statement.variables().into_iter().map(|variable| self.values.get(variable).copied().unwrap_or(none)),
+        );
+        self.report(&parts)
+    }
+
+    /// A condition that holds, and reports the event when a failure comes back to it.
+    fn on_failure(&mut self, event: Event, own: Numbered<'_>, fragment: usize) -> Result<Condition> {
+        let report = self.event(event, own, fragment, None)?;
+        Ok(Condition::Or(vec![Branch::plain(Vec::new()), Branch::plain(vec![report, failure()])]))
+    }
+
+    /// Adds a statement's condition, once its left side has matched.
+    pub(super) fn condition(&mut self, own: Numbered<'_>) -> Result<()> {
+        let (reports, fragments) = (self.lowering.request.reports, &own.statement.condition);
+        if !(reports.conditions && reports.traces(own.statement)) || fragments.is_empty() {
+            return fragments
+                .iter()
+                .try_for_each(|fragment| self.fragment(fragment).map(|own| self.conditions.extend(own)));
+        }
+        let mut all = std::mem::take(&mut self.last_conditions);
+        all.extend([self.event(Event::Trial, own, 0, None)?, self.on_failure(Event::Failed, own, 0)?]);
+        for (number, fragment) in fragments.iter().enumerate() {
+            all.extend([
+                self.event(Event::Solving, own, number, None)?,
+                self.on_failure(Event::Unsolved, own, number)?,
+            ]);
+            all.extend(self.fragment(fragment)?);
+            all.append(&mut self.last_conditions);
+            all.extend([
+                self.event(Event::Solved, own, number, None)?,
+                self.on_failure(Event::Resolving, own, number)?,
+            ]);
+        }
+        all.push(self.event(Event::Succeeded, own, 0, None)?);
+        self.conditions.extend(all);
+        Ok(())
+    }
+
+    /// Adds the report that the statement applies, if one is wanted. `step` makes the redex and the result.
+    pub(super) fn report_step(
+        &mut self,
+        own: Numbered<'_>,
+        step: impl FnOnce(&mut Self) -> Result<[TermId; 2]>,
+    ) -> Result<()> {
+        let reports = self.lowering.request.reports;
+        if reports.traces(own.statement) || (reports.prints && own.statement.print.is_some()) {
+            let step = step(self)?;
+            let report = self.event(Event::Applied, own, 0, Some(step))?;
+            self.last_conditions.push(report);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,181 @@
+//! One rule while it is made: its variables, its conditions so far, and its templates.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::Lowering;
+use super::sorts::engine_sort;
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::load::rho::check_extent;
+use crate::rules::{Condition, Label, Normaliser, Order, Origin, Rule, Value};
+use crate::runtime::{BuiltIn, Predicate};
+use crate::syntax::maude::{Item, SortId, Term, Variable};
+use crate::term::{self, Heap, Number, Symbol, TermId, VariableKind};
+
+pub(super) struct Draft<'l, 'a> {
+    pub(super) lowering: &'l mut Lowering<'a>,
+    count: u32,
+    /// What each of the statement's variables that has a value stands for. That is one of the rule's own, with few exceptions.
+    pub(super) values: HashMap<Arc<Variable>, TermId>,
+    pub(super) conditions: Vec<Condition>,
+    /// Tests that seldom fail and are costly, and so come after all the others.
+    pub(super) last_conditions: Vec<Condition>,
+    pub(super) label: TermId,
+}
+
+/// Whether a template is evaluated as it is built.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Use {
+    Evaluated,
+    Quoted,
+}
+
+impl<'l, 'a> Draft<'l, 'a> {
+    /// A rule of `main`.
+    pub(super) fn new(lowering: &'l mut Lowering<'a>) -> Draft<'l, 'a> {
+        let (label, (count, values, conditions, last_conditions)) = (lowering.loader.main, Default::default());
+        Draft { lowering, count, values, conditions, last_conditions, label }
+    }
+
+    pub(super) fn heap(&mut self) -> &mut Heap {
+        &mut self.lowering.loader.heap
+    }
+
+    pub(super) fn apply(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        self.heap().apply(symbol, args)
+    }
+
+    pub(super) fn integer(&mut self, value: i64) -> Result<TermId> {
+        self.heap().number(&Number::Integer(value))
+    }
+
+    pub(super) fn new_variable(&mut self, kind: VariableKind, is_anonymous: bool) -> Result<TermId> {
+        let number = self.count;
+        self.count += 1;
+        self.heap().numbered_variable(term::Variable { number, kind, is_anonymous })
+    }
+
+    pub(super) fn fresh(&mut self) -> Result<TermId> {
+        self.new_variable(VariableKind::Individual, false)
+    }
+
+    pub(super) fn several(&mut self, count: usize) -> Result<Vec<TermId>> {
+        (0..count).map(|_| self.fresh()).collect()
+    }
+
+    pub(super) fn canonical(&mut self, term: TermId) -> Result<TermId> {
+        self.heap().canonicalise(term, &Budget::default())
+    }
+
+    /// For each item, whether it is in an argument that stays as it is, because its operator is a lazy constructor.
+    fn quoted_items(&self, term: &Term, purpose: Use) -> Vec<bool> {
+        let (signature, mut pending) = (self.lowering.signature, vec![purpose == Use::Quoted]);
+        let is_quoted = |item: &Item| {
+            let own = pending.pop().expect("each item has a parent");
+            let lazy = (item.arity() > 0).then(|| signature.operator_of(item)).flatten();
+            let lazy = lazy.filter(|id| !self.lowering.is_defined[id.index()]).map(|id| &signature[id]);
+            pending.extend((0..item.arity()).map(|index| own || lazy.is_some_and(|operator| operator.is_lazy(index))));
+            own
+        };
+        let mut all: Vec<_> = term.0.iter().rev().map(is_quoted).collect();
+        all.reverse();
+        all
+    }
+
+    /// All its variables must have values.
+    pub(super) fn template(&mut self, term: &Term, purpose: Use) -> Result<TermId> {
+        let (mut quoted, mut size) = (self.quoted_items(term, purpose).into_iter(), 0);
+        let Lowering { loader, encoding, shortcuts, signature, .. } = &mut *self.lowering;
+        // Each subterm comes with the depth of its deepest variable.
+        let (built, _) = term.fold(|item, parts: &[(TermId, u32)]| {
+            let (args, is_quoted): (Vec<_>, _) =
+                (parts.iter().map(|part| part.0).collect(), quoted.next() == Some(true));
+            let depth = parts.iter().map(|part| part.1 + u32::from(part.1 > 0)).max().unwrap_or(0);
+            size += usize::from(depth > 0);
+            check_extent(depth, size).map_err(Error::eval)?;
+            let shortcut = || signature.operator_of(item).and_then(|id| shortcuts.get(&id));
+            Ok::<_, Error>(match item {
+                Item::Variable(variable) => (self.values[variable], 1),
+                Item::Apply(_, 2..) if !is_quoted && let Some(&shortcut) = shortcut() => {
+                    (args[1..].iter().try_fold(args[0], |sum, &next| loader.heap.apply(shortcut, &[sum, next]))?, depth)
+                }
+                _ => (encoding.node(&mut loader.heap, item, &args)?, depth),
+            })
+        })?;
+        self.canonical(built)
+    }
+
+    pub(super) fn normal_form(&self, template: TermId) -> Value {
+        let main = Normaliser { label: Label::MAIN, order: Order::Innermost };
+        Value::NormalForm(template, (self.label != self.lowering.loader.main).then_some(main))
+    }
+
+    pub(super) fn test(predicate: Predicate, operands: [Value; 2], expected: bool) -> Condition {
+        Condition::Test { predicate, operands, expected, site: Error::NOWHERE }
+    }
+
+    pub(super) fn type_test(predicate: Predicate, term: TermId) -> Condition {
+        Draft::test(predicate, [Value::Term(term); 2], true)
+    }
+
+    /// Whether two expressions compare so is `expected`.
+    pub(super) fn comparison(order: std::cmp::Ordering, operands: [TermId; 2], expected: bool) -> Condition {
+        Draft::test(Predicate::Numeric(order), operands.map(|own| Value::Number(own, Error::NOWHERE)), expected)
+    }
+
+    /// An application of one of the engine's arithmetic functions or built-in predicates.
+    pub(super) fn named(&mut self, name: &str, args: &[TermId]) -> Result<TermId> {
+        self.heap().symbol(name).and_then(|symbol| self.apply(symbol, args))
+    }
+
+    /// `result is name(args…)`.
+    pub(super) fn computation(&mut self, result: TermId, name: &str, args: &[TermId]) -> Result<Condition> {
+        Ok(Condition::Match { value: Value::Number(self.named(name, args)?, Error::NOWHERE), pattern: result })
+    }
+
+    pub(super) fn report(&mut self, parts: &[TermId]) -> Result<Condition> {
+        let args = [self.apply(Symbol::NIL, parts)?, self.new_variable(VariableKind::Individual, true)?];
+        Ok(Condition::Call { goal: self.named(BuiltIn::REPORT, &args)?, site: Error::NOWHERE })
+    }
+
+    /// The expression of a constraint that allows any of these sorts.
+    pub(super) fn sort_expression(&mut self, sorts: &[SortId]) -> Result<TermId> {
+        let kinds = &self.lowering.signature.kinds;
+        let mut one = |&sort| {
+            self.integer(engine_sort(kinds, sort).0.into()).and_then(|number| self.apply(Symbol::SORTED, &[number]))
+        };
+        match sorts.iter().map(&mut one).collect::<Result<Vec<_>>>()?[..] {
+            [only] => Ok(only),
+            ref all => self.apply(Symbol::CHOICE, all),
+        }
+    }
+
+    /// The value has one of the sorts by the declarations alone.
+    pub(super) fn is_declared_below(&mut self, value: Value, sorts: &[SortId]) -> Result<Condition> {
+        let (variable, expression) = (self.fresh()?, self.sort_expression(sorts)?);
+        Ok(Condition::Match { value, pattern: self.apply(Symbol::WHERE, &[variable, variable, expression])? })
+    }
+
+    pub(super) fn finish(self, left: TermId, right: TermId, origin: Origin) -> &'l mut Rule {
+        let Draft { lowering, count, conditions, last_conditions, label, .. } = self;
+        let rules = &mut lowering.loader.rules;
+        rules.push(Rule {
+            strategy: label,
+            label: lowering.loader.labels.get(label),
+            left,
+            right,
+            conditions: [conditions, last_conditions].concat(),
+            is_definition: false,
+            is_variadic: false,
+            names: Vec::new(),
+            variables: count,
+            open: Vec::new(),
+            extension: None,
+            is_derived: false,
+            origin,
+        });
+        rules.last_mut().expect("one has been added")
+    }
+}

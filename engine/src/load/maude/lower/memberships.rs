@@ -1,0 +1,168 @@
+//! Memberships as rules.
+//!
+//! The engine knows the sort that the declarations give a term. Where a membership may give it a lower one, a function computes a
+//! *witness*: a term to which the declarations alone give that lower sort. The witness of an application is the application of a
+//! twin of its operator to the witnesses of its arguments. Each membership that then applies replaces that by a variable of its sort.
+
+use foldhash::HashMap;
+
+use super::conditions::Numbered;
+use super::draft::Draft;
+use super::{Lowering, Statement};
+use crate::error::{Error, Result};
+use crate::rules::{Condition, Origin, Value};
+use crate::syntax::maude::{Fragment, Item, OperatorId, SortId};
+use crate::term::Symbol;
+
+#[derive(Default)]
+pub(super) struct Memberships {
+    /// For each sort, whether a term may have it only by a membership.
+    is_affected: Vec<bool>,
+    /// The operators at the tops of the memberships, with `None` for a variable.
+    tops: Vec<Option<OperatorId>>,
+    /// For each operator whose sort may depend on such a sort of an argument, a constructor with the same declarations.
+    pub(super) twins: HashMap<OperatorId, Symbol>,
+    pub(super) witness: Option<Symbol>,
+}
+
+impl Memberships {
+    pub(super) fn affects(&self, sort: SortId) -> bool {
+        self.is_affected.get(sort.index()) == Some(&true)
+    }
+
+    /// Whether a term with this operator may have a lower sort than it is declared to.
+    pub(super) fn may_lower(&self, id: OperatorId) -> bool {
+        self.twins.contains_key(&id) || self.tops.iter().any(|top| top.is_none_or(|top| top == id))
+    }
+}
+
+impl Lowering<'_> {
+    fn target(&self, statement: &Statement) -> Option<SortId> {
+        if let Fragment::Sort(_, sort) = &statement.head { self.signature.kinds.find(sort) } else { None }
+    }
+
+    pub(super) fn survey_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
+        let (signature, kinds) = (self.signature, &self.signature.kinds);
+        let mut is_affected = vec![false; kinds.sorts().len()];
+        for (_, statement) in statements {
+            let Some(target) = self.target(statement) else { continue };
+            let declared = self.encoding.sort_of_term(statement.left())?;
+            let gained = kinds.sorts().filter(|&own| kinds.is_below(target, own) && !kinds.is_below(declared, own));
+            gained.for_each(|own| is_affected[own.index()] = true);
+            self.memberships.tops.push(signature.operator_of(statement.left().root()));
+        }
+        if self.memberships.tops.is_empty() {
+            return Ok(());
+        }
+        let mut is_growing = true;
+        while std::mem::take(&mut is_growing) {
+            for id in signature.ids() {
+                for overload in &signature[id].overloads {
+                    if !overload.domain.iter().any(|sort| is_affected.get(sort.index()) == Some(&true)) {
+                        continue;
+                    }
+                    let twin =
+                        self.own_symbol(&format!("twin of {}", self.loader.heap.name(self.encoding.symbol(id))))?;
+                    self.memberships.twins.insert(id, twin);
+                    // Another declaration may give the sort to all that this one does, whatever the memberships say.
+                    let widest: Vec<_> =
+                        overload.domain.iter().map(|&sort| self.widest_before(sort, &is_affected)).collect();
+                    let anyway = signature[id].least_sort(kinds, &widest);
+                    for own in
+                        kinds.sorts().filter(|&own| kinds.is_below(overload.range, own) && !kinds.is_below(anyway, own))
+                    {
+                        is_growing |= !std::mem::replace(&mut is_affected[own.index()], true);
+                    }
+                }
+            }
+        }
+        (self.memberships.is_affected, self.memberships.witness) = (is_affected, Some(self.own_symbol("witness of")?));
+        Ok(())
+    }
+
+    /// A sort that each term of this one has by the declarations alone.
+    fn widest_before(&self, sort: SortId, is_affected: &[bool]) -> SortId {
+        let kinds = &self.signature.kinds;
+        let candidates = kinds.members(kinds.kind(sort)).iter().rev().copied();
+        let mut unaffected = candidates.filter(|&own| kinds.is_below(sort, own) && !is_affected[own.index()]);
+        unaffected.next().unwrap_or(kinds.error_sort(kinds.kind(sort)))
+    }
+
+    /// `lowered(Witness, Term)` applies the memberships to a term whose sort so far is the witness's.
+    pub(super) fn add_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<Option<Symbol>> {
+        let Some(witness) = self.memberships.witness else { return Ok(None) };
+        let lowered = self.own_symbol("lowered witness")?;
+        if self.has_lazy_arguments() {
+            self.put_off(witness, 1, 0);
+            self.put_off(lowered, 2, 1);
+        }
+        for id in self.signature.ids() {
+            let Some(&twin) = self.memberships.twins.get(&id) else { continue };
+            let (symbol, arity) = (self.encoding.symbol(id), self.signature[id].arity());
+            let mut draft = Draft::new(self);
+            let args = draft.several(arity)?;
+            let witnesses = args.iter().map(|&arg| draft.apply(witness, &[arg])).collect::<Result<Vec<_>>>()?;
+            let sides = [draft.apply(twin, &witnesses)?, draft.apply(symbol, &args)?];
+            let [left, right] = [draft.apply(witness, &sides[1..])?, draft.apply(lowered, &sides)?];
+            draft.finish(left, right, Origin::LIBRARY);
+        }
+        let mut draft = Draft::new(self);
+        let term = draft.fresh()?;
+        let [left, right] = [draft.apply(witness, &[term])?, draft.apply(lowered, &[term, term])?];
+        draft.finish(left, right, Origin::LIBRARY);
+
+        let kinds = &self.signature.kinds;
+        let own = statements
+            .iter()
+            .filter_map(|&(number, statement)| Some((Numbered { number, statement }, self.target(statement)?)));
+        let mut own: Vec<_> = own.collect();
+        // The lowest sorts are tried first.
+        own.sort_by_key(|&(_, sort)| {
+            std::cmp::Reverse(kinds.members(kinds.kind(sort)).iter().position(|&other| other == sort))
+        });
+        for (own, sort) in own {
+            let outcome = self.add_membership(own, sort, lowered);
+            self.loader
+                .findings
+                .warnings
+                .extend(outcome.err().map(|fault: Error| own.statement.place.warning(fault.message()).into()));
+        }
+        let mut draft = Draft::new(self);
+        let args = draft.several(2)?;
+        let left = draft.apply(lowered, &args)?;
+        draft.finish(left, args[0], Origin::LIBRARY);
+        Ok(Some(witness))
+    }
+
+    fn add_membership(&mut self, own: Numbered<'_>, sort: SortId, lowered: Symbol) -> Result<()> {
+        let (kinds, origin) = (&self.signature.kinds, self.origin(&own.statement.place));
+        let lower = self.encoding.variable(&mut self.loader.heap, sort, 0, "")?;
+        let mut draft = Draft::new(self);
+        let [so_far, term] = [draft.fresh()?, draft.fresh()?];
+        let not_above: Vec<_> = kinds
+            .members(kinds.kind(sort))
+            .iter()
+            .copied()
+            .filter(|&own| own == sort || !kinds.is_below(sort, own))
+            .collect();
+        let gains_nothing = draft.is_declared_below(Value::Term(so_far), &not_above)?;
+        draft.conditions.push(Condition::Not(vec![gains_nothing]));
+        // A variable for the whole term has the sort that has been found so far.
+        if let [Item::Variable(variable)] = &own.statement.left().0[..] {
+            let wanted = draft.lowering.encoding.sort_of_variable(variable)?;
+            let sorts = if kinds.is_error(wanted) { kinds.members(kinds.kind(wanted)) } else { &[wanted] };
+            let fits = draft.is_declared_below(Value::Term(so_far), sorts)?;
+            draft.conditions.push(fits);
+            draft.values.insert(variable.clone(), term);
+        } else {
+            let pattern = draft.pattern(own.statement.left())?;
+            let ([pattern, _], later) = draft.constrained(pattern, |_, own| Ok(own))?;
+            draft.conditions.extend([Condition::Match { value: Value::Term(term), pattern }].into_iter().chain(later));
+        }
+        draft.condition(own)?;
+        draft.report_step(own, |_| Ok([term, so_far]))?;
+        let [left, right] = [draft.apply(lowered, &[so_far, term])?, draft.apply(lowered, &[lower, term])?];
+        draft.finish(left, right, origin);
+        Ok(())
+    }
+}

@@ -1,0 +1,276 @@
+//! Lowers a flattened module to rules.
+//!
+//! Operators become symbols with theories and sort automata, and equations become rules of `main`. So do the built-in operations
+//! and the memberships. Each of Maude's rules becomes a function of `main` that applies it at the root of its argument, and a rule
+//! of the strategy `step`.
+
+mod built_in;
+mod conditions;
+mod draft;
+mod memberships;
+mod patterns;
+mod sorts;
+mod statements;
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::module::Module;
+use super::statement::Statement;
+use crate::error::Result;
+use crate::load::Loaded;
+use crate::load::loader::Loader;
+use crate::rules::{Evaluation, Origin};
+use crate::syntax::Source;
+use crate::syntax::maude::{
+    Encoding, Fragment, Grammar, Item, Kind, Layout, NameOrder, OperatorId, Place, Signature, Special,
+};
+use crate::term::{Sides, Symbol, TermId, Theory};
+
+const LIBRARY: &str = include_str!("reachable.rho");
+
+/// What the rules are to tell the runtime's listener as they run.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Reports {
+    /// The statements with a `print` attribute.
+    pub(crate) prints: bool,
+    pub(crate) equations: bool,
+    pub(crate) rules: bool,
+    pub(crate) memberships: bool,
+    pub(crate) built_ins: bool,
+    /// The conditions of the statements that are reported.
+    pub(crate) conditions: bool,
+}
+
+/// A report is `[](Event, Statement, Fragment, Redex, Result, Value…)`, with a value or `[]` for each variable of the statement.
+/// For a built-in operation, `Statement` is the number of the operator.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Event {
+    Applied,
+    BuiltIn,
+    Trial,
+    Solving,
+    Solved,
+    Resolving,
+    Unsolved,
+    Succeeded,
+    Failed,
+    /// A matcher for a query. The listener says whether it is the last that is wanted.
+    Matched,
+}
+
+/// A `match` or an `xmatch`.
+pub(crate) struct Query {
+    pub(crate) statement: Statement,
+    pub(crate) has_extension: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Request {
+    pub(crate) reports: Reports,
+    pub(crate) seed: u32,
+    pub(crate) query: Option<Query>,
+    /// Whether the strategy `step` and the library are wanted even if no condition needs them.
+    pub(crate) has_strategies: bool,
+}
+
+/// What one of Maude's rules has become.
+pub(crate) struct Transition {
+    /// It gives the normal form of the rule's result for its argument, and stays as it is if the rule does not apply.
+    pub(crate) function: Symbol,
+    /// In a module with lazy arguments, one that gives the result unevaluated, as the argument of another symbol.
+    pub(crate) quoting: Option<Symbol>,
+    pub(crate) kind: Kind,
+    /// The symbols of the terms that it may apply to, unless it may apply to any of its kind.
+    pub(crate) roots: Option<Vec<Symbol>>,
+    /// The operator of the message, if its left side is one object and one message for it.
+    pub(crate) message: Option<OperatorId>,
+}
+
+pub(crate) struct Lowered {
+    pub(crate) module: Arc<Module>,
+    pub(crate) grammar: Arc<Grammar>,
+    pub(crate) encoding: Encoding,
+    pub(crate) transitions: Vec<Transition>,
+    /// If there are memberships, the function that gives for a term one whose declarations alone give it the same least sort.
+    pub(crate) witness: Option<Symbol>,
+    /// The function that reports the matchers of a query for its argument.
+    pub(crate) query: Option<Symbol>,
+}
+
+struct Lowering<'a> {
+    loader: Loader,
+    encoding: Encoding,
+    signature: &'a Signature,
+    request: &'a Request,
+    files: Vec<String>,
+    /// For an operator with a theory whose operation is built in, the free symbol that right sides call in its place.
+    shortcuts: HashMap<OperatorId, Symbol>,
+    /// For each operator, whether an equation has it at the top of its left side.
+    is_defined: Vec<bool>,
+    memberships: memberships::Memberships,
+    /// The label `step`, if its rules are wanted.
+    step: Option<TermId>,
+}
+
+impl Event {
+    pub(crate) const ALL: [Event; 10] = {
+        use Event::*;
+        [Applied, BuiltIn, Trial, Solving, Solved, Resolving, Unsolved, Succeeded, Failed, Matched]
+    };
+}
+
+impl Reports {
+    pub(crate) fn traces(self, statement: &Statement) -> bool {
+        match statement.head {
+            Fragment::Equal(_) => self.equations,
+            Fragment::Rewrite(_) => self.rules,
+            Fragment::Sort(..) => self.memberships,
+            Fragment::Match(_) | Fragment::Term(_) => false,
+        }
+    }
+}
+
+pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
+    let (grammar, mut loader) = (module.grammar()?, Loader::new()?);
+    let (signature, encoding) = (&*grammar.signature, Encoding::new(grammar.signature.clone(), &mut loader.heap)?);
+    let mut statements: Vec<_> = module.statements().enumerate().filter(|(_, own)| own.is_executable).collect();
+    let rewrites = |(_, own): &(_, &Statement)| own.condition.iter().any(|own| matches!(own, Fragment::Rewrite(_)));
+    let has_strategies = request.has_strategies || statements.iter().any(rewrites);
+    let step = has_strategies.then(|| loader.heap.named_constant("step")).transpose()?;
+    let (files, shortcuts, memberships) = (vec![module.place.file.to_string()], HashMap::default(), Default::default());
+    let is_defined = vec![false; signature.operators.len()];
+    let mut this = Lowering { loader, encoding, signature, request, files, shortcuts, is_defined, memberships, step };
+
+    this.check_built_ins(&module.place)?;
+    this.declare_theories(&module, &mut statements)?;
+    this.declare_evaluations(&statements);
+    this.survey_memberships(&statements)?;
+    this.declare_sorts()?;
+    this.add_built_ins(&module)?;
+    let witness = this.add_memberships(&statements)?;
+    let transitions = this.add_statements(&statements)?;
+    let query = request.query.as_ref().map(|query| this.add_query(query)).transpose()?;
+    if let Some(step) = step {
+        this.add_strategies(step)?;
+    }
+
+    let Lowering { loader, encoding, files, .. } = this;
+    let loaded = loader.finish(files, Source::new(&module.place.file, ""))?;
+    Ok(Loaded { maude: Some(Lowered { module, grammar, encoding, transitions, witness, query }.into()), ..loaded })
+}
+
+impl Lowering<'_> {
+    fn origin(&mut self, place: &Place) -> Origin {
+        let file = self.files.iter().position(|own| **own == *place.file).unwrap_or(self.files.len());
+        self.files.extend((file == self.files.len()).then(|| place.file.to_string()));
+        Origin { file: file as u32, line: place.line.max(1) }
+    }
+
+    /// A symbol of Hedge's own. Its name has a space, which no operator's can have.
+    fn own_symbol(&mut self, name: &str) -> Result<Symbol> {
+        let symbol = self.loader.heap.symbol(name)?;
+        self.loader.heap.constant(symbol).map(|_| symbol)
+    }
+
+    /// The operator, if an equation only says that it is idempotent on all its proper arguments, as that of `SET` does.
+    fn idempotent_by(&self, statement: &Statement) -> Option<OperatorId> {
+        let (Fragment::Equal([left, right]), [], None) = (&statement.head, &statement.condition[..], &statement.print)
+        else {
+            return None;
+        };
+        let ([Item::Variable(first), Item::Variable(second), top], [Item::Variable(result)]) =
+            (&left.0[..], &right.0[..])
+        else {
+            return None;
+        };
+        let (id, kinds) = (self.signature.operator_of(top)?, &self.signature.kinds);
+        let (operator, sort) = (&self.signature[id], kinds.resolve(&first.sort)?);
+        let is_proper =
+            |own: &_| operator.overloads.iter().any(|overload| overload.range == *own && kinds.is_below(*own, sort));
+        let covers_groups = kinds.members(operator.range).iter().any(is_proper);
+        let is_bag = operator.attributes.is_assoc && operator.attributes.is_comm;
+        (is_bag && covers_groups && first == second && first == result && !self.request.reports.equations).then_some(id)
+    }
+
+    /// An equation that makes a commutative and associative operator idempotent becomes part of its theory.
+    fn declare_theories(&mut self, module: &Module, statements: &mut Vec<(usize, &Statement)>) -> Result<()> {
+        let idempotent: Vec<_> = statements.iter().filter_map(|(_, own)| self.idempotent_by(own)).collect();
+        statements.retain(|(_, own)| self.idempotent_by(own).is_none());
+        let (heap, mut elements) = (&mut self.loader.heap, HashMap::default());
+        for (key, element) in module.parts().into_iter().flat_map(|part| &part.own.identities) {
+            if let Some(id) = self.signature.resolve(key).filter(|id| !elements.contains_key(id)) {
+                elements.insert(id, self.encoding.build(heap, element, Layout::Written, &mut NameOrder::default())?);
+            }
+        }
+        for id in self.signature.ids() {
+            let (attributes, element) = (&self.signature[id].attributes, elements.get(&id));
+            let identity = attributes.identity.as_ref().filter(|_| element.is_some()).map(|(sides, _)| match sides {
+                Sides::Both => "identity",
+                Sides::Left => "left_identity",
+                Sides::Right => "right_identity",
+            });
+            let merges = attributes.is_idem || idempotent.contains(&id);
+            let flags = [
+                ("assoc", attributes.is_assoc),
+                ("comm", attributes.is_comm),
+                ("idempotent", merges),
+                ("one_identity", (merges || attributes.is_assoc) && identity.is_none()),
+            ];
+            let names = flags.into_iter().filter(|flag| flag.1).map(|flag| flag.0).chain(identity);
+            if let Some(theory) = names.filter_map(Theory::named).reduce(Theory::union) {
+                let element = element.filter(|_| identity.is_some());
+                heap.theories
+                    .declare(self.encoding.symbol(id), element.map_or(theory, |&own| theory.with_element(own)));
+            }
+        }
+        crate::load::rho::settle_elements(heap)
+    }
+
+    fn declare_evaluations(&mut self, statements: &[(usize, &Statement)]) {
+        for (_, statement) in statements.iter().filter(|(_, own)| matches!(own.head, Fragment::Equal(_))) {
+            self.signature
+                .operator_of(statement.left().root())
+                .into_iter()
+                .for_each(|id| self.is_defined[id.index()] = true);
+        }
+        for id in self.signature.ids() {
+            if let Some(evaluation) = self.signature[id].evaluation_order() {
+                let arity = Some(self.signature[id].arity()).filter(|_| !self.signature[id].attributes.is_assoc);
+                self.loader.evaluations.declare(self.encoding.symbol(id), Evaluation::of_order(arity, &evaluation));
+            }
+        }
+    }
+
+    /// Whether a term may have an argument that is not normal.
+    fn has_lazy_arguments(&self) -> bool {
+        self.signature.operators.iter().any(|operator| (0..operator.arity()).any(|index| operator.is_lazy(index)))
+    }
+
+    /// Makes a function of Hedge's own leave its arguments from `first` on as they are.
+    fn put_off(&mut self, symbol: Symbol, arity: usize, first: usize) {
+        self.loader.evaluations.declare(symbol, Evaluation::of_order(Some(arity), &Vec::from_iter(1..=first)));
+    }
+
+    /// Adds the library, with the facts that keep `rewrite` out of frozen arguments, identifiers and variables.
+    fn add_strategies(&mut self, step: TermId) -> Result<()> {
+        let name = |this: &Self, symbol| this.loader.heap.name(symbol).to_owned();
+        for id in self.signature.ids() {
+            let (operator, own) = (&self.signature[id], name(self, self.encoding.symbol(id)));
+            let is_whole = operator.special == Special::Identifiers || operator.attributes.is_assoc;
+            for index in (0..operator.arity().max(1))
+                .filter(|&index| operator.is_frozen(index) || operator.special == Special::Identifiers)
+            {
+                self.loader.add_frozen(&own, Some([operator.arity(), index]).filter(|_| !is_whole));
+            }
+        }
+        for own in self.encoding.variable_symbols().map(|(_, symbol)| name(self, symbol)).collect::<Vec<_>>() {
+            self.loader.add_frozen(&own, None);
+        }
+        if self.loader.rules.iter().all(|rule| rule.strategy != step) {
+            self.loader.add_undefined("step :: _ ==> none :- fail.")?;
+        }
+        self.loader.add_undefined(LIBRARY).and_then(|()| self.loader.add_library())
+    }
+}

@@ -1,0 +1,246 @@
+//! Maude's patterns as the engine's. A sorted variable gets a constraint. A number is a leaf, so `s N`, `- N` and `N / M` become a
+//! variable, and a condition that takes it apart.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::draft::Draft;
+use crate::error::{Error, Result};
+use crate::load::rho::check_extent;
+use crate::rules::{Arrow, Branch, Condition, Elaboration, Value, each_variable, root_symbols, with_arguments};
+use crate::runtime::Predicate;
+use crate::syntax::maude::{Item, Meaning, OperatorId, SortId, Special, Term, Variable};
+use crate::term::{Nodes, Sides, Symbol, TermId, VariableKind};
+
+/// A variable that stands for a constructor of numbers, applied so many times.
+struct Numeral {
+    variable: TermId,
+    id: OperatorId,
+    times: i64,
+    args: Vec<TermId>,
+}
+
+/// A pattern without its constraints.
+pub(super) struct Pattern {
+    pub(super) term: TermId,
+    /// The variables that it binds and that have no constraint yet.
+    pub(super) new: HashMap<TermId, (Arc<Variable>, SortId)>,
+    /// Each comes after those that are inside it.
+    numerals: Vec<Numeral>,
+}
+
+impl Pattern {
+    pub(super) fn occurrences(&self, nodes: &impl Nodes, variable: TermId) -> usize {
+        let (wanted, mut count) = (nodes.variable(variable), 0);
+        for &term in [&self.term].into_iter().chain(self.numerals.iter().flat_map(|numeral| &numeral.args)) {
+            each_variable(nodes, term, |own| count += usize::from(Some(own) == wanted));
+        }
+        count
+    }
+}
+
+impl Draft<'_, '_> {
+    pub(super) fn pattern(&mut self, term: &Term) -> Result<Pattern> {
+        let (mut new, mut numerals, mut size) = (HashMap::default(), Vec::<Numeral>::new(), 0);
+        let (built, _) = term.fold(|item, parts: &[(TermId, u32)]| {
+            let args: Vec<_> = parts.iter().map(|part| part.0).collect();
+            let depth = parts.iter().map(|part| part.1 + u32::from(part.1 > 0)).max().unwrap_or(0);
+            size += usize::from(depth > 0);
+            check_extent(depth, size).map_err(Error::eval)?;
+            if let Item::Variable(variable) = item {
+                if !self.values.contains_key(variable) {
+                    let own = self.fresh()?;
+                    self.values.insert(variable.clone(), own);
+                    new.insert(own, (variable.clone(), self.lowering.encoding.sort_of_variable(variable)?));
+                }
+                return Ok::<_, Error>((self.values[variable], 1));
+            }
+            let signature = self.lowering.signature;
+            let id = (depth > 0).then(|| signature.operator_of(item)).flatten();
+            match (id.map(|id| (id, &signature[id].special)), numerals.last_mut()) {
+                (Some((id, Special::Successor)), Some(inner)) if inner.id == id && args == [inner.variable] => {
+                    inner.times += 1;
+                    Ok((inner.variable, 1))
+                }
+                (Some((id, Special::Successor | Special::Minus | Special::Division)), _) => {
+                    let args = args.into_iter().map(|arg| self.canonical(arg)).collect::<Result<_>>()?;
+                    numerals.push(Numeral { variable: self.fresh()?, id, times: 1, args });
+                    Ok((numerals[numerals.len() - 1].variable, 1))
+                }
+                _ => Ok((self.lowering.encoding.node(&mut self.lowering.loader.heap, item, &args)?, depth)),
+            }
+        })?;
+        Ok(Pattern { term: self.canonical(built)?, new, numerals })
+    }
+
+    pub(super) fn operator_at(&self, term: TermId) -> Option<OperatorId> {
+        match self.lowering.encoding.meaning(self.lowering.loader.heap.header(term).symbol()) {
+            Some(Meaning::Operator(id)) => Some(id),
+            _ => None,
+        }
+    }
+
+    /// Whether a term of the sort may have this associative operator at its top.
+    pub(super) fn takes_groups(&self, sort: SortId, id: OperatorId) -> bool {
+        let (signature, memberships) = (self.lowering.signature, &self.lowering.memberships);
+        signature[id].overloads.iter().any(|overload| signature.kinds.is_below(overload.range, sort))
+            || (memberships.affects(sort) && memberships.may_lower(id))
+    }
+
+    /// The operator's identity element, if that vanishes on both sides and has the sort.
+    pub(super) fn element_of(&self, sort: SortId, id: OperatorId) -> Option<TermId> {
+        let (heap, encoding) = (&self.lowering.loader.heap, &self.lowering.encoding);
+        let identity = heap.theories.of(encoding.symbol(id)).identity().filter(|own| own.sides == Sides::Both)?;
+        let least = encoding.least_sort(heap, identity.element, &mut HashMap::default())?;
+        encoding.signature.kinds.is_below(least, sort).then_some(identity.element)
+    }
+
+    /// Where several variables share out a list, Maude tries the shortest value for the first of them first, even if that is the
+    /// identity element. Sequence variables come in that order, so those that may be the element become such.
+    fn use_sequences(&mut self, pattern: &mut Pattern) -> Result<()> {
+        let (mut pending, mut chosen) = (vec![pattern.term], Vec::new());
+        while let Some(term) = pending.pop() {
+            let args = self.lowering.loader.heap.args(term);
+            pending.extend(args);
+            let attributes = |id: &OperatorId| &self.lowering.signature[*id].attributes;
+            let Some(id) = self.operator_at(term).filter(|id| attributes(id).is_assoc && !attributes(id).is_comm)
+            else {
+                continue;
+            };
+            let open = args.iter().filter_map(|arg| Some((*arg, pattern.new.get(arg)?.1)));
+            let open: Vec<_> = open.filter(|&(_, sort)| self.takes_groups(sort, id)).collect();
+            let may_vanish = |&&(own, sort): &&(TermId, SortId)| {
+                open.len() > 1
+                    && self.element_of(sort, id).is_some()
+                    && pattern.occurrences(&self.lowering.loader.heap, own) == 1
+            };
+            chosen.extend(open.iter().filter(may_vanish).map(|&(own, _)| (own, id)));
+        }
+        let mut sequences = HashMap::default();
+        for (own, id) in chosen {
+            let ((variable, sort), sequence) =
+                (pattern.new[&own].clone(), self.new_variable(VariableKind::Sequence, false)?);
+            let value = self.apply(self.lowering.encoding.symbol(id), &[sequence])?;
+            let tests = self.has_sort(value, sort)?;
+            self.last_conditions.extend(tests);
+            self.values.insert(variable, value);
+            sequences.insert(own, sequence);
+        }
+        if !sequences.is_empty() {
+            pattern.term = with_arguments(self.heap(), pattern.term, |_, _, args| {
+                args.iter_mut().for_each(|arg| *arg = *sequences.get(arg).unwrap_or(arg));
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    /// The pattern as the engine takes it, and as a template for what it has matched. `around` may put it into a larger one. The
+    /// conditions that belong to it are returned, and must directly follow the match.
+    pub(super) fn constrained(
+        &mut self,
+        mut pattern: Pattern,
+        around: impl FnOnce(&mut Self, TermId) -> Result<TermId>,
+    ) -> Result<([TermId; 2], Vec<Condition>)> {
+        self.use_sequences(&mut pattern)?;
+        let (plain, mut conditions) = (pattern.term, Vec::new());
+        let whole = around(self, plain)?;
+        let whole = self.with_sorts(whole, &mut pattern, &mut conditions)?;
+        while let Some(numeral) = pattern.numerals.pop() {
+            let parts = self.several(numeral.args.len())?;
+            conditions.push(self.take_apart(&numeral, &parts)?);
+            for (&part, &arg) in parts.iter().zip(&numeral.args) {
+                let mut later = Vec::new();
+                let inner = self.with_sorts(arg, &mut pattern, &mut later)?;
+                conditions
+                    .extend([Condition::Match { value: Value::Term(part), pattern: inner }].into_iter().chain(later));
+            }
+        }
+        Ok(([whole, plain], conditions))
+    }
+
+    /// Adds a constraint for each new variable of the term, or a condition where memberships bear on its sort.
+    fn with_sorts(&mut self, term: TermId, pattern: &mut Pattern, conditions: &mut Vec<Condition>) -> Result<TermId> {
+        let (kinds, mut parts, mut variables) = (&self.lowering.signature.kinds, vec![term], Vec::new());
+        each_variable(&self.lowering.loader.heap, term, |own| variables.push(own));
+        for own in variables {
+            let own = self.heap().numbered_variable(own)?;
+            match pattern.new.remove(&own) {
+                Some((_, sort)) if self.lowering.memberships.affects(sort) => {
+                    conditions.splice(..0, self.refusals_of_groups(term, own, sort)?);
+                    conditions.extend(self.has_sort(own, sort)?);
+                }
+                Some((_, sort)) if !kinds.is_error(sort) => parts.extend([own, self.sort_expression(&[sort])?]),
+                // A variable that may be the whole term must not match one of another kind.
+                Some((_, sort)) if own == term && self.conditions.is_empty() && self.values.len() == 1 => {
+                    parts.extend([own, self.sort_expression(kinds.members(kinds.kind(sort)))?])
+                }
+                _ => {}
+            }
+        }
+        let whole = if parts.len() == 1 { term } else { self.apply(Symbol::WHERE, &parts)? };
+        Elaboration::with_identities(&mut self.lowering.loader.heap, &self.lowering.loader.signature, whole)
+    }
+
+    /// Conditions that say of a variable without a constraint that it takes single arguments, which spares the matcher the groups.
+    fn refusals_of_groups(&mut self, term: TermId, variable: TermId, sort: SortId) -> Result<Vec<Condition>> {
+        let mut parents = Vec::new();
+        with_arguments(self.heap(), term, |heap, head, args| {
+            parents.extend(head.symbol().filter(|&own| args.contains(&variable) && heap.theories.may_group(Some(own))));
+            Ok(())
+        })?;
+        let mut refusals = Vec::new();
+        for symbol in parents {
+            if matches!(self.lowering.encoding.meaning(symbol), Some(Meaning::Operator(id)) if !self.takes_groups(sort, id))
+            {
+                let any = [
+                    self.new_variable(VariableKind::Individual, true)?,
+                    self.new_variable(VariableKind::Individual, true)?,
+                ];
+                let pattern = self.apply(symbol, &any)?;
+                refusals.push(Condition::Not(vec![Condition::Match { value: Value::Term(variable), pattern }]));
+            }
+        }
+        Ok(refusals)
+    }
+
+    /// Binds `parts` to the arguments of a numeral's constructor, whether its value is a number or an application.
+    fn take_apart(&mut self, numeral: &Numeral, parts: &[TermId]) -> Result<Condition> {
+        let (&Numeral { variable, id, times, .. }, signature) = (numeral, self.lowering.signature);
+        let (mut test, [zero, count]) =
+            (vec![Draft::type_test(Predicate::Integer, variable)], [self.integer(0)?, self.integer(times)?]);
+        let then = match signature[id].special {
+            Special::Successor => {
+                vec![
+                    Draft::comparison(Ordering::Less, [variable, count], false),
+                    self.computation(parts[0], "-", &[variable, count])?,
+                ]
+            }
+            Special::Minus => vec![
+                Draft::comparison(Ordering::Less, [variable, zero], true),
+                self.computation(parts[0], "-", &[variable])?,
+            ],
+            _ => {
+                test = vec![Draft::type_test(Predicate::Number, variable), Condition::Not(test)];
+                vec![
+                    self.computation(parts[0], "numerator", &[variable])?,
+                    self.computation(parts[1], "denominator", &[variable])?,
+                ]
+            }
+        };
+        let symbol = self.lowering.encoding.symbol(id);
+        let innermost = self.apply(symbol, parts)?;
+        let pattern = (1..times).try_fold(innermost, |inner, _| self.apply(symbol, &[inner]))?;
+        let otherwise = Branch::plain(vec![Condition::Match { value: Value::Term(variable), pattern }]);
+        Ok(Condition::Or(vec![Branch { test: Some((Arrow::Hard, test)), then }, otherwise]))
+    }
+
+    /// The symbols of the terms that a pattern may match, unless it may match any.
+    pub(super) fn roots(&mut self, pattern: &Pattern) -> Result<Option<Vec<Symbol>>> {
+        let mut copy = Pattern { term: pattern.term, new: pattern.new.clone(), numerals: Vec::new() };
+        let marked = self.with_sorts(pattern.term, &mut copy, &mut Vec::new())?;
+        Ok(root_symbols(&self.lowering.loader.heap, marked).map(|symbols| symbols.to_vec()))
+    }
+}

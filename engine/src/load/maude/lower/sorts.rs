@@ -1,0 +1,104 @@
+//! The module's sorts as the engine's, and each operator's declarations as an automaton over the sorts of its arguments. A term
+//! that has only a kind has no sort there.
+
+use super::Lowering;
+use crate::error::Result;
+use crate::regular::Dfa;
+use crate::sorts::{Signature, Sort};
+use crate::syntax::maude::{Kind, Kinds, Operator, SortId, Special};
+
+/// The state that an argument of another kind leads to.
+const DEAD: u32 = 1;
+
+pub(super) fn engine_sort(kinds: &Kinds, sort: SortId) -> Sort {
+    if kinds.is_error(sort) { Sort::NONE } else { Sort(Sort::FIRST_OWN.0 + sort.0 as u16) }
+}
+
+impl super::Lowered {
+    /// The inverse of [`engine_sort`], for a term of this kind.
+    pub(crate) fn sort(&self, sort: Sort, kind: Kind) -> SortId {
+        let own = sort.0.checked_sub(Sort::FIRST_OWN.0);
+        own.map_or(self.encoding.signature.kinds.error_sort(kind), |own| SortId(own.into()))
+    }
+}
+
+/// The automaton whose states are found from a first by `step`, which is asked only about the sorts of the kind that a state takes.
+fn automaton<S: Clone + PartialEq>(
+    kinds: &Kinds,
+    start: S,
+    takes: impl Fn(&S) -> Option<Kind>,
+    step: impl Fn(&S, SortId) -> S,
+    output: impl Fn(&S) -> Option<SortId>,
+) -> Dfa<Sort> {
+    let (letters, mut states, mut next) =
+        (Sort::FIRST_OWN.letter() + kinds.sorts().len(), vec![Some(start), None], Vec::new());
+    while let Some(state) = states.get(next.len() / letters).cloned() {
+        let row = next.len();
+        next.resize(row + letters, DEAD);
+        let Some((kind, state)) = state.and_then(|state| Some((takes(&state)?, state))) else { continue };
+        for &sort in kinds.members(kind).iter().chain([&kinds.error_sort(kind)]) {
+            let target = Some(step(&state, sort));
+            let number = states.iter().rposition(|own| *own == target).unwrap_or(states.len());
+            states.extend((number == states.len()).then_some(target));
+            next[row + engine_sort(kinds, sort).letter()] = number as u32;
+        }
+    }
+    let outputs =
+        states.iter().map(|state| state.as_ref().and_then(&output).map_or(Sort::NONE, |sort| engine_sort(kinds, sort)));
+    Dfa::of_table(next, outputs.collect())
+}
+
+/// For an associative operator a state is the sort so far. For any other it is the number of arguments, and the declarations that
+/// fit those.
+pub(super) fn operator_automaton(kinds: &Kinds, operator: &Operator) -> Dfa<Sort> {
+    if operator.attributes.is_assoc {
+        let step = |own: &Option<SortId>, next| Some(own.map_or(next, |own| operator.least_sort(kinds, &[own, next])));
+        return automaton(kinds, None, |_| Some(operator.range), step, |own| *own);
+    }
+    let overloads = &operator.overloads;
+    let step = |(count, fitting): &(usize, Vec<usize>), sort| {
+        (count + 1, fitting.iter().copied().filter(|&at| kinds.is_below(sort, overloads[at].domain[*count])).collect())
+    };
+    let output = |(count, fitting): &(usize, Vec<usize>)| {
+        (*count == operator.arity()).then(|| operator.lowest_range(kinds, fitting.iter().map(|&at| &overloads[at])))
+    };
+    automaton(
+        kinds,
+        (0, (0..overloads.len()).collect()),
+        |(count, _)| operator.domain.get(*count).copied(),
+        step,
+        output,
+    )
+}
+
+impl Lowering<'_> {
+    pub(super) fn declare_sorts(&mut self) -> Result<()> {
+        let (kinds, encoding, heap) = (&self.signature.kinds, &self.encoding, &self.loader.heap);
+        let own = |sort: Sort| SortId((sort.0 - Sort::FIRST_OWN.0).into());
+        let known = |sort: Option<SortId>| sort.map_or(Sort::NONE, |sort| engine_sort(kinds, sort));
+        let mut signature = Signature::with_sorts(
+            kinds.sorts().map(|sort| kinds.name(sort).into()),
+            |low, high| kinds.is_below(own(low), own(high)),
+            |class| known(encoding.sort_of_leaves(class)),
+        )?;
+        let letters = signature.letters();
+        let always = |sort| Dfa::of_table(vec![0; letters], vec![known(sort)]);
+        let mut add = |symbol, automaton| {
+            signature.add_automaton(heap.name(symbol), heap.theories.of(symbol).arrangement(), automaton)
+        };
+        for id in self.signature.ids() {
+            let operator = &self.signature[id];
+            let automaton = match operator.special {
+                Special::Identifiers => always(Some(operator.least_sort(kinds, &[]))),
+                _ => operator_automaton(kinds, operator),
+            };
+            self.memberships.twins.get(&id).into_iter().for_each(|&twin| add(twin, automaton.clone()));
+            add(encoding.symbol(id), automaton);
+        }
+        encoding.variable_symbols().for_each(|(sort, symbol)| add(symbol, always(Some(sort))));
+        encoding.infinities.into_iter().for_each(|symbol| add(symbol, always(encoding.sort_of_infinity())));
+        signature.attach(&mut self.loader.heap)?;
+        self.loader.signature = signature;
+        Ok(())
+    }
+}

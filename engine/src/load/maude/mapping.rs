@@ -1,0 +1,197 @@
+//! A change of sorts, operators and labels, which is what a renaming and an instantiation both come to.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::module::{Contents, Module};
+use super::statement::Statement;
+use crate::syntax::maude::{
+    Attributes, Fragment, Item, Kinds, Name, OperatorDeclaration, OperatorKey, Term, Type, Variable,
+};
+
+#[derive(Clone)]
+pub(super) enum Target {
+    /// Another name, with the precedence, the gathering pattern and the format that go with it.
+    Name(Name, Box<Attributes>),
+    /// A term, and its variable for each argument.
+    Term(Vec<Name>, Term),
+}
+
+pub(super) struct OperatorMapping {
+    name: Name,
+    /// The sorts of the kind of each argument and of the range, unless all operators with the name are meant.
+    kinds: Option<Vec<HashSet<Name>>>,
+    target: Target,
+}
+
+/// What stands for a parameter in the braces of names.
+pub(super) struct Substitute {
+    pub(super) parameter: Name,
+    pub(super) text: Name,
+    /// After a view to a theory the parameter is still free, and follows in braces of its own.
+    pub(super) stays_free: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Mapping {
+    pub(super) sorts: HashMap<Name, Name>,
+    pub(super) labels: HashMap<Name, Name>,
+    pub(super) operators: Vec<OperatorMapping>,
+    pub(super) substitutes: Vec<Substitute>,
+}
+
+impl OperatorMapping {
+    /// `sorts` name the kinds of the arguments and then that of the range. A sort that the module lacks is in no kind.
+    pub(super) fn new(name: Name, sorts: Option<Vec<Name>>, kinds: &Kinds, target: Target) -> OperatorMapping {
+        let members = |sort: &Name| kinds.kind_named(sort).into_iter().flat_map(|kind| kinds.members(kind));
+        let kind = |sort: Name| members(&sort).map(|&own| kinds.name(own)).collect();
+        OperatorMapping { name, kinds: sorts.map(|sorts| sorts.into_iter().map(kind).collect()), target }
+    }
+
+    pub(super) fn applies_to(&self, key: &OperatorKey) -> bool {
+        let has_kinds = |kinds: &Vec<HashSet<Name>>| {
+            kinds.len() == key.domain.len() + 1 && key.sorts().zip(kinds).all(|(sort, kind)| kind.contains(sort))
+        };
+        self.name == key.name && self.kinds.as_ref().is_none_or(has_kinds)
+    }
+}
+
+impl Mapping {
+    pub(super) fn sort(&self, name: &Name) -> Name {
+        self.sorts.get(name).cloned().unwrap_or_else(|| self.substituted(name).into())
+    }
+
+    /// The name of a sort, a module or a view, with the parameters in its braces replaced.
+    pub(super) fn substituted(&self, name: &str) -> String {
+        // For each open brace, the parameters in it that stay free.
+        let (mut text, mut open) = (String::new(), Vec::<Vec<&str>>::new());
+        for piece in name.split_inclusive(['{', ',', '}']) {
+            let word = piece.trim_end_matches(['{', ',', '}']);
+            let is_argument = !piece.ends_with('{') && text.ends_with(['{', ',']);
+            match (self.substitutes.iter().find(|own| is_argument && own.parameter == word), open.last_mut()) {
+                (Some(own), Some(free)) => {
+                    text.extend([&own.text, &piece[word.len()..]]);
+                    free.extend(own.stays_free.then_some(word));
+                }
+                _ => text += piece,
+            }
+            if piece.ends_with('{') {
+                open.push(Vec::new());
+            } else if let Some(free) = open.pop_if(|_| piece.ends_with('}')).filter(|free| !free.is_empty()) {
+                text += &format!("{{{}}}", free.join(","));
+            }
+        }
+        text
+    }
+
+    fn target(&self, key: &OperatorKey) -> Option<&Target> {
+        self.operators.iter().find(|own| own.applies_to(key)).map(|own| &own.target)
+    }
+
+    fn key(&self, key: &OperatorKey) -> Arc<OperatorKey> {
+        let name = if let Some(Target::Name(name, _)) = self.target(key) { name } else { &key.name };
+        let domain = key.domain.iter().map(|sort| self.sort(sort)).collect();
+        OperatorKey { name: name.clone(), domain, range: self.sort(&key.range) }.into()
+    }
+
+    pub(super) fn of_type(&self, own: &Type) -> Type {
+        Type { sort: self.sort(&own.sort), ..*own }
+    }
+
+    pub(super) fn term(&self, term: &Term) -> Term {
+        let (mut items, mut starts) = (Vec::new(), Vec::new());
+        for item in &term.0 {
+            let first = starts.len() - item.arity();
+            let start = starts.get(first).copied().unwrap_or(items.len());
+            match item {
+                Item::Apply(key, _) if let Some(Target::Term(variables, body)) = self.target(key) => {
+                    let mut args: Vec<_> =
+                        starts[first..].iter().rev().map(|&own| Term(items.split_off(own))).collect();
+                    // An associative operator with more arguments than two nests to the right.
+                    while args.len() > variables.len() {
+                        let nested = filled(body, variables, &args[..2]);
+                        args.splice(..2, [nested]);
+                    }
+                    items.extend(filled(body, variables, &args).0);
+                }
+                Item::Apply(key, arity) => items.push(Item::Apply(self.key(key), *arity)),
+                Item::Identifier(key, name) => items.push(Item::Identifier(self.key(key), name.clone())),
+                Item::SortTest(sort) => items.push(Item::SortTest(self.sort(sort))),
+                Item::Variable(own) => items
+                    .push(Item::Variable(Variable { name: own.name.clone(), sort: self.of_type(&own.sort) }.into())),
+                Item::Integer(_) | Item::Float(_) | Item::String(_) => items.push(item.clone()),
+            }
+            starts.truncate(first);
+            starts.push(start);
+        }
+        Term(items)
+    }
+
+    fn fragment(&self, fragment: &Fragment) -> Fragment {
+        let both = |sides: &[Term; 2]| sides.each_ref().map(|side| self.term(side));
+        match fragment {
+            Fragment::Equal(sides) => Fragment::Equal(both(sides)),
+            Fragment::Match(sides) => Fragment::Match(both(sides)),
+            Fragment::Rewrite(sides) => Fragment::Rewrite(both(sides)),
+            Fragment::Sort(term, sort) => Fragment::Sort(self.term(term), self.sort(sort)),
+            Fragment::Term(term) => Fragment::Term(self.term(term)),
+        }
+    }
+
+    fn statement(&self, statement: &Statement) -> Statement {
+        Statement {
+            head: self.fragment(&statement.head),
+            condition: statement.condition.iter().map(|fragment| self.fragment(fragment)).collect(),
+            label: statement.label.as_ref().map(|label| self.labels.get(label).unwrap_or(label).clone()),
+            print: statement.print.as_ref().map(|items| items.iter().map(|item| self.term(item)).collect()),
+            metadata: statement.metadata.clone(),
+            marks: statement.marks.clone(),
+            place: statement.place.clone(),
+            ..*statement
+        }
+    }
+
+    /// There is none for an operator that becomes a term.
+    fn declaration(&self, declaration: &OperatorDeclaration) -> Option<OperatorDeclaration> {
+        let mut mapped = declaration.clone();
+        match self.target(&declaration.key()) {
+            Some(Target::Term(..)) => return None,
+            Some(Target::Name(name, syntax)) => {
+                let own = &mut mapped.attributes;
+                (own.precedence, own.gather, own.format) =
+                    (syntax.precedence, syntax.gather.clone(), syntax.format.clone());
+                mapped.name = name.clone();
+            }
+            None => {}
+        }
+        mapped.domain.iter_mut().chain([&mut mapped.range]).for_each(|own| *own = self.of_type(own));
+        Some(mapped)
+    }
+
+    /// A copy of the module under another name and with other imports.
+    pub(super) fn module(&self, module: &Module, name: String, imports: Vec<Arc<Module>>) -> Module {
+        let (own, base) = (&module.own, Module::importing(name, imports, &module.place));
+        let own = Contents {
+            sorts: own.sorts.iter().map(|sort| self.sort(sort)).collect(),
+            subsorts: own.subsorts.iter().map(|pair| pair.each_ref().map(|sort| self.sort(sort))).collect(),
+            operators: own.operators.iter().filter_map(|declaration| self.declaration(declaration)).collect(),
+            identities: own.identities.iter().map(|(key, element)| (self.key(key), self.term(element))).collect(),
+            variables: Vec::new(),
+            statements: own.statements.iter().map(|statement| self.statement(statement)).collect(),
+        };
+        let (sources, has_rules) = (&base.sources | &module.sources, base.has_rules || module.has_rules);
+        Module { own, sources, has_rules, is_theory: module.is_theory, ..base }
+    }
+}
+
+/// A term with arguments for its variables. The arguments are given from the last to the first.
+fn filled<'a>(body: &'a Term, variables: &[Name], args: &'a [Term]) -> Term {
+    let value = |item: &'a Item| match item {
+        Item::Variable(own) if let Some(at) = variables.iter().rev().position(|name| *name == own.name) => {
+            &args[at].0[..]
+        }
+        _ => std::slice::from_ref(item),
+    };
+    Term(body.0.iter().flat_map(value).cloned().collect())
+}

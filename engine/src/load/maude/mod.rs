@@ -1,0 +1,24 @@
+//! Maude's modules: reading them, the algebra of imports, renamings and instances, and lowering a flattened one to rules.
+
+mod algebra;
+mod definition;
+mod expression;
+mod files;
+mod library;
+mod lower;
+mod mapping;
+mod module;
+mod prelude;
+mod program;
+mod reader;
+mod statement;
+mod view;
+
+pub(crate) use definition::IMPORTS;
+pub(crate) use files::Files;
+pub(crate) use library::Library;
+pub(crate) use lower::{Event, Lowered, Query, Reports, Request, Transition, lower};
+pub(crate) use module::Module;
+pub(super) use program::load;
+pub(crate) use reader::{Block, Clause, Unit, read_unit};
+pub(crate) use statement::Statement;

@@ -1,0 +1,55 @@
+//! The standard modules and views. A text is read only when its name is first used, so the prelude costs nothing at the start.
+
+use super::reader::{Block, Unit, read_unit};
+use crate::syntax::maude::{Lexer, Text};
+
+pub(super) const PRELUDE: [&str; 4] = [
+    include_str!("booleans.maude"),
+    include_str!("numbers.maude"),
+    include_str!("theories.maude"),
+    include_str!("containers.maude"),
+];
+
+/// The names of variables that Maude orders before any of a user's, in that order.
+pub(super) const VARIABLES: &str = "E A B C I J N M K Z Q R X Y E' L A' L' S S' P D V U H T O F G W M'";
+
+/// A module or a view in one of those files. It starts in the first column, and goes on to the next.
+pub(super) struct StandardBlock {
+    pub(super) keyword: &'static str,
+    pub(super) name: &'static str,
+    text: &'static str,
+}
+
+pub(super) fn blocks(text: &'static str) -> impl Iterator<Item = StandardBlock> {
+    memchr::memchr_iter(b'\n', text.as_bytes()).filter_map(move |end| {
+        let rest = Some(&text[end + 1..]).filter(|rest| rest.starts_with(['f', 'm', 'v']))?;
+        let mut words = rest.splitn(3, [' ', '{']);
+        Some(StandardBlock { keyword: words.next()?, name: words.next()?, text: rest })
+    })
+}
+
+impl StandardBlock {
+    pub(super) fn read(&self) -> Block {
+        match read_unit(&mut Lexer::new("prelude", &mut Text(self.text.lines()))) {
+            Some(Unit::Module(block) | Unit::View(block)) => block,
+            _ => unreachable!("the prelude has only modules and views"),
+        }
+    }
+}
+
+/// What a standard module or file of Maude's belongs to, if Hedge leaves it out.
+pub(crate) fn missing_feature(name: &str) -> Option<&'static str> {
+    Some(match name.trim_end_matches(".maude") {
+        own if own.starts_with("META-") => "the meta-level",
+        "LEXICAL" | "metaInterpreter" | "term-order" => "the meta-level",
+        "LOOP-MODE" | "full-maude" => "Full Maude and the loop mode",
+        "file" | "socket" | "process" | "time" | "STD-STREAM" | "FILE" | "SOCKET" => "external objects",
+        "smt" => "SMT solving",
+        "model-checker" | "MODEL-CHECKER" | "SATISFACTION" | "LTL" | "LTL-SIMPLIFIER" | "SAT-SOLVER" => {
+            "model checking"
+        }
+        "linear" => "the solver for linear equations",
+        "machine-int" => "machine integers",
+        _ => return None,
+    })
+}

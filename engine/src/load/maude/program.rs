@@ -1,0 +1,100 @@
+//! Loads a Maude text as a program. Its commands are skipped, apart from those that bear on what its modules mean.
+
+use std::cell::RefCell;
+
+use super::files::Files;
+use super::library::Library;
+use super::lower::{Request, lower};
+use super::reader::{Unit, read_unit};
+use crate::error::{Error, ErrorKind, Result};
+use crate::load::{Input, Loaded, Purpose};
+use crate::syntax::maude::{self, Lexer, Name, Outcome, Place, Token};
+
+/// The lines of a text. Each is also added to `joined` when it is read.
+struct Copied<'a> {
+    lines: std::str::Lines<'a>,
+    joined: &'a RefCell<String>,
+}
+
+impl maude::Input for Copied<'_> {
+    fn line(&mut self) -> Option<String> {
+        self.lines.next().inspect(|line| self.joined.borrow_mut().extend([line, "\n"])).map(str::to_owned)
+    }
+}
+
+struct Reading<'a> {
+    library: Library,
+    /// Without them it may name no file.
+    files: Option<Files>,
+    /// The last module that was defined or selected, and where.
+    current: Option<(Name, Place)>,
+    joined: &'a RefCell<String>,
+}
+
+pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded> {
+    let (joined, files) = (RefCell::default(), path.and_then(std::path::Path::parent).map(Files::in_folder));
+    let mut reading = Reading { library: Library::with_prelude(), files, current: None, joined: &joined };
+    reading.read(&source.name, &source.text)?;
+    let Reading { mut library, current, .. } = reading;
+    let none = || Error::new(ErrorKind::NotFound, format!("{} has no module", source.name));
+    let (name, place) =
+        current.ok_or_else(|| library.warnings.first().map_or_else(none, |first| first.clone().into()))?;
+    let request = Request { has_strategies: purpose != Purpose::Declarations, ..Request::default() };
+    let mut loaded = lower(library.module(&name, &place)?, &request)?;
+    loaded.findings.warnings.splice(..0, library.warnings.into_iter().map(Error::from));
+    Ok(Loaded { joined: Some(joined.into_inner()), ..loaded })
+}
+
+impl Reading<'_> {
+    fn read(&mut self, file: &str, text: &str) -> Outcome<()> {
+        let mut input = Copied { lines: text.lines(), joined: self.joined };
+        let mut lexer = Lexer::new(file, &mut input);
+        while let Some(unit) = read_unit(&mut lexer) {
+            let fault = match unit {
+                Unit::Module(block) => {
+                    self.current = Some((block.name(), block.header.place().clone()));
+                    self.library.define_module(block).err()
+                }
+                Unit::View(block) => self.library.define_view(block).err(),
+                Unit::Command(clause) => match clause.words().collect::<Vec<_>>()[..] {
+                    ["select", name] => (self.current = Some((name.into(), clause.place().clone())), None).1,
+                    _ => (self.library.set_automatic(&clause), None).1,
+                },
+                Unit::File(command, line) => self.include(&command, &line).map(|()| None)?,
+                Unit::EndOfFile | Unit::Quit => {
+                    self.forget_line();
+                    break;
+                }
+                Unit::Skipped(warning) => Some(warning),
+            };
+            self.library.warnings.extend(fault);
+        }
+        Ok(())
+    }
+
+    /// Takes the last line out of the joined text.
+    fn forget_line(&self) {
+        let mut joined = self.joined.borrow_mut();
+        let start = joined.trim_end_matches('\n').rfind('\n').map_or(0, |end| end + 1);
+        joined.truncate(start);
+    }
+
+    fn include(&mut self, command: &Token, line: &str) -> Outcome<()> {
+        let Some(files) = &mut self.files else {
+            let message = "a program that is given as text can load no file; `hedge client` and the Python client send what a \
+                           program loads with it";
+            return Err(command.place.warning(message));
+        };
+        let opened = match &*command.text {
+            "load" | "sload" | "in" => files.open(&command.text, Files::name(line)),
+            "cd" => files.change_folder(Files::name(line)).map(|()| None),
+            _ => Ok(None),
+        };
+        self.forget_line();
+        if let Some((name, text)) = opened.map_err(|fault| command.place.warning(fault))? {
+            self.read(&name, &text)?;
+            self.files.iter_mut().for_each(Files::close);
+        }
+        Ok(())
+    }
+}

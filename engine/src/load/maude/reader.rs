@@ -1,0 +1,210 @@
+//! Cuts a stream of tokens into modules, views and commands, and the first two into their clauses.
+
+use crate::syntax::maude::{Cursor, Lexer, Name, Place, Token, Warning};
+
+/// A declaration, a statement or a command, without its final dot.
+#[derive(Clone)]
+pub(crate) struct Clause {
+    pub(crate) keyword: Token,
+    pub(crate) tokens: Vec<Token>,
+}
+
+/// A module, a theory or a view as it is written. Its header is what stands between its first word and `is`.
+#[derive(Clone)]
+pub(crate) struct Block {
+    pub(crate) header: Clause,
+    pub(crate) clauses: Vec<Clause>,
+}
+
+pub(crate) enum Unit {
+    Module(Block),
+    View(Block),
+    Command(Clause),
+    /// `load`, `sload`, `in` or `cd`, and the rest of its line.
+    File(Token, String),
+    /// `eof`.
+    EndOfFile,
+    Quit,
+    Skipped(Warning),
+}
+
+#[rustfmt::skip]
+const CLAUSES: [&str; 33] = [
+    "pr", "protecting", "ex", "extending", "inc", "including", "us", "using", "sort", "sorts", "subsort", "subsorts", "op",
+    "ops", "var", "vars", "mb", "cmb", "eq", "ceq", "cq", "rl", "crl", "msg", "msgs", "class", "classes", "subclass",
+    "subclasses", "strat", "strats", "sd", "csd",
+];
+const ENDS: [&str; 10] = ["endfm", "endm", "endfth", "endth", "endv", "endom", "endoth", "endsm", "endsth", "jbo"];
+const STATEMENTS: [&str; 9] = ["mb", "cmb", "eq", "ceq", "cq", "rl", "crl", "sd", "csd"];
+const MODULES: [&str; 5] = ["fmod", "mod", "fth", "th", "obj"];
+/// The commands that have no terms, and so end at their first dot.
+const PLAIN_COMMANDS: [&str; 11] =
+    ["set", "show", "select", "cont", "continue", "do", "trace", "break", "print", "resume", "abort"];
+#[rustfmt::skip]
+const COMMANDS_WITH_TERMS: [&str; 13] = [
+    "red", "reduce", "rew", "rewrite", "frew", "frewrite", "erew", "erewrite", "parse", "match", "xmatch", "search", "debug",
+];
+
+impl Clause {
+    pub(crate) fn cursor(&self) -> Cursor<'_> {
+        Cursor::new(&self.tokens, &self.keyword.place)
+    }
+
+    pub(crate) fn place(&self) -> &Place {
+        &self.keyword.place
+    }
+
+    pub(crate) fn words(&self) -> impl Iterator<Item = &str> {
+        [&self.keyword].into_iter().chain(&self.tokens).map(|token| &*token.text)
+    }
+
+    pub(crate) fn is_statement(&self) -> bool {
+        STATEMENTS.contains(&&*self.keyword.text)
+    }
+}
+
+impl Block {
+    pub(crate) fn name(&self) -> Name {
+        self.header.cursor().peek().into()
+    }
+
+    pub(crate) fn words(&self) -> impl Iterator<Item = &str> {
+        [&self.header].into_iter().chain(&self.clauses).flat_map(Clause::words)
+    }
+
+    /// The word that ends it.
+    pub(crate) fn end(&self) -> &'static str {
+        match &*self.header.keyword.text {
+            "fmod" | "obj" => "endfm",
+            "fth" => "endfth",
+            "th" => "endth",
+            "view" => "endv",
+            _ => "endm",
+        }
+    }
+}
+
+/// The next unit, unless the input has ended.
+pub(crate) fn read_unit(lexer: &mut Lexer<'_>) -> Option<Unit> {
+    let keyword = lexer.first()?;
+    let place = keyword.place.clone();
+    let refusal = |what: &str| Unit::Skipped(place.warning(format!("Hedge does not have {what}, so this is skipped")));
+    Some(match &*keyword.text {
+        word if MODULES.contains(&word) => read_block(lexer, keyword).map_or_else(Unit::Skipped, Unit::Module),
+        "view" => read_block(lexer, keyword).map_or_else(Unit::Skipped, Unit::View),
+        "omod" | "oth" => (read_block(lexer, keyword), refusal("object-oriented modules")).1,
+        "smod" | "sth" => (read_block(lexer, keyword), refusal("strategy modules")).1,
+        "(" => {
+            let mut depth = 1;
+            while let Some(token) = (depth > 0).then(|| lexer.next()).flatten() {
+                depth += i32::from(token == *"(") - i32::from(token == *")");
+            }
+            refusal("Full Maude, whose input is in parentheses")
+        }
+        "load" | "sload" | "in" | "cd" | "pwd" | "ls" | "pushd" | "popd" => Unit::File(keyword, lexer.rest_of_line()),
+        "eof" => Unit::EndOfFile,
+        "quit" | "q" => Unit::Quit,
+        word if is_command(word) => read_command(lexer, keyword),
+        // As in Maude, the next word may start something again.
+        word => Unit::Skipped(place.warning(format!("`{}` starts no module or command", crate::error::excerpt(word)))),
+    })
+}
+
+/// The commands that are refused are read as the others are.
+fn is_command(word: &str) -> bool {
+    #[rustfmt::skip]
+    const REFUSED: [&str; 21] = [
+        "unify", "irredundant", "irred", "variant", "filtered", "get", "narrow", "xg-narrow", "vu-narrow", "fvu-narrow",
+        "srew", "srewrite", "dsrew", "dsrewrite", "loop", "check", "smt-search", "test", "creduce", "sreduce", "sred",
+    ];
+    [&PLAIN_COMMANDS[..], &COMMANDS_WITH_TERMS, &REFUSED].iter().any(|words| words.contains(&word))
+}
+
+/// Moves a dot at the end of a word, which a missing space has left there, into a token of its own.
+fn take_dot(token: &mut Token) -> bool {
+    let has_dot = token.text.ends_with('.');
+    token.text.truncate(token.text.len() - usize::from(has_dot));
+    has_dot
+}
+
+/// Reads up to a dot outside parentheses for which `is_end` holds. That gets the tokens before it.
+fn read_clause(
+    lexer: &mut Lexer<'_>,
+    keyword: Token,
+    is_end: impl Fn(&mut Lexer<'_>, &[Token]) -> bool,
+) -> Result<Clause, Warning> {
+    let (mut tokens, mut depth) = (Vec::new(), 0usize);
+    while let Some(mut token) = lexer.next() {
+        if ENDS.contains(&&*token.text) && !token.is_attached {
+            lexer.put_back(token);
+            break;
+        }
+        if depth == 0 && token.text.ends_with('.') && is_end(lexer, &tokens) && take_dot(&mut token) {
+            tokens.extend((!token.text.is_empty()).then_some(token));
+            return Ok(Clause { keyword, tokens });
+        }
+        depth = (depth + usize::from(token == *"(")).saturating_sub(usize::from(token == *")"));
+        tokens.push(token);
+    }
+    let fault = if depth > 0 { "has a `(` that is not closed" } else { "does not end with a `.`" };
+    Err(keyword.place.warning(format!("this `{}` {fault}", keyword.text)))
+}
+
+/// A dot may be part of a term. It ends a command only at the end of a line.
+fn read_command(lexer: &mut Lexer<'_>, keyword: Token) -> Unit {
+    let is_plain = PLAIN_COMMANDS.contains(&&*keyword.text);
+    let is_end = |lexer: &mut Lexer<'_>, _: &[Token]| is_plain || lexer.is_at_line_end();
+    read_clause(lexer, keyword, is_end).map_or_else(Unit::Skipped, Unit::Command)
+}
+
+/// A clause that cannot be read stays in the block, with the reason for its only token, so that it is reported in its turn.
+fn read_block(lexer: &mut Lexer<'_>, keyword: Token) -> Result<Block, Warning> {
+    let unfinished = keyword.place.warning(format!("this `{}` has no end", keyword.text));
+    let next = |lexer: &mut Lexer<'_>| lexer.next().ok_or_else(|| unfinished.clone());
+    let (mut tokens, mut clauses) = (Vec::new(), Vec::new());
+    while let token = next(lexer)?
+        && (token != *"is" || tokens.is_empty())
+    {
+        if ENDS.contains(&&*token.text) {
+            return Err(keyword.place.warning(format!("this `{}` has no `is`", keyword.text)));
+        }
+        tokens.push(token);
+    }
+    let (is_view, header) = (keyword == *"view", Clause { keyword, tokens });
+    loop {
+        let keyword = next(lexer)?;
+        if ENDS.contains(&&*keyword.text) {
+            return Ok(Block { header, clauses });
+        } else if !CLAUSES.contains(&&*keyword.text) {
+            clauses.push(Clause { keyword, tokens: Vec::new() });
+            continue;
+        }
+        let has_terms = STATEMENTS.contains(&&*keyword.text) || keyword.text.starts_with("op");
+        let is_declaration = !is_view && keyword.text.starts_with("op");
+        // A dot ends a clause with terms only before the next clause, or after the range of an operator.
+        let is_end = |lexer: &mut Lexer<'_>, before: &[Token]| {
+            let count = |word: &str| before.iter().filter(|&token| token == word).count();
+            !has_terms
+                || lexer.peek().is_none_or(|next| CLAUSES.contains(&&*next.text) || ENDS.contains(&&*next.text))
+                || (is_declaration && count("->") + count("~>") > 0 && count(":") > 0 && count("[") == count("]"))
+        };
+        clauses.push(read_clause(lexer, keyword, is_end).unwrap_or_else(|Warning { place, message }| {
+            let token = |text: &str| Token { text: text.into(), place: place.clone(), is_attached: false };
+            Clause { keyword: token(""), tokens: vec![token(&message)] }
+        }));
+    }
+}
+
+/// Why a clause has no place in its block.
+pub(super) fn stray(clause: &Clause) -> Warning {
+    clause.place().warning(match &*clause.keyword.text {
+        "" => clause.cursor().peek().to_owned(),
+        "msg" | "msgs" | "class" | "classes" | "subclass" | "subclasses" => {
+            format!("`{}` belongs to object-oriented modules, which Hedge does not have", clause.keyword.text)
+        }
+        "strat" | "strats" | "sd" | "csd" => {
+            format!("`{}` belongs to strategy modules, which Hedge does not have", clause.keyword.text)
+        }
+        word => format!("`{}` starts nothing that can stand here", crate::error::excerpt(word)),
+    })
+}

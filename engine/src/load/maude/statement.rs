@@ -1,0 +1,147 @@
+//! Equations, rules and memberships.
+
+use std::sync::Arc;
+
+use super::reader::Clause;
+use crate::syntax::maude::{
+    Cursor, Fragment, Goal, Grammar, Item, Name, Outcome, Place, Term, Token, Variable, Warning,
+};
+
+#[derive(Clone)]
+pub(crate) struct Statement {
+    /// An equation, a rewrite or a sort.
+    pub(crate) head: Fragment,
+    pub(crate) condition: Vec<Fragment>,
+    pub(crate) label: Option<Name>,
+    pub(crate) metadata: Option<Name>,
+    pub(crate) is_otherwise: bool,
+    pub(crate) is_executable: bool,
+    /// `variant` and `narrowing`, which change nothing that Hedge does.
+    pub(crate) marks: Vec<Name>,
+    /// Strings and variables.
+    pub(crate) print: Option<Vec<Term>>,
+    pub(crate) place: Place,
+}
+
+const ATTRIBUTES: [&str; 9] =
+    ["label", "metadata", "owise", "otherwise", "nonexec", "print", "variant", "narrowing", "dnt"];
+
+/// Where the list of attributes at the end of a statement opens, if it has one.
+fn attributes_start(tokens: &[Token]) -> Option<usize> {
+    let mut depth = 0;
+    let is_open = |token: &Token| {
+        depth += i32::from(token == "]") - i32::from(token == "[");
+        depth == 0
+    };
+    let open = tokens.iter().rposition(is_open).filter(|&open| tokens[open] == *"[")?;
+    tokens.get(open + 1).is_some_and(|first| ATTRIBUTES.contains(&&*first.text)).then_some(open)
+}
+
+impl Statement {
+    pub(crate) fn new(mut fragments: Vec<Fragment>, place: &Place) -> Statement {
+        Statement {
+            head: fragments.remove(0),
+            condition: fragments,
+            label: None,
+            metadata: None,
+            is_otherwise: false,
+            is_executable: true,
+            marks: Vec::new(),
+            print: None,
+            place: place.clone(),
+        }
+    }
+
+    pub(super) fn read(clause: &Clause, grammar: &Grammar, warnings: &mut Vec<Warning>) -> Outcome<Statement> {
+        let goal = match &*clause.keyword.text {
+            "eq" => Goal::Equation,
+            "ceq" | "cq" => Goal::ConditionalEquation,
+            "rl" => Goal::Rule,
+            "crl" => Goal::ConditionalRule,
+            "mb" => Goal::Membership,
+            "cmb" => Goal::ConditionalMembership,
+            _ => return Err(super::reader::stray(clause)),
+        };
+        let (tokens, attributes) =
+            clause.tokens.split_at(attributes_start(&clause.tokens).unwrap_or(clause.tokens.len()));
+        let mut parse = |tokens| {
+            grammar.parse(tokens, goal, clause.place(), warnings).map(|own| Statement::new(own, clause.place()))
+        };
+        let mut statement = match tokens {
+            [open, label, close, colon, rest @ ..]
+                if [open, close, colon].map(|token| &*token.text) == ["[", "]", ":"] =>
+            {
+                let labelled = parse(rest).map(|own| Statement { label: Some(label.text.clone()), ..own });
+                labelled.or_else(|fault| parse(tokens).map_err(|_| fault))?
+            }
+            _ => parse(tokens)?,
+        };
+        if let [_, inner @ .., _] = attributes {
+            statement.read_attributes(Cursor::new(inner, clause.place()), grammar)?;
+        }
+        let is_rule = matches!(statement.head, Fragment::Rewrite(_));
+        if !is_rule && statement.condition.iter().any(|fragment| matches!(fragment, Fragment::Rewrite(_))) {
+            return Err(clause.place().warning("only a rule can have `=>` in its condition"));
+        }
+        if let Some(variable) = statement.unbound().filter(|_| statement.is_executable) {
+            let message =
+                format!("the variable `{}` is used before it is bound, so this is not executed", variable.name);
+            warnings.push(clause.place().warning(message));
+            statement.is_executable = false;
+        }
+        Ok(statement)
+    }
+
+    fn read_attributes(&mut self, mut cursor: Cursor<'_>, grammar: &Grammar) -> Outcome<()> {
+        while !cursor.is_done() {
+            let unknown = cursor.unexpected("an attribute of a statement");
+            match &*cursor.word("an attribute")? {
+                "label" => self.label = Some(cursor.word("a label")?),
+                "metadata" => self.metadata = Some(cursor.word("a string")?),
+                "owise" | "otherwise" => self.is_otherwise = true,
+                "nonexec" => self.is_executable = false,
+                mark @ ("variant" | "narrowing" | "dnt") => self.marks.push(mark.into()),
+                "print" => {
+                    let items = self.print.insert(Vec::new());
+                    while !cursor.is_done() && !ATTRIBUTES.contains(&cursor.peek()) {
+                        let (item, len) = match (Item::of_string(cursor.peek()), grammar.variable_at(cursor.rest, 0)) {
+                            (Some(string), _) => (string, 1),
+                            (_, Some((variable, end))) => (Item::Variable(variable.into()), end),
+                            _ => return Err(cursor.unexpected("a string or a variable")),
+                        };
+                        cursor.take(len);
+                        items.push(Term(vec![item]));
+                    }
+                }
+                _ => return Err(unknown),
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn left(&self) -> &Term {
+        &self.head.terms()[0]
+    }
+
+    /// Those of its left side and of its condition's patterns, each once, in the order in which they are bound.
+    pub(crate) fn variables(&self) -> Vec<&Arc<Variable>> {
+        let patterns = [self.left()].into_iter().chain(self.condition.iter().filter_map(Fragment::pattern));
+        let mut seen = foldhash::HashSet::default();
+        patterns.flat_map(Term::variables).filter(|&variable| seen.insert(variable)).collect()
+    }
+
+    /// The first variable that is used before a pattern has bound it.
+    pub(crate) fn unbound(&self) -> Option<&Arc<Variable>> {
+        let mut bound: foldhash::HashSet<_> = self.left().variables().collect();
+        for fragment in &self.condition {
+            let used =
+                fragment.terms().iter().filter(|&term| fragment.pattern().is_none_or(|own| !std::ptr::eq(own, term)));
+            if let Some(variable) = used.flat_map(Term::variables).find(|variable| !bound.contains(variable)) {
+                return Some(variable);
+            }
+            bound.extend(fragment.pattern().into_iter().flat_map(Term::variables));
+        }
+        let right = self.head.terms()[1..].iter().filter(|_| !matches!(self.head, Fragment::Match(_)));
+        right.flat_map(Term::variables).find(|variable| !bound.contains(variable))
+    }
+}

@@ -1,0 +1,139 @@
+//! Views, which say how a module or a theory satisfies a theory.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::definition::read_variables;
+use super::expression::{Expression, read_sort_pair, read_source};
+use super::library::Library;
+use super::mapping::{Mapping, Target};
+use super::module::Module;
+use super::reader::{Block, Clause, stray};
+use crate::syntax::maude::{Goal, Grammar, Item, Name, OperatorDeclaration, OperatorKey, Outcome, Type};
+
+pub(super) struct View {
+    pub(super) name: String,
+    pub(super) from: Arc<Module>,
+    /// With parameters, it is a module that has them, and imports the view's target.
+    pub(super) to: Arc<Module>,
+    pub(super) sorts: HashMap<Name, Name>,
+    /// Each operator of the theory that changes.
+    pub(super) operators: Vec<(OperatorKey, Target)>,
+    pub(super) sources: BTreeSet<Name>,
+}
+
+impl View {
+    pub(super) fn sort(&self, sort: &Name) -> Name {
+        self.sorts.get(sort).unwrap_or(sort).clone()
+    }
+
+    /// The view with a mapping of its target applied to what it maps to.
+    pub(super) fn followed_by(&self, mapping: &Mapping, name: String, to: Arc<Module>) -> View {
+        let sorts =
+            self.from.theory_sorts().into_iter().map(|sort| (sort.clone(), mapping.sort(&self.sort(sort)))).collect();
+        let target = |target: &Target| match target {
+            Target::Term(variables, term) => Target::Term(variables.clone(), mapping.term(term)),
+            Target::Name(..) => target.clone(),
+        };
+        let operators = self.operators.iter().map(|(key, own)| (key.clone(), target(own))).collect();
+        View { name, from: self.from.clone(), sources: &self.sources | &to.sources, to, sorts, operators }
+    }
+}
+
+impl Library {
+    pub(super) fn make_view(&mut self, block: &Block) -> Outcome<View> {
+        let (mut cursor, place) = (block.header.cursor(), block.header.place());
+        let name = cursor.word("the name of a view")?;
+        let parameters = self.read_parameters(&mut cursor)?;
+        cursor.expect("from")?;
+        let from = self.evaluate(&Expression::read(&mut cursor)?, &[])?;
+        cursor.expect("to")?;
+        let mut to = self.evaluate(&Expression::read(&mut cursor)?, &parameters)?;
+        cursor.finish().map_err(|_| cursor.unexpected("`is`"))?;
+        if !from.is_theory || !to.parameters.is_empty() {
+            return Err(place.warning("a view goes from a theory to a module or a theory without free parameters"));
+        }
+        let mut sources = &from.sources | &to.sources;
+        sources.insert(format!("view {name}").into());
+        if !parameters.is_empty() {
+            let imports = parameters.iter().map(|parameter| self.copy_of_theory(parameter)).chain([to]).collect();
+            let base = Module::importing(format!("view {name}"), imports, place);
+            to = Module { parameters, sources: &base.sources | &sources, ..base }.into();
+        }
+        let mut view = View { name: name.into(), from, to, sorts: HashMap::default(), operators: Vec::new(), sources };
+        let mut variables = HashMap::default();
+        for clause in block.clauses.iter().filter(|clause| clause.keyword != *"op") {
+            match &*clause.keyword.text {
+                "sort" => view.sorts.extend([read_sort_pair(&mut clause.cursor())?.into()]),
+                "var" | "vars" => variables.extend(read_variables(&mut clause.cursor())?),
+                _ => return Err(stray(clause)),
+            }
+        }
+        let target = view.to.grammar()?.signature.clone();
+        if let Some(sort) =
+            view.from.theory_sorts().into_iter().find(|sort| target.kinds.find(&view.sort(sort)).is_none())
+        {
+            return Err(
+                place.warning(format!("the view maps `{sort}` to `{}`, which its target lacks", view.sort(sort)))
+            );
+        }
+        for clause in block.clauses.iter().filter(|clause| clause.keyword == *"op") {
+            let mapped = self.read_operator(clause, &view, &variables)?;
+            view.operators.extend(mapped);
+        }
+        let declared = view.from.parts().into_iter().filter(|part| part.is_theory).flat_map(|part| &part.own.operators);
+        for key in declared.filter(|own| own.attributes.polymorphic.is_empty()).map(OperatorDeclaration::key) {
+            let theory = &view.from.grammar()?.signature;
+            let name = match view.operators.iter().find(|(own, _)| theory.resolve(own) == theory.resolve(&key)) {
+                Some((_, Target::Term(..))) => continue,
+                Some((_, Target::Name(name, _))) => name.clone(),
+                None => key.name.clone(),
+            };
+            let domain = key.domain.iter().map(|sort| view.sort(sort)).collect();
+            if target.resolve(&OperatorKey { name: name.clone(), domain, range: view.sort(&key.range) }).is_none() {
+                return Err(place
+                    .warning(format!("the view's target has no operator `{name}` for the theory's `{}`", key.name)));
+            }
+        }
+        Ok(view)
+    }
+
+    fn read_operator(
+        &mut self,
+        clause: &Clause,
+        view: &View,
+        variables: &HashMap<Name, Type>,
+    ) -> Outcome<Vec<(OperatorKey, Target)>> {
+        let (theory, place) = (view.from.grammar()?.signature.clone(), clause.place());
+        if let Some(at) = clause.tokens.windows(3).position(|three| three[0] == *"to" && three[1] == *"term") {
+            let mapped = |own: &Type| Type { sort: view.sort(&own.sort), ..*own };
+            let target = view.to.grammar()?.signature.clone();
+            let left = Grammar::new(theory, variables.clone());
+            let left = left.parse_term(&clause.tokens[..at], Goal::AnyTerm, place, &mut self.warnings)?;
+            let names: Vec<_> = left.variables().map(|variable| variable.name.clone()).collect();
+            let (Item::Apply(key, _), true) = (left.root(), names.len() + 1 == left.0.len()) else {
+                return Err(place.warning("what is mapped to a term must be an operator applied to variables"));
+            };
+            let goal = target.kinds.kind_named(&view.sort(&key.range)).map_or(Goal::AnyTerm, Goal::Term);
+            let right = Grammar::new(target, variables.iter().map(|(name, own)| (name.clone(), mapped(own))).collect());
+            let right = right.parse_term(&clause.tokens[at + 2..], goal, place, &mut self.warnings)?;
+            if let Some(variable) = right.variables().find(|variable| !names.contains(&variable.name)) {
+                return Err(
+                    place.warning(format!("the variable `{}` is not on the left of this mapping", variable.name))
+                );
+            }
+            return Ok(vec![((**key).clone(), Target::Term(names, right))]);
+        }
+        let mut cursor = clause.cursor();
+        let (name, types) = read_source(&mut cursor)?;
+        let kind = |sort: &Name| theory.kinds.kind_named(sort);
+        let is_meant = |key: &OperatorKey| {
+            types.as_ref().is_none_or(|types| types.iter().map(|own| kind(&own.sort)).eq(key.sorts().map(kind)))
+        };
+        let target = Target::Name(OperatorDeclaration::name(cursor.rest), Box::default());
+        let keys = theory.named(&name).iter().map(|&id| (*theory[id].key).clone()).filter(is_meant);
+        Ok(keys.map(|key| (key, target.clone())).collect())
+    }
+}

@@ -1,0 +1,267 @@
+//! The commands that parse, reduce and rewrite a term.
+
+use std::io::Write;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::fair::Fair;
+use super::running::{Continuation, Running, Work};
+use super::text::Writer;
+use super::{Fault, MaudeSession, SEPARATOR, trace};
+use crate::error::Result;
+use crate::load::maude::{Clause, Module, Reports, Request};
+use crate::syntax::maude::{Cursor, Goal, Grammar, Kind, Layout, Outcome, Place, Term, Token};
+use crate::term::TermId;
+
+/// So many modules keep their machines, with the native code and the memo.
+const MOST_RUNNING: usize = 8;
+
+/// What comes before a command's term.
+pub(super) struct Command<'a> {
+    pub(super) bounds: Vec<u64>,
+    pub(super) module: Arc<Module>,
+    pub(super) grammar: Arc<Grammar>,
+    pub(super) tokens: &'a [Token],
+}
+
+/// `[3]` or `[3, 2]`, if one comes next. Either bound of a pair may be left out, and is then none.
+fn read_bounds(cursor: &mut Cursor<'_>) -> Vec<u64> {
+    let bound = |text: &str| text.parse().ok().filter(|&bound| bound > 0);
+    let texts: Vec<_> = cursor.rest.iter().take(6).map(|token| &*token.text).collect();
+    let (bounds, len) = match texts[..] {
+        ["[", most, "]", _, ..] if let Some(most) = bound(most) => (vec![most], 3),
+        ["[", ",", gas, "]", _, ..] if let Some(gas) = bound(gas) => (vec![u64::MAX, gas], 4),
+        ["[", most, ",", gas, "]", _] if let Some((most, gas)) = bound(most).zip(bound(gas)) => (vec![most, gas], 5),
+        _ => (Vec::new(), 0),
+    };
+    cursor.take(len);
+    bounds
+}
+
+/// The word for a command of Maude's that Hedge leaves out.
+fn missing_feature(command: &str) -> &'static str {
+    match command {
+        "search" | "smt-search" => "searching",
+        "erew" | "erewrite" => "external objects",
+        "srew" | "srewrite" | "dsrew" | "dsrewrite" => "the strategy language",
+        "loop" => "the loop mode",
+        "check" => "SMT solving",
+        "debug" | "resume" | "abort" | "break" => "the debugger",
+        "creduce" | "sreduce" | "sred" | "test" => "Maude's experimental compilers",
+        _ => "unification, variants and narrowing",
+    }
+}
+
+impl MaudeSession {
+    pub(super) fn command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+        match &*clause.keyword.text {
+            "red" | "reduce" => self.rewrite_command("reduce", clause, is_from_file),
+            "rew" | "rewrite" => self.rewrite_command("rewrite", clause, is_from_file),
+            "frew" | "frewrite" => self.rewrite_command("frewrite", clause, is_from_file),
+            "cont" | "continue" => self.continue_command(clause, is_from_file),
+            "parse" => self.parse_command(clause),
+            "match" | "xmatch" => self.match_command(clause, is_from_file),
+            "select" => self.named_module(&mut clause.cursor()).map(drop).map_err(Fault::Warning),
+            "show" => self.show(clause),
+            "set" if self.library.set_automatic(clause) => Ok(()),
+            "set" => Ok(self.settings.set(clause)?),
+            "trace" | "print" => Ok(self.settings.select(clause)?),
+            // `do clear memo`. Hedge's memo changes no result.
+            "do" => Ok(()),
+            other => Err(clause
+                .place()
+                .warning(format!("`{other}` is for {}, which Hedge does not have", missing_feature(other)))
+                .into()),
+        }
+    }
+
+    fn current_module(&mut self, place: &Place) -> Outcome<Arc<Module>> {
+        let name = self.current.as_ref().ok_or_else(|| place.warning("there is no current module"))?;
+        self.library.module(name, place)
+    }
+
+    /// The module whose name comes next, which becomes current, or else the current one.
+    pub(super) fn named_module(&mut self, cursor: &mut Cursor<'_>) -> Outcome<Arc<Module>> {
+        let place = cursor.place();
+        if !cursor.is_done() {
+            let name = cursor.word("the name of a module")?;
+            self.library.module_text(&name, place)?;
+            self.current = Some(name);
+        }
+        self.current_module(place)
+    }
+
+    pub(super) fn read_command<'a>(&mut self, clause: &'a Clause) -> Outcome<Command<'a>> {
+        let mut cursor = clause.cursor();
+        let has_bounds = !matches!(&*clause.keyword.text, "red" | "reduce" | "parse");
+        let bounds = if has_bounds { read_bounds(&mut cursor) } else { Vec::new() };
+        let module = match cursor.rest {
+            [word, _, colon, ..] if word == "in" && colon == ":" => {
+                self.named_module(&mut Cursor::new(&cursor.take(3)[1..2], clause.place()))?
+            }
+            _ => self.current_module(clause.place())?,
+        };
+        Ok(Command { bounds, grammar: module.grammar()?, module, tokens: cursor.rest })
+    }
+
+    /// Makes the module's machine the last of those that run, and starts a command on it.
+    pub(super) fn start(&mut self, module: &Arc<Module>) -> Result<()> {
+        let reports = self.settings.reports();
+        let known =
+            self.running.iter().position(|own| Arc::ptr_eq(&own.lowered.module, module) && own.reports == reports);
+        let mut running = match known {
+            Some(at) => self.running.remove(at),
+            None => {
+                let running = Running::new(
+                    module.clone(),
+                    &Request { reports, seed: self.options.seed, ..Request::default() },
+                    &self.options,
+                )?;
+                running.program.warnings().iter().for_each(|warning| _ = writeln!(self.errors, "Warning: {warning}."));
+                running
+            }
+        };
+        running.begin();
+        self.running.drain(..self.running.len().saturating_sub(MOST_RUNNING - 1));
+        self.running.push(running);
+        Ok(())
+    }
+
+    /// For the module of the command that has started.
+    pub(super) fn writer(&mut self) -> Writer<'_> {
+        let Running { lowered, rewriter, .. } = self.running.last_mut().expect("a command has started");
+        let (heap, order) = (&mut rewriter.runtime.heap, &mut self.library.order);
+        Writer { lowered, heap, order, options: self.settings.print, out: &mut self.output }
+    }
+
+    fn machine(&mut self) -> &mut Running {
+        self.running.last_mut().expect("a command has started")
+    }
+
+    /// Writes what comes before the term of a command that is echoed, and returns whether it is.
+    pub(super) fn echo_start(&mut self, name: &str, command: &Command<'_>, is_from_file: bool) -> Result<bool> {
+        self.report_warnings()?;
+        if self.settings.shows_command {
+            let bounds: Vec<_> = command
+                .bounds
+                .iter()
+                .map(|&own| if own == u64::MAX { String::new() } else { own.to_string() })
+                .collect();
+            let bounds = if bounds.is_empty() { String::new() } else { format!(" [{}]", bounds.join(", ")) };
+            self.separate(is_from_file)?;
+            write!(self.output, "{name}{bounds} in {} : ", command.module.name)?;
+        }
+        Ok(self.settings.shows_command)
+    }
+
+    fn separate(&mut self, is_from_file: bool) -> Result<()> {
+        if is_from_file || !self.options.is_interactive {
+            writeln!(self.output, "{SEPARATOR}")?;
+        }
+        Ok(())
+    }
+
+    fn read_term<'a>(&mut self, clause: &'a Clause) -> Result<(Command<'a>, Term), Fault> {
+        let command = self.read_command(clause)?;
+        let term =
+            command.grammar.parse_term(command.tokens, Goal::AnyTerm, clause.place(), &mut self.library.warnings)?;
+        self.start(&command.module)?;
+        Ok((command, term))
+    }
+
+    fn parse_command(&mut self, clause: &Clause) -> Result<(), Fault> {
+        let (command, term) = self.read_term(clause)?;
+        let mut writer = self.writer();
+        writer.text(&format!(
+            "{}: ",
+            command.grammar.signature.kinds.name(writer.lowered.encoding.sort_of_term(&term)?)
+        ))?;
+        Ok(writer.term(&term, Layout::Written).and_then(|()| writer.text("\n"))?)
+    }
+
+    fn rewrite_command(&mut self, name: &str, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+        let (command, term) = self.read_term(clause)?;
+        if self.echo_start(name, &command, is_from_file)? {
+            let mut writer = self.writer();
+            writer.term(&term, Layout::Sorted).and_then(|()| writer.text(" .\n"))?;
+        }
+        let Writer { lowered, heap, order, .. } = self.writer();
+        let (kind, subject) =
+            (lowered.encoding.kind_of(&term)?, lowered.encoding.build(heap, &term, Layout::Written, order)?);
+        let subject = heap.canonicalise(subject, &Default::default())?;
+        if name != "reduce" && self.settings.clears_rules {
+            self.machine().redexes.restart();
+        }
+        let continuation = match name {
+            "reduce" => None,
+            "rewrite" => Some(Continuation::RuleFair(kind)),
+            _ => Some(Continuation::PositionFair(kind, Fair::new(command.bounds.get(1).copied().unwrap_or(1)))),
+        };
+        let reduce = |work: &mut Work<'_>| work.normal_form(subject).and_then(|normal| work.push(normal)).map(drop);
+        Ok(self.run(reduce, continuation, kind, command.bounds.first().copied().unwrap_or(u64::MAX))?)
+    }
+
+    fn continue_command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+        let mut cursor = clause.cursor();
+        let limit = if cursor.is_done() { u64::MAX } else { cursor.number()?.max(1) };
+        let continuation = self.running.last_mut().and_then(|running| running.continuation.take());
+        let continuation = continuation.ok_or_else(|| clause.place().warning("there is nothing to continue"))?;
+        let (Continuation::RuleFair(kind) | Continuation::PositionFair(kind, _)) = continuation;
+        if self.settings.shows_command {
+            self.separate(is_from_file)?;
+        }
+        let runtime = &mut self.machine().rewriter.runtime;
+        runtime.budget.start(runtime.heap.bytes());
+        Ok(self.run(|_| Ok(()), Some(continuation), kind, limit)?)
+    }
+
+    /// `prepare` leaves the term at the bottom of the stack. Then the rules make up to `limit` steps, and the result is printed.
+    fn run(
+        &mut self,
+        prepare: impl FnOnce(&mut Work<'_>) -> Result<()>,
+        mut continuation: Option<Continuation>,
+        kind: Kind,
+        limit: u64,
+    ) -> Result<()> {
+        self.output.flush()?;
+        let (running, started) = (self.running.last_mut().expect("a command has started"), Instant::now());
+        let listener = || trace::listener(&running.lowered, &self.settings, &self.library.order, &self.output);
+        running.rewriter.runtime.listener = (running.reports != Reports::default()).then(listener);
+        let steps_before = running.rewriter.runtime.meter.steps();
+        let (result, sort) = running.work(|work| {
+            prepare(work)?;
+            let (result, is_normal) = go_on(work, &mut continuation, limit)?;
+            let place = work.push(result)?;
+            let sort = is_normal.then(|| work.sort_of(result, kind)).transpose()?;
+            work.rewriter.runtime.sp = place;
+            Ok((work.rewriter.runtime.stack[place], sort))
+        })?;
+        running.continuation = continuation;
+        let (steps, time) = (running.rewriter.runtime.meter.steps() - steps_before, started.elapsed().as_millis());
+        let sort =
+            sort.map_or("(sort not calculated)".into(), |sort| running.lowered.encoding.signature.kinds.name(sort));
+        if self.settings.shows_stats {
+            let rate = (u128::from(steps) * 1000).checked_div(time).map_or("~".to_owned(), |rate| rate.to_string());
+            let timing = format!(" in {time}ms cpu ({time}ms real) ({rate} rewrites/second)");
+            writeln!(self.output, "rewrites: {steps}{}", if self.settings.shows_timing { &timing } else { "" })?;
+        }
+        let mut writer = self.writer();
+        writer.text(&format!("result {sort}: "))?;
+        writer.value(result).and_then(|()| writer.text("\n"))
+    }
+}
+
+/// The term after up to `limit` steps, and whether it is normal.
+fn go_on(work: &mut Work<'_>, continuation: &mut Option<Continuation>, limit: u64) -> Result<(TermId, bool)> {
+    match continuation {
+        Some(Continuation::PositionFair(_, fair)) => return fair.run(work, limit),
+        Some(Continuation::RuleFair(_)) => {
+            let mut steps = 0;
+            while steps < limit && work.step()? {
+                steps += 1;
+            }
+        }
+        None => {}
+    }
+    Ok((work.rewriter.runtime.stack[0], true))
+}

@@ -1,0 +1,74 @@
+//! `match` and `xmatch`. The module is lowered with one more function, which reports each matcher.
+
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::running::Running;
+use super::text::Writer;
+use super::trace::Report;
+use super::{Fault, MaudeSession};
+use crate::load::maude::{Clause, Query, Request, Statement};
+use crate::syntax::maude::{Goal, Layout};
+use crate::term::Nodes;
+
+impl MaudeSession {
+    pub(super) fn match_command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+        let (command, has_extension) = (self.read_command(clause)?, clause.keyword == *"xmatch");
+        let fragments =
+            command.grammar.parse(command.tokens, Goal::Match, clause.place(), &mut self.library.warnings)?;
+        let statement = Statement::new(fragments, clause.place());
+        if let Some(variable) = statement.unbound() {
+            return Err(clause
+                .place()
+                .warning(format!("the variable `{}` is used before it is bound", variable.name))
+                .into());
+        }
+        let query = Some(Query { statement: statement.clone(), has_extension });
+        let request = Request { seed: self.options.seed, query, ..Request::default() };
+        let mut running = Running::new(command.module.clone(), &request, &self.options)?;
+        running.begin();
+        let (lowered, heap, subject) =
+            (running.lowered.clone(), &mut running.rewriter.runtime.heap, &statement.head.terms()[1]);
+        if self.echo_start(&clause.keyword.text, &command, is_from_file)? {
+            let options = self.settings.print;
+            let writer =
+                &mut Writer { lowered: &lowered, heap, order: &mut self.library.order, options, out: &mut self.output };
+            writer.term(statement.left(), Layout::Flat)?;
+            writer.text(" <=? ").and_then(|()| writer.term(subject, Layout::Sorted))?;
+            writer.condition(" such that ", &statement.condition).and_then(|()| writer.text(" .\n"))?;
+        }
+        if self.settings.shows_stats && self.settings.shows_timing {
+            writeln!(self.output, "Decision time: 0ms cpu (0ms real)")?;
+        }
+        let subject = lowered.encoding.build(heap, subject, Layout::Written, &mut self.library.order)?;
+        let subject = heap.canonicalise(subject, &Default::default())?;
+        let call = heap.apply(lowered.query.expect("it was asked for"), &[subject])?;
+
+        let top = lowered.encoding.signature.operator_of(statement.left().root());
+        let shows_portion = has_extension && top.is_some_and(|id| lowered.encoding.signature[id].attributes.is_assoc);
+        let (count, limit) = (Arc::new(AtomicU64::new(0)), command.bounds.first().copied().unwrap_or(u64::MAX));
+        let (found, mut order, mut output, options) =
+            (count.clone(), self.library.order.clone(), self.output.clone(), self.settings.print);
+        running.rewriter.runtime.listener = Some(Box::new(move |heap, report| {
+            let Report { fragment: is_extended, step: [portion, _], values, .. } = Report::read(heap, report);
+            // The form without an extension has found the whole, and a portion is two arguments or more.
+            if is_extended == 1
+                && (portion == subject || heap.header(portion).symbol() != heap.header(subject).symbol())
+            {
+                return Ok(false);
+            }
+            let number = found.fetch_add(1, Ordering::Relaxed) + 1;
+            let writer = &mut Writer { lowered: &lowered, heap, order: &mut order, options, out: &mut output };
+            writer.text(&format!("\nMatcher {number}\n{}", if shows_portion { "Matched portion = " } else { "" }))?;
+            match is_extended {
+                _ if !shows_portion => {}
+                0 => writer.text("(whole)\n")?,
+                _ => writer.value(portion).and_then(|()| writer.text("\n"))?,
+            }
+            writer.substitution(&statement, &values).map(|()| number == limit)
+        }));
+        running.work(|work| work.normal_form_at_root(call))?;
+        Ok(self.output.write_all(if count.load(Ordering::Relaxed) == 0 { b"No match.\n" } else { b"" })?)
+    }
+}

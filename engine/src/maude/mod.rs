@@ -1,0 +1,207 @@
+//! Maude's interpreter: it reads modules and commands, and prints what Maude prints.
+
+mod commands;
+mod fair;
+mod matching;
+mod objects;
+mod output;
+mod redexes;
+mod running;
+mod settings;
+mod show;
+mod text;
+mod trace;
+
+use std::io::Write;
+
+use output::Output;
+use running::Running;
+use settings::Settings;
+
+use crate::budget::Limits;
+use crate::error::{Error, ErrorKind, Result};
+use crate::load::maude::{Files, Library, Unit, read_unit};
+use crate::runtime::Options;
+pub use crate::syntax::maude::Input as MaudeInput;
+use crate::syntax::maude::{Lexer, Name, Place, Text, Token, Warning};
+
+/// The module that is current at the start.
+const FIRST_MODULE: &str = "CONVERSION";
+const SEPARATOR: &str = "==========================================";
+
+/// What the flags of `hedge maude` choose.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct MaudeOptions {
+    /// Whether the standard modules are left out.
+    pub no_prelude: bool,
+    /// The width at which lines are broken, if they are.
+    pub width: Option<usize>,
+    /// Whether the colours of `format` attributes are written.
+    pub colours: bool,
+    /// Whether standard input is a terminal.
+    pub is_interactive: bool,
+    /// The seed of `random`.
+    pub seed: u32,
+    /// The limits on each command.
+    pub limits: Limits,
+    /// How terms are rewritten.
+    pub engine: Options,
+}
+
+/// The modules that have been read, and the state of the commands.
+pub struct MaudeSession {
+    options: MaudeOptions,
+    library: Library,
+    files: Files,
+    settings: Settings,
+    current: Option<Name>,
+    current_view: Option<Name>,
+    /// The modules that commands have run in lately, the latest last.
+    running: Vec<Running>,
+    output: Output,
+    errors: Box<dyn Write>,
+    has_quit: bool,
+}
+
+impl MaudeSession {
+    /// Results go to `output`, and warnings to `errors`.
+    pub fn new(options: MaudeOptions, output: Box<dyn Write + Send>, errors: Box<dyn Write>) -> MaudeSession {
+        MaudeSession {
+            library: if options.no_prelude { Library::default() } else { Library::with_prelude() },
+            files: Files::default(),
+            settings: Settings::new(options.colours),
+            current: (!options.no_prelude).then(|| FIRST_MODULE.into()),
+            current_view: None,
+            running: Vec::new(),
+            output: Output::new(output, options.width),
+            errors,
+            has_quit: false,
+            options,
+        }
+    }
+
+    /// Whether it has read `quit`. It then reads nothing more.
+    pub fn has_quit(&self) -> bool {
+        self.has_quit
+    }
+
+    /// Reads a file as `load` does. It fails only if the output cannot be written.
+    pub fn load(&mut self, file: &str) -> Result<()> {
+        let place = Place { file: "<command line>".into(), line: 0 };
+        self.file_command(&Token { text: "load".into(), place, is_attached: false }, file)
+    }
+
+    /// Reads standard input to its end. It fails only if the output cannot be written.
+    pub fn interact(&mut self, input: &mut dyn MaudeInput) -> Result<()> {
+        self.read(&mut Lexer::new(Place::STANDARD_INPUT, input), None)
+    }
+
+    /// Lets go of the terms without freeing them one by one, for a process that is about to end.
+    pub fn abandon(self) {
+        std::mem::forget(self);
+    }
+
+    /// `command` is the one that has opened the input, if it is a file.
+    fn read(&mut self, lexer: &mut Lexer<'_>, command: Option<&str>) -> Result<()> {
+        while !self.has_quit {
+            let unit = read_unit(lexer);
+            lexer.echoes.drain(..).try_for_each(|echo| writeln!(self.output, "{SEPARATOR}\n{echo}"))?;
+            let outcome = match unit {
+                None | Some(Unit::EndOfFile) => break,
+                Some(Unit::Module(block) | Unit::View(block)) => {
+                    if command == Some("in") {
+                        writeln!(self.output, "{SEPARATOR}\n{} {}", block.header.keyword.text, block.name())?;
+                    }
+                    let outcome = if block.header.keyword == *"view" {
+                        self.current_view = Some(block.name());
+                        self.library.define_view(block)
+                    } else {
+                        self.current = Some(block.name());
+                        self.library.define_module(block).map(drop)
+                    };
+                    outcome.map_err(Fault::Warning)
+                }
+                Some(Unit::Command(clause)) => {
+                    self.command(&clause, command.is_some()).map_err(|fault| fault.at(clause.place()))
+                }
+                Some(Unit::File(command, line)) => {
+                    self.file_command(&command, Files::name(&line)).map_err(Fault::Engine)
+                }
+                Some(Unit::Quit) => {
+                    self.has_quit = true;
+                    break;
+                }
+                Some(Unit::Skipped(warning)) => Err(Fault::Warning(warning)),
+            };
+            match outcome {
+                Ok(()) => {}
+                Err(Fault::Warning(warning)) => self.library.warnings.push(warning),
+                Err(Fault::Engine(error)) => return Err(error),
+            }
+            self.report_warnings()?;
+        }
+        Ok(self.output.flush()?)
+    }
+
+    fn report_warnings(&mut self) -> Result<()> {
+        self.output.flush()?;
+        // A closed standard error is no reason to stop.
+        self.library.warnings.drain(..).for_each(|warning| _ = writeln!(self.errors, "{warning}"));
+        Ok(())
+    }
+
+    fn file_command(&mut self, command: &Token, name: &str) -> Result<()> {
+        let opened = match &*command.text {
+            _ if self.has_quit => Ok(None),
+            "load" | "sload" | "in" => self.files.open(&command.text, name),
+            "cd" => self.files.change_folder(name).map(|()| None),
+            other => Err(format!("Hedge does not have the command `{other}`")),
+        };
+        match opened {
+            Ok(None) => {}
+            Ok(Some((file, text))) => {
+                self.read(&mut Lexer::new(&file, &mut Text(text.lines())), Some(&command.text))?;
+                self.files.close();
+            }
+            Err(fault) => self.library.warnings.push(command.place.warning(fault)),
+        }
+        self.report_warnings()
+    }
+}
+
+/// Why a command has not been carried out.
+enum Fault {
+    Warning(Warning),
+    Engine(Error),
+}
+
+impl Fault {
+    /// Only a failure to write ends the session.
+    fn at(self, place: &Place) -> Fault {
+        match self {
+            Fault::Engine(error) if !matches!(error.kind(), ErrorKind::Io(_)) => {
+                Fault::Warning(place.warning(error.to_string()))
+            }
+            other => other,
+        }
+    }
+}
+
+impl From<Warning> for Fault {
+    fn from(warning: Warning) -> Fault {
+        Fault::Warning(warning)
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Fault {
+        Fault::Engine(error)
+    }
+}
+
+impl From<std::io::Error> for Fault {
+    fn from(error: std::io::Error) -> Fault {
+        Fault::Engine(error.into())
+    }
+}

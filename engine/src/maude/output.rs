@@ -1,0 +1,27 @@
+//! The session's output, which its commands and the listener of a running module share.
+
+use std::io::{self, BufWriter, Write};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::syntax::maude::Wrapper;
+
+type Sink = Wrapper<BufWriter<Box<dyn Write + Send>>>;
+
+#[derive(Clone)]
+pub(super) struct Output(Arc<Mutex<Sink>>);
+
+impl Output {
+    pub(super) fn new(out: Box<dyn Write + Send>, width: Option<usize>) -> Output {
+        Output(Arc::new(Mutex::new(Wrapper::new(BufWriter::with_capacity(64 << 10, out), width))))
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).flush()
+    }
+}

@@ -1,0 +1,133 @@
+//! What `set`, `trace` and `print` change.
+
+use std::collections::BTreeSet;
+
+use crate::load::maude::{Clause, Reports};
+use crate::syntax::maude::{Name, Outcome, PrintOptions};
+
+#[derive(Clone)]
+pub(super) struct Settings {
+    pub(super) shows_command: bool,
+    pub(super) shows_stats: bool,
+    pub(super) shows_timing: bool,
+    /// Whether each `rewrite` starts the rules' turns and `counter` afresh.
+    pub(super) clears_rules: bool,
+    pub(super) print: PrintOptions,
+    pub(super) ends_prints: bool,
+    pub(super) trace: Trace,
+    /// What is reported while `trace.is_on`, and whether `print` attributes are.
+    reported: Reports,
+}
+
+#[derive(Clone)]
+pub(super) struct Trace {
+    is_on: bool,
+    pub(super) has_body: bool,
+    pub(super) has_substitution: bool,
+    pub(super) has_rewrite: bool,
+    is_selective: bool,
+    /// The labels and the operators that a selective trace shows.
+    selected: BTreeSet<Name>,
+}
+
+impl Trace {
+    pub(super) fn shows<'a>(&self, mut names: impl Iterator<Item = &'a str>) -> bool {
+        !self.is_selective || names.any(|name| self.selected.contains(name))
+    }
+}
+
+impl Settings {
+    pub(super) fn new(colours: bool) -> Settings {
+        let (on, selected) = (true, BTreeSet::new());
+        Settings {
+            shows_command: on,
+            shows_stats: on,
+            shows_timing: on,
+            clears_rules: on,
+            print: PrintOptions { colours, ..PrintOptions::default() },
+            ends_prints: on,
+            trace: Trace {
+                is_on: false,
+                has_body: on,
+                has_substitution: on,
+                has_rewrite: on,
+                is_selective: false,
+                selected,
+            },
+            reported: Reports {
+                prints: false,
+                equations: on,
+                rules: on,
+                memberships: on,
+                built_ins: on,
+                conditions: on,
+            },
+        }
+    }
+
+    pub(super) fn reports(&self) -> Reports {
+        match self.trace.is_on {
+            true => Reports { built_ins: self.reported.built_ins && self.reported.equations, ..self.reported },
+            false => Reports { prints: self.reported.prints, ..Reports::default() },
+        }
+    }
+
+    pub(super) fn set(&mut self, clause: &Clause) -> Outcome<()> {
+        let words: Vec<_> = clause.words().skip(1).collect();
+        let [ref name @ .., state @ ("on" | "off")] = words[..] else {
+            return Err(clause.place().warning("a `set` command ends with `on` or `off`"));
+        };
+        let (is_on, mut ignored) = (state == "on", false);
+        *match name {
+            ["show", "command" | "cmd"] => &mut self.shows_command,
+            ["show", "stats"] => &mut self.shows_stats,
+            ["show", "timing"] => &mut self.shows_timing,
+            ["clear", "rules" | "rls"] => &mut self.clears_rules,
+            ["print", "mixfix"] => &mut self.print.mixfix,
+            ["print", "flat" | "flattened"] => &mut self.print.flat,
+            ["print", "with", "parentheses" | "parens" | "paren"] => &mut self.print.parentheses,
+            ["print", "with", "aliases" | "alias"] => &mut self.print.aliases,
+            ["print", "number" | "numbers"] => &mut self.print.numbers,
+            ["print", "rat" | "rational"] => &mut self.print.rationals,
+            ["print", "format"] => &mut self.print.format,
+            ["print", "attribute" | "attr"] => &mut self.reported.prints,
+            ["print", "attribute" | "attr", "newline"] => &mut self.ends_prints,
+            ["trace"] => &mut self.trace.is_on,
+            ["trace", "condition" | "cond"] => &mut self.reported.conditions,
+            ["trace", "eq" | "eqs"] => &mut self.reported.equations,
+            ["trace", "rl" | "rls"] => &mut self.reported.rules,
+            ["trace", "mb" | "mbs"] => &mut self.reported.memberships,
+            ["trace", "builtin"] => &mut self.reported.built_ins,
+            ["trace", "body"] => &mut self.trace.has_body,
+            ["trace", "substitution" | "subst"] => &mut self.trace.has_substitution,
+            ["trace", "rewrite"] => &mut self.trace.has_rewrite,
+            ["trace", "select"] => &mut self.trace.is_selective,
+            // These change nothing that Hedge prints.
+            ["show", "advisories" | "advisory" | "advise" | "gc" | "breakdown"]
+            | ["show", "loop", "stats" | "timing"]
+            | ["clear", "memo" | "profile"]
+            | ["trace", "sd" | "sds"]
+            | ["verbose"] => &mut ignored,
+            ["trace", "whole"] | ["print", "graph" | "color" | "conceal"] | ["profile" | "break"] if !is_on => {
+                &mut ignored
+            }
+            _ => return Err(clause.place().warning(format!("Hedge does not have the setting `{}`", name.join(" ")))),
+        } = is_on;
+        Ok(())
+    }
+
+    /// `trace select` and `trace deselect`.
+    pub(super) fn select(&mut self, clause: &Clause) -> Outcome<()> {
+        let words: Vec<_> = clause.words().collect();
+        match words[..] {
+            ["trace", "select", ref names @ ..] => self.trace.selected.extend(names.iter().map(|&name| name.into())),
+            ["trace", "deselect", ref names @ ..] => self.trace.selected.retain(|own| !names.contains(&&**own)),
+            _ => {
+                return Err(clause
+                    .place()
+                    .warning(format!("Hedge does not have the command `{}`", words[..words.len().min(2)].join(" "))));
+            }
+        }
+        Ok(())
+    }
+}

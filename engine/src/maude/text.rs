@@ -1,0 +1,99 @@
+//! The text of a module's terms, conditions and statements.
+
+use std::io::Write;
+
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::load::maude::{Lowered, Statement};
+use crate::syntax::maude::{Fragment, Item, Layout, NameOrder, PrintOptions, Printer, Term};
+use crate::term::{Header, Heap, Nodes, TermId};
+
+pub(super) struct Writer<'a> {
+    pub(super) lowered: &'a Lowered,
+    pub(super) heap: &'a mut Heap,
+    pub(super) order: &'a mut NameOrder,
+    pub(super) options: PrintOptions,
+    pub(super) out: &'a mut dyn Write,
+}
+
+impl Writer<'_> {
+    pub(super) fn text(&mut self, text: &str) -> Result<()> {
+        Ok(self.out.write_all(text.as_bytes())?)
+    }
+
+    pub(super) fn value(&mut self, term: TermId) -> Result<()> {
+        let Lowered { encoding, grammar, .. } = self.lowered;
+        Printer::new(encoding, grammar, self.heap, self.options).write(term, &Budget::default(), self.out)
+    }
+
+    pub(super) fn term(&mut self, term: &Term, layout: Layout) -> Result<()> {
+        self.lowered.encoding.build(self.heap, term, layout, self.order).and_then(|term| self.value(term))
+    }
+
+    /// The first side is a pattern if `first` is [`Layout::Flat`].
+    fn sides(&mut self, fragment: &Fragment, first: Layout) -> Result<()> {
+        self.term(&fragment.terms()[0], if matches!(fragment, Fragment::Match(_)) { Layout::Flat } else { first })?;
+        let (word, last, layout) = match fragment {
+            Fragment::Equal([_, last]) => (" = ", last, Layout::Sorted),
+            Fragment::Match([_, last]) => (" := ", last, Layout::Sorted),
+            Fragment::Rewrite([_, last]) => {
+                (" => ", last, if first == Layout::Flat { Layout::Sorted } else { Layout::Flat })
+            }
+            Fragment::Sort(_, sort) => return self.text(&format!(" : {sort}")),
+            Fragment::Term(_) => return self.text(" = true"),
+        };
+        self.text(word).and_then(|()| self.term(last, layout))
+    }
+
+    pub(super) fn fragment(&mut self, fragment: &Fragment) -> Result<()> {
+        self.sides(fragment, Layout::Sorted)
+    }
+
+    /// `word` comes before the first fragment.
+    pub(super) fn condition(&mut self, word: &str, fragments: &[Fragment]) -> Result<()> {
+        let words = [word].into_iter().chain(std::iter::repeat(" /\\ "));
+        words.zip(fragments).try_for_each(|(word, fragment)| self.text(word).and_then(|()| self.fragment(fragment)))
+    }
+
+    pub(super) fn statement(&mut self, statement: &Statement) -> Result<()> {
+        let keyword = match statement.head {
+            Fragment::Equal(_) => "eq ",
+            Fragment::Rewrite(_) => "rl ",
+            _ => "mb ",
+        };
+        self.text(if statement.condition.is_empty() { "" } else { "c" })?;
+        self.text(keyword)?;
+        self.sides(&statement.head, Layout::Flat)?;
+        self.condition(" if ", &statement.condition)?;
+        let mut attributes = Vec::new();
+        attributes.extend((!statement.is_executable).then(|| "nonexec".to_owned()));
+        attributes.extend(statement.is_otherwise.then(|| "owise".to_owned()));
+        attributes.extend(statement.marks.iter().map(ToString::to_string));
+        attributes.extend(statement.label.iter().map(|label| format!("label {label}")));
+        attributes.extend(statement.metadata.iter().map(|text| format!("metadata {text}")));
+        attributes.extend(statement.print.iter().map(|_| "print".to_owned()));
+        if !attributes.is_empty() {
+            self.text(&format!(" [{}", attributes.join(" ")))?;
+            for item in statement.print.iter().flatten() {
+                self.text(" ")?;
+                match item.root() {
+                    Item::String(text) => self.text(&crate::syntax::maude::string_literal(text))?,
+                    _ => self.term(item, Layout::Written)?,
+                }
+            }
+            self.text("]")?;
+        }
+        self.text(" .")
+    }
+
+    /// A line for each variable of the statement. A value that is `[]` is none yet.
+    pub(super) fn substitution(&mut self, statement: &Statement, values: &[TermId]) -> Result<()> {
+        for (variable, &value) in statement.variables().into_iter().zip(values) {
+            self.term(&Term(vec![Item::Variable(variable.clone())]), Layout::Written)?;
+            self.text(" --> ")?;
+            if self.heap.header(value) == Header::NIL { self.text("(unbound)") } else { self.value(value) }?;
+            self.text("\n")?;
+        }
+        self.text(if values.is_empty() { "empty substitution\n" } else { "" })
+    }
+}

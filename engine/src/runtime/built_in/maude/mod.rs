@@ -1,0 +1,61 @@
+//! The operations of Maude's prelude on numbers, floats, strings and quoted identifiers.
+//!
+//! A rule calls one as `$maude(Number, [](Argument…), [](True, False, Extra), Result)`. It fails where Maude leaves the term as it
+//! is. `Extra` is the one further thing that some need: `notFound`, a constant with the symbol of the result, or a seed.
+
+mod floats;
+mod numbers;
+mod random;
+mod strings;
+
+pub(in crate::runtime) use random::Twister;
+
+use crate::error::Result;
+use crate::runtime::Runtime;
+use crate::term::{Nodes, TermId};
+
+struct Call<'a> {
+    runtime: &'a mut Runtime,
+    args: [TermId; 3],
+    constants: TermId,
+}
+
+type Answer = Result<Option<TermId>>;
+
+/// Its name in the hook of a `special` attribute, its number of arguments, and itself.
+type Function = (&'static str, usize, fn(&mut Call<'_>) -> Answer);
+
+static FAMILIES: [&[Function]; 4] = [numbers::FUNCTIONS, floats::FUNCTIONS, strings::FUNCTIONS, random::FUNCTIONS];
+
+/// The number by which `$maude` calls a function, if there is one of this name.
+pub(crate) fn maude_function(name: &str, arity: usize) -> Option<i64> {
+    let place = |(family, functions): (usize, &&[Function])| {
+        functions.iter().position(|own| (own.0, own.1) == (name, arity)).map(|index| index * FAMILIES.len() + family)
+    };
+    FAMILIES.iter().enumerate().find_map(place).map(|number| number as i64)
+}
+
+pub(super) fn call(runtime: &mut Runtime, inputs: &[TermId]) -> Answer {
+    let (number, given) = (runtime.heap.as_integer(inputs[0]).unwrap_or(-1) as usize, runtime.heap.args(inputs[1]));
+    match FAMILIES[number % FAMILIES.len()].get(number / FAMILIES.len()) {
+        Some(&(_, arity, function)) if arity == given.len() && runtime.heap.arity(inputs[2]) == 3 => {
+            let args = std::array::from_fn(|index| given[index.min(arity - 1)]);
+            function(&mut Call { runtime, args, constants: inputs[2] })
+        }
+        _ => Ok(None),
+    }
+}
+
+impl Call<'_> {
+    fn truth(&self, holds: Option<bool>) -> Answer {
+        Ok(holds.map(|holds| self.runtime.heap.argument(self.constants, usize::from(!holds))))
+    }
+
+    fn extra(&self) -> TermId {
+        self.runtime.heap.argument(self.constants, 2)
+    }
+
+    fn integer(&mut self, value: i64) -> Answer {
+        self.runtime.heap.young_integer(value).map(Some)
+    }
+}

@@ -1,0 +1,146 @@
+//! Maude's natural numbers, integers and rationals.
+
+use std::cmp::Ordering;
+
+use dashu_int::IBig;
+use dashu_int::fast_div::ConstDivisor;
+use dashu_int::ops::UnsignedAbs;
+
+use super::{Answer, Call, Function};
+use crate::error::Result;
+use crate::runtime::Arithmetic::{self, *};
+use crate::runtime::{Runtime, arithmetic};
+use crate::term::{LeafClass, Nodes, TermId};
+
+/// Maude leaves a power or a shift by more than this as it is.
+const LARGEST_EXPONENT: i64 = 1_000_000;
+
+const NATURAL: &[LeafClass] = &[LeafClass::Zero, LeafClass::Positive];
+const INTEGER: &[LeafClass] = &[LeafClass::Zero, LeafClass::Positive, LeafClass::Negative];
+const NONZERO: &[LeafClass] =
+    &[LeafClass::Positive, LeafClass::Negative, LeafClass::PositiveRatio, LeafClass::NegativeRatio];
+const RATIONAL: &[LeafClass] = LeafClass::ALL.split_at(5).0;
+
+pub(super) static FUNCTIONS: &[Function] = &[
+    ("+", 2, |call| call.plain(Add, RATIONAL)),
+    ("-", 2, |call| call.plain(Subtract, RATIONAL)),
+    ("*", 2, |call| call.plain(Multiply, RATIONAL)),
+    ("min", 2, |call| call.plain(Min, RATIONAL)),
+    ("max", 2, |call| call.plain(Max, RATIONAL)),
+    ("-", 1, |call| call.plain(Negate, RATIONAL)),
+    ("abs", 1, |call| call.plain(Abs, RATIONAL)),
+    ("trunc", 1, |call| call.plain(Truncate, RATIONAL)),
+    ("floor", 1, |call| call.plain(Floor, RATIONAL)),
+    ("ceiling", 1, |call| call.plain(Ceiling, RATIONAL)),
+    ("xor", 2, |call| call.plain(Xor, INTEGER)),
+    ("&", 2, |call| call.plain(And, INTEGER)),
+    ("|", 2, |call| call.plain(Or, INTEGER)),
+    ("~", 1, |call| call.plain(Not, INTEGER)),
+    ("<", 2, |call| call.comparison(Ordering::is_lt)),
+    ("<=", 2, |call| call.comparison(Ordering::is_le)),
+    (">", 2, |call| call.comparison(Ordering::is_gt)),
+    (">=", 2, |call| call.comparison(Ordering::is_ge)),
+    ("/", 2, |call| call.given(&[RATIONAL, NONZERO], |call, [a, b, _]| call.compute(RationalDivide, a, b))),
+    ("quo", 2, |call| call.given(&[RATIONAL, NONZERO], |call, [a, b, _]| call.quotient(a, b))),
+    ("rem", 2, |call| call.given(&[RATIONAL, NONZERO], |call, [a, b, _]| call.remainder(a, b))),
+    ("gcd", 2, |call| call.given(&[RATIONAL; 2], |call, [a, b, _]| call.on_numerators(Gcd, a, b))),
+    ("lcm", 2, |call| call.given(&[RATIONAL; 2], |call, [a, b, _]| call.on_numerators(Lcm, a, b))),
+    (">>", 2, |call| call.given(&[INTEGER, NATURAL], |call, [a, b, _]| call.compute(ShiftRight, a, b))),
+    ("<<", 2, |call| call.growing(ShiftLeft, INTEGER)),
+    ("^", 2, |call| call.growing(IntegerPower, RATIONAL)),
+    ("sd", 2, |call| call.given(&[NATURAL; 2], distance)),
+    ("frac", 1, |call| call.given(&[RATIONAL], fraction)),
+    ("divides", 2, divides),
+    ("modExp", 3, |call| call.given(&[NATURAL, NATURAL, &[LeafClass::Positive]], power_modulo)),
+];
+
+impl Call<'_> {
+    fn has_classes(&self, classes: &[&[LeafClass]]) -> bool {
+        let fits = |(&arg, classes): (&TermId, &&[_])| {
+            self.runtime.heap.leaf_class(arg).is_some_and(|own| classes.contains(&own))
+        };
+        self.args.iter().zip(classes).all(fits)
+    }
+
+    fn given(
+        &mut self,
+        classes: &[&[LeafClass]],
+        function: impl FnOnce(&mut Self, [TermId; 3]) -> Result<TermId>,
+    ) -> Answer {
+        self.has_classes(classes).then(|| function(self, self.args)).transpose()
+    }
+
+    pub(super) fn compute(&mut self, function: Arithmetic, a: TermId, b: TermId) -> Result<TermId> {
+        let Runtime { heap, budget, meter, .. } = self.runtime;
+        function.compute(heap, budget, [a, b]).inspect(|&result| meter.spend_on(heap, result))
+    }
+
+    fn plain(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
+        self.given(&[classes; 2], |call, [a, b, _]| call.compute(function, a, b))
+    }
+
+    fn comparison(&mut self, holds: fn(Ordering) -> bool) -> Answer {
+        let (is_defined, [a, b, _], Runtime { heap, budget, .. }) =
+            (self.has_classes(&[RATIONAL; 2]), self.args, &mut *self.runtime);
+        let order = is_defined.then(|| arithmetic::compare(heap, budget, a, b)).transpose()?;
+        self.truth(order.map(holds))
+    }
+
+    fn quotient(&mut self, a: TermId, b: TermId) -> Result<TermId> {
+        if self.has_classes(&[INTEGER; 2]) {
+            return self.compute(Quotient, a, b);
+        }
+        self.compute(RationalDivide, a, b).and_then(|ratio| self.compute(Truncate, ratio, ratio))
+    }
+
+    fn remainder(&mut self, a: TermId, b: TermId) -> Result<TermId> {
+        let whole = self.quotient(a, b).and_then(|quotient| self.compute(Multiply, quotient, b))?;
+        self.compute(Subtract, a, whole)
+    }
+
+    /// A function of integers, on the numerators that two rationals have over a common denominator.
+    fn on_numerators(&mut self, function: Arithmetic, a: TermId, b: TermId) -> Result<TermId> {
+        if self.has_classes(&[INTEGER; 2]) {
+            return self.compute(function, a, b);
+        }
+        let denominators = [self.compute(Denominator, a, a)?, self.compute(Denominator, b, b)?];
+        let common = self.compute(Multiply, denominators[0], denominators[1])?;
+        let [a, b] = [self.compute(Multiply, a, common)?, self.compute(Multiply, b, common)?];
+        self.compute(function, a, b).and_then(|numerator| self.compute(RationalDivide, numerator, common))
+    }
+
+    /// A function whose result grows with its second argument, unless the first is too small for that.
+    fn growing(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
+        let [base, exponent, _] = self.args.map(|arg| self.runtime.heap.as_integer(arg));
+        let stays_small = base == Some(0) || (function == IntegerPower && matches!(base, Some(1 | -1)));
+        if !stays_small && exponent.is_none_or(|exponent| exponent > LARGEST_EXPONENT) {
+            return Ok(None);
+        }
+        self.given(&[classes, NATURAL], |call, [a, b, _]| call.compute(function, a, b))
+    }
+}
+
+fn distance(call: &mut Call<'_>, [a, b, _]: [TermId; 3]) -> Result<TermId> {
+    call.compute(Subtract, a, b).and_then(|difference| call.compute(Abs, difference, difference))
+}
+
+fn fraction(call: &mut Call<'_>, [a, ..]: [TermId; 3]) -> Result<TermId> {
+    call.compute(Truncate, a, a).and_then(|whole| call.compute(Subtract, a, whole))
+}
+
+fn divides(call: &mut Call<'_>) -> Answer {
+    let remainder = call.given(&[NONZERO, RATIONAL], |call, [a, b, _]| call.remainder(b, a))?;
+    call.truth(remainder.map(|own| call.runtime.heap.as_integer(own) == Some(0)))
+}
+
+fn power_modulo(call: &mut Call<'_>, args: [TermId; 3]) -> Result<TermId> {
+    let heap = &mut call.runtime.heap;
+    let [base, exponent, modulus] =
+        args.map(|arg| heap.number_of(arg).map(|own| own.floor().into_owned().unsigned_abs()).unwrap_or_default());
+    let power = if modulus.is_one() {
+        Default::default()
+    } else {
+        ConstDivisor::new(modulus).reduce(base).pow(&exponent).residue()
+    };
+    heap.number(&IBig::from(power).into())
+}

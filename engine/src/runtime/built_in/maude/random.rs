@@ -1,0 +1,58 @@
+//! Maude's `random(N)`: the Nth number of the Mersenne Twister (Matsumoto and Nishimura, "Mersenne Twister: a 623-dimensionally
+//! equidistributed uniform pseudo-random number generator").
+
+use super::{Answer, Call, Function};
+use crate::runtime::Runtime;
+use crate::term::Nodes;
+
+const WORDS: usize = 624;
+const SHIFT: usize = 397;
+
+pub(super) static FUNCTIONS: &[Function] = &[("random", 1, random)];
+
+/// It keeps its place, so numbers that are asked for in rising order take constant time.
+pub(in crate::runtime) struct Twister {
+    seed: u32,
+    state: [u32; WORDS],
+    twists: u64,
+}
+
+impl Twister {
+    fn new(seed: u32) -> Box<Twister> {
+        let mut state = [seed; WORDS];
+        for at in 1..WORDS {
+            state[at] = (state[at - 1] ^ (state[at - 1] >> 30)).wrapping_mul(1_812_433_253).wrapping_add(at as u32);
+        }
+        Box::new(Twister { seed, state, twists: 0 })
+    }
+
+    fn twist(&mut self) {
+        for at in 0..WORDS {
+            let joined = (self.state[at] & 0x8000_0000) | (self.state[(at + 1) % WORDS] & 0x7fff_ffff);
+            self.state[at] = self.state[(at + SHIFT) % WORDS] ^ (joined >> 1) ^ ((joined & 1) * 0x9908_b0df);
+        }
+        self.twists += 1;
+    }
+
+    fn tempered(&self, at: usize) -> u32 {
+        let mut word = self.state[at];
+        word ^= word >> 11;
+        word ^= (word << 7) & 0x9d2c_5680;
+        word ^= (word << 15) & 0xefc6_0000;
+        word ^ (word >> 18)
+    }
+}
+
+fn random(call: &mut Call<'_>) -> Answer {
+    let [index, seed] = [call.args[0], call.extra()].map(|arg| u64::try_from(call.runtime.heap.as_integer(arg)?).ok());
+    let Some((index, seed)) = index.zip(seed) else { return Ok(None) };
+    let (Runtime { twister, budget, .. }, twists) = (&mut *call.runtime, index / WORDS as u64 + 1);
+    twister.take_if(|own| own.seed != seed as u32 || own.twists > twists);
+    let twister = twister.get_or_insert_with(|| Twister::new(seed as u32));
+    while twister.twists < twists {
+        budget.check_time()?;
+        twister.twist();
+    }
+    let value = twister.tempered(index as usize % WORDS);
+    call.integer(value.into())
+}

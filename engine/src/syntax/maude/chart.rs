@@ -1,0 +1,383 @@
+//! An Earley parser for grammars with precedences and without empty productions.
+//!
+//! Nothing is predicted item by item. Each position only knows the highest precedence at which each nonterminal may start
+//! there, and a production is begun when its first part has been seen. A chain of completions that leaves no choice, as at the
+//! end of each element of a list, is made in one step (Leo, "A general context-free parsing algorithm running in linear time on
+//! every LR(k) grammar without using lookahead"), so a right-recursive list takes linear time.
+
+use std::collections::hash_map::Entry;
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::grammar::{Grammar, Part};
+
+const NONE: u32 = u32::MAX;
+/// An ambiguous grammar can take cubic time, so a parse may derive at most so many items, and so many more for each token.
+const MOST_DERIVATIONS: usize = 1 << 26;
+const DERIVATIONS_A_TOKEN: usize = 1 << 10;
+
+/// A terminal that the tokens from some position up to `end` can be.
+#[derive(Clone, Copy)]
+pub(super) struct Edge {
+    pub(super) terminal: u32,
+    pub(super) end: u32,
+}
+
+pub(super) type Edges = SmallVec<[Edge; 2]>;
+
+/// What the last part of an item has matched.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Child {
+    /// The tokens from this position on.
+    Tokens(u32),
+    Item(u32),
+    /// The completed item `bottom` has completed the items of a chain, from `link` up.
+    Chain {
+        link: u32,
+        bottom: u32,
+    },
+}
+
+/// A production of which the first `dot` parts match the tokens from `origin` on.
+#[derive(Clone, Copy)]
+pub(super) struct Item {
+    pub(super) production: u32,
+    dot: u32,
+    origin: u32,
+    /// The item without its last part, and the position at which that part starts.
+    previous: u32,
+    split: u32,
+    child: Child,
+    /// Whether it has another derivation.
+    pub(super) is_ambiguous: bool,
+}
+
+/// The only item at its position that a completed nonterminal can advance, and which that completes.
+#[derive(Clone, Copy)]
+struct Link {
+    item: u32,
+    position: u32,
+    above: u32,
+    top: u32,
+}
+
+pub(super) enum Failure {
+    /// No parse can go on with the token at this position, which may be the end.
+    Unexpected(usize),
+    TooAmbiguous,
+}
+
+pub(super) struct Chart<'a> {
+    grammar: &'a Grammar,
+    edges: &'a [Edges],
+    pub(super) items: Vec<Item>,
+    /// The items whose next part is a nonterminal, and where those of each position start among them.
+    waiting: Vec<u32>,
+    first_waiting: Vec<usize>,
+    /// For each position, a row of `expectations`: the highest precedence at which each nonterminal may start there, or -1.
+    expected: Vec<u32>,
+    expectations: Vec<Vec<i32>>,
+    rows: HashMap<Vec<(u32, i32)>, u32>,
+    /// The items of the current position, by their production, dot and origin.
+    current: HashMap<[u32; 3], u32>,
+    /// The items that terminals have carried to later positions.
+    ahead: Vec<(u32, Item)>,
+    links: Vec<Link>,
+    /// By position, nonterminal, precedence and the terminals that come next.
+    chains: HashMap<[u32; 4], u32>,
+    lookaheads: HashMap<SmallVec<[u32; 2]>, u32>,
+    position: u32,
+    lookahead: u32,
+    derivations: usize,
+}
+
+impl<'a> Chart<'a> {
+    /// The chart, and its best item for the whole input. That is marked as ambiguous if there are others.
+    pub(super) fn parse(grammar: &'a Grammar, edges: &'a [Edges], goal: u32) -> Result<(Chart<'a>, u32), Failure> {
+        let (items, waiting, first_waiting, expected, expectations, rows, current, ahead, links, chains, lookaheads) =
+            Default::default();
+        let mut chart = Chart {
+            grammar,
+            edges,
+            items,
+            waiting,
+            first_waiting,
+            expected,
+            expectations,
+            rows,
+            current,
+            ahead,
+            links,
+            chains,
+            lookaheads,
+            position: 0,
+            lookahead: 0,
+            derivations: 0,
+        };
+        let mut first = 0;
+        for position in 0..=edges.len() {
+            if position > 0 && chart.ahead.is_empty() {
+                return Err(Failure::Unexpected(position - 1));
+            }
+            first = chart.items.len();
+            chart.advance_to(position as u32, goal)?;
+        }
+        let is_whole = |&index: &u32| {
+            let item = chart.items[index as usize];
+            item.origin == 0
+                && chart.next_part(item).is_none()
+                && grammar.productions[item.production as usize].left == goal
+        };
+        let wholes: Vec<_> = (first as u32..chart.items.len() as u32).filter(is_whole).collect();
+        let best = wholes.iter().copied().reduce(|best, own| if chart.is_better_child(own, best) { own } else { best });
+        let best = best.ok_or(Failure::Unexpected(edges.len()))?;
+        chart.items[best as usize].is_ambiguous |= wholes.len() > 1;
+        Ok((chart, best))
+    }
+
+    fn next_part(&self, item: Item) -> Option<Part> {
+        self.grammar.productions[item.production as usize].parts.get(item.dot as usize).copied()
+    }
+
+    fn edges_here(&self) -> &'a [Edge] {
+        self.edges.get(self.position as usize).map_or(&[], |edges| edges)
+    }
+
+    /// False if the part after `dot` is a terminal that does not come next.
+    fn may_go_on(&self, production: u32, dot: u32) -> bool {
+        match self.grammar.productions[production as usize].parts.get(dot as usize) {
+            Some(&Part::Terminal(wanted)) => self.edges_here().iter().any(|edge| edge.terminal == wanted),
+            _ => true,
+        }
+    }
+
+    fn advance_to(&mut self, position: u32, goal: u32) -> Result<(), Failure> {
+        self.position = position;
+        let (terminals, count) = (self.edges_here().iter().map(|edge| edge.terminal).collect(), self.lookaheads.len());
+        self.lookahead = *self.lookaheads.entry(terminals).or_insert(count as u32);
+        self.current.clear();
+        self.current.shrink_to(1 << 8);
+        self.first_waiting.push(self.waiting.len());
+        let (mut next, mut wanted) = (self.items.len(), Vec::from_iter((position == 0).then_some((goal, i32::MAX))));
+        let arrived: Vec<_> = self.ahead.extract_if(.., |(end, _)| *end == position).collect();
+        arrived.into_iter().for_each(|(_, item)| self.add(item));
+        while let Some(&item) = self.items.get(next) {
+            match self.next_part(item) {
+                None => self.complete(next as u32),
+                Some(Part::Terminal(terminal)) => self.scan(Item { previous: next as u32, ..item }, terminal),
+                Some(Part::Nonterminal { number, bound }) => {
+                    self.waiting.push(next as u32);
+                    wanted.push((number, bound));
+                }
+            }
+            next += 1;
+            if self.derivations > MOST_DERIVATIONS + DERIVATIONS_A_TOKEN * self.edges.len() {
+                return Err(Failure::TooAmbiguous);
+            }
+        }
+        self.expect(wanted);
+        for edge in self.edges_here() {
+            for &production in &self.grammar.by_terminal[edge.terminal as usize] {
+                if self.is_expected(production, position) {
+                    self.scan(Chart::start(production, position), edge.terminal);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn start(production: u32, origin: u32) -> Item {
+        Item {
+            production,
+            dot: 0,
+            origin,
+            previous: NONE,
+            split: origin,
+            child: Child::Tokens(origin),
+            is_ambiguous: false,
+        }
+    }
+
+    fn scan(&mut self, item: Item, terminal: u32) {
+        let (split, child) = (self.position, Child::Tokens(self.position));
+        for edge in self.edges_here().iter().filter(|edge| edge.terminal == terminal) {
+            self.ahead.push((edge.end, Item { dot: item.dot + 1, split, child, is_ambiguous: false, ..item }));
+        }
+    }
+
+    /// Notes what may start here, given the nonterminals that items wait for, with their bounds.
+    fn expect(&mut self, mut wanted: Vec<(u32, i32)>) {
+        wanted.sort_unstable();
+        wanted.dedup();
+        let (grammar, expectations) = (self.grammar, &mut self.expectations);
+        self.expected.push(*self.rows.entry(wanted).or_insert_with_key(|wanted| {
+            let (mut row, mut pending) = (vec![-1; grammar.corners.len()], wanted.clone());
+            while let Some((number, bound)) = pending.pop() {
+                let known = row[number as usize];
+                row[number as usize] = known.max(bound);
+                for production in grammar.corners[number as usize].iter().map(|&own| &grammar.productions[own as usize])
+                {
+                    if let Part::Nonterminal { number, bound: inner } = production.parts[0]
+                        && known < production.precedence
+                        && production.precedence <= bound
+                    {
+                        pending.push((number, inner));
+                    }
+                }
+            }
+            expectations.push(row);
+            expectations.len() as u32 - 1
+        }));
+    }
+
+    fn is_expected(&self, production: u32, position: u32) -> bool {
+        let production = &self.grammar.productions[production as usize];
+        self.expectations[self.expected[position as usize] as usize][production.left as usize] >= production.precedence
+    }
+
+    /// The items that a completed one advances, each with its index in `previous`, or `NONE` if it is yet to be begun.
+    fn takers(&self, completed: Item) -> SmallVec<[Item; 4]> {
+        let (production, origin) = (&self.grammar.productions[completed.production as usize], completed.origin);
+        let takes = |item: &Item| {
+            matches!(self.next_part(*item), Some(Part::Nonterminal { number, bound })
+                if number == production.left && bound >= production.precedence)
+                && self.may_go_on(item.production, item.dot + 1)
+        };
+        let waiting = &self.waiting[self.first_waiting[origin as usize]..self.first_waiting[origin as usize + 1]];
+        let waiting = waiting.iter().map(|&index| Item { previous: index, ..self.items[index as usize] });
+        let new =
+            self.grammar.by_nonterminal[production.left as usize].iter().filter(|&&own| self.is_expected(own, origin));
+        waiting.chain(new.map(|&own| Chart::start(own, origin))).filter(takes).collect()
+    }
+
+    fn complete(&mut self, index: u32) {
+        let completed = self.items[index as usize];
+        let takers = self.takers(completed);
+        if let Some(link) = self.chain(completed, &takers) {
+            let top = self.links[self.links[link as usize].top as usize];
+            return self.add(self.linked(top, Child::Chain { link, bottom: index }));
+        }
+        for item in takers {
+            let (split, child) = (completed.origin, Child::Item(index));
+            self.add(Item { dot: item.dot + 1, split, child, is_ambiguous: false, ..item });
+        }
+    }
+
+    /// The item that a link comes to with this for its last part.
+    fn linked(&self, link: Link, child: Child) -> Item {
+        let item = self.items[link.item as usize];
+        Item { dot: item.dot + 1, previous: link.item, split: link.position, child, is_ambiguous: false, ..item }
+    }
+
+    /// The one item that some takers are, if it has begun and needs only one more part.
+    fn only(&self, takers: &[Item]) -> Option<Item> {
+        let &[item] = takers else { return None };
+        (item.previous != NONE && self.next_part(Item { dot: item.dot + 1, ..item }).is_none()).then_some(item)
+    }
+
+    /// The first link of the chain that a completed item starts, if it starts one.
+    fn chain(&mut self, mut completed: Item, takers: &[Item]) -> Option<u32> {
+        let (mut next, mut new, mut above) = (Some(self.only(takers)?), Vec::new(), NONE);
+        while let Some(item) = next {
+            let production = &self.grammar.productions[completed.production as usize];
+            let key = [completed.origin, production.left, production.precedence as u32, self.lookahead];
+            if let Some(&known) = self.chains.get(&key) {
+                above = known;
+                break;
+            }
+            new.push((key, item.previous));
+            completed = item;
+            next = self.only(&self.takers(completed));
+        }
+        for (key, item) in new.into_iter().rev() {
+            let own = self.links.len() as u32;
+            let top = self.links.get(above as usize).map_or(own, |link| link.top);
+            self.links.push(Link { item, position: key[0], above, top });
+            self.chains.insert(key, own);
+            above = own;
+        }
+        Some(above)
+    }
+
+    fn add(&mut self, item: Item) {
+        self.derivations += 1;
+        if !self.may_go_on(item.production, item.dot) {
+            return;
+        }
+        let index = match self.current.entry([item.production, item.dot, item.origin]) {
+            Entry::Occupied(known) => *known.get() as usize,
+            Entry::Vacant(new) => {
+                new.insert(self.items.len() as u32);
+                return self.items.push(item);
+            }
+        };
+        let old = self.items[index];
+        let is_better = match [item.child, old.child] {
+            _ if item.split != old.split => item.split > old.split,
+            // Productions with one part can derive one another, and a derivation must have no cycle.
+            [Child::Item(new), _] if item.dot == 1 && self.next_part(item).is_none() && self.derives(new, index) => {
+                false
+            }
+            [Child::Item(new), Child::Item(old)] => self.is_better_child(new, old),
+            [Child::Item(new), Child::Chain { .. }] => self.items[new as usize].split > self.chain_split(old.child),
+            [Child::Chain { .. }, Child::Item(known)] => {
+                self.chain_split(item.child) > self.items[known as usize].split
+            }
+            _ => false,
+        };
+        self.items[index] = Item { is_ambiguous: true, ..if is_better { item } else { old } };
+    }
+
+    /// Whether an item comes down to another by productions with one part.
+    fn derives(&self, mut outer: u32, inner: usize) -> bool {
+        while let Item { dot: 1, child: Child::Item(child), .. } = self.items[outer as usize]
+            && outer as usize != inner
+        {
+            outer = child;
+        }
+        outer as usize == inner
+    }
+
+    /// Where the last part starts of the item that a chain gives its top as a child.
+    fn chain_split(&self, chain: Child) -> u32 {
+        let Child::Chain { link, bottom } = chain else { unreachable!("it is a chain") };
+        let links =
+            std::iter::successors(Some(self.links[link as usize]), |link| self.links.get(link.above as usize).copied());
+        links.filter(|link| link.above != NONE).last().map_or(self.items[bottom as usize].split, |link| link.position)
+    }
+
+    /// Of two completed items for the same tokens, Maude takes the one whose last part starts later, and so groups to the left.
+    /// If that leaves a tie, it takes the operator that was declared later.
+    fn is_better_child(&self, new: u32, old: u32) -> bool {
+        let [new, old] = [new, old].map(|mut index| {
+            while let Item { dot: 1, child: Child::Item(child), .. } = self.items[index as usize] {
+                index = child;
+            }
+            self.items[index as usize]
+        });
+        (new.split, new.production) > (old.split, old.production)
+    }
+
+    /// What each part of a completed item has matched, from the last to the first, and whether it can match in another way.
+    pub(super) fn children(&mut self, mut index: u32) -> (SmallVec<[Child; 8]>, bool) {
+        let (mut children, mut is_ambiguous) = (SmallVec::new(), false);
+        while let Some(&item) = self.items.get(index as usize) {
+            children.push(self.unchained(item.child));
+            (index, is_ambiguous) = (item.previous, is_ambiguous || item.is_ambiguous);
+        }
+        (children, is_ambiguous)
+    }
+
+    /// Makes the items that a chain has skipped.
+    fn unchained(&mut self, child: Child) -> Child {
+        let Child::Chain { mut link, mut bottom } = child else { return child };
+        while let own = self.links[link as usize]
+            && own.above != NONE
+        {
+            self.items.push(self.linked(own, Child::Item(bottom)));
+            (link, bottom) = (own.above, self.items.len() as u32 - 1);
+        }
+        Child::Item(bottom)
+    }
+}

@@ -1,0 +1,313 @@
+//! How the terms of a signature are kept in a heap.
+//!
+//! Each operator has a symbol, which has its name unless another operator has taken that. Numbers, finite floats and strings are
+//! leaves. A quoted identifier is its operator applied to a string. A variable in a subject is a constructor for its sort,
+//! applied to a number that orders it and to its name.
+
+use std::sync::Arc;
+
+use dashu_int::IBig;
+use foldhash::{HashMap, HashSet};
+
+use super::kinds::{Kind, SortId};
+use super::operator::{OperatorId, Special};
+use super::signature::Signature;
+use super::term::{Item, Term, Variable};
+use super::token::Name;
+use crate::error::{Error, ErrorKind, Result};
+use crate::term::{Header, Heap, LeafClass, Nodes, Number, Ratio, Symbol, TermId};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Meaning {
+    Operator(OperatorId),
+    Variable(SortId),
+    /// A float that no leaf can hold.
+    Infinity,
+}
+
+/// How far a term is brought towards its canonical form, to be shown as Maude shows it.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Layout {
+    Written,
+    /// Each application has lost its identity elements, and is sorted if it is commutative.
+    Sorted,
+    /// Associative ones are flattened too.
+    Flat,
+}
+
+pub(crate) struct Encoding {
+    pub(crate) signature: Arc<Signature>,
+    symbols: Vec<Symbol>,
+    /// For each sort, the error sorts included.
+    variables: Vec<Symbol>,
+    /// The negative one, and the positive one.
+    pub(crate) infinities: [Symbol; 2],
+    meanings: HashMap<Symbol, Meaning>,
+}
+
+/// Maude orders the variables of one sort, and the modules of a sum, as their names first occurred in its input.
+#[derive(Clone, Default)]
+pub(crate) struct NameOrder(HashMap<Name, i64>);
+
+impl NameOrder {
+    pub(crate) fn rank(&mut self, name: &str) -> i64 {
+        let next = self.0.len() as i64;
+        self.0.get(name).copied().unwrap_or_else(|| *self.0.entry(name.into()).or_insert(next))
+    }
+}
+
+impl Encoding {
+    pub(crate) const INFINITIES: [&str; 2] = ["-Infinity", "Infinity"];
+
+    /// Also makes Maude's order of terms the heap's.
+    pub(crate) fn new(signature: Arc<Signature>, heap: &mut Heap) -> Result<Encoding> {
+        let mut taken: HashSet<Name> = Encoding::INFINITIES.into_iter().map(Name::from).collect();
+        let (kinds, mut symbols, mut meanings) = (&signature.kinds, Vec::new(), HashMap::default());
+        let mut define = |name: &str, meaning| {
+            let symbol = heap.symbol(name)?;
+            meanings.insert(symbol, meaning);
+            heap.constant(symbol).map(|_| symbol)
+        };
+        for id in signature.ids() {
+            let (operator, mut name) = (&signature[id], Name::from(signature[id].name()));
+            while !taken.insert(name.clone()) {
+                name = format!(
+                    "{name}@{}",
+                    operator.key.domain.first().filter(|_| operator.shares_range).unwrap_or(&operator.key.range)
+                )
+                .into();
+            }
+            symbols.push(define(&name, Meaning::Operator(id))?);
+        }
+        let sorts = kinds.sorts().chain(kinds.all().map(|kind| kinds.error_sort(kind)));
+        let variables = sorts.map(|sort| define(&format!("variable {}", kinds.name(sort)), Meaning::Variable(sort)));
+        let variables = variables.collect::<Result<_>>()?;
+        let [negative, positive] = Encoding::INFINITIES.map(|name| define(name, Meaning::Infinity));
+        let encoding = Encoding { signature, symbols, variables, infinities: [negative?, positive?], meanings };
+        encoding.set_order(heap);
+        Ok(encoding)
+    }
+
+    /// Operators come by their numbers of arguments, and then as they were declared. A literal stands where its operator does.
+    fn set_order(&self, heap: &mut Heap) {
+        let signature = &*self.signature;
+        let mut ids: Vec<_> = signature.ids().collect();
+        ids.sort_by_key(|&id| signature[id].arity());
+        let mut order: Vec<_> = ids.iter().map(|&id| self.symbol(id)).collect();
+        let constants = ids.partition_point(|&id| signature[id].arity() == 0);
+        order.splice(constants..constants, self.variables.iter().copied());
+        if let Some(floats) = signature.special(&Special::Floats).and_then(|own| ids.iter().position(|&id| id == own)) {
+            order.splice(floats..=floats, [self.infinities[0], order[floats], self.infinities[1]]);
+        }
+        heap.set_order(&order, |class| self.operator_of_leaves(class).map(|id| self.symbol(id)));
+    }
+
+    /// The operator that Maude has at the top of such a leaf.
+    pub(crate) fn operator_of_leaves(&self, class: LeafClass) -> Option<OperatorId> {
+        self.signature.special(&match class {
+            LeafClass::Zero => return self.signature.zero,
+            LeafClass::Positive => Special::Successor,
+            LeafClass::Negative => Special::Minus,
+            LeafClass::PositiveRatio | LeafClass::NegativeRatio => Special::Division,
+            LeafClass::Float => Special::Floats,
+            LeafClass::Character | LeafClass::String => Special::Strings,
+        })
+    }
+
+    /// The least sort of such a leaf, if the signature has those.
+    pub(crate) fn sort_of_leaves(&self, class: LeafClass) -> Option<SortId> {
+        let operator = &self.signature[self.operator_of_leaves(class)?];
+        let args = match class {
+            LeafClass::Positive => &[LeafClass::Zero][..],
+            LeafClass::Negative => &[LeafClass::Positive],
+            LeafClass::PositiveRatio => &[LeafClass::Positive; 2],
+            LeafClass::NegativeRatio => &[LeafClass::Negative, LeafClass::Positive],
+            LeafClass::String => return operator.overloads.last().map(|widest| widest.range),
+            _ => &[],
+        };
+        let args: Option<Vec<_>> = args.iter().map(|&class| self.sort_of_leaves(class)).collect();
+        Some(operator.least_sort(&self.signature.kinds, &args?))
+    }
+
+    pub(crate) fn sort_of_infinity(&self) -> Option<SortId> {
+        self.signature[self.operator_of_leaves(LeafClass::Float)?].overloads.last().map(|widest| widest.range)
+    }
+
+    pub(crate) fn symbol(&self, id: OperatorId) -> Symbol {
+        self.symbols[id.index()]
+    }
+
+    pub(crate) fn variable_symbols(&self) -> impl Iterator<Item = (SortId, Symbol)> {
+        (0..).map(SortId).zip(self.variables.iter().copied())
+    }
+
+    pub(crate) fn meaning(&self, symbol: Symbol) -> Option<Meaning> {
+        self.meanings.get(&symbol).copied()
+    }
+
+    /// Makes a further symbol print as an operator.
+    pub(crate) fn add_alias(&mut self, symbol: Symbol, id: OperatorId) {
+        self.meanings.insert(symbol, Meaning::Operator(id));
+    }
+
+    pub(crate) fn operator_at(&self, heap: &Heap, term: TermId) -> Option<OperatorId> {
+        match self.meaning(heap.header(term).symbol()) {
+            Some(Meaning::Operator(id)) => Some(id),
+            _ => self.operator_of_leaves(heap.leaf_class(term)?),
+        }
+    }
+
+    /// A constant of a sort that no equation is about.
+    pub(crate) fn variable(&self, heap: &mut Heap, sort: SortId, rank: i64, name: &str) -> Result<TermId> {
+        let args = [heap.number(&Number::Integer(rank))?, heap.string(name)?];
+        heap.apply(self.variables[sort.index()], &args)
+    }
+
+    pub(crate) fn sort_of_variable(&self, variable: &Variable) -> Result<SortId> {
+        let missing = || Error::new(ErrorKind::NotFound, format!("the module has no sort `{}`", variable.sort.sort));
+        self.signature.kinds.resolve(&variable.sort).ok_or_else(missing)
+    }
+
+    pub(crate) fn operator_of(&self, item: &Item) -> Result<OperatorId> {
+        self.signature.operator_of(item).ok_or_else(|| {
+            let name = if let Item::Apply(key, _) | Item::Identifier(key, _) = item { &key.name } else { "_::_" };
+            Error::new(ErrorKind::NotFound, format!("the module has no operator `{name}` of these kinds"))
+        })
+    }
+
+    /// The interned node for an item that is no variable. Arguments stay as they are given.
+    pub(crate) fn node(&self, heap: &mut Heap, item: &Item, args: &[TermId]) -> Result<TermId> {
+        match *item {
+            Item::Integer(ref value) => heap.number(&value.clone().into()),
+            Item::Float(value) if value.is_finite() => heap.number(&Number::Float(value)),
+            Item::Float(value) => heap.constant(self.infinities[usize::from(value > 0.0)]),
+            Item::String(ref text) => heap.string(text),
+            Item::Identifier(_, ref name) => {
+                let name = heap.string(name)?;
+                heap.apply(self.symbol(self.operator_of(item)?), &[name])
+            }
+            _ => self.application(heap, self.operator_of(item)?, args),
+        }
+    }
+
+    /// The constructors of numbers give leaves where they can.
+    pub(crate) fn application(&self, heap: &mut Heap, id: OperatorId, args: &[TermId]) -> Result<TermId> {
+        let integer = |&arg: &TermId| match heap.header(arg) {
+            Header::INTEGER | Header::BIG => heap.number_of(arg).map(|own| own.floor().into_owned()),
+            _ => None,
+        };
+        let number: Option<Number> = match (&self.signature[id].special, args) {
+            _ if Some(id) == self.signature.zero => Some(Number::Integer(0)),
+            (Special::Successor, [only]) => {
+                integer(only).filter(|own| *own >= IBig::ZERO).map(|own| (own + IBig::ONE).into())
+            }
+            (Special::Minus, [only]) => integer(only).filter(|own| *own > IBig::ZERO).map(|own| (-own).into()),
+            (Special::Division, [above, below]) => {
+                integer(above).zip(integer(below)).and_then(|(numerator, denominator)| {
+                    let is_reduced =
+                        denominator > IBig::ONE && dashu_int::ops::Gcd::gcd(&numerator, &denominator).is_one();
+                    is_reduced.then(|| Number::Rational(Ratio { numerator, denominator }.into()))
+                })
+            }
+            _ => None,
+        };
+        match number {
+            Some(number) => heap.number(&number),
+            None => heap.apply(self.symbol(id), args),
+        }
+    }
+
+    /// An interned term with its variables for constants. No layout is canonical.
+    pub(crate) fn build(&self, heap: &mut Heap, term: &Term, layout: Layout, order: &mut NameOrder) -> Result<TermId> {
+        term.fold(|item, args| match item {
+            Item::Variable(variable) => {
+                self.variable(heap, self.sort_of_variable(variable)?, order.rank(&variable.name), &variable.name)
+            }
+            Item::Apply(_, 2..) if layout != Layout::Written => {
+                let id = self.operator_of(item)?;
+                match self.tidied(heap, id, args, layout)[..] {
+                    [only] => Ok(only),
+                    ref args => self.application(heap, id, args),
+                }
+            }
+            _ => self.node(heap, item, args),
+        })
+    }
+
+    fn tidied(&self, heap: &Heap, id: OperatorId, args: &[TermId], layout: Layout) -> Vec<TermId> {
+        let (attributes, symbol) = (&self.signature[id].attributes, self.symbol(id));
+        let is_spliced =
+            |arg: TermId| layout == Layout::Flat && attributes.is_assoc && heap.header(arg).symbol() == symbol;
+        let all =
+            args.iter().flat_map(|arg| if is_spliced(*arg) { heap.args(*arg) } else { std::slice::from_ref(arg) });
+        let (all, identity): (Vec<_>, _) = (all.copied().collect(), heap.theories.of(symbol).identity());
+        let vanishes = |at: usize| {
+            identity.is_some_and(|own| all[at] == own.element && own.vanishes_between(at, all.len() - 1 - at))
+        };
+        let mut kept: Vec<_> = (0..all.len()).filter(|&at| !vanishes(at)).map(|at| all[at]).collect();
+        kept.extend(kept.is_empty().then_some(all[0]));
+        if attributes.is_comm {
+            kept.sort_by(|&a, &b| heap.compare(a, b));
+        }
+        if attributes.is_idem {
+            kept.dedup();
+        }
+        kept
+    }
+
+    /// The least sort of a parsed term as far as the declarations tell.
+    pub(crate) fn sort_of_term(&self, term: &Term) -> Result<SortId> {
+        term.fold(|item, args| {
+            let of_leaves =
+                |class| self.sort_of_leaves(class).ok_or_else(|| Error::eval("the module lacks the sort of a literal"));
+            match item {
+                Item::Variable(variable) => self.sort_of_variable(variable),
+                Item::Integer(value) => {
+                    of_leaves(if *value < IBig::ZERO { LeafClass::Negative } else { LeafClass::Positive })
+                }
+                Item::Float(value)
+                    if value.is_infinite()
+                        && let Some(sort) = self.sort_of_infinity() =>
+                {
+                    Ok(sort)
+                }
+                Item::Float(_) => of_leaves(LeafClass::Float),
+                Item::String(text) => {
+                    of_leaves(if text.chars().count() == 1 { LeafClass::Character } else { LeafClass::String })
+                }
+                _ => Ok(self.signature[self.operator_of(item)?].least_sort(&self.signature.kinds, args)),
+            }
+        })
+    }
+
+    pub(crate) fn kind_of(&self, term: &Term) -> Result<Kind> {
+        match self.signature.operator_of(term.root()) {
+            Some(id) => Ok(self.signature[id].range),
+            None => self.sort_of_term(term).map(|sort| self.signature.kinds.kind(sort)),
+        }
+    }
+
+    /// The least sort of a term as far as the declarations tell. `known` keeps those of its subterms.
+    pub(crate) fn least_sort(&self, heap: &Heap, root: TermId, known: &mut HashMap<TermId, SortId>) -> Option<SortId> {
+        let mut pending = vec![root];
+        while let Some(&term) = pending.last() {
+            let sort = match self.meaning(heap.header(term).symbol()) {
+                None => self.sort_of_leaves(heap.leaf_class(term)?)?,
+                Some(Meaning::Variable(sort)) => sort,
+                Some(Meaning::Infinity) => self.sort_of_infinity()?,
+                Some(Meaning::Operator(id)) => {
+                    let operator = &self.signature[id];
+                    let args = if operator.arity() == 0 { &[] } else { heap.args(term) };
+                    let Some(sorts) = args.iter().map(|arg| known.get(arg).copied()).collect::<Option<Vec<_>>>() else {
+                        pending.extend(args.iter().filter(|arg| !known.contains_key(arg)));
+                        continue;
+                    };
+                    operator.least_sort(&self.signature.kinds, &sorts)
+                }
+            };
+            known.insert(term, sort);
+            pending.pop();
+        }
+        known.get(&root).copied()
+    }
+}

@@ -1,0 +1,230 @@
+//! From tokens to terms: the terminals that the tokens can be, and the terms that the chart's best parse stands for.
+
+use std::sync::Arc;
+
+use super::chart::{Chart, Child, Edge, Edges, Failure};
+use super::declaration::Type;
+use super::grammar::{Action, Goal, Grammar, Terminal};
+use super::literal::{Literal, read_float, read_integer, read_string};
+use super::operator::OperatorId;
+use super::term::{Fragment, Item, Term, Variable};
+use super::token::{Cursor, Name, Outcome, Place, Token, Warning, spaced};
+use crate::error::excerpt;
+
+/// `f^n(X)` is built as n applications.
+const HIGHEST_POWER: usize = 1 << 24;
+/// A message shows so many of the tokens before a fault.
+const TOKENS_SHOWN: usize = 12;
+
+/// The type that is written from the token at `at` on, but for the first `skipped` bytes, and the position after it.
+fn type_at(tokens: &[Token], at: usize, skipped: usize) -> Option<(Type, usize)> {
+    // A sort's name has few tokens, so this copies little.
+    const LONGEST: usize = 256;
+    let first = Token { text: tokens[at].text[skipped..].into(), ..tokens[at].clone() };
+    let has_more = first.text.is_empty() || tokens.get(at + 1).is_some_and(|next| next == "{");
+    let others = tokens[at + 1..].iter().take(if has_more { LONGEST } else { 0 }).cloned();
+    let written: Vec<_> = (!first.text.is_empty()).then_some(first).into_iter().chain(others.clone()).collect();
+    let mut cursor = Cursor::new(&written, &tokens[at].place);
+    let own = Type::read(&mut cursor).ok().filter(|own| own.is_kind == (skipped == tokens[at].text.len()))?;
+    Some((own, at + 1 + others.len() - cursor.rest.len()))
+}
+
+/// Why no parse goes on at a position.
+fn no_parse(tokens: &[Token], edges: &[Edges], at: usize, start: &Place) -> Warning {
+    let before = spaced(tokens[at.saturating_sub(TOKENS_SHOWN)..at].iter().map(|token| &*token.text));
+    let after = if at == 0 { "at the start".to_owned() } else { format!("after `{before}`") };
+    match tokens.get(at).map(|token| (&token.place, excerpt(&token.text))) {
+        Some((place, text)) if edges[at].is_empty() => {
+            place.warning(format!("no parse: `{text}` is not declared, {after}"))
+        }
+        Some((place, text)) => place.warning(format!("no parse: `{text}` cannot come {after}")),
+        None => {
+            tokens.last().map_or(start, |last| &last.place).warning(format!("no parse: something is missing {after}"))
+        }
+    }
+}
+
+/// What a parse has built so far.
+struct Builder<'a> {
+    grammar: &'a Grammar,
+    tokens: &'a [Token],
+    items: Vec<Item>,
+    /// Where each finished term starts among the items.
+    starts: Vec<usize>,
+    fragments: Vec<Fragment>,
+}
+
+enum Task {
+    Visit(Child),
+    /// A production is complete. It has its first and its last part, and the number of terms that there were before it.
+    Finish(Action, [Child; 2], usize),
+}
+
+impl Grammar {
+    /// The fragments that the tokens are. A warning of an ambiguity goes to `warnings`.
+    pub(crate) fn parse(
+        &self,
+        tokens: &[Token],
+        goal: Goal,
+        place: &Place,
+        warnings: &mut Vec<Warning>,
+    ) -> Outcome<Vec<Fragment>> {
+        let edges: Vec<_> = (0..tokens.len()).map(|at| self.edges(tokens, at)).collect();
+        let (mut chart, root) = Chart::parse(self, &edges, goal.nonterminal()).map_err(|failure| match failure {
+            Failure::TooAmbiguous => place.warning("this has too many parses; add parentheses, or precedences"),
+            Failure::Unexpected(at) => no_parse(tokens, &edges, at, place),
+        })?;
+        let mut builder =
+            Builder { grammar: self, tokens, items: Vec::new(), starts: Vec::new(), fragments: Vec::new() };
+        let (mut tasks, mut is_ambiguous) = (vec![Task::Visit(Child::Item(root))], false);
+        while let Some(task) = tasks.pop() {
+            match task {
+                Task::Visit(Child::Item(index)) => {
+                    let action = self.productions[chart.items[index as usize].production as usize].action;
+                    let (children, has_others) = chart.children(index);
+                    is_ambiguous |= has_others;
+                    tasks.push(Task::Finish(action, [children[children.len() - 1], children[0]], builder.starts.len()));
+                    tasks.extend(children.into_iter().map(Task::Visit));
+                }
+                Task::Visit(_) => {}
+                Task::Finish(action, ends, before) => builder.finish(action, ends, before)?,
+            }
+        }
+        if matches!(goal, Goal::Term(_)) {
+            builder.fragments.push(Fragment::Term(Term(builder.items)));
+        }
+        warnings.extend(is_ambiguous.then(|| place.warning("this is ambiguous, and is read as grouped to the left")));
+        Ok(builder.fragments)
+    }
+
+    /// The one term that the tokens are.
+    pub(crate) fn parse_term(
+        &self,
+        tokens: &[Token],
+        goal: Goal,
+        place: &Place,
+        warnings: &mut Vec<Warning>,
+    ) -> Outcome<Term> {
+        match self.parse(tokens, goal, place, warnings)?.pop() {
+            Some(Fragment::Term(term)) => Ok(term),
+            _ => unreachable!("the goal is a term"),
+        }
+    }
+
+    /// The variable that starts at a token, and the position after it. It is declared, or has its sort after a colon.
+    pub(crate) fn variable_at(&self, tokens: &[Token], at: usize) -> Option<(Variable, usize)> {
+        let text = &tokens[at].text;
+        if let Some(sort) = self.variables.get(text) {
+            return Some((Variable { name: text.clone(), sort: sort.clone() }, at + 1));
+        }
+        let colon = text.rfind(':').filter(|&colon| colon > 0)?;
+        let (sort, end) = type_at(tokens, at, colon + 1)?;
+        self.signature.kinds.find(&sort.sort).map(|_| (Variable { name: text[..colon].into(), sort }, end))
+    }
+
+    fn edges(&self, tokens: &[Token], at: usize) -> Edges {
+        let (text, mut edges) = (&tokens[at].text, Edges::new());
+        let mut add = |terminal: Terminal, end: usize| {
+            edges.extend(self.terminals.get(&terminal).map(|&terminal| Edge { terminal, end: end as u32 }))
+        };
+        let kind_at = |skipped| {
+            let (own, end) = type_at(tokens, at, skipped)?;
+            Some((self.signature.kinds.kind_named(&own.sort)?, end))
+        };
+        add(Terminal::Word(text.clone()), at + 1);
+        Literal::of(text).into_iter().for_each(|literal| add(Terminal::Literal(literal), at + 1));
+        if let Some((variable, end)) = self.variable_at(tokens, at)
+            && let Some(kind) = self.signature.kinds.kind_named(&variable.sort.sort)
+        {
+            add(Terminal::Variable(kind), end);
+        }
+        if let Some((name, count)) = text.rsplit_once('^')
+            && Literal::of(count) == Some(Literal::Positive)
+        {
+            add(Terminal::Power(name.into()), at + 1);
+        }
+        match at.checked_sub(1).map(|before| &*tokens[before].text) {
+            Some(":" | "::") if let Some((kind, end)) = kind_at(0) => add(Terminal::Sort(kind), end),
+            Some(")")
+                if text.starts_with('.')
+                    && let Some((kind, end)) = kind_at(1) =>
+            {
+                add(Terminal::Qualifier(kind), end)
+            }
+            _ => {}
+        }
+        edges
+    }
+}
+
+impl Builder<'_> {
+    /// Makes one term of an item and all the terms after the first `before`.
+    fn push(&mut self, item: Item, before: usize) {
+        if before == self.starts.len() {
+            self.starts.push(self.items.len());
+        }
+        self.starts.truncate(before + 1);
+        self.items.push(item);
+    }
+
+    fn apply(&mut self, id: OperatorId, before: usize) {
+        self.push(Item::Apply(self.grammar.signature[id].key.clone(), (self.starts.len() - before) as u32), before);
+    }
+
+    fn pop(&mut self) -> Term {
+        Term(self.items.split_off(self.starts.pop().expect("the production has a term")))
+    }
+
+    fn pop_two(&mut self) -> [Term; 2] {
+        let second = self.pop();
+        [self.pop(), second]
+    }
+
+    fn sort_at(&self, at: usize) -> Name {
+        type_at(self.tokens, at, 0).expect("it was read as a sort").0.sort
+    }
+
+    fn finish(&mut self, action: Action, ends: [Child; 2], before: usize) -> Outcome<()> {
+        let [first, last] = ends.map(|end| if let Child::Tokens(at) = end { at as usize } else { 0 });
+        let (token, mut fragment) = (&self.tokens[first], None);
+        match action {
+            Action::Nothing => {}
+            Action::Apply(id) => self.apply(id, before),
+            Action::Power(id) => {
+                let count = token.text.rsplit('^').next().and_then(|count| count.parse().ok());
+                let count = count.filter(|&count| count <= HIGHEST_POWER);
+                let count =
+                    count.ok_or_else(|| token.place.warning(format!("a power may be at most {HIGHEST_POWER}")))?;
+                (0..count).for_each(|_| self.apply(id, before));
+            }
+            Action::SortTest => self.push(Item::SortTest(self.sort_at(last)), before),
+            Action::Variable => {
+                let (variable, _) = self.grammar.variable_at(self.tokens, first).expect("it was read as one");
+                self.push(Item::Variable(Arc::new(variable)), before);
+            }
+            Action::Literal(literal, id) => self.literal(literal, id, &token.text),
+            Action::Equal => fragment = Some(Fragment::Equal(self.pop_two())),
+            Action::Match => fragment = Some(Fragment::Match(self.pop_two())),
+            Action::Rewrite => fragment = Some(Fragment::Rewrite(self.pop_two())),
+            Action::Sort => fragment = Some(Fragment::Sort(self.pop(), self.sort_at(last))),
+            Action::Term => fragment = Some(Fragment::Term(self.pop())),
+        }
+        self.fragments.extend(fragment);
+        Ok(())
+    }
+
+    fn literal(&mut self, literal: Literal, id: OperatorId, text: &str) {
+        let before = self.starts.len();
+        let item = match literal {
+            Literal::Positive | Literal::Negative => Item::Integer(read_integer(text)),
+            Literal::Fraction => {
+                text.split('/').for_each(|part| self.push(Item::Integer(read_integer(part)), self.starts.len()));
+                return self.apply(id, before);
+            }
+            Literal::Float => Item::Float(read_float(text).expect("it was read as one")),
+            Literal::String => Item::String(read_string(text).expect("it was read as one").into()),
+            Literal::Identifier => Item::Identifier(self.grammar.signature[id].key.clone(), text[1..].into()),
+        };
+        self.push(item, before);
+    }
+}

@@ -1,0 +1,381 @@
+//! Prints terms as Maude does, with parentheses and sorts wherever its parser would need them.
+
+use std::fmt::Write as _;
+use std::io::Write;
+
+use foldhash::HashMap;
+
+use super::encoding::{Encoding, Meaning};
+use super::grammar::Grammar;
+use super::kinds::{Kind, SortId};
+use super::literal::{Literal, float_text, string_literal};
+use super::operator::{Operator, OperatorId, PREFIX_PRECEDENCE, Special};
+use super::token::is_special_token;
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::syntax::describe;
+use crate::term::{Heap, LeafClass, Nodes, Number, TermId};
+
+/// Text is passed on in pieces of about this size.
+const PIECE: usize = 16 << 10;
+
+/// What `set print` changes.
+#[derive(Clone, Copy)]
+pub(crate) struct PrintOptions {
+    pub(crate) mixfix: bool,
+    pub(crate) flat: bool,
+    pub(crate) parentheses: bool,
+    pub(crate) aliases: bool,
+    pub(crate) numbers: bool,
+    pub(crate) rationals: bool,
+    pub(crate) format: bool,
+    /// Whether the colours of `format` attributes are written as escape sequences.
+    pub(crate) colours: bool,
+}
+
+impl Default for PrintOptions {
+    fn default() -> PrintOptions {
+        let on = true;
+        PrintOptions {
+            mixfix: on,
+            flat: on,
+            parentheses: false,
+            aliases: on,
+            numbers: on,
+            rationals: on,
+            format: on,
+            colours: false,
+        }
+    }
+}
+
+/// An operator beside a term that could take the term's outer argument for its own: its precedence, and that argument's kind.
+type Rival = Option<(i32, Kind)>;
+
+/// Where a term stands.
+#[derive(Clone, Copy)]
+struct Context {
+    /// The highest precedence that needs no parentheses.
+    bound: i32,
+    rivals: [Rival; 2],
+    /// Whether the surrounding text tells the term's kind.
+    is_kind_known: bool,
+}
+
+/// An application of which some arguments have been printed.
+struct Frame {
+    term: TermId,
+    id: OperatorId,
+    done: usize,
+    /// The next of its mixfix tokens.
+    position: usize,
+    is_mixfix: bool,
+    /// What its arguments inherit.
+    inner: Context,
+    /// The text that closes it.
+    suffix: String,
+}
+
+pub(crate) struct Printer<'a> {
+    encoding: &'a Encoding,
+    grammar: &'a Grammar,
+    heap: &'a Heap,
+    options: PrintOptions,
+    text: String,
+    frames: Vec<Frame>,
+    sorts: HashMap<TermId, SortId>,
+    indent: usize,
+    has_colour: bool,
+}
+
+impl Context {
+    fn enclosed(bound: i32, is_kind_known: bool) -> Context {
+        Context { bound, rivals: [None; 2], is_kind_known }
+    }
+}
+
+impl<'a> Printer<'a> {
+    /// The grammar tells which variables are declared.
+    pub(crate) fn new(
+        encoding: &'a Encoding,
+        grammar: &'a Grammar,
+        heap: &'a Heap,
+        options: PrintOptions,
+    ) -> Printer<'a> {
+        let (text, frames, sorts, indent, has_colour) = Default::default();
+        Printer { encoding, grammar, heap, options, text, frames, sorts, indent, has_colour }
+    }
+
+    pub(crate) fn write(mut self, term: TermId, budget: &Budget, out: &mut dyn Write) -> Result<()> {
+        self.begin(term, Context::enclosed(i32::MAX, false));
+        while let Some(mut frame) = self.frames.pop() {
+            match self.go_on(&mut frame) {
+                Some((arg, context)) => {
+                    self.frames.push(frame);
+                    self.begin(arg, context);
+                }
+                None => self.text += &frame.suffix,
+            }
+            if self.text.len() > PIECE {
+                budget.check_time()?;
+                out.write_all(std::mem::take(&mut self.text).as_bytes())?;
+            }
+        }
+        self.text += if self.has_colour { "\x1b[0m" } else { "" };
+        Ok(out.write_all(self.text.as_bytes())?)
+    }
+
+    /// `).Sort`, for a term that its text alone would leave ambiguous.
+    fn qualifier(&mut self, term: TermId, id: OperatorId) -> String {
+        let (kinds, operator) = (&self.encoding.signature.kinds, &self.encoding.signature[id]);
+        let least = self.encoding.least_sort(self.heap, term, &mut self.sorts);
+        let declared = operator.overloads.iter().map(|overload| overload.range);
+        let sort = least.into_iter().chain(declared).find(|&sort| !kinds.is_error(sort));
+        format!(").{}", kinds.name(sort.unwrap_or(kinds.members(operator.range)[0])))
+    }
+
+    /// Prints a term, or starts to and leaves a frame.
+    fn begin(&mut self, term: TermId, context: Context) {
+        let (heap, signature) = (self.heap, &*self.encoding.signature);
+        if let Some((text, id)) = self.literal(term) {
+            let has_rival = signature.named(&text).iter().any(|&other| other != id && signature[other].arity() == 0)
+                || (signature[id].shares_domain && signature[id].arity() == 0);
+            return match has_rival && !context.is_kind_known {
+                true => {
+                    let qualifier = self.qualifier(term, id);
+                    self.text.extend(["(", &text, &qualifier])
+                }
+                false => self.text += &text,
+            };
+        }
+        match self.encoding.meaning(heap.header(term).symbol()) {
+            Some(Meaning::Operator(id))
+                if heap.arity(term) == signature[id].arity()
+                    || (signature[id].attributes.is_assoc && heap.arity(term) > 2) =>
+            {
+                self.application(term, id, context)
+            }
+            Some(Meaning::Variable(sort))
+                if heap.arity(term) == 2
+                    && heap.leaf_class(heap.argument(term, 1)).is_some_and(LeafClass::is_string) =>
+            {
+                self.variable(heap.text_of(heap.argument(term, 1)), sort)
+            }
+            // It is no term of the module, but was read in Hedge's own syntax.
+            _ => self.text += &describe(heap, term),
+        }
+    }
+
+    fn variable(&mut self, name: &str, sort: SortId) {
+        let kinds = &self.encoding.signature.kinds;
+        self.text += name;
+        if !self.options.aliases || self.grammar.variables.get(name).and_then(|own| kinds.resolve(own)) != Some(sort) {
+            self.text.extend([":", &kinds.name(sort)]);
+        }
+    }
+
+    /// The text and the operator of a term that is printed as one token.
+    fn literal(&self, term: TermId) -> Option<(String, OperatorId)> {
+        let (heap, signature) = (self.heap, &*self.encoding.signature);
+        if self.encoding.meaning(heap.header(term).symbol()) == Some(Meaning::Infinity) {
+            return Some((heap.name(heap.header(term).symbol()).to_owned(), signature.special(&Special::Floats)?));
+        }
+        let id = self.encoding.operator_at(heap, term)?;
+        let class = |index| heap.leaf_class(heap.try_argument(term, index)?);
+        let text = match (heap.number_of(term), &signature[id].special) {
+            (Some(Number::Float(value)), _) => float_text(value),
+            (Some(Number::Rational(ratio)), _) => self.fraction([ratio.numerator, ratio.denominator].map(Number::from)),
+            (Some(integer), _) => self.integer(&integer),
+            (_, Special::Strings) if heap.header(term).is_leaf() => string_literal(heap.text_of(term)),
+            (_, Special::Identifiers) if class(0)?.is_string() => format!("'{}", heap.text_of(heap.argument(term, 0))),
+            (_, Special::Division)
+                if matches!(
+                    [class(0)?, class(1)?],
+                    [LeafClass::Positive | LeafClass::Negative, LeafClass::Positive]
+                ) && self.options.rationals =>
+            {
+                self.fraction([heap.number_of(heap.argument(term, 0))?, heap.number_of(heap.argument(term, 1))?])
+            }
+            _ => return None,
+        };
+        Some((text, id))
+    }
+
+    fn fraction(&self, parts: [Number; 2]) -> String {
+        parts.map(|part| self.integer(&part)).join(if self.options.rationals && self.options.numbers {
+            "/"
+        } else {
+            " / "
+        })
+    }
+
+    fn integer(&self, number: &Number) -> String {
+        let (signature, digits) = (&*self.encoding.signature, number.floor().to_string());
+        let zero = signature.zero.map_or("0", |id| signature[id].name());
+        let successor = || signature.special(&Special::Successor).map_or("s_", |id| signature[id].name());
+        match digits.strip_prefix('-').map_or(("", &*digits), |magnitude| ("- ", magnitude)) {
+            (_, "0") => zero.to_owned(),
+            _ if self.options.numbers => digits,
+            (sign, "1") if self.options.mixfix => format!("{sign}{} {zero}", successor().trim_end_matches('_')),
+            (sign, "1") => format!("{sign}{}({zero})", successor()),
+            (sign, count) => format!("{sign}{}^{count}({zero})", successor()),
+        }
+    }
+
+    /// Whether a constant is named as a literal of the module is.
+    fn looks_like_literal(&self, operator: &Operator) -> bool {
+        let special = match Literal::of(operator.name()).filter(|_| operator.arity() == 0) {
+            None => return false,
+            Some(Literal::Positive) => Special::Successor,
+            Some(Literal::Negative) => Special::Minus,
+            Some(Literal::Fraction) => Special::Division,
+            Some(Literal::Float) => Special::Floats,
+            Some(Literal::String) => Special::Strings,
+            Some(Literal::Identifier) => Special::Identifiers,
+        };
+        self.encoding.signature.special(&special).is_some()
+    }
+
+    fn application(&mut self, mut term: TermId, id: OperatorId, context: Context) {
+        let (heap, operator) = (self.heap, &self.encoding.signature[id]);
+        let is_qualified = !context.is_kind_known && (operator.shares_domain || self.looks_like_literal(operator));
+        let tells_kinds =
+            !operator.is_overloaded || (!operator.shares_range && (context.is_kind_known || is_qualified));
+        let mut suffix = if is_qualified { self.qualifier(term, id) } else { String::new() };
+        let mut power = 1;
+        while operator.attributes.is_iter && heap.header(heap.argument(term, 0)) == heap.header(term) {
+            (term, power) = (heap.argument(term, 0), power + 1);
+        }
+        let is_mixfix = power == 1
+            && !operator.syntax.is_empty()
+            && (self.options.mixfix || matches!(operator.special, Special::SortTest(_)));
+        let is_captured = |(side, index): (usize, usize)| {
+            operator.bare_ends()[side]
+                && context.rivals[side]
+                    .is_some_and(|(own, kind)| own <= operator.gather[index] && kind == operator.domain[index])
+        };
+        let is_enclosed = is_mixfix
+            && !is_qualified
+            && (self.options.parentheses
+                || context.bound < operator.precedence
+                || [(0, 0), (1, operator.arity().saturating_sub(1))].into_iter().any(is_captured));
+        self.text += if is_qualified || is_enclosed { "(" } else { "" };
+        suffix += if is_enclosed { ")" } else { "" };
+        let rivals = if is_qualified || is_enclosed { [None; 2] } else { context.rivals };
+        if !is_mixfix {
+            self.prefix_name(operator);
+            if power > 1 {
+                write!(self.text, "^{power}").expect("a string takes any text");
+            }
+        }
+        let inner = Context { bound: PREFIX_PRECEDENCE, rivals, is_kind_known: tells_kinds };
+        self.frames.push(Frame { term, id, done: 0, position: 0, is_mixfix, inner, suffix });
+    }
+
+    fn prefix_name(&mut self, operator: &Operator) {
+        let has_format = operator.syntax.is_empty() && operator.attributes.format.len() == 2;
+        let format = if has_format && self.options.format { &operator.attributes.format[..] } else { &[] };
+        format.first().into_iter().for_each(|word| _ = self.follow(word));
+        self.text += operator.name();
+        format.last().into_iter().for_each(|word| _ = self.follow(word));
+    }
+
+    /// Prints up to the next argument, and returns that.
+    fn go_on(&mut self, frame: &mut Frame) -> Option<(TermId, Context)> {
+        let (operator, count, index) = (&self.encoding.signature[frame.id], self.heap.arity(frame.term), frame.done);
+        frame.done += 1;
+        // Beyond two arguments, an associative operator is printed as if it were nested to the right.
+        let (is_last, nests) = (index + 1 == count, count > operator.arity() && index > 0 && index + 1 < count);
+        let levels = 1 + count - operator.arity();
+        if !frame.is_mixfix {
+            match index {
+                _ if count == 0 => {}
+                0 => self.text += "(",
+                _ if index == count => self.text += &")".repeat(if self.options.flat { 1 } else { levels }),
+                _ if nests && !self.options.flat => self.text.extend([", ", operator.name(), "("]),
+                _ => self.text += ", ",
+            }
+            let context = Context::enclosed(PREFIX_PRECEDENCE, frame.inner.is_kind_known);
+            return (index < count).then(|| (self.heap.argument(frame.term, index), context));
+        }
+        let [is_left_bare, is_right_bare] = operator.bare_ends();
+        let encloses_levels = levels > 1
+            && (self.options.parentheses
+                || operator.gather[1] < operator.precedence
+                || (is_left_bare && is_right_bare && operator.precedence <= operator.gather[0]));
+        if index == count {
+            for level in 0..levels {
+                self.text += if level > 0 && encloses_levels { ")" } else { "" };
+                self.tokens(operator, frame.position);
+            }
+            return None;
+        }
+        frame.position = self.tokens(operator, frame.position);
+        if nests {
+            self.text += if encloses_levels { "(" } else { "" };
+            frame.position = self.tokens(operator, 0);
+        }
+        let place = if levels > 1 { usize::from(is_last) } else { index };
+        let own = Some((operator.precedence, operator.domain[place]));
+        let rivals = match frame.inner.rivals {
+            [left, _] if place == 0 && is_left_bare => [left, own],
+            [_, right] if is_last && is_right_bare => [own, right],
+            _ => [None; 2],
+        };
+        Some((self.heap.argument(frame.term, index), Context { bound: operator.gather[place], rivals, ..frame.inner }))
+    }
+
+    /// Prints the tokens from a position up to the next argument or the end, and returns the position after that.
+    fn tokens(&mut self, operator: &Operator, start: usize) -> usize {
+        let format = &operator.attributes.format;
+        let format = if self.options.format && format.len() == operator.syntax.len() + 1 { &format[..] } else { &[] };
+        let mut is_tight = start == 0;
+        for at in start.. {
+            let has_space = format.get(at).is_some_and(|word| self.follow(word));
+            let Some(part) = operator.syntax.get(at) else { break };
+            let is_special = part.as_deref().is_some_and(is_special_token);
+            self.text += if has_space || is_special || is_tight { "" } else { " " };
+            let Some(word) = part else { return at + 1 };
+            self.text += word;
+            is_tight = is_special;
+        }
+        operator.syntax.len()
+    }
+
+    /// Follows one word of a `format` attribute, and returns whether it has written white space.
+    fn follow(&mut self, word: &str) -> bool {
+        const COLOURS: &str = "prgybmcw";
+        let before = self.text.len();
+        let mut has_space = false;
+        for letter in word.chars() {
+            let code = match letter {
+                'o' => Some(0),
+                '!' => Some(1),
+                '?' => Some(2),
+                'u' => Some(4),
+                'f' => Some(5),
+                'x' => Some(7),
+                'h' => Some(8),
+                _ => COLOURS
+                    .find(letter)
+                    .map(|at| 30 + at)
+                    .or(COLOURS.find(letter.to_ascii_lowercase()).map(|at| 40 + at)),
+            };
+            match (letter, code) {
+                ('+', _) => self.indent += 1,
+                ('-', _) => self.indent = self.indent.saturating_sub(1),
+                ('s', _) => self.text.push(' '),
+                ('t', _) => self.text.push('\t'),
+                ('n', _) => self.text.push('\n'),
+                ('i', _) => self.text.extend(std::iter::repeat_n(' ', self.indent)),
+                (_, Some(code)) if self.options.colours => {
+                    write!(self.text, "\x1b[{code}m").expect("a string takes any text");
+                    self.has_colour = code != 0;
+                }
+                _ => {}
+            }
+            has_space |= self.text[before..].ends_with(char::is_whitespace);
+        }
+        has_space
+    }
+}

@@ -1,0 +1,115 @@
+//! Terms as the parser gives them. They name their operators and sorts, so they keep their meaning in any module that imports
+//! their own, and a renaming can be applied to them.
+
+use std::sync::Arc;
+
+use dashu_int::IBig;
+
+use super::declaration::Type;
+use super::token::Name;
+
+/// An operator: its name, and one sort of each of its kinds.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct OperatorKey {
+    pub(crate) name: Name,
+    pub(crate) domain: Vec<Name>,
+    pub(crate) range: Name,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Variable {
+    pub(crate) name: Name,
+    pub(crate) sort: Type,
+}
+
+#[derive(Clone)]
+pub(crate) enum Item {
+    /// An operator, applied to so many of the terms before it. An associative one may have more than two.
+    Apply(Arc<OperatorKey>, u32),
+    /// `T :: Sort`, for the term before it.
+    SortTest(Name),
+    Variable(Arc<Variable>),
+    Integer(IBig),
+    Float(f64),
+    String(Name),
+    /// A quoted identifier, and the operator that stands for all those of its kind.
+    Identifier(Arc<OperatorKey>, Name),
+}
+
+/// The items in post-order.
+#[derive(Clone, Default)]
+pub(crate) struct Term(pub(crate) Vec<Item>);
+
+/// A statement without its condition, or one part of a condition.
+#[derive(Clone)]
+pub(crate) enum Fragment {
+    Equal([Term; 2]),
+    /// The pattern, and the subject.
+    Match([Term; 2]),
+    Rewrite([Term; 2]),
+    Sort(Term, Name),
+    /// A Boolean term, or the one term of a command.
+    Term(Term),
+}
+
+impl OperatorKey {
+    /// Those of the arguments, and then that of the range.
+    pub(crate) fn sorts(&self) -> impl Iterator<Item = &Name> {
+        self.domain.iter().chain([&self.range])
+    }
+}
+
+impl Item {
+    /// The string that a token is, if it is one.
+    pub(crate) fn of_string(token: &str) -> Option<Item> {
+        super::literal::read_string(token).map(|text| Item::String(text.into()))
+    }
+
+    pub(crate) fn arity(&self) -> usize {
+        match *self {
+            Item::Apply(_, arity) => arity as usize,
+            Item::SortTest(_) => 1,
+            _ => 0,
+        }
+    }
+}
+
+impl Term {
+    pub(crate) fn root(&self) -> &Item {
+        self.0.last().expect("a term has a root")
+    }
+
+    /// Each occurrence, from left to right.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = &Arc<Variable>> {
+        self.0.iter().filter_map(|item| if let Item::Variable(variable) = item { Some(variable) } else { None })
+    }
+
+    /// Computes a value for each subterm from those of its arguments, and returns the root's.
+    pub(crate) fn fold<T, E>(&self, mut node: impl FnMut(&Item, &[T]) -> Result<T, E>) -> Result<T, E> {
+        let mut values = Vec::new();
+        for item in &self.0 {
+            let first = values.len() - item.arity();
+            let value = node(item, &values[first..])?;
+            values.truncate(first);
+            values.push(value);
+        }
+        Ok(values.pop().expect("a term has a root"))
+    }
+}
+
+impl Fragment {
+    pub(crate) fn terms(&self) -> &[Term] {
+        match self {
+            Fragment::Equal(sides) | Fragment::Match(sides) | Fragment::Rewrite(sides) => sides,
+            Fragment::Sort(term, _) | Fragment::Term(term) => std::slice::from_ref(term),
+        }
+    }
+
+    /// The pattern by which it binds variables, as part of a condition.
+    pub(crate) fn pattern(&self) -> Option<&Term> {
+        match self {
+            Fragment::Match([pattern, _]) | Fragment::Rewrite([_, pattern]) => Some(pattern),
+            _ => None,
+        }
+    }
+}
