@@ -12,6 +12,7 @@ mod interruption;
 mod lambda;
 mod man;
 mod matching;
+mod maude;
 mod meter;
 mod normalize;
 mod outcome;
@@ -51,6 +52,7 @@ enum Command {
     Validate(validate::Arguments),
     Explain(explain::Arguments),
     Lambda(lambda::Arguments),
+    Maude(maude::Arguments),
     Serve(serve::Arguments),
     Client(client::Arguments),
     Db(db::Arguments),
@@ -79,6 +81,7 @@ pub(crate) fn run(words: Vec<OsString>) -> Result<Status> {
         Command::Validate(arguments) => validate::run(arguments),
         Command::Explain(arguments) => explain::run(arguments),
         Command::Lambda(arguments) => lambda::run(arguments),
+        Command::Maude(arguments) => maude::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Client(arguments) => client::run(arguments),
         Command::Db(arguments) => db::run(arguments),
