@@ -54,7 +54,9 @@ def spell_name(name: str, has_arguments: bool) -> str:
         is_variable = name.startswith(("_", "i_", "s_", "f_", "c_"))
         is_bare = not is_variable and (has_arguments or not (name[0].isupper() or name in ("eps", "hole")))
     else:
-        is_bare = name in ("!", ";") or (re.fullmatch(f"{SIGNS}+", name) is not None and name != "." and "/*" not in name)
+        is_bare = name in ("!", ";") or (
+            re.fullmatch(f"{SIGNS}+", name) is not None and name != "." and "/*" not in name
+        )
     return name if is_bare else quote(name, "'")
 
 
