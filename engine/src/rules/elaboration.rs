@@ -140,8 +140,14 @@ impl Elaboration<'_> {
                 && matches!(Shape::of(heap, arg), Shape::Individual(_))
         };
         let is_optional = vanishing.iter().any(|own| may_hold(own) || self.may_match(heap, arg, own.element));
-        let arg = if may_take_group(heap, parent, arg) { heap.apply(Symbol::GROUP, &[arg])? } else { arg };
-        if is_optional { heap.apply(Symbol::OPTIONAL, &[arg]) } else { Ok(arg) }
+        let inner = if may_take_group(heap, parent, arg) { heap.apply(Symbol::GROUP, &[arg])? } else { arg };
+        let marked = if is_optional { heap.apply(Symbol::OPTIONAL, &[inner])? } else { inner };
+        // An application that is spliced into its parent may take no arguments, also where the element does not vanish.
+        let is_spliced = parent.symbol().is_some_and(|symbol| heap.dissolves(arg, symbol));
+        match is_spliced && marked != arg && vanishing.iter().any(|own| own.sides != Sides::Both) {
+            true => heap.apply(Symbol::CHOICE, &[marked, arg]),
+            false => Ok(marked),
+        }
     }
 
     /// False only if an argument cannot stand for the element.

@@ -147,3 +147,18 @@ fn an_expression_does_not_collapse_by_one_identity_before_its_member_is_known() 
     assert_answers(":- theory(n, [one_identity]).", "X in n(x | x), X = x", &[]);
     assert_answers(":- theory(n, [one_identity]).", "X = x, X in n(x | x)", &[]);
 }
+
+#[test]
+fn braces_under_their_own_bag_symbol_do_not_keep_a_pattern_from_collapsing() {
+    let goal = "id :: f(x) ==> '+'(X, '+'{s_Y, f(Z)}) where [default(X, 0)]";
+    assert_answers(ALGEBRA, goal, &["X = 0, s_Y = eps, Z = x"]);
+}
+
+#[test]
+fn a_spliced_application_may_take_no_arguments_where_a_one_sided_element_stays() {
+    assert_answers(
+        ":- theory(l, [assoc, left_identity(z)]).",
+        "id :: y ==> X where [X in l((s_, l(c_(z)*))+)]",
+        &["X = y"],
+    );
+}

@@ -132,10 +132,23 @@ impl Heap {
         identity.map_or(atom, |identity| identity.element)
     }
 
+    /// The head of a pattern in braces, if it is associative and commutative. The braces then mean what parentheses do.
+    fn bag_in_braces(&self, symbol: Symbol, args: &[TermId]) -> Option<Symbol> {
+        let head = (symbol == Symbol::UNORDERED).then(|| self.header(args[0]).symbol())?;
+        (self.theories.of(head).flattens() && self.theories.of(head).permutes()).then_some(head)
+    }
+
     /// Equal arguments are not merged, since each may be meant for one of the subject's.
     fn flat_pattern(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
-        let spread = |&arg: &TermId| if self.dissolves(arg, symbol) { self.args(arg).to_vec() } else { vec![arg] };
-        let mut segments: Segments = args.iter().flat_map(spread).map(Segment::Term).collect();
+        let braced = self.bag_in_braces(symbol, args);
+        let (own, (head, args)) = (braced.unwrap_or(symbol), args.split_at(usize::from(braced.is_some())));
+        let spread = |&arg: &TermId| match self.args(arg) {
+            inner if self.dissolves(arg, own) => inner.to_vec(),
+            inner if self.bag_in_braces(self.header(arg).symbol(), inner) == Some(own) => inner[1..].to_vec(),
+            _ => vec![arg],
+        };
+        let mut segments: Segments =
+            head.iter().copied().chain(args.iter().flat_map(spread)).map(Segment::Term).collect();
         let theory = self.theories.of(symbol);
         theory.identity().into_iter().for_each(|identity| self.drop_element(identity, &mut segments));
         let term = |segment| if let Segment::Term(term) = segment { Some(term) } else { None };

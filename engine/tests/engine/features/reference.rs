@@ -124,7 +124,9 @@ fn positions(subject: &Tree) -> Vec<(Tree, Tree)> {
 /// Whether an application in a pattern may be left with one argument, or with none, and so lose its head.
 fn may_collapse(pattern: &Tree) -> bool {
     let own = if pattern.0 == "{}" && is_comm(pattern.1[0].0) { &pattern.1[0] } else { pattern };
-    element(own.0).is_some() || (collapses(own.0) && own.1.iter().any(|arg| arg.0 == "default"))
+    let is_spliced = |arg: &Tree| is_assoc(own.0) && (if arg.0 == "{}" { arg.1[0].0 } else { arg.0 }) == own.0;
+    let is_optional = |arg: &Tree| arg.0 == "default" || (is_spliced(arg) && may_collapse(arg));
+    element(own.0).is_some() || (collapses(own.0) && own.1.iter().any(is_optional))
 }
 
 /// The arguments, other than its own, to which the pattern's symbol can be applied to give the subject.
