@@ -2,10 +2,16 @@
 //!
 //! A program of ten thousand rules then fits the processor's cache, where its plans would not.
 
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
 use super::Function;
 use super::plan::{Liveness, Op, Operand, Plan, Slot, Target};
 use super::primitive::{Primitive, Pure};
+use super::test::Test;
 use crate::net::{CaseTable, CaseWord, Probe};
+use crate::runtime::Predicate;
 use crate::term::{Heap, TermId};
 
 /// The first word of each operation, and the words that follow it. `args` is a count and that many operands. `at` is
@@ -30,7 +36,7 @@ pub(super) mod opcode {
     pub(crate) const SWITCH: u32 = 8;
     /// `on, probe, default, bits`, and a hashed [`crate::net::CaseTable`] of addresses
     pub(crate) const HASHED_SWITCH: u32 = 9;
-    /// `to, function, at, args`
+    /// `to, primitive, args`
     pub(crate) const PRIMITIVE: u32 = 10;
     /// `address`
     pub(crate) const JUMP: u32 = 11;
@@ -54,6 +60,19 @@ pub(super) mod opcode {
     pub(crate) const COMPARE_SMALL: u32 = 19;
     /// `to, from, index`
     pub(crate) const ARGUMENT: u32 = 20;
+    /// `if it has, if it has not, function, marks, term`, for a [`super::Test::Sort`]
+    pub(crate) const SORT: u32 = 21;
+    /// `if they are, if they are not, function, a, b`. Unless the terms are young and differ, it skips the test that follows it.
+    pub(crate) const SAME: u32 = 22;
+}
+
+#[derive(Default)]
+pub(super) struct Bytecode {
+    pub(super) words: Vec<u32>,
+    pub(super) primitives: Vec<Arc<Primitive>>,
+    /// The marks of all the tests of sorts, and where each list of them starts.
+    pub(super) marks: Vec<bool>,
+    starts: HashMap<Box<[bool]>, u32>,
 }
 
 /// The probes that do not just read a word. Any other is the word's index.
@@ -95,8 +114,9 @@ struct Encoder<'a> {
 }
 
 /// Appends a function's plan, and returns its address, which is never zero.
-pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u32 {
+pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -> u32 {
     use opcode::*;
+    let Bytecode { words, primitives, marks, starts } = bytecode;
     words.resize(words.len().max(1), 0);
     let mut addresses = Vec::with_capacity(plan.ops.len());
     let mut code = Encoder { words, targets: Vec::new() };
@@ -132,12 +152,27 @@ pub(super) fn encode(plan: &Plan, function: Function, words: &mut Vec<u32>) -> u
             }
             Op::Primitive { to, ref primitive, ref args } => match &**primitive {
                 Primitive::Pure(Pure::Intern) => code.words.extend([INTERN, to.0, operand(&args[0])]),
-                _ => code.with_args(&[PRIMITIVE, to.0, function.0, at], args),
+                _ => {
+                    code.with_args(&[PRIMITIVE, to.0, primitives.len() as u32], args);
+                    primitives.push(primitive.clone());
+                }
             },
             Op::Site(site) => code.words.extend([SITE, site as u32, (site as u64 >> 32) as u32]),
             Op::Step => code.words.push(STEP),
             Op::Watch(watch) => code.words.extend([WATCH, watch.0 as u32, (watch.0 >> 32) as u32]),
+            Op::Test { ref test, ref args, expected, otherwise } if let Test::Sort(own) = &**test => {
+                let start = *starts.entry(own.clone()).or_insert(marks.len() as u32);
+                if start as usize == marks.len() {
+                    marks.extend(own);
+                }
+                code.branch(SORT, if expected { [Target(at + 1), otherwise] } else { [otherwise, Target(at + 1)] });
+                code.words.extend([function.0, start, operand(&args[0])]);
+            }
             Op::Test { ref test, ref args, expected, otherwise } => {
+                if let Test::Predicate(Predicate::Identical) = **test {
+                    code.branch(SAME, if expected { [Target(at + 1), otherwise] } else { [otherwise, Target(at + 1)] });
+                    code.words.extend([function.0, operand(&args[0]), operand(&args[1])]);
+                }
                 if let Some(order) = test.order_of_integers() {
                     let passes = (1 << (order as i8 + 1)) ^ if expected { 0 } else { 0b111 };
                     code.with_target(&[COMPARE_SMALL], Target(at + 1), &[]);
@@ -164,6 +199,11 @@ impl Encoder<'_> {
     fn with_target(&mut self, before: &[u32], target: Target, after: &[u32]) {
         self.targets.push(self.words.len() + before.len());
         self.words.extend(before.iter().chain([&target.0]).chain(after));
+    }
+
+    fn branch(&mut self, opcode: u32, [yes, no]: [Target; 2]) {
+        self.with_target(&[opcode], yes, &[]);
+        self.with_target(&[], no, &[]);
     }
 
     /// The slots from `spare` on are free.

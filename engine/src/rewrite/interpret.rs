@@ -58,8 +58,8 @@ enum Stop {
     Transfer(Transfer),
     /// A primitive, which needs the whole rewriter, comes before the operation at `next`. Its operands are from the slot `to` on.
     Primitive {
-        function: Function,
-        op: u32,
+        number: u32,
+        count: u32,
         to: usize,
         next: u32,
     },
@@ -72,13 +72,13 @@ impl Rewriter {
         loop {
             match self.run_operations(plans, at, floor)? {
                 Stop::Transfer(transfer) => return Ok(transfer),
-                Stop::Primitive { function, op, to, next } => {
-                    let Op::Primitive { primitive, args, .. } = &plans.plan(function).ops[op as usize] else {
-                        unreachable!("it was encoded from a primitive")
-                    };
-                    let place = self.runtime.sp + to;
+                Stop::Primitive { number, count, to, next } => {
+                    let (place, primitives) =
+                        (self.runtime.sp + to, std::mem::take(&mut self.tiers.bytecode.primitives));
                     self.runtime.sp = place;
-                    self.runtime.stack[place] = primitive.run(self, plans, args.len())?;
+                    let result = primitives[number as usize].run(self, plans, count as usize);
+                    self.tiers.bytecode.primitives = primitives;
+                    self.runtime.stack[place] = result?;
                     (self.runtime.sp, at) = (place - to, next);
                 }
             }
@@ -94,7 +94,7 @@ impl Rewriter {
             matcher,
             ..
         } = self;
-        let (code, mut at) = (&tiers.bytecode[..], at as usize);
+        let (code, mut at) = (&tiers.bytecode.words[..], at as usize);
         let mut frame = &mut stack[*sp..];
         loop {
             let [opcode] = fetch(code, &mut at);
@@ -153,6 +153,23 @@ impl Rewriter {
                         None => {}
                     }
                 }
+                opcode::SORT => {
+                    let [yes, no, owner, marks, term] = fetch(code, &mut at);
+                    let marks = &tiers.bytecode.marks[marks as usize..];
+                    at =
+                        if matcher.sorts.is_among(heap, read_operand(frame, term), marks)? { yes } else { no } as usize;
+                    count_failure(&mut tiers.failures, &mut tiers.direct, owner);
+                }
+                opcode::SAME => {
+                    let [yes, no, owner, a, b] = fetch(code, &mut at);
+                    let (a, b) = (read_operand(frame, a), read_operand(frame, b));
+                    if a == b {
+                        at = yes as usize;
+                    } else if !heap.is_young(a.max(b)) || heap.header(a) != heap.header(b) {
+                        at = no as usize;
+                        count_failure(&mut tiers.failures, &mut tiers.direct, owner);
+                    }
+                }
                 opcode::STEP => meter.fuel -= 1,
                 opcode::WATCH => {
                     let [low, high] = fetch(code, &mut at);
@@ -196,9 +213,9 @@ impl Rewriter {
                     frame[to as usize] = heap.intern(read_operand(frame, from))?;
                 }
                 opcode::PRIMITIVE => {
-                    let [to, owner, op] = fetch(code, &mut at);
-                    fetch_arguments(code, &mut at, frame, to as usize);
-                    return Ok(Stop::Primitive { function: Function(owner), op, to: to as usize, next: at as u32 });
+                    let [to, number] = fetch(code, &mut at);
+                    let count = fetch_arguments(code, &mut at, frame, to as usize).len() as u32;
+                    return Ok(Stop::Primitive { number, count, to: to as usize, next: at as u32 });
                 }
                 opcode::SITE => {
                     let [low, high] = fetch(code, &mut at);

@@ -68,6 +68,29 @@ pub(super) fn list_len(heap: &Heap, list: TermId) -> usize {
     }
 }
 
+/// The node that a list has its terms from. Any other term is its own.
+#[inline]
+pub(super) fn source(heap: &Heap, list: TermId) -> TermId {
+    match heap.header(list).symbol() {
+        Symbol::CURSOR => BagCursor::node(heap, list),
+        Symbol::SLICE => heap.sliced(list).0,
+        _ => list,
+    }
+}
+
+/// A slice of what follows the arguments that a term comes to under a symbol, if the list starts with those.
+pub(super) fn strip(heap: &mut Heap, list: TermId, trim: Trim, term: TermId, symbol: Symbol) -> Result<Option<TermId>> {
+    let ((node, indices), is_group) = (trim.of(heap, list), heap.dissolves(term, symbol));
+    let len = if is_group { heap.arity(term) } else { 1 };
+    let is_start = match is_group {
+        _ if len > indices.len() => false,
+        // A variable takes one argument as it stands, and only several wrapped.
+        true => len > 1 && (0..len).all(|at| heap.argument(term, at) == heap.argument(node, indices.start + at)),
+        false => heap.intern(term)? == heap.argument(node, indices.start),
+    };
+    is_start.then(|| heap.slice(node, indices.start + len..indices.end)).transpose()
+}
+
 pub(super) fn group(heap: &mut Heap, list: TermId, trim: Trim, symbol: Symbol) -> Result<TermId> {
     let mut segments = Segments::new();
     trim.add_segments(heap, list, &mut segments);

@@ -8,11 +8,12 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::functions::Mode;
-use super::lists::{Application, Part, Trim, apply, ends, group, list_len};
+use super::lists::{Application, Part, Trim, apply, ends, group, list_len, source, strip};
 use super::searches::SearchCode;
+use super::test::SortedPart;
 use super::{Event, Plans, Rewriter};
 use crate::error::Result;
-use crate::matching::{BagCursor, Scan, Seek, Share, Size, have_same_head};
+use crate::matching::{BagCursor, Scan, Seek, Share, Size, Vanishing, have_same_head};
 use crate::net::Selector;
 use crate::rules::{Combinator, Label, RuleBase, Strategy};
 use crate::runtime::{BUILT_INS, Runtime};
@@ -76,12 +77,15 @@ pub(super) enum Pure {
     AnyTerm(Box<[Trim]>),
     /// `(list)`: its one term, or its terms under the symbol.
     Group(Trim, Symbol),
-    /// `(term)`: see [`Heap::spread`].
-    Spread(Symbol),
+    /// `(list, term)`: a slice of what follows the arguments that the term comes to under the symbol. It fails unless the list
+    /// starts with those.
+    Strip(Trim, Symbol, Vanishing),
+    /// `(part…)`: fails unless each has its sort.
+    HaveSorts(Box<[SortedPart]>),
     /// `(bag)`: a part of it and the rest. It fails if there is no such part.
     Share(Share),
     /// `(bag, term)`: a cursor without the arguments that the term comes to, each so many times. It fails if they are not there.
-    RemoveTerm { times: u32 },
+    RemoveTerm { times: u32, vanishing: Vanishing },
     /// `(bag, node)`: the same for the node's arguments.
     RemoveArguments { times: u32 },
     /// `(term, term)`: fails unless they have the same head.
@@ -177,6 +181,36 @@ impl Primitive {
     }
 }
 
+impl Rewriter {
+    #[inline(never)]
+    fn have_sorts(&mut self, parts: &[SortedPart]) -> Result<bool> {
+        let Runtime { heap, stack, sp, .. } = &mut self.runtime;
+        for (part, &operand) in parts.iter().zip(&stack[*sp..]) {
+            let term = part.group.map_or(Ok(operand), |(trim, symbol)| group(heap, operand, trim, symbol))?;
+            if !self.matcher.sorts.is_among(heap, term, &part.is_wanted)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Notes a bound on the sort of a term that has been joined from the operands at `sp`.
+    #[inline(always)]
+    fn bounded(&mut self, base: &RuleBase, term: TermId, parts: &[Part]) -> TermId {
+        if base.has_constraints {
+            let Runtime { heap, stack, sp, .. } = &mut self.runtime;
+            let whole = |heap: &Heap, index: usize| match parts[index] {
+                Part::Term | Part::Nested => Some(stack[*sp + index]),
+                // The sort of a term with another symbol says nothing of its arguments.
+                Part::Span(_) => Some(source(heap, stack[*sp + index]))
+                    .filter(|&own| heap.header(own).symbol() == heap.header(term).symbol()),
+            };
+            self.matcher.sorts.note_bound(heap, term, parts.len(), whole);
+        }
+        term
+    }
+}
+
 /// The list and the values among the `count` operands of a loop.
 #[inline(always)]
 fn loop_operands(runtime: &Runtime, count: usize) -> (TermId, SmallVec<[TermId; 8]>) {
@@ -202,7 +236,10 @@ impl Pure {
         Ok(match *self {
             Pure::BuiltIn { index, site } => run_built_in(&mut rewriter.runtime, index, count, site)?,
             Pure::Intern => Some(heap.intern(first)?),
-            Pure::Apply(head, ref parts) => Some(apply(&mut rewriter.runtime, base, head, parts)?),
+            Pure::Apply(head, ref parts) => {
+                let term = apply(&mut rewriter.runtime, base, head, parts)?;
+                Some(rewriter.bounded(base, term, parts))
+            }
             Pure::Plug => Some(
                 (0..heap.path_len(second)).try_rfold(first, |inner, level| heap.plug_level(second, level, inner))?,
             ),
@@ -222,12 +259,26 @@ impl Pure {
                 let mut lists = trims.iter().zip(&stack[*sp..]);
                 lists.any(|(trim, &list)| list_len(heap, list) > (trim.first + trim.last) as usize).then_some(first)
             }
-            Pure::Group(trim, symbol) => Some(group(heap, first, trim, symbol)?),
-            Pure::Spread(symbol) => Some(heap.spread(first, symbol)?),
-            Pure::Share(share) => share.of(heap, first)?,
-            Pure::RemoveTerm { times } => {
-                BagCursor::read(heap, first).without_term(heap, &mut rewriter.matcher, second, times as usize)?
+            Pure::Group(trim, symbol) => {
+                let term = group(heap, first, trim, symbol)?;
+                Some(rewriter.bounded(base, term, &[Part::Span(trim)]))
             }
+            Pure::Strip(trim, symbol, vanishing) => match vanishing.applies(heap, second, symbol)? {
+                true => {
+                    let (node, indices) = trim.of(heap, first);
+                    Some(heap.slice(node, indices)?)
+                }
+                false => strip(heap, first, trim, second, symbol)?,
+            },
+            Pure::HaveSorts(ref parts) => rewriter.have_sorts(parts)?.then_some(first),
+            Pure::Share(share) => share.of(heap, first)?,
+            Pure::RemoveTerm { times, vanishing } => BagCursor::read(heap, first).without_term(
+                heap,
+                &mut rewriter.matcher,
+                second,
+                times as usize,
+                vanishing,
+            )?,
             Pure::RemoveArguments { times } => {
                 BagCursor::read(heap, first).without_arguments(heap, second, times as usize)?
             }

@@ -2,11 +2,12 @@
 
 use std::cmp::Ordering;
 
+use super::lists::Trim;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::runtime::{Expressions, Predicate};
 use crate::sorts::LeastSorts;
-use crate::term::{Heap, TermId};
+use crate::term::{Heap, Symbol, TermId};
 
 pub(super) enum Test {
     /// It takes two operands, of which a predicate of one term ignores the second.
@@ -15,6 +16,14 @@ pub(super) enum Test {
     Compare { expressions: Expressions, order: Ordering, site: usize },
     /// The operand's least sort is one of those that are marked.
     Sort(Box<[bool]>),
+}
+
+/// An operand whose least sort is to be one of those that are marked.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct SortedPart {
+    /// With this the operand is a list, of which the terms are taken as one under the symbol.
+    pub(super) group: Option<(Trim, Symbol)>,
+    pub(super) is_wanted: Box<[bool]>,
 }
 
 impl Test {
@@ -37,7 +46,7 @@ impl Test {
         args: &[TermId],
     ) -> Result<bool> {
         match *self {
-            Test::Sort(ref is_wanted) => Ok(is_wanted[sorts.of(heap, args[0])?.letter()]),
+            Test::Sort(ref is_wanted) => sorts.is_among(heap, args[0], is_wanted),
             Test::Predicate(predicate) => predicate.holds(heap, budget, [args[0], args[1]]),
             Test::Compare { ref expressions, order, .. } if let Some([a, b]) = expressions.on_small(heap, args) => {
                 Ok(a.cmp(&b) == order)

@@ -40,7 +40,7 @@ pub(super) struct Tier {
 }
 
 pub(super) struct Tiers {
-    pub(super) bytecode: Vec<u32>,
+    pub(super) bytecode: bytecode::Bytecode,
     pub(super) direct: Vec<DirectCall>,
     pub(super) of: Vec<Tier>,
     /// The interpreted tests that have failed, modulo [`FAILURES_A_CALL`].
@@ -50,7 +50,7 @@ pub(super) struct Tiers {
 impl Tiers {
     pub(super) fn new(functions: usize) -> Tiers {
         Tiers {
-            bytecode: Vec::new(),
+            bytecode: Default::default(),
             direct: vec![DirectCall::default(); functions],
             of: vec![Tier::default(); functions],
             failures: 0,

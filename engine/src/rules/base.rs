@@ -27,6 +27,8 @@ pub(crate) struct RuleBase {
     pub(crate) has_extensions: bool,
     /// Whether any pattern has a constraint, and so may test sorts.
     pub(crate) has_constraints: bool,
+    /// Whether a normaliser has rules of the library's, as the built-in operations of Maude are.
+    pub(crate) has_library_steps: bool,
     /// At each node's handle, the size of its tree up to [`LARGE`], or zero if it has a variable or a form of pattern.
     ground_sizes: Vec<u8>,
     pub(crate) call_modes: CallModes,
@@ -81,6 +83,7 @@ impl RuleBase {
             label_numbers: labels.iter().copied().zip((0..).map(Label)).collect(),
             has_extensions: rules.iter().any(|rule| rule.extension.is_some()),
             has_constraints,
+            has_library_steps: rules.iter().any(|rule| rule.origin.is_library() && rule.label == Some(Label::MAIN)),
             call_modes: CallModes::default(),
             verdicts: OnceLock::new(),
             image,

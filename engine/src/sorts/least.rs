@@ -3,6 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::validation::{Schema, expectation, first_misfit};
 use super::{Signature, Sort, show_expression};
@@ -14,6 +15,9 @@ use crate::term::{BODY, Heap, Nodes, Note, Symbol, TermId};
 
 /// In the table, the sort of a node that needs a search, or lies above one. It is found only when it is asked for.
 const PENDING: Sort = Sort(u16::MAX);
+
+/// So many arguments are looked at in the hope that they settle a list's sort.
+const FIRST_FEW: usize = 2;
 
 /// Each node's sort is found once. A young node keeps it as its [`Note`]. An interned node lies above its arguments, so those
 /// are found by one sweep upwards, and only as far as they are asked for.
@@ -54,6 +58,58 @@ impl LeastSorts {
         self.known(heap, term).map_or_else(|| self.find(heap, term), Ok)
     }
 
+    /// Whether the term's least sort is marked. So must all the sorts below a marked one be.
+    #[inline]
+    pub(crate) fn is_among(&mut self, heap: &mut Heap, term: TermId, is_marked: &[bool]) -> Result<bool> {
+        match heap.is_young(term).then(|| heap.note(term)).flatten() {
+            Some(note) if is_marked[note.sort().letter()] => Ok(true),
+            _ => Ok(is_marked[self.of(heap, term)?.letter()]),
+        }
+    }
+
+    /// Notes a [bound](super::bounds) in a new term that is joined from so many parts. `whole` gives the term that each is from.
+    pub(crate) fn note_bound(
+        &mut self,
+        heap: &mut Heap,
+        term: TermId,
+        parts: usize,
+        whole: impl Fn(&Heap, usize) -> Option<TermId>,
+    ) {
+        let is_new = heap.is_young(heap.settled(term)) && heap.note(term).is_none() && heap.arity(term) > 1;
+        if !is_new || self.signature.closed(heap.header(term).symbol()).is_none() {
+            return;
+        }
+        let sources = || (0..parts).map(|index| whole(heap, index).map(|own| heap.settled(own)));
+        sources()
+            .flatten()
+            .filter(|&own| !heap.is_young(own))
+            .max()
+            .into_iter()
+            .for_each(|last| self.cover(heap, last));
+        let note = |own: TermId| match heap.is_young(own) {
+            true => heap.note(own),
+            false => self.known(heap, own).map(|sort| Note(sort.0)),
+        };
+        let closed = self.signature.closed(heap.header(term).symbol());
+        if let Some(bound) = closed.and_then(|closed| closed.bound(sources().map(|own| note(own?)))) {
+            heap.set_note(term, bound);
+        }
+    }
+
+    /// The least sort of a young term with a bound, if its first few arguments settle that.
+    fn by_first_arguments(&mut self, heap: &Heap, term: TermId) -> Option<Sort> {
+        let (bound, symbol) = (heap.note(term).filter(|note| note.is_bound())?.sort(), heap.header(term).symbol());
+        self.signature.closed(symbol)?;
+        let first: SmallVec<[_; FIRST_FEW]> =
+            (0..heap.arity(term).min(FIRST_FEW)).map(|at| heap.argument(term, at)).collect();
+        self.cover(heap, *first.iter().max()?);
+        let (automaton, is_settled) =
+            (self.signature.automaton(symbol)?, self.signature.closed(symbol)?.settled_under(bound)?);
+        let state =
+            first.iter().try_fold(0, |state, &arg| Some(automaton.step(state, self.known(heap, arg)?.letter())))?;
+        is_settled[state].then(|| automaton.outputs[state])
+    }
+
     /// For native code: the table of the interned nodes' sorts, and the first handle that it does not cover.
     #[inline]
     pub(crate) fn table(&self) -> (*const Sort, usize) {
@@ -63,7 +119,7 @@ impl LeastSorts {
     #[inline]
     fn known(&self, heap: &Heap, term: TermId) -> Option<Sort> {
         match heap.settled(term) {
-            young if heap.is_young(young) => heap.note(young).map(|note| Sort(note.0)),
+            young if heap.is_young(young) => heap.note(young).filter(|note| !note.is_bound()).map(Note::sort),
             interned => (interned.index() < self.end).then(|| self.get(interned)).filter(|&sort| sort != PENDING),
         }
     }
@@ -72,6 +128,11 @@ impl LeastSorts {
         self.pending.clear();
         let mut next = Some(root);
         while let Some(mut term) = next.map(|term| heap.settled(term)) {
+            if let Some(sort) = heap.is_young(term).then(|| self.by_first_arguments(heap, term)).flatten() {
+                heap.set_note(term, Note(sort.0));
+                next = self.pending.pop();
+                continue;
+            }
             // Only the pieces of an interned rope are known from one version to the next.
             if heap.is_rope(term) {
                 term = heap.intern(term)?;

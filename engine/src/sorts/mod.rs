@@ -1,9 +1,11 @@
 //! What terms may be made of: regular expression sorts (Kutsia and Marin, "Regular Expression Order-Sorted Unification
 //! and Matching"), and DTDs.
 
+mod bounds;
 mod checks;
 mod closure;
 mod collapse;
+mod domains;
 mod dtd;
 mod expression;
 mod least;

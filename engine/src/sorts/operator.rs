@@ -1,8 +1,11 @@
 //! A symbol's overloads as one function from its arguments' sorts to its own, modulo its theory.
 
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
+use super::bounds::Closed;
 use super::closure::{Closure, Sorts};
+use super::domains::Domains;
 use super::regrouping::Regrouping;
 use super::signature::Overload;
 use super::{Signature, Sort, checks};
@@ -20,6 +23,9 @@ pub(super) struct Operator {
     pub(super) method: Method,
     /// See [`Closure::hides_sorts_beside`].
     pub(super) hides_sorts_beside: Option<usize>,
+    /// These two are found when they are first wanted.
+    pub(super) closed: OnceLock<Closed>,
+    pub(super) domains: OnceLock<Domains>,
 }
 
 /// How the automaton stands to the overloads.

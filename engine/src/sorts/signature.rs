@@ -109,7 +109,16 @@ impl Signature {
     /// The automaton must hold modulo the symbol's theory.
     pub(crate) fn add_automaton(&mut self, name: &str, arrangement: Arrangement, automaton: Dfa<Sort>) {
         let (name, overloads, method) = (name.to_owned(), Vec::new(), Method::Closed);
-        self.operators.push(Operator { name, overloads, arrangement, automaton, method, hides_sorts_beside: None });
+        self.operators.push(Operator {
+            name,
+            overloads,
+            arrangement,
+            automaton,
+            method,
+            hides_sorts_beside: None,
+            closed: Default::default(),
+            domains: Default::default(),
+        });
     }
 
     pub(crate) fn of_leaves(&self, class: LeafClass) -> Sort {
@@ -218,11 +227,11 @@ impl Signature {
         if self.is_searched(header.symbol()) {
             return None;
         }
-        let states = args.iter().fold(BTreeSet::from([0]), |states, sorts| {
-            states
-                .iter()
-                .flat_map(|&state| sorts.iter().map(move |sort| automaton.step(state, sort.letter())))
-                .collect()
+        let states = args.iter().fold(vec![0], |states, sorts| {
+            let mut is_seen = vec![false; automaton.outputs.len()];
+            let next =
+                states.iter().flat_map(|&state| sorts.iter().map(move |sort| automaton.step(state, sort.letter())));
+            next.filter(|&state| !std::mem::replace(&mut is_seen[state], true)).collect()
         });
         let mut sorts = states.into_iter().map(|state| automaton.outputs[state]);
         sorts.next().filter(|&first| sorts.all(|other| other == first))
@@ -333,6 +342,8 @@ impl Declarations {
                         automaton,
                         method,
                         hides_sorts_beside: None,
+                        closed: Default::default(),
+                        domains: Default::default(),
                     })
                 }
                 Err(error) => errors.push(error.at(overloads[0].offset)),

@@ -34,7 +34,7 @@ fn youngest_argument(node: &[TermId]) -> Option<TermId> {
     }
 }
 
-/// A small number that is kept in a young node: its least sort. As a link it lies above every interned node.
+/// A small number that is kept in a young node: its least sort, or a bound on that. As a link it lies above every interned node.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Note(pub(crate) u16);
 

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::Vanishing;
 use super::history::Note;
 use crate::error::Result;
 use crate::matching::Matcher;
@@ -31,6 +32,12 @@ impl BagCursor {
         let (numbers, mut bag) = (heap.body(numbers), Bag::of(node));
         numbers[3..].iter().for_each(|index| bag.taken.push(index.0));
         BagCursor { bag, note: Note::of(heap, note), is_ruled_out: numbers[2].0 != 0 }
+    }
+
+    /// The whole bag of a cursor.
+    #[inline]
+    pub(crate) fn node(heap: &Heap, cursor: TermId) -> TermId {
+        heap.args(cursor)[1]
     }
 
     #[inline(always)]
@@ -82,8 +89,13 @@ impl BagCursor {
         matcher: &mut Matcher,
         term: TermId,
         times: usize,
+        vanishing: Vanishing,
     ) -> Result<Option<TermId>> {
-        if heap.dissolves(term, heap.header(self.bag.node).symbol()) {
+        let symbol = heap.header(self.bag.node).symbol();
+        if vanishing.applies(heap, term, symbol)? {
+            matcher.histories.has_seen_group = true;
+            return self.without(heap, &mut [], times);
+        } else if heap.dissolves(term, symbol) {
             matcher.histories.has_seen_group = true;
             // A variable takes one argument as it stands, and only several wrapped.
             return if heap.arity(term) > 1 { self.without_arguments(heap, term, times) } else { Ok(None) };

@@ -21,7 +21,8 @@ impl Step {
             | Step::Rest { variable: term, .. }
             | Step::Share { variable: term, .. }
             | Step::Remove { value: term, .. }
-            | Step::Sort(term) => vec![*term],
+            | Step::Strip { value: term, .. } => vec![*term],
+            Step::Sort(variables) => variables.clone(),
             Step::Scan { variable, values, .. } => variable.iter().chain(values).copied().collect(),
             Step::Seek { values, .. } => values.clone(),
             _ => Vec::new(),
@@ -41,6 +42,7 @@ impl Step {
             Step::Size { list, .. }
             | Step::Rest { list, .. }
             | Step::Scan { list, .. }
+            | Step::Strip { list, .. }
             | Step::Share { bag: list, .. }
             | Step::Remove { bag: list, .. } => (Some(list), 0..0),
             Step::Mark(_) | Step::Commit(_) | Step::Sort(_) | Step::Aside(_) => (None, 0..0),
@@ -66,11 +68,10 @@ pub(super) fn first_uses(steps: &[Step], setting: &Setting<'_>) -> HashMap<TermI
 /// Gives the first loop a history, if it can have one.
 pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting<'_>) -> Option<()> {
     let at = steps.iter().position(Step::is_loop)?;
-    // What a share has taken depends on all of its bag.
-    if steps[..at]
-        .iter()
-        .any(|step| matches!(step, Step::Share { .. }) && step.registers().0 == steps[at].registers().0)
-    {
+    // What a share has taken depends on all of its bag, and where a stripped list starts depends on a value.
+    if steps[..at].iter().any(|step| {
+        matches!(step, Step::Share { .. } | Step::Strip { .. }) && step.registers().0 == steps[at].registers().0
+    }) {
         return None;
     }
     let inputs = inputs(base, steps, at, setting)?;
@@ -138,7 +139,7 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
             Step::Size { size: Size::Exactly(_), .. } => {
                 matches!(steps[at], Step::Seek { .. }) && steps.iter().all(takes_terms)
             }
-            Step::Share { .. } => false,
+            Step::Share { .. } | Step::Strip { .. } => false,
             _ => true,
         };
         is_local.then(|| inner.extend(filled))?;

@@ -24,7 +24,8 @@ pub(crate) use portion::Share;
 pub(crate) use scan::Scan;
 pub(crate) use seek::Seek;
 
-use crate::term::{Header, Symbol, TermId};
+use crate::error::Result;
+use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 /// Each is written once, with a term, except that a list or a bag shrinks as it is taken from.
 pub(crate) type Register = usize;
@@ -41,6 +42,23 @@ impl Size {
         match self {
             Size::AtLeast(fewest) => len >= fewest,
             Size::Exactly(count) => len == count,
+        }
+    }
+}
+
+/// Whether a value that is the identity element stands for no arguments.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Vanishing {
+    Allowed,
+    Refused,
+}
+
+impl Vanishing {
+    #[inline]
+    pub(crate) fn applies(self, heap: &mut Heap, term: TermId, symbol: Symbol) -> Result<bool> {
+        match heap.theories.of(symbol).identity().filter(|_| self == Vanishing::Allowed) {
+            Some(own) if heap.header(term) == heap.header(own.element) => Ok(heap.intern(term)? == own.element),
+            _ => Ok(false),
         }
     }
 }
@@ -126,12 +144,20 @@ pub(crate) enum Step {
         bag: Register,
         value: TermId,
         times: usize,
+        vanishing: Vanishing,
+    },
+    /// Takes the arguments that a variable's value comes to under `symbol` off the start of a list.
+    Strip {
+        list: Register,
+        value: TermId,
+        symbol: Symbol,
+        vanishing: Vanishing,
     },
     /// After a `Commit`, a failure goes where it did at the `Mark`.
     Mark(Register),
     Commit(Register),
-    /// Tests the variable's sorts.
-    Sort(TermId),
+    /// Tests the sorts of these variables.
+    Sort(Vec<TermId>),
     /// Fails if these sequence variables are all empty.
     Aside(Vec<TermId>),
 }

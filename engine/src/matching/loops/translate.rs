@@ -1,21 +1,23 @@
 //! Translates the matcher's program for a pattern into [`Loops`], where each of its operations has a translation.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
 use super::scan::{Compared, Scan};
 use super::seek::Seek;
-use super::{Loops, Register, Setting, Share, Size, Step, dependence};
+use super::{Loops, Register, Setting, Share, Size, Step, Vanishing, dependence};
 use crate::matching::guard::Operand;
 use crate::matching::lookup::Lookup;
 use crate::matching::modulo::{Choose, Later, Missing, Modulo, Portion, Spreading, Target};
 use crate::matching::pattern::{self, Filter, Name, Op, Pattern, Split};
-use crate::rules::{RuleBase, basic_sorts, without_constraints};
+use crate::rules::{Head, RuleBase, Shape, basic_sorts, without_constraints};
 use crate::term::{Nodes, Symbol, TermId, VariableKind, Variant};
 
-/// Past this many operations, or this many patterns for one bag, the matcher's pruning is worth more than the loops save.
-const MOST_OPS: usize = 256;
+/// Past this many operations, or this many patterns that compete for the arguments of one bag, the matcher's pruning is worth more
+/// than the loops save.
+const MOST_OPS: usize = 1024;
 const MOST_ELEMENTS: usize = 4;
 
 /// What is known of a list or a bag as the steps go by.
@@ -27,6 +29,8 @@ struct List {
     /// Whether a bag's size was last checked from below only, and whether it has lost an unknown number of terms since.
     is_open: bool,
     is_uncounted: bool,
+    /// Whether a bag has been looked through for the symbols that its patterns need.
+    is_checked: bool,
 }
 
 struct Translator {
@@ -44,6 +48,29 @@ struct Translator {
 
 fn register(pattern::Register(number): pattern::Register) -> Register {
     number as Register
+}
+
+/// The variables whose sorts are no narrower than the signature asks of their places. They seldom fail, so they are tested last.
+fn sorted_as_declared(base: &RuleBase, whole: TermId) -> HashSet<TermId> {
+    let (image, signature) = (&base.image, &base.declarations.signature);
+    let ((pattern, constraints), mut declared) = (without_constraints(image, whole), HashSet::default());
+    for term in base.subterms(pattern).filter(|&term| !constraints.is_empty() && !base.is_ground(term)) {
+        let Shape::Application { head: Head::Symbol(symbol), args, .. } = Shape::of(image, term) else { continue };
+        for (index, &arg) in args.iter().enumerate() {
+            let arg = if let Shape::Optional { inner, .. } = Shape::of(image, arg) { inner } else { arg };
+            let sorts = constraints.iter().find(|own| own[0] == arg).and_then(|own| basic_sorts(image, own[1]));
+            let index = image.theories().of(symbol).is_free().then_some(index);
+            let is_declared = |is_wanted: Box<[bool]>| {
+                signature.ensures(symbol, index, &is_wanted) || signature.with_parts_among(symbol, &is_wanted).is_some()
+            };
+            declared.extend(sorts.is_some_and(|sorts| is_declared(signature.below(&sorts))).then_some(arg));
+        }
+    }
+    declared
+}
+
+fn vanishing(portion: &Portion) -> Vanishing {
+    if portion.fewest == 0 { Vanishing::Allowed } else { Vanishing::Refused }
 }
 
 impl Pattern {
@@ -69,17 +96,23 @@ impl Pattern {
             loops: Loops { steps: Vec::new(), registers: self.registers as usize, parts },
             narrowed: Vec::new(),
         };
+        let (declared, mut last) = (sorted_as_declared(base, whole), Vec::new());
         let mut ops = self.ops.iter().take_while(|op| !matches!(op, Op::Succeed));
         while let Some(op) = ops.next() {
             match *op {
                 // The operation after it runs the automaton for the sorts.
                 Op::Recall { name, .. } if matches!(ops.next(), Some(Op::Accepts { .. })) => {
                     let variable = translator.variable(name).filter(|variable| translator.bound.contains(variable))?;
-                    translator.emit(Step::Sort(variable));
+                    if declared.contains(&variable) {
+                        last.push(variable)
+                    } else {
+                        translator.emit(Step::Sort(vec![variable]))
+                    }
                 }
                 _ => translator.operation(op)?,
             }
         }
+        translator.loops.steps.extend((!last.is_empty()).then_some(Step::Sort(last)));
         translator.drop_needless_loops(setting)?;
         dependence::add_history(base, &mut translator.loops.steps, setting);
         Some(translator.loops)
@@ -117,7 +150,10 @@ impl Translator {
     fn enter(&mut self, from: Register, symbol: Option<Symbol>, list: Register) {
         self.symbols.extend(symbol.map(|symbol| (from, symbol)));
         let own = self.symbols.get(&from).copied().unwrap_or(Symbol::APPLY);
-        self.lists.insert(list, List { symbol: own, is_used_up: false, is_open: true, is_uncounted: true });
+        self.lists.insert(
+            list,
+            List { symbol: own, is_used_up: false, is_open: true, is_uncounted: true, is_checked: false },
+        );
         self.emit(Step::Enter { from, symbol, list });
     }
 
@@ -248,24 +284,17 @@ impl Translator {
             Modulo::Remaining { bag, fewest, is_open } => {
                 self.size(register(bag), if is_open { Size::AtLeast(fewest) } else { Size::Exactly(fewest) })
             }
-            Modulo::Remove { bag, term } => self.emit(Step::Remove { bag: register(bag), value: term, times: 1 }),
+            Modulo::Remove { bag, term } => {
+                self.emit(Step::Remove { bag: register(bag), value: term, times: 1, vanishing: Vanishing::Refused })
+            }
             Modulo::Choose(ref choose) => self.choose(choose)?,
-            Modulo::Feasible { bag, ref elements } if elements.len() <= MOST_ELEMENTS => {
-                let symbols = elements.iter().filter_map(|&(symbol, _)| symbol);
-                symbols
-                    .collect::<std::collections::BTreeSet<_>>()
-                    .into_iter()
-                    .for_each(|symbol| self.require_one(register(bag), symbol));
+            Modulo::Feasible { bag, ref elements } => {
+                self.check_ahead(register(bag), &Vec::from_iter(elements.iter().map(|&(symbol, _)| symbol)))?
             }
             Modulo::Portion(ref portion) => {
                 let (Target::Individual(name) | Target::Sequence(name)) = portion.target else { return None };
                 let variable = self.variable(name)?;
-                if matches!(portion.target, Target::Individual(_))
-                    && portion.fewest == 0
-                    && self.bound.contains(&variable)
-                {
-                    return None;
-                } else if portion.is_bag {
+                if portion.is_bag {
                     self.part_of_bag(portion, variable)?
                 } else {
                     self.start_of_list(portion, variable)?
@@ -278,6 +307,17 @@ impl Translator {
                 self.emit(Step::Aside(names.iter().map(|&name| self.variable(name)).collect::<Option<_>>()?));
             }
             _ => return None,
+        }
+        Some(())
+    }
+
+    /// Before the first of some patterns for one bag chooses, given by their symbols. Many with symbols of their own are the fields
+    /// of a record, which are seldom missing.
+    fn check_ahead(&mut self, bag: Register, symbols: &[Option<Symbol>]) -> Option<()> {
+        let has_rival = |own: &&Option<_>| own.is_none() || symbols.iter().filter(|other| other == own).count() > 1;
+        (symbols.iter().filter(has_rival).count() <= MOST_ELEMENTS).then_some(())?;
+        if !std::mem::replace(&mut self.list(bag).is_checked, true) && symbols.len() <= MOST_ELEMENTS {
+            BTreeSet::from_iter(symbols.iter().flatten()).into_iter().for_each(|&symbol| self.require_one(bag, symbol));
         }
         Some(())
     }
@@ -309,7 +349,7 @@ impl Translator {
         let bag = register(portion.list);
         if self.bound.contains(&variable) {
             self.list(bag).is_uncounted = true;
-            self.emit(Step::Remove { bag, value: variable, times: portion.count });
+            self.emit(Step::Remove { bag, value: variable, times: portion.count, vanishing: vanishing(portion) });
         } else if portion.takes_the_rest() {
             self.size(bag, Size::AtLeast(portion.fewest));
             self.rest(bag, variable);
@@ -358,7 +398,14 @@ impl Translator {
 
     fn start_of_list(&mut self, portion: &Portion, variable: TermId) -> Option<()> {
         let list = register(portion.list);
-        if self.singles.contains(&variable) || !(portion.takes_many || self.bound.contains(&variable)) {
+        let is_bound = self.bound.contains(&variable) && matches!(portion.target, Target::Individual(_));
+        if is_bound && (portion.fewest == 0 || !self.singles.contains(&variable)) {
+            let known = self.list(list);
+            (known.is_open, known.is_uncounted) = (true, true);
+            let symbol = known.symbol;
+            self.emit(Step::Strip { list, value: variable, symbol, vanishing: vanishing(portion) });
+            self.emit(Step::Size { list, size: Size::AtLeast(portion.later.fewest) });
+        } else if self.singles.contains(&variable) || !(portion.takes_many || self.bound.contains(&variable)) {
             let from = self.take_one(list);
             self.singles.insert(variable);
             self.bind(from, variable);

@@ -11,7 +11,7 @@ use crate::net::Probe;
 use crate::rewrite::lists::{Part, Trim};
 use crate::rewrite::plan::Op;
 use crate::term::{
-    BODY, COPIED_AT_ONCE, Header, Identity, LINK, Nodes, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Sides, Symbol,
+    BODY, COPIED_AT_ONCE, Header, Identity, Nodes, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Sides, Symbol,
 };
 
 /// Where inline code goes with its result, and where it goes in a case that is left to Rust.
@@ -79,6 +79,7 @@ impl Emitter<'_, '_> {
             return;
         }
         let (values, other) = (self.values(args), self.builder.create_block());
+        let meeting = self.noting_bound(symbol, &values, meeting);
         let plain: Vec<_> = parts.iter().map(|&part| if part == Part::Nested { Part::Term } else { part }).collect();
         // One nested term is spliced in as a span is: the last, as in a list that grows at its start, or else the first.
         let mut nested = (0..parts.len()).filter(|&at| parts[at] == Part::Nested);
@@ -120,6 +121,7 @@ impl Emitter<'_, '_> {
             jump(self.builder, several, &[]);
         }
         self.builder.switch_to_block(several);
+        let meeting = self.noting_bound(symbol, &[node], meeting);
         self.concatenation(state.clone(), symbol, &[Part::Span(trim)], &[node], Outcomes { meeting, other });
         self.builder.switch_to_block(other);
     }
@@ -192,9 +194,9 @@ impl Emitter<'_, '_> {
         self.meet(&State { young, ..state }, meeting, node);
 
         self.builder.switch_to_block(long);
-        self.rope_with_new_ends(before, symbol, parts, values, other)
-            .into_iter()
-            .for_each(|(state, rope)| self.meet(&state, meeting, rope));
+        if let Some((state, rope)) = self.rope_with_new_ends(before, symbol, parts, values, other) {
+            self.meet(&state, meeting, rope);
+        }
     }
 
     /// Goes on with a new root if the parts are one rope and some terms around it, and both ends keep a size that is allowed.
@@ -216,10 +218,9 @@ impl Emitter<'_, '_> {
         let is_rope = self.builder.ins().band_imm_u(header, i64::from(Header::ROPE));
         self.require(is_rope, other);
         // Rust goes on from the interned copy of a young rope that has one.
-        let (is_young, link) = (self.is_young(rope), self.load_word(rope, LINK));
-        let zero = self.constant(0);
-        let copy = self.builder.ins().select(is_young, link, zero);
-        self.divert(copy, other);
+        let settled = self.settled(rope);
+        let has_copy = self.builder.ins().icmp(IntCC::NotEqual, settled, rope);
+        self.divert(has_copy, other);
         let [len, count, front] = [BODY, ROPE_COUNT, ROPE_SHAPE].map(|word| self.load_word(rope, word));
         let back = self.builder.ins().isub(count, front);
         let back = self.builder.ins().iadd_imm_s(back, -1);

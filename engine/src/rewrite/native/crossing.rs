@@ -117,7 +117,9 @@ pub(super) fn function_for(primitive: &Primitive) -> PrimitiveFunction {
     }
     one_for_each! {
         Primitive::Pure(Pure::BuiltIn { .. }) => Registers,
-        Primitive::Pure(Pure::Apply(..)) => Registers,
+        Primitive::Pure(Pure::Apply(..)) => Anything,
+        Primitive::Pure(Pure::Group(..)) => Anything,
+        Primitive::Pure(Pure::HaveSorts(_)) => Anything,
         Primitive::Pure(Pure::Ends(_)) => Registers,
         Primitive::Pure(Pure::Sequence(_)) => Registers,
         Primitive::Pure(Pure::Fetch(_)) => Registers,

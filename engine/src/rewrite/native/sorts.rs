@@ -10,7 +10,7 @@ use super::emit::{Emitter, block, jump};
 use super::stubs::{MEMORY, load_cell};
 use super::test::Outcomes;
 use crate::sorts::Sort;
-use crate::term::{BODY, Header, LINK, Note};
+use crate::term::{BODY, Header, LINK, Note, Symbol};
 
 const NUMBERS: [Header; 2] = [Header::INTEGER, Header::FLOAT];
 
@@ -34,10 +34,49 @@ impl Emitter<'_, '_> {
                 _ => {}
             }
         }
-        let (sort, marks) = (self.least_sort(node, outcomes.slow), self.address_of(is_wanted));
+        let (note, marks) = (self.least_sort(node, outcomes.slow), self.address_of(is_wanted));
+        let sort = self.sort_in(note);
         let mark = self.builder.ins().iadd(marks, sort);
         let holds = self.builder.ins().uload8(I64, MEMORY, mark, 0);
-        self.decide(holds, outcomes);
+        self.divert(holds, outcomes.yes);
+        let is_bound = self.builder.ins().band_imm_u(note, i64::from(Note::BOUND));
+        self.builder.ins().brif(is_bound, outcomes.slow, &[], outcomes.no, &[]);
+    }
+
+    fn sort_in(&mut self, note: Value) -> Value {
+        self.builder.ins().band_imm_u(note, i64::from(!Note::BOUND))
+    }
+
+    /// A block to take the place of `meeting` for a node that is joined from parts of some terms. It notes a bound in the node, if
+    /// those terms have the same one at hand.
+    pub(super) fn noting_bound(&mut self, symbol: Symbol, sources: &[Value], meeting: Block) -> Block {
+        let base = &*self.plans.rules;
+        let Some(closed) = base.declarations.signature.closed(symbol).filter(|_| base.has_constraints) else {
+            return meeting;
+        };
+        let (noting, after) = (block(self.builder, 3), self.builder.create_block());
+        jump(self.builder, after, &[]);
+        self.builder.switch_to_block(noting);
+        let results = self.builder.block_params(noting).to_vec();
+        let (done, links, mut first) = (self.builder.create_block(), self.address_of(&*closed.links), None);
+        for &source in sources {
+            let note = self.noted_sort(source, done, |_, _| {});
+            let sort = self.sort_in(note);
+            let offset = self.builder.ins().ishl_imm_u(sort, 2);
+            let entry = self.builder.ins().iadd(links, offset);
+            let link = self.builder.ins().uload32(MEMORY, entry, 0);
+            let is_same = self.builder.ins().icmp(IntCC::Equal, link, *first.get_or_insert(link));
+            self.require(is_same, done);
+        }
+        if let Some(link) = first {
+            let address = self.address(results[2]);
+            self.builder.ins().istore32(MEMORY, link, address, 4 * LINK as i32);
+        }
+        jump(self.builder, done, &[]);
+        self.builder.switch_to_block(done);
+        jump(self.builder, meeting, &results);
+        self.builder.switch_to_block(after);
+        noting
     }
 
     /// Notes the sort of a node that has just been built, by its symbol's automaton, if its arguments' sorts are at hand.
@@ -50,8 +89,11 @@ impl Emitter<'_, '_> {
         };
         let (done, row_bytes) = (self.builder.create_block(), 4 * base.declarations.signature.letters() as i64);
         let (table, mut state) = (self.address_of(automaton.transitions()), self.constant(0));
+        let mut notes = self.constant(0);
         for &arg in args {
-            let (sort, row) = (self.least_sort(arg, done), self.builder.ins().imul_imm_u(state, row_bytes));
+            let (note, row) = (self.least_sort(arg, done), self.builder.ins().imul_imm_u(state, row_bytes));
+            let sort = self.sort_in(note);
+            notes = self.builder.ins().bor(notes, note);
             let (row, column) = (self.builder.ins().iadd(table, row), self.builder.ins().ishl_imm_u(sort, 2));
             let entry = self.builder.ins().iadd(row, column);
             state = self.builder.ins().uload32(MEMORY, entry, 0);
@@ -59,34 +101,47 @@ impl Emitter<'_, '_> {
         let (outputs, offset) = (self.address_of(&automaton.outputs[..]), self.builder.ins().ishl_imm_u(state, 1));
         let output = self.builder.ins().iadd(outputs, offset);
         let sort = self.builder.ins().uload16(I64, MEMORY, output, 0);
+        // A signature is monotonic, so bounds on the arguments give one on the node.
+        let is_bound = self.builder.ins().band_imm_u(notes, i64::from(Note::BOUND));
+        let sort = self.builder.ins().bor(sort, is_bound);
         let (link, address) = (self.builder.ins().bxor_imm_u(sort, i64::from(Note(0).link())), self.address(node));
         self.builder.ins().istore32(MEMORY, link, address, 4 * LINK as i32);
         jump(self.builder, done, &[]);
         self.builder.switch_to_block(done);
     }
 
-    /// Goes on with a term's least sort, or to `unknown` if that has yet to be found.
+    /// Goes on with a term's least sort or its bound, as a [`Note`] has it, or to `unknown` if neither has been found yet.
     fn least_sort(&mut self, node: Value, unknown: Block) -> Value {
+        self.noted_sort(node, unknown, |this, found| {
+            let header = this.load_word(node, 0);
+            for number in NUMBERS {
+                let (is_number, other) = (this.is_header(header, number), this.builder.create_block());
+                this.require(is_number, other);
+                let sort = this.sort_of_number(node, number);
+                jump(this.builder, found, &[sort]);
+                this.builder.switch_to_block(other);
+            }
+        })
+    }
+
+    /// As [`Emitter::least_sort`]. For a young node without a note or a copy, `otherwise` may jump to a block with its sort.
+    fn noted_sort(&mut self, node: Value, unknown: Block, otherwise: impl FnOnce(&mut Self, Block)) -> Value {
         const { assert!(BODY == 2 && size_of::<Sort>() == 2) };
         let (found, is_young) = (block(self.builder, 1), self.is_young(node));
-        let (young, interned) = self.fork(is_young);
+        let (young, interned) = (self.builder.create_block(), block(self.builder, 1));
+        self.builder.ins().brif(is_young, young, &[], interned, &[node.into()]);
 
         self.builder.switch_to_block(young);
         let link = self.load_word(node, LINK);
         let note = self.builder.ins().bxor_imm_u(link, i64::from(Note(0).link()));
         let has_note = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThanOrEqual, note, i64::from(u16::MAX));
         self.found_if(has_note, found, note);
-        let header = self.load_word(node, 0);
-        for number in NUMBERS {
-            let (is_number, other) = (self.is_header(header, number), self.builder.create_block());
-            self.require(is_number, other);
-            let sort = self.sort_of_number(node, number);
-            jump(self.builder, found, &[sort]);
-            self.builder.switch_to_block(other);
-        }
+        self.found_if(link, interned, link);
+        otherwise(self, found);
         jump(self.builder, unknown, &[]);
 
         self.builder.switch_to_block(interned);
+        let node = self.builder.block_params(interned)[0];
         let [table, end] = [Cell::Sorts, Cell::SortsEnd].map(|cell| load_cell(self.builder, cell.offset()));
         let is_covered = self.builder.ins().icmp(IntCC::UnsignedLessThan, node, end);
         self.require(is_covered, unknown);

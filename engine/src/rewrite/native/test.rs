@@ -10,7 +10,7 @@ use crate::net::Probe;
 use crate::rewrite::plan::Op;
 use crate::rewrite::test::Test;
 use crate::runtime::Predicate;
-use crate::term::{Header, Nodes};
+use crate::term::{Header, LINK, Nodes};
 
 /// Where a test goes if it holds, if it does not, and if the inline code cannot tell.
 #[derive(Clone, Copy)]
@@ -66,6 +66,15 @@ impl Emitter<'_, '_> {
         self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, node, nursery)
     }
 
+    /// See [`crate::term::Heap::settled`].
+    pub(super) fn settled(&mut self, node: Value) -> Value {
+        let (nursery, link) = (load_cell(self.builder, Cell::Nursery.offset()), self.load_word(node, LINK));
+        let (is_young, before) = (self.is_young(node), self.builder.ins().iadd_imm_s(link, -1));
+        let is_copy = self.builder.ins().icmp(IntCC::UnsignedLessThan, before, nursery);
+        let has_copy = self.builder.ins().band(is_young, is_copy);
+        self.builder.ins().select(has_copy, link, node)
+    }
+
     fn identical(&mut self, terms: [Term; 2], outcomes: Outcomes) {
         let [a, b] = terms.map(|term| self.value(term));
         let is_same = self.builder.ins().icmp(IntCC::Equal, a, b);
@@ -82,6 +91,14 @@ impl Emitter<'_, '_> {
         let headers = [a, b].map(|node| self.load_word(node, 0));
         let may_be_same = self.builder.ins().icmp(IntCC::Equal, headers[0], headers[1]);
         self.require(may_be_same, outcomes.no);
+        if !terms.iter().any(|term| matches!(*term, Term::Known(own) if self.plans.rules.image.header(own).is_leaf())) {
+            let ([a, b], unsettled) = ([a, b].map(|node| self.settled(node)), self.builder.create_block());
+            let youngest = self.builder.ins().umax(a, b);
+            let (is_young, is_same) = (self.is_young(youngest), self.builder.ins().icmp(IntCC::Equal, a, b));
+            self.divert(is_young, unsettled);
+            self.decide(is_same, outcomes);
+            self.builder.switch_to_block(unsettled);
+        }
         self.compare_integers(terms, std::cmp::Ordering::Equal, outcomes);
     }
 

@@ -8,7 +8,7 @@ use crate::net::{Position, Probe};
 use crate::rewrite::functions::Function;
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::runtime::Expressions;
-use crate::term::{BODY, COPIED_AT_ONCE, Header, LEAF, Note, ROPE_CHILDREN, Symbol, TermId};
+use crate::term::{BODY, COPIED_AT_ONCE, Header, Image, LEAF, Note, ROPE_CHILDREN, Symbol, TermId};
 
 /// Something that a slot can hold.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -304,10 +304,11 @@ impl Assembler {
     }
 
     /// Resolves the labels, and drops what cannot be reached and the jumps that go nowhere.
-    pub(super) fn finish(mut self) -> Plan {
+    pub(super) fn finish(mut self, image: &Image) -> Plan {
         let address =
             |label: Target| Target(self.labels[label.index()].address.expect("a label that is used is placed"));
         self.ops.iter_mut().for_each(|op| op.each_target(|target| *target = address(*target)));
+        super::threading::thread_jumps(&mut self.ops, image);
         let (mut is_kept, mut pending) = (vec![false; self.ops.len()], vec![Target(0)]);
         while let Some(at) = pending.pop().map(Target::index) {
             if !std::mem::replace(&mut is_kept[at], true) {

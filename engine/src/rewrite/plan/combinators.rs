@@ -43,7 +43,7 @@ pub(super) fn make(plans: &Plans, dispatcher: Dispatcher, order: Order) -> Plan 
         Dispatcher::FirstTerm => dispatch.first_term(),
         Dispatcher::Repeat => dispatch.repeat(),
     }
-    dispatch.code.finish()
+    dispatch.code.finish(&plans.rules.image)
 }
 
 impl Dispatch<'_> {

@@ -19,7 +19,7 @@ pub(super) fn make(plans: &Plans, label: Label, entry: Entry, mode: Mode) -> Pla
         Entry::Normalise => normalise(plans, label, mode, &mut code),
         Entry::Walk => unreachable!("it has no plan"),
     }
-    code.finish()
+    code.finish(&plans.rules.image)
 }
 
 fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assembler) {

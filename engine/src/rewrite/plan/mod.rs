@@ -11,6 +11,7 @@ mod entries;
 mod liveness;
 mod select;
 mod tables;
+mod threading;
 mod watch;
 
 pub(super) use body::{Site, loops_for};
@@ -18,6 +19,8 @@ pub(super) use liveness::Liveness;
 pub(super) use select::Choice;
 pub(super) use tables::Table;
 pub(super) use watch::Watch;
+
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
@@ -105,7 +108,7 @@ pub(super) enum Op {
     /// Runs some Rust that makes no call.
     Primitive {
         to: Slot,
-        primitive: Box<Primitive>,
+        primitive: Arc<Primitive>,
         args: Box<[Operand]>,
     },
     /// Notes the source offset to blame for an error that has no place of its own, such as one in the library.

@@ -101,7 +101,7 @@ pub(super) fn make(plans: &Plans, function: Function) -> Plan {
     let Selection { mut code, no_rule, .. } = selection;
     code.place_with(no_rule, Assembler::ENTRY);
     give_up(plans, function, &mut code);
-    code.finish()
+    code.finish(&plans.rules.image)
 }
 
 impl Selection<'_> {

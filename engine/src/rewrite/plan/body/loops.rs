@@ -1,17 +1,21 @@
 //! Patterns over sequences and bags that the plan matches itself: the steps of [`Loops`] as loads, tests and loops.
 
 use super::lists::{Form, List};
+use super::sorts::Parent;
 use super::{Body, Checked, Place};
 use crate::matching::{BagCursor, Loops, Pattern, Scan, Setting, Share, Size, Step};
 use crate::net::Probe;
 use crate::rewrite::lists::Trim;
-use crate::rewrite::plan::{Operand, Target};
+use crate::rewrite::plan::assembler::{Content, argument};
+use crate::rewrite::plan::{Op, Operand, Target};
 use crate::rewrite::primitive::{Primitive, Pure};
+use crate::rewrite::test::Test;
 use crate::rules::{
     Condition, Goal, Head, Normality, Rule, RuleBase, Search, Shape, Use, Value, exposed_parts, is_sequence,
     is_written_as, may_collapse, without_constraints,
 };
-use crate::term::{BODY, Header, Symbol, TermId};
+use crate::runtime::Predicate;
+use crate::term::{Header, Nodes, Symbol, TermId};
 
 /// Where in its rule a pattern stands.
 #[derive(Clone, Copy, PartialEq)]
@@ -80,6 +84,10 @@ fn deciding<'a>(conditions: &'a [Condition], goals: &[Goal]) -> &'a [Condition] 
 struct Registers {
     terms: Vec<Operand>,
     lists: Vec<List>,
+    /// For a list, or for a term that has been spread, the term whose arguments it has.
+    wholes: Vec<Option<Operand>>,
+    /// The symbol of a term or a list, once that has been tested.
+    symbols: Vec<Option<Symbol>>,
     failures: Vec<Target>,
     /// What is known of each variable's value.
     normality: foldhash::HashMap<TermId, Normality>,
@@ -97,10 +105,15 @@ impl Body<'_> {
         let mut registers = Registers {
             terms: vec![subject; loops.registers],
             lists: vec![List::of(subject, Form::Node); loops.registers],
+            wholes: vec![None; loops.registers],
+            symbols: vec![None; loops.registers],
             failures: vec![self.path.failure; loops.registers],
             normality: self.after_match(normality, whole).into_iter().collect(),
         };
-        loops.steps.iter().for_each(|step| self.loop_step(step, whole, &mut registers));
+        for step in &loops.steps {
+            self.loop_step(step, whole, &mut registers);
+            self.note_parents(step, &mut registers);
+        }
         let inner =
             if is_sequence(image, pattern) && normality != Normality::Whole { Normality::Unknown } else { normality };
         let exposed = exposed_parts(image, pattern);
@@ -112,8 +125,30 @@ impl Body<'_> {
         }
     }
 
+    /// Notes for the tests of sorts where a step has its terms from.
+    fn note_parents(&mut self, step: &Step, Registers { terms, wholes, symbols, .. }: &mut Registers) {
+        let (list, taken) = match *step {
+            Step::Spread { from, symbol, to } => return (wholes[to], symbols[to]) = (Some(terms[from]), Some(symbol)),
+            Step::Enter { from, symbol, list } => {
+                symbols[from] = symbol.or(symbols[from]);
+                return (wholes[list], symbols[list]) = (wholes[from].or(Some(terms[from])), symbols[from]);
+            }
+            Step::Rest { list, variable, .. }
+            | Step::Scan { list, variable: Some(variable), .. }
+            | Step::Share { bag: list, variable, .. } => {
+                return self.path.wholes.extend(wholes[list].map(|own| (variable, own)));
+            }
+            Step::Take { list, first, last, to } => (list, to..to + first + last),
+            Step::Seek { bag, to, ref seek, .. } if !seek.only_looks => (bag, to..to + 1),
+            _ => return,
+        };
+        if let Some((term, symbol)) = wholes[list].zip(symbols[list]).filter(|_| self.base.has_constraints) {
+            self.path.parents.extend(terms[taken].iter().map(|&own| (own, Parent { term, symbol, index: None })));
+        }
+    }
+
     fn loop_step(&mut self, step: &Step, whole: TermId, registers: &mut Registers) {
-        let Registers { terms, lists, failures, normality } = registers;
+        let Registers { terms, lists, failures, normality, .. } = registers;
         let normality_of = |variable| normality.get(&variable).copied().unwrap_or(Normality::Unknown);
         match *step {
             Step::Match { from, pattern } => {
@@ -131,9 +166,14 @@ impl Body<'_> {
                     let mut list = List::of(terms[from], Form::Any);
                     self.require_exactly(&mut list, count);
                     self.take(&mut list, Trim { first: count as u32, last: 0 })
+                } else if self.code.known(&Content::Build(header, (0..count).map(argument).collect()))
+                    == Some(terms[from])
+                {
+                    // It is the call itself, which then need not be built.
+                    (0..count).map(argument).collect()
                 } else {
                     self.code.require(terms[from], Probe::HEADER, header.0, self.path.failure);
-                    (0..count).map(|index| self.code.load(terms[from], BODY + index)).collect()
+                    (0..count).map(|index| self.child(terms[from], header, index)).collect()
                 };
                 terms[to..][..count].copy_from_slice(&args);
             }
@@ -185,17 +225,22 @@ impl Body<'_> {
                 self.bind_list(variable, part, symbol, normality_of(variable));
                 lists[bag] = rest;
             }
-            Step::Remove { bag, value, times } => {
+            Step::Strip { list, value, symbol, vanishing } => {
+                let args = [lists[list].operand, self.instantiate(value)];
+                lists[list] = List::of(self.check(Pure::Strip(lists[list].trim, symbol, vanishing), &args), Form::Any);
+            }
+            Step::Remove { bag, value, times, vanishing } => {
                 let (times, args) = (times as u32, [lists[bag].operand, self.whole_value(value)]);
                 let is_sequence = matches!(Shape::of(&self.base.image, value), Shape::Sequence(_));
-                let remove = if is_sequence { Pure::RemoveArguments { times } } else { Pure::RemoveTerm { times } };
+                let remove =
+                    if is_sequence { Pure::RemoveArguments { times } } else { Pure::RemoveTerm { times, vanishing } };
                 lists[bag] = List::of(self.check(remove, &args), Form::Any);
             }
             Step::Mark(mark) => failures[mark] = self.path.failure,
             Step::Commit(mark) => self.path.failure = failures[mark],
-            Step::Sort(variable) => {
-                let constraints = without_constraints(&self.base.image, whole).1;
-                constraints.iter().filter(|own| own[0] == variable).for_each(|&constraint| self.test_sort(constraint));
+            Step::Sort(ref variables) => {
+                let constraints = without_constraints(&self.base.image, whole).1.iter().copied();
+                self.test_sorts(&Vec::from_iter(constraints.filter(|own| variables.contains(&own[0]))));
             }
             Step::Aside(ref variables) => {
                 let (args, trims): (Vec<_>, Vec<_>) = variables.iter().map(|&variable| self.span(variable)).unzip();
@@ -208,8 +253,15 @@ impl Body<'_> {
     fn spread(&mut self, term: Operand, symbol: Symbol) -> Operand {
         let (node, done) = (self.code.variable(term), self.code.label());
         self.code.divert(term, Probe::Symbol, [(symbol.0, done)]);
-        let made = self.code.pure(Pure::Spread(symbol), &[term]);
-        self.code.assign(node, made);
+        let identity = self.base.image.theories().of(symbol).identity().expect("only such a symbol is spread");
+        let (term, test) = (self.code.pure(Pure::Intern, &[term]), Test::Predicate(Predicate::Identical).into());
+        let (args, otherwise) = ([term, Operand::Term(identity.element)].into(), self.code.label());
+        self.code.emit(Op::Test { test, args, expected: true, otherwise });
+        self.code.assign(node, Operand::Term(self.base.image.constant(symbol)));
+        self.code.jump(done);
+        self.code.place(otherwise);
+        let alone = self.code.build(Header::new(symbol, 1), [term].into());
+        self.code.assign(node, alone);
         self.code.jump(done);
         self.code.place(done);
         node

@@ -5,6 +5,7 @@
 
 mod calls;
 mod control;
+mod inline;
 mod lazy;
 mod lists;
 mod loops;
@@ -64,6 +65,9 @@ enum Place {
 struct Path {
     /// The variables, and the larger pieces of patterns, so that a right side reuses what these have matched.
     bound: HashMap<TermId, (Place, Normality)>,
+    parents: HashMap<Operand, sorts::Parent>,
+    /// For a variable that takes some arguments of an associative symbol, the term that has them all.
+    wholes: HashMap<TermId, Operand>,
     /// The least sorts that some terms may have, where tests or their making have narrowed those.
     sorts: HashMap<Operand, Vec<Sort>>,
     failure: Target,
@@ -89,6 +93,9 @@ pub(super) struct Body<'a> {
     path: Path,
     /// The height of the stack of searches before the rule, if it has any.
     first_search: Option<Operand>,
+    /// For a rule that is put in line: its arguments, and the slot for its result with the label at which the caller goes on.
+    arguments: Option<&'a [Operand]>,
+    meeting: Option<(Operand, Target)>,
 }
 
 pub(super) fn failed(base: &RuleBase) -> Operand {
@@ -130,6 +137,8 @@ impl<'a> Body<'a> {
         let (bound, failure, after_cut) = (HashMap::default(), exits.next_rule, exits.no_rule);
         let path = Path {
             bound,
+            parents: HashMap::default(),
+            wholes: HashMap::default(),
             sorts: HashMap::default(),
             failure,
             after_cut,
@@ -137,7 +146,22 @@ impl<'a> Body<'a> {
             has_searches: false,
             has_stepped: false,
         };
-        Body { plans, base, function, kind, number, rule, normaliser, exits, code, path, first_search: None }
+        let (first_search, arguments, meeting) = Default::default();
+        Body {
+            plans,
+            base,
+            function,
+            kind,
+            number,
+            rule,
+            normaliser,
+            exits,
+            code,
+            path,
+            first_search,
+            arguments,
+            meeting,
+        }
     }
 
     /// Emits the rule. Every path through it ends in a return, a tail call or a jump to one of its exits.
@@ -264,7 +288,13 @@ impl<'a> Body<'a> {
                 self.contractum(single)
             }
         };
-        self.code.finish_path(result);
+        match self.meeting {
+            Some((variable, label)) => {
+                self.code.assign(variable, result);
+                self.code.jump(label);
+            }
+            None => self.code.finish_path(result),
+        }
     }
 
     /// What a normaliser's function returns for the right side, whose instance may have been built already.

@@ -1,6 +1,7 @@
 //! Patterns that match in at most one way, as loads and tests.
 
 use super::lists::{Form, List};
+use super::sorts::Parent;
 use super::{Body, Checked, Place};
 use crate::net::{Patterns, Probe};
 use crate::rewrite::functions::Kind;
@@ -50,7 +51,8 @@ impl<'a> Body<'a> {
                     (self.arguments(args), header.short_len().expect("it has its arguments in slots"));
                 let places = (0..arguments.first.len()).chain(arity - arguments.last.len()..);
                 for (&arg, index) in arguments.first.iter().chain(arguments.last).zip(places) {
-                    self.bind(arg, argument(index), normality.of_arguments(), checked);
+                    let value = self.arguments.map_or(argument(index), |given| given[index]);
+                    self.bind(arg, value, normality.of_arguments(), checked);
                 }
                 if head.symbol().is_none() || arguments.rest.is_some() {
                     let subject = self.whole_subject();
@@ -64,13 +66,13 @@ impl<'a> Body<'a> {
                 self.match_subject(pattern, Subject::Term(subject), normality, checked);
             }
         }
-        self.test_sorts(left);
+        self.test_sorts(without_constraints(image, left).1);
     }
 
     /// Matches a pattern that may have constraints, and may be written as a sequence.
     pub(super) fn match_pattern(&mut self, pattern: TermId, subject: Subject, normality: Normality) {
         self.match_subject(without_constraints(&self.base.image, pattern).0, subject, normality, Checked::No);
-        self.test_sorts(pattern);
+        self.test_sorts(without_constraints(&self.base.image, pattern).1);
     }
 
     fn match_subject(&mut self, pattern: TermId, subject: Subject, normality: Normality, checked: Checked) {
@@ -142,9 +144,9 @@ impl<'a> Body<'a> {
                         self.code.require(subject, Probe::LOW_WORD, args.len() as u32, failure);
                     }
                 }
-                for (word, &arg) in (header.first_argument()..).zip(args) {
+                for (index, &arg) in args.iter().enumerate() {
                     if checked == Checked::No || !(base.is_ground(arg) && Patterns::checks(base, arg)) {
-                        let child = self.code.load(subject, word);
+                        let child = self.child(subject, header, index);
                         self.bind(arg, child, normality.of_arguments(), checked);
                     }
                 }
@@ -160,6 +162,15 @@ impl<'a> Body<'a> {
         if !base.is_ground(pattern) {
             self.path.bound.insert(pattern, (Place::Term(subject), normality));
         }
+    }
+
+    /// An argument of a term that has this header.
+    pub(super) fn child(&mut self, term: Operand, header: Header, index: usize) -> Operand {
+        let child = self.code.load(term, header.first_argument() + index);
+        if self.base.has_constraints {
+            self.path.parents.insert(child, Parent { term, symbol: header.symbol(), index: Some(index) });
+        }
+        child
     }
 
     /// Matches an application whose head or number of arguments is not fixed, or a sequence.

@@ -1,27 +1,119 @@
 //! Sort tests, and the sorts that a rule knows of the terms which it builds. A node that is built with its sort spares the
 //! next test the work of finding it.
+//!
+//! Most tests only repeat what the signature says of an argument. Those hold if the term around has a sort at all, so one test
+//! of the outermost such term stands for them, and they are made only if that fails.
 
-use super::Body;
-use crate::rewrite::plan::Operand;
-use crate::rewrite::test::Test;
-use crate::rules::{basic_sorts, without_constraints};
+use super::{Body, Place};
+use crate::rewrite::plan::{Op, Operand};
+use crate::rewrite::primitive::Pure;
+use crate::rewrite::test::{SortedPart, Test};
+use crate::rules::basic_sorts;
 use crate::sorts::Sort;
-use crate::term::{Header, Nodes, Note, TermId};
+use crate::term::{Header, Nodes, Note, Symbol, TermId};
+
+/// The term that another is an argument of.
+#[derive(Clone, Copy)]
+pub(super) struct Parent {
+    pub(super) term: Operand,
+    pub(super) symbol: Symbol,
+    /// Without one it is any argument, or the term itself where a pattern has collapsed.
+    pub(super) index: Option<usize>,
+}
+
+/// Some variables with the sorts that they need, all of which they have if one term has one of the sorts that suffice.
+struct Batch {
+    term: Operand,
+    suffices: Box<[bool]>,
+    members: Vec<(TermId, Box<[bool]>)>,
+}
 
 impl Body<'_> {
-    /// Tests the constraints of a pattern that matches in one way.
-    pub(super) fn test_sorts(&mut self, pattern: TermId) {
-        without_constraints(&self.base.image, pattern).1.iter().for_each(|&constraint| self.test_sort(constraint));
+    /// Each constraint is a variable and an expression of basic sorts.
+    pub(super) fn test_sorts(&mut self, constraints: &[[TermId; 2]]) {
+        let mut batches = Vec::<Batch>::new();
+        for &[variable, expression] in constraints {
+            let sorts = basic_sorts(&self.base.image, expression).expect("any other constraint takes the matcher");
+            let is_wanted = self.base.declarations.signature.below(&sorts);
+            let Some((term, suffices)) = self.sufficient_test(variable, &is_wanted) else {
+                self.test_sort(variable, is_wanted);
+                continue;
+            };
+            match batches.iter_mut().find(|batch| batch.term == term) {
+                Some(batch) => {
+                    batch.suffices.iter_mut().zip(suffices).for_each(|(all, own)| *all &= own);
+                    batch.members.push((variable, is_wanted));
+                }
+                None => batches.push(Batch { term, suffices, members: vec![(variable, is_wanted)] }),
+            }
+        }
+        batches.into_iter().for_each(|batch| self.test_batch(batch));
     }
 
-    pub(super) fn test_sort(&mut self, [variable, expression]: [TermId; 2]) {
-        let sorts = basic_sorts(&self.base.image, expression).expect("any other constraint takes the matcher");
-        let (term, is_wanted) = (self.instantiate(variable), self.base.declarations.signature.below(&sorts));
-        let mut possible = self.possible_sorts(term);
-        if possible.iter().any(|sort| !is_wanted[sort.letter()]) {
-            possible.retain(|sort| is_wanted[sort.letter()]);
+    fn test_sort(&mut self, variable: TermId, is_wanted: Box<[bool]>) {
+        let term = self.instantiate(variable);
+        if self.narrow(term, &is_wanted) {
             self.require(Test::Sort(is_wanted), &[term]);
-            self.path.sorts.insert(term, possible);
+        }
+    }
+
+    /// Notes that a term has one of the marked sorts, and returns whether that is news.
+    fn narrow(&mut self, term: Operand, is_marked: &[bool]) -> bool {
+        let mut possible = self.possible_sorts(term);
+        let is_news = possible.extract_if(.., |sort| !is_marked[sort.letter()]).count() > 0;
+        self.path.sorts.insert(term, possible);
+        is_news
+    }
+
+    /// The outermost term whose sort can show that a variable has one of the wanted sorts, and the sorts of it that do.
+    fn sufficient_test(&self, variable: TermId, is_wanted: &[bool]) -> Option<(Operand, Box<[bool]>)> {
+        let (image, signature) = (&self.base.image, &self.base.declarations.signature);
+        let up = |term: Operand, is_wanted: &[bool]| {
+            let parent = self.path.parents.get(&term)?;
+            let suffices = |(letter, &is_wanted): (usize, &bool)| {
+                letter != Sort::NONE.letter() && (is_wanted || parent.index.is_some())
+            };
+            signature
+                .ensures(parent.symbol, parent.index, is_wanted)
+                .then(|| (parent.term, is_wanted.iter().enumerate().map(suffices).collect()))
+        };
+        let first = match self.path.bound.get(&variable)?.0 {
+            Place::Term(term) => up(term, is_wanted)?,
+            // A variable is given no arguments only if the element may have its sort, which is known of a constant alone.
+            Place::Group(_, _, symbol)
+                if image.theories().of(symbol).identity().is_none_or(|own| image.arity(own.element) == 0) =>
+            {
+                (*self.path.wholes.get(&variable)?, signature.with_parts_among(symbol, is_wanted)?)
+            }
+            _ => return None,
+        };
+        std::iter::successors(Some(first), |(term, suffices): &(_, Box<[bool]>)| up(*term, suffices)).last()
+    }
+
+    fn test_batch(&mut self, Batch { term, suffices, mut members }: Batch) {
+        let is_term = |variable| matches!(self.path.bound[variable].0, Place::Term(_));
+        if let [(variable, _)] = &members[..]
+            && is_term(variable)
+        {
+            let (variable, is_wanted) = members.remove(0);
+            return self.test_sort(variable, is_wanted);
+        }
+        let is_known = self.possible_sorts(term).iter().all(|sort| suffices[sort.letter()]);
+        let part = |(variable, is_wanted): (TermId, Box<[bool]>)| match self.path.bound[&variable].0 {
+            Place::Group(list, trim, symbol) => (SortedPart { group: Some((trim, symbol)), is_wanted }, list),
+            _ => {
+                let value = self.instantiate(variable);
+                self.narrow(value, &is_wanted);
+                (SortedPart { group: None, is_wanted }, value)
+            }
+        };
+        let (parts, args): (Vec<_>, Vec<_>) = members.into_iter().map(part).unzip();
+        if !is_known {
+            let (after, test) = (self.code.label(), Test::Sort(suffices).into());
+            self.code.emit(Op::Test { test, args: [term].into(), expected: false, otherwise: after });
+            self.check(Pure::HaveSorts(parts.into()), &args);
+            self.code.jump(after);
+            self.code.place(after);
         }
     }
 

@@ -196,7 +196,7 @@ impl Body<'_> {
     pub(super) fn reduce(&mut self, reducible: Reducible) -> Operand {
         match reducible {
             Reducible::Normal(term) => term,
-            Reducible::Call(function, _, args) => self.code.call(function, &args),
+            Reducible::Call(function, _, args) => self.call_in_line(function, &args),
             Reducible::Built(function, term) | Reducible::Unknown(function, term) => self.code.call(function, &[term]),
         }
     }
@@ -227,6 +227,11 @@ impl Body<'_> {
             Some(Normality::Whole) => return Reducible::Normal(self.instantiate(term)),
             Some(Normality::BelowRoot) if is_variable => {
                 return Reducible::Unknown(self.entry(Entry::Root), self.instantiate(term));
+            }
+            Some(Normality::UnlessWrapped(Some(symbol)))
+                if self.plans.functions.for_symbol(self.label(), Mode::Innermost, symbol).is_none() =>
+            {
+                return Reducible::Normal(self.instantiate(term));
             }
             Some(Normality::UnlessWrapped(_)) => {
                 return Reducible::Unknown(self.entry(Entry::Group), self.instantiate(term));

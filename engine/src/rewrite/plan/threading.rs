@@ -1,0 +1,44 @@
+//! Jump threading. Where a path gives a slot a constant and then comes to a test of that slot, it goes straight to where the test
+//! would send it. So a comparison in the condition of an `if` is one branch.
+
+use super::{Op, Operand, Target};
+use crate::net::Probe;
+use crate::rewrite::test::Test;
+use crate::runtime::Predicate;
+use crate::term::{Image, Nodes, TermId};
+
+/// The targets must be addresses.
+pub(super) fn thread_jumps(ops: &mut [Op], image: &Image) {
+    let mut is_target = vec![false; ops.len()];
+    ops.iter_mut().for_each(|op| op.each_target(|target| is_target[target.index()] = true));
+    for at in 1..ops.len() {
+        if let [Op::Move { to, from: Operand::Term(value) }, Op::Jump(target)] = ops[at - 1..=at]
+            && value != TermId::NONE
+            && !is_target[at]
+        {
+            let next = |target: &Target| outcome(&ops[target.index()], *target, Operand::Slot(to), value, image);
+            // Only jumps forwards are followed, so that this ends.
+            let forwards = std::iter::successors(Some(target), |own| next(own).filter(|next| next > own));
+            if let Some(last) = forwards.last().filter(|_| target.index() > at) {
+                (ops[at], is_target[last.index()]) = (Op::Jump(last), true);
+            }
+        }
+    }
+}
+
+/// Where an operation goes on if the slot has the value, unless that takes more to tell.
+fn outcome(op: &Op, at: Target, slot: Operand, value: TermId, image: &Image) -> Option<Target> {
+    match *op {
+        Op::Jump(target) => Some(target),
+        Op::Switch { on, probe: Probe::HEADER, ref cases, default } if on == slot => {
+            Some(cases.iter().find(|case| case.0 == image.header(value).0).map_or(default, |case| case.1))
+        }
+        Op::Test { ref test, ref args, expected, otherwise } => match (&**test, &**args) {
+            (Test::Predicate(Predicate::Identical), &[own, Operand::Term(other)]) if own == slot => {
+                Some(if (value == other) == expected { Target(at.0 + 1) } else { otherwise })
+            }
+            _ => None,
+        },
+        _ => None,
+    }
+}

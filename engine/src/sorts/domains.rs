@@ -1,0 +1,48 @@
+//! The sorts that the arguments of a term can have, given that the term has one.
+
+use std::collections::BTreeSet;
+
+use super::{Signature, Sort};
+use crate::regular::Dfa;
+use crate::term::Symbol;
+
+/// Later arguments are not told apart.
+const MOST_PLACES: usize = 32;
+
+#[derive(Clone)]
+pub(super) struct Domains {
+    /// The letters for each of the first arguments, and those for any.
+    places: Vec<Vec<usize>>,
+    any: Vec<usize>,
+}
+
+impl Domains {
+    fn of(automaton: &Dfa<Sort>) -> Domains {
+        let is_live = automaton.map(|&sort| sort != Sort::NONE).live_states();
+        let steps = |states: &BTreeSet<usize>| {
+            let all = states.iter().flat_map(|&state| automaton.targets(state).enumerate());
+            let (letters, targets): (BTreeSet<_>, BTreeSet<_>) = all.filter(|&(_, next)| is_live[next]).unzip();
+            (Vec::from_iter(letters), targets)
+        };
+        let (mut places, mut states) = (Vec::new(), BTreeSet::from([0]));
+        while let (letters, next) = steps(&states)
+            && next != states
+            && !next.is_empty()
+            && places.len() < MOST_PLACES
+        {
+            places.push(letters);
+            states = next;
+        }
+        Domains { places, any: steps(&(0..automaton.outputs.len()).collect()).0 }
+    }
+}
+
+impl Signature {
+    /// Whether in each term of the symbol that has a sort, the argument at an index, or else each one, has a marked sort.
+    pub(crate) fn ensures(&self, symbol: Symbol, index: Option<usize>, is_marked: &[bool]) -> bool {
+        self.operator(symbol).filter(|_| !self.is_searched(symbol)).is_some_and(|operator| {
+            let Domains { places, any } = operator.domains.get_or_init(|| Domains::of(&operator.automaton));
+            index.and_then(|index| places.get(index)).unwrap_or(any).iter().all(|&letter| is_marked[letter])
+        })
+    }
+}
