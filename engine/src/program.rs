@@ -45,16 +45,17 @@ impl Contents {
         Contents { plans: Plans::new(loaded.rules.clone(), prover.clone()), prover, loaded, format }
     }
 
-    fn load(source: Source, format: Format, path: Option<&Path>, purpose: Purpose) -> Result<Contents> {
-        Ok(Contents::new(format.load(Input { source, path, purpose })?, format))
+    fn load(format: Format, input: Input<'_>) -> Result<Contents> {
+        Ok(Contents::new(format.load(input)?, format))
     }
 
     /// No files make an empty program.
-    fn read(paths: &[impl AsRef<Path>], purpose: Purpose) -> Result<Contents> {
-        match paths.iter().map(AsRef::as_ref).collect::<Vec<_>>()[..] {
-            [path] => Contents::load(Source::read(path)?, Format::of(path), Some(path), purpose),
-            ref paths => Contents::load(join_files(paths)?, Format::Rho, None, purpose),
-        }
+    fn read(paths: &[impl AsRef<Path>], module: Option<&str>, purpose: Purpose) -> Result<Contents> {
+        let (format, source, path) = match paths.iter().map(AsRef::as_ref).collect::<Vec<_>>()[..] {
+            [path] => (Format::of(path), Format::of(path).read(path)?, Some(path)),
+            ref paths => (Format::Rho, join_files(paths)?, None),
+        };
+        Contents::load(format, Input { source, path, purpose, module })
     }
 
     /// Gives an error that has an offset into the program its file and line.
@@ -77,41 +78,59 @@ impl Program {
 
     /// Loads a program from text, which can name no file. Errors call it `name`.
     pub fn from_text(name: &str, text: &str, format: Format) -> Result<Program> {
-        Contents::load(Source::new(name, text), format, None, Purpose::Any)?.into_program()
+        Program::from_text_with_module(name, text, format, None)
+    }
+
+    /// As [`Program::from_text`]. `module` chooses among the modules of a Maude text.
+    pub fn from_text_with_module(name: &str, text: &str, format: Format, module: Option<&str>) -> Result<Program> {
+        let input = Input { source: Source::new(name, text), path: None, purpose: Purpose::Any, module };
+        Contents::load(format, input)?.into_program()
     }
 
     /// Loads a program from a text that may name files, as a file in `folder` would.
     pub fn from_text_in(folder: &Path, name: &str, text: &str, format: Format) -> Result<Program> {
-        Contents::load(Source::new(name, text), format, Some(&folder.join(name)), Purpose::Any)?.into_program()
+        let (source, path) = (Source::new(name, text), folder.join(name));
+        Contents::load(format, Input { source, path: Some(&path), purpose: Purpose::Any, module: None })?.into_program()
     }
 
-    /// Loads a `.rec` file, an `.ari` file, or any other file as `.rho`, with the files that it names.
+    /// Loads a `.rec`, `.ari` or `.maude` file, or any other file as `.rho`, with the files that it names.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program> {
         Program::from_files(&[path])
     }
 
     /// Loads one file as [`Program::from_file`] does, or any number of `.rho` files as one program that includes them in turn.
     pub fn from_files(paths: &[impl AsRef<Path>]) -> Result<Program> {
-        Contents::read(paths, Purpose::Any)?.into_program()
+        Program::from_files_with_module(paths, None)
+    }
+
+    /// As [`Program::from_files`]. `module` chooses among the modules of a Maude file.
+    pub fn from_files_with_module(paths: &[impl AsRef<Path>], module: Option<&str>) -> Result<Program> {
+        Contents::read(paths, module, Purpose::Any)?.into_program()
     }
 
     /// Loads a file for [`crate::Machine::run_task`] alone. It is not part of the stable interface.
     #[doc(hidden)]
     pub fn for_tasks(path: &Path) -> Result<Program> {
-        Contents::read(&[path], Purpose::Tasks)?.into_program()
+        Contents::read(&[path], None, Purpose::Tasks)?.into_program()
     }
 
     /// Loads files for [`Program::with_patterns`] alone. It is not part of the stable interface.
     #[doc(hidden)]
-    pub fn for_patterns(paths: &[impl AsRef<Path>]) -> Result<Program> {
-        Contents::read(paths, Purpose::Declarations)?.into_program()
+    pub fn for_patterns(paths: &[impl AsRef<Path>], module: Option<&str>) -> Result<Program> {
+        Contents::read(paths, module, Purpose::Declarations)?.into_program()
     }
 
     /// Reads a file as [`Program::from_file`] does, but goes on after an error, and looks for probable mistakes too.
     pub fn check(path: impl AsRef<Path>) -> Result<Diagnostics> {
-        let Contents { loaded, .. } = Contents::read(&[path], Purpose::Check)?;
+        Program::check_with_module(path, None)
+    }
+
+    /// As [`Program::check`]. `module` chooses among the modules of a Maude file.
+    pub fn check_with_module(path: impl AsRef<Path>, module: Option<&str>) -> Result<Diagnostics> {
+        let Contents { loaded, .. } = Contents::read(&[path], module, Purpose::Check)?;
         let Loaded { findings, source, .. } = &loaded;
-        let mut lints = load::lint(&loaded)?;
+        // The lints speak of rules as they are written, which those of a Maude module are not.
+        let mut lints = if loaded.maude.is_some() { Vec::new() } else { load::lint(&loaded)? };
         lints.extend(findings.whole_terms.iter().filter(|own| !own.may_stretch).map(|own| own.hint(&source.text)));
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
@@ -132,7 +151,12 @@ impl Program {
     /// A program for [`crate::Term::matchers`], with this one's operators and theories. The text is a pattern, or several that each
     /// end in a full stop. Errors call it `name`.
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
-        Contents::new(load::load_patterns(Source::new(name, text), &self.0.loaded.rules)?, Format::Rho).into_program()
+        let source = Source::new(name, text);
+        let loaded = match &self.0.loaded.maude {
+            Some(lowered) => load::maude::lower_patterns(lowered.module.clone(), source)?,
+            None => load::load_patterns(source, &self.0.loaded.rules)?,
+        };
+        Program::of_loaded(loaded, Format::Rho)
     }
 
     /// For a program from [`Program::with_patterns`], what each pattern needs of a term.
@@ -189,7 +213,8 @@ impl Program {
 
     /// Cuts a stream into the texts of terms, which may use the program's operators.
     pub fn term_file<R: Read>(&self, reader: R, layout: Layout) -> TermFile<R> {
-        TermFile::new(reader, layout, &self.0.loaded.rules.declarations.operators)
+        let Loaded { rules, maude, .. } = &self.0.loaded;
+        TermFile::new(reader, layout, maude.is_none().then_some(&rules.declarations.operators))
     }
 
     /// Whether both are clones of one loaded program.

@@ -5,7 +5,10 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
-use hedge_engine::{Batch, Calculus, Dtd, Format, Layout, Machine, Notation, Options, Program, Standard, Style};
+use hedge_engine::{
+    Batch, Calculus, Dtd, Format, Layout, Machine, MaudeInput, MaudeOptions, MaudeSession, Notation, Options, Program,
+    Standard, Style,
+};
 
 const THEORIES: &str = ":- theory(g, [comm]). :- theory(u, [assoc, comm]). :- theory(o, [assoc, one_identity]).
     :- signature(a, eps, s). :- signature(f, s*, s). same(X, X). f(a) ==> b.";
@@ -29,6 +32,29 @@ fn program(text: &str, format: Format) {
     let Ok(program) = Program::from_text("fuzz", text, format) else { return };
     let mut machine = machine(&program);
     (0..program.tasks().min(8)).for_each(|task| _ = machine.run_task(task, Style::Canonical, &mut &mut [0; 4096][..]));
+}
+
+/// The lines of a text, without those that could name a file.
+struct Lines<'a>(std::str::Lines<'a>);
+
+impl MaudeInput for Lines<'_> {
+    fn line(&mut self) -> Option<String> {
+        let names_file = |line: &str| {
+            line.split(|c: char| !c.is_ascii_lowercase()).any(|word| ["load", "sload", "in"].contains(&word))
+        };
+        self.0.find(|line| !names_file(line)).map(str::to_owned)
+    }
+}
+
+/// As a program, and as a session with its commands.
+fn maude(text: &str) {
+    program(text, Format::Maude);
+    let mut options = MaudeOptions::default();
+    (options.engine.native, options.width) = (false, Some(80));
+    let limits = &mut options.limits;
+    (limits.steps, limits.time, limits.memory) = (Some(300), Some(Duration::from_millis(200)), 32 << 20);
+    let mut session = MaudeSession::new(options, Box::new(std::io::sink()), Box::new(std::io::sink()));
+    session.interact(&mut Lines(text.lines())).expect("a sink takes any output");
 }
 
 /// Each term of the input, as it is written in the style.
@@ -63,6 +89,7 @@ fn read(reader: &str, bytes: &[u8], [plain, rich]: &mut [Machine; 2]) {
         "rho" => program(text, Format::Rho),
         "rec" => program(text, Format::Rec),
         "ari" => program(text, Format::Ari),
+        "maude" => maude(text),
         "goal" => drop(rich.query(text, 20, Style::Canonical, out)),
         "lambda" => drop(rich.reduce(text, Calculus::Unordered(&["g".to_owned()]), out)),
         "terms" => round_trip(plain, bytes, (Notation::Terms, None), Style::Canonical),

@@ -11,15 +11,17 @@ use crate::failure::{Failure, Result, Status, note};
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge check examples/prover.rho")]
 pub(super) struct Arguments {
-    /// The programs: .rho, .rec or .ari files
+    /// The programs: .rho, .rec, .ari or .maude files
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
+    #[command(flatten)]
+    module: crate::cli::evaluation::Module,
 }
 
-pub(super) fn run(Arguments { files }: Arguments) -> Result<Status> {
+pub(super) fn run(Arguments { files, module }: Arguments) -> Result<Status> {
     let mut status = Status::Done;
     for file in files {
-        let found = Program::check(&file).unwrap_or_else(|error| {
+        let found = Program::check_with_module(&file, module.name.as_deref()).unwrap_or_else(|error| {
             let mut found = Diagnostics::default();
             found.errors.push(error);
             found

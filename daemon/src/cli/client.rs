@@ -19,7 +19,7 @@ use crate::wire;
 pub(super) struct Arguments {
     #[command(flatten)]
     connect: Connect,
-    /// First load a .rho, .rec or .ari file, with the files that it includes
+    /// First load a .rho, .rec, .ari or .maude file, with the files that it includes
     #[arg(long, value_name = "NAME=FILE")]
     load: Vec<String>,
     /// One request each [default: the lines of standard input, unless --load is given]
@@ -32,7 +32,7 @@ pub(super) fn run(Arguments { connect, load, requests }: Arguments) -> Result<St
     let mut remote = connect.open()?;
     for pair in &load {
         let (name, file) = pair.split_once('=').ok_or_else(|| Failure::usage("--load takes NAME=FILE"))?;
-        remote.load(name, &super::evaluation::load(&[file.into()])?)?;
+        remote.load(name, &super::evaluation::load(&[file.into()], &Default::default())?)?;
     }
     match requests.is_empty() && load.is_empty() {
         true if io::stdin().is_terminal() => converse(remote),

@@ -49,12 +49,21 @@ pub(super) struct Evaluation {
     rule_profile: Mutex<Option<Profile>>,
 }
 
+#[derive(clap::Args, Clone, Default)]
+pub(super) struct Module {
+    /// The module of a .maude file that is the program [default: the last]
+    #[arg(long = "module", value_name = "NAME")]
+    pub(super) name: Option<String>,
+}
+
 /// A program, and how to normalise with it.
 #[derive(clap::Args)]
 pub(super) struct Rules {
-    /// The program: a .rho, .rec or .ari file. Repeat it to join several .rho files
+    /// The program: a .rho, .rec, .ari or .maude file. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE", required = true)]
     pub(super) file: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(super) module: Module,
     /// innermost or outermost over the rules of main, or any strategy term, whose first result is taken
     #[arg(long, value_name = "S", default_value = "innermost")]
     pub(super) strategy: String,
@@ -62,7 +71,7 @@ pub(super) struct Rules {
 
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Printing {
-    /// Print terms with operators, spaces and indentation, or indent documents
+    /// Print terms with operators, spaces and indentation or in a Maude module's syntax, or indent documents
     #[arg(long)]
     pretty: bool,
     /// How to write the results
@@ -86,8 +95,13 @@ impl Printing {
 }
 
 /// Loads a program and prints its warnings. Without a file it has no rules.
-pub(super) fn load(files: &[PathBuf]) -> Result<Program> {
-    Ok(warned(Program::from_files(files)?))
+pub(super) fn load(files: &[PathBuf], module: &Module) -> Result<Program> {
+    Ok(warned(Program::from_files_with_module(files, module.name.as_deref())?))
+}
+
+/// Loads what patterns need of a program, and prints its warnings.
+pub(super) fn load_for_patterns(files: &[PathBuf], module: &Module) -> Result<Program> {
+    Ok(warned(Program::for_patterns(files, module.name.as_deref())?))
 }
 
 pub(super) fn warned(program: Program) -> Program {
@@ -144,7 +158,7 @@ impl Evaluation {
 
     /// A machine for each thread, with the rules loaded and the strategy set.
     pub(super) fn machines(&self, rules: &Rules) -> Result<Vec<Machine>> {
-        let program = load(&rules.file)?;
+        let program = load(&rules.file, &rules.module)?;
         let machine = |_| {
             let mut machine = self.machine(&program)?;
             machine.set_strategy(&rules.strategy)?;

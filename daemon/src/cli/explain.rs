@@ -10,14 +10,16 @@ use crate::failure::{Failure, Result, Status};
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge explain --dot examples/peano.rho | dot -Tsvg > net.svg")]
 pub(super) struct Arguments {
-    /// The program: a .rho, .rec or .ari file
+    /// The program: a .rho, .rec, .ari or .maude file
     file: PathBuf,
+    #[command(flatten)]
+    module: crate::cli::evaluation::Module,
     /// Print it for Graphviz
     #[arg(long)]
     dot: bool,
 }
 
-pub(super) fn run(Arguments { file, dot }: Arguments) -> Result<Status> {
-    let text = evaluation::load(&[file])?.explain(dot)?;
+pub(super) fn run(Arguments { file, module, dot }: Arguments) -> Result<Status> {
+    let text = evaluation::load(&[file], &module)?.explain(dot)?;
     super::stdout()?.write_all(text.as_bytes()).map(|()| Status::Done).map_err(Failure::output)
 }

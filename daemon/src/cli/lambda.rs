@@ -30,7 +30,7 @@ pub(super) struct Arguments {
     /// A symbol whose arguments have no order. Give it again, or a list with commas, for several
     #[arg(long, value_name = "SYMBOL", value_delimiter = ',')]
     comm: Vec<String>,
-    /// A program whose rules of main are reduction rules too: a .rho, .rec or .ari file. Repeat it to join several .rho files
+    /// A program whose rules of main are reduction rules too: a .rho, .rec, .ari or .maude file. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
     #[command(flatten)]
@@ -49,7 +49,8 @@ pub(super) fn run(Arguments { term, matching, comm, file, evaluation }: Argument
             .map_err(|error| Failure::usage(format!("<stdin>: {error}")))?,
         _ => term,
     };
-    let (mut machine, mut out) = (evaluation.machine(&evaluation::load(&file)?)?, super::stdout()?);
+    let (mut machine, mut out) =
+        (evaluation.machine(&evaluation::load(&file, &Default::default())?)?, super::stdout()?);
     let outcome = machine.reduce(&term, calculus, &mut out);
     evaluation.report(1, machine.statistics());
     outcome?;

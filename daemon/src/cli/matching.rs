@@ -19,6 +19,8 @@ pub(super) struct Arguments {
     /// A program whose operators and theories the pattern and the terms use. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
+    #[command(flatten)]
+    module: crate::cli::evaluation::Module,
     /// The pattern. It may end in `where [...]`
     #[arg(required_unless_present = "patterns")]
     pattern: Option<String>,
@@ -79,18 +81,17 @@ impl Form {
     }
 }
 
-fn load(file: &[PathBuf], pattern: Option<String>, patterns: Option<&PathBuf>) -> Result<Program> {
-    let program = evaluation::warned(Program::for_patterns(file)?);
+fn with_patterns(program: &Program, pattern: Option<String>, patterns: Option<&PathBuf>) -> Result<Program> {
     let Some(path) = patterns else { return Ok(program.with_patterns("pattern", &pattern.unwrap_or_default())?) };
     Ok(program.with_patterns(&path.display().to_string(), &hedge_engine::read_text(path)?)?)
 }
 
 pub(super) fn run(
-    Arguments { file, mut pattern, mut inputs, patterns, with_position, form, tolerance, reading, evaluation }: Arguments,
+    Arguments { file, module, mut pattern, mut inputs, patterns, with_position, form, tolerance, reading, evaluation }: Arguments,
 ) -> Result<Status> {
     let is_numbered = patterns.is_some();
     inputs.splice(..0, pattern.take_if(|_| is_numbered).map(PathBuf::from));
-    let program = load(&file, pattern, patterns.as_ref())?;
+    let program = with_patterns(&evaluation::load_for_patterns(&file, &module)?, pattern, patterns.as_ref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
     let work = move |machine: &mut Machine, Piece { file, batch }, turn: &Turn| {
         tolerance.each(batch.terms(), |term, found: &mut Found| {

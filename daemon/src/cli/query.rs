@@ -13,9 +13,11 @@ use crate::failure::{Failure, Result, Status};
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge query -f examples/peano.rho 'plus(s(z), s(z)) =>* i_Sum'")]
 pub(super) struct Arguments {
-    /// The program: a .rho, .rec or .ari file. Repeat it to join several .rho files
+    /// The program: a .rho, .rec, .ari or .maude file. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
+    #[command(flatten)]
+    module: crate::cli::evaluation::Module,
     /// The goal
     #[arg(allow_hyphen_values = true)]
     goal: String,
@@ -65,9 +67,9 @@ impl Given {
 }
 
 pub(super) fn run(
-    Arguments { file, goal, limit, bind, data, printing, reading, evaluation }: Arguments,
+    Arguments { file, module, goal, limit, bind, data, printing, reading, evaluation }: Arguments,
 ) -> Result<Status> {
-    let program = evaluation::load(&file)?;
+    let program = evaluation::load(&file, &module)?;
     let (mut machine, mut given) = (evaluation.machine(&program)?, Given(Vec::new()));
     for pair in bind {
         let (variable, path) = pair.split_once('=').ok_or_else(|| Failure::usage("--bind takes VARIABLE=INPUT"))?;

@@ -28,9 +28,11 @@ After an answer: ; or space for the next, a for all, Enter to stop. Ctrl-C stops
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge repl -f examples/prover.rho")]
 pub(super) struct Arguments {
-    /// The program: a .rho or .rec file. Repeat it to join several .rho files
+    /// The program: a .rho, .rec, .ari or .maude file. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
+    #[command(flatten)]
+    module: crate::cli::evaluation::Module,
     #[command(flatten)]
     printing: Printing,
     #[command(flatten)]
@@ -108,7 +110,7 @@ struct Session {
 
 impl Session {
     fn load(&mut self, file: Vec<PathBuf>) -> Result<Machine> {
-        let (evaluation, program) = (&self.arguments.evaluation, evaluation::load(&file)?);
+        let (evaluation, program) = (&self.arguments.evaluation, evaluation::load(&file, &self.arguments.module)?);
         let mut machine = evaluation.machine(&program)?;
         // Waiting for the user would use up a time limit, and Ctrl-C serves in its place.
         *machine.limits_mut() = evaluation.limits(Duration::ZERO);

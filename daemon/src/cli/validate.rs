@@ -32,7 +32,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { file, sort, inputs, tolerance, reading, evaluation }: Arguments) -> Result<Status> {
-    let program = evaluation::load(&file)?;
+    let program = evaluation::load(&file, &Default::default())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
     let standard = match (sort, inputs.dtd.take()) {
         (Some(sort), _) => Standard::sort(&program, &sort)?,

@@ -21,15 +21,16 @@ pub enum Format {
 }
 
 static LANGUAGES: [Language; 4] = [
-    Language { format: Format::Rho, extension: "rho", load: rho::load },
-    Language { format: Format::Rec, extension: "rec", load: rec::load },
-    Language { format: Format::Ari, extension: "ari", load: ari::load },
-    Language { format: Format::Maude, extension: "maude", load: maude::load },
+    Language { format: Format::Rho, extension: "rho", read: Source::read, load: rho::load },
+    Language { format: Format::Rec, extension: "rec", read: Source::read, load: rec::load },
+    Language { format: Format::Ari, extension: "ari", read: Source::read, load: ari::load },
+    Language { format: Format::Maude, extension: "maude", read: maude::read_source, load: maude::load },
 ];
 
 struct Language {
     format: Format,
     extension: &'static str,
+    read: fn(&Path) -> Result<Source>,
     load: fn(Input<'_>) -> Result<Loaded>,
 }
 
@@ -39,6 +40,8 @@ pub(crate) struct Input<'a> {
     /// Where the text is from. Without a path it may name no other file.
     pub(crate) path: Option<&'a Path>,
     pub(crate) purpose: Purpose,
+    /// The module of a Maude text that is the program, if it is not the last.
+    pub(crate) module: Option<&'a str>,
 }
 
 impl Format {
@@ -52,7 +55,15 @@ impl Format {
         path.extension().and_then(|extension| extension.to_str()?.parse().ok()).unwrap_or(Format::Rho)
     }
 
+    pub(crate) fn read(self, path: &Path) -> Result<Source> {
+        (self.language().read)(path)
+    }
+
     pub(crate) fn load(self, input: Input<'_>) -> Result<Loaded> {
+        if input.module.is_some() && self != Format::Maude {
+            let message = format!("only a Maude program has modules, and this is read as .{}", self.name());
+            return Err(Error::new(ErrorKind::NotFound, message));
+        }
         (self.language().load)(input)
     }
 

@@ -127,17 +127,7 @@ pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> 
         loader.heap.constant(symbol)?;
     }
     loader.signature.attach(&mut loader.heap)?;
-    let (mut clauses, mut lines) = (Clauses::with_open_end(&source.text), Lines::new(&source));
-    while let Some(tree) = clauses.next(operators).transpose().map_err(|error| source.locate(error))? {
-        let tree = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Pattern);
-        let tree = tree.map_err(|error| source.locate(error))?;
-        let mut lowering = Lowering::new(&mut loader.heap, &loader.signature, lines.origin(tree.root()));
-        loader.rules.push(lowering.pattern(tree.root(), loader.main).map_err(|error| source.locate(error))?);
-        loader.findings.whole_terms.extend(lowering.whole_terms);
-    }
-    if loader.rules.is_empty() {
-        return Err(source.locate(Error::syntax(0, "expected a pattern, found the end of the input")));
-    }
+    loader.add_patterns(&source).map_err(|error| source.locate(error))?;
     loader.finish(source.files.clone(), source)
 }
 
@@ -181,6 +171,21 @@ impl Loader {
         self.findings.whole_terms.extend(lowering.whole_terms);
         self.findings.suspicions.extend(lowering.suspicions);
         Ok(())
+    }
+
+    /// Adds a rule of `main` for each pattern of a text, with the pattern for its left side.
+    pub(super) fn add_patterns(&mut self, source: &Source) -> Result<()> {
+        let (mut clauses, mut lines) = (Clauses::with_open_end(&source.text), Lines::new(source));
+        while let Some(tree) = clauses.next(&self.operators).transpose()? {
+            let tree = self.labels.predicates.regroup(&self.heap, tree, Reading::Pattern)?;
+            let mut lowering = Lowering::new(&mut self.heap, &self.signature, lines.origin(tree.root()));
+            self.rules.push(lowering.pattern(tree.root(), self.main)?);
+            self.findings.whole_terms.extend(lowering.whole_terms);
+        }
+        match self.rules.is_empty() {
+            true => Err(Error::syntax(0, "expected a pattern, found the end of the input")),
+            false => Ok(()),
+        }
     }
 
     /// Adds the strategies and predicates that the program does not define itself.

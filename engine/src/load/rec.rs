@@ -10,7 +10,7 @@ use crate::syntax::Source;
 use crate::syntax::rec::{self, Item, Specification};
 use crate::term::{Heap, Symbol, TermId, Variable, VariableKind};
 
-pub(super) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded> {
+pub(super) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loaded> {
     // The rules come from several files, and have lines but no offsets.
     let unlocated = Source::new(&source.name, "");
     let specification = Specification::read(source, path)?;

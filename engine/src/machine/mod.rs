@@ -71,7 +71,7 @@ impl Machine {
                 Strategy::Normaliser(Normaliser { label: Label::MAIN, order: Order::Innermost }),
             ),
             reader: DataReader::default(),
-            printer: Printer::default(),
+            printer: program.0.loaded.maude.clone().map_or_else(Printer::default, |own| Printer::with_own_syntax(own)),
             graph: Graph::default(),
             goal: None,
         })
@@ -134,16 +134,23 @@ impl Machine {
         self.rewriter.begin();
     }
 
-    /// Reads one term of data, in which every name is a symbol.
+    /// Reads one term of data, in which every name is a symbol. For a Maude module it may be in the module's syntax.
     pub fn read(&mut self, text: &str) -> Result<Term<'_>> {
         self.rewriter.begin();
-        self.read_term(text).map_err(|error| error.within("", text))?;
-        Ok(Term { machine: self, id: None })
+        let id = self.read_term(text).map_err(|error| error.within("", text))?;
+        Ok(Term { machine: self, id })
     }
 
-    fn read_term(&mut self, text: &str) -> Result<()> {
-        let Rewriter { runtime: Runtime { heap, budget, .. }, .. } = &mut self.rewriter;
-        self.reader.read(text, &self.program.0.loaded.rules.declarations.operators, heap, budget)
+    /// It returns `None` if the term is left in the reader.
+    fn read_term(&mut self, text: &str) -> Result<Option<TermId>> {
+        let (Runtime { heap, budget, .. }, loaded) = (&mut self.rewriter.runtime, &self.program.0.loaded);
+        let outcome = self.reader.read(text, &loaded.rules.declarations.operators, heap, budget);
+        match &loaded.maude {
+            Some(module) if !(outcome.is_ok() && module.has_term(heap, self.reader.term())) => {
+                module.read(text, heap, budget).map(Some)
+            }
+            _ => outcome.map(|()| None),
+        }
     }
 
     /// Reads a term or a document of a [`crate::TermFile`]. [`TermText::locate`] gives an error its place there.
@@ -155,7 +162,7 @@ impl Machine {
     fn parse_more(&mut self, source: &TermText<'_>) -> Result<Option<TermId>> {
         let (text, Rewriter { runtime: Runtime { heap, budget, .. }, .. }) = (source.text()?, &mut self.rewriter);
         let read = match source.notation {
-            Notation::Terms => self.read_term(text).map(|()| None),
+            Notation::Terms => self.read_term(text),
             Notation::Xml => read_xml(text, source.entities, heap, budget).map(Some),
             Notation::Json | Notation::JsonLines => read_json(text, heap, budget).map(Some),
             Notation::Sexp => read_sexp(text, heap, budget).map(Some),

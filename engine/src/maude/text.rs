@@ -23,7 +23,7 @@ impl Writer<'_> {
 
     pub(super) fn value(&mut self, term: TermId) -> Result<()> {
         let Lowered { encoding, grammar, .. } = self.lowered;
-        Printer::new(encoding, grammar, self.heap, self.options).write(term, &Budget::default(), self.out)
+        Printer::new(encoding, grammar, self.heap, &Budget::default(), self.options).write(term, self.out)
     }
 
     pub(super) fn term(&mut self, term: &Term, layout: Layout) -> Result<()> {

@@ -92,7 +92,10 @@ fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
 
 impl Joined {
     fn include(&mut self, path: &Path) -> Result<()> {
-        if path.extension().is_some_and(|own| ["rec", "ari"].iter().any(|other| own.eq_ignore_ascii_case(other))) {
+        if path
+            .extension()
+            .is_some_and(|own| ["rec", "ari", "maude"].iter().any(|other| own.eq_ignore_ascii_case(other)))
+        {
             let message = format!("{} is no .rho file, and only those can be part of a larger program", path.display());
             return Err(Error::new(ErrorKind::Syntax, message));
         }

@@ -33,7 +33,7 @@ pub(crate) use literal::{number_end, quoted_end, read_number, write_quoted};
 pub(crate) use operators::Operators;
 pub(crate) use parser::Brackets;
 pub use print::Style;
-pub(crate) use print::{Printer, describe, plain_text, show_name};
+pub(crate) use print::{OwnSyntax, Printer, describe, plain_text, show_name};
 pub(crate) use reading::{Reading, Vocabulary};
 pub(crate) use regroup::{quoted, regroup};
 pub(crate) use source::{Section, Source};

@@ -2,6 +2,7 @@
 //! printed lately instead of walking it again.
 
 use std::io::Write;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::literal::{write_number, write_quoted};
@@ -18,7 +19,7 @@ pub enum Style {
     /// Prefix form on one line, without spaces, quoted so that it reads back.
     #[default]
     Canonical,
-    /// Operators, spaces and indentation. It reads back too.
+    /// Operators, spaces and indentation, or the syntax of a Maude module. It reads back too.
     Pretty,
     /// Canonical, but no name is quoted: the form of REC results.
     Unquoted,
@@ -68,8 +69,17 @@ struct Unfinished {
     start: u64,
 }
 
+/// The syntax of a program in another language, which [`Style::Pretty`] then stands for.
+pub(crate) trait OwnSyntax: Send + Sync {
+    /// Whether it has a way to write the term's root.
+    fn covers(&self, heap: &Heap, term: TermId) -> bool;
+
+    fn write(&self, heap: &Heap, term: TermId, budget: &Budget, out: &mut dyn Write) -> Result<()>;
+}
+
 #[derive(Default)]
 pub(crate) struct Printer {
+    own_syntax: Option<Arc<dyn OwnSyntax>>,
     buffer: Vec<u8>,
     /// The position of the buffer's first byte, and how much of the buffer is written out.
     origin: u64,
@@ -79,6 +89,10 @@ pub(crate) struct Printer {
 }
 
 impl Printer {
+    pub(crate) fn with_own_syntax(syntax: Arc<dyn OwnSyntax>) -> Printer {
+        Printer { own_syntax: Some(syntax), ..Printer::default() }
+    }
+
     pub(crate) fn write(
         &mut self,
         heap: &Heap,
@@ -95,7 +109,10 @@ impl Printer {
             return Ok(out.write_all(b"eps")?);
         }
         if style == Style::Pretty {
-            return pretty::write(heap, operators, term, pretty::WHOLE, budget, out);
+            return match self.own_syntax.as_ref().filter(|own| own.covers(heap, term)) {
+                Some(own) => own.write(heap, term, budget, out),
+                None => pretty::write(heap, operators, term, pretty::WHOLE, budget, out),
+            };
         }
         // Moving the origin past all earlier text invalidates its spans, whose handles may be stale.
         self.origin = self.position() + 1;
@@ -129,7 +146,7 @@ impl Printer {
         out: &mut dyn Write,
     ) -> Result<()> {
         match heap.unwrapped(term) {
-            term if style.0 == Style::Pretty && !heap.is_sequence(term) => {
+            term if style.0 == Style::Pretty && !heap.is_sequence(term) && self.own_syntax.is_none() => {
                 pretty::write(heap, style.1, term, pretty::SIDE, budget, out)
             }
             _ => self.write(heap, term, style, budget, out),

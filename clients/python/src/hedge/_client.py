@@ -13,6 +13,7 @@ from hedge import _request
 from hedge._connection import Connection, Reply
 from hedge._errors import HedgeError, UsageError
 from hedge._include import read_program, with_includes
+from hedge._maude import with_loads
 from hedge._pipeline import pipeline
 from hedge._request import Budget
 from hedge._term import Term
@@ -81,15 +82,24 @@ class Client:
 
     # Programs
 
-    def load(self, name: str, text: str | os.PathLike[str], *, format: Literal["rho", "rec", "ari"] = "rho") -> None:
+    def load(
+        self,
+        name: str,
+        text: str | os.PathLike[str],
+        *,
+        format: Literal["rho", "rec", "ari", "maude"] | None = None,
+        module: str | None = None,
+    ) -> None:
         """Checks and stores a program, in place of any of that name. A `str` is its text, and a `Path` is its file.
 
-        The files that a `.rho` program includes are sent with it. Those of a text are found from the current folder.
+        The format is "rho" unless it is given, or the file ends in `.maude`. `module` chooses one of a Maude program's.
+        The files that a program includes or loads are sent with it. Those of a text are found from the current folder.
         """
-        if format == "rho":
-            text = with_includes(name, text)
+        format = format or ("maude" if not isinstance(text, str) and Path(text).suffix == ".maude" else "rho")
+        if format in ("rho", "maude"):
+            text = with_includes(name, text) if format == "rho" else with_loads(name, text)
         whole = text if isinstance(text, str) else read_program(Path(text))
-        self._call("LOAD", _request.options(format=format), _request.name(name), _request.block(whole))
+        self._call("LOAD", _request.options(format=format, module=module), _request.name(name), _request.block(whole))
 
     def unload(self, name: str) -> None:
         self._call("UNLOAD", _request.name(name))

@@ -95,7 +95,7 @@ def _pieces(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str
         done, path = end, folder / file
         if not path.is_file() and (not path.suffix or (folder / f"{file}.rho").is_file()):
             path = folder / f"{file}.rho"
-        if path.suffix.lower() in (".rec", ".ari"):
+        if path.suffix.lower() in (".rec", ".ari", ".maude"):
             raise ParseError(f"{name}:{line(start)}: {path} is no .rho file, and only those can be included")
         if path.resolve() not in seen:
             seen.add(path.resolve())

@@ -12,6 +12,7 @@ except ImportError as cause:
 
 from hedge._errors import HedgeError, ParseError, UsageError
 from hedge._include import with_includes
+from hedge._maude import with_loads
 from hedge._private_daemon import private_daemon
 from hedge._term import Term
 
@@ -25,7 +26,7 @@ def normalize(
     *,
     output: str = "normal_form",
     error: str = "error",
-    format: Literal["rho", "rec", "ari"] = "rho",
+    format: Literal["rho", "rec", "ari", "maude"] = "rho",
     strategy: str | Term | None = None,
     steps: int | None = None,
     timeout: float | None = 600,
@@ -44,6 +45,7 @@ def normalize(
         raise UsageError(f"{output!r} and {error!r} must be two new columns; choose others with output= and error=")
     # The executors need not have the files that the program includes.
     rules = with_includes("rules", rules) if format == "rho" else rules
+    rules = with_loads("rules", rules) if format == "maude" else rules
     # Spark would take a dot in a name for a path, so the columns go by their numbers meanwhile.
     place, numbers = schema.names.index(column), [f"c{number}" for number in range(len(schema.names) + 2)]
     flags = ["--threads=1", "--max-line=4G", "--idle-timeout=0", "--stall-timeout=0"]

@@ -26,6 +26,8 @@ pub(super) struct Arguments {
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
     #[command(flatten)]
+    module: crate::cli::evaluation::Module,
+    #[command(flatten)]
     printing: Printing,
     #[command(flatten)]
     tolerance: Tolerance,
@@ -33,9 +35,9 @@ pub(super) struct Arguments {
 
 pub(super) fn run(
     location: Location,
-    Arguments { collection, keyed, file, printing, tolerance }: Arguments,
+    Arguments { collection, keyed, file, module, printing, tolerance }: Arguments,
 ) -> Result<Status> {
-    let machines = evaluation::plain_machines(&evaluation::load(&file)?)?;
+    let machines = evaluation::plain_machines(&evaluation::load(&file, &module)?)?;
     let (mut source, mut out, mut tally) =
         (Source::open(location, &collection)?, crate::cli::stdout()?, Tally::default());
     let work = move |machine: &mut Machine, batch: Batch, turn: &Turn| {

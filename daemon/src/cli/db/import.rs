@@ -35,6 +35,8 @@ pub(super) struct Arguments {
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
     #[command(flatten)]
+    module: crate::cli::evaluation::Module,
+    #[command(flatten)]
     tolerance: Tolerance,
     #[command(flatten)]
     reading: Reading,
@@ -136,7 +138,7 @@ impl Target for Daemon {
 pub(super) fn run(location: Location, mut arguments: Arguments) -> Result<Status> {
     arguments.reading.is_keyed = arguments.keyed;
     hedge_store::check_name(&arguments.collection)?;
-    let program = evaluation::load(&arguments.file)?;
+    let program = evaluation::load(&arguments.file, &arguments.module)?;
     let inputs = Inputs::new(&program, arguments.inputs.clone(), &arguments.reading)?;
     let mut machines = evaluation::plain_machines(&program)?;
     // Storing is the larger part of the work, and keeps a core to itself.

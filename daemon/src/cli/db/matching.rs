@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use hedge_engine::{Machine, Program, TermGraph};
+use hedge_engine::{Machine, TermGraph};
 use hedge_store::Pretest;
 
 use super::Location;
@@ -22,6 +22,8 @@ pub(super) struct Arguments {
     /// A program whose operators and theories the pattern and the terms use. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
+    #[command(flatten)]
+    module: crate::cli::evaluation::Module,
     /// The collection
     collection: String,
     /// The pattern. It may end in `where [...]`
@@ -35,8 +37,8 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
-    let Arguments { file, collection, pattern, form, tolerance, evaluation } = arguments;
-    let program = evaluation::warned(Program::for_patterns(&file)?).with_patterns("pattern", &pattern)?;
+    let Arguments { file, module, collection, pattern, form, tolerance, evaluation } = arguments;
+    let program = evaluation::load_for_patterns(&file, &module)?.with_patterns("pattern", &pattern)?;
     let (pretest, mut source) = (Pretest::new(&program.needs()?), Source::open(location, &collection)?);
     let skipped = Arc::new(AtomicU64::new(0));
     let counter = skipped.clone();

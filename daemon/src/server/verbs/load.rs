@@ -1,5 +1,5 @@
-//! `LOAD [format=rho|rec|ari] NAME TEXT` → `OK`, once the program is checked and durable. `TEXT` may be `<<WORD`, and the
-//! lines up to `WORD` are then the program. One that fails to load leaves the old one in place.
+//! `LOAD [format=rho|rec|ari|maude] [module=M] NAME TEXT` → `OK`, once the program is checked and durable. `TEXT` may be
+//! `<<WORD`, and the lines up to `WORD` are then the program. One that fails to load leaves the old one in place.
 
 use std::sync::PoisonError;
 
@@ -16,15 +16,18 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
         return Err(Failure::usage("the name - stands for no program"));
     }
     let format = request.option("format").unwrap_or("rho");
-    let parsed =
-        format.parse().map_err(|_| Failure::usage(format!("unknown format {}; use rho, rec or ari", short(format))))?;
-    let program = Program::from_text(name, text, parsed)?;
+    let parsed = format
+        .parse()
+        .map_err(|_| Failure::usage(format!("unknown format {}; use rho, rec, ari or maude", short(format))))?;
+    let program = Program::from_text_with_module(name, text, parsed, request.option("module"))?;
+    // The program's own text selects the module.
+    let text = request.option("module").map_or(text, |_| program.text().1);
 
     let shared = worker.shared;
     let (store, _changing) =
         (shared.store_for_writing(turn)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
     store.write_program(name, format, text).and_then(|()| store.sync())?;
-    shared.programs.set(name, Some(Loaded { program, source: text.into() }));
+    shared.programs.set(name, Some(Loaded { program: program.clone(), source: text.into() }));
     tracing::info!(program = name, bytes = text.len(), "loaded");
     worker.reply.ok()
 }

@@ -49,7 +49,7 @@ const VERBS: [(&str, &str, Verb); COUNT] = [
     ("COLLECTIONS", "", collections::run),
     ("CREATE", "COLLECTION", create::run),
     ("DROP", "COLLECTION", drop::run),
-    ("LOAD", "[format=rho|rec|ari] NAME TEXT", load::run),
+    ("LOAD", "[format=rho|rec|ari|maude] [module=M] NAME TEXT", load::run),
     ("PROGRAMS", "", programs::run),
     ("SOURCE", "NAME", source::run),
     ("UNLOAD", "NAME", unload::run),

@@ -22,13 +22,16 @@ pub(crate) struct Files {
 }
 
 /// Maude reads bytes, so what is not UTF-8 is taken for Latin-1.
-fn decode(bytes: &[u8]) -> String {
+pub(super) fn read_text(path: &Path) -> Result<String, String> {
+    let mut bytes = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| TextReader::new(file).read_to_end(&mut bytes));
+    read.map_err(|cause| format!("cannot read {}: {cause}", path.display()))?;
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         text += chunk.valid();
         text.extend(chunk.invalid().iter().map(|&byte| char::from(byte)));
     }
-    text
+    Ok(text)
 }
 
 impl Files {
@@ -50,6 +53,11 @@ impl Files {
         }
     }
 
+    /// Whether the name is that of a standard file whose modules are always there.
+    pub(super) fn is_built_in(name: &str) -> bool {
+        name.trim_end_matches(".maude") == "prelude"
+    }
+
     fn find(&self, name: &str) -> Option<PathBuf> {
         let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
         let library = std::env::var_os("MAUDE_LIB").unwrap_or_default();
@@ -67,7 +75,7 @@ impl Files {
     pub(crate) fn open(&mut self, command: &str, name: &str) -> Result<Option<(String, String)>, String> {
         let path = match (self.find(name), missing_feature(name)) {
             (Some(path), _) => path,
-            _ if name.trim_end_matches(".maude") == "prelude" => return Ok(None),
+            _ if Files::is_built_in(name) => return Ok(None),
             (None, Some(feature)) => return Err(format!("`{name}` is for {feature}, which Hedge does not have")),
             (None, None) => return Err(format!("there is no file `{name}`")),
         };
@@ -79,11 +87,9 @@ impl Files {
         } else if self.folders.len() >= DEEPEST {
             return Err(format!("files may load one another at most {DEEPEST} deep"));
         }
-        let mut bytes = Vec::new();
-        let read = std::fs::File::open(&path).and_then(|file| TextReader::new(file).read_to_end(&mut bytes));
-        read.map_err(|cause| format!("cannot read {}: {cause}", path.display()))?;
+        let text = read_text(&path)?;
         self.folders.push(path.parent().map(Path::to_owned).unwrap_or_default());
-        Ok(Some((path.file_name().unwrap_or_default().display().to_string(), decode(&bytes))))
+        Ok(Some((path.file_name().unwrap_or_default().display().to_string(), text)))
     }
 
     pub(crate) fn close(&mut self) {

@@ -1,14 +1,16 @@
 //! Loads a Maude text as a program. Its commands are skipped, apart from those that bear on what its modules mean.
 
 use std::cell::RefCell;
+use std::path::Path;
 
-use super::files::Files;
+use super::files::{Files, read_text};
 use super::library::Library;
 use super::lower::{Request, lower};
 use super::reader::{Unit, read_unit};
 use crate::error::{Error, ErrorKind, Result};
 use crate::load::{Input, Loaded, Purpose};
-use crate::syntax::maude::{self, Lexer, Name, Outcome, Place, Token};
+use crate::syntax::Source;
+use crate::syntax::maude::{self, Lexer, Name, Place, Token};
 
 /// The lines of a text. Each is also added to `joined` when it is read.
 struct Copied<'a> {
@@ -31,11 +33,22 @@ struct Reading<'a> {
     joined: &'a RefCell<String>,
 }
 
-pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded> {
-    let (joined, files) = (RefCell::default(), path.and_then(std::path::Path::parent).map(Files::in_folder));
+pub(in crate::load) fn read_source(path: &Path) -> Result<Source> {
+    let text = read_text(path).map_err(|fault| Error::new(ErrorKind::NotFound, fault))?;
+    Ok(Source::new(&path.display().to_string(), &text))
+}
+
+pub(in crate::load) fn load(Input { source, path, purpose, module }: Input<'_>) -> Result<Loaded> {
+    let (joined, files) = (RefCell::default(), path.and_then(Path::parent).map(Files::in_folder));
     let mut reading = Reading { library: Library::with_prelude(), files, current: None, joined: &joined };
     reading.read(&source.name, &source.text)?;
-    let Reading { mut library, current, .. } = reading;
+    let Reading { mut library, mut current, .. } = reading;
+    if let Some(name) = module {
+        let missing = || Error::new(ErrorKind::NotFound, format!("{} has no module `{name}`", source.name));
+        let text = library.module_text(name, &Place { file: "".into(), line: 0 }).map_err(|_| missing())?;
+        current = Some((name.into(), text.block.header.place().clone()));
+        joined.borrow_mut().extend(["select ", name, " .\n"]);
+    }
     let none = || Error::new(ErrorKind::NotFound, format!("{} has no module", source.name));
     let (name, place) =
         current.ok_or_else(|| library.warnings.first().map_or_else(none, |first| first.clone().into()))?;
@@ -46,7 +59,7 @@ pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Resul
 }
 
 impl Reading<'_> {
-    fn read(&mut self, file: &str, text: &str) -> Outcome<()> {
+    fn read(&mut self, file: &str, text: &str) -> Result<()> {
         let mut input = Copied { lines: text.lines(), joined: self.joined };
         let mut lexer = Lexer::new(file, &mut input);
         while let Some(unit) = read_unit(&mut lexer) {
@@ -79,19 +92,19 @@ impl Reading<'_> {
         joined.truncate(start);
     }
 
-    fn include(&mut self, command: &Token, line: &str) -> Outcome<()> {
-        let Some(files) = &mut self.files else {
-            let message = "a program that is given as text can load no file; `hedge client` and the Python client send what a \
-                           program loads with it";
-            return Err(command.place.warning(message));
-        };
-        let opened = match &*command.text {
-            "load" | "sload" | "in" => files.open(&command.text, Files::name(line)),
-            "cd" => files.change_folder(Files::name(line)).map(|()| None),
+    fn include(&mut self, command: &Token, line: &str) -> Result<()> {
+        const NO_FILES: &str = "a program that is given as text can load no file; `hedge client` and the Python client send \
+                                what a program loads with it";
+        let opened = match (&*command.text, &mut self.files) {
+            ("load" | "sload" | "in", Some(files)) => files.open(&command.text, Files::name(line)),
+            ("load" | "sload" | "in", None) if !Files::is_built_in(Files::name(line)) => Err(NO_FILES.to_owned()),
+            ("cd", Some(files)) => files.change_folder(Files::name(line)).map(|()| None),
             _ => Ok(None),
         };
         self.forget_line();
-        if let Some((name, text)) = opened.map_err(|fault| command.place.warning(fault))? {
+        let Place { file, line } = &command.place;
+        let missing = |fault| Error::new(ErrorKind::NotFound, fault).in_file(file, (*line).into(), "");
+        if let Some((name, text)) = opened.map_err(missing)? {
             self.read(&name, &text)?;
             self.files.iter_mut().for_each(Files::close);
         }

@@ -16,7 +16,7 @@ use crate::syntax::{Clauses, Form, Reading, Syntax, Tree, Vocabulary, with_inclu
 use crate::term::{Number, VariableKind};
 
 /// A body may name a label that comes later, so all the clauses are read before any is lowered.
-pub(in crate::load) fn load(Input { source, path, purpose }: Input<'_>) -> Result<Loaded> {
+pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loaded> {
     let source = with_includes(source, path)?;
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
     let (mut put_off, mut modes) = (Vec::new(), Modes::default());

@@ -42,18 +42,32 @@ pub(crate) struct Encoding {
     variables: Vec<Symbol>,
     /// The negative one, and the positive one.
     pub(crate) infinities: [Symbol; 2],
-    meanings: HashMap<Symbol, Meaning>,
+    /// By symbol.
+    meanings: Vec<Option<Meaning>>,
 }
 
 /// Maude orders the variables of one sort, and the modules of a sum, as their names first occurred in its input.
 #[derive(Clone, Default)]
-pub(crate) struct NameOrder(HashMap<Name, i64>);
+pub(crate) struct NameOrder {
+    ranks: HashMap<Name, i64>,
+    is_alphabetical: bool,
+}
 
 impl NameOrder {
-    pub(crate) fn rank(&mut self, name: &str) -> i64 {
-        let next = self.0.len() as i64;
-        self.0.get(name).copied().unwrap_or_else(|| *self.0.entry(name.into()).or_insert(next))
+    /// All names have one rank, so that a term does not depend on what was read before it.
+    pub(crate) fn alphabetical() -> NameOrder {
+        NameOrder { is_alphabetical: true, ..NameOrder::default() }
     }
+
+    pub(crate) fn rank(&mut self, name: &str) -> i64 {
+        let next = if self.is_alphabetical { 0 } else { self.ranks.len() as i64 };
+        self.ranks.get(name).copied().unwrap_or_else(|| *self.ranks.entry(name.into()).or_insert(next))
+    }
+}
+
+fn give_meaning(meanings: &mut Vec<Option<Meaning>>, symbol: Symbol, meaning: Meaning) {
+    meanings.resize(meanings.len().max(symbol.index() + 1), None);
+    meanings[symbol.index()] = Some(meaning);
 }
 
 impl Encoding {
@@ -62,10 +76,10 @@ impl Encoding {
     /// Also makes Maude's order of terms the heap's.
     pub(crate) fn new(signature: Arc<Signature>, heap: &mut Heap) -> Result<Encoding> {
         let mut taken: HashSet<Name> = Encoding::INFINITIES.into_iter().map(Name::from).collect();
-        let (kinds, mut symbols, mut meanings) = (&signature.kinds, Vec::new(), HashMap::default());
+        let (kinds, mut symbols, mut meanings) = (&signature.kinds, Vec::new(), Vec::new());
         let mut define = |name: &str, meaning| {
             let symbol = heap.symbol(name)?;
-            meanings.insert(symbol, meaning);
+            give_meaning(&mut meanings, symbol, meaning);
             heap.constant(symbol).map(|_| symbol)
         };
         for id in signature.ids() {
@@ -142,12 +156,12 @@ impl Encoding {
     }
 
     pub(crate) fn meaning(&self, symbol: Symbol) -> Option<Meaning> {
-        self.meanings.get(&symbol).copied()
+        *self.meanings.get(symbol.index())?
     }
 
     /// Makes a further symbol print as an operator.
     pub(crate) fn add_alias(&mut self, symbol: Symbol, id: OperatorId) {
-        self.meanings.insert(symbol, Meaning::Operator(id));
+        give_meaning(&mut self.meanings, symbol, Meaning::Operator(id));
     }
 
     pub(crate) fn operator_at(&self, heap: &Heap, term: TermId) -> Option<OperatorId> {

@@ -13,7 +13,7 @@ use super::operator::{Operator, OperatorId, PREFIX_PRECEDENCE, Special};
 use super::token::is_special_token;
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::syntax::describe;
+use crate::syntax::{self, Operators, Style};
 use crate::term::{Heap, LeafClass, Nodes, Number, TermId};
 
 /// Text is passed on in pieces of about this size.
@@ -80,6 +80,7 @@ pub(crate) struct Printer<'a> {
     encoding: &'a Encoding,
     grammar: &'a Grammar,
     heap: &'a Heap,
+    budget: &'a Budget,
     options: PrintOptions,
     text: String,
     frames: Vec<Frame>,
@@ -100,13 +101,14 @@ impl<'a> Printer<'a> {
         encoding: &'a Encoding,
         grammar: &'a Grammar,
         heap: &'a Heap,
+        budget: &'a Budget,
         options: PrintOptions,
     ) -> Printer<'a> {
         let (text, frames, sorts, indent, has_colour) = Default::default();
-        Printer { encoding, grammar, heap, options, text, frames, sorts, indent, has_colour }
+        Printer { encoding, grammar, heap, budget, options, text, frames, sorts, indent, has_colour }
     }
 
-    pub(crate) fn write(mut self, term: TermId, budget: &Budget, out: &mut dyn Write) -> Result<()> {
+    pub(crate) fn write(mut self, term: TermId, out: &mut dyn Write) -> Result<()> {
         self.begin(term, Context::enclosed(i32::MAX, false));
         while let Some(mut frame) = self.frames.pop() {
             match self.go_on(&mut frame) {
@@ -117,7 +119,7 @@ impl<'a> Printer<'a> {
                 None => self.text += &frame.suffix,
             }
             if self.text.len() > PIECE {
-                budget.check_time()?;
+                self.budget.check_time()?;
                 out.write_all(std::mem::take(&mut self.text).as_bytes())?;
             }
         }
@@ -161,8 +163,12 @@ impl<'a> Printer<'a> {
             {
                 self.variable(heap.text_of(heap.argument(term, 1)), sort)
             }
-            // It is no term of the module, but was read in Hedge's own syntax.
-            _ => self.text += &describe(heap, term),
+            // It is no term of the module, but comes from a store, a document or a goal.
+            _ => {
+                let (mut text, style) = (Vec::new(), (Style::Canonical, &Operators::default()));
+                _ = syntax::Printer::default().write(heap, term, style, self.budget, &mut text);
+                self.text += &String::from_utf8_lossy(&text);
+            }
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod elements;
 mod expressions;
+mod mixfix;
 mod tape;
 mod terms;
 
@@ -14,6 +15,7 @@ use super::operators::Operators;
 use crate::error::{Error, ErrorKind, Result};
 use elements::Elements;
 use expressions::Expressions;
+use mixfix::Mixfix;
 use tape::Tape;
 use terms::Terms;
 
@@ -59,6 +61,7 @@ pub struct TermFile<R> {
 
 enum Cutter<R> {
     Terms(Tape<R>, Terms),
+    Mixfix(Tape<R>, Mixfix),
     Expressions(Tape<R>, Expressions),
     Lines(Tape<R>),
     Whole(Tape<R>),
@@ -138,10 +141,15 @@ impl<'a> TermText<'a> {
 }
 
 impl<R: Read> TermFile<R> {
-    pub(crate) fn new(reader: R, layout: Layout, operators: &Operators) -> TermFile<R> {
+    /// Without `operators`, terms may be in the syntax of a Maude module.
+    pub(crate) fn new(reader: R, layout: Layout, operators: Option<&Operators>) -> TermFile<R> {
         let tape = Tape::new(reader);
         let cutter = match (layout.notation, &layout.each) {
-            (Notation::Terms, _) => Cutter::Terms(tape, Terms::new(operators.clone(), layout.is_keyed)),
+            (Notation::Terms, _) => match operators {
+                Some(operators) => Cutter::Terms(tape, Terms::new(operators.clone(), layout.is_keyed)),
+                None if layout.is_keyed => Cutter::Lines(tape),
+                None => Cutter::Mixfix(tape, Mixfix::default()),
+            },
             (Notation::Sexp, _) if !layout.is_keyed => Cutter::Expressions(tape, Expressions::default()),
             (Notation::JsonLines | Notation::Sexp, _) => Cutter::Lines(tape),
             (Notation::Xml, Some(name)) => Cutter::Elements(Box::new(Elements::new(tape, name))),
@@ -182,7 +190,11 @@ impl<R: Read> TermFile<R> {
 impl<R: Read> Cutter<R> {
     fn tape(&mut self) -> &mut Tape<R> {
         match self {
-            Cutter::Terms(tape, _) | Cutter::Expressions(tape, _) | Cutter::Lines(tape) | Cutter::Whole(tape) => tape,
+            Cutter::Terms(tape, _)
+            | Cutter::Mixfix(tape, _)
+            | Cutter::Expressions(tape, _)
+            | Cutter::Lines(tape)
+            | Cutter::Whole(tape) => tape,
             Cutter::Elements(elements) => elements.tape(),
         }
     }
@@ -199,6 +211,7 @@ impl<R: Read> Cutter<R> {
     fn advance(&mut self, entities: &mut Arc<Entities>, batch: &mut Batch) -> io::Result<bool> {
         match self {
             Cutter::Terms(tape, terms) => terms.advance(tape, batch),
+            Cutter::Mixfix(tape, mixfix) => mixfix.advance(tape, batch),
             Cutter::Expressions(tape, expressions) => expressions.advance(tape, batch),
             Cutter::Elements(elements) => elements.advance(entities, batch),
             Cutter::Lines(tape) => {

@@ -1,8 +1,7 @@
 //! The built-in operations as rules, which come before a module's own equations.
 //!
 //! The common operations on integers are the engine's arithmetic, which plans compile inline. The others call `$maude`. An operator
-//! with a theory also gets a *shortcut*: a free function that right sides call in its place, and that builds the operator's term
-//! only if its arguments are not values.
+//! with a theory has those rules in its [shortcut](super::shortcuts).
 
 use std::cmp::Ordering;
 
@@ -131,26 +130,6 @@ impl Lowering<'_> {
             Ok((vec![term], yes))
         })?;
         self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.several(1)?, no)))
-    }
-
-    /// The operator's shortcut, which it gets now, or its own symbol if it has no theory.
-    fn shortcut(&mut self, id: OperatorId) -> Result<Symbol> {
-        let symbol = self.encoding.symbol(id);
-        if self.loader.heap.theories.of(symbol).is_free() {
-            return Ok(symbol);
-        }
-        let shortcut = self.own_symbol(&format!("shortcut for {}", self.loader.heap.name(symbol)))?;
-        self.encoding.add_alias(shortcut, id);
-        self.shortcuts.insert(id, shortcut);
-        Ok(shortcut)
-    }
-
-    /// The last rule of a shortcut.
-    fn add_detour(&mut self, id: OperatorId) -> Result<()> {
-        let (Some(&shortcut), symbol) = (self.shortcuts.get(&id), self.encoding.symbol(id)) else { return Ok(()) };
-        self.add_case(id, shortcut, |draft| {
-            draft.several(2).and_then(|args| Ok((args.clone(), draft.apply(symbol, &args)?)))
-        })
     }
 
     /// The values of a connective on truth values, which its equations would take several steps to find.

@@ -7,14 +7,18 @@
 mod built_in;
 mod conditions;
 mod draft;
+mod listing;
 mod memberships;
 mod patterns;
+mod shortcuts;
 mod sorts;
 mod statements;
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
+
+pub(crate) use listing::lower_patterns;
 
 use super::module::Module;
 use super::statement::Statement;
@@ -105,7 +109,7 @@ struct Lowering<'a> {
     signature: &'a Signature,
     request: &'a Request,
     files: Vec<String>,
-    /// For an operator with a theory whose operation is built in, the free symbol that right sides call in its place.
+    /// See [`shortcuts`].
     shortcuts: HashMap<OperatorId, Symbol>,
     /// For each operator, whether an equation has it at the top of its left side.
     is_defined: Vec<bool>,
@@ -133,26 +137,17 @@ impl Reports {
 }
 
 pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
-    let (grammar, mut loader) = (module.grammar()?, Loader::new()?);
-    let (signature, encoding) = (&*grammar.signature, Encoding::new(grammar.signature.clone(), &mut loader.heap)?);
-    let mut statements: Vec<_> = module.statements().enumerate().filter(|(_, own)| own.is_executable).collect();
+    let grammar = module.grammar()?;
+    let (mut this, statements) = Lowering::with_declarations(&module, &grammar.signature, request)?;
     let rewrites = |(_, own): &(_, &Statement)| own.condition.iter().any(|own| matches!(own, Fragment::Rewrite(_)));
     let has_strategies = request.has_strategies || statements.iter().any(rewrites);
-    let step = has_strategies.then(|| loader.heap.named_constant("step")).transpose()?;
-    let (files, shortcuts, memberships) = (vec![module.place.file.to_string()], HashMap::default(), Default::default());
-    let is_defined = vec![false; signature.operators.len()];
-    let mut this = Lowering { loader, encoding, signature, request, files, shortcuts, is_defined, memberships, step };
-
-    this.check_built_ins(&module.place)?;
-    this.declare_theories(&module, &mut statements)?;
-    this.declare_evaluations(&statements);
-    this.survey_memberships(&statements)?;
-    this.declare_sorts()?;
+    this.step = has_strategies.then(|| this.loader.heap.named_constant("step")).transpose()?;
     this.add_built_ins(&module)?;
+    this.declare_symmetric(&statements)?;
     let witness = this.add_memberships(&statements)?;
     let transitions = this.add_statements(&statements)?;
     let query = request.query.as_ref().map(|query| this.add_query(query)).transpose()?;
-    if let Some(step) = step {
+    if let Some(step) = this.step {
         this.add_strategies(step)?;
     }
 
@@ -161,7 +156,28 @@ pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     Ok(Loaded { maude: Some(Lowered { module, grammar, encoding, transitions, witness, query }.into()), ..loaded })
 }
 
-impl Lowering<'_> {
+impl<'a> Lowering<'a> {
+    /// Declares the theories, the orders of evaluation and the sorts. It returns the statements that are left to be lowered, each
+    /// with its number.
+    fn with_declarations(
+        module: &'a Module,
+        signature: &'a Arc<Signature>,
+        request: &'a Request,
+    ) -> Result<(Lowering<'a>, Vec<(usize, &'a Statement)>)> {
+        let mut loader = Loader::new()?;
+        let (encoding, files) =
+            (Encoding::new(signature.clone(), &mut loader.heap)?, vec![module.place.file.to_string()]);
+        let (is_defined, (shortcuts, memberships, step)) = (vec![false; signature.operators.len()], Default::default());
+        let mut this =
+            Lowering { loader, encoding, signature, request, files, shortcuts, is_defined, memberships, step };
+        let mut statements: Vec<_> = module.statements().enumerate().filter(|(_, own)| own.is_executable).collect();
+        this.check_built_ins(&module.place)?;
+        this.declare_theories(module, &mut statements)?;
+        this.declare_evaluations(&statements);
+        this.survey_memberships(&statements)?;
+        this.declare_sorts().map(|()| (this, statements))
+    }
+
     fn origin(&mut self, place: &Place) -> Origin {
         let file = self.files.iter().position(|own| **own == *place.file).unwrap_or(self.files.len());
         self.files.extend((file == self.files.len()).then(|| place.file.to_string()));

@@ -4,7 +4,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::draft::Draft;
 use crate::error::{Error, Result};
@@ -72,7 +72,29 @@ impl Draft<'_, '_> {
                 _ => Ok((self.lowering.encoding.node(&mut self.lowering.loader.heap, item, &args)?, depth)),
             }
         })?;
-        Ok(Pattern { term: self.canonical(built)?, new, numerals })
+        let mut pattern = Pattern { term: self.canonical(built)?, new, numerals };
+        pattern.term = self.in_order_of_choice(&pattern)?;
+        Ok(pattern)
+    }
+
+    /// The matcher goes through the patterns for a bag from left to right. Maude takes the applications in its order of terms, then
+    /// the variables for single arguments, and then the others.
+    fn in_order_of_choice(&mut self, pattern: &Pattern) -> Result<TermId> {
+        let (signature, mut groups) = (self.lowering.signature, HashSet::default());
+        for id in signature.ids().filter(|&id| signature[id].attributes.is_assoc && signature[id].attributes.is_comm) {
+            let takers = pattern.new.iter().filter(|(_, (_, sort))| self.takes_groups(*sort, id));
+            groups.extend(takers.map(|(&own, _)| (own, self.lowering.encoding.symbol(id))));
+        }
+        with_arguments(self.heap(), pattern.term, |heap, head, args| {
+            if let Some(symbol) = head.symbol().filter(|&own| heap.theories.of(own).permutes()) {
+                let rank = |arg: TermId| (heap.variable(arg).is_some(), groups.contains(&(arg, symbol)));
+                args.sort_by(|&a, &b| match rank(a) {
+                    (false, _) if rank(a) == rank(b) => heap.compare(a, b),
+                    own => own.cmp(&rank(b)),
+                });
+            }
+            Ok(())
+        })
     }
 
     pub(super) fn operator_at(&self, term: TermId) -> Option<OperatorId> {
@@ -159,6 +181,13 @@ impl Draft<'_, '_> {
             }
         }
         Ok(([whole, plain], conditions))
+    }
+
+    /// The pattern as the engine takes it, unless it needs conditions too.
+    pub(super) fn without_conditions(&mut self, mut pattern: Pattern) -> Result<Option<TermId>> {
+        let mut conditions = Vec::new();
+        let whole = self.with_sorts(pattern.term, &mut pattern, &mut conditions)?;
+        Ok((conditions.is_empty() && pattern.numerals.is_empty()).then_some(whole))
     }
 
     /// Adds a constraint for each new variable of the term, or a condition where memberships bear on its sort.

@@ -27,6 +27,8 @@ enum Form {
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
     Equation,
+    /// An equation for a shortcut, with the indices of its two arguments.
+    Shortcut(Symbol, [usize; 2]),
     Function(Symbol),
     /// The function, and the symbol that quotes its result.
     Quoting([Symbol; 2]),
@@ -123,6 +125,10 @@ impl Lowering<'_> {
             let whole = Extension::around(&extension, draft, plain)?;
             match purpose {
                 Purpose::Equation | Purpose::Strategy(_) => Ok(whole),
+                Purpose::Shortcut(shortcut, order) => {
+                    let args = order.map(|index| draft.heap().argument(whole, index));
+                    draft.apply(shortcut, &args)
+                }
                 Purpose::Function(function) | Purpose::Quoting([function, _]) | Purpose::Query(function) => {
                     draft.apply(function, &[whole])
                 }
@@ -159,7 +165,8 @@ impl Lowering<'_> {
         // The engine's extensions take two or more arguments, and leave at least one.
         rule.extension =
             first.filter(|_| purpose == Purpose::Equation && *form == Form::Extended).map(|own| own.number);
-        rule.is_derived = *form != Form::Whole && purpose == Purpose::Equation;
+        rule.is_derived =
+            (*form != Form::Whole && purpose == Purpose::Equation) || matches!(purpose, Purpose::Shortcut(..));
         Ok(())
     }
 
@@ -185,7 +192,17 @@ impl Lowering<'_> {
     fn add_equation(&mut self, own: Numbered<'_>) -> Result<()> {
         let mut draft = Draft::new(self);
         let pattern = draft.pattern(own.statement.left())?;
-        draft.forms(own.statement, &pattern).iter().try_for_each(|form| self.add_form(own, form, Purpose::Equation))
+        let (forms, top) = (draft.forms(own.statement, &pattern), draft.operator_at(pattern.term));
+        forms.iter().try_for_each(|form| self.add_form(own, form, Purpose::Equation))?;
+        let Some(id) = top.filter(|&id| self.is_symmetric(id)) else { return Ok(()) };
+        let (heap, shortcut) = (&self.loader.heap, self.shortcuts[&id]);
+        let orders = match *heap.args(pattern.term) {
+            [first, second] if first == second => &[[0, 1]][..],
+            // In Maude's order a variable comes before an application with arguments.
+            [first, second] if heap.arity(first) > 0 && heap.variable(second).is_some() => &[[1, 0], [0, 1]],
+            _ => &[[0, 1], [1, 0]],
+        };
+        orders.iter().try_for_each(|&order| self.add_form(own, &Form::Whole, Purpose::Shortcut(shortcut, order)))
     }
 
     /// A statement that cannot be lowered is left out with a warning.
@@ -205,7 +222,8 @@ impl Lowering<'_> {
             let located = |fault: Error| own.statement.place.warning(fault.message()).into();
             self.loader.findings.warnings.extend(outcome.err().map(located));
         }
-        Ok(transitions)
+        let symmetric: Vec<_> = self.signature.ids().filter(|&id| self.is_symmetric(id)).collect();
+        symmetric.into_iter().try_for_each(|id| self.add_detour(id)).map(|()| transitions)
     }
 
     pub(super) fn add_query(&mut self, query: &Query) -> Result<Symbol> {

@@ -1,0 +1,96 @@
+"""Joins a Maude program and the files that it loads into one text, since the daemon reads no files."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from hedge._errors import NotFoundError, ParseError
+from hedge._include import read_program
+
+_DEEPEST = 100
+_EXTENSIONS = ("", ".maude", ".fm", ".obj")
+_TOKEN = re.compile(r"""(?P<comment>\*\*\*|---)|[()\[\]{},]|(?:"(?:\\.|[^"\\\n])*"|`.|[^\s()\[\]{},])+""")
+_BLOCKS = ("fmod", "mod", "fth", "th", "view", "omod", "oth", "smod", "sth", "obj")
+_ENDS = ("endfm", "endm", "endfth", "endth", "endv", "endom", "endoth", "endsm", "endsth", "jbo")
+
+
+def with_loads(name: str, program: str | os.PathLike[str]) -> str:
+    """The text of a Maude program, which is given as a text or as a path, with each file in place of its `load`."""
+    if isinstance(program, str):
+        return "".join(_pieces(name, program, [Path()], set()))
+    path = Path(program)
+    return "".join(_pieces(str(path), _read(path), [path.parent], {path.resolve()}))
+
+
+def _read(path: Path) -> str:
+    try:
+        return read_program(path)
+    except ParseError:
+        return path.read_text("latin-1")
+
+
+def _line_end(text: str, start: int) -> int:
+    end = text.find("\n", start)
+    return len(text) if end < 0 else end
+
+
+def _comment_end(text: str, start: int) -> int:
+    """A comment that starts with a parenthesis goes on to the matching one, and any other to the end of the line."""
+    if not text[start : _line_end(text, start)].lstrip(" \t").startswith("("):
+        return _line_end(text, start)
+    depth = 0
+    for parenthesis in re.compile(r"(?<!`)[()]").finditer(text, start):
+        depth += 1 if parenthesis[0] == "(" else -1
+        if depth == 0:
+            return parenthesis.end()
+    return len(text)
+
+
+def _first_words(text: str) -> Iterator[re.Match[str]]:
+    """The word that starts each module and each command."""
+    position, unit = 0, None
+    while token := _TOKEN.search(text, position):
+        position = _comment_end(text, token.end()) if token["comment"] else token.end()
+        if token["comment"]:
+            continue
+        if unit is None:
+            yield token
+            unit = token[0]
+        if unit in ("load", "sload", "in", "cd", "pwd", "ls"):
+            position, unit = _line_end(text, position), None
+        elif token[0] in _ENDS or (unit not in _BLOCKS and token[0].endswith(".")):
+            unit = None
+
+
+def _file_name(line: str) -> str:
+    quoted = re.match(r'"([^"]*)"', line)
+    return quoted[1] if quoted else re.split(r" ---| \*\*\*", line)[0].rstrip().removesuffix(" .").rstrip()
+
+
+def _pieces(name: str, text: str, folders: list[Path], seen: set[Path]) -> Iterator[str]:
+    """`folders` are those of the files that are being read. A name is relative to the last."""
+    text, done = re.sub(r"\r\n?", "\n", text), 0
+    for word in _first_words(text):
+        if word[0] in ("eof", "quit", "q"):
+            text = text[: word.start()]
+            break
+        if word[0] not in ("load", "sload", "in"):
+            continue
+        end = _line_end(text, word.end())
+        file, place = _file_name(text[word.end() : end].strip()), f"{name}:{text.count(chr(10), 0, end) + 1}"
+        roots = [folders[-1], *map(Path, filter(None, os.environ.get("MAUDE_LIB", "").split(os.pathsep)))]
+        paths = (root / os.path.expanduser(file + extension) for root in roots for extension in _EXTENSIONS)
+        path = next((path for path in paths if path.is_file()), None)
+        if path is None and file.removesuffix(".maude") == "prelude":
+            continue
+        if path is None:
+            raise NotFoundError(f"{place}: there is no file `{file}`")
+        if len(folders) > _DEEPEST:
+            raise ParseError(f"{place}: files may load one another at most {_DEEPEST} deep")
+        yield text[done : word.start()]
+        done = end
+        if word[0] != "sload" or path.resolve() not in seen:
+            seen.add(path.resolve())
+            yield from _pieces(str(path), _read(path), [*folders, path.parent], seen)
+    yield text[done:] + "\n"

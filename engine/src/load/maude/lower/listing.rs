@@ -1,0 +1,62 @@
+//! The patterns of `hedge match` for a module. They are in its syntax, or else in Hedge's with its operators for symbols.
+
+use std::sync::Arc;
+
+use super::draft::Draft;
+use super::{Lowered, Lowering, Module, Request};
+use crate::error::{Error, Result};
+use crate::load::Loaded;
+use crate::load::maude::terms::parse_terms;
+use crate::rules::{Named, Origin, without_constraints};
+use crate::syntax::Source;
+use crate::syntax::maude::Term;
+use crate::term::{Graph, Nodes, Symbol};
+
+/// A program whose rules of `main` have the patterns for their left sides.
+pub(crate) fn lower_patterns(module: Arc<Module>, source: Source) -> Result<Loaded> {
+    let (grammar, request) = (module.grammar()?, Request::default());
+    let (mut this, _) = Lowering::with_declarations(&module, &grammar.signature, &request)?;
+    let outcome = match parse_terms(&grammar, &source.text) {
+        Ok(terms) => terms.iter().try_for_each(|term| this.add_pattern(term)),
+        Err(fault) => match this.loader.add_patterns(&source).and_then(|()| this.knows_symbols()) {
+            Ok(true) => Ok(()),
+            _ => Err(fault),
+        },
+    };
+    outcome.map_err(|error| source.locate(error))?;
+    let Lowering { loader, encoding, .. } = this;
+    let lowered = Lowered { module, grammar, encoding, transitions: Vec::new(), witness: None, query: None };
+    Ok(Loaded { maude: Some(lowered.into()), ..loader.finish(source.files.clone(), source)? })
+}
+
+impl Lowering<'_> {
+    fn add_pattern(&mut self, term: &Term) -> Result<()> {
+        const NEEDS_CONDITIONS: &str =
+            "this pattern takes a number apart or needs a membership, which only `match` in `hedge maude` can do";
+        let (mut draft, mut names) = (Draft::new(self), Vec::<Named>::new());
+        let pattern = draft.pattern(term)?;
+        let left = draft.without_conditions(pattern)?.ok_or_else(|| Error::syntax(0, NEEDS_CONDITIONS))?;
+        for own in term.variables() {
+            let variable = draft.lowering.loader.heap.variable(draft.values[own]).expect("a pattern binds it");
+            if names.iter().all(|known| known.variable != variable) {
+                names.push(Named { text: own.name.as_str().into(), variable, offset: 0 });
+            }
+        }
+        let nil = draft.apply(Symbol::NIL, &[])?;
+        draft.finish(left, nil, Origin::GIVEN).names = names;
+        Ok(())
+    }
+
+    /// Whether each symbol that the rules' left sides have is one of the module's.
+    fn knows_symbols(&mut self) -> Result<bool> {
+        let (heap, mut graph) = (&mut self.loader.heap, Graph::default());
+        for rule in &self.loader.rules {
+            heap.list_subterms(without_constraints(heap, rule.left).0, &mut graph)?;
+            let mut symbols = graph.nodes.iter().map(|&node| heap.header(node).symbol());
+            if !symbols.all(|symbol| symbol.is_reserved() || self.encoding.meaning(symbol).is_some()) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,107 @@
+//! Terms in a module's own syntax, for a program that runs outside `hedge maude`.
+
+use std::io::Write;
+
+use smallvec::SmallVec;
+
+use super::lower::Lowered;
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::syntax::OwnSyntax;
+use crate::syntax::maude::{
+    Goal, Grammar, Kind, Layout, Lexer, Meaning, NameOrder, Place, PrintOptions, Printer, Special, Term, Text, Token,
+};
+use crate::term::{Heap, LeafClass, Nodes, Piece, Postfix, Symbol, TermId};
+
+/// The terms of a text. Each but the last ends with a dot at the end of a line.
+pub(super) fn parse_terms(grammar: &Grammar, text: &str) -> Result<Vec<Term>> {
+    let (mut input, mut groups) = (Text(text.lines()), vec![Vec::<Token>::new()]);
+    let mut lexer = Lexer::new("", &mut input);
+    while let Some(token) = lexer.next() {
+        match token == *"." && lexer.is_at_line_end() {
+            true => groups.push(Vec::new()),
+            false => groups.last_mut().expect("there is always one").push(token),
+        }
+    }
+    groups.truncate(groups.len() - usize::from(groups.len() > 1 && groups[groups.len() - 1].is_empty()));
+    let parse = |tokens: &Vec<Token>| {
+        let (start, mut ambiguities) = (Place { file: "".into(), line: 1 }, Vec::new());
+        let term = grammar.parse_term(
+            tokens,
+            Goal::AnyTerm,
+            tokens.first().map_or(&start, |own| &own.place),
+            &mut ambiguities,
+        );
+        term.map_err(|fault| {
+            let lines = text.split_inclusive('\n').take(fault.place.line as usize - 1);
+            Error::syntax(lines.map(str::len).sum(), fault.message)
+        })
+    };
+    groups.iter().map(parse).collect()
+}
+
+impl Lowered {
+    /// The interned and canonical term that a text is.
+    pub(crate) fn read(&self, text: &str, heap: &mut Heap, budget: &Budget) -> Result<TermId> {
+        /// What a byte of text takes, roughly, in tokens and in the parser's chart.
+        const PARSER_BYTES: usize = 200;
+        budget.check(heap.bytes() + text.len() * PARSER_BYTES)?;
+        let [term] = &parse_terms(&self.grammar, text)?[..] else {
+            return Err(Error::syntax(0, "expected one term, found several"));
+        };
+        let built = self.encoding.build(heap, term, Layout::Written, &mut NameOrder::alphabetical())?;
+        heap.canonicalise(built, budget)
+    }
+
+    /// Whether a term that was read in Hedge's syntax has only the module's operators, each with arguments of its kinds.
+    pub(crate) fn has_term(&self, heap: &Heap, term: &Postfix) -> bool {
+        let mut kinds = SmallVec::<[Option<Kind>; 16]>::new();
+        let mut previous = TermId::NONE;
+        for &piece in term.pieces() {
+            let (symbol, arity) = match piece {
+                Piece::Atom(atom) if let Some(class) = heap.leaf_class(atom) => {
+                    kinds.push(self.encoding.operator_of_leaves(class).map(|id| self.encoding.signature[id].range));
+                    previous = atom;
+                    continue;
+                }
+                Piece::Atom(atom) => (heap.header(atom).symbol(), 0),
+                Piece::Apply(symbol, arity) => (symbol, arity as usize),
+            };
+            let last = std::mem::replace(&mut previous, TermId::NONE);
+            let ends_in_string = last != TermId::NONE && heap.leaf_class(last).is_some_and(LeafClass::is_string);
+            let first = kinds.len() - arity;
+            let Some(kind) = self.kind_of_application(symbol, &kinds[first..], ends_in_string) else { return false };
+            kinds.truncate(first);
+            kinds.push(Some(kind));
+        }
+        matches!(kinds[..], [Some(_)])
+    }
+
+    /// An argument without a kind is a leaf that the module has no sort for.
+    fn kind_of_application(&self, symbol: Symbol, args: &[Option<Kind>], ends_in_string: bool) -> Option<Kind> {
+        let signature = &*self.encoding.signature;
+        let operator = match self.encoding.meaning(symbol)? {
+            Meaning::Variable(sort) => return (args.len() == 2 && ends_in_string).then(|| signature.kinds.kind(sort)),
+            Meaning::Infinity => &signature[signature.special(&Special::Floats)?],
+            Meaning::Operator(id) => &signature[id],
+        };
+        let fits = match operator.special {
+            Special::Identifiers => args.len() == 1 && ends_in_string,
+            _ if operator.attributes.is_assoc => args.len() > 1 && args.iter().all(|&own| own == Some(operator.range)),
+            _ => args.iter().copied().eq(operator.domain.iter().copied().map(Some)),
+        };
+        (fits && Some(symbol) != signature.zero.map(|id| self.encoding.symbol(id))).then_some(operator.range)
+    }
+}
+
+impl OwnSyntax for Lowered {
+    fn covers(&self, heap: &Heap, term: TermId) -> bool {
+        self.encoding.meaning(heap.header(term).symbol()).is_some() || self.encoding.operator_at(heap, term).is_some()
+    }
+
+    /// `format` attributes are left aside, so that a term stays on its line.
+    fn write(&self, heap: &Heap, term: TermId, budget: &Budget, out: &mut dyn Write) -> Result<()> {
+        let options = PrintOptions { format: false, ..PrintOptions::default() };
+        Printer::new(&self.encoding, &self.grammar, heap, budget, options).write(term, out)
+    }
+}
