@@ -48,7 +48,10 @@ pub(crate) fn nest(head: &str, depth: usize, inner: &str) -> String {
 
 /// A fixed stream of numbers, each below the bound that it is asked with.
 pub(crate) fn random() -> impl FnMut(usize) -> usize {
-    let mut state = 1u64;
+    seeded(1)
+}
+
+pub(crate) fn seeded(mut state: u64) -> impl FnMut(usize) -> usize {
     move |bound| {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (state >> 33) as usize % bound

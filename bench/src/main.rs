@@ -9,6 +9,7 @@ mod documents;
 mod generated;
 mod growth;
 mod matching;
+mod maude;
 mod paired;
 mod peer;
 mod process;
@@ -43,6 +44,8 @@ enum Command {
     Growth(growth::Arguments),
     Matching(matching::Arguments),
     Agreement(agreement::Arguments),
+    Maude(maude::folder::Arguments),
+    Modules(maude::modules::Arguments),
     Defaults(defaults::Arguments),
     Twins(twins::Arguments),
     Paired(paired::Arguments),
@@ -63,6 +66,8 @@ fn main() -> Result<()> {
         Command::Growth(arguments) => growth::run(&hedge, arguments),
         Command::Matching(arguments) => matching::run(&hedge, arguments),
         Command::Agreement(arguments) => agreement::run(&hedge, arguments),
+        Command::Maude(arguments) => maude::folder::run(&hedge, arguments),
+        Command::Modules(arguments) => maude::modules::run(&hedge, arguments),
         Command::Defaults(arguments) => defaults::run(&hedge, arguments),
         Command::Twins(arguments) => twins::run(&hedge, arguments),
         Command::Paired(arguments) => paired::run(&hedge, arguments),

@@ -18,6 +18,11 @@ pub(crate) struct Measure {
 /// Runs the command with its output in a temporary file, which is returned too. Its stack is as large as the system
 /// allows, since Maude recurses on deep terms, and it gets `timeout` of processor time.
 pub(crate) fn run(command: &mut Command, timeout: Duration) -> Result<(Measure, File)> {
+    run_with_errors(command, timeout).map(|(measure, [output, _])| (measure, output))
+}
+
+/// As [`run`], and also returns what the command wrote to standard error.
+pub(crate) fn run_with_errors(command: &mut Command, timeout: Duration) -> Result<(Measure, [File; 2])> {
     let (mut output, mut errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
     command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
     let limit = move || {
@@ -50,9 +55,9 @@ pub(crate) fn run(command: &mut Command, timeout: Duration) -> Result<(Measure, 
         let cause = if seconds >= timeout.as_secs_f64() { "ran out of time" } else { "failed" };
         bail!("{name} {cause}: {}", String::from_utf8_lossy(&message).trim());
     }
-    output.rewind()?;
+    output.rewind().and_then(|()| errors.rewind())?;
     let unit = if cfg!(target_os = "macos") { 1e6 } else { 1e6 / 1024.0 };
-    Ok((Measure { seconds, megabytes: usage.ru_maxrss as f64 / unit }, output))
+    Ok((Measure { seconds, megabytes: usage.ru_maxrss as f64 / unit }, [output, errors]))
 }
 
 /// Makes the command for one run.

@@ -1,0 +1,122 @@
+//! `hedge-bench maude`: the results and the times of any Maude files.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+
+use super::{Interpreter, Transcript, first_difference};
+use crate::generated::table;
+use crate::process::{self, Recipe};
+use crate::table::figure;
+
+/// The speed is compared on the files that take Maude longer than this.
+const LONG_SECONDS: f64 = 0.5;
+
+/// Run each .maude file of a folder under Maude and under `hedge maude`, and compare the results and the times
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// Files, or folders that are searched at every depth
+    #[arg(value_name = "FOLDER", required = true)]
+    paths: Vec<PathBuf>,
+    /// Runs of each file that takes Maude over half a second, of which the median counts
+    #[arg(long, default_value_t = 1)]
+    runs: usize,
+    /// The most processor time for one run
+    #[arg(long, value_name = "SECONDS", default_value_t = 600)]
+    timeout: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Same,
+    Different,
+    /// The outputs differ, and Hedge has said that the file needs what it leaves out.
+    LeftOut,
+    /// The outputs differ, and Maude has warned of a fault in the file.
+    Faulty,
+    /// Maude has failed, or has run out of time.
+    Unfinished,
+}
+
+const VERDICTS: [(Verdict, &str); 5] = [
+    (Verdict::Same, "same"),
+    (Verdict::Different, "DIFFERENT"),
+    (Verdict::LeftOut, "needs what is left out"),
+    (Verdict::Faulty, "different, and Maude warns"),
+    (Verdict::Unfinished, "Maude does not finish"),
+];
+
+fn collect(path: PathBuf, files: &mut Vec<PathBuf>) -> Result<()> {
+    if path.is_file() {
+        files.extend(path.extension().is_some_and(|extension| extension == "maude").then_some(path));
+        return Ok(());
+    }
+    let entries = std::fs::read_dir(&path).with_context(|| format!("cannot read {}", path.display()))?;
+    let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    paths.sort();
+    paths.into_iter().filter(|path| !path.is_symlink()).try_for_each(|path| collect(path, files))
+}
+
+fn judge(file: &Path, expected: &Transcript, found: &Result<Transcript>) -> Verdict {
+    let fault = match found {
+        Ok(found) => first_difference(&expected.lines, &found.lines),
+        Err(error) => Some(error.to_string()),
+    };
+    match fault {
+        None => Verdict::Same,
+        Some(_) if found.as_ref().is_ok_and(|found| found.errors.contains("Hedge does not have")) => Verdict::LeftOut,
+        Some(fault) => {
+            eprintln!("{}: {fault}", file.display());
+            if expected.errors.contains("Warning:") { Verdict::Faulty } else { Verdict::Different }
+        }
+    }
+}
+
+/// The median times of Maude and of Hedge.
+fn measure(hedge: &Path, file: &Path, runs: usize, timeout: Duration) -> Result<[f64; 2]> {
+    let recipes = [Interpreter::Maude, Interpreter::Hedge(hedge)];
+    let recipes = recipes.map(|own| Box::new(move || own.command(file)) as Recipe<'_>);
+    let times = process::side_by_side(&recipes, runs, timeout).into_iter().map(|outcome| Ok(outcome?.0.seconds));
+    times.collect::<Result<Vec<_>>>().map(|times| [times[0], times[1]])
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { paths, runs, timeout }: Arguments) -> Result<()> {
+    let (mut files, timeout) = (Vec::new(), Duration::from_secs(timeout));
+    paths.into_iter().try_for_each(|path| collect(path, &mut files))?;
+    ensure!(!files.is_empty(), "there is no .maude file there");
+    std::process::Command::new("maude").arg("--version").output().context("cannot start maude")?;
+    let (table, mut verdicts, mut ratios) =
+        (table(&["file", "Maude s", "Hedge s", "ratio", "output"]), Vec::new(), Vec::new());
+    for file in &files {
+        let (mut verdict, mut figures) = (Verdict::Unfinished, [const { String::new() }; 3]);
+        if let Ok(expected) = Interpreter::Maude.run(file, timeout) {
+            let found = Interpreter::Hedge(hedge).run(file, timeout);
+            verdict = judge(file, &expected, &found);
+            if let (Verdict::Same, Ok(found)) = (verdict, found) {
+                let mut times = [expected.measure.seconds, found.measure.seconds];
+                if times[0] > LONG_SECONDS {
+                    times = if runs > 1 { measure(hedge, file, runs, timeout)? } else { times };
+                    ratios.push(times[0] / times[1]);
+                }
+                figures = [times[0], times[1], times[0] / times[1]].map(figure);
+            }
+        }
+        let name = file.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        table.row(&[&[name], &figures[..], &[VERDICTS[verdict as usize].1.to_owned()]].concat());
+        verdicts.push(verdict);
+    }
+    println!();
+    for (verdict, words) in VERDICTS.into_iter().filter(|own| verdicts.contains(&own.0)) {
+        println!("{words}: {}", verdicts.iter().filter(|&&own| own == verdict).count());
+    }
+    if let Some(lowest) = ratios.iter().copied().reduce(f64::min) {
+        let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+        let (count, [mean, lowest]) = (ratios.len(), [mean, lowest].map(figure));
+        println!(
+            "On the {count} that take Maude over half a second, the geometric mean is {mean} and the lowest {lowest}."
+        );
+    }
+    ensure!(!verdicts.contains(&Verdict::Different), "Hedge differs on a file that Maude runs without a warning");
+    Ok(())
+}

@@ -1,0 +1,151 @@
+//! Random statements and commands over a random signature.
+//!
+//! Maude's manual does not say which matcher an equation takes, so no result here depends on that: a right side uses only the
+//! variables that are under no operator with axioms. A function calls only those before it, so every reduction ends.
+
+use super::random_signature::{Operator, Parentheses, Random, Signature, Term};
+
+const FUNCTIONS: [&str; 3] = ["f", "g", "h"];
+
+struct Generator {
+    random: Random,
+    signature: Signature,
+    /// Those that have all their equations.
+    functions: Vec<Operator>,
+}
+
+impl Generator {
+    fn text(&mut self, term: &Term) -> String {
+        term.text(&mut self.random, Parentheses::Everywhere)
+    }
+
+    fn any_sort(&mut self) -> usize {
+        self.random.below(self.signature.sorts())
+    }
+
+    fn pattern(&mut self, sort: usize, depth: usize) -> Term {
+        let signature = &self.signature;
+        signature.term(&mut self.random, sort, depth, &mut |random, sort| {
+            let sorts = Vec::from_iter((0..signature.sorts()).filter(|&own| signature.is_below(own, sort)));
+            let sort = if random.one_in(3) { random.pick(&sorts)? } else { sort };
+            (!random.one_in(4)).then(|| Term::Variable([sort, random.below(3)]))
+        })
+    }
+
+    /// A term with some of these variables, and with calls of the functions so far.
+    fn expression(&mut self, sort: usize, depth: usize, variables: &[[usize; 2]]) -> Term {
+        let Generator { random, signature, functions } = self;
+        let mut variable = |random: &mut Random, sort| {
+            let fitting = variables.iter().copied().filter(|own| signature.is_below(own[0], sort));
+            random.pick(&Vec::from_iter(fitting)).map(Term::Variable)
+        };
+        signature.term(random, sort, depth, &mut |random, sort| {
+            let fitting = Vec::from_iter(functions.iter().filter(|own| signature.is_below(own.range, sort)));
+            let Some(function) = random.pick(&fitting).filter(|_| random.one_in(2)) else {
+                return variable(random, sort);
+            };
+            let args = function.domain.iter().map(|&sort| signature.term(random, sort, 2, &mut variable));
+            Some(Term::Apply(function.clone(), args.collect()))
+        })
+    }
+
+    fn expression_text(&mut self, sort: usize, depth: usize, variables: &[[usize; 2]]) -> String {
+        let term = self.expression(sort, depth, variables);
+        self.text(&term)
+    }
+
+    fn condition(&mut self, variables: &[[usize; 2]]) -> String {
+        let sort = self.random.pick(variables).map_or(0, |own| own[0]);
+        let [left, right] = [0, 1].map(|depth| self.expression_text(sort, depth, variables));
+        let lower = (sort..self.signature.sorts()).rfind(|&own| self.signature.is_below(own, sort)).unwrap_or(sort);
+        match self.random.below(5) {
+            0 => format!("{left} = {right}"),
+            1 => format!("{left} =/= {right}"),
+            2 => format!("{right} : S{lower}"),
+            3 => format!("not ({right} :: S{lower})"),
+            _ => {
+                let pattern = self.pattern(sort, 1);
+                format!("{} := {left}", self.text(&pattern))
+            }
+        }
+    }
+
+    /// `keyword` and `sign` are those of an equation or of a rule.
+    fn statement(&mut self, [keyword, sign]: [&str; 2], left: &Term, sort: usize, attributes: &str) -> String {
+        let variables: Vec<_> = left.variables().into_iter().filter(|own| !own.1).map(|own| own.0).collect();
+        let (left, right) = (self.text(left), self.expression_text(sort, 2, &variables));
+        match self.random.one_in(4) {
+            true => format!("  c{keyword} {left} {sign} {right} if {}{attributes} .\n", self.condition(&variables)),
+            false => format!("  {keyword} {left} {sign} {right}{attributes} .\n"),
+        }
+    }
+
+    fn function(&mut self, name: &'static str) -> String {
+        let domain = (0..1 + self.random.below(2)).map(|_| self.any_sort()).collect();
+        let function = Operator::new(name, domain, self.any_sort());
+        let (mut text, count) = (function.declaration(), 1 + self.random.below(4));
+        for number in 0..count {
+            let is_otherwise = number == 2;
+            let args = function.domain.iter().map(|&sort| self.pattern(sort, if is_otherwise { 0 } else { 2 }));
+            let left = Term::Apply(function.clone(), args.collect());
+            text += &self.statement(["eq", "="], &left, function.range, if is_otherwise { " [owise]" } else { "" });
+        }
+        self.functions.push(function);
+        text
+    }
+
+    /// A left side whose top is an operator without axioms.
+    fn free_pattern(&mut self) -> Option<(Term, usize)> {
+        let free = Vec::from_iter(self.signature.operators.iter().filter(|own| !own.has_axioms).cloned());
+        let operator = self.random.pick(&free)?;
+        let (args, range) = (operator.domain.iter().map(|&sort| self.pattern(sort, 1)).collect(), operator.range);
+        Some((Term::Apply(operator, args), range))
+    }
+
+    fn rule(&mut self) -> Option<String> {
+        self.free_pattern().map(|(left, sort)| self.statement(["rl", "=>"], &left, sort, ""))
+    }
+
+    /// It is for a sort with nothing below it, so that each term has a least sort.
+    fn membership(&mut self) -> Option<String> {
+        let (left, sort) = self.free_pattern()?;
+        let Term::Apply(operator, args) = &left else { return None };
+        let lowest = (sort + 1..self.signature.sorts()).rfind(|&own| self.signature.is_below(own, sort))?;
+        (!args.is_empty() && operator.is_plain()).then(|| format!("  mb {} : S{lowest} .\n", self.text(&left)))
+    }
+
+    fn command(&mut self) -> String {
+        let sort = self.any_sort();
+        let variables = Vec::from_iter(self.random.one_in(5).then_some([sort, 0]));
+        let term = self.expression(sort, 3, &variables);
+        match self.random.below(10) {
+            0 => format!("parse {} .\n", self.text(&term)),
+            1 => format!("red {} .\n", term.text(&mut self.random, Parentheses::Few)),
+            2 => format!("rew [{}] {} .\n", 1 + self.random.below(4), self.text(&term)),
+            3 => format!("frew [{}] {} .\n", 1 + self.random.below(4), self.text(&term)),
+            4 | 5 => {
+                let (pattern, subject) =
+                    (self.pattern(sort, 1), self.signature.term(&mut self.random, sort, 2, &mut |_, _| None));
+                format!("match {} <=? {} .\n", self.text(&pattern), self.text(&subject))
+            }
+            _ if let Some(function) = self.random.pick(&self.functions) => {
+                let args = function.domain.iter().map(|&sort| self.expression(sort, 2, &variables)).collect();
+                format!("red {} .\n", self.text(&Term::Apply(function, args)))
+            }
+            _ => format!("red {} .\n", self.text(&term)),
+        }
+    }
+}
+
+/// The text of a module and of some commands for it.
+pub(super) fn random_module(seed: u64) -> String {
+    let mut random = Random::new(seed);
+    let mut generator = Generator { signature: Signature::random(&mut random), random, functions: Vec::new() };
+    let mut text = format!("mod M is\n{}", generator.signature.declarations());
+    text.extend(generator.random.one_in(4).then(|| generator.membership()).flatten());
+    text.extend(FUNCTIONS.map(|name| generator.function(name)));
+    text.extend((0..generator.random.below(4)).filter_map(|_| generator.rule()));
+    text += "endm\n";
+    text.extend((0..12).map(|_| generator.command()));
+    text
+}

@@ -1,0 +1,235 @@
+//! Random sorts, operators with mixfix syntax and axioms, and terms over them.
+
+use crate::generated::seeded;
+
+/// Each is used at most once in a module. The first are binary.
+const BINARY: [&str; 10] = ["_+_", "_*_", "__", "_;_", "_|_", "_,_", "<_:_>", "_[_]", "pair", "let_in_"];
+const UNARY: [&str; 6] = ["-_", "_!", "{_}", "wrap", "#_#", "very`big_"];
+const TERNARY: [&str; 4] = ["_?_:_", "when_do_or_end", "_[_<-_]", "node"];
+const CONSTANTS: [&str; 8] = ["a", "b", "c", "d", "e", "nil", "[]", "0"];
+const PRECEDENCES: [usize; 6] = [0, 10, 25, 33, 41, 60];
+
+pub(super) struct Random(Box<dyn FnMut(usize) -> usize>);
+
+#[derive(Clone)]
+pub(super) struct Operator {
+    pub(super) name: &'static str,
+    pub(super) domain: Vec<usize>,
+    pub(super) range: usize,
+    /// Whether it is associative or commutative, or has an identity or is idempotent.
+    pub(super) has_axioms: bool,
+    attributes: Vec<String>,
+    /// A lower sort, at which it is declared again.
+    overload: Option<usize>,
+}
+
+/// The sorts are `S0`, `S1` and so on. Each has at most one directly above it, which has a lower number.
+pub(super) struct Signature {
+    parents: Vec<Option<usize>>,
+    pub(super) operators: Vec<Operator>,
+}
+
+pub(super) enum Term {
+    /// Its sort and its number among those of the sort.
+    Variable([usize; 2]),
+    Apply(Operator, Vec<Term>),
+}
+
+/// Where a term's text has parentheses.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Parentheses {
+    Everywhere,
+    /// Most are left out, so the text may be read as another term, in several ways or in none.
+    Few,
+}
+
+impl Random {
+    pub(super) fn new(seed: u64) -> Random {
+        Random(Box::new(seeded(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15))))
+    }
+
+    pub(super) fn below(&mut self, bound: usize) -> usize {
+        self.0(bound)
+    }
+
+    pub(super) fn one_in(&mut self, count: usize) -> bool {
+        self.below(count) == 0
+    }
+
+    pub(super) fn pick<T: Clone>(&mut self, items: &[T]) -> Option<T> {
+        (!items.is_empty()).then(|| items[self.below(items.len())].clone())
+    }
+
+    /// Some of the items, in a random order.
+    fn some<T: Copy>(&mut self, items: &[T], count: usize) -> Vec<T> {
+        let mut left = items.to_vec();
+        (0..count).map(|_| left.remove(self.below(left.len()))).collect()
+    }
+}
+
+impl Operator {
+    pub(super) fn new(name: &'static str, domain: Vec<usize>, range: usize) -> Operator {
+        Operator { name, domain, range, has_axioms: false, attributes: Vec::new(), overload: None }
+    }
+
+    /// Whether it is declared once, and is not iterated.
+    pub(super) fn is_plain(&self) -> bool {
+        self.overload.is_none() && !self.attributes.iter().any(|own| own == "iter")
+    }
+
+    pub(super) fn declaration(&self) -> String {
+        let line = |domain: &[usize], range, attributes: &str| {
+            let domain: String = domain.iter().map(|sort| format!("S{sort} ")).collect();
+            let attributes = if attributes.is_empty() { String::new() } else { format!(" [{attributes}]") };
+            format!("  op {} : {domain}-> S{range}{attributes} .\n", self.name)
+        };
+        let ditto = if self.attributes.is_empty() { "" } else { "ditto" };
+        let again = self.overload.map(|low| line(&vec![low; self.domain.len()], low, ditto));
+        line(&self.domain, self.range, &self.attributes.join(" ")) + &again.unwrap_or_default()
+    }
+
+    fn add_syntax(&mut self, random: &mut Random) {
+        if self.name.contains('_') && random.one_in(2) {
+            self.attributes.push(format!("prec {}", PRECEDENCES[random.below(PRECEDENCES.len())]));
+        }
+        if self.name.contains('_') && random.one_in(3) {
+            let letters: Vec<_> = self.domain.iter().map(|_| ["e", "E", "E", "&"][random.below(4)]).collect();
+            self.attributes.push(format!("gather ({})", letters.join(" ")));
+        }
+        if matches!(self.name, "_+_" | "_;_" | "_|_" | "{_}") && random.one_in(6) {
+            let words = [(); 4].map(|()| ["d", "d", "s", "n", "ni", "+", "-i"][random.below(7)]);
+            self.attributes.push(format!("format ({})", words.join(" ")));
+        }
+    }
+}
+
+impl Signature {
+    pub(super) fn random(random: &mut Random) -> Signature {
+        let count = 1 + random.below(5);
+        let parents = (0..count).map(|sort| (sort > 0 && !random.one_in(4)).then(|| random.below(sort))).collect();
+        let mut signature = Signature { parents, operators: Vec::new() };
+        let constants = count + random.below(3);
+        for (index, name) in random.some(&CONSTANTS, constants).into_iter().enumerate() {
+            let sort = if index < count { index } else { random.below(count) };
+            signature.operators.push(Operator::new(name, Vec::new(), sort));
+        }
+        // A constant with the same name in another kind.
+        let other = (0..count).find(|&sort| signature.top(sort) != 0).filter(|_| random.one_in(3));
+        signature.operators.extend(other.map(|sort| Operator::new(signature.operators[0].name, Vec::new(), sort)));
+        for (arity, names, most) in [(2, &BINARY[..], 5), (1, &UNARY, 3), (3, &TERNARY, 2)] {
+            let wanted = random.below(most) + usize::from(arity == 2);
+            for name in random.some(names, wanted) {
+                let operator = signature.random_operator(random, name, arity);
+                signature.operators.push(operator);
+            }
+        }
+        signature
+    }
+
+    fn random_operator(&self, random: &mut Random, name: &'static str, arity: usize) -> Operator {
+        let (range, is_even) = (random.below(self.sorts()), !random.one_in(3));
+        let domain = (0..arity).map(|_| if is_even { range } else { random.below(self.sorts()) }).collect();
+        let mut operator = Operator::new(name, domain, range);
+        if is_even && arity == 2 {
+            let constants =
+                self.operators.iter().filter(|own| own.domain.is_empty() && self.is_below(own.range, range));
+            let element = random.pick(&Vec::from_iter(constants)).expect("each sort has a constant");
+            let element = format!("({}).S{}", element.name, element.range);
+            #[rustfmt::skip]
+            let axioms = [
+                "", "assoc", "comm", "assoc comm", "assoc comm", "assoc id: E", "assoc comm id: E", "assoc comm id: E",
+                "comm id: E", "id: E", "left id: E", "right id: E", "comm idem",
+            ];
+            let axioms = axioms[random.below(axioms.len())].replace('E', &element);
+            operator.has_axioms = !axioms.is_empty();
+            operator.attributes.extend(operator.has_axioms.then_some(axioms));
+        } else if is_even && arity == 1 && random.one_in(3) {
+            operator.attributes.push("iter".to_owned());
+        }
+        let lower: Vec<_> = (0..self.sorts()).filter(|&sort| sort != range && self.is_below(sort, range)).collect();
+        operator.overload = random.pick(&lower).filter(|_| is_even && random.one_in(2));
+        operator.attributes.extend(random.one_in(8).then(|| "frozen".to_owned()));
+        operator.add_syntax(random);
+        operator
+    }
+
+    pub(super) fn sorts(&self) -> usize {
+        self.parents.len()
+    }
+
+    fn above(&self, sort: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(sort), |&sort| self.parents[sort])
+    }
+
+    pub(super) fn is_below(&self, low: usize, high: usize) -> bool {
+        self.above(low).any(|sort| sort == high)
+    }
+
+    pub(super) fn top(&self, sort: usize) -> usize {
+        self.above(sort).last().unwrap_or(sort)
+    }
+
+    pub(super) fn declarations(&self) -> String {
+        let sorts = (0..self.sorts()).map(|sort| {
+            let above = self.parents[sort].map(|parent| format!(" subsort S{sort} < S{parent} .")).unwrap_or_default();
+            format!("  sort S{sort} .{above} vars X{sort} Y{sort} Z{sort} : S{sort} .\n")
+        });
+        sorts.chain(self.operators.iter().map(Operator::declaration)).collect()
+    }
+
+    /// A term of the sort, or now and then only of its kind. `leaf` may give any subterm that it is asked for.
+    pub(super) fn term(
+        &self,
+        random: &mut Random,
+        sort: usize,
+        depth: usize,
+        leaf: &mut dyn FnMut(&mut Random, usize) -> Option<Term>,
+    ) -> Term {
+        let sort = if random.one_in(12) { self.top(sort) } else { sort };
+        if let Some(term) = (depth == 0 || random.one_in(4)).then(|| leaf(random, sort)).flatten() {
+            return term;
+        }
+        let fitting = self.operators.iter().filter(|own| self.is_below(own.overload.unwrap_or(own.range), sort));
+        let (constants, others): (Vec<_>, Vec<_>) = fitting.partition(|own| own.domain.is_empty());
+        let operator = random.pick(&others).filter(|_| depth > 0 && !random.one_in(5));
+        let operator = operator.or_else(|| random.pick(&constants)).expect("each sort has a constant");
+        let low = operator.overload.filter(|_| !self.is_below(operator.range, sort));
+        let args = operator.domain.iter().map(|&own| self.term(random, low.unwrap_or(own), depth - 1, leaf));
+        Term::Apply(operator.clone(), args.collect())
+    }
+}
+
+impl Term {
+    pub(super) fn text(&self, random: &mut Random, parentheses: Parentheses) -> String {
+        let (operator, args) = match self {
+            Term::Variable([sort, number]) => return format!("{}{sort}", ["X", "Y", "Z"][*number]),
+            Term::Apply(operator, args) => (operator, args),
+        };
+        let args: Vec<_> = args.iter().map(|arg| arg.text(random, parentheses)).collect();
+        if args.is_empty() {
+            let is_qualified = parentheses == Parentheses::Everywhere && random.one_in(4);
+            return if is_qualified {
+                format!("({}).S{}", operator.name, operator.range)
+            } else {
+                operator.name.into()
+            };
+        } else if !operator.name.contains('_') {
+            return format!("{}({})", operator.name, args.join(", "));
+        }
+        let name = operator.name.replace('`', " ");
+        let words = name.split('_').zip(args.iter().map(String::as_str).chain([""])).flat_map(<[_; 2]>::from);
+        let text = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+        if parentheses == Parentheses::Everywhere || random.one_in(4) { format!("({text})") } else { text }
+    }
+
+    /// Its variables, each with whether it is under an operator with axioms.
+    pub(super) fn variables(&self) -> Vec<([usize; 2], bool)> {
+        match self {
+            Term::Variable(variable) => vec![(*variable, false)],
+            Term::Apply(operator, args) => {
+                let inner = args.iter().flat_map(Term::variables);
+                inner.map(|(variable, is_under)| (variable, is_under || operator.has_axioms)).collect()
+            }
+        }
+    }
+}
