@@ -1,8 +1,11 @@
 //! The interpreter. It runs bytecode, and makes calls and returns itself unless the dispatcher has to see them.
 
+use std::sync::Arc;
+
 use super::bytecode::{opcode, read_operand, read_probe};
 use super::dispatch::{Control, Transfer};
 use super::plan::Op;
+use super::primitive::Primitive;
 use super::tier::{DirectCall, FAILURES_A_CALL};
 use super::{Function, Plans, Rewriter, native};
 use crate::error::Result;
@@ -68,18 +71,34 @@ enum Stop {
 impl Rewriter {
     /// Runs from the address `at`, with the function's slots at `sp`. It does not return past `floor` on the control
     /// stack.
-    pub(super) fn interpret(&mut self, plans: &Plans, mut at: u32, floor: usize) -> Result<Transfer> {
+    pub(super) fn interpret(&mut self, plans: &Plans, at: u32, floor: usize) -> Result<Transfer> {
+        let stop = self.run_operations(plans, at, floor)?;
+        if let Stop::Transfer(transfer) = stop {
+            return Ok(transfer);
+        }
+        // A primitive needs the whole rewriter. It makes no call, so nothing is added to the list while it is taken out.
+        let primitives = std::mem::take(&mut self.tiers.bytecode.primitives);
+        let transfer = self.run_primitives(plans, &primitives, stop, floor);
+        self.tiers.bytecode.primitives = primitives;
+        transfer
+    }
+
+    fn run_primitives(
+        &mut self,
+        plans: &Plans,
+        all: &[Arc<Primitive>],
+        mut stop: Stop,
+        floor: usize,
+    ) -> Result<Transfer> {
         loop {
-            match self.run_operations(plans, at, floor)? {
+            match stop {
                 Stop::Transfer(transfer) => return Ok(transfer),
                 Stop::Primitive { number, count, to, next } => {
-                    let (place, primitives) =
-                        (self.runtime.sp + to, std::mem::take(&mut self.tiers.bytecode.primitives));
+                    let place = self.runtime.sp + to;
                     self.runtime.sp = place;
-                    let result = primitives[number as usize].run(self, plans, count as usize);
-                    self.tiers.bytecode.primitives = primitives;
-                    self.runtime.stack[place] = result?;
-                    (self.runtime.sp, at) = (place - to, next);
+                    self.runtime.stack[place] = all[number as usize].run(self, plans, count as usize)?;
+                    self.runtime.sp = place - to;
+                    stop = self.run_operations(plans, next, floor)?;
                 }
             }
         }

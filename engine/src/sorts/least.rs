@@ -67,6 +67,12 @@ impl LeastSorts {
         }
     }
 
+    /// False only if the term's least sort has been found, and is not marked.
+    #[inline]
+    pub(crate) fn may_be_among(&self, heap: &Heap, term: TermId, is_marked: &[bool]) -> bool {
+        self.known(heap, term).is_none_or(|sort| is_marked[sort.letter()])
+    }
+
     /// Notes a [bound](super::bounds) in a new term that is joined from so many parts. `whole` gives the term that each is from.
     pub(crate) fn note_bound(
         &mut self,

@@ -88,7 +88,7 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
     let width: usize = later.iter().filter(on_own).map(taken).sum();
     let recalling = Recalling { shortest: earlier.iter().filter(on_own).map(taken).sum::<usize>() + width + 3 };
     match first {
-        Step::Scan { scan, values, .. } if (1..=scan.after).contains(&width) => {
+        Step::Scan { scan, values, .. } if (1..=scan.after).contains(&width) && !scan.has_suffix => {
             Arc::get_mut(scan)?.recalling = Some(recalling);
             values.extend(inputs);
         }

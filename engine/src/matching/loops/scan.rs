@@ -30,6 +30,8 @@ pub(crate) struct Scan {
     /// The term after the prefix must have this symbol, and must equal the first value if the scan `has_key`.
     pub(super) head: Option<Symbol>,
     pub(super) has_key: bool,
+    /// Whether all that follows the prefix is what the first value comes to under the list's symbol.
+    pub(super) has_suffix: bool,
     pub(super) guard: Option<Guard<Compared>>,
     pub(super) recalling: Option<Recalling>,
 }
@@ -61,7 +63,7 @@ impl Scan {
     }
 
     pub(super) fn stops_anywhere(&self) -> bool {
-        !self.is_exact && self.head.is_none() && !self.has_key && self.guard.is_none()
+        !self.is_exact && self.head.is_none() && !self.has_key && !self.has_suffix && self.guard.is_none()
     }
 
     /// The first of some places at which the terms pass the tests. They are ones that the plan then makes in full.
@@ -124,8 +126,18 @@ impl Scan {
         if indices.len() < self.fewest + self.after {
             return Ok(None);
         }
-        let end = indices.end - self.after + 1;
-        let start = if self.is_exact { end - 1 } else { indices.start + self.fewest };
+        let mut end = indices.end - self.after + 1;
+        let mut start = if self.is_exact { end - 1 } else { indices.start + self.fewest };
+        if self.has_suffix {
+            // A single term may be the identity element, which is no argument.
+            let is_group = heap.dissolves(values[0], heap.header(node).symbol());
+            let [most, fewest] = if is_group { [heap.arity(values[0]); 2] } else { [1, 0] };
+            (start, end) =
+                (start.max(indices.end.saturating_sub(most)), end.min((indices.end + 1).saturating_sub(fewest)));
+            if start >= end {
+                return Ok(None);
+            }
+        }
         // An interned key is told from interned terms by its handle alone.
         if self.has_key && end - start > heap.widest_narrow() / 2 && heap.header(values[0]).is_leaf() {
             values[0] = heap.intern(values[0])?;

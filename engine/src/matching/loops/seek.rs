@@ -18,6 +18,8 @@ const MOST_PARTNERS: usize = 32;
 #[derive(Default)]
 pub(crate) struct Seek {
     pub(super) lookup: Lookup,
+    /// It passes over an argument whose least sort is known, and is not marked here. The plan tests the sort of any other.
+    pub(super) sorts: Option<Box<[bool]>>,
     pub(super) inputs: usize,
     /// Whether an equal pattern has chosen before, so that this one takes nothing that comes earlier.
     pub(super) has_twin: bool,
@@ -95,7 +97,8 @@ impl Seek {
         // Most often the first argument that the order gives is the one.
         let is_plain = !self.has_twin
             && if self.recalling.is_some() { cursor.note.is_none() } else { !(self.is_partner && cursor.is_ruled_out) };
-        if is_plain && cursor.bag.has(index) && lookup.is_sure(heap, node, index, term) {
+        let has_sort = self.sorts.as_ref().is_none_or(|marks| matcher.sorts.may_be_among(heap, term, marks));
+        if is_plain && has_sort && cursor.bag.has(index) && lookup.is_sure(heap, node, index, term) {
             cursor.bag.take([index]);
             return cursor.write(heap, term, index, 0).map(Some);
         }
@@ -128,7 +131,7 @@ impl Seek {
     fn search(
         &self,
         Runtime { heap, meter, .. }: &mut Runtime,
-        Matcher { histories, indexes, .. }: &mut Matcher,
+        Matcher { histories, indexes, sorts, .. }: &mut Matcher,
         mut cursor: BagCursor,
         values: &[TermId],
         from: usize,
@@ -136,7 +139,11 @@ impl Seek {
     ) -> Result<Option<TermId>> {
         let (nodes, node, twin) = (&*heap, cursor.bag.node, values.last().copied().filter(|_| self.has_twin));
         let (len, recalls, mut passed) = (nodes.arity(node), self.recalls(nodes, histories, node), 0);
-        let is_free = |index, term| cursor.bag.has(index) && twin.is_none_or(|twin| nodes.compare(twin, term).is_le());
+        let is_free = |index, term| {
+            self.sorts.as_ref().is_none_or(|marks| sorts.may_be_among(nodes, term, marks))
+                && cursor.bag.has(index)
+                && twin.is_none_or(|twin| nodes.compare(twin, term).is_le())
+        };
         let find = |indices: std::ops::Range<usize>| {
             let finding = self.lookup.find(nodes, indexes, node, self.keys(values), indices, is_free);
             passed += finding.passed;

@@ -38,6 +38,8 @@ struct Translator {
     bound: HashSet<TermId>,
     /// The variables that are known to have taken a single argument.
     singles: HashSet<TermId>,
+    /// For a variable whose sort is narrower than its place asks, the least sorts that its value may have.
+    sorts: HashMap<TermId, Box<[bool]>>,
     /// The symbol of the term in a register, once that has been tested.
     symbols: HashMap<Register, Symbol>,
     lists: HashMap<Register, List>,
@@ -87,7 +89,12 @@ impl Pattern {
         let nodes = base.variables(whole).chain(setting.bound.iter().copied());
         let parts =
             self.parts.iter().map(|&(part, from)| (part, register(from))).filter(|&(_, from)| from > 0).collect();
+        let (declared, mut last) = (sorted_as_declared(base, whole), Vec::new());
+        let marks = |&[variable, sorts]: &[TermId; 2]| {
+            Some((variable, base.declarations.signature.below(&basic_sorts(image, sorts)?)))
+        };
         let mut translator = Translator {
+            sorts: constraints.iter().filter(|own| !declared.contains(&own[0])).filter_map(marks).collect(),
             variables: nodes.filter_map(|node| Some((Name(image.variable(node)?.number), node))).collect(),
             bound: setting.bound.iter().copied().collect(),
             singles: HashSet::default(),
@@ -96,7 +103,6 @@ impl Pattern {
             loops: Loops { steps: Vec::new(), registers: self.registers as usize, parts },
             narrowed: Vec::new(),
         };
-        let (declared, mut last) = (sorted_as_declared(base, whole), Vec::new());
         let mut ops = self.ops.iter().take_while(|op| !matches!(op, Op::Succeed));
         while let Some(op) = ops.next() {
             match *op {
@@ -362,7 +368,8 @@ impl Translator {
                 self.narrow(portion)?;
             }
             let (to, values, registers) = (self.new_register(), Vec::new(), Vec::new());
-            let seek = Arc::new(Seek { lookup: Lookup::of_class(portion.class), ..Seek::default() });
+            let sorts = self.sorts.get(&variable).cloned();
+            let seek = Arc::new(Seek { lookup: Lookup::of_class(portion.class), sorts, ..Seek::default() });
             self.emit(Step::Seek { bag, element: variable, to, seek, values, registers });
             self.bind(to, variable);
         }
@@ -403,6 +410,9 @@ impl Translator {
             let known = self.list(list);
             (known.is_open, known.is_uncounted) = (true, true);
             let symbol = known.symbol;
+            if portion.takes_the_rest() {
+                self.end_with(list, variable);
+            }
             self.emit(Step::Strip { list, value: variable, symbol, vanishing: vanishing(portion) });
             self.emit(Step::Size { list, size: Size::AtLeast(portion.later.fewest) });
         } else if self.singles.contains(&variable) || !(portion.takes_many || self.bound.contains(&variable)) {
@@ -420,6 +430,17 @@ impl Translator {
             self.scan(list, Some(variable), Scan { fewest: portion.fewest, after, is_exact: !is_open, ..scan }, values);
         }
         Some(())
+    }
+
+    /// If a scan comes just before a list's last variable, which has a value, it need stop only where that can start.
+    fn end_with(&mut self, own: Register, suffix: TermId) {
+        let last = self.loops.steps.iter_mut().rfind(|step| !matches!(step, Step::Sort(_)));
+        if let Some(Step::Scan { list, variable, scan, values, .. }) = last
+            && (*list == own && *variable != Some(suffix) && scan.stops_anywhere())
+        {
+            Arc::get_mut(scan).expect("it is not shared yet").has_suffix = true;
+            values.push(suffix);
+        }
     }
 
     /// Where nothing that follows can fail, a variable takes as little as it can, and needs no loop. There is no translation
