@@ -5,6 +5,7 @@ mod fair;
 mod matching;
 mod objects;
 mod output;
+mod positions;
 mod redexes;
 mod running;
 mod settings;
@@ -106,7 +107,10 @@ impl MaudeSession {
     fn read(&mut self, lexer: &mut Lexer<'_>, command: Option<&str>) -> Result<()> {
         while !self.has_quit {
             let unit = read_unit(lexer);
-            lexer.echoes.drain(..).try_for_each(|echo| writeln!(self.output, "{SEPARATOR}\n{echo}"))?;
+            // Only `in` says what it reads.
+            let mut echoes = lexer.echoes.drain(..).filter(|_| command == Some("in"));
+            echoes.try_for_each(|echo| writeln!(self.output, "{SEPARATOR}\n{echo}"))?;
+            drop(echoes);
             let outcome = match unit {
                 None | Some(Unit::EndOfFile) => break,
                 Some(Unit::Module(block) | Unit::View(block)) => {

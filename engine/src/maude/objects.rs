@@ -1,7 +1,8 @@
 //! How `frewrite` makes a step in a configuration: each object gets each of the messages that wait for it, and then the other rules
 //! have one try.
 
-use super::redexes::{Position, Rules};
+use super::positions::Position;
+use super::redexes::Rules;
 use super::running::Work;
 use crate::error::Result;
 use crate::syntax::maude::{Attributes, Meaning};

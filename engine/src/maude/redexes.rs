@@ -1,11 +1,12 @@
 //! Applies Maude's rules in its order. The rules for an operator take turns: a try starts after the one that applied last.
 //! `rewrite` takes the first redex from the top down, breadth first.
 
+use super::positions::{Position, Positions, Status};
 use super::running::Work;
 use crate::error::Result;
-use crate::load::maude::{Lowered, Transition};
-use crate::syntax::maude::{Kind, Meaning, OperatorId, Special};
-use crate::term::{BODY, Header, Heap, LeafClass, Nodes, Symbol, TermId};
+use crate::load::maude::{Heads, Lowered, Transition};
+use crate::syntax::maude::{Kind, OperatorId, Special};
+use crate::term::{Header, LeafClass, Nodes, Symbol, TermId};
 
 /// Some rules, by their places among the module's, and the one whose turn it is.
 #[derive(Clone, Default)]
@@ -14,14 +15,18 @@ pub(super) struct Turns {
     next: usize,
 }
 
-/// What is known of an interned term.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Status {
-    Unseen,
-    MayBeRedex,
-    /// No rule applies at its root, but one may below.
-    MayHaveRedex,
-    Final,
+impl Turns {
+    /// Passes the turn on up to a rule that a term with these heads may fit, and past it. At most `left` rules get a turn.
+    fn take<'a>(&mut self, transitions: &'a [Transition], heads: Heads, left: &mut usize) -> Option<&'a Transition> {
+        while let Some(fewer) = left.checked_sub(1) {
+            let transition = &transitions[self.rules[self.next] as usize];
+            (self.next, *left) = (if self.next + 1 == self.rules.len() { 0 } else { self.next + 1 }, fewer);
+            if heads.covers(transition.heads) {
+                return Some(transition);
+            }
+        }
+        None
+    }
 }
 
 /// Which of the lists of rules.
@@ -34,24 +39,14 @@ pub(super) enum Rules {
     BesideMessages(Symbol),
 }
 
-/// Whether a position is evaluated.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Position {
-    Eager,
-    Lazy,
-}
-
 pub(super) struct Redexes {
     /// For each kind of [`Rules`], by symbol.
     turns: [Vec<Turns>; 3],
-    /// The symbol of the operator at the top of each class of leaves.
-    leaves: [Option<Symbol>; 8],
     counters: Vec<Symbol>,
     count: i64,
-    /// By a term's handle. No two nodes start within [`BODY`] words.
-    statuses: Vec<Status>,
-    /// The major collections that there had been when those were noted.
-    collections: u64,
+    pub(super) positions: Positions,
+    /// Spare room for a search.
+    visits: Vec<Visit>,
 }
 
 /// A term in the queue of a breadth-first search, which is on the stack: its parent's place there, and its index in that.
@@ -91,24 +86,16 @@ impl Redexes {
         }
         let counters =
             signature.ids().filter(|&id| signature[id].special == Special::Counter).map(|id| encoding.symbol(id));
-        Redexes {
-            turns: [at, for_message, beside],
-            leaves,
-            counters: counters.collect(),
-            count: 0,
-            statuses: Vec::new(),
-            collections: 0,
-        }
+        let counters: Vec<_> = counters.collect();
+        let has_rules = |symbol: Symbol| !at[symbol.index()].rules.is_empty() || counters.contains(&symbol);
+        let positions = Positions::new(encoding, has_rules);
+        Redexes { turns: [at, for_message, beside], counters, count: 0, positions, visits: Vec::new() }
     }
 
     /// Starts the turns and the counter afresh.
     pub(super) fn restart(&mut self) {
         self.turns.iter_mut().flatten().for_each(|turns| turns.next = 0);
         self.count = 0;
-    }
-
-    pub(super) fn forget_terms(&mut self) {
-        self.statuses.clear();
     }
 
     fn turns(&mut self, rules: Rules) -> Option<&mut Turns> {
@@ -118,72 +105,11 @@ impl Redexes {
             Rules::BesideMessages(symbol) => self.turns[2].get_mut(symbol.index()),
         }
     }
-
-    /// The symbol whose rules may apply to a term.
-    pub(super) fn symbol_of(&self, heap: &Heap, term: TermId) -> Symbol {
-        heap.leaf_class(term).and_then(|class| self.leaves[class as usize]).unwrap_or(heap.header(term).symbol())
-    }
-
-    fn has_rules(&self, symbol: Symbol) -> bool {
-        self.turns[0].get(symbol.index()).is_some_and(|turns| !turns.rules.is_empty())
-            || self.counters.contains(&symbol)
-    }
-
-    fn noted(&self, term: TermId) -> Status {
-        self.statuses.get(term.index() / BODY).copied().unwrap_or(Status::Unseen)
-    }
-
-    pub(super) fn note(&mut self, term: TermId, status: Status) {
-        self.statuses.resize(self.statuses.len().max(term.index() / BODY + 1), Status::Unseen);
-        self.statuses[term.index() / BODY] = status;
-    }
 }
 
 impl Work<'_> {
-    fn operator(&self, term: TermId) -> Option<&crate::syntax::maude::Operator> {
-        match self.lowered.encoding.meaning(self.rewriter.runtime.heap.header(term).symbol()) {
-            Some(Meaning::Operator(id)) => Some(&self.lowered.encoding.signature[id]),
-            _ => None,
-        }
-    }
-
-    /// The indices of the arguments that rules may apply in, with those arguments and whether they are evaluated.
-    pub(super) fn open_arguments(
-        &self,
-        term: TermId,
-        position: Position,
-    ) -> impl Iterator<Item = (usize, TermId, Position)> {
-        let operator = self.operator(term).filter(|operator| operator.arity() > 0);
-        let args = operator.map_or(&[][..], |_| self.rewriter.runtime.heap.args(term));
-        args.iter().enumerate().filter_map(move |(index, &arg)| {
-            let operator = operator.filter(|operator| !operator.is_frozen(index))?;
-            Some((index, arg, if operator.is_lazy(index) { Position::Lazy } else { position }))
-        })
-    }
-
-    /// It goes through the subterms that are new.
-    pub(super) fn status(&mut self, root: TermId) -> Status {
-        let collections = self.rewriter.runtime.statistics.major_collections;
-        if std::mem::replace(&mut self.redexes.collections, collections) != collections {
-            self.redexes.forget_terms();
-        }
-        let mut pending = Vec::from_iter((self.redexes.noted(root) == Status::Unseen).then_some(root));
-        while let Some(&term) = pending.last() {
-            let (before, mut status) = (pending.len(), Status::Final);
-            for (_, arg, _) in self.open_arguments(term, Position::Eager) {
-                match self.redexes.noted(arg) {
-                    Status::Unseen => pending.push(arg),
-                    Status::Final => {}
-                    _ => status = Status::MayHaveRedex,
-                }
-            }
-            if pending.len() == before {
-                let has_rules = self.redexes.has_rules(self.redexes.symbol_of(&self.rewriter.runtime.heap, term));
-                self.redexes.note(term, if has_rules { Status::MayBeRedex } else { status });
-                pending.pop();
-            }
-        }
-        self.redexes.noted(root)
+    pub(super) fn status(&mut self, term: TermId) -> Status {
+        self.redexes.positions.status(&self.rewriter.runtime, term)
     }
 
     /// The result of the first of some rules that applies to the term at a place on the stack. It is interned.
@@ -193,10 +119,11 @@ impl Work<'_> {
             let heap = &mut self.rewriter.runtime.heap;
             return heap.young_integer(self.redexes.count - 1).and_then(|count| heap.intern(count)).map(Some);
         }
-        for _ in 0..self.redexes.turns(rules).map_or(0, |turns| turns.rules.len()) {
-            let turns = self.redexes.turns(rules).expect("it has rules");
-            let transition = &self.lowered.transitions[turns.rules[turns.next] as usize];
-            turns.next = (turns.next + 1) % turns.rules.len();
+        let heads = self.lowered.heads.of(&self.rewriter.runtime.heap, self.rewriter.runtime.stack[place]);
+        let mut left = self.redexes.turns(rules).map_or(0, |turns| turns.rules.len());
+        while let Some(transition) =
+            self.redexes.turns(rules).and_then(|turns| turns.take(&self.lowered.transitions, heads, &mut left))
+        {
             let quoting = transition.quoting.filter(|_| position == Position::Lazy);
             let (function, runtime) = (quoting.unwrap_or(transition.function), &mut self.rewriter.runtime);
             let call = runtime.heap.application(function, &[runtime.stack[place]])?;
@@ -218,10 +145,10 @@ impl Work<'_> {
         if self.status(term) != Status::MayBeRedex {
             return Ok(None);
         }
-        let result = apply(self, self.redexes.symbol_of(&self.rewriter.runtime.heap, term))?;
+        let result = apply(self, self.redexes.positions.symbol_of(&self.rewriter.runtime.heap, term))?;
         let term = self.rewriter.runtime.stack[place];
         if result.is_none() && self.status(term) == Status::MayBeRedex {
-            self.redexes.note(term, Status::MayHaveRedex);
+            self.redexes.positions.note(term, Status::MayHaveRedex);
         }
         Ok(result)
     }
@@ -235,7 +162,9 @@ impl Work<'_> {
     /// Makes one step in the normal term at the top of the stack, and returns whether there was one to make.
     pub(super) fn step(&mut self) -> Result<bool> {
         let root = self.rewriter.runtime.sp - 1;
-        let (mut visits, mut next) = (vec![Visit { parent: root, index: 0, position: Position::Eager }], root);
+        let (mut visits, mut next) = (std::mem::take(&mut self.redexes.visits), root);
+        visits.clear();
+        visits.push(Visit { parent: root, index: 0, position: Position::Eager });
         let mut result = loop {
             let Some(&Visit { position, .. }) = visits.get(next - root) else {
                 self.rewriter.runtime.sp = root + 1;
@@ -247,14 +176,16 @@ impl Work<'_> {
                 break result;
             }
             let (term, before) = (self.rewriter.runtime.stack[next], visits.len());
-            let arguments: Vec<_> =
-                self.open_arguments(term, position).filter(|own| self.redexes.noted(own.1) != Status::Final).collect();
-            for (index, arg, position) in arguments {
-                self.push(arg)?;
-                visits.push(Visit { parent: next, index, position });
+            let (runtime, positions) = (&mut self.rewriter.runtime, &self.redexes.positions);
+            runtime.reserve_stack(runtime.heap.arity(term))?;
+            for (index, arg, position) in positions.open_arguments(&runtime.heap, term, position) {
+                if positions.noted(arg) != Status::Final {
+                    (runtime.stack[runtime.sp], runtime.sp) = (arg, runtime.sp + 1);
+                    visits.push(Visit { parent: next, index, position });
+                }
             }
             if visits.len() == before {
-                self.redexes.note(term, Status::Final);
+                self.redexes.positions.note(term, Status::Final);
             }
             next += 1;
         };
@@ -264,6 +195,7 @@ impl Work<'_> {
             (result, next) = (self.settled(rebuilt, visits[parent - root].position)?, *parent);
         }
         (self.rewriter.runtime.stack[root], self.rewriter.runtime.sp) = (result, root + 1);
+        self.redexes.visits = visits;
         Ok(true)
     }
 }

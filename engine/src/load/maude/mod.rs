@@ -15,11 +15,10 @@ mod statement;
 mod terms;
 mod view;
 
-pub(crate) use definition::IMPORTS;
 pub(crate) use files::Files;
 pub(crate) use library::Library;
-pub(crate) use lower::{Event, Lowered, Query, Reports, Request, Transition, lower, lower_patterns};
+pub(crate) use lower::{Event, Heads, Lowered, Query, Reports, Request, Transition, lower, lower_patterns};
 pub(crate) use module::Module;
 pub(super) use program::{load, read_source};
-pub(crate) use reader::{Block, Clause, Unit, read_unit};
+pub(crate) use reader::{Block, Clause, IMPORTS, Unit, read_unit};
 pub(crate) use statement::Statement;

@@ -24,8 +24,8 @@ pub(crate) fn lower_patterns(module: Arc<Module>, source: Source) -> Result<Load
         },
     };
     outcome.map_err(|error| source.locate(error))?;
-    let Lowering { loader, encoding, .. } = this;
-    let lowered = Lowered { module, grammar, encoding, transitions: Vec::new(), witness: None, query: None };
+    let Lowering { loader, encoding, heads, .. } = this;
+    let lowered = Lowered { module, grammar, encoding, transitions: Vec::new(), heads, witness: None, query: None };
     Ok(Loaded { maude: Some(lowered.into()), ..loader.finish(source.files.clone(), source)? })
 }
 

@@ -7,6 +7,7 @@
 mod built_in;
 mod conditions;
 mod draft;
+mod heads;
 mod listing;
 mod memberships;
 mod patterns;
@@ -18,6 +19,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use heads::HeadBits;
+pub(crate) use heads::Heads;
 pub(crate) use listing::lower_patterns;
 
 use super::module::Module;
@@ -88,6 +91,7 @@ pub(crate) struct Transition {
     pub(crate) kind: Kind,
     /// The symbols of the terms that it may apply to, unless it may apply to any of its kind.
     pub(crate) roots: Option<Vec<Symbol>>,
+    pub(crate) heads: Heads,
     /// The operator of the message, if its left side is one object and one message for it.
     pub(crate) message: Option<OperatorId>,
 }
@@ -97,6 +101,7 @@ pub(crate) struct Lowered {
     pub(crate) grammar: Arc<Grammar>,
     pub(crate) encoding: Encoding,
     pub(crate) transitions: Vec<Transition>,
+    pub(crate) heads: HeadBits,
     /// If there are memberships, the function that gives for a term one whose declarations alone give it the same least sort.
     pub(crate) witness: Option<Symbol>,
     /// The function that reports the matchers of a query for its argument.
@@ -114,6 +119,7 @@ struct Lowering<'a> {
     /// For each operator, whether an equation has it at the top of its left side.
     is_defined: Vec<bool>,
     memberships: memberships::Memberships,
+    heads: HeadBits,
     /// The label `step`, if its rules are wanted.
     step: Option<TermId>,
 }
@@ -151,9 +157,12 @@ pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
         this.add_strategies(step)?;
     }
 
-    let Lowering { loader, encoding, files, .. } = this;
+    let Lowering { loader, encoding, files, heads, .. } = this;
     let loaded = loader.finish(files, Source::new(&module.place.file, ""))?;
-    Ok(Loaded { maude: Some(Lowered { module, grammar, encoding, transitions, witness, query }.into()), ..loaded })
+    Ok(Loaded {
+        maude: Some(Lowered { module, grammar, encoding, transitions, heads, witness, query }.into()),
+        ..loaded
+    })
 }
 
 impl<'a> Lowering<'a> {
@@ -165,11 +174,14 @@ impl<'a> Lowering<'a> {
         request: &'a Request,
     ) -> Result<(Lowering<'a>, Vec<(usize, &'a Statement)>)> {
         let mut loader = Loader::new()?;
+        let fragments = module.statements().flat_map(|own| [&own.head].into_iter().chain(&own.condition));
+        let used = fragments.flat_map(Fragment::terms).flat_map(|term| term.variables()).map(|own| &**own);
         let (encoding, files) =
-            (Encoding::new(signature.clone(), &mut loader.heap)?, vec![module.place.file.to_string()]);
-        let (is_defined, (shortcuts, memberships, step)) = (vec![false; signature.operators.len()], Default::default());
+            (Encoding::new(signature.clone(), &mut loader.heap, used)?, vec![module.place.file.to_string()]);
+        let (is_defined, (shortcuts, memberships, heads, step)) =
+            (vec![false; signature.operators.len()], Default::default());
         let mut this =
-            Lowering { loader, encoding, signature, request, files, shortcuts, is_defined, memberships, step };
+            Lowering { loader, encoding, signature, request, files, shortcuts, is_defined, memberships, heads, step };
         let mut statements: Vec<_> = module.statements().enumerate().filter(|(_, own)| own.is_executable).collect();
         this.check_built_ins(&module.place)?;
         this.declare_theories(module, &mut statements)?;

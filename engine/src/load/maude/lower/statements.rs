@@ -175,6 +175,7 @@ impl Lowering<'_> {
         let pattern = draft.pattern(own.statement.left())?;
         let (forms, roots, message) =
             (draft.forms(own.statement, &pattern), draft.roots(&pattern)?, draft.message(pattern.term));
+        let heads = self.heads.needed(&self.loader.heap, pattern.term);
         let function = self.own_symbol(&format!("rule {}", own.number))?;
         let quoting = quote.map(|_| self.own_symbol(&format!("quoting rule {}", own.number))).transpose()?;
         quoting.into_iter().for_each(|quoting| self.put_off(quoting, 1, 0));
@@ -186,7 +187,7 @@ impl Lowering<'_> {
         for purpose in purposes.into_iter().flatten() {
             forms.iter().try_for_each(|form| self.add_form(own, form, purpose))?;
         }
-        Ok(Transition { function, quoting, kind: self.encoding.kind_of(own.statement.left())?, roots, message })
+        Ok(Transition { function, quoting, kind: self.encoding.kind_of(own.statement.left())?, roots, heads, message })
     }
 
     fn add_equation(&mut self, own: Numbered<'_>) -> Result<()> {
