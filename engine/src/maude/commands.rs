@@ -58,7 +58,7 @@ impl MaudeSession {
             "red" | "reduce" => self.rewrite_command("reduce", clause, is_from_file),
             "rew" | "rewrite" => self.rewrite_command("rewrite", clause, is_from_file),
             "frew" | "frewrite" => self.rewrite_command("frewrite", clause, is_from_file),
-            "cont" | "continue" => self.continue_command(clause, is_from_file),
+            "cont" | "continue" => self.continue_command(clause),
             "parse" => self.parse_command(clause),
             "match" | "xmatch" => self.match_command(clause, is_from_file),
             "select" => self.named_module(&mut clause.cursor()).map(drop).map_err(Fault::Warning),
@@ -172,6 +172,7 @@ impl MaudeSession {
     fn parse_command(&mut self, clause: &Clause) -> Result<(), Fault> {
         let (command, term) = self.read_term(clause)?;
         let mut writer = self.writer();
+        writer.options.powers = command.tokens.iter().any(|token| token.text.len() > 1 && token.text.contains('^'));
         writer.text(&format!(
             "{}: ",
             command.grammar.signature.kinds.name(writer.lowered.encoding.sort_of_term(&term)?)
@@ -201,15 +202,12 @@ impl MaudeSession {
         Ok(self.run(reduce, continuation, kind, command.bounds.first().copied().unwrap_or(u64::MAX))?)
     }
 
-    fn continue_command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+    fn continue_command(&mut self, clause: &Clause) -> Result<(), Fault> {
         let mut cursor = clause.cursor();
         let limit = if cursor.is_done() { u64::MAX } else { cursor.number()?.max(1) };
         let continuation = self.running.last_mut().and_then(|running| running.continuation.take());
         let continuation = continuation.ok_or_else(|| clause.place().warning("there is nothing to continue"))?;
         let (Continuation::RuleFair(kind) | Continuation::PositionFair(kind, _)) = continuation;
-        if self.settings.shows_command {
-            self.separate(is_from_file)?;
-        }
         let runtime = &mut self.machine().rewriter.runtime;
         runtime.budget.start(runtime.heap.bytes());
         Ok(self.run(|_| Ok(()), Some(continuation), kind, limit)?)

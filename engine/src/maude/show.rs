@@ -57,8 +57,10 @@ impl Writer<'_> {
         element: Option<crate::term::TermId>,
     ) -> Result<()> {
         let (own, shared) = (&declaration.attributes, &*operator.attributes);
-        let domain: String = declaration.domain.iter().map(|sort| self.type_name(sort) + " ").collect();
-        self.text(&format!("op {} : {domain}-> {}", declaration.name, self.type_name(&declaration.range)))?;
+        let name =
+            |place, sort| if own.polymorphic.contains(&place) { "Universal".into() } else { self.type_name(sort) };
+        let domain: String = (1..).zip(&declaration.domain).map(|(place, sort)| name(place, sort) + " ").collect();
+        self.text(&format!("op {} : {domain}-> {}", declaration.name, name(0, &declaration.range)))?;
         let flags = [
             (own.is_ctor, "ctor"),
             (shared.is_assoc, "assoc"),

@@ -6,7 +6,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::load::maude::{Lowered, Statement};
 use crate::syntax::maude::{Fragment, Item, Layout, NameOrder, PrintOptions, Printer, Term};
-use crate::term::{Header, Heap, Nodes, TermId};
+use crate::term::{Graph, Header, Heap, Nodes, TermId};
 
 pub(super) struct Writer<'a> {
     pub(super) lowered: &'a Lowered,
@@ -88,9 +88,18 @@ impl Writer<'_> {
 
     /// A line for each variable of the statement. A value that is `[]` is none yet.
     pub(super) fn substitution(&mut self, statement: &Statement, values: &[TermId]) -> Result<()> {
+        let (encoding, mut lines) = (&self.lowered.encoding, Vec::new());
         for (variable, &value) in statement.variables().into_iter().zip(values) {
-            self.term(&Term(vec![Item::Variable(variable.clone())]), Layout::Written)?;
-            self.text(" --> ")?;
+            let variable = Term(vec![Item::Variable(variable.clone())]);
+            lines.push((encoding.build(self.heap, &variable, Layout::Written, self.order)?, value));
+        }
+        // Those of the left side come as they stand once that is in canonical form.
+        let (left, mut graph) =
+            (encoding.build(self.heap, statement.left(), Layout::Flat, self.order)?, Graph::default());
+        self.heap.list_subterms(left, &mut graph)?;
+        lines.sort_by_key(|line| graph.nodes.iter().position(|&own| own == line.0).unwrap_or(usize::MAX));
+        for (variable, value) in lines {
+            self.value(variable).and_then(|()| self.text(" --> "))?;
             if self.heap.header(value) == Header::NIL { self.text("(unbound)") } else { self.value(value) }?;
             self.text("\n")?;
         }

@@ -2,14 +2,14 @@
 //!
 //! A program may have an order of its own, as a Maude module does. It lists the symbols, and places each class of leaves just
 //! before one of them. Two terms with one symbol then compare by their numbers of arguments first, and negative numbers by their
-//! magnitudes.
+//! magnitudes. A bag counts its distinct arguments, and compares how often it has each before it compares the argument.
 
 use std::cmp::Ordering;
 
 use dashu_int::IBig;
 use dashu_int::ops::Abs;
 
-use super::{BODY, Header, Heap, LeafClass, Nodes, Number, Ratio, Symbol, TermId, View};
+use super::{BODY, Header, Heap, LeafClass, Nodes, Number, Ratio, Symbol, TermId, Theory, View};
 
 impl Heap {
     /// Gives the heap an order of its own. Any other symbols come after these, by name.
@@ -23,6 +23,12 @@ impl Heap {
     #[inline]
     pub(crate) fn has_own_order(&self) -> bool {
         self.symbols.leaf_ranks.is_some()
+    }
+
+    #[inline(always)]
+    fn counts_repeats(&self, symbol: Symbol) -> bool {
+        let is_bag = |theory: Theory| theory.permutes() && theory.flattens() && !theory.merges();
+        self.has_own_order() && is_bag(self.theories.of(symbol))
     }
 
     #[inline]
@@ -67,7 +73,7 @@ impl Heap {
                     [x, y] if (x | y) >= 0 || !self.has_own_order() => return x.cmp(&y),
                     _ => break,
                 },
-                len @ 1..Header::LONG if !Header(header).is_leaf() => {
+                len @ 1..Header::LONG if !Header(header).is_leaf() && !self.counts_repeats(Header(header).symbol()) => {
                     let [xs, ys] = [a, b].map(|term| &words[term.index() + BODY..][..len]);
                     let at = (0..len - 1).find(|&at| xs[at] != ys[at]).unwrap_or(len - 1);
                     (a, b) = (xs[at], ys[at]);
@@ -91,6 +97,15 @@ impl Heap {
             }
             if f.symbol() != g.symbol() {
                 return self.compare_names(f.symbol(), g.symbol());
+            }
+            if self.counts_repeats(f.symbol()) {
+                let groups = |bag| self.args(bag).chunk_by(|x, y| x == y).map(|group| (group.len(), group[0]));
+                match (groups(a).count().cmp(&groups(b).count()), groups(a).zip(groups(b)).find(|(x, y)| x != y)) {
+                    (Ordering::Equal, Some(((m, x), (n, y)))) if m == n => (a, b) = (x, y),
+                    (Ordering::Equal, Some(((m, _), (n, _)))) => return m.cmp(&n),
+                    (order, _) => return order,
+                }
+                continue;
             }
             if self.has_own_order() && self.arity(a) != self.arity(b) {
                 return self.arity(a).cmp(&self.arity(b));

@@ -145,15 +145,14 @@ impl Library {
         if let Some(parameter) = bound.iter().find(|own| own.name == *name && arguments.is_empty()) {
             return Ok(Actual::Parameter(parameter.clone()));
         }
-        let view = self.view(name, place)?;
-        match (&arguments[..], view.to.parameters.len()) {
-            ([], 0) => Ok(Actual::View(view)),
-            ([], _) => Err(place.warning(format!("the view `{name}` has parameters, which need arguments here"))),
-            _ => {
-                let (to, mapping) = self.instantiate(&view.to, arguments, bound)?;
-                let name = to.name.trim_start_matches("view ").to_owned();
-                Ok(Actual::View(view.followed_by(&mapping, name, to).into()))
-            }
+        let mut view = self.view(name, place)?;
+        for arguments in arguments {
+            let (to, mapping) = self.instantiate(&view.to, arguments, bound)?;
+            view = view.followed_by(&mapping, to.name.trim_start_matches("view ").to_owned(), to).into();
+        }
+        match view.to.parameters.is_empty() {
+            true => Ok(Actual::View(view)),
+            false => Err(place.warning(format!("the view `{name}` has parameters, which need arguments here"))),
         }
     }
 

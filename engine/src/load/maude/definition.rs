@@ -7,12 +7,10 @@ use foldhash::HashSet;
 use super::expression::{Expression, read_list};
 use super::library::{Library, ModuleText};
 use super::module::{Module, Parameter};
-use super::reader::{Clause, stray};
+use super::reader::{Clause, IMPORTS, stray};
 use super::statement::Statement;
 use crate::syntax::maude::{Cursor, Goal, Grammar, Kinds, Name, OperatorDeclaration, Outcome, Type, Warning};
 use crate::term::Sides;
-
-pub(crate) const IMPORTS: [&str; 8] = ["pr", "protecting", "ex", "extending", "inc", "including", "us", "using"];
 
 /// `X Y : Sort`.
 pub(super) fn read_variables(cursor: &mut Cursor<'_>) -> Outcome<Vec<(Name, Type)>> {
@@ -30,14 +28,15 @@ fn read_sorts(cursor: &mut Cursor<'_>) -> Outcome<Vec<Name>> {
     Ok(sorts)
 }
 
-fn read_subsorts(cursor: &mut Cursor<'_>) -> Outcome<Vec<[Name; 2]>> {
-    let (mut lower, mut pairs) = (read_sorts(cursor)?, Vec::new());
-    while pairs.is_empty() || !cursor.is_done() {
+/// The pairs before a fault are kept.
+fn read_subsorts(cursor: &mut Cursor<'_>, pairs: &mut Vec<[Name; 2]>) -> Outcome<()> {
+    let (mut lower, before) = (read_sorts(cursor)?, pairs.len());
+    while pairs.len() == before || !cursor.is_done() {
         let higher = cursor.expect("<").and_then(|()| read_sorts(cursor))?;
         pairs.extend(lower.iter().flat_map(|low| higher.iter().map(move |high| [low.clone(), high.clone()])));
         lower = higher;
     }
-    Ok(pairs)
+    Ok(())
 }
 
 /// Drops the attributes that an operator of its kinds cannot have, each with a warning.
@@ -184,8 +183,8 @@ fn declare(module: &mut Module, clause: &Clause) -> Outcome<()> {
     let (own, cursor) = (&mut module.own, &mut clause.cursor());
     match &*clause.keyword.text {
         "sort" | "sorts" => own.sorts.extend(read_sorts(cursor).and_then(|sorts| cursor.finish().map(|()| sorts))?),
-        "subsort" | "subsorts" => own.subsorts.extend(read_subsorts(cursor)?),
-        "op" | "ops" => own.operators.extend(OperatorDeclaration::read(&clause.keyword, cursor)?),
+        "subsort" | "subsorts" => read_subsorts(cursor, &mut own.subsorts)?,
+        "op" | "ops" => OperatorDeclaration::read(&clause.keyword, cursor, &mut own.operators)?,
         "var" | "vars" => own.variables.extend(read_variables(cursor)?),
         _ => return Err(stray(clause)),
     }

@@ -15,7 +15,8 @@ pub(super) enum Expression {
 /// A parameter of the enclosing module, or a view with any arguments of its own.
 pub(super) struct Argument {
     pub(super) name: Name,
-    pub(super) arguments: Vec<Argument>,
+    /// A view to a theory leaves a parameter free for a further list.
+    pub(super) arguments: Vec<Vec<Argument>>,
     pub(super) place: Place,
 }
 
@@ -90,10 +91,10 @@ impl Argument {
     fn read(cursor: &mut Cursor<'_>, depth: usize) -> Outcome<Argument> {
         let (depth, place) = (check_depth(cursor, depth)?, cursor.place().clone());
         let name = cursor.word("a view or a parameter")?;
-        let arguments = match cursor.accept("{") {
-            true => read_list(cursor, "}", |cursor| Argument::read(cursor, depth))?,
-            false => Vec::new(),
-        };
+        let mut arguments = Vec::new();
+        while cursor.accept("{") {
+            arguments.push(read_list(cursor, "}", |cursor| Argument::read(cursor, depth))?);
+        }
         Ok(Argument { name, arguments, place })
     }
 }
@@ -132,7 +133,10 @@ impl Renaming {
             depth < 0 || (depth == 0 && at > 0 && (starts_item || starts_attributes))
         };
         let to = OperatorDeclaration::name(cursor.take((0..rest.len()).find(ends).unwrap_or(rest.len())));
-        let attributes = if cursor.peek() == "[" { Attributes::read(cursor)? } else { Attributes::default() };
+        let mut attributes = Attributes::default();
+        if cursor.peek() == "[" {
+            attributes.read(cursor)?;
+        }
         Ok(Renaming::Operator(OperatorRenaming { from, types, to, attributes: attributes.into() }))
     }
 

@@ -85,7 +85,7 @@ impl Mapping {
         text
     }
 
-    fn target(&self, key: &OperatorKey) -> Option<&Target> {
+    pub(super) fn target(&self, key: &OperatorKey) -> Option<&Target> {
         self.operators.iter().find(|own| own.applies_to(key)).map(|own| &own.target)
     }
 

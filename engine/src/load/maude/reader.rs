@@ -34,6 +34,7 @@ const CLAUSES: [&str; 33] = [
     "ops", "var", "vars", "mb", "cmb", "eq", "ceq", "cq", "rl", "crl", "msg", "msgs", "class", "classes", "subclass",
     "subclasses", "strat", "strats", "sd", "csd",
 ];
+pub(crate) const IMPORTS: [&str; 8] = ["pr", "protecting", "ex", "extending", "inc", "including", "us", "using"];
 const ENDS: [&str; 10] = ["endfm", "endm", "endfth", "endth", "endv", "endom", "endoth", "endsm", "endsth", "jbo"];
 const STATEMENTS: [&str; 9] = ["mb", "cmb", "eq", "ceq", "cq", "rl", "crl", "sd", "csd"];
 const MODULES: [&str; 5] = ["fmod", "mod", "fth", "th", "obj"];
@@ -127,34 +128,53 @@ fn take_dot(token: &mut Token) -> bool {
     has_dot
 }
 
-/// Reads up to a dot outside parentheses for which `is_end` holds. That gets the tokens before it.
+/// Whether a clause has had all that it needs, so that the keyword of another clause cannot be part of it.
+fn is_complete(keyword: &Token, tokens: &[Token]) -> bool {
+    let goes_past = |words: &[&str]| tokens.iter().rev().skip(1).any(|token| words.contains(&&*token.text));
+    let count = |word: &str| tokens.iter().filter(|&token| token == word).count();
+    match &*keyword.text {
+        "op" | "ops" => goes_past(&["->", "~>"]) && count(":") > 0 && count("to") == 0 && count("[") == count("]"),
+        "var" | "vars" => goes_past(&[":"]),
+        word => IMPORTS.contains(&word) && !tokens.is_empty(),
+    }
+}
+
+/// Reads up to a dot outside parentheses for which `is_end` holds. That gets the tokens before it. As in Maude, a clause that
+/// has plainly ended without its dot is kept, and comes with a warning.
 fn read_clause(
     lexer: &mut Lexer<'_>,
     keyword: Token,
     is_end: impl Fn(&mut Lexer<'_>, &[Token]) -> bool,
-) -> Result<Clause, Warning> {
-    let (mut tokens, mut depth) = (Vec::new(), 0usize);
+) -> (Option<Clause>, Option<Warning>) {
+    let (mut tokens, mut depth, mut has_ended) = (Vec::new(), 0usize, false);
     while let Some(mut token) = lexer.next() {
-        if ENDS.contains(&&*token.text) && !token.is_attached {
+        let is_next = ENDS.contains(&&*token.text)
+            || (depth == 0 && CLAUSES.contains(&&*token.text) && is_complete(&keyword, &tokens));
+        if is_next && !token.is_attached {
             lexer.put_back(token);
+            has_ended = depth == 0 && CLAUSES.contains(&&*keyword.text);
             break;
         }
         if depth == 0 && token.text.ends_with('.') && is_end(lexer, &tokens) && take_dot(&mut token) {
             tokens.extend((!token.text.is_empty()).then_some(token));
-            return Ok(Clause { keyword, tokens });
+            return (Some(Clause { keyword, tokens }), None);
         }
         depth = (depth + usize::from(token == *"(")).saturating_sub(usize::from(token == *")"));
         tokens.push(token);
     }
     let fault = if depth > 0 { "has a `(` that is not closed" } else { "does not end with a `.`" };
-    Err(keyword.place.warning(format!("this `{}` {fault}", keyword.text)))
+    let warning = keyword.place.warning(format!("this `{}` {fault}", keyword.text));
+    (has_ended.then_some(Clause { keyword, tokens }), Some(warning))
 }
 
 /// A dot may be part of a term. It ends a command only at the end of a line.
 fn read_command(lexer: &mut Lexer<'_>, keyword: Token) -> Unit {
     let is_plain = PLAIN_COMMANDS.contains(&&*keyword.text);
     let is_end = |lexer: &mut Lexer<'_>, _: &[Token]| is_plain || lexer.is_at_line_end();
-    read_clause(lexer, keyword, is_end).map_or_else(Unit::Skipped, Unit::Command)
+    match read_clause(lexer, keyword, is_end) {
+        (Some(clause), _) => Unit::Command(clause),
+        (None, warning) => Unit::Skipped(warning.expect("there is a reason")),
+    }
 }
 
 /// A clause that cannot be read stays in the block, with the reason for its only token, so that it is reported in its turn.
@@ -188,7 +208,9 @@ fn read_block(lexer: &mut Lexer<'_>, keyword: Token) -> Result<Block, Warning> {
                 || lexer.peek().is_none_or(|next| CLAUSES.contains(&&*next.text) || ENDS.contains(&&*next.text))
                 || (is_declaration && count("->") + count("~>") > 0 && count(":") > 0 && count("[") == count("]"))
         };
-        clauses.push(read_clause(lexer, keyword, is_end).unwrap_or_else(|Warning { place, message }| {
+        let (clause, warning) = read_clause(lexer, keyword, is_end);
+        clauses.extend(clause);
+        clauses.extend(warning.map(|Warning { place, message }| {
             let token = |text: &str| Token { text: text.into(), place: place.clone(), is_attached: false };
             Clause { keyword: token(""), tokens: vec![token(&message)] }
         }));

@@ -29,15 +29,26 @@ impl View {
         self.sorts.get(sort).unwrap_or(sort).clone()
     }
 
+    fn theory_operators(&self) -> impl Iterator<Item = OperatorKey> {
+        let declared = self.from.parts().into_iter().filter(|part| part.is_theory).flat_map(|part| &part.own.operators);
+        declared.filter(|own| own.attributes.polymorphic.is_empty()).map(OperatorDeclaration::key)
+    }
+
     /// The view with a mapping of its target applied to what it maps to.
     pub(super) fn followed_by(&self, mapping: &Mapping, name: String, to: Arc<Module>) -> View {
         let sorts =
             self.from.theory_sorts().into_iter().map(|sort| (sort.clone(), mapping.sort(&self.sort(sort)))).collect();
-        let target = |target: &Target| match target {
-            Target::Term(variables, term) => Target::Term(variables.clone(), mapping.term(term)),
-            Target::Name(..) => target.clone(),
+        // An operator that the view gives a name, or leaves its own, may be one of a parameter's theory, which is mapped on.
+        let onwards = |key: &OperatorKey, name: &Name| {
+            let domain = key.domain.iter().map(|sort| self.sort(sort)).collect();
+            mapping.target(&OperatorKey { name: name.clone(), domain, range: self.sort(&key.range) }).cloned()
         };
-        let operators = self.operators.iter().map(|(key, own)| (key.clone(), target(own))).collect();
+        let target = |(key, target): &(OperatorKey, Target)| match target {
+            Target::Term(variables, term) => (key.clone(), Target::Term(variables.clone(), mapping.term(term))),
+            Target::Name(name, _) => (key.clone(), onwards(key, name).unwrap_or_else(|| target.clone())),
+        };
+        let implicit = self.theory_operators().filter_map(|key| Some((onwards(&key, &key.name)?, key)));
+        let operators = self.operators.iter().map(target).chain(implicit.map(|(own, key)| (key, own))).collect();
         View { name, from: self.from.clone(), sources: &self.sources | &to.sources, to, sorts, operators }
     }
 }
@@ -83,8 +94,7 @@ impl Library {
             let mapped = self.read_operator(clause, &view, &variables)?;
             view.operators.extend(mapped);
         }
-        let declared = view.from.parts().into_iter().filter(|part| part.is_theory).flat_map(|part| &part.own.operators);
-        for key in declared.filter(|own| own.attributes.polymorphic.is_empty()).map(OperatorDeclaration::key) {
+        for key in view.theory_operators() {
             let theory = &view.from.grammar()?.signature;
             let name = match view.operators.iter().find(|(own, _)| theory.resolve(own) == theory.resolve(&key)) {
                 Some((_, Target::Term(..))) => continue,

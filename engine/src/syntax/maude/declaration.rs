@@ -106,8 +106,9 @@ impl OperatorDeclaration {
         }
     }
 
-    /// What follows `op` or `ops`. After `ops`, white space outside parentheses parts the names.
-    pub(crate) fn read(keyword: &Token, cursor: &mut Cursor<'_>) -> Outcome<Vec<OperatorDeclaration>> {
+    /// What follows `op` or `ops`. After `ops`, white space outside parentheses parts the names. As in Maude, a fault after
+    /// the range leaves the operators declared, with the attributes before it.
+    pub(crate) fn read(keyword: &Token, cursor: &mut Cursor<'_>, all: &mut Vec<OperatorDeclaration>) -> Outcome<()> {
         let (written, mut depth) = (cursor.until(|text| text == ":"), 0);
         cursor.expect(":")?;
         let is_one_name = |before: &Token, next: &Token| {
@@ -116,11 +117,12 @@ impl OperatorDeclaration {
         };
         let names: Vec<_> = written.chunk_by(is_one_name).map(OperatorDeclaration::name).collect();
         let (domain, range) = Type::read_profile(cursor)?;
-        let attributes = if cursor.is_done() { Attributes::default() } else { Attributes::read(cursor)? };
-        cursor.finish()?;
+        let mut attributes = Attributes::default();
+        let outcome = if cursor.is_done() { Ok(()) } else { attributes.read(cursor).and_then(|()| cursor.finish()) };
         let model =
             OperatorDeclaration { name: Name::default(), domain, range, attributes, place: keyword.place.clone() };
-        Ok(names.into_iter().map(|name| OperatorDeclaration { name, ..model.clone() }).collect())
+        all.extend(names.into_iter().map(|name| OperatorDeclaration { name, ..model.clone() }));
+        outcome
     }
 }
 
@@ -134,14 +136,13 @@ fn numbers(cursor: &mut Cursor<'_>) -> Outcome<Vec<usize>> {
 }
 
 impl Attributes {
-    /// A list in square brackets.
-    pub(crate) fn read(cursor: &mut Cursor<'_>) -> Outcome<Attributes> {
-        let mut attributes = Attributes::default();
+    /// Adds those of a list in square brackets.
+    pub(crate) fn read(&mut self, cursor: &mut Cursor<'_>) -> Outcome<()> {
         cursor.expect("[")?;
         while !cursor.accept("]") {
-            attributes.read_one(cursor)?;
+            self.read_one(cursor)?;
         }
-        Ok(attributes)
+        Ok(())
     }
 
     fn read_one(&mut self, cursor: &mut Cursor<'_>) -> Outcome<()> {

@@ -73,8 +73,12 @@ fn give_meaning(meanings: &mut Vec<Option<Meaning>>, symbol: Symbol, meaning: Me
 impl Encoding {
     pub(crate) const INFINITIES: [&str; 2] = ["-Infinity", "Infinity"];
 
-    /// Also makes Maude's order of terms the heap's.
-    pub(crate) fn new(signature: Arc<Signature>, heap: &mut Heap) -> Result<Encoding> {
+    /// Also makes Maude's order of terms the heap's. That orders variables by the first use of their sorts, which `used` lists.
+    pub(crate) fn new<'a>(
+        signature: Arc<Signature>,
+        heap: &mut Heap,
+        used: impl Iterator<Item = &'a Variable>,
+    ) -> Result<Encoding> {
         let mut taken: HashSet<Name> = Encoding::INFINITIES.into_iter().map(Name::from).collect();
         let (kinds, mut symbols, mut meanings) = (&signature.kinds, Vec::new(), Vec::new());
         let mut define = |name: &str, meaning| {
@@ -98,18 +102,21 @@ impl Encoding {
         let variables = variables.collect::<Result<_>>()?;
         let [negative, positive] = Encoding::INFINITIES.map(|name| define(name, Meaning::Infinity));
         let encoding = Encoding { signature, symbols, variables, infinities: [negative?, positive?], meanings };
-        encoding.set_order(heap);
+        let used =
+            used.filter_map(|own| encoding.sort_of_variable(own).ok()).map(|sort| encoding.variables[sort.index()]);
+        let mut seen = HashSet::default();
+        encoding.set_order(heap, used.chain(encoding.variables.iter().copied()).filter(|&own| seen.insert(own)));
         Ok(encoding)
     }
 
     /// Operators come by their numbers of arguments, and then as they were declared. A literal stands where its operator does.
-    fn set_order(&self, heap: &mut Heap) {
+    fn set_order(&self, heap: &mut Heap, variables: impl Iterator<Item = Symbol>) {
         let signature = &*self.signature;
         let mut ids: Vec<_> = signature.ids().collect();
         ids.sort_by_key(|&id| signature[id].arity());
         let mut order: Vec<_> = ids.iter().map(|&id| self.symbol(id)).collect();
         let constants = ids.partition_point(|&id| signature[id].arity() == 0);
-        order.splice(constants..constants, self.variables.iter().copied());
+        order.splice(constants..constants, variables);
         if let Some(floats) = signature.special(&Special::Floats).and_then(|own| ids.iter().position(|&id| id == own)) {
             order.splice(floats..=floats, [self.infinities[0], order[floats], self.infinities[1]]);
         }

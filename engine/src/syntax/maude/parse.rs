@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use dashu_int::IBig;
+
 use super::chart::{Chart, Child, Edge, Edges, Failure};
 use super::declaration::Type;
 use super::grammar::{Action, Goal, Grammar, Terminal};
 use super::literal::{Literal, read_float, read_integer, read_string};
-use super::operator::OperatorId;
+use super::operator::{OperatorId, Special};
 use super::term::{Fragment, Item, Term, Variable};
 use super::token::{Cursor, Name, Outcome, Place, Token, Warning, spaced};
 use crate::error::excerpt;
@@ -191,7 +193,20 @@ impl Builder<'_> {
             Action::Nothing => {}
             Action::Apply(id) => self.apply(id, before),
             Action::Power(id) => {
-                let count = token.text.rsplit('^').next().and_then(|count| count.parse().ok());
+                let (digits, signature) = (token.text.rsplit('^').next().unwrap_or_default(), &self.grammar.signature);
+                let number = match &self.items[self.starts[before]..] {
+                    _ if signature[id].special != Special::Successor => None,
+                    [Item::Integer(value)] if *value > IBig::ZERO => Some(value.clone()),
+                    [zero] if signature.operator_of(zero).is_some_and(|own| Some(own) == signature.zero) => {
+                        Some(IBig::ZERO)
+                    }
+                    _ => None,
+                };
+                if let Some(number) = number {
+                    self.items[self.starts[before]] = Item::Integer(number + read_integer(digits));
+                    return Ok(());
+                }
+                let count = digits.parse().ok();
                 let count = count.filter(|&count| count <= HIGHEST_POWER);
                 let count =
                     count.ok_or_else(|| token.place.warning(format!("a power may be at most {HIGHEST_POWER}")))?;

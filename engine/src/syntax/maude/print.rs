@@ -18,6 +18,8 @@ use crate::term::{Heap, LeafClass, Nodes, Number, TermId};
 
 /// Text is passed on in pieces of about this size.
 const PIECE: usize = 16 << 10;
+/// So many successors of a number are printed as one number.
+const LONGEST_CHAIN: usize = 1 << 16;
 
 /// What `set print` changes.
 #[derive(Clone, Copy)]
@@ -29,6 +31,8 @@ pub(crate) struct PrintOptions {
     pub(crate) numbers: bool,
     pub(crate) rationals: bool,
     pub(crate) format: bool,
+    /// Whether `f(f(a))` is `f^2(a)` for an `iter` operator.
+    pub(crate) powers: bool,
     /// Whether the colours of `format` attributes are written as escape sequences.
     pub(crate) colours: bool,
 }
@@ -44,6 +48,7 @@ impl Default for PrintOptions {
             numbers: on,
             rationals: on,
             format: on,
+            powers: on,
             colours: false,
         }
     }
@@ -193,6 +198,14 @@ impl<'a> Printer<'a> {
             (Some(Number::Rational(ratio)), _) => self.fraction([ratio.numerator, ratio.denominator].map(Number::from)),
             (Some(integer), _) => self.integer(&integer),
             (_, Special::Strings) if heap.header(term).is_leaf() => string_literal(heap.text_of(term)),
+            // A lazy argument may have this unevaluated.
+            (_, Special::Successor) => {
+                let is_successor = |&own: &TermId| heap.header(own) == heap.header(term);
+                let chain = std::iter::successors(Some(term), |&own| is_successor(&own).then(|| heap.argument(own, 0)));
+                let (count, last) = chain.take(LONGEST_CHAIN).enumerate().last()?;
+                heap.leaf_class(last).filter(|class| matches!(class, LeafClass::Zero | LeafClass::Positive))?;
+                self.integer(&(heap.number_of(last)?.floor().into_owned() + count).into())
+            }
             (_, Special::Identifiers) if class(0)?.is_string() => format!("'{}", heap.text_of(heap.argument(term, 0))),
             (_, Special::Division)
                 if matches!(
@@ -249,7 +262,10 @@ impl<'a> Printer<'a> {
             !operator.is_overloaded || (!operator.shares_range && (context.is_kind_known || is_qualified));
         let mut suffix = if is_qualified { self.qualifier(term, id) } else { String::new() };
         let mut power = 1;
-        while operator.attributes.is_iter && heap.header(heap.argument(term, 0)) == heap.header(term) {
+        while self.options.powers
+            && operator.attributes.is_iter
+            && heap.header(heap.argument(term, 0)) == heap.header(term)
+        {
             (term, power) = (heap.argument(term, 0), power + 1);
         }
         let is_mixfix = power == 1

@@ -1,5 +1,6 @@
 //! Maude's patterns as the engine's. A sorted variable gets a constraint. A number is a leaf, so `s N`, `- N` and `N / M` become a
-//! variable, and a condition that takes it apart.
+//! variable, and a condition that takes it apart. So does an application of an idempotent operator, which may match any term as
+//! two equal arguments.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -14,7 +15,7 @@ use crate::runtime::Predicate;
 use crate::syntax::maude::{Item, Meaning, OperatorId, SortId, Special, Term, Variable};
 use crate::term::{Nodes, Sides, Symbol, TermId, VariableKind};
 
-/// A variable that stands for a constructor of numbers, applied so many times.
+/// A variable that stands for an idempotent operator, or for a constructor of numbers that is applied so many times.
 struct Numeral {
     variable: TermId,
     id: OperatorId,
@@ -69,6 +70,11 @@ impl Draft<'_, '_> {
                     numerals.push(Numeral { variable: self.fresh()?, id, times: 1, args });
                     Ok((numerals[numerals.len() - 1].variable, 1))
                 }
+                (Some((id, _)), _) if signature[id].attributes.is_idem && self.may_be_equal(&args) => {
+                    let args = args.into_iter().map(|arg| self.canonical(arg)).collect::<Result<_>>()?;
+                    numerals.push(Numeral { variable: self.fresh()?, id, times: 1, args });
+                    Ok((numerals[numerals.len() - 1].variable, 1))
+                }
                 _ => Ok((self.lowering.encoding.node(&mut self.lowering.loader.heap, item, &args)?, depth)),
             }
         })?;
@@ -77,13 +83,32 @@ impl Draft<'_, '_> {
         Ok(pattern)
     }
 
+    /// False only if two patterns match no term in common.
+    fn may_be_equal(&self, patterns: &[TermId]) -> bool {
+        let heap = &self.lowering.loader.heap;
+        let symbol = |pattern: TermId| {
+            let own = heap.header(pattern).symbol();
+            (heap.variable(pattern).is_none() && heap.theories.of(own).identity().is_none()).then_some(own)
+        };
+        symbol(patterns[0]).zip(symbol(patterns[1])).is_none_or(|(first, second)| first == second)
+    }
+
     /// The matcher goes through the patterns for a bag from left to right. Maude takes the applications in its order of terms, then
     /// the variables for single arguments, and then the others.
     fn in_order_of_choice(&mut self, pattern: &Pattern) -> Result<TermId> {
-        let (signature, mut groups) = (self.lowering.signature, HashSet::default());
-        for id in signature.ids().filter(|&id| signature[id].attributes.is_assoc && signature[id].attributes.is_comm) {
-            let takers = pattern.new.iter().filter(|(_, (_, sort))| self.takes_groups(*sort, id));
-            groups.extend(takers.map(|(&own, _)| (own, self.lowering.encoding.symbol(id))));
+        let (mut pending, mut groups, mut has_bag) = (vec![pattern.term], HashSet::default(), false);
+        while let Some(term) = pending.pop() {
+            let args = self.lowering.loader.heap.args(term);
+            pending.extend(args);
+            let attributes = |id: OperatorId| &self.lowering.signature[id].attributes;
+            let Some(id) = self.operator_at(term).filter(|&id| attributes(id).is_comm) else { continue };
+            let takes_groups = |arg: &&TermId| pattern.new.get(arg).is_some_and(|own| self.takes_groups(own.1, id));
+            let takers = args.iter().filter(|_| attributes(id).is_assoc).filter(takes_groups);
+            groups.extend(takers.map(|&own| (own, self.lowering.encoding.symbol(id))));
+            has_bag = true;
+        }
+        if !has_bag {
+            return Ok(pattern.term);
         }
         with_arguments(self.heap(), pattern.term, |heap, head, args| {
             if let Some(symbol) = head.symbol().filter(|&own| heap.theories.of(own).permutes()) {
@@ -196,9 +221,13 @@ impl Draft<'_, '_> {
         each_variable(&self.lowering.loader.heap, term, |own| variables.push(own));
         for own in variables {
             let own = self.heap().numbered_variable(own)?;
+            if let Some(numeral) = pattern.numerals.iter().find(|numeral| numeral.variable == own) {
+                let (id, is_idempotent) = (numeral.id, self.lowering.signature[numeral.id].attributes.is_idem);
+                conditions.splice(..0, self.refusals_of_groups(term, own, |_, other| is_idempotent || other == id)?);
+            }
             match pattern.new.remove(&own) {
                 Some((_, sort)) if self.lowering.memberships.affects(sort) => {
-                    conditions.splice(..0, self.refusals_of_groups(term, own, sort)?);
+                    conditions.splice(..0, self.refusals_of_groups(term, own, |this, id| this.takes_groups(sort, id))?);
                     conditions.extend(self.has_sort(own, sort)?);
                 }
                 Some((_, sort)) if !kinds.is_error(sort) => parts.extend([own, self.sort_expression(&[sort])?]),
@@ -214,7 +243,12 @@ impl Draft<'_, '_> {
     }
 
     /// Conditions that say of a variable without a constraint that it takes single arguments, which spares the matcher the groups.
-    fn refusals_of_groups(&mut self, term: TermId, variable: TermId, sort: SortId) -> Result<Vec<Condition>> {
+    fn refusals_of_groups(
+        &mut self,
+        term: TermId,
+        variable: TermId,
+        takes_groups: impl Fn(&Self, OperatorId) -> bool,
+    ) -> Result<Vec<Condition>> {
         let mut parents = Vec::new();
         with_arguments(self.heap(), term, |heap, head, args| {
             parents.extend(head.symbol().filter(|&own| args.contains(&variable) && heap.theories.may_group(Some(own))));
@@ -222,7 +256,7 @@ impl Draft<'_, '_> {
         })?;
         let mut refusals = Vec::new();
         for symbol in parents {
-            if matches!(self.lowering.encoding.meaning(symbol), Some(Meaning::Operator(id)) if !self.takes_groups(sort, id))
+            if matches!(self.lowering.encoding.meaning(symbol), Some(Meaning::Operator(id)) if !takes_groups(self, id))
             {
                 let any = [
                     self.new_variable(VariableKind::Individual, true)?,
@@ -238,6 +272,13 @@ impl Draft<'_, '_> {
     /// Binds `parts` to the arguments of a numeral's constructor, whether its value is a number or an application.
     fn take_apart(&mut self, numeral: &Numeral, parts: &[TermId]) -> Result<Condition> {
         let (&Numeral { variable, id, times, .. }, signature) = (numeral, self.lowering.signature);
+        if signature[id].attributes.is_idem {
+            let value = Value::Term(variable);
+            let apart =
+                vec![Condition::Match { value, pattern: self.apply(self.lowering.encoding.symbol(id), parts)? }];
+            let equal = parts.iter().map(|&pattern| Condition::Match { value, pattern }).collect();
+            return Ok(Condition::Or(vec![Branch::plain(apart), Branch::plain(equal)]));
+        }
         let (mut test, [zero, count]) =
             (vec![Draft::type_test(Predicate::Integer, variable)], [self.integer(0)?, self.integer(times)?]);
         let then = match signature[id].special {
