@@ -38,7 +38,9 @@ impl Interpreter<'_> {
         };
         command.args(matches!(self, Interpreter::Hedge(_)).then_some("maude"));
         command.args(["-no-banner", "-no-advise", "-batch"]).args(file.file_name());
-        command.current_dir(file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref()));
+        let folder = std::path::absolute(file).map(|file| file.with_file_name("")).unwrap_or_default();
+        // Maude takes its folder from the environment.
+        command.current_dir(&folder).env("PWD", folder);
         command
     }
 

@@ -1,5 +1,6 @@
 //! `hedge-bench modules`: random modules with commands, under Maude and under `hedge maude`.
 
+use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
 
@@ -13,8 +14,8 @@ use crate::generated::Bench;
 const BATCH: u64 = 100;
 const MOST_SHOWN: usize = 5;
 const TIMEOUT: Duration = Duration::from_secs(60);
-/// Both print a comment that starts so.
-const MARK: &str = "***> case";
+/// The command before each module, and what it prints.
+const MARK: [&str; 2] = ["parse in QID : 'case .", "Qid: 'case"];
 
 /// Check that `hedge maude` prints what Maude does for random modules, each with a dozen commands
 #[derive(clap::Args)]
@@ -25,6 +26,9 @@ pub(crate) struct Arguments {
     /// That of the first. Each of the others has the next number
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// Print the modules, and run nothing
+    #[arg(long)]
+    print: bool,
 }
 
 /// The matchers of each command come in an order that depends on the algorithm, so they are sorted.
@@ -38,27 +42,63 @@ fn with_sorted_matchers(lines: &[String]) -> Vec<String> {
     lines.split(|line| line.starts_with("=====")).flat_map(sorted).collect()
 }
 
-pub(crate) fn run(hedge: &Path, Arguments { cases, seed }: Arguments) -> Result<()> {
-    let (bench, mut differences, mut results) = (Bench::new(hedge, 1)?, Vec::new(), 0);
-    for first in (seed..seed + cases).step_by(BATCH as usize) {
-        let seeds = first..(first + BATCH).min(seed + cases);
-        let file = bench.file("modules.maude", seeds.clone().map(|seed| format!("{MARK}\n{}", random_module(seed))))?;
-        let [expected, found] = [Interpreter::Maude, Interpreter::Hedge(hedge)]
-            .map(|own| own.run(&file, TIMEOUT).with_context(|| format!("with the seeds {seeds:?}")));
-        let (expected, found) = (expected?.lines, found?.lines);
-        results += expected.iter().filter(|line| line.starts_with("result ") || line.starts_with("Matcher ")).count();
-        let [expected, found] = [expected, found]
-            .map(|own| Vec::from_iter(own.split(|line| line == MARK).skip(1).map(with_sorted_matchers)));
+#[derive(Default)]
+struct Tally {
+    differences: Vec<u64>,
+    /// The modules on which Maude has crashed.
+    skipped: u64,
+    results: usize,
+}
+
+impl Tally {
+    fn compare(&mut self, bench: &Bench, hedge: &Path, seeds: Range<u64>) -> Result<()> {
+        let modules = seeds.clone().map(|seed| format!("{}\n{}", MARK[0], random_module(seed)));
+        let (file, middle) = (bench.file("modules.maude", modules)?, seeds.start.midpoint(seeds.end));
+        let expected = match Interpreter::Maude.run(&file, TIMEOUT) {
+            Ok(transcript) => transcript.lines,
+            Err(_) if middle == seeds.start => {
+                self.skipped += 1;
+                return Ok(());
+            }
+            Err(_) => {
+                return [seeds.start..middle, middle..seeds.end]
+                    .into_iter()
+                    .try_for_each(|own| self.compare(bench, hedge, own));
+            }
+        };
+        let found =
+            Interpreter::Hedge(hedge).run(&file, TIMEOUT).with_context(|| format!("with the seeds {seeds:?}"))?;
+        self.results +=
+            expected.iter().filter(|line| line.starts_with("result ") || line.starts_with("Matcher ")).count();
+        let [expected, found] = [expected, found.lines]
+            .map(|own| Vec::from_iter(own.split(|line| line == MARK[1]).skip(1).map(with_sorted_matchers)));
         ensure!(expected.len() == found.len(), "with the seeds {seeds:?}, one of the two has skipped a module");
         for (seed, (expected, found)) in seeds.zip(expected.iter().zip(&found)) {
             let Some(difference) = first_difference(expected, found) else { continue };
-            differences.push(seed);
-            if differences.len() <= MOST_SHOWN {
+            self.differences.push(seed);
+            if self.differences.len() <= MOST_SHOWN {
                 eprintln!("{}With the seed {seed} they differ in {difference}\n", random_module(seed));
             }
         }
+        Ok(())
     }
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { cases, seed, print }: Arguments) -> Result<()> {
+    if print {
+        (seed..seed + cases).for_each(|seed| print!("{}", random_module(seed)));
+        return Ok(());
+    }
+    std::process::Command::new("maude").arg("--version").output().context("cannot start maude")?;
+    let (bench, mut tally) = (Bench::new(hedge, 1)?, Tally::default());
+    for first in (seed..seed + cases).step_by(BATCH as usize) {
+        tally.compare(&bench, hedge, first..(first + BATCH).min(seed + cases))?;
+    }
+    let Tally { differences, skipped, results } = tally;
     ensure!(differences.is_empty(), "they differ on {} of {cases} modules: {differences:?}", differences.len());
-    println!("On {cases} random modules, Maude prints the same {results} results and matchers.");
+    println!("On {} random modules, Maude prints the same {results} results and matchers.", cases - skipped);
+    if skipped > 0 {
+        println!("Maude has crashed on {skipped} more.");
+    }
     Ok(())
 }

@@ -126,7 +126,7 @@ impl Generator {
             4 | 5 => {
                 let (pattern, subject) =
                     (self.pattern(sort, 1), self.signature.term(&mut self.random, sort, 2, &mut |_, _| None));
-                format!("match {} <=? {} .\n", self.text(&pattern), self.text(&subject))
+                format!("match {} <=? ({}).S{sort} .\n", self.text(&pattern), self.text(&subject))
             }
             _ if let Some(function) = self.random.pick(&self.functions) => {
                 let args = function.domain.iter().map(|&sort| self.expression(sort, 2, &variables)).collect();
@@ -144,8 +144,13 @@ pub(super) fn random_module(seed: u64) -> String {
     let mut text = format!("mod M is\n{}", generator.signature.declarations());
     text.extend(generator.random.one_in(4).then(|| generator.membership()).flatten());
     text.extend(FUNCTIONS.map(|name| generator.function(name)));
-    text.extend((0..generator.random.below(4)).filter_map(|_| generator.rule()));
+    let rules = if generator.signature.may_iterate { 0 } else { generator.random.below(4) };
+    text.extend((0..rules).filter_map(|_| generator.rule()));
+    // Maude orders variables by the first use of their sorts. Hedge knows of the uses in statements, and not of those in commands.
+    text.extend((0..generator.signature.sorts()).map(|sort| format!("  eq X{sort} = X{sort} [nonexec] .\n")));
     text += "endm\n";
-    text.extend((0..12).map(|_| generator.command()));
-    text
+    let mut commands: Vec<_> = (0..12).map(|_| generator.command()).collect();
+    // No line parts the output of `parse` from that of the command before.
+    commands.sort_by_key(|command| !command.starts_with("parse"));
+    text + &commands.concat()
 }

@@ -27,6 +27,9 @@ pub(super) struct Operator {
 pub(super) struct Signature {
     parents: Vec<Option<usize>>,
     pub(super) operators: Vec<Operator>,
+    /// Maude takes `f^3(a)` for one node, which bears on the order of terms and of redexes. Hedge does not, so a signature that may
+    /// have `iter` has no `comm`, and gets no rules.
+    pub(super) may_iterate: bool,
 }
 
 pub(super) enum Term {
@@ -97,7 +100,7 @@ impl Operator {
             self.attributes.push(format!("gather ({})", letters.join(" ")));
         }
         if matches!(self.name, "_+_" | "_;_" | "_|_" | "{_}") && random.one_in(6) {
-            let words = [(); 4].map(|()| ["d", "d", "s", "n", "ni", "+", "-i"][random.below(7)]);
+            let words = [(); 4].map(|()| ["d", "d", "s", "n", "ni", "+i", "-i"][random.below(7)]);
             self.attributes.push(format!("format ({})", words.join(" ")));
         }
     }
@@ -107,7 +110,7 @@ impl Signature {
     pub(super) fn random(random: &mut Random) -> Signature {
         let count = 1 + random.below(5);
         let parents = (0..count).map(|sort| (sort > 0 && !random.one_in(4)).then(|| random.below(sort))).collect();
-        let mut signature = Signature { parents, operators: Vec::new() };
+        let mut signature = Signature { parents, operators: Vec::new(), may_iterate: random.one_in(6) };
         let constants = count + random.below(3);
         for (index, name) in random.some(&CONSTANTS, constants).into_iter().enumerate() {
             let sort = if index < count { index } else { random.below(count) };
@@ -140,10 +143,11 @@ impl Signature {
                 "", "assoc", "comm", "assoc comm", "assoc comm", "assoc id: E", "assoc comm id: E", "assoc comm id: E",
                 "comm id: E", "id: E", "left id: E", "right id: E", "comm idem",
             ];
+            let axioms = Vec::from_iter(axioms.into_iter().filter(|own| !(self.may_iterate && own.contains("comm"))));
             let axioms = axioms[random.below(axioms.len())].replace('E', &element);
             operator.has_axioms = !axioms.is_empty();
             operator.attributes.extend(operator.has_axioms.then_some(axioms));
-        } else if is_even && arity == 1 && random.one_in(3) {
+        } else if is_even && arity == 1 && self.may_iterate {
             operator.attributes.push("iter".to_owned());
         }
         let lower: Vec<_> = (0..self.sorts()).filter(|&sort| sort != range && self.is_below(sort, range)).collect();

@@ -171,3 +171,14 @@ def test_a_program_is_sent_with_what_it_includes(client, tmp_path, monkeypatch):
         client.normalize("by_text", "bad(0)")
     with pytest.raises(hedge.NotFoundError, match=r"^other:2: cannot read gone\.rho"):
         client.load("other", 'a ==> b.\n:- include("gone.rho").')
+
+
+def test_a_maude_program_is_sent_with_what_it_loads(client, tmp_path):
+    (tmp_path / "lib.maude").write_bytes(b"--- caf\xe9\r\nfmod LIB is pr NAT . op _! : Nat -> Nat . endfm\r\n")
+    equations = "eq 0 ! = 1 . eq (s N:Nat) ! = s N:Nat * N:Nat ! ."
+    (tmp_path / "main.maude").write_text(f"load lib\n*** load gone\nfmod MAIN is pr LIB . {equations} endfm\nquit\n")
+    client.load("last", tmp_path / "main.maude")
+    client.load("first", tmp_path / "main.maude", module="LIB")
+    assert [client.normalize(name, "5 !") for name in ("last", "first")] == ["120", "'_!'(5)"]
+    with pytest.raises(hedge.NotFoundError, match=r"^other:1: there is no file `gone`"):
+        client.load("other", "load gone", format="maude")

@@ -9,6 +9,7 @@ mod files;
 mod includes;
 mod jobs;
 mod limits;
+mod maude;
 mod operations;
 mod protocol;
 mod resources;

@@ -14,6 +14,7 @@ mod includes;
 mod laziness;
 mod logic;
 mod matching;
+mod maude;
 mod memo;
 mod optional;
 mod passed_goals;

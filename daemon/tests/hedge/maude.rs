@@ -1,0 +1,58 @@
+//! `hedge maude`, and `.maude` files as programs.
+
+use crate::Folder;
+use crate::daemon::Daemon;
+
+fn folder() -> Folder {
+    let main = "load lib\r\nfmod MAIN is\r\n  pr LIB .\r\n  op _! : Nat -> Nat .\r\n  eq 0 ! = one .\r\n  \
+                eq (s N:Nat) ! = s N:Nat * N:Nat ! .\r\nendfm\r\n";
+    let folder = Folder::new().with("main.maude", main);
+    let library = b"--- caf\xe9\nfmod LIB is pr NAT . op one : -> Nat . eq one = 1 . endfm\n";
+    std::fs::write(folder.0.path().join("lib.maude"), library).unwrap();
+    folder
+}
+
+#[test]
+fn files_are_read_and_then_standard_input() {
+    let input = "set show stats off .\nred 5 ! .\nred 5 ? .\nquit\nred 1 .\n";
+    let expected = "==========================================\nreduce in MAIN : 5 ! .\nresult NzNat: 120\nBye.\n";
+    let run = folder().hedge("maude -no-banner -no-advise -no-wrap main", input);
+    run.assert(0, expected, "Warning: <standard input>, line 3: no parse");
+    folder().hedge("maude -no-such-flag", "").assert(2, "", "the flag -no-such-flag");
+}
+
+#[test]
+fn a_file_is_a_program_for_the_other_commands() {
+    let folder = folder();
+    folder.hedge("normalize -f main.maude", "5 !\n3 ! + one .\n").assert(0, "120\n7\n", "");
+    folder.hedge("normalize -f main.maude --pretty", "X:Nat ! + one\n").assert(0, "1 + X:Nat !\n", "");
+    folder.hedge("normalize -f main.maude --module LIB", "5 !\n").assert(2, "", "<stdin>:1");
+    folder.hedge("normalize -f main.maude --module NONE", "").assert(2, "", "has no module `NONE`");
+    folder.hedge("normalize -f main.maude --profile", "5 !\n").assert(0, "120\n", "main.maude:6");
+    folder.hedge("match -f main.maude max(N:Nat,2)", "max(2, 7)\n").assert(0, "N = 7\n", "");
+    folder.hedge("check main.maude", "").assert(0, "", "");
+    assert!(folder.hedge("explain main.maude", "").out.contains("main.maude:5"));
+}
+
+#[test]
+fn a_stored_collection_is_normalised_with_a_module() {
+    let folder = folder().with("input.terms", "3 !\n4 ! !\n");
+    assert_eq!(folder.hedge("db import -f main.maude source input.terms", "").status, 0);
+    assert_eq!(folder.hedge("db normalize -f main.maude source target", "").status, 0);
+    folder.hedge("db export target", "").assert(0, "6\n620448401733239439360000\n", "");
+}
+
+#[test]
+fn the_client_sends_what_a_module_loads_and_the_daemon_reads_no_file() {
+    let folder = folder();
+    let daemon = Daemon::start(&folder, "");
+    let client = format!("client --connect {}", daemon.address);
+    assert_eq!(folder.hedge(&format!("{client} --load m=main.maude"), "").err, "");
+    assert_eq!(daemon.exchange("NORM m 4 ! + one\n"), "OK 25\n");
+    assert!(daemon.exchange("LOAD format=maude raw load lib\n").starts_with("ERR not-found"));
+    let text = "fmod A is sort S . ops a b : -> S . endfm fmod B is pr A . eq a = b . endfm";
+    let requests = format!("LOAD format=maude b {text}\nLOAD format=maude module=A a {text}\n");
+    assert_eq!(daemon.exchange(&requests), "OK\nOK\n");
+    drop(daemon);
+    assert_eq!(Daemon::start(&folder, "").exchange("NORM a a\nNORM b a\n"), "OK a\nOK b\n");
+}

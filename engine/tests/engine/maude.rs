@@ -1,0 +1,152 @@
+//! Maude's language and commands. Each `.out` file in `tests/maude` is what Maude 3.2 prints for the file beside it.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use hedge_engine::{Format, Machine, MaudeInput, MaudeOptions, MaudeSession, Options, Program, Style};
+
+use crate::every_mode;
+
+struct Lines<'a>(std::str::Lines<'a>);
+
+impl MaudeInput for Lines<'_> {
+    fn line(&mut self) -> Option<String> {
+        self.0.next().map(str::to_owned)
+    }
+}
+
+#[derive(Clone, Default)]
+struct Buffer(Arc<Mutex<Vec<u8>>>);
+
+impl Write for Buffer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The output and the warnings, without counts of rewrites.
+pub(crate) fn transcript(text: &str, mut options: MaudeOptions) -> [String; 2] {
+    options.width = Some(80);
+    let [out, errors] = [Buffer::default(), Buffer::default()];
+    let mut session = MaudeSession::new(options, Box::new(out.clone()), Box::new(errors.clone()));
+    session.interact(&mut Lines("set show stats off .".lines())).unwrap();
+    session.interact(&mut Lines(text.lines())).unwrap();
+    [out, errors].map(|buffer| String::from_utf8(buffer.0.lock().unwrap().clone()).unwrap())
+}
+
+fn results(output: &str) -> Vec<&str> {
+    output.lines().filter_map(|line| line.strip_prefix("result ")).collect()
+}
+
+#[track_caller]
+fn assert_warns(text: &str, warning: &str, expected: &[&str]) {
+    let [output, errors] = transcript(text, MaudeOptions::default());
+    assert!(errors.contains(warning), "{errors}");
+    assert_eq!(results(&output), expected);
+}
+
+#[test]
+fn each_file_prints_what_it_does_under_maude_in_every_mode() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/maude");
+    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let paths: Vec<_> = paths.filter(|path| path.extension().is_some_and(|own| own == "maude")).collect();
+    assert!(paths.len() >= 6);
+    for path in paths {
+        let [text, expected] =
+            [path.clone(), path.with_extension("out")].map(|own| std::fs::read_to_string(own).unwrap());
+        for engine in every_mode(true).into_iter().chain([Options::default()]) {
+            let mut options = MaudeOptions::default();
+            options.engine = engine;
+            let [output, errors] = transcript(&text, options);
+            assert_eq!((&*output, &*errors), (&*expected, ""), "{} with {engine:?}", path.display());
+        }
+    }
+}
+
+#[test]
+fn a_bad_statement_or_command_gets_a_warning_with_its_line_and_the_rest_go_on() {
+    let module = "fmod M is\n sort S .\n ops a b c : -> S .\n eq a = d .\n eq b = c .\nendfm\n";
+    assert_warns(&format!("{module}red a .\nred b ."), "line 4: no parse: `d` is not declared", &["S: a", "S: c"]);
+    assert_warns("red 1 + .\nred 1 + 1 .", "line 1: no parse", &["NzNat: 2"]);
+    assert_warns("red in NONE : 1 .\nred 2 .", "there is no module `NONE`", &["NzNat: 2"]);
+    assert_warns("fmod M is sort S . op a : -> S . eq a = X:S . endfm red a .", "used before it is bound", &["S: a"]);
+}
+
+#[test]
+fn a_declaration_without_its_dot_or_with_a_bad_attribute_is_kept() {
+    let module =
+        "fmod M is pr NAT\n op a : -> Nat\n var N : Nat\n op f : Nat Nat -> Nat [comm odd] .\n eq f(N, a) = N endfm\n";
+    for warning in ["line 1: this `pr` does not end with a `.`", "line 4: expected an attribute or `]`, found `odd`"] {
+        assert_warns(&format!("{module}red f(a, 3) ."), warning, &["NzNat: 3"]);
+    }
+}
+
+#[test]
+fn what_is_left_out_is_refused_by_name() {
+    for (text, feature) in [
+        ("fmod M is protecting META-LEVEL . endfm", "the meta-level"),
+        ("omod M is class C . endom", "object-oriented modules"),
+        ("smod M is endsm", "strategy modules"),
+        ("(fmod M is sort S . endfm)", "Full Maude"),
+        ("unify X:Nat =? 0 .", "unification"),
+        ("erewrite 0 .", "external objects"),
+        ("load socket", "external objects"),
+    ] {
+        assert_warns(&format!("{text}\nred in NAT : 1 ."), feature, &["NzNat: 1"]);
+    }
+}
+
+#[test]
+fn a_budget_ends_one_command_and_not_the_session() {
+    let mut options = MaudeOptions::default();
+    options.limits.steps = Some(1000);
+    let [output, errors] = transcript("mod M is sort S . op a : -> S . rl a => a . endm\nrew a .\nred a .", options);
+    assert!(errors.contains("line 2: the limit of 1000 steps ran out"), "{errors}");
+    assert_eq!(results(&output), ["S: a"]);
+}
+
+#[test]
+fn long_lists_and_deep_terms_are_read_and_printed() {
+    let list = "1 ".repeat(100_000);
+    let text = format!("fmod M is pr LIST{{Nat}} . endfm\nset show command off .\nred size({list}) .");
+    assert_eq!(results(&transcript(&text, MaudeOptions::default())[0]), ["NzNat: 100000"]);
+    let term = crate::nest("f(", 50_000, "a");
+    let text = format!("fmod M is sort S . op a : -> S . op f : S -> S . endfm\nset show command off .\nred {term} .");
+    assert_eq!(transcript(&text, MaudeOptions::default())[0].matches("f(").count(), 50_000);
+}
+
+const TWO_MODULES: &str = "fmod DOUBLE is pr NAT . op twice_ : Nat -> Nat . eq twice N:Nat = N:Nat * 2 . endfm
+     fmod LISTS is pr DOUBLE + LIST{Nat} . op all : List{Nat} -> List{Nat} .
+       eq all(nil) = nil . eq all(N:Nat L:List{Nat}) = twice N:Nat all(L:List{Nat}) . endfm";
+
+#[test]
+fn a_module_is_a_program_whose_terms_are_read_and_printed_in_either_syntax() {
+    let program = Program::from_text("m", TWO_MODULES, Format::Maude).unwrap();
+    let mut machine = Machine::new(&program, Options::default()).unwrap();
+    for (term, style, expected) in [
+        ("all(1 2 3)", Style::Pretty, "2 4 6"),
+        ("all(1 2 3)", Style::Canonical, "'__'(2,4,6)"),
+        ("all('__'(2,4,6))", Style::Pretty, "4 8 12"),
+    ] {
+        let mut text = Vec::new();
+        machine.read(term).unwrap().normalize().unwrap().write(style, &mut text).unwrap();
+        assert_eq!(String::from_utf8(text).unwrap(), expected);
+    }
+    let error = machine.read("all(1 2").err().unwrap().to_string();
+    assert!(error.contains("no parse"), "{error}");
+}
+
+#[test]
+fn another_module_than_the_last_may_be_chosen_and_a_text_reaches_no_file() {
+    let program = Program::from_text_with_module("m", TWO_MODULES, Format::Maude, Some("DOUBLE")).unwrap();
+    let mut machine = Machine::new(&program, Options::default()).unwrap();
+    assert_eq!(crate::normalize(&mut machine, "twice 21").unwrap(), "42");
+    assert!(machine.read("all(nil)").is_err());
+    let error = Program::from_text("m", "load other\nfmod M is endfm", Format::Maude).err().unwrap().to_string();
+    assert!(error.contains("can load no file"), "{error}");
+}
