@@ -8,7 +8,7 @@ use super::maude::Lowered;
 use super::rho::{Classes, Clause, Labels, Lowering, WholeTerm};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::rules::{Declared, Evaluations, Origin, Procedures, Rule, RuleBase};
+use crate::rules::{Declared, Evaluations, Origin, Procedures, Rule, RuleBase, Transitions};
 use crate::solver::PREDICATES;
 use crate::sorts::Signature;
 use crate::syntax::{Clauses, Operators, Reading, Section, Source, Syntax, quoted};
@@ -76,6 +76,7 @@ pub(super) struct Loader {
     pub(super) variant: Option<Variant>,
     pub(super) signature: Signature,
     pub(super) evaluations: Evaluations,
+    pub(super) transitions: Transitions,
     /// The text of the facts that say which arguments are frozen.
     pub(super) frozen: String,
     pub(super) rules: Vec<Rule>,
@@ -140,13 +141,29 @@ impl Loader {
         for symbol in [Symbol::NIL, Symbol::FAILED, Symbol::CUT, Symbol::PAUSED] {
             heap.constant(symbol)?;
         }
-        let (operators, variant, signature, evaluations, frozen, rules, tasks, findings) = Default::default();
-        Ok(Loader { heap, main, labels, operators, variant, signature, evaluations, frozen, rules, tasks, findings })
+        let (operators, variant, signature, evaluations, transitions, frozen, rules, tasks, findings) =
+            Default::default();
+        Ok(Loader {
+            heap,
+            main,
+            labels,
+            operators,
+            variant,
+            signature,
+            evaluations,
+            transitions,
+            frozen,
+            rules,
+            tasks,
+            findings,
+        })
     }
 
     /// `files` are the names that the rules' origins refer to.
     pub(super) fn finish(self, files: Vec<String>, source: Source) -> Result<Loaded> {
-        let Loader { mut heap, labels, operators, mut signature, evaluations, rules, tasks, findings, .. } = self;
+        let Loader {
+            mut heap, labels, operators, mut signature, evaluations, transitions, rules, tasks, findings, ..
+        } = self;
         signature.attach(&mut heap)?;
         let procedures = Procedures::new(&mut heap, &rules, &PREDICATES.map(|(name, arity, _)| (name, arity)))?;
         let rules = RuleBase::new(
@@ -154,7 +171,7 @@ impl Loader {
             rules,
             labels.terms.clone(),
             procedures,
-            Declared { operators, signature: signature.into(), evaluations, files },
+            Declared { operators, signature: signature.into(), evaluations, transitions, files },
         );
         Ok(Loaded { rules: rules.into(), labels, tasks, findings, source, joined: None, maude: None })
     }

@@ -1,10 +1,11 @@
 //! `frewrite`, which is fair to positions. A pass goes through the term from the bottom up and from left to right, and makes at most
 //! so many steps at each position. The term around a step is normalised when the pass gets there.
 
-use super::positions::{Position, Status};
 use super::redexes::Rules;
 use super::running::Work;
 use crate::error::Result;
+use crate::rewrite::Status;
+use crate::rules::Position;
 use crate::term::{Nodes, TermId};
 
 /// A term that the pass is in. On the stack it has the term, and then its present arguments.
@@ -36,8 +37,13 @@ impl Fair {
     fn enter(&mut self, work: &mut Work<'_>, position: Position) -> Result<()> {
         let place = work.rewriter.runtime.sp - 1;
         let term = work.rewriter.runtime.stack[place];
-        let mut open: Vec<_> =
-            work.redexes.positions.open_arguments(&work.rewriter.runtime.heap, term, position).collect();
+        let mut open: Vec<_> = work
+            .plans
+            .rules
+            .declarations
+            .transitions
+            .open_arguments(&work.rewriter.runtime.heap, term, position)
+            .collect();
         open.retain(|&(_, arg, _)| work.status(arg) != Status::Final);
         if !open.is_empty() {
             work.rewriter.runtime.heap.args(term).to_vec().into_iter().try_for_each(|arg| work.push(arg).map(drop))?;

@@ -5,7 +5,6 @@ mod fair;
 mod matching;
 mod objects;
 mod output;
-mod positions;
 mod redexes;
 mod running;
 mod settings;

@@ -1,10 +1,10 @@
 //! How `frewrite` makes a step in a configuration: each object gets each of the messages that wait for it, and then the other rules
 //! have one try.
 
-use super::positions::Position;
 use super::redexes::Rules;
 use super::running::Work;
 use crate::error::Result;
+use crate::rules::Position;
 use crate::syntax::maude::{Attributes, Meaning};
 use crate::term::{Nodes, Symbol, TermId};
 

@@ -1,12 +1,12 @@
 //! Applies Maude's rules in its order. The rules for an operator take turns: a try starts after the one that applied last.
 //! `rewrite` takes the first redex from the top down, breadth first.
 
-use super::positions::{Position, Positions, Status};
 use super::running::Work;
 use crate::error::Result;
 use crate::load::maude::{Heads, Lowered, Transition};
-use crate::syntax::maude::{Kind, OperatorId, Special};
-use crate::term::{Header, LeafClass, Nodes, Symbol, TermId};
+use crate::rewrite::{Descent, Status};
+use crate::rules::Position;
+use crate::term::{Nodes, Symbol, TermId};
 
 /// Some rules, by their places among the module's, and the one whose turn it is.
 #[derive(Clone, Default)]
@@ -42,54 +42,23 @@ pub(super) enum Rules {
 pub(super) struct Redexes {
     /// For each kind of [`Rules`], by symbol.
     turns: [Vec<Turns>; 3],
-    counters: Vec<Symbol>,
     count: i64,
-    pub(super) positions: Positions,
-    /// Spare room for a search.
-    visits: Vec<Visit>,
-}
-
-/// A term in the queue of a breadth-first search, which is on the stack: its parent's place there, and its index in that.
-struct Visit {
-    parent: usize,
-    index: usize,
-    position: Position,
+    descent: Descent,
 }
 
 impl Redexes {
-    pub(super) fn new(lowered: &Lowered) -> Redexes {
-        let (encoding, signature) = (&lowered.encoding, &*lowered.encoding.signature);
-        let operators = signature.ids().map(|id| (encoding.symbol(id), signature[id].range, Some(id)));
-        let variables = encoding.variable_symbols().map(|(sort, symbol)| (symbol, signature.kinds.kind(sort), None));
-        let symbols: Vec<(Symbol, Kind, Option<OperatorId>)> = operators.chain(variables).collect();
-        let none = vec![Turns::default(); symbols.iter().map(|own| own.0.index() + 1).max().unwrap_or(0)];
-        let leaves = LeafClass::ALL.map(|class| encoding.operator_of_leaves(class).map(|id| encoding.symbol(id)));
-        let [mut at, mut for_message, mut beside] = [none.clone(), none.clone(), none];
-        for (number, Transition { kind, roots, message, .. }) in (0..).zip(&lowered.transitions) {
-            let stands_for = |root: &Symbol, symbol| {
-                let leaf = Header::NUMBERS.into_iter().chain([Header::STRING]).find(|header| header.symbol() == *root);
-                *root == symbol
-                    || leaf
-                        .into_iter()
-                        .flat_map(LeafClass::of_header)
-                        .any(|&class| leaves[class as usize] == Some(symbol))
-            };
-            for &(symbol, _, id) in symbols.iter().filter(|own| own.1 == *kind) {
-                if roots.as_ref().is_none_or(|roots| roots.iter().any(|root| stands_for(root, symbol))) {
-                    at[symbol.index()].rules.push(number);
-                    if id.is_some_and(|id| signature[id].attributes.is_config) && message.is_none() {
-                        beside[symbol.index()].rules.push(number);
-                    }
-                }
-            }
-            message.iter().for_each(|&id| for_message[encoding.symbol(id).index()].rules.push(number));
+    pub(super) fn new(Lowered { encoding, transitions, rules_by_symbol, .. }: &Lowered) -> Redexes {
+        let at: Vec<_> = rules_by_symbol.iter().map(|rules| Turns { rules: rules.clone(), next: 0 }).collect();
+        let [mut for_message, mut beside] = [(); 2].map(|()| vec![Turns::default(); at.len()]);
+        for (number, transition) in (0..).zip(transitions) {
+            transition.message.iter().for_each(|&id| for_message[encoding.symbol(id).index()].rules.push(number));
         }
-        let counters =
-            signature.ids().filter(|&id| signature[id].special == Special::Counter).map(|id| encoding.symbol(id));
-        let counters: Vec<_> = counters.collect();
-        let has_rules = |symbol: Symbol| !at[symbol.index()].rules.is_empty() || counters.contains(&symbol);
-        let positions = Positions::new(encoding, has_rules);
-        Redexes { turns: [at, for_message, beside], counters, count: 0, positions, visits: Vec::new() }
+        for id in encoding.signature.ids().filter(|&id| encoding.signature[id].attributes.is_config) {
+            let (own, index) =
+                (|rule: &u32| transitions[*rule as usize].message.is_none(), encoding.symbol(id).index());
+            beside[index].rules = rules_by_symbol[index].iter().copied().filter(own).collect();
+        }
+        Redexes { turns: [at, for_message, beside], count: 0, descent: Descent::default() }
     }
 
     /// Starts the turns and the counter afresh.
@@ -109,12 +78,13 @@ impl Redexes {
 
 impl Work<'_> {
     pub(super) fn status(&mut self, term: TermId) -> Status {
-        self.redexes.positions.status(&self.rewriter.runtime, term)
+        self.rewriter.status(self.plans, term)
     }
 
     /// The result of the first of some rules that applies to the term at a place on the stack. It is interned.
     pub(super) fn apply(&mut self, rules: Rules, place: usize, position: Position) -> Result<Option<TermId>> {
-        if matches!(rules, Rules::At(symbol) if self.redexes.counters.contains(&symbol)) {
+        let symbols = &self.plans.rules.declarations.transitions.symbols;
+        if matches!(rules, Rules::At(symbol) if symbols[symbol.index()].is_counter) {
             self.redexes.count += 1;
             let heap = &mut self.rewriter.runtime.heap;
             return heap.young_integer(self.redexes.count - 1).and_then(|count| heap.intern(count)).map(Some);
@@ -145,57 +115,35 @@ impl Work<'_> {
         if self.status(term) != Status::MayBeRedex {
             return Ok(None);
         }
-        let result = apply(self, self.redexes.positions.symbol_of(&self.rewriter.runtime.heap, term))?;
-        let term = self.rewriter.runtime.stack[place];
-        if result.is_none() && self.status(term) == Status::MayBeRedex {
-            self.redexes.positions.note(term, Status::MayHaveRedex);
+        let result =
+            apply(self, self.plans.rules.declarations.transitions.symbol_of(&self.rewriter.runtime.heap, term))?;
+        if result.is_none() {
+            self.rewriter.note_no_redex(self.plans, self.rewriter.runtime.stack[place]);
         }
         Ok(result)
     }
 
-    /// A term that has been built again from normal arguments, made normal if its position is evaluated. It is interned.
-    pub(super) fn settled(&mut self, term: TermId, position: Position) -> Result<TermId> {
-        let term = if position == Position::Eager { self.normal_form_at_root(term)? } else { term };
-        self.rewriter.runtime.heap.intern(term)
-    }
-
     /// Makes one step in the normal term at the top of the stack, and returns whether there was one to make.
     pub(super) fn step(&mut self) -> Result<bool> {
-        let root = self.rewriter.runtime.sp - 1;
-        let (mut visits, mut next) = (std::mem::take(&mut self.redexes.visits), root);
-        visits.clear();
-        visits.push(Visit { parent: root, index: 0, position: Position::Eager });
-        let mut result = loop {
-            let Some(&Visit { position, .. }) = visits.get(next - root) else {
-                self.rewriter.runtime.sp = root + 1;
-                return Ok(false);
-            };
-            if let Some(result) =
-                self.rewrite_root(next, |work, symbol| work.apply(Rules::At(symbol), next, position))?
-            {
-                break result;
+        let mut descent = std::mem::take(&mut self.redexes.descent);
+        let root = descent.start(self.rewriter);
+        let (mut place, mut result) = (root, None);
+        while let Some(position) = descent.position(place) {
+            result = self.rewrite_root(place, |work, symbol| work.apply(Rules::At(symbol), place, position))?;
+            if let Some(result) = result {
+                let whole = descent.plug(self.rewriter, self.plans, place, result)?;
+                self.rewriter.runtime.stack[root] = self.rewriter.runtime.heap.intern(whole)?;
+                break;
             }
-            let (term, before) = (self.rewriter.runtime.stack[next], visits.len());
-            let (runtime, positions) = (&mut self.rewriter.runtime, &self.redexes.positions);
-            runtime.reserve_stack(runtime.heap.arity(term))?;
-            for (index, arg, position) in positions.open_arguments(&runtime.heap, term, position) {
-                if positions.noted(arg) != Status::Final {
-                    (runtime.stack[runtime.sp], runtime.sp) = (arg, runtime.sp + 1);
-                    visits.push(Visit { parent: next, index, position });
-                }
-            }
-            if visits.len() == before {
-                self.redexes.positions.note(term, Status::Final);
-            }
-            next += 1;
-        };
-        while next != root {
-            let (Visit { parent, index, .. }, runtime) = (&visits[next - root], &mut self.rewriter.runtime);
-            let rebuilt = runtime.heap.with_argument(runtime.stack[*parent], *index, result)?;
-            (result, next) = (self.settled(rebuilt, visits[parent - root].position)?, *parent);
+            descent.enter(self.rewriter, self.plans, place)?;
+            place += 1;
         }
-        (self.rewriter.runtime.stack[root], self.rewriter.runtime.sp) = (result, root + 1);
-        self.redexes.visits = visits;
-        Ok(true)
+        (self.rewriter.runtime.sp, self.redexes.descent) = (root + 1, descent);
+        Ok(result.is_some())
+    }
+
+    /// See [`crate::rewrite::Rewriter::settled`]. The result is interned.
+    pub(super) fn settled(&mut self, term: TermId, position: Position) -> Result<TermId> {
+        self.rewriter.settled(self.plans, term, position).and_then(|term| self.rewriter.runtime.heap.intern(term))
     }
 }

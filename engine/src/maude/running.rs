@@ -60,7 +60,6 @@ impl Running {
     pub(super) fn begin(&mut self) {
         self.continuation = None;
         self.rewriter.begin();
-        self.redexes.positions.forget_terms();
     }
 
     pub(super) fn work<T>(&mut self, work: impl FnOnce(&mut Work<'_>) -> Result<T>) -> Result<T> {

@@ -7,6 +7,7 @@ use super::interactive::Prompt;
 use super::lazy::Results;
 use super::memo::Memo;
 use super::observer::Observer;
+use super::positions::Statuses;
 use super::searches::OpenSearch;
 use super::tier::Tiers;
 use super::zipper::Zipper;
@@ -33,6 +34,7 @@ pub(crate) struct Rewriter {
     pub(super) memo: Memo,
     pub(super) zipper: Zipper,
     pub(super) results: Results,
+    pub(super) statuses: Statuses,
     pub(crate) candidates: Candidates,
     pub(super) open_searches: Vec<OpenSearch>,
     pub(crate) observer: Observer,
@@ -54,6 +56,7 @@ impl Rewriter {
             memo: Memo::new(functions),
             zipper: Zipper::default(),
             results: Results::default(),
+            statuses: Statuses::default(),
             candidates: Candidates::default(),
             open_searches: Vec::new(),
             observer: Observer::default(),
@@ -91,7 +94,7 @@ impl Rewriter {
         }
         let (runtime, mut roots) = self.runtime_and_roots();
         if runtime.begin(&mut roots) {
-            (self.control, self.graphs, self.zipper, self.open_searches) = Default::default();
+            (self.control, self.graphs, self.zipper, self.open_searches, self.statuses) = Default::default();
         }
     }
 

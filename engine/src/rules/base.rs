@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::classify::{CallModes, Verdicts};
-use super::{Evaluations, Label, Procedures, Rule, Shape};
+use super::{Evaluations, Label, Procedures, Rule, Shape, Transitions};
 use crate::error::Result;
 use crate::sorts::Signature;
 use crate::syntax::Operators;
@@ -40,6 +40,7 @@ pub(crate) struct Declared {
     pub(crate) operators: Operators,
     pub(crate) signature: Arc<Signature>,
     pub(crate) evaluations: Evaluations,
+    pub(crate) transitions: Transitions,
     /// The names that the rules' origins refer to.
     pub(crate) files: Vec<String>,
 }

@@ -11,6 +11,7 @@ mod procedures;
 mod rule;
 mod shape;
 mod singles;
+mod transitions;
 mod usage;
 
 pub(crate) use base::{Declared, RuleBase};
@@ -26,4 +27,5 @@ pub(crate) use shape::{
     Head, Shape, basic_sorts, each_variable, fixed_arguments, is_fixed, is_sequence, lone_sequence_variable,
     root_symbol, without_constraints,
 };
+pub(crate) use transitions::{Position, SymbolEntry, Transitions};
 pub(crate) use usage::{Guard, TermClass, Usage, is_refused};

@@ -11,6 +11,7 @@ mod heads;
 mod listing;
 mod memberships;
 mod patterns;
+mod positions;
 mod shortcuts;
 mod sorts;
 mod statements;
@@ -101,6 +102,7 @@ pub(crate) struct Lowered {
     pub(crate) grammar: Arc<Grammar>,
     pub(crate) encoding: Encoding,
     pub(crate) transitions: Vec<Transition>,
+    pub(crate) rules_by_symbol: positions::RulesBySymbol,
     pub(crate) heads: HeadBits,
     /// If there are memberships, the function that gives for a term one whose declarations alone give it the same least sort.
     pub(crate) witness: Option<Symbol>,
@@ -152,6 +154,7 @@ pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     this.declare_symmetric(&statements)?;
     let witness = this.add_memberships(&statements)?;
     let transitions = this.add_statements(&statements)?;
+    let rules_by_symbol = this.declare_positions(&transitions);
     let query = request.query.as_ref().map(|query| this.add_query(query)).transpose()?;
     if let Some(step) = this.step {
         this.add_strategies(step)?;
@@ -160,7 +163,7 @@ pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     let Lowering { loader, encoding, files, heads, .. } = this;
     let loaded = loader.finish(files, Source::new(&module.place.file, ""))?;
     Ok(Loaded {
-        maude: Some(Lowered { module, grammar, encoding, transitions, heads, witness, query }.into()),
+        maude: Some(Lowered { module, grammar, encoding, transitions, rules_by_symbol, heads, witness, query }.into()),
         ..loaded
     })
 }

@@ -1,0 +1,48 @@
+//! Which rules may apply to the terms of each operator, and in which of their arguments.
+
+use super::{Lowering, Transition};
+use crate::rules::{Position, SymbolEntry};
+use crate::syntax::maude::{Encoding, Special};
+use crate::term::{Header, LeafClass, Symbol};
+
+/// For each symbol, the places among the transitions of those that may apply to a term with it.
+pub(crate) type RulesBySymbol = Vec<Vec<u32>>;
+
+fn rules_by_symbol(encoding: &Encoding, leaves: &[Option<Symbol>; 8], transitions: &[Transition]) -> RulesBySymbol {
+    let signature = &*encoding.signature;
+    let operators = signature.ids().map(|id| (encoding.symbol(id), signature[id].range));
+    let variables = encoding.variable_symbols().map(|(sort, symbol)| (symbol, signature.kinds.kind(sort)));
+    let symbols: Vec<_> = operators.chain(variables).collect();
+    let mut rules = vec![Vec::new(); symbols.iter().map(|own| own.0.index() + 1).max().unwrap_or(0)];
+    let stands_for = |root: Symbol, symbol| {
+        let leaf = Header::NUMBERS.into_iter().chain([Header::STRING]).find(|header| header.symbol() == root);
+        root == symbol
+            || leaf.into_iter().flat_map(LeafClass::of_header).any(|&class| leaves[class as usize] == Some(symbol))
+    };
+    for (number, Transition { kind, roots, .. }) in (0..).zip(transitions) {
+        for &(symbol, _) in symbols.iter().filter(|own| own.1 == *kind) {
+            if roots.as_ref().is_none_or(|roots| roots.iter().any(|&root| stands_for(root, symbol))) {
+                rules[symbol.index()].push(number);
+            }
+        }
+    }
+    rules
+}
+
+impl Lowering<'_> {
+    pub(super) fn declare_positions(&mut self, transitions: &[Transition]) -> RulesBySymbol {
+        let (encoding, own) = (&self.encoding, &mut self.loader.transitions);
+        own.leaves = LeafClass::ALL.map(|class| encoding.operator_of_leaves(class).map(|id| encoding.symbol(id)));
+        let rules = rules_by_symbol(encoding, &own.leaves, transitions);
+        own.symbols =
+            rules.iter().map(|own| SymbolEntry { has_rules: !own.is_empty(), ..Default::default() }).collect();
+        for (id, operator) in self.signature.ids().map(|id| (id, &self.signature[id])) {
+            let position = |index| if operator.is_lazy(index) { Position::Lazy } else { Position::Eager };
+            let argument = |index| (!operator.is_frozen(index)).then(|| position(index));
+            let entry = &mut own.symbols[encoding.symbol(id).index()];
+            entry.arguments = (0..operator.arity()).map(argument).collect();
+            entry.is_counter = operator.special == Special::Counter;
+        }
+        rules
+    }
+}
