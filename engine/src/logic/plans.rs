@@ -4,6 +4,7 @@ use super::{Backtracker, CALLER, Continuation, Demand, INPUT, Next, Prover, Purp
 use crate::error::{Error, Result};
 use crate::rewrite::{Backtracking, Plans, Proved, Rewriter, Wanted};
 use crate::rules::{Order, Strategy};
+use crate::runtime::Collected;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 impl Backtracking for Prover {
@@ -62,6 +63,22 @@ impl Backtracking for Prover {
         let proved = backtracker.tail_call.map_or(result, Proved::TailCall);
         backtracker.finish(rewriter);
         Ok(proved)
+    }
+
+    fn collect(&self, rewriter: &mut Rewriter, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<()> {
+        let mut backtracker = Backtracker::new(rewriter, self, plans, order, Purpose::Result);
+        backtracker.next = Next::Apply(terms, Continuation::to(CALLER, 0));
+        while let Some(mut result) = backtracker.next(rewriter)? {
+            if let Some(function) = backtracker.tail_call.take() {
+                result = rewriter.call(plans, function)?;
+            }
+            if rewriter.runtime.heap.header(result) != Header::FAILED {
+                let result = rewriter.runtime.heap.unsliced(result)?;
+                rewriter.runtime.collected.push(result, Collected::NO_RULE);
+            }
+        }
+        backtracker.finish(rewriter);
+        Ok(())
     }
 
     fn holds(&self, rewriter: &mut Rewriter, plans: &Plans, order: Order, goal: TermId) -> Result<bool> {

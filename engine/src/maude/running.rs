@@ -81,10 +81,7 @@ impl Work<'_> {
     }
 
     pub(super) fn push(&mut self, term: TermId) -> Result<usize> {
-        let runtime = &mut self.rewriter.runtime;
-        runtime.reserve_stack(1)?;
-        (runtime.stack[runtime.sp], runtime.sp) = (term, runtime.sp + 1);
-        Ok(runtime.sp - 1)
+        self.rewriter.runtime.push(term)
     }
 
     /// The least sort of a term of this kind, by the memberships too. Terms may move.

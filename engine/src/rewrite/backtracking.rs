@@ -40,6 +40,9 @@ pub(crate) trait Backtracking: Send + Sync {
         wanted: Wanted,
     ) -> Result<Proved>;
 
+    /// Adds all the results of a strategy to those that the runtime has collected.
+    fn collect(&self, rewriter: &mut Rewriter, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<()>;
+
     /// Whether a ground goal holds.
     fn holds(&self, rewriter: &mut Rewriter, plans: &Plans, order: Order, goal: TermId) -> Result<bool>;
 }

@@ -36,7 +36,7 @@ pub(super) enum Transfer {
 impl Rewriter {
     /// Calls a function on the arguments at `sp`.
     #[inline]
-    pub(super) fn call(&mut self, plans: &Plans, function: Function) -> Result<TermId> {
+    pub(crate) fn call(&mut self, plans: &Plans, function: Function) -> Result<TermId> {
         // The usual case for a normaliser's call is short enough to spare the loop.
         match self.tiers.of[function.index()].code {
             Some(code) if !self.memo.is_on(function) && !self.runtime.needs_safepoint() => self.enter(plans, code),

@@ -71,6 +71,8 @@ pub(super) enum Kind {
     Entry(Label, Entry),
     /// `(strategy, input)`: the first result of a strategy's rules.
     Strategy(Procedure),
+    /// `(strategy, input)`: it adds all the results of a strategy's rules to those that the runtime has collected, and fails.
+    Results(Procedure),
     /// It takes the inputs, and returns the output. Several outputs, or none, are the arguments of `[]`.
     Predicate(CallMode),
     Combinator(Dispatcher),
@@ -90,6 +92,7 @@ impl Kind {
     pub(super) fn purpose(self) -> Use {
         match self {
             Kind::Strategy(_) => Use::Strategy,
+            Kind::Results(_) => Use::Results,
             Kind::Predicate(mode) => Use::Clause(mode),
             _ => Use::Step,
         }
@@ -144,12 +147,14 @@ pub(super) enum Routine {
     Backtrack,
     BacktrackForTerm,
     BacktrackForStep,
+    /// `(strategy, input)`: the list of all its results.
+    ListResults,
 }
 
 const ENTRIES: [Entry; 4] = [Entry::Root, Entry::Group, Entry::Normalise, Entry::Walk];
 const DISPATCHERS: [Dispatcher; 3] = [Dispatcher::First, Dispatcher::FirstTerm, Dispatcher::Repeat];
 /// In the order of their declaration, each with its number of arguments.
-const ROUTINES: [(Routine, usize); 12] = [
+const ROUTINES: [(Routine, usize); 13] = [
     (Routine::Safepoint, 0),
     (Routine::WalkAbove, 3),
     (Routine::Plug, 3),
@@ -162,6 +167,7 @@ const ROUTINES: [(Routine, usize); 12] = [
     (Routine::Backtrack, 2),
     (Routine::BacktrackForTerm, 2),
     (Routine::BacktrackForStep, 2),
+    (Routine::ListResults, 2),
 ];
 
 pub(super) struct Definition {
@@ -216,7 +222,8 @@ impl Functions {
         ROUTINES.into_iter().for_each(|(routine, arity)| _ = functions.define(Kind::Routine(routine), arity));
         DISPATCHERS.into_iter().for_each(|dispatcher| _ = functions.define(Kind::Combinator(dispatcher), 2));
         functions.first_strategy = functions.definitions.len() as u32;
-        base.procedures.all().for_each(|procedure| _ = functions.define(Kind::Strategy(procedure), 2));
+        let kinds = base.procedures.all().flat_map(|procedure| [Kind::Strategy(procedure), Kind::Results(procedure)]);
+        kinds.for_each(|kind| _ = functions.define(kind, 2));
         functions.first_predicate = functions.definitions.len() as u32;
         base.call_modes.all.iter().for_each(|&mode| _ = functions.define(Kind::Predicate(mode), mode.input_count()));
         for label in (0..base.labels.len() as u32).map(Label) {
@@ -291,7 +298,11 @@ impl Functions {
     }
 
     pub(super) fn strategy(&self, procedure: Procedure, order: Order) -> Function {
-        Function::new(self.first_strategy + procedure.0, order.into())
+        Function::new(self.first_strategy + 2 * procedure.0, order.into())
+    }
+
+    pub(super) fn results(&self, procedure: Procedure, order: Order) -> Function {
+        Function::new(self.first_strategy + 2 * procedure.0 + 1, order.into())
     }
 
     /// By the number of its [`CallMode`].
@@ -341,7 +352,9 @@ impl Functions {
                 [self.set(label).by_symbol.get(&header.symbol()).copied(), self.set(label).other]
             }
             Kind::Symbol(label, _) => [None, self.set(label).other],
-            Kind::Strategy(procedure) | Kind::Predicate(CallMode { predicate: procedure, .. }) => {
+            Kind::Strategy(procedure)
+            | Kind::Results(procedure)
+            | Kind::Predicate(CallMode { predicate: procedure, .. }) => {
                 let all = base.procedures.rules(procedure).iter().copied();
                 return all.filter(|&rule| base.rule(rule).extension.is_none()).collect();
             }
@@ -356,9 +369,9 @@ impl Functions {
     /// The number of rules that are the function's alone, which is known without making its plan.
     pub(super) fn own_rules(&self, base: &RuleBase, function: Function) -> usize {
         match self.definition(function).kind {
-            Kind::Strategy(procedure) | Kind::Predicate(CallMode { predicate: procedure, .. }) => {
-                base.procedures.rules(procedure).len()
-            }
+            Kind::Strategy(procedure)
+            | Kind::Results(procedure)
+            | Kind::Predicate(CallMode { predicate: procedure, .. }) => base.procedures.rules(procedure).len(),
             Kind::Entry(label, Entry::Root) => self.set(label).by_header.len() + self.set(label).by_symbol.len(),
             _ => self.definition(function).rules.len(),
         }

@@ -1,5 +1,6 @@
 //! Rewriting: the plans made from rules, the two back ends that run a plan, the memo and the normalisers.
 
+mod all_results;
 mod backtracking;
 mod bytecode;
 mod candidates;

@@ -7,7 +7,7 @@ use super::functions::{Dispatcher, Function, Functions, Mode};
 use super::native::Compiler;
 use super::plan::{self, Op, Plan};
 use super::{Backtracking, Observation};
-use crate::rules::{Combinator, Label, Order, Procedure, RuleBase, Strategy};
+use crate::rules::{Class, Combinator, Label, Order, Procedure, RuleBase, Strategy, Use, classify};
 use crate::term::Header;
 
 /// A function this small with its calls expanded is inlined by native code, and is not worth a look in the memo.
@@ -20,6 +20,8 @@ pub(crate) struct Plans {
     /// What its plans report as they run.
     pub(crate) observation: Observation,
     plans: Box<[OnceLock<Box<Plan>>]>,
+    /// For each procedure, whether each of its rules has a plan for all its results.
+    has_results: Box<[OnceLock<bool>]>,
     pub(super) compiler: Compiler,
     /// The program's plans for a trace, for a profile and for both.
     observed: [OnceLock<Box<Plans>>; 3],
@@ -38,7 +40,8 @@ impl Plans {
     ) -> Plans {
         let (plans, compiler) =
             ((0..functions.len()).map(|_| OnceLock::new()).collect(), Compiler::new(functions.len()));
-        Plans { rules, functions, prover, observation, plans, compiler, observed: Default::default() }
+        let has_results = rules.procedures.all().map(|_| OnceLock::new()).collect();
+        Plans { rules, functions, prover, observation, plans, has_results, compiler, observed: Default::default() }
     }
 
     #[inline]
@@ -72,6 +75,16 @@ impl Plans {
     #[inline]
     pub(crate) fn has_plan(&self, strategy: Procedure) -> bool {
         !self.observation.is_traced && self.rules.verdicts().of_procedure(strategy).has_plan
+    }
+
+    #[inline]
+    pub(super) fn has_plan_for_results(&self, strategy: Procedure) -> bool {
+        *self.has_results[strategy.index()].get_or_init(|| {
+            let rules = self.functions.rules_of(&self.rules, self.functions.results(strategy, Order::Innermost));
+            rules
+                .into_iter()
+                .all(|rule| matches!(classify(&self.rules, self.rules.rule(rule), Use::Results), Class::Plan(_)))
+        })
     }
 
     /// The function that gives a strategy's first result without going back to the backtracker for the strategy itself.

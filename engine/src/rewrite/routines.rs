@@ -57,6 +57,7 @@ impl Rewriter {
             Routine::Prove => plans.prover.prove(self, plans, order, number(self, second), first)?,
             Routine::Ask if plans.prover.holds(self, plans, order, first)? => Proved::Result(constant(Symbol::NIL)),
             Routine::Ask => Proved::Failed,
+            Routine::ListResults => Proved::Result(self.list_results(plans, order, [first, second])?),
             Routine::Backtrack => plans.prover.transform(self, plans, order, [first, second], Wanted::First)?,
             Routine::BacktrackForTerm => {
                 plans.prover.transform(self, plans, order, [first, second], Wanted::FirstTerm)?

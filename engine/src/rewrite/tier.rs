@@ -78,13 +78,19 @@ impl Rewriter {
         }
         self.count_calls(function);
         let is_large = || plans.expanded_size(function, SMALL).is_none();
+        let has_effects = || {
+            let (base, rules) = (&plans.rules, plans.functions.rules_of(&plans.rules, function));
+            rules.into_iter().any(|rule| base.rule(rule).has_effects(&base.image))
+        };
         let can_pay = match definition.kind {
             // A trace shows every step.
             _ if plans.observation.is_traced => false,
             Kind::Entry(_, entry) => entry == Entry::Walk,
-            Kind::Spread(..) | Kind::Symbol(..) | Kind::Other(_) => function.mode() != Mode::Step && is_large(),
+            Kind::Spread(..) | Kind::Symbol(..) | Kind::Other(_) => {
+                function.mode() != Mode::Step && is_large() && !has_effects()
+            }
             Kind::Predicate(_) => is_large(),
-            Kind::Strategy(_) | Kind::Combinator(_) | Kind::Routine(_) => false,
+            Kind::Strategy(_) | Kind::Results(_) | Kind::Combinator(_) | Kind::Routine(_) => false,
         };
         if self.options.memo && can_pay {
             self.memo.open_account(function);

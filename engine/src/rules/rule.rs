@@ -3,8 +3,8 @@
 use compact_str::CompactString;
 
 use crate::error::Error;
-use crate::runtime::{Constraint, Predicate, Relation};
-use crate::term::{Heap, Nodes, TermId, Variable};
+use crate::runtime::{BuiltIn, Constraint, Predicate, Relation};
+use crate::term::{Heap, Image, Nodes, TermId, Variable};
 
 /// A set of rules that share a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -78,6 +78,12 @@ impl Rule {
             Some(named) => Error::eval(format!("`{}` {fault}", named.text)).at(named.offset),
             None => Error::eval(format!("an argument {fault}")),
         }
+    }
+
+    /// Whether it hands its matchers to someone outside, so that none may be skipped for having been tried before.
+    pub(crate) fn has_effects(&self, image: &Image) -> bool {
+        let is_effect = |goal| [BuiltIn::REPORT, BuiltIn::COLLECT].contains(&image.name(image.header(goal).symbol()));
+        matches!(self.conditions.last(), Some(&Condition::Call { goal, .. }) if is_effect(goal))
     }
 
     pub(crate) fn is_clause(&self) -> bool {

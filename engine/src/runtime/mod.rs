@@ -3,6 +3,7 @@
 mod arithmetic;
 mod bindings;
 mod built_in;
+mod collected;
 mod database;
 mod expression;
 mod meter;
@@ -14,6 +15,7 @@ mod statistics;
 pub(crate) use arithmetic::Arithmetic;
 pub(crate) use bindings::{Bindings, BindingsMark, Constraint, Domain, Relation, listed};
 pub(crate) use built_in::{BUILT_INS, BuiltIn, Reads, maude_function, unbound};
+pub(crate) use collected::Collected;
 pub use database::Database;
 pub(crate) use expression::{ExpressionPart, Expressions};
 pub(crate) use meter::Meter;
@@ -42,6 +44,7 @@ pub(crate) struct Runtime {
     pub(crate) stack: Region,
     pub(crate) sp: usize,
     pub(crate) bindings: Bindings,
+    pub(crate) collected: Collected,
     pub(crate) budget: Budget,
     pub(crate) meter: Meter,
     pub(crate) collector: Collector,
@@ -67,6 +70,7 @@ impl Runtime {
             stack: Region::single(STACK_WORDS)?,
             sp: 0,
             bindings: Bindings::default(),
+            collected: Collected::default(),
             budget: Budget::default(),
             meter: Meter::new(options),
             statistics: Statistics::default(),
@@ -82,10 +86,22 @@ impl Runtime {
     pub(crate) fn begin(&mut self, others: &mut dyn Roots) -> bool {
         (self.sp, self.prover_bytes) = (0, 0);
         self.bindings.reset();
+        if self.collected.terms.capacity() > 0 {
+            self.collected = Collected::default();
+        }
+        self.collected.limit = usize::MAX;
         self.meter.restart();
         let was_large = self.tidy(others);
         self.budget.start(self.heap.bytes());
         was_large
+    }
+
+    /// Puts a term where the collector finds it, and returns its place.
+    #[inline]
+    pub(crate) fn push(&mut self, term: TermId) -> Result<usize> {
+        self.reserve_stack(1)?;
+        (self.stack[self.sp], self.sp) = (term, self.sp + 1);
+        Ok(self.sp - 1)
     }
 
     /// The stack for some work to run on. The interned terms that exist now stay where they are during that work.

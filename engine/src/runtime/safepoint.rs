@@ -164,15 +164,20 @@ impl Runtime {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
         let RootSizes { stacks, exempt, .. } = others.sizes();
         let own = self.call_stack.as_deref().map_or(0, CallStack::depth) + self.prover_bytes + self.bindings.bytes();
-        self.heap.bytes() + (young + self.sp) * size_of::<TermId>() + (stacks + own).saturating_sub(exempt)
+        self.heap.bytes()
+            + (young + self.sp + 2 * self.collected.len()) * size_of::<TermId>()
+            + (stacks + own).saturating_sub(exempt)
     }
 
     fn collect_young(&mut self, roots: usize, others: &mut dyn Roots) -> Result<()> {
         let (before, nursery) = (self.heap.promotions, self.heap.nursery());
         others.intern(&mut self.heap)?;
         self.bindings.intern(&mut self.heap)?;
+        for term in &mut self.collected.terms {
+            *term = self.heap.intern(*term)?;
+        }
         self.heap.collect_young(&mut self.stack[..roots], |heap| others.keep_survivors(heap))?;
-        let roots = roots + others.sizes().scanned / 16;
+        let roots = roots + self.collected.len() + others.sizes().scanned / 16;
         self.statistics.minor_collections += 1;
         let chained = self.heap.young_top - nursery.start;
         if chained > nursery.len() / 8 * 5 {
@@ -192,7 +197,7 @@ impl Runtime {
     /// A major collection. It must directly follow a minor one.
     fn collect_all(&mut self, roots: usize, others: &mut dyn Roots, caches: Caches) {
         let mut marks = self.heap.marks(self.collector.floor);
-        self.stack[..roots].iter().for_each(|&root| marks.add(root));
+        self.stack[..roots].iter().chain(&self.collected.terms).for_each(|&root| marks.add(root));
         others.mark(&mut marks);
         self.bindings.trace(&self.heap, &mut marks);
         self.heap.trace(&mut marks);
@@ -201,6 +206,7 @@ impl Runtime {
         }
         let moves = self.heap.compact(marks);
         moves.update(&mut self.stack[..roots]);
+        moves.update(&mut self.collected.terms);
         others.update(&moves);
         self.bindings.update(&moves);
         self.statistics.major_collections += 1;

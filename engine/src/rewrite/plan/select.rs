@@ -32,7 +32,7 @@ impl Choice {
             let roots = match definition.kind {
                 Kind::Spread(..) if let Some(roots) = ends(base, whole, definition.arity) => roots,
                 Kind::Spread(..) => continue,
-                Kind::Strategy(_) => vec![Some(rule.strategy), Some(whole)],
+                Kind::Strategy(_) | Kind::Results(_) => vec![Some(rule.strategy), Some(whole)],
                 Kind::Predicate(mode) => mode.inputs(base.image.args(whole)).into_iter().map(Some).collect(),
                 _ => vec![Some(whole)],
             };
@@ -41,6 +41,7 @@ impl Choice {
             let is_unconditional = matching == Matching::Fixed
                 && matches!(&class, Class::Plan(Execution { goals, .. }) if goals.iter().all(Goal::is_certain))
                 && whole == rule.left
+                && purpose != Use::Results
                 // A sequence may be no result for a normaliser, and is no value for an individual variable.
                 && !is_sequence(&base.image, rule.right)
                 && (purpose != Use::Strategy || base.image.variable(whole).is_none());
@@ -177,7 +178,7 @@ impl Selection<'_> {
         let definition = self.plans.functions.definition(self.function);
         let (mut args, checked) = match (&selector, definition.kind) {
             (Selector::Trie(_), _) => ((0..definition.arity).map(argument).collect(), Checked::Yes),
-            (_, Kind::Strategy(_)) => (vec![argument(1)], Checked::No),
+            (_, Kind::Strategy(_) | Kind::Results(_)) => (vec![argument(1)], Checked::No),
             _ => (vec![subject(self.plans, self.function, &mut self.code)], Checked::No),
         };
         if let Selector::Trie(trie) = &selector {

@@ -83,7 +83,9 @@ pub(super) fn of_goal(base: &RuleBase, rule: &Rule, goal: &Goal) -> Watch {
         | Goal::Function { goal: term, .. }
         | Goal::Call { goal: term, .. }
         | Goal::Ask { goal: term, .. } => (Watch::condition, vec![term]),
-        Goal::Transform { strategy, input, pattern, .. } => (Watch::condition, vec![strategy, input, pattern]),
+        Goal::Transform { strategy, input, pattern, .. } | Goal::EachResult { strategy, input, pattern, .. } => {
+            (Watch::condition, vec![strategy, input, pattern])
+        }
         Goal::Cut | Goal::Scope(_) | Goal::Or(_) | Goal::Fail | Goal::Succeed => return Watch::default(),
     };
     let read: HashSet<_> = terms.into_iter().flat_map(|term| base.variables(term)).collect();

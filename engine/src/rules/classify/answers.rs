@@ -47,6 +47,18 @@ pub(super) fn check(goals: &mut [Goal], mut is_retried: bool, verdicts: Verdicts
     Ok(is_retried)
 }
 
+/// Where every result of a rule is wanted and no cut drops any, so is every result of the strategies that it calls. A plan can then
+/// get those at once, and loop over them.
+pub(super) fn list_results(goals: &mut [Goal], verdicts: Verdicts<'_>) {
+    for goal in goals.iter_mut().rev().take_while(|goal| !goal.has(&Goal::is_cut)) {
+        if let Goal::Transform { strategy, input, pattern, site, .. } = *goal
+            && !verdicts(goal).is_deterministic
+        {
+            *goal = Goal::EachResult { strategy, input, pattern, site };
+        }
+    }
+}
+
 /// Whether a choice may be open after the goals, given whether one is before them.
 pub(super) fn leaves_choice(goals: &[Goal], has_choice: bool, verdicts: Verdicts<'_>) -> bool {
     goals.iter().fold(has_choice, |has_choice, goal| match goal {

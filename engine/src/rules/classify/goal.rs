@@ -53,6 +53,13 @@ pub(crate) enum Goal {
         can_mismatch: bool,
         site: usize,
     },
+    /// Each result of a strategy in turn matches the pattern.
+    EachResult {
+        strategy: TermId,
+        input: TermId,
+        pattern: TermId,
+        site: usize,
+    },
     Cut,
     /// A conjunction that a cut does not reach out of.
     Scope(Vec<Goal>),

@@ -30,6 +30,8 @@ pub(crate) enum Use {
     Step,
     /// A strategy's first result.
     Strategy,
+    /// All of a strategy's results.
+    Results,
     /// The first answer of a logic clause that is called in this mode.
     Clause(CallMode),
 }
@@ -48,10 +50,20 @@ pub(crate) enum Class {
     Backtracker(Reason, Subproof),
 }
 
+impl Use {
+    /// Whether the rule may have to go on to another matcher once it has a result.
+    pub(crate) fn may_go_on(self, base: &RuleBase, rule: &Rule) -> bool {
+        self == Use::Results || (self == Use::Step && is_sequence(&base.image, rule.right))
+    }
+}
+
 pub(crate) fn classify(base: &RuleBase, rule: &Rule, purpose: Use) -> Class {
     let checked = moding::execution(base, rule, purpose, &mut Vec::new()).and_then(|mut execution| {
-        let may_reject = purpose == Use::Step && is_sequence(&base.image, rule.right);
-        answers::check(&mut execution.goals, may_reject, &|goal| base.verdicts().of_goal(base, goal))?;
+        let verdict = |goal: &Goal| base.verdicts().of_goal(base, goal);
+        if purpose == Use::Results {
+            answers::list_results(&mut execution.goals, &verdict);
+        }
+        answers::check(&mut execution.goals, purpose.may_go_on(base, rule), &verdict)?;
         Ok(execution)
     });
     checked.map_or_else(|reason| Class::Backtracker(reason, subproof(base, rule)), Class::Plan)

@@ -66,6 +66,7 @@ pub(crate) static BUILT_INS: &[BuiltIn] = &[
     built_in("$term", 2, Reads::All, stored::term),
     built_in(BuiltIn::MAUDE, 3, Reads::All, maude::call),
     built_in(BuiltIn::REPORT, 1, Reads::All, report),
+    built_in(BuiltIn::COLLECT, 2, Reads::All, super::collected::collect),
     BuiltIn { has_result: false, ..built_in("$error", 2, Reads::All, raise) },
     BuiltIn { has_result: false, ..built_in("$throw", 1, Reads::Known, throw) },
 ];
@@ -75,6 +76,7 @@ impl BuiltIn {
     pub(crate) const LENGTH: &str = "$length";
     pub(crate) const MAUDE: &str = "$maude";
     pub(crate) const REPORT: &str = "$report";
+    pub(crate) const COLLECT: &str = "$collect";
 
     /// Its number of arguments as a predicate.
     pub(crate) fn arity(&self) -> usize {

@@ -3,15 +3,16 @@
 use super::pattern::Subject;
 use super::{Body, Checked, Site};
 use crate::error::Error;
+use crate::net::Probe;
 use crate::rewrite::Event;
 use crate::rewrite::functions::{Dispatcher, Entry, Function, Functions, Kind, Routine};
 use crate::rewrite::plan::assembler::argument;
 use crate::rewrite::plan::{Op, Operand};
-use crate::rewrite::primitive::Pure;
+use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rewrite::test::Test;
 use crate::rules::{CallMode, Goal, Normaliser, Normality, Order, Shape, Strategy, Value, is_sequence};
 use crate::runtime::{Arithmetic, BUILT_INS, ExpressionPart, Expressions, Predicate};
-use crate::term::{Header, Nodes, Symbol, TermId};
+use crate::term::{BODY, Header, Nodes, Symbol, TermId};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Ending {
@@ -78,9 +79,29 @@ impl Body<'_> {
                 let subject = if wants_term { Subject::Term(result) } else { Subject::Sequence(result) };
                 self.match_pattern(pattern, subject, Normality::Unknown);
             }
+            Goal::EachResult { strategy, input, pattern, site } => {
+                let args = [self.instantiate(strategy), self.sequence(input)];
+                let results = self.call(self.routine(Routine::ListResults), &args, site);
+                let result = self.each_element(results);
+                self.match_pattern(pattern, Subject::Sequence(result), Normality::Unknown);
+            }
             _ => unreachable!("the conjunction takes the others"),
         }
         Ending::GoesOn
+    }
+
+    /// Goes on with each element of a list in turn: a failure from here on comes back for the next.
+    fn each_element(&mut self, list: Operand) -> Operand {
+        let (rest, next, pause) = (self.code.variable(list), self.code.here(), self.code.label());
+        let poll = self.code.primitive(Primitive::Poll, &[]);
+        self.code.divert(poll, Probe::HEADER, [(Header::PAUSED.0, pause)]);
+        self.beside(pause, |this| this.safepoint_then(next));
+        let cell = self.code.variable(rest);
+        self.code.require(cell, Probe::HEADER, Header::CONS.0, self.path.failure);
+        let [element, tail] = [BODY, BODY + 1].map(|word| self.code.load(cell, word));
+        self.code.assign(rest, tail);
+        self.path.failure = next;
+        element
     }
 
     pub(super) fn instances(&mut self, terms: &[TermId]) -> Vec<Operand> {

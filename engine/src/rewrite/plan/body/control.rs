@@ -6,7 +6,7 @@ use crate::net::Probe;
 use crate::rewrite::plan::assembler::Scope;
 use crate::rewrite::plan::{Op, Operand, Target, watch};
 use crate::rewrite::primitive::Primitive;
-use crate::rules::{Arrow, Branch, Disjunction, Goal, Normality, is_sequence};
+use crate::rules::{Arrow, Branch, Disjunction, Goal, Normality};
 use crate::term::{Header, TermId};
 
 /// The end of a branch that goes on to where the branches meet.
@@ -22,8 +22,8 @@ struct BranchEnd {
 
 impl Body<'_> {
     pub(super) fn goals(&mut self, goals: &[Goal]) {
-        let may_reject = self.is_step() && is_sequence(&self.base.image, self.rule.right);
-        let is_final = matches!(goals.last(), Some(Goal::Succeed)) && !may_reject;
+        let is_final =
+            matches!(goals.last(), Some(Goal::Succeed)) && !self.kind.purpose().may_go_on(self.base, self.rule);
         let certain_from = goals.iter().rposition(|goal| !goal.is_certain()).map_or(0, |last| last + 1);
         for (index, goal) in goals.iter().enumerate() {
             if is_final && index == certain_from {

@@ -36,8 +36,7 @@ pub(in crate::rewrite) fn loops_for(
     goals: &[Goal],
     site: Site,
 ) -> Option<Loops> {
-    // A normaliser tries another matcher if the result is not one term.
-    let may_reject = purpose == Use::Step && is_sequence(&base.image, rule.right);
+    let may_reject = purpose.may_go_on(base, rule);
     let (mut tested, mut is_costly) = (Vec::new(), false);
     for condition in if may_reject { &rule.conditions } else { deciding(&rule.conditions, goals) } {
         condition.each_term(&mut |term| tested.extend(base.variables(term)));
@@ -60,8 +59,10 @@ pub(in crate::rewrite) fn loops_for(
     let in_label = (site == Site::LeftSide).then(|| base.variables(rule.strategy)).into_iter().flatten();
     let bound: Vec<_> = search.known.iter().copied().chain(in_label).collect();
     // Under a label with variables, `=>*` means the very strategy that the rule was called as.
-    let can_recall =
-        site == Site::LeftSide && (rule.label.is_some() || !goals.iter().any(|goal| goal.has(&Goal::normalises)));
+    let can_recall = site == Site::LeftSide
+        && purpose != Use::Results
+        && !rule.has_effects(&base.image)
+        && (rule.label.is_some() || !goals.iter().any(|goal| goal.has(&Goal::normalises)));
     let setting = Setting { bound: &bound, takes_first, is_costly, tested: can_recall.then_some(&tested) };
     pattern.loops(base, search.pattern, &setting)
 }

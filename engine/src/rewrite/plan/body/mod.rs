@@ -21,12 +21,14 @@ use foldhash::HashMap;
 
 use super::assembler::{Assembler, argument};
 use super::{Op, Operand, Target, Watch, watch};
+use crate::error::Error;
 use crate::net::Probe;
 use crate::rewrite::functions::{Function, Functions, Kind, Mode, Routine};
 use crate::rewrite::lists::Trim;
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rewrite::{Event, Plans};
 use crate::rules::{Class, Execution, Goal, Label, Normaliser, Normality, Rule, RuleBase, Subproof, is_sequence};
+use crate::runtime::{BUILT_INS, BuiltIn};
 use crate::sorts::Sort;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
@@ -170,7 +172,7 @@ impl<'a> Body<'a> {
         self.watch(|base, rule| watch::of_left_side(base, rule, class));
         match class {
             Class::Plan(Execution { search, goals }) => {
-                if let Kind::Strategy(_) = self.kind {
+                if let Kind::Strategy(_) | Kind::Results(_) = self.kind {
                     self.bind(self.rule.strategy, argument(0), Normality::Unknown, checked);
                 }
                 match search {
@@ -262,6 +264,9 @@ impl<'a> Body<'a> {
     /// Ends a path on which the rule applies.
     fn succeed(&mut self) {
         let right = self.rule.right;
+        if let Kind::Results(_) = self.kind {
+            return self.collect();
+        }
         // Only one term is a normaliser's step, so another matcher is tried for anything else.
         let single = (self.is_step() && is_sequence(&self.base.image, right)).then(|| {
             let value = self.sequence(right);
@@ -295,6 +300,15 @@ impl<'a> Body<'a> {
             }
             None => self.code.finish_path(result),
         }
+    }
+
+    /// Hands the result to the runtime, and goes on for the next.
+    fn collect(&mut self) {
+        self.step();
+        let index = BUILT_INS.iter().position(|own| own.name == BuiltIn::COLLECT).expect("it is in the table");
+        let args = [self.code.integer(self.number), self.sequence(self.rule.right)];
+        self.code.pure(Pure::BuiltIn { index, site: Error::NOWHERE }, &args);
+        self.code.jump(self.path.failure);
     }
 
     /// What a normaliser's function returns for the right side, whose instance may have been built already.

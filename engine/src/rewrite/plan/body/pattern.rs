@@ -43,7 +43,7 @@ impl<'a> Body<'a> {
                 let inputs = mode.inputs(image.args(left)).into_iter().enumerate();
                 inputs.for_each(|(index, input)| self.bind(input, argument(index), normality, checked));
             }
-            (Kind::Strategy(_), _) => {
+            (Kind::Strategy(_) | Kind::Results(_), _) => {
                 self.match_subject(pattern, Subject::Sequence(argument(1)), normality, checked);
             }
             (Kind::Spread(_, header), Shape::Application { head, args, .. }) if !is_sequence(image, pattern) => {

@@ -1,0 +1,65 @@
+//! All the results of a strategy at once, which is how a search finds a state's successors.
+
+use super::{Plans, Rewriter, Wanted};
+use crate::error::Result;
+use crate::rules::{Combinator, Order, Strategy};
+use crate::runtime::Collected;
+use crate::term::{Header, Nodes, Symbol, TermId};
+
+impl Rewriter {
+    /// Adds the results to those that the runtime has collected, in the order in which the backtracker would give them.
+    pub(crate) fn collect_results(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<()> {
+        let (base, heap) = (&*plans.rules, &self.runtime.heap);
+        match base.procedures.strategy(heap, terms[0]) {
+            _ if plans.observation != Default::default() => {}
+            Some(Strategy::Rules(procedure)) if plans.has_plan_for_results(procedure) => {
+                return self.call_with(plans, plans.functions.results(procedure, order), terms).map(drop);
+            }
+            Some(Strategy::BuiltIn(Combinator::Choice)) => return self.collect_choice(plans, order, terms),
+            Some(Strategy::BuiltIn(Combinator::Compose)) => return self.collect_composition(plans, order, terms),
+            _ if base.verdicts().of_strategy(base, heap, terms[0]).is_deterministic => {
+                let result = self.first_result(plans, order, terms, Wanted::First)?;
+                result.into_iter().for_each(|result| self.runtime.collected.push(result, Collected::NO_RULE));
+                return Ok(());
+            }
+            _ => {}
+        }
+        plans.prover.collect(self, plans, order, terms)
+    }
+
+    pub(super) fn list_results(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<TermId> {
+        let first = self.runtime.collected.len();
+        self.runtime.reserve_stack(0).and_then(|()| self.collect_results(plans, order, terms))?;
+        let (heap, results) = (&mut self.runtime.heap, &self.runtime.collected.terms[first..]);
+        let nil = plans.rules.image.constant(Symbol::NIL);
+        let list = results.iter().try_rfold(nil, |rest, &result| heap.young(Header::CONS, &[result, rest]))?;
+        self.runtime.meter.spend(results.len());
+        self.runtime.collected.truncate(first);
+        Ok(list)
+    }
+
+    fn collect_choice(&mut self, plans: &Plans, order: Order, [choice, input]: [TermId; 2]) -> Result<()> {
+        let (place, _) = (self.runtime.push(choice)?, self.runtime.push(input)?);
+        for index in 0..self.runtime.heap.arity(choice) {
+            let strategy = self.runtime.heap.argument(self.runtime.stack[place], index);
+            self.collect_results(plans, order, [strategy, self.runtime.stack[place + 1]])?;
+        }
+        self.runtime.sp = place;
+        Ok(())
+    }
+
+    fn collect_composition(&mut self, plans: &Plans, order: Order, [compose, input]: [TermId; 2]) -> Result<()> {
+        let (place, first) = (self.runtime.push(compose)?, self.runtime.collected.len());
+        self.runtime.collected.push(input, Collected::NO_RULE);
+        for index in 0..self.runtime.heap.arity(compose) {
+            let inputs = first..self.runtime.collected.len();
+            for at in inputs.clone() {
+                let strategy = self.runtime.heap.argument(self.runtime.stack[place], index);
+                self.collect_results(plans, order, [strategy, self.runtime.collected.terms[at]])?;
+            }
+            self.runtime.collected.remove(inputs);
+        }
+        self.runtime.sp = place;
+        Ok(())
+    }
+}
