@@ -106,6 +106,11 @@ impl Error {
     }
 
     #[cold]
+    pub(crate) fn no_free_memory() -> Error {
+        Error::budget("the system's memory ran out")
+    }
+
+    #[cold]
     pub(crate) fn full_stack() -> Error {
         Error::budget("a worker's stack is as large as it can be, whatever the memory limit allows")
     }

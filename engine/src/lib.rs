@@ -111,6 +111,8 @@ mod net;
 
 mod rewrite;
 
+mod search;
+
 mod solver;
 
 mod logic;
@@ -128,7 +130,7 @@ pub use budget::Limits;
 pub use calculus::Calculus;
 pub use error::{Error, ErrorKind};
 pub use load::Format;
-pub use machine::{Binding, Machine, Profile, Report, Term};
+pub use machine::{Binding, Machine, Profile, Report, Search, SearchOutcome, Term};
 /// For the pretests of `hedge-store`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use matching::Needs;
@@ -138,6 +140,7 @@ pub use maude::{MaudeInput, MaudeOptions, MaudeSession};
 pub use memory::{MemoryPool, Share};
 pub use program::{Diagnostics, Program};
 pub use runtime::{Database, Options, Statistics};
+pub use search::Progress;
 pub use sorts::Dtd;
 pub use standard::Standard;
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.

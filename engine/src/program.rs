@@ -19,7 +19,7 @@ pub struct Program(pub(crate) Arc<Contents>);
 
 pub(crate) struct Contents {
     pub(crate) loaded: Loaded,
-    pub(crate) plans: Plans,
+    pub(crate) plans: Arc<Plans>,
     pub(crate) prover: Arc<Prover>,
     format: Format,
 }

@@ -21,6 +21,7 @@ mod plans;
 mod predicate;
 mod prover;
 mod queries;
+mod states;
 mod strategy;
 mod template;
 
@@ -116,6 +117,8 @@ enum Alternative<'a> {
     Argument(usize),
     /// The case of a constraint to try next.
     Case(usize),
+    /// The next state of a search, by its index among the backtracker's.
+    States(usize),
     /// The answers that a `limit` may still give. Coming back to it fails, as it does with none.
     Limit(u64),
     /// Where an error in the goal of a `catch` goes. Coming back to it without one fails.
@@ -205,6 +208,7 @@ struct Backtracker<'a> {
     tail_call: Option<Function>,
     /// Only once it has met a `catch`.
     catching: Option<Box<catch::Catching>>,
+    searches: Vec<states::OpenSearch>,
 }
 
 impl<'a> Backtracker<'a> {
@@ -236,6 +240,7 @@ impl<'a> Backtracker<'a> {
             has_cut: false,
             tail_call: None,
             catching: None,
+            searches: Vec::new(),
         }
     }
 
@@ -459,6 +464,10 @@ impl<'a> Backtracker<'a> {
             &mut Alternative::Case(index) => {
                 self.choices.pop();
                 return self.try_case(rewriter, activation, index);
+            }
+            &mut Alternative::States(index) => {
+                self.choices.pop();
+                return self.next_state(rewriter, activation, index);
             }
             &mut Alternative::Argument(index) => {
                 self.choices.pop();

@@ -32,7 +32,7 @@ pub(crate) struct Query<'a> {
 }
 
 impl Prover {
-    /// Finds up to `limit` answers to a goal, and returns their number.
+    /// Finds up to `limit` answers to a goal, and returns their number. The rewriter must be running.
     pub(crate) fn answer(
         &self,
         rewriter: &mut Rewriter,
@@ -42,25 +42,23 @@ impl Prover {
         on_solution: &mut OnSolution<'_>,
     ) -> Result<u64> {
         let signature = &plans.rules.declarations.signature;
-        rewriter.run(|rewriter| {
-            let clause = code
-                .take()
-                .map_or_else(|| Clause::compile(&rewriter.runtime.heap, signature, goal, &goal.conditions), Ok)?;
-            let (clause, mut count) = (&*code.insert(clause), 0);
-            let mut backtracker = Backtracker::new(rewriter, self, plans, Order::Innermost, Purpose::Goal(in_rules));
-            backtracker.begin_clause(rewriter, goal, clause, input);
-            while count < limit && backtracker.next(rewriter)?.is_some() {
-                rewriter.runtime.budget.check_steps(rewriter.runtime.meter.steps())?;
-                count += 1;
-                if !on_solution(
-                    rewriter,
-                    Solution { scope: backtracker.scope(), pattern: 0, may_have_more: backtracker.has_more() },
-                )? {
-                    break;
-                }
+        let clause = code
+            .take()
+            .map_or_else(|| Clause::compile(&rewriter.runtime.heap, signature, goal, &goal.conditions), Ok)?;
+        let (clause, mut count) = (&*code.insert(clause), 0);
+        let mut backtracker = Backtracker::new(rewriter, self, plans, Order::Innermost, Purpose::Goal(in_rules));
+        backtracker.begin_clause(rewriter, goal, clause, input);
+        while count < limit && backtracker.next(rewriter)?.is_some() {
+            rewriter.runtime.budget.check_steps(rewriter.runtime.meter.steps())?;
+            count += 1;
+            if !on_solution(
+                rewriter,
+                Solution { scope: backtracker.scope(), pattern: 0, may_have_more: backtracker.has_more() },
+            )? {
+                break;
             }
-            backtracker.finish(rewriter);
-            Ok(count)
-        })
+        }
+        backtracker.finish(rewriter);
+        Ok(count)
     }
 }

@@ -6,6 +6,7 @@ use crate::matching::Value;
 use crate::net::Selection;
 use crate::rewrite::{Observation, Rewriter};
 use crate::rules::{Combinator, Label, Normaliser, Strategy};
+use crate::search::{model_check, satisfy};
 use crate::syntax::describe;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
@@ -71,7 +72,7 @@ impl<'a> Backtracker<'a> {
         self.poll(rewriter)
     }
 
-    fn argument(&self, rewriter: &Rewriter, activation: u32, index: usize) -> Option<TermId> {
+    pub(super) fn argument(&self, rewriter: &Rewriter, activation: u32, index: usize) -> Option<TermId> {
         rewriter.runtime.heap.args(self.cell(rewriter, activation, CALLED)).get(index).copied()
     }
 
@@ -124,6 +125,9 @@ impl<'a> Backtracker<'a> {
                 };
                 self.traced_within(rewriter, activation, |rewriter| self.in_plans(rewriter, normalise))?
             }
+            Combinator::Search(listing) => return self.first_state(rewriter, activation, listing),
+            Combinator::ModelCheck => self.in_plans(rewriter, |rewriter| model_check(rewriter, plans, input))?,
+            Combinator::Satisfy => self.in_plans(rewriter, |rewriter| satisfy(rewriter, plans, input))?,
             Combinator::Interactive => self.in_plans(rewriter, |rewriter| rewriter.interact(plans, input))?,
         };
         Ok(Next::Return(result, self.leave(rewriter, activation)))

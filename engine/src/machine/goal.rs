@@ -4,10 +4,11 @@ use std::io::{self, Write};
 
 use super::{Machine, Term};
 use crate::error::{Error, ErrorKind, Result, excerpt};
-use crate::load::{self, Task};
-use crate::logic::{Answer, GoalCode, Query, Solution};
+use crate::load::{self, Loaded, Task};
+use crate::logic::{Answer, GoalCode, OnSolution, Query, Solution};
 use crate::program::Program;
 use crate::rules::{Label, Normaliser, Order, Rule};
+use crate::runtime::Runtime;
 use crate::solver::{Residual, Solver};
 use crate::syntax::{Operators, Printer, Reading, Style, Subject, TermText, Tree, write_document, write_expression};
 use crate::term::{Symbol, TermId, VariableKind};
@@ -39,8 +40,35 @@ pub(super) struct Goal {
     /// The variables that are given.
     given: Vec<(String, VariableKind)>,
     generation: u64,
-    rule: Rule,
-    code: GoalCode,
+    pub(super) rule: Rule,
+    pub(super) code: GoalCode,
+}
+
+impl Goal {
+    pub(super) fn read(loaded: &Loaded, runtime: &mut Runtime, text: &str, given: &[&str]) -> Result<Goal> {
+        let mut tree = Tree::default();
+        let parsed = tree.read(text, &loaded.rules.declarations.operators, &runtime.budget)?;
+        let reading = if parsed.split::<1>("?-").is_some() { Reading::Clause } else { Reading::Body };
+        let tree = loaded.labels.predicates.regroup(&runtime.heap, tree, reading)?;
+        let syntax = tree.root();
+        let find = |&name: &&str| {
+            let named = syntax.post_order().filter(|node| node.text() == name && !node.is_anonymous());
+            let mut kinds = named.filter_map(|node| Some((node, (name.to_owned(), node.variable()?))));
+            let missing = || format!("the goal has no individual or sequence variable `{}`", excerpt(name));
+            kinds
+                .find(|(_, (_, kind))| matches!(kind, VariableKind::Individual | VariableKind::Sequence))
+                .ok_or_else(|| Error::new(ErrorKind::Syntax, missing()))
+        };
+        let (variables, given): (Vec<_>, Vec<_>) = given.iter().map(find).collect::<Result<_>>()?;
+        let rule = load::read_goal(&mut runtime.heap, loaded, syntax, &variables)?;
+        Ok(Goal {
+            text: text.to_owned(),
+            given,
+            generation: runtime.collector.generation,
+            rule,
+            code: GoalCode::default(),
+        })
+    }
 }
 
 impl Machine {
@@ -88,8 +116,11 @@ impl Machine {
                 && last.given.iter().map(|(name, _)| name).eq(given.iter().map(|binding| binding.variable))
         };
         let in_goal = |error: Error| error.within("goal", goal);
-        let mut read =
-            self.goal.take().filter(is_same).map_or_else(|| self.read_goal(goal, given).map_err(in_goal), Ok)?;
+        let names: Vec<_> = given.iter().map(|binding| binding.variable).collect();
+        let mut read = self.goal.take().filter(is_same).map_or_else(
+            || Goal::read(&self.program.0.loaded, &mut self.rewriter.runtime, goal, &names).map_err(in_goal),
+            Ok,
+        )?;
         for (Binding { variable, terms, file }, (_, kind)) in given.iter().zip(&read.given) {
             if *kind == VariableKind::Individual && terms.len() != 1 {
                 let fault = format!("`{variable}` takes one term, and {file} has {}", terms.len());
@@ -101,31 +132,6 @@ impl Machine {
         let outcome = self.answer((&read.rule, &mut read.code, input), limit, style, out, ask).map_err(in_goal);
         self.goal = (goal.len() <= LONGEST_KEPT).then_some(read);
         outcome
-    }
-
-    fn read_goal(&mut self, text: &str, given: &[Binding<'_>]) -> Result<Goal> {
-        let (loaded, mut tree) = (&self.program.0.loaded, Tree::default());
-        let parsed = tree.read(text, &loaded.rules.declarations.operators, &self.rewriter.runtime.budget)?;
-        let reading = if parsed.split::<1>("?-").is_some() { Reading::Clause } else { Reading::Body };
-        let tree = loaded.labels.predicates.regroup(&self.rewriter.runtime.heap, tree, reading)?;
-        let syntax = tree.root();
-        let find = |&Binding { variable: name, .. }: &Binding<'_>| {
-            let named = syntax.post_order().filter(|node| node.text() == name && !node.is_anonymous());
-            let mut kinds = named.filter_map(|node| Some((node, (name.to_owned(), node.variable()?))));
-            let missing = || format!("the goal has no individual or sequence variable `{}`", excerpt(name));
-            kinds
-                .find(|(_, (_, kind))| matches!(kind, VariableKind::Individual | VariableKind::Sequence))
-                .ok_or_else(|| Error::new(ErrorKind::Syntax, missing()))
-        };
-        let (variables, given): (Vec<_>, Vec<_>) = given.iter().map(find).collect::<Result<_>>()?;
-        let rule = load::read_goal(&mut self.rewriter.runtime.heap, loaded, syntax, &variables)?;
-        Ok(Goal {
-            text: text.to_owned(),
-            given,
-            generation: self.rewriter.runtime.collector.generation,
-            rule,
-            code: GoalCode::default(),
-        })
     }
 
     fn value(&mut self, binding: &Binding<'_>) -> Result<TermId> {
@@ -172,12 +178,13 @@ impl Machine {
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.locate(error));
         let (plans, query) = (rewriter.plans(&contents.plans), Query { goal, code, input, in_rules: &in_rules });
-        contents.prover.answer(rewriter, plans, query, limit, &mut |rewriter, Solution { scope, may_have_more, .. }| {
+        let on_solution: &mut OnSolution<'_> = &mut |rewriter, Solution { scope, may_have_more, .. }| {
             scope.report(rewriter, |solver, answer| {
                 write_answer(printer, solver, &answer, (style, &loaded.rules.declarations.operators), out)
             })?;
             Ok(ask(out, may_have_more)?)
-        })
+        };
+        rewriter.run(|rewriter| contents.prover.answer(rewriter, plans, query, limit, on_solution))
     }
 }
 

@@ -2,12 +2,14 @@
 
 mod goal;
 mod profile;
+mod search;
 
 use std::io::Write;
 
 pub use goal::Binding;
 use goal::{Goal, write_answer};
 pub use profile::Profile;
+pub use search::{Search, SearchOutcome};
 
 use crate::budget::Limits;
 use crate::calculus::{self, Calculus};
@@ -97,13 +99,8 @@ impl Machine {
     pub fn set_strategy(&mut self, strategy: &str) -> Result<()> {
         if strategy != self.strategy.0 {
             self.rewriter.begin();
+            let term = self.read_strategy(strategy.strip_prefix("leftmost-").unwrap_or(strategy))?;
             let (loaded, heap) = (&self.program.0.loaded, &mut self.rewriter.runtime.heap);
-            let text = strategy.strip_prefix("leftmost-").unwrap_or(strategy);
-            let term = Tree::default()
-                .read(text, &loaded.rules.declarations.operators, &self.rewriter.runtime.budget)
-                .and_then(|syntax| load::read_strategy(heap, loaded, syntax))
-                .and_then(|term| loaded.rules.check_strategy(heap, term).map(|()| term))
-                .map_err(|error| error.within("strategy", text))?;
             let mut graph = TermGraph::default();
             heap.export(term, &mut self.graph, &mut graph)?;
             self.strategy = (
@@ -112,6 +109,15 @@ impl Machine {
             );
         }
         Ok(())
+    }
+
+    fn read_strategy(&mut self, text: &str) -> Result<TermId> {
+        let (loaded, heap) = (&self.program.0.loaded, &mut self.rewriter.runtime.heap);
+        Tree::default()
+            .read(text, &loaded.rules.declarations.operators, &self.rewriter.runtime.budget)
+            .and_then(|syntax| load::read_strategy(heap, loaded, syntax))
+            .and_then(|term| loaded.rules.check_strategy(heap, term).map(|()| term))
+            .map_err(|error| error.within("strategy", text))
     }
 
     /// From now on, writes a line for each step to `out`, or with `None` stops that. Tracing turns the memo off.

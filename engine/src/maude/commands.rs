@@ -9,7 +9,7 @@ use super::running::{Continuation, Running, Work};
 use super::text::Writer;
 use super::{Fault, MaudeSession, SEPARATOR, trace};
 use crate::error::Result;
-use crate::load::maude::{Clause, Module, Reports, Request};
+use crate::load::maude::{Clause, Module, Query, Reports, Request};
 use crate::syntax::maude::{Cursor, Goal, Grammar, Kind, Layout, Outcome, Place, Term, Token};
 use crate::term::TermId;
 
@@ -41,11 +41,10 @@ fn read_bounds(cursor: &mut Cursor<'_>) -> Vec<u64> {
 /// The word for a command of Maude's that Hedge leaves out.
 fn missing_feature(command: &str) -> &'static str {
     match command {
-        "search" | "smt-search" => "searching",
         "erew" | "erewrite" => "external objects",
         "srew" | "srewrite" | "dsrew" | "dsrewrite" => "the strategy language",
         "loop" => "the loop mode",
-        "check" => "SMT solving",
+        "check" | "smt-search" => "SMT solving",
         "debug" | "resume" | "abort" | "break" => "the debugger",
         "creduce" | "sreduce" | "sred" | "test" => "Maude's experimental compilers",
         _ => "unification, variants and narrowing",
@@ -61,6 +60,7 @@ impl MaudeSession {
             "cont" | "continue" => self.continue_command(clause),
             "parse" => self.parse_command(clause),
             "match" | "xmatch" => self.match_command(clause, is_from_file),
+            "search" => self.search_command(clause, is_from_file),
             "select" => self.named_module(&mut clause.cursor()).map(drop).map_err(Fault::Warning),
             "show" => self.show(clause),
             "set" if self.library.set_automatic(clause) => Ok(()),
@@ -106,15 +106,21 @@ impl MaudeSession {
 
     /// Makes the module's machine the last of those that run, and starts a command on it.
     pub(super) fn start(&mut self, module: &Arc<Module>) -> Result<()> {
+        self.start_with(module, Vec::new())
+    }
+
+    /// A machine with queries is made anew, and kept only until the next command starts.
+    pub(super) fn start_with(&mut self, module: &Arc<Module>, queries: Vec<Query>) -> Result<()> {
         let reports = self.settings.reports();
+        self.running.retain(|own| own.lowered.queries.is_empty());
         let known =
             self.running.iter().position(|own| Arc::ptr_eq(&own.lowered.module, module) && own.reports == reports);
-        let mut running = match known {
+        let mut running = match known.filter(|_| queries.is_empty()) {
             Some(at) => self.running.remove(at),
             None => {
                 let running = Running::new(
                     module.clone(),
-                    &Request { reports, seed: self.options.seed, ..Request::default() },
+                    &Request { reports, seed: self.options.seed, queries, ..Request::default() },
                     &self.options,
                 )?;
                 running.program.warnings().iter().for_each(|warning| _ = writeln!(self.errors, "Warning: {warning}."));
@@ -134,7 +140,7 @@ impl MaudeSession {
         Writer { lowered, heap, order, options: self.settings.print, out: &mut self.output }
     }
 
-    fn machine(&mut self) -> &mut Running {
+    pub(super) fn machine(&mut self) -> &mut Running {
         self.running.last_mut().expect("a command has started")
     }
 
@@ -205,12 +211,23 @@ impl MaudeSession {
     fn continue_command(&mut self, clause: &Clause) -> Result<(), Fault> {
         let mut cursor = clause.cursor();
         let limit = if cursor.is_done() { u64::MAX } else { cursor.number()?.max(1) };
+        if self.running.last().and_then(|running| running.search.as_ref()).is_some_and(|search| !search.is_done) {
+            self.listen();
+            return Ok(self.find_solutions(limit)?);
+        }
         let continuation = self.running.last_mut().and_then(|running| running.continuation.take());
         let continuation = continuation.ok_or_else(|| clause.place().warning("there is nothing to continue"))?;
         let (Continuation::RuleFair(kind) | Continuation::PositionFair(kind, _)) = continuation;
         let runtime = &mut self.machine().rewriter.runtime;
         runtime.budget.start(runtime.heap.bytes());
         Ok(self.run(|_| Ok(()), Some(continuation), kind, limit)?)
+    }
+
+    /// Has the machine of the command that has started print what its rules report.
+    pub(super) fn listen(&mut self) {
+        let running = self.running.last_mut().expect("a command has started");
+        let listener = || trace::listener(&running.lowered, &self.settings, &self.library.order, &self.output);
+        running.rewriter.runtime.listener = (running.reports != Reports::default()).then(listener);
     }
 
     /// `prepare` leaves the term at the bottom of the stack. Then the rules make up to `limit` steps, and the result is printed.
@@ -222,9 +239,8 @@ impl MaudeSession {
         limit: u64,
     ) -> Result<()> {
         self.output.flush()?;
+        self.listen();
         let (running, started) = (self.running.last_mut().expect("a command has started"), Instant::now());
-        let listener = || trace::listener(&running.lowered, &self.settings, &self.library.order, &self.output);
-        running.rewriter.runtime.listener = (running.reports != Reports::default()).then(listener);
         let steps_before = running.rewriter.runtime.meter.steps();
         let (result, sort) = running.work(|work| {
             prepare(work)?;
@@ -235,14 +251,10 @@ impl MaudeSession {
             Ok((work.rewriter.runtime.stack[place], sort))
         })?;
         running.continuation = continuation;
-        let (steps, time) = (running.rewriter.runtime.meter.steps() - steps_before, started.elapsed().as_millis());
+        let statistics = self.settings.statistics(running.rewriter.runtime.meter.steps() - steps_before, started);
         let sort =
             sort.map_or("(sort not calculated)".into(), |sort| running.lowered.encoding.signature.kinds.name(sort));
-        if self.settings.shows_stats {
-            let rate = (u128::from(steps) * 1000).checked_div(time).map_or("~".to_owned(), |rate| rate.to_string());
-            let timing = format!(" in {time}ms cpu ({time}ms real) ({rate} rewrites/second)");
-            writeln!(self.output, "rewrites: {steps}{}", if self.settings.shows_timing { &timing } else { "" })?;
-        }
+        statistics.into_iter().try_for_each(|line| writeln!(self.output, "{line}"))?;
         let mut writer = self.writer();
         writer.text(&format!("result {sort}: "))?;
         writer.value(result).and_then(|()| writer.text("\n"))

@@ -8,24 +8,25 @@ use super::running::Running;
 use super::text::Writer;
 use super::trace::Report;
 use super::{Fault, MaudeSession};
-use crate::load::maude::{Clause, Query, Request, Statement};
+use crate::load::maude::{Clause, Query, Request, Statement, Subject};
 use crate::syntax::maude::{Goal, Layout};
 use crate::term::Nodes;
 
 impl MaudeSession {
     pub(super) fn match_command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
         let (command, has_extension) = (self.read_command(clause)?, clause.keyword == *"xmatch");
-        let fragments =
-            command.grammar.parse(command.tokens, Goal::Match, clause.place(), &mut self.library.warnings)?;
-        let statement = Statement::new(fragments, clause.place());
-        if let Some(variable) = statement.unbound() {
-            return Err(clause
-                .place()
-                .warning(format!("the variable `{}` is used before it is bound", variable.name))
-                .into());
-        }
-        let query = Some(Query { statement: statement.clone(), has_extension });
-        let request = Request { seed: self.options.seed, query, ..Request::default() };
+        let statement = Statement::read_query(
+            command.tokens,
+            Goal::Match,
+            clause.place(),
+            &command.grammar,
+            &mut self.library.warnings,
+        )?;
+        let query = Query {
+            statement: statement.clone(),
+            subject: if has_extension { Subject::Extended } else { Subject::Whole },
+        };
+        let request = Request { seed: self.options.seed, queries: vec![query], ..Request::default() };
         let mut running = Running::new(command.module.clone(), &request, &self.options)?;
         running.begin();
         let (lowered, heap, subject) =
@@ -43,7 +44,7 @@ impl MaudeSession {
         }
         let subject = lowered.encoding.build(heap, subject, Layout::Written, &mut self.library.order)?;
         let subject = heap.canonicalise(subject, &Default::default())?;
-        let call = heap.apply(lowered.query.expect("it was asked for"), &[subject])?;
+        let call = heap.apply(lowered.queries[0].first, &[subject])?;
 
         let top = lowered.encoding.signature.operator_of(statement.left().root());
         let shows_portion = has_extension && top.is_some_and(|id| lowered.encoding.signature[id].attributes.is_assoc);

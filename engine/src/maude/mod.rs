@@ -7,6 +7,7 @@ mod objects;
 mod output;
 mod redexes;
 mod running;
+mod search;
 mod settings;
 mod show;
 mod text;

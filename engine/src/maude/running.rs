@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::MaudeOptions;
 use super::fair::Fair;
 use super::redexes::Redexes;
+use super::search::Searching;
 use crate::error::Result;
 use crate::load::Format;
 use crate::load::maude::{Lowered, Module, Reports, Request, lower};
@@ -28,6 +29,8 @@ pub(super) struct Running {
     pub(super) rewriter: Rewriter,
     pub(super) redexes: Redexes,
     pub(super) continuation: Option<Continuation>,
+    /// That of the last command, if it was one.
+    pub(super) search: Option<Searching>,
 }
 
 /// What a strategy for the rules works with.
@@ -43,7 +46,7 @@ impl Running {
         let program = Program::of_loaded(lower(module, request)?, Format::Maude)?;
         let lowered = program.0.loaded.maude.clone().expect("it is a Maude module");
         // A result that is remembered would report nothing.
-        let memo = options.engine.memo && request.reports == Reports::default() && request.query.is_none();
+        let memo = options.engine.memo && request.reports == Reports::default();
         let mut rewriter = Rewriter::new(&program.0.plans, Options { memo, ..options.engine })?;
         rewriter.runtime.budget.limits = options.limits.clone();
         Ok(Running {
@@ -53,12 +56,13 @@ impl Running {
             program,
             rewriter,
             continuation: None,
+            search: None,
         })
     }
 
     /// Starts a command. The terms of the last are lost.
     pub(super) fn begin(&mut self) {
-        self.continuation = None;
+        (self.continuation, self.search) = (None, None);
         self.rewriter.begin();
     }
 

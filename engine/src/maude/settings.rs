@@ -37,6 +37,14 @@ impl Trace {
 }
 
 impl Settings {
+    /// What is printed about a command's work, unless nothing is.
+    pub(super) fn statistics(&self, steps: u64, started: std::time::Instant) -> Option<String> {
+        let time = started.elapsed().as_millis();
+        let rate = (u128::from(steps) * 1000).checked_div(time).map_or("~".to_owned(), |rate| rate.to_string());
+        let timing = format!(" in {time}ms cpu ({time}ms real) ({rate} rewrites/second)");
+        self.shows_stats.then(|| format!("rewrites: {steps}{}", if self.shows_timing { &timing } else { "" }))
+    }
+
     pub(super) fn new(colours: bool) -> Settings {
         let (on, selected) = (true, BTreeSet::new());
         Settings {

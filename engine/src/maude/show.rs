@@ -34,7 +34,7 @@ fn later_attributes(operator: &Operator, own: &Attributes) -> Vec<String> {
     }
     words.extend((!shared.format.is_empty()).then(|| format!("format {}", in_parentheses(&shared.format))));
     words.extend(own.metadata.iter().map(|text| format!("metadata {text}")));
-    let hook = |Hook { keyword, name, details }: &Hook| match details.is_empty() {
+    let hook = |Hook { keyword, name, details, .. }: &Hook| match details.is_empty() {
         true => format!("\n    {keyword} {name}"),
         false => format!("\n    {keyword} {name} ({})", spaced(details.iter().map(|own| &**own))),
     };
@@ -209,6 +209,8 @@ impl MaudeSession {
                     .into_iter()
                     .try_for_each(|(keyword, name)| writeln!(self.output, "{keyword} {name}"))?);
             }
+            "path" => return self.show_path(cursor),
+            "search" => return self.show_search_graph(cursor),
             "view" => {
                 let name = cursor.word("the name of a view").or_else(|fault| self.current_view.clone().ok_or(fault))?;
                 return Ok(self.output.write_all(written(&*self.library.view_text(&name, place)?).as_bytes())?);

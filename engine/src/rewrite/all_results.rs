@@ -2,7 +2,7 @@
 
 use super::{Plans, Rewriter, Wanted};
 use crate::error::Result;
-use crate::rules::{Combinator, Order, Strategy};
+use crate::rules::{Combinator, Label, Order, Strategy};
 use crate::runtime::Collected;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
@@ -25,6 +25,15 @@ impl Rewriter {
             _ => {}
         }
         plans.prover.collect(self, plans, order, terms)
+    }
+
+    /// What a function of `main` collects for a normal term. The results are interned, and stay where they are until the next step.
+    pub(crate) fn collected_by(&mut self, plans: &Plans, function: Symbol, term: TermId) -> Result<Vec<TermId>> {
+        let (call, first) = (self.runtime.heap.application(function, &[term])?, self.runtime.collected.len());
+        self.normal_form_at_root(plans, Label::MAIN, call)?;
+        let results = self.runtime.collected.terms[first..].iter().map(|&own| self.runtime.heap.intern(own)).collect();
+        self.runtime.collected.truncate(first);
+        results
     }
 
     pub(super) fn list_results(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<TermId> {

@@ -1,7 +1,7 @@
 //! A program as the normalisers run it. All workers share it, and it makes each plan and its native code when that is first
 //! wanted.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 
 use super::functions::{Dispatcher, Function, Functions, Mode};
 use super::native::Compiler;
@@ -14,6 +14,7 @@ use crate::term::Header;
 pub(super) const SMALL: usize = 64;
 
 pub(crate) struct Plans {
+    this: Weak<Plans>,
     pub(crate) rules: Arc<RuleBase>,
     pub(super) functions: Arc<Functions>,
     pub(super) prover: Arc<dyn Backtracking>,
@@ -28,8 +29,14 @@ pub(crate) struct Plans {
 }
 
 impl Plans {
-    pub(crate) fn new(rules: Arc<RuleBase>, prover: Arc<dyn Backtracking>) -> Plans {
-        Plans::with(rules.clone(), Functions::new(&rules).into(), prover, Observation::default())
+    pub(crate) fn new(rules: Arc<RuleBase>, prover: Arc<dyn Backtracking>) -> Arc<Plans> {
+        let plans = Plans::with(rules.clone(), Functions::new(&rules).into(), prover, Observation::default());
+        Arc::new_cyclic(|this| Plans { this: this.clone(), ..plans })
+    }
+
+    /// For another thread to run on. Plans that report to an observer are not shared.
+    pub(crate) fn shared(&self) -> Option<Arc<Plans>> {
+        self.this.upgrade()
     }
 
     fn with(
@@ -41,7 +48,17 @@ impl Plans {
         let (plans, compiler) =
             ((0..functions.len()).map(|_| OnceLock::new()).collect(), Compiler::new(functions.len()));
         let has_results = rules.procedures.all().map(|_| OnceLock::new()).collect();
-        Plans { rules, functions, prover, observation, plans, has_results, compiler, observed: Default::default() }
+        Plans {
+            this: Weak::new(),
+            rules,
+            functions,
+            prover,
+            observation,
+            plans,
+            has_results,
+            compiler,
+            observed: Default::default(),
+        }
     }
 
     #[inline]

@@ -26,7 +26,7 @@ const SHORT_TERM: usize = 256;
 pub(crate) struct Rewriter {
     pub(crate) runtime: Runtime,
     pub(crate) matcher: Matcher,
-    pub(super) options: Options,
+    pub(crate) options: Options,
     /// What the interpreter does when the running function returns.
     pub(super) control: Vec<Control>,
     pub(super) tiers: Tiers,

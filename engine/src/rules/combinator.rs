@@ -14,10 +14,29 @@ pub(crate) enum Combinator {
     Map1,
     Normalise(Order),
     Interactive,
+    Search(Listing),
+    /// Maude's `modelCheck` and `satSolve`, which take their arguments as those of `[]`.
+    ModelCheck,
+    Satisfy,
+}
+
+/// What a search of the states that its argument reaches gives.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Listing {
+    States,
+    FinalStates,
+    Paths,
+}
+
+impl Combinator {
+    /// The states that the program's [`super::Transitions`] reach.
+    pub(crate) const REWRITES: &str = "$rewrites";
+    pub(crate) const MODEL_CHECK: &str = "$model_check";
+    pub(crate) const SATISFY: &str = "$satisfy";
 }
 
 /// Each one's name, and the fewest and the most arguments that it takes.
-pub(crate) const COMBINATORS: [(&str, Combinator, usize, usize); 11] = [
+pub(crate) const COMBINATORS: [(&str, Combinator, usize, usize); 17] = [
     ("id", Combinator::Id, 0, 0),
     ("compose", Combinator::Compose, 1, usize::MAX),
     ("choice", Combinator::Choice, 1, usize::MAX),
@@ -29,4 +48,10 @@ pub(crate) const COMBINATORS: [(&str, Combinator, usize, usize); 11] = [
     ("innermost", Combinator::Normalise(Order::Innermost), 0, 1),
     ("outermost", Combinator::Normalise(Order::Outermost), 0, 1),
     ("interactive", Combinator::Interactive, 0, 0),
+    ("reachable", Combinator::Search(Listing::States), 1, 1),
+    ("terminal", Combinator::Search(Listing::FinalStates), 1, 1),
+    ("paths", Combinator::Search(Listing::Paths), 1, 1),
+    (Combinator::REWRITES, Combinator::Search(Listing::States), 0, 0),
+    (Combinator::MODEL_CHECK, Combinator::ModelCheck, 0, 0),
+    (Combinator::SATISFY, Combinator::Satisfy, 0, 0),
 ];

@@ -17,7 +17,7 @@ mod usage;
 pub(crate) use base::{Declared, RuleBase};
 pub(crate) use classify::{CallMode, Class, Disjunction, Execution, Goal, Search, Subproof, Use, Verdict, classify};
 pub(crate) use collapse::{exposed_parts, keeps_whole, may_collapse, root_symbols, spreads_one_way, sure_argument};
-pub(crate) use combinator::Combinator;
+pub(crate) use combinator::{Combinator, Listing};
 pub(crate) use elaboration::{Elaboration, is_written_as, with_arguments, with_defaults};
 pub(crate) use evaluation::{Evaluation, Evaluations, Positions};
 pub(crate) use normality::Normality;
@@ -27,5 +27,5 @@ pub(crate) use shape::{
     Head, Shape, basic_sorts, each_variable, fixed_arguments, is_fixed, is_sequence, lone_sequence_variable,
     root_symbol, without_constraints,
 };
-pub(crate) use transitions::{Position, SymbolEntry, Transitions};
+pub(crate) use transitions::{Checking, PathSymbols, Position, SymbolEntry, Temporal, Transitions};
 pub(crate) use usage::{Guard, TermClass, Usage, is_refused};

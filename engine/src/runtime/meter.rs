@@ -68,6 +68,12 @@ impl Meter {
         self.steps = self.steps.saturating_add(steps);
     }
 
+    /// Changes the count of the work under way.
+    pub(crate) fn set_steps(&mut self, steps: u64) {
+        self.grant(self.fuel);
+        self.steps = steps;
+    }
+
     /// Brings the next safepoint nearer, for work that is not a step.
     #[inline]
     pub(crate) fn spend(&mut self, fuel: usize) {

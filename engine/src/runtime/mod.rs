@@ -25,6 +25,7 @@ pub(crate) use safepoint::{Collector, RootSizes, Roots};
 pub use statistics::Statistics;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 use database::Connection;
 
@@ -55,6 +56,8 @@ pub(crate) struct Runtime {
     twister: Option<Box<built_in::Twister>>,
     /// The memory that the stacks of the running backtrackers took at the last safepoint.
     pub(crate) prover_bytes: usize,
+    /// The memory of the searches that are open.
+    pub(crate) search_bytes: Arc<AtomicUsize>,
     /// The machine stack that the work under way runs on.
     call_stack: Option<Arc<CallStack>>,
 }
@@ -78,6 +81,7 @@ impl Runtime {
             listener: None,
             twister: None,
             prover_bytes: 0,
+            search_bytes: Arc::default(),
             call_stack: None,
         })
     }

@@ -8,6 +8,8 @@ pub struct Options {
     pub native: bool,
     /// Whether results are remembered where that pays. On by default.
     pub memo: bool,
+    /// The threads that a long search runs on. By default there is one for each core.
+    pub threads: Option<std::num::NonZero<usize>>,
     /// For Hedge's own tests: collect at every chance, make ropes of terms with three arguments or more, and compile each symbol as soon as it is used.
     #[doc(hidden)]
     pub stress: bool,
@@ -15,6 +17,6 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Options {
-        Options { native: true, memo: true, stress: false }
+        Options { native: true, memo: true, threads: None, stress: false }
     }
 }

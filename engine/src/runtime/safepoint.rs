@@ -163,7 +163,10 @@ impl Runtime {
     fn bytes_in_use(&self, others: &dyn Roots) -> usize {
         let young = (self.heap.young_top - self.heap.nursery().start).saturating_sub(SMALLEST_NURSERY);
         let RootSizes { stacks, exempt, .. } = others.sizes();
-        let own = self.call_stack.as_deref().map_or(0, CallStack::depth) + self.prover_bytes + self.bindings.bytes();
+        let own = self.call_stack.as_deref().map_or(0, CallStack::depth)
+            + self.prover_bytes
+            + self.bindings.bytes()
+            + self.search_bytes.load(std::sync::atomic::Ordering::Relaxed);
         self.heap.bytes()
             + (young + self.sp + 2 * self.collected.len()) * size_of::<TermId>()
             + (stacks + own).saturating_sub(exempt)

@@ -18,6 +18,7 @@ pub mod rec;
 mod regroup;
 mod source;
 mod stream;
+mod temporal;
 mod tree;
 
 pub(crate) use data::DataReader;
@@ -38,4 +39,5 @@ pub(crate) use reading::{Reading, Vocabulary};
 pub(crate) use regroup::{quoted, regroup};
 pub(crate) use source::{Section, Source};
 pub use stream::{Batch, Layout, Notation, TermFile, TermText};
+pub(crate) use temporal::{Connective, FormulaPart, read_formula};
 pub(crate) use tree::{Clauses, Form, Syntax, Tree};

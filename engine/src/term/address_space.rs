@@ -157,15 +157,42 @@ fn prefer_huge_pages(_address: usize, _len: usize) {
     };
 }
 
-/// A table that is read at random. With small pages, nearly every read of a large one would miss the TLB too.
-pub(crate) fn large_table<T: Clone>(empty: T, len: usize) -> Vec<T> {
-    let mut table = Vec::<T>::with_capacity(len);
-    let (start, end) = (table.as_ptr().addr().next_multiple_of(GRAIN), table.as_ptr().addr() + len * size_of::<T>());
+fn prefer_huge_pages_within(address: usize, len: usize) {
+    let (start, end) = (address.next_multiple_of(GRAIN), address + len);
     if start + GRAIN <= end {
         prefer_huge_pages(start, (end - start) / GRAIN * GRAIN);
     }
+}
+
+/// A table that is read at random. With small pages, nearly every read of a large one would miss the TLB too.
+pub(crate) fn large_table<T: Clone>(empty: T, len: usize) -> Vec<T> {
+    let mut table = Vec::<T>::with_capacity(len);
+    prefer_huge_pages_within(table.as_ptr().addr(), len * size_of::<T>());
     table.resize(len, empty);
     table
+}
+
+/// An atomic integer.
+///
+/// # Safety
+/// Zero bytes must be a value of it.
+pub(crate) unsafe trait Zeroable {}
+
+// SAFETY: it has the layout of a `u32`.
+unsafe impl Zeroable for std::sync::atomic::AtomicU32 {}
+// SAFETY: it has the layout of a `u64`.
+unsafe impl Zeroable for std::sync::atomic::AtomicU64 {}
+
+/// A table of zeros that takes memory only as it is written, in huge pages if it is large.
+pub(crate) fn zeroed<T: Zeroable>(len: usize) -> Result<Box<[T]>> {
+    let bytes = len * size_of::<T>();
+    if bytes >= GRAIN && !system_can_spare(bytes) {
+        return Err(Error::refused_memory());
+    }
+    // SAFETY: zero bytes are a `T`.
+    let table = unsafe { Box::<[T]>::new_zeroed_slice(len).assume_init() };
+    prefer_huge_pages_within(table.as_ptr().addr(), bytes);
+    Ok(table)
 }
 
 /// Makes the allocator give back what has been freed. glibc's keeps much of it, for each thread that has run.

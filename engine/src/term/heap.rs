@@ -180,6 +180,21 @@ impl Heap {
         Error::budget("a worker's heap is as large as it can be, whatever the memory limit allows")
     }
 
+    /// The symbols below this one are the program's, and the same in all its heaps.
+    #[inline]
+    pub(crate) fn first_own_symbol(&self) -> Symbol {
+        Symbol(self.pinned_symbols as u32)
+    }
+
+    /// No symbol is this one or a later one yet.
+    pub(crate) fn next_symbol(&self) -> Symbol {
+        Symbol(self.symbols.entries.len() as u32)
+    }
+
+    pub(crate) fn seed(&self) -> u64 {
+        self.seed
+    }
+
     pub(crate) fn region(&mut self) -> &mut Region {
         &mut self.words
     }

@@ -81,8 +81,9 @@ impl Heap {
         Ok(self.symbols.entries[symbol.index()].constant)
     }
 
+    /// The interned node with this body, which for a leaf is that of an equal one.
     #[inline]
-    pub(super) fn make(&mut self, header: Header, body: &[TermId]) -> Result<TermId> {
+    pub(crate) fn make(&mut self, header: Header, body: &[TermId]) -> Result<TermId> {
         let size = self.draft(header, body)?;
         Ok(self.commit(size))
     }

@@ -26,7 +26,7 @@ mod twins;
 mod variable;
 
 pub use address_space::system_can_spare;
-pub(crate) use address_space::{large_table, release_free_memory};
+pub(crate) use address_space::{large_table, release_free_memory, zeroed};
 pub(crate) use big::{Big, Integer};
 pub(crate) use call_stack::CallStack;
 pub(crate) use chain::{CHAIN, CHAIN_ROOTS};
@@ -40,6 +40,7 @@ pub use portable::{Node, TermGraph};
 pub(crate) use postfix::{Piece, Postfix};
 pub(crate) use ratio::Ratio;
 pub(crate) use region::{Part, Region};
+pub(crate) use resource_limits::system_has_free;
 pub(crate) use rope::{Change, FlatArities, LEAF, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Segment, Segments};
 pub(crate) use symbol::{Spelling, Symbol, is_name_char, is_name_start, is_sign};
 pub(crate) use theory::{Arrangement, Identity, Sides, Theories, Theory, Variant};

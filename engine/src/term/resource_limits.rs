@@ -1,4 +1,5 @@
-//! How near the process is to its limits on memory, those of `ulimit -v` and `ulimit -d`.
+//! How near the process is to its limits on memory, those of `ulimit -v` and `ulimit -d`, and to the end of the
+//! memory that there is.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -45,4 +46,25 @@ pub(super) fn leave_room_for(bytes: usize) -> Option<bool> {
         limit.is_none_or(|limit| used.saturating_add(bytes) <= limit - limit / LEFT_TO_MALLOC)
     };
     Some(limits.into_iter().zip(in_use()?).all(fits))
+}
+
+/// The number after a key at the start of a line of a file.
+fn number_in(file: &str, key: &str) -> Option<usize> {
+    let text = std::fs::read_to_string(file).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+}
+
+/// Whether so many more bytes can be written to without the system, or the container, killing a process for them. It is true where
+/// that is not known.
+pub(crate) fn system_has_free(bytes: usize) -> bool {
+    const NOT_WORTH_ASKING: usize = 16 << 20;
+    let in_system =
+        || Some((number_in("/proc/meminfo", "MemAvailable:")? + number_in("/proc/meminfo", "SwapFree:")?) << 10);
+    let in_container = || {
+        Some(
+            number_in("/sys/fs/cgroup/memory.max", "")?
+                .saturating_sub(number_in("/sys/fs/cgroup/memory.stat", "anon ")?),
+        )
+    };
+    bytes < NOT_WORTH_ASKING || [in_system(), in_container()].into_iter().flatten().all(|free| bytes < free)
 }

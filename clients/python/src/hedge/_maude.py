@@ -82,7 +82,7 @@ def _pieces(name: str, text: str, folders: list[Path], seen: set[Path]) -> Itera
         roots = [folders[-1], *map(Path, filter(None, os.environ.get("MAUDE_LIB", "").split(os.pathsep)))]
         paths = (root / os.path.expanduser(file + extension) for root in roots for extension in _EXTENSIONS)
         path = next((path for path in paths if path.is_file()), None)
-        if path is None and file.removesuffix(".maude") == "prelude":
+        if path is None and file.removesuffix(".maude") in ("prelude", "model-checker"):
             continue
         if path is None:
             raise NotFoundError(f"{place}: there is no file `{file}`")

@@ -55,7 +55,7 @@ impl Files {
 
     /// Whether the name is that of a standard file whose modules are always there.
     pub(super) fn is_built_in(name: &str) -> bool {
-        name.trim_end_matches(".maude") == "prelude"
+        matches!(name.trim_end_matches(".maude"), "prelude" | "model-checker")
     }
 
     fn find(&self, name: &str) -> Option<PathBuf> {

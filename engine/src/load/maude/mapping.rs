@@ -166,6 +166,9 @@ impl Mapping {
             None => {}
         }
         mapped.domain.iter_mut().chain([&mut mapped.range]).for_each(|own| *own = self.of_type(own));
+        for key in mapped.attributes.hooks.iter_mut().flat_map(|hook| &mut hook.operator) {
+            *key = self.key(key);
+        }
         Some(mapped)
     }
 

@@ -52,6 +52,26 @@ impl Statement {
         }
     }
 
+    /// What follows `match`, or with [`Goal::Search`] what follows `search`. Its head has the pattern, and then the subject.
+    pub(crate) fn read_query(
+        tokens: &[Token],
+        goal: Goal,
+        place: &Place,
+        grammar: &Grammar,
+        warnings: &mut Vec<Warning>,
+    ) -> Outcome<Statement> {
+        let mut statement = Statement::new(grammar.parse(tokens, goal, place, warnings)?, place);
+        if let (Goal::Search, Fragment::Match(sides)) = (goal, &mut statement.head) {
+            sides.reverse();
+        }
+        match statement.unbound() {
+            Some(variable) => {
+                Err(place.warning(format!("the variable `{}` is used before it is bound", variable.name)))
+            }
+            None => Ok(statement),
+        }
+    }
+
     pub(super) fn read(clause: &Clause, grammar: &Grammar, warnings: &mut Vec<Warning>) -> Outcome<Statement> {
         let goal = match &*clause.keyword.text {
             "eq" => Goal::Equation,

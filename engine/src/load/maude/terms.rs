@@ -5,13 +5,21 @@ use std::io::Write;
 use smallvec::SmallVec;
 
 use super::lower::Lowered;
+use super::statement::Statement;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::syntax::OwnSyntax;
 use crate::syntax::maude::{
-    Goal, Grammar, Kind, Layout, Lexer, Meaning, NameOrder, Place, PrintOptions, Printer, Special, Term, Text, Token,
+    Goal, Grammar, Kind, Layout, Lexer, Meaning, Name, NameOrder, Place, PrintOptions, Printer, Special, Term, Text,
+    Token, Warning,
 };
 use crate::term::{Heap, LeafClass, Nodes, Piece, Postfix, Symbol, TermId};
+
+/// The error for a warning about a text, at the start of its line.
+fn placed(fault: Warning, text: &str) -> Error {
+    let lines = text.split_inclusive('\n').take(fault.place.line as usize - 1);
+    Error::syntax(lines.map(str::len).sum(), fault.message)
+}
 
 /// The terms of a text. Each but the last ends with a dot at the end of a line.
 pub(super) fn parse_terms(grammar: &Grammar, text: &str) -> Result<Vec<Term>> {
@@ -32,10 +40,7 @@ pub(super) fn parse_terms(grammar: &Grammar, text: &str) -> Result<Vec<Term>> {
             tokens.first().map_or(&start, |own| &own.place),
             &mut ambiguities,
         );
-        term.map_err(|fault| {
-            let lines = text.split_inclusive('\n').take(fault.place.line as usize - 1);
-            Error::syntax(lines.map(str::len).sum(), fault.message)
-        })
+        term.map_err(|fault| placed(fault, text))
     };
     groups.iter().map(parse).collect()
 }
@@ -51,6 +56,29 @@ impl Lowered {
         };
         let built = self.encoding.build(heap, term, Layout::Written, &mut NameOrder::alphabetical())?;
         heap.canonicalise(built, budget)
+    }
+
+    /// That of one of the module's terms.
+    pub(crate) fn kind_of(&self, heap: &Heap, term: TermId) -> Kind {
+        let signature = &*self.encoding.signature;
+        match (self.encoding.meaning(heap.header(term).symbol()), self.encoding.operator_at(heap, term)) {
+            (Some(Meaning::Variable(sort)), _) => signature.kinds.kind(sort),
+            (_, operator) => operator.or(signature.special(&Special::Floats)).map_or(Kind(0), |id| signature[id].range),
+        }
+    }
+
+    /// As it is written after a variable's name.
+    pub(crate) fn kind_name(&self, kind: Kind) -> Name {
+        self.encoding.signature.kinds.name(self.encoding.signature.kinds.error_sort(kind))
+    }
+
+    /// A pattern of a kind, perhaps with `such that` and a condition.
+    pub(crate) fn read_pattern(&self, text: &str, kind: Kind) -> Result<Statement> {
+        let (mut input, place) = (Text(text.lines()), Place { file: "".into(), line: 1 });
+        let mut lexer = Lexer::new("", &mut input);
+        let tokens: Vec<_> = std::iter::from_fn(|| lexer.next()).collect();
+        Statement::read_query(&tokens, Goal::Pattern(kind), &place, &self.grammar, &mut Vec::new())
+            .map_err(|fault| placed(fault, text))
     }
 
     /// Whether a term that was read in Hedge's syntax has only the module's operators, each with arguments of its kinds.

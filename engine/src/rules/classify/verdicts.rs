@@ -117,6 +117,8 @@ impl Verdicts {
             |args: &[TermId]| args.iter().all(|&arg| self.of_term(base, nodes, arg, depth + 1, note).is_deterministic);
         let is_deterministic = match combinator {
             Combinator::Id | Combinator::FirstOne | Combinator::Normalise(_) | Combinator::Interactive => true,
+            Combinator::ModelCheck | Combinator::Satisfy => true,
+            Combinator::Search(_) => false,
             Combinator::Compose | Combinator::FirstAll | Combinator::Nf | Combinator::Map1 => are_deterministic(args),
             Combinator::Iterate => are_deterministic(&args[..1]),
             Combinator::Choice => args.len() == 1 && are_deterministic(args),

@@ -26,6 +26,8 @@ pub(crate) struct Hook {
     pub(crate) keyword: Name,
     pub(crate) name: Name,
     pub(crate) details: Vec<Name>,
+    /// The operator that an `op-hook` names.
+    pub(crate) operator: Option<std::sync::Arc<OperatorKey>>,
 }
 
 #[derive(Clone, Default)]
@@ -88,6 +90,16 @@ impl Type {
         let mut range = Type::read(cursor)?;
         types.iter_mut().chain([&mut range]).for_each(|own| own.is_kind |= is_partial);
         Ok((types, range))
+    }
+}
+
+impl Hook {
+    /// `(name : A B ~> C)`.
+    fn operator_in(mut cursor: Cursor<'_>) -> Option<OperatorKey> {
+        let mut inner = Cursor::new(cursor.parenthesised().ok()?, cursor.place());
+        let name = OperatorDeclaration::name(inner.take(inner.rest.iter().rposition(|token| token == ":")?));
+        let (domain, range) = inner.expect(":").and_then(|()| Type::read_profile(&mut inner)).ok()?;
+        Some(OperatorKey { name, domain: domain.into_iter().map(|own| own.sort).collect(), range: range.sort })
     }
 }
 
@@ -174,8 +186,11 @@ impl Attributes {
                 let mut inner = Cursor::new(cursor.parenthesised()?, cursor.place());
                 while !inner.is_done() {
                     let (keyword, name) = (inner.word("a hook")?, inner.word("the hook's name")?);
+                    let operator = (keyword == "op-hook")
+                        .then(|| Hook::operator_in(Cursor::new(inner.rest, inner.place())))
+                        .flatten();
                     let details = if inner.peek() == "(" { words(&mut inner)? } else { Vec::new() };
-                    self.hooks.push(Hook { keyword, name, details });
+                    self.hooks.push(Hook { keyword, name, details, operator: operator.map(Into::into) });
                 }
             }
             _ => return Err(unknown),

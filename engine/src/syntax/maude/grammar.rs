@@ -27,7 +27,13 @@ pub(crate) enum Goal {
     ConditionalMembership,
     /// `pattern <=? subject`, perhaps with `such that` and a condition.
     Match,
+    /// `subject =>* pattern` with any of the [`ARROWS`], and such a condition. The fragment has the subject first.
+    Search,
+    /// A term, and such a condition.
+    Pattern(Kind),
 }
+
+pub(crate) const ARROWS: [&str; 4] = ["=>1", "=>+", "=>*", "=>!"];
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Terminal {
@@ -83,6 +89,8 @@ enum Structure {
     ConditionalEquation,
     ConditionalRule,
     ConditionalMembership,
+    SearchPair,
+    Search,
     MatchPair,
     Match,
 }
@@ -103,12 +111,17 @@ pub(crate) struct Grammar {
 }
 
 fn term_number(kind: Kind) -> u32 {
-    STRUCTURES + 2 * kind.0
+    STRUCTURES + 4 * kind.0
 }
 
 /// Two or more terms with commas between them, as the arguments of an associative operator in prefix form.
 fn list_number(kind: Kind) -> u32 {
     term_number(kind) + 1
+}
+
+/// A term as a fragment, and that with its condition.
+fn pattern_numbers(kind: Kind) -> [u32; 2] {
+    [term_number(kind) + 2, term_number(kind) + 3]
 }
 
 fn term(kind: Kind, bound: i32) -> Part {
@@ -123,6 +136,7 @@ impl Goal {
     pub(super) fn nonterminal(self) -> u32 {
         let structure = match self {
             Goal::Term(kind) => return term_number(kind),
+            Goal::Pattern(kind) => return pattern_numbers(kind)[1],
             Goal::AnyTerm => Structure::AnyTerm,
             Goal::Equation => Structure::Equal,
             Goal::ConditionalEquation => Structure::ConditionalEquation,
@@ -131,6 +145,7 @@ impl Goal {
             Goal::Membership => Structure::Sort,
             Goal::ConditionalMembership => Structure::ConditionalMembership,
             Goal::Match => Structure::Match,
+            Goal::Search => Structure::Search,
         };
         structure as u32
     }
@@ -238,13 +253,19 @@ impl Grammar {
         self.add(list_number(kind), 0, [argument, comma, argument], Action::Nothing);
         self.add(list_number(kind), 0, [any(list_number(kind)), comma, argument], Action::Nothing);
         self.add(Structure::AnyTerm as u32, 0, [whole], Action::Term);
+        let [alone, with_condition] = pattern_numbers(kind);
+        self.add(alone, 0, [whole], Action::Term);
+        self.add_query(with_condition, alone);
         for (structure, word, last, action) in [
             (Structure::Equal, "=", whole, Action::Equal),
             (Structure::Rewrite, "=>", whole, Action::Rewrite),
             (Structure::Sort, ":", sort, Action::Sort),
             (Structure::Fragment, ":=", whole, Action::Match),
             (Structure::MatchPair, "<=?", whole, Action::Match),
-        ] {
+        ]
+        .into_iter()
+        .chain(ARROWS.map(|arrow| (Structure::SearchPair, arrow, whole, Action::Match)))
+        {
             let word = self.word(word);
             self.add(structure as u32, 0, [whole, word, last], action);
         }
@@ -254,9 +275,18 @@ impl Grammar {
         }
     }
 
+    /// Makes a nonterminal of another, with or without a condition after it.
+    fn add_query(&mut self, left: u32, head: u32) {
+        let ([such, that, short], condition) =
+            (["such", "that", "s.t."].map(|word| self.word(word)), any(Structure::Condition as u32));
+        for parts in [&[any(head)][..], &[any(head), such, that, condition], &[any(head), short, condition]] {
+            self.add(left, 0, parts, Action::Nothing);
+        }
+    }
+
     fn add_statements(&mut self, boolean: Option<Kind>) {
         use Structure::*;
-        let [when, and, such, that, short] = ["if", "/\\", "such", "that", "s.t."].map(|word| self.word(word));
+        let [when, and] = ["if", "/\\"].map(|word| self.word(word));
         let part = |structure: Structure| any(structure as u32);
         for (left, parts) in [
             (Fragment, vec![part(Equal)]),
@@ -267,12 +297,11 @@ impl Grammar {
             (ConditionalEquation, vec![part(Equal), when, part(Condition)]),
             (ConditionalRule, vec![part(Rewrite), when, part(Condition)]),
             (ConditionalMembership, vec![part(Sort), when, part(Condition)]),
-            (Match, vec![part(MatchPair)]),
-            (Match, vec![part(MatchPair), such, that, part(Condition)]),
-            (Match, vec![part(MatchPair), short, part(Condition)]),
         ] {
             self.add(left as u32, 0, parts, Action::Nothing);
         }
+        self.add_query(Match as u32, MatchPair as u32);
+        self.add_query(Search as u32, SearchPair as u32);
         if let Some(boolean) = boolean {
             self.add(Fragment as u32, 0, [any(term_number(boolean))], Action::Term);
         }

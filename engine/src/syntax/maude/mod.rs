@@ -17,7 +17,7 @@ mod wrap;
 
 pub(crate) use declaration::{Attributes, Hook, OperatorDeclaration, Type};
 pub(crate) use encoding::{Encoding, Layout, Meaning, NameOrder};
-pub(crate) use grammar::{Goal, Grammar};
+pub(crate) use grammar::{ARROWS, Goal, Grammar};
 pub(crate) use kinds::{Kind, Kinds, SortId};
 pub use lexer::Input;
 pub(crate) use lexer::{Lexer, Text};

@@ -35,6 +35,8 @@ pub(crate) enum Special {
     Strings,
     Identifiers,
     Counter,
+    ModelChecker,
+    SatSolver,
     /// A function of numbers, floats, strings or identifiers, by the name in its hook.
     Function(Name),
     /// The hook of something that Hedge does not have.
@@ -86,6 +88,8 @@ impl Special {
             "StringSymbol" => Special::Strings,
             "QuotedIdentifierSymbol" if hook.details.is_empty() => Special::Identifiers,
             "CounterSymbol" => Special::Counter,
+            "ModelCheckerSymbol" => Special::ModelChecker,
+            "SatSolverSymbol" => Special::SatSolver,
             "RandomOpSymbol" => Special::Function("random".into()),
             "NumberOpSymbol" | "ACU_NumberOpSymbol" | "CUI_NumberOpSymbol" => {
                 Special::Function(hook.details.concat().into())

@@ -65,6 +65,10 @@ impl Item {
         super::literal::read_string(token).map(|text| Item::String(text.into()))
     }
 
+    pub(crate) fn is_variable(&self, variable: &Variable) -> bool {
+        matches!(self, Item::Variable(own) if **own == *variable)
+    }
+
     pub(crate) fn arity(&self) -> usize {
         match *self {
             Item::Apply(_, arity) => arity as usize,
@@ -82,6 +86,19 @@ impl Term {
     /// Each occurrence, from left to right.
     pub(crate) fn variables(&self) -> impl Iterator<Item = &Arc<Variable>> {
         self.0.iter().filter_map(|item| if let Item::Variable(variable) = item { Some(variable) } else { None })
+    }
+
+    /// The roots of its arguments, from left to right, once all the nested applications of an associative operator are one.
+    pub(crate) fn arguments_under(&self, is_operator: impl Fn(&Item) -> bool) -> Vec<&Item> {
+        // For each item yet to be met from the end, whether only that operator is above it.
+        let (mut is_open, mut roots) = (vec![true], Vec::new());
+        for item in self.0.iter().rev() {
+            let own = is_open.pop() == Some(true);
+            roots.extend((own && !is_operator(item)).then_some(item));
+            is_open.extend(std::iter::repeat_n(own && is_operator(item), item.arity()));
+        }
+        roots.reverse();
+        roots
     }
 
     /// Computes a value for each subterm from those of its arguments, and returns the root's.

@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use super::draft::Draft;
 use super::{Event, Lowering, Module};
 use crate::error::{Error, ErrorKind, Result};
-use crate::rules::{Condition, Origin};
+use crate::rules::{Combinator, Condition, Origin};
 use crate::runtime::{BuiltIn, Predicate, maude_function};
 use crate::syntax::maude::{OperatorId, Place, SortId, Special};
 use crate::term::{Symbol, TermId, VariableKind};
@@ -70,6 +70,8 @@ impl Lowering<'_> {
                 Special::Minus => self.add_function(id, "-")?,
                 Special::Division => self.add_function(id, "/")?,
                 Special::Function(name) => self.add_function(id, name)?,
+                Special::ModelChecker => self.add_strategy_call(id, Combinator::MODEL_CHECK)?,
+                Special::SatSolver => self.add_strategy_call(id, Combinator::SATISFY)?,
                 Special::Unknown(hook) => self.warn_of_hook(id, hook, &module.place),
                 _ => {}
             }
@@ -104,6 +106,17 @@ impl Lowering<'_> {
         }
         draft.finish(left, right, Origin::LIBRARY);
         Ok(())
+    }
+
+    /// The operator's result is that of a built-in strategy for the list of its arguments.
+    fn add_strategy_call(&mut self, id: OperatorId, strategy: &str) -> Result<()> {
+        let arity = self.signature[id].arity();
+        self.add_case(id, self.encoding.symbol(id), |draft| {
+            let (args, pattern) = (draft.several(arity)?, draft.fresh()?);
+            let (strategy, input) = (draft.named(strategy, &[])?, draft.apply(Symbol::NIL, &args)?);
+            draft.conditions.push(Condition::Transform { strategy, input, pattern, site: Error::NOWHERE });
+            Ok((args, pattern))
+        })
     }
 
     fn add_branch(&mut self, id: OperatorId) -> Result<()> {

@@ -3,7 +3,7 @@
 use super::draft::{Draft, Use};
 use super::{Event, Statement};
 use crate::error::{Error, Result};
-use crate::rules::{Arrow, Branch, Condition, Value};
+use crate::rules::{Arrow, Branch, Combinator, Condition, Value};
 use crate::runtime::Predicate;
 use crate::syntax::maude::{Fragment, Item, SortId, Special, Term};
 use crate::term::{Symbol, TermId};
@@ -84,7 +84,8 @@ impl Draft<'_, '_> {
                 Ok([Condition::Match { value, pattern }].into_iter().chain(self.has_sort(pattern, sort)?).collect())
             }
             Fragment::Rewrite([start, pattern]) => {
-                let (value, input, strategy) = (self.value(start)?, self.fresh()?, self.named("$reachable", &[])?);
+                let (value, input, strategy) =
+                    (self.value(start)?, self.fresh()?, self.named(Combinator::REWRITES, &[])?);
                 let search =
                     self.matching(pattern, |pattern| Condition::Transform { strategy, input, pattern, site })?;
                 Ok([Condition::Match { value, pattern: input }].into_iter().chain(search).collect())

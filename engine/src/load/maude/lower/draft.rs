@@ -135,9 +135,14 @@ impl<'l, 'a> Draft<'l, 'a> {
         Ok(Condition::Match { value: Value::Number(self.named(name, args)?, Error::NOWHERE), pattern: result })
     }
 
+    /// A call of a built-in function whose result is not wanted.
+    pub(super) fn effect(&mut self, name: &str, inputs: &[TermId]) -> Result<Condition> {
+        let args = [inputs, &[self.new_variable(VariableKind::Individual, true)?]].concat();
+        Ok(Condition::Call { goal: self.named(name, &args)?, site: Error::NOWHERE })
+    }
+
     pub(super) fn report(&mut self, parts: &[TermId]) -> Result<Condition> {
-        let args = [self.apply(Symbol::NIL, parts)?, self.new_variable(VariableKind::Individual, true)?];
-        Ok(Condition::Call { goal: self.named(BuiltIn::REPORT, &args)?, site: Error::NOWHERE })
+        self.apply(Symbol::NIL, parts).and_then(|report| self.effect(BuiltIn::REPORT, &[report]))
     }
 
     /// The expression of a constraint that allows any of these sorts.

@@ -25,8 +25,8 @@ pub(crate) fn lower_patterns(module: Arc<Module>, source: Source) -> Result<Load
     };
     outcome.map_err(|error| source.locate(error))?;
     let Lowering { loader, encoding, heads, .. } = this;
-    let (transitions, rules_by_symbol, witness, query) = Default::default();
-    let lowered = Lowered { module, grammar, encoding, transitions, rules_by_symbol, heads, witness, query };
+    let (transitions, rules_by_symbol, witness, queries) = Default::default();
+    let lowered = Lowered { module, grammar, encoding, transitions, rules_by_symbol, heads, witness, queries };
     Ok(Loaded { maude: Some(lowered.into()), ..loader.finish(source.files.clone(), source)? })
 }
 

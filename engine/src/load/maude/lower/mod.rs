@@ -15,6 +15,7 @@ mod positions;
 mod shortcuts;
 mod sorts;
 mod statements;
+mod temporal;
 
 use std::sync::Arc;
 
@@ -35,8 +36,6 @@ use crate::syntax::maude::{
     Encoding, Fragment, Grammar, Item, Kind, Layout, NameOrder, OperatorId, Place, Signature, Special,
 };
 use crate::term::{Sides, Symbol, TermId, Theory};
-
-const LIBRARY: &str = include_str!("reachable.rho");
 
 /// What the rules are to tell the runtime's listener as they run.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -68,18 +67,39 @@ pub(crate) enum Event {
     Matched,
 }
 
-/// A `match` or an `xmatch`.
+/// A pattern with a condition.
 pub(crate) struct Query {
     pub(crate) statement: Statement,
-    pub(crate) has_extension: bool,
+    pub(crate) subject: Subject,
+}
+
+/// The functions of `main` that a query has become.
+#[derive(Clone, Copy)]
+pub(crate) struct QueryFunctions {
+    /// It gives `[]` at the first matcher. For a term that is no state, it first reports the matcher, and goes on if the listener
+    /// wants another.
+    pub(crate) first: Symbol,
+    /// For a state, it collects the values of the variables in each matcher, as the arguments of `[]`.
+    pub(crate) all: Symbol,
+}
+
+/// What a query is matched against.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Subject {
+    /// A term as it is written, for `match`.
+    Whole,
+    /// That, or some of its arguments, for `xmatch`.
+    Extended,
+    /// The normal states of a search.
+    State,
 }
 
 #[derive(Default)]
 pub(crate) struct Request {
     pub(crate) reports: Reports,
     pub(crate) seed: u32,
-    pub(crate) query: Option<Query>,
-    /// Whether the strategy `step` and the library are wanted even if no condition needs them.
+    pub(crate) queries: Vec<Query>,
+    /// Whether the strategy `step` and the library are wanted.
     pub(crate) has_strategies: bool,
 }
 
@@ -106,8 +126,7 @@ pub(crate) struct Lowered {
     pub(crate) heads: HeadBits,
     /// If there are memberships, the function that gives for a term one whose declarations alone give it the same least sort.
     pub(crate) witness: Option<Symbol>,
-    /// The function that reports the matchers of a query for its argument.
-    pub(crate) query: Option<Symbol>,
+    pub(crate) queries: Vec<QueryFunctions>,
 }
 
 struct Lowering<'a> {
@@ -124,6 +143,8 @@ struct Lowering<'a> {
     heads: HeadBits,
     /// The label `step`, if its rules are wanted.
     step: Option<TermId>,
+    /// If anything searches, the functions that collect the successors of the terms of each kind with rules.
+    collecting: Option<HashMap<Kind, [Symbol; 2]>>,
 }
 
 impl Event {
@@ -148,14 +169,20 @@ pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     let grammar = module.grammar()?;
     let (mut this, statements) = Lowering::with_declarations(&module, &grammar.signature, request)?;
     let rewrites = |(_, own): &(_, &Statement)| own.condition.iter().any(|own| matches!(own, Fragment::Rewrite(_)));
-    let has_strategies = request.has_strategies || statements.iter().any(rewrites);
-    this.step = has_strategies.then(|| this.loader.heap.named_constant("step")).transpose()?;
+    this.loader.transitions.has_searches = statements.iter().any(rewrites);
+    this.declare_temporal(&module)?;
+    let is_searched = this.loader.transitions.has_searches
+        || this.signature.special(&Special::ModelChecker).is_some()
+        || request.queries.iter().any(|query| query.subject == Subject::State);
+    this.collecting = is_searched.then(HashMap::default);
+    this.step = request.has_strategies.then(|| this.loader.heap.named_constant("step")).transpose()?;
     this.add_built_ins(&module)?;
     this.declare_symmetric(&statements)?;
     let witness = this.add_memberships(&statements)?;
     let transitions = this.add_statements(&statements)?;
     let rules_by_symbol = this.declare_positions(&transitions);
-    let query = request.query.as_ref().map(|query| this.add_query(query)).transpose()?;
+    let queries =
+        request.queries.iter().enumerate().map(|(index, query)| this.add_query(index, query)).collect::<Result<_>>()?;
     if let Some(step) = this.step {
         this.add_strategies(step)?;
     }
@@ -163,7 +190,9 @@ pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     let Lowering { loader, encoding, files, heads, .. } = this;
     let loaded = loader.finish(files, Source::new(&module.place.file, ""))?;
     Ok(Loaded {
-        maude: Some(Lowered { module, grammar, encoding, transitions, rules_by_symbol, heads, witness, query }.into()),
+        maude: Some(
+            Lowered { module, grammar, encoding, transitions, rules_by_symbol, heads, witness, queries }.into(),
+        ),
         ..loaded
     })
 }
@@ -181,10 +210,21 @@ impl<'a> Lowering<'a> {
         let used = fragments.flat_map(Fragment::terms).flat_map(|term| term.variables()).map(|own| &**own);
         let (encoding, files) =
             (Encoding::new(signature.clone(), &mut loader.heap, used)?, vec![module.place.file.to_string()]);
-        let (is_defined, (shortcuts, memberships, heads, step)) =
+        let (is_defined, (shortcuts, memberships, heads, step, collecting)) =
             (vec![false; signature.operators.len()], Default::default());
-        let mut this =
-            Lowering { loader, encoding, signature, request, files, shortcuts, is_defined, memberships, heads, step };
+        let mut this = Lowering {
+            loader,
+            encoding,
+            signature,
+            request,
+            files,
+            shortcuts,
+            is_defined,
+            memberships,
+            heads,
+            step,
+            collecting,
+        };
         let mut statements: Vec<_> = module.statements().enumerate().filter(|(_, own)| own.is_executable).collect();
         this.check_built_ins(&module.place)?;
         this.declare_theories(module, &mut statements)?;
@@ -302,6 +342,6 @@ impl<'a> Lowering<'a> {
         if self.loader.rules.iter().all(|rule| rule.strategy != step) {
             self.loader.add_undefined("step :: _ ==> none :- fail.")?;
         }
-        self.loader.add_undefined(LIBRARY).and_then(|()| self.loader.add_library())
+        self.loader.add_library()
     }
 }

@@ -36,6 +36,10 @@ impl Lowering<'_> {
         let rules = rules_by_symbol(encoding, &own.leaves, transitions);
         own.symbols =
             rules.iter().map(|own| SymbolEntry { has_rules: !own.is_empty(), ..Default::default() }).collect();
+        for (entry, rules) in own.symbols.iter_mut().zip(&rules) {
+            let kind = rules.first().map(|&first| transitions[first as usize].kind);
+            entry.collecting = kind.and_then(|kind| self.collecting.as_ref()?.get(&kind).copied());
+        }
         for (id, operator) in self.signature.ids().map(|id| (id, &self.signature[id])) {
             let position = |index| if operator.is_lazy(index) { Position::Lazy } else { Position::Eager };
             let argument = |index| (!operator.is_frozen(index)).then(|| position(index));

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use super::conditions::Numbered;
 use super::draft::{Draft, Use};
 use super::patterns::Pattern;
-use super::{Event, Lowering, Query, Statement, Transition};
+use super::{Event, Lowering, Query, QueryFunctions, Statement, Subject, Transition};
 use crate::error::{Error, Result};
-use crate::rules::{Condition, Origin};
-use crate::syntax::maude::{Fragment, OperatorId, Variable};
+use crate::rules::{Condition, Origin, Value};
+use crate::runtime::BuiltIn;
+use crate::syntax::maude::{Fragment, Item, Kind, OperatorId, Variable};
 use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
 #[derive(Clone, PartialEq)]
@@ -33,7 +34,17 @@ enum Purpose {
     /// The function, and the symbol that quotes its result.
     Quoting([Symbol; 2]),
     Strategy(TermId),
-    Query(Symbol),
+    /// A function that collects the result of every matcher.
+    Collecting(Symbol, Use),
+    Query(Symbol, Answer),
+}
+
+/// What a query's function does with a matcher.
+#[derive(Clone, Copy, PartialEq)]
+enum Answer {
+    Accept,
+    Report,
+    Collect,
 }
 
 /// The sequence variables around a pattern. A commutative symbol needs only the one after it.
@@ -77,6 +88,36 @@ impl Draft<'_, '_> {
                 vec![Form::Extended]
             }
             _ => vec![Form::Whole, Form::Extended],
+        }
+    }
+
+    /// The forms that give all of a rule's results. A variable that could take the extension's arguments stands in for it only if the
+    /// result is then the same.
+    fn forms_for_all(&self, statement: &Statement, pattern: &Pattern) -> Vec<Form> {
+        let (forms, Some(id)) = (self.forms(statement, pattern), self.associative_top(pattern)) else {
+            return vec![Form::Whole];
+        };
+        let (signature, [left, right]) = (self.lowering.signature, [0, 1].map(|side| &statement.head.terms()[side]));
+        let is_top = |item: &Item| signature.operator_of(item) == Some(id);
+        let [before, after] = [left, right].map(|side| side.arguments_under(is_top));
+        let is_kept = |item: &Item| match item {
+            Item::Variable(own) => {
+                right.variables().filter(|other| *other == own).count() == 1
+                    && after.iter().any(|other| other.is_variable(own))
+            }
+            _ => true,
+        };
+        let is_same = |a: Option<&&Item>, b: Option<&&Item>| matches!((a, b), (Some(Item::Variable(own)), Some(other)) if other.is_variable(own));
+        let keeps_ends = signature[id].attributes.is_comm
+            || (is_same(before.first(), after.first()) && is_same(before.last(), after.last()));
+        let is_group = |item: &&Item| match item {
+            Item::Variable(own) => signature.kinds.resolve(&own.sort).is_some_and(|sort| self.takes_groups(sort, id)),
+            _ => false,
+        };
+        if forms == [Form::Extended] || (keeps_ends && before.iter().copied().filter(is_group).all(is_kept)) {
+            forms
+        } else {
+            vec![Form::Whole, Form::Extended]
         }
     }
 
@@ -129,17 +170,27 @@ impl Lowering<'_> {
                     let args = order.map(|index| draft.heap().argument(whole, index));
                     draft.apply(shortcut, &args)
                 }
-                Purpose::Function(function) | Purpose::Quoting([function, _]) | Purpose::Query(function) => {
-                    draft.apply(function, &[whole])
-                }
+                Purpose::Function(function)
+                | Purpose::Quoting([function, _])
+                | Purpose::Collecting(function, _)
+                | Purpose::Query(function, _) => draft.apply(function, &[whole]),
             }
         })?;
         draft.conditions.splice(..0, conditions);
         draft.condition(own)?;
-        if let Purpose::Query(_) = purpose {
-            let report = draft.event(Event::Matched, own, usize::from(extension.is_some()), Some([matched; 2]))?;
-            draft.last_conditions.push(report);
-            let done = draft.apply(Symbol::NIL, &[])?;
+        if let Purpose::Query(_, answer) = purpose {
+            let (values, done): (Vec<_>, _) =
+                (statement.variables().iter().map(|&own| draft.values[own]).collect(), draft.apply(Symbol::NIL, &[])?);
+            let effect = match answer {
+                Answer::Accept => None,
+                Answer::Report => {
+                    Some(draft.event(Event::Matched, own, usize::from(extension.is_some()), Some([matched; 2]))?)
+                }
+                Answer::Collect => Some(
+                    draft.apply(Symbol::NIL, &values).and_then(|all| draft.effect(BuiltIn::COLLECT, &[done, all]))?,
+                ),
+            };
+            draft.last_conditions.extend(effect);
             draft.finish(left, done, Origin::GIVEN);
             return Ok(());
         }
@@ -158,6 +209,14 @@ impl Lowering<'_> {
                 result(&mut draft, Use::Quoted).and_then(|right| draft.apply(quote, &[right]))?
             }
             Purpose::Strategy(_) => result(&mut draft, Use::Quoted)?,
+            Purpose::Collecting(_, purpose) => {
+                let (template, pattern, number) =
+                    (result(&mut draft, purpose)?, draft.fresh()?, draft.integer(own.number as i64)?);
+                let value = if purpose == Use::Quoted { Value::Term(template) } else { draft.normal_form(template) };
+                let collect = draft.effect(BuiltIn::COLLECT, &[number, pattern])?;
+                draft.last_conditions.extend([Condition::Match { value, pattern }, collect]);
+                draft.apply(Symbol::NIL, &[])?
+            }
             _ => result(&mut draft, Use::Evaluated)?,
         };
         let first = extension.and_then(|own| draft.heap().variable(own.before.unwrap_or(own.after)));
@@ -175,6 +234,8 @@ impl Lowering<'_> {
         let pattern = draft.pattern(own.statement.left())?;
         let (forms, roots, message) =
             (draft.forms(own.statement, &pattern), draft.roots(&pattern)?, draft.message(pattern.term));
+        let (forms_for_all, kind) =
+            (draft.forms_for_all(own.statement, &pattern), self.encoding.kind_of(own.statement.left())?);
         let heads = self.heads.needed(&self.loader.heap, pattern.term);
         let function = self.own_symbol(&format!("rule {}", own.number))?;
         let quoting = quote.map(|_| self.own_symbol(&format!("quoting rule {}", own.number))).transpose()?;
@@ -187,7 +248,32 @@ impl Lowering<'_> {
         for purpose in purposes.into_iter().flatten() {
             forms.iter().try_for_each(|form| self.add_form(own, form, purpose))?;
         }
-        Ok(Transition { function, quoting, kind: self.encoding.kind_of(own.statement.left())?, roots, heads, message })
+        if let Some([eager, lazy]) = self.collecting_functions(kind)? {
+            let purposes = [
+                Some(Purpose::Collecting(eager, Use::Evaluated)),
+                quote.map(|_| Purpose::Collecting(lazy, Use::Quoted)),
+            ];
+            for purpose in purposes.into_iter().flatten() {
+                forms_for_all.iter().try_for_each(|form| self.add_form(own, form, purpose))?;
+            }
+        }
+        Ok(Transition { function, quoting, kind, roots, heads, message })
+    }
+
+    /// See [`crate::rules::SymbolEntry::collecting`].
+    fn collecting_functions(&mut self, kind: Kind) -> Result<Option<[Symbol; 2]>> {
+        if self.collecting.as_ref().is_some_and(|all| !all.contains_key(&kind)) {
+            let name = self.signature.kinds.name(self.signature.kinds.error_sort(kind));
+            let functions = [
+                self.own_symbol(&format!("successors of {name}"))?,
+                self.own_symbol(&format!("quoted successors of {name}"))?,
+            ];
+            if self.has_lazy_arguments() {
+                self.put_off(functions[1], 1, 0);
+            }
+            self.collecting.get_or_insert_default().insert(kind, functions);
+        }
+        Ok(self.collecting.as_ref().map(|all| all[&kind]))
     }
 
     fn add_equation(&mut self, own: Numbered<'_>) -> Result<()> {
@@ -227,13 +313,21 @@ impl Lowering<'_> {
         symmetric.into_iter().try_for_each(|id| self.add_detour(id)).map(|()| transitions)
     }
 
-    pub(super) fn add_query(&mut self, query: &Query) -> Result<Symbol> {
-        let (function, own) = (self.own_symbol("match query")?, Numbered { number: 0, statement: &query.statement });
-        self.put_off(function, 1, 0);
-        let mut draft = Draft::new(self);
-        let pattern = draft.pattern(query.statement.left())?;
-        let is_extended = query.has_extension && draft.associative_top(&pattern).is_some();
-        let mut forms = [Form::Whole].into_iter().chain(is_extended.then_some(Form::Extended));
-        forms.try_for_each(|form| self.add_form(own, &form, Purpose::Query(function))).map(|()| function)
+    pub(super) fn add_query(&mut self, index: usize, query: &Query) -> Result<QueryFunctions> {
+        let (first, all) =
+            (self.own_symbol(&format!("query {index}"))?, self.own_symbol(&format!("matchers {index}"))?);
+        let own = Numbered { number: 0, statement: &query.statement };
+        if query.subject == Subject::State {
+            self.add_form(own, &Form::Whole, Purpose::Query(first, Answer::Accept))?;
+            self.add_form(own, &Form::Whole, Purpose::Query(all, Answer::Collect))?;
+        } else {
+            self.put_off(first, 1, 0);
+            let mut draft = Draft::new(self);
+            let pattern = draft.pattern(query.statement.left())?;
+            let is_extended = query.subject == Subject::Extended && draft.associative_top(&pattern).is_some();
+            let mut forms = [Form::Whole].into_iter().chain(is_extended.then_some(Form::Extended));
+            forms.try_for_each(|form| self.add_form(own, &form, Purpose::Query(first, Answer::Report)))?;
+        }
+        Ok(QueryFunctions { first, all })
     }
 }

@@ -3,11 +3,12 @@
 use super::reader::{Block, Unit, read_unit};
 use crate::syntax::maude::{Lexer, Text};
 
-pub(super) const PRELUDE: [&str; 4] = [
+pub(super) const PRELUDE: [&str; 5] = [
     include_str!("booleans.maude"),
     include_str!("numbers.maude"),
     include_str!("theories.maude"),
     include_str!("containers.maude"),
+    include_str!("temporal.maude"),
 ];
 
 /// The names of variables that Maude orders before any of a user's, in that order.
@@ -45,9 +46,6 @@ pub(crate) fn missing_feature(name: &str) -> Option<&'static str> {
         "LOOP-MODE" | "full-maude" => "Full Maude and the loop mode",
         "file" | "socket" | "process" | "time" | "STD-STREAM" | "FILE" | "SOCKET" => "external objects",
         "smt" => "SMT solving",
-        "model-checker" | "MODEL-CHECKER" | "SATISFACTION" | "LTL" | "LTL-SIMPLIFIER" | "SAT-SOLVER" => {
-            "model checking"
-        }
         "linear" => "the solver for linear equations",
         "machine-int" => "machine integers",
         _ => return None,

@@ -1,0 +1,63 @@
+//! The symbols that the hooks of `modelCheck` and `satSolve` name, as the engine's model checker needs them.
+
+use super::{Lowering, Module};
+use crate::error::{Error, Result};
+use crate::rules::{Checking, PathSymbols, Temporal};
+use crate::syntax::Connective;
+use crate::syntax::maude::{OperatorId, Special};
+use crate::term::{Nodes, Symbol};
+
+const CONNECTIVES: [(&str, Connective); 8] = [
+    ("trueSymbol", Connective::True),
+    ("falseSymbol", Connective::False),
+    ("notSymbol", Connective::Not),
+    ("nextSymbol", Connective::Next),
+    ("andSymbol", Connective::And),
+    ("orSymbol", Connective::Or),
+    ("untilSymbol", Connective::Until),
+    ("releaseSymbol", Connective::Release),
+];
+
+impl Lowering<'_> {
+    fn hooked(&self, id: OperatorId, name: &str) -> Result<Symbol> {
+        let hook = self.signature[id].attributes.hooks.iter().find(|hook| hook.name == name);
+        let operator = hook.and_then(|hook| self.signature.resolve(hook.operator.as_deref()?));
+        let missing =
+            || Error::eval(format!("`{}` needs an operator for its hook `{name}`", self.signature[id].name()));
+        operator.map(|own| self.encoding.symbol(own)).ok_or_else(missing)
+    }
+
+    fn path_symbols(&self, id: OperatorId, hooks: [&str; 3]) -> Result<PathSymbols> {
+        let [whole, join, empty] = hooks.map(|name| self.hooked(id, name));
+        Ok(PathSymbols { whole: whole?, join: join?, empty: empty? })
+    }
+
+    fn checking(&mut self, id: OperatorId, module: &Module) -> Result<Checking> {
+        let [satisfies, step, qid, unlabelled, deadlock] =
+            ["satisfiesSymbol", "transitionSymbol", "qidSymbol", "unlabeledSymbol", "deadlockSymbol"]
+                .map(|name| self.hooked(id, name));
+        let path =
+            self.path_symbols(id, ["counterexampleSymbol", "transitionListSymbol", "nilTransitionListSymbol"])?;
+        let (heap, qid, unlabelled) = (&mut self.loader.heap, qid?, unlabelled?);
+        let names = module.statements().map(|statement| match &statement.label {
+            Some(label) => heap.string(label).and_then(|name| heap.apply(qid, &[name])),
+            None => heap.constant(unlabelled),
+        });
+        let names = names.collect::<Result<_>>()?;
+        Ok(Checking { satisfies: satisfies?, path, step: step?, names, deadlock: heap.constant(deadlock?)? })
+    }
+
+    pub(super) fn declare_temporal(&mut self, module: &Module) -> Result<()> {
+        let [checker, solver] = [Special::ModelChecker, Special::SatSolver].map(|own| self.signature.special(&own));
+        let Some(either) = checker.or(solver) else { return Ok(()) };
+        let connectives = CONNECTIVES.into_iter().map(|(name, own)| Ok((self.hooked(either, name)?, own)));
+        let model = |id| self.path_symbols(id, ["modelSymbol", "formulaListSymbol", "nilFormulaListSymbol"]);
+        self.loader.transitions.temporal = Some(Temporal {
+            connectives: connectives.collect::<Result<_>>()?,
+            model: solver.map(model).transpose()?,
+            checking: checker.map(|id| self.checking(id, module)).transpose()?,
+            truths: self.truths()?.map(|own| self.loader.heap.header(own).symbol()),
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,71 @@
+//! The strategies `reachable`, `terminal` and `paths`. Each keeps a search, and takes one more state from it when it is retried.
+
+use super::{Alternative, Backtracker, INPUT, Next};
+use crate::error::Result;
+use crate::rewrite::Rewriter;
+use crate::rules::Listing;
+use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Width};
+use crate::term::{Nodes, Symbol};
+
+pub(super) struct OpenSearch {
+    search: Breadth,
+    listing: Listing,
+    /// The index of the choice that comes back to it.
+    choice: usize,
+}
+
+impl Backtracker<'_> {
+    #[inline(never)]
+    pub(super) fn first_state(&mut self, rewriter: &mut Rewriter, activation: u32, listing: Listing) -> Result<Next> {
+        // A cut drops choices without looking at them, so their searches are freed only now.
+        while let Some(last) = self.searches.last()
+            && !matches!(self.choices.get(last.choice), Some(own) if matches!(own.alternative, Alternative::States(index) if index + 1 == self.searches.len()))
+        {
+            self.searches.pop();
+        }
+        let (strategy, input) = (self.argument(rewriter, activation, 0), self.cell(rewriter, activation, INPUT));
+        let explorer = Explorer::new(
+            rewriter,
+            strategy.map_or(Step::Everywhere, |own| Step::Strategy(own, self.order)),
+            Vec::new(),
+        )?;
+        let (start, aim) = (
+            rewriter.runtime.heap.unsliced(input)?,
+            if listing == Listing::FinalStates { Aim::Final } else { Aim::Any },
+        );
+        let search = Breadth::new(explorer, Monitor::new(&rewriter.runtime, None), rewriter, start, aim)?;
+        let search = if strategy.is_none() { search.with_width(self.plans, Width::Narrow) } else { search };
+        self.searches.push(OpenSearch { search, listing, choice: self.choices.len() });
+        self.next_state(rewriter, activation, self.searches.len() - 1)
+    }
+
+    #[inline(never)]
+    pub(super) fn next_state(&mut self, rewriter: &mut Rewriter, activation: u32, index: usize) -> Result<Next> {
+        self.searches.truncate(index + 1);
+        let mut searches = std::mem::take(&mut self.searches);
+        let OpenSearch { search, listing, .. } = &mut searches[index];
+        let result = self.in_plans(rewriter, |rewriter| match search.next(rewriter, self.plans)? {
+            Some(number) if *listing == Listing::Paths => {
+                let states = search.path(number).into_iter().map(|own| search.term(rewriter, own));
+                let (states, heap) = (states.collect::<Result<Vec<_>>>()?, &mut rewriter.runtime.heap);
+                let whole = |state| {
+                    if heap.is_sequence(state) {
+                        let items = heap.args(state).to_vec();
+                        heap.list(&items, self.rules.image.constant(Symbol::NIL))
+                    } else {
+                        Ok(state)
+                    }
+                };
+                let states = states.into_iter().map(whole).collect::<Result<Vec<_>>>()?;
+                rewriter.runtime.meter.spend(states.len());
+                heap.symbol("path").and_then(|path| heap.canonical(path, &states)).map(Some)
+            }
+            number => number.map(|own| search.term(rewriter, own)).transpose(),
+        });
+        searches.truncate(index + usize::from(matches!(result, Ok(Some(_)))));
+        self.searches = searches;
+        let Some(result) = result? else { return Ok(Next::Fail) };
+        self.offer(rewriter, activation, Alternative::States(index));
+        Ok(Next::Return(result, self.leave(rewriter, activation)))
+    }
+}

@@ -1,0 +1,214 @@
+//! Searching the states that a term reaches, and checking a temporal formula on them.
+
+mod drawing;
+mod patterns;
+mod question;
+
+use std::io::Write;
+
+use drawing::Drawing;
+use patterns::Matchers;
+use question::{Prepared, Question};
+
+use super::Machine;
+use crate::error::{Error, ErrorKind, Result};
+use crate::program::Program;
+use crate::rewrite::{Plans, Rewriter};
+use crate::search::{
+    Aim, Breadth, Counterexample, Explorer, Lasso, ModelChecker, Monitor, Progress, Reporter, Step, Width,
+};
+use crate::syntax::{Printer, Style};
+use crate::term::TermId;
+
+/// What [`Machine::search`] is to find, and how it is to write that. For a Maude module, the texts are in the module's syntax.
+///
+/// ```
+/// # use hedge_engine::{Format, Machine, Options, Program, Search};
+/// let program = Program::from_text("", "step :: n(X) ==> n(Y) :- Y is (2 * X) mod 7.", Format::Rho)?;
+/// let (mut search, mut text) = (Search::default(), Vec::new());
+/// (search.pattern, search.condition) = (Some("n(X)"), Some("X > 1"));
+/// let outcome = Machine::new(&program, Options::default())?.search("n(1)", search, &mut text)?;
+/// assert_eq!((outcome.found, outcome.progress.states, &text[..]), (2, 3, &b"X = 2\nX = 4\n"[..]));
+/// # Ok::<(), hedge_engine::Error>(())
+/// ```
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Search<'a> {
+    /// The strategy whose results are a state's successors. By default it is `step`, which in a Maude module is its rules at any
+    /// position.
+    pub step: Option<&'a str>,
+    /// Each of its matchers with a state is a solution. Without one, each state is, as the value of `State`.
+    pub pattern: Option<&'a str>,
+    /// A goal about the pattern's variables that must hold too.
+    pub condition: Option<&'a str>,
+    /// A formula of linear temporal logic to check, in place of a pattern.
+    pub formula: Option<&'a str>,
+    /// Whether only the states without a successor count.
+    pub is_final: bool,
+    /// The most steps to a solution.
+    pub depth: Option<u64>,
+    /// The most solutions.
+    pub limit: Option<u64>,
+    /// Whether each solution is followed by the states of a shortest path to it, on lines that start with two spaces.
+    pub has_paths: bool,
+    /// Whether all that is written is the graph in Graphviz's DOT, with the solutions or the counterexample marked.
+    pub is_drawn: bool,
+    /// [`Style::Canonical`] or [`Style::Pretty`].
+    pub style: Style,
+    /// It is called about once a second.
+    pub on_progress: Option<Box<dyn FnMut(Progress) + Send>>,
+}
+
+/// How a search has ended.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct SearchOutcome {
+    /// The number of solutions. For a formula, it is 1 if there is a counterexample, and else 0.
+    pub found: u64,
+    /// How far it came.
+    pub progress: Progress,
+}
+
+/// A search under way, with what writes its results.
+struct Run<'a> {
+    rewriter: &'a mut Rewriter,
+    plans: &'a Plans,
+    program: &'a Program,
+    printer: &'a mut Printer,
+    search: &'a Search<'a>,
+    out: &'a mut dyn Write,
+}
+
+impl Search<'_> {
+    fn check(&self) -> Result<()> {
+        let is_for_pattern =
+            self.pattern.or(self.condition).is_some() || self.depth.or(self.limit).is_some() || self.is_final;
+        match self.style {
+            _ if self.formula.is_some() && is_for_pattern => Err(Error::new(
+                ErrorKind::Syntax,
+                "a formula is about all paths, and takes no pattern, condition, depth, limit or final states",
+            )),
+            Style::Canonical | Style::Pretty => Ok(()),
+            _ => Err(Error::new(ErrorKind::Syntax, "a search writes terms, and no documents")),
+        }
+    }
+}
+
+impl Machine {
+    /// Visits each state that `start` reaches once, breadth first, and writes a line for each solution as [`Machine::query`] does.
+    ///
+    /// With a formula it writes `true`, or else a path on which the formula fails: the line `counterexample` and the states up to a
+    /// cycle, and then the line `cycle` and the states that repeat for ever. A state without a successor repeats.
+    pub fn search(&mut self, start: &str, mut search: Search<'_>, out: &mut dyn Write) -> Result<SearchOutcome> {
+        search.check()?;
+        self.rewriter.begin();
+        let (question, reporter) = (Question::of(&search)?, search.on_progress.take());
+        let Some(lowered) = self.program.0.loaded.maude.clone() else {
+            let prepared = question.for_rules(self, start, &search)?;
+            return self.run_search(prepared, &search, reporter, out);
+        };
+        let (mut own, prepared) = question.for_module(self, &lowered, start, &search)?;
+        let outcome = own.run_search(prepared, &search, reporter, out);
+        self.rewriter.runtime.statistics += own.statistics();
+        outcome
+    }
+
+    fn run_search(
+        &mut self,
+        prepared: Prepared,
+        search: &Search<'_>,
+        reporter: Option<Reporter>,
+        out: &mut dyn Write,
+    ) -> Result<SearchOutcome> {
+        let (Prepared { start, step, tests, mut matchers, formula }, Machine { program, rewriter, printer, .. }) =
+            (prepared, self);
+        let (plans, monitor) = (rewriter.plans(&program.0.plans), Monitor::new(&rewriter.runtime, reporter));
+        let explorer = Explorer::new(rewriter, step, tests)?;
+        let outcome = rewriter.run(|rewriter| {
+            let mut run = Run { rewriter, plans, program, printer, search, out };
+            if let Some((formulas, formula)) = formula {
+                let checker = ModelChecker::new(explorer, monitor, run.rewriter, &formulas, formula)?;
+                return run.check(checker, start);
+            }
+            let aim = if search.is_final { Aim::Final } else { Aim::Any };
+            let states =
+                Breadth::new(explorer, monitor, run.rewriter, start, aim)?.with_depth(search.depth.unwrap_or(u64::MAX));
+            run.find(
+                if let Step::Everywhere = step { states.with_width(plans, Width::Wide) } else { states },
+                &mut matchers[0],
+            )
+        });
+        outcome.map_err(|error| program.0.locate(error))
+    }
+}
+
+impl Run<'_> {
+    fn text(&mut self, state: TermId) -> Result<Vec<u8>> {
+        let (runtime, mut text) = (&self.rewriter.runtime, Vec::new());
+        let style = (self.search.style, &self.program.0.loaded.rules.declarations.operators);
+        self.printer.write(&runtime.heap, state, style, &runtime.budget, &mut text).map(|()| text)
+    }
+
+    fn write_state(&mut self, state: TermId) -> Result<()> {
+        let text = self.text(state)?;
+        Ok(text.split(|&byte| byte == b'\n').try_for_each(|line| self.out.write_all(&[b"  ", line, b"\n"].concat()))?)
+    }
+
+    fn find(&mut self, mut states: Breadth, matchers: &mut Matchers) -> Result<SearchOutcome> {
+        let (limit, mut found, mut drawing) = (self.search.limit.unwrap_or(u64::MAX), 0, Drawing::default());
+        while found < limit
+            && let Some(number) = states.next(self.rewriter, self.plans)?
+        {
+            let state = states.term(self.rewriter, number)?;
+            for line in matchers.lines(self, state, limit - found)? {
+                found += 1;
+                if self.search.is_drawn {
+                    drawing.mark_solution(number);
+                    drawing.mark_path(&if self.search.has_paths || found == 1 {
+                        states.path(number)
+                    } else {
+                        Vec::new()
+                    });
+                    continue;
+                }
+                self.out.write_all(&line).and_then(|()| self.out.write_all(b"\n"))?;
+                for number in if self.search.has_paths { states.path(number) } else { Vec::new() } {
+                    states.term(self.rewriter, number).and_then(|state| self.write_state(state))?;
+                }
+            }
+        }
+        let progress = states.progress()?;
+        if self.search.is_drawn {
+            drawing.write(self, states.len(), |run, number| {
+                let successors =
+                    states.arcs(run.rewriter, run.plans, number)?.into_iter().map(|[target, _]| target).collect();
+                Ok((states.term(run.rewriter, number)?, successors))
+            })?;
+        }
+        Ok(SearchOutcome { found, progress })
+    }
+
+    fn check(&mut self, mut checker: ModelChecker, start: TermId) -> Result<SearchOutcome> {
+        let lasso = checker.check(self.rewriter, self.plans, start, Counterexample::Short)?;
+        let outcome = SearchOutcome { found: lasso.is_some().into(), progress: checker.progress()? };
+        if self.search.is_drawn {
+            let (mut graph, mut drawing) = (checker.graph(), Drawing::default());
+            let numbers: foldhash::HashMap<_, _> = graph.iter().map(|own| own.0).zip(0..).collect();
+            lasso.into_iter().for_each(|own| drawing.mark_lasso(own.map(|state| numbers[&state])));
+            drawing.write(self, graph.len() as u32, |run, number| {
+                let (state, successors) = std::mem::take(&mut graph[number as usize]);
+                Ok((checker.term(run.rewriter, state)?, successors))
+            })?;
+        } else if let Some(Lasso { prefix, cycle }) = lasso {
+            for (heading, states) in [("counterexample", prefix), ("cycle", cycle)] {
+                writeln!(self.out, "{heading}")?;
+                states
+                    .into_iter()
+                    .try_for_each(|own| checker.term(self.rewriter, own).and_then(|state| self.write_state(state)))?;
+            }
+        } else {
+            writeln!(self.out, "true")?;
+        }
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,182 @@
+//! From the texts of a search to its first state, its step and its tests.
+
+use std::sync::Arc;
+
+use super::Search;
+use super::patterns::{GoalText, Matchers, STATE};
+use crate::error::{Error, ErrorKind, Result, excerpt};
+use crate::load::Format;
+use crate::load::maude::{Lowered, Query, Request, Subject, lower};
+use crate::machine::{Machine, Term};
+use crate::program::Program;
+use crate::rules::{Label, Normaliser, Order};
+use crate::search::{Formula, Formulas, Step, Test};
+use crate::syntax::{FormulaPart, Tree, read_formula};
+use crate::term::{Header, Symbol, TermId};
+
+const DEFAULT_STEP: &str = "step";
+
+/// What is asked of states. A search for a pattern has one property, and no formula.
+pub(super) struct Question<'a> {
+    properties: Vec<Property<'a>>,
+    formula: Option<(Formulas, Formula)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Property<'a> {
+    Sought {
+        pattern: Option<&'a str>,
+        condition: Option<&'a str>,
+    },
+    /// What a formula has in braces: a pattern, and perhaps a condition as the program's language writes one.
+    Braced(&'a str),
+    /// Any other proposition: a predicate or a Maude `Prop` if the program has it, and else a pattern.
+    Named(&'a str),
+}
+
+pub(super) struct Prepared {
+    pub(super) start: TermId,
+    pub(super) step: Step,
+    pub(super) tests: Vec<Test>,
+    pub(super) matchers: Vec<Matchers>,
+    pub(super) formula: Option<(Formulas, Formula)>,
+}
+
+fn read_start(machine: &mut Machine, text: &str) -> Result<TermId> {
+    machine.read_term(text).and_then(|id| Term { machine, id }.built()).map_err(|error| error.within("term", text))
+}
+
+/// The goal that a pattern and a condition come to. Each is first read alone, so that an error has its place in what was written.
+fn matching_goal(machine: &Machine, pattern: &str, condition: Option<&str>) -> Result<String> {
+    let (operators, budget) =
+        (&machine.program.0.loaded.rules.declarations.operators, &machine.rewriter.runtime.budget);
+    let read = |name, text: &str| {
+        Tree::default().read(text, operators, budget).map(drop).map_err(|error| error.within(name, text))
+    };
+    read("pattern", pattern)?;
+    condition.into_iter().try_for_each(|text| read("condition", text))?;
+    let bare = |text: &str| {
+        text.trim().strip_suffix('.').filter(|rest| !rest.ends_with('.')).unwrap_or(text.trim()).to_owned()
+    };
+    let condition = condition.map_or(String::new(), |text| format!(", ({})", bare(text)));
+    Ok(format!("id :: {STATE} ==> {}{condition}", bare(pattern)))
+}
+
+/// A predicate takes the state for its last argument. `known` is the first symbol that neither the program nor the first state has.
+fn named_goal(machine: &mut Machine, text: &str, known: Symbol) -> Result<String> {
+    let (rules, runtime, mut tree) = (&machine.program.0.loaded.rules, &mut machine.rewriter.runtime, Tree::default());
+    let syntax = tree
+        .read(text, &rules.declarations.operators, &runtime.budget)
+        .map_err(|error| error.within("formula", text))?;
+    let (symbol, arity) = (runtime.heap.symbol(syntax.text())?, syntax.arguments().len());
+    let call = runtime.heap.young(Header::new(symbol, arity + 1), &vec![TermId::NONE; arity + 1])?;
+    if rules.procedures.predicate(&runtime.heap, call).is_some() {
+        let before = text.strip_suffix(')').map_or(format!("{text}("), |open| format!("{open}, "));
+        Ok(format!("id :: {STATE} ==> TheState, {before}TheState)"))
+    } else if symbol < known || syntax.variable().is_some() {
+        matching_goal(machine, text, None)
+    } else {
+        let (name, arguments) = (excerpt(syntax.text()), arity + 1);
+        let fault = format!(
+            "the formula has `{name}`, but the program has no predicate {name}/{arguments} and no symbol of that name"
+        );
+        Err(Error::new(ErrorKind::NotFound, fault))
+    }
+}
+
+impl<'a> Question<'a> {
+    pub(super) fn of(&Search { pattern, condition, formula, .. }: &Search<'a>) -> Result<Question<'a>> {
+        let Some(text) = formula else {
+            return Ok(Question { properties: vec![Property::Sought { pattern, condition }], formula: None });
+        };
+        let (mut properties, mut formulas, mut operands) = (Vec::new(), Formulas::new(), Vec::new());
+        for part in read_formula(text).map_err(|error| error.within("formula", text))? {
+            let formula = match part {
+                FormulaPart::Proposition(range) => {
+                    let braced = text[range.clone()].strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
+                    let property = braced.map_or(Property::Named(&text[range]), Property::Braced);
+                    let number = properties.iter().position(|&own| own == property).unwrap_or(properties.len());
+                    properties.extend((number == properties.len()).then_some(property));
+                    formulas.proposition(number)
+                }
+                FormulaPart::Connective(own) => formulas.apply(own, &operands.split_off(operands.len() - own.arity())),
+            };
+            operands.push(formula);
+        }
+        Ok(Question { properties, formula: Some((formulas, operands[0])) })
+    }
+
+    pub(super) fn for_rules(self, machine: &mut Machine, start: &str, search: &Search<'_>) -> Result<Prepared> {
+        let step = Step::Strategy(machine.read_strategy(search.step.unwrap_or(DEFAULT_STEP))?, Order::Innermost);
+        let (start, mut tests, mut matchers) = (read_start(machine, start)?, Vec::new(), Vec::new());
+        let known = machine.rewriter.runtime.heap.next_symbol();
+        for property in self.properties {
+            let text = match property {
+                Property::Sought { pattern, condition } => {
+                    matching_goal(machine, pattern.unwrap_or("State"), condition)?
+                }
+                Property::Braced(text) => match text.split_once(":-") {
+                    Some((pattern, condition)) => matching_goal(machine, pattern, Some(condition))?,
+                    None => matching_goal(machine, text, None)?,
+                },
+                Property::Named(text) => named_goal(machine, text, known)?,
+            };
+            let goal = GoalText { program: machine.program.clone(), text: text.into() };
+            matchers.push(Matchers::Goal(goal.compile(&mut machine.rewriter)?.into()));
+            tests.push(Test::Goal(Arc::new(goal)));
+        }
+        Ok(Prepared { start, step, tests, matchers, formula: self.formula })
+    }
+
+    /// The module is lowered again with the patterns, so the search has a machine of its own.
+    pub(super) fn for_module(
+        self,
+        machine: &mut Machine,
+        lowered: &Lowered,
+        start: &str,
+        search: &Search<'_>,
+    ) -> Result<(Machine, Prepared)> {
+        let first = read_start(machine, start)?;
+        let kind = lowered.kind_of(&machine.rewriter.runtime.heap, first);
+        let read = |name, text: &str| lowered.read_pattern(text, kind).map_err(|error| error.within(name, text));
+        let any_state = format!("State:{}", lowered.kind_name(kind));
+        let statement = |property| match property {
+            Property::Sought { pattern, condition: None } => read("pattern", pattern.unwrap_or(&any_state)),
+            Property::Sought { pattern, condition: Some(condition) } => {
+                read("pattern", &format!("{} such that {condition}", pattern.unwrap_or(&any_state)))
+            }
+            Property::Braced(text) => read("formula", text),
+            Property::Named(text) => read("formula", &format!("{any_state} such that {any_state} |= ({text})"))
+                .or_else(|_| read("formula", text)),
+        };
+        let queries =
+            self.properties.into_iter().map(|own| Ok(Query { statement: statement(own)?, subject: Subject::State }));
+        let step = search.step.filter(|&own| own != DEFAULT_STEP);
+        let request =
+            Request { queries: queries.collect::<Result<_>>()?, has_strategies: step.is_some(), ..Request::default() };
+        let program = Program::of_loaded(lower(lowered.module.clone(), &request)?, Format::Maude)?;
+        let mut own = Machine::new(&program, machine.rewriter.options)?;
+        *own.limits_mut() = machine.limits_mut().clone();
+        own.rewriter.begin();
+
+        let step = step.map(|text| own.read_strategy(text)).transpose()?;
+        let (start, main) = (read_start(&mut own, start)?, Normaliser { label: Label::MAIN, order: Order::Innermost });
+        let start = own
+            .rewriter
+            .normalise(&program.0.plans, main, start)
+            .and_then(|normal| own.rewriter.runtime.heap.intern(normal))?;
+        let functions = &program.0.loaded.maude.as_ref().expect("it is a Maude module").queries;
+        let tests = functions
+            .iter()
+            .map(|own| Test::Call { function: own.first, argument: None, truth: Symbol::NIL })
+            .collect();
+        let names = |query: &Query| query.statement.variables().iter().map(|own| own.name.to_string()).collect();
+        let matchers = functions
+            .iter()
+            .zip(&request.queries)
+            .map(|(own, query)| Matchers::Collected(own.all, names(query)))
+            .collect();
+        let step = step.map_or(Step::Everywhere, |strategy| Step::Strategy(strategy, Order::Innermost));
+        Ok((own, Prepared { start, step, tests, matchers, formula: self.formula }))
+    }
+}

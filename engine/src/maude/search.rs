@@ -1,0 +1,227 @@
+//! `search`, and the `show` commands for the graph that it leaves.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::io::Write;
+use std::time::Instant;
+
+use super::running::Work;
+use super::text::Writer;
+use super::{Fault, MaudeSession};
+use crate::error::Result;
+use crate::load::maude::{Clause, Query, Statement, Subject};
+use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Test, Width};
+use crate::syntax::maude::{ARROWS, Cursor, Goal, Kind, Layout, NameOrder, PrintOptions};
+use crate::term::{Nodes, Symbol};
+
+/// The first so many solutions are shown as soon as they are found, and later ones when the output is this old.
+const FLUSHED_AT_ONCE: u64 = 1000;
+const BETWEEN_FLUSHES: std::time::Duration = std::time::Duration::from_millis(50);
+
+pub(super) struct Searching {
+    search: Breadth,
+    statement: Statement,
+    kind: Kind,
+    /// The solutions that have been printed.
+    count: u64,
+    /// The text of the others for the last state that has any, and the number of that state.
+    unprinted: VecDeque<Vec<u8>>,
+    state: u32,
+    pub(super) is_done: bool,
+}
+
+/// What the commands here print with.
+struct Page<'a> {
+    order: &'a mut NameOrder,
+    options: PrintOptions,
+    out: &'a mut dyn Write,
+}
+
+impl Page<'_> {
+    fn writer<'w>(&'w mut self, work: &'w mut Work<'_>) -> Writer<'w> {
+        Writer {
+            lowered: work.lowered,
+            heap: &mut work.rewriter.runtime.heap,
+            order: self.order,
+            options: self.options,
+            out: self.out,
+        }
+    }
+}
+
+impl Searching {
+    /// The text of the next solution's substitution.
+    fn next(&mut self, work: &mut Work<'_>, page: &mut Page<'_>) -> Result<Option<Vec<u8>>> {
+        while self.unprinted.is_empty() {
+            let Some(number) = self.search.next(work.rewriter, work.plans)? else { return Ok(None) };
+            let state = self.search.term(work.rewriter, number)?;
+            for matcher in work.rewriter.collected_by(work.plans, work.lowered.queries[0].all, state)? {
+                let (values, mut text) = (work.rewriter.runtime.heap.args(matcher).to_vec(), Vec::new());
+                Writer { out: &mut text, ..page.writer(work) }.substitution(&self.statement, &values)?;
+                self.unprinted.push_back(text);
+            }
+            self.state = number;
+        }
+        Ok(self.unprinted.pop_front())
+    }
+
+    fn write_state(&mut self, work: &mut Work<'_>, page: &mut Page<'_>, number: u32) -> Result<()> {
+        let sort = self.search.term(work.rewriter, number).and_then(|term| work.sort_of(term, self.kind))?;
+        write!(page.out, "state {number}, {}: ", work.lowered.encoding.signature.kinds.name(sort))?;
+        let term = self.search.term(work.rewriter, number)?;
+        page.writer(work).value(term).and_then(|()| Ok(writeln!(page.out)?))
+    }
+}
+
+impl MaudeSession {
+    pub(super) fn search_command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+        let command = self.read_command(clause)?;
+        let statement = Statement::read_query(
+            command.tokens,
+            Goal::Search,
+            clause.place(),
+            &command.grammar,
+            &mut self.library.warnings,
+        )?;
+        let arrow =
+            command.tokens.iter().map(|token| &*token.text).find(|text| ARROWS.contains(text)).unwrap_or_default();
+        self.start_with(&command.module, vec![Query { statement: statement.clone(), subject: Subject::State }])?;
+        let subject = &statement.head.terms()[1];
+        if self.echo_start("search", &command, is_from_file)? {
+            let mut writer = self.writer();
+            writer.term(subject, Layout::Sorted).and_then(|()| writer.text(&format!(" {arrow} ")))?;
+            writer.term(statement.left(), Layout::Flat)?;
+            writer.condition(" such that ", &statement.condition).and_then(|()| writer.text(" .\n"))?;
+        }
+        let Writer { lowered, heap, order, .. } = self.writer();
+        let (kind, function) = (lowered.encoding.kind_of(subject)?, lowered.queries[0].first);
+        let start = lowered.encoding.build(heap, subject, Layout::Written, order)?;
+        let start = heap.canonicalise(start, &Default::default())?;
+        let [limit, depth] = [0, 1].map(|index| command.bounds.get(index).copied().unwrap_or(u64::MAX));
+        let (aim, depth) = match arrow {
+            "=>1" => (Aim::Later, 1),
+            "=>+" => (Aim::Later, depth),
+            "=>*" => (Aim::Any, depth),
+            _ => (Aim::Final, depth),
+        };
+        self.listen();
+        let search = self.machine().work(|work| {
+            let (start, test) = (work.normal_form(start)?, Test::Call { function, argument: None, truth: Symbol::NIL });
+            let (explorer, monitor) = (
+                Explorer::new(work.rewriter, Step::Everywhere, vec![test])?,
+                Monitor::new(&work.rewriter.runtime, None),
+            );
+            Ok(Breadth::new(explorer, monitor, work.rewriter, start, aim)?
+                .with_depth(depth)
+                .with_width(work.plans, Width::Wide))
+        })?;
+        self.machine().search =
+            Some(Searching { search, statement, kind, count: 0, unprinted: VecDeque::new(), state: 0, is_done: false });
+        Ok(self.find_solutions(limit)?)
+    }
+
+    /// Does some work with the last command's search, which an error ends.
+    fn with_search(
+        &mut self,
+        work: impl FnOnce(&mut Searching, &mut Work<'_>, &mut Page<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let running = self.running.last_mut().expect("a command has started");
+        let (mut searching, runtime) = (running.search.take().expect("it was a search"), &mut running.rewriter.runtime);
+        runtime.budget.start(runtime.heap.bytes());
+        let mut page = Page { order: &mut self.library.order, options: self.settings.print, out: &mut self.output };
+        running.work(|own| work(&mut searching, own, &mut page)).map(|()| running.search = Some(searching))
+    }
+
+    /// The count of rewrites is that of the steps between states, which does not depend on the number of threads.
+    pub(super) fn find_solutions(&mut self, limit: u64) -> Result<()> {
+        let (settings, started) = (self.settings.clone(), Instant::now());
+        self.with_search(|searching, work, page| {
+            let (before, mut flushed) = (searching.search.transitions(), None::<Instant>);
+            for _ in 0..limit {
+                if flushed.is_none_or(|time| time.elapsed() > BETWEEN_FLUSHES) || searching.count < FLUSHED_AT_ONCE {
+                    flushed = page.out.flush().map(|()| Some(Instant::now()))?;
+                }
+                let substitution = searching.next(work, page)?;
+                match (&substitution, searching.count) {
+                    (Some(_), count) => writeln!(page.out, "\nSolution {} (state {})", count + 1, searching.state)?,
+                    (None, 0) => writeln!(page.out, "\nNo solution.")?,
+                    (None, _) => writeln!(page.out, "\nNo more solutions.")?,
+                }
+                if let Some(line) = settings.statistics(searching.search.transitions() - before, started) {
+                    writeln!(page.out, "states: {}  {line}", searching.search.len())?;
+                }
+                (searching.count, searching.is_done) = (searching.count + 1, substitution.is_none());
+                let Some(substitution) = substitution else { break };
+                page.out.write_all(&substitution)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// The number of states of the last command's search. The rules are then run without a trace.
+    fn searched_states(&mut self, cursor: &Cursor<'_>) -> Result<u32, Fault> {
+        let missing = || cursor.place().warning("there is no state graph, since the last command was no `search`");
+        let running = self.running.last_mut().ok_or_else(missing)?;
+        running.rewriter.runtime.listener = None;
+        Ok(running.search.as_ref().ok_or_else(missing)?.search.len())
+    }
+
+    pub(super) fn show_path(&mut self, mut cursor: Cursor<'_>) -> Result<(), Fault> {
+        let (has_states, number) = (!cursor.accept("labels"), cursor.number()?);
+        let count = self.searched_states(&cursor)?;
+        if number >= count.into() {
+            return Err(cursor
+                .place()
+                .warning(format!("there is no state {number}; the search has found {count}"))
+                .into());
+        }
+        Ok(self.with_search(|searching, work, page| {
+            let statements: Vec<_> = work.lowered.module.statements().collect();
+            for state in searching.search.path(number as u32) {
+                let rule = if state > 0 { searching.search.rule_to(work.rewriter, work.plans, state)? } else { None };
+                match rule.map(|rule| statements[rule as usize]) {
+                    Some(rule) if has_states => {
+                        let mut writer = page.writer(work);
+                        writer
+                            .text("===[ ")
+                            .and_then(|()| writer.statement(rule))
+                            .and_then(|()| writer.text(" ]===>\n"))?;
+                    }
+                    Some(rule) => writeln!(page.out, "{}", rule.label.as_deref().unwrap_or("(unlabeled rule)"))?,
+                    None if number == 0 && !has_states => writeln!(page.out, "Empty path.")?,
+                    None => {}
+                }
+                if has_states {
+                    searching.write_state(work, page, state)?;
+                }
+            }
+            Ok(())
+        })?)
+    }
+
+    pub(super) fn show_search_graph(&mut self, mut cursor: Cursor<'_>) -> Result<(), Fault> {
+        let count = cursor.expect("graph").map_err(Fault::Warning).and_then(|()| self.searched_states(&cursor))?;
+        Ok(self.with_search(|searching, work, page| {
+            let statements: Vec<_> = work.lowered.module.statements().collect();
+            for state in 0..count {
+                page.out.write_all(if state > 0 { b"\n" } else { b"" })?;
+                searching.write_state(work, page, state)?;
+                let mut arcs = BTreeMap::<u32, std::collections::BTreeSet<u32>>::new();
+                for [target, rule] in searching.search.arcs(work.rewriter, work.plans, state)? {
+                    arcs.entry(target).or_default().insert(rule);
+                }
+                let mut writer = page.writer(work);
+                for (index, (target, rules)) in arcs.into_iter().enumerate() {
+                    writer.text(&format!("arc {index} ===> state {target}"))?;
+                    for rule in rules {
+                        writer
+                            .text(" (")
+                            .and_then(|()| writer.statement(statements[rule as usize]))
+                            .and_then(|()| writer.text(")"))?;
+                    }
+                    writer.text("\n")?;
+                }
+            }
+            Ok(())
+        })?)
+    }
+}

@@ -1,0 +1,288 @@
+//! Breadth-first search. States are numbered in the order in which they are found, and only as many are found as are asked for.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::arena::Address;
+use super::explorer::Explorer;
+use super::jobs::Jobs;
+use super::progress::{Monitor, Progress, how_far};
+use crate::error::{Error, Result};
+use crate::rewrite::{Plans, Rewriter};
+use crate::term::TermId;
+
+/// A state's mark is zero until it has been tested, then one of these two, and at last its number plus [`NUMBERED`].
+const FAILS: u32 = 1;
+const PASSES: u32 = 2;
+const NUMBERED: u32 = 3;
+
+/// Which states are wanted, of those that pass the explorer's test if it has one.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Aim {
+    Any,
+    /// Those at the end of one step or more, which may include the first.
+    Later,
+    /// Those without a successor.
+    Final,
+}
+
+/// How many of a state's successors are found at first, where rules have conditions that search and so may have endlessly many.
+#[derive(Clone, Copy)]
+pub(crate) enum Width {
+    /// The first answer is likely to be the last that is wanted.
+    Narrow = 1,
+    Wide = 64,
+}
+
+pub(crate) struct Breadth {
+    explorer: Explorer,
+    monitor: Monitor,
+    jobs: Jobs,
+    aim: Aim,
+    deepest: usize,
+    /// Each state, and the one that it was found from.
+    states: Vec<Address>,
+    parents: Vec<u32>,
+    /// The states that have been expanded, the depth of the last of them, and the first state that is deeper.
+    expanded: usize,
+    depth: usize,
+    next_level: usize,
+    /// What is kept of the last one's successors, and how many of those have been gone through.
+    pending: Vec<Address>,
+    taken: usize,
+    /// How many successors are found at first, and how many to ask for next if the last state may have more.
+    width: usize,
+    wider: Option<usize>,
+    has_tested_first: bool,
+    transitions: u64,
+}
+
+/// Expands a state, tests the successors that are new, and appends those that may need a number. The first successor is always among
+/// them, and so is the first state. It returns the number of all the successors.
+#[inline]
+pub(super) fn expand(
+    explorer: &mut Explorer,
+    rewriter: &mut Rewriter,
+    plans: &Plans,
+    state: Address,
+    Expansion { aim, limit }: Expansion,
+    out: &mut Vec<Address>,
+) -> Result<usize> {
+    let first = explorer.expand(rewriter, plans, state, limit)?;
+    for index in 0..explorer.successors.len() {
+        let successor = explorer.successors[index];
+        let mark = explorer.system.store.mark(successor).load(Relaxed);
+        if mark == 0 && explorer.tests() > 0 && aim != Aim::Final {
+            let passes = explorer.holds(rewriter, plans, 0, rewriter.runtime.collected.terms[first + index])?;
+            _ = explorer.system.store.mark(successor).compare_exchange(
+                0,
+                if passes { PASSES } else { FAILS },
+                Relaxed,
+                Relaxed,
+            );
+        }
+        if mark <= NUMBERED || index == 0 {
+            out.push(successor);
+        }
+    }
+    rewriter.runtime.collected.truncate(first);
+    Ok(explorer.successors.len())
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Expansion {
+    aim: Aim,
+    /// The most successors to find.
+    pub(super) limit: usize,
+}
+
+impl Breadth {
+    pub(crate) fn new(
+        mut explorer: Explorer,
+        monitor: Monitor,
+        rewriter: &mut Rewriter,
+        start: TermId,
+        aim: Aim,
+    ) -> Result<Breadth> {
+        let start = explorer.copier.export(&mut rewriter.runtime, start)?;
+        explorer.system.store.mark(start).store(NUMBERED, Relaxed);
+        Ok(Breadth {
+            explorer,
+            monitor,
+            jobs: Jobs::default(),
+            aim,
+            deepest: usize::MAX,
+            states: vec![start],
+            parents: vec![0],
+            expanded: 0,
+            depth: 0,
+            next_level: 1,
+            pending: Vec::new(),
+            taken: 0,
+            width: usize::MAX,
+            wider: None,
+            has_tested_first: false,
+            transitions: 0,
+        })
+    }
+
+    pub(crate) fn with_depth(self, depth: u64) -> Breadth {
+        Breadth { deepest: depth as usize, ..self }
+    }
+
+    /// For a search by [`super::Step::Everywhere`].
+    pub(crate) fn with_width(self, plans: &Plans, width: Width) -> Breadth {
+        Breadth {
+            width: if plans.rules.declarations.transitions.has_searches { width as usize } else { usize::MAX },
+            ..self
+        }
+    }
+
+    /// The number of the next state that is wanted. It cannot go on after an error.
+    pub(crate) fn next(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Option<u32>> {
+        self.advance(rewriter, plans).map_err(|error| how_far(error, self.states.len(), self.depth))
+    }
+
+    fn advance(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Option<u32>> {
+        if self.aim == Aim::Any && self.first_passes(rewriter, plans)? {
+            return Ok(Some(0));
+        }
+        loop {
+            while let Some(&state) = self.pending.get(self.taken) {
+                self.taken += 1;
+                let (mark, number) = (self.explorer.system.store.mark(state), self.states.len() as u32);
+                match mark.load(Relaxed) {
+                    outcome @ ..NUMBERED => {
+                        let full = || Error::budget("a search can number no more states");
+                        mark.store(number.checked_add(NUMBERED).ok_or_else(full)?, Relaxed);
+                        self.states.push(state);
+                        self.parents.push(self.expanded as u32 - 1);
+                        if outcome != FAILS && self.aim != Aim::Final {
+                            return Ok(Some(number));
+                        }
+                    }
+                    NUMBERED if self.aim == Aim::Later && self.first_passes(rewriter, plans)? => return Ok(Some(0)),
+                    _ => {}
+                }
+            }
+            self.pending.clear();
+            self.taken = 0;
+            let limit = self.wider.take().unwrap_or(self.width);
+            if limit == self.width && !self.choose_next() {
+                return Ok(None);
+            }
+            let (number, count) = (self.expanded - 1, self.expand(rewriter, plans, limit)?);
+            if self.depth == self.deepest {
+                // One successor is enough to tell that it is not final.
+                self.pending.truncate(1);
+            } else if count >= limit {
+                self.wider = Some(limit * 8);
+            }
+            if count == 0 && self.aim == Aim::Final && self.passes(rewriter, plans, number as u32)? {
+                return Ok(Some(number as u32));
+            }
+        }
+    }
+
+    /// Goes on to the next state to expand, and returns whether there is one.
+    #[inline]
+    fn choose_next(&mut self) -> bool {
+        let depth = self.depth + usize::from(self.expanded == self.next_level);
+        let is_within = depth < self.deepest || (depth == self.deepest && self.aim == Aim::Final);
+        if self.expanded == self.states.len() || !is_within {
+            return false;
+        } else if depth > self.depth {
+            (self.depth, self.next_level) = (depth, self.states.len());
+        }
+        self.expanded += 1;
+        true
+    }
+
+    /// Makes the successors of the last expanded state pending, and returns their number.
+    #[inline]
+    fn expand(&mut self, rewriter: &mut Rewriter, plans: &Plans, limit: usize) -> Result<usize> {
+        let (number, expansion) = (self.expanded - 1, Expansion { aim: self.aim, limit });
+        if self.jobs.is_due(number) {
+            let bytes =
+                self.explorer.system.store.bytes() + size_of_val(&self.states[..]) + size_of_val(&self.parents[..]);
+            self.monitor.update(self.states.len(), self.depth, bytes)?;
+            let end = if self.depth + 1 >= self.deepest { self.next_level } else { self.states.len() };
+            let expansion = Expansion { limit: self.width, ..expansion };
+            self.jobs.start(&self.explorer.system, rewriter, plans, self.monitor.last.elapsed);
+            self.jobs.post(&self.states[..end], number, expansion);
+        }
+        let Breadth { explorer, pending, states, .. } = self;
+        let count = match self.jobs.take(&explorer.system.store, number, pending).filter(|_| limit == self.width) {
+            Some(count) => count,
+            None => {
+                pending.clear();
+                self.jobs
+                    .work(rewriter, |rewriter| expand(explorer, rewriter, plans, states[number], expansion, pending))?
+            }
+        };
+        self.transitions += count as u64;
+        Ok(count)
+    }
+
+    fn passes(&mut self, rewriter: &mut Rewriter, plans: &Plans, number: u32) -> Result<bool> {
+        if self.explorer.tests() == 0 {
+            return Ok(true);
+        }
+        self.term(rewriter, number).and_then(|term| self.explorer.holds(rewriter, plans, 0, term))
+    }
+
+    /// It is true at most once.
+    #[inline]
+    fn first_passes(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<bool> {
+        Ok(!std::mem::replace(&mut self.has_tested_first, true) && self.passes(rewriter, plans, 0)?)
+    }
+
+    /// The states so far.
+    pub(crate) fn len(&self) -> u32 {
+        self.states.len() as u32
+    }
+
+    /// The steps so far, those to a known state included.
+    pub(crate) fn transitions(&self) -> u64 {
+        self.transitions
+    }
+
+    pub(crate) fn progress(&mut self) -> Result<Progress> {
+        let depth = self.depth + usize::from(self.states.len() > self.next_level);
+        self.monitor.update(self.states.len(), depth, self.monitor.last.bytes as usize).map(|()| self.monitor.last)
+    }
+
+    /// A state as an interned term. Nothing moves.
+    pub(crate) fn term(&mut self, rewriter: &mut Rewriter, number: u32) -> Result<TermId> {
+        self.explorer.copier.import(&mut rewriter.runtime, self.states[number as usize])
+    }
+
+    /// The states of a shortest path from the first to this one.
+    pub(crate) fn path(&self, number: u32) -> Vec<u32> {
+        let parent = |&own: &u32| (own > 0).then(|| self.parents[own as usize]);
+        let mut path: Vec<_> = std::iter::successors(Some(number), parent).collect();
+        path.reverse();
+        path
+    }
+
+    /// The first rule that leads to a state from the one before it on its path.
+    pub(crate) fn rule_to(&mut self, rewriter: &mut Rewriter, plans: &Plans, number: u32) -> Result<Option<u32>> {
+        let ends = [self.parents[number as usize], number].map(|own| self.states[own as usize]);
+        self.explorer.rule_between(rewriter, plans, ends)
+    }
+
+    /// The steps from a state that the search has gone through, each as its target and its rule. They are not kept, but found again.
+    pub(crate) fn arcs(&mut self, rewriter: &mut Rewriter, plans: &Plans, number: u32) -> Result<Vec<[u32; 2]>> {
+        if number as usize >= self.expanded {
+            return Ok(Vec::new());
+        }
+        let is_last = number as usize + 1 == self.expanded;
+        let limit = self.wider.filter(|_| is_last).unwrap_or(usize::MAX);
+        let mut arcs = self.explorer.arcs(rewriter, plans, self.states[number as usize], limit)?;
+        if is_last && self.taken > 0 {
+            arcs.truncate(arcs.iter().position(|arc| arc.0 == self.pending[self.taken - 1]).map_or(0, |at| at + 1));
+        }
+        let numbered =
+            |(state, rule)| Some([self.explorer.system.store.mark(state).load(Relaxed).checked_sub(NUMBERED)?, rule]);
+        Ok(arcs.into_iter().map_while(numbered).collect())
+    }
+}

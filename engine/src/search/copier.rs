@@ -1,0 +1,282 @@
+//! Copies terms between one thread's heap and the store. It remembers the subterms that it has copied lately, so a state costs what
+//! is new in it.
+//!
+//! The arguments of a wide term are stored in pieces. A piece ends where an argument's hash says, so two terms that differ in one
+//! place share all but one piece at each level.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::arena::Address;
+use super::store::{Store, Writer};
+use crate::error::{Error, Fault, Result};
+use crate::runtime::Runtime;
+use crate::term::{Header, Heap, Nodes, Symbol, TermId};
+
+/// A node has at most so many arguments or pieces.
+const WIDEST: usize = 48;
+/// The bit of a header that says that the body is pieces.
+const HAS_PIECES: u32 = Header::ROPE;
+/// A piece ends after one argument in so many.
+const USUAL_PIECE: u32 = 12;
+/// Young terms are walked as trees, up to so many nodes. Beyond that they are interned, which finds what they share.
+const MOST_YOUNG: usize = 64;
+const LARGEST_CACHE: usize = 1 << 17;
+
+/// A lossy map between handles and addresses. It grows with its use, so that a small search stays cheap.
+struct Cache {
+    entries: Vec<[u32; 2]>,
+    insertions: usize,
+}
+
+/// A term whose contents are being gathered: its next argument, and where its contents start.
+struct Frame {
+    term: TermId,
+    next: usize,
+    start: usize,
+}
+
+/// A node whose arguments are being imported: where those start among the pending addresses, and among the finished terms.
+struct Import {
+    node: Address,
+    pending: usize,
+    finished: usize,
+}
+
+pub(super) struct Copier {
+    pub(super) writer: Writer,
+    exported: Cache,
+    imported: Cache,
+    /// The major collections that there had been when those were filled.
+    collections: u64,
+    /// The contents of the nodes that are being exported, or the addresses of those that are yet to be imported.
+    words: Vec<u32>,
+    frames: Vec<Frame>,
+    /// For each of several terms, where its contents end, and their hash.
+    drafts: Vec<(usize, u32)>,
+    imports: Vec<Import>,
+    terms: Vec<TermId>,
+}
+
+impl Cache {
+    fn new() -> Cache {
+        Cache { entries: vec![[0; 2]; 64], insertions: 0 }
+    }
+
+    /// No two keys are neighbours.
+    #[inline(always)]
+    fn get(&self, key: u32) -> Option<u32> {
+        let [own, value] = self.entries[(key as usize / 2) & (self.entries.len() - 1)];
+        (own == key).then_some(value)
+    }
+
+    #[inline]
+    fn insert(&mut self, key: u32, value: u32) {
+        self.insertions += 1;
+        if self.insertions * 4 > self.entries.len() && self.entries.len() < LARGEST_CACHE {
+            self.entries.extend_from_within(..);
+        }
+        let at = (key as usize / 2) & (self.entries.len() - 1);
+        self.entries[at] = [key, value];
+    }
+}
+
+/// Appends the addresses of a node's arguments, from the last to the first.
+fn push_arguments(store: &Store, node: Address, out: &mut Vec<u32>) {
+    let contents = store.contents(node);
+    let header = contents[0].load(Relaxed);
+    let body = contents[1..][..(header & (HAS_PIECES - 1)) as usize].iter().rev().map(|word| word.load(Relaxed));
+    if header & HAS_PIECES == 0 {
+        out.extend(body);
+    } else {
+        body.for_each(|piece| push_arguments(store, Address(piece), out));
+    }
+}
+
+impl Copier {
+    pub(super) fn new(writer: Writer) -> Copier {
+        let (words, frames, drafts, imports, terms) = Default::default();
+        Copier {
+            writer,
+            exported: Cache::new(),
+            imported: Cache::new(),
+            collections: 0,
+            words,
+            frames,
+            drafts,
+            imports,
+            terms,
+        }
+    }
+
+    /// Forgets the handles that a major collection has changed, and what an error has left behind.
+    #[inline]
+    fn refresh(&mut self, runtime: &Runtime) {
+        if std::mem::replace(&mut self.collections, runtime.statistics.major_collections) != self.collections {
+            [&mut self.exported, &mut self.imported].into_iter().for_each(|cache| cache.entries.fill([0; 2]));
+        }
+        self.words.clear();
+        self.frames.clear();
+    }
+
+    #[inline]
+    fn remember(&mut self, term: TermId, node: Address) {
+        self.exported.insert(term.0, node.0);
+        self.imported.insert(node.0, term.0);
+    }
+
+    pub(super) fn export(&mut self, runtime: &mut Runtime, term: TermId) -> Result<Address> {
+        self.refresh(runtime);
+        self.draft(&mut runtime.heap, term).and_then(|()| self.intern_from(0))
+    }
+
+    /// Exports the results that the runtime has collected from `first` on. Their look-ups in the store overlap.
+    pub(super) fn export_collected(
+        &mut self,
+        runtime: &mut Runtime,
+        first: usize,
+        out: &mut Vec<Address>,
+    ) -> Result<()> {
+        self.refresh(runtime);
+        self.drafts.clear();
+        for &term in &runtime.collected.terms[first..] {
+            let start = self.words.len();
+            self.draft(&mut runtime.heap, term)?;
+            self.drafts.push((self.words.len(), self.writer.hash(&self.words[start..])));
+        }
+        self.writer.prefetch(self.drafts.iter().map(|draft| draft.1));
+        let mut start = 0;
+        for &(end, hash) in &self.drafts {
+            out.push(self.writer.intern(&self.words[std::mem::replace(&mut start, end)..end], hash)?);
+        }
+        Ok(())
+    }
+
+    /// Takes the last contents off `words`, and into the store.
+    #[inline]
+    fn intern_from(&mut self, start: usize) -> Result<Address> {
+        let node = self.writer.intern(&self.words[start..], self.writer.hash(&self.words[start..]));
+        self.words.truncate(start);
+        node
+    }
+
+    /// Starts a term's contents. Those of a leaf are then complete.
+    #[inline(always)]
+    fn open(&mut self, heap: &Heap, term: TermId) -> Result<Frame> {
+        let (header, start) = (heap.header(term), self.words.len());
+        self.words.push(match header.symbol().0.checked_sub(heap.first_own_symbol().0) {
+            None => header.0,
+            Some(_) => {
+                let number = self.writer.store.names().number(heap.name(header.symbol()));
+                Header::new(Symbol(heap.first_own_symbol().0 + number), heap.arity(term)).0
+            }
+        });
+        if header == Header::LOGIC {
+            return Err(Error::eval("a state may have no variable without a value").because(Fault::Instantiation));
+        } else if header.is_leaf() {
+            self.words.extend(header.short_len().is_none().then(|| heap.body(term).len() as u32));
+            self.words.extend(heap.body(term).iter().map(|word| word.0));
+        }
+        Ok(Frame { term, next: 0, start })
+    }
+
+    /// Appends a term's contents to `words`, with its arguments in the store.
+    fn draft(&mut self, heap: &mut Heap, root: TermId) -> Result<()> {
+        let (mut frame, mut young) = (self.open(heap, root)?, 0);
+        'node: loop {
+            while let Some(&arg) = heap.args(frame.term).get(frame.next) {
+                let known = heap.args(frame.term)[frame.next..].iter().map_while(|arg| self.exported.get(arg.0));
+                let before = self.words.len();
+                self.words.extend(known);
+                frame.next += self.words.len() - before;
+                if self.words.len() > before {
+                    continue;
+                }
+                young += usize::from(heap.is_young(arg));
+                let arg = if young > MOST_YOUNG { heap.intern(arg)? } else { heap.settled(arg) };
+                frame.next += 1;
+                if let Some(node) = self.exported.get(arg.0) {
+                    self.words.push(node);
+                } else {
+                    let inner = self.open(heap, arg)?;
+                    self.frames.push(std::mem::replace(&mut frame, inner));
+                    continue 'node;
+                }
+            }
+            if frame.next > WIDEST {
+                heap.check_flattened().and_then(|()| self.cut_into_pieces(frame.start))?;
+            }
+            let Some(parent) = self.frames.pop() else { return Ok(()) };
+            let node = self.intern_from(frame.start)?;
+            if !heap.is_young(frame.term) {
+                self.remember(frame.term, node);
+            }
+            self.words.push(node.0);
+            frame = parent;
+        }
+    }
+
+    #[inline(never)]
+    fn cut_into_pieces(&mut self, start: usize) -> Result<()> {
+        let (mut items, mut flag) = (self.words.split_off(start + 1), 0);
+        while items.len() > WIDEST {
+            let (mut pieces, mut rest) = (Vec::new(), &items[..]);
+            while !rest.is_empty() {
+                let ends = |item: &u32| item.wrapping_mul(0x9e37_79b9) < u32::MAX / USUAL_PIECE;
+                let len = rest.iter().take(WIDEST).skip(3).position(ends).map_or(rest.len().min(WIDEST), |at| at + 4);
+                self.words.push(Header::new(Symbol::PIECE, len).0 | flag);
+                self.words.extend(rest.split_off(..len).unwrap_or_default());
+                pieces.push(self.intern_from(start + 1)?.0);
+            }
+            (items, flag) = (pieces, HAS_PIECES);
+        }
+        self.words[start] = Header::new(Header(self.words[start]).symbol(), items.len()).0 | HAS_PIECES;
+        self.words.extend(items);
+        Ok(())
+    }
+
+    /// The interned term that a node stands for.
+    pub(super) fn import(&mut self, runtime: &mut Runtime, root: Address) -> Result<TermId> {
+        self.refresh(runtime);
+        self.imports.clear();
+        self.terms.clear();
+        self.words.push(root.0);
+        loop {
+            if let Some(Import { node, finished, .. }) = self.imports.pop_if(|own| own.pending == self.words.len()) {
+                let term = self.build(&mut runtime.heap, node, finished)?;
+                self.terms.truncate(finished);
+                self.terms.push(term);
+                self.remember(term, node);
+                continue;
+            }
+            let Some(node) = self.words.pop().map(Address) else { return Ok(self.terms[0]) };
+            if let Some(term) = self.imported.get(node.0) {
+                // The other cache may have lost it.
+                self.exported.insert(term, node.0);
+                self.terms.push(TermId(term));
+                continue;
+            }
+            self.imports.push(Import { node, pending: self.words.len(), finished: self.terms.len() });
+            if !Header(self.writer.store.contents(node)[0].load(Relaxed)).is_leaf() {
+                push_arguments(&self.writer.store, node, &mut self.words);
+            }
+        }
+    }
+
+    /// Makes a node's term, whose arguments are among `terms` from `first` on.
+    #[inline]
+    fn build(&mut self, heap: &mut Heap, node: Address, first: usize) -> Result<TermId> {
+        let contents = self.writer.store.contents(node);
+        let header = Header(contents[0].load(Relaxed));
+        if header.is_leaf() {
+            let len = header.short_len().unwrap_or_else(|| contents[1].load(Relaxed) as usize);
+            let body = &contents[header.first_argument() - 1..][..len];
+            self.terms.extend(body.iter().map(|word| TermId(word.load(Relaxed))));
+            return heap.make(header, &self.terms[first..]);
+        }
+        let symbol = match header.symbol().0.checked_sub(heap.first_own_symbol().0) {
+            Some(number) => heap.symbol(self.writer.store.names().name(number))?,
+            None => header.symbol(),
+        };
+        heap.apply(symbol, &self.terms[first..])
+    }
+}

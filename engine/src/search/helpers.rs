@@ -1,0 +1,122 @@
+//! The threads that work out successors ahead of a search. Each has a rewriter of its own, and takes tasks from one queue.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::explorer::{Explorer, System};
+use crate::budget::Limits;
+use crate::error::Result;
+use crate::rewrite::{Plans, Rewriter};
+use crate::runtime::Options;
+
+/// A search that has run for less stays on its own thread.
+pub(super) const PATIENCE: Duration = Duration::from_millis(3);
+
+/// A helper that fails just ends. If the search ever needs that state, it comes to the same error itself.
+pub(super) type Work<T> = fn(&mut Explorer, &mut Rewriter, &Plans, &Queue<T>, T) -> Result<()>;
+
+/// Dropping it stops the threads, without waiting for them.
+pub(super) struct Helpers<T> {
+    pub(super) queue: Arc<Queue<T>>,
+    pub(super) count: usize,
+}
+
+pub(super) struct Queue<T> {
+    tasks: Mutex<VecDeque<T>>,
+    posted: Condvar,
+    /// The tasks that wait for a thread, and the threads that wait for a task.
+    waiting: AtomicUsize,
+    idle: AtomicUsize,
+    is_closed: Arc<AtomicBool>,
+}
+
+impl<T> Queue<T> {
+    fn tasks(&self) -> MutexGuard<'_, VecDeque<T>> {
+        self.tasks.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn post(&self, task: T) {
+        let mut tasks = self.tasks();
+        tasks.push_back(task);
+        self.waiting.store(tasks.len(), Relaxed);
+        drop(tasks);
+        if self.idle.load(Relaxed) > 0 {
+            self.posted.notify_one();
+        }
+    }
+
+    #[inline]
+    pub(super) fn waiting(&self) -> usize {
+        self.waiting.load(Relaxed)
+    }
+
+    /// Whether a thread has nothing to do.
+    #[inline]
+    pub(super) fn is_hungry(&self) -> bool {
+        self.idle.load(Relaxed) > self.waiting()
+    }
+
+    fn take(&self) -> Option<T> {
+        let tasks = self.tasks();
+        self.idle.fetch_add(1, Relaxed);
+        let waits = |tasks: &mut VecDeque<T>| tasks.is_empty() && !self.is_closed.load(Relaxed);
+        let mut tasks = self.posted.wait_while(tasks, waits).unwrap_or_else(PoisonError::into_inner);
+        self.idle.fetch_sub(1, Relaxed);
+        self.waiting.store(tasks.len().saturating_sub(1), Relaxed);
+        tasks.pop_front().filter(|_| !self.is_closed.load(Relaxed))
+    }
+}
+
+impl<T: Send + 'static> Helpers<T> {
+    /// There are none for work that is observed, reads a database or has its steps limited, since they could take no part in that.
+    pub(super) fn start(system: &System, rewriter: &Rewriter, plans: &Plans, work: Work<T>) -> Helpers<T> {
+        let (runtime, options, (tasks, posted, waiting, idle, is_closed)) =
+            (&rewriter.runtime, rewriter.options, Default::default());
+        let queue = Arc::new(Queue { tasks, posted, waiting, idle, is_closed });
+        let is_alone =
+            runtime.listener.is_some() || runtime.database.database.is_some() || runtime.budget.limits.steps.is_some();
+        let Some(plans) = plans.shared().filter(|_| !is_alone) else { return Helpers { queue, count: 0 } };
+        let threads = options.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from);
+        let limits = Limits { cancel: Some(queue.is_closed.clone()), time: None, ..runtime.budget.limits.clone() };
+        let spawn = |_| {
+            let (system, plans, queue, limits) = (system.clone(), plans.clone(), queue.clone(), limits.clone());
+            let help = move || {
+                let mut rewriter =
+                    Rewriter::new(&plans, Options { threads: Some(std::num::NonZero::<usize>::MIN), ..options })?;
+                rewriter.runtime.budget.limits = limits;
+                rewriter.begin();
+                let mut explorer = Explorer::of(&mut rewriter, system)?;
+                let mut tasks = std::iter::from_fn(|| queue.take());
+                rewriter.run(|rewriter| tasks.try_for_each(|task| work(&mut explorer, rewriter, &plans, &queue, task)))
+            };
+            std::thread::Builder::new().name("search".to_owned()).spawn(help).ok()
+        };
+        Helpers { count: (1..threads).map_while(spawn).count(), queue }
+    }
+}
+
+impl<T> Helpers<T> {
+    /// Runs some of the calling thread's share of the work. A search within that gets no threads, since all are busy.
+    #[inline]
+    pub(super) fn beside<R>(
+        this: Option<&Helpers<T>>,
+        rewriter: &mut Rewriter,
+        work: impl FnOnce(&mut Rewriter) -> R,
+    ) -> R {
+        let threads = rewriter.options.threads;
+        rewriter.options.threads = this.map_or(threads, |_| Some(std::num::NonZero::<usize>::MIN));
+        let outcome = work(rewriter);
+        rewriter.options.threads = threads;
+        outcome
+    }
+}
+
+impl<T> Drop for Helpers<T> {
+    fn drop(&mut self) {
+        let _tasks = self.queue.tasks();
+        self.queue.is_closed.store(true, Relaxed);
+        self.queue.posted.notify_all();
+    }
+}

@@ -1,0 +1,212 @@
+//! The hash-consed nodes of one search's states, which all its threads share.
+//!
+//! A node is a *mark*, which belongs to the search's algorithm, and then its *contents*: a header, a length if the header has
+//! none, and a body, as in a heap. Equal contents have one address, which an open-addressed table finds without a lock.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use foldhash::HashMap;
+
+use super::arena::{Address, Arena, Claim};
+use crate::error::{Error, Result};
+use crate::term::{system_has_free, zeroed};
+
+const FIRST_SLOTS: usize = 64;
+/// A slot of a table that is being replaced, which was empty and can no longer be filled.
+const CLOSED: u64 = 1;
+/// A thread reserves up to so many slots at a time.
+const LARGEST_QUOTA: usize = 512;
+
+pub(super) struct Store {
+    pub(super) arena: Arena,
+    /// It is locked while the table is replaced by a larger one.
+    table: Mutex<Arc<Table>>,
+    slots: AtomicUsize,
+    /// An upper bound on the number of nodes.
+    reserved: AtomicUsize,
+    names: Mutex<Names>,
+    seed: u64,
+}
+
+/// Each slot is empty, or has a node's hash above its address. A node's first slot goes by the hash's high bits, so growing the table
+/// reads no node, and writes nearly in order.
+struct Table(Box<[AtomicU64]>);
+
+/// The names that the program does not have, which each heap numbers in its own way.
+#[derive(Default)]
+pub(super) struct Names {
+    all: Vec<Arc<str>>,
+    numbers: HashMap<Arc<str>, u32>,
+}
+
+/// One thread's access to a store.
+pub(super) struct Writer {
+    pub(super) store: Arc<Store>,
+    table: Arc<Table>,
+    claim: Claim,
+    /// The nodes that it may still add without reserving slots.
+    quota: usize,
+}
+
+impl Names {
+    pub(super) fn number(&mut self, name: &str) -> u32 {
+        self.numbers.get(name).copied().unwrap_or_else(|| {
+            self.all.push(name.into());
+            self.numbers.insert(self.all[self.all.len() - 1].clone(), self.all.len() as u32 - 1);
+            self.all.len() as u32 - 1
+        })
+    }
+
+    pub(super) fn name(&self, number: u32) -> &str {
+        &self.all[number as usize]
+    }
+}
+
+impl Table {
+    #[inline]
+    fn first_slot(&self, hash: u32) -> usize {
+        ((u64::from(hash) * self.0.len() as u64) >> 32) as usize
+    }
+
+    /// A table of twice the size with the same nodes. This one takes no more.
+    fn doubled(&self) -> Result<Table> {
+        if !system_has_free(2 * size_of_val(&*self.0)) {
+            return Err(Error::no_free_memory());
+        }
+        let larger = Table(zeroed(2 * self.0.len())?);
+        for slot in &self.0 {
+            let entry = match slot.load(Acquire) {
+                0 => slot.compare_exchange(0, CLOSED, AcqRel, Acquire).unwrap_or_else(|filled| filled),
+                entry => entry,
+            };
+            if entry > CLOSED {
+                let mut at = larger.first_slot((entry >> 32) as u32);
+                while larger.0[at].load(Relaxed) != 0 {
+                    at = (at + 1) & (larger.0.len() - 1);
+                }
+                larger.0[at].store(entry, Relaxed);
+            }
+        }
+        Ok(larger)
+    }
+}
+
+impl Store {
+    #[inline(always)]
+    pub(super) fn mark(&self, node: Address) -> &AtomicU32 {
+        &self.arena.at(node)[0]
+    }
+
+    /// A node's contents, and the words after them.
+    #[inline(always)]
+    pub(super) fn contents(&self, node: Address) -> &[AtomicU32] {
+        &self.arena.at(node)[1..]
+    }
+
+    pub(super) fn names(&self) -> MutexGuard<'_, Names> {
+        self.names.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.arena.bytes() + self.slots.load(Relaxed) * size_of::<u64>()
+    }
+
+    fn table(&self) -> MutexGuard<'_, Arc<Table>> {
+        self.table.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Writer {
+    /// The first writer of a new store. `seed` keeps input from being made to collide.
+    pub(super) fn new(seed: u64) -> Result<Writer> {
+        let (table, names) = (Mutex::new(Table(zeroed(FIRST_SLOTS)?).into()), Mutex::default());
+        Ok(Writer::of(
+            Store { arena: Arena::new(), table, slots: FIRST_SLOTS.into(), reserved: 0.into(), names, seed }.into(),
+        ))
+    }
+
+    pub(super) fn of(store: Arc<Store>) -> Writer {
+        let table = store.table().clone();
+        Writer { store, table, claim: Claim::default(), quota: 0 }
+    }
+
+    #[inline]
+    pub(super) fn hash(&self, contents: &[u32]) -> u32 {
+        let mix = |hash: u64, word: u64| {
+            let product = u128::from(hash ^ word) * 0x9e37_79b9_7f4a_7c15;
+            product as u64 ^ (product >> 64) as u64
+        };
+        let (pairs, rest) = contents.as_chunks();
+        let hash = pairs.iter().fold(self.store.seed, |hash, &[a, b]| mix(hash, u64::from(a) << 32 | u64::from(b)));
+        (mix(hash, rest.first().map_or(0, |&last| last.into())) >> 16) as u32
+    }
+
+    /// Brings the slots for some hashes into the cache, and then the nodes there. The misses of one pass overlap.
+    #[inline]
+    pub(super) fn prefetch(&self, hashes: impl Iterator<Item = u32> + Clone) {
+        let entry = |hash| self.table.0[self.table.first_slot(hash)].load(Acquire);
+        std::hint::black_box(hashes.clone().fold(0, |all, hash| all ^ entry(hash)));
+        let nodes =
+            hashes.map(|hash| (hash, entry(hash))).filter(|&(hash, own)| (own >> 32) as u32 == hash && own > CLOSED);
+        std::hint::black_box(nodes.fold(0, |all, (_, own)| all ^ self.store.mark(Address(own as u32)).load(Relaxed)));
+    }
+
+    /// The node with these contents, which is added if it is new.
+    #[inline]
+    pub(super) fn intern(&mut self, contents: &[u32], hash: u32) -> Result<Address> {
+        let mut at = self.table.first_slot(hash);
+        loop {
+            match self.table.0[at].load(Acquire) {
+                0 if self.quota > 0 => {
+                    let node = self.store.arena.room(&mut self.claim, 1 + contents.len())?;
+                    self.store.contents(node).iter().zip(contents).for_each(|(word, &own)| word.store(own, Relaxed));
+                    let entry = u64::from(hash) << 32 | u64::from(node.0);
+                    if self.table.0[at].compare_exchange(0, entry, AcqRel, Acquire).is_ok() {
+                        self.claim.take(1 + contents.len());
+                        self.quota -= 1;
+                        return Ok(node);
+                    }
+                    self.store.contents(node)[..contents.len()].iter().for_each(|word| word.store(0, Relaxed));
+                }
+                0 | CLOSED => {
+                    self.renew()?;
+                    at = self.table.first_slot(hash);
+                }
+                entry => {
+                    // Equal headers and lengths come first, so the comparison stays within the node.
+                    let node = Address(entry as u32);
+                    let is_same = |(word, &own): (&AtomicU32, &u32)| word.load(Relaxed) == own;
+                    if (entry >> 32) as u32 == hash && self.store.contents(node).iter().zip(contents).all(is_same) {
+                        return Ok(node);
+                    }
+                    at = (at + 1) & (self.table.0.len() - 1);
+                }
+            }
+        }
+    }
+
+    /// Gets the present table, and a quota of slots in it.
+    #[cold]
+    fn renew(&mut self) -> Result<()> {
+        let mut table = self.store.table();
+        if self.quota == 0 {
+            let quota = (table.0.len() / 4).min(LARGEST_QUOTA);
+            if self.store.reserved.load(Relaxed) + quota > table.0.len() / 4 * 3 {
+                *table = table.doubled()?.into();
+                self.store.slots.store(table.0.len(), Relaxed);
+            }
+            self.store.reserved.fetch_add(quota, Relaxed);
+            self.quota = quota;
+        }
+        self.table = table.clone();
+        Ok(())
+    }
+
+    /// So many words of zeros, for the algorithm's own use.
+    #[inline]
+    pub(super) fn allocate(&mut self, len: usize) -> Result<Address> {
+        self.store.arena.room(&mut self.claim, len).inspect(|_| self.claim.take(len))
+    }
+}

@@ -1,0 +1,163 @@
+//! The Büchi automaton of a formula, by a tableau with acceptance on transitions (Couvreur, "On-the-fly Verification of Linear
+//! Temporal Logic").
+//!
+//! A state is a set of formulas that must hold from the next letter on, and a level. The level counts the `until` formulas, in a fixed
+//! order, that the run has not put off since it was last in an accepting state.
+
+use foldhash::HashMap;
+
+use super::formula::{FALSE, Formula, Formulas, Literal, Node};
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+
+const MOST_TRANSITIONS: usize = 1 << 22;
+
+/// One way for a formula to hold. Each list is sorted.
+#[derive(Clone, Default)]
+struct Case {
+    now: Vec<Literal>,
+    next: Vec<u32>,
+    /// The `until` formulas whose second part is left for later.
+    put_off: Vec<u32>,
+}
+
+pub(super) struct Transition {
+    pub(super) literals: Vec<Literal>,
+    pub(super) to: u32,
+}
+
+pub(super) struct State {
+    /// Those that bring acceptance nearest come first.
+    pub(super) transitions: Vec<Transition>,
+    pub(super) is_accepting: bool,
+}
+
+/// Its first state is the initial one.
+pub(super) struct Automaton(pub(super) Vec<State>);
+
+struct Tableau<'a> {
+    nodes: &'a [Node],
+    budget: &'a Budget,
+    /// By the formulas' numbers.
+    cases: Vec<Vec<Case>>,
+}
+
+fn union<T: Ord + Copy>(a: &[T], b: &[T]) -> Vec<T> {
+    let mut all = [a, b].concat();
+    all.sort();
+    all.dedup();
+    all
+}
+
+fn is_subset<T: Ord>(part: &[T], whole: &[T]) -> bool {
+    let mut whole = whole.iter();
+    part.iter().all(|item| whole.find(|&other| other >= item) == Some(item))
+}
+
+/// Adds an item, unless another makes it useless, and drops those that it makes useless.
+fn add_unless_covered<T>(all: &mut Vec<T>, new: T, covers: impl Fn(&T, &T) -> bool) {
+    if !all.iter().any(|old| covers(old, &new)) {
+        all.retain(|old| !covers(&new, old));
+        all.push(new);
+    }
+}
+
+fn too_large() -> Error {
+    Error::budget(format!("the formula's automaton would have more than {MOST_TRANSITIONS} transitions"))
+}
+
+impl Case {
+    fn covers(&self, other: &Case) -> bool {
+        is_subset(&self.now, &other.now)
+            && is_subset(&self.next, &other.next)
+            && is_subset(&self.put_off, &other.put_off)
+    }
+}
+
+impl Tableau<'_> {
+    fn either(&self, mut first: Vec<Case>, second: Vec<Case>) -> Result<Vec<Case>> {
+        second.into_iter().for_each(|case| add_unless_covered(&mut first, case, Case::covers));
+        self.budget.check_time().map(|()| first)
+    }
+
+    fn both(&self, first: &[Case], second: &[Case]) -> Result<Vec<Case>> {
+        if first.len() * second.len() > MOST_TRANSITIONS {
+            return Err(too_large());
+        }
+        let combined = |a: &Case, b: &Case| {
+            let (now, mut next) = (union(&a.now, &b.now), union(&a.next, &b.next));
+            // What a formula says must always hold is expanded with it, and needs no place of its own.
+            let always = |&own: &u32| {
+                if let Node::Release([FALSE, inner]) = self.nodes[own as usize] { Some(inner) } else { None }
+            };
+            let implied: Vec<_> = next.iter().filter_map(always).collect();
+            next.retain(|own| !implied.contains(own));
+            let is_consistent = now.windows(2).all(|pair| pair[0].proposition() != pair[1].proposition());
+            is_consistent.then(|| Case { now, next, put_off: union(&a.put_off, &b.put_off) })
+        };
+        first
+            .iter()
+            .try_fold(Vec::new(), |all, a| self.either(all, second.iter().filter_map(|b| combined(a, b)).collect()))
+    }
+
+    /// The cases of its parts are known.
+    fn expand(&self, number: u32) -> Result<Vec<Case>> {
+        let of = |part: u32| &self.cases[part as usize];
+        let later = |formula, put_off| [Case { now: Vec::new(), next: vec![formula], put_off }];
+        match self.nodes[number as usize] {
+            Node::True => Ok(vec![Case::default()]),
+            Node::False => Ok(Vec::new()),
+            Node::Literal(literal) => Ok(vec![Case { now: vec![literal], ..Case::default() }]),
+            Node::Next(inner) => Ok(later(inner, Vec::new()).into()),
+            Node::And([a, b]) => self.both(of(a), of(b)),
+            Node::Or([a, b]) => self.either(of(a).clone(), of(b).clone()),
+            Node::Until([a, b]) => self.either(of(b).clone(), self.both(of(a), &later(number, vec![number]))?),
+            Node::Release([a, b]) => self.both(of(b), &self.either(of(a).clone(), later(number, Vec::new()).into())?),
+        }
+    }
+}
+
+impl Automaton {
+    pub(super) fn new(Formulas { nodes, .. }: &Formulas, formula: Formula, budget: &Budget) -> Result<Automaton> {
+        let mut is_part = vec![false; formula.own as usize + 1];
+        is_part[formula.own as usize] = true;
+        for number in (0..is_part.len()).rev() {
+            let parts = if is_part[number] { nodes[number].parts() } else { &[] };
+            parts.iter().for_each(|&part| is_part[part as usize] = true);
+        }
+        let (mut tableau, mut untils) = (Tableau { nodes, budget, cases: Vec::new() }, Vec::new());
+        for (number, is_part) in (0..).zip(is_part) {
+            tableau.cases.push(if is_part { tableau.expand(number)? } else { Vec::new() });
+            untils.extend((is_part && matches!(nodes[number as usize], Node::Until(_))).then_some(number));
+        }
+
+        let mut keys = vec![(vec![formula.own], 0)];
+        let (mut numbers, mut states, mut size) = (HashMap::from_iter([(keys[0].clone(), 0)]), Vec::new(), 0);
+        while let Some((formulas, level)) = keys.get(states.len()) {
+            let (is_accepting, first) = (*level == untils.len(), level % untils.len().max(1));
+            let all = formulas
+                .iter()
+                .try_fold(vec![Case::default()], |all, &own| tableau.both(&all, &tableau.cases[own as usize]));
+            let mut steps = Vec::<(Case, usize)>::new();
+            for case in all? {
+                let level = first + untils[first..].iter().take_while(|own| !case.put_off.contains(own)).count();
+                let covers = |a: &(Case, usize), b: &(Case, usize)| a.1 >= b.1 && a.0.covers(&b.0);
+                add_unless_covered(&mut steps, (Case { put_off: Vec::new(), ..case }, level), covers);
+            }
+            steps.sort_by_key(|(case, level)| (std::cmp::Reverse(*level), case.next.len()));
+            size += steps.len() + 1;
+            if size > MOST_TRANSITIONS {
+                return Err(too_large());
+            }
+            let mut transition = |(Case { now, next, .. }, level)| {
+                let to = *numbers.entry((next, level)).or_insert_with_key(|key| {
+                    keys.push(key.clone());
+                    keys.len() as u32 - 1
+                });
+                Transition { literals: now, to }
+            };
+            states.push(State { transitions: steps.into_iter().map(&mut transition).collect(), is_accepting });
+        }
+        Ok(Automaton(states))
+    }
+}

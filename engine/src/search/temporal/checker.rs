@@ -1,0 +1,328 @@
+//! The model checker: a nested depth-first search of the product of the state graph and an automaton, which makes both as it goes
+//! (Schwoon and Esparza, "A Note on On-the-Fly Verification Algorithms").
+//!
+//! A node of the product is a vertex, and the automaton's state once it has read that vertex's propositions.
+
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::automaton::Automaton;
+use super::formula::{Formula, Formulas};
+use super::graph::{Colour, Layout, Task, Vertex, explore, targets};
+use super::lasso::Lasso;
+use crate::error::Result;
+use crate::rewrite::{Plans, Rewriter};
+use crate::runtime::Collected;
+use crate::search::arena::Address;
+use crate::search::explorer::Explorer;
+use crate::search::helpers::{Helpers, PATIENCE};
+use crate::search::progress::{Monitor, Progress, how_far};
+use crate::term::TermId;
+
+/// For [`Counterexample::AsInMaude`], the nodes that are visited before a cycle that has been seen on the way is settled for.
+const MOST_NODES_FOR_MAUDE: usize = 20_000;
+/// So many of the vertices that the checker has made and not expanded are kept for the helpers.
+const MOST_SPARE: usize = 1024;
+/// Waking a helper is worth it at most so often.
+const BETWEEN_TASKS: Duration = Duration::from_micros(100);
+
+/// Which path is given for a formula that fails.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Counterexample {
+    /// The search stops at the first cycle that it sees, and the path is made as short as the nodes so far allow.
+    Short,
+    /// The two stacks at the moment when the second search closes a cycle, unless that takes long.
+    AsInMaude,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Node {
+    vertex: Address,
+    state: u32,
+}
+
+/// A node on a stack, with the next edge and the next transition to try.
+struct Frame {
+    node: Node,
+    edges: Address,
+    edge: u32,
+    transition: u32,
+}
+
+pub(crate) struct ModelChecker {
+    explorer: Explorer,
+    monitor: Monitor,
+    automaton: Automaton,
+    layout: Layout,
+    helpers: Option<Helpers<Task>>,
+    spare: VecDeque<Address>,
+    next_task: Duration,
+    /// The first frame stands for no node, and has one edge, to the first state. The second search's frames come after the first's.
+    stack: Vec<Frame>,
+    /// The vertex of the first state.
+    first: Address,
+    /// The nodes, the vertices and the edges that have been visited.
+    nodes: usize,
+    states: usize,
+    transitions: u64,
+    deepest: usize,
+}
+
+impl Frame {
+    fn new(node: Node, edges: Address) -> Frame {
+        Frame { node, edges, edge: 0, transition: 0 }
+    }
+}
+
+impl ModelChecker {
+    /// The explorer's tests are the formula's propositions.
+    pub(crate) fn new(
+        explorer: Explorer,
+        monitor: Monitor,
+        rewriter: &Rewriter,
+        formulas: &Formulas,
+        formula: Formula,
+    ) -> Result<ModelChecker> {
+        let automaton = Automaton::new(formulas, formula.not(), &rewriter.runtime.budget)?;
+        let (layout, (helpers, spare, next_task, stack, first, nodes, states, transitions, deepest)) =
+            (Layout::new(explorer.tests(), automaton.0.len()), Default::default());
+        Ok(ModelChecker {
+            explorer,
+            monitor,
+            automaton,
+            layout,
+            helpers,
+            spare,
+            next_task,
+            stack,
+            first,
+            nodes,
+            states,
+            transitions,
+            deepest,
+        })
+    }
+
+    /// The states of a path from `start` on which the formula fails, if there is one. It is called once.
+    pub(crate) fn check(
+        &mut self,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        start: TermId,
+        wanted: Counterexample,
+    ) -> Result<Option<Lasso<Address>>> {
+        let steps = rewriter.runtime.meter.steps();
+        let lasso = self.search(rewriter, plans, start, wanted);
+        self.helpers = None;
+        // The steps that this thread has made depend on how much the helpers did.
+        if rewriter.runtime.budget.limits.steps.is_none() {
+            rewriter.runtime.meter.set_steps(steps + self.transitions);
+        }
+        let lasso = lasso.map_err(|error| how_far(error, self.states, self.stack.len().saturating_sub(2)))?;
+        Ok(lasso
+            .map(|own| own.map(|node| self.vertex(node.vertex).state()))
+            .map(|own| if wanted == Counterexample::Short { own.folded() } else { own }))
+    }
+
+    #[inline(always)]
+    fn vertex(&self, address: Address) -> Vertex<'_> {
+        Vertex::at(&self.explorer.system.store, address)
+    }
+
+    #[inline]
+    fn is_accepting(&self, node: Node) -> bool {
+        self.automaton.0[node.state as usize].is_accepting
+    }
+
+    /// The frame's next successor that is wanted for its colour.
+    #[inline(always)]
+    fn advance(&self, frame: &mut Frame, is_wanted: impl Fn(Node, Colour) -> bool) -> Option<(Node, Colour)> {
+        let transitions = &self.automaton.0[frame.node.state as usize].transitions;
+        for target in &targets(&self.explorer.system.store, frame.edges)[frame.edge as usize..] {
+            let address = Address(target.load(Relaxed));
+            let vertex = self.vertex(address);
+            for transition in &transitions[frame.transition as usize..] {
+                frame.transition += 1;
+                if transition.literals.iter().all(|own| vertex.holds(own.proposition()) != own.is_negated()) {
+                    let (node, colour) =
+                        (Node { vertex: address, state: transition.to }, vertex.colour(self.layout, transition.to));
+                    if is_wanted(node, colour) {
+                        return Some((node, colour));
+                    }
+                }
+            }
+            (frame.edge, frame.transition) = (frame.edge + 1, 0);
+        }
+        None
+    }
+
+    fn search(
+        &mut self,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        start: TermId,
+        wanted: Counterexample,
+    ) -> Result<Option<Lasso<Node>>> {
+        let first = rewriter.runtime.collected.len();
+        rewriter.runtime.collected.push(start, Collected::NO_RULE);
+        self.explorer.successors = vec![self.explorer.copier.export(&mut rewriter.runtime, start)?];
+        let edges = self.layout.add_edges(&mut self.explorer, rewriter, plans, first, &mut self.spare)?;
+        self.first = self.spare[0];
+        self.stack.push(Frame::new(Node { vertex: Address::default(), state: 0 }, edges));
+        let patience = if wanted == Counterexample::Short { 0 } else { MOST_NODES_FOR_MAUDE };
+        let mut on_cycle = None;
+        while let Some(mut frame) = self.stack.pop() {
+            let (own, is_first) = (frame.node, self.stack.is_empty());
+            let is_wanted = |node, colour| match colour {
+                Colour::Cyan => on_cycle.is_none() && (self.is_accepting(own) || self.is_accepting(node)),
+                _ => colour == Colour::White,
+            };
+            match self.advance(&mut frame, is_wanted) {
+                Some((node, colour)) => {
+                    self.stack.push(frame);
+                    if colour == Colour::White {
+                        self.visit(rewriter, plans, node)?;
+                    } else {
+                        on_cycle = Some(if self.is_accepting(own) { own } else { node });
+                    }
+                    if let Some(node) = on_cycle.filter(|_| self.nodes >= patience) {
+                        return self.shortest_through(rewriter, node);
+                    }
+                }
+                None if is_first => {}
+                None if self.is_accepting(own) => match self.close_cycle(rewriter, Frame::new(own, frame.edges))? {
+                    Some(_) if self.nodes >= patience => return self.shortest_through(rewriter, own),
+                    Some(entry) => {
+                        let mut prefix: Vec<_> = self.stack[1..].iter().map(|frame| frame.node).collect();
+                        let cycle = prefix.split_off(prefix.iter().position(|&own| own == entry).unwrap_or(0));
+                        return Ok(Some(Lasso { prefix, cycle }));
+                    }
+                    None => self.vertex(own.vertex).paint(self.layout, own.state, Colour::Red),
+                },
+                None => self.vertex(own.vertex).paint(self.layout, own.state, Colour::Blue),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Puts a new node on the first search's stack.
+    #[inline]
+    fn visit(&mut self, rewriter: &mut Rewriter, plans: &Plans, node: Node) -> Result<()> {
+        let (vertex, layout) = (Vertex::at(&self.explorer.system.store, node.vertex), self.layout);
+        self.states += usize::from(vertex.is_white(layout));
+        vertex.paint(layout, node.state, Colour::Cyan);
+        let (known, ModelChecker { explorer, spare, helpers, .. }) = (vertex.edges(), &mut *self);
+        let expand = |rewriter: &mut Rewriter| layout.expand(explorer, rewriter, plans, node.vertex, spare);
+        let edges = known.map_or_else(|| Helpers::beside(helpers.as_ref(), rewriter, expand), Ok)?;
+        self.stack.push(Frame::new(node, edges));
+        // The misses of these loads overlap.
+        let all = targets(&self.explorer.system.store, edges);
+        std::hint::black_box(all.iter().fold(0, |all, own| all ^ self.vertex(Address(own.load(Relaxed))).state().0));
+        (self.transitions, self.deepest) =
+            (self.transitions + all.len() as u64, self.deepest.max(self.stack.len() - 2));
+        self.nodes += 1;
+        if self.nodes < 4096 || self.nodes.is_multiple_of(32) { self.review(rewriter, plans) } else { Ok(()) }
+    }
+
+    /// Sees to the budget, and keeps the helpers busy.
+    fn review(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<()> {
+        let bytes = self.explorer.system.store.bytes() + size_of_val(&self.stack[..]);
+        self.monitor.update(self.states, self.stack.len() - 2, bytes)?;
+        rewriter.runtime.meter.spend(32);
+        rewriter.poll(TermId::NONE)?;
+        self.spare.drain(..self.spare.len().saturating_sub(MOST_SPARE));
+        let elapsed = self.monitor.last.elapsed;
+        if (elapsed > PATIENCE || rewriter.options.stress) && elapsed >= self.next_task && self.spare.len() > 2 {
+            let helpers =
+                self.helpers.get_or_insert_with(|| Helpers::start(&self.explorer.system, rewriter, plans, explore));
+            if helpers.queue.is_hungry() {
+                // The search is about to expand some of the latest itself.
+                let vertices = self.spare.drain(..self.spare.len().div_ceil(2)).collect();
+                helpers.queue.post(Task { layout: self.layout, vertices });
+                self.next_task = elapsed + BETWEEN_TASKS;
+            }
+        }
+        Ok(())
+    }
+
+    /// The second search, from an accepting node that the first has finished. If it comes to a node on the first's stack, it returns
+    /// that, and leaves its own frames.
+    fn close_cycle(&mut self, rewriter: &mut Rewriter, seed: Frame) -> Result<Option<Node>> {
+        let (floor, mut frame) = (self.stack.len(), seed);
+        loop {
+            match self.advance(&mut frame, |_, colour| matches!(colour, Colour::Cyan | Colour::Blue)) {
+                Some((node, Colour::Cyan)) => {
+                    self.stack.push(frame);
+                    return Ok(Some(node));
+                }
+                Some((node, _)) => {
+                    self.vertex(node.vertex).paint(self.layout, node.state, Colour::Red);
+                    let edges = self.vertex(node.vertex).edges().expect("the first search has expanded it");
+                    self.stack.push(std::mem::replace(&mut frame, Frame::new(node, edges)));
+                    rewriter.runtime.meter.spend(1);
+                    rewriter.poll(TermId::NONE)?;
+                }
+                None if self.stack.len() == floor => return Ok(None),
+                None => frame = self.stack.pop().expect("it is above the floor"),
+            }
+        }
+    }
+
+    /// The successors of a node that have been visited. Only those are the same however much the helpers have done.
+    fn visited_successors(&self, node: Node, edges: Address) -> Vec<Node> {
+        let mut frame = Frame::new(node, edges);
+        std::iter::from_fn(|| self.advance(&mut frame, |_, colour| colour != Colour::White).map(|own| own.0)).collect()
+    }
+
+    fn successors(&self, node: Node) -> Vec<Node> {
+        self.visited_successors(node, self.vertex(node.vertex).edges().expect("a visited node has been expanded"))
+    }
+
+    fn first_nodes(&self) -> Vec<Node> {
+        self.visited_successors(self.stack[0].node, self.stack[0].edges)
+    }
+
+    fn shortest_through(&self, rewriter: &Rewriter, node: Node) -> Result<Option<Lasso<Node>>> {
+        Lasso::through(node, self.first_nodes(), |own| self.successors(own), &rewriter.runtime.budget)
+    }
+
+    /// Its depth is that of the longest path that it has followed.
+    pub(crate) fn progress(&mut self) -> Result<Progress> {
+        self.monitor.update(self.states, self.deepest, self.monitor.last.bytes as usize).map(|()| self.monitor.last)
+    }
+
+    /// A state as an interned term. Nothing moves.
+    pub(crate) fn term(&mut self, rewriter: &mut Rewriter, state: Address) -> Result<TermId> {
+        self.explorer.copier.import(&mut rewriter.runtime, state)
+    }
+
+    /// The first rule that leads from one state to another. There is none for the edge of a state without a successor.
+    pub(super) fn rule_between(
+        &mut self,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        ends: [Address; 2],
+    ) -> Result<Option<u32>> {
+        self.explorer.rule_between(rewriter, plans, ends)
+    }
+
+    /// The states that it has visited, breadth first from the first, each with the indices of its successors among them.
+    pub(crate) fn graph(&self) -> Vec<(Address, Vec<u32>)> {
+        let store = &self.explorer.system.store;
+        let (mut vertices, mut all) = (vec![self.first], Vec::new());
+        let mut numbers = foldhash::HashMap::from_iter([(self.first, 0)]);
+        while let Some(vertex) = vertices.get(all.len()).map(|&own| self.vertex(own)) {
+            let edges =
+                vertex.edges().filter(|_| !vertex.is_white(self.layout)).map_or(&[][..], |edges| targets(store, edges));
+            let number = |target: &std::sync::atomic::AtomicU32| {
+                *numbers.entry(Address(target.load(Relaxed))).or_insert_with_key(|&new| {
+                    vertices.push(new);
+                    vertices.len() as u32 - 1
+                })
+            };
+            all.push((vertex.state(), edges.iter().map(number).collect()));
+        }
+        all
+    }
+}

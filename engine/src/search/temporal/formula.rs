@@ -1,0 +1,126 @@
+//! Formulas in negation normal form, hash-consed. A formula's number is above those of its parts.
+
+use foldhash::HashMap;
+
+use crate::syntax::Connective;
+
+/// Twice the number of a proposition, plus one if it is negated.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) struct Literal(pub(super) u32);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Node {
+    True,
+    False,
+    Literal(Literal),
+    Next(u32),
+    And([u32; 2]),
+    Or([u32; 2]),
+    Until([u32; 2]),
+    Release([u32; 2]),
+}
+
+/// A formula and its negation.
+#[derive(Clone, Copy)]
+pub(crate) struct Formula {
+    pub(super) own: u32,
+    pub(super) negated: u32,
+}
+
+pub(crate) struct Formulas {
+    pub(super) nodes: Vec<Node>,
+    numbers: HashMap<Node, u32>,
+}
+
+const TRUE: u32 = 0;
+pub(super) const FALSE: u32 = 1;
+
+impl Literal {
+    pub(super) fn proposition(self) -> usize {
+        self.0 as usize / 2
+    }
+
+    pub(super) fn is_negated(self) -> bool {
+        self.0 & 1 == 1
+    }
+}
+
+impl Formula {
+    pub(super) fn not(self) -> Formula {
+        Formula { own: self.negated, negated: self.own }
+    }
+}
+
+impl Node {
+    pub(super) fn parts(&self) -> &[u32] {
+        match self {
+            Node::True | Node::False | Node::Literal(_) => &[],
+            Node::Next(only) => std::slice::from_ref(only),
+            Node::And(both) | Node::Or(both) | Node::Until(both) | Node::Release(both) => both,
+        }
+    }
+}
+
+impl Formulas {
+    pub(crate) fn new() -> Formulas {
+        Formulas { nodes: vec![Node::True, Node::False], numbers: HashMap::default() }
+    }
+
+    fn add(&mut self, node: Node) -> u32 {
+        match node {
+            Node::And([TRUE, other] | [other, TRUE]) | Node::Or([FALSE, other] | [other, FALSE]) => other,
+            Node::And([FALSE, _] | [_, FALSE]) => FALSE,
+            Node::Or([TRUE, _] | [_, TRUE]) => TRUE,
+            Node::Next(last @ (TRUE | FALSE))
+            | Node::Until([_, last @ (TRUE | FALSE)])
+            | Node::Release([_, last @ (TRUE | FALSE)]) => last,
+            Node::Until([FALSE, last]) | Node::Release([TRUE, last]) => last,
+            _ if matches!(node.parts(), [first, second] if first == second) => node.parts()[0],
+            _ => *self.numbers.entry(node).or_insert_with(|| {
+                self.nodes.push(node);
+                self.nodes.len() as u32 - 1
+            }),
+        }
+    }
+
+    fn dual(&mut self, own: fn([u32; 2]) -> Node, negated: fn([u32; 2]) -> Node, [a, b]: [Formula; 2]) -> Formula {
+        Formula { own: self.add(own([a.own, b.own])), negated: self.add(negated([a.negated, b.negated])) }
+    }
+
+    pub(crate) fn proposition(&mut self, number: usize) -> Formula {
+        let [own, negated] = [0, 1].map(|sign| self.add(Node::Literal(Literal(2 * number as u32 + sign))));
+        Formula { own, negated }
+    }
+
+    /// There are as many parts as the connective takes.
+    pub(crate) fn apply(&mut self, connective: Connective, parts: &[Formula]) -> Formula {
+        let truth = Formula { own: TRUE, negated: FALSE };
+        let [a, b] = [0, 1].map(|index| parts.get(index).copied().unwrap_or(truth));
+        match connective {
+            Connective::True => truth,
+            Connective::False => truth.not(),
+            Connective::Not => a.not(),
+            Connective::Next => Formula { own: self.add(Node::Next(a.own)), negated: self.add(Node::Next(a.negated)) },
+            Connective::Eventually => self.apply(Connective::Until, &[truth, a]),
+            Connective::Always => self.apply(Connective::Release, &[truth.not(), a]),
+            Connective::And => self.dual(Node::And, Node::Or, [a, b]),
+            Connective::Or => self.dual(Node::Or, Node::And, [a, b]),
+            Connective::Until => self.dual(Node::Until, Node::Release, [a, b]),
+            Connective::Release => self.dual(Node::Release, Node::Until, [a, b]),
+            Connective::Implies => self.apply(Connective::Or, &[a.not(), b]),
+            Connective::Equivalent => {
+                let both = [[a, b], [b, a]].map(|parts| self.apply(Connective::Implies, &parts));
+                self.apply(Connective::And, &both)
+            }
+            Connective::WeakUntil => {
+                let either = self.apply(Connective::Or, &[a, b]);
+                self.apply(Connective::Release, &[b, either])
+            }
+            Connective::LeadsTo => {
+                let later = self.apply(Connective::Eventually, &[b]);
+                let response = self.apply(Connective::Implies, &[a, later]);
+                self.apply(Connective::Always, &[response])
+            }
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! The state graph as the model checker keeps it, in the store's arena. Any thread may add to it.
+//!
+//! A state's mark is the address of its *vertex*: the state, the address of its edges once it has been expanded, a bit for each
+//! proposition, and two bits of colour for each state of the automaton. Edges are a count and so many vertices. A state without a
+//! successor has an edge to itself.
+
+use std::collections::VecDeque;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+use crate::error::Result;
+use crate::rewrite::{Plans, Rewriter};
+use crate::search::arena::Address;
+use crate::search::explorer::Explorer;
+use crate::search::helpers::Queue;
+use crate::search::store::Store;
+
+const STATE: usize = 0;
+const EDGES: usize = 1;
+const LABELS: usize = 2;
+
+/// The sizes of a vertex's parts, in words.
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    labels: usize,
+    colours: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Vertex<'a>(&'a [AtomicU32]);
+
+/// A state of the product is white until the first search comes to it, cyan while it is on that search's stack, and then blue. The
+/// second search makes it red.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Colour {
+    White,
+    Cyan,
+    Blue,
+    Red,
+}
+
+/// Vertices for a helper to go on from.
+pub(super) struct Task {
+    pub(super) layout: Layout,
+    pub(super) vertices: VecDeque<Address>,
+}
+
+impl<'a> Vertex<'a> {
+    #[inline(always)]
+    pub(super) fn at(store: &'a Store, address: Address) -> Vertex<'a> {
+        Vertex(store.arena.at(address))
+    }
+
+    #[inline]
+    pub(super) fn state(self) -> Address {
+        Address(self.0[STATE].load(Relaxed))
+    }
+
+    #[inline]
+    pub(super) fn edges(self) -> Option<Address> {
+        Some(Address(self.0[EDGES].load(Acquire))).filter(|own| own.0 != 0)
+    }
+
+    #[inline]
+    pub(super) fn holds(self, proposition: usize) -> bool {
+        self.0[LABELS + proposition / 32].load(Relaxed) >> (proposition % 32) & 1 == 1
+    }
+
+    #[inline]
+    pub(super) fn colour(self, layout: Layout, state: u32) -> Colour {
+        let word = self.0[LABELS + layout.labels + state as usize / 16].load(Relaxed);
+        [Colour::White, Colour::Cyan, Colour::Blue, Colour::Red][(word >> (state % 16 * 2) & 3) as usize]
+    }
+
+    /// Whether no state of the product with this vertex has been visited.
+    #[inline]
+    pub(super) fn is_white(self, layout: Layout) -> bool {
+        self.0[LABELS + layout.labels..][..layout.colours].iter().all(|word| word.load(Relaxed) == 0)
+    }
+
+    /// Only the checker's own thread colours.
+    #[inline]
+    pub(super) fn paint(self, layout: Layout, state: u32, colour: Colour) {
+        let (word, shift) = (&self.0[LABELS + layout.labels + state as usize / 16], state % 16 * 2);
+        word.store(word.load(Relaxed) & !(3 << shift) | (colour as u32) << shift, Relaxed);
+    }
+}
+
+#[inline(always)]
+pub(super) fn targets(store: &Store, edges: Address) -> &[AtomicU32] {
+    let words = store.arena.at(edges);
+    &words[1..][..words[0].load(Relaxed) as usize]
+}
+
+impl Layout {
+    pub(super) fn new(propositions: usize, states: usize) -> Layout {
+        Layout { labels: propositions.div_ceil(32), colours: states.div_ceil(16) }
+    }
+
+    /// Makes the vertex of a state whose term is the runtime's collected result at an index, unless another thread is first.
+    fn add_vertex(
+        self,
+        explorer: &mut Explorer,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        state: Address,
+        index: usize,
+    ) -> Result<Address> {
+        let vertex = explorer.copier.writer.allocate(LABELS + self.labels + self.colours)?;
+        explorer.system.store.arena.at(vertex)[STATE].store(state.0, Relaxed);
+        for proposition in 0..explorer.tests() {
+            if explorer.holds(rewriter, plans, proposition, rewriter.runtime.collected.terms[index])? {
+                let word = &explorer.system.store.arena.at(vertex)[LABELS + proposition / 32];
+                word.store(word.load(Relaxed) | 1 << (proposition % 32), Relaxed);
+            }
+        }
+        Ok(explorer
+            .system
+            .store
+            .mark(state)
+            .compare_exchange(0, vertex.0, AcqRel, Acquire)
+            .map_or_else(Address, |_| vertex))
+    }
+
+    /// Edges for the runtime's collected results from `first` on, which it drops. Their states are the explorer's successors. The
+    /// vertices that are new are added to `new`.
+    pub(super) fn add_edges(
+        self,
+        explorer: &mut Explorer,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        first: usize,
+        new: &mut VecDeque<Address>,
+    ) -> Result<Address> {
+        let (edges, mut count) = (explorer.copier.writer.allocate(1 + explorer.successors.len())?, 0);
+        for index in 0..explorer.successors.len() {
+            let state = explorer.successors[index];
+            let mut vertex = Address(explorer.system.store.mark(state).load(Acquire));
+            if vertex.0 == 0 {
+                vertex = self.add_vertex(explorer, rewriter, plans, state, first + index)?;
+                new.push_back(vertex);
+            }
+            count += 1;
+            explorer.system.store.arena.at(edges)[count].store(vertex.0, Relaxed);
+        }
+        explorer.system.store.arena.at(edges)[0].store(count as u32, Relaxed);
+        rewriter.runtime.collected.truncate(first);
+        Ok(edges)
+    }
+
+    /// Gives a vertex its edges, and returns those.
+    pub(super) fn expand(
+        self,
+        explorer: &mut Explorer,
+        rewriter: &mut Rewriter,
+        plans: &Plans,
+        vertex: Address,
+        new: &mut VecDeque<Address>,
+    ) -> Result<Address> {
+        let state = Vertex::at(&explorer.system.store, vertex).state();
+        let first = explorer.expand(rewriter, plans, state, usize::MAX)?;
+        if explorer.successors.is_empty() {
+            explorer.successors.push(state);
+        }
+        let edges = self.add_edges(explorer, rewriter, plans, first, new)?;
+        explorer.system.store.arena.at(vertex)[EDGES].store(edges.0, Release);
+        Ok(edges)
+    }
+}
+
+/// A helper expands all that it can reach, breadth first. The checker may need none of it, so it leaves half the memory unused.
+pub(super) fn explore(
+    explorer: &mut Explorer,
+    rewriter: &mut Rewriter,
+    plans: &Plans,
+    queue: &Queue<Task>,
+    task: Task,
+) -> Result<()> {
+    let Task { layout, mut vertices } = task;
+    while let Some(vertex) = vertices.pop_front()
+        && explorer.system.store.bytes() as u64 <= rewriter.runtime.budget.limits.memory / 2
+    {
+        if Vertex::at(&explorer.system.store, vertex).edges().is_none() {
+            layout.expand(explorer, rewriter, plans, vertex, &mut vertices)?;
+        }
+        if vertices.len() > 8 && queue.is_hungry() {
+            queue.post(Task { layout, vertices: vertices.split_off(vertices.len() / 2) });
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,82 @@
+//! An infinite path that ends in a cycle, and the shortest one through a given node.
+
+use std::collections::VecDeque;
+use std::hash::Hash;
+
+use foldhash::{HashMap, HashSet};
+
+use crate::budget::Budget;
+use crate::error::Result;
+
+pub(crate) struct Lasso<T> {
+    pub(crate) prefix: Vec<T>,
+    /// It is not empty.
+    pub(crate) cycle: Vec<T>,
+}
+
+/// A shortest path from one of the first nodes to one that is wanted.
+fn shortest_path<T: Copy + Eq + Hash>(
+    first: Vec<T>,
+    is_wanted: impl Fn(T) -> bool,
+    successors: &impl Fn(T) -> Vec<T>,
+    budget: &Budget,
+) -> Result<Option<Vec<T>>> {
+    let mut parents: HashMap<_, _> = first.iter().map(|&node| (node, None)).collect();
+    let mut queue = VecDeque::from(first);
+    while let Some(node) = queue.pop_front() {
+        if is_wanted(node) {
+            let mut path: Vec<_> = std::iter::successors(Some(node), |own| parents[own]).collect();
+            path.reverse();
+            return Ok(Some(path));
+        }
+        for next in successors(node) {
+            parents.entry(next).or_insert_with(|| (queue.push_back(next), Some(node)).1);
+        }
+        budget.check_time()?;
+    }
+    Ok(None)
+}
+
+impl<T: Copy + Eq + Hash> Lasso<T> {
+    /// A shortest cycle through a node, if there is one, after a shortest path to that cycle from one of the first nodes.
+    pub(super) fn through(
+        node: T,
+        first: Vec<T>,
+        successors: impl Fn(T) -> Vec<T>,
+        budget: &Budget,
+    ) -> Result<Option<Lasso<T>>> {
+        let Some(mut cycle) = shortest_path(successors(node), |own| own == node, &successors, budget)? else {
+            return Ok(None);
+        };
+        let on_cycle: HashSet<_> = cycle.iter().copied().collect();
+        Ok(shortest_path(first, |own| on_cycle.contains(&own), &successors, budget)?.map(|mut prefix| {
+            let entry = prefix.pop();
+            let start = cycle.iter().position(|&own| Some(own) == entry).unwrap_or(0);
+            cycle.rotate_left(start);
+            Lasso { prefix, cycle }
+        }))
+    }
+}
+
+impl<T> Lasso<T> {
+    pub(crate) fn map<U>(self, mut change: impl FnMut(T) -> U) -> Lasso<U> {
+        Lasso {
+            prefix: self.prefix.into_iter().map(&mut change).collect(),
+            cycle: self.cycle.into_iter().map(change).collect(),
+        }
+    }
+
+    /// The same path, with the shortest cycle and prefix that spell it.
+    pub(super) fn folded(mut self) -> Lasso<T>
+    where
+        T: PartialEq,
+    {
+        let (cycle, len) = (&self.cycle, self.cycle.len());
+        let period = (1..len).find(|&own| len % own == 0 && cycle[own..] == cycle[..len - own]).unwrap_or(len);
+        self.cycle.truncate(period);
+        let same = self.prefix.iter().rev().zip(self.cycle.iter().rev().cycle()).take_while(|(a, b)| a == b).count();
+        self.prefix.truncate(self.prefix.len() - same);
+        self.cycle.rotate_right(same % period);
+        self
+    }
+}

@@ -1,0 +1,161 @@
+//! Formulas of linear temporal logic, with the spellings and precedences of Maude's, and with words for the connectives too.
+//!
+//! The text of a proposition is left to the program's own reader. It is a name with any arguments, or anything in braces.
+
+use std::ops::Range;
+
+use crate::error::{Error, Result, excerpt};
+use crate::term::is_name_char;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Connective {
+    True,
+    False,
+    Not,
+    Next,
+    Eventually,
+    Always,
+    And,
+    Or,
+    Until,
+    Release,
+    WeakUntil,
+    LeadsTo,
+    Implies,
+    Equivalent,
+}
+
+/// A formula is a list of these in post-order.
+pub(crate) enum FormulaPart {
+    /// Where a proposition is written, with its braces if it has them.
+    Proposition(Range<usize>),
+    Connective(Connective),
+}
+
+const SPELLINGS: [(Connective, &[&str]); 14] = [
+    (Connective::True, &["true", "True"]),
+    (Connective::False, &["false", "False"]),
+    (Connective::Not, &["~", "!", "not", "¬"]),
+    (Connective::Next, &["O", "next", "○"]),
+    (Connective::Eventually, &["<>", "eventually", "◇"]),
+    (Connective::Always, &["[]", "always", "□"]),
+    (Connective::And, &["/\\", "&&", "and", "∧"]),
+    (Connective::Or, &["\\/", "||", "or", "∨"]),
+    (Connective::Until, &["U", "until"]),
+    (Connective::Release, &["R", "release"]),
+    (Connective::WeakUntil, &["W", "unless"]),
+    (Connective::LeadsTo, &["|->"]),
+    (Connective::Implies, &["->", "implies", "→"]),
+    (Connective::Equivalent, &["<->", "iff", "↔"]),
+];
+
+impl Connective {
+    pub(crate) fn arity(self) -> usize {
+        match self {
+            Connective::True | Connective::False => 0,
+            Connective::Not | Connective::Next | Connective::Eventually | Connective::Always => 1,
+            _ => 2,
+        }
+    }
+
+    /// A higher one binds more loosely.
+    fn level(self) -> u8 {
+        match self {
+            _ if self.arity() < 2 => 0,
+            Connective::And => 1,
+            Connective::Or => 2,
+            Connective::Implies | Connective::Equivalent => 4,
+            _ => 3,
+        }
+    }
+
+    /// The connective that a text starts with, and the length of its spelling.
+    fn at_start(text: &str) -> Option<(Connective, usize)> {
+        let is_whole = |word: &str| match text.strip_prefix(word) {
+            Some(rest) => !word.starts_with(is_name_char) || name_len(rest) == 0,
+            None => false,
+        };
+        SPELLINGS.iter().find_map(|&(own, words)| Some((own, words.iter().find(|word| is_whole(word))?.len())))
+    }
+}
+
+/// Maude's names have hyphens, primes and question marks too.
+fn name_len(text: &str) -> usize {
+    let ends = |&(at, c): &(usize, char)| {
+        !(is_name_char(c) || "'?".contains(c) || (c == '-' && !text[at..].starts_with("->")))
+    };
+    text.char_indices().find(ends).map_or(text.len(), |(at, _)| at)
+}
+
+/// The offset after the bracket that closes the one at `open`. Brackets in a string do not count.
+fn after_group(text: &str, open: usize) -> Result<usize> {
+    let (mut depth, mut is_quoted, mut bytes) = (0, false, text.bytes().enumerate().skip(open));
+    while let Some((at, byte)) = bytes.next() {
+        match byte {
+            b'"' => is_quoted = !is_quoted,
+            b'\\' if is_quoted => _ = bytes.next(),
+            b'(' | b'[' | b'{' if !is_quoted => depth += 1,
+            b')' | b']' | b'}' if !is_quoted && depth == 1 => return Ok(at + 1),
+            b')' | b']' | b'}' if !is_quoted => depth -= 1,
+            _ => {}
+        }
+    }
+    Err(Error::syntax(open, "this bracket is never closed"))
+}
+
+fn unexpected(text: &str, at: usize, wanted: &str) -> Error {
+    let found =
+        text[at..].split_whitespace().next().map_or("the end".to_owned(), |word| format!("`{}`", excerpt(word)));
+    Error::syntax(at, format!("expected {wanted}, found {found}"))
+}
+
+fn after_proposition(text: &str, at: usize) -> Result<usize> {
+    match at + name_len(&text[at..]) {
+        end if text[end..].starts_with(if end == at { '{' } else { '(' }) => after_group(text, end),
+        end if end > at => Ok(end),
+        _ => Err(unexpected(text, at, "a formula")),
+    }
+}
+
+/// Binary connectives of one level group to the right.
+pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
+    const AFTER_OPERAND: &str = "a connective such as `/\\` or `U`; a proposition with operators goes in braces";
+    // A connective that waits for its last operand, or else the offset of an open parenthesis.
+    let mut pending = Vec::<Result<Connective, usize>>::new();
+    let (mut parts, mut at, mut has_operand) = (Vec::new(), 0, false);
+    loop {
+        at = text.len() - text[at..].trim_start().len();
+        let (rest, connective) = (&text[at..], Connective::at_start(&text[at..]));
+        let mut close = |level: u8| {
+            while let Some(Ok(own)) = pending.pop_if(|own| own.is_ok_and(|own| own.level() < level)) {
+                parts.push(FormulaPart::Connective(own));
+            }
+        };
+        at += match connective {
+            Some((own, len)) if has_operand == (own.arity() == 2) => {
+                close(own.level());
+                pending.push(Ok(own));
+                has_operand = own.arity() == 0;
+                len
+            }
+            None if has_operand && (rest.is_empty() || rest.starts_with(')')) => {
+                close(u8::MAX);
+                match (pending.pop(), rest.is_empty()) {
+                    (None, true) => return Ok(parts),
+                    (Some(Err(open)), true) => return Err(Error::syntax(open, "this bracket is never closed")),
+                    (None, false) => return Err(Error::syntax(at, "this bracket closes none")),
+                    _ => 1,
+                }
+            }
+            _ if has_operand => return Err(unexpected(text, at, AFTER_OPERAND)),
+            Some(_) => return Err(unexpected(text, at, "a formula")),
+            None if rest.starts_with('(') => (pending.push(Err(at)), 1).1,
+            None => {
+                let end = after_proposition(text, at)?;
+                parts.push(FormulaPart::Proposition(at..end));
+                has_operand = true;
+                end - at
+            }
+        };
+    }
+}
