@@ -130,6 +130,7 @@ impl Evaluation {
     pub(super) fn options(&self) -> Options {
         let mut options = Options::default();
         (options.memo, options.native) = (!self.no_memo, !self.no_native);
+        options.threads = self.threads.and_then(|count| NonZeroUsize::new(count.into()));
         options
     }
 

@@ -15,7 +15,7 @@ const DEFAULT_WIDTH: usize = 80;
 #[command(after_help = "\
 Maude's flags: -no-banner -no-advise -no-wrap -no-prelude -no-mixfix -batch -interactive -ansi-color -no-ansi-color -tecla -no-tecla \
 -random-seed=N
-Hedge's flags, for each command: --max-steps=N --timeout=SECONDS --max-memory=SIZE --no-memo --no-native
+Hedge's flags, for each command: --max-steps=N --timeout=SECONDS --max-memory=SIZE --threads=N --no-memo --no-native
 
 Example: hedge maude -no-banner examples/river.maude")]
 pub(super) struct Arguments {
@@ -72,6 +72,7 @@ impl Invocation {
             "--max-steps" => options.limits.steps = Some(value()?.parse().map_err(not_a_number)?),
             "--timeout" => options.limits.time = Some(crate::size::seconds(&value()?)?).filter(|time| !time.is_zero()),
             "--max-memory" => options.limits.memory = crate::size::parse(&value()?)?,
+            "--threads" => options.engine.threads = Some(value()?.parse().map_err(|_| "expected a number from 1")?),
             "--no-memo" => options.engine.memo = false,
             "--no-native" => options.engine.native = false,
             _ => return Err("there is none of that name; see `hedge help maude`".to_owned()),

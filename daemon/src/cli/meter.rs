@@ -14,6 +14,13 @@ impl Meter {
         Meter(bar.with_style(ProgressStyle::with_template(template).expect("the template is valid")))
     }
 
+    /// One line, which is the bar's message.
+    pub(super) fn for_text() -> Meter {
+        Meter(
+            ProgressBar::no_length().with_style(ProgressStyle::with_template("{msg}").expect("the template is valid")),
+        )
+    }
+
     pub(super) fn show(&self, done: u64, failed: u64) {
         self.0.set_position(done + failed);
         if failed > 0 {

@@ -20,6 +20,7 @@ mod query;
 mod remote;
 mod repl;
 mod run;
+mod search;
 mod serve;
 mod spill;
 mod validate;
@@ -47,6 +48,7 @@ enum Command {
     Normalize(normalize::Arguments),
     Match(matching::Arguments),
     Query(query::Arguments),
+    Search(search::Arguments),
     Repl(repl::Arguments),
     Check(check::Arguments),
     Validate(validate::Arguments),
@@ -76,6 +78,7 @@ pub(crate) fn run(words: Vec<OsString>) -> Result<Status> {
         Command::Normalize(arguments) => normalize::run(arguments),
         Command::Match(arguments) => matching::run(arguments),
         Command::Query(arguments) => query::run(arguments),
+        Command::Search(arguments) => search::run(arguments),
         Command::Repl(arguments) => repl::run(arguments),
         Command::Check(arguments) => check::run(arguments),
         Command::Validate(arguments) => validate::run(arguments),

@@ -22,6 +22,12 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { file, printing, tolerance, evaluation }: Arguments) -> Result<Status> {
+    if file.extension().is_some_and(|extension| extension == "maude") {
+        return Err(Failure::usage(format!(
+            "the commands of a Maude file are run by `hedge maude {}`",
+            file.display()
+        )));
+    }
     let program = evaluation::warned(hedge_engine::Program::for_tasks(&file)?);
     if program.tasks() == 0 {
         note(format_args!("warning: {} has no `?-` goal or EVAL term to run", file.display()));

@@ -80,6 +80,15 @@ impl<'a> Request<'a> {
         self.option(key).map(str::parse).transpose().map_err(|_| Failure::usage(format!("{key}= takes a whole number")))
     }
 
+    /// An option that is `yes` or `no`, and `no` if it is left out.
+    pub(super) fn is_set(&self, key: &str) -> Result<bool> {
+        match self.option(key) {
+            Some("yes") => Ok(true),
+            Some("no") | None => Ok(false),
+            Some(_) => Err(Failure::usage(format!("{key}= takes yes or no"))),
+        }
+    }
+
     /// The ceilings, lowered by the options `steps`, `timeout_ms` and `memory`.
     pub(super) fn allowance(&self, ceilings: Allowance) -> Result<Allowance> {
         if self.options.is_empty() {

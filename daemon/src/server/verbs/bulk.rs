@@ -3,18 +3,14 @@
 
 use crate::server::jobs::Order;
 
-use super::{Failure, Request, Result, Turn, Worker};
+use super::{Request, Result, Turn, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
     let (name, from, to, shared) = (request.word()?, request.word()?, request.last_word()?, worker.shared);
     hedge_store::check_name(from)?;
     let (strategy, allowance) =
         (request.option("strategy").unwrap_or("innermost"), request.allowance(shared.settings.allowance)?);
-    let is_fresh = match request.option("fresh") {
-        Some("yes") => true,
-        Some("no") | None => false,
-        Some(_) => return Err(Failure::usage("fresh= takes yes or no")),
-    };
+    let is_fresh = request.is_set("fresh")?;
     let machine = worker.machine.get(name, allowance, &turn.link)?;
     machine.set_strategy(strategy)?;
     let (format, rules) = machine.program().text();

@@ -19,6 +19,7 @@ mod programs;
 mod put;
 mod query;
 mod scan;
+mod search;
 mod session;
 mod source;
 mod stats;
@@ -35,12 +36,13 @@ use crate::failure::{Code, Failure, Result};
 
 type Verb = fn(&mut Worker<'_>, Request<'_>, &mut Turn) -> Result<()>;
 
-pub(super) const COUNT: usize = 26;
+pub(super) const COUNT: usize = 27;
 
 /// Each verb's name and the rest of its form, which `HELP` shows and which says what options it takes.
 const VERBS: [(&str, &str, Verb); COUNT] = [
     ("NORM", "[strategy=S] [steps=N] [timeout_ms=N] [memory=SIZE] NAME TERM", norm::run),
     ("QUERY", "[limit=N] [steps=N] [timeout_ms=N] [memory=SIZE] NAME GOAL", query::run),
+    ("SEARCH", search::FORM, search::run),
     ("GET", "COLLECTION KEY", get::run),
     ("PUT", "COLLECTION KEY TERM", put::run),
     ("APPEND", "COLLECTION TERM", append::run),
