@@ -20,6 +20,7 @@ from hedge._errors import (
     TooLargeError,
     UsageError,
 )
+from hedge._search import Search, Solution, Verdict
 from hedge._term import Term
 
 __all__ = [
@@ -34,9 +35,12 @@ __all__ = [
     "Job",
     "NotFoundError",
     "ParseError",
+    "Search",
+    "Solution",
     "StoreError",
     "Term",
     "TooLargeError",
     "UsageError",
+    "Verdict",
     "connect",
 ]

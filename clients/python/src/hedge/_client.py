@@ -16,6 +16,7 @@ from hedge._include import read_program, with_includes
 from hedge._maude import with_loads
 from hedge._pipeline import pipeline
 from hedge._request import Budget
+from hedge._search import Search, Verdict, operand, read_search, read_verdict
 from hedge._term import Term
 
 if TYPE_CHECKING:
@@ -169,6 +170,40 @@ class Client:
         """The goal's answers, each as a line such as `X = a, Y = b`. `name` is a program's, or None for none."""
         program = "-" if name is None else _request.name(name)
         return self._rows("QUERY", _request.options(budget, limit=limit), program, _request.line(goal))
+
+    def search(
+        self,
+        name: str,
+        start: str | Term,
+        pattern: str | Term = "",
+        *,
+        step: str | Term | None = None,
+        such_that: str | None = None,
+        final: bool = False,
+        depth: int | None = None,
+        limit: int | None = None,
+        paths: bool = False,
+        **budget: Unpack[Budget],
+    ) -> Search:
+        """Visits each state that `start` reaches, and gives the matchers of `pattern`. Without one, each state is a solution."""
+        if such_that is not None and pattern == "":
+            raise UsageError("such_that is about a pattern's variables, so it needs a pattern")
+        switches = {key: "yes" if is_set else None for key, is_set in (("final", final), ("path", paths))}
+        options = _request.options(budget, step=_request.strategy(step), depth=depth, limit=limit, **switches)
+        words = [options, _request.name(name), operand(start)]
+        words += [] if pattern == "" else ["=>*", operand(pattern)]
+        words += [] if such_that is None else [":-", _request.line(such_that)]
+        summary = self._call("SEARCH", *words, reply=(reply := Reply()))
+        return read_search(reply.rows, summary)
+
+    def model_check(
+        self, name: str, start: str | Term, formula: str, *, step: str | Term | None = None, **budget: Unpack[Budget]
+    ) -> Verdict:
+        """Whether a formula of linear temporal logic holds on every path from `start`."""
+        options = _request.options(budget, step=_request.strategy(step))
+        words = [options, _request.name(name), operand(start), "|=", _request.line(formula)]
+        summary = self._call("SEARCH", *words, reply=(reply := Reply()))
+        return read_verdict(reply.rows, summary)
 
     # The store
 

@@ -1,0 +1,68 @@
+"""The results of `SEARCH`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hedge import _request
+from hedge._term import Term
+
+_INDENT = "  "
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`answer` is a line such as `X = a, Y = b`. `path` has the states from the first to this one, if paths were asked for."""
+
+    answer: str
+    path: list[str]
+
+
+@dataclass(frozen=True)
+class Search:
+    """The solutions, nearest first, and the number of states that were found on the way."""
+
+    solutions: list[Solution]
+    states: int
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """It is true if the formula holds. If not, it fails on the path that goes through `prefix` and then repeats `cycle`."""
+
+    prefix: list[str]
+    cycle: list[str]
+    states: int
+
+    def __bool__(self) -> bool:
+        return not self.cycle
+
+
+def operand(value: str | Term) -> str:
+    """A term or a pattern, in parentheses if a part of it might be read as a separator of the request."""
+    text = _request.line(value)
+    return f"({text})" if any(separator in text for separator in ("=>*", "|=", ":-")) else text
+
+
+def _sections(rows: list[str]) -> list[tuple[str, list[str]]]:
+    """Each row that is not indented, with the states below it."""
+    sections: list[tuple[str, list[str]]] = []
+    for row in rows:
+        if row.startswith(_INDENT):
+            sections[-1][1].append(row[len(_INDENT) :])
+        else:
+            sections.append((row, []))
+    return sections
+
+
+def _states(summary: str) -> int:
+    return int(dict(word.split("=") for word in summary.split())["states"])
+
+
+def read_search(rows: list[str], summary: str) -> Search:
+    return Search([Solution(answer, path) for answer, path in _sections(rows)], _states(summary))
+
+
+def read_verdict(rows: list[str], summary: str) -> Verdict:
+    sections = dict(_sections(rows))
+    return Verdict(sections.get("counterexample", []), sections.get("cycle", []), _states(summary))
