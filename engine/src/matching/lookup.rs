@@ -60,9 +60,10 @@ impl Lookup {
         self.prefix == self.places.len() && self.ignored.is_none()
     }
 
-    /// The symbol and the number of first arguments, if those are all that it asks for.
-    pub(super) fn by_first_arguments(&self) -> Option<(Symbol, usize)> {
-        self.symbol.filter(|_| self.is_ordered() && self.alike == 0).map(|symbol| (symbol, self.prefix))
+    /// The symbol and the places of the known arguments, if those are all that it asks for.
+    pub(super) fn by_arguments(&self) -> Option<(Option<Symbol>, &[usize])> {
+        let is_plain = self.ignored.is_none() && self.alike == 0 && self.class.is_none();
+        (is_plain && (self.symbol.is_some() || self.places.is_empty())).then_some((self.symbol, &self.places))
     }
 
     /// Where a term stands to those that have the symbol and the first arguments.

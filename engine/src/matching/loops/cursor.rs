@@ -11,7 +11,7 @@ use crate::term::{BODY, Header, Heap, Nodes, Segments, Symbol, TermId};
 
 /// In a slot it is the bag's node, or a cursor. That has the argument which was taken last, the node,
 /// some numbers and a note. The numbers are that argument's index, how many the loop has passed over,
-/// [`BagCursor::is_ruled_out`], and the indices taken.
+/// [`BagCursor::is_ruled_out`], a bit for each of the first [`BagCursor::MASKED`] indices that is taken, and any other indices taken.
 pub(crate) struct BagCursor {
     pub(super) bag: Bag,
     pub(super) note: Option<Note>,
@@ -23,6 +23,13 @@ impl BagCursor {
     /// The word of a cursor that has the argument which was taken last.
     pub(crate) const ELEMENT: usize = BODY;
 
+    /// The words of a cursor that have the bag's node and the numbers, and those of the numbers that have the index and the bits.
+    pub(crate) const NODE: usize = BODY + 1;
+    pub(crate) const NUMBERS: usize = BODY + 2;
+    pub(crate) const INDEX: usize = BODY;
+    pub(crate) const MASK: usize = BODY + 3;
+    pub(crate) const MASKED: usize = u32::BITS as usize;
+
     #[inline(always)]
     pub(crate) fn read(heap: &Heap, operand: TermId) -> BagCursor {
         if heap.header(operand).symbol() != Symbol::CURSOR {
@@ -30,7 +37,12 @@ impl BagCursor {
         }
         let [_, node, numbers, note] = *heap.args(operand) else { unreachable!("a bag's cursor has four parts") };
         let (numbers, mut bag) = (heap.body(numbers), Bag::of(node));
-        numbers[3..].iter().for_each(|index| bag.taken.push(index.0));
+        let mut mask = numbers[3].0;
+        while mask != 0 {
+            bag.taken.push(mask.trailing_zeros());
+            mask &= mask - 1;
+        }
+        numbers[4..].iter().for_each(|index| bag.taken.push(index.0));
         BagCursor { bag, note: Note::of(heap, note), is_ruled_out: numbers[2].0 != 0 }
     }
 
@@ -42,10 +54,13 @@ impl BagCursor {
 
     #[inline(always)]
     pub(super) fn write(&self, heap: &mut Heap, element: TermId, index: usize, passed: usize) -> Result<TermId> {
-        let (numbers, words) = heap.young_numbers(3 + self.bag.taken.len())?;
-        let (fixed, taken) = words.split_at_mut(3);
-        fixed.copy_from_slice(&[index, passed, usize::from(self.is_ruled_out)].map(|number| TermId(number as u32)));
-        taken.iter_mut().zip(&self.bag.taken).for_each(|(word, &index)| *word = TermId(index));
+        let masked = self.bag.taken.iter().take_while(|&&index| (index as usize) < BagCursor::MASKED);
+        let mask = masked.fold(0u32, |mask, index| mask | 1 << index);
+        let others = &self.bag.taken[mask.count_ones() as usize..];
+        let (numbers, words) = heap.young_numbers(4 + others.len())?;
+        let (fixed, taken) = words.split_at_mut(4);
+        fixed.copy_from_slice(&[index as u32, passed as u32, self.is_ruled_out.into(), mask].map(TermId));
+        taken.iter_mut().zip(others).for_each(|(word, &index)| *word = TermId(index));
         let parts = BagCursor::parts(element, self.bag.node, numbers, self.note.map(|note| note.0));
         let (cursor, words) = heap.allocate(Header::new(Symbol::CURSOR, parts.len()), parts.len())?;
         words.copy_from_slice(&parts);
@@ -58,9 +73,9 @@ impl BagCursor {
         [element, node, numbers, note.unwrap_or(numbers)]
     }
 
-    /// The numbers of a cursor that has taken only the first argument that its loop has come to.
-    pub(crate) fn first_numbers<T: Copy>(index: T, zero: T) -> [T; 4] {
-        [index, zero, zero, index]
+    /// The numbers of a cursor on a bag that is too short for a history, and has a bit for each index.
+    pub(crate) fn short_numbers<T: Copy>(index: T, mask: T, zero: T) -> [T; 4] {
+        [index, zero, zero, mask]
     }
 
     /// A cursor with just what is left of a bag.

@@ -105,9 +105,16 @@ impl Seek {
         self.search(runtime, matcher, cursor, values, index, 0)
     }
 
-    /// The symbol and the number of first arguments, if its first turn takes the first argument that has those.
-    pub(crate) fn by_first_arguments(&self) -> Option<(Symbol, usize)> {
-        self.lookup.by_first_arguments().filter(|&(_, count)| !self.has_twin && count < Header::LONG)
+    /// The symbol and the places of the known arguments, if without a history it may take each distinct argument that has those.
+    pub(crate) fn by_arguments(&self) -> Option<(Option<Symbol>, &[usize])> {
+        self.lookup
+            .by_arguments()
+            .filter(|(_, places)| !self.has_twin && places.iter().all(|place| place + 1 < Header::LONG))
+    }
+
+    /// Whether a history may decide its candidates, in a bag that is long enough for one.
+    pub(crate) fn has_history(&self) -> bool {
+        self.recalling.is_some() || self.is_partner
     }
 
     #[inline]
@@ -155,7 +162,8 @@ impl Seek {
         } else {
             Note::gaps(cursor.note.filter(|_| recalls && partners.is_empty()), nodes, from..len).find_map(find)
         };
-        meter.count_search(1 + passed / 8);
+        // Native code counts the turns over a short bag in this way too.
+        meter.count_search(if len <= BagCursor::MASKED { usize::from(earlier > 0) } else { 1 + passed / 8 });
         if recalls {
             let reached = found.map_or(len, |(index, _)| index);
             // Even one candidate is worth ruling out if it has been paired with all the arguments.

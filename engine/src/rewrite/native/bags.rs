@@ -1,4 +1,4 @@
-//! The first turn of a loop over a short bag as machine code, where a symbol and some first arguments say what is wanted.
+//! Loops over a short bag as machine code. A bag is short if its cursors have a bit for each index.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -7,58 +7,179 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use super::Cell;
 use super::emit::{Emitter, State, Term, block, jump};
 use super::stubs::{MEMORY, load_cell};
-use crate::matching::{BagCursor, Seek};
-use crate::term::{BODY, Header, Symbol, TermId};
+use crate::matching::{BagCursor, Seek, Size};
+use crate::term::{BODY, Header, Nodes, Symbol};
+
+/// What is left of a short bag.
+#[derive(Clone, Copy)]
+struct ShortBag {
+    node: Value,
+    len: Value,
+    /// A bit for each index that is taken.
+    mask: Value,
+}
+
+/// Each of these has the primitive's result inline, and goes on for any other case.
+impl Emitter<'_, '_> {
+    /// One turn of a loop, where a symbol and some arguments say what is wanted. `args` are those of the primitive.
+    pub(super) fn seek_in_short_bag(&mut self, state: &State, seek: &Seek, args: &[Term], meeting: Block) {
+        let Some((symbol, places)) = seek.by_arguments() else { return };
+        let (keys, other) = (self.values(&args[2..][..places.len()]), self.builder.create_block());
+        let bag = self.short_bag(args[1], other);
+        if seek.has_history() {
+            let limit = load_cell(self.builder, Cell::FewestRecalled.offset());
+            let is_short = self.builder.ins().icmp(IntCC::UnsignedLessThan, bag.len, limit);
+            self.require(is_short, other);
+        }
+        let (start, previous) = match args[0] {
+            Term::Known(_) => (self.constant(0), None),
+            Term::Register(cursor) => {
+                let has_fuel = self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThan, state.fuel, 0);
+                self.require(has_fuel, other);
+                let numbers = self.load_word(cursor, BagCursor::NUMBERS);
+                let index = self.load_word(numbers, BagCursor::INDEX);
+                (self.builder.ins().iadd_imm_u(index, 1), Some(self.load_word(cursor, BagCursor::ELEMENT)))
+            }
+        };
+        let endings = self.first_wanted(bag, start, |this, element, next| {
+            if let Some(symbol) = symbol {
+                this.require_symbol(element, symbol, places.last().map_or(0, |last| last + 1), next, other);
+            }
+            for (place, key) in places.iter().zip(keys) {
+                let argument = this.load_word(element, BODY + place);
+                this.require_key(argument, key, next, other);
+            }
+            if let Some(previous) = previous {
+                let is_copy = this.builder.ins().icmp(IntCC::Equal, element, previous);
+                this.divert(is_copy, next);
+            }
+        });
+        for ending in endings {
+            let mut state = state.clone();
+            self.builder.switch_to_block(ending);
+            if previous.is_some() {
+                self.count_call(&mut state);
+            }
+            let result = self.outcome(&mut state, bag, ending);
+            self.meet(&state, meeting, result);
+        }
+        self.builder.switch_to_block(other);
+    }
+
+    /// Takes out one copy of an interned term that the bag has as an argument. A term that it lacks may still come to several
+    /// arguments or to none, which is left to Rust unless the term is known not to.
+    pub(super) fn remove_from_short_bag(&mut self, state: &State, args: &[Term], meeting: Block) {
+        let (term, start, other) = (self.value(args[1]), self.constant(0), self.builder.create_block());
+        let (bag, image) = (self.short_bag(args[0], other), &self.plans.rules.image);
+        let is_single = matches!(args[1], Term::Known(own) if image.theories().of(image.header(own).symbol()).is_free()
+            && image.theories().identities(None).all(|identity| identity.element != own));
+        let [found, exhausted] = self.first_wanted(bag, start, |this, element, next| {
+            let is_same = this.builder.ins().icmp(IntCC::Equal, element, term);
+            this.require(is_same, next);
+        });
+        for ending in [found, exhausted] {
+            let mut state = state.clone();
+            self.builder.switch_to_block(ending);
+            if ending == found || is_single {
+                let result = self.outcome(&mut state, bag, ending);
+                self.meet(&state, meeting, result);
+            } else {
+                jump(self.builder, other, &[]);
+            }
+        }
+        self.builder.switch_to_block(other);
+    }
+
+    pub(super) fn size_of_short_bag(&mut self, state: &State, size: Size, list: Term, meeting: Block) {
+        let (cursor, other) = (self.value(list), self.builder.create_block());
+        let own = self.symbol(cursor);
+        let is_cursor = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(Symbol::CURSOR.0));
+        self.require(is_cursor, other);
+        let bag = self.short_bag(list, other);
+        let taken = self.builder.ins().popcnt(bag.mask);
+        let (left, (condition, count)) = (
+            self.builder.ins().isub(bag.len, taken),
+            match size {
+                Size::AtLeast(fewest) => (IntCC::UnsignedGreaterThanOrEqual, fewest),
+                Size::Exactly(count) => (IntCC::Equal, count),
+            },
+        );
+        let (holds, failed) = (self.builder.ins().icmp_imm_u(condition, left, count as i64), self.failed());
+        let result = self.builder.ins().select(holds, cursor, failed);
+        self.meet(state, meeting, result);
+        self.builder.switch_to_block(other);
+    }
+}
 
 impl Emitter<'_, '_> {
-    /// Has the cursor or the failure inline, and goes on for any other case. `args` are those of the primitive.
-    pub(super) fn first_in_short_bag(&mut self, state: State, seek: &Seek, args: &[Term], meeting: Block) {
-        let (Term::Known(TermId::NONE), Some((symbol, count))) = (args[0], seek.by_first_arguments()) else { return };
-        let (bag, keys) = (self.value(args[1]), self.values(&args[2..][..count]));
-        let [other, next, exhausted] = [(); 3].map(|()| self.builder.create_block());
-        let (header, own) = (self.load_word(bag, 0), self.symbol(bag));
-        let is_cursor = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(Symbol::CURSOR.0));
-        self.divert(is_cursor, other);
-        let (len, limit) =
-            (self.builder.ins().band_imm_u(header, 0xff), load_cell(self.builder, Cell::FewestRecalled.offset()));
-        let is_short = self.builder.ins().icmp(IntCC::UnsignedLessThan, len, limit);
-        self.require(is_short, other);
+    fn failed(&mut self) -> Value {
+        self.constant(self.plans.rules.image.constant(Symbol::FAILED).0)
+    }
 
-        let (turn, zero) = (block(self.builder, 1), self.constant(0));
-        jump(self.builder, turn, &[zero]);
+    /// Reads a bag's node or a cursor, and goes to `other` if the bag is not short.
+    fn short_bag(&mut self, operand: Term, other: Block) -> ShortBag {
+        let (operand, zero, read) = (self.value(operand), self.constant(0), block(self.builder, 2));
+        let (own, cursor) = (self.symbol(operand), self.builder.create_block());
+        let is_cursor = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(Symbol::CURSOR.0));
+        self.builder.ins().brif(is_cursor, cursor, &[], read, &[operand.into(), zero.into()]);
+        self.builder.switch_to_block(cursor);
+        let [node, numbers] = [BagCursor::NODE, BagCursor::NUMBERS].map(|word| self.load_word(operand, word));
+        let mask = self.load_word(numbers, BagCursor::MASK);
+        jump(self.builder, read, &[node, mask]);
+
+        self.builder.switch_to_block(read);
+        let [node, mask] = *self.builder.block_params(read) else { unreachable!("it was given two") };
+        let header = self.load_word(node, 0);
+        let len = self.builder.ins().band_imm_u(header, 0xff);
+        let is_short = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThanOrEqual, len, BagCursor::MASKED as i64);
+        self.require(is_short, other);
+        ShortBag { node, len, mask }
+    }
+
+    /// Ends the block with a search from the index `start` on. `test` goes on for an argument that is wanted, and else to the block
+    /// that it is given. The two blocks that it returns are for a search that has found one, and for one that has not.
+    fn first_wanted(&mut self, bag: ShortBag, start: Value, test: impl FnOnce(&mut Self, Value, Block)) -> [Block; 2] {
+        let (turn, found, [next, exhausted]) =
+            (block(self.builder, 1), block(self.builder, 2), [(); 2].map(|()| self.builder.create_block()));
+        jump(self.builder, turn, &[start]);
         self.builder.switch_to_block(turn);
         let index = self.builder.block_params(turn)[0];
-        let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, len);
+        let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, bag.len);
         self.require(has_more, exhausted);
-        let place = self.builder.ins().iadd(bag, index);
+        let place = self.builder.ins().iadd(bag.node, index);
         let element = self.load_word(place, BODY);
-        // Less the least header that will do, that of a short node with the symbol and enough arguments is a small number.
-        let (header, least) = (self.load_word(element, 0), Header::new(symbol, count));
-        let spare = self.builder.ins().iadd_imm_s(header, -i64::from(least.0));
-        let is_wanted = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, spare, (0x100 - count) as i64);
-        self.require(is_wanted, next);
-        let is_short = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, spare, (Header::LONG - count) as i64);
-        self.require(is_short, other);
-        for (word, key) in (BODY..).zip(keys) {
-            let argument = self.load_word(element, word);
-            self.require_key(argument, key, next, other);
-        }
-        let numbers = BagCursor::first_numbers(index, zero);
-        let header = self.constant(Header::new(Symbol::NUMBERS, numbers.len()).0);
-        let mut found = state.clone();
-        let numbers = self.node(&mut found, header, &numbers);
-        let parts = BagCursor::parts(element, bag, numbers, None);
-        let header = self.constant(Header::new(Symbol::CURSOR, parts.len()).0);
-        let cursor = self.node(&mut found, header, &parts);
-        self.meet(&found, meeting, cursor);
+        test(self, element, next);
+        let shifted = self.builder.ins().ushr(bag.mask, index);
+        let is_taken = self.builder.ins().band_imm_u(shifted, 1);
+        self.builder.ins().brif(is_taken, next, &[], found, &[index.into(), element.into()]);
 
         self.builder.switch_to_block(next);
         let following = self.builder.ins().iadd_imm_u(index, 1);
         jump(self.builder, turn, &[following]);
-        self.builder.switch_to_block(exhausted);
-        let failed = self.constant(self.plans.rules.image.constant(Symbol::FAILED).0);
-        self.meet(&state, meeting, failed);
-        self.builder.switch_to_block(other);
+        [found, exhausted]
+    }
+
+    /// The result at one of those two blocks: a cursor that has taken the argument, or failure.
+    fn outcome(&mut self, state: &mut State, bag: ShortBag, ending: Block) -> Value {
+        let [index, element] = *self.builder.block_params(ending) else { return self.failed() };
+        let (zero, one) = (self.constant(0), self.constant(1));
+        let bit = self.builder.ins().ishl(one, index);
+        let numbers = BagCursor::short_numbers(index, self.builder.ins().bor(bag.mask, bit), zero);
+        let header = self.constant(Header::new(Symbol::NUMBERS, numbers.len()).0);
+        let parts = BagCursor::parts(element, bag.node, self.node(state, header, &numbers), None);
+        let header = self.constant(Header::new(Symbol::CURSOR, parts.len()).0);
+        self.node(state, header, &parts)
+    }
+
+    /// Goes on if a term has the symbol and at least `count` arguments, to `unequal` if it does not, and to `long` if it is long.
+    fn require_symbol(&mut self, term: Value, symbol: Symbol, count: usize, unequal: Block, long: Block) {
+        // Less the least header that will do, that of a short node with the symbol and enough arguments is a small number.
+        let (header, least) = (self.load_word(term, 0), Header::new(symbol, count));
+        let spare = self.builder.ins().iadd_imm_s(header, -i64::from(least.0));
+        let is_wanted = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, spare, (0x100 - count) as i64);
+        self.require(is_wanted, unequal);
+        let is_short = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, spare, (Header::LONG - count) as i64);
+        self.require(is_short, long);
     }
 
     /// Goes on if an interned term equals a key, to `unequal` if it does not, and to `unknown` if only interning could tell.

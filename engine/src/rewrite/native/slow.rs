@@ -64,7 +64,7 @@ impl Emitter<'_, '_> {
 
     pub(super) fn primitive(&mut self, state: &mut State, op: &Op, primitive: &Primitive) -> Term {
         if let Primitive::CountCall = primitive {
-            self.spend(state, 1 << 32 | 1);
+            self.count_call(state);
             return Term::Known(self.plans.rules.image.constant(Symbol::FAILED));
         }
         let args = self.terms(state, op.operands());
@@ -77,7 +77,9 @@ impl Emitter<'_, '_> {
         let meeting = block(self.builder, 3);
         match primitive {
             Primitive::IsNormal(_) => self.young_is_not_normal(state.clone(), args[0], meeting),
-            Primitive::Seek(seek) => self.first_in_short_bag(state.clone(), seek, &args, meeting),
+            Primitive::Seek(seek) => self.seek_in_short_bag(state, seek, &args, meeting),
+            Primitive::Pure(Pure::RemoveTerm { times: 1, .. }) => self.remove_from_short_bag(state, &args, meeting),
+            &Primitive::Pure(Pure::Size(size)) => self.size_of_short_bag(state, size, args[0], meeting),
             Primitive::Pure(Pure::Intern) => self.already_interned(state, args[0], meeting),
             &Primitive::Pure(Pure::BuiltIn { index, .. }) if BUILT_INS[index].name == BuiltIn::LENGTH => {
                 self.length_of_string(state.clone(), args[0], meeting)
@@ -99,6 +101,11 @@ impl Emitter<'_, '_> {
         let result = self.builder.inst_results(call)[0];
         self.bail_if_none(result);
         self.meet_after_call(state, meeting, result)
+    }
+
+    /// Counts what [`crate::runtime::Meter::count_search`] does for one candidate, and [`Primitive::CountCall`] for one call.
+    pub(super) fn count_call(&mut self, state: &mut State) {
+        self.spend(state, 1 << 32 | 1);
     }
 
     /// Uses a unit of fuel that is no step. `counts` is added to [`Cell::Spent`].

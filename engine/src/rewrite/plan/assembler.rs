@@ -212,7 +212,10 @@ impl Assembler {
             let to = Slot(self.slots(self.scope));
             let op = op(to);
             // Native code builds some results itself: a narrow application, the root of a rope, or a cursor.
-            let is_applied = matches!(&op, Op::Primitive { primitive, .. } if matches!(**primitive, Primitive::Pure(Pure::Apply(..)) | Primitive::Seek(_)));
+            let is_applied = matches!(&op, Op::Primitive { primitive, .. } if matches!(
+                **primitive,
+                Primitive::Pure(Pure::Apply(..) | Pure::Group(..) | Pure::RemoveTerm { .. }) | Primitive::Seek(_)
+            ));
             let words =
                 BODY + 2 + op.operands().len() + if is_applied { ROPE_CHILDREN + 2 * LEAF + COPIED_AT_ONCE } else { 0 };
             self.learn(content.zip(Some(Operand::Slot(to))), 1, words);
