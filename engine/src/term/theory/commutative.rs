@@ -13,17 +13,21 @@ pub(super) const AXIOM: Axiom = Axiom { name: "comm", effects: Effects::PERMUTES
 /// Up to one term for so many arguments of a bag, each term's place is found by a search of its own. More are merged.
 const SPARSE: usize = 16;
 
-const FEW: usize = 8;
-
 type Ranges = SmallVec<[Range<usize>; 4]>;
 
 impl Heap {
     /// The application of a symbol to some interned arguments in the standard order. Each span is in order already.
     #[inline]
     pub(super) fn sorted(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
-        if let Some(term) = self.sorted_few(symbol, segments)? {
-            return Ok(term);
+        match segments.iter().map(|segment| segment.len()).sum() {
+            0 => self.constant(symbol),
+            len if len <= self.widest_narrow() => self.sorted_narrow(symbol, segments, len),
+            _ => self.sorted_wide(symbol, segments),
         }
+    }
+
+    #[inline(never)]
+    fn sorted_wide(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
         // The other terms are put among the arguments of the node that has the longest span.
         let (base, _) = segments.iter().fold((TermId::NONE, 0), |longest, &segment| match segment {
             Segment::Span { node, .. } if segment.len() > longest.1 => (node, segment.len()),
@@ -49,7 +53,7 @@ impl Heap {
             terms.sort_by(|&a, &b| self.compare(a, b));
         }
         let len: usize = kept.iter().map(|indices| indices.len()).sum();
-        let term = match len + terms.len() > self.widest_narrow() && terms.len() * SPARSE <= len.max(2 * SPARSE) {
+        let term = match terms.len() * SPARSE <= len.max(2 * SPARSE) {
             true => self.inserted(base, &kept, &terms),
             false if sources == 0 => self.concatenate(symbol, segments),
             false => {
@@ -63,41 +67,51 @@ impl Heap {
         term
     }
 
-    /// The same by an insertion sort, if there are only a few arguments.
+    /// The same by an insertion sort, for a narrow term. It has `len` arguments, and more than none.
     #[inline(always)]
-    fn sorted_few(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<Option<TermId>> {
-        let (mut terms, mut len, limit) = ([TermId::NONE; FEW], 0, FEW.min(self.widest_narrow()));
-        if segments.iter().map(|segment| segment.len()).sum::<usize>() > limit {
-            return Ok(None);
-        }
-        let mut insert = |term: TermId, is_in_order: bool| {
-            let mut place = len;
-            while !is_in_order && place > 0 && self.compare(terms[place - 1], term).is_gt() {
-                terms[place] = terms[place - 1];
-                place -= 1;
-            }
-            (terms[place], len) = (term, len + 1);
-            place + 1 == len
-        };
-        // Spans go first, and a span's argument that has landed last has all that follow it land last too.
-        let (mut last_span, mut is_in_order) = ((TermId::NONE, 0), false);
+    fn sorted_narrow(&mut self, symbol: Symbol, segments: &[Segment], len: usize) -> Result<TermId> {
+        let (term, _) = self.allocate(Header::new(symbol, len), len)?;
+        let mut filled = self.young_top - len..self.young_top - len;
+        // Spans go first, and once a span's argument has landed last, all that follow it in its node do too.
+        let (mut last_span, mut lowest) = ((TermId::NONE, 0), filled.start);
         for &segment in segments {
             let Segment::Span { node, start, end } = segment else { continue };
-            is_in_order &= node == last_span.0 && start >= last_span.1;
-            (start..end).for_each(|index| is_in_order = insert(self.argument(node, index as usize), is_in_order));
+            if node != last_span.0 || start < last_span.1 {
+                lowest = filled.start;
+            }
             last_span = (node, end);
+            for index in start as usize..end as usize {
+                if lowest == filled.end && !self.is_rope(node) {
+                    let from = node.index() + self.header(node).first_argument();
+                    let words = &mut *self.words;
+                    (index..end as usize).zip(filled.end..).for_each(|(index, to)| words[to] = words[from + index]);
+                    filled.end += end as usize - index;
+                    lowest = filled.end;
+                    break;
+                }
+                lowest = self.insert_sorted(lowest..filled.end, self.argument(node, index)) + 1;
+                filled.end += 1;
+            }
         }
         for &segment in segments {
             if let Segment::Term(term) = segment {
-                insert(term, false);
+                self.insert_sorted(filled.clone(), term);
+                filled.end += 1;
             }
         }
-        if len == 0 {
-            return self.constant(symbol).map(Some);
+        Ok(term)
+    }
+
+    /// Puts a term among some sorted words of the heap, which then end one later. It returns the term's place.
+    #[inline(always)]
+    fn insert_sorted(&mut self, sorted: Range<usize>, mut term: TermId) -> usize {
+        let (mut low, mut high) = (sorted.start, sorted.end);
+        while low < high {
+            let middle = low.midpoint(high);
+            if self.compare(self.words[middle], term).is_le() { low = middle + 1 } else { high = middle }
         }
-        let (term, words) = self.allocate(Header::new(symbol, len), len)?;
-        words.iter_mut().zip(terms).for_each(|(word, term)| *word = term);
-        Ok(Some(term))
+        self.words[low..=sorted.end].iter_mut().for_each(|word| std::mem::swap(word, &mut term));
+        low
     }
 
     /// The arguments of `base` at the `kept` indices, with a few sorted terms in their places among them.
@@ -127,9 +141,6 @@ impl Heap {
     #[inline]
     fn merged(&mut self, symbol: Symbol, [added, mut others]: [&[TermId]; 2]) -> Result<TermId> {
         let (len, stride) = (added.len() + others.len(), others.len() / added.len().max(1) + 1);
-        if len == 0 {
-            return self.constant(symbol);
-        }
         let (merged, _) = self.allocate(Header::new(symbol, len), len)?;
         let mut to = self.young_top - len;
         let mut put = |heap: &mut Heap, terms: &[TermId]| {
