@@ -10,7 +10,7 @@ use super::text::Writer;
 use super::{Fault, MaudeSession, SEPARATOR, trace};
 use crate::error::Result;
 use crate::load::maude::{Clause, Module, Query, Reports, Request};
-use crate::syntax::maude::{Cursor, Goal, Grammar, Kind, Layout, Outcome, Place, Term, Token};
+use crate::syntax::maude::{Cursor, Goal, Grammar, Kind, Layout, Outcome, Place, Term, Token, Variable};
 use crate::term::TermId;
 
 /// So many modules keep their machines, with the native code and the memo.
@@ -118,11 +118,9 @@ impl MaudeSession {
         let mut running = match known.filter(|_| queries.is_empty()) {
             Some(at) => self.running.remove(at),
             None => {
-                let running = Running::new(
-                    module.clone(),
-                    &Request { reports, seed: self.options.seed, queries, ..Request::default() },
-                    &self.options,
-                )?;
+                let variables = self.variables_with(module, &queries);
+                let request = Request { reports, seed: self.options.seed, queries, variables, ..Request::default() };
+                let running = Running::new(module.clone(), &request, &self.options)?;
                 running.program.warnings().iter().for_each(|warning| _ = writeln!(self.errors, "Warning: {warning}."));
                 running
             }
@@ -131,6 +129,19 @@ impl MaudeSession {
         self.running.drain(..self.running.len().saturating_sub(MOST_RUNNING - 1));
         self.running.push(running);
         Ok(())
+    }
+
+    /// Notes the variables of some queries, and returns all that have been noted for the module.
+    fn variables_with(&mut self, module: &Module, queries: &[Query]) -> Vec<Arc<Variable>> {
+        let known = self.variables.entry(module.name.as_str().into()).or_default();
+        let fragments =
+            queries.iter().flat_map(|own| [&own.statement.head].into_iter().chain(&own.statement.condition));
+        for variable in fragments.flat_map(|fragment| fragment.terms()).flat_map(Term::variables) {
+            if known.iter().all(|own| own.sort != variable.sort) {
+                known.push(variable.clone());
+            }
+        }
+        known.clone()
     }
 
     /// For the module of the command that has started.

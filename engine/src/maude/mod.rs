@@ -60,6 +60,8 @@ pub struct MaudeSession {
     current_view: Option<Name>,
     /// The modules that commands have run in lately, the latest last.
     running: Vec<Running>,
+    /// For each module, the first variable of each sort that its searches and matches have had.
+    variables: foldhash::HashMap<Name, Vec<std::sync::Arc<crate::syntax::maude::Variable>>>,
     output: Output,
     errors: Box<dyn Write>,
     has_quit: bool,
@@ -74,6 +76,7 @@ impl MaudeSession {
             settings: Settings::new(options.colours),
             current: (!options.no_prelude).then(|| FIRST_MODULE.into()),
             current_view: None,
+            variables: Default::default(),
             running: Vec::new(),
             output: Output::new(output, options.width),
             errors,

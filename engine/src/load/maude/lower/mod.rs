@@ -99,6 +99,8 @@ pub(crate) struct Request {
     pub(crate) reports: Reports,
     pub(crate) seed: u32,
     pub(crate) queries: Vec<Query>,
+    /// Those of the commands so far, in order. The first use of a sort decides where its variables stand in a bag.
+    pub(crate) variables: Vec<Arc<crate::syntax::maude::Variable>>,
     /// Whether the strategy `step` and the library are wanted.
     pub(crate) has_strategies: bool,
 }
@@ -207,7 +209,11 @@ impl<'a> Lowering<'a> {
     ) -> Result<(Lowering<'a>, Vec<(usize, &'a Statement)>)> {
         let mut loader = Loader::new()?;
         let fragments = module.statements().flat_map(|own| [&own.head].into_iter().chain(&own.condition));
-        let used = fragments.flat_map(Fragment::terms).flat_map(|term| term.variables()).map(|own| &**own);
+        let used = fragments
+            .flat_map(Fragment::terms)
+            .flat_map(|term| term.variables())
+            .chain(&request.variables)
+            .map(|own| &**own);
         let (encoding, files) =
             (Encoding::new(signature.clone(), &mut loader.heap, used)?, vec![module.place.file.to_string()]);
         let (is_defined, (shortcuts, memberships, heads, step, collecting)) =
