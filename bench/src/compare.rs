@@ -154,7 +154,7 @@ pub(crate) fn run(hedge: &Path, arguments: Arguments) -> Result<()> {
             .inspect(|row| table.row(&row.cells()))
     };
     let rows = files.iter().map(measure).collect::<Result<Vec<_>>>()?;
-    let mean = |ratios: &[f64]| (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    let mean = |ratios: &[f64]| crate::table::geometric_mean(ratios.iter().copied());
     let lowest = |ratios: &[f64]| ratios.iter().copied().fold(f64::INFINITY, f64::min);
     for (title, summary) in [("geometric mean", &mean as &dyn Fn(&[f64]) -> f64), ("lowest", &lowest)] {
         let mut cells = vec![title.to_owned()];

@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::{Result, bail, ensure};
 
 use crate::generated::{Bench, output, programs, row, table};
-use crate::table::figure;
+use crate::table::{figure, geometric_mean};
 
 /// Measure each .rho program of a folder beside the .pl or .maude program of the same name
 #[derive(clap::Args)]
@@ -56,7 +56,7 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, runs, no_memo }: Arguments) 
             &[other.seconds, own.seconds, other.seconds / own.seconds],
         );
     }
-    let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    let mean = geometric_mean(ratios.iter().copied());
     table.row(&["geometric mean".to_owned(), String::new(), String::new(), figure(mean)]);
     Ok(())
 }

@@ -48,7 +48,8 @@ pub(crate) fn run_with_errors(command: &mut Command, timeout: Duration) -> Resul
         return Err(io::Error::last_os_error().into());
     }
     let seconds = start.elapsed().as_secs_f64();
-    if status != 0 {
+    let has_no_answer = libc::WIFEXITED(status) && libc::WEXITSTATUS(status) == 1 && errors.metadata()?.len() == 0;
+    if status != 0 && !has_no_answer {
         let mut message = Vec::new();
         errors.seek(io::SeekFrom::Start(errors.metadata()?.len().saturating_sub(600)))?;
         errors.read_to_end(&mut message)?;

@@ -11,8 +11,9 @@ use crate::generated::{Bench, programs, row, table};
 pub(crate) struct Arguments {
     /// The folder, such as bench/identities or bench/lazy
     folder: PathBuf,
-    /// That of the twins, such as bench/collections or bench/lazy/conditions
-    twins: PathBuf,
+    /// That of the twins, such as bench/collections or bench/lazy/conditions [default: the .maude file beside each program is measured
+    /// under `hedge maude`, and the program is its twin]
+    twins: Option<PathBuf>,
     /// Runs of each, of which the median counts
     #[arg(long, default_value_t = 7)]
     runs: usize,
@@ -21,10 +22,17 @@ pub(crate) struct Arguments {
 pub(crate) fn run(hedge: &Path, Arguments { folder, twins, runs }: Arguments) -> Result<()> {
     let (bench, table) = (Bench::new(hedge, runs)?, table(&["program", "twin s", "s", "ratio"]));
     for program in programs(&folder)? {
-        let twin = twins.join(program.file_name().unwrap_or_default());
-        let [(other, expected), (own, found)] =
-            bench.outputs([&twin, &program].map(|file| bench.hedge("run --no-memo", [file])))?;
-        ensure!(found == expected, "{} has another result than its twin", program.display());
+        let run = |file: &Path| bench.hedge("run --no-memo", [file]);
+        let [other, own] = match &twins {
+            Some(twins) => {
+                let [(other, expected), (own, found)] =
+                    bench.outputs([run(&twins.join(program.file_name().unwrap_or_default())), run(&program)])?;
+                ensure!(found == expected, "{} has another result than its twin", program.display());
+                [other, own]
+            }
+            // The two print in different syntaxes. `hedge-bench maude` checks the module's result.
+            None => bench.measure([run(&program), bench.hedge("maude --no-memo", [program.with_extension("maude")])])?,
+        };
         let name = program.file_stem().unwrap_or_default().to_string_lossy();
         row(&table, &name, &[other.seconds, own.seconds, own.seconds / other.seconds]);
     }

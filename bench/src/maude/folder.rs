@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use super::{Interpreter, Transcript, first_difference};
 use crate::generated::table;
 use crate::process::{self, Recipe};
-use crate::table::figure;
+use crate::table::{figure, geometric_mean};
 
 /// The speed is compared on the files that take Maude longer than this.
 const LONG_SECONDS: f64 = 0.5;
@@ -111,7 +111,7 @@ pub(crate) fn run(hedge: &Path, Arguments { paths, runs, timeout }: Arguments) -
         println!("{words}: {}", verdicts.iter().filter(|&&own| own == verdict).count());
     }
     if let Some(lowest) = ratios.iter().copied().reduce(f64::min) {
-        let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+        let mean = geometric_mean(ratios.iter().copied());
         let (count, [mean, lowest]) = (ratios.len(), [mean, lowest].map(figure));
         println!(
             "On the {count} that take Maude over half a second, the geometric mean is {mean} and the lowest {lowest}."

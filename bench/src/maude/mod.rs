@@ -4,6 +4,7 @@ pub(crate) mod folder;
 pub(crate) mod modules;
 mod random_module;
 mod random_signature;
+pub(crate) mod search;
 
 use std::io::Read;
 use std::path::Path;

@@ -1,0 +1,99 @@
+//! `hedge-bench search`: searches and model checking beside Maude, on one thread and on two, and their growth with the states.
+//!
+//! A `.maude` file ends with one `search` and one `reduce modelCheck`, each on a line. The `.rho` file beside it gives the arguments
+//! of `hedge search` in comments that start with `term:`, `pattern:` and `formula:`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use super::{Interpreter, first_difference, without_counts};
+use crate::generated::{Bench, programs, row, table};
+use crate::process::Recipe;
+use crate::table::{figure, geometric_mean};
+
+/// Three counters, each of which goes round up to a bound.
+const COUNTERS: &str = "
+    step :: at(B, X, Y, Z) ==> at(B, N, Y, Z) :- N is (X + 1) mod B.
+    step :: at(B, X, Y, Z) ==> at(B, X, N, Z) :- N is (Y + 1) mod B.
+    step :: at(B, X, Y, Z) ==> at(B, X, Y, N) :- N is (Z + 1) mod B.";
+
+/// Measure searches and model checking beside Maude
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The folder of programs, each as a .rho file and as a .maude file
+    #[arg(default_value = "bench/search")]
+    folder: PathBuf,
+    /// Runs of each, of which the median counts
+    #[arg(long, default_value_t = 5)]
+    runs: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Task {
+    Search,
+    ModelCheck,
+}
+
+fn comment<'a>(rules: &'a str, key: &str) -> Result<&'a str> {
+    let value = |line: &'a str| line.strip_prefix("% ")?.strip_prefix(key)?.strip_prefix(": ");
+    rules.lines().find_map(value).with_context(|| format!("a .rho file has no comment `% {key}: …`"))
+}
+
+/// Returns the figures of a row, and two of them again: Maude's time over Hedge's, and Hedge's on one thread over that on two.
+fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [f64; 2])> {
+    let (rules, module) = (std::fs::read_to_string(program)?, std::fs::read_to_string(program.with_extension("maude"))?);
+    let other_command = if task == Task::Search { "reduce" } else { "search" };
+    let lines = module.lines().filter(|line| !line.starts_with(other_command));
+    let file = &bench.file("model.maude", lines.map(|line| format!("{line}\n")))?;
+    let maude: Recipe<'_> = Box::new(|| Interpreter::Maude.command(file));
+    let with_threads = |flag| -> Recipe<'_> {
+        Box::new(move || {
+            let mut command = Interpreter::Hedge(bench.hedge).command(file);
+            command.arg(flag);
+            command
+        })
+    };
+    let question = match task {
+        Task::Search => vec![comment(&rules, "pattern")?],
+        Task::ModelCheck => vec!["--ltl", comment(&rules, "formula")?],
+    };
+    let path = program.to_string_lossy();
+    let native = bench.hedge("search --threads 1 -f", [&[&*path, comment(&rules, "term")?], &question[..]].concat());
+    let [(maude, expected), (one, found), (two, also_found), (native, _)] =
+        bench.outputs([maude, with_threads("--threads=1"), with_threads("--threads=2"), native])?;
+    for found in [found, also_found] {
+        let difference = first_difference(&without_counts(&expected), &without_counts(&found));
+        ensure!(difference.is_none(), "{path}: {}", difference.unwrap_or_default());
+    }
+    let ratios = [maude.seconds / one.seconds, one.seconds / two.seconds];
+    let memory = [maude.megabytes, one.megabytes, two.megabytes];
+    Ok(([&[maude.seconds, one.seconds, ratios[0], two.seconds, ratios[1], native.seconds], &memory[..]].concat(), ratios))
+}
+
+fn growth(bench: &Bench<'_>) -> Result<()> {
+    let (table, file) = (table(&["counters", "1M s", "10M s", "ratio", "10M MB"]), bench.file("counters.rho", [COUNTERS.to_owned()])?);
+    for threads in [1, 2] {
+        let search = |bound| bench.hedge(&format!("search --threads {threads} at({bound},0,0,0) at(_,0,0,0) -f"), [&file]);
+        let [small, large] = bench.measure([search(100), search(216)])?;
+        let name = format!("--threads {threads}");
+        row(&table, &name, &[small.seconds, large.seconds, large.seconds / small.seconds, large.megabytes]);
+    }
+    Ok(())
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { folder, runs }: Arguments) -> Result<()> {
+    let bench = Bench::new(hedge, runs)?;
+    for (task, title) in [(Task::Search, "search"), (Task::ModelCheck, "model checking")] {
+        let titles = [title, "Maude s", "Hedge s", "ratio", "2 threads s", "gain", ".rho s", "Maude MB", "Hedge MB", "2 threads MB"];
+        let (table, mut ratios) = (table(&titles), Vec::new());
+        for program in programs(&folder)? {
+            let (figures, own) = compare(&bench, &program, task)?;
+            row(&table, &program.file_stem().unwrap_or_default().to_string_lossy(), &figures);
+            ratios.push(own);
+        }
+        let [ratio, gain] = [0, 1].map(|index| figure(geometric_mean(ratios.iter().map(|own| own[index]))));
+        println!("\nIn the geometric mean, the ratio is {ratio} and the gain {gain}.");
+    }
+    growth(&bench)
+}
