@@ -22,6 +22,18 @@ def test_programs_are_loaded_and_run(client):
     assert client.stats()["requests"] > 5
 
 
+def test_states_are_searched_and_formulas_checked(client):
+    client.load("up", "step :: n(X) ==> n(Y) :- X < 2, Y is X + 1.  swap :: (X :- Y) ==> (Y :- X).")
+    found = client.search("up", Term("n", 0), "n(X)", such_that="X > 0", limit=1, paths=True)
+    assert found == hedge.Search([hedge.Solution("X = 1", ["n(0)", "n(1)"])], states=2)
+    assert client.search("up", "n(0)", final=True).solutions == [hedge.Solution("State = n(2)", [])]
+    assert client.search("up", "a :- b", "b :- X", step="swap").solutions == [hedge.Solution("X = a", [])]
+    assert client.model_check("up", "n(0)", "<> n(2)")
+    verdict = client.model_check("up", "n(1)", "[] n(1)")
+    assert (bool(verdict), verdict.prefix, verdict.cycle) == (False, ["n(1)"], ["n(2)"])
+    client.unload("up")
+
+
 @pytest.mark.parametrize(
     ("call", "kind", "code"),
     [

@@ -13,6 +13,7 @@ mod maude;
 mod operations;
 mod protocol;
 mod resources;
+mod search;
 mod tools;
 mod upkeep;
 

@@ -30,6 +30,7 @@ fn a_file_is_a_program_for_the_other_commands() {
     folder.hedge("normalize -f main.maude --module NONE", "").assert(2, "", "has no module `NONE`");
     folder.hedge("normalize -f main.maude --profile", "5 !\n").assert(0, "120\n", "main.maude:6");
     folder.hedge("match -f main.maude max(N:Nat,2)", "max(2, 7)\n").assert(0, "N = 7\n", "");
+    folder.hedge("run main.maude", "").assert(2, "", "hedge maude main.maude");
     folder.hedge("check main.maude", "").assert(0, "", "");
     assert!(folder.hedge("explain main.maude", "").out.contains("main.maude:5"));
 }

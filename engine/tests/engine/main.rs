@@ -26,6 +26,7 @@ mod reading_back;
 mod rec;
 mod reference;
 mod rules;
+mod search;
 mod sexp;
 mod sorts;
 mod strategies;

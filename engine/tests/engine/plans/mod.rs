@@ -7,6 +7,9 @@ use hedge_engine::{Options, Profile};
 
 use crate::{STRATEGIES, assert_normal_forms, load, machine, normalize};
 
+/// It always holds, and leaves the rule that has it to the backtracker.
+pub(crate) const NEEDS_THE_BACKTRACKER: &str = "findall(x, true, _), \\+ fail";
+
 /// What `explain` says of each rule.
 fn explanations(rules: &str) -> Vec<String> {
     let text = load(rules).explain(false).unwrap();

@@ -5,12 +5,10 @@ use std::cell::Cell;
 use hedge_engine::{ErrorKind, Format, Machine, Options, Program};
 use proptest::prelude::*;
 
+use super::NEEDS_THE_BACKTRACKER;
 use super::programs::DEFINITIONS;
 use crate::random::{Choices, check};
 use crate::{every_mode, load, machine, normalize, options};
-
-/// It always holds, and leaves the rule that has it to the backtracker.
-const NEEDS_THE_BACKTRACKER: &str = "findall(x, true, _), \\+ fail";
 
 fn outcome(machine: &mut Machine, term: &str) -> Result<String, ErrorKind> {
     machine.limits_mut().steps = Some(20_000);
