@@ -29,8 +29,8 @@ impl<W: Write> Wrapper<W> {
         if own > 0 && self.column + own >= width {
             skipped = usize::from(self.pending[0] == b' ');
             own -= skipped;
-            self.column = if own > 0 { INDENT } else { 0 };
-            self.out.write_all(&b"\n    "[..1 + self.column])?;
+            self.column = INDENT;
+            self.out.write_all(b"\n    ")?;
         }
         self.column += own;
         self.out.write_all(&self.pending[skipped..]).map(|()| self.pending.clear())
