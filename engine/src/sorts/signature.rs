@@ -1,6 +1,6 @@
 //! Basic sorts, their order, and the sorts of symbols (section 2).
 
-use std::collections::BTreeSet;
+use std::mem::replace;
 
 use foldhash::HashMap;
 
@@ -240,15 +240,17 @@ impl Signature {
     /// Whether an application of the symbol to two or more arguments can have this sort, or one below it.
     pub(crate) fn may_group_below(&self, symbol: Symbol, sort: Sort) -> bool {
         let Some(automaton) = self.automaton(symbol) else { return self.is_searched(symbol) };
-        let after_one: BTreeSet<_> = automaton.targets(0).collect();
-        let mut pending: Vec<_> = after_one.into_iter().flat_map(|state| automaton.targets(state)).collect();
-        let mut reached = BTreeSet::new();
+        let [mut is_pending, mut is_reached] = [(); 2].map(|()| vec![false; automaton.outputs.len()]);
+        let mut pending: Vec<_> = automaton.targets(0).filter(|&own| !replace(&mut is_pending[own], true)).collect();
         while let Some(state) = pending.pop() {
-            if reached.insert(state) {
-                pending.extend(automaton.targets(state));
+            for next in automaton.targets(state).filter(|&own| !replace(&mut is_reached[own], true)) {
+                if self.is_below(automaton.outputs[next], sort) {
+                    return true;
+                }
+                pending.extend((!replace(&mut is_pending[next], true)).then_some(next));
             }
         }
-        reached.into_iter().any(|state| self.is_below(automaton.outputs[state], sort))
+        false
     }
 
     pub(crate) fn has_operators(&self) -> bool {

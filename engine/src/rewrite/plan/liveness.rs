@@ -14,20 +14,30 @@ impl Liveness {
     pub(in crate::rewrite) fn of(plan: &Plan) -> Liveness {
         let (width, len) = (plan.slots / 64 + 1, plan.ops.len());
         let mut liveness = Liveness { sets: vec![0; width * len], width, ways_in: vec![0; len], has_loops: false };
+        // Each edge but those to the next operation, as its target and its source.
+        let mut jumps = Vec::new();
         for (at, op) in plan.ops.iter().enumerate() {
-            for next in op.successors(at) {
-                liveness.ways_in[next.index()] += 1;
-                liveness.has_loops |= next.index() <= at;
+            for next in op.successors(at).into_iter().map(Target::index) {
+                liveness.ways_in[next] += 1;
+                liveness.has_loops |= next <= at;
+                jumps.extend((next != at + 1).then_some((next, at)));
             }
         }
-        while liveness.sweep(plan) && liveness.has_loops {}
+        jumps.sort_unstable();
+        let (mut is_stale, mut starts) = (vec![true; len], vec![jumps.len(); len]);
+        jumps.iter().enumerate().rev().for_each(|(index, jump)| starts[jump.0] = index);
+        while liveness.sweep(plan, &jumps, &starts, &mut is_stale) {}
         liveness
     }
 
-    /// One pass backwards, which is enough without loops. Returns whether it has changed anything.
-    fn sweep(&mut self, plan: &Plan) -> bool {
-        let (mut set, mut has_changed) = (vec![0; self.width], false);
+    /// One pass backwards over the operations whose successors have changed. Returns whether a loop calls for another.
+    /// `starts` has the index of the first jump to each operation.
+    fn sweep(&mut self, plan: &Plan, jumps: &[(usize, usize)], starts: &[usize], is_stale: &mut [bool]) -> bool {
+        let (mut set, mut must_repeat) = (vec![0; self.width], false);
         for (at, op) in plan.ops.iter().enumerate().rev() {
+            if !std::mem::take(&mut is_stale[at]) {
+                continue;
+            }
             set.fill(0);
             for next in op.successors(at) {
                 set.iter_mut().zip(&self.sets[next.index() * self.width..]).for_each(|(own, later)| *own |= later);
@@ -42,10 +52,16 @@ impl Liveness {
                 }
             }
             let own = &mut self.sets[at * self.width..][..self.width];
-            has_changed |= *own != set;
-            own.copy_from_slice(&set);
+            if own.iter_mut().zip(&set).fold(0, |all, (own, &new)| all | (std::mem::replace(own, new) ^ new)) == 0 {
+                continue;
+            }
+            is_stale[at.saturating_sub(1)] = true;
+            for &(_, source) in jumps[starts[at]..].iter().take_while(|jump| jump.0 == at) {
+                is_stale[source] = true;
+                must_repeat |= source >= at;
+            }
         }
-        has_changed
+        must_repeat
     }
 
     pub(in crate::rewrite) fn is_live(&self, at: usize, slot: Slot) -> bool {
