@@ -31,7 +31,9 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, twins, runs }: Arguments) ->
                 [other, own]
             }
             // The two print in different syntaxes. `hedge-bench maude` checks the module's result.
-            None => bench.measure([run(&program), bench.hedge("maude --no-memo", [program.with_extension("maude")])])?,
+            None => {
+                bench.measure([run(&program), bench.hedge("maude --no-memo", [program.with_extension("maude")])])?
+            }
         };
         let name = program.file_stem().unwrap_or_default().to_string_lossy();
         row(&table, &name, &[other.seconds, own.seconds, own.seconds / other.seconds]);

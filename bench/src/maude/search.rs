@@ -42,7 +42,8 @@ fn comment<'a>(rules: &'a str, key: &str) -> Result<&'a str> {
 
 /// Returns the figures of a row, and two of them again: Maude's time over Hedge's, and Hedge's on one thread over that on two.
 fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [f64; 2])> {
-    let (rules, module) = (std::fs::read_to_string(program)?, std::fs::read_to_string(program.with_extension("maude"))?);
+    let (rules, module) =
+        (std::fs::read_to_string(program)?, std::fs::read_to_string(program.with_extension("maude"))?);
     let other_command = if task == Task::Search { "reduce" } else { "search" };
     let lines = module.lines().filter(|line| !line.starts_with(other_command));
     let file = &bench.file("model.maude", lines.map(|line| format!("{line}\n")))?;
@@ -68,13 +69,18 @@ fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [
     }
     let ratios = [maude.seconds / one.seconds, one.seconds / two.seconds];
     let memory = [maude.megabytes, one.megabytes, two.megabytes];
-    Ok(([&[maude.seconds, one.seconds, ratios[0], two.seconds, ratios[1], native.seconds], &memory[..]].concat(), ratios))
+    Ok((
+        [&[maude.seconds, one.seconds, ratios[0], two.seconds, ratios[1], native.seconds], &memory[..]].concat(),
+        ratios,
+    ))
 }
 
 fn growth(bench: &Bench<'_>) -> Result<()> {
-    let (table, file) = (table(&["counters", "1M s", "10M s", "ratio", "10M MB"]), bench.file("counters.rho", [COUNTERS.to_owned()])?);
+    let (table, file) =
+        (table(&["counters", "1M s", "10M s", "ratio", "10M MB"]), bench.file("counters.rho", [COUNTERS.to_owned()])?);
     for threads in [1, 2] {
-        let search = |bound| bench.hedge(&format!("search --threads {threads} at({bound},0,0,0) at(_,0,0,0) -f"), [&file]);
+        let search =
+            |bound| bench.hedge(&format!("search --threads {threads} at({bound},0,0,0) at(_,0,0,0) -f"), [&file]);
         let [small, large] = bench.measure([search(100), search(216)])?;
         let name = format!("--threads {threads}");
         row(&table, &name, &[small.seconds, large.seconds, large.seconds / small.seconds, large.megabytes]);
@@ -85,7 +91,18 @@ fn growth(bench: &Bench<'_>) -> Result<()> {
 pub(crate) fn run(hedge: &Path, Arguments { folder, runs }: Arguments) -> Result<()> {
     let bench = Bench::new(hedge, runs)?;
     for (task, title) in [(Task::Search, "search"), (Task::ModelCheck, "model checking")] {
-        let titles = [title, "Maude s", "Hedge s", "ratio", "2 threads s", "gain", ".rho s", "Maude MB", "Hedge MB", "2 threads MB"];
+        let titles = [
+            title,
+            "Maude s",
+            "Hedge s",
+            "ratio",
+            "2 threads s",
+            "gain",
+            ".rho s",
+            "Maude MB",
+            "Hedge MB",
+            "2 threads MB",
+        ];
         let (table, mut ratios) = (table(&titles), Vec::new());
         for program in programs(&folder)? {
             let (figures, own) = compare(&bench, &program, task)?;

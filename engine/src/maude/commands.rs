@@ -9,12 +9,9 @@ use super::running::{Continuation, Running, Work};
 use super::text::Writer;
 use super::{Fault, MaudeSession, SEPARATOR, trace};
 use crate::error::Result;
-use crate::load::maude::{Clause, Module, Query, Reports, Request};
-use crate::syntax::maude::{Cursor, Goal, Grammar, Kind, Layout, Outcome, Place, Term, Token, Variable};
+use crate::load::maude::{Clause, Module, Reports};
+use crate::syntax::maude::{Cursor, Goal, Grammar, Kind, Layout, Outcome, Place, Term, Token};
 use crate::term::TermId;
-
-/// So many modules keep their machines, with the native code and the memo.
-const MOST_RUNNING: usize = 8;
 
 /// What comes before a command's term.
 pub(super) struct Command<'a> {
@@ -25,7 +22,7 @@ pub(super) struct Command<'a> {
 }
 
 /// `[3]` or `[3, 2]`, if one comes next. Either bound of a pair may be left out, and is then none.
-fn read_bounds(cursor: &mut Cursor<'_>) -> Vec<u64> {
+pub(super) fn read_bounds(cursor: &mut Cursor<'_>) -> Vec<u64> {
     let bound = |text: &str| text.parse().ok().filter(|&bound| bound > 0);
     let texts: Vec<_> = cursor.rest.iter().take(6).map(|token| &*token.text).collect();
     let (bounds, len) = match texts[..] {
@@ -102,46 +99,6 @@ impl MaudeSession {
             _ => self.current_module(clause.place())?,
         };
         Ok(Command { bounds, grammar: module.grammar()?, module, tokens: cursor.rest })
-    }
-
-    /// Makes the module's machine the last of those that run, and starts a command on it.
-    pub(super) fn start(&mut self, module: &Arc<Module>) -> Result<()> {
-        self.start_with(module, Vec::new())
-    }
-
-    /// A machine with queries is made anew, and kept only until the next command starts.
-    pub(super) fn start_with(&mut self, module: &Arc<Module>, queries: Vec<Query>) -> Result<()> {
-        let reports = self.settings.reports();
-        self.running.retain(|own| own.lowered.queries.is_empty());
-        let known =
-            self.running.iter().position(|own| Arc::ptr_eq(&own.lowered.module, module) && own.reports == reports);
-        let mut running = match known.filter(|_| queries.is_empty()) {
-            Some(at) => self.running.remove(at),
-            None => {
-                let variables = self.variables_with(module, &queries);
-                let request = Request { reports, seed: self.options.seed, queries, variables, ..Request::default() };
-                let running = Running::new(module.clone(), &request, &self.options)?;
-                running.program.warnings().iter().for_each(|warning| _ = writeln!(self.errors, "Warning: {warning}."));
-                running
-            }
-        };
-        running.begin();
-        self.running.drain(..self.running.len().saturating_sub(MOST_RUNNING - 1));
-        self.running.push(running);
-        Ok(())
-    }
-
-    /// Notes the variables of some queries, and returns all that have been noted for the module.
-    fn variables_with(&mut self, module: &Module, queries: &[Query]) -> Vec<Arc<Variable>> {
-        let known = self.variables.entry(module.name.as_str().into()).or_default();
-        let fragments =
-            queries.iter().flat_map(|own| [&own.statement.head].into_iter().chain(&own.statement.condition));
-        for variable in fragments.flat_map(|fragment| fragment.terms()).flat_map(Term::variables) {
-            if known.iter().all(|own| own.sort != variable.sort) {
-                known.push(variable.clone());
-            }
-        }
-        known.clone()
     }
 
     /// For the module of the command that has started.

@@ -26,7 +26,8 @@ impl MaudeSession {
             statement: statement.clone(),
             subject: if has_extension { Subject::Extended } else { Subject::Whole },
         };
-        let request = Request { seed: self.options.seed, queries: vec![query], ..Request::default() };
+        let (variables, queries) = (self.variables_with(&command.module, std::slice::from_ref(&query)), vec![query]);
+        let request = Request { seed: self.options.seed, queries, variables, ..Request::default() };
         let mut running = Running::new(command.module.clone(), &request, &self.options)?;
         running.begin();
         let (lowered, heap, subject) =

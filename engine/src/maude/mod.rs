@@ -2,6 +2,7 @@
 
 mod commands;
 mod fair;
+mod machines;
 mod matching;
 mod objects;
 mod output;
@@ -13,7 +14,9 @@ mod show;
 mod text;
 mod trace;
 
+use std::collections::VecDeque;
 use std::io::Write;
+use std::sync::Arc;
 
 use output::Output;
 use running::Running;
@@ -21,13 +24,15 @@ use settings::Settings;
 
 use crate::budget::Limits;
 use crate::error::{Error, ErrorKind, Result};
-use crate::load::maude::{Files, Library, Unit, read_unit};
+use crate::load::maude::{Clause, Files, Library, Unit, read_unit};
 use crate::runtime::Options;
 pub use crate::syntax::maude::Input as MaudeInput;
-use crate::syntax::maude::{Lexer, Name, Place, Text, Token, Warning};
+use crate::syntax::maude::{Lexer, Name, Place, Text, Token, Variable, Warning};
 
 /// The module that is current at the start.
 const FIRST_MODULE: &str = "CONVERSION";
+/// So many commands of a file are read before the first of them runs.
+const MOST_AHEAD: usize = 64;
 const SEPARATOR: &str = "==========================================";
 
 /// What the flags of `hedge maude` choose.
@@ -61,7 +66,9 @@ pub struct MaudeSession {
     /// The modules that commands have run in lately, the latest last.
     running: Vec<Running>,
     /// For each module, the first variable of each sort that its searches and matches have had.
-    variables: foldhash::HashMap<Name, Vec<std::sync::Arc<crate::syntax::maude::Variable>>>,
+    variables: foldhash::HashMap<Name, Vec<Arc<Variable>>>,
+    /// The `search` commands among those that have been read ahead.
+    next_searches: VecDeque<Clause>,
     output: Output,
     errors: Box<dyn Write>,
     has_quit: bool,
@@ -77,6 +84,7 @@ impl MaudeSession {
             current: (!options.no_prelude).then(|| FIRST_MODULE.into()),
             current_view: None,
             variables: Default::default(),
+            next_searches: VecDeque::new(),
             running: Vec::new(),
             output: Output::new(output, options.width),
             errors,
@@ -108,12 +116,15 @@ impl MaudeSession {
 
     /// `command` is the one that has opened the input, if it is a file.
     fn read(&mut self, lexer: &mut Lexer<'_>, command: Option<&str>) -> Result<()> {
+        let mut ahead = VecDeque::new();
         while !self.has_quit {
-            let unit = read_unit(lexer);
+            if ahead.is_empty() {
+                ahead = self.read_ahead(lexer, if command.is_some() { MOST_AHEAD } else { 1 });
+            }
+            let (unit, echoes) = ahead.pop_front().expect("a unit has been read");
             // Only `in` says what it reads.
-            let mut echoes = lexer.echoes.drain(..).filter(|_| command == Some("in"));
+            let mut echoes = echoes.into_iter().filter(|_| command == Some("in"));
             echoes.try_for_each(|echo| writeln!(self.output, "{SEPARATOR}\n{echo}"))?;
-            drop(echoes);
             let outcome = match unit {
                 None | Some(Unit::EndOfFile) => break,
                 Some(Unit::Module(block) | Unit::View(block)) => {
@@ -130,6 +141,7 @@ impl MaudeSession {
                     outcome.map_err(Fault::Warning)
                 }
                 Some(Unit::Command(clause)) => {
+                    self.next_searches.pop_front_if(|_| clause.keyword == *"search");
                     self.command(&clause, command.is_some()).map_err(|fault| fault.at(clause.place()))
                 }
                 Some(Unit::File(command, line)) => {
@@ -149,6 +161,19 @@ impl MaudeSession {
             self.report_warnings()?;
         }
         Ok(self.output.flush()?)
+    }
+
+    /// Up to `most` units, of which all but the last are commands. Each comes with what the lexer has to echo before it.
+    fn read_ahead(&mut self, lexer: &mut Lexer<'_>, most: usize) -> VecDeque<(Option<Unit>, Vec<String>)> {
+        let mut units = VecDeque::new();
+        while units.len() < most && matches!(units.back(), None | Some((Some(Unit::Command(_)), _))) {
+            let unit = read_unit(lexer);
+            if let Some(Unit::Command(clause)) = &unit {
+                self.next_searches.extend((clause.keyword == *"search").then(|| clause.clone()));
+            }
+            units.push_back((unit, std::mem::take(&mut lexer.echoes)));
+        }
+        units
     }
 
     fn report_warnings(&mut self) -> Result<()> {

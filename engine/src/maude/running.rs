@@ -13,7 +13,7 @@ use crate::program::Program;
 use crate::rewrite::{Plans, Rewriter};
 use crate::rules::{Label, Normaliser, Order};
 use crate::runtime::Options;
-use crate::syntax::maude::{Kind, SortId};
+use crate::syntax::maude::{Kind, Name, SortId};
 use crate::term::TermId;
 
 /// What `continue` goes on with. Its terms are at the bottom of the runtime's stack.
@@ -29,6 +29,8 @@ pub(super) struct Running {
     pub(super) rewriter: Rewriter,
     pub(super) redexes: Redexes,
     pub(super) continuation: Option<Continuation>,
+    /// The words of each of its queries.
+    pub(super) searches: Vec<Vec<Name>>,
     /// That of the last command, if it was one.
     pub(super) search: Option<Searching>,
 }
@@ -56,6 +58,7 @@ impl Running {
             program,
             rewriter,
             continuation: None,
+            searches: Vec::new(),
             search: None,
         })
     }

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io::Write;
 use std::time::Instant;
 
+use super::machines::Sought;
 use super::running::Work;
 use super::text::Writer;
 use super::{Fault, MaudeSession};
 use crate::error::Result;
-use crate::load::maude::{Clause, Query, Statement, Subject};
+use crate::load::maude::{Clause, QueryFunctions, Statement};
 use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Test, Width};
 use crate::syntax::maude::{ARROWS, Cursor, Goal, Kind, Layout, NameOrder, PrintOptions};
 use crate::term::{Nodes, Symbol};
@@ -19,6 +20,7 @@ const BETWEEN_FLUSHES: std::time::Duration = std::time::Duration::from_millis(50
 
 pub(super) struct Searching {
     search: Breadth,
+    functions: QueryFunctions,
     statement: Statement,
     kind: Kind,
     /// The solutions that have been printed.
@@ -54,7 +56,7 @@ impl Searching {
         while self.unprinted.is_empty() {
             let Some(number) = self.search.next(work.rewriter, work.plans)? else { return Ok(None) };
             let state = self.search.term(work.rewriter, number)?;
-            for matcher in work.rewriter.collected_by(work.plans, work.lowered.queries[0].all, state)? {
+            for matcher in work.rewriter.collected_by(work.plans, self.functions.all, state)? {
                 let (values, mut text) = (work.rewriter.runtime.heap.args(matcher).to_vec(), Vec::new());
                 Writer { out: &mut text, ..page.writer(work) }.substitution(&self.statement, &values)?;
                 self.unprinted.push_back(text);
@@ -84,7 +86,7 @@ impl MaudeSession {
         )?;
         let arrow =
             command.tokens.iter().map(|token| &*token.text).find(|text| ARROWS.contains(text)).unwrap_or_default();
-        self.start_with(&command.module, vec![Query { statement: statement.clone(), subject: Subject::State }])?;
+        let query = self.start_search(&command.module, Sought::new(command.tokens, statement.clone()))?;
         let subject = &statement.head.terms()[1];
         if self.echo_start("search", &command, is_from_file)? {
             let mut writer = self.writer();
@@ -93,7 +95,7 @@ impl MaudeSession {
             writer.condition(" such that ", &statement.condition).and_then(|()| writer.text(" .\n"))?;
         }
         let Writer { lowered, heap, order, .. } = self.writer();
-        let (kind, function) = (lowered.encoding.kind_of(subject)?, lowered.queries[0].first);
+        let (kind, functions) = (lowered.encoding.kind_of(subject)?, lowered.queries[query]);
         let start = lowered.encoding.build(heap, subject, Layout::Written, order)?;
         let start = heap.canonicalise(start, &Default::default())?;
         let [limit, depth] = [0, 1].map(|index| command.bounds.get(index).copied().unwrap_or(u64::MAX));
@@ -105,7 +107,10 @@ impl MaudeSession {
         };
         self.listen();
         let search = self.machine().work(|work| {
-            let (start, test) = (work.normal_form(start)?, Test::Call { function, argument: None, truth: Symbol::NIL });
+            let (start, test) = (
+                work.normal_form(start)?,
+                Test::Call { function: functions.first, argument: None, truth: Symbol::NIL },
+            );
             let (explorer, monitor) = (
                 Explorer::new(work.rewriter, Step::Everywhere, vec![test])?,
                 Monitor::new(&work.rewriter.runtime, None),
@@ -114,8 +119,16 @@ impl MaudeSession {
                 .with_depth(depth)
                 .with_width(work.plans, Width::Wide))
         })?;
-        self.machine().search =
-            Some(Searching { search, statement, kind, count: 0, unprinted: VecDeque::new(), state: 0, is_done: false });
+        self.machine().search = Some(Searching {
+            search,
+            functions,
+            statement,
+            kind,
+            count: 0,
+            unprinted: VecDeque::new(),
+            state: 0,
+            is_done: false,
+        });
         Ok(self.find_solutions(limit)?)
     }
 

@@ -17,7 +17,9 @@ mod view;
 
 pub(crate) use files::Files;
 pub(crate) use library::Library;
-pub(crate) use lower::{Event, Heads, Lowered, Query, Reports, Request, Subject, Transition, lower, lower_patterns};
+pub(crate) use lower::{
+    Event, Heads, Lowered, Query, QueryFunctions, Reports, Request, Subject, Transition, lower, lower_patterns,
+};
 pub(crate) use module::Module;
 pub(super) use program::{load, read_source};
 pub(crate) use reader::{Block, Clause, IMPORTS, Unit, read_unit};

@@ -33,7 +33,7 @@ use crate::load::loader::Loader;
 use crate::rules::{Evaluation, Origin};
 use crate::syntax::Source;
 use crate::syntax::maude::{
-    Encoding, Fragment, Grammar, Item, Kind, Layout, NameOrder, OperatorId, Place, Signature, Special,
+    Encoding, Fragment, Grammar, Item, Kind, Layout, NameOrder, OperatorId, Place, Signature, Special, Variable,
 };
 use crate::term::{Sides, Symbol, TermId, Theory};
 
@@ -100,7 +100,7 @@ pub(crate) struct Request {
     pub(crate) seed: u32,
     pub(crate) queries: Vec<Query>,
     /// Those of the commands so far, in order. The first use of a sort decides where its variables stand in a bag.
-    pub(crate) variables: Vec<Arc<crate::syntax::maude::Variable>>,
+    pub(crate) variables: Vec<Arc<Variable>>,
     /// Whether the strategy `step` and the library are wanted.
     pub(crate) has_strategies: bool,
 }
