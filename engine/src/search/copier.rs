@@ -3,6 +3,9 @@
 //!
 //! The arguments of a wide term are stored in pieces. A piece ends where an argument's hash says, so two terms that differ in one
 //! place share all but one piece at each level.
+//!
+//! Many systems put a state's parts under a *wrapper*, as in `{a, b, c}`: a unary symbol around a term with several arguments. At the
+//! root, the two are one node, which saves a look-up for each successor.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -14,7 +17,7 @@ use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
 /// A node has at most so many arguments or pieces.
 const WIDEST: usize = 48;
-/// The bit of a header that says that the body is pieces.
+/// The bit of a header that says that the body is pieces. With a count of zero it marks a wrapper, whose argument's contents follow.
 const HAS_PIECES: u32 = Header::ROPE;
 /// A piece ends after one argument in so many.
 const USUAL_PIECE: u32 = 12;
@@ -55,6 +58,8 @@ pub(super) struct Copier {
     drafts: Vec<(usize, u32)>,
     imports: Vec<Import>,
     terms: Vec<TermId>,
+    /// Those of the term under a wrapper, as addresses and then as handles.
+    arguments: Vec<u32>,
 }
 
 impl Cache {
@@ -94,7 +99,7 @@ fn push_arguments(store: &Store, node: Address, out: &mut Vec<u32>) {
 
 impl Copier {
     pub(super) fn new(writer: Writer) -> Copier {
-        let (words, frames, drafts, imports, terms) = Default::default();
+        let (words, frames, drafts, imports, terms, arguments) = Default::default();
         Copier {
             writer,
             exported: Cache::new(),
@@ -105,6 +110,7 @@ impl Copier {
             drafts,
             imports,
             terms,
+            arguments,
         }
     }
 
@@ -126,7 +132,7 @@ impl Copier {
 
     pub(super) fn export(&mut self, runtime: &mut Runtime, term: TermId) -> Result<Address> {
         self.refresh(runtime);
-        self.draft(&mut runtime.heap, term).and_then(|()| self.intern_from(0))
+        self.draft_root(&mut runtime.heap, term).and_then(|()| self.intern_from(0))
     }
 
     /// Exports the results that the runtime has collected from `first` on. Their look-ups in the store overlap.
@@ -140,7 +146,7 @@ impl Copier {
         self.drafts.clear();
         for &term in &runtime.collected.terms[first..] {
             let start = self.words.len();
-            self.draft(&mut runtime.heap, term)?;
+            self.draft_root(&mut runtime.heap, term)?;
             self.drafts.push((self.words.len(), self.writer.hash(&self.words[start..])));
         }
         self.writer.prefetch(self.drafts.iter().map(|draft| draft.1));
@@ -177,6 +183,18 @@ impl Copier {
             self.words.extend(heap.body(term).iter().map(|word| word.0));
         }
         Ok(Frame { term, next: 0, start })
+    }
+
+    #[inline]
+    fn draft_root(&mut self, heap: &mut Heap, root: TermId) -> Result<()> {
+        let symbol = heap.header(root).symbol();
+        match *heap.args(root) {
+            [inner] if heap.arity(inner) > 1 && symbol < heap.first_own_symbol() => {
+                self.words.push(Header::new(symbol, 0).0 | HAS_PIECES);
+                self.draft(heap, inner)
+            }
+            _ => self.draft(heap, root),
+        }
     }
 
     /// Appends a term's contents to `words`, with its arguments in the store.
@@ -234,9 +252,43 @@ impl Copier {
         Ok(())
     }
 
-    /// The interned term that a node stands for.
+    /// The interned term that an exported root stands for.
+    #[inline]
     pub(super) fn import(&mut self, runtime: &mut Runtime, root: Address) -> Result<TermId> {
         self.refresh(runtime);
+        let header = self.writer.store.contents(root)[0].load(Relaxed);
+        if header & 0xff != HAS_PIECES {
+            return self.import_node(runtime, root);
+        }
+        // One word on, it reads as the node of its argument. That is not the argument's own address, so it is not remembered.
+        let (inner, mut args) = (Address(root.0 + 1), std::mem::take(&mut self.arguments));
+        args.clear();
+        push_arguments(&self.writer.store, inner, &mut args);
+        for arg in &mut args {
+            *arg = self.import_node(runtime, Address(*arg))?.0;
+        }
+        self.terms.clear();
+        self.terms.extend(args.iter().rev().map(|&arg| TermId(arg)));
+        self.arguments = args;
+        let inner = self.build(&mut runtime.heap, inner, 0)?;
+        runtime.heap.apply(Header(header).symbol(), &[inner])
+    }
+
+    #[inline]
+    fn import_node(&mut self, runtime: &mut Runtime, root: Address) -> Result<TermId> {
+        match self.known(root) {
+            Some(term) => Ok(term),
+            None => self.import_new(runtime, root),
+        }
+    }
+
+    #[inline(always)]
+    fn known(&mut self, node: Address) -> Option<TermId> {
+        // The other cache may have lost it.
+        self.imported.get(node.0).inspect(|&term| self.exported.insert(term, node.0)).map(TermId)
+    }
+
+    fn import_new(&mut self, runtime: &mut Runtime, root: Address) -> Result<TermId> {
         self.imports.clear();
         self.terms.clear();
         self.words.push(root.0);
@@ -249,10 +301,8 @@ impl Copier {
                 continue;
             }
             let Some(node) = self.words.pop().map(Address) else { return Ok(self.terms[0]) };
-            if let Some(term) = self.imported.get(node.0) {
-                // The other cache may have lost it.
-                self.exported.insert(term, node.0);
-                self.terms.push(TermId(term));
+            if let Some(term) = self.known(node) {
+                self.terms.push(term);
                 continue;
             }
             self.imports.push(Import { node, pending: self.words.len(), finished: self.terms.len() });

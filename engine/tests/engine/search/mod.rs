@@ -61,6 +61,12 @@ fn a_state_may_be_a_sequence_or_wide_or_deep() {
     let wide = format!("f(x{})", ", o".repeat(700));
     let goal = format!("aggregate_all(count, reachable(move) :: {wide} ==> _, N)");
     assert_answers("move :: f(s_A, x, o, s_B) ==> f(s_A, o, x, s_B).", &goal, &["N = 701"]);
+    let goal = format!("aggregate_all(count, reachable(move) :: w({wide}) ==> _, N)");
+    assert_answers("move :: w(f(s_A, x, o, s_B)) ==> w(f(s_A, o, x, s_B)).", &goal, &["N = 701"]);
+    let nesting =
+        "in :: w(p(a, b)) ==> w(p(w(p(a, b)), p(a, b))).  in :: w(p(X, Y)) ==> X.  in :: w(p(X, Y)) ==> w(Y).";
+    let states = ["X = w(p(a,b))", "X = w(p(w(p(a,b)),p(a,b)))", "X = a", "X = w(b)"];
+    assert_answers(nesting, "reachable(in) :: w(p(a, b)) ==> X", &states);
     let mut machine = Machine::new(&load("step :: s(X) ==> X."), Options::default()).unwrap();
     assert_eq!(lines(&mut machine, &crate::peano(100_000), |own| own.is_final = true), ["State = z"]);
 }
