@@ -41,3 +41,13 @@ fn the_daemon_searches_within_a_requests_budget() {
         );
     }
 }
+
+#[test]
+fn the_steps_of_a_long_search_may_read_the_store() {
+    let rules = "step :: n(X) ==> n(Y) :- catch(stored(limits, top, Top), _, Top = 0), member(D, [1, 2, 300]), Y is X + D, Y < Top.";
+    let folder = Folder::new();
+    let daemon = Daemon::start(&folder, "--threads 2");
+    daemon.assert(&[(&format!("LOAD p {rules}"), "OK"), ("PUT limits top 40000", "OK")]);
+    let reply = daemon.exchange("SEARCH final=yes p n(0)\n");
+    assert!(reply.starts_with("ROW State = n(39999)\nOK found=1 states=40000 "), "{reply}");
+}

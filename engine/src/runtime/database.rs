@@ -24,12 +24,17 @@ pub trait Database: Send {
 #[derive(Default)]
 pub(crate) struct Connection {
     pub(crate) database: Option<Box<dyn Database>>,
+    /// Whether only another thread has one. Reading then ends the work, with an error that no rule can catch.
+    pub(crate) is_elsewhere: bool,
     has_read: bool,
 }
 
 impl Connection {
     pub(super) fn read<T>(&mut self, call: impl FnOnce(&mut dyn Database) -> io::Result<T>) -> Result<T> {
         let missing = || Error::eval("`stored` needs a store; run it in the daemon, or give `--data DIR`");
+        if self.is_elsewhere {
+            return Err(Error::budget("this thread cannot read the store"));
+        }
         self.has_read = true;
         call(self.database.as_deref_mut().ok_or_else(missing)?).map_err(Error::database)
     }

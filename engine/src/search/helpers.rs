@@ -11,8 +11,13 @@ use crate::error::Result;
 use crate::rewrite::{Plans, Rewriter};
 use crate::runtime::Options;
 
-/// A search that has run for less stays on its own thread.
-pub(super) const PATIENCE: Duration = Duration::from_millis(3);
+/// Whether a search has run for long enough to be given helpers. A server, whose work has stints, lowers the priority of a long
+/// request. So there it waits until the helpers would inherit that.
+#[inline]
+pub(super) fn is_long(rewriter: &Rewriter, elapsed: Duration) -> bool {
+    let patience = Duration::from_millis(if rewriter.runtime.budget.limits.stint.is_some() { 50 } else { 3 });
+    elapsed > patience || rewriter.options.stress
+}
 
 /// A helper that fails just ends. If the search ever needs that state, it comes to the same error itself.
 pub(super) type Work<T> = fn(&mut Explorer, &mut Rewriter, &Plans, &Queue<T>, T) -> Result<()>;
@@ -70,13 +75,13 @@ impl<T> Queue<T> {
 }
 
 impl<T: Send + 'static> Helpers<T> {
-    /// There are none for work that is observed, reads a database or has its steps limited, since they could take no part in that.
+    /// There are none for work that is observed or has its steps limited, since they could take no part in that.
     pub(super) fn start(system: &System, rewriter: &Rewriter, plans: &Plans, work: Work<T>) -> Helpers<T> {
         let (runtime, options, (tasks, posted, waiting, idle, is_closed)) =
             (&rewriter.runtime, rewriter.options, Default::default());
         let queue = Arc::new(Queue { tasks, posted, waiting, idle, is_closed });
-        let is_alone =
-            runtime.listener.is_some() || runtime.database.database.is_some() || runtime.budget.limits.steps.is_some();
+        let is_alone = runtime.listener.is_some() || runtime.budget.limits.steps.is_some();
+        let has_database = runtime.database.database.is_some();
         let Some(plans) = plans.shared().filter(|_| !is_alone) else { return Helpers { queue, count: 0 } };
         let threads = options.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from);
         let limits = Limits { cancel: Some(queue.is_closed.clone()), time: None, ..runtime.budget.limits.clone() };
@@ -86,6 +91,7 @@ impl<T: Send + 'static> Helpers<T> {
                 let mut rewriter =
                     Rewriter::new(&plans, Options { threads: Some(std::num::NonZero::<usize>::MIN), ..options })?;
                 rewriter.runtime.budget.limits = limits;
+                rewriter.runtime.database.is_elsewhere = has_database;
                 rewriter.begin();
                 let mut explorer = Explorer::of(&mut rewriter, system)?;
                 let mut tasks = std::iter::from_fn(|| queue.take());

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use super::arena::Address;
 use super::breadth::{Expansion, expand};
 use super::explorer::{Explorer, System};
-use super::helpers::{Helpers, PATIENCE, Queue};
+use super::helpers::{Helpers, Queue, is_long};
 use super::store::Store;
 use crate::error::Result;
 use crate::rewrite::{Plans, Rewriter};
@@ -86,7 +86,7 @@ impl Jobs {
 
     /// Starts the helpers, once the search has run for long enough.
     pub(super) fn start(&mut self, system: &System, rewriter: &Rewriter, plans: &Plans, elapsed: Duration) {
-        if self.helpers.is_none() && (elapsed > PATIENCE || rewriter.options.stress) && self.due > 2 {
+        if self.helpers.is_none() && is_long(rewriter, elapsed) && self.due > 2 {
             self.helpers = Some(Helpers::start(system, rewriter, plans, run));
         }
     }

@@ -60,7 +60,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
 
 #[cfg(test)]
 mod tests {
-    use super::split;
+    use super::{Format, split};
 
     #[test]
     fn a_separator_counts_only_between_spaces_and_outside_brackets_and_quotes() {

@@ -16,7 +16,7 @@ use crate::rewrite::{Plans, Rewriter};
 use crate::runtime::Collected;
 use crate::search::arena::Address;
 use crate::search::explorer::Explorer;
-use crate::search::helpers::{Helpers, PATIENCE};
+use crate::search::helpers::{Helpers, is_long};
 use crate::search::progress::{Monitor, Progress, how_far};
 use crate::term::TermId;
 
@@ -233,7 +233,7 @@ impl ModelChecker {
         rewriter.poll(TermId::NONE)?;
         self.spare.drain(..self.spare.len().saturating_sub(MOST_SPARE));
         let elapsed = self.monitor.last.elapsed;
-        if (elapsed > PATIENCE || rewriter.options.stress) && elapsed >= self.next_task && self.spare.len() > 2 {
+        if is_long(rewriter, elapsed) && elapsed >= self.next_task && self.spare.len() > 2 {
             let helpers =
                 self.helpers.get_or_insert_with(|| Helpers::start(&self.explorer.system, rewriter, plans, explore));
             if helpers.queue.is_hungry() {
