@@ -20,11 +20,11 @@ pub(super) struct Clause {
     goals: Vec<String>,
 }
 
-pub(super) struct Program(Vec<Clause>);
+pub(crate) struct Program(Vec<Clause>);
 
 impl Program {
     /// The text with a goal put before every body.
-    pub(super) fn text(&self, first: Option<&str>) -> String {
+    pub(crate) fn text(&self, first: Option<&str>) -> String {
         let clause = |Clause { head, goals }: &Clause| {
             let goals: Vec<_> = first.into_iter().chain(goals.iter().map(String::as_str)).collect();
             format!("{head}{}{}.\n", if goals.is_empty() { "" } else { " :- " }, goals.join(", "))
@@ -202,7 +202,7 @@ impl Writer<'_> {
 }
 
 impl Choices {
-    pub(super) fn mixed_program(&mut self) -> Program {
+    pub(crate) fn mixed_program(&mut self) -> Program {
         let mut clauses = Vec::new();
         for (rank, kind) in (0..DEFINITIONS).flat_map(|rank| (0..3).map(move |kind| (rank, kind))) {
             for _ in 0..1 + self.below(3) {
@@ -218,7 +218,7 @@ impl Choices {
     }
 
     /// A ground term, without calls.
-    pub(super) fn mixed_subject(&mut self) -> String {
+    pub(crate) fn mixed_subject(&mut self) -> String {
         let mut writer = Writer { choices: self, rank: 0, bound: Vec::new(), names: 0 };
         match writer.choices.below(4) {
             0 => format!(
