@@ -17,9 +17,8 @@ const BETWEEN_LINES: Duration = Duration::from_secs(10);
 /// Visit each state that a term can reach, and print those that match a pattern or check a temporal formula
 #[derive(clap::Args)]
 #[command(after_help = "\
-Examples:
-  hedge search -f examples/jugs.rho 'jugs(0, 0)' 'jugs(4, Small)' --limit 1 --path
-  hedge search -f examples/jugs.rho 'jugs(0, 0)' --ltl '[] <> jugs(0, _)'")]
+Example: hedge search -f examples/jugs.rho 'jugs(0, 0)' 'jugs(4, Small)' --limit 1 --path
+Example: hedge search -f examples/jugs.rho 'jugs(0, 0)' --ltl '[] <> jugs(0, _)'")]
 pub(super) struct Arguments {
     /// The program: a .rho or .maude file. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE", required = true)]

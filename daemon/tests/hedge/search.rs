@@ -33,7 +33,11 @@ fn the_daemon_searches_within_a_requests_budget() {
         ("SEARCH p n(0) |= <> n(2)", "ROW true\nOK found=0 states=2 depth=1"),
         ("SEARCH path=maybe p n(0)", "ERR usage path= takes yes or no"),
     ]);
-    for budget in ["steps=1000", "timeout_ms=20", "memory=8M"] {
+    assert_eq!(
+        daemon.exchange("SEARCH step=grow final=yes steps=1000 p n(0)\n"),
+        "ERR budget the limit of 1000 steps ran out\n"
+    );
+    for budget in ["timeout_ms=20", "memory=8M"] {
         let reply = daemon.exchange(format!("SEARCH step=grow final=yes {budget} p n(0)\nPING\n"));
         assert!(
             reply.starts_with("ERR budget") && reply.contains("had found") && reply.ends_with("OK pong\n"),

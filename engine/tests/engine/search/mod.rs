@@ -93,7 +93,7 @@ fn a_counterexample_is_found_in_a_system_that_has_no_end() {
 fn an_error_says_which_text_has_it() {
     let mut machine = Machine::new(&load(RING), Options::default()).unwrap();
     for (pattern, formula, expected) in [
-        (Some("n(X"), None, "pattern:1:4: "),
+        (Some("n(X"), None, "pattern:1:1: this is missing"),
         (None, Some("[] (small"), "formula:1:"),
         (None, Some("<> smal"), "no predicate smal/1"),
         (Some("n(X)"), Some("small"), "takes no pattern"),
