@@ -87,6 +87,20 @@ fn a_declaration_without_its_dot_or_with_a_bad_attribute_is_kept() {
 }
 
 #[test]
+fn an_ambiguous_term_is_read_as_maude_reads_it() {
+    let module =
+        "fmod M is sorts S T . ops a b c d e : -> S . op e : -> T . op -_ : S -> S [prec 50] . op _,_ : S S -> S .
+        op _?_:_ : S S S -> S . op pair : S S -> S . endfm\nset print mixfix off .\n";
+    for (term, expected) in [
+        ("- a , b , c", "S: -_(_`,_(_`,_(a, b), c))"),
+        ("pair(a , b , c ? d : a)", "S: pair(a, _?_:_(_`,_(b, c), d, a))"),
+        ("e", "T: (e).T"),
+    ] {
+        assert_warns(&format!("{module}red {term} ."), "this is ambiguous", &[expected]);
+    }
+}
+
+#[test]
 fn what_is_left_out_is_refused_by_name() {
     for (text, feature) in [
         ("fmod M is protecting META-LEVEL . endfm", "the meta-level"),

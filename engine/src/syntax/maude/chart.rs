@@ -5,6 +5,7 @@
 //! end of each element of a list, is made in one step (Leo, "A general context-free parsing algorithm running in linear time on
 //! every LR(k) grammar without using lookahead"), so a right-recursive list takes linear time.
 
+use std::cmp::{Ordering, Reverse};
 use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
@@ -16,6 +17,10 @@ const NONE: u32 = u32::MAX;
 /// An ambiguous grammar can take cubic time, so a parse may derive at most so many items, and so many more for each token.
 const MOST_DERIVATIONS: usize = 1 << 26;
 const DERIVATIONS_A_TOKEN: usize = 1 << 10;
+
+/// Of two ways to read an item's last part, Maude takes the one whose own last parts are nested less deeply. At equal depths it takes
+/// the shorter if the item is complete, and else the longer. Depths are compared up to this.
+const DEEPEST_COMPARED: usize = 8;
 
 /// A terminal that the tokens from some position up to `end` can be.
 #[derive(Clone, Copy)]
@@ -130,7 +135,7 @@ impl<'a> Chart<'a> {
                 && grammar.productions[item.production as usize].left == goal
         };
         let wholes: Vec<_> = (first as u32..chart.items.len() as u32).filter(is_whole).collect();
-        let best = wholes.iter().copied().reduce(|best, own| if chart.is_better_child(own, best) { own } else { best });
+        let best = wholes.iter().copied().reduce(|best, own| chart.better_whole(best, own));
         let best = best.ok_or(Failure::Unexpected(edges.len()))?;
         chart.items[best as usize].is_ambiguous |= wholes.len() > 1;
         Ok((chart, best))
@@ -314,17 +319,21 @@ impl<'a> Chart<'a> {
         };
         let old = self.items[index];
         let is_better = match [item.child, old.child] {
-            _ if item.split != old.split => item.split > old.split,
+            [new, known] if item.split != old.split => {
+                let [new, known] = [new, known].map(|child| self.ranks(child).take(DEEPEST_COMPARED).count());
+                match new.cmp(&known) {
+                    Ordering::Equal if new < DEEPEST_COMPARED && self.next_part(item).is_some() => {
+                        item.split < old.split
+                    }
+                    Ordering::Equal => item.split > old.split,
+                    order => order.is_lt(),
+                }
+            }
             // Productions with one part can derive one another, and a derivation must have no cycle.
             [Child::Item(new), _] if item.dot == 1 && self.next_part(item).is_none() && self.derives(new, index) => {
                 false
             }
-            [Child::Item(new), Child::Item(old)] => self.is_better_child(new, old),
-            [Child::Item(new), Child::Chain { .. }] => self.items[new as usize].split > self.chain_split(old.child),
-            [Child::Chain { .. }, Child::Item(known)] => {
-                self.chain_split(item.child) > self.items[known as usize].split
-            }
-            _ => false,
+            [new, old] => self.ranks(new).gt(self.ranks(old)),
         };
         self.items[index] = Item { is_ambiguous: true, ..if is_better { item } else { old } };
     }
@@ -339,24 +348,52 @@ impl<'a> Chart<'a> {
         outer as usize == inner
     }
 
-    /// Where the last part starts of the item that a chain gives its top as a child.
-    fn chain_split(&self, chain: Child) -> u32 {
-        let Child::Chain { link, bottom } = chain else { unreachable!("it is a chain") };
-        let links =
-            std::iter::successors(Some(self.links[link as usize]), |link| self.links.get(link.above as usize).copied());
-        links.filter(|link| link.above != NONE).last().map_or(self.items[bottom as usize].split, |link| link.position)
+    /// Maude's preference among completed items for the same tokens, where more is better. It takes the one whose last part starts
+    /// later, and so groups to the left; then the one whose last part is of the earlier kind; and then the later operator.
+    fn rank(&self, production: u32, split: u32) -> (u32, Reverse<u32>, u32) {
+        match self.grammar.productions[production as usize].parts.last() {
+            Some(&Part::Nonterminal { number, .. }) => (split, Reverse(number), production),
+            _ => (split, Reverse(0), production),
+        }
     }
 
-    /// Of two completed items for the same tokens, Maude takes the one whose last part starts later, and so groups to the left.
-    /// If that leaves a tie, it takes the operator that was declared later.
-    fn is_better_child(&self, new: u32, old: u32) -> bool {
-        let [new, old] = [new, old].map(|mut index| {
-            while let Item { dot: 1, child: Child::Item(child), .. } = self.items[index as usize] {
-                index = child;
+    /// The ranks of a child, of its last part, and so on down. They include the items that a chain has skipped.
+    fn ranks(&self, mut child: Child) -> impl Iterator<Item = (u32, Reverse<u32>, u32)> {
+        let mut skipped = Vec::new();
+        std::iter::from_fn(move || {
+            loop {
+                if let Some(Link { item, position, .. }) = skipped.pop() {
+                    return Some(self.rank(self.items[item as usize].production, position));
+                }
+                match child {
+                    Child::Tokens(_) => return None,
+                    Child::Chain { link, bottom } => {
+                        let above = |link: &Link| self.links.get(link.above as usize).copied();
+                        let links = std::iter::successors(Some(self.links[link as usize]), above);
+                        skipped.extend(links.filter(|link| link.above != NONE));
+                        child = Child::Item(bottom);
+                    }
+                    Child::Item(index) => {
+                        let item = self.items[index as usize];
+                        child = item.child;
+                        if !matches!(item, Item { dot: 1, child: Child::Item(_), .. }) {
+                            return Some(self.rank(item.production, item.split));
+                        }
+                    }
+                }
             }
-            self.items[index as usize]
+        })
+    }
+
+    /// The better of two items for the whole input. Of terms that differ only in their kinds, Maude takes that of the later kind.
+    fn better_whole(&self, old: u32, new: u32) -> u32 {
+        let [old_rank, new_rank] = [old, new].map(|index| {
+            let (item, rank) = (self.items[index as usize], self.ranks(Child::Item(index)).next());
+            rank.map(|(split, kind, production)| {
+                (split, if item.dot == 1 { item.production } else { 0 }, kind, production)
+            })
         });
-        (new.split, new.production) > (old.split, old.production)
+        if new_rank > old_rank { new } else { old }
     }
 
     /// What each part of a completed item has matched, from the last to the first, and whether it can match in another way.
