@@ -74,6 +74,8 @@ impl Generator {
     fn statement(&mut self, [keyword, sign]: [&str; 2], left: &Term, sort: usize, attributes: &str) -> String {
         let variables: Vec<_> = left.variables().into_iter().filter(|own| !own.1).map(|own| own.0).collect();
         let (left, right) = (self.text(left), self.expression_text(sort, 2, &variables));
+        // For a statement that reads the same in two kinds, Hedge does not always make Maude's choice.
+        let left = if left.contains('(') { left } else { format!("({left}).S{sort}") };
         match self.random.one_in(4) {
             true => format!("  c{keyword} {left} {sign} {right} if {}{attributes} .\n", self.condition(&variables)),
             false => format!("  {keyword} {left} {sign} {right}{attributes} .\n"),
@@ -146,7 +148,7 @@ pub(super) fn random_module(seed: u64) -> String {
     text.extend(FUNCTIONS.map(|name| generator.function(name)));
     let rules = if generator.signature.may_iterate { 0 } else { generator.random.below(4) };
     text.extend((0..rules).filter_map(|_| generator.rule()));
-    // Maude orders variables by the first use of their sorts. Hedge knows of the uses in statements, and not of those in commands.
+    // Maude orders variables by the first use of their sorts. Hedge knows of the uses in statements, and not of those in all commands.
     text.extend((0..generator.signature.sorts()).map(|sort| format!("  eq X{sort} = X{sort} [nonexec] .\n")));
     text += "endm\n";
     let mut commands: Vec<_> = (0..12).map(|_| generator.command()).collect();

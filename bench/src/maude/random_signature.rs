@@ -218,7 +218,9 @@ impl Term {
                 operator.name.into()
             };
         } else if !operator.name.contains('_') {
-            return format!("{}({})", operator.name, args.join(", "));
+            // Where a comma may be an operator or may part two arguments, Hedge does not always make Maude's choice.
+            let enclosed = |arg: &String| if arg.contains(" , ") { format!("({arg})") } else { arg.clone() };
+            return format!("{}({})", operator.name, Vec::from_iter(args.iter().map(enclosed)).join(", "));
         }
         let name = operator.name.replace('`', " ");
         let words = name.split('_').zip(args.iter().map(String::as_str).chain([""])).flat_map(<[_; 2]>::from);

@@ -11,7 +11,7 @@ use super::commands::read_bounds;
 use super::running::Running;
 use crate::error::Result;
 use crate::load::maude::{Clause, Module, Query, Request, Statement, Subject};
-use crate::syntax::maude::{Goal, Name, Term, Token, Variable};
+use crate::syntax::maude::{Goal, Name, Token, Variable};
 
 /// So many modules keep their machines, with the native code and the memo.
 const MOST_RUNNING: usize = 8;
@@ -96,11 +96,10 @@ impl MaudeSession {
     /// Notes the variables of some queries, and returns all that have been noted for the module.
     pub(super) fn variables_with(&mut self, module: &Module, queries: &[Query]) -> Vec<Arc<Variable>> {
         let known = self.variables.entry(module.name.as_str().into()).or_default();
-        let fragments =
-            queries.iter().flat_map(|own| [&own.statement.head].into_iter().chain(&own.statement.condition));
-        for variable in fragments.flat_map(|fragment| fragment.terms()).flat_map(Term::variables) {
+        let Ok(grammar) = module.grammar() else { return known.clone() };
+        for variable in queries.iter().flat_map(|own| own.statement.variables_as_built(&grammar.signature)) {
             if known.iter().all(|own| own.sort != variable.sort) {
-                known.push(variable.clone());
+                known.push(variable);
             }
         }
         known.clone()

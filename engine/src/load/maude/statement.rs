@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::reader::Clause;
 use crate::syntax::maude::{
-    Cursor, Fragment, Goal, Grammar, Item, Name, Outcome, Place, Term, Token, Variable, Warning,
+    Cursor, Fragment, Goal, Grammar, Item, Name, Outcome, Place, Signature, Term, Token, Variable, Warning,
 };
 
 #[derive(Clone)]
@@ -148,6 +148,25 @@ impl Statement {
         let patterns = [self.left()].into_iter().chain(self.condition.iter().filter_map(Fragment::pattern));
         let mut seen = foldhash::HashSet::default();
         patterns.flat_map(Term::variables).filter(|&variable| seen.insert(variable)).collect()
+    }
+
+    /// The first variable of each sort in each term, in the order in which Maude builds them. It takes the condition first, and the
+    /// arguments of an associative operator in prefix form from the right.
+    pub(crate) fn variables_as_built(&self, signature: &Signature) -> Vec<Arc<Variable>> {
+        let is_reversed = |item: &Item| {
+            matches!(item, Item::Apply(key, 2..) if !key.name.contains('_'))
+                && signature.operator_of(item).is_some_and(|id| signature[id].attributes.is_assoc)
+        };
+        let of_node = |item: &Item, args: &[Vec<Arc<Variable>>]| {
+            let mut all = if let Item::Variable(own) = item { vec![own.clone()] } else { Vec::new() };
+            let is_reversed = args.iter().filter(|own| !own.is_empty()).count() > 1 && is_reversed(item);
+            for variable in (0..args.len()).flat_map(|at| &args[if is_reversed { args.len() - 1 - at } else { at }]) {
+                all.extend(all.iter().all(|own| own.sort != variable.sort).then(|| variable.clone()));
+            }
+            Ok::<_, std::convert::Infallible>(all)
+        };
+        let terms = self.condition.iter().chain([&self.head]).flat_map(Fragment::terms);
+        terms.flat_map(|term| term.fold(of_node).into_iter().flatten()).collect()
     }
 
     /// The first variable that is used before a pattern has bound it.

@@ -208,12 +208,8 @@ impl<'a> Lowering<'a> {
         request: &'a Request,
     ) -> Result<(Lowering<'a>, Vec<(usize, &'a Statement)>)> {
         let mut loader = Loader::new()?;
-        let fragments = module.statements().flat_map(|own| [&own.head].into_iter().chain(&own.condition));
-        let used = fragments
-            .flat_map(Fragment::terms)
-            .flat_map(|term| term.variables())
-            .chain(&request.variables)
-            .map(|own| &**own);
+        let used: Vec<_> = module.statements().flat_map(|own| own.variables_as_built(signature)).collect();
+        let used = used.iter().chain(&request.variables).map(|own| &**own);
         let (encoding, files) =
             (Encoding::new(signature.clone(), &mut loader.heap, used)?, vec![module.place.file.to_string()]);
         let (is_defined, (shortcuts, memberships, heads, step, collecting)) =
