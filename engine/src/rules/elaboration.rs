@@ -140,7 +140,8 @@ impl Elaboration<'_> {
                 && matches!(Shape::of(heap, arg), Shape::Individual(_))
         };
         let is_optional = vanishing.iter().any(|own| may_hold(own) || self.may_match(heap, arg, own.element));
-        let inner = if may_take_group(heap, parent, arg) { heap.apply(Symbol::GROUP, &[arg])? } else { arg };
+        let is_group = may_take_group(heap, parent, arg) && !self.sorts_refuse_groups(heap, parent, arg);
+        let inner = if is_group { heap.apply(Symbol::GROUP, &[arg])? } else { arg };
         let marked = if is_optional { heap.apply(Symbol::OPTIONAL, &[inner])? } else { inner };
         // An application that is spliced into its parent may take no arguments, also where the element does not vanish.
         let is_spliced = parent.symbol().is_some_and(|symbol| heap.dissolves(arg, symbol));
@@ -170,6 +171,13 @@ impl Elaboration<'_> {
                 _ => return false,
             }
         }
+    }
+
+    /// Whether an argument can collapse only to a variable whose sorts no group of its parent's arguments has.
+    fn sorts_refuse_groups(&self, heap: &Heap, parent: Head, arg: TermId) -> bool {
+        let Some(symbol) = parent.symbol().filter(|&own| !heap.dissolves(arg, own)) else { return false };
+        let refuses = |sorts: &[Sort]| !sorts.iter().any(|&sort| self.signature.may_group_below(symbol, sort));
+        self.sorts.iter().any(|(own, sorts)| Some(*own) == sure_argument(heap, arg) && refuses(sorts))
     }
 
     fn may_have_sorts(&self, heap: &Heap, variable: TermId, element: TermId) -> bool {

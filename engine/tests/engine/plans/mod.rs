@@ -172,3 +172,14 @@ fn a_profile_counts_attempts_and_applications_under_both_back_ends() {
         assert_eq!(rows, ["1 1 test.rho:2", "101 100 test.rho:1", "101 100 test.rho:3"]);
     }
 }
+
+#[test]
+fn a_list_that_may_collapse_keeps_its_loops_where_sorts_rule_out_a_group() {
+    let module = "mod M is sorts Tile Row Board . subsorts Tile < Row < Board . ops a b : -> Tile . op nil : -> Row .
+        op __ : Row Row -> Row [assoc id: nil prec 25] . op _;_ : Board Board -> Board [assoc] . var T : Tile . vars L R M S : Row .
+        eq L a R ; M T S = L T R . endm";
+    let program = hedge_engine::Program::from_text("rows.maude", module, hedge_engine::Format::Maude).unwrap();
+    let explanation = program.explain(false).unwrap();
+    let ways: Vec<_> = explanation.lines().filter(|line| line.contains("rows.maude:3, as")).collect();
+    assert!(!ways.is_empty() && ways.iter().all(|line| line.contains("with loops of its own")), "{ways:?}");
+}
