@@ -153,6 +153,8 @@ impl Builder<'_> {
 
 /// Sequences flatten into what holds them, so commas and parentheses leave the terms as they stand.
 impl Sink for Builder<'_> {
+    const HAS_REGULAR_OPERATORS: bool = false;
+
     #[inline]
     fn mark(&self) -> usize {
         self.term.terms()

@@ -16,6 +16,8 @@ pub(super) struct Roles {
     pub(super) prefix: Option<Operator>,
     pub(super) infix: Option<Operator>,
     pub(super) postfix: Option<Operator>,
+    /// Whether it is postfix only as a built-in regular operator, which it is not in data.
+    pub(super) is_regular: bool,
 }
 
 impl Roles {
@@ -55,6 +57,7 @@ impl Default for Operators {
         for (priority, kind, names) in STANDARD {
             names.split(' ').for_each(|name| operators.declare(priority, kind, name).expect("the table is valid"));
         }
+        operators.0.values_mut().for_each(|roles| roles.is_regular = roles.postfix.is_some());
         operators
     }
 }
@@ -71,6 +74,7 @@ impl Operators {
         }
         let side = |letter: &str| if letter == "y" { priority } else { priority.saturating_sub(1) };
         let roles = self.0.entry(name.into()).or_default();
+        roles.is_regular &= !matches!(kind, "xf" | "yf");
         let role = match kind {
             "fx" | "fy" => &mut roles.prefix,
             "xfx" | "xfy" | "yfx" => &mut roles.infix,

@@ -29,6 +29,9 @@ pub(super) struct Head<'a> {
 
 /// Where parsed pieces go. A piece's operands are all that the sink took in since it gave out `mark`.
 pub(super) trait Sink {
+    /// Whether `a*`, `a+` and `a?` are terms.
+    const HAS_REGULAR_OPERATORS: bool = true;
+
     fn mark(&self) -> usize;
     fn number(&mut self, number: Number, offset: usize) -> Result<()>;
     fn string(&mut self, text: &str, offset: usize) -> Result<()>;
@@ -186,6 +189,11 @@ impl<S: Sink> Parser<'_, '_, S> {
         if let Some(postfix) = roles.postfix {
             let is_regular = matches!(self.lexer.source(token), "*" | "+" | "?");
             if (roles.infix.is_none() && !is_regular) || ends_operand(self.lexer.peek()?) {
+                if roles.is_regular && !S::HAS_REGULAR_OPERATORS {
+                    let name = self.lexer.source(token);
+                    let message = format!("`{name}` has no right operand; in data, write `{name}(a)` for `a{name}`");
+                    return Err(Error::syntax(token.start, message));
+                }
                 let mark = self.left_operand(token, postfix, operand)?;
                 self.apply(token, None, mark)?;
                 return Ok(Some(Operand { mark, priority: postfix.priority }));

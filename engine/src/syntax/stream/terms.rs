@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use super::{Batch, Tape};
 use crate::syntax::Operators;
+use crate::syntax::lexer::{Kind, Lexer};
 use crate::term::is_sign;
 
 pub(super) struct Terms {
@@ -19,6 +20,8 @@ struct Scan {
     in_comment: bool,
     /// The open quote, if a line ended in a backslash inside one.
     quote: Option<u8>,
+    /// Whether its last line ended in an infix operator.
+    awaits_operand: bool,
     /// The end of the last text that is not layout, from the term's start. Zero before any.
     end: usize,
 }
@@ -42,11 +45,36 @@ impl Terms {
             from = memchr::memchr(b'\t', text).unwrap_or(text.len());
             self.scan.end = from.max(1);
         }
+        let before = self.scan;
         self.scan.line(text, from);
-        if self.scan.depth == 0 && !self.scan.in_comment && self.scan.quote.is_none() {
+        if self.scan.end > before.end {
+            self.scan.awaits_operand = self.scan.depth == 0 && self.ends_in_operator(&text[from..self.scan.end], before);
+        }
+        if self.scan.depth == 0 && !self.scan.in_comment && self.scan.quote.is_none() && !self.scan.awaits_operand {
             self.finish_term(tape, batch);
         }
         Ok(true)
+    }
+
+    /// Whether a line ends in an infix operator that follows an operand. `before` is the scan at the line's start.
+    fn ends_in_operator(&self, line: &[u8], before: Scan) -> bool {
+        if matches!(line.last(), Some(b')' | b']' | b'"' | b'\'')) || before.in_comment || before.quote.is_some() {
+            return false;
+        }
+        let Ok(line) = str::from_utf8(line) else { return false };
+        let (mut lexer, mut follows_operand, mut is_operator) = (Lexer::new(line), before.depth > 0, false);
+        while let Ok(token) = lexer.next() {
+            let roles = self.operators.roles(if token.kind == Kind::Name { lexer.source(token) } else { "" });
+            if token.kind == Kind::End {
+                return is_operator;
+            }
+            is_operator = follows_operand && roles.infix.is_some() && (roles.postfix.is_none() || roles.is_regular);
+            follows_operand = match token.kind {
+                Kind::Punctuation(byte) => b")]}".contains(&byte),
+                _ => !is_operator && roles.prefix.is_none() && token.kind != Kind::Stop,
+            };
+        }
+        false
     }
 
     /// Whether the next line cannot continue the open term: it begins with an operand in its first column, just after
