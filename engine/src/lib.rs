@@ -146,7 +146,7 @@ pub use standard::Standard;
 /// The REC reader, for the translations in `hedge-bench`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use syntax::rec;
-pub use syntax::{Batch, Layout, Notation, Style, TermFile, TermText, TextReader, read_text};
+pub use syntax::{Batch, Layout, Notation, Style, TermFile, TermText, TextReader, XmlOptions, read_text};
 /// For `hedge-store`, whose buffers no budget covers. It is not part of the stable interface.
 #[doc(hidden)]
 pub use term::system_can_spare;

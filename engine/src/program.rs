@@ -174,6 +174,17 @@ impl Program {
         findings.whole_terms.iter().map(|own| source.locate(own.hint(&source.text))).collect()
     }
 
+    /// The texts such as `first-name` in its rules and in a goal, each with a warning for the case that an input has such a name.
+    /// It is not part of the stable interface.
+    #[doc(hidden)]
+    pub fn split_names(&self, goal: &str) -> Vec<(String, Error)> {
+        let Loaded { source, maude, .. } = &self.0.loaded;
+        match self.0.format == Format::Rho && maude.is_none() {
+            true => [source.split_names(), Source::new("goal", goal).split_names()].concat(),
+            false => Vec::new(),
+        }
+    }
+
     /// Its format, and a text that loads as the same rules and names no file.
     pub fn text(&self) -> (Format, &str) {
         (self.0.format, self.0.loaded.joined.as_ref().unwrap_or(&self.0.loaded.source.text))

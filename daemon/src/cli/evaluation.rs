@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use hedge_engine::{Limits, Machine, Options, Profile, Program, Statistics, Style};
 
-use super::input::DataFormat;
 use crate::failure::{Result, note};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(600);
@@ -69,6 +68,16 @@ pub(super) struct Rules {
     pub(super) strategy: String,
 }
 
+#[derive(clap::ValueEnum, Clone, Copy, PartialEq)]
+enum OutputFormat {
+    Terms,
+    Xml,
+    Json,
+    #[value(alias = "ndjson")]
+    Jsonl,
+    Sexp,
+}
+
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Printing {
     /// Print terms with operators, spaces and indentation or in a Maude module's syntax, or indent documents
@@ -76,20 +85,20 @@ pub(super) struct Printing {
     pretty: bool,
     /// How to write the results
     #[arg(long, value_name = "FORMAT", ignore_case = true, default_value = "terms")]
-    to: DataFormat,
+    to: OutputFormat,
 }
 
 impl Printing {
     pub(super) fn style(self) -> Style {
         match (self.to, self.pretty) {
-            (DataFormat::Terms, false) => Style::Canonical,
-            (DataFormat::Terms, true) => Style::Pretty,
-            (DataFormat::Xml, false) => Style::Xml,
-            (DataFormat::Xml, true) => Style::PrettyXml,
-            (DataFormat::Sexp, false) => Style::Sexp,
-            (DataFormat::Sexp, true) => Style::PrettySexp,
-            (DataFormat::Json, true) => Style::PrettyJson,
-            (DataFormat::Json | DataFormat::Jsonl, _) => Style::Json,
+            (OutputFormat::Terms, false) => Style::Canonical,
+            (OutputFormat::Terms, true) => Style::Pretty,
+            (OutputFormat::Xml, false) => Style::Xml,
+            (OutputFormat::Xml, true) => Style::PrettyXml,
+            (OutputFormat::Sexp, false) => Style::Sexp,
+            (OutputFormat::Sexp, true) => Style::PrettySexp,
+            (OutputFormat::Json, true) => Style::PrettyJson,
+            (OutputFormat::Json | OutputFormat::Jsonl, _) => Style::Json,
         }
     }
 }

@@ -5,20 +5,22 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use hedge_engine::{Batch, Dtd, Layout, Notation, Program, TermFile};
+use hedge_engine::{Batch, Dtd, Error, Layout, Notation, Program, TermFile};
 
 use crate::failure::{Code, Failure, Result, note};
 
 type Reader = Box<dyn Read + Send>;
 
 #[derive(clap::ValueEnum, Clone, Copy, PartialEq)]
-pub(super) enum DataFormat {
+enum InputFormat {
     Terms,
     Xml,
     Json,
     #[value(alias = "ndjson")]
     Jsonl,
     Sexp,
+    /// Terms in tab-separated values, quoted as a spreadsheet does
+    Tsv,
 }
 
 #[derive(clap::Args, Clone)]
@@ -26,13 +28,19 @@ pub(super) enum DataFormat {
 pub(super) struct Reading {
     /// How the inputs are written [default: by their extension, and otherwise terms]
     #[arg(long, value_name = "FORMAT", ignore_case = true)]
-    from: Option<DataFormat>,
+    from: Option<InputFormat>,
     /// Stream the XML elements of this name, a term each
     #[arg(long, value_name = "NAME")]
     each: Option<String>,
-    /// A DTD, whose entities the XML may use
+    /// A DTD, whose entities and types of attributes the XML may use
     #[arg(long, value_name = "FILE")]
     dtd: Option<PathBuf>,
+    /// Give XML elements the attributes that they lack and that the DTD has defaults for
+    #[arg(long)]
+    default_attributes: bool,
+    /// Make each XML text of only white space a term too
+    #[arg(long)]
+    keep_space: bool,
     /// Whether each line has a key and a tab before its term.
     #[arg(skip)]
     pub(super) is_keyed: bool,
@@ -45,6 +53,10 @@ pub(super) struct Inputs {
     open: Option<(Arc<str>, TermFile<Reader>)>,
     /// The name of `--each`, until the open file has had such an element.
     sought: Option<String>,
+    /// The names that the program spells as operations, each with its warning, until an input has had the name.
+    split_names: Vec<(String, Error)>,
+    /// Whether the open file has had a warning about one of its terms.
+    is_warned: bool,
 }
 
 /// Some terms of one file.
@@ -76,19 +88,24 @@ impl Reading {
         let is_xml = ["xhtml", "svg", "rss", "atom", "xsd", "xsl"].contains(&&*extension);
         let is_xml = is_xml || self.each.is_some() || dtd.is_some();
         let mut layout = Layout::default();
-        layout.notation = match self.from.or_else(|| clap::ValueEnum::from_str(&extension, true).ok()) {
-            Some(DataFormat::Xml) => Notation::Xml,
-            Some(DataFormat::Json) => Notation::Json,
-            Some(DataFormat::Jsonl) => Notation::JsonLines,
-            Some(DataFormat::Sexp) => Notation::Sexp,
+        // What `db export --keyed` prints has Hedge's quotes, whatever its file is called.
+        let by_extension = clap::ValueEnum::from_str(&extension, true).ok().filter(|&own| own != InputFormat::Tsv);
+        layout.is_presumed = self.from.is_none() && by_extension.is_none();
+        (layout.xml.keeps_space, layout.xml.adds_defaults) = (self.keep_space, self.default_attributes);
+        layout.notation = match self.from.or(by_extension) {
+            Some(InputFormat::Tsv) => Notation::Cells,
+            Some(InputFormat::Xml) => Notation::Xml,
+            Some(InputFormat::Json) => Notation::Json,
+            Some(InputFormat::Jsonl) => Notation::JsonLines,
+            Some(InputFormat::Sexp) => Notation::Sexp,
             None if is_xml => Notation::Xml,
-            Some(DataFormat::Terms) | None => Notation::Terms,
+            Some(InputFormat::Terms) | None => Notation::Terms,
         };
         if self.each.is_some() && layout.notation != Notation::Xml {
             return Err(Failure::usage(format!("--each is for XML, and {} is read as another format", path.display())));
         }
         if self.is_keyed && matches!(layout.notation, Notation::Xml | Notation::Json) {
-            return Err(Failure::usage("--keyed needs an input that has a term a line: terms, jsonl or sexp"));
+            return Err(Failure::usage("--keyed needs an input that has a term a line: terms, tsv, jsonl or sexp"));
         }
         (layout.each, layout.is_keyed) = (self.each.clone(), self.is_keyed);
         dtd.into_iter().for_each(|dtd| dtd.lend_entities(&mut layout));
@@ -111,7 +128,23 @@ impl Inputs {
         dtd.iter().flat_map(Dtd::warnings).for_each(|warning| note(format_args!("warning: {warning}")));
         let inputs = paths.into_iter().map(|path| reading.layout(&path, dtd.as_ref()).map(|layout| (path, layout)));
         let unopened = inputs.collect::<Result<Vec<_>>>()?.into_iter();
-        Ok(Inputs { program: program.clone(), dtd, unopened, open: None, sought: None })
+        let split_names = program.split_names("");
+        Ok(Inputs { program: program.clone(), dtd, unopened, open: None, sought: None, split_names, is_warned: false })
+    }
+
+    /// Warns also of the names that a goal spells as operations.
+    pub(super) fn for_goal(self, goal: &str) -> Inputs {
+        Inputs { split_names: self.program.split_names(goal), ..self }
+    }
+
+    fn warn_about(&mut self, Piece { file, batch }: &Piece) {
+        for (_, warning) in self.split_names.extract_if(.., |(name, _)| batch.has_name(name)) {
+            note(format_args!("warning: {warning}, which {file} has"));
+        }
+        if let Some(warning) = (!self.is_warned).then(|| batch.warning(file)).flatten() {
+            note(format_args!("warning: {warning}"));
+            self.is_warned = true;
+        }
     }
 
     pub(super) fn next(&mut self, limit: usize) -> Result<Option<Piece>> {
@@ -122,15 +155,17 @@ impl Inputs {
                     .next_batch(limit, &mut batch)
                     .map_err(|cause| Failure::system(format_args!("read {file}"), cause))?
             {
+                let piece = Piece { file: file.clone(), batch };
                 self.sought = None;
-                return Ok(Some(Piece { file: file.clone(), batch }));
+                self.warn_about(&piece);
+                return Ok(Some(piece));
             }
             if let (Some(name), Some((file, _))) = (self.sought.take(), &self.open) {
                 note(format_args!("warning: {file} has no element named {name}"));
             }
             let Some((path, layout)) = self.unopened.next() else { return Ok(None) };
             let (name, reader) = open(&path)?;
-            self.sought = layout.each.clone();
+            (self.sought, self.is_warned) = (layout.each.clone(), false);
             self.open = Some((name, self.program.term_file(reader, layout)));
         }
     }

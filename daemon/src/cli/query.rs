@@ -76,7 +76,11 @@ pub(super) fn run(
         if given.0.iter().any(|(other, ..)| other == variable) {
             return Err(Failure::usage(format!("--bind gives {variable} twice")));
         }
-        given.0.push((variable.to_owned(), path.to_owned(), Inputs::new(&program, vec![path.into()], &reading)?));
+        given.0.push((
+            variable.to_owned(),
+            path.to_owned(),
+            Inputs::new(&program, vec![path.into()], &reading)?.for_goal(&goal),
+        ));
     }
     if let Some(folder) = data {
         machine.set_database(crate::database::reader(&hedge_store::Store::open_read_only(&folder)?));

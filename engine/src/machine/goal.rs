@@ -109,7 +109,7 @@ impl Machine {
         out: &mut dyn Write,
         ask: &mut Ask<'_>,
     ) -> Result<u64> {
-        self.rewriter.begin();
+        self.begin();
         let is_same = |last: &Goal| {
             last.text == goal
                 && last.generation == self.rewriter.runtime.collector.generation
@@ -150,7 +150,7 @@ impl Machine {
     ///
     /// If `index` is not less than [`Program::tasks`].
     pub fn run_task(&mut self, index: usize, style: Style, out: &mut dyn Write) -> Result<u64> {
-        self.rewriter.begin();
+        self.begin();
         let program = self.program.clone();
         match &program.0.loaded.tasks[index] {
             &Task::Normalise(id) => {
@@ -197,7 +197,7 @@ pub(super) fn write_answer(
 ) -> Result<()> {
     if style.0.is_document() {
         let subject = if let [(_, only)] = *bindings { Subject::Value(only) } else { Subject::Answer(bindings) };
-        return write_document(solver.heap, subject, style.0, solver.budget, out);
+        return write_document(solver.heap, subject, &printer.trivia, style.0, solver.budget, out);
     }
     for (index, &(name, value)) in bindings.iter().enumerate() {
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;

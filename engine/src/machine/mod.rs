@@ -137,12 +137,19 @@ impl Machine {
 
     /// Gives back the memory of the last term or goal now, and not when the next one starts.
     pub fn rest(&mut self) {
+        self.begin();
+    }
+
+    /// Forgets the last term or goal, and starts a new budget.
+    #[inline]
+    fn begin(&mut self) {
         self.rewriter.begin();
+        self.printer.trivia.clear();
     }
 
     /// Reads one term of data, in which every name is a symbol. For a Maude module it may be in the module's syntax.
     pub fn read(&mut self, text: &str) -> Result<Term<'_>> {
-        self.rewriter.begin();
+        self.begin();
         let id = self.read_term(text).map_err(|error| error.within("", text))?;
         Ok(Term { machine: self, id })
     }
@@ -161,15 +168,18 @@ impl Machine {
 
     /// Reads a term or a document of a [`crate::TermFile`]. [`TermText::locate`] gives an error its place there.
     pub fn parse(&mut self, text: &TermText<'_>) -> Result<Term<'_>> {
-        self.rewriter.begin();
+        self.begin();
         self.parse_more(text).map(|id| Term { machine: self, id })
     }
 
     fn parse_more(&mut self, source: &TermText<'_>) -> Result<Option<TermId>> {
         let (text, Rewriter { runtime: Runtime { heap, budget, .. }, .. }) = (source.text()?, &mut self.rewriter);
         let read = match source.notation {
-            Notation::Terms => self.read_term(text),
-            Notation::Xml => read_xml(text, source.entities, heap, budget).map(Some),
+            Notation::Terms | Notation::Cells => match source.other_notation(text) {
+                Some(error) if self.program.0.loaded.maude.is_none() => Err(error),
+                _ => self.read_term(text),
+            },
+            Notation::Xml => read_xml(text, source.surroundings, &mut self.printer.trivia, heap, budget).map(Some),
             Notation::Json | Notation::JsonLines => read_json(text, heap, budget).map(Some),
             Notation::Sexp => read_sexp(text, heap, budget).map(Some),
         };
@@ -178,7 +188,7 @@ impl Machine {
 
     /// Takes in a term that [`Term::export`] or a store made.
     pub fn import(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
-        self.rewriter.begin();
+        self.begin();
         let Rewriter { runtime: Runtime { heap, budget, .. }, .. } = &mut self.rewriter;
         let id =
             if heap.import_postfix(graph, self.reader.term_mut())? { None } else { Some(heap.import(graph, budget)?) };

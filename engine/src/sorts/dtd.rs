@@ -11,7 +11,7 @@ use super::validation::{Schema, expectation, first_misfit, is_element};
 use crate::budget::Budget;
 use crate::error::{Error, Result, excerpt};
 use crate::regular::{Automaton, Regex, accepts, is_dead};
-use crate::syntax::{Declarations, Element, Entities, Layout, Particle, Source, TermText, describe};
+use crate::syntax::{Declarations, Doctype, Element, Layout, Particle, Source, TermText, describe};
 use crate::term::{Heap, Nodes, Symbol, TermId, View};
 
 /// A name's place among those of a DTD.
@@ -32,7 +32,7 @@ pub struct Dtd {
     names: HashMap<String, Name>,
     /// By name.
     contents: Vec<(String, Content)>,
-    entities: Arc<Entities>,
+    doctype: Arc<Doctype>,
     warnings: Vec<Error>,
 }
 
@@ -53,11 +53,11 @@ impl Dtd {
     }
 
     fn load(source: &Source) -> Result<Dtd> {
-        let Declarations { elements, entities, warnings } =
+        let Declarations { elements, doctype, warnings } =
             Declarations::read(&source.text).map_err(|error| source.locate(error))?;
         let warnings = warnings.into_iter().map(|warning| source.locate(warning)).collect();
         let contents = vec![("text".to_owned(), Content::Undeclared)];
-        let mut dtd = Dtd { names: HashMap::default(), contents, entities: entities.into(), warnings };
+        let mut dtd = Dtd { names: HashMap::default(), contents, doctype: doctype.into(), warnings };
         for Element { name, model, offset } in elements {
             let content = model.map_or(Content::Any, |model| Content::Model(Automaton::new(dtd.expression(model))));
             let Name(place) = dtd.name(&name);
@@ -92,9 +92,9 @@ impl Dtd {
         &self.warnings
     }
 
-    /// Lets the documents that are read with this layout use its entities.
+    /// Lets the documents that are read with this layout use its entities, and its declarations of attributes.
     pub fn lend_entities(&self, layout: &mut Layout) {
-        layout.entities = self.entities.clone();
+        layout.doctype = self.doctype.clone();
     }
 
     /// Fails at the first element, in the document's order, that does not fit. `source` is what the term was read from.

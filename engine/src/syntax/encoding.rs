@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 const CHUNK: usize = 64 << 10;
 const LONGEST_DECLARATION: usize = 1 << 10;
 
-/// Gives a text as UTF-8 with LF for line ends, and without a byte-order mark.
+/// Gives a text as UTF-8 with LF for line ends, and without byte-order marks at its start.
 ///
 /// It knows UTF-16 with or without a mark, and the encoding that an XML declaration names. Anything else is passed on as
 /// UTF-8, unchecked. An error of the kind [`io::ErrorKind::InvalidData`] is about the encoding.
@@ -90,7 +90,15 @@ impl<R: Read> TextReader<R> {
             _ if let Some(encoding) = unmarked_utf16(&self.raw) => (encoding, 0),
             _ => Encoding::for_bom(&self.raw).map_or_else(|| declared_encoding(&self.raw).map(|own| (own, 0)), Ok)?,
         };
-        self.raw.drain(..mark);
+        // An editor that keeps a mark as a character writes another before it.
+        let mark: Vec<_> = self.raw.drain(..mark).collect();
+        while !mark.is_empty() && self.raw.iter().zip(&mark).all(|(a, b)| a == b) {
+            match self.raw.len() >= mark.len() {
+                true => _ = self.raw.drain(..mark.len()),
+                false if self.has_ended => break,
+                false => self.read_raw()?,
+            }
+        }
         self.decoder = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
         self.has_begun = true;
         Ok(())

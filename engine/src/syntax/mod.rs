@@ -17,13 +17,15 @@ mod reading;
 pub mod rec;
 mod regroup;
 mod source;
+mod split_names;
 mod stream;
 mod temporal;
 mod tree;
 
 pub(crate) use data::DataReader;
+pub use document::XmlOptions;
 pub(crate) use document::{
-    DECIMAL, Declarations, Element, Entities, Particle, Subject, element_offset, read_json, read_sexp, read_xml,
+    DECIMAL, Declarations, Doctype, Element, Particle, Subject, Trivia, element_offset, read_json, read_sexp, read_xml,
     write_document,
 };
 pub use encoding::{TextReader, read_text};

@@ -44,12 +44,14 @@ pub(super) fn write(
     heap: &Heap,
     operators: &Operators,
     term: TermId,
+    style: Style,
     priority: u16,
     budget: &Budget,
     out: &mut dyn Write,
 ) -> Result<()> {
+    let margin = (style == Style::Pretty).then_some(0);
     let mut layout =
-        Layout { heap, operators, pieces: vec![Piece::Term(term, priority, Some(0))], text: vec![], column: 0 };
+        Layout { heap, operators, pieces: vec![Piece::Term(term, priority, margin)], text: vec![], column: 0 };
     while let Some(piece) = layout.pieces.pop() {
         match piece {
             Piece::Term(leaf, ..) if heap.header(leaf).is_leaf() => layout.print_leaf(leaf, budget)?,

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::literal::{write_number, write_quoted};
 use super::operators::Operators;
-use super::{Subject, pretty, write_document};
+use super::{Subject, Trivia, pretty, write_document};
 use crate::budget::Budget;
 use crate::error::{ErrorKind, Result, excerpt};
 use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId, View};
@@ -21,6 +21,8 @@ pub enum Style {
     Canonical,
     /// Operators, spaces and indentation, or the syntax of a Maude module. It reads back too.
     Pretty,
+    /// As [`Style::Pretty`], but on one line however long.
+    PrettyLine,
     /// Canonical, but no name is quoted: the form of REC results.
     Unquoted,
     /// An XML element, without a declaration. A term that is no document is an error.
@@ -39,7 +41,11 @@ pub enum Style {
 
 impl Style {
     pub(crate) fn is_document(self) -> bool {
-        !matches!(self, Style::Canonical | Style::Pretty | Style::Unquoted)
+        !matches!(self, Style::Canonical | Style::Unquoted) && !self.has_operators()
+    }
+
+    pub(crate) fn has_operators(self) -> bool {
+        matches!(self, Style::Pretty | Style::PrettyLine)
     }
 }
 
@@ -80,6 +86,8 @@ pub(crate) trait OwnSyntax: Send + Sync {
 #[derive(Default)]
 pub(crate) struct Printer {
     own_syntax: Option<Arc<dyn OwnSyntax>>,
+    /// What was left out of the XML that the terms to print were made from.
+    pub(crate) trivia: Trivia,
     buffer: Vec<u8>,
     /// The position of the buffer's first byte, and how much of the buffer is written out.
     origin: u64,
@@ -103,15 +111,15 @@ impl Printer {
     ) -> Result<()> {
         let term = heap.unwrapped(term);
         if style.is_document() {
-            return write_document(heap, Subject::Value(term), style, budget, out);
+            return write_document(heap, Subject::Value(term), &self.trivia, style, budget, out);
         }
         if heap.is_sequence(term) && heap.arity(term) == 0 {
             return Ok(out.write_all(b"eps")?);
         }
-        if style == Style::Pretty {
+        if style.has_operators() {
             return match self.own_syntax.as_ref().filter(|own| own.covers(heap, term)) {
                 Some(own) => own.write(heap, term, budget, out),
-                None => pretty::write(heap, operators, term, pretty::WHOLE, budget, out),
+                None => pretty::write(heap, operators, term, style, pretty::WHOLE, budget, out),
             };
         }
         // Moving the origin past all earlier text invalidates its spans, whose handles may be stale.
@@ -146,8 +154,8 @@ impl Printer {
         out: &mut dyn Write,
     ) -> Result<()> {
         match heap.unwrapped(term) {
-            term if style.0 == Style::Pretty && !heap.is_sequence(term) && self.own_syntax.is_none() => {
-                pretty::write(heap, style.1, term, pretty::SIDE, budget, out)
+            term if style.0.has_operators() && !heap.is_sequence(term) && self.own_syntax.is_none() => {
+                pretty::write(heap, style.1, term, style.0, pretty::SIDE, budget, out)
             }
             _ => self.write(heap, term, style, budget, out),
         }

@@ -12,7 +12,7 @@ use super::source::{Batch, Source};
 use crate::cli::evaluation::{self, Evaluation};
 use crate::cli::matching::{self, Form, Found};
 use crate::cli::outcome::Tolerance;
-use crate::failure::{Result, Status};
+use crate::failure::{Result, Status, note};
 use crate::pipeline::Turn;
 
 /// Print the matchers of a pattern in a collection's terms, each after its key and a tab
@@ -54,6 +54,9 @@ pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
         outcome
     };
     let status = matching::search(&program, &evaluation, tolerance, move |limit| source.next(limit), work);
+    if matches!(status, Ok(Status::NoAnswer)) {
+        program.split_names("").iter().for_each(|(_, hint)| note(format_args!("note: {hint}")));
+    }
     evaluation.report_count("terms_unread", skipped.load(Ordering::Relaxed));
     status
 }

@@ -53,7 +53,7 @@ pub struct Search<'a> {
     pub has_paths: bool,
     /// Whether all that is written is the graph in Graphviz's DOT, with the solutions or the counterexample marked.
     pub is_drawn: bool,
-    /// [`Style::Canonical`] or [`Style::Pretty`].
+    /// [`Style::Canonical`], [`Style::Pretty`] or [`Style::PrettyLine`].
     pub style: Style,
     /// It is called about once a second.
     pub on_progress: Option<Box<dyn FnMut(Progress) + Send>>,
@@ -88,7 +88,7 @@ impl Search<'_> {
                 ErrorKind::Syntax,
                 "a formula is about all paths, and takes no pattern, condition, depth, limit or final states",
             )),
-            Style::Canonical | Style::Pretty => Ok(()),
+            Style::Canonical | Style::Pretty | Style::PrettyLine => Ok(()),
             _ => Err(Error::new(ErrorKind::Syntax, "a search writes terms, and no documents")),
         }
     }

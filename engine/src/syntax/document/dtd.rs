@@ -1,9 +1,12 @@
-//! The declarations of a DTD (XML 1.0, sections 3.2 and 4.2). Those of attributes and notations are passed over.
+//! The declarations of a DTD (XML 1.0, sections 3.2, 3.3 and 4.2). Those of notations are passed over.
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
+
 use super::entities::{Allowance, Entities, character, malformed};
 use super::names::{is_name, is_name_char};
+use super::well_formed::check_comment;
 use crate::error::{Error, Result, excerpt};
 
 /// How deep a content model may nest, and how many names it may have.
@@ -13,9 +16,27 @@ const MOST_NAMES: usize = 4096;
 #[derive(Default)]
 pub(crate) struct Declarations {
     pub(crate) elements: Vec<Element>,
-    pub(crate) entities: Entities,
+    pub(crate) doctype: Doctype,
     /// The external parameter entities that were passed over.
     pub(crate) warnings: Vec<Error>,
+}
+
+/// The declarations that bear on reading a document. Of several for one name, the first counts.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Doctype {
+    pub(crate) entities: Entities,
+    /// By the name of the element, and then by that of the attribute.
+    attributes: HashMap<String, HashMap<String, Attribute>>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Attribute {
+    /// How many of its element's attributes were declared before it.
+    pub(super) place: usize,
+    /// Whether its type is another than `CDATA`.
+    pub(super) has_tokens: bool,
+    /// As it is written, with its references.
+    pub(super) default: Option<String>,
 }
 
 pub(crate) struct Element {
@@ -55,7 +76,7 @@ impl Declarations {
     }
 
     /// Reads what stands between `<!DOCTYPE` and its `>`, which starts at `offset`.
-    pub(super) fn of_doctype(text: &str, offset: usize) -> Result<Declarations> {
+    fn of_doctype(text: &str, offset: usize) -> Result<Declarations> {
         Parser::run(text, offset, |parser| {
             parser.name()?;
             parser.external_identifier()?;
@@ -65,6 +86,33 @@ impl Declarations {
             }
             Ok(())
         })
+    }
+}
+
+impl Doctype {
+    #[inline]
+    pub(super) fn attributes_of(&self, element: &str) -> Option<&HashMap<String, Attribute>> {
+        if self.attributes.is_empty() { None } else { self.attributes.get(element) }
+    }
+
+    fn declare_attribute(&mut self, element: &str, name: &str, attribute: Attribute) {
+        let all = self.attributes.entry(element.to_owned()).or_default();
+        let place = all.len();
+        all.entry(name.to_owned()).or_insert(Attribute { place, ..attribute });
+    }
+
+    /// These declarations after those of a document's own `<!DOCTYPE`, whose text starts at `offset`.
+    pub(crate) fn with_declaration(&self, text: &str, offset: usize) -> Result<Doctype> {
+        let mut own = Declarations::of_doctype(text, offset)?.doctype;
+        own.entities.extend(&self.entities);
+        for (element, attributes) in &self.attributes {
+            let mut attributes = Vec::from_iter(attributes);
+            attributes.sort_by_key(|(_, attribute)| attribute.place);
+            attributes
+                .into_iter()
+                .for_each(|(name, attribute)| own.declare_attribute(element, name, attribute.clone()));
+        }
+        Ok(own)
     }
 }
 
@@ -166,14 +214,20 @@ impl Parser {
     fn declarations(&mut self) -> Result<()> {
         loop {
             if self.take("<!--")? {
-                self.through("-->")?;
+                let start = self.here();
+                check_comment(&self.through("-->")?, 0).map_err(|error| error.unplaced().at(start))?;
             } else if self.take("<?")? {
                 self.through("?>")?;
             } else if self.take("<!ELEMENT")? {
                 self.element()?;
             } else if self.take("<!ENTITY")? {
                 self.entity()?;
-            } else if self.take("<!ATTLIST")? || self.take("<!NOTATION")? {
+            } else if self.take("<!ATTLIST")? {
+                let skipped = self.found.warnings.len();
+                // An external entity may have held a part of a definition.
+                self.attributes()
+                    .or_else(|error| if self.found.warnings.len() > skipped { self.pass_over() } else { Err(error) })?;
+            } else if self.take("<!NOTATION")? {
                 self.pass_over()?;
             } else if self.take("<![")? {
                 self.section()?;
@@ -183,6 +237,43 @@ impl Parser {
                 self.expect("]]>").map(|()| self.sections -= 1)?;
             }
         }
+    }
+
+    fn attributes(&mut self) -> Result<()> {
+        const TOKEN_TYPES: [&str; 7] = ["ID", "IDREF", "IDREFS", "ENTITY", "ENTITIES", "NMTOKEN", "NMTOKENS"];
+        let element = self.name()?;
+        while !self.take(">")? {
+            let name = self.name()?;
+            let has_tokens = match self.take("(")? || (self.take("NOTATION")? && self.take("(")?) {
+                true => self.enumeration().map(|()| true)?,
+                false => match &*self.name()? {
+                    "CDATA" => false,
+                    kind if TOKEN_TYPES.contains(&kind) => true,
+                    kind => return Err(malformed(format!("`{}` is no type of attribute", excerpt(kind)))),
+                },
+            };
+            let default = match self.take("#REQUIRED")? || self.take("#IMPLIED")? {
+                true => None,
+                false => {
+                    let value = self.take("#FIXED").and_then(|_| self.literal())?;
+                    Some(value.ok_or_else(|| self.unexpected("`#REQUIRED`, `#IMPLIED` or a default in quotes"))?)
+                }
+            };
+            self.found.doctype.declare_attribute(&element, &name, Attribute { place: 0, has_tokens, default });
+        }
+        Ok(())
+    }
+
+    /// Skips the choices of an attribute's type, and the `)` after them.
+    fn enumeration(&mut self) -> Result<()> {
+        while !self.take(")")? {
+            let len = self.rest().find(|c| !is_name_char(c) && c != '|').unwrap_or(self.rest().len());
+            if len == 0 {
+                return Err(self.unexpected("`)`"));
+            }
+            self.skip(len);
+        }
+        Ok(())
     }
 
     fn pass_over(&mut self) -> Result<()> {
@@ -218,7 +309,7 @@ impl Parser {
         if text.is_none() && self.take("NDATA")? {
             self.name()?;
         }
-        if is_parameter { &mut self.parameters } else { &mut self.found.entities }.declare(&name, text);
+        if is_parameter { &mut self.parameters } else { &mut self.found.doctype.entities }.declare(&name, text);
         self.expect(">")
     }
 

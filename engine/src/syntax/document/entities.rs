@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::Declarations;
 use super::names::is_char;
 use crate::error::{Error, ErrorKind, Result, excerpt};
 
@@ -97,10 +96,8 @@ impl Entities {
         self.get(name).is_some_and(|text| text.is_none_or(|text| text.contains(['<', '&'])))
     }
 
-    /// These and the entities of a document's own declaration, which come first. Its text starts at `offset`.
-    pub(crate) fn with_doctype(&self, text: &str, offset: usize) -> Result<Entities> {
-        let mut own = Declarations::of_doctype(text, offset)?.entities;
-        self.0.iter().for_each(|(name, text)| own.declare(name, text.clone()));
-        Ok(own)
+    /// Declares those of the others that are not declared yet.
+    pub(super) fn extend(&mut self, others: &Entities) {
+        others.0.iter().for_each(|(name, text)| self.declare(name, text.clone()));
     }
 }

@@ -1,5 +1,6 @@
 //! XML, JSON and s-expressions as terms, and the declarations of a DTD.
 
+mod attributes;
 mod dtd;
 mod entities;
 mod json_reader;
@@ -9,21 +10,33 @@ mod output;
 mod sexp_reader;
 pub(super) mod sexp_tokens;
 mod sexp_writer;
+mod trivia;
+pub(super) mod well_formed;
 mod xml_reader;
 mod xml_writer;
 
-pub(crate) use dtd::{Declarations, Element, Particle};
-pub(crate) use entities::Entities;
+pub(super) use attributes::{AttributeReader, repeated_attribute};
+pub(crate) use dtd::{Declarations, Doctype, Element, Particle};
 pub(crate) use json_reader::{DECIMAL, read_json};
 pub(crate) use output::{Subject, write_document};
 pub(crate) use sexp_reader::read_sexp;
-pub(super) use xml_reader::xml_fault;
-pub(crate) use xml_reader::{element_offset, read_xml};
+pub(crate) use trivia::{Namespace, Trivia};
+pub(crate) use xml_reader::{Surroundings, element_offset, read_xml};
 
 use super::literal::{read_number, write_number};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Heap, Number, Symbol, TermId};
+
+/// What goes into the term of an XML document, beyond the usual.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct XmlOptions {
+    /// Whether each text of only white space is a term, as under `xml:space="preserve"`.
+    pub keeps_space: bool,
+    /// Whether an element gets the attributes that it lacks and that its DTD has defaults for.
+    pub adds_defaults: bool,
+}
 
 /// A document's term as it grows. It is interned at once, so that a large document takes the room of its graph.
 struct Builder<'a> {

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use super::trivia::Trivia;
 use super::{json_writer, sexp_writer, xml_writer};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
@@ -21,6 +22,7 @@ pub(crate) enum Subject<'a> {
 
 pub(super) struct Output<'a> {
     pub(super) heap: &'a Heap,
+    pub(super) trivia: &'a Trivia,
     pub(super) text: Vec<u8>,
     pub(super) is_indented: bool,
     pub(super) budget: &'a Budget,
@@ -31,12 +33,13 @@ pub(super) struct Output<'a> {
 pub(crate) fn write_document(
     heap: &Heap,
     subject: Subject<'_>,
+    trivia: &Trivia,
     style: Style,
     budget: &Budget,
     out: &mut dyn Write,
 ) -> Result<()> {
     let is_indented = matches!(style, Style::PrettyXml | Style::PrettyJson | Style::PrettySexp);
-    let mut output = Output { heap, text: Vec::with_capacity(256), is_indented, budget, out };
+    let mut output = Output { heap, trivia, text: Vec::with_capacity(256), is_indented, budget, out };
     match style {
         Style::Xml | Style::PrettyXml => xml_writer::write(&mut output, subject)?,
         Style::Sexp | Style::PrettySexp => sexp_writer::write(&mut output, subject)?,

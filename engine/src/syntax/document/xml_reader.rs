@@ -3,26 +3,42 @@
 use std::ops::Range;
 
 use quick_xml::Reader;
-use quick_xml::errors::IllFormedError;
-use quick_xml::events::attributes::AttrError;
 use quick_xml::events::{BytesStart, Event};
 
-use super::entities::{Allowance, Entities, Replacement, malformed};
-use super::names::{find_forbidden, is_blank, is_name};
-use super::{Builder, exact_number};
+use super::attributes::{AttributeReader, attribute_name, repeated_attribute};
+use super::dtd::Doctype;
+use super::entities::{Replacement, malformed};
+use super::names::is_blank;
+use super::trivia::{Blank, Namespace, Trivia};
+use super::well_formed::{check_characters, check_event, misplaced_declaration, xml_fault};
+use super::{Builder, XmlOptions, exact_number};
 use crate::budget::Budget;
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, Result};
 use crate::term::{Heap, Nodes, Symbol, TermId};
+
+/// What a document is read with, apart from its text.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Surroundings<'a> {
+    /// What is declared elsewhere.
+    pub(crate) doctype: &'a Doctype,
+    /// If the text is an element of a larger document, the declarations of its ancestors, the outermost first.
+    pub(crate) namespaces: &'a [Namespace],
+    pub(crate) options: XmlOptions,
+}
 
 /// An element whose end has not come.
 struct Open {
     symbol: Symbol,
     offset: usize,
+    /// How many elements started before it.
+    number: usize,
     /// Where its terms and its blanks start.
     first: usize,
     first_blank: usize,
     /// Whether it has `xml:space="preserve"`, or inherits that.
     preserves_space: bool,
+    /// Whether it or an ancestor in the text declares a default namespace.
+    has_default_namespace: bool,
     has_text: bool,
 }
 
@@ -32,51 +48,47 @@ struct Document<'a> {
     /// The texts of only white space in the open elements, and after them the text under way, from `text_start`.
     text: String,
     text_start: usize,
-    /// Each of the former, with the number of terms before it. They count only if their element has other text.
+    /// Each of those blank texts, with the number of terms before it. They are terms only if their element has other text.
     blanks: Vec<(usize, Range<usize>)>,
-    allowance: Allowance,
+    /// The blank texts that are no terms, and no indentation either.
+    dropped: Vec<Blank>,
+    elements: usize,
+    keeps_space: bool,
+    attributes: AttributeReader,
+    trivia: &'a mut Trivia,
     scratch: String,
 }
 
-/// `entities` are those that are declared elsewhere. An error has its offset.
-pub(crate) fn read_xml(text: &str, entities: &Entities, heap: &mut Heap, budget: &Budget) -> Result<TermId> {
-    if let Some((offset, c)) = find_forbidden(text) {
-        return Err(Error::syntax(offset, format!("XML does not allow the character U+{:04X}", u32::from(c))));
-    }
-    let (builder, allowance) = (Builder::new(heap, budget), Allowance::new(text));
-    let (open, buffer, text_start, blanks, scratch) = Default::default();
-    let mut document = Document { builder, open, text: buffer, text_start, blanks, allowance, scratch };
-    document.content(text, entities, 0)?;
-    if document.builder.terms.is_empty() {
-        return Err(Error::syntax(text.len(), "the document has no element"));
-    }
-    document.builder.finish()
-}
-
-pub(in crate::syntax) fn xml_fault(error: &quick_xml::Error, offset: usize) -> Error {
-    let message = match error {
-        quick_xml::Error::IllFormed(IllFormedError::UnclosedReference) => {
-            "no `;` ends this; write `&` as `&amp;`".into()
-        }
-        quick_xml::Error::IllFormed(fault) => fault.to_string(),
-        quick_xml::Error::Syntax(fault) => fault.to_string(),
-        other => other.to_string(),
+/// Adds what the term leaves out to `trivia`. An error has its offset.
+pub(crate) fn read_xml(
+    text: &str,
+    Surroundings { doctype, namespaces, options }: Surroundings<'_>,
+    trivia: &mut Trivia,
+    heap: &mut Heap,
+    budget: &Budget,
+) -> Result<TermId> {
+    check_characters(text, 0)?;
+    namespaces.iter().cloned().for_each(|namespace| trivia.inherit(namespace));
+    let mut document = Document {
+        builder: Builder::new(heap, budget),
+        open: Vec::new(),
+        text: String::new(),
+        text_start: 0,
+        blanks: Vec::new(),
+        dropped: Vec::new(),
+        elements: 0,
+        keeps_space: options.keeps_space,
+        attributes: AttributeReader::new(text, options),
+        trivia,
+        scratch: String::new(),
     };
-    Error::syntax(offset, message.lines().next().unwrap_or_default())
-}
-
-fn attribute_fault(error: AttrError, tag_offset: usize) -> Error {
-    let (at, message) = match error {
-        AttrError::ExpectedEq(at) => (at, "expected `=` and the attribute's value"),
-        AttrError::ExpectedValue(at) | AttrError::UnquotedValue(at) => (at, "expected the attribute's value in quotes"),
-        AttrError::ExpectedQuote(at, _) => (at, "the attribute's value has no closing quote"),
-        AttrError::Duplicated(at, _) => (at, "the element has this attribute already"),
-    };
-    Error::syntax(tag_offset + 1 + at, message)
-}
-
-fn check_name(name: &str) -> Result<&str> {
-    if is_name(name) { Ok(name) } else { Err(malformed(format!("`{}` is not a legal XML name", excerpt(name)))) }
+    document.content(text, doctype, 0)?;
+    let Document { builder, dropped, trivia, .. } = document;
+    let root = *builder.terms.first().ok_or_else(|| Error::syntax(text.len(), "the document has no element"))?;
+    if !dropped.is_empty() {
+        trivia.add_blanks(builder.heap, root, dropped);
+    }
+    builder.finish()
 }
 
 /// Where an element starts, given its place among the elements of each ancestor. It does not look into entities.
@@ -101,14 +113,21 @@ pub(crate) fn element_offset(text: &str, path: &[usize], name: &str) -> Option<u
 
 impl Document<'_> {
     /// Reads the document, or within `depth` entities the text of one.
-    fn content(&mut self, text: &str, inherited: &Entities, depth: usize) -> Result<()> {
+    fn content(&mut self, whole: &str, inherited: &Doctype, depth: usize) -> Result<()> {
+        // The parser would take this character for a byte-order mark, and neither report nor count it.
+        let text = whole.trim_start_matches('\u{feff}');
+        if text.len() < whole.len() && self.open.is_empty() {
+            return Err(Error::syntax(0, "there is text outside the root element"));
+        }
+        self.characters(&whole[..whole.len() - text.len()])?;
         let (mut reader, outer, mut own) = (Reader::from_str(text), self.open.len(), None);
         loop {
-            let (offset, entities) = (reader.buffer_position() as usize, own.as_ref().unwrap_or(inherited));
+            let (offset, doctype) = (reader.buffer_position() as usize, own.as_ref().unwrap_or(inherited));
             let event = reader.read_event().map_err(|error| xml_fault(&error, reader.error_position() as usize))?;
+            check_event(&event, &text.as_bytes()[offset..], offset)?;
             let outcome = match event {
-                Event::Start(tag) => self.start(&tag, offset, entities),
-                Event::Empty(tag) => self.start(&tag, offset, entities).and_then(|()| self.end()),
+                Event::Start(tag) => self.start(&tag, offset, doctype),
+                Event::Empty(tag) => self.start(&tag, offset, doctype).and_then(|()| self.end()),
                 Event::End(_) => self.end(),
                 Event::Text(text) if self.open.is_empty() && is_blank(&text) => Ok(()),
                 Event::Text(_) | Event::CData(_) | Event::GeneralRef(_) if self.open.is_empty() => {
@@ -117,12 +136,13 @@ impl Document<'_> {
                 }
                 Event::Text(text) => self.characters(&text),
                 Event::CData(text) => self.characters(&text),
-                Event::GeneralRef(name) => self.reference(&name, entities, depth),
+                Event::GeneralRef(name) => self.reference(&name, doctype, depth),
                 Event::DocType(text) if own.is_none() && self.open.is_empty() && self.builder.terms.is_empty() => {
                     let start = reader.buffer_position() as usize - 1 - text.len();
-                    inherited.with_doctype(&text, start).map(|entities| own = Some(entities))
+                    inherited.with_declaration(&text, start).map(|doctype| own = Some(doctype))
                 }
                 Event::DocType(_) => Err(malformed("a document has one DOCTYPE, before its root element")),
+                Event::Decl(_) if offset > 0 || depth > 0 => Err(misplaced_declaration()),
                 Event::Comment(_) | Event::Decl(_) | Event::PI(_) => Ok(()),
                 Event::Eof => break,
             };
@@ -138,81 +158,60 @@ impl Document<'_> {
         Ok(())
     }
 
-    fn reference(&mut self, name: &str, entities: &Entities, depth: usize) -> Result<()> {
-        match entities.resolve(name)? {
+    fn reference(&mut self, name: &str, doctype: &Doctype, depth: usize) -> Result<()> {
+        match doctype.entities.resolve(name)? {
             Replacement::Character(c) => self.characters(c.encode_utf8(&mut [0; 4])),
             Replacement::Text(text) => {
-                self.allowance.spend(name, text, depth)?;
-                self.content(text, entities, depth + 1).map_err(Error::unplaced)
+                self.attributes.allowance.spend(name, text, depth)?;
+                self.content(text, doctype, depth + 1).map_err(Error::unplaced)
             }
         }
     }
 
-    /// Appends an attribute's value to `scratch`, as section 3.3.3 normalises it.
-    fn value(&mut self, mut raw: &str, entities: &Entities, depth: usize) -> Result<()> {
-        while let Some(at) = raw.bytes().position(|byte| matches!(byte, b'&' | b'<' | b'\t' | b'\n' | b'\r')) {
-            self.scratch.push_str(&raw[..at]);
-            let sign = raw.as_bytes()[at];
-            raw = &raw[at + 1..];
-            if sign == b'<' {
-                return Err(malformed("an attribute's value has a `<`; write it as `&lt;`"));
-            } else if sign != b'&' {
-                self.scratch.push(' ');
-                continue;
-            }
-            let name;
-            let ended = raw.split_once(';').filter(|(name, _)| name.starts_with('#') || is_name(name));
-            (name, raw) = ended.ok_or_else(|| malformed("an attribute's value has a bare `&`; write it as `&amp;`"))?;
-            match entities.resolve(name)? {
-                Replacement::Character(c) => self.scratch.push(c),
-                Replacement::Text(text) => {
-                    self.allowance.spend(name, text, depth).and_then(|()| self.value(text, entities, depth + 1))?
-                }
-            }
-        }
-        self.scratch.push_str(raw);
-        Ok(())
-    }
-
-    fn start(&mut self, tag: &BytesStart<'_>, offset: usize, entities: &Entities) -> Result<()> {
+    fn start(&mut self, tag: &BytesStart<'_>, offset: usize, doctype: &Doctype) -> Result<()> {
         if self.open.is_empty() && !self.builder.terms.is_empty() {
             return Err(malformed("a document has one root element; `--each NAME` reads several as a term each"));
         }
         self.end_text()?;
-        let (symbol, first) = (self.builder.heap.symbol(check_name(tag.name().0)?)?, self.builder.terms.len());
-        let mut preserves_space = self.open.last().is_some_and(|parent| parent.preserves_space);
-        for attribute in tag.attributes().with_checks(false) {
-            let attribute = attribute.map_err(|error| attribute_fault(error, offset))?;
-            self.scratch.clear();
-            self.scratch.extend(["@", check_name(attribute.key.0)?]);
-            let name = self.builder.heap.symbol(&self.scratch)?;
-            self.scratch.clear();
-            self.value(&attribute.value, entities, 0)?;
-            preserves_space = if attribute.key.0 == "xml:space" { self.scratch == "preserve" } else { preserves_space };
-            self.builder.string(&self.scratch)?;
-            self.builder.close(name, self.builder.terms.len() - 1)?;
-        }
-        if let Some(name) = repeated_head(self.builder.heap, &self.builder.terms[first..]) {
-            return Err(malformed(format!(
-                "this element has the attribute `{}` twice",
-                &self.builder.heap.name(name)[1..]
-            )));
-        }
-        self.open.push(Open {
-            symbol,
+        let Document { builder, trivia, scratch, .. } = self;
+        let parent = self.open.last();
+        let mut open = Open {
+            symbol: builder.heap.symbol(tag.name().0)?,
             offset,
-            first,
+            number: self.elements,
+            first: builder.terms.len(),
             first_blank: self.blanks.len(),
-            preserves_space,
+            preserves_space: parent.is_some_and(|parent| parent.preserves_space),
+            has_default_namespace: parent.is_some_and(|parent| parent.has_default_namespace),
             has_text: false,
-        });
+        };
+        self.attributes.each(tag, offset, doctype, |name, value| {
+            if name == "xml:space" {
+                open.preserves_space = value == "preserve";
+            } else if let Some(namespace) = Namespace::declared_by(name, value) {
+                open.has_default_namespace |= namespace.prefix.is_empty();
+                trivia.declare(namespace);
+            }
+            scratch.clear();
+            scratch.extend(["@", name]);
+            let symbol = builder.heap.symbol(scratch)?;
+            builder.string(value).and_then(|()| builder.close(symbol, builder.terms.len() - 1))
+        })?;
+        if let Some(name) = repeated_head(builder.heap, &builder.terms[open.first..]) {
+            return Err(repeated_attribute(&builder.heap.name(name)[1..]));
+        }
+        if !open.has_default_namespace {
+            trivia.note_element(tag.name().0);
+        }
+        self.elements += 1;
+        self.open.push(open);
         Ok(())
     }
 
     fn end_text(&mut self) -> Result<()> {
         let text = &self.text[self.text_start..];
         let Some(open) = self.open.last_mut().filter(|_| !text.is_empty()) else { return Ok(()) };
-        if !open.preserves_space && is_blank(text) {
+        if !open.preserves_space && !self.keeps_space && is_blank(text) {
             self.blanks.push((self.builder.terms.len(), self.text_start..self.text.len()));
             self.text_start = self.text.len();
             return Ok(());
@@ -230,8 +229,14 @@ impl Document<'_> {
 
     fn end(&mut self) -> Result<()> {
         self.end_text()?;
-        let Open { symbol, first, first_blank, has_text, .. } = self.open.pop().expect("the parser matches the tags");
-        if let Some((_, earliest)) = self.blanks.get(first_blank) {
+        let Open { symbol, number, first, first_blank, has_text, .. } =
+            self.open.pop().expect("the parser matches the tags");
+        if let Some((before_earliest, earliest)) = self.blanks.get(first_blank) {
+            let is_indented = || {
+                let is_attribute = |&term: &TermId| attribute_name(self.builder.heap, term).is_some();
+                self.text[earliest.clone()].contains('\n')
+                    && self.builder.terms[first..*before_earliest].iter().all(is_attribute)
+            };
             if has_text {
                 let (others, mut taken) = (self.builder.terms.split_off(first), 0);
                 for (before, range) in &self.blanks[first_blank..] {
@@ -239,6 +244,12 @@ impl Document<'_> {
                     self.builder.string(&self.text[range.clone()])?;
                 }
                 self.builder.terms.extend(&others[taken..]);
+            } else if !is_indented() {
+                self.dropped.extend(self.blanks[first_blank..].iter().map(|(before, range)| Blank {
+                    element: number,
+                    place: before - first,
+                    text: self.text[range.clone()].into(),
+                }));
             }
             self.text_start = earliest.start;
             self.text.truncate(self.text_start);

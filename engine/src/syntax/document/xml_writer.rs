@@ -1,11 +1,15 @@
 //! Terms as XML. A name is written only if it is legal, and text is always escaped, so neither can become markup.
 
+use foldhash::HashSet;
+
+use super::attributes::attribute_name;
 use super::names::{find_forbidden, is_name};
 use super::output::{Output, Subject};
+use super::trivia::declared_prefix;
 use super::xml_reader::repeated_head;
 use crate::error::Result;
 use crate::syntax::literal::write_number;
-use crate::term::{Heap, Nodes, TermId, View};
+use crate::term::{Nodes, TermId, View};
 
 /// An element whose end is not written yet.
 struct Open<'a> {
@@ -13,7 +17,14 @@ struct Open<'a> {
     children: std::slice::Iter<'a, TermId>,
     /// Whether each child has a line. White space would change an element that has text.
     is_indented: bool,
+    /// The white space before each of the children that are left, and after the last.
+    gaps: std::vec::IntoIter<&'a str>,
+    /// The prefixes that it is the outermost element to declare.
+    prefixes: Vec<&'a str>,
 }
+
+/// The prefixes that the open elements declare. They are only noted if the input had namespaces.
+type Scope<'a> = HashSet<&'a str>;
 
 pub(super) fn write(output: &mut Output<'_>, subject: Subject<'_>) -> Result<()> {
     let bindings = match subject {
@@ -30,24 +41,28 @@ pub(super) fn write(output: &mut Output<'_>, subject: Subject<'_>) -> Result<()>
     Ok(())
 }
 
-fn attribute_name(heap: &Heap, term: TermId) -> Option<&str> {
-    Some(heap.header(term))
-        .filter(|header| !header.is_leaf())
-        .and_then(|header| heap.name(header.symbol()).strip_prefix('@'))
-}
-
 fn value(output: &mut Output<'_>, value: TermId) -> Result<()> {
-    let (heap, mut open) = (output.heap, Vec::<Open<'_>>::new());
-    for &item in if heap.is_sequence(value) { heap.args(value) } else { std::slice::from_ref(&value) } {
-        open.extend(begin(output, item, output.is_indented)?);
-        while let Some(Open { name, children, is_indented }) = open.last_mut() {
+    let (heap, mut open, mut scope) = (output.heap, Vec::<Open<'_>>::new(), Scope::default());
+    let (items, gaps) = match heap.is_sequence(value) {
+        true => (heap.args(value), output.trivia.gaps_of(heap, value)),
+        false => (std::slice::from_ref(&value), Vec::new()),
+    };
+    for (index, &item) in items.iter().enumerate() {
+        escaped(output, gaps.get(index).filter(|_| index > 0).unwrap_or(&""), Place::Text);
+        open.extend(begin(output, item, output.is_indented, &mut scope)?);
+        while let Some(Open { name, children, is_indented, gaps, prefixes }) = open.last_mut() {
             let (name, is_indented) = (*name, *is_indented);
             let child = children.find(|&&child| attribute_name(heap, child).is_none());
-            if is_indented {
-                output.new_line(open.len() - usize::from(child.is_none()));
+            if child.is_none() {
+                prefixes.iter().for_each(|prefix| _ = scope.remove(prefix));
+            }
+            match gaps.next() {
+                _ if is_indented => output.new_line(open.len() - usize::from(child.is_none())),
+                Some(gap) => escaped(output, gap, Place::Text),
+                None => {}
             }
             if let Some(&child) = child {
-                open.extend(begin(output, child, is_indented)?);
+                open.extend(begin(output, child, is_indented, &mut scope)?);
             } else {
                 ["</", name, ">"].into_iter().for_each(|piece| output.push(piece));
                 open.pop();
@@ -59,19 +74,25 @@ fn value(output: &mut Output<'_>, value: TermId) -> Result<()> {
 }
 
 /// Writes a text, or an element's first tag.
-fn begin<'a>(output: &mut Output<'a>, term: TermId, may_indent: bool) -> Result<Option<Open<'a>>> {
+fn begin<'a>(
+    output: &mut Output<'a>,
+    term: TermId,
+    may_indent: bool,
+    scope: &mut Scope<'a>,
+) -> Result<Option<Open<'a>>> {
     let heap = output.heap;
     if heap.header(term).is_leaf() {
-        return text(output, term, false).map(|()| None);
+        return text(output, term, Place::Text).map(|()| None);
     }
     let (name, args) = (heap.name(heap.header(term).symbol()), heap.args(term));
     tag_name(output, "<", name, term)?;
+    let prefixes = if output.trivia.has_namespaces() { declare_namespaces(output, term, scope) } else { Vec::new() };
     let (mut attributes, mut is_indented) = (smallvec::SmallVec::<[TermId; 8]>::new(), may_indent);
     for (attribute, key) in args.iter().filter_map(|&arg| Some((arg, attribute_name(heap, arg)?))) {
         tag_name(output, " ", key, attribute)?;
         output.push("=\"");
         match *heap.args(attribute) {
-            [value] if heap.arity(value) == 0 => text(output, value, true)?,
+            [value] if heap.arity(value) == 0 => text(output, value, Place::Attribute)?,
             _ => return Err(output.refuse(attribute, "XML", "an attribute has one string, number or name")),
         }
         output.push("\"");
@@ -81,10 +102,38 @@ fn begin<'a>(output: &mut Output<'a>, term: TermId, may_indent: bool) -> Result<
     if let Some(key) = repeated_head(heap, &attributes) {
         return Err(output.refuse(term, "XML", format_args!("it has the attribute `{}` twice", &heap.name(key)[1..])));
     }
-    let is_empty = attributes.len() == args.len();
-    output.push(if is_empty { "/>" } else { ">" });
-    is_indented = is_indented && args.iter().all(|&arg| !heap.header(arg).is_leaf());
-    Ok((!is_empty).then(|| Open { name, children: args.iter(), is_indented }))
+    let (has_children, gaps) = (attributes.len() < args.len(), output.trivia.gaps_of(heap, term));
+    if !has_children && gaps.iter().all(|gap| gap.is_empty()) {
+        output.push("/>");
+        prefixes.iter().for_each(|prefix| _ = scope.remove(prefix));
+        return Ok(None);
+    }
+    output.push(">");
+    is_indented = is_indented && has_children && args.iter().all(|&arg| !heap.header(arg).is_leaf());
+    Ok(Some(Open { name, children: args.iter(), is_indented, gaps: gaps.into_iter(), prefixes }))
+}
+
+/// Declares the namespaces of the input that an element uses and that are not in scope. An attribute's value may be a name too.
+/// Returns the prefixes that are new in the scope.
+fn declare_namespaces<'a>(output: &mut Output<'a>, element: TermId, scope: &mut Scope<'a>) -> Vec<&'a str> {
+    let (heap, trivia) = (output.heap, output.trivia);
+    let attributes = || heap.args(element).iter().filter_map(|&arg| Some((attribute_name(heap, arg)?, heap.args(arg))));
+    let mut new: Vec<_> = attributes().filter_map(|(name, _)| declared_prefix(name)).collect();
+    new.retain(|prefix| scope.insert(prefix));
+    let string = |&value: &TermId| if let View::String(text) = heap.view(value) { Some(text) } else { None };
+    let names = attributes().flat_map(|(name, values)| [name].into_iter().chain(values.iter().filter_map(string)));
+    let own = trivia.namespace_of_element(heap.name(heap.header(element).symbol()));
+    for (prefix, uri) in own.into_iter().chain(names.filter_map(|name| trivia.namespace_of_name(name))) {
+        if scope.insert(prefix) {
+            new.push(prefix);
+            [" xmlns", if prefix.is_empty() { "" } else { ":" }, prefix, "=\""]
+                .into_iter()
+                .for_each(|piece| output.push(piece));
+            escaped(output, uri, Place::Attribute);
+            output.push("\"");
+        }
+    }
+    new
 }
 
 fn tag_name(output: &mut Output<'_>, before: &str, name: &str, term: TermId) -> Result<()> {
@@ -97,9 +146,15 @@ fn tag_name(output: &mut Output<'_>, before: &str, name: &str, term: TermId) -> 
     Ok(())
 }
 
-fn text(output: &mut Output<'_>, term: TermId, is_attribute: bool) -> Result<()> {
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Text,
+    Attribute,
+}
+
+fn text(output: &mut Output<'_>, term: TermId, place: Place) -> Result<()> {
     let heap = output.heap;
-    let mut rest = match heap.view(term) {
+    let text = match heap.view(term) {
         View::String(text) => text,
         View::Application(symbol, _) => heap.name(symbol),
         View::Variable => return Err(output.refuse(term, "XML", "it has no value")),
@@ -108,9 +163,15 @@ fn text(output: &mut Output<'_>, term: TermId, is_attribute: bool) -> Result<()>
             ""
         }
     };
-    if let Some((_, c)) = find_forbidden(rest) {
+    if let Some((_, c)) = find_forbidden(text) {
         return Err(output.refuse(term, "XML", format_args!("the character U+{:04X} is not allowed", u32::from(c))));
     }
+    escaped(output, text, place);
+    Ok(())
+}
+
+fn escaped(output: &mut Output<'_>, mut rest: &str, place: Place) {
+    let is_attribute = place == Place::Attribute;
     let escape = |(at, byte)| {
         let reference = match byte {
             b'&' => "&amp;",
@@ -129,5 +190,4 @@ fn text(output: &mut Output<'_>, term: TermId, is_attribute: bool) -> Result<()>
         rest = &rest[at + 1..];
     }
     output.push(rest);
-    Ok(())
 }

@@ -1,32 +1,108 @@
-//! Cuts the elements of one name out of an XML document, and holds no more than one of them.
+//! Cuts the elements of one name out of an XML document, and holds no more than one of them. What lies around them is checked here,
+//! and each element when it is read.
 
 use std::io::{self, Read};
 use std::sync::Arc;
 
 use quick_xml::Reader;
-use quick_xml::events::Event;
+use quick_xml::events::{BytesStart, Event};
 
 use super::{Batch, Tape};
-use crate::error::Error;
-use crate::syntax::document::{Entities, xml_fault};
+use crate::error::{Error, ErrorKind, Result};
+use crate::syntax::document::well_formed::{check_characters, check_event, misplaced_declaration, xml_fault};
+use crate::syntax::document::{AttributeReader, Doctype, Namespace, XmlOptions, repeated_attribute};
 use crate::syntax::encoding::check_utf8;
 
 pub(super) struct Elements<R> {
     reader: Reader<Tape<R>>,
-    name: String,
     buffer: Vec<u8>,
-    /// How many elements are open, and how many were when the wanted one that is open began.
-    depth: usize,
-    wanted: Option<usize>,
-    has_root: bool,
+    nesting: Nesting,
     /// Where what the tape keeps starts, as the reader counts.
     offset: u64,
 }
 
+/// Where in the document the reader is.
+struct Nesting {
+    name: String,
+    options: XmlOptions,
+    /// How many elements are open, and how many were when the wanted one that is open began.
+    depth: usize,
+    wanted: Option<usize>,
+    has_root: bool,
+    /// The namespaces in scope, for each open element outside the wanted one that declares any, with that element's depth.
+    scopes: Vec<(usize, Arc<[Namespace]>)>,
+}
+
+impl Nesting {
+    fn namespaces(&self) -> Arc<[Namespace]> {
+        self.scopes.last().map(|(_, namespaces)| namespaces.clone()).unwrap_or_default()
+    }
+
+    fn start(&mut self, tag: &BytesStart<'_>, doctype: &Doctype) -> Result<()> {
+        self.wanted = self.wanted.or((tag.name().0 == self.name).then_some(self.depth));
+        (self.depth, self.has_root) = (self.depth + 1, true);
+        if self.wanted.is_some() || (tag.attributes_raw().is_empty() && !self.options.adds_defaults) {
+            return Ok(());
+        }
+        let (mut names, mut declared) = (foldhash::HashSet::default(), Vec::new());
+        AttributeReader::new(tag, self.options).each(tag, 0, doctype, |name, value| {
+            declared.extend(Namespace::declared_by(name, value));
+            if names.insert(name.to_owned()) { Ok(()) } else { Err(repeated_attribute(name)) }
+        })?;
+        if !declared.is_empty() {
+            let mut namespaces = self.namespaces().to_vec();
+            namespaces.retain(|outer| declared.iter().all(|own| own.prefix != outer.prefix));
+            self.scopes.push((self.depth, [namespaces, declared].concat().into()));
+        }
+        Ok(())
+    }
+
+    fn end(&mut self) {
+        self.scopes.pop_if(|(depth, _)| *depth == self.depth);
+        self.depth -= 1;
+    }
+
+    /// Takes a piece of the document. `kept` ends with it, and outside the wanted elements also starts with it.
+    fn take(&mut self, event: &Event<'_>, kept: &[u8], doctype: &mut Arc<Doctype>) -> Result<()> {
+        let is_outside = self.wanted.is_none();
+        if is_outside {
+            check_event(event, kept, 0).and_then(|()| check_characters(check_utf8(kept)?, 0))?;
+        }
+        let fault = match event {
+            Event::Start(tag) => return self.start(tag, doctype),
+            Event::Empty(tag) => return self.start(tag, doctype).map(|()| self.end()),
+            Event::End(_) => {
+                self.end();
+                return Ok(());
+            }
+            Event::Eof if self.depth > 0 => "the document ends inside an element",
+            Event::Eof if !self.has_root => "the document has no element",
+            _ if !is_outside => return Ok(()),
+            Event::DocType(text) if !self.has_root => {
+                let start = kept.len() - 1 - text.len();
+                return doctype.with_declaration(text, start).map(|more| *doctype = Arc::new(more));
+            }
+            // Several documents may follow one another.
+            Event::DocType(_) if self.depth > 0 => "a document has one DOCTYPE, before its root element",
+            Event::Decl(_) if self.depth > 0 => return Err(misplaced_declaration()),
+            Event::GeneralRef(name) if doctype.entities.may_have_markup(name) => {
+                &format!("the entity `{}` may hold elements, so read the document whole", &**name)
+            }
+            Event::Text(text) if text.trim_matches([' ', '\t', '\n', '\u{feff}']).is_empty() => return Ok(()),
+            Event::Text(_) | Event::CData(_) | Event::GeneralRef(_) if self.depth == 0 => {
+                "there is text outside the root element"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::Syntax, fault))
+    }
+}
+
 impl<R: Read> Elements<R> {
-    pub(super) fn new(tape: Tape<R>, name: &str) -> Elements<R> {
-        let (reader, name) = (Reader::from_reader(tape), name.to_owned());
-        Elements { reader, name, buffer: Vec::new(), depth: 0, wanted: None, has_root: false, offset: 0 }
+    pub(super) fn new(tape: Tape<R>, name: &str, options: XmlOptions) -> Elements<R> {
+        let nesting =
+            Nesting { name: name.to_owned(), options, depth: 0, wanted: None, has_root: false, scopes: Vec::new() };
+        Elements { reader: Reader::from_reader(tape), buffer: Vec::new(), nesting, offset: 0 }
     }
 
     pub(super) fn tape(&mut self) -> &mut Tape<R> {
@@ -34,57 +110,32 @@ impl<R: Read> Elements<R> {
     }
 
     /// Goes on until it has an element, and returns false at the end.
-    pub(super) fn advance(&mut self, entities: &mut Arc<Entities>, batch: &mut Batch) -> io::Result<bool> {
+    pub(super) fn advance(&mut self, doctype: &mut Arc<Doctype>, batch: &mut Batch) -> io::Result<bool> {
         loop {
-            let (before, is_outside) = ((self.reader.buffer_position() - self.offset) as usize, self.wanted.is_none());
+            let before = (self.reader.buffer_position() - self.offset) as usize;
             self.buffer.clear();
-            let fault = match self.reader.read_event_into(&mut self.buffer) {
-                Ok(Event::Start(tag)) => {
-                    self.wanted = self.wanted.or((tag.name().0 == self.name).then_some(self.depth));
-                    (self.depth, self.has_root) = (self.depth + 1, true);
-                    None
-                }
-                Ok(Event::Empty(tag)) => {
-                    self.wanted = self.wanted.or((tag.name().0 == self.name).then_some(self.depth));
-                    self.has_root = true;
-                    None
-                }
-                Ok(Event::End(_)) => {
-                    self.depth -= 1;
-                    None
-                }
-                Ok(Event::DocType(text)) if !self.has_root => {
-                    let end = self.reader.get_ref().kept().len() - 1;
-                    entities.with_doctype(&text, end - text.len()).map(|more| *entities = Arc::new(more)).err()
-                }
-                Ok(Event::GeneralRef(name)) if is_outside && entities.may_have_markup(&name) => {
-                    let message = format!("the entity `{}` may hold elements, so read the document whole", &*name);
-                    Some(Error::syntax(before, message))
-                }
-                Ok(Event::Text(text)) if self.depth == 0 && !text.trim_ascii().is_empty() => {
-                    Some(Error::syntax(before, "there is text outside the root element"))
-                }
-                Ok(Event::Eof) if self.depth == 0 && self.has_root => return Ok(false),
-                Ok(Event::Eof) if self.has_root => Some(Error::syntax(before, "the document ends inside an element")),
-                Ok(Event::Eof) => Some(Error::syntax(before, "the document has no element")),
-                Ok(_) => None,
+            let event = self.reader.read_event_into(&mut self.buffer);
+            let (has_ended, len) =
+                (matches!(event, Ok(Event::Eof)), (self.reader.buffer_position() - self.offset) as usize);
+            let outcome = match event {
+                Ok(event) => self.nesting.take(&event, &self.reader.get_ref().kept()[..len], doctype),
                 Err(quick_xml::Error::Io(cause)) => return Err(io::Error::new(cause.kind(), cause.to_string())),
-                Err(error) => {
-                    Some(xml_fault(&error, self.reader.error_position().saturating_sub(self.offset) as usize))
-                }
+                Err(error) => Err(xml_fault(&error, self.reader.error_position().saturating_sub(self.offset) as usize)),
             };
-            if let Some(fault) = fault {
+            if let Err(fault) = outcome {
                 let (text, start) = self.tape().cut();
-                batch.fault = Some(check_utf8(text).map_or_else(|error| error, |text| fault.within("", text)));
+                batch.fault =
+                    Some(check_utf8(text).map_or_else(|error| error, |text| fault.at(before).within("", text)));
                 batch.push(b"", start);
                 return Ok(false);
-            }
-            if self.wanted.is_none_or(|depth| depth == self.depth) {
-                let len = (self.reader.buffer_position() - self.offset) as usize;
+            } else if has_ended {
+                return Ok(false);
+            } else if self.nesting.wanted.is_none_or(|depth| depth == self.nesting.depth) {
                 self.offset += len as u64;
                 let (text, start) = self.reader.get_mut().cut_first(len);
-                if self.wanted.take().is_some() {
+                if self.nesting.wanted.take().is_some() {
                     batch.push(text, start);
+                    batch.namespaces.push(self.nesting.namespaces());
                     return Ok(true);
                 }
             }

@@ -1,7 +1,9 @@
 //! Cuts an input into the texts of its terms without parsing them, so that many threads can do the parsing.
 
+mod cells;
 mod elements;
 mod expressions;
+mod mistakes;
 mod mixfix;
 mod tape;
 mod terms;
@@ -9,7 +11,7 @@ mod terms;
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use super::document::Entities;
+use super::document::{Doctype, Namespace, Surroundings, XmlOptions};
 use super::encoding::check_utf8;
 use super::operators::Operators;
 use crate::error::{Error, ErrorKind, Result};
@@ -26,7 +28,8 @@ const BATCH_BYTES: usize = 1 << 20;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notation {
-    /// A term a line. Blank lines and comments are skipped, and a term continues while a bracket is open.
+    /// A term a line. Blank lines and comments are skipped, and a term continues while a bracket is open or
+    /// after an infix operator.
     #[default]
     Terms,
     /// One document.
@@ -37,6 +40,8 @@ pub enum Notation {
     JsonLines,
     /// S-expressions, with any layout between them. With keys, one a line.
     Sexp,
+    /// A term a row, in tab-separated values that are quoted as a spreadsheet does.
+    Cells,
 }
 
 /// What there is to know about an input before it is read.
@@ -49,7 +54,11 @@ pub struct Layout {
     pub is_keyed: bool,
     /// For XML: the name of the elements that are its terms, in place of the root. One inside another stays there.
     pub each: Option<String>,
-    pub(crate) entities: Arc<Entities>,
+    /// For XML: what else goes into its terms.
+    pub xml: XmlOptions,
+    /// Whether nothing has said that it has terms. JSON is then refused, where it would read as a term in braces.
+    pub is_presumed: bool,
+    pub(crate) doctype: Arc<Doctype>,
 }
 
 /// A stream of terms, in any [encoding](crate::TextReader).
@@ -64,6 +73,7 @@ enum Cutter<R> {
     Mixfix(Tape<R>, Mixfix),
     Expressions(Tape<R>, Expressions),
     Lines(Tape<R>),
+    Cells(Tape<R>),
     Whole(Tape<R>),
     Elements(Box<Elements<R>>),
 }
@@ -78,11 +88,12 @@ struct Position {
 /// The text of some consecutive terms.
 #[derive(Default)]
 pub struct Batch {
-    notation: Notation,
-    entities: Arc<Entities>,
+    layout: Layout,
     text: Vec<u8>,
     /// Where each term ends, and where it starts in the input.
     terms: Vec<(usize, Position)>,
+    /// For each element that is cut from a document, the namespaces that it inherits.
+    namespaces: Vec<Arc<[Namespace]>>,
     /// Why nothing can be read from the last of them on.
     fault: Option<Error>,
 }
@@ -91,7 +102,8 @@ pub struct Batch {
 #[derive(Clone, Copy, Debug)]
 pub struct TermText<'a> {
     pub(crate) notation: Notation,
-    pub(crate) entities: &'a Entities,
+    pub(crate) surroundings: Surroundings<'a>,
+    is_presumed: bool,
     bytes: Result<&'a [u8], &'a Error>,
     /// Its key and the tab, once they are split off.
     prefix: &'a str,
@@ -101,11 +113,20 @@ pub struct TermText<'a> {
 impl Batch {
     /// The terms in order.
     pub fn terms(&self) -> impl ExactSizeIterator<Item = TermText<'_>> {
-        let (Batch { notation, entities, text, terms, fault }, mut from) = (self, 0);
+        let (Batch { layout, text, terms, namespaces, fault }, mut from) = (self, 0);
         terms.iter().enumerate().map(move |(index, &(end, start))| {
             let bytes = &text[std::mem::replace(&mut from, end)..end];
             let bytes = fault.as_ref().filter(|_| index + 1 == terms.len()).map_or(Ok(bytes), Err);
-            TermText { notation: *notation, entities, bytes, prefix: "", start }
+            let namespaces = namespaces.get(index).map_or(&[][..], |own| own);
+            let surroundings = Surroundings { doctype: &layout.doctype, namespaces, options: layout.xml };
+            TermText {
+                notation: layout.notation,
+                surroundings,
+                is_presumed: layout.is_presumed,
+                bytes,
+                prefix: "",
+                start,
+            }
         })
     }
 
@@ -150,9 +171,10 @@ impl<R: Read> TermFile<R> {
                 None if layout.is_keyed => Cutter::Lines(tape),
                 None => Cutter::Mixfix(tape, Mixfix::default()),
             },
+            (Notation::Cells, _) => Cutter::Cells(tape),
             (Notation::Sexp, _) if !layout.is_keyed => Cutter::Expressions(tape, Expressions::default()),
             (Notation::JsonLines | Notation::Sexp, _) => Cutter::Lines(tape),
-            (Notation::Xml, Some(name)) => Cutter::Elements(Box::new(Elements::new(tape, name))),
+            (Notation::Xml, Some(name)) => Cutter::Elements(Box::new(Elements::new(tape, name, layout.xml))),
             (Notation::Xml | Notation::Json, _) => Cutter::Whole(tape),
         };
         TermFile { layout, cutter: Some(cutter) }
@@ -165,13 +187,14 @@ impl<R: Read> TermFile<R> {
     pub fn next_batch(&mut self, limit: usize, batch: &mut Batch) -> io::Result<bool> {
         batch.text.clear();
         batch.terms.clear();
+        batch.namespaces.clear();
         batch.fault = None;
         while let Some(cutter) = &mut self.cutter
             && batch.terms.len() < limit.max(1)
             && batch.text.len() < BATCH_BYTES
             && (batch.terms.is_empty() || cutter.is_ready())
         {
-            match cutter.advance(&mut self.layout.entities, batch) {
+            match cutter.advance(&mut self.layout.doctype, batch) {
                 Ok(true) => continue,
                 Ok(false) => {}
                 Err(cause) if cause.kind() == io::ErrorKind::InvalidData => {
@@ -182,7 +205,7 @@ impl<R: Read> TermFile<R> {
             }
             self.cutter = None;
         }
-        (batch.notation, batch.entities) = (self.layout.notation, self.layout.entities.clone());
+        batch.layout.clone_from(&self.layout);
         Ok(!batch.terms.is_empty())
     }
 }
@@ -194,6 +217,7 @@ impl<R: Read> Cutter<R> {
             | Cutter::Mixfix(tape, _)
             | Cutter::Expressions(tape, _)
             | Cutter::Lines(tape)
+            | Cutter::Cells(tape)
             | Cutter::Whole(tape) => tape,
             Cutter::Elements(elements) => elements.tape(),
         }
@@ -208,12 +232,13 @@ impl<R: Read> Cutter<R> {
     }
 
     /// Takes a line or a piece of markup, which may end a term. Returns false at the end.
-    fn advance(&mut self, entities: &mut Arc<Entities>, batch: &mut Batch) -> io::Result<bool> {
+    fn advance(&mut self, doctype: &mut Arc<Doctype>, batch: &mut Batch) -> io::Result<bool> {
         match self {
             Cutter::Terms(tape, terms) => terms.advance(tape, batch),
             Cutter::Mixfix(tape, mixfix) => mixfix.advance(tape, batch),
             Cutter::Expressions(tape, expressions) => expressions.advance(tape, batch),
-            Cutter::Elements(elements) => elements.advance(entities, batch),
+            Cutter::Elements(elements) => elements.advance(doctype, batch),
+            Cutter::Cells(tape) => cells::advance(tape, batch),
             Cutter::Lines(tape) => {
                 let len = tape.await_line()?;
                 tape.skip(len);

@@ -48,7 +48,8 @@ impl Terms {
         let before = self.scan;
         self.scan.line(text, from);
         if self.scan.end > before.end {
-            self.scan.awaits_operand = self.scan.depth == 0 && self.ends_in_operator(&text[from..self.scan.end], before);
+            self.scan.awaits_operand =
+                self.scan.depth == 0 && self.ends_in_operator(&text[from..self.scan.end], before);
         }
         if self.scan.depth == 0 && !self.scan.in_comment && self.scan.quote.is_none() && !self.scan.awaits_operand {
             self.finish_term(tape, batch);

@@ -1,0 +1,118 @@
+//! The attributes of a tag, as section 3.3 of XML 1.0 has them: normalised by their declared types, and with their defaults.
+
+use quick_xml::events::BytesStart;
+use quick_xml::events::attributes::AttrError;
+
+use super::XmlOptions;
+use super::dtd::Doctype;
+use super::entities::{Allowance, Entities, Replacement, malformed};
+use super::names::is_name;
+use super::well_formed::check_name;
+use crate::error::{Error, Result};
+use crate::term::{Heap, Nodes, TermId};
+
+pub(in crate::syntax) struct AttributeReader {
+    pub(super) allowance: Allowance,
+    options: XmlOptions,
+    value: String,
+}
+
+fn attribute_fault(error: AttrError, tag_offset: usize) -> Error {
+    let (at, message) = match error {
+        AttrError::ExpectedEq(at) => (at, "expected `=` and the attribute's value"),
+        AttrError::ExpectedValue(at) | AttrError::UnquotedValue(at) => (at, "expected the attribute's value in quotes"),
+        AttrError::ExpectedQuote(at, _) => (at, "the attribute's value has no closing quote"),
+        AttrError::Duplicated(at, _) => (at, "the element has this attribute already"),
+    };
+    Error::syntax(tag_offset + 1 + at, message)
+}
+
+pub(in crate::syntax) fn repeated_attribute(name: &str) -> Error {
+    malformed(format!("this element has the attribute `{name}` twice"))
+}
+
+impl AttributeReader {
+    /// What entities may add is bounded by the length of the text that has the tags.
+    pub(in crate::syntax) fn new(text: &str, options: XmlOptions) -> AttributeReader {
+        AttributeReader { allowance: Allowance::new(text), options, value: String::new() }
+    }
+
+    /// Calls `visit` with each name and value. The tag starts at `offset`.
+    #[inline]
+    pub(in crate::syntax) fn each(
+        &mut self,
+        tag: &BytesStart<'_>,
+        offset: usize,
+        doctype: &Doctype,
+        mut visit: impl FnMut(&str, &str) -> Result<()>,
+    ) -> Result<()> {
+        let declared = doctype.attributes_of(tag.name().0);
+        let mut absent = declared.filter(|_| self.options.adds_defaults).map(|all| vec![true; all.len()]);
+        for attribute in tag.attributes().with_checks(false) {
+            let attribute = attribute.map_err(|error| attribute_fault(error, offset))?;
+            let own = declared.and_then(|all| all.get(attribute.key.0));
+            absent.iter_mut().zip(own).for_each(|(absent, own)| absent[own.place] = false);
+            self.read_value(&attribute.value, &doctype.entities)?;
+            if own.is_some_and(|own| own.has_tokens) {
+                self.collapse_spaces();
+            }
+            visit(check_name(attribute.key.0)?, &self.value)?;
+        }
+        let Some((declared, absent)) = declared.zip(absent) else { return Ok(()) };
+        let mut defaults: Vec<_> = declared.iter().filter(|(_, own)| absent[own.place]).collect();
+        defaults.sort_by_key(|(_, own)| own.place);
+        for (name, own) in defaults {
+            let Some(default) = &own.default else { continue };
+            // A default multiplies its text as an entity does.
+            self.allowance.spend(name, default, 0)?;
+            self.read_value(default, &doctype.entities)?;
+            if own.has_tokens {
+                self.collapse_spaces();
+            }
+            visit(name, &self.value)?;
+        }
+        Ok(())
+    }
+
+    fn read_value(&mut self, raw: &str, entities: &Entities) -> Result<()> {
+        self.value.clear();
+        self.append(raw, entities, 0)
+    }
+
+    /// Resolves references, and makes a space of each tab and line end. The text is within `depth` entities.
+    fn append(&mut self, mut raw: &str, entities: &Entities, depth: usize) -> Result<()> {
+        while let Some(at) = raw.bytes().position(|byte| matches!(byte, b'&' | b'<' | b'\t' | b'\n' | b'\r')) {
+            self.value.push_str(&raw[..at]);
+            let sign = raw.as_bytes()[at];
+            raw = &raw[at + 1..];
+            if sign == b'<' {
+                return Err(malformed("an attribute's value has a `<`; write it as `&lt;`"));
+            } else if sign != b'&' {
+                self.value.push(' ');
+                continue;
+            }
+            let name;
+            let ended = raw.split_once(';').filter(|(name, _)| name.starts_with('#') || is_name(name));
+            (name, raw) = ended.ok_or_else(|| malformed("an attribute's value has a bare `&`; write it as `&amp;`"))?;
+            match entities.resolve(name)? {
+                Replacement::Character(c) => self.value.push(c),
+                Replacement::Text(text) => {
+                    self.allowance.spend(name, text, depth).and_then(|()| self.append(text, entities, depth + 1))?
+                }
+            }
+        }
+        self.value.push_str(raw);
+        Ok(())
+    }
+
+    fn collapse_spaces(&mut self) {
+        self.value = self.value.split(' ').filter(|token| !token.is_empty()).collect::<Vec<_>>().join(" ");
+    }
+}
+
+#[inline]
+pub(super) fn attribute_name(heap: &Heap, term: TermId) -> Option<&str> {
+    Some(heap.header(term))
+        .filter(|header| !header.is_leaf())
+        .and_then(|header| heap.name(header.symbol()).strip_prefix('@'))
+}
