@@ -119,6 +119,8 @@ enum Alternative<'a> {
     Case(usize),
     /// The next state of a search, by its index among the backtracker's.
     States(usize),
+    /// The number of the next state that the program's transitions reach.
+    Rewrites(usize),
     /// The answers that a `limit` may still give. Coming back to it fails, as it does with none.
     Limit(u64),
     /// Where an error in the goal of a `catch` goes. Coming back to it without one fails.
@@ -468,6 +470,10 @@ impl<'a> Backtracker<'a> {
             &mut Alternative::States(index) => {
                 self.choices.pop();
                 return self.next_state(rewriter, activation, index);
+            }
+            &mut Alternative::Rewrites(number) => {
+                self.choices.pop();
+                return self.rewritten_state(rewriter, activation, number);
             }
             &mut Alternative::Argument(index) => {
                 self.choices.pop();

@@ -4,7 +4,7 @@ use super::{Alternative, Backtracker, INPUT, Next};
 use crate::error::Result;
 use crate::rewrite::Rewriter;
 use crate::rules::Listing;
-use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Width};
+use crate::search::{Aim, Breadth, Explorer, Monitor, Step};
 use crate::term::{Nodes, Symbol};
 
 pub(super) struct OpenSearch {
@@ -15,6 +15,16 @@ pub(super) struct OpenSearch {
 }
 
 impl Backtracker<'_> {
+    /// The state with this number, of those that the program's transitions reach from the input.
+    #[inline(never)]
+    pub(super) fn rewritten_state(&mut self, rewriter: &mut Rewriter, activation: u32, number: usize) -> Result<Next> {
+        let input = self.cell(rewriter, activation, INPUT);
+        let state = self.in_plans(rewriter, |rewriter| rewriter.reachable_state(self.plans, input, number))?;
+        let Some(state) = state else { return Ok(Next::Fail) };
+        self.offer(rewriter, activation, Alternative::Rewrites(number + 1));
+        Ok(Next::Return(state, self.leave(rewriter, activation)))
+    }
+
     #[inline(never)]
     pub(super) fn first_state(&mut self, rewriter: &mut Rewriter, activation: u32, listing: Listing) -> Result<Next> {
         // A cut drops choices without looking at them, so their searches are freed only now.
@@ -24,17 +34,13 @@ impl Backtracker<'_> {
             self.searches.pop();
         }
         let (strategy, input) = (self.argument(rewriter, activation, 0), self.cell(rewriter, activation, INPUT));
-        let explorer = Explorer::new(
-            rewriter,
-            strategy.map_or(Step::Everywhere, |own| Step::Strategy(own, self.order)),
-            Vec::new(),
-        )?;
+        let step = Step::Strategy(strategy.expect("it takes one argument"), self.order);
+        let explorer = Explorer::new(rewriter, step, Vec::new())?;
         let (start, aim) = (
             rewriter.runtime.heap.unsliced(input)?,
             if listing == Listing::FinalStates { Aim::Final } else { Aim::Any },
         );
         let search = Breadth::new(explorer, Monitor::new(&rewriter.runtime, None), rewriter, start, aim)?;
-        let search = if strategy.is_none() { search.with_width(self.plans, Width::Narrow) } else { search };
         self.searches.push(OpenSearch { search, listing, choice: self.choices.len() });
         self.next_state(rewriter, activation, self.searches.len() - 1)
     }

@@ -126,6 +126,7 @@ impl<'a> Backtracker<'a> {
                 self.traced_within(rewriter, activation, |rewriter| self.in_plans(rewriter, normalise))?
             }
             Combinator::Search(listing) => return self.first_state(rewriter, activation, listing),
+            Combinator::Rewrites => return self.rewritten_state(rewriter, activation, 0),
             Combinator::ModelCheck => self.in_plans(rewriter, |rewriter| model_check(rewriter, plans, input))?,
             Combinator::Satisfy => self.in_plans(rewriter, |rewriter| satisfy(rewriter, plans, input))?,
             Combinator::Interactive => self.in_plans(rewriter, |rewriter| rewriter.interact(plans, input))?,

@@ -88,7 +88,14 @@ impl MaudeSession {
         let query = |own: &Sought| Query { statement: own.statement.clone(), subject: Subject::State };
         let queries: Vec<_> = searches.iter().map(query).collect();
         let (reports, variables) = (self.settings.reports(), self.variables_with(module, &queries));
-        let request = Request { reports, seed: self.options.seed, queries, variables, ..Request::default() };
+        let request = Request {
+            reports,
+            seed: self.options.seed,
+            queries,
+            variables,
+            order: self.library.order.clone(),
+            ..Request::default()
+        };
         let searches = searches.iter().map(|own| own.words.clone()).collect();
         Ok(Running { searches, ..Running::new(module.clone(), &request, &self.options)? })
     }

@@ -27,7 +27,13 @@ impl MaudeSession {
             subject: if has_extension { Subject::Extended } else { Subject::Whole },
         };
         let (variables, queries) = (self.variables_with(&command.module, std::slice::from_ref(&query)), vec![query]);
-        let request = Request { seed: self.options.seed, queries, variables, ..Request::default() };
+        let request = Request {
+            seed: self.options.seed,
+            queries,
+            variables,
+            order: self.library.order.clone(),
+            ..Request::default()
+        };
         let mut running = Running::new(command.module.clone(), &request, &self.options)?;
         running.begin();
         let (lowered, heap, subject) =

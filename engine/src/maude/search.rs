@@ -10,7 +10,7 @@ use super::text::Writer;
 use super::{Fault, MaudeSession};
 use crate::error::Result;
 use crate::load::maude::{Clause, QueryFunctions, Statement};
-use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Test, Width};
+use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Test};
 use crate::syntax::maude::{ARROWS, Cursor, Goal, Kind, Layout, NameOrder, PrintOptions};
 use crate::term::{Nodes, Symbol};
 
@@ -115,9 +115,7 @@ impl MaudeSession {
                 Explorer::new(work.rewriter, Step::Everywhere, vec![test])?,
                 Monitor::new(&work.rewriter.runtime, None),
             );
-            Ok(Breadth::new(explorer, monitor, work.rewriter, start, aim)?
-                .with_depth(depth)
-                .with_width(work.plans, Width::Wide))
+            Ok(Breadth::new(explorer, monitor, work.rewriter, start, aim)?.with_depth(depth))
         })?;
         self.machine().search = Some(Searching {
             search,

@@ -149,12 +149,14 @@ pub(super) enum Routine {
     BacktrackForStep,
     /// `(strategy, input)`: the list of all its results.
     ListResults,
+    /// `(term, last)`: `[](state, number)` for the next state that the term reaches after `last`, or for the first after `[]`.
+    NextState,
 }
 
 const ENTRIES: [Entry; 4] = [Entry::Root, Entry::Group, Entry::Normalise, Entry::Walk];
 const DISPATCHERS: [Dispatcher; 3] = [Dispatcher::First, Dispatcher::FirstTerm, Dispatcher::Repeat];
 /// In the order of their declaration, each with its number of arguments.
-const ROUTINES: [(Routine, usize); 13] = [
+const ROUTINES: [(Routine, usize); 14] = [
     (Routine::Safepoint, 0),
     (Routine::WalkAbove, 3),
     (Routine::Plug, 3),
@@ -168,6 +170,7 @@ const ROUTINES: [(Routine, usize); 13] = [
     (Routine::BacktrackForTerm, 2),
     (Routine::BacktrackForStep, 2),
     (Routine::ListResults, 2),
+    (Routine::NextState, 2),
 ];
 
 pub(super) struct Definition {

@@ -124,9 +124,13 @@ impl Descent {
         let (status, position) = (rewriter.status(plans, term), self.visits[place - self.root].position);
         let Rewriter { runtime, statuses, .. } = rewriter;
         runtime.reserve_stack(runtime.heap.arity(term))?;
+        let (mut last, is_bag) =
+            (TermId::NONE, || runtime.heap.theories.of(runtime.heap.header(term).symbol()).permutes());
         for (index, arg, position) in plans.rules.declarations.transitions.open_arguments(&runtime.heap, term, position)
         {
-            if statuses.noted(arg) != Status::Final {
+            // Equal arguments of a commutative symbol give the same terms.
+            let is_copy = std::mem::replace(&mut last, arg) == arg && is_bag();
+            if !is_copy && statuses.noted(arg) != Status::Final {
                 (runtime.stack[runtime.sp], runtime.sp) = (arg, runtime.sp + 1);
                 self.visits.push(Visit { parent: place, index, position });
             }

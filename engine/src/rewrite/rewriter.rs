@@ -8,7 +8,9 @@ use super::lazy::Results;
 use super::memo::Memo;
 use super::observer::Observer;
 use super::positions::Statuses;
+use super::reachable::Reachable;
 use super::searches::OpenSearch;
+use super::successors::Expansions;
 use super::tier::Tiers;
 use super::zipper::Zipper;
 use super::{Plans, Wanted, native};
@@ -35,6 +37,8 @@ pub(crate) struct Rewriter {
     pub(super) zipper: Zipper,
     pub(super) results: Results,
     pub(super) statuses: Statuses,
+    pub(super) expansions: Expansions,
+    pub(super) reachable: Reachable,
     pub(crate) candidates: Candidates,
     pub(super) open_searches: Vec<OpenSearch>,
     pub(crate) observer: Observer,
@@ -57,6 +61,8 @@ impl Rewriter {
             zipper: Zipper::default(),
             results: Results::default(),
             statuses: Statuses::default(),
+            expansions: Expansions::default(),
+            reachable: Reachable::default(),
             candidates: Candidates::default(),
             open_searches: Vec::new(),
             observer: Observer::default(),
@@ -86,6 +92,8 @@ impl Rewriter {
         self.control.clear();
         self.zipper.reset();
         self.results.reset();
+        self.expansions.reset();
+        self.reachable.reset();
         self.matcher.reset();
         self.candidates.rules.clear();
         self.open_searches.clear();

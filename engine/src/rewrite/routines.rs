@@ -7,7 +7,7 @@ use super::plan::Watch;
 use super::{Plans, Proved, Rewriter, Wanted};
 use crate::error::Result;
 use crate::rules::{Label, Order};
-use crate::term::{Nodes, Symbol, TermId};
+use crate::term::{Header, Nodes, Symbol, TermId};
 
 impl Rewriter {
     /// Runs a function that has no plan, on the arguments at `sp`.
@@ -58,6 +58,7 @@ impl Rewriter {
             Routine::Ask if plans.prover.holds(self, plans, order, first)? => Proved::Result(constant(Symbol::NIL)),
             Routine::Ask => Proved::Failed,
             Routine::ListResults => Proved::Result(self.list_results(plans, order, [first, second])?),
+            Routine::NextState => self.next_state(plans, first, second)?,
             Routine::Backtrack => plans.prover.transform(self, plans, order, [first, second], Wanted::First)?,
             Routine::BacktrackForTerm => {
                 plans.prover.transform(self, plans, order, [first, second], Wanted::FirstTerm)?
@@ -70,6 +71,15 @@ impl Rewriter {
             Proved::Cut => Transfer::Return(constant(Symbol::CUT)),
             Proved::TailCall(function) => Transfer::Call(function),
         })
+    }
+
+    fn next_state(&mut self, plans: &Plans, start: TermId, last: TermId) -> Result<Proved> {
+        let heap = &self.runtime.heap;
+        let number = heap.try_argument(last, 1).and_then(|own| heap.as_integer(own)).map_or(0, |own| own + 1);
+        let Some(state) = self.reachable_state(plans, start, number as usize)? else { return Ok(Proved::Failed) };
+        let heap = &mut self.runtime.heap;
+        let number = heap.young_integer(number)?;
+        heap.young(Header::new(Symbol::NIL, 2), &[state, number]).map(Proved::Result)
     }
 
     /// What is left to do for the innermost normal form of a term with normal arguments.

@@ -4,6 +4,7 @@ use super::Rewriter;
 use super::dispatch::Control;
 use super::lazy::Results;
 use super::memo::Memo;
+use super::reachable::Reachable;
 use super::zipper::Zipper;
 use crate::error::Result;
 use crate::matching::Matcher;
@@ -15,13 +16,14 @@ pub(super) struct HeldTerms<'a> {
     memo: &'a mut Memo,
     zipper: &'a mut Zipper,
     results: &'a mut Results,
+    reachable: &'a mut Reachable,
     control: &'a [Control],
 }
 
 impl Roots for HeldTerms<'_> {
     fn sizes(&self) -> RootSizes {
-        let scanned = self.matcher.search_bytes();
-        let stacks = size_of_val(self.control) + self.zipper.bytes() + self.matcher.index_bytes() + scanned;
+        let (scanned, searches) = (self.matcher.search_bytes(), self.reachable.bytes());
+        let stacks = size_of_val(self.control) + self.zipper.bytes() + self.matcher.index_bytes() + scanned + searches;
         RootSizes { stacks, exempt: self.memo.stack_bytes(), scanned, caches: self.memo.bytes() + self.results.bytes() }
     }
 
@@ -35,6 +37,7 @@ impl Roots for HeldTerms<'_> {
 
     fn mark(&mut self, marks: &mut Marks) {
         self.matcher.each_term(|&mut root| marks.add(root));
+        self.reachable.mark(marks);
     }
 
     fn mark_caches(&self, heap: &Heap, marks: &mut Marks) {
@@ -47,14 +50,15 @@ impl Roots for HeldTerms<'_> {
         self.memo.update(moves);
         self.matcher.update(moves);
         self.results.update(moves);
+        self.reachable.update(moves);
         self.zipper.forget_normal_forms();
     }
 }
 
 impl Rewriter {
     pub(super) fn runtime_and_roots(&mut self) -> (&mut Runtime, HeldTerms<'_>) {
-        let Rewriter { runtime, matcher, memo, zipper, results, control, .. } = self;
-        (runtime, HeldTerms { matcher, memo, zipper, results, control })
+        let Rewriter { runtime, matcher, memo, zipper, results, reachable, control, .. } = self;
+        (runtime, HeldTerms { matcher, memo, zipper, results, reachable, control })
     }
 
     /// See [`Runtime::safepoint`].

@@ -15,6 +15,8 @@ pub(crate) enum Combinator {
     Normalise(Order),
     Interactive,
     Search(Listing),
+    /// The states that the program's [`super::Transitions`] reach.
+    Rewrites,
     /// Maude's `modelCheck` and `satSolve`, which take their arguments as those of `[]`.
     ModelCheck,
     Satisfy,
@@ -29,7 +31,6 @@ pub(crate) enum Listing {
 }
 
 impl Combinator {
-    /// The states that the program's [`super::Transitions`] reach.
     pub(crate) const REWRITES: &str = "$rewrites";
     pub(crate) const MODEL_CHECK: &str = "$model_check";
     pub(crate) const SATISFY: &str = "$satisfy";
@@ -51,7 +52,7 @@ pub(crate) const COMBINATORS: [(&str, Combinator, usize, usize); 17] = [
     ("reachable", Combinator::Search(Listing::States), 1, 1),
     ("terminal", Combinator::Search(Listing::FinalStates), 1, 1),
     ("paths", Combinator::Search(Listing::Paths), 1, 1),
-    (Combinator::REWRITES, Combinator::Search(Listing::States), 0, 0),
+    (Combinator::REWRITES, Combinator::Rewrites, 0, 0),
     (Combinator::MODEL_CHECK, Combinator::ModelCheck, 0, 0),
     (Combinator::SATISFY, Combinator::Satisfy, 0, 0),
 ];

@@ -28,8 +28,6 @@ pub(crate) struct Transitions {
     pub(crate) symbols: Vec<SymbolEntry>,
     /// The symbol of the operator at the top of each class of leaves.
     pub(crate) leaves: [Option<Symbol>; 8],
-    /// Whether a rule has a condition that searches.
-    pub(crate) has_searches: bool,
     pub(crate) temporal: Option<Temporal>,
 }
 

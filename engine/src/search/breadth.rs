@@ -7,7 +7,7 @@ use super::explorer::Explorer;
 use super::jobs::Jobs;
 use super::progress::{Monitor, Progress, how_far};
 use crate::error::{Error, Result};
-use crate::rewrite::{Plans, Rewriter};
+use crate::rewrite::{Extent, Plans, Rewriter};
 use crate::term::TermId;
 
 /// A state's mark is zero until it has been tested, then one of these two, and at last its number plus [`NUMBERED`].
@@ -23,14 +23,6 @@ pub(crate) enum Aim {
     Later,
     /// Those without a successor.
     Final,
-}
-
-/// How many of a state's successors are found at first, where rules have conditions that search and so may have endlessly many.
-#[derive(Clone, Copy)]
-pub(crate) enum Width {
-    /// The first answer is likely to be the last that is wanted.
-    Narrow = 1,
-    Wide = 64,
 }
 
 pub(crate) struct Breadth {
@@ -49,25 +41,31 @@ pub(crate) struct Breadth {
     /// What is kept of the last one's successors, and how many of those have been gone through.
     pending: Vec<Address>,
     taken: usize,
-    /// How many successors are found at first, and how many to ask for next if the last state may have more.
-    width: usize,
-    wider: Option<usize>,
+    /// How many of its successors have been found, and whether those are all.
+    found: Found,
     has_tested_first: bool,
+    /// The successors of the states before it.
     transitions: u64,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Found {
+    count: usize,
+    extent: Extent,
+}
+
 /// Expands a state, tests the successors that are new, and appends those that may need a number. The first successor is always among
-/// them, and so is the first state. It returns the number of all the successors.
+/// them, and so is the first state.
 #[inline]
 pub(super) fn expand(
     explorer: &mut Explorer,
     rewriter: &mut Rewriter,
     plans: &Plans,
     state: Address,
-    Expansion { aim, limit }: Expansion,
+    Expansion { aim, needed }: Expansion,
     out: &mut Vec<Address>,
-) -> Result<usize> {
-    let first = explorer.expand(rewriter, plans, state, limit)?;
+) -> Result<Found> {
+    let first = explorer.expand(rewriter, plans, state, needed)?;
     for index in 0..explorer.successors.len() {
         let successor = explorer.successors[index];
         let mark = explorer.system.store.mark(successor).load(Relaxed);
@@ -85,14 +83,14 @@ pub(super) fn expand(
         }
     }
     rewriter.runtime.collected.truncate(first);
-    Ok(explorer.successors.len())
+    Ok(Found { count: explorer.successors.len(), extent: explorer.extent })
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Expansion {
     aim: Aim,
-    /// The most successors to find.
-    pub(super) limit: usize,
+    /// The fewest successors to find, if the state has so many.
+    needed: usize,
 }
 
 impl Breadth {
@@ -118,8 +116,7 @@ impl Breadth {
             next_level: 1,
             pending: Vec::new(),
             taken: 0,
-            width: usize::MAX,
-            wider: None,
+            found: Found { count: 0, extent: Extent::All },
             has_tested_first: false,
             transitions: 0,
         })
@@ -127,14 +124,6 @@ impl Breadth {
 
     pub(crate) fn with_depth(self, depth: u64) -> Breadth {
         Breadth { deepest: depth as usize, ..self }
-    }
-
-    /// For a search by [`super::Step::Everywhere`].
-    pub(crate) fn with_width(self, plans: &Plans, width: Width) -> Breadth {
-        Breadth {
-            width: if plans.rules.declarations.transitions.has_searches { width as usize } else { usize::MAX },
-            ..self
-        }
     }
 
     /// The number of the next state that is wanted. It cannot go on after an error.
@@ -166,16 +155,18 @@ impl Breadth {
             }
             self.pending.clear();
             self.taken = 0;
-            let limit = self.wider.take().unwrap_or(self.width);
-            if limit == self.width && !self.choose_next() {
-                return Ok(None);
+            if self.found.extent == Extent::All {
+                self.transitions += std::mem::take(&mut self.found.count) as u64;
+                if !self.choose_next() {
+                    return Ok(None);
+                }
             }
-            let (number, count) = (self.expanded - 1, self.expand(rewriter, plans, limit)?);
+            self.found = self.expand(rewriter, plans)?;
+            let (number, count) = (self.expanded - 1, self.found.count);
             if self.depth == self.deepest {
                 // One successor is enough to tell that it is not final.
                 self.pending.truncate(1);
-            } else if count >= limit {
-                self.wider = Some(limit * 8);
+                self.found = Found { count: count.min(1), extent: Extent::All };
             }
             if count == 0 && self.aim == Aim::Final && self.passes(rewriter, plans, number as u32)? {
                 return Ok(Some(number as u32));
@@ -197,30 +188,25 @@ impl Breadth {
         true
     }
 
-    /// Makes the successors of the last expanded state pending, and returns their number.
+    /// Makes the successors of the last expanded state pending.
     #[inline]
-    fn expand(&mut self, rewriter: &mut Rewriter, plans: &Plans, limit: usize) -> Result<usize> {
-        let (number, expansion) = (self.expanded - 1, Expansion { aim: self.aim, limit });
+    fn expand(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Found> {
+        let (number, expansion) = (self.expanded - 1, Expansion { aim: self.aim, needed: self.found.count + 1 });
         if self.jobs.is_due(number) {
             let bytes =
                 self.explorer.system.store.bytes() + size_of_val(&self.states[..]) + size_of_val(&self.parents[..]);
             self.monitor.update(self.states.len(), self.depth, bytes)?;
             let end = if self.depth + 1 >= self.deepest { self.next_level } else { self.states.len() };
-            let expansion = Expansion { limit: self.width, ..expansion };
+            let expansion = Expansion { needed: 1, ..expansion };
             self.jobs.start(&self.explorer.system, rewriter, plans, self.monitor.last.elapsed);
             self.jobs.post(&self.states[..end], number, expansion);
         }
         let Breadth { explorer, pending, states, .. } = self;
-        let count = match self.jobs.take(&explorer.system.store, number, pending).filter(|_| limit == self.width) {
-            Some(count) => count,
-            None => {
-                pending.clear();
-                self.jobs
-                    .work(rewriter, |rewriter| expand(explorer, rewriter, plans, states[number], expansion, pending))?
-            }
-        };
-        self.transitions += count as u64;
-        Ok(count)
+        if let Some(found) = self.jobs.take(&explorer.system.store, number, pending).filter(|_| expansion.needed == 1) {
+            return Ok(found);
+        }
+        pending.clear();
+        self.jobs.work(rewriter, |rewriter| expand(explorer, rewriter, plans, states[number], expansion, pending))
     }
 
     fn passes(&mut self, rewriter: &mut Rewriter, plans: &Plans, number: u32) -> Result<bool> {
@@ -241,7 +227,7 @@ impl Breadth {
         self.states.len() as u32
     }
 
-    /// The steps so far, those to a known state included.
+    /// The steps from the states that it has gone through, those to a known state included.
     pub(crate) fn transitions(&self) -> u64 {
         self.transitions
     }
@@ -276,8 +262,8 @@ impl Breadth {
             return Ok(Vec::new());
         }
         let is_last = number as usize + 1 == self.expanded;
-        let limit = self.wider.filter(|_| is_last).unwrap_or(usize::MAX);
-        let mut arcs = self.explorer.arcs(rewriter, plans, self.states[number as usize], limit)?;
+        let needed = if is_last { self.found.count.max(1) } else { usize::MAX };
+        let mut arcs = self.explorer.arcs(rewriter, plans, self.states[number as usize], needed)?;
         if is_last && self.taken > 0 {
             arcs.truncate(arcs.iter().position(|arc| arc.0 == self.pending[self.taken - 1]).map_or(0, |at| at + 1));
         }

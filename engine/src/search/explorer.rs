@@ -5,9 +5,8 @@ use std::sync::Arc;
 use super::arena::Address;
 use super::copier::Copier;
 use super::store::{Store, Writer};
-use super::successors;
 use crate::error::Result;
-use crate::rewrite::{Descent, Plans, Rewriter};
+use crate::rewrite::{Extent, Plans, Rewriter};
 use crate::rules::{Label, Order};
 use crate::term::{Nodes, Symbol, TermId};
 
@@ -53,9 +52,9 @@ pub(crate) struct Explorer {
     pub(super) copier: Copier,
     /// For each test that is a goal, its code.
     goals: Vec<Option<Holds>>,
-    descent: Descent,
-    /// The successors of the state that was expanded last.
+    /// The successors of the state that was expanded last, and whether those are all.
     pub(super) successors: Vec<Address>,
+    pub(super) extent: Extent,
 }
 
 impl Explorer {
@@ -86,7 +85,7 @@ impl Explorer {
         let read =
             |test: &Test<Address>| if let Test::Goal(goal) = test { goal.read(rewriter).map(Some) } else { Ok(None) };
         let goals = system.tests.iter().map(read).collect::<Result<_>>()?;
-        Ok(Explorer { system, copier, goals, descent: Descent::default(), successors: Vec::new() })
+        Ok(Explorer { system, copier, goals, successors: Vec::new(), extent: Extent::All })
     }
 
     #[inline]
@@ -94,41 +93,39 @@ impl Explorer {
         self.goals.len()
     }
 
-    /// Finds a state's successors, or the first `limit` of them under [`Step::Everywhere`]. Their terms are the runtime's collected
-    /// results from the index that it returns, which the caller must drop.
+    /// Finds a state's successors, or under [`Step::Everywhere`] at least the `needed` first ones. Their terms are the runtime's
+    /// collected results from the index that it returns, which the caller must drop.
     #[inline]
     pub(super) fn expand(
         &mut self,
         rewriter: &mut Rewriter,
         plans: &Plans,
         state: Address,
-        limit: usize,
+        needed: usize,
     ) -> Result<usize> {
         rewriter.runtime.meter.spend(1);
         rewriter.poll(TermId::NONE)?;
         let (state, first) = (self.copier.import(&mut rewriter.runtime, state)?, rewriter.runtime.collected.len());
-        let outer_limit = std::mem::replace(&mut rewriter.runtime.collected.limit, first.saturating_add(limit));
         match self.system.step {
             Step::Strategy(strategy, order) => {
                 let strategy = self.copier.import(&mut rewriter.runtime, strategy)?;
                 rewriter.collect_results(plans, order, [strategy, state])?;
             }
-            Step::Everywhere => successors::everywhere(rewriter, plans, &mut self.descent, state)?,
+            Step::Everywhere => self.extent = rewriter.expand(plans, state, needed)?,
         }
-        rewriter.runtime.collected.limit = outer_limit;
         self.successors.clear();
         self.copier.export_collected(&mut rewriter.runtime, first, &mut self.successors).map(|()| first)
     }
 
-    /// All of a state's successors, each with the number of the rule that leads there.
+    /// A state's successors as [`Explorer::expand`] finds them, each with the number of the rule that leads there.
     pub(super) fn arcs(
         &mut self,
         rewriter: &mut Rewriter,
         plans: &Plans,
         state: Address,
-        limit: usize,
+        needed: usize,
     ) -> Result<Vec<(Address, u32)>> {
-        let first = self.expand(rewriter, plans, state, limit)?;
+        let first = self.expand(rewriter, plans, state, needed)?;
         let arcs =
             self.successors.iter().copied().zip(rewriter.runtime.collected.rules[first..].iter().copied()).collect();
         rewriter.runtime.collected.truncate(first);
@@ -142,11 +139,11 @@ impl Explorer {
         plans: &Plans,
         [from, to]: [Address; 2],
     ) -> Result<Option<u32>> {
-        let mut limit = if plans.rules.declarations.transitions.has_searches { 1 } else { usize::MAX };
+        let mut needed = 1;
         loop {
-            let arcs = self.arcs(rewriter, plans, from, limit)?;
+            let arcs = self.arcs(rewriter, plans, from, needed)?;
             match arcs.iter().find(|arc| arc.0 == to) {
-                None if arcs.len() >= limit => limit *= 2,
+                None if self.extent == Extent::First => needed = arcs.len() + 1,
                 arc => return Ok(arc.map(|arc| arc.1)),
             }
         }

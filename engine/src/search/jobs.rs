@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::arena::Address;
-use super::breadth::{Expansion, expand};
+use super::breadth::{Expansion, Found, expand};
 use super::explorer::{Explorer, System};
 use super::helpers::{Helpers, Queue, is_long};
 use super::store::Store;
@@ -37,7 +37,7 @@ struct Results {
     /// What [`expand`] has appended for all the states.
     successors: Vec<Address>,
     /// For each state, where its share of those ends, and what [`expand`] has returned.
-    ends: Vec<[usize; 2]>,
+    ends: Vec<(usize, Found)>,
 }
 
 #[derive(Default)]
@@ -65,8 +65,8 @@ fn run(
         if job.is_late.load(Relaxed) {
             return Ok(());
         }
-        let count = expand(explorer, rewriter, plans, state, job.expansion, &mut results.successors)?;
-        results.ends.push([results.successors.len(), count]);
+        let found = expand(explorer, rewriter, plans, state, job.expansion, &mut results.successors)?;
+        results.ends.push((results.successors.len(), found));
     }
     _ = job.results.set(results);
     Ok(())
@@ -118,19 +118,19 @@ impl Jobs {
 
     /// Does what [`expand`] would for the state with this number, if a helper has the result.
     #[inline]
-    pub(super) fn take(&mut self, store: &Store, number: usize, out: &mut Vec<Address>) -> Option<usize> {
+    pub(super) fn take(&mut self, store: &Store, number: usize, out: &mut Vec<Address>) -> Option<Found> {
         while let Some(job) = self.posted.pop_front_if(|job| job.end() <= number) {
             job.is_late.store(true, Relaxed);
         }
         let job = self.posted.front()?;
         let (index, Results { successors, ends }) = (number.checked_sub(job.first)?, job.results.get()?);
-        let start = index.checked_sub(1).map_or(0, |before| ends[before][0]);
+        let start = index.checked_sub(1).map_or(0, |before| ends[before].0);
         if index % MARKS_AT_ONCE == 0 {
-            let next = &successors[start..ends[(index + MARKS_AT_ONCE).min(ends.len()) - 1][0]];
+            let next = &successors[start..ends[(index + MARKS_AT_ONCE).min(ends.len()) - 1].0];
             std::hint::black_box(next.iter().fold(0, |all, &state| all ^ store.mark(state).load(Relaxed)));
         }
-        out.extend_from_slice(&successors[start..ends[index][0]]);
-        Some(ends[index][1])
+        out.extend_from_slice(&successors[start..ends[index].0]);
+        Some(ends[index].1)
     }
 
     /// Runs one of the search's own expansions.

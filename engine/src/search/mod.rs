@@ -14,10 +14,9 @@ mod helpers;
 mod jobs;
 mod progress;
 mod store;
-mod successors;
 mod temporal;
 
-pub(crate) use breadth::{Aim, Breadth, Width};
+pub(crate) use breadth::{Aim, Breadth};
 pub(crate) use explorer::{Explorer, Goal, Holds, Step, Test};
 pub use progress::Progress;
 pub(crate) use progress::{Monitor, Reporter};

@@ -14,9 +14,7 @@ use super::Machine;
 use crate::error::{Error, ErrorKind, Result};
 use crate::program::Program;
 use crate::rewrite::{Plans, Rewriter};
-use crate::search::{
-    Aim, Breadth, Counterexample, Explorer, Lasso, ModelChecker, Monitor, Progress, Reporter, Step, Width,
-};
+use crate::search::{Aim, Breadth, Counterexample, Explorer, Lasso, ModelChecker, Monitor, Progress, Reporter};
 use crate::syntax::{Printer, Style};
 use crate::term::TermId;
 
@@ -133,10 +131,7 @@ impl Machine {
             let aim = if search.is_final { Aim::Final } else { Aim::Any };
             let states =
                 Breadth::new(explorer, monitor, run.rewriter, start, aim)?.with_depth(search.depth.unwrap_or(u64::MAX));
-            run.find(
-                if let Step::Everywhere = step { states.with_width(plans, Width::Wide) } else { states },
-                &mut matchers[0],
-            )
+            run.find(states, &mut matchers[0])
         });
         outcome.map_err(|error| program.0.locate(error))
     }

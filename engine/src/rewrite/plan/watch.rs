@@ -80,6 +80,7 @@ pub(super) fn of_goal(base: &RuleBase, rule: &Rule, goal: &Goal) -> Watch {
         Goal::Match { value, pattern, .. } => (Watch::condition, vec![value.term(), pattern]),
         Goal::Search(value, ref search) => (Watch::condition, [&[value.term()], &search.known[..]].concat()),
         Goal::Alias { term, .. }
+        | Goal::EachState { start: term, .. }
         | Goal::Function { goal: term, .. }
         | Goal::Call { goal: term, .. }
         | Goal::Ask { goal: term, .. } => (Watch::condition, vec![term]),

@@ -63,7 +63,7 @@ pub(super) fn list_results(goals: &mut [Goal], verdicts: Verdicts<'_>) {
 pub(super) fn leaves_choice(goals: &[Goal], has_choice: bool, verdicts: Verdicts<'_>) -> bool {
     goals.iter().fold(has_choice, |has_choice, goal| match goal {
         Goal::Cut | Goal::Fail => false,
-        Goal::Search(..) | Goal::Ask { .. } => true,
+        Goal::Search(..) | Goal::Ask { .. } | Goal::EachState { .. } => true,
         Goal::Call { .. } | Goal::Transform { .. } => has_choice || !verdicts(goal).is_deterministic,
         Goal::Scope(inner) => has_choice || leaves_choice(inner, false, verdicts),
         Goal::Or(or) => or.branches.iter().enumerate().any(|(index, Branch { test, then })| {

@@ -60,6 +60,11 @@ pub(crate) enum Goal {
         pattern: TermId,
         site: usize,
     },
+    /// A new variable takes each state in turn that the program's transitions reach from a normal term.
+    EachState {
+        start: TermId,
+        variable: TermId,
+    },
     Cut,
     /// A conjunction that a cut does not reach out of.
     Scope(Vec<Goal>),

@@ -118,7 +118,7 @@ impl Verdicts {
         let is_deterministic = match combinator {
             Combinator::Id | Combinator::FirstOne | Combinator::Normalise(_) | Combinator::Interactive => true,
             Combinator::ModelCheck | Combinator::Satisfy => true,
-            Combinator::Search(_) => false,
+            Combinator::Search(_) | Combinator::Rewrites => false,
             Combinator::Compose | Combinator::FirstAll | Combinator::Nf | Combinator::Map1 => are_deterministic(args),
             Combinator::Iterate => are_deterministic(&args[..1]),
             Combinator::Choice => args.len() == 1 && are_deterministic(args),

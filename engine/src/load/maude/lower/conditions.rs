@@ -86,9 +86,14 @@ impl Draft<'_, '_> {
             Fragment::Rewrite([start, pattern]) => {
                 let (value, input, strategy) =
                     (self.value(start)?, self.fresh()?, self.named(Combinator::REWRITES, &[])?);
-                let search =
-                    self.matching(pattern, |pattern| Condition::Transform { strategy, input, pattern, site })?;
-                Ok([Condition::Match { value, pattern: input }].into_iter().chain(search).collect())
+                let state = self.fresh()?;
+                let search = [
+                    Condition::Match { value, pattern: input },
+                    Condition::Transform { strategy, input, pattern: state, site },
+                ];
+                let matching =
+                    self.matching(pattern, |pattern| Condition::Match { value: Value::Term(state), pattern })?;
+                Ok(search.into_iter().chain(matching).collect())
             }
         }
     }

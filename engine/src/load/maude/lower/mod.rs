@@ -101,6 +101,8 @@ pub(crate) struct Request {
     pub(crate) queries: Vec<Query>,
     /// Those of the commands so far, in order. The first use of a sort decides where its variables stand in a bag.
     pub(crate) variables: Vec<Arc<Variable>>,
+    /// The order of the names so far, which decides among the variables of one sort.
+    pub(crate) order: NameOrder,
     /// Whether the strategy `step` and the library are wanted.
     pub(crate) has_strategies: bool,
 }
@@ -143,6 +145,7 @@ struct Lowering<'a> {
     is_defined: Vec<bool>,
     memberships: memberships::Memberships,
     heads: HeadBits,
+    order: NameOrder,
     /// The label `step`, if its rules are wanted.
     step: Option<TermId>,
     /// If anything searches, the functions that collect the successors of the terms of each kind with rules.
@@ -171,9 +174,8 @@ pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     let grammar = module.grammar()?;
     let (mut this, statements) = Lowering::with_declarations(&module, &grammar.signature, request)?;
     let rewrites = |(_, own): &(_, &Statement)| own.condition.iter().any(|own| matches!(own, Fragment::Rewrite(_)));
-    this.loader.transitions.has_searches = statements.iter().any(rewrites);
     this.declare_temporal(&module)?;
-    let is_searched = this.loader.transitions.has_searches
+    let is_searched = statements.iter().any(rewrites)
         || this.signature.special(&Special::ModelChecker).is_some()
         || request.queries.iter().any(|query| query.subject == Subject::State);
     this.collecting = is_searched.then(HashMap::default);
@@ -224,6 +226,7 @@ impl<'a> Lowering<'a> {
             is_defined,
             memberships,
             heads,
+            order: request.order.clone(),
             step,
             collecting,
         };

@@ -5,14 +5,15 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
+use super::Lowering;
 use super::draft::Draft;
 use crate::error::{Error, Result};
 use crate::load::rho::check_extent;
 use crate::rules::{Arrow, Branch, Condition, Elaboration, Value, each_variable, root_symbols, with_arguments};
 use crate::runtime::Predicate;
-use crate::syntax::maude::{Item, Meaning, OperatorId, SortId, Special, Term, Variable};
+use crate::syntax::maude::{Item, Layout, Meaning, OperatorId, SortId, Special, Term, Variable};
 use crate::term::{Nodes, Sides, Symbol, TermId, VariableKind};
 
 /// A variable that stands for an idempotent operator, or for a constructor of numbers that is applied so many times.
@@ -28,6 +29,8 @@ pub(super) struct Pattern {
     pub(super) term: TermId,
     /// The variables that it binds and that have no constraint yet.
     pub(super) new: HashMap<TermId, (Arc<Variable>, SortId)>,
+    /// Whether it stands between the sequence variables of an extension.
+    pub(super) is_extended: bool,
     /// Each comes after those that are inside it.
     numerals: Vec<Numeral>,
 }
@@ -78,7 +81,7 @@ impl Draft<'_, '_> {
                 _ => Ok((self.lowering.encoding.node(&mut self.lowering.loader.heap, item, &args)?, depth)),
             }
         })?;
-        let mut pattern = Pattern { term: self.canonical(built)?, new, numerals };
+        let mut pattern = Pattern { term: self.canonical(built)?, new, is_extended: false, numerals };
         pattern.term = self.in_order_of_choice(&pattern)?;
         Ok(pattern)
     }
@@ -94,17 +97,23 @@ impl Draft<'_, '_> {
     }
 
     /// The matcher goes through the patterns for a bag from left to right. Maude takes the applications in its order of terms, then
-    /// the variables for single arguments, and then the others.
+    /// the variables for single arguments, and then the others: in its order of terms too, but last those that may be the element.
     fn in_order_of_choice(&mut self, pattern: &Pattern) -> Result<TermId> {
-        let (mut pending, mut groups, mut has_bag) = (vec![pattern.term], HashSet::default(), false);
+        let (mut pending, mut groups, mut has_bag) = (vec![pattern.term], HashMap::default(), false);
         while let Some(term) = pending.pop() {
             let args = self.lowering.loader.heap.args(term);
             pending.extend(args);
             let attributes = |id: OperatorId| &self.lowering.signature[id].attributes;
             let Some(id) = self.operator_at(term).filter(|&id| attributes(id).is_comm) else { continue };
             let takes_groups = |arg: &&TermId| pattern.new.get(arg).is_some_and(|own| self.takes_groups(own.1, id));
-            let takers = args.iter().filter(|_| attributes(id).is_assoc).filter(takes_groups);
-            groups.extend(takers.map(|&own| (own, self.lowering.encoding.symbol(id))));
+            for own in Vec::from_iter(args.iter().filter(|_| attributes(id).is_assoc).filter(takes_groups).copied()) {
+                let (variable, sort) = pattern.new[&own].clone();
+                let (may_vanish, Lowering { loader, encoding, order, .. }) =
+                    (self.element_of(sort, id).is_some(), &mut *self.lowering);
+                let as_term =
+                    encoding.build(&mut loader.heap, &Term(vec![Item::Variable(variable)]), Layout::Written, order)?;
+                groups.insert((own, encoding.symbol(id)), (may_vanish, as_term));
+            }
             has_bag = true;
         }
         if !has_bag {
@@ -112,9 +121,10 @@ impl Draft<'_, '_> {
         }
         with_arguments(self.heap(), pattern.term, |heap, head, args| {
             if let Some(symbol) = head.symbol().filter(|&own| heap.theories.of(own).permutes()) {
-                let rank = |arg: TermId| (heap.variable(arg).is_some(), groups.contains(&(arg, symbol)));
+                let rank = |arg: TermId| (heap.variable(arg).is_some(), groups.get(&(arg, symbol)).map(|own| own.0));
                 args.sort_by(|&a, &b| match rank(a) {
                     (false, _) if rank(a) == rank(b) => heap.compare(a, b),
+                    (_, Some(_)) if rank(a) == rank(b) => heap.compare(groups[&(a, symbol)].1, groups[&(b, symbol)].1),
                     own => own.cmp(&rank(b)),
                 });
             }
@@ -159,7 +169,7 @@ impl Draft<'_, '_> {
             let open = args.iter().filter_map(|arg| Some((*arg, pattern.new.get(arg)?.1)));
             let open: Vec<_> = open.filter(|&(_, sort)| self.takes_groups(sort, id)).collect();
             let may_vanish = |&&(own, sort): &&(TermId, SortId)| {
-                open.len() > 1
+                (open.len() > 1 || (pattern.is_extended && term == pattern.term))
                     && self.element_of(sort, id).is_some()
                     && pattern.occurrences(&self.lowering.loader.heap, own) == 1
             };
@@ -309,7 +319,8 @@ impl Draft<'_, '_> {
 
     /// The symbols of the terms that a pattern may match, unless it may match any.
     pub(super) fn roots(&mut self, pattern: &Pattern) -> Result<Option<Vec<Symbol>>> {
-        let mut copy = Pattern { term: pattern.term, new: pattern.new.clone(), numerals: Vec::new() };
+        let mut copy =
+            Pattern { is_extended: false, term: pattern.term, new: pattern.new.clone(), numerals: Vec::new() };
         let marked = self.with_sorts(pattern.term, &mut copy, &mut Vec::new())?;
         Ok(root_symbols(&self.lowering.loader.heap, marked).map(|symbols| symbols.to_vec()))
     }

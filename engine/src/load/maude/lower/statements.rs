@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::rules::{Condition, Origin, Value};
 use crate::runtime::BuiltIn;
 use crate::syntax::maude::{Fragment, Item, Kind, OperatorId, Variable};
-use crate::term::{Nodes, Symbol, TermId, VariableKind};
+use crate::term::{Nodes, Sides, Symbol, TermId, VariableKind};
 
 #[derive(Clone, PartialEq)]
 enum Form {
@@ -66,6 +66,17 @@ impl Draft<'_, '_> {
         self.operator_at(pattern.term).filter(|&id| self.lowering.signature[id].attributes.is_assoc)
     }
 
+    /// Whether a pattern with this operator at its top is sure to take two arguments or more.
+    fn takes_two(&self, pattern: &Pattern, id: OperatorId) -> bool {
+        let (heap, identity) = (&self.lowering.loader.heap, &self.lowering.signature[id].attributes.identity);
+        let is_sure = |item: &&TermId| match pattern.new.get(item) {
+            Some(&(_, sort)) => self.element_of(sort, id).is_none() && !self.lowering.memberships.affects(sort),
+            None => !heap.theories.has_identity(Some(heap.header(**item).symbol())),
+        };
+        identity.as_ref().is_none_or(|(sides, _)| *sides == Sides::Both)
+            && heap.args(pattern.term).iter().filter(is_sure).count() > 1
+    }
+
     /// The forms that a statement needs. For a rule, an extension that may be empty also serves for the whole.
     fn forms(&self, statement: &Statement, pattern: &Pattern) -> Vec<Form> {
         let Some(id) = self.associative_top(pattern) else { return vec![Form::Whole] };
@@ -76,6 +87,7 @@ impl Draft<'_, '_> {
             open(item).filter(|(own, _)| pattern.occurrences(heap, *item) == 1 && tested().all(|other| other != own))
         };
         let items = heap.args(pattern.term);
+        let has_no_groups = items.iter().all(|item| open(item).is_none());
         match (signature[id].attributes.is_comm, items.iter().find_map(absorbing)) {
             (true, Some(&(_, sort))) if signature.kinds.is_error(sort) => vec![Form::Whole],
             (true, Some((own, sort))) if self.element_of(*sort, id).is_some() => {
@@ -84,7 +96,10 @@ impl Draft<'_, '_> {
             (false, _) if [items[0], items[items.len() - 1]].iter().all(|end| absorbing(end).is_some()) => {
                 vec![Form::Whole]
             }
-            _ if matches!(statement.head, Fragment::Rewrite(_)) && items.iter().all(|item| open(item).is_none()) => {
+            (is_bag, _)
+                if matches!(statement.head, Fragment::Rewrite(_))
+                    && (has_no_groups || (!is_bag && self.takes_two(pattern, id))) =>
+            {
                 vec![Form::Extended]
             }
             _ => vec![Form::Whole, Form::Extended],
@@ -127,6 +142,7 @@ impl Draft<'_, '_> {
         let (symbol, is_ordered) = (self.lowering.encoding.symbol(id), !self.lowering.signature[id].attributes.is_comm);
         let before = is_ordered.then(|| self.new_variable(VariableKind::Sequence, false)).transpose()?;
         let after = self.new_variable(VariableKind::Sequence, false)?;
+        pattern.is_extended = self.takes_two(pattern, id);
         if let Form::ExtendedWithout(variable) = form {
             let (own, rest) = (self.values[variable], self.apply(symbol, &[after])?);
             let sort = pattern.new[&own].1;

@@ -10,7 +10,7 @@ use crate::rewrite::plan::assembler::argument;
 use crate::rewrite::plan::{Op, Operand};
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rewrite::test::Test;
-use crate::rules::{CallMode, Goal, Normaliser, Normality, Order, Shape, Strategy, Value, is_sequence};
+use crate::rules::{CallMode, Goal, Label, Normaliser, Normality, Order, Shape, Strategy, Value, is_sequence};
 use crate::runtime::{Arithmetic, BUILT_INS, ExpressionPart, Expressions, Predicate};
 use crate::term::{BODY, Header, Nodes, Symbol, TermId};
 
@@ -85,6 +85,12 @@ impl Body<'_> {
                 let result = self.each_element(results);
                 self.match_pattern(pattern, Subject::Sequence(result), Normality::Unknown);
             }
+            Goal::EachState { start, variable } => {
+                let start = self.instantiate(start);
+                let state = self.each_state(start);
+                let is_own = self.normaliser == Some(Normaliser { label: Label::MAIN, order: Order::Innermost });
+                self.bind(variable, state, if is_own { Normality::Whole } else { Normality::Unknown }, Checked::No);
+            }
             _ => unreachable!("the conjunction takes the others"),
         }
         Ending::GoesOn
@@ -102,6 +108,17 @@ impl Body<'_> {
         self.code.assign(rest, tail);
         self.path.failure = next;
         element
+    }
+
+    /// Goes on with each state that a term reaches in turn: a failure from here on comes back for the next.
+    fn each_state(&mut self, start: Operand) -> Operand {
+        let last = self.code.variable(Operand::Term(self.base.image.constant(Symbol::NIL)));
+        let next = self.code.here();
+        let cursor = self.code.call_again(self.routine(Routine::NextState), &[start, last]);
+        self.code.unless_failed(cursor, self.path.failure);
+        self.code.assign(last, cursor);
+        self.path.failure = next;
+        self.code.load(cursor, BODY)
     }
 
     pub(super) fn instances(&mut self, terms: &[TermId]) -> Vec<Operand> {

@@ -5,8 +5,8 @@ mod control;
 
 use super::{CallMode, Execution, Goal, Reason, Search, Use};
 use crate::rules::{
-    Condition, Head, Rule, RuleBase, Shape, Usage, Value, basic_sorts, is_fixed, is_sequence, lone_sequence_variable,
-    may_collapse, without_constraints,
+    Combinator, Condition, Head, Rule, RuleBase, Shape, Strategy, Usage, Value, basic_sorts, is_fixed, is_sequence,
+    lone_sequence_variable, may_collapse, without_constraints,
 };
 use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId, Variable, VariableKind};
@@ -308,6 +308,15 @@ impl Moding<'_> {
             }
             Condition::Unify(sides) => self.unify(sides, goals)?,
             Condition::Call { goal, site } => self.call(goal, site, goals)?,
+            Condition::Transform { strategy, input, pattern, .. }
+                if let Some(Strategy::BuiltIn(Combinator::Rewrites)) =
+                    self.base.procedures.strategy(&self.base.image, strategy)
+                    && let Some(variable) = self.as_free(pattern) =>
+            {
+                self.need(input)?;
+                self.bind(variable);
+                goals.push(Goal::EachState { start: input, variable });
+            }
             Condition::Transform { strategy, input, pattern, site } => {
                 self.need(strategy).and_then(|()| self.need(input))?;
                 let lone = lone_sequence_variable(&self.base.image, pattern).unwrap_or(pattern);
