@@ -9,12 +9,14 @@ use hedge_engine::{MaudeInput, MaudeOptions, MaudeSession};
 use crate::failure::{Failure, Result, Status};
 
 const DEFAULT_WIDTH: usize = 80;
+/// The release whose behaviour is followed.
+const MAUDE_VERSION: &str = "3.2";
 
 /// Run Maude files, and then the commands on standard input
 #[derive(clap::Args)]
 #[command(after_help = "\
 Maude's flags: -no-banner -no-advise -no-wrap -no-prelude -no-mixfix -batch -interactive -ansi-color -no-ansi-color -tecla -no-tecla \
--random-seed=N
+-random-seed=N --version
 Hedge's flags, for each command: --max-steps=N --timeout=SECONDS --max-memory=SIZE --threads=N --no-memo --no-native
 
 Example: hedge maude -no-banner examples/river.maude")]
@@ -29,6 +31,7 @@ struct Invocation {
     files: Vec<String>,
     has_banner: bool,
     has_editor: bool,
+    is_version_wanted: bool,
     /// What the flags come to that are settings.
     commands: Vec<String>,
 }
@@ -40,8 +43,14 @@ impl Invocation {
         (options.colours, options.is_interactive) = (terminal.is_term(), std::io::stdin().is_terminal());
         options.limits.memory = u64::MAX >> 1;
         let has_editor = options.is_interactive;
-        let mut invocation =
-            Invocation { options, files: Vec::new(), has_banner: true, has_editor, commands: Vec::new() };
+        let mut invocation = Invocation {
+            options,
+            files: Vec::new(),
+            has_banner: true,
+            has_editor,
+            is_version_wanted: false,
+            commands: Vec::new(),
+        };
         let mut words = words.into_iter();
         while let Some(word) = words.next() {
             if !word.starts_with('-') {
@@ -69,6 +78,7 @@ impl Invocation {
             "-random-seed" => options.seed = value()?.parse::<u64>().map_err(not_a_number)? as u32,
             // Hedge gives no advisories, and has no external objects to allow.
             "-no-advise" | "-always-advise" | "-allow-files" | "-allow-processes" | "-allow-dir" | "-trust" => {}
+            "--version" => self.is_version_wanted = true,
             "--max-steps" => options.limits.steps = Some(value()?.parse().map_err(not_a_number)?),
             "--timeout" => options.limits.time = Some(crate::size::seconds(&value()?)?).filter(|time| !time.is_zero()),
             "--max-memory" => options.limits.memory = crate::size::parse(&value()?)?,
@@ -112,7 +122,7 @@ impl MaudeInput for StandardInput {
         }
         let mut line = Vec::new();
         std::io::stdin().lock().read_until(b'\n', &mut line).ok().filter(|&len| len > 0)?;
-        Some(String::from_utf8_lossy(&line).trim_end_matches(['\n', '\r']).to_owned())
+        Some(MaudeSession::decode(&line).trim_end_matches(['\n', '\r']).to_owned())
     }
 
     fn expect_start(&mut self) {
@@ -121,7 +131,10 @@ impl MaudeInput for StandardInput {
 }
 
 pub(super) fn run(Arguments { words }: Arguments) -> Result<Status> {
-    let Invocation { mut options, files, has_banner, has_editor, commands } = Invocation::of(words)?;
+    let Invocation { mut options, files, has_banner, has_editor, is_version_wanted, commands } = Invocation::of(words)?;
+    if is_version_wanted {
+        return writeln!(super::stdout()?, "{MAUDE_VERSION}").map_err(Failure::output).map(|()| Status::Done);
+    }
     let (has_prompts, cancel) = (options.is_interactive, Arc::<AtomicBool>::default());
     if has_prompts {
         signal_hook::flag::register(signal_hook::consts::SIGINT, cancel.clone())
@@ -129,7 +142,7 @@ pub(super) fn run(Arguments { words }: Arguments) -> Result<Status> {
         options.limits.cancel = Some(cancel.clone());
     }
     if has_banner {
-        writeln!(super::stdout()?, "Hedge {}, reading Maude 3.2", env!("CARGO_PKG_VERSION"))
+        writeln!(super::stdout()?, "Hedge {}, reading Maude {MAUDE_VERSION}", env!("CARGO_PKG_VERSION"))
             .map_err(Failure::output)?;
     }
     let mut session = MaudeSession::new(options, Box::new(super::stdout()?), Box::new(std::io::stderr()));

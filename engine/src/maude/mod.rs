@@ -11,6 +11,7 @@ mod running;
 mod search;
 mod settings;
 mod show;
+mod source;
 mod text;
 mod trace;
 
@@ -27,7 +28,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::load::maude::{Clause, Files, Library, Unit, read_unit};
 use crate::runtime::Options;
 pub use crate::syntax::maude::Input as MaudeInput;
-use crate::syntax::maude::{Lexer, Name, Place, Text, Token, Variable, Warning};
+use crate::syntax::maude::{Lexer, Name, Place, Text, Token, Variable, Warning, decode, stand_in};
 
 /// The module that is current at the start.
 const FIRST_MODULE: &str = "CONVERSION";
@@ -55,6 +56,15 @@ pub struct MaudeOptions {
     pub engine: Options,
 }
 
+/// What is being read.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    StandardInput,
+    /// A file whose modules and comments are announced. It was opened by `in`, from standard input or from another such file.
+    EchoedFile,
+    File,
+}
+
 /// The modules that have been read, and the state of the commands.
 pub struct MaudeSession {
     options: MaudeOptions,
@@ -79,7 +89,7 @@ impl MaudeSession {
     pub fn new(options: MaudeOptions, output: Box<dyn Write + Send>, errors: Box<dyn Write>) -> MaudeSession {
         MaudeSession {
             library: if options.no_prelude { Library::default() } else { Library::with_prelude() },
-            files: Files::default(),
+            files: Files::keeping_bytes(),
             settings: Settings::new(options.colours),
             current: (!options.no_prelude).then(|| FIRST_MODULE.into()),
             current_view: None,
@@ -101,12 +111,17 @@ impl MaudeSession {
     /// Reads a file as `load` does. It fails only if the output cannot be written.
     pub fn load(&mut self, file: &str) -> Result<()> {
         let place = Place { file: "<command line>".into(), line: 0 };
-        self.file_command(&Token { text: "load".into(), place, is_attached: false }, file)
+        self.file_command(&Token { text: "load".into(), place, is_attached: false }, file, Source::StandardInput)
     }
 
     /// Reads standard input to its end. It fails only if the output cannot be written.
     pub fn interact(&mut self, input: &mut dyn MaudeInput) -> Result<()> {
-        self.read(&mut Lexer::new(Place::STANDARD_INPUT, input), None)
+        self.read(&mut Lexer::new(Place::STANDARD_INPUT, input), Source::StandardInput)
+    }
+
+    /// The text of a line of input. Bytes that are not UTF-8 come out again as they are.
+    pub fn decode(line: &[u8]) -> String {
+        decode(line, stand_in)
     }
 
     /// Lets go of the terms without freeing them one by one, for a process that is about to end.
@@ -114,21 +129,19 @@ impl MaudeSession {
         std::mem::forget(self);
     }
 
-    /// `command` is the one that has opened the input, if it is a file.
-    fn read(&mut self, lexer: &mut Lexer<'_>, command: Option<&str>) -> Result<()> {
-        let mut ahead = VecDeque::new();
+    fn read(&mut self, lexer: &mut Lexer<'_>, source: Source) -> Result<()> {
+        let (mut ahead, is_file) = (VecDeque::new(), source != Source::StandardInput);
         while !self.has_quit {
             if ahead.is_empty() {
-                ahead = self.read_ahead(lexer, if command.is_some() { MOST_AHEAD } else { 1 });
+                ahead = self.read_ahead(lexer, if is_file { MOST_AHEAD } else { 1 });
             }
             let (unit, echoes) = ahead.pop_front().expect("a unit has been read");
-            // Only `in` says what it reads.
-            let mut echoes = echoes.into_iter().filter(|_| command == Some("in"));
+            let mut echoes = echoes.into_iter().filter(|_| source == Source::EchoedFile);
             echoes.try_for_each(|echo| writeln!(self.output, "{SEPARATOR}\n{echo}"))?;
             let outcome = match unit {
                 None | Some(Unit::EndOfFile) => break,
                 Some(Unit::Module(block) | Unit::View(block)) => {
-                    if command == Some("in") {
+                    if source == Source::EchoedFile {
                         writeln!(self.output, "{SEPARATOR}\n{} {}", block.header.keyword.text, block.name())?;
                     }
                     let outcome = if block.header.keyword == *"view" {
@@ -142,10 +155,10 @@ impl MaudeSession {
                 }
                 Some(Unit::Command(clause)) => {
                     self.next_searches.pop_front_if(|_| clause.keyword == *"search");
-                    self.command(&clause, command.is_some()).map_err(|fault| fault.at(clause.place()))
+                    self.command(&clause, is_file).map_err(|fault| fault.at(clause.place()))
                 }
                 Some(Unit::File(command, line)) => {
-                    self.file_command(&command, Files::name(&line)).map_err(Fault::Engine)
+                    self.file_command(&command, Files::name(&line), source).map_err(Fault::Engine)
                 }
                 Some(Unit::Quit) => {
                     self.has_quit = true;
@@ -183,18 +196,25 @@ impl MaudeSession {
         Ok(())
     }
 
-    fn file_command(&mut self, command: &Token, name: &str) -> Result<()> {
+    fn file_command(&mut self, command: &Token, name: &str, from: Source) -> Result<()> {
         let opened = match &*command.text {
             _ if self.has_quit => Ok(None),
             "load" | "sload" | "in" => self.files.open(&command.text, name),
             "cd" => self.files.change_folder(name).map(|()| None),
+            "pwd" => return Ok(writeln!(self.output, "{}", self.files.folder().display())?),
             other => Err(format!("Hedge does not have the command `{other}`")),
         };
         match opened {
             Ok(None) => {}
             Ok(Some((file, text))) => {
-                self.read(&mut Lexer::new(&file, &mut Text(text.lines())), Some(&command.text))?;
+                let source = if *command == *"in" && from != Source::File { Source::EchoedFile } else { Source::File };
+                let is_announced = [from, source] == [Source::EchoedFile; 2];
+                is_announced.then(|| writeln!(self.output, "Reading in file: \"{file}\"")).transpose()?;
+                self.read(&mut Lexer::new(&file, &mut Text(text.lines())), source)?;
                 self.files.close();
+                (is_announced && !self.has_quit)
+                    .then(|| writeln!(self.output, "Done reading in file: \"{file}\""))
+                    .transpose()?;
             }
             Err(fault) => self.library.warnings.push(command.place.warning(fault)),
         }

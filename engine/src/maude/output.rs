@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::syntax::maude::Wrapper;
+use crate::syntax::maude::{Wrapper, with_bytes};
 
 type Sink = Wrapper<BufWriter<Box<dyn Write + Send>>>;
 
@@ -18,7 +18,7 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).write(bytes)
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).write_all(&with_bytes(bytes)).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

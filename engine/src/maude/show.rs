@@ -2,16 +2,13 @@
 
 use std::io::Write;
 
+use super::source::{in_parentheses, written};
 use super::text::Writer;
 use super::{Fault, MaudeSession};
 use crate::error::Result;
-use crate::load::maude::{Block, Clause, IMPORTS};
+use crate::load::maude::Clause;
 use crate::syntax::maude::{Attributes, Fragment, Hook, Kinds, Operator, OperatorDeclaration, SortId, Type, spaced};
 use crate::term::{Nodes, Sides};
-
-fn in_parentheses(items: impl IntoIterator<Item = impl ToString>) -> String {
-    format!("({})", items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" "))
-}
 
 fn names(kinds: &Kinds, sorts: impl IntoIterator<Item = SortId>) -> String {
     sorts.into_iter().map(|sort| kinds.name(sort)).collect::<Vec<_>>().join(" ")
@@ -173,29 +170,6 @@ impl Writer<'_> {
         };
         self.text(&kinds.all().map(text).collect::<Vec<_>>().join("\n"))
     }
-}
-
-/// A module or a view as it was written: its imports, its sorts, its operators, and then the rest.
-fn written(block: &Block) -> String {
-    let group = |clause: &Clause| match &*clause.keyword.text {
-        "pr" | "protecting" => (0, "protecting"),
-        "ex" | "extending" => (0, "extending"),
-        word if IMPORTS.contains(&word) => (0, "including"),
-        "sort" | "sorts" if block.header.keyword != *"view" => (1, "sorts"),
-        "subsort" | "subsorts" => (2, "subsorts"),
-        "op" | "ops" => (3, ""),
-        _ => (4, ""),
-    };
-    let mut clauses: Vec<_> = block.clauses.iter().filter(|clause| !clause.keyword.text.is_empty()).collect();
-    clauses.sort_by_key(|clause| group(clause).0);
-    let line = |clause: &Clause| {
-        let keyword = Some(group(clause).1).filter(|own| !own.is_empty()).unwrap_or(&clause.keyword.text);
-        let words =
-            clause.tokens.iter().map(|token| format!("{}{}", if token.is_attached { "" } else { " " }, token.text));
-        format!("{keyword}{}", words.collect::<String>())
-    };
-    let body: String = clauses.into_iter().map(|clause| format!("  {} .\n", line(clause))).collect();
-    format!("{} is\n{body}{}\n", line(&block.header), block.end())
 }
 
 impl MaudeSession {

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 
 use super::prelude::missing_feature;
 use crate::syntax::TextReader;
+use crate::syntax::maude::{decode, stand_in};
 
 /// Files are read by recursion.
 const DEEPEST: usize = 100;
@@ -19,22 +20,26 @@ pub(crate) struct Files {
     folders: Vec<PathBuf>,
     /// When each file that has been read was last changed.
     seen: HashMap<PathBuf, Option<SystemTime>>,
+    /// Whether a byte that is not UTF-8 gets a stand-in. Otherwise it is taken for Latin-1.
+    keeps_bytes: bool,
 }
 
-/// Maude reads bytes, so what is not UTF-8 is taken for Latin-1.
-pub(super) fn read_text(path: &Path) -> Result<String, String> {
+fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
     let read = std::fs::File::open(path).and_then(|file| TextReader::new(file).read_to_end(&mut bytes));
-    read.map_err(|cause| format!("cannot read {}: {cause}", path.display()))?;
-    let mut text = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        text += chunk.valid();
-        text.extend(chunk.invalid().iter().map(|&byte| char::from(byte)));
-    }
-    Ok(text)
+    read.map(|_| bytes).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
+}
+
+/// What is not UTF-8 is taken for Latin-1.
+pub(super) fn read_text(path: &Path) -> Result<String, String> {
+    read_bytes(path).map(|bytes| decode(&bytes, char::from))
 }
 
 impl Files {
+    pub(crate) fn keeping_bytes() -> Files {
+        Files { keeps_bytes: true, ..Files::default() }
+    }
+
     pub(crate) fn in_folder(folder: &Path) -> Files {
         Files { folders: vec![folder.to_owned()], ..Files::default() }
     }
@@ -87,13 +92,19 @@ impl Files {
         } else if self.folders.len() >= DEEPEST {
             return Err(format!("files may load one another at most {DEEPEST} deep"));
         }
-        let text = read_text(&path)?;
+        let text = decode(&read_bytes(&path)?, if self.keeps_bytes { stand_in } else { char::from });
         self.folders.push(path.parent().map(Path::to_owned).unwrap_or_default());
         Ok(Some((path.file_name().unwrap_or_default().display().to_string(), text)))
     }
 
     pub(crate) fn close(&mut self) {
         self.folders.pop();
+    }
+
+    /// The folder that names are relative to.
+    pub(crate) fn folder(&self) -> PathBuf {
+        let folder = Path::new(".").join(self.folders.last().cloned().unwrap_or_default());
+        folder.canonicalize().unwrap_or(folder)
     }
 
     /// As `cd` does.

@@ -70,7 +70,8 @@ const ESCAPES: [(u8, u8); 7] = [(b'a', 7), (b'b', 8), (b't', 9), (b'n', 10), (b'
 
 /// The contents of a token that is one string literal.
 pub(super) fn read_string(token: &str) -> Option<String> {
-    let (mut rest, mut text) = (token.strip_prefix('"')?.as_bytes(), String::new());
+    let bytes = super::with_bytes(token.strip_prefix('"')?.as_bytes());
+    let (mut rest, mut text) = (&*bytes, String::new());
     loop {
         let (byte, len) = match *rest {
             [b'"'] => return Some(text),

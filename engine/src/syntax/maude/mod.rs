@@ -1,5 +1,6 @@
 //! Maude's syntax: its tokens, the signature of a module, and the mixfix grammar and the printer that follow from one.
 
+mod bytes;
 mod chart;
 mod declaration;
 mod encoding;
@@ -15,6 +16,7 @@ mod term;
 mod token;
 mod wrap;
 
+pub(crate) use bytes::{decode, stand_in, with_bytes};
 pub(crate) use declaration::{Attributes, Hook, OperatorDeclaration, Type};
 pub(crate) use encoding::{Encoding, Layout, Meaning, NameOrder};
 pub(crate) use grammar::{ARROWS, Goal, Grammar};

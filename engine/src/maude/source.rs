@@ -1,0 +1,116 @@
+//! A module or a view as `show` prints its text: the clauses in groups, with Maude's spacing and its order of attributes.
+
+use crate::load::maude::{Block, Clause, IMPORTS};
+use crate::syntax::maude::{Attributes, OperatorDeclaration, Token, Type};
+use crate::term::Sides;
+
+pub(super) fn in_parentheses(items: impl IntoIterator<Item = impl ToString>) -> String {
+    format!("({})", items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" "))
+}
+
+/// With a space before each token, except inside a bracket and before a comma.
+fn respaced(tokens: &[Token]) -> String {
+    let (mut text, mut wants_space) = (String::new(), false);
+    for token in tokens {
+        if wants_space && !matches!(&*token.text, ")" | "]" | "}" | ",") {
+            text.push(' ');
+        }
+        text += &token.text;
+        wants_space = !matches!(&*token.text, "(" | "[" | "{");
+    }
+    text
+}
+
+fn as_attached(tokens: &[Token]) -> String {
+    tokens
+        .iter()
+        .map(|token| format!("{}{}", if token.is_attached { "" } else { " " }, token.text))
+        .collect::<String>()
+        .trim_start()
+        .into()
+}
+
+/// An instance has a space after each comma.
+fn expression(tokens: &[Token]) -> String {
+    let renaming = tokens.iter().position(|token| token == "*").unwrap_or(tokens.len());
+    let instance = as_attached(&tokens[..renaming]).replace(", ", ",").replace(',', ", ");
+    format!("{instance} {}", as_attached(&tokens[renaming..])).trim_end().to_owned()
+}
+
+fn attributes(own: &Attributes) -> Vec<String> {
+    let list = |name: &str, items: &[usize]| (!items.is_empty()).then(|| format!("{name} {}", in_parentheses(items)));
+    let flag = |is_set: bool, name: &str| is_set.then(|| name.to_owned());
+    let identity = |(sides, element): &(Sides, Vec<Token>)| match sides {
+        Sides::Both => format!("id: {}", respaced(element)),
+        Sides::Left => format!("left id: {}", respaced(element)),
+        Sides::Right => format!("right id: {}", respaced(element)),
+    };
+    let words = [
+        list("poly", &own.polymorphic),
+        flag(own.is_assoc, "assoc"),
+        flag(own.is_comm, "comm"),
+        flag(own.is_iter, "iter"),
+        flag(own.is_message, "msg"),
+        flag(own.is_object, "obj"),
+        flag(own.is_config, "config"),
+        own.identity.as_ref().map(identity),
+        flag(own.is_idem, "idem"),
+        list("strat", &own.strategy),
+        flag(own.is_memo, "memo"),
+        own.frozen.as_ref().map(|places| list("frozen", places).unwrap_or_else(|| "frozen".to_owned())),
+        flag(own.is_ctor, "ctor"),
+        own.precedence.map(|precedence| format!("prec {precedence}")),
+        (!own.gather.is_empty()).then(|| format!("gather {}", in_parentheses(&own.gather))),
+        (!own.format.is_empty()).then(|| format!("format {}", in_parentheses(&own.format))),
+        own.metadata.as_ref().map(|text| format!("metadata {text}")),
+        flag(own.is_ditto, "ditto"),
+    ];
+    words.into_iter().flatten().collect()
+}
+
+/// It is `None` for a clause with a fault, or with hooks.
+fn operators(clause: &Clause) -> Option<String> {
+    let mut all = Vec::new();
+    OperatorDeclaration::read(&clause.keyword, &mut clause.cursor(), &mut all).ok()?;
+    let first = all.first().filter(|own| own.attributes.hooks.is_empty())?;
+    let name = |own: &Type| if own.is_kind { format!("[{}]", own.sort) } else { own.sort.to_string() };
+    let names: String = all.iter().map(|own| format!(" {}", own.name)).collect();
+    let domain: String = first.domain.iter().map(|own| name(own) + " ").collect();
+    let attributes = Some(attributes(&first.attributes)).filter(|all| !all.is_empty());
+    let attributes = attributes.map(|all| format!(" [{}]", all.join(" "))).unwrap_or_default();
+    Some(format!("op{}{names} : {domain}-> {}{attributes}", if all.len() > 1 { "s" } else { "" }, name(&first.range)))
+}
+
+/// A clause of a module, and the number of its group.
+fn module_line(clause: &Clause) -> (u8, String) {
+    let (keyword, tokens) = (&*clause.keyword.text, &clause.tokens[..]);
+    match keyword {
+        "pr" | "protecting" => (0, format!("protecting {}", expression(tokens))),
+        "ex" | "extending" => (0, format!("extending {}", expression(tokens))),
+        _ if IMPORTS.contains(&keyword) => (0, format!("including {}", expression(tokens))),
+        "sort" | "sorts" => (1, format!("sorts {}", as_attached(tokens))),
+        "subsort" | "subsorts" => (2, format!("subsorts {}", as_attached(tokens))),
+        "op" | "ops" | "msg" | "msgs" => {
+            (3, operators(clause).unwrap_or_else(|| format!("{keyword} {}", as_attached(tokens))))
+        }
+        "var" | "vars" => (3, format!("{keyword} {}", as_attached(tokens))),
+        _ => (4, format!("{keyword} {}", respaced(tokens))),
+    }
+}
+
+fn view_line(clause: &Clause) -> (u8, String) {
+    let group = match &*clause.keyword.text {
+        "sort" => 0,
+        "op" if clause.words().all(|word| word != "term") => 1,
+        _ => 2,
+    };
+    (group, format!("{} {}", clause.keyword.text, as_attached(&clause.tokens)))
+}
+
+pub(super) fn written(block: &Block) -> String {
+    let line = if block.header.keyword == *"view" { view_line } else { module_line };
+    let mut lines: Vec<_> = block.clauses.iter().filter(|clause| !clause.keyword.text.is_empty()).map(line).collect();
+    lines.sort_by_key(|(group, _)| *group);
+    let body: String = lines.into_iter().map(|(_, text)| format!("  {text} .\n")).collect();
+    format!("{} {} is\n{body}{}\n", block.header.keyword.text, as_attached(&block.header.tokens), block.end())
+}
