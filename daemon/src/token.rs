@@ -24,9 +24,9 @@ pub(crate) struct TokenSource {
 pub(crate) struct Token([u8; 32]);
 
 impl TokenSource {
-    pub(crate) fn read(self) -> Result<Option<String>> {
-        let read = |path: PathBuf| hedge_engine::read_text(path).map_err(Failure::from);
-        let given = self.token.map(Ok).or_else(|| self.token_file.map(read)).transpose()?;
+    pub(crate) fn read(&self) -> Result<Option<String>> {
+        let read = |path: &PathBuf| hedge_engine::read_text(path).map_err(Failure::from);
+        let given = self.token.clone().map(Ok).or_else(|| self.token_file.as_ref().map(read)).transpose()?;
         let Some(text) = given.or_else(|| std::env::var("HEDGE_TOKEN").ok().filter(|text| !text.is_empty())) else {
             return Ok(None);
         };

@@ -130,7 +130,7 @@ pub use budget::Limits;
 pub use calculus::Calculus;
 pub use error::{Error, ErrorKind};
 pub use load::Format;
-pub use machine::{Binding, Machine, Profile, Report, Search, SearchOutcome, Term};
+pub use machine::{Binding, Machine, Profile, Report, RuleCost, Search, SearchOutcome, Term};
 /// For the pretests of `hedge-store`. It is not part of the stable interface.
 #[doc(hidden)]
 pub use matching::Needs;

@@ -127,7 +127,16 @@ impl Program {
 
     /// As [`Program::check`]. `module` chooses among the modules of a Maude file.
     pub fn check_with_module(path: impl AsRef<Path>, module: Option<&str>) -> Result<Diagnostics> {
-        let Contents { loaded, .. } = Contents::read(&[path], module, Purpose::Check)?;
+        Program::diagnose(Contents::read(&[path], module, Purpose::Check)?)
+    }
+
+    /// As [`Program::check`], for a text that [`Program::from_text_with_module`] takes.
+    pub fn check_text(name: &str, text: &str, format: Format, module: Option<&str>) -> Result<Diagnostics> {
+        let input = Input { source: Source::new(name, text), path: None, purpose: Purpose::Check, module };
+        Program::diagnose(Contents::load(format, input)?)
+    }
+
+    fn diagnose(Contents { loaded, .. }: Contents) -> Result<Diagnostics> {
         let Loaded { findings, source, .. } = &loaded;
         // The lints speak of rules as they are written, which those of a Maude module are not.
         let mut lints = if loaded.maude.is_some() { Vec::new() } else { load::lint(&loaded)? };

@@ -54,20 +54,21 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// Queues an edit for each item, under the numbers after the collection's highest.
-    pub(crate) fn append<T>(&mut self, name: &str, items: Vec<T>, edit: impl Fn(Key, T) -> Edit) -> Result<()> {
+    /// Queues an edit for each item, under the numbers after the collection's highest. Returns the first of those.
+    pub(crate) fn append<T>(&mut self, name: &str, items: Vec<T>, edit: impl Fn(Key, T) -> Edit) -> Result<Key> {
         self.create(name)?;
         let known = self.data.catalogue().collection(name).and_then(|found| found.next_number.take());
         let search =
             || self.data.merged(name)?.collection(name).expect("it exists").first_free_number(&self.data.backend);
-        let mut next = known.map_or_else(search, Ok)?;
+        let first = known.map_or_else(search, Ok)?;
+        let mut next = first.clone();
         let number = |item| {
             let successor = next.successor();
             edit(std::mem::replace(&mut next, successor), item)
         };
         self.queue(name, items.into_iter().map(number).collect())?;
         self.data.catalogue().collection(name).expect("it exists").next_number = Some(next);
-        Ok(())
+        Ok(first)
     }
 
     /// Returns whether there was such a collection.

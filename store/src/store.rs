@@ -112,7 +112,13 @@ impl Store {
     pub fn append<'a>(&self, collection: &str, terms: impl IntoIterator<Item = &'a TermGraph>) -> Result<()> {
         check_name(collection)?;
         let roots = self.add(&terms.into_iter().collect::<Vec<_>>())?;
-        self.0.edit(|editor| editor.append(collection, roots, put))
+        self.0.edit(|editor| editor.append(collection, roots, put)).map(drop)
+    }
+
+    /// Stores a term under the number after the collection's highest, and returns that key.
+    pub fn append_one(&self, collection: &str, term: &TermGraph) -> Result<String> {
+        let roots = check_name(collection).and_then(|()| self.add(&[term]))?;
+        self.0.edit(|editor| editor.append(collection, roots, put))?.text()
     }
 
     /// Removes a key, if it is there. Its nodes stay until [`Store::collect_garbage`].

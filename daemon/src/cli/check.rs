@@ -12,15 +12,18 @@ use crate::failure::{Failure, Result, Status, note};
 #[command(after_help = "Example: hedge check examples/prover.rho")]
 pub(super) struct Arguments {
     /// The programs: .rho, .rec, .ari or .maude files
-    #[arg(value_name = "FILE", required = true)]
+    #[arg(value_name = "FILE", required_unless_present = "flagged")]
     files: Vec<PathBuf>,
+    /// A program, given as the other commands take it
+    #[arg(short = 'f', long = "file", value_name = "FILE")]
+    flagged: Vec<PathBuf>,
     #[command(flatten)]
     module: crate::cli::evaluation::Module,
 }
 
-pub(super) fn run(Arguments { files, module }: Arguments) -> Result<Status> {
+pub(super) fn run(Arguments { files, flagged, module }: Arguments) -> Result<Status> {
     let mut status = Status::Done;
-    for file in files {
+    for file in flagged.into_iter().chain(files) {
         let found = Program::check_with_module(&file, module.name.as_deref()).unwrap_or_else(|error| {
             let mut found = Diagnostics::default();
             found.errors.push(error);

@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use hedge_engine::Program;
@@ -24,6 +25,9 @@ pub(super) struct Connect {
     connect: Option<String>,
     #[command(flatten)]
     token: TokenSource,
+    /// The token once it is read, since its file may be a pipe.
+    #[arg(skip)]
+    known_token: OnceLock<Result<Option<String>>>,
 }
 
 pub(super) struct Remote {
@@ -45,8 +49,11 @@ impl Connect {
     }
 
     /// Connects, and shows the token if there is one. The daemon cancels the connection's work when it closes.
-    pub(super) fn open(self) -> Result<Remote> {
-        let (name, token) = (self.connect.unwrap_or_else(|| address::DEFAULT.to_owned()), self.token.read()?);
+    pub(super) fn open(&self) -> Result<Remote> {
+        let (name, token) = (
+            self.connect.clone().unwrap_or_else(|| address::DEFAULT.to_owned()),
+            self.known_token.get_or_init(|| self.token.read()).clone()?,
+        );
         let socket = match Address::parse(&name)? {
             Address::Tcp(all) => {
                 TcpStream::connect(&all[..]).and_then(|stream| stream.set_nodelay(true).map(|()| stream.into()))
@@ -64,6 +71,14 @@ impl Connect {
 
 fn failed(name: &str, cause: io::Error) -> Failure {
     Failure::system(format_args!("talk to a daemon at {name}"), cause)
+}
+
+/// No word can become two, or a second request.
+fn check_word(word: &str) -> Result<()> {
+    match word.is_empty() || word.contains(|c: char| c.is_whitespace() || c.is_control()) {
+        true => Err(Failure::usage(format!("{word:?} cannot be sent, since it is not one word"))),
+        false => Ok(()),
+    }
 }
 
 impl Remote {
@@ -89,13 +104,11 @@ impl Remote {
         self.stream.get_ref().write_all(bytes).map_err(|cause| self.failed(cause))
     }
 
-    /// No word can become two, or a second request.
     pub(super) fn send(&mut self, words: &[&str]) -> Result<()> {
-        match words.iter().find(|word| word.is_empty() || word.contains(|c: char| c.is_whitespace() || c.is_control()))
-        {
-            Some(word) => Err(Failure::usage(format!("{word:?} cannot be sent, since it is not one word"))),
-            None => self.write((words.join(" ") + "\n").as_bytes()),
-        }
+        words
+            .iter()
+            .try_for_each(|word| check_word(word))
+            .and_then(|()| self.write((words.join(" ") + "\n").as_bytes()))
     }
 
     /// The next line, without its end.
@@ -131,6 +144,18 @@ impl Remote {
     /// Sends a request, and returns the text after `OK`.
     pub(super) fn rows(&mut self, words: &[&str], on_row: impl FnMut(&str) -> Result<()>) -> Result<String> {
         self.send(words).and_then(|()| self.finish(on_row))
+    }
+
+    /// As [`Remote::rows`], for a request that ends in a text. A line end in that must be layout, since it is sent as a space.
+    pub(super) fn rows_about(
+        &mut self,
+        words: &[&str],
+        text: &str,
+        on_row: impl FnMut(&str) -> Result<()>,
+    ) -> Result<String> {
+        words.iter().try_for_each(|word| check_word(word))?;
+        self.write(format!("{} {}\n", words.join(" "), text.replace(['\n', '\r'], " ")).as_bytes())?;
+        self.finish(on_row)
     }
 
     pub(super) fn ask(&mut self, words: &[&str]) -> Result<String> {

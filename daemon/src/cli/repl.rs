@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use console::Key;
-use hedge_engine::{ErrorKind, Machine};
+use hedge_engine::{ErrorKind, Machine, Style};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult};
@@ -17,14 +17,14 @@ use crate::failure::{Failure, Result, Status, note};
 
 const COMMANDS: [&str; 5] = [":help", ":load", ":quit", ":reload", ":trace"];
 const HELP: &str = "\
-Type a goal, such as  id :: f(a, b) ==> f(s_, X, s_)
+Type a goal, such as  id :: f(a, b) ==> f(s_, X, s_)  or a term to normalise.
 After an answer: ; or space for the next, a for all, Enter to stop. Ctrl-C stops a goal, and Tab completes a name.
   :load FILE   load another program
   :reload      load the program again
   :trace       show each step, or stop that
   :quit        leave, as Ctrl-D does";
 
-/// Answer goals interactively
+/// Answer goals and normalise terms interactively
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge repl -f examples/prover.rho")]
 pub(super) struct Arguments {
@@ -165,7 +165,12 @@ impl Session {
             out.write_all(b"\n").map(|()| is_open || !self.is_terminal)
         };
         self.interrupt.store(false, Ordering::Relaxed);
-        let last = match machine.query_on_demand(goal, self.arguments.printing.style(), &mut io::stdout(), ask) {
+        let (style, out) = (self.arguments.printing.style(), &mut io::stdout());
+        let outcome = match machine.is_only_a_term(goal) {
+            true => normalize(machine, goal, style, out).map(|()| 1),
+            false => machine.query_on_demand(goal, style, out, ask),
+        };
+        let last = match outcome {
             Ok(0) => "false",
             Ok(_) if is_open => "no more answers",
             Ok(_) => return Ok(()),
@@ -176,6 +181,11 @@ impl Session {
         };
         writeln!(io::stdout(), "{last}").map_err(Failure::output)
     }
+}
+
+fn normalize(machine: &mut Machine, term: &str, style: Style, out: &mut dyn Write) -> Result<(), hedge_engine::Error> {
+    machine.read(term)?.normalize()?.write(style, out)?;
+    Ok(writeln!(out)?)
 }
 
 fn history_file() -> Option<PathBuf> {

@@ -1,5 +1,6 @@
 //! What a connection shares with the threads that work for it: its replies on their way out, and its cancellation.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -27,10 +28,17 @@ pub(super) struct Link {
 #[derive(Default)]
 struct Outbox {
     ready: Vec<u8>,
-    /// For each write that is not durable yet, the replies that follow its own.
-    held: VecDeque<Vec<u8>>,
+    held: VecDeque<Held>,
     held_bytes: usize,
     has_waiter: bool,
+}
+
+/// A write that is not durable yet.
+struct Held {
+    /// Its reply if it succeeds.
+    success: Cow<'static, str>,
+    /// The replies that follow its own.
+    following: Vec<u8>,
 }
 
 impl Outbox {
@@ -58,14 +66,14 @@ impl Link {
     pub(super) fn push(&self, lines: &mut Vec<u8>) -> bool {
         let outbox = &mut *self.outbox();
         outbox.held_bytes += if outbox.held.is_empty() { 0 } else { lines.len() };
-        transfer(lines, outbox.held.back_mut().unwrap_or(&mut outbox.ready));
+        transfer(lines, outbox.held.back_mut().map_or(&mut outbox.ready, |last| &mut last.following));
         outbox.is_full()
     }
 
     /// Keeps a place for the reply to a write. Returns whether it is the only one, so that no sync is on its way.
-    pub(super) fn hold(&self) -> bool {
+    pub(super) fn hold(&self, success: Cow<'static, str>) -> bool {
         let mut outbox = self.outbox();
-        outbox.held.push_back(Vec::new());
+        outbox.held.push_back(Held { success, following: Vec::new() });
         outbox.held_bytes += ACKNOWLEDGEMENT;
         outbox.held.len() == 1
     }
@@ -74,12 +82,12 @@ impl Link {
         self.outbox().held.len()
     }
 
-    /// Gives the first writes their reply, and returns whether others are left.
-    pub(super) fn release(&self, writes: usize, reply: &[u8]) -> bool {
+    /// Gives the first writes their replies, or each that of a failure, and returns whether others are left.
+    pub(super) fn release(&self, writes: usize, failure: Option<&[u8]>) -> bool {
         let outbox = &mut *self.outbox();
-        for following in outbox.held.drain(..writes) {
+        for Held { success, following } in outbox.held.drain(..writes) {
             outbox.held_bytes -= ACKNOWLEDGEMENT + following.len();
-            outbox.ready.extend_from_slice(reply);
+            outbox.ready.extend_from_slice(failure.unwrap_or(success.as_bytes()));
             outbox.ready.extend(following);
         }
         outbox.held.shrink_to(2 * outbox.held.len() + 16);

@@ -13,6 +13,7 @@ mod machines;
 mod mailbox;
 mod metrics;
 mod pool;
+mod relay;
 mod reply;
 mod request;
 mod settings;
@@ -99,7 +100,12 @@ impl Shared {
 
     /// Replies `OK` to a write once it is durable. Later replies wait behind that.
     fn acknowledge(&self, link: &Arc<Link>) -> Result<()> {
-        if link.hold() {
+        self.acknowledge_with(link, "OK\n".into())
+    }
+
+    /// As [`Shared::acknowledge`], with a line of the write's own.
+    fn acknowledge_with(&self, link: &Arc<Link>, success: std::borrow::Cow<'static, str>) -> Result<()> {
+        if link.hold(success) {
             let _ = self.syncs.0.send(Some(link.clone()));
         }
         Ok(())

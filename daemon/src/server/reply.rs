@@ -37,9 +37,9 @@ impl<'a> Reply<'a> {
         writeln!(self.text, "OK {text}").map_err(Failure::output)
     }
 
-    pub(super) fn ok_with_term(&mut self, mut term: Term<'_>) -> Result<()> {
+    pub(super) fn ok_with_term(&mut self, mut term: Term<'_>, style: Style) -> Result<()> {
         self.text.extend_from_slice(b"OK ");
-        self.bounded(|out| term.write(Style::Canonical, out))?;
+        self.bounded(|out| term.write(style, out))?;
         self.text.push(b'\n');
         Ok(())
     }
@@ -73,7 +73,10 @@ impl<'a> Reply<'a> {
     /// Sends rows as they are written, at the pace of the client.
     pub(super) fn rows<T>(&mut self, link: &Link, write: impl FnOnce(&mut Rows<'_, 'a>) -> Result<T>) -> Result<T> {
         let mut rows = Rows { reply: self, link, failure: None };
-        write(&mut rows).map_err(|failure| rows.failure.unwrap_or(failure))
+        let outcome = write(&mut rows).map_err(|failure| rows.failure.unwrap_or(failure));
+        // An error may have cut the last row short.
+        self.text.clear();
+        outcome
     }
 
     /// A row for each item, and `OK`.

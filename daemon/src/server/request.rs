@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use hedge_engine::Style;
+
 use super::settings::Allowance;
 use crate::failure::{Failure, Result};
 
@@ -73,6 +75,9 @@ impl<'a> Request<'a> {
     }
 
     pub(super) fn option(&self, key: &str) -> Option<&'a str> {
+        if self.options.is_empty() {
+            return None;
+        }
         self.options.split_ascii_whitespace().rev().find_map(|option| option.strip_prefix(key)?.strip_prefix('='))
     }
 
@@ -87,6 +92,11 @@ impl<'a> Request<'a> {
             Some("no") | None => Ok(false),
             Some(_) => Err(Failure::usage(format!("{key}= takes yes or no"))),
         }
+    }
+
+    /// That of the terms in the reply, by the option `pretty`.
+    pub(super) fn style(&self) -> Result<Style> {
+        Ok(if self.is_set("pretty")? { Style::PrettyLine } else { Style::Canonical })
     }
 
     /// The ceilings, lowered by the options `steps`, `timeout_ms` and `memory`.

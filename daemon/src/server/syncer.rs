@@ -26,18 +26,15 @@ pub(super) fn run(shared: &Shared, arrivals: &Receiver<Arrival>) {
             links.push(link);
         }
         let (writes, start): (Vec<_>, _) = (links.iter().map(|link| link.held()).collect(), Instant::now());
-        let reply = match contain(|| Ok(shared.store().sync()?)) {
-            Ok(()) => b"OK\n".to_vec(),
-            Err(failure) => {
-                tracing::error!(cause = failure.cause(), "a sync failed");
-                (0..writes.iter().sum()).for_each(|_: usize| shared.stats.count_error(failure.code));
-                failure.reply()
-            }
-        };
+        let failure = contain(|| Ok(shared.store().sync()?)).err().map(|failure| {
+            tracing::error!(cause = failure.cause(), "a sync failed");
+            (0..writes.iter().sum()).for_each(|_: usize| shared.stats.count_error(failure.code));
+            failure.reply()
+        });
         shared.stats.record(&mut vec![Sample::Sync(start.elapsed())]);
         let mut writes = writes.into_iter();
         links.retain(|link| {
-            let has_more = link.release(writes.next().unwrap_or(0), &reply);
+            let has_more = link.release(writes.next().unwrap_or(0), failure.as_deref());
             shared.mailbox.post(Notice::Output(link.token));
             has_more
         });

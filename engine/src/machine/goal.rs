@@ -10,7 +10,9 @@ use crate::program::Program;
 use crate::rules::{Label, Normaliser, Order, Rule};
 use crate::runtime::Runtime;
 use crate::solver::{Residual, Solver};
-use crate::syntax::{Operators, Printer, Reading, Style, Subject, TermText, Tree, write_document, write_expression};
+use crate::syntax::{
+    Form, Operators, Printer, Reading, Style, Subject, Syntax, TermText, Tree, write_document, write_expression,
+};
 use crate::term::{Symbol, TermId, VariableKind};
 
 /// A longer goal has data in it, and is not worth keeping.
@@ -75,6 +77,21 @@ impl Machine {
     /// Writes the answers to a goal, each on a line and at most `limit` of them, and returns their number.
     pub fn query(&mut self, goal: &str, limit: u64, style: Style, out: &mut dyn Write) -> Result<u64> {
         self.query_about(&[], goal, limit, style, out)
+    }
+
+    /// Whether a text is no goal, but a term without variables that [`Machine::read`] takes.
+    pub fn is_only_a_term(&mut self, text: &str) -> bool {
+        self.begin();
+        let (loaded, runtime, mut tree) = (&self.program.0.loaded, &mut self.rewriter.runtime, Tree::default());
+        let Err(error) = Goal::read(loaded, runtime, text, &[]) else { return false };
+        let is_data = |whole: Syntax<'_>| {
+            let root = whole.ungrouped();
+            let is_unknown = error.kind() == ErrorKind::NotFound && error.offset() == Some(root.offset());
+            (is_unknown || *root.form() != Form::Symbol) && whole.post_order().all(|node| node.variable().is_none())
+        };
+        let may_be_term = loaded.maude.is_some()
+            || tree.read(text, &loaded.rules.declarations.operators, &runtime.budget).is_ok_and(is_data);
+        may_be_term && self.read(text).is_ok()
     }
 
     /// Runs a goal as [`Machine::query`] does, with values for some of its variables. The answers leave those out.

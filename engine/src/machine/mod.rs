@@ -8,7 +8,7 @@ use std::io::Write;
 
 pub use goal::Binding;
 use goal::{Goal, write_answer};
-pub use profile::Profile;
+pub use profile::{Profile, RuleCost};
 pub use search::{Search, SearchOutcome};
 
 use crate::budget::Limits;
@@ -21,8 +21,10 @@ use crate::rewrite::{Rewriter, Tracer};
 use crate::rules::{Label, Normaliser, Order};
 use crate::runtime::{Database, Options, Runtime, Statistics};
 use crate::standard::{Kind, Standard};
-use crate::syntax::{DataReader, Notation, Printer, Style, TermText, Tree, read_json, read_sexp, read_xml};
-use crate::term::{Graph, Heap, TermGraph, TermId};
+use crate::syntax::{
+    DECIMAL, DataReader, Notation, Printer, Style, TermText, Tree, plain_text, read_json, read_sexp, read_xml,
+};
+use crate::term::{Graph, Heap, Nodes, TermGraph, TermId};
 
 /// A heap, a memo and a budget for running a [`Program`]. Make one for each thread, and keep it: it gets faster as it
 /// learns which symbols are hot and which results are worth remembering.
@@ -295,6 +297,21 @@ impl<'m> Term<'m> {
             Some(id) => write(heap, id),
             None => heap.with_built(reader.term(), budget, write),
         }
+    }
+
+    /// The text of the string, the number or the name `x` in the term's first argument that is `name(x)` or `'@name'(x)`. That is how
+    /// a JSON object has a member, and an XML element a child or an attribute.
+    pub fn field(&mut self, name: &str) -> Result<Option<String>> {
+        let (id, Runtime { heap, budget, .. }) = (self.built()?, &self.machine.rewriter.runtime);
+        let value_of = |term: TermId, name: &str| match *heap.args(term) {
+            [value] => {
+                let own = heap.name(heap.header(term).symbol());
+                (own == name || own.strip_prefix('@') == Some(name)).then_some(value)
+            }
+            _ => None,
+        };
+        let value = heap.args(id).iter().find_map(|&arg| value_of(arg, name));
+        value.map_or(Ok(None), |value| plain_text(heap, value_of(value, DECIMAL).unwrap_or(value), budget))
     }
 
     /// Replaces the contents of `graph` by the term. Unless that is small, it has each distinct subterm once.

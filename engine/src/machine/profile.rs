@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use foldhash::HashMap;
 
@@ -49,18 +50,24 @@ impl Machine {
     }
 }
 
-#[derive(Default)]
-struct Row {
-    place: String,
-    attempts: u64,
-    applications: u64,
-    nanoseconds: u64,
+/// One row of a [`Profile`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RuleCost {
+    /// The rule's `FILE:LINE`, or the name of a predicate or a strategy of the library.
+    pub place: String,
+    /// How often its fixed symbols have matched.
+    pub attempts: u64,
+    /// How often it has applied.
+    pub applications: u64,
+    /// Its time, without that of the rules which it calls.
+    pub time: Duration,
 }
 
-impl fmt::Display for Profile {
-    /// Each predicate or strategy of the library has one row, and a rule's further forms count as the rule.
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (base, mut rows, mut last_row) = (&self.program.0.loaded.rules, Vec::<Row>::new(), HashMap::default());
+impl Profile {
+    /// The rules that were attempted, the costliest first. A rule's further forms count as the rule.
+    pub fn rules(&self) -> Vec<RuleCost> {
+        let (base, mut rows, mut last_row) = (&self.program.0.loaded.rules, Vec::<RuleCost>::new(), HashMap::default());
         for (rule, counts) in base.rules.iter().zip(&*self.counts) {
             let name = || {
                 base.image.name(base.image.header(if rule.is_clause() { rule.left } else { rule.strategy }).symbol())
@@ -70,22 +77,25 @@ impl fmt::Display for Profile {
             let index = last_row.get(&place).copied().filter(|_| is_merged).unwrap_or(rows.len());
             if index == rows.len() {
                 last_row.insert(place.clone(), index);
-                rows.push(Row { place, ..Row::default() });
+                rows.push(RuleCost { place, ..RuleCost::default() });
             }
             rows[index].attempts += counts.attempts.load(Relaxed);
             rows[index].applications += counts.applications.load(Relaxed);
-            rows[index].nanoseconds += counts.nanoseconds.load(Relaxed);
+            rows[index].time += Duration::from_nanos(counts.nanoseconds.load(Relaxed));
         }
         rows.retain(|row| row.attempts > 0);
-        rows.sort_by_key(|row| std::cmp::Reverse(row.nanoseconds));
-        let total = rows.iter().map(|row| row.nanoseconds).sum::<u64>().max(1);
+        rows.sort_by_key(|row| std::cmp::Reverse(row.time));
+        rows
+    }
+}
+
+impl fmt::Display for Profile {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rows = self.rules();
+        let total = rows.iter().map(|row| row.time).sum::<Duration>().max(Duration::from_nanos(1));
         write!(out, "{:>6} {:>12} {:>12}  rule", "time", "attempts", "applications")?;
-        rows.iter().try_for_each(|Row { place, attempts, applications, nanoseconds }| {
-            write!(
-                out,
-                "\n{:>5.1}% {attempts:>12} {applications:>12}  {place}",
-                100.0 * *nanoseconds as f64 / total as f64
-            )
+        rows.iter().try_for_each(|RuleCost { place, attempts, applications, time }| {
+            write!(out, "\n{:>5.1}% {attempts:>12} {applications:>12}  {place}", 100.0 * time.div_duration_f64(total))
         })
     }
 }

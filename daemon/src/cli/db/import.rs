@@ -31,6 +31,9 @@ pub(super) struct Arguments {
     /// Each line is KEY, a tab, and TERM. A key that is there already is replaced
     #[arg(long)]
     keyed: bool,
+    /// Take each term's key from its member, child or attribute of this name. A key that is there already is replaced
+    #[arg(long, value_name = "FIELD", conflicts_with = "keyed")]
+    key: Option<String>,
     /// A program whose operators and theories the terms use. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
@@ -162,13 +165,14 @@ fn import<T: Target>(
     machines: Vec<Machine>,
     arguments: Arguments,
 ) -> Result<Status> {
-    let Arguments { collection, keyed, tolerance, .. } = arguments;
+    let Arguments { collection, keyed, key: field, tolerance, .. } = arguments;
     let (name, meter, mut tally) = (collection.clone(), Meter::new(None), Tally::default());
     let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |term, prepared| {
             let (key, term) = split_key(&file, term, keyed)?;
-            let outcome = machine.parse(&term).and_then(|read| T::prepare(&name, key, read, prepared));
-            outcome.map_err(|error| term.locate(error, &file).into())
+            let mut read = machine.parse(&term).map_err(|error| term.locate(error, &file))?;
+            let own = field.as_ref().map(|field| key_in(&mut read, field, &file, &term)).transpose()?;
+            T::prepare(&name, key.or(own.as_deref()), read, prepared).map_err(|error| term.locate(error, &file).into())
         })
     };
     let sink = |outcome: Outcome<T::Batch>| {
@@ -202,4 +206,14 @@ fn split_key<'a>(file: &str, whole: TermText<'a>, keyed: bool) -> Result<(Option
     let (key, term) = whole.split_key().map_err(|error| whole.locate(error, file))?;
     hedge_store::check_key(key).map_err(|error| Failure::usage(format!("{file}:{}:1: {error}", term.line())))?;
     Ok((Some(key), term))
+}
+
+/// The key that a term has in a field. `source` is the term's text in `file`.
+fn key_in(term: &mut Term<'_>, field: &str, file: &str, source: &TermText<'_>) -> Result<String> {
+    let fault = |cause: &dyn std::fmt::Display| Failure::usage(format!("{file}:{}: {cause}", source.line()));
+    let value = term.field(field).map_err(|error| source.locate(error, file))?;
+    let missing =
+        || fault(&format_args!("this term has no field `{field}` with a string, a number or a name for its key"));
+    let key = value.ok_or_else(missing)?.trim().to_owned();
+    hedge_store::check_key(&key).map(|()| key).map_err(|error| fault(&error))
 }

@@ -137,6 +137,21 @@ impl Jobs {
         Ok(status)
     }
 
+    /// A line for each job. Of those that have not ended, all but the first wait.
+    pub(super) fn listing(&self) -> Vec<String> {
+        let (table, mut is_first) = (self.table(), true);
+        let line = |(&number, Job { order, status }): (&u64, &Job)| {
+            let mut status = status.clone();
+            table.active.iter().filter(|active| active.0 == number).for_each(|(_, progress)| status.update(progress));
+            let Some(Order { program, from, to, .. }) = order else { return format!("{number} {status}") };
+            if !std::mem::take(&mut is_first) {
+                status.state = State::Waiting;
+            }
+            format!("{number} {status} program={program} from={from} to={to}")
+        };
+        table.jobs.iter().map(line).collect()
+    }
+
     /// Returns once the job writes no more. What it has done stays. A finished job is left as it is.
     pub(super) fn cancel(&self, word: &str, store: &Store) -> Result<()> {
         let mut table = self.table();

@@ -4,7 +4,8 @@ use crate::failure::{Code, Failure, Result};
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum State {
-    /// Or waiting for the jobs before it.
+    /// Only `JOBS` tells this from [`State::Running`].
+    Waiting,
     Running,
     Done,
     Failed(String),
@@ -23,7 +24,7 @@ impl JobStatus {
     /// What came of it, unless it still runs.
     pub(crate) fn ending(self) -> Option<Result<(), String>> {
         match self.state {
-            State::Running => None,
+            State::Waiting | State::Running => None,
             State::Done => Some(Ok(())),
             State::Failed(cause) => Some(Err(cause)),
             State::Cancelled => Some(Err("it was cancelled".to_owned())),
@@ -35,6 +36,7 @@ impl std::fmt::Display for JobStatus {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let JobStatus { state, done, failed, total } = self;
         let (state, label, cause) = match state {
+            State::Waiting => ("waiting", "", ""),
             State::Running => ("running", "", ""),
             State::Done => ("done", "", ""),
             State::Failed(cause) => ("failed", " error=", cause.as_str()),

@@ -1,10 +1,13 @@
-//! `GET COLLECTION KEY` → `OK term`, or `ERR not-found`.
+//! `GET [program=NAME] [pretty=yes] COLLECTION KEY` → `OK term`, or `ERR not-found`.
 
-use super::{Request, Result, Turn, Worker, plain_machine, stored_term};
+use super::{Request, Result, Turn, Worker, stored_term, syntax_machine};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
     let (collection, key) = (request.word()?, request.word()?);
     request.end()?;
     let term = stored_term(worker.shared, collection, key)?;
-    worker.reply.ok_with_term(plain_machine(&mut worker.machine, worker.shared, turn)?.import(&term)?)
+    worker.reply.ok_with_term(
+        syntax_machine(&mut worker.machine, worker.shared, &request, turn)?.import(&term)?,
+        request.style()?,
+    )
 }

@@ -1,11 +1,13 @@
-//! `LOAD [format=rho|rec|ari|maude] [module=M] NAME TEXT` → `OK`, once the program is checked and durable. `TEXT` may be
-//! `<<WORD`, and the lines up to `WORD` are then the program. One that fails to load leaves the old one in place.
+//! `LOAD [format=rho|rec|ari|maude] [module=M] [warnings=yes] NAME TEXT` → `OK`, once the program is checked and durable. `TEXT` may be
+//! `<<WORD`, and the lines up to `WORD` are then the program. One that fails to load leaves the old one in place. With `warnings=yes`, a
+//! `ROW` for each warning of `hedge check` comes first.
 
 use std::sync::PoisonError;
 
 use hedge_engine::Program;
 
 use super::{Failure, NO_PROGRAM, Request, Result, Turn, Worker, short};
+use crate::failure::one_line;
 use crate::server::machines::Loaded;
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
@@ -20,16 +22,20 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
         .parse()
         .map_err(|_| Failure::usage(format!("unknown format {}; use rho, rec, ari or maude", short(format))))?;
     let program = Program::from_text_with_module(name, text, parsed, request.option("module"))?;
+    let check = || Program::check_text(name, text, parsed, request.option("module")).map(|found| found.warnings);
+    let warnings = request.is_set("warnings")?.then(check).transpose()?.unwrap_or_default();
     // The program's own text selects the module.
     let text = request.option("module").map_or(text, |_| program.text().1);
 
     let shared = worker.shared;
-    let (store, _changing) =
+    let (store, changing) =
         (shared.store_for_writing(turn)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
     store.write_program(name, format, text).and_then(|()| store.sync())?;
     shared.programs.set(name, Some(Loaded { program: program.clone(), source: text.into() }));
     tracing::info!(program = name, bytes = text.len(), "loaded");
-    worker.reply.ok()
+    // The rows go at the client's pace.
+    drop((store, changing));
+    worker.reply.list(&turn.link, warnings.iter().map(|warning| one_line(&warning.to_string())))
 }
 
 /// Takes the lines between `<<WORD` and `WORD`, if the text has that form.

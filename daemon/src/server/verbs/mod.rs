@@ -13,7 +13,9 @@ mod drop;
 mod gc;
 mod get;
 mod job;
+mod jobs;
 mod load;
+mod matching;
 mod norm;
 mod programs;
 mod put;
@@ -25,7 +27,8 @@ mod source;
 mod stats;
 mod unload;
 
-use hedge_engine::{Machine, TermGraph};
+use hedge_engine::{Machine, Share, TermGraph};
+use hedge_store::{Entry, Store};
 
 use super::Shared;
 use super::machines::{Borrowed, NO_PROGRAM};
@@ -36,27 +39,29 @@ use crate::failure::{Code, Failure, Result};
 
 type Verb = fn(&mut Worker<'_>, Request<'_>, &mut Turn) -> Result<()>;
 
-pub(super) const COUNT: usize = 27;
+pub(super) const COUNT: usize = 29;
 
 /// Each verb's name and the rest of its form, which `HELP` shows and which says what options it takes.
 const VERBS: [(&str, &str, Verb); COUNT] = [
-    ("NORM", "[strategy=S] [steps=N] [timeout_ms=N] [memory=SIZE] NAME TERM", norm::run),
-    ("QUERY", "[limit=N] [steps=N] [timeout_ms=N] [memory=SIZE] NAME GOAL", query::run),
+    ("NORM", norm::FORM, norm::run),
+    ("QUERY", "[limit=N] [pretty=yes] [steps=N] [timeout_ms=N] [memory=SIZE] NAME GOAL", query::run),
+    ("MATCH", matching::FORM, matching::run),
     ("SEARCH", search::FORM, search::run),
-    ("GET", "COLLECTION KEY", get::run),
-    ("PUT", "COLLECTION KEY TERM", put::run),
-    ("APPEND", "COLLECTION TERM", append::run),
+    ("GET", "[program=NAME] [pretty=yes] COLLECTION KEY", get::run),
+    ("PUT", "[program=NAME] COLLECTION KEY TERM", put::run),
+    ("APPEND", "[program=NAME] [key=yes] COLLECTION TERM", append::run),
     ("DEL", "COLLECTION KEY", del::run),
-    ("SCAN", "[after=KEY] [limit=N] COLLECTION", scan::run),
+    ("SCAN", "[after=KEY] [limit=N] [program=NAME] [pretty=yes] COLLECTION", scan::run),
     ("COLLECTIONS", "", collections::run),
     ("CREATE", "COLLECTION", create::run),
     ("DROP", "COLLECTION", drop::run),
-    ("LOAD", "[format=rho|rec|ari|maude] [module=M] NAME TEXT", load::run),
+    ("LOAD", "[format=rho|rec|ari|maude] [module=M] [warnings=yes] NAME TEXT", load::run),
     ("PROGRAMS", "", programs::run),
     ("SOURCE", "NAME", source::run),
     ("UNLOAD", "NAME", unload::run),
     ("BULK", "[strategy=S] [steps=N] [timeout_ms=N] [memory=SIZE] [fresh=yes] NAME FROM TO", bulk::run),
     ("JOB", "JOB", job::run),
+    ("JOBS", "", jobs::run),
     ("CANCEL", "JOB", cancel::run),
     ("BACKUP", "", backup::run),
     ("CHECK", "", check::run),
@@ -98,16 +103,28 @@ pub(super) fn execute(worker: &mut Worker<'_>, verb: usize, rest: &str, turn: &m
     run(worker, Request::new(name, form, rest)?, turn)
 }
 
-/// A machine for reading and printing terms that belong to no program.
-fn plain_machine<'m>(borrowed: &'m mut Borrowed<'_>, shared: &Shared, turn: &Turn) -> Result<&'m mut Machine> {
-    borrowed.get(NO_PROGRAM, shared.settings.allowance, &turn.link)
+/// A machine for reading and printing stored terms, with the operators and theories of the program that the option `program` names.
+fn syntax_machine<'m>(
+    borrowed: &'m mut Borrowed<'_>,
+    shared: &Shared,
+    request: &Request<'_>,
+    turn: &Turn,
+) -> Result<&'m mut Machine> {
+    borrowed.get(request.option("program").unwrap_or(NO_PROGRAM), shared.settings.allowance, &turn.link)
 }
 
 /// The rest of the request, as a term to store.
 fn given_term(worker: &mut Worker<'_>, request: &Request<'_>, turn: &Turn) -> Result<TermGraph> {
     let (text, mut graph) = (request.whole_text()?, TermGraph::default());
-    plain_machine(&mut worker.machine, worker.shared, turn)?.read(text)?.export(&mut graph)?;
+    syntax_machine(&mut worker.machine, worker.shared, request, turn)?.read(text)?.export(&mut graph)?;
     Ok(graph)
+}
+
+/// Loads an entry's term for a reply of rows. While the client keeps that waiting, the term is held as a graph, in the machine, and in
+/// the printer, so `share` takes three times its size.
+fn load_for_rows(shared: &Shared, store: &Store, entry: &Entry, share: &Share, graph: &mut TermGraph) -> Result<()> {
+    store.load(entry, graph)?;
+    if share.resize(3 * graph.bytes() as u64) { Ok(()) } else { Err(shared.out_of_memory()) }
 }
 
 fn stored_term(shared: &Shared, collection: &str, key: &str) -> Result<TermGraph> {

@@ -1,20 +1,77 @@
 //! `NORM [options] NAME TERM` → `OK term`: the normal form under a program. `TERM` may be `@COLLECTION/KEY`.
+//!
+//! With `trace=yes`, each step comes first as `ROW PLACE: at POSITION: BEFORE ==> AFTER`. With `profile=yes`, each rule that was attempted
+//! then comes as `ROW attempts=N applications=N seconds=X rule=PLACE`, also before an error.
 
-use super::{Request, Result, Shared, Turn, Worker, stored_term};
+use std::io::Write;
+
+use hedge_engine::{Machine, Profile, RuleCost, Term, TermGraph};
+
+use super::{Failure, Request, Result, Shared, Turn, Worker, stored_term};
+use crate::server::relay::Relay;
+use crate::server::reply::Reply;
+
+pub(super) const FORM: &str =
+    "[strategy=S] [pretty=yes] [trace=yes] [profile=yes] [steps=N] [timeout_ms=N] [memory=SIZE] NAME TERM";
+
+enum Subject<'a> {
+    Text(&'a str),
+    Stored(TermGraph),
+}
+
+impl Subject<'_> {
+    fn normalize<'m>(&self, machine: &'m mut Machine) -> Result<Term<'m>> {
+        let term = match self {
+            Subject::Text(text) => machine.read(text),
+            Subject::Stored(graph) => machine.import(graph),
+        };
+        Ok(term?.normalize()?)
+    }
+}
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
     let (name, text) = (request.word()?, request.text()?);
     let allowance = request.allowance(worker.shared.settings.allowance)?;
-    let stored = reference(worker.shared, text)
-        .map(|(collection, key)| stored_term(worker.shared, collection, key))
-        .transpose()?;
+    let subject = match reference(worker.shared, text) {
+        Some((collection, key)) => Subject::Stored(stored_term(worker.shared, collection, key)?),
+        None => Subject::Text(text),
+    };
     let machine = worker.machine.get(name, allowance, &turn.link)?;
     machine.set_strategy(request.option("strategy").unwrap_or("innermost"))?;
-    let term = match &stored {
-        Some(graph) => machine.import(graph),
-        None => machine.read(text),
+    if !request.is_set("trace")? && !request.is_set("profile")? {
+        return worker.reply.ok_with_term(subject.normalize(machine)?, request.style()?);
+    }
+    let outcome = observed(machine, &subject, &request, &mut worker.reply, turn);
+    machine.set_trace(None);
+    machine.set_profile(None);
+    outcome
+}
+
+fn observed(
+    machine: &mut Machine,
+    subject: &Subject<'_>,
+    request: &Request<'_>,
+    reply: &mut Reply<'_>,
+    turn: &Turn,
+) -> Result<()> {
+    let (profile, style) = (request.is_set("profile")?.then(|| Profile::new(machine.program())), request.style()?);
+    machine.set_profile(profile.as_ref());
+    let result = if request.is_set("trace")? {
+        let relay = Relay::new();
+        machine.set_trace(Some(relay.writer()));
+        reply.rows(&turn.link, |rows| relay.during(rows, || subject.normalize(machine)))?
+    } else {
+        subject.normalize(machine)
     };
-    worker.reply.ok_with_term(term?.normalize()?)
+    reply.rows(&turn.link, |rows| {
+        for RuleCost { place, attempts, applications, time, .. } in profile.iter().flat_map(Profile::rules) {
+            let seconds = time.as_secs_f64();
+            writeln!(rows, "attempts={attempts} applications={applications} seconds={seconds:.9} rule={place}")
+                .map_err(Failure::output)?;
+        }
+        Ok(())
+    })?;
+    reply.ok_with_term(result?, style)
 }
 
 /// A name and a key may both have a `/`, so the longest name that there is counts. `@(a/b)` is a term.

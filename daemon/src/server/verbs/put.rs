@@ -1,4 +1,4 @@
-//! `PUT COLLECTION KEY TERM` → `OK`, once the term is durable. It replaces what the key held.
+//! `PUT [program=NAME] COLLECTION KEY TERM` → `OK`, once the term is durable. It replaces what the key held.
 
 use super::{Request, Result, Turn, Worker, given_term};
 

@@ -1,12 +1,10 @@
-//! `QUERY [limit=N] [options] NAME GOAL` → a `ROW` for each answer as it is found, and `OK count`. `NAME` may be `-`.
-
-use hedge_engine::Style;
+//! `QUERY [limit=N] [pretty=yes] [budget] NAME GOAL` → a `ROW` for each answer as it is found, and `OK count`. `NAME` may be `-`.
 
 use super::{Request, Result, Turn, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
     let (name, goal, limit) = (request.word()?, request.text()?, request.number("limit")?.unwrap_or(u64::MAX));
     let machine = worker.machine.get(name, request.allowance(worker.shared.settings.allowance)?, &turn.link)?;
-    let count = worker.reply.rows(&turn.link, |rows| Ok(machine.query(goal, limit, Style::Canonical, rows)?))?;
+    let count = worker.reply.rows(&turn.link, |rows| Ok(machine.query(goal, limit, request.style()?, rows)?))?;
     worker.reply.ok_with(count)
 }

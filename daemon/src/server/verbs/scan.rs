@@ -1,28 +1,26 @@
-//! `SCAN [after=KEY] [limit=N] COLLECTION` → `ROW key term` for each entry in key order, and `OK`.
+//! `SCAN [after=KEY] [limit=N] [program=NAME] [pretty=yes] COLLECTION` → `ROW key term` for each entry in key order, and `OK`.
 
 use std::io::Write;
 
-use hedge_engine::{Style, TermGraph};
+use hedge_engine::TermGraph;
 
-use super::{Failure, Request, Result, Turn, Worker, plain_machine};
+use super::{Failure, Request, Result, Turn, Worker, load_for_rows, syntax_machine};
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
     let (collection, store, mut graph) = (request.word()?, worker.shared.store(), TermGraph::default());
     request.end()?;
     let limit = request.number("limit")?.map_or(usize::MAX, |limit| limit as usize);
-    let (scan, machine) =
-        (store.scan(collection, request.option("after"))?, plain_machine(&mut worker.machine, worker.shared, turn)?);
-    let (shared, share) = (worker.shared, worker.shared.memory.share());
+    let (scan, machine) = (
+        store.scan(collection, request.option("after"))?,
+        syntax_machine(&mut worker.machine, worker.shared, &request, turn)?,
+    );
+    let (shared, share, style) = (worker.shared, worker.shared.memory.share(), request.style()?);
     worker.reply.rows(&turn.link, |rows| {
         for entry in scan.take(limit) {
             let entry = entry?;
-            store.load(&entry, &mut graph)?;
-            // While the client keeps it waiting, the term is held as a graph, in the machine, and in the printer.
-            if !share.resize(3 * graph.bytes() as u64) {
-                return Err(shared.out_of_memory());
-            }
+            load_for_rows(shared, &store, &entry, &share, &mut graph)?;
             write!(rows, "{} ", entry.key()).map_err(Failure::output)?;
-            machine.import(&graph)?.write(Style::Canonical, rows)?;
+            machine.import(&graph)?.write(style, rows)?;
             writeln!(rows).map_err(Failure::output)?;
         }
         Ok(())

@@ -5,7 +5,7 @@ use hedge_engine::{Format, Search};
 
 use super::{Request, Result, Turn, Worker};
 
-pub(super) const FORM: &str = "[step=S] [final=yes] [depth=N] [limit=N] [path=yes] [dot=yes] [steps=N] [timeout_ms=N] [memory=SIZE] \
+pub(super) const FORM: &str = "[step=S] [final=yes] [depth=N] [limit=N] [path=yes] [dot=yes] [pretty=yes] [steps=N] [timeout_ms=N] [memory=SIZE] \
     NAME TERM [=>* PATTERN [:- CONDITION]] [|= FORMULA]";
 
 /// Splits a text at the first `separator` that stands between spaces, outside brackets and quotes. In Maude, a single quote starts a
@@ -45,6 +45,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
         (request.option("step"), request.number("depth")?, request.number("limit")?);
     (search.is_final, search.has_paths, search.is_drawn) =
         (request.is_set("final")?, request.is_set("path")?, request.is_set("dot")?);
+    search.style = request.style()?;
     let machine = worker.machine.get(name, request.allowance(worker.shared.settings.allowance)?, &turn.link)?;
     let format = machine.program().text().0;
     let (before, sought) = split(text, "=>*", format);

@@ -1,5 +1,7 @@
 //! `hedge query`.
 
+mod connected;
+
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -7,6 +9,7 @@ use hedge_engine::{Binding, Style, TermText};
 
 use super::evaluation::{self, Evaluation, Printing};
 use super::input::{Inputs, Piece, Reading};
+use super::remote::Connect;
 use crate::failure::{Failure, Result, Status};
 
 /// Print the answers to a goal, one a line, or false
@@ -29,8 +32,13 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "VARIABLE=INPUT")]
     bind: Vec<String>,
     /// The store that `stored/3` reads
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", conflicts_with = "connect")]
     data: Option<PathBuf>,
+    #[command(flatten)]
+    connect: Connect,
+    /// With --connect, a program that the daemon has loaded, in place of a file
+    #[arg(long, value_name = "NAME", requires = "connect", conflicts_with = "file")]
+    program: Option<String>,
     #[command(flatten)]
     printing: Printing,
     #[command(flatten)]
@@ -66,9 +74,11 @@ impl Given {
     }
 }
 
-pub(super) fn run(
-    Arguments { file, module, goal, limit, bind, data, printing, reading, evaluation }: Arguments,
-) -> Result<Status> {
+pub(super) fn run(arguments: Arguments) -> Result<Status> {
+    if arguments.connect.is_given() {
+        return connected::run(&arguments);
+    }
+    let Arguments { file, module, goal, limit, bind, data, printing, reading, evaluation, .. } = arguments;
     let program = evaluation::load(&file, &module)?;
     let (mut machine, mut given) = (evaluation.machine(&program)?, Given(Vec::new()));
     for pair in bind {
@@ -92,10 +102,13 @@ pub(super) fn run(
         Ok(answers < limit)
     });
     evaluation.report(goals, machine.statistics());
-    let status = outcome.map(|()| if answers == 0 { Status::NoAnswer } else { Status::Done })?;
+    outcome.and_then(|()| conclude(answers, printing.style(), &mut out))
+}
+
+fn conclude(answers: u64, style: Style, out: &mut dyn Write) -> Result<Status> {
     // In a stream of documents, `false` would be one of them.
-    if status == Status::NoAnswer && matches!(printing.style(), Style::Canonical | Style::Pretty) {
+    if answers == 0 && matches!(style, Style::Canonical | Style::Pretty) {
         out.write_all(b"false\n").map_err(Failure::output)?;
     }
-    out.flush().map_err(Failure::output).map(|()| status)
+    out.flush().map_err(Failure::output).map(|()| if answers == 0 { Status::NoAnswer } else { Status::Done })
 }

@@ -1,0 +1,42 @@
+//! `MATCH [options] NAME COLLECTION PATTERN` → `ROW key matcher` for each matcher of each term in key order, and `OK count`. The
+//! pattern has the program's operators and theories. A term that its outline rules out is not read. The budget is each term's.
+
+use hedge_engine::{Report, TermGraph};
+use hedge_store::Pretest;
+
+use super::{Failure, Request, Result, Turn, Worker, load_for_rows};
+
+pub(super) const FORM: &str =
+    "[after=KEY] [limit=N] [first=yes] [pretty=yes] [steps=N] [timeout_ms=N] [memory=SIZE] NAME COLLECTION PATTERN";
+
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+    let (name, collection, pattern, shared) = (request.word()?, request.word()?, request.text()?, worker.shared);
+    let (limit, most_a_term) =
+        (request.number("limit")?.unwrap_or(u64::MAX), if request.is_set("first")? { 1 } else { u64::MAX });
+    let (style, allowance) = (request.style()?, request.allowance(shared.settings.allowance)?);
+    shared.check_program_size(pattern.len())?;
+    let (patterns, store) = (shared.programs.get(name)?.program.with_patterns("pattern", pattern)?, shared.store());
+    let (scan, pretest) = (store.scan(collection, request.option("after"))?, Pretest::new(&patterns.needs()?));
+    let (mut machine, share, mut graph, mut count) =
+        (shared.machine(&patterns, &store)?, shared.memory.share(), TermGraph::default(), 0);
+    allowance.apply(machine.limits_mut());
+    machine.limits_mut().cancel = Some(turn.link.cancel.clone());
+    worker.reply.rows(&turn.link, |rows| {
+        for entry in scan {
+            let entry = turn.link.check_cancelled().and_then(|()| Ok(entry?))?;
+            if count == limit {
+                break;
+            } else if entry.passes(&pretest) {
+                load_for_rows(shared, &store, &entry, &share, &mut graph)?;
+                let (mut report, prefix) = (Report::default(), [entry.key(), " "].concat());
+                (report.style, report.prefix) = (style, &prefix);
+                let found = machine
+                    .import(&graph)
+                    .and_then(|term| term.matchers(most_a_term.min(limit - count), Some((report, rows))));
+                count += found.map_err(|error| Failure::from(error).about(collection, entry.key()))?;
+            }
+        }
+        Ok(())
+    })?;
+    worker.reply.ok_with(count)
+}
