@@ -23,6 +23,8 @@ pub(super) struct Draft<'l, 'a> {
     /// Tests that seldom fail and are costly, and so come after all the others.
     pub(super) last_conditions: Vec<Condition>,
     pub(super) label: TermId,
+    /// If one matcher is wanted, the variables of the left side that no condition has.
+    pub(super) untested: Vec<Arc<Variable>>,
 }
 
 /// Whether a template is evaluated as it is built.
@@ -36,7 +38,7 @@ impl<'l, 'a> Draft<'l, 'a> {
     /// A rule of `main`.
     pub(super) fn new(lowering: &'l mut Lowering<'a>) -> Draft<'l, 'a> {
         let (label, (count, values, conditions, last_conditions)) = (lowering.loader.main, Default::default());
-        Draft { lowering, count, values, conditions, last_conditions, label }
+        Draft { lowering, count, values, conditions, last_conditions, label, untested: Vec::new() }
     }
 
     pub(super) fn heap(&mut self) -> &mut Heap {

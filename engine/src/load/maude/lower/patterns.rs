@@ -24,6 +24,15 @@ struct Numeral {
     args: Vec<TermId>,
 }
 
+/// A variable that may take several arguments of a bag.
+struct Taker {
+    may_vanish: bool,
+    /// Whether nothing else in the statement's left side or condition depends on its value.
+    is_free: bool,
+    /// The variable as a subject has it, which gives its place in Maude's order.
+    as_term: TermId,
+}
+
 /// A pattern without its constraints.
 pub(super) struct Pattern {
     pub(super) term: TermId,
@@ -98,6 +107,7 @@ impl Draft<'_, '_> {
 
     /// The matcher goes through the patterns for a bag from left to right. Maude takes the applications in its order of terms, then
     /// the variables for single arguments, and then the others: in its order of terms too, but last those that may be the element.
+    /// Where any matcher will do, it takes just two such variables in the other order, unless one may be the element.
     fn in_order_of_choice(&mut self, pattern: &Pattern) -> Result<TermId> {
         let (mut pending, mut groups, mut has_bag) = (vec![pattern.term], HashMap::default(), false);
         while let Some(term) = pending.pop() {
@@ -108,11 +118,12 @@ impl Draft<'_, '_> {
             let takes_groups = |arg: &&TermId| pattern.new.get(arg).is_some_and(|own| self.takes_groups(own.1, id));
             for own in Vec::from_iter(args.iter().filter(|_| attributes(id).is_assoc).filter(takes_groups).copied()) {
                 let (variable, sort) = pattern.new[&own].clone();
+                let is_free = self.untested.contains(&variable) && pattern.occurrences(&self.lowering.loader.heap, own) == 1;
                 let (may_vanish, Lowering { loader, encoding, order, .. }) =
                     (self.element_of(sort, id).is_some(), &mut *self.lowering);
                 let as_term =
                     encoding.build(&mut loader.heap, &Term(vec![Item::Variable(variable)]), Layout::Written, order)?;
-                groups.insert((own, encoding.symbol(id)), (may_vanish, as_term));
+                groups.insert((own, encoding.symbol(id)), Taker { may_vanish, is_free, as_term });
             }
             has_bag = true;
         }
@@ -121,12 +132,16 @@ impl Draft<'_, '_> {
         }
         with_arguments(self.heap(), pattern.term, |heap, head, args| {
             if let Some(symbol) = head.symbol().filter(|&own| heap.theories.of(own).permutes()) {
-                let rank = |arg: TermId| (heap.variable(arg).is_some(), groups.get(&(arg, symbol)).map(|own| own.0));
+                let rank = |arg: TermId| (heap.variable(arg).is_some(), groups.get(&(arg, symbol)).map(|own| own.may_vanish));
                 args.sort_by(|&a, &b| match rank(a) {
                     (false, _) if rank(a) == rank(b) => heap.compare(a, b),
-                    (_, Some(_)) if rank(a) == rank(b) => heap.compare(groups[&(a, symbol)].1, groups[&(b, symbol)].1),
+                    (_, Some(_)) if rank(a) == rank(b) => heap.compare(groups[&(a, symbol)].as_term, groups[&(b, symbol)].as_term),
                     own => own.cmp(&rank(b)),
                 });
+                let takers: Vec<_> = args.iter().filter_map(|&arg| groups.get(&(arg, symbol))).collect();
+                if takers.len() == 2 && takers.iter().all(|own| own.is_free && !own.may_vanish) {
+                    args.swap(args.len() - 2, args.len() - 1);
+                }
             }
             Ok(())
         })

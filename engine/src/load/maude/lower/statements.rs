@@ -12,7 +12,7 @@ use super::{Event, Lowering, Query, QueryFunctions, Statement, Subject, Transiti
 use crate::error::{Error, Result};
 use crate::rules::{Condition, Origin, Value};
 use crate::runtime::BuiltIn;
-use crate::syntax::maude::{Fragment, Item, Kind, OperatorId, Variable};
+use crate::syntax::maude::{Fragment, Item, Kind, OperatorId, Term, Variable};
 use crate::term::{Nodes, Sides, Symbol, TermId, VariableKind};
 
 #[derive(Clone, PartialEq)]
@@ -137,12 +137,12 @@ impl Draft<'_, '_> {
     }
 
     /// Prepares a pattern for a form, and returns the extension that it has.
-    fn extend(&mut self, pattern: &mut Pattern, form: &Form) -> Result<Option<Extension>> {
+    fn extend(&mut self, statement: &Statement, pattern: &mut Pattern, form: &Form) -> Result<Option<Extension>> {
         let Some(id) = self.associative_top(pattern).filter(|_| *form != Form::Whole) else { return Ok(None) };
         let (symbol, is_ordered) = (self.lowering.encoding.symbol(id), !self.lowering.signature[id].attributes.is_comm);
         let before = is_ordered.then(|| self.new_variable(VariableKind::Sequence, false)).transpose()?;
         let after = self.new_variable(VariableKind::Sequence, false)?;
-        pattern.is_extended = self.takes_two(pattern, id);
+        pattern.is_extended = self.takes_two(pattern, id) && matches!(statement.head, Fragment::Rewrite(_));
         if let Form::ExtendedWithout(variable) = form {
             let (own, rest) = (self.values[variable], self.apply(symbol, &[after])?);
             let sort = pattern.new[&own].1;
@@ -176,8 +176,12 @@ impl Lowering<'_> {
         if let Purpose::Strategy(label) = purpose {
             draft.label = label;
         }
+        if !matches!(purpose, Purpose::Collecting(..) | Purpose::Query(..) | Purpose::Strategy(_)) {
+            let tested: Vec<_> = statement.condition.iter().flat_map(Fragment::terms).flat_map(Term::variables).collect();
+            draft.untested = statement.left().variables().filter(|own| !tested.contains(own)).cloned().collect();
+        }
         let mut pattern = draft.pattern(statement.left())?;
-        let extension = draft.extend(&mut pattern, form)?;
+        let extension = draft.extend(statement, &mut pattern, form)?;
         let ([left, matched], conditions) = draft.constrained(pattern, |draft, plain| {
             let whole = Extension::around(&extension, draft, plain)?;
             match purpose {
