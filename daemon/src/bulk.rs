@@ -169,7 +169,9 @@ impl Bulk<'_> {
         while !self.is_stopped()
             && let Some(batch) = self.take(queue, size.get(), report)?
         {
-            let (start, mut batch, mut outcomes, mut fatal) = (Instant::now(), batch.into_iter(), Vec::new(), Ok(()));
+            let (start, mut outcomes, mut fatal) = (Instant::now(), Vec::with_capacity(batch.len()), Ok(()));
+            self.store.preload(batch.iter().map(Pending::entry).zip(graphs.next_spares(batch.len())));
+            let mut batch = batch.into_iter();
             while start.elapsed() < OVERTIME
                 && let Some(mut pending) = batch.next()
             {
@@ -208,8 +210,11 @@ impl Bulk<'_> {
         Ok(())
     }
 
+    /// Replaces the graph, which is the entry's term or else empty, by the normal form.
     fn normalize(&self, machine: &mut Machine, entry: &Entry, graph: &mut TermGraph) -> Result<()> {
-        self.store.load(entry, graph)?;
+        if graph.nodes().len() == 0 {
+            self.store.load(entry, graph)?;
+        }
         Ok(machine.import(graph)?.normalize()?.export(graph)?)
     }
 }

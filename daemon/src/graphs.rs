@@ -1,4 +1,4 @@
-//! The terms of a batch on their way to the store. Their buffers serve again, since a small term's cost as much to
+//! The terms of a batch on their way to the store or from it. Their buffers serve again, since a small term's cost as much to
 //! allocate as to fill.
 
 use std::sync::{Mutex, PoisonError};
@@ -28,6 +28,12 @@ impl Graphs {
             self.all.push(TermGraph::default());
         }
         &mut self.all[self.len]
+    }
+
+    /// The buffers that [`Graphs::spare`] will give next, in order.
+    pub(crate) fn next_spares(&mut self, count: usize) -> &mut [TermGraph] {
+        self.all.resize_with(self.all.len().max(self.len + count), TermGraph::default);
+        &mut self.all[self.len..][..count]
     }
 
     pub(crate) fn keep(&mut self) {

@@ -1,20 +1,20 @@
 //! The open data of a store, and the order in which its parts are locked and written.
 //!
-//! Readers share the pages of nodes, and hold the catalogue only to find a leaf. One writer at a time adds nodes, and then
-//! queues its edits. One thread at a time syncs, for all that wait.
+//! Readers share the pages of nodes, and hold the catalogue only to find a leaf. Writers share the interner to look for their nodes.
+//! One at a time then adds those that are new, and queues its edits. One thread at a time syncs, for all that wait.
 //!
 //! Locks are taken in this order: the interner or the editor, the backend's turn, the catalogue. All waiting for the disk
 //! is done in getting the turn, so no thread holds the catalogue across a sync.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
 use crate::backend::{Backend, Turn};
 use crate::catalogue::{Catalogue, Kind, Texts};
 use crate::entries::{Key, Leaf, Lineage, Row};
 use crate::error::Result;
 use crate::folder::{Access, Folder};
-use crate::nodes::{Interner, Pages, Session};
+use crate::nodes::{Draft, Interner, Pages, Session};
 use crate::witness::Witness;
 
 /// About what an edit adds to the log, before sled copies it.
@@ -26,7 +26,7 @@ pub(crate) struct Data {
     pub(crate) backend: Arc<Backend>,
     pub(crate) pages: Arc<Pages>,
     /// Built on the first write, since reading does not need it.
-    interner: Mutex<Option<Interner>>,
+    interner: RwLock<Option<Interner>>,
     /// Held by the [`crate::editor::Editor`].
     pub(crate) editing: Mutex<()>,
     catalogue: Mutex<Catalogue>,
@@ -139,9 +139,17 @@ impl Data {
         self.check_room(bytes + MARGIN / 4)
     }
 
+    /// Adds the nodes of a draft that are new. Threads look for the others side by side.
+    pub(crate) fn store(&self, draft: &mut Draft) -> Result<()> {
+        let guard = self.interner.read().unwrap_or_else(PoisonError::into_inner);
+        guard.iter().try_for_each(|interner| draft.look_up(&mut interner.finder(&self.pages)))?;
+        drop(guard);
+        if draft.is_stored() { Ok(()) } else { self.interning(|session| draft.store(session)) }
+    }
+
     /// After a panic in `work`, the index is built afresh.
     pub(crate) fn interning<T>(&self, work: impl FnOnce(&mut Session<'_>) -> Result<T>) -> Result<T> {
-        let mut guard = self.interner.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut guard = self.interner.write().unwrap_or_else(PoisonError::into_inner);
         let mut interner = guard.take().map_or_else(|| Interner::build(&self.pages), Ok)?;
         let outcome = interner.session(&self.pages, work);
         *guard = Some(interner);
@@ -174,9 +182,9 @@ impl Data {
     /// The rest of the page that holds the first row after the key, or `None` if there is no such collection.
     pub(crate) fn rows_after(&self, collection: &str, after: &Key) -> Result<Option<Vec<Row>>> {
         let Some(leaves) = self.leaves_from(collection, after)? else { return Ok(None) };
-        for leaf in leaves.into_iter().flatten() {
+        for leaf in leaves.into_iter().flatten().filter(|leaf| leaf.last > *after) {
             let mut rows = leaf.rows(&self.backend)?;
-            rows.retain(|row| row.key > *after);
+            rows.drain(..rows.partition_point(|row| row.key <= *after));
             if !rows.is_empty() {
                 return Ok(Some(rows));
             }

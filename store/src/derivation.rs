@@ -127,16 +127,19 @@ impl Derivation {
     /// Up to `limit` more terms to do, perhaps none, or `None` at the end. It removes the results of keys that the source
     /// no longer has.
     pub fn next(&mut self, limit: usize, skipped: &mut Skipped) -> Result<Option<Vec<Pending>>> {
-        let (mut pending, mut edits, mut is_over) = (Vec::new(), Edits::default(), false);
+        let (mut pending, mut edits, mut is_over) =
+            (Vec::with_capacity(limit.min(MOST_SKIPPED as usize)), Edits::default(), false);
         for _ in 0..MOST_SKIPPED {
             let next = [self.source.peek()?, self.target.peek()?, self.failures.peek()?];
             let Some(key) = next.into_iter().flatten().map(|row| &row.key).min().cloned() else {
                 is_over = pending.is_empty();
                 break;
             };
-            let [source, target, failure] =
-                [&mut self.source, &mut self.target, &mut self.failures].map(|rows| rows.next_if(|row| row.key == key));
-            pending.extend(self.recorder.judge(key, [source?, target?, failure?], skipped, &mut edits)?);
+            let take = |rows: &mut Rows| rows.next_if(|row| row.key == key);
+            let rows = [take(&mut self.source)?, take(&mut self.target)?, take(&mut self.failures)?];
+            if let Some(one) = self.recorder.judge(key, rows, skipped, &mut edits)? {
+                pending.push(one);
+            }
             if pending.len() >= limit {
                 break;
             }
@@ -164,6 +167,7 @@ impl Recorder {
     }
 
     /// Decides about one key, from what the three collections have under it.
+    #[inline]
     fn judge(
         &self,
         key: Key,
@@ -200,7 +204,8 @@ impl Recorder {
     /// read is left as it is.
     pub fn record(&self, outcomes: Vec<(Pending, Result<&TermGraph, &TermGraph>)>) -> Result<()> {
         let terms: Vec<_> = outcomes.iter().map(|&(_, Ok(term) | Err(term))| term).collect();
-        let (roots, mut edits) = (self.store.add(&terms)?, Edits::default());
+        let (roots, mut edits) =
+            (self.store.add(&terms)?, Edits { target: Vec::with_capacity(terms.len()), failures: Vec::new() });
         for ((Pending { entry, key, outdated, has_failed }, outcome), (root, outline)) in
             outcomes.into_iter().zip(roots)
         {

@@ -31,6 +31,7 @@ mod derivation;
 #[cfg(feature = "fuzzing")]
 mod fuzzing;
 mod garbage;
+mod import;
 mod salvage;
 mod store;
 
@@ -43,6 +44,7 @@ pub use error::Error;
 #[doc(hidden)]
 pub use fuzzing::decode_as_anything;
 pub use garbage::Garbage;
+pub use import::{Import, Staged};
 pub use nodes::Pretest;
 pub use salvage::Loss;
 pub use store::{Store, StoredJob, StoredProgram, check_key, check_name};

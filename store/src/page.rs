@@ -84,11 +84,13 @@ pub(crate) fn take_number(bytes: &mut &[u8]) -> Option<u64> {
     None
 }
 
-/// The same with the sign as the lowest bit.
+/// As [`push_number`], with the sign as the lowest bit.
+#[inline]
 pub(crate) fn push_signed(number: i64, bytes: &mut Vec<u8>) {
     push_number(((number << 1) ^ (number >> 63)) as u64, bytes);
 }
 
+#[inline(always)]
 pub(crate) fn take_signed(bytes: &mut &[u8]) -> Option<i64> {
     take_number(bytes).map(|zigzag| (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
 }

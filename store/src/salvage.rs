@@ -186,7 +186,7 @@ impl Salvage<'_> {
         for key in lost {
             if self.new.row(name, &key)?.is_none() {
                 known += 1;
-                (self.report)(Loss::Key { collection: name.to_owned(), key: key.text()? });
+                (self.report)(Loss::Key { collection: name.to_owned(), key: key.text()?.into() });
             }
         }
         if let Some(unknown) =

@@ -1,5 +1,6 @@
 //! The handle to an open store, and its plain reads and writes.
 
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -11,10 +12,18 @@ use crate::editor::Editor;
 use crate::entries::{Edit, Entry, Key, Row, Rows, Scan, key};
 use crate::error::{Error, Result, check_memory};
 use crate::folder::{Access, Folder};
-use crate::nodes::{self, NodeId, Outline};
+use crate::nodes::{self, Draft, NodeId, Outline};
 
 /// A smaller term fits in the margin of memory that is looked for at every page.
 const LARGE_TERM: usize = 1 << 20;
+/// Storing a term takes up to so many times the memory of its graph.
+const DRAFT_FACTOR: usize = 4;
+/// A thread keeps the buffers of its last draft, up to so many bytes.
+const KEPT_DRAFT: usize = 2 << 20;
+
+thread_local! {
+    static DRAFT: Cell<Draft> = Cell::default();
+}
 
 /// An open store. Any number of threads may use it or a clone of it. A process that may write has the store to itself.
 ///
@@ -57,7 +66,7 @@ pub fn check_name(name: &str) -> Result<()> {
     key::check_name(name)
 }
 
-fn put(key: Key, (root, outline): (NodeId, Outline)) -> Edit {
+pub(crate) fn put(key: Key, (root, outline): (NodeId, Outline)) -> Edit {
     Edit::Put(Row { key, root, outline, origin: None })
 }
 
@@ -94,9 +103,15 @@ impl Store {
             return Ok(Vec::new());
         }
         if let large @ LARGE_TERM.. = terms.iter().map(|term| term.bytes()).max().unwrap_or(0) {
-            check_memory(large)?;
+            check_memory(DRAFT_FACTOR * large)?;
         }
-        self.0.interning(|session| terms.iter().map(|term| session.add(term)).collect())
+        let mut draft = DRAFT.take();
+        draft.fill(terms).and_then(|()| self.0.store(&mut draft))?;
+        let roots = draft.roots();
+        if draft.bytes() <= KEPT_DRAFT {
+            DRAFT.set(draft);
+        }
+        Ok(roots)
     }
 
     /// Stores terms under keys, replacing what was there. With no terms it still makes the collection exist.
@@ -118,7 +133,7 @@ impl Store {
     /// Stores a term under the number after the collection's highest, and returns that key.
     pub fn append_one(&self, collection: &str, term: &TermGraph) -> Result<String> {
         let roots = check_name(collection).and_then(|()| self.add(&[term]))?;
-        self.0.edit(|editor| editor.append(collection, roots, put))?.text()
+        self.0.edit(|editor| editor.append(collection, roots, put))?.text().map(Into::into)
     }
 
     /// Removes a key, if it is there. Its nodes stay until [`Store::collect_garbage`].
@@ -184,6 +199,12 @@ impl Store {
     /// Replaces the contents of `graph` by an entry's term.
     pub fn load(&self, entry: &Entry, graph: &mut TermGraph) -> Result<()> {
         nodes::load(&self.0.pages, entry.root, entry.outline, graph)
+    }
+
+    /// Loads those of some terms that are small, which is quicker than one by one. It leaves the other graphs empty, for
+    /// [`Store::load`] to fill or to say what is wrong.
+    pub fn preload<'a>(&self, terms: impl IntoIterator<Item = (&'a Entry, &'a mut TermGraph)>) {
+        nodes::preload(&self.0.pages, terms.into_iter().map(|(entry, graph)| (entry.root, entry.outline, graph)));
     }
 
     /// The number of distinct nodes, names included.

@@ -18,6 +18,10 @@ pub(super) struct Outcome<T> {
 }
 
 impl<T> Outcome<T> {
+    pub(super) fn split(self) -> (T, Outcome<()>) {
+        (self.results, Outcome { results: (), done: self.done, failures: self.failures })
+    }
+
     pub(super) fn is_clean(&self) -> bool {
         self.failures.is_empty()
     }

@@ -136,7 +136,8 @@ impl Usage {
     /// Adds what holds only for the rule's left side.
     pub(crate) fn for_left_side(self, nodes: &dyn Nodes, rule: &Rule) -> Usage {
         let is_bag = || nodes.theories().of(nodes.header(without_constraints(nodes, rule.left).0).symbol()).permutes();
-        let extension = rule.extension.map_or(Vec::new(), |first| if is_bag() { vec![first] } else { vec![first, first + 1] });
+        let extension =
+            rule.extension.map_or(Vec::new(), |first| if is_bag() { vec![first] } else { vec![first, first + 1] });
         Usage { bulk: bulk(nodes, rule), extension, ..self }
     }
 }

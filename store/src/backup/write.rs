@@ -107,7 +107,7 @@ impl Backup {
     fn keys(&self, leaf: &Leaf, out: &mut Vec<u8>) -> Result<()> {
         for row in leaf.rows(&self.store.0.backend)? {
             out.extend_from_slice(b"k ");
-            out.extend(row.key.text()?.into_bytes());
+            out.extend_from_slice(row.key.text()?.as_bytes());
             push_number(self.number(row.root)?, out);
             if let Some(origin) = row.origin {
                 [origin.run].into_iter().chain(self.reachable.number(origin.source)).for_each(|n| push_number(n, out));

@@ -54,6 +54,7 @@ pub(crate) enum Edit {
 }
 
 impl Edit {
+    #[inline]
     fn key(&self) -> &Key {
         match self {
             Edit::Put(Row { key, .. }) | Edit::Replace(_, Row { key, .. }) => key,
@@ -61,10 +62,11 @@ impl Edit {
         }
     }
 
+    #[inline]
     fn apply(&self, old: Option<Row>) -> Option<Row> {
         match self {
             Edit::Replace(root, _) | Edit::Retract(root, _) if old.as_ref().is_none_or(|old| old.root != *root) => old,
-            Edit::Put(row) | Edit::Replace(_, row) => Some(Row { key: Key::joined(&row.key.0, &[]), ..*row }),
+            Edit::Put(row) | Edit::Replace(_, row) => Some(row.clone()),
             Edit::Remove(_) | Edit::Retract(..) => None,
         }
     }
@@ -112,10 +114,14 @@ fn merge(old: Vec<Row>, edits: &[Edit], displaced: &mut u64) -> Vec<Row> {
     let mut merged = Vec::<Row>::with_capacity(old.len() + edits.len());
     let mut old = old.into_iter().peekable();
     for edit in edits {
-        merged.extend(std::iter::from_fn(|| old.next_if(|row| row.key <= *edit.key())));
+        while let Some(row) = old.next_if(|row| row.key <= *edit.key()) {
+            merged.push(row);
+        }
         let present = merged.pop_if(|last| last.key == *edit.key());
         *displaced += u64::from(present.is_some());
-        merged.extend(edit.apply(present));
+        if let Some(row) = edit.apply(present) {
+            merged.push(row);
+        }
     }
     merged.extend(old);
     merged
@@ -195,7 +201,7 @@ impl Collection {
         }
         self.leaves(backend)?;
         let (edits, mut bytes) = (self.merging.edits.as_slices().0, 0);
-        let fits = |edit: &&Edit| (bytes < MOST_BYTES, bytes += ROW_BYTES + edit.key().0.len()).0;
+        let fits = |edit: &&Edit| (bytes < MOST_BYTES, bytes += ROW_BYTES + edit.key().bytes().len()).0;
         let edits = &edits[..edits.iter().take_while(fits).count()];
         let (changes, replacements) = Default::default();
         let mut draft = Draft { header: self.header.clone(), changes, replacements, taken: 0, displaced: 0 };

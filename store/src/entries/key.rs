@@ -1,6 +1,8 @@
 //! Keys, encoded so that the order of their bytes is the order of a collection.
 
-use smallvec::SmallVec;
+use std::cmp::Ordering;
+
+use compact_str::CompactString;
 
 use crate::error::{Error, Result};
 
@@ -13,16 +15,47 @@ const NEGATIVE: u8 = 0;
 const NATURAL: u8 = 1;
 const TEXT: u8 = 2;
 
+/// The most bytes of a key that takes no allocation, and compares as one number.
+const SHORT: usize = 16;
+
 /// The default is before every key.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Key(pub(crate) SmallVec<[u8; 16]>);
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Key {
+    /// Its bytes, filled up with zeros, and their number.
+    Short([u8; SHORT], u8),
+    Long(Box<[u8]>),
+}
+
+impl Default for Key {
+    fn default() -> Key {
+        Key::Short([0; SHORT], 0)
+    }
+}
+
+impl Ord for Key {
+    #[inline]
+    fn cmp(&self, other: &Key) -> Ordering {
+        match (self, other) {
+            (Key::Short(a, m), Key::Short(b, n)) => (u128::from_be_bytes(*a), m).cmp(&(u128::from_be_bytes(*b), n)),
+            _ => self.bytes().cmp(other.bytes()),
+        }
+    }
+}
+
+impl PartialOrd for Key {
+    #[inline]
+    fn partial_cmp(&self, other: &Key) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
 
 /// Keys and names are single words in requests and in files.
 fn check_word(word: &str, what: &str, longest: usize) -> Result<()> {
     if word.is_empty() || word.len() > longest {
         return Err(Error::Invalid(format!("a {what} has 1 to {longest} bytes, not {}", word.len())));
     }
-    if word.contains(|c: char| c.is_whitespace() || c.is_control()) {
+    if !word.bytes().all(|byte| byte.is_ascii_graphic()) && word.contains(|c: char| c.is_whitespace() || c.is_control())
+    {
         return Err(Error::Invalid(format!("a {what} may have no space or control character: {word:?}")));
     }
     Ok(())
@@ -58,7 +91,7 @@ impl Key {
         Ok(match key.as_bytes() {
             digits @ (b"0" | [b'1'..=b'9', ..]) if is_number(digits) => Key::natural(digits),
             [b'-', digits @ ..] if matches!(digits, [b'1'..=b'9', ..]) && is_number(digits) => {
-                Key(std::iter::once(NEGATIVE).chain(Key::natural(digits).0[1..].iter().map(|byte| !byte)).collect())
+                Key::joined(&[NEGATIVE], &Vec::from_iter(Key::natural(digits).bytes()[1..].iter().map(|byte| !byte)))
             }
             text => Key::joined(&[TEXT], text),
         })
@@ -69,12 +102,45 @@ impl Key {
         Key::joined(&[NATURAL, high, low], digits)
     }
 
-    pub(crate) fn joined(start: &[u8], rest: &[u8]) -> Key {
-        let mut bytes = SmallVec::from_slice(start);
-        if !rest.is_empty() {
-            bytes.extend_from_slice(rest);
+    #[inline]
+    fn joined(start: &[u8], rest: &[u8]) -> Key {
+        Key::default().with_end(0, start).with_end(start.len(), rest)
+    }
+
+    #[inline]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        match self {
+            Key::Short(bytes, len) => &bytes[..usize::from(*len)],
+            Key::Long(bytes) => bytes,
         }
-        Key(bytes)
+    }
+
+    /// Its first `kept` bytes, as far as it has so many, and then `end`.
+    #[inline]
+    pub(super) fn with_end(&self, kept: usize, end: &[u8]) -> Key {
+        let kept = kept.min(self.bytes().len());
+        if kept + end.len() > SHORT {
+            return Key::Long([&self.bytes()[..kept], end].concat().into());
+        }
+        let start = match self {
+            Key::Short(bytes, _) => bytes,
+            Key::Long(bytes) => bytes.first_chunk().expect("it is longer than a short one"),
+        };
+        let start = u128::from_be_bytes(*start).unbounded_shr(8 * (SHORT - kept) as u32);
+        let (number, len) = (end.iter().fold(start, |number, &byte| number << 8 | u128::from(byte)), kept + end.len());
+        Key::Short(number.unbounded_shl(8 * (SHORT - len) as u32).to_be_bytes(), len as u8)
+    }
+
+    /// How many of its first bytes another key has too.
+    #[inline]
+    pub(super) fn shared_with(&self, other: &Key) -> usize {
+        match (self, other) {
+            (Key::Short(a, m), Key::Short(b, n)) => {
+                ((u128::from_be_bytes(*a) ^ u128::from_be_bytes(*b)).leading_zeros() as usize / 8)
+                    .min((*m.min(n)).into())
+            }
+            _ => self.bytes().iter().zip(other.bytes()).take_while(|(a, b)| a == b).count(),
+        }
     }
 
     /// What comes after every integer and before every other key.
@@ -84,29 +150,49 @@ impl Key {
 
     /// The next integer after a natural number, and 1 after any other key.
     pub(crate) fn successor(&self) -> Key {
-        let [NATURAL, _, _, digits @ ..] = &self.0[..] else { return Key::natural(b"1") };
-        let Key(mut digits) = Key::joined(b"0", digits);
+        let [NATURAL, _, _, digits @ ..] = self.bytes() else { return Key::natural(b"1") };
+        if let [.., last @ ..b'9'] = *digits {
+            return self.with_end(self.bytes().len() - 1, &[last + 1]);
+        }
+        let mut digits = [b"0", digits].concat();
         let last = digits.iter().rposition(|&digit| digit < b'9').unwrap_or(0);
         digits[last] += 1;
         digits[last + 1..].fill(b'0');
         Key::natural(&digits[usize::from(last > 0)..])
     }
 
-    pub(crate) fn text(&self) -> Result<String> {
-        let bytes = match &self.0[..] {
+    #[inline]
+    pub(crate) fn text(&self) -> Result<CompactString> {
+        let text = match self.bytes() {
             [NEGATIVE, _, _, digits @ ..] => {
-                Some(std::iter::once(b'-').chain(digits.iter().map(|byte| !byte)).collect())
+                CompactString::from_utf8(Vec::from_iter(std::iter::once(b'-').chain(digits.iter().map(|byte| !byte))))
+                    .ok()
             }
-            [NATURAL, _, _, text @ ..] | [TEXT, text @ ..] => Some(text.to_vec()),
+            [NATURAL, _, _, text @ ..] | [TEXT, text @ ..] => CompactString::from_utf8(text).ok(),
             _ => None,
         };
-        bytes.and_then(|bytes| String::from_utf8(bytes).ok()).ok_or_else(|| Error::Damaged("a key is malformed".into()))
+        text.ok_or_else(|| Error::Damaged("a key is malformed".into()))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn short_and_long_keys_compare_as_their_bytes_do() {
+        let texts: Vec<Vec<u8>> = [0, 1, 15, 16, 17]
+            .into_iter()
+            .flat_map(|len| [0, 7, 255].map(|last| [vec![7; len], vec![last]].concat()))
+            .collect();
+        for (a, b) in texts.iter().flat_map(|a| texts.iter().map(move |b| (a, b))) {
+            let [first, second] = [a, b].map(|bytes| Key::joined(bytes, &[]));
+            assert_eq!((first.bytes(), first.cmp(&second)), (&a[..], a.cmp(b)));
+            let shared = first.shared_with(&second);
+            assert_eq!(shared, a.iter().zip(b).take_while(|(x, y)| x == y).count());
+            assert_eq!(first.with_end(shared, &b[shared..]), second);
+        }
+    }
 
     #[test]
     fn a_number_with_bytes_that_are_no_digits_still_has_a_successor() {

@@ -10,8 +10,9 @@ use crate::page::{self, Stored};
 
 pub(crate) struct Leaf {
     pub(super) address: Address,
-    /// Its lowest key. No leaf is empty.
+    /// Its lowest key and its highest. No leaf is empty.
     pub(super) first: Key,
+    pub(crate) last: Key,
     pub(crate) count: u32,
     pub(super) checksum: u32,
     /// Its contents, from just before the backend's copy is replaced.
@@ -22,14 +23,14 @@ impl Leaf {
     /// Also returns the bytes to store.
     pub(super) fn new(address: Address, rows: &[Row]) -> Result<(Leaf, Vec<u8>)> {
         let (bytes, checksum) = page::seal(&address, &RowPage::new(rows))?;
-        let (first, count) = (rows[0].key.clone(), rows.len() as u32);
-        Ok((Leaf { address, first, count, checksum, kept: OnceLock::new() }, bytes))
+        let (first, last, count) = (rows[0].key.clone(), rows[rows.len() - 1].key.clone(), rows.len() as u32);
+        Ok((Leaf { address, first, last, count, checksum, kept: OnceLock::new() }, bytes))
     }
 
     pub(super) fn open(backend: &Backend, address: Address) -> Result<Leaf> {
         let (page, checksum) = RowPage::read(backend, &address)?;
-        let first = page.rows().next().ok_or_else(|| RowPage::damaged("is empty"))??.key;
-        Ok(Leaf { address, first, count: page.count, checksum, kept: OnceLock::new() })
+        let [first, last] = page.ends()?;
+        Ok(Leaf { address, first, last, count: page.count, checksum, kept: OnceLock::new() })
     }
 
     fn stored(&self, backend: &Backend) -> Result<RowPage> {
@@ -46,12 +47,11 @@ impl Leaf {
     }
 
     pub(crate) fn rows(&self, backend: &Backend) -> Result<Vec<Row>> {
-        self.with_page(backend, |page| page.rows().collect())
+        self.with_page(backend, RowPage::all_rows)
     }
 
     pub(crate) fn get(&self, backend: &Backend, key: &Key) -> Result<Option<Row>> {
-        let search = |page: &RowPage| page.rows().find(|row| !row.as_ref().is_ok_and(|row| row.key < *key)).transpose();
-        Ok(self.with_page(backend, search)?.filter(|row| row.key == *key))
+        self.with_page(backend, |page| page.row(key))
     }
 
     /// Must be called before the page is written again or removed, if anyone else may hold the leaf.

@@ -3,7 +3,7 @@
 use rkyv::{Archive, Deserialize, Serialize};
 
 use super::Key;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::nodes::{NodeId, Outline};
 use crate::page::{Stored, push_number, push_signed, take_number, take_signed};
 
@@ -37,15 +37,15 @@ impl Stored for RowPage {
 
 impl RowPage {
     pub(crate) fn new(rows: &[Row]) -> RowPage {
-        let (mut bytes, mut key, mut root, mut source) = (Vec::with_capacity(20 * rows.len()), &[][..], 0, 0);
+        let (mut bytes, mut key, mut root, mut source) = (Vec::with_capacity(32 * rows.len()), &Key::default(), 0, 0);
         let push_step = |id: NodeId, last: &mut i64, bytes: &mut Vec<u8>| {
             push_signed(i64::from(id.0) - std::mem::replace(last, id.0.into()), bytes);
         };
         for row in rows {
-            let shared = key.iter().zip(&row.key.0).take_while(|(a, b)| a == b).count();
-            key = &row.key.0;
-            [shared, key.len() - shared].into_iter().for_each(|count| push_number(count as u64, &mut bytes));
-            bytes.extend_from_slice(&key[shared..]);
+            let shared = std::mem::replace(&mut key, &row.key).shared_with(&row.key);
+            let end = &key.bytes()[shared..];
+            [shared, end.len()].into_iter().for_each(|count| push_number(count as u64, &mut bytes));
+            end.iter().for_each(|&byte| bytes.push(byte));
             bytes.extend_from_slice(&row.outline.to_bytes());
             push_step(row.root, &mut root, &mut bytes);
             push_number(row.origin.map_or(0, |origin| origin.run).into(), &mut bytes);
@@ -54,24 +54,79 @@ impl RowPage {
         RowPage { count: rows.len() as u32, bytes }
     }
 
+    #[inline]
     pub(crate) fn rows(&self) -> impl Iterator<Item = Result<Row>> {
-        let (mut rest, mut key, mut root, mut source) = (&self.bytes[..], Key::default(), 0, 0);
-        let take_step = |last: &mut u32, rest: &mut &[u8]| {
-            *last = take_signed(rest)?.checked_add((*last).into())?.try_into().ok()?;
-            Some(NodeId(*last))
+        let mut decoder = Decoder::new(self);
+        (0..self.count).map(move |_| decoder.next().cloned().ok_or_else(RowPage::malformed))
+    }
+
+    pub(crate) fn all_rows(&self) -> Result<Vec<Row>> {
+        let (mut decoder, mut rows) =
+            (Decoder::new(self), Vec::with_capacity(self.bytes.len().min(self.count as usize)));
+        for _ in 0..self.count {
+            rows.push(decoder.next().ok_or_else(RowPage::malformed)?.clone());
+        }
+        Ok(rows)
+    }
+
+    /// Its lowest key and its highest.
+    pub(super) fn ends(&self) -> Result<[Key; 2]> {
+        let mut decoder = Decoder::new(self);
+        let first = decoder.next().filter(|_| self.count > 0).ok_or_else(|| RowPage::damaged("is empty"))?.key.clone();
+        (1..self.count).try_for_each(|_| decoder.next().map(drop)).ok_or_else(RowPage::malformed)?;
+        Ok([first, decoder.row.key])
+    }
+
+    pub(super) fn row(&self, key: &Key) -> Result<Option<Row>> {
+        let mut decoder = Decoder::new(self);
+        for _ in 0..self.count {
+            let row = decoder.next().ok_or_else(RowPage::malformed)?;
+            if row.key >= *key {
+                return Ok((row.key == *key).then(|| row.clone()));
+            }
+        }
+        Ok(None)
+    }
+
+    #[cold]
+    fn malformed() -> Error {
+        RowPage::damaged("is malformed")
+    }
+}
+
+/// What is left of a page, the row before it, and the source of the last row that had one.
+struct Decoder<'a> {
+    rest: &'a [u8],
+    row: Row,
+    source: NodeId,
+}
+
+impl Decoder<'_> {
+    fn new(page: &RowPage) -> Decoder<'_> {
+        let row = Row {
+            key: Key::default(),
+            root: NodeId(0),
+            outline: Outline::from_bytes([0; Outline::BYTES]),
+            origin: None,
         };
-        let mut take = move || {
-            let (shared, own) = (take_number(&mut rest)? as usize, take_number(&mut rest)? as usize);
-            key.0.truncate(shared);
-            key.0.extend_from_slice(rest.split_off(..own)?);
-            let outline = Outline::from_bytes(rest.split_off(..Outline::BYTES)?.try_into().ok()?);
-            let root = take_step(&mut root, &mut rest)?;
-            let origin = match take_number(&mut rest)?.try_into().ok()? {
-                0 => None,
-                run => Some(Origin { run, source: take_step(&mut source, &mut rest)? }),
-            };
-            Some(Row { key: Key::joined(&key.0, &[]), root, outline, origin })
+        Decoder { rest: &page.bytes, row, source: NodeId(0) }
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<&Row> {
+        let Decoder { rest, row, source } = self;
+        let take_step = |last: &mut NodeId, rest: &mut &[u8]| {
+            last.0 = take_signed(rest)?.checked_add(last.0.into())?.try_into().ok()?;
+            Some(*last)
         };
-        (0..self.count).map(move |_| take().ok_or_else(|| RowPage::damaged("is malformed")))
+        let (shared, own) = (take_number(rest)? as usize, take_number(rest)? as usize);
+        row.key = row.key.with_end(shared, rest.split_off(..own)?);
+        row.outline = Outline::from_bytes(rest.split_off(..Outline::BYTES)?.try_into().ok()?);
+        take_step(&mut row.root, rest)?;
+        row.origin = match take_number(rest)?.try_into().ok()? {
+            0 => None,
+            run => Some(Origin { run, source: take_step(source, rest)? }),
+        };
+        Some(row)
     }
 }

@@ -1,5 +1,7 @@
 //! Reading a collection in key order, a page at a time, while others may write to it.
 
+use compact_str::CompactString;
+
 use super::{Key, Row};
 use crate::Store;
 use crate::error::{Error, Result};
@@ -8,17 +10,19 @@ use crate::nodes::{NodeId, Outline, Pretest};
 /// A key of a collection, and the term under it.
 #[derive(Clone, Debug)]
 pub struct Entry {
-    key: String,
+    key: CompactString,
     pub(crate) root: NodeId,
     pub(crate) outline: Outline,
 }
 
 impl Entry {
+    #[inline]
     pub(crate) fn new(row: &Row) -> Result<Entry> {
         Ok(Entry { key: row.key.text()?, root: row.root, outline: row.outline })
     }
 
     /// The key.
+    #[inline]
     pub fn key(&self) -> &str {
         &self.key
     }
@@ -45,17 +49,24 @@ impl Rows {
         Rows { store: store.clone(), collection: collection.to_owned(), ready: Vec::new().into_iter(), after }
     }
 
+    #[inline]
     pub(crate) fn peek(&mut self) -> Result<Option<&Row>> {
-        if self.ready.len() == 0
-            && let Some(after) = self.after.take()
-        {
-            let rows = self.store.0.rows_after(&self.collection, &after)?;
-            let rows = rows.ok_or_else(|| Error::NoCollection(self.collection.clone()))?;
-            (self.after, self.ready) = (rows.last().map(|last| last.key.clone()), rows.into_iter());
+        if self.ready.len() == 0 && self.after.is_some() {
+            self.fetch()?;
         }
         Ok(self.ready.as_slice().first())
     }
 
+    #[inline(never)]
+    fn fetch(&mut self) -> Result<()> {
+        let Some(after) = self.after.take() else { return Ok(()) };
+        let rows = self.store.0.rows_after(&self.collection, &after)?;
+        let rows = rows.ok_or_else(|| Error::NoCollection(self.collection.clone()))?;
+        (self.after, self.ready) = (rows.last().map(|last| last.key.clone()), rows.into_iter());
+        Ok(())
+    }
+
+    #[inline]
     pub(crate) fn next_if(&mut self, is_wanted: impl FnOnce(&Row) -> bool) -> Result<Option<Row>> {
         Ok(if self.peek()?.is_some_and(is_wanted) { self.ready.next() } else { None })
     }
@@ -69,6 +80,7 @@ pub struct Scan(pub(crate) Rows);
 impl Iterator for Scan {
     type Item = Result<Entry>;
 
+    #[inline]
     fn next(&mut self) -> Option<Result<Entry>> {
         Some(self.0.next_if(|_| true).transpose()?.and_then(|row| Entry::new(&row)))
     }

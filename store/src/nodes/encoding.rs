@@ -43,6 +43,7 @@ impl<'a> Content<'a> {
         if buffer.is_empty() { Content::Atom(bytes) } else { Content::Application(buffer) }
     }
 
+    #[inline]
     pub(super) fn encode(self, id: NodeId, bytes: &mut Vec<u8>) {
         match self {
             Content::Atom(atom) => bytes.extend_from_slice(atom),
@@ -63,16 +64,6 @@ impl<'a> Content<'a> {
                 let mut stored = parts(bytes, id);
                 own.iter().all(|&part| stored.next() == Some(part)) && stored.next().is_none()
             }
-        }
-    }
-
-    /// The parts of an application that has two or three, filled up with [`NodeId::NONE`].
-    #[inline]
-    pub(super) fn short(self) -> Option<[NodeId; 3]> {
-        match self {
-            Content::Application(&[name, only]) => Some([name, only, NodeId::NONE]),
-            Content::Application(&[name, first, second]) => Some([name, first, second]),
-            _ => None,
         }
     }
 

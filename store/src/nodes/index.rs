@@ -1,43 +1,49 @@
-//! From a hash to the nodes that may have it, in about eight bytes a node.
+//! From a hash to the nodes that may have it, in about twelve bytes a node.
 //!
-//! Half of the hash chooses a small table, and an entry holds the other half. So a table grows without reading a node,
+//! The index is in shards. The top bits of a hash choose one, and an entry holds the low 32. So a shard grows without reading a node,
 //! and the whole never needs twice its size or a long pause.
 
 use super::NodeId;
 
+const SHARD_BITS: u32 = 10;
+/// A shard with fewer slots doubles when it is full, and a larger one grows by a third.
+const SMALL_SHARD: usize = 1 << 12;
+
 pub(super) struct Index {
-    tables: Vec<Table>,
+    shards: Box<[Shard; 1 << SHARD_BITS]>,
 }
 
 /// Open addressing with linear probing.
-#[derive(Clone, Default)]
-struct Table {
+#[derive(Default)]
+struct Shard {
     slots: Box<[Slot]>,
-    len: u32,
+    len: usize,
 }
 
 #[derive(Clone, Copy)]
-#[repr(Rust, packed(2))]
 struct Slot {
     id: NodeId,
-    hash: u16,
+    hash: u32,
 }
 
 impl Slot {
+    const EMPTY: Slot = Slot { id: NodeId::NONE, hash: 0 };
+
+    #[inline]
     fn is_used(&self) -> bool {
-        NodeId::NONE != { self.id }
+        self.id != NodeId::NONE
     }
 }
 
-impl Table {
+impl Shard {
     #[inline]
-    fn home(&self, hash: u16) -> usize {
-        (usize::from(hash) * self.slots.len()) >> u16::BITS
+    fn home(&self, hash: u32) -> usize {
+        (hash as usize * self.slots.len()) >> u32::BITS
     }
 
     /// The slots from the hash's home on, round and round.
     #[inline]
-    fn probes(&self, hash: u16) -> impl Iterator<Item = usize> + use<> {
+    fn probes(&self, hash: u32) -> impl Iterator<Item = usize> + use<> {
         let len = self.slots.len();
         std::iter::successors(Some(self.home(hash)), move |&at| Some(if at + 1 == len { 0 } else { at + 1 }))
     }
@@ -45,41 +51,51 @@ impl Table {
     #[inline]
     fn place(&mut self, slot: Slot) {
         let free = self.probes(slot.hash).find(|&at| !self.slots[at].is_used());
-        self.slots[free.expect("a table is never full")] = slot;
+        self.slots[free.expect("a shard is never full")] = slot;
     }
-}
 
-impl Default for Index {
-    fn default() -> Index {
-        Index { tables: vec![Table::default(); 1 << u16::BITS] }
+    #[cold]
+    fn resize(&mut self, slots: usize) {
+        let old = std::mem::replace(&mut self.slots, vec![Slot::EMPTY; slots].into());
+        old.iter().filter(|slot| slot.is_used()).for_each(|&slot| self.place(slot));
     }
 }
 
 impl Index {
+    /// An empty one, with room for about so many nodes.
+    pub(super) fn with_room(nodes: usize) -> Index {
+        let shard = |_| Shard { slots: vec![Slot::EMPTY; (nodes >> SHARD_BITS) * 3 / 2].into(), len: 0 };
+        Index { shards: Box::new(std::array::from_fn(shard)) }
+    }
+
     #[inline]
-    pub(super) fn candidates(&self, hash: u32) -> impl Iterator<Item = NodeId> {
-        let table = &self.tables[hash as usize >> u16::BITS];
-        let run = table.probes(hash as u16).map_while(|at| table.slots.get(at).copied()).take_while(Slot::is_used);
-        run.filter(move |slot| slot.hash == hash as u16).map(|slot| slot.id)
+    fn shard(&self, hash: u64) -> &Shard {
+        &self.shards[(hash >> (u64::BITS - SHARD_BITS)) as usize]
+    }
+
+    #[inline]
+    pub(super) fn candidates(&self, hash: u64) -> impl Iterator<Item = NodeId> {
+        let shard = self.shard(hash);
+        let run = shard.probes(hash as u32).map_while(|at| shard.slots.get(at).copied()).take_while(Slot::is_used);
+        run.filter(move |slot| slot.hash == hash as u32).map(|slot| slot.id)
     }
 
     /// Reads where the hashes belong. These reads wait for memory together, as look-ups one by one would not.
-    pub(super) fn prefetch(&self, hashes: impl Iterator<Item = u32>) {
-        let home = |hash: u32| {
-            let table = &self.tables[hash as usize >> u16::BITS];
-            table.slots.get(table.home(hash as u16)).map_or(0, |slot| slot.hash)
-        };
-        std::hint::black_box(hashes.map(home).fold(0, u16::wrapping_add));
+    #[inline]
+    pub(super) fn prefetch(&self, hashes: impl Iterator<Item = u64>) {
+        let home =
+            |hash: u64| self.shard(hash).slots.get(self.shard(hash).home(hash as u32)).map_or(0, |slot| slot.hash);
+        std::hint::black_box(hashes.map(home).fold(0, u32::wrapping_add));
     }
 
-    pub(super) fn insert(&mut self, hash: u32, id: NodeId) {
-        let table = &mut self.tables[hash as usize >> u16::BITS];
-        table.len += 1;
-        if table.len as usize * 6 > table.slots.len() * 5 {
-            let slots = vec![Slot { id: NodeId::NONE, hash: 0 }; table.slots.len() * 4 / 3 + 12];
-            let old = std::mem::replace(&mut table.slots, slots.into());
-            old.iter().filter(|slot| slot.is_used()).for_each(|&slot| table.place(slot));
+    #[inline]
+    pub(super) fn insert(&mut self, hash: u64, id: NodeId) {
+        let shard = &mut self.shards[(hash >> (u64::BITS - SHARD_BITS)) as usize];
+        let slots = shard.slots.len();
+        shard.len += 1;
+        if shard.len * 4 > slots * 3 {
+            shard.resize(if slots < SMALL_SHARD { 2 * slots + 16 } else { slots / 3 * 4 });
         }
-        table.place(Slot { id, hash: hash as u16 });
+        shard.place(Slot { id, hash: hash as u32 });
     }
 }

@@ -6,17 +6,14 @@
 use std::hash::BuildHasher;
 
 use foldhash::quality::RandomState;
-use hedge_engine::{Node, TermGraph};
 
-use super::encoding::{self, Content};
+use super::encoding::Content;
 use super::index::Index;
 use super::pages::{NodePage, Reader};
-use super::{NodeId, Outline, Pages};
+use super::{NodeId, Pages};
 use crate::error::{Error, Result};
 
 const LARGEST_NODE: usize = 1 << 30;
-const RECENT_NAMES: usize = 1 << 10;
-const COMMON_NODES: usize = 1 << 16;
 
 /// What the one writer holds in memory. All of it can be read again from the pages.
 pub(crate) struct Interner {
@@ -24,64 +21,54 @@ pub(crate) struct Interner {
     hasher: RandomState,
     open: NodePage,
     open_number: usize,
-    /// By the hash of their text. Most nodes have one of a few names, and half of them are constants.
-    recent: Box<[Name; RECENT_NAMES]>,
-    /// The parts of short applications that were found in the index, filled up with [`NodeId::NONE`], and their numbers.
-    /// One that comes again then costs one read from memory instead of four.
-    common: Box<[([NodeId; 3], NodeId)]>,
 }
 
-#[derive(Clone, Copy)]
-struct Name {
-    /// Its bytes after a 1, or 0 if they do not fit.
-    packed: u128,
-    id: NodeId,
-    /// Its application to no arguments, if that is known.
-    constant: NodeId,
-    outline: Outline,
-}
-
-/// An interner at work.
+/// An interner that is adding nodes.
 pub(crate) struct Session<'a> {
     interner: &'a mut Interner,
     reader: Reader<'a>,
-    atom: Vec<u8>,
-    parts: Vec<NodeId>,
-    added: Vec<(NodeId, Outline)>,
+}
+
+/// An interner that only looks for nodes, a step at a time. Any number of threads may have one between sessions.
+pub(crate) struct Finder<'a> {
+    interner: &'a Interner,
+    reader: Reader<'a>,
 }
 
 #[cold]
-fn invalid(fault: &str) -> Error {
-    Error::Invalid(format!("a term graph {fault}"))
+pub(super) fn too_large() -> Error {
+    Error::Invalid(format!("one node of a term may have at most {LARGEST_NODE} bytes"))
 }
 
 impl Interner {
     /// Reads every page.
     pub(crate) fn build(pages: &Pages) -> Result<Interner> {
         let (open_number, mut parts, mut entries) = (pages.page_count() - 1, Vec::new(), Vec::new());
-        let (mut index, hasher) = (Index::default(), RandomState::default());
+        // Half of the nodes or more are usually in the index, if there are enough for growing it to cost much.
+        let (mut index, hasher) =
+            (Index::with_room((pages.node_count() as usize / 2).min(1 << 22)), RandomState::default());
         for number in 0..=open_number {
             for (id, bytes) in pages.page(number)?.nodes(number) {
                 let content = Content::decode(bytes, id, &mut parts);
                 if content.natural_place() != Some(id) {
-                    entries.push((hasher.hash_one(content) as u32, id));
+                    entries.push((hasher.hash_one(content), id));
                 }
             }
             index.prefetch(entries.iter().map(|&(hash, _)| hash));
             entries.drain(..).for_each(|(hash, id)| index.insert(hash, id));
         }
-        let none = Name { packed: 0, id: NodeId::NONE, constant: NodeId::NONE, outline: Outline::of_atom(&[]) };
-        let common = vec![([NodeId::NONE; 3], NodeId::NONE); COMMON_NODES].into();
-        let recent = Box::new([none; RECENT_NAMES]);
-        Ok(Interner { index, hasher, open: pages.page(open_number)?, open_number, recent, common })
+        Ok(Interner { index, hasher, open: pages.page(open_number)?, open_number })
     }
 
     /// Does some work, and then shows readers the nodes that it added.
     pub(crate) fn session<T>(&mut self, pages: &Pages, work: impl FnOnce(&mut Session<'_>) -> Result<T>) -> Result<T> {
-        let (atom, parts, added) = Default::default();
-        let outcome = work(&mut Session { interner: self, reader: pages.reader(), atom, parts, added });
+        let outcome = work(&mut Session { interner: self, reader: pages.reader() });
         pages.publish(&self.open);
         outcome
+    }
+
+    pub(crate) fn finder<'a>(&'a self, pages: &'a Pages) -> Finder<'a> {
+        Finder { interner: self, reader: pages.reader() }
     }
 
     fn next_id(&self) -> NodeId {
@@ -89,59 +76,36 @@ impl Interner {
     }
 }
 
-impl Session<'_> {
-    /// Adds the nodes that are new, and returns the root.
-    pub(crate) fn add(&mut self, term: &TermGraph) -> Result<(NodeId, Outline)> {
-        self.added.clear();
-        for node in term.nodes() {
-            let added = match node {
-                Node::Application(name, args) => self.add_application(name, args)?,
-                Node::Float(value) if !value.is_finite() => return Err(invalid("has a float that is not finite")),
-                leaf => self.add_atom(leaf)?,
-            };
-            self.added.push(added);
-        }
-        self.added.pop().ok_or_else(|| invalid("is empty"))
-    }
-
-    fn add_atom(&mut self, node: Node<'_>) -> Result<(NodeId, Outline)> {
-        let mut atom = std::mem::take(&mut self.atom);
-        encoding::encode_atom(node, &mut atom);
-        let added = (self.intern(Content::Atom(&atom))?, Outline::of_atom(&atom));
-        self.atom = atom;
-        Ok(added)
+impl Finder<'_> {
+    #[inline(always)]
+    pub(super) fn hash(&self, content: Content<'_>) -> u64 {
+        self.interner.hasher.hash_one(content)
     }
 
     #[inline]
-    fn add_application(&mut self, text: &str, args: &[u32]) -> Result<(NodeId, Outline)> {
-        let packed =
-            if text.len() < 16 { text.bytes().fold(1, |packed, byte| packed << 8 | u128::from(byte)) } else { 0 };
-        let place =
-            ((packed as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - RECENT_NAMES.ilog2())) as usize;
-        if packed == 0 || self.interner.recent[place].packed != packed {
-            let (id, outline) = self.add_atom(Node::Application(text, &[]))?;
-            self.interner.recent[place] = Name { packed, id, constant: NodeId::NONE, outline: outline.as_constant() };
-        }
-        let Name { id, constant, mut outline, .. } = self.interner.recent[place];
-        if args.is_empty() {
-            let constant = if constant == NodeId::NONE { self.intern(Content::Application(&[id]))? } else { constant };
-            self.interner.recent[place].constant = constant;
-            return Ok((constant, outline));
-        }
-        let mut parts = std::mem::take(&mut self.parts);
-        parts.clear();
-        parts.push(id);
-        for &arg in args {
-            let &(part, own) =
-                self.added.get(arg as usize).ok_or_else(|| invalid("uses a node before it is defined"))?;
-            parts.push(part);
-            outline = outline.with_argument(own);
-        }
-        let id = self.intern(Content::Application(&parts))?;
-        self.parts = parts;
-        Ok((id, outline))
+    pub(super) fn prefetch_slots(&self, hashes: impl Iterator<Item = u64>) {
+        self.interner.index.prefetch(hashes);
     }
 
+    /// The first node in the index that may have the hash.
+    #[inline]
+    pub(super) fn indexed(&self, hash: u64) -> Option<NodeId> {
+        self.interner.index.candidates(hash).next()
+    }
+
+    #[inline]
+    pub(super) fn prefetch_nodes(&mut self, ids: impl Iterator<Item = NodeId>) {
+        self.reader.step();
+        self.reader.prefetch(ids);
+    }
+
+    #[inline(always)]
+    pub(super) fn has(&self, id: NodeId, content: Content<'_>) -> Result<bool> {
+        Ok(self.reader.node(id)?.is_some_and(|bytes| content.is(bytes, id)))
+    }
+}
+
+impl Session<'_> {
     #[inline]
     fn has(&self, id: NodeId, content: Content<'_>) -> Result<bool> {
         let Interner { open, open_number, .. } = &*self.interner;
@@ -149,43 +113,37 @@ impl Session<'_> {
         Ok(bytes.is_some_and(|bytes| content.is(bytes, id)))
     }
 
-    #[inline]
-    pub(crate) fn find(&mut self, content: Content<'_>) -> Result<Option<NodeId>> {
+    /// Also returns the content's hash, unless it is known to be new without that.
+    #[inline(always)]
+    fn search(&mut self, content: Content<'_>) -> Result<(Option<NodeId>, Option<u64>)> {
         let place = content.natural_place();
         if place == Some(self.interner.next_id()) {
-            return Ok(None);
+            return Ok((None, None));
         }
-        let (hash, short) = (self.interner.hasher.hash_one(content) as u32, content.short());
-        let (parts, id) = self.interner.common[hash as usize % COMMON_NODES];
-        if short == Some(parts) {
-            return Ok(Some(id));
-        }
+        let hash = self.interner.hasher.hash_one(content);
         self.reader.step();
-        self.interner.index.prefetch([hash].into_iter());
-        if let Some(place) = place
-            && self.has(place, content)?
-        {
-            return Ok(Some(place));
-        }
-        let mut found = None;
-        for id in self.interner.index.candidates(hash) {
+        for id in self.interner.index.candidates(hash).chain(place) {
             if self.has(id, content)? {
-                found = Some(id);
-                break;
+                return Ok((Some(id), Some(hash)));
             }
         }
-        if let Some(entry) = short.zip(found) {
-            self.interner.common[hash as usize % COMMON_NODES] = entry;
-        }
-        Ok(found)
+        Ok((None, Some(hash)))
+    }
+
+    pub(crate) fn find(&mut self, content: Content<'_>) -> Result<Option<NodeId>> {
+        self.search(content).map(|(id, _)| id)
     }
 
     /// The parts must be nodes of this store.
     #[inline]
     pub(crate) fn intern(&mut self, content: Content<'_>) -> Result<NodeId> {
-        self.find(content)?.map_or_else(|| self.push(content), Ok)
+        let (found, hash) = self.search(content)?;
+        let id = found.map_or_else(|| self.push(content), Ok)?;
+        hash.filter(|_| found.is_none()).into_iter().for_each(|hash| self.interner.index.insert(hash, id));
+        Ok(id)
     }
 
+    #[inline(always)]
     fn push(&mut self, content: Content<'_>) -> Result<NodeId> {
         let Session { interner, reader, .. } = self;
         let (id, start) = (interner.next_id(), interner.open.bytes.len());
@@ -197,7 +155,7 @@ impl Session<'_> {
         if interner.open.is_full() {
             let closed = match interner.open.bytes.len() - start {
                 ..=LARGEST_NODE => reader.unlocked(|pages| pages.close(id.page(), &interner.open)),
-                _ => Err(Error::Invalid(format!("one node of a term may have at most {LARGEST_NODE} bytes"))),
+                _ => Err(too_large()),
             };
             if let Err(error) = closed {
                 interner.open.starts.pop();
@@ -206,9 +164,6 @@ impl Session<'_> {
             }
             interner.open = NodePage { before: interner.open.end(), ..NodePage::default() };
             interner.open_number += 1;
-        }
-        if content.natural_place() != Some(id) {
-            interner.index.insert(interner.hasher.hash_one(content) as u32, id);
         }
         Ok(id)
     }

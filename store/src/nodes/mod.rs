@@ -1,5 +1,6 @@
 //! The store's nodes: immutable, numbered in order, packed into pages, and each stored once.
 
+mod draft;
 pub(crate) mod encoding;
 mod index;
 mod interner;
@@ -7,8 +8,9 @@ mod load;
 mod outline;
 mod pages;
 
+pub(crate) use draft::Draft;
 pub(crate) use interner::{Interner, Session};
-pub(crate) use load::load;
+pub(crate) use load::{load, preload};
 pub(crate) use outline::Outline;
 pub use outline::Pretest;
 pub(crate) use pages::{NodePage, PAGES, Pages, page_number_in};

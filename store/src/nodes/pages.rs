@@ -232,6 +232,17 @@ impl Reader<'_> {
         })
     }
 
+    /// Reads the first byte of each node that is in the cache. These reads wait for memory together, as decoding one by one would not.
+    #[inline]
+    pub(super) fn prefetch(&self, ids: impl Iterator<Item = NodeId>) {
+        let closed = &self.cache().closed[..];
+        let first_byte = |id: NodeId| {
+            let page = closed.get(id.page())?.get()?;
+            page.bytes.get(usize::from(*page.starts.get(id.place())?)).copied()
+        };
+        std::hint::black_box(ids.map(|id| first_byte(id).unwrap_or(0)).fold(0, u8::wrapping_add));
+    }
+
     #[cold]
     fn fetch<'a>(&self, number: usize, slot: &'a OnceLock<NodePage>) -> Result<&'a NodePage> {
         let page = self.pages.stored_page(number)?;

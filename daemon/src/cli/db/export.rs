@@ -11,6 +11,7 @@ use crate::cli::evaluation::{self, Printing};
 use crate::cli::outcome::{Outcome, Tally, Tolerance};
 use crate::cli::spill::Spill;
 use crate::failure::{Failure, Result, Status};
+use crate::graphs::Graphs;
 use crate::pipeline::{self, Turn};
 
 /// Print a collection's terms in key order, integer keys first and by value
@@ -42,7 +43,7 @@ pub(super) fn run(
         (Source::open(location, &collection)?, crate::cli::stdout()?, Tally::default());
     let work = move |machine: &mut Machine, batch: Batch, turn: &Turn| {
         let mut graph = TermGraph::default();
-        tolerance.each(batch.items(), |item, text| {
+        tolerance.each(batch.items(&mut Graphs::default(), |_| true), |item, text| {
             let mut term = item.term(machine, &mut graph).map_err(|failure| item.blame(&collection, failure))?;
             let key = if keyed { [item.key(), "\t"] } else { ["", ""] };
             let written = Spill { text, turn }.lines(|out| {

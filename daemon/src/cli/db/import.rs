@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use hedge_engine::{Machine, Style, Term, TermText};
-use hedge_store::Store;
+use hedge_store::{Import, Staged, Store};
 
 use super::Location;
 use crate::cli::evaluation;
@@ -18,6 +18,8 @@ use crate::pipeline;
 
 /// A kill loses the terms of about this long.
 const CHECKPOINT: Duration = Duration::from_secs(1);
+/// Or of so many times as long as the last sync took, which grows with the collection if the keys are in no order.
+const WORK_A_SYNC: u32 = 8;
 
 /// Store terms under the next free keys 1, 2, …
 #[derive(clap::Args)]
@@ -45,18 +47,22 @@ pub(super) struct Arguments {
     reading: Reading,
 }
 
-/// Where the terms go. Workers prepare each one, and they are stored in order.
+/// Where the terms go. Workers prepare them a batch at a time, and the batches are stored in order.
 trait Target {
-    type Batch: Default + Send + 'static;
+    type Batch: Default;
+    type Prepared: Send + 'static;
 
-    fn prepare(
+    fn add(
         collection: &str,
         key: Option<&str>,
         term: Term<'_>,
         batch: &mut Self::Batch,
     ) -> Result<(), hedge_engine::Error>;
 
-    fn store(&mut self, collection: &str, batch: &Self::Batch) -> Result<()>;
+    /// What a worker does last with a batch.
+    fn preparation(&self) -> impl Fn(Self::Batch) -> Self::Prepared + Send + Sync + 'static + use<Self>;
+
+    fn store(&mut self, batch: Self::Prepared) -> Result<()>;
 
     /// Makes all that it can durable, and returns how many terms are. After a failure, more may be.
     fn finish(self) -> (u64, Result<()>);
@@ -64,43 +70,63 @@ trait Target {
 
 struct Folder {
     store: Store,
+    import: Import,
     written: u64,
     durable: u64,
-    checkpoint: Instant,
+    next_checkpoint: Instant,
 }
 
 #[derive(Default)]
 struct Terms {
-    keys: Vec<String>,
+    /// Each is followed by a line end.
+    keys: String,
     graphs: Graphs,
+}
+
+struct StagedTerms {
+    keys: String,
+    count: usize,
+    terms: Result<Staged>,
 }
 
 impl Folder {
     fn sync(&mut self) -> Result<()> {
-        self.store.sync()?;
-        (self.durable, self.checkpoint) = (self.written, Instant::now());
+        let start = Instant::now();
+        self.import.sync()?;
+        (self.durable, self.next_checkpoint) =
+            (self.written, Instant::now() + CHECKPOINT.max(WORK_A_SYNC * start.elapsed()));
         Ok(())
     }
 }
 
 impl Target for Folder {
     type Batch = Terms;
+    type Prepared = StagedTerms;
 
-    fn prepare(_: &str, key: Option<&str>, mut term: Term<'_>, batch: &mut Terms) -> Result<(), hedge_engine::Error> {
+    fn add(_: &str, key: Option<&str>, mut term: Term<'_>, batch: &mut Terms) -> Result<(), hedge_engine::Error> {
         term.export(batch.graphs.spare())?;
         batch.graphs.keep();
-        batch.keys.extend(key.map(str::to_owned));
+        batch.keys.extend(key.into_iter().flat_map(|key| [key, "\n"]));
         Ok(())
     }
 
-    fn store(&mut self, collection: &str, Terms { keys, graphs }: &Terms) -> Result<()> {
-        let terms = graphs.kept();
-        match keys.is_empty() {
-            true => self.store.append(collection, terms)?,
-            false => self.store.write(collection, keys.iter().map(String::as_str).zip(terms))?,
+    fn preparation(&self) -> impl Fn(Terms) -> StagedTerms + use<> {
+        let store = self.store.clone();
+        move |Terms { keys, graphs }| StagedTerms {
+            keys,
+            count: graphs.kept().len(),
+            terms: store.stage(graphs.kept()).map_err(Failure::from),
         }
-        self.written += terms.len() as u64;
-        if self.checkpoint.elapsed() > CHECKPOINT { self.sync() } else { Ok(()) }
+    }
+
+    fn store(&mut self, StagedTerms { keys, count, terms }: StagedTerms) -> Result<()> {
+        match keys.is_empty() {
+            _ if count == 0 => terms.map(drop)?,
+            true => self.import.append(terms?)?,
+            false => self.import.write(keys.split_terminator('\n'), terms?)?,
+        }
+        self.written += count as u64;
+        if Instant::now() > self.next_checkpoint { self.sync() } else { Ok(()) }
     }
 
     fn finish(mut self) -> (u64, Result<()>) {
@@ -114,8 +140,9 @@ struct Daemon(Remote, u64);
 
 impl Target for Daemon {
     type Batch = Vec<u8>;
+    type Prepared = Vec<u8>;
 
-    fn prepare(
+    fn add(
         collection: &str,
         key: Option<&str>,
         mut term: Term<'_>,
@@ -128,8 +155,12 @@ impl Target for Daemon {
         crate::bounded::append_line(&mut term, Style::Canonical, u64::MAX, batch).inspect_err(|_| batch.truncate(start))
     }
 
-    fn store(&mut self, _: &str, batch: &Vec<u8>) -> Result<()> {
-        self.0.pipeline(batch, &mut self.1)
+    fn preparation(&self) -> impl Fn(Vec<u8>) -> Vec<u8> + use<> {
+        |requests| requests
+    }
+
+    fn store(&mut self, batch: Vec<u8>) -> Result<()> {
+        self.0.pipeline(&batch, &mut self.1)
     }
 
     fn finish(mut self) -> (u64, Result<()>) {
@@ -144,22 +175,22 @@ pub(super) fn run(location: Location, mut arguments: Arguments) -> Result<Status
     let program = evaluation::load(&arguments.file, &arguments.module)?;
     let inputs = Inputs::new(&program, arguments.inputs.clone(), &arguments.reading)?;
     let mut machines = evaluation::plain_machines(&program)?;
-    // Storing is the larger part of the work, and keeps a core to itself.
-    machines.truncate((machines.len() - 1).max(1));
     match location {
         Location::Folder(path) => {
             let store = Store::create(&path)?;
-            store.write(&arguments.collection, [])?;
-            import(Folder { store, written: 0, durable: 0, checkpoint: Instant::now() }, inputs, machines, arguments)
+            let (import, next_checkpoint) = (store.import(&arguments.collection)?, Instant::now() + CHECKPOINT);
+            fill(Folder { store, import, written: 0, durable: 0, next_checkpoint }, inputs, machines, arguments)
         }
         Location::Daemon(mut remote) => {
             remote.ask(&["CREATE", &arguments.collection])?;
-            import(Daemon(remote, 0), inputs, machines, arguments)
+            // The daemon's share is the larger part of the work, and it may be on this machine.
+            machines.truncate((machines.len() - 1).max(1));
+            fill(Daemon(remote, 0), inputs, machines, arguments)
         }
     }
 }
 
-fn import<T: Target>(
+fn fill<T: Target + 'static>(
     mut target: T,
     mut inputs: Inputs,
     machines: Vec<Machine>,
@@ -167,16 +198,19 @@ fn import<T: Target>(
 ) -> Result<Status> {
     let Arguments { collection, keyed, key: field, tolerance, .. } = arguments;
     let (name, meter, mut tally) = (collection.clone(), Meter::new(None), Tally::default());
+    let prepare = target.preparation();
     let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
-        tolerance.each(batch.terms(), |term, prepared| {
+        let outcome = tolerance.each(batch.terms(), |term, prepared| {
             let (key, term) = split_key(&file, term, keyed)?;
             let mut read = machine.parse(&term).map_err(|error| term.locate(error, &file))?;
             let own = field.as_ref().map(|field| key_in(&mut read, field, &file, &term)).transpose()?;
-            T::prepare(&name, key.or(own.as_deref()), read, prepared).map_err(|error| term.locate(error, &file).into())
-        })
+            T::add(&name, key.or(own.as_deref()), read, prepared).map_err(|error| term.locate(error, &file).into())
+        });
+        let (batch, outcome) = outcome.split();
+        (prepare(batch), outcome)
     };
-    let sink = |outcome: Outcome<T::Batch>| {
-        target.store(&collection, &outcome.results)?;
+    let sink = |(prepared, outcome): (T::Prepared, Outcome<()>)| {
+        target.store(prepared)?;
         meter.show(tally.done, 0);
         if outcome.is_clean() {
             tolerance.settle(outcome, &mut tally)

@@ -13,6 +13,7 @@ use crate::cli::evaluation::{self, Evaluation};
 use crate::cli::matching::{self, Form, Found};
 use crate::cli::outcome::Tolerance;
 use crate::failure::{Result, Status, note};
+use crate::graphs::Graphs;
 use crate::pipeline::Turn;
 
 /// Print the matchers of a pattern in a collection's terms, each after its key and a tab
@@ -44,12 +45,15 @@ pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
     let counter = skipped.clone();
     let work = move |machine: &mut Machine, batch: Batch, turn: &Turn| {
         let (mut graph, mut skipped) = (TermGraph::default(), 0);
-        let outcome = tolerance.each(batch.items(), |item, found: &mut Found| {
-            let term = item.passes(&pretest).then(|| item.term(machine, &mut graph)).transpose();
-            skipped += u64::from(matches!(term, Ok(None)));
-            term.and_then(|term| Ok(form.write(term, &[item.key(), "\t"].concat(), false, found, turn)?))
-                .map_err(|failure| item.blame(&collection, failure))
-        });
+        let outcome = tolerance.each(
+            batch.items(&mut Graphs::default(), |entry| entry.passes(&pretest)),
+            |item, found: &mut Found| {
+                let term = item.passes(&pretest).then(|| item.term(machine, &mut graph)).transpose();
+                skipped += u64::from(matches!(term, Ok(None)));
+                term.and_then(|term| Ok(form.write(term, &[item.key(), "\t"].concat(), false, found, turn)?))
+                    .map_err(|failure| item.blame(&collection, failure))
+            },
+        );
         counter.fetch_add(skipped, Ordering::Relaxed);
         outcome
     };

@@ -14,6 +14,7 @@ use crate::cli::interruption::Interruption;
 use crate::cli::meter::Meter;
 use crate::cli::remote::Remote;
 use crate::failure::{Code, Failure, Result, Status, note};
+use crate::graphs::Graphs;
 
 /// So many failures are shown. All are stored.
 const MOST_SHOWN: u64 = 100;
@@ -135,7 +136,7 @@ fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -
     if failed > 0 {
         let mut source = Source::open(Location::Daemon(remote), &format!("{to}/failed"))?;
         while let Some(batch) = source.next(usize::MAX)? {
-            for item in batch.items() {
+            for item in batch.items(&mut Graphs::default(), |_| true) {
                 item.term(machine, &mut graph)?.export(&mut graph)?;
                 let Failure { code, message } = item.blame(from, bulk::stored_failure(&graph));
                 failures.add(&Failure::new(code, message.replace(&name, &rules.file[0].to_string_lossy())));

@@ -6,6 +6,7 @@ use hedge_store::{Entry, Pretest, Scan, Store};
 use super::Location;
 use crate::cli::remote::{Remote, Reply};
 use crate::failure::{Failure, Result};
+use crate::graphs::Graphs;
 
 /// A batch from a daemon ends once it has this many bytes.
 const BATCH_BYTES: usize = 256 << 10;
@@ -23,7 +24,8 @@ pub(super) enum Batch {
 }
 
 pub(super) enum Item<'a> {
-    Entry(&'a Store, &'a Entry),
+    /// With its term, or an empty graph if that is not loaded yet.
+    Entry(&'a Store, &'a Entry, &'a TermGraph),
     Row(&'a str, &'a str),
 }
 
@@ -62,9 +64,15 @@ impl Source {
 }
 
 impl Batch {
-    pub(super) fn items(&self) -> Vec<Item<'_>> {
+    /// It loads the small terms that are wanted into `graphs`.
+    pub(super) fn items<'a>(&'a self, graphs: &'a mut Graphs, is_wanted: impl Fn(&Entry) -> bool) -> Vec<Item<'a>> {
         match self {
-            Batch::Entries(store, entries) => entries.iter().map(|entry| Item::Entry(store, entry)).collect(),
+            Batch::Entries(store, entries) => {
+                let graphs = graphs.next_spares(entries.len());
+                graphs.iter_mut().for_each(TermGraph::clear);
+                store.preload(entries.iter().zip(&mut *graphs).filter(|(entry, _)| is_wanted(entry)));
+                entries.iter().zip(&*graphs).map(|(entry, graph)| Item::Entry(store, entry, graph)).collect()
+            }
             Batch::Rows(rows) => rows
                 .iter()
                 .map(|row| row.split_once(' ').unwrap_or((row, "")))
@@ -77,19 +85,20 @@ impl Batch {
 impl Item<'_> {
     pub(super) fn key(&self) -> &str {
         match self {
-            Item::Entry(_, entry) => entry.key(),
+            Item::Entry(_, entry, _) => entry.key(),
             Item::Row(key, _) => key,
         }
     }
 
     pub(super) fn passes(&self, pretest: &Pretest) -> bool {
-        !matches!(self, Item::Entry(_, entry) if !entry.passes(pretest))
+        !matches!(self, Item::Entry(_, entry, _) if !entry.passes(pretest))
     }
 
     /// `graph` is a buffer.
     pub(super) fn term<'m>(&self, machine: &'m mut Machine, graph: &mut TermGraph) -> Result<Term<'m>> {
         Ok(match self {
-            Item::Entry(store, entry) => {
+            Item::Entry(.., loaded) if loaded.nodes().len() > 0 => machine.import(loaded)?,
+            Item::Entry(store, entry, _) => {
                 store.load(entry, graph)?;
                 machine.import(graph)?
             }

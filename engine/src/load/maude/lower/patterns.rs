@@ -118,7 +118,8 @@ impl Draft<'_, '_> {
             let takes_groups = |arg: &&TermId| pattern.new.get(arg).is_some_and(|own| self.takes_groups(own.1, id));
             for own in Vec::from_iter(args.iter().filter(|_| attributes(id).is_assoc).filter(takes_groups).copied()) {
                 let (variable, sort) = pattern.new[&own].clone();
-                let is_free = self.untested.contains(&variable) && pattern.occurrences(&self.lowering.loader.heap, own) == 1;
+                let is_free =
+                    self.untested.contains(&variable) && pattern.occurrences(&self.lowering.loader.heap, own) == 1;
                 let (may_vanish, Lowering { loader, encoding, order, .. }) =
                     (self.element_of(sort, id).is_some(), &mut *self.lowering);
                 let as_term =
@@ -132,10 +133,13 @@ impl Draft<'_, '_> {
         }
         with_arguments(self.heap(), pattern.term, |heap, head, args| {
             if let Some(symbol) = head.symbol().filter(|&own| heap.theories.of(own).permutes()) {
-                let rank = |arg: TermId| (heap.variable(arg).is_some(), groups.get(&(arg, symbol)).map(|own| own.may_vanish));
+                let rank =
+                    |arg: TermId| (heap.variable(arg).is_some(), groups.get(&(arg, symbol)).map(|own| own.may_vanish));
                 args.sort_by(|&a, &b| match rank(a) {
                     (false, _) if rank(a) == rank(b) => heap.compare(a, b),
-                    (_, Some(_)) if rank(a) == rank(b) => heap.compare(groups[&(a, symbol)].as_term, groups[&(b, symbol)].as_term),
+                    (_, Some(_)) if rank(a) == rank(b) => {
+                        heap.compare(groups[&(a, symbol)].as_term, groups[&(b, symbol)].as_term)
+                    }
                     own => own.cmp(&rank(b)),
                 });
                 let takers: Vec<_> = args.iter().filter_map(|&arg| groups.get(&(arg, symbol))).collect();

@@ -177,7 +177,8 @@ impl Lowering<'_> {
             draft.label = label;
         }
         if !matches!(purpose, Purpose::Collecting(..) | Purpose::Query(..) | Purpose::Strategy(_)) {
-            let tested: Vec<_> = statement.condition.iter().flat_map(Fragment::terms).flat_map(Term::variables).collect();
+            let tested: Vec<_> =
+                statement.condition.iter().flat_map(Fragment::terms).flat_map(Term::variables).collect();
             draft.untested = statement.left().variables().filter(|own| !tested.contains(own)).cloned().collect();
         }
         let mut pattern = draft.pattern(statement.left())?;

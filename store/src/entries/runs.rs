@@ -1,0 +1,116 @@
+//! An external sort of rows by their keys. Each sorted *run* goes to a file without a name, and the runs are merged at the end.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+
+use super::{Row, RowPage};
+use crate::error::{Error, Result};
+use crate::page::{self, Stored};
+
+/// A run ends once its rows take so many bytes of memory.
+const RUN_BYTES: usize = 8 << 20;
+const PAGE_ROWS: usize = 256;
+
+pub(crate) struct Runs {
+    /// Where the file is made, once there is a run.
+    folder: PathBuf,
+    file: Option<File>,
+    file_len: u64,
+    /// Where the pages of each run are in the file.
+    runs: Vec<Vec<Range<u64>>>,
+    /// The rows that are in no run yet, in the order in which they came.
+    latest: Vec<Row>,
+    latest_bytes: usize,
+}
+
+/// What is left of a run.
+struct Source {
+    rows: std::vec::IntoIter<Row>,
+    pages: std::vec::IntoIter<Range<u64>>,
+}
+
+impl Runs {
+    pub(crate) fn in_folder(folder: PathBuf) -> Runs {
+        Runs { folder, file: None, file_len: 0, runs: Vec::new(), latest: Vec::new(), latest_bytes: 0 }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.runs.is_empty() && self.latest.is_empty()
+    }
+
+    /// The bytes that it has written.
+    pub(crate) fn file_len(&self) -> u64 {
+        self.file_len
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, row: Row) -> Result<()> {
+        self.latest_bytes += size_of::<Row>() + row.key.bytes().len();
+        self.latest.push(row);
+        if self.latest_bytes >= RUN_BYTES { self.end_run() } else { Ok(()) }
+    }
+
+    fn failed(&self, cause: std::io::Error) -> Error {
+        Error::Io(self.folder.clone(), cause)
+    }
+
+    /// If this fails, the rows stay in memory.
+    fn end_run(&mut self) -> Result<()> {
+        self.latest.sort_by(|a, b| a.key.cmp(&b.key));
+        let (mut bytes, mut pages) = (Vec::new(), Vec::new());
+        for rows in self.latest.chunks(PAGE_ROWS) {
+            let start = self.file_len + bytes.len() as u64;
+            bytes.extend(page::seal(&start.to_le_bytes(), &RowPage::new(rows))?.0);
+            pages.push(start..self.file_len + bytes.len() as u64);
+        }
+        let file = self
+            .file
+            .take()
+            .map_or_else(|| tempfile::tempfile_in(&self.folder), Ok)
+            .map_err(|cause| self.failed(cause))?;
+        self.file.insert(file).write_all_at(&bytes, self.file_len).map_err(|cause| self.failed(cause))?;
+        (self.file_len, self.latest_bytes) = (self.file_len + bytes.len() as u64, 0);
+        self.runs.push(pages);
+        self.latest.clear();
+        Ok(())
+    }
+
+    #[inline]
+    fn next_of(&self, source: &mut Source) -> Result<Option<Row>> {
+        if source.rows.len() == 0
+            && let Some((place, file)) = source.pages.next().zip(self.file.as_ref())
+        {
+            let mut bytes = vec![0; (place.end - place.start) as usize];
+            file.read_exact_at(&mut bytes, place.start).map_err(|cause| self.failed(cause))?;
+            source.rows = RowPage::unseal(&place.start.to_le_bytes(), &bytes)?.0.all_rows()?.into_iter();
+        }
+        Ok(source.rows.next())
+    }
+
+    /// Gives up all its rows, in the order of their keys. Those with one key come in the order in which they were pushed.
+    pub(crate) fn drain(&mut self, mut take: impl FnMut(Row) -> Result<()>) -> Result<()> {
+        let mut this = std::mem::replace(self, Runs::in_folder(self.folder.clone()));
+        this.latest.sort_by(|a, b| a.key.cmp(&b.key));
+        let on_disk = |pages: Vec<_>| Source { rows: Vec::new().into_iter(), pages: pages.into_iter() };
+        let mut sources: Vec<_> = std::mem::take(&mut this.runs).into_iter().map(on_disk).collect();
+        sources.push(Source { rows: std::mem::take(&mut this.latest).into_iter(), pages: Vec::new().into_iter() });
+        let mut heads = sources.iter_mut().map(|source| this.next_of(source)).collect::<Result<Vec<_>>>()?;
+        let entry = |(index, head): (usize, &Option<Row>)| Some(Reverse((head.as_ref()?.key.clone(), index)));
+        let mut queue: BinaryHeap<_> = heads.iter().enumerate().filter_map(entry).collect();
+        while let Some(mut least) = queue.peek_mut() {
+            let index = least.0.1;
+            let row = std::mem::replace(&mut heads[index], this.next_of(&mut sources[index])?);
+            match &heads[index] {
+                Some(next) => least.0.0 = next.key.clone(),
+                None => _ = PeekMut::pop(least),
+            }
+            row.map_or(Ok(()), &mut take)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,102 @@
+//! Filling a collection with very many terms. Any thread stores their nodes, and one gives them their keys, in order.
+//!
+//! Keys in no order would rewrite each page of the collection again and again. So they wait in sorted runs until the next sync, which
+//! writes each page once.
+
+use std::sync::Arc;
+
+use hedge_engine::TermGraph;
+
+use crate::Store;
+use crate::entries::{Edit, Key, Row, Runs};
+use crate::error::{Error, Result};
+use crate::nodes::{NodeId, Outline};
+use crate::store::{check_name, put};
+
+/// So many rows in key order are queued at a time.
+const QUEUED: usize = 1 << 13;
+
+/// Terms whose nodes are in a store, and which have no keys yet.
+pub struct Staged {
+    store: Store,
+    roots: Vec<(NodeId, Outline)>,
+}
+
+/// Gives staged terms their keys in a collection. A key may be unseen until [`Import::sync`], and is lost without that.
+pub struct Import {
+    store: Store,
+    collection: String,
+    runs: Runs,
+    /// The highest key so far, as long as the keys have come in order.
+    last: Option<Key>,
+}
+
+impl Store {
+    /// Stores the nodes of some terms for an [`Import`]. Several threads that do so share the work.
+    pub fn stage<'a>(&self, terms: impl IntoIterator<Item = &'a TermGraph>) -> Result<Staged> {
+        Ok(Staged { roots: self.add(&Vec::from_iter(terms))?, store: self.clone() })
+    }
+
+    /// Makes the collection if it is missing.
+    pub fn import(&self, collection: &str) -> Result<Import> {
+        check_name(collection).and_then(|()| self.write(collection, []))?;
+        let runs = Runs::in_folder(self.0.folder.path.clone());
+        Ok(Import { store: self.clone(), collection: collection.to_owned(), runs, last: Some(Key::default()) })
+    }
+}
+
+impl Import {
+    fn roots(&self, Staged { store, roots }: Staged) -> Result<Vec<(NodeId, Outline)>> {
+        if Arc::ptr_eq(&store.0, &self.store.0) {
+            Ok(roots)
+        } else {
+            Err(Error::Invalid("the terms were staged in another store".into()))
+        }
+    }
+
+    /// Stores the terms under the numbers after the collection's highest.
+    pub fn append(&mut self, terms: Staged) -> Result<()> {
+        let roots = self.roots(terms)?;
+        self.merge_runs()?;
+        self.store.0.edit(|editor| editor.append(&self.collection, roots, put)).map(drop)
+    }
+
+    /// Stores each term under its key, replacing what was there.
+    pub fn write<'a>(&mut self, keys: impl IntoIterator<Item = &'a str>, terms: Staged) -> Result<()> {
+        let (keys, roots) = (keys.into_iter().map(Key::new).collect::<Result<Vec<_>>>()?, self.roots(terms)?);
+        if keys.len() != roots.len() {
+            return Err(Error::Invalid(format!("there are {} keys for {} terms", keys.len(), roots.len())));
+        }
+        let last = self.last.take().filter(|last| keys.is_sorted() && keys.first().is_none_or(|first| first >= last));
+        self.last = last.map(|last| keys.last().cloned().unwrap_or(last));
+        let mut rows =
+            keys.into_iter().zip(roots).map(|(key, (root, outline))| Row { key, root, outline, origin: None });
+        if self.last.is_some() {
+            return self.store.0.edit(|editor| editor.queue(&self.collection, rows.map(Edit::Put).collect()));
+        }
+        // The runs will take their room twice: in their own file, and in the collection.
+        self.store.0.check_room_to_grow(self.runs.file_len() as usize / 2)?;
+        rows.try_for_each(|row| self.runs.push(row))
+    }
+
+    fn merge_runs(&mut self) -> Result<()> {
+        if self.runs.is_empty() {
+            return Ok(());
+        }
+        let (Import { store, collection, runs, .. }, mut edits) = (self, Vec::with_capacity(QUEUED));
+        let queue = |edits: &mut Vec<Edit>| {
+            store.0.edit(|editor| editor.queue(collection, std::mem::replace(edits, Vec::with_capacity(QUEUED))))
+        };
+        runs.drain(|row| {
+            edits.push(Edit::Put(row));
+            if edits.len() < QUEUED { Ok(()) } else { queue(&mut edits) }
+        })?;
+        queue(&mut edits)
+    }
+
+    /// Returns once all the terms so far are under their keys, and durable. After keys in no order, that takes time in proportion to
+    /// the whole collection.
+    pub fn sync(&mut self) -> Result<()> {
+        self.merge_runs().and_then(|()| self.store.sync())
+    }
+}

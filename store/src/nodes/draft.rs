@@ -1,0 +1,239 @@
+//! Some terms on their way into the store, as one list of nodes, each after its parts.
+//!
+//! Finding a node takes three reads from memory that depend on one another, and the nodes of one term depend on one another too. So a
+//! draft looks for the nodes of one height in all its terms together, one read at a time, and those reads overlap. That needs no right to
+//! write, so every worker does its own at once. The one writer is left with the nodes that were not found.
+
+use std::ops::Range;
+
+use hedge_engine::{Node, TermGraph};
+
+use super::encoding::{self, Content};
+use super::interner::{Finder, Session};
+use super::{NodeId, Outline};
+use crate::error::{Error, Result};
+
+/// Higher nodes are seldom in the store already, and too few at a time to gain from overlapping.
+const HEIGHTS: usize = 12;
+/// So many nodes are looked for together.
+const GROUP: usize = 128;
+const MOST_NAMES: usize = 1 << 11;
+
+/// A node's place in the draft.
+type Place = u32;
+
+#[derive(Clone, Copy)]
+struct Drafted {
+    /// Where an atom's bytes are, or an application's parts.
+    start: usize,
+    len: u32,
+    outline: Outline,
+    /// Zero for an atom. It stops at [`HEIGHTS`].
+    height: u8,
+}
+
+/// A name that the draft has. Most nodes have one of a few names, and half of them are constants.
+#[derive(Clone, Copy, Default)]
+struct Name {
+    /// Its bytes after a 1, or 0 if they do not fit.
+    packed: u128,
+    atom: Place,
+    /// Its application to no arguments, or zero if the draft lacks that.
+    constant: Place,
+}
+
+#[derive(Default)]
+pub(crate) struct Draft {
+    nodes: Vec<Drafted>,
+    /// For each node, its number in the store if that is known.
+    ids: Vec<NodeId>,
+    atoms: Vec<u8>,
+    parts: Vec<Place>,
+    by_height: [Vec<Place>; HEIGHTS],
+    roots: Vec<Place>,
+    /// By the hash of their text.
+    names: Vec<Name>,
+    /// Those of the nodes of the term that is being drafted.
+    places: Vec<Place>,
+    atom: Vec<u8>,
+}
+
+/// A node that is being looked for. An application's parts are a range of the group's.
+struct Sought {
+    place: Place,
+    parts: Range<usize>,
+    hash: u64,
+    candidate: NodeId,
+}
+
+#[cold]
+fn invalid(fault: &str) -> Error {
+    Error::Invalid(format!("a term graph {fault}"))
+}
+
+impl Drafted {
+    #[inline]
+    fn range(&self) -> Range<usize> {
+        self.start..self.start + self.len as usize
+    }
+}
+
+impl Draft {
+    /// Replaces its contents.
+    pub(crate) fn fill(&mut self, terms: &[&TermGraph]) -> Result<()> {
+        let count: usize = terms.iter().map(|term| term.nodes().len()).sum();
+        if count > Place::MAX as usize / 2 {
+            return Err(Error::Full);
+        }
+        self.nodes.clear();
+        self.atoms.clear();
+        self.parts.clear();
+        self.by_height.iter_mut().chain([&mut self.roots]).for_each(Vec::clear);
+        self.names.clear();
+        self.names.resize((2 * count).next_power_of_two().min(MOST_NAMES), Name::default());
+        terms.iter().try_for_each(|term| self.add(term))?;
+        self.ids.clear();
+        self.ids.resize(self.nodes.len(), NodeId::NONE);
+        Ok(())
+    }
+
+    /// The memory of its largest buffers.
+    pub(crate) fn bytes(&self) -> usize {
+        self.nodes.capacity() * size_of::<Drafted>()
+            + self.parts.capacity() * size_of::<Place>()
+            + self.atoms.capacity()
+            + self.atom.capacity()
+    }
+
+    fn add(&mut self, term: &TermGraph) -> Result<()> {
+        self.places.clear();
+        for node in term.nodes() {
+            let place = match node {
+                Node::Application(name, args) => self.add_application(name, args)?,
+                Node::Float(value) if !value.is_finite() => return Err(invalid("has a float that is not finite")),
+                leaf => self.add_atom(leaf)?,
+            };
+            self.places.push(place);
+        }
+        self.places.last().map(|&root| self.roots.push(root)).ok_or_else(|| invalid("is empty"))
+    }
+
+    #[inline(always)]
+    fn push(&mut self, node: Drafted) -> Place {
+        let place = self.nodes.len() as Place;
+        self.by_height.get_mut(usize::from(node.height)).into_iter().for_each(|own| own.push(place));
+        self.nodes.push(node);
+        place
+    }
+
+    fn add_atom(&mut self, node: Node<'_>) -> Result<Place> {
+        encoding::encode_atom(node, &mut self.atom);
+        let (start, len) = (self.atoms.len(), self.atom.len().try_into().map_err(|_| super::interner::too_large())?);
+        self.atoms.extend_from_slice(&self.atom);
+        Ok(self.push(Drafted { start, len, outline: Outline::of_atom(&self.atom), height: 0 }))
+    }
+
+    #[inline(always)]
+    fn add_application(&mut self, text: &str, args: &[u32]) -> Result<Place> {
+        let packed =
+            if text.len() < 16 { text.bytes().fold(1, |packed, byte| packed << 8 | u128::from(byte)) } else { 0 };
+        let at = ((packed as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize & (self.names.len() - 1);
+        if packed == 0 || self.names[at].packed != packed {
+            self.names[at] = Name { packed, atom: self.add_atom(Node::Application(text, &[]))?, constant: 0 };
+        }
+        let Name { atom, constant, .. } = self.names[at];
+        if args.is_empty() && constant > 0 {
+            return Ok(constant);
+        }
+        let (start, mut outline, mut height) = (self.parts.len(), self.nodes[atom as usize].outline.as_constant(), 0);
+        self.parts.push(atom);
+        for &arg in args {
+            let &place = self.places.get(arg as usize).ok_or_else(|| invalid("uses a node before it is defined"))?;
+            let own = &self.nodes[place as usize];
+            (outline, height) = (outline.with_argument(own.outline), height.max(own.height));
+            self.parts.push(place);
+        }
+        let place =
+            self.push(Drafted { start, len: 1 + args.len() as u32, outline, height: (height + 1).min(HEIGHTS as u8) });
+        if args.is_empty() {
+            self.names[at].constant = place;
+        }
+        Ok(place)
+    }
+
+    /// Appends the numbers of an application's parts, and gives where they are.
+    #[inline(always)]
+    fn numbered(&self, node: &Drafted, numbers: &mut Vec<NodeId>) -> Range<usize> {
+        let start = numbers.len();
+        if node.height > 0 {
+            self.parts[node.range()].iter().for_each(|&part| numbers.push(self.ids[part as usize]));
+        }
+        start..numbers.len()
+    }
+
+    #[inline(always)]
+    fn content<'a>(&'a self, place: Place, parts: &'a [NodeId]) -> Content<'a> {
+        if parts.is_empty() {
+            Content::Atom(&self.atoms[self.nodes[place as usize].range()])
+        } else {
+            Content::Application(parts)
+        }
+    }
+
+    /// Finds nearly all of its nodes that the store has. [`Draft::store`] finds any others.
+    pub(crate) fn look_up(&mut self, finder: &mut Finder<'_>) -> Result<()> {
+        let (mut group, mut numbers) = (Vec::<Sought>::new(), Vec::new());
+        for height in 0..HEIGHTS {
+            for first in (0..self.by_height[height].len()).step_by(GROUP) {
+                group.clear();
+                numbers.clear();
+                for &place in self.by_height[height][first..].iter().take(GROUP) {
+                    let parts = self.numbered(&self.nodes[place as usize], &mut numbers);
+                    let content = self.content(place, &numbers[parts.clone()]);
+                    // A part that is not known has the highest number.
+                    match content.natural_place() {
+                        Some(NodeId::NONE) => {}
+                        natural => group.push(Sought {
+                            place,
+                            parts,
+                            hash: finder.hash(content),
+                            candidate: natural.unwrap_or(NodeId::NONE),
+                        }),
+                    }
+                }
+                finder.prefetch_slots(group.iter().map(|sought| sought.hash));
+                group
+                    .iter_mut()
+                    .for_each(|sought| sought.candidate = finder.indexed(sought.hash).unwrap_or(sought.candidate));
+                finder.prefetch_nodes(group.iter().map(|sought| sought.candidate));
+                for &Sought { place, ref parts, candidate, .. } in &group {
+                    let is_found = finder.has(candidate, self.content(place, &numbers[parts.clone()]))?;
+                    self.ids[place as usize] = if is_found { candidate } else { NodeId::NONE };
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn is_stored(&self) -> bool {
+        self.roots.iter().all(|&root| self.ids[root as usize] != NodeId::NONE)
+    }
+
+    /// Adds the nodes that are new.
+    pub(crate) fn store(&mut self, session: &mut Session<'_>) -> Result<()> {
+        let mut numbers = Vec::new();
+        for place in 0..self.nodes.len() {
+            if self.ids[place] == NodeId::NONE {
+                numbers.clear();
+                self.numbered(&self.nodes[place], &mut numbers);
+                self.ids[place] = session.intern(self.content(place as Place, &numbers))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Those of its terms, once they are stored.
+    pub(crate) fn roots(&self) -> Vec<(NodeId, Outline)> {
+        self.roots.iter().map(|&root| (self.ids[root as usize], self.nodes[root as usize].outline)).collect()
+    }
+}
