@@ -163,8 +163,18 @@ fn check_solver(
     let found = answers(solver, &goal, u64::MAX).iter().map(|own| read(own)).collect::<Result<BTreeSet<_>, _>>();
     let found = found.map_err(|error| TestCaseError::fail(format!("{goal}: {error}")))?;
     let strict = Reference { signature: Some(signature), ..Reference::default() };
+    // A context variable takes a group of an associative symbol's arguments only through a parent that collapses. The solver may
+    // learn first that the parent's other arguments are empty, and then the parent is gone.
+    let needs_its_parent = |values: &Bindings| {
+        let is_parent = |part: &&Tree| tree::element(part.0).is_some() && part.1.iter().any(|arg| arg.kind() == "c_");
+        let empty = values.iter().filter(|(_, value)| value.is_empty()).map(|(&name, _)| (name, Vec::new())).collect();
+        let mut state = State::default();
+        state.values = values.clone();
+        problem.pattern.subterms().iter().any(is_parent)
+            && strict.term(&problem.pattern.instance(&empty)[0], subject, &state).is_empty()
+    };
     for State { values, .. } in strict.states(&problem.pattern, &constraints, subject) {
-        prop_assert!(found.contains(&values), "{goal} misses\n{}", lines([&values]));
+        prop_assert!(found.contains(&values) || needs_its_parent(&values), "{goal} misses\n{}", lines([&values]));
     }
     let lenient = problem.reference(signature);
     for values in &found {

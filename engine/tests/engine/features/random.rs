@@ -262,7 +262,7 @@ pub(super) fn replacements(choices: &mut Choices) -> Vec<[&'static str; 2]> {
 impl Problem {
     /// The problem with those symbols. The reference does not know braces under a function variable for them, nor
     /// constraints on contexts with an identity on one side. Whether an expression has equal arguments of an idempotent symbol
-    /// once or twice depends on when it is built, so none has them. Nor has a pattern an associative symbol with an identity on
+    /// once or twice depends on when it is built, so none can get them. Nor has a pattern an associative symbol with an identity on
     /// one side below a function variable, for which the manual promises nothing.
     pub(super) fn renamed(self, names: &[[&'static str; 2]]) -> Option<Problem> {
         if names.is_empty() {
@@ -281,14 +281,17 @@ impl Problem {
         }
         let trees =
             || [&pattern].into_iter().chain(constraints.iter().map(|own| own.parts().1)).flat_map(Tree::subterms);
-        let has_twins = |tree: &Tree| (1..tree.1.len()).any(|at| tree.1[..at].contains(&tree.1[at]));
+        let may_have_twins = |tree: &Tree| {
+            let is_spliced = |arg: &Tree| arg.0 == "{}" || (arg.is_named() && pattern.subterms().contains(&arg));
+            (0..tree.1.len()).any(|at| tree.1[..at].contains(&tree.1[at]) || is_spliced(&tree.1[at]))
+        };
         let mut expressions = constraints.iter().flat_map(|own| own.parts().1.subterms());
         let may_be_one_sided = |tree: &Tree| tree.0 == "l" || tree.kind() == "f_";
         let nests_one_sided =
             |tree: &Tree| tree.kind() == "f_" && tree.1.iter().flat_map(Tree::subterms).any(may_be_one_sided);
         if trees().any(|tree| tree.0 == "{}" && tree.1[0].kind() == "f_")
             || (names.iter().any(|pair| pair[1] == "l") && trees().any(nests_one_sided))
-            || expressions.any(|tree| tree.0 == "t" && has_twins(tree))
+            || expressions.any(|tree| tree.0 == "t" && may_have_twins(tree))
         {
             return None;
         }

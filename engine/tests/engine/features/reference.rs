@@ -180,6 +180,7 @@ impl Reference<'_> {
         let mut least = BTreeMap::new();
         for state in self.states(pattern, constraints, subject) {
             let mut sorted = state.clone();
+            sorted.ordered.retain(|name| state.values[name].len() > 1);
             sorted
                 .values
                 .iter_mut()
