@@ -5,7 +5,9 @@ with hedge.connect("127.0.0.1:7457") as client:
     client.normalize("peano", "plus(s(z), s(z))")  # "s(s(z))"
 """
 
-from hedge._client import Client, Job, connect
+from hedge._answer import Answer
+from hedge._async_client import AsyncClient, connect_async
+from hedge._client import Client, connect
 from hedge._errors import (
     AuthError,
     BudgetError,
@@ -20,10 +22,14 @@ from hedge._errors import (
     TooLargeError,
     UsageError,
 )
+from hedge._job import Job
 from hedge._search import Search, Solution, Verdict
 from hedge._term import Term
+from hedge._trace import Profile, RuleCost, Step, Trace
 
 __all__ = [
+    "Answer",
+    "AsyncClient",
     "AuthError",
     "BudgetError",
     "BusyError",
@@ -35,12 +41,17 @@ __all__ = [
     "Job",
     "NotFoundError",
     "ParseError",
+    "Profile",
+    "RuleCost",
     "Search",
     "Solution",
+    "Step",
     "StoreError",
     "Term",
     "TooLargeError",
+    "Trace",
     "UsageError",
     "Verdict",
     "connect",
+    "connect_async",
 ]

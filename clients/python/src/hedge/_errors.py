@@ -8,6 +8,8 @@ class HedgeError(Exception):
 
     code = "unknown"
     rows: Sequence[str] = ()
+    key: str | int | None = None
+    """That of the pair which `put_many` could not store."""
 
 
 class ParseError(HedgeError, ValueError):

@@ -36,6 +36,10 @@ def name(value: str) -> str:
     return value
 
 
+def program(value: str | None) -> str:
+    return "-" if value is None else name(value)
+
+
 def line(value: str | Term) -> str:
     """A term or a goal. It may end in a line end, as a line of a file does."""
     if isinstance(value, Term):
@@ -51,6 +55,7 @@ def line(value: str | Term) -> str:
 
 
 def options(budget: Budget | None = None, **others: str | int | None) -> str:
+    """An option that is None is left out."""
     budget = budget or {}
     if unknown := budget.keys() - Budget.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
@@ -60,6 +65,10 @@ def options(budget: Budget | None = None, **others: str | int | None) -> str:
     given = {"steps": budget.get("steps"), "memory": budget.get("memory"), **others}
     given["timeout_ms"] = None if timeout is None or math.isinf(timeout) else math.ceil(timeout * 1000)
     return " ".join(f"{key}={word(value, key)}" for key, value in given.items() if value is not None)
+
+
+def switch(is_set: bool) -> str | None:
+    return "yes" if is_set else None
 
 
 def strategy(value: str | Term | None) -> str | None:

@@ -22,7 +22,7 @@ class Term:
     'user("it\\'s me",\\'Admin\\',[1,2.5])'
     """
 
-    __slots__ = ("_args", "_name", "_value")
+    __slots__ = ("_args", "_is_bare", "_name", "_value")
     __match_args__ = ("name", "args")
 
     def __init__(self, name: str, /, *args: Value) -> None:
@@ -32,6 +32,8 @@ class Term:
         self._name: str | None = name
         self._args = tuple(map(Term.of, args))
         self._value: int | float | Fraction | str | None = None
+        # A variable of an answer, or the hole of a context, which quotes would turn into a symbol.
+        self._is_bare = False
 
     @staticmethod
     def of(value: Value) -> Term:
@@ -55,7 +57,7 @@ class Term:
     @staticmethod
     def parse(text: str) -> Term:
         """Reads a term in prefix form, as every reply has it. It knows no operators, and every name is a symbol."""
-        return _Reader(text).whole()
+        return _Reader(text, has_variables=False).whole()
 
     @property
     def name(self) -> str | None:
@@ -70,6 +72,14 @@ class Term:
     def value(self) -> int | float | Fraction | str | None:
         """The number or the string that it is, or else None."""
         return self._value
+
+    @property
+    def is_variable(self) -> bool:
+        """Whether it is a variable that an answer leaves free. A function or context variable has arguments."""
+        return self._is_bare and self._name != "hole"
+
+    def _spelled(self) -> str:
+        return self._name or "" if self._is_bare else spell_name(self._name or "", bool(self._args))
 
     def elements(self) -> list[Term]:
         """Those of a list. Any other term raises UsageError."""
@@ -95,14 +105,14 @@ class Term:
             elif term._value is not None:
                 pieces.append(quote(term._value, '"') if isinstance(term._value, str) else spell_number(term._value))
             elif not term._args:
-                pieces.append(spell_name(term._name or "", False))
+                pieces.append(term._spelled())
             else:
                 items, end = term._cells()
                 if items:
                     pieces.append("[")
                     pending += ["]"] if end._name == _NIL and not end._args else ["]", end, "|"]
                 else:
-                    pieces.append(spell_name(term._name or "", True) + "(")
+                    pieces.append(term._spelled() + "(")
                     pending.append(")")
                 for item in reversed(items or term._args):
                     pending += (item, ",")
@@ -119,7 +129,12 @@ class Term:
         return hash(str(self))
 
     def __reduce__(self) -> tuple[object, tuple[str]]:
-        return Term.parse, (str(self),)
+        return parse_open, (str(self),)
+
+
+def parse_open(text: str) -> Term:
+    """Reads a term of an answer, in which a variable and `hole` are told from symbols by having no quotes."""
+    return _Reader(text, has_variables=True).whole()
 
 
 def _list(elements: list[Term], tail: Term) -> Term:
@@ -129,8 +144,8 @@ def _list(elements: list[Term], tail: Term) -> Term:
 
 
 class _Reader:
-    def __init__(self, text: str) -> None:
-        self.text, self.start, self.end = text, 0, 0
+    def __init__(self, text: str, *, has_variables: bool) -> None:
+        self.text, self.start, self.end, self.has_variables = text, 0, 0, has_variables
 
     def token(self) -> tuple[str, str]:
         found = TOKEN.match(self.text, self.end)
@@ -147,41 +162,47 @@ class _Reader:
         self.end += is_next
         return is_next
 
-    def begin(self) -> Term | str | None:
-        """A whole term, the name of an application whose arguments come next, or None for a list."""
+    def begin(self) -> tuple[Term | None, bool]:
+        """The next term, and whether its arguments are still to come. A list is None."""
         kind, text = self.token()
         if text == "[":
-            return None
+            return None, True
         if kind == "other":
             raise self.fault("a term")
         try:
             if kind in ("number", "string"):
-                return Term.of(read_number(text) if kind == "number" else unquote(text))
+                return Term.of(read_number(text) if kind == "number" else unquote(text)), False
             name = unquote(text) if kind == "quoted" else _NIL if text.startswith("[") else text
         except (ValueError, ZeroDivisionError):
             raise self.fault("a finite number" if kind == "number" else "only known escapes") from None
-        return name if self.take("(") and not self.take(")") else Term(name)
+        term, has_arguments = Term(name), self.take("(") and not self.take(")")
+        if self.has_variables and kind == "name" and name.isidentifier():
+            term._is_bare = spell_name(name, has_arguments) != name
+        return term, has_arguments
 
     def whole(self) -> Term:
         # Each open application or list, with its terms so far. The last says that a list's tail is next.
-        stack: list[tuple[str | None, list[Term], bool]] = []
+        stack: list[tuple[Term | None, list[Term], bool]] = []
         while True:
-            term = self.begin()
-            if not isinstance(term, Term):
+            term, is_open = self.begin()
+            if is_open or term is None:
                 stack.append((term, [], False))
                 continue
             while stack:
-                (name, items, is_tail), mark = stack[-1], self.token()[1]
+                (head, items, is_tail), mark = stack[-1], self.token()[1]
                 items.append(term)
-                if not is_tail and (mark == "," or (mark == "|" and name is None)):
-                    stack[-1] = (name, items, mark == "|")
+                if not is_tail and (mark == "," or (mark == "|" and head is None)):
+                    stack[-1] = (head, items, mark == "|")
                     break
-                closing = "]" if name is None else ")"
+                closing = "]" if head is None else ")"
                 if mark != closing:
                     raise self.fault(f"`{closing}`" if is_tail else f"`,` or `{closing}`")
                 stack.pop()
-                tail = items.pop() if is_tail else Term(_NIL)
-                term = _list(items, tail) if name is None else Term(name, *items)
+                if head is None:
+                    tail = items.pop() if is_tail else Term(_NIL)
+                    term = _list(items, tail)
+                else:
+                    term, head._args = head, tuple(items)
             else:
                 if self.token()[1]:
                     raise self.fault("nothing more")

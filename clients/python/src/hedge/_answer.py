@@ -1,0 +1,58 @@
+"""Answers and matchers as dictionaries of terms."""
+
+from __future__ import annotations
+
+import re
+from typing import TypeAlias
+
+from hedge._errors import ParseError
+from hedge._spelling import QUOTED, STRING
+from hedge._term import Term, parse_open
+
+Binding: TypeAlias = Term | tuple[Term, ...]
+
+_MARKS = re.compile(rf"{STRING}|{QUOTED}|[(\[{{]|[)\]}}]|,| ==> ")
+_EQUATION = re.compile(r"(\w+) = (.*)")
+
+
+class Answer(dict[str, Binding]):
+    """The value of each variable: a `Term`, or a tuple of them for a sequence variable.
+
+    `constraints` has the text of the equations and memberships that the answer leaves unsolved.
+    """
+
+    def __init__(self, text: str = "true") -> None:
+        super().__init__()
+        self.constraints: list[str] = []
+        for part in [] if text == "true" else split(text, ","):
+            if not self._bind(part.strip()):
+                self.constraints.append(part.strip())
+
+    def _bind(self, part: str) -> bool:
+        equation = _EQUATION.fullmatch(part)
+        if not equation or equation[1] in self or not parse_open(equation[1]).is_variable:
+            return False
+        try:
+            value = read_binding(equation[2])
+        except ParseError:
+            return False
+        self[equation[1]] = (value,) if equation[1].startswith("s_") and isinstance(value, Term) else value
+        return True
+
+
+def split(text: str, separator: str) -> list[str]:
+    """The parts between those separators that are outside brackets and quotes. It is `,` or ` ==> `."""
+    parts, start, depth = [], 0, 0
+    for mark in _MARKS.finditer(text):
+        depth += (mark[0] in ("(", "[", "{")) - (mark[0] in (")", "]", "}"))
+        if depth == 0 and mark[0] == separator:
+            parts.append(text[start : mark.start()])
+            start = mark.end()
+    return [*parts, text[start:]]
+
+
+def read_binding(text: str) -> Binding:
+    """A term, or a sequence as `eps` or `(a,b)`."""
+    if text == "eps":
+        return ()
+    return parse_open("sequence" + text).args if text.startswith("(") else parse_open(text)

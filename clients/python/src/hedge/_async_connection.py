@@ -1,0 +1,140 @@
+"""A link for asyncio, which any number of tasks may share. It reads only while some task waits for a reply."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Iterable
+
+from hedge._errors import ConnectionFailed
+from hedge._link import Link, Reply, endpoint, tune
+
+
+class _Events(asyncio.Protocol):
+    """Passes on the events of one socket, until the link hangs up."""
+
+    def __init__(self, link: AsyncConnection) -> None:
+        self.link: AsyncConnection | None = link
+
+    def data_received(self, data: bytes) -> None:
+        if self.link:
+            self.link.on_data(data)
+
+    def connection_lost(self, cause: Exception | None) -> None:
+        if self.link:
+            self.link.on_loss(cause)
+
+
+class AsyncConnection(Link):
+    def __init__(self, address: str, token: str | None, timeout: float | None) -> None:
+        super().__init__(address, token, timeout)
+        self._socket: tuple[asyncio.Transport, _Events] | None = None
+        self._unsent = bytearray()
+        self._waiting: dict[Reply, asyncio.Future[None]] = {}
+        # The replies that are owed to tasks which have gone.
+        self._unwanted: set[Reply] = set()
+        self._opening, self._is_open = asyncio.Lock(), False
+        self._watchdog: asyncio.TimerHandle | None = None
+
+    async def open(self) -> None:
+        self._check()
+        while not self._is_open:
+            async with self._opening:
+                self._check()
+                if not self._is_open:
+                    await self._connect()
+
+    async def _connect(self) -> None:
+        loop, place, events = asyncio.get_running_loop(), endpoint(self._address), _Events(self)
+        if isinstance(place, str):
+            connecting = loop.create_unix_connection(lambda: events, place)
+        else:
+            connecting = loop.create_connection(lambda: events, *place)
+        try:
+            self._socket = await asyncio.wait_for(connecting, self._timeout)
+        except (OSError, asyncio.TimeoutError) as cause:
+            raise self._unreachable(cause) from cause
+        finally:
+            events.link = self if self._socket else None
+        if not isinstance(place, str):
+            tune(self._socket[0].get_extra_info("socket"))
+        await self._greet()
+        self._is_open = True
+
+    def _hang_up(self) -> None:
+        if self._socket:
+            transport, events = self._socket
+            events.link = None
+            transport.abort()
+        self._socket, self._is_open = None, False
+        self._unsent.clear()
+        self._unwanted.clear()
+        for reply in list(self._waiting):
+            self._wake(reply)
+        self._watch()
+
+    def abandon(self, replies: Iterable[Reply]) -> None:
+        self._unwanted.update(reply for reply in replies if reply.outcome is None)
+        if len(self._unwanted) >= len(self._owed):
+            super().abandon(self._unwanted)
+
+    def queue(self, request: bytes, reply: Reply) -> None:
+        # The requests of the tasks that run in one turn of the loop go in one write.
+        if not self._unsent:
+            asyncio.get_running_loop().call_soon(self.flush)
+        self._owed.append(reply)
+        self._unsent += request
+
+    def flush(self) -> None:
+        if self._socket and self._unsent:
+            self._socket[0].write(bytes(self._unsent))
+            self._unsent.clear()
+
+    async def wait(self, reply: Reply) -> None:
+        if reply.is_ready():
+            return
+        self._check()
+        self._waiting[reply] = woken = asyncio.get_running_loop().create_future()
+        if self._socket and len(self._waiting) == 1:
+            self._socket[0].resume_reading()
+            self._watch()
+        try:
+            await woken
+        except BaseException:
+            self._waiting.pop(reply, None)
+            self._watch()
+            self.abandon([reply])
+            raise
+        if not reply.is_ready():
+            raise ConnectionFailed(self._end or "the request was dropped")
+
+    def _wake(self, reply: Reply) -> None:
+        if (woken := self._waiting.pop(reply, None)) and not woken.done():
+            woken.set_result(None)
+
+    def _watch(self) -> None:
+        """Starts the time for which the daemon may stay silent anew, if a task is waiting."""
+        if self._watchdog:
+            self._watchdog.cancel()
+        if self._waiting and self._timeout is not None:
+            self._watchdog = asyncio.get_running_loop().call_later(self._timeout, self.close, self._silence())
+
+    def _take(self, line: str) -> None:
+        reply = self._owed[0] if self._owed else None
+        super()._take(line)
+        if reply and reply.is_ready():
+            self._wake(reply)
+            if reply.outcome is not None:
+                self._unwanted.discard(reply)
+
+    def on_data(self, data: bytes) -> None:
+        if self._socket and not self._waiting:
+            self._socket[0].pause_reading()
+        try:
+            self._receive(data)
+        except ConnectionFailed as cause:
+            self.close(str(cause))
+        self.abandon(())
+        self._watch()
+
+    def on_loss(self, cause: Exception | None) -> None:
+        self.close(self._loss(cause))

@@ -1,0 +1,28 @@
+"""The status of a job."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Job:
+    """The status of a bulk normalisation. `state` is `running`, `done`, `failed` or `cancelled`.
+
+    Only `jobs` has the state `waiting`, and the names of the program and the collections of a job that has not ended.
+    """
+
+    state: str
+    done: int
+    failed: int
+    total: int
+    error: str | None = None
+    program: str | None = field(default=None, repr=False)
+    source: str | None = field(default=None, repr=False)
+    target: str | None = field(default=None, repr=False)
+
+
+def read_job(text: str) -> Job:
+    status, has_error, error = text.partition(" error=")
+    fields = dict(word.split("=", 1) for word in status.split())
+    done, failed, total = (int(fields[name]) for name in ("done", "failed", "total"))
+    names = map(fields.get, ("program", "from", "to"))
+    return Job(fields["state"], done, failed, total, error if has_error else None, *names)

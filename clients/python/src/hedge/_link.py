@@ -1,0 +1,147 @@
+"""What the blocking connection and the asyncio one share: addresses, greetings, and the reading of replies."""
+
+import os
+import socket
+import struct
+from collections import deque
+from collections.abc import Iterable
+
+from hedge import _request
+from hedge._errors import ConnectionFailed, HedgeError, UsageError, error_for
+
+# Makes the daemon cancel the work when the stream ends. A proxy may end it so, although this side has reset it.
+_HELLO = b"HELLO on_eof=cancel\n"
+
+
+class Reply:
+    """`outcome` is the text after `OK`, or the error, and None until the reply is complete."""
+
+    __slots__ = ("is_streamed", "outcome", "rows")
+
+    def __init__(self, *, is_streamed: bool = False) -> None:
+        self.rows: list[str] = []
+        self.is_streamed = is_streamed
+        self.outcome: str | HedgeError | None = None
+
+    def is_ready(self) -> bool:
+        """A streamed reply is ready whenever it has rows to take."""
+        return self.outcome is not None or (self.is_streamed and bool(self.rows))
+
+    def text(self) -> str:
+        """What follows `OK` in a complete reply. Raises its error if it has one."""
+        if isinstance(self.outcome, HedgeError):
+            raise self.outcome
+        return self.outcome or ""
+
+
+def endpoint(address: str) -> str | tuple[str, int]:
+    """The path of a Unix socket, or a host and a port."""
+    if address.startswith("unix:") or "/" in address:
+        return address.removeprefix("unix:")
+    host, _, port = address.rpartition(":")
+    if not (host and port.isdecimal() and int(port) < 1 << 16):
+        raise UsageError(f"{address!r} is not HOST:PORT or unix:PATH")
+    return host.strip("[]"), int(port)
+
+
+def tune(stream: socket.socket) -> None:
+    """Sets the options of a TCP socket."""
+    stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # Closing resets the connection, which reaches the daemon even behind requests that it has not read yet.
+    stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
+
+class Link:
+    """A connection and the replies that are owed on it. A subclass has the socket."""
+
+    def __init__(self, address: str, token: str | None, timeout: float | None) -> None:
+        words = (token or os.environ.get("HEDGE_TOKEN", "")).split()
+        if len(words) > 1:
+            raise UsageError("a token must be one word")
+        self._address, self._timeout = address, timeout
+        self._greetings = [_request.encode("AUTH", *words), _HELLO] if words else [_HELLO]
+        self._unread = bytearray()
+        self._owed: deque[Reply] = deque()
+        # Why no more requests can be made.
+        self._end: str | None = None
+
+    async def open(self) -> None:
+        """Connects and greets the daemon, unless that is done."""
+        raise NotImplementedError
+
+    def queue(self, request: bytes, reply: Reply) -> None:
+        """The link must be open."""
+        raise NotImplementedError
+
+    def flush(self) -> None:
+        """Sends as much of the queue as the socket takes now."""
+        raise NotImplementedError
+
+    async def wait(self, reply: Reply) -> None:
+        """Sends what is queued, and returns once the reply is ready."""
+        raise NotImplementedError
+
+    def _hang_up(self) -> None:
+        """Closes the socket, and drops what is queued."""
+        raise NotImplementedError
+
+    def abandon(self, replies: Iterable[Reply]) -> None:
+        """If only these are owed, it hangs up to cancel their work. The next request connects again."""
+        if self._owed and set(self._owed) <= set(replies):
+            self._unread.clear()
+            self._owed.clear()
+            self._hang_up()
+
+    def close(self, reason: str = "the client is closed") -> None:
+        """The daemon cancels what is under way."""
+        self._end = self._end or reason
+        self._hang_up()
+
+    def _check(self) -> None:
+        if self._end:
+            raise ConnectionFailed(self._end)
+
+    def _unreachable(self, cause: Exception) -> ConnectionFailed:
+        return ConnectionFailed(f"cannot connect to {self._address}: {str(cause) or 'timed out'}")
+
+    def _silence(self) -> str:
+        return f"{self._address} has been silent for {self._timeout} s"
+
+    def _loss(self, cause: Exception | None) -> str:
+        if cause is None:
+            return f"{self._address} has closed the connection"
+        return f"the connection to {self._address} failed: {cause}"
+
+    async def _greet(self) -> None:
+        for greeting in self._greetings:
+            self.queue(greeting, reply := Reply())
+            await self.wait(reply)
+            outcome = reply.outcome
+            # An older daemon lacks the option of HELLO.
+            if isinstance(outcome, HedgeError) and not (greeting is _HELLO and isinstance(outcome, UsageError)):
+                self.close(str(outcome))
+                raise outcome
+
+    def _receive(self, data: bytes) -> None:
+        whole, separator, rest = data.rpartition(b"\n")
+        if separator:
+            lines = (self._unread + whole).decode(errors="replace").split("\n")
+            self._unread.clear()
+            for line in lines:
+                self._take(line)
+        self._unread += rest
+
+    def _take(self, line: str) -> None:
+        kind, _, text = line.partition(" ")
+        if not self._owed and kind == "ERR":
+            self._end = f"{self._address} has closed the connection: {text}"
+        elif not self._owed or kind not in ("ROW", "OK", "ERR"):
+            raise ConnectionFailed(f"{self._address} does not answer as Hedge does: {line[:80]!r}")
+        elif kind == "ROW":
+            self._owed[0].rows.append(text)
+        elif kind == "OK":
+            self._owed.popleft().outcome = text
+        else:
+            reply, (code, _, message) = self._owed.popleft(), text.partition(" ")
+            reply.outcome = error_for(code, message)
+            reply.outcome.rows = reply.rows

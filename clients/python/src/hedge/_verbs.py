@@ -1,0 +1,402 @@
+"""The daemon's verbs as coroutines. `AsyncClient` has them as they are, and `Client` runs them on a blocking link."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections import deque
+from collections.abc import AsyncGenerator, AsyncIterable, Awaitable, Callable, Iterable, Mapping
+from contextlib import aclosing
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TextIO, TypeVar, overload
+
+from hedge import _request
+from hedge._answer import Answer
+from hedge._errors import HedgeError, UsageError
+from hedge._files import replacing
+from hedge._include import read_program, with_includes
+from hedge._job import Job, read_job
+from hedge._link import Link, Reply
+from hedge._maude import with_loads
+from hedge._pipeline import pipeline
+from hedge._request import Budget, switch
+from hedge._search import Search, Verdict, operand, read_search, read_verdict
+from hedge._term import Term
+from hedge._trace import Profile, Trace, read_cost, read_step
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_PAGE = 1000
+
+Key = TypeVar("Key", bound=str | int)
+
+
+class Verbs:
+    """A term is given as text or as a `Term`, and comes back as text. Where a program's name is None, there are no rules."""
+
+    def __init__(self, link: Link, sleep: Callable[[float], Awaitable[None]]) -> None:
+        self._link, self._sleep = link, sleep
+
+    async def _ask(self, request: bytes, reply: Reply) -> None:
+        await self._link.open()
+        self._link.queue(request, reply)
+        await self._link.wait(reply)
+
+    async def _call(self, *parts: str, reply: Reply | None = None) -> str:
+        await self._ask(_request.encode(*parts), reply := reply or Reply())
+        return reply.text()
+
+    async def _rows(self, *parts: str) -> list[str]:
+        await self._call(*parts, reply=(reply := Reply()))
+        return reply.rows
+
+    async def _stream(self, *parts: str) -> AsyncGenerator[list[str], None]:
+        """The rows in batches, as they come. Closing it cancels the request, unless others are under way."""
+        reply = Reply(is_streamed=True)
+        try:
+            await self._ask(_request.encode(*parts), reply)
+            while reply.rows:
+                rows, reply.rows = reply.rows, []
+                yield rows
+                await self._link.wait(reply)
+            reply.text()
+        finally:
+            self._link.abandon([reply])
+
+    async def ping(self) -> None:
+        await self._call("PING")
+
+    async def stats(self) -> dict[str, float]:
+        rows = await self._rows("STATS")
+        return {name: float(value) for name, _, value in (row.rpartition(" ") for row in rows)}
+
+    # Programs
+
+    async def load(
+        self,
+        name: str,
+        text: str | os.PathLike[str],
+        *,
+        format: Literal["rho", "rec", "ari", "maude"] | None = None,
+        module: str | None = None,
+        warnings: bool = False,
+    ) -> list[str] | None:
+        """Checks and stores a program, in place of any of that name. A `str` is its text, and a `Path` is its file.
+
+        The format is "rho" unless it is given, or the file ends in `.maude`. `module` chooses one of a Maude program's.
+        The files that a program includes or loads are sent with it. Those of a text are found from the current folder.
+        With `warnings`, it returns those of `hedge check`.
+        """
+        format = format or ("maude" if not isinstance(text, str) and Path(text).suffix == ".maude" else "rho")
+        if format in ("rho", "maude"):
+            text = with_includes(name, text) if format == "rho" else with_loads(name, text)
+        whole = text if isinstance(text, str) else read_program(Path(text))
+        options = _request.options(format=format, module=module, warnings=switch(warnings))
+        rows = await self._rows("LOAD", options, _request.name(name), _request.block(whole))
+        return rows if warnings else None
+
+    async def unload(self, name: str) -> None:
+        await self._call("UNLOAD", _request.name(name))
+
+    async def programs(self) -> list[str]:
+        return await self._rows("PROGRAMS")
+
+    async def source(self, name: str) -> str:
+        return "\n".join(await self._rows("SOURCE", _request.name(name)))
+
+    # Rewriting
+
+    async def normalize(
+        self,
+        name: str | None,
+        term: str | Term,
+        *,
+        strategy: str | Term | None = None,
+        pretty: bool = False,
+        **budget: Unpack[Budget],
+    ) -> str:
+        """The term's normal form under the program. The text `@COLLECTION/KEY` stands for a stored term."""
+        return await self._call(_norm(name, strategy, budget, pretty=switch(pretty)), _request.line(term))
+
+    async def trace(
+        self, name: str | None, term: str | Term, *, strategy: str | Term | None = None, **budget: Unpack[Budget]
+    ) -> Trace:
+        """Normalises the term, and gives each step too."""
+        result = await self._call(
+            _norm(name, strategy, budget, trace="yes"), _request.line(term), reply=(reply := Reply())
+        )
+        return Trace(result, list(map(read_step, reply.rows)))
+
+    async def profile(
+        self, name: str | None, term: str | Term, *, strategy: str | Term | None = None, **budget: Unpack[Budget]
+    ) -> Profile:
+        """Normalises the term, and gives the cost of each rule too."""
+        result = await self._call(
+            _norm(name, strategy, budget, profile="yes"), _request.line(term), reply=(reply := Reply())
+        )
+        return Profile(result, list(map(read_cost, reply.rows)))
+
+    @overload
+    def normalize_many(
+        self,
+        name: str | None,
+        terms: Iterable[str | Term] | AsyncIterable[str | Term],
+        *,
+        strategy: str | Term | None = None,
+        pretty: bool = False,
+        keep_going: Literal[False] = False,
+        **budget: Unpack[Budget],
+    ) -> AsyncGenerator[str, None]: ...
+
+    @overload
+    def normalize_many(
+        self,
+        name: str | None,
+        terms: Iterable[str | Term] | AsyncIterable[str | Term],
+        *,
+        strategy: str | Term | None = None,
+        pretty: bool = False,
+        keep_going: bool,
+        **budget: Unpack[Budget],
+    ) -> AsyncGenerator[str | HedgeError, None]: ...
+
+    def normalize_many(
+        self,
+        name: str | None,
+        terms: Iterable[str | Term] | AsyncIterable[str | Term],
+        *,
+        strategy: str | Term | None = None,
+        pretty: bool = False,
+        keep_going: bool = False,
+        **budget: Unpack[Budget],
+    ) -> AsyncGenerator[str | HedgeError, None]:
+        """The normal forms in order, pipelined and lazily. The client may be used for other requests meanwhile.
+
+        A term that fails raises its error in its turn. With `keep_going`, the error is yielded in its place.
+        """
+        if isinstance(terms, str):
+            raise TypeError("normalize_many takes an iterable of terms, and a str is one term")
+        start = _norm(name, strategy, budget, pretty=switch(pretty))
+        return pipeline(
+            self._link,
+            terms,
+            lambda term: _request.encode(start, _request.line(term)),
+            keep_going=keep_going,
+            may_cancel=True,
+        )
+
+    async def query(
+        self, name: str | None, goal: str, *, limit: int | None = None, pretty: bool = False, **budget: Unpack[Budget]
+    ) -> list[str]:
+        """The goal's answers, each as a line such as `X = a, Y = b`."""
+        options = _request.options(budget, limit=limit, pretty=switch(pretty))
+        return await self._rows("QUERY", options, _request.program(name), _request.line(goal))
+
+    async def answers(
+        self, name: str | None, goal: str, *, limit: int | None = None, **budget: Unpack[Budget]
+    ) -> list[Answer]:
+        """The goal's answers, each as a dictionary of terms."""
+        return list(map(Answer, await self.query(name, goal, limit=limit, **budget)))
+
+    async def match(
+        self,
+        name: str | None,
+        collection: str,
+        pattern: str | Term,
+        *,
+        after: str | int | None = None,
+        limit: int | None = None,
+        first: bool = False,
+        **budget: Unpack[Budget],
+    ) -> AsyncGenerator[tuple[str, Answer], None]:
+        """Each matcher of each stored term with its key, in key order, as they are found. `first` gives only one for a term."""
+        options = _request.options(budget, after=after, limit=limit, first=switch(first))
+        words = [options, _request.program(name), _request.name(collection), _request.line(pattern)]
+        async with aclosing(self._stream("MATCH", *words)) as batches:
+            async for rows in batches:
+                for key, _, matcher in (row.partition(" ") for row in rows):
+                    yield key, Answer(matcher)
+
+    async def search(
+        self,
+        name: str,
+        start: str | Term,
+        pattern: str | Term = "",
+        *,
+        step: str | Term | None = None,
+        such_that: str | None = None,
+        final: bool = False,
+        depth: int | None = None,
+        limit: int | None = None,
+        paths: bool = False,
+        pretty: bool = False,
+        **budget: Unpack[Budget],
+    ) -> Search:
+        """Visits each state that `start` reaches, and gives the matchers of `pattern`. Without one, each state is a solution."""
+        if such_that is not None and pattern == "":
+            raise UsageError("such_that is about a pattern's variables, so it needs a pattern")
+        switches = {"final": switch(final), "path": switch(paths), "pretty": switch(pretty)}
+        options = _request.options(budget, step=_request.strategy(step), depth=depth, limit=limit, **switches)
+        words = [options, _request.name(name), operand(start)]
+        words += [] if pattern == "" else ["=>*", operand(pattern)]
+        words += [] if such_that is None else [":-", _request.line(such_that)]
+        summary = await self._call("SEARCH", *words, reply=(reply := Reply()))
+        return read_search(reply.rows, summary)
+
+    async def model_check(
+        self, name: str, start: str | Term, formula: str, *, step: str | Term | None = None, **budget: Unpack[Budget]
+    ) -> Verdict:
+        """Whether a formula of linear temporal logic holds on every path from `start`."""
+        options = _request.options(budget, step=_request.strategy(step))
+        words = [options, _request.name(name), operand(start), "|=", _request.line(formula)]
+        summary = await self._call("SEARCH", *words, reply=(reply := Reply()))
+        return read_verdict(reply.rows, summary)
+
+    # The store
+
+    async def put(self, collection: str, key: str | int, term: str | Term, *, program: str | None = None) -> None:
+        """Returns once the term is durable. It is read with the operators and theories of `program`."""
+        await self._call("PUT", _request.options(program=program), _request.name(collection), _entry((key, term)))
+
+    async def put_many(
+        self,
+        collection: str,
+        entries: Mapping[Key, str | Term] | Iterable[tuple[Key, str | Term]] | AsyncIterable[tuple[Key, str | Term]],
+        *,
+        program: str | None = None,
+    ) -> int:
+        """Stores pairs of a key and a term, pipelined, and returns their number.
+
+        An error names the key of its pair, and has it as `key`. Some later pairs are then stored too.
+        """
+        start, count = f"PUT {_request.options(program=program)} {_request.name(collection)}", 0
+        keys: deque[str | int] = deque()
+
+        def encode(entry: tuple[str | int, str | Term]) -> bytes:
+            keys.append(_pair(entry)[0])
+            return _request.encode(start, _entry(entry))
+
+        pairs = entries.items() if isinstance(entries, Mapping) else entries
+        async for outcome in pipeline(self._link, pairs, encode, keep_going=True):
+            key, count = keys.popleft(), count + 1
+            if isinstance(outcome, HedgeError):
+                outcome.key, outcome.args = key, (f"key {key!r}: {outcome}",)
+                raise outcome
+        return count
+
+    async def append(self, collection: str, term: str | Term, *, program: str | None = None) -> int:
+        """Stores the term under the number after the highest key, and returns that number."""
+        options = _request.options(program=program, key="yes")
+        return int(await self._call("APPEND", options, _request.name(collection), _request.line(term)))
+
+    async def get(self, collection: str, key: str | int, *, program: str | None = None, pretty: bool = False) -> str:
+        """With `pretty`, it is printed with the operators of `program`."""
+        options = _request.options(program=program, pretty=switch(pretty))
+        return await self._call("GET", options, _request.name(collection), _request.word(key, "a key"))
+
+    async def delete(self, collection: str, key: str | int) -> None:
+        await self._call("DEL", _request.name(collection), _request.word(key, "a key"))
+
+    async def scan(
+        self,
+        collection: str,
+        *,
+        after: str | int | None = None,
+        limit: int | None = None,
+        program: str | None = None,
+        pretty: bool = False,
+    ) -> AsyncGenerator[tuple[str, str], None]:
+        """The keys and terms in key order, fetched a page at a time."""
+        while limit is None or limit > 0:
+            wanted = _PAGE if limit is None else min(limit, _PAGE)
+            options = _request.options(after=after, limit=wanted, program=program, pretty=switch(pretty))
+            rows = await self._rows("SCAN", options, _request.name(collection))
+            for row in rows:
+                after, _, term = row.partition(" ")
+                yield after, term
+            limit = 0 if len(rows) < wanted else limit and limit - wanted
+
+    async def collections(self) -> dict[str, int]:
+        """Each collection's number of terms."""
+        return {name: int(count) for name, count in map(str.split, await self._rows("COLLECTIONS"))}
+
+    async def create(self, collection: str) -> None:
+        await self._call("CREATE", _request.name(collection))
+
+    async def drop(self, collection: str) -> None:
+        await self._call("DROP", _request.name(collection))
+
+    async def backup(self, file: TextIO | str | os.PathLike[str]) -> None:
+        """Writes what `hedge db restore` reads, to a text file that is open or to a path. A path is replaced only by a whole backup."""
+        if isinstance(file, (str, os.PathLike)):
+            with replacing(Path(file)) as opened:
+                return await self.backup(opened)
+        async with aclosing(self._stream("BACKUP")) as batches:
+            async for rows in batches:
+                file.write("\n".join(rows) + "\n")
+
+    async def check(self) -> dict[str, int]:
+        """Verifies the whole store, and returns its counts."""
+        return _counts(await self._call("CHECK"))
+
+    async def gc(self) -> dict[str, int]:
+        """Reclaims the nodes that no key leads to, and returns the counts before and after."""
+        return _counts(await self._call("GC"))
+
+    # Jobs
+
+    async def bulk(
+        self,
+        name: str,
+        source: str,
+        target: str,
+        *,
+        strategy: str | Term | None = None,
+        fresh: bool = False,
+        **budget: Unpack[Budget],
+    ) -> int:
+        """Starts to normalise one collection into another in the background, and returns the job's number."""
+        options = _request.options(budget, strategy=_request.strategy(strategy), fresh=switch(fresh))
+        return int(await self._call("BULK", options, *map(_request.name, (name, source, target))))
+
+    async def job(self, job: int) -> Job:
+        return read_job(await self._call("JOB", str(int(job))))
+
+    async def jobs(self) -> dict[int, Job]:
+        """Each job by its number. Those that have not started are `waiting`."""
+        rows = await self._rows("JOBS")
+        return {int(number): read_job(status) for number, _, status in (row.partition(" ") for row in rows)}
+
+    async def wait(self, job: int, *, timeout: float | None = None) -> Job:
+        """The job's status once it has ended, or after `timeout` seconds."""
+        start = time.monotonic()
+        while (status := await self.job(job)).state == "running":
+            waited = time.monotonic() - start
+            if timeout is not None and waited >= timeout:
+                break
+            await self._sleep(min(0.005 + waited / 10, 0.5))
+        return status
+
+    async def cancel(self, job: int) -> None:
+        """Returns once the job has stopped. Its results so far stay."""
+        await self._call("CANCEL", str(int(job)))
+
+
+def _norm(name: str | None, strategy: str | Term | None, budget: Budget, **switches: str | None) -> str:
+    """A `NORM` request up to its term."""
+    return f"NORM {_request.options(budget, strategy=_request.strategy(strategy), **switches)} {_request.program(name)}"
+
+
+def _pair(entry: tuple[str | int, str | Term]) -> tuple[str | int, str | Term]:
+    if not isinstance(entry, (tuple, list)) or len(entry) != 2:
+        raise TypeError(f"an entry is a pair of a key and a term, not {entry!r:.80}")
+    return entry
+
+
+def _entry(entry: tuple[str | int, str | Term]) -> str:
+    return f"{_request.word(entry[0], 'a key')} {_request.line(entry[1])}"
+
+
+def _counts(text: str) -> dict[str, int]:
+    return {name: int(count) for name, _, count in (pair.partition("=") for pair in text.split())}
