@@ -38,7 +38,10 @@ pub(crate) struct Arguments {
     /// The sizes of the stores whose growth is measured
     #[arg(long, value_name = "N,…", value_delimiter = ',', default_value = "1000000,10000000")]
     sizes: Vec<usize>,
-    /// Runs beside Maude, of which the median counts
+    /// The numbers of keys that are imported in a random order
+    #[arg(long, value_name = "N,…", value_delimiter = ',', default_value = "100000,400000,1000000,4000000")]
+    keys: Vec<usize>,
+    /// Runs of each import of keys and beside Maude, of which the median counts
     #[arg(long, default_value_t = 5)]
     runs: usize,
 }
@@ -122,7 +125,22 @@ fn life(bench: &Bench<'_>, rules: &Path, count: usize) -> Result<[f64; 7]> {
     Ok([import, normalize, export, import + normalize + export, megabytes, nodes / 1e6, bytes as f64 / nodes])
 }
 
-pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, runs }: Arguments) -> Result<()> {
+/// The median seconds of importing so many keys in a random order, and the microseconds for each key.
+fn random_keys(bench: &Bench<'_>, count: usize, runs: usize) -> Result<[f64; 2]> {
+    let mut random = random();
+    let lines = formulas(count, 3).map(|term| format!("k{:05}{:05}\t{term}\n", random(100_000), random(100_000)));
+    let (terms, mut times) = (bench.file("keyed", lines)?, Vec::new());
+    for _ in 0..runs.max(1) {
+        let (folder, mut command) = (tempfile::tempdir()?, Command::new(bench.hedge));
+        command.arg("db").arg("--data").arg(folder.path()).args(["import", "--keyed", "a"]).arg(&terms);
+        times.push(process::run(&mut command, TIMEOUT * 4)?.0.seconds);
+    }
+    times.sort_by(f64::total_cmp);
+    let median = times[times.len() / 2];
+    Ok([median, median * 1e6 / count as f64])
+}
+
+pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, keys, runs }: Arguments) -> Result<()> {
     let bench = Bench::new(hedge, runs)?;
     let rules = bench.file("rules.rho", RULES.map(|(left, right)| format!("{left} ==> {right}.\n")))?;
     let titles =
@@ -131,6 +149,10 @@ pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, runs }: Arguments) -> 
     // These come first, because this process's own peak of memory is counted in that of each one that it starts.
     for count in sizes {
         row(&growth, &count.to_string(), &life(&bench, &rules, count)?);
+    }
+    let unordered = table(&["keys in a random order", "import s", "µs a key"]);
+    for count in keys {
+        row(&unordered, &count.to_string(), &random_keys(&bench, count, runs)?);
     }
     let comparison = table(&["import, normalise, export", "Hedge s", "Maude s", "ratio", "quiet Maude s", "ratio"]);
     for nodes in [5, 10, NODES] {

@@ -3,6 +3,7 @@
 mod basics;
 mod damage;
 mod format;
+mod import;
 mod model;
 mod opening;
 mod salvage;
