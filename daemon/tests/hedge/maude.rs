@@ -57,3 +57,15 @@ fn the_client_sends_what_a_module_loads_and_the_daemon_reads_no_file() {
     drop(daemon);
     assert_eq!(Daemon::start(&folder, "").exchange("NORM a a\nNORM b a\n"), "OK a\nOK b\n");
 }
+
+#[test]
+fn bytes_that_are_not_utf8_come_back_as_they_were() {
+    let folder = Folder::new();
+    std::fs::write(
+        folder.0.path().join("old.maude"),
+        b"fmod M is sort S . op caf\xe9 : -> S . endfm\nred caf\xe9 .\nquit\n",
+    )
+    .unwrap();
+    let out = folder.command().args(["maude", "-no-banner", "old"]).output().unwrap().stdout;
+    assert!(out.ends_with(b"result S: caf\xe9\nBye.\n"), "{}", out.escape_ascii());
+}
