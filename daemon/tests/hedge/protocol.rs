@@ -29,7 +29,7 @@ fn the_connection_survives_an_error() {
     daemon.assert(&[
         (&format!("LOAD p {PEANO} inv(X) ==> Y :- Y is 1 / X."), "OK"),
         ("FROB", "ERR usage unknown verb FROB; HELP lists the verbs"),
-        ("GET c", "ERR usage the form is GET COLLECTION KEY"),
+        ("GET c", "ERR usage the form is GET [program=NAME] [pretty=yes] COLLECTION KEY"),
         ("GET c k", "ERR not-found no term is stored under c/k"),
         ("NORM q a", "ERR not-found no program is named q"),
         ("NORM p f(", "ERR syntax 1:3: expected a term, found the end of the input"),

@@ -246,7 +246,11 @@ fn random_json(choices: &mut Choices, depth: usize) -> String {
 fn a_document_comes_back_the_same_directly_through_terms_and_through_indentation() {
     let machine = std::cell::RefCell::new(plain());
     check(1500, |choices| {
-        let xml = (random_xml(choices, 3), Notation::Xml, [Style::Xml, Style::PrettyXml]);
+        let xml = (
+            format!("<r xmlns:ns=\"n\">{}</r>", random_xml(choices, 3)),
+            Notation::Xml,
+            [Style::Xml, Style::PrettyXml],
+        );
         for (text, notation, [own, pretty]) in
             [xml, (random_json(choices, 3), Notation::Json, [Style::Json, Style::PrettyJson])]
         {
