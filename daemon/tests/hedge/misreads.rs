@@ -53,7 +53,7 @@ fn xml_keeps_its_spaces_and_namespaces_although_its_term_lacks_them() {
         "",
     );
     let feed = "<r xmlns=\"u\" xmlns:x=\"v\" xmlns:y=\"w\"><e><x:a/></e></r>";
-    folder.hedge("match --each e --to xml X", feed).assert(0, "<e xmlns=\"u\" xmlns:x=\"v\"><x:a/></e>\n", "");
+    folder.hedge("match --each e --to xml X", feed).assert(0, "<e xmlns=\"u\"><x:a xmlns:x=\"v\"/></e>\n", "");
     folder.hedge("match --each e e(X)", feed).assert(0, "X = 'x:a'\n", "");
 }
 

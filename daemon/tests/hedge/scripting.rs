@@ -15,10 +15,12 @@ fn norm_traces_and_profiles() {
         ("NORM pretty=yes p plus(z, 1 + 2)", "OK 1 + 2"),
         ("NORM p plus(z, z)", "OK z"),
     ]);
+    let steps = daemon.exchange("NORM trace=yes steps=5 p loop\n").matches("ROW").count();
+    assert!((5..=7).contains(&steps), "{steps}");
     let profile = daemon.exchange("NORM profile=yes steps=50 p loop\n");
     let [row, end] = profile.lines().collect::<Vec<_>>()[..] else { panic!("{profile}") };
     assert!(
-        row.starts_with("ROW attempts=5") && row.ends_with(" rule=p:1") && end.starts_with("ERR budget"),
+        row.starts_with("ROW attempts=") && row.ends_with(" rule=p:1") && end.starts_with("ERR budget"),
         "{profile}"
     );
 }

@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::load::{self, Loaded, Task};
 use crate::logic::{Answer, GoalCode, OnSolution, Query, Solution};
 use crate::program::Program;
-use crate::rules::{Label, Normaliser, Order, Rule};
+use crate::rules::{Condition, Label, Normaliser, Order, Rule};
 use crate::runtime::Runtime;
 use crate::solver::{Residual, Solver};
 use crate::syntax::{
@@ -83,11 +83,17 @@ impl Machine {
     pub fn is_only_a_term(&mut self, text: &str) -> bool {
         self.begin();
         let (loaded, runtime, mut tree) = (&self.program.0.loaded, &mut self.rewriter.runtime, Tree::default());
-        let Err(error) = Goal::read(loaded, runtime, text, &[]) else { return false };
+        let goal = Goal::read(loaded, runtime, text, &[]);
+        let is_unknown = match goal.as_ref().map(|goal| &goal.rule.conditions[..]) {
+            Ok(&[Condition::Call { goal, .. }]) if loaded.rules.procedures.check_goal(&runtime.heap, goal).is_err() => {
+                true
+            }
+            Ok(_) => return false,
+            Err(_) => false,
+        };
         let is_data = |whole: Syntax<'_>| {
-            let root = whole.ungrouped();
-            let is_unknown = error.kind() == ErrorKind::NotFound && error.offset() == Some(root.offset());
-            (is_unknown || *root.form() != Form::Symbol) && whole.post_order().all(|node| node.variable().is_none())
+            (is_unknown || *whole.ungrouped().form() != Form::Symbol)
+                && whole.post_order().all(|node| node.variable().is_none())
         };
         let may_be_term = loaded.maude.is_some()
             || tree.read(text, &loaded.rules.declarations.operators, &runtime.budget).is_ok_and(is_data);

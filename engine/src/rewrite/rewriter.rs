@@ -82,6 +82,7 @@ impl Rewriter {
         let (before, functions) = (self.observer.observation(), self.tiers.of.len());
         change(&mut self.observer);
         if self.observer.observation() != before {
+            self.runtime.meter.check_each_step(self.observer.tracer.is_some());
             (self.tiers, self.memo, self.bridge) =
                 (Tiers::new(functions), Memo::new(functions), native::Bridge::default());
         }

@@ -29,12 +29,22 @@ pub(crate) struct Meter {
     /// The steps ever really made.
     work: u64,
     combinator_calls: u8,
+    checks_each_step: bool,
 }
 
 impl Meter {
     pub(super) fn new(options: Options) -> Meter {
         let slice = if options.stress { 2 } else { SLICE };
-        Meter { fuel: 0, granted: 0, slice, footprint: 0, steps: 0, work: 0, combinator_calls: 0 }
+        Meter {
+            fuel: 0,
+            granted: 0,
+            slice,
+            footprint: 0,
+            steps: 0,
+            work: 0,
+            combinator_calls: 0,
+            checks_each_step: false,
+        }
     }
 
     /// Counts calls of combinators. Every 256 of them are a step, so that a loop without rules ends too.
@@ -100,8 +110,14 @@ impl Meter {
         self.grant(self.fuel.min(self.slice as i64));
     }
 
+    /// With `true`, each step is a safepoint, so that a trace ends where its budget does.
+    pub(crate) fn check_each_step(&mut self, checks: bool) {
+        self.checks_each_step = checks;
+        self.grant(self.fuel.min(0));
+    }
+
     pub(super) fn refuel(&mut self) {
-        self.grant(self.slice as i64);
+        self.grant(if self.checks_each_step { 1 } else { self.slice as i64 });
     }
 
     fn grant(&mut self, fuel: i64) {
