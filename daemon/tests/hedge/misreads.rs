@@ -80,3 +80,17 @@ fn a_further_byte_order_mark_shifts_nothing() {
     let entity = "<!DOCTYPE a [<!ENTITY e \"\u{feff}<b>é</b>\">]><a>&e;</a>";
     folder.hedge(XML_TO_XML, entity).assert(0, "<a>\u{feff}<b>é</b></a>\n", "");
 }
+
+#[test]
+fn a_namespace_that_cannot_be_told_is_not_guessed() {
+    let folder = Folder::new();
+    let prefixed = "<r><g xmlns:x=\"u\"><x:p/></g><g xmlns:x=\"v\"><x:p/></g></r>\n";
+    folder.hedge(XML_TO_XML, prefixed).assert(0, prefixed, "");
+    folder.hedge("match --each x:p --to xml X", prefixed).assert(0, "<x:p xmlns:x=\"u\"/>\n<x:p xmlns:x=\"v\"/>\n", "");
+    folder.hedge("match --from xml --to xml r(_,g(_,X))", prefixed).assert(2, "", "`xmlns:x` several values");
+    let first = "query --each p --to xml --bind s_All=- f(s_All)=f(X,s_)";
+    folder.hedge(first, "<r xmlns=\"u\"><p/><p/></r>").assert(0, "<p xmlns=\"u\"/>\n", "");
+    for text in ["<r xmlns=\"u\"><p/><g xmlns=\"v\"><p/></g></r>", "<r><p/><g xmlns=\"v\"><p/></g></r>"] {
+        folder.hedge(first, text).assert(2, "", "`xmlns` several values");
+    }
+}

@@ -54,9 +54,12 @@ struct Gaps {
 enum Meaning {
     Inherited(Box<str>),
     Declared(Box<str>),
-    /// The document has bound the prefix to several namespaces.
+    /// The input has bound the prefix to several namespaces.
     Ambiguous,
 }
+
+/// A prefix of the input and its namespace, or `None` if it had several.
+pub(super) type Origin<'a> = (&'a str, Option<&'a str>);
 
 #[derive(Default)]
 pub(crate) struct Trivia {
@@ -64,6 +67,8 @@ pub(crate) struct Trivia {
     prefixes: HashMap<Box<str>, Meaning>,
     /// The hashes of the names of the elements that were in the inherited default namespace.
     in_default: HashSet<u64>,
+    /// Whether a term that inherits no default namespace has been read.
+    has_term_without_default: bool,
 }
 
 fn hash(value: impl std::hash::Hash) -> u64 {
@@ -111,6 +116,7 @@ impl Trivia {
         if !self.gaps.is_empty() || self.has_namespaces() {
             *self = Trivia::default();
         }
+        self.has_term_without_default = false;
     }
 
     /// Notes the blanks that were dropped from a document, and the empty gaps that stand between the same words.
@@ -140,9 +146,21 @@ impl Trivia {
         if self.gaps.is_empty() { Vec::new() } else { keys(heap, element).into_iter().map(text).collect() }
     }
 
-    /// Notes a declaration of an ancestor that is not part of the term. The innermost comes last.
-    pub(super) fn inherit(&mut self, Namespace { prefix, uri }: Namespace) {
-        self.prefixes.insert(prefix, Meaning::Inherited(uri));
+    /// Notes the declarations of the ancestors of a term, with the innermost last. A goal may be given several terms.
+    pub(super) fn inherit(&mut self, namespaces: &[Namespace]) {
+        let is_hidden = |at: usize| namespaces[at + 1..].iter().any(|inner| inner.prefix == namespaces[at].prefix);
+        for Namespace { prefix, uri } in (0..namespaces.len()).filter(|&at| !is_hidden(at)).map(|at| &namespaces[at]) {
+            let meaning = self.prefixes.entry(prefix.clone()).or_insert_with(|| Meaning::Inherited(uri.clone()));
+            if !matches!(meaning, Meaning::Inherited(known) | Meaning::Declared(known) if known == uri) {
+                *meaning = Meaning::Ambiguous;
+            }
+        }
+        self.has_term_without_default |= namespaces.iter().all(|namespace| !namespace.prefix.is_empty());
+        if self.has_term_without_default
+            && let Some(meaning) = self.prefixes.get_mut("")
+        {
+            *meaning = Meaning::Ambiguous;
+        }
     }
 
     /// Notes a declaration within the term. That of a default namespace is left to the rules, which may mean to drop it.
@@ -167,22 +185,23 @@ impl Trivia {
         !self.prefixes.is_empty()
     }
 
-    /// The prefix of a name and the namespace that it stood for, if that is known.
-    pub(super) fn namespace_of_name(&self, name: &str) -> Option<(&str, &str)> {
+    /// What a name's prefix stood for, if the input declared it.
+    pub(super) fn namespace_of_name(&self, name: &str) -> Option<Origin<'_>> {
         self.meaning(name.split_once(':').map(|(prefix, _)| prefix).filter(|prefix| !prefix.is_empty())?)
     }
 
     /// As [`Trivia::namespace_of_name`]. An element without a prefix may be in the default namespace.
-    pub(super) fn namespace_of_element(&self, name: &str) -> Option<(&str, &str)> {
+    pub(super) fn namespace_of_element(&self, name: &str) -> Option<Origin<'_>> {
         match name.contains(':') {
             true => self.namespace_of_name(name),
             false => self.meaning("").filter(|_| self.in_default.contains(&hash(name))),
         }
     }
 
-    fn meaning(&self, prefix: &str) -> Option<(&str, &str)> {
+    fn meaning(&self, prefix: &str) -> Option<Origin<'_>> {
         match self.prefixes.get_key_value(prefix)? {
-            (prefix, Meaning::Inherited(uri) | Meaning::Declared(uri)) if !uri.is_empty() => Some((prefix, uri)),
+            (prefix, Meaning::Inherited(uri) | Meaning::Declared(uri)) if !uri.is_empty() => Some((prefix, Some(uri))),
+            (prefix, Meaning::Ambiguous) => Some((prefix, None)),
             _ => None,
         }
     }

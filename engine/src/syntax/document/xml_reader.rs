@@ -68,7 +68,7 @@ pub(crate) fn read_xml(
     budget: &Budget,
 ) -> Result<TermId> {
     check_characters(text, 0)?;
-    namespaces.iter().cloned().for_each(|namespace| trivia.inherit(namespace));
+    trivia.inherit(namespaces);
     let mut document = Document {
         builder: Builder::new(heap, budget),
         open: Vec::new(),

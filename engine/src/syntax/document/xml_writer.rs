@@ -86,7 +86,7 @@ fn begin<'a>(
     }
     let (name, args) = (heap.name(heap.header(term).symbol()), heap.args(term));
     tag_name(output, "<", name, term)?;
-    let prefixes = if output.trivia.has_namespaces() { declare_namespaces(output, term, scope) } else { Vec::new() };
+    let prefixes = if output.trivia.has_namespaces() { declare_namespaces(output, term, scope)? } else { Vec::new() };
     let (mut attributes, mut is_indented) = (smallvec::SmallVec::<[TermId; 8]>::new(), may_indent);
     for (attribute, key) in args.iter().filter_map(|&arg| Some((arg, attribute_name(heap, arg)?))) {
         tag_name(output, " ", key, attribute)?;
@@ -115,25 +115,31 @@ fn begin<'a>(
 
 /// Declares the namespaces of the input that an element uses and that are not in scope. An attribute's value may be a name too.
 /// Returns the prefixes that are new in the scope.
-fn declare_namespaces<'a>(output: &mut Output<'a>, element: TermId, scope: &mut Scope<'a>) -> Vec<&'a str> {
+fn declare_namespaces<'a>(output: &mut Output<'a>, element: TermId, scope: &mut Scope<'a>) -> Result<Vec<&'a str>> {
     let (heap, trivia) = (output.heap, output.trivia);
     let attributes = || heap.args(element).iter().filter_map(|&arg| Some((attribute_name(heap, arg)?, heap.args(arg))));
     let mut new: Vec<_> = attributes().filter_map(|(name, _)| declared_prefix(name)).collect();
     new.retain(|prefix| scope.insert(prefix));
     let string = |&value: &TermId| if let View::String(text) = heap.view(value) { Some(text) } else { None };
-    let names = attributes().flat_map(|(name, values)| [name].into_iter().chain(values.iter().filter_map(string)));
     let own = trivia.namespace_of_element(heap.name(heap.header(element).symbol()));
-    for (prefix, uri) in own.into_iter().chain(names.filter_map(|name| trivia.namespace_of_name(name))) {
+    let in_names = attributes().filter_map(|(name, _)| trivia.namespace_of_name(name));
+    let in_values = attributes().filter_map(|(_, values)| trivia.namespace_of_name(values.first().and_then(string)?));
+    for (prefix, uri) in own.into_iter().chain(in_names).chain(in_values.filter(|(_, uri)| uri.is_some())) {
         if scope.insert(prefix) {
+            let separator = if prefix.is_empty() { "" } else { ":" };
+            let Some(uri) = uri else {
+                let cause = format_args!(
+                    "the input gives `xmlns{separator}{prefix}` several values, so give the result its own"
+                );
+                return Err(output.refuse(element, "XML", cause));
+            };
             new.push(prefix);
-            [" xmlns", if prefix.is_empty() { "" } else { ":" }, prefix, "=\""]
-                .into_iter()
-                .for_each(|piece| output.push(piece));
+            [" xmlns", separator, prefix, "=\""].into_iter().for_each(|piece| output.push(piece));
             escaped(output, uri, Place::Attribute);
             output.push("\"");
         }
     }
-    new
+    Ok(new)
 }
 
 fn tag_name(output: &mut Output<'_>, before: &str, name: &str, term: TermId) -> Result<()> {
