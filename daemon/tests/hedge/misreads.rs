@@ -94,3 +94,11 @@ fn a_namespace_that_cannot_be_told_is_not_guessed() {
         folder.hedge(first, text).assert(2, "", "`xmlns` several values");
     }
 }
+
+#[test]
+fn a_key_has_no_byte_order_mark_and_is_not_null() {
+    let folder = Folder::new();
+    folder.hedge("db import --keyed c", "\u{feff}k1\ta\r\n\u{feff}k2\tb\r\n").assert(0, "", "");
+    folder.hedge("db export --keyed c", "").assert(0, "k1\ta\nk2\tb\n", "");
+    folder.hedge("db import --from jsonl --key id d", "{\"id\":null}\n").assert(2, "", "other than null");
+}

@@ -246,8 +246,11 @@ fn split_key<'a>(file: &str, whole: TermText<'a>, keyed: bool) -> Result<(Option
 fn key_in(term: &mut Term<'_>, field: &str, file: &str, source: &TermText<'_>) -> Result<String> {
     let fault = |cause: &dyn std::fmt::Display| Failure::usage(format!("{file}:{}: {cause}", source.line()));
     let value = term.field(field).map_err(|error| source.locate(error, file))?;
-    let missing =
-        || fault(&format_args!("this term has no field `{field}` with a string, a number or a name for its key"));
-    let key = value.ok_or_else(missing)?.trim().to_owned();
+    let missing = || {
+        fault(&format_args!(
+            "this term has no field `{field}` with a string, a number or a name other than null for its key"
+        ))
+    };
+    let key = value.filter(|text| text != "null").ok_or_else(missing)?.trim().to_owned();
     hedge_store::check_key(&key).map(|()| key).map_err(|error| fault(&error))
 }

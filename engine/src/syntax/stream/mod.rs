@@ -152,7 +152,11 @@ impl<'a> TermText<'a> {
         let text = self.text()?;
         let missing = || Error::syntax(0, "expected a key and a tab before the term").within("", text);
         let (prefix, rest) = text.split_at(text.find('\t').ok_or_else(missing)? + 1);
-        Ok((&prefix[..prefix.len() - 1], TermText { bytes: Ok(rest.as_bytes()), prefix, ..self }))
+        // Files that are joined keep their byte-order marks.
+        Ok((
+            prefix[..prefix.len() - 1].trim_start_matches('\u{feff}'),
+            TermText { bytes: Ok(rest.as_bytes()), prefix, ..self },
+        ))
     }
 
     /// Gives an error about this term its place in the input, which is called `file`.
