@@ -102,6 +102,7 @@ impl MaudeInput for Lines {
 
 struct StandardInput {
     editor: Option<rustyline::DefaultEditor>,
+    reader: Box<dyn BufRead>,
     has_prompts: bool,
     is_at_start: bool,
     /// Ctrl-C sets it, which ends the command under way.
@@ -121,7 +122,7 @@ impl MaudeInput for StandardInput {
             write!(std::io::stdout(), "{prompt}").and_then(|()| std::io::stdout().flush()).ok()?;
         }
         let mut line = Vec::new();
-        std::io::stdin().lock().read_until(b'\n', &mut line).ok().filter(|&len| len > 0)?;
+        self.reader.read_until(b'\n', &mut line).ok().filter(|&len| len > 0)?;
         Some(MaudeSession::decode(&line).trim_end_matches(['\n', '\r']).to_owned())
     }
 
@@ -150,7 +151,12 @@ pub(super) fn run(Arguments { words }: Arguments) -> Result<Status> {
     files.iter().try_for_each(|file| session.load(file))?;
     let config = rustyline::Config::builder().auto_add_history(true).build();
     let editor = (has_editor && has_prompts).then(|| rustyline::DefaultEditor::with_config(config).ok()).flatten();
-    session.interact(&mut StandardInput { editor, has_prompts, is_at_start: true, cancel })?;
+    // Telling the encoding takes two bytes, and the first line of a dialogue may be empty.
+    let reader: Box<dyn BufRead> = match has_prompts {
+        true => Box::new(std::io::BufReader::new(std::io::stdin())),
+        false => Box::new(std::io::BufReader::new(hedge_engine::TextReader::new(std::io::stdin()))),
+    };
+    session.interact(&mut StandardInput { editor, reader, has_prompts, is_at_start: true, cancel })?;
     session.abandon();
     writeln!(super::stdout()?, "Bye.").map_err(Failure::output).map(|()| Status::Done)
 }

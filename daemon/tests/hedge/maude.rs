@@ -69,3 +69,11 @@ fn bytes_that_are_not_utf8_come_back_as_they_were() {
     let out = folder.command().args(["maude", "-no-banner", "old"]).output().unwrap().stdout;
     assert!(out.ends_with(b"result S: caf\xe9\nBye.\n"), "{}", out.escape_ascii());
 }
+
+#[test]
+fn standard_input_may_have_any_line_ends_and_be_utf16() {
+    let text = "*** a comment\rred 1 + 1 .\r";
+    for input in [text.as_bytes().to_vec(), text.encode_utf16().flat_map(u16::to_le_bytes).collect()] {
+        assert!(Folder::new().hedge("maude -no-banner", input).out.contains("result NzNat: 2"));
+    }
+}
