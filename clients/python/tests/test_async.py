@@ -81,3 +81,18 @@ def test_failures(serve, tmp_path):
             run(address, lose, token="secret")
     with pytest.raises(hedge.ConnectionFailed, match="cannot connect"):
         run(address, ping)
+
+
+def test_a_task_that_is_cancelled_while_it_connects_fails_no_other(serve, tmp_path):
+    async def work(client):
+        for turns in range(8):
+            with pytest.raises(asyncio.TimeoutError):
+                await asyncio.wait_for(client.query(None, "between(1, 10000000000, _), fail"), 0.02)
+            first, second = asyncio.create_task(client.ping()), asyncio.create_task(client.normalize(None, "a"))
+            for _ in range(turns):
+                await asyncio.sleep(0)
+            first.cancel()
+            assert await second == "a"
+
+    with serve(listen=f"unix:{tmp_path}/socket") as (address, _):
+        run(address, work)

@@ -102,3 +102,9 @@ def test_jobs_tells_those_that_wait(client):
     client.cancel(second)
     client.cancel(first)
     assert client.jobs()[second].state == "cancelled"
+
+
+def test_a_maude_variable_may_have_any_name(client):
+    client.load("m", "fmod M is sort S . ops a b : -> S . op f : S S S -> S . endfm", format="maude")
+    client.put("c", 1, "f(a, b, a)", program="m")
+    assert list(client.match("m", "c", "f(H':S, G':S, my-g:S)")) == [("1", {"H'": a, "G'": b, "my-g": a})]

@@ -11,8 +11,9 @@ from hedge._term import Term, parse_open
 
 Binding: TypeAlias = Term | tuple[Term, ...]
 
-_MARKS = re.compile(rf"{STRING}|{QUOTED}|[(\[{{]|[)\]}}]|,| ==> ")
-_EQUATION = re.compile(r"(\w+) = (.*)")
+# The name of a Maude variable may end in primes, which start no quoted name.
+_MARKS = re.compile(rf"(?<=\w)'+|{STRING}|{QUOTED}|[(\[{{]|[)\]}}]|,| ==> ")
+_EQUATION = re.compile(r"([^\s()]+) = (.*)")
 
 
 class Answer(dict[str, Binding]):
@@ -30,7 +31,7 @@ class Answer(dict[str, Binding]):
 
     def _bind(self, part: str) -> bool:
         equation = _EQUATION.fullmatch(part)
-        if not equation or equation[1] in self or not parse_open(equation[1]).is_variable:
+        if not equation or equation[1] in self:
             return False
         try:
             value = read_binding(equation[2])

@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from hedge._errors import ConnectionFailed
 from hedge._link import Link, Reply, endpoint, tune
 
 
 class _Events(asyncio.Protocol):
-    """Passes on the events of one socket, until the link hangs up."""
+    """Passes on the events of one socket, from when a link takes that until it hangs up. Earlier events wait."""
 
-    def __init__(self, link: AsyncConnection) -> None:
-        self.link: AsyncConnection | None = link
+    def __init__(self) -> None:
+        self.link: AsyncConnection | None = None
+        self._early: list[Callable[[AsyncConnection], None]] = []
+
+    def attach(self, link: AsyncConnection) -> None:
+        self.link = link
+        for event in self._early:
+            event(link)
+
+    def _pass_on(self, event: Callable[[AsyncConnection], None]) -> None:
+        if self.link:
+            event(self.link)
+        else:
+            self._early.append(event)
 
     def data_received(self, data: bytes) -> None:
-        if self.link:
-            self.link.on_data(data)
+        self._pass_on(lambda link: link.on_data(data))
 
     def connection_lost(self, cause: Exception | None) -> None:
-        if self.link:
-            self.link.on_loss(cause)
+        self._pass_on(lambda link: link.on_loss(cause))
 
 
 class AsyncConnection(Link):
@@ -44,7 +54,7 @@ class AsyncConnection(Link):
                     await self._connect()
 
     async def _connect(self) -> None:
-        loop, place, events = asyncio.get_running_loop(), endpoint(self._address), _Events(self)
+        loop, place, events = asyncio.get_running_loop(), endpoint(self._address), _Events()
         if isinstance(place, str):
             connecting = loop.create_unix_connection(lambda: events, place)
         else:
@@ -53,10 +63,10 @@ class AsyncConnection(Link):
             self._socket = await asyncio.wait_for(connecting, self._timeout)
         except (OSError, asyncio.TimeoutError) as cause:
             raise self._unreachable(cause) from cause
-        finally:
-            events.link = self if self._socket else None
         if not isinstance(place, str):
             tune(self._socket[0].get_extra_info("socket"))
+        events.attach(self)
+        self._check()
         await self._greet()
         self._is_open = True
 
