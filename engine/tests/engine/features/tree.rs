@@ -108,7 +108,14 @@ impl Tree {
 
     pub(crate) fn canonical(&self) -> Tree {
         let args = |tree: &Tree| tree.1.iter().map(Tree::canonical).collect();
-        if self.0 == "{}" { Tree("{}", vec![Tree(self.1[0].0, args(&self.1[0]))]) } else { apply(self.0, args(self)) }
+        match &self.1[..] {
+            // Under a commutative symbol, braces are parentheses, so they too vanish if they hold only the element.
+            [inner] if self.0 == "{}" && is_comm(inner.0) && Some(inner.canonical()) == element(inner.0) => {
+                inner.canonical()
+            }
+            [inner] if self.0 == "{}" => Tree("{}", vec![Tree(inner.0, args(inner))]),
+            _ => apply(self.0, args(self)),
+        }
     }
 
     /// The canonical tree with other names for some symbols.
