@@ -86,16 +86,21 @@ fn beside<T>(target: &Target, clients: usize, request: &str, work: impl FnOnce()
 
 fn rates(sandbox: &Sandbox, target: &Target, workload: &Workload, duration: Duration, runs: u8) -> Result<()> {
     let redis = Redis::start(sandbox)?;
-    println!("| 50 connections | Redis `GET`/s | Hedge `NORM`/s | ratio |\n|---|--:|--:|--:|");
+    println!(
+        "| 50 connections | Redis `GET`/s | Hedge `NORM`/s | ratio | Hedge `GET`/s | ratio |\n|---|--:|--:|--:|--:|--:|"
+    );
+    let get = Workload::mix("get")?;
     for depth in [1, 32] {
-        let (requests, mut theirs, mut ours) =
-            (redis.rate("get", depth, 1e5)? * duration.as_secs_f64(), vec![], vec![]);
+        let (requests, mut rates) = (redis.rate("get", depth, 1e5)? * duration.as_secs_f64(), [vec![], vec![], vec![]]);
         for _ in 0..runs {
-            theirs.push(redis.rate("get", depth, requests)?);
-            ours.push(measure(Plan::closed(50, depth, duration), target, workload)?.throughput());
+            rates[0].push(redis.rate("get", depth, requests)?);
+            for (rates, workload) in rates[1..].iter_mut().zip([workload, &get]) {
+                rates.push(measure(Plan::closed(50, depth, duration), target, workload)?.throughput());
+            }
         }
-        let (theirs, ours) = (median(theirs), median(ours));
-        println!("| pipeline depth {depth} | {theirs:.0} | {ours:.0} | {:.2} |", ours / theirs);
+        let [theirs, norm, get] = rates.map(median);
+        let [norm, get] = [norm, get].map(|ours| format!("{ours:.0} | {:.2}", ours / theirs));
+        println!("| pipeline depth {depth} | {theirs:.0} | {norm} | {get} |");
     }
     Ok(())
 }
@@ -124,14 +129,13 @@ fn fairness(target: &Target, workload: &Workload, duration: Duration) -> Result<
 
 fn loads(target: &Target, workload: &Workload, duration: Duration) -> Result<()> {
     println!("\n| closed loop | requests/s | p50 ms | p99 ms | resident MB |\n|---|--:|--:|--:|--:|");
-    let (put, get) = (Workload::mix("put")?, Workload::mix("get")?);
+    let put = Workload::mix("put")?;
     for (title, workload, connections, depth) in [
         ("`NORM`, 1 connection", workload, 1, 1),
         ("`NORM`, 5,000 connections", workload, 5000, 1),
         ("`PUT`, 1 connection", &put, 1, 1),
         ("`PUT`, 50 connections", &put, 50, 1),
         ("`PUT`, 50 connections, depth 32", &put, 50, 32),
-        ("`GET`, 50 connections", &get, 50, 1),
     ] {
         let report = measure(Plan::closed(connections, depth, duration), target, workload)?;
         let ([median, tail], memory) =
