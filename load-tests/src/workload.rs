@@ -20,7 +20,7 @@ static SERIAL: AtomicU64 = AtomicU64::new(0);
 pub(crate) enum Kind {
     /// A small term, of millions
     Norm,
-    /// The same with a symbol that was never sent before
+    /// A small term with a symbol that was never sent before
     Fresh,
     /// A term that takes some thousands of steps
     Heavy,

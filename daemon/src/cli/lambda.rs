@@ -12,7 +12,7 @@ use crate::failure::{Failure, Result, Status};
 enum Matching {
     /// A pattern that is no variable takes a closed normal form
     Sequence,
-    /// The same, and the arguments of the symbols of --comm have no order
+    /// As sequence, and the arguments of the symbols of --comm have no order
     Unordered,
     /// Only linear algebraic patterns, which also take a term that is not reduced yet
     Linear,

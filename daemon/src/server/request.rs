@@ -54,7 +54,7 @@ impl<'a> Request<'a> {
         Some(self.rest.trim_ascii()).filter(|text| !text.is_empty()).ok_or_else(|| self.malformed())
     }
 
-    /// The same for text that is to be stored, which a lost connection must not have cut short.
+    /// The rest of a request, as text to store. It must have its line end, since a lost connection may have cut it short.
     pub(super) fn whole_text(&self) -> Result<&'a str> {
         self.text().and_then(|text| self.check_whole().map(|()| text))
     }

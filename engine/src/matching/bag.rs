@@ -9,7 +9,7 @@ use crate::term::{Heap, Nodes, Segment, Segments, TermId};
 /// So many arguments are as quick to scan as to search.
 pub(super) const FEW: usize = 16;
 
-/// The same where a scan only compares handles.
+/// So many arguments are as quick to scan as to search if the scan only compares handles.
 const SCANNED: usize = 64;
 
 #[derive(Clone)]

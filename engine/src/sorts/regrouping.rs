@@ -128,7 +128,7 @@ impl Regrouping<'_> {
         Ok(parts.swap_remove(args.len()).swap_remove(0))
     }
 
-    /// The same over sub-multisets, each numbered by its counts as digits.
+    /// Finds the sorts of a bag from those of its sub-multisets. Each of those is numbered by its counts, read as digits.
     fn of_bag(&self, classes: &[Sort], counts: &[usize]) -> Result<Part> {
         let total = counts.iter().fold(1usize, |total, count| total.saturating_mul(count + 1));
         self.check(total.saturating_mul(total) / 2)?;

@@ -204,7 +204,7 @@ impl Signature {
         Some(automaton.outputs[state])
     }
 
-    /// The same for an interned rope. `known` has, for each symbol, the states that its automaton is in after pieces of ropes.
+    /// The least sort of an interned rope. `known` has, for each symbol, the states that its automaton is in after pieces of ropes.
     pub(super) fn least_sort_of_rope(
         &self,
         heap: &Heap,

@@ -338,7 +338,7 @@ impl Heap {
         run[index - start]
     }
 
-    /// The same for an index that may be out of range, or negative to count from the end.
+    /// The argument at an index, if the term has one there. A negative index counts from the end.
     #[inline]
     pub(crate) fn try_argument(&self, term: TermId, index: i32) -> Option<TermId> {
         let len = self.arity(term);

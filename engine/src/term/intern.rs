@@ -113,7 +113,7 @@ impl Heap {
         term
     }
 
-    /// The same for the draft of a young rope. A piece is always kept.
+    /// Interns the draft of a young rope. A piece of a rope is never looked up, so its draft is always kept.
     fn commit_rope(&mut self, young: TermId, size: usize) -> TermId {
         let draft = TermId(self.top as u32);
         self.hash_rope(draft);

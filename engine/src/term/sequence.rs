@@ -24,7 +24,7 @@ impl Heap {
         }
     }
 
-    /// The same as a segment.
+    /// The terms of a sequence, or a single term, as a segment.
     #[inline]
     pub(crate) fn segment_of(&self, sequence: TermId) -> Segment {
         match self.sliced(sequence) {

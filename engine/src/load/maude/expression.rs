@@ -140,7 +140,7 @@ impl Renaming {
         Ok(Renaming::Operator(OperatorRenaming { from, types, to, attributes: attributes.into() }))
     }
 
-    /// The same text for the same renaming, as part of a module's name.
+    /// The renaming as part of a module's name. Equal renamings give equal texts.
     pub(super) fn text(&self) -> String {
         match self {
             Renaming::Sort([from, to]) => format!("sort {from} to {to}"),

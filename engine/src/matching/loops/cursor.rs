@@ -119,7 +119,7 @@ impl BagCursor {
         self.without(heap, &mut [term], times)
     }
 
-    /// The same for the arguments of a node.
+    /// Takes each of a node's arguments out of the bag so many times, or gives `None` if the bag has too few.
     pub(crate) fn without_arguments(self, heap: &mut Heap, node: TermId, times: usize) -> Result<Option<TermId>> {
         if heap.arity(node) * times > self.len(heap) {
             return Ok(None);

@@ -73,7 +73,7 @@ pub(super) enum Op {
         from: Operand,
         word: u32,
     },
-    /// The same for a node of any length or form, or [`crate::term::Symbol::FAILED`] if it has no such argument. A negative
+    /// Takes an argument out of a node of any length or form. It gives [`crate::term::Symbol::FAILED`] if there is none. A negative
     /// index counts from the end.
     Argument {
         to: Slot,

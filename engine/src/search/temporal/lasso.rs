@@ -66,7 +66,7 @@ impl<T> Lasso<T> {
         }
     }
 
-    /// The same path, with the shortest cycle and prefix that spell it.
+    /// Shortens the cycle and the prefix as far as they still spell this infinite path.
     pub(super) fn folded(mut self) -> Lasso<T>
     where
         T: PartialEq,

@@ -139,7 +139,7 @@ impl Heap {
         self.common_end(a, b, Direction::Forwards, usize::MAX)
     }
 
-    /// The same, as far as that is quick to find.
+    /// A lower bound on [`Heap::common_prefix`], which stops where comparing would be slow.
     pub(super) fn quick_prefix(&self, a: TermId, b: TermId) -> usize {
         self.common_end(a, b, Direction::Forwards, self.patience(a, b, 0))
     }

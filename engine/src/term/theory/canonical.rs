@@ -23,7 +23,7 @@ impl Heap {
         }
     }
 
-    /// The same for arguments that are given as segments.
+    /// The canonical application of a symbol to canonical arguments that are given as segments.
     #[inline(always)]
     pub(crate) fn canonical_of(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
         if self.theories.of(symbol).is_free() {

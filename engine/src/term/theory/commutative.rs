@@ -67,7 +67,7 @@ impl Heap {
         term
     }
 
-    /// The same by an insertion sort, for a narrow term. It has `len` arguments, and more than none.
+    /// Builds a narrow term with its arguments in the standard order, by an insertion sort. It has `len` arguments, and more than none.
     #[inline(always)]
     fn sorted_narrow(&mut self, symbol: Symbol, segments: &[Segment], len: usize) -> Result<TermId> {
         let (term, _) = self.allocate(Header::new(symbol, len), len)?;

@@ -182,7 +182,7 @@ impl Naive<'_> {
         }
     }
 
-    /// The same for terms that differ only in the names of bound variables, and in the order under `u`.
+    /// A text that is equal for terms that differ only in the names of bound variables, and in the order under `u`.
     fn key(&self, term: &Term, bound: &[String]) -> String {
         let (head, args) = term.spine();
         let mut keys: Vec<_> = args.iter().map(|arg| self.key(arg, bound)).collect();

@@ -126,7 +126,7 @@ impl Variant {
             .collect()
     }
 
-    /// The same for a sequence variable, which may add so many empty applications.
+    /// The values of a sequence variable that takes these arguments, and may add so many empty applications.
     fn sequences(self, head: &'static str, args: &[Tree], empties: usize) -> Vec<Vec<Tree>> {
         if !self.regroups() || !is_assoc(head) {
             return vec![args.to_vec()];
