@@ -40,13 +40,16 @@ impl Problem {
         Reference { signature: Some(signature), dissolving: dissolving(roots) }
     }
 
-    /// Where either of two constraints can bind a variable, a sequence from a bag may come in an order for each. These are the
-    /// matchers of such a problem in all their orders.
+    /// A sequence from a bag may come in several orders where either of two constraints can bind a variable, or where a constraint
+    /// mentions a sequence variable. These are the matchers of such a problem in all their orders.
     fn reorderings(&self, signature: &Signature, subject: &Tree) -> BTreeSet<Bindings> {
         let mentions = |name| {
             self.constraints.iter().filter(|own| own.parts().1.subterms().iter().any(|part| part.0 == name)).count()
         };
-        if !VARIABLES.into_iter().any(|name| !self.has(name) && mentions(name) > 1) {
+        let reorders = |name: &'static str| {
+            (!self.has(name) && mentions(name) > 1) || (name.starts_with("s_") && mentions(name) > 0)
+        };
+        if !VARIABLES.into_iter().any(reorders) {
             return BTreeSet::new();
         }
         let states = self.reference(signature).states(&self.marked(), &self.constraints, subject);
