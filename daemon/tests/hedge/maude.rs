@@ -77,3 +77,11 @@ fn standard_input_may_have_any_line_ends_and_be_utf16() {
         assert!(Folder::new().hedge("maude -no-banner", input).out.contains("result NzNat: 2"));
     }
 }
+
+#[test]
+fn a_command_with_a_module_in_its_term_is_refused_as_a_whole() {
+    let input = "red in META-LEVEL : metaReduce(\nfmod 'M is\n nil sorts 'S . none none none none\nendfm, 'a.S) .\nred 1 + 1 .\n";
+    let run = Folder::new().hedge("maude -no-banner", input);
+    assert!(run.out.contains("NzNat: 2") && run.err.matches("Warning").count() == 1, "{run:?}");
+    assert!(run.err.contains("meta-level"), "{run:?}");
+}

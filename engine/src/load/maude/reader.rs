@@ -148,7 +148,8 @@ fn read_clause(
 ) -> (Option<Clause>, Option<Warning>) {
     let (mut tokens, mut depth, mut has_ended) = (Vec::new(), 0usize, false);
     while let Some(mut token) = lexer.next() {
-        let is_next = ENDS.contains(&&*token.text)
+        // A command of the meta-level may have a whole module in its term.
+        let is_next = (ENDS.contains(&&*token.text) && (depth == 0 || !is_command(&keyword.text)))
             || (depth == 0 && CLAUSES.contains(&&*token.text) && is_complete(&keyword, &tokens));
         if is_next && !token.is_attached {
             lexer.put_back(token);
