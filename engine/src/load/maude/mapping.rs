@@ -20,8 +20,9 @@ pub(super) enum Target {
 
 pub(super) struct OperatorMapping {
     name: Name,
-    /// The sorts of the kind of each argument and of the range, unless all operators with the name are meant.
-    kinds: Option<Vec<HashSet<Name>>>,
+    /// The sorts of the kind of each argument and of the range, unless all operators with the name are meant. A polymorphic place
+    /// has `None`, and takes any kind.
+    kinds: Option<Vec<Option<HashSet<Name>>>>,
     target: Target,
 }
 
@@ -45,13 +46,15 @@ impl OperatorMapping {
     /// `sorts` name the kinds of the arguments and then that of the range. A sort that the module lacks is in no kind.
     pub(super) fn new(name: Name, sorts: Option<Vec<Name>>, kinds: &Kinds, target: Target) -> OperatorMapping {
         let members = |sort: &Name| kinds.kind_named(sort).into_iter().flat_map(|kind| kinds.members(kind));
-        let kind = |sort: Name| members(&sort).map(|&own| kinds.name(own)).collect();
+        let is_polymorphic = |sort: &Name| *sort == "Universal" && kinds.kind_named(sort).is_none();
+        let kind = |sort: Name| (!is_polymorphic(&sort)).then(|| members(&sort).map(|&own| kinds.name(own)).collect());
         OperatorMapping { name, kinds: sorts.map(|sorts| sorts.into_iter().map(kind).collect()), target }
     }
 
     pub(super) fn applies_to(&self, key: &OperatorKey) -> bool {
-        let has_kinds = |kinds: &Vec<HashSet<Name>>| {
-            kinds.len() == key.domain.len() + 1 && key.sorts().zip(kinds).all(|(sort, kind)| kind.contains(sort))
+        let has_kinds = |kinds: &Vec<Option<HashSet<Name>>>| {
+            kinds.len() == key.domain.len() + 1
+                && key.sorts().zip(kinds).all(|(sort, kind)| kind.as_ref().is_none_or(|own| own.contains(sort)))
         };
         self.name == key.name && self.kinds.as_ref().is_none_or(has_kinds)
     }

@@ -29,9 +29,8 @@ impl View {
         self.sorts.get(sort).unwrap_or(sort).clone()
     }
 
-    fn theory_operators(&self) -> impl Iterator<Item = OperatorKey> {
-        let declared = self.from.parts().into_iter().filter(|part| part.is_theory).flat_map(|part| &part.own.operators);
-        declared.filter(|own| own.attributes.polymorphic.is_empty()).map(OperatorDeclaration::key)
+    fn theory_operators(&self) -> impl Iterator<Item = &OperatorDeclaration> {
+        self.from.parts().into_iter().filter(|part| part.is_theory).flat_map(|part| &part.own.operators)
     }
 
     /// The view with a mapping of its target applied to what it maps to.
@@ -47,7 +46,10 @@ impl View {
             Target::Term(variables, term) => (key.clone(), Target::Term(variables.clone(), mapping.term(term))),
             Target::Name(name, _) => (key.clone(), onwards(key, name).unwrap_or_else(|| target.clone())),
         };
-        let implicit = self.theory_operators().filter_map(|key| Some((onwards(&key, &key.name)?, key)));
+        let implicit = self
+            .theory_operators()
+            .map(OperatorDeclaration::key)
+            .filter_map(|key| Some((onwards(&key, &key.name)?, key)));
         let operators = self.operators.iter().map(target).chain(implicit.map(|(own, key)| (key, own))).collect();
         View { name, from: self.from.clone(), sources: &self.sources | &to.sources, to, sorts, operators }
     }
@@ -94,7 +96,9 @@ impl Library {
             let mapped = self.read_operator(clause, &view, &variables)?;
             view.operators.extend(mapped);
         }
-        for key in view.theory_operators() {
+        for key in
+            view.theory_operators().filter(|own| own.attributes.polymorphic.is_empty()).map(OperatorDeclaration::key)
+        {
             let theory = &view.from.grammar()?.signature;
             let name = match view.operators.iter().find(|(own, _)| theory.resolve(own) == theory.resolve(&key)) {
                 Some((_, Target::Term(..))) => continue,
@@ -144,6 +148,10 @@ impl Library {
         };
         let target = Target::Name(OperatorDeclaration::name(cursor.rest), Box::default());
         let keys = theory.named(&name).iter().map(|&id| (*theory[id].key).clone()).filter(is_meant);
-        Ok(keys.map(|key| (key, target.clone())).collect())
+        // The theory has an instance of a polymorphic operator only for its own kinds.
+        let polymorphs =
+            view.theory_operators().filter(|own| own.name == name && !own.attributes.polymorphic.is_empty());
+        let polymorphs = polymorphs.filter(|_| types.is_none()).map(OperatorDeclaration::key);
+        Ok(keys.chain(polymorphs).map(|key| (key, target.clone())).collect())
     }
 }
