@@ -93,8 +93,8 @@ impl Heap {
         let (mut results, mut pending, mut args) =
             (vec![(TermId::NONE, false); nodes.len()], Vec::<u32>::new(), Vec::new());
         for (index, &node) in nodes.iter().enumerate().filter(|&(index, _)| needs[index] != 1) {
-            let (symbol, young_top) = (self.header(node).symbol(), self.young_top);
-            let mut is_pattern = self.header(node) == Header::VARIABLE || symbol.is_pattern_form();
+            let (mut symbol, young_top) = (self.header(node).symbol(), self.young_top);
+            let mut is_pattern = false;
             pending.extend(edges[ranges[index].clone()].iter().rev());
             while let Some(child) = pending.pop().map(|child| child as usize) {
                 if needs[child] == 1 {
@@ -108,6 +108,12 @@ impl Heap {
             if symbol == Symbol::UNORDERED {
                 args[0] = self.argument(node, 0);
             }
+            // A ground bag in braces is that term. Otherwise it would leave a parent that it dissolves in ground, and out of order.
+            if let Some(own) = self.bag_in_braces(symbol, &args).filter(|_| !is_pattern) {
+                symbol = own;
+                args.remove(0);
+            }
+            is_pattern |= self.header(node) == Header::VARIABLE || symbol.is_pattern_form();
             let size: usize =
                 args.iter().map(|&arg| if self.dissolves(arg, symbol) { self.arity(arg) } else { 1 }).sum();
             if size > 1 << 12 || index % (1 << 12) == 0 {

@@ -303,3 +303,10 @@ fn the_matcher_the_net_the_plans_and_the_solver_agree_with_the_reference() {
     println!("{cases} cases, of which {matched} have a matcher");
     assert!(matched * 4 > cases, "only {matched} of {cases} cases have a matcher");
 }
+
+#[test]
+fn a_ground_bag_in_braces_dissolves_in_its_parent() {
+    let mut solver = machine(&load(THEORIES), options(false, false, false), "innermost");
+    assert_eq!(answers(&mut solver, "id :: p(x, y) ==> p(p{y}, x)", u64::MAX), ["true"]);
+    assert_eq!(answers(&mut solver, "id :: f(p(x, y), z) ==> f(p(p{y}, x), X)", u64::MAX), ["X = z"]);
+}

@@ -109,7 +109,10 @@ impl Tree {
     pub(crate) fn canonical(&self) -> Tree {
         let args = |tree: &Tree| tree.1.iter().map(Tree::canonical).collect();
         match &self.1[..] {
-            // Under a commutative symbol, braces are parentheses, so they too vanish if they hold only the element.
+            // A ground bag in braces is that term.
+            [inner] if self.0 == "{}" && is_comm(inner.0) && is_assoc(inner.0) && inner.canonical().is_ground() => {
+                inner.canonical()
+            }
             [inner] if self.0 == "{}" && is_comm(inner.0) && Some(inner.canonical()) == element(inner.0) => {
                 inner.canonical()
             }
