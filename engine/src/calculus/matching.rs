@@ -13,6 +13,15 @@ enum Task<'t> {
     Unordered((&'t Term, Vec<&'t Term>), (&'t Term, Vec<&'t Term>), bool),
 }
 
+/// A sequence variable that takes its value from the arguments of an unordered symbol.
+struct UnorderedSequence<'a, 't> {
+    place: usize,
+    /// Makes the task that matches the rest of the pattern against the arguments that the variable leaves.
+    rest: &'a dyn Fn(Vec<&'t Term>) -> Task<'t>,
+    /// Whether nothing else in the pattern can take an argument, so that the variable must take them all.
+    takes_all: bool,
+}
+
 struct Search<'t> {
     body: &'t Term,
     /// The next is last.
@@ -139,7 +148,9 @@ impl<'t> Search<'t> {
                         self.bind(work, place, &[], Some(rest(Vec::new())))
                     }
                     Some(place) => {
-                        self.share(work, (place, &mut Vec::new()), args, (&rest, patterns.is_empty() && !may_absorb))
+                        let takes_all = patterns.is_empty() && !may_absorb;
+                        let variable = UnorderedSequence { place, rest: &rest, takes_all };
+                        self.share(work, &variable, &mut Vec::new(), args)
                     }
                     None => Ok(()),
                 }
@@ -151,17 +162,18 @@ impl<'t> Search<'t> {
     fn share(
         &mut self,
         work: &mut Work<'_>,
-        (place, taken): (usize, &mut Vec<Term>),
+        variable: &UnorderedSequence<'_, 't>,
+        taken: &mut Vec<Term>,
         args: &[&'t Term],
-        (rest, takes_all): (&dyn Fn(Vec<&'t Term>) -> Task<'t>, bool),
     ) -> Result<()> {
+        let &UnorderedSequence { place, rest, takes_all } = variable;
         if args.is_empty() || !takes_all {
             self.bind(work, place, taken, Some(rest(args.to_vec())))?;
         }
         for (arg, others) in picks(args) {
             if self.values[place].as_ref().is_none_or(|known| known.get(taken.len()) == Some(arg)) {
                 taken.push(arg.clone());
-                work.nested(|work| self.share(work, (place, taken), &others, (rest, takes_all)))?;
+                work.nested(|work| self.share(work, variable, taken, &others))?;
                 taken.pop();
             }
         }

@@ -19,6 +19,22 @@ struct Printer {
     taken: HashMap<String, Vec<usize>>,
 }
 
+/// Where a subterm is printed, which decides whether it needs parentheses.
+#[derive(Clone, Copy, PartialEq)]
+enum Position {
+    Argument,
+    /// The head of an application, a pattern, or a member of a sum.
+    Other,
+}
+
+/// The kinds of list of subterms. Those whose order has no meaning are printed sorted by their text.
+#[derive(Clone, Copy, PartialEq)]
+enum List {
+    OrderedArguments,
+    UnorderedArguments,
+    Sum,
+}
+
 impl Work<'_> {
     pub(super) fn show(&mut self, term: &Term) -> Result<String> {
         let (mut printer, mut pending, mut seen) = (Printer::default(), vec![term], HashSet::default());
@@ -47,18 +63,20 @@ impl Printer {
                 self.text.extend(index.is_sequence.then_some(b'*'));
             }
             Form::Application(parts) => {
-                self.part(work, &parts[0], false)?;
+                self.part(work, &parts[0], Position::Other)?;
                 self.text.push(b' ');
-                self.list(work, &parts[1..], (" ", parts[0].is_unordered()), true)?;
+                let kind = if parts[0].is_unordered() { List::UnorderedArguments } else { List::OrderedArguments };
+                self.list(work, &parts[1..], kind)?;
             }
             Form::Abstraction(names, parts) => self.abstraction(work, names, parts, term.reach as usize)?,
-            Form::Sum(members) => self.list(work, members, (" | ", true), false)?,
+            Form::Sum(members) => self.list(work, members, List::Sum)?,
         }
         Ok(())
     }
 
     /// An abstraction gets parentheses, and as an argument so does an application.
-    fn part(&mut self, work: &mut Work<'_>, term: &Term, is_argument: bool) -> Result<()> {
+    fn part(&mut self, work: &mut Work<'_>, term: &Term, position: Position) -> Result<()> {
+        let is_argument = position == Position::Argument;
         let is_open = matches!(term.form, Form::Abstraction(..)) || (is_argument && !term.form.parts().is_empty());
         self.text.extend(is_open.then_some(b'('));
         self.term(work, term)?;
@@ -66,18 +84,15 @@ impl Printer {
         Ok(())
     }
 
-    fn list(
-        &mut self,
-        work: &mut Work<'_>,
-        terms: &[Term],
-        (separator, is_sorted): (&str, bool),
-        are_arguments: bool,
-    ) -> Result<()> {
+    fn list(&mut self, work: &mut Work<'_>, terms: &[Term], kind: List) -> Result<()> {
+        let (separator, position) =
+            if kind == List::Sum { (" | ", Position::Other) } else { (" ", Position::Argument) };
+        let is_sorted = kind != List::OrderedArguments;
         let (start, mut ranges) = (self.text.len(), Vec::new());
         for (at, term) in terms.iter().enumerate() {
             self.text.extend(if at == 0 { "" } else { separator }.bytes());
             let from = self.text.len();
-            self.part(work, term, are_arguments)?;
+            self.part(work, term, position)?;
             ranges.extend(is_sorted.then_some(from..self.text.len()));
         }
         if ranges.len() > 1 {
@@ -116,7 +131,7 @@ impl Printer {
             written.iter().map(|(name, text)| format!("{text}{}", if name.is_sequence { "*" } else { "" })).collect();
         self.text.extend(format!("\\{{{}}} ", written.join(", ")).bytes());
         self.scope.push(chosen);
-        self.part(work, pattern, false)?;
+        self.part(work, pattern, Position::Other)?;
         self.text.extend(b" -> ");
         self.term(work, body)?;
         self.scope.pop().into_iter().flatten().for_each(|text| _ = self.taken.get_mut(&text).map(Vec::pop));

@@ -12,6 +12,13 @@ use crate::error::Result;
 /// What a trace calls a step by one of the program's rules. The rewriter counts such a step itself.
 const PROGRAM_RULE: &str = "rule";
 
+/// How far to reduce a term.
+#[derive(Clone, Copy, PartialEq)]
+enum Steps {
+    One,
+    ToNormalForm,
+}
+
 fn is_algebraic(pattern: &Term) -> bool {
     let (head, args) = pattern.spine();
     pattern.index().is_some() || (matches!(head.form, Form::Atom(..)) && args.iter().all(is_algebraic))
@@ -20,8 +27,8 @@ fn is_algebraic(pattern: &Term) -> bool {
 impl Work<'_> {
     /// With a `trace`, it writes the whole term after each step.
     pub(super) fn normal_form(&mut self, mut term: Term, trace: Option<&mut dyn Write>) -> Result<Term> {
-        let Some(trace) = trace else { return Ok(self.reduce(&term, false)?.unwrap_or(term)) };
-        while let Some(next) = self.reduce(&term, true)? {
+        let Some(trace) = trace else { return Ok(self.reduce(&term, Steps::ToNormalForm)?.unwrap_or(term)) };
+        while let Some(next) = self.reduce(&term, Steps::One)? {
             term = next;
             let text = self.show(&term)?;
             writeln!(trace, "{}: {text}", self.rule).and_then(|()| trace.flush())?;
@@ -88,13 +95,13 @@ impl Work<'_> {
     }
 
     /// The normal form, or with `once` the term after one step. It is `None` if the term is normal.
-    fn reduce(&mut self, term: &Term, once: bool) -> Result<Option<Term>> {
+    fn reduce(&mut self, term: &Term, steps: Steps) -> Result<Option<Term>> {
         let mut result: Option<Term> = None;
         while let current = result.as_ref().unwrap_or(term)
             && current.is_normal.get() != Some(true)
-            && !(once && result.is_some())
+            && !(steps == Steps::One && result.is_some())
         {
-            match self.nested(|work| work.advance(current, once))? {
+            match self.nested(|work| work.advance(current, steps))? {
                 Some(next) => result = Some(next),
                 None => current.is_normal.set(Some(true)),
             }
@@ -103,19 +110,21 @@ impl Work<'_> {
     }
 
     /// Makes one step or, where none of them can make a redex of the root, several.
-    fn advance(&mut self, term: &Term, once: bool) -> Result<Option<Term>> {
+    fn advance(&mut self, term: &Term, steps: Steps) -> Result<Option<Term>> {
         if let Some((result, rule)) = self.contract(term)? {
             self.rule = rule;
             return self.rewriter.count_steps(i64::from(rule != PROGRAM_RULE)).map(|()| Some(result));
         }
-        if let Some(result) = self.unblock(term, once)? {
+        if let Some(result) = self.unblock(term, steps)? {
             return Ok(Some(result));
         }
-        let (once, mut parts, mut is_changed) = (once || self.may_rewrite(term)?, term.form.parts().to_vec(), false);
+        // A step in an argument may make a program rule apply at the root, so the root is tried again after each.
+        let steps = if steps == Steps::One || self.may_rewrite(term)? { Steps::One } else { Steps::ToNormalForm };
+        let (mut parts, mut is_changed) = (term.form.parts().to_vec(), false);
         for part in &mut parts {
-            if let Some(reduced) = self.reduce(part, once)? {
+            if let Some(reduced) = self.reduce(part, steps)? {
                 (*part, is_changed) = (reduced, true);
-                if once {
+                if steps == Steps::One {
                     break;
                 }
             }
@@ -124,19 +133,20 @@ impl Work<'_> {
     }
 
     /// Works on what may let an abstraction be applied: a sum in it, its pattern, and its argument.
-    fn unblock(&mut self, term: &Term, once: bool) -> Result<Option<Term>> {
+    fn unblock(&mut self, term: &Term, steps: Steps) -> Result<Option<Term>> {
         let (head, args) = term.spine();
         let (Form::Abstraction(_, [pattern, body]), Some(argument)) = (&head.form, args.first()) else {
             return Ok(None);
         };
         // These patterns take an argument before it is normal.
         let is_lazy = pattern.index().is_some() || matches!(self.calculus, Calculus::Linear);
+        let steps = if is_lazy { Steps::One } else { steps };
         let (at, part) = if pattern.members().len() > 1 {
-            (0, self.reduce(head, true)?)
-        } else if let Some(pattern) = self.reduce(pattern, once || is_lazy)? {
+            (0, self.reduce(head, Steps::One)?)
+        } else if let Some(pattern) = self.reduce(pattern, steps)? {
             (0, Some(self.with_parts(head, &[pattern, body.clone()])?))
         } else {
-            (1, self.reduce(argument, once || is_lazy)?)
+            (1, self.reduce(argument, steps)?)
         };
         let Some(part) = part else { return Ok(None) };
         let mut parts = term.form.parts().to_vec();

@@ -8,7 +8,7 @@
 use super::node::BODY;
 use super::overflow::Overflow;
 use super::rope::{Ropes, SequenceHasher};
-use super::symbol::{ShortName, Symbols};
+use super::symbol::{NameKind, ShortName, Symbols};
 use super::{FlatArities, Header, Nodes, Part, Region, Spelling, Symbol, TermId, Theories};
 use crate::error::{Error, Result};
 
@@ -211,7 +211,7 @@ impl Heap {
 
     /// What an answer shows for a function or context variable without a value.
     pub(crate) fn variable_symbol(&mut self, name: &str) -> Result<Symbol> {
-        self.symbols.intern_as(name, true)
+        self.symbols.intern_as(name, NameKind::Variable)
     }
 
     #[inline]

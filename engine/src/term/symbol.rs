@@ -175,6 +175,13 @@ impl Entry {
 /// A name of up to eight bytes, the first of them not zero, packed into one word with its last byte lowest.
 pub(crate) type ShortName = u64;
 
+/// A variable's name and an ordinary name with the same text are different symbols.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum NameKind {
+    Ordinary,
+    Variable,
+}
+
 const RECENT: usize = 1024;
 
 #[derive(Clone)]
@@ -220,11 +227,12 @@ impl Symbols {
 
     #[inline]
     pub(super) fn intern(&mut self, name: &str) -> Result<Symbol> {
-        self.intern_as(name, false)
+        self.intern_as(name, NameKind::Ordinary)
     }
 
     #[inline]
-    pub(super) fn intern_as(&mut self, name: &str, is_variable: bool) -> Result<Symbol> {
+    pub(super) fn intern_as(&mut self, name: &str, kind: NameKind) -> Result<Symbol> {
+        let is_variable = kind == NameKind::Variable;
         let hash = self.hasher.hash_one(name.as_bytes());
         let is_it = |entry: &Entry| *entry.name == *name && (entry.spelling == Spelling::Variable) == is_variable;
         match self.index.find(hash, |symbol| is_it(&self.entries[symbol.index()])) {
