@@ -1,6 +1,6 @@
 //! Matching a pattern against a closed term, from the last argument backwards (example 6.1 and section 6.4).
 
-use super::term::{Form, Term, Work};
+use super::term::{Form, Reducer, Term};
 use crate::error::Result;
 
 #[derive(Clone)]
@@ -33,7 +33,7 @@ struct Search<'t> {
     /// Whether each variable occurs just once, in the pattern and the body together.
     is_unused: Vec<bool>,
     /// Whether a part of the subject has failed to match, that might once it is reduced.
-    is_early: bool,
+    may_match_later: bool,
 }
 
 /// The place of a variable of the pattern's own.
@@ -47,7 +47,7 @@ fn picks<'s, 't>(terms: &'s [&'t Term]) -> impl Iterator<Item = (&'t Term, Vec<&
     firsts.map(|at| (terms[at], [&terms[..at], &terms[at + 1..]].concat()))
 }
 
-impl Work<'_> {
+impl Reducer<'_> {
     /// The body's instance for each matcher, or none while reducing the subject could add a matcher. The binder has so many
     /// variables.
     pub(super) fn instances(
@@ -66,91 +66,91 @@ impl Work<'_> {
         }
         let is_unused = counts.into_iter().map(|count| count == 1).collect();
         let mut search =
-            Search { body, tasks, values: vec![None; variables], checks, instances, is_unused, is_early: false };
-        search.then(self, [Task::Terms(pattern, subject)])?;
-        Ok(if search.is_early { Vec::new() } else { search.instances })
+            Search { body, tasks, values: vec![None; variables], checks, instances, is_unused, may_match_later: false };
+        search.solve(self, [Task::Terms(pattern, subject)])?;
+        Ok(if search.may_match_later { Vec::new() } else { search.instances })
     }
 }
 
 impl<'t> Search<'t> {
     /// Finds all the ways to do these tasks and the rest, and leaves the search as it was.
-    fn then(&mut self, work: &mut Work<'_>, tasks: impl IntoIterator<Item = Task<'t>>) -> Result<()> {
+    fn solve(&mut self, reducer: &mut Reducer<'_>, tasks: impl IntoIterator<Item = Task<'t>>) -> Result<()> {
         let before = self.tasks.len();
         self.tasks.extend(tasks);
         match self.tasks.pop() {
-            Some(task) => work.nested(|work| self.task(work, &task)).map(|()| self.tasks.push(task))?,
-            None => self.finish(work)?,
+            Some(task) => reducer.nested(|reducer| self.task(reducer, &task)).map(|()| self.tasks.push(task))?,
+            None => self.finish(reducer)?,
         }
         self.tasks.truncate(before);
         Ok(())
     }
 
-    fn finish(&mut self, work: &mut Work<'_>) -> Result<()> {
+    fn finish(&mut self, reducer: &mut Reducer<'_>) -> Result<()> {
         let mut fits = self.values.iter().all(Option::is_some);
         for &(pattern, subject) in &self.checks {
-            fits = fits && work.instance(pattern, &self.values)? == *subject;
+            fits = fits && reducer.instance(pattern, &self.values)? == *subject;
         }
-        self.instances.extend(fits.then(|| work.instance(self.body, &self.values)).transpose()?);
-        work.spend(1, size_of_val(&self.instances[..]))
+        self.instances.extend(fits.then(|| reducer.instance(self.body, &self.values)).transpose()?);
+        reducer.spend(1, size_of_val(&self.instances[..]))
     }
 
-    fn bind(&mut self, work: &mut Work<'_>, place: usize, value: &[Term], next: Option<Task<'t>>) -> Result<()> {
-        work.spend(value.len(), 0)?;
+    fn bind(&mut self, reducer: &mut Reducer<'_>, place: usize, value: &[Term], next: Option<Task<'t>>) -> Result<()> {
+        reducer.spend(value.len(), 0)?;
         match &self.values[place] {
-            Some(known) if known == value => self.then(work, next),
+            Some(known) if known == value => self.solve(reducer, next),
             Some(_) => Ok(()),
             None => {
                 self.values[place] = Some(value.to_vec());
-                self.then(work, next).map(|()| self.values[place] = None)
+                self.solve(reducer, next).map(|()| self.values[place] = None)
             }
         }
     }
 
     /// A pattern's head against what is left of the subject.
-    fn head(&mut self, work: &mut Work<'_>, pattern: &'t Term, head: &'t Term, args: Vec<Term>) -> Result<()> {
+    fn head(&mut self, reducer: &mut Reducer<'_>, pattern: &'t Term, head: &'t Term, args: Vec<Term>) -> Result<()> {
         match place(pattern) {
-            _ if args.is_empty() => self.then(work, [Task::Terms(pattern, head)]),
+            _ if args.is_empty() => self.solve(reducer, [Task::Terms(pattern, head)]),
             Some(place) => {
-                let value = work.application(&[vec![head.clone()], args].concat())?;
-                self.bind(work, place, &[value], None)
+                let value = reducer.application(&[vec![head.clone()], args].concat())?;
+                self.bind(reducer, place, &[value], None)
             }
             None => Ok(()),
         }
     }
 
-    fn task(&mut self, work: &mut Work<'_>, task: &Task<'t>) -> Result<()> {
+    fn task(&mut self, reducer: &mut Reducer<'_>, task: &Task<'t>) -> Result<()> {
         match *task {
-            Task::Terms(pattern, subject) => self.terms(work, pattern, subject),
-            Task::Ordered((f, []), (g, args)) => self.head(work, f, g, args.to_vec()),
+            Task::Terms(pattern, subject) => self.terms(reducer, pattern, subject),
+            Task::Ordered((f, []), (g, args)) => self.head(reducer, f, g, args.to_vec()),
             Task::Ordered((f, [patterns @ .., last]), (g, args)) => {
                 let rest = |len| Task::Ordered((f, patterns), (g, &args[..len]));
                 if !last.is_sequence() {
                     let Some(arg) = args.last() else { return Ok(()) };
-                    return self.then(work, [rest(args.len() - 1), Task::Terms(last, arg)]);
+                    return self.solve(reducer, [rest(args.len() - 1), Task::Terms(last, arg)]);
                 }
                 let fewest = patterns.iter().filter(|pattern| !pattern.is_sequence()).count();
                 let most = if fewest == patterns.len() && place(f).is_none() { fewest } else { args.len() };
                 let Some(place) = place(last) else { return Ok(()) };
                 (fewest..=most.min(args.len()))
-                    .try_for_each(|len| self.bind(work, place, &args[len..], Some(rest(len))))
+                    .try_for_each(|len| self.bind(reducer, place, &args[len..], Some(rest(len))))
             }
             Task::Unordered((f, ref patterns), (g, ref args), may_absorb) => {
                 let Some((&last, patterns)) = patterns.split_last() else {
                     let args: Vec<_> = args.iter().copied().cloned().collect();
-                    return if args.is_empty() || may_absorb { self.head(work, f, g, args) } else { Ok(()) };
+                    return if args.is_empty() || may_absorb { self.head(reducer, f, g, args) } else { Ok(()) };
                 };
                 let rest = |args| Task::Unordered((f, patterns.to_vec()), (g, args), may_absorb);
                 match place(last) {
                     _ if !last.is_sequence() => picks(args)
-                        .try_for_each(|(arg, others)| self.then(work, [rest(others), Task::Terms(last, arg)])),
+                        .try_for_each(|(arg, others)| self.solve(reducer, [rest(others), Task::Terms(last, arg)])),
                     // No order of its value makes a difference.
                     Some(place) if self.is_unused[place] && patterns.is_empty() && !may_absorb => {
-                        self.bind(work, place, &[], Some(rest(Vec::new())))
+                        self.bind(reducer, place, &[], Some(rest(Vec::new())))
                     }
                     Some(place) => {
                         let takes_all = patterns.is_empty() && !may_absorb;
                         let variable = UnorderedSequence { place, rest: &rest, takes_all };
-                        self.share(work, &variable, &mut Vec::new(), args)
+                        self.extend_sequence(reducer, &variable, &mut Vec::new(), args)
                     }
                     None => Ok(()),
                 }
@@ -159,49 +159,49 @@ impl<'t> Search<'t> {
     }
 
     /// Gives a sequence variable some more of the arguments in each order, or all of them.
-    fn share(
+    fn extend_sequence(
         &mut self,
-        work: &mut Work<'_>,
+        reducer: &mut Reducer<'_>,
         variable: &UnorderedSequence<'_, 't>,
         taken: &mut Vec<Term>,
         args: &[&'t Term],
     ) -> Result<()> {
         let &UnorderedSequence { place, rest, takes_all } = variable;
         if args.is_empty() || !takes_all {
-            self.bind(work, place, taken, Some(rest(args.to_vec())))?;
+            self.bind(reducer, place, taken, Some(rest(args.to_vec())))?;
         }
         for (arg, others) in picks(args) {
             if self.values[place].as_ref().is_none_or(|known| known.get(taken.len()) == Some(arg)) {
                 taken.push(arg.clone());
-                work.nested(|work| self.share(work, variable, taken, &others))?;
+                reducer.nested(|reducer| self.extend_sequence(reducer, variable, taken, &others))?;
                 taken.pop();
             }
         }
         Ok(())
     }
 
-    fn terms(&mut self, work: &mut Work<'_>, pattern: &'t Term, subject: &'t Term) -> Result<()> {
+    fn terms(&mut self, reducer: &mut Reducer<'_>, pattern: &'t Term, subject: &'t Term) -> Result<()> {
         let ((f, patterns), (g, args)) = (pattern.spine(), subject.spine());
         match &pattern.form {
-            _ if pattern.reach == 0 && pattern == subject => self.then(work, []),
+            _ if pattern.reach == 0 && pattern == subject => self.solve(reducer, []),
             _ if pattern.reach == 0 || (f.reach == 0 && f != g) => {
-                let may_change = f == g || matches!(g.form, Form::Abstraction(..)) || work.may_rewrite(subject)?;
-                self.is_early |= may_change && !work.is_normal(subject)?;
+                let may_change = f == g || matches!(g.form, Form::Abstraction(..)) || reducer.may_rewrite(subject)?;
+                self.may_match_later |= may_change && !reducer.is_normal(subject)?;
                 Ok(())
             }
-            _ if let Some(place) = place(pattern) => self.bind(work, place, std::slice::from_ref(subject), None),
+            _ if let Some(place) = place(pattern) => self.bind(reducer, place, std::slice::from_ref(subject), None),
             Form::Application(_) if g.is_unordered() => {
                 let (sequences, terms): (Vec<_>, Vec<_>) = patterns.iter().partition(|pattern| pattern.is_sequence());
                 let may_absorb = terms.is_empty() && place(f).is_some();
-                self.then(
-                    work,
+                self.solve(
+                    reducer,
                     [Task::Unordered((f, [sequences, terms].concat()), (g, args.iter().collect()), may_absorb)],
                 )
             }
-            Form::Application(_) => self.then(work, [Task::Ordered((f, patterns), (g, args))]),
+            Form::Application(_) => self.solve(reducer, [Task::Ordered((f, patterns), (g, args))]),
             _ => {
                 self.checks.push((pattern, subject));
-                self.then(work, []).map(|()| _ = self.checks.pop())
+                self.solve(reducer, []).map(|()| _ = self.checks.pop())
             }
         }
     }

@@ -39,10 +39,10 @@ pub(crate) fn normalise(
     // Terms are walked and dropped by recursion, which the rewriter's own stack has room for.
     rewriter.run(|rewriter| {
         let mut tracer = rewriter.observer.tracer.take();
-        let mut work = term::Work::new(rewriter, plans, calculus);
-        let outcome = work.read(text).map_err(|error| error.within("term", text)).and_then(|term| {
-            let normal = work.normal_form(term, tracer.as_mut().map(|tracer| &mut *tracer.out as &mut dyn Write))?;
-            Ok(out.write_all(work.show(&normal)?.as_bytes())?)
+        let mut reducer = term::Reducer::new(rewriter, plans, calculus);
+        let outcome = reducer.read(text).map_err(|error| error.within("term", text)).and_then(|term| {
+            let normal = reducer.normal_form(term, tracer.as_mut().map(|tracer| &mut *tracer.out as &mut dyn Write))?;
+            Ok(out.write_all(reducer.show(&normal)?.as_bytes())?)
         });
         rewriter.observer.tracer = tracer;
         outcome

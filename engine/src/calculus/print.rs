@@ -5,7 +5,7 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 
 use super::read::{name_len, starts_number};
-use super::term::{Atom, Form, Name, Term, Work};
+use super::term::{Atom, Form, Name, Reducer, Term};
 use crate::error::Result;
 use crate::syntax::write_quoted;
 
@@ -35,7 +35,7 @@ enum List {
     Sum,
 }
 
-impl Work<'_> {
+impl Reducer<'_> {
     pub(super) fn show(&mut self, term: &Term) -> Result<String> {
         let (mut printer, mut pending, mut seen) = (Printer::default(), vec![term], HashSet::default());
         while let Some(term) = pending.pop() {
@@ -50,8 +50,8 @@ impl Work<'_> {
 }
 
 impl Printer {
-    fn term(&mut self, work: &mut Work<'_>, term: &Term) -> Result<()> {
-        work.spend(1, 2 * self.text.len())?;
+    fn term(&mut self, reducer: &mut Reducer<'_>, term: &Term) -> Result<()> {
+        reducer.spend(1, 2 * self.text.len())?;
         match &term.form {
             Form::Atom(Atom::String, text) => write_quoted(text, '"', &mut self.text),
             Form::Atom(Atom::Symbol, name) if name.is_empty() || name_len(name) < name.len() || starts_number(name) => {
@@ -63,28 +63,28 @@ impl Printer {
                 self.text.extend(index.is_sequence.then_some(b'*'));
             }
             Form::Application(parts) => {
-                self.part(work, &parts[0], Position::Other)?;
+                self.part(reducer, &parts[0], Position::Other)?;
                 self.text.push(b' ');
                 let kind = if parts[0].is_unordered() { List::UnorderedArguments } else { List::OrderedArguments };
-                self.list(work, &parts[1..], kind)?;
+                self.list(reducer, &parts[1..], kind)?;
             }
-            Form::Abstraction(names, parts) => self.abstraction(work, names, parts, term.reach as usize)?,
-            Form::Sum(members) => self.list(work, members, List::Sum)?,
+            Form::Abstraction(names, parts) => self.abstraction(reducer, names, parts, term.reach as usize)?,
+            Form::Sum(members) => self.list(reducer, members, List::Sum)?,
         }
         Ok(())
     }
 
     /// An abstraction gets parentheses, and as an argument so does an application.
-    fn part(&mut self, work: &mut Work<'_>, term: &Term, position: Position) -> Result<()> {
+    fn part(&mut self, reducer: &mut Reducer<'_>, term: &Term, position: Position) -> Result<()> {
         let is_argument = position == Position::Argument;
         let is_open = matches!(term.form, Form::Abstraction(..)) || (is_argument && !term.form.parts().is_empty());
         self.text.extend(is_open.then_some(b'('));
-        self.term(work, term)?;
+        self.term(reducer, term)?;
         self.text.extend(is_open.then_some(b')'));
         Ok(())
     }
 
-    fn list(&mut self, work: &mut Work<'_>, terms: &[Term], kind: List) -> Result<()> {
+    fn list(&mut self, reducer: &mut Reducer<'_>, terms: &[Term], kind: List) -> Result<()> {
         let (separator, position) =
             if kind == List::Sum { (" | ", Position::Other) } else { (" ", Position::Argument) };
         let is_sorted = kind != List::OrderedArguments;
@@ -92,7 +92,7 @@ impl Printer {
         for (at, term) in terms.iter().enumerate() {
             self.text.extend(if at == 0 { "" } else { separator }.bytes());
             let from = self.text.len();
-            self.part(work, term, position)?;
+            self.part(reducer, term, position)?;
             ranges.extend(is_sorted.then_some(from..self.text.len()));
         }
         if ranges.len() > 1 {
@@ -100,7 +100,7 @@ impl Printer {
             texts.sort_unstable();
             let sorted = texts.join(separator.as_bytes());
             self.text[start..].copy_from_slice(&sorted);
-            work.spend(sorted.len() / 64, 0)?;
+            reducer.spend(sorted.len() / 64, 0)?;
         }
         Ok(())
     }
@@ -108,7 +108,7 @@ impl Printer {
     /// Its variables reach through so many binders around it, whose names it must not hide.
     fn abstraction(
         &mut self,
-        work: &mut Work<'_>,
+        reducer: &mut Reducer<'_>,
         names: &[Name],
         [pattern, body]: &[Term; 2],
         reach: usize,
@@ -131,9 +131,9 @@ impl Printer {
             written.iter().map(|(name, text)| format!("{text}{}", if name.is_sequence { "*" } else { "" })).collect();
         self.text.extend(format!("\\{{{}}} ", written.join(", ")).bytes());
         self.scope.push(chosen);
-        self.part(work, pattern, Position::Other)?;
+        self.part(reducer, pattern, Position::Other)?;
         self.text.extend(b" -> ");
-        self.term(work, body)?;
+        self.term(reducer, body)?;
         self.scope.pop().into_iter().flatten().for_each(|text| _ = self.taken.get_mut(&text).map(Vec::pop));
         Ok(())
     }

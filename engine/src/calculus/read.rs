@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::term::{Atom, Form, Index, Name, Term, Work};
+use super::term::{Atom, Form, Index, Name, Reducer, Term};
 use crate::error::{Error, Result, excerpt};
 use crate::syntax::{self, Tree, plain_text, quoted_end};
 use crate::term::{is_name_char, is_sign};
@@ -31,7 +31,7 @@ struct Reader<'t> {
     binders: u32,
 }
 
-impl Work<'_> {
+impl Reducer<'_> {
     pub(super) fn read(&mut self, text: &str) -> Result<Term> {
         let mut reader = Reader { text, at: 0, scope: HashMap::default(), binders: 0 };
         let term = reader.sum(self)?;
@@ -69,17 +69,17 @@ impl<'t> Reader<'t> {
         Error::syntax(self.at, format!("expected {what}, found {found}"))
     }
 
-    fn sum(&mut self, work: &mut Work<'_>) -> Result<Term> {
-        let mut members = vec![self.application(work)?];
+    fn sum(&mut self, reducer: &mut Reducer<'_>) -> Result<Term> {
+        let mut members = vec![self.application(reducer)?];
         while self.take("|") {
-            members.push(self.application(work)?);
+            members.push(self.application(reducer)?);
         }
-        work.sum(&members)
+        reducer.sum(&members)
     }
 
-    fn application(&mut self, work: &mut Work<'_>) -> Result<Term> {
+    fn application(&mut self, reducer: &mut Reducer<'_>) -> Result<Term> {
         let (start, mut parts) = (self.text.len() - self.rest().len(), Vec::new());
-        while let Some(part) = work.nested(|work| self.operand(work))? {
+        while let Some(part) = reducer.nested(|reducer| self.operand(reducer))? {
             parts.push(part);
         }
         match parts.first() {
@@ -87,19 +87,19 @@ impl<'t> Reader<'t> {
             Some(head) if head.is_sequence() => {
                 Err(Error::syntax(start, "a sequence variable stands only as an argument"))
             }
-            Some(_) => work.application(&parts),
+            Some(_) => reducer.application(&parts),
         }
     }
 
-    fn operand(&mut self, work: &mut Work<'_>) -> Result<Option<Term>> {
+    fn operand(&mut self, reducer: &mut Reducer<'_>) -> Result<Option<Term>> {
         if self.take("(") {
-            return self.sum(work).and_then(|term| self.expect(")").map(|()| Some(term)));
+            return self.sum(reducer).and_then(|term| self.expect(")").map(|()| Some(term)));
         } else if self.take("\\") {
-            return self.abstraction(work).map(Some);
+            return self.abstraction(reducer).map(Some);
         }
         let (rest, start) = (self.rest(), self.at);
         let form = if rest.starts_with(['\'', '"']) || starts_number(rest) {
-            self.literal(work)?
+            self.literal(reducer)?
         } else if let Some((name, is_sequence)) = self.name() {
             match self.scope.get(&(name, is_sequence)).and_then(|binders| binders.last()) {
                 Some(&(binder, place)) => Form::Variable(Index { distance: self.binders - binder, place, is_sequence }),
@@ -109,7 +109,7 @@ impl<'t> Reader<'t> {
         } else {
             return Ok(None);
         };
-        work.make(form).map(Some)
+        reducer.make(form).map(Some)
     }
 
     /// A name, and whether a star follows it.
@@ -122,7 +122,7 @@ impl<'t> Reader<'t> {
     }
 
     /// A number, a string or a quoted name, as the rule language has them.
-    fn literal(&mut self, work: &mut Work<'_>) -> Result<Form> {
+    fn literal(&mut self, reducer: &mut Reducer<'_>) -> Result<Form> {
         let (start, mut tree) = (self.at, Tree::default());
         let digits = start + usize::from(self.text[start..].starts_with('-'));
         self.at = if starts_number(self.rest()) {
@@ -131,14 +131,18 @@ impl<'t> Reader<'t> {
             quoted_end(self.text, start)?
         };
         let literal = tree
-            .read(&self.text[start..self.at], &work.plans.rules.declarations.operators, &work.rewriter.runtime.budget)
+            .read(
+                &self.text[start..self.at],
+                &reducer.plans.rules.declarations.operators,
+                &reducer.rewriter.runtime.budget,
+            )
             .map_err(|error| error.unplaced().at(start))?;
         Ok(match literal.form() {
             syntax::Form::Number(number) => {
-                let heap = &mut work.rewriter.runtime.heap;
+                let heap = &mut reducer.rewriter.runtime.heap;
                 let text = heap
                     .number(number)
-                    .and_then(|leaf| plain_text(heap, leaf, &work.rewriter.runtime.budget))?
+                    .and_then(|leaf| plain_text(heap, leaf, &reducer.rewriter.runtime.budget))?
                     .unwrap_or_default();
                 Form::Atom(Atom::Number(number.clone().into()), text.into())
             }
@@ -147,7 +151,7 @@ impl<'t> Reader<'t> {
         })
     }
 
-    fn abstraction(&mut self, work: &mut Work<'_>) -> Result<Term> {
+    fn abstraction(&mut self, reducer: &mut Reducer<'_>) -> Result<Term> {
         self.expect("{")?;
         self.binders += 1;
         let mut keys = Vec::new();
@@ -165,12 +169,12 @@ impl<'t> Reader<'t> {
             binders.push((self.binders, keys.len()));
             keys.push(key);
         }
-        let pattern = self.sum(work)?;
+        let pattern = self.sum(reducer)?;
         self.expect("->")?;
-        let body = self.sum(work)?;
+        let body = self.sum(reducer)?;
         keys.iter().for_each(|key| _ = self.scope.get_mut(key).map(Vec::pop));
         self.binders -= 1;
         let name = |(position, (text, is_sequence))| Name { text: Rc::from(text), is_sequence, position };
-        work.abstraction(keys.into_iter().enumerate().map(name).collect(), [pattern, body])
+        reducer.abstraction(keys.into_iter().enumerate().map(name).collect(), [pattern, body])
     }
 }

@@ -6,7 +6,7 @@
 use std::io::Write;
 
 use super::Calculus;
-use super::term::{Form, Term, Work};
+use super::term::{Form, Reducer, Term};
 use crate::error::Result;
 
 /// What a trace calls a step by one of the program's rules. The rewriter counts such a step itself.
@@ -24,7 +24,7 @@ fn is_algebraic(pattern: &Term) -> bool {
     pattern.index().is_some() || (matches!(head.form, Form::Atom(..)) && args.iter().all(is_algebraic))
 }
 
-impl Work<'_> {
+impl Reducer<'_> {
     /// With a `trace`, it writes the whole term after each step.
     pub(super) fn normal_form(&mut self, mut term: Term, trace: Option<&mut dyn Write>) -> Result<Term> {
         let Some(trace) = trace else { return Ok(self.reduce(&term, Steps::ToNormalForm)?.unwrap_or(term)) };
@@ -40,9 +40,9 @@ impl Work<'_> {
         if let Some(known) = term.is_normal.get() {
             return Ok(known);
         }
-        let mut is_normal = self.nested(|work| work.contract(term))?.is_none();
+        let mut is_normal = self.nested(|reducer| reducer.contract(term))?.is_none();
         for part in term.form.parts() {
-            is_normal = is_normal && self.nested(|work| work.is_normal(part))?;
+            is_normal = is_normal && self.nested(|reducer| reducer.is_normal(part))?;
         }
         term.is_normal.set(Some(is_normal));
         Ok(is_normal)
@@ -101,7 +101,7 @@ impl Work<'_> {
             && current.is_normal.get() != Some(true)
             && !(steps == Steps::One && result.is_some())
         {
-            match self.nested(|work| work.advance(current, steps))? {
+            match self.nested(|reducer| reducer.advance(current, steps))? {
                 Some(next) => result = Some(next),
                 None => current.is_normal.set(Some(true)),
             }

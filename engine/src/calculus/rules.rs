@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::term::{Atom, Form, Term, Work};
+use super::term::{Atom, Form, Reducer, Term};
 use crate::error::Result;
 use crate::syntax::plain_text;
 use crate::term::{Header, Nodes, Symbol, TermId, View};
@@ -15,7 +15,7 @@ struct Copies {
     opaque: Vec<Term>,
 }
 
-impl Work<'_> {
+impl Reducer<'_> {
     /// The numbers of a term's first arguments that some rule may be for, from the most.
     fn arities(&mut self, term: &Term) -> Result<Vec<usize>> {
         let (head, args) = term.spine();
@@ -57,8 +57,10 @@ impl Work<'_> {
             Form::Atom(Atom::Number(number), _) if args.is_empty() => self.rewriter.runtime.heap.number(number)?,
             Form::Atom(Atom::String, text) if args.is_empty() => self.rewriter.runtime.heap.string(text)?,
             Form::Atom(Atom::Symbol, name) if !args.iter().any(Term::is_sequence) => {
-                let args =
-                    args.iter().map(|arg| self.nested(|work| work.export(arg, copies))).collect::<Result<Vec<_>>>()?;
+                let args = args
+                    .iter()
+                    .map(|arg| self.nested(|reducer| reducer.export(arg, copies)))
+                    .collect::<Result<Vec<_>>>()?;
                 let heap = &mut self.rewriter.runtime.heap;
                 heap.symbol(name).and_then(|symbol| heap.canonical(symbol, &args)).and_then(|copy| heap.intern(copy))?
             }
@@ -89,7 +91,7 @@ impl Work<'_> {
         let args = heap.args(term).to_vec();
         let mut parts = vec![self.make(Form::Atom(atom, text))?];
         for arg in args {
-            parts.push(self.nested(|work| work.import(arg, opaque, known))?);
+            parts.push(self.nested(|reducer| reducer.import(arg, opaque, known))?);
         }
         self.application(&parts).inspect(|copy| _ = known.insert(term, copy.clone()))
     }

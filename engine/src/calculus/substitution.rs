@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use super::term::{Form, Index, Name, Term, Work};
+use super::term::{Form, Index, Name, Reducer, Term};
 use crate::error::Result;
 
 /// Pushes what stands for a free variable, given the number of binders that have been passed.
-type Replace<'r, 'a> = dyn Fn(&mut Work<'a>, Index, u32, &mut Vec<Term>) -> Result<()> + 'r;
+type Replace<'r, 'a> = dyn Fn(&mut Reducer<'a>, Index, u32, &mut Vec<Term>) -> Result<()> + 'r;
 
-impl<'a> Work<'a> {
+impl<'a> Reducer<'a> {
     fn replace(&mut self, term: &Term, passed: u32, with: &Replace<'_, 'a>, out: &mut Vec<Term>) -> Result<()> {
         match term.form {
             _ if term.reach <= passed => out.push(term.clone()),
@@ -26,23 +26,23 @@ impl<'a> Work<'a> {
         self.replace(
             term,
             0,
-            &|work, index, passed, out| work.make(Form::Variable(change(index, passed))).map(|new| out.push(new)),
+            &|reducer, index, passed, out| reducer.make(Form::Variable(change(index, passed))).map(|new| out.push(new)),
             out,
         )
     }
 
     /// A part of an abstraction, without that binder. Each of its variables has a sequence of terms for its value.
     pub(super) fn instance(&mut self, part: &Term, values: &[Option<Vec<Term>>]) -> Result<Term> {
-        let substitute: &Replace<'_, 'a> = &|work, index, passed, out| {
+        let substitute: &Replace<'_, 'a> = &|reducer, index, passed, out| {
             if index.distance > passed {
-                return work
+                return reducer
                     .make(Form::Variable(Index { distance: index.distance - 1, ..index }))
                     .map(|new| out.push(new));
             }
             let moved = |index: Index, _| Index { distance: index.distance + passed, ..index };
             match passed {
                 0 => out.extend(values[index.place].iter().flatten().cloned()),
-                _ => values[index.place].iter().flatten().try_for_each(|value| work.reindex(value, moved, out))?,
+                _ => values[index.place].iter().flatten().try_for_each(|value| reducer.reindex(value, moved, out))?,
             }
             Ok(())
         };
@@ -74,7 +74,7 @@ impl<'a> Work<'a> {
         if parts.iter().any(|part| part.has_unordered) {
             let mut written: Vec<_> = (0..names.len()).collect();
             written.sort_by_key(|&place| names[place].position);
-            (names, parts) = self.placed(names, parts, &written)?;
+            (names, parts) = self.renumbered(names, parts, &written)?;
         }
         let (mut is_met, mut order) = (vec![false; names.len()], Vec::new());
         let mut note = |place: usize| {
@@ -85,12 +85,12 @@ impl<'a> Work<'a> {
             self.each_place(&parts[1], 0, &mut note)?;
         }
         (0..names.len()).for_each(|place| _ = note(place));
-        let (names, parts) = self.placed(names, parts, &order)?;
+        let (names, parts) = self.renumbered(names, parts, &order)?;
         self.make(Form::Abstraction(names, parts))
     }
 
     /// A binder's variables and parts, with the variables of these places put in this order.
-    fn placed(&mut self, names: Rc<[Name]>, parts: [Term; 2], order: &[usize]) -> Result<(Rc<[Name]>, [Term; 2])> {
+    fn renumbered(&mut self, names: Rc<[Name]>, parts: [Term; 2], order: &[usize]) -> Result<(Rc<[Name]>, [Term; 2])> {
         if order.is_sorted() {
             return Ok((names, parts));
         }

@@ -165,7 +165,7 @@ impl PartialEq for Term {
 }
 
 /// One reduction, which makes all its terms and keeps to the budget.
-pub(super) struct Work<'a> {
+pub(super) struct Reducer<'a> {
     pub(super) rewriter: &'a mut Rewriter,
     pub(super) plans: &'a Plans,
     pub(super) calculus: Calculus<'a>,
@@ -180,9 +180,9 @@ fn too_deep() -> Error {
     Error::budget(format!("a term of the calculus may be nested at most {DEEPEST} deep"))
 }
 
-impl<'a> Work<'a> {
-    pub(super) fn new(rewriter: &'a mut Rewriter, plans: &'a Plans, calculus: Calculus<'a>) -> Work<'a> {
-        Work { rewriter, plans, calculus, rule: "", depth: 0, deepest_term: 0, effort: 0 }
+impl<'a> Reducer<'a> {
+    pub(super) fn new(rewriter: &'a mut Rewriter, plans: &'a Plans, calculus: Calculus<'a>) -> Reducer<'a> {
+        Reducer { rewriter, plans, calculus, rule: "", depth: 0, deepest_term: 0, effort: 0 }
     }
 
     /// Accounts for some work, during which so many bytes are in use besides terms.

@@ -95,7 +95,7 @@ impl Runtime {
         }
         self.collected.limit = usize::MAX;
         self.meter.restart();
-        let was_large = self.tidy(others);
+        let was_large = self.clean_up(others);
         self.budget.start(self.heap.bytes());
         was_large
     }

@@ -24,7 +24,7 @@ pub(crate) struct Collector {
     next_major: usize,
     /// The size that calls for one between pieces of work, where there is no floor, and what the last such one left.
     next_full: usize,
-    settled: usize,
+    size_after_full: usize,
     /// The memory in use when the budget last forced a collection, and the most since memory was last given back.
     forced_at: usize,
     peak: usize,
@@ -34,15 +34,15 @@ pub(crate) struct Collector {
 impl Collector {
     pub(super) fn new(heap: &Heap, Options { stress, .. }: Options) -> Collector {
         let (young, growth) = if stress { (0, 0) } else { (SMALLEST_NURSERY, SMALLEST_GROWTH) };
-        let (young_limit, settled) = (heap.nursery().start + young, heap.bytes());
-        let (next_full, next_major) = (settled + growth, settled + growth + growth / 4);
+        let (young_limit, size_after_full) = (heap.nursery().start + young, heap.bytes());
+        let (next_full, next_major) = (size_after_full + growth, size_after_full + growth + growth / 4);
         Collector {
             young_limit,
             floor: 0,
             generation: 0,
             next_major,
             next_full,
-            settled,
+            size_after_full,
             forced_at: 0,
             peak: 0,
             stress,
@@ -220,14 +220,14 @@ impl Runtime {
     }
 
     /// Drops what the last piece of work left behind, and returns whether it was large enough to give memory back.
-    pub(super) fn tidy(&mut self, others: &mut dyn Roots) -> bool {
+    pub(super) fn clean_up(&mut self, others: &mut dyn Roots) -> bool {
         self.heap.drop_young(self.heap.nursery().start);
         (self.collector.floor, self.collector.forced_at) = (0, 0);
-        let was_large = self.collector.peak.max(self.heap.bytes()) > LARGE_WORK + 2 * self.collector.settled;
+        let was_large = self.collector.peak.max(self.heap.bytes()) > LARGE_WORK + 2 * self.collector.size_after_full;
         if was_large || self.heap.bytes() > self.collector.next_full {
             self.collect_all(0, others, Caches::Kept);
             self.collector.generation += 1;
-            (self.collector.settled, self.collector.next_full) = (self.heap.bytes(), self.collector.next_major);
+            (self.collector.size_after_full, self.collector.next_full) = (self.heap.bytes(), self.collector.next_major);
             // Work that starts just short of the mark should not have to collect what it cannot move.
             self.collector.next_major += if self.collector.stress { 0 } else { SMALLEST_GROWTH / 4 };
         }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::arena::Address;
 use super::explorer::Explorer;
 use super::jobs::Jobs;
-use super::progress::{Monitor, Progress, how_far};
+use super::progress::{Monitor, Progress, with_progress};
 use crate::error::{Error, Result};
 use crate::rewrite::{Extent, Plans, Rewriter};
 use crate::term::TermId;
@@ -69,7 +69,7 @@ pub(super) fn expand(
     for index in 0..explorer.successors.len() {
         let successor = explorer.successors[index];
         let mark = explorer.system.store.mark(successor).load(Relaxed);
-        if mark == 0 && explorer.tests() > 0 && aim != Aim::Final {
+        if mark == 0 && explorer.test_count() > 0 && aim != Aim::Final {
             let passes = explorer.holds(rewriter, plans, 0, rewriter.runtime.collected.terms[first + index])?;
             _ = explorer.system.store.mark(successor).compare_exchange(
                 0,
@@ -128,7 +128,7 @@ impl Breadth {
 
     /// The number of the next state that is wanted. It cannot go on after an error.
     pub(crate) fn next(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Option<u32>> {
-        self.advance(rewriter, plans).map_err(|error| how_far(error, self.states.len(), self.depth))
+        self.advance(rewriter, plans).map_err(|error| with_progress(error, self.states.len(), self.depth))
     }
 
     fn advance(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Option<u32>> {
@@ -210,7 +210,7 @@ impl Breadth {
     }
 
     fn passes(&mut self, rewriter: &mut Rewriter, plans: &Plans, number: u32) -> Result<bool> {
-        if self.explorer.tests() == 0 {
+        if self.explorer.test_count() == 0 {
             return Ok(true);
         }
         self.term(rewriter, number).and_then(|term| self.explorer.holds(rewriter, plans, 0, term))

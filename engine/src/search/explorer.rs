@@ -76,7 +76,7 @@ impl Explorer {
     }
 
     /// For another thread.
-    pub(super) fn of(rewriter: &mut Rewriter, system: System) -> Result<Explorer> {
+    pub(super) fn for_helper(rewriter: &mut Rewriter, system: System) -> Result<Explorer> {
         let copier = Copier::new(Writer::of(system.store.clone()));
         Explorer::with(rewriter, system, copier)
     }
@@ -89,7 +89,7 @@ impl Explorer {
     }
 
     #[inline]
-    pub(super) fn tests(&self) -> usize {
+    pub(super) fn test_count(&self) -> usize {
         self.goals.len()
     }
 

@@ -14,9 +14,9 @@ use crate::runtime::Options;
 /// Whether a search has run for long enough to be given helpers. A server, whose work has stints, lowers the priority of a long
 /// request. So there it waits until the helpers would inherit that.
 #[inline]
-pub(super) fn is_long(rewriter: &Rewriter, elapsed: Duration) -> bool {
-    let patience = Duration::from_millis(if rewriter.runtime.budget.limits.stint.is_some() { 50 } else { 3 });
-    elapsed > patience || rewriter.options.stress
+pub(super) fn deserves_helpers(rewriter: &Rewriter, elapsed: Duration) -> bool {
+    let delay = Duration::from_millis(if rewriter.runtime.budget.limits.stint.is_some() { 50 } else { 3 });
+    elapsed > delay || rewriter.options.stress
 }
 
 /// A helper that fails just ends. If the search ever needs that state, it comes to the same error itself.
@@ -59,7 +59,7 @@ impl<T> Queue<T> {
 
     /// Whether a thread has nothing to do.
     #[inline]
-    pub(super) fn is_hungry(&self) -> bool {
+    pub(super) fn has_idle_thread(&self) -> bool {
         self.idle.load(Relaxed) > self.waiting()
     }
 
@@ -93,7 +93,7 @@ impl<T: Send + 'static> Helpers<T> {
                 rewriter.runtime.budget.limits = limits;
                 rewriter.runtime.database.is_elsewhere = has_database;
                 rewriter.begin();
-                let mut explorer = Explorer::of(&mut rewriter, system)?;
+                let mut explorer = Explorer::for_helper(&mut rewriter, system)?;
                 let mut tasks = std::iter::from_fn(|| queue.take());
                 rewriter.run(|rewriter| tasks.try_for_each(|task| work(&mut explorer, rewriter, &plans, &queue, task)))
             };
@@ -106,7 +106,7 @@ impl<T: Send + 'static> Helpers<T> {
 impl<T> Helpers<T> {
     /// Runs some of the calling thread's share of the work. A search within that gets no threads, since all are busy.
     #[inline]
-    pub(super) fn beside<R>(
+    pub(super) fn without_more_threads<R>(
         this: Option<&Helpers<T>>,
         rewriter: &mut Rewriter,
         work: impl FnOnce(&mut Rewriter) -> R,

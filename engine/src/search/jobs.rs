@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use super::arena::Address;
 use super::breadth::{Expansion, Found, expand};
 use super::explorer::{Explorer, System};
-use super::helpers::{Helpers, Queue, is_long};
+use super::helpers::{Helpers, Queue, deserves_helpers};
 use super::store::Store;
 use crate::error::Result;
 use crate::rewrite::{Plans, Rewriter};
@@ -29,7 +29,7 @@ struct Job {
     expansion: Expansion,
     results: OnceLock<Results>,
     /// Whether the search has gone past it.
-    is_late: AtomicBool,
+    is_obsolete: AtomicBool,
 }
 
 #[derive(Default)]
@@ -62,7 +62,7 @@ fn run(
     let mut results =
         Results { successors: Vec::with_capacity(2 * job.states.len()), ends: Vec::with_capacity(job.states.len()) };
     for &state in &job.states {
-        if job.is_late.load(Relaxed) {
+        if job.is_obsolete.load(Relaxed) {
             return Ok(());
         }
         let found = expand(explorer, rewriter, plans, state, job.expansion, &mut results.successors)?;
@@ -86,7 +86,7 @@ impl Jobs {
 
     /// Starts the helpers, once the search has run for long enough.
     pub(super) fn start(&mut self, system: &System, rewriter: &Rewriter, plans: &Plans, elapsed: Duration) {
-        if self.helpers.is_none() && is_long(rewriter, elapsed) && self.due > 2 {
+        if self.helpers.is_none() && deserves_helpers(rewriter, elapsed) && self.due > 2 {
             self.helpers = Some(Helpers::start(system, rewriter, plans, run));
         }
     }
@@ -109,7 +109,7 @@ impl Jobs {
                 states: own.to_vec(),
                 expansion,
                 results: OnceLock::new(),
-                is_late: false.into(),
+                is_obsolete: false.into(),
             });
             self.posted.push_back(job.clone());
             queue.post(job);
@@ -120,7 +120,7 @@ impl Jobs {
     #[inline]
     pub(super) fn take(&mut self, store: &Store, number: usize, out: &mut Vec<Address>) -> Option<Found> {
         while let Some(job) = self.posted.pop_front_if(|job| job.end() <= number) {
-            job.is_late.store(true, Relaxed);
+            job.is_obsolete.store(true, Relaxed);
         }
         let job = self.posted.front()?;
         let (index, Results { successors, ends }) = (number.checked_sub(job.first)?, job.results.get()?);
@@ -137,7 +137,7 @@ impl Jobs {
     #[inline]
     pub(super) fn work<R>(&mut self, rewriter: &mut Rewriter, work: impl FnOnce(&mut Rewriter) -> R) -> R {
         let started = std::mem::take(&mut self.is_timing).then(Instant::now);
-        let outcome = Helpers::beside(self.helpers.as_ref(), rewriter, work);
+        let outcome = Helpers::without_more_threads(self.helpers.as_ref(), rewriter, work);
         if let Some(started) = started {
             // A pause to collect or to compile says little about the next state.
             let sample = (started.elapsed().as_nanos() as usize).min(4 * self.cost + SMALLEST_JOB);

@@ -82,7 +82,7 @@ impl Drop for Monitor {
 
 /// Makes an error for lack of time or memory say how far the search came. That of the outermost search is what remains.
 #[cold]
-pub(super) fn how_far(error: Error, states: usize, depth: usize) -> Error {
+pub(super) fn with_progress(error: Error, states: usize, depth: usize) -> Error {
     if !matches!(error.kind(), ErrorKind::Budget | ErrorKind::Busy) {
         return error;
     }

@@ -12,7 +12,7 @@ use super::resource_limits;
 use crate::error::{Error, Result};
 
 /// The size of a huge page. Spans start at a multiple of it, and arrays grow by multiples of it.
-pub(super) const GRAIN: usize = 2 << 20;
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 /// A multiple of every system's page size.
 pub(super) const PAGE: usize = 64 << 10;
 /// The system must be able to give this much beyond what is asked for, since a refused `malloc` ends the process.
@@ -70,8 +70,7 @@ pub fn system_can_spare(bytes: usize) -> bool {
     let len = bytes.saturating_add(MARGIN);
     // A trial mapping that nearly reached a limit would itself make other threads' `malloc` fail. So it is made only if
     // there is no limit, or no way to tell how near it is.
-    resource_limits::leave_room_for(len)
-        .unwrap_or_else(|| map_near(0, len).inspect(|&start| unmap(start, len)).is_some())
+    resource_limits::has_room_for(len).unwrap_or_else(|| map_near(0, len).inspect(|&start| unmap(start, len)).is_some())
 }
 
 /// A range of addresses that no other span has. Its owner keeps track of which parts are mapped, and unmaps them.
@@ -95,9 +94,9 @@ impl Span {
         let Zone { unused, returned } = &mut *ZONE.lock().unwrap_or_else(PoisonError::into_inner);
         let reused = returned.iter().rposition(|&(len, _)| len == wanted).map(|at| returned.swap_remove(at).1);
         let addresses = reused.unwrap_or_else(|| {
-            let (start, len) = (unused.start, wanted.min(unused.len() / 8) / GRAIN * GRAIN);
+            let (start, len) = (unused.start, wanted.min(unused.len() / 8) / HUGE_PAGE * HUGE_PAGE);
             // The gap keeps a stack's overflow out of its neighbour.
-            unused.start = unused.end.min(start + len + GRAIN);
+            unused.start = unused.end.min(start + len + HUGE_PAGE);
             start..start + len
         });
         Span { wanted, addresses }
@@ -158,9 +157,9 @@ fn prefer_huge_pages(_address: usize, _len: usize) {
 }
 
 fn prefer_huge_pages_within(address: usize, len: usize) {
-    let (start, end) = (address.next_multiple_of(GRAIN), address + len);
-    if start + GRAIN <= end {
-        prefer_huge_pages(start, (end - start) / GRAIN * GRAIN);
+    let (start, end) = (address.next_multiple_of(HUGE_PAGE), address + len);
+    if start + HUGE_PAGE <= end {
+        prefer_huge_pages(start, (end - start) / HUGE_PAGE * HUGE_PAGE);
     }
 }
 
@@ -186,7 +185,7 @@ unsafe impl Zeroable for std::sync::atomic::AtomicU64 {}
 /// A table of zeros that takes memory only as it is written, in huge pages if it is large.
 pub(crate) fn zeroed<T: Zeroable>(len: usize) -> Result<Box<[T]>> {
     let bytes = len * size_of::<T>();
-    if bytes >= GRAIN && !system_can_spare(bytes) {
+    if bytes >= HUGE_PAGE && !system_can_spare(bytes) {
         return Err(Error::refused_memory());
     }
     // SAFETY: zero bytes are a `T`.

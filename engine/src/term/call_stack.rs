@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use corosensei::stack::{Stack, StackPointer};
 
 use super::Heap;
-use super::address_space::{GRAIN, Span};
+use super::address_space::{HUGE_PAGE, Span};
 use crate::error::{Error, Result};
 
 const MOST_BYTES: usize = 16 << 30;
@@ -41,14 +41,14 @@ impl CallStack {
         let stack = SPARE.take().map_or_else(CallStack::new, Ok)?;
         let headroom = HEADROOM + (heap.pinned_words * BYTES_A_PROGRAM_WORD).min(MOST_FOR_A_PROGRAM);
         stack.headroom.store(headroom, Ordering::Relaxed);
-        stack.ensure(headroom + GRAIN).map(|()| stack)
+        stack.ensure(headroom + HUGE_PAGE).map(|()| stack)
     }
 
     fn new() -> Result<Arc<CallStack>> {
         let span = Span::claim(MOST_BYTES)?;
         // Most work stays within the top grain, and should not have to clear all of it.
-        span.map(span.len() - GRAIN..span.len())?;
-        Ok(Arc::new(CallStack { span, size: GRAIN.into(), headroom: HEADROOM.into(), is_in_use: false.into() }))
+        span.map(span.len() - HUGE_PAGE..span.len())?;
+        Ok(Arc::new(CallStack { span, size: HUGE_PAGE.into(), headroom: HEADROOM.into(), is_in_use: false.into() }))
     }
 
     /// Makes it this thread's spare stack.
@@ -94,7 +94,7 @@ impl CallStack {
         if needed > len {
             return Err(Error::full_stack());
         }
-        let new = needed.max(old + old / 8).next_multiple_of(GRAIN).min(len);
+        let new = needed.max(old + old / 8).next_multiple_of(HUGE_PAGE).min(len);
         self.span.map_huge(len - new..len - old)?;
         self.size.store(new, Ordering::Relaxed);
         Ok(())

@@ -243,7 +243,7 @@ impl Heap {
     pub(crate) fn drop_young(&mut self, end: usize) {
         self.young_top = end;
         self.ropes.flattened.forget_young();
-        self.ropes.unlike.clear();
+        self.ropes.slow_to_compare.clear();
         self.ropes.twinless = Default::default();
     }
 

@@ -12,9 +12,9 @@ use super::{Header, Heap, Nodes, Symbol, TermId};
 use crate::error::Result;
 
 /// So many arguments of a wide node are looked at together.
-const WIDE: usize = 16;
+const SCAN_CHUNK: usize = 16;
 /// Most nodes have at most so many words.
-const USUAL: usize = 8;
+const SMALL_NODE_WORDS: usize = 8;
 
 #[inline]
 fn mix(hash: u64, word: u32) -> u64 {
@@ -119,7 +119,7 @@ impl Heap {
         self.hash_rope(draft);
         if self.header(draft).symbol() != Symbol::PIECE {
             let copy = self.commit(size);
-            self.ropes.unlike.extend((copy != draft && self.ropes.was_slow.take()).then_some(young));
+            self.ropes.slow_to_compare.extend((copy != draft && self.ropes.was_slow.take()).then_some(young));
             return copy;
         }
         self.top += size;
@@ -241,8 +241,8 @@ impl Heap {
         }
         let mut words = term.index() + self.first_child(term)..term.index() + self.size(term);
         while !words.is_empty() {
-            if words.len() > WIDE && !self.has_young(words.start..words.start + WIDE) {
-                words.start += WIDE;
+            if words.len() > SCAN_CHUNK && !self.has_young(words.start..words.start + SCAN_CHUNK) {
+                words.start += SCAN_CHUNK;
             } else {
                 self.words[words.start] = self.intern(self.words[words.start])?;
                 words.start += 1;
@@ -258,8 +258,8 @@ impl Heap {
         'node: loop {
             let (at, size) = (term.index(), self.size(term));
             while next < size {
-                if size - next > WIDE && !self.has_young(at + next..at + next + WIDE) {
-                    next += WIDE;
+                if size - next > SCAN_CHUNK && !self.has_young(at + next..at + next + SCAN_CHUNK) {
+                    next += SCAN_CHUNK;
                     continue;
                 }
                 let arg = self.words[at + next];
@@ -273,7 +273,7 @@ impl Heap {
                 }
                 next += 1;
             }
-            self.reserve_interned(self.top + size.max(USUAL))?;
+            self.reserve_interned(self.top + size.max(SMALL_NODE_WORDS))?;
             self.copy_down(at, self.top, size);
             self.words[self.top + LINK] = TermId::NONE;
             let copy = if self.is_rope(term) { self.commit_rope(term, size) } else { self.commit(size) };
@@ -281,10 +281,10 @@ impl Heap {
             // A piece is not looked up, so it costs little however long it is.
             self.promotions += if self.header(copy).symbol() == Symbol::PIECE { 1 } else { 1 + size as u64 / 4 };
             let Some((parent, position)) = self.path.pop() else {
-                return if self.ropes.unlike.is_empty() {
+                return if self.ropes.slow_to_compare.is_empty() {
                     Ok(copy)
                 } else {
-                    self.replace_unlike_trees().map(|()| copy)
+                    self.share_trees_of_equal_ropes().map(|()| copy)
                 };
             };
             self.words[parent.index() + position as usize] = copy;
@@ -302,8 +302,8 @@ impl Heap {
     /// takes along lands in free space.
     #[inline]
     fn copy_down(&mut self, from: usize, to: usize, size: usize) {
-        if size <= USUAL && from + USUAL <= self.words.len() {
-            self.words.copy_within(from..from + USUAL, to);
+        if size <= SMALL_NODE_WORDS && from + SMALL_NODE_WORDS <= self.words.len() {
+            self.words.copy_within(from..from + SMALL_NODE_WORDS, to);
         } else {
             self.words.copy_within(from..from + size, to);
         }

@@ -81,17 +81,17 @@ impl Heap {
                 _ => break,
             }
         }
-        if a == b { Ordering::Equal } else { self.compare_unlike(a, b) }
+        if a == b { Ordering::Equal } else { self.compare_general(a, b) }
     }
 
-    fn compare_unlike(&self, mut a: TermId, mut b: TermId) -> Ordering {
+    fn compare_general(&self, mut a: TermId, mut b: TermId) -> Ordering {
         while a != b {
             let (f, g) = (self.header(a), self.header(b));
             if f.is_leaf() || g.is_leaf() {
                 return match [f.is_leaf(), g.is_leaf()] {
                     [_, false] => self.compare_with_symbol(a, g.symbol()),
                     [false, _] => self.compare_with_symbol(b, f.symbol()).reverse(),
-                    _ if self.has_own_order() => self.compare_placed_leaves(a, b),
+                    _ if self.has_own_order() => self.compare_leaves_in_own_order(a, b),
                     _ => self.compare_leaves(a, b),
                 };
             }
@@ -128,7 +128,7 @@ impl Heap {
     }
 
     /// A rational compares as the pair of its numerator and its denominator.
-    fn compare_placed_leaves(&self, a: TermId, b: TermId) -> Ordering {
+    fn compare_leaves_in_own_order(&self, a: TermId, b: TermId) -> Ordering {
         self.leaf_rank(a).cmp(&self.leaf_rank(b)).then_with(|| match [a, b].map(|leaf| self.leaf_class(leaf)) {
             [Some(LeafClass::Negative), Some(LeafClass::Negative)] => self.compare_leaves(b, a),
             _ if let (View::Number(Number::Rational(x)), View::Number(Number::Rational(y))) =

@@ -5,11 +5,11 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
 use super::TermId;
-use super::address_space::{GRAIN, PAGE, SMALLEST, Span};
+use super::address_space::{HUGE_PAGE, PAGE, SMALLEST, Span};
 use crate::error::{Error, Result};
 
 const WORD: usize = size_of::<TermId>();
-const GRAIN_WORDS: usize = GRAIN / WORD;
+const HUGE_PAGE_WORDS: usize = HUGE_PAGE / WORD;
 /// The most bytes of cells.
 const PREFIX: usize = SMALLEST / 2;
 
@@ -45,7 +45,7 @@ impl Region {
 
     /// A region whose upper part is its last quarter.
     pub(crate) fn double(words: usize, cells: usize) -> Result<Region> {
-        Region::new(words, cells, |capacity| capacity / 4 * 3 / GRAIN_WORDS * GRAIN_WORDS)
+        Region::new(words, cells, |capacity| capacity / 4 * 3 / HUGE_PAGE_WORDS * HUGE_PAGE_WORDS)
     }
 
     fn new(words: usize, cells: usize, upper_start: impl Fn(usize) -> usize) -> Result<Region> {
@@ -89,11 +89,11 @@ impl Region {
         let (start, old) = ([0, self.upper_start][part as usize], self.end(part));
         assert!(end <= self.limit(part));
         if end > old {
-            let new = end.max(old + (old - start) / 8).next_multiple_of(GRAIN_WORDS).min(self.limit(part));
+            let new = end.max(old + (old - start) / 8).next_multiple_of(HUGE_PAGE_WORDS).min(self.limit(part));
             // Most work stays within the array's first grain, and should not have to clear all of it.
             if old == 0 {
-                self.span.map(PREFIX..PREFIX + GRAIN)?;
-                self.ends[part as usize].set(GRAIN_WORDS);
+                self.span.map(PREFIX..PREFIX + HUGE_PAGE)?;
+                self.ends[part as usize].set(HUGE_PAGE_WORDS);
             }
             if new > self.end(part) {
                 self.span.map_huge(PREFIX + self.end(part) * WORD..PREFIX + new * WORD)?;
@@ -105,7 +105,7 @@ impl Region {
 
     /// Gives the part's memory from about the word `end` on back to the system. What it held is lost.
     pub(crate) fn shrink(&mut self, part: Part, end: usize) {
-        let new = end.max([0, self.upper_start][part as usize]).next_multiple_of(GRAIN_WORDS).min(self.end(part));
+        let new = end.max([0, self.upper_start][part as usize]).next_multiple_of(HUGE_PAGE_WORDS).min(self.end(part));
         let old = self.ends[part as usize].replace(new);
         // SAFETY: the part had this memory, and `&mut self` rules out references into it.
         unsafe { self.span.unmap(PREFIX + new * WORD..PREFIX + old * WORD) };

@@ -40,7 +40,7 @@ fn in_use() -> Option<[usize; 2]> {
 }
 
 /// Whether so many more bytes are within the limits. `None` if there are no limits, or if the memory in use is not known.
-pub(super) fn leave_room_for(bytes: usize) -> Option<bool> {
+pub(super) fn has_room_for(bytes: usize) -> Option<bool> {
     let limits = Some(limits()).filter(|limits| limits.iter().any(Option::is_some))?;
     let fits = |(limit, used): (Option<usize>, usize)| {
         limit.is_none_or(|limit| used.saturating_add(bytes) <= limit - limit / LEFT_TO_MALLOC)

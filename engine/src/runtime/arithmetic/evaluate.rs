@@ -25,7 +25,7 @@ pub(crate) fn compare(heap: &mut Heap, budget: &Budget, a: TermId, b: TermId) ->
 }
 
 /// What `decimal` makes of a string.
-pub(super) fn spelt_number(heap: &Heap, term: TermId, budget: &Budget) -> Result<Option<Number>> {
+pub(super) fn number_in_string(heap: &Heap, term: TermId, budget: &Budget) -> Result<Option<Number>> {
     if let View::String(text) = heap.view(term) { read_number(text, budget) } else { Ok(None) }
 }
 
@@ -41,16 +41,16 @@ pub(super) fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result
         let (symbol, arity) = (heap.header(term).symbol(), heap.arity(term));
         Arithmetic::named(heap.name(symbol), if heap.theories.of(symbol).flattens() { arity.min(2) } else { arity })
     };
-    let is_foreign = |&(parent, term): &(Option<Arithmetic>, TermId)| match heap.view(term) {
+    let is_not_evaluable = |&(parent, term): &(Option<Arithmetic>, TermId)| match heap.view(term) {
         View::Number(_) => false,
         View::Application(..) => function(term).is_none(),
-        _ => parent != Some(Decimal) || matches!(spelt_number(heap, term, budget), Ok(None)),
+        _ => parent != Some(Decimal) || matches!(number_in_string(heap, term, budget), Ok(None)),
     };
     let operands = |&node: &TermId| std::iter::repeat(function(node)).zip(heap.args(node).iter().copied());
-    if let Some((_, foreign)) =
-        [(None, term)].into_iter().chain(graph.nodes.iter().rev().flat_map(operands)).find(is_foreign)
+    if let Some((_, culprit)) =
+        [(None, term)].into_iter().chain(graph.nodes.iter().rev().flat_map(operands)).find(is_not_evaluable)
     {
-        let message = format!("arithmetic needs a number, but found {}", describe(heap, foreign));
+        let message = format!("arithmetic needs a number, but found {}", describe(heap, culprit));
         return Err(Error::eval(message).because(Fault::Type("evaluable")));
     }
     let (mut values, mut edges) = (Vec::<Number>::with_capacity(graph.nodes.len()), graph.edges.iter());
@@ -58,7 +58,7 @@ pub(super) fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result
     for &node in &graph.nodes {
         let value = match (heap.view(node), function(node)) {
             (View::Number(number), _) => number,
-            (View::String(_), _) => spelt_number(heap, node, budget)?.expect("every node was checked"),
+            (View::String(_), _) => number_in_string(heap, node, budget)?.expect("every node was checked"),
             (_, function) => {
                 let mut operands = edges.by_ref().take(heap.arity(node)).map(|&edge| &values[edge as usize]);
                 let first = operands.next().unwrap_or(&Number::Integer(0));

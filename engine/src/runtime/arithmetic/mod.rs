@@ -8,7 +8,7 @@ mod rationals;
 
 pub(crate) use evaluate::compare;
 
-use evaluate::{evaluate, spelt_number};
+use evaluate::{evaluate, number_in_string};
 
 use crate::budget::Budget;
 use crate::error::{Error, Fault, Result};
@@ -100,7 +100,7 @@ impl Arithmetic {
             return heap.young_small_ratio(result);
         }
         if self == Decimal
-            && let Some(number) = spelt_number(heap, a, budget)?
+            && let Some(number) = number_in_string(heap, a, budget)?
         {
             return heap.number(&number);
         }

@@ -9,44 +9,44 @@ use crate::term::{Nodes, Number, TermGraph, TermId};
 const FUEL_A_READ: usize = 64;
 
 /// The text of a collection's name or of a key.
-fn word(Runtime { heap, budget, .. }: &Runtime, term: TermId) -> Result<String> {
+fn key_text(Runtime { heap, budget, .. }: &Runtime, term: TermId) -> Result<String> {
     plain_text(heap, term, budget)?.ok_or_else(|| {
         Error::eval(format!("a collection or a key is a name, a string or a number, not {}", describe(heap, term)))
     })
 }
 
 /// The text in `[Text]`, or none for `[]`.
-fn optional_word(runtime: &Runtime, list: TermId) -> Result<Option<String>> {
-    runtime.heap.args(list).first().map(|&term| word(runtime, term)).transpose()
+fn optional_key_text(runtime: &Runtime, list: TermId) -> Result<Option<String>> {
+    runtime.heap.args(list).first().map(|&term| key_text(runtime, term)).transpose()
 }
 
 /// A word that is an integer as it is printed comes as one, and any other as a name.
-fn word_as_term(Runtime { heap, budget, meter, .. }: &mut Runtime, word: Option<String>) -> Result<Option<TermId>> {
+fn key_as_term(Runtime { heap, budget, meter, .. }: &mut Runtime, text: Option<String>) -> Result<Option<TermId>> {
     meter.spend(FUEL_A_READ);
-    let Some(word) = word else { return Ok(None) };
-    let integer = read_number(&word, budget)?.filter(|number| matches!(number, Number::Integer(_) | Number::Big(_)));
+    let Some(text) = text else { return Ok(None) };
+    let integer = read_number(&text, budget)?.filter(|number| matches!(number, Number::Integer(_) | Number::Big(_)));
     let integer = integer.map(|number| heap.number(&number)).transpose()?;
     let printed = integer.map(|integer| plain_text(heap, integer, budget)).transpose()?.flatten();
-    integer.filter(|_| printed.as_ref() == Some(&word)).map_or_else(|| heap.named_constant(&word), Ok).map(Some)
+    integer.filter(|_| printed.as_ref() == Some(&text)).map_or_else(|| heap.named_constant(&text), Ok).map(Some)
 }
 
 /// `$collection(After, Name)`.
 pub(super) fn collection_after(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    let after = optional_word(runtime, args[0])?;
+    let after = optional_key_text(runtime, args[0])?;
     let next = runtime.database.read(|database| database.collection_after(after.as_deref()))?;
-    word_as_term(runtime, next)
+    key_as_term(runtime, next)
 }
 
 /// `$key(Collection, After, Key)`.
 pub(super) fn key_after(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    let (collection, after) = (word(runtime, args[0])?, optional_word(runtime, args[1])?);
+    let (collection, after) = (key_text(runtime, args[0])?, optional_key_text(runtime, args[1])?);
     let next = runtime.database.read(|database| database.key_after(&collection, after.as_deref()))?;
-    word_as_term(runtime, next)
+    key_as_term(runtime, next)
 }
 
 /// `$term(Collection, Key, Term)`.
 pub(super) fn term(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    let (collection, key, mut graph) = (word(runtime, args[0])?, word(runtime, args[1])?, TermGraph::default());
+    let (collection, key, mut graph) = (key_text(runtime, args[0])?, key_text(runtime, args[1])?, TermGraph::default());
     let is_stored = runtime.database.read(|database| database.load(&collection, &key, &mut graph))?;
     runtime.meter.spend(FUEL_A_READ + graph.nodes().len());
     is_stored.then(|| runtime.heap.import(&graph, &runtime.budget)).transpose()

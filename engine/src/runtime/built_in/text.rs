@@ -37,14 +37,14 @@ fn read<T>(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> T
 }
 
 /// The string that a function makes of a term's text.
-fn changed(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> String) -> Result<Option<TermId>> {
+fn map_text(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> String) -> Result<Option<TermId>> {
     read(runtime, term, function).and_then(|text| runtime.heap.string(&text)).map(Some)
 }
 
 pub(super) fn string(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     match runtime.heap.header(args[0]) {
         Header::STRING => Ok(Some(args[0])),
-        _ => changed(runtime, args[0], str::to_owned),
+        _ => map_text(runtime, args[0], str::to_owned),
     }
 }
 
@@ -83,15 +83,15 @@ pub(super) fn part(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<Term
     else {
         return Ok(None);
     };
-    changed(runtime, args[0], |text| text.chars().skip(before as usize).take(len as usize).collect())
+    map_text(runtime, args[0], |text| text.chars().skip(before as usize).take(len as usize).collect())
 }
 
 pub(super) fn upper(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    changed(runtime, args[0], str::to_uppercase)
+    map_text(runtime, args[0], str::to_uppercase)
 }
 
 pub(super) fn lower(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
-    changed(runtime, args[0], str::to_lowercase)
+    map_text(runtime, args[0], str::to_lowercase)
 }
 
 fn one_letter_name(heap: &mut Heap, character: char) -> Result<TermId> {

@@ -11,19 +11,19 @@ use crate::search::{Explorer, Monitor, Step, Test};
 use crate::syntax::Connective;
 use crate::term::{Graph, Heap, Nodes, Symbol, TermId};
 
-struct Reading {
+struct ParsedFormula {
     formulas: Formulas,
     formula: Formula,
     propositions: Vec<TermId>,
 }
 
-fn vocabulary(plans: &Plans) -> Result<&Temporal> {
+fn temporal_operators(plans: &Plans) -> Result<&Temporal> {
     let own = plans.rules.declarations.transitions.temporal.as_ref();
     own.ok_or_else(|| Error::eval("the program has no operators for temporal logic"))
 }
 
 /// Any subterm that has no connective at its top is a proposition.
-fn read_formula(heap: &mut Heap, words: &Temporal, term: TermId) -> Result<Reading> {
+fn read_formula(heap: &mut Heap, operators: &Temporal, term: TermId) -> Result<ParsedFormula> {
     let mut graph = Graph::default();
     heap.intern(term).and_then(|term| heap.list_subterms(term, &mut graph))?;
     let (mut formulas, mut propositions, mut edges) = (Formulas::new(), Vec::new(), &graph.edges[..]);
@@ -36,14 +36,14 @@ fn read_formula(heap: &mut Heap, words: &Temporal, term: TermId) -> Result<Readi
     };
     for &node in &graph.nodes {
         let args = edges.split_off(..heap.arity(node)).unwrap_or_default();
-        let formula = words.connective(heap.header(node).symbol()).map(|connective| {
+        let formula = operators.connective(heap.header(node).symbol()).map(|connective| {
             let parts: Vec<_> = args.iter().map(|&arg| formula_at(&mut formulas, &mut read, arg as usize)).collect();
             formulas.apply(connective, &parts)
         });
         read.push(formula);
     }
     let formula = formula_at(&mut formulas, &mut read, graph.nodes.len() - 1);
-    Ok(Reading { formulas, formula, propositions })
+    Ok(ParsedFormula { formulas, formula, propositions })
 }
 
 /// The application of an associative operator to any number of terms. `empty` stands for none.
@@ -57,15 +57,15 @@ fn joined(heap: &mut Heap, symbol: Symbol, empty: Symbol, items: &[TermId]) -> R
 
 /// `input` has the state and the formula for its arguments.
 pub(crate) fn model_check(rewriter: &mut Rewriter, plans: &Plans, input: TermId) -> Result<TermId> {
-    let (words, heap) = (vocabulary(plans)?, &mut rewriter.runtime.heap);
-    let Some(checking) = &words.checking else { return Ok(input) };
+    let (operators, heap) = (temporal_operators(plans)?, &mut rewriter.runtime.heap);
+    let Some(checking) = &operators.checking else { return Ok(input) };
     let [state, formula] = [0, 1].map(|index| heap.argument(input, index));
-    let Reading { formulas, formula, propositions } = read_formula(heap, words, formula)?;
-    let test = |own| Test::Call { function: checking.satisfies, argument: Some(own), truth: words.truths[0] };
+    let ParsedFormula { formulas, formula, propositions } = read_formula(heap, operators, formula)?;
+    let test = |own| Test::Call { function: checking.satisfies, argument: Some(own), truth: operators.truths[0] };
     let explorer = Explorer::new(rewriter, Step::Everywhere, propositions.into_iter().map(test).collect())?;
     let mut checker = ModelChecker::new(explorer, Monitor::new(&rewriter.runtime, None), rewriter, &formulas, formula)?;
     let Some(Lasso { prefix, cycle }) = checker.check(rewriter, plans, state, Counterexample::AsInMaude)? else {
-        return rewriter.runtime.heap.constant(words.truths[0]);
+        return rewriter.runtime.heap.constant(operators.truths[0]);
     };
 
     let states = [&prefix[..], &cycle, &cycle[..1]].concat();
@@ -84,14 +84,14 @@ pub(crate) fn model_check(rewriter: &mut Rewriter, plans: &Plans, input: TermId)
 
 /// `input` has the formula for its argument. The model has a conjunction of literals for each step.
 pub(crate) fn satisfy(rewriter: &mut Rewriter, plans: &Plans, input: TermId) -> Result<TermId> {
-    let (words, heap, budget) = (vocabulary(plans)?, &mut rewriter.runtime.heap, &rewriter.runtime.budget);
-    let Some(path) = &words.model else { return Ok(input) };
-    let Reading { formulas, formula, propositions } = read_formula(heap, words, heap.argument(input, 0))?;
+    let (operators, heap, budget) = (temporal_operators(plans)?, &mut rewriter.runtime.heap, &rewriter.runtime.budget);
+    let Some(path) = &operators.model else { return Ok(input) };
+    let ParsedFormula { formulas, formula, propositions } = read_formula(heap, operators, heap.argument(input, 0))?;
     let Automaton(states) = Automaton::new(&formulas, formula, budget)?;
     let successors = |state: u32| states[state as usize].transitions.iter().map(|own| own.to).collect();
     let accepting = (0..).zip(&states).filter(|(_, own)| own.is_accepting);
     let mut lassos = accepting.filter_map(|(state, _)| Lasso::through(state, vec![0], successors, budget).transpose());
-    let Some(Lasso { prefix, cycle }) = lassos.next().transpose()? else { return heap.constant(words.truths[1]) };
+    let Some(Lasso { prefix, cycle }) = lassos.next().transpose()? else { return heap.constant(operators.truths[1]) };
 
     let mut steps = Vec::new();
     for pair in [&prefix[..], &cycle, &cycle[..1]].concat().windows(2) {
@@ -100,14 +100,14 @@ pub(crate) fn satisfy(rewriter: &mut Rewriter, plans: &Plans, input: TermId) -> 
         for literal in transitions.min_by_key(|own| own.literals.len()).into_iter().flat_map(|own| &own.literals) {
             let mut term = propositions[literal.proposition()];
             if literal.is_negated() {
-                term = heap.canonical(words.symbol(Connective::Not), &[term])?;
+                term = heap.canonical(operators.symbol(Connective::Not), &[term])?;
             }
-            let and = |before| heap.canonical(words.symbol(Connective::And), &[before, term]);
+            let and = |before| heap.canonical(operators.symbol(Connective::And), &[before, term]);
             conjunction = Some(conjunction.map_or(Ok(term), and)?);
         }
         steps.push(
             conjunction
-                .map_or_else(|| heap.constant(words.symbol(Connective::True)), Ok)
+                .map_or_else(|| heap.constant(operators.symbol(Connective::True)), Ok)
                 .and_then(|own| heap.intern(own))?,
         );
     }

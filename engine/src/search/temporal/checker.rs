@@ -16,8 +16,8 @@ use crate::rewrite::{Plans, Rewriter};
 use crate::runtime::Collected;
 use crate::search::arena::Address;
 use crate::search::explorer::Explorer;
-use crate::search::helpers::{Helpers, is_long};
-use crate::search::progress::{Monitor, Progress, how_far};
+use crate::search::helpers::{Helpers, deserves_helpers};
+use crate::search::progress::{Monitor, Progress, with_progress};
 use crate::term::TermId;
 
 /// For [`Counterexample::AsInMaude`], the nodes that are visited before a cycle that has been seen on the way is settled for.
@@ -86,7 +86,7 @@ impl ModelChecker {
     ) -> Result<ModelChecker> {
         let automaton = Automaton::new(formulas, formula.not(), &rewriter.runtime.budget)?;
         let (layout, (helpers, spare, next_task, stack, first, nodes, states, transitions, deepest)) =
-            (Layout::new(explorer.tests(), automaton.0.len()), Default::default());
+            (Layout::new(explorer.test_count(), automaton.0.len()), Default::default());
         Ok(ModelChecker {
             explorer,
             monitor,
@@ -119,7 +119,7 @@ impl ModelChecker {
         if rewriter.runtime.budget.limits.steps.is_none() {
             rewriter.runtime.meter.set_steps(steps + self.transitions);
         }
-        let lasso = lasso.map_err(|error| how_far(error, self.states, self.stack.len().saturating_sub(2)))?;
+        let lasso = lasso.map_err(|error| with_progress(error, self.states, self.stack.len().saturating_sub(2)))?;
         Ok(lasso
             .map(|own| own.map(|node| self.vertex(node.vertex).state()))
             .map(|own| if wanted == Counterexample::Short { own.folded() } else { own }))
@@ -170,7 +170,7 @@ impl ModelChecker {
         let edges = self.layout.add_edges(&mut self.explorer, rewriter, plans, first, &mut self.spare)?;
         self.first = self.spare[0];
         self.stack.push(Frame::new(Node { vertex: Address::default(), state: 0 }, edges));
-        let patience = if wanted == Counterexample::Short { 0 } else { MOST_NODES_FOR_MAUDE };
+        let node_limit = if wanted == Counterexample::Short { 0 } else { MOST_NODES_FOR_MAUDE };
         let mut on_cycle = None;
         while let Some(mut frame) = self.stack.pop() {
             let (own, is_first) = (frame.node, self.stack.is_empty());
@@ -186,13 +186,13 @@ impl ModelChecker {
                     } else {
                         on_cycle = Some(if self.is_accepting(own) { own } else { node });
                     }
-                    if let Some(node) = on_cycle.filter(|_| self.nodes >= patience) {
+                    if let Some(node) = on_cycle.filter(|_| self.nodes >= node_limit) {
                         return self.shortest_through(rewriter, node);
                     }
                 }
                 None if is_first => {}
                 None if self.is_accepting(own) => match self.close_cycle(rewriter, Frame::new(own, frame.edges))? {
-                    Some(_) if self.nodes >= patience => return self.shortest_through(rewriter, own),
+                    Some(_) if self.nodes >= node_limit => return self.shortest_through(rewriter, own),
                     Some(entry) => {
                         let mut prefix: Vec<_> = self.stack[1..].iter().map(|frame| frame.node).collect();
                         let cycle = prefix.split_off(prefix.iter().position(|&own| own == entry).unwrap_or(0));
@@ -214,7 +214,7 @@ impl ModelChecker {
         vertex.paint(layout, node.state, Colour::Cyan);
         let (known, ModelChecker { explorer, spare, helpers, .. }) = (vertex.edges(), &mut *self);
         let expand = |rewriter: &mut Rewriter| layout.expand(explorer, rewriter, plans, node.vertex, spare);
-        let edges = known.map_or_else(|| Helpers::beside(helpers.as_ref(), rewriter, expand), Ok)?;
+        let edges = known.map_or_else(|| Helpers::without_more_threads(helpers.as_ref(), rewriter, expand), Ok)?;
         self.stack.push(Frame::new(node, edges));
         // The misses of these loads overlap.
         let all = targets(&self.explorer.system.store, edges);
@@ -222,21 +222,25 @@ impl ModelChecker {
         (self.transitions, self.deepest) =
             (self.transitions + all.len() as u64, self.deepest.max(self.stack.len() - 2));
         self.nodes += 1;
-        if self.nodes < 4096 || self.nodes.is_multiple_of(32) { self.review(rewriter, plans) } else { Ok(()) }
+        if self.nodes < 4096 || self.nodes.is_multiple_of(32) {
+            self.check_budget_and_post(rewriter, plans)
+        } else {
+            Ok(())
+        }
     }
 
     /// Sees to the budget, and keeps the helpers busy.
-    fn review(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<()> {
+    fn check_budget_and_post(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<()> {
         let bytes = self.explorer.system.store.bytes() + size_of_val(&self.stack[..]);
         self.monitor.update(self.states, self.stack.len() - 2, bytes)?;
         rewriter.runtime.meter.spend(32);
         rewriter.poll(TermId::NONE)?;
         self.spare.drain(..self.spare.len().saturating_sub(MOST_SPARE));
         let elapsed = self.monitor.last.elapsed;
-        if is_long(rewriter, elapsed) && elapsed >= self.next_task && self.spare.len() > 2 {
+        if deserves_helpers(rewriter, elapsed) && elapsed >= self.next_task && self.spare.len() > 2 {
             let helpers =
                 self.helpers.get_or_insert_with(|| Helpers::start(&self.explorer.system, rewriter, plans, explore));
-            if helpers.queue.is_hungry() {
+            if helpers.queue.has_idle_thread() {
                 // The search is about to expand some of the latest itself.
                 let vertices = self.spare.drain(..self.spare.len().div_ceil(2)).collect();
                 helpers.queue.post(Task { layout: self.layout, vertices });

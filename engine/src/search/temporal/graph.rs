@@ -108,7 +108,7 @@ impl Layout {
     ) -> Result<Address> {
         let vertex = explorer.copier.writer.allocate(LABELS + self.labels + self.colours)?;
         explorer.system.store.arena.at(vertex)[STATE].store(state.0, Relaxed);
-        for proposition in 0..explorer.tests() {
+        for proposition in 0..explorer.test_count() {
             if explorer.holds(rewriter, plans, proposition, rewriter.runtime.collected.terms[index])? {
                 let word = &explorer.system.store.arena.at(vertex)[LABELS + proposition / 32];
                 word.store(word.load(Relaxed) | 1 << (proposition % 32), Relaxed);
@@ -183,7 +183,7 @@ pub(super) fn explore(
         if Vertex::at(&explorer.system.store, vertex).edges().is_none() {
             layout.expand(explorer, rewriter, plans, vertex, &mut vertices)?;
         }
-        if vertices.len() > 8 && queue.is_hungry() {
+        if vertices.len() > 8 && queue.has_idle_thread() {
             queue.post(Task { layout, vertices: vertices.split_off(vertices.len() / 2) });
         }
     }

@@ -54,12 +54,12 @@ impl Heap {
     #[inline]
     pub(crate) fn concatenate(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
         let len = segments.iter().map(|segment| segment.len()).sum();
-        let is_singly = || segments.iter().all(|segment| segment.len() <= 1);
+        let has_only_single_terms = || segments.iter().all(|segment| segment.len() <= 1);
         match *segments {
             _ if len == 0 => self.constant(symbol),
             [Segment::Span { node, .. }] if self.header(node).symbol() == symbol && self.arity(node) == len => Ok(node),
             // Terms that are given one by one have nothing to share.
-            _ if len <= self.widest_narrow() || len <= self.flat_arities.of(symbol) || is_singly() => {
+            _ if len <= self.widest_narrow() || len <= self.flat_arities.of(symbol) || has_only_single_terms() => {
                 self.flat(symbol, len, segments)
             }
             _ => self.rope(symbol, len, segments),

@@ -30,8 +30,8 @@ impl Heap {
     /// Replaces the trees of the young ropes that were slow to prove equal to their interned copies. It leaves nothing in the
     /// nursery, whose top native code may be holding.
     #[cold]
-    pub(in crate::term) fn replace_unlike_trees(&mut self) -> Result<()> {
-        for rope in std::mem::take(&mut self.ropes.unlike) {
+    pub(in crate::term) fn share_trees_of_equal_ropes(&mut self) -> Result<()> {
+        for rope in std::mem::take(&mut self.ropes.slow_to_compare) {
             let (Root { front, tree, back }, young_top) = (self.root(rope), self.young_top);
             let indices = front.len()..self.len_of(rope) - back.len();
             // That is what the memo is charged for its keys.

@@ -55,7 +55,7 @@ pub(super) struct Ropes {
     /// Whether the last look-up has found an equal term only by comparing many arguments one by one.
     pub(super) was_slow: Cell<bool>,
     /// The young ropes of which that was so, until the interning under way has ended.
-    pub(super) unlike: Vec<TermId>,
+    pub(super) slow_to_compare: Vec<TermId>,
     pub(super) flattened: Flattened,
     fingers: Cell<[search::Finger; 2]>,
     /// The last two bags that were found to have no two equal arguments. A bag that is made of one may take its place.
@@ -66,8 +66,18 @@ pub(super) struct Ropes {
 
 impl Default for Ropes {
     fn default() -> Ropes {
-        let (trees, was_slow, unlike, flattened, fingers, twinless, loose) = Default::default();
-        Ropes { leaf: LEAF, longest: i32::MAX as usize, trees, was_slow, unlike, flattened, fingers, twinless, loose }
+        let (trees, was_slow, slow_to_compare, flattened, fingers, twinless, loose) = Default::default();
+        Ropes {
+            leaf: LEAF,
+            longest: i32::MAX as usize,
+            trees,
+            was_slow,
+            slow_to_compare,
+            flattened,
+            fingers,
+            twinless,
+            loose,
+        }
     }
 }
 

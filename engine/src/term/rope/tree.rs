@@ -89,11 +89,11 @@ impl Heap {
     pub(super) fn join(&mut self, left: TermId, right: TermId) -> Result<TermId> {
         match [left, right].map(|piece| self.height(piece)) {
             [a, b] if a.abs_diff(b) <= 1 && a.min(b) > 0 => self.branch(left, right),
-            _ => self.join_unlike(left, right),
+            _ => self.join_and_rebalance(left, right),
         }
     }
 
-    fn join_unlike(&mut self, left: TermId, right: TermId) -> Result<TermId> {
+    fn join_and_rebalance(&mut self, left: TermId, right: TermId) -> Result<TermId> {
         // Neighbouring leaves become one where they fit well, so that removals do not leave a tree of tiny ones.
         let fit = |a: TermId, b: TermId| 4 * (self.len_of(a) + self.len_of(b)) <= 3 * self.ropes.leaf;
         match [left, right].map(|piece| self.height(piece)) {

@@ -88,9 +88,9 @@ impl<'a> ArgumentWalk<'a> {
     }
 
     /// Moves both walks past the arguments that are the same handles in both, and returns their number. A young term counts
-    /// as its interned copy, if it has one. Each argument that is compared by itself uses a unit of `patience`, and without
+    /// as its interned copy, if it has one. Each argument that is compared by itself uses a unit of `comparisons_left`, and without
     /// any the walks stop early.
-    fn skip_common(&mut self, other: &mut ArgumentWalk<'a>, patience: &mut usize) -> usize {
+    fn skip_common(&mut self, other: &mut ArgumentWalk<'a>, comparisons_left: &mut usize) -> usize {
         let (heap, mut count) = (self.heap, 0);
         let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.settled(a) == heap.settled(b);
         loop {
@@ -112,10 +112,10 @@ impl<'a> ArgumentWalk<'a> {
                     self.run.iter().rev().zip(other.run.iter().rev()).take_while(|&pair| is_same(pair)).count()
                 }
             };
-            if same == 0 || *patience == 0 {
+            if same == 0 || *comparisons_left == 0 {
                 return count;
             }
-            *patience = patience.saturating_sub(same);
+            *comparisons_left = comparisons_left.saturating_sub(same);
             self.advance(same);
             other.advance(same);
             count += same;
@@ -124,13 +124,14 @@ impl<'a> ArgumentWalk<'a> {
 }
 
 impl Heap {
-    fn common_end(&self, a: TermId, b: TermId, direction: Direction, mut patience: usize) -> usize {
-        ArgumentWalk::new(self, a, direction).skip_common(&mut ArgumentWalk::new(self, b, direction), &mut patience)
+    fn common_end(&self, a: TermId, b: TermId, direction: Direction, mut comparisons_left: usize) -> usize {
+        ArgumentWalk::new(self, a, direction)
+            .skip_common(&mut ArgumentWalk::new(self, b, direction), &mut comparisons_left)
     }
 
     /// How many arguments are worth comparing one by one, to find so many differences between two terms. After an insertion
     /// in a long run of equal arguments, two ropes go on agreeing although their pieces no longer line up.
-    fn patience(&self, a: TermId, b: TermId, differences: usize) -> usize {
+    fn comparison_limit(&self, a: TermId, b: TermId, differences: usize) -> usize {
         if self.is_rope(a) && self.is_rope(b) { (4 + differences) * self.widest_narrow() } else { usize::MAX }
     }
 
@@ -141,12 +142,12 @@ impl Heap {
 
     /// A lower bound on [`Heap::common_prefix`], which stops where comparing would be slow.
     pub(super) fn quick_prefix(&self, a: TermId, b: TermId) -> usize {
-        self.common_end(a, b, Direction::Forwards, self.patience(a, b, 0))
+        self.common_end(a, b, Direction::Forwards, self.comparison_limit(a, b, 0))
     }
 
     /// That for their first arguments and for their last.
     pub(crate) fn shared_ends(&self, a: TermId, b: TermId) -> [usize; 2] {
-        [self.quick_prefix(a, b), self.common_end(a, b, Direction::Backwards, self.patience(a, b, 0))]
+        [self.quick_prefix(a, b), self.common_end(a, b, Direction::Backwards, self.comparison_limit(a, b, 0))]
     }
 
     /// What turns one bag into another, in increasing order, unless that takes more than `most` changes or is slow to find.
@@ -154,13 +155,13 @@ impl Heap {
         if self.arity(old).abs_diff(self.arity(new)) > most {
             return None;
         }
-        let mut patience = self.patience(old, new, most);
+        let mut comparisons_left = self.comparison_limit(old, new, most);
         let [mut old, mut new] = [old, new].map(|term| ArgumentWalk::new(self, term, Direction::Forwards));
         let (mut changes, mut index) = (SmallVec::new(), 0);
         while changes.len() <= most {
-            index += old.skip_common(&mut new, &mut patience);
+            index += old.skip_common(&mut new, &mut comparisons_left);
             let order = match (old.run.first(), new.run.first()) {
-                _ if patience == 0 => return None,
+                _ if comparisons_left == 0 => return None,
                 (Some(&old), Some(&new)) => self.compare(old, new),
                 (Some(_), None) => Ordering::Less,
                 (None, Some(_)) => Ordering::Greater,

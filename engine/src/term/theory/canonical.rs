@@ -19,7 +19,7 @@ impl Heap {
         if self.theories.of(symbol).is_free() {
             self.application(symbol, args)
         } else {
-            self.modulo_terms(symbol, args)
+            self.canonical_terms_modulo_theory(symbol, args)
         }
     }
 
@@ -29,17 +29,17 @@ impl Heap {
         if self.theories.of(symbol).is_free() {
             self.concatenate(symbol, segments)
         } else {
-            self.modulo(symbol, segments)
+            self.canonical_modulo_theory(symbol, segments)
         }
     }
 
-    fn modulo_terms(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
-        self.modulo(symbol, &args.iter().copied().map(Segment::Term).collect::<Segments>())
+    fn canonical_terms_modulo_theory(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
+        self.canonical_modulo_theory(symbol, &args.iter().copied().map(Segment::Term).collect::<Segments>())
     }
 
     /// Flattens and sorts the arguments, as far as the theory says. The arguments of a term with the same symbol are flat,
     /// sorted and interned already, so they are not looked at one by one.
-    fn modulo(&mut self, symbol: Symbol, given: &[Segment]) -> Result<TermId> {
+    fn canonical_modulo_theory(&mut self, symbol: Symbol, given: &[Segment]) -> Result<TermId> {
         let (theory, mut segments) = (self.theories.of(symbol), Segments::new());
         for &segment in given {
             match segment {

@@ -59,13 +59,13 @@ impl Heap {
             return;
         }
         // From the end at which it stays, the element vanishes once an argument has come. A sequence variable may be none.
-        let (mut kept, mut has_come) = (Segments::new(), false);
+        let (mut kept, mut has_seen_term) = (Segments::new(), false);
         if sides == Sides::Left {
             segments.reverse();
         }
         for &segment in segments.iter().filter(|segment| segment.len() > 0) {
             match (segment, sides) {
-                _ if !has_come => kept.push(segment),
+                _ if !has_seen_term => kept.push(segment),
                 (Segment::Term(term), _) => kept.extend((term != element).then_some(segment)),
                 (Segment::Span { node, start, end }, Sides::Left) => {
                     let end = end - u32::from(self.argument(node, end as usize - 1) == element);
@@ -76,7 +76,7 @@ impl Heap {
                     kept.push(Segment::Span { node, start, end });
                 }
             }
-            has_come |= !matches!(segment, Segment::Term(term) if !self.is_one_term(term));
+            has_seen_term |= !matches!(segment, Segment::Term(term) if !self.is_one_term(term));
         }
         if sides == Sides::Left {
             kept.reverse();

@@ -22,36 +22,36 @@ const NONZERO: &[LeafClass] =
 const RATIONAL: &[LeafClass] = LeafClass::ALL.split_at(5).0;
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    ("+", 2, |call| call.plain(Add, RATIONAL)),
-    ("-", 2, |call| call.plain(Subtract, RATIONAL)),
-    ("*", 2, |call| call.plain(Multiply, RATIONAL)),
-    ("min", 2, |call| call.plain(Min, RATIONAL)),
-    ("max", 2, |call| call.plain(Max, RATIONAL)),
-    ("-", 1, |call| call.plain(Negate, RATIONAL)),
-    ("abs", 1, |call| call.plain(Abs, RATIONAL)),
-    ("trunc", 1, |call| call.plain(Truncate, RATIONAL)),
-    ("floor", 1, |call| call.plain(Floor, RATIONAL)),
-    ("ceiling", 1, |call| call.plain(Ceiling, RATIONAL)),
-    ("xor", 2, |call| call.plain(Xor, INTEGER)),
-    ("&", 2, |call| call.plain(And, INTEGER)),
-    ("|", 2, |call| call.plain(Or, INTEGER)),
-    ("~", 1, |call| call.plain(Not, INTEGER)),
+    ("+", 2, |call| call.operation(Add, RATIONAL)),
+    ("-", 2, |call| call.operation(Subtract, RATIONAL)),
+    ("*", 2, |call| call.operation(Multiply, RATIONAL)),
+    ("min", 2, |call| call.operation(Min, RATIONAL)),
+    ("max", 2, |call| call.operation(Max, RATIONAL)),
+    ("-", 1, |call| call.operation(Negate, RATIONAL)),
+    ("abs", 1, |call| call.operation(Abs, RATIONAL)),
+    ("trunc", 1, |call| call.operation(Truncate, RATIONAL)),
+    ("floor", 1, |call| call.operation(Floor, RATIONAL)),
+    ("ceiling", 1, |call| call.operation(Ceiling, RATIONAL)),
+    ("xor", 2, |call| call.operation(Xor, INTEGER)),
+    ("&", 2, |call| call.operation(And, INTEGER)),
+    ("|", 2, |call| call.operation(Or, INTEGER)),
+    ("~", 1, |call| call.operation(Not, INTEGER)),
     ("<", 2, |call| call.comparison(Ordering::is_lt)),
     ("<=", 2, |call| call.comparison(Ordering::is_le)),
     (">", 2, |call| call.comparison(Ordering::is_gt)),
     (">=", 2, |call| call.comparison(Ordering::is_ge)),
-    ("/", 2, |call| call.given(&[RATIONAL, NONZERO], |call, [a, b, _]| call.compute(RationalDivide, a, b))),
-    ("quo", 2, |call| call.given(&[RATIONAL, NONZERO], |call, [a, b, _]| call.quotient(a, b))),
-    ("rem", 2, |call| call.given(&[RATIONAL, NONZERO], |call, [a, b, _]| call.remainder(a, b))),
-    ("gcd", 2, |call| call.given(&[RATIONAL; 2], |call, [a, b, _]| call.on_numerators(Gcd, a, b))),
-    ("lcm", 2, |call| call.given(&[RATIONAL; 2], |call, [a, b, _]| call.on_numerators(Lcm, a, b))),
-    (">>", 2, |call| call.given(&[INTEGER, NATURAL], |call, [a, b, _]| call.compute(ShiftRight, a, b))),
-    ("<<", 2, |call| call.growing(ShiftLeft, INTEGER)),
-    ("^", 2, |call| call.growing(IntegerPower, RATIONAL)),
-    ("sd", 2, |call| call.given(&[NATURAL; 2], distance)),
-    ("frac", 1, |call| call.given(&[RATIONAL], fraction)),
+    ("/", 2, |call| call.if_classes(&[RATIONAL, NONZERO], |call, [a, b, _]| call.compute(RationalDivide, a, b))),
+    ("quo", 2, |call| call.if_classes(&[RATIONAL, NONZERO], |call, [a, b, _]| call.quotient(a, b))),
+    ("rem", 2, |call| call.if_classes(&[RATIONAL, NONZERO], |call, [a, b, _]| call.remainder(a, b))),
+    ("gcd", 2, |call| call.if_classes(&[RATIONAL; 2], |call, [a, b, _]| call.on_numerators(Gcd, a, b))),
+    ("lcm", 2, |call| call.if_classes(&[RATIONAL; 2], |call, [a, b, _]| call.on_numerators(Lcm, a, b))),
+    (">>", 2, |call| call.if_classes(&[INTEGER, NATURAL], |call, [a, b, _]| call.compute(ShiftRight, a, b))),
+    ("<<", 2, |call| call.power_or_shift(ShiftLeft, INTEGER)),
+    ("^", 2, |call| call.power_or_shift(IntegerPower, RATIONAL)),
+    ("sd", 2, |call| call.if_classes(&[NATURAL; 2], distance)),
+    ("frac", 1, |call| call.if_classes(&[RATIONAL], fraction)),
     ("divides", 2, divides),
-    ("modExp", 3, |call| call.given(&[NATURAL, NATURAL, &[LeafClass::Positive]], power_modulo)),
+    ("modExp", 3, |call| call.if_classes(&[NATURAL, NATURAL, &[LeafClass::Positive]], power_modulo)),
 ];
 
 impl Call<'_> {
@@ -62,7 +62,7 @@ impl Call<'_> {
         self.args.iter().zip(classes).all(fits)
     }
 
-    fn given(
+    fn if_classes(
         &mut self,
         classes: &[&[LeafClass]],
         function: impl FnOnce(&mut Self, [TermId; 3]) -> Result<TermId>,
@@ -75,8 +75,8 @@ impl Call<'_> {
         function.compute(heap, budget, [a, b]).inspect(|&result| meter.spend_on(heap, result))
     }
 
-    fn plain(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
-        self.given(&[classes; 2], |call, [a, b, _]| call.compute(function, a, b))
+    fn operation(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
+        self.if_classes(&[classes; 2], |call, [a, b, _]| call.compute(function, a, b))
     }
 
     fn comparison(&mut self, holds: fn(Ordering) -> bool) -> Answer {
@@ -110,13 +110,13 @@ impl Call<'_> {
     }
 
     /// A function whose result grows with its second argument, unless the first is too small for that.
-    fn growing(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
+    fn power_or_shift(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
         let [base, exponent, _] = self.args.map(|arg| self.runtime.heap.as_integer(arg));
         let stays_small = base == Some(0) || (function == IntegerPower && matches!(base, Some(1 | -1)));
         if !stays_small && exponent.is_none_or(|exponent| exponent > LARGEST_EXPONENT) {
             return Ok(None);
         }
-        self.given(&[classes, NATURAL], |call, [a, b, _]| call.compute(function, a, b))
+        self.if_classes(&[classes, NATURAL], |call, [a, b, _]| call.compute(function, a, b))
     }
 }
 
@@ -129,7 +129,7 @@ fn fraction(call: &mut Call<'_>, [a, ..]: [TermId; 3]) -> Result<TermId> {
 }
 
 fn divides(call: &mut Call<'_>) -> Answer {
-    let remainder = call.given(&[NONZERO, RATIONAL], |call, [a, b, _]| call.remainder(b, a))?;
+    let remainder = call.if_classes(&[NONZERO, RATIONAL], |call, [a, b, _]| call.remainder(b, a))?;
     call.truth(remainder.map(|own| call.runtime.heap.as_integer(own) == Some(0)))
 }
 
