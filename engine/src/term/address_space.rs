@@ -1,8 +1,9 @@
-//! Room for arrays that grow to many gigabytes and never move.
+//! Address space for arrays that grow to many gigabytes and never move.
 //!
-//! Reserving that room from the system would count against `ulimit -v`, and under strict overcommit against memory too. So
-//! nothing is reserved. Each array gets a [`Span`] of addresses far from those that the system hands out unasked, and maps
-//! only the part that it uses. Nothing is ever mapped over what is there, so a collision is only a refusal of memory.
+//! Reserving the addresses from the system would count against `ulimit -v`, and under strict overcommit against memory
+//! too. So nothing is reserved. Each array gets a [`Span`] of addresses far from those that the system picks by itself,
+//! and maps only the part that it uses. An existing mapping is never replaced, so a collision is only an out-of-memory
+//! error.
 
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -15,23 +16,23 @@ use crate::error::{Error, Result};
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 /// A multiple of every system's page size.
 pub(super) const PAGE: usize = 64 << 10;
-/// The system must be able to give this much beyond what is asked for, since a refused `malloc` ends the process.
+/// The bytes that must remain available after a mapping, since a failed `malloc` aborts the process.
 const MARGIN: usize = 32 << 20;
-/// No span is smaller.
+/// The smallest usable span, in bytes.
 pub(super) const SMALLEST: usize = 512 << 20;
-/// So many spans are tried before a refusal is believed, in case something else has mapped a part of the zone.
+/// How many spans [`Span::claim`] tries, in case other code has mapped a part of the [`Zone`].
 const ATTEMPTS: usize = 4;
 
-/// Pages that are mapped and never touched should not count as memory in use. Other systems do so unasked.
+/// The `mmap` flag that keeps untouched pages from counting as memory in use. Only Linux needs one.
 #[cfg(any(target_os = "linux", target_os = "android"))]
 const LAZY: libc::c_int = libc::MAP_NORESERVE;
 #[cfg(not(any(target_os = "linux", target_os = "android")))]
 const LAZY: libc::c_int = 0;
 
-/// The addresses that spans are cut from.
+/// The range of addresses from which all the spans of the process are allocated.
 struct Zone {
     unused: Range<usize>,
-    /// Spans that were given back, each with the length that was wanted of it.
+    /// Dropped spans, ready for reuse, each with the length that was requested for it.
     returned: Vec<(usize, Range<usize>)>,
 }
 
@@ -43,6 +44,7 @@ static ZONE: LazyLock<Mutex<Zone>> = LazyLock::new(|| {
     Mutex::new(Zone { unused: eighth..5 * eighth, returned: Vec::new() })
 });
 
+/// Maps `len` bytes of zeros, at the address `hint` if it is free and otherwise wherever the system likes.
 fn map_near(hint: usize, len: usize) -> Option<NonNull<u8>> {
     let (protection, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON | LAZY);
     // SAFETY: without `MAP_FIXED`, the system picks addresses that are free, so the mapping aliases nothing.
@@ -50,6 +52,7 @@ fn map_near(hint: usize, len: usize) -> Option<NonNull<u8>> {
     NonNull::new(start.cast::<u8>()).filter(|_| start != libc::MAP_FAILED)
 }
 
+/// Maps `len` bytes of zeros at exactly this address. `None` if it is taken, or the system refuses.
 fn map_at(address: usize, len: usize) -> Option<NonNull<u8>> {
     let start = map_near(address, len)?;
     if start.as_ptr().expose_provenance() == address {
@@ -59,17 +62,17 @@ fn map_at(address: usize, len: usize) -> Option<NonNull<u8>> {
     None
 }
 
-/// Only for a mapping that was just made, and that nothing refers to.
+/// Undoes a mapping. It must have just been made, so that nothing refers to it.
 fn unmap(start: NonNull<u8>, len: usize) {
-    // SAFETY: the callers in this file pass what `map_near` has just returned.
+    // SAFETY: each caller passes a mapping that `map_near` has just returned, so no reference points into it.
     unsafe { libc::munmap(start.as_ptr().cast(), len) };
 }
 
-/// Whether the system would now give the process so many more bytes, and a margin.
+/// Whether the process could allocate `bytes` more now, and still have a safety margin.
 pub fn system_can_spare(bytes: usize) -> bool {
     let len = bytes.saturating_add(MARGIN);
-    // A trial mapping that nearly reached a limit would itself make other threads' `malloc` fail. So it is made only if
-    // there is no limit, or no way to tell how near it is.
+    // A trial mapping that nearly reached a limit would itself make other threads' `malloc` fail. So a trial is made
+    // only if the process has no limit, or cannot tell how much it is using.
     resource_limits::has_room_for(len).unwrap_or_else(|| map_near(0, len).inspect(|&start| unmap(start, len)).is_some())
 }
 
@@ -83,13 +86,14 @@ impl Span {
     /// A span of `wanted` bytes, or of fewer if the zone is running out.
     pub(super) fn claim(wanted: usize) -> Result<Span> {
         let (mut span, mut attempts) = (Span::next(wanted), 1..ATTEMPTS);
-        // A span whose ends are taken by something else is never given back.
+        // A span that collides with a foreign mapping is leaked, so that it is not reused.
         while !span.is_vacant() && attempts.next().is_some() && system_can_spare(0) {
             std::mem::forget(std::mem::replace(&mut span, Span::next(wanted)));
         }
         if span.len() < SMALLEST { Err(Error::refused_memory()) } else { Ok(span) }
     }
 
+    /// Reuses a dropped span that was requested with the same length, or else takes new addresses from the zone.
     fn next(wanted: usize) -> Span {
         let Zone { unused, returned } = &mut *ZONE.lock().unwrap_or_else(PoisonError::into_inner);
         let reused = returned.iter().rposition(|&(len, _)| len == wanted).map(|at| returned.swap_remove(at).1);
@@ -102,6 +106,7 @@ impl Span {
         Span { wanted, addresses }
     }
 
+    /// Whether the first and the last page of the span can be mapped.
     fn is_vacant(&self) -> bool {
         let ends = [self.addresses.start, self.addresses.end - PAGE];
         ends.into_iter().all(|address| map_at(address, PAGE).inspect(|&page| unmap(page, PAGE)).is_some())
@@ -118,14 +123,14 @@ impl Span {
     /// Maps zeros at these offsets, which are multiples of [`PAGE`].
     pub(super) fn map(&self, offsets: Range<usize>) -> Result<()> {
         assert!(offsets.end <= self.len());
-        // Without the lock, several threads could each count on the same room.
+        // Without the lock, several threads could each pass the check for the same spare memory.
         let _one_at_a_time = ZONE.lock().unwrap_or_else(PoisonError::into_inner);
         let is_mapped = system_can_spare(offsets.len()) && map_at(self.address(offsets.start), offsets.len()).is_some();
         if is_mapped { Ok(()) } else { Err(Error::refused_memory()) }
     }
 
-    /// As [`Span::map`], for memory that is likely to be used whole. Page faults are most of the cost of fresh memory, and
-    /// huge pages take 512 times fewer.
+    /// Maps zeros at these offsets, in huge pages if possible. It is for memory that is likely to be used in full: page
+    /// faults are most of the cost of fresh memory, and huge pages take 512 times fewer.
     pub(super) fn map_huge(&self, offsets: Range<usize>) -> Result<()> {
         self.map(offsets.clone())?;
         prefer_huge_pages(self.address(offsets.start), offsets.len());
@@ -136,7 +141,7 @@ impl Span {
     /// The offsets must have been mapped through this span, and nothing may refer to them any more.
     pub(super) unsafe fn unmap(&self, offsets: Range<usize>) {
         if !offsets.is_empty() {
-            // SAFETY: the caller's promise.
+            // SAFETY: the caller guarantees that this span mapped these pages, and that no reference points into them.
             unsafe { libc::munmap(std::ptr::with_exposed_provenance_mut(self.address(offsets.start)), offsets.len()) };
         }
     }
@@ -150,12 +155,13 @@ impl Drop for Span {
 
 fn prefer_huge_pages(_address: usize, _len: usize) {
     #[cfg(target_os = "linux")]
-    // SAFETY: this advice changes no contents, and is free to fail.
+    // SAFETY: `MADV_HUGEPAGE` changes neither the contents nor the protection of any page, and a failure is harmless.
     unsafe {
         libc::madvise(std::ptr::without_provenance_mut(_address), _len, libc::MADV_HUGEPAGE)
     };
 }
 
+/// Asks for huge pages for the aligned part of a range that need not be aligned itself.
 fn prefer_huge_pages_within(address: usize, len: usize) {
     let (start, end) = (address.next_multiple_of(HUGE_PAGE), address + len);
     if start + HUGE_PAGE <= end {
@@ -163,7 +169,8 @@ fn prefer_huge_pages_within(address: usize, len: usize) {
     }
 }
 
-/// A table that is read at random. With small pages, nearly every read of a large one would miss the TLB too.
+/// A vector of `len` copies of `empty`, in huge pages where possible. It is for a table that is read at random, where
+/// with small pages nearly every read would miss the TLB as well as the cache.
 pub(crate) fn large_table<T: Clone>(empty: T, len: usize) -> Vec<T> {
     let mut table = Vec::<T>::with_capacity(len);
     prefer_huge_pages_within(table.as_ptr().addr(), len * size_of::<T>());
@@ -171,15 +178,15 @@ pub(crate) fn large_table<T: Clone>(empty: T, len: usize) -> Vec<T> {
     table
 }
 
-/// An atomic integer.
+/// A type that [`zeroed`] can make a table of.
 ///
 /// # Safety
-/// Zero bytes must be a value of it.
+/// All-zero bytes must be a valid value of the type.
 pub(crate) unsafe trait Zeroable {}
 
-// SAFETY: it has the layout of a `u32`.
+// SAFETY: `AtomicU32` has the layout of a `u32`, for which all-zero bytes are valid.
 unsafe impl Zeroable for std::sync::atomic::AtomicU32 {}
-// SAFETY: it has the layout of a `u64`.
+// SAFETY: `AtomicU64` has the layout of a `u64`, for which all-zero bytes are valid.
 unsafe impl Zeroable for std::sync::atomic::AtomicU64 {}
 
 /// A table of zeros that takes memory only as it is written, in huge pages if it is large.
@@ -188,28 +195,30 @@ pub(crate) fn zeroed<T: Zeroable>(len: usize) -> Result<Box<[T]>> {
     if bytes >= HUGE_PAGE && !system_can_spare(bytes) {
         return Err(Error::refused_memory());
     }
-    // SAFETY: zero bytes are a `T`.
+    // SAFETY: `T: Zeroable` guarantees that all-zero bytes are a valid `T`.
     let table = unsafe { Box::<[T]>::new_zeroed_slice(len).assume_init() };
     prefer_huge_pages_within(table.as_ptr().addr(), bytes);
     Ok(table)
 }
 
-/// Makes the allocator give back what has been freed. glibc's keeps much of it, for each thread that has run.
+/// Makes the allocator return freed memory to the system. glibc otherwise keeps much of it for each thread that has
+/// run.
 pub(crate) fn release_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it touches only memory that is free.
+    // SAFETY: `malloc_trim` takes no pointers, is thread-safe, and releases only memory that is not allocated.
     unsafe {
         libc::malloc_trim(0)
     };
 }
 
-/// glibc reserves 64 MiB for each of up to eight arenas a core. Under `ulimit -v`, they may have an eighth of the limit.
+/// Under `ulimit -v`, limits glibc's `malloc` arenas to an eighth of the address space. By default glibc reserves 64
+/// MiB for each of up to eight arenas a core.
 fn limit_allocator_arenas() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     if let Some(Ok(arenas @ ..1024)) =
         resource_limits::address_space().map(|limit| libc::c_int::try_from(limit / (8 * (64 << 20))))
     {
-        // SAFETY: it only sets a number of the allocator's.
+        // SAFETY: `mallopt` takes no pointers, and `M_ARENA_MAX` only limits how many arenas are created later.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, arenas.max(1)) };
     }
 }

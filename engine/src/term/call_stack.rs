@@ -1,4 +1,5 @@
-//! A machine stack that grows as deep as the memory budget allows. A thread keeps one for all the machines that it runs.
+//! The call stack on which rewriting runs, in place of the thread's own. It grows as deep as the memory budget allows.
+//! Each thread keeps one spare, which all the `Machine`s that it runs share.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -11,28 +12,30 @@ use super::address_space::{HUGE_PAGE, Span};
 use crate::error::{Error, Result};
 
 const MOST_BYTES: usize = 16 << 30;
-/// What [`CallStack::keep_room`] keeps free. That is enough for the calls between two safepoints, and for Cranelift.
+/// The bytes that [`CallStack::keep_room`] keeps free: enough for the calls between two safepoints, and for Cranelift.
 const HEADROOM: usize = 16 << 20;
-/// Making plans recurses on the rules, so a program adds this much headroom for each of its words, up to a limit.
+/// Extra headroom for each word of the program's terms, up to [`MOST_FOR_A_PROGRAM`], since compiling a plan recurses
+/// on the rules.
 const BYTES_A_PROGRAM_WORD: usize = 256;
 const MOST_FOR_A_PROGRAM: usize = 256 << 20;
-/// A stack that has grown this far past its headroom is not kept.
+/// A stack that has grown more than this past its headroom is freed after use, and does not become the spare.
 const KEPT_BYTES: usize = 64 << 20;
 
 thread_local! {
     static SPARE: Cell<Option<Arc<CallStack>>> = const { Cell::new(None) };
 }
 
-/// It grows downwards from the end of its span. The addresses below its memory are its guard.
+/// A stack that grows downwards from the end of its span. The unmapped addresses below it act as its guard page.
 pub(crate) struct CallStack {
     span: Span,
-    /// How many bytes have memory.
+    /// How many bytes are mapped.
     size: AtomicUsize,
-    /// How many must be free for the program that is running.
+    /// How many bytes must stay free for the program that is running.
     headroom: AtomicUsize,
     is_in_use: AtomicBool,
 }
 
+/// Presents a [`CallStack`] to `corosensei`, which switches to it.
 struct Running<'a>(&'a CallStack);
 
 impl CallStack {
@@ -46,12 +49,13 @@ impl CallStack {
 
     fn new() -> Result<Arc<CallStack>> {
         let span = Span::claim(MOST_BYTES)?;
-        // Most work stays within the top grain, and should not have to clear all of it.
+        // Most work stays within the top 2 MiB, so that part gets small pages, and only the pages that are touched get
+        // zeroed.
         span.map(span.len() - HUGE_PAGE..span.len())?;
         Ok(Arc::new(CallStack { span, size: HUGE_PAGE.into(), headroom: HEADROOM.into(), is_in_use: false.into() }))
     }
 
-    /// Makes it this thread's spare stack.
+    /// Keeps the stack as this thread's spare, unless it has grown large.
     pub(crate) fn put_back(self: Arc<CallStack>) {
         if self.size.load(Ordering::Relaxed) <= self.headroom.load(Ordering::Relaxed) + KEPT_BYTES {
             SPARE.set(Some(self));
@@ -77,7 +81,8 @@ impl CallStack {
         self.span.address(self.span.len()) - std::ptr::from_ref(&marker).addr()
     }
 
-    /// Makes sure of the headroom and so many more bytes below the caller, which must be running on this stack.
+    /// Makes sure that the headroom and `bytes` more are mapped below the caller's frame. The caller must be running on
+    /// this stack.
     #[inline]
     pub(crate) fn keep_room(&self, bytes: usize) -> Result<()> {
         self.ensure(self.depth() + self.headroom.load(Ordering::Relaxed) + bytes)
@@ -103,13 +108,15 @@ impl CallStack {
 
 impl Drop for CallStack {
     fn drop(&mut self) {
-        // SAFETY: this is the part that has memory. Nothing runs on it, since `run` borrows the stack.
+        // SAFETY: this is exactly the range that `new` and `grow` mapped. No code is running on it, since `run` borrows
+        // the stack.
         unsafe { self.span.unmap(self.span.len() - *self.size.get_mut()..self.span.len()) };
     }
 }
 
-// SAFETY: the stack is far larger than the minimum, both ends are aligned, and the addresses below its memory are a guard.
-// Only the thread that has taken it runs on it, and `run` refuses to start a second time.
+// SAFETY: at least 2 MiB are mapped, far above the minimum of `corosensei`. Both ends are page-aligned, and the
+// unmapped addresses below act as a guard page. Only the thread that took the stack runs on it, and `run` panics if it
+// is re-entered.
 unsafe impl Stack for Running<'_> {
     fn base(&self) -> StackPointer {
         StackPointer::new(self.0.span.address(self.0.span.len())).expect("a span is not at 0")

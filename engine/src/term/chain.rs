@@ -1,20 +1,23 @@
 //! Unfinished terms, which native code builds from the root down when a rule recurses under a constructor.
 //!
-//! A *chain* is a run of young nodes, each the argument of the one before, whose last has a hole for the result. The
-//! next node is the only argument that lies above its parent. While its builder makes a call, a chain is three roots:
-//! [`CHAIN`], its first node, and the index of the hole.
+//! A *chain* is a series of young nodes, each an argument of the one before. The last has a *hole*, an argument word
+//! that is waiting for the result. A node's successor in the chain is its only argument with a higher address than its
+//! own. While the code that builds a chain makes a call, it holds the chain as three roots: [`CHAIN`], the first node,
+//! and the index of the hole.
 //!
-//! A chain cannot be interned, so a minor collection interns what hangs from it and slides the chain itself to the
-//! start of the nursery. An inner call's chain is younger than an outer one's, so the roots list them in address order.
+//! A chain cannot be interned, so a minor collection interns its nodes' other arguments and slides the chain itself to
+//! the start of the nursery. An inner call's chain is younger than an outer one's, so the roots list the chains in
+//! address order.
 
 use std::ops::Range;
 
 use super::{Heap, Nodes, TermId};
 use crate::error::Result;
 
-/// The root that announces a chain. It points into the placeholder node, so it is no term.
+/// The marker that comes before a chain among the roots. It points inside the node of [`TermId::NONE`], so no term
+/// equals it.
 pub(crate) const CHAIN: TermId = TermId(1);
-/// The roots that a chain takes.
+/// The number of roots that stand for one chain.
 pub(crate) const CHAIN_ROOTS: usize = 3;
 
 impl Heap {
@@ -37,7 +40,7 @@ impl Heap {
         Ok(())
     }
 
-    /// Moves a chain to the top of the young nodes, and returns its first node and its hole.
+    /// Moves a chain down to `young_top`, and returns the new positions of its first node and its hole.
     pub(super) fn slide_chain(&mut self, first: TermId) -> [TermId; 2] {
         let (mut node, moved) = (first, TermId(self.young_top as u32));
         loop {

@@ -1,8 +1,9 @@
-//! The two collections.
+//! The garbage collector.
 //!
-//! A minor one interns the young terms that the roots reach and leaves only chains in the nursery. A major one slides
-//! the live interned nodes down. It leans on a node lying above its arguments: marking is one sweep from the top, with
-//! no stack, and sliding keeps the order.
+//! A minor collection interns the young terms that the roots reach, and leaves only unfinished terms
+//! ([chains](super::chain)) in the nursery. A major collection marks the live interned nodes and slides them down. A
+//! node always lies above its arguments, so marking is one sweep from the top with no stack. Sliding preserves that
+//! order.
 
 use super::node::{BODY, LINK};
 use super::{CHAIN, CHAIN_ROOTS, Heap, Nodes, Symbol, TermId};
@@ -10,7 +11,7 @@ use crate::error::Result;
 
 const BITS: usize = u64::BITS as usize;
 
-/// The words that a major collection is about. Nodes outside them count as live, and stay where they are.
+/// The range of words that a major collection covers. Nodes outside it count as live, and stay where they are.
 #[derive(Clone, Copy)]
 struct Extent {
     floor: usize,
@@ -18,13 +19,14 @@ struct Extent {
 }
 
 impl Extent {
+    /// The term's index in the bitmaps, or `None` if it is outside the extent.
     #[inline]
     fn bit(self, term: TermId) -> Option<usize> {
         Some(term.index().wrapping_sub(self.floor)).filter(|&bit| bit < self.len)
     }
 }
 
-/// The state of marking.
+/// The mark bitmaps of a major collection.
 #[derive(Clone)]
 pub(crate) struct Marks {
     extent: Extent,
@@ -103,7 +105,8 @@ impl Moves {
 }
 
 impl Heap {
-    /// `survivors` is called once the roots are interned, while the other young terms can still be read.
+    /// A minor collection, which updates `roots` in place. `survivors` is called once the roots are interned, while the
+    /// other young terms can still be read.
     pub(crate) fn collect_young(
         &mut self,
         roots: &mut [TermId],
@@ -128,7 +131,8 @@ impl Heap {
         Ok(())
     }
 
-    /// Starts a major collection, which must directly follow a minor one.
+    /// Starts a major collection, which must directly follow a minor one. Nodes below the word `floor` are neither
+    /// freed nor moved.
     pub(crate) fn marks(&mut self, floor: usize) -> Marks {
         let floor = floor.max(self.pinned_words);
         let (extent, groups) = (Extent { floor, len: self.top - floor }, (self.top - floor).div_ceil(BITS));
@@ -137,7 +141,7 @@ impl Heap {
         marks
     }
 
-    /// Marks all that the roots added so far reach.
+    /// Marks every node that is reachable from the roots added so far.
     pub(crate) fn trace(&self, marks: &mut Marks) {
         for group in (0..marks.reached.len()).rev() {
             while let Some(bit) = marks.reached[group].checked_ilog2() {
@@ -150,8 +154,8 @@ impl Heap {
         }
     }
 
-    /// Marks all that the marked terms reach, where a leaf may refer to another term. That term can lie above the leaf,
-    /// so this needs a stack and not a sweep.
+    /// Marks every node that is reachable from the roots added so far, also following `referent`, which gives the value
+    /// of a bound logic variable. A value can lie above its variable, so this needs a stack and not a sweep.
     pub(crate) fn trace_through(&self, marks: &mut Marks, referent: impl Fn(TermId) -> Option<TermId>) {
         let mut pending = Vec::new();
         for group in 0..marks.reached.len() {
@@ -193,7 +197,8 @@ impl Heap {
         moves
     }
 
-    /// Rebuilds what finds nodes by their contents, since all of it holds or hashes handles.
+    /// Rebuilds the hash-consing index (the link words, the overflow table and the symbols' constants), all of which
+    /// holds or hashes handles. It also frees the names that no node uses.
     pub(super) fn relink(&mut self) {
         self.overflow.clear(self.overflow.len().min(self.top / BODY));
         self.symbols.entries.iter_mut().for_each(|entry| entry.constant = TermId::NONE);

@@ -1,21 +1,22 @@
-//! The distinct subterms of a term as a list, for work that should cost no more than the shared graph.
+//! Lists the distinct subterms of a term, so that work on it can be linear in the size of its DAG and not of its tree.
 
 use super::node::LINK;
 use super::{Heap, Nodes, TermId};
 use crate::error::Result;
 
-/// Distinct subterms in the order in which a left-to-right walk finishes them. The last is the whole term.
+/// A term's distinct subterms in left-to-right post-order. The last is the whole term.
 #[derive(Default)]
 pub(crate) struct Graph {
     pub(crate) nodes: Vec<TermId>,
     /// The arguments of each node in turn, as indices into `nodes`.
     pub(crate) edges: Vec<u32>,
-    /// The link words that were borrowed to number the nodes.
+    /// The original link word of each node. During the walk, the link word holds the node's index instead.
     links: Vec<TermId>,
 }
 
 impl Graph {
-    /// For each node, its parent and its index there where it first occurs. The nodes before `first` have no edges.
+    /// For each node, the parent of its first occurrence and its argument position in that parent. The root has `None`.
+    /// The nodes before `first` have no edges, as after [`Heap::list_subterms_above`].
     pub(crate) fn first_parents(&self, heap: &Heap, first: usize) -> Vec<Option<(usize, usize)>> {
         let mut starts = vec![0; first + 1];
         self.nodes[first..].iter().for_each(|&node| starts.push(starts[starts.len() - 1] + heap.arity(node)));
@@ -37,8 +38,8 @@ impl Heap {
         self.list_subterms_above(root, TermId::NONE, graph).map(drop)
     }
 
-    /// Lists the subterms of `root` without entering the arguments of `known`, which must not include it. Those come first and
-    /// have no edges, and the result is their number.
+    /// Lists the subterms of `root`, treating the arguments of `known` as leaves. `root` must not be one of those. They
+    /// come first in the list and have no edges. Returns how many of them there are.
     pub(crate) fn list_subterms_above(&mut self, root: TermId, known: TermId, graph: &mut Graph) -> Result<usize> {
         graph.nodes.clear();
         graph.edges.clear();
@@ -50,7 +51,8 @@ impl Heap {
         outcome
     }
 
-    /// No interned node links to the nursery, so a link in that range can carry a visited node's number.
+    /// Appends a node to the graph, and stores its index in its link word as an offset into the nursery. No interned
+    /// node otherwise links to the nursery, so such a link also marks the node as visited.
     #[inline(always)]
     fn add_subterm(&mut self, term: TermId, graph: &mut Graph) -> Result<()> {
         let nursery = self.nursery();

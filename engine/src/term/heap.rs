@@ -12,9 +12,10 @@ use super::symbol::{NameKind, ShortName, Symbols};
 use super::{FlatArities, Header, Nodes, Part, Region, Spelling, Symbol, TermId, Theories};
 use crate::error::{Error, Result};
 
-/// Native code copies so many words at a time, and so may read that many past the end of a node.
+/// Native code copies this many words at a time, and so may read that far past the end of a node.
 pub(crate) const COPIED_AT_ONCE: usize = 8;
 
+/// One worker's terms and symbols. Positions in it are indices of words.
 pub(crate) struct Heap {
     pub(super) words: Region,
     /// The end of the interned nodes.
@@ -23,8 +24,9 @@ pub(crate) struct Heap {
     pub(super) nursery: usize,
     /// The end of the young nodes.
     pub(crate) young_top: usize,
-    /// How far young nodes may go before the nursery must grow, and the words beyond that which it has memory for.
+    /// How far `young_top` may go before the nursery must grow.
     young_room: usize,
+    /// How many words beyond `young_room` are mapped too, for native code to use without a check.
     young_slack: usize,
     pub(super) overflow: Overflow,
     pub(super) seed: u64,
@@ -32,7 +34,7 @@ pub(crate) struct Heap {
     pub(super) flat_arities: FlatArities,
     pub(super) symbols: Symbols,
     pub(crate) theories: Theories,
-    /// The words and the symbols of the program's image, which are never collected.
+    /// How many words and symbols came from the program's [`Image`]. They are never collected.
     pub(super) pinned_words: usize,
     pub(super) pinned_symbols: usize,
     /// Scratch space for traversals: a node, and the next of its words to visit.
@@ -40,7 +42,8 @@ pub(crate) struct Heap {
     /// Scratch space for the arguments of a canonical term.
     pub(super) items: Vec<TermId>,
     pub(super) ropes: Ropes,
-    /// How many young nodes have been interned, where a wide one counts as several: what the memo counts as the price of its keys.
+    /// How many young nodes have been interned, with a large node counting as several. The memo measures the cost of
+    /// its keys by it.
     pub(crate) promotions: u64,
 }
 
@@ -128,7 +131,7 @@ impl Heap {
         )
     }
 
-    /// A heap that starts with the terms of `image`, and has `cells` cells for native code.
+    /// A heap that starts with the terms of `image`. Its [`Region`] has `cells` 64-bit cells for native code.
     pub(crate) fn from_image(image: &Image, cells: usize) -> Result<Heap> {
         let mut words = Region::double(1 << 32, cells)?;
         let nursery = words.upper_start();
@@ -180,13 +183,14 @@ impl Heap {
         Error::budget("a worker's heap is as large as it can be, whatever the memory limit allows")
     }
 
-    /// The symbols below this one are the program's, and the same in all its heaps.
+    /// The first symbol that this heap added itself. Those below it are the program's, and are the same in all the
+    /// program's heaps.
     #[inline]
     pub(crate) fn first_own_symbol(&self) -> Symbol {
         Symbol(self.pinned_symbols as u32)
     }
 
-    /// No symbol is this one or a later one yet.
+    /// An upper bound, exclusive, on the symbols that exist.
     pub(crate) fn next_symbol(&self) -> Symbol {
         Symbol(self.symbols.entries.len() as u32)
     }
@@ -209,11 +213,14 @@ impl Heap {
         }
     }
 
-    /// What an answer shows for a function or context variable without a value.
+    /// The symbol that an answer prints for an unbound function or context variable. It differs from the ordinary
+    /// symbol of that name.
     pub(crate) fn variable_symbol(&mut self, name: &str) -> Result<Symbol> {
         self.symbols.intern_as(name, NameKind::Variable)
     }
 
+    /// The symbol for a name of up to eight bytes. `name` is called only if `packed` is not in the cache of recent
+    /// names.
     #[inline]
     pub(crate) fn short_symbol<'a>(&mut self, packed: ShortName, name: impl FnOnce() -> &'a str) -> Result<Symbol> {
         self.symbols.intern_short(packed, name)
@@ -234,7 +241,7 @@ impl Heap {
         (self.top + self.ropes.flattened.words()) * size_of::<TermId>() + self.overflow.bytes() + self.symbols.bytes
     }
 
-    /// The end of the interned nodes. As the floor of a collection, it keeps all that exist now where they are.
+    /// The end of the interned nodes. A major collection with this as its floor moves none of the nodes that exist now.
     pub(crate) fn top(&self) -> usize {
         self.top
     }
@@ -251,7 +258,7 @@ impl Heap {
         self.nursery..self.words.limit(Part::Upper)
     }
 
-    /// Makes sure that the interned nodes have memory past the word `end`.
+    /// Makes sure that memory is mapped for interned nodes up to the word `end`, and a little beyond.
     #[inline]
     pub(super) fn reserve_interned(&self, end: usize) -> Result<()> {
         let end = end + COPIED_AT_ONCE;
@@ -268,7 +275,8 @@ impl Heap {
         if end <= self.young_room { Ok(()) } else { self.grow_nursery(end, self.young_slack) }
     }
 
-    /// From now on, the nursery has memory for so many words past what is reserved. Native code uses them without asking.
+    /// Reserves the nursery up to the word `reserved`. From here on it also keeps at least `words` mapped beyond any
+    /// reservation, which native code uses without a check.
     pub(crate) fn keep_young_slack(&mut self, words: usize, reserved: usize) -> Result<()> {
         self.grow_nursery(reserved.max(self.young_top), words.max(self.young_slack))
     }
@@ -283,7 +291,7 @@ impl Heap {
         Ok(())
     }
 
-    /// Gives the system back the memory past `spare` bytes of free space in each generation.
+    /// Returns unused memory to the system, keeping `spare` free bytes in each generation.
     pub(crate) fn release(&mut self, spare: usize) {
         let spare = spare / size_of::<TermId>();
         self.words.shrink(Part::Lower, self.top + spare);

@@ -1,19 +1,22 @@
 //! Hash-consing, mostly without a hash table.
 //!
-//! A node is looked for through its *youngest* argument, the one with the highest handle. That argument's link word
-//! names the first node that had it as its youngest, and only later ones go in the overflow table. So a node over an
-//! argument that was just made, which is the common case, is known to be new from a word that is still in the cache.
-//! Leaves and wide nodes always go in the table. The pieces of a rope are never looked for.
+//! A node is looked up through its *youngest* argument, the one with the highest handle. That argument's link word
+//! points to the first node that had it as its youngest, and only later such nodes go in the overflow table. In the
+//! common case the argument was just made, so one word that is still in the cache shows that the node is new. Leaves
+//! and [wide](Heap::widest_narrow) nodes always go in the table. The inner nodes of a rope's tree, its *pieces*, are
+//! not hash-consed.
 //!
 //! The link word of a young node is its interned copy, once it has one. Until then it may hold a [`Note`].
+//!
+//! A *draft* is a node written just past the interned ones, so that it can be looked up before it is known to be new.
 
 use super::node::{BODY, LINK};
 use super::{Header, Heap, Nodes, Symbol, TermId};
 use crate::error::Result;
 
-/// So many arguments of a wide node are looked at together.
+/// How many arguments of a large node are tested at once for being young.
 const SCAN_CHUNK: usize = 16;
-/// Most nodes have at most so many words.
+/// Most nodes have at most this many words, and are copied with a fixed length.
 const SMALL_NODE_WORDS: usize = 8;
 
 #[inline]
@@ -22,7 +25,7 @@ fn mix(hash: u64, word: u32) -> u64 {
     product as u64 ^ (product >> 64) as u64
 }
 
-/// The argument that a node is found through, unless it is a leaf. It must not be wide.
+/// The argument through which a node is looked up, or `None` for a leaf. The node must not be wide.
 #[inline(always)]
 fn youngest_argument(node: &[TermId]) -> Option<TermId> {
     let header = Header(node[0].0);
@@ -34,7 +37,8 @@ fn youngest_argument(node: &[TermId]) -> Option<TermId> {
     }
 }
 
-/// A small number that is kept in a young node: its least sort, or a bound on that. As a link it lies above every interned node.
+/// A small number that is cached in a young node's link word: its least sort, or a bound on that. It is stored
+/// complemented, so it cannot be mistaken for the handle of an interned copy.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Note(pub(crate) u16);
 
@@ -44,10 +48,12 @@ impl Note {
     }
 }
 
-/// Where the search for a node ended.
+/// The result of looking a node up. For a new node, it says where to register it.
 enum Lookup {
     Found(TermId),
+    /// The node is new, and belongs in the link word of this argument.
     FreeLink(TermId),
+    /// The node is new, and belongs in the overflow table under this hash.
     FreeEntry(u32),
 }
 
@@ -81,7 +87,7 @@ impl Heap {
         Ok(self.symbols.entries[symbol.index()].constant)
     }
 
-    /// The interned node with this body, which for a leaf is that of an equal one.
+    /// The interned node with this header and body. A leaf's body must be the one canonical encoding of its value.
     #[inline]
     pub(crate) fn make(&mut self, header: Header, body: &[TermId]) -> Result<TermId> {
         let size = self.draft(header, body)?;
@@ -102,7 +108,7 @@ impl Heap {
         Ok(size)
     }
 
-    /// Keeps the drafted node, unless it exists.
+    /// Interns the draft: returns an equal node if there is one, and otherwise keeps the draft.
     #[inline]
     fn commit(&mut self, size: usize) -> TermId {
         let draft = TermId(self.top as u32);
@@ -126,7 +132,7 @@ impl Heap {
         draft
     }
 
-    /// Makes `term` the node that look-ups of its contents find, or returns the one that they find already.
+    /// Enters `term` in the hash-consing index and returns it, or returns the equal node that is there already.
     #[inline]
     fn register(&mut self, term: TermId, size: usize) -> TermId {
         match self.look_up(term, size) {
@@ -137,7 +143,7 @@ impl Heap {
         term
     }
 
-    /// Does the same for a node that is known to equal no other, and so reads no other.
+    /// Enters a node in the hash-consing index. It must be known to equal no other node, so no comparison is made.
     #[inline]
     pub(super) fn register_distinct(&mut self, term: TermId, size: usize) {
         if self.is_wide(term, size) {
@@ -157,7 +163,8 @@ impl Heap {
         }
         let words = &*self.words;
         let node = &words[term.index()..term.index() + size];
-        // A long node's length comes first in what is compared, so equal headers make the whole comparison safe.
+        // A node with a length word has it first in its body, so once the headers are equal the comparison cannot run
+        // past `other`.
         let is_same = |other: TermId| {
             words[other.index()] == node[0]
                 && node[BODY..].iter().zip(&words[other.index() + BODY..]).all(|(a, b)| a == b)
@@ -173,7 +180,8 @@ impl Heap {
         self.overflow.find(hash, is_same).map_or(Lookup::FreeEntry(hash), Lookup::Found)
     }
 
-    /// A rope and a flat node may be the same term, so wide nodes are compared by their arguments and not by their words.
+    /// A rope and a flat node may be the same term, so wide nodes are compared by their arguments and not by their
+    /// words.
     #[inline(never)]
     fn look_up_wide(&self, term: TermId) -> Lookup {
         let (header, len) = (self.header(term), self.arity(term));
@@ -195,12 +203,12 @@ impl Heap {
         node[BODY..].iter().fold(mix(self.seed, node[0].0), |hash, word| mix(hash, word.0)) as u32
     }
 
-    /// False only if no wide term has this header, and arguments with this [hash](Heap::arguments_hash).
+    /// False only if no interned wide term has this header and this [hash of its arguments](Heap::arguments_hash).
     pub(crate) fn may_hold(&self, header: Header, hash: u32) -> bool {
         self.overflow.find(Heap::wide_key(header, hash), |_| true).is_some()
     }
 
-    /// The interned copy of a young term.
+    /// The interned copy of a young term, if it has been made.
     #[inline(always)]
     fn copy_of(&self, term: TermId) -> Option<TermId> {
         Some(self.words[term.index() + LINK]).filter(|link| link.index().wrapping_sub(1) < self.nursery - 1)
@@ -221,7 +229,7 @@ impl Heap {
         self.copy_of(term).map_or_else(|| self.promote(term), Ok)
     }
 
-    /// The note of a young term without a copy.
+    /// The note in a young term, if it has one. Interning the term overwrites the note.
     #[inline]
     pub(crate) fn note(&self, term: TermId) -> Option<Note> {
         u16::try_from(!self.words[term.index() + LINK].0).ok().map(Note)
@@ -292,14 +300,14 @@ impl Heap {
         }
     }
 
-    /// It has no early exit, and so looks at several words at a time.
+    /// Whether any of these words is a young term. The loop has no early exit, so that it is vectorised.
     #[inline]
     fn has_young(&self, words: std::ops::Range<usize>) -> bool {
         self.words[words].iter().fold(false, |has_young, word| has_young | (word.0 >= self.nursery as u32))
     }
 
-    /// Copies a young node to the top of the interned ones. A fixed length is faster than an exact one, and what it
-    /// takes along lands in free space.
+    /// Copies a young node to the top of the interned ones. A small node is copied with a fixed length, which is
+    /// faster, and the extra words land in free space.
     #[inline]
     fn copy_down(&mut self, from: usize, to: usize, size: usize) {
         if size <= SMALL_NODE_WORDS && from + SMALL_NODE_WORDS <= self.words.len() {

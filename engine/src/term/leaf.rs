@@ -9,12 +9,14 @@ use dashu_int::ops::DivEuclid;
 use super::{Header, Heap, Nodes, Ratio, Symbol, TermId, Variable, VariableKind};
 use crate::error::Result;
 
-/// In the first word of a string's body, the bits below the number of characters.
+/// The first word of a string's body has the number of padding bytes in this many low bits, and the number of
+/// characters above them.
 pub(crate) const PADDING_BITS: u32 = 2;
-/// What stands there for that many characters or more.
+/// The character count that is stored for a string of this many characters or more.
 pub(crate) const UNCOUNTED: u32 = u32::MAX >> PADDING_BITS;
 
-/// A number in its one form: `Big` only if it does not fit `Integer`, `Rational` only if it is no integer, and `Float` only if finite.
+/// A number in canonical form: `Big` only if it does not fit `Integer`, `Rational` only if it is not an integer, and
+/// `Float` only if finite.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Number {
     Integer(i64),
@@ -58,7 +60,8 @@ impl Number {
     }
 }
 
-/// The leaves that a signature may give different sorts, and that a program's own order may place apart.
+/// The classes of numbers and strings. A signature may give each class its own sort, and a program's own term order may
+/// rank each separately.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum LeafClass {
     Zero,
@@ -78,7 +81,7 @@ impl LeafClass {
         [Zero, Positive, Negative, PositiveRatio, NegativeRatio, Float, Character, String]
     };
 
-    /// Those that a node with this header may be of.
+    /// The classes to which a node with this header may belong.
     pub(crate) fn of_header(header: Header) -> &'static [LeafClass] {
         &LeafClass::ALL[match header {
             Header::INTEGER => 0..3,
@@ -95,7 +98,7 @@ impl LeafClass {
     }
 }
 
-/// What a node is.
+/// A decoded node, for matching on in Rust.
 pub(crate) enum View<'a> {
     Application(Symbol, &'a [TermId]),
     Number(Number),
@@ -134,7 +137,7 @@ impl Heap {
         }
     }
 
-    /// It is `None` for anything but a number or a string.
+    /// The class of a number or a string, and `None` for any other term.
     #[inline]
     pub(crate) fn leaf_class(&self, term: TermId) -> Option<LeafClass> {
         let sign = match self.header(term) {
@@ -157,15 +160,16 @@ impl Heap {
         assert!(matches!(self.header(term), Header::STRING | Header::NAME));
         let (sizes, text) = self.body(term).split_first().expect("a text starts with its sizes");
         let padding = sizes.index() % (1 << PADDING_BITS);
-        // SAFETY: the words are initialised, and bytes need no alignment. Only `Heap::text` makes nodes with these
-        // headers, and it takes the bytes before the padding from a `str`.
+        // SAFETY: the bytes are exactly those of `text`, which is initialised, and need no alignment. They are UTF-8 up
+        // to the padding, because a node with one of these headers is made by `Heap::text` from a `str`, or is a copy
+        // of such a node.
         unsafe {
             let bytes = std::slice::from_raw_parts(text.as_ptr().cast::<u8>(), size_of_val(text));
             std::str::from_utf8_unchecked(&bytes[..bytes.len() - padding])
         }
     }
 
-    /// The number of characters in a string, unless it is too long to have that noted.
+    /// The number of characters in a string, or `None` if it has [`UNCOUNTED`] or more.
     #[inline]
     pub(crate) fn characters_of(&self, string: TermId) -> Option<u32> {
         Some(self.body(string)[0].0 >> PADDING_BITS).filter(|&count| count < UNCOUNTED)
@@ -204,7 +208,8 @@ impl Heap {
         }
     }
 
-    /// A string's body is a word with its numbers of characters and of padding bytes, then its bytes padded to whole words.
+    /// Interns a string or a variable's name. The body is a word with the counts of characters and of padding bytes,
+    /// and then the UTF-8 bytes padded to whole words.
     fn text(&mut self, header: Header, text: &str) -> Result<TermId> {
         let mut body = smallvec::SmallVec::<[TermId; 32]>::new();
         let characters = if text.is_ascii() { text.len() } else { text.chars().count() }.min(UNCOUNTED as usize);
@@ -225,13 +230,14 @@ impl Heap {
         self.text(Header::NAME, name)
     }
 
-    /// Whether it is the name of a sequence variable, in an answer.
+    /// Whether the term is the name that an answer prints for an unbound sequence variable.
     #[inline]
     pub(crate) fn is_sequence_name(&self, term: TermId) -> bool {
         self.header(term) == Header::NAME && matches!(self.view(term), View::String(name) if name.starts_with("s_"))
     }
 
-    /// False for a sequence variable in any form, and for a regular operator.
+    /// Whether the term stands for exactly one argument. A sequence variable in any form does not, nor does a regular
+    /// expression's operator.
     pub(crate) fn is_one_term(&self, term: TermId) -> bool {
         match self.variable(term).map(|variable| variable.kind).or(self.logic_kind(term)) {
             Some(kind) => kind != VariableKind::Sequence,

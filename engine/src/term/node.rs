@@ -1,12 +1,13 @@
 //! The layout of a node, which native code relies on.
 //!
-//! A node is a run of 32-bit words: a [`Header`], a link that belongs to the heap, and a body. The body of an
-//! application is its arguments, and that of a leaf is raw data. A body too long for the header's count starts with
-//! its length. An application with many arguments may be a [rope](super::rope) instead.
+//! A node is a run of 32-bit words: a [`Header`], a link word for [hash-consing](super::intern), and a body. The body
+//! of an application is its arguments. A *leaf* is a number, a string or a variable, and its body is raw data. A *long*
+//! node has a body too long for the header's count, so the body starts with its length. An application with many
+//! arguments may be a [rope](super::rope) instead.
 
 use super::{ROPE_CHILDREN, ROPE_COUNT, Symbol, Theories, Variable, VariableKind};
 
-/// A term: the index of its node's first word. The heap also keeps its raw words under this type.
+/// A term's handle: the index of its node's first word. The heap also keeps its raw words under this type.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[repr(transparent)]
 pub(crate) struct TermId(pub(crate) u32);
@@ -20,6 +21,7 @@ impl TermId {
     }
 }
 
+/// The offset of a node's link word.
 pub(crate) const LINK: usize = 1;
 /// Where a node's body starts.
 pub(crate) const BODY: usize = 2;
@@ -29,25 +31,27 @@ pub(crate) const BODY: usize = 2;
 pub(crate) struct Header(pub(crate) u32);
 
 impl Header {
-    /// The count of a node that holds its length itself.
+    /// The count in the header of a long node, whose real length is in the first word of its body.
     pub(crate) const LONG: usize = 127;
-    /// The bit that a rope has beside its count, in the heap only. [`Nodes::header`] leaves it out.
+    /// The bit that marks a rope in a stored header. [`Nodes::header`] clears it, so a rope and a flat node have equal
+    /// headers.
     pub(crate) const ROPE: u32 = 128;
 
     /// An integer that fits 64 bits, low word first.
     pub(crate) const INTEGER: Header = Header::new(Symbol(1), 2);
     pub(crate) const FLOAT: Header = Header::new(Symbol(2), 2);
-    /// Any other integer.
+    /// An integer that does not fit 64 bits.
     pub(crate) const BIG: Header = Header::new(Symbol(3), Header::LONG);
     pub(crate) const STRING: Header = Header::new(Symbol(4), Header::LONG);
     /// A numbered variable. Only the terms of rules and goals have them.
     pub(crate) const VARIABLE: Header = Header::new(Symbol(5), 1);
-    /// A variable that unification binds: its number, the work that it belongs to, and its sort above its kind.
+    /// A logic variable. Its body is its number, the epoch of the bindings that it belongs to, and a word with its sort
+    /// and its kind.
     pub(crate) const LOGIC: Header = Header::new(Symbol::LOGIC, 3);
-    /// What an answer shows for such a variable, laid out as a string is.
+    /// The name that an answer prints for an unbound logic variable. It is laid out like a string.
     pub(crate) const NAME: Header = Header::new(Symbol(7), Header::LONG);
     pub(crate) const RATIONAL: Header = Header::new(Symbol(9), Header::LONG);
-    /// Those of all the kinds of number, the most common first.
+    /// The headers of all the kinds of number, the most common first.
     pub(crate) const NUMBERS: [Header; 4] = [Header::INTEGER, Header::FLOAT, Header::BIG, Header::RATIONAL];
     pub(crate) const NIL: Header = Header::new(Symbol::NIL, 0);
     pub(crate) const CONS: Header = Header::new(Symbol::CONS, 2);
@@ -64,7 +68,7 @@ impl Header {
         Symbol(self.0 >> 8)
     }
 
-    /// The length of the body, unless the node is long and holds that itself.
+    /// The length of the body, or `None` for a long node.
     pub(crate) fn short_len(self) -> Option<usize> {
         Some((self.0 & 0xff) as usize).filter(|&len| len != Header::LONG)
     }
@@ -96,7 +100,7 @@ pub(crate) trait Nodes {
 
     fn theories(&self) -> &Theories;
 
-    /// All the arguments of a rope, which takes linear time at first. An image has no ropes.
+    /// All the arguments of a rope. The first call makes a flat copy, in linear time. An image has no ropes.
     fn rope_arguments(&self, rope: TermId) -> &[TermId];
 
     #[inline]
@@ -120,7 +124,8 @@ pub(crate) trait Nodes {
         }
     }
 
-    /// Code that reads only a few of the arguments should use [`Nodes::arity`] and [`super::Heap::argument`] instead.
+    /// All the arguments, which for a rope means a flat copy. Code that reads only a few should use [`Nodes::arity`]
+    /// and [`super::Heap::argument`] instead.
     #[inline]
     fn args(&self, term: TermId) -> &[TermId] {
         if self.header(term).is_leaf() { &[] } else { self.body(term) }
@@ -145,7 +150,8 @@ pub(crate) trait Nodes {
         }
     }
 
-    /// The first of the node's words that refer to other nodes. A leaf has none, so for it this is its size.
+    /// The offset of the node's first word that refers to another node. For a leaf, which has none, it is the node's
+    /// size.
     #[inline]
     fn first_child(&self, term: TermId) -> usize {
         match self.header(term) {
@@ -155,7 +161,8 @@ pub(crate) trait Nodes {
         }
     }
 
-    /// The nodes that it refers to. Those of a rope include its pieces.
+    /// The nodes that this node refers to directly. For a rope, they are the arguments at its ends and the root of its
+    /// tree.
     #[inline]
     fn children(&self, term: TermId) -> &[TermId] {
         &self.words()[term.index() + self.first_child(term)..term.index() + self.size(term)]
@@ -174,6 +181,7 @@ pub(crate) trait Nodes {
         (self.header(term) == Header::FLOAT).then(|| f64::from_bits(super::leaf::join(self.body(term))))
     }
 
+    /// The variable's number, if the term is a logic variable.
     #[inline]
     fn logic_variable(&self, term: TermId) -> Option<u32> {
         (self.header(term) == Header::LOGIC).then(|| self.words()[term.index() + BODY].0)

@@ -1,8 +1,9 @@
 //! The standard order: numbers by value, then strings, then symbols by name and by arguments.
 //!
-//! A program may have an order of its own, as a Maude module does. It lists the symbols, and places each class of leaves just
-//! before one of them. Two terms with one symbol then compare by their numbers of arguments first, and negative numbers by their
-//! magnitudes. A bag counts its distinct arguments, and compares how often it has each before it compares the argument.
+//! A program may have its *own order* instead, as a Maude module does. It ranks the symbols, and places each
+//! [`LeafClass`] just before one of them. In such an order, two terms with the same symbol compare first by arity, and
+//! negative numbers compare by magnitude. Two bags compare first by their numbers of distinct arguments, and then group
+//! by group: by multiplicity, and then by the argument.
 
 use std::cmp::Ordering;
 
@@ -12,7 +13,8 @@ use dashu_int::ops::Abs;
 use super::{BODY, Header, Heap, LeafClass, Nodes, Number, Ratio, Symbol, TermId, Theory, View};
 
 impl Heap {
-    /// Gives the heap an order of its own. Any other symbols come after these, by name.
+    /// Gives the heap its own order. Symbols that are not listed come after these, by name. `place` gives the symbol
+    /// that a class of leaves comes just before, or `None` to put the class first.
     pub(crate) fn set_order(&mut self, symbols: &[Symbol], place: impl Fn(LeafClass) -> Option<Symbol>) {
         let mut ranks = vec![u32::MAX; self.symbols.entries.len()];
         (1..).zip(symbols).for_each(|(rank, symbol)| ranks[symbol.index()] = rank);
@@ -25,6 +27,7 @@ impl Heap {
         self.symbols.leaf_ranks.is_some()
     }
 
+    /// Whether the symbol's terms compare as multisets, by the multiplicities of their arguments.
     #[inline(always)]
     fn counts_repeats(&self, symbol: Symbol) -> bool {
         let is_bag = |theory: Theory| theory.permutes() && theory.flattens() && !theory.merges();
@@ -36,14 +39,15 @@ impl Heap {
         self.symbols.ranks.get(symbol.index()).copied().unwrap_or(u32::MAX)
     }
 
-    /// Zero in the standard order, where all leaves come first.
+    /// The rank of the symbol that a leaf comes just before. It is zero in the standard order, where all leaves come
+    /// first.
     #[inline]
     fn leaf_rank(&self, leaf: TermId) -> u32 {
         let ranks = self.symbols.leaf_ranks.as_ref();
         ranks.and_then(|ranks| Some(ranks[self.leaf_class(leaf)? as usize])).unwrap_or(0)
     }
 
-    /// Where a term stands to those of another symbol.
+    /// Compares a term with the applications of `symbol`, by head alone. It is `Equal` if the term has that symbol.
     #[inline]
     pub(crate) fn compare_with_symbol(&self, term: TermId, symbol: Symbol) -> Ordering {
         match self.header(term) {
@@ -84,6 +88,7 @@ impl Heap {
         if a == b { Ordering::Equal } else { self.compare_general(a, b) }
     }
 
+    /// The slow path of [`Heap::compare`], which handles any two interned terms.
     fn compare_general(&self, mut a: TermId, mut b: TermId) -> Ordering {
         while a != b {
             let (f, g) = (self.header(a), self.header(b));
@@ -127,7 +132,8 @@ impl Heap {
         Ordering::Equal
     }
 
-    /// A rational compares as the pair of its numerator and its denominator.
+    /// Compares two leaves in a program's own order. Rationals of one sign compare by the magnitude of the numerator,
+    /// and then by the denominator.
     fn compare_leaves_in_own_order(&self, a: TermId, b: TermId) -> Ordering {
         self.leaf_rank(a).cmp(&self.leaf_rank(b)).then_with(|| match [a, b].map(|leaf| self.leaf_class(leaf)) {
             [Some(LeafClass::Negative), Some(LeafClass::Negative)] => self.compare_leaves(b, a),

@@ -1,7 +1,7 @@
-//! The table of the nodes that cannot be found through a link.
+//! The hash table for the interned nodes that cannot be found through a link word (see [`super::intern`]).
 //!
-//! Once it is large, every look-up is a cache miss, so it is laid out for one miss and no more: open addressing, with
-//! the hash beside the handle. The place is the hash's top bits, which makes growing a sequential copy.
+//! Once the table is large, every look-up is a cache miss, so it is laid out to take only one: open addressing, with
+//! the hash beside the handle. The slot is chosen by the hash's top bits, which makes growing a sequential copy.
 
 use super::{TermId, large_table};
 
@@ -33,11 +33,12 @@ impl Overflow {
         self.len
     }
 
-    /// What the table takes at its average load, so that the figure grows smoothly.
+    /// The table's size in bytes at its average load. Unlike the real size, this does not jump when the table doubles.
     pub(super) fn bytes(&self) -> usize {
         2 * self.len * size_of::<Entry>()
     }
 
+    /// The slot at which probing for a hash starts.
     #[inline]
     fn home(&self, hash: u32) -> usize {
         ((u64::from(hash) * self.entries.len() as u64) >> u32::BITS) as usize

@@ -1,5 +1,5 @@
-//! Contexts as terms: the arguments of [`Symbol::PATH`] are each term from the root down to the hole, followed by the index of
-//! the argument that the path goes on through.
+//! The value of a context variable, as a term. The arguments of [`Symbol::PATH`] are pairs, one for each *level* from
+//! the root down to the hole: the term at that level, and the index of its argument that contains the hole.
 
 use smallvec::SmallVec;
 
@@ -24,7 +24,7 @@ impl Heap {
         self.args(path)[2 * level]
     }
 
-    /// The term at one level of a path, with another argument in place of the next.
+    /// The term at one level of a path, with `inner` in place of the argument that contains the hole.
     pub(crate) fn plug_level(&mut self, path: TermId, level: usize, inner: TermId) -> Result<TermId> {
         let (term, index) = (self.path_term(path, level), self.as_integer(self.args(path)[2 * level + 1]));
         self.with_argument(term, index.expect("an index follows each term") as usize, inner)

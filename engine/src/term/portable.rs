@@ -1,6 +1,7 @@
 //! A term outside any heap, with its sharing kept: how terms travel to and from the store.
 //!
-//! A small term travels as a tree, which spares both ends the interning that finds what is shared.
+//! A small term is exported as a tree, without looking for shared subterms. That saves both sides the cost of
+//! interning.
 
 use dashu_int::IBig;
 use smallvec::SmallVec;
@@ -9,12 +10,13 @@ use super::{Big, Graph, Heap, Nodes, Number, Piece, Postfix, Ratio, TermId, View
 use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
 
-/// The most nodes of a term that travels as a tree, and the most bytes in them.
+/// A term is *small* if its tree has at most this many nodes, and this many bytes of text and digits.
 const SMALL_NODES: usize = 128;
 const SMALL_BYTES: usize = 16 << 10;
+/// [`TermGraph::clear`] frees buffers that are larger than this in total.
 const KEPT_BYTES: usize = 8 << 10;
 
-/// The places of the nodes that wait for their parent.
+/// A stack of the indices of the nodes whose parent has not been added yet.
 type Places = SmallVec<[u32; 32]>;
 
 /// One node of a [`TermGraph`].
@@ -24,7 +26,7 @@ pub enum Node<'a> {
     Application(&'a str, &'a [u32]),
     /// An integer that fits 64 bits.
     Integer(i64),
-    /// Any other integer, in two's complement, lowest byte first.
+    /// An integer that does not fit 64 bits, in two's complement, lowest byte first.
     BigInteger(&'a [u8]),
     /// A finite float.
     Float(f64),
@@ -33,30 +35,31 @@ pub enum Node<'a> {
 }
 
 impl Node<'_> {
-    /// A rational number travels, and is stored, as the application of this name to its numerator and its denominator. The
-    /// name starts with a character that Unicode reserves for a program's internal use.
+    /// A rational number is represented, here and in the store, as the application of this name to its numerator and
+    /// its denominator. The name starts with a character that Unicode reserves for a program's internal use.
     pub const RATIONAL: &'static str = "\u{ffff}rational";
 }
 
 /// A term as a list of nodes, each after its arguments. The last node is the whole term.
 #[derive(Clone, Debug, Default)]
 pub struct TermGraph {
-    /// For each node: its kind, a number of two words, and then an application's arguments. The number is the value, or
-    /// the length of what the node has in `text` or `digits`. This is compact because graphs pass between threads.
+    /// For each node: its kind, a 64-bit number in two words, and then an application's arguments. The number is the
+    /// value of an integer or a float, and otherwise the length of the node's part of `text` or `digits`. The encoding
+    /// is compact because graphs pass between threads.
     words: Vec<u32>,
     text: String,
     digits: Vec<u8>,
     len: u32,
 }
 
-/// The kinds of node. An application's is the last one plus its arity.
+/// The kinds of node. The kind of an application is `APPLICATION` plus its arity.
 const INTEGER: u32 = 0;
 const BIG_INTEGER: u32 = 1;
 const FLOAT: u32 = 2;
 const STRING: u32 = 3;
 const APPLICATION: u32 = 4;
 
-/// The nodes of a graph that are left.
+/// An iterator that decodes the nodes of a [`TermGraph`].
 struct NodeReader<'a> {
     words: &'a [u32],
     text: &'a str,
@@ -103,7 +106,7 @@ impl TermGraph {
         NodeReader { words: &self.words, text: &self.text, digits: &self.digits, len: self.len }
     }
 
-    /// The memory that its nodes take.
+    /// The bytes that the graph's nodes take.
     pub fn bytes(&self) -> usize {
         size_of_val(&self.words[..]) + self.text.len() + self.digits.len()
     }
@@ -161,7 +164,7 @@ impl Heap {
         }
         self.intern(term).and_then(|term| self.list_subterms(term, scratch))?;
         out.clear();
-        // A rational takes three places, so a node's place is not its index.
+        // A rational becomes three nodes of `out`, so `places` maps each index in `scratch` to the index in `out`.
         let (mut edges, mut places) = (&mut scratch.edges[..], Vec::with_capacity(scratch.nodes.len()));
         for &node in &scratch.nodes {
             let own;
@@ -172,7 +175,8 @@ impl Heap {
         Ok(())
     }
 
-    /// Gives up unless the term is small. It recurses no deeper than `depth`.
+    /// Exports a term as a tree, and returns the index of its root. `None` if the term is not small, or is deeper than
+    /// `depth`.
     fn export_tree(&self, term: TermId, depth: usize, out: &mut TermGraph) -> Option<u32> {
         let mut places = SmallVec::<[u32; 8]>::new();
         for &arg in self.args(term) {
@@ -181,7 +185,8 @@ impl Heap {
         Some(self.export_node(term, &places, out)).filter(|_| out.is_small())
     }
 
-    /// Exports a term that has not been built, if it is small and needs no canonical form.
+    /// Exports a term without building it in the heap. Returns false if it is not small, or if the program has
+    /// theories, under which it might not be canonical.
     pub(crate) fn export_postfix(&self, term: &Postfix, out: &mut TermGraph) -> bool {
         let mut places = Places::new();
         out.clear();
@@ -225,7 +230,7 @@ impl Heap {
         }
     }
 
-    /// A node without its arguments.
+    /// Interns a number or a string. For an application, it gives the symbol as a constant.
     #[inline]
     fn import_atom(&mut self, node: Node<'_>) -> Result<TermId> {
         match node {
@@ -238,7 +243,8 @@ impl Heap {
         }
     }
 
-    /// The number that an application stands for, if it is one of [`Node::RATIONAL`] to a fraction.
+    /// The number that an application stands for, if it is [`Node::RATIONAL`] applied to two integers, the second not
+    /// zero.
     #[inline]
     fn import_rational(&mut self, name: &str, args: &[TermId], budget: &Budget) -> Result<Option<TermId>> {
         let (Node::RATIONAL, &[numerator, denominator]) = (name, args) else { return Ok(None) };
@@ -254,7 +260,8 @@ impl Heap {
         }
     }
 
-    /// Takes in a graph as the reader would its text, if it is small and its nodes are those of one tree in post-order.
+    /// Converts a graph to the post-order form that the reader produces. Returns false unless the graph is small, has
+    /// no rational, and lists one tree in post-order.
     pub(crate) fn import_postfix(&mut self, graph: &TermGraph, term: &mut Postfix) -> Result<bool> {
         let mut places = [0u8; SMALL_NODES];
         term.clear();

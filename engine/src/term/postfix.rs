@@ -1,20 +1,22 @@
-//! A term as the reader leaves it: its nodes in post-order, not yet built. Normalising a short term straight from this
-//! form spares interning nodes that are about to be rewritten away.
+//! A term as the reader produces it: its nodes in post-order, not yet built in the heap. Normalising a short term
+//! straight from this form avoids interning nodes that are about to be rewritten away.
 
 use super::{Header, Heap, Symbol, TermId};
 use crate::budget::Budget;
 use crate::error::Result;
 
-/// The most pieces of a term that is lent from the nursery.
+/// The most pieces in a term that [`Heap::with_built`] builds in the nursery without interning it.
 const SHORT: usize = 1 << 10;
-/// Up to so many pieces are made canonical one by one, which takes quadratic time where associative symbols nest.
+/// A term of up to this many pieces is made canonical node by node, which takes quadratic time where associative
+/// symbols nest.
 const FEW: usize = 128;
 
+/// One node of a term in post-order.
 #[derive(Clone, Copy)]
 pub(crate) enum Piece {
     /// An interned leaf or constant.
     Atom(TermId),
-    /// A symbol, applied to so many of the terms before it.
+    /// A symbol and an arity `n`. The arguments are the last `n` terms before it.
     Apply(Symbol, u32),
 }
 
@@ -70,7 +72,8 @@ impl Heap {
         self.canonicalise(term, budget)
     }
 
-    /// Lends that term. A short one is not interned, and leaves nothing behind.
+    /// Builds the term, and calls `work` on it. A short term in a program without theories is built in the nursery, and
+    /// dropped afterwards.
     pub(crate) fn with_built(
         &mut self,
         term: &Postfix,
@@ -87,6 +90,7 @@ impl Heap {
         outcome
     }
 
+    /// Builds the term bottom-up, with `apply` making each application.
     #[inline]
     fn assemble(
         &mut self,

@@ -1,7 +1,7 @@
-//! Rational numbers that are no integers.
+//! Rational numbers that are not integers.
 //!
-//! If both parts fit 64 bits, the node's body is those two. Otherwise it is the length of the numerator, and then both parts,
-//! each laid out as a big integer is.
+//! If the numerator and the denominator both fit 64 bits, the node's body is those two values. Otherwise it is the
+//! numerator's length in words, and then both parts, each laid out like a big integer.
 
 use dashu_int::IBig;
 use dashu_int::ops::UnsignedAbs;
@@ -12,9 +12,10 @@ use super::leaf::{join, split};
 use super::{Big, Header, Heap, Nodes, Number, TermId};
 use crate::error::Result;
 
+/// The words in the body of a rational whose parts both fit 64 bits.
 const SMALL_BODY: usize = 4;
 
-/// A fraction in lowest terms, with a positive denominator. In a [`Number`] that is never one.
+/// A fraction in lowest terms, with a positive denominator. Inside a [`Number`], the denominator is never 1.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Ratio {
     pub(crate) numerator: IBig,
@@ -22,7 +23,7 @@ pub(crate) struct Ratio {
 }
 
 impl Ratio {
-    /// The denominator must not be zero.
+    /// The fraction in lowest terms. The denominator must not be zero.
     pub(crate) fn reduced(numerator: &IBig, denominator: &IBig, big: Big<'_>) -> Result<Ratio> {
         let divisor = denominator.signum() * big.gcd(numerator.unsigned_abs(), denominator.unsigned_abs())?;
         Ok(Ratio { numerator: big.divide(numerator, &divisor)?.0, denominator: big.divide(denominator, &divisor)?.0 })
@@ -87,6 +88,7 @@ impl Heap {
         }
     }
 
+    /// Compares two integers or rationals. `None` unless all their parts fit 64 bits.
     pub(crate) fn compare_small_ratios(&self, a: TermId, b: TermId) -> Option<std::cmp::Ordering> {
         let ([a, b], [c, d]) = (self.as_small_ratio(a)?.map(i128::from), self.as_small_ratio(b)?.map(i128::from));
         Some((a * d).cmp(&(c * b)))

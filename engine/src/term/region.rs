@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 
 const WORD: usize = size_of::<TermId>();
 const HUGE_PAGE_WORDS: usize = HUGE_PAGE / WORD;
-/// The most bytes of cells.
+/// The bytes at the start of the span that are set aside for the cells. The words come after them.
 const PREFIX: usize = SMALLEST / 2;
 
 /// The two parts of a [`Region`], which grow separately.
@@ -24,21 +24,22 @@ pub(crate) enum Part {
 
 /// An array of words, with some 64-bit cells just before it that native code reaches from the same pointer.
 ///
-/// As a slice, it ends where the upper part does. The words between the two parts have no memory, and must not be touched.
+/// It dereferences to a slice that ends where the upper part does. The words between the two parts are not mapped, and
+/// must not be touched.
 pub(crate) struct Region {
     span: Span,
     words: NonNull<TermId>,
     cells: usize,
     upper_start: usize,
-    /// Where the memory of each part ends.
+    /// For each [`Part`], the index of the word at which its mapped memory ends.
     ends: [Cell<usize>; 2],
 }
 
-// SAFETY: `words` points into memory that the region owns.
+// SAFETY: `words` points into a mapping that only this region owns, and that is not tied to a thread.
 unsafe impl Send for Region {}
 
 impl Region {
-    /// A region that can grow to about so many words, with an upper part alone.
+    /// A region that can grow to about `words` words, all of them in the upper part.
     pub(crate) fn single(words: usize) -> Result<Region> {
         Region::new(words, 0, |_| 0)
     }
@@ -69,7 +70,7 @@ impl Region {
         self.upper_start
     }
 
-    /// How far the part can grow.
+    /// The index of the word up to which the part can grow.
     pub(crate) fn limit(&self, part: Part) -> usize {
         match part {
             Part::Lower => self.upper_start,
@@ -77,20 +78,21 @@ impl Region {
         }
     }
 
-    /// How far the part has memory.
+    /// The index of the word up to which the part is mapped.
     #[inline]
     pub(crate) fn end(&self, part: Part) -> usize {
         self.ends[part as usize].get()
     }
 
-    /// Gives the part memory up to the word `end`, which must be within its limit.
+    /// Maps the part at least up to the word `end`, which must be within its limit.
     #[cold]
     pub(crate) fn grow(&self, part: Part, end: usize) -> Result<()> {
         let (start, old) = ([0, self.upper_start][part as usize], self.end(part));
         assert!(end <= self.limit(part));
         if end > old {
             let new = end.max(old + (old - start) / 8).next_multiple_of(HUGE_PAGE_WORDS).min(self.limit(part));
-            // Most work stays within the array's first grain, and should not have to clear all of it.
+            // Most work stays within the first 2 MiB, so that part gets small pages, and only the pages that are
+            // touched get zeroed.
             if old == 0 {
                 self.span.map(PREFIX..PREFIX + HUGE_PAGE)?;
                 self.ends[part as usize].set(HUGE_PAGE_WORDS);
@@ -103,11 +105,11 @@ impl Region {
         Ok(())
     }
 
-    /// Gives the part's memory from about the word `end` on back to the system. What it held is lost.
+    /// Unmaps the part from the word `end` on, rounded up to a huge page. The contents there are lost.
     pub(crate) fn shrink(&mut self, part: Part, end: usize) {
         let new = end.max([0, self.upper_start][part as usize]).next_multiple_of(HUGE_PAGE_WORDS).min(self.end(part));
         let old = self.ends[part as usize].replace(new);
-        // SAFETY: the part had this memory, and `&mut self` rules out references into it.
+        // SAFETY: `grow` mapped this range, and `&mut self` rules out references into it.
         unsafe { self.span.unmap(PREFIX + new * WORD..PREFIX + old * WORD) };
     }
 
@@ -119,7 +121,7 @@ impl Region {
         unsafe { self.words.cast::<u64>().sub(index + 1).as_mut() }
     }
 
-    /// The cells with an index below `N`, last first.
+    /// The first `N` cells in address order, so cell 0 is the last element.
     #[inline]
     pub(crate) fn first_cells<const N: usize>(&mut self) -> &mut [u64; N] {
         assert!(N <= self.cells);
@@ -131,7 +133,7 @@ impl Region {
 impl Drop for Region {
     fn drop(&mut self) {
         [Part::Lower, Part::Upper].into_iter().for_each(|part| self.shrink(part, 0));
-        // SAFETY: `new` mapped this, and nothing borrows from the region any more.
+        // SAFETY: `new` mapped exactly this range for the cells, and nothing borrows from the region any more.
         unsafe { self.span.unmap(PREFIX - Region::cell_bytes(self.cells)..PREFIX) };
     }
 }
@@ -150,7 +152,8 @@ impl Deref for Region {
 impl DerefMut for Region {
     #[inline]
     fn deref_mut(&mut self) -> &mut [TermId] {
-        // SAFETY: as for `deref`, and `&mut self` makes the borrow unique.
+        // SAFETY: the words are aligned and within the span, any bits are a `TermId`, and `&mut self` makes the borrow
+        // unique. The heap makes no handle to the unmapped words between the parts.
         unsafe { std::slice::from_raw_parts_mut(self.words.as_ptr(), self.end(Part::Upper)) }
     }
 }

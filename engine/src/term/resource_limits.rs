@@ -1,18 +1,19 @@
-//! How near the process is to its limits on memory, those of `ulimit -v` and `ulimit -d`, and to the end of the
-//! memory that there is.
+//! How much more memory the process can use: under `ulimit -v` and `ulimit -d`, and before the system or the container
+//! runs out.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::OnceLock;
 
-/// This part of a limit is left to `malloc`. The more a limit allows, the more threads there may be to call it at once.
+/// One part in this many of a limit is left for `malloc`. It is a fraction because a higher limit allows more threads
+/// to allocate at once.
 const LEFT_TO_MALLOC: usize = 32;
 
 /// The limits on the address space and on data, in bytes.
 fn limits() -> [Option<usize>; 2] {
     [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
         let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-        // SAFETY: the pointer is to a live `rlimit`.
+        // SAFETY: `getrlimit` writes only through the pointer, which is to a live local `rlimit`.
         unsafe { libc::getrlimit(resource, &mut limit) };
         (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur as usize)
     })
@@ -23,7 +24,7 @@ pub(super) fn address_space() -> Option<usize> {
     limits()[0]
 }
 
-/// The bytes that count against each of [`limits`], on a system that tells. It allocates nothing.
+/// The bytes that count against each of the [`limits`], or `None` on a system without `/proc`. It allocates nothing.
 fn in_use() -> Option<[usize; 2]> {
     // The file stays open, since memory and descriptors may run short together.
     static SIZES: OnceLock<File> = OnceLock::new();
@@ -34,12 +35,13 @@ fn in_use() -> Option<[usize; 2]> {
     let mut text = [0; 160];
     let len = file.read_at(&mut text, 0).ok()?;
     let mut pages = str::from_utf8(&text[..len]).ok()?.split(' ').map(|field| field.parse::<usize>().ok());
-    // SAFETY: it only reads a number of the system's.
+    // SAFETY: `sysconf` takes no pointers and has no preconditions.
     let page = usize::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) }).ok()?;
     Some([pages.next()?? * page, pages.nth(4)?? * page])
 }
 
-/// Whether so many more bytes are within the limits. `None` if there are no limits, or if the memory in use is not known.
+/// Whether `bytes` more would be within the limits. `None` if there are no limits, or if the memory in use is not
+/// known.
 pub(super) fn has_room_for(bytes: usize) -> Option<bool> {
     let limits = Some(limits()).filter(|limits| limits.iter().any(Option::is_some))?;
     let fits = |(limit, used): (Option<usize>, usize)| {
@@ -54,8 +56,8 @@ fn number_in(file: &str, key: &str) -> Option<usize> {
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }
 
-/// Whether so many more bytes can be written to without the system, or the container, killing a process for them. It is true where
-/// that is not known.
+/// Whether `bytes` more can be written to without the system or the container running out of memory and killing a
+/// process. It is true if that cannot be told, and for small amounts.
 pub(crate) fn system_has_free(bytes: usize) -> bool {
     const NOT_WORTH_ASKING: usize = 16 << 20;
     let in_system =

@@ -1,12 +1,13 @@
-//! Sequences and lists as terms. A sequence of one term is that term, and any other is the arguments of
-//! [`Symbol::SEQUENCE`]. Between strategies, a long one may also be a [`Symbol::SLICE`] of any node's arguments.
+//! Sequences and lists as terms. A sequence of one term is that term, and any other is an application of
+//! [`Symbol::SEQUENCE`]. A long sequence that passes from one strategy to another may instead be a *slice*
+//! ([`Symbol::SLICE`]), which refers to a range of any node's arguments.
 
 use std::ops::Range;
 
 use super::{Header, Heap, Nodes, Segment, Symbol, TermId};
 use crate::error::Result;
 
-/// A shorter sequence is as quick to copy as to refer to.
+/// The longest sequence that is copied. A longer one becomes a slice.
 const LONG_SEQUENCE: usize = 32;
 
 impl Heap {
@@ -50,13 +51,15 @@ impl Heap {
         self.young(Header::new(Symbol::SLICE, 2), &[node, bounds])
     }
 
-    /// A young leaf for one or more numbers, and the words of its body for the caller to put them in.
+    /// Allocates a young [`Symbol::NUMBERS`] leaf of `len` words, at least one. Returns it with its body, for the
+    /// caller to fill in.
     #[inline(always)]
     pub(crate) fn young_numbers(&mut self, len: usize) -> Result<(TermId, &mut [TermId])> {
         self.allocate(Header::new(Symbol::NUMBERS, len), len)
     }
 
-    /// The node that has a slice's terms, and their indices. For any other term, itself and all its arguments.
+    /// The node that a slice refers to, and the range of its arguments. For any other term, the term itself and its
+    /// whole range.
     #[inline(always)]
     pub(crate) fn sliced(&self, term: TermId) -> (TermId, Range<usize>) {
         if self.header(term).symbol() != Symbol::SLICE {
@@ -67,7 +70,7 @@ impl Heap {
         (node, bounds >> 32..bounds & u32::MAX as usize)
     }
 
-    /// A slice as a sequence of its own, and any other term as it is.
+    /// Converts a slice to an application of [`Symbol::SEQUENCE`]. Any other term is returned unchanged.
     #[inline]
     pub(crate) fn unsliced(&mut self, term: TermId) -> Result<TermId> {
         if self.header(term).symbol() != Symbol::SLICE {
@@ -77,17 +80,18 @@ impl Heap {
         self.concatenate(Symbol::SEQUENCE, &[Segment::span(node, indices)])
     }
 
-    /// A node like this one, with only some adjacent arguments.
+    /// An application of the node's symbol to its arguments at `indices` only.
     pub(crate) fn with_arguments(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
         self.concatenate(self.header(node).symbol(), &[Segment::span(node, indices)])
     }
 
+    /// The only term of a [`Symbol::SEQUENCE`] node with one argument. Any other term is returned unchanged.
     #[inline]
     pub(crate) fn unwrapped(&self, sequence: TermId) -> TermId {
         if self.header(sequence) == Header::new(Symbol::SEQUENCE, 1) { self.args(sequence)[0] } else { sequence }
     }
 
-    /// A list's elements, and what it ends in.
+    /// A list's elements and its final tail, which is `[]` for a proper list.
     pub(crate) fn elements(&self, mut list: TermId) -> (Vec<TermId>, TermId) {
         let mut elements = Vec::new();
         while self.header(list) == Header::CONS {

@@ -16,13 +16,14 @@ pub(crate) struct Symbol(pub(crate) u32);
 impl Symbol {
     pub(crate) const FIRST_NAME: Symbol = Symbol(16);
     pub(crate) const LOGIC: Symbol = Symbol(6);
-    /// A leaf with a number in each word, for the bookkeeping of plans.
+    /// A leaf whose words are raw numbers, in which plans keep the state of their loops.
     pub(crate) const NUMBERS: Symbol = Symbol(8);
     pub(crate) const NIL: Symbol = Symbol(16);
     pub(crate) const CONS: Symbol = Symbol(17);
     const LIMIT: usize = 1 << 24;
 
-    // No text reads as one of the rest. A sequence, part of one, and the hole that a context is printed with.
+    // The symbols from here on are reserved: the reader never produces them. The first three are a sequence, a slice of
+    // a node's arguments, and the hole that a context is printed with.
     pub(crate) const SEQUENCE: Symbol = Symbol(18);
     pub(crate) const SLICE: Symbol = Symbol(19);
     pub(crate) const HOLE: Symbol = Symbol(20);
@@ -36,7 +37,8 @@ impl Symbol {
     pub(crate) const CHOICE: Symbol = Symbol(26);
     pub(crate) const STAR: Symbol = Symbol(27);
     pub(crate) const PLUS: Symbol = Symbol(28);
-    // The arguments of a pattern that need not stand for just one of the subject's. See [`crate::rules::Shape`].
+    // Wrappers for a pattern's argument that need not match exactly one argument of the subject. See
+    // [`crate::rules::Shape`].
     pub(crate) const OPTIONAL: Symbol = Symbol(29);
     pub(crate) const ABSENT: Symbol = Symbol(30);
     pub(crate) const GROUP: Symbol = Symbol(31);
@@ -45,16 +47,16 @@ impl Symbol {
     pub(crate) const FAILED: Symbol = Symbol(33);
     /// What the backtracker gives a plan for a rule that has failed after a cut.
     pub(crate) const CUT: Symbol = Symbol(34);
-    /// A context as a plan holds it: each term from the root down to the hole, followed by the index of the next.
+    /// A context as a plan holds it. See [`super::path`].
     pub(crate) const PATH: Symbol = Symbol(35);
-    /// A leaf or a branch of a rope's tree. It is no term.
+    /// A leaf or a branch of a rope's tree. Such a node is not a term.
     pub(crate) const PIECE: Symbol = Symbol(36);
-    /// How far a plan has got with the arguments of a term.
+    /// The position of a plan's loop among the arguments of a term.
     pub(crate) const CURSOR: Symbol = Symbol(37);
     /// What a primitive gives when a safepoint must come before it can go on.
     pub(crate) const PAUSED: Symbol = Symbol(38);
 
-    /// Whether no text reads as it.
+    /// Whether the symbol is internal, so that the reader never produces it.
     pub(crate) fn is_reserved(self) -> bool {
         (Symbol::SEQUENCE..=Symbol::PAUSED).contains(&self)
     }
@@ -63,12 +65,12 @@ impl Symbol {
         (Symbol::HOLE..=Symbol::NONEMPTY).contains(&self)
     }
 
-    /// Whether it is that of a rule's variable, or of a variable's application.
+    /// Whether the symbol is that of a rule's variable, or of a function or context variable's application.
     pub(crate) fn is_variable_form(self) -> bool {
         self == super::Header::VARIABLE.symbol() || self == Symbol::APPLY
     }
 
-    /// Whether a term with it may turn out to have any head.
+    /// Whether a term with this symbol may get any head once its variables are bound.
     pub(crate) fn is_unknown_head(self) -> bool {
         self == Symbol::LOGIC || self == Symbol::APPLY
     }
@@ -82,18 +84,21 @@ impl Symbol {
     }
 }
 
-/// When a name reads back as a symbol without quotes. It is worked out once, because printing asks for every node.
+/// When a name can be printed without quotes and still read back as the same symbol. It is computed once for each
+/// symbol, because the printer needs it at every node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Spelling {
     Bare,
-    /// Alone it would be a variable, `eps` or `hole`.
+    /// Needs quotes only without arguments, when it would read as a variable, `eps` or `hole`.
     BareWithArguments,
-    /// `[]`.
+    /// Needs quotes only with arguments. This is `[]`.
     BareAlone,
-    /// Signs such as `∧`. They read back without quotes, but canonical text has them, as it does for any reader of ASCII signs.
+    /// A name with non-ASCII signs, such as `∧`. It reads back without quotes, but canonical text quotes it for readers
+    /// that know only ASCII signs.
     BareAsOperator,
     Quoted,
-    /// The name of a function or context variable, in an answer. No text reads as such a symbol.
+    /// The name that an answer prints for an unbound function or context variable. The reader never produces such a
+    /// symbol.
     Variable,
 }
 
@@ -105,8 +110,8 @@ pub(crate) fn is_name_char(c: char) -> bool {
     unicode_ident::is_xid_continue(c)
 }
 
-/// The characters of names such as `=<` and `∧`. Beyond ASCII they are the arrows, and Unicode's category Sm as of version 14,
-/// without the few that may be part of a word.
+/// Whether the character is a *sign*, as in the names `=<` and `∧`. Beyond ASCII, the signs are the arrows and Unicode
+/// 14's category Sm, except the few that may be part of a word.
 #[rustfmt::skip]
 pub(crate) fn is_sign(c: char) -> bool {
     matches!(c, '#' | '$' | '&' | '*' | '+' | '-' | '.' | '/' | ':' | '<'..='@' | '\\' | '^' | '~')
@@ -143,6 +148,7 @@ impl Spelling {
         }
     }
 
+    /// Whether the name needs no quotes in canonical text, in a term with or without arguments.
     pub(crate) fn is_bare(self, has_arguments: bool) -> bool {
         match self {
             Spelling::Bare | Spelling::Variable => true,
@@ -182,20 +188,24 @@ pub(super) enum NameKind {
     Variable,
 }
 
+/// The number of entries in the cache of short names.
 const RECENT: usize = 1024;
 
+/// A heap's symbol table.
 #[derive(Clone)]
 pub(super) struct Symbols {
     pub(super) entries: Vec<Entry>,
     index: HashTable<Symbol>,
     hasher: RandomState,
+    /// Freed symbols, whose numbers can be used again.
     vacant: Vec<Symbol>,
-    /// The short names that were asked for lately, as [`ShortName`]s.
+    /// A direct-mapped cache from a [`ShortName`] to its symbol.
     recent: Box<[(u64, Symbol); RECENT]>,
     pub(super) bytes: usize,
-    /// The place of each of the first symbols in the order of their names, for a program that sorts much.
+    /// The rank of each of the program's symbols in the term order, which saves comparing names. It is empty unless the
+    /// program has theories or its own order.
     pub(super) ranks: Vec<u32>,
-    /// If the program has an order of its own in `ranks`, the place of each [`super::LeafClass`] in it.
+    /// If `ranks` is the program's own order, the rank of each [`super::LeafClass`] in that order.
     pub(super) leaf_ranks: Option<[u32; 8]>,
 }
 
@@ -270,6 +280,7 @@ impl Symbols {
         Ok(symbol)
     }
 
+    /// Ranks the existing symbols by name.
     pub(super) fn rank(&mut self) {
         let mut order: Vec<_> = (0..self.entries.len()).collect();
         order.sort_by_key(|&index| &self.entries[index].name);

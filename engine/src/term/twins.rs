@@ -2,7 +2,7 @@
 
 use super::TermId;
 
-/// So many terms are compared without a branch.
+/// How many adjacent pairs are compared without a branch.
 const CHUNK: usize = 16;
 
 /// The index of the first term that equals the one after it.
@@ -14,7 +14,7 @@ pub(super) fn first_twin(terms: &[TermId]) -> Option<usize> {
         fn wider(terms: &[TermId]) -> Option<usize> {
             find_twin(terms)
         }
-        // SAFETY: the processor has the feature.
+        // SAFETY: `wider` requires only AVX2, which the condition above has detected at run time.
         return unsafe { wider(terms) };
     }
     find_twin(terms)

@@ -1,4 +1,4 @@
-//! Variables, which only the terms of rules and goals have.
+//! The variables of rules and goals, and their encoding in one word. Logic variables are in `runtime/bindings`.
 
 /// What a variable stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -10,7 +10,7 @@ pub(crate) enum VariableKind {
 }
 
 impl VariableKind {
-    /// From the two lowest bits.
+    /// Decodes the kind from a word's two lowest bits.
     #[inline]
     pub(crate) fn of_word(word: u32) -> VariableKind {
         use VariableKind::*;
@@ -20,7 +20,7 @@ impl VariableKind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Variable {
-    /// Its place among the variables of its rule or goal. Each anonymous one has its own.
+    /// The variable's index within its rule or goal. Each anonymous variable has its own.
     pub(crate) number: u32,
     pub(crate) kind: VariableKind,
     pub(crate) is_anonymous: bool,

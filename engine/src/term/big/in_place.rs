@@ -10,19 +10,19 @@ use super::{WORDS_A_LIMB, as_limbs, as_limbs_mut, magnitude, sign_of, sign_word}
 use crate::error::Result;
 use crate::term::{BODY, Header, Heap, Nodes, TermId};
 
-/// The library's methods beat the schoolbook's once both factors have more limbs than this.
+/// The most limbs in the shorter factor of a schoolbook multiplication. Beyond that, `dashu-int` is faster.
 const SHORT_FACTOR: usize = 48;
 /// Where a node's limbs start: after its length and its sign.
 const FIRST_LIMB: usize = BODY + 2;
 
-/// An integer of any size as an operand. It is valid until the next collection.
+/// A reference to an integer of any size in the heap, for use as an operand. It is valid until the next collection.
 #[derive(Clone, Copy)]
 pub(crate) struct Integer {
     term: TermId,
     sign: Sign,
-    /// The number of its limbs, of which zero has none.
+    /// The number of limbs in the magnitude. It is 0 for zero.
     len: usize,
-    /// Its magnitude, if its node is that of a small integer.
+    /// The magnitude, if the node is a 64-bit integer and so has no limbs to point to.
     small: Option<Limb>,
 }
 
@@ -85,7 +85,7 @@ impl Heap {
         self.sum(a, Integer { sign: -b.sign, ..b })
     }
 
-    /// `None` if both factors are long.
+    /// The product, or `None` if both factors have more than [`SHORT_FACTOR`] limbs.
     pub(crate) fn product(&mut self, a: Integer, b: Integer) -> Result<Option<TermId>> {
         let [long, short] = if a.len >= b.len { [a, b] } else { [b, a] };
         match short.len {
@@ -95,7 +95,8 @@ impl Heap {
         }
     }
 
-    /// Rounded towards zero. `None` if the divisor is zero, and for most quotients that are long while the divisor is.
+    /// The quotient, rounded towards zero. `None` if the divisor is zero, or if it has several limbs and
+    /// [`Heap::short_quotient`] cannot find the result.
     pub(crate) fn quotient(&mut self, a: Integer, b: Integer) -> Result<Option<TermId>> {
         let sign = a.sign * b.sign;
         if b.len == 1 {
@@ -105,7 +106,7 @@ impl Heap {
         self.short_quotient(a, b).map(|quotient| self.of_limb(sign, quotient)).transpose()
     }
 
-    /// What [`Heap::quotient`] leaves, in the same cases.
+    /// The remainder, with the sign of `a`. It is `None` in the same cases as [`Heap::quotient`].
     pub(crate) fn remainder(&mut self, a: Integer, b: Integer) -> Result<Option<TermId>> {
         if let [divisor] = b.limbs(self.words()) {
             let remainder = limbs::remainder_by_limb(a.limbs(self.words()), divisor.get());
@@ -127,8 +128,9 @@ impl Heap {
 
     /// The quotient of the magnitudes, if it fits one limb and their top limbs decide it.
     ///
-    /// Dropping the same low limbs from both can only raise the quotient. The divisor's dropped limbs take less than the
-    /// quotient from the remainder of the top limbs, so the quotient is right if that remainder is no less than it.
+    /// Dropping the same low limbs from both operands can only raise the quotient, to an estimate `q`. Restoring the
+    /// divisor's low limbs lowers the remainder of the top limbs by less than `q`. So `q` is exact if that remainder is
+    /// at least `q`.
     fn short_quotient(&self, a: Integer, b: Integer) -> Option<u64> {
         if a.len < b.len {
             return Some(0);
@@ -142,6 +144,7 @@ impl Heap {
         u64::try_from(&quotient).ok().filter(|_| dropped == 0 || remainder >= quotient)
     }
 
+    /// The young integer with this sign and magnitude.
     fn of_limb(&mut self, sign: Sign, magnitude: u64) -> Result<TermId> {
         if let Some(value) = small_value(sign, magnitude) {
             return self.young_integer(value);
@@ -152,7 +155,8 @@ impl Heap {
         Ok(term)
     }
 
-    /// The young integer whose `len` limbs `fill` makes from those of the operands.
+    /// Allocates a young integer of `len` limbs, and has `fill` compute them from the operands' limbs. Leading zeros
+    /// are then trimmed, and a result that fits 64 bits becomes a small integer.
     #[inline]
     fn computed(
         &mut self,

@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-/// It lies on two words of the heap, and so is aligned only as they are. Its bytes are in little-endian order.
+/// One 64-bit digit, stored little-endian. It occupies two words of the heap, and so is aligned to only 4 bytes.
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
 pub(super) struct Limb(u64);
@@ -22,7 +22,8 @@ impl Limb {
     }
 }
 
-/// A loop's own counting disturbs the carry flag, so the loops take this many limbs in each round.
+/// The limbs that an unrolled loop handles in one iteration. Unrolling pays because updating the loop counter
+/// overwrites the carry flag.
 const ROUND: usize = 8;
 
 #[inline(always)]
@@ -30,7 +31,8 @@ fn join(high: u64, low: u64) -> u128 {
     u128::from(high) << 64 | u128::from(low)
 }
 
-/// Only the intrinsics are compiled to one chain of additions through the carry flag.
+/// Adds `a`, `b` and `carry`, and updates `carry`. On x86-64, only the intrinsic compiles to an unbroken chain of `adc`
+/// instructions.
 #[inline(always)]
 fn add_with_carry(a: u64, b: u64, carry: &mut u8) -> u64 {
     let mut sum = 0;
@@ -57,12 +59,13 @@ fn subtract_with_borrow(a: u64, b: u64, borrow: &mut u8) -> u64 {
     difference
 }
 
-/// Neither may have a zero at its top.
+/// Compares two magnitudes, neither of which may have a leading zero limb.
 pub(super) fn compare(a: &[Limb], b: &[Limb]) -> Ordering {
     a.len().cmp(&b.len()).then_with(|| a.iter().rev().map(|limb| limb.get()).cmp(b.iter().rev().map(|limb| limb.get())))
 }
 
-/// Combines the limbs of two magnitudes into as many as the longer has, and returns the last carry.
+/// Adds or subtracts two magnitudes, according to `step`. It writes `long.len()` limbs, and returns the final carry or
+/// borrow.
 #[inline(always)]
 fn combine(long: &[Limb], short: &[Limb], out: &mut [Limb], step: impl Fn(u64, u64, &mut u8) -> u64) -> u8 {
     let ((paired, alone), (out_paired, out_alone)) = (long.split_at(short.len()), out.split_at_mut(short.len()));
@@ -93,20 +96,20 @@ pub(super) fn subtract(larger: &[Limb], smaller: &[Limb], out: &mut [Limb]) {
     combine(larger, smaller, out, subtract_with_borrow);
 }
 
-/// The next limbs of a product with one limb. `high` carries what goes into the limb after them.
+/// Multiplies `N` limbs by `factor`. `high` is the carry limb, both into this chunk and out of it.
 #[inline(always)]
 fn scaled<const N: usize>(limbs: &[Limb; N], factor: u64, high: &mut u64) -> [u64; N] {
-    // A multiplication disturbs the carry flag too, so all of them come before the additions.
+    // A multiplication overwrites the carry flag, so all the multiplications come before the additions.
     let (products, mut carry) = (limbs.map(|limb| limb.get().carrying_mul(factor, 0)), 0);
     let sums = products.map(|(low, next)| add_with_carry(low, std::mem::replace(high, next), &mut carry));
     *high = add_with_carry(*high, 0, &mut carry);
     sums
 }
 
-/// As many products as fit in the registers.
+/// The limbs that are multiplied in one iteration: as many as leave their products in registers.
 const PRODUCTS: usize = 4;
 
-/// Sets `out` to the low limbs of a product with one limb, and returns the top one.
+/// Sets `out` to the low limbs of `a * factor`, and returns the top limb.
 #[inline(always)]
 fn set_row(a: &[Limb], factor: u64, out: &mut [Limb]) -> u64 {
     let ((a, a_rest), (rounds, rest), mut high) = (a.as_chunks::<PRODUCTS>(), out.as_chunks_mut::<PRODUCTS>(), 0);
@@ -115,7 +118,7 @@ fn set_row(a: &[Limb], factor: u64, out: &mut [Limb]) -> u64 {
     high
 }
 
-/// Adds a product with one limb to `out`, or subtracts it, and returns what carries into the limb above.
+/// Adds `a * factor` to `out` or subtracts it, according to `step`. Returns the carry into the limb above `out`.
 #[inline(always)]
 fn combine_row(a: &[Limb], factor: u64, out: &mut [Limb], step: impl Fn(u64, u64, &mut u8) -> u64 + Copy) -> u64 {
     #[inline(always)]
@@ -136,7 +139,7 @@ fn combine_row(a: &[Limb], factor: u64, out: &mut [Limb], step: impl Fn(u64, u64
     high
 }
 
-/// The schoolbook method. `short` is not empty, and `out` has as many limbs as both.
+/// Schoolbook multiplication. `short` must not be empty, and `out` has `long.len() + short.len()` limbs.
 pub(super) fn multiply(long: &[Limb], short: &[Limb], out: &mut [Limb]) {
     out[long.len()] = Limb::new(set_row(long, short[0].get(), &mut out[..long.len()]));
     for (at, factor) in short.iter().enumerate().skip(1) {
@@ -164,7 +167,8 @@ impl Divisor {
         Divisor { normal, shift, reciprocal: (join(!normal, u64::MAX) / u128::from(normal)) as u64 }
     }
 
-    /// Divides the remainder so far, which is kept shifted as the divisor is, with one more limb below it.
+    /// One step of long division: brings down `limb`, updates `remainder`, and returns a limb of the quotient.
+    /// `remainder` is kept shifted left by `shift`, like the divisor.
     #[inline(always)]
     fn step(&self, remainder: &mut u64, limb: u64) -> u64 {
         let shifted = u128::from(limb) << (self.shift % 64);
@@ -213,8 +217,8 @@ pub(super) fn remainder_by_limb(dividend: &[Limb], divisor: u64) -> u64 {
     if dividend.len() < 16 || divisor.shift < 3 {
         return divisor.remainder(dividend);
     }
-    // Each limb is weighed by its place value modulo the divisor, which makes the multiplications of a round independent.
-    // Five products with weights below 2^61 and one limb fit in two limbs.
+    // Each limb is multiplied by its place value modulo the divisor, so the multiplications of one iteration do not
+    // depend on one another. The weights are below 2^61, so five such products plus one limb fit in 128 bits.
     let mut power = 1 << divisor.shift;
     let weights = [(); 5].map(|()| {
         divisor.step(&mut power, 0);

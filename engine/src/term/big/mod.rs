@@ -1,8 +1,9 @@
 //! Integers that do not fit 64 bits.
 //!
-//! The body of such a node is a word for its sign, and then the limbs of its magnitude, with no zero at the top. The
-//! operations that take about linear time are done on the nodes themselves, in `in_place.rs`. For the others, copying the
-//! operands to the library and back costs little beside the work, and `pieces.rs` keeps that work within the time limit.
+//! The body of such a node is a word for the sign, and then the 64-bit limbs of the magnitude, with no leading zero.
+//! `in_place.rs` does the operations that take about linear time, directly on the nodes. The others use `dashu-int`,
+//! since copying the operands costs little beside the work. `pieces.rs` splits that work up so that the time limit can
+//! stop it.
 
 mod in_place;
 mod limbs;
@@ -30,22 +31,25 @@ fn sign_of(body: &[TermId]) -> Sign {
 
 #[inline]
 fn as_limbs(words: &[TermId]) -> &[Limb] {
-    // SAFETY: the limbs lie within the words and are aligned as those are, and any bits are a valid limb.
+    // SAFETY: the length is rounded down, so the limbs lie within `words`. `Limb` is packed to the alignment of a word,
+    // and any bits are a valid `Limb`.
     unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), words.len() / WORDS_A_LIMB) }
 }
 
 #[inline]
 fn as_limbs_mut(words: &mut [TermId]) -> &mut [Limb] {
-    // SAFETY: as in `as_limbs`, and any bits are a valid word too.
+    // SAFETY: the limbs lie within `words`, which is borrowed uniquely, and `Limb` is packed to the alignment of a
+    // word. Any bits are valid both as a `Limb` and as a `TermId`.
     unsafe { std::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), words.len() / WORDS_A_LIMB) }
 }
 
-/// A copy for the library.
+/// Copies limbs into a `dashu-int` number.
 fn magnitude(limbs: &[Limb]) -> UBig {
     // SAFETY: a limb is initialised and has no padding, and bytes need no alignment.
     UBig::from_le_bytes(unsafe { std::slice::from_raw_parts(limbs.as_ptr().cast(), size_of_val(limbs)) })
 }
 
+/// The number of words in the body of the node for this value.
 pub(super) fn body_len(value: &IBig) -> usize {
     1 + value.as_sign_words().1.len() * WORDS_A_LIMB
 }

@@ -1,5 +1,5 @@
-//! The operations on big integers that can take seconds. The library cannot be interrupted, so each is cut into pieces
-//! that it does in a few tens of milliseconds, and the time limit is checked between them.
+//! The operations on big integers that can take seconds. A call into `dashu-int` cannot be interrupted, so each
+//! operation is split into *pieces* of a few tens of milliseconds, and the time limit is checked between them.
 
 use dashu_int::ops::{BitTest, DivRem, Gcd, UnsignedAbs};
 use dashu_int::{IBig, UBig};
@@ -11,12 +11,13 @@ use crate::error::Result;
 #[derive(Clone, Copy)]
 pub(crate) struct Big<'a> {
     pub(super) budget: &'a Budget,
-    /// The library is given operands of at most about so many bits.
+    /// Roughly the most bits in an operand of one call into `dashu-int`.
     pub(super) piece: usize,
 }
 
 impl Big<'_> {
-    /// Pieces forgo the library's fastest methods, so work that nothing can interrupt is not cut.
+    /// Splitting loses the fastest algorithms of `dashu-int`, so work is split only if the budget has a way to
+    /// interrupt it.
     pub(crate) fn within(budget: &Budget) -> Big<'_> {
         Big { budget, piece: if budget.may_interrupt() { 1 << 21 } else { 1 << 40 } }
     }
@@ -47,8 +48,8 @@ impl Big<'_> {
         })
     }
 
-    /// Whether work on operands of these sizes is one piece. It is linear in the longer, and grows about as the square
-    /// root of the shorter.
+    /// Whether multiplying numbers of `a` and `b` bits is cheap enough for one call. The cost is taken to be the longer
+    /// length times the square root of the shorter.
     fn is_one_piece(self, a: usize, b: usize) -> bool {
         let cost = |long: usize, short: usize| long.saturating_mul(short.isqrt());
         a.max(b) <= self.piece || cost(a.max(b), a.min(b)) <= cost(self.piece, self.piece)
@@ -96,7 +97,8 @@ impl Big<'_> {
         Ok((quotient, a - product))
     }
 
-    /// The library's method takes quadratic time, so it is given only much shorter operands than for a product.
+    /// The greatest common divisor. That of `dashu-int` takes quadratic time, so the operands are first reduced here to
+    /// an eighth of the usual size of a piece.
     pub(crate) fn gcd(self, a: UBig, b: UBig) -> Result<UBig> {
         let (mut larger, mut smaller) = if a >= b { (a, b) } else { (b, a) };
         while !smaller.is_zero() && larger.bit_len() > self.piece / 8 {
@@ -109,7 +111,7 @@ impl Big<'_> {
         Ok(if smaller.is_zero() { larger } else { larger.gcd(smaller) })
     }
 
-    /// Ten to the power of `first`, and its repeated squares for as long as they have fewer than `digits` zeros.
+    /// The pairs `(n, 10^n)` for `n` = `first`, `2 * first`, `4 * first` and so on, while `n` is below `digits`.
     fn powers_of_ten(self, first: usize, digits: usize) -> Result<Vec<(usize, UBig)>> {
         let mut powers = vec![(first, UBig::from(10u8).pow(first))];
         while let Some((zeros, power)) = powers.last().filter(|(zeros, _)| 2 * zeros < digits) {
@@ -118,7 +120,7 @@ impl Big<'_> {
         Ok(powers)
     }
 
-    /// The number that these decimal digits spell. Reading them one by one would take quadratic time.
+    /// Parses decimal digits by divide and conquer. Reading them one by one would take quadratic time.
     pub(crate) fn read_decimal(self, digits: &str) -> Result<UBig> {
         let run = (self.piece / 8).max(1);
         let powers = if digits.len() > run { self.powers_of_ten(run, digits.len())? } else { Vec::new() };
@@ -140,7 +142,7 @@ impl Big<'_> {
         self.write_halves(number, 0, &powers, out)
     }
 
-    /// Writes at least `width` digits.
+    /// Writes the number in decimal, padded with leading zeros to at least `width` digits.
     fn write_halves(self, number: &UBig, width: usize, powers: &[(usize, UBig)], out: &mut Vec<u8>) -> Result<()> {
         let Some((zeros, power)) = powers.iter().rfind(|(_, power)| power <= number) else {
             let digits = number.to_string();
@@ -154,8 +156,9 @@ impl Big<'_> {
     }
 }
 
-/// The steps of Euclid's algorithm that the top bits of two numbers decide, if there are any, as the matrix that takes the
-/// numbers to the remainders after those steps. This is Lehmer's method (Knuth, algorithm 4.5.2 L).
+/// Runs as many steps of Euclid's algorithm as the top bits of two numbers determine (Lehmer's method; Knuth, algorithm
+/// 4.5.2 L). Returns the matrix that maps the two numbers to the remainders after those steps, or `None` if no step is
+/// determined.
 fn euclid_steps(larger: &UBig, smaller: &UBig) -> Option<[[i128; 2]; 2]> {
     let dropped = larger.bit_len().saturating_sub(120);
     let [mut x, mut y] = [larger, smaller].map(|number| i128::try_from(number >> dropped).expect("it has 120 bits"));

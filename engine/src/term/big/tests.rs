@@ -1,4 +1,4 @@
-//! Big arithmetic, held against `num-bigint`, which shares no code with it.
+//! Tests big arithmetic against `num-bigint`, which shares no code with it.
 
 use dashu_int::IBig;
 use dashu_int::ops::UnsignedAbs;
@@ -21,7 +21,7 @@ fn numbers() -> impl Strategy<Value = BigInt> {
     })
 }
 
-/// Often the first is a short multiple of the second, or just beside one.
+/// Pairs of numbers. Often the first is a small multiple of the second, or differs from such a multiple by one.
 fn pairs() -> impl Strategy<Value = [BigInt; 2]> {
     let near = (numbers(), prop_oneof![-2..3i128, any::<i64>().prop_map(|factor| 3 * i128::from(factor))], -1..2);
     prop_oneof![[numbers(), numbers()], near.prop_map(|(b, factor, offset)| [&b * factor + offset, b])]
@@ -82,7 +82,7 @@ proptest! {
         prop_assert_eq!(big.read_decimal(std::str::from_utf8(&text).unwrap()).unwrap(), x.unsigned_abs());
     }
 
-    /// The store finds a number by these bytes, so each value must have only one spelling.
+    /// The store looks a number up by these bytes, so each value must have only one encoding.
     #[test]
     fn a_number_is_exported_in_the_fewest_bytes(number in numbers(), shift in 0..200) {
         for number in [number, BigInt::from(-1) << shift, (BigInt::from(1) << shift) + 1] {

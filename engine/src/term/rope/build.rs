@@ -6,16 +6,17 @@ use super::Root;
 use crate::error::{Error, Result};
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-/// A flat node of up to so many leaves is copied each time, and not given a tree that is kept.
+/// A span of a flat node is copied if it would fill at most this many leaves. For a longer span, a tree of the whole
+/// node is built and cached.
 const LEAVES_COPIED: usize = 8;
-/// Scratch space of more words than this is given back.
+/// A scratch buffer of more words than this is freed after use.
 const MOST_SCRATCH: usize = 1 << 16;
 
 /// One or more arguments of a term that is being built.
 #[derive(Clone, Copy)]
 pub(crate) enum Segment {
     Term(TermId),
-    /// Those of a node from `start` up to `end`.
+    /// The arguments of `node` at the indices `start..end`.
     Span {
         node: TermId,
         start: u32,
@@ -37,20 +38,23 @@ impl Segment {
     }
 }
 
-/// A rope in the making. Its arguments are the first `front` of `loose`, those of `tree`, and the rest of `loose`.
+/// A rope under construction. Its arguments are `loose[..front]`, then those of `tree`, then `loose[front..]`.
 struct RopeBuilder<'a> {
     heap: &'a mut Heap,
     loose: Vec<TermId>,
     front: usize,
     tree: Option<TermId>,
-    /// The tree that the last span came from, and how many arguments it has after that span. They are still at the end of
-    /// `tree`, so that if a later span has most of them, one path is copied and nothing is cut and joined.
+    /// The tree that the last span was taken from.
     source: TermId,
+    /// How many arguments of `source` follow that span. They are left at the end of `tree` for the moment. If a later
+    /// span takes most of them, as when one argument is replaced, then one path is copied and no tree is split or
+    /// joined.
     surplus: usize,
 }
 
 impl Heap {
-    /// The application of a symbol to these very arguments, whatever its theory. It is young unless it exists already.
+    /// The application of a symbol to exactly these arguments, ignoring its theory. The result may be an existing node,
+    /// and is otherwise young or a constant.
     #[inline]
     pub(crate) fn concatenate(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
         let len = segments.iter().map(|segment| segment.len()).sum();
@@ -112,7 +116,7 @@ impl Heap {
         builder.finish(symbol, len)
     }
 
-    /// A tree of one or more of an interned node's arguments.
+    /// A tree of an interned node's arguments at these indices, which must not be empty.
     pub(super) fn tree_of_span(&mut self, node: TermId, indices: Range<usize>) -> Result<TermId> {
         let mut builder = RopeBuilder::new(self);
         builder.add_span(node, indices).and_then(|()| builder.drop_surplus())?;
@@ -123,7 +127,8 @@ impl Heap {
         Ok(heap.replace(tree, 0..0, &loose[..front])?.expect("nothing was removed"))
     }
 
-    /// A tree of the arguments of an interned flat node. It is made once, however many terms are then made from the node.
+    /// A tree of the arguments of an interned flat node. It is cached, so all the ropes that are made from the node
+    /// share it.
     fn tree_of_flat(&mut self, node: TermId) -> Result<TermId> {
         if let Some(&tree) = self.ropes.trees.get(&node) {
             return Ok(tree);
@@ -150,14 +155,15 @@ impl RopeBuilder<'_> {
 
     #[inline]
     fn add_span(&mut self, node: TermId, indices: Range<usize>) -> Result<()> {
-        // Equal ropes that go on from one interned copy share their pieces, and so stay quick to compare.
+        // Build on the interned copy, if there is one. Ropes that are derived from equal ropes then share pieces, and
+        // stay quick to compare.
         let mut node = self.heap.settled(node);
         if !self.heap.is_rope(node) {
             if indices.len() <= LEAVES_COPIED * self.heap.ropes.leaf {
                 self.loose.extend_from_slice(&self.heap.args(node)[indices]);
                 return Ok(());
             }
-            // An equal rope may have been interned before.
+            // Interning a flat node may find an equal rope.
             node = self.heap.intern(node)?;
             if !self.heap.is_rope(node) {
                 return self.heap.tree_of_flat(node).and_then(|tree| self.add_tree(tree, indices));
@@ -171,6 +177,7 @@ impl RopeBuilder<'_> {
         Ok(())
     }
 
+    /// Appends the arguments of the tree `source` at these indices.
     #[inline]
     fn add_tree(&mut self, source: TermId, mut indices: Range<usize>) -> Result<()> {
         let len = self.heap.len_of(source);
@@ -204,6 +211,7 @@ impl RopeBuilder<'_> {
         Ok(())
     }
 
+    /// Cuts the `surplus` arguments off the end of the tree.
     #[inline]
     fn drop_surplus(&mut self) -> Result<()> {
         if let (Some(tree), surplus @ 1..) = (self.tree, std::mem::take(&mut self.surplus)) {
@@ -230,8 +238,8 @@ impl RopeBuilder<'_> {
         Ok(rope)
     }
 
-    /// Moves arguments between the tree and an end that has too many or too few, and returns the tree. The end is left well
-    /// away from both limits, so that many steps pass before the tree changes again.
+    /// Moves arguments between the tree and any end of the root that has too many or too few, and returns the new tree.
+    /// The end's new size is well away from both limits, so that many steps pass before the tree changes again.
     #[inline(never)]
     fn resize_ends(&mut self) -> Result<TermId> {
         let RopeBuilder { heap, loose, front, .. } = self;
@@ -256,7 +264,8 @@ impl RopeBuilder<'_> {
             tree = heap.tree_of(&loose[moved.clone()]).and_then(|moved| heap.join(tree, moved))?;
             loose.drain(moved);
         }
-        // An end takes a whole leaf where that leaves it some room, since the leaf then need not be copied.
+        // How many arguments an end of `size` takes from a leaf. It takes them all if that leaves it some room, since
+        // the leaf then need not be copied.
         let share = |size: usize, leaf: &[TermId]| {
             if size + leaf.len() <= most - fewest { leaf.len() } else { leaf.len().min(filled - size) }
         };

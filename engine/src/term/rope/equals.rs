@@ -1,15 +1,16 @@
-//! Equal ropes that were built apart.
+//! Keeps equal ropes that were built separately quick to compare.
 //!
-//! They share no pieces, so proving them equal takes linear time. Were that all, a program that changes both alike and compares
-//! them at each step would pay it each time. So the tree of one is from then on replaced by a tree made of the other's pieces,
-//! wherever it is compared or built on.
+//! Such ropes share no pieces (the nodes of their trees), so proving them equal takes linear time. A program that makes
+//! the same change to both and compares them at each step would pay that at each step. So after one slow comparison,
+//! the tree of one rope gets a replacement that is made of the other's pieces. Later comparisons and edits use the
+//! replacement.
 
 use super::Root;
 use crate::error::Result;
 use crate::term::{Heap, TermId};
 
 impl Heap {
-    /// A tree with the same arguments, which is this one unless it has been replaced.
+    /// The tree's replacement if it has one, and otherwise the tree. Both have the same arguments.
     #[inline]
     pub(super) fn preferred(&self, tree: TermId) -> TermId {
         if self.ropes.trees.is_empty() {
@@ -19,7 +20,8 @@ impl Heap {
         }
     }
 
-    /// Whether two wide terms with so many interned arguments have the same ones.
+    /// Whether two wide terms, each with `len` interned arguments, have the same arguments. It sets `was_slow` if they
+    /// do and that took long to show.
     pub(in crate::term) fn have_same_arguments(&self, a: TermId, b: TermId, len: usize) -> bool {
         let is_quick = self.quick_prefix(a, b) == len;
         let is_same = is_quick || self.common_prefix(a, b) == len;
@@ -27,14 +29,14 @@ impl Heap {
         is_same
     }
 
-    /// Replaces the trees of the young ropes that were slow to prove equal to their interned copies. It leaves nothing in the
-    /// nursery, whose top native code may be holding.
+    /// Makes a replacement for the tree of each young rope that was slow to prove equal to its interned copy. It leaves
+    /// `young_top` unchanged, since native code may be holding that value.
     #[cold]
     pub(in crate::term) fn share_trees_of_equal_ropes(&mut self) -> Result<()> {
         for rope in std::mem::take(&mut self.ropes.slow_to_compare) {
             let (Root { front, tree, back }, young_top) = (self.root(rope), self.young_top);
             let indices = front.len()..self.len_of(rope) - back.len();
-            // That is what the memo is charged for its keys.
+            // The memo measures the cost of its keys by `promotions`, so the slow comparison is added to it.
             self.promotions += indices.len() as u64 / 16;
             let replacement = self.tree_of_span(self.settled(rope), indices).and_then(|made| self.intern(made));
             self.young_top = young_top;

@@ -9,7 +9,8 @@ use foldhash::HashMap;
 use crate::error::{Error, Result};
 use crate::term::{Heap, TermId};
 
-/// The copies may always have this many words, and otherwise as many as a few of the ropes that are being built.
+/// The copies may take `ALLOWED_WORDS` in total, or `ALLOWED_ROPES` times the length of the rope being built if that is
+/// more.
 const ALLOWED_WORDS: usize = 1 << 20;
 const ALLOWED_ROPES: usize = 2;
 
@@ -19,12 +20,13 @@ struct Copies {
     words: Cell<usize>,
 }
 
-/// A copy is added through a shared reference, and is dropped only through a unique one.
+/// The cache of flat copies. A copy can be added through `&self` but dropped only through `&mut self`, so slices of it
+/// stay valid.
 #[derive(Default)]
 pub(in crate::term) struct Flattened {
     young: Copies,
     interned: Copies,
-    /// The words that were copied and have not been charged for.
+    /// The words copied since the last [`Heap::take_flattened_words`], which have yet to be charged as fuel.
     work: Cell<usize>,
 }
 
@@ -63,13 +65,14 @@ impl Heap {
             [words, work].into_iter().for_each(|count| count.set(count.get() + copy.len()));
             copy
         });
-        // SAFETY: a copy is never changed, and its buffer stays where it is when the table grows. It is dropped only through
-        // `&mut Heap`, which cannot exist while the slice borrows from `self`.
+        // SAFETY: a copy is never changed, and its buffer stays where it is when the table grows. It is dropped only
+        // through `&mut Heap`, which cannot exist while the slice borrows from `self`.
         unsafe { std::slice::from_raw_parts(copy.as_ptr(), copy.len()) }
     }
 
-    /// For a walk that reads all of a term and passes no safepoint. Many versions of a rope take little memory while they
-    /// share, and may take any amount once they are flat.
+    /// Fails if the flat copies have outgrown the memory budget. A walk that reads a whole term without passing a
+    /// safepoint must call this: many versions of a rope take little memory while they share pieces, but any amount
+    /// once each is copied.
     #[inline]
     pub(crate) fn check_flattened(&self) -> Result<()> {
         match self.ropes.flattened.words() <= ALLOWED_WORDS + (ALLOWED_ROPES + 1) * self.ropes.longest {

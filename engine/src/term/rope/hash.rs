@@ -1,7 +1,8 @@
 //! The hash of a wide term's arguments, which is the same whether they are flat or in a tree of any shape.
 //!
-//! It is the polynomial with the arguments' handles for coefficients, at a random point modulo a prime. So a branch's hash
-//! follows from those of its subtrees, and interning a rope takes as long as its new pieces do. A young piece has no hash.
+//! The arguments' handles are the coefficients of a polynomial, which is evaluated at a random point modulo a prime. So
+//! a branch's hash follows from those of its subtrees, and interning a rope takes time only for the new nodes of its
+//! tree. Young nodes have no hash.
 
 use super::{HASH, Root};
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
@@ -10,7 +11,7 @@ const PRIME: u64 = (1 << 31) - 1;
 const DIGIT_BITS: usize = 6;
 const DIGITS: usize = 1 << DIGIT_BITS;
 
-/// A number of the same remainder that is below 2^34.
+/// A partial reduction: a number below 2^34 that is congruent to this one modulo [`PRIME`].
 #[inline]
 fn fold(number: u64) -> u64 {
     (number & PRIME) + (number >> 31)
@@ -27,7 +28,7 @@ fn multiply(a: u32, b: u32) -> u32 {
     reduce(u64::from(a) * u64::from(b))
 }
 
-/// The powers of the point, for each digit of an exponent in base [`DIGITS`].
+/// A table of the powers of the random point `x`. Entry `[row][digit]` is `x^(digit * DIGITS^row)`.
 #[derive(Clone)]
 pub(in crate::term) struct SequenceHasher(Box<[[u32; DIGITS]; 6]>);
 
@@ -41,7 +42,7 @@ impl SequenceHasher {
         SequenceHasher(powers)
     }
 
-    /// The hash of some terms with `places` others before them, which count as zero.
+    /// Multiplies a hash by `x^places`, which gives the hash of the same terms `places` positions further on.
     #[inline]
     fn shifted(&self, mut hash: u32, mut places: usize) -> u32 {
         for row in self.0.iter() {
@@ -53,7 +54,7 @@ impl SequenceHasher {
         hash
     }
 
-    /// The hash of one sequence of `len` terms and then another.
+    /// The hash of a concatenation, from the hashes of its two parts. `len` is the length of the first.
     #[inline]
     fn joined(&self, first: u32, len: usize, second: u32) -> u32 {
         reduce(u64::from(first) + u64::from(self.shifted(second, len)))
@@ -75,12 +76,12 @@ impl Heap {
         self.hasher.of(args)
     }
 
-    /// What such a hash becomes when one of the arguments is replaced.
+    /// Updates a hash of arguments for the replacement of `old` by `new` at `index`.
     pub(crate) fn rehash(&self, hash: u32, index: usize, old: TermId, new: TermId) -> u32 {
         self.hasher.joined(hash, index, reduce(u64::from(new.0) + 3 * PRIME - u64::from(old.0)))
     }
 
-    /// Where the table has the wide terms of a symbol whose arguments have this hash.
+    /// The key in the overflow table for a wide term with this header and this hash of its arguments.
     #[inline]
     pub(in crate::term) fn wide_key(header: Header, hash: u32) -> u32 {
         (hash ^ header.0.rotate_left(16)).wrapping_mul(0x9e37_79b9)
@@ -92,7 +93,7 @@ impl Heap {
         if self.is_rope(node) { self.word(node, HASH) as u32 } else { self.hasher.of(self.args(node)) }
     }
 
-    /// Gives a root or a piece its hash. Its children are interned.
+    /// Computes and stores the hash of a root or a piece. Its children must be interned.
     #[inline]
     pub(in crate::term) fn hash_rope(&mut self, node: TermId) {
         let (hasher, stored) = (&self.hasher, |piece| self.word(piece, HASH) as u32);

@@ -1,12 +1,14 @@
 //! Ropes: applications with many arguments, which share most of their words with the terms that they were made from.
 //!
-//! A rope's *root* holds a few arguments at each end, so work there copies only the root. The others are in a balanced tree
-//! of *pieces* between them. Sequences and bags have this one form, since a bag is a sequence in the standard order.
+//! A rope's *root* holds a few arguments at each end, so an edit there copies only the root. The other arguments are in
+//! a balanced tree, whose nodes are called *pieces*. Sequences and bags both use this form, since a bag is a sequence
+//! in the standard order.
 //!
-//! The shape of the tree depends on how the term came about, and a term may also be flat however wide it is. What makes
-//! equal terms one handle all the same is a hash that does not depend on the shape. See [`hash`].
+//! The shape of the tree depends on how the term was built, and even a very wide term may be flat. Equal terms still
+//! get one handle, because they are interned under a [`hash`] that does not depend on the shape.
 //!
-//! Roots and pieces have the same layout: a header, a link, the four words below, and then their children.
+//! Roots and pieces have the same layout: a header, a link, the words [`LEN`], [`ROPE_COUNT`], [`HASH`] and
+//! [`ROPE_SHAPE`], and then their children.
 
 mod build;
 mod equals;
@@ -30,13 +32,14 @@ use foldhash::HashMap;
 use super::{BODY, Header, Heap, Nodes, Symbol, TermId};
 use crate::error::Result;
 
-/// The number of arguments in it.
+/// The offset of the number of arguments that a root or a piece stands for.
 const LEN: usize = BODY;
-/// The number of its children.
+/// The offset of the node's number of children.
 pub(crate) const ROPE_COUNT: usize = BODY + 1;
-/// The hash of its arguments, once it is interned.
+/// The offset of the hash of the node's arguments, which is set when the node is interned.
 const HASH: usize = BODY + 2;
-/// In a root, how many of its children come before the tree. In a piece, its height and [`tree::NO_TWINS`].
+/// The offset of the shape word. In a root, that is how many children come before the tree. In a piece, it is the
+/// height and the flag [`tree::NO_TWINS`].
 pub(crate) const ROPE_SHAPE: usize = BODY + 3;
 pub(crate) const ROPE_CHILDREN: usize = BODY + 4;
 
@@ -45,20 +48,23 @@ pub(crate) const LEAF: usize = 32;
 
 /// A heap's settings and caches for ropes.
 pub(super) struct Ropes {
-    /// See [`LEAF`]. Tests make it smaller. A rope has more than twice as many arguments, so its tree is never empty.
+    /// The most arguments in a leaf: [`LEAF`], or fewer in tests. A rope has more than twice this many arguments, so
+    /// its tree is never empty.
     leaf: usize,
     /// The most arguments that a rope may have: as many as would fit the memory budget twice if they were flat.
     longest: usize,
-    /// The trees to go on from in place of interned flat nodes, and of trees that have [equals](equals) of another shape.
-    /// A major collection empties it.
+    /// Maps an interned flat node to a tree of its arguments, and a tree to its [replacement](equals). A major
+    /// collection empties it.
     trees: HashMap<TermId, TermId>,
-    /// Whether the last look-up has found an equal term only by comparing many arguments one by one.
+    /// Whether the last look-up found an equal term only by comparing many arguments one by one.
     pub(super) was_slow: Cell<bool>,
-    /// The young ropes of which that was so, until the interning under way has ended.
+    /// The young ropes whose look-up was slow during the current interning. Their trees are replaced when it ends.
     pub(super) slow_to_compare: Vec<TermId>,
     pub(super) flattened: Flattened,
+    /// Where the last searches of two bags ended, the most recent first.
     fingers: Cell<[search::Finger; 2]>,
-    /// The last two bags that were found to have no two equal arguments. A bag that is made of one may take its place.
+    /// The last two bags that were found to have no two equal arguments. When distinct new arguments are inserted into
+    /// one, the result takes its entry.
     pub(super) twinless: [TermId; 2],
     /// Scratch space for building.
     loose: Vec<TermId>,
@@ -92,7 +98,7 @@ impl FlatArities {
     /// For a heap that is to become a program's image, which has no ropes.
     pub(super) const ALL: FlatArities = FlatArities { by_symbol: Vec::new(), for_any: u32::MAX };
 
-    /// Keeps terms of up to so many arguments flat: those of a symbol, or all if none is given.
+    /// Keeps the terms of `symbol` flat up to this arity. With `None`, it does so for every symbol.
     pub(crate) fn add(&mut self, symbol: Option<Symbol>, arity: usize) {
         let most = match symbol {
             Some(symbol) => {
@@ -117,31 +123,33 @@ struct Root<'a> {
 }
 
 impl Heap {
-    /// A term with more arguments is *wide*. Only a wide term can be a rope.
+    /// The largest arity of a *narrow* term. A term with more arguments is *wide*, and only a wide term can be a rope.
     #[inline]
     pub(crate) fn widest_narrow(&self) -> usize {
         2 * self.ropes.leaf
     }
 
-    /// How many arguments a root may have at each end. A pattern seldom looks further in than the least.
+    /// How many arguments a root may have at each end. The minimum is enough for most patterns to match without
+    /// entering the tree.
     #[inline]
     pub(crate) fn end_sizes(&self) -> std::ops::RangeInclusive<usize> {
         self.ropes.leaf.div_ceil(8)..=self.ropes.leaf
     }
 
-    /// For tests, so that small terms are ropes too.
+    /// Sets the size of a leaf, so that tests can make ropes of small terms. The heap must be new.
     pub(crate) fn set_leaf_size(&mut self, leaf: usize) {
         debug_assert_eq!(self.top, self.pinned_words);
         self.ropes.leaf = leaf;
         self.relink();
     }
 
-    /// Sharing lets a rope stand for more arguments than memory could hold, and some work needs them all in one place.
+    /// Limits the length of ropes for a memory budget of `bytes`. Sharing lets a rope stand for more arguments than
+    /// memory could hold, and some operations need a flat copy.
     pub(crate) fn limit_ropes(&mut self, bytes: u64) {
         self.ropes.longest = (bytes / (2 * size_of::<TermId>()) as u64).min(i32::MAX as u64) as usize;
     }
 
-    /// Before a major collection moves the nodes.
+    /// Empties the caches that hold handles, which a major collection invalidates.
     pub(super) fn forget_rope_caches(&mut self) {
         (self.ropes.trees, self.ropes.flattened, self.ropes.twinless) = Default::default();
     }
@@ -186,7 +194,8 @@ impl Heap {
         Ok((TermId(at as u32), children))
     }
 
-    /// Some adjacent arguments that include the one at `index`, and the index of the first of them.
+    /// The *run* that contains the argument at `index`, and the index at which the run starts. A run is a contiguous
+    /// slice of arguments: a leaf, an end of a root, or all of a flat node.
     #[inline(always)]
     pub(crate) fn run_at(&self, term: TermId, index: usize) -> (usize, &[TermId]) {
         if self.is_rope(term) { self.run_in_rope(term, index) } else { (0, self.args(term)) }
@@ -228,8 +237,8 @@ impl Heap {
         }
     }
 
-    /// Folds an interned rope's arguments from the left. `known` has the results for the pieces that were met before, by the
-    /// piece and the state before it, so a rope that differs little from an earlier one takes logarithmic time.
+    /// Folds an interned rope's arguments from the left. `known` memoises the result for each piece and incoming state,
+    /// so a rope that differs little from an earlier one takes logarithmic time.
     pub(crate) fn fold_rope<S: Copy + Eq + std::hash::Hash>(
         &self,
         node: TermId,

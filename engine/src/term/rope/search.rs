@@ -1,4 +1,7 @@
 //! Searches among a term's arguments, whether those are flat or in a rope.
+//!
+//! A *run* is a contiguous slice of arguments (see [`Heap::run_at`]), and a *twin* is an argument that equals the next
+//! one.
 
 use std::ops::Range;
 
@@ -7,11 +10,12 @@ use super::{LEAF, ROPE_SHAPE, Root};
 use crate::term::twins::first_twin;
 use crate::term::{Heap, Nodes, TermId};
 
-/// The arguments of a bag that fills so many leaves are unlikely to be in the cache.
+/// A bag that fills at least this many leaves is unlikely to have its arguments in the CPU cache.
 const UNCACHED_LEAVES: usize = 1 << 10;
 
-/// Where a search of a bag of this length has ended. The next often ends close by: it puts back what this one has found, or
-/// it is for the next key. A bag whose length is [`NEAR`] this one is taken for a later version.
+/// The index at which a search of a bag of length `len` ended. The next search often ends nearby, because it reinserts
+/// what was found or looks for the next key. A finger is only a hint, and is tried on any bag whose length is within
+/// [`NEAR`] of `len`.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Finger {
     len: usize,
@@ -20,7 +24,8 @@ pub(super) struct Finger {
 
 const NEAR: usize = 8;
 
-/// A search of a leaf in which the comparisons of a round do not depend on one another, so that their misses of the cache overlap.
+/// `partition_point` in two linear passes, a coarse one and a fine one. The comparisons within a pass are independent,
+/// so their cache misses overlap.
 #[inline]
 fn partition_in_two_rounds(run: &[TermId], is_before: impl Fn(TermId) -> bool) -> usize {
     const STRIDE: usize = 5;
@@ -29,8 +34,8 @@ fn partition_in_two_rounds(run: &[TermId], is_before: impl Fn(TermId) -> bool) -
 }
 
 impl Heap {
-    /// The index of the first argument that is not `is_before`, and that argument if there is one. All those that are must
-    /// come first.
+    /// Binary search: the index of the first argument for which `is_before` is false, and that argument if there is
+    /// one. The arguments for which it is true must all come first.
     #[inline]
     pub(crate) fn lower_bound(&self, term: TermId, is_before: impl Fn(TermId) -> bool) -> (usize, Option<TermId>) {
         if !self.is_rope(term) {
@@ -88,7 +93,7 @@ impl Heap {
             (start, next) = (front.len(), Some(back[0]));
             while self.height(piece) > 0 {
                 let ([left, right], middle) = (self.subtrees(piece), self.middle_of(piece));
-                // Both subtrees are on their way from memory while the comparison waits for its own.
+                // Reading both lengths prefetches both subtrees, so those cache misses overlap with the comparison's.
                 let [skipped, _] = std::hint::black_box([left, right].map(|subtree| self.len_of(subtree)));
                 if is_before(middle) {
                     (start, piece) = (start + skipped, right);
@@ -105,7 +110,7 @@ impl Heap {
         (start + index, run.get(index).copied().or(next))
     }
 
-    /// The first of the arguments at some indices that `is_wanted`, which is given its index too.
+    /// The first argument within `indices` for which `is_wanted(index, argument)` holds, with its index.
     #[inline]
     pub(crate) fn find_argument(
         &self,
@@ -137,8 +142,8 @@ impl Heap {
         }
     }
 
-    /// In a bag, the first index from `from` on of an argument that equals the one after it. A piece notes that it has none,
-    /// so a set that changes by an argument at a time is not gone through at each step.
+    /// In a bag, the first index from `from` on whose argument equals the next one. A piece of the tree records that it
+    /// has no such pair, so a set that changes by one argument a step is not rescanned in full.
     pub(crate) fn next_twin(&mut self, bag: TermId, from: usize) -> Option<usize> {
         if self.ropes.twinless.contains(&bag) {
             return None;

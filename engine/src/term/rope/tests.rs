@@ -1,4 +1,5 @@
-//! Ropes against vectors: random edits of sequences and bags, of which all versions stay alive through collections.
+//! Tests ropes against vectors, by random edits of sequences and bags. Every version is kept alive through the
+//! collections.
 
 use proptest::prelude::*;
 
@@ -11,7 +12,7 @@ struct Version {
     numbers: Vec<i64>,
 }
 
-/// Some new numbers, or a part of an earlier version. Places are taken modulo what there is.
+/// Part of a new version: some new numbers, or a span of the version `age` edits back. Ages and positions wrap around.
 #[derive(Clone, Debug)]
 enum Part {
     Numbers(Vec<i64>),

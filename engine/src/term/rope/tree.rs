@@ -1,9 +1,9 @@
-//! The tree in a rope: a persistent AVL tree whose leaves are short arrays of arguments.
+//! The tree in a rope: a persistent AVL tree whose leaves are short arrays of arguments. Its nodes are called *pieces*.
 //!
-//! A branch's children are its two subtrees and the first argument of each. By the second of those, a search of a bag decides
-//! where to go without waiting for the subtrees to come from memory. Every
-//! change is [`Heap::replace`], and balance is kept by [`Heap::join`] alone (Blelloch, Ferizovic and Sun, "Just Join for
-//! Parallel Ordered Sets"). The functions here recurse only as deep as the tree is high.
+//! A branch has four children: its two subtrees, and the first argument of each. A search of a bag compares with the
+//! right subtree's first argument, and so picks a side without loading either subtree. Every edit goes through
+//! [`Heap::replace`], and only [`Heap::join`] rebalances (Blelloch, Ferizovic and Sun, "Just Join for Parallel Ordered
+//! Sets"). The functions here recurse only as deep as the tree is high.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ use super::{LEAF, ROPE_CHILDREN, ROPE_SHAPE};
 use crate::error::Result;
 use crate::term::{Heap, Symbol, TermId};
 
-/// Beside a piece's height: it has been found to have no two equal neighbours.
+/// A flag in a piece's shape word: the piece is known to have no two equal adjacent arguments.
 pub(super) const NO_TWINS: u32 = 1 << 8;
 
 /// No AVL tree of 2^32 leaves is this high.
@@ -50,7 +50,7 @@ impl Heap {
         self.words[piece.index() + ROPE_CHILDREN + self.len_of(piece) - 1]
     }
 
-    /// The leaf that has the argument at `index`, after the index of its first.
+    /// The index of the first argument of the leaf that contains `index`, and that leaf's arguments.
     #[inline]
     pub(super) fn leaf_at(&self, mut piece: TermId, index: usize) -> (usize, &[TermId]) {
         let mut start = 0;
@@ -84,7 +84,7 @@ impl Heap {
         self.join(left, right)
     }
 
-    /// The arguments of one tree and then those of another. It takes as long as their heights differ.
+    /// Concatenates two trees, in time proportional to the difference of their heights.
     #[inline]
     pub(super) fn join(&mut self, left: TermId, right: TermId) -> Result<TermId> {
         match [left, right].map(|piece| self.height(piece)) {
@@ -94,7 +94,8 @@ impl Heap {
     }
 
     fn join_and_rebalance(&mut self, left: TermId, right: TermId) -> Result<TermId> {
-        // Neighbouring leaves become one where they fit well, so that removals do not leave a tree of tiny ones.
+        // Adjacent leaves are merged if they fill at most three quarters of one, so that removals do not leave many
+        // tiny leaves.
         let fit = |a: TermId, b: TermId| 4 * (self.len_of(a) + self.len_of(b)) <= 3 * self.ropes.leaf;
         match [left, right].map(|piece| self.height(piece)) {
             [0, 0] if fit(left, right) => {
@@ -114,7 +115,7 @@ impl Heap {
         }
     }
 
-    /// A tree of two whose heights differ by at most two.
+    /// Joins two trees whose heights differ by at most two, with a single or a double rotation if one is needed.
     fn balanced(&mut self, left: TermId, right: TermId) -> Result<TermId> {
         let (a, b) = (self.height(left), self.height(right));
         if a.abs_diff(b) <= 1 {
@@ -135,7 +136,7 @@ impl Heap {
         self.branch(left, right)
     }
 
-    /// `None` is the tree without arguments.
+    /// Concatenates two trees, where `None` is the empty tree.
     #[inline]
     pub(super) fn join_any(&mut self, left: Option<TermId>, right: Option<TermId>) -> Result<Option<TermId>> {
         match (left, right) {
@@ -144,12 +145,13 @@ impl Heap {
         }
     }
 
-    /// The tree with other terms in place of those at some indices, unless none is left.
+    /// The tree with `terms` in place of the arguments at `indices`. `None` if the result is empty.
     pub(super) fn replace(&mut self, tree: TermId, indices: Range<usize>, terms: &[TermId]) -> Result<Option<TermId>> {
         if indices.is_empty() && terms.is_empty() {
             return Ok(Some(tree));
         }
-        // It goes down for as long as one subtree has all the indices, and then copies the path on the way back.
+        // Descend while one subtree contains all the indices, and copy the path on the way back up. `turns` has a bit
+        // for each level, set where the path goes right.
         let (mut path, mut depth, mut piece, Range { mut start, mut end }) =
             ([TermId::NONE; HIGHEST], 0, tree, indices);
         let mut turns = 0u64;
@@ -184,7 +186,8 @@ impl Heap {
         Ok(new)
     }
 
-    /// A branch with another subtree of the same height on one side. The other side is not looked at.
+    /// A copy of a branch with `new` as its left (`side` 0) or right (1) subtree. `new` has the height of the subtree
+    /// that it replaces, so the other subtree need not be read.
     #[inline(always)]
     fn with_subtree(&mut self, branch: TermId, side: usize, new: TermId) -> Result<TermId> {
         let mut children: [TermId; 4] =

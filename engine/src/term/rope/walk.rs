@@ -1,5 +1,5 @@
-//! Goes through the arguments of two terms side by side, and skips the pieces that they share. So two ropes are compared in
-//! about the time that it took to make one from the other.
+//! Compares the arguments of two terms side by side, skipping the subtrees (*pieces*) that they share. So two ropes are
+//! compared in about the time that it took to make one from the other.
 
 use std::cmp::Ordering;
 
@@ -14,7 +14,8 @@ enum Direction {
     Backwards,
 }
 
-/// What is left of one term's arguments: `run`, the `pieces` from the last to the first, and `last`.
+/// A cursor in one term's arguments. Those still to come are `run`, then the stack of `pieces` from its top down, then
+/// `last`.
 struct ArgumentWalk<'a> {
     heap: &'a Heap,
     direction: Direction,
@@ -30,7 +31,7 @@ pub(crate) enum Change {
         index: usize,
         term: TermId,
     },
-    /// It stood before the argument at this index.
+    /// The removed term came just before the argument that has this index in the newer bag.
     Removed {
         index: usize,
         term: TermId,
@@ -50,7 +51,7 @@ impl<'a> ArgumentWalk<'a> {
         walk
     }
 
-    /// The piece that comes next, unless an argument does.
+    /// The next piece, or `None` if single arguments come first or no piece is left.
     #[inline]
     fn next_piece(&self) -> Option<TermId> {
         self.pieces.last().copied().filter(|_| self.run.is_empty())
@@ -87,9 +88,9 @@ impl<'a> ArgumentWalk<'a> {
         };
     }
 
-    /// Moves both walks past the arguments that are the same handles in both, and returns their number. A young term counts
-    /// as its interned copy, if it has one. Each argument that is compared by itself uses a unit of `comparisons_left`, and without
-    /// any the walks stop early.
+    /// Advances both walks past their common prefix, and returns its length. Arguments are compared by handle, with a
+    /// young term standing for its interned copy if it has one. Each argument that is compared individually counts
+    /// against `comparisons_left`, and the walks stop early when that reaches zero.
     fn skip_common(&mut self, other: &mut ArgumentWalk<'a>, comparisons_left: &mut usize) -> usize {
         let (heap, mut count) = (self.heap, 0);
         let is_same = |(&a, &b): (&TermId, &TermId)| a == b || heap.settled(a) == heap.settled(b);
@@ -129,8 +130,9 @@ impl Heap {
             .skip_common(&mut ArgumentWalk::new(self, b, direction), &mut comparisons_left)
     }
 
-    /// How many arguments are worth comparing one by one, to find so many differences between two terms. After an insertion
-    /// in a long run of equal arguments, two ropes go on agreeing although their pieces no longer line up.
+    /// How many arguments are worth comparing individually when looking for up to `differences` changes between two
+    /// terms. A limit is needed because, after an insertion in a long run of equal arguments, two ropes still agree but
+    /// their pieces do not line up.
     fn comparison_limit(&self, a: TermId, b: TermId, differences: usize) -> usize {
         if self.is_rope(a) && self.is_rope(b) { (4 + differences) * self.widest_narrow() } else { usize::MAX }
     }
@@ -145,12 +147,13 @@ impl Heap {
         self.common_end(a, b, Direction::Forwards, self.comparison_limit(a, b, 0))
     }
 
-    /// That for their first arguments and for their last.
+    /// Lower bounds on the lengths of the common prefix and the common suffix of two terms' arguments.
     pub(crate) fn shared_ends(&self, a: TermId, b: TermId) -> [usize; 2] {
         [self.quick_prefix(a, b), self.common_end(a, b, Direction::Backwards, self.comparison_limit(a, b, 0))]
     }
 
-    /// What turns one bag into another, in increasing order, unless that takes more than `most` changes or is slow to find.
+    /// The changes that turn the bag `old` into `new`, by increasing index. `None` if there are more than `most`, or
+    /// they are slow to find.
     pub(crate) fn changes(&self, old: TermId, new: TermId, most: usize) -> Option<SmallVec<[Change; 8]>> {
         if self.arity(old).abs_diff(self.arity(new)) > most {
             return None;

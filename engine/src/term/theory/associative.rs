@@ -6,7 +6,8 @@ use crate::term::{Heap, Nodes, Symbol, TermId};
 pub(super) const AXIOM: Axiom = Axiom { name: "assoc", effects: Effects::FLATTENS, simplify: None };
 
 impl Heap {
-    /// Whether the term, as an argument of this symbol, is replaced by its own arguments.
+    /// Whether the term *dissolves* as an argument of `symbol`: it has the same associative head, so its own arguments
+    /// are spliced in.
     #[inline]
     pub(crate) fn dissolves(&self, term: TermId, symbol: Symbol) -> bool {
         self.header(term).symbol() == symbol

@@ -1,13 +1,16 @@
 //! Builds terms in canonical form, so that terms which are equal modulo the theories are the same term.
 //!
-//! The arguments of a symbol with a theory are always interned, also those of a young node.
+//! The arguments of a symbol with a theory are always interned, even in a young node. An argument *dissolves* in its
+//! parent if both have the same associative head, so that it is spliced in. A pattern *in braces* is an unordered one,
+//! `f{…}`.
 
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Graph, Header, Heap, Nodes, Segment, Segments, Symbol, TermId};
 
 impl Heap {
-    /// The application of a symbol to these very arguments. It is young if it has any.
+    /// The application of a symbol to exactly these arguments, ignoring its theory. It is young unless it is a
+    /// constant.
     #[inline(always)]
     pub(crate) fn application(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
         if args.is_empty() { self.constant(symbol) } else { self.young(Header::new(symbol, args.len()), args) }
@@ -37,8 +40,9 @@ impl Heap {
         self.canonical_modulo_theory(symbol, &args.iter().copied().map(Segment::Term).collect::<Segments>())
     }
 
-    /// Flattens and sorts the arguments, as far as the theory says. The arguments of a term with the same symbol are flat,
-    /// sorted and interned already, so they are not looked at one by one.
+    /// Builds the canonical application of a symbol with a theory: flattens, drops identity elements, sorts and
+    /// simplifies, as its axioms require. A span of a term with the same symbol is already flat, sorted and interned,
+    /// so its arguments are not visited.
     fn canonical_modulo_theory(&mut self, symbol: Symbol, given: &[Segment]) -> Result<TermId> {
         let (theory, mut segments) = (self.theories.of(symbol), Segments::new());
         for &segment in given {
@@ -60,7 +64,8 @@ impl Heap {
         theory.simplify(self, symbol, term)
     }
 
-    /// What a term adds to the arguments of a symbol with a theory.
+    /// The segment that a term contributes as an argument of `symbol`: its own arguments if it dissolves, and otherwise
+    /// itself, interned.
     #[inline]
     fn flat_argument(&mut self, symbol: Symbol, term: TermId) -> Result<Segment> {
         match self.dissolves(term, symbol) {
@@ -72,7 +77,8 @@ impl Heap {
     /// The canonical form of an interned term that was built without regard to the theories. A pattern or a template is
     /// flattened too, and keeps its order.
     ///
-    /// A term that only dissolves in one parent is never made canonical itself, so nested input takes linear time.
+    /// A subterm whose only occurrence dissolves in its parent is never built by itself, so deeply nested input takes
+    /// linear time.
     pub(crate) fn canonicalise(&mut self, term: TermId, budget: &Budget) -> Result<TermId> {
         if self.theories.is_empty() || self.args(term).is_empty() {
             return Ok(self.canonical_atom(term));
@@ -80,7 +86,8 @@ impl Heap {
         let mut graph = Graph::default();
         self.list_subterms(term, &mut graph)?;
         let Graph { nodes, edges, .. } = &graph;
-        // For each node: its edges, and how many parents need it, where one that it does not dissolve in counts twice.
+        // For each node, `ranges` has its edges. `needs` counts 1 for each occurrence that dissolves, and 2 for any
+        // other. So a count of exactly 1 means that the node is only spliced into its parent.
         let (mut ranges, mut needs, mut end) = (Vec::with_capacity(nodes.len()), vec![0u8; nodes.len()], 0);
         for &node in nodes {
             ranges.push(end..end + self.args(node).len());
@@ -104,11 +111,13 @@ impl Heap {
                     is_pattern |= results[child].1;
                 }
             }
-            // The head of a pattern in braces is no term.
+            // The head of a pattern in braces names a symbol, and must not be replaced by that symbol's identity
+            // element.
             if symbol == Symbol::UNORDERED {
                 args[0] = self.argument(node, 0);
             }
-            // A ground bag in braces is that term. Otherwise it would leave a parent that it dissolves in ground, and out of order.
+            // A ground bag in braces becomes the plain term. Left as a pattern, it could dissolve in its parent and
+            // leave that ground but unsorted.
             if let Some(own) = self.bag_in_braces(symbol, &args).filter(|_| !is_pattern) {
                 symbol = own;
                 args.remove(0);
@@ -131,7 +140,8 @@ impl Heap {
         Ok(results[nodes.len() - 1].0)
     }
 
-    /// A symbol with an identity and without arguments is the element.
+    /// The canonical form of a term without arguments: the identity element if its symbol has one, and otherwise the
+    /// term.
     #[inline]
     pub(in crate::term) fn canonical_atom(&self, atom: TermId) -> TermId {
         let identity = self.theories.of(self.header(atom).symbol()).identity();
@@ -144,7 +154,8 @@ impl Heap {
         (self.theories.of(head).flattens() && self.theories.of(head).permutes()).then_some(head)
     }
 
-    /// Equal arguments are not merged, since each may be meant for one of the subject's.
+    /// Builds a node of a pattern, flattened and without identity elements, but not sorted. Equal arguments are not
+    /// merged even under an idempotent symbol, since each may match a different argument of the subject.
     fn flat_pattern(&mut self, symbol: Symbol, args: &[TermId]) -> Result<TermId> {
         let braced = self.bag_in_braces(symbol, args);
         let (own, (head, args)) = (braced.unwrap_or(symbol), args.split_at(usize::from(braced.is_some())));

@@ -10,7 +10,8 @@ use crate::term::{Header, Heap, Nodes, Segment, Segments, Symbol, TermId};
 
 pub(super) const AXIOM: Axiom = Axiom { name: "comm", effects: Effects::PERMUTES, simplify: None };
 
-/// Up to one term for so many arguments of a bag, each term's place is found by a search of its own. More are merged.
+/// New terms are inserted into a bag by binary search if there is at most one for every `SPARSE` arguments. Otherwise
+/// they are merged in.
 const SPARSE: usize = 16;
 
 type Ranges = SmallVec<[Range<usize>; 4]>;
@@ -26,6 +27,7 @@ impl Heap {
         }
     }
 
+    /// Sorts the arguments of a term that is [wide](Heap::widest_narrow), sharing what it can with the longest span.
     #[inline(never)]
     fn sorted_wide(&mut self, symbol: Symbol, segments: &[Segment]) -> Result<TermId> {
         // The other terms are put among the arguments of the node that has the longest span.
@@ -67,12 +69,13 @@ impl Heap {
         term
     }
 
-    /// Builds a narrow term with its arguments in the standard order, by an insertion sort. It has `len` arguments, and more than none.
+    /// Builds a [narrow](Heap::widest_narrow) term by insertion sort. `len` is its number of arguments, at least one.
     #[inline(always)]
     fn sorted_narrow(&mut self, symbol: Symbol, segments: &[Segment], len: usize) -> Result<TermId> {
         let (term, _) = self.allocate(Header::new(symbol, len), len)?;
         let mut filled = self.young_top - len..self.young_top - len;
-        // Spans go first, and once a span's argument has landed last, all that follow it in its node do too.
+        // Spans are inserted first. They are sorted, so once one argument lands at the end, the rest of its span can be
+        // appended without comparisons.
         let (mut last_span, mut lowest) = ((TermId::NONE, 0), filled.start);
         for &segment in segments {
             let Segment::Span { node, start, end } = segment else { continue };
@@ -102,7 +105,8 @@ impl Heap {
         Ok(term)
     }
 
-    /// Puts a term among some sorted words of the heap, which then end one later. It returns the term's place.
+    /// Inserts a term into a sorted range of the heap's words, which grows by one word. Returns the index of the term's
+    /// word.
     #[inline(always)]
     fn insert_sorted(&mut self, sorted: Range<usize>, mut term: TermId) -> usize {
         let (mut low, mut high) = (sorted.start, sorted.end);
@@ -136,8 +140,8 @@ impl Heap {
         Ok(bag)
     }
 
-    /// A flat node with the terms of two sorted lists. The search for the places of the first's takes long strides through the
-    /// second, so few cost few comparisons.
+    /// A flat node that merges two sorted lists. It finds the place of each `added` term by striding through `others`,
+    /// so a short `added` costs few comparisons.
     #[inline]
     fn merged(&mut self, symbol: Symbol, [added, mut others]: [&[TermId]; 2]) -> Result<TermId> {
         let (len, stride) = (added.len() + others.len(), others.len() / added.len().max(1) + 1);

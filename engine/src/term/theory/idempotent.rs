@@ -15,7 +15,7 @@ fn merge(heap: &mut Heap, term: TermId) -> Result<TermId> {
         args.retain(|&arg| seen.insert(arg));
         return if args.len() == len { Ok(term) } else { heap.application(symbol, &args) };
     }
-    // In a bag they are neighbours, and in a wide one only the new pieces are searched for those.
+    // In a bag, equal arguments are adjacent. In a rope, `next_twin` searches only the new parts of the tree.
     let (mut kept, mut from) = (Segments::new(), 0);
     while let Some(twin) = heap.next_twin(term, from) {
         kept.push(Segment::span(term, from..twin + 1));

@@ -1,5 +1,5 @@
-//! `f(a, e) = f(e, a) = a`. The element `e` is left out of the arguments. The symbol with one argument is that argument, and
-//! with none it is the element.
+//! `f(a, e) = f(e, a) = a`. The identity element `e` *vanishes*: it is left out of the arguments. Then `f(a)` is `a`,
+//! and `f()` is `e`.
 
 use super::one_identity::collapse;
 use super::{Axiom, Effects};
@@ -29,7 +29,7 @@ pub(crate) enum Sides {
 }
 
 impl Identity {
-    /// Whether the element vanishes at a place with so many other arguments before it and after it.
+    /// Whether the element vanishes when it has `before` other arguments to its left and `after` to its right.
     pub(crate) fn vanishes_between(self, before: usize, after: usize) -> bool {
         match self.sides {
             Sides::Both => true,
@@ -47,8 +47,8 @@ fn shrink(heap: &mut Heap, term: TermId) -> Result<TermId> {
 }
 
 impl Heap {
-    /// Leaves the element out of some interned arguments, wherever it vanishes. A span is of a canonical term with the same
-    /// symbol, so it can have the element only at the one end where that stays.
+    /// Removes the identity element from interned arguments, wherever it vanishes. A span comes from a canonical term
+    /// with the same symbol, so it can contain only a one-sided identity, and only at one end.
     #[inline]
     pub(super) fn drop_element(&self, identity: Identity, segments: &mut Segments) {
         let Identity { element, sides } = identity;
@@ -58,7 +58,8 @@ impl Heap {
             }
             return;
         }
-        // From the end at which it stays, the element vanishes once an argument has come. A sequence variable may be none.
+        // A one-sided identity stays at one end. Scanning from that end, it vanishes after the first argument that is
+        // sure to be a term. A sequence variable is not, since it may be empty.
         let (mut kept, mut has_seen_term) = (Segments::new(), false);
         if sides == Sides::Left {
             segments.reverse();
@@ -85,13 +86,14 @@ impl Heap {
         *segments = kept;
     }
 
-    /// What some arguments of an associative symbol come to as one term, if they are none.
+    /// The term for a group of no arguments of an associative symbol: its identity element, or else the symbol as a
+    /// constant.
     pub(crate) fn empty_group(&mut self, symbol: Symbol) -> Result<TermId> {
         self.theories.of(symbol).identity().map_or_else(|| self.constant(symbol), |identity| Ok(identity.element))
     }
 
-    /// A node of an associative symbol with an identity on both sides, whose arguments are those that the term comes to under
-    /// it. The node is canonical only if the term has that symbol.
+    /// Views a term as an application of `symbol`, which is associative with a two-sided identity `e`. So `f(a, b)`
+    /// stays as it is, `a` becomes `f(a)`, and `e` becomes `f()`. The last two are not canonical.
     #[inline]
     pub(crate) fn spread(&mut self, term: TermId, symbol: Symbol) -> Result<TermId> {
         if self.header(term).symbol() == symbol {

@@ -1,8 +1,8 @@
 //! The axioms that a symbol can have (Dundua, Kutsia and Marin, "Variadic Equational Matching").
 //!
-//! Each axiom is a file and a line in [`AXIOMS`]. The rest of the engine never asks for an axiom by name. It asks a
-//! symbol's [`Theory`] what can happen to the arguments: whether it `flattens`, `permutes` or `may_collapse`, and what its
-//! `identity` element is.
+//! Each axiom has a file, and an entry in [`AXIOMS`]. The rest of the engine never asks for an axiom by name. It asks a
+//! symbol's [`Theory`] what can happen to the arguments: whether it `flattens`, `permutes` or `may_collapse`, and what
+//! its `identity` element is.
 
 mod associative;
 mod canonical;
@@ -16,7 +16,7 @@ use crate::error::Result;
 
 pub(crate) use identity::{Identity, Sides};
 
-/// Their simplifications are made in this order.
+/// All the axioms, in the order in which their simplifications are applied.
 static AXIOMS: [Axiom; 7] = [
     associative::AXIOM,
     commutative::AXIOM,
@@ -92,7 +92,7 @@ impl Theory {
         Theory { axioms, effects: self.effects.and(other.effects), element }
     }
 
-    /// Whether it has an axiom that is about an element.
+    /// Whether the theory has an identity axiom, and so needs an identity element.
     pub(crate) fn needs_element(self) -> bool {
         self.effects.has(Effects::VANISHES)
     }
@@ -170,7 +170,7 @@ impl Theory {
     }
 }
 
-/// Which matchers count.
+/// The variant of equational matching, which decides which matchers a pattern has. `docs/theories.md` defines each.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum Variant {
     #[default]
@@ -181,12 +181,14 @@ pub(crate) enum Variant {
 }
 
 impl Variant {
-    /// Whether a sequence variable takes every order and grouping, and a function variable can dissolve in its parent.
+    /// Whether a sequence variable takes every order and grouping of arguments, and a function variable's application
+    /// can be spliced into its parent.
     pub(crate) fn regroups(self) -> bool {
         matches!(self, Variant::Strict | Variant::Complete)
     }
 }
 
+/// The theory of each symbol of a program.
 #[derive(Clone, Default)]
 pub(crate) struct Theories {
     by_symbol: Vec<Theory>,
@@ -228,7 +230,7 @@ impl Theories {
             .map_or_else(|| self.by_symbol.iter().any(|theory| theory.flattens()), |symbol| self.of(symbol).flattens())
     }
 
-    /// No symbol from this one up has a theory, or is a kind of leaf.
+    /// A symbol from which on all are ordinary names without a theory.
     pub(crate) fn first_free(&self) -> Symbol {
         Symbol::FIRST_NAME.max(Symbol(self.by_symbol.len() as u32))
     }
@@ -239,7 +241,8 @@ impl Theories {
         self.has_identities |= theory.needs_element();
     }
 
-    /// Whether the arguments that a pattern of this symbol takes are in the pattern's order, and are not regrouped by the variant.
+    /// Whether a pattern with this symbol matches the subject's arguments in order, and the variant does not regroup
+    /// them.
     pub(crate) fn keeps_order(&self, symbol: Symbol) -> bool {
         self.variant == Variant::Plain && !self.of(symbol).permutes()
     }
