@@ -1,15 +1,17 @@
-//! The results of rules that are run for all their matchers, as the steps of a search are.
+//! A buffer for the results of rules that are run for all their matchers, as when a search finds the successors of a
+//! state.
 
 use super::Runtime;
 use crate::error::Result;
 use crate::term::{Nodes, TermId};
 
-/// A stack, since a rule's condition may run other rules in that way. The terms are roots of the collector.
+/// The results so far. They form a stack, since a rule's condition may itself collect results. The terms are roots for
+/// the garbage collector.
 pub(crate) struct Collected {
     pub(crate) terms: Vec<TermId>,
     /// For each term, the number of the rule that gave it.
     pub(crate) rules: Vec<u32>,
-    /// `$collect` holds once there are so many, which ends the search for more.
+    /// `$collect` succeeds once there are this many results, which stops the rule from looking for more.
     pub(crate) limit: usize,
 }
 
@@ -20,7 +22,7 @@ impl Default for Collected {
 }
 
 impl Collected {
-    /// Stands for the rule of a result that the backtracker gave.
+    /// The rule number of a result whose rule is not known, such as one from the backtracker.
     pub(crate) const NO_RULE: u32 = u32::MAX;
 
     #[inline]
@@ -46,7 +48,8 @@ impl Collected {
     }
 }
 
-/// `$collect(Rule, Result)`. It fails, so that the rule goes on to its next matcher.
+/// `$collect(Rule, Result)` records a result. It then fails, so that the rule goes on to its next matcher, unless the
+/// limit has been reached.
 pub(super) fn collect(Runtime { heap, collected, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let (rule, term) = (heap.as_integer(args[0]).map_or(Collected::NO_RULE, |own| own as u32), heap.unsliced(args[1])?);
     collected.push(term, rule);

@@ -1,4 +1,4 @@
-//! Arithmetic as it is written in a rule.
+//! Arithmetic expressions that are written in a rule, compiled to postfix form.
 
 use std::cmp::Ordering;
 
@@ -9,7 +9,8 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Heap, Nodes, TermId};
 
-/// The parts of one or more expressions, in post-order. An operand is any term, which is evaluated where it is used.
+/// One or more expressions in postfix form. The operands are supplied separately. Each may be any term, and is
+/// evaluated when a function is applied to it.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Expressions(pub(crate) Vec<ExpressionPart>);
 
@@ -22,8 +23,8 @@ pub(crate) enum ExpressionPart {
 }
 
 impl Expressions {
-    /// Goes through the parts with a stack of any kind of value, and returns the first value and the last that are left. A
-    /// unary function is given its operand twice.
+    /// Runs the expressions on a stack of any type of value, and returns the values of the first expression and the
+    /// last. A unary function is given its operand twice.
     #[inline]
     pub(crate) fn fold<T: Copy, E>(
         &self,
@@ -47,7 +48,7 @@ impl Expressions {
         Ok([stack[0], stack[stack.len() - 1]])
     }
 
-    /// The function of an expression that has only one.
+    /// The function, if this is a single application of it to operands.
     pub(crate) fn lone_function(&self) -> Option<Arithmetic> {
         use ExpressionPart::*;
         match self.0[..] {
@@ -56,7 +57,8 @@ impl Expressions {
         }
     }
 
-    /// The values of the first expression and the last, if they are shallow and only small integers occur in them.
+    /// The values of the first expression and the last. `None` unless every value is a 64-bit integer and a stack of
+    /// eight is enough.
     ///
     /// It has a loop of its own on a fixed array, because [`Expressions::fold`] takes nearly twice as long here.
     #[inline]
@@ -75,8 +77,8 @@ impl Expressions {
 
     /// Compares the values of the first expression and the last.
     ///
-    /// It drops the numbers that it computes, and so uses no fuel. Native code relies on both: it takes back neither the
-    /// fuel nor the nursery's top after a test.
+    /// It frees the numbers that it computes, and so uses no fuel. Native code relies on both facts: after a test, it
+    /// reloads neither the fuel nor the top of the nursery.
     pub(crate) fn compare(&self, heap: &mut Heap, budget: &Budget, operands: &[TermId]) -> Result<Ordering> {
         let young_top = heap.young_top;
         let [a, b] = self.fold(operands, |function, operands| function.compute(heap, budget, operands))?;

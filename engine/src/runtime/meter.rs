@@ -1,33 +1,37 @@
-//! Counting steps.
+//! The meter, which counts steps and decides when the next safepoint is due.
 //!
-//! Each step uses one unit of *fuel*, which is granted a slice at a time. Code that finds none left goes to the safepoint. So
-//! it pays for the budgets on steps, time and memory, and for cancellation, with one subtraction and one comparison.
+//! Each step uses one unit of *fuel*, which is granted in batches called *slices*. Code that finds no fuel left goes to
+//! the safepoint. So the checks of steps, time, memory and cancellation together cost one subtraction and one
+//! comparison a step.
 
 use super::Options;
 use crate::term::{Heap, Nodes, TermId};
 
-/// The most steps between two safepoints, and the most words that they may take from the stack or the nursery.
+/// The most steps between two safepoints.
 const SLICE: usize = 2048;
+/// The most words of stack or of nursery that the steps of one slice may use.
 const SLICE_WORDS: usize = 1 << 20;
-/// The stack of terms always has room for this many more words, which covers the steps that no plan makes.
+/// The stack of terms always has room for this many more words, which covers the steps that are made outside plans.
 const LEAST_HEADROOM: usize = 1 << 18;
 
 /// Counts steps by the fuel that they use.
 ///
-/// `fuel` and `granted` are kept apart in memory. As neighbours they get updated by one wide load and store, which stalls on
-/// every narrow store of the fuel.
+/// `fuel` and `granted` are kept apart in memory. If they were adjacent, the compiler would update both with one wide
+/// load and store, and that load would stall after every narrow store to `fuel`.
 #[repr(C)]
 pub(crate) struct Meter {
     pub(crate) fuel: i64,
+    /// The fuel that a safepoint grants.
     slice: usize,
     /// What `fuel` was when the counts below were last brought up to date.
     granted: i64,
     /// The most words of stack or of nursery that one step can need.
     footprint: usize,
-    /// The steps of the work under way, those that the memo saved included.
+    /// The steps of the current request, including those that the memo saved.
     steps: u64,
-    /// The steps ever really made.
+    /// The steps actually made since the machine was created.
     work: u64,
+    /// The calls of strategy combinators that do not yet add up to a step.
     combinator_calls: u8,
     checks_each_step: bool,
 }
@@ -55,7 +59,8 @@ impl Meter {
         self.fuel -= i64::from(total >> u8::BITS);
     }
 
-    /// Counts the candidates that a plan's loop has been through. They come to steps as the calls of combinators do.
+    /// Counts the candidates that a plan's loop has tried. Each brings the next safepoint nearer, and every 256 count
+    /// as a step.
     #[inline]
     pub(crate) fn count_search(&mut self, candidates: usize) {
         self.spend(candidates);
@@ -72,13 +77,13 @@ impl Meter {
         self.work + (self.granted - self.fuel) as u64
     }
 
-    /// Counts steps that were not made.
+    /// Adds steps to the budget's count without using fuel, such as those that the memo saved.
     #[inline]
     pub(crate) fn charge(&mut self, steps: u64) {
         self.steps = self.steps.saturating_add(steps);
     }
 
-    /// Changes the count of the work under way.
+    /// Sets the step count of the current request.
     pub(crate) fn set_steps(&mut self, steps: u64) {
         self.grant(self.fuel);
         self.steps = steps;
@@ -91,13 +96,14 @@ impl Meter {
         self.granted -= fuel as i64;
     }
 
-    /// Accounts for a computed number, which may be of any size.
+    /// Spends fuel in proportion to the size of a computed number.
     #[inline]
     pub(crate) fn spend_on(&mut self, heap: &Heap, number: TermId) {
         self.spend(heap.size(number) / 64);
     }
 
-    /// The words of stack and of nursery that must be free for a slice, with as much again for the step that ends it.
+    /// The words of stack and of nursery that must be kept free: enough for one slice, doubled to cover the step that
+    /// ends it.
     #[inline]
     pub(super) fn headroom(&self) -> usize {
         LEAST_HEADROOM.max(2 * self.slice * self.footprint)
@@ -125,8 +131,8 @@ impl Meter {
         (self.fuel, self.granted) = (fuel, fuel);
     }
 
-    /// The fuel that is left carries over, so that a stream of small terms reaches safepoints no more often than one
-    /// large term does.
+    /// Resets the step count for a new request. The remaining fuel carries over, so that a stream of small terms
+    /// reaches safepoints no more often than one large term does.
     pub(super) fn restart(&mut self) {
         self.grant(self.fuel);
         (self.steps, self.combinator_calls) = (0, 0);

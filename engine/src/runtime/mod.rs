@@ -1,4 +1,5 @@
-//! What one worker runs on: its heap, its stack, its meter and its collector, with arithmetic and the built-in functions.
+//! One worker's runtime: its heap, its stack, its step meter and its collector, with arithmetic and the built-in
+//! functions.
 
 mod arithmetic;
 mod bindings;
@@ -33,12 +34,13 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{CallStack, Heap, Region, TermId};
 
-/// How far the stack of terms can grow. The memory budget is what bounds it.
+/// The most words in the stack of terms. In practice the memory budget is reached first.
 const STACK_WORDS: usize = 1 << 31;
 
-/// It gets an interned term that a rule reports, and says whether the rule's condition holds.
+/// The callback behind `$report`. It receives the reported term, interned, and returns whether the call succeeds.
 pub(crate) type Listener = Box<dyn FnMut(&mut Heap, TermId) -> Result<bool> + Send>;
 
+/// The mutable state of one worker, which the plans and the backtracker share.
 pub(crate) struct Runtime {
     pub(crate) heap: Heap,
     /// The roots of a collection are `stack[..sp]`. A function's arguments and slots start at `sp`.
@@ -51,14 +53,15 @@ pub(crate) struct Runtime {
     pub(crate) collector: Collector,
     pub(crate) statistics: Statistics,
     pub(crate) database: Connection,
-    /// What `$report` calls.
+    /// The callback for `$report`, if one is set.
     pub(crate) listener: Option<Listener>,
+    /// The generator behind Maude's `random`, once it has been used.
     twister: Option<Box<built_in::Twister>>,
     /// The memory that the stacks of the running backtrackers took at the last safepoint.
     pub(crate) prover_bytes: usize,
-    /// The memory of the searches that are open.
+    /// The bytes that this worker's open state searches take.
     pub(crate) search_bytes: Arc<AtomicUsize>,
-    /// The machine stack that the work under way runs on.
+    /// The call stack that the current work runs on.
     call_stack: Option<Arc<CallStack>>,
 }
 
@@ -86,7 +89,8 @@ impl Runtime {
         })
     }
 
-    /// Starts a new piece of work with a full budget. Returns whether the last was large enough to give memory back.
+    /// Starts a new request with a full budget. Returns whether the previous one was large, so that its memory was
+    /// released and the caller should shrink its own buffers.
     pub(crate) fn begin(&mut self, others: &mut dyn Roots) -> bool {
         (self.sp, self.prover_bytes) = (0, 0);
         self.bindings.reset();
@@ -100,7 +104,7 @@ impl Runtime {
         was_large
     }
 
-    /// Puts a term where the collector finds it, and returns its place.
+    /// Pushes a term on the stack, where it is a root for the collector, and returns its index.
     #[inline]
     pub(crate) fn push(&mut self, term: TermId) -> Result<usize> {
         self.reserve_stack(1)?;
@@ -108,14 +112,15 @@ impl Runtime {
         Ok(self.sp - 1)
     }
 
-    /// The stack for some work to run on. The interned terms that exist now stay where they are during that work.
+    /// Gets a call stack to run on. It also pins the interned terms that exist now, so that no collection moves them
+    /// during the run.
     pub(crate) fn take_call_stack(&mut self) -> Result<Arc<CallStack>> {
         self.collector.pin(&self.heap);
         self.heap.limit_ropes(self.budget.limits.memory);
         Ok(self.call_stack.insert(CallStack::take(&self.heap)?).clone())
     }
 
-    /// Accounts for work that began when the meter showed so many steps.
+    /// Lets go of the call stack and updates the statistics. `steps_before` is the meter's reading when the run began.
     pub(crate) fn finish_work(&mut self, steps_before: u64) {
         self.call_stack = None;
         self.statistics.steps = self.statistics.steps.saturating_add(self.meter.steps() - steps_before);

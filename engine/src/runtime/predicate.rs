@@ -1,4 +1,4 @@
-//! The tests that conditions make.
+//! The built-in tests in a rule's conditions: comparisons and type tests.
 
 use std::cmp::Ordering;
 
@@ -7,7 +7,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Header, Heap, Nodes, TermId};
 
-/// A test of two terms. Those of one term ignore the second.
+/// A test of two terms. A type test ignores the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Predicate {
     Identical,
@@ -26,7 +26,8 @@ pub(crate) enum Predicate {
 }
 
 impl Predicate {
-    /// Each built-in goal's name and arity, its predicate, and whether it asserts or denies that.
+    /// Each built-in test's name, arity and predicate, and the outcome for which it succeeds. So `>=` is
+    /// `Numeric(Less)` with `false`.
     #[rustfmt::skip]
     pub(crate) const NAMES: [(&str, usize, Predicate, bool); 20] = {
         use Ordering::{Equal, Greater, Less};
@@ -44,11 +45,12 @@ impl Predicate {
         ]
     };
 
+    /// The predicate for a goal, and the outcome for which the goal succeeds.
     pub(crate) fn named(name: &str, arity: usize) -> Option<(Predicate, bool)> {
         Predicate::NAMES.iter().find(|entry| (entry.0, entry.1) == (name, arity)).map(|entry| (entry.2, entry.3))
     }
 
-    /// Whether it looks at nothing but a term's head.
+    /// Whether the test reads only the term's head.
     pub(crate) fn tests_head(self) -> bool {
         !matches!(self, Predicate::Identical | Predicate::Numeric(_) | Predicate::Standard(_) | Predicate::List)
     }

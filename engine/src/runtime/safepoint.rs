@@ -1,32 +1,36 @@
-//! The safepoint: the one place where budgets are checked and terms move.
+//! The safepoint: the only place where a running computation's budget is fully checked and its garbage collected, and
+//! so where its terms can move.
 
 use super::{Options, Runtime};
 use crate::error::{Error, Result};
 use crate::term::{CallStack, Heap, Marks, Moves, Part, TermId};
 
-/// The nursery's sizes in words. The smallest stays in a core's own cache.
+/// The nursery's sizes in words. The smallest fits in a core's private cache.
 const SMALLEST_NURSERY: usize = 96 << 10;
 const LARGEST_NURSERY: usize = 4 << 20;
 /// The heap grows by at least this many bytes between major collections.
 const SMALLEST_GROWTH: usize = 4 << 20;
-/// Work that used more bytes than this gives its memory back when it ends.
+/// A request that used more bytes than this returns its memory to the system afterwards.
 const LARGE_WORK: usize = 64 << 20;
 
-/// When to collect.
+/// The thresholds that decide when to collect. A *full* collection is a major one between requests, when nothing is
+/// pinned.
 pub(crate) struct Collector {
     /// The end of the nursery. Allocation may run past it until the next safepoint.
     pub(crate) young_limit: usize,
-    /// Terms below this do not move, because the caller of the normaliser may hold them.
+    /// Terms below this word are pinned: they do not move, because the caller of the normaliser may hold their handles.
     floor: usize,
-    /// How often those terms have been moved or freed, which happens only between pieces of work.
+    /// The number of full collections. Handles that are kept between requests are valid only while it stays the same.
     pub(crate) generation: u64,
-    /// The heap's size in bytes that calls for a major collection.
+    /// The heap size in bytes that triggers a major collection.
     next_major: usize,
-    /// The size that calls for one between pieces of work, where there is no floor, and what the last such one left.
+    /// The heap size in bytes that triggers a full collection.
     next_full: usize,
+    /// The heap size in bytes after the last full collection.
     size_after_full: usize,
-    /// The memory in use when the budget last forced a collection, and the most since memory was last given back.
+    /// The bytes in use after the last collection that the memory budget forced.
     forced_at: usize,
+    /// The most bytes in use since memory was last returned to the system.
     peak: usize,
     stress: bool,
 }
@@ -49,7 +53,8 @@ impl Collector {
         }
     }
 
-    /// Keeps the terms that exist now where they are. No collection can free them, so a large input does not call for one.
+    /// Pins the terms that exist now. No collection can free them, so the threshold is raised, and a large input does
+    /// not trigger a useless one.
     #[inline]
     pub(super) fn pin(&mut self, heap: &Heap) {
         self.floor = heap.top();
@@ -71,16 +76,17 @@ pub(crate) trait Roots {
     /// Replaces the young terms by their interned copies, before a minor collection.
     fn intern(&mut self, heap: &mut Heap) -> Result<()>;
 
-    /// Keeps what is known about the young terms that have been interned, before the others are dropped.
+    /// Called during a minor collection, before the nursery is emptied. Moves any data about the surviving young terms
+    /// to their interned copies.
     fn keep_survivors(&mut self, heap: &mut Heap) -> Result<()>;
 
     /// Adds the terms that must survive a major collection.
     fn mark(&mut self, marks: &mut Marks);
 
-    /// Marks the terms that are only worth keeping, once all the others have been traced.
+    /// Marks the cached terms that are worth keeping, once all the required terms have been traced.
     fn mark_caches(&self, heap: &Heap, marks: &mut Marks);
 
-    /// Follows a major collection.
+    /// Updates the handles after a major collection.
     fn update(&mut self, moves: &Moves);
 }
 
@@ -88,10 +94,12 @@ pub(crate) trait Roots {
 pub(crate) struct RootSizes {
     /// The stacks, which count against the budget.
     pub(crate) stacks: usize,
-    /// The part of the stacks, the call stack included, that is there for a cache's sake and does not count.
+    /// The part of the stacks, including the call stack, that only the memo needs. It does not count against the
+    /// budget.
     pub(crate) exempt: usize,
-    /// What every collection has to go through, and what only a major one has to.
+    /// The roots that every collection scans.
     pub(crate) scanned: usize,
+    /// The caches, which only a major collection scans.
     pub(crate) caches: usize,
 }
 
@@ -120,7 +128,8 @@ impl Runtime {
                 self.collect_all(roots, others, Caches::Kept);
             }
         }
-        // Only what survives a collection counts against the budget. The margin keeps that from thrashing.
+        // Only memory that survives a collection counts against the budget. To avoid thrashing, a collection is forced
+        // again only once use has grown by a sixteenth.
         let used = self.bytes_in_use(others);
         self.collector.peak = self.collector.peak.max(used);
         if !self.budget.has_memory(used) && used > self.collector.forced_at + self.collector.forced_at / 16 {
@@ -143,7 +152,7 @@ impl Runtime {
         self.reserve_stack(0)
     }
 
-    /// Makes sure that `words` more fit on the stack, with room for a slice after them.
+    /// Makes sure that `words` more fit on the stack of terms, with the meter's headroom after them.
     #[inline]
     pub(crate) fn reserve_stack(&self, words: usize) -> Result<()> {
         match self.sp + words + self.meter.headroom() {
@@ -154,7 +163,7 @@ impl Runtime {
         self.reserve_call_stack(0)
     }
 
-    /// Makes sure that a recursion which passes no safepoint can use so many bytes.
+    /// Makes sure that `bytes` of call stack are free, for a recursion that passes no safepoint.
     #[inline]
     pub(crate) fn reserve_call_stack(&self, bytes: usize) -> Result<()> {
         self.call_stack.as_deref().map_or(Ok(()), |stack| stack.keep_room(bytes))
@@ -186,10 +195,12 @@ impl Runtime {
         if chained > nursery.len() / 8 * 5 {
             return Err(Heap::full());
         }
-        // A collection costs as much as its survivors, its roots and its chains, so the nursery grows to outweigh them.
+        // A minor collection's cost depends on its survivors, its roots and the unfinished terms (`chained`). The
+        // nursery grows with them, so that the cost is spread over more allocation.
         let survivors = (self.heap.promotions - before) as usize;
         let old = self.collector.young_limit - nursery.start;
-        // Where few survive it grows slowly, since new memory and misses of the cache could cost more than those few do.
+        // If few terms survive, the nursery grows slowly, since page faults and cache misses could cost more than the
+        // survivors do.
         let most = if survivors * 16 < old { old + old / 8 } else { usize::MAX };
         let wanted = (survivors * 256).min(most).min(LARGEST_NURSERY).max(2 * (roots + chained));
         let size = wanted.max(old / 4 * 3).max(SMALLEST_NURSERY);
@@ -219,7 +230,8 @@ impl Runtime {
         self.collector.next_major = self.heap.bytes() + growth;
     }
 
-    /// Drops what the last piece of work left behind, and returns whether it was large enough to give memory back.
+    /// Drops the last request's young terms, and makes a full collection if one is due. Returns whether that request
+    /// was large, in which case memory has been returned to the system.
     pub(super) fn clean_up(&mut self, others: &mut dyn Roots) -> bool {
         self.heap.drop_young(self.heap.nursery().start);
         (self.collector.floor, self.collector.forced_at) = (0, 0);
@@ -228,7 +240,8 @@ impl Runtime {
             self.collect_all(0, others, Caches::Kept);
             self.collector.generation += 1;
             (self.collector.size_after_full, self.collector.next_full) = (self.heap.bytes(), self.collector.next_major);
-            // Work that starts just short of the mark should not have to collect what it cannot move.
+            // Keep `next_major` above `next_full`. Otherwise a request that starts just below both would soon collect,
+            // while the garbage is pinned.
             self.collector.next_major += if self.collector.stress { 0 } else { SMALLEST_GROWTH / 4 };
         }
         if was_large {

@@ -18,15 +18,15 @@ pub struct Statistics {
     pub minor_collections: u64,
     /// Collections of the whole heap.
     pub major_collections: u64,
-    /// Rules for the matcher that the net ruled out for a term that had some.
+    /// Rules that need the matcher, and that the net ruled out for a term before the matcher ran.
     pub rejected_by_net: u64,
-    /// Subjects and subterms with too few nodes for a pattern.
+    /// Subjects and subterms that a pretest rejected for having too few nodes for the pattern.
     pub rejected_by_size: u64,
-    /// Those not deep enough.
+    /// Subjects and subterms that a pretest rejected for being too shallow for the pattern.
     pub rejected_by_depth: u64,
-    /// Those that lack one of its symbols.
+    /// Subjects and subterms that a pretest rejected for lacking one of the pattern's symbols.
     pub rejected_by_symbols: u64,
-    /// Subjects whose arguments lack its arguments' heads, in order.
+    /// Subjects that a pretest rejected because their arguments lack the heads of the pattern's arguments, in order.
     pub rejected_by_heads: u64,
 }
 

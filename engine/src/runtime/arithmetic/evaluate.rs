@@ -1,4 +1,5 @@
-//! The value of an expression that is a term, and not written in a rule.
+//! Evaluates arithmetic that arrives as a term at run time, as when `X` is bound to `1 + 2`. Arithmetic that is written
+//! in a rule is in `runtime/expression.rs`.
 
 use std::cmp::Ordering;
 
@@ -10,6 +11,7 @@ use crate::error::{Error, Fault, Result};
 use crate::syntax::{describe, read_number};
 use crate::term::{Graph, Heap, Nodes, Number, TermId, View};
 
+/// Compares the values of two arithmetic expressions.
 #[inline]
 pub(crate) fn compare(heap: &mut Heap, budget: &Budget, a: TermId, b: TermId) -> Result<Ordering> {
     if let (Some(a), Some(b)) = (heap.as_integer(a), heap.as_integer(b)) {
@@ -24,12 +26,12 @@ pub(crate) fn compare(heap: &mut Heap, budget: &Budget, a: TermId, b: TermId) ->
     Ok(evaluate(heap, budget, a)?.compare(&evaluate(heap, budget, b)?))
 }
 
-/// What `decimal` makes of a string.
+/// The number that a string spells, as the function `decimal` reads it. `None` for any other term.
 pub(super) fn number_in_string(heap: &Heap, term: TermId, budget: &Budget) -> Result<Option<Number>> {
     if let View::String(text) = heap.view(term) { read_number(text, budget) } else { Ok(None) }
 }
 
-/// The value of an expression, in time linear in its graph.
+/// The value of an expression. A shared subterm is evaluated once.
 pub(super) fn evaluate(heap: &mut Heap, budget: &Budget, term: TermId) -> Result<Number> {
     if let View::Number(number) = heap.view(term) {
         return Ok(number);

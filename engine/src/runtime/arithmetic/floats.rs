@@ -22,7 +22,8 @@ impl Arithmetic {
         )
     }
 
-    /// `None` unless the function makes a float of floats in one step. The result may be infinite or undefined.
+    /// Applies the function to floats. `None` unless it maps floats directly to a float. The result may be infinite or
+    /// NaN.
     #[inline]
     pub(crate) fn float_result(self, a: f64, b: f64) -> Option<f64> {
         Some(match self {
@@ -81,7 +82,7 @@ impl Arithmetic {
         }
     }
 
-    /// Applies the function where an operand or the result is no integer.
+    /// Applies the function when an operand or the result is not an integer, and no exact rational result exists.
     pub(super) fn on_reals(self, a: &Number, b: &Number, budget: &Budget) -> Result<Number> {
         let ((x, is_x_exact), (y, is_y_exact)) = (nearest_float(a), nearest_float(b));
         let integer = |value: f64| Ok(Number::Float(value).floor().into_owned().into());
@@ -114,7 +115,7 @@ impl Arithmetic {
 
 const OVERFLOW: Fault = Fault::Evaluation("float_overflow");
 
-/// The nearest float, which may be infinite, and whether it is the number itself.
+/// The nearest float, which may be infinite, and whether it equals the number exactly.
 pub(super) fn nearest_float(number: &Number) -> (f64, bool) {
     let float = match number {
         Number::Integer(value) => *value as f64,

@@ -9,13 +9,14 @@ use crate::budget::Budget;
 use crate::error::{Error, Fault, Result};
 use crate::term::{Big, Heap, Integer, TermId};
 
-/// The largest computed integer. One division of this size takes seconds.
+/// The most bits in a computed integer. One division of this size takes seconds.
 const MOST_BITS: usize = 1 << 26;
 /// The time limit is checked before each operation on more bits than this.
 const MANY_BITS: usize = 1 << 15;
 
 impl Arithmetic {
-    /// `None` for the operations and the operands that are left to the library.
+    /// Computes directly on the operands' nodes in the heap. `None` for the operations and operands that need
+    /// `dashu-int`.
     pub(super) fn in_place(self, heap: &mut Heap, budget: &Budget, [a, b]: [Integer; 2]) -> Result<Option<TermId>> {
         let bits = (a.len() + b.len()) * u64::BITS as usize;
         if bits > MANY_BITS {
@@ -33,7 +34,8 @@ impl Arithmetic {
         }
     }
 
-    /// `None` if the result is no small integer, and in some rare cases that are left to the general code.
+    /// The fast path for 64-bit integers. `None` if the result is not such an integer, and in some rare cases that are
+    /// left to the general code.
     #[inline]
     pub(crate) fn on_small(self, a: i64, b: i64) -> Option<i64> {
         match self {
@@ -71,7 +73,7 @@ impl Arithmetic {
         }
     }
 
-    /// `None` if the result is a float.
+    /// Applies the function to integers of any size. `None` if the result is a float.
     pub(super) fn on_integers(self, a: &IBig, b: &IBig, budget: &Budget) -> Result<Option<IBig>> {
         if matches!(self, Divide | Quotient | Remainder | FloorQuotient | Modulo) && b.is_zero() {
             return Err(division_by_zero());

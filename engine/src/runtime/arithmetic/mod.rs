@@ -15,6 +15,7 @@ use crate::error::{Error, Fault, Result};
 use crate::syntax::DECIMAL;
 use crate::term::{Heap, Nodes, Number, Ratio, TermId};
 
+/// An arithmetic function. [`NAMES`] has the name and the arity of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]
 #[rustfmt::skip]
@@ -57,7 +58,7 @@ impl Arithmetic {
         NAMES.iter().find(|entry| (entry.0, entry.1) == (name, arity)).map(|entry| entry.2)
     }
 
-    /// Its place in the table, for bytecode.
+    /// The function's index in [`NAMES`], by which bytecode refers to it.
     pub(crate) fn number(self) -> u32 {
         NAMES.iter().position(|entry| entry.2 == self).expect("every function has a name") as u32
     }

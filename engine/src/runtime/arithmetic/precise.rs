@@ -1,6 +1,8 @@
-//! Float results that cannot be had from the operands' nearest floats, as when an integer has more than 53 bits.
+//! Float results that would be wrong if the operands were first rounded to floats, as when an integer has more than 53
+//! bits.
 //!
-//! The four operations are computed exactly, and the other functions to [`PRECISION`] bits. The result is then rounded once.
+//! Sums, differences, products and quotients are computed exactly, and the other functions to [`PRECISION`] bits. The
+//! result is then rounded once.
 
 use dashu_float::round::mode::HalfEven;
 use dashu_float::{Context, FBig, FpResult, Repr};
@@ -14,7 +16,8 @@ use crate::error::{Error, Result};
 use crate::term::{Big, Number, Ratio};
 
 const PRECISION: usize = 192;
-/// An operand is cut to this many bits. Those after them could only matter to a periodic function, which refuses it.
+/// An operand is truncated to this many bits. Further bits could matter only to a periodic function, and those reject a
+/// larger operand.
 const OPERAND_BITS: usize = 4096;
 /// Two to this power is far beyond the largest float, and its inverse far below the smallest.
 const BEYOND_FLOATS: f64 = 2000.0;
@@ -27,7 +30,7 @@ struct Dyadic {
 }
 
 impl Dyadic {
-    /// It is exact, except that a rational is cut after more bits than a result depends on.
+    /// Converts a number exactly, except that a rational is truncated, to more bits than any result depends on.
     fn of(number: &Number, big: Big<'_>) -> Result<Dyadic> {
         Ok(match number {
             &Number::Float(float) => {
@@ -51,7 +54,8 @@ impl Dyadic {
         Dyadic { significand: a + b, exponent }
     }
 
-    /// A quotient that rounds to the same float as the exact one: it has spare bits, and the last is set if any was lost.
+    /// A quotient of at least `bits` bits that rounds to the same float as the exact one. Its last bit is a sticky bit,
+    /// set if the division was inexact.
     fn quotient(self, divisor: Dyadic, bits: usize, big: Big<'_>) -> Result<Dyadic> {
         let shift = (bits + divisor.significand.bit_len()) as isize - self.significand.bit_len() as isize;
         let (quotient, remainder) = big
@@ -60,7 +64,7 @@ impl Dyadic {
         Ok(Dyadic { significand: (quotient << 1) + lost, exponent: self.exponent - divisor.exponent - shift - 1 })
     }
 
-    /// It has at most [`OPERAND_BITS`], of which the last is set if any was lost.
+    /// The number truncated to [`OPERAND_BITS`]. The last bit is a sticky bit, set if any dropped bit was.
     fn shortened(self) -> Repr<2> {
         let (sign, magnitude) = self.significand.into_parts();
         let excess = magnitude.bit_len().saturating_sub(OPERAND_BITS);
@@ -73,8 +77,8 @@ impl Dyadic {
     }
 }
 
-/// The function's value, which may be infinite or undefined. `None` if the operands' nearest floats give the same one, or if
-/// the function takes no floats.
+/// The function's value, which may be infinite or NaN. `None` if the operands' nearest floats give the same value, or
+/// if the function does not take floats.
 pub(super) fn result(function: Arithmetic, a: &Number, b: &Number, budget: &Budget) -> Result<Option<f64>> {
     let big = Big::within(budget);
     let (x, y) = (Dyadic::of(a, big)?, Dyadic::of(b, big)?);
@@ -103,7 +107,7 @@ pub(super) fn result(function: Arithmetic, a: &Number, b: &Number, budget: &Budg
     }))
 }
 
-/// It may be infinite.
+/// The float nearest to a rational. It may be infinite.
 pub(super) fn nearest_float(ratio: &Ratio) -> f64 {
     let quotient = Dyadic::of_ratio(ratio, PRECISION, Big::within(&Budget::default()));
     quotient.expect("only a time limit stops a division").into_float()

@@ -14,7 +14,8 @@ use crate::term::{Big, Number, Ratio};
 const MOST_ROOT_BITS: usize = 1 << 16;
 
 impl Arithmetic {
-    /// Takes and gives a numerator and a denominator. `None` for what is left to the general code.
+    /// The fast path for rationals with 64-bit parts, each given as `[numerator, denominator]`. `None` for the cases
+    /// that are left to the general code.
     #[inline]
     pub(super) fn on_small_ratios(self, x: [i64; 2], y: [i64; 2]) -> Option<[i64; 2]> {
         let [[a, b], [c, d]] = [x, y].map(|parts| parts.map(i128::from));
@@ -35,7 +36,8 @@ impl Arithmetic {
         Some([numerator / divisor, denominator / divisor])
     }
 
-    /// `None` if the result is a float, or if the function takes only integers.
+    /// Applies the function to rationals of any size. `None` if the result is a float, or if the function takes only
+    /// integers.
     pub(super) fn on_ratios(self, x: Ratio, y: Ratio, budget: &Budget) -> Result<Option<Ratio>> {
         let (Ratio { numerator: a, denominator: b }, Ratio { numerator: c, denominator: d }) = (&x, &y);
         let (big, times) = (Big::within(budget), |a, b| multiply(a, b, budget));
@@ -63,7 +65,7 @@ impl Arithmetic {
     }
 }
 
-/// `None` if the exponent is a fraction whose root of the base is not rational.
+/// `base ^ exponent` as a rational. `None` if the exponent is a fraction and no exact root of the base is found.
 fn exact_power(base: &Ratio, exponent: &Ratio, budget: &Budget) -> Result<Option<Ratio>> {
     let root = |part: &IBig| match usize::try_from(&exponent.denominator) {
         _ if exponent.denominator.is_one() || part.is_zero() || part.is_one() => Some(part.clone()),
@@ -84,7 +86,8 @@ fn exact_power(base: &Ratio, exponent: &Ratio, budget: &Budget) -> Result<Option
     }
 }
 
-/// For a float, the first convergent of its continued fraction that rounds to it.
+/// `rationalize`: for a float, the first convergent of its continued fraction that rounds to that float. Any other
+/// number is unchanged.
 pub(super) fn simplest(number: &Number) -> Number {
     let &Number::Float(float) = number else { return number.clone() };
     let Ratio { numerator: mut dividend, denominator: mut divisor } = Ratio::of(number);

@@ -1,41 +1,49 @@
-//! Constraints on logic variables, as data. To solve them is up to `solver/`.
+//! Constraints on logic variables, as data. The code that solves them is in `solver/`.
 
 use crate::error::{Error, Result};
 use crate::term::{Heap, Nodes, Number, Symbol, TermId};
 
-/// A sequence is given as the arguments of `[]`.
+/// What a [`Constraint`] says about its two sides. A sequence is represented as the arguments of the symbol `[]`, as in
+/// `[](a, b)`.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Relation {
-    /// Two terms, for plain unification.
+    /// Two terms are equal, and plain unification is to be tried first.
     Equal,
-    /// Two terms at which plain unification has stopped.
+    /// Two terms are equal, and plain unification could not decide them.
     Terms,
+    /// Two sequences are equal.
     Sequences,
+    /// Two contexts are equal.
     Contexts,
-    /// Two sequences in any order. The first has the commutative symbol before its terms.
+    /// Two sequences are equal up to order. The first has the commutative symbol before its terms.
     Bags,
-    /// A sequence, and `[](sequence, variable…)`. The two are equal, and the variables are anonymous. One that is given as
-    /// `[](variable)` is not, but the order of its terms is never looked at.
+    /// A sequence equals a pattern. The second side is `[](pattern, variable…)`, which lists the pattern's anonymous
+    /// variables. An entry `[](variable)` instead marks a named variable for which the order of its terms does not
+    /// matter.
     Pattern,
-    /// As `Pattern`, with a ground sequence. A sequence variable under a commutative symbol takes only one order.
+    /// A ground sequence matches a pattern, given as `[](pattern, variable…)` like that of `Pattern`. A sequence
+    /// variable under a commutative symbol takes only one order.
     Match,
-    /// A sequence or a context, and a regular expression.
+    /// A sequence is in the language of a regular expression.
     SequenceIn,
+    /// A context is in the language of a regular expression.
     ContextIn,
-    /// `[]([](label…), term…)` and a regular expression, which has the terms in some order, along with others that have
-    /// the labels of these numbers.
+    /// Some ordering of a bag is in the language of a regular expression. The first side is `[]([](label…), term…)`.
+    /// The bag has those terms, and one more element for each `label`, which is the number of a label in the
+    /// expression.
     BagIn,
-    /// A sequence and its sort.
+    /// A sequence has a sort.
     Sorted,
 
-    // The rest stand for the cases of a choice.
+    // The remaining variants are not conditions. Each stands for some of the alternatives at a choice point.
     /// A constraint as a term, and the number of one of the cases that it splits into.
     Case,
-    /// A matching problem as a term, and how many of its matchers have been given.
+    /// A matching problem as a term, and how many of its matchers have been returned already.
     Matchers,
-    /// A problem of sorted unification, and `[]` or `[](effort, solutions given)`.
+    /// A problem of sorted unification, and the progress of its search: `[]` at first, and then
+    /// `[](effort, solutions returned)`.
     Unifiers,
-    /// A solution of such a problem, twice.
+    /// One solution of a problem of sorted unification. Both sides hold it.
     Unifier,
 }
 
@@ -52,7 +60,7 @@ impl Relation {
 }
 
 impl Constraint {
-    /// Its form as the argument of a goal.
+    /// Encodes the constraint as the term `[](relation, left, right)`, so that a goal can take it as an argument.
     pub(crate) fn to_term(self, heap: &mut Heap) -> Result<TermId> {
         let relation = heap.number(&Number::Integer(self.relation as i64))?;
         let args = [relation, heap.intern(self.sides[0])?, heap.intern(self.sides[1])?];

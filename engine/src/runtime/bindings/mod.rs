@@ -1,4 +1,4 @@
-//! Logic variables.
+//! Logic variables: their values, the trail that undoes bindings, and the constraints that wait on them.
 //!
 //! Terms are immutable, so a logic variable is a leaf with a number, and its value is in a table beside the heap.
 
@@ -12,9 +12,9 @@ use crate::regular::{Language, Languages};
 use crate::term::{BODY, Header, Heap, Marks, Moves, Nodes, Number, Symbol, TermId, VariableKind};
 use waiting::Waiting;
 
-/// On the trail, it says that only the note that a variable's value is ground is to be undone.
+/// A flag on a trail entry: backtracking clears the variable's `is_ground`, but leaves it bound.
 const GROUND_MARK: u32 = 1 << 31;
-/// On the trail, it stands for a change to the constraints that wait.
+/// The trail entry for one change to the [`Waiting`] constraints.
 const CHANGE: u32 = u32::MAX;
 
 /// What a logic variable may stand for. It never changes: a variable whose sort is narrowed is bound to a new one.
@@ -46,13 +46,14 @@ impl Domain {
         self != Domain::any(self.kind)
     }
 
-    /// Its language as a term that no text reads as.
+    /// The domain's language as a term with the internal symbol [`Symbol::SORTED`].
     pub(crate) fn sort_term(self, heap: &mut Heap) -> Result<TermId> {
         let number = heap.number(&Number::Integer(self.language.0.into()))?;
         heap.apply(Symbol::SORTED, &[number])
     }
 }
 
+/// The number of variables and the length of the trail at a choice point.
 #[derive(Clone, Copy)]
 pub(crate) struct BindingsMark {
     values: u32,
@@ -63,25 +64,29 @@ pub(crate) struct BindingsMark {
 pub(crate) struct Bindings {
     /// Each variable's value, or `NONE`.
     values: Vec<TermId>,
-    /// Whether all the variables in its value are known to be bound, which spares the occurs check a walk.
+    /// For each variable, whether its value is known to contain no unbound variable. The occurs check skips such a
+    /// value.
     is_ground: Vec<bool>,
-    /// The variables to unbind when backtracking. Only the first `protected` are old enough to need that.
+    /// The variables to unbind when backtracking.
     trail: Vec<u32>,
+    /// How many variables are older than the latest choice point. Only they are trailed, since backtracking drops the
+    /// newer ones.
     protected: u32,
     /// The variables that may have a young value.
     recent: Vec<u32>,
-    /// It tells a variable from one of the same number in earlier work, whose node a collection may not be able to move.
+    /// Distinguishes a variable from one of the same number in an earlier request. Otherwise hash-consing could reuse
+    /// the earlier node, which may lie below the collector's floor.
     epoch: u32,
     /// What each `findall` under way has found so far.
     pub(crate) solutions: Vec<TermId>,
     /// The term of the last `throw`, interned.
     pub(crate) thrown: TermId,
-    /// The sorts that have come up.
+    /// The automata of the sorts that the solver has met. They are made on first use.
     pub(crate) languages: Option<Box<Languages>>,
-    /// Whether any variable is other than an individual one without a sort.
+    /// Whether any variable has a sort, or is a sequence, function or context variable.
     pub(crate) has_domains: bool,
     pub(crate) waiting: Waiting,
-    /// The solver's work that has not come to a step yet.
+    /// The units of the solver's work that do not yet add up to a whole step of the budget.
     pub(crate) work: u64,
 }
 
@@ -108,7 +113,8 @@ impl Bindings {
         !self.waiting.agenda.is_empty()
     }
 
-    /// It grows with each binding, until the next collection.
+    /// The number of bindings made since the last collection. The solver compares two readings to see whether anything
+    /// was bound.
     pub(crate) fn count(&self) -> usize {
         self.recent.len()
     }
@@ -118,11 +124,13 @@ impl Bindings {
         BindingsMark { values: self.values.len() as u32, trail: self.trail.len() as u32 }
     }
 
+    /// Makes `mark` the latest choice point, so that binding any variable older than it is trailed.
     #[inline]
     pub(crate) fn protect(&mut self, mark: BindingsMark) {
         self.protected = mark.values;
     }
 
+    /// Backtracks to `mark`: undoes the trail, drops the newer variables, and clears the agenda.
     #[inline]
     pub(crate) fn undo(&mut self, mark: BindingsMark) {
         self.waiting.agenda.clear();
@@ -141,7 +149,7 @@ impl Bindings {
         self.values.truncate(mark.values as usize);
     }
 
-    /// Before a minor collection.
+    /// Replaces young values and agenda entries by their interned copies, before a minor collection.
     pub(crate) fn intern(&mut self, heap: &mut Heap) -> Result<()> {
         for number in self.recent.drain(..) {
             if let Some(value) = self.values.get_mut(number as usize) {
@@ -152,7 +160,8 @@ impl Bindings {
         sides.try_for_each(|side| heap.intern(*side).map(|interned| *side = interned))
     }
 
-    /// Marks what the roots reach, going from a variable on to its value. So a value dies with its variable.
+    /// Adds this table's roots for a major collection. A variable's value is marked only if the variable is reachable,
+    /// so it dies with the variable.
     pub(crate) fn trace(&mut self, heap: &Heap, marks: &mut Marks) {
         self.solutions.iter().chain([&self.thrown]).for_each(|&solution| marks.add(solution));
         self.waiting.terms().for_each(|&mut term| marks.add(term));
@@ -193,7 +202,7 @@ impl Bindings {
         Some(*value).filter(|&value| value != TermId::NONE)
     }
 
-    /// The term, or what it is bound to in the end.
+    /// Dereferences a term: follows bindings until it reaches an unbound variable or a term that is not a variable.
     #[inline]
     pub(crate) fn follow(&self, heap: &Heap, mut term: TermId) -> TermId {
         while let Some(value) = self.value(heap, term) {
@@ -221,7 +230,7 @@ impl Bindings {
         }
     }
 
-    /// Changes the constraints that wait, until the backtracker backtracks.
+    /// Changes the waiting constraints, and trails the changes so that backtracking undoes them.
     #[cold]
     pub(crate) fn change(&mut self, change: impl FnOnce(&mut Waiting)) {
         let before = self.waiting.changes();

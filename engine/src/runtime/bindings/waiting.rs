@@ -1,11 +1,12 @@
-//! The constraints that are yet to be solved: those on the agenda, and those that wait for a variable.
+//! The unsolved constraints. Those on the *agenda* are ready for the solver, and the others are suspended until one of
+//! their variables is bound.
 
 use foldhash::HashMap;
 
 use super::constraint::Constraint;
 use crate::term::TermId;
 
-/// What backtracking has to undo.
+/// An entry of the undo log.
 enum Change {
     Added,
     Watched(u32),
@@ -14,11 +15,11 @@ enum Change {
 
 #[derive(Default)]
 pub(crate) struct Waiting {
-    /// The next is last. It is empty whenever a literal starts.
+    /// A stack of the constraints to solve next. It is empty whenever the backtracker starts a literal of a goal.
     pub(crate) agenda: Vec<Constraint>,
-    /// Each with whether it still waits.
+    /// Each suspended constraint, and whether it is still waiting (true) or has been retired.
     constraints: Vec<(Constraint, bool)>,
-    /// The places of the constraints that each variable occurs in.
+    /// For each variable, the indices in `constraints` of those that it occurs in.
     watchers: HashMap<u32, Vec<usize>>,
     changes: Vec<Change>,
 }
@@ -33,11 +34,12 @@ impl Waiting {
         size_of_val(&self.agenda[..]) + size_of_val(&self.constraints[..]) + 2 * size_of_val(&self.changes[..])
     }
 
-    /// The number of times that [`Waiting::undo`] has something to do.
+    /// The length of the undo log. Each [`Waiting::undo`] reverts one entry.
     pub(crate) fn changes(&self) -> usize {
         self.changes.len()
     }
 
+    /// Suspends a constraint until one of these variables is bound.
     pub(crate) fn add(&mut self, constraint: Constraint, variables: impl Iterator<Item = u32>) {
         self.changes.push(Change::Added);
         for variable in variables {
@@ -47,7 +49,7 @@ impl Waiting {
         self.constraints.push((constraint, true));
     }
 
-    /// Those that wait for a variable, each with its place.
+    /// The constraints that wait for a variable, each with its index for [`Waiting::retire`].
     pub(crate) fn on(&self, variable: u32) -> impl Iterator<Item = (usize, Constraint)> {
         let places = self.watchers.get(&variable).into_iter().flatten();
         places.filter(|&&place| self.constraints[place].1).map(|&place| (place, self.constraints[place].0))
@@ -62,7 +64,7 @@ impl Waiting {
         self.changes.push(Change::Retired(place));
     }
 
-    /// Moves what waits for the variable to the agenda.
+    /// Moves the constraints that wait for the variable to the agenda.
     pub(crate) fn wake(&mut self, variable: u32) {
         for (place, constraint) in self.on(variable).collect::<Vec<_>>().into_iter().rev() {
             self.retire(place);

@@ -1,7 +1,7 @@
 //! The built-in functions. Each takes terms and gives at most one, so plans and the backtracker can both call it.
 //!
-//! A rule calls one as a predicate whose last argument is the result. The library wraps them in the predicates that
-//! the manual lists, which choose a function by the arguments that have values.
+//! A rule calls a built-in as a predicate whose last argument is the result. `load/rho/library.rho` wraps them in the
+//! predicates that the manual lists, each of which picks a built-in according to which of its arguments are bound.
 
 mod maude;
 mod stored;
@@ -20,21 +20,23 @@ pub(crate) struct BuiltIn {
     pub(crate) name: &'static str,
     pub(crate) inputs: usize,
     pub(crate) reads: Reads,
-    /// Without a result, it only ever raises an error.
+    /// False for a built-in that only raises an error.
     pub(crate) has_result: bool,
-    /// `None` is failure. No collection comes during the call.
+    /// Returns the result, or `None` for failure. No collection happens during the call.
     pub(crate) function: Function,
 }
 
 type Function = fn(&mut Runtime, &[TermId]) -> Result<Option<TermId>>;
 
-/// How much of its inputs a function looks at. That is what must have a value, where there are logic variables.
+/// How much of its inputs a built-in reads. Any logic variables in that part are replaced by their values before the
+/// call.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Reads {
     /// The head and the number of arguments.
     Head,
-    /// All that has a value. A variable without one is a term like any other.
+    /// The whole term, in which unbound variables are allowed.
     Known,
+    /// The whole term, which must be ground.
     All,
 }
 
@@ -72,7 +74,7 @@ pub(crate) static BUILT_INS: &[BuiltIn] = &[
 ];
 
 impl BuiltIn {
-    /// Native code has this one inline for strings.
+    /// Native code inlines this built-in for strings.
     pub(crate) const LENGTH: &str = "$length";
     pub(crate) const MAUDE: &str = "$maude";
     pub(crate) const REPORT: &str = "$report";
@@ -88,12 +90,13 @@ pub(crate) fn unbound() -> Error {
     Error::eval("an argument that must have a value here has none").because(Fault::Instantiation)
 }
 
+/// `$report(Term, Result)` passes the term to the runtime's listener, and fails if the listener returns false.
 fn report(Runtime { heap, listener, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let term = heap.intern(args[0])?;
     Ok(listener.as_mut().map_or(Ok(true), |listener| listener(heap, term))?.then_some(term))
 }
 
-/// `$error(Wanted, Found)`.
+/// `$error(Wanted, Found)` raises a type error. `Wanted` describes the expected term in words.
 fn raise(Runtime { heap, budget, .. }: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let wanted = text::text_of(heap, budget, args[0])?;
     let kind = ["integer", "compound", "list", "callable"].into_iter().find(|kind| wanted.contains(kind));

@@ -1,4 +1,4 @@
-//! The steps of `stored/3`, which reads the terms that the machine's owner keeps.
+//! The built-ins behind `stored/3`, which reads terms from the machine's [`Database`](crate::Database).
 
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
@@ -20,7 +20,8 @@ fn optional_key_text(runtime: &Runtime, list: TermId) -> Result<Option<String>> 
     runtime.heap.args(list).first().map(|&term| key_text(runtime, term)).transpose()
 }
 
-/// A word that is an integer as it is printed comes as one, and any other as a name.
+/// Converts a key or a collection's name to a term, and charges for the read. It becomes an integer if that prints as
+/// the same text (`7`, but not `07`), and otherwise a name.
 fn key_as_term(Runtime { heap, budget, meter, .. }: &mut Runtime, text: Option<String>) -> Result<Option<TermId>> {
     meter.spend(FUEL_A_READ);
     let Some(text) = text else { return Ok(None) };
@@ -30,21 +31,21 @@ fn key_as_term(Runtime { heap, budget, meter, .. }: &mut Runtime, text: Option<S
     integer.filter(|_| printed.as_ref() == Some(&text)).map_or_else(|| heap.named_constant(&text), Ok).map(Some)
 }
 
-/// `$collection(After, Name)`.
+/// `$collection(After, Name)`: the next collection. `After` is `[Previous]`, or `[]` for the first.
 pub(super) fn collection_after(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let after = optional_key_text(runtime, args[0])?;
     let next = runtime.database.read(|database| database.collection_after(after.as_deref()))?;
     key_as_term(runtime, next)
 }
 
-/// `$key(Collection, After, Key)`.
+/// `$key(Collection, After, Key)`: the next key. `After` is `[Previous]`, or `[]` for the first.
 pub(super) fn key_after(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let (collection, after) = (key_text(runtime, args[0])?, optional_key_text(runtime, args[1])?);
     let next = runtime.database.read(|database| database.key_after(&collection, after.as_deref()))?;
     key_as_term(runtime, next)
 }
 
-/// `$term(Collection, Key, Term)`.
+/// `$term(Collection, Key, Term)`: the stored term. It fails if there is none.
 pub(super) fn term(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let (collection, key, mut graph) = (key_text(runtime, args[0])?, key_text(runtime, args[1])?, TermGraph::default());
     let is_stored = runtime.database.read(|database| database.load(&collection, &key, &mut graph))?;

@@ -1,4 +1,4 @@
-//! Functions on the text of names, strings and numbers. Lengths and places count characters.
+//! Built-ins on the text of names, strings and numbers. Lengths and positions count characters.
 
 use std::borrow::Cow;
 
@@ -9,7 +9,7 @@ use crate::runtime::Runtime;
 use crate::syntax::{describe, plain_text, read_number};
 use crate::term::{Header, Heap, Nodes, Number, TermId};
 
-/// So many bytes of text use a unit of fuel.
+/// The bytes of text that cost one unit of fuel.
 const BYTES_A_UNIT: usize = 64;
 
 #[inline(always)]
@@ -28,7 +28,7 @@ fn text_of_number(heap: &Heap, budget: &Budget, term: TermId) -> Result<String> 
     })
 }
 
-/// What a function makes of a term's text.
+/// Applies a function to a term's text, and charges fuel for the length.
 #[inline(always)]
 fn read<T>(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> T) -> Result<T> {
     let text = text_of(&runtime.heap, &runtime.budget, term)?;
@@ -36,7 +36,7 @@ fn read<T>(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> T
     Ok(function(&text))
 }
 
-/// The string that a function makes of a term's text.
+/// Applies a function to a term's text, and returns the result as a string term.
 fn map_text(runtime: &mut Runtime, term: TermId, function: impl FnOnce(&str) -> String) -> Result<Option<TermId>> {
     read(runtime, term, function).and_then(|text| runtime.heap.string(&text)).map(Some)
 }
@@ -72,7 +72,7 @@ pub(super) fn join(Runtime { heap, budget, meter, .. }: &mut Runtime, args: &[Te
     heap.string(&text).map(Some)
 }
 
-/// `$part(Text, Before, Length, Part)`.
+/// `$part(Text, Before, Length, Part)`: up to `Length` characters, after the first `Before`.
 pub(super) fn part(runtime: &mut Runtime, args: &[TermId]) -> Result<Option<TermId>> {
     let Runtime { heap, budget, .. } = runtime;
     let count = |term| match heap.as_integer(term) {

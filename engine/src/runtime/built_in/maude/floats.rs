@@ -1,4 +1,5 @@
-//! Maude's floats. They are the system's, with both infinities, but with one zero and no NaN.
+//! Maude's operations on floats. They use the system's arithmetic and have both infinities, but no negative zero and no
+//! NaN.
 
 use super::{Answer, Call, Function};
 use crate::runtime::Arithmetic;
@@ -52,6 +53,7 @@ impl Call<'_> {
         self.float_at(0).zip(self.float_at(1))
     }
 
+    /// A float as the result. An infinity becomes a constant, `-0.0` becomes `0.0`, and NaN makes the call fail.
     pub(super) fn float(&mut self, value: f64) -> Answer {
         match value {
             _ if value.is_finite() => self.runtime.heap.young_float(value + 0.0).map(Some),
@@ -66,7 +68,7 @@ impl Call<'_> {
     }
 }
 
-/// It rounds towards zero, as GMP does.
+/// Converts an integer or a rational to a float, rounding towards zero as GMP does in Maude.
 fn from_rational(call: &mut Call<'_>) -> Answer {
     let Some(exact) = call.runtime.heap.number_of(call.args[0]) else { return Ok(None) };
     let is_negative = exact.compare(&Number::Integer(0)).is_lt();

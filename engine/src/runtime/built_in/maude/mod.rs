@@ -1,7 +1,8 @@
 //! The operations of Maude's prelude on numbers, floats, strings and quoted identifiers.
 //!
-//! A rule calls one as `$maude(Number, [](Argument…), [](True, False, Extra), Result)`. It fails where Maude leaves the term as it
-//! is. `Extra` is the one further thing that some need: `notFound`, a constant with the symbol of the result, or a seed.
+//! A rule calls an operation as `$maude(Number, [](Argument…), [](True, False, Extra), Result)`. The call fails where
+//! Maude leaves the term unreduced. `True` and `False` are the module's Booleans. `Extra` is one more term that some
+//! operations need: `notFound`, a constant with the symbol of the result, or a seed.
 
 mod floats;
 mod numbers;
@@ -14,15 +15,19 @@ use crate::error::Result;
 use crate::runtime::Runtime;
 use crate::term::{Nodes, TermId};
 
+/// One call of an operation.
 struct Call<'a> {
     runtime: &'a mut Runtime,
+    /// The arguments. If there are fewer than three, the last is repeated.
     args: [TermId; 3],
+    /// The term `[](True, False, Extra)`.
     constants: TermId,
 }
 
+/// An operation's result, or `None` if it does not apply to its arguments.
 type Answer = Result<Option<TermId>>;
 
-/// Its name in the hook of a `special` attribute, its number of arguments, and itself.
+/// An operation: its name in the hook of a `special` attribute, its arity, and its implementation.
 type Function = (&'static str, usize, fn(&mut Call<'_>) -> Answer);
 
 static FAMILIES: [&[Function]; 4] = [numbers::FUNCTIONS, floats::FUNCTIONS, strings::FUNCTIONS, random::FUNCTIONS];

@@ -12,7 +12,7 @@ use crate::runtime::Arithmetic::{self, *};
 use crate::runtime::{Runtime, arithmetic};
 use crate::term::{LeafClass, Nodes, TermId};
 
-/// Maude leaves a power or a shift by more than this as it is.
+/// Maude leaves a power or a shift unreduced if its exponent is larger than this.
 const LARGEST_EXPONENT: i64 = 1_000_000;
 
 const NATURAL: &[LeafClass] = &[LeafClass::Zero, LeafClass::Positive];
@@ -62,6 +62,7 @@ impl Call<'_> {
         self.args.iter().zip(classes).all(fits)
     }
 
+    /// Applies `function` if each argument is in its entry of `classes`, and otherwise fails.
     fn if_classes(
         &mut self,
         classes: &[&[LeafClass]],
@@ -75,6 +76,7 @@ impl Call<'_> {
         function.compute(heap, budget, [a, b]).inspect(|&result| meter.spend_on(heap, result))
     }
 
+    /// Applies an arithmetic function if all the arguments are in one of these classes.
     fn operation(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
         self.if_classes(&[classes; 2], |call, [a, b, _]| call.compute(function, a, b))
     }
@@ -98,7 +100,7 @@ impl Call<'_> {
         self.compute(Subtract, a, whole)
     }
 
-    /// A function of integers, on the numerators that two rationals have over a common denominator.
+    /// Extends `gcd` or `lcm` to rationals, by applying it to their numerators over a common denominator.
     fn on_numerators(&mut self, function: Arithmetic, a: TermId, b: TermId) -> Result<TermId> {
         if self.has_classes(&[INTEGER; 2]) {
             return self.compute(function, a, b);
@@ -109,7 +111,8 @@ impl Call<'_> {
         self.compute(function, a, b).and_then(|numerator| self.compute(RationalDivide, numerator, common))
     }
 
-    /// A function whose result grows with its second argument, unless the first is too small for that.
+    /// A power or a left shift. It fails above [`LARGEST_EXPONENT`], unless the base keeps the result small: 0, or for
+    /// a power 1 or -1.
     fn power_or_shift(&mut self, function: Arithmetic, classes: &[LeafClass]) -> Answer {
         let [base, exponent, _] = self.args.map(|arg| self.runtime.heap.as_integer(arg));
         let stays_small = base == Some(0) || (function == IntegerPower && matches!(base, Some(1 | -1)));

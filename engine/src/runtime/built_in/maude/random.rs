@@ -1,5 +1,5 @@
-//! Maude's `random(N)`: the Nth number of the Mersenne Twister (Matsumoto and Nishimura, "Mersenne Twister: a 623-dimensionally
-//! equidistributed uniform pseudo-random number generator").
+//! Maude's `random(N)`: the Nth number of the Mersenne Twister (Matsumoto and Nishimura, "Mersenne Twister: a
+//! 623-dimensionally equidistributed uniform pseudo-random number generator").
 
 use super::{Answer, Call, Function};
 use crate::runtime::Runtime;
@@ -10,7 +10,8 @@ const SHIFT: usize = 397;
 
 pub(super) static FUNCTIONS: &[Function] = &[("random", 1, random)];
 
-/// It keeps its place, so numbers that are asked for in rising order take constant time.
+/// The generator's state. It is kept between calls, so asking for the numbers in rising order takes constant time for
+/// each.
 pub(in crate::runtime) struct Twister {
     seed: u32,
     state: [u32; WORDS],

@@ -41,7 +41,7 @@ impl Call<'_> {
         (heap.header(arg) == Header::STRING).then(|| heap.text_of(arg))
     }
 
-    /// A natural number that is too large for a place in a string counts as the largest.
+    /// An argument as a natural number. One that does not fit 64 bits becomes `usize::MAX`.
     fn natural(&self, index: usize) -> Option<usize> {
         let (heap, arg) = (&self.runtime.heap, self.args[index]);
         matches!(heap.leaf_class(arg)?, LeafClass::Zero | LeafClass::Positive)
@@ -66,7 +66,8 @@ impl Call<'_> {
         self.truth(self.text(0).zip(self.text(1)).map(|(a, b)| holds(a.cmp(b))))
     }
 
-    /// `function` takes the text, the pattern and a place in characters, and gives a place in bytes.
+    /// Runs `find` or `rfind`. `function` takes the text, the pattern and a position in characters, and returns a byte
+    /// offset.
     fn search(&mut self, function: fn(&str, &str, usize) -> Option<usize>) -> Answer {
         let (Some(text), Some(pattern), Some(start)) = (self.text(0), self.text(1), self.natural(2)) else {
             return Ok(None);
@@ -78,7 +79,7 @@ impl Call<'_> {
     }
 }
 
-/// Where the text has had so many characters, if it has them.
+/// The byte offset after the first `characters` characters, or `None` if the text is shorter.
 fn offset(text: &str, characters: usize) -> Option<usize> {
     text.char_indices().map(|(at, _)| at).chain([text.len()]).nth(characters)
 }
@@ -118,7 +119,8 @@ fn rational(call: &mut Call<'_>) -> Answer {
     call.compute(Arithmetic::RationalDivide, above?, below?).map(Some)
 }
 
-/// A float's sign, so many of its digits or with 0 all of them, and the power of ten by which `0.digits` is it.
+/// `decFloat(F, N)`: the sign of `F`, its first `N` digits (all of them if `N` is 0), and the exponent `e` for which
+/// its magnitude is `0.digits * 10^e`.
 fn decimal(call: &mut Call<'_>) -> Answer {
     let Some((value, count)) = call.float_at(0).zip(call.natural(1).filter(|&count| count <= u16::MAX.into())) else {
         return Ok(None);
@@ -140,7 +142,8 @@ fn name_of_identifier(call: &mut Call<'_>) -> Answer {
         .then(|| heap.argument(call.args[0], 0)))
 }
 
-/// A backquote takes the place of the white space between words, and comes before a bracket or a comma.
+/// Converts a string to a quoted identifier. A backquote replaces the white space between words, and is put before each
+/// bracket or comma.
 fn identifier(call: &mut Call<'_>) -> Answer {
     let Some(text) = call.text(0) else { return Ok(None) };
     let (mut name, mut is_in_string, mut has_gap) = (String::new(), false, false);
