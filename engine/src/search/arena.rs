@@ -1,4 +1,5 @@
-//! Words that several threads append to and read at once. Nothing in it moves or is freed.
+//! An array of words that several threads append to and read at once. No word moves, or is freed before the whole arena
+//! is.
 
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -6,24 +7,24 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use crate::error::{Error, Result};
 use crate::term::zeroed;
 
-/// The first segment has 2 to this power words, and each further one twice as many as the last.
+/// The first segment has `2^FIRST_SEGMENT` words, and each further segment is twice as long as the one before.
 const FIRST_SEGMENT: u32 = 8;
-/// A thread claims at most so many words ahead of its need.
+/// The most words in one [`Claim`], unless a single allocation needs more.
 const LARGEST_CLAIM: usize = 16 << 10;
 
-/// The index of a word. None is below 256, so smaller numbers can mean something else.
+/// The index of a word in the arena. Every address is at least 256, so smaller numbers are free for use as markers.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Address(pub(super) u32);
 
 pub(super) struct Arena {
-    /// Each has the addresses with one number of binary digits.
+    /// Each segment holds the addresses from one power of two up to the next, and is allocated on first use.
     segments: [OnceLock<Box<[AtomicU32]>>; (u32::BITS - FIRST_SEGMENT) as usize],
     /// The first address that no thread has claimed.
     end: Mutex<usize>,
     claimed: AtomicUsize,
 }
 
-/// Words that one thread has to itself, which are zero until it writes them.
+/// A range of words that one thread allocates from without locking. They are zero until it writes them.
 #[derive(Default)]
 pub(super) struct Claim(std::ops::Range<usize>);
 
@@ -44,7 +45,8 @@ impl Arena {
         self.claimed.load(Relaxed) * size_of::<u32>()
     }
 
-    /// Where the next `len` words of a claim are. They stay part of it until [`Claim::take`].
+    /// The address of `len` free words in the claim, which is replaced if it is too short. The words are not allocated
+    /// until [`Claim::take`].
     #[inline]
     pub(super) fn room(&self, claim: &mut Claim, len: usize) -> Result<Address> {
         if claim.0.len() < len {

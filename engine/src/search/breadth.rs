@@ -1,4 +1,6 @@
-//! Breadth-first search. States are numbered in the order in which they are found, and only as many are found as are asked for.
+//! Breadth-first search of a state graph. It is lazy: it finds only as many states as are asked for. States are
+//! numbered in the order in which they are found, so the start state is 0. To *expand* a state is to compute its
+//! successors.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -10,52 +12,60 @@ use crate::error::{Error, Result};
 use crate::rewrite::{Extent, Plans, Rewriter};
 use crate::term::TermId;
 
-/// A state's mark is zero until it has been tested, then one of these two, and at last its number plus [`NUMBERED`].
+/// The values of a state's mark word in the store. It is 0 at first, `FAILS` or `PASSES` once the state has been
+/// tested, and `NUMBERED + n` once the state has the number `n`.
 const FAILS: u32 = 1;
 const PASSES: u32 = 2;
 const NUMBERED: u32 = 3;
 
-/// Which states are wanted, of those that pass the explorer's test if it has one.
+/// Which states the search returns. They must also pass the explorer's test, if it has one.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Aim {
     Any,
-    /// Those at the end of one step or more, which may include the first.
+    /// States that are reached in one step or more. The start state counts only if it is on a cycle.
     Later,
-    /// Those without a successor.
+    /// States without a successor.
     Final,
 }
 
+/// A breadth-first search, which [`Breadth::next`] resumes.
 pub(crate) struct Breadth {
     explorer: Explorer,
     monitor: Monitor,
     jobs: Jobs,
     aim: Aim,
+    /// The depth limit.
     deepest: usize,
-    /// Each state, and the one that it was found from.
+    /// The states by number. Those from `expanded` on are the queue.
     states: Vec<Address>,
+    /// For each state, the number of the state that it was first reached from.
     parents: Vec<u32>,
-    /// The states that have been expanded, the depth of the last of them, and the first state that is deeper.
+    /// How many states have been expanded. The last of them is the *current* state.
     expanded: usize,
+    /// The depth of the current state.
     depth: usize,
+    /// The number of the first state that is deeper than the current state.
     next_level: usize,
-    /// What is kept of the last one's successors, and how many of those have been gone through.
+    /// The current state's successors that may need a number.
     pending: Vec<Address>,
+    /// How many of `pending` have been processed.
     taken: usize,
-    /// How many of its successors have been found, and whether those are all.
+    /// How many of the current state's successors have been found.
     found: Found,
     has_tested_first: bool,
-    /// The successors of the states before it.
+    /// The total number of successors of the states before the current state.
     transitions: u64,
 }
 
+/// How many successors of a state have been found, and whether those are all.
 #[derive(Clone, Copy)]
 pub(super) struct Found {
     count: usize,
     extent: Extent,
 }
 
-/// Expands a state, tests the successors that are new, and appends those that may need a number. The first successor is always among
-/// them, and so is the first state.
+/// Expands a state, tests its new successors, and appends to `out` those that have no number yet. It also appends the
+/// first successor in any case, and the start state if that is a successor.
 #[inline]
 pub(super) fn expand(
     explorer: &mut Explorer,
@@ -86,10 +96,11 @@ pub(super) fn expand(
     Ok(Found { count: explorer.successors.len(), extent: explorer.extent })
 }
 
+/// The settings for one call of [`expand`].
 #[derive(Clone, Copy)]
 pub(super) struct Expansion {
     aim: Aim,
-    /// The fewest successors to find, if the state has so many.
+    /// Find at least this many successors, if the state has them.
     needed: usize,
 }
 
@@ -126,7 +137,8 @@ impl Breadth {
         Breadth { deepest: depth as usize, ..self }
     }
 
-    /// The number of the next state that is wanted. It cannot go on after an error.
+    /// The number of the next state that fits the aim and passes the test, or `None` at the end. The search cannot be
+    /// resumed after an error.
     pub(crate) fn next(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Option<u32>> {
         self.advance(rewriter, plans).map_err(|error| with_progress(error, self.states.len(), self.depth))
     }
@@ -164,7 +176,7 @@ impl Breadth {
             self.found = self.expand(rewriter, plans)?;
             let (number, count) = (self.expanded - 1, self.found.count);
             if self.depth == self.deepest {
-                // One successor is enough to tell that it is not final.
+                // At the depth limit, one successor is enough to show that the state is not final.
                 self.pending.truncate(1);
                 self.found = Found { count: count.min(1), extent: Extent::All };
             }
@@ -174,7 +186,7 @@ impl Breadth {
         }
     }
 
-    /// Goes on to the next state to expand, and returns whether there is one.
+    /// Makes the next state in the queue the current one. Returns false if there is none within the depth limit.
     #[inline]
     fn choose_next(&mut self) -> bool {
         let depth = self.depth + usize::from(self.expanded == self.next_level);
@@ -188,7 +200,7 @@ impl Breadth {
         true
     }
 
-    /// Makes the successors of the last expanded state pending.
+    /// Fills `pending` with the current state's successors, from a helper thread's results if they are ready.
     #[inline]
     fn expand(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<Found> {
         let (number, expansion) = (self.expanded - 1, Expansion { aim: self.aim, needed: self.found.count + 1 });
@@ -216,18 +228,19 @@ impl Breadth {
         self.term(rewriter, number).and_then(|term| self.explorer.holds(rewriter, plans, 0, term))
     }
 
-    /// It is true at most once.
+    /// Whether the start state passes the test. Only the first call can return true, so the state is returned at most
+    /// once.
     #[inline]
     fn first_passes(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<bool> {
         Ok(!std::mem::replace(&mut self.has_tested_first, true) && self.passes(rewriter, plans, 0)?)
     }
 
-    /// The states so far.
+    /// The number of states found so far.
     pub(crate) fn len(&self) -> u32 {
         self.states.len() as u32
     }
 
-    /// The steps from the states that it has gone through, those to a known state included.
+    /// The number of transitions out of the fully processed states, including those that lead to a known state.
     pub(crate) fn transitions(&self) -> u64 {
         self.transitions
     }
@@ -237,12 +250,12 @@ impl Breadth {
         self.monitor.update(self.states.len(), depth, self.monitor.last.bytes as usize).map(|()| self.monitor.last)
     }
 
-    /// A state as an interned term. Nothing moves.
+    /// Copies a state into the heap as an interned term. No collection happens, so other handles stay valid.
     pub(crate) fn term(&mut self, rewriter: &mut Rewriter, number: u32) -> Result<TermId> {
         self.explorer.copier.import(&mut rewriter.runtime, self.states[number as usize])
     }
 
-    /// The states of a shortest path from the first to this one.
+    /// The numbers of the states on a shortest path from the start state to this one.
     pub(crate) fn path(&self, number: u32) -> Vec<u32> {
         let parent = |&own: &u32| (own > 0).then(|| self.parents[own as usize]);
         let mut path: Vec<_> = std::iter::successors(Some(number), parent).collect();
@@ -256,7 +269,8 @@ impl Breadth {
         self.explorer.rule_between(rewriter, plans, ends)
     }
 
-    /// The steps from a state that the search has gone through, each as its target and its rule. They are not kept, but found again.
+    /// The transitions that the search has followed out of a state, each as `[target, rule]`. Edges are not stored, so
+    /// they are computed again.
     pub(crate) fn arcs(&mut self, rewriter: &mut Rewriter, plans: &Plans, number: u32) -> Result<Vec<[u32; 2]>> {
         if number as usize >= self.expanded {
             return Ok(Vec::new());

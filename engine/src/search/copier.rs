@@ -1,11 +1,13 @@
-//! Copies terms between one thread's heap and the store. It remembers the subterms that it has copied lately, so a state costs what
-//! is new in it.
+//! Copies terms from one thread's heap to the search's shared [store](super::store) (*export*) and back (*import*).
+//! Recently copied subterms are cached, so copying a state costs only as much as its new parts.
 //!
-//! The arguments of a wide term are stored in pieces. A piece ends where an argument's hash says, so two terms that differ in one
-//! place share all but one piece at each level.
+//! The arguments of a term with more than [`WIDEST`] are stored as a tree of *pieces*. The boundaries are chosen by the
+//! arguments' hashes (content-defined chunking), so two terms that differ in one place share all but one piece at each
+//! level.
 //!
-//! Many systems put a state's parts under a *wrapper*, as in `{a, b, c}`: a unary symbol around a term with several arguments. At the
-//! root, the two are one node, which saves a look-up for each successor.
+//! Many systems put a state's parts under a *wrapper*, as in `{a, b, c}`: a unary symbol around a term with several
+//! arguments. At the root of a state, the wrapper and its argument are stored as one node, which saves a look-up for
+//! each successor.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -15,30 +17,34 @@ use crate::error::{Error, Fault, Result};
 use crate::runtime::Runtime;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-/// A node has at most so many arguments or pieces.
+/// The most arguments or pieces in a stored node.
 const WIDEST: usize = 48;
-/// The bit of a header that says that the body is pieces. With a count of zero it marks a wrapper, whose argument's contents follow.
+/// The header bit that says that the body lists pieces and not arguments. With a count of zero it marks a wrapper, and
+/// the contents of the wrapper's argument follow.
 const HAS_PIECES: u32 = Header::ROPE;
-/// A piece ends after one argument in so many.
+/// On average, one argument in this many is a boundary that ends a piece.
 const USUAL_PIECE: u32 = 12;
-/// Young terms are walked as trees, up to so many nodes. Beyond that they are interned, which finds what they share.
+/// The most young nodes of a term that are exported as a tree. Further ones are interned first, so that shared subterms
+/// are exported once.
 const MOST_YOUNG: usize = 64;
 const LARGEST_CACHE: usize = 1 << 17;
 
-/// A lossy map between handles and addresses. It grows with its use, so that a small search stays cheap.
+/// A direct-mapped cache from handles to addresses, or the reverse. It grows with use, so that a small search stays
+/// cheap.
 struct Cache {
     entries: Vec<[u32; 2]>,
     insertions: usize,
 }
 
-/// A term whose contents are being gathered: its next argument, and where its contents start.
+/// A term that is being exported: the index of its next argument, and where its contents start in `words`.
 struct Frame {
     term: TermId,
     next: usize,
     start: usize,
 }
 
-/// A node whose arguments are being imported: where those start among the pending addresses, and among the finished terms.
+/// A node that is being imported. Its arguments start at `pending` in the stack `words`, and their terms at `finished`
+/// in `terms`.
 struct Import {
     node: Address,
     pending: usize,
@@ -49,16 +55,16 @@ pub(super) struct Copier {
     pub(super) writer: Writer,
     exported: Cache,
     imported: Cache,
-    /// The major collections that there had been when those were filled.
+    /// The number of major collections when the caches were last cleared.
     collections: u64,
-    /// The contents of the nodes that are being exported, or the addresses of those that are yet to be imported.
+    /// During an export, the contents of the unfinished nodes. During an import, the addresses still to be imported.
     words: Vec<u32>,
     frames: Vec<Frame>,
-    /// For each of several terms, where its contents end, and their hash.
+    /// For each term of a batch that is being exported, where its contents end in `words`, and their hash.
     drafts: Vec<(usize, u32)>,
     imports: Vec<Import>,
     terms: Vec<TermId>,
-    /// Those of the term under a wrapper, as addresses and then as handles.
+    /// The arguments of the term under a wrapper, first as addresses and then as handles.
     arguments: Vec<u32>,
 }
 
@@ -67,7 +73,7 @@ impl Cache {
         Cache { entries: vec![[0; 2]; 64], insertions: 0 }
     }
 
-    /// No two keys are neighbours.
+    /// The index drops the key's lowest bit, since two nodes are always at least two words apart.
     #[inline(always)]
     fn get(&self, key: u32) -> Option<u32> {
         let [own, value] = self.entries[(key as usize / 2) & (self.entries.len() - 1)];
@@ -114,7 +120,8 @@ impl Copier {
         }
     }
 
-    /// Forgets the handles that a major collection has changed, and what an error has left behind.
+    /// Clears the caches if a major collection has changed the handles, and the stacks in case an error left them
+    /// non-empty.
     #[inline]
     fn refresh(&mut self, runtime: &Runtime) {
         if std::mem::replace(&mut self.collections, runtime.statistics.major_collections) != self.collections {
@@ -135,7 +142,8 @@ impl Copier {
         self.draft_root(&mut runtime.heap, term).and_then(|()| self.intern_from(0))
     }
 
-    /// Exports the results that the runtime has collected from `first` on. Their look-ups in the store overlap.
+    /// Exports the runtime's collected results from index `first` on, and appends their addresses to `out`. They are
+    /// looked up as a batch, so that the cache misses overlap.
     pub(super) fn export_collected(
         &mut self,
         runtime: &mut Runtime,
@@ -157,7 +165,7 @@ impl Copier {
         Ok(())
     }
 
-    /// Takes the last contents off `words`, and into the store.
+    /// Interns `words[start..]` as a node of the store, and removes those words.
     #[inline]
     fn intern_from(&mut self, start: usize) -> Result<Address> {
         let node = self.writer.intern(&self.words[start..], self.writer.hash(&self.words[start..]));
@@ -165,7 +173,7 @@ impl Copier {
         node
     }
 
-    /// Starts a term's contents. Those of a leaf are then complete.
+    /// Appends a term's header to `words`, and for a leaf its body too.
     #[inline(always)]
     fn open(&mut self, heap: &Heap, term: TermId) -> Result<Frame> {
         let (header, start) = (heap.header(term), self.words.len());
@@ -185,6 +193,7 @@ impl Copier {
         Ok(Frame { term, next: 0, start })
     }
 
+    /// Appends a state's contents to `words`, merged with its wrapper if it has one.
     #[inline]
     fn draft_root(&mut self, heap: &mut Heap, root: TermId) -> Result<()> {
         let symbol = heap.header(root).symbol();
@@ -197,7 +206,7 @@ impl Copier {
         }
     }
 
-    /// Appends a term's contents to `words`, with its arguments in the store.
+    /// Appends a term's contents to `words`. Its arguments are exported to the store, but the term itself is not.
     fn draft(&mut self, heap: &mut Heap, root: TermId) -> Result<()> {
         let (mut frame, mut young) = (self.open(heap, root)?, 0);
         'node: loop {
@@ -233,6 +242,7 @@ impl Copier {
         }
     }
 
+    /// Replaces the arguments of the contents at `words[start..]` by the addresses of at most [`WIDEST`] pieces.
     #[inline(never)]
     fn cut_into_pieces(&mut self, start: usize) -> Result<()> {
         let (mut items, mut flag) = (self.words.split_off(start + 1), 0);
@@ -260,7 +270,8 @@ impl Copier {
         if header & 0xff != HAS_PIECES {
             return self.import_node(runtime, root);
         }
-        // One word on, it reads as the node of its argument. That is not the argument's own address, so it is not remembered.
+        // A wrapper's address plus one can be read as the node of its argument. That is not the argument's hash-consed
+        // address, so it is not cached.
         let (inner, mut args) = (Address(root.0 + 1), std::mem::take(&mut self.arguments));
         args.clear();
         push_arguments(&self.writer.store, inner, &mut args);
@@ -284,7 +295,7 @@ impl Copier {
 
     #[inline(always)]
     fn known(&mut self, node: Address) -> Option<TermId> {
-        // The other cache may have lost it.
+        // The entry may have been evicted from `exported`, so put it back there.
         self.imported.get(node.0).inspect(|&term| self.exported.insert(term, node.0)).map(TermId)
     }
 
@@ -312,7 +323,7 @@ impl Copier {
         }
     }
 
-    /// Makes a node's term, whose arguments are among `terms` from `first` on.
+    /// Interns the term for a stored node, whose arguments are `terms[first..]`.
     #[inline]
     fn build(&mut self, heap: &mut Heap, node: Address, first: usize) -> Result<TermId> {
         let contents = self.writer.store.contents(node);

@@ -10,19 +10,19 @@ use crate::rewrite::{Extent, Plans, Rewriter};
 use crate::rules::{Label, Order};
 use crate::term::{Nodes, Symbol, TermId};
 
-/// What leads from a state to the next. `T` is a term, in a heap or in the store.
+/// The transition relation. `T` is the type of a term: a heap's handle, or an address in the store.
 #[derive(Clone, Copy)]
 pub(crate) enum Step<T = TermId> {
-    /// A strategy, and the normaliser that `=>*` means in it.
+    /// The successors are the results of this strategy, in which `=>*` normalises in the given order.
     Strategy(T, Order),
-    /// The program's [`crate::rules::Transitions`].
+    /// The successors come from applying the program's [`crate::rules::Transitions`] at any position.
     Everywhere,
 }
 
 /// A property of states.
 #[derive(Clone)]
 pub(crate) enum Test<T = TermId> {
-    /// A function of `main` gives the constant `truth` for the state, and for a second argument if there is one.
+    /// Holds if `function(state)` or `function(state, argument)` normalises under `main` to the constant `truth`.
     Call {
         function: Symbol,
         argument: Option<T>,
@@ -31,11 +31,13 @@ pub(crate) enum Test<T = TermId> {
     Goal(Arc<dyn Goal>),
 }
 
+/// A [`Goal`] as compiled for one thread. It returns whether the goal holds of a state.
 pub(crate) type Holds = Box<dyn FnMut(&mut Rewriter, &Plans, TermId) -> Result<bool> + Send>;
 
 /// A test that each thread reads into its own heap.
 pub(crate) trait Goal: Send + Sync {
-    /// It is called before the rewriter runs, so the terms that it makes stay where they are.
+    /// Compiles the goal for this rewriter. It is called before the rewriter runs, so the terms that it makes are
+    /// pinned.
     fn read(&self, rewriter: &mut Rewriter) -> Result<Holds>;
 }
 
@@ -47,6 +49,7 @@ pub(super) struct System {
     tests: Vec<Test<Address>>,
 }
 
+/// Computes successors and runs tests for one thread of a search.
 pub(crate) struct Explorer {
     pub(super) system: System,
     pub(super) copier: Copier,
@@ -75,7 +78,7 @@ impl Explorer {
         Explorer::with(rewriter, System { store: copier.writer.store.clone(), step, tests }, copier)
     }
 
-    /// For another thread.
+    /// An explorer of an existing system, for a helper thread.
     pub(super) fn for_helper(rewriter: &mut Rewriter, system: System) -> Result<Explorer> {
         let copier = Copier::new(Writer::of(system.store.clone()));
         Explorer::with(rewriter, system, copier)
@@ -93,8 +96,8 @@ impl Explorer {
         self.goals.len()
     }
 
-    /// Finds a state's successors, or under [`Step::Everywhere`] at least the `needed` first ones. Their terms are the runtime's
-    /// collected results from the index that it returns, which the caller must drop.
+    /// Sets `successors` to all of a state's successors or, under [`Step::Everywhere`], to at least the first `needed`.
+    /// Their terms are pushed on `runtime.collected` from the returned index on, and the caller must truncate it again.
     #[inline]
     pub(super) fn expand(
         &mut self,
@@ -149,7 +152,7 @@ impl Explorer {
         }
     }
 
-    /// Terms may move.
+    /// Whether the test with this index holds of a state. It may collect garbage, which invalidates handles.
     #[inline]
     pub(super) fn holds(&mut self, rewriter: &mut Rewriter, plans: &Plans, test: usize, state: TermId) -> Result<bool> {
         let Test::Call { function, argument, truth } = self.system.tests[test] else {

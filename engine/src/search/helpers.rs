@@ -1,4 +1,5 @@
-//! The threads that work out successors ahead of a search. Each has a rewriter of its own, and takes tasks from one queue.
+//! The *helpers*: threads that compute successors ahead of a search. Each has its own rewriter, and all take tasks from
+//! one queue.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -11,18 +12,19 @@ use crate::error::Result;
 use crate::rewrite::{Plans, Rewriter};
 use crate::runtime::Options;
 
-/// Whether a search has run for long enough to be given helpers. A server, whose work has stints, lowers the priority of a long
-/// request. So there it waits until the helpers would inherit that.
+/// Whether a search has run for long enough to be worth helper threads. The daemon, which sets `Limits::stint`, lowers
+/// the priority of a long request. There the delay is longer, so that the helpers inherit the lower priority.
 #[inline]
 pub(super) fn deserves_helpers(rewriter: &Rewriter, elapsed: Duration) -> bool {
     let delay = Duration::from_millis(if rewriter.runtime.budget.limits.stint.is_some() { 50 } else { 3 });
     elapsed > delay || rewriter.options.stress
 }
 
-/// A helper that fails just ends. If the search ever needs that state, it comes to the same error itself.
+/// The function that a helper runs on each task. An error just ends the helper: if the search ever needs that state, it
+/// meets the same error itself.
 pub(super) type Work<T> = fn(&mut Explorer, &mut Rewriter, &Plans, &Queue<T>, T) -> Result<()>;
 
-/// Dropping it stops the threads, without waiting for them.
+/// A search's helper threads. Dropping this tells them to stop, without waiting for them.
 pub(super) struct Helpers<T> {
     pub(super) queue: Arc<Queue<T>>,
     pub(super) count: usize,
@@ -31,8 +33,9 @@ pub(super) struct Helpers<T> {
 pub(super) struct Queue<T> {
     tasks: Mutex<VecDeque<T>>,
     posted: Condvar,
-    /// The tasks that wait for a thread, and the threads that wait for a task.
+    /// The number of tasks in the queue, readable without the lock.
     waiting: AtomicUsize,
+    /// The number of threads that are waiting for a task.
     idle: AtomicUsize,
     is_closed: Arc<AtomicBool>,
 }
@@ -57,12 +60,13 @@ impl<T> Queue<T> {
         self.waiting.load(Relaxed)
     }
 
-    /// Whether a thread has nothing to do.
+    /// Whether more threads are idle than there are tasks waiting.
     #[inline]
     pub(super) fn has_idle_thread(&self) -> bool {
         self.idle.load(Relaxed) > self.waiting()
     }
 
+    /// Waits for the next task. `None` once the queue is closed.
     fn take(&self) -> Option<T> {
         let tasks = self.tasks();
         self.idle.fetch_add(1, Relaxed);
@@ -75,7 +79,8 @@ impl<T> Queue<T> {
 }
 
 impl<T: Send + 'static> Helpers<T> {
-    /// There are none for work that is observed or has its steps limited, since they could take no part in that.
+    /// Starts one thread fewer than the options allow. It starts none if the work is observed or has a limit on steps,
+    /// since helpers could neither report events nor count their steps.
     pub(super) fn start(system: &System, rewriter: &Rewriter, plans: &Plans, work: Work<T>) -> Helpers<T> {
         let (runtime, options, (tasks, posted, waiting, idle, is_closed)) =
             (&rewriter.runtime, rewriter.options, Default::default());
@@ -104,7 +109,8 @@ impl<T: Send + 'static> Helpers<T> {
 }
 
 impl<T> Helpers<T> {
-    /// Runs some of the calling thread's share of the work. A search within that gets no threads, since all are busy.
+    /// Runs `work` on the calling thread. If there are helpers, a search nested in `work` gets none of its own, since
+    /// every core is busy.
     #[inline]
     pub(super) fn without_more_threads<R>(
         this: Option<&Helpers<T>>,

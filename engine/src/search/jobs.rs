@@ -1,7 +1,8 @@
-//! How a breadth-first search shares its queue with the helpers.
+//! How a breadth-first search shares its queue with its [helper threads](super::helpers).
 //!
-//! A job is a run of states some way ahead in the queue. Before each, the search keeps enough states for itself to last until the job
-//! is done. If it gets there too soon after all, it expands those states as well.
+//! A *job* is a range of states some way ahead in the queue. The main thread leaves itself enough states before each
+//! job to stay busy until the job is done. If it reaches an unfinished job all the same, it expands those states itself
+//! and does not wait.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -16,39 +17,41 @@ use super::store::Store;
 use crate::error::Result;
 use crate::rewrite::{Plans, Rewriter};
 
-/// The nanoseconds that a job should take, and the fewest that are worth handing over.
+/// The target duration of a job, in nanoseconds.
 const USUAL_JOB: usize = 400_000;
+/// The shortest job that is worth handing to a helper, in nanoseconds.
 const SMALLEST_JOB: usize = 15_000;
-/// So many states ahead, the marks of a job's successors are brought into the cache.
+/// The marks of a job's successors are prefetched for this many states at a time.
 const MARKS_AT_ONCE: usize = 16;
 
 struct Job {
-    /// The number of its first state.
+    /// The number of the job's first state.
     first: usize,
     states: Vec<Address>,
     expansion: Expansion,
     results: OnceLock<Results>,
-    /// Whether the search has gone past it.
+    /// Set once the main thread has passed the job's states, so that the helper can abandon it.
     is_obsolete: AtomicBool,
 }
 
 #[derive(Default)]
 struct Results {
-    /// What [`expand`] has appended for all the states.
+    /// The successors that [`expand`] appended, for all the job's states in turn.
     successors: Vec<Address>,
-    /// For each state, where its share of those ends, and what [`expand`] has returned.
+    /// For each state, where its part of `successors` ends, and what [`expand`] returned.
     ends: Vec<(usize, Found)>,
 }
 
 #[derive(Default)]
 pub(super) struct Jobs {
     helpers: Option<Helpers<Arc<Job>>>,
-    /// In the order of their states.
+    /// The outstanding jobs, in the order of their states.
     posted: VecDeque<Arc<Job>>,
-    /// About the nanoseconds that a state takes, and whether the next that the search expands itself is to be timed.
+    /// A moving average of the nanoseconds that expanding one state takes.
     cost: usize,
+    /// Whether to time the main thread's next expansion.
     is_timing: bool,
-    /// The number of the state at which to look for work for the helpers again.
+    /// The number of the state at which to post jobs again.
     due: usize,
 }
 
@@ -116,7 +119,8 @@ impl Jobs {
         }
     }
 
-    /// Does what [`expand`] would for the state with this number, if a helper has the result.
+    /// If a helper has expanded the state with this number, appends its successors to `out` and returns what [`expand`]
+    /// did.
     #[inline]
     pub(super) fn take(&mut self, store: &Store, number: usize, out: &mut Vec<Address>) -> Option<Found> {
         while let Some(job) = self.posted.pop_front_if(|job| job.end() <= number) {
@@ -133,13 +137,13 @@ impl Jobs {
         Some(ends[index].1)
     }
 
-    /// Runs one of the search's own expansions.
+    /// Runs an expansion on the main thread, and updates `cost` if it is to be timed.
     #[inline]
     pub(super) fn work<R>(&mut self, rewriter: &mut Rewriter, work: impl FnOnce(&mut Rewriter) -> R) -> R {
         let started = std::mem::take(&mut self.is_timing).then(Instant::now);
         let outcome = Helpers::without_more_threads(self.helpers.as_ref(), rewriter, work);
         if let Some(started) = started {
-            // A pause to collect or to compile says little about the next state.
+            // The sample is capped, since a pause to collect garbage or to compile says little about the next state.
             let sample = (started.elapsed().as_nanos() as usize).min(4 * self.cost + SMALLEST_JOB);
             self.cost = (7 * self.cost + if rewriter.options.stress { 8 * USUAL_JOB } else { sample }) / 8;
         }

@@ -1,10 +1,11 @@
-//! The graph of the states that some steps reach from a term, and temporal logic over it.
+//! Search of the graph of states that are reachable from a term, and LTL model checking over that graph.
 //!
-//! States are hash-consed in a [`store`] that all threads share, outside any heap. An [`Explorer`] copies a state into its thread's
-//! heap, has the plans find the successors, and copies what is new in those back.
+//! States are hash-consed in a [`store`] that all threads share, outside any heap. An [`Explorer`] copies a state into
+//! its thread's heap, runs the plans to find the successors, and copies their new nodes back.
 //!
-//! The calling thread runs the sequential algorithm, which alone decides numbers, order and errors. Other threads only work out
-//! successors ahead of it, and it never waits for them. So no result depends on how many there are.
+//! The calling thread runs the sequential algorithm, which alone decides the states' numbers, their order and any
+//! errors. Other threads only compute successors ahead of it, and it never waits for them. So no result depends on the
+//! number of threads.
 
 mod arena;
 mod breadth;

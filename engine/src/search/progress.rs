@@ -1,4 +1,5 @@
-//! How far a search has come: what it tells its caller, the memory budget, and the errors that end it.
+//! Tracks a search's progress: reports it to the caller, charges its memory to the budget, and adds it to error
+//! messages.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -9,7 +10,7 @@ use crate::runtime::Runtime;
 use crate::term::system_has_free;
 
 const BETWEEN_REPORTS: Duration = Duration::from_secs(1);
-/// The system is asked for its free memory each time that a search has grown by so many bytes.
+/// The system's free memory is checked each time a search has grown by this many bytes.
 const BETWEEN_CHECKS: usize = 32 << 20;
 const HOW_FAR: &str = "; the search had found ";
 
@@ -17,22 +18,23 @@ const HOW_FAR: &str = "; the search had found ";
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The distinct states so far.
+    /// The number of distinct states found so far.
     pub states: u64,
-    /// The steps from the first state to the one that is being expanded.
+    /// The number of steps from the start state to the state that is being expanded.
     pub depth: u64,
-    /// The memory that the states take.
+    /// The bytes that the states take.
     pub bytes: u64,
-    /// The time since it started.
+    /// The time since the search started.
     pub elapsed: Duration,
 }
 
 pub(crate) type Reporter = Box<dyn FnMut(Progress) + Send>;
 
+/// Keeps the latest [`Progress`] of one search.
 pub(crate) struct Monitor {
     started: Instant,
     pub(super) last: Progress,
-    /// The memory of all the runtime's searches, which has this one's until it is dropped.
+    /// The bytes of all the runtime's open searches. This search's share is subtracted when the monitor is dropped.
     total: Arc<AtomicUsize>,
     next_check: usize,
     reporter: Option<Reporter>,
@@ -53,7 +55,8 @@ impl Monitor {
         }
     }
 
-    /// The next safepoint holds the bytes against the budget.
+    /// Records the progress, and reports it if a report is due. It fails if the system is nearly out of memory. The
+    /// budget is checked against `bytes` at the next safepoint.
     pub(super) fn update(&mut self, states: usize, depth: usize, bytes: usize) -> Result<()> {
         self.total.fetch_add(bytes.wrapping_sub(self.last.bytes as usize), Relaxed);
         self.last = Progress {
@@ -80,7 +83,8 @@ impl Drop for Monitor {
     }
 }
 
-/// Makes an error for lack of time or memory say how far the search came. That of the outermost search is what remains.
+/// Adds the search's progress to the message of an error about time or memory. With nested searches, the outermost
+/// one's figures replace the others.
 #[cold]
 pub(super) fn with_progress(error: Error, states: usize, depth: usize) -> Error {
     if !matches!(error.kind(), ErrorKind::Budget | ErrorKind::Busy) {

@@ -1,7 +1,8 @@
 //! The hash-consed nodes of one search's states, which all its threads share.
 //!
-//! A node is a *mark*, which belongs to the search's algorithm, and then its *contents*: a header, a length if the header has
-//! none, and a body, as in a heap. Equal contents have one address, which an open-addressed table finds without a lock.
+//! A node starts with a *mark*, one word that the search algorithm may use as it likes. Its *contents* follow: a
+//! header, a length if the header has none, and a body, as in a heap. Equal contents have one address, which an
+//! open-addressed table finds without a lock.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
@@ -14,14 +15,14 @@ use crate::error::{Error, Result};
 use crate::term::{system_has_free, zeroed};
 
 const FIRST_SLOTS: usize = 64;
-/// A slot of a table that is being replaced, which was empty and can no longer be filled.
+/// The value put in the empty slots of a table that is being replaced, so that no thread can fill them.
 const CLOSED: u64 = 1;
-/// A thread reserves up to so many slots at a time.
+/// The most slots that a thread reserves at a time.
 const LARGEST_QUOTA: usize = 512;
 
 pub(super) struct Store {
     pub(super) arena: Arena,
-    /// It is locked while the table is replaced by a larger one.
+    /// The current table. The lock is held while the table is replaced by a larger one.
     table: Mutex<Arc<Table>>,
     slots: AtomicUsize,
     /// An upper bound on the number of nodes.
@@ -30,11 +31,12 @@ pub(super) struct Store {
     seed: u64,
 }
 
-/// Each slot is empty, or has a node's hash above its address. A node's first slot goes by the hash's high bits, so growing the table
-/// reads no node, and writes nearly in order.
+/// A hash table whose slots are 0 if empty, and otherwise have a node's hash in the high half and its address in the
+/// low half. Probing starts at the hash's high bits, so growing the table reads no node, and writes nearly in order.
 struct Table(Box<[AtomicU64]>);
 
-/// The names that the program does not have, which each heap numbers in its own way.
+/// A shared numbering of the names that are not in the program. Each heap gives those its own symbol numbers, which
+/// cannot be stored.
 #[derive(Default)]
 pub(super) struct Names {
     all: Vec<Arc<str>>,
@@ -46,7 +48,7 @@ pub(super) struct Writer {
     pub(super) store: Arc<Store>,
     table: Arc<Table>,
     claim: Claim,
-    /// The nodes that it may still add without reserving slots.
+    /// How many more nodes this writer may add before it must reserve slots again.
     quota: usize,
 }
 
@@ -70,7 +72,7 @@ impl Table {
         ((u64::from(hash) * self.0.len() as u64) >> 32) as usize
     }
 
-    /// A table of twice the size with the same nodes. This one takes no more.
+    /// A table of twice the size with the same nodes. It closes this table to insertions.
     fn doubled(&self) -> Result<Table> {
         if !system_has_free(2 * size_of_val(&*self.0)) {
             return Err(Error::no_free_memory());
@@ -99,7 +101,7 @@ impl Store {
         &self.arena.at(node)[0]
     }
 
-    /// A node's contents, and the words after them.
+    /// A slice that starts with a node's contents. It runs on past their end.
     #[inline(always)]
     pub(super) fn contents(&self, node: Address) -> &[AtomicU32] {
         &self.arena.at(node)[1..]
@@ -143,7 +145,8 @@ impl Writer {
         (mix(hash, rest.first().map_or(0, |&last| last.into())) >> 16) as u32
     }
 
-    /// Brings the slots for some hashes into the cache, and then the nodes there. The misses of one pass overlap.
+    /// Prefetches the slots for some hashes, and then the nodes in those slots. The cache misses within each pass
+    /// overlap.
     #[inline]
     pub(super) fn prefetch(&self, hashes: impl Iterator<Item = u32> + Clone) {
         let entry = |hash| self.table.0[self.table.first_slot(hash)].load(Acquire);
@@ -187,7 +190,8 @@ impl Writer {
         }
     }
 
-    /// Gets the present table, and a quota of slots in it.
+    /// Switches to the current table, and reserves a new quota of slots if the last is used up. It doubles the table
+    /// rather than let it pass three quarters full.
     #[cold]
     fn renew(&mut self) -> Result<()> {
         let mut table = self.store.table();
@@ -204,7 +208,7 @@ impl Writer {
         Ok(())
     }
 
-    /// So many words of zeros, for the algorithm's own use.
+    /// Allocates `len` zeroed words in the arena, for the search algorithm's own use.
     #[inline]
     pub(super) fn allocate(&mut self, len: usize) -> Result<Address> {
         self.store.arena.room(&mut self.claim, len).inspect(|_| self.claim.take(len))

@@ -1,8 +1,9 @@
-//! The Büchi automaton of a formula, by a tableau with acceptance on transitions (Couvreur, "On-the-fly Verification of Linear
-//! Temporal Logic").
+//! The Büchi automaton of a formula, by a tableau with acceptance on transitions (Couvreur, "On-the-fly Verification of
+//! Linear Temporal Logic").
 //!
-//! A state is a set of formulas that must hold from the next letter on, and a level. The level counts the `until` formulas, in a fixed
-//! order, that the run has not put off since it was last in an accepting state.
+//! A state is a set of formulas that must hold from the next letter on, and a *level*, which degeneralises the
+//! acceptance condition. The `until` formulas have a fixed order, and the level counts how many of them in turn the run
+//! has fulfilled (not postponed) since its last accepting state.
 
 use foldhash::HashMap;
 
@@ -12,12 +13,13 @@ use crate::error::{Error, Result};
 
 const MOST_TRANSITIONS: usize = 1 << 22;
 
-/// One way for a formula to hold. Each list is sorted.
+/// One way for a formula to hold: literals that hold `now`, and formulas that hold from the `next` letter on. Each list
+/// is sorted.
 #[derive(Clone, Default)]
 struct Case {
     now: Vec<Literal>,
     next: Vec<u32>,
-    /// The `until` formulas whose second part is left for later.
+    /// The formulas `a U b` for which this case postpones `b`.
     put_off: Vec<u32>,
 }
 
@@ -27,18 +29,18 @@ pub(super) struct Transition {
 }
 
 pub(super) struct State {
-    /// Those that bring acceptance nearest come first.
+    /// Sorted so that the transitions that come closest to acceptance are first.
     pub(super) transitions: Vec<Transition>,
     pub(super) is_accepting: bool,
 }
 
-/// Its first state is the initial one.
+/// The states of a Büchi automaton. State 0 is the initial one.
 pub(super) struct Automaton(pub(super) Vec<State>);
 
 struct Tableau<'a> {
     nodes: &'a [Node],
     budget: &'a Budget,
-    /// By the formulas' numbers.
+    /// The cases of each formula, indexed by its number.
     cases: Vec<Vec<Case>>,
 }
 
@@ -54,7 +56,8 @@ fn is_subset<T: Ord>(part: &[T], whole: &[T]) -> bool {
     part.iter().all(|item| whole.find(|&other| other >= item) == Some(item))
 }
 
-/// Adds an item, unless another makes it useless, and drops those that it makes useless.
+/// Adds an item unless an existing one subsumes it, and removes the items that it subsumes. `covers(a, b)` means that
+/// `a` subsumes `b`.
 fn add_unless_covered<T>(all: &mut Vec<T>, new: T, covers: impl Fn(&T, &T) -> bool) {
     if !all.iter().any(|old| covers(old, &new)) {
         all.retain(|old| !covers(&new, old));
@@ -67,6 +70,7 @@ fn too_large() -> Error {
 }
 
 impl Case {
+    /// Whether this case subsumes `other`, by requiring no more than it does.
     fn covers(&self, other: &Case) -> bool {
         is_subset(&self.now, &other.now)
             && is_subset(&self.next, &other.next)
@@ -75,18 +79,20 @@ impl Case {
 }
 
 impl Tableau<'_> {
+    /// The cases of a disjunction.
     fn either(&self, mut first: Vec<Case>, second: Vec<Case>) -> Result<Vec<Case>> {
         second.into_iter().for_each(|case| add_unless_covered(&mut first, case, Case::covers));
         self.budget.check_time().map(|()| first)
     }
 
+    /// The cases of a conjunction.
     fn both(&self, first: &[Case], second: &[Case]) -> Result<Vec<Case>> {
         if first.len() * second.len() > MOST_TRANSITIONS {
             return Err(too_large());
         }
         let combined = |a: &Case, b: &Case| {
             let (now, mut next) = (union(&a.now, &b.now), union(&a.next, &b.next));
-            // What a formula says must always hold is expanded with it, and needs no place of its own.
+            // Expanding `[] f` also expands `f`, so `f` need not be listed beside it.
             let always = |&own: &u32| {
                 if let Node::Release([FALSE, inner]) = self.nodes[own as usize] { Some(inner) } else { None }
             };
@@ -100,7 +106,7 @@ impl Tableau<'_> {
             .try_fold(Vec::new(), |all, a| self.either(all, second.iter().filter_map(|b| combined(a, b)).collect()))
     }
 
-    /// The cases of its parts are known.
+    /// The cases of a formula. Those of its subformulas must have been computed.
     fn expand(&self, number: u32) -> Result<Vec<Case>> {
         let of = |part: u32| &self.cases[part as usize];
         let later = |formula, put_off| [Case { now: Vec::new(), next: vec![formula], put_off }];

@@ -1,4 +1,4 @@
-//! Maude's `modelCheck` and `satSolve`, which take a formula as a term and give a path as one.
+//! Maude's `modelCheck` and `satSolve`. Each takes a formula as a term, and returns a path as a term.
 
 use super::automaton::Automaton;
 use super::checker::{Counterexample, ModelChecker};
@@ -22,7 +22,7 @@ fn temporal_operators(plans: &Plans) -> Result<&Temporal> {
     own.ok_or_else(|| Error::eval("the program has no operators for temporal logic"))
 }
 
-/// Any subterm that has no connective at its top is a proposition.
+/// Converts a term to a formula. Each maximal subterm whose head is not a connective is a proposition.
 fn read_formula(heap: &mut Heap, operators: &Temporal, term: TermId) -> Result<ParsedFormula> {
     let mut graph = Graph::default();
     heap.intern(term).and_then(|term| heap.list_subterms(term, &mut graph))?;
@@ -46,7 +46,7 @@ fn read_formula(heap: &mut Heap, operators: &Temporal, term: TermId) -> Result<P
     Ok(ParsedFormula { formulas, formula, propositions })
 }
 
-/// The application of an associative operator to any number of terms. `empty` stands for none.
+/// Joins any number of terms with an associative operator. With no terms, the result is the constant `empty`.
 fn joined(heap: &mut Heap, symbol: Symbol, empty: Symbol, items: &[TermId]) -> Result<TermId> {
     match *items {
         [] => heap.constant(empty),
@@ -55,7 +55,7 @@ fn joined(heap: &mut Heap, symbol: Symbol, empty: Symbol, items: &[TermId]) -> R
     }
 }
 
-/// `input` has the state and the formula for its arguments.
+/// Evaluates `input`, which is `modelCheck(State, Formula)`, to `true` or to a counterexample.
 pub(crate) fn model_check(rewriter: &mut Rewriter, plans: &Plans, input: TermId) -> Result<TermId> {
     let (operators, heap) = (temporal_operators(plans)?, &mut rewriter.runtime.heap);
     let Some(checking) = &operators.checking else { return Ok(input) };
@@ -82,7 +82,8 @@ pub(crate) fn model_check(rewriter: &mut Rewriter, plans: &Plans, input: TermId)
     heap.canonical(checking.path.whole, &[prefix?, cycle?])
 }
 
-/// `input` has the formula for its argument. The model has a conjunction of literals for each step.
+/// Evaluates `input`, which is `satSolve(Formula)`, to `false` or to a model. The model has a conjunction of literals
+/// for each step.
 pub(crate) fn satisfy(rewriter: &mut Rewriter, plans: &Plans, input: TermId) -> Result<TermId> {
     let (operators, heap, budget) = (temporal_operators(plans)?, &mut rewriter.runtime.heap, &rewriter.runtime.budget);
     let Some(path) = &operators.model else { return Ok(input) };

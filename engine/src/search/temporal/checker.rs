@@ -1,7 +1,9 @@
-//! The model checker: a nested depth-first search of the product of the state graph and an automaton, which makes both as it goes
-//! (Schwoon and Esparza, "A Note on On-the-Fly Verification Algorithms").
+//! The model checker: a nested depth-first search of the product of the state graph and a Büchi automaton (Schwoon and
+//! Esparza, "A Note on On-the-Fly Verification Algorithms"). The graph and the product are built on the fly. The
+//! *first* search visits the nodes, and the *second* looks for a cycle through each accepting node.
 //!
-//! A node of the product is a vertex, and the automaton's state once it has read that vertex's propositions.
+//! A *node* of the product is a [vertex](super::graph) of the state graph, and the automaton's state after reading that
+//! vertex's propositions.
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
@@ -20,19 +22,22 @@ use crate::search::helpers::{Helpers, deserves_helpers};
 use crate::search::progress::{Monitor, Progress, with_progress};
 use crate::term::TermId;
 
-/// For [`Counterexample::AsInMaude`], the nodes that are visited before a cycle that has been seen on the way is settled for.
+/// For [`Counterexample::AsInMaude`]: once this many nodes have been visited, any accepting cycle that has been seen is
+/// reported.
 const MOST_NODES_FOR_MAUDE: usize = 20_000;
-/// So many of the vertices that the checker has made and not expanded are kept for the helpers.
+/// The most unexpanded vertices that the checker keeps to hand to helper threads.
 const MOST_SPARE: usize = 1024;
-/// Waking a helper is worth it at most so often.
+/// The least time between two tasks for the helpers, since waking a thread has a cost.
 const BETWEEN_TASKS: Duration = Duration::from_micros(100);
 
 /// Which path is given for a formula that fails.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Counterexample {
-    /// The search stops at the first cycle that it sees, and the path is made as short as the nodes so far allow.
+    /// The search stops at the first accepting cycle that it sees, and the path is the shortest among the nodes visited
+    /// so far.
     Short,
-    /// The two stacks at the moment when the second search closes a cycle, unless that takes long.
+    /// The path that Maude reports: the stacks of both searches when the second closes a cycle. Past
+    /// [`MOST_NODES_FOR_MAUDE`] nodes, the path is chosen as for `Short`.
     AsInMaude,
 }
 
@@ -56,13 +61,16 @@ pub(crate) struct ModelChecker {
     automaton: Automaton,
     layout: Layout,
     helpers: Option<Helpers<Task>>,
+    /// Vertices that the checker has created and that helpers could expand, oldest first.
     spare: VecDeque<Address>,
     next_task: Duration,
-    /// The first frame stands for no node, and has one edge, to the first state. The second search's frames come after the first's.
+    /// The frames of the first search, and then those of the second. The bottom frame is a dummy with one edge, to the
+    /// start state.
     stack: Vec<Frame>,
-    /// The vertex of the first state.
+    /// The vertex of the start state.
     first: Address,
-    /// The nodes, the vertices and the edges that have been visited.
+    /// How many nodes of the product have been visited. `states` and `transitions` count their distinct vertices and
+    /// their edges.
     nodes: usize,
     states: usize,
     transitions: u64,
@@ -104,7 +112,7 @@ impl ModelChecker {
         })
     }
 
-    /// The states of a path from `start` on which the formula fails, if there is one. It is called once.
+    /// The states of a path from `start` on which the formula fails, or `None` if it holds. It may be called only once.
     pub(crate) fn check(
         &mut self,
         rewriter: &mut Rewriter,
@@ -115,7 +123,7 @@ impl ModelChecker {
         let steps = rewriter.runtime.meter.steps();
         let lasso = self.search(rewriter, plans, start, wanted);
         self.helpers = None;
-        // The steps that this thread has made depend on how much the helpers did.
+        // This thread's own step count depends on how much the helpers did, so it is replaced by a count that does not.
         if rewriter.runtime.budget.limits.steps.is_none() {
             rewriter.runtime.meter.set_steps(steps + self.transitions);
         }
@@ -135,7 +143,8 @@ impl ModelChecker {
         self.automaton.0[node.state as usize].is_accepting
     }
 
-    /// The frame's next successor that is wanted for its colour.
+    /// Advances the frame to its next successor in the product for which `is_wanted` holds, and returns that with its
+    /// colour.
     #[inline(always)]
     fn advance(&self, frame: &mut Frame, is_wanted: impl Fn(Node, Colour) -> bool) -> Option<(Node, Colour)> {
         let transitions = &self.automaton.0[frame.node.state as usize].transitions;
@@ -216,7 +225,7 @@ impl ModelChecker {
         let expand = |rewriter: &mut Rewriter| layout.expand(explorer, rewriter, plans, node.vertex, spare);
         let edges = known.map_or_else(|| Helpers::without_more_threads(helpers.as_ref(), rewriter, expand), Ok)?;
         self.stack.push(Frame::new(node, edges));
-        // The misses of these loads overlap.
+        // Prefetch the successors' vertices, so that the cache misses overlap.
         let all = targets(&self.explorer.system.store, edges);
         std::hint::black_box(all.iter().fold(0, |all, own| all ^ self.vertex(Address(own.load(Relaxed))).state().0));
         (self.transitions, self.deepest) =
@@ -229,7 +238,7 @@ impl ModelChecker {
         }
     }
 
-    /// Sees to the budget, and keeps the helpers busy.
+    /// Checks the budget, reports progress, and hands spare vertices to an idle helper.
     fn check_budget_and_post(&mut self, rewriter: &mut Rewriter, plans: &Plans) -> Result<()> {
         let bytes = self.explorer.system.store.bytes() + size_of_val(&self.stack[..]);
         self.monitor.update(self.states, self.stack.len() - 2, bytes)?;
@@ -241,7 +250,7 @@ impl ModelChecker {
             let helpers =
                 self.helpers.get_or_insert_with(|| Helpers::start(&self.explorer.system, rewriter, plans, explore));
             if helpers.queue.has_idle_thread() {
-                // The search is about to expand some of the latest itself.
+                // Hand over the older half, since this thread is about to expand some of the newest itself.
                 let vertices = self.spare.drain(..self.spare.len().div_ceil(2)).collect();
                 helpers.queue.post(Task { layout: self.layout, vertices });
                 self.next_task = elapsed + BETWEEN_TASKS;
@@ -250,8 +259,8 @@ impl ModelChecker {
         Ok(())
     }
 
-    /// The second search, from an accepting node that the first has finished. If it comes to a node on the first's stack, it returns
-    /// that, and leaves its own frames.
+    /// The second search, from an accepting node that the first search has finished. If it reaches a node on the first
+    /// search's stack, it returns that node and leaves its own frames on the stack.
     fn close_cycle(&mut self, rewriter: &mut Rewriter, seed: Frame) -> Result<Option<Node>> {
         let (floor, mut frame) = (self.stack.len(), seed);
         loop {
@@ -273,7 +282,8 @@ impl ModelChecker {
         }
     }
 
-    /// The successors of a node that have been visited. Only those are the same however much the helpers have done.
+    /// A node's successors in the product, restricted to visited nodes. That set does not depend on how much the
+    /// helpers have done.
     fn visited_successors(&self, node: Node, edges: Address) -> Vec<Node> {
         let mut frame = Frame::new(node, edges);
         std::iter::from_fn(|| self.advance(&mut frame, |_, colour| colour != Colour::White).map(|own| own.0)).collect()
@@ -291,17 +301,18 @@ impl ModelChecker {
         Lasso::through(node, self.first_nodes(), |own| self.successors(own), &rewriter.runtime.budget)
     }
 
-    /// Its depth is that of the longest path that it has followed.
+    /// The progress so far. Its `depth` is the length of the longest path that the search has followed.
     pub(crate) fn progress(&mut self) -> Result<Progress> {
         self.monitor.update(self.states, self.deepest, self.monitor.last.bytes as usize).map(|()| self.monitor.last)
     }
 
-    /// A state as an interned term. Nothing moves.
+    /// Copies a state into the heap as an interned term. No collection happens, so other handles stay valid.
     pub(crate) fn term(&mut self, rewriter: &mut Rewriter, state: Address) -> Result<TermId> {
         self.explorer.copier.import(&mut rewriter.runtime, state)
     }
 
-    /// The first rule that leads from one state to another. There is none for the edge of a state without a successor.
+    /// The first rule that leads from one state to another. `None` for the self-loop that is added to a state without a
+    /// successor.
     pub(super) fn rule_between(
         &mut self,
         rewriter: &mut Rewriter,
@@ -311,7 +322,8 @@ impl ModelChecker {
         self.explorer.rule_between(rewriter, plans, ends)
     }
 
-    /// The states that it has visited, breadth first from the first, each with the indices of its successors among them.
+    /// The explored part of the state graph, in breadth-first order from the start state. Each state comes with the
+    /// indices of its successors in this list.
     pub(crate) fn graph(&self) -> Vec<(Address, Vec<u32>)> {
         let store = &self.explorer.system.store;
         let (mut vertices, mut all) = (vec![self.first], Vec::new());

@@ -1,4 +1,4 @@
-//! Formulas in negation normal form, hash-consed. A formula's number is above those of its parts.
+//! LTL formulas in negation normal form, hash-consed. A formula's number is higher than those of its subformulas.
 
 use foldhash::HashMap;
 
@@ -20,7 +20,7 @@ pub(super) enum Node {
     Release([u32; 2]),
 }
 
-/// A formula and its negation.
+/// The numbers of a formula and of its negation, so that negating is a swap.
 #[derive(Clone, Copy)]
 pub(crate) struct Formula {
     pub(super) own: u32,
@@ -66,6 +66,7 @@ impl Formulas {
         Formulas { nodes: vec![Node::True, Node::False], numbers: HashMap::default() }
     }
 
+    /// The number of a formula, after simplifying constants and repeated operands.
     fn add(&mut self, node: Node) -> u32 {
         match node {
             Node::And([TRUE, other] | [other, TRUE]) | Node::Or([FALSE, other] | [other, FALSE]) => other,
@@ -83,6 +84,7 @@ impl Formulas {
         }
     }
 
+    /// Applies the binary connective `own`. `negated` is its De Morgan dual, which builds the negation.
     fn dual(&mut self, own: fn([u32; 2]) -> Node, negated: fn([u32; 2]) -> Node, [a, b]: [Formula; 2]) -> Formula {
         Formula { own: self.add(own([a.own, b.own])), negated: self.add(negated([a.negated, b.negated])) }
     }
@@ -92,7 +94,7 @@ impl Formulas {
         Formula { own, negated }
     }
 
-    /// There are as many parts as the connective takes.
+    /// Applies a connective to its operands, `parts`. Derived connectives are expanded into the basic ones.
     pub(crate) fn apply(&mut self, connective: Connective, parts: &[Formula]) -> Formula {
         let truth = Formula { own: TRUE, negated: FALSE };
         let [a, b] = [0, 1].map(|index| parts.get(index).copied().unwrap_or(truth));

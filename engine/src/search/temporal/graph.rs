@@ -1,8 +1,9 @@
 //! The state graph as the model checker keeps it, in the store's arena. Any thread may add to it.
 //!
-//! A state's mark is the address of its *vertex*: the state, the address of its edges once it has been expanded, a bit for each
-//! proposition, and two bits of colour for each state of the automaton. Edges are a count and so many vertices. A state without a
-//! successor has an edge to itself.
+//! A state's mark word in the store holds the address of its *vertex*. A vertex has the state's address, the address of
+//! its edges once its successors have been computed, a bit for each proposition, and a two-bit [`Colour`] for each
+//! state of the automaton. The edges are a count, followed by that many addresses of vertices. A state without a
+//! successor gets an edge to itself.
 
 use std::collections::VecDeque;
 use std::sync::atomic::AtomicU32;
@@ -29,8 +30,8 @@ pub(super) struct Layout {
 #[derive(Clone, Copy)]
 pub(super) struct Vertex<'a>(&'a [AtomicU32]);
 
-/// A state of the product is white until the first search comes to it, cyan while it is on that search's stack, and then blue. The
-/// second search makes it red.
+/// The colour of a node of the product in the nested depth-first search. It is white until the first search reaches it,
+/// cyan while it is on that search's stack, and then blue. The second search makes it red.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Colour {
     White,
@@ -39,7 +40,7 @@ pub(super) enum Colour {
     Red,
 }
 
-/// Vertices for a helper to go on from.
+/// Vertices from which a helper thread is to explore.
 pub(super) struct Task {
     pub(super) layout: Layout,
     pub(super) vertices: VecDeque<Address>,
@@ -72,13 +73,13 @@ impl<'a> Vertex<'a> {
         [Colour::White, Colour::Cyan, Colour::Blue, Colour::Red][(word >> (state % 16 * 2) & 3) as usize]
     }
 
-    /// Whether no state of the product with this vertex has been visited.
+    /// Whether no node of the product with this vertex has been visited.
     #[inline]
     pub(super) fn is_white(self, layout: Layout) -> bool {
         self.0[LABELS + layout.labels..][..layout.colours].iter().all(|word| word.load(Relaxed) == 0)
     }
 
-    /// Only the checker's own thread colours.
+    /// Sets a colour. Only the checker's thread does so, so the update need not be atomic.
     #[inline]
     pub(super) fn paint(self, layout: Layout, state: u32, colour: Colour) {
         let (word, shift) = (&self.0[LABELS + layout.labels + state as usize / 16], state % 16 * 2);
@@ -97,7 +98,8 @@ impl Layout {
         Layout { labels: propositions.div_ceil(32), colours: states.div_ceil(16) }
     }
 
-    /// Makes the vertex of a state whose term is the runtime's collected result at an index, unless another thread is first.
+    /// Creates a state's vertex and evaluates its propositions. The state's term is `runtime.collected.terms[index]`.
+    /// If another thread creates the vertex first, that one is returned.
     fn add_vertex(
         self,
         explorer: &mut Explorer,
@@ -122,8 +124,8 @@ impl Layout {
             .map_or_else(Address, |_| vertex))
     }
 
-    /// Edges for the runtime's collected results from `first` on, which it drops. Their states are the explorer's successors. The
-    /// vertices that are new are added to `new`.
+    /// Allocates the edges to `explorer.successors`, creating any missing vertices and appending them to `new`. The
+    /// successors' terms are in `runtime.collected` from `first` on, and are removed from it.
     pub(super) fn add_edges(
         self,
         explorer: &mut Explorer,
@@ -148,7 +150,7 @@ impl Layout {
         Ok(edges)
     }
 
-    /// Gives a vertex its edges, and returns those.
+    /// Computes and stores a vertex's edges, and returns their address. New vertices are appended to `new`.
     pub(super) fn expand(
         self,
         explorer: &mut Explorer,
@@ -168,7 +170,8 @@ impl Layout {
     }
 }
 
-/// A helper expands all that it can reach, breadth first. The checker may need none of it, so it leaves half the memory unused.
+/// A helper's task: expands every vertex that it can reach, breadth first. The checker may need none of them, so the
+/// helper stops when the store takes half the memory budget.
 pub(super) fn explore(
     explorer: &mut Explorer,
     rewriter: &mut Rewriter,

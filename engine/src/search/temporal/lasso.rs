@@ -1,4 +1,4 @@
-//! An infinite path that ends in a cycle, and the shortest one through a given node.
+//! Lassos: infinite paths that consist of a finite prefix and a cycle that repeats for ever.
 
 use std::collections::VecDeque;
 use std::hash::Hash;
@@ -10,11 +10,11 @@ use crate::error::Result;
 
 pub(crate) struct Lasso<T> {
     pub(crate) prefix: Vec<T>,
-    /// It is not empty.
+    /// The repeated part, which is never empty.
     pub(crate) cycle: Vec<T>,
 }
 
-/// A shortest path from one of the first nodes to one that is wanted.
+/// A shortest path from any node in `first` to a node for which `is_wanted` holds, including both ends.
 fn shortest_path<T: Copy + Eq + Hash>(
     first: Vec<T>,
     is_wanted: impl Fn(T) -> bool,
@@ -38,7 +38,8 @@ fn shortest_path<T: Copy + Eq + Hash>(
 }
 
 impl<T: Copy + Eq + Hash> Lasso<T> {
-    /// A shortest cycle through a node, if there is one, after a shortest path to that cycle from one of the first nodes.
+    /// The lasso made of a shortest cycle through `node`, and a shortest path to that cycle from any node in `first`.
+    /// `None` if there is no such lasso.
     pub(super) fn through(
         node: T,
         first: Vec<T>,
@@ -66,7 +67,7 @@ impl<T> Lasso<T> {
         }
     }
 
-    /// Shortens the cycle and the prefix as far as they still spell this infinite path.
+    /// The shortest lasso for the same infinite path. For example, `a b (c b c b)` becomes `a (b c)`.
     pub(super) fn folded(mut self) -> Lasso<T>
     where
         T: PartialEq,

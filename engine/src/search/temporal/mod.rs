@@ -1,4 +1,5 @@
-//! Linear temporal logic. A formula's negation becomes a Büchi automaton, and the model checker looks for a cycle that it accepts.
+//! Linear temporal logic. A formula's negation becomes a Büchi automaton, and the model checker looks for a path of the
+//! state graph that the automaton accepts.
 
 mod automaton;
 mod built_in;
