@@ -1,15 +1,17 @@
-//! Matching a pattern against a closed term, from the last argument backwards (example 6.1 and section 6.4).
+//! Matches a pattern of the calculus against a closed term, from the last argument backwards (example 6.1 and section
+//! 6.4 of Dundua's thesis). A variable's *place* is its index among its binder's variables.
 
 use super::term::{Form, Reducer, Term};
 use crate::error::Result;
 
+/// A matching problem that is still to be solved. The pattern comes first, and then the subject.
 #[derive(Clone)]
 enum Task<'t> {
     Terms(&'t Term, &'t Term),
-    /// A pattern's head and the arguments that it has left, and the same of the subject.
+    /// The head and the unmatched arguments of a pattern, and those of the subject.
     Ordered((&'t Term, &'t [Term]), (&'t Term, &'t [Term])),
-    /// Heads and remaining arguments, where the subject's head is unordered. The flag says whether the pattern's head may
-    /// take arguments too.
+    /// The heads and the unmatched arguments, where the subject's head is unordered. The flag is set if the pattern's
+    /// head is a variable that may absorb arguments too.
     Unordered((&'t Term, Vec<&'t Term>), (&'t Term, Vec<&'t Term>), bool),
 }
 
@@ -22,34 +24,36 @@ struct UnorderedSequence<'a, 't> {
     takes_all: bool,
 }
 
+/// A backtracking search for all the matchers.
 struct Search<'t> {
     body: &'t Term,
-    /// The next is last.
+    /// A stack of the problems that are left.
     tasks: Vec<Task<'t>>,
+    /// The value of each variable by place, if it is bound. An individual variable's value is a sequence of one term.
     values: Vec<Option<Vec<Term>>>,
-    /// Patterns that are only compared, once the variables in them have values.
+    /// Pairs of a pattern and a subject that are not taken apart, but compared once all the variables are bound.
     checks: Vec<(&'t Term, &'t Term)>,
     instances: Vec<Term>,
     /// Whether each variable occurs just once, in the pattern and the body together.
     is_unused: Vec<bool>,
-    /// Whether a part of the subject has failed to match, that might once it is reduced.
+    /// Whether a part of the subject failed to match, but might match once it is reduced.
     may_match_later: bool,
 }
 
-/// The place of a variable of the pattern's own.
+/// If the pattern is a variable of the abstraction that is being applied, its place.
 fn place(pattern: &Term) -> Option<usize> {
     pattern.index().filter(|index| index.distance == 0).map(|index| index.place)
 }
 
-/// Each distinct one of some sorted terms, with the others.
+/// Each way to pick one of some sorted terms, as that term and the others. Equal terms are picked once.
 fn picks<'s, 't>(terms: &'s [&'t Term]) -> impl Iterator<Item = (&'t Term, Vec<&'t Term>)> + 's {
     let firsts = (0..terms.len()).filter(|&at| at == 0 || terms[at] != terms[at - 1]);
     firsts.map(|at| (terms[at], [&terms[..at], &terms[at + 1..]].concat()))
 }
 
 impl Reducer<'_> {
-    /// The body's instance for each matcher, or none while reducing the subject could add a matcher. The binder has so many
-    /// variables.
+    /// The body's instance for each matcher of the pattern against the subject. It is empty if reducing the subject
+    /// could add a matcher. `variables` is the number of the abstraction's variables.
     pub(super) fn instances(
         &mut self,
         variables: usize,
@@ -73,7 +77,7 @@ impl Reducer<'_> {
 }
 
 impl<'t> Search<'t> {
-    /// Finds all the ways to do these tasks and the rest, and leaves the search as it was.
+    /// Finds all the solutions of these tasks together with the pending ones, and then restores the stack of tasks.
     fn solve(&mut self, reducer: &mut Reducer<'_>, tasks: impl IntoIterator<Item = Task<'t>>) -> Result<()> {
         let before = self.tasks.len();
         self.tasks.extend(tasks);
@@ -85,6 +89,7 @@ impl<'t> Search<'t> {
         Ok(())
     }
 
+    /// Called when no task is left. Records the body's instance, if every variable is bound and the checks hold.
     fn finish(&mut self, reducer: &mut Reducer<'_>) -> Result<()> {
         let mut fits = self.values.iter().all(Option::is_some);
         for &(pattern, subject) in &self.checks {
@@ -94,6 +99,7 @@ impl<'t> Search<'t> {
         reducer.spend(1, size_of_val(&self.instances[..]))
     }
 
+    /// Binds a variable, or checks that it has this value already, and goes on with `next` and the pending tasks.
     fn bind(&mut self, reducer: &mut Reducer<'_>, place: usize, value: &[Term], next: Option<Task<'t>>) -> Result<()> {
         reducer.spend(value.len(), 0)?;
         match &self.values[place] {
@@ -106,7 +112,8 @@ impl<'t> Search<'t> {
         }
     }
 
-    /// A pattern's head against what is left of the subject.
+    /// Matches a pattern's head against the subject's head applied to its leftover `args`. Only a variable can absorb
+    /// arguments.
     fn head(&mut self, reducer: &mut Reducer<'_>, pattern: &'t Term, head: &'t Term, args: Vec<Term>) -> Result<()> {
         match place(pattern) {
             _ if args.is_empty() => self.solve(reducer, [Task::Terms(pattern, head)]),
@@ -143,7 +150,7 @@ impl<'t> Search<'t> {
                 match place(last) {
                     _ if !last.is_sequence() => picks(args)
                         .try_for_each(|(arg, others)| self.solve(reducer, [rest(others), Task::Terms(last, arg)])),
-                    // No order of its value makes a difference.
+                    // The variable's value is never used, so its orders need not be enumerated.
                     Some(place) if self.is_unused[place] && patterns.is_empty() && !may_absorb => {
                         self.bind(reducer, place, &[], Some(rest(Vec::new())))
                     }
@@ -158,7 +165,7 @@ impl<'t> Search<'t> {
         }
     }
 
-    /// Gives a sequence variable some more of the arguments in each order, or all of them.
+    /// Tries each value for a sequence variable that consists of `taken` followed by some of `args`, in any order.
     fn extend_sequence(
         &mut self,
         reducer: &mut Reducer<'_>,

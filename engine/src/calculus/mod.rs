@@ -1,6 +1,9 @@
-//! The pattern calculus with finitary matching (Dundua's thesis, chapter 6).
+//! The pattern calculus with finitary matching (Dundua's thesis, chapter 6), behind `hedge lambda`. It is a lambda
+//! calculus in which an abstraction takes a pattern, and applying it gives the *sum* `M | N` of the body's instances
+//! for all matchers. The numbers of sections and conditions in this folder refer to the thesis.
 //!
-//! Its terms have binders and curried application, and so are not the heap's. They go there only to meet a rewrite rule.
+//! Its terms have binders and curried application, so they have their own type. They are copied to the heap only to
+//! apply a program's rewrite rule.
 
 mod matching;
 mod print;
@@ -20,12 +23,13 @@ use crate::rewrite::Rewriter;
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub enum Calculus<'a> {
-    /// Sequence matching. A pattern that is no variable takes a closed normal form.
+    /// Sequence matching. A pattern other than a variable matches only a closed term in normal form.
     #[default]
     Sequence,
     /// Sequence matching in which the arguments of these symbols have no order.
     Unordered(&'a [String]),
-    /// Only linear algebraic patterns, which also take a term that has yet to be reduced.
+    /// Only linear algebraic patterns: symbols applied to distinct variables and to such patterns. The argument need
+    /// not be in normal form.
     Linear,
 }
 

@@ -1,4 +1,5 @@
-//! Terms as text that reads back. A variable keeps its name, with a number after it if the name would mean something else.
+//! Prints terms of the calculus as text that reads back. A variable keeps its name, with a number appended if the name
+//! would clash with a symbol or capture another variable.
 
 use std::rc::Rc;
 
@@ -13,9 +14,9 @@ use crate::syntax::write_quoted;
 struct Printer {
     text: Vec<u8>,
     symbols: HashSet<Rc<str>>,
-    /// The names that the binders around have given their variables.
+    /// For each enclosing binder, outermost first, the names chosen for its variables.
     scope: Vec<Vec<String>>,
-    /// For each of those, the binders that have it.
+    /// For each name in `scope`, the indices of the binders that use it.
     taken: HashMap<String, Vec<usize>>,
 }
 
@@ -74,7 +75,7 @@ impl Printer {
         Ok(())
     }
 
-    /// An abstraction gets parentheses, and as an argument so does an application.
+    /// Prints a subterm. An abstraction always gets parentheses, and any other compound term gets them as an argument.
     fn part(&mut self, reducer: &mut Reducer<'_>, term: &Term, position: Position) -> Result<()> {
         let is_argument = position == Position::Argument;
         let is_open = matches!(term.form, Form::Abstraction(..)) || (is_argument && !term.form.parts().is_empty());
@@ -105,7 +106,8 @@ impl Printer {
         Ok(())
     }
 
-    /// Its variables reach through so many binders around it, whose names it must not hide.
+    /// Prints an abstraction. Its free variables refer to at most the innermost `reach` enclosing binders, whose names
+    /// it must not shadow.
     fn abstraction(
         &mut self,
         reducer: &mut Reducer<'_>,

@@ -1,4 +1,5 @@
-//! The calculus's own syntax. Application binds tightest, then `|`, and an abstraction's body goes as far as it can.
+//! The parser for terms of the calculus. Application binds tightest, then `|`, and an abstraction's body extends as far
+//! as it can.
 
 use std::rc::Rc;
 
@@ -26,8 +27,10 @@ pub(super) fn starts_number(text: &str) -> bool {
 struct Reader<'t> {
     text: &'t str,
     at: usize,
-    /// For each name, and whether it is a sequence variable's: the binders that have it, each with its place there.
+    /// Maps a name, and whether it has a star, to the enclosing binders that declare it, innermost last. Each entry is
+    /// the binder's depth and the variable's index in that binder.
     scope: HashMap<(&'t str, bool), Vec<(u32, usize)>>,
+    /// The number of enclosing binders.
     binders: u32,
 }
 
@@ -40,7 +43,7 @@ impl Reducer<'_> {
 }
 
 impl<'t> Reader<'t> {
-    /// What is left after spaces and comments.
+    /// Skips white space and comments, and returns the remaining text.
     fn rest(&mut self) -> &'t str {
         let mut rest = self.text[self.at..].trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
         while rest.starts_with('%') {

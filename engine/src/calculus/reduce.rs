@@ -1,7 +1,7 @@
-//! The reduction rules, the side conditions of the three instances, and the normal order.
+//! Reduction in the pattern calculus: its rules, the side conditions of each [`Calculus`], and the normal order.
 //!
-//! The outermost redex is contracted first, and of several the leftmost. An abstraction that its side conditions keep
-//! from being applied has its pattern and its argument reduced before its body, which may yet be thrown away.
+//! The leftmost outermost redex is contracted first. If the side conditions keep an abstraction from being applied, its
+//! pattern and its argument are reduced before its body, since the body may yet be discarded.
 
 use std::io::Write;
 
@@ -9,7 +9,7 @@ use super::Calculus;
 use super::term::{Form, Reducer, Term};
 use crate::error::Result;
 
-/// What a trace calls a step by one of the program's rules. The rewriter counts such a step itself.
+/// The name in a trace for a step by one of the program's rules. The rewriter counts such a step itself.
 const PROGRAM_RULE: &str = "rule";
 
 /// How far to reduce a term.
@@ -25,7 +25,7 @@ fn is_algebraic(pattern: &Term) -> bool {
 }
 
 impl Reducer<'_> {
-    /// With a `trace`, it writes the whole term after each step.
+    /// Reduces a term to normal form. With a `trace`, it writes the whole term there after each step.
     pub(super) fn normal_form(&mut self, mut term: Term, trace: Option<&mut dyn Write>) -> Result<Term> {
         let Some(trace) = trace else { return Ok(self.reduce(&term, Steps::ToNormalForm)?.unwrap_or(term)) };
         while let Some(next) = self.reduce(&term, Steps::One)? {
@@ -48,7 +48,8 @@ impl Reducer<'_> {
         Ok(is_normal)
     }
 
-    /// The result of a rule at the root, and the rule's name.
+    /// Contracts the term if it is a redex, and returns the result and the rule's name. `Dl` and `Dr` distribute an
+    /// abstraction over a sum in its pattern and in its body.
     fn contract(&mut self, term: &Term) -> Result<Option<(Term, &'static str)>> {
         let (head, args) = term.spine();
         match (&head.form, args) {
@@ -72,7 +73,8 @@ impl Reducer<'_> {
         }
     }
 
-    /// The body's instances, of which there are none if the side conditions C0 to C3 do not hold.
+    /// The body's instance for each matcher of the argument. It is empty if the side conditions do not hold (C0 to C3
+    /// in Dundua's thesis, tabulated in `docs/calculus.md`).
     fn beta(&mut self, variables: usize, parts: &[Term; 2], argument: &Term) -> Result<Vec<Term>> {
         let (pattern, is_linear) = (&parts[0], matches!(self.calculus, Calculus::Linear));
         let is_stable = !argument.has_sum && !argument.binds_sequence;
@@ -94,7 +96,7 @@ impl Reducer<'_> {
         if may_match { self.instances(variables, parts, argument) } else { Ok(Vec::new()) }
     }
 
-    /// The normal form, or with `once` the term after one step. It is `None` if the term is normal.
+    /// The term after one step, or its normal form. `None` if the term is normal already.
     fn reduce(&mut self, term: &Term, steps: Steps) -> Result<Option<Term>> {
         let mut result: Option<Term> = None;
         while let current = result.as_ref().unwrap_or(term)
@@ -109,7 +111,8 @@ impl Reducer<'_> {
         Ok(result)
     }
 
-    /// Makes one step or, where none of them can make a redex of the root, several.
+    /// Makes one step, or with [`Steps::ToNormalForm`] several if none of them can turn the root into a redex. `None`
+    /// if the term is normal.
     fn advance(&mut self, term: &Term, steps: Steps) -> Result<Option<Term>> {
         if let Some((result, rule)) = self.contract(term)? {
             self.rule = rule;
@@ -132,13 +135,14 @@ impl Reducer<'_> {
         is_changed.then(|| self.with_parts(term, &parts)).transpose()
     }
 
-    /// Works on what may let an abstraction be applied: a sum in it, its pattern, and its argument.
+    /// For an abstraction that cannot be applied yet, reduces the first part that may be in the way: a sum as its
+    /// pattern, then the pattern, then the argument. `None` for any other term, or if those parts are normal.
     fn unblock(&mut self, term: &Term, steps: Steps) -> Result<Option<Term>> {
         let (head, args) = term.spine();
         let (Form::Abstraction(_, [pattern, body]), Some(argument)) = (&head.form, args.first()) else {
             return Ok(None);
         };
-        // These patterns take an argument before it is normal.
+        // These patterns can match an argument that is not normal, so the root is tried again after each step.
         let is_lazy = pattern.index().is_some() || matches!(self.calculus, Calculus::Linear);
         let steps = if is_lazy { Steps::One } else { steps };
         let (at, part) = if pattern.members().len() > 1 {

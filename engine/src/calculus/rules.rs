@@ -1,4 +1,5 @@
-//! The program's rules of `main` as reduction rules (section 6.5). To them, `f a b` is `f(a, b)`.
+//! Applies the program's rules of `main` as reduction rules of the calculus (section 6.5 of Dundua's thesis). The rules
+//! see `f a b` as `f(a, b)`.
 
 use foldhash::HashMap;
 
@@ -7,16 +8,17 @@ use crate::error::Result;
 use crate::syntax::plain_text;
 use crate::term::{Header, Nodes, Symbol, TermId, View};
 
-/// The terms that have been taken to the heap.
+/// The terms of the calculus that have been copied to the heap for one redex.
 #[derive(Default)]
 struct Copies {
     known: HashMap<usize, TermId>,
-    /// What is no term there. Only a variable of a rule matches what stands for it.
+    /// Subterms that the heap cannot represent, such as abstractions. Each is replaced by a placeholder with its index
+    /// here, which only a rule's variable can match.
     opaque: Vec<Term>,
 }
 
 impl Reducer<'_> {
-    /// The numbers of a term's first arguments that some rule may be for, from the most.
+    /// Each `n`, in descending order, for which a rule may apply to the term's head with its first `n` arguments.
     fn arities(&mut self, term: &Term) -> Result<Vec<usize>> {
         let (head, args) = term.spine();
         let Form::Atom(atom, name) = &head.form else { return Ok(Vec::new()) };
@@ -48,6 +50,7 @@ impl Reducer<'_> {
         Ok(None)
     }
 
+    /// Copies a term of the calculus to the heap.
     fn export(&mut self, term: &Term, copies: &mut Copies) -> Result<TermId> {
         if let Some(&known) = copies.known.get(&term.address()) {
             return Ok(known);
@@ -75,6 +78,7 @@ impl Reducer<'_> {
         Ok(copy)
     }
 
+    /// Copies a term back from the heap, and restores the `opaque` subterms.
     fn import(&mut self, term: TermId, opaque: &[Term], known: &mut HashMap<TermId, Term>) -> Result<Term> {
         let (heap, budget) = (&self.rewriter.runtime.heap, &self.rewriter.runtime.budget);
         let stood_for = |number| opaque.get(plain_text(heap, number, budget).ok()??.parse::<usize>().ok()?);

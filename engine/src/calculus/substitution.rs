@@ -1,14 +1,17 @@
-//! What changes a term's variables: substitution, moving under binders, and placing a binder's variables.
+//! Operations on the calculus's de Bruijn indices: substitution, shifting under binders, and renumbering a binder's
+//! variables. A variable's *place* is its index among its binder's variables.
 
 use std::rc::Rc;
 
 use super::term::{Form, Index, Name, Reducer, Term};
 use crate::error::Result;
 
-/// Pushes what stands for a free variable, given the number of binders that have been passed.
+/// Pushes the terms that replace a free variable. The `u32` is the number of binders between the root and the variable.
 type Replace<'r, 'a> = dyn Fn(&mut Reducer<'a>, Index, u32, &mut Vec<Term>) -> Result<()> + 'r;
 
 impl<'a> Reducer<'a> {
+    /// Pushes the term on `out`, with its free variables replaced by `with`. `passed` counts the binders entered so
+    /// far.
     fn replace(&mut self, term: &Term, passed: u32, with: &Replace<'_, 'a>, out: &mut Vec<Term>) -> Result<()> {
         match term.form {
             _ if term.reach <= passed => out.push(term.clone()),
@@ -31,7 +34,8 @@ impl<'a> Reducer<'a> {
         )
     }
 
-    /// A part of an abstraction, without that binder. Each of its variables has a sequence of terms for its value.
+    /// Substitutes `values` for an abstraction's variables in its pattern or its body, which removes that binder. Each
+    /// value is a sequence of terms.
     pub(super) fn instance(&mut self, part: &Term, values: &[Option<Vec<Term>>]) -> Result<Term> {
         let substitute: &Replace<'_, 'a> = &|reducer, index, passed, out| {
             if index.distance > passed {
@@ -51,7 +55,8 @@ impl<'a> Reducer<'a> {
         Ok(instance.remove(0))
     }
 
-    /// Lists the places of the nearest binder's variables as they occur, until `visit` returns false.
+    /// Calls `visit` with the place of each occurrence of a variable whose binder is `passed` binders out. It stops,
+    /// and returns false, as soon as `visit` does.
     pub(super) fn each_place(
         &mut self,
         term: &Term,
@@ -68,9 +73,11 @@ impl<'a> Reducer<'a> {
         Ok(term.index().is_none_or(|index| index.distance != passed || visit(index.place)))
     }
 
+    /// Builds an abstraction, with its variables renumbered by first occurrence so that alpha-equivalent terms are
+    /// equal.
     pub(super) fn abstraction(&mut self, mut names: Rc<[Name]>, mut parts: [Term; 2]) -> Result<Term> {
-        // Under an unordered symbol the places decide which variable is first. So they start as written, and not as the
-        // order of reduction has left them.
+        // The arguments of an unordered symbol are sorted by place, which affects the first occurrences. So start from
+        // the written order, to keep the result independent of the order of reduction.
         if parts.iter().any(|part| part.has_unordered) {
             let mut written: Vec<_> = (0..names.len()).collect();
             written.sort_by_key(|&place| names[place].position);
@@ -89,7 +96,7 @@ impl<'a> Reducer<'a> {
         self.make(Form::Abstraction(names, parts))
     }
 
-    /// A binder's variables and parts, with the variables of these places put in this order.
+    /// Renumbers a binder's variables, in its names and its parts, so that the old place `order[i]` becomes place `i`.
     fn renumbered(&mut self, names: Rc<[Name]>, parts: [Term; 2], order: &[usize]) -> Result<(Rc<[Name]>, [Term; 2])> {
         if order.is_sorted() {
             return Ok((names, parts));

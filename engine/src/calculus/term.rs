@@ -1,7 +1,8 @@
-//! Terms, always in the normal form for sums: a sum is flat, sorted and without repeats, and is no part of an application.
+//! Terms of the pattern calculus. Sums are always in normal form: flat, sorted, without duplicates, and never directly
+//! inside an application.
 //!
-//! A variable is its binder's distance and its place there, and a binder's variables are placed by their first
-//! occurrences. So terms that differ only in names compare equal, and substitution cannot capture.
+//! A variable is a de Bruijn [`Index`], and a binder's variables are numbered by first occurrence. So terms that differ
+//! only in names compare equal, and substitution cannot capture.
 
 use std::cell::Cell;
 use std::cmp::Ordering;
@@ -18,11 +19,11 @@ use crate::rewrite::Rewriter;
 use crate::term::Number;
 
 const DEEPEST: u32 = 1_000_000;
-/// Comparing and dropping recurse on a term, with up to this much stack for each level.
+/// The bytes of call stack that comparing or dropping a term may need for each level of its depth.
 const STACK_A_LEVEL: usize = 512;
 
 thread_local! {
-    /// The bytes of this thread's terms.
+    /// The bytes that this thread's live terms take.
     static BYTES: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -31,13 +32,15 @@ pub(super) struct Term(Rc<Node>);
 
 pub(super) struct Node {
     pub(super) form: Form,
-    /// It leaves out the places of variables, so that to change them reorders nothing.
+    /// The hash omits the variables' places, so that renumbering a binder's variables does not reorder sorted terms.
     hash: u64,
     depth: u32,
-    /// How many binders around it its variables reach through. A closed term has zero.
+    /// How many enclosing binders it takes to bind all the term's free variables. It is zero for a closed term.
     pub(super) reach: u32,
     pub(super) has_sum: bool,
+    /// Whether an abstraction in the term binds a sequence variable.
     pub(super) binds_sequence: bool,
+    /// Whether the term contains a symbol whose arguments have no order.
     pub(super) has_unordered: bool,
     pub(super) is_normal: Cell<Option<bool>>,
 }
@@ -45,9 +48,9 @@ pub(super) struct Node {
 pub(super) enum Form {
     Atom(Atom, Rc<str>),
     Variable(Index),
-    /// The head, which is no application, and then the arguments. A sequence variable stands only among those.
+    /// The head, which is not an application, and then the arguments. A sequence variable occurs only as an argument.
     Application(Box<[Term]>),
-    /// The pattern and the body.
+    /// The bound variables by place, and then the pattern and the body.
     Abstraction(Rc<[Name]>, [Term; 2]),
     Sum(Box<[Term]>),
 }
@@ -59,9 +62,12 @@ pub(super) enum Atom {
     Number(Box<Number>),
 }
 
+/// A bound variable, as a de Bruijn index.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Index {
+    /// How many binders lie between the variable and its own.
     pub(super) distance: u32,
+    /// The variable's index among those of its binder.
     pub(super) place: usize,
     pub(super) is_sequence: bool,
 }
@@ -95,7 +101,7 @@ impl Form {
         size_of::<Node>() + 48 + size_of_val(self.parts())
     }
 
-    /// What tells it from another with the same parts.
+    /// Everything that identifies the node apart from its subterms, for hashing and comparing.
     fn key(&self) -> (u8, &str, Option<Index>, [usize; 2]) {
         match self {
             Form::Atom(atom, text) => {
@@ -122,11 +128,12 @@ impl Term {
         Rc::as_ptr(&self.0).addr()
     }
 
-    /// Its head and its arguments, of which it may have none.
+    /// The term's head and its arguments. A term that is not an application is its own head.
     pub(super) fn spine(&self) -> (&Term, &[Term]) {
         if let Form::Application(parts) = &self.form { (&parts[0], &parts[1..]) } else { (self, &[]) }
     }
 
+    /// The members of a sum. Any other term is a sum of one.
     pub(super) fn members(&self) -> &[Term] {
         if let Form::Sum(members) = &self.form { members } else { std::slice::from_ref(self) }
     }
@@ -143,7 +150,8 @@ impl Term {
         self.has_unordered && matches!(self.form, Form::Atom(..))
     }
 
-    /// `equal` has the pairs that are known to be, so that shared parts are compared once.
+    /// A total order on terms, by hash first. `equal` memoises the pairs of nodes that are known to be equal, so that
+    /// shared subterms are compared once.
     fn compare(&self, other: &Term, equal: &mut HashSet<[usize; 2]>) -> Ordering {
         let (pair, [a, b]) = ([self, other].map(Term::address), [self, other].map(|term| term.form.parts()));
         if pair[0] == pair[1] || equal.contains(&pair) {
@@ -164,7 +172,7 @@ impl PartialEq for Term {
     }
 }
 
-/// One reduction, which makes all its terms and keeps to the budget.
+/// The state of one reduction to normal form. All its terms are built through this, so that it can enforce the budget.
 pub(super) struct Reducer<'a> {
     pub(super) rewriter: &'a mut Rewriter,
     pub(super) plans: &'a Plans,
@@ -173,6 +181,7 @@ pub(super) struct Reducer<'a> {
     pub(super) rule: &'static str,
     depth: u32,
     deepest_term: u32,
+    /// The units of work since the budget was last checked.
     effort: usize,
 }
 
@@ -185,7 +194,8 @@ impl<'a> Reducer<'a> {
         Reducer { rewriter, plans, calculus, rule: "", depth: 0, deepest_term: 0, effort: 0 }
     }
 
-    /// Accounts for some work, during which so many bytes are in use besides terms.
+    /// Counts `effort` units of work, and checks the budget every 1,024. `bytes` is the caller's memory beyond its
+    /// terms.
     pub(super) fn spend(&mut self, effort: usize, bytes: usize) -> Result<()> {
         self.effort += effort;
         if self.effort < 1 << 10 {
@@ -196,7 +206,7 @@ impl<'a> Reducer<'a> {
         self.rewriter.runtime.budget.check(self.rewriter.runtime.heap.bytes() + BYTES.get() + bytes)
     }
 
-    /// Does some work a level further down.
+    /// Runs `work` one level of recursion deeper, and fails at the depth limit.
     pub(super) fn nested<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.depth == DEEPEST {
             return Err(too_deep());
@@ -238,7 +248,7 @@ impl<'a> Reducer<'a> {
         })))
     }
 
-    /// It needs at least one term.
+    /// The sum of one or more terms, in normal form.
     pub(super) fn sum(&mut self, terms: &[Term]) -> Result<Term> {
         let mut members: Vec<_> = terms.iter().flat_map(Term::members).cloned().collect();
         members.sort_by(|a, b| a.compare(b, &mut HashSet::default()));
@@ -246,7 +256,7 @@ impl<'a> Reducer<'a> {
         if members.len() == 1 { Ok(members.remove(0)) } else { self.make(Form::Sum(members.into())) }
     }
 
-    /// The first term applied to the others. It distributes over each that is a sum.
+    /// The first term applied to the others. Application distributes over any of them that is a sum.
     pub(super) fn application(&mut self, parts: &[Term]) -> Result<Term> {
         let (mut choices, mut members) = (vec![0; parts.len()], Vec::new());
         loop {
