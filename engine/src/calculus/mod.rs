@@ -40,7 +40,7 @@ pub(crate) fn normalise(
     text: &str,
     out: &mut dyn Write,
 ) -> Result<()> {
-    // Terms are walked and dropped by recursion, which the rewriter's own stack has room for.
+    // Terms are walked and dropped recursively, so this runs on the rewriter's growable call stack.
     rewriter.run(|rewriter| {
         let mut tracer = rewriter.observer.tracer.take();
         let mut reducer = term::Reducer::new(rewriter, plans, calculus);

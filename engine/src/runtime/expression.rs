@@ -60,7 +60,7 @@ impl Expressions {
     /// The values of the first expression and the last. `None` unless every value is a 64-bit integer and a stack of
     /// eight is enough.
     ///
-    /// It has a loop of its own on a fixed array, because [`Expressions::fold`] takes nearly twice as long here.
+    /// This has its own loop on a fixed array, because [`Expressions::fold`] takes nearly twice as long here.
     #[inline]
     pub(crate) fn on_small(&self, heap: &Heap, operands: &[TermId]) -> Option<[i64; 2]> {
         let (mut stack, mut len, mut operands) = ([0; 8], 0, operands.iter());

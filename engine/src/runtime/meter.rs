@@ -51,7 +51,8 @@ impl Meter {
         }
     }
 
-    /// Counts calls of combinators. Every 256 of them are a step, so that a loop without rules ends too.
+    /// Counts calls of strategy combinators. Every 256 count as a step, so that the step limit also ends a loop that
+    /// applies no rule.
     #[inline]
     pub(crate) fn count_combinator_calls(&mut self, calls: u32) {
         let total = u32::from(self.combinator_calls) + calls;

@@ -11,9 +11,9 @@ use crate::term::{Header, Heap, Nodes, TermId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Predicate {
     Identical,
-    /// Their arithmetic values compare this way.
+    /// The terms' arithmetic values compare this way.
     Numeric(Ordering),
-    /// They compare this way in the standard order.
+    /// The terms compare this way in the standard order.
     Standard(Ordering),
     Integer,
     Float,

@@ -34,7 +34,7 @@ pub(crate) enum Test<T = TermId> {
 /// A [`Goal`] as compiled for one thread. It returns whether the goal holds of a state.
 pub(crate) type Holds = Box<dyn FnMut(&mut Rewriter, &Plans, TermId) -> Result<bool> + Send>;
 
-/// A test that each thread reads into its own heap.
+/// A test that is written as a goal. Each thread compiles its own copy, in its own heap.
 pub(crate) trait Goal: Send + Sync {
     /// Compiles the goal for this rewriter. It is called before the rewriter runs, so the terms that it makes are
     /// pinned.

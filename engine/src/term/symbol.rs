@@ -53,7 +53,7 @@ impl Symbol {
     pub(crate) const PIECE: Symbol = Symbol(36);
     /// The position of a plan's loop among the arguments of a term.
     pub(crate) const CURSOR: Symbol = Symbol(37);
-    /// What a primitive gives when a safepoint must come before it can go on.
+    /// What a plan's primitive operation returns when it needs a safepoint before it can go on.
     pub(crate) const PAUSED: Symbol = Symbol(38);
 
     /// Whether the symbol is internal, so that the reader never produces it.

@@ -45,7 +45,8 @@ fn as_limbs_mut(words: &mut [TermId]) -> &mut [Limb] {
 
 /// Copies limbs into a `dashu-int` number.
 fn magnitude(limbs: &[Limb]) -> UBig {
-    // SAFETY: a limb is initialised and has no padding, and bytes need no alignment.
+    // SAFETY: the bytes are exactly those of `limbs`, which are initialised and have no padding. Bytes need no
+    // alignment.
     UBig::from_le_bytes(unsafe { std::slice::from_raw_parts(limbs.as_ptr().cast(), size_of_val(limbs)) })
 }
 

@@ -1,4 +1,5 @@
-//! The hash of a wide term's arguments, which is the same whether they are flat or in a tree of any shape.
+//! The hash of a [wide](Heap::widest_narrow) term's arguments, which is the same whether they are flat or in a tree of
+//! any shape.
 //!
 //! The arguments' handles are the coefficients of a polynomial, which is evaluated at a random point modulo a prime. So
 //! a branch's hash follows from those of its subtrees, and interning a rope takes time only for the new nodes of its

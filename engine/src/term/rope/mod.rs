@@ -87,7 +87,8 @@ impl Default for Ropes {
     }
 }
 
-/// For each symbol, the most arguments with which its terms stay flat because a pattern reads them at fixed places.
+/// For each symbol, the arity up to which its terms are never ropes, because some pattern reads their arguments at
+/// fixed offsets.
 #[derive(Clone, Default)]
 pub(crate) struct FlatArities {
     by_symbol: Vec<u32>,

@@ -137,7 +137,7 @@ impl Heap {
         if self.is_rope(a) && self.is_rope(b) { (4 + differences) * self.widest_narrow() } else { usize::MAX }
     }
 
-    /// How many of the first arguments of two terms are the same. Young ones that are equal may count as different.
+    /// The length of the common prefix of two terms' arguments. Equal young terms may count as different.
     pub(crate) fn common_prefix(&self, a: TermId, b: TermId) -> usize {
         self.common_end(a, b, Direction::Forwards, usize::MAX)
     }

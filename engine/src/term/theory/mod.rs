@@ -224,7 +224,7 @@ impl Theories {
         symbol.map_or(self.has_identities, |symbol| self.of(symbol).needs_element())
     }
 
-    /// Whether the arguments of this symbol, or of any if none is given, can be grouped in applications of it.
+    /// Whether this symbol is associative, or with `None` whether any symbol is.
     pub(crate) fn may_group(&self, symbol: Option<Symbol>) -> bool {
         symbol
             .map_or_else(|| self.by_symbol.iter().any(|theory| theory.flattens()), |symbol| self.of(symbol).flattens())

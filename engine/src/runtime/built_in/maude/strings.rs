@@ -9,7 +9,7 @@ use crate::runtime::Arithmetic;
 use crate::syntax::maude::{float_text, is_identifier, read_float};
 use crate::term::{Header, LeafClass, Nodes, Number, Ratio};
 
-/// The most significant digits that a float has.
+/// The largest number of significant decimal digits in a float's exact value.
 const ALL_DIGITS: usize = 767;
 
 pub(super) static FUNCTIONS: &[Function] = &[
