@@ -28,7 +28,24 @@ pub(crate) enum Regex<L> {
 
 impl<L> Regex<L> {
     pub(crate) fn star(self) -> Regex<L> {
-        Regex::Choice(vec![Regex::Concatenation(Vec::new()), Regex::Plus(Box::new(self))])
+        Regex::Plus(Box::new(self)).optional()
+    }
+
+    /// `R?`: the choice between the empty word and this expression.
+    pub(crate) fn optional(self) -> Regex<L> {
+        Regex::Choice(vec![Regex::Concatenation(Vec::new()), self])
+    }
+
+    /// Replaces each label, from left to right.
+    pub(crate) fn map<M>(self, replace: &mut impl FnMut(L) -> M) -> Regex<M> {
+        let mut all = |parts: Vec<Regex<L>>| parts.into_iter().map(|part| part.map(replace)).collect();
+        match self {
+            Regex::Label(label) => Regex::Label(replace(label)),
+            Regex::Concatenation(parts) => Regex::Concatenation(all(parts)),
+            Regex::Choice(parts) => Regex::Choice(all(parts)),
+            Regex::Plus(inner) => Regex::Plus(Box::new(inner.map(replace))),
+            Regex::NonEmpty(inner) => Regex::NonEmpty(Box::new(inner.map(replace))),
+        }
     }
 
     /// The expression for the same words backwards.

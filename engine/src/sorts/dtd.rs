@@ -11,7 +11,7 @@ use super::validation::{Schema, expectation, first_misfit, is_element};
 use crate::budget::Budget;
 use crate::error::{Error, Result, excerpt};
 use crate::regular::{Automaton, Regex, accepts, is_dead};
-use crate::syntax::{Declarations, Doctype, Element, Layout, Particle, Source, TermText, describe};
+use crate::syntax::{Child, Declarations, Doctype, Element, Layout, Source, TermText, describe};
 use crate::term::{Heap, Nodes, Symbol, TermId, View};
 
 /// A name's place among those of a DTD.
@@ -59,7 +59,7 @@ impl Dtd {
         let contents = vec![("text".to_owned(), Content::Undeclared)];
         let mut dtd = Dtd { names: HashMap::default(), contents, doctype: doctype.into(), warnings };
         for Element { name, model, offset } in elements {
-            let content = model.map_or(Content::Any, |model| Content::Model(Automaton::new(dtd.expression(model))));
+            let content = model.map_or(Content::Any, |model| Content::Model(dtd.automaton(model)));
             let Name(place) = dtd.name(&name);
             if !matches!(std::mem::replace(&mut dtd.contents[place].1, content), Content::Undeclared) {
                 return Err(source.locate(Error::syntax(offset, format!("the element <{name}> is declared twice"))));
@@ -75,16 +75,11 @@ impl Dtd {
         })
     }
 
-    fn expression(&mut self, particle: Particle) -> Regex<Name> {
-        let mut all = |parts: Vec<Particle>| parts.into_iter().map(|part| self.expression(part)).collect();
-        match particle {
-            Particle::Sequence(parts) => Regex::Concatenation(all(parts)),
-            Particle::Choice(parts) => Regex::Choice(all(parts)),
-            Particle::Optional(inner) => Regex::Choice(all(vec![Particle::Sequence(Vec::new()), *inner])),
-            Particle::Plus(inner) => Regex::Plus(self.expression(*inner).into()),
-            Particle::Name(text) => Regex::Label(self.name(&text)),
-            Particle::Text => Regex::Label(TEXT).star(),
-        }
+    fn automaton(&mut self, model: Regex<Child>) -> Automaton<Name> {
+        Automaton::new(model.map(&mut |child| match child {
+            Child::Text => TEXT,
+            Child::Element(name) => self.name(&name),
+        }))
     }
 
     /// What was left out.

@@ -84,7 +84,7 @@ pub(crate) fn read_expression(
             ("|" | "sor", 2..) => Regex::Choice(parts),
             ("*" | "sstar", 1) => parts.remove(0).star(),
             ("+" | quoted::PLUS, 1) => Regex::Plus(parts.remove(0).into()),
-            ("?", 1) => Regex::Choice(vec![Regex::unit(), parts.remove(0)]),
+            ("?", 1) => parts.remove(0).optional(),
             ("nonempty", 1) => Regex::NonEmpty(parts.remove(0).into()),
             _ => return Err(Error::eval(format!("expected a sort, found {}", describe(heap, term)))),
         })

@@ -25,7 +25,7 @@ mod tree;
 pub(crate) use data::DataReader;
 pub use document::XmlOptions;
 pub(crate) use document::{
-    DECIMAL, Declarations, Doctype, Element, Particle, Subject, Trivia, element_offset, read_json, read_sexp, read_xml,
+    Child, DECIMAL, Declarations, Doctype, Element, Subject, Trivia, element_offset, read_json, read_sexp, read_xml,
     write_document,
 };
 pub use encoding::{TextReader, read_text};

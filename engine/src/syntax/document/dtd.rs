@@ -8,6 +8,7 @@ use super::entities::{Allowance, Entities, character, malformed};
 use super::names::{is_name, is_name_char};
 use super::well_formed::check_comment;
 use crate::error::{Error, Result, excerpt};
+use crate::regular::Regex;
 
 /// How deep a content model may nest, and how many names it may have.
 const DEEPEST: usize = 200;
@@ -41,20 +42,17 @@ pub(super) struct Attribute {
 
 pub(crate) struct Element {
     pub(crate) name: String,
-    /// Absent for `ANY`.
-    pub(crate) model: Option<Particle>,
+    /// The content model. It is `None` for `ANY`, and the empty concatenation for `EMPTY`.
+    pub(crate) model: Option<Regex<Child>>,
     pub(crate) offset: usize,
 }
 
-/// A content model. `EMPTY` is a sequence of nothing.
-pub(crate) enum Particle {
-    /// `#PCDATA`, which stands for any amount of text.
+/// A label in a content model: one kind of child that an element may have.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Child {
+    /// One run of text. `#PCDATA` allows any number of them, so it is read as this label under a star.
     Text,
-    Name(String),
-    Sequence(Vec<Particle>),
-    Choice(Vec<Particle>),
-    Optional(Box<Particle>),
-    Plus(Box<Particle>),
+    Element(String),
 }
 
 struct Parser {
@@ -341,7 +339,7 @@ impl Parser {
         let (offset, name) = (self.here(), self.name()?);
         self.names = 0;
         let model = if self.take("EMPTY")? {
-            Some(Particle::Sequence(Vec::new()))
+            Some(Regex::unit())
         } else if self.take("ANY")? {
             None
         } else if self.rest().starts_with('(') {
@@ -353,7 +351,7 @@ impl Parser {
         self.expect(">")
     }
 
-    fn particle(&mut self, depth: usize) -> Result<Particle> {
+    fn particle(&mut self, depth: usize) -> Result<Regex<Child>> {
         if depth > DEEPEST || self.names >= MOST_NAMES {
             return Err(malformed(format!("a content model may nest {DEEPEST} deep, and have {MOST_NAMES} names")));
         }
@@ -361,20 +359,24 @@ impl Parser {
             self.group(depth)?
         } else {
             self.names += 1;
-            if self.take("#PCDATA")? { Particle::Text } else { Particle::Name(self.name()?) }
+            if self.take("#PCDATA")? {
+                Regex::Label(Child::Text).star()
+            } else {
+                Regex::Label(Child::Element(self.name()?))
+            }
         };
         Ok(if self.take("?")? {
-            Particle::Optional(particle.into())
+            particle.optional()
         } else if self.take("+")? {
-            Particle::Plus(particle.into())
+            Regex::Plus(particle.into())
         } else if self.take("*")? {
-            Particle::Optional(Particle::Plus(particle.into()).into())
+            particle.star()
         } else {
             particle
         })
     }
 
-    fn group(&mut self, depth: usize) -> Result<Particle> {
+    fn group(&mut self, depth: usize) -> Result<Regex<Child>> {
         let (mut parts, mut separators) = (vec![self.particle(depth + 1)?], &[",", "|"][..]);
         while !self.take(")")? {
             let next = separators.iter().position(|separator| self.rest().starts_with(separator));
@@ -383,7 +385,7 @@ impl Parser {
             self.skip(1);
             parts.push(self.particle(depth + 1)?);
         }
-        Ok(if separators == ["|"] { Particle::Choice(parts) } else { Particle::Sequence(parts) })
+        Ok(if separators == ["|"] { Regex::Choice(parts) } else { Regex::Concatenation(parts) })
     }
 }
 

@@ -16,7 +16,7 @@ mod xml_reader;
 mod xml_writer;
 
 pub(super) use attributes::{AttributeReader, repeated_attribute};
-pub(crate) use dtd::{Declarations, Doctype, Element, Particle};
+pub(crate) use dtd::{Child, Declarations, Doctype, Element};
 pub(crate) use json_reader::{DECIMAL, read_json};
 pub(crate) use output::{Subject, write_document};
 pub(crate) use sexp_reader::read_sexp;
