@@ -44,8 +44,15 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         Expressions { parts, numbers: HashMap::default(), forms: HashMap::default() }
     }
 
-    fn add(&mut self, part: Part<L>, has_unit: bool) -> Expression {
+    fn add(&mut self, part: Part<L>) -> Expression {
         *self.numbers.entry(part).or_insert_with_key(|part| {
+            let is_nullable = |inner: &Expression| self.parts[inner.0].1;
+            let has_unit = match part {
+                Part::Unit | Part::Star(_) => true,
+                Part::Label(_) | Part::NonEmpty(_) => false,
+                Part::Then(first, rest) => is_nullable(first) && is_nullable(rest),
+                Part::Choice(parts) => parts.iter().any(is_nullable),
+            };
             self.parts.push((part.clone(), has_unit));
             Expression(self.parts.len() - 1)
         })
@@ -60,7 +67,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
     }
 
     pub(crate) fn label(&mut self, label: L) -> Expression {
-        self.add(Part::Label(label), false)
+        self.add(Part::Label(label))
     }
 
     /// What it is the concatenation of.
@@ -87,7 +94,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
                 let next = if let Part::Then(next, _) = *self.part(rest) { next } else { rest };
                 match self.part(factor) {
                     Part::Star(_) if factor == next => rest,
-                    _ => self.add(Part::Then(factor, rest), self.has_unit(factor) && self.has_unit(rest)),
+                    _ => self.add(Part::Then(factor, rest)),
                 }
             }),
         }
@@ -97,11 +104,10 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         let mut parts: Vec<_> = parts.into_iter().flat_map(|part| self.alternatives(part)).collect();
         parts.sort_unstable();
         parts.dedup();
-        let has_unit = parts.iter().any(|&part| self.has_unit(part));
         match parts[..] {
             [] => Expression::NOTHING,
             [only] => only,
-            _ => self.add(Part::Choice(parts), has_unit),
+            _ => self.add(Part::Choice(parts)),
         }
     }
 
@@ -109,7 +115,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         match self.part(body) {
             _ if body <= Expression::UNIT => Expression::UNIT,
             Part::Star(_) => body,
-            _ => self.add(Part::Star(body), true),
+            _ => self.add(Part::Star(body)),
         }
     }
 
@@ -122,7 +128,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         match self.has_unit(body) {
             false => body,
             true if self.linear_form(body).is_empty() => Expression::NOTHING,
-            true => self.add(Part::NonEmpty(body), false),
+            true => self.add(Part::NonEmpty(body)),
         }
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::validation::{Schema, expectation, first_misfit, is_element};
+use super::validation::{Expected, Schema, first_misfit, is_element};
 use crate::budget::Budget;
 use crate::error::{Error, Result, excerpt};
 use crate::regular::{Automaton, Regex, accepts, is_dead};
@@ -145,7 +145,8 @@ impl Schema for Validation<'_> {
         }
         let names = std::collections::BTreeSet::from_iter(model.next_labels(&state));
         let names: Vec<_> = names.into_iter().map(|name| &*contents[name.0].0).collect();
-        Some(format!("does not fit its declaration: {}", expectation(&names, accepts(&state), culprit)))
+        let expected = Expected { names: &names, may_end: accepts(&state) };
+        Some(format!("does not fit its declaration: {}", expected.message(culprit)))
     }
 
     fn show(&self, heap: &Heap, term: TermId) -> String {

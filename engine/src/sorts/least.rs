@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::validation::{Schema, expectation, first_misfit};
+use super::validation::{Expected, Schema, first_misfit};
 use super::{Signature, Sort, show_expression};
 use crate::budget::Budget;
 use crate::error::{Error, ErrorKind, Result};
@@ -221,7 +221,7 @@ impl LeastSorts {
         let found = culprit.map(|(number, &term)| {
             format!("{} of the sort {} as argument {number}", describe(heap, term), self.signature.name(self.get(term)))
         });
-        expectation(&names, automaton.outputs[state], found)
+        Expected { names: &names, may_end: automaton.outputs[state] }.message(found)
     }
 }
 

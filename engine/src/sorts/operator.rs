@@ -52,7 +52,7 @@ impl Operator {
     }
 
     /// Each set of lowest sorts that a term of it may have.
-    fn possible(&self, signature: &Signature, (automaton, method): &(Dfa<Sorts>, Method)) -> Vec<Sorts> {
+    fn possible(&self, signature: &Signature, automaton: &Dfa<Sorts>, method: &Method) -> Vec<Sorts> {
         let mut sets = automaton.outputs.clone();
         if let Method::Searched(_) = method {
             for result in BTreeSet::from_iter(self.overloads.iter().map(|overload| overload.result.0)) {
@@ -145,9 +145,9 @@ impl Signature {
                     ));
                 }
             }
-            for (place, own) in &built {
+            for (place, (automaton, method)) in &built {
                 let offset = self.operators[*place].overloads[0].offset;
-                for sorts in self.operators[*place].possible(self, own) {
+                for sorts in self.operators[*place].possible(self, automaton, method) {
                     self.add_meet(sorts).map_err(|error| error.at(offset))?;
                 }
             }

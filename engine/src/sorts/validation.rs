@@ -24,11 +24,22 @@ pub(super) fn is_element(heap: &Heap, term: TermId) -> bool {
     !heap.header(term).is_leaf() && !heap.name(heap.header(term).symbol()).starts_with('@')
 }
 
-/// `found` is absent if the arguments ended too soon.
-pub(super) fn expectation(names: &[&str], may_end: bool, found: Option<String>) -> String {
-    let more = (names.len() > MOST_EXPECTED).then_some("…").into_iter().chain(may_end.then_some("its end"));
-    let expected: Vec<_> = names.iter().copied().take(MOST_EXPECTED).chain(more).collect();
-    format!("expected {}, found {}", expected.join(" or "), found.as_deref().unwrap_or("its end"))
+/// What an automaton would have accepted at the point where it rejected a term's arguments.
+pub(super) struct Expected<'a> {
+    /// The elements or sorts that could have come next.
+    pub(super) names: &'a [&'a str],
+    /// Whether the arguments could have ended there.
+    pub(super) may_end: bool,
+}
+
+impl Expected<'_> {
+    /// The text "expected …, found …". `found` is `None` if the arguments ended too soon.
+    pub(super) fn message(&self, found: Option<String>) -> String {
+        let Expected { names, may_end } = *self;
+        let more = (names.len() > MOST_EXPECTED).then_some("…").into_iter().chain(may_end.then_some("its end"));
+        let expected: Vec<_> = names.iter().copied().take(MOST_EXPECTED).chain(more).collect();
+        format!("expected {}, found {}", expected.join(" or "), found.as_deref().unwrap_or("its end"))
+    }
 }
 
 /// Fails at the first fault in pre-order. `source` is what the term was read from.

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::literal::write_quoted;
-use super::print::{write_leaf, write_name};
+use super::print::{NameRole, write_leaf, write_name};
 use super::{Operators, Style};
 use crate::budget::Budget;
 use crate::error::Result;
@@ -91,9 +91,10 @@ fn pieces(heap: &Heap, operators: &Operators, term: TermId, text: &mut Vec<u8>) 
             separated(args, ["[", "|", "]"])
         }
         (symbol, _) => {
+            let role = if args.is_empty() { NameRole::Constant } else { NameRole::Head };
             match REGULAR_OPERATORS.iter().any(|&(name, _)| name == heap.name(symbol)) {
                 true => write_quoted(heap.name(symbol), '\'', text),
-                false => write_name(heap, symbol, !args.is_empty(), Style::Canonical, text),
+                false => write_name(heap, symbol, role, Style::Canonical, text),
             }
             if args.is_empty() { Vec::new() } else { separated(args, ["(", ",", ")"]) }
         }

@@ -29,14 +29,20 @@ pub(super) enum Kind {
     End,
 }
 
-/// The kind of variable that an unquoted name is in a rule, if it is one.
-pub(super) fn variable_kind(name: &str, has_arguments: bool) -> Option<VariableKind> {
+/// The kind of variable that an unquoted name without arguments is in a rule, if it is a variable.
+pub(super) fn variable_kind(name: &str) -> Option<VariableKind> {
+    variable_kind_by_prefix(name).or_else(|| name.starts_with(char::is_uppercase).then_some(VariableKind::Individual))
+}
+
+/// The kind of variable that a prefix such as `s_` marks. A name with arguments is a variable only by such a prefix, so
+/// `F(a)` applies the symbol `F`.
+pub(super) fn variable_kind_by_prefix(name: &str) -> Option<VariableKind> {
     match name.as_bytes() {
         [b'i', b'_', ..] | [b'_', ..] => Some(VariableKind::Individual),
         [b's', b'_', ..] => Some(VariableKind::Sequence),
         [b'f', b'_', ..] => Some(VariableKind::Function),
         [b'c', b'_', ..] => Some(VariableKind::Context),
-        _ => (!has_arguments && name.starts_with(char::is_uppercase)).then_some(VariableKind::Individual),
+        _ => None,
     }
 }
 

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::Style;
 use super::operators::{Operator, Operators};
-use super::print::{is_list_cell, write_leaf, write_name};
+use super::print::{NameRole, is_list_cell, write_leaf, write_name};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId};
@@ -142,7 +142,7 @@ impl Layout<'_> {
                 self.text.push(b'(');
                 self.pieces.extend([Piece::Text(")"), Piece::Term(term, WHOLE, None)]);
             }
-            ([], ..) => write_name(self.heap, symbol, false, Style::Canonical, &mut self.text),
+            ([], ..) => write_name(self.heap, symbol, NameRole::Constant, Style::Canonical, &mut self.text),
             (&[left, right], Some(operator), _) if is_bare => {
                 self.parenthesise(operator, priority);
                 self.pieces.push(Piece::Term(right, operand_priority(operator.right), margin));
@@ -216,7 +216,7 @@ impl Layout<'_> {
                 self.pieces.extend([Piece::Term(tail, ARGUMENT, inner.or(margin)), Piece::Text(" | ")]);
             }
         } else {
-            write_name(self.heap, header.symbol(), true, Style::Canonical, &mut self.text);
+            write_name(self.heap, header.symbol(), NameRole::Head, Style::Canonical, &mut self.text);
             self.text.push(b'(');
             self.pieces.extend([Piece::Text(")"), Piece::Break("", breaks)]);
         }

@@ -181,7 +181,7 @@ impl Printer {
     fn begin(&mut self, heap: &Heap, term: TermId, style: Style) -> Option<TermId> {
         let (header, start) = (heap.header(term), self.position());
         let Some(first) = heap.try_argument(term, 0) else {
-            write_name(heap, header.symbol(), false, style, &mut self.buffer);
+            write_name(heap, header.symbol(), NameRole::Constant, style, &mut self.buffer);
             return None;
         };
         if self.buffer.len() >= WORTH_SEARCHING && self.copy(term) {
@@ -191,7 +191,7 @@ impl Printer {
             self.buffer.push(b'[');
             self.unfinished.push(Unfinished { term, next: heap.argument(term, 1).0, start });
         } else {
-            write_name(heap, header.symbol(), true, style, &mut self.buffer);
+            write_name(heap, header.symbol(), NameRole::Head, style, &mut self.buffer);
             self.buffer.push(b'(');
             self.unfinished.push(Unfinished { term, next: 1, start });
         }
@@ -259,10 +259,17 @@ fn slot(term: TermId) -> usize {
     (term.0.wrapping_mul(0x9e37_79b9) >> (u32::BITS - SPANS.ilog2())) as usize
 }
 
+/// Whether arguments follow a name. Some names need quotes in only one of the two roles.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum NameRole {
+    Constant,
+    Head,
+}
+
 #[inline]
-pub(super) fn write_name(heap: &Heap, symbol: Symbol, has_arguments: bool, style: Style, out: &mut Vec<u8>) {
+pub(super) fn write_name(heap: &Heap, symbol: Symbol, role: NameRole, style: Style, out: &mut Vec<u8>) {
     match heap.name(symbol).as_bytes() {
-        _ if !heap.spelling(symbol).is_bare(has_arguments) && style != Style::Unquoted => {
+        _ if !heap.spelling(symbol).is_bare(role == NameRole::Head) && style != Style::Unquoted => {
             write_quoted(heap.name(symbol), '\'', out);
         }
         &[letter] => out.push(letter),

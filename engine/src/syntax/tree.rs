@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::lexer::{Kind, Lexer, variable_kind};
+use super::lexer::{Kind, Lexer, variable_kind, variable_kind_by_prefix};
 use super::operators::Operators;
 use super::parser::{Brackets, Head, Parser, Sink};
 use crate::budget::Budget;
@@ -81,7 +81,7 @@ impl<'a> Syntax<'a> {
     pub(crate) fn variable(self) -> Option<VariableKind> {
         match *self.form() {
             Form::Variable(kind) => Some(kind),
-            Form::Collection(_) if !self.is_quoted() => variable_kind(self.text(), true),
+            Form::Collection(_) if !self.is_quoted() => variable_kind_by_prefix(self.text()),
             _ => None,
         }
     }
@@ -268,7 +268,8 @@ impl Sink for Tree {
             _ if head.quoted || self.is_data => Form::Symbol,
             (_, "eps") if is_alone => Form::Empty,
             (_, "hole") if is_alone => Form::Hole,
-            _ => variable_kind(head.name, head.brackets.is_some() || !is_alone).map_or(Form::Symbol, Form::Variable),
+            (None, name) if is_alone => variable_kind(name).map_or(Form::Symbol, Form::Variable),
+            (_, name) => variable_kind_by_prefix(name).map_or(Form::Symbol, Form::Variable),
         };
         self.push(form, head.name, mark, head.offset);
         self.last_mut().is_quoted = head.quoted;

@@ -49,7 +49,7 @@ fn value(output: &mut Output<'_>, value: TermId) -> Result<()> {
     };
     for (index, &item) in items.iter().enumerate() {
         escaped(output, gaps.get(index).filter(|_| index > 0).unwrap_or(&""), Place::Text);
-        open.extend(begin(output, item, output.is_indented, &mut scope)?);
+        open.extend(begin(output, item, None, &mut scope)?);
         while let Some(Open { name, children, is_indented, gaps, prefixes }) = open.last_mut() {
             let (name, is_indented) = (*name, *is_indented);
             let child = children.find(|&&child| attribute_name(heap, child).is_none());
@@ -62,7 +62,7 @@ fn value(output: &mut Output<'_>, value: TermId) -> Result<()> {
                 None => {}
             }
             if let Some(&child) = child {
-                open.extend(begin(output, child, is_indented, &mut scope)?);
+                open.extend(begin(output, child, open.last(), &mut scope)?);
             } else {
                 ["</", name, ">"].into_iter().for_each(|piece| output.push(piece));
                 open.pop();
@@ -77,7 +77,7 @@ fn value(output: &mut Output<'_>, value: TermId) -> Result<()> {
 fn begin<'a>(
     output: &mut Output<'a>,
     term: TermId,
-    may_indent: bool,
+    parent: Option<&Open<'_>>,
     scope: &mut Scope<'a>,
 ) -> Result<Option<Open<'a>>> {
     let heap = output.heap;
@@ -87,6 +87,7 @@ fn begin<'a>(
     let (name, args) = (heap.name(heap.header(term).symbol()), heap.args(term));
     tag_name(output, "<", name, term)?;
     let prefixes = if output.trivia.has_namespaces() { declare_namespaces(output, term, scope)? } else { Vec::new() };
+    let may_indent = parent.map_or(output.is_indented, |parent| parent.is_indented);
     let (mut attributes, mut is_indented) = (smallvec::SmallVec::<[TermId; 8]>::new(), may_indent);
     for (attribute, key) in args.iter().filter_map(|&arg| Some((arg, attribute_name(heap, arg)?))) {
         tag_name(output, " ", key, attribute)?;

@@ -94,12 +94,6 @@ pub(crate) struct Printer<'a> {
     has_colour: bool,
 }
 
-impl Context {
-    fn enclosed(bound: i32, is_kind_known: bool) -> Context {
-        Context { bound, rivals: [None; 2], is_kind_known }
-    }
-}
-
 impl<'a> Printer<'a> {
     /// The grammar tells which variables are declared.
     pub(crate) fn new(
@@ -114,7 +108,7 @@ impl<'a> Printer<'a> {
     }
 
     pub(crate) fn write(mut self, term: TermId, out: &mut dyn Write) -> Result<()> {
-        self.begin(term, Context::enclosed(i32::MAX, false));
+        self.begin(term, Context { bound: i32::MAX, rivals: [None; 2], is_kind_known: false });
         while let Some(mut frame) = self.frames.pop() {
             match self.go_on(&mut frame) {
                 Some((arg, context)) => {
@@ -317,7 +311,7 @@ impl<'a> Printer<'a> {
                 _ if nests && !self.options.flat => self.text.extend([", ", operator.name(), "("]),
                 _ => self.text += ", ",
             }
-            let context = Context::enclosed(PREFIX_PRECEDENCE, frame.inner.is_kind_known);
+            let context = Context { bound: PREFIX_PRECEDENCE, rivals: [None; 2], ..frame.inner };
             return (index < count).then(|| (self.heap.argument(frame.term, index), context));
         }
         let [is_left_bare, is_right_bare] = operator.bare_ends();

@@ -62,7 +62,7 @@ impl<'a> Declarations<'a> {
                 names.into_iter().for_each(|name| self.variables.entry(name).or_default().push((line.module, sort)));
             }
             Section::Rules => {
-                let rule = self.rule(cursor, &mut scope(Place::Left), (line.source as u32, line.number))?;
+                let rule = self.rule(cursor, &mut scope(Place::Left), line)?;
                 self.specification.rules.push(rule);
             }
             Section::Eval => {
@@ -92,7 +92,7 @@ impl<'a> Declarations<'a> {
         Ok(())
     }
 
-    fn rule(&self, cursor: &mut Cursor<'a>, scope: &mut Scope<'a>, place: (u32, u32)) -> Result<Rule> {
+    fn rule(&self, cursor: &mut Cursor<'a>, scope: &mut Scope<'a>, line: &Line) -> Result<Rule> {
         let left = self.term(cursor, scope)?;
         scope.place = Place::Right;
         cursor.expect("->")?;
@@ -111,7 +111,7 @@ impl<'a> Declarations<'a> {
             left,
             right,
             conditions,
-            place,
+            place: (line.source as u32, line.number),
         })
     }
 

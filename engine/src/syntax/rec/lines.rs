@@ -52,6 +52,13 @@ struct Module {
     in_meta: bool,
 }
 
+/// Where a line is: the index of its file, its line number, and the offset of its first character that is not blank.
+struct LineStart {
+    source: usize,
+    number: u32,
+    offset: usize,
+}
+
 pub(super) fn gather(source: Source, path: Option<&Path>) -> Result<Lines> {
     let mut lines = Lines::default();
     lines.imported.extend(path.map(identity));
@@ -93,14 +100,15 @@ impl Lines {
                 module.in_meta = !line.starts_with("END-META") && !line.starts_with("END-SPEC");
                 continue;
             }
-            self.line(line, (index, number, start), path, module).map_err(|error| source.locate(error.at(start)))?;
+            let place = LineStart { source: index, number, offset: start };
+            self.line(line, place, path, module).map_err(|error| source.locate(error.at(start)))?;
         }
         self.reading.pop();
         self.sources[index] = source;
         Ok(())
     }
 
-    fn line(&mut self, line: &str, place: (usize, u32, usize), path: Option<&Path>, module: &mut Module) -> Result<()> {
+    fn line(&mut self, line: &str, place: LineStart, path: Option<&Path>, module: &mut Module) -> Result<()> {
         let syntax = |message: String| Error::new(ErrorKind::Syntax, message);
         if let Some(rest) = line.strip_prefix("#include").map(str::trim_start).filter(|rest| rest.starts_with('"')) {
             let (name, _) = rest[1..].split_once('"').ok_or_else(|| syntax("the file's name is not closed".into()))?;
@@ -126,7 +134,7 @@ impl Lines {
                     excerpt(item)
                 ))
             })?;
-            let (source, number, start) = place;
+            let LineStart { source, number, offset: start } = place;
             if section != Section::Eval || module.index == 0 {
                 self.lines.push(Line {
                     section,

@@ -1,7 +1,7 @@
 //! Inputs that are read as terms, and were probably meant as something else.
 
 use super::cells::first_cell;
-use super::{Batch, Notation, TermText};
+use super::{Batch, Layout, Notation, TermText};
 use crate::budget::Budget;
 use crate::error::Error;
 use crate::syntax::{Operators, Tree};
@@ -38,14 +38,14 @@ impl TermText<'_> {
         Some(Error::syntax(text.len() - text.trim_ascii_start().len(), message).within("", text))
     }
 
-    fn doubt(&self, is_keyed: bool) -> Option<Error> {
+    fn doubt(&self, layout: &Layout) -> Option<Error> {
         let whole = self.bytes.ok()?;
-        let term = if is_keyed { &whole[memchr::memchr(b'\t', whole)? + 1..] } else { whole };
+        let term = if layout.is_keyed { &whole[memchr::memchr(b'\t', whole)? + 1..] } else { whole };
         let message = match term.trim_ascii() {
             text @ [b'"', ..] if is_quoted_term(text) => {
                 "this is read as a string; if a spreadsheet has quoted the term, give --from tsv, and if not, --from terms"
             }
-            [b'+' | b'-', b' ', ..] if !is_keyed && whole[0].is_ascii_whitespace() && self.start.line > 1 => {
+            [b'+' | b'-', b' ', ..] if !layout.is_keyed && whole[0].is_ascii_whitespace() && self.start.line > 1 => {
                 "this line is read as a term of its own; to go on with the one before, put the operator at that one's end"
             }
             _ => return None,
@@ -60,7 +60,7 @@ impl Batch {
     /// input `file`.
     pub fn warning(&self, file: &str) -> Option<Error> {
         let is_doubted = self.layout.is_presumed && self.layout.notation == Notation::Terms;
-        is_doubted.then(|| self.terms().find_map(|term| Some(term.locate(term.doubt(self.layout.is_keyed)?, file))))?
+        is_doubted.then(|| self.terms().find_map(|term| Some(term.locate(term.doubt(&self.layout)?, file))))?
     }
 
     /// Whether a term has a name that needs quotes in a rule, as an XML tag, a JSON key, a symbol of an s-expression or in quotes.

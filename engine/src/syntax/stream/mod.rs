@@ -171,7 +171,7 @@ impl<R: Read> TermFile<R> {
         let tape = Tape::new(reader);
         let cutter = match (layout.notation, &layout.each) {
             (Notation::Terms, _) => match operators {
-                Some(operators) => Cutter::Terms(tape, Terms::new(operators.clone(), layout.is_keyed)),
+                Some(operators) => Cutter::Terms(tape, Terms::new(operators.clone(), &layout)),
                 None if layout.is_keyed => Cutter::Lines(tape),
                 None => Cutter::Mixfix(tape, Mixfix::default()),
             },

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use super::{Batch, Tape};
+use super::{Batch, Layout, Tape};
 use crate::syntax::Operators;
 use crate::syntax::lexer::{Kind, Lexer};
 use crate::term::is_sign;
@@ -27,8 +27,8 @@ struct Scan {
 }
 
 impl Terms {
-    pub(super) fn new(operators: Operators, is_keyed: bool) -> Terms {
-        Terms { operators, is_keyed, scan: Scan::default() }
+    pub(super) fn new(operators: Operators, layout: &Layout) -> Terms {
+        Terms { operators, is_keyed: layout.is_keyed, scan: Scan::default() }
     }
 
     /// Takes a line, and returns false at the end. The tape keeps the lines of the unfinished term.
