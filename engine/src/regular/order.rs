@@ -24,14 +24,14 @@ pub(crate) trait ClassAutomaton {
 
 /// What is left of one class.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Left {
+struct Remaining {
     count: usize,
     /// Whether the search has passed a state that the class leads back to. Any number of its items can be put there.
     is_absorbed: bool,
 }
 
 pub(crate) fn has_order<A: ClassAutomaton>(automaton: &mut A, start: A::State, counts: &[usize]) -> Result<bool> {
-    let all: Vec<_> = counts.iter().map(|&count| Left { count, is_absorbed: false }).collect();
+    let all: Vec<_> = counts.iter().map(|&count| Remaining { count, is_absorbed: false }).collect();
     let (mut pending, mut seen) = (vec![(start, all)], HashSet::default());
     while let Some((state, mut left)) = pending.pop() {
         automaton.spend(seen.len() * (64 + size_of_val(&left[..])))?;

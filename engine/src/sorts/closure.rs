@@ -106,7 +106,7 @@ impl Closure<'_> {
     fn determinised<S: Clone + Ord + std::hash::Hash>(
         &self,
         start: Vec<S>,
-        without_letter: impl Fn(&S) -> Vec<S>,
+        epsilon_moves: impl Fn(&S) -> Vec<S>,
         step: impl Fn(&S, usize) -> Vec<S>,
         output: impl Fn(&S) -> Sorts,
     ) -> Result<Dfa<Sorts>> {
@@ -114,7 +114,7 @@ impl Closure<'_> {
             let mut states = BTreeSet::new();
             while let Some(state) = pending.pop() {
                 if states.insert(state.clone()) {
-                    pending.extend(without_letter(&state));
+                    pending.extend(epsilon_moves(&state));
                 }
             }
             states
@@ -142,10 +142,10 @@ impl Closure<'_> {
     /// Adds the words in which the first arguments are a group, or in which one argument or none is a group of its own.
     fn nested_left(&self, inner: &Dfa<Sorts>) -> Result<Dfa<Sorts>> {
         let after = |state, group: usize| inner.outputs[group].iter().map(move |sort| inner.step(state, sort.letter()));
-        let without_letter = |&state: &usize| after(0, state).chain(after(state, 0)).collect();
+        let epsilon_moves = |&state: &usize| after(0, state).chain(after(state, 0)).collect();
         let step =
             |&state: &usize, letter| after(state, inner.step(0, letter)).chain([inner.step(state, letter)]).collect();
-        self.determinised(vec![0], without_letter, step, |&state| inner.outputs[state].clone())
+        self.determinised(vec![0], epsilon_moves, step, |&state| inner.outputs[state].clone())
     }
 
     /// Adds the words in which the last arguments are a group. A state also has the sort that the group which is being read
@@ -153,7 +153,7 @@ impl Closure<'_> {
     fn nested_right(&self, inner: &Dfa<Sorts>) -> Result<Dfa<Sorts>> {
         let results: BTreeSet<_> = self.overloads.iter().map(|overload| overload.result.0).collect();
         let has = |state: usize, sort| self.signature.has_sort(&inner.outputs[state], Sort(sort));
-        let without_letter = |&(state, wanted, whole): &(usize, u16, u16)| {
+        let epsilon_moves = |&(state, wanted, whole): &(usize, u16, u16)| {
             results
                 .iter()
                 .filter(|&&own| has(inner.step(state, own.into()), wanted))
@@ -162,7 +162,7 @@ impl Closure<'_> {
         };
         self.determinised(
             results.iter().map(|&result| (0, result, result)).collect(),
-            without_letter,
+            epsilon_moves,
             |&(state, wanted, whole), letter| vec![(inner.step(state, letter), wanted, whole)],
             |&(state, wanted, whole)| has(state, wanted).then_some(Sort(whole)).into_iter().collect(),
         )

@@ -91,7 +91,7 @@ impl LeastSorts {
             .filter(|&own| !heap.is_young(own))
             .max()
             .into_iter()
-            .for_each(|last| self.cover(heap, last));
+            .for_each(|last| self.sweep_up_to(heap, last));
         let note = |own: TermId| match heap.is_young(own) {
             true => heap.note(own),
             false => self.known(heap, own).map(|sort| Note(sort.0)),
@@ -108,7 +108,7 @@ impl LeastSorts {
         self.signature.closed(symbol)?;
         let first: SmallVec<[_; FIRST_FEW]> =
             (0..heap.arity(term).min(FIRST_FEW)).map(|at| heap.argument(term, at)).collect();
-        self.cover(heap, *first.iter().max()?);
+        self.sweep_up_to(heap, *first.iter().max()?);
         let (automaton, is_settled) =
             (self.signature.automaton(symbol)?, self.signature.closed(symbol)?.settled_under(bound)?);
         let state =
@@ -144,7 +144,7 @@ impl LeastSorts {
                 term = heap.intern(term)?;
             }
             if !heap.is_young(term) {
-                self.cover(heap, term);
+                self.sweep_up_to(heap, term);
             }
             if self.known(heap, term).is_none() {
                 match self.of_node(heap, term)? {
@@ -179,7 +179,7 @@ impl LeastSorts {
         self.table[term.index() / BODY]
     }
 
-    fn cover(&mut self, heap: &Heap, term: TermId) {
+    fn sweep_up_to(&mut self, heap: &Heap, term: TermId) {
         self.table.resize(self.table.len().max(term.index() / BODY + 1), Sort::NONE);
         while self.end <= term.index() {
             let node = TermId(self.end as u32);
@@ -207,7 +207,7 @@ impl LeastSorts {
     }
 
     /// Why an automaton does not accept the sorts of some terms.
-    fn refusal(&self, heap: &Heap, automaton: &Dfa, terms: &[TermId]) -> String {
+    fn explain_rejection(&self, heap: &Heap, automaton: &Dfa, terms: &[TermId]) -> String {
         let (is_live, mut state) = (automaton.live_states(), 0);
         let culprit = (1..).zip(terms).find(|&(_, &term)| {
             let next = automaton.step(state, self.get(term).letter());
@@ -239,7 +239,7 @@ impl Schema for &LeastSorts {
             return Some("has no sort: no order or grouping of its arguments fits the signature".to_owned());
         }
         let automaton = is_own.then(|| operator.automaton.map(|&sort| sort != Sort::NONE))?;
-        Some(format!("has no sort: {}", self.refusal(heap, &automaton, heap.args(term))))
+        Some(format!("has no sort: {}", self.explain_rejection(heap, &automaton, heap.args(term))))
     }
 
     fn show(&self, heap: &Heap, term: TermId) -> String {

@@ -5,14 +5,14 @@ use quick_xml::events::attributes::AttrError;
 
 use super::XmlOptions;
 use super::dtd::Doctype;
-use super::entities::{Allowance, Entities, Replacement, malformed};
+use super::entities::{Entities, ExpansionLimit, Replacement, malformed};
 use super::names::is_name;
 use super::well_formed::check_name;
 use crate::error::{Error, Result};
 use crate::term::{Heap, Nodes, TermId};
 
 pub(in crate::syntax) struct AttributeReader {
-    pub(super) allowance: Allowance,
+    pub(super) expansion_limit: ExpansionLimit,
     options: XmlOptions,
     value: String,
 }
@@ -34,7 +34,7 @@ pub(in crate::syntax) fn repeated_attribute(name: &str) -> Error {
 impl AttributeReader {
     /// What entities may add is bounded by the length of the text that has the tags.
     pub(in crate::syntax) fn new(text: &str, options: XmlOptions) -> AttributeReader {
-        AttributeReader { allowance: Allowance::new(text), options, value: String::new() }
+        AttributeReader { expansion_limit: ExpansionLimit::new(text), options, value: String::new() }
     }
 
     /// Calls `visit` with each name and value. The tag starts at `offset`.
@@ -64,7 +64,7 @@ impl AttributeReader {
         for (name, own) in defaults {
             let Some(default) = &own.default else { continue };
             // A default multiplies its text as an entity does.
-            self.allowance.spend(name, default, 0)?;
+            self.expansion_limit.spend(name, default, 0)?;
             self.read_value(default, &doctype.entities)?;
             if own.has_tokens {
                 self.collapse_spaces();
@@ -96,9 +96,10 @@ impl AttributeReader {
             (name, raw) = ended.ok_or_else(|| malformed("an attribute's value has a bare `&`; write it as `&amp;`"))?;
             match entities.resolve(name)? {
                 Replacement::Character(c) => self.value.push(c),
-                Replacement::Text(text) => {
-                    self.allowance.spend(name, text, depth).and_then(|()| self.append(text, entities, depth + 1))?
-                }
+                Replacement::Text(text) => self
+                    .expansion_limit
+                    .spend(name, text, depth)
+                    .and_then(|()| self.append(text, entities, depth + 1))?,
             }
         }
         self.value.push_str(raw);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::entities::{Allowance, Entities, character, malformed};
+use super::entities::{Entities, ExpansionLimit, character, malformed};
 use super::names::{is_name, is_name_char};
 use super::well_formed::check_comment;
 use crate::error::{Error, Result, excerpt};
@@ -61,7 +61,7 @@ struct Parser {
     /// Where the text starts in its file.
     offset: usize,
     parameters: Entities,
-    allowance: Allowance,
+    expansion_limit: ExpansionLimit,
     /// How many `INCLUDE` sections are open, and how many names the model under way has.
     sections: usize,
     names: usize,
@@ -116,9 +116,9 @@ impl Doctype {
 
 impl Parser {
     fn run(text: &str, offset: usize, read: impl FnOnce(&mut Parser) -> Result<()>) -> Result<Declarations> {
-        let (sources, allowance) = (vec![(text.into(), 0)], Allowance::new(text));
+        let (sources, expansion_limit) = (vec![(text.into(), 0)], ExpansionLimit::new(text));
         let (parameters, found) = Default::default();
-        let mut parser = Parser { sources, offset, parameters, allowance, sections: 0, names: 0, found };
+        let mut parser = Parser { sources, offset, parameters, expansion_limit, sections: 0, names: 0, found };
         match read(&mut parser).and_then(|()| parser.skip_space()) {
             Err(error) => Err(error.at(parser.here())),
             Ok(()) if !parser.rest().is_empty() => Err(parser.unexpected("a declaration such as `<!ELEMENT`")),
@@ -163,7 +163,7 @@ impl Parser {
                 continue;
             }
             let text = self.parameters.text(&name)?.clone();
-            self.allowance.spend(&name, &text, self.sources.len())?;
+            self.expansion_limit.spend(&name, &text, self.sources.len())?;
             self.skip(name.len() + 2);
             self.sources.push((text, 0));
         }
@@ -320,7 +320,7 @@ impl Parser {
             let mut len = 1;
             if let Some(name) = reference(literal, '%') {
                 let own = self.parameters.text(name)?;
-                self.allowance.spend(name, own, 0)?;
+                self.expansion_limit.spend(name, own, 0)?;
                 (text, len) = (text + own, name.len() + 2);
             } else if literal.starts_with("&#") {
                 let (code, _) = literal[1..].split_once(';').ok_or_else(|| malformed("no `;` ends a reference"))?;

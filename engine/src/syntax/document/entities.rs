@@ -24,7 +24,7 @@ pub(super) enum Replacement<'a> {
 }
 
 /// How many more bytes entities may add.
-pub(super) struct Allowance(usize);
+pub(super) struct ExpansionLimit(usize);
 
 pub(super) fn malformed(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Syntax, message)
@@ -38,9 +38,9 @@ pub(super) fn character(reference: &str) -> Result<char> {
     code.and_then(char::from_u32).filter(|&c| is_char(c)).ok_or_else(fault)
 }
 
-impl Allowance {
-    pub(super) fn new(text: &str) -> Allowance {
-        Allowance(FREE_BYTES + AMPLIFICATION * text.len())
+impl ExpansionLimit {
+    pub(super) fn new(text: &str) -> ExpansionLimit {
+        ExpansionLimit(FREE_BYTES + AMPLIFICATION * text.len())
     }
 
     /// Accounts for an entity's text, which is needed within `depth` others.

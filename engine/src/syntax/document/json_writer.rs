@@ -39,7 +39,7 @@ pub(super) fn write<'a>(output: &mut Output<'a>, subject: Subject<'a>) -> Result
             output.push(if output.is_indented { ": " } else { ":" });
         }
         is_first = begin(output, value)?.map(|inner| open.push(inner)).is_some();
-        output.pace()?;
+        output.flush_if_full()?;
     }
     Ok(())
 }

@@ -61,7 +61,7 @@ impl Output<'_> {
 
     /// Called between terms.
     #[inline]
-    pub(super) fn pace(&mut self) -> Result<()> {
+    pub(super) fn flush_if_full(&mut self) -> Result<()> {
         if self.text.len() >= PIECE {
             self.out.write_all(&self.text)?;
             self.text.clear();

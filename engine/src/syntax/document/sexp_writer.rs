@@ -49,7 +49,7 @@ fn write_term(output: &mut Output<'_>, term: TermId) -> Result<()> {
             (true, true) => output.new_line(open.len()),
         }
         open.extend(begin(output, item)?);
-        output.pace()?;
+        output.flush_if_full()?;
     }
     Ok(())
 }

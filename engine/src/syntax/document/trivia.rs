@@ -51,7 +51,7 @@ struct Gaps {
     written: Cell<usize>,
 }
 
-enum Meaning {
+enum PrefixBinding {
     Inherited(Box<str>),
     Declared(Box<str>),
     /// The input has bound the prefix to several namespaces.
@@ -64,7 +64,7 @@ pub(super) type Origin<'a> = (&'a str, Option<&'a str>);
 #[derive(Default)]
 pub(crate) struct Trivia {
     gaps: HashMap<u64, Gaps>,
-    prefixes: HashMap<Box<str>, Meaning>,
+    prefixes: HashMap<Box<str>, PrefixBinding>,
     /// The hashes of the names of the elements that were in the inherited default namespace.
     in_default: HashSet<u64>,
     /// Whether a term that inherits no default namespace has been read.
@@ -150,24 +150,26 @@ impl Trivia {
     pub(super) fn inherit(&mut self, namespaces: &[Namespace]) {
         let is_hidden = |at: usize| namespaces[at + 1..].iter().any(|inner| inner.prefix == namespaces[at].prefix);
         for Namespace { prefix, uri } in (0..namespaces.len()).filter(|&at| !is_hidden(at)).map(|at| &namespaces[at]) {
-            let meaning = self.prefixes.entry(prefix.clone()).or_insert_with(|| Meaning::Inherited(uri.clone()));
-            if !matches!(meaning, Meaning::Inherited(known) | Meaning::Declared(known) if known == uri) {
-                *meaning = Meaning::Ambiguous;
+            let binding = self.prefixes.entry(prefix.clone()).or_insert_with(|| PrefixBinding::Inherited(uri.clone()));
+            if !matches!(binding, PrefixBinding::Inherited(known) | PrefixBinding::Declared(known) if known == uri) {
+                *binding = PrefixBinding::Ambiguous;
             }
         }
         self.has_term_without_default |= namespaces.iter().all(|namespace| !namespace.prefix.is_empty());
         if self.has_term_without_default
-            && let Some(meaning) = self.prefixes.get_mut("")
+            && let Some(binding) = self.prefixes.get_mut("")
         {
-            *meaning = Meaning::Ambiguous;
+            *binding = PrefixBinding::Ambiguous;
         }
     }
 
     /// Notes a declaration within the term. That of a default namespace is left to the rules, which may mean to drop it.
     pub(super) fn declare(&mut self, Namespace { prefix, uri }: Namespace) {
         match self.prefixes.get(&prefix) {
-            Some(Meaning::Declared(other)) if *other != uri => _ = self.prefixes.insert(prefix, Meaning::Ambiguous),
-            None if !prefix.is_empty() => _ = self.prefixes.insert(prefix, Meaning::Declared(uri)),
+            Some(PrefixBinding::Declared(other)) if *other != uri => {
+                _ = self.prefixes.insert(prefix, PrefixBinding::Ambiguous)
+            }
+            None if !prefix.is_empty() => _ = self.prefixes.insert(prefix, PrefixBinding::Declared(uri)),
             _ => {}
         }
     }
@@ -187,21 +189,23 @@ impl Trivia {
 
     /// What a name's prefix stood for, if the input declared it.
     pub(super) fn namespace_of_name(&self, name: &str) -> Option<Origin<'_>> {
-        self.meaning(name.split_once(':').map(|(prefix, _)| prefix).filter(|prefix| !prefix.is_empty())?)
+        self.binding(name.split_once(':').map(|(prefix, _)| prefix).filter(|prefix| !prefix.is_empty())?)
     }
 
     /// As [`Trivia::namespace_of_name`]. An element without a prefix may be in the default namespace.
     pub(super) fn namespace_of_element(&self, name: &str) -> Option<Origin<'_>> {
         match name.contains(':') {
             true => self.namespace_of_name(name),
-            false => self.meaning("").filter(|_| self.in_default.contains(&hash(name))),
+            false => self.binding("").filter(|_| self.in_default.contains(&hash(name))),
         }
     }
 
-    fn meaning(&self, prefix: &str) -> Option<Origin<'_>> {
+    fn binding(&self, prefix: &str) -> Option<Origin<'_>> {
         match self.prefixes.get_key_value(prefix)? {
-            (prefix, Meaning::Inherited(uri) | Meaning::Declared(uri)) if !uri.is_empty() => Some((prefix, Some(uri))),
-            (prefix, Meaning::Ambiguous) => Some((prefix, None)),
+            (prefix, PrefixBinding::Inherited(uri) | PrefixBinding::Declared(uri)) if !uri.is_empty() => {
+                Some((prefix, Some(uri)))
+            }
+            (prefix, PrefixBinding::Ambiguous) => Some((prefix, None)),
             _ => None,
         }
     }

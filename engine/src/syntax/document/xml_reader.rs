@@ -162,7 +162,7 @@ impl Document<'_> {
         match doctype.entities.resolve(name)? {
             Replacement::Character(c) => self.characters(c.encode_utf8(&mut [0; 4])),
             Replacement::Text(text) => {
-                self.attributes.allowance.spend(name, text, depth)?;
+                self.attributes.expansion_limit.spend(name, text, depth)?;
                 self.content(text, doctype, depth + 1).map_err(Error::unplaced)
             }
         }

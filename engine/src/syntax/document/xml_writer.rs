@@ -67,7 +67,7 @@ fn value(output: &mut Output<'_>, value: TermId) -> Result<()> {
                 ["</", name, ">"].into_iter().for_each(|piece| output.push(piece));
                 open.pop();
             }
-            output.pace()?;
+            output.flush_if_full()?;
         }
     }
     Ok(())

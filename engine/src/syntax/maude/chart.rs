@@ -150,7 +150,7 @@ impl<'a> Chart<'a> {
     }
 
     /// False if the part after `dot` is a terminal that does not come next.
-    fn may_go_on(&self, production: u32, dot: u32) -> bool {
+    fn fits_lookahead(&self, production: u32, dot: u32) -> bool {
         match self.grammar.productions[production as usize].parts.get(dot as usize) {
             Some(&Part::Terminal(wanted)) => self.edges_here().iter().any(|edge| edge.terminal == wanted),
             _ => true,
@@ -242,12 +242,12 @@ impl<'a> Chart<'a> {
     }
 
     /// The items that a completed one advances, each with its index in `previous`, or `NONE` if it is yet to be begun.
-    fn takers(&self, completed: Item) -> SmallVec<[Item; 4]> {
+    fn parents(&self, completed: Item) -> SmallVec<[Item; 4]> {
         let (production, origin) = (&self.grammar.productions[completed.production as usize], completed.origin);
         let takes = |item: &Item| {
             matches!(self.next_part(*item), Some(Part::Nonterminal { number, bound })
                 if number == production.left && bound >= production.precedence)
-                && self.may_go_on(item.production, item.dot + 1)
+                && self.fits_lookahead(item.production, item.dot + 1)
         };
         let waiting = &self.waiting[self.first_waiting[origin as usize]..self.first_waiting[origin as usize + 1]];
         let waiting = waiting.iter().map(|&index| Item { previous: index, ..self.items[index as usize] });
@@ -258,12 +258,12 @@ impl<'a> Chart<'a> {
 
     fn complete(&mut self, index: u32) {
         let completed = self.items[index as usize];
-        let takers = self.takers(completed);
-        if let Some(link) = self.chain(completed, &takers) {
+        let parents = self.parents(completed);
+        if let Some(link) = self.chain(completed, &parents) {
             let top = self.links[self.links[link as usize].top as usize];
             return self.add(self.linked(top, Child::Chain { link, bottom: index }));
         }
-        for item in takers {
+        for item in parents {
             let (split, child) = (completed.origin, Child::Item(index));
             self.add(Item { dot: item.dot + 1, split, child, is_ambiguous: false, ..item });
         }
@@ -275,15 +275,15 @@ impl<'a> Chart<'a> {
         Item { dot: item.dot + 1, previous: link.item, split: link.position, child, is_ambiguous: false, ..item }
     }
 
-    /// The one item that some takers are, if it has begun and needs only one more part.
-    fn only(&self, takers: &[Item]) -> Option<Item> {
-        let &[item] = takers else { return None };
+    /// The one item that some advanced_by are, if it has begun and needs only one more part.
+    fn only(&self, parents: &[Item]) -> Option<Item> {
+        let &[item] = parents else { return None };
         (item.previous != NONE && self.next_part(Item { dot: item.dot + 1, ..item }).is_none()).then_some(item)
     }
 
     /// The first link of the chain that a completed item starts, if it starts one.
-    fn chain(&mut self, mut completed: Item, takers: &[Item]) -> Option<u32> {
-        let (mut next, mut new, mut above) = (Some(self.only(takers)?), Vec::new(), NONE);
+    fn chain(&mut self, mut completed: Item, parents: &[Item]) -> Option<u32> {
+        let (mut next, mut new, mut above) = (Some(self.only(parents)?), Vec::new(), NONE);
         while let Some(item) = next {
             let production = &self.grammar.productions[completed.production as usize];
             let key = [completed.origin, production.left, production.precedence as u32, self.lookahead];
@@ -293,7 +293,7 @@ impl<'a> Chart<'a> {
             }
             new.push((key, item.previous));
             completed = item;
-            next = self.only(&self.takers(completed));
+            next = self.only(&self.parents(completed));
         }
         for (key, item) in new.into_iter().rev() {
             let own = self.links.len() as u32;
@@ -307,7 +307,7 @@ impl<'a> Chart<'a> {
 
     fn add(&mut self, item: Item) {
         self.derivations += 1;
-        if !self.may_go_on(item.production, item.dot) {
+        if !self.fits_lookahead(item.production, item.dot) {
             return;
         }
         let index = match self.current.entry([item.production, item.dot, item.origin]) {

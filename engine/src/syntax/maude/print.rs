@@ -55,14 +55,14 @@ impl Default for PrintOptions {
 }
 
 /// An operator beside a term that could take the term's outer argument for its own: its precedence, and that argument's kind.
-type Rival = Option<(i32, Kind)>;
+type Neighbour = Option<(i32, Kind)>;
 
 /// Where a term stands.
 #[derive(Clone, Copy)]
 struct Context {
     /// The highest precedence that needs no parentheses.
     bound: i32,
-    rivals: [Rival; 2],
+    neighbours: [Neighbour; 2],
     /// Whether the surrounding text tells the term's kind.
     is_kind_known: bool,
 }
@@ -108,9 +108,9 @@ impl<'a> Printer<'a> {
     }
 
     pub(crate) fn write(mut self, term: TermId, out: &mut dyn Write) -> Result<()> {
-        self.begin(term, Context { bound: i32::MAX, rivals: [None; 2], is_kind_known: false });
+        self.begin(term, Context { bound: i32::MAX, neighbours: [None; 2], is_kind_known: false });
         while let Some(mut frame) = self.frames.pop() {
-            match self.go_on(&mut frame) {
+            match self.next_argument(&mut frame) {
                 Some((arg, context)) => {
                     self.frames.push(frame);
                     self.begin(arg, context);
@@ -139,9 +139,9 @@ impl<'a> Printer<'a> {
     fn begin(&mut self, term: TermId, context: Context) {
         let (heap, signature) = (self.heap, &*self.encoding.signature);
         if let Some((text, id)) = self.literal(term) {
-            let has_rival = signature.named(&text).iter().any(|&other| other != id && signature[other].arity() == 0)
+            let is_ambiguous = signature.named(&text).iter().any(|&other| other != id && signature[other].arity() == 0)
                 || (signature[id].shares_domain && signature[id].arity() == 0);
-            return match has_rival && !context.is_kind_known {
+            return match is_ambiguous && !context.is_kind_known {
                 true => {
                     let qualifier = self.qualifier(term, id);
                     self.text.extend(["(", &text, &qualifier])
@@ -267,7 +267,7 @@ impl<'a> Printer<'a> {
             && (self.options.mixfix || matches!(operator.special, Special::SortTest(_)));
         let is_captured = |(side, index): (usize, usize)| {
             operator.bare_ends()[side]
-                && context.rivals[side]
+                && context.neighbours[side]
                     .is_some_and(|(own, kind)| own <= operator.gather[index] && kind == operator.domain[index])
         };
         let is_enclosed = is_mixfix
@@ -277,27 +277,27 @@ impl<'a> Printer<'a> {
                 || [(0, 0), (1, operator.arity().saturating_sub(1))].into_iter().any(is_captured));
         self.text += if is_qualified || is_enclosed { "(" } else { "" };
         suffix += if is_enclosed { ")" } else { "" };
-        let rivals = if is_qualified || is_enclosed { [None; 2] } else { context.rivals };
+        let neighbours = if is_qualified || is_enclosed { [None; 2] } else { context.neighbours };
         if !is_mixfix {
             self.prefix_name(operator);
             if power > 1 {
                 write!(self.text, "^{power}").expect("a string takes any text");
             }
         }
-        let inner = Context { bound: PREFIX_PRECEDENCE, rivals, is_kind_known: tells_kinds };
+        let inner = Context { bound: PREFIX_PRECEDENCE, neighbours, is_kind_known: tells_kinds };
         self.frames.push(Frame { term, id, done: 0, position: 0, is_mixfix, inner, suffix });
     }
 
     fn prefix_name(&mut self, operator: &Operator) {
         let has_format = operator.syntax.is_empty() && operator.attributes.format.len() == 2;
         let format = if has_format && self.options.format { &operator.attributes.format[..] } else { &[] };
-        format.first().into_iter().for_each(|word| _ = self.follow(word));
+        format.first().into_iter().for_each(|word| _ = self.apply_format(word));
         self.text += operator.name();
-        format.last().into_iter().for_each(|word| _ = self.follow(word));
+        format.last().into_iter().for_each(|word| _ = self.apply_format(word));
     }
 
     /// Prints up to the next argument, and returns that.
-    fn go_on(&mut self, frame: &mut Frame) -> Option<(TermId, Context)> {
+    fn next_argument(&mut self, frame: &mut Frame) -> Option<(TermId, Context)> {
         let (operator, count, index) = (&self.encoding.signature[frame.id], self.heap.arity(frame.term), frame.done);
         frame.done += 1;
         // Beyond two arguments, an associative operator is printed as if it were nested to the right.
@@ -311,7 +311,7 @@ impl<'a> Printer<'a> {
                 _ if nests && !self.options.flat => self.text.extend([", ", operator.name(), "("]),
                 _ => self.text += ", ",
             }
-            let context = Context { bound: PREFIX_PRECEDENCE, rivals: [None; 2], ..frame.inner };
+            let context = Context { bound: PREFIX_PRECEDENCE, neighbours: [None; 2], ..frame.inner };
             return (index < count).then(|| (self.heap.argument(frame.term, index), context));
         }
         let [is_left_bare, is_right_bare] = operator.bare_ends();
@@ -333,12 +333,15 @@ impl<'a> Printer<'a> {
         }
         let place = if levels > 1 { usize::from(is_last) } else { index };
         let own = Some((operator.precedence, operator.domain[place]));
-        let rivals = match frame.inner.rivals {
+        let neighbours = match frame.inner.neighbours {
             [left, _] if place == 0 && is_left_bare => [left, own],
             [_, right] if is_last && is_right_bare => [own, right],
             _ => [None; 2],
         };
-        Some((self.heap.argument(frame.term, index), Context { bound: operator.gather[place], rivals, ..frame.inner }))
+        Some((
+            self.heap.argument(frame.term, index),
+            Context { bound: operator.gather[place], neighbours, ..frame.inner },
+        ))
     }
 
     /// Prints the tokens from a position up to the next argument or the end, and returns the position after that.
@@ -347,7 +350,7 @@ impl<'a> Printer<'a> {
         let format = if self.options.format && format.len() == operator.syntax.len() + 1 { &format[..] } else { &[] };
         let mut is_tight = start == 0;
         for at in start.. {
-            let has_space = format.get(at).is_some_and(|word| self.follow(word));
+            let has_space = format.get(at).is_some_and(|word| self.apply_format(word));
             let Some(part) = operator.syntax.get(at) else { break };
             let is_special = part.as_deref().is_some_and(is_special_token);
             self.text += if has_space || is_special || is_tight { "" } else { " " };
@@ -359,7 +362,7 @@ impl<'a> Printer<'a> {
     }
 
     /// Follows one word of a `format` attribute, and returns whether it has written white space.
-    fn follow(&mut self, word: &str) -> bool {
+    fn apply_format(&mut self, word: &str) -> bool {
         const COLOURS: &str = "prgybmcw";
         let before = self.text.len();
         let mut has_space = false;

@@ -38,7 +38,7 @@ impl TermText<'_> {
         Some(Error::syntax(text.len() - text.trim_ascii_start().len(), message).within("", text))
     }
 
-    fn doubt(&self, layout: &Layout) -> Option<Error> {
+    fn likely_mistake(&self, layout: &Layout) -> Option<Error> {
         let whole = self.bytes.ok()?;
         let term = if layout.is_keyed { &whole[memchr::memchr(b'\t', whole)? + 1..] } else { whole };
         let message = match term.trim_ascii() {
@@ -59,8 +59,9 @@ impl Batch {
     /// For an input that is only presumed to have terms, a warning about the first that was probably meant otherwise. It calls the
     /// input `file`.
     pub fn warning(&self, file: &str) -> Option<Error> {
-        let is_doubted = self.layout.is_presumed && self.layout.notation == Notation::Terms;
-        is_doubted.then(|| self.terms().find_map(|term| Some(term.locate(term.doubt(&self.layout)?, file))))?
+        let may_be_mistaken = self.layout.is_presumed && self.layout.notation == Notation::Terms;
+        may_be_mistaken
+            .then(|| self.terms().find_map(|term| Some(term.locate(term.likely_mistake(&self.layout)?, file))))?
     }
 
     /// Whether a term has a name that needs quotes in a rule, as an XML tag, a JSON key, a symbol of an s-expression or in quotes.
