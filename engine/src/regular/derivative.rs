@@ -1,5 +1,7 @@
-//! Expressions as shared values, and their linear forms (Antimirov's partial derivatives). What is left of an expression
-//! after a letter is again one that a person can read, which a state of an automaton is not.
+//! Hash-consed regular expressions, and their linear forms (Antimirov's partial derivatives). The derivative of an
+//! expression is again an expression, so it can be shown to the user, whereas a state of an automaton cannot.
+//!
+//! The *unit* is the empty word.
 
 use std::hash::Hash;
 use std::rc::Rc;
@@ -17,22 +19,24 @@ impl Expression {
     pub(crate) const UNIT: Expression = Expression(1);
 }
 
+/// The top node of an [`Expression`].
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Part<L> {
     Unit,
     Label(L),
-    /// The first is no concatenation.
+    /// A concatenation. These nest to the right, so the first operand is never a `Then`.
     Then(Expression, Expression),
     Choice(Vec<Expression>),
     Star(Expression),
     NonEmpty(Expression),
 }
 
-/// Each label that a word may start with, once, and what may follow it.
+/// Each label that a word may start with, listed once, and the expression for the rest of the word after that label.
 pub(crate) type LinearForm<L> = Rc<[(L, Expression)]>;
 
+/// The table that interns expressions and caches their linear forms.
 pub(crate) struct Expressions<L> {
-    /// Each with whether it has the empty word.
+    /// Indexed by [`Expression`]: its top node, and whether it matches the empty word.
     parts: Vec<(Part<L>, bool)>,
     numbers: HashMap<Part<L>, Expression>,
     forms: HashMap<Expression, LinearForm<L>>,
@@ -70,7 +74,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         self.add(Part::Label(label))
     }
 
-    /// What it is the concatenation of.
+    /// The operands of a concatenation. The unit has none, and any other expression is its own only factor.
     pub(crate) fn factors(&self, mut expression: Expression) -> Vec<Expression> {
         let mut factors = Vec::new();
         while let Part::Then(first, rest) = *self.part(expression) {
@@ -81,11 +85,12 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
         factors
     }
 
-    /// What it is the choice among.
+    /// The operands of a choice. Any other expression is its own only alternative.
     pub(crate) fn alternatives(&self, expression: Expression) -> Vec<Expression> {
         if let Part::Choice(parts) = self.part(expression) { parts.clone() } else { vec![expression] }
     }
 
+    /// The concatenation, in which `R*, R*` is simplified to `R*`.
     pub(crate) fn then(&mut self, first: Expression, second: Expression) -> Expression {
         match [first, second] {
             [Expression::NOTHING, _] | [_, Expression::NOTHING] => Expression::NOTHING,
@@ -159,7 +164,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
             return known.clone();
         }
         let (mut places, mut groups) = (HashMap::default(), Vec::<(L, Vec<Expression>)>::new());
-        // Each with what follows it.
+        // Subexpressions to visit, each with the expression that follows it.
         let mut pending = vec![(expression, Expression::UNIT)];
         while let Some((part, after)) = pending.pop() {
             match self.part(part).clone() {
@@ -192,7 +197,7 @@ impl<L: Copy + Eq + Hash> Expressions<L> {
             .collect()
     }
 
-    /// What may follow any word from these, the empty one included.
+    /// The given expressions, and all that [`Expressions::transitions`] reaches from them.
     pub(crate) fn reachable(&mut self, mut states: Vec<Expression>) -> Vec<Expression> {
         let (mut seen, mut at) = (states.iter().copied().collect::<foldhash::HashSet<_>>(), 0);
         while let Some(&state) = states.get(at) {

@@ -23,7 +23,8 @@ impl<Output> Dfa<Output> {
         Dfa { letters: next.len() / outputs.len(), next, outputs }
     }
 
-    /// The states that can be reached, numbered as a breadth-first search finds them.
+    /// Builds the automaton of the states that `step` reaches from `start`, numbered in breadth-first order. Fails if
+    /// there are more than [`MOST_STATES`].
     pub(crate) fn explore<S: Clone + Eq + Hash>(
         letters: usize,
         start: S,
@@ -53,7 +54,7 @@ impl<Output> Dfa<Output> {
         self.next[state * self.letters..][..self.letters].iter().map(|&target| target as usize)
     }
 
-    /// One of each set of letters that lead to the same states.
+    /// One representative of each class of letters that have the same transitions from every state.
     pub(crate) fn distinct_letters(&self) -> Vec<usize> {
         let mut columns = foldhash::HashSet::default();
         let column = |letter| self.next.iter().skip(letter).step_by(self.letters).collect::<Vec<_>>();
@@ -69,7 +70,7 @@ impl<Output> Dfa<Output> {
         Dfa { letters: self.letters, next: self.next.clone(), outputs: self.outputs.iter().map(output).collect() }
     }
 
-    /// A shortest word that leads to a state.
+    /// A shortest word that leads from the start to `state`. The states must be numbered in breadth-first order.
     pub(crate) fn word_to(&self, mut state: usize) -> Vec<usize> {
         let mut word = Vec::new();
         while let Some(first) = self.next.iter().position(|&target| state > 0 && target as usize == state) {
@@ -82,14 +83,15 @@ impl<Output> Dfa<Output> {
 }
 
 impl<Output: Clone + Eq + Hash> Dfa<Output> {
-    /// The smallest one that does what this does from `start` (Moore's algorithm). Equivalent automata give equal ones.
+    /// The minimal automaton that gives the same outputs as this automaton does from `start` (Moore's algorithm). Its
+    /// numbering is canonical, so equivalent automata give equal results.
     pub(crate) fn minimal(&self, start: usize) -> Dfa<Output> {
         fn classes<Key: Eq + Hash>(keys: impl Iterator<Item = Key>) -> (Vec<usize>, usize) {
             let mut numbers = HashMap::default();
             let firsts = keys.enumerate().map(|(state, key)| *numbers.entry(key).or_insert(state)).collect();
             (firsts, numbers.len())
         }
-        // Each state's class goes by its first member.
+        // A class of states is identified by its first member.
         let ((mut class, mut count), mut before) = (classes(self.outputs.iter()), 0);
         while std::mem::replace(&mut before, count) < count {
             let row = |state| self.targets(state).chain([state]).map(|other| class[other]).collect::<Vec<_>>();
@@ -101,7 +103,7 @@ impl<Output: Clone + Eq + Hash> Dfa<Output> {
 }
 
 impl Dfa {
-    /// The states from which some word is accepted.
+    /// For each state, whether an accepting state can be reached from it.
     pub(crate) fn live_states(&self) -> Vec<bool> {
         let (mut is_live, mut sources) = (self.outputs.clone(), vec![Vec::new(); self.outputs.len()]);
         (0..is_live.len()).for_each(|state| self.targets(state).for_each(|target| sources[target].push(state)));

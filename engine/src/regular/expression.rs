@@ -8,11 +8,12 @@ use crate::error::{Error, Result};
 const MOST_LABELS: usize = 1 << 10;
 
 impl<L: Clone + PartialEq> Regex<L> {
+    /// The expression that matches only the empty word.
     pub(crate) fn unit() -> Regex<L> {
         Regex::Concatenation(Vec::new())
     }
 
-    /// The body, if this is [`Regex::star`] of one.
+    /// `R`, if this expression is `R*` as [`Regex::star`] builds it.
     pub(crate) fn starred(&self) -> Option<&Regex<L>> {
         match self {
             Regex::Choice(parts)
@@ -44,7 +45,8 @@ impl<L: Clone + PartialEq> Regex<L> {
         if parts.len() == 1 { parts.remove(0) } else { Regex::Concatenation(parts) }
     }
 
-    /// A choice without repeats, that has the unit first.
+    /// The choice between the two, without duplicate alternatives, and with the empty word first if that is one of
+    /// them.
     fn or(self, other: Regex<L>) -> Regex<L> {
         let mut parts = Vec::new();
         for part in
@@ -57,7 +59,8 @@ impl<L: Clone + PartialEq> Regex<L> {
         if parts.len() == 1 { parts.remove(0) } else { Regex::Choice(parts) }
     }
 
-    /// `labels` gives those that stand for some letters. It is `None` if the automaton accepts nothing.
+    /// An expression for the automaton's language, or `None` if that is empty. `labels` gives the labels that together
+    /// cover a set of letters.
     pub(crate) fn of(automaton: &Dfa, labels: impl Fn(&[usize]) -> Vec<L>) -> Result<Option<Regex<L>>> {
         let (is_live, mut edges) = (automaton.live_states(), Vec::new());
         for state in (0..is_live.len()).filter(|&state| is_live[state]) {
@@ -73,7 +76,8 @@ impl<L: Clone + PartialEq> Regex<L> {
         Regex::of_edges(edges, &automaton.outputs)
     }
 
-    /// An expression for the automaton with these edges and accepting states, which starts in state zero.
+    /// An expression for the automaton with these edges (source, label, target) and accepting states, which starts in
+    /// state zero. Returns `None` if its language is empty.
     pub(crate) fn of_edges(labelled: Vec<(usize, L, usize)>, accepts: &[bool]) -> Result<Option<Regex<L>>> {
         let (end, start) = (accepts.len(), accepts.len() + 1);
         let mut edges = BTreeMap::from([((start, 0), Regex::unit())]);

@@ -1,4 +1,4 @@
-//! Regular languages as values: each is the number of its minimal automaton, so equality is that of numbers.
+//! Interned regular languages. A [`Language`] is the index of its minimal DFA, so equal languages have equal indices.
 
 use foldhash::{HashMap, HashSet};
 
@@ -14,13 +14,14 @@ impl Language {
     pub(crate) const NOTHING: Language = Language(0);
     /// Only the empty word.
     pub(crate) const UNIT: Language = Language(1);
-    /// Every word of one letter, of one or more, and of any number.
+    /// All words of exactly one letter.
     pub(crate) const LETTER: Language = Language(2);
+    /// All words of one letter or more.
     pub(crate) const NONEMPTY: Language = Language(3);
     pub(crate) const ALL: Language = Language(4);
 }
 
-/// The languages that have come up, and what has been worked out about them.
+/// The table of interned languages, with caches of their intersections, residuals and splits.
 pub(crate) struct Languages {
     letters: usize,
     automata: Vec<Dfa>,
@@ -28,7 +29,7 @@ pub(crate) struct Languages {
     meets: HashMap<[Language; 2], Language>,
     residuals: HashMap<(Language, usize), Language>,
     splits: HashMap<Language, Vec<[Language; 2]>>,
-    /// The transitions that have been made.
+    /// The total number of transitions in the automata built so far, as a measure of the time spent.
     pub(crate) work: usize,
 }
 
@@ -55,7 +56,7 @@ impl Languages {
         &self.automata[language.0 as usize]
     }
 
-    /// The words of an expression whose labels each admit some letters.
+    /// The language of an expression. `admits` says whether a label matches a letter.
     pub(crate) fn of<L>(&mut self, regex: Regex<L>, admits: impl Fn(&L, usize) -> bool) -> Result<Language> {
         let positions = Automaton::new(regex);
         let step = |state: &super::State, letter| {
@@ -69,13 +70,14 @@ impl Languages {
         self.add(automaton, 0)
     }
 
-    /// Whether some word of it has the letter.
+    /// Whether the letter occurs in some word of the language.
     pub(crate) fn has_letter(&self, language: Language, letter: usize) -> bool {
         let automaton = self.automaton(language);
         let is_live = automaton.live_states();
         (0..is_live.len()).any(|state| is_live[automaton.step(state, letter)])
     }
 
+    /// Whether the language contains the empty word.
     pub(crate) fn has_unit(&self, language: Language) -> bool {
         self.automaton(language).outputs[0]
     }
@@ -102,6 +104,7 @@ impl Languages {
         Ok(self.meet(part, whole)? == part)
     }
 
+    /// The words that the language's automaton accepts when it starts in `state`.
     fn residual(&mut self, language: Language, state: usize) -> Language {
         if let Some(&known) = self.residuals.get(&(language, state)) {
             return known;
@@ -111,13 +114,13 @@ impl Languages {
         residual
     }
 
-    /// What may follow a first letter. For all letters together, this is the language's linear form.
+    /// The words `w` such that `letter` followed by `w` is in the language (Brzozowski's derivative).
     pub(crate) fn derivative(&mut self, language: Language, letter: usize) -> Language {
         self.residual(language, self.automaton(language).step(0, letter))
     }
 
-    /// The largest pairs of languages whose concatenation lies within it (Conway's factorisations). Each second one is an
-    /// intersection of what may follow the states of its automaton.
+    /// The maximal pairs `[A, B]` whose concatenation is a subset of the language (Conway's factorisations). Each `B`
+    /// is an intersection of the residuals of some states of its automaton.
     pub(crate) fn splits(&mut self, language: Language) -> Result<Vec<[Language; 2]>> {
         if let Some(known) = self.splits.get(&language) {
             return Ok(known.clone());

@@ -1,7 +1,8 @@
-//! Regular expressions over any kind of label, and their position automata (Glushkov's construction).
+//! Regular expressions over any type of label, and their position automata (Glushkov's construction).
 //!
-//! A state is the set of positions that may match next, so an automaton runs in time linear in its input however
-//! ambiguous the expression is. Labels are tests that may overlap, which is why only those of sorts are made deterministic.
+//! A *position* is one occurrence of a label. A state is the set of positions that may match next, so an automaton runs
+//! in time linear in its input however ambiguous the expression is. Labels are tests that may overlap, so in general
+//! the automaton stays nondeterministic. Only sort expressions, whose alphabet is finite, are made into a [`Dfa`].
 
 mod derivative;
 mod dfa;
@@ -17,7 +18,7 @@ pub(crate) use order::{ClassAutomaton, has_order};
 #[derive(Clone, PartialEq)]
 pub(crate) enum Regex<L> {
     Label(L),
-    /// With no parts it is the unit.
+    /// With no parts it matches only the empty word, which is also called the *unit*.
     Concatenation(Vec<Regex<L>>),
     Choice(Vec<Regex<L>>),
     /// One or more times.
@@ -59,6 +60,7 @@ impl<L> Regex<L> {
         }
     }
 
+    /// The number of occurrences of labels.
     fn positions(&self) -> usize {
         match self {
             Regex::Label(_) => 1,
@@ -71,8 +73,9 @@ impl<L> Regex<L> {
 /// A set of positions, a bit each. Position zero stands for the end of the word.
 pub(crate) type State = smallvec::SmallVec<[u64; 1]>;
 
+/// A position automaton: an NFA that is simulated on bit sets.
 pub(crate) struct Automaton<L> {
-    /// The label of each position from one on, and the state after it.
+    /// For each position, starting with position 1: its label, and the positions that may follow it.
     positions: Vec<(L, State)>,
     start: State,
 }
@@ -102,7 +105,8 @@ impl<L> Automaton<L> {
         automaton
     }
 
-    /// Adds an expression that `after` may follow. Returns its first positions and whether it matches the unit.
+    /// Adds the positions of an expression, which the positions in `after` may follow. Returns the expression's first
+    /// positions, and whether it matches the empty word.
     fn add(&mut self, regex: Regex<L>, after: &State) -> (State, bool) {
         let (mut first, is_nullable) = (self.start.clone(), matches!(regex, Regex::Concatenation(_)));
         match regex {
@@ -126,7 +130,8 @@ impl<L> Automaton<L> {
                 (all, is_any_nullable || is_nullable)
             }),
             Regex::Plus(inner) => {
-                // The positions that can end the body are found by letting only the end follow it.
+                // Add the body with only the end marker (position zero) after it. The positions that then accept are
+                // the body's last, and they are linked to its first positions and to `after`.
                 let from = self.positions.len();
                 first[0] = 1;
                 let (first, is_nullable) = self.add(*inner, &first);
@@ -155,7 +160,7 @@ impl<L> Automaton<L> {
         (1..).zip(self.labels()).filter(move |&(position, _)| is_next(position)).map(|(_, label)| label)
     }
 
-    /// The positions whose labels admit an item.
+    /// The positions whose labels match one input item, as `admits` decides.
     pub(crate) fn admitting<E>(&self, mut admits: impl FnMut(&L) -> Result<bool, E>) -> Result<State, E> {
         let mut positions: State = smallvec::smallvec![0; self.start.len()];
         for (position, label) in (1..).zip(self.labels()) {
@@ -164,14 +169,14 @@ impl<L> Automaton<L> {
         Ok(positions)
     }
 
-    /// The state after an item that these positions admit.
+    /// The state after an input item. `admitting` is the result of [`Automaton::admitting`] for that item.
     pub(crate) fn step_through(&self, state: &[u64], admitting: &[u64]) -> State {
         let both: State = state.iter().zip(admitting).map(|(own, admitting)| own & admitting).collect();
         let Ok(next) = self.step(&both, |_| Ok::<_, std::convert::Infallible>(true));
         next
     }
 
-    /// The state after an item, given which labels admit it.
+    /// The state after an input item. `admits` says whether a label matches the item.
     #[inline]
     pub(crate) fn step<E>(&self, state: &[u64], mut admits: impl FnMut(&L) -> Result<bool, E>) -> Result<State, E> {
         let mut next: State = if state.len() == 1 { State::from_buf([0]) } else { smallvec::smallvec![0; state.len()] };

@@ -15,21 +15,23 @@ pub(crate) trait ClassAutomaton {
 
     fn accepts(&self, state: &Self::State) -> bool;
 
-    /// `None` if no word goes on that way.
+    /// The state after one item of the class, or `None` if no accepted word continues with such an item.
     fn step(&mut self, state: &Self::State, class: usize) -> Result<Option<Self::State>>;
 
-    /// Accounts for a step of the search, which now holds so many bytes.
+    /// Charges one step of the search to the budget. `bytes` is the memory that the search holds.
     fn spend(&mut self, bytes: usize) -> Result<()>;
 }
 
-/// What is left of one class.
+/// The items of one class that are not placed yet.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Remaining {
     count: usize,
-    /// Whether the search has passed a state that the class leads back to. Any number of its items can be put there.
+    /// Whether the search has passed a state with a self-loop on this class. Any number of its items can be inserted
+    /// there, so they need no other place.
     is_absorbed: bool,
 }
 
+/// Whether the automaton accepts some permutation of a bag that has `counts[class]` items of each class.
 pub(crate) fn has_order<A: ClassAutomaton>(automaton: &mut A, start: A::State, counts: &[usize]) -> Result<bool> {
     let all: Vec<_> = counts.iter().map(|&count| Remaining { count, is_absorbed: false }).collect();
     let (mut pending, mut seen) = (vec![(start, all)], HashSet::default());
@@ -45,7 +47,7 @@ pub(crate) fn has_order<A: ClassAutomaton>(automaton: &mut A, start: A::State, c
         if automaton.accepts(&state) && left.iter().all(|own| own.count == 0 || own.is_absorbed) {
             return Ok(true);
         }
-        // The items that have no place yet are tried first.
+        // Classes that are not absorbed are pushed last, so that they are tried first.
         moves.sort_by_key(|&(class, _)| !left[class].is_absorbed);
         for (class, next) in moves {
             let mut next = (next, left.clone());

@@ -1,7 +1,8 @@
-//! Upper bounds on the sorts of lists and bags, which take no look at their arguments.
+//! Upper bounds on the sort of an associative term, found without visiting its arguments.
 //!
-//! A sort is *closed* under an associative symbol if a term of the symbol has it exactly when each of its arguments does, as a
-//! sort of lists is. Any part of such a term has the sort too, and so has a term that is joined from such parts.
+//! A sort is *closed* under an associative symbol if a term of the symbol has the sort exactly when each of its
+//! arguments does, as with a sort of lists. Any slice of such a term has the sort too, and so does a term made by
+//! concatenating such slices. A young node records the bound in its [`Note`].
 
 use foldhash::HashSet;
 
@@ -12,14 +13,16 @@ use crate::term::{Note, Symbol};
 /// The closed sorts of one symbol.
 #[derive(Clone)]
 pub(crate) struct Closed {
-    /// Each with the states of the symbol's automaton in which no further argument of that sort changes the output.
+    /// Each closed sort, with its *settled* states: the states of the symbol's automaton from which no further
+    /// arguments of that sort change the output.
     sorts: Vec<(Sort, Vec<bool>)>,
-    /// For each sort, the link word of a young node that is bounded by the highest closed sort above it, or zero if there is none.
+    /// Indexed by sort: the highest closed sort above it, encoded as the link word of a young node with that bound.
+    /// Zero if no closed sort is above it.
     pub(crate) links: Box<[u32]>,
 }
 
 impl Note {
-    /// The bit which says that a node has the sort, and may have a lower one too.
+    /// Marks the noted sort as an upper bound: the node has that sort, but its least sort may be lower.
     pub(crate) const BOUND: u16 = 1 << 15;
 
     pub(super) fn sort(self) -> Sort {
@@ -31,9 +34,9 @@ impl Note {
     }
 }
 
-/// `is_below` marks the letters that are below the sort.
+/// Whether a sort is closed under the symbol that has this automaton. `is_below` marks the sort and its subsorts.
 fn is_closed(automaton: &Dfa<Sort>, letters: &[usize], is_below: &[bool]) -> bool {
-    // A state, whether all the arguments so far are below the sort, and their number up to two.
+    // Each entry is a state, whether all the arguments so far are below the sort, and their number, capped at two.
     let (mut pending, mut seen) = (vec![(0, true, 0)], HashSet::default());
     while let Some((state, are_below, len)) = pending.pop() {
         let has_sort = is_below[automaton.outputs[state].letter()];
@@ -46,6 +49,7 @@ fn is_closed(automaton: &Dfa<Sort>, letters: &[usize], is_below: &[bool]) -> boo
     true
 }
 
+/// For each state, whether the output stays the same after any further arguments whose sorts `is_below` marks.
 fn settled_states(automaton: &Dfa<Sort>, letters: &[usize], is_below: &[bool]) -> Vec<bool> {
     let mut is_settled = vec![true; automaton.outputs.len()];
     loop {
@@ -79,7 +83,7 @@ impl Closed {
         Closed { links: all().map(link).collect(), sorts }
     }
 
-    /// The bound on a term that is joined from parts of terms with these notes.
+    /// The bound on a concatenation of slices of terms that have these notes, if one closed sort bounds them all.
     #[inline]
     pub(super) fn bound(&self, mut notes: impl Iterator<Item = Option<Note>>) -> Option<Note> {
         let link = |note: Option<Note>| note.map_or(0, |note| self.links[note.sort().letter()]);
@@ -87,20 +91,23 @@ impl Closed {
         (first != 0 && notes.all(|note| link(note) == first)).then_some(Note(!first as u16))
     }
 
+    /// For a closed sort, whether each state of the automaton is settled.
     pub(super) fn settled_under(&self, bound: Sort) -> Option<&[bool]> {
         self.sorts.iter().find(|own| own.0 == bound).map(|own| &own.1[..])
     }
 }
 
 impl Signature {
-    /// It is `None` unless the symbol is associative and has a closed sort.
+    /// The closed sorts of a symbol. Returns `None` if it has none, is not associative, or needs a search for its
+    /// sorts.
     #[inline]
     pub(crate) fn closed(&self, symbol: Symbol) -> Option<&Closed> {
         let operator = self.operator(symbol).filter(|own| own.arrangement.flattens && !self.is_searched(symbol))?;
         Some(operator.closed.get_or_init(|| Closed::of(self, &operator.automaton))).filter(|own| !own.sorts.is_empty())
     }
 
-    /// Marks the sorts of the terms whose parts under the symbol are all sure to have a marked sort. It is `None` if there are none.
+    /// Marks each sort which guarantees that every slice of a term of `symbol` has a sort that `is_wanted` marks.
+    /// Returns `None` if no sort guarantees that.
     pub(crate) fn with_parts_among(&self, symbol: Symbol, is_wanted: &[bool]) -> Option<Box<[bool]>> {
         let closed = self.closed(symbol)?.sorts.iter().map(|own| own.0);
         let wanted: Vec<_> = closed.filter(|sort| is_wanted[sort.letter()]).collect();

@@ -1,4 +1,5 @@
-//! Monotonicity and preregularity (section 2.3), which make a symbol's overloads one deterministic automaton.
+//! Checks that a symbol's overloads are monotonic and preregular (section 2.3 of the [paper](super)), and combines them
+//! into one deterministic automaton.
 
 use foldhash::HashSet;
 
@@ -13,7 +14,7 @@ fn word(letters: Vec<usize>) -> Regex<Sort> {
     Regex::Concatenation(letters.into_iter().map(|letter| Regex::Label(Sort(letter as u16))).collect())
 }
 
-/// From the sorts of a symbol's arguments to the overloads that fit them.
+/// An automaton that reads the sorts of a symbol's arguments, and outputs the indices of the overloads that fit them.
 pub(super) fn fitting(
     signature: &Signature,
     languages: &mut Languages,
@@ -30,7 +31,8 @@ pub(super) fn fitting(
     Dfa::explore(signature.letters(), vec![0; domains.len()], step, fitting)
 }
 
-/// From the sorts of a symbol's arguments to its least sort.
+/// An automaton that reads the sorts of a symbol's arguments, and outputs the term's least sort. Fails if the overloads
+/// are not monotonic or not preregular.
 pub(super) fn automaton(
     signature: &Signature,
     languages: &mut Languages,
@@ -43,7 +45,8 @@ pub(super) fn automaton(
         results().find(|&low| results().all(|other| signature.is_below(low, other)))
     };
 
-    // Which overloads fit one word of sorts, and then which fit each of several, as a variable's sort may ask.
+    // Each case is a set of overloads, with the states at which all of them fit. Cases with several states are needed
+    // because a variable's sort may cover several words of sorts.
     let (mut cases, mut seen) = (Vec::<(Vec<usize>, Vec<usize>)>::new(), HashSet::from_iter([Vec::new()]));
     for (state, fitting) in product.outputs.iter().enumerate().filter(|(_, fitting)| !fitting.is_empty()) {
         let with = |(others, states): &(Vec<usize>, Vec<usize>)| {

@@ -1,7 +1,9 @@
-//! A symbol's automaton modulo its theory: a term has a sort if some order and some grouping of its arguments has it.
+//! Builds a symbol's sort automaton modulo its theory: a term has a sort if some order and some grouping of its
+//! arguments has that sort. A *group* is a run of arguments that associativity lets one nest under the symbol.
 //!
-//! Those words need not form a regular language. So a few constructions are tried that each add only such words, and the
-//! result is used once it is seen to be closed under the theory. That covers binary and variadic signatures.
+//! The words of argument sorts that qualify need not form a regular language. So a few constructions are tried, each of
+//! which adds only qualifying words, and the result is used once a check shows it to be closed under the theory. That
+//! succeeds for binary and variadic signatures.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +13,7 @@ use crate::error::Result;
 use crate::regular::{Dfa, Regex};
 use crate::term::Arrangement;
 
-/// The least of the sorts that a term has, in increasing order of their numbers. None is below another.
+/// The minimal sorts of a term, ordered by their numbers. None is a subsort of another.
 pub(super) type Sorts = Vec<Sort>;
 
 /// To check that an automaton is closed takes time cubic in its states.
@@ -19,13 +21,13 @@ const MOST_STATES: usize = 128;
 /// How many times groups are added from the left and from the right.
 const ROUNDS: usize = 3;
 
-/// A part of an expression that has yet to take its arguments, and whether it may take none.
+/// The index of a subexpression that has yet to match its arguments, and whether it is optional.
 type Pending = (usize, bool);
 
-/// The overloads' expressions, whose parts take their arguments in any order.
+/// The overloads' argument expressions, with concatenation read as shuffle: their parts match arguments in any order.
 #[derive(Default)]
 struct Shuffle<'a> {
-    /// Each part, with the numbers of its own parts.
+    /// Each subexpression, with the indices of its operands.
     parts: Vec<(&'a Regex<Sort>, Vec<usize>)>,
 }
 
@@ -50,7 +52,8 @@ impl<'a> Shuffle<'a> {
         }
     }
 
-    /// What may be left of some parts once one of them has taken an argument.
+    /// Each list of subexpressions that can remain after one of `pending` has matched an argument. `admits` says
+    /// whether the argument has a given sort.
     fn after(&self, pending: &[Pending], admits: &dyn Fn(Sort) -> bool) -> Vec<Vec<Pending>> {
         let mut all = Vec::new();
         for (at, &(number, _)) in pending.iter().enumerate() {
@@ -66,7 +69,7 @@ impl<'a> Shuffle<'a> {
                 rest.extend(pending[..at].iter().chain(&pending[at + 1..]));
                 rest.sort_unstable();
                 rest.dedup_by(|a, b| a == b && a.1);
-                // A repetition of several arguments could leave ever more of them pending.
+                // A repeated concatenation could make the list grow without bound, so long lists are dropped.
                 all.extend((rest.len() <= self.parts.len()).then_some(rest));
             }
         }
@@ -74,6 +77,7 @@ impl<'a> Shuffle<'a> {
     }
 }
 
+/// The inputs for closing one symbol's automaton under its theory.
 pub(super) struct Closure<'a> {
     pub(super) signature: &'a Signature,
     pub(super) overloads: &'a [Overload],
@@ -124,6 +128,7 @@ impl Closure<'_> {
         Dfa::explore(self.signature.letters(), closed(start), step, output).map(|automaton| automaton.minimal(0))
     }
 
+    /// The automaton that accepts the arguments of each overload in any order.
     fn shuffled(&self) -> Result<Dfa<Sorts>> {
         let mut shuffle = Shuffle::default();
         let start =
@@ -148,8 +153,8 @@ impl Closure<'_> {
         self.determinised(vec![0], epsilon_moves, step, |&state| inner.outputs[state].clone())
     }
 
-    /// Adds the words in which the last arguments are a group. A state also has the sort that the group which is being read
-    /// must have, and the sort that the whole term then has.
+    /// Adds the words in which the last arguments are a group. A state of the NFA is a state of `inner`, the sort that
+    /// the current group must have, and the sort that the whole term then has.
     fn nested_right(&self, inner: &Dfa<Sorts>) -> Result<Dfa<Sorts>> {
         let results: BTreeSet<_> = self.overloads.iter().map(|overload| overload.result.0).collect();
         let has = |state: usize, sort| self.signature.has_sort(&inner.outputs[state], Sort(sort));
@@ -168,7 +173,7 @@ impl Closure<'_> {
         )
     }
 
-    /// For two states, whether each word leads from the second to all the sorts that it leads to from the first.
+    /// `result[p][q]` says whether every word gives, from state `q`, all the sorts that it gives from state `p`.
     fn inclusions(&self, automaton: &Dfa<Sorts>) -> Vec<Vec<bool>> {
         let (outputs, letters) = (&automaton.outputs, automaton.distinct_letters());
         let has_all = |own: &Sorts, other: &Sorts| own.iter().all(|&sort| self.signature.has_sort(other, sort));
@@ -196,11 +201,13 @@ impl Closure<'_> {
         }
     }
 
-    /// The most arguments beside a group with which a term can gain a sort, when the group is spliced in, that the group's own sort
-    /// does not show. It is zero or any number, if there is one. A group without a sort does not count below two arguments.
+    /// A group *hides* a sort if splicing its arguments into a term gives the term a sort that does not follow from the
+    /// group's own sort. Returns the most arguments that can stand beside such a group: `Some(0)` or
+    /// `Some(usize::MAX)`, or `None` if no group hides a sort. Groups that have no sort and fewer than two arguments
+    /// are ignored.
     pub(super) fn hides_sorts_beside(&self, automaton: &Dfa<Sorts>) -> Option<usize> {
         let (within, letters) = (self.inclusions(automaton), automaton.distinct_letters());
-        // The state after the group's sort, if the group counts.
+        // The state after reading the group as one argument, or `None` if the group is ignored.
         let unspliced = |group: Group| {
             let sort = self.signature.meet(&automaton.outputs[group.alone]).unwrap_or_default();
             (group.len == 2 || sort != Sort::NONE).then(|| automaton.step(group.before, sort.letter()))
@@ -226,6 +233,7 @@ impl Closure<'_> {
     }
 }
 
+/// Whether swapping two adjacent arguments never changes the state that is reached.
 fn commutes(automaton: &Dfa<Sorts>) -> bool {
     let letters = automaton.distinct_letters();
     let after = |state, first, second| automaton.step(automaton.step(state, first), second);
@@ -233,16 +241,18 @@ fn commutes(automaton: &Dfa<Sorts>) -> bool {
         .all(|state| letters.iter().all(|&a| letters.iter().all(|&b| after(state, a, b) == after(state, b, a))))
 }
 
-/// Some adjacent arguments, by the states before and after them, and the state that they lead to from the start.
+/// A run of adjacent arguments, described by the states before and after it, and by the state that it leads to on its
+/// own, from the start state.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Group {
     before: usize,
     after: usize,
     alone: usize,
-    /// Counted up to two.
+    /// The number of arguments, capped at two.
     len: usize,
 }
 
+/// Whether `holds` is true of every group, starting at every state.
 fn all_groups(automaton: &Dfa<Sorts>, holds: impl Fn(Group) -> bool) -> bool {
     let letters = automaton.distinct_letters();
     (0..automaton.outputs.len()).all(|before| {

@@ -6,8 +6,9 @@ use crate::error::Error;
 use crate::term::{Heap, Nodes};
 
 impl Signature {
-    /// A term has the least sort of its canonical form. This warns of each symbol with an identity by whose signature an
-    /// application would have a sort that what it collapses to lacks.
+    /// Warns of each symbol with an identity element whose signature gives `f(x, identity)` or `f(x)` a sort that `x`
+    /// lacks. Such a term collapses to `x` and so loses the sort, since a term has the least sort of its canonical
+    /// form.
     pub(crate) fn lost_by_collapse(&self, heap: &Heap) -> Vec<Error> {
         let warning = |(symbol, theory): (_, crate::term::Theory)| {
             let (identity, Operator { name, automaton, overloads, .. }) = (theory.identity()?, self.operator(symbol)?);

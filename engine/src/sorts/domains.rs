@@ -6,13 +6,14 @@ use super::{Signature, Sort};
 use crate::regular::Dfa;
 use crate::term::Symbol;
 
-/// Later arguments are not told apart.
+/// The number of leading argument positions that get their own set of sorts.
 const MOST_PLACES: usize = 32;
 
 #[derive(Clone)]
 pub(super) struct Domains {
-    /// The letters for each of the first arguments, and those for any.
+    /// The possible sorts, as letters, at each of the first argument positions.
     places: Vec<Vec<usize>>,
+    /// The possible sorts at any position.
     any: Vec<usize>,
 }
 
@@ -38,7 +39,8 @@ impl Domains {
 }
 
 impl Signature {
-    /// Whether in each term of the symbol that has a sort, the argument at an index, or else each one, has a marked sort.
+    /// Whether, in every well-sorted term of the symbol, the argument at `index` has a sort that `is_marked` marks.
+    /// Without an index, this must hold of all the arguments.
     pub(crate) fn ensures(&self, symbol: Symbol, index: Option<usize>, is_marked: &[bool]) -> bool {
         self.operator(symbol).filter(|_| !self.is_searched(symbol)).is_some_and(|operator| {
             let Domains { places, any } = operator.domains.get_or_init(|| Domains::of(&operator.automaton));

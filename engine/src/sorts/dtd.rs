@@ -14,7 +14,7 @@ use crate::regular::{Automaton, Regex, accepts, is_dead};
 use crate::syntax::{Child, Declarations, Doctype, Element, Layout, Source, TermText, describe};
 use crate::term::{Heap, Nodes, Symbol, TermId, View};
 
-/// A name's place among those of a DTD.
+/// The index of an element name in [`Dtd::contents`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Name(usize);
 
@@ -30,7 +30,7 @@ enum Content {
 /// The element structure that a DTD allows, and its entities. Attributes are not checked.
 pub struct Dtd {
     names: HashMap<String, Name>,
-    /// By name.
+    /// Indexed by [`Name`]: the name as messages show it, and the content that it allows.
     contents: Vec<(String, Content)>,
     doctype: Arc<Doctype>,
     warnings: Vec<Error>,
@@ -82,17 +82,18 @@ impl Dtd {
         }))
     }
 
-    /// What was left out.
+    /// A warning for each reference to an external entity, whose declarations were skipped.
     pub fn warnings(&self) -> &[Error] {
         &self.warnings
     }
 
-    /// Lets the documents that are read with this layout use its entities, and its declarations of attributes.
+    /// Makes this DTD's entities and attribute declarations apply to the documents that are read with `layout`.
     pub fn lend_entities(&self, layout: &mut Layout) {
         layout.doctype = self.doctype.clone();
     }
 
-    /// Fails at the first element, in the document's order, that does not fit. `source` is what the term was read from.
+    /// Fails at the first element, in document order, that breaks the DTD. `source` is the text that the term was read
+    /// from, and gives the error its line.
     pub(crate) fn validate(
         &self,
         heap: &Heap,

@@ -8,7 +8,7 @@ use crate::regular::Regex;
 use crate::syntax::{Form, Syntax, describe, quoted, show_name};
 use crate::term::{Heap, Nodes, TermId, is_sign};
 
-/// Expressions are read by recursion.
+/// Limits on an expression's depth and size, since it is read by recursion.
 const DEEPEST: usize = 200;
 const LARGEST: usize = 4096;
 
@@ -19,7 +19,7 @@ fn too_large() -> Error {
     Error::new(ErrorKind::Syntax, format!("a sort may have at most {LARGEST} parts, nested {DEEPEST} deep"))
 }
 
-/// The term for an expression as it is written. `leaf` gives those of its names and variables.
+/// Converts a sort expression's syntax tree to a term. `leaf` converts its names and variables.
 pub(crate) fn sort_term<C>(
     context: &mut C,
     syntax: Syntax<'_>,
@@ -51,7 +51,7 @@ fn apply(heap: &mut Heap, name: &str, args: &[TermId]) -> Result<TermId> {
     heap.symbol(name).and_then(|symbol| heap.apply(symbol, args))
 }
 
-/// The expression that a term stands for. `sort` gives that of a name.
+/// Converts a term to a sort expression. `sort` looks up a sort by its name.
 pub(crate) fn read_expression(
     heap: &Heap,
     term: TermId,
@@ -67,7 +67,7 @@ pub(crate) fn read_expression(
         let header = heap.header(term);
         let (name, mut args) =
             (if header.is_leaf() { "" } else { heap.name(header.symbol()) }, heap.args(term).to_vec());
-        // A chain nests to the right, and its length is no depth.
+        // A chain such as `a | b | c` nests to the right. Flatten it, so that its length does not count as depth.
         while args.len() > 1 && heap.header(args[args.len() - 1]) == header && args.len() <= LARGEST {
             term = args.pop().unwrap_or(term);
             args.extend(heap.args(term));
@@ -109,7 +109,7 @@ pub(crate) fn expression_term(heap: &mut Heap, signature: &Signature, expression
     apply(heap, name, &args)
 }
 
-/// As it would be written in a constraint.
+/// The text of a sort expression, as it would be written in a constraint.
 pub(crate) fn show_expression(signature: &Signature, expression: &Regex<Sort>) -> String {
     let all = |parts: &[Regex<Sort>], between| match parts {
         [] => UNIT.to_owned(),

@@ -1,4 +1,5 @@
-//! The least sorts of ground terms: the signature runs as a bottom-up hedge automaton (sections 3 and 4.1).
+//! Computes and caches the least sorts of ground terms, by running the signature as a bottom-up hedge automaton
+//! (sections 3 and 4.1 of the [paper](super)).
 
 use std::sync::{Arc, LazyLock};
 
@@ -13,18 +14,21 @@ use crate::regular::{Automaton, Dfa, Regex, accepts};
 use crate::syntax::{TermText, describe};
 use crate::term::{BODY, Heap, Nodes, Note, Symbol, TermId};
 
-/// In the table, the sort of a node that needs a search, or lies above one. It is found only when it is asked for.
+/// The table's entry for a node whose sort needs a [search](super::regrouping), and for such a node's ancestors. Their
+/// sorts are computed only on demand.
 const PENDING: Sort = Sort(u16::MAX);
 
-/// So many arguments are looked at in the hope that they settle a list's sort.
+/// How many leading arguments [`LeastSorts::by_first_arguments`] reads.
 const FIRST_FEW: usize = 2;
 
-/// Each node's sort is found once. A young node keeps it as its [`Note`]. An interned node lies above its arguments, so those
-/// are found by one sweep upwards, and only as far as they are asked for.
+/// The cache of least sorts. A young node keeps its sort as its [`Note`]. The sorts of interned nodes are in a table,
+/// which is filled by an upward sweep of the heap, as far as the highest node asked about. The sweep works because an
+/// interned node lies at a higher address than its arguments.
 pub(crate) struct LeastSorts {
     pub(crate) signature: Arc<Signature>,
-    /// No two nodes start within [`BODY`] words.
+    /// Indexed by a handle divided by [`BODY`], which is unique because nodes start at least that many words apart.
     table: Vec<Sort>,
+    /// The first handle that the sweep has not reached.
     end: usize,
     /// Whether the table may have [`PENDING`] in it.
     has_searches: bool,
@@ -58,7 +62,7 @@ impl LeastSorts {
         self.known(heap, term).map_or_else(|| self.find(heap, term), Ok)
     }
 
-    /// Whether the term's least sort is marked. So must all the sorts below a marked one be.
+    /// Whether `is_marked` marks the term's least sort. It must mark every subsort of a sort that it marks.
     #[inline]
     pub(crate) fn is_among(&mut self, heap: &mut Heap, term: TermId, is_marked: &[bool]) -> Result<bool> {
         match heap.is_young(term).then(|| heap.note(term)).flatten() {
@@ -73,7 +77,8 @@ impl LeastSorts {
         self.known(heap, term).is_none_or(|sort| is_marked[sort.letter()])
     }
 
-    /// Notes a [bound](super::bounds) in a new term that is joined from so many parts. `whole` gives the term that each is from.
+    /// Records an [upper bound](super::bounds) on the sort of a new term that is a concatenation of `parts` slices.
+    /// `whole` gives the term that each slice was taken from.
     pub(crate) fn note_bound(
         &mut self,
         heap: &mut Heap,
@@ -102,7 +107,7 @@ impl LeastSorts {
         }
     }
 
-    /// The least sort of a young term with a bound, if its first few arguments settle that.
+    /// The least sort of a young term that has an upper bound, if the bound and its first few arguments determine it.
     fn by_first_arguments(&mut self, heap: &Heap, term: TermId) -> Option<Sort> {
         let (bound, symbol) = (heap.note(term).filter(|note| note.is_bound())?.sort(), heap.header(term).symbol());
         self.signature.closed(symbol)?;
@@ -139,7 +144,8 @@ impl LeastSorts {
                 next = self.pending.pop();
                 continue;
             }
-            // Only the pieces of an interned rope are known from one version to the next.
+            // The automaton's states are cached by piece, and only interned pieces keep their handles between versions
+            // of a rope.
             if heap.is_rope(term) {
                 term = heap.intern(term)?;
             }
@@ -163,7 +169,7 @@ impl LeastSorts {
         Ok(self.known(heap, root).expect("it has been found"))
     }
 
-    /// `None` if the sort of an argument is not known yet.
+    /// A node's least sort from those of its arguments, or `None` if one of those is not known yet.
     #[inline]
     fn of_node(&self, heap: &Heap, term: TermId) -> Result<Option<Sort>> {
         let symbol = heap.header(term).symbol();
@@ -179,6 +185,7 @@ impl LeastSorts {
         self.table[term.index() / BODY]
     }
 
+    /// Fills the table for all interned nodes up to and including `term`.
     fn sweep_up_to(&mut self, heap: &Heap, term: TermId) {
         self.table.resize(self.table.len().max(term.index() / BODY + 1), Sort::NONE);
         while self.end <= term.index() {
@@ -206,7 +213,7 @@ impl LeastSorts {
         self.table.shrink_to(self.table.len().max(1 << 20));
     }
 
-    /// Why an automaton does not accept the sorts of some terms.
+    /// The message that says at which of `terms` the automaton rejects their sorts, and what it expected.
     fn explain_rejection(&self, heap: &Heap, automaton: &Dfa, terms: &[TermId]) -> String {
         let (is_live, mut state) = (automaton.live_states(), 0);
         let culprit = (1..).zip(terms).find(|&(_, &term)| {
@@ -247,7 +254,7 @@ impl Schema for &LeastSorts {
     }
 }
 
-/// Fails unless an interned term is of the sort. `source` is what it was read from.
+/// Fails unless an interned term has the sort `wanted`. `source` is the text that the term was read from.
 pub(crate) fn validate(
     sorts: &mut LeastSorts,
     heap: &mut Heap,

@@ -1,4 +1,5 @@
-//! Sets of sorts. Modulo a theory a term may have several sorts of which none is the least, and each such set has a sort of its own.
+//! Intersection sorts. Modulo a theory a term may have several minimal sorts and no least one. Each such set gets a new
+//! sort, its *meet*, which is named like `a & b` and serves as the term's least sort.
 
 use std::collections::BTreeSet;
 
@@ -7,19 +8,19 @@ use super::{Signature, Sort};
 use crate::error::Result;
 
 impl Signature {
-    /// Those of the sorts that have no other below them.
+    /// The minimal elements of a set of sorts.
     pub(crate) fn lowest(&self, sorts: impl IntoIterator<Item = Sort>) -> Sorts {
         let all: BTreeSet<_> = sorts.into_iter().map(|sort| sort.0).collect();
         let is_lowest = |&high: &Sort| all.iter().all(|&low| low == high.0 || !self.is_below(Sort(low), high));
         all.iter().copied().map(Sort).filter(is_lowest).collect()
     }
 
-    /// Whether a term with these lowest sorts has that one.
+    /// Whether a term whose minimal sorts are `lowest` has the sort `sort`.
     pub(super) fn has_sort(&self, lowest: &[Sort], sort: Sort) -> bool {
         lowest.iter().any(|&own| self.is_below(own, sort))
     }
 
-    /// The least sort of a term with these lowest ones, unless that has not been added.
+    /// The least sort of a term whose minimal sorts are `lowest`, or `None` if their meet has not been added.
     pub(super) fn meet(&self, lowest: &[Sort]) -> Option<Sort> {
         match *lowest {
             [] => Some(Sort::NONE),
@@ -32,7 +33,7 @@ impl Signature {
         }
     }
 
-    /// Adds the sort of what has all these sorts, unless there is one.
+    /// Adds the meet of these sorts, unless it exists.
     pub(super) fn add_meet(&mut self, lowest: Sorts) -> Result<()> {
         if self.meet(&lowest).is_some() {
             return Ok(());

@@ -1,5 +1,5 @@
-//! What terms may be made of: regular expression sorts (Kutsia and Marin, "Regular Expression Order-Sorted Unification
-//! and Matching"), and DTDs.
+//! Schemas for terms: regular expression sorts (Kutsia and Marin, "Regular Expression Order-Sorted Unification and
+//! Matching"), and DTDs. Section numbers in this folder refer to that paper.
 
 mod bounds;
 mod checks;

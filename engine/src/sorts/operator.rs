@@ -18,29 +18,31 @@ pub(super) struct Operator {
     pub(super) name: String,
     pub(super) overloads: Vec<Overload>,
     pub(super) arrangement: Arrangement,
-    /// From the least sorts of the arguments to the term's: a state of the hedge automaton of section 3.
+    /// Reads the least sorts of the arguments, and outputs the term's least sort. These are the symbol's transitions in
+    /// the hedge automaton of section 3 of the [paper](super).
     pub(super) automaton: Dfa<Sort>,
     pub(super) method: Method,
     /// See [`Closure::hides_sorts_beside`].
     pub(super) hides_sorts_beside: Option<usize>,
-    /// These two are found when they are first wanted.
+    /// `closed` and `domains` are computed on first use.
     pub(super) closed: OnceLock<Closed>,
     pub(super) domains: OnceLock<Domains>,
 }
 
-/// How the automaton stands to the overloads.
+/// How an operator's automaton accounts for the symbol's theory.
 #[derive(Clone)]
 pub(super) enum Method {
-    /// It is just what they say, and the theory adds nothing.
+    /// The automaton follows the overloads as written, and the theory adds nothing.
     Written,
-    /// It has the other orders and groupings too.
+    /// The automaton also covers the other orders and groupings of the arguments that the theory allows.
     Closed,
-    /// It takes the arguments as they stand, so each term needs a search. That runs this one, which gives all the lowest sorts.
+    /// No automaton modulo the theory was found, so each term needs a [search](super::regrouping). The search runs the
+    /// automaton held here, which reads the arguments as they stand and outputs all the minimal sorts.
     Searched(Dfa<Sorts>),
 }
 
 impl Operator {
-    /// The automaton that gives all the lowest sorts, and how it stands to the overloads.
+    /// Builds an automaton that outputs all of a term's minimal sorts, and says how it accounts for the theory.
     fn build(&self, signature: &Signature, languages: &mut Languages) -> Result<(Dfa<Sorts>, Method)> {
         let fitting = checks::fitting(signature, languages, &self.overloads)?;
         let written = fitting.map(|own| signature.lowest(own.iter().map(|&at| self.overloads[at].result))).minimal(0);
@@ -51,7 +53,7 @@ impl Operator {
         })
     }
 
-    /// Each set of lowest sorts that a term of it may have.
+    /// Each set of minimal sorts that a term of this operator may have, given the result of [`Operator::build`].
     fn possible(&self, signature: &Signature, automaton: &Dfa<Sorts>, method: &Method) -> Vec<Sorts> {
         let mut sets = automaton.outputs.clone();
         if let Method::Searched(_) = method {
@@ -68,7 +70,8 @@ impl Operator {
 }
 
 impl Signature {
-    /// Whether the sort of each of its terms takes a search through the orders and the groupings of the arguments.
+    /// Whether finding the sort of a term of the symbol takes a search through the orders and groupings of its
+    /// arguments.
     #[inline]
     pub(crate) fn is_searched(&self, symbol: Symbol) -> bool {
         self.operator(symbol).is_some_and(|operator| matches!(operator.method, Method::Searched(_)))
@@ -78,7 +81,7 @@ impl Signature {
         self.operators.iter().any(|operator| matches!(operator.method, Method::Searched(_)))
     }
 
-    /// The least sort of a term whose arguments have these.
+    /// Searches for the least sort of a term of the symbol whose arguments have the sorts `args`.
     pub(super) fn search(&self, symbol: Symbol, args: &[Sort]) -> Result<Sort> {
         let Some(Operator { name, arrangement, method: Method::Searched(automaton), .. }) = self.operator(symbol)
         else {
@@ -88,8 +91,8 @@ impl Signature {
         Ok(self.meet(&lowest).expect("each set of its results has a sort"))
     }
 
-    /// Whether a variable of this language, beside so many other arguments of the symbol, could take a group that adds more to the
-    /// term's sorts than the group's own sort shows.
+    /// Whether a variable whose sort is `language`, standing beside `others` arguments of the symbol, could be bound to
+    /// a nested term of the symbol that [hides a sort](Closure::hides_sorts_beside).
     pub(crate) fn may_hide_sorts(
         &self,
         symbol: Symbol,
@@ -104,7 +107,8 @@ impl Signature {
         groups.is_some_and(|sorts| sorts.iter().any(|sort| languages.has_letter(language, sort.letter())))
     }
 
-    /// Sorts that a term of the symbol can have, each with the arguments that give it. Together they cover all its sorts.
+    /// Result sorts of the symbol, each with the language of argument sorts that gives it. Together the pairs cover all
+    /// the sorts that its terms can have.
     pub(crate) fn domains(&self, symbol: Symbol, languages: &mut Languages) -> Result<Vec<(Sort, Language)>> {
         let Some(Operator { name, overloads, automaton, method, .. }) = self.operator(symbol) else {
             return Ok(Vec::new());
@@ -131,8 +135,9 @@ impl Signature {
         Ok(domains)
     }
 
-    /// Makes the automata hold modulo the theories. A term may then have several sorts of which none is the least. Each such
-    /// set gets a new sort below it, which is a new letter for all the automata.
+    /// Rebuilds the automata modulo the symbols' theories. A term may then have several minimal sorts, and each such
+    /// set gets a [meet](super::meets). A meet is a new letter for every automaton, so this repeats until none is
+    /// added.
     pub(super) fn close(&mut self) -> Result<()> {
         let (written, mut is_stale) = (self.letters(), true);
         while std::mem::take(&mut is_stale) {

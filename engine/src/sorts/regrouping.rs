@@ -1,5 +1,5 @@
-//! The sorts of one term of a symbol that has no automaton modulo its theory, by a search through the orders and the groupings of
-//! its arguments.
+//! Finds the sorts of one term by searching through the orders and groupings of its arguments. It is used for a symbol
+//! for which [`super::closure`] finds no automaton modulo the theory.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,17 +9,17 @@ use crate::error::{Error, Result};
 use crate::regular::{ClassAutomaton, Dfa, has_order};
 use crate::term::Arrangement;
 
-/// The search is outside the budgets, so it has a limit of its own.
+/// The search is not charged to the request's budget, so it has a limit of its own.
 const MOST_WORK: usize = 1 << 24;
 
 pub(super) struct Regrouping<'a> {
     pub(super) signature: &'a Signature,
     pub(super) name: &'a str,
-    /// For the arguments as they stand.
+    /// Outputs the minimal sorts for the arguments in the order and grouping given.
     pub(super) automaton: &'a Dfa<Sorts>,
 }
 
-/// The search for an order that has one sort.
+/// The search for an order of the arguments that gives the term the sort `wanted`.
 struct Orders<'a> {
     regrouping: &'a Regrouping<'a>,
     classes: &'a [Sort],
@@ -43,7 +43,8 @@ impl ClassAutomaton for Orders<'_> {
     }
 }
 
-/// The states that some of the arguments lead to, and the sorts that they can have as one argument.
+/// The result for a sublist or a sub-multiset of the arguments: the states that it can lead to from the start, and the
+/// sorts that it can have when nested as one argument.
 #[derive(Clone, Default)]
 struct Part {
     states: BTreeSet<usize>,
@@ -77,6 +78,7 @@ impl Regrouping<'_> {
         self.signature.lowest(states.iter().flat_map(|&state| self.automaton.outputs[state].iter().copied()))
     }
 
+    /// The minimal sorts under commutativity alone. There are `counts[i]` arguments of the sort `classes[i]`.
     fn of_orders(&self, classes: &[Sort], counts: &[usize]) -> Result<Sorts> {
         let (results, mut sorts) =
             (BTreeSet::from_iter(self.automaton.outputs.iter().flatten().map(|sort| sort.0)), Vec::new());
@@ -89,6 +91,7 @@ impl Regrouping<'_> {
         Ok(self.signature.lowest(sorts))
     }
 
+    /// The states after reading `first`, and then `last` as one nested argument.
     fn after<'s>(&'s self, first: &'s Part, last: &'s Part) -> impl Iterator<Item = usize> + 's {
         first
             .states
@@ -96,8 +99,9 @@ impl Regrouping<'_> {
             .flat_map(move |&state| last.sorts.iter().map(move |sort| self.automaton.step(state, sort.letter())))
     }
 
-    /// Adds the groupings in which all of a part is one argument, or an empty group is. `own` is its sort if it is one argument,
-    /// and `empty` the part without arguments, unless this is that.
+    /// Completes a part by adding the groupings in which the whole part, or an empty group, is nested as one argument.
+    /// `own` is the argument's sort if the part is a single argument. `empty` is the part without arguments, or `None`
+    /// while that part itself is being computed.
     fn finished(&self, states: BTreeSet<usize>, own: Option<Sort>, empty: Option<&Part>) -> Part {
         let mut part = Part { states, sorts: Vec::new() };
         loop {
@@ -111,11 +115,11 @@ impl Regrouping<'_> {
         }
     }
 
-    /// The algorithm of Cocke, Younger and Kasami.
+    /// Tries all the groupings of a list, by the algorithm of Cocke, Younger and Kasami.
     fn of_list(&self, args: &[Sort]) -> Result<Part> {
         self.check(args.len().saturating_pow(3) / 6)?;
         let empty = self.finished(BTreeSet::from([0]), None, None);
-        // By their lengths and then by their starts.
+        // Indexed by a sublist's length, and then by its start.
         let mut parts = vec![vec![empty.clone()]];
         for len in 1..=args.len() {
             let part = |start: usize| {
@@ -128,7 +132,8 @@ impl Regrouping<'_> {
         Ok(parts.swap_remove(args.len()).swap_remove(0))
     }
 
-    /// Finds the sorts of a bag from those of its sub-multisets. Each of those is numbered by its counts, read as digits.
+    /// Finds the sorts of a bag from those of its sub-multisets. A sub-multiset's index is its counts, read as the
+    /// digits of a mixed-radix number.
     fn of_bag(&self, classes: &[Sort], counts: &[usize]) -> Result<Part> {
         let total = counts.iter().fold(1usize, |total, count| total.saturating_mul(count + 1));
         self.check(total.saturating_mul(total) / 2)?;

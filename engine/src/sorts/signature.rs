@@ -1,4 +1,4 @@
-//! Basic sorts, their order, and the sorts of symbols (section 2).
+//! Basic sorts, the subsort order, and the sorts of symbols (section 2 of the [paper](super)).
 
 use std::mem::replace;
 
@@ -18,13 +18,15 @@ pub(super) const MOST_SORTS: usize = 2048;
 pub(crate) struct Sort(pub(crate) u16);
 
 impl Sort {
-    /// That of a term without a sort. No expression can name it, so only a variable without a sort takes such a term.
+    /// Stands for the sort of an ill-sorted term. No expression can name it, so only an unsorted variable matches such
+    /// a term.
     pub(crate) const NONE: Sort = Sort(0);
     const NUMBER: Sort = Sort(1);
     pub(super) const INTEGER: Sort = Sort(2);
     pub(super) const FLOAT: Sort = Sort(3);
     pub(super) const STRING: Sort = Sort(4);
     const RATIONAL: Sort = Sort(5);
+    /// The first sort that is not built in.
     pub(crate) const FIRST_OWN: Sort = Sort(6);
 
     pub(crate) fn letter(self) -> usize {
@@ -40,16 +42,17 @@ pub(super) struct Overload {
     pub(super) offset: usize,
 }
 
-/// It is monotonic and preregular, so a term that has a sort has a least one.
+/// A program's sorts and overloads. The signature is monotonic and preregular, so a term that has a sort has a least
+/// one.
 #[derive(Clone)]
 pub(crate) struct Signature {
     names: Vec<String>,
-    /// For each sort, which are above it or the same.
+    /// `above[low][high]` says whether `low` is `high` or a subsort of it.
     pub(super) above: Vec<Vec<bool>>,
-    /// The sorts that stand for having all of several, which are the last.
+    /// The members of each [meet](super::meets). The meets are the sorts with the highest numbers.
     pub(super) meets: Vec<Sorts>,
     pub(super) operators: Vec<Operator>,
-    /// Each symbol's place among those, in the heaps of one program.
+    /// Indexed by symbol: its index in `operators`. This is valid in all the heaps of one program.
     places: Vec<Option<u32>>,
     /// The sort of each [`LeafClass`].
     leaves: [Sort; 8],
@@ -59,7 +62,7 @@ pub(crate) struct Signature {
 #[derive(Default)]
 pub(crate) struct Declarations {
     signature: Signature,
-    /// The declared pairs, for naming a cycle.
+    /// Each sort's declared supersorts, kept so that an error can list a cycle.
     parents: HashMap<Sort, Vec<Sort>>,
     overloads: Vec<(String, Overload)>,
 }
@@ -90,8 +93,8 @@ impl Signature {
         Signature { names, above, meets: Vec::new(), operators: Vec::new(), places: Vec::new(), leaves }
     }
 
-    /// A signature whose language has its own rules for least sorts. It has these sorts after the built-in ones, from
-    /// [`Sort::FIRST_OWN`] on. Its symbols come with [`Signature::add_automaton`].
+    /// A signature for an input language that has its own rules for least sorts. The sorts in `names` are numbered from
+    /// [`Sort::FIRST_OWN`]. Add the symbols with [`Signature::add_automaton`].
     pub(crate) fn with_sorts(
         names: impl Iterator<Item = String>,
         is_below: impl Fn(Sort, Sort) -> bool,
@@ -106,7 +109,7 @@ impl Signature {
         Ok(signature)
     }
 
-    /// The automaton must hold modulo the symbol's theory.
+    /// Adds a symbol by its automaton, which must already be correct modulo the symbol's theory.
     pub(crate) fn add_automaton(&mut self, name: &str, arrangement: Arrangement, automaton: Dfa<Sort>) {
         let (name, overloads, method) = (name.to_owned(), Vec::new(), Method::Closed);
         self.operators.push(Operator {
@@ -130,6 +133,7 @@ impl Signature {
         LeafClass::of_header(header).iter().map(|&class| self.of_leaves(class))
     }
 
+    /// The number of sorts, which is the size of the automata's alphabet.
     pub(crate) fn letters(&self) -> usize {
         self.names.len()
     }
@@ -179,13 +183,14 @@ impl Signature {
         self.places.get(symbol.index())?.map(|place| &self.operators[place as usize])
     }
 
-    /// From the least sorts of a symbol's arguments to that of its term, if it has a signature and its terms need no search.
+    /// The automaton from the least sorts of a symbol's arguments to that of its term. Returns `None` if the symbol has
+    /// no signature, or if its terms need a search.
     pub(crate) fn automaton(&self, symbol: Symbol) -> Option<&Dfa<Sort>> {
         self.operator(symbol).filter(|_| !self.is_searched(symbol)).map(|operator| &operator.automaton)
     }
 
-    /// A node's least sort, unless that needs one of an argument which `of_argument` does not have. The symbol's terms must
-    /// need no search.
+    /// A node's least sort, or `None` if `of_argument` does not know the sort of an argument. The node's symbol must
+    /// not be one that [needs a search](Signature::is_searched).
     #[inline]
     pub(super) fn least_sort(
         &self,
@@ -204,7 +209,8 @@ impl Signature {
         Some(automaton.outputs[state])
     }
 
-    /// The least sort of an interned rope. `known` has, for each symbol, the states that its automaton is in after pieces of ropes.
+    /// The least sort of an interned rope. `known` caches, for each symbol, the state that its automaton reaches after
+    /// a piece of a rope from a given state.
     pub(super) fn least_sort_of_rope(
         &self,
         heap: &Heap,
@@ -218,7 +224,8 @@ impl Signature {
         automaton.outputs[heap.fold_rope(rope, 0, &step, known.entry(header.symbol()).or_default())]
     }
 
-    /// The least sort that every node with this header has, whose arguments each have one of the least sorts in their list.
+    /// The least sort of a node with this header, if it is the same for every choice of argument sorts. `args` lists
+    /// the possible least sorts of each argument.
     pub(crate) fn common_sort(&self, header: Header, args: &[Vec<Sort>]) -> Option<Sort> {
         let Some(Operator { automaton, .. }) = self.operator(header.symbol()) else {
             let first = self.of_header(header).next().unwrap_or(Sort::NONE);
@@ -257,7 +264,8 @@ impl Signature {
         !self.operators.is_empty()
     }
 
-    /// Finds its symbols in a heap that is being loaded.
+    /// Looks up the operators' symbols in the heap of a program that is being loaded, and indexes the operators by
+    /// them.
     pub(crate) fn attach(&mut self, heap: &mut Heap) -> Result<()> {
         self.places.clear();
         for (place, operator) in (0..).zip(&self.operators) {
@@ -268,8 +276,8 @@ impl Signature {
         Ok(())
     }
 
-    /// The expression's closure: its words, and all those below them. One sort is below another if its closure lies
-    /// within the other's (lemma 2.1), and their greatest lower bound is the intersection.
+    /// The expression's closure: its words, with any letters replaced by subsorts. One sort expression is below another
+    /// if its closure is a subset of the other's (lemma 2.1), and their greatest lower bound is the intersection.
     pub(crate) fn language(&self, languages: &mut Languages, expression: Regex<Sort>) -> Result<Language> {
         languages.of(expression, |&high, letter| self.is_below(Sort(letter as u16), high))
     }
@@ -279,6 +287,7 @@ impl Signature {
         Regex::of(languages.automaton(language), |letters| self.highest(letters))
     }
 
+    /// The maximal elements of a set of sorts, which are given as letters.
     pub(super) fn highest(&self, letters: &[usize]) -> Vec<Sort> {
         let sorts = || letters.iter().map(|&letter| Sort(letter as u16));
         sorts().filter(|&low| sorts().all(|other| other == low || !self.is_below(low, other))).collect()
@@ -286,7 +295,7 @@ impl Signature {
 }
 
 impl Declarations {
-    /// For a program that has a sort `rational` of its own. That is then ordered only as the program says.
+    /// Declarations for a program that declares its own sort `rational`, which then has no built-in subsort relations.
     pub(crate) fn with_own_rational() -> Declarations {
         let signature = Signature::with_built_in_order(&[[Sort::INTEGER, Sort::NUMBER], [Sort::FLOAT, Sort::NUMBER]]);
         Declarations { signature, ..Declarations::default() }
@@ -325,7 +334,8 @@ impl Declarations {
         self.overloads.push((name.to_owned(), Overload { arguments, result, offset }));
     }
 
-    /// A symbol that fails its checks is left out, and has an error.
+    /// Checks the overloads and builds the automata. A symbol that fails its checks is left out, and its error is added
+    /// to `errors`.
     pub(crate) fn finish(self, arrangement: impl Fn(&str) -> Arrangement, errors: &mut Vec<Error>) -> Signature {
         let Declarations { mut signature, mut overloads, .. } = self;
         overloads.sort_by(|a, b| a.0.cmp(&b.0));

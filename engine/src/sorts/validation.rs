@@ -7,19 +7,21 @@ use crate::error::{Error, ErrorKind, Result, printable};
 use crate::syntax::{Notation, TermText, element_offset};
 use crate::term::{Heap, Nodes, TermId};
 
-/// So many of the things that could have come are shown.
+/// The most alternatives that a message lists as expected.
 const MOST_EXPECTED: usize = 8;
 
+/// What [`first_misfit`] validates against: a DTD or a signature.
 pub(super) trait Schema {
-    /// Whether the subterm may have a fault in it.
+    /// Whether the subterm may contain a fault, and so must be visited.
     fn enters(&self, heap: &Heap, term: TermId) -> bool;
 
-    /// What is wrong with its symbol or with the sequence of its arguments.
+    /// What is wrong with the term's symbol or with the sequence of its arguments, if anything.
     fn fault(&mut self, heap: &Heap, term: TermId) -> Option<String>;
 
     fn show(&self, heap: &Heap, term: TermId) -> String;
 }
 
+/// Whether the term is an XML element, and not text or an attribute.
 pub(super) fn is_element(heap: &Heap, term: TermId) -> bool {
     !heap.header(term).is_leaf() && !heap.name(heap.header(term).symbol()).starts_with('@')
 }
@@ -50,7 +52,8 @@ pub(super) fn first_misfit(
     source: Option<TermText<'_>>,
     budget: &Budget,
 ) -> Result<()> {
-    // The ancestors, each with how many of its arguments are taken. A subterm that comes again has fitted before.
+    // `path` has the ancestors, each with the index of its next argument. `seen` skips shared subterms that have
+    // passed.
     let (mut path, mut seen, mut next) = (Vec::<(TermId, usize)>::new(), HashSet::default(), Some(root));
     while let Some(term) = next.take() {
         if let Some(fault) = schema.fault(heap, term) {
@@ -73,7 +76,7 @@ pub(super) fn first_misfit(
     Ok(())
 }
 
-/// As in XPath, each step counts among the siblings of its own name.
+/// A path such as ` at /a/b[2]`. As in XPath, each step counts among the siblings that have its name.
 fn show_path(heap: &Heap, path: &[(TermId, usize)]) -> String {
     let Some(&(root, _)) = path.first() else { return String::new() };
     let symbol = |term| heap.header(term).symbol();
@@ -88,7 +91,7 @@ fn show_path(heap: &Heap, path: &[(TermId, usize)]) -> String {
     printable(&format!(" at /{}{}", heap.name(symbol(root)), steps.concat()))
 }
 
-/// In XML, it gets the line of the element, or of the one whose attribute it is.
+/// If the source is XML, gives the error the position of the element `term`, or of its parent if `term` is no element.
 fn placed(error: Error, heap: &Heap, path: &[(TermId, usize)], term: TermId, source: Option<TermText<'_>>) -> Error {
     let (element, path) = match path {
         [ancestors @ .., (parent, _)] if !is_element(heap, term) => (*parent, ancestors),
