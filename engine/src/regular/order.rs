@@ -1,7 +1,7 @@
-//! Whether some order of a bag of items is a word of a regular language.
+//! Decides whether some order of a bag of items is a word of a regular language.
 //!
-//! Items that the automaton cannot tell apart are a *class*, and are only counted. The search takes time polynomial in the
-//! number of items for a fixed number of classes.
+//! Items that the automaton cannot tell apart are a *class*, and are only counted. The search takes time polynomial in
+//! the number of items for a fixed number of classes.
 
 use std::hash::Hash;
 

@@ -84,8 +84,8 @@ pub(super) struct Closure<'a> {
 }
 
 impl Closure<'_> {
-    /// The automaton for all orders and groupings that the arrangement allows, if one is found. `written` is the one for the
-    /// arguments as they stand.
+    /// The automaton for all the orders and groupings that the arrangement allows, or `None` if none is found.
+    /// `written` is the automaton for the arguments as they stand.
     pub(super) fn automaton(&self, written: &Dfa<Sorts>, arrangement: Arrangement) -> Option<Dfa<Sorts>> {
         let is_closed = |own: &Dfa<Sorts>| {
             (!arrangement.permutes || commutes(own)) && (!arrangement.flattens || self.is_closed_under_grouping(own))

@@ -1,4 +1,5 @@
-//! ARI, the s-expressions of the termination and confluence competitions. A rule is read as the clause that means the same.
+//! Reads ARI, the s-expression format of the termination and confluence competitions. Each rule becomes the syntax tree
+//! of the equivalent `.rho` clause.
 
 use foldhash::HashMap;
 
@@ -8,15 +9,16 @@ use crate::term::{Number, Theory, VariableKind};
 
 const FORMATS: &str = "Hedge runs TRS, ETRS and CTRS oriented";
 
+/// A rewrite system, as read from one ARI file.
 #[derive(Default)]
 pub(crate) struct System<'a> {
     pub(crate) theories: Vec<(&'a str, Theory)>,
     pub(crate) rules: Vec<Tree>,
-    /// What these are about was left out.
+    /// An error for each declaration or rule that was rejected and left out.
     pub(crate) errors: Vec<Error>,
 }
 
-/// A word or a list. A list's items follow it, and `len` counts it with all that is in it.
+/// A word or a list, in a pre-order array. `len` is the number of nodes in its subtree, itself included.
 #[derive(Clone, Copy)]
 struct Node<'a> {
     word: Option<&'a str>,
@@ -173,7 +175,8 @@ impl<'a> Reader<'a> {
             }
             [other, ..] => return Err(parts[2].error(format!("`{}` is not supported here", excerpt(other)))),
         }
-        // In data, `'0'` is another way to mean the numeral.
+        // Data may also spell this constant as a quoted name, such as `'0'`, so add a rule from that name to the
+        // number.
         if let Some(number) = numeral(name).filter(|_| arity == 0) {
             let (mut tree, offset) = (Tree::default(), item.0[0].offset);
             tree.push(Form::Symbol, name, 0, offset);
@@ -229,7 +232,8 @@ impl<'a> Reader<'a> {
     }
 
     fn term(&self, term: Expression<'_, 'a>, tree: &mut Tree) -> Result<()> {
-        // A term to write, or one whose arguments are written, with its name and where they start.
+        // A term is pushed twice: with `None` to visit it, and then with its name and the index of its first node in
+        // `tree`, to finish it after its arguments.
         let mut pending = vec![(term, None)];
         while let Some((term, written)) = pending.pop() {
             if let Some((name, first)) = written {
@@ -253,7 +257,8 @@ impl<'a> Reader<'a> {
                 }
                 None if term.word().is_none() => return Err(term.error(format!("`{}` is not declared", excerpt(name)))),
                 None => {
-                    // In a clause, some names that end so are anonymous. No word has a `|`.
+                    // In a clause, names such as `_` and `s_` are anonymous variables. Bars prevent that, and cause no
+                    // clash, since no ARI word contains one.
                     let name = if name.ends_with('_') { format!("|{name}|") } else { name.to_owned() };
                     tree.push(Form::Variable(VariableKind::Individual), &name, tree.len(), term.0[0].offset);
                 }

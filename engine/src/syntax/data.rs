@@ -1,4 +1,4 @@
-//! Reads data. It has no variables: every name in it is a symbol.
+//! Reads a data term into a post-order list of symbols. Data has no variables: every name in it is a symbol.
 
 use super::lexer::{IS_ASCII_NAME, Kind, Lexer};
 use super::operators::Operators;
@@ -8,14 +8,14 @@ use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::term::{Heap, Number, Postfix, Symbol, TermId};
 
-/// What a node takes, roughly, in a syntax tree and its regrouped copy.
+/// Roughly how many bytes a node takes in a syntax tree and its regrouped copy together.
 const TREE_BYTES: usize = 256;
 
 /// The reader's buffers, kept from one term to the next.
 #[derive(Default)]
 pub(crate) struct DataReader {
     open: Vec<Open>,
-    /// The applications that plain text has begun, each with the count of the terms before its arguments.
+    /// The open applications of [`Builder::plain`], each with the number of terms that precede its arguments.
     heads: Vec<(Symbol, usize)>,
     term: Postfix,
 }
@@ -26,7 +26,7 @@ impl DataReader {
         &self.term
     }
 
-    /// Its buffer, for a term that comes in another form than text.
+    /// The term's buffer, for a caller that fills it from something other than text.
     pub(crate) fn term_mut(&mut self) -> &mut Postfix {
         &mut self.term
     }
@@ -69,7 +69,7 @@ struct Builder<'a> {
     heap: &'a mut Heap,
     budget: &'a Budget,
     term: &'a mut Postfix,
-    /// Whether a comma has been an operator, and not only stood between a symbol's arguments or a list's elements.
+    /// Whether a comma has occurred as an operator, and not as a separator of arguments or list elements.
     has_comma: bool,
 }
 
@@ -108,8 +108,8 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Reads what most data is, several times faster than the parser: ASCII names and small natural numbers in prefix
-    /// form, with spaces only after commas. Returns false at anything else, and leaves all errors to the parser.
+    /// A fast path for most data, several times faster than the parser: ASCII names and small natural numbers in prefix
+    /// form, with spaces only after commas. Returns false at anything else, and leaves syntax errors to the parser.
     fn plain(&mut self, text: &str, heads: &mut Vec<(Symbol, usize)>) -> Result<bool> {
         let bytes = text.as_bytes();
         let (byte, mut at) = (|at: usize| bytes.get(at).copied().unwrap_or(0), 0);
@@ -151,7 +151,7 @@ impl Builder<'_> {
     }
 }
 
-/// Sequences flatten into what holds them, so commas and parentheses leave the terms as they stand.
+/// A sequence is spliced into its parent, so commas and parentheses build nothing.
 impl Sink for Builder<'_> {
     const HAS_REGULAR_OPERATORS: bool = false;
 

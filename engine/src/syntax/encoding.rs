@@ -1,4 +1,5 @@
-//! Files as people save them. All input comes through here, so nothing else knows of encodings or of line ends.
+//! Decodes input to UTF-8 with LF line ends. All files and streams are read through here, so no other code deals with
+//! encodings.
 
 use std::io::{self, Read};
 use std::path::Path;
@@ -7,25 +8,28 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::error::{Error, ErrorKind, Result};
 
-/// The most that is read at once, and the most that an XML declaration may have.
+/// The most bytes that are read at once.
 const CHUNK: usize = 64 << 10;
+/// How many bytes at the start of the input are examined to find the encoding.
 const LONGEST_DECLARATION: usize = 1 << 10;
 
-/// Gives a text as UTF-8 with LF for line ends, and without byte-order marks at its start.
+/// A reader that yields its input as UTF-8, with LF for line ends and without leading byte-order marks.
 ///
-/// It knows UTF-16 with or without a mark, and the encoding that an XML declaration names. Anything else is passed on as
-/// UTF-8, unchecked. An error of the kind [`io::ErrorKind::InvalidData`] is about the encoding.
+/// It recognises UTF-16 with or without a byte-order mark, and the encoding that an XML declaration names. Anything
+/// else is passed on as UTF-8, unchecked. An error of the kind [`io::ErrorKind::InvalidData`] is about the encoding.
 pub struct TextReader<R> {
     reader: R,
     /// Absent until the encoding is known, and for UTF-8.
     decoder: Option<Decoder>,
     has_begun: bool,
     has_ended: bool,
-    /// Bytes that are read, and text that is decoded with how much of it is given out.
+    /// Bytes that have been read but not decoded.
     raw: Vec<u8>,
+    /// Decoded text, of which the first `given` bytes have been returned.
     text: Vec<u8>,
     given: usize,
     follows_cr: bool,
+    /// A decoding error, to be reported once the text before it has been returned.
     fault: Option<String>,
 }
 
@@ -44,7 +48,8 @@ fn declared_encoding(start: &[u8]) -> io::Result<&'static Encoding> {
     known.map(Encoding::output_encoding).ok_or_else(|| invalid(format!("the encoding {label:?} is not supported")))
 }
 
-/// UTF-16 that starts with other letters than ASCII's. What comes before its first zero byte is then no text in UTF-8.
+/// Detects UTF-16 that has no byte-order mark and starts with a character outside ASCII. Such text has a zero byte, and
+/// the bytes before that are not printable UTF-8.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     let zero = memchr::memchr(0, &start[..start.len().min(LONGEST_DECLARATION)])?;
     let is_text =
@@ -57,7 +62,7 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
 }
 
 impl<R: Read> TextReader<R> {
-    /// Nothing is read yet.
+    /// Wraps a reader, without reading from it yet.
     pub fn new(reader: R) -> TextReader<R> {
         let (decoder, has_begun, has_ended, raw, text, given, follows_cr, fault) = Default::default();
         TextReader { reader, decoder, has_begun, has_ended, raw, text, given, follows_cr, fault }
@@ -71,7 +76,8 @@ impl<R: Read> TextReader<R> {
         count.map(|count| self.has_ended = count == 0)
     }
 
-    /// It waits for no more than it needs, since a pipe may be waiting for an answer.
+    /// Detects the encoding. It waits for no more bytes than it needs, since the writer of a pipe may be waiting for an
+    /// answer.
     fn begin(&mut self) -> io::Result<()> {
         let is_undecided = |start: &[u8]| match start {
             [] | [_] | [0xef, 0xbb] | [0xff, 0xfe] | [0xff, 0xfe, 0] => true,
@@ -90,7 +96,7 @@ impl<R: Read> TextReader<R> {
             _ if let Some(encoding) = unmarked_utf16(&self.raw) => (encoding, 0),
             _ => Encoding::for_bom(&self.raw).map_or_else(|| declared_encoding(&self.raw).map(|own| (own, 0)), Ok)?,
         };
-        // An editor that keeps a mark as a character writes another before it.
+        // The byte-order mark may be repeated: an editor that takes it for a character writes another before it.
         let mark: Vec<_> = self.raw.drain(..mark).collect();
         while !mark.is_empty() && self.raw.iter().zip(&mark).all(|(a, b)| a == b) {
             match self.raw.len() >= mark.len() {

@@ -1,4 +1,4 @@
-//! A regular expression over sequences or contexts as text that reads back.
+//! Prints a regular expression over sequences or contexts as text that parses back to the same expression.
 
 use std::io::Write;
 
@@ -9,7 +9,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Header, Heap, Nodes, Symbol, TermId};
 
-/// The names that are regular operators unless they are quoted.
+/// The names that are regular operators unless they are quoted, each with its arity.
 pub(crate) const REGULAR_OPERATORS: [(&str, usize); 12] = [
     ("*", 1),
     ("+", 1),
@@ -44,7 +44,8 @@ fn separated(args: &[TermId], [open, separator, close]: [&'static str; 3]) -> Ve
     [Piece::Text(open)].into_iter().chain(parts).chain([Piece::Text(close)]).collect()
 }
 
-/// A postfix operator is read as one only where its operand is a whole term that is no operator itself.
+/// The pieces for `body` followed by a postfix operator. The body gets parentheses unless it is a complete term that
+/// cannot be taken for an operator.
 fn repeated(heap: &Heap, operators: &Operators, body: TermId, operator: &'static str) -> Vec<Piece> {
     let symbol = heap.header(body).symbol();
     let is_closed = match symbol {
@@ -60,10 +61,12 @@ fn repeated(heap: &Heap, operators: &Operators, body: TermId, operator: &'static
     separated(&[body], brackets).into_iter().chain([Piece::Text(operator)]).collect()
 }
 
+/// Whether a choice has the form `R?`: two alternatives, of which the first is the empty sequence or the hole.
 fn is_optional(heap: &Heap, choices: &[TermId]) -> bool {
     matches!(*choices, [unit, _] if [Header::HOLE, Header::new(Symbol::CONCATENATION, 0)].contains(&heap.header(unit)))
 }
 
+/// The pieces that a term is printed as, in order. A leading name is written straight to `text`.
 fn pieces(heap: &Heap, operators: &Operators, term: TermId, text: &mut Vec<u8>) -> Vec<Piece> {
     let (header, args) = (heap.header(term), heap.args(term));
     match (header.symbol(), args) {

@@ -1,4 +1,4 @@
-//! Joins a `.rho` program and the files that it includes into one text, in which each file stands once, in place of the first
+//! Joins a `.rho` program and the files that it includes into one text. Each file appears once, in place of the first
 //! directive that names it.
 
 use std::ops::Range;
@@ -21,10 +21,10 @@ struct Directive {
 /// A file whose text is being added.
 struct Open {
     source: Source,
-    /// Without one it may include nothing.
+    /// The folder that its includes are relative to. Without a folder, the file may not include anything.
     folder: Option<PathBuf>,
     directives: std::vec::IntoIter<Directive>,
-    /// How much of its text is added, and the line that follows that.
+    /// How many bytes of its text have been handled, and the line number at that offset.
     done: usize,
     line: usize,
 }
@@ -36,7 +36,7 @@ struct Joined {
     open: Vec<Open>,
 }
 
-/// The source with what it includes. Without the path that it came from, it may include nothing.
+/// The source with its includes expanded. `path` is where it came from; without a path, an include is an error.
 pub(crate) fn with_includes(source: Source, path: Option<&Path>) -> Result<Source> {
     if !source.text.contains("include") || scan(&source.text).0.is_empty() {
         return Ok(source);
@@ -46,14 +46,15 @@ pub(crate) fn with_includes(source: Source, path: Option<&Path>) -> Result<Sourc
     joined.begin(source, path).and_then(|()| joined.finish()).map(|()| Source::of(name, joined.text))
 }
 
-/// Several files, as if one more included them in turn.
+/// Joins several files, as if one more file included them in turn.
 pub(crate) fn join_files(paths: &[&Path]) -> Result<Source> {
     let mut joined = Joined::default();
     paths.iter().try_for_each(|path| joined.include(path).and_then(|()| joined.finish()))?;
     Ok(Source::of(paths.first().map(|path| path.display().to_string()).unwrap_or_default(), joined.text))
 }
 
-/// The directives of a text, and the fault by which its end would run into what follows it. Other faults are left to the parser.
+/// The `include` directives of a text, and an error if the text ends inside a clause, quote or comment, which would run
+/// on into the next file. Other errors are left to the parser.
 fn scan(text: &str) -> (Vec<Directive>, Option<Error>) {
     let (mut lexer, mut clause, mut directives) = (Lexer::new(text), Vec::<Token>::new(), Vec::new());
     loop {
@@ -134,7 +135,8 @@ impl Joined {
 }
 
 impl Open {
-    /// Copies the text up to a directive, and skips that. What follows a directive on its line keeps its columns.
+    /// Copies the text up to the directive at `skipped`, and skips the directive. Text that follows a directive on the
+    /// same line is indented, so that it keeps its column numbers.
     fn copy_until(&mut self, skipped: Range<usize>, out: &mut String) {
         let Source { name, text, .. } = &self.source;
         let (before, piece) = (&text[..self.done], &text[self.done..skipped.start]);
@@ -152,7 +154,7 @@ impl Open {
         self.done = skipped.end;
     }
 
-    /// As in Prolog, the extension may be left out.
+    /// The path of an included file. As in Prolog, the extension may be left out.
     fn path_of(&self, file: &str) -> Result<PathBuf> {
         let Some(folder) = &self.folder else {
             let message = "a program that is given as text can include no file; `hedge client` and the Python client send \

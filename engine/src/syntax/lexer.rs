@@ -1,4 +1,4 @@
-//! Prolog's tokens.
+//! The lexer for `.rho` programs and data. Its tokens are Prolog's, and a *sign* is a symbol character such as `+`.
 
 use std::borrow::Cow;
 
@@ -46,7 +46,7 @@ pub(super) fn variable_kind_by_prefix(name: &str) -> Option<VariableKind> {
     }
 }
 
-/// What stands in the first parentheses from an offset on, in a text that has been parsed.
+/// The text inside the first pair of parentheses at or after `offset`. The text must have been parsed without error.
 pub(crate) fn bracketed(text: &str, offset: usize) -> &str {
     let (mut lexer, mut open) = (Lexer { position: offset, ..Lexer::new(text) }, Vec::new());
     while let Some(token) = lexer.next().ok().filter(|token| token.kind != Kind::End) {
@@ -64,7 +64,7 @@ pub(crate) fn bracketed(text: &str, offset: usize) -> &str {
 pub(super) struct Lexer<'a> {
     pub(super) text: &'a str,
     pub(super) position: usize,
-    /// What bounds the time that a long number may take, if anything does.
+    /// Limits the time that converting a very long number may take.
     budget: Option<&'a Budget>,
 }
 
@@ -158,7 +158,8 @@ impl<'a> Lexer<'a> {
             '.' if self.is_layout(start + 1) => self.take_until(start + 1, Kind::Stop),
             _ if is_sign(first) => {
                 let rest = &self.text[start..];
-                // A sign such as `⊤` is often a constant, and then the last thing in its clause.
+                // A sign outside ASCII, such as `⊤`, is often a constant that ends its clause, so a full stop after it
+                // is not part of the name.
                 let is_stop = |at: usize| {
                     rest[at..].starts_with('.') && !rest.as_bytes()[at - 1].is_ascii() && self.is_layout(start + at + 1)
                 };

@@ -1,4 +1,4 @@
-//! Numbers and quoted text, in both directions.
+//! Reads and writes numbers, quoted names and strings.
 
 use std::borrow::Cow;
 
@@ -161,7 +161,7 @@ fn escape(text: &str) -> Option<(Option<char>, usize)> {
     Some((Some(plain), 2))
 }
 
-/// What stands between the quotes of `source`, which starts at `offset`.
+/// The text between the quotes of `source`, with its escapes decoded. `offset` is where `source` starts, for errors.
 pub(super) fn unquote(source: &str, offset: usize) -> Result<Cow<'_, str>> {
     let quote = char::from(source.as_bytes()[0]);
     let mut rest = &source[1..source.len() - 1];

@@ -1,4 +1,5 @@
-//! Text in and text out: the `.rho` reader, the printers, term files, documents, and the REC and ARI formats.
+//! Readers and printers: for `.rho` programs, term files, documents (XML, JSON and s-expressions), and the REC, ARI and
+//! Maude formats.
 
 pub(crate) mod ari;
 mod data;

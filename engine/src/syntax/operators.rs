@@ -10,13 +10,13 @@ pub(super) struct Operator {
     pub(super) right: u16,
 }
 
-/// What one name is as an operator.
+/// A name's definitions as a prefix, an infix and a postfix operator.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Roles {
     pub(super) prefix: Option<Operator>,
     pub(super) infix: Option<Operator>,
     pub(super) postfix: Option<Operator>,
-    /// Whether it is postfix only as a built-in regular operator, which it is not in data.
+    /// Whether the postfix definition is that of a built-in regular operator (`*`, `+` or `?`), which data may not use.
     pub(super) is_regular: bool,
 }
 

@@ -1,4 +1,4 @@
-//! The operator-precedence parser. It keeps its own stack, and hands each piece to a [`Sink`] after its operands.
+//! The operator-precedence parser. It keeps its own stack, and hands each node to a [`Sink`] in post-order.
 
 use super::lexer::{Kind, Lexer, Token};
 use super::operators::{BAR, COMMA, Operator, Operators};
@@ -27,7 +27,8 @@ pub(super) struct Head<'a> {
     pub(super) offset: usize,
 }
 
-/// Where parsed pieces go. A piece's operands are all that the sink took in since it gave out `mark`.
+/// Receives the parsed nodes in post-order. A *mark* is a position in the sink's output, as [`Sink::mark`] returns it.
+/// A node's operands are everything that the sink has received since the mark passed with the node.
 pub(super) trait Sink {
     /// Whether `a*`, `a+` and `a?` are terms.
     const HAS_REGULAR_OPERATORS: bool = true;
@@ -42,7 +43,7 @@ pub(super) trait Sink {
     fn group(&mut self, mark: usize, offset: usize);
 }
 
-/// Something that has begun, and is waiting for operands.
+/// An operator or an opening bracket that is waiting for operands.
 #[derive(Clone, Copy)]
 pub(super) struct Open {
     shape: Shape,
@@ -143,7 +144,8 @@ impl<S: Sink> Parser<'_, '_, S> {
         }
     }
 
-    /// What a name in an operand's place opens, or `None` if it was a whole operand.
+    /// Handles a name where an operand is expected. Returns the argument list or prefix operator that it opens, or
+    /// `None` if the name was a complete operand.
     #[inline]
     fn after_name(&mut self, name: Token) -> Result<Option<Shape>> {
         let (brackets, len) = match [self.lexer.byte(name.end), self.lexer.byte(name.end + 1)] {
@@ -177,7 +179,8 @@ impl<S: Sink> Parser<'_, '_, S> {
         Ok(has_operand.then_some(operator))
     }
 
-    /// Takes a name that follows an operand. A postfix operator gives the finished operand.
+    /// Handles a name that follows an operand. Returns the new operand if the name is a postfix operator, and `None` if
+    /// it is infix.
     fn operator(&mut self, mut token: Token, operand: Operand) -> Result<Option<Operand>> {
         let mut roles = self.operators.roles(self.lexer.source(token));
         // In `a*.` the lexer takes the full stop for part of the name.
@@ -219,7 +222,7 @@ impl<S: Sink> Parser<'_, '_, S> {
         Ok(left.mark)
     }
 
-    /// Finishes the open operators whose right operand cannot have `priority`.
+    /// Finishes the open operators that bind too tightly to have an operator of `priority` in their right operand.
     #[inline]
     fn reduce(&mut self, mut operand: Operand, priority: u16) -> Result<Operand> {
         while let Some(&Open { shape: Shape::Operator(operator), token, mark }) = self.open.last()
@@ -238,7 +241,8 @@ impl<S: Sink> Parser<'_, '_, S> {
     /// Takes a comma or a bar, which separates items directly inside brackets and is an operator elsewhere.
     #[inline]
     fn separate(&mut self, token: Token, byte: u8, operand: Operand) -> Result<()> {
-        // An open comma or bar settles the question, which keeps a long sequence from being searched again and again.
+        // A comma or bar that is already open as an operator shows that this token is an operator too. Stopping there
+        // avoids a scan of the whole stack for each item of a long sequence.
         let is_boundary = |open: &&Open| {
             !matches!(open.shape, Shape::Operator(_)) || open.token.kind == Kind::Punctuation(b',') || {
                 open.token.kind == Kind::Punctuation(b'|') && byte == b'|'

@@ -1,4 +1,5 @@
-//! Text for people: operators, spaces, and an argument a line where a term does not fit on one.
+//! The pretty printer. It uses operators and spaces, and puts each argument on its own line if a term does not fit on
+//! one.
 
 use std::io::Write;
 
@@ -12,7 +13,7 @@ use crate::term::{Header, Heap, Nodes, Spelling, Symbol, TermId};
 const WIDTH: usize = 80;
 /// Deeper levels share a margin, or a deep term's text would grow with the square of its depth.
 const DEEPEST_MARGIN: u8 = 40;
-/// The highest priority of a term that stands alone, of an argument, and of a side of `=`.
+/// The highest priority that needs no parentheses in a term that stands alone, in an argument, and on a side of `=`.
 pub(super) const WHOLE: u16 = 1200;
 const ARGUMENT: u16 = 999;
 pub(super) const SIDE: u16 = 699;
@@ -27,7 +28,7 @@ enum Piece {
     /// An infix operator, with the space before it.
     Operator(Symbol),
     Text(&'static str),
-    /// The end of a line and the next one's margin, or this text when all is on one line.
+    /// A line break followed by the margin, or the given text if the margin is `None`.
     Break(&'static str, Margin),
 }
 
@@ -96,7 +97,7 @@ impl Layout<'_> {
         self.column += self.text.len() - before;
     }
 
-    /// Tries the term on one line, and takes the attempt back.
+    /// Whether the term fits on the rest of the line. It finds out by printing the term and then undoing that.
     fn fits(&mut self, term: TermId, priority: u16) -> bool {
         let (pieces, text, column) = (self.pieces.len(), self.text.len(), self.column);
         self.pieces.push(Piece::Term(term, priority, None));
@@ -128,10 +129,12 @@ impl Layout<'_> {
         elements.chain(if cell(term).is_some() { &[] } else { heap.args(term) }.iter().copied())
     }
 
+    /// Prints the start of an application, and pushes the pieces for the rest of it.
     fn expand(&mut self, term: TermId, priority: u16, margin: Margin) {
         let (symbol, args) = (self.heap.header(term).symbol(), self.heap.args(term));
         let roles = self.operators.roles(self.heap.name(symbol));
-        // An answer's sequence variable is one operand only between brackets, unless the symbol is associative.
+        // A sequence variable in an answer cannot be an operator's operand unless the symbol is associative, so such a
+        // term is printed in prefix form.
         let is_bare = matches!(self.heap.spelling(symbol), Spelling::Bare | Spelling::BareAsOperator)
             && (!roles.is_operator()
                 || self.heap.theories.of(symbol).flattens()
@@ -146,7 +149,8 @@ impl Layout<'_> {
             (&[left, right], Some(operator), _) if is_bare => {
                 self.parenthesise(operator, priority);
                 self.pieces.push(Piece::Term(right, operand_priority(operator.right), margin));
-                // A left operand that is open to the right at this priority would take the operator in.
+                // If the left operand's own operator accepts this priority on its right, the parser would attach this
+                // operator there. Lower the limit, so that the operand gets parentheses.
                 let inner = self.operators.roles(self.heap.name(self.heap.header(left).symbol()));
                 let inner = if self.heap.arity(left) >= 2 { inner.infix } else { inner.prefix };
                 let limit = if inner.is_some_and(|inner| inner.right == operator.priority) {
@@ -202,6 +206,7 @@ impl Layout<'_> {
         }
     }
 
+    /// Prints a list in square brackets, or an application in prefix form.
     fn bracket(&mut self, term: TermId, margin: Margin) {
         let header = self.heap.header(term);
         let items: Vec<_> = self.items(term).collect();
@@ -230,7 +235,8 @@ impl Layout<'_> {
     }
 }
 
-/// Keeps an operand's limit apart from the two that mean "not an operand".
+/// Adjusts an operand's priority limit so that it never equals [`ARGUMENT`] or [`WHOLE`], which [`Layout::expand`]
+/// takes to mean that a term is not an operand.
 fn operand_priority(limit: u16) -> u16 {
     if matches!(limit, ARGUMENT | WHOLE) { limit - 1 } else { limit }
 }

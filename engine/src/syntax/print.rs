@@ -1,5 +1,5 @@
-//! Canonical text. The printer streams, keeps its own stack, and copies the text of a shared subterm that it has
-//! printed lately instead of walking it again.
+//! Prints terms in canonical form, and passes the other styles to their writers. The printer streams, keeps its own
+//! stack, and copies the text of a recently printed shared subterm instead of walking it again.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -21,15 +21,15 @@ pub enum Style {
     Canonical,
     /// Operators, spaces and indentation, or the syntax of a Maude module. It reads back too.
     Pretty,
-    /// As [`Style::Pretty`], but on one line however long.
+    /// Operators and spaces as in [`Style::Pretty`], on one line however long.
     PrettyLine,
     /// Canonical, but no name is quoted: the form of REC results.
     Unquoted,
-    /// An XML element, without a declaration. A term that is no document is an error.
+    /// An XML element, without a declaration. A term that does not have the shape of an XML document is an error.
     Xml,
     /// An XML element, indented where that changes no text.
     PrettyXml,
-    /// A JSON value on one line. A term that is none is an error.
+    /// A JSON value on one line. A term that does not have the shape of a JSON value is an error.
     Json,
     /// An indented JSON value.
     PrettyJson,
@@ -49,13 +49,15 @@ impl Style {
     }
 }
 
-/// How much printed text stays at hand for copying. It is flushed in pieces of about this size.
+/// How many bytes of printed text are kept for copying. Output is flushed in pieces of about this size.
 const WINDOW: usize = 256 << 10;
-/// Shorter texts are as quick to print again as to find, and a short result is not searched at all.
+/// A subterm's text with fewer bytes than this is as quick to print again as to look up.
 const WORTH_COPYING: u64 = 24;
+/// No subterm is recorded or looked up until the buffer has this many bytes.
 const WORTH_SEARCHING: usize = 2048;
 /// An error message leaves out an integer that takes longer than this to print.
 const DESCRIBING_TIME: Duration = Duration::from_millis(200);
+/// The number of slots in the direct-mapped cache of [`Span`]s.
 const SPANS: usize = 1 << 14;
 
 /// Where a subterm's text is, counted from the first byte that this printer ever wrote.
@@ -75,9 +77,9 @@ struct Unfinished {
     start: u64,
 }
 
-/// The syntax of a program in another language, which [`Style::Pretty`] then stands for.
+/// A printer for the syntax of another input language, such as Maude's. [`Style::Pretty`] uses it where it can.
 pub(crate) trait OwnSyntax: Send + Sync {
-    /// Whether it has a way to write the term's root.
+    /// Whether this syntax can write the term's root symbol.
     fn covers(&self, heap: &Heap, term: TermId) -> bool;
 
     fn write(&self, heap: &Heap, term: TermId, budget: &Budget, out: &mut dyn Write) -> Result<()>;
@@ -86,11 +88,12 @@ pub(crate) trait OwnSyntax: Send + Sync {
 #[derive(Default)]
 pub(crate) struct Printer {
     own_syntax: Option<Arc<dyn OwnSyntax>>,
-    /// What was left out of the XML that the terms to print were made from.
+    /// The white space and namespaces that were dropped when XML input was read, and that the XML writer restores.
     pub(crate) trivia: Trivia,
     buffer: Vec<u8>,
-    /// The position of the buffer's first byte, and how much of the buffer is written out.
+    /// The position of the buffer's first byte, counted as a [`Span`] counts.
     origin: u64,
+    /// How many bytes of the buffer have been written out.
     flushed: usize,
     unfinished: Vec<Unfinished>,
     spans: Vec<Span>,
@@ -176,7 +179,8 @@ impl Printer {
         Ok(())
     }
 
-    /// Prints an application up to its first argument and returns that, or prints all of it.
+    /// Prints an application up to its first argument, and returns that argument. Returns `None` if it printed the
+    /// whole term.
     #[inline]
     fn begin(&mut self, heap: &Heap, term: TermId, style: Style) -> Option<TermId> {
         let (header, start) = (heap.header(term), self.position());
@@ -235,6 +239,7 @@ impl Printer {
         }
     }
 
+    /// Copies the term's text from earlier in the buffer. Returns false if it is not there.
     #[inline]
     fn copy(&mut self, term: TermId) -> bool {
         let here = self.position();
@@ -249,7 +254,7 @@ impl Printer {
     }
 }
 
-/// Whether it can be written between square brackets, where no sequence variable may stand.
+/// Whether the term is a list cell that can be written in square brackets, which cannot hold a sequence variable.
 #[inline]
 pub(super) fn is_list_cell(heap: &Heap, term: TermId) -> bool {
     heap.header(term) == Header::CONS && !heap.args(term).iter().any(|&arg| heap.is_sequence_name(arg))
@@ -298,7 +303,7 @@ pub(crate) fn show_name(name: &str) -> String {
     String::from_utf8_lossy(&text).into_owned()
 }
 
-/// What a name, a string or a number spells, without quotes.
+/// The unquoted text of a constant, a string or a number. Returns `None` for any other term.
 pub(crate) fn plain_text(heap: &Heap, term: TermId, budget: &Budget) -> Result<Option<String>> {
     Ok(match heap.view(term) {
         View::Application(symbol, []) => Some(heap.name(symbol).to_owned()),
@@ -318,7 +323,7 @@ pub(crate) fn describe(heap: &Heap, term: TermId) -> String {
     budget.limits.time = Some(DESCRIBING_TIME);
     budget.start(0);
     let (mut rest, mut printer) = (&mut text[..], Printer::default());
-    // The write stops with an error when the buffer is full, which is all that is wanted of a long term.
+    // The write fails once the buffer is full, which is how a long term is cut short.
     match printer.write(heap, term, (Style::Canonical, &Operators::default()), &budget, &mut rest) {
         Err(error) if error.kind() == ErrorKind::Budget => excerpt(&(String::from_utf8_lossy(&printer.buffer) + "…")),
         _ => {

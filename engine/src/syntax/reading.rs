@@ -1,11 +1,15 @@
-//! What each part of a clause is read as: a goal, data or a regular expression. That decides what a comma in it means.
+//! Decides how each part of a clause is read: as a goal, as data or as a regular expression. That [`Reading`] decides
+//! what a comma in the part means, and [`mod@super::regroup`] rebuilds the tree to match.
+//!
+//! A goal is *quoted* if it is passed as a term, as to `findall`, and not written directly in a body.
 
 use super::tree::{Form, Syntax};
 use crate::term::{Heap, Theory, VariableKind};
 
+/// The role that a subtree's position gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Reading {
-    /// It stays as it was parsed: a directive or a sort.
+    /// A directive or a sort, which stays as it was parsed.
     Verbatim,
     /// A clause, or its part before `:-`.
     Clause,
@@ -26,7 +30,7 @@ pub(crate) enum Reading {
     Goals,
     /// A side of an equation or a membership in a [`Reading::Goal`]. It may have a hole.
     Side,
-    /// A pattern in a [`Reading::Goal`]. It may have braces, and its anonymous variables are no logic variables.
+    /// A pattern in a [`Reading::Goal`]. It may have braces, and its anonymous variables do not become logic variables.
     QuotedPattern,
     /// A regular expression or a sort in a [`Reading::Goal`].
     QuotedExpression,
@@ -41,7 +45,8 @@ pub(crate) trait Vocabulary {
         None
     }
 
-    /// How a value for the variable is read: as a goal or a list of goals if the clause calls it, and else as data.
+    /// How a term that is bound to this variable is read: as a goal or a list of goals if the clause calls the
+    /// variable, and otherwise as data.
     fn value_of(&self, _name: &str) -> Reading {
         Reading::Data
     }
@@ -79,6 +84,7 @@ fn built_in(name: &str, arity: usize) -> Option<&'static [Reading]> {
     })
 }
 
+/// Whether the node is an infix `->` or `*->`.
 pub(super) fn is_arrow(node: Syntax<'_>) -> bool {
     node.is_operator() && matches!(node.text(), "->" | "*->") && node.operands_backwards().count() == 2
 }
@@ -117,7 +123,7 @@ impl Reading {
         self.has_comma(inner) || *inner.form() == Form::Empty || is_sequence_variable(inner)
     }
 
-    /// A node that is not what its place may have is data.
+    /// The reading of `node` in a position that has this reading. A node whose form does not suit the position is data.
     pub(crate) fn at(self, node: Syntax<'_>) -> Reading {
         let is_symbol = *node.form() == Form::Symbol;
         let is_clause = matches!(node.text(), ":-" | "?-" | ":=" | "::" | "==>" | "where" | "->" | "-->");
@@ -161,7 +167,7 @@ impl Reading {
         }
     }
 
-    /// For a goal that takes more than data.
+    /// How the operands of a goal are read. Returns `None` if nothing marks any of them as other than data.
     fn of_goal(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Option<Vec<Operand>> {
         let (name, arity) = (node.text(), operands.len());
         let called = |operand: Syntax<'_>| match operand.ungrouped() {
@@ -203,7 +209,8 @@ impl Reading {
         operands.iter().zip(readings).map(operand).collect()
     }
 
-    /// A sequence is spliced into a symbol's brackets, and into an associative operator. Any other operator gets one term.
+    /// How the operands of a term that is not a goal are read. A sequence is spliced into an argument list, and into an
+    /// associative operator. Under any other operator it is wrapped in `','` to make one term.
     fn of_term(self, node: Syntax<'_>, operands: &[Syntax<'_>], vocabulary: &dyn Vocabulary) -> Vec<Operand> {
         let (name, all) = (node.text(), |operand: Operand| vec![operand; operands.len()]);
         let is_regular = super::REGULAR_OPERATORS.contains(&(name, operands.len())) && !node.is_quoted();
@@ -234,12 +241,13 @@ impl Reading {
     }
 }
 
+/// Gives each operand its reading, and wraps the operands that are written with a comma.
 fn wrap_commas(operands: &[Syntax<'_>], readings: impl Iterator<Item = Reading>) -> Vec<Operand> {
     let operand = |(&operand, reading): (_, Reading)| Operand { reading, is_wrapped: reading.has_comma(operand) };
     operands.iter().zip(readings).map(operand).collect()
 }
 
-/// Whether the operator compares or transforms whole sequences, so that its operands may be any.
+/// Whether the operator compares or transforms whole sequences, so that its operands may have any length.
 pub(super) fn takes_sequences(node: Syntax<'_>) -> bool {
     built_in(node.text(), 2).is_some_and(|readings| readings[0] == Side)
 }

@@ -1,7 +1,7 @@
 //! Gives each comma the meaning that its place calls for, once a clause has been parsed with Prolog's priorities.
 //!
 //! - In data, `->` binds tighter than the comma: `(a, x -> y, b)` is a sequence of three terms.
-//! - A sequence that is an operator's operand, or a conjunction that is passed as a goal, becomes the one term `','(…)`.
+//! - A sequence that is an operator's operand, or a conjunction that is passed as a goal, becomes one term: `','(…)`.
 //! - In a goal that is passed as a term, what no term can hold becomes one of the names in [`quoted`].
 
 use super::parser::Brackets;
@@ -14,10 +14,11 @@ use crate::term::VariableKind;
 pub(crate) mod quoted {
     pub(crate) const COMMA: &str = ",";
     pub(crate) const HOLE: &str = "$hole";
-    /// The regular operators `*` and `+`, where those symbols have a theory and so might not be built as they are written.
+    /// `STAR` and `PLUS` replace the regular operators `*` and `+` if those symbols have a theory, which could
+    /// rearrange the expression when it is built.
     pub(crate) const STAR: &str = "sstar";
     pub(crate) const PLUS: &str = "$plus";
-    /// A head, and arguments that match in any order.
+    /// Applied to a head, followed by arguments that match in any order.
     pub(crate) const UNORDERED: &str = "$unordered";
     /// The anonymous variables, in the order of their kinds.
     pub(crate) const ANONYMOUS: [&str; 4] = ["$_", "$s_", "$f_", "$c_"];
@@ -27,16 +28,17 @@ enum Task<'s> {
     Visit(Syntax<'s>, Operand),
     /// Starts a node, whose operands follow.
     Open,
-    /// Ends the node that was started last, as a copy of this one.
+    /// Ends the innermost open node as a copy of the given node.
     Close(Syntax<'s>),
-    /// Ends it as a copy of this one, but with round brackets.
+    /// Ends the innermost open node as a copy of the given node, with round brackets.
     CloseRound(Syntax<'s>),
-    /// Ends it as a quoted symbol at this offset.
+    /// Ends the innermost open node as a quoted symbol with this name and source offset.
     CloseAs(&'static str, usize),
+    /// Ends the innermost open node as a comma with this source offset.
     CloseSequence(usize),
 }
 
-/// The tree of a clause or a term as it is to be lowered, or `None` if it has nothing that could change.
+/// The regrouped tree of a clause or a term, or `None` if it has no node that regrouping could change.
 pub(crate) fn regroup(root: Syntax<'_>, reading: Reading, vocabulary: &dyn Vocabulary) -> Result<Option<Tree>> {
     let may_change = |node: Syntax<'_>| match node.form() {
         Form::Symbol => matches!(node.text(), "in" | "==>" | "=\\=>" | "=>*"),
@@ -44,7 +46,7 @@ pub(crate) fn regroup(root: Syntax<'_>, reading: Reading, vocabulary: &dyn Vocab
         Form::Number(_) | Form::String | Form::List { .. } | Form::Group => false,
         Form::Comma | Form::Empty | Form::Hole | Form::Collection(_) => true,
     };
-    // The root is no operand, and is in no goal.
+    // The root is neither an operand nor inside a goal, so only its descendants can call for a change.
     if !root.operands_backwards().flat_map(Syntax::post_order).any(may_change) {
         return Ok(None);
     }
@@ -130,7 +132,8 @@ fn expand<'s>(node: Syntax<'s>, place: Operand, vocabulary: &dyn Vocabulary, tas
     Ok(())
 }
 
-/// `(s_X, a) + b` could not match `a + b`, whose operand is not under `','`.
+/// Rejects a sequence variable in an operand that is wrapped in `','`. The pattern `(s_X, a) + b` could never match `a
+/// + b`, whose left operand is not wrapped.
 fn check_fixed_length(operator: Syntax<'_>, operand: Syntax<'_>) -> Result<()> {
     if !has_sequence_variable(operand) {
         return Ok(());
@@ -144,7 +147,7 @@ fn check_fixed_length(operator: Syntax<'_>, operand: Syntax<'_>) -> Result<()> {
     ))
 }
 
-/// The parts of a sequence without parentheses, or the one term that is none.
+/// The items of a chain of commas, without looking inside parentheses. Any other term is its own only item.
 fn items(mut syntax: Syntax<'_>) -> Vec<Syntax<'_>> {
     let mut items = Vec::new();
     while *syntax.form() == Form::Comma {

@@ -1,7 +1,7 @@
-//! Files of rules, read as text.
+//! A program's text, and the map from offsets in it to files and lines.
 //!
-//! A program of several files is joined into one text. There a line such as `%#line 12 "lib.rho"` says where the next line
-//! came from, so that messages name the right place wherever the text is sent or stored.
+//! A program of several files is joined into one text. In that text a *mark*, a line such as `%#line 12 "lib.rho"`,
+//! says where the next line came from. So messages name the right place wherever the text is sent or stored.
 
 use std::path::Path;
 
@@ -14,7 +14,7 @@ const MARK: &str = "%#line ";
 pub(crate) struct Source {
     pub(crate) name: String,
     pub(crate) text: String,
-    /// Its own name, and those that its marks give.
+    /// The source's own name, followed by the file names in its marks.
     pub(crate) files: Vec<String>,
     sections: Vec<Section>,
 }
@@ -22,14 +22,15 @@ pub(crate) struct Source {
 /// Some consecutive lines of one file.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Section {
-    /// Where they start in the text.
+    /// Where the lines start in the joined text.
     pub(crate) offset: usize,
+    /// An index into [`Source::files`].
     pub(crate) file: u32,
-    /// The first one's number in the file.
+    /// The number of the first line in its own file.
     pub(crate) line: u32,
 }
 
-/// The line that says where the next one came from.
+/// The mark which says that the next line is line `line` of `file`.
 pub(super) fn mark(file: &str, line: usize) -> String {
     let mut quoted = Vec::new();
     write_quoted(file, '"', &mut quoted);
@@ -71,6 +72,7 @@ impl Source {
         self.sections[self.sections.partition_point(|section| section.offset <= offset) - 1]
     }
 
+    /// Turns an error's offset in the joined text into a file, a line and a column.
     pub(crate) fn locate(&self, error: Error) -> Error {
         let Some(offset) = error.offset() else { return error };
         let Section { offset: start, file, line } = self.section_at(offset);

@@ -1,4 +1,5 @@
-//! Names of documents that a rule or a pattern spells without the quotes that they need, so that they are read as operations.
+//! Finds names such as `first-name` that a rule or a pattern spells without quotes. They are common in documents, but
+//! without quotes they are parsed as operator expressions.
 
 use super::Source;
 use super::lexer::{Kind, Lexer};
@@ -8,7 +9,8 @@ use crate::error::Error;
 const MOST_NAMES: usize = 64;
 
 impl Source {
-    /// Each distinct text such as `first-name` or `dc:title`, with a warning for the case that it is meant as one name.
+    /// Each distinct unquoted text such as `first-name` or `dc:title`, with the warning to give if the input turns out
+    /// to have that name.
     pub(crate) fn split_names(&self) -> Vec<(String, Error)> {
         let (mut lexer, mut found, mut seen) = (Lexer::new(&self.text), Vec::new(), foldhash::HashSet::default());
         while let Some(token) = lexer.next().ok().filter(|token| token.kind != Kind::End) {

@@ -1,6 +1,8 @@
-//! Formulas of linear temporal logic, with the spellings and precedences of Maude's, and with words for the connectives too.
+//! Parses formulas of linear temporal logic. The connectives have Maude's spellings and precedences, and can also be
+//! written as words.
 //!
-//! The text of a proposition is left to the program's own reader. It is a name with any arguments, or anything in braces.
+//! A proposition is a name with optional arguments, or anything in braces. Its text is left to the program's own
+//! reader.
 
 use std::ops::Range;
 
@@ -25,7 +27,7 @@ pub(crate) enum Connective {
     Equivalent,
 }
 
-/// A formula is a list of these in post-order.
+/// A node of a formula. A formula is a list of its nodes in post-order.
 pub(crate) enum FormulaPart {
     /// Where a proposition is written, with its braces if it has them.
     Proposition(Range<usize>),
@@ -58,7 +60,7 @@ impl Connective {
         }
     }
 
-    /// A higher one binds more loosely.
+    /// The precedence level. A higher level binds more loosely.
     fn level(self) -> u8 {
         match self {
             _ if self.arity() < 2 => 0,
@@ -79,7 +81,7 @@ impl Connective {
     }
 }
 
-/// Maude's names have hyphens, primes and question marks too.
+/// The length of the name that the text starts with. As in Maude, a name may have hyphens, primes and question marks.
 fn name_len(text: &str) -> usize {
     let ends = |&(at, c): &(usize, char)| {
         !(is_name_char(c) || "'?".contains(c) || (c == '-' && !text[at..].starts_with("->")))
@@ -117,7 +119,7 @@ fn after_proposition(text: &str, at: usize) -> Result<usize> {
     }
 }
 
-/// Binary connectives of one level group to the right.
+/// Parses a formula. Binary connectives of one level associate to the right.
 pub(crate) fn read_formula(text: &str) -> Result<Vec<FormulaPart>> {
     const AFTER_OPERAND: &str = "a connective such as `/\\` or `U`; a proposition with operators goes in braces";
     // A connective that waits for its last operand, or else the offset of an open parenthesis.

@@ -1,4 +1,5 @@
-//! Clauses and goals as syntax trees, which keep what the heap would lose: places, variables' names and parentheses.
+//! Syntax trees of clauses and goals. They keep what a term on the heap would lose: source offsets, variables' names
+//! and parentheses.
 
 use std::ops::Range;
 
@@ -46,6 +47,7 @@ pub(crate) enum Form {
         has_tail: bool,
     },
     Comma,
+    /// A pair of parentheses around one operand.
     Group,
 }
 
@@ -77,7 +79,7 @@ impl<'a> Syntax<'a> {
         self.node().is_operator
     }
 
-    /// The kind of variable that it is, or that heads it.
+    /// The node's kind of variable, if it is a variable or has one for its head.
     pub(crate) fn variable(self) -> Option<VariableKind> {
         match *self.form() {
             Form::Variable(kind) => Some(kind),
@@ -100,17 +102,17 @@ impl<'a> Syntax<'a> {
         self.post_order().any(|node| *node.form() == Form::Hole || node.is_bare_context())
     }
 
-    /// What stands before `where`, and the list after it.
+    /// Splits `X where List` into its two parts. A node without `where` is returned whole.
     pub(crate) fn without_where(self) -> (Syntax<'a>, Option<Syntax<'a>>) {
         self.split("where").map_or((self, None), |[before, list]| (before, Some(list)))
     }
 
-    /// Where its name or operator stands.
+    /// The source offset of the node's name or operator.
     pub(crate) fn offset(self) -> usize {
         self.node().offset
     }
 
-    /// Where its text begins.
+    /// The source offset at which the subtree begins.
     pub(crate) fn start(self) -> usize {
         self.post_order().map(Syntax::offset).min().unwrap_or_default()
     }
@@ -171,7 +173,7 @@ impl Tree {
         self.nodes.len()
     }
 
-    /// Adds a node over those from `first` on.
+    /// Adds a node whose descendants are all the nodes from index `first` on.
     pub(super) fn push(&mut self, form: Form, text: &str, first: usize, offset: usize) {
         self.text.push_str(text);
         self.nodes.push(Node {
@@ -198,6 +200,7 @@ impl Tree {
         (self.last_mut().is_quoted, self.last_mut().is_operator) = (node.is_quoted(), node.is_operator());
     }
 
+    /// An empty tree that reads every name as a symbol, and none as a variable.
     pub(super) fn for_data() -> Tree {
         Tree { is_data: true, ..Tree::default() }
     }
@@ -225,7 +228,7 @@ impl Tree {
 }
 
 impl Syntax<'_> {
-    /// Hands data to a sink as the parser would.
+    /// Sends this subtree, which must be data, to a sink as the parser would.
     pub(super) fn replay(self, sink: &mut impl Sink) -> Result<()> {
         let mut marks = vec![0; self.index + 1];
         for node in self.post_order() {
@@ -302,12 +305,12 @@ impl<'a> Clauses<'a> {
         Clauses { lexer: Lexer::new(text), needs_stop: true }
     }
 
-    /// Clauses of which the last may do without its full stop.
+    /// A reader that lets the last clause omit its full stop.
     pub(crate) fn with_open_end(text: &'a str) -> Clauses<'a> {
         Clauses { needs_stop: false, ..Clauses::new(text) }
     }
 
-    /// After an error it goes on from the next full stop.
+    /// Parses the next clause. After an error, reading resumes at the next full stop.
     pub(crate) fn next(&mut self, operators: &Operators) -> Option<Result<Tree>> {
         if self.lexer.peek().is_ok_and(|token| token.kind == Kind::End) {
             return None;
@@ -323,7 +326,7 @@ impl<'a> Clauses<'a> {
         })
     }
 
-    /// A line that has no tokens is taken to end the clause.
+    /// Skips the clause that begins at `start`. If the lexer fails in it, the clause is taken to end with that line.
     fn skip_clause(&mut self, start: usize) {
         self.lexer.position = start;
         loop {

@@ -1,4 +1,5 @@
-//! The attributes of a tag, as section 3.3 of XML 1.0 has them: normalised by their declared types, and with their defaults.
+//! Reads the attributes of a tag as section 3.3 of XML 1.0 specifies: normalised by their declared types, and with
+//! their defaults.
 
 use quick_xml::events::BytesStart;
 use quick_xml::events::attributes::AttrError;
@@ -32,7 +33,7 @@ pub(in crate::syntax) fn repeated_attribute(name: &str) -> Error {
 }
 
 impl AttributeReader {
-    /// What entities may add is bounded by the length of the text that has the tags.
+    /// `text` is the text that contains the tags. Its length sets the limit on entity expansion.
     pub(in crate::syntax) fn new(text: &str, options: XmlOptions) -> AttributeReader {
         AttributeReader { expansion_limit: ExpansionLimit::new(text), options, value: String::new() }
     }
@@ -63,7 +64,7 @@ impl AttributeReader {
         defaults.sort_by_key(|(_, own)| own.place);
         for (name, own) in defaults {
             let Some(default) = &own.default else { continue };
-            // A default multiplies its text as an entity does.
+            // A default is copied into every element that lacks it, so it counts against the expansion limit.
             self.expansion_limit.spend(name, default, 0)?;
             self.read_value(default, &doctype.entities)?;
             if own.has_tokens {
@@ -79,7 +80,8 @@ impl AttributeReader {
         self.append(raw, entities, 0)
     }
 
-    /// Resolves references, and makes a space of each tab and line end. The text is within `depth` entities.
+    /// Appends `raw` to the value, resolving references and turning each tab and line end into a space. `depth` is the
+    /// number of entities being expanded.
     fn append(&mut self, mut raw: &str, entities: &Entities, depth: usize) -> Result<()> {
         while let Some(at) = raw.bytes().position(|byte| matches!(byte, b'&' | b'<' | b'\t' | b'\n' | b'\r')) {
             self.value.push_str(&raw[..at]);
@@ -111,6 +113,7 @@ impl AttributeReader {
     }
 }
 
+/// The name without its `@`, if the term is an attribute.
 #[inline]
 pub(super) fn attribute_name(heap: &Heap, term: TermId) -> Option<&str> {
     Some(heap.header(term))

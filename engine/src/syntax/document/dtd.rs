@@ -1,4 +1,4 @@
-//! The declarations of a DTD (XML 1.0, sections 3.2, 3.3 and 4.2). Those of notations are passed over.
+//! Parses the declarations of a DTD (XML 1.0, sections 3.2, 3.3 and 4.2). Notation declarations are skipped.
 
 use std::sync::Arc;
 
@@ -18,11 +18,12 @@ const MOST_NAMES: usize = 4096;
 pub(crate) struct Declarations {
     pub(crate) elements: Vec<Element>,
     pub(crate) doctype: Doctype,
-    /// The external parameter entities that were passed over.
+    /// A warning for each reference to an external parameter entity, which is skipped.
     pub(crate) warnings: Vec<Error>,
 }
 
-/// The declarations that bear on reading a document. Of several for one name, the first counts.
+/// The declarations that affect how a document is read. If a name is declared several times, the first declaration
+/// counts.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Doctype {
     pub(crate) entities: Entities,
@@ -34,9 +35,9 @@ pub(crate) struct Doctype {
 pub(super) struct Attribute {
     /// How many of its element's attributes were declared before it.
     pub(super) place: usize,
-    /// Whether its type is another than `CDATA`.
+    /// Whether its type is other than `CDATA`, so that the spaces in its value are collapsed.
     pub(super) has_tokens: bool,
-    /// As it is written, with its references.
+    /// The default value as written, with its references unresolved.
     pub(super) default: Option<String>,
 }
 
@@ -56,14 +57,15 @@ pub(crate) enum Child {
 }
 
 struct Parser {
-    /// The text, and then the parameter entities that are being read, each with how much of it is read.
+    /// A stack of the DTD's text and the parameter entities being expanded, each with the number of bytes read.
     sources: Vec<(Arc<str>, usize)>,
     /// Where the text starts in its file.
     offset: usize,
     parameters: Entities,
     expansion_limit: ExpansionLimit,
-    /// How many `INCLUDE` sections are open, and how many names the model under way has.
+    /// How many `INCLUDE` sections are open.
     sections: usize,
+    /// How many names the current content model has so far.
     names: usize,
     found: Declarations,
 }
@@ -99,7 +101,8 @@ impl Doctype {
         all.entry(name.to_owned()).or_insert(Attribute { place, ..attribute });
     }
 
-    /// These declarations after those of a document's own `<!DOCTYPE`, whose text starts at `offset`.
+    /// Merges these declarations with those of a document's own `<!DOCTYPE`, which take precedence. `text` is the
+    /// inside of the `<!DOCTYPE`, and starts at `offset`.
     pub(crate) fn with_declaration(&self, text: &str, offset: usize) -> Result<Doctype> {
         let mut own = Declarations::of_doctype(text, offset)?.doctype;
         own.entities.extend(&self.entities);
@@ -126,7 +129,7 @@ impl Parser {
         }
     }
 
-    /// Within a parameter entity, this is the end of its reference.
+    /// The current offset in the file. Inside a parameter entity, it is the end of the outermost reference.
     fn here(&self) -> usize {
         self.offset + self.sources[0].1
     }
@@ -147,7 +150,7 @@ impl Parser {
         Error::syntax(self.here(), format!("expected {wanted}, found {found}"))
     }
 
-    /// Goes into parameter entities and out of them too, since their ends count as space.
+    /// Skips white space. It also enters and leaves parameter entities, since their boundaries count as white space.
     fn skip_space(&mut self) -> Result<()> {
         loop {
             self.skip(self.rest().len() - self.rest().trim_ascii_start().len());
@@ -203,6 +206,7 @@ impl Parser {
         Ok(None)
     }
 
+    /// Skips a `SYSTEM` or `PUBLIC` identifier, and returns whether there was one.
     fn external_identifier(&mut self) -> Result<bool> {
         let is_there = self.take("SYSTEM")? || self.take("PUBLIC")?;
         while is_there && self.literal()?.is_some() {}
@@ -222,7 +226,7 @@ impl Parser {
                 self.entity()?;
             } else if self.take("<!ATTLIST")? {
                 let skipped = self.found.warnings.len();
-                // An external entity may have held a part of a definition.
+                // A skipped external entity may have held part of this declaration, so an error after one is forgiven.
                 self.attributes()
                     .or_else(|error| if self.found.warnings.len() > skipped { self.pass_over() } else { Err(error) })?;
             } else if self.take("<!NOTATION")? {
@@ -274,6 +278,7 @@ impl Parser {
         Ok(())
     }
 
+    /// Skips the rest of a declaration, including its `>`.
     fn pass_over(&mut self) -> Result<()> {
         while !self.take(">")? {
             if self.literal()?.is_none() {
@@ -284,6 +289,7 @@ impl Parser {
         Ok(())
     }
 
+    /// Opens a conditional `INCLUDE` section, or skips a whole `IGNORE` section.
     fn section(&mut self) -> Result<()> {
         if self.take("INCLUDE")? {
             self.sections += 1;
@@ -311,7 +317,8 @@ impl Parser {
         self.expect(">")
     }
 
-    /// An entity's value with its characters and parameter entities put in. General entities wait until it is used.
+    /// An entity's replacement text: its value with character references and parameter entities expanded. General
+    /// entities in it are expanded only when it is used.
     fn replacement(&mut self, mut literal: &str) -> Result<String> {
         let mut text = String::new();
         while let Some(at) = literal.find(['%', '&']) {
@@ -351,6 +358,7 @@ impl Parser {
         self.expect(">")
     }
 
+    /// Reads what XML calls a content particle: a name or a group, with an optional `?`, `+` or `*`.
     fn particle(&mut self, depth: usize) -> Result<Regex<Child>> {
         if depth > DEEPEST || self.names >= MOST_NAMES {
             return Err(malformed(format!("a content model may nest {DEEPEST} deep, and have {MOST_NAMES} names")));

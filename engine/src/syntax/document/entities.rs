@@ -1,4 +1,4 @@
-//! Entities, and the bound on what they may expand to. An external one is never fetched.
+//! XML entities, and the limit on how much text they may expand to. An external entity is never fetched.
 
 use std::sync::Arc;
 
@@ -7,14 +7,15 @@ use foldhash::HashMap;
 use super::names::is_char;
 use crate::error::{Error, ErrorKind, Result, excerpt};
 
-/// Entities may add this many bytes to a text, and so many times its own length. A reference counts as some bytes too.
+/// Entities may add `FREE_BYTES` to a text, plus `AMPLIFICATION` times its length. Each reference is charged
+/// `REFERENCE_BYTES` on top of its replacement text.
 const FREE_BYTES: usize = 4 << 20;
 const AMPLIFICATION: usize = 10;
 const REFERENCE_BYTES: usize = 16;
-/// How deep entities may refer to one another, and so how often one may refer to itself before that is noticed.
+/// How deeply entity references may nest. This is also how a recursive entity is detected.
 const DEEPEST: usize = 32;
 
-/// Each name's replacement text, which an external entity lacks.
+/// Each entity's replacement text, or `None` for an external entity.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Entities(HashMap<String, Option<Arc<str>>>);
 
@@ -43,7 +44,7 @@ impl ExpansionLimit {
         ExpansionLimit(FREE_BYTES + AMPLIFICATION * text.len())
     }
 
-    /// Accounts for an entity's text, which is needed within `depth` others.
+    /// Charges for one expansion of an entity, inside `depth` other entities.
     pub(super) fn spend(&mut self, name: &str, text: &str, depth: usize) -> Result<()> {
         if depth >= DEEPEST {
             let name = excerpt(name);
@@ -65,6 +66,7 @@ impl Entities {
         self.0.entry(name.to_owned()).or_insert(text);
     }
 
+    /// `None` if the entity is not declared, and `Some(None)` if it is external.
     pub(super) fn get(&self, name: &str) -> Option<Option<&Arc<str>>> {
         self.0.get(name).map(Option::as_ref)
     }
@@ -92,11 +94,12 @@ impl Entities {
         }))
     }
 
+    /// Whether the entity is declared and could expand to elements: it is external, or its text has `<` or `&`.
     pub(crate) fn may_have_markup(&self, name: &str) -> bool {
         self.get(name).is_some_and(|text| text.is_none_or(|text| text.contains(['<', '&'])))
     }
 
-    /// Declares those of the others that are not declared yet.
+    /// Adds the entities of `others` that are not declared here.
     pub(super) fn extend(&mut self, others: &Entities) {
         others.0.iter().for_each(|(name, text)| self.declare(name, text.clone()));
     }

@@ -7,10 +7,12 @@ use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::term::{Heap, Symbol, TermId};
 
-/// `decimal("1.50")` is a number that would print in another way, and so lose a digit.
+/// The symbol for a number that is kept as text, as in `decimal("1.50")`, because as a number it would print
+/// differently.
 pub(crate) const DECIMAL: &str = "decimal";
 
-/// The length of the JSON number that a text starts with. The parser limits the digits before the point, so it is shown two.
+/// The length of the JSON number that a text starts with. `jiter` limits the digits before the point, so it is given a
+/// copy that has at most two of them.
 pub(super) fn number_len(text: &str) -> Option<usize> {
     let text = &text[..text.find(|c| !matches!(c, '0'..='9' | '.' | 'e' | 'E' | '+' | '-')).unwrap_or(text.len())];
     let sign = usize::from(text.starts_with('-'));
@@ -19,7 +21,7 @@ pub(super) fn number_len(text: &str) -> Option<usize> {
     Jiter::new(short.as_bytes()).next_number_bytes().ok().map(|number| number.len() + digits.saturating_sub(2))
 }
 
-/// What has begun and not ended.
+/// An array, object or member whose end has not been read.
 #[derive(Clone, Copy)]
 enum Open {
     Array,
@@ -29,11 +31,11 @@ enum Open {
 
 struct Reader<'a> {
     text: &'a str,
-    /// It reads the text from `start` on, and knows nothing of what is open.
+    /// Reads the text from `start` on. It does not track nesting, so it can be restarted after a very long number.
     parser: Jiter<'a>,
     start: usize,
     builder: Builder<'a>,
-    /// Each with where its terms start.
+    /// Each open value, with the index of its first child in [`Builder::terms`].
     open: Vec<(Open, usize)>,
 }
 
@@ -55,7 +57,7 @@ fn fault(error: JiterError, start: usize) -> Error {
     Error::syntax(start + error.index, message)
 }
 
-/// An error has its offset.
+/// Reads one JSON value as a term. An error carries its offset in `text`.
 pub(crate) fn read_json(text: &str, heap: &mut Heap, budget: &Budget) -> Result<TermId> {
     let [array, object] = [heap.symbol("array")?, heap.symbol("object")?];
     let (parser, builder) = (Jiter::new(text.as_bytes()), Builder::new(heap, budget));
@@ -87,7 +89,7 @@ impl<'a> Reader<'a> {
         step(&mut self.parser).map_err(|error| fault(error, self.start))
     }
 
-    /// Opens the member whose key is next, if there is one.
+    /// Opens the next member of an object. Returns false if the object has ended.
     #[inline]
     fn member(&mut self, key: for<'p> fn(&'p mut Jiter<'a>) -> Result<Option<&'p str>, JiterError>) -> Result<bool> {
         let Some(key) = key(&mut self.parser).map_err(|error| fault(error, self.start))? else { return Ok(false) };
@@ -95,7 +97,8 @@ impl<'a> Reader<'a> {
         Ok(true)
     }
 
-    /// Reads a plain value, or opens another. Returns whether a value comes next.
+    /// Reads a scalar or an empty container, or opens a container and returns true, in which case its first value is
+    /// next.
     #[inline]
     fn value(&mut self) -> Result<bool> {
         let first = self.builder.terms.len();

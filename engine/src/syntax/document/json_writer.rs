@@ -1,4 +1,4 @@
-//! Terms as JSON. A list or a sequence is an array too.
+//! Writes terms as JSON. Lists and sequences are written as arrays, as `array(…)` is.
 
 use super::DECIMAL;
 use super::json_reader::number_len;
@@ -9,7 +9,7 @@ use crate::term::{Header, Nodes, Number, TermId, View};
 
 const SHAPES: &str = "expected object(key(value), …), array(…), a list, a string, a number, true, false or null";
 
-/// What is left of an array or an object.
+/// The items of an open array or object that are yet to be written.
 enum Open<'a> {
     Array(std::slice::Iter<'a, TermId>),
     List(TermId),
@@ -65,7 +65,7 @@ impl<'a> Open<'a> {
     }
 }
 
-/// Writes a plain value, or the bracket that opens another.
+/// Writes a scalar, or the opening bracket of an array or object, whose items it then returns.
 fn begin<'a>(output: &mut Output<'a>, term: TermId) -> Result<Option<Open<'a>>> {
     let heap = output.heap;
     let (text, open) = match heap.view(term) {

@@ -28,17 +28,18 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::term::{Heap, Number, Symbol, TermId};
 
-/// What goes into the term of an XML document, beyond the usual.
+/// Options that keep more of an XML document in its term.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct XmlOptions {
-    /// Whether each text of only white space is a term, as under `xml:space="preserve"`.
+    /// Whether text that is only white space is kept, as it is under `xml:space="preserve"`.
     pub keeps_space: bool,
-    /// Whether an element gets the attributes that it lacks and that its DTD has defaults for.
+    /// Whether missing attributes are added with their default values from the DTD.
     pub adds_defaults: bool,
 }
 
-/// A document's term as it grows. It is interned at once, so that a large document takes the room of its graph.
+/// Builds a document's term bottom-up. Each node is interned at once, so repeated subtrees of a large document are
+/// stored only once.
 struct Builder<'a> {
     heap: &'a mut Heap,
     budget: &'a Budget,

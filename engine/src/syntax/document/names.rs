@@ -1,4 +1,4 @@
-//! The characters of XML 1.0 (fifth edition), sections 2.2 and 2.3.
+//! The characters that XML 1.0 (fifth edition) allows in documents and in names: sections 2.2 and 2.3.
 
 fn is_name_start(c: char) -> bool {
     matches!(c,
@@ -28,7 +28,7 @@ pub(super) fn is_char(c: char) -> bool {
 /// The first character that no document may have, and its offset.
 pub(super) fn find_forbidden(text: &str) -> Option<(usize, char)> {
     let is_suspect = |&byte: &u8| (byte < b' ' && byte != b'\n' && byte != b'\t') || byte == 0xef;
-    // Without an early exit, this is done many bytes at a time.
+    // A fold has no early exit, so the compiler can vectorise it.
     let has_suspect = text.as_bytes().iter().fold(false, |found, byte| found | is_suspect(byte));
     has_suspect.then(|| text.char_indices().find(|&(_, c)| !is_char(c)))?
 }

@@ -1,4 +1,5 @@
-//! What the writers of documents share. They stream, and a short document that has a fault leaves no text.
+//! The buffered output that the XML, JSON and s-expression writers share. It is flushed in large pieces, so a short
+//! document that fails part way writes nothing.
 
 use std::io::Write;
 
@@ -13,7 +14,7 @@ const PIECE: usize = 256 << 10;
 /// Deeper levels are indented no further, or the text would be quadratic.
 const DEEPEST_INDENT: usize = 40;
 
-/// What a document is made of. A value may be a sequence.
+/// What to write: one value, which may be a sequence, or an answer's variables with their values.
 #[derive(Clone, Copy)]
 pub(crate) enum Subject<'a> {
     Value(TermId),
@@ -29,7 +30,7 @@ pub(super) struct Output<'a> {
     out: &'a mut dyn Write,
 }
 
-/// The style is one for XML, JSON or s-expressions.
+/// Writes a document. `style` must be one of those for XML, JSON or s-expressions.
 pub(crate) fn write_document(
     heap: &Heap,
     subject: Subject<'_>,
@@ -59,7 +60,7 @@ impl Output<'_> {
         self.text.resize(self.text.len() + 2 * depth.min(DEEPEST_INDENT), b' ');
     }
 
-    /// Called between terms.
+    /// Once the buffer is full, writes it out and checks the budget. The writers call this between terms.
     #[inline]
     pub(super) fn flush_if_full(&mut self) -> Result<()> {
         if self.text.len() >= PIECE {
@@ -70,6 +71,7 @@ impl Output<'_> {
         Ok(())
     }
 
+    /// The error for a term that the notation cannot express.
     #[cold]
     pub(super) fn refuse(&self, term: TermId, notation: &str, cause: impl std::fmt::Display) -> Error {
         Error::eval(format!("cannot write {} as {notation}: {cause}", describe(self.heap, term)))

@@ -1,4 +1,4 @@
-//! An s-expression as a term. `(f a b)` is `f(a, b)`, and any other list is a list.
+//! Reads an s-expression as a term. `(f a b)` is `f(a, b)`, and any other list becomes a Prolog list.
 
 use super::sexp_tokens::{Token, first_token, is_number};
 use super::{Builder, DECIMAL, exact_number};
@@ -11,7 +11,7 @@ use crate::term::{Heap, Nodes, Symbol, TermId};
 struct Open {
     offset: usize,
     closing: u8,
-    /// The place of its first item among the terms that wait.
+    /// The index of its first item in [`Builder::terms`].
     first: usize,
     starts_with_name: bool,
 }
@@ -82,7 +82,7 @@ impl Builder<'_> {
         self.push(term)
     }
 
-    /// As in JSON, a number that would print in another way keeps its text.
+    /// Pushes a number. If it would print differently from `text`, it is kept as `decimal("…")`, as in JSON.
     fn number(&mut self, text: &str) -> Result<()> {
         let number = match text.contains('/') {
             true => read_number(&text.replace('/', "r"), self.budget)?,

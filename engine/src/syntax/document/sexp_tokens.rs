@@ -1,10 +1,11 @@
-//! The tokens of s-expressions, as SMT-LIB has them. Finding where a term ends, reading it and writing a name all use these.
+//! The tokens of s-expressions, following SMT-LIB. The reader, the writer and the code that splits a stream into terms
+//! all use them.
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::syntax) enum Token {
     /// White space or a comment.
     Layout,
-    /// With the bracket that closes it.
+    /// An opening bracket. The byte is the bracket that closes it.
     Open(u8),
     Close,
     /// A name or a number.
@@ -18,7 +19,8 @@ fn is_delimiter(byte: u8) -> bool {
     byte.is_ascii_whitespace() || b"()[];\"".contains(&byte)
 }
 
-/// The token that a text starts with, and its length. A string or a name between bars has none if it is not closed.
+/// The token that a text starts with, and its length. The length is `None` for a string or a barred name that is not
+/// closed.
 #[inline]
 pub(in crate::syntax) fn first_token(text: &[u8]) -> (Token, Option<usize>) {
     let until = |is_end: fn(u8) -> bool| Some(text.iter().position(|&byte| is_end(byte)).unwrap_or(text.len()));
@@ -40,7 +42,7 @@ pub(in crate::syntax) fn first_token(text: &[u8]) -> (Token, Option<usize>) {
     }
 }
 
-/// The length of the rest of a string or of a name between bars, with the mark that closes it.
+/// The length of the rest of a string or a barred name, including its closing quote or bar, if it is closed.
 pub(in crate::syntax) fn quoted_len(token: Token, text: &[u8]) -> Option<usize> {
     let mut at = 0;
     loop {
@@ -53,7 +55,7 @@ pub(in crate::syntax) fn quoted_len(token: Token, text: &[u8]) -> Option<usize> 
     }
 }
 
-/// Whether a word is a number: `12`, `-1.5`, `1e-3` or `1/3`. One such as `007` is a name.
+/// Whether a word is a number: `12`, `-1.5`, `1e-3` or `1/3`. A word with a leading zero, such as `007`, is a name.
 pub(super) fn is_number(word: &str) -> bool {
     fn after_digits(text: &str) -> Option<&str> {
         Some(text.trim_start_matches(|c: char| c.is_ascii_digit())).filter(|rest| rest.len() < text.len())

@@ -8,14 +8,14 @@ use crate::error::Result;
 use crate::syntax::literal::{write_integer, write_number};
 use crate::term::{Header, Heap, Nodes, Number, Symbol, TermId, View};
 
-/// With indentation, a term of up to so many nodes stays on one line.
+/// In indented output, a term of at most this many nodes stays on one line.
 const FEW_NODES: usize = 12;
 
 /// A list that has begun.
 struct Open {
     items: std::vec::IntoIter<TermId>,
     closing: &'static str,
-    /// Whether anything stands in it yet.
+    /// Whether an item has been written, so that the next needs a separator.
     has_begun: bool,
     breaks_lines: bool,
 }

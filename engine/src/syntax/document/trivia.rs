@@ -1,9 +1,9 @@
-//! What the reader of XML leaves out of a term, so that patterns need not mention it, and the writer puts back: the white space
-//! between elements within a line, and the declarations of namespaces.
+//! XML details that the reader keeps outside the term, so that patterns need not mention them, and that the writer
+//! restores: white space between elements that is not indentation, and namespace declarations.
 //!
-//! Rules may rebuild the term in between, so nothing here names a node. A *gap* is the place between two neighbouring children of
-//! an element, or at either end of them. It is known by the words on its two sides, and by how many gaps between the same words
-//! came before it.
+//! Rules may rebuild the term before it is written, so nothing here refers to a node. A *gap* is the place between two
+//! neighbouring children of an element, or before the first or after the last. It is identified by the *words* on its
+//! two sides (the nearest text or empty element), and by how many earlier gaps have the same pair of words.
 
 use std::cell::Cell;
 use std::hash::BuildHasher;
@@ -14,7 +14,7 @@ use foldhash::{HashMap, HashSet};
 use super::attributes::attribute_name;
 use crate::term::{Heap, Nodes, TermId, View};
 
-/// How far into a child the word beside a gap is looked for.
+/// How many levels into a child the search for the word beside a gap descends.
 const DEEPEST_WORD: usize = 8;
 
 /// A declaration such as `xmlns:p="uri"`. The default namespace has the empty prefix.
@@ -37,20 +37,23 @@ pub(super) fn declared_prefix(attribute: &str) -> Option<&str> {
     if rest.is_empty() { Some(rest) } else { rest.strip_prefix(':') }
 }
 
-/// Some white space that was dropped from the element with this number in the document's order, before the argument at `place`.
+/// White space that the reader dropped. It was before the argument at index `place` of the element whose index in
+/// document order is `element`.
 pub(super) struct Blank {
     pub(super) element: usize,
     pub(super) place: usize,
     pub(super) text: Box<str>,
 }
 
-/// The gaps between one pair of words, in the document's order.
+/// The white space of the gaps between one pair of words, in document order. `written` is the index of the next to
+/// write, and wraps around.
 #[derive(Default)]
 struct Gaps {
     texts: Vec<Box<str>>,
     written: Cell<usize>,
 }
 
+/// The namespace that the input binds a prefix to: in an ancestor of the term, or inside the term.
 enum PrefixBinding {
     Inherited(Box<str>),
     Declared(Box<str>),
@@ -100,7 +103,7 @@ fn keys(heap: &Heap, element: TermId) -> Vec<u64> {
     keys
 }
 
-/// The elements of a document, in its order.
+/// The elements of a document, in document order.
 fn elements(heap: &Heap, root: TermId) -> impl Iterator<Item = TermId> {
     let mut pending = vec![root];
     std::iter::from_fn(move || {
@@ -119,7 +122,8 @@ impl Trivia {
         self.has_term_without_default = false;
     }
 
-    /// Notes the blanks that were dropped from a document, and the empty gaps that stand between the same words.
+    /// Records the white space that was dropped from a document. Empty gaps between the same words are recorded too, so
+    /// that the writer's count of gaps stays in step.
     pub(super) fn add_blanks(&mut self, heap: &Heap, root: TermId, blanks: Vec<Blank>) {
         let mut by_element: HashMap<usize, Vec<Blank>> = HashMap::default();
         blanks.into_iter().for_each(|blank| by_element.entry(blank.element).or_default().push(blank));
@@ -146,7 +150,8 @@ impl Trivia {
         if self.gaps.is_empty() { Vec::new() } else { keys(heap, element).into_iter().map(text).collect() }
     }
 
-    /// Notes the declarations of the ancestors of a term, with the innermost last. A goal may be given several terms.
+    /// Records the namespaces that a term's ancestors declare, innermost last. It may be called several times, since a
+    /// goal may be given several terms.
     pub(super) fn inherit(&mut self, namespaces: &[Namespace]) {
         let is_hidden = |at: usize| namespaces[at + 1..].iter().any(|inner| inner.prefix == namespaces[at].prefix);
         for Namespace { prefix, uri } in (0..namespaces.len()).filter(|&at| !is_hidden(at)).map(|at| &namespaces[at]) {
@@ -163,7 +168,8 @@ impl Trivia {
         }
     }
 
-    /// Notes a declaration within the term. That of a default namespace is left to the rules, which may mean to drop it.
+    /// Records a namespace declaration inside the term. A default namespace is not recorded, since a rule that drops
+    /// its attribute may mean to.
     pub(super) fn declare(&mut self, Namespace { prefix, uri }: Namespace) {
         match self.prefixes.get(&prefix) {
             Some(PrefixBinding::Declared(other)) if *other != uri => {
@@ -174,7 +180,8 @@ impl Trivia {
         }
     }
 
-    /// Notes an element that is under no declaration of a default namespace within the term.
+    /// Records that an element is in the inherited default namespace. Call it only for an element that no `xmlns`
+    /// inside the term covers.
     #[inline]
     pub(super) fn note_element(&mut self, name: &str) {
         if self.has_namespaces() && self.prefixes.contains_key("") {
@@ -187,12 +194,13 @@ impl Trivia {
         !self.prefixes.is_empty()
     }
 
-    /// What a name's prefix stood for, if the input declared it.
+    /// The namespace of a name's prefix, if the input declared that prefix.
     pub(super) fn namespace_of_name(&self, name: &str) -> Option<Origin<'_>> {
         self.binding(name.split_once(':').map(|(prefix, _)| prefix).filter(|prefix| !prefix.is_empty())?)
     }
 
-    /// As [`Trivia::namespace_of_name`]. An element without a prefix may be in the default namespace.
+    /// The namespace that the input gave an element's name: that of its prefix, or else the default namespace if the
+    /// input had such an element in it.
     pub(super) fn namespace_of_element(&self, name: &str) -> Option<Origin<'_>> {
         match name.contains(':') {
             true => self.namespace_of_name(name),

@@ -1,4 +1,4 @@
-//! The rules of XML 1.0 that quick-xml does not check, and its errors as Hedge's.
+//! Checks the well-formedness rules of XML 1.0 that quick-xml does not check, and converts quick-xml's errors.
 
 use quick_xml::errors::IllFormedError;
 use quick_xml::events::{BytesStart, Event};
@@ -23,20 +23,21 @@ pub(super) fn check_name(name: &str) -> Result<&str> {
     if is_name(name) { Ok(name) } else { Err(malformed(format!("`{}` is not a legal XML name", excerpt(name)))) }
 }
 
-/// The text starts at `offset`.
+/// Fails at the first character that XML forbids. `offset` is where the text starts in the document.
 pub(in crate::syntax) fn check_characters(text: &str, offset: usize) -> Result<()> {
     find_forbidden(text).map_or(Ok(()), |(at, c)| {
         Err(Error::syntax(offset + at, format!("XML does not allow the character U+{:04X}", u32::from(c))))
     })
 }
 
-/// Takes what stands between `<!--` and `-->`, which starts at `offset`.
+/// Checks the text between `<!--` and `-->`, which starts at `offset`.
 pub(super) fn check_comment(text: &str, offset: usize) -> Result<()> {
     let dashes = text.find("--").or(text.strip_suffix('-').map(str::len));
     dashes.map_or(Ok(()), |at| Err(Error::syntax(offset + at, "a comment may not have `--` inside it")))
 }
 
-/// Checks one piece of a document by itself. `source` is the document from the piece on, which is at `offset`.
+/// Makes the checks of one event that need no context. The event is at `offset`, and `source` is the document from
+/// there on.
 #[inline]
 pub(in crate::syntax) fn check_event(event: &Event<'_>, source: &[u8], offset: usize) -> Result<()> {
     let outcome = match event {
@@ -61,7 +62,7 @@ pub(in crate::syntax) fn misplaced_declaration() -> Error {
     malformed("the declaration `<?xml …?>` may stand only at the very start of a document")
 }
 
-/// The tag's name is at `offset`.
+/// Checks the tag's name, which is at `offset`, and that white space separates its attributes.
 #[inline]
 fn check_tag(tag: &BytesStart<'_>, offset: usize) -> Result<()> {
     let (bytes, mut at) = (tag.as_bytes(), check_name(tag.name().0)?.len());

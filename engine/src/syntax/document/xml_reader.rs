@@ -16,24 +16,25 @@ use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// What a document is read with, apart from its text.
+/// The context that a document is read in.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Surroundings<'a> {
-    /// What is declared elsewhere.
+    /// Entities and attributes that are declared outside the text, in a separate DTD or in the enclosing document.
     pub(crate) doctype: &'a Doctype,
-    /// If the text is an element of a larger document, the declarations of its ancestors, the outermost first.
+    /// If the text is an element of a larger document, the namespaces that its ancestors declare, outermost first.
     pub(crate) namespaces: &'a [Namespace],
     pub(crate) options: XmlOptions,
 }
 
-/// An element whose end has not come.
+/// An element whose end tag has not been read.
 struct Open {
     symbol: Symbol,
     offset: usize,
     /// How many elements started before it.
     number: usize,
-    /// Where its terms and its blanks start.
+    /// The index of its first argument in [`Builder::terms`].
     first: usize,
+    /// The index of its first entry in [`Document::blanks`].
     first_blank: usize,
     /// Whether it has `xml:space="preserve"`, or inherits that.
     preserves_space: bool,
@@ -45,12 +46,13 @@ struct Open {
 struct Document<'a> {
     builder: Builder<'a>,
     open: Vec<Open>,
-    /// The texts of only white space in the open elements, and after them the text under way, from `text_start`.
+    /// The blank (white space only) texts of the open elements, followed from `text_start` by the text being read.
     text: String,
     text_start: usize,
-    /// Each of those blank texts, with the number of terms before it. They are terms only if their element has other text.
+    /// For each blank text, the number of terms before it and its range in `text`. A blank text becomes a term only if
+    /// its element also has text that is not blank.
     blanks: Vec<(usize, Range<usize>)>,
-    /// The blank texts that are no terms, and no indentation either.
+    /// The blank texts that did not become terms and are not indentation. The writer restores them from [`Trivia`].
     dropped: Vec<Blank>,
     elements: usize,
     keeps_space: bool,
@@ -59,7 +61,8 @@ struct Document<'a> {
     scratch: String,
 }
 
-/// Adds what the term leaves out to `trivia`. An error has its offset.
+/// Reads an XML document as a term, and records the dropped white space and the namespaces in `trivia`. An error
+/// carries its offset in `text`.
 pub(crate) fn read_xml(
     text: &str,
     Surroundings { doctype, namespaces, options }: Surroundings<'_>,
@@ -91,7 +94,8 @@ pub(crate) fn read_xml(
     builder.finish()
 }
 
-/// Where an element starts, given its place among the elements of each ancestor. It does not look into entities.
+/// The offset of the element `name`. `path` has its index among its sibling elements at each level below the root.
+/// Elements that come from entities are not counted.
 pub(crate) fn element_offset(text: &str, path: &[usize], name: &str) -> Option<usize> {
     let mut reader = Reader::from_str(text);
     let (mut offset, mut is_named) = (0, false);
@@ -112,9 +116,9 @@ pub(crate) fn element_offset(text: &str, path: &[usize], name: &str) -> Option<u
 }
 
 impl Document<'_> {
-    /// Reads the document, or within `depth` entities the text of one.
+    /// Reads the document if `depth` is zero, and otherwise the replacement text of an entity that is nested that deep.
     fn content(&mut self, whole: &str, inherited: &Doctype, depth: usize) -> Result<()> {
-        // The parser would take this character for a byte-order mark, and neither report nor count it.
+        // quick-xml would take a leading U+FEFF for a byte-order mark, and neither report it nor count it in offsets.
         let text = whole.trim_start_matches('\u{feff}');
         if text.len() < whole.len() && self.open.is_empty() {
             return Err(Error::syntax(0, "there is text outside the root element"));
@@ -259,7 +263,7 @@ impl Document<'_> {
     }
 }
 
-/// A symbol that heads two of the terms.
+/// A symbol that heads two of the terms, if there is one. This finds a duplicate attribute.
 pub(super) fn repeated_head(heap: &Heap, terms: &[TermId]) -> Option<Symbol> {
     terms.get(1)?;
     let mut heads: smallvec::SmallVec<[_; 16]> = terms.iter().map(|&term| heap.header(term).symbol()).collect();

@@ -15,11 +15,12 @@ use crate::term::{Nodes, TermId, View};
 struct Open<'a> {
     name: &'a str,
     children: std::slice::Iter<'a, TermId>,
-    /// Whether each child has a line. White space would change an element that has text.
+    /// Whether each child goes on its own line. This is false for an element with text, which added white space would
+    /// change.
     is_indented: bool,
     /// The white space before each of the children that are left, and after the last.
     gaps: std::vec::IntoIter<&'a str>,
-    /// The prefixes that it is the outermost element to declare.
+    /// The prefixes that this element added to the [`Scope`], and that leave it when the element ends.
     prefixes: Vec<&'a str>,
 }
 
@@ -73,7 +74,7 @@ fn value(output: &mut Output<'_>, value: TermId) -> Result<()> {
     Ok(())
 }
 
-/// Writes a text, or an element's first tag.
+/// Writes a text or an element's start tag. Returns the element if it still needs its children and its end tag.
 fn begin<'a>(
     output: &mut Output<'a>,
     term: TermId,
@@ -114,8 +115,8 @@ fn begin<'a>(
     Ok(Some(Open { name, children: args.iter(), is_indented, gaps: gaps.into_iter(), prefixes }))
 }
 
-/// Declares the namespaces of the input that an element uses and that are not in scope. An attribute's value may be a name too.
-/// Returns the prefixes that are new in the scope.
+/// Writes a declaration for each of the input's namespaces that the element uses and that is not in scope. A prefix in
+/// an attribute's value counts as a use. Returns the prefixes that were added to the scope.
 fn declare_namespaces<'a>(output: &mut Output<'a>, element: TermId, scope: &mut Scope<'a>) -> Result<Vec<&'a str>> {
     let (heap, trivia) = (output.heap, output.trivia);
     let attributes = || heap.args(element).iter().filter_map(|&arg| Some((attribute_name(heap, arg)?, heap.args(arg))));

@@ -1,5 +1,5 @@
-//! Maude reads and writes bytes, in no particular encoding. Hedge's texts are UTF-8, so in a session each other byte is replaced by a
-//! character for private use, and is put back in strings and in the output.
+//! Maude reads and writes raw bytes, whereas Hedge's texts are UTF-8. So each input byte that is not valid UTF-8 is
+//! replaced by a private-use character, its *stand-in*. The byte is restored in string literals and in the output.
 
 use std::borrow::Cow;
 
@@ -11,7 +11,7 @@ pub(crate) fn stand_in(byte: u8) -> char {
     char::from_u32(STAND_INS + u32::from(byte)).expect("the range has only characters")
 }
 
-/// `replace` gives the character for a byte that is not part of any in UTF-8.
+/// Decodes UTF-8. `replace` gives the character for each invalid byte.
 pub(crate) fn decode(bytes: &[u8], replace: fn(u8) -> char) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
@@ -21,7 +21,7 @@ pub(crate) fn decode(bytes: &[u8], replace: fn(u8) -> char) -> String {
     text
 }
 
-/// A text with bytes in the places of their stand-ins.
+/// The text with each stand-in replaced by its original byte.
 #[inline]
 pub(crate) fn with_bytes(text: &[u8]) -> Cow<'_, [u8]> {
     if memchr::memchr(FIRST_BYTE, text).is_none() {

@@ -1,9 +1,11 @@
 //! An Earley parser for grammars with precedences and without empty productions.
 //!
-//! Nothing is predicted item by item. Each position only knows the highest precedence at which each nonterminal may start
-//! there, and a production is begun when its first part has been seen. A chain of completions that leaves no choice, as at the
-//! end of each element of a list, is made in one step (Leo, "A general context-free parsing algorithm running in linear time on
-//! every LR(k) grammar without using lookahead"), so a right-recursive list takes linear time.
+//! The predictor makes no items. Each position only records the highest precedence at which each nonterminal may start
+//! there, and a production gets an item once its first part has been seen.
+//!
+//! A *chain* is a run of completions that leaves no choice, as at the end of each element of a list. It is made in one
+//! step, so a right-recursive list takes linear time (Leo, "A general context-free parsing algorithm running in linear
+//! time on every LR(k) grammar without using lookahead").
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::hash_map::Entry;
@@ -14,15 +16,17 @@ use smallvec::SmallVec;
 use super::grammar::{Grammar, Part};
 
 const NONE: u32 = u32::MAX;
-/// An ambiguous grammar can take cubic time, so a parse may derive at most so many items, and so many more for each token.
+/// An ambiguous grammar can take cubic time, so a parse may derive at most `MOST_DERIVATIONS` items, plus
+/// `DERIVATIONS_A_TOKEN` for each token.
 const MOST_DERIVATIONS: usize = 1 << 26;
 const DERIVATIONS_A_TOKEN: usize = 1 << 10;
 
-/// Of two ways to read an item's last part, Maude takes the one whose own last parts are nested less deeply. At equal depths it takes
-/// the shorter if the item is complete, and else the longer. Depths are compared up to this.
+/// The depth up to which two parses of an item's last part are compared. Depth is measured along last parts, and Maude
+/// prefers the shallower parse. At equal depths it prefers the shorter last part if the item is complete, and otherwise
+/// the longer.
 const DEEPEST_COMPARED: usize = 8;
 
-/// A terminal that the tokens from some position up to `end` can be.
+/// A terminal that matches the tokens from some position up to `end`. Several terminals may match at one position.
 #[derive(Clone, Copy)]
 pub(super) struct Edge {
     pub(super) terminal: u32,
@@ -58,7 +62,8 @@ pub(super) struct Item {
     pub(super) is_ambiguous: bool,
 }
 
-/// The only item at its position that a completed nonterminal can advance, and which that completes.
+/// A link of a chain: the only item at `position` that a completed nonterminal can advance, and which is then complete
+/// itself. `above` is the next link up, or `NONE`, and `top` is the chain's last link.
 #[derive(Clone, Copy)]
 struct Link {
     item: u32,
@@ -77,20 +82,24 @@ pub(super) struct Chart<'a> {
     grammar: &'a Grammar,
     edges: &'a [Edges],
     pub(super) items: Vec<Item>,
-    /// The items whose next part is a nonterminal, and where those of each position start among them.
+    /// The items whose next part is a nonterminal, in order of position.
     waiting: Vec<u32>,
+    /// For each position, the index of its first item in `waiting`.
     first_waiting: Vec<usize>,
-    /// For each position, a row of `expectations`: the highest precedence at which each nonterminal may start there, or -1.
+    /// For each position, the index of its row in `expectations`.
     expected: Vec<u32>,
+    /// A row has, for each nonterminal, the highest precedence at which it may start, or -1 if it may not.
     expectations: Vec<Vec<i32>>,
+    /// Caches the row for each set of awaited nonterminals and their bounds.
     rows: HashMap<Vec<(u32, i32)>, u32>,
     /// The items of the current position, by their production, dot and origin.
     current: HashMap<[u32; 3], u32>,
-    /// The items that terminals have carried to later positions.
+    /// Items that have scanned a terminal, each with the later position at which it is to be added.
     ahead: Vec<(u32, Item)>,
     links: Vec<Link>,
-    /// By position, nonterminal, precedence and the terminals that come next.
+    /// Caches links by position, nonterminal, precedence and lookahead.
     chains: HashMap<[u32; 4], u32>,
+    /// Numbers each set of terminals that can come next. `lookahead` is the number for the current position.
     lookaheads: HashMap<SmallVec<[u32; 2]>, u32>,
     position: u32,
     lookahead: u32,
@@ -98,7 +107,8 @@ pub(super) struct Chart<'a> {
 }
 
 impl<'a> Chart<'a> {
-    /// The chart, and its best item for the whole input. That is marked as ambiguous if there are others.
+    /// Parses the input. Returns the chart and the preferred item that spans the whole input, which is marked as
+    /// ambiguous if there are others.
     pub(super) fn parse(grammar: &'a Grammar, edges: &'a [Edges], goal: u32) -> Result<(Chart<'a>, u32), Failure> {
         let (items, waiting, first_waiting, expected, expectations, rows, current, ahead, links, chains, lookaheads) =
             Default::default();
@@ -211,7 +221,8 @@ impl<'a> Chart<'a> {
         }
     }
 
-    /// Notes what may start here, given the nonterminals that items wait for, with their bounds.
+    /// The predictor: records what may start at this position, given the awaited nonterminals and their precedence
+    /// bounds.
     fn expect(&mut self, mut wanted: Vec<(u32, i32)>) {
         wanted.sort_unstable();
         wanted.dedup();
@@ -241,7 +252,8 @@ impl<'a> Chart<'a> {
         self.expectations[self.expected[position as usize] as usize][production.left as usize] >= production.precedence
     }
 
-    /// The items that a completed one advances, each with its index in `previous`, or `NONE` if it is yet to be begun.
+    /// The items that a completed item advances. Each has its own index in `previous`, or `NONE` if its production is
+    /// only starting and is not in the chart.
     fn parents(&self, completed: Item) -> SmallVec<[Item; 4]> {
         let (production, origin) = (&self.grammar.productions[completed.production as usize], completed.origin);
         let takes = |item: &Item| {
@@ -269,13 +281,14 @@ impl<'a> Chart<'a> {
         }
     }
 
-    /// The item that a link comes to with this for its last part.
+    /// The link's item, completed with `child` as its last part.
     fn linked(&self, link: Link, child: Child) -> Item {
         let item = self.items[link.item as usize];
         Item { dot: item.dot + 1, previous: link.item, split: link.position, child, is_ambiguous: false, ..item }
     }
 
-    /// The one item that some advanced_by are, if it has begun and needs only one more part.
+    /// The only item in `parents`, if there is exactly one, it is already in the chart, and it lacks only its last
+    /// part.
     fn only(&self, parents: &[Item]) -> Option<Item> {
         let &[item] = parents else { return None };
         (item.previous != NONE && self.next_part(Item { dot: item.dot + 1, ..item }).is_none()).then_some(item)
@@ -305,6 +318,8 @@ impl<'a> Chart<'a> {
         Some(above)
     }
 
+    /// Adds an item at the current position. If the item is there already, it is marked as ambiguous and keeps the
+    /// derivation that Maude prefers.
     fn add(&mut self, item: Item) {
         self.derivations += 1;
         if !self.fits_lookahead(item.production, item.dot) {
@@ -338,7 +353,7 @@ impl<'a> Chart<'a> {
         self.items[index] = Item { is_ambiguous: true, ..if is_better { item } else { old } };
     }
 
-    /// Whether an item comes down to another by productions with one part.
+    /// Whether `outer` derives `inner` through productions that have only one part.
     fn derives(&self, mut outer: u32, inner: usize) -> bool {
         while let Item { dot: 1, child: Child::Item(child), .. } = self.items[outer as usize]
             && outer as usize != inner
@@ -348,8 +363,9 @@ impl<'a> Chart<'a> {
         outer as usize == inner
     }
 
-    /// Maude's preference among completed items for the same tokens, where more is better. It takes the one whose last part starts
-    /// later, and so groups to the left; then the one whose last part is of the earlier kind; and then the later operator.
+    /// Maude's preference among completed items for the same tokens; the greater rank wins. It prefers the item whose
+    /// last part starts later, which groups to the left; then the item whose last part has the earlier kind; and then
+    /// the later operator.
     fn rank(&self, production: u32, split: u32) -> (u32, Reverse<u32>, u32) {
         match self.grammar.productions[production as usize].parts.last() {
             Some(&Part::Nonterminal { number, .. }) => (split, Reverse(number), production),
@@ -385,7 +401,8 @@ impl<'a> Chart<'a> {
         })
     }
 
-    /// The better of two items for the whole input. Of terms that differ only in their kinds, Maude takes that of the later kind.
+    /// The preferred of two items that span the whole input. Of terms that differ only in their kinds, Maude takes the
+    /// term of the later kind.
     fn better_whole(&self, old: u32, new: u32) -> u32 {
         let [old_rank, new_rank] = [old, new].map(|index| {
             let (item, rank) = (self.items[index as usize], self.ranks(Child::Item(index)).next());
@@ -396,7 +413,8 @@ impl<'a> Chart<'a> {
         if new_rank > old_rank { new } else { old }
     }
 
-    /// What each part of a completed item has matched, from the last to the first, and whether it can match in another way.
+    /// What each part of a completed item has matched, from the last part to the first, and whether the item is
+    /// ambiguous.
     pub(super) fn children(&mut self, mut index: u32) -> (SmallVec<[Child; 8]>, bool) {
         let (mut children, mut is_ambiguous) = (SmallVec::new(), false);
         while let Some(&item) = self.items.get(index as usize) {

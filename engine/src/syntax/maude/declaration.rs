@@ -1,4 +1,4 @@
-//! The declaration of an operator, with its attributes.
+//! Parses Maude's operator declarations and their attributes.
 
 use super::term::OperatorKey;
 use super::token::{Cursor, Name, Outcome, Place, Token, joined_name};
@@ -42,7 +42,8 @@ pub(crate) struct Attributes {
     pub(crate) is_object: bool,
     pub(crate) is_message: bool,
     pub(crate) is_ditto: bool,
-    /// The element is parsed with the statements of the module that declares it.
+    /// The identity element's sides and tokens. The tokens are parsed later, with the statements of the declaring
+    /// module.
     pub(crate) identity: Option<(Sides, Vec<Token>)>,
     pub(crate) strategy: Vec<usize>,
     /// An empty list freezes all the arguments.
@@ -80,7 +81,7 @@ impl Type {
         cursor.expect("]").map(|()| Type { sort, is_kind: true })
     }
 
-    /// `A B -> C`, or `A B ~> C` for the kinds of those sorts.
+    /// Reads a domain and a range: `A B -> C`, or `A B ~> C`, which stands for the kinds of those sorts.
     pub(crate) fn read_profile(cursor: &mut Cursor<'_>) -> Outcome<(Vec<Type>, Type)> {
         let mut types = Vec::new();
         while !matches!(cursor.peek(), "->" | "~>") {
@@ -94,7 +95,7 @@ impl Type {
 }
 
 impl Hook {
-    /// `(name : A B ~> C)`.
+    /// Reads the operator of an `op-hook`, which is written `(name : A B ~> C)`.
     fn operator_in(mut cursor: Cursor<'_>) -> Option<OperatorKey> {
         let mut inner = Cursor::new(cursor.parenthesised().ok()?, cursor.place());
         let name = OperatorDeclaration::name(inner.take(inner.rest.iter().rposition(|token| token == ":")?));
@@ -118,8 +119,9 @@ impl OperatorDeclaration {
         }
     }
 
-    /// What follows `op` or `ops`. After `ops`, white space outside parentheses parts the names. As in Maude, a fault after
-    /// the range leaves the operators declared, with the attributes before it.
+    /// Reads what follows `op` or `ops`, and adds the declarations to `all`. After `ops`, white space outside
+    /// parentheses separates the names. As in Maude, an error after the range leaves the operators declared, with the
+    /// attributes read so far.
     pub(crate) fn read(keyword: &Token, cursor: &mut Cursor<'_>, all: &mut Vec<OperatorDeclaration>) -> Outcome<()> {
         let (written, mut depth) = (cursor.until(|text| text == ":"), 0);
         cursor.expect(":")?;
@@ -148,7 +150,7 @@ fn numbers(cursor: &mut Cursor<'_>) -> Outcome<Vec<usize>> {
 }
 
 impl Attributes {
-    /// Adds those of a list in square brackets.
+    /// Reads a list of attributes in square brackets, and adds them to these.
     pub(crate) fn read(&mut self, cursor: &mut Cursor<'_>) -> Outcome<()> {
         cursor.expect("[")?;
         while !cursor.accept("]") {
@@ -198,7 +200,7 @@ impl Attributes {
         Ok(())
     }
 
-    /// The term goes on to the next attribute, or to the bracket that closes the list.
+    /// Takes the tokens of an identity element, up to the next attribute or the bracket that closes the list.
     fn read_identity(&mut self, sides: Sides, cursor: &mut Cursor<'_>) {
         let mut inner = Cursor::new(&cursor.rest[..cursor.rest.len().saturating_sub(1)], cursor.place());
         let term = cursor.take(inner.until(|text| KEYWORDS.contains(&text) || text == "special").len());

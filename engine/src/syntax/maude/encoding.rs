@@ -1,8 +1,8 @@
-//! How the terms of a signature are kept in a heap.
+//! How the terms of a Maude signature are represented on the heap.
 //!
-//! Each operator has a symbol, which has its name unless another operator has taken that. Numbers, finite floats and strings are
-//! leaves. A quoted identifier is its operator applied to a string. A variable in a subject is a constructor for its sort,
-//! applied to a number that orders it and to its name.
+//! Each operator has a symbol, which is named like the operator, with a suffix if the name is taken. Numbers, finite
+//! floats and strings are leaves. A quoted identifier is its operator applied to a string. A variable in a subject is a
+//! ground term: a symbol for its sort, applied to its rank in the [`NameOrder`] and to its name.
 
 use std::sync::Arc;
 
@@ -17,6 +17,7 @@ use super::token::Name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::term::{Header, Heap, LeafClass, Nodes, Number, Ratio, Symbol, TermId};
 
+/// What a symbol on the heap stands for in the Maude module.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Meaning {
     Operator(OperatorId),
@@ -28,25 +29,27 @@ pub(crate) enum Meaning {
 /// How far a term is brought towards its canonical form, to be shown as Maude shows it.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Layout {
+    /// The term stays as it was written.
     Written,
     /// Each application has lost its identity elements, and is sorted if it is commutative.
     Sorted,
-    /// Associative ones are flattened too.
+    /// Applications are sorted and lose their identity elements, and associative applications are flattened too.
     Flat,
 }
 
 pub(crate) struct Encoding {
     pub(crate) signature: Arc<Signature>,
     symbols: Vec<Symbol>,
-    /// For each sort, the error sorts included.
+    /// The symbol for the variables of each sort, the error sorts included.
     variables: Vec<Symbol>,
-    /// The negative one, and the positive one.
+    /// The symbols for negative and positive infinity.
     pub(crate) infinities: [Symbol; 2],
-    /// By symbol.
+    /// Indexed by symbol.
     meanings: Vec<Option<Meaning>>,
 }
 
-/// Maude orders the variables of one sort, and the modules of a sum, as their names first occurred in its input.
+/// Ranks names by their first occurrence in the input. Maude orders the variables of one sort, and the modules of a
+/// sum, by that rank.
 #[derive(Clone, Default)]
 pub(crate) struct NameOrder {
     ranks: HashMap<Name, i64>,
@@ -54,7 +57,8 @@ pub(crate) struct NameOrder {
 }
 
 impl NameOrder {
-    /// All names have one rank, so that a term does not depend on what was read before it.
+    /// An order that gives all names the same rank, so that they compare alphabetically and a term does not depend on
+    /// what was read before it.
     pub(crate) fn alphabetical() -> NameOrder {
         NameOrder { is_alphabetical: true, ..NameOrder::default() }
     }
@@ -73,7 +77,8 @@ fn give_meaning(meanings: &mut Vec<Option<Meaning>>, symbol: Symbol, meaning: Me
 impl Encoding {
     pub(crate) const INFINITIES: [&str; 2] = ["-Infinity", "Infinity"];
 
-    /// Also makes Maude's order of terms the heap's. That orders variables by the first use of their sorts, which `used` lists.
+    /// Creates the symbols, and sets the heap's order of terms to Maude's. Maude orders variables by the first use of
+    /// their sorts, so `used` lists the module's variables in order of use.
     pub(crate) fn new<'a>(
         signature: Arc<Signature>,
         heap: &mut Heap,
@@ -109,7 +114,7 @@ impl Encoding {
         Ok(encoding)
     }
 
-    /// Operators come by their numbers of arguments, and then as they were declared. A literal stands where its operator does.
+    /// Orders the operators by arity, and then by declaration. A literal is ordered where its operator is.
     fn set_order(&self, heap: &mut Heap, variables: impl Iterator<Item = Symbol>) {
         let signature = &*self.signature;
         let mut ids: Vec<_> = signature.ids().collect();
@@ -123,7 +128,7 @@ impl Encoding {
         heap.set_order(&order, |class| self.operator_of_leaves(class).map(|id| self.symbol(id)));
     }
 
-    /// The operator that Maude has at the top of such a leaf.
+    /// The operator that Maude has at the root of a literal of this class, such as `s_` for a positive integer.
     pub(crate) fn operator_of_leaves(&self, class: LeafClass) -> Option<OperatorId> {
         self.signature.special(&match class {
             LeafClass::Zero => return self.signature.zero,
@@ -135,7 +140,7 @@ impl Encoding {
         })
     }
 
-    /// The least sort of such a leaf, if the signature has those.
+    /// The least sort of a literal of this class, if the signature has such literals.
     pub(crate) fn sort_of_leaves(&self, class: LeafClass) -> Option<SortId> {
         let operator = &self.signature[self.operator_of_leaves(class)?];
         let args = match class {
@@ -178,7 +183,8 @@ impl Encoding {
         }
     }
 
-    /// A constant of a sort that no equation is about.
+    /// The ground term that represents a variable in a subject. No equation mentions its symbol, so it acts as a
+    /// constant of the sort.
     pub(crate) fn variable(&self, heap: &mut Heap, sort: SortId, rank: i64, name: &str) -> Result<TermId> {
         let args = [heap.number(&Number::Integer(rank))?, heap.string(name)?];
         heap.apply(self.variables[sort.index()], &args)
@@ -196,7 +202,7 @@ impl Encoding {
         })
     }
 
-    /// The interned node for an item that is no variable. Arguments stay as they are given.
+    /// The interned node for an item that is not a variable. The arguments are neither sorted nor flattened.
     pub(crate) fn node(&self, heap: &mut Heap, item: &Item, args: &[TermId]) -> Result<TermId> {
         match *item {
             Item::Integer(ref value) => heap.number(&value.clone().into()),
@@ -211,7 +217,7 @@ impl Encoding {
         }
     }
 
-    /// The constructors of numbers give leaves where they can.
+    /// Applies an operator. Zero, successor, minus and division give a number leaf if the application is a literal.
     pub(crate) fn application(&self, heap: &mut Heap, id: OperatorId, args: &[TermId]) -> Result<TermId> {
         let integer = |&arg: &TermId| match heap.header(arg) {
             Header::INTEGER | Header::BIG => heap.number_of(arg).map(|own| own.floor().into_owned()),
@@ -238,7 +244,8 @@ impl Encoding {
         }
     }
 
-    /// An interned term with its variables for constants. No layout is canonical.
+    /// Builds an interned term, with each variable represented as a constant. The result need not be canonical,
+    /// whatever the layout.
     pub(crate) fn build(&self, heap: &mut Heap, term: &Term, layout: Layout, order: &mut NameOrder) -> Result<TermId> {
         term.fold(|item, args| match item {
             Item::Variable(variable) => {
@@ -255,6 +262,8 @@ impl Encoding {
         })
     }
 
+    /// An application's arguments after flattening (for [`Layout::Flat`]), and after its identity, commutativity and
+    /// idempotence have been applied.
     fn tidied(&self, heap: &Heap, id: OperatorId, args: &[TermId], layout: Layout) -> Vec<TermId> {
         let (attributes, symbol) = (&self.signature[id].attributes, self.symbol(id));
         let is_spliced =
@@ -276,7 +285,7 @@ impl Encoding {
         kept
     }
 
-    /// The least sort of a parsed term as far as the declarations tell.
+    /// The least sort of a parsed term by the operator declarations alone, ignoring membership axioms.
     pub(crate) fn sort_of_term(&self, term: &Term) -> Result<SortId> {
         term.fold(|item, args| {
             let of_leaves =
@@ -308,7 +317,8 @@ impl Encoding {
         }
     }
 
-    /// The least sort of a term as far as the declarations tell. `known` keeps those of its subterms.
+    /// The least sort of a term on the heap by the operator declarations alone. `known` caches the sorts of its
+    /// subterms.
     pub(crate) fn least_sort(&self, heap: &Heap, root: TermId, known: &mut HashMap<TermId, SortId>) -> Option<SortId> {
         let mut pending = vec![root];
         while let Some(&term) = pending.last() {

@@ -1,7 +1,7 @@
 //! The context-free grammar of a signature's terms, and of the statements and commands that have terms in them.
 //!
-//! Each kind is a nonterminal. A production has a precedence, and each nonterminal in it a bound on the precedence of what
-//! stands there.
+//! Each kind is a nonterminal. A production has a precedence, and each nonterminal in it has a *bound*: the highest
+//! precedence of a production that may be used there.
 
 use std::sync::Arc;
 
@@ -14,7 +14,8 @@ use super::operator::{ANY_PRECEDENCE, Operator, OperatorId, PREFIX_PRECEDENCE, S
 use super::signature::Signature;
 use super::token::{Name, split_name};
 
-/// What some tokens are to be parsed as. A statement gives its two sides as a fragment, and then those of its condition.
+/// The start symbol of a parse. A statement parses to a list of fragments: one for its two sides, and then one for each
+/// part of its condition.
 #[derive(Clone, Copy)]
 pub(crate) enum Goal {
     AnyTerm,
@@ -27,9 +28,10 @@ pub(crate) enum Goal {
     ConditionalMembership,
     /// `pattern <=? subject`, perhaps with `such that` and a condition.
     Match,
-    /// `subject =>* pattern` with any of the [`ARROWS`], and such a condition. The fragment has the subject first.
+    /// `subject =>* pattern` with any of the [`ARROWS`], perhaps with `such that` and a condition. The fragment has the
+    /// subject first.
     Search,
-    /// A term, and such a condition.
+    /// A term of this kind, perhaps with `such that` and a condition.
     Pattern(Kind),
 }
 
@@ -53,10 +55,10 @@ pub(super) enum Part {
     Nonterminal { number: u32, bound: i32 },
 }
 
-/// What a production makes of the terms and the tokens that it has matched.
+/// The semantic action of a production: what it builds from the terms and tokens that it has matched.
 #[derive(Clone, Copy)]
 pub(super) enum Action {
-    /// It passes them on.
+    /// Builds nothing, and leaves the terms to the enclosing production.
     Nothing,
     Apply(OperatorId),
     Power(OperatorId),
@@ -77,7 +79,7 @@ pub(super) struct Production {
     pub(super) action: Action,
 }
 
-/// The nonterminals that belong to no kind. Those of the kinds follow.
+/// The nonterminals that belong to no kind. They are numbered first, and four nonterminals for each kind follow.
 #[derive(Clone, Copy)]
 enum Structure {
     AnyTerm,
@@ -114,12 +116,12 @@ fn term_number(kind: Kind) -> u32 {
     STRUCTURES + 4 * kind.0
 }
 
-/// Two or more terms with commas between them, as the arguments of an associative operator in prefix form.
+/// The nonterminal for two or more terms separated by commas: the arguments of an associative operator in prefix form.
 fn list_number(kind: Kind) -> u32 {
     term_number(kind) + 1
 }
 
-/// A term as a fragment, and that with its condition.
+/// The two nonterminals for [`Goal::Pattern`]: the term alone, and the term with an optional condition.
 fn pattern_numbers(kind: Kind) -> [u32; 2] {
     [term_number(kind) + 2, term_number(kind) + 3]
 }
@@ -275,7 +277,7 @@ impl Grammar {
         }
     }
 
-    /// Makes a nonterminal of another, with or without a condition after it.
+    /// Adds the productions by which `left` derives `head`, alone or followed by `such that` and a condition.
     fn add_query(&mut self, left: u32, head: u32) {
         let ([such, that, short], condition) =
             (["such", "that", "s.t."].map(|word| self.word(word)), any(Structure::Condition as u32));

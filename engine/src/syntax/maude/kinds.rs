@@ -19,10 +19,10 @@ pub(crate) struct Kinds {
     kind_of: Vec<Kind>,
     /// Each kind's sorts, with every sort before those below it.
     members: Vec<Vec<SortId>>,
-    /// The sorts that are declared directly below each sort, and directly above it.
+    /// For each sort, the sorts that are declared directly below it. `above` is the converse.
     pub(crate) below: Vec<Vec<SortId>>,
     above: Vec<Vec<SortId>>,
-    /// For each sort, whether each other is above it or the same.
+    /// `reaches[low][high]` says whether `low` is `high` or a subsort of it.
     reaches: Vec<Vec<bool>>,
 }
 
@@ -33,7 +33,8 @@ impl SortId {
 }
 
 impl Kinds {
-    /// Each pair has the lower sort first. The error says what is wrong with them.
+    /// Each pair in `subsorts` has the lower sort first. Fails with a message if a sort is undeclared or the pairs form
+    /// a cycle.
     pub(crate) fn new<'a>(
         sorts: impl Iterator<Item = &'a Name>,
         subsorts: impl Iterator<Item = &'a [Name; 2]>,
@@ -59,6 +60,8 @@ impl Kinds {
         kinds.connect().map(|()| kinds)
     }
 
+    /// Finds the connected components, orders the sorts of each, and computes the transitive closure of the subsort
+    /// relation.
     fn connect(&mut self) -> Result<(), String> {
         const UNSEEN: Kind = Kind(u32::MAX);
         let count = self.names.len();
@@ -68,7 +71,8 @@ impl Kinds {
             if self.kind_of[first.index()] != UNSEEN {
                 continue;
             }
-            // A depth-first search, which takes the sorts below a sort, then the sort if it is maximal, and then those above.
+            // A depth-first search, which visits the sorts below a sort, then lists the sort if it is maximal, and then
+            // visits the sorts above it.
             let (kind, mut members, mut size) = (Kind(self.members.len() as u32), Vec::new(), 0);
             let mut pending = vec![(first, false)];
             while let Some((sort, has_descended)) = pending.pop() {

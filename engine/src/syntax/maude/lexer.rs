@@ -1,20 +1,20 @@
-//! Cuts lines into tokens. It asks for a line only when it needs one, so a command runs before the next is typed.
+//! Maude's lexer. It asks for a line only when it needs one, so a command runs before the next is typed.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::token::{Name, Place, Token, is_special};
 
-/// Where lines come from.
+/// A source of lines of Maude input, such as a file or a terminal.
 pub trait Input {
-    /// The next line, without its end.
+    /// The next line without its line end, or `None` at the end of the input.
     fn line(&mut self) -> Option<String>;
 
-    /// The next line is the first of a module or a command.
+    /// Called before a line that may start a module or a command is read, so that a terminal can show its prompt.
     fn expect_start(&mut self) {}
 }
 
-/// The lines of a text that is all there.
+/// An [`Input`] for a text that is already in memory.
 pub(crate) struct Text<'a>(pub(crate) std::str::Lines<'a>);
 
 impl Input for Text<'_> {
@@ -30,7 +30,8 @@ pub(crate) struct Lexer<'a> {
     at: usize,
     /// Tokens that were read ahead.
     pending: VecDeque<Token>,
-    /// The comments that start with `***>` or `--->`, which are to be printed.
+    /// The comments starting with `***>` or `--->` that have been skipped so far. Maude prints such comments, so the
+    /// interpreter takes them from here.
     pub(crate) echoes: Vec<String>,
 }
 
@@ -83,7 +84,7 @@ impl<'a> Lexer<'a> {
         self.pending.is_empty() && (self.rest().is_empty() || is_comment(self.rest()))
     }
 
-    /// What is left of the line, as the name of a file is written.
+    /// Takes the rest of the line as raw text, which is how a file's name is written.
     pub(crate) fn rest_of_line(&mut self) -> String {
         let rest = self.rest().trim_end_matches(is_layout).to_owned();
         self.at = self.line.len();

@@ -1,5 +1,5 @@
-//! The tokens that are numbers, strings and quoted identifiers. A Maude string is a sequence of bytes, which Hedge keeps as the
-//! characters from U+0000 to U+00FF.
+//! The tokens that are numbers, strings and quoted identifiers. A Maude string is a sequence of bytes, which Hedge
+//! keeps as the characters from U+0000 to U+00FF.
 
 use std::fmt::Write;
 
@@ -42,7 +42,7 @@ pub(super) fn read_integer(text: &str) -> IBig {
     text.parse().expect("it has only digits")
 }
 
-/// A float has a point or an exponent, or is `Infinity`.
+/// Reads a float, which must have a point or an exponent, or be `Infinity`. Negative zero is read as zero.
 pub(crate) fn read_float(text: &str) -> Option<f64> {
     let magnitude = text.strip_prefix(['-', '+']).unwrap_or(text);
     let is_plain = magnitude.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'e' | b'E' | b'-' | b'+'));
@@ -50,7 +50,7 @@ pub(crate) fn read_float(text: &str) -> Option<f64> {
     is_float.then(|| text.parse::<f64>().ok()).flatten().map(|value| value + 0.0)
 }
 
-/// Seventeen significant digits, without the zeros at their end.
+/// A float as Maude prints it: seventeen significant digits, without trailing zeros.
 pub(crate) fn float_text(value: f64) -> String {
     if value.is_infinite() {
         return if value < 0.0 { "-Infinity" } else { "Infinity" }.to_owned();

@@ -7,8 +7,9 @@ use super::kinds::{Kind, Kinds, SortId};
 use super::term::OperatorKey;
 use super::token::{Name, split_name};
 
-/// The precedence of a term that an `&` accepts, and that of an argument in prefix form.
+/// The highest precedence that `&` in a gathering pattern accepts.
 pub(super) const ANY_PRECEDENCE: i32 = 127;
+/// The highest precedence of an argument in prefix form.
 pub(super) const PREFIX_PRECEDENCE: i32 = 95;
 const UNARY_PRECEDENCE: i32 = 15;
 const INFIX_PRECEDENCE: i32 = 41;
@@ -17,7 +18,7 @@ const INFIX_PRECEDENCE: i32 = 41;
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct OperatorId(pub(crate) u32);
 
-/// What is built in about an operator.
+/// An operator's built-in meaning, which its `special` attribute gives.
 #[derive(Clone, PartialEq)]
 pub(crate) enum Special {
     Nothing,
@@ -30,7 +31,7 @@ pub(crate) enum Special {
     Successor,
     Minus,
     Division,
-    /// These three stand for all the literals of their kinds.
+    /// `Floats`, `Strings` and `Identifiers` are each one operator that stands for all the literals of its type.
     Floats,
     Strings,
     Identifiers,
@@ -54,17 +55,19 @@ pub(crate) struct Operator {
     pub(crate) domain: Vec<Kind>,
     pub(crate) range: Kind,
     pub(crate) overloads: Vec<Overload>,
-    /// Those of its first declaration. The instances of a polymorphic operator share them.
+    /// The attributes of its first declaration. The instances of a polymorphic operator share them.
     pub(crate) attributes: Arc<Attributes>,
     pub(crate) special: Special,
-    /// Its mixfix tokens, with `None` for each argument. There are none if it has only the prefix form.
+    /// Its mixfix tokens, with `None` for each argument. The list is empty if it has only the prefix form.
     pub(crate) syntax: Vec<Option<Name>>,
     pub(crate) precedence: i32,
     /// The highest precedence that each argument may have.
     pub(crate) gather: Vec<i32>,
-    /// Whether another operator has its name, and also the same kinds of arguments, or the same number of them and range.
+    /// Whether another operator has the same name.
     pub(super) is_overloaded: bool,
+    /// Whether another operator has the same name and the same argument kinds.
     pub(super) shares_domain: bool,
+    /// Whether another operator has the same name, arity and range kind.
     pub(super) shares_range: bool,
 }
 
@@ -164,8 +167,9 @@ impl Operator {
         self.attributes.frozen.as_ref().is_some_and(|places| places.is_empty() || places.contains(&place))
     }
 
-    /// The arguments that are evaluated, by their numbers and with 0 for trying the equations, unless that is all and then the
-    /// equations. The arguments of an associative or commutative operator are treated alike.
+    /// The evaluation strategy: argument numbers from 1, with 0 for trying the equations. Returns `None` for the
+    /// default, which evaluates all the arguments and then tries the equations. The arguments of an associative or
+    /// commutative operator are all treated alike.
     pub(crate) fn evaluation_order(&self) -> Option<Vec<usize>> {
         let (strategy, all) = (&self.attributes.strategy, Vec::from_iter(1..=self.arity()));
         let first = strategy.split(|&number| number == 0).next().unwrap_or_default();
@@ -178,13 +182,13 @@ impl Operator {
         }
     }
 
-    /// Whether an argument is never evaluated where it stands.
+    /// Whether the operator's strategy never evaluates the argument at `index`, counted from 0.
     pub(crate) fn is_lazy(&self, index: usize) -> bool {
         let number = if self.attributes.is_assoc { 1 } else { index + 1 };
         !self.attributes.strategy.is_empty() && self.evaluation_order().is_some_and(|order| !order.contains(&number))
     }
 
-    /// Settles its precedence and its gathering pattern, once all its declarations are known.
+    /// Computes its precedence and its gathering pattern. All its declarations must have been added.
     pub(super) fn settle_syntax(&mut self, kinds: &Kinds) {
         let ([is_left_bare, is_right_bare], attributes) = (self.bare_ends(), &self.attributes);
         let precedence = match attributes.precedence.filter(|_| !self.syntax.is_empty()) {
@@ -217,8 +221,9 @@ impl Operator {
         (self.precedence, self.gather) = (precedence, gather);
     }
 
-    /// The outer argument in which it does not nest by default: the first if it is associative, and otherwise the one whose
-    /// sorts cannot hold it, if the other's can.
+    /// The outer argument, first or last, in which the operator does not nest without parentheses by default. It is the
+    /// first if the operator is associative. Otherwise it is the argument whose sorts cannot hold the operator's
+    /// result, provided that the other's can.
     fn closed_side(&self, kinds: &Kinds) -> Option<usize> {
         let (last, overloads) = (self.arity() - 1, &self.overloads);
         let nests = |index: usize| {
@@ -233,14 +238,15 @@ impl Operator {
         }
     }
 
-    /// The lowest range of some overloads. Of two that cannot be compared, which a preregular signature rules out, the earlier
-    /// counts.
+    /// The lowest range of the given overloads, or the error sort if there are none. If two ranges are incomparable,
+    /// which a preregular signature rules out, the earlier wins.
     pub(crate) fn lowest_range<'a>(&self, kinds: &Kinds, fitting: impl Iterator<Item = &'a Overload>) -> SortId {
         let lower = |best, own: &Overload| if kinds.is_below(own.range, best) { own.range } else { best };
         fitting.fold(kinds.error_sort(self.range), lower)
     }
 
-    /// The least sort of an application to arguments of these sorts, as far as the declarations tell.
+    /// The least sort of an application to arguments of these sorts, by the declarations alone, ignoring membership
+    /// axioms.
     pub(crate) fn least_sort(&self, kinds: &Kinds, args: &[SortId]) -> SortId {
         if let [first, ref others @ ..] = *args
             && self.attributes.is_assoc

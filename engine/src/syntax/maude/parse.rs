@@ -1,4 +1,5 @@
-//! From tokens to terms: the terminals that the tokens can be, and the terms that the chart's best parse stands for.
+//! Parses tokens into terms. It finds the terminals that match at each token, runs the [chart parser](super::chart),
+//! and builds terms from the preferred parse.
 
 use std::sync::Arc;
 
@@ -15,10 +16,11 @@ use crate::error::excerpt;
 
 /// `f^n(X)` is built as n applications.
 const HIGHEST_POWER: usize = 1 << 24;
-/// A message shows so many of the tokens before a fault.
+/// How many of the tokens before a syntax error its message shows.
 const TOKENS_SHOWN: usize = 12;
 
-/// The type that is written from the token at `at` on, but for the first `skipped` bytes, and the position after it.
+/// Reads the sort or kind that starts `skipped` bytes into the token at `at`. Returns it with the position of the token
+/// after it.
 fn type_at(tokens: &[Token], at: usize, skipped: usize) -> Option<(Type, usize)> {
     // A sort's name has few tokens, so this copies little.
     const LONGEST: usize = 256;
@@ -31,7 +33,7 @@ fn type_at(tokens: &[Token], at: usize, skipped: usize) -> Option<(Type, usize)>
     Some((own, at + 1 + others.len() - cursor.rest.len()))
 }
 
-/// Why no parse goes on at a position.
+/// The warning for a parse that cannot continue at the token `at`.
 fn no_parse(tokens: &[Token], edges: &[Edges], at: usize, start: &Place) -> Warning {
     let before = spaced(tokens[at.saturating_sub(TOKENS_SHOWN)..at].iter().map(|token| &*token.text));
     let after = if at == 0 { "at the start".to_owned() } else { format!("after `{before}`") };
@@ -58,12 +60,13 @@ struct Builder<'a> {
 
 enum Task {
     Visit(Child),
-    /// A production is complete. It has its first and its last part, and the number of terms that there were before it.
+    /// Runs a production's action. It also holds the production's first and last children, and the number of finished
+    /// terms before them.
     Finish(Action, [Child; 2], usize),
 }
 
 impl Grammar {
-    /// The fragments that the tokens are. A warning of an ambiguity goes to `warnings`.
+    /// Parses the tokens as `goal`. If they are ambiguous, a warning is added to `warnings`.
     pub(crate) fn parse(
         &self,
         tokens: &[Token],
@@ -99,7 +102,7 @@ impl Grammar {
         Ok(builder.fragments)
     }
 
-    /// The one term that the tokens are.
+    /// Parses the tokens as one term. `goal` must be [`Goal::Term`] or [`Goal::AnyTerm`].
     pub(crate) fn parse_term(
         &self,
         tokens: &[Token],
@@ -113,7 +116,8 @@ impl Grammar {
         }
     }
 
-    /// The variable that starts at a token, and the position after it. It is declared, or has its sort after a colon.
+    /// The variable that starts at a token, and the position after it. It is either declared in the module, or written
+    /// as `X:Sort`.
     pub(crate) fn variable_at(&self, tokens: &[Token], at: usize) -> Option<(Variable, usize)> {
         let text = &tokens[at].text;
         if let Some(sort) = self.variables.get(text) {
@@ -160,7 +164,7 @@ impl Grammar {
 }
 
 impl Builder<'_> {
-    /// Makes one term of an item and all the terms after the first `before`.
+    /// Makes a term with `item` as its root. Its arguments are all the finished terms except the first `before`.
     fn push(&mut self, item: Item, before: usize) {
         if before == self.starts.len() {
             self.starts.push(self.items.len());

@@ -1,4 +1,4 @@
-//! Prints terms as Maude does, with parentheses and sorts wherever its parser would need them.
+//! Prints terms as Maude does, with parentheses and sort qualifiers wherever its parser would need them.
 
 use std::fmt::Write as _;
 use std::io::Write;
@@ -18,7 +18,7 @@ use crate::term::{Heap, LeafClass, Nodes, Number, TermId};
 
 /// Text is passed on in pieces of about this size.
 const PIECE: usize = 16 << 10;
-/// So many successors of a number are printed as one number.
+/// At most this many unevaluated successors around a number are folded into the printed number.
 const LONGEST_CHAIN: usize = 1 << 16;
 
 /// What `set print` changes.
@@ -54,14 +54,16 @@ impl Default for PrintOptions {
     }
 }
 
-/// An operator beside a term that could take the term's outer argument for its own: its precedence, and that argument's kind.
+/// An operator next to a term, which a parser could let capture the term's first or last argument. It holds the
+/// operator's precedence, and the kind of argument that the operator takes on that side.
 type Neighbour = Option<(i32, Kind)>;
 
-/// Where a term stands.
+/// What the text around a term requires of it.
 #[derive(Clone, Copy)]
 struct Context {
     /// The highest precedence that needs no parentheses.
     bound: i32,
+    /// The operators on the term's left and on its right.
     neighbours: [Neighbour; 2],
     /// Whether the surrounding text tells the term's kind.
     is_kind_known: bool,
@@ -72,10 +74,10 @@ struct Frame {
     term: TermId,
     id: OperatorId,
     done: usize,
-    /// The next of its mixfix tokens.
+    /// The index of its next mixfix token.
     position: usize,
     is_mixfix: bool,
-    /// What its arguments inherit.
+    /// The context that those of its arguments are derived from.
     inner: Context,
     /// The text that closes it.
     suffix: String,
@@ -126,7 +128,7 @@ impl<'a> Printer<'a> {
         Ok(out.write_all(self.text.as_bytes())?)
     }
 
-    /// `).Sort`, for a term that its text alone would leave ambiguous.
+    /// The suffix `).Sort`, for a term whose text alone would be ambiguous.
     fn qualifier(&mut self, term: TermId, id: OperatorId) -> String {
         let (kinds, operator) = (&self.encoding.signature.kinds, &self.encoding.signature[id]);
         let least = self.encoding.least_sort(self.heap, term, &mut self.sorts);
@@ -135,7 +137,7 @@ impl<'a> Printer<'a> {
         format!(").{}", kinds.name(sort.unwrap_or(kinds.members(operator.range)[0])))
     }
 
-    /// Prints a term, or starts to and leaves a frame.
+    /// Prints a literal or a variable, or starts an application and pushes its frame.
     fn begin(&mut self, term: TermId, context: Context) {
         let (heap, signature) = (self.heap, &*self.encoding.signature);
         if let Some((text, id)) = self.literal(term) {
@@ -162,7 +164,7 @@ impl<'a> Printer<'a> {
             {
                 self.variable(heap.text_of(heap.argument(term, 1)), sort)
             }
-            // It is no term of the module, but comes from a store, a document or a goal.
+            // The term is not in the module's signature: it comes from a store, a document or a goal.
             _ => {
                 let (mut text, style) = (Vec::new(), (Style::Canonical, &Operators::default()));
                 _ = syntax::Printer::default().write(heap, term, style, self.budget, &mut text);
@@ -192,7 +194,7 @@ impl<'a> Printer<'a> {
             (Some(Number::Rational(ratio)), _) => self.fraction([ratio.numerator, ratio.denominator].map(Number::from)),
             (Some(integer), _) => self.integer(&integer),
             (_, Special::Strings) if heap.header(term).is_leaf() => string_literal(heap.text_of(term)),
-            // A lazy argument may have this unevaluated.
+            // In a lazy argument, successors of a number may be left unevaluated.
             (_, Special::Successor) => {
                 let is_successor = |&own: &TermId| heap.header(own) == heap.header(term);
                 let chain = std::iter::successors(Some(term), |&own| is_successor(&own).then(|| heap.argument(own, 0)));
@@ -235,7 +237,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Whether a constant is named as a literal of the module is.
+    /// Whether the operator is a constant whose name could also be read as one of the module's literals.
     fn looks_like_literal(&self, operator: &Operator) -> bool {
         let special = match Literal::of(operator.name()).filter(|_| operator.arity() == 0) {
             None => return false,
@@ -296,7 +298,7 @@ impl<'a> Printer<'a> {
         format.last().into_iter().for_each(|word| _ = self.apply_format(word));
     }
 
-    /// Prints up to the next argument, and returns that.
+    /// Prints up to the next argument, and returns that argument with its context. Returns `None` after the last.
     fn next_argument(&mut self, frame: &mut Frame) -> Option<(TermId, Context)> {
         let (operator, count, index) = (&self.encoding.signature[frame.id], self.heap.arity(frame.term), frame.done);
         frame.done += 1;
@@ -361,7 +363,7 @@ impl<'a> Printer<'a> {
         operator.syntax.len()
     }
 
-    /// Follows one word of a `format` attribute, and returns whether it has written white space.
+    /// Applies one word of a `format` attribute, and returns whether that wrote white space.
     fn apply_format(&mut self, word: &str) -> bool {
         const COLOURS: &str = "prgybmcw";
         let before = self.text.len();

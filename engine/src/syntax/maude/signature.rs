@@ -12,7 +12,8 @@ use super::token::{Name, Outcome};
 
 pub(crate) struct Signature {
     pub(crate) kinds: Kinds,
-    /// Those that are declared, and then an instance of each polymorphic operator for each kind, and a test for each sort.
+    /// The declared operators, then an instance of each polymorphic operator for each kind, and then the sort test `_::
+    /// S` for each sort.
     pub(crate) operators: Vec<Operator>,
     by_name: HashMap<Name, Vec<OperatorId>>,
     first_sort_test: u32,
@@ -43,7 +44,7 @@ impl Signature {
         Ok(signature)
     }
 
-    /// `any` is the sort for the polymorphic places.
+    /// Resolves the sorts of a declaration. `any` is the sort to use at its polymorphic positions.
     fn overload(&self, declaration: &OperatorDeclaration, any: SortId) -> Outcome<Overload> {
         let resolve = |place, written| match self.kinds.resolve(written) {
             _ if declaration.attributes.polymorphic.contains(&place) => Ok(any),
@@ -71,7 +72,8 @@ impl Signature {
         }
     }
 
-    /// `if_then_else_fi` has the sort of its branches, and any other polymorphic operator only their kind.
+    /// Adds the instances of a polymorphic operator. `if_then_else_fi` gets an overload for each sort, so that it has
+    /// the sort of its branches. Any other operator gets one overload for each kind.
     fn instantiate(&mut self, declaration: &OperatorDeclaration) -> Outcome<()> {
         let attributes = Arc::new(declaration.attributes.clone());
         let is_branch = Special::of(&attributes) == Special::Branch;
@@ -84,6 +86,7 @@ impl Signature {
         Ok(())
     }
 
+    /// Computes what depends on all the declarations: precedences, the flags for overloading, and the constant zero.
     fn settle(&mut self) {
         self.operators.iter_mut().for_each(|operator| operator.settle_syntax(&self.kinds));
         for namesakes in self.by_name.values().filter(|namesakes| namesakes.len() > 1) {
@@ -152,7 +155,7 @@ impl Signature {
         Some(OperatorId(self.first_sort_test + sort.0)).filter(|id| id.index() < self.operators.len())
     }
 
-    /// The first operator that is built in so.
+    /// The first operator that has this built-in meaning.
     pub(crate) fn special(&self, special: &Special) -> Option<OperatorId> {
         self.ids().find(|&id| self[id].special == *special)
     }

@@ -1,5 +1,5 @@
-//! Terms as the parser gives them. They name their operators and sorts, so they keep their meaning in any module that imports
-//! their own, and a renaming can be applied to them.
+//! Maude terms as the parser produces them. They refer to operators and sorts by name, so they keep their meaning in
+//! any module that imports theirs, and a renaming can be applied to them.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use dashu_int::IBig;
 use super::declaration::Type;
 use super::token::Name;
 
-/// An operator: its name, and one sort of each of its kinds.
+/// Identifies an operator by its name, and by one sort from the kind of each argument and of the range.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct OperatorKey {
     pub(crate) name: Name,
@@ -24,7 +24,7 @@ pub(crate) struct Variable {
 
 #[derive(Clone)]
 pub(crate) enum Item {
-    /// An operator, applied to so many of the terms before it. An associative one may have more than two.
+    /// An operator and its number of arguments, which precede it. An associative operator may have more than two.
     Apply(Arc<OperatorKey>, u32),
     /// `T :: Sort`, for the term before it.
     SortTest(Name),
@@ -36,7 +36,7 @@ pub(crate) enum Item {
     Identifier(Arc<OperatorKey>, Name),
 }
 
-/// The items in post-order.
+/// A term, as its items in post-order.
 #[derive(Clone, Default)]
 pub(crate) struct Term(pub(crate) Vec<Item>);
 
@@ -53,14 +53,14 @@ pub(crate) enum Fragment {
 }
 
 impl OperatorKey {
-    /// Those of the arguments, and then that of the range.
+    /// The sorts of the arguments, and then the sort of the range.
     pub(crate) fn sorts(&self) -> impl Iterator<Item = &Name> {
         self.domain.iter().chain([&self.range])
     }
 }
 
 impl Item {
-    /// The string that a token is, if it is one.
+    /// The item for a token that is a string literal, or `None` for any other token.
     pub(crate) fn of_string(token: &str) -> Option<Item> {
         super::literal::read_string(token).map(|text| Item::String(text.into()))
     }
@@ -83,14 +83,16 @@ impl Term {
         self.0.last().expect("a term has a root")
     }
 
-    /// Each occurrence, from left to right.
+    /// Every occurrence of a variable, from left to right.
     pub(crate) fn variables(&self) -> impl Iterator<Item = &Arc<Variable>> {
         self.0.iter().filter_map(|item| if let Item::Variable(variable) = item { Some(variable) } else { None })
     }
 
-    /// The roots of its arguments, from left to right, once all the nested applications of an associative operator are one.
+    /// The roots of the term's arguments, from left to right, after flattening the associative operator that
+    /// `is_operator` recognises.
     pub(crate) fn arguments_under(&self, is_operator: impl Fn(&Item) -> bool) -> Vec<&Item> {
-        // For each item yet to be met from the end, whether only that operator is above it.
+        // The items are visited in reverse. This stack says, for each pending subterm, whether all its ancestors are
+        // that operator.
         let (mut is_open, mut roots) = (vec![true], Vec::new());
         for item in self.0.iter().rev() {
             let own = is_open.pop() == Some(true);
@@ -122,7 +124,7 @@ impl Fragment {
         }
     }
 
-    /// The pattern by which it binds variables, as part of a condition.
+    /// The pattern whose variables this fragment binds when it is part of a condition.
     pub(crate) fn pattern(&self) -> Option<&Term> {
         match self {
             Fragment::Match([pattern, _]) | Fragment::Rewrite([_, pattern]) => Some(pattern),

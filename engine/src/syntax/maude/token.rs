@@ -1,4 +1,5 @@
-//! Tokens, their places, and a cursor for reading the fixed parts of the language.
+//! Maude's tokens and their source positions, and a cursor for reading the parts of the language that have a fixed
+//! syntax.
 
 use std::fmt;
 use std::sync::Arc;
@@ -15,7 +16,7 @@ pub(crate) struct Place {
     pub(crate) line: u32,
 }
 
-/// A fault for which a statement or a command is skipped.
+/// An error that makes the interpreter skip a statement or a command. Maude reports these as warnings.
 #[derive(Clone)]
 pub(crate) struct Warning {
     pub(crate) place: Place,
@@ -69,7 +70,7 @@ pub(super) fn is_special_token(text: &str) -> bool {
     text.len() == 1 && text.starts_with(is_special)
 }
 
-/// The one name that some tokens make in the declaration of an operator: `_ [ _ ]` is ``_`[_`]``.
+/// Joins the tokens of an operator's declared name into one name: `_ [ _ ]` becomes ``_`[_`]``.
 pub(crate) fn joined_name(tokens: &[Token]) -> Name {
     let mut name = Name::default();
     for token in tokens {
@@ -100,7 +101,7 @@ pub(super) fn split_name(name: &str) -> Vec<Option<Name>> {
     parts
 }
 
-/// Some tokens with a space between any two, except inside brackets and before a comma.
+/// Joins tokens with spaces. No space goes before a bracket or a comma, or after an opening bracket.
 pub(crate) fn spaced<'a>(tokens: impl IntoIterator<Item = &'a str>) -> String {
     let (mut text, mut wants_space) = (String::new(), false);
     for token in tokens {
@@ -179,7 +180,8 @@ impl<'a> Cursor<'a> {
         Ok(number)
     }
 
-    /// One token or more, up to the first outside parentheses for which `is_end` holds, or else all.
+    /// Takes tokens up to the first one outside parentheses for which `is_end` holds, or to the end. The very first
+    /// token is always taken.
     pub(crate) fn until(&mut self, is_end: impl Fn(&str) -> bool) -> &'a [Token] {
         let mut depth = 0usize;
         let len = (0..).zip(self.rest).position(|(at, token)| {

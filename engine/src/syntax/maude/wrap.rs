@@ -6,11 +6,12 @@ const INDENT: usize = 4;
 
 pub(crate) struct Wrapper<W> {
     out: W,
-    /// Without one, no line is broken.
+    /// The line width. If it is `None`, no line is broken.
     width: Option<usize>,
     column: usize,
-    /// The text since the last place for a break, and its width. It is `None` while there is no such place.
+    /// The text since the last point where the line may be broken.
     pending: Vec<u8>,
+    /// The width of `pending`, or `None` while there is no such point.
     pending_width: Option<usize>,
     previous: u8,
     is_in_string: bool,
@@ -43,7 +44,7 @@ impl<W: Write> Wrapper<W> {
     fn add(&mut self, byte: u8, columns: usize, width: usize) -> io::Result<()> {
         self.pending.push(byte);
         match self.pending_width.map(|own| own + columns) {
-            // What would not fit on a new line either stays on this one.
+            // Text that is too long even for a new line stays on the current line.
             Some(own) if own + INDENT < width => self.pending_width = Some(own),
             own => {
                 (self.column, self.pending_width) = (self.column + own.unwrap_or(columns), None);

@@ -1,4 +1,5 @@
-//! Parses declarations, rules and terms. All declarations are read first, since a file may use what a later one declares.
+//! Parses the declarations, rules and terms of a REC specification. All declarations are read first, since a file may
+//! use what a later file declares.
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
@@ -176,7 +177,8 @@ impl<'a> Declarations<'a> {
     }
 }
 
-/// A place in one line. The text runs from the start of the file, so that positions are the file's.
+/// A position in one line. `text` runs from the start of the file to the end of the line, so that positions are offsets
+/// in the file.
 struct Cursor<'a> {
     text: &'a str,
     position: usize,

@@ -1,4 +1,4 @@
-//! Follows includes and imports, and sorts the lines of all the files into sections.
+//! Follows the includes and imports of a REC file, and assigns each line of all the files to its section.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -25,13 +25,14 @@ const SECTIONS: [(&str, Section); 6] = [
     ("EVAL", Section::Eval),
 ];
 
-/// One item, without its comment.
+/// A line that holds one declaration, rule or term. `range` excludes its comment.
 pub(super) struct Line {
     pub(super) section: Section,
     pub(super) source: usize,
     pub(super) number: u32,
     pub(super) range: Range<usize>,
-    /// The file whose variables it sees first. An included file shares its includer's; an imported one has its own.
+    /// The index of the file whose variable declarations take precedence here. An included file shares its includer's;
+    /// an imported file has its own.
     pub(super) module: usize,
 }
 
@@ -45,7 +46,7 @@ pub(super) struct Lines {
     imported: Vec<PathBuf>,
 }
 
-/// Where reading stands in one module.
+/// The reader's state in one module, which is a file together with the files that it includes.
 struct Module {
     index: usize,
     section: Option<Section>,
@@ -71,6 +72,7 @@ fn identity(path: &Path) -> PathBuf {
 }
 
 impl Lines {
+    /// The lines of all the files as one REC text.
     pub(super) fn joined(&self) -> String {
         let mut text = String::new();
         for section in self.lines.chunk_by(|a, b| a.section == b.section) {
@@ -83,7 +85,7 @@ impl Lines {
     }
 
     fn file(&mut self, source: Source, path: Option<&Path>, module: &mut Module) -> Result<()> {
-        // The text is away from its slot while its lines add further files.
+        // Reserve this file's index with a placeholder, since reading its lines may add further files.
         let index = self.sources.len();
         self.sources.push(Source::new("", ""));
         self.reading.push(path.map(identity).unwrap_or_default());

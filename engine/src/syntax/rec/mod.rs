@@ -21,12 +21,13 @@ pub struct Specification {
     pub rules: Vec<Rule>,
     /// The terms of `EVAL`.
     pub terms: Vec<Term>,
-    /// What was skipped.
+    /// A warning for each `META` block, since those are skipped.
     pub warnings: Vec<Error>,
-    /// The lines that were left out, and the names of the files.
+    /// An error for each line that was rejected and left out.
     pub(crate) errors: Vec<Error>,
+    /// The names of the files that were read.
     pub(crate) files: Vec<String>,
-    /// The items of all the files, as one that names no other.
+    /// The contents of all the files as one REC text, without includes or imports.
     pub(crate) text: String,
 }
 
@@ -48,9 +49,9 @@ pub struct Rule {
     pub variables: Vec<String>,
     /// The pattern.
     pub left: Term,
-    /// What it becomes.
+    /// The right side.
     pub right: Term,
-    /// Two terms each, and whether their normal forms must be equal or must differ.
+    /// Each condition's two terms, and `true` if their normal forms must be equal or `false` if they must differ.
     pub conditions: Vec<(Term, Term, bool)>,
     /// The index of its file, and its line.
     pub(crate) place: (u32, u32),

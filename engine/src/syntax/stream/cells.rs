@@ -1,11 +1,11 @@
-//! Rows of tab-separated values as spreadsheets save them. A cell with a comma, a quote or a line end stands between double
-//! quotes, and a quote within it is doubled.
+//! Rows of tab-separated values as spreadsheets save them. A cell with a comma, a quote or a line end stands between
+//! double quotes, and a quote within it is doubled.
 
 use std::io::{self, Read};
 
 use super::{Batch, Tape};
 
-/// The text of the cell that a row starts with, and what follows the cell. It is `None` if the closing quote is missing.
+/// The text of a row's first cell, and the rest of the row. Returns `None` if the closing quote is missing.
 pub(super) fn first_cell(row: &[u8]) -> Option<(Vec<u8>, &[u8])> {
     let Some(mut rest) = row.strip_prefix(b"\"") else {
         let (cell, rest) = row.split_at(memchr::memchr2(b'\t', b'\n', row).unwrap_or(row.len()));
@@ -34,7 +34,7 @@ fn unquoted(mut row: &[u8]) -> Option<Vec<u8>> {
     Some(text)
 }
 
-/// Takes a row, and returns false at the end.
+/// Reads a row, and adds it to the batch unless it is blank or a comment. Returns false at the end of the input.
 pub(super) fn advance<R: Read>(tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
     loop {
         let len = tape.await_line()?;

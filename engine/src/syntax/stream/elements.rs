@@ -1,5 +1,5 @@
-//! Cuts the elements of one name out of an XML document, and holds no more than one of them. What lies around them is checked here,
-//! and each element when it is read.
+//! Cuts the elements of one name out of an XML document, holding only one of them at a time. The markup around them is
+//! checked for well-formedness here. Each element is checked later, when it is parsed.
 
 use std::io::{self, Read};
 use std::sync::Arc;
@@ -17,7 +17,7 @@ pub(super) struct Elements<R> {
     reader: Reader<Tape<R>>,
     buffer: Vec<u8>,
     nesting: Nesting,
-    /// Where what the tape keeps starts, as the reader counts.
+    /// The position in `reader` of the first byte that the tape keeps.
     offset: u64,
 }
 
@@ -25,11 +25,13 @@ pub(super) struct Elements<R> {
 struct Nesting {
     name: String,
     options: XmlOptions,
-    /// How many elements are open, and how many were when the wanted one that is open began.
+    /// How many elements are open.
     depth: usize,
+    /// Inside an element that is being cut out, the depth at which it began.
     wanted: Option<usize>,
     has_root: bool,
-    /// The namespaces in scope, for each open element outside the wanted one that declares any, with that element's depth.
+    /// An entry for each open element, outside those being cut out, that declares a namespace: its depth, and all the
+    /// namespaces in scope there.
     scopes: Vec<(usize, Arc<[Namespace]>)>,
 }
 
@@ -62,7 +64,8 @@ impl Nesting {
         self.depth -= 1;
     }
 
-    /// Takes a piece of the document. `kept` ends with it, and outside the wanted elements also starts with it.
+    /// Handles one XML event. `kept` ends with the event's text. Outside the elements being cut out, it is exactly that
+    /// text.
     fn take(&mut self, event: &Event<'_>, kept: &[u8], doctype: &mut Arc<Doctype>) -> Result<()> {
         let is_outside = self.wanted.is_none();
         if is_outside {
@@ -109,7 +112,7 @@ impl<R: Read> Elements<R> {
         self.reader.get_mut()
     }
 
-    /// Goes on until it has an element, and returns false at the end.
+    /// Reads until it has added an element to the batch. Returns false at the end of the input, or after an error.
     pub(super) fn advance(&mut self, doctype: &mut Arc<Doctype>, batch: &mut Batch) -> io::Result<bool> {
         loop {
             let before = (self.reader.buffer_position() - self.offset) as usize;

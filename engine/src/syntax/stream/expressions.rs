@@ -5,11 +5,11 @@ use std::io::{self, Read};
 use super::{Batch, Tape};
 use crate::syntax::document::sexp_tokens::{Token, first_token, quoted_len};
 
-/// What is known about the unfinished expression, which the tape keeps.
+/// The scanner's state inside an unfinished expression, whose text the tape keeps.
 #[derive(Default)]
 pub(super) struct Expressions {
     depth: usize,
-    /// The string or the name between bars that a line has ended in.
+    /// The kind of token, if the last line ended inside a string or a barred name.
     quoted: Option<Token>,
 }
 
@@ -18,7 +18,7 @@ impl Expressions {
     pub(super) fn advance<R: Read>(&mut self, tape: &mut Tape<R>, batch: &mut Batch) -> io::Result<bool> {
         let mut left = tape.await_line()?;
         if left == 0 {
-            // The reader will say what is not closed.
+            // Pass on an unfinished expression, so that the parser reports what is not closed.
             if let (text @ [_, ..], start) = tape.cut() {
                 batch.push(text, start);
             }

@@ -1,4 +1,4 @@
-//! Inputs that are read as terms, and were probably meant as something else.
+//! Detects input that is being read as terms by default, but was probably meant as another notation.
 
 use super::cells::first_cell;
 use super::{Batch, Layout, Notation, TermText};
@@ -15,7 +15,7 @@ fn is_json_object(text: &str) -> bool {
     }
 }
 
-/// Whether a text is one string, which as a cell of a spreadsheet holds a term with brackets or quotes.
+/// Whether a text is one quoted string that, read as a spreadsheet's cell, holds a term with brackets or quotes.
 fn is_quoted_term(text: &[u8]) -> bool {
     let Some((cell, [])) = first_cell(text).filter(|_| text.starts_with(b"\"")) else { return false };
     let Some(cell) = str::from_utf8(&cell).ok().filter(|cell| cell.contains(['(', '[', '"'])) else { return false };
@@ -24,7 +24,7 @@ fn is_quoted_term(text: &[u8]) -> bool {
 }
 
 impl TermText<'_> {
-    /// For an input that is only presumed to have terms, the error if this one is written in another notation.
+    /// An error if the text is JSON or XML, and the notation was [presumed](Layout::is_presumed) and not chosen.
     #[inline]
     pub(crate) fn other_notation(&self, text: &str) -> Option<Error> {
         let message = match text.trim_ascii_start().as_bytes() {
@@ -38,6 +38,7 @@ impl TermText<'_> {
         Some(Error::syntax(text.len() - text.trim_ascii_start().len(), message).within("", text))
     }
 
+    /// A warning if the term looks like a quoted cell of a spreadsheet, or like the continuation of the previous line.
     fn likely_mistake(&self, layout: &Layout) -> Option<Error> {
         let whole = self.bytes.ok()?;
         let term = if layout.is_keyed { &whole[memchr::memchr(b'\t', whole)? + 1..] } else { whole };
@@ -56,15 +57,16 @@ impl TermText<'_> {
 }
 
 impl Batch {
-    /// For an input that is only presumed to have terms, a warning about the first that was probably meant otherwise. It calls the
-    /// input `file`.
+    /// A warning about the first term that was probably meant as something else, if the notation was
+    /// [presumed](Layout::is_presumed) and not chosen. The warning names the input as `file`.
     pub fn warning(&self, file: &str) -> Option<Error> {
         let may_be_mistaken = self.layout.is_presumed && self.layout.notation == Notation::Terms;
         may_be_mistaken
             .then(|| self.terms().find_map(|term| Some(term.locate(term.likely_mistake(&self.layout)?, file))))?
     }
 
-    /// Whether a term has a name that needs quotes in a rule, as an XML tag, a JSON key, a symbol of an s-expression or in quotes.
+    /// Whether the batch's text has `name` as an XML tag, a JSON key, a symbol of an s-expression or a quoted name,
+    /// according to its notation. It is meant for names that need quotes in a rule.
     #[doc(hidden)]
     pub fn has_name(&self, name: &str) -> bool {
         let (before, after): (&[u8], &[u8]) = match self.layout.notation {

@@ -1,5 +1,5 @@
-//! Finds where the terms of an input end, if they may be in the syntax of a Maude module. There only parentheses are sure to come
-//! in pairs, so a term continues on the next line while one is open.
+//! Finds where the terms of an input end, when they may be in the syntax of a Maude module. In that syntax only
+//! parentheses are sure to be balanced, so a term continues on the next line while a parenthesis is open.
 
 use std::io::{self, Read};
 
@@ -31,7 +31,7 @@ impl Mixfix {
         Ok(len > 0)
     }
 
-    /// Those in a string or a comment do not count, and nor does one after a backquote.
+    /// Updates the depth. Parentheses in a string, in a comment or after a backquote do not count.
     fn count_parentheses(&mut self, line: &[u8]) {
         let (mut at, mut is_in_string) = (0, false);
         while let Some(&byte) = line.get(at) {

@@ -44,7 +44,7 @@ pub enum Notation {
     Cells,
 }
 
-/// What there is to know about an input before it is read.
+/// The options for reading an input.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Layout {
@@ -52,11 +52,13 @@ pub struct Layout {
     pub notation: Notation,
     /// Whether each line has a key and a tab before its term. See [`TermText::split_key`].
     pub is_keyed: bool,
-    /// For XML: the name of the elements that are its terms, in place of the root. One inside another stays there.
+    /// For XML: the name of the elements to read as terms, in place of the root. Such an element inside another stays
+    /// part of the outer term.
     pub each: Option<String>,
-    /// For XML: what else goes into its terms.
+    /// For XML: whether to keep white space and to add default attributes.
     pub xml: XmlOptions,
-    /// Whether nothing has said that it has terms. JSON is then refused, where it would read as a term in braces.
+    /// Whether the notation is only a default, which the user did not choose. A JSON object is then refused, although
+    /// it would parse as a term in braces.
     pub is_presumed: bool,
     pub(crate) doctype: Arc<Doctype>,
 }
@@ -64,10 +66,11 @@ pub struct Layout {
 /// A stream of terms, in any [encoding](crate::TextReader).
 pub struct TermFile<R> {
     layout: Layout,
-    /// Absent after the end, and after a fault.
+    /// `None` after the end of the input, and after an error that stops reading.
     cutter: Option<Cutter<R>>,
 }
 
+/// The method of finding where each term ends, with its input and its state.
 enum Cutter<R> {
     Terms(Tape<R>, Terms),
     Mixfix(Tape<R>, Mixfix),
@@ -78,7 +81,7 @@ enum Cutter<R> {
     Elements(Box<Elements<R>>),
 }
 
-/// A line from one, and the number of characters before a place in it.
+/// A line number, counted from 1, and the number of characters before the position on that line.
 #[derive(Clone, Copy, Debug)]
 struct Position {
     line: u64,
@@ -90,11 +93,11 @@ struct Position {
 pub struct Batch {
     layout: Layout,
     text: Vec<u8>,
-    /// Where each term ends, and where it starts in the input.
+    /// For each term, the offset of its end in `text`, and the position of its start in the input.
     terms: Vec<(usize, Position)>,
     /// For each element that is cut from a document, the namespaces that it inherits.
     namespaces: Vec<Arc<[Namespace]>>,
-    /// Why nothing can be read from the last of them on.
+    /// The error that stopped reading. The last entry of `terms` stands for it.
     fault: Option<Error>,
 }
 
@@ -105,7 +108,7 @@ pub struct TermText<'a> {
     pub(crate) surroundings: Surroundings<'a>,
     is_presumed: bool,
     bytes: Result<&'a [u8], &'a Error>,
-    /// Its key and the tab, once they are split off.
+    /// The key and its tab, once [`TermText::split_key`] has split them off.
     prefix: &'a str,
     start: Position,
 }
@@ -184,10 +187,10 @@ impl<R: Read> TermFile<R> {
         TermFile { layout, cutter: Some(cutter) }
     }
 
-    /// Replaces the batch by up to `limit` more terms, and returns false if none are left. A fault in the text that leaves
-    /// no way to go on is the last term.
+    /// Refills the batch with up to `limit` terms, and returns false if none are left. If an error in the text stops
+    /// reading, it becomes the last term, whose [`TermText::text`] fails.
     ///
-    /// It waits for input only while it has no term at all, so that a pipe is answered as it is fed.
+    /// It waits for input only while the batch is empty, so that terms arriving through a pipe are answered promptly.
     pub fn next_batch(&mut self, limit: usize, batch: &mut Batch) -> io::Result<bool> {
         batch.text.clear();
         batch.terms.clear();

@@ -1,4 +1,5 @@
-//! An input that keeps what was read since it was last cut, and knows where that starts.
+//! A buffered input for splitting a stream into terms. The bytes that have been read are *kept* until they are *cut*
+//! off as a term's text, and the tape tracks the line and column at which they start.
 
 use std::io::{self, BufRead, Read};
 
@@ -11,7 +12,8 @@ const CHUNK: usize = 64 << 10;
 pub(super) struct Tape<R> {
     reader: TextReader<R>,
     buffer: Vec<u8>,
-    /// The start of what is kept, of what is unread, and of what has not been searched for a line end.
+    /// Offsets in `buffer`: the kept bytes begin at `start`, the unread bytes at `head`, and the search for a line end
+    /// resumes at `searched`.
     start: usize,
     head: usize,
     searched: usize,
@@ -51,7 +53,7 @@ impl<R: Read> Tape<R> {
         self.head += len;
     }
 
-    /// Gives up what is kept, and returns it with where it starts.
+    /// Removes the kept bytes, and returns them with their position in the input.
     pub(super) fn cut(&mut self) -> (&[u8], Position) {
         self.cut_first(self.head - self.start)
     }
@@ -62,7 +64,7 @@ impl<R: Read> Tape<R> {
         (text, start)
     }
 
-    /// The end of all that could be read.
+    /// The position after the last byte in the buffer.
     pub(super) fn end(&self) -> Position {
         self.position.after(&self.buffer[self.start..])
     }
@@ -83,7 +85,8 @@ impl<R: Read> Tape<R> {
         count.map(|count| self.has_ended = count == 0)
     }
 
-    /// The length of the next line with its end, if all of it has come. It is zero at the end of the input.
+    /// The length of the next line with its line end, or `None` if it has not all arrived. It is zero at the end of the
+    /// input.
     pub(super) fn line_len(&mut self) -> Option<usize> {
         let from = self.searched.max(self.head);
         let end = memchr::memchr(b'\n', &self.buffer[from..]).map(|skipped| from + skipped);
@@ -91,6 +94,7 @@ impl<R: Read> Tape<R> {
         end.map(|end| end + 1).or(self.has_ended.then_some(self.searched)).map(|end| end - self.head)
     }
 
+    /// Blocks until a whole line is buffered, and returns its length, which is zero at the end of the input.
     pub(super) fn await_line(&mut self) -> io::Result<usize> {
         loop {
             match self.line_len() {
@@ -100,7 +104,7 @@ impl<R: Read> Tape<R> {
         }
     }
 
-    /// The whole input, of which nothing may have been cut.
+    /// Reads the whole input. Nothing may have been cut before.
     pub(super) fn all(&mut self) -> io::Result<Vec<u8>> {
         self.reader.read_to_end(&mut self.buffer).map(|_| std::mem::take(&mut self.buffer))
     }

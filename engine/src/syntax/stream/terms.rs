@@ -13,7 +13,7 @@ pub(super) struct Terms {
     scan: Scan,
 }
 
-/// What is known about the unfinished term.
+/// The scanner's state inside an unfinished term.
 #[derive(Clone, Copy, Default)]
 struct Scan {
     depth: usize,
@@ -22,7 +22,8 @@ struct Scan {
     quote: Option<u8>,
     /// Whether its last line ended in an infix operator.
     awaits_operand: bool,
-    /// The end of the last text that is not layout, from the term's start. Zero before any.
+    /// The offset, from the term's start, of the end of the last text that is neither white space nor a comment. Zero
+    /// if there is none yet.
     end: usize,
 }
 
@@ -103,7 +104,8 @@ impl Terms {
     }
 }
 
-/// Three counters, a byte each: of opening brackets, of closing ones, and of what may start a quote or a comment.
+/// For each byte, three 8-bit counts packed into a word, so that one sum over a line counts its opening brackets, its
+/// closing brackets, and the bytes that may start a quote or a comment.
 static TALLIES: [u32; 256] = {
     let (mut table, mut byte) = ([0; 256], 0);
     while byte < 256 {
@@ -119,7 +121,7 @@ static TALLIES: [u32; 256] = {
 };
 
 impl Scan {
-    /// Takes in the line that is the end of `text`, from `at` on.
+    /// Scans the last line of `text`, which starts at `at`.
     fn line(&mut self, text: &[u8], mut at: usize) {
         if !self.in_comment && self.quote.is_none() && self.plain_line(text, at) {
             return;
@@ -162,7 +164,8 @@ impl Scan {
         }
     }
 
-    /// Counts the brackets of a line without quotes or comments, with no branch for each byte.
+    /// A fast path that counts a line's brackets without a branch for each byte. Returns false, and changes nothing, if
+    /// the line may have a quote or a comment.
     fn plain_line(&mut self, text: &[u8], from: usize) -> bool {
         let (mut opened, mut closed) = (self.depth, 0);
         for chunk in text[from..].chunks(255) {
