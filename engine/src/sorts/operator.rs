@@ -42,6 +42,17 @@ pub(super) enum Method {
 }
 
 impl Operator {
+    pub(super) fn new(
+        name: String,
+        overloads: Vec<Overload>,
+        arrangement: Arrangement,
+        automaton: Dfa<Sort>,
+        method: Method,
+    ) -> Operator {
+        let (closed, domains) = Default::default();
+        Operator { name, overloads, arrangement, automaton, method, hides_sorts_beside: None, closed, domains }
+    }
+
     /// Builds an automaton that outputs all of a term's minimal sorts, and says how it accounts for the theory.
     fn build(&self, signature: &Signature, languages: &mut Languages) -> Result<(Dfa<Sorts>, Method)> {
         let fitting = checks::fitting(signature, languages, &self.overloads)?;

@@ -111,17 +111,7 @@ impl Signature {
 
     /// Adds a symbol by its automaton, which must already be correct modulo the symbol's theory.
     pub(crate) fn add_automaton(&mut self, name: &str, arrangement: Arrangement, automaton: Dfa<Sort>) {
-        let (name, overloads, method) = (name.to_owned(), Vec::new(), Method::Closed);
-        self.operators.push(Operator {
-            name,
-            overloads,
-            arrangement,
-            automaton,
-            method,
-            hides_sorts_beside: None,
-            closed: Default::default(),
-            domains: Default::default(),
-        });
+        self.operators.push(Operator::new(name.to_owned(), Vec::new(), arrangement, automaton, Method::Closed));
     }
 
     pub(crate) fn of_leaves(&self, class: LeafClass) -> Sort {
@@ -347,16 +337,7 @@ impl Declarations {
             match super::checks::automaton(&signature, languages, &name, &overloads) {
                 Ok(automaton) => {
                     let (arrangement, method) = (arrangement(&name), Method::Written);
-                    signature.operators.push(Operator {
-                        name,
-                        overloads,
-                        arrangement,
-                        automaton,
-                        method,
-                        hides_sorts_beside: None,
-                        closed: Default::default(),
-                        domains: Default::default(),
-                    })
+                    signature.operators.push(Operator::new(name, overloads, arrangement, automaton, method))
                 }
                 Err(error) => errors.push(error.at(overloads[0].offset)),
             }
