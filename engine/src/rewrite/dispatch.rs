@@ -4,6 +4,7 @@
 use super::functions::{Function, Mode};
 use super::memo::Recall;
 use super::native::Code;
+use super::tier::CallOrigin;
 use super::{Plans, Rewriter};
 use crate::error::Result;
 use crate::rules::Label;
@@ -74,7 +75,7 @@ impl Rewriter {
 
     pub(super) fn dispatch(&mut self, plans: &Plans, function: Function) -> Result<Exit> {
         let floor = self.control.len();
-        let (mut transfer, mut is_from_bytecode) = (Transfer::Call(function), false);
+        let (mut transfer, mut origin) = (Transfer::Call(function), CallOrigin::Outside);
         loop {
             transfer = match transfer {
                 Transfer::Call(function) => {
@@ -89,7 +90,7 @@ impl Rewriter {
                         && let Recall::Known(value) = self.recall(function, definition.arity)?
                     {
                         Transfer::Return(value)
-                    } else if let Some(code) = self.code(plans, function, is_from_bytecode) {
+                    } else if let Some(code) = self.code(plans, function, origin) {
                         if self.control.len() == floor {
                             return Ok(Exit::Jump(code));
                         }
@@ -111,7 +112,7 @@ impl Rewriter {
                     }
                 },
             };
-            is_from_bytecode = true;
+            origin = CallOrigin::Bytecode;
         }
     }
 }

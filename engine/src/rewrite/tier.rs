@@ -39,6 +39,15 @@ pub(super) struct Tier {
     has_counted_primitives: bool,
 }
 
+/// Where a call that reaches the dispatcher comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum CallOrigin {
+    /// Native code or Rust has entered the dispatcher for this call.
+    Outside,
+    /// The interpreter, or a routine, has handed the call to a dispatcher loop that was already running.
+    Bytecode,
+}
+
 pub(super) struct Tiers {
     pub(super) bytecode: bytecode::Bytecode,
     pub(super) direct: Vec<DirectCall>,
@@ -107,12 +116,12 @@ impl Rewriter {
 
     /// Counts a call, and returns the function's native code, made now if it has just become hot.
     #[inline]
-    pub(super) fn code(&mut self, plans: &Plans, function: Function, is_from_bytecode: bool) -> Option<Code> {
+    pub(super) fn code(&mut self, plans: &Plans, function: Function, origin: CallOrigin) -> Option<Code> {
         if self.tiers.of[function.index()].code.is_none() {
             let direct = &mut self.tiers.direct[function.index()];
             match direct.calls_left.checked_sub(1) {
                 Some(left) => direct.calls_left = left,
-                None => self.consider(plans, function, is_from_bytecode),
+                None => self.consider(plans, function, origin),
             }
         }
         self.tiers.of[function.index()].code
@@ -120,10 +129,11 @@ impl Rewriter {
 
     /// If no code can be made, as on a system that forbids it, the function stays interpreted.
     #[cold]
-    fn consider(&mut self, plans: &Plans, function: Function, is_from_bytecode: bool) {
+    fn consider(&mut self, plans: &Plans, function: Function, origin: CallOrigin) {
         let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
         // A call from outside the interpreter costs more than its steps, so it is worth compiling however rare.
-        let is_thin = is_from_bytecode && self.runtime.meter.work() - counted_from > u64::from(calls) * THINNEST;
+        let is_thin =
+            origin == CallOrigin::Bytecode && self.runtime.meter.work() - counted_from > u64::from(calls) * THINNEST;
         if calls > 0 && !is_thin && !self.waits_for_primitives(plans, function) {
             let code = self.compile(plans, function);
             self.tiers.of[function.index()] = Tier { code, calls: 0, ..self.tiers.of[function.index()] };

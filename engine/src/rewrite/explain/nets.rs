@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::net::{Descent, Net, NetId, NetNode, Patterns, Position, Probe, RuleIndex, Selector};
 use crate::rewrite::Plans;
-use crate::rewrite::functions::{Function, Kind, Mode};
+use crate::rewrite::functions::{Definition, Function, Kind, Mode};
 use crate::rewrite::plan::Choice;
 use crate::rules::Label;
 use crate::syntax::describe;
@@ -44,16 +44,16 @@ fn head(heap: &Heap, header: Header) -> String {
 }
 
 /// A position as its argument numbers from the root down. A negative one counts from the end.
-fn path(patterns: &Patterns, position: Position, takes_arguments: bool) -> String {
+fn path(patterns: &Patterns, position: Position, definition: &Definition) -> String {
     match patterns.positions[position.0 as usize] {
-        None if takes_arguments => (position.0 + 1).to_string(),
+        None if definition.takes_arguments() => (position.0 + 1).to_string(),
         None => "root".to_owned(),
         Some((parent, descent)) => {
             let number = match descent {
                 Descent::Word(word) => word as i32 + 1 - BODY as i32,
                 Descent::Argument(index) => index + i32::from(index >= 0),
             };
-            format!("{}.{number}", path(patterns, parent, takes_arguments))
+            format!("{}.{number}", path(patterns, parent, definition))
         }
     }
 }
@@ -111,7 +111,7 @@ fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
                 };
                 let mut edges: Vec<_> = cases.iter().map(|&(value, next)| (show(value), number(next))).collect();
                 edges.push(("otherwise".to_owned(), number(*default)));
-                Node { text: format!("{what} at {}", path(&patterns, *position, definition.takes_arguments())), edges }
+                Node { text: format!("{what} at {}", path(&patterns, *position, definition)), edges }
             }
         });
     }

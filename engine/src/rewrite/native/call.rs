@@ -9,7 +9,7 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 use super::compiler::signature;
-use super::emit::{Chain, Emitter, Instance, Label, State, Term, block, block_args, jump};
+use super::emit::{Chain, Chaining, Emitter, Instance, Label, State, Term, block, block_args, jump};
 use super::stubs::{MEMORY, load_cell, store_cell};
 use super::{Cell, POLL, REGISTER_ARGUMENTS};
 use crate::rewrite::Function;
@@ -42,12 +42,12 @@ impl<'a> Emitter<'a, '_> {
             return self.inline(state, callee, args);
         }
         let (args, code) = (self.values(args), load_cell(self.builder, Cell::entry_offset(callee)));
-        Term::Register(self.call_code(state, (callee, code), &args, live))
+        Term::Register(self.call_code(state, callee, code, &args, live))
     }
 
     fn inline(&mut self, state: &mut State, callee: Function, args: &[Term]) -> Term {
         let (plan, continuation) = (self.plans.plan(callee), block(self.builder, 3));
-        let mut inner = State::new(&[state.fuel, state.young, state.sp], false, plan.slots, args);
+        let mut inner = State::new(&[state.fuel, state.young, state.sp], Chaining::Unchained, plan.slots, args);
         (inner.built, inner.is_fuelled) = (state.built, state.is_fuelled);
         let outer_must_check = std::mem::take(&mut self.inlined_must_check);
         self.copy(plan, inner, Some(continuation));
@@ -76,13 +76,7 @@ impl<'a> Emitter<'a, '_> {
         self.builder.ins().return_call_indirect(signature, code, params);
     }
 
-    fn call_code(
-        &mut self,
-        state: &mut State,
-        (callee, code): (Function, Value),
-        args: &[Value],
-        live: &[Slot],
-    ) -> Value {
+    fn call_code(&mut self, state: &mut State, callee: Function, code: Value, args: &[Value], live: &[Slot]) -> Value {
         if let Some(Chain::Held([first, hole])) = state.chain {
             for (word, value) in [self.constant(CHAIN.0), first, hole].into_iter().enumerate() {
                 self.builder.ins().istore32(MEMORY, value, state.sp, state.offset(word));
@@ -152,37 +146,37 @@ impl<'a> Emitter<'a, '_> {
 
     /// Ends the path with a call whose result is the function's, or fills its chain.
     pub(super) fn leave_for(&mut self, copy: &Instance<'a>, state: State, callee: Function, args: &[Term]) {
-        let (mut params, is_chained) = (self.carried(&state), state.chain.is_some());
+        let (mut params, chaining) = (self.carried(&state), state.chaining());
         if self.should_inline(copy, callee) {
             let plan = self.plans.plan(callee);
-            let mut inner = State::new(&params, is_chained, plan.slots, args);
+            let mut inner = State::new(&params, chaining, plan.slots, args);
             (inner.is_fuelled, inner.must_check) = (state.is_fuelled, state.must_check);
             return self.copy(plan, inner, copy.continuation);
         }
         params.extend(self.values(args));
         if state.must_check {
-            let dispatched = self.labelled(Label::Dispatched(callee, is_chained));
+            let dispatched = self.labelled(Label::Dispatched(callee, chaining));
             self.check_nursery(params[1], dispatched, &params);
         }
         if self.group.contains(&callee) {
             let gate = load_cell(self.builder, Cell::gate_offset(callee));
             let is_open = self.builder.ins().icmp(IntCC::SignedGreaterThan, state.fuel, gate);
             let [start, dispatched] =
-                [Label::Start, Label::Dispatched].map(|label| self.labelled(label(callee, is_chained)));
+                [Label::Start, Label::Dispatched].map(|label| self.labelled(label(callee, chaining)));
             self.builder.ins().brif(is_open, start, &block_args(&params), dispatched, &block_args(&params));
         } else {
             let code = load_cell(self.builder, Cell::entry_offset(callee));
-            self.leave_through((callee, code), is_chained, &params);
+            self.leave_through(callee, code, chaining, &params);
         }
     }
 
     /// Leaves the group by a tail call of the given code. `params` is what the path carries, and then the arguments.
-    pub(super) fn leave_through(&mut self, callee: (Function, Value), is_chained: bool, params: &[Value]) {
-        if !is_chained {
-            return self.tail_call(callee.0.0, callee.1, params);
+    pub(super) fn leave_through(&mut self, callee: Function, code: Value, chaining: Chaining, params: &[Value]) {
+        if chaining == Chaining::Unchained {
+            return self.tail_call(callee.0, code, params);
         }
-        let mut state = State::new(params, true, 0, &[]);
-        let result = self.call_code(&mut state, callee, &params[State::carries(true)..], &[]);
+        let mut state = State::new(params, chaining, 0, &[]);
+        let result = self.call_code(&mut state, callee, code, &params[State::carries(chaining)..], &[]);
         self.leave_with(None, &state, result);
     }
 
@@ -213,16 +207,15 @@ impl<'a> Emitter<'a, '_> {
     /// Fills the block of a label.
     pub(super) fn define(&mut self, label: Label, params: &[Value]) {
         match label {
-            Label::Start(function, is_chained) => {
+            Label::Start(function, chaining) => {
                 let plan = self.plans.plan(function);
-                let args: Vec<_> =
-                    params[State::carries(is_chained)..].iter().map(|&arg| Term::Register(arg)).collect();
+                let args: Vec<_> = params[State::carries(chaining)..].iter().map(|&arg| Term::Register(arg)).collect();
                 (self.inlined, self.footprint) = (0, 0);
-                self.copy(plan, State::new(params, is_chained, plan.slots, &args), None);
+                self.copy(plan, State::new(params, chaining, plan.slots, &args), None);
             }
-            Label::Dispatched(function, is_chained) => {
+            Label::Dispatched(function, chaining) => {
                 let stub = load_cell(self.builder, Cell::Dispatch.offset());
-                self.leave_through((function, stub), is_chained, params);
+                self.leave_through(function, stub, chaining, params);
                 self.builder.set_cold_block(self.builder.current_block().expect("a block was filled"));
             }
             Label::Poll => {

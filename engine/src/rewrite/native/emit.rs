@@ -29,6 +29,13 @@ pub(super) enum Chain {
     Saved,
 }
 
+/// Whether a path carries a [`Chain`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Chaining {
+    Chained,
+    Unchained,
+}
+
 /// What holds at a point on one path through the function.
 #[derive(Clone)]
 pub(super) struct State {
@@ -73,9 +80,9 @@ struct Join {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Label {
     /// A copy of a function of the group, for paths with a chain or for those without.
-    Start(Function, bool),
+    Start(Function, Chaining),
     /// A call of a function of the group through the dispatcher, again with a chain or without.
-    Dispatched(Function, bool),
+    Dispatched(Function, Chaining),
     /// Returns through a safepoint.
     Poll,
     /// Returns after an error.
@@ -109,7 +116,8 @@ pub(super) fn function(builder: &mut FunctionBuilder<'_>, plans: &Plans, host: C
         Emitter { builder, plans, host, group, labels, undefined, inlined, footprint, inlined_must_check };
 
     let has_fuel = emitter.builder.ins().icmp_imm_s(IntCC::SignedGreaterThan, params[0], 0);
-    let [start, refuel] = [Label::Start, Label::Dispatched].map(|label| emitter.labelled(label(function, false)));
+    let [start, refuel] =
+        [Label::Start, Label::Dispatched].map(|label| emitter.labelled(label(function, Chaining::Unchained)));
     emitter.builder.ins().brif(has_fuel, start, &block_args(&params), refuel, &block_args(&params));
     while let Some((label, block)) = emitter.undefined.pop() {
         emitter.builder.switch_to_block(block);
@@ -136,17 +144,22 @@ pub(super) fn jump(builder: &mut FunctionBuilder<'_>, to: Block, values: &[Value
 
 impl State {
     /// How many values a path carries into a block: the fuel, the nursery's top, the stack pointer, and any chain.
-    pub(super) fn carries(is_chained: bool) -> usize {
-        if is_chained { 5 } else { 3 }
+    pub(super) fn carries(chaining: Chaining) -> usize {
+        if chaining == Chaining::Chained { 5 } else { 3 }
     }
 
     /// `carried` starts with those values.
-    pub(super) fn new(carried: &[Value], is_chained: bool, slots: usize, args: &[Term]) -> State {
+    pub(super) fn new(carried: &[Value], chaining: Chaining, slots: usize, args: &[Term]) -> State {
         let slots = args.iter().copied().map(Some).chain(std::iter::repeat(None)).take(slots).collect();
         let [fuel, young, sp, ..] = *carried else { unreachable!("three registers come first") };
-        let (chain, frame) = (is_chained.then(|| Chain::Held([carried[3], carried[4]])), Vec::new());
+        let (chain, frame) =
+            ((chaining == Chaining::Chained).then(|| Chain::Held([carried[3], carried[4]])), Vec::new());
         let (built, below, replaced, is_fuelled, must_check) = Default::default();
         State { fuel, young, built, chain, sp, below, frame, slots, replaced, is_fuelled, must_check }
+    }
+
+    pub(super) fn chaining(&self) -> Chaining {
+        if self.chain.is_some() { Chaining::Chained } else { Chaining::Unchained }
     }
 
     /// The word of the frame at which its slots start.
@@ -179,8 +192,8 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn labelled(&mut self, label: Label) -> Block {
         *self.labels.entry(label).or_insert_with(|| {
             let params = match label {
-                Label::Start(function, is_chained) | Label::Dispatched(function, is_chained) => {
-                    State::carries(is_chained) + self.plans.functions.definition(function).arity
+                Label::Start(function, chaining) | Label::Dispatched(function, chaining) => {
+                    State::carries(chaining) + self.plans.functions.definition(function).arity
                 }
                 Label::Poll => 4,
                 Label::Bail => 0,
@@ -197,16 +210,16 @@ impl<'a> Emitter<'a, '_> {
     pub(super) fn copy(&mut self, plan: &'a Plan, state: State, continuation: Option<Block>) {
         let (joins, unfilled) = Default::default();
         let mut copy = Instance { plan, liveness: Liveness::of(plan), joins, unfilled, continuation };
-        let is_chained = state.chain.is_some();
+        let chaining = state.chaining();
         self.footprint += plan.footprint;
         self.path(&mut copy, 0, state);
         while let Some(target) = copy.unfilled.pop_first() {
             let Join { block, is_fuelled, must_check } = copy.joins[&target];
             self.builder.switch_to_block(block);
             let params = self.builder.block_params(block);
-            let mut state = State::new(params, is_chained, plan.slots, &[]);
+            let mut state = State::new(params, chaining, plan.slots, &[]);
             (state.must_check, state.is_fuelled) = (must_check, is_fuelled);
-            for (slot, &value) in copy.liveness.live(target.index()).zip(&params[State::carries(is_chained)..]) {
+            for (slot, &value) in copy.liveness.live(target.index()).zip(&params[State::carries(chaining)..]) {
                 state.slots[slot.index()] = Some(Term::Register(value));
             }
             self.cool_if_stuck(plan, target);
