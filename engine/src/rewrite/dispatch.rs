@@ -2,7 +2,7 @@
 //! memoised, built in or run by the other back end, and any call when a safepoint is due.
 
 use super::functions::{Function, Mode};
-use super::memo::Recall;
+use super::memo::Lookup;
 use super::native::Code;
 use super::tier::CallOrigin;
 use super::{Plans, Rewriter};
@@ -18,7 +18,7 @@ pub(super) enum Control {
     /// Go on with the caller's bytecode, whose slots start at `frame`.
     Resume { at: u32, frame: u32 },
     /// Store it in the memo, for the innermost call that waits there.
-    Remember,
+    Memoise,
 }
 
 /// How a dispatched call ends.
@@ -87,7 +87,7 @@ impl Rewriter {
                         self.safepoint(definition.arity)?;
                     }
                     if self.memo.is_on(function)
-                        && let Recall::Known(value) = self.recall(function, definition.arity)?
+                        && let Lookup::Hit(value) = self.look_up_in_memo(function, definition.arity)?
                     {
                         Transfer::Return(value)
                     } else if let Some(code) = self.code(plans, function, origin) {
@@ -103,7 +103,7 @@ impl Rewriter {
                 }
                 Transfer::Return(value) if self.control.len() == floor => return Ok(Exit::Value(value)),
                 Transfer::Return(value) => match self.control.pop().expect("the control stack is above its floor") {
-                    Control::Remember => Transfer::Return(self.remember(value)?),
+                    Control::Memoise => Transfer::Return(self.store_in_memo(value)?),
                     Control::Resume { at, frame } => {
                         // Unwinding a deep recursion allocates without making a call.
                         self.runtime.stack[self.runtime.sp] = self.poll(value)?;

@@ -63,7 +63,7 @@ impl Function {
 pub(super) enum Kind {
     /// A label's rules for one free symbol and number of arguments. It takes the arguments, so that a call is never built
     /// as a term.
-    Spread(Label, Header),
+    FixedArity(Label, Header),
     /// A label's rules for a symbol with any number of arguments, or with a theory, or for a kind of leaf. It takes the term.
     Symbol(Label, Symbol),
     /// A label's rules that may match any symbol, for a term that has no others.
@@ -75,7 +75,7 @@ pub(super) enum Kind {
     Results(Procedure),
     /// It takes the inputs, and returns the output. Several outputs, or none, are the arguments of `[]`.
     Predicate(CallMode),
-    Combinator(Dispatcher),
+    Combinator(StrategyRunner),
     Routine(Routine),
 }
 
@@ -83,7 +83,9 @@ impl Kind {
     /// The label under which it is part of a normaliser.
     pub(super) fn label(self) -> Option<Label> {
         match self {
-            Kind::Spread(label, _) | Kind::Symbol(label, _) | Kind::Other(label) | Kind::Entry(label, _) => Some(label),
+            Kind::FixedArity(label, _) | Kind::Symbol(label, _) | Kind::Other(label) | Kind::Entry(label, _) => {
+                Some(label)
+            }
             _ => None,
         }
     }
@@ -114,7 +116,7 @@ pub(super) enum Entry {
 
 /// The plans that run a strategy which is given as a term. Each takes `(strategy, input)`.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Dispatcher {
+pub(super) enum StrategyRunner {
     First,
     /// The first result that is one term.
     FirstTerm,
@@ -154,7 +156,8 @@ pub(super) enum Routine {
 }
 
 const ENTRIES: [Entry; 4] = [Entry::Root, Entry::Group, Entry::Normalise, Entry::Walk];
-const DISPATCHERS: [Dispatcher; 3] = [Dispatcher::First, Dispatcher::FirstTerm, Dispatcher::Repeat];
+const STRATEGY_RUNNERS: [StrategyRunner; 3] =
+    [StrategyRunner::First, StrategyRunner::FirstTerm, StrategyRunner::Repeat];
 /// In the order of their declaration, each with its number of arguments.
 const ROUTINES: [(Routine, usize); 14] = [
     (Routine::Safepoint, 0),
@@ -183,7 +186,7 @@ pub(super) struct Definition {
 impl Definition {
     /// If not, a function for a label's rules takes the whole term.
     pub(super) fn takes_arguments(&self) -> bool {
-        matches!(self.kind, Kind::Spread(..))
+        matches!(self.kind, Kind::FixedArity(..))
     }
 
     pub(super) fn has_plan(&self) -> bool {
@@ -223,7 +226,7 @@ impl Functions {
         let mut functions =
             Functions { definitions: Vec::new(), sets: Vec::new(), first_strategy: 0, first_predicate: 0 };
         ROUTINES.into_iter().for_each(|(routine, arity)| _ = functions.define(Kind::Routine(routine), arity));
-        DISPATCHERS.into_iter().for_each(|dispatcher| _ = functions.define(Kind::Combinator(dispatcher), 2));
+        STRATEGY_RUNNERS.into_iter().for_each(|runner| _ = functions.define(Kind::Combinator(runner), 2));
         functions.first_strategy = functions.definitions.len() as u32;
         let kinds = base.procedures.all().flat_map(|procedure| [Kind::Strategy(procedure), Kind::Results(procedure)]);
         kinds.for_each(|kind| _ = functions.define(kind, 2));
@@ -255,10 +258,11 @@ impl Functions {
         let (image, (pattern, _)) = (&base.image, without_constraints(&base.image, left));
         let (header, new, set) =
             (image.header(pattern), self.definitions.len() as u32, &mut self.sets[label.0 as usize]);
-        let is_spread = is_fixed(image, pattern) && !header.is_leaf() && image.theories().of(header.symbol()).is_free();
+        let is_fixed_arity =
+            is_fixed(image, pattern) && !header.is_leaf() && image.theories().of(header.symbol()).is_free();
         let (definition, kind, arity) = match (symbol, header.short_len()) {
-            (_, Some(arity)) if is_spread => {
-                (*set.by_header.entry(header).or_insert(new), Kind::Spread(label, header), arity)
+            (_, Some(arity)) if is_fixed_arity => {
+                (*set.by_header.entry(header).or_insert(new), Kind::FixedArity(label, header), arity)
             }
             (Some(symbol), _) => (*set.by_symbol.entry(symbol).or_insert(new), Kind::Symbol(label, symbol), 1),
             (None, _) => (*set.other.get_or_insert(new), Kind::Other(label), 1),
@@ -284,7 +288,7 @@ impl Functions {
         &self.set(label).reach
     }
 
-    /// Whether a term with this header has a [`Kind::Spread`], and no left side or type test of an ancestor can tell it from
+    /// Whether a term with this header has a [`Kind::FixedArity`], and no left side or type test of an ancestor can tell it from
     /// any other such term. A step that turns one into another then makes no ancestor a redex.
     #[inline]
     pub(super) fn is_hidden(&self, label: Label, header: Header) -> bool {
@@ -296,8 +300,8 @@ impl Functions {
         Function::new(routine as u32, mode.into())
     }
 
-    pub(super) fn dispatcher(dispatcher: Dispatcher, order: Order) -> Function {
-        Function::new(ROUTINES.len() as u32 + dispatcher as u32, order.into())
+    pub(super) fn runner(runner: StrategyRunner, order: Order) -> Function {
+        Function::new(ROUTINES.len() as u32 + runner as u32, order.into())
     }
 
     pub(super) fn strategy(&self, procedure: Procedure, order: Order) -> Function {
@@ -327,15 +331,15 @@ impl Functions {
         }
     }
 
-    /// The function for a symbol's terms that have no [`Kind::Spread`].
+    /// The function for a symbol's terms that have no [`Kind::FixedArity`].
     #[inline]
     pub(super) fn for_symbol(&self, label: Label, mode: Mode, symbol: Symbol) -> Option<Function> {
         let set = self.set(label);
         set.by_symbol.get(&symbol).copied().or(set.other).map(|definition| Function::new(definition, mode))
     }
 
-    /// Whether the symbol has a [`Kind::Spread`] for any number of arguments.
-    pub(super) fn has_spread(&self, label: Label, symbol: Symbol) -> bool {
+    /// Whether the symbol has a [`Kind::FixedArity`] for any number of arguments.
+    pub(super) fn has_fixed_arity(&self, label: Label, symbol: Symbol) -> bool {
         (0..u8::MAX.into()).any(|arity| self.set(label).by_header.contains_key(&Header::new(symbol, arity)))
     }
 
@@ -351,7 +355,7 @@ impl Functions {
     pub(super) fn rules_of(&self, base: &RuleBase, function: Function) -> Vec<u32> {
         let definition = self.definition(function);
         let shared = match definition.kind {
-            Kind::Spread(label, header) => {
+            Kind::FixedArity(label, header) => {
                 [self.set(label).by_symbol.get(&header.symbol()).copied(), self.set(label).other]
             }
             Kind::Symbol(label, _) => [None, self.set(label).other],

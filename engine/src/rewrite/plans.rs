@@ -3,7 +3,7 @@
 
 use std::sync::{Arc, OnceLock, Weak};
 
-use super::functions::{Dispatcher, Function, Functions, Mode};
+use super::functions::{Function, Functions, Mode, StrategyRunner};
 use super::native::Compiler;
 use super::plan::{self, Op, Plan};
 use super::{Backtracking, Observation};
@@ -110,7 +110,7 @@ impl Plans {
         match strategy {
             Strategy::Rules(procedure) if self.has_plan(procedure) => Some(self.functions.strategy(procedure, order)),
             Strategy::BuiltIn(Combinator::Nf) if !self.observation.is_traced => {
-                Some(Functions::dispatcher(Dispatcher::Repeat, order))
+                Some(Functions::runner(StrategyRunner::Repeat, order))
             }
             _ => None,
         }

@@ -2,9 +2,9 @@
 
 use super::candidates::Candidates;
 use super::dispatch::Control;
-use super::functions::{Dispatcher, Entry, Function, Functions, Routine};
+use super::functions::{Entry, Function, Functions, Routine, StrategyRunner};
 use super::interactive::Prompt;
-use super::lazy::Results;
+use super::lazy::NormalForms;
 use super::memo::Memo;
 use super::observer::Observer;
 use super::positions::Statuses;
@@ -32,10 +32,10 @@ pub(crate) struct Rewriter {
     /// What the interpreter does when the running function returns.
     pub(super) control: Vec<Control>,
     pub(super) tiers: Tiers,
-    pub(super) bridge: native::Bridge,
+    pub(super) native: native::NativeState,
     pub(super) memo: Memo,
     pub(super) zipper: Zipper,
-    pub(super) results: Results,
+    pub(super) results: NormalForms,
     pub(super) statuses: Statuses,
     pub(super) expansions: Expansions,
     pub(super) reachable: Reachable,
@@ -56,10 +56,10 @@ impl Rewriter {
             options,
             control: Vec::new(),
             tiers: Tiers::new(functions),
-            bridge: native::Bridge::default(),
+            native: native::NativeState::default(),
             memo: Memo::new(functions),
             zipper: Zipper::default(),
-            results: Results::default(),
+            results: NormalForms::default(),
             statuses: Statuses::default(),
             expansions: Expansions::default(),
             reachable: Reachable::default(),
@@ -83,8 +83,8 @@ impl Rewriter {
         change(&mut self.observer);
         if self.observer.observation() != before {
             self.runtime.meter.check_each_step(self.observer.tracer.is_some());
-            (self.tiers, self.memo, self.bridge) =
-                (Tiers::new(functions), Memo::new(functions), native::Bridge::default());
+            (self.tiers, self.memo, self.native) =
+                (Tiers::new(functions), Memo::new(functions), native::NativeState::default());
         }
     }
 
@@ -195,9 +195,9 @@ impl Rewriter {
         wanted: Wanted,
     ) -> Result<Option<TermId>> {
         let function = match wanted {
-            Wanted::First => Functions::dispatcher(Dispatcher::First, order),
+            Wanted::First => Functions::runner(StrategyRunner::First, order),
             Wanted::Step if plans.rules.has_extensions => Functions::routine(Routine::BacktrackForStep, order),
-            Wanted::Step | Wanted::FirstTerm => Functions::dispatcher(Dispatcher::FirstTerm, order),
+            Wanted::Step | Wanted::FirstTerm => Functions::runner(StrategyRunner::FirstTerm, order),
         };
         match self.call_with(plans, function, terms)? {
             result if self.runtime.heap.header(result) == Header::FAILED => Ok(None),

@@ -2,7 +2,7 @@
 
 use super::Rewriter;
 use super::dispatch::Control;
-use super::lazy::Results;
+use super::lazy::NormalForms;
 use super::memo::Memo;
 use super::reachable::Reachable;
 use super::zipper::Zipper;
@@ -15,7 +15,7 @@ pub(super) struct HeldTerms<'a> {
     matcher: &'a mut Matcher,
     memo: &'a mut Memo,
     zipper: &'a mut Zipper,
-    results: &'a mut Results,
+    results: &'a mut NormalForms,
     reachable: &'a mut Reachable,
     control: &'a [Control],
 }

@@ -15,7 +15,7 @@ const CALLS_TO_COMPILE_A_PRIMITIVE: u32 = 1000;
 pub(super) const FAILURES_A_CALL: u32 = 8;
 /// Where the work is spread thinner than one call in this many steps, native code would miss the instruction cache
 /// and run slower than the bytecode does.
-const THINNEST: u64 = 1024;
+const MOST_STEPS_A_CALL: u64 = 1024;
 
 /// What the interpreter needs to call a function by itself. It is apart from [`Tier`] to keep it small.
 #[derive(Clone, Copy, Default)]
@@ -95,7 +95,7 @@ impl Rewriter {
             // A trace shows every step.
             _ if plans.observation.is_traced => false,
             Kind::Entry(_, entry) => entry == Entry::Walk,
-            Kind::Spread(..) | Kind::Symbol(..) | Kind::Other(_) => {
+            Kind::FixedArity(..) | Kind::Symbol(..) | Kind::Other(_) => {
                 function.mode() != Mode::Step && is_large() && !has_effects()
             }
             Kind::Predicate(_) => is_large(),
@@ -121,7 +121,7 @@ impl Rewriter {
             let direct = &mut self.tiers.direct[function.index()];
             match direct.calls_left.checked_sub(1) {
                 Some(left) => direct.calls_left = left,
-                None => self.consider(plans, function, origin),
+                None => self.consider_compiling(plans, function, origin),
             }
         }
         self.tiers.of[function.index()].code
@@ -129,12 +129,12 @@ impl Rewriter {
 
     /// If no code can be made, as on a system that forbids it, the function stays interpreted.
     #[cold]
-    fn consider(&mut self, plans: &Plans, function: Function, origin: CallOrigin) {
+    fn consider_compiling(&mut self, plans: &Plans, function: Function, origin: CallOrigin) {
         let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
         // A call from outside the interpreter costs more than its steps, so it is worth compiling however rare.
-        let is_thin =
-            origin == CallOrigin::Bytecode && self.runtime.meter.work() - counted_from > u64::from(calls) * THINNEST;
-        if calls > 0 && !is_thin && !self.waits_for_primitives(plans, function) {
+        let is_rare = origin == CallOrigin::Bytecode
+            && self.runtime.meter.work() - counted_from > u64::from(calls) * MOST_STEPS_A_CALL;
+        if calls > 0 && !is_rare && !self.waits_for_primitives(plans, function) {
             let code = self.compile(plans, function);
             self.tiers.of[function.index()] = Tier { code, calls: 0, ..self.tiers.of[function.index()] };
             self.route(function);

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use crate::net::{Descent, Net, NetId, NetNode, Patterns, Position, Probe, RuleIndex, Selector};
 use crate::rewrite::Plans;
 use crate::rewrite::functions::{Definition, Function, Kind, Mode};
-use crate::rewrite::plan::Choice;
+use crate::rewrite::plan::RuleSelection;
 use crate::rules::Label;
 use crate::syntax::describe;
 use crate::term::{BODY, Header, Heap, Symbol, TermId};
@@ -71,10 +71,11 @@ fn features(plans: &Plans, heap: &Heap, index: &RuleIndex, attempt: impl Fn(usiz
 }
 
 fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
-    let (definition, Choice { rules, selector }) = (plans.functions.definition(function), Choice::of(plans, function));
+    let (definition, RuleSelection { rules, selector }) =
+        (plans.functions.definition(function), RuleSelection::of(plans, function));
     let attempt = |index: usize| format!("try {}", plans.rules.place(plans.rules.rule(rules[index].0)));
     let title = match definition.kind {
-        Kind::Spread(_, header) => format!("{label}, {}", head(heap, header)),
+        Kind::FixedArity(_, header) => format!("{label}, {}", head(heap, header)),
         Kind::Symbol(_, symbol) if symbol < Symbol::FIRST_NAME => format!("{label}, a number or a string"),
         Kind::Symbol(_, symbol) => format!("{label}, {} with any arguments", heap.name(symbol)),
         _ => format!("{label}, any other term"),

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::matching::Pattern;
-use crate::rewrite::plan::{Site, loops_for};
+use crate::rewrite::plan::{PatternRole, loops_for};
 use crate::rules::{CallMode, Class, Execution, Goal, Label, Rule, RuleBase, Search, Strategy, Use, Verdict, classify};
 use crate::term::Nodes;
 
@@ -44,15 +44,22 @@ fn signs(base: &RuleBase, clause: &Rule, mode: CallMode) -> String {
 }
 
 /// `goals` are those that follow the search.
-fn needs_matcher(base: &RuleBase, rule: &Rule, purpose: Use, search: &Search, goals: &[Goal], site: Site) -> bool {
+fn needs_matcher(
+    base: &RuleBase,
+    rule: &Rule,
+    purpose: Use,
+    search: &Search,
+    goals: &[Goal],
+    role: PatternRole,
+) -> bool {
     let pattern = Pattern::compile(&base.image, search.pattern, &search.usage);
-    pattern.ok().and_then(|pattern| loops_for(base, rule, purpose, search, &pattern, goals, site)).is_none()
+    pattern.ok().and_then(|pattern| loops_for(base, rule, purpose, search, &pattern, goals, role)).is_none()
 }
 
 fn any_needs_matcher(base: &RuleBase, rule: &Rule, purpose: Use, goals: &[Goal]) -> bool {
     let in_any = |inner: &[Goal]| any_needs_matcher(base, rule, purpose, inner);
     (1..).zip(goals).any(|(next, goal)| match goal {
-        Goal::Search(_, search) => needs_matcher(base, rule, purpose, search, &goals[next..], Site::Other),
+        Goal::Search(_, search) => needs_matcher(base, rule, purpose, search, &goals[next..], PatternRole::Other),
         Goal::Scope(inner) => in_any(inner),
         Goal::Or(or) => {
             or.branches.iter().any(|branch| branch.test.iter().any(|(_, test)| in_any(test)) || in_any(&branch.then))
@@ -71,7 +78,7 @@ fn how(base: &RuleBase, rule: &Rule, purpose: Use, verdict: Option<Verdict>) -> 
         Class::Plan(execution) => execution,
     };
     let plan = match search {
-        Some(search) if needs_matcher(base, rule, purpose, &search, &goals, Site::LeftSide) => {
+        Some(search) if needs_matcher(base, rule, purpose, &search, &goals, PatternRole::LeftSide) => {
             "a plan around the matcher, because its left side needs a search"
         }
         _ if any_needs_matcher(base, rule, purpose, &goals) => {

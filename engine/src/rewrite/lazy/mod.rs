@@ -3,7 +3,7 @@
 
 mod results;
 
-pub(super) use results::Results;
+pub(super) use results::NormalForms;
 
 use results::Key;
 

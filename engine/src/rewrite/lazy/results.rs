@@ -20,7 +20,7 @@ impl From<Label> for Key {
 }
 
 #[derive(Default)]
-pub(in crate::rewrite) struct Results {
+pub(in crate::rewrite) struct NormalForms {
     /// Those of young terms under `main`, which are most, at their places in the nursery. `noted` lists those terms.
     young: Vec<TermId>,
     noted: Vec<TermId>,
@@ -38,11 +38,11 @@ fn young_place(heap: &Heap, key: Key, term: TermId) -> Option<usize> {
     (key == Label::MAIN.into() && heap.is_young(term)).then(|| (term.index() - heap.nursery().start) / BODY)
 }
 
-impl Results {
+impl NormalForms {
     /// A key that no label has.
     pub(super) fn new_key(&mut self) -> Key {
         if self.strategies == u32::MAX / 2 {
-            *self = Results { waiting: self.waiting, ..Results::default() };
+            *self = NormalForms { waiting: self.waiting, ..NormalForms::default() };
         }
         self.strategies += 1;
         Key(u32::MAX - self.strategies)
@@ -117,7 +117,7 @@ impl Results {
     /// Forgets all, before a new piece of work.
     pub(in crate::rewrite) fn reset(&mut self) {
         if self.bytes() > 0 {
-            *self = Results::default();
+            *self = NormalForms::default();
         }
     }
 }

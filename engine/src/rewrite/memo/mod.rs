@@ -75,10 +75,10 @@ pub(super) struct Memo {
     interval: u64,
 }
 
-pub(super) enum Recall {
-    Known(TermId),
+pub(super) enum Lookup {
+    Hit(TermId),
     /// The call must be made.
-    Unknown,
+    Miss,
 }
 
 impl Memo {
@@ -148,7 +148,7 @@ impl Memo {
 impl Rewriter {
     /// Looks for the call whose arguments are at `sp`. If it is unknown, arranges for its result to be stored.
     #[inline]
-    pub(super) fn recall(&mut self, function: Function, arity: usize) -> Result<Recall> {
+    pub(super) fn look_up_in_memo(&mut self, function: Function, arity: usize) -> Result<Lookup> {
         let promotions = self.runtime.heap.promotions;
         let args = &mut self.runtime.stack[self.runtime.sp..self.runtime.sp + arity];
         let mut key = [TermId::NONE; KEY];
@@ -167,8 +167,8 @@ impl Rewriter {
             self.runtime.statistics.memo_hits += 1;
             self.runtime.meter.charge(entry.steps);
             self.runtime.meter.spend(1);
-            self.book(function, balance + entry.steps.min(MOST_SAVING) as i64);
-            return Ok(Recall::Known(entry.result));
+            self.add_credit(function, balance + entry.steps.min(MOST_SAVING) as i64);
+            return Ok(Lookup::Hit(entry.result));
         }
         self.runtime.statistics.memo_misses += 1;
         let account = &mut memo.accounts[function.index()];
@@ -176,15 +176,15 @@ impl Rewriter {
         if account.waiting < MOST_WAITING && memo.waiting.len() < room {
             account.waiting += 1;
             memo.waiting.push(Waiting { function, key: Some(key), steps: self.runtime.meter.steps(), work });
-            self.control.push(Control::Remember);
+            self.control.push(Control::Memoise);
         }
-        self.book(function, balance - STORE);
-        Ok(Recall::Unknown)
+        self.add_credit(function, balance - STORE);
+        Ok(Lookup::Miss)
     }
 
     /// Stores the result of the innermost waiting call, and returns it.
     #[inline]
-    pub(super) fn remember(&mut self, result: TermId) -> Result<TermId> {
+    pub(super) fn store_in_memo(&mut self, result: TermId) -> Result<TermId> {
         let Waiting { function, key, steps, work } = self.memo.waiting.pop().expect("a call is waiting");
         let account = &mut self.memo.accounts[function.index()];
         account.waiting -= 1;
@@ -196,12 +196,12 @@ impl Rewriter {
         let steps = if self.runtime.meter.steps() == u64::MAX { u64::MAX } else { self.runtime.meter.steps() - steps };
         let work = self.runtime.meter.work() - work + (LOOK_UP + STORE) as u64;
         self.memo.table.insert(Entry { function, key, result, steps }, work);
-        self.book(function, -INTERN * (self.runtime.heap.promotions - promotions) as i64);
+        self.add_credit(function, -INTERN * (self.runtime.heap.promotions - promotions) as i64);
         Ok(result)
     }
 
     #[inline]
-    fn book(&mut self, function: Function, amount: i64) {
+    fn add_credit(&mut self, function: Function, amount: i64) {
         let account = &mut self.memo.accounts[function.index()];
         account.credit = (account.credit + amount).min(MOST_CREDIT);
         if account.credit < 0 && account.is_on {
@@ -234,7 +234,7 @@ impl Rewriter {
         let off = std::mem::take(&mut self.memo.off);
         for &function in &off {
             self.memo.accounts[function.index()].is_on = true;
-            self.book(function, (work / ALLOWANCE / off.len() as u64) as i64);
+            self.add_credit(function, (work / ALLOWANCE / off.len() as u64) as i64);
             self.route(function);
         }
     }

@@ -16,8 +16,8 @@ use crate::term::{
 
 /// Where inline code goes with its result, and where it goes in a case that is left to Rust.
 #[derive(Clone, Copy)]
-struct Outcomes {
-    meeting: Block,
+struct Exits {
+    merge: Block,
     other: Block,
 }
 
@@ -74,12 +74,12 @@ impl Emitter<'_, '_> {
     }
 
     /// Has the application inline where it needs no sorting, no flattening and no change to a tree, and goes on for any other case.
-    pub(super) fn application(&mut self, state: &State, symbol: Symbol, parts: &[Part], args: &[Term], meeting: Block) {
+    pub(super) fn application(&mut self, state: &State, symbol: Symbol, parts: &[Part], args: &[Term], merge: Block) {
         if !self.is_concatenated(symbol) || parts.len() > 16 {
             return;
         }
         let (values, other) = (self.values(args), self.builder.create_block());
-        let meeting = self.noting_bound(symbol, &values, meeting);
+        let merge = self.noting_bound(symbol, &values, merge);
         let plain: Vec<_> = parts.iter().map(|&part| if part == Part::Nested { Part::Term } else { part }).collect();
         // One nested term is spliced in as a span is: the last, as in a list that grows at its start, or else the first.
         let mut nested = (0..parts.len()).filter(|&at| parts[at] == Part::Nested);
@@ -88,15 +88,15 @@ impl Emitter<'_, '_> {
             let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(symbol.0));
             self.require(is_same, is_single);
             spliced[at] = Part::Span(Trim::NONE);
-            self.concatenation(state.clone(), symbol, &spliced, &values, Outcomes { meeting, other });
+            self.concatenation(state.clone(), symbol, &spliced, &values, Exits { merge, other });
             self.builder.switch_to_block(is_single);
         }
-        self.concatenation(state.clone(), symbol, &plain, &values, Outcomes { meeting, other });
+        self.concatenation(state.clone(), symbol, &plain, &values, Exits { merge, other });
         self.builder.switch_to_block(other);
     }
 
     /// As [`Emitter::application`], for some of a node's arguments as one term.
-    pub(super) fn group(&mut self, state: &State, symbol: Symbol, trim: Trim, list: Term, meeting: Block) {
+    pub(super) fn group(&mut self, state: &State, symbol: Symbol, trim: Trim, list: Term, merge: Block) {
         if !self.is_concatenated(symbol) {
             return;
         }
@@ -107,7 +107,7 @@ impl Emitter<'_, '_> {
         self.require(has_one, none);
         if trimmed + 1 < Header::LONG {
             let only = self.load_word(node, BODY + trim.first as usize);
-            self.meet(state, meeting, only);
+            self.jump_to_merge(state, merge, only);
         } else {
             jump(self.builder, other, &[]);
         }
@@ -116,13 +116,13 @@ impl Emitter<'_, '_> {
             let has_none = self.is_header(header, Header::new(symbol, trimmed));
             self.require(has_none, several);
             let element = self.constant(element.0);
-            self.meet(state, meeting, element);
+            self.jump_to_merge(state, merge, element);
         } else {
             jump(self.builder, several, &[]);
         }
         self.builder.switch_to_block(several);
-        let meeting = self.noting_bound(symbol, &[node], meeting);
-        self.concatenation(state.clone(), symbol, &[Part::Span(trim)], &[node], Outcomes { meeting, other });
+        let merge = self.noting_bound(symbol, &[node], merge);
+        self.concatenation(state.clone(), symbol, &[Part::Span(trim)], &[node], Exits { merge, other });
         self.builder.switch_to_block(other);
     }
 
@@ -133,26 +133,19 @@ impl Emitter<'_, '_> {
     }
 
     /// Ends the block. The parts are terms and spans.
-    fn concatenation(
-        &mut self,
-        mut state: State,
-        symbol: Symbol,
-        parts: &[Part],
-        values: &[Value],
-        outcomes: Outcomes,
-    ) {
+    fn concatenation(&mut self, mut state: State, symbol: Symbol, parts: &[Part], values: &[Value], exits: Exits) {
         let theory = self.plans.rules.image.theories().of(symbol);
-        let (identity, Outcomes { meeting, other }, long) = (theory.identity(), outcomes, self.builder.create_block());
+        let (identity, Exits { merge, other }, long) = (theory.identity(), exits, self.builder.create_block());
         for (&part, &value) in parts.iter().zip(values) {
             let own = self.symbol(value);
             let is_same = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(symbol.0));
             match part {
                 Part::Term if theory.is_free() => {}
                 Part::Term | Part::Nested => {
-                    [self.is_young(value), is_same].into_iter().for_each(|condition| self.divert(condition, other));
+                    [self.is_young(value), is_same].into_iter().for_each(|condition| self.branch_if(condition, other));
                     if let Some(Identity { element, .. }) = identity {
                         let vanishes = self.builder.ins().icmp_imm_u(IntCC::Equal, value, i64::from(element.0));
-                        self.divert(vanishes, other);
+                        self.branch_if(vanishes, other);
                     }
                 }
                 Part::Span(_) if theory.is_free() => {
@@ -191,11 +184,11 @@ impl Emitter<'_, '_> {
         let (node, address, offset) = self.allocate(&mut state, header, BODY);
         self.write_words(address, offset, &sources);
         let young = self.builder.ins().iadd(state.young, total);
-        self.meet(&State { young, ..state }, meeting, node);
+        self.jump_to_merge(&State { young, ..state }, merge, node);
 
         self.builder.switch_to_block(long);
         if let Some((state, rope)) = self.rope_with_new_ends(before, symbol, parts, values, other) {
-            self.meet(&state, meeting, rope);
+            self.jump_to_merge(&state, merge, rope);
         }
     }
 
@@ -220,7 +213,7 @@ impl Emitter<'_, '_> {
         // Rust goes on from the interned copy of a young rope that has one.
         let settled = self.settled(rope);
         let has_copy = self.builder.ins().icmp(IntCC::NotEqual, settled, rope);
-        self.divert(has_copy, other);
+        self.branch_if(has_copy, other);
         let [len, count, front] = [BODY, ROPE_COUNT, ROPE_SHAPE].map(|word| self.load_word(rope, word));
         let back = self.builder.ins().isub(count, front);
         let back = self.builder.ins().iadd_imm_s(back, -1);

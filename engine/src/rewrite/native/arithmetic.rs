@@ -49,7 +49,7 @@ extern "C" fn on_floats(function: Arithmetic, a: f64, b: f64) -> f64 {
 
 impl Emitter<'_, '_> {
     pub(super) fn compute(&mut self, state: &mut State, op: &Op, expression: &Expressions) -> Term {
-        let (args, slow, meeting) =
+        let (args, slow, merge) =
             (self.terms(state, op.operands()), self.builder.create_block(), block(self.builder, 3));
         self.evaluate(expression, &args, slow, |this, [number, _]| {
             let (mut state, [integer, float]) =
@@ -61,10 +61,10 @@ impl Emitter<'_, '_> {
             };
             let (node, address, offset) = this.allocate(&mut state, header, BODY + 2);
             this.builder.ins().store(MEMORY, body, address, offset);
-            this.meet(&state, meeting, node);
+            this.jump_to_merge(&state, merge, node);
         });
         let result = self.slow_path(state, slow, op, &args);
-        self.meet_after_call(state, meeting, result)
+        self.merge_after_call(state, merge, result)
     }
 
     pub(super) fn compare(&mut self, expressions: &Expressions, args: &[Term], order: Ordering, outcomes: Outcomes) {
@@ -144,7 +144,7 @@ impl Emitter<'_, '_> {
         let mut as_integer = |number| match number {
             Number::Integer(value) => Some(value),
             Number::Either { is_float, bits } => {
-                self.divert(is_float, floats);
+                self.branch_if(is_float, floats);
                 Some(bits)
             }
             Number::Float(_) => {
@@ -265,7 +265,7 @@ impl Emitter<'_, '_> {
                 (value, self.builder.ins().icmp_imm_s(IntCC::Equal, value, i64::MIN))
             }
         };
-        self.divert(overflow, slow);
+        self.branch_if(overflow, slow);
         value
     }
 

@@ -22,7 +22,7 @@ struct ShortBag {
 /// Each of these has the primitive's result inline, and goes on for any other case.
 impl Emitter<'_, '_> {
     /// One turn of a loop, where a symbol and some arguments say what is wanted. `args` are those of the primitive.
-    pub(super) fn seek_in_short_bag(&mut self, state: &State, seek: &Seek, args: &[Term], meeting: Block) {
+    pub(super) fn seek_in_short_bag(&mut self, state: &State, seek: &Seek, args: &[Term], merge: Block) {
         let Some((symbol, places)) = seek.by_arguments() else { return };
         let (keys, other) = (self.values(&args[2..][..places.len()]), self.builder.create_block());
         let bag = self.short_bag(args[1], other);
@@ -51,7 +51,7 @@ impl Emitter<'_, '_> {
             }
             if let Some(previous) = previous {
                 let is_copy = this.builder.ins().icmp(IntCC::Equal, element, previous);
-                this.divert(is_copy, next);
+                this.branch_if(is_copy, next);
             }
         });
         for ending in endings {
@@ -61,14 +61,14 @@ impl Emitter<'_, '_> {
                 self.count_call(&mut state);
             }
             let result = self.outcome(&mut state, bag, ending);
-            self.meet(&state, meeting, result);
+            self.jump_to_merge(&state, merge, result);
         }
         self.builder.switch_to_block(other);
     }
 
     /// Takes out one copy of an interned term that the bag has as an argument. A term that it lacks may still come to several
     /// arguments or to none, which is left to Rust unless the term is known not to.
-    pub(super) fn remove_from_short_bag(&mut self, state: &State, args: &[Term], meeting: Block) {
+    pub(super) fn remove_from_short_bag(&mut self, state: &State, args: &[Term], merge: Block) {
         let (term, start, other) = (self.value(args[1]), self.constant(0), self.builder.create_block());
         let (bag, image) = (self.short_bag(args[0], other), &self.plans.rules.image);
         let is_single = matches!(args[1], Term::Known(own) if image.theories().of(image.header(own).symbol()).is_free()
@@ -82,7 +82,7 @@ impl Emitter<'_, '_> {
             self.builder.switch_to_block(ending);
             if ending == found || is_single {
                 let result = self.outcome(&mut state, bag, ending);
-                self.meet(&state, meeting, result);
+                self.jump_to_merge(&state, merge, result);
             } else {
                 jump(self.builder, other, &[]);
             }
@@ -90,7 +90,7 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    pub(super) fn size_of_short_bag(&mut self, state: &State, size: Size, list: Term, meeting: Block) {
+    pub(super) fn size_of_short_bag(&mut self, state: &State, size: Size, list: Term, merge: Block) {
         let (cursor, other) = (self.value(list), self.builder.create_block());
         let own = self.symbol(cursor);
         let is_cursor = self.builder.ins().icmp_imm_u(IntCC::Equal, own, i64::from(Symbol::CURSOR.0));
@@ -106,7 +106,7 @@ impl Emitter<'_, '_> {
         );
         let (holds, failed) = (self.builder.ins().icmp_imm_u(condition, left, count as i64), self.failed());
         let result = self.builder.ins().select(holds, cursor, failed);
-        self.meet(state, meeting, result);
+        self.jump_to_merge(state, merge, result);
         self.builder.switch_to_block(other);
     }
 }
@@ -139,11 +139,11 @@ impl Emitter<'_, '_> {
     /// Ends the block with a search from the index `start` on. `test` goes on for an argument that is wanted, and else to the block
     /// that it is given. The two blocks that it returns are for a search that has found one, and for one that has not.
     fn first_wanted(&mut self, bag: ShortBag, start: Value, test: impl FnOnce(&mut Self, Value, Block)) -> [Block; 2] {
-        let (turn, found, [next, exhausted]) =
+        let (iteration, found, [next, exhausted]) =
             (block(self.builder, 1), block(self.builder, 2), [(); 2].map(|()| self.builder.create_block()));
-        jump(self.builder, turn, &[start]);
-        self.builder.switch_to_block(turn);
-        let index = self.builder.block_params(turn)[0];
+        jump(self.builder, iteration, &[start]);
+        self.builder.switch_to_block(iteration);
+        let index = self.builder.block_params(iteration)[0];
         let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, bag.len);
         self.require(has_more, exhausted);
         let place = self.builder.ins().iadd(bag.node, index);
@@ -155,7 +155,7 @@ impl Emitter<'_, '_> {
 
         self.builder.switch_to_block(next);
         let following = self.builder.ins().iadd_imm_u(index, 1);
-        jump(self.builder, turn, &[following]);
+        jump(self.builder, iteration, &[following]);
         [found, exhausted]
     }
 
@@ -185,7 +185,7 @@ impl Emitter<'_, '_> {
     /// Goes on if an interned term equals a key, to `unequal` if it does not, and to `unknown` if only interning could tell.
     fn require_key(&mut self, term: Value, key: Value, unequal: Block, unknown: Block) {
         let (equal, is_same) = (self.builder.create_block(), self.builder.ins().icmp(IntCC::Equal, term, key));
-        self.divert(is_same, equal);
+        self.branch_if(is_same, equal);
         let is_young = self.is_young(key);
         self.require(is_young, unequal);
         let headers = [term, key].map(|node| self.load_word(node, 0));

@@ -9,7 +9,7 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 use super::compiler::signature;
-use super::emit::{Chain, Chaining, Emitter, Instance, Label, State, Term, block, block_args, jump};
+use super::emit::{Chain, Chaining, Emitter, Label, PlanCopy, State, Term, block, block_args, jump};
 use super::stubs::{MEMORY, load_cell, store_cell};
 use super::{Cell, POLL, REGISTER_ARGUMENTS};
 use crate::rewrite::Function;
@@ -22,7 +22,7 @@ const MOST_INLINED: usize = 4 * SMALL;
 
 impl<'a> Emitter<'a, '_> {
     /// An inlined copy has no frame, so all that it calls is inlined too, which its size has allowed for.
-    fn should_inline(&mut self, copy: &Instance<'a>, callee: Function) -> bool {
+    fn should_inline(&mut self, copy: &PlanCopy<'a>, callee: Function) -> bool {
         let must = copy.continuation.is_some();
         let size = self.plans.expanded_size(callee, SMALL).filter(|size| self.inlined + size <= MOST_INLINED);
         self.inlined += if must { 0 } else { size.unwrap_or(0) };
@@ -32,7 +32,7 @@ impl<'a> Emitter<'a, '_> {
     /// A call that the path goes on after, with the `live` slots.
     pub(super) fn call(
         &mut self,
-        copy: &Instance<'a>,
+        copy: &PlanCopy<'a>,
         state: &mut State,
         callee: Function,
         args: &[Term],
@@ -50,7 +50,7 @@ impl<'a> Emitter<'a, '_> {
         let mut inner = State::new(&[state.fuel, state.young, state.sp], Chaining::Unchained, plan.slots, args);
         (inner.built, inner.is_fuelled) = (state.built, state.is_fuelled);
         let outer_must_check = std::mem::take(&mut self.inlined_must_check);
-        self.copy(plan, inner, Some(continuation));
+        self.emit_copy(plan, inner, Some(continuation));
         state.must_check |= std::mem::replace(&mut self.inlined_must_check, outer_must_check);
         self.builder.switch_to_block(continuation);
         let [fuel, young, result] = *self.builder.block_params(continuation) else {
@@ -108,7 +108,7 @@ impl<'a> Emitter<'a, '_> {
     }
 
     /// Builds the constructors that wait for the call at `at`, outermost first, and ends the path with that call.
-    pub(super) fn extend_chain(&mut self, copy: &Instance<'a>, mut state: State, at: usize, spine: &[usize]) {
+    pub(super) fn extend_chain(&mut self, copy: &PlanCopy<'a>, mut state: State, at: usize, spine: &[usize]) {
         let ops = &copy.plan.ops;
         let Op::Call { callee, ref args, .. } = ops[at] else { unreachable!("a spine starts at a call") };
         for (index, op) in ops.iter().enumerate().skip(at + 1) {
@@ -145,13 +145,13 @@ impl<'a> Emitter<'a, '_> {
     }
 
     /// Ends the path with a call whose result is the function's, or fills its chain.
-    pub(super) fn leave_for(&mut self, copy: &Instance<'a>, state: State, callee: Function, args: &[Term]) {
+    pub(super) fn leave_for(&mut self, copy: &PlanCopy<'a>, state: State, callee: Function, args: &[Term]) {
         let (mut params, chaining) = (self.carried(&state), state.chaining());
         if self.should_inline(copy, callee) {
             let plan = self.plans.plan(callee);
             let mut inner = State::new(&params, chaining, plan.slots, args);
             (inner.is_fuelled, inner.must_check) = (state.is_fuelled, state.must_check);
-            return self.copy(plan, inner, copy.continuation);
+            return self.emit_copy(plan, inner, copy.continuation);
         }
         params.extend(self.values(args));
         if state.must_check {
@@ -211,7 +211,7 @@ impl<'a> Emitter<'a, '_> {
                 let plan = self.plans.plan(function);
                 let args: Vec<_> = params[State::carries(chaining)..].iter().map(|&arg| Term::Register(arg)).collect();
                 (self.inlined, self.footprint) = (0, 0);
-                self.copy(plan, State::new(params, chaining, plan.slots, &args), None);
+                self.emit_copy(plan, State::new(params, chaining, plan.slots, &args), None);
             }
             Label::Dispatched(function, chaining) => {
                 let stub = load_cell(self.builder, Cell::Dispatch.offset());

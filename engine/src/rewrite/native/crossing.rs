@@ -21,12 +21,12 @@ pub(super) enum Changes {
 }
 
 /// What a call from native code needs to find its way back into Rust.
-pub(super) struct Crossing<'a> {
+pub(super) struct CallContext<'a> {
     pub(super) rewriter: &'a mut Rewriter,
     pub(super) plans: &'a Plans,
 }
 
-impl Crossing<'_> {
+impl CallContext<'_> {
     /// Runs `work` for native code, which neither an error nor a panic may unwind through.
     #[inline(always)]
     fn serve(
@@ -38,10 +38,14 @@ impl Crossing<'_> {
         work: impl FnOnce(&mut Rewriter) -> Result<u64>,
     ) -> u64 {
         let rewriter = &mut *self.rewriter;
-        rewriter.take_over(fuel, young_top, (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>());
+        rewriter.import_state(
+            fuel,
+            young_top,
+            (sp.addr() - rewriter.runtime.stack.base().addr()) / size_of::<TermId>(),
+        );
         let outcome = catch_unwind(AssertUnwindSafe(|| work(rewriter)));
-        rewriter.publish(changes);
-        rewriter.bridge.fault = Some(match outcome {
+        rewriter.export_state(changes);
+        rewriter.native.fault = Some(match outcome {
             Ok(Ok(value)) => return value,
             Ok(Err(error)) => Ok(error),
             Err(panic) => Err(panic),
@@ -52,9 +56,9 @@ impl Crossing<'_> {
 }
 
 /// Makes the call in [`Cell::Callee`]. Returns code to jump to, or zero with the result in [`Cell::Result`].
-pub(super) extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
-    let plans = crossing.plans;
-    crossing.serve(fuel, young_top, sp, Changes::Anything, |rewriter| {
+pub(super) extern "C" fn dispatch(context: &mut CallContext<'_>, fuel: i64, young_top: usize, sp: *mut TermId) -> u64 {
+    let plans = context.plans;
+    context.serve(fuel, young_top, sp, Changes::Anything, |rewriter| {
         let exit = match *Cell::Callee.of(&mut rewriter.runtime.heap) as u32 {
             POLL => Exit::Value(rewriter.poll(rewriter.runtime.stack[rewriter.runtime.sp])?),
             callee => rewriter.dispatch(plans, Function(callee))?,
@@ -70,10 +74,10 @@ pub(super) extern "C" fn dispatch(crossing: &mut Crossing<'_>, fuel: i64, young_
 }
 
 /// Carries out an operation that the inline code could not, on the operands at `sp`. It leaves the result in [`Cell::Result`].
-pub(super) extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mut TermId) {
-    let (heap, image) = (&mut crossing.rewriter.runtime.heap, &crossing.plans.rules.image);
+pub(super) extern "C" fn slow_path(context: &mut CallContext<'_>, op: &Op, sp: *mut TermId) {
+    let (heap, image) = (&mut context.rewriter.runtime.heap, &context.plans.rules.image);
     let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
-    crossing.serve(fuel, young_top, sp, Changes::Anything, |rewriter| {
+    context.serve(fuel, young_top, sp, Changes::Anything, |rewriter| {
         let Runtime { heap, budget, meter, stack, sp, .. } = &mut rewriter.runtime;
         let args = &stack[*sp..][..op.operands().len()];
         *Cell::Result.of(heap) = match *op {
@@ -93,7 +97,7 @@ pub(super) extern "C" fn slow_path(crossing: &mut Crossing<'_>, op: &Op, sp: *mu
 }
 
 /// Runs an [`Op::Primitive`] on the operands at `sp`, and returns its result.
-type PrimitiveFunction = extern "C" fn(&mut Crossing<'_>, i64, usize, *mut TermId, &Op) -> u64;
+type PrimitiveFunction = extern "C" fn(&mut CallContext<'_>, i64, usize, *mut TermId, &Op) -> u64;
 
 /// The function that runs a primitive. Each common kind has a copy of its own, from which the compiler removes the choice
 /// among all kinds. That choice is an indirect jump, which the processor often mispredicts.
@@ -102,10 +106,10 @@ pub(super) fn function_for(primitive: &Primitive) -> PrimitiveFunction {
         ($($kind:pat => $changes:ident,)*) => {
             match primitive {
                 $($kind => {
-                    extern "C" fn run(crossing: &mut Crossing<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
-                        let (plans, Op::Primitive { primitive, args, .. }) = (crossing.plans, op) else { return 0 };
+                    extern "C" fn run(context: &mut CallContext<'_>, fuel: i64, young_top: usize, sp: *mut TermId, op: &Op) -> u64 {
+                        let (plans, Op::Primitive { primitive, args, .. }) = (context.plans, op) else { return 0 };
                         let primitive: &Primitive = primitive;
-                        crossing.serve(fuel, young_top, sp, Changes::$changes, |rewriter| {
+                        context.serve(fuel, young_top, sp, Changes::$changes, |rewriter| {
                             assert!(matches!(primitive, $kind));
                             primitive.run(rewriter, plans, args.len()).map(|result| result.0.into())
                         })

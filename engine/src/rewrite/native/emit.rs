@@ -58,7 +58,7 @@ pub(super) struct State {
 }
 
 /// One copy of a plan: a function's own, or an inlined one.
-pub(super) struct Instance<'a> {
+pub(super) struct PlanCopy<'a> {
     pub(super) plan: &'a Plan,
     liveness: Liveness,
     /// The operations with several ways in, and those of them whose blocks are not filled yet.
@@ -207,9 +207,9 @@ impl<'a> Emitter<'a, '_> {
         })
     }
 
-    pub(super) fn copy(&mut self, plan: &'a Plan, state: State, continuation: Option<Block>) {
+    pub(super) fn emit_copy(&mut self, plan: &'a Plan, state: State, continuation: Option<Block>) {
         let (joins, unfilled) = Default::default();
-        let mut copy = Instance { plan, liveness: Liveness::of(plan), joins, unfilled, continuation };
+        let mut copy = PlanCopy { plan, liveness: Liveness::of(plan), joins, unfilled, continuation };
         let chaining = state.chaining();
         self.footprint += plan.footprint;
         self.path(&mut copy, 0, state);
@@ -222,20 +222,20 @@ impl<'a> Emitter<'a, '_> {
             for (slot, &value) in copy.liveness.live(target.index()).zip(&params[State::carries(chaining)..]) {
                 state.slots[slot.index()] = Some(Term::Register(value));
             }
-            self.cool_if_stuck(plan, target);
+            self.mark_cold_if_stuck(plan, target);
             self.path(&mut copy, target.index(), state);
         }
     }
 
     /// A call that no rule applies to is rare where there is a hot loop, so its code goes out of the way.
-    pub(super) fn cool_if_stuck(&mut self, plan: &Plan, target: Target) {
+    pub(super) fn mark_cold_if_stuck(&mut self, plan: &Plan, target: Target) {
         if matches!(plan.ops[target.index()..], [Op::Build { .. }, Op::Return(_), ..]) {
             self.builder.set_cold_block(self.builder.current_block().expect("a block is being filled"));
         }
     }
 
     /// Continues the current block at `target`.
-    pub(super) fn go_to(&mut self, copy: &mut Instance<'a>, target: Target, mut state: State) {
+    pub(super) fn go_to(&mut self, copy: &mut PlanCopy<'a>, target: Target, mut state: State) {
         if !copy.liveness.is_join(target) {
             return self.path(copy, target.index(), state);
         }
@@ -251,7 +251,7 @@ impl<'a> Emitter<'a, '_> {
         jump(self.builder, join.block, &values);
     }
 
-    fn path(&mut self, copy: &mut Instance<'a>, start: usize, mut state: State) {
+    fn path(&mut self, copy: &mut PlanCopy<'a>, start: usize, mut state: State) {
         for (at, op) in copy.plan.ops.iter().enumerate().skip(start) {
             let result = match *op {
                 _ if at > start && copy.liveness.is_join(Target(at as u32)) => {

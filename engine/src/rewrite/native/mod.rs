@@ -28,7 +28,7 @@ use std::any::Any;
 use std::panic::resume_unwind;
 
 pub(super) use compiler::Compiler;
-use crossing::{Changes, Crossing};
+use crossing::{CallContext, Changes};
 
 use super::plan::{Op, Plan};
 use super::{Function, Plans, Rewriter};
@@ -67,8 +67,8 @@ enum Cell {
     /// See [`crate::sorts::LeastSorts::table`].
     Sorts,
     SortsEnd,
-    /// The address of the innermost [`Crossing`].
-    Crossing,
+    /// The address of the innermost [`CallContext`].
+    CallContext,
     /// The addresses of the stubs.
     Dispatch,
     SlowPath,
@@ -141,7 +141,7 @@ pub(super) fn primitives(plans: &Plans, function: Function) -> usize {
 
 /// A worker's side of the native back end.
 #[derive(Default)]
-pub(super) struct Bridge {
+pub(super) struct NativeState {
     /// Absent until the worker has some code to run.
     stubs: Option<stubs::Stubs>,
     /// Why native code is returning `TermId::NONE`.
@@ -153,7 +153,7 @@ impl Rewriter {
     #[cold]
     pub(super) fn compile(&mut self, plans: &Plans, function: Function) -> Option<Code> {
         let (compiled, stubs) = plans.compiler.code(plans, function)?;
-        if self.bridge.stubs.replace(stubs).is_none() {
+        if self.native.stubs.replace(stubs).is_none() {
             *Cell::Nursery.of(&mut self.runtime.heap) = self.runtime.heap.nursery().start as u64;
             let (widest, ends) = (self.runtime.heap.widest_narrow(), self.runtime.heap.end_sizes());
             for (cell, size) in
@@ -173,7 +173,7 @@ impl Rewriter {
 
     /// Brings the function's entry and gate up to date.
     pub(super) fn route_native(&mut self, function: Function) {
-        if let Some(stubs) = self.bridge.stubs {
+        if let Some(stubs) = self.native.stubs {
             let (entry, is_memoised) = (Cell::Table as usize + 2 * function.index(), self.memo.is_on(function));
             let direct = self.tiers.of[function.index()].code.filter(|_| !is_memoised);
             *self.runtime.heap.region().cell(entry) = direct.unwrap_or(stubs.dispatch).0;
@@ -184,30 +184,30 @@ impl Rewriter {
     /// Runs compiled code on the arguments at `sp`.
     #[inline]
     pub(super) fn enter(&mut self, plans: &Plans, code: Code) -> Result<TermId> {
-        let stubs = self.bridge.stubs.expect("code comes with its stubs");
-        self.publish(Changes::Anything);
+        let stubs = self.native.stubs.expect("code comes with its stubs");
+        self.export_state(Changes::Anything);
         let (sp, base, stack) = (
             self.runtime.sp,
             self.runtime.heap.region().base(),
             self.runtime.stack.base().wrapping_add(self.runtime.sp),
         );
-        let cell: *mut u64 = Cell::Crossing.of(&mut self.runtime.heap);
-        let mut crossing = Crossing { rewriter: self, plans };
+        let cell: *mut u64 = Cell::CallContext.of(&mut self.runtime.heap);
+        let mut context = CallContext { rewriter: self, plans };
         // SAFETY: the stub has this signature. The code was compiled from `plans`, which outlives the call, for a heap
         // made from its image. It touches only that heap's nodes and cells and the stack above `sp`, and the last
-        // safepoint left room in both for a slice. It reaches the rewriter only through `crossing`.
+        // safepoint left room in both for a slice. It reaches the rewriter only through `context`.
         let result = unsafe {
             let enter: extern "C" fn(*mut TermId, u64, *mut TermId) -> u64 =
                 std::mem::transmute(stubs.enter.0 as usize);
-            let outer = cell.replace((&raw mut crossing).expose_provenance() as u64);
+            let outer = cell.replace((&raw mut context).expose_provenance() as u64);
             let result = enter(base, code.0, stack);
             cell.write(outer);
             result
         };
         let cells = Cell::all(&mut self.runtime.heap);
         let (fuel, young_top) = (*Cell::Fuel.among(cells) as i64, *Cell::YoungTop.among(cells) as usize);
-        self.take_over(fuel, young_top, sp);
-        match self.bridge.fault.take() {
+        self.import_state(fuel, young_top, sp);
+        match self.native.fault.take() {
             None => Ok(TermId(result as u32)),
             Some(Ok(error)) => Err(error),
             Some(Err(panic)) => resume_unwind(panic),
@@ -216,7 +216,7 @@ impl Rewriter {
 
     /// Gives native code the runtime's state.
     #[inline(always)]
-    fn publish(&mut self, changes: Changes) {
+    fn export_state(&mut self, changes: Changes) {
         let Runtime { heap, meter, collector, .. } = &mut self.runtime;
         let young_top = heap.young_top;
         let cells = Cell::all(heap);
@@ -232,7 +232,7 @@ impl Rewriter {
 
     /// Brings the runtime up to date with native code's registers.
     #[inline(always)]
-    fn take_over(&mut self, fuel: i64, young_top: usize, sp: usize) {
+    fn import_state(&mut self, fuel: i64, young_top: usize, sp: usize) {
         (self.runtime.meter.fuel, self.runtime.heap.young_top, self.runtime.sp) = (fuel, young_top, sp);
         if let cell @ 1.. = Cell::Spent.of(&mut self.runtime.heap) {
             let (both, meter) = (std::mem::take(cell), &mut self.runtime.meter);

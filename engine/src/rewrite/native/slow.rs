@@ -46,17 +46,17 @@ impl Emitter<'_, '_> {
     }
 
     /// Ends a path of inline code at a block where it meets the call into Rust.
-    pub(super) fn meet(&mut self, state: &State, meeting: Block, result: Value) {
+    pub(super) fn jump_to_merge(&mut self, state: &State, merge: Block, result: Value) {
         let young = self.young_top(state);
-        jump(self.builder, meeting, &[state.fuel, young, result]);
+        jump(self.builder, merge, &[state.fuel, young, result]);
     }
 
     /// Ends the path of the call at that block, and goes on there with the result of either.
-    pub(super) fn meet_after_call(&mut self, state: &mut State, meeting: Block, result: Value) -> Term {
+    pub(super) fn merge_after_call(&mut self, state: &mut State, merge: Block, result: Value) -> Term {
         let [fuel, young] = [Cell::Fuel, Cell::YoungTop].map(|cell| load_cell(self.builder, cell.offset()));
-        jump(self.builder, meeting, &[fuel, young, result]);
-        self.builder.switch_to_block(meeting);
-        let [fuel, young, result] = *self.builder.block_params(meeting) else { unreachable!("it was given three") };
+        jump(self.builder, merge, &[fuel, young, result]);
+        self.builder.switch_to_block(merge);
+        let [fuel, young, result] = *self.builder.block_params(merge) else { unreachable!("it was given three") };
         (state.fuel, state.young, state.built) = (fuel, young, 0);
         state.note_allocation();
         Term::Register(result)
@@ -74,33 +74,33 @@ impl Emitter<'_, '_> {
         {
             return self.first_in_tables(state, &tables, &args);
         }
-        let meeting = block(self.builder, 3);
+        let merge = block(self.builder, 3);
         match primitive {
-            Primitive::IsNormal(_) => self.young_is_not_normal(state.clone(), args[0], meeting),
-            Primitive::Seek(seek) => self.seek_in_short_bag(state, seek, &args, meeting),
-            Primitive::Pure(Pure::RemoveTerm { times: 1, .. }) => self.remove_from_short_bag(state, &args, meeting),
-            &Primitive::Pure(Pure::Size(size)) => self.size_of_short_bag(state, size, args[0], meeting),
-            Primitive::Pure(Pure::Intern) => self.already_interned(state, args[0], meeting),
+            Primitive::IsNormal(_) => self.young_is_not_normal(state.clone(), args[0], merge),
+            Primitive::Seek(seek) => self.seek_in_short_bag(state, seek, &args, merge),
+            Primitive::Pure(Pure::RemoveTerm { times: 1, .. }) => self.remove_from_short_bag(state, &args, merge),
+            &Primitive::Pure(Pure::Size(size)) => self.size_of_short_bag(state, size, args[0], merge),
+            Primitive::Pure(Pure::Intern) => self.already_interned(state, args[0], merge),
             &Primitive::Pure(Pure::BuiltIn { index, .. }) if BUILT_INS[index].name == BuiltIn::LENGTH => {
-                self.length_of_string(state.clone(), args[0], meeting)
+                self.length_of_string(state.clone(), args[0], merge)
             }
             &Primitive::Pure(Pure::Apply(Application::Of(symbol), ref parts)) => {
-                self.application(state, symbol, parts, &args, meeting)
+                self.application(state, symbol, parts, &args, merge)
             }
-            &Primitive::Pure(Pure::Group(trim, symbol)) => self.group(state, symbol, trim, args[0], meeting),
-            Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, meeting),
+            &Primitive::Pure(Pure::Group(trim, symbol)) => self.group(state, symbol, trim, args[0], merge),
+            Primitive::Pure(pure) => self.plain_head(state.clone(), pure, &args, merge),
             _ => {}
         }
         let function = super::crossing::function_for(primitive) as *const ();
         self.pass_on_stack(state, &args);
         let (function, op) = (self.address_of(function), self.address_of(op));
         let params =
-            [load_cell(self.builder, Cell::Crossing.offset()), state.fuel, self.young_top(state), state.sp, op];
+            [load_cell(self.builder, Cell::CallContext.offset()), state.fuel, self.young_top(state), state.sp, op];
         let signature = self.builder.import_signature(words(self.host, params.len(), 1));
         let call = self.builder.ins().call_indirect(signature, function, &params);
         let result = self.builder.inst_results(call)[0];
         self.bail_if_none(result);
-        self.meet_after_call(state, meeting, result)
+        self.merge_after_call(state, merge, result)
     }
 
     /// Counts what [`crate::runtime::Meter::count_search`] does for one candidate, and [`Primitive::CountCall`] for one call.
@@ -117,29 +117,29 @@ impl Emitter<'_, '_> {
     }
 
     /// Has the failure inline for a young application without an interned copy, and goes on for any other term.
-    fn young_is_not_normal(&mut self, mut state: State, term: Term, meeting: Block) {
+    fn young_is_not_normal(&mut self, mut state: State, term: Term, merge: Block) {
         let (node, other) = (self.value(term), self.builder.create_block());
         let (is_young, arity, link) = (self.is_young(node), self.probe(node, Probe::Arity), self.load_word(node, LINK));
         let has_no_link = self.builder.ins().icmp_imm_u(IntCC::Equal, link, 0);
         [is_young, arity, has_no_link].into_iter().for_each(|condition| self.require(condition, other));
         self.spend(&mut state, 1);
         let failed = self.constant(self.plans.rules.image.constant(Symbol::FAILED).0);
-        self.meet(&state, meeting, failed);
+        self.jump_to_merge(&state, merge, failed);
         self.builder.switch_to_block(other);
     }
 
     /// Has the result inline for a term that is not young, and goes on for one that is.
-    fn already_interned(&mut self, state: &State, term: Term, meeting: Block) {
+    fn already_interned(&mut self, state: &State, term: Term, merge: Block) {
         let node = self.value(term);
         let is_young = self.is_young(node);
         let (young, interned) = self.fork(is_young);
         self.builder.switch_to_block(interned);
-        self.meet(state, meeting, node);
+        self.jump_to_merge(state, merge, node);
         self.builder.switch_to_block(young);
     }
 
     /// Has the result inline for a string that has its length noted, and goes on for any other term.
-    fn length_of_string(&mut self, mut state: State, term: Term, meeting: Block) {
+    fn length_of_string(&mut self, mut state: State, term: Term, merge: Block) {
         let (node, other) = (self.value(term), self.builder.create_block());
         let header = self.load_word(node, 0);
         let is_string = self.is_header(header, Header::STRING);
@@ -151,12 +151,12 @@ impl Emitter<'_, '_> {
         let header = self.constant(Header::INTEGER.0);
         let (length, address, offset) = self.allocate(&mut state, header, BODY + 2);
         self.builder.ins().store(MEMORY, count, address, offset);
-        self.meet(&state, meeting, length);
+        self.jump_to_merge(&state, merge, length);
         self.builder.switch_to_block(other);
     }
 
     /// Has a function variable's work inline where its value is a name without a theory, and goes on for any other case.
-    fn plain_head(&mut self, mut state: State, pure: &Pure, args: &[Term], meeting: Block) {
+    fn plain_head(&mut self, mut state: State, pure: &Pure, args: &[Term], merge: Block) {
         let is_short = |count| count > 0 && Header::new(Symbol::NIL, count).short_len().is_some();
         let is_plain = |parts: &[Part]| is_short(parts.len()) && parts.iter().all(|&part| part == Part::Term);
         let least = match pure {
@@ -181,7 +181,7 @@ impl Emitter<'_, '_> {
             let header = self.builder.ins().bor_imm_u(shifted, args.len() as i64);
             self.node(&mut state, header, args)
         };
-        self.meet(&state, meeting, result);
+        self.jump_to_merge(&state, merge, result);
         self.builder.switch_to_block(other);
         self.builder.set_cold_block(other);
     }

@@ -21,7 +21,7 @@ impl Emitter<'_, '_> {
             match signature.of_header(number).map(|sort| is_wanted[sort.letter()]).collect::<Vec<_>>()[..] {
                 [true] | [true, true, true] => {
                     let is_number = self.is_header(header, number);
-                    self.divert(is_number, outcomes.yes);
+                    self.branch_if(is_number, outcomes.yes);
                 }
                 [has_zero, true, false] => {
                     let (is_integer, other) = (self.is_header(header, number), self.builder.create_block());
@@ -38,7 +38,7 @@ impl Emitter<'_, '_> {
         let sort = self.sort_in(note);
         let mark = self.builder.ins().iadd(marks, sort);
         let holds = self.builder.ins().uload8(I64, MEMORY, mark, 0);
-        self.divert(holds, outcomes.yes);
+        self.branch_if(holds, outcomes.yes);
         let is_bound = self.builder.ins().band_imm_u(note, i64::from(Note::BOUND));
         self.builder.ins().brif(is_bound, outcomes.slow, &[], outcomes.no, &[]);
     }
@@ -47,12 +47,12 @@ impl Emitter<'_, '_> {
         self.builder.ins().band_imm_u(note, i64::from(!Note::BOUND))
     }
 
-    /// A block to take the place of `meeting` for a node that is joined from parts of some terms. It notes a bound in the node, if
+    /// A block to take the place of `merge` for a node that is joined from parts of some terms. It notes a bound in the node, if
     /// those terms have the same one at hand.
-    pub(super) fn noting_bound(&mut self, symbol: Symbol, sources: &[Value], meeting: Block) -> Block {
+    pub(super) fn noting_bound(&mut self, symbol: Symbol, sources: &[Value], merge: Block) -> Block {
         let base = &*self.plans.rules;
         let Some(closed) = base.declarations.signature.closed(symbol).filter(|_| base.has_constraints) else {
-            return meeting;
+            return merge;
         };
         let (noting, after) = (block(self.builder, 3), self.builder.create_block());
         jump(self.builder, after, &[]);
@@ -74,7 +74,7 @@ impl Emitter<'_, '_> {
         }
         jump(self.builder, done, &[]);
         self.builder.switch_to_block(done);
-        jump(self.builder, meeting, &results);
+        jump(self.builder, merge, &results);
         self.builder.switch_to_block(after);
         noting
     }

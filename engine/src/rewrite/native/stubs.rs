@@ -57,8 +57,8 @@ fn call_rust(
 ) -> Vec<Value> {
     let signature = builder.import_signature(words(host, 1 + args.len(), returns));
     let address = builder.ins().iconst(I64, function.expose_provenance() as i64);
-    let crossing = load_cell(builder, Cell::Crossing.offset());
-    let call = builder.ins().call_indirect(signature, address, &[&[crossing], args].concat());
+    let context = load_cell(builder, Cell::CallContext.offset());
+    let call = builder.ins().call_indirect(signature, address, &[&[context], args].concat());
     builder.inst_results(call).to_vec()
 }
 

@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{Block, InstBuilder, JumpTableData, Value};
 
-use super::emit::{Emitter, Instance, State, Term};
+use super::emit::{Emitter, PlanCopy, State, Term};
 use crate::net::Probe;
 use crate::rewrite::plan::{Operand, Target};
 use crate::term::Header;
@@ -17,7 +17,7 @@ const SPARSEST: u32 = 16;
 impl<'a> Emitter<'a, '_> {
     pub(super) fn switch(
         &mut self,
-        copy: &mut Instance<'a>,
+        copy: &mut PlanCopy<'a>,
         mut state: State,
         on: Operand,
         probe: Probe,
@@ -62,7 +62,7 @@ impl<'a> Emitter<'a, '_> {
             self.go_to(copy, target, state);
         }
         self.builder.switch_to_block(otherwise);
-        self.cool_if_stuck(copy.plan, default);
+        self.mark_cold_if_stuck(copy.plan, default);
         self.go_to(copy, default, state);
     }
 

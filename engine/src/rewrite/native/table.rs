@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
-use super::emit::{Emitter, Instance, State, Term, block, jump};
+use super::emit::{Emitter, PlanCopy, State, Term, block, jump};
 use super::stubs::MEMORY;
 use crate::net::{CaseTable, Probe, RootTable, Trie};
 use crate::rewrite::plan::{Operand, Table, Target};
@@ -14,7 +14,7 @@ impl<'a> Emitter<'a, '_> {
     /// Emits the cases that have a row, goes on for any other value, and returns the cases that are left.
     pub(super) fn cases_with_rows(
         &mut self,
-        copy: &mut Instance<'a>,
+        copy: &mut PlanCopy<'a>,
         state: &mut State,
         on: Operand,
         probe: Probe,
@@ -91,7 +91,7 @@ impl<'a> Emitter<'a, '_> {
                 let address = self.builder.ins().iadd(words, offset);
                 let [own, number] = [0, 4].map(|offset| self.builder.ins().load(I32, MEMORY, address, offset));
                 let is_own = self.builder.ins().icmp(IntCC::Equal, own, value);
-                self.divert(is_own, found);
+                self.branch_if(is_own, found);
                 self.require(number, found);
                 let next = self.builder.ins().iadd_imm_u(entry, 1);
                 let next = self.builder.ins().band_imm_u(next, (1 << bits) - 1);

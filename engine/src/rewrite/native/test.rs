@@ -51,7 +51,7 @@ impl Emitter<'_, '_> {
     }
 
     /// Goes to a block if the condition holds, and else on in a new one.
-    pub(super) fn divert(&mut self, condition: Value, to: Block) {
+    pub(super) fn branch_if(&mut self, condition: Value, to: Block) {
         let next = self.builder.create_block();
         self.builder.ins().brif(condition, to, &[], next, &[]);
         self.builder.switch_to_block(next);
@@ -84,7 +84,7 @@ impl Emitter<'_, '_> {
         {
             return self.decide(is_same, outcomes);
         }
-        self.divert(is_same, outcomes.yes);
+        self.branch_if(is_same, outcomes.yes);
         let youngest = self.builder.ins().umax(a, b);
         let is_young = self.is_young(youngest);
         self.require(is_young, outcomes.no);
@@ -95,7 +95,7 @@ impl Emitter<'_, '_> {
             let ([a, b], unsettled) = ([a, b].map(|node| self.settled(node)), self.builder.create_block());
             let youngest = self.builder.ins().umax(a, b);
             let (is_young, is_same) = (self.is_young(youngest), self.builder.ins().icmp(IntCC::Equal, a, b));
-            self.divert(is_young, unsettled);
+            self.branch_if(is_young, unsettled);
             self.decide(is_same, outcomes);
             self.builder.switch_to_block(unsettled);
         }
@@ -127,7 +127,7 @@ impl Emitter<'_, '_> {
         let header = self.load_word(node, 0);
         for &wanted in headers {
             let is_wanted = self.is_header(header, wanted);
-            self.divert(is_wanted, yes);
+            self.branch_if(is_wanted, yes);
         }
         jump(self.builder, otherwise, &[]);
     }

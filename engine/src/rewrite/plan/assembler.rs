@@ -56,7 +56,7 @@ pub(super) struct Assembler {
     pub(super) watched: Watch,
 }
 
-pub(super) fn argument(index: usize) -> Operand {
+pub(super) fn parameter(index: usize) -> Operand {
     Operand::Slot(Slot(index as u32))
 }
 
@@ -159,18 +159,18 @@ impl Assembler {
     }
 
     /// Goes to a target if the probe of a term reads its value, and else goes on.
-    pub(super) fn divert(&mut self, on: Operand, probe: Probe, cases: impl Into<Box<[(u32, Target)]>>) {
+    pub(super) fn branch_if(&mut self, on: Operand, probe: Probe, cases: impl Into<Box<[(u32, Target)]>>) {
         let next = self.label();
         self.emit(Op::Switch { on, probe, cases: cases.into(), default: next });
         self.place(next);
     }
 
-    pub(super) fn unless_failed(&mut self, result: Operand, failure: Target) {
-        self.divert(result, Probe::HEADER, [(Header::FAILED.0, failure)]);
+    pub(super) fn branch_if_failed(&mut self, result: Operand, failure: Target) {
+        self.branch_if(result, Probe::HEADER, [(Header::FAILED.0, failure)]);
     }
 
-    pub(super) fn unless_sequence(&mut self, term: Operand, otherwise: Target) {
-        self.divert(term, Probe::Symbol, [(Symbol::SEQUENCE.0, otherwise), (Symbol::SLICE.0, otherwise)]);
+    pub(super) fn branch_if_sequence(&mut self, term: Operand, otherwise: Target) {
+        self.branch_if(term, Probe::Symbol, [(Symbol::SEQUENCE.0, otherwise), (Symbol::SLICE.0, otherwise)]);
     }
 
     pub(super) fn known(&self, content: &Content) -> Option<Operand> {

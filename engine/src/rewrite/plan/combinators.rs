@@ -3,12 +3,12 @@
 
 use foldhash::HashMap;
 
-use super::assembler::{Assembler, argument};
+use super::assembler::{Assembler, parameter};
 use super::body::failed;
 use super::{Op, Operand, Plan, Target};
 use crate::net::Probe;
 use crate::rewrite::Plans;
-use crate::rewrite::functions::{Dispatcher, Entry, Function, Functions, Routine};
+use crate::rewrite::functions::{Entry, Function, Functions, Routine, StrategyRunner};
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rules::{Combinator, Label, Order, Strategy};
 use crate::term::BODY;
@@ -16,7 +16,7 @@ use crate::term::BODY;
 /// A strategy with more arguments than this is the backtracker's.
 const MOST_ARGUMENTS: usize = 12;
 
-struct Dispatch<'a> {
+struct RunnerCompiler<'a> {
     plans: &'a Plans,
     order: Order,
     code: Assembler,
@@ -36,17 +36,18 @@ enum Action {
     Normalise(Function, usize),
 }
 
-pub(super) fn make(plans: &Plans, dispatcher: Dispatcher, order: Order) -> Plan {
-    let mut dispatch = Dispatch { plans, order, code: Assembler::new(2), strategy: argument(0), input: argument(1) };
-    match dispatcher {
-        Dispatcher::First => dispatch.first(),
-        Dispatcher::FirstTerm => dispatch.first_term(),
-        Dispatcher::Repeat => dispatch.repeat(),
+pub(super) fn make(plans: &Plans, runner: StrategyRunner, order: Order) -> Plan {
+    let mut compiler =
+        RunnerCompiler { plans, order, code: Assembler::new(2), strategy: parameter(0), input: parameter(1) };
+    match runner {
+        StrategyRunner::First => compiler.first(),
+        StrategyRunner::FirstTerm => compiler.first_term(),
+        StrategyRunner::Repeat => compiler.repeat(),
     }
-    dispatch.code.finish(&plans.rules.image)
+    compiler.code.finish(&plans.rules.image)
 }
 
-impl Dispatch<'_> {
+impl RunnerCompiler<'_> {
     fn pass_to(&mut self, function: Function) {
         self.code.tail_call(function, &[self.strategy, self.input]);
     }
@@ -54,7 +55,7 @@ impl Dispatch<'_> {
     /// The first result of one of the strategy's arguments.
     fn apply(&mut self, index: usize, input: Operand) -> Operand {
         let strategy = self.code.load(self.strategy, BODY + index);
-        self.code.call(Functions::dispatcher(Dispatcher::First, self.order), &[strategy, input])
+        self.code.call(Functions::runner(StrategyRunner::First, self.order), &[strategy, input])
     }
 
     /// Switches on the strategy's header to the action that is chosen for it, and goes on for one that has none.
@@ -95,7 +96,7 @@ impl Dispatch<'_> {
                 self.count_call();
                 for index in 0..count - 1 {
                     let (result, next) = (self.apply(index, self.input), self.code.label());
-                    self.code.unless_failed(result, next);
+                    self.code.branch_if_failed(result, next);
                     self.code.emit(Op::Return(result));
                     self.code.place(next);
                 }
@@ -103,18 +104,18 @@ impl Dispatch<'_> {
             }
             Action::Composition(count) => {
                 let is_sequential = self.code.pure(Pure::IsSequential, &[self.strategy]);
-                self.code.unless_failed(is_sequential, backtrack);
+                self.code.branch_if_failed(is_sequential, backtrack);
                 self.count_call();
                 let last = (0..count - 1).fold(self.input, |input, index| {
                     let result = self.apply(index, input);
-                    self.code.unless_failed(result, failure);
+                    self.code.branch_if_failed(result, failure);
                     result
                 });
                 self.apply(count - 1, last)
             }
             Action::Normalise(function, arity) => {
                 self.count_call();
-                self.code.unless_sequence(self.input, failure);
+                self.code.branch_if_sequence(self.input, failure);
                 let mut args: Vec<_> = (0..arity).map(|index| self.code.load(self.strategy, BODY + index)).collect();
                 args.push(self.input);
                 self.code.call(function, &args)
@@ -156,9 +157,9 @@ impl Dispatch<'_> {
             }
             _ => None,
         });
-        let (first, sequence) = (Functions::dispatcher(Dispatcher::First, order), self.code.label());
+        let (first, sequence) = (Functions::runner(StrategyRunner::First, order), self.code.label());
         let result = self.code.call(first, &[self.strategy, self.input]);
-        self.code.unless_sequence(result, sequence);
+        self.code.branch_if_sequence(result, sequence);
         self.code.emit(Op::Return(result));
         self.code.place(sequence);
         self.pass_to(backtrack);
@@ -167,8 +168,8 @@ impl Dispatch<'_> {
     fn repeat(&mut self) {
         self.count_call();
         let (result, normal) = (self.apply(0, self.input), self.code.label());
-        self.code.unless_failed(result, normal);
-        self.code.tail_call(Functions::dispatcher(Dispatcher::Repeat, self.order), &[self.strategy, result]);
+        self.code.branch_if_failed(result, normal);
+        self.code.tail_call(Functions::runner(StrategyRunner::Repeat, self.order), &[self.strategy, result]);
         self.code.place(normal);
         self.code.emit(Op::Return(self.input));
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::assembler::{Assembler, argument};
+use super::assembler::{Assembler, parameter};
 use super::body::failed;
 use super::{Op, Plan};
 use crate::net::Probe;
@@ -23,11 +23,11 @@ pub(super) fn make(plans: &Plans, label: Label, entry: Entry, mode: Mode) -> Pla
 }
 
 fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assembler) {
-    let (functions, term, theories) = (&*plans.functions, argument(0), plans.rules.image.theories());
+    let (functions, term, theories) = (&*plans.functions, parameter(0), plans.rules.image.theories());
     let (mut by_header, mut by_symbol, mut other) = (Vec::new(), Vec::new(), None);
     for function in functions.with_rules(label, mode) {
         match functions.definition(function).kind {
-            Kind::Spread(_, header) => by_header.push((header.0, function)),
+            Kind::FixedArity(_, header) => by_header.push((header.0, function)),
             Kind::Symbol(_, symbol) => by_symbol.push((symbol.0, function)),
             _ => other = Some(function),
         }
@@ -68,10 +68,10 @@ fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assemb
 /// A small integer seldom needs a look at the rules. Under `innermost` a term without arguments needs no walk, and under
 /// `outermost` the rules come first in any case, unless a trace needs the zipper's positions.
 fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
-    let (functions, term, [normal, other]) = (&*plans.functions, argument(0), [(); 2].map(|()| code.label()));
+    let (functions, term, [normal, other]) = (&*plans.functions, parameter(0), [(); 2].map(|()| code.label()));
     let [root, walk] = [Entry::Root, Entry::Walk].map(|entry| functions.entry(label, entry, mode));
     if functions.for_header(label, mode, Header::INTEGER).is_none() {
-        code.divert(term, Probe::HEADER, [(Header::INTEGER.0, normal)]);
+        code.branch_if(term, Probe::HEADER, [(Header::INTEGER.0, normal)]);
     }
     if mode == Mode::Innermost {
         code.require(term, Probe::Arity, 0, other);
@@ -92,7 +92,7 @@ fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
 
 /// Normalises a call that a rule has put off in a lazy argument, and goes on for any other term.
 fn force(plans: &Plans, label: Label, code: &mut Assembler) {
-    let (base, functions, term) = (&*plans.rules, &*plans.functions, argument(0));
+    let (base, functions, term) = (&*plans.rules, &*plans.functions, parameter(0));
     let evaluations = &base.declarations.evaluations;
     let parts = base.rules.iter().filter(|rule| !evaluations.is_empty() && rule.label == Some(label));
     let parts = parts.flat_map(|rule| evaluations.unevaluated_parts(&base.image, rule.right));
@@ -106,7 +106,7 @@ fn force(plans: &Plans, label: Label, code: &mut Assembler) {
         return;
     }
     let (known, unknown) = (code.primitive(Primitive::NotedResult(label), &[term]), code.label());
-    code.divert(known, Probe::HEADER, [(Header::FAILED.0, unknown)]);
+    code.branch_if(known, Probe::HEADER, [(Header::FAILED.0, unknown)]);
     code.emit(Op::Return(known));
     code.place(unknown);
     each_case(code, Probe::HEADER, callees, |code, header, callee| {
@@ -134,7 +134,7 @@ fn each_case(
     }
     let (cases, default): (Box<[_]>, _) =
         (callees.iter().map(|&(value, _)| (value, code.label())).collect(), code.label());
-    code.emit(Op::Switch { on: argument(0), probe, cases: cases.clone(), default });
+    code.emit(Op::Switch { on: parameter(0), probe, cases: cases.clone(), default });
     for ((value, label), (_, callee)) in cases.into_iter().zip(callees) {
         code.place(label);
         emit(code, value, callee);

@@ -14,9 +14,9 @@ mod tables;
 mod threading;
 mod watch;
 
-pub(super) use body::{Site, loops_for};
+pub(super) use body::{PatternRole, loops_for};
 pub(super) use liveness::Liveness;
-pub(super) use select::Choice;
+pub(super) use select::RuleSelection;
 pub(super) use tables::Table;
 pub(super) use watch::Watch;
 
@@ -35,7 +35,7 @@ use crate::term::{Header, Note, TermId};
 pub(super) fn make(plans: &Plans, function: Function) -> Plan {
     match plans.functions.definition(function).kind {
         Kind::Entry(label, entry) => entries::make(plans, label, entry, function.mode()),
-        Kind::Combinator(dispatcher) => combinators::make(plans, dispatcher, function.order()),
+        Kind::Combinator(runner) => combinators::make(plans, runner, function.order()),
         _ => select::make(plans, function),
     }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::assembler::{Assembler, Content, argument};
-use super::body::{Body, Checked, Exits, give_up, subject};
+use super::assembler::{Assembler, Content, parameter};
+use super::body::{Body, Checked, Exits, no_rule_applies, subject};
 use super::{Op, Operand, Plan, Slot, Target};
 use crate::net::{Candidate, Descent, Matching, Net, NetId, NetNode, Patterns, Position, Probe, Selector};
 use crate::rewrite::Plans;
@@ -16,22 +16,22 @@ use crate::rules::{
 use crate::term::{Nodes, Symbol, TermId};
 
 /// A function's rules, and how one is chosen.
-pub(in crate::rewrite) struct Choice {
+pub(in crate::rewrite) struct RuleSelection {
     /// Each rule's number, and how it runs.
     pub(in crate::rewrite) rules: Vec<(u32, Class)>,
     pub(in crate::rewrite) selector: Selector,
 }
 
-impl Choice {
-    pub(in crate::rewrite) fn of(plans: &Plans, function: Function) -> Choice {
+impl RuleSelection {
+    pub(in crate::rewrite) fn of(plans: &Plans, function: Function) -> RuleSelection {
         let (base, definition) = (&*plans.rules, plans.functions.definition(function));
         let purpose = definition.kind.purpose();
         let (mut rules, mut candidates) = (Vec::new(), Vec::new());
         for number in plans.functions.rules_of(base, function) {
             let (rule, (whole, _)) = (base.rule(number), without_constraints(&base.image, base.rule(number).left));
             let roots = match definition.kind {
-                Kind::Spread(..) if let Some(roots) = ends(base, whole, definition.arity) => roots,
-                Kind::Spread(..) => continue,
+                Kind::FixedArity(..) if let Some(roots) = ends(base, whole, definition.arity) => roots,
+                Kind::FixedArity(..) => continue,
                 Kind::Strategy(_) | Kind::Results(_) => vec![Some(rule.strategy), Some(whole)],
                 Kind::Predicate(mode) => mode.inputs(base.image.args(whole)).into_iter().map(Some).collect(),
                 _ => vec![Some(whole)],
@@ -48,7 +48,7 @@ impl Choice {
             candidates.push(Candidate { roots, whole, matching, is_unconditional });
             rules.push((number, class));
         }
-        Choice { selector: Selector::new(base, definition.arity, &candidates), rules }
+        RuleSelection { selector: Selector::new(base, definition.arity, &candidates), rules }
     }
 }
 
@@ -82,7 +82,7 @@ fn matching(base: &RuleBase, rule: &Rule, class: &Class) -> Matching {
     }
 }
 
-struct Selection<'a> {
+struct SelectionCompiler<'a> {
     plans: &'a Plans,
     function: Function,
     rules: &'a [(u32, Class)],
@@ -92,20 +92,20 @@ struct Selection<'a> {
 }
 
 pub(super) fn make(plans: &Plans, function: Function) -> Plan {
-    let Choice { rules, selector } = Choice::of(plans, function);
+    let RuleSelection { rules, selector } = RuleSelection::of(plans, function);
     let mut code = Assembler::new(plans.functions.definition(function).arity);
-    let mut selection = Selection { plans, function, rules: &rules, no_rule: code.label(), code };
+    let mut compiler = SelectionCompiler { plans, function, rules: &rules, no_rule: code.label(), code };
     match selector {
-        Selector::Net(net, patterns) => selection.net(&net, &patterns),
-        other => selection.candidates(other),
+        Selector::Net(net, patterns) => compiler.net(&net, &patterns),
+        other => compiler.candidates(other),
     }
-    let Selection { mut code, no_rule, .. } = selection;
+    let SelectionCompiler { mut code, no_rule, .. } = compiler;
     code.place_with(no_rule, Assembler::ENTRY);
-    give_up(plans, function, &mut code);
+    no_rule_applies(plans, function, &mut code);
     code.finish(&plans.rules.image)
 }
 
-impl Selection<'_> {
+impl SelectionCompiler<'_> {
     /// A node with several parents is emitted once, after them all, knowing only the arguments.
     fn net(&mut self, net: &Net, patterns: &Patterns) {
         let mut parents = vec![0; net.nodes.len()];
@@ -177,8 +177,8 @@ impl Selection<'_> {
     fn candidates(&mut self, selector: Selector) {
         let definition = self.plans.functions.definition(self.function);
         let (mut args, checked) = match (&selector, definition.kind) {
-            (Selector::Trie(_), _) => ((0..definition.arity).map(argument).collect(), Checked::Yes),
-            (_, Kind::Strategy(_) | Kind::Results(_)) => (vec![argument(1)], Checked::No),
+            (Selector::Trie(_), _) => ((0..definition.arity).map(parameter).collect(), Checked::Yes),
+            (_, Kind::Strategy(_) | Kind::Results(_)) => (vec![parameter(1)], Checked::No),
             _ => (vec![subject(self.plans, self.function, &mut self.code)], Checked::No),
         };
         if let Selector::Trie(trie) = &selector {

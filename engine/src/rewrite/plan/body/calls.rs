@@ -1,12 +1,12 @@
 //! The goals that compute something: matches, tests, and calls of functions, predicates and strategies.
 
 use super::pattern::Subject;
-use super::{Body, Checked, Site};
+use super::{Body, Checked, PatternRole};
 use crate::error::Error;
 use crate::net::Probe;
 use crate::rewrite::Event;
-use crate::rewrite::functions::{Dispatcher, Entry, Function, Functions, Kind, Routine};
-use crate::rewrite::plan::assembler::argument;
+use crate::rewrite::functions::{Entry, Function, Functions, Kind, Routine, StrategyRunner};
+use crate::rewrite::plan::assembler::parameter;
 use crate::rewrite::plan::{Op, Operand};
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rewrite::test::Test;
@@ -33,7 +33,7 @@ impl Body<'_> {
             }
             Goal::Search(value, ref search) => {
                 let (Subject::Term(subject) | Subject::Sequence(subject), normality) = self.subject(value);
-                self.search(subject, normality, search, rest, Site::Other);
+                self.search(subject, normality, search, rest, PatternRole::Other);
                 self.forget_unevaluated(search.pattern);
             }
             Goal::Test { predicate, operands, expected, site } => {
@@ -64,7 +64,7 @@ impl Body<'_> {
                 let args = [self.instantiate(strategy), self.sequence(input)];
                 let wants_term = !can_mismatch && !is_sequence(image, pattern);
                 let callee =
-                    self.strategy(strategy, if wants_term { Dispatcher::FirstTerm } else { Dispatcher::First });
+                    self.strategy(strategy, if wants_term { StrategyRunner::FirstTerm } else { StrategyRunner::First });
                 if matches!(self.kind, Kind::Strategy(_))
                     && !can_mismatch
                     && pattern == self.rule.right
@@ -100,8 +100,8 @@ impl Body<'_> {
     fn each_element(&mut self, list: Operand) -> Operand {
         let (rest, next, pause) = (self.code.variable(list), self.code.here(), self.code.label());
         let poll = self.code.primitive(Primitive::Poll, &[]);
-        self.code.divert(poll, Probe::HEADER, [(Header::PAUSED.0, pause)]);
-        self.beside(pause, |this| this.safepoint_then(next));
+        self.code.branch_if(poll, Probe::HEADER, [(Header::PAUSED.0, pause)]);
+        self.out_of_line(pause, |this| this.safepoint_then(next));
         let cell = self.code.variable(rest);
         self.code.require(cell, Probe::HEADER, Header::CONS.0, self.path.failure);
         let [element, tail] = [BODY, BODY + 1].map(|word| self.code.load(cell, word));
@@ -115,7 +115,7 @@ impl Body<'_> {
         let last = self.code.variable(Operand::Term(self.base.image.constant(Symbol::NIL)));
         let next = self.code.here();
         let cursor = self.code.call_again(self.routine(Routine::NextState), &[start, last]);
-        self.code.unless_failed(cursor, self.path.failure);
+        self.code.branch_if_failed(cursor, self.path.failure);
         self.code.assign(last, cursor);
         self.path.failure = next;
         self.code.load(cursor, BODY)
@@ -136,7 +136,7 @@ impl Body<'_> {
 
     fn go_on_unless_failed(&mut self, result: Operand) {
         self.observe(Event::Resume(self.number));
-        self.code.unless_failed(result, self.path.failure);
+        self.code.branch_if_failed(result, self.path.failure);
     }
 
     /// Whether nothing is left to do after a goal, whether it holds or fails.
@@ -175,16 +175,15 @@ impl Body<'_> {
         Ending::GoesOn
     }
 
-    /// The function for a strategy's template: that of its rules if it names them, and else the dispatcher.
-    fn strategy(&self, template: TermId, dispatcher: Dispatcher) -> Function {
+    /// The function for a strategy's template: that of its rules if it names them, and else the runner.
+    fn strategy(&self, template: TermId, runner: StrategyRunner) -> Function {
         let (base, order) = (self.base, self.function.order());
         let is_written = base.image.args(template).iter().all(|&arg| Shape::of(&base.image, arg).is_single());
         let own = base.procedures.strategy(&base.image, template).filter(|&strategy| {
             let gives_terms = matches!(strategy, Strategy::Rules(own) if base.verdicts().of_procedure(own).gives_terms);
-            is_written && (gives_terms || dispatcher == Dispatcher::First)
+            is_written && (gives_terms || runner == StrategyRunner::First)
         });
-        own.and_then(|strategy| self.plans.first_result(strategy, order))
-            .unwrap_or(Functions::dispatcher(dispatcher, order))
+        own.and_then(|strategy| self.plans.first_result(strategy, order)).unwrap_or(Functions::runner(runner, order))
     }
 
     /// A value for a pattern to match.
@@ -242,7 +241,7 @@ impl Body<'_> {
             None => {
                 let instance = self.instantiate(term);
                 return (
-                    self.code.call(self.routine(Routine::NormaliseBy), &[argument(0), instance]),
+                    self.code.call(self.routine(Routine::NormaliseBy), &[parameter(0), instance]),
                     Normality::Unknown,
                 );
             }

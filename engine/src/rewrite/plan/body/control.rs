@@ -170,7 +170,7 @@ impl Body<'_> {
     /// Leads the ends of several branches together. If a failure can come back, `chosen` gets the number of the branch.
     fn join(&mut self, ends: &[BranchEnd], entry: Scope, variables: &[Operand], chosen: Option<Operand>) {
         let kept = ends.iter().filter(|end| end.has_choice && chosen.is_some()).map(|end| self.code.slots(end.scope));
-        let (slots, meeting) = (kept.max().unwrap_or(0), self.code.label());
+        let (slots, merge) = (kept.max().unwrap_or(0), self.code.label());
         for (number, end) in (0..).zip(ends) {
             self.code.place(end.label);
             variables.iter().zip(&end.values).for_each(|(&variable, &(value, _))| self.code.assign(variable, value));
@@ -182,9 +182,9 @@ impl Body<'_> {
             while self.code.slots(self.code.scope()) < slots {
                 self.code.variable(Operand::Term(TermId::NONE));
             }
-            self.code.jump(meeting);
+            self.code.jump(merge);
         }
-        self.code.place_with(meeting, entry);
+        self.code.place_with(merge, entry);
         self.code.keep_slots(slots);
         self.path.has_searches = ends.iter().any(|end| end.path.has_searches);
         if let Some(on) = chosen {

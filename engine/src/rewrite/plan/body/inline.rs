@@ -25,7 +25,7 @@ impl Body<'_> {
     }
 
     /// The result of a function that takes its arguments.
-    pub(super) fn call_in_line(&mut self, function: Function, args: &[Operand]) -> Operand {
+    pub(super) fn call_inlined(&mut self, function: Function, args: &[Operand]) -> Operand {
         let (call, functions) = (Content::Call(function, args.into()), &self.plans.functions);
         let has_library = self.base.has_library_steps && self.plans.observation == Default::default();
         let numbers = if has_library { functions.rules_of(self.base, function) } else { Vec::new() };
@@ -38,7 +38,7 @@ impl Body<'_> {
         for (number, class) in rules {
             let next = self.code.label();
             let mut body = Body::new(self.plans, function, number, Exits { next_rule: next, no_rule: next }, self.code);
-            (body.arguments, body.meeting) = (Some(args), Some((result, done)));
+            (body.arguments, body.merge) = (Some(args), Some((result, done)));
             body.path.sorts.extend(args.iter().filter_map(|arg| Some((*arg, self.path.sorts.get(arg)?.clone()))));
             body.apply(&class, Checked::No);
             self.code.place_with(next, entry);

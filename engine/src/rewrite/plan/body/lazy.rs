@@ -15,10 +15,10 @@ use crate::rules::{Evaluation, Label, Normality, Order, Shape, is_fixed};
 use crate::term::{Header, Nodes, TermId, VariableKind};
 
 /// A symbol with more rules than this is not put in line.
-const MOST_SELECTORS: usize = 8;
+const MOST_PROJECTIONS: usize = 8;
 
 /// A rule that only compares some normalised arguments with ground terms, and gives an argument or an atom.
-struct Selector {
+struct Projection {
     tests: Vec<(usize, TermId)>,
     result: Selected,
 }
@@ -33,10 +33,10 @@ enum Selected {
 type Values = Vec<Option<Operand>>;
 
 /// Ends the path of `innermost` on which no rule applies.
-pub(super) fn give_up(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
+pub(super) fn no_rule_applies(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
     let (term, evaluations) = (subject(plans, function, code), &plans.rules.declarations.evaluations);
     let symbol = match plans.functions.definition(function).kind {
-        Kind::Spread(_, header) => Some(header.symbol()),
+        Kind::FixedArity(_, header) => Some(header.symbol()),
         Kind::Symbol(_, symbol) => Some(symbol),
         _ => None,
     };
@@ -81,13 +81,13 @@ impl<'a> Body<'a> {
 
     pub(super) fn evaluate_lazily(&mut self, template: TermId, evaluation: &Evaluation) -> Reducible {
         let values = self.evaluate_first(template, evaluation);
-        let Some(selectors) = self.selectors(template, evaluation) else { return self.put_off(template, &values) };
+        let Some(projections) = self.projections(template, evaluation) else { return self.suspend(template, &values) };
         let (result, done) = (self.code.variable(Operand::Term(TermId::NONE)), self.code.label());
         let end = |this: &mut Self, value| {
             this.code.assign(result, value);
             this.code.jump(done);
         };
-        let last = self.select(template, &values, &selectors, Body::evaluate, end);
+        let last = self.select(template, &values, &projections, Body::evaluate, end);
         end(self, last);
         self.code.place(done);
         Reducible::Normal(result)
@@ -98,14 +98,16 @@ impl<'a> Body<'a> {
         let (template, normality) = (self.followed(template), self.normality(template));
         let evaluation =
             self.evaluation(template).filter(|_| normality != Normality::Whole && !self.base.is_large(template));
-        if let Some((evaluation, selectors)) = evaluation.and_then(|own| Some((own, self.selectors(template, own)?))) {
+        if let Some((evaluation, projections)) =
+            evaluation.and_then(|own| Some((own, self.projections(template, own)?)))
+        {
             let values = self.evaluate_first(template, evaluation);
-            return self.select(template, &values, &selectors, Body::evaluate_last, |this, value| {
+            return self.select(template, &values, &projections, Body::evaluate_last, |this, value| {
                 this.code.finish_path(value)
             });
         }
-        let is_put_off = normality == Normality::Unknown && self.base.image.variable(template).is_some();
-        if is_put_off && !self.base.declarations.evaluations.is_empty() {
+        let is_suspended = normality == Normality::Unknown && self.base.image.variable(template).is_some();
+        if is_suspended && !self.base.declarations.evaluations.is_empty() {
             let instance = self.instantiate(template);
             return self.normalise_instance(template, instance);
         }
@@ -123,7 +125,7 @@ impl<'a> Body<'a> {
     }
 
     /// The application to the values, and to the instances of the other arguments.
-    fn put_off(&mut self, template: TermId, values: &Values) -> Reducible {
+    fn suspend(&mut self, template: TermId, values: &Values) -> Reducible {
         let (base, mut operands) = (self.base, Vec::new());
         for (&arg, &value) in base.image.args(template).iter().zip(values) {
             for variable in base.variables(arg).filter(|_| value.is_none()) {
@@ -141,17 +143,17 @@ impl<'a> Body<'a> {
     /// A term without arguments is as quick to look at again as to note.
     fn note_normal(&mut self, variable: TermId) {
         let (value, after) = (self.instantiate(variable), self.code.label());
-        self.code.divert(value, Probe::Arity, [(0, after)]);
+        self.code.branch_if(value, Probe::Arity, [(0, after)]);
         self.code.primitive(Primitive::NoteResult(self.label()), &[value, value]);
         self.code.jump(after);
         self.code.place(after);
     }
 
-    /// The rules for a template's symbol, if all are selectors, and nothing has to be told of their steps.
-    fn selectors(&self, template: TermId, evaluation: &Evaluation) -> Option<Vec<Selector>> {
+    /// The rules for a template's symbol, if all are projections, and nothing has to be told of their steps.
+    fn projections(&self, template: TermId, evaluation: &Evaluation) -> Option<Vec<Projection>> {
         let (base, header) = (self.base, self.base.image.header(template));
         let rules = self.plans.functions.rules_of(base, self.function_for(header)?);
-        let selector = |&number: &u32| {
+        let projection = |&number: &u32| {
             let (rule, image) = (base.rule(number), &base.image);
             (rule.conditions.is_empty() && image.header(rule.left) == header && is_fixed(image, rule.left))
                 .then_some(())?;
@@ -175,24 +177,24 @@ impl<'a> Body<'a> {
                 }
                 None => return None,
             };
-            Some(Selector { tests, result })
+            Some(Projection { tests, result })
         };
         let is_observed = self.plans.observation != Default::default();
-        (!is_observed && rules.len() <= MOST_SELECTORS && header.short_len().is_some())
-            .then(|| rules.iter().map(selector).collect())?
+        (!is_observed && rules.len() <= MOST_PROJECTIONS && header.short_len().is_some())
+            .then(|| rules.iter().map(projection).collect())?
     }
 
-    /// Emits a path for each selector, and one for none. `end` ends each but the last, whose result is returned.
+    /// Emits a path for each projection, and one for none. `end` ends each but the last, whose result is returned.
     fn select(
         &mut self,
         template: TermId,
         values: &Values,
-        selectors: &[Selector],
+        projections: &[Projection],
         evaluate: fn(&mut Self, TermId) -> Operand,
         end: impl Fn(&mut Self, Operand),
     ) -> Operand {
         let (args, before, entry) = (self.base.image.args(template), self.path.clone(), self.code.scope());
-        for Selector { tests, result } in selectors {
+        for Projection { tests, result } in projections {
             let next = self.code.label();
             self.path.failure = next;
             for &(position, wanted) in tests {
@@ -216,7 +218,7 @@ impl<'a> Body<'a> {
             end(self, value);
             self.code.place_with(next, entry);
         }
-        let stuck = self.put_off(template, values);
+        let stuck = self.suspend(template, values);
         let value = self.reduce(stuck);
         self.path = before;
         value

@@ -45,7 +45,7 @@ impl Body<'_> {
         }
         if list.form == Form::Node {
             let farthest = self.code.argument(list.operand, (list.trimmed() + fewest - 1) as i32);
-            self.code.unless_failed(farthest, self.path.failure);
+            self.code.branch_if_failed(farthest, self.path.failure);
         } else {
             self.check(Pure::Size(Size::AtLeast(list.trimmed() + fewest)), &[list.operand]);
         }

@@ -6,7 +6,7 @@ use super::{Body, Checked, Place};
 use crate::matching::{BagCursor, Loops, Pattern, Scan, Setting, Share, Size, Step};
 use crate::net::Probe;
 use crate::rewrite::lists::Trim;
-use crate::rewrite::plan::assembler::{Content, argument};
+use crate::rewrite::plan::assembler::{Content, parameter};
 use crate::rewrite::plan::{Op, Operand, Target};
 use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rewrite::test::Test;
@@ -19,7 +19,7 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 
 /// Where in its rule a pattern stands.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::rewrite) enum Site {
+pub(in crate::rewrite) enum PatternRole {
     /// It is the left side, and a candidate that has failed need not be tried again.
     LeftSide,
     /// It is in a condition, or each of its candidates must be tried for what that tells the `outermost` normaliser.
@@ -34,7 +34,7 @@ pub(in crate::rewrite) fn loops_for(
     search: &Search,
     pattern: &Pattern,
     goals: &[Goal],
-    site: Site,
+    role: PatternRole,
 ) -> Option<Loops> {
     let may_reject = purpose.may_go_on(base, rule);
     let (mut tested, mut is_costly) = (Vec::new(), false);
@@ -56,10 +56,10 @@ pub(in crate::rewrite) fn loops_for(
         Some(Goal::Succeed) => !may_reject,
         ending => matches!(ending, Some(Goal::Cut)),
     };
-    let in_label = (site == Site::LeftSide).then(|| base.variables(rule.strategy)).into_iter().flatten();
+    let in_label = (role == PatternRole::LeftSide).then(|| base.variables(rule.strategy)).into_iter().flatten();
     let bound: Vec<_> = search.known.iter().copied().chain(in_label).collect();
     // Under a label with variables, `=>*` means the very strategy that the rule was called as.
-    let can_recall = site == Site::LeftSide
+    let can_recall = role == PatternRole::LeftSide
         && purpose != Use::Results
         && !rule.has_effects(&base.image)
         && (rule.label.is_some() || !goals.iter().any(|goal| goal.has(&Goal::normalises)));
@@ -101,7 +101,7 @@ impl Body<'_> {
         let subject = match Shape::of(image, pattern) {
             _ if is_sequence(image, pattern) => self.code.pure(Pure::Enlist, &[subject]),
             Shape::Application { head: Head::Symbol(_), .. } if !may_collapse(image, pattern) => subject,
-            _ => (self.code.unless_sequence(subject, self.path.failure), subject).1,
+            _ => (self.code.branch_if_sequence(subject, self.path.failure), subject).1,
         };
         let mut registers = Registers {
             terms: vec![subject; loops.registers],
@@ -167,11 +167,11 @@ impl Body<'_> {
                     let mut list = List::of(terms[from], Form::Any);
                     self.require_exactly(&mut list, count);
                     self.take(&mut list, Trim { first: count as u32, last: 0 })
-                } else if self.code.known(&Content::Build(header, (0..count).map(argument).collect()))
+                } else if self.code.known(&Content::Build(header, (0..count).map(parameter).collect()))
                     == Some(terms[from])
                 {
                     // It is the call itself, which then need not be built.
-                    (0..count).map(argument).collect()
+                    (0..count).map(parameter).collect()
                 } else {
                     self.code.require(terms[from], Probe::HEADER, header.0, self.path.failure);
                     (0..count).map(|index| self.child(terms[from], header, index)).collect()
@@ -253,7 +253,7 @@ impl Body<'_> {
     /// A node with the arguments that a term comes to under a symbol with an identity. Most often it is the term itself.
     fn spread(&mut self, term: Operand, symbol: Symbol) -> Operand {
         let (node, done) = (self.code.variable(term), self.code.label());
-        self.code.divert(term, Probe::Symbol, [(symbol.0, done)]);
+        self.code.branch_if(term, Probe::Symbol, [(symbol.0, done)]);
         let identity = self.base.image.theories().of(symbol).identity().expect("only such a symbol is spread");
         let (term, test) = (self.code.pure(Pure::Intern, &[term]), Test::Predicate(Predicate::Identical).into());
         let (args, otherwise) = ([term, Operand::Term(identity.element)].into(), self.code.label());
@@ -280,13 +280,13 @@ impl Body<'_> {
     fn each_cursor(&mut self, primitive: impl Fn() -> Primitive, args: &[Operand]) -> Operand {
         let exhausted = self.path.failure;
         let first = self.code.primitive(primitive(), &[&[Operand::Term(TermId::NONE)], args].concat());
-        self.code.unless_failed(first, exhausted);
+        self.code.branch_if_failed(first, exhausted);
         let cursor = self.code.variable(first);
         let ([body, retry, pause], scope) = ([(); 3].map(|()| self.code.label()), self.code.scope());
         self.code.jump(body);
         self.code.place_with(retry, scope);
         let next = self.code.primitive(primitive(), &[&[cursor], args].concat());
-        self.code.divert(next, Probe::HEADER, [(Header::FAILED.0, exhausted), (Header::PAUSED.0, pause)]);
+        self.code.branch_if(next, Probe::HEADER, [(Header::FAILED.0, exhausted), (Header::PAUSED.0, pause)]);
         self.code.assign(cursor, next);
         self.code.jump(body);
         self.code.place_with(pause, scope);

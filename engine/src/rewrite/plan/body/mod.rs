@@ -15,11 +15,11 @@ mod search;
 mod sorts;
 mod template;
 
-pub(in crate::rewrite) use loops::{Site, loops_for};
+pub(in crate::rewrite) use loops::{PatternRole, loops_for};
 
 use foldhash::HashMap;
 
-use super::assembler::{Assembler, argument};
+use super::assembler::{Assembler, parameter};
 use super::{Op, Operand, Target, Watch, watch};
 use crate::error::Error;
 use crate::net::Probe;
@@ -97,7 +97,7 @@ pub(super) struct Body<'a> {
     first_search: Option<Operand>,
     /// For a rule that is put in line: its arguments, and the slot for its result with the label at which the caller goes on.
     arguments: Option<&'a [Operand]>,
-    meeting: Option<(Operand, Target)>,
+    merge: Option<(Operand, Target)>,
 }
 
 pub(super) fn failed(base: &RuleBase) -> Operand {
@@ -108,17 +108,19 @@ pub(super) fn failed(base: &RuleBase) -> Operand {
 pub(super) fn subject(plans: &Plans, function: Function, code: &mut Assembler) -> Operand {
     let definition = plans.functions.definition(function);
     match definition.kind {
-        Kind::Spread(_, header) if header.is_constant() => Operand::Term(plans.rules.image.constant(header.symbol())),
-        Kind::Spread(_, header) => code.build(header, (0..definition.arity).map(argument).collect()),
-        _ => argument(0),
+        Kind::FixedArity(_, header) if header.is_constant() => {
+            Operand::Term(plans.rules.image.constant(header.symbol()))
+        }
+        Kind::FixedArity(_, header) => code.build(header, (0..definition.arity).map(parameter).collect()),
+        _ => parameter(0),
     }
 }
 
 /// Ends a path on which no rule applies. All the rules have been emitted.
-pub(super) fn give_up(plans: &Plans, function: Function, code: &mut Assembler) {
+pub(super) fn no_rule_applies(plans: &Plans, function: Function, code: &mut Assembler) {
     let result = match (plans.functions.definition(function).kind.label(), function.mode()) {
         (None, _) | (_, Mode::Step) => failed(&plans.rules),
-        (Some(label), Mode::Innermost) => return lazy::give_up(plans, label, function, code),
+        (Some(label), Mode::Innermost) => return lazy::no_rule_applies(plans, label, function, code),
         (Some(label), _) => return outermost::rewrite_arguments(plans, label, function, code),
     };
     code.emit(Op::Return(result));
@@ -148,7 +150,7 @@ impl<'a> Body<'a> {
             has_searches: false,
             has_stepped: false,
         };
-        let (first_search, arguments, meeting) = Default::default();
+        let (first_search, arguments, merge) = Default::default();
         Body {
             plans,
             base,
@@ -162,7 +164,7 @@ impl<'a> Body<'a> {
             path,
             first_search,
             arguments,
-            meeting,
+            merge,
         }
     }
 
@@ -173,14 +175,14 @@ impl<'a> Body<'a> {
         match class {
             Class::Plan(Execution { search, goals }) => {
                 if let Kind::Strategy(_) | Kind::Results(_) = self.kind {
-                    self.bind(self.rule.strategy, argument(0), Normality::Unknown, checked);
+                    self.bind(self.rule.strategy, parameter(0), Normality::Unknown, checked);
                 }
                 match search {
                     Some(search) => {
                         let subject = self.whole_subject();
                         let is_watched = self.is_step() && self.function.mode() != Mode::Innermost;
-                        let site = if is_watched { Site::Other } else { Site::LeftSide };
-                        self.first_search = self.search(subject, self.subject_normality(), search, goals, site);
+                        let role = if is_watched { PatternRole::Other } else { PatternRole::LeftSide };
+                        self.first_search = self.search(subject, self.subject_normality(), search, goals, role);
                     }
                     None => self.match_left_side(checked),
                 }
@@ -210,7 +212,7 @@ impl<'a> Body<'a> {
 
     /// What the rule's left side is matched against.
     fn whole_subject(&mut self) -> Operand {
-        if self.is_step() { subject(self.plans, self.function, self.code) } else { argument(1) }
+        if self.is_step() { subject(self.plans, self.function, self.code) } else { parameter(1) }
     }
 
     fn routine(&self, routine: Routine) -> Function {
@@ -245,7 +247,7 @@ impl<'a> Body<'a> {
     fn prove(&mut self, subproof: &Subproof) {
         let (subject, rule) = (self.whole_subject(), self.code.integer(self.number));
         let values = self.code.call_again(self.routine(Routine::Prove), &[subject, rule]);
-        self.code.divert(
+        self.code.branch_if(
             values,
             Probe::HEADER,
             [(Header::FAILED.0, self.exits.next_rule), (Header::CUT.0, self.exits.no_rule)],
@@ -270,7 +272,7 @@ impl<'a> Body<'a> {
         // Only one term is a normaliser's step, so another matcher is tried for anything else.
         let single = (self.is_step() && is_sequence(&self.base.image, right)).then(|| {
             let value = self.sequence(right);
-            self.code.unless_sequence(value, self.path.failure);
+            self.code.branch_if_sequence(value, self.path.failure);
             value
         });
         self.close_searches();
@@ -293,7 +295,7 @@ impl<'a> Body<'a> {
                 self.contractum(single)
             }
         };
-        match self.meeting {
+        match self.merge {
             Some((variable, label)) => {
                 self.code.assign(variable, result);
                 self.code.jump(label);
@@ -334,7 +336,7 @@ impl<'a> Body<'a> {
     /// Goes to the current failure if a primitive fails.
     fn check(&mut self, pure: Pure, args: &[Operand]) -> Operand {
         let result = self.code.pure(pure, args);
-        self.code.unless_failed(result, self.path.failure);
+        self.code.branch_if_failed(result, self.path.failure);
         result
     }
 }

@@ -5,7 +5,7 @@
 use super::{Body, subject};
 use crate::rewrite::Plans;
 use crate::rewrite::functions::{Entry, Function, Functions, Mode, Routine};
-use crate::rewrite::plan::assembler::{Assembler, argument};
+use crate::rewrite::plan::assembler::{Assembler, parameter};
 use crate::rewrite::plan::{Op, Operand};
 use crate::rewrite::primitive::Primitive;
 use crate::rewrite::test::Test;
@@ -53,16 +53,16 @@ impl Body<'_> {
 /// starts again. The zipper does the rest: an argument whose head stays, and one that a condition or an equality depends on.
 pub(super) fn rewrite_arguments(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
     let (definition, watched, zipper) = (plans.functions.definition(function), code.watched, code.label());
-    let args: Vec<_> = (0..definition.arity).map(argument).collect();
+    let args: Vec<_> = (0..definition.arity).map(parameter).collect();
     for index in (0..args.len()).filter(|_| definition.takes_arguments() && watched.0 == 0) {
         let (is_normal, [pending, next]) =
             (code.primitive(Primitive::IsNormal(label), &[args[index]]), [(); 2].map(|()| code.label()));
-        code.unless_failed(is_normal, pending);
+        code.branch_if_failed(is_normal, pending);
         code.jump(next);
         code.place(pending);
         let mut args = args.clone();
         args[index] = code.call(plans.functions.entry(label, Entry::Root, Mode::Head), &[args[index]]);
-        let (test, both) = (Test::Predicate(Predicate::Identical).into(), [args[index], argument(index)].into());
+        let (test, both) = (Test::Predicate(Predicate::Identical).into(), [args[index], parameter(index)].into());
         code.emit(Op::Test { test, args: both, expected: false, otherwise: zipper });
         code.tail_call(function, &args);
         code.place_with(next, Assembler::ENTRY);

@@ -6,7 +6,7 @@ use super::{Body, Checked, Place};
 use crate::net::{Patterns, Probe};
 use crate::rewrite::functions::Kind;
 use crate::rewrite::lists::Trim;
-use crate::rewrite::plan::assembler::argument;
+use crate::rewrite::plan::assembler::parameter;
 use crate::rewrite::plan::{Op, Operand};
 use crate::rewrite::primitive::Pure;
 use crate::rewrite::test::Test;
@@ -41,17 +41,17 @@ impl<'a> Body<'a> {
         match (self.kind, Shape::of(image, pattern)) {
             (Kind::Predicate(mode), _) => {
                 let inputs = mode.inputs(image.args(left)).into_iter().enumerate();
-                inputs.for_each(|(index, input)| self.bind(input, argument(index), normality, checked));
+                inputs.for_each(|(index, input)| self.bind(input, parameter(index), normality, checked));
             }
             (Kind::Strategy(_) | Kind::Results(_), _) => {
-                self.match_subject(pattern, Subject::Sequence(argument(1)), normality, checked);
+                self.match_subject(pattern, Subject::Sequence(parameter(1)), normality, checked);
             }
-            (Kind::Spread(_, header), Shape::Application { head, args, .. }) if !is_sequence(image, pattern) => {
+            (Kind::FixedArity(_, header), Shape::Application { head, args, .. }) if !is_sequence(image, pattern) => {
                 let (arguments, arity) =
                     (self.arguments(args), header.short_len().expect("it has its arguments in slots"));
                 let places = (0..arguments.first.len()).chain(arity - arguments.last.len()..);
                 for (&arg, index) in arguments.first.iter().chain(arguments.last).zip(places) {
-                    let value = self.arguments.map_or(argument(index), |given| given[index]);
+                    let value = self.arguments.map_or(parameter(index), |given| given[index]);
                     self.bind(arg, value, normality.of_arguments(), checked);
                 }
                 if head.symbol().is_none() || arguments.rest.is_some() {
@@ -62,7 +62,7 @@ impl<'a> Body<'a> {
             (kind, _) => {
                 // The selector of a function that takes the arguments has seen nothing of a pattern for the whole term.
                 let (subject, checked) =
-                    (self.whole_subject(), if let Kind::Spread(..) = kind { Checked::No } else { checked });
+                    (self.whole_subject(), if let Kind::FixedArity(..) = kind { Checked::No } else { checked });
                 self.match_subject(pattern, Subject::Term(subject), normality, checked);
             }
         }
@@ -80,7 +80,7 @@ impl<'a> Body<'a> {
         if !is_sequence(image, pattern) {
             // No sequence has the header of a fixed pattern.
             if matches!(subject, Subject::Sequence(_)) && !is_fixed(image, pattern) {
-                self.code.unless_sequence(value, self.path.failure);
+                self.code.branch_if_sequence(value, self.path.failure);
             }
             return self.bind(pattern, value, normality, checked);
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Body, Path, Place, Site, loops_for};
+use super::{Body, Path, PatternRole, Place, loops_for};
 use crate::matching::Pattern;
 use crate::net::Probe;
 use crate::rewrite::functions::Routine;
@@ -21,14 +21,14 @@ impl Body<'_> {
         normality: Normality,
         search: &Search,
         goals: &[Goal],
-        site: Site,
+        role: PatternRole,
     ) -> Option<Operand> {
         let image = &self.base.image;
         let pattern = Pattern::compile(image, search.pattern, &search.usage);
         if let Some(loops) = pattern
             .as_ref()
             .ok()
-            .and_then(|own| loops_for(self.base, self.rule, self.kind.purpose(), search, own, goals, site))
+            .and_then(|own| loops_for(self.base, self.rule, self.kind.purpose(), search, own, goals, role))
         {
             self.run_loops(&loops, search.pattern, subject, normality);
             return None;
@@ -42,11 +42,11 @@ impl Body<'_> {
         let mut args = vec![subject];
         args.extend(search.known.iter().map(|&variable| self.whole_value(variable)));
         let handle = self.code.primitive(Primitive::Open(code.clone()), &args);
-        self.code.unless_failed(handle, self.path.failure);
+        self.code.branch_if_failed(handle, self.path.failure);
         let next = self.code.here();
         let (outcome, pause) = (self.code.primitive(Primitive::Next(code), &[handle]), self.code.label());
-        self.code.divert(outcome, Probe::HEADER, [(Header::FAILED.0, self.path.failure), (Header::PAUSED.0, pause)]);
-        self.beside(pause, |this| this.safepoint_then(next));
+        self.code.branch_if(outcome, Probe::HEADER, [(Header::FAILED.0, self.path.failure), (Header::PAUSED.0, pause)]);
+        self.out_of_line(pause, |this| this.safepoint_then(next));
 
         (self.path.failure, self.path.has_searches) = (next, true);
         for (variable, normality) in self.after_match(normality, search.pattern) {
@@ -62,7 +62,7 @@ impl Body<'_> {
     }
 
     /// Emits the code at a label, which must end its path, and then goes on from here.
-    pub(super) fn beside(&mut self, label: Target, emit: impl FnOnce(&mut Self)) {
+    pub(super) fn out_of_line(&mut self, label: Target, emit: impl FnOnce(&mut Self)) {
         let after = self.code.label();
         self.code.jump(after);
         self.code.place(label);

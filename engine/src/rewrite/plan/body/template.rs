@@ -196,7 +196,7 @@ impl Body<'_> {
     pub(super) fn reduce(&mut self, reducible: Reducible) -> Operand {
         match reducible {
             Reducible::Normal(term) => term,
-            Reducible::Call(function, _, args) => self.call_in_line(function, &args),
+            Reducible::Call(function, _, args) => self.call_inlined(function, &args),
             Reducible::Built(function, term) | Reducible::Unknown(function, term) => self.code.call(function, &[term]),
         }
     }
@@ -315,12 +315,12 @@ impl Body<'_> {
         let Head::Symbol(symbol) = head else { return Reducible::Unknown(self.entry(Entry::Root), term) };
         let (function, theory) =
             (functions.for_symbol(self.label(), Mode::Innermost, symbol), image.theories().of(symbol));
-        let has_spread = theory.is_free() && functions.has_spread(self.label(), symbol);
+        let has_fixed_arity = theory.is_free() && functions.has_fixed_arity(self.label(), symbol);
         let may_be_redex =
             theory.identity().is_some_and(|identity| !self.is_constructor(image.header(identity.element)));
         match function {
-            None if !has_spread && !may_be_redex => Reducible::Normal(term),
-            Some(function) if !has_spread && !theory.may_collapse() => Reducible::Built(function, term),
+            None if !has_fixed_arity && !may_be_redex => Reducible::Normal(term),
+            Some(function) if !has_fixed_arity && !theory.may_collapse() => Reducible::Built(function, term),
             _ => Reducible::Built(self.entry(Entry::Root), term),
         }
     }
