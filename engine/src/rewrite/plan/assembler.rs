@@ -1,5 +1,7 @@
-//! Lays operations out, and never emits the same computation twice on one path. That is what shares a condition
-//! between neighbouring rules, and a repeated subterm within a rule.
+//! Emits a plan's operations, resolves its labels and allocates its slots.
+//!
+//! The assembler eliminates common subexpressions: it never emits the same computation twice on one path. That shares a
+//! condition between neighbouring rules, and a repeated subterm within a rule.
 
 use foldhash::HashMap;
 
@@ -10,7 +12,7 @@ use crate::rewrite::primitive::{Primitive, Pure};
 use crate::runtime::Expressions;
 use crate::term::{BODY, COPIED_AT_ONCE, Header, Image, LEAF, Note, ROPE_CHILDREN, Symbol, TermId};
 
-/// Something that a slot can hold.
+/// A computation whose result may already be in a slot: the key for common subexpression elimination.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Content {
     Load(Operand, u32),
@@ -19,14 +21,16 @@ pub(super) enum Content {
     Call(Function, Box<[Operand]>),
     Compute(Expressions, Box<[Operand]>),
     Primitive(Pure, Box<[Operand]>),
-    /// Another name for what was loaded from this position.
+    /// The subterm at this position of the net, however it was loaded.
     At(Position),
 }
 
-/// What is known at some point of a plan. The scopes form a tree, in which each knows one thing more than its parent.
+/// The computations that are available at some point of a plan. Scopes form a tree, in which each adds one [`Fact`] to
+/// its parent.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Scope(u32);
 
+/// A node in the tree of scopes. It adds an available computation, more slots in use, or both.
 struct Fact {
     parent: Scope,
     depth: u32,
@@ -39,7 +43,7 @@ struct Fact {
 #[derive(Clone, Copy, Default)]
 struct Label {
     address: Option<u32>,
-    /// What all the jumps to it so far know.
+    /// The common ancestor of the scopes of all the jumps to this label so far.
     scope: Option<Scope>,
 }
 
@@ -49,19 +53,21 @@ pub(super) struct Assembler {
     labels: Vec<Label>,
     facts: Vec<Fact>,
     scope: Scope,
+    /// The computations that are available in the current scope, and where their results are.
     known: HashMap<Content, Operand>,
     most_slots: u32,
     most_built: usize,
-    /// What the guards of all the rules so far depend on.
+    /// The arguments on which the guards of all the rules so far depend.
     pub(super) watched: Watch,
 }
 
+/// The slot of the function's argument with this index.
 pub(super) fn parameter(index: usize) -> Operand {
     Operand::Slot(Slot(index as u32))
 }
 
 impl Assembler {
-    /// Only the arguments are known.
+    /// The scope at the function's entry, where only the arguments are available.
     pub(super) const ENTRY: Scope = Scope(0);
 
     pub(super) fn new(arity: usize) -> Assembler {
@@ -82,7 +88,7 @@ impl Assembler {
         self.fact(scope).slots
     }
 
-    /// The most that is known in both.
+    /// The nearest common ancestor of two scopes, which has the computations that are available in both.
     fn common(&self, mut a: Scope, mut b: Scope) -> Scope {
         while a != b {
             let deeper = if self.fact(a).depth > self.fact(b).depth { &mut a } else { &mut b };
@@ -92,7 +98,7 @@ impl Assembler {
     }
 
     pub(super) fn emit(&mut self, mut op: Op) {
-        // Its operands may be passed on the stack.
+        // The operands may be passed on the stack, so they count towards the footprint.
         self.most_built = self.most_built.max(self.fact(self.scope).built + op.operands().len());
         op.each_target(|target| {
             if let Label { address: None, scope } = self.labels[target.index()] {
@@ -116,7 +122,8 @@ impl Assembler {
         self.labels[label.index()].scope.is_some()
     }
 
-    /// Puts a label here, with what all the jumps to it know, or with `otherwise` if there is none. No later jump may know less.
+    /// Places a label here. The scope becomes what is common to all the jumps to the label so far, or `otherwise` if
+    /// there are none. Any later jump to the label must have at least that scope.
     pub(super) fn place_or(&mut self, label: Target, otherwise: Scope) {
         self.place_with(label, self.labels[label.index()].scope.unwrap_or(otherwise));
     }
@@ -125,7 +132,7 @@ impl Assembler {
         self.place_or(label, self.scope);
     }
 
-    /// Puts a label here, with what was known at `scope`. The operation before it must not go on to the next.
+    /// Places a label here, and makes `scope` the current scope. The previous operation must not fall through.
     pub(super) fn place_with(&mut self, label: Target, scope: Scope) {
         self.labels[label.index()].address = Some(self.ops.len() as u32);
         let common = self.common(self.scope, scope);
@@ -151,14 +158,14 @@ impl Assembler {
         label
     }
 
-    /// Goes on if the probe of a term reads the value, and else to `otherwise`.
+    /// Falls through if the probe of the term `on` reads `value`, and otherwise jumps to `otherwise`.
     pub(super) fn require(&mut self, on: Operand, probe: Probe, value: u32, otherwise: Target) {
         let next = self.label();
         self.emit(Op::Switch { on, probe, cases: Box::new([(value, next)]), default: otherwise });
         self.place(next);
     }
 
-    /// Goes to a target if the probe of a term reads its value, and else goes on.
+    /// Jumps to a case's target if the probe of the term `on` reads that case's value, and otherwise falls through.
     pub(super) fn branch_if(&mut self, on: Operand, probe: Probe, cases: impl Into<Box<[(u32, Target)]>>) {
         let next = self.label();
         self.emit(Op::Switch { on, probe, cases: cases.into(), default: next });
@@ -177,6 +184,7 @@ impl Assembler {
         self.known.get(content).copied()
     }
 
+    /// Enters a child scope that adds `content`, `slots` more slots in use, and `words` more words built.
     fn learn(&mut self, content: Option<(Content, Operand)>, slots: u32, words: usize) {
         let Fact { depth, slots: before, built, .. } = *self.fact(self.scope);
         self.known.extend(content.clone());
@@ -191,22 +199,24 @@ impl Assembler {
         (self.most_slots, self.most_built) = (self.most_slots.max(before + slots), self.most_built.max(built + words));
     }
 
+    /// Records that `operand` holds `content` from here on, and returns `operand`.
     pub(super) fn remember(&mut self, content: Content, operand: Operand) -> Operand {
         self.learn(Some((content, operand)), 0, 0);
         operand
     }
 
-    /// Counts the slots up to `slots` as in use, though nothing is known of them. Other operations have filled them.
+    /// Counts the first `slots` slots as in use, with unknown contents. It is for a merge point, where the incoming
+    /// paths have filled them.
     pub(super) fn keep_slots(&mut self, slots: u32) {
         self.learn(None, slots.saturating_sub(self.slots(self.scope)), 0);
     }
 
-    /// Makes room for a primitive that uses so many words of the stack above the slots.
+    /// Makes room for a primitive that uses `words` words of stack above the slots.
     pub(super) fn reserve_scratch(&mut self, words: usize) {
         self.most_built = self.most_built.max(words);
     }
 
-    /// The slot that holds `content`, filled now if none does yet or if there is no telling.
+    /// The slot that holds `content`. If there is none, or if `content` is `None`, it emits `op` with a new slot.
     fn value(&mut self, content: Option<Content>, op: impl FnOnce(Slot) -> Op) -> Operand {
         content.as_ref().and_then(|content| self.known(content)).unwrap_or_else(|| {
             let to = Slot(self.slots(self.scope));
@@ -224,7 +234,7 @@ impl Assembler {
         })
     }
 
-    /// A new slot for [`Assembler::assign`] to write again.
+    /// A new slot with the initial value `from`, which [`Assembler::assign`] may overwrite.
     pub(super) fn variable(&mut self, from: Operand) -> Operand {
         self.value(None, |to| Op::Move { to, from })
     }
@@ -256,7 +266,7 @@ impl Assembler {
         self.integer_of_bits(value.into())
     }
 
-    /// The words of its body are given as if they were terms.
+    /// Builds a small integer with these 64 bits. The two halves are passed as if they were term handles.
     pub(super) fn integer_of_bits(&mut self, bits: u64) -> Operand {
         self.build(Header::INTEGER, [bits, bits >> 32].map(|word| Operand::Term(TermId(word as u32))).into())
     }
@@ -265,7 +275,7 @@ impl Assembler {
         self.value(Some(Content::Call(callee, args.into())), |to| Op::Call { to, callee, args: args.into() })
     }
 
-    /// A call that is made even if the same one has been made before.
+    /// Emits a call that is never shared with an identical earlier call.
     pub(super) fn call_again(&mut self, callee: Function, args: &[Operand]) -> Operand {
         self.value(None, |to| Op::Call { to, callee, args: args.into() })
     }
@@ -306,7 +316,7 @@ impl Assembler {
         self.ops.push(op);
     }
 
-    /// Resolves the labels, and drops what cannot be reached and the jumps that go nowhere.
+    /// Resolves the labels, threads jumps, and drops unreachable operations and jumps to the next operation.
     pub(super) fn finish(mut self, image: &Image) -> Plan {
         let address =
             |label: Target| Target(self.labels[label.index()].address.expect("a label that is used is placed"));

@@ -1,5 +1,6 @@
-//! The plans that give the first result of a strategy which is a term at run time. What they have no code for, or what may
-//! have to go back for a second result, they pass to the backtracker.
+//! Compiles the [`StrategyRunner`]s: the plans that compute the first result of a strategy which is only known at run
+//! time, as a term. They switch on the strategy's header. A strategy that they have no case for, or that may need a
+//! second result from one of its parts, is passed to the backtracker.
 
 use foldhash::HashMap;
 
@@ -13,7 +14,7 @@ use crate::rewrite::primitive::{Primitive, Pure};
 use crate::rules::{Combinator, Label, Order, Strategy};
 use crate::term::BODY;
 
-/// A strategy with more arguments than this is the backtracker's.
+/// A strategy with more arguments than this is left to the backtracker.
 const MOST_ARGUMENTS: usize = 12;
 
 struct RunnerCompiler<'a> {
@@ -24,15 +25,17 @@ struct RunnerCompiler<'a> {
     input: Operand,
 }
 
-/// What is done for a strategy. Several headers share the code for one.
+/// The code to run for a strategy. Headers with equal actions share one copy of the code.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Action {
     Call(Function),
     Identity,
-    /// The first result of the first of so many arguments that has one.
+    /// Tries this many argument strategies in order, and returns the first result found.
     Alternatives(usize),
+    /// Applies this many argument strategies, each to the previous one's result.
     Composition(usize),
-    /// With or without an argument for its steps.
+    /// Calls a normaliser. The number is the strategy's arity: 1 if an argument gives the strategy for each step, and
+    /// otherwise 0.
     Normalise(Function, usize),
 }
 
@@ -52,13 +55,14 @@ impl RunnerCompiler<'_> {
         self.code.tail_call(function, &[self.strategy, self.input]);
     }
 
-    /// The first result of one of the strategy's arguments.
+    /// Emits a call for the first result of the strategy's argument at `index`.
     fn apply(&mut self, index: usize, input: Operand) -> Operand {
         let strategy = self.code.load(self.strategy, BODY + index);
         self.code.call(Functions::runner(StrategyRunner::First, self.order), &[strategy, input])
     }
 
-    /// Switches on the strategy's header to the action that is chosen for it, and goes on for one that has none.
+    /// Emits a switch on the strategy's header, with the action that `choose` gives for each strategy and arity. A
+    /// strategy without an action falls through.
     fn switch(&mut self, choose: impl Fn(Strategy, usize) -> Option<Action>) {
         let (mut labels, mut actions, mut cases) = (HashMap::default(), Vec::new(), Vec::new());
         for (header, strategy) in self.plans.rules.procedures.strategies(MOST_ARGUMENTS) {
@@ -85,6 +89,7 @@ impl RunnerCompiler<'_> {
         self.code.primitive(Primitive::CountCall, &[]);
     }
 
+    /// Emits an action, and ends its path. `backtrack` is the label that passes the strategy to the backtracker.
     fn act(&mut self, action: Action, failure: Target, backtrack: Target) {
         let result = match action {
             Action::Call(function) => return self.pass_to(function),
@@ -145,7 +150,8 @@ impl RunnerCompiler<'_> {
         self.pass_to(Functions::routine(Routine::Backtrack, order));
     }
 
-    /// The first result is nearly always one term. Only if it is not does the backtracker start again.
+    /// Emits [`StrategyRunner::FirstTerm`]. The first result is nearly always a single term. If it is a sequence, the
+    /// backtracker runs the strategy again from the start.
     fn first_term(&mut self) {
         let (plans, order) = (self.plans, self.order);
         let backtrack = Functions::routine(Routine::BacktrackForTerm, order);

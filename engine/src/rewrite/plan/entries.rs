@@ -1,4 +1,5 @@
-//! The plans that take a term of any symbol to a label's function for it.
+//! Compiles the [`Entry`] points: the plans that switch on a term's symbol at run time, and call the label's function
+//! for that symbol.
 
 use std::collections::BTreeSet;
 
@@ -22,6 +23,7 @@ pub(super) fn make(plans: &Plans, label: Label, entry: Entry, mode: Mode) -> Pla
     code.finish(&plans.rules.image)
 }
 
+/// Emits [`Entry::Root`] or [`Entry::Group`].
 fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assembler) {
     let (functions, term, theories) = (&*plans.functions, parameter(0), plans.rules.image.theories());
     let (mut by_header, mut by_symbol, mut other) = (Vec::new(), Vec::new(), None);
@@ -65,8 +67,11 @@ fn root(plans: &Plans, label: Label, entry: Entry, mode: Mode, code: &mut Assemb
     }
 }
 
-/// A small integer seldom needs a look at the rules. Under `innermost` a term without arguments needs no walk, and under
-/// `outermost` the rules come first in any case, unless a trace needs the zipper's positions.
+/// Emits [`Entry::Normalise`]. A small integer is returned at once, unless a rule may match it.
+///
+/// Under `innermost`, a term without arguments goes to [`Entry::Root`], and any other to [`Entry::Walk`]. Under
+/// `outermost`, every term that is not known to be normal goes to [`Entry::Root`]. The exception is a trace, which
+/// needs the positions that [`Entry::Walk`] tracks.
 fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
     let (functions, term, [normal, other]) = (&*plans.functions, parameter(0), [(); 2].map(|()| code.label()));
     let [root, walk] = [Entry::Root, Entry::Walk].map(|entry| functions.entry(label, entry, mode));
@@ -90,7 +95,8 @@ fn normalise(plans: &Plans, label: Label, mode: Mode, code: &mut Assembler) {
     code.emit(Op::Return(term));
 }
 
-/// Normalises a call that a rule has put off in a lazy argument, and goes on for any other term.
+/// Emits a fast path for the calls that right sides leave suspended in lazy arguments: it normalises the call and
+/// caches the result. Any other term falls through.
 fn force(plans: &Plans, label: Label, code: &mut Assembler) {
     let (base, functions, term) = (&*plans.rules, &*plans.functions, parameter(0));
     let evaluations = &base.declarations.evaluations;
@@ -122,7 +128,8 @@ fn force(plans: &Plans, label: Label, code: &mut Assembler) {
     });
 }
 
-/// Switches on the term, and goes on if it has none of the values. `emit` must end the path of each case.
+/// Emits a switch on the function's argument, which falls through if no case matches. `emit` must end the path of each
+/// case.
 fn each_case(
     code: &mut Assembler,
     probe: Probe,

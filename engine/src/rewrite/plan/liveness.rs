@@ -1,11 +1,12 @@
-//! Which slots are still needed at each operation of a plan, and which operations have more than one way in.
+//! Liveness analysis of a plan's slots. It also finds the joins: the operations with more than one predecessor.
 
 use super::{Operand, Plan, Slot, Target};
 
 pub(in crate::rewrite) struct Liveness {
-    /// A set of slots for each operation, `width` words long: those that it or a later one reads.
+    /// For each operation, a bit set of `width` words with the slots that are live on entry to it.
     sets: Vec<u64>,
     width: usize,
+    /// The number of predecessors of each operation.
     ways_in: Vec<u32>,
     pub(in crate::rewrite) has_loops: bool,
 }
@@ -14,7 +15,7 @@ impl Liveness {
     pub(in crate::rewrite) fn of(plan: &Plan) -> Liveness {
         let (width, len) = (plan.slots / 64 + 1, plan.ops.len());
         let mut liveness = Liveness { sets: vec![0; width * len], width, ways_in: vec![0; len], has_loops: false };
-        // Each edge but those to the next operation, as its target and its source.
+        // Each edge other than a fall-through, as `(target, source)`.
         let mut jumps = Vec::new();
         for (at, op) in plan.ops.iter().enumerate() {
             for next in op.successors(at).into_iter().map(Target::index) {
@@ -30,8 +31,8 @@ impl Liveness {
         liveness
     }
 
-    /// One pass backwards over the operations whose successors have changed. Returns whether a loop calls for another.
-    /// `starts` has the index of the first jump to each operation.
+    /// One backward pass over the operations whose successors' sets have changed. Returns whether a back edge makes
+    /// another pass necessary. `starts` has, for each operation, the index in `jumps` of the first jump to it.
     fn sweep(&mut self, plan: &Plan, jumps: &[(usize, usize)], starts: &[usize], is_stale: &mut [bool]) -> bool {
         let (mut set, mut must_repeat) = (vec![0; self.width], false);
         for (at, op) in plan.ops.iter().enumerate().rev() {

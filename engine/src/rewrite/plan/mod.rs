@@ -1,8 +1,9 @@
 //! The plan: a function's net, conditions and right sides as one list of operations, which both back ends run.
 //!
-//! A function's arguments are its first slots, and each operation with a result takes the next slot on its path. So at a
-//! call, the slots below the result's are exactly those that hold terms. A jump goes backwards only to try another matcher,
-//! another branch or another rule, and every such loop has a [`Primitive`] in it.
+//! Operations read and write *slots*, the plan's local variables. A function's arguments are its first slots, and each
+//! operation with a result takes the next free slot on its path. So at a call, the slots that hold terms are exactly
+//! those below the result's slot. A jump goes backwards only to try another match, branch or rule, and every such loop
+//! contains a [`Primitive`].
 
 mod assembler;
 mod body;
@@ -32,6 +33,7 @@ use crate::net::Probe;
 use crate::runtime::Expressions;
 use crate::term::{Header, Note, TermId};
 
+/// Compiles a function to its plan.
 pub(super) fn make(plans: &Plans, function: Function) -> Plan {
     match plans.functions.definition(function).kind {
         Kind::Entry(label, entry) => entries::make(plans, label, entry, function.mode()),
@@ -62,30 +64,30 @@ impl Target {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Operand {
     Slot(Slot),
-    /// A term of the program's image.
+    /// A constant: a term of the program's image, which holds the terms that were made at load time.
     Term(TermId),
 }
 
 pub(super) enum Op {
-    /// Takes an argument out of a node.
+    /// Reads the word at a fixed offset in a node, usually an argument.
     Load {
         to: Slot,
         from: Operand,
         word: u32,
     },
-    /// Takes an argument out of a node of any length or form. It gives [`crate::term::Symbol::FAILED`] if there is none. A negative
-    /// index counts from the end.
+    /// Reads an argument of any node, a rope included. A negative index counts from the end. The result is
+    /// [`crate::term::Symbol::FAILED`] if there is no such argument.
     Argument {
         to: Slot,
         from: Operand,
         index: i32,
     },
-    /// Gives a slot a value where paths meet. It is the only operation that writes a slot again.
+    /// Copies a value to a slot, as is needed where paths merge. It is the only operation that may overwrite a slot.
     Move {
         to: Slot,
         from: Operand,
     },
-    /// Makes a young node, with its least sort if that is known.
+    /// Allocates a young node. `note` is the node's least sort, if that is known.
     Build {
         to: Slot,
         header: Header,
@@ -99,31 +101,33 @@ pub(super) enum Op {
         args: Box<[Operand]>,
         site: usize,
     },
-    /// The only operation across which terms may move.
+    /// Calls a function. It is the only operation during which the collector may move terms.
     Call {
         to: Slot,
         callee: Function,
         args: Box<[Operand]>,
     },
-    /// Runs some Rust that makes no call.
+    /// Runs an operation that is written in Rust and calls no function.
     Primitive {
         to: Slot,
         primitive: Arc<Primitive>,
         args: Box<[Operand]>,
     },
-    /// Notes the source offset to blame for an error that has no place of its own, such as one in the library.
+    /// Records the source offset to blame for an error that has no position of its own, such as an error in the
+    /// library.
     Site(usize),
     /// Charges one step to the budget.
     Step,
     /// Tells the outermost normaliser which arguments the next guard depends on.
     Watch(Watch),
-    /// Goes on if the outcome is as expected.
+    /// Falls through if the test's outcome equals `expected`, and otherwise jumps.
     Test {
         test: Box<Test>,
         args: Box<[Operand]>,
         expected: bool,
         otherwise: Target,
     },
+    /// Reads a value from the term `on`, such as its header, and jumps to the case for that value.
     Switch {
         on: Operand,
         probe: Probe,
@@ -144,12 +148,12 @@ pub(super) struct Plan {
     pub(super) slots: usize,
     /// The words of stack and of nursery that one run can need.
     pub(super) footprint: usize,
-    /// For native code, by the place of their switch.
+    /// The table of each switch that native code compiles to a [`Table`], by the switch's index.
     pub(super) tables: foldhash::HashMap<Target, Table>,
 }
 
 impl Plan {
-    /// The operations that native code is made for.
+    /// The number of operations that need native code, which excludes the cases that tables replace.
     pub(super) fn compiled_ops(&self) -> usize {
         self.ops.len() - self.tables.values().map(|table| table.saved).sum::<usize>()
     }

@@ -1,4 +1,5 @@
-//! The plan of a function with rules. This part chooses a rule: by its net as switches, or by a loop over its candidates.
+//! Compiles a function that has rules. This file emits the code that chooses a rule: switches for a net, or else a loop
+//! over the selector's candidates. [`super::body`] emits each rule.
 
 use std::sync::Arc;
 
@@ -42,7 +43,8 @@ impl RuleSelection {
                 && matches!(&class, Class::Plan(Execution { goals, .. }) if goals.iter().all(Goal::is_certain))
                 && whole == rule.left
                 && purpose != Use::Results
-                // A sequence may be no result for a normaliser, and is no value for an individual variable.
+                // A normaliser rejects a right side that is not one term, and an individual variable rejects an input
+                // that is a sequence. So a rule with either can still fail.
                 && !is_sequence(&base.image, rule.right)
                 && (purpose != Use::Strategy || base.image.variable(whole).is_none());
             candidates.push(Candidate { roots, whole, matching, is_unconditional });
@@ -52,7 +54,9 @@ impl RuleSelection {
     }
 }
 
-/// What a pattern asks of each of so many arguments, counting from both ends, unless it cannot have that many.
+/// The subpattern at each argument position of a term with this arity, or `None` at a position that the pattern does
+/// not fix. Positions are fixed from both ends, up to a sequence variable. The whole result is `None` if the pattern
+/// cannot match that arity.
 fn ends(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec<Option<TermId>>> {
     let (image, mut roots) = (&base.image, vec![None; arity]);
     if let Shape::Application { head, args, is_unordered: false } = Shape::of(image, pattern)
@@ -70,6 +74,7 @@ fn ends(base: &RuleBase, pattern: TermId, arity: usize) -> Option<Vec<Option<Ter
     Some(roots)
 }
 
+/// How much of a rule's left side has fixed positions, which a selector can test.
 fn matching(base: &RuleBase, rule: &Rule, class: &Class) -> Matching {
     let is_first_order =
         |term| base.is_ground(term) || base.image.variable(term).is_some() || is_fixed(&base.image, term);
@@ -87,7 +92,7 @@ struct SelectionCompiler<'a> {
     function: Function,
     rules: &'a [(u32, Class)],
     code: Assembler,
-    /// Where a cut goes on failure, and the last rule that can match.
+    /// Where control goes when no rule applies: after a failure past a cut, or after the last candidate has failed.
     no_rule: Target,
 }
 
@@ -106,7 +111,8 @@ pub(super) fn make(plans: &Plans, function: Function) -> Plan {
 }
 
 impl SelectionCompiler<'_> {
-    /// A node with several parents is emitted once, after them all, knowing only the arguments.
+    /// Emits a net as switches. A node with several parents is emitted once, after all of them, in a scope with only
+    /// the function's arguments.
     fn net(&mut self, net: &Net, patterns: &Patterns) {
         let mut parents = vec![0; net.nodes.len()];
         for node in &net.nodes {
@@ -159,6 +165,7 @@ impl SelectionCompiler<'_> {
         }
     }
 
+    /// Loads the subterm at a position of the net, unless this path has loaded it already.
     fn position(&mut self, patterns: &Patterns, position: Position) -> Operand {
         let Some((parent, descent)) = patterns.positions[position.0 as usize] else {
             return Operand::Slot(Slot(position.0));
@@ -173,7 +180,7 @@ impl SelectionCompiler<'_> {
         })
     }
 
-    /// Asks the selector for one candidate after another, and switches on its number.
+    /// Emits a loop that asks the selector for one candidate after another, and switches on the candidate's number.
     fn candidates(&mut self, selector: Selector) {
         let definition = self.plans.functions.definition(self.function);
         let (mut args, checked) = match (&selector, definition.kind) {

@@ -1,7 +1,9 @@
-//! Switches whose many cases run the same operations on different constants, as the rules of a table of facts do.
+//! Finds the switches whose many cases run the same operations on different constants, as the rules of a table of facts
+//! do.
 //!
-//! Native code has each such sequence once, and reads its constants from a row of a table. Code for every case would miss the
-//! instruction cache and the branch predictor, and run slower than the interpreter.
+//! Native code has one copy of each such sequence of operations, which reads its constants from a row of a table.
+//! Separate code for every case would miss the instruction cache and the branch predictor, and run slower than the
+//! interpreter.
 
 use foldhash::HashMap;
 
@@ -14,28 +16,31 @@ use crate::term::{Header, Note, TermId};
 const FEWEST_CASES: usize = 128;
 const MOST_COLUMNS: usize = 7;
 
+/// The rows and the shared sequences for one switch.
 pub(in crate::rewrite) struct Table {
-    /// Finds the entry for the switch's value.
+    /// `layout` and `words` are the look-up table from the switch's value to an entry's index.
     pub(in crate::rewrite) layout: CaseTable,
     pub(in crate::rewrite) words: Box<[u32]>,
-    /// For each entry, `width` words: the number of its sequence from one, or zero, and then its constants.
+    /// A row of `width` words for each entry. The first word is the sequence's number, counting from one, or zero in an
+    /// unused entry. The case's constants follow.
     pub(in crate::rewrite) rows: Box<[u32]>,
     pub(in crate::rewrite) width: usize,
     pub(in crate::rewrite) sequences: Vec<Sequence>,
     /// The cases that have no row.
     pub(in crate::rewrite) others: Vec<(u32, Target)>,
-    /// The operations that need no code of their own.
+    /// How many operations need no native code of their own.
     pub(in crate::rewrite) saved: usize,
 }
 
-/// One case's operations, which stand for those of many.
+/// A sequence of operations that many cases share. The operations are those of the first such case.
 pub(in crate::rewrite) struct Sequence {
     pub(in crate::rewrite) start: Target,
-    /// Its constants that the rows replace, in the order of their columns.
+    /// The constants in those operations that a row replaces, in column order.
     pub(in crate::rewrite) constants: Vec<TermId>,
 }
 
-/// A case's operations, with its constants numbered in the order in which they first occur.
+/// An element of a case's shape: its operations, with each constant replaced by a number in order of first occurrence.
+/// Cases with equal tokens can share code.
 #[derive(PartialEq, Eq, Hash)]
 enum Token {
     Step,
@@ -55,7 +60,8 @@ struct Case {
     ops: usize,
 }
 
-/// A case and its tokens, if it runs straight to its end and nothing else jumps into it.
+/// A case's tokens and constants. It is `None` unless the case is straight-line code of simple operations that nothing
+/// else jumps into.
 fn read_case(plan: &Plan, liveness: &Liveness, value: u32, start: Target) -> Option<(Vec<Token>, Case)> {
     let (mut tokens, mut case) = (Vec::new(), Case { value, start, constants: Vec::new(), ops: 0 });
     for (at, op) in (start.0..).map(Target).zip(&plan.ops[start.index()..]) {
@@ -90,7 +96,7 @@ fn read_case(plan: &Plan, liveness: &Liveness, value: u32, start: Target) -> Opt
     Some((tokens, case))
 }
 
-/// The table of each switch that has one, by the switch's place.
+/// The table of each switch that qualifies for one, by the switch's index in the plan.
 pub(super) fn find(plan: &Plan) -> HashMap<Target, Table> {
     let mut liveness = None;
     let table = |(at, op): (u32, &Op)| match op {

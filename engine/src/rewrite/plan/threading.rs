@@ -1,5 +1,5 @@
-//! Jump threading. Where a path gives a slot a constant and then comes to a test of that slot, it goes straight to where the test
-//! would send it. So a comparison in the condition of an `if` is one branch.
+//! Jump threading. If a path sets a slot to a constant and then jumps to a test of that slot, it jumps straight to the
+//! test's destination instead. So a comparison in the condition of an `if` costs one branch.
 
 use super::{Op, Operand, Target};
 use crate::net::Probe;
@@ -7,7 +7,7 @@ use crate::rewrite::test::Test;
 use crate::runtime::Predicate;
 use crate::term::{Image, Nodes, TermId};
 
-/// The targets must be addresses.
+/// Threads the jumps in `ops`, whose labels must already be resolved to addresses.
 pub(super) fn thread_jumps(ops: &mut [Op], image: &Image) {
     let mut is_target = vec![false; ops.len()];
     ops.iter_mut().for_each(|op| op.each_target(|target| is_target[target.index()] = true));
@@ -26,7 +26,7 @@ pub(super) fn thread_jumps(ops: &mut [Op], image: &Image) {
     }
 }
 
-/// Where an operation goes on if the slot has the value, unless that takes more to tell.
+/// Where control goes after `op` if `slot` holds `value`, or `None` if that fact does not decide it.
 fn outcome(op: &Op, at: Target, slot: Operand, value: TermId, image: &Image) -> Option<Target> {
     match *op {
         Op::Jump(target) => Some(target),

@@ -1,5 +1,6 @@
-//! What the outermost normaliser has to watch after a rule's guards have failed: the arguments in which a change, however
-//! deep, could make them hold.
+//! Finds the arguments that the outermost normaliser must *watch* after a rule's guards have failed. A guard is a
+//! condition, a constraint, or the equality test for a repeated variable. A step at any depth in a watched argument
+//! could make the guard hold, so the rule must then be tried again.
 
 use foldhash::HashSet;
 
@@ -7,8 +8,8 @@ use crate::rules::{Class, Execution, Goal, Rule, RuleBase, Value, is_fixed, with
 use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId, VariableKind};
 
-/// Two sets of argument numbers: those that only an equality reads, and those that any other condition does. The last bit
-/// of each stands for all later arguments too.
+/// Two bit sets of argument indices. The low 32 bits are the arguments that an equality reads, and the high 32 bits
+/// those that any other guard reads. The last bit of each half also stands for all later arguments.
 #[derive(Clone, Copy, Debug, Default)]
 pub(in crate::rewrite) struct Watch(pub(in crate::rewrite) u64);
 
@@ -29,8 +30,8 @@ impl Watch {
     }
 }
 
-/// One kind of watch on each argument that has such a subterm. Where the left side does not fix the places of its
-/// arguments, all are watched for a condition.
+/// A watch of the given `kind` on each argument of the left side that has a subterm for which `is_read` holds. If the
+/// left side does not fix its arguments' positions, every argument is watched for a condition.
 fn arguments(base: &RuleBase, rule: &Rule, kind: fn(usize) -> Watch, is_read: impl Fn(TermId) -> bool) -> Watch {
     let (left, reads) = (without_constraints(&base.image, rule.left).0, |term| base.subterms(term).any(&is_read));
     match base.image.args(left) {
@@ -43,7 +44,8 @@ fn arguments(base: &RuleBase, rule: &Rule, kind: fn(usize) -> Watch, is_read: im
     }
 }
 
-/// For its repeated variables, its large ground parts, its constraints and its contexts.
+/// The watch that a left side itself needs, for its repeated variables, large ground subterms, constraints and context
+/// variables.
 pub(super) fn of_left_side(base: &RuleBase, rule: &Rule, class: &Class) -> Watch {
     let (image, (left, constraints)) = (&base.image, without_constraints(&base.image, rule.left));
     let mut seen = HashSet::default();
@@ -66,7 +68,8 @@ pub(super) fn of_left_side(base: &RuleBase, rule: &Rule, class: &Class) -> Watch
     }
 }
 
-/// A variable that an earlier goal binds is left out, since that goal is watched.
+/// The watch that one goal needs. A variable that an earlier goal binds adds nothing, since that goal's inputs are
+/// already watched.
 pub(super) fn of_goal(base: &RuleBase, rule: &Rule, goal: &Goal) -> Watch {
     let is_given = |value: &Value| matches!(*value, Value::Term(term) if base.is_ground(term) || base.variables(rule.left).any(|variable| variable == term));
     let (kind, terms): (fn(usize) -> Watch, _) = match *goal {

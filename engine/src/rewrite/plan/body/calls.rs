@@ -1,4 +1,4 @@
-//! The goals that compute something: matches, tests, and calls of functions, predicates and strategies.
+//! Compiles the goals that compute something: matches, tests, and calls of functions, predicates and strategies.
 
 use super::pattern::Subject;
 use super::{Body, Checked, PatternRole};
@@ -22,7 +22,7 @@ pub(super) enum Ending {
 }
 
 impl Body<'_> {
-    /// `rest` are the goals that follow it.
+    /// Emits one goal. `rest` are the goals that follow it.
     pub(super) fn goal(&mut self, goal: &Goal, rest: &[Goal]) -> Ending {
         let image = &self.base.image;
         match *goal {
@@ -96,7 +96,7 @@ impl Body<'_> {
         Ending::GoesOn
     }
 
-    /// Goes on with each element of a list in turn: a failure from here on comes back for the next.
+    /// Starts a loop over a cons list, and returns the current element. The failure target becomes the next iteration.
     fn each_element(&mut self, list: Operand) -> Operand {
         let (rest, next, pause) = (self.code.variable(list), self.code.here(), self.code.label());
         let poll = self.code.primitive(Primitive::Poll, &[]);
@@ -110,7 +110,8 @@ impl Body<'_> {
         element
     }
 
-    /// Goes on with each state that a term reaches in turn: a failure from here on comes back for the next.
+    /// Starts a loop over the states that are reachable from `start`, and returns the current state. The failure target
+    /// becomes the next iteration.
     fn each_state(&mut self, start: Operand) -> Operand {
         let last = self.code.variable(Operand::Term(self.base.image.constant(Symbol::NIL)));
         let next = self.code.here();
@@ -125,7 +126,7 @@ impl Body<'_> {
         terms.iter().map(|&term| self.instantiate(term)).collect()
     }
 
-    /// A call is a step, or recursion would cost nothing.
+    /// Emits a call, and charges a step for it so that recursion uses up the budget.
     fn call(&mut self, callee: Function, args: &[Operand], site: usize) -> Operand {
         if site != Error::NOWHERE {
             self.code.emit(Op::Site(site));
@@ -139,7 +140,8 @@ impl Body<'_> {
         self.code.branch_if_failed(result, self.path.failure);
     }
 
-    /// Whether nothing is left to do after a goal, whether it holds or fails.
+    /// Whether a goal followed by `rest` is in tail position: nothing is left to do after it, whether it holds or
+    /// fails.
     fn is_last(&self, rest: &[Goal]) -> bool {
         matches!(rest, [Goal::Succeed]) && self.path.failure == self.exits.no_rule
     }
@@ -175,7 +177,8 @@ impl Body<'_> {
         Ending::GoesOn
     }
 
-    /// The function for a strategy's template: that of its rules if it names them, and else the runner.
+    /// The function that runs a strategy's template: the strategy's own function if that is known at compile time, and
+    /// otherwise `runner`.
     fn strategy(&self, template: TermId, runner: StrategyRunner) -> Function {
         let (base, order) = (self.base, self.function.order());
         let is_written = base.image.args(template).iter().all(|&arg| Shape::of(&base.image, arg).is_single());
@@ -222,6 +225,8 @@ impl Body<'_> {
         }
     }
 
+    /// Emits the normal form of a template's instance. Also returns how normal the result is for this rule's own
+    /// normaliser.
     fn normal_form(&mut self, term: TermId, normaliser: Option<Normaliser>) -> (Operand, Normality) {
         let is_own = normaliser == self.normaliser;
         let result = match normaliser {
@@ -237,7 +242,7 @@ impl Body<'_> {
                     Normality::Unknown,
                 );
             }
-            // The steps are those of the strategy that the rule was called as.
+            // The rule's label has variables, so `=>*` steps with the strategy that the rule was called as.
             None => {
                 let instance = self.instantiate(term);
                 return (
@@ -256,7 +261,8 @@ impl Body<'_> {
         Arithmetic::named(image.name(image.header(term).symbol()), args.len()).filter(|_| is_written)
     }
 
-    /// The operators that are written in some terms, and the instances of what is left.
+    /// Compiles templates to arithmetic expressions. Returns the operators in postfix order, and the instances of the
+    /// subterms that are their operands.
     fn expressions(&mut self, terms: &[TermId]) -> (Expressions, Box<[Operand]>) {
         let (mut expressions, mut args) = (Expressions::default(), Vec::new());
         terms.iter().for_each(|&term| self.add_expression(term, &mut expressions.0, &mut args));

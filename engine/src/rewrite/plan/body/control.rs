@@ -1,4 +1,4 @@
-//! Conjunctions, cuts and disjunctions, as jumps.
+//! Compiles conjunctions, cuts and disjunctions to jumps.
 
 use super::calls::Ending;
 use super::{Body, Path, Place};
@@ -9,18 +9,19 @@ use crate::rewrite::primitive::Primitive;
 use crate::rules::{Arrow, Branch, Disjunction, Goal, Normality};
 use crate::term::{Header, TermId};
 
-/// The end of a branch that goes on to where the branches meet.
+/// The end of a branch of a disjunction, from which control goes to the point where the branches merge.
 struct BranchEnd {
     label: Target,
     scope: Scope,
     path: Path,
     /// The values of the variables that all branches bind.
     values: Vec<(Operand, Normality)>,
-    /// Whether a failure goes back into the branch itself, which then needs its slots.
+    /// Whether a later failure can backtrack into this branch, whose slots must then be kept.
     has_choice: bool,
 }
 
 impl Body<'_> {
+    /// Emits a conjunction of goals.
     pub(super) fn goals(&mut self, goals: &[Goal]) {
         let is_final =
             matches!(goals.last(), Some(Goal::Succeed)) && !self.kind.purpose().may_go_on(self.base, self.rule);
@@ -61,7 +62,8 @@ impl Body<'_> {
         }
     }
 
-    /// Emits goals that a cut does not reach out of. Returns the height of the stack of searches before them, if they search.
+    /// Emits goals within which a cut is local. If they search, returns the height of the stack of searches before
+    /// them.
     fn scope(&mut self, goals: &[Goal]) -> Option<Operand> {
         let height = goals
             .iter()
@@ -111,7 +113,7 @@ impl Body<'_> {
     fn disjunction(&mut self, or: &Disjunction) {
         let all = || or.branches.iter().flat_map(Branch::parts);
         let tests = || or.branches.iter().flat_map(|branch| &branch.test).flat_map(|(_, test)| test);
-        // Where branches meet, all must agree on what has been charged and on which searches are still open.
+        // Where the branches merge, all must agree on whether the step has been charged and on which searches are open.
         if tests().any(|goal| goal.has(&Goal::normalises))
             || (or.joined.is_some() && all().any(|goal| goal.has(&Goal::normalises)))
         {
@@ -122,7 +124,7 @@ impl Body<'_> {
         }
         let (joined, nothing) = (or.joined.as_deref().unwrap_or_default(), Operand::Term(TermId::NONE));
         let survivors = or.branches.iter().filter(|branch| !Goal::always_fail(&branch.then)).count();
-        // With one way on, nothing has to be moved, and what that way knows stays known.
+        // If only one branch can succeed, no values need to be moved, and that branch's scope stays valid.
         let meets = or.joined.is_some() && survivors > 1;
         let variables: Vec<_> = joined.iter().filter(|_| meets).map(|_| self.code.variable(nothing)).collect();
         let chosen = (meets && or.is_retried).then(|| self.code.variable(nothing));
@@ -145,7 +147,8 @@ impl Body<'_> {
             }
             match branch.test {
                 _ if is_last => {}
-                // A failure after the branches have met may come here too, and knows nothing of this branch.
+                // A failure after the merge may also jump here, so nothing that this branch has computed can be
+                // assumed.
                 None if or.joined.is_some() => self.code.place_with(next, entry),
                 _ => self.code.place_or(next, entry),
             }
@@ -167,7 +170,8 @@ impl Body<'_> {
         }
     }
 
-    /// Leads the ends of several branches together. If a failure can come back, `chosen` gets the number of the branch.
+    /// Merges the ends of several branches, and moves each branch's values into `variables`. If a later failure can
+    /// backtrack into the branches, `chosen` is the slot that records which branch was taken.
     fn join(&mut self, ends: &[BranchEnd], entry: Scope, variables: &[Operand], chosen: Option<Operand>) {
         let kept = ends.iter().filter(|end| end.has_choice && chosen.is_some()).map(|end| self.code.slots(end.scope));
         let (slots, merge) = (kept.max().unwrap_or(0), self.code.label());
@@ -178,7 +182,7 @@ impl Body<'_> {
                 let number = self.code.integer(number);
                 self.code.assign(chosen, number);
             }
-            // The slots that another branch keeps must hold terms on this path too.
+            // The collector scans the slots that another branch keeps, so they must hold valid terms on this path too.
             while self.code.slots(self.code.scope()) < slots {
                 self.code.variable(Operand::Term(TermId::NONE));
             }

@@ -1,5 +1,5 @@
-//! Calls of built-in operations, such as Maude's `+` and `==`. Their common cases are rules that only test and compute, which are
-//! put in line. The function itself is called if none of those applies.
+//! Inlines calls of built-in operations, such as Maude's `+` and `==`. Their common cases are library rules that only
+//! test and compute. Those rules are inlined, and the function itself is called if none of them applies.
 
 use super::{Body, Checked, Exits};
 use crate::rewrite::functions::Function;
@@ -9,7 +9,8 @@ use crate::rules::{Class, Execution, Goal, Normality, Use, Value, classify};
 use crate::term::{Nodes, TermId};
 
 impl Body<'_> {
-    /// How a rule runs, if it belongs to the library and makes no call.
+    /// The rule's number and class if it can be inlined: it is from the library, makes no call, and gives a variable or
+    /// a normal ground term.
     fn leaf_rule(&self, number: u32) -> Option<(u32, Class)> {
         let rule = Some(self.base.rule(number)).filter(|rule| rule.origin.is_library())?;
         let class = classify(self.base, rule, Use::Step);
@@ -24,7 +25,7 @@ impl Body<'_> {
         (fits && gives_value).then_some((number, class))
     }
 
-    /// The result of a function that takes its arguments.
+    /// Emits a call of a function that takes the redex's arguments, inlining its first rules where possible.
     pub(super) fn call_inlined(&mut self, function: Function, args: &[Operand]) -> Operand {
         let (call, functions) = (Content::Call(function, args.into()), &self.plans.functions);
         let has_library = self.base.has_library_steps && self.plans.observation == Default::default();

@@ -1,7 +1,8 @@
-//! Right sides with a symbol that has an order of evaluation.
+//! Compiles right sides in which a symbol has an order of evaluation (see [`crate::rewrite::lazy`]).
 //!
-//! An argument that is put off is built as a term, which a walk normalises if a rule uses it. But where the symbol's rules only
-//! select an argument, as those of `if` do, they are put in line, and the argument that is selected is compiled as any other.
+//! A lazy argument is *suspended*: it is built as a term, and normalised later if a rule uses it. The exception is a
+//! symbol such as `if`, whose rules are all [`Projection`]s. Those rules are inlined, and the chosen argument is
+//! compiled like any right side.
 
 use super::template::Reducible;
 use super::{Body, subject};
@@ -14,11 +15,13 @@ use crate::rewrite::primitive::Primitive;
 use crate::rules::{Evaluation, Label, Normality, Order, Shape, is_fixed};
 use crate::term::{Header, Nodes, TermId, VariableKind};
 
-/// A symbol with more rules than this is not put in line.
+/// A symbol with more rules than this is not inlined.
 const MOST_PROJECTIONS: usize = 8;
 
-/// A rule that only compares some normalised arguments with ground terms, and gives an argument or an atom.
+/// A rule that only compares some eager arguments with ground terms, and returns an argument or an atom. An example is
+/// `if(true, X, Y) ==> X`.
 struct Projection {
+    /// The index of each compared argument, and the ground term that it must equal.
     tests: Vec<(usize, TermId)>,
     result: Selected,
 }
@@ -49,14 +52,14 @@ pub(super) fn no_rule_applies(plans: &Plans, label: Label, function: Function, c
 }
 
 impl<'a> Body<'a> {
-    /// After a match, takes back what was assumed of the parts in lazy arguments.
+    /// After a match, marks the subpatterns in lazy arguments as not known to be normal.
     pub(super) fn forget_unevaluated(&mut self, pattern: TermId) {
         for part in self.base.declarations.evaluations.unevaluated_parts(&self.base.image, pattern) {
             self.path.bound.entry(part).and_modify(|(_, normality)| *normality = Normality::Unknown);
         }
     }
 
-    /// The order for a template, if it has one, and a free symbol with a fixed number of arguments.
+    /// The template's order of evaluation, if it has one and applies a free symbol to a fixed number of arguments.
     pub(super) fn evaluation(&self, template: TermId) -> Option<&'a Evaluation> {
         let (base, symbol) = (self.base, self.base.image.header(template).symbol());
         let evaluation = base.declarations.evaluations.of(symbol, base.image.arity(template));
@@ -67,7 +70,7 @@ impl<'a> Body<'a> {
         })
     }
 
-    /// Whether only the instance of a template can tell which of its arguments are normalised.
+    /// Whether the template may have lazy arguments that cannot be identified until it is instantiated.
     pub(super) fn may_be_lazy(&self, template: TermId) -> bool {
         let (image, evaluations) = (&self.base.image, &self.base.declarations.evaluations);
         match Shape::of(image, template) {
@@ -79,6 +82,7 @@ impl<'a> Body<'a> {
         }
     }
 
+    /// Evaluates a template whose symbol has an order of evaluation.
     pub(super) fn evaluate_lazily(&mut self, template: TermId, evaluation: &Evaluation) -> Reducible {
         let values = self.evaluate_first(template, evaluation);
         let Some(projections) = self.projections(template, evaluation) else { return self.suspend(template, &values) };
@@ -93,7 +97,8 @@ impl<'a> Body<'a> {
         Reducible::Normal(result)
     }
 
-    /// The normal form of a template that is the function's result. It may end some paths itself.
+    /// Emits the normal form of a template in tail position. Inlined projections may end some paths themselves, and the
+    /// result is for the remaining path.
     pub(super) fn evaluate_last(&mut self, template: TermId) -> Operand {
         let (template, normality) = (self.followed(template), self.normality(template));
         let evaluation =
@@ -114,7 +119,7 @@ impl<'a> Body<'a> {
         self.evaluate(template)
     }
 
-    /// Normalises the arguments that come before the rules. Without rules, that is all that the order names.
+    /// Normalises the arguments of the first stage. For a symbol without rules, it normalises those of all stages.
     fn evaluate_first(&mut self, template: TermId, evaluation: &Evaluation) -> Values {
         let (args, header) = (self.base.image.args(template), self.base.image.header(template));
         let (mut values, stages) = (vec![None; args.len()], if self.is_constructor(header) { usize::MAX } else { 1 });
@@ -124,7 +129,8 @@ impl<'a> Body<'a> {
         values
     }
 
-    /// The application to the values, and to the instances of the other arguments.
+    /// Applies the template's symbol to the normal forms in `values`, and to unevaluated instances of the other
+    /// arguments.
     fn suspend(&mut self, template: TermId, values: &Values) -> Reducible {
         let (base, mut operands) = (self.base, Vec::new());
         for (&arg, &value) in base.image.args(template).iter().zip(values) {
@@ -140,7 +146,8 @@ impl<'a> Body<'a> {
         self.with_arguments(base.image.header(template), operands.into())
     }
 
-    /// A term without arguments is as quick to look at again as to note.
+    /// Emits code that caches a variable's value as normal. A term without arguments is skipped, since checking it
+    /// again is as cheap as caching it.
     fn note_normal(&mut self, variable: TermId) {
         let (value, after) = (self.instantiate(variable), self.code.label());
         self.code.branch_if(value, Probe::Arity, [(0, after)]);
@@ -149,7 +156,7 @@ impl<'a> Body<'a> {
         self.code.place(after);
     }
 
-    /// The rules for a template's symbol, if all are projections, and nothing has to be told of their steps.
+    /// The rules for a template's symbol, if all are projections and no trace or profile has to see their steps.
     fn projections(&self, template: TermId, evaluation: &Evaluation) -> Option<Vec<Projection>> {
         let (base, header) = (self.base, self.base.image.header(template));
         let rules = self.plans.functions.rules_of(base, self.function_for(header)?);
@@ -184,7 +191,8 @@ impl<'a> Body<'a> {
             .then(|| rules.iter().map(projection).collect())?
     }
 
-    /// Emits a path for each projection, and one for none. `end` ends each but the last, whose result is returned.
+    /// Emits a path for each projection, and a path for when none applies. `end` ends every path but the last, whose
+    /// result is returned.
     fn select(
         &mut self,
         template: TermId,

@@ -1,4 +1,4 @@
-//! The arguments of a term, while a pattern takes them from both ends.
+//! Compiles length checks on a list of arguments, and the taking of terms from its two ends.
 
 use super::Body;
 use crate::matching::{Scan, Size};
@@ -8,23 +8,25 @@ use crate::rewrite::plan::Operand;
 use crate::rewrite::primitive::Pure;
 use crate::term::{Header, Symbol};
 
+/// What is known at compile time about how a list is represented.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Form {
     /// The operand is a node, whose arguments are loaded directly.
     Node,
-    /// It may be a slice, or a bag's cursor.
+    /// The operand may also be a slice, or a bag's cursor.
     Any,
-    /// It is the rest that a scan has left, and the scan's cursor has so many of its first terms.
+    /// The operand is the rest of a sequence after a scan. The fields are the scan's cursor, and how many of the rest's
+    /// first terms can be loaded from that cursor.
     Scanned(Operand, usize),
 }
 
-/// What is left of some arguments.
+/// The arguments that a pattern has not yet taken.
 #[derive(Clone, Copy)]
 pub(super) struct List {
     pub(super) operand: Operand,
     pub(super) trim: Trim,
     pub(super) form: Form,
-    /// It is known to have so many terms or more.
+    /// A known lower bound on the number of terms.
     pub(super) fewest: usize,
 }
 
@@ -63,7 +65,8 @@ impl Body<'_> {
         list.fewest = count;
     }
 
-    /// Takes terms off both ends, or fails if there are not so many.
+    /// Emits loads of `ends.first` terms from the front and `ends.last` from the back, and trims them off the list. The
+    /// code fails if the list is too short.
     pub(super) fn take(&mut self, list: &mut List, ends: Trim) -> Vec<Operand> {
         let (old, count) = (list.trim, (ends.first + ends.last) as usize);
         let new = Trim { first: old.first + ends.first, last: old.last + ends.last };

@@ -1,4 +1,5 @@
-//! Patterns over sequences and bags that the plan matches itself: the steps of [`Loops`] as loads, tests and loops.
+//! Compiles the patterns over sequences and bags that a plan matches without the matcher. Each step of a [`Loops`]
+//! program becomes loads, tests and loops.
 
 use super::lists::{Form, List};
 use super::sorts::Parent;
@@ -20,13 +21,15 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 /// Where in its rule a pattern stands.
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::rewrite) enum PatternRole {
-    /// It is the left side, and a candidate that has failed need not be tried again.
+    /// The pattern is the left side, and a candidate that has failed need not be tried again.
     LeftSide,
-    /// It is in a condition, or each of its candidates must be tried for what that tells the `outermost` normaliser.
+    /// The pattern is in a condition, or every candidate must be tried so that `outermost` learns which arguments to
+    /// watch.
     Other,
 }
 
-/// The loops for a search that the `goals` follow, if it has them.
+/// Translates a search's pattern to loops, or returns `None` if it needs the matcher. `goals` are the goals that follow
+/// the search.
 pub(in crate::rewrite) fn loops_for(
     base: &RuleBase,
     rule: &Rule,
@@ -58,7 +61,8 @@ pub(in crate::rewrite) fn loops_for(
     };
     let in_label = (role == PatternRole::LeftSide).then(|| base.variables(rule.strategy)).into_iter().flatten();
     let bound: Vec<_> = search.known.iter().copied().chain(in_label).collect();
-    // Under a label with variables, `=>*` means the very strategy that the rule was called as.
+    // A failed candidate may be skipped later only if it would fail again. That is not known for a normalising
+    // condition under a label with variables, where `=>*` means whichever strategy the rule was called as.
     let can_recall = role == PatternRole::LeftSide
         && purpose != Use::Results
         && !rule.has_effects(&base.image)
@@ -67,8 +71,9 @@ pub(in crate::rewrite) fn loops_for(
     pattern.loops(base, search.pattern, &setting)
 }
 
-/// The conditions without the last ones that only name a value, as `Next is Count + 1` does. A matcher that has failed never
-/// came to those, so a change in what they read cannot make it succeed.
+/// The conditions that decide whether a match is rejected. That excludes trailing conditions which only name a value,
+/// such as `Next is Count + 1`. A rejected match never reached those, so a change in their inputs cannot make it
+/// succeed.
 fn deciding<'a>(conditions: &'a [Condition], goals: &[Goal]) -> &'a [Condition] {
     let last_goals = || goals.iter().rev().take_while(|goal| goal.is_certain());
     let is_certain = |condition: &Condition| match *condition {
@@ -81,21 +86,23 @@ fn deciding<'a>(conditions: &'a [Condition], goals: &[Goal]) -> &'a [Condition] 
     &conditions[..conditions.iter().rposition(|condition| !is_certain(condition)).map_or(0, |last| last + 1)]
 }
 
-/// What the steps so far have left in their registers.
+/// The compile-time contents of a [`Loops`] program's registers. Each vector is indexed by register.
 struct Registers {
     terms: Vec<Operand>,
     lists: Vec<List>,
-    /// For a list, or for a term that has been spread, the term whose arguments it has.
+    /// For a list, or for the result of [`Body::spread`], the term that its arguments come from.
     wholes: Vec<Option<Operand>>,
     /// The symbol of a term or a list, once that has been tested.
     symbols: Vec<Option<Symbol>>,
+    /// The failure targets that [`Step::Mark`] has saved.
     failures: Vec<Target>,
-    /// What is known of each variable's value.
+    /// How normal each variable's value is.
     normality: foldhash::HashMap<TermId, Normality>,
 }
 
 impl Body<'_> {
-    /// Goes on with each matcher in turn: a failure from here on comes back for the next.
+    /// Emits the loops for the pattern `whole`. The code that follows runs for each match, and its failure target is
+    /// the search for the next match.
     pub(super) fn run_loops(&mut self, loops: &Loops, whole: TermId, subject: Operand, normality: Normality) {
         let (image, (pattern, _)) = (&self.base.image, without_constraints(&self.base.image, whole));
         let subject = match Shape::of(image, pattern) {
@@ -126,7 +133,7 @@ impl Body<'_> {
         }
     }
 
-    /// Notes for the tests of sorts where a step has its terms from.
+    /// Records which term a step takes its terms from, so that their sort tests can be combined.
     fn note_parents(&mut self, step: &Step, Registers { terms, wholes, symbols, .. }: &mut Registers) {
         let (list, taken) = match *step {
             Step::Spread { from, symbol, to } => return (wholes[to], symbols[to]) = (Some(terms[from]), Some(symbol)),
@@ -153,7 +160,7 @@ impl Body<'_> {
         let normality_of = |variable| normality.get(&variable).copied().unwrap_or(Normality::Unknown);
         match *step {
             Step::Match { from, pattern } => {
-                // A single argument has not been wrapped.
+                // The value is one existing argument, and not a new group of arguments, so it is normal.
                 let own = normality_of(pattern);
                 let own = if let Normality::UnlessWrapped(_) = own { Normality::Whole } else { own };
                 self.bind(pattern, terms[from], own, Checked::No);
@@ -170,7 +177,7 @@ impl Body<'_> {
                 } else if self.code.known(&Content::Build(header, (0..count).map(parameter).collect()))
                     == Some(terms[from])
                 {
-                    // It is the call itself, which then need not be built.
+                    // The subject is the redex itself, whose arguments are already in slots, so it need not be built.
                     (0..count).map(parameter).collect()
                 } else {
                     self.code.require(terms[from], Probe::HEADER, header.0, self.path.failure);
@@ -250,7 +257,8 @@ impl Body<'_> {
         }
     }
 
-    /// A node with the arguments that a term comes to under a symbol with an identity. Most often it is the term itself.
+    /// Views a term as an application of `symbol`, which has an identity element. A term with that symbol is unchanged,
+    /// the identity becomes a node without arguments, and any other term becomes the only argument of a node.
     fn spread(&mut self, term: Operand, symbol: Symbol) -> Operand {
         let (node, done) = (self.code.variable(term), self.code.label());
         self.code.branch_if(term, Probe::Symbol, [(symbol.0, done)]);
@@ -276,7 +284,8 @@ impl Body<'_> {
         }
     }
 
-    /// Goes on with each cursor that a primitive gives. It takes the cursor before, or `NONE`, and then `args`.
+    /// Starts a loop over the cursors that a primitive gives, and returns the current cursor. The failure target
+    /// becomes the next iteration. The primitive takes the previous cursor, or `NONE` at first, followed by `args`.
     fn each_cursor(&mut self, primitive: impl Fn() -> Primitive, args: &[Operand]) -> Operand {
         let exhausted = self.path.failure;
         let first = self.code.primitive(primitive(), &[&[Operand::Term(TermId::NONE)], args].concat());

@@ -1,7 +1,11 @@
-//! The part of a plan that applies one rule: its left side, its goals and its result.
+//! Compiles one rule within a plan: its left side, its goals and its result. [`Body`] is the compiler, and each file in
+//! this folder adds the methods for one kind of construct.
 //!
-//! At each point the compiler knows where a failure goes: to the next rule, the next branch, or the next matcher of the
-//! latest search. A cut only changes that place, so it costs nothing at run time.
+//! At each point, the compiler knows the *failure target*, the label that a failure jumps to: the next rule, the next
+//! branch, or the next match of the latest search. A cut only changes that target, so it costs nothing at run time.
+//!
+//! A *template* is a term of the rule that is instantiated, such as the right side. A *list* is defined in
+//! [`crate::rewrite::lists`], and a *search* in [`crate::rewrite::searches`].
 
 mod calls;
 mod control;
@@ -39,6 +43,7 @@ pub(super) enum Checked {
     No,
 }
 
+/// Where a rule jumps when it fails: to `next_rule`, or after a cut to `no_rule`.
 #[derive(Clone, Copy)]
 pub(super) struct Exits {
     pub(super) next_rule: Target,
@@ -48,39 +53,46 @@ pub(super) struct Exits {
 /// Where a variable's value is.
 #[derive(Clone, Copy)]
 enum Place {
-    /// A term. For a function variable it is any term with that head, and for a context variable a [`Symbol::PATH`].
+    /// One term. For a function variable it is any term with the variable's head, and for a context variable it is a
+    /// [`Symbol::PATH`] node.
     Term(Operand),
-    /// The terms of a list, without some at each end.
+    /// A sequence variable's value: the terms of a trimmed list.
     Span(Operand, Trim),
-    /// An individual variable's value that has not been built: the one such term, or all of them under this associative symbol.
+    /// An individual variable's value that has not been built yet: the trimmed list's only term, or else this
+    /// associative symbol applied to all its terms.
     Group(Operand, Trim, Symbol),
-    /// A sequence as a strategy takes it, which may be one term.
+    /// A sequence in the form that strategies take, in which a sequence of one term is just that term.
     Sequence(Operand),
-    /// It stands for this template.
+    /// The variable is another name for this template.
     Alias(TermId),
-    /// In the frame of an open search, from which it is fetched when it is used.
+    /// The value is still in the matcher, in the open search with this handle. It is fetched on first use.
     Matched(Operand),
 }
 
-/// What holds at one point of a path through the rule.
+/// What the compiler knows at one point of a control-flow path through the rule.
 #[derive(Clone)]
 struct Path {
-    /// The variables, and the larger pieces of patterns, so that a right side reuses what these have matched.
+    /// Where each bound variable's value is, and how normal it is. Matched subpatterns are entered too, so a right side
+    /// that repeats one reuses the matched term.
     bound: HashMap<TermId, (Place, Normality)>,
+    /// The term that each matched subterm was loaded from. It is used to combine sort tests.
     parents: HashMap<Operand, sorts::Parent>,
-    /// For a variable that takes some arguments of an associative symbol, the term that has them all.
+    /// For a variable that matches some of the arguments of an associative symbol, the term that has all the arguments.
     wholes: HashMap<TermId, Operand>,
-    /// The least sorts that some terms may have, where tests or their making have narrowed those.
+    /// The least sorts that a term may have, where a test or the way it was built has narrowed them.
     sorts: HashMap<Operand, Vec<Sort>>,
+    /// The failure target.
     failure: Target,
-    /// Where a failure goes after a cut, and the height of the stack of searches that a cut goes back to.
+    /// The failure target after a cut, and the height to which a cut pops the stack of searches.
     after_cut: Target,
     cut_height: Option<Operand>,
     /// Whether a search of this rule may be open.
     has_searches: bool,
+    /// Whether the rule's step has been charged to the budget.
     has_stepped: bool,
 }
 
+/// The compiler for one rule of one function.
 pub(super) struct Body<'a> {
     plans: &'a Plans,
     base: &'a RuleBase,
@@ -88,15 +100,16 @@ pub(super) struct Body<'a> {
     kind: Kind,
     number: u32,
     rule: &'a Rule,
-    /// What `=>*` means, unless the rule's label has variables.
+    /// The normaliser that `=>*` means in this rule, or `None` if the rule's label has variables.
     normaliser: Option<Normaliser>,
     exits: Exits,
     code: &'a mut Assembler,
     path: Path,
-    /// The height of the stack of searches before the rule, if it has any.
+    /// The height of the stack of searches before the rule, if the rule opens any.
     first_search: Option<Operand>,
-    /// For a rule that is put in line: its arguments, and the slot for its result with the label at which the caller goes on.
+    /// For an inlined rule, the operands that replace the function's arguments.
     arguments: Option<&'a [Operand]>,
+    /// For an inlined rule, the slot for its result and the label at which the caller continues.
     merge: Option<(Operand, Target)>,
 }
 
@@ -116,7 +129,7 @@ pub(super) fn subject(plans: &Plans, function: Function, code: &mut Assembler) -
     }
 }
 
-/// Ends a path on which no rule applies. All the rules have been emitted.
+/// Ends the path on which no rule applies. It must be called after all the rules have been emitted.
 pub(super) fn no_rule_applies(plans: &Plans, function: Function, code: &mut Assembler) {
     let result = match (plans.functions.definition(function).kind.label(), function.mode()) {
         (None, _) | (_, Mode::Step) => failed(&plans.rules),
@@ -219,7 +232,8 @@ impl<'a> Body<'a> {
         Functions::routine(routine, self.function.order())
     }
 
-    /// Notes for `outermost` what the next guard depends on. A single step reports only the guards that it gets to.
+    /// Records for `outermost` which arguments the next guard depends on. In [`Mode::Step`] the code also reports them
+    /// at run time, so that only the guards which were reached are watched.
     fn watch(&mut self, watch: impl FnOnce(&RuleBase, &Rule) -> Watch) {
         if self.is_step() && self.function.mode() != Mode::Innermost {
             let watch = watch(self.base, self.rule);
@@ -243,7 +257,8 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// Has the backtracker match the rule and prove its conditions, and goes on with the values that it gives.
+    /// Emits a call of the backtracker to match the rule and prove its conditions, binds the values that it returns,
+    /// and emits the remaining goals.
     fn prove(&mut self, subproof: &Subproof) {
         let (subject, rule) = (self.whole_subject(), self.code.integer(self.number));
         let values = self.code.call_again(self.routine(Routine::Prove), &[subject, rule]);
@@ -269,7 +284,7 @@ impl<'a> Body<'a> {
         if let Kind::Results(_) = self.kind {
             return self.collect();
         }
-        // Only one term is a normaliser's step, so another matcher is tried for anything else.
+        // A normaliser's step must give exactly one term. Any other sequence is a failure, so the next match is tried.
         let single = (self.is_step() && is_sequence(&self.base.image, right)).then(|| {
             let value = self.sequence(right);
             self.code.branch_if_sequence(value, self.path.failure);
@@ -304,7 +319,8 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// Hands the result to the runtime, and goes on for the next.
+    /// Emits code that pushes the rule's result on the collected stack, and then fails in order to find the next
+    /// result.
     fn collect(&mut self) {
         self.step();
         let index = BUILT_INS.iter().position(|own| own.name == BuiltIn::COLLECT).expect("it is in the table");
@@ -313,7 +329,8 @@ impl<'a> Body<'a> {
         self.code.jump(self.path.failure);
     }
 
-    /// What a normaliser's function returns for the right side, whose instance may have been built already.
+    /// Emits the value that a normaliser's function returns for the right side, which depends on the mode. `instance`
+    /// is the right side's instance, if that has been built already.
     fn contractum(&mut self, instance: Option<Operand>) -> Operand {
         let (right, is_traced) = (self.rule.right, self.plans.observation.is_traced);
         let instance = match (instance, self.function.mode()) {
@@ -333,7 +350,7 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// Goes to the current failure if a primitive fails.
+    /// Emits a primitive, with a jump to the failure target if it fails. Returns its result.
     fn check(&mut self, pure: Pure, args: &[Operand]) -> Operand {
         let result = self.code.pure(pure, args);
         self.code.branch_if_failed(result, self.path.failure);

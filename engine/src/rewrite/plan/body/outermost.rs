@@ -1,6 +1,7 @@
-//! `outermost` in the modes [`Mode::Outermost`] and [`Mode::Head`], where a plan goes on from one step to the next without
-//! the zipper. That is possible wherever the place of the next redex is known: at the root of a right side, in the arguments
-//! of a constructor, and in the first argument that a call is waiting for.
+//! Compiles `outermost` for the modes [`Mode::Outermost`] and [`Mode::Head`], in which a plan continues from one step
+//! to the next without the [zipper](crate::rewrite::zipper). That is possible wherever the position of the next redex
+//! is known: at the root of a right side, in the arguments of a constructor, and in the first argument that a call is
+//! waiting for.
 
 use super::{Body, subject};
 use crate::rewrite::Plans;
@@ -14,7 +15,7 @@ use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId};
 
 impl Body<'_> {
-    /// What the function's mode makes of a template's instance.
+    /// Emits code that rewrites a template's instance as far as the function's mode asks.
     pub(super) fn evaluate_outermost(&mut self, template: TermId) -> Operand {
         let (base, functions, term) = (self.base, &*self.plans.functions, self.followed(template));
         let (header, args, mode) = (base.image.header(term), base.image.args(term), self.function.mode());
@@ -41,16 +42,16 @@ impl Body<'_> {
         self.go_on_outermost(instance)
     }
 
-    /// What the function's mode makes of a term that has been built.
+    /// Emits a call that rewrites an already built term as far as the function's mode asks.
     pub(super) fn go_on_outermost(&mut self, term: Operand) -> Operand {
         self.code.call(self.plans.functions.entry(self.label(), Entry::Normalise, self.function.mode()), &[term])
     }
 }
 
-/// Ends a path on which no rule applies at the root, so that the next redex is in an argument.
+/// Ends the path on which no rule applies at the root, so that the next redex is in an argument.
 ///
-/// If the rules read only heads, the first argument that is not normal is taken to its next visible head, and the function
-/// starts again. The zipper does the rest: an argument whose head stays, and one that a condition or an equality depends on.
+/// If no argument is watched, the first argument that is not normal is rewritten in [`Mode::Head`], and the function
+/// starts again. The zipper takes over if that leaves the argument unchanged, or if a guard depends on any argument.
 pub(super) fn rewrite_arguments(plans: &Plans, label: Label, function: Function, code: &mut Assembler) {
     let (definition, watched, zipper) = (plans.functions.definition(function), code.watched, code.label());
     let args: Vec<_> = (0..definition.arity).map(parameter).collect();

@@ -1,4 +1,4 @@
-//! Patterns that match in at most one way, as loads and tests.
+//! Compiles the patterns that match in at most one way to loads and tests.
 
 use super::lists::{Form, List};
 use super::sorts::Parent;
@@ -14,14 +14,14 @@ use crate::rules::{Head, Normality, Shape, is_fixed, is_sequence, lone_sequence_
 use crate::runtime::Predicate;
 use crate::term::{BODY, Header, Nodes, Symbol, TermId, VariableKind};
 
-/// What is matched: a term, or what a strategy takes and gives, which may be a sequence of any length.
+/// The value to match: a term, or a strategy's input or result, which may be a sequence of any length.
 #[derive(Clone, Copy)]
 pub(super) enum Subject {
     Term(Operand),
     Sequence(Operand),
 }
 
-/// A list of patterns with at most one sequence variable.
+/// A list of patterns, split at its only sequence variable, `rest`, if it has one.
 struct Arguments<'a> {
     first: &'a [TermId],
     rest: Option<TermId>,
@@ -60,7 +60,8 @@ impl<'a> Body<'a> {
                 }
             }
             (kind, _) => {
-                // The selector of a function that takes the arguments has seen nothing of a pattern for the whole term.
+                // The selector has looked only at the arguments, so it has checked nothing of a pattern for the whole
+                // term.
                 let (subject, checked) =
                     (self.whole_subject(), if let Kind::FixedArity(..) = kind { Checked::No } else { checked });
                 self.match_subject(pattern, Subject::Term(subject), normality, checked);
@@ -78,7 +79,7 @@ impl<'a> Body<'a> {
     fn match_subject(&mut self, pattern: TermId, subject: Subject, normality: Normality, checked: Checked) {
         let (image, Subject::Term(value) | Subject::Sequence(value)) = (&self.base.image, subject);
         if !is_sequence(image, pattern) {
-            // No sequence has the header of a fixed pattern.
+            // A fixed pattern needs no test for a sequence, since its header test rejects any sequence.
             if matches!(subject, Subject::Sequence(_)) && !is_fixed(image, pattern) {
                 self.code.branch_if_sequence(value, self.path.failure);
             }
@@ -111,6 +112,7 @@ impl<'a> Body<'a> {
         self.code.emit(Op::Test { test: test.into(), args: args.into(), expected: true, otherwise: self.path.failure });
     }
 
+    /// Whether all the variables in a term are bound on this path.
     fn has_value(&self, term: TermId) -> bool {
         self.base.variables(term).all(|variable| match self.path.bound.get(&variable) {
             Some(&(Place::Alias(other), _)) => self.has_value(other),
@@ -118,7 +120,8 @@ impl<'a> Body<'a> {
         })
     }
 
-    /// Matches one term. It recurses as deep as the pattern is nested.
+    /// Emits the match of a pattern against one term, and binds its variables. It recurses as deep as the pattern is
+    /// nested.
     pub(super) fn bind(&mut self, pattern: TermId, subject: Operand, normality: Normality, checked: Checked) {
         let (base, header, failure) = (self.base, self.base.image.header(pattern), self.path.failure);
         match self.path.bound.get(&pattern) {
@@ -164,7 +167,7 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// An argument of a term that has this header.
+    /// Loads the argument at `index` of a term that is known to have this header.
     pub(super) fn child(&mut self, term: Operand, header: Header, index: usize) -> Operand {
         let child = self.code.load(term, header.first_argument() + index);
         if self.base.has_constraints {
@@ -209,6 +212,7 @@ impl<'a> Body<'a> {
         arguments.rest.into_iter().for_each(|rest| self.bind_span(rest, list, normality.of_arguments()));
     }
 
+    /// Matches a function variable against the subject's head.
     pub(super) fn bind_head(&mut self, variable: TermId, subject: Operand) {
         if let std::collections::hash_map::Entry::Vacant(unbound) = self.path.bound.entry(variable) {
             unbound.insert((Place::Term(subject), Normality::Whole));

@@ -1,4 +1,5 @@
-//! Patterns that take a search: loops of the plan's own, or else a loop around the matcher.
+//! Compiles the patterns that can match in several ways: to the plan's own loops if possible, and otherwise to a loop
+//! around the matcher.
 
 use std::sync::Arc;
 
@@ -13,8 +14,9 @@ use crate::rules::{Goal, Normality, Search};
 use crate::term::{Header, Nodes, TermId};
 
 impl Body<'_> {
-    /// Goes on with each matcher in turn: a failure from here on comes back for the next. If the matcher is needed, it returns
-    /// the search's place on the stack of searches. `goals` are those that follow.
+    /// Emits a search. The code that follows runs for each match, and its failure target is the search for the next
+    /// match. `goals` are the goals that follow. If the matcher is used, returns the search's index on the stack of
+    /// searches.
     pub(super) fn search(
         &mut self,
         subject: Operand,
@@ -57,11 +59,12 @@ impl Body<'_> {
         Some(handle)
     }
 
+    /// How normal the value of each of a pattern's variables is, given how normal the subject is.
     pub(super) fn after_match(&self, subject: Normality, pattern: TermId) -> Vec<(TermId, Normality)> {
         subject.after_match(self.base, pattern, |ground| self.normality(ground) == Normality::Whole)
     }
 
-    /// Emits the code at a label, which must end its path, and then goes on from here.
+    /// Emits a side path at `label`, and then continues the current path. `emit` must end the side path.
     pub(super) fn out_of_line(&mut self, label: Target, emit: impl FnOnce(&mut Self)) {
         let after = self.code.label();
         self.code.jump(after);
@@ -75,7 +78,7 @@ impl Body<'_> {
         self.code.jump(target);
     }
 
-    /// Where a variable's value is, which is taken out of its search if it is still there.
+    /// Where a variable's value is, and how normal it is. A value that is still in the matcher is fetched first.
     pub(super) fn place(&mut self, variable: TermId) -> (Place, Normality) {
         if let (Place::Matched(handle), normality) = self.path.bound[&variable] {
             let own = self.base.image.variable(variable).expect("only variables are matched");
@@ -85,7 +88,8 @@ impl Body<'_> {
         self.path.bound[&variable]
     }
 
-    /// Takes the values that the rule uses out of the searches, except those that were there on an `earlier` path.
+    /// Fetches from the matcher every value that the rule uses, so that searches can be closed. Variables that were
+    /// already bound on the `earlier` path are skipped.
     pub(super) fn fetch_all(&mut self, earlier: Option<&Path>) {
         let (base, rule, mut used) = (self.base, self.rule, Vec::new());
         used.extend(base.variables(rule.right));
@@ -100,7 +104,8 @@ impl Body<'_> {
         }
     }
 
-    /// Closes the rule's searches. That comes before its result is computed, so that a recursion does not keep them alive.
+    /// Closes the rule's searches. This is done before the result is computed, so that a recursion does not keep them
+    /// alive.
     pub(super) fn close_searches(&mut self) {
         if let Some(height) = self.first_search.filter(|_| std::mem::take(&mut self.path.has_searches)) {
             self.fetch_all(None);

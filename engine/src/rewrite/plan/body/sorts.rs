@@ -1,8 +1,11 @@
-//! Sort tests, and the sorts that a rule knows of the terms which it builds. A node that is built with its sort spares the
-//! next test the work of finding it.
+//! Compiles sort tests, and infers the sorts of the terms that a rule builds. Storing a node's sort when it is built
+//! saves a later test from computing it.
 //!
-//! Most tests only repeat what the signature says of an argument. Those hold if the term around has a sort at all, so one test
-//! of the outermost such term stands for them, and they are made only if that fails.
+//! Most sort tests only repeat what the signature declares for an argument, so they hold whenever the enclosing term is
+//! well sorted. One test of the outermost such term replaces them, and the individual tests run only if that test
+//! fails.
+//!
+//! A set of sorts is a `[bool]` with one flag for each least sort.
 
 use super::{Body, Place};
 use crate::rewrite::plan::{Op, Operand};
@@ -12,16 +15,17 @@ use crate::rules::basic_sorts;
 use crate::sorts::Sort;
 use crate::term::{Header, Nodes, Note, Symbol, TermId};
 
-/// The term that another is an argument of.
+/// The term that a matched subterm is an argument of.
 #[derive(Clone, Copy)]
 pub(super) struct Parent {
     pub(super) term: Operand,
     pub(super) symbol: Symbol,
-    /// Without one it is any argument, or the term itself where a pattern has collapsed.
+    /// The argument's index. `None` means any argument, or the term itself if the pattern has collapsed.
     pub(super) index: Option<usize>,
 }
 
-/// Some variables with the sorts that they need, all of which they have if one term has one of the sorts that suffice.
+/// Sort tests that one test can replace: if the least sort of `term` is in `suffices`, every variable in `members` has
+/// one of its wanted sorts.
 struct Batch {
     term: Operand,
     suffices: Box<[bool]>,
@@ -29,7 +33,7 @@ struct Batch {
 }
 
 impl Body<'_> {
-    /// Each constraint is a variable and an expression of basic sorts.
+    /// Emits the sort tests for some constraints. Each is `[variable, expression of basic sorts]`.
     pub(super) fn test_sorts(&mut self, constraints: &[[TermId; 2]]) {
         let mut batches = Vec::<Batch>::new();
         for &[variable, expression] in constraints {
@@ -57,7 +61,7 @@ impl Body<'_> {
         }
     }
 
-    /// Notes that a term has one of the marked sorts, and returns whether that is news.
+    /// Records that a term's least sort is in `is_marked`. Returns true if this path did not already know that.
     fn narrow(&mut self, term: Operand, is_marked: &[bool]) -> bool {
         let mut possible = self.possible_sorts(term);
         let is_news = possible.extract_if(.., |sort| !is_marked[sort.letter()]).count() > 0;
@@ -65,7 +69,8 @@ impl Body<'_> {
         is_news
     }
 
-    /// The outermost term whose sort can show that a variable has one of the wanted sorts, and the sorts of it that do.
+    /// The outermost enclosing term whose sort can prove that a variable has a wanted sort, and the sorts of that term
+    /// which prove it.
     fn sufficient_test(&self, variable: TermId, is_wanted: &[bool]) -> Option<(Operand, Box<[bool]>)> {
         let (image, signature) = (&self.base.image, &self.base.declarations.signature);
         let up = |term: Operand, is_wanted: &[bool]| {
@@ -79,7 +84,8 @@ impl Body<'_> {
         };
         let first = match self.path.bound.get(&variable)?.0 {
             Place::Term(term) => up(term, is_wanted)?,
-            // A variable is given no arguments only if the element may have its sort, which is known of a constant alone.
+            // A variable that matches no arguments has the identity element as its value. The element's sort is only
+            // known in advance if it is a constant.
             Place::Group(_, _, symbol)
                 if image.theories().of(symbol).identity().is_none_or(|own| image.arity(own.element) == 0) =>
             {
@@ -132,6 +138,7 @@ impl Body<'_> {
         own.filter(|own| !own.is_empty()).unwrap_or_else(|| (0..signature.letters() as u16).map(Sort).collect())
     }
 
+    /// Records that a term is a number, and so has one of the sorts of numbers.
     pub(super) fn learn_number(&mut self, term: Operand) {
         let signature = &self.base.declarations.signature;
         self.path
@@ -139,7 +146,7 @@ impl Body<'_> {
             .insert(term, Header::NUMBERS.into_iter().flat_map(|header| signature.of_header(header)).collect());
     }
 
-    /// Builds a node of a free symbol.
+    /// Builds a node of a free symbol, with its least sort if that is known at compile time.
     pub(super) fn build(&mut self, header: Header, args: Box<[Operand]>) -> Operand {
         let signature = &self.base.declarations.signature;
         let sorts = || args.iter().map(|&arg| self.possible_sorts(arg)).collect::<Vec<_>>();

@@ -1,4 +1,5 @@
-//! The instances of templates, and under `innermost` their normal forms. A call of a defined symbol is not built as a term.
+//! Compiles templates, such as right sides, to code that builds their instances or, under `innermost`, their normal
+//! forms. An application of a defined symbol becomes a call, and is not built as a term.
 
 use super::{Body, Place};
 use crate::rewrite::functions::{Entry, Function, Mode, Routine};
@@ -12,16 +13,17 @@ use crate::term::{Header, Nodes, Symbol, TermId, VariableKind};
 /// A term whose arguments are normal, and what is left to do at its root.
 pub(super) enum Reducible {
     Normal(Operand),
-    /// A function takes these arguments, of which no term has been built.
+    /// The function must be called on these arguments. The redex has not been built.
     Call(Function, Header, Box<[Operand]>),
-    /// A function takes the term, whose symbol is known.
+    /// The function must be called on the built term, whose symbol is known at compile time.
     Built(Function, Operand),
-    /// A function takes the term. It may turn out to have the symbol of its parent, and then dissolves there instead.
+    /// The function must be called on the built term, whose symbol is not known at compile time. If the term turns out
+    /// to have its parent's associative symbol, it is spliced into the parent instead.
     Unknown(Function, Operand),
 }
 
 impl Body<'_> {
-    /// The term, or what it is an alias of.
+    /// Follows aliases to the template that a variable stands for. Any other term is returned as it is.
     pub(super) fn followed(&self, mut term: TermId) -> TermId {
         while let Some(&(Place::Alias(other), _)) = self.path.bound.get(&term) {
             term = other;
@@ -29,7 +31,8 @@ impl Body<'_> {
         term
     }
 
-    /// It recurses as deep as the template is nested.
+    /// Emits code that builds a template's instance, without normalising it. It recurses as deep as the template is
+    /// nested.
     pub(super) fn instantiate(&mut self, term: TermId) -> Operand {
         let (image, term) = (&self.base.image, self.followed(term));
         if self.path.bound.contains_key(&term) {
@@ -56,7 +59,8 @@ impl Body<'_> {
         }
     }
 
-    /// One argument of a template. `single` makes the operand for one that is no sequence variable.
+    /// Compiles one argument of a template. A sequence variable becomes a span, and `single` makes the operand for any
+    /// other argument.
     fn part(&mut self, arg: TermId, single: impl FnOnce(&mut Self, TermId) -> Operand) -> (Part, Operand) {
         if let Shape::Sequence(_) = Shape::of(&self.base.image, arg) {
             let (node, trim) = self.span(arg);
@@ -65,7 +69,8 @@ impl Body<'_> {
         (Part::Term, single(self, arg))
     }
 
-    /// The terms of an argument that would only be wrapped in its parent's symbol to be spliced into it.
+    /// If `arg` is an unbuilt group with the same associative symbol as `parent`, its terms as a span. Building the
+    /// group would be wasted, since it would be spliced into the parent at once.
     fn ungrouped(&self, parent: TermId, arg: TermId) -> Option<(Part, Operand)> {
         let &(Place::Group(list, trim, symbol), _) = self.path.bound.get(&self.followed(arg))? else { return None };
         (symbol == self.base.image.header(parent).symbol()).then_some((Part::Span(trim), list))
@@ -94,7 +99,7 @@ impl Body<'_> {
         self.code.pure(Pure::Apply(head, kinds.into()), &args)
     }
 
-    /// Whether the value of an argument is likely to be spliced into its parent. Only the speed of native code depends on it.
+    /// Whether an argument's value is likely to be spliced into its parent. This affects only the speed of native code.
     fn may_dissolve(&self, arg: TermId, value: Operand, parent: Symbol) -> bool {
         let (image, signature, arg) = (&self.base.image, &self.base.declarations.signature, self.followed(arg));
         image.theories().of(parent).flattens()
@@ -105,7 +110,8 @@ impl Body<'_> {
                 .any(|sort| sort == Sort::NONE || signature.may_group_below(parent, sort))
     }
 
-    /// Whether an application is the node with just these arguments.
+    /// Whether the application is simply a node with these arguments: the symbol is fixed and free, and nothing is
+    /// spliced in.
     fn is_plain(&self, symbol: Symbol, parts: &[(Part, Operand)]) -> bool {
         symbol != Symbol::APPLY
             && self.base.image.theories().of(symbol).is_free()
@@ -121,12 +127,13 @@ impl Body<'_> {
         }
     }
 
-    /// A span's terms as the arguments of [`Symbol::SEQUENCE`].
+    /// Copies a trimmed list's terms into a new [`Symbol::SEQUENCE`] node.
     pub(super) fn copy_of(&mut self, node: Operand, trim: Trim) -> Operand {
         self.code.pure(Pure::Apply(Application::Of(Symbol::SEQUENCE), [Part::Span(trim)].into()), &[node])
     }
 
-    /// A variable's value as one operand. That of a sequence variable is a node with just its terms for arguments.
+    /// A variable's value as one operand. For a sequence variable, that is a new node whose arguments are exactly the
+    /// variable's terms.
     pub(super) fn whole_value(&mut self, variable: TermId) -> Operand {
         if let Shape::Sequence(_) = Shape::of(&self.base.image, variable) {
             let (node, trim) = self.span(variable);
@@ -135,7 +142,8 @@ impl Body<'_> {
         self.instantiate(variable)
     }
 
-    /// An instance as a strategy takes and gives it: a sequence of one term is that term.
+    /// A template's instance in the form that strategies take and return, in which a sequence of one term is just that
+    /// term.
     pub(super) fn sequence(&mut self, template: TermId) -> Operand {
         let (node, trim) = match lone_sequence_variable(&self.base.image, template) {
             Some(variable) if let (Place::Sequence(value), _) = self.place(variable) => return value,
@@ -161,7 +169,7 @@ impl Body<'_> {
         self.normaliser.is_some() && self.function_for(header).is_none()
     }
 
-    /// What is known of an instance without evaluating it.
+    /// How normal a template's instance is known to be at compile time.
     pub(super) fn normality(&self, template: TermId) -> Normality {
         let (image, mut pending) = (&self.base.image, vec![self.followed(template)]);
         if let Some(&(_, normality)) = self.path.bound.get(&pending[0]) {
@@ -193,6 +201,7 @@ impl Body<'_> {
         self.reduce(reducible)
     }
 
+    /// Emits the call that a [`Reducible`] still needs, and returns the normal form.
     pub(super) fn reduce(&mut self, reducible: Reducible) -> Operand {
         match reducible {
             Reducible::Normal(term) => term,
@@ -201,7 +210,8 @@ impl Body<'_> {
         }
     }
 
-    /// The normal form of an instance that has been built, by a walk that stops at the values which are known to be normal.
+    /// Emits a call that normalises an already built instance of a template. The traversal skips the variables' values
+    /// that are known to be normal.
     pub(super) fn normalise_instance(&mut self, template: TermId, instance: Operand) -> Operand {
         let (base, mut parts) = (self.base, Vec::new());
         for variable in base.variables(template) {
@@ -219,6 +229,7 @@ impl Body<'_> {
         self.code.call(self.routine(Routine::WalkAbove), &[instance, normal, label])
     }
 
+    /// Emits the normalisation of everything below a template's root, and returns what is left to do at the root.
     fn evaluate_arguments(&mut self, template: TermId) -> Reducible {
         let (base, term) = (self.base, self.followed(template));
         let shape = Shape::of(&base.image, term);
@@ -245,7 +256,8 @@ impl Body<'_> {
             }
             _ => {}
         }
-        // The terms of a sequence or beside a path have no slots of their own, so only a walk can normalise them.
+        // The terms in a sequence variable's or a context variable's value have no slots of their own, so only a
+        // traversal at run time can normalise them.
         let needs_walk = |&arg: &TermId| {
             base.image
                 .variable(arg)
@@ -276,7 +288,7 @@ impl Body<'_> {
         }
     }
 
-    /// For a term that has been built, with normal arguments and this header.
+    /// What is left to do at the root of a built term with this header and normal arguments.
     fn reducible(&self, header: Header, term: Operand) -> Reducible {
         match self.function_for(header) {
             Some(function) if self.plans.functions.definition(function).takes_arguments() => {
@@ -287,7 +299,8 @@ impl Body<'_> {
         }
     }
 
-    /// For an application of a free symbol, whose arguments are as normal as its rules expect.
+    /// What is left to do at the root of an application of a free symbol. The arguments must be as normal as its rules
+    /// expect. The term is built only if its function does not take the arguments.
     pub(super) fn with_arguments(&mut self, header: Header, args: Box<[Operand]>) -> Reducible {
         match self.function_for(header) {
             Some(function) if self.plans.functions.definition(function).takes_arguments() => {
@@ -325,8 +338,8 @@ impl Body<'_> {
         }
     }
 
-    /// The normal form of an argument. One with the same associative head is spliced into its parent, so it takes no step
-    /// by itself.
+    /// The normal form of an argument of `parent`. An argument with the same associative head is spliced into its
+    /// parent, so it is not rewritten by itself.
     fn evaluate_under(&mut self, parent: TermId, head: Head, arg: TermId) -> Operand {
         let (image, reducible) = (&self.base.image, self.evaluate_arguments(arg));
         match (reducible, head) {
