@@ -1,4 +1,5 @@
-//! Work on the ends of a term's arguments as machine code: reading one, and copying a short node or the root of a rope with new ends.
+//! Inline code for argument lists: reading an argument near either end, and building a term by copying a short node or
+//! a rope's root with new ends. A *short* node is one whose arity fits in its header.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8X16, I64};
@@ -14,7 +15,7 @@ use crate::term::{
     BODY, COPIED_AT_ONCE, Header, Identity, Nodes, ROPE_CHILDREN, ROPE_COUNT, ROPE_SHAPE, Sides, Symbol,
 };
 
-/// Where inline code goes with its result, and where it goes in a case that is left to Rust.
+/// Where inline code jumps: to `merge` with its result, or to `other` in a case that is left to Rust.
 #[derive(Clone, Copy)]
 struct Exits {
     merge: Block,
@@ -66,14 +67,15 @@ impl Emitter<'_, '_> {
         Term::Register(self.builder.block_params(found)[0])
     }
 
-    /// One of `count` words from `first` on. A negative index counts from their end.
+    /// Loads one of the `count` words that start at the node's word `first`. A negative `index` counts from the end.
     fn word_at_end(&mut self, node: Value, first: usize, count: Value, index: i32) -> Value {
         let start = if index < 0 { self.builder.ins().iadd(node, count) } else { node };
         let address = self.address(start);
         self.builder.ins().uload32(MEMORY, address, 4 * (first as i32 + index))
     }
 
-    /// Has the application inline where it needs no sorting, no flattening and no change to a tree, and goes on for any other case.
+    /// Emits the fast path for an application that needs no sorting, no deep flattening and no change to a rope's tree.
+    /// The fast path jumps to `merge`, and any other case falls through.
     pub(super) fn application(&mut self, state: &State, symbol: Symbol, parts: &[Part], args: &[Term], merge: Block) {
         if !self.is_concatenated(symbol) || parts.len() > 16 {
             return;
@@ -81,7 +83,8 @@ impl Emitter<'_, '_> {
         let (values, other) = (self.values(args), self.builder.create_block());
         let merge = self.noting_bound(symbol, &values, merge);
         let plain: Vec<_> = parts.iter().map(|&part| if part == Part::Nested { Part::Term } else { part }).collect();
-        // One nested term is spliced in as a span is: the last, as in a list that grows at its start, or else the first.
+        // One nested argument can be spliced in like a span. The last is tried first, as in a list that grows at its
+        // front, and then the first.
         let mut nested = (0..parts.len()).filter(|&at| parts[at] == Part::Nested);
         for at in [nested.next_back(), nested.next()].into_iter().flatten() {
             let (is_single, mut spliced, own) = (self.builder.create_block(), plain.clone(), self.symbol(values[at]));
@@ -95,7 +98,8 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// As [`Emitter::application`], for some of a node's arguments as one term.
+    /// Emits the fast path for `Pure::Group`, which makes one term of a trimmed list. The fast path jumps to `merge`,
+    /// and any other case falls through.
     pub(super) fn group(&mut self, state: &State, symbol: Symbol, trim: Trim, list: Term, merge: Block) {
         if !self.is_concatenated(symbol) {
             return;
@@ -126,13 +130,14 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// Whether a term of the symbol is just its parts one after another, once those are flat and none is an identity element.
+    /// Whether the symbol's canonical form is the plain concatenation of its parts, provided that they are flat and
+    /// none is the identity element.
     fn is_concatenated(&self, symbol: Symbol) -> bool {
         let theory = self.plans.rules.image.theories().of(symbol);
         !theory.permutes() && !theory.merges() && theory.identity().is_none_or(|own| own.sides == Sides::Both)
     }
 
-    /// Ends the block. The parts are terms and spans.
+    /// Ends the block with code that builds `symbol` applied to the parts, which must be terms and spans.
     fn concatenation(&mut self, mut state: State, symbol: Symbol, parts: &[Part], values: &[Value], exits: Exits) {
         let theory = self.plans.rules.image.theories().of(symbol);
         let (identity, Exits { merge, other }, long) = (theory.identity(), exits, self.builder.create_block());
@@ -172,7 +177,8 @@ impl Emitter<'_, '_> {
             total = self.builder.ins().iadd(total, len);
             sources.push((first, Some(len)));
         }
-        // A constant is never young, and one argument may stand for the whole.
+        // Rust handles a result without arguments, since a constant is never young. It also handles a single argument
+        // if the term may collapse to that argument.
         let fewest = 1 + i64::from(theory.may_collapse());
         let is_enough = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, total, fewest);
         let widest = load_cell(self.builder, Cell::WidestNarrow.offset());
@@ -192,8 +198,9 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Goes on with a new root if the parts are one rope and some terms around it, and both ends keep a size that is allowed.
-    /// Any other case goes to `other`.
+    /// Emits code that builds a new root for a rope, and returns the state and the root after it. That needs the parts
+    /// to be one rope with single terms around it, and both ends of the new root to have an allowed size. Any other
+    /// case jumps to `other`. It returns `None` if the parts can never have that form.
     fn rope_with_new_ends(
         &mut self,
         mut state: State,
@@ -210,7 +217,7 @@ impl Emitter<'_, '_> {
         let (rope, header) = (values[at], self.load_word(values[at], 0));
         let is_rope = self.builder.ins().band_imm_u(header, i64::from(Header::ROPE));
         self.require(is_rope, other);
-        // Rust goes on from the interned copy of a young rope that has one.
+        // If a young rope has an interned copy, Rust builds on that copy, so this case is left to Rust.
         let settled = self.settled(rope);
         let has_copy = self.builder.ins().icmp(IntCC::NotEqual, settled, rope);
         self.branch_if(has_copy, other);
@@ -257,7 +264,8 @@ impl Emitter<'_, '_> {
         Some((state, node))
     }
 
-    /// Each source is a term, or the index of some words of the heap and their number.
+    /// Stores the sources one after another at `address + offset`. A source is `(term, None)`, or `(index, Some(len))`
+    /// for `len` words of the heap.
     fn write_words(&mut self, address: Value, offset: i32, sources: &[(Value, Option<Value>)]) {
         let mut to = self.builder.ins().iadd_imm_s(address, i64::from(offset));
         for &(value, len) in sources {

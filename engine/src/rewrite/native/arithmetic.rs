@@ -1,7 +1,9 @@
-//! Expressions as machine code. Within one, small integers and floats stay in registers.
+//! Compiles arithmetic expressions to machine code. Within an expression, small integers and floats stay unboxed in
+//! registers.
 //!
-//! An expression is emitted twice: first for operands that are all small integers, as straight code, and then for any mix of
-//! those and floats. An overflow, an error or any other operand leaves the whole expression to Rust.
+//! An expression is emitted twice: first as straight-line code for operands that are all small integers, and then for
+//! any mix of small integers and floats. On an overflow, an error or any other operand, Rust evaluates the whole
+//! expression.
 
 use std::cmp::Ordering;
 use std::convert::Infallible;
@@ -17,28 +19,29 @@ use crate::rewrite::plan::Op;
 use crate::runtime::{Arithmetic, Expressions};
 use crate::term::{BODY, Header, Nodes};
 
-/// Every integer up to this has a float of just its value.
+/// Every integer up to this magnitude is exactly representable as a float.
 const EXACT_IN_FLOAT: i64 = 1 << 53;
 
+/// An unboxed number in registers.
 #[derive(Clone, Copy)]
 enum Number {
     Integer(Value),
     Float(Value),
-    /// Which of the two it is shows only when the code runs.
+    /// An integer or a float, as `is_float` tells at run time.
     Either {
         is_float: Value,
         bits: Value,
     },
 }
 
-/// What one copy of an expression expects of the operands that are not known.
+/// What one of the two copies of an expression expects of its non-constant operands.
 #[derive(Clone, Copy, PartialEq)]
 enum Operands {
     Integers,
     Mixed,
 }
 
-/// The least integer stands for no result, so that case is left to the general code too.
+/// Returns `i64::MIN` if there is no small result. A true result of `i64::MIN` therefore takes the slow path too.
 extern "C" fn on_integers(function: Arithmetic, a: i64, b: i64) -> i64 {
     function.on_small(a, b).unwrap_or(i64::MIN)
 }
@@ -81,7 +84,7 @@ impl Emitter<'_, '_> {
         });
     }
 
-    /// Compares two terms if both are small integers.
+    /// Emits the comparison of two small integers. Any other terms go to `outcomes.slow`.
     pub(super) fn compare_integers(&mut self, terms: [Term; 2], order: Ordering, outcomes: Outcomes) {
         let numbers = terms.map(|term| self.unbox(term, Operands::Integers, outcomes.slow));
         if let Some(integers) = self.as_integers(numbers, outcomes.slow) {
@@ -95,7 +98,8 @@ impl Emitter<'_, '_> {
         self.decide(holds, outcomes);
     }
 
-    /// Emits both copies. `finish` ends each, with the first value and the last.
+    /// Emits both copies of one or two expressions. `finish` ends each copy, and gets the values of the first and the
+    /// last expression.
     fn evaluate(
         &mut self,
         expressions: &Expressions,
@@ -138,7 +142,8 @@ impl Emitter<'_, '_> {
         if operands == Operands::Integers { Number::Integer(bits) } else { Number::Either { is_float, bits } }
     }
 
-    /// Goes on if both are integers, and else to `floats`. If one is sure to be a float, that ends the block.
+    /// Falls through with both values if both numbers are integers, and otherwise jumps to `floats`. If either is known
+    /// at compile time to be a float, it ends the block and returns `None`.
     fn as_integers(&mut self, numbers: [Number; 2], floats: Block) -> Option<[Value; 2]> {
         let [a, b] = numbers;
         let mut as_integer = |number| match number {
@@ -175,7 +180,7 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Branches to `slow` where an integer might be rounded.
+    /// Converts a number to a float, with a branch to `slow` for an integer that might be rounded.
     fn exact_float(&mut self, number: Number, slow: Block) -> Value {
         if let Number::Integer(bits) | Number::Either { bits, .. } = number {
             let shifted = self.builder.ins().iadd_imm_s(bits, EXACT_IN_FLOAT);
@@ -231,7 +236,8 @@ impl Emitter<'_, '_> {
         jump(self.builder, to, &parts);
     }
 
-    /// For `/` it is the truncated quotient.
+    /// Applies a function to two integers, with a branch to `slow` on overflow. For `/` the result is the truncated
+    /// quotient.
     fn on_integers(&mut self, function: Arithmetic, a: Value, b: Value, slow: Block) -> Value {
         use Arithmetic::*;
         let (value, overflow) = match function {
@@ -308,7 +314,7 @@ impl Emitter<'_, '_> {
         Number::Float(value)
     }
 
-    /// `min` or `max`, whose result is one of the operands as it is.
+    /// Emits `min` or `max`. The result is one of the operands, which keeps its type.
     fn choose(&mut self, function: Arithmetic, operands: [Number; 2], slow: Block) -> Number {
         let ([a, b], done) = (operands.map(|number| self.exact_float(number, slow)), self.builder.create_block());
         let [is_float, bits] = [I8, I64].map(|kind| self.builder.append_block_param(done, kind));
@@ -323,7 +329,8 @@ impl Emitter<'_, '_> {
         Number::Either { is_float, bits }
     }
 
-    /// It corrects the truncated value, since not every processor has the instructions that round.
+    /// Rounds a float to an integer by truncating and then correcting, since not every processor has rounding
+    /// instructions.
     fn round(&mut self, function: Arithmetic, value: Value, slow: Block) -> Value {
         self.require_below(value, (i64::MAX / 2) as f64, slow);
         let whole = self.builder.ins().fcvt_to_sint_sat(I64, value);

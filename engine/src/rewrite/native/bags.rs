@@ -1,4 +1,5 @@
-//! Loops over a short bag as machine code. A bag is short if its cursors have a bit for each index.
+//! Inline code for loops over a short bag. A bag is *short* if a [`BagCursor`] can record the arguments that have been
+//! taken in one bit mask.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -19,9 +20,11 @@ struct ShortBag {
     mask: Value,
 }
 
-/// Each of these has the primitive's result inline, and goes on for any other case.
+/// The fast paths of three primitives. Each jumps to `merge` with the primitive's result, and falls through in any case
+/// that it does not cover.
 impl Emitter<'_, '_> {
-    /// One turn of a loop, where a symbol and some arguments say what is wanted. `args` are those of the primitive.
+    /// Emits one iteration of a loop that seeks an element by its symbol and by some of its arguments. `args` are the
+    /// primitive's operands.
     pub(super) fn seek_in_short_bag(&mut self, state: &State, seek: &Seek, args: &[Term], merge: Block) {
         let Some((symbol, places)) = seek.by_arguments() else { return };
         let (keys, other) = (self.values(&args[2..][..places.len()]), self.builder.create_block());
@@ -66,8 +69,9 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// Takes out one copy of an interned term that the bag has as an argument. A term that it lacks may still come to several
-    /// arguments or to none, which is left to Rust unless the term is known not to.
+    /// Emits the removal of one copy of an interned term from the bag. A term that is not found may still stand for
+    /// several arguments or for none, modulo the theory. That case is left to Rust, unless it can be ruled out at
+    /// compile time.
     pub(super) fn remove_from_short_bag(&mut self, state: &State, args: &[Term], merge: Block) {
         let (term, start, other) = (self.value(args[1]), self.constant(0), self.builder.create_block());
         let (bag, image) = (self.short_bag(args[0], other), &self.plans.rules.image);
@@ -90,6 +94,7 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
+    /// Emits the test of how many arguments a bag's cursor has left.
     pub(super) fn size_of_short_bag(&mut self, state: &State, size: Size, list: Term, merge: Block) {
         let (cursor, other) = (self.value(list), self.builder.create_block());
         let own = self.symbol(cursor);
@@ -136,8 +141,9 @@ impl Emitter<'_, '_> {
         ShortBag { node, len, mask }
     }
 
-    /// Ends the block with a search from the index `start` on. `test` goes on for an argument that is wanted, and else to the block
-    /// that it is given. The two blocks that it returns are for a search that has found one, and for one that has not.
+    /// Ends the block with a loop over the bag's untaken arguments, from the index `start` on. `test` emits code that
+    /// falls through for a wanted argument, and otherwise jumps to the block that it is given. Returns the blocks
+    /// `[found, exhausted]`. The parameters of `found` are the index and the argument.
     fn first_wanted(&mut self, bag: ShortBag, start: Value, test: impl FnOnce(&mut Self, Value, Block)) -> [Block; 2] {
         let (iteration, found, [next, exhausted]) =
             (block(self.builder, 1), block(self.builder, 2), [(); 2].map(|()| self.builder.create_block()));
@@ -159,7 +165,8 @@ impl Emitter<'_, '_> {
         [found, exhausted]
     }
 
-    /// The result at one of those two blocks: a cursor that has taken the argument, or failure.
+    /// The primitive's result in a block from [`Emitter::first_wanted`]: a cursor that has taken the argument, or
+    /// failure.
     fn outcome(&mut self, state: &mut State, bag: ShortBag, ending: Block) -> Value {
         let [index, element] = *self.builder.block_params(ending) else { return self.failed() };
         let (zero, one) = (self.constant(0), self.constant(1));
@@ -171,9 +178,11 @@ impl Emitter<'_, '_> {
         self.node(state, header, &parts)
     }
 
-    /// Goes on if a term has the symbol and at least `count` arguments, to `unequal` if it does not, and to `long` if it is long.
+    /// Falls through if a term has the symbol and at least `count` arguments, and jumps to `unequal` if not. It jumps
+    /// to `long` if the term has the symbol and its arity does not fit in its header.
     fn require_symbol(&mut self, term: Value, symbol: Symbol, count: usize, unequal: Block, long: Block) {
-        // Less the least header that will do, that of a short node with the symbol and enough arguments is a small number.
+        // A header is a symbol above an 8-bit arity. After subtracting the least acceptable header, one unsigned
+        // comparison tests both.
         let (header, least) = (self.load_word(term, 0), Header::new(symbol, count));
         let spare = self.builder.ins().iadd_imm_s(header, -i64::from(least.0));
         let is_wanted = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, spare, (0x100 - count) as i64);
@@ -182,7 +191,8 @@ impl Emitter<'_, '_> {
         self.require(is_short, long);
     }
 
-    /// Goes on if an interned term equals a key, to `unequal` if it does not, and to `unknown` if only interning could tell.
+    /// Falls through if the interned `term` equals `key`, and jumps to `unequal` if not. It jumps to `unknown` if only
+    /// interning the key could tell.
     fn require_key(&mut self, term: Value, key: Value, unequal: Block, unknown: Block) {
         let (equal, is_same) = (self.builder.create_block(), self.builder.ins().icmp(IntCC::Equal, term, key));
         self.branch_if(is_same, equal);

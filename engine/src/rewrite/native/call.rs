@@ -1,8 +1,11 @@
-//! Calls, jumps and returns as machine code.
+//! Compiles calls, jumps and returns to machine code.
 //!
-//! No term stays in a register across a call: the live ones go on the root stack, where the collector finds them, and
-//! come back when they are next used. A small callee is inlined. A tail call within the function's group is a jump, and
-//! so is a call under constructors: those are built first, as a chain with a hole that the result fills in the end.
+//! No term stays in a register across a call. Live terms are spilled to the runtime's stack, where the collector finds
+//! them, and are reloaded on their next use. A small callee is inlined. A tail call within the function's
+//! [group](super::group) is a jump.
+//!
+//! A call under constructors, as in `s(plus(X, Y))`, is a jump too (tail recursion modulo cons). The constructors are
+//! built first, as a [`Chain`] with a hole, and the final result is stored in the hole.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -17,11 +20,12 @@ use crate::rewrite::plan::{Op, Operand, Slot};
 use crate::rewrite::plans::SMALL;
 use crate::term::{CHAIN, TermId};
 
-/// The operations that inlining may add to one copy of a function.
+/// The most operations that inlining may add to one copy of a function.
 const MOST_INLINED: usize = 4 * SMALL;
 
 impl<'a> Emitter<'a, '_> {
-    /// An inlined copy has no frame, so all that it calls is inlined too, which its size has allowed for.
+    /// Decides whether to inline a callee, and counts its size if so. An inlined copy has no frame, so all its own
+    /// callees must be inlined too. Its expanded size already includes them.
     fn should_inline(&mut self, copy: &PlanCopy<'a>, callee: Function) -> bool {
         let must = copy.continuation.is_some();
         let size = self.plans.expanded_size(callee, SMALL).filter(|size| self.inlined + size <= MOST_INLINED);
@@ -29,7 +33,7 @@ impl<'a> Emitter<'a, '_> {
         must || size.is_some()
     }
 
-    /// A call that the path goes on after, with the `live` slots.
+    /// Emits a call that is not a tail call. `live` are the slots that are needed afterwards.
     pub(super) fn call(
         &mut self,
         copy: &PlanCopy<'a>,
@@ -60,7 +64,8 @@ impl<'a> Emitter<'a, '_> {
         Term::Register(result)
     }
 
-    /// Names the callee for the stub, and puts the arguments that have no register on the stack.
+    /// Stores the callee's number for the dispatch stub, and puts the arguments that get no register on the stack.
+    /// Returns the parameters that go in registers.
     fn pass<'v>(&mut self, callee: u32, params: &'v [Value]) -> &'v [Value] {
         let callee = self.builder.ins().iconst(I64, i64::from(callee as i32));
         store_cell(self.builder, Cell::Callee, callee);
@@ -76,6 +81,7 @@ impl<'a> Emitter<'a, '_> {
         self.builder.ins().return_call_indirect(signature, code, params);
     }
 
+    /// Spills the chain and the `live` slots, calls `code`, and returns its result.
     fn call_code(&mut self, state: &mut State, callee: Function, code: Value, args: &[Value], live: &[Slot]) -> Value {
         if let Some(Chain::Held([first, hole])) = state.chain {
             for (word, value) in [self.constant(CHAIN.0), first, hole].into_iter().enumerate() {
@@ -107,7 +113,8 @@ impl<'a> Emitter<'a, '_> {
         result
     }
 
-    /// Builds the constructors that wait for the call at `at`, outermost first, and ends the path with that call.
+    /// Adds the constructors around the call at `at` to the chain, outermost first, and ends the path with that call.
+    /// `spine` has the indices of their operations, innermost first.
     pub(super) fn extend_chain(&mut self, copy: &PlanCopy<'a>, mut state: State, at: usize, spine: &[usize]) {
         let ops = &copy.plan.ops;
         let Op::Call { callee, ref args, .. } = ops[at] else { unreachable!("a spine starts at a call") };
@@ -136,7 +143,7 @@ impl<'a> Emitter<'a, '_> {
         self.leave_for(copy, state, callee, &args);
     }
 
-    /// Puts a term in the chain's hole, and returns the whole.
+    /// Stores a term in the chain's hole, and returns the chain's outermost node. Without a chain, it returns the term.
     fn fill(&mut self, chain: Option<[Value; 2]>, term: Value) -> Value {
         let Some([first, hole]) = chain else { return term };
         let address = self.address(hole);
@@ -144,7 +151,7 @@ impl<'a> Emitter<'a, '_> {
         first
     }
 
-    /// Ends the path with a call whose result is the function's, or fills its chain.
+    /// Ends the path with a call whose result is the function's result, or goes in the hole of its chain.
     pub(super) fn leave_for(&mut self, copy: &PlanCopy<'a>, state: State, callee: Function, args: &[Term]) {
         let (mut params, chaining) = (self.carried(&state), state.chaining());
         if self.should_inline(copy, callee) {
@@ -170,7 +177,8 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
-    /// Leaves the group by a tail call of the given code. `params` is what the path carries, and then the arguments.
+    /// Ends the path with a call of `code`, which is a tail call unless there is a chain to fill afterwards. `params`
+    /// has the values that [`State::carries`] counts, and then the arguments.
     pub(super) fn leave_through(&mut self, callee: Function, code: Value, chaining: Chaining, params: &[Value]) {
         if chaining == Chaining::Unchained {
             return self.tail_call(callee.0, code, params);
@@ -180,7 +188,7 @@ impl<'a> Emitter<'a, '_> {
         self.leave_with(None, &state, result);
     }
 
-    /// Goes on in a new block unless the nursery is full.
+    /// Jumps to `if_full` with `params` if the nursery is full, and otherwise falls through.
     fn check_nursery(&mut self, young: Value, if_full: Block, params: &[Value]) {
         let (limit, next) = (load_cell(self.builder, Cell::YoungLimit.offset()), self.builder.create_block());
         let is_full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, young, limit);
@@ -204,7 +212,7 @@ impl<'a> Emitter<'a, '_> {
         self.builder.ins().return_(&returned);
     }
 
-    /// Fills the block of a label.
+    /// Emits the code of a label's block.
     pub(super) fn define(&mut self, label: Label, params: &[Value]) {
         match label {
             Label::Start(function, chaining) => {

@@ -1,4 +1,4 @@
-//! Owns a program's machine code, and makes each function's at most once.
+//! Owns a program's machine code, and compiles each function at most once.
 
 use std::sync::{Mutex, OnceLock};
 
@@ -23,7 +23,7 @@ pub(in crate::rewrite) struct Compiler {
 #[derive(Clone, Copy)]
 pub(super) struct Compiled {
     pub(super) code: Code,
-    /// The most words of stack and of nursery that it can need between two looks at the fuel.
+    /// The most words of stack and of nursery that the code can need between two checks of the fuel.
     pub(super) footprint: usize,
 }
 
@@ -53,11 +53,13 @@ impl Compiler {
     }
 }
 
-/// The signature of a compiled function. Those of different arities agree on the registers that they share.
+/// The signature of a compiled function. A given parameter has the same register whatever the arity, so one stub can
+/// stand in for any function.
 pub(super) fn signature(arity: usize) -> Signature {
     words(CallConv::Tail, 3 + arity.min(REGISTER_ARGUMENTS), 4)
 }
 
+/// A signature whose parameters and results are all 64-bit words.
 pub(super) fn words(convention: CallConv, params: usize, returns: usize) -> Signature {
     Signature {
         params: vec![AbiParam::new(I64); params],
@@ -68,7 +70,7 @@ pub(super) fn words(convention: CallConv, params: usize, returns: usize) -> Sign
 
 pub(super) struct Backend {
     pub(super) isa: OwnedTargetIsa,
-    /// Present until it is dropped.
+    /// It is `None` only while the back end is being dropped.
     module: Option<JITModule>,
     context: cranelift_codegen::Context,
     builder: FunctionBuilderContext,
@@ -98,6 +100,7 @@ impl Backend {
         Some(Backend { isa, module: Some(module), context, builder, length: 0 })
     }
 
+    /// Compiles the function that `emit` builds, and makes it executable. Returns `None` if either fails.
     pub(super) fn define(&mut self, signature: Signature, emit: impl FnOnce(&mut FunctionBuilder<'_>)) -> Option<Code> {
         const PAGE: usize = 4096;
         let module = self.module.as_mut()?;

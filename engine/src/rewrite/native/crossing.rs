@@ -1,4 +1,4 @@
-//! The functions that native code calls in Rust.
+//! The Rust functions that native code calls.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -11,23 +11,24 @@ use crate::rewrite::{Function, Plans, Rewriter};
 use crate::runtime::Runtime;
 use crate::term::{Symbol, TermId};
 
-/// How much of the state that native code shares with Rust some work may change.
+/// Which of the cells that native code shares with Rust must be updated after a call into Rust.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Changes {
     /// The fuel and the nursery's top.
     Registers,
-    /// The nursery's limit and the table of sorts too.
+    /// The fuel, the nursery's top and limit, and the table of sorts.
     Anything,
 }
 
-/// What a call from native code needs to find its way back into Rust.
+/// The context that native code passes to every Rust function that it calls.
 pub(super) struct CallContext<'a> {
     pub(super) rewriter: &'a mut Rewriter,
     pub(super) plans: &'a Plans,
 }
 
 impl CallContext<'_> {
-    /// Runs `work` for native code, which neither an error nor a panic may unwind through.
+    /// Runs `work` for native code, and synchronises the shared state before and after. A panic must not unwind through
+    /// native code, so a panic or an error is stored in the rewriter, and zero is returned.
     #[inline(always)]
     fn serve(
         &mut self,
@@ -73,7 +74,8 @@ pub(super) extern "C" fn dispatch(context: &mut CallContext<'_>, fuel: i64, youn
     })
 }
 
-/// Carries out an operation that the inline code could not, on the operands at `sp`. It leaves the result in [`Cell::Result`].
+/// Carries out an operation that the inline code could not, on the operands at `sp`. It leaves the result in
+/// [`Cell::Result`].
 pub(super) extern "C" fn slow_path(context: &mut CallContext<'_>, op: &Op, sp: *mut TermId) {
     let (heap, image) = (&mut context.rewriter.runtime.heap, &context.plans.rules.image);
     let (fuel, young_top) = (*Cell::Fuel.of(heap) as i64, *Cell::YoungTop.of(heap) as usize);
@@ -99,8 +101,8 @@ pub(super) extern "C" fn slow_path(context: &mut CallContext<'_>, op: &Op, sp: *
 /// Runs an [`Op::Primitive`] on the operands at `sp`, and returns its result.
 type PrimitiveFunction = extern "C" fn(&mut CallContext<'_>, i64, usize, *mut TermId, &Op) -> u64;
 
-/// The function that runs a primitive. Each common kind has a copy of its own, from which the compiler removes the choice
-/// among all kinds. That choice is an indirect jump, which the processor often mispredicts.
+/// The Rust function that runs a primitive. Each common kind of primitive gets a specialised copy, from which the Rust
+/// compiler removes the `match` on the kind. That `match` is an indirect jump, which the processor often mispredicts.
 pub(super) fn function_for(primitive: &Primitive) -> PrimitiveFunction {
     macro_rules! one_for_each {
         ($($kind:pat => $changes:ident,)*) => {

@@ -1,4 +1,7 @@
 //! Translates a plan into Cranelift's instructions, path by path.
+//!
+//! The emitter follows each control-flow path with a [`State`] that says where each value is. In the comments of this
+//! folder, code *falls through* when it continues in a new current block.
 
 use std::collections::BTreeSet;
 
@@ -14,18 +17,20 @@ use crate::rewrite::plan::{Liveness, Op, Operand, Plan, Slot, Target};
 use crate::rewrite::{Function, Plans};
 use crate::term::{BODY, CHAIN_ROOTS, Header, Nodes, Note, TermId};
 
-/// A term as the emitter knows it.
+/// A term during code generation: a constant of the program's image, or a value that is computed at run time.
 #[derive(Clone, Copy)]
 pub(super) enum Term {
     Known(TermId),
     Register(Value),
 }
 
-/// The first node and the hole of the term that the function's result goes into.
+/// Constructors that have been built around a call before its result is known (tail recursion modulo cons). A chain is
+/// its outermost node and the heap index of its *hole*, the word that will receive the result.
 #[derive(Clone, Copy)]
 pub(super) enum Chain {
+    /// The outermost node and the hole are in registers.
     Held([Value; 2]),
-    /// They are at the start of the frame.
+    /// The outermost node and the hole have been spilled to the start of the frame.
     Saved,
 }
 
@@ -36,7 +41,7 @@ pub(super) enum Chaining {
     Unchained,
 }
 
-/// What holds at a point on one path through the function.
+/// What the emitter knows at one point on one path through the function.
 #[derive(Clone)]
 pub(super) struct State {
     pub(super) fuel: Value,
@@ -44,16 +49,21 @@ pub(super) struct State {
     pub(super) young: Value,
     pub(super) built: u32,
     pub(super) chain: Option<Chain>,
-    /// The function's frame starts `below` words under `sp`. It holds the chain, if there is one, and then these slots.
+    /// The function's frame starts `below` words under `sp`. It holds the chain, if there is one, and then the spilled
+    /// slots that `frame` lists.
     pub(super) sp: Value,
     pub(super) below: usize,
     pub(super) frame: Vec<Slot>,
-    /// `None` for a slot that is only in the frame.
+    /// Each slot's value, or `None` if the slot is dead or is only in the frame.
     pub(super) slots: Vec<Option<Term>>,
-    /// The constants of the plan that a row of a [`crate::rewrite::plan::Table`] replaces on this path, and their addresses there.
+    /// The plan's constants that a row of a [`crate::rewrite::plan::Table`] replaces on this path, each with the
+    /// address of its replacement in the row.
     pub(super) replaced: Vec<(TermId, Value)>,
-    /// Fuel bounds what is built between a step and the next call. Anything else calls for a look at the nursery's end.
+    /// Whether the path has charged a step since its last call. Fuel then bounds what it allocates, so the nursery
+    /// needs no check.
     pub(super) is_fuelled: bool,
+    /// Whether the path has allocated without that bound, and so must check the nursery's limit before it leaves the
+    /// function.
     pub(super) must_check: bool,
 }
 
@@ -61,14 +71,16 @@ pub(super) struct State {
 pub(super) struct PlanCopy<'a> {
     pub(super) plan: &'a Plan,
     liveness: Liveness,
-    /// The operations with several ways in, and those of them whose blocks are not filled yet.
+    /// The operations with several predecessors, and the subset of them whose blocks have not been emitted yet.
     joins: foldhash::HashMap<Target, Join>,
     unfilled: BTreeSet<Target>,
-    /// Where an inlined copy goes with the fuel, the nursery's top and its result, instead of returning.
+    /// The block to which an inlined copy jumps instead of returning. It takes the fuel, the nursery's top and the
+    /// result.
     pub(super) continuation: Option<Block>,
 }
 
-/// The flags are those of [`State`], as far as they hold on every way in.
+/// The block of an operation with several predecessors. `is_fuelled` holds if it does in the [`State`] of every
+/// predecessor, and `must_check` if it does in any.
 #[derive(Clone, Copy)]
 struct Join {
     block: Block,
@@ -79,9 +91,10 @@ struct Join {
 /// A block that many paths may go to. It is made when it is first wanted.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Label {
-    /// A copy of a function of the group, for paths with a chain or for those without.
+    /// The start of a function of the [`group`]. There is one copy for paths with a chain, and one for paths without.
     Start(Function, Chaining),
-    /// A call of a function of the group through the dispatcher, again with a chain or without.
+    /// A call of a function of the group through the dispatcher, for when fuel has run out, the nursery is full or the
+    /// function is memoised.
     Dispatched(Function, Chaining),
     /// Returns through a safepoint.
     Poll,
@@ -96,15 +109,18 @@ pub(super) struct Emitter<'a, 'b> {
     pub(super) host: CallConv,
     pub(super) group: Vec<Function>,
     labels: foldhash::HashMap<Label, Block>,
+    /// The labels whose blocks have not been emitted yet.
     undefined: Vec<(Label, Block)>,
-    /// For the start being emitted: the operations inlined into it, and the footprint of its plans.
+    /// For the [`Label::Start`] being emitted: how many operations have been inlined into it, and the total footprint
+    /// of its plans.
     pub(super) inlined: usize,
     pub(super) footprint: usize,
     /// Whether an inlined copy has built something that fuel does not bound.
     pub(super) inlined_must_check: bool,
 }
 
-/// Returns the most words of stack and of nursery that the code can need between two looks at the fuel.
+/// Emits a function with its group. Returns the most words of stack and of nursery that the code can need between two
+/// checks of the fuel.
 pub(super) fn function(builder: &mut FunctionBuilder<'_>, plans: &Plans, host: CallConv, function: Function) -> usize {
     let mut params = begin(builder);
     for index in REGISTER_ARGUMENTS..plans.functions.definition(function).arity {
@@ -128,6 +144,7 @@ pub(super) fn function(builder: &mut FunctionBuilder<'_>, plans: &Plans, host: C
     footprint + CHAIN_ROOTS
 }
 
+/// A new block with this many 64-bit parameters.
 pub(super) fn block(builder: &mut FunctionBuilder<'_>, params: usize) -> Block {
     let block = builder.create_block();
     (0..params).for_each(|_| _ = builder.append_block_param(block, I64));
@@ -148,7 +165,8 @@ impl State {
         if chaining == Chaining::Chained { 5 } else { 3 }
     }
 
-    /// `carried` starts with those values.
+    /// The state at the start of a block. `carried` starts with the values that [`State::carries`] counts, and `args`
+    /// fill the first slots.
     pub(super) fn new(carried: &[Value], chaining: Chaining, slots: usize, args: &[Term]) -> State {
         let slots = args.iter().copied().map(Some).chain(std::iter::repeat(None)).take(slots).collect();
         let [fuel, young, sp, ..] = *carried else { unreachable!("three registers come first") };
@@ -172,7 +190,7 @@ impl State {
         4 * (word as i32 - self.below as i32)
     }
 
-    /// Gives a slot a new value. What the frame may have for it is out of date.
+    /// Gives a slot a new value, and invalidates any spilled copy of the old value.
     pub(super) fn set(&mut self, slot: Slot, term: Option<Term>) {
         self.slots[slot.index()] = term;
         self.frame.iter_mut().filter(|held| **held == slot).for_each(|held| *held = Slot(u32::MAX));
@@ -189,6 +207,7 @@ impl State {
 }
 
 impl<'a> Emitter<'a, '_> {
+    /// The block for a label. A new one is queued to be emitted later.
     pub(super) fn labelled(&mut self, label: Label) -> Block {
         *self.labels.entry(label).or_insert_with(|| {
             let params = match label {
@@ -207,6 +226,7 @@ impl<'a> Emitter<'a, '_> {
         })
     }
 
+    /// Emits one copy of a plan, starting in the current block. `continuation` is as in [`PlanCopy`].
     pub(super) fn emit_copy(&mut self, plan: &'a Plan, state: State, continuation: Option<Block>) {
         let (joins, unfilled) = Default::default();
         let mut copy = PlanCopy { plan, liveness: Liveness::of(plan), joins, unfilled, continuation };
@@ -227,7 +247,8 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
-    /// A call that no rule applies to is rare where there is a hot loop, so its code goes out of the way.
+    /// Marks the current block as cold if `target` only builds a term and returns it. That is the case in which no rule
+    /// applies, which is rare in a hot loop.
     pub(super) fn mark_cold_if_stuck(&mut self, plan: &Plan, target: Target) {
         if matches!(plan.ops[target.index()..], [Op::Build { .. }, Op::Return(_), ..]) {
             self.builder.set_cold_block(self.builder.current_block().expect("a block is being filled"));
@@ -243,7 +264,8 @@ impl<'a> Emitter<'a, '_> {
         values.extend(copy.liveness.live(target.index()).map(|slot| self.read(&mut state, Operand::Slot(slot))));
         let join = copy.joins.entry(target).or_insert_with(|| {
             copy.unfilled.insert(target);
-            // In a loop, some ways in are only found after the block is filled.
+            // In a loop, back edges are found only after the block has been emitted, so the flags start at their worst
+            // case.
             let has_loops = copy.liveness.has_loops;
             Join { block: block(self.builder, values.len()), is_fuelled: !has_loops, must_check: has_loops }
         });
@@ -251,6 +273,7 @@ impl<'a> Emitter<'a, '_> {
         jump(self.builder, join.block, &values);
     }
 
+    /// Emits the operations from `start` on, until the path ends or reaches a join.
     fn path(&mut self, copy: &mut PlanCopy<'a>, start: usize, mut state: State) {
         for (at, op) in copy.plan.ops.iter().enumerate().skip(start) {
             let result = match *op {
@@ -329,25 +352,27 @@ impl<'a> Emitter<'a, '_> {
         self.builder.ins().iconst(I64, i64::from(value))
     }
 
-    /// Branches to one of two new blocks.
+    /// Branches on a condition, and returns the new blocks for true and for false.
     pub(super) fn fork(&mut self, condition: Value) -> (Block, Block) {
         let (yes, no) = (self.builder.create_block(), self.builder.create_block());
         self.builder.ins().brif(condition, yes, &[], no, &[]);
         (yes, no)
     }
 
-    /// Goes on in a new block if the condition holds, and else to `otherwise`.
+    /// Falls through if the condition holds, and otherwise jumps to `otherwise`.
     pub(super) fn require(&mut self, condition: Value, otherwise: Block) {
         let next = self.builder.create_block();
         self.builder.ins().brif(condition, next, &[], otherwise, &[]);
         self.builder.switch_to_block(next);
     }
 
+    /// Returns from the function if `result` is `TermId::NONE`, which signals an error.
     pub(super) fn bail_if_none(&mut self, result: Value) {
         let bail = self.labelled(Label::Bail);
         self.require(result, bail);
     }
 
+    /// An operand's value. A spilled slot is reloaded from the frame.
     pub(super) fn term(&mut self, state: &mut State, operand: Operand) -> Term {
         let slot = match operand {
             Operand::Slot(slot) => slot,
@@ -383,6 +408,7 @@ impl<'a> Emitter<'a, '_> {
         self.value(term)
     }
 
+    /// The machine address of a heap index.
     pub(super) fn address(&mut self, node: Value) -> Value {
         let (base, offset) = (self.builder.ins().get_pinned_reg(I64), self.builder.ins().ishl_imm_u(node, 2));
         self.builder.ins().iadd(base, offset)
@@ -406,6 +432,7 @@ impl<'a> Emitter<'a, '_> {
         [state.fuel, self.young_top(state), self.add(state.sp, i64::from(state.offset(words)))]
     }
 
+    /// The chain's outermost node and its hole, reloaded if they were spilled.
     pub(super) fn chain(&mut self, state: &State) -> Option<[Value; 2]> {
         state.chain.map(|chain| match chain {
             Chain::Held(values) => values,
@@ -418,7 +445,8 @@ impl<'a> Emitter<'a, '_> {
         self.registers(state, 0).into_iter().chain(self.chain(state).into_iter().flatten()).collect()
     }
 
-    /// Starts a node of `size` words. Returns it, and the address and offset of its body.
+    /// Allocates a node of `size` words, and writes its header. Returns the node, and a base address and byte offset
+    /// for its body.
     pub(super) fn allocate(&mut self, state: &mut State, header: Value, size: usize) -> (Value, Value, i32) {
         let (node, address, offset) = (self.young_top(state), self.address(state.young), 4 * state.built as i32);
         // One store writes the header and, from the upper half, the link.

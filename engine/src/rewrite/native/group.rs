@@ -1,14 +1,16 @@
-//! Which calls become jumps: those among functions that reach one another by tail calls, or by calls that only
-//! constructors wait for.
+//! Decides which calls become jumps. A function's *group* is the function and those that are mutually recursive with it
+//! through tail calls, or through calls whose results are only wrapped in constructors. The whole group is compiled
+//! into the function's code.
 
 use crate::rewrite::plan::{Op, Operand, Plan};
 use crate::rewrite::{Function, Plans};
 
-/// How many functions are searched for a way back, and how many operations they may bring into the first one's code.
+/// The most functions that are searched for a cycle, and the most operations in a group.
 const MOST_SEARCHED: usize = 24;
 const MOST_OPS: usize = 600;
 
-/// If a path ends by wrapping the result of the call at `at` in constructors, their operations, innermost first.
+/// The indices of the `Build` operations that wrap the result of the call at `at`, innermost first. It is `None` unless
+/// the path only builds nodes after the call, and then returns the wrapped result.
 pub(super) fn spine(plan: &Plan, at: usize) -> Option<Vec<usize>> {
     let mut wrapped = vec![Operand::Slot(plan.ops[at].result()?)];
     let mut spine = Vec::new();
@@ -36,7 +38,7 @@ fn successors(plan: &Plan) -> impl Iterator<Item = Function> {
     })
 }
 
-/// The function, and those on cycles through it that fit.
+/// The function's group: the function itself, and as many of the functions on cycles through it as fit in [`MOST_OPS`].
 pub(super) fn of(plans: &Plans, function: Function) -> Vec<Function> {
     let is_modest = |other: Function| {
         let definition = plans.functions.definition(other);

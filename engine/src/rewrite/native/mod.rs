@@ -1,13 +1,16 @@
-//! The native back end: plans compiled by Cranelift, and the crossings between that code and Rust.
+//! The native back end: plans compiled by Cranelift, and the calls between that code and Rust.
 //!
-//! Compiled code belongs to the program and serves every worker. It reaches the worker's heap, its [`Cell`]s and its
-//! table of functions through one pinned register. A table entry is the function's code, or a stub that calls the
-//! dispatcher: for a function that is cold, memoised or a normaliser. Beside it is the function's *gate*, the fuel that
-//! a jump to it must exceed. No fuel passes the gate of a memoised function, so one comparison tests for both.
+//! Compiled code belongs to the program, and all workers share it. A pinned register holds the base of the current
+//! worker's heap. The worker's [`Cell`]s and its table of functions lie just below that base.
 //!
-//! A function takes the fuel, the nursery's top, the stack pointer and its first arguments in registers, and finds
-//! further arguments on the stack. It returns those three and its result. After an error the result is
-//! `TermId::NONE`, and each caller returns that at once.
+//! The table has two words for each function. The *entry* is the function's code, or a stub that calls the dispatcher
+//! if the function is not compiled, is memoised or is written in Rust. The *gate* is the value that the fuel must
+//! exceed for a direct jump to the function. It is zero, or `i64::MAX` for a memoised function, so one comparison tests
+//! for both fuel and memoisation.
+//!
+//! A function takes the fuel, the nursery's top, the stack pointer and its first arguments in registers, and any
+//! further arguments on the stack. It returns the first three of those, and its result. After an error the result is
+//! `TermId::NONE`, which each caller returns at once.
 
 mod arguments;
 mod arithmetic;
@@ -41,11 +44,12 @@ use crate::term::{Heap, TermId};
 #[derive(Clone, Copy)]
 pub(super) struct Code(u64);
 
-/// What native code and Rust pass each other in memory.
+/// A 64-bit variable below the heap's base, which both native code and Rust can access.
 #[derive(Clone, Copy)]
 enum Cell {
-    /// The start and the end of the nursery.
+    /// The start of the nursery.
     Nursery,
+    /// The nursery's top beyond which a collection is due.
     YoungLimit,
     /// See [`Heap::widest_narrow`] and [`Heap::end_sizes`].
     WidestNarrow,
@@ -56,11 +60,13 @@ enum Cell {
     /// The function that the stub is called for, or [`POLL`].
     Callee,
     Fuel,
-    /// Since native code last crossed into Rust: in the low half the fuel that it has used for anything but steps, and in
-    /// the high half its calls of combinators.
+    /// Two counts since native code last called or returned to Rust. The low half is the fuel used for anything but
+    /// steps, and the high half is the number of combinator calls.
     Spent,
     YoungTop,
+    /// The result of a call into Rust through a stub.
     Result,
+    /// The bits that [`Op::Watch`] has set during the current step.
     Watch,
     /// See [`Op::Site`].
     Site,
@@ -95,7 +101,7 @@ impl Cell {
         self.among(Cell::all(heap))
     }
 
-    /// Those before the table, last first.
+    /// The cells other than the table. They are in reverse order, since they grow down from the heap's base.
     #[inline]
     fn all(heap: &mut Heap) -> &mut [u64; Cell::Table as usize] {
         heap.region().first_cells()
@@ -107,18 +113,20 @@ impl Cell {
     }
 }
 
-/// The callee that only passes its one argument through a safepoint.
+/// A pseudo-function for [`Cell::Callee`], which runs a safepoint and returns its one argument.
 const POLL: u32 = u32::MAX;
 const REGISTER_ARGUMENTS: usize = 3;
-/// What a test leaves in [`Cell::Result`]. Zero is an error, as for a term.
+/// The values that a test leaves in [`Cell::Result`]. Zero means an error, as it does for a term.
 const TEST_FALSE: u64 = 1;
 const TEST_TRUE: u64 = TEST_FALSE + 1;
 
+/// How many cells a heap needs for a program with this many functions.
 pub(super) fn cells(functions: usize) -> usize {
     Cell::Table as usize + 2 * functions
 }
 
-/// Past these sizes, compiling takes longer than the code would save, and the code no longer fits the cache.
+/// Whether a plan is small enough to compile. Beyond these sizes, compiling costs more than it saves, and the code does
+/// not fit in the cache.
 pub(super) fn can_compile(plan: &Plan) -> bool {
     plan.slots <= 1024 && plan.compiled_ops() <= 8192
 }
@@ -133,7 +141,7 @@ pub(super) fn site_cell(heap: &mut Heap) -> &mut u64 {
     Cell::Site.of(heap)
 }
 
-/// The calls into Rust in the function's code, which includes that of the functions in its group.
+/// The number of primitives in the function's native code, which includes the other functions of its [`group`].
 pub(super) fn primitives(plans: &Plans, function: Function) -> usize {
     let ops = group::of(plans, function).into_iter().flat_map(|member| &plans.plan(member).ops);
     ops.filter(|op| matches!(op, Op::Primitive { .. })).count()
@@ -144,12 +152,13 @@ pub(super) fn primitives(plans: &Plans, function: Function) -> usize {
 pub(super) struct NativeState {
     /// Absent until the worker has some code to run.
     stubs: Option<stubs::Stubs>,
-    /// Why native code is returning `TermId::NONE`.
+    /// The error, or the payload of the panic, that is making native code return `TermId::NONE`.
     fault: Option<Result<Error, Box<dyn Any + Send>>>,
 }
 
 impl Rewriter {
-    /// Gets the function's code, and readies this worker to run it.
+    /// Compiles the function unless another worker has, and prepares this worker to run the code. Returns `None` if
+    /// there can be no code.
     #[cold]
     pub(super) fn compile(&mut self, plans: &Plans, function: Function) -> Option<Code> {
         let (compiled, stubs) = plans.compiler.code(plans, function)?;
@@ -194,8 +203,9 @@ impl Rewriter {
         let cell: *mut u64 = Cell::CallContext.of(&mut self.runtime.heap);
         let mut context = CallContext { rewriter: self, plans };
         // SAFETY: the stub has this signature. The code was compiled from `plans`, which outlives the call, for a heap
-        // made from its image. It touches only that heap's nodes and cells and the stack above `sp`, and the last
-        // safepoint left room in both for a slice. It reaches the rewriter only through `context`.
+        // made from its image. The code touches only that heap's nodes and cells and the stack above `sp`. The last
+        // safepoint left enough room in both to run until the fuel is used up. The code reaches the rewriter only
+        // through `context`.
         let result = unsafe {
             let enter: extern "C" fn(*mut TermId, u64, *mut TermId) -> u64 =
                 std::mem::transmute(stubs.enter.0 as usize);
@@ -214,7 +224,7 @@ impl Rewriter {
         }
     }
 
-    /// Gives native code the runtime's state.
+    /// Copies the runtime's state into the cells, for native code to read.
     #[inline(always)]
     fn export_state(&mut self, changes: Changes) {
         let Runtime { heap, meter, collector, .. } = &mut self.runtime;

@@ -1,4 +1,8 @@
-//! Calls into Rust for what the inline code does not cover. Nothing moves during one, so terms stay in their registers.
+//! Emits the calls into Rust for the cases that inline code does not cover, and the fast paths of some primitives. The
+//! collector never runs during such a call, so terms stay in their registers.
+//!
+//! A fast path and its call into Rust both end at a `merge` block, which takes the fuel, the nursery's top and the
+//! result.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -21,7 +25,7 @@ impl Emitter<'_, '_> {
         self.builder.ins().iconst(I64, item.expose_provenance() as i64)
     }
 
-    /// The frame ends at `sp` or below it, so the words from there on are free.
+    /// Stores operands at `sp`. The frame ends at or below `sp`, so those words are free.
     fn pass_on_stack(&mut self, state: &State, args: &[Term]) {
         for (index, arg) in (0..).zip(self.values(args)) {
             self.builder.ins().istore32(MEMORY, arg, state.sp, 4 * index);
@@ -45,13 +49,14 @@ impl Emitter<'_, '_> {
         result
     }
 
-    /// Ends a path of inline code at a block where it meets the call into Rust.
+    /// Ends a fast path with a jump to the `merge` block.
     pub(super) fn jump_to_merge(&mut self, state: &State, merge: Block, result: Value) {
         let young = self.young_top(state);
         jump(self.builder, merge, &[state.fuel, young, result]);
     }
 
-    /// Ends the path of the call at that block, and goes on there with the result of either.
+    /// Ends the path of a call into Rust with a jump to `merge`, and continues in that block. Returns the merged
+    /// result.
     pub(super) fn merge_after_call(&mut self, state: &mut State, merge: Block, result: Value) -> Term {
         let [fuel, young] = [Cell::Fuel, Cell::YoungTop].map(|cell| load_cell(self.builder, cell.offset()));
         jump(self.builder, merge, &[fuel, young, result]);
@@ -62,6 +67,7 @@ impl Emitter<'_, '_> {
         Term::Register(result)
     }
 
+    /// Emits a primitive: its fast path if it has one, and the call into Rust.
     pub(super) fn primitive(&mut self, state: &mut State, op: &Op, primitive: &Primitive) -> Term {
         if let Primitive::CountCall = primitive {
             self.count_call(state);
@@ -103,12 +109,13 @@ impl Emitter<'_, '_> {
         self.merge_after_call(state, merge, result)
     }
 
-    /// Counts what [`crate::runtime::Meter::count_search`] does for one candidate, and [`Primitive::CountCall`] for one call.
+    /// Counts one combinator call, as [`Primitive::CountCall`] does. A candidate of a loop is counted in the same way,
+    /// as in [`crate::runtime::Meter::count_search`].
     pub(super) fn count_call(&mut self, state: &mut State) {
         self.spend(state, 1 << 32 | 1);
     }
 
-    /// Uses a unit of fuel that is no step. `counts` is added to [`Cell::Spent`].
+    /// Uses a unit of fuel without counting a step. `counts` is added to [`Cell::Spent`].
     fn spend(&mut self, state: &mut State, counts: i64) {
         let spent = load_cell(self.builder, Cell::Spent.offset());
         let spent = self.builder.ins().iadd_imm_s(spent, counts);
@@ -116,7 +123,8 @@ impl Emitter<'_, '_> {
         state.fuel = self.builder.ins().iadd_imm_s(state.fuel, -1);
     }
 
-    /// Has the failure inline for a young application without an interned copy, and goes on for any other term.
+    /// The fast path of [`Primitive::IsNormal`], which fails for a young application without an interned copy. Any
+    /// other term falls through.
     fn young_is_not_normal(&mut self, mut state: State, term: Term, merge: Block) {
         let (node, other) = (self.value(term), self.builder.create_block());
         let (is_young, arity, link) = (self.is_young(node), self.probe(node, Probe::Arity), self.load_word(node, LINK));
@@ -128,7 +136,7 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// Has the result inline for a term that is not young, and goes on for one that is.
+    /// The fast path of [`Pure::Intern`], for a term that is already interned. A young term falls through.
     fn already_interned(&mut self, state: &State, term: Term, merge: Block) {
         let node = self.value(term);
         let is_young = self.is_young(node);
@@ -138,7 +146,8 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(young);
     }
 
-    /// Has the result inline for a string that has its length noted, and goes on for any other term.
+    /// The fast path of a string's length, for a string that stores its count of characters. Any other term falls
+    /// through.
     fn length_of_string(&mut self, mut state: State, term: Term, merge: Block) {
         let (node, other) = (self.value(term), self.builder.create_block());
         let header = self.load_word(node, 0);
@@ -155,7 +164,8 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(other);
     }
 
-    /// Has a function variable's work inline where its value is a name without a theory, and goes on for any other case.
+    /// The fast path for applying a function variable or comparing its head, if its value is a name without a theory.
+    /// Any other case falls through.
     fn plain_head(&mut self, mut state: State, pure: &Pure, args: &[Term], merge: Block) {
         let is_short = |count| count > 0 && Header::new(Symbol::NIL, count).short_len().is_some();
         let is_plain = |parts: &[Part]| is_short(parts.len()) && parts.iter().all(|&part| part == Part::Term);

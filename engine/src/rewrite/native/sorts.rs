@@ -1,5 +1,8 @@
-//! Least sorts as machine code. A number's sort follows from its header and its sign, a young node's is in its note, and any other's in the table of
-//! [`crate::sorts::LeastSorts`], if it has been found yet.
+//! Inline code for least sorts. A number's sort follows from its header and its sign. A young node's sort is in its
+//! [`Note`], and an interned node's is in the table of [`crate::sorts::LeastSorts`]. Either may not have been computed
+//! yet.
+//!
+//! A note may hold only a *bound*, which says that the node's least sort is that sort or a lower one.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -15,6 +18,7 @@ use crate::term::{BODY, Header, LINK, Note, Symbol};
 const NUMBERS: [Header; 2] = [Header::INTEGER, Header::FLOAT];
 
 impl Emitter<'_, '_> {
+    /// Ends the block with a test of whether the node's least sort is flagged in `is_wanted`.
     pub(super) fn has_sort(&mut self, node: Value, is_wanted: &[bool], outcomes: Outcomes) {
         let (header, signature) = (self.load_word(node, 0), &self.plans.rules.declarations.signature);
         for number in NUMBERS {
@@ -47,8 +51,9 @@ impl Emitter<'_, '_> {
         self.builder.ins().band_imm_u(note, i64::from(!Note::BOUND))
     }
 
-    /// A block to take the place of `merge` for a node that is joined from parts of some terms. It notes a bound in the node, if
-    /// those terms have the same one at hand.
+    /// Returns a block to jump to instead of `merge`, with a node that has been concatenated from `sources`. If the
+    /// known sorts of all the sources give the same bound, the block stores that bound in the node. It then jumps to
+    /// `merge`.
     pub(super) fn noting_bound(&mut self, symbol: Symbol, sources: &[Value], merge: Block) -> Block {
         let base = &*self.plans.rules;
         let Some(closed) = base.declarations.signature.closed(symbol).filter(|_| base.has_constraints) else {
@@ -79,8 +84,8 @@ impl Emitter<'_, '_> {
         noting
     }
 
-    /// Notes the sort of a node that has just been built, by its symbol's automaton, if its arguments' sorts are at hand.
-    /// That is much cheaper than the call into Rust that a later test would make.
+    /// Emits code that runs the symbol's sort automaton and stores the sort in a newly built node, if the arguments'
+    /// sorts are already known. That is much cheaper than the call into Rust that a later test would make.
     pub(super) fn note_sort(&mut self, node: Value, header: Header, args: &[Value]) {
         let base = &*self.plans.rules;
         let Some(automaton) = base.declarations.signature.automaton(header.symbol()).filter(|_| base.has_constraints)
@@ -101,7 +106,7 @@ impl Emitter<'_, '_> {
         let (outputs, offset) = (self.address_of(&automaton.outputs[..]), self.builder.ins().ishl_imm_u(state, 1));
         let output = self.builder.ins().iadd(outputs, offset);
         let sort = self.builder.ins().uload16(I64, MEMORY, output, 0);
-        // A signature is monotonic, so bounds on the arguments give one on the node.
+        // A signature is monotonic, so if any argument's sort is only a bound, the result is a bound for the node.
         let is_bound = self.builder.ins().band_imm_u(notes, i64::from(Note::BOUND));
         let sort = self.builder.ins().bor(sort, is_bound);
         let (link, address) = (self.builder.ins().bxor_imm_u(sort, i64::from(Note(0).link())), self.address(node));
@@ -110,7 +115,8 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(done);
     }
 
-    /// Goes on with a term's least sort or its bound, as a [`Note`] has it, or to `unknown` if neither has been found yet.
+    /// Falls through with a term's least sort or bound, encoded as a [`Note`]. Jumps to `unknown` if neither has been
+    /// computed yet.
     fn least_sort(&mut self, node: Value, unknown: Block) -> Value {
         self.noted_sort(node, unknown, |this, found| {
             let header = this.load_word(node, 0);
@@ -124,7 +130,9 @@ impl Emitter<'_, '_> {
         })
     }
 
-    /// As [`Emitter::least_sort`]. For a young node without a note or a copy, `otherwise` may jump to a block with its sort.
+    /// Falls through with the sort or bound that is stored for a term, or jumps to `unknown`. For a young node with
+    /// neither a note nor an interned copy, `otherwise` emits a last attempt, which may jump with a sort to the block
+    /// that it is given.
     fn noted_sort(&mut self, node: Value, unknown: Block, otherwise: impl FnOnce(&mut Self, Block)) -> Value {
         const { assert!(BODY == 2 && size_of::<Sort>() == 2) };
         let (found, is_young) = (block(self.builder, 1), self.is_young(node));
@@ -159,7 +167,7 @@ impl Emitter<'_, '_> {
         self.builder.ins().load(I64, MEMORY, address, 4 * BODY as i32)
     }
 
-    /// That of an integer may depend on its sign.
+    /// The least sort of a number with this header. An integer's sort may depend on its sign.
     fn sort_of_number(&mut self, node: Value, header: Header) -> Value {
         let sorts: Vec<_> = self.plans.rules.declarations.signature.of_header(header).collect();
         let &[zero, positive, negative] = &sorts[..] else { return self.constant(sorts[0].0.into()) };
@@ -173,6 +181,7 @@ impl Emitter<'_, '_> {
         sort
     }
 
+    /// Jumps to `found` with `sort` if the condition holds, and otherwise falls through.
     fn found_if(&mut self, condition: Value, found: Block, sort: Value) {
         let next = self.builder.create_block();
         self.builder.ins().brif(condition, found, &[sort.into()], next, &[]);

@@ -1,4 +1,4 @@
-//! The three small functions that cross between Rust's calling convention and the compiled functions'.
+//! The three stubs that convert between Rust's calling convention and that of the compiled functions.
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Value};
@@ -14,8 +14,8 @@ pub(super) struct Stubs {
     pub(super) enter: Code,
     /// Stands in for any compiled function, and calls [`super::crossing::dispatch`].
     pub(super) dispatch: Code,
-    /// `(operation, stack pointer)` calls [`super::crossing::slow_path`]. It preserves every register, so that a slow path costs the fast
-    /// path beside it nothing.
+    /// `(operation, stack pointer)`: calls [`super::crossing::slow_path`]. The stub preserves every register, so a slow
+    /// path adds no spills to the fast path beside it.
     pub(super) slow_path: Code,
 }
 
@@ -47,7 +47,7 @@ fn parameters(builder: &mut FunctionBuilder<'_>, sp: Value) -> Vec<Value> {
     values
 }
 
-/// Calls a Rust function with the crossing and some more words.
+/// Calls a Rust function with the call context followed by `args`, and returns its `returns` results.
 fn call_rust(
     builder: &mut FunctionBuilder<'_>,
     host: CallConv,
@@ -67,7 +67,7 @@ impl Stubs {
         let host = backend.isa.default_call_conv();
         let enter = backend.define(words(host, 3, 1), |builder| {
             let [base, code, sp] = begin(builder)[..] else { unreachable!("the signature has three parameters") };
-            // Rust expects the pinned register back as it was.
+            // Rust's calling convention needs the pinned register to be preserved.
             let slot = builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
             let (outer, saved) = (builder.ins().get_pinned_reg(I64), builder.ins().stack_addr(I64, slot, 0));
             builder.ins().store(MEMORY, outer, saved, 0);

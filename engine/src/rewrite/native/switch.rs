@@ -11,7 +11,7 @@ use crate::term::Header;
 
 /// Up to this many cases are compared one by one.
 const FEW: usize = 4;
-/// A jump table may have this many entries for each case.
+/// A jump table may have at most this many entries for each case. Sparser cases are split by binary search.
 const SPARSEST: u32 = 16;
 
 impl<'a> Emitter<'a, '_> {
@@ -37,7 +37,7 @@ impl<'a> Emitter<'a, '_> {
         let mut arms: Vec<_> = cases.iter().map(|case| (case.0, self.builder.create_block())).collect();
         let (blocks, otherwise) = (arms.clone(), self.builder.create_block());
 
-        // A constant has one handle, so there is no need to load its header.
+        // A constant has a unique handle, so comparing handles saves loading the header.
         let constant = |value| Some(Header(value)).filter(|header| probe == Probe::HEADER && header.is_constant());
         let handle = |value| constant(value).map(|header| self.plans.rules.image.constant(header.symbol()));
         let handles: Option<Vec<_>> = arms.iter().map(|arm| Some((handle(arm.0)?.0, arm.1))).collect();
@@ -45,7 +45,7 @@ impl<'a> Emitter<'a, '_> {
             (Some(handles), _) => self.compare_each(node, &handles, otherwise),
             (None, probe) => {
                 let value = self.probe(node, probe);
-                // Recursion ends at a constant, so the other cases are the likely ones.
+                // A constant is usually the base case of a recursion, so the other cases are likelier and come first.
                 arms.sort_by_key(|arm| if blocks.len() > FEW { arm.0 } else { u32::from(constant(arm.0).is_some()) });
                 self.search(value, &arms, if probe == Probe::HEADER { 8 } else { 0 }, otherwise);
             }
@@ -97,8 +97,8 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
-    /// If there are more than a few arms they are sorted by value. A table is indexed by the value without its lowest
-    /// `shift` bits, which for a header is the symbol.
+    /// Emits the jump to the arm for `value`. More than [`FEW`] arms must be sorted by value. A jump table is indexed
+    /// by the value without its lowest `shift` bits, which for a header leaves the symbol.
     fn search(&mut self, value: Value, arms: &[(u32, Block)], shift: u32, otherwise: Block) {
         if arms.len() <= FEW {
             return self.compare_each(value, arms, otherwise);

@@ -1,4 +1,5 @@
-//! Look-ups in a [`CaseTable`] as machine code: for a switch with a [`Table`], and for a trie that is only such tables.
+//! Inline look-ups in a [`CaseTable`]. They serve a switch that has a [`Table`], and a trie that consists only of such
+//! look-ups at its roots.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
@@ -11,7 +12,8 @@ use crate::rewrite::plan::{Operand, Table, Target};
 use crate::term::Header;
 
 impl<'a> Emitter<'a, '_> {
-    /// Emits the cases that have a row, goes on for any other value, and returns the cases that are left.
+    /// Emits the cases that have a row in the table. Any other value falls through. Returns the cases that still have
+    /// to be emitted.
     pub(super) fn cases_with_rows(
         &mut self,
         copy: &mut PlanCopy<'a>,
@@ -43,7 +45,8 @@ impl<'a> Emitter<'a, '_> {
         &table.others
     }
 
-    /// What [`Trie::first_match`] gives from the start, as an integer, for a trie that is just these tables.
+    /// Emits [`Trie::first_match`] for a trie that consists only of these tables. The result is an integer term: the
+    /// first matching rule's number, or -1.
     pub(super) fn first_in_tables(&mut self, state: &mut State, tables: &[RootTable<'_>], roots: &[Term]) -> Term {
         // As an unsigned number, the -1 for no match is the greatest.
         let none = self.builder.ins().iconst(I64, -1);
@@ -66,7 +69,8 @@ impl<'a> Emitter<'a, '_> {
         Term::Register(self.node(state, header, &[best, high]))
     }
 
-    /// An entry of the table, and whether it is the place for the value. It may be free even so.
+    /// Looks `value` up. Returns an entry's index, which is always in bounds, and whether that entry is the one for
+    /// `value`. The entry may be unused even if it is.
     fn entry(&mut self, layout: CaseTable, words: &[u32], value: Value) -> (Value, Value) {
         let value = self.builder.ins().ireduce(I32, value);
         match layout {

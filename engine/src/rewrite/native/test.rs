@@ -21,7 +21,7 @@ pub(super) struct Outcomes {
 }
 
 impl Emitter<'_, '_> {
-    /// Ends the current block, and returns those in which the test holds and does not.
+    /// Ends the current block with a test. Returns the block for when it holds, and the block for when it does not.
     pub(super) fn test(&mut self, state: &mut State, op: &Op, test: &Test) -> (Block, Block) {
         let (args, [yes, no, slow]) = (self.terms(state, op.operands()), [(); 3].map(|()| self.builder.create_block()));
         let outcomes = Outcomes { yes, no, slow };
@@ -50,7 +50,7 @@ impl Emitter<'_, '_> {
         self.builder.ins().brif(holds, yes, &[], no, &[]);
     }
 
-    /// Goes to a block if the condition holds, and else on in a new one.
+    /// Jumps to `to` if the condition holds, and otherwise falls through.
     pub(super) fn branch_if(&mut self, condition: Value, to: Block) {
         let next = self.builder.create_block();
         self.builder.ins().brif(condition, to, &[], next, &[]);
@@ -66,7 +66,7 @@ impl Emitter<'_, '_> {
         self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, node, nursery)
     }
 
-    /// See [`crate::term::Heap::settled`].
+    /// The node's interned copy if it has one, and otherwise the node, as in [`crate::term::Heap::settled`].
     pub(super) fn settled(&mut self, node: Value) -> Value {
         let (nursery, link) = (load_cell(self.builder, Cell::Nursery.offset()), self.load_word(node, LINK));
         let (is_young, before) = (self.is_young(node), self.builder.ins().iadd_imm_s(link, -1));
@@ -75,6 +75,8 @@ impl Emitter<'_, '_> {
         self.builder.ins().select(has_copy, link, node)
     }
 
+    /// Ends the block with an equality test. Interned terms are equal exactly if their handles are. Young terms take
+    /// the slow path, unless their headers, their interned copies or their values as small integers decide.
     fn identical(&mut self, terms: [Term; 2], outcomes: Outcomes) {
         let [a, b] = terms.map(|term| self.value(term));
         let is_same = self.builder.ins().icmp(IntCC::Equal, a, b);
@@ -102,6 +104,7 @@ impl Emitter<'_, '_> {
         self.compare_integers(terms, std::cmp::Ordering::Equal, outcomes);
     }
 
+    /// Ends the block with a type test, such as `integer` or `atom`.
     fn kind_of_term(&mut self, predicate: Predicate, node: Value, outcomes: Outcomes) {
         let Outcomes { yes, no, slow } = outcomes;
         let (headers, otherwise): (&[Header], _) = match predicate {
@@ -114,7 +117,7 @@ impl Emitter<'_, '_> {
                 let len = self.builder.ins().band_imm_u(header, 0xff);
                 return self.decide(len, Outcomes { yes: no, no: yes, slow });
             }
-            // A plan sees no logic variables, so a term is one or the other.
+            // A plan sees no logic variables, so every term is either atomic or compound.
             Predicate::Atomic | Predicate::Compound => {
                 let arity = self.probe(node, Probe::Arity);
                 return self.decide(
