@@ -1,4 +1,5 @@
-//! All the results of a strategy at once, which is how a search finds a state's successors.
+//! Collects all the results of a strategy at once, which is how a search finds a state's successors. The results go on
+//! the runtime's [`Collected`] stack.
 
 use super::{Plans, Rewriter, Wanted};
 use crate::error::Result;
@@ -7,7 +8,8 @@ use crate::runtime::Collected;
 use crate::term::{Header, Nodes, Symbol, TermId};
 
 impl Rewriter {
-    /// Adds the results to those that the runtime has collected, in the order in which the backtracker would give them.
+    /// Pushes all of a strategy's results on the collected stack, in the order in which the backtracker would give
+    /// them. `terms` is `[strategy, input]`.
     pub(crate) fn collect_results(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<()> {
         let (base, heap) = (&*plans.rules, &self.runtime.heap);
         match base.procedures.strategy(heap, terms[0]) {
@@ -27,7 +29,8 @@ impl Rewriter {
         plans.prover.collect(self, plans, order, terms)
     }
 
-    /// What a function of `main` collects for a normal term. The results are interned, and stay where they are until the next step.
+    /// Rewrites `function(term)` with the rules of `main`, and returns the results that those rules collect. `term`
+    /// must be normal. The results are interned, and their handles stay valid until the next step.
     pub(crate) fn collected_by(&mut self, plans: &Plans, function: Symbol, term: TermId) -> Result<Vec<TermId>> {
         let (call, first) = (self.runtime.heap.application(function, &[term])?, self.runtime.collected.len());
         self.normal_form_at_root(plans, Label::MAIN, call)?;
@@ -36,6 +39,7 @@ impl Rewriter {
         results
     }
 
+    /// All of a strategy's results as a list term. `terms` is `[strategy, input]`.
     pub(super) fn list_results(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<TermId> {
         let first = self.runtime.collected.len();
         self.runtime.reserve_stack(0).and_then(|()| self.collect_results(plans, order, terms))?;
@@ -47,6 +51,7 @@ impl Rewriter {
         Ok(list)
     }
 
+    /// Collects the results of each of a `choice`'s argument strategies in turn.
     fn collect_choice(&mut self, plans: &Plans, order: Order, [choice, input]: [TermId; 2]) -> Result<()> {
         let (place, _) = (self.runtime.push(choice)?, self.runtime.push(input)?);
         for index in 0..self.runtime.heap.arity(choice) {
@@ -57,6 +62,7 @@ impl Rewriter {
         Ok(())
     }
 
+    /// Collects the results of a `compose`. Each argument strategy is applied to all the results of the one before.
     fn collect_composition(&mut self, plans: &Plans, order: Order, [compose, input]: [TermId; 2]) -> Result<()> {
         let (place, first) = (self.runtime.push(compose)?, self.runtime.collected.len());
         self.runtime.collected.push(input, Collected::NO_RULE);

@@ -1,4 +1,5 @@
-//! What plans ask of the backtracker. It lives in `logic/`, which calls the normalisers in its turn.
+//! The interface through which plans call the backtracker. The backtracker is in `logic/`, which depends on this folder
+//! because it calls the normalisers.
 
 use super::{Function, Plans, Rewriter};
 use crate::error::Result;
@@ -9,28 +10,31 @@ use crate::term::TermId;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Wanted {
     First,
-    /// The first that is one term.
+    /// The first result that is a single term, and not a sequence.
     FirstTerm,
-    /// The first that is one term, with the extensions of the rules for associative symbols.
+    /// The first result that is a single term, where a rule for an associative symbol may also match just some of the
+    /// arguments, as it does in a normaliser's step.
     Step,
 }
 
+/// The outcome of a call of the backtracker.
 pub(crate) enum Proved {
     Result(TermId),
     Failed,
-    /// It has failed after a cut, so no later rule may be tried.
+    /// The rule has failed after a cut, so no later rule may be tried.
     Cut,
-    /// The result is that of a plan, whose arguments are at `sp`. So a loop through both runs in constant memory.
+    /// The caller must call this function, whose arguments are at `sp`, for the result. A loop that alternates between
+    /// plans and the backtracker then runs in constant memory.
     TailCall(Function),
 }
 
-/// `order` is the normaliser that `=>*` means.
+/// The backtracker, as plans see it. In each method, `order` is the normaliser that `=>*` means.
 pub(crate) trait Backtracking: Send + Sync {
     /// The outputs of a rule's [`crate::rules::Subproof`], as the arguments of `[]`.
     fn prove(&self, rewriter: &mut Rewriter, plans: &Plans, order: Order, rule: u32, subject: TermId)
     -> Result<Proved>;
 
-    /// `terms` are the strategy and its input.
+    /// The first result of a strategy that is of the `wanted` kind. `terms` is `[strategy, input]`.
     fn transform(
         &self,
         rewriter: &mut Rewriter,

@@ -1,6 +1,7 @@
-//! Plans as the interpreter reads them: a few words an operation, all of a worker's functions in one array.
+//! Encodes plans as bytecode for the interpreter: a few 32-bit words for each operation, with all of a worker's
+//! functions in one array.
 //!
-//! A program of ten thousand rules then fits the processor's cache, where its plans would not.
+//! The bytecode for ten thousand rules fits in the processor's cache, where their plans would not.
 
 use std::sync::Arc;
 
@@ -14,8 +15,11 @@ use crate::net::{CaseTable, CaseWord, Probe};
 use crate::runtime::Predicate;
 use crate::term::{Heap, TermId};
 
-/// The first word of each operation, and the words that follow it. `args` is a count and that many operands. `at` is
-/// the operation's index in its function's plan, which has the details that the words leave out.
+/// The opcodes. Each comment lists the words that follow the opcode.
+///
+/// `to` is the result's slot. `args` is a count and that many operands. `function` is the function that the operation
+/// belongs to, and `at` is the operation's index in that function's plan, which has the details that the bytecode
+/// omits.
 pub(super) mod opcode {
     /// `to, from, word`
     pub(crate) const LOAD: u32 = 0;
@@ -28,7 +32,7 @@ pub(super) mod opcode {
     /// `to, callee, args`, and a count and that many slots to clear
     pub(crate) const CALL: u32 = 4;
     pub(crate) const STEP: u32 = 5;
-    /// `low half, high half`
+    /// `low half, high half` of a [`crate::rewrite::plan::Watch`]
     pub(crate) const WATCH: u32 = 6;
     /// `otherwise, function, at, args`
     pub(crate) const TEST: u32 = 7;
@@ -40,11 +44,12 @@ pub(super) mod opcode {
     pub(crate) const PRIMITIVE: u32 = 10;
     /// `address`
     pub(crate) const JUMP: u32 = 11;
-    /// `callee, args`. No argument is in a slot that an earlier one overwrites.
+    /// `callee, args`. The arguments can be copied to slots 0, 1, … in order without overwriting one that is still
+    /// needed.
     pub(crate) const TAIL_CALL: u32 = 12;
     /// `result`
     pub(crate) const RETURN: u32 = 13;
-    /// `low half, high half`
+    /// `low half, high half` of a source offset
     pub(crate) const SITE: u32 = 14;
     /// `slot, note`
     pub(crate) const NOTE: u32 = 15;
@@ -52,37 +57,46 @@ pub(super) mod opcode {
     pub(crate) const DENSE_SWITCH: u32 = 16;
     /// `to, from`
     pub(crate) const INTERN: u32 = 17;
-    /// `next, to, arithmetic, a, b`. If the operands and the result are small integers it goes to `next`, and so skips the
-    /// `COMPUTE` that follows it.
+    /// `next, to, arithmetic, a, b`. The fast path of the `COMPUTE` that follows. If the operands and the result are
+    /// small integers, it stores the result and jumps to `next`.
     pub(crate) const COMPUTE_SMALL: u32 = 18;
-    /// `next, otherwise, function, passes, a, b`. If the operands are small integers it skips the `TEST` that follows it.
-    /// `passes` has a bit each for less, equal and greater.
+    /// `next, otherwise, function, passes, a, b`. The fast path of the `TEST` that follows. If the operands are small
+    /// integers, it jumps to `next` or `otherwise`. Bits 0, 1 and 2 of `passes` say whether less, equal and greater
+    /// pass.
     pub(crate) const COMPARE_SMALL: u32 = 19;
     /// `to, from, index`
     pub(crate) const ARGUMENT: u32 = 20;
-    /// `if it has, if it has not, function, marks, term`, for a [`super::Test::Sort`]
+    /// `yes, no, function, marks, term`, for a [`super::test::Test::Sort`]. `marks` is an offset into
+    /// [`super::Bytecode::marks`].
     pub(crate) const SORT: u32 = 21;
-    /// `if they are, if they are not, function, a, b`. Unless the terms are young and differ, it skips the test that follows it.
+    /// `yes, no, function, a, b`. The fast path of the identity test that follows. It jumps to `yes` or `no`, unless
+    /// the handles differ, one is young and the headers are equal.
     pub(crate) const SAME: u32 = 22;
 }
 
+/// One worker's bytecode, and the side tables that it refers to. An address is an index into `words`.
 #[derive(Default)]
 pub(super) struct Bytecode {
     pub(super) words: Vec<u32>,
+    /// The primitives that `PRIMITIVE` refers to by index.
     pub(super) primitives: Vec<Arc<Primitive>>,
-    /// The marks of all the tests of sorts, and where each list of them starts.
+    /// The sets of sorts that `SORT` tests for, concatenated. Each has one flag for each sort.
     pub(super) marks: Vec<bool>,
+    /// The offset of each distinct set in `marks`.
     starts: HashMap<Box<[bool]>, u32>,
 }
 
-/// The probes that do not just read a word. Any other is the word's index.
+/// The codes of the probes that do not simply read a word of the node. Any other probe is encoded as the word's index.
 const HANDLE: u32 = u32::MAX;
 const SYMBOL: u32 = HANDLE - 1;
 const ARITY: u32 = HANDLE - 2;
-/// In a plan with more slots, listing the dead ones at each call would take too much space.
+/// Dead slots are cleared at calls only in a plan with at most this many slots. In a larger plan the lists of dead
+/// slots would take too much space.
 const MOST_CLEARED: usize = 256;
-/// An operand from here up is the complement of a slot. The image's terms lie below any nursery, and so below this.
+/// An operand word of at least this value is the bitwise complement of a slot number. A smaller word is the handle of a
+/// term in the program's image, which lies below any nursery and so below this value.
 const FIRST_SLOT: u32 = 0xc000_0000;
+/// A switch with at most this many cases is a linear search. A larger one gets a table.
 const FEW_CASES: usize = 3;
 
 #[inline]
@@ -109,7 +123,7 @@ fn operand(operand: &Operand) -> u32 {
 
 struct Encoder<'a> {
     words: &'a mut Vec<u32>,
-    /// The words that hold a [`Target`] and want its address.
+    /// The indices of the words that hold a [`Target`], to be patched with its address at the end.
     targets: Vec<usize>,
 }
 
@@ -120,14 +134,15 @@ pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -
     words.resize(words.len().max(1), 0);
     let mut addresses = Vec::with_capacity(plan.ops.len());
     let mut code = Encoder { words, targets: Vec::new() };
-    // What primitives build may be as large as the subject, and must not stay alive during a deep recursion.
+    // A primitive may build a term as large as the subject, which must not stay alive during a deep recursion. So a
+    // plan with primitives clears its dead slots at each call.
     let has_primitives = plan.ops.iter().any(|op| matches!(op, Op::Primitive { .. }));
     let liveness = (has_primitives && plan.slots <= MOST_CLEARED).then(|| Liveness::of(plan));
     for (at, op) in (0..).zip(&plan.ops) {
         addresses.push(code.words.len() as u32);
         let is_dead = |slot: Slot| liveness.as_ref().is_some_and(|liveness| !liveness.is_live(at as usize + 1, slot));
         match *op {
-            // Its operands may have been cleared.
+            // An operation whose result is dead is not run, since its operands may have been cleared.
             _ if let Some(to) = op.pure_result().filter(|&to| is_dead(to)) => {
                 code.words.extend([MOVE, to.0, TermId::NONE.0])
             }
@@ -192,10 +207,12 @@ pub(super) fn encode(plan: &Plan, function: Function, bytecode: &mut Bytecode) -
 }
 
 impl Encoder<'_> {
+    /// Appends the words `before`, then the number of operands, then the operands.
     fn with_args(&mut self, before: &[u32], args: &[Operand]) {
         self.words.extend(before.iter().copied().chain([args.len() as u32]).chain(args.iter().map(operand)));
     }
 
+    /// Appends the words `before`, then a jump target to be patched, then the words `after`.
     fn with_target(&mut self, before: &[u32], target: Target, after: &[u32]) {
         self.targets.push(self.words.len() + before.len());
         self.words.extend(before.iter().chain([&target.0]).chain(after));
@@ -206,6 +223,7 @@ impl Encoder<'_> {
         self.with_target(&[], no, &[]);
     }
 
+    /// Encodes a tail call. An argument whose slot an earlier argument would overwrite is first copied to a free slot.
     /// The slots from `spare` on are free.
     fn tail_call(&mut self, callee: Function, args: &[Operand], spare: u32) {
         let mut safe = args.to_vec();

@@ -1,4 +1,5 @@
-//! A worker's side of the selectors that are not straight code.
+//! Finds the candidate rules for a term at run time, for the selectors that are not compiled to switches: the trie and
+//! the index of features. A candidate is a rule's number within its selector.
 
 use crate::error::Result;
 use crate::net::{FeatureSearch, Precision, RuleIndex, Selector};
@@ -8,14 +9,16 @@ use crate::term::{Nodes, TermId};
 
 #[derive(Default)]
 pub(crate) struct Candidates {
-    /// The candidates of the backtracker's open calls, one above another.
+    /// A stack with the candidates of each of the backtracker's open calls.
     pub(crate) rules: Vec<u32>,
     search: FeatureSearch,
-    /// The candidates of a plan's last look-up. They serve its next, unless another look-up or a collection has come between.
+    /// The candidates from the latest look-up by a plan, cached for when the plan asks for the next one.
     last: Vec<u32>,
     last_key: Option<LookUp>,
 }
 
+/// The key of the cached candidates: the index's address, the subject, and the count of minor collections, since a
+/// collection may reuse the subject's handle.
 #[derive(Clone, Copy, PartialEq)]
 struct LookUp {
     index: usize,
@@ -36,13 +39,14 @@ impl Candidates {
         index.candidates(&base.image, runtime, subject, &mut self.search, &mut self.rules)
     }
 
+    /// The first candidate for the subject at `sp`, as an integer term, or -1 if there is none.
     #[inline]
     pub(super) fn first(&mut self, runtime: &mut Runtime, base: &RuleBase, selector: &Selector) -> Result<TermId> {
         self.last_key = None;
         self.from(runtime, base, selector, 0)
     }
 
-    /// The last of the `count` operands is the candidate before.
+    /// The next candidate for the subject at `sp`, or -1. The last of the `count` operands is the previous candidate.
     pub(super) fn next(
         &mut self,
         runtime: &mut Runtime,
@@ -54,7 +58,8 @@ impl Candidates {
         self.from(runtime, base, selector, before as u32 + 1)
     }
 
-    /// The first candidate from this one on for the subject at `sp`, as an integer, or -1.
+    /// The first candidate numbered `from` or higher for the subject at `sp`, as an integer term, or -1 if there is
+    /// none.
     #[inline]
     fn from(&mut self, runtime: &mut Runtime, base: &RuleBase, selector: &Selector, from: u32) -> Result<TermId> {
         let found = match selector {

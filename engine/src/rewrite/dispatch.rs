@@ -1,5 +1,7 @@
-//! The dispatcher. Every call goes through it that a back end cannot make directly: to a function that is new,
-//! memoised, built in or run by the other back end, and any call when a safepoint is due.
+//! The dispatcher, which makes the calls that a back end cannot make directly. Those are calls of a function that has
+//! not run yet, is memoised, is written in Rust or runs on the other back end, and any call when a safepoint is due.
+//!
+//! A call's arguments are on the runtime's stack of terms, starting at the index `sp`.
 
 use super::functions::{Function, Mode};
 use super::memo::Lookup;
@@ -15,20 +17,21 @@ use crate::term::TermId;
 /// What to do with a function's result.
 #[derive(Clone, Copy)]
 pub(super) enum Control {
-    /// Go on with the caller's bytecode, whose slots start at `frame`.
+    /// Resume the caller's bytecode at the address `at`, with its slots starting at the stack index `frame`.
     Resume { at: u32, frame: u32 },
-    /// Store it in the memo, for the innermost call that waits there.
+    /// Store the result in the memo, under the key of the innermost call that is waiting there.
     Memoise,
 }
 
 /// How a dispatched call ends.
 pub(super) enum Exit {
     Value(TermId),
-    /// The caller should jump to this code with the arguments at `sp`, so that a tail call stays one.
+    /// The caller must jump to this native code, with the arguments at `sp`. A tail call then uses no stack.
     Jump(Code),
 }
 
-/// How the interpreter or a routine hands control back. A call has its arguments at `sp`.
+/// What is left to do when the interpreter or a routine hands control back: make a call, whose arguments are at `sp`,
+/// or return a term.
 pub(super) enum Transfer {
     Call(Function),
     Return(TermId),
@@ -38,7 +41,7 @@ impl Rewriter {
     /// Calls a function on the arguments at `sp`.
     #[inline]
     pub(crate) fn call(&mut self, plans: &Plans, function: Function) -> Result<TermId> {
-        // The usual case for a normaliser's call is short enough to spare the loop.
+        // Fast path: a normaliser usually calls compiled code that is not memoised, which needs no dispatcher loop.
         match self.tiers.of[function.index()].code {
             Some(code) if !self.memo.is_on(function) && !self.runtime.needs_safepoint() => self.enter(plans, code),
             _ => match self.dispatch(plans, function)? {
@@ -64,7 +67,7 @@ impl Rewriter {
         Some(function)
     }
 
-    /// Makes the call, if that is what is left to do.
+    /// Carries out a [`Transfer`], and returns the resulting term.
     #[inline]
     pub(super) fn complete(&mut self, plans: &Plans, transfer: Transfer) -> Result<TermId> {
         match transfer {
@@ -73,6 +76,7 @@ impl Rewriter {
         }
     }
 
+    /// Runs a call until it returns, or until all that is left is a tail call of native code.
     pub(super) fn dispatch(&mut self, plans: &Plans, function: Function) -> Result<Exit> {
         let floor = self.control.len();
         let (mut transfer, mut origin) = (Transfer::Call(function), CallOrigin::Outside);
@@ -105,7 +109,8 @@ impl Rewriter {
                 Transfer::Return(value) => match self.control.pop().expect("the control stack is above its floor") {
                     Control::Memoise => Transfer::Return(self.store_in_memo(value)?),
                     Control::Resume { at, frame } => {
-                        // Unwinding a deep recursion allocates without making a call.
+                        // Returning from a deep recursion allocates without making any call, so returns poll for a
+                        // safepoint too.
                         self.runtime.stack[self.runtime.sp] = self.poll(value)?;
                         self.runtime.sp = frame as usize;
                         self.interpret(plans, at, floor)?

@@ -1,4 +1,7 @@
-//! The functions that plans call. Each is a definition in one mode, and has a number that all workers agree on.
+//! Groups a program's rules into functions, and numbers all the functions that a plan can call.
+//!
+//! A [`Definition`] is a group of rules or a built-in operation. A [`Function`] is a definition in one [`Mode`]. A
+//! *label* names the set of rules that a normaliser uses. A *header* is a node's symbol and arity in one word.
 
 use foldhash::HashMap;
 use smallvec::{SmallVec, smallvec};
@@ -9,20 +12,23 @@ use crate::rules::{
 };
 use crate::term::{Header, Nodes, Symbol, TermId};
 
+/// A function's number, on which all workers agree: `MODES * definition + mode`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Function(pub(super) u32);
 
-/// What a function does with a label's rules. For any other function it only says which normaliser `=>*` means.
+/// How a function applies a label's rules. For any other function, the mode only says which normaliser `=>*` means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Mode {
-    /// It takes normal arguments, and returns the normal form.
+    /// The function takes normal arguments, and returns the normal form.
     Innermost,
-    /// It takes any arguments, and returns the normal form. It is for a term in which no step can make an ancestor a redex.
+    /// The function takes any arguments, and returns the normal form. This mode is used only where no step in the term
+    /// can make an ancestor a redex.
     Outermost,
-    /// It makes one step at the root for `outermost`, or fails.
+    /// The function makes one step at the root for `outermost`, or fails.
     Step,
-    /// It makes the steps of `outermost` until the term is normal, or is no longer [hidden](Functions::is_hidden) from its
-    /// ancestors. This is how a lazy language evaluates an argument to head normal form.
+    /// The function makes the steps of `outermost` until the term is normal, or stops being
+    /// [hidden](Functions::is_hidden) from its ancestors. This is how a lazy language evaluates an argument to head
+    /// normal form.
     Head,
 }
 
@@ -58,29 +64,33 @@ impl Function {
     }
 }
 
-/// A function that has no result returns the constant [`Symbol::FAILED`].
+/// What a definition computes, and which arguments it takes. A function fails by returning the constant
+/// [`Symbol::FAILED`].
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
-    /// A label's rules for one free symbol and number of arguments. It takes the arguments, so that a call is never built
-    /// as a term.
+    /// A label's rules for one free symbol and arity. The function takes the term's arguments, so the redex is never
+    /// built.
     FixedArity(Label, Header),
-    /// A label's rules for a symbol with any number of arguments, or with a theory, or for a kind of leaf. It takes the term.
+    /// A label's rules for a symbol with any arity, for a symbol with a theory, or for a kind of leaf. The function
+    /// takes the whole term.
     Symbol(Label, Symbol),
-    /// A label's rules that may match any symbol, for a term that has no others.
+    /// A label's rules that may match any symbol. The function takes a term whose symbol has no rules of its own.
     Other(Label),
     Entry(Label, Entry),
     /// `(strategy, input)`: the first result of a strategy's rules.
     Strategy(Procedure),
-    /// `(strategy, input)`: it adds all the results of a strategy's rules to those that the runtime has collected, and fails.
+    /// `(strategy, input)`: pushes all the results of a strategy's rules on the runtime's stack of collected results,
+    /// and then fails.
     Results(Procedure),
-    /// It takes the inputs, and returns the output. Several outputs, or none, are the arguments of `[]`.
+    /// A predicate's clauses for one choice of inputs. The function takes the inputs and returns the output. Several
+    /// outputs, or none, are returned as the arguments of a `[]` node.
     Predicate(CallMode),
     Combinator(StrategyRunner),
     Routine(Routine),
 }
 
 impl Kind {
-    /// The label under which it is part of a normaliser.
+    /// The label, if functions of this kind are part of a normaliser.
     pub(super) fn label(self) -> Option<Label> {
         match self {
             Kind::FixedArity(label, _) | Kind::Symbol(label, _) | Kind::Other(label) | Kind::Entry(label, _) => {
@@ -90,7 +100,7 @@ impl Kind {
         }
     }
 
-    /// What its rules are run for.
+    /// What the rules are used as, which decides how they are classified.
     pub(super) fn purpose(self) -> Use {
         match self {
             Kind::Strategy(_) => Use::Strategy,
@@ -101,64 +111,76 @@ impl Kind {
     }
 }
 
-/// The ways into a label's rules for a term whose symbol is not known when the plan is made. Each takes the term.
+/// The entry points to a label's rules for a term whose symbol is not known when the plan is made. Each takes the term.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Entry {
-    /// Goes on to the function for the term's header. Without one, [`Mode::Outermost`] goes on to the walk.
+    /// Tail-calls the function for the term's header. If there is none, [`Mode::Outermost`] tail-calls [`Entry::Walk`],
+    /// [`Mode::Step`] fails, and the other modes return the term.
     Root,
-    /// Does so only if the symbol is associative, since only then can the matcher have made the term.
+    /// Tail-calls the function for the term's symbol if that is associative, and otherwise returns the term. It is for
+    /// a variable's value, which is normal unless the matcher has built it by grouping arguments.
     Group,
     /// The normal form of any term.
     Normalise,
-    /// The normal form of any term, found by the walk that is written in Rust.
+    /// The normal form of any term, found by a traversal that is written in Rust.
     Walk,
 }
 
 /// The plans that run a strategy which is given as a term. Each takes `(strategy, input)`.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum StrategyRunner {
+    /// The first result.
     First,
-    /// The first result that is one term.
+    /// The first result that is a single term, and not a sequence.
     FirstTerm,
     /// The first result of `nf(S)`.
     Repeat,
 }
 
-/// The functions that are written in Rust. A `label` or a `rule` is given as an integer.
+/// The functions that are written in Rust. Each comment starts with the arguments. A `label` or a `rule` is passed as
+/// an integer term.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Routine {
     /// `()`: a safepoint, if one is due.
     Safepoint,
-    /// `(term, normal, label)`: the innermost normal form of a term, of which the arguments of `normal` are normal subterms.
+    /// `(term, normal, label)`: the innermost normal form of a term. The arguments of `normal` are subterms that are
+    /// known to be normal.
     WalkAbove,
     /// `(term, path, label)`: puts a term with normal arguments into a context, and normalises all but the new root.
     Plug,
-    /// `(term, parent, label)`: normalises a term at its root, unless it will dissolve in a parent with that symbol.
+    /// `(term, parent, label)`: normalises a term at its root, unless the term will be spliced into a parent with the
+    /// same associative symbol as `parent`.
     RootUnder,
-    /// `(term, label)`: goes on with a term to which no rule has applied after the first stage of its order of evaluation.
+    /// `(term, label)`: runs the later stages of a term's order of evaluation (see [`super::lazy`]), when no rule has
+    /// applied after the first stage.
     LaterStages,
     /// `(strategy, term)`: the normal form under the steps of any strategy.
     NormaliseBy,
-    /// `(term, watch, label)`: goes on with `outermost` in the arguments of a term to which no rule applies.
+    /// `(term, watch, label)`: continues `outermost` in the arguments of a term at whose root no rule applies. `watch`
+    /// is a [`super::plan::Watch`] as an integer.
     Descend,
-    /// `(subject, rule)`: the outputs of the rule's [`crate::rules::Subproof`], or [`Symbol::CUT`].
+    /// `(subject, rule)`: has the backtracker run the rule's [`crate::rules::Subproof`]. Returns the outputs, fails, or
+    /// returns [`Symbol::CUT`] for a failure after a cut.
     Prove,
     /// `(goal)`: whether a ground goal holds.
     Ask,
-    /// `(strategy, input)`: the backtracker's first result; its first that is one term; the same as a normaliser's step.
+    /// `(strategy, input)`: the backtracker's first result.
     Backtrack,
+    /// `(strategy, input)`: the backtracker's first result that is a single term.
     BacktrackForTerm,
+    /// `(strategy, input)`: the backtracker's first result for [`super::Wanted::Step`].
     BacktrackForStep,
-    /// `(strategy, input)`: the list of all its results.
+    /// `(strategy, input)`: the list of all the strategy's results.
     ListResults,
-    /// `(term, last)`: `[](state, number)` for the next state that the term reaches after `last`, or for the first after `[]`.
+    /// `(term, last)`: the next state that is reachable from the term, as `[](state, number)`. `last` is the previous
+    /// result, or `[]` to get the first state.
     NextState,
 }
 
 const ENTRIES: [Entry; 4] = [Entry::Root, Entry::Group, Entry::Normalise, Entry::Walk];
 const STRATEGY_RUNNERS: [StrategyRunner; 3] =
     [StrategyRunner::First, StrategyRunner::FirstTerm, StrategyRunner::Repeat];
-/// In the order of their declaration, each with its number of arguments.
+/// Each routine with its arity, in the order in which the enum declares them.
 const ROUTINES: [(Routine, usize); 14] = [
     (Routine::Safepoint, 0),
     (Routine::WalkAbove, 3),
@@ -176,15 +198,16 @@ const ROUTINES: [(Routine, usize); 14] = [
     (Routine::NextState, 2),
 ];
 
+/// What the functions for the four modes have in common.
 pub(super) struct Definition {
     pub(super) kind: Kind,
     pub(super) arity: usize,
-    /// Its own rules in file order, without those that it shares with a more general definition.
+    /// The numbers of its own rules, in file order. [`Functions::rules_of`] adds those of more general definitions.
     rules: Vec<u32>,
 }
 
 impl Definition {
-    /// If not, a function for a label's rules takes the whole term.
+    /// Whether a function for a label's rules takes the redex's arguments. Otherwise it takes the whole term.
     pub(super) fn takes_arguments(&self) -> bool {
         matches!(self.kind, Kind::FixedArity(..))
     }
@@ -194,7 +217,7 @@ impl Definition {
     }
 }
 
-/// The definitions for one label.
+/// The definitions for one label, as indices into [`Functions::definitions`].
 #[derive(Default)]
 struct RuleSet {
     by_header: HashMap<Header, u32>,
@@ -204,6 +227,8 @@ struct RuleSet {
     reach: Reach,
 }
 
+/// All of a program's definitions, in this order: routines, strategy runners, strategies, predicates, each label's
+/// entries, and the labels' rules.
 pub(super) struct Functions {
     definitions: Vec<Definition>,
     sets: Vec<RuleSet>,
@@ -211,8 +236,8 @@ pub(super) struct Functions {
     first_predicate: u32,
 }
 
-/// The symbols of the terms that a rule may apply to, or only `None` if it may apply to any. An extension takes some
-/// arguments of its own symbol, so it does not collapse.
+/// The root symbols of the terms that a rule may apply to, or a single `None` if it may apply to any term. An extension
+/// (the variant of a rule that matches some arguments of an associative symbol) applies only to its own symbol.
 fn roots(base: &RuleBase, rule: &Rule) -> SmallVec<[Option<Symbol>; 2]> {
     match (rule.extension, root_symbols(&base.image, rule.left)) {
         (Some(_), _) => smallvec![Some(base.image.header(without_constraints(&base.image, rule.left).0).symbol())],
@@ -253,7 +278,8 @@ impl Functions {
         self.definitions.len() as u32 - 1
     }
 
-    /// The definition that a rule with this left side belongs to for a symbol, or for any. It is made if it is new.
+    /// The definition to which a rule with this left side belongs, created if need be. `symbol` is one of the rule's
+    /// [`roots`].
     fn definition_for(&mut self, base: &RuleBase, label: Label, left: TermId, symbol: Option<Symbol>) -> u32 {
         let (image, (pattern, _)) = (&base.image, without_constraints(&base.image, left));
         let (header, new, set) =
@@ -288,8 +314,9 @@ impl Functions {
         &self.set(label).reach
     }
 
-    /// Whether a term with this header has a [`Kind::FixedArity`], and no left side or type test of an ancestor can tell it from
-    /// any other such term. A step that turns one into another then makes no ancestor a redex.
+    /// Whether a term with this header is *hidden* from its ancestors: it has a [`Kind::FixedArity`] function, and no
+    /// left side or type test at an ancestor looks for its header. A step from one hidden term to another cannot make
+    /// an ancestor a redex.
     #[inline]
     pub(super) fn is_hidden(&self, label: Label, header: Header) -> bool {
         let RuleSet { by_header, reach, .. } = self.set(label);
@@ -312,7 +339,7 @@ impl Functions {
         Function::new(self.first_strategy + 2 * procedure.0 + 1, order.into())
     }
 
-    /// By the number of its [`CallMode`].
+    /// The function for a predicate, given the number of its [`CallMode`].
     pub(super) fn predicate(&self, number: usize, order: Order) -> Function {
         Function::new(self.first_predicate + number as u32, order.into())
     }
@@ -373,7 +400,8 @@ impl Functions {
         rules
     }
 
-    /// The number of rules that are the function's alone, which is known without making its plan.
+    /// The number of the function's own rules, or of the cases of an [`Entry::Root`]. It estimates the size of the plan
+    /// without making the plan.
     pub(super) fn own_rules(&self, base: &RuleBase, function: Function) -> usize {
         match self.definition(function).kind {
             Kind::Strategy(procedure)

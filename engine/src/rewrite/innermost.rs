@@ -1,4 +1,5 @@
-//! The innermost normaliser, for a term that arrives whole. A right side needs none: its plan calls the functions.
+//! The innermost normaliser's traversal of an arbitrary term, such as an input. A rule's right side usually needs no
+//! traversal, since its plan calls the functions for its subterms directly.
 
 use super::dispatch::Transfer;
 use super::functions::Mode;
@@ -9,7 +10,7 @@ use crate::runtime::Runtime;
 use crate::term::{Header, Nodes, Piece, Postfix, TermId};
 
 impl Rewriter {
-    /// Normalises a term that was never built, piece by piece. Its operands wait on the stack.
+    /// Normalises a term straight from its post-order form, as a stack machine would, without building its redexes.
     pub(super) fn innermost_postfix(&mut self, plans: &Plans, label: Label, term: &Postfix) -> Result<TermId> {
         self.runtime.meter.spend(term.pieces().len() / 4);
         for &piece in term.pieces() {
@@ -33,12 +34,13 @@ impl Rewriter {
             self.runtime.sp += 1;
         }
         self.runtime.sp -= 1;
-        // A stream of terms that no rule fits reaches no other safepoint.
+        // Without this poll, a stream of terms to which no rule applies would never reach a safepoint.
         self.poll(self.runtime.stack[self.runtime.sp])
     }
 
-    /// Normalises each distinct subterm once, apart from the arguments of `normal`. The root's call is left to the caller, so
-    /// that a loop through here runs in constant memory.
+    /// Normalises each distinct subterm of `term` once, bottom up. The arguments of `normal` are known to be normal,
+    /// and are skipped. The call at the root is returned to the caller, so that a tail-recursive loop through here runs
+    /// in constant memory.
     pub(super) fn innermost(&mut self, plans: &Plans, label: Label, term: TermId, normal: TermId) -> Result<Transfer> {
         let (term, normal) = (self.runtime.heap.intern(term)?, self.runtime.heap.intern(normal)?);
         if self.runtime.heap.args(normal).contains(&term) {
@@ -49,7 +51,8 @@ impl Rewriter {
         uses.clear();
         uses.resize(graph.nodes.len(), 0);
         graph.edges.iter().for_each(|&edge| uses[edge as usize] += 1);
-        // Each node has a place on the stack: for itself, then for its normal form, then for nothing once that is used up.
+        // Each node has one stack entry, which holds the node and later its normal form. The entry is cleared after its
+        // last use, so that the collector can free the term.
         self.runtime.reserve_stack(graph.nodes.len() + graph.edges.len())?;
         let (values, root) = (self.runtime.sp, graph.nodes.len() - 1);
         self.runtime.stack[values..][..graph.nodes.len()].copy_from_slice(&graph.nodes);
@@ -83,7 +86,8 @@ impl Rewriter {
         Ok(transfer)
     }
 
-    /// What is left to do at a node of the graph, once its arguments are replaced by their normal forms.
+    /// Replaces the arguments of a node of the graph by their normal forms, and returns the call to make at its root,
+    /// or the term if no rule can apply. `values` is the stack index of the graph's first node.
     #[inline(always)]
     fn with_normal_arguments(
         &mut self,

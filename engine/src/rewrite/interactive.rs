@@ -6,7 +6,7 @@ use crate::rules::{Order, RuleBase};
 use crate::syntax::{DataReader, describe};
 use crate::term::TermId;
 
-/// Shows a text and returns the reply, or `None` if there will be none.
+/// Shows the user a text and returns the reply, or `None` at the end of the input.
 pub(super) type Prompt = Box<dyn FnMut(&str) -> Option<String> + Send>;
 
 impl Rewriter {

@@ -1,4 +1,5 @@
-//! The interpreter. It runs bytecode, and makes calls and returns itself unless the dispatcher has to see them.
+//! The bytecode interpreter. It makes calls and returns itself where it can, and otherwise hands them to the
+//! [dispatcher](super::dispatch).
 
 use std::sync::Arc;
 
@@ -36,6 +37,7 @@ fn fetch_arguments<'a>(code: &[u32], at: &mut usize, frame: &'a mut [TermId], fi
     &frame[first..][..len as usize]
 }
 
+/// The address that a case table gave, or `default` if it gave zero for "no case".
 #[inline(always)]
 fn address_or(found: u32, default: u32) -> usize {
     (if found == 0 { default } else { found }) as usize
@@ -46,7 +48,8 @@ fn small_integers(heap: &Heap, frame: &[TermId], [a, b]: [u32; 2]) -> Option<[i6
     Some([heap.as_integer(read_operand(frame, a))?, heap.as_integer(read_operand(frame, b))?])
 }
 
-/// A long chain of tests makes each call costly, so every few that fail bring compilation as much nearer as a call does.
+/// Counts a failed test towards compiling the function. A long chain of tests makes each call costly, so
+/// [`FAILURES_A_CALL`] failures count as one call.
 #[inline(always)]
 fn count_failure(failures: &mut u32, direct: &mut [DirectCall], function: u32) {
     *failures = (*failures + 1) % FAILURES_A_CALL;
@@ -59,7 +62,8 @@ fn count_failure(failures: &mut u32, direct: &mut [DirectCall], function: u32) {
 /// Why the loop over the operations has stopped.
 enum Stop {
     Transfer(Transfer),
-    /// A primitive, which needs the whole rewriter, comes before the operation at `next`. Its operands are from the slot `to` on.
+    /// A primitive must run, which needs to borrow the whole rewriter. Its `count` operands start at the slot `to`,
+    /// which also takes its result. The interpreter then resumes at the address `next`.
     Primitive {
         number: u32,
         count: u32,
@@ -69,20 +73,22 @@ enum Stop {
 }
 
 impl Rewriter {
-    /// Runs from the address `at`, with the function's slots at `sp`. It does not return past `floor` on the control
-    /// stack.
+    /// Runs bytecode from the address `at`, with the function's slots at `sp`, until the dispatcher is needed. It never
+    /// pops the control stack below the height `floor`.
     pub(super) fn interpret(&mut self, plans: &Plans, at: u32, floor: usize) -> Result<Transfer> {
         let stop = self.run_operations(plans, at, floor)?;
         if let Stop::Transfer(transfer) = stop {
             return Ok(transfer);
         }
-        // A primitive needs the whole rewriter. It makes no call, so nothing is added to the list while it is taken out.
+        // A primitive borrows the whole rewriter, so the list of primitives is moved out of it. Primitives make no
+        // calls, so no function is encoded, and the list cannot grow meanwhile.
         let primitives = std::mem::take(&mut self.tiers.bytecode.primitives);
         let transfer = self.run_primitives(plans, &primitives, stop, floor);
         self.tiers.bytecode.primitives = primitives;
         transfer
     }
 
+    /// Alternates between running the primitive that has stopped the interpreter and resuming the interpreter.
     fn run_primitives(
         &mut self,
         plans: &Plans,

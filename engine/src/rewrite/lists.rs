@@ -1,5 +1,9 @@
-//! The primitives' work on *lists*. A list is an operand that stands for some terms: a node, for its arguments, or a slice, or a
-//! [`BagCursor`].
+//! The operations on *lists* that the primitives use. A list here is an operand that stands for a run of terms. It is
+//! one of:
+//!
+//! - a node, which stands for its arguments;
+//! - a slice, which stands for a range of a node's arguments;
+//! - a [`BagCursor`], which stands for the arguments of a bag that have not been taken.
 
 use smallvec::SmallVec;
 
@@ -10,10 +14,12 @@ use crate::runtime::Runtime;
 use crate::syntax::describe;
 use crate::term::{Heap, Nodes, Segment, Segments, Symbol, TermId, Variable};
 
+/// The head of a term that is to be built.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Application {
     Of(Symbol),
-    /// The head is that of a last operand, which is the value of a function variable of this rule.
+    /// The head is copied from an extra, last operand, which is the value of a function variable. The fields name that
+    /// variable for an error message.
     LikeLast {
         rule: u32,
         variable: Variable,
@@ -24,8 +30,10 @@ pub(super) enum Application {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Part {
     Term,
-    /// A term that may well have its parent's associative symbol, and then gives its arguments.
+    /// A term that is likely to have its parent's associative symbol, in which case its arguments are spliced in. This
+    /// is only a hint for native code.
     Nested,
+    /// A list, whose terms are spliced in after trimming.
     Span(Trim),
 }
 
@@ -39,14 +47,14 @@ pub(super) struct Trim {
 impl Trim {
     pub(super) const NONE: Trim = Trim { first: 0, last: 0 };
 
-    /// The node that has the terms, and their indices there.
+    /// The node that holds the trimmed list's terms, and their index range in that node.
     #[inline]
     pub(super) fn of(self, heap: &Heap, node: TermId) -> (TermId, std::ops::Range<usize>) {
         let (node, indices) = heap.sliced(node);
         (node, indices.start + self.first as usize..indices.end - self.last as usize)
     }
 
-    /// Adds the terms, unless there are none.
+    /// Appends the trimmed list's terms to `segments`. An empty list adds no segment.
     #[inline(always)]
     fn add_segments(self, heap: &Heap, node: TermId, segments: &mut Segments) {
         if heap.header(node).symbol() == Symbol::CURSOR {
@@ -68,7 +76,7 @@ pub(super) fn list_len(heap: &Heap, list: TermId) -> usize {
     }
 }
 
-/// The node that a list has its terms from. Any other term is its own.
+/// The node that a slice or a cursor refers to. Any other term is returned as it is.
 #[inline]
 pub(super) fn source(heap: &Heap, list: TermId) -> TermId {
     match heap.header(list).symbol() {
@@ -78,19 +86,21 @@ pub(super) fn source(heap: &Heap, list: TermId) -> TermId {
     }
 }
 
-/// A slice of what follows the arguments that a term comes to under a symbol, if the list starts with those.
+/// Removes `term` from the front of a list of arguments of `symbol`, and returns a slice of the rest, or `None` if the
+/// list starts otherwise. If `term` has that associative symbol itself, its arguments are removed.
 pub(super) fn strip(heap: &mut Heap, list: TermId, trim: Trim, term: TermId, symbol: Symbol) -> Result<Option<TermId>> {
     let ((node, indices), is_group) = (trim.of(heap, list), heap.dissolves(term, symbol));
     let len = if is_group { heap.arity(term) } else { 1 };
     let is_start = match is_group {
         _ if len > indices.len() => false,
-        // A variable takes one argument as it stands, and only several wrapped.
+        // A variable binds a single argument unwrapped, so a wrapped value must have at least two arguments.
         true => len > 1 && (0..len).all(|at| heap.argument(term, at) == heap.argument(node, indices.start + at)),
         false => heap.intern(term)? == heap.argument(node, indices.start),
     };
     is_start.then(|| heap.slice(node, indices.start + len..indices.end)).transpose()
 }
 
+/// The trimmed list as one term: its only term, or else `symbol` applied to all its terms.
 pub(super) fn group(heap: &mut Heap, list: TermId, trim: Trim, symbol: Symbol) -> Result<TermId> {
     let mut segments = Segments::new();
     trim.add_segments(heap, list, &mut segments);
@@ -101,6 +111,7 @@ pub(super) fn group(heap: &mut Heap, list: TermId, trim: Trim, symbol: Symbol) -
     }
 }
 
+/// A `[]` node with the first `first` and the last `last` terms of a list, or `None` if the list is too short.
 pub(super) fn ends(heap: &mut Heap, node: TermId, Trim { first, last }: Trim) -> Result<Option<TermId>> {
     let ((node, indices), first, last) = (heap.sliced(node), first as usize, last as usize);
     if indices.len() < first + last {
@@ -111,6 +122,7 @@ pub(super) fn ends(heap: &mut Heap, node: TermId, Trim { first, last }: Trim) ->
     heap.application(Symbol::NIL, &ends).map(Some)
 }
 
+/// Builds the canonical application of `head` to the operands at `sp`, of which there is one for each part.
 #[inline(always)]
 pub(super) fn apply(runtime: &mut Runtime, base: &RuleBase, head: Application, parts: &[Part]) -> Result<TermId> {
     let (operands, mut segments) = (&runtime.stack[runtime.sp..][..=parts.len()], Segments::new());

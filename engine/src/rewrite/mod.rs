@@ -1,4 +1,8 @@
 //! Rewriting: the plans made from rules, the two back ends that run a plan, the memo and the normalisers.
+//!
+//! Start with [`functions`], which numbers the functions, and [`plan`], which compiles each to a plan. [`interpret`]
+//! and [`native`] run plans, and [`dispatch`] routes calls between the two. [`Plans`] is the part that all workers
+//! share, and [`Rewriter`] is one worker's state.
 
 mod all_results;
 mod backtracking;

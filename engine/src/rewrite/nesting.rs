@@ -1,8 +1,8 @@
-//! Abandoning the calls that an error has cut short, so that the work can go on after `catch`.
+//! Unwinds the rewriter's stacks after an error, so that `catch` can continue the work.
 
 use super::Rewriter;
 
-/// How full the stacks of the calls under way are.
+/// A snapshot of the heights of the rewriter's stacks, and of the current source offset.
 pub(crate) struct Nesting {
     sp: usize,
     control: usize,
@@ -29,7 +29,7 @@ impl Rewriter {
         }
     }
 
-    /// The matcher's stacks and the logic variables are the caller's to put back.
+    /// Restores a snapshot. The caller must restore the matcher's stacks and the logic variables.
     pub(crate) fn unwind(&mut self, to: &Nesting) {
         self.runtime.sp = to.sp;
         self.control.truncate(to.control);

@@ -1,5 +1,5 @@
-//! A program as the normalisers run it. All workers share it, and it makes each plan and its native code when that is first
-//! wanted.
+//! [`Plans`], the compiled form of a program, which all workers share. A function's plan and its native code are each
+//! made on first use.
 
 use std::sync::{Arc, OnceLock, Weak};
 
@@ -10,18 +10,21 @@ use super::{Backtracking, Observation};
 use crate::rules::{Class, Combinator, Label, Order, Procedure, RuleBase, Strategy, Use, classify};
 use crate::term::Header;
 
-/// A function this small with its calls expanded is inlined by native code, and is not worth a look in the memo.
+/// A function with at most this many operations, counting those of its callees, is inlined by native code and is not
+/// worth memoising.
 pub(super) const SMALL: usize = 64;
 
 pub(crate) struct Plans {
+    /// A reference to itself, for [`Plans::shared`]. It is empty in the variants for an observer.
     this: Weak<Plans>,
     pub(crate) rules: Arc<RuleBase>,
     pub(super) functions: Arc<Functions>,
+    /// The backtracker.
     pub(super) prover: Arc<dyn Backtracking>,
-    /// What its plans report as they run.
+    /// Which events these plans report as they run.
     pub(crate) observation: Observation,
     plans: Box<[OnceLock<Box<Plan>>]>,
-    /// For each procedure, whether each of its rules has a plan for all its results.
+    /// For each strategy defined by rules, the cached answer of [`Plans::has_plan_for_results`].
     has_results: Box<[OnceLock<bool>]>,
     pub(super) compiler: Compiler,
     /// The program's plans for a trace, for a profile and for both.
@@ -34,7 +37,7 @@ impl Plans {
         Arc::new_cyclic(|this| Plans { this: this.clone(), ..plans })
     }
 
-    /// For another thread to run on. Plans that report to an observer are not shared.
+    /// An owned reference for another thread, or `None` for plans that report to an observer.
     pub(crate) fn shared(&self) -> Option<Arc<Plans>> {
         self.this.upgrade()
     }
@@ -61,6 +64,7 @@ impl Plans {
         }
     }
 
+    /// The variant of these plans that reports the events of `observation`. It is made on first use.
     #[inline]
     pub(crate) fn observed(&self, observation: Observation) -> &Plans {
         let Some(index) = observation.number().checked_sub(1) else { return self };
@@ -68,13 +72,15 @@ impl Plans {
         self.observed[index].get_or_init(with)
     }
 
-    /// The plan of a function that has one. Making it recurses as deep as the rules are nested.
+    /// The function's plan, made on first use. The function must not be a routine. Making a plan recurses as deep as
+    /// the rules are nested.
     #[inline]
     pub(super) fn plan(&self, function: Function) -> &Plan {
         self.plans[function.index()].get_or_init(|| plan::make(self, function).into())
     }
 
-    /// The number of operations in the function with its calls expanded, if that is finite and at most `limit`.
+    /// The number of operations in the function if all its calls were inlined. It is `None` if that exceeds `limit`, or
+    /// if the function recurses or calls a routine.
     pub(super) fn expanded_size(&self, function: Function, limit: usize) -> Option<usize> {
         if !self.functions.definition(function).has_plan() || self.functions.own_rules(&self.rules, function) > limit {
             return None;
@@ -88,12 +94,14 @@ impl Plans {
         })
     }
 
-    /// Whether a strategy's first result comes from a plan. A trace needs the backtracker's view of its positions.
+    /// Whether a plan computes the strategy's first result. It never does under a trace, since only the backtracker
+    /// tracks positions within a strategy.
     #[inline]
     pub(crate) fn has_plan(&self, strategy: Procedure) -> bool {
         !self.observation.is_traced && self.rules.verdicts().of_procedure(strategy).has_plan
     }
 
+    /// Whether a plan can collect all the strategy's results, without the backtracker.
     #[inline]
     pub(super) fn has_plan_for_results(&self, strategy: Procedure) -> bool {
         *self.has_results[strategy.index()].get_or_init(|| {
@@ -104,7 +112,7 @@ impl Plans {
         })
     }
 
-    /// The function that gives a strategy's first result without going back to the backtracker for the strategy itself.
+    /// The function that computes a strategy's first result, or `None` if the strategy has no such function of its own.
     #[inline]
     pub(crate) fn first_result(&self, strategy: Strategy, order: Order) -> Option<Function> {
         match strategy {

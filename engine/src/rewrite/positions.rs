@@ -1,37 +1,46 @@
-//! Where in a term the [`Transitions`] may apply. Subterms without a redex are noted, so that no step looks into them again.
+//! Enumerates the positions of a term at which the rules of a transition system ([`Transitions`]) may apply. Subterms
+//! without a redex are cached, so that later steps skip them.
 
 use super::{Plans, Rewriter};
 use crate::error::Result;
 use crate::rules::{Label, Position, Transitions};
 use crate::term::{BODY, Heap, Nodes, TermId};
 
-/// What is known of an interned term.
+/// What is known about the redexes in an interned term.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Status {
+    /// The term has not been examined.
     Unseen,
+    /// A rule may apply at its root.
     MayBeRedex,
     /// No rule applies at its root, but one may below.
     MayHaveRedex,
+    /// No rule applies anywhere in it.
     Final,
 }
 
+/// The cached [`Status`] of each interned term.
 #[derive(Default)]
 pub(super) struct Statuses {
-    /// By a term's handle. No two nodes start within [`BODY`] words.
+    /// Indexed by a term's handle divided by [`BODY`], which is unique because every node takes at least that many
+    /// words.
     all: Vec<Status>,
-    /// The major collections that there had been when those were noted.
+    /// The count of major collections when `all` was filled. The next one moves terms, and so invalidates the cache.
     collections: u64,
     pending: Vec<TermId>,
 }
 
-/// A breadth-first walk over the subterms that may have a redex. Its queue is on the runtime's stack, and starts with the whole term.
+/// A breadth-first walk over the subterms that may contain a redex. Its queue is on the runtime's stack, and starts
+/// with the whole term.
 #[derive(Default)]
 pub(crate) struct Descent {
+    /// The stack index of the whole term.
     root: usize,
     visits: Vec<Visit>,
 }
 
-/// A term in that queue: its parent's place on the stack, and its index in the parent.
+/// An entry of a [`Descent`]'s queue: the stack index of the term's parent, the term's argument index, and whether its
+/// position is eager or lazy.
 struct Visit {
     parent: usize,
     index: usize,
@@ -52,7 +61,7 @@ impl Statuses {
         self.all[term.index() / BODY] = status;
     }
 
-    /// Goes through the subterms that are new.
+    /// Computes the status of `root` and of its unseen subterms, bottom up. Frozen arguments are skipped.
     fn survey(&mut self, transitions: &Transitions, heap: &Heap, root: TermId) {
         self.pending.push(root);
         while let Some(&term) = self.pending.last() {
@@ -74,7 +83,7 @@ impl Statuses {
 }
 
 impl Rewriter {
-    /// The term must be interned.
+    /// The status of an interned term, computed if it is not cached.
     #[inline]
     pub(crate) fn status(&mut self, plans: &Plans, term: TermId) -> Status {
         let (statuses, collections) = (&mut self.statuses, self.runtime.statistics.major_collections);
@@ -95,7 +104,8 @@ impl Rewriter {
         }
     }
 
-    /// A term that has been built again from normal arguments, made normal if its position is evaluated. It may be young.
+    /// Normalises a rebuilt term at its root if its position is eager, and otherwise returns it unchanged. Its
+    /// arguments must be normal. The result may be young.
     #[inline]
     pub(crate) fn settled(&mut self, plans: &Plans, term: TermId, position: Position) -> Result<TermId> {
         if position == Position::Eager { self.normal_form_at_root(plans, Label::MAIN, term) } else { Ok(term) }
@@ -103,7 +113,7 @@ impl Rewriter {
 }
 
 impl Descent {
-    /// Starts at the interned term at the top of the stack, and returns its place.
+    /// Starts a walk at the interned term on top of the stack, and returns that term's stack index.
     pub(crate) fn start(&mut self, rewriter: &Rewriter) -> usize {
         self.root = rewriter.runtime.sp - 1;
         self.visits.clear();
@@ -111,13 +121,14 @@ impl Descent {
         self.root
     }
 
-    /// That of the term at a place on the stack, unless the queue ends before it.
+    /// Whether the queued term at the stack index `place` is in an eager or a lazy position. It is `None` past the end
+    /// of the queue.
     #[inline]
     pub(crate) fn position(&self, place: usize) -> Option<Position> {
         self.visits.get(place - self.root).map(|visit| visit.position)
     }
 
-    /// Adds the arguments of the term at a place to the queue.
+    /// Enqueues those arguments of the term at the stack index `place` that may contain a redex.
     #[inline]
     pub(crate) fn enter(&mut self, rewriter: &mut Rewriter, plans: &Plans, place: usize) -> Result<()> {
         let (term, before) = (rewriter.runtime.stack[place], self.visits.len());
@@ -128,7 +139,7 @@ impl Descent {
             (TermId::NONE, || runtime.heap.theories.of(runtime.heap.header(term).symbol()).permutes());
         for (index, arg, position) in plans.rules.declarations.transitions.open_arguments(&runtime.heap, term, position)
         {
-            // Equal arguments of a commutative symbol give the same terms.
+            // Equal arguments of a commutative symbol give the same successors, so only the first is visited.
             let is_copy = std::mem::replace(&mut last, arg) == arg && is_bag();
             if !is_copy && statuses.noted(arg) != Status::Final {
                 (runtime.stack[runtime.sp], runtime.sp) = (arg, runtime.sp + 1);
@@ -141,7 +152,8 @@ impl Descent {
         Ok(())
     }
 
-    /// The whole term with another at a place. Only the terms above that are normalised again. The result may be young.
+    /// The whole term, with the subterm at the stack index `place` replaced by `term`. Only the ancestors of that
+    /// subterm are normalised again. The result may be young.
     #[inline]
     pub(crate) fn plug(
         &self,

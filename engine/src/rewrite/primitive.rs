@@ -1,7 +1,8 @@
-//! The operations of a plan that are written in Rust. None makes a call or a collection.
+//! The primitives: the operations of a plan that are written in Rust. A primitive never calls a function or runs the
+//! collector.
 //!
-//! A primitive finds its operands on the stack at `sp`. One that can fail gives the constant [`Symbol::FAILED`]. For an
-//! operand that is a list, see [`super::lists`].
+//! Each variant's comment starts with the operands, which are on the stack at `sp`. A primitive fails by returning the
+//! constant [`Symbol::FAILED`]. *Lists* are defined in [`super::lists`], and *searches* in [`super::searches`].
 
 use std::sync::Arc;
 
@@ -23,38 +24,44 @@ pub(super) enum Primitive {
     Pure(Pure),
     /// `(subject…)`: the number of the first rule that may match, or -1.
     FirstCandidate(Arc<Selector>),
-    /// `(subject…, number)`: the same after that rule.
+    /// `(subject…, number)`: the number of the first rule after `number` that may match, or -1.
     NextCandidate(Arc<Selector>),
-    /// `(subject, known…)`: starts a search, and gives its place on the stack of searches. It fails if a pretest does.
+    /// `(subject, known…)`: opens a search, and returns its index on the stack of searches. `known` are the values of
+    /// the variables that are already bound. It fails if a pretest rejects the subject.
     Open(Arc<SearchCode>),
-    /// `(search)`: closes the later searches, and finds this one's next matcher. If there is none it closes this one too, and
-    /// fails. It gives [`Symbol::PAUSED`] if a safepoint must come first.
+    /// `(search)`: closes all later searches, and finds this search's next match. If there is none, it closes this
+    /// search too and fails. It returns [`Symbol::PAUSED`] if a safepoint must come first.
     Next(Arc<SearchCode>),
-    /// `(cursor, list, value…)`: the loop's next cursor, or its first after `NONE`. It fails if there is no more. After a
-    /// cursor, it gives [`Symbol::PAUSED`] if a safepoint must come first.
+    /// `(cursor, list, value…)`: advances a loop over a sequence, and returns the next cursor, or the first if `cursor`
+    /// is `NONE`. It fails at the end. Except on the first call, it returns [`Symbol::PAUSED`] if a safepoint must come
+    /// first.
     Scan(Arc<Scan>, Trim),
+    /// `(cursor, bag, value…)`: advances a loop over a bag's elements. Its results are those of [`Primitive::Scan`].
     Seek(Arc<Seek>),
-    /// `()`: the place that the next search will get.
+    /// `()`: the height of the stack of searches.
     SearchHeight,
-    /// `(place)`: closes the searches from there on.
+    /// `(height)`: closes searches until their stack has that height.
     Close,
-    /// `()`: gives [`Symbol::PAUSED`] if a safepoint is due. It keeps a loop without steps within the budgets.
+    /// `()`: returns [`Symbol::PAUSED`] if a safepoint is due. This keeps a loop that makes no steps within the
+    /// budgets.
     Poll,
-    /// `()`: counts a call of a combinator, of which many make a step. It uses a unit of fuel, as every call must.
+    /// `()`: counts a call of a combinator. A fixed number of these count as one step. Each uses a unit of fuel, as
+    /// every call must.
     CountCall,
-    /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, and so bounds the depth of a
-    /// descent that makes no steps.
+    /// `(term)`: fails unless the term is known to be normal under `outermost`. It uses fuel, which bounds the depth of
+    /// a descent that makes no steps.
     IsNormal(Label),
-    /// `(term, normal form)`: notes a result of `innermost` in a program with lazy arguments.
+    /// `(term, normal form)`: caches an innermost normal form, in a program with lazy arguments.
     NoteResult(Label),
-    /// `(term)`: the result that was noted for it. It fails if there is none.
+    /// `(term)`: the normal form that [`Primitive::NoteResult`] has cached for the term. It fails if there is none.
     NotedResult(Label),
+    /// `()`: reports an event to the trace or the profile.
     Observe(Event),
     /// `(redex, contractum)`: reports a step of this rule.
     Trace(u32),
 }
 
-/// The primitives that give the same for the same operands, so that one path needs each only once.
+/// The primitives whose result depends only on their operands, so that a path through a plan computes each only once.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Pure {
     /// A function of [`BUILT_INS`].
@@ -63,46 +70,52 @@ pub(super) enum Pure {
     Intern,
     /// `(part…)`: a canonical application.
     Apply(Application, Box<[Part]>),
-    /// `(term, path)`: the term in that context.
+    /// `(term, path)`: puts the term into the hole of the context that the path describes.
     Plug,
-    /// `(sequence)`: a node or a slice with the terms of a sequence that may be one term.
+    /// `(sequence)`: converts a sequence to a list. A sequence of one term is represented by that term, which gets
+    /// wrapped in a node.
     Enlist,
-    /// `(node)`: the inverse, for a span of it. A long one becomes a slice, so that passing on a rest copies nothing.
+    /// `(list)`: converts a trimmed list to a sequence. A long one becomes a slice, so that passing on the rest of a
+    /// sequence copies nothing.
     Sequence(Trim),
-    /// `(node)`: a node with its first and last few arguments. It fails if there are not so many.
+    /// `(list)`: a node with the list's first and last few terms, as many as the `Trim` says. It fails if the list is
+    /// too short.
     Ends(Trim),
-    /// `(list)`: fails unless it has so many terms.
+    /// `(list)`: fails unless the list's length fits the `Size`.
     Size(Size),
     /// `(list…)`: fails if they are all empty.
     AnyTerm(Box<[Trim]>),
-    /// `(list)`: its one term, or its terms under the symbol.
+    /// `(list)`: the trimmed list's only term, or else the symbol applied to all its terms.
     Group(Trim, Symbol),
-    /// `(list, term)`: a slice of what follows the arguments that the term comes to under the symbol. It fails unless the list
-    /// starts with those.
+    /// `(list, term)`: removes the term from the front of the list, and returns a slice of the rest. A term with the
+    /// associative symbol stands for its arguments. It fails if the list starts otherwise.
     Strip(Trim, Symbol, Vanishing),
-    /// `(part…)`: fails unless each has its sort.
+    /// `(part…)`: fails unless each operand has the sort that its `SortedPart` asks for.
     HaveSorts(Box<[SortedPart]>),
-    /// `(bag)`: a part of it and the rest. It fails if there is no such part.
+    /// `(bag)`: splits the bag into a variable's share and the rest. It fails if there is no such split.
     Share(Share),
-    /// `(bag, term)`: a cursor without the arguments that the term comes to, each so many times. It fails if they are not there.
+    /// `(bag, term)`: a cursor for the bag without `times` copies of the term. A term with the bag's associative symbol
+    /// stands for its arguments. It fails if the bag lacks them.
     RemoveTerm { times: u32, vanishing: Vanishing },
-    /// `(bag, node)`: the same for the node's arguments.
+    /// `(bag, node)`: a cursor for the bag without `times` copies of each of the node's arguments. It fails if the bag
+    /// lacks them.
     RemoveArguments { times: u32 },
     /// `(term, term)`: fails unless they have the same head.
     SameHead,
-    /// `(search)`: a variable's value in its current matcher.
+    /// `(search)`: the variable's value in the search's current match.
     Fetch(Variable),
     /// `(strategy)`: fails unless the first result of a `compose` comes from the first result of each of its arguments.
     IsSequential,
 }
 
 impl Primitive {
-    /// It has `count` operands.
+    /// Runs the primitive on the `count` operands at `sp`.
     #[inline(always)]
     pub(super) fn run(&self, rewriter: &mut Rewriter, plans: &Plans, count: usize) -> Result<TermId> {
         let young_top = rewriter.runtime.heap.young_top;
         let result = self.result(rewriter, plans, count)?;
-        // Native code counts on room in the nursery, and on fuel to bound what a loop builds there.
+        // Native code allocates without a check, relying on fuel to bound what a loop builds. So the primitive pays
+        // fuel for what it has built, and then makes room in the nursery again.
         let Runtime { heap, meter, .. } = &mut rewriter.runtime;
         if let fuel @ 1.. = (heap.young_top - young_top) / 16 + heap.take_flattened_words() / 64 {
             meter.spend(fuel);
@@ -111,7 +124,7 @@ impl Primitive {
         Ok(result.unwrap_or_else(|| plans.rules.image.constant(Symbol::FAILED)))
     }
 
-    /// `None` is failure.
+    /// The primitive's result, or `None` if it fails.
     #[inline(always)]
     fn result(&self, rewriter: &mut Rewriter, plans: &Plans, count: usize) -> Result<Option<TermId>> {
         let (base, first) = (&*plans.rules, rewriter.runtime.stack[rewriter.runtime.sp]);
@@ -164,7 +177,7 @@ impl Primitive {
                 None
             }
             &Primitive::NotedResult(label) => {
-                // A walk through constructors makes no step, and must still come to a safepoint.
+                // A traversal of constructors makes no step, so it uses fuel here to reach a safepoint.
                 rewriter.runtime.meter.spend(1);
                 rewriter.results.get(&rewriter.runtime.heap, label.into(), first)
             }
@@ -194,7 +207,8 @@ impl Rewriter {
         Ok(true)
     }
 
-    /// Notes a bound on the sort of a term that has been joined from the operands at `sp`.
+    /// Records an upper bound on the least sort of `term`, which has just been built from the operands at `sp`. Returns
+    /// `term`.
     #[inline(always)]
     fn bounded(&mut self, base: &RuleBase, term: TermId, parts: &[Part]) -> TermId {
         if base.has_constraints {
@@ -211,7 +225,7 @@ impl Rewriter {
     }
 }
 
-/// The list and the values among the `count` operands of a loop.
+/// Splits the `count` operands `(cursor, list, value…)` of a loop, and returns the list and the values.
 #[inline(always)]
 fn loop_operands(runtime: &Runtime, count: usize) -> (TermId, SmallVec<[TermId; 8]>) {
     let (operands, mut values) = (&runtime.stack[runtime.sp..][..count], SmallVec::new());
@@ -219,11 +233,13 @@ fn loop_operands(runtime: &Runtime, count: usize) -> (TermId, SmallVec<[TermId; 
     (operands[1], values)
 }
 
-/// Calls the function at `index` of [`BUILT_INS`] on the `count` operands at `sp`. `site` is the source offset to blame.
+/// Calls the function at `index` of [`BUILT_INS`] on the `count` operands at `sp`. `site` is the source offset to blame
+/// for an error.
 #[inline(always)]
 fn run_built_in(runtime: &mut Runtime, index: usize, count: usize, site: usize) -> Result<Option<TermId>> {
     let stack = runtime.stack[runtime.sp..].first_chunk::<3>().expect("the stack has headroom");
-    // One by one, since a wide load would stall on the narrow stores that have just put them there.
+    // The operands are copied one by one, since a wide load would stall on the narrow stores that have just written
+    // them.
     let operands: [TermId; 3] = std::array::from_fn(|index| if index < count { stack[index] } else { TermId::NONE });
     (BUILT_INS[index].function)(runtime, &operands[..count]).map_err(|error| error.at(site))
 }
@@ -293,7 +309,8 @@ impl Pure {
     }
 }
 
-/// Each argument but the last has only one result, or nothing after it can fail.
+/// Whether a `compose` never needs a second result from any of its arguments: each argument is deterministic, or no
+/// later argument can fail.
 fn is_sequential(base: &RuleBase, heap: &Heap, compose: TermId) -> bool {
     let can_fail = |&strategy: &TermId| {
         !matches!(base.procedures.strategy(heap, strategy), Some(Strategy::BuiltIn(Combinator::Id | Combinator::Nf)))

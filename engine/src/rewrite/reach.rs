@@ -1,4 +1,5 @@
-//! How far a label's left sides look below their roots. That tells `outermost` which ancestors a step can have made redexes.
+//! How far a label's left sides look below their roots. From this, `outermost` tells which ancestors may have become
+//! redexes after a step.
 
 use foldhash::HashSet;
 
@@ -13,7 +14,8 @@ pub(super) struct Reach {
     is_open: bool,
     /// The greatest depth that a left side looks at.
     pub(super) depth: usize,
-    /// Whether a condition tests the head of a variable's value, which then counts as looked at.
+    /// Whether a condition tests the head of a variable's value, as `integer(X)` does. The variables of such a rule
+    /// count towards `depth`.
     pub(super) tests_heads: bool,
 }
 

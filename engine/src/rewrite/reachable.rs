@@ -1,7 +1,8 @@
-//! The searches of conditions that rewrite, such as Maude's `T => P`.
+//! The breadth-first searches that rewrite conditions make, such as Maude's `T => P`.
 //!
-//! An operational semantics makes millions of them, each of a few states, and most of them again and again. So their states stay in the
-//! heap, and each search is kept under its first state, as far as it has come. A condition only asks for the state with some number.
+//! An operational semantics makes millions of these searches. Each has few states, and most are repeated many times. So
+//! the states stay in the heap, and each search is cached under its start state, to be resumed where it stopped. A
+//! condition asks for states one at a time, by their number in breadth-first order.
 
 use foldhash::{HashMap, HashSet};
 use smallvec::{SmallVec, smallvec};
@@ -11,23 +12,25 @@ use super::{Plans, Rewriter, Status};
 use crate::error::Result;
 use crate::term::{Marks, Moves, TermId};
 
-/// Up to so many states, a new one is compared with each.
+/// With at most this many states, a search finds duplicates by a linear scan and needs no hash set.
 const FEW: usize = 32;
 
 /// A breadth-first search.
 struct Search {
     states: SmallVec<[TermId; 4]>,
-    /// The states again, once there are more than a few.
+    /// A hash set of `states`, made once there are more than [`FEW`].
     seen: Option<Box<HashSet<TermId>>>,
-    /// The states whose successors have all been found, and how many of the next one's have.
+    /// How many states have had all their successors added.
     expanded: usize,
+    /// How many successors of `states[expanded]` have been added.
     successors: usize,
-    /// How many of its expansions are under way.
+    /// How many expansions of its states are in progress. An active search is never dropped.
     active: u32,
-    /// Whether it has been asked since the last major collection. The next one drops it otherwise.
+    /// Whether the search has been used since the last major collection. If not, the next major collection drops it.
     is_used: bool,
 }
 
+/// The cached searches by their start states, and their total number of states.
 #[derive(Default)]
 pub(super) struct Reachable {
     searches: HashMap<TermId, Search>,
@@ -78,8 +81,9 @@ impl Reachable {
 }
 
 impl Rewriter {
-    /// The state with this number in a breadth-first search from a normal term, which is the state 0. It is `None` if there are
-    /// not so many, or if [`Rewriter::expand_for_condition`] has no effort to spare. Terms may move.
+    /// The state with this number in a breadth-first search from the normal term `start`, which is state 0. It is
+    /// `None` if there are too few states, or if [`Rewriter::expand_for_condition`] refuses to search further. This may
+    /// run the collector, so terms may move.
     pub(crate) fn reachable_state(&mut self, plans: &Plans, start: TermId, number: usize) -> Result<Option<TermId>> {
         self.expansions.note_state();
         let mut start = self.runtime.heap.intern(start)?;
@@ -102,7 +106,8 @@ impl Rewriter {
             let search = searches.get_mut(&start).expect("an active search is kept");
             search.active -= 1;
             let Some(extent) = extent else { return Ok(None) };
-            // A condition within the expansion may have taken the same search further.
+            // A condition inside the expansion may have advanced this same search, in which case these successors are
+            // in it already.
             if search.expanded == expanded {
                 let successors = &runtime.collected.terms[first..];
                 for &successor in successors.iter().skip(search.successors) {

@@ -1,4 +1,7 @@
-//! One worker's normalisers: what its plans run on, and the ways to start them.
+//! [`Rewriter`], one worker's state for running plans, and the entry points of its normalisers.
+//!
+//! A *piece of work* is one request, such as normalising one term, under one budget. `sp` is the top of the runtime's
+//! stack of terms, where a call finds its arguments. A *label* names the set of rules that a normaliser uses.
 
 use super::candidates::Candidates;
 use super::dispatch::Control;
@@ -24,26 +27,29 @@ use crate::term::{Graph, Header, Heap, Nodes, Postfix, TermId};
 /// Up to this many nodes, finding a term's repeated subterms costs more than it is likely to save.
 const SHORT_TERM: usize = 256;
 
-/// Every method that takes [`Plans`] must be given those that [`Rewriter::plans`] returns.
+/// One worker's mutable state. A method that takes [`Plans`] must be given the plans that [`Rewriter::plans`] returns.
 pub(crate) struct Rewriter {
     pub(crate) runtime: Runtime,
     pub(crate) matcher: Matcher,
     pub(crate) options: Options,
-    /// What the interpreter does when the running function returns.
+    /// The control stack: for each interpreted or memoised call in progress, what to do when it returns.
     pub(super) control: Vec<Control>,
     pub(super) tiers: Tiers,
     pub(super) native: native::NativeState,
     pub(super) memo: Memo,
     pub(super) zipper: Zipper,
+    /// The normal forms that the lazy normaliser has cached.
     pub(super) results: NormalForms,
     pub(super) statuses: Statuses,
     pub(super) expansions: Expansions,
     pub(super) reachable: Reachable,
     pub(crate) candidates: Candidates,
+    /// The matcher searches that plans have started and not yet closed, innermost last.
     pub(super) open_searches: Vec<OpenSearch>,
     pub(crate) observer: Observer,
+    /// How the strategy `interactive` asks its user. Only `hedge repl` sets it.
     pub(crate) prompt: Option<Prompt>,
-    /// Spare buffers for the innermost normaliser.
+    /// Spare buffers for the innermost normaliser: a term's graph, and the use count of each node.
     pub(super) graphs: Vec<(Graph, Vec<u32>)>,
 }
 
@@ -71,13 +77,14 @@ impl Rewriter {
         })
     }
 
-    /// The form of the program's plans that reports what the observer wants.
+    /// The variant of the program's plans that reports the events which the current observer wants.
     #[inline]
     pub(crate) fn plans<'a>(&self, program: &'a Plans) -> &'a Plans {
         program.observed(self.observer.observation())
     }
 
-    /// Changes the observer between two pieces of work. Code that was made for other plans is forgotten.
+    /// Changes the observer between two pieces of work. If that selects another variant of the plans, this worker's
+    /// bytecode, native code and memo are dropped.
     pub(crate) fn observe(&mut self, change: impl FnOnce(&mut Observer)) {
         let (before, functions) = (self.observer.observation(), self.tiers.of.len());
         change(&mut self.observer);
@@ -88,7 +95,8 @@ impl Rewriter {
         }
     }
 
-    /// Starts a new piece of work with a full budget. Any handle outside the program's image may become invalid.
+    /// Starts a new piece of work with a full budget. Any handle may become invalid, except for those in the program's
+    /// image (the terms that were made at load time).
     pub(crate) fn begin(&mut self) {
         self.control.clear();
         self.zipper.reset();
@@ -107,12 +115,13 @@ impl Rewriter {
         }
     }
 
-    /// The normal form of a term. The interned terms that exist now stay where they are.
+    /// The normal form of a term. Terms that are already interned keep their handles.
     pub(crate) fn normalise(&mut self, plans: &Plans, normaliser: Normaliser, term: TermId) -> Result<TermId> {
         self.run(|rewriter| rewriter.normal_form(plans, normaliser, term))
     }
 
-    /// Normalises a term that has just been read, if it can without building it first.
+    /// Normalises a term that the reader has left in post-order. A short term is normalised straight from that form
+    /// where possible. Any other is built on the heap first.
     pub(crate) fn normalise_postfix(
         &mut self,
         plans: &Plans,
@@ -134,7 +143,8 @@ impl Rewriter {
         self.run(|rewriter| rewriter.first_result(plans, Order::Innermost, [strategy, term], Wanted::First))
     }
 
-    /// Runs some work on a call stack that can grow very deep, and accounts for it. The methods below need that.
+    /// Runs `work` on a call stack that can grow very deep, then updates the statistics and checks the step budget. The
+    /// methods below that run plans must be called from within `work`.
     pub(crate) fn run<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
         let (call_stack, before) = (self.runtime.take_call_stack()?, self.runtime.meter.steps());
         self.replace_site(Error::NOWHERE);
@@ -149,7 +159,8 @@ impl Rewriter {
         if outcome.is_err() {
             self.memo.abandon_calls(0);
         }
-        // Checked first, so that the outcome does not depend on when the steps were last counted.
+        // The step budget is checked before `outcome` is returned, so the result does not depend on when the last
+        // safepoint counted the steps.
         self.runtime.budget.check_steps(self.runtime.meter.steps())?;
         outcome
     }
@@ -169,12 +180,13 @@ impl Rewriter {
         self.complete(plans, transfer)
     }
 
-    /// The normal form of the second term under the steps of the first, which may be any strategy.
+    /// The normal form of a term, where a step is one application of any strategy. `terms` is `[strategy, term]`.
     pub(crate) fn normal_form_by(&mut self, plans: &Plans, order: Order, terms: [TermId; 2]) -> Result<TermId> {
         self.call_with(plans, Functions::routine(Routine::NormaliseBy, order), terms)
     }
 
-    /// The innermost normal form of a term, of which the arguments of `normal` are normal subterms.
+    /// The innermost normal form of `term`. The arguments of `normal` are subterms that are known to be normal, and are
+    /// not visited.
     pub(crate) fn normal_form_above(
         &mut self,
         plans: &Plans,
@@ -186,7 +198,8 @@ impl Rewriter {
         self.call_with(plans, Functions::routine(Routine::WalkAbove, Order::Innermost), args)
     }
 
-    /// `terms` are a strategy and its input.
+    /// The first result of a strategy that is of the `wanted` kind, or `None` if there is none. `terms` is
+    /// `[strategy, input]`.
     pub(super) fn first_result(
         &mut self,
         plans: &Plans,
@@ -205,12 +218,12 @@ impl Rewriter {
         }
     }
 
-    /// The step that a normaliser would make at a term's root with the rules of `main`.
+    /// The contractum of one step at a term's root with the rules of `main`, or `None` if no rule applies there.
     pub(crate) fn step_at_root(&mut self, plans: &Plans, term: TermId) -> Result<Option<TermId>> {
         self.first_result(plans, Order::Innermost, [plans.rules.labels[Label::MAIN.0 as usize], term], Wanted::Step)
     }
 
-    /// Counts steps that were made outside the heap.
+    /// Charges the budget for steps that were made without a plan, such as those of the pattern calculus.
     pub(crate) fn count_steps(&mut self, steps: i64) -> Result<()> {
         self.runtime.meter.fuel -= steps;
         self.runtime.budget.check_steps(self.runtime.meter.steps())?;
@@ -228,13 +241,14 @@ impl Rewriter {
         self.call(plans, function)
     }
 
-    /// Sets the source offset of the last call that a plan has made, and returns what it was.
+    /// Sets the source offset of the latest call that a plan has made, and returns the previous offset.
     #[inline]
     pub(crate) fn replace_site(&mut self, site: usize) -> usize {
         std::mem::replace(native::site_cell(&mut self.runtime.heap), site as u64) as usize
     }
 
-    /// An error without a place, such as one in the library, belongs to the last call that has one.
+    /// Gives an error without a source position, such as one from the library, the position of the latest call that has
+    /// one. A budget error is left as it is.
     #[cold]
     pub(crate) fn blame(&mut self, error: Error) -> Error {
         let site = self.replace_site(Error::NOWHERE);

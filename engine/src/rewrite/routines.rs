@@ -1,4 +1,5 @@
-//! The functions that are written in Rust. Unlike primitives they make calls, so terms may move while they run.
+//! Runs the [`Routine`]s, the functions that are written in Rust. Unlike a primitive, a routine can call functions, so
+//! the collector may move terms while it runs.
 
 use super::dispatch::Transfer;
 use super::functions::{Entry, Function, Kind, Mode, Routine};
@@ -73,6 +74,7 @@ impl Rewriter {
         })
     }
 
+    /// Runs [`Routine::NextState`].
     fn next_state(&mut self, plans: &Plans, start: TermId, last: TermId) -> Result<Proved> {
         let heap = &self.runtime.heap;
         let number = heap.try_argument(last, 1).and_then(|own| heap.as_integer(own)).map_or(0, |own| own + 1);
@@ -82,12 +84,15 @@ impl Rewriter {
         heap.young(Header::new(Symbol::NIL, 2), &[state, number]).map(Proved::Result)
     }
 
-    /// What is left to do for the innermost normal form of a term with normal arguments.
+    /// Prepares to rewrite a term with normal arguments at its root. Returns the call of its function, or the term
+    /// itself if it has none.
     #[inline]
     pub(super) fn reduce(&mut self, plans: &Plans, label: Label, term: TermId) -> Transfer {
         self.function_at_root(plans, label, Mode::Innermost, term).map_or(Transfer::Return(term), Transfer::Call)
     }
 
+    /// Prepares to rewrite a term at its root, unless it will be spliced into `parent`, whose associative symbol it
+    /// shares.
     fn reduce_under(&mut self, plans: &Plans, label: Label, term: TermId, parent: TermId) -> Transfer {
         let heap = &self.runtime.heap;
         if heap.dissolves(term, heap.header(parent).symbol()) {
@@ -97,7 +102,8 @@ impl Rewriter {
         }
     }
 
-    /// The path is rebuilt from the hole up, since each term on it has a new argument.
+    /// Runs [`Routine::Plug`]. Each term on the path gets a new argument, so each is rebuilt and normalised, from the
+    /// hole up.
     fn plug(&mut self, plans: &Plans, label: Label) -> Result<TermId> {
         let place = self.runtime.sp;
         let mut term = self.runtime.stack[place];

@@ -1,4 +1,4 @@
-//! The rewriter's part in a safepoint: the terms that it holds beside the runtime's.
+//! The rewriter's part in a safepoint: it gives the collector the terms that are held outside the runtime.
 
 use super::Rewriter;
 use super::dispatch::Control;
@@ -11,6 +11,7 @@ use crate::matching::Matcher;
 use crate::runtime::{RootSizes, Roots, Runtime};
 use crate::term::{Heap, Marks, Moves, TermId};
 
+/// The collector's roots in the parts of a [`Rewriter`] other than its runtime.
 pub(super) struct HeldTerms<'a> {
     matcher: &'a mut Matcher,
     memo: &'a mut Memo,
@@ -61,7 +62,7 @@ impl Rewriter {
         (runtime, HeldTerms { matcher, memo, zipper, results, reachable, control })
     }
 
-    /// See [`Runtime::safepoint`].
+    /// Checks the budgets and collects garbage, keeping the `args` terms at `sp` alive. See [`Runtime::safepoint`].
     #[cold]
     pub(crate) fn safepoint(&mut self, args: usize) -> Result<()> {
         let (runtime, mut roots) = self.runtime_and_roots();
@@ -70,7 +71,8 @@ impl Rewriter {
         Ok(())
     }
 
-    /// A safepoint if one is due, for a loop that holds one term outside the stack.
+    /// Runs a safepoint if one is due. `held` is a term that the caller keeps outside the stack. It survives, and its
+    /// new handle is returned.
     #[inline]
     pub(crate) fn poll(&mut self, held: TermId) -> Result<TermId> {
         if !self.runtime.needs_safepoint() {

@@ -1,4 +1,5 @@
-//! The searches that plans have open. They form a stack, as the matcher's own state does.
+//! The searches that plans have open. A *search* is one run of the matcher on a pattern and a subject, which a plan
+//! resumes for each further match. Open searches form a stack, as the matcher's own state does.
 
 use super::Rewriter;
 use crate::error::Result;
@@ -6,24 +7,27 @@ use crate::matching::{Frame, Mark, Matcher, Outcome, Pattern, Search, Value};
 use crate::runtime::Runtime;
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// What a plan knows of a search.
+/// The compile-time description of a search.
 pub(super) struct SearchCode {
     /// A pattern that is too large to compile is an error only if its rule is tried.
     pub(super) pattern: Result<Pattern>,
-    /// The number of the rule's variables, and those of the pattern that have values before the search.
+    /// The number of variables in the rule.
     pub(super) variables: usize,
+    /// The pattern's variables that are bound before the search.
     pub(super) known: Vec<Variable>,
+    /// Whether the matcher must avoid giving the same match twice.
     pub(super) is_distinct: bool,
 }
 
 pub(super) struct OpenSearch {
     search: Search,
     frame: Frame,
-    /// The matcher's stacks before the search, and after its last matcher or pause.
+    /// The heights of the matcher's stacks before the search, and after its latest match or pause.
     before: Mark,
     after: Option<Mark>,
 }
 
+/// The parts of a [`Rewriter`] that the search primitives need.
 pub(super) struct Searches<'a> {
     runtime: &'a mut Runtime,
     matcher: &'a mut Matcher,
@@ -37,7 +41,8 @@ impl Rewriter {
     }
 }
 
-/// These are the primitives of the same names. A search is given by its place, as an integer.
+/// The search primitives of [`super::primitive::Primitive`]. A `handle` is a search's index on the stack of searches,
+/// as an integer term.
 impl Searches<'_> {
     fn place(&self, handle: TermId) -> usize {
         self.runtime.heap.as_integer(handle).expect("a search is given by its place") as usize
@@ -66,7 +71,8 @@ impl Searches<'_> {
         Ok(Some(handle))
     }
 
-    /// The symbol of the constant to give, unless there is no more.
+    /// Looks for the next match. Returns [`Symbol::NIL`] for a match, [`Symbol::PAUSED`] if a safepoint is due, and
+    /// `None` if there are no more matches.
     pub(super) fn next(&mut self, code: &SearchCode, handle: TermId) -> Result<Option<Symbol>> {
         let (pattern, place) = (code.pattern.as_ref().map_err(Clone::clone)?, self.place(handle));
         self.open.truncate(place + 1);

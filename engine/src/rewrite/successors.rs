@@ -1,21 +1,25 @@
-//! The successors of a term under [`crate::rules::Transitions`]: positions breadth first, then rules, then matchers.
+//! Finds the successors of a term under [`crate::rules::Transitions`]. They are ordered by position (breadth first),
+//! then by rule, then by match. Finding one term's successors is an *expansion*.
 //!
-//! A rule whose condition searches may give a term endlessly many successors, or search for ever for one that is not needed. So an
-//! *expansion* is told how many are needed. Once it has those, it goes on only while that takes few further expansions, and says whether
-//! it has found all. A caller that needs more expands the term again. That repeats little, since [`super::reachable`] keeps the searches.
+//! A rule with a rewrite condition may give infinitely many successors, or search for ever for a successor that is not
+//! needed. So an expansion is told how many successors are needed. Once it has that many, its conditions may start only
+//! a few more nested expansions. It then reports whether it has found all successors. A caller that needs more expands
+//! the term again, which repeats little work because [`super::reachable`] caches the conditions' searches.
 
 use super::{Plans, Rewriter, Status};
 use crate::error::Result;
 use crate::rules::{Label, Position, SymbolEntry};
 use crate::term::TermId;
 
-/// The expansions that one may start after it has the successors that are needed: so many, and some for each state that its own
-/// conditions have taken. The second part makes the repeated expansions of one term grow geometrically.
+/// Once an expansion has the needed successors, it may start `SPARE_EXPANSIONS` more nested expansions, plus
+/// `EXPANSIONS_A_STATE` for each state that its own conditions have asked for. The second part makes repeated
+/// expansions of one term grow geometrically.
 const SPARE_EXPANSIONS: u64 = 64;
 const EXPANSIONS_A_STATE: u64 = 4;
-/// For a condition, at most so many times the needed successors are found.
+/// An expansion for a condition stops at this multiple of the needed successors.
 const SPARE_SUCCESSORS: usize = 4;
 
+/// Which of a term's successors an expansion has found.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Extent {
     All,
@@ -23,28 +27,31 @@ pub(crate) enum Extent {
     First,
 }
 
-/// The innermost expansion that is under way. Its counts of successors are lengths of the runtime's collected results.
+/// An expansion in progress. `needed` and `stopped_at` are heights of the runtime's stack of collected results.
 #[derive(Clone, Copy)]
 pub(super) struct Expansion {
     needed: usize,
-    /// The count of all expansions at which its conditions stop searching.
+    /// The value of [`Expansions::count`] at which this expansion's conditions stop searching.
     deadline: u64,
-    /// How many states its own conditions have taken.
+    /// How many states this expansion's own conditions have asked for.
     states: u64,
-    /// The successors that it had when a condition was first stopped. Later ones may have skipped some, and are dropped.
+    /// The height when a condition was first stopped. Successors found after that are dropped, since the stopped
+    /// condition may have missed some that come before them.
     stopped_at: Option<usize>,
 }
 
 #[derive(Default)]
 pub(super) struct Expansions {
+    /// The innermost expansion in progress.
     current: Option<Expansion>,
+    /// How many expansions have been started for conditions.
     count: u64,
-    /// Spare walks.
+    /// Spare buffers for walking a term's positions.
     descents: Vec<super::Descent>,
 }
 
 impl Expansions {
-    /// Forgets what an error has left under way.
+    /// Forgets an expansion that an error has cut short.
     pub(super) fn reset(&mut self) {
         self.current = None;
     }
@@ -56,15 +63,17 @@ impl Expansions {
 }
 
 impl Rewriter {
-    /// Adds the successors of a normal, interned term to the results that the runtime has collected: all, or at least `needed`.
+    /// Pushes successors of a normal, interned term on the runtime's stack of collected results: all of them, or at
+    /// least `needed`.
     #[inline]
     pub(crate) fn expand(&mut self, plans: &Plans, state: TermId, needed: usize) -> Result<Extent> {
         let (needed, deadline) = (self.runtime.collected.len().saturating_add(needed), u64::MAX);
         self.run_expansion(plans, state, Expansion { needed, deadline, states: 0, stopped_at: None }, usize::MAX)
     }
 
-    /// As [`Rewriter::expand`], for a condition's search. It gives `None` if the expansion that the condition belongs to has the
-    /// successors that are needed, and no more effort to spare. A trace shows all the work, so it gets none that is not needed.
+    /// Collects at least `needed` successors of a state, or all, for a condition's search. Returns `None`, and collects
+    /// nothing, if the enclosing expansion has its needed successors and has used up its spare expansions. Under a
+    /// trace, which shows all work, no spare successors are sought.
     pub(super) fn expand_for_condition(
         &mut self,
         plans: &Plans,
@@ -95,7 +104,7 @@ impl Rewriter {
         .map(Some)
     }
 
-    /// It stops once the runtime has collected `most` results.
+    /// Visits the positions of `state`, and stops early once the stack of collected results has the height `most`.
     #[inline]
     fn run_expansion(&mut self, plans: &Plans, state: TermId, expansion: Expansion, most: usize) -> Result<Extent> {
         let (outer, outer_limit) =

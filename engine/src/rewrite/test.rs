@@ -1,4 +1,4 @@
-//! The tests that a plan branches on, as Rust makes them. Native code has the common cases inline.
+//! The tests that a plan branches on, and their implementation in Rust. Native code inlines the common cases.
 
 use std::cmp::Ordering;
 
@@ -10,24 +10,24 @@ use crate::sorts::LeastSorts;
 use crate::term::{Heap, Symbol, TermId};
 
 pub(super) enum Test {
-    /// It takes two operands, of which a predicate of one term ignores the second.
+    /// A built-in predicate. It always takes two operands, and a unary predicate ignores the second.
     Predicate(Predicate),
-    /// The values of two expressions compare this way. `site` is the source offset to blame for an error.
+    /// Holds if the values of two expressions compare as `order`. `site` is the source offset to blame for an error.
     Compare { expressions: Expressions, order: Ordering, site: usize },
-    /// The operand's least sort is one of those that are marked.
+    /// Holds if the flag for the operand's least sort is set. There is one flag for each sort.
     Sort(Box<[bool]>),
 }
 
-/// An operand whose least sort is to be one of those that are marked.
+/// A sort test for one operand of [`super::primitive::Pure::HaveSorts`]. `is_wanted` has one flag for each least sort.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct SortedPart {
-    /// With this the operand is a list, of which the terms are taken as one under the symbol.
+    /// If present, the operand is a list, and the term to test is this symbol applied to the trimmed list.
     pub(super) group: Option<(Trim, Symbol)>,
     pub(super) is_wanted: Box<[bool]>,
 }
 
 impl Test {
-    /// The order that it asks for, if on two small integers it only compares them.
+    /// The ordering for which the test holds, if on two small integers the test is a plain comparison.
     pub(super) fn order_of_integers(&self) -> Option<Ordering> {
         match *self {
             Test::Predicate(Predicate::Identical) => Some(Ordering::Equal),

@@ -1,4 +1,5 @@
-//! How a worker runs each function: not yet, as bytecode, or as native code, and when it moves up.
+//! Tiered execution. A worker encodes a function as bytecode on its first call, counts its calls, and compiles it to
+//! native code once it is hot.
 
 use super::functions::{Entry, Function, Kind, Mode};
 use super::native::Code;
@@ -9,33 +10,36 @@ use crate::error::Result;
 /// Compiling costs about as much as interpreting this many calls, and this many more for each operation.
 const CALLS_TO_COMPILE: u32 = 6000;
 const CALLS_TO_COMPILE_AN_OP: u32 = 250;
-/// A call into Rust is costly to compile, and runs little faster for it.
+/// The extra cost for each primitive. A call into Rust is costly to compile, and gains little from compilation.
 const CALLS_TO_COMPILE_A_PRIMITIVE: u32 = 1000;
-/// Interpreting so many tests that fail costs about as much as a call.
+/// Interpreting this many failed tests costs about as much as interpreting one call.
 pub(super) const FAILURES_A_CALL: u32 = 8;
-/// Where the work is spread thinner than one call in this many steps, native code would miss the instruction cache
-/// and run slower than the bytecode does.
+/// A function that is called less than once in this many steps stays interpreted. The work is then spread over so many
+/// functions that native code would miss the instruction cache, and run slower than bytecode.
 const MOST_STEPS_A_CALL: u64 = 1024;
 
-/// What the interpreter needs to call a function by itself. It is apart from [`Tier`] to keep it small.
+/// What the interpreter needs to call a function without the dispatcher. It is separate from [`Tier`] so that the hot
+/// table stays small.
 #[derive(Clone, Copy, Default)]
 pub(super) struct DirectCall {
-    /// The function's bytecode, or zero if calls must go through the dispatcher.
+    /// The address of the function's bytecode, or zero if calls must go through the dispatcher.
     pub(super) address: u32,
     /// How many more calls are interpreted before compiling is considered.
     pub(super) calls_left: u32,
 }
 
+/// How one worker runs one function.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Tier {
     pub(super) is_prepared: bool,
-    /// The function's bytecode, if it has a plan.
+    /// The address of the function's bytecode, or zero if it has no plan.
     pub(super) address: u32,
     pub(super) code: Option<Code>,
-    /// What `calls_left` started from, or zero if it is never compiled, and the work that was done by then.
+    /// How many calls are interpreted before compiling is considered, or zero if it is not to be considered.
     calls: u32,
+    /// The meter's count of work when the countdown of calls started.
     counted_from: u64,
-    /// Whether the count so far has allowed for the primitives of the functions that would be compiled with it.
+    /// Whether [`Rewriter::waits_for_primitives`] has already added the cost of compiling primitives.
     has_counted_primitives: bool,
 }
 
@@ -48,6 +52,7 @@ pub(super) enum CallOrigin {
     Bytecode,
 }
 
+/// One worker's bytecode, and its tables indexed by function.
 pub(super) struct Tiers {
     pub(super) bytecode: bytecode::Bytecode,
     pub(super) direct: Vec<DirectCall>,
@@ -92,7 +97,7 @@ impl Rewriter {
             rules.into_iter().any(|rule| base.rule(rule).has_effects(&base.image))
         };
         let can_pay = match definition.kind {
-            // A trace shows every step.
+            // A trace must show every step, and a memo hit would skip some.
             _ if plans.observation.is_traced => false,
             Kind::Entry(_, entry) => entry == Entry::Walk,
             Kind::FixedArity(..) | Kind::Symbol(..) | Kind::Other(_) => {
@@ -108,13 +113,15 @@ impl Rewriter {
         Ok(())
     }
 
+    /// Restarts the countdown of calls after which compiling is considered.
     fn count_calls(&mut self, function: Function) {
         let tier = &mut self.tiers.of[function.index()];
         tier.counted_from = self.runtime.meter.work();
         self.tiers.direct[function.index()].calls_left = tier.calls.checked_sub(1).unwrap_or(u32::MAX);
     }
 
-    /// Counts a call, and returns the function's native code, made now if it has just become hot.
+    /// Counts a call, and returns the function's native code if it has any. A function that has just become hot is
+    /// compiled first.
     #[inline]
     pub(super) fn code(&mut self, plans: &Plans, function: Function, origin: CallOrigin) -> Option<Code> {
         if self.tiers.of[function.index()].code.is_none() {
@@ -127,11 +134,12 @@ impl Rewriter {
         self.tiers.of[function.index()].code
     }
 
-    /// If no code can be made, as on a system that forbids it, the function stays interpreted.
+    /// Compiles a function whose countdown has ended, unless it is called too rarely. If compiling fails, as on a
+    /// system that forbids executable memory, the function stays interpreted.
     #[cold]
     fn consider_compiling(&mut self, plans: &Plans, function: Function, origin: CallOrigin) {
         let Tier { calls, counted_from, .. } = self.tiers.of[function.index()];
-        // A call from outside the interpreter costs more than its steps, so it is worth compiling however rare.
+        // Entering the interpreter from outside is costly in itself, so such a callee is compiled however rare.
         let is_rare = origin == CallOrigin::Bytecode
             && self.runtime.meter.work() - counted_from > u64::from(calls) * MOST_STEPS_A_CALL;
         if calls > 0 && !is_rare && !self.waits_for_primitives(plans, function) {
@@ -142,7 +150,8 @@ impl Rewriter {
         self.count_calls(function);
     }
 
-    /// Puts off compiling, once, by the cost of the primitives. Counting them sooner would make plans that may never run.
+    /// Postpones compiling, at most once, by the cost of compiling the primitives in the function's group. Returns
+    /// whether it has postponed. The primitives are not counted earlier, since that makes plans which may never run.
     fn waits_for_primitives(&mut self, plans: &Plans, function: Function) -> bool {
         let tier = &mut self.tiers.of[function.index()];
         if self.options.stress || std::mem::replace(&mut tier.has_counted_primitives, true) {

@@ -7,7 +7,7 @@ use super::Plans;
 use crate::error::Result;
 use crate::term::{CallStack, Heap};
 
-/// The nets, and then a line for each rule. `heap` is any heap of the program.
+/// The text of `hedge explain`: the nets, and then a line for each rule. `heap` is any heap of the program.
 pub(crate) fn explain(plans: &Plans, heap: &Heap) -> Result<String> {
     written(heap, |out| {
         nets::write_text(&nets::graphs(plans, heap), out).and_then(|()| rules::write(&plans.rules, out))
@@ -19,7 +19,8 @@ pub(crate) fn draw_nets(plans: &Plans, heap: &Heap) -> Result<String> {
     written(heap, |out| nets::write_dot(&nets::graphs(plans, heap), out))
 }
 
-/// Making a net recurses as deep as the rules are nested, so it runs on a call stack that can grow.
+/// Returns the text that `write` produces. It runs on a call stack that can grow, since making a net recurses as deep
+/// as the rules are nested.
 fn written(heap: &Heap, write: impl FnOnce(&mut String) -> std::fmt::Result) -> Result<String> {
     let mut out = String::new();
     CallStack::take(heap)?.run(|| write(&mut out)).expect("a string takes any text");

@@ -10,13 +10,14 @@ use crate::rules::Label;
 use crate::syntax::describe;
 use crate::term::{BODY, Header, Heap, Symbol, TermId};
 
-/// A test or a rule, and where each outcome leads. An outcome that leads nowhere is that no rule applies.
+/// A test, or an attempt at a rule. Each edge has an outcome and the index of the next node, or `None` if no rule
+/// applies after that outcome.
 struct Node {
     text: String,
     edges: Vec<(String, Option<usize>)>,
 }
 
-/// The first node is the root.
+/// One function's net. The first node is the root.
 pub(super) struct Graph {
     title: String,
     nodes: Vec<Node>,
@@ -58,7 +59,8 @@ fn path(patterns: &Patterns, position: Position, definition: &Definition) -> Str
     }
 }
 
-/// What each rule needs of a term.
+/// The graph for an index of features: a root with an edge to each rule, labelled with the features that the rule
+/// needs.
 fn features(plans: &Plans, heap: &Heap, index: &RuleIndex, attempt: impl Fn(usize) -> String) -> Vec<Node> {
     let needs =
         index.features(&plans.rules.image).needs(|symbol| heap.name(symbol).to_owned(), |leaf| describe(heap, leaf));
@@ -119,7 +121,7 @@ fn graph(plans: &Plans, heap: &Heap, function: Function, label: &str) -> Graph {
     graph
 }
 
-/// A node that leads nowhere is written in place.
+/// Writes the graphs as text. A leaf is written at the end of its edge, and gets no number.
 pub(super) fn write_text(graphs: &[Graph], out: &mut String) -> std::fmt::Result {
     for Graph { title, nodes } in graphs {
         writeln!(out, "{title}")?;

@@ -1,4 +1,4 @@
-//! For each of a program's own rules, how it runs and why.
+//! The part of `hedge explain` that says how each rule runs, and why. Library rules and derived rules are left out.
 
 use std::fmt::Write;
 
@@ -43,7 +43,7 @@ fn signs(base: &RuleBase, clause: &Rule, mode: CallMode) -> String {
     if signs.is_empty() { name.to_owned() } else { format!("{name}({})", signs.join(", ")) }
 }
 
-/// `goals` are those that follow the search.
+/// Whether a pattern needs the matcher, because it cannot be compiled to loops. `goals` are the goals that follow it.
 fn needs_matcher(
     base: &RuleBase,
     rule: &Rule,
@@ -68,7 +68,8 @@ fn any_needs_matcher(base: &RuleBase, rule: &Rule, purpose: Use, goals: &[Goal])
     })
 }
 
-/// `verdict` is that of all the rules which are called together with this one.
+/// Describes how a rule runs for this purpose. `verdict` is the classification of the whole strategy or predicate that
+/// the rule belongs to.
 fn how(base: &RuleBase, rule: &Rule, purpose: Use, verdict: Option<Verdict>) -> String {
     let Execution { search, goals } = match classify(base, rule, purpose) {
         Class::Backtracker(reason, _) => return format!("the backtracker, because {}", reason.describe(base, rule)),

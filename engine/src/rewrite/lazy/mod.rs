@@ -1,5 +1,8 @@
-//! The innermost normaliser's walk in a program with `:- evaluate`. It goes down only into the arguments that a symbol's order
-//! names, and it notes each normal form, so that an argument which a rule has put off is normalised only once.
+//! The innermost normaliser's traversal for a program with `:- evaluate`.
+//!
+//! That directive gives a symbol an *order of evaluation*, which is a list of *stages*. Each stage names some arguments
+//! to normalise, after which the rules are tried. The traversal enters only those arguments. It caches each normal
+//! form, so a lazy argument that a rule has copied is normalised only once.
 
 mod results;
 
@@ -14,27 +17,27 @@ use crate::rules::{Label, Order, Positions};
 use crate::runtime::Runtime;
 use crate::term::{Nodes, TermId};
 
-/// How many walks in tail position may wait for their results, to note them. Later ones do not, so that a loop through a lazy
-/// argument runs in bounded memory.
+/// The most traversals in tail position that may wait to cache their results. Any further ones end in a real tail call
+/// and cache nothing for their root, so that a loop through a lazy argument runs in bounded memory.
 const MOST_WAITING: usize = 1000;
 
-/// What makes a step at the root of a term.
+/// What rewrites a term at its root: a label's rules, or a strategy.
 #[derive(Clone, Copy)]
 enum Steps {
     Label(Label),
-    /// The strategy is at this place on the stack.
+    /// The strategy is at this stack index.
     Strategy(usize),
 }
 
-/// Whether the caller has anything left to do with the result.
+/// Whether the caller has work left after the result (`Waits`), or is making a tail call (`Returns`).
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Caller {
     Waits,
     Returns,
 }
 
-/// A term whose arguments are being normalised. On the stack it has the term as it was first met, its present form, and its
-/// present arguments.
+/// A term whose arguments are being normalised. From the stack index `place` on are the original term, its current form
+/// and its current arguments, at the offsets `FIRST_MET`, `PRESENT` and `ARGUMENTS`.
 struct Frame {
     place: usize,
     stage: usize,
@@ -57,6 +60,7 @@ struct LazyWalk<'a> {
 }
 
 impl Rewriter {
+    /// Normalises a term with a label's rules, following the symbols' orders of evaluation.
     pub(super) fn innermost_lazily(
         &mut self,
         plans: &Plans,
@@ -73,7 +77,7 @@ impl Rewriter {
         outcome
     }
 
-    /// Goes on with a term to which no rule has applied after the first stage of its order.
+    /// Runs the later stages for a term to which no rule has applied after the first stage.
     pub(super) fn later_stages(&mut self, plans: &Plans, label: Label, term: TermId) -> Result<Transfer> {
         let (heap, evaluations) = (&self.runtime.heap, &plans.rules.declarations.evaluations);
         match evaluations.of(heap.header(term).symbol(), heap.arity(term)).is_some_and(|own| own.stages.len() > 1) {
@@ -82,6 +86,7 @@ impl Rewriter {
         }
     }
 
+    /// Normalises a term lazily, where a step is one application of `strategy`.
     pub(super) fn lazily_by_strategy(&mut self, plans: &Plans, strategy: TermId, term: TermId) -> Result<Transfer> {
         let (place, key) = (self.runtime.sp, self.results.new_key());
         (self.runtime.stack[place], self.runtime.sp) = (strategy, place + 1);
@@ -90,7 +95,7 @@ impl Rewriter {
         walk.run(term, 0, Caller::Waits).inspect(|_| self.runtime.sp = place)
     }
 
-    /// Notes that some terms are normal, so that no walk goes through them again.
+    /// Caches these terms as their own normal forms, so that no traversal enters them again.
     pub(super) fn note_normal(&mut self, label: Label, terms: &[TermId]) {
         terms.iter().for_each(|&term| self.results.insert(&self.runtime.heap, label.into(), term, term));
     }
@@ -101,7 +106,7 @@ impl<'a> LazyWalk<'a> {
         LazyWalk { rewriter, plans, steps: Steps::Label(label), key: label.into(), frames: Default::default() }
     }
 
-    /// Normalises a term from a stage of its order on.
+    /// Normalises a term, starting at this stage of its order of evaluation.
     fn run(&mut self, term: TermId, stage: usize, caller: Caller) -> Result<Transfer> {
         let mut result = self.visit(term, stage)?;
         loop {
@@ -133,7 +138,7 @@ impl<'a> LazyWalk<'a> {
         }
     }
 
-    /// The normal form of a term if it is known. Otherwise the term gets a frame.
+    /// Returns the term's normal form if that is known. Otherwise it pushes a frame for the term and returns `None`.
     #[inline]
     fn visit(&mut self, term: TermId, stage: usize) -> Result<Option<TermId>> {
         let Rewriter { runtime: Runtime { heap, stack, sp, .. }, results, .. } = &mut *self.rewriter;
@@ -150,7 +155,7 @@ impl<'a> LazyWalk<'a> {
         self.begin(term, stage).map(|()| None)
     }
 
-    /// Makes a term the present form of the last frame.
+    /// Makes `term` the current form of the top frame, and starts the given stage.
     fn begin(&mut self, term: TermId, stage: usize) -> Result<()> {
         let (runtime, frame) = (&mut self.rewriter.runtime, self.frames.last_mut().expect("there is a frame"));
         let (header, arity) = (runtime.heap.header(term), runtime.heap.arity(term));
@@ -168,7 +173,8 @@ impl<'a> LazyWalk<'a> {
         self.rewriter.poll(TermId::NONE).map(drop)
     }
 
-    /// Tries the rules, now that a stage's arguments are normal. It returns what is left to do, or `None` if the frame goes on.
+    /// Tries the rules once a stage's arguments are normal. Returns the call or the result that ends the top frame, or
+    /// `None` if the frame has started another stage.
     fn end_stage(&mut self) -> Result<Option<Transfer>> {
         let &Frame { place, stage, is_changed, .. } = self.frames.last().expect("there is a frame");
         let Runtime { heap, stack, sp, .. } = &mut self.rewriter.runtime;
@@ -178,7 +184,7 @@ impl<'a> LazyWalk<'a> {
         if is_changed {
             term = heap.canonical(symbol, &stack[place + ARGUMENTS..*sp])?;
             stack[place + PRESENT] = term;
-            // A theory may have brought an argument that was left alone to a place where it is normalised.
+            // Making the term canonical may have moved a lazy argument to an eager position, so the stages restart.
             let is_same = heap.header(term).symbol() == symbol && heap.arity(term) == arity;
             if !is_same
                 && (evaluation.is_some() || evaluations.of(heap.header(term).symbol(), heap.arity(term)).is_some())
@@ -205,7 +211,7 @@ impl<'a> LazyWalk<'a> {
         if has_next { self.begin(term, stage + 1).map(|()| None) } else { Ok(Some(Transfer::Return(term))) }
     }
 
-    /// Makes the last frame's call, notes the normal form, and drops the frame.
+    /// Carries out the top frame's final call, caches the normal form, and pops the frame.
     fn finish(&mut self, transfer: Transfer) -> Result<TermId> {
         let plans = self.plans;
         let result = self.traced(|rewriter| rewriter.complete(plans, transfer))?;
@@ -216,7 +222,7 @@ impl<'a> LazyWalk<'a> {
         self.rewriter.poll(result)
     }
 
-    /// Does some work at the position of the last frame.
+    /// Runs `work`, with the trace's position set to that of the top frame.
     #[inline]
     fn traced<T>(&mut self, work: impl FnOnce(&mut Rewriter) -> Result<T>) -> Result<T> {
         if !self.plans.observation.is_traced {

@@ -1,7 +1,7 @@
-//! The normal forms that the lazy walk has found, each for as long as its term is in use.
+//! The cache of normal forms for lazy evaluation. An entry lives as long as the term that is its key.
 //!
-//! A term is looked up by its handle, so a young one is not interned for this. That finds the copies that a rule has made of an
-//! argument, since those are one node.
+//! The key is the term's handle, so a young term need not be interned. That is enough to share the work among the
+//! copies that a rule makes of an argument, since all the copies are one node.
 
 use foldhash::HashMap;
 
@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::rules::Label;
 use crate::term::{BODY, Heap, Marks, Moves, Nodes, TermId};
 
-/// The steps that a normal form is under: a label's, or those of one run of a strategy.
+/// Which rewrite relation a normal form belongs to: that of a label, or that of one run of a strategy.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(in crate::rewrite) struct Key(u32);
 
@@ -21,18 +21,22 @@ impl From<Label> for Key {
 
 #[derive(Default)]
 pub(in crate::rewrite) struct NormalForms {
-    /// Those of young terms under `main`, which are most, at their places in the nursery. `noted` lists those terms.
+    /// The normal forms of young terms under `main`, which is the common case, indexed by [`young_place`].
     young: Vec<TermId>,
+    /// The terms that have an entry in `young`.
     noted: Vec<TermId>,
-    /// The others that were found since the last minor collection, and those in which both terms are interned.
+    /// All other entries that were made since the last minor collection.
     recent: HashMap<(Key, TermId), TermId>,
+    /// The entries that have survived a minor collection. Both their terms are interned.
     settled: HashMap<(Key, TermId), TermId>,
+    /// How many keys [`NormalForms::new_key`] has given out.
     strategies: u32,
     /// How many walks in tail position are under way.
     pub(super) waiting: usize,
 }
 
-/// No two nodes start within [`BODY`] words.
+/// The term's index in `young`, if its entry belongs there. Every node takes at least [`BODY`] words, so the index is
+/// unique.
 #[inline]
 fn young_place(heap: &Heap, key: Key, term: TermId) -> Option<usize> {
     (key == Label::MAIN.into() && heap.is_young(term)).then(|| (term.index() - heap.nursery().start) / BODY)
@@ -48,6 +52,7 @@ impl NormalForms {
         Key(u32::MAX - self.strategies)
     }
 
+    /// The cached normal form of a term, or of its interned copy.
     #[inline]
     pub(in crate::rewrite) fn get(&self, heap: &Heap, key: Key, term: TermId) -> Option<TermId> {
         let own = match young_place(heap, key, term) {
@@ -94,7 +99,7 @@ impl NormalForms {
         })
     }
 
-    /// Marks the results for the terms that are in use.
+    /// During a major collection, marks the normal form of each term that is live.
     pub(in crate::rewrite) fn mark(&self, heap: &Heap, marks: &mut Marks) {
         for (&(_, term), &result) in &self.settled {
             if marks.is_live(term) {
@@ -114,7 +119,7 @@ impl NormalForms {
             + (self.young.capacity() + self.noted.capacity()) * size_of::<TermId>()
     }
 
-    /// Forgets all, before a new piece of work.
+    /// Empties the cache, before a new piece of work.
     pub(in crate::rewrite) fn reset(&mut self) {
         if self.bytes() > 0 {
             *self = NormalForms::default();

@@ -1,13 +1,16 @@
-//! The memo: a bounded, lossy table from calls to results, which each function uses only while it pays.
+//! The memo: a bounded, lossy table from calls to results. A function is memoised only while that saves time.
 //!
-//! A function has an account, kept in steps. A look-up and the interning that it forces are debits, and the steps that
-//! a hit saves are credits. An empty account turns the memo off for that function, and the back ends then call it
-//! directly again. Functions get to find out whether it would pay from a fund that the first to need it share, and from
-//! two allowances, each a small share of the work really done: one goes to whichever function looks up next, and one is
-//! shared out at growing intervals among those that are off.
+//! Each function has an account, in steps. Look-ups and the interning that they force are debits, and the steps that
+//! hits save are credits. When the account is empty, memoisation is turned off for the function, and the back ends call
+//! it directly again. A function needs some credit before it can have hits. Its account opens with a little,
+//! and gets more from three sources:
 //!
-//! An entry keeps the steps that its call took, and a hit charges them. So a step budget means the same with or without
-//! the memo.
+//! - a shared *fund*, from which functions draw until it is empty;
+//! - an *allowance*, a small share of the work done since the last look-up, for the function that looks up next;
+//! - a second allowance, which a periodic *review* divides among the functions that are off.
+//!
+//! An entry records the steps that its call took, and a hit charges them. So a step budget means the same with or
+//! without the memo.
 
 mod table;
 
@@ -18,32 +21,35 @@ use super::{Function, Rewriter};
 use crate::error::Result;
 use crate::term::{Heap, Marks, Moves, Symbol, TermId};
 
-/// Prices, in native steps.
+/// The costs of the memo's operations, measured in steps of native code.
 const LOOK_UP: i64 = 16;
 const CACHE_MISS: i64 = 24;
 const STORE: i64 = 24;
 const INTERN: i64 = 12;
-/// A saved call may itself have been mostly hits, so it is credited no more than this.
+/// The most credit for one hit. An entry's steps overstate the saving if the call itself consisted mostly of hits.
 const MOST_SAVING: u64 = 1 << 14;
+/// The balance with which an account opens, and the most that it can hold.
 const FIRST_CREDIT: i64 = 1 << 8;
 const MOST_CREDIT: i64 = 1 << 23;
-/// The fund, what is drawn from it at a time, and how often one function may draw.
+/// The size of the fund, the size of one draw from it, and the most draws for one function.
 const FUND: i64 = 1 << 22;
 const DRAW: i64 = 1 << 12;
 const MOST_DRAWS: u8 = 64;
 /// Each allowance is the work divided by this.
 const ALLOWANCE: u64 = 64;
+/// The work between reviews starts at this, and grows by half at each review up to `LONGEST_INTERVAL`.
 const FIRST_INTERVAL: u64 = 1 << 16;
 const LONGEST_INTERVAL: u64 = 1 << 28;
 
-/// The most memory that terms may hold on to for the memo's sake alone.
+/// The most bytes of terms that may be kept alive only because the memo refers to them.
 const MOST_RETAINED: usize = 24 << 20;
-/// A call that waits to be stored keeps its frames, even a tail call. These bound such calls for a function and for
-/// all, and what the frames of one can take.
+/// A call that waits for its result to be stored keeps its stack frames, even if it is a tail call. These are the
+/// limits on waiting calls for one function and for all, and the most bytes that one call's frames can take.
 const MOST_WAITING: u16 = 1 << 14;
 const MOST_WAITING_IN_ALL: usize = 1 << 16;
 const WAITING_BYTES: usize = 1024;
 
+/// One function's account: its balance in steps, its number of waiting calls, and how often it has drawn from the fund.
 #[derive(Clone, Copy, Default)]
 struct Account {
     credit: i64,
@@ -55,9 +61,9 @@ struct Account {
 /// A call whose result is to be stored.
 struct Waiting {
     function: Function,
-    /// `None` once it was given up for memory's sake.
+    /// The arguments, or `None` if a major collection has freed one of them.
     key: Option<[TermId; KEY]>,
-    /// The steps and the work that were counted when it began.
+    /// The meter's counts when the call began. `steps` includes the steps that hits have saved, and `work` does not.
     steps: u64,
     work: u64,
 }
@@ -106,7 +112,7 @@ impl Memo {
         self.table.bytes()
     }
 
-    /// The most that the stacks hold for the memo's sake, which the work's budget is not charged for.
+    /// An upper bound on the bytes of stack that waiting calls hold. The memory budget is not charged for these.
     pub(super) fn stack_bytes(&self) -> usize {
         self.waiting.len() * WAITING_BYTES
     }
@@ -134,7 +140,7 @@ impl Memo {
         }
     }
 
-    /// Follows a major collection.
+    /// Updates the handles after a major collection.
     pub(super) fn update(&mut self, moves: &Moves) {
         self.table.update(moves);
         for call in &mut self.waiting {
@@ -146,7 +152,8 @@ impl Memo {
 }
 
 impl Rewriter {
-    /// Looks for the call whose arguments are at `sp`. If it is unknown, arranges for its result to be stored.
+    /// Looks up the call whose arguments are at `sp`. On a miss, it arranges for the result to be stored, unless too
+    /// many calls are waiting.
     #[inline]
     pub(super) fn look_up_in_memo(&mut self, function: Function, arity: usize) -> Result<Lookup> {
         let promotions = self.runtime.heap.promotions;
@@ -188,11 +195,12 @@ impl Rewriter {
         let Waiting { function, key, steps, work } = self.memo.waiting.pop().expect("a call is waiting");
         let account = &mut self.memo.accounts[function.index()];
         account.waiting -= 1;
-        // Interning a result has no bound of its own, so a function that has run out of credit stops doing it.
+        // Interning a result can cost any amount, so a function that has run out of credit does not store young
+        // results.
         let Some(key) = key.filter(|_| account.is_on || !self.runtime.heap.is_young(result)) else { return Ok(result) };
         let promotions = self.runtime.heap.promotions;
         let result = self.runtime.heap.intern(result)?;
-        // A count that has overflowed says only that the call took very long.
+        // If the step count has saturated, the difference is meaningless, so the entry saturates too.
         let steps = if self.runtime.meter.steps() == u64::MAX { u64::MAX } else { self.runtime.meter.steps() - steps };
         let work = self.runtime.meter.work() - work + (LOOK_UP + STORE) as u64;
         self.memo.table.insert(Entry { function, key, result, steps }, work);
@@ -200,6 +208,7 @@ impl Rewriter {
         Ok(result)
     }
 
+    /// Adds to a function's account. A negative amount is a debit.
     #[inline]
     fn add_credit(&mut self, function: Function, amount: i64) {
         let account = &mut self.memo.accounts[function.index()];
@@ -209,6 +218,7 @@ impl Rewriter {
         }
     }
 
+    /// Covers a negative balance from the fund, or else turns memoisation off for the function.
     #[cold]
     fn overdraw(&mut self, function: Function) {
         let Memo { accounts, fund, off, .. } = &mut self.memo;

@@ -1,8 +1,8 @@
-//! The memo's table: one place for each call, so that a look-up is one cache line and a store evicts what was there.
+//! The memo's table. It is direct-mapped, so a look-up reads one cache line, and a store evicts the previous entry.
 //!
-//! A table that has outgrown the cache is slower, so it grows only on evidence. A sample of the calls is also noted in
-//! a *ghost*, which stands for the largest table. A call that is made again while the ghost still has it is work that a
-//! larger table would have saved.
+//! A table that outgrows the processor's cache is slower, so it grows only when that would save work. To find out, the
+//! hashes of a sample of the calls also go in a *ghost* table, which simulates a table of the largest size. A call that
+//! is stored while the ghost table still has its hash is repeated work that a larger table would have saved.
 
 use crate::rewrite::Function;
 use crate::term::{Moves, TermId, large_table};
@@ -16,16 +16,18 @@ const SAMPLE: u64 = 64;
 /// What a larger table adds to each call, in steps.
 const PRICE_OF_GROWTH: u64 = 24;
 
+/// The number of terms in a key.
 pub(super) const KEY: usize = 4;
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 pub(super) struct Entry {
     pub(super) function: Function,
-    /// The arguments, with any past the third gathered into one term.
+    /// The arguments, padded with `NONE`. If there are more than four, all after the third are packed into one term.
     pub(super) key: [TermId; KEY],
     /// `NONE` in a free entry.
     pub(super) result: TermId,
+    /// The steps that the call took.
     pub(super) steps: u64,
 }
 
@@ -35,7 +37,8 @@ const FREE: Entry = Entry { function: Function(u32::MAX), key: [TermId::NONE; KE
 pub(super) struct Table {
     entries: Vec<Entry>,
     ghost: Vec<u32>,
-    /// Since growth was last considered: the stores, and the work that the sample repeated.
+    /// Two counts since growth was last considered: the stores, and the work of the sampled calls that the ghost table
+    /// found to be repeated.
     stores: u64,
     repeated: u64,
 }
@@ -50,7 +53,7 @@ fn hash(function: Function, key: [TermId; KEY]) -> u64 {
 }
 
 impl Table {
-    /// A table takes no memory until this is called.
+    /// Allocates the table, which takes no memory until then.
     pub(super) fn open(&mut self) {
         self.entries.resize(self.entries.len().max(FEWEST_ENTRIES), FREE);
     }
@@ -64,6 +67,7 @@ impl Table {
         size_of_val(&self.entries[..])
     }
 
+    /// Whether the table is small enough to stay in the processor's cache.
     pub(super) fn is_cached(&self) -> bool {
         self.entries.len() <= CACHED_ENTRIES
     }
@@ -111,13 +115,13 @@ impl Table {
         if len < CACHED_ENTRIES || (len < MOST_ENTRIES && self.repeated * SAMPLE > self.stores * PRICE_OF_GROWTH) {
             let old = std::mem::replace(&mut self.entries, large_table(FREE, 4 * len));
             old.into_iter().filter(|entry| entry.result != TermId::NONE).for_each(|entry| self.put(entry));
-            // What the smaller table lost is no evidence against this one.
+            // The ghost table starts empty, since calls that the smaller table evicted say nothing about the new size.
             self.ghost = if 4 * len < CACHED_ENTRIES { Vec::new() } else { vec![0; MOST_ENTRIES / SAMPLE as usize] };
         }
         (self.stores, self.repeated) = (0, 0);
     }
 
-    /// Follows a major collection. An entry survives if all its terms did.
+    /// Updates the handles and rehashes after a major collection. An entry survives if all its terms did.
     pub(super) fn update(&mut self, moves: &Moves) {
         let moved = |slot: &mut Entry| {
             let mut entry = (slot.result != TermId::NONE).then(|| std::mem::replace(slot, FREE))?;

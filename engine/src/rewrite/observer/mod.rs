@@ -14,27 +14,29 @@ use crate::rules::{Rule, RuleBase};
 use crate::runtime::Runtime;
 use crate::term::TermId;
 
+/// Which observers are attached.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Observation {
     pub(crate) is_traced: bool,
     pub(crate) is_profiled: bool,
 }
 
-/// A rule is given by its number.
+/// An event that a plan reports. The `u32` is a rule's number.
 #[derive(Clone, Copy)]
 pub(crate) enum Event {
-    /// The index has chosen the rule, and its matching begins.
+    /// The selector has chosen the rule, and its matching begins.
     Attempt(u32),
     Apply(u32),
     /// The rule goes on after a call.
     Resume(u32),
-    /// A condition starts a normaliser or a strategy, and has its result.
+    /// A condition starts a normaliser or a strategy.
     Enter,
+    /// The normaliser or strategy of the latest `Enter` has returned.
     Leave,
 }
 
 impl Observation {
-    /// From zero, for nothing, to three.
+    /// A number from 0 to 3 that identifies the observation. Zero means that nothing is observed.
     pub(super) fn number(self) -> usize {
         usize::from(self.is_traced) + 2 * usize::from(self.is_profiled)
     }
@@ -67,7 +69,8 @@ impl Observer {
         }
     }
 
-    /// Until [`Observer::leave`], the steps are within so many more conditions, and at this position below the last one.
+    /// Enters a level of the trace, until [`Observer::leave`]. `position` has argument indices relative to the
+    /// enclosing level, and `conditions` is added to the nesting depth of conditions.
     pub(crate) fn enter(&mut self, position: &[usize], conditions: usize) {
         self.tracer.iter_mut().for_each(|tracer| tracer.enter(position, conditions));
     }
@@ -81,7 +84,7 @@ impl Observer {
         self.tracer.iter_mut().for_each(Tracer::leave);
     }
 
-    /// Reports that a rule has made the second term of the first.
+    /// Traces a step of a rule, unless the rule is from the library. `step` is `[redex, contractum]`.
     pub(crate) fn trace(
         &mut self,
         runtime: &mut Runtime,

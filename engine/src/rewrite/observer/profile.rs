@@ -1,7 +1,7 @@
-//! Each rule's attempts, applications and time.
+//! The profiler, which counts each rule's attempts, applications and time.
 //!
-//! The time from one event to the next belongs to the rule that was last attempted or resumed, so a rule's time leaves out
-//! that of the rules which it calls. Reading the clock takes longer than a simple step, so its cost is taken off.
+//! The time between two events is charged to the rule that was last attempted or resumed, so a rule's time excludes the
+//! rules that it calls. Reading the clock takes longer than a simple step, so that cost is subtracted.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,8 +15,9 @@ pub(crate) struct RuleCounts {
 }
 
 pub(crate) struct Profiler {
-    /// By the rules' numbers. Several workers may share them.
+    /// Indexed by rule number. Several workers may share the counts.
     rules: Arc<[RuleCounts]>,
+    /// The rule that time is being charged to, and since when.
     running: Option<(u32, Instant)>,
     clock_cost: Duration,
 }
@@ -37,6 +38,7 @@ impl Profiler {
         self.switch_to(Some(rule));
     }
 
+    /// Charges the elapsed time to the running rule, and starts timing `rule`.
     pub(super) fn switch_to(&mut self, rule: Option<u32>) {
         if self.running.map(|(running, _)| running) == rule {
             return;

@@ -1,4 +1,4 @@
-//! A line for each step, with its rule and its position.
+//! The tracer, which writes a line for each step with its rule, its position, the redex and the contractum.
 
 use std::io::Write;
 
@@ -14,16 +14,20 @@ const DEEPEST_INDENT: usize = 20;
 pub(crate) struct Tracer {
     pub(crate) out: Box<dyn Write + Send>,
     printer: Printer,
-    /// The argument indices of all the levels, one after another.
+    /// The positions of all the levels, concatenated.
     indices: Vec<usize>,
     levels: Vec<Level>,
 }
 
+/// One call of [`Tracer::enter`] that has not been left.
 #[derive(Clone, Copy, Default)]
 struct Level {
-    /// Where its own indices start, and where those from the root of its condition's term do.
+    /// The offset in `indices` of this level's position.
     start: usize,
+    /// The offset in `indices` at which the printed position starts. Inside a condition, positions are relative to the
+    /// condition's term.
     root: usize,
+    /// The nesting depth of conditions.
     conditions: usize,
 }
 

@@ -1,14 +1,16 @@
-//! Which ancestors `outermost` tries again after a step. With a label's rules, it is only those that the step could have made
-//! redexes:
+//! Decides which ancestors `outermost` tries again after a step. With a label's rules, an ancestor is retried only in
+//! these cases:
 //!
-//! - the new subterm is within reach of a left side, through symbols that left sides have, or of a type test;
-//! - or a rule matched the ancestor but for a condition, and the step is in an argument that the condition reads;
-//! - or a rule matched it but for an equality, and the rebuilt path already exists in the heap. A node that does not
-//!   exist is equal to nothing, so this look-up usually stops at the first parent.
+//! - A left side or a type test at the ancestor can see the new subterm: it is near enough, and the symbols on the path
+//!   to it occur inside left sides.
+//! - A rule matched the ancestor but its condition failed, and the step is in an argument that the condition reads.
+//! - A rule failed at the ancestor only on an equality, and the rebuilt subterm already exists in the heap. A node that
+//!   does not exist cannot equal another subterm, so this look-up usually stops at the first parent.
 //!
-//! A step below a symbol with a theory can move that symbol's arguments, so it counts as a step at the outermost such one.
+//! A step below a symbol with a theory can rearrange that symbol's arguments, so it counts as a step at the outermost
+//! ancestor with a theory.
 //!
-//! Terms stay young until they are normal, except under an ancestor of the third kind, where all are interned.
+//! Terms stay young until they are normal, except below an ancestor of the third kind, where all terms are interned.
 
 use super::frames::{Frame, NO_FRAME};
 use super::{Steps, Traversal};
@@ -20,7 +22,7 @@ use crate::runtime::Runtime;
 use crate::term::{Nodes, TermId};
 
 impl Traversal<'_> {
-    /// Interns all that the frames from `level` up hold.
+    /// Interns all the terms in the frames from `level` up.
     fn intern_frames(&mut self, level: usize) -> Result<()> {
         let Rewriter { runtime: Runtime { stack, heap, sp, .. }, zipper, .. } = &mut *self.rewriter;
         zipper.frames[level..].iter_mut().for_each(|frame| frame.hash = None);
@@ -62,7 +64,9 @@ impl Traversal<'_> {
             }
         }
 
-        // Above the last node that exists, only a left side's own symbols can lead on to the watcher.
+        // Once a rebuilt node does not exist, a frame that watches an equality can be affected only if its left side
+        // itself matches the path down to that node. So the loop continues only through headers that occur inside left
+        // sides.
         let (mut existing, mut depth) = (Some(focus), depth);
         for level in (first_equality as usize..=top).rev() {
             if self.rewriter.zipper.frames[level].watches(Watch::equality) {
@@ -82,7 +86,7 @@ impl Traversal<'_> {
         Ok((affected <= top).then_some(affected))
     }
 
-    /// Steps at ancestors of a new focus for as long as one is a redex, and returns the focus after that.
+    /// Rewrites the ancestors of a new focus for as long as one is a redex, and returns the resulting focus.
     pub(super) fn retry_ancestors(&mut self, mut focus: TermId) -> Result<TermId> {
         'stepped: while let Some(top) = self.top() {
             let first_theory = self.rewriter.zipper.frames[top].first_theory as usize;

@@ -1,4 +1,7 @@
-//! The ancestors of the focus, and the terms that are known to be normal.
+//! The zipper's state: a frame for each ancestor of the focus (the current subterm), and the set of terms that are
+//! known to be normal.
+//!
+//! A frame *watches* an argument if a rule failed at the frame on a guard that reads that argument: see [`Watch`].
 
 use crate::rewrite::plan::Watch;
 use crate::rules::Label;
@@ -6,37 +9,43 @@ use crate::term::{BODY, Header, TermId};
 
 pub(super) const NO_FRAME: u32 = u32::MAX;
 
-/// An ancestor of the focus. On the stack it has its last built form, and then its current arguments. What a step has
-/// outdated is `NONE` there, so that a deep walk does not keep every intermediate term alive.
+/// An ancestor of the focus. The runtime's stack holds its node as last built, and then its current arguments. An entry
+/// that a step has made stale is set to `NONE`, so that a deep traversal does not keep every intermediate term alive.
 #[derive(Clone, Copy)]
 pub(super) struct Frame {
+    /// The stack index of the node.
     pub(super) node: u32,
     pub(super) arity: u32,
     /// The argument that holds the focus.
     pub(super) index: u32,
     pub(super) header: Header,
     pub(super) watch: Watch,
-    /// The outermost frames up to this one that watch their current argument, for a condition and for an equality.
+    /// The levels of the outermost frames, up to this one, that watch their current argument for a condition and for an
+    /// equality. Each is [`NO_FRAME`] if there is none.
     pub(super) first_condition: u32,
     pub(super) first_equality: u32,
-    /// The outermost up to this one whose symbol has a theory.
+    /// The level of the outermost frame, up to this one, whose symbol has a theory, or [`NO_FRAME`].
     pub(super) first_theory: u32,
-    /// Whether no step below it can make it, or any frame above it, a redex, but for what those watch.
+    /// Whether no step below this frame can make this frame or an ancestor of it a redex, except through a watched
+    /// guard.
     pub(super) is_barrier: bool,
-    /// For a long node: the hash of its current arguments, and the count of collections for which it holds.
+    /// For a node whose arity does not fit in its header: the hash of its current arguments, and the count of minor
+    /// collections for which that hash is valid.
     pub(super) hash: Option<(u32, u32)>,
 }
 
 impl Frame {
+    /// The stack indices of the current arguments.
     pub(super) fn args(&self) -> std::ops::Range<usize> {
         self.node as usize + 1..(self.node + 1 + self.arity) as usize
     }
 
-    /// Whether no frame up to this one depends on more than the heads near it.
+    /// Whether neither this frame nor an ancestor watches its current argument or has a theory.
     pub(super) fn is_unwatched(&self) -> bool {
         self.first_condition.min(self.first_equality).min(self.first_theory) == NO_FRAME
     }
 
+    /// Whether the frame watches its current argument. `kind` is [`Watch::condition`] or [`Watch::equality`].
     pub(super) fn watches(&self, kind: fn(usize) -> Watch) -> bool {
         self.watch.has(kind(self.index as usize))
     }
@@ -44,14 +53,17 @@ impl Frame {
 
 #[derive(Default)]
 pub(in crate::rewrite) struct Zipper {
-    /// The frames of all the normalisers that are running, one above another.
+    /// The frames of all the traversals in progress, innermost last.
     pub(super) frames: Vec<Frame>,
+    /// How many calls from a zipper to a plan are in progress.
     pub(super) nesting: usize,
-    /// For each label, a bit for each term known to be normal, and the words of those sets that are not zero.
+    /// For each label, a bit set of the terms that are known to be normal.
     normal: Vec<Vec<u64>>,
+    /// The label and the index of each non-zero word in `normal`, so that clearing is cheap.
     marked: Vec<(u32, u32)>,
 }
 
+/// The word index and the bit mask of a term in a bit set.
 fn normal_bit(term: TermId) -> (usize, u64) {
     (term.index() / BODY / 64, 1 << (term.index() / BODY % 64))
 }
@@ -63,7 +75,7 @@ impl Zipper {
         self.forget_normal_forms();
     }
 
-    /// Its frames and its nesting.
+    /// The number of frames, and `nesting`, for [`Zipper::unwind`] to restore.
     pub(in crate::rewrite) fn depth(&self) -> [usize; 2] {
         [self.frames.len(), self.nesting]
     }
@@ -101,7 +113,8 @@ impl Zipper {
         words[word] |= bit;
     }
 
-    /// Recomputes which frames watch, from `level` up.
+    /// Recomputes `first_condition` and `first_equality` for the frames from `level` up. The traversal's own frames
+    /// start at `floor`.
     pub(super) fn update_watchers(&mut self, floor: usize, level: usize) {
         for level in level..self.frames.len() {
             let below = self.frames[floor..level].last();

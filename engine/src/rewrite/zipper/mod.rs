@@ -1,9 +1,12 @@
-//! The normaliser that walks a term with a zipper. It is `outermost`, and also `innermost` under a strategy that is no label.
+//! The normaliser that traverses a term with a zipper. It implements `outermost`, and also `innermost` where a step is
+//! an arbitrary strategy instead of a label's rules.
 //!
-//! Everything to the left of the focus is normal. So after a step the next redex is the focus, something below or after it,
-//! or an ancestor.
+//! The zipper is a *focus*, the current subterm, and a stack of frames for the focus's ancestors. A frame's *level* is
+//! its index in that stack. Everything to the left of the focus is normal. So after a step, the next redex is the
+//! focus, a subterm of it, a term to its right, or an ancestor.
 //!
-//! A run of steps that no ancestor can notice is left to the plans, and so is the whole term after a step at its root.
+//! Plans take over for a run of steps that cannot make an ancestor a redex, and for the whole term after a step at its
+//! root: see [`shortcuts`].
 
 mod ancestors;
 mod frames;
@@ -32,14 +35,15 @@ struct Traversal<'a> {
     /// [`Mode::Innermost`], [`Mode::Outermost`] or [`Mode::Head`].
     mode: Mode,
     steps: Steps,
-    /// Where its own frames start.
+    /// The level of this run's first frame. Lower frames belong to enclosing runs.
     floor: usize,
 }
 
-/// What makes a step at the root of a term.
+/// What rewrites a term at its root: a label's rules, or a strategy.
 enum Steps {
     Label(Label),
-    /// The strategy is at this place on the stack. The terms that are normal under it are known until a major collection.
+    /// The strategy is at the stack index `place`. `normal` caches the terms that are normal under it, and is valid
+    /// while the count of major collections equals `collections`.
     Strategy {
         place: usize,
         normal: HashSet<TermId>,
@@ -53,7 +57,8 @@ impl Rewriter {
         Traversal { rewriter: self, plans, mode: Mode::Outermost, steps: Steps::Label(label), floor }.run(term)
     }
 
-    /// Goes on in the arguments of a term at whose root no rule applies. `watch` is what their guards depend on.
+    /// Continues `outermost` in the arguments of a term at whose root no rule applies. `watch` has the arguments on
+    /// which the failed rules' guards depend.
     pub(super) fn outermost_below(
         &mut self,
         plans: &Plans,
@@ -88,6 +93,7 @@ impl Rewriter {
 }
 
 impl Traversal<'_> {
+    /// Normalises from `focus` on, until this run's frames are all finished or a plan can take over.
     fn run(&mut self, mut focus: TermId) -> Result<Transfer> {
         let order = self.mode.order();
         'visit: loop {
@@ -168,12 +174,14 @@ impl Traversal<'_> {
         }
     }
 
+    /// The level of the focus's parent, or `None` if the focus is the root.
     fn top(&self) -> Option<usize> {
         self.rewriter.zipper.frames.len().checked_sub(1).filter(|&level| level >= self.floor)
     }
 
-    /// The result of a step at the root of `term`, or else what the guards that failed there depend on. The frames below
-    /// `level` are its ancestors.
+    /// Tries one step at the root of `term`, whose ancestors are the frames below `level`. The inner result is the
+    /// contractum, or else the arguments on which the failed guards depend. `term` is updated if the collector moves
+    /// it.
     fn step(&mut self, level: usize, term: &mut TermId) -> Result<Result<TermId, Watch>> {
         let (rewriter, plans) = (&mut *self.rewriter, self.plans);
         if plans.observation.is_traced {
@@ -203,7 +211,7 @@ impl Traversal<'_> {
         Ok(outcome)
     }
 
-    /// Makes the first argument of `term` the focus.
+    /// Pushes a frame for `term`, and returns its first argument as the new focus.
     fn descend(&mut self, term: TermId, watch: Watch) -> Result<TermId> {
         if let Some(level) = self.top() {
             self.put(level, TermId::NONE);
@@ -268,8 +276,8 @@ impl Traversal<'_> {
         Some(stack[frame.node as usize]).filter(|&node| node != TermId::NONE && is_current(node))
     }
 
-    /// The node of a frame whose arguments are all normal. An unchanged young node is kept, so that interning it tells
-    /// its other parents.
+    /// The node for a frame whose arguments are all normal. An unchanged young node is reused. Interning it then leaves
+    /// a forwarding link, through which its other parents see that it is normal.
     fn finish(&mut self, level: usize) -> Result<TermId> {
         let (unchanged, Rewriter { runtime: Runtime { stack, heap, .. }, zipper, .. }) =
             (self.unchanged(level), &mut *self.rewriter);

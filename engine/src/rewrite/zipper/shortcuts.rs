@@ -1,4 +1,4 @@
-//! Where the zipper leaves the work to a label's plans, which make one step after another without returning to it.
+//! The cases in which the zipper hands work to a label's plans, which make many steps without returning to the zipper.
 
 use super::{Steps, Traversal};
 use crate::error::Result;
@@ -10,15 +10,16 @@ use crate::term::{Header, Nodes, TermId};
 /// How deep zippers and plans may call each other. A zipper's own frames take much less memory than such calls.
 const MOST_NESTING: usize = 200;
 
-/// What a plan has made of the focus.
+/// The result of running a plan on the focus.
 pub(super) enum Progress {
     Normal(TermId),
-    /// A term that an ancestor may notice.
+    /// A term whose new head may make an ancestor a redex.
     Visible(TermId),
 }
 
 impl Traversal<'_> {
-    /// The label whose plans may go on by themselves. A trace needs the zipper's position at each step.
+    /// The label whose plans may take over. It is `None` under a strategy, and under a trace, which needs the zipper's
+    /// position at each step.
     fn untraced_label(&self) -> Option<Label> {
         match self.steps {
             Steps::Label(label) if !self.plans.observation.is_traced => Some(label),
@@ -26,7 +27,7 @@ impl Traversal<'_> {
         }
     }
 
-    /// See [`super::Frame::is_barrier`]. It is for a new frame with this header.
+    /// The value of [`super::Frame::is_barrier`] for a new frame with this header.
     pub(super) fn is_barrier(&self, header: Header) -> bool {
         let (functions, parent) = (&self.plans.functions, self.rewriter.zipper.frames[self.floor..].last());
         self.untraced_label().is_some_and(|label| {
@@ -35,7 +36,8 @@ impl Traversal<'_> {
         })
     }
 
-    /// Has a plan make all the steps in the focus that no ancestor can notice, if there is one for that.
+    /// Has a plan make all the steps in the focus that cannot make an ancestor a redex. Returns `None` if no plan can
+    /// do that here.
     pub(super) fn shortcut(&mut self, focus: TermId) -> Result<Option<Progress>> {
         let (Some(label), Some(level)) = (self.untraced_label(), self.top()) else { return Ok(None) };
         let (rewriter, plans) = (&mut *self.rewriter, self.plans);
@@ -51,7 +53,8 @@ impl Traversal<'_> {
         let walk = plans.functions.entry(label, Entry::Walk, mode);
         let function = match rewriter.function_at_root(plans, label, mode, focus) {
             Some(function) => function,
-            // A walk of its own lets the memo see a constructor's term.
+            // A constructor term has no function. Normalising it by a separate call lets the memo cache its normal
+            // form.
             None if rewriter.memo.is_on(walk) && parent.arity > 1 && rewriter.runtime.heap.arity(focus) > 0 => {
                 rewriter.runtime.stack[rewriter.runtime.sp] = focus;
                 walk
@@ -66,7 +69,8 @@ impl Traversal<'_> {
         Ok(Some(if is_normal { Progress::Normal(result) } else { Progress::Visible(result) }))
     }
 
-    /// What ends the walk after a step, if the focus is now the whole term and a plan can go on with it.
+    /// After a step at the root of the whole term, returns the call or the result that ends the traversal. Returns
+    /// `None` if the zipper must continue.
     pub(super) fn hand_over(&mut self, focus: TermId) -> Option<Transfer> {
         let label = self.untraced_label().filter(|_| self.top().is_none())?;
         let (functions, header) = (&self.plans.functions, self.rewriter.runtime.heap.header(focus));
