@@ -2,12 +2,11 @@
 //! taken in one bit mask.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 use super::Cell;
 use super::emit::{Emitter, State, Term, block, jump};
-use super::stubs::{MEMORY, load_cell};
+use super::stubs::load_cell;
 use crate::matching::{BagCursor, Seek, Size};
 use crate::term::{BODY, Header, Nodes, Symbol};
 
@@ -117,7 +116,8 @@ impl Emitter<'_, '_> {
 }
 
 impl Emitter<'_, '_> {
-    fn failed(&mut self) -> Value {
+    /// The constant with which a primitive fails.
+    pub(super) fn failed(&mut self) -> Value {
         self.constant(self.plans.rules.image.constant(Symbol::FAILED).0)
     }
 
@@ -203,10 +203,7 @@ impl Emitter<'_, '_> {
         self.require(is_integer, unknown);
         let is_integer = self.is_header(headers[0], Header::INTEGER);
         self.require(is_integer, unequal);
-        let [a, b] = [term, key].map(|node| {
-            let address = self.address(node);
-            self.builder.ins().load(I64, MEMORY, address, 4 * BODY as i32)
-        });
+        let [a, b] = [term, key].map(|node| self.integer_in(node));
         let is_equal = self.builder.ins().icmp(IntCC::Equal, a, b);
         self.builder.ins().brif(is_equal, equal, &[], unequal, &[]);
         self.builder.switch_to_block(equal);

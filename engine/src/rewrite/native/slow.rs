@@ -131,7 +131,7 @@ impl Emitter<'_, '_> {
         let has_no_link = self.builder.ins().icmp_imm_u(IntCC::Equal, link, 0);
         [is_young, arity, has_no_link].into_iter().for_each(|condition| self.require(condition, other));
         self.spend(&mut state, 1);
-        let failed = self.constant(self.plans.rules.image.constant(Symbol::FAILED).0);
+        let failed = self.failed();
         self.jump_to_merge(&state, merge, failed);
         self.builder.switch_to_block(other);
     }

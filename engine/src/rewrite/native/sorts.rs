@@ -162,7 +162,8 @@ impl Emitter<'_, '_> {
         self.builder.block_params(found)[0]
     }
 
-    fn integer_in(&mut self, node: Value) -> Value {
+    /// Loads the value of a node that is known to be a small integer.
+    pub(super) fn integer_in(&mut self, node: Value) -> Value {
         let address = self.address(node);
         self.builder.ins().load(I64, MEMORY, address, 4 * BODY as i32)
     }
