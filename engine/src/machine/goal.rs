@@ -21,6 +21,14 @@ const LONGEST_KEPT: usize = 4096;
 /// See [`Machine::query_on_demand`].
 type Ask<'a> = dyn FnMut(&mut dyn Write, bool) -> io::Result<bool> + 'a;
 
+/// How many answers to a goal are wanted, and how and where they are written.
+struct Delivery<'a> {
+    limit: u64,
+    style: Style,
+    out: &'a mut dyn Write,
+    ask: &'a mut Ask<'a>,
+}
+
 fn ask_for_all(out: &mut dyn Write, _has_more: bool) -> io::Result<bool> {
     out.write_all(b"\n").map(|()| true)
 }
@@ -109,7 +117,7 @@ impl Machine {
         style: Style,
         out: &mut dyn Write,
     ) -> Result<u64> {
-        self.solve((goal, given), limit, style, out, &mut ask_for_all)
+        self.solve(goal, given, Delivery { limit, style, out, ask: &mut ask_for_all })
     }
 
     /// Writes the answers to a goal on demand, and returns their number. After each, `ask` ends the line. It is told
@@ -121,17 +129,10 @@ impl Machine {
         out: &mut dyn Write,
         mut ask: impl FnMut(&mut dyn Write, bool) -> io::Result<bool>,
     ) -> Result<u64> {
-        self.solve((goal, &[]), u64::MAX, style, out, &mut ask)
+        self.solve(goal, &[], Delivery { limit: u64::MAX, style, out, ask: &mut ask })
     }
 
-    fn solve(
-        &mut self,
-        (goal, given): (&str, &[Binding<'_>]),
-        limit: u64,
-        style: Style,
-        out: &mut dyn Write,
-        ask: &mut Ask<'_>,
-    ) -> Result<u64> {
+    fn solve(&mut self, goal: &str, given: &[Binding<'_>], delivery: Delivery<'_>) -> Result<u64> {
         self.begin();
         let is_same = |last: &Goal| {
             last.text == goal
@@ -152,7 +153,7 @@ impl Machine {
         }
         let values = given.iter().map(|binding| self.value(binding)).collect::<Result<Vec<_>>>()?;
         let input = self.rewriter.runtime.heap.apply(Symbol::NIL, &values)?;
-        let outcome = self.answer((&read.rule, &mut read.code, input), limit, style, out, ask).map_err(in_goal);
+        let outcome = self.answer(&read.rule, &mut read.code, input, delivery).map_err(in_goal);
         self.goal = (goal.len() <= LONGEST_KEPT).then_some(read);
         outcome
     }
@@ -184,26 +185,22 @@ impl Machine {
                 out.write_all(b"\n")?;
                 Ok(1)
             }
-            Task::Solve(goal, offset) => self
-                .answer((goal, &mut GoalCode::default(), TermId::NONE), u64::MAX, style, out, &mut ask_for_all)
-                .map_err(|error| program.0.locate(error.at(*offset))),
+            Task::Solve(goal, offset) => {
+                let delivery = Delivery { limit: u64::MAX, style, out, ask: &mut ask_for_all };
+                self.answer(goal, &mut GoalCode::default(), TermId::NONE, delivery)
+                    .map_err(|error| program.0.locate(error.at(*offset)))
+            }
         }
     }
 
-    fn answer(
-        &mut self,
-        (goal, code, input): (&Rule, &mut GoalCode, TermId),
-        limit: u64,
-        style: Style,
-        out: &mut dyn Write,
-        ask: &mut Ask<'_>,
-    ) -> Result<u64> {
+    fn answer(&mut self, goal: &Rule, code: &mut GoalCode, input: TermId, delivery: Delivery<'_>) -> Result<u64> {
+        let Delivery { limit, style, out, ask } = delivery;
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
         let (loaded, in_rules) = (&contents.loaded, |error: Error| contents.locate(error));
         let (plans, query) = (rewriter.plans(&contents.plans), Query { goal, code, input, in_rules: &in_rules });
         let on_solution: &mut OnSolution<'_> = &mut |rewriter, Solution { scope, may_have_more, .. }| {
             scope.report(rewriter, |solver, answer| {
-                write_answer(printer, solver, &answer, (style, &loaded.rules.declarations.operators), out)
+                write_answer(printer, solver, &answer, style, &loaded.rules.declarations.operators, out)
             })?;
             Ok(ask(out, may_have_more)?)
         };
@@ -215,21 +212,22 @@ pub(super) fn write_answer(
     printer: &mut Printer,
     solver: &Solver<'_>,
     &Answer { bindings, residue, sorts }: &Answer<'_>,
-    style: (Style, &Operators),
+    style: Style,
+    operators: &Operators,
     out: &mut dyn Write,
 ) -> Result<()> {
-    if style.0.is_document() {
+    if style.is_document() {
         let subject = if let [(_, only)] = *bindings { Subject::Value(only) } else { Subject::Answer(bindings) };
-        return write_document(solver.heap, subject, &printer.trivia, style.0, solver.budget, out);
+        return write_document(solver.heap, subject, &printer.trivia, style, solver.budget, out);
     }
     for (index, &(name, value)) in bindings.iter().enumerate() {
         [if index == 0 { "" } else { ", " }, name, " = "].iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
-        printer.write_value(solver.heap, value, style, solver.budget, out)?;
+        printer.write_value(solver.heap, value, (style, operators), solver.budget, out)?;
     }
     for (index, &([left, right], kind)) in (bindings.len()..).zip(residue) {
         out.write_all(if index == 0 { b"" } else { b", " })?;
         // Operators would need parentheses here.
-        printer.write(solver.heap, left, (Style::Canonical, style.1), solver.budget, out)?;
+        printer.write(solver.heap, left, (Style::Canonical, operators), solver.budget, out)?;
         out.write_all(
             match kind {
                 Residual::Equation => " = ",
@@ -239,8 +237,8 @@ pub(super) fn write_answer(
             .as_bytes(),
         )?;
         match kind {
-            Residual::Membership => write_expression(solver.heap, style.1, right, solver.budget, out)?,
-            _ => printer.write(solver.heap, right, (Style::Canonical, style.1), solver.budget, out)?,
+            Residual::Membership => write_expression(solver.heap, operators, right, solver.budget, out)?,
+            _ => printer.write(solver.heap, right, (Style::Canonical, operators), solver.budget, out)?,
         }
     }
     for (index, sort) in (bindings.len() + residue.len()..).zip(sorts) {

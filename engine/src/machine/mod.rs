@@ -252,13 +252,14 @@ impl<'m> Term<'m> {
     pub fn matchers(mut self, limit: u64, output: Option<(Report<'_>, &mut dyn Write)>) -> Result<u64> {
         let (id, Machine { program: Program(contents), rewriter, printer, .. }) = (self.built()?, self.machine);
         let mut write = output.map(|(report, out)| {
-            let style = (report.style, &contents.loaded.rules.declarations.operators);
+            let (style, operators) = (report.style, &contents.loaded.rules.declarations.operators);
             move |rewriter: &mut Rewriter, Solution { scope, pattern, .. }: Solution<'_>| {
                 out.write_all(report.prefix.as_bytes())?;
                 if report.is_numbered {
                     write!(out, "{}: ", pattern + 1)?;
                 }
-                scope.report(rewriter, |solver, answer| write_answer(printer, solver, &answer, style, out))?;
+                scope
+                    .report(rewriter, |solver, answer| write_answer(printer, solver, &answer, style, operators, out))?;
                 Ok(out.write_all(b"\n").map(|()| true)?)
             }
         });

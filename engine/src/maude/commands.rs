@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::fair::Fair;
 use super::running::{Continuation, Running, Work};
 use super::text::Writer;
-use super::{Fault, MaudeSession, SEPARATOR, trace};
+use super::{Fault, MaudeSession, SEPARATOR, Source, trace};
 use crate::error::Result;
 use crate::load::maude::{Clause, Module, Reports};
 use crate::syntax::maude::{Cursor, Goal, Grammar, Kind, Layout, Outcome, Place, Term, Token};
@@ -49,15 +49,15 @@ fn missing_feature(command: &str) -> &'static str {
 }
 
 impl MaudeSession {
-    pub(super) fn command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+    pub(super) fn command(&mut self, clause: &Clause, source: Source) -> Result<(), Fault> {
         match &*clause.keyword.text {
-            "red" | "reduce" => self.rewrite_command("reduce", clause, is_from_file),
-            "rew" | "rewrite" => self.rewrite_command("rewrite", clause, is_from_file),
-            "frew" | "frewrite" => self.rewrite_command("frewrite", clause, is_from_file),
+            "red" | "reduce" => self.rewrite_command("reduce", clause, source),
+            "rew" | "rewrite" => self.rewrite_command("rewrite", clause, source),
+            "frew" | "frewrite" => self.rewrite_command("frewrite", clause, source),
             "cont" | "continue" => self.continue_command(clause),
             "parse" => self.parse_command(clause),
-            "match" | "xmatch" => self.match_command(clause, is_from_file),
-            "search" => self.search_command(clause, is_from_file),
+            "match" | "xmatch" => self.match_command(clause, source),
+            "search" => self.search_command(clause, source),
             "select" => self.named_module(&mut clause.cursor()).map(drop).map_err(Fault::Warning),
             "show" => self.show(clause),
             "set" if self.library.set_automatic(clause) => Ok(()),
@@ -113,7 +113,7 @@ impl MaudeSession {
     }
 
     /// Writes what comes before the term of a command that is echoed, and returns whether it is.
-    pub(super) fn echo_start(&mut self, name: &str, command: &Command<'_>, is_from_file: bool) -> Result<bool> {
+    pub(super) fn echo_start(&mut self, name: &str, command: &Command<'_>, source: Source) -> Result<bool> {
         self.report_warnings()?;
         if self.settings.shows_command {
             let bounds: Vec<_> = command
@@ -122,14 +122,14 @@ impl MaudeSession {
                 .map(|&own| if own == u64::MAX { String::new() } else { own.to_string() })
                 .collect();
             let bounds = if bounds.is_empty() { String::new() } else { format!(" [{}]", bounds.join(", ")) };
-            self.separate(is_from_file)?;
+            self.separate(source)?;
             write!(self.output, "{name}{bounds} in {} : ", command.module.name)?;
         }
         Ok(self.settings.shows_command)
     }
 
-    fn separate(&mut self, is_from_file: bool) -> Result<()> {
-        if is_from_file || !self.options.is_interactive {
+    fn separate(&mut self, source: Source) -> Result<()> {
+        if source != Source::StandardInput || !self.options.is_interactive {
             writeln!(self.output, "{SEPARATOR}")?;
         }
         Ok(())
@@ -154,9 +154,9 @@ impl MaudeSession {
         Ok(writer.term(&term, Layout::Written).and_then(|()| writer.text("\n"))?)
     }
 
-    fn rewrite_command(&mut self, name: &str, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+    fn rewrite_command(&mut self, name: &str, clause: &Clause, source: Source) -> Result<(), Fault> {
         let (command, term) = self.read_term(clause)?;
-        if self.echo_start(name, &command, is_from_file)? {
+        if self.echo_start(name, &command, source)? {
             let mut writer = self.writer();
             writer.term(&term, Layout::Sorted).and_then(|()| writer.text(" .\n"))?;
         }

@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::running::Running;
 use super::text::Writer;
 use super::trace::Report;
-use super::{Fault, MaudeSession};
+use super::{Fault, MaudeSession, Source};
 use crate::load::maude::{Clause, Query, Request, Statement, Subject};
 use crate::syntax::maude::{Goal, Layout};
 use crate::term::Nodes;
 
 impl MaudeSession {
-    pub(super) fn match_command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+    pub(super) fn match_command(&mut self, clause: &Clause, source: Source) -> Result<(), Fault> {
         let (command, has_extension) = (self.read_command(clause)?, clause.keyword == *"xmatch");
         let statement = Statement::read_query(
             command.tokens,
@@ -38,7 +38,7 @@ impl MaudeSession {
         running.begin();
         let (lowered, heap, subject) =
             (running.lowered.clone(), &mut running.rewriter.runtime.heap, &statement.head.terms()[1]);
-        if self.echo_start(&clause.keyword.text, &command, is_from_file)? {
+        if self.echo_start(&clause.keyword.text, &command, source)? {
             let options = self.settings.print;
             let writer =
                 &mut Writer { lowered: &lowered, heap, order: &mut self.library.order, options, out: &mut self.output };

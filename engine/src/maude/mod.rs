@@ -28,7 +28,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::load::maude::{Clause, Files, Library, Unit, read_unit};
 use crate::runtime::Options;
 pub use crate::syntax::maude::Input as MaudeInput;
-use crate::syntax::maude::{Lexer, Name, Place, Text, Token, Variable, Warning, decode, stand_in};
+use crate::syntax::maude::{Lexer, Name, Place, PrintOptions, Text, Token, Variable, Warning, decode, stand_in};
 
 /// The module that is current at the start.
 const FIRST_MODULE: &str = "CONVERSION";
@@ -90,7 +90,7 @@ impl MaudeSession {
         MaudeSession {
             library: if options.no_prelude { Library::default() } else { Library::with_prelude() },
             files: Files::keeping_bytes(),
-            settings: Settings::new(options.colours),
+            settings: Settings::new(PrintOptions { colours: options.colours, ..PrintOptions::default() }),
             current: (!options.no_prelude).then(|| FIRST_MODULE.into()),
             current_view: None,
             variables: Default::default(),
@@ -155,7 +155,7 @@ impl MaudeSession {
                 }
                 Some(Unit::Command(clause)) => {
                     self.next_searches.pop_front_if(|_| clause.keyword == *"search");
-                    self.command(&clause, is_file).map_err(|fault| fault.at(clause.place()))
+                    self.command(&clause, source).map_err(|fault| fault.at(clause.place()))
                 }
                 Some(Unit::File(command, line)) => {
                     self.file_command(&command, Files::name(&line), source).map_err(Fault::Engine)

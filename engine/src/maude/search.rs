@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::machines::Sought;
 use super::running::Work;
 use super::text::Writer;
-use super::{Fault, MaudeSession};
+use super::{Fault, MaudeSession, Source};
 use crate::error::Result;
 use crate::load::maude::{Clause, QueryFunctions, Statement};
 use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Test};
@@ -75,7 +75,7 @@ impl Searching {
 }
 
 impl MaudeSession {
-    pub(super) fn search_command(&mut self, clause: &Clause, is_from_file: bool) -> Result<(), Fault> {
+    pub(super) fn search_command(&mut self, clause: &Clause, source: Source) -> Result<(), Fault> {
         let command = self.read_command(clause)?;
         let statement = Statement::read_query(
             command.tokens,
@@ -88,7 +88,7 @@ impl MaudeSession {
             command.tokens.iter().map(|token| &*token.text).find(|text| ARROWS.contains(text)).unwrap_or_default();
         let query = self.start_search(&command.module, Sought::new(command.tokens, statement.clone()))?;
         let subject = &statement.head.terms()[1];
-        if self.echo_start("search", &command, is_from_file)? {
+        if self.echo_start("search", &command, source)? {
             let mut writer = self.writer();
             writer.term(subject, Layout::Sorted).and_then(|()| writer.text(&format!(" {arrow} ")))?;
             writer.term(statement.left(), Layout::Flat)?;

@@ -45,14 +45,14 @@ impl Settings {
         self.shows_stats.then(|| format!("rewrites: {steps}{}", if self.shows_timing { &timing } else { "" }))
     }
 
-    pub(super) fn new(colours: bool) -> Settings {
+    pub(super) fn new(print: PrintOptions) -> Settings {
         let (on, selected) = (true, BTreeSet::new());
         Settings {
             shows_command: on,
             shows_stats: on,
             shows_timing: on,
             clears_rules: on,
-            print: PrintOptions { colours, ..PrintOptions::default() },
+            print,
             ends_prints: on,
             trace: Trace {
                 is_on: false,

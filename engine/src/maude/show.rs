@@ -6,7 +6,7 @@ use super::source::{in_parentheses, written};
 use super::text::Writer;
 use super::{Fault, MaudeSession};
 use crate::error::Result;
-use crate::load::maude::Clause;
+use crate::load::maude::{Clause, Namespace};
 use crate::syntax::maude::{Attributes, Fragment, Hook, Kinds, Operator, OperatorDeclaration, SortId, Type, spaced};
 use crate::term::{Nodes, Sides};
 
@@ -178,7 +178,7 @@ impl MaudeSession {
         let what = cursor.word("what to show")?;
         match &*what {
             "modules" | "views" => {
-                let names = self.library.names(what == "views");
+                let names = self.library.names(if what == "views" { Namespace::Views } else { Namespace::Modules });
                 return Ok(names
                     .into_iter()
                     .try_for_each(|(keyword, name)| writeln!(self.output, "{keyword} {name}"))?);

@@ -103,7 +103,13 @@ impl Library {
             imports.push(self.module(automatic, header.place())?);
         }
         for clause in clauses.iter().filter(|clause| IMPORTS.contains(&&*clause.keyword.text)) {
-            imports.extend(self.import(clause, &parameters, is_theory)?);
+            let import = self.import(clause, &parameters)?;
+            if import.is_theory && !is_theory {
+                let message = format!("a module cannot import the theory `{}`", import.name);
+                self.warnings.push(clause.place().warning(message));
+            } else {
+                imports.push(import);
+            }
         }
         let mut module = Module::importing(name.to_string(), imports, header.place());
         module.has_rules |= matches!(&*header.keyword.text, "mod" | "th");
@@ -130,7 +136,7 @@ impl Library {
         Ok(module)
     }
 
-    fn import(&mut self, clause: &Clause, parameters: &[Parameter], is_theory: bool) -> Outcome<Option<Arc<Module>>> {
+    fn import(&mut self, clause: &Clause, parameters: &[Parameter]) -> Outcome<Arc<Module>> {
         let mut cursor = clause.cursor();
         let expression = Expression::read(&mut cursor)?;
         let module = cursor.finish().and_then(|()| self.evaluate(&expression, parameters))?;
@@ -138,11 +144,8 @@ impl Library {
             return Err(clause
                 .place()
                 .warning(format!("`{}` has free parameters, so it cannot be imported", module.name)));
-        } else if module.is_theory && !is_theory {
-            self.warnings.push(clause.place().warning(format!("a module cannot import the theory `{}`", module.name)));
-            return Ok(None);
         }
-        Ok(Some(module))
+        Ok(module)
     }
 
     /// As in Maude, a sort that is only used is declared by that, with a warning.

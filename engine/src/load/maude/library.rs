@@ -13,6 +13,21 @@ use crate::syntax::maude::{Name, NameOrder, Outcome, Place, Warning};
 /// Modules are made by recursion on their imports.
 const DEEPEST_IMPORT: usize = 200;
 
+/// Views have their own namespace, so a view and a module may have the same name.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Namespace {
+    /// Modules and theories.
+    Modules,
+    Views,
+}
+
+impl Namespace {
+    /// The namespace of a block that starts with `keyword`.
+    fn of(keyword: &str) -> Namespace {
+        if keyword == "view" { Namespace::Views } else { Namespace::Modules }
+    }
+}
+
 pub(crate) struct ModuleText {
     pub(crate) block: Block,
     /// The modules that it imports without saying so.
@@ -52,7 +67,7 @@ impl Library {
     }
 
     /// The first word and the name of each view, or else of each module and theory, in the order of their definitions.
-    pub(crate) fn names(&mut self, wants_views: bool) -> Vec<(Name, Name)> {
+    pub(crate) fn names(&mut self, namespace: Namespace) -> Vec<(Name, Name)> {
         let own =
             self.module_texts.values().map(|text| &text.block).chain(self.view_texts.values().map(|block| &**block));
         let own = own.map(|block| (block.header.keyword.text.clone(), block.name()));
@@ -62,7 +77,7 @@ impl Library {
             .flat_map(|text| prelude::blocks(text))
             .map(|own| (own.keyword.into(), own.name.into()));
         let mut names: Vec<(Name, Name)> =
-            own.chain(standard).filter(|(keyword, _)| (keyword == "view") == wants_views).collect();
+            own.chain(standard).filter(|(keyword, _)| Namespace::of(keyword) == namespace).collect();
         names.sort_by_cached_key(|(_, name)| self.order.rank(name));
         names.dedup_by(|a, b| a.1 == b.1);
         names
@@ -105,13 +120,14 @@ impl Library {
         self.view(&name, &place).map(drop)
     }
 
-    fn standard_block(&self, name: &str, is_view: bool) -> Option<Block> {
+    fn standard_block(&self, name: &str, namespace: Namespace) -> Option<Block> {
         let mut blocks = self.standard.iter().flat_map(|text| prelude::blocks(text));
-        blocks.find(|own| own.name == name && (own.keyword == "view") == is_view).map(|own| own.read())
+        blocks.find(|own| own.name == name && Namespace::of(own.keyword) == namespace).map(|own| own.read())
     }
 
     pub(crate) fn module_text(&self, name: &str, place: &Place) -> Outcome<Arc<ModuleText>> {
-        let standard = || Some(ModuleText { block: self.standard_block(name, false)?, automatic: Vec::new() }.into());
+        let standard =
+            || Some(ModuleText { block: self.standard_block(name, Namespace::Modules)?, automatic: Vec::new() }.into());
         self.module_texts.get(name).cloned().or_else(standard).ok_or_else(|| {
             place.warning(match prelude::missing_feature(name) {
                 Some(feature) => format!("the module `{name}` is part of {feature}, which Hedge does not have"),
@@ -121,7 +137,8 @@ impl Library {
     }
 
     pub(crate) fn view_text(&self, name: &str, place: &Place) -> Outcome<Arc<Block>> {
-        let text = self.view_texts.get(name).cloned().or_else(|| self.standard_block(name, true).map(Arc::new));
+        let text =
+            self.view_texts.get(name).cloned().or_else(|| self.standard_block(name, Namespace::Views).map(Arc::new));
         text.ok_or_else(|| place.warning(format!("there is no view or parameter `{name}`")))
     }
 

@@ -16,7 +16,7 @@ mod terms;
 mod view;
 
 pub(crate) use files::Files;
-pub(crate) use library::Library;
+pub(crate) use library::{Library, Namespace};
 pub(crate) use lower::{
     Event, Heads, Lowered, Query, QueryFunctions, Reports, Request, Subject, Transition, lower, lower_patterns,
 };

@@ -96,9 +96,9 @@ impl Lowered {
                 Piece::Apply(symbol, arity) => (symbol, arity as usize),
             };
             let last = std::mem::replace(&mut previous, TermId::NONE);
-            let ends_in_string = last != TermId::NONE && heap.leaf_class(last).is_some_and(LeafClass::is_string);
+            let last_leaf = (last != TermId::NONE).then(|| heap.leaf_class(last)).flatten();
             let first = kinds.len() - arity;
-            let Some(kind) = self.kind_of_application(symbol, &kinds[first..], ends_in_string) else { return false };
+            let Some(kind) = self.kind_of_application(symbol, &kinds[first..], last_leaf) else { return false };
             kinds.truncate(first);
             kinds.push(Some(kind));
         }
@@ -106,7 +106,8 @@ impl Lowered {
     }
 
     /// An argument without a kind is a leaf that the module has no sort for.
-    fn kind_of_application(&self, symbol: Symbol, args: &[Option<Kind>], ends_in_string: bool) -> Option<Kind> {
+    fn kind_of_application(&self, symbol: Symbol, args: &[Option<Kind>], last_leaf: Option<LeafClass>) -> Option<Kind> {
+        let ends_in_string = last_leaf.is_some_and(LeafClass::is_string);
         let signature = &*self.encoding.signature;
         let operator = match self.encoding.meaning(symbol)? {
             Meaning::Variable(sort) => return (args.len() == 2 && ends_in_string).then(|| signature.kinds.kind(sort)),

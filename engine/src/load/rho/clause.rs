@@ -185,7 +185,9 @@ impl Lowering<'_> {
         if self.heap.name(self.heap.header(whole).symbol()) != name {
             return Err(written.error(format!("by the theory of `{name}`, this head is only its argument")));
         }
-        let (head, mut conditions) = self.split_head(whole, is_variadic, site)?;
+        // A variadic predicate takes the whole goal as its only argument.
+        let args = if is_variadic { vec![whole] } else { self.heap.args(whole).to_vec() };
+        let (head, mut conditions) = self.split_head(self.heap.header(whole).symbol(), &args, site)?;
         conditions.extend(body.map_or(Ok(Vec::new()), |body| self.body(body, labels, &[]))?);
         let (conditions, nil) = (self.join_memberships(conditions)?, self.heap.constant(Symbol::NIL)?);
         Ok(Rule { is_variadic, ..self.to_rule(None, [TermId::NONE, head, nil], conditions) })

@@ -18,7 +18,11 @@ use crate::term::{Symbol, TermId, VariableKind};
 const DEEPEST_NESTING: usize = 200;
 
 /// Some syntax, and the `where` list that goes with it.
-type Constrained<'s> = (Syntax<'s>, Option<Syntax<'s>>);
+#[derive(Clone, Copy)]
+struct Constrained<'s> {
+    syntax: Syntax<'s>,
+    constraints: Option<Syntax<'s>>,
+}
 
 /// The lowering of one conjunction.
 pub(super) struct Body<'a, 'b> {
@@ -73,7 +77,7 @@ impl<'a> Body<'a, '_> {
         let is_membership =
             |own: &&Syntax<'_>| own.split::<2>("in").is_some() && !self.labels.predicates.defines("in", 2);
         let first = later.len() - later.iter().rev().take_while(is_membership).count();
-        if first < later.len() && self.lowering.matched_side(sides, false).is_some() {
+        if first < later.len() && self.lowering.matched_side(sides, None).is_some() {
             let guides: Vec<_> =
                 later.extract_if(first.., |&mut own| self.is_awaited(own) && can_guide(sides, own)).collect();
             self.awaited.extend(guides.into_iter().rev());
@@ -128,9 +132,9 @@ impl<'a> Body<'a, '_> {
         match (name, &operands[..]) {
             ("=>*", &[input, pattern]) => {
                 let value = Value::NormalForm(self.lowering.term(input, Role::Input)?, None);
-                self.matching(value, (pattern, constraints))?
+                self.matching(value, Constrained { syntax: pattern, constraints })?
             }
-            ("::", &[strategy, arrow]) => self.transformation(strategy, (arrow, constraints))?,
+            ("::", &[strategy, arrow]) => self.transformation(strategy, arrow, constraints)?,
             ("=", &[left, right]) => self.unification([left, right], constraints)?,
             ("\\=", &[left, right]) => self.negate(|this| this.unification([left, right], constraints))?,
             (":", &[term, sort])
@@ -188,9 +192,7 @@ impl<'a> Body<'a, '_> {
                 check_expression(expression)?;
                 self.evaluation(pattern, expression, site)?;
             }
-            (_, [_, ..]) if let Some((predicate, expected)) = Predicate::named(name, operands.len()) => {
-                self.test(literal, predicate, expected)?
-            }
+            (_, [_, ..]) if Predicate::named(name, operands.len()).is_some() => self.test(literal)?,
             ("==>" | "=\\=>", [_, _]) => {
                 return Err(literal.error(format!("`{name}` needs a strategy here, as in `id :: IN {name} OUT`")));
             }
@@ -210,8 +212,9 @@ impl<'a> Body<'a, '_> {
         Ok(())
     }
 
-    fn test(&mut self, literal: Syntax<'_>, predicate: Predicate, expected: bool) -> Result<()> {
+    fn test(&mut self, literal: Syntax<'_>) -> Result<()> {
         let (lowering, operands) = (&mut *self.lowering, literal.operands());
+        let (predicate, expected) = Predicate::named(literal.text(), operands.len()).expect("the literal is a test");
         let is_numeric = matches!(predicate, Predicate::Numeric(_));
         let is_sequence = |operand: &Syntax<'_>| {
             matches!(operand.ungrouped().form(), Form::Comma | Form::Empty | Form::Variable(VariableKind::Sequence))
@@ -248,7 +251,7 @@ impl<'a> Body<'a, '_> {
     fn evaluation(&mut self, pattern: Syntax<'_>, expression: Syntax<'_>, site: usize) -> Result<()> {
         let value = Value::Number(self.lowering.term(expression, Role::Expression)?, site);
         if !self.lowering.is_logic && !self.lowering.has(pattern, Mode::Open) {
-            return self.matching(value, (pattern, None));
+            return self.matching(value, Constrained { syntax: pattern, constraints: None });
         }
         self.lowering
             .term(pattern, Role::Logic)
@@ -282,20 +285,21 @@ impl<'a> Body<'a, '_> {
         Ok(())
     }
 
-    fn matching(&mut self, value: Value, (pattern, constraints): Constrained<'_>) -> Result<()> {
-        let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
+    fn matching(&mut self, value: Value, pattern: Constrained<'_>) -> Result<()> {
+        let Constrained { syntax, constraints } = pattern;
+        let pattern = self.lowering.sequence(syntax, Role::Pattern)?;
         self.with_pattern(pattern, constraints, |pattern| Condition::Match { value, pattern })
     }
 
     /// Matches a sequence as it stands.
-    fn identity(&mut self, input: Syntax<'_>, (pattern, constraints): Constrained<'_>) -> Result<()> {
+    fn identity(&mut self, input: Syntax<'_>, pattern: Constrained<'_>) -> Result<()> {
         let value = Value::Term(self.lowering.sequence(input, Role::Input)?);
-        self.matching(value, (pattern, constraints))
+        self.matching(value, pattern)
     }
 
     fn unification(&mut self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Result<()> {
-        match self.lowering.matched_side(sides, constraints.is_some()) {
-            Some(subject) => self.identity(sides[subject], (sides[1 - subject], constraints)),
+        match self.lowering.matched_side(sides, constraints) {
+            Some(subject) => self.identity(sides[subject], Constrained { syntax: sides[1 - subject], constraints }),
             None => self
                 .lowering
                 .equation(sides, self.lowering.site(sides[0]))
@@ -303,9 +307,14 @@ impl<'a> Body<'a, '_> {
         }
     }
 
-    fn transformation(&mut self, strategy: Syntax<'_>, (arrow, constraints): Constrained<'_>) -> Result<()> {
+    fn transformation(
+        &mut self,
+        strategy: Syntax<'_>,
+        arrow: Syntax<'_>,
+        constraints: Option<Syntax<'_>>,
+    ) -> Result<()> {
         if let Some([input, pattern]) = arrow.split("==>") {
-            return self.apply(strategy, input, (pattern, constraints));
+            return self.apply(strategy, input, Constrained { syntax: pattern, constraints });
         }
         let [input, pattern] =
             arrow.split("=\\=>").ok_or_else(|| Error::syntax(arrow.start(), "expected `IN ==> PATTERN` after `::`"))?;
@@ -323,7 +332,7 @@ impl<'a> Body<'a, '_> {
                 node.text()
             )));
         }
-        self.negate(|this| this.apply(strategy, input, (pattern, constraints)))
+        self.negate(|this| this.apply(strategy, input, Constrained { syntax: pattern, constraints }))
     }
 
     fn apply(&mut self, strategy: Syntax<'_>, input: Syntax<'_>, pattern: Constrained<'_>) -> Result<()> {
@@ -331,8 +340,8 @@ impl<'a> Body<'a, '_> {
             return self.identity(input, pattern);
         }
         let (site, strategy) = (self.lowering.site(strategy.ungrouped()), self.lowering.term(strategy, Role::Input)?);
-        let (input, (pattern, constraints)) = (self.lowering.sequence(input, Role::Input)?, pattern);
-        let pattern = self.lowering.sequence(pattern, Role::Pattern)?;
+        let (input, constraints) = (self.lowering.sequence(input, Role::Input)?, pattern.constraints);
+        let pattern = self.lowering.sequence(pattern.syntax, Role::Pattern)?;
         let is_single = !self.lowering.heap.is_sequence(input);
         match self.labels.normaliser(self.lowering.heap, strategy).filter(|_| is_single) {
             Some(normaliser) => self.with_pattern(pattern, constraints, |pattern| Condition::Match {

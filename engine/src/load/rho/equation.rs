@@ -23,10 +23,10 @@ pub(super) fn can_guide(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool 
 
 impl Lowering<'_> {
     /// The side to match the other against, if the equation is a match. A pattern in braces or with `where` always is.
-    pub(super) fn matched_side(&self, sides: [Syntax<'_>; 2], has_where: bool) -> Option<usize> {
+    pub(super) fn matched_side(&self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Option<usize> {
         let is_ground = |side| !self.has(side, Mode::Free) && !self.has(side, Mode::Open);
         let has_braces = |side: Syntax<'_>| side.post_order().any(|node| matches!(node.form(), Form::Collection(_)));
-        if has_where || sides.into_iter().any(has_braces) {
+        if constraints.is_some() || sides.into_iter().any(has_braces) {
             let is_first_pattern = has_braces(sides[0])
                 || (!has_braces(sides[1]) && !is_ground(sides[0]) && !self.has(sides[1], Mode::Free));
             return Some(usize::from(is_first_pattern));
@@ -230,12 +230,11 @@ impl Lowering<'_> {
     /// takes any number of arguments has the whole goal for its only one.
     pub(super) fn split_head(
         &mut self,
-        head: TermId,
-        is_variadic: bool,
+        symbol: Symbol,
+        args: &[TermId],
         site: usize,
     ) -> Result<(TermId, Vec<Condition>)> {
-        let (mut args, mut equations) =
-            (if is_variadic { vec![head] } else { self.heap.args(head).to_vec() }, Vec::new());
+        let (mut args, mut equations) = (args.to_vec(), Vec::new());
         for arg in &mut args {
             let mut is_higher = self.has_theory(*arg);
             each_variable(self.heap, *arg, |variable| is_higher |= variable.kind != VariableKind::Individual);
@@ -245,6 +244,6 @@ impl Lowering<'_> {
                 equations.push(self.equal_sequences([&[whole], &[std::mem::replace(arg, whole)]], site)?);
             }
         }
-        Ok((self.heap.apply(self.heap.header(head).symbol(), &args)?, equations))
+        Ok((self.heap.apply(symbol, &args)?, equations))
     }
 }

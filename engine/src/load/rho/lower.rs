@@ -308,7 +308,7 @@ impl<'a> Lowering<'a> {
             (Form::Hole, _) if role == Role::Context => self.heap.constant(Symbol::HOLE),
             (Form::Variable(VariableKind::Context), _) if role == Role::Context && args.is_empty() => {
                 let hole = self.heap.constant(Symbol::HOLE)?;
-                self.headed(node, true, Brackets::Round, &[hole], role)
+                self.headed(node, Brackets::Round, &[hole], role)
             }
             (Form::Hole, _) => {
                 Err(node
@@ -342,9 +342,8 @@ impl<'a> Lowering<'a> {
                     culprit.unwrap_or_default()
                 )))
             }
-            (form, kind) => self.headed(
+            (form, _) => self.headed(
                 node,
-                kind.is_some(),
                 if let Form::Collection(brackets) = form { *brackets } else { Brackets::Round },
                 args,
                 role,
@@ -353,14 +352,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// A symbol's or a variable's application. The partial patterns are spelt out with anonymous sequence variables.
-    fn headed(
-        &mut self,
-        node: Syntax<'_>,
-        is_variable: bool,
-        brackets: Brackets,
-        args: &[TermId],
-        role: Role,
-    ) -> Result<TermId> {
+    fn headed(&mut self, node: Syntax<'_>, brackets: Brackets, args: &[TermId], role: Role) -> Result<TermId> {
         let mut spelt = Vec::new();
         if brackets == Brackets::Partial {
             args.iter().try_for_each(|&arg| self.gap().map(|gap| spelt.extend([gap, arg])))?;
@@ -372,7 +364,7 @@ impl<'a> Lowering<'a> {
         }
         let args = if spelt.is_empty() { args } else { &spelt };
         let is_unordered = matches!(brackets, Brackets::Unordered | Brackets::UnorderedPartial);
-        let head = if is_variable {
+        let head = if node.variable().is_some() {
             self.variable(node, role)?
         } else {
             let symbol = self.heap.symbol(node.text())?;

@@ -71,13 +71,14 @@ impl Matchers {
     /// The text of up to `limit` solutions.
     pub(super) fn lines(&mut self, run: &mut Run<'_>, state: TermId, limit: u64) -> Result<Vec<Vec<u8>>> {
         let (Run { rewriter, plans, program, printer, search, .. }, mut lines) = (run, Vec::new());
-        let style = (search.style, &program.0.loaded.rules.declarations.operators);
+        let (style, operators) = (search.style, &program.0.loaded.rules.declarations.operators);
         match self {
             Matchers::Goal(goal) => {
                 _ = goal.answer(rewriter, plans, state, limit, &mut |rewriter, Solution { scope, .. }| {
                     let mut line = Vec::new();
-                    scope
-                        .report(rewriter, |solver, answer| write_answer(printer, solver, &answer, style, &mut line))?;
+                    scope.report(rewriter, |solver, answer| {
+                        write_answer(printer, solver, &answer, style, operators, &mut line)
+                    })?;
                     lines.push(line);
                     Ok(true)
                 })?
@@ -88,7 +89,7 @@ impl Matchers {
                         (&rewriter.runtime.heap, if names.is_empty() { b"true".to_vec() } else { Vec::new() });
                     for (name, &value) in names.iter().zip(heap.args(matcher)) {
                         line.extend([if line.is_empty() { "" } else { ", " }, name, " = "].concat().bytes());
-                        printer.write_value(heap, value, style, &rewriter.runtime.budget, &mut line)?;
+                        printer.write_value(heap, value, (style, operators), &rewriter.runtime.budget, &mut line)?;
                     }
                     lines.push(line);
                 }

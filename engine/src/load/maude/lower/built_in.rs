@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use super::draft::Draft;
+use super::draft::{Draft, Expect};
 use super::{Event, Lowering, Module};
 use crate::error::{Error, ErrorKind, Result};
 use crate::rules::{Combinator, Condition, Origin};
@@ -23,12 +23,12 @@ const CONNECTIVES: [(&str, &[bool]); 5] = [
 ];
 
 /// The order that a comparison tests for, and whether it is true of that.
-fn comparison(name: &str) -> Option<(Ordering, bool)> {
+fn comparison(name: &str) -> Option<(Ordering, Expect)> {
     Some(match name.trim_start_matches("float ") {
-        "<" => (Ordering::Less, true),
-        ">=" => (Ordering::Less, false),
-        ">" => (Ordering::Greater, true),
-        "<=" => (Ordering::Greater, false),
+        "<" => (Ordering::Less, Expect::Holds),
+        ">=" => (Ordering::Less, Expect::Fails),
+        ">" => (Ordering::Greater, Expect::Holds),
+        "<=" => (Ordering::Greater, Expect::Fails),
         _ => return None,
     })
 }
@@ -184,7 +184,7 @@ impl Lowering<'_> {
             let call = Condition::Call { goal: draft.named(BuiltIn::MAUDE, &inputs)?, site: Error::NOWHERE };
             if operator.attributes.is_assoc {
                 draft.conditions.extend(args.iter().map(|&arg| Draft::type_test(Predicate::Number, arg)));
-                args.push(draft.new_variable(VariableKind::Sequence, false)?);
+                args.push(draft.new_variable(VariableKind::Sequence)?);
                 result = draft.apply(symbol, &[result, args[2]])?;
             }
             draft.conditions.push(call);
@@ -222,11 +222,11 @@ impl Lowering<'_> {
             draft.conditions.extend(args.iter().map(|&arg| Draft::type_test(class, arg)));
             Ok::<_, Error>(args)
         };
-        if let Some((order, holds)) = comparison(name).filter(|_| arity == 2) {
+        if let Some((order, expected)) = comparison(name).filter(|_| arity == 2) {
             let [yes, no] = truths?;
             self.add_case(id, symbol, |draft| {
                 let args = operands(draft)?;
-                draft.conditions.push(Draft::comparison(order, [args[0], args[1]], holds));
+                draft.conditions.push(Draft::comparison(order, [args[0], args[1]], expected));
                 Ok((args, yes))
             })?;
             return self.add_case(id, symbol, |draft| Ok((operands(draft)?, no)));
@@ -242,9 +242,9 @@ impl Lowering<'_> {
             let (args, zero, result) = (operands(draft)?, draft.integer(0)?, draft.fresh()?);
             let naturals = args.iter().filter(|_| matches!(name, "s" | "sd")).map(|&arg| (Ordering::Less, arg));
             let divisor = args.last().filter(|_| matches!(name, "quo" | "rem")).map(|&arg| (Ordering::Equal, arg));
-            draft
-                .conditions
-                .extend(naturals.chain(divisor).map(|(order, arg)| Draft::comparison(order, [arg, zero], false)));
+            draft.conditions.extend(
+                naturals.chain(divisor).map(|(order, arg)| Draft::comparison(order, [arg, zero], Expect::Fails)),
+            );
             let computation = match name {
                 "s" => draft.integer(1).and_then(|one| draft.computation(result, function, &[args[0], one]))?,
                 "sd" => {

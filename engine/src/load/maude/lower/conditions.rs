@@ -1,6 +1,6 @@
 //! The conditions of statements, and the reports that a trace adds to them.
 
-use super::draft::{Draft, Use};
+use super::draft::{Draft, Expect, Use};
 use super::{Event, Statement};
 use crate::error::{Error, Result};
 use crate::rules::{Arrow, Branch, Combinator, Condition, Value};
@@ -50,7 +50,7 @@ impl Draft<'_, '_> {
         self.template(term, Use::Evaluated).map(|template| self.normal_form(template))
     }
 
-    fn equality(&mut self, sides: &[Term; 2], expected: bool) -> Result<Vec<Condition>> {
+    fn equality(&mut self, sides: &[Term; 2], expected: Expect) -> Result<Vec<Condition>> {
         Ok(vec![Draft::test(Predicate::Identical, [self.value(&sides[0])?, self.value(&sides[1])?], expected)])
     }
 
@@ -64,10 +64,11 @@ impl Draft<'_, '_> {
     fn fragment(&mut self, fragment: &Fragment) -> Result<Vec<Condition>> {
         let (signature, site) = (self.lowering.signature, Error::NOWHERE);
         match fragment {
-            Fragment::Equal(sides) => self.equality(sides, true),
+            Fragment::Equal(sides) => self.equality(sides, Expect::Holds),
             Fragment::Term(term) => match signature.operator_of(term.root()).map(|id| &signature[id].special) {
                 Some(special @ (Special::Equal | Special::Unequal)) if !self.lowering.request.reports.built_ins => {
-                    self.equality(&two_arguments(term), *special == Special::Equal)
+                    let expected = if *special == Special::Equal { Expect::Holds } else { Expect::Fails };
+                    self.equality(&two_arguments(term), expected)
                 }
                 _ => Ok(vec![Condition::Match { value: self.value(term)?, pattern: self.lowering.truths()?[0] }]),
             },

@@ -34,6 +34,13 @@ pub(super) enum Use {
     Quoted,
 }
 
+/// The outcome that a test must have for its condition to succeed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Expect {
+    Holds,
+    Fails,
+}
+
 impl<'l, 'a> Draft<'l, 'a> {
     /// A rule of `main`.
     pub(super) fn new(lowering: &'l mut Lowering<'a>) -> Draft<'l, 'a> {
@@ -53,14 +60,24 @@ impl<'l, 'a> Draft<'l, 'a> {
         self.heap().number(&Number::Integer(value))
     }
 
-    pub(super) fn new_variable(&mut self, kind: VariableKind, is_anonymous: bool) -> Result<TermId> {
+    fn next_variable(&mut self, kind: VariableKind) -> term::Variable {
         let number = self.count;
         self.count += 1;
-        self.heap().numbered_variable(term::Variable { number, kind, is_anonymous })
+        term::Variable { number, kind, is_anonymous: false }
+    }
+
+    pub(super) fn new_variable(&mut self, kind: VariableKind) -> Result<TermId> {
+        let variable = self.next_variable(kind);
+        self.heap().numbered_variable(variable)
+    }
+
+    pub(super) fn anonymous(&mut self) -> Result<TermId> {
+        let variable = term::Variable { is_anonymous: true, ..self.next_variable(VariableKind::Individual) };
+        self.heap().numbered_variable(variable)
     }
 
     pub(super) fn fresh(&mut self) -> Result<TermId> {
-        self.new_variable(VariableKind::Individual, false)
+        self.new_variable(VariableKind::Individual)
     }
 
     pub(super) fn several(&mut self, count: usize) -> Result<Vec<TermId>> {
@@ -114,16 +131,16 @@ impl<'l, 'a> Draft<'l, 'a> {
         Value::NormalForm(template, (self.label != self.lowering.loader.main).then_some(main))
     }
 
-    pub(super) fn test(predicate: Predicate, operands: [Value; 2], expected: bool) -> Condition {
-        Condition::Test { predicate, operands, expected, site: Error::NOWHERE }
+    pub(super) fn test(predicate: Predicate, operands: [Value; 2], expected: Expect) -> Condition {
+        Condition::Test { predicate, operands, expected: expected == Expect::Holds, site: Error::NOWHERE }
     }
 
     pub(super) fn type_test(predicate: Predicate, term: TermId) -> Condition {
-        Draft::test(predicate, [Value::Term(term); 2], true)
+        Draft::test(predicate, [Value::Term(term); 2], Expect::Holds)
     }
 
     /// Whether two expressions compare so is `expected`.
-    pub(super) fn comparison(order: std::cmp::Ordering, operands: [TermId; 2], expected: bool) -> Condition {
+    pub(super) fn comparison(order: std::cmp::Ordering, operands: [TermId; 2], expected: Expect) -> Condition {
         Draft::test(Predicate::Numeric(order), operands.map(|own| Value::Number(own, Error::NOWHERE)), expected)
     }
 
@@ -139,7 +156,7 @@ impl<'l, 'a> Draft<'l, 'a> {
 
     /// A call of a built-in function whose result is not wanted.
     pub(super) fn effect(&mut self, name: &str, inputs: &[TermId]) -> Result<Condition> {
-        let args = [inputs, &[self.new_variable(VariableKind::Individual, true)?]].concat();
+        let args = [inputs, &[self.anonymous()?]].concat();
         Ok(Condition::Call { goal: self.named(name, &args)?, site: Error::NOWHERE })
     }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::Lowering;
-use super::draft::Draft;
+use super::draft::{Draft, Expect};
 use crate::error::{Error, Result};
 use crate::load::rho::check_extent;
 use crate::rules::{Arrow, Branch, Condition, Elaboration, Value, each_variable, root_symbols, with_arguments};
@@ -196,8 +196,7 @@ impl Draft<'_, '_> {
         }
         let mut sequences = HashMap::default();
         for (own, id) in chosen {
-            let ((variable, sort), sequence) =
-                (pattern.new[&own].clone(), self.new_variable(VariableKind::Sequence, false)?);
+            let ((variable, sort), sequence) = (pattern.new[&own].clone(), self.new_variable(VariableKind::Sequence)?);
             let value = self.apply(self.lowering.encoding.symbol(id), &[sequence])?;
             let tests = self.has_sort(value, sort)?;
             self.last_conditions.extend(tests);
@@ -287,10 +286,7 @@ impl Draft<'_, '_> {
         for symbol in parents {
             if matches!(self.lowering.encoding.meaning(symbol), Some(Meaning::Operator(id)) if !takes_groups(self, id))
             {
-                let any = [
-                    self.new_variable(VariableKind::Individual, true)?,
-                    self.new_variable(VariableKind::Individual, true)?,
-                ];
+                let any = [self.anonymous()?, self.anonymous()?];
                 let pattern = self.apply(symbol, &any)?;
                 refusals.push(Condition::Not(vec![Condition::Match { value: Value::Term(variable), pattern }]));
             }
@@ -313,12 +309,12 @@ impl Draft<'_, '_> {
         let then = match signature[id].special {
             Special::Successor => {
                 vec![
-                    Draft::comparison(Ordering::Less, [variable, count], false),
+                    Draft::comparison(Ordering::Less, [variable, count], Expect::Fails),
                     self.computation(parts[0], "-", &[variable, count])?,
                 ]
             }
             Special::Minus => vec![
-                Draft::comparison(Ordering::Less, [variable, zero], true),
+                Draft::comparison(Ordering::Less, [variable, zero], Expect::Holds),
                 self.computation(parts[0], "-", &[variable])?,
             ],
             _ => {

@@ -3,7 +3,7 @@
 
 use std::cmp::Ordering;
 
-use super::draft::Draft;
+use super::draft::{Draft, Expect};
 use super::{Lowering, Statement};
 use crate::error::Result;
 use crate::rules::{Origin, Value};
@@ -53,7 +53,11 @@ impl Lowering<'_> {
             if statements.iter().any(has_order) {
                 let mut draft = Draft::new(self);
                 let [a, b] = [draft.fresh()?, draft.fresh()?];
-                draft.conditions.push(Draft::test(Predicate::Standard(Ordering::Less), [b, a].map(Value::Term), true));
+                draft.conditions.push(Draft::test(
+                    Predicate::Standard(Ordering::Less),
+                    [b, a].map(Value::Term),
+                    Expect::Holds,
+                ));
                 let [left, right] = [draft.apply(shortcut, &[a, b])?, draft.apply(shortcut, &[b, a])?];
                 draft.finish(left, right, Origin::LIBRARY);
             }

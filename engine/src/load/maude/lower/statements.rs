@@ -140,8 +140,8 @@ impl Draft<'_, '_> {
     fn extend(&mut self, statement: &Statement, pattern: &mut Pattern, form: &Form) -> Result<Option<Extension>> {
         let Some(id) = self.associative_top(pattern).filter(|_| *form != Form::Whole) else { return Ok(None) };
         let (symbol, is_ordered) = (self.lowering.encoding.symbol(id), !self.lowering.signature[id].attributes.is_comm);
-        let before = is_ordered.then(|| self.new_variable(VariableKind::Sequence, false)).transpose()?;
-        let after = self.new_variable(VariableKind::Sequence, false)?;
+        let before = is_ordered.then(|| self.new_variable(VariableKind::Sequence)).transpose()?;
+        let after = self.new_variable(VariableKind::Sequence)?;
         pattern.is_extended = self.takes_two(pattern, id) && matches!(statement.head, Fragment::Rewrite(_));
         if let Form::ExtendedWithout(variable) = form {
             let (own, rest) = (self.values[variable], self.apply(symbol, &[after])?);
