@@ -54,7 +54,7 @@ pub(crate) struct Findings {
     pub(crate) whole_terms: Vec<WholeTerm>,
     /// The names that the clauses which were left out would have defined, and whether one could not even be read.
     pub(crate) missing: Vec<String>,
-    pub(crate) is_unread: bool,
+    pub(crate) has_unparsed_clause: bool,
     /// Only for a check of a program with logic clauses.
     pub(crate) classes: Option<Classes>,
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::fair::Fair;
-use super::running::{Continuation, Running, Work};
+use super::running::{Continuation, ModuleMachine, Work};
 use super::text::Writer;
 use super::{Fault, MaudeSession, SEPARATOR, Source, trace};
 use crate::error::Result;
@@ -103,13 +103,13 @@ impl MaudeSession {
 
     /// For the module of the command that has started.
     pub(super) fn writer(&mut self) -> Writer<'_> {
-        let Running { lowered, rewriter, .. } = self.running.last_mut().expect("a command has started");
+        let ModuleMachine { lowered, rewriter, .. } = self.machines.last_mut().expect("a command has started");
         let (heap, order) = (&mut rewriter.runtime.heap, &mut self.library.order);
         Writer { lowered, heap, order, options: self.settings.print, out: &mut self.output }
     }
 
-    pub(super) fn machine(&mut self) -> &mut Running {
-        self.running.last_mut().expect("a command has started")
+    pub(super) fn machine(&mut self) -> &mut ModuleMachine {
+        self.machines.last_mut().expect("a command has started")
     }
 
     /// Writes what comes before the term of a command that is echoed, and returns whether it is.
@@ -179,11 +179,11 @@ impl MaudeSession {
     fn continue_command(&mut self, clause: &Clause) -> Result<(), Fault> {
         let mut cursor = clause.cursor();
         let limit = if cursor.is_done() { u64::MAX } else { cursor.number()?.max(1) };
-        if self.running.last().and_then(|running| running.search.as_ref()).is_some_and(|search| !search.is_done) {
+        if self.machines.last().and_then(|running| running.search.as_ref()).is_some_and(|search| !search.is_done) {
             self.listen();
             return Ok(self.find_solutions(limit)?);
         }
-        let continuation = self.running.last_mut().and_then(|running| running.continuation.take());
+        let continuation = self.machines.last_mut().and_then(|running| running.continuation.take());
         let continuation = continuation.ok_or_else(|| clause.place().warning("there is nothing to continue"))?;
         let (Continuation::RuleFair(kind) | Continuation::PositionFair(kind, _)) = continuation;
         let runtime = &mut self.machine().rewriter.runtime;
@@ -193,7 +193,7 @@ impl MaudeSession {
 
     /// Has the machine of the command that has started print what its rules report.
     pub(super) fn listen(&mut self) {
-        let running = self.running.last_mut().expect("a command has started");
+        let running = self.machines.last_mut().expect("a command has started");
         let listener = || trace::listener(&running.lowered, &self.settings, &self.library.order, &self.output);
         running.rewriter.runtime.listener = (running.reports != Reports::default()).then(listener);
     }
@@ -208,11 +208,11 @@ impl MaudeSession {
     ) -> Result<()> {
         self.output.flush()?;
         self.listen();
-        let (running, started) = (self.running.last_mut().expect("a command has started"), Instant::now());
+        let (running, started) = (self.machines.last_mut().expect("a command has started"), Instant::now());
         let steps_before = running.rewriter.runtime.meter.steps();
         let (result, sort) = running.work(|work| {
             prepare(work)?;
-            let (result, is_normal) = go_on(work, &mut continuation, limit)?;
+            let (result, is_normal) = apply_rules(work, &mut continuation, limit)?;
             let place = work.push(result)?;
             let sort = is_normal.then(|| work.sort_of(result, kind)).transpose()?;
             work.rewriter.runtime.sp = place;
@@ -230,7 +230,7 @@ impl MaudeSession {
 }
 
 /// The term after up to `limit` steps, and whether it is normal.
-fn go_on(work: &mut Work<'_>, continuation: &mut Option<Continuation>, limit: u64) -> Result<(TermId, bool)> {
+fn apply_rules(work: &mut Work<'_>, continuation: &mut Option<Continuation>, limit: u64) -> Result<(TermId, bool)> {
     match continuation {
         Some(Continuation::PositionFair(_, fair)) => return fair.run(work, limit),
         Some(Continuation::RuleFair(_)) => {

@@ -8,27 +8,27 @@ use std::sync::Arc;
 
 use super::MaudeSession;
 use super::commands::read_bounds;
-use super::running::Running;
+use super::running::ModuleMachine;
 use crate::error::Result;
 use crate::load::maude::{Clause, Module, Query, Request, Statement, Subject};
 use crate::syntax::maude::{Goal, Name, Token, Variable};
 
 /// So many modules keep their machines, with the native code and the memo.
-const MOST_RUNNING: usize = 8;
+const MOST_MACHINES: usize = 8;
 
 /// A search command's words after its bounds and its module, and what they mean.
-pub(super) struct Sought {
+pub(super) struct SearchQuery {
     words: Vec<Name>,
     statement: Statement,
 }
 
-impl Sought {
-    pub(super) fn new(tokens: &[Token], statement: Statement) -> Sought {
-        Sought { words: tokens.iter().map(|token| token.text.clone()).collect(), statement }
+impl SearchQuery {
+    pub(super) fn new(tokens: &[Token], statement: Statement) -> SearchQuery {
+        SearchQuery { words: tokens.iter().map(|token| token.text.clone()).collect(), statement }
     }
 
     /// A later command as a search in a module, unless it names another or has a fault there.
-    fn ahead(clause: &Clause, module: &Module) -> Option<Sought> {
+    fn ahead(clause: &Clause, module: &Module) -> Option<SearchQuery> {
         let mut cursor = clause.cursor();
         read_bounds(&mut cursor);
         let tokens = match cursor.rest {
@@ -39,7 +39,7 @@ impl Sought {
         };
         let statement =
             Statement::read_query(tokens, Goal::Search, clause.place(), &*module.grammar().ok()?, &mut Vec::new());
-        Some(Sought::new(tokens, statement.ok()?))
+        Some(SearchQuery::new(tokens, statement.ok()?))
     }
 }
 
@@ -50,31 +50,31 @@ impl MaudeSession {
     }
 
     /// As [`MaudeSession::start`], and returns the index of the search among the machine's queries.
-    pub(super) fn start_search(&mut self, module: &Arc<Module>, sought: Sought) -> Result<usize> {
-        let words = sought.words.clone();
-        self.start_with(module, Some(sought))?;
+    pub(super) fn start_search(&mut self, module: &Arc<Module>, search: SearchQuery) -> Result<usize> {
+        let words = search.words.clone();
+        self.start_with(module, Some(search))?;
         Ok(self.machine().searches.iter().position(|own| *own == words).expect("it has been lowered"))
     }
 
-    fn start_with(&mut self, module: &Arc<Module>, sought: Option<Sought>) -> Result<()> {
+    fn start_with(&mut self, module: &Arc<Module>, search: Option<SearchQuery>) -> Result<()> {
         let reports = self.settings.reports();
-        self.running.iter_mut().for_each(|own| own.search = None);
-        let is_alike = |own: &Running| Arc::ptr_eq(&own.lowered.module, module) && own.reports == reports;
-        let known = self.running.iter().position(is_alike).map(|at| self.running.remove(at));
+        self.machines.iter_mut().for_each(|own| own.search = None);
+        let is_alike = |own: &ModuleMachine| Arc::ptr_eq(&own.lowered.module, module) && own.reports == reports;
+        let known = self.machines.iter().position(is_alike).map(|at| self.machines.remove(at));
         let mut running = match known {
-            Some(own) if sought.as_ref().is_none_or(|sought| own.searches.contains(&sought.words)) => own,
-            _ => self.new_machine(module, sought)?,
+            Some(own) if search.as_ref().is_none_or(|search| own.searches.contains(&search.words)) => own,
+            _ => self.new_machine(module, search)?,
         };
         running.begin();
-        self.running.drain(..self.running.len().saturating_sub(MOST_RUNNING - 1));
-        self.running.push(running);
+        self.machines.drain(..self.machines.len().saturating_sub(MOST_MACHINES - 1));
+        self.machines.push(running);
         Ok(())
     }
 
-    fn new_machine(&mut self, module: &Arc<Module>, sought: Option<Sought>) -> Result<Running> {
-        let needed = usize::from(sought.is_some());
-        let ahead = self.next_searches.iter().filter_map(|clause| Sought::ahead(clause, module));
-        let all: Vec<_> = sought.into_iter().chain(ahead).collect();
+    fn new_machine(&mut self, module: &Arc<Module>, search: Option<SearchQuery>) -> Result<ModuleMachine> {
+        let needed = usize::from(search.is_some());
+        let ahead = self.next_searches.iter().filter_map(|clause| SearchQuery::ahead(clause, module));
+        let all: Vec<_> = search.into_iter().chain(ahead).collect();
         // A fault in a later search is that command's own.
         let running = match self.lowered_with(module, &all) {
             Err(_) if all.len() > needed => self.lowered_with(module, &all[..needed]),
@@ -84,8 +84,8 @@ impl MaudeSession {
         Ok(running)
     }
 
-    fn lowered_with(&mut self, module: &Arc<Module>, searches: &[Sought]) -> Result<Running> {
-        let query = |own: &Sought| Query { statement: own.statement.clone(), subject: Subject::State };
+    fn lowered_with(&mut self, module: &Arc<Module>, searches: &[SearchQuery]) -> Result<ModuleMachine> {
+        let query = |own: &SearchQuery| Query { statement: own.statement.clone(), subject: Subject::State };
         let queries: Vec<_> = searches.iter().map(query).collect();
         let (reports, variables) = (self.settings.reports(), self.variables_with(module, &queries));
         let request = Request {
@@ -97,7 +97,7 @@ impl MaudeSession {
             ..Request::default()
         };
         let searches = searches.iter().map(|own| own.words.clone()).collect();
-        Ok(Running { searches, ..Running::new(module.clone(), &request, &self.options)? })
+        Ok(ModuleMachine { searches, ..ModuleMachine::new(module.clone(), &request, &self.options)? })
     }
 
     /// Notes the variables of some queries, and returns all that have been noted for the module.

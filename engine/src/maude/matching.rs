@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::running::Running;
+use super::running::ModuleMachine;
 use super::text::Writer;
 use super::trace::Report;
 use super::{Fault, MaudeSession, Source};
@@ -34,7 +34,7 @@ impl MaudeSession {
             order: self.library.order.clone(),
             ..Request::default()
         };
-        let mut running = Running::new(command.module.clone(), &request, &self.options)?;
+        let mut running = ModuleMachine::new(command.module.clone(), &request, &self.options)?;
         running.begin();
         let (lowered, heap, subject) =
             (running.lowered.clone(), &mut running.rewriter.runtime.heap, &statement.head.terms()[1]);

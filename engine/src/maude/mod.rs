@@ -20,7 +20,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use output::Output;
-use running::Running;
+use running::ModuleMachine;
 use settings::Settings;
 
 use crate::budget::Limits;
@@ -74,7 +74,7 @@ pub struct MaudeSession {
     current: Option<Name>,
     current_view: Option<Name>,
     /// The modules that commands have run in lately, the latest last.
-    running: Vec<Running>,
+    machines: Vec<ModuleMachine>,
     /// For each module, the first variable of each sort that its searches and matches have had.
     variables: foldhash::HashMap<Name, Vec<Arc<Variable>>>,
     /// The `search` commands among those that have been read ahead.
@@ -95,7 +95,7 @@ impl MaudeSession {
             current_view: None,
             variables: Default::default(),
             next_searches: VecDeque::new(),
-            running: Vec::new(),
+            machines: Vec::new(),
             output: Output::new(output, options.width),
             errors,
             has_quit: false,

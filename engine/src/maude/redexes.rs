@@ -10,12 +10,12 @@ use crate::term::{Nodes, Symbol, TermId};
 
 /// Some rules, by their places among the module's, and the one whose turn it is.
 #[derive(Clone, Default)]
-pub(super) struct Turns {
+pub(super) struct RoundRobin {
     rules: Vec<u32>,
     next: usize,
 }
 
-impl Turns {
+impl RoundRobin {
     /// Passes the turn on up to a rule that a term with these heads may fit, and past it. At most `left` rules get a turn.
     fn take<'a>(&mut self, transitions: &'a [Transition], heads: Heads, left: &mut usize) -> Option<&'a Transition> {
         while let Some(fewer) = left.checked_sub(1) {
@@ -41,15 +41,15 @@ pub(super) enum Rules {
 
 pub(super) struct Redexes {
     /// For each kind of [`Rules`], by symbol.
-    turns: [Vec<Turns>; 3],
+    rule_lists: [Vec<RoundRobin>; 3],
     count: i64,
     descent: Descent,
 }
 
 impl Redexes {
     pub(super) fn new(Lowered { encoding, transitions, rules_by_symbol, .. }: &Lowered) -> Redexes {
-        let at: Vec<_> = rules_by_symbol.iter().map(|rules| Turns { rules: rules.clone(), next: 0 }).collect();
-        let [mut for_message, mut beside] = [(); 2].map(|()| vec![Turns::default(); at.len()]);
+        let at: Vec<_> = rules_by_symbol.iter().map(|rules| RoundRobin { rules: rules.clone(), next: 0 }).collect();
+        let [mut for_message, mut beside] = [(); 2].map(|()| vec![RoundRobin::default(); at.len()]);
         for (number, transition) in (0..).zip(transitions) {
             transition.message.iter().for_each(|&id| for_message[encoding.symbol(id).index()].rules.push(number));
         }
@@ -58,20 +58,20 @@ impl Redexes {
                 (|rule: &u32| transitions[*rule as usize].message.is_none(), encoding.symbol(id).index());
             beside[index].rules = rules_by_symbol[index].iter().copied().filter(own).collect();
         }
-        Redexes { turns: [at, for_message, beside], count: 0, descent: Descent::default() }
+        Redexes { rule_lists: [at, for_message, beside], count: 0, descent: Descent::default() }
     }
 
     /// Starts the turns and the counter afresh.
     pub(super) fn restart(&mut self) {
-        self.turns.iter_mut().flatten().for_each(|turns| turns.next = 0);
+        self.rule_lists.iter_mut().flatten().for_each(|list| list.next = 0);
         self.count = 0;
     }
 
-    fn turns(&mut self, rules: Rules) -> Option<&mut Turns> {
+    fn rule_list(&mut self, rules: Rules) -> Option<&mut RoundRobin> {
         match rules {
-            Rules::At(symbol) => self.turns[0].get_mut(symbol.index()),
-            Rules::ForMessage(symbol) => self.turns[1].get_mut(symbol.index()),
-            Rules::BesideMessages(symbol) => self.turns[2].get_mut(symbol.index()),
+            Rules::At(symbol) => self.rule_lists[0].get_mut(symbol.index()),
+            Rules::ForMessage(symbol) => self.rule_lists[1].get_mut(symbol.index()),
+            Rules::BesideMessages(symbol) => self.rule_lists[2].get_mut(symbol.index()),
         }
     }
 }
@@ -90,9 +90,9 @@ impl Work<'_> {
             return heap.young_integer(self.redexes.count - 1).and_then(|count| heap.intern(count)).map(Some);
         }
         let heads = self.lowered.heads.of(&self.rewriter.runtime.heap, self.rewriter.runtime.stack[place]);
-        let mut left = self.redexes.turns(rules).map_or(0, |turns| turns.rules.len());
+        let mut left = self.redexes.rule_list(rules).map_or(0, |list| list.rules.len());
         while let Some(transition) =
-            self.redexes.turns(rules).and_then(|turns| turns.take(&self.lowered.transitions, heads, &mut left))
+            self.redexes.rule_list(rules).and_then(|list| list.take(&self.lowered.transitions, heads, &mut left))
         {
             let quoting = transition.quoting.filter(|_| position == Position::Lazy);
             let (function, runtime) = (quoting.unwrap_or(transition.function), &mut self.rewriter.runtime);

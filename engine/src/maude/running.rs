@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::MaudeOptions;
 use super::fair::Fair;
 use super::redexes::Redexes;
-use super::search::Searching;
+use super::search::SearchState;
 use crate::error::Result;
 use crate::load::Format;
 use crate::load::maude::{Lowered, Module, Reports, Request, lower};
@@ -22,7 +22,7 @@ pub(super) enum Continuation {
     PositionFair(Kind, Fair),
 }
 
-pub(super) struct Running {
+pub(super) struct ModuleMachine {
     pub(super) lowered: Arc<Lowered>,
     pub(super) reports: Reports,
     pub(super) program: Program,
@@ -32,7 +32,7 @@ pub(super) struct Running {
     /// The words of each of its queries.
     pub(super) searches: Vec<Vec<Name>>,
     /// That of the last command, if it was one.
-    pub(super) search: Option<Searching>,
+    pub(super) search: Option<SearchState>,
 }
 
 /// What a strategy for the rules works with.
@@ -43,15 +43,15 @@ pub(super) struct Work<'a> {
     pub(super) redexes: &'a mut Redexes,
 }
 
-impl Running {
-    pub(super) fn new(module: Arc<Module>, request: &Request, options: &MaudeOptions) -> Result<Running> {
+impl ModuleMachine {
+    pub(super) fn new(module: Arc<Module>, request: &Request, options: &MaudeOptions) -> Result<ModuleMachine> {
         let program = Program::of_loaded(lower(module, request)?, Format::Maude)?;
         let lowered = program.0.loaded.maude.clone().expect("it is a Maude module");
         // A result that is remembered would report nothing.
         let memo = options.engine.memo && request.reports == Reports::default();
         let mut rewriter = Rewriter::new(&program.0.plans, Options { memo, ..options.engine })?;
         rewriter.runtime.budget.limits = options.limits.clone();
-        Ok(Running {
+        Ok(ModuleMachine {
             redexes: Redexes::new(&lowered),
             lowered,
             reports: request.reports,
@@ -70,7 +70,7 @@ impl Running {
     }
 
     pub(super) fn work<T>(&mut self, work: impl FnOnce(&mut Work<'_>) -> Result<T>) -> Result<T> {
-        let Running { lowered, program, rewriter, redexes, .. } = self;
+        let ModuleMachine { lowered, program, rewriter, redexes, .. } = self;
         rewriter.run(|rewriter| work(&mut Work { rewriter, plans: &program.0.plans, lowered, redexes }))
     }
 }

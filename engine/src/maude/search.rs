@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io::Write;
 use std::time::Instant;
 
-use super::machines::Sought;
+use super::machines::SearchQuery;
 use super::running::Work;
 use super::text::Writer;
 use super::{Fault, MaudeSession, Source};
@@ -18,7 +18,7 @@ use crate::term::{Nodes, Symbol};
 const FLUSHED_AT_ONCE: u64 = 1000;
 const BETWEEN_FLUSHES: std::time::Duration = std::time::Duration::from_millis(50);
 
-pub(super) struct Searching {
+pub(super) struct SearchState {
     search: Breadth,
     functions: QueryFunctions,
     statement: Statement,
@@ -32,13 +32,13 @@ pub(super) struct Searching {
 }
 
 /// What the commands here print with.
-struct Page<'a> {
+struct Printing<'a> {
     order: &'a mut NameOrder,
     options: PrintOptions,
     out: &'a mut dyn Write,
 }
 
-impl Page<'_> {
+impl Printing<'_> {
     fn writer<'w>(&'w mut self, work: &'w mut Work<'_>) -> Writer<'w> {
         Writer {
             lowered: work.lowered,
@@ -50,9 +50,9 @@ impl Page<'_> {
     }
 }
 
-impl Searching {
+impl SearchState {
     /// The text of the next solution's substitution.
-    fn next(&mut self, work: &mut Work<'_>, page: &mut Page<'_>) -> Result<Option<Vec<u8>>> {
+    fn next(&mut self, work: &mut Work<'_>, page: &mut Printing<'_>) -> Result<Option<Vec<u8>>> {
         while self.unprinted.is_empty() {
             let Some(number) = self.search.next(work.rewriter, work.plans)? else { return Ok(None) };
             let state = self.search.term(work.rewriter, number)?;
@@ -66,7 +66,7 @@ impl Searching {
         Ok(self.unprinted.pop_front())
     }
 
-    fn write_state(&mut self, work: &mut Work<'_>, page: &mut Page<'_>, number: u32) -> Result<()> {
+    fn write_state(&mut self, work: &mut Work<'_>, page: &mut Printing<'_>, number: u32) -> Result<()> {
         let sort = self.search.term(work.rewriter, number).and_then(|term| work.sort_of(term, self.kind))?;
         write!(page.out, "state {number}, {}: ", work.lowered.encoding.signature.kinds.name(sort))?;
         let term = self.search.term(work.rewriter, number)?;
@@ -86,7 +86,7 @@ impl MaudeSession {
         )?;
         let arrow =
             command.tokens.iter().map(|token| &*token.text).find(|text| ARROWS.contains(text)).unwrap_or_default();
-        let query = self.start_search(&command.module, Sought::new(command.tokens, statement.clone()))?;
+        let query = self.start_search(&command.module, SearchQuery::new(command.tokens, statement.clone()))?;
         let subject = &statement.head.terms()[1];
         if self.echo_start("search", &command, source)? {
             let mut writer = self.writer();
@@ -117,7 +117,7 @@ impl MaudeSession {
             );
             Ok(Breadth::new(explorer, monitor, work.rewriter, start, aim)?.with_depth(depth))
         })?;
-        self.machine().search = Some(Searching {
+        self.machine().search = Some(SearchState {
             search,
             functions,
             statement,
@@ -133,12 +133,12 @@ impl MaudeSession {
     /// Does some work with the last command's search, which an error ends.
     fn with_search(
         &mut self,
-        work: impl FnOnce(&mut Searching, &mut Work<'_>, &mut Page<'_>) -> Result<()>,
+        work: impl FnOnce(&mut SearchState, &mut Work<'_>, &mut Printing<'_>) -> Result<()>,
     ) -> Result<()> {
-        let running = self.running.last_mut().expect("a command has started");
+        let running = self.machines.last_mut().expect("a command has started");
         let (mut searching, runtime) = (running.search.take().expect("it was a search"), &mut running.rewriter.runtime);
         runtime.budget.start(runtime.heap.bytes());
-        let mut page = Page { order: &mut self.library.order, options: self.settings.print, out: &mut self.output };
+        let mut page = Printing { order: &mut self.library.order, options: self.settings.print, out: &mut self.output };
         running.work(|own| work(&mut searching, own, &mut page)).map(|()| running.search = Some(searching))
     }
 
@@ -171,7 +171,7 @@ impl MaudeSession {
     /// The number of states of the last command's search. The rules are then run without a trace.
     fn searched_states(&mut self, cursor: &Cursor<'_>) -> Result<u32, Fault> {
         let missing = || cursor.place().warning("there is no state graph, since the last command was no `search`");
-        let running = self.running.last_mut().ok_or_else(missing)?;
+        let running = self.machines.last_mut().ok_or_else(missing)?;
         running.rewriter.runtime.listener = None;
         Ok(running.search.as_ref().ok_or_else(missing)?.search.len())
     }

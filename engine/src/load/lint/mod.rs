@@ -42,9 +42,10 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
         });
     }
     // A clause that was left out could be what a warning takes for missing.
-    let Findings { missing, is_unread, .. } = &loaded.findings;
-    warnings
-        .retain(|warning| !is_unread && !missing.iter().any(|name| warning.to_string().contains(&format!("`{name}`"))));
+    let Findings { missing, has_unparsed_clause, .. } = &loaded.findings;
+    warnings.retain(|warning| {
+        !has_unparsed_clause && !missing.iter().any(|name| warning.to_string().contains(&format!("`{name}`")))
+    });
 
     let mut earlier = HashMap::<_, Vec<&Rule>>::default();
     for rule in own().filter(|rule| rule.label.is_some() || rule.strategy == TermId::NONE) {

@@ -279,7 +279,7 @@ impl<'a> Body<'a, '_> {
         let constraints = [super::constraint::constraints(constraints)?, self.take_due()].concat();
         let pattern = self.lowering.constrain(pattern, &constraints)?;
         self.conditions.push(condition(pattern));
-        for pair in std::mem::take(&mut self.lowering.stand_ins) {
+        for pair in std::mem::take(&mut self.lowering.proxies) {
             self.lowering.equal_variables(pair).map(|equation| self.conditions.push(equation))?;
         }
         Ok(())

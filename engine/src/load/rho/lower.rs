@@ -45,7 +45,7 @@ pub(crate) struct Lowering<'a> {
     pub(super) variables: Vec<VariableInfo>,
     numbers: HashMap<CompactString, usize>,
     /// The open variables of the pattern being lowered, each with the variable that the matcher binds in its place.
-    pub(super) stand_ins: Vec<[Variable; 2]>,
+    pub(super) proxies: Vec<[Variable; 2]>,
     /// The names of the sequence variables whose order nothing looks at.
     pub(super) orderless: HashSet<CompactString>,
     pub(crate) whole_terms: Vec<WholeTerm>,
@@ -78,7 +78,7 @@ pub(crate) enum Role {
 
 impl<'a> Lowering<'a> {
     pub(crate) fn new(heap: &'a mut Heap, signature: &'a Signature, origin: Origin) -> Lowering<'a> {
-        let (variables, numbers, stand_ins, orderless, whole_terms, suspicions, size, is_logic, is_rule) =
+        let (variables, numbers, proxies, orderless, whole_terms, suspicions, size, is_logic, is_rule) =
             Default::default();
         Lowering {
             heap,
@@ -86,7 +86,7 @@ impl<'a> Lowering<'a> {
             origin,
             variables,
             numbers,
-            stand_ins,
+            proxies,
             orderless,
             whole_terms,
             suspicions,
@@ -429,18 +429,18 @@ impl<'a> Lowering<'a> {
         declared
     }
 
-    fn stand_in(&mut self, variable: Variable) -> Variable {
-        self.stand_ins.iter().find(|pair| pair[0] == variable).map(|pair| pair[1]).unwrap_or_else(|| {
-            let stand_in = self.declare_unnamed(variable.kind, Mode::Ground);
-            self.stand_ins.push([variable, stand_in]);
-            stand_in
+    fn proxy(&mut self, variable: Variable) -> Variable {
+        self.proxies.iter().find(|pair| pair[0] == variable).map(|pair| pair[1]).unwrap_or_else(|| {
+            let proxy = self.declare_unnamed(variable.kind, Mode::Ground);
+            self.proxies.push([variable, proxy]);
+            proxy
         })
     }
 
     /// An occurrence that neither binds the variable nor needs its value.
     pub(super) fn mention(&mut self, node: Syntax<'_>) -> Result<TermId> {
         let variable = self.declare(node).variable;
-        let variable = self.stand_ins.iter().find(|pair| pair[0] == variable).map_or(variable, |pair| pair[1]);
+        let variable = self.proxies.iter().find(|pair| pair[0] == variable).map_or(variable, |pair| pair[1]);
         self.heap.numbered_variable(variable)
     }
 
@@ -479,7 +479,7 @@ impl<'a> Lowering<'a> {
                     node.text()
                 )));
             }
-            (Mode::Open, Role::Pattern) => variable = self.stand_in(variable),
+            (Mode::Open, Role::Pattern) => variable = self.proxy(variable),
             _ => {}
         }
         self.heap.numbered_variable(variable)

@@ -19,13 +19,13 @@ use crate::term::{Number, VariableKind};
 pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loaded> {
     let source = with_includes(source, path)?;
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
-    let (mut put_off, mut modes) = (Vec::new(), Modes::default());
+    let (mut deferred, mut modes) = (Vec::new(), Modes::default());
     while let Some(tree) = clauses.next(&loader.operators) {
-        loader.findings.is_unread |= tree.is_err();
+        loader.findings.has_unparsed_clause |= tree.is_err();
         let outcome = tree.and_then(|tree| match Clause::of(tree.root()) {
             Clause::Directive(directive) if let Some([predicate]) = directive.split("mode") => modes.declare(predicate),
             Clause::Directive(directive) if is_about_sorts(directive) || is_about_evaluation(directive) => {
-                put_off.push(tree);
+                deferred.push(tree);
                 Ok(())
             }
             Clause::Directive(directive) => loader.directive(directive),
@@ -37,8 +37,8 @@ pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> R
         loader.findings.errors.extend(outcome.err());
     }
     settle_elements(&mut loader.heap)?;
-    let put_off = put_off.iter().filter_map(|tree| tree.root().ungrouped().operands().pop()).map(Syntax::ungrouped);
-    let (about_sorts, about_evaluation): (Vec<_>, Vec<_>) = put_off.partition(|&directive| is_about_sorts(directive));
+    let deferred = deferred.iter().filter_map(|tree| tree.root().ungrouped().operands().pop()).map(Syntax::ungrouped);
+    let (about_sorts, about_evaluation): (Vec<_>, Vec<_>) = deferred.partition(|&directive| is_about_sorts(directive));
     for &directive in &about_evaluation {
         let outcome = loader.declare_evaluation(directive);
         loader.findings.errors.extend(outcome.err());
@@ -47,7 +47,7 @@ pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> R
     loader.labels.predicates = GoalArguments::infer(&loader.heap, &trees);
     let regrouped = trees.into_iter().filter_map(|tree| {
         let outcome = loader.labels.predicates.regroup(&loader.heap, tree, Reading::Clause);
-        loader.findings.is_unread |= outcome.is_err();
+        loader.findings.has_unparsed_clause |= outcome.is_err();
         outcome.map_err(|error| loader.findings.errors.push(error)).ok()
     });
     let trees: Vec<_> = regrouped.collect();

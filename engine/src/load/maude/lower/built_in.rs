@@ -112,7 +112,7 @@ impl Lowering<'_> {
     fn add_strategy_call(&mut self, id: OperatorId, strategy: &str) -> Result<()> {
         let arity = self.signature[id].arity();
         self.add_case(id, self.encoding.symbol(id), |draft| {
-            let (args, pattern) = (draft.several(arity)?, draft.fresh()?);
+            let (args, pattern) = (draft.fresh_variables(arity)?, draft.fresh()?);
             let (strategy, input) = (draft.named(strategy, &[])?, draft.apply(Symbol::NIL, &args)?);
             draft.conditions.push(Condition::Transform { strategy, input, pattern, site: Error::NOWHERE });
             Ok((args, pattern))
@@ -122,7 +122,7 @@ impl Lowering<'_> {
     fn add_branch(&mut self, id: OperatorId) -> Result<()> {
         self.truths()?.into_iter().enumerate().try_for_each(|(branch, truth)| {
             self.add_case(id, self.encoding.symbol(id), |draft| {
-                let branches = draft.several(2)?;
+                let branches = draft.fresh_variables(2)?;
                 Ok(([&[truth], &branches[..]].concat(), branches[branch]))
             })
         })
@@ -132,7 +132,7 @@ impl Lowering<'_> {
         let mut results = self.truths()?;
         results.rotate_left(usize::from(self.signature[id].special == Special::Unequal));
         self.add_case(id, self.encoding.symbol(id), |draft| Ok((vec![draft.fresh()?; 2], results[0])))?;
-        self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.several(2)?, results[1])))
+        self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.fresh_variables(2)?, results[1])))
     }
 
     fn add_sort_test(&mut self, id: OperatorId, sort: SortId) -> Result<()> {
@@ -142,7 +142,7 @@ impl Lowering<'_> {
             draft.conditions = draft.has_sort(term, sort)?;
             Ok((vec![term], yes))
         })?;
-        self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.several(1)?, no)))
+        self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.fresh_variables(1)?, no)))
     }
 
     /// The values of a connective on truth values, which its equations would take several steps to find.
@@ -161,7 +161,7 @@ impl Lowering<'_> {
             let args = (0..signature[id].arity()).rev().map(|bit| truth(bits >> bit & 1 == 1)).collect();
             self.add_case(id, symbol, |_| Ok((args, truth(value))))?;
         }
-        self.add_detour(id)
+        self.add_fallback(id)
     }
 
     fn add_function(&mut self, id: OperatorId, name: &str) -> Result<()> {
@@ -169,12 +169,12 @@ impl Lowering<'_> {
         if !self.request.reports.built_ins || !operator.attributes.is_assoc {
             let inline = if self.request.reports.built_ins { symbol } else { self.shortcut(id)? };
             self.add_inline(id, name, inline)?;
-            self.add_detour(id)?;
+            self.add_fallback(id)?;
         }
         let Some(number) = maude_function(name, operator.arity()) else { return Ok(()) };
-        let constants = [&self.truths()?[..], &[self.extra(id, name)?]].concat();
+        let constants = [&self.truths()?[..], &[self.extra_constant(id, name)?]].concat();
         self.add_case(id, symbol, |draft| {
-            let (mut args, mut result) = (draft.several(operator.arity())?, draft.fresh()?);
+            let (mut args, mut result) = (draft.fresh_variables(operator.arity())?, draft.fresh()?);
             let inputs = [
                 draft.integer(number)?,
                 draft.apply(Symbol::NIL, &args)?,
@@ -193,7 +193,7 @@ impl Lowering<'_> {
     }
 
     /// What a function of `$maude` needs besides the truth values.
-    fn extra(&mut self, id: OperatorId, name: &str) -> Result<TermId> {
+    fn extra_constant(&mut self, id: OperatorId, name: &str) -> Result<TermId> {
         let (signature, operator) = (self.signature, &self.signature[id]);
         let is_wanted = |&other: &OperatorId| match name {
             "qid string" => {
@@ -218,7 +218,7 @@ impl Lowering<'_> {
         let (arity, truths) = (self.signature[id].arity(), self.truths());
         let class = if name.starts_with("float ") { Predicate::Float } else { Predicate::Integer };
         let operands = |draft: &mut Draft<'_, '_>| {
-            let args = draft.several(arity)?;
+            let args = draft.fresh_variables(arity)?;
             draft.conditions.extend(args.iter().map(|&arg| Draft::type_test(class, arg)));
             Ok::<_, Error>(args)
         };

@@ -80,7 +80,7 @@ impl<'l, 'a> Draft<'l, 'a> {
         self.new_variable(VariableKind::Individual)
     }
 
-    pub(super) fn several(&mut self, count: usize) -> Result<Vec<TermId>> {
+    pub(super) fn fresh_variables(&mut self, count: usize) -> Result<Vec<TermId>> {
         (0..count).map(|_| self.fresh()).collect()
     }
 

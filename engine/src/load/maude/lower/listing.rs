@@ -18,7 +18,7 @@ pub(crate) fn lower_patterns(module: Arc<Module>, source: Source) -> Result<Load
     let (mut this, _) = Lowering::with_declarations(&module, &grammar.signature, &request)?;
     let outcome = match parse_terms(&grammar, &source.text) {
         Ok(terms) => terms.iter().try_for_each(|term| this.add_pattern(term)),
-        Err(fault) => match this.loader.add_patterns(&source).and_then(|()| this.knows_symbols()) {
+        Err(fault) => match this.loader.add_patterns(&source).and_then(|()| this.uses_only_module_symbols()) {
             Ok(true) => Ok(()),
             _ => Err(fault),
         },
@@ -49,7 +49,7 @@ impl Lowering<'_> {
     }
 
     /// Whether each symbol that the rules' left sides have is one of the module's.
-    fn knows_symbols(&mut self) -> Result<bool> {
+    fn uses_only_module_symbols(&mut self) -> Result<bool> {
         let (heap, mut graph) = (&mut self.loader.heap, Graph::default());
         for rule in &self.loader.rules {
             heap.list_subterms(without_constraints(heap, rule.left).0, &mut graph)?;

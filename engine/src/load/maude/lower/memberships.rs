@@ -41,7 +41,7 @@ impl Lowering<'_> {
         if let Fragment::Sort(_, sort) = &statement.head { self.signature.kinds.find(sort) } else { None }
     }
 
-    pub(super) fn survey_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
+    pub(super) fn analyse_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
         let (signature, kinds) = (self.signature, &self.signature.kinds);
         let mut is_affected = vec![false; kinds.sorts().len()];
         for (_, statement) in statements {
@@ -62,11 +62,11 @@ impl Lowering<'_> {
                         continue;
                     }
                     let twin =
-                        self.own_symbol(&format!("twin of {}", self.loader.heap.name(self.encoding.symbol(id))))?;
+                        self.internal_symbol(&format!("twin of {}", self.loader.heap.name(self.encoding.symbol(id))))?;
                     self.memberships.twins.insert(id, twin);
                     // Another declaration may give the sort to all that this one does, whatever the memberships say.
                     let widest: Vec<_> =
-                        overload.domain.iter().map(|&sort| self.widest_before(sort, &is_affected)).collect();
+                        overload.domain.iter().map(|&sort| self.unaffected_supersort(sort, &is_affected)).collect();
                     let anyway = signature[id].least_sort(kinds, &widest);
                     for own in
                         kinds.sorts().filter(|&own| kinds.is_below(overload.range, own) && !kinds.is_below(anyway, own))
@@ -76,12 +76,13 @@ impl Lowering<'_> {
                 }
             }
         }
-        (self.memberships.is_affected, self.memberships.witness) = (is_affected, Some(self.own_symbol("witness of")?));
+        (self.memberships.is_affected, self.memberships.witness) =
+            (is_affected, Some(self.internal_symbol("witness of")?));
         Ok(())
     }
 
     /// A sort that each term of this one has by the declarations alone.
-    fn widest_before(&self, sort: SortId, is_affected: &[bool]) -> SortId {
+    fn unaffected_supersort(&self, sort: SortId, is_affected: &[bool]) -> SortId {
         let kinds = &self.signature.kinds;
         let candidates = kinds.members(kinds.kind(sort)).iter().rev().copied();
         let mut unaffected = candidates.filter(|&own| kinds.is_below(sort, own) && !is_affected[own.index()]);
@@ -91,16 +92,16 @@ impl Lowering<'_> {
     /// `lowered(Witness, Term)` applies the memberships to a term whose sort so far is the witness's.
     pub(super) fn add_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<Option<Symbol>> {
         let Some(witness) = self.memberships.witness else { return Ok(None) };
-        let lowered = self.own_symbol("lowered witness")?;
+        let lowered = self.internal_symbol("lowered witness")?;
         if self.has_lazy_arguments() {
-            self.put_off(witness, 1, 0);
-            self.put_off(lowered, 2, 1);
+            self.declare_lazy(witness, 1, 0);
+            self.declare_lazy(lowered, 2, 1);
         }
         for id in self.signature.ids() {
             let Some(&twin) = self.memberships.twins.get(&id) else { continue };
             let (symbol, arity) = (self.encoding.symbol(id), self.signature[id].arity());
             let mut draft = Draft::new(self);
-            let args = draft.several(arity)?;
+            let args = draft.fresh_variables(arity)?;
             let witnesses = args.iter().map(|&arg| draft.apply(witness, &[arg])).collect::<Result<Vec<_>>>()?;
             let sides = [draft.apply(twin, &witnesses)?, draft.apply(symbol, &args)?];
             let [left, right] = [draft.apply(witness, &sides[1..])?, draft.apply(lowered, &sides)?];
@@ -128,7 +129,7 @@ impl Lowering<'_> {
                 .extend(outcome.err().map(|fault: Error| own.statement.place.warning(fault.message()).into()));
         }
         let mut draft = Draft::new(self);
-        let args = draft.several(2)?;
+        let args = draft.fresh_variables(2)?;
         let left = draft.apply(lowered, &args)?;
         draft.finish(left, args[0], Origin::LIBRARY);
         Ok(Some(witness))

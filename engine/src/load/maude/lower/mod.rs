@@ -234,7 +234,7 @@ impl<'a> Lowering<'a> {
         this.check_built_ins(&module.place)?;
         this.declare_theories(module, &mut statements)?;
         this.declare_evaluations(&statements);
-        this.survey_memberships(&statements)?;
+        this.analyse_memberships(&statements)?;
         this.declare_sorts().map(|()| (this, statements))
     }
 
@@ -245,7 +245,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// A symbol of Hedge's own. Its name has a space, which no operator's can have.
-    fn own_symbol(&mut self, name: &str) -> Result<Symbol> {
+    fn internal_symbol(&mut self, name: &str) -> Result<Symbol> {
         let symbol = self.loader.heap.symbol(name)?;
         self.loader.heap.constant(symbol).map(|_| symbol)
     }
@@ -325,7 +325,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Makes a function of Hedge's own leave its arguments from `first` on as they are.
-    fn put_off(&mut self, symbol: Symbol, arity: usize, first: usize) {
+    fn declare_lazy(&mut self, symbol: Symbol, arity: usize, first: usize) {
         self.loader.evaluations.declare(symbol, Evaluation::of_order(Some(arity), &Vec::from_iter(1..=first)));
     }
 

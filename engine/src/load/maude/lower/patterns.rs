@@ -17,7 +17,7 @@ use crate::syntax::maude::{Item, Layout, Meaning, OperatorId, SortId, Special, T
 use crate::term::{Nodes, Sides, Symbol, TermId, VariableKind};
 
 /// A variable that stands for an idempotent operator, or for a constructor of numbers that is applied so many times.
-struct Numeral {
+struct Placeholder {
     variable: TermId,
     id: OperatorId,
     times: i64,
@@ -25,7 +25,7 @@ struct Numeral {
 }
 
 /// A variable that may take several arguments of a bag.
-struct Taker {
+struct GroupVariable {
     may_vanish: bool,
     /// Whether nothing else in the statement's left side or condition depends on its value.
     is_free: bool,
@@ -41,13 +41,14 @@ pub(super) struct Pattern {
     /// Whether it stands between the sequence variables of an extension.
     pub(super) is_extended: bool,
     /// Each comes after those that are inside it.
-    numerals: Vec<Numeral>,
+    placeholders: Vec<Placeholder>,
 }
 
 impl Pattern {
     pub(super) fn occurrences(&self, nodes: &impl Nodes, variable: TermId) -> usize {
         let (wanted, mut count) = (nodes.variable(variable), 0);
-        for &term in [&self.term].into_iter().chain(self.numerals.iter().flat_map(|numeral| &numeral.args)) {
+        for &term in [&self.term].into_iter().chain(self.placeholders.iter().flat_map(|placeholder| &placeholder.args))
+        {
             each_variable(nodes, term, |own| count += usize::from(Some(own) == wanted));
         }
         count
@@ -56,7 +57,7 @@ impl Pattern {
 
 impl Draft<'_, '_> {
     pub(super) fn pattern(&mut self, term: &Term) -> Result<Pattern> {
-        let (mut new, mut numerals, mut size) = (HashMap::default(), Vec::<Numeral>::new(), 0);
+        let (mut new, mut placeholders, mut size) = (HashMap::default(), Vec::<Placeholder>::new(), 0);
         let (built, _) = term.fold(|item, parts: &[(TermId, u32)]| {
             let args: Vec<_> = parts.iter().map(|part| part.0).collect();
             let depth = parts.iter().map(|part| part.1 + u32::from(part.1 > 0)).max().unwrap_or(0);
@@ -72,25 +73,25 @@ impl Draft<'_, '_> {
             }
             let signature = self.lowering.signature;
             let id = (depth > 0).then(|| signature.operator_of(item)).flatten();
-            match (id.map(|id| (id, &signature[id].special)), numerals.last_mut()) {
+            match (id.map(|id| (id, &signature[id].special)), placeholders.last_mut()) {
                 (Some((id, Special::Successor)), Some(inner)) if inner.id == id && args == [inner.variable] => {
                     inner.times += 1;
                     Ok((inner.variable, 1))
                 }
                 (Some((id, Special::Successor | Special::Minus | Special::Division)), _) => {
                     let args = args.into_iter().map(|arg| self.canonical(arg)).collect::<Result<_>>()?;
-                    numerals.push(Numeral { variable: self.fresh()?, id, times: 1, args });
-                    Ok((numerals[numerals.len() - 1].variable, 1))
+                    placeholders.push(Placeholder { variable: self.fresh()?, id, times: 1, args });
+                    Ok((placeholders[placeholders.len() - 1].variable, 1))
                 }
                 (Some((id, _)), _) if signature[id].attributes.is_idem && self.may_be_equal(&args) => {
                     let args = args.into_iter().map(|arg| self.canonical(arg)).collect::<Result<_>>()?;
-                    numerals.push(Numeral { variable: self.fresh()?, id, times: 1, args });
-                    Ok((numerals[numerals.len() - 1].variable, 1))
+                    placeholders.push(Placeholder { variable: self.fresh()?, id, times: 1, args });
+                    Ok((placeholders[placeholders.len() - 1].variable, 1))
                 }
                 _ => Ok((self.lowering.encoding.node(&mut self.lowering.loader.heap, item, &args)?, depth)),
             }
         })?;
-        let mut pattern = Pattern { term: self.canonical(built)?, new, is_extended: false, numerals };
+        let mut pattern = Pattern { term: self.canonical(built)?, new, is_extended: false, placeholders };
         pattern.term = self.in_order_of_choice(&pattern)?;
         Ok(pattern)
     }
@@ -124,7 +125,7 @@ impl Draft<'_, '_> {
                     (self.element_of(sort, id).is_some(), &mut *self.lowering);
                 let as_term =
                     encoding.build(&mut loader.heap, &Term(vec![Item::Variable(variable)]), Layout::Written, order)?;
-                groups.insert((own, encoding.symbol(id)), Taker { may_vanish, is_free, as_term });
+                groups.insert((own, encoding.symbol(id)), GroupVariable { may_vanish, is_free, as_term });
             }
             has_bag = true;
         }
@@ -142,8 +143,8 @@ impl Draft<'_, '_> {
                     }
                     own => own.cmp(&rank(b)),
                 });
-                let takers: Vec<_> = args.iter().filter_map(|&arg| groups.get(&(arg, symbol))).collect();
-                if takers.len() == 2 && takers.iter().all(|own| own.is_free && !own.may_vanish) {
+                let group_variables: Vec<_> = args.iter().filter_map(|&arg| groups.get(&(arg, symbol))).collect();
+                if group_variables.len() == 2 && group_variables.iter().all(|own| own.is_free && !own.may_vanish) {
                     args.swap(args.len() - 2, args.len() - 1);
                 }
             }
@@ -223,10 +224,10 @@ impl Draft<'_, '_> {
         let (plain, mut conditions) = (pattern.term, Vec::new());
         let whole = around(self, plain)?;
         let whole = self.with_sorts(whole, &mut pattern, &mut conditions)?;
-        while let Some(numeral) = pattern.numerals.pop() {
-            let parts = self.several(numeral.args.len())?;
-            conditions.push(self.take_apart(&numeral, &parts)?);
-            for (&part, &arg) in parts.iter().zip(&numeral.args) {
+        while let Some(placeholder) = pattern.placeholders.pop() {
+            let parts = self.fresh_variables(placeholder.args.len())?;
+            conditions.push(self.take_apart(&placeholder, &parts)?);
+            for (&part, &arg) in parts.iter().zip(&placeholder.args) {
                 let mut later = Vec::new();
                 let inner = self.with_sorts(arg, &mut pattern, &mut later)?;
                 conditions
@@ -240,7 +241,7 @@ impl Draft<'_, '_> {
     pub(super) fn without_conditions(&mut self, mut pattern: Pattern) -> Result<Option<TermId>> {
         let mut conditions = Vec::new();
         let whole = self.with_sorts(pattern.term, &mut pattern, &mut conditions)?;
-        Ok((conditions.is_empty() && pattern.numerals.is_empty()).then_some(whole))
+        Ok((conditions.is_empty() && pattern.placeholders.is_empty()).then_some(whole))
     }
 
     /// Adds a constraint for each new variable of the term, or a condition where memberships bear on its sort.
@@ -249,13 +250,13 @@ impl Draft<'_, '_> {
         each_variable(&self.lowering.loader.heap, term, |own| variables.push(own));
         for own in variables {
             let own = self.heap().numbered_variable(own)?;
-            if let Some(numeral) = pattern.numerals.iter().find(|numeral| numeral.variable == own) {
-                let (id, is_idempotent) = (numeral.id, self.lowering.signature[numeral.id].attributes.is_idem);
-                conditions.splice(..0, self.refusals_of_groups(term, own, |_, other| is_idempotent || other == id)?);
+            if let Some(placeholder) = pattern.placeholders.iter().find(|placeholder| placeholder.variable == own) {
+                let (id, is_idempotent) = (placeholder.id, self.lowering.signature[placeholder.id].attributes.is_idem);
+                conditions.splice(..0, self.forbid_groups(term, own, |_, other| is_idempotent || other == id)?);
             }
             match pattern.new.remove(&own) {
                 Some((_, sort)) if self.lowering.memberships.affects(sort) => {
-                    conditions.splice(..0, self.refusals_of_groups(term, own, |this, id| this.takes_groups(sort, id))?);
+                    conditions.splice(..0, self.forbid_groups(term, own, |this, id| this.takes_groups(sort, id))?);
                     conditions.extend(self.has_sort(own, sort)?);
                 }
                 Some((_, sort)) if !kinds.is_error(sort) => parts.extend([own, self.sort_expression(&[sort])?]),
@@ -271,7 +272,7 @@ impl Draft<'_, '_> {
     }
 
     /// Conditions that say of a variable without a constraint that it takes single arguments, which spares the matcher the groups.
-    fn refusals_of_groups(
+    fn forbid_groups(
         &mut self,
         term: TermId,
         variable: TermId,
@@ -294,9 +295,9 @@ impl Draft<'_, '_> {
         Ok(refusals)
     }
 
-    /// Binds `parts` to the arguments of a numeral's constructor, whether its value is a number or an application.
-    fn take_apart(&mut self, numeral: &Numeral, parts: &[TermId]) -> Result<Condition> {
-        let (&Numeral { variable, id, times, .. }, signature) = (numeral, self.lowering.signature);
+    /// Binds `parts` to the arguments of a placeholder's constructor, whether its value is a number or an application.
+    fn take_apart(&mut self, placeholder: &Placeholder, parts: &[TermId]) -> Result<Condition> {
+        let (&Placeholder { variable, id, times, .. }, signature) = (placeholder, self.lowering.signature);
         if signature[id].attributes.is_idem {
             let value = Value::Term(variable);
             let apart =
@@ -335,7 +336,7 @@ impl Draft<'_, '_> {
     /// The symbols of the terms that a pattern may match, unless it may match any.
     pub(super) fn roots(&mut self, pattern: &Pattern) -> Result<Option<Vec<Symbol>>> {
         let mut copy =
-            Pattern { is_extended: false, term: pattern.term, new: pattern.new.clone(), numerals: Vec::new() };
+            Pattern { is_extended: false, term: pattern.term, new: pattern.new.clone(), placeholders: Vec::new() };
         let marked = self.with_sorts(pattern.term, &mut copy, &mut Vec::new())?;
         Ok(root_symbols(&self.lowering.loader.heap, marked).map(|symbols| symbols.to_vec()))
     }

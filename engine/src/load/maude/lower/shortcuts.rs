@@ -18,17 +18,17 @@ impl Lowering<'_> {
         if self.loader.heap.theories.of(symbol).is_free() {
             return Ok(symbol);
         }
-        let shortcut = self.own_symbol(&format!("shortcut for {}", self.loader.heap.name(symbol)))?;
+        let shortcut = self.internal_symbol(&format!("shortcut for {}", self.loader.heap.name(symbol)))?;
         self.encoding.add_alias(shortcut, id);
         self.shortcuts.insert(id, shortcut);
         Ok(shortcut)
     }
 
     /// The last rule of a shortcut.
-    pub(super) fn add_detour(&mut self, id: OperatorId) -> Result<()> {
+    pub(super) fn add_fallback(&mut self, id: OperatorId) -> Result<()> {
         let (Some(&shortcut), symbol) = (self.shortcuts.get(&id), self.encoding.symbol(id)) else { return Ok(()) };
         let mut draft = Draft::new(self);
-        let args = draft.several(2)?;
+        let args = draft.fresh_variables(2)?;
         let [left, right] = [draft.apply(shortcut, &args)?, draft.apply(symbol, &args)?];
         draft.finish(left, right, Origin::LIBRARY);
         Ok(())

@@ -258,9 +258,9 @@ impl Lowering<'_> {
         let (forms_for_all, kind) =
             (draft.forms_for_all(own.statement, &pattern), self.encoding.kind_of(own.statement.left())?);
         let heads = self.heads.needed(&self.loader.heap, pattern.term);
-        let function = self.own_symbol(&format!("rule {}", own.number))?;
-        let quoting = quote.map(|_| self.own_symbol(&format!("quoting rule {}", own.number))).transpose()?;
-        quoting.into_iter().for_each(|quoting| self.put_off(quoting, 1, 0));
+        let function = self.internal_symbol(&format!("rule {}", own.number))?;
+        let quoting = quote.map(|_| self.internal_symbol(&format!("quoting rule {}", own.number))).transpose()?;
+        quoting.into_iter().for_each(|quoting| self.declare_lazy(quoting, 1, 0));
         let purposes = [
             Some(Purpose::Function(function)),
             quoting.zip(quote).map(|own| Purpose::Quoting(own.into())),
@@ -286,11 +286,11 @@ impl Lowering<'_> {
         if self.collecting.as_ref().is_some_and(|all| !all.contains_key(&kind)) {
             let name = self.signature.kinds.name(self.signature.kinds.error_sort(kind));
             let functions = [
-                self.own_symbol(&format!("successors of {name}"))?,
-                self.own_symbol(&format!("quoted successors of {name}"))?,
+                self.internal_symbol(&format!("successors of {name}"))?,
+                self.internal_symbol(&format!("quoted successors of {name}"))?,
             ];
             if self.has_lazy_arguments() {
-                self.put_off(functions[1], 1, 0);
+                self.declare_lazy(functions[1], 1, 0);
             }
             self.collecting.get_or_insert_default().insert(kind, functions);
         }
@@ -318,8 +318,8 @@ impl Lowering<'_> {
         let mut all: Vec<_> = statements.iter().map(|&(number, statement)| Numbered { number, statement }).collect();
         all.sort_by_key(|own| own.statement.is_otherwise);
         self.step.into_iter().for_each(|step| self.loader.labels.define(step));
-        let quote = self.has_lazy_arguments().then(|| self.own_symbol("quoted result")).transpose()?;
-        quote.into_iter().for_each(|quote| self.put_off(quote, 1, 0));
+        let quote = self.has_lazy_arguments().then(|| self.internal_symbol("quoted result")).transpose()?;
+        quote.into_iter().for_each(|quote| self.declare_lazy(quote, 1, 0));
         let mut transitions = Vec::new();
         for own in all {
             let outcome = match own.statement.head {
@@ -331,18 +331,18 @@ impl Lowering<'_> {
             self.loader.findings.warnings.extend(outcome.err().map(located));
         }
         let symmetric: Vec<_> = self.signature.ids().filter(|&id| self.is_symmetric(id)).collect();
-        symmetric.into_iter().try_for_each(|id| self.add_detour(id)).map(|()| transitions)
+        symmetric.into_iter().try_for_each(|id| self.add_fallback(id)).map(|()| transitions)
     }
 
     pub(super) fn add_query(&mut self, index: usize, query: &Query) -> Result<QueryFunctions> {
         let (first, all) =
-            (self.own_symbol(&format!("query {index}"))?, self.own_symbol(&format!("matchers {index}"))?);
+            (self.internal_symbol(&format!("query {index}"))?, self.internal_symbol(&format!("matchers {index}"))?);
         let own = Numbered { number: 0, statement: &query.statement };
         if query.subject == Subject::State {
             self.add_form(own, &Form::Whole, Purpose::Query(first, Answer::Accept))?;
             self.add_form(own, &Form::Whole, Purpose::Query(all, Answer::Collect))?;
         } else {
-            self.put_off(first, 1, 0);
+            self.declare_lazy(first, 1, 0);
             let mut draft = Draft::new(self);
             let pattern = draft.pattern(query.statement.left())?;
             let is_extended = query.subject == Subject::Extended && draft.associative_top(&pattern).is_some();
