@@ -1,4 +1,8 @@
-//! Evaluates module expressions. A renaming or an instantiation copies each imported module that it changes, and shares the others.
+//! Evaluates module expressions: sums, renamings and instantiations.
+//!
+//! A renaming or an instantiation copies each imported module that it changes, and shares the others. Results are
+//! cached under a name that spells out the expression. A *part* of a module is the module itself or one that it
+//! imports, directly or not.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -12,35 +16,39 @@ use super::module::{Module, Parameter};
 use super::view::View;
 use crate::syntax::maude::{Name, Outcome, Place};
 
-/// What an argument of an instantiation is.
+/// An evaluated argument of an instantiation: a parameter of the enclosing module, or a view.
 enum Actual {
     Parameter(Parameter),
     View(Arc<View>),
 }
 
+/// The combined effect of an instantiation's arguments.
 #[derive(Default)]
 struct Instantiation {
     mapping: Mapping,
-    /// What is imported in place of each parameter's theory.
+    /// For each parameter, the module to import in place of the copy of its theory.
     replacements: HashMap<Name, Arc<Module>>,
+    /// The [sources](Module::sources) of the views that were given as arguments.
     sources: BTreeSet<Name>,
 }
 
+/// The state of one renaming, while it is applied to each part of a module.
 struct Renamer<'a> {
     items: &'a [Renaming],
     mapping: Mapping,
-    /// By a module's name, what it has become, and the items that have changed it.
+    /// For each part that has been visited, by name: the renamed part, and the indices of the `items` that changed it.
     done: HashMap<String, (Arc<Module>, BTreeSet<usize>)>,
 }
 
-/// The mapping that puts a parameter's name before the sorts of its theory.
+/// The mapping that qualifies the sorts of a parameter's theory with the parameter's name: `Elt` becomes `X$Elt`.
 fn prefixing(Parameter { name, theory }: &Parameter) -> Mapping {
     let prefixed = |sort: &Name| (sort.clone(), format!("{name}${sort}").into());
     Mapping { sorts: theory.theory_sorts().into_iter().map(prefixed).collect(), ..Mapping::default() }
 }
 
 impl Library {
-    /// The expression may use the `bound` parameters as arguments.
+    /// The module that an expression denotes. `bound` has the enclosing module's parameters, which may be used as
+    /// arguments.
     pub(super) fn evaluate(&mut self, expression: &Expression, bound: &[Parameter]) -> Outcome<Arc<Module>> {
         match expression {
             Expression::Named(name, place) => self.module(name, place),
@@ -67,7 +75,7 @@ impl Library {
         }
     }
 
-    /// The module of this name, which is made if there is none.
+    /// The cached module of this name. If there is none, `make` builds it, and it is cached.
     fn shared(&mut self, name: String, make: impl FnOnce(&mut Library, String) -> Module) -> Arc<Module> {
         if let Some(known) = self.modules.get(&name) {
             return known.clone();
@@ -77,6 +85,7 @@ impl Library {
         self.modules.entry(name).or_insert(module).clone()
     }
 
+    /// The copy of a parameter's theory that a parameterised module imports. Its sorts have names such as `X$Elt`.
     pub(super) fn copy_of_theory(&mut self, parameter: &Parameter) -> Arc<Module> {
         self.copy_part(&parameter.theory, &parameter.name, &prefixing(parameter))
     }
@@ -104,13 +113,14 @@ impl Library {
                 }
             }
         }
-        // The sorts of a parameter belong to its theory.
+        // The sorts of a parameter belong to its theory, and cannot be renamed here.
         for part in module.parts().into_iter().filter(|part| part.copy_for.is_some()) {
             part.own.sorts.iter().for_each(|sort| _ = mapping.sorts.remove(sort));
         }
         Ok(self.rename_part(module, &mut Renamer { items, mapping, done: HashMap::default() }).0)
     }
 
+    /// The renamed part, and the indices of the renaming's items that changed it or its imports.
     fn rename_part(&mut self, part: &Arc<Module>, renamer: &mut Renamer<'_>) -> (Arc<Module>, BTreeSet<usize>) {
         if part.copy_for.is_some() {
             return (part.clone(), BTreeSet::new());
@@ -156,6 +166,7 @@ impl Library {
         }
     }
 
+    /// The instance of a parameterised module, and the mapping from the module's names to the instance's.
     fn instantiate(
         &mut self,
         module: &Module,
@@ -181,7 +192,8 @@ impl Library {
         Ok((instance, job.mapping))
     }
 
-    /// Adds what one argument changes. It returns the parameter that a view to a theory leaves free.
+    /// Adds the effect of one argument to `job`. If the argument is a view to a theory, a parameter stays free, and is
+    /// returned.
     fn bind(
         &mut self,
         module: &Module,
@@ -223,6 +235,8 @@ impl Library {
         Ok(free)
     }
 
+    /// A copy of `module` with the instantiation applied to it, and to each import that depends on a replaced
+    /// parameter.
     fn instantiated(&mut self, module: &Module, name: String, job: &Instantiation) -> Module {
         let is_changed = |part: &Module| part.copy_for.as_ref().is_some_and(|own| job.replacements.contains_key(own));
         let mut import =

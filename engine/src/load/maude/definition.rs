@@ -1,4 +1,5 @@
-//! Makes a module of its text. A clause with a fault is left out with a warning, unless it is an import.
+//! Builds a [`Module`] from its text. A faulty clause is skipped with a warning, but a faulty import fails the whole
+//! module.
 
 use std::sync::Arc;
 
@@ -12,14 +13,14 @@ use super::statement::Statement;
 use crate::syntax::maude::{Cursor, Goal, Grammar, Kinds, Name, OperatorDeclaration, Outcome, Type, Warning};
 use crate::term::Sides;
 
-/// `X Y : Sort`.
+/// Reads `X Y : Sort`.
 pub(super) fn read_variables(cursor: &mut Cursor<'_>) -> Outcome<Vec<(Name, Type)>> {
     let names = cursor.until(|text| text == ":");
     let sort = cursor.expect(":").and_then(|()| Type::read(cursor))?;
     cursor.finish().map(|()| names.iter().map(|name| (name.text.clone(), sort.clone())).collect())
 }
 
-/// One or more sorts, up to a `<` or the end.
+/// Reads one or more sorts, up to a `<` or the end of the clause.
 fn read_sorts(cursor: &mut Cursor<'_>) -> Outcome<Vec<Name>> {
     let mut sorts = vec![cursor.sort()?];
     while !cursor.is_done() && cursor.peek() != "<" {
@@ -28,7 +29,7 @@ fn read_sorts(cursor: &mut Cursor<'_>) -> Outcome<Vec<Name>> {
     Ok(sorts)
 }
 
-/// The pairs before a fault are kept.
+/// Reads `A B < C < D`, and adds each `[lower, higher]` pair to `pairs`. The pairs before an error are kept.
 fn read_subsorts(cursor: &mut Cursor<'_>, pairs: &mut Vec<[Name; 2]>) -> Outcome<()> {
     let (mut lower, before) = (read_sorts(cursor)?, pairs.len());
     while pairs.len() == before || !cursor.is_done() {
@@ -39,7 +40,7 @@ fn read_subsorts(cursor: &mut Cursor<'_>, pairs: &mut Vec<[Name; 2]>) -> Outcome
     Ok(())
 }
 
-/// Drops the attributes that an operator of its kinds cannot have, each with a warning.
+/// Drops the attributes that do not fit the operator's arity and kinds, each with a warning.
 fn check_attributes(declaration: &mut OperatorDeclaration, kinds: &Kinds, warnings: &mut Vec<Warning>) {
     let OperatorDeclaration { name, domain, range, attributes, place } = declaration;
     let kind = |own: &Type| kinds.kind_named(&own.sort);
@@ -72,7 +73,7 @@ fn check_attributes(declaration: &mut OperatorDeclaration, kinds: &Kinds, warnin
 }
 
 impl Library {
-    /// `{X :: THEORY, …}`, if it comes next.
+    /// Reads `{X :: THEORY, …}`, if it comes next.
     pub(super) fn read_parameters(&mut self, cursor: &mut Cursor<'_>) -> Outcome<Vec<Parameter>> {
         if !cursor.accept("{") {
             return Ok(Vec::new());
@@ -136,6 +137,7 @@ impl Library {
         Ok(module)
     }
 
+    /// Evaluates the module expression of an import clause.
     fn import(&mut self, clause: &Clause, parameters: &[Parameter]) -> Outcome<Arc<Module>> {
         let mut cursor = clause.cursor();
         let expression = Expression::read(&mut cursor)?;
@@ -148,7 +150,7 @@ impl Library {
         Ok(module)
     }
 
-    /// As in Maude, a sort that is only used is declared by that, with a warning.
+    /// Declares each sort that is used without a declaration, with a warning, as Maude does.
     fn declare_missing_sorts(&mut self, module: &mut Module) {
         let mut known: HashSet<_> = module.parts().into_iter().flat_map(|part| &part.own.sorts).collect();
         let own = &module.own;
@@ -167,6 +169,7 @@ impl Library {
         module.own.sorts.extend(missing);
     }
 
+    /// Parses the terms of the `id:` attributes, which can be done only once the module has a grammar.
     fn read_identities(&mut self, module: &mut Module, grammar: &Grammar) -> Outcome<()> {
         for declaration in &module.own.operators {
             let (Some((sides, tokens)), key) = (&declaration.attributes.identity, declaration.key()) else { continue };
@@ -182,6 +185,7 @@ impl Library {
     }
 }
 
+/// Adds a declaration of sorts, subsorts, operators or variables to the module.
 fn declare(module: &mut Module, clause: &Clause) -> Outcome<()> {
     let (own, cursor) = (&mut module.own, &mut clause.cursor());
     match &*clause.keyword.text {

@@ -1,8 +1,8 @@
-//! Module expressions as they are written: sums, renamings and instances.
+//! The syntax tree and the parser of module expressions: sums, renamings and instantiations.
 
 use crate::syntax::maude::{Attributes, Cursor, Name, OperatorDeclaration, Outcome, Place, Type};
 
-/// Expressions are read by recursion.
+/// The limit on nesting. The parser is recursive, so this bounds its stack.
 const DEEPEST: usize = 100;
 
 pub(super) enum Expression {
@@ -15,7 +15,8 @@ pub(super) enum Expression {
 /// A parameter of the enclosing module, or a view with any arguments of its own.
 pub(super) struct Argument {
     pub(super) name: Name,
-    /// A view to a theory leaves a parameter free for a further list.
+    /// One list for each pair of braces, as in `V{A}{B}`. There may be several, because a view to a theory leaves a
+    /// parameter free for the next list.
     pub(super) arguments: Vec<Vec<Argument>>,
     pub(super) place: Place,
 }
@@ -28,13 +29,13 @@ pub(super) enum Renaming {
 
 pub(super) struct OperatorRenaming {
     pub(super) from: Name,
-    /// The domain and then the range, if only the operator with their kinds is meant.
+    /// The domain and then the range, if the renaming gives them. Only the operator with these kinds is then renamed.
     pub(super) types: Option<Vec<Type>>,
     pub(super) to: Name,
     pub(super) attributes: Box<Attributes>,
 }
 
-/// One or more, with commas between them, up to and with the word that closes them.
+/// Reads one or more items with commas between them, and then the token `close`.
 pub(super) fn read_list<'a, T>(
     cursor: &mut Cursor<'a>,
     close: &str,
@@ -47,6 +48,7 @@ pub(super) fn read_list<'a, T>(
     cursor.expect(close).map(|()| all)
 }
 
+/// Returns `depth + 1`, or fails if that is too deep.
 fn check_depth(cursor: &Cursor<'_>, depth: usize) -> Outcome<usize> {
     let fault = || cursor.place().warning(format!("a module expression may be nested at most {DEEPEST} deep"));
     Some(depth + 1).filter(|&depth| depth <= DEEPEST).ok_or_else(fault)
@@ -99,14 +101,15 @@ impl Argument {
     }
 }
 
-/// The name and any profile of an operator that is mapped, up to and with `to`.
+/// Reads `NAME to` or `NAME : DOMAIN -> RANGE to` in an operator mapping. Returns the name, and any domain followed by
+/// the range.
 pub(super) fn read_source(cursor: &mut Cursor<'_>) -> Outcome<(Name, Option<Vec<Type>>)> {
     let name = OperatorDeclaration::name(cursor.until(|text| text == ":" || text == "to"));
     let profile = cursor.accept(":").then(|| Type::read_profile(cursor)).transpose()?;
     cursor.expect("to").map(|()| (name, profile.map(|(domain, range)| [domain, vec![range]].concat())))
 }
 
-/// `A to B`.
+/// Reads `A to B`.
 pub(super) fn read_sort_pair(cursor: &mut Cursor<'_>) -> Outcome<[Name; 2]> {
     let from = cursor.sort()?;
     cursor.expect("to").and_then(|()| cursor.sort()).map(|to| [from, to])
@@ -122,7 +125,7 @@ impl Renaming {
             return Err(cursor.unexpected("`sort`, `op` or `label`"));
         }
         let (from, types) = read_source(cursor)?;
-        // The new name may have commas and brackets in it, so only what follows one tells whether it ends the name.
+        // The new name may contain commas and brackets. Such a token ends the name only if a keyword follows it.
         let (mut depth, rest) = (0, cursor.rest);
         let ends = |&at: &usize| {
             let [text, next] = [at, at + 1].map(|at| rest.get(at).map_or("", |token| &token.text));

@@ -10,17 +10,19 @@ use super::prelude::missing_feature;
 use crate::syntax::TextReader;
 use crate::syntax::maude::{decode, stand_in};
 
-/// Files are read by recursion.
+/// The limit on files that load one another. They are read recursively, so this bounds the stack.
 const DEEPEST: usize = 100;
 const EXTENSIONS: [&str; 4] = ["", ".maude", ".fm", ".obj"];
 
+/// The state of file loading: the stack of open files, and which files have been read.
 #[derive(Default)]
 pub(crate) struct Files {
-    /// The folders of the files that are being read. A name is relative to the last.
+    /// The folders of the files that are being read. A file name is relative to the last folder.
     folders: Vec<PathBuf>,
-    /// When each file that has been read was last changed.
+    /// The modification time of each file when it was read. `sload` skips a file that has not changed since.
     seen: HashMap<PathBuf, Option<SystemTime>>,
-    /// Whether a byte that is not UTF-8 gets a stand-in. Otherwise it is taken for Latin-1.
+    /// Whether a byte that is not UTF-8 becomes a private-use character, which is output as that byte again. Otherwise
+    /// the byte is read as Latin-1.
     keeps_bytes: bool,
 }
 
@@ -30,7 +32,7 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
     read.map(|_| bytes).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
 }
 
-/// What is not UTF-8 is taken for Latin-1.
+/// Reads a file. Bytes that are not UTF-8 are read as Latin-1.
 pub(super) fn read_text(path: &Path) -> Result<String, String> {
     read_bytes(path).map(|bytes| decode(&bytes, char::from))
 }
@@ -44,7 +46,7 @@ impl Files {
         Files { folders: vec![folder.to_owned()], ..Files::default() }
     }
 
-    /// The name that follows the command on its line. A comment may come after it, and so may a dot.
+    /// Extracts the file name from the rest of a command's line, without any quotes, trailing comment or final dot.
     pub(crate) fn name(line: &str) -> &str {
         match line.strip_prefix('"').and_then(|rest| rest.split_once('"')) {
             Some((quoted, _)) => quoted,
@@ -58,11 +60,12 @@ impl Files {
         }
     }
 
-    /// Whether the name is that of a standard file whose modules are always there.
+    /// Whether `name` is one of Maude's standard files whose modules are built in, so that loading it does nothing.
     pub(super) fn is_built_in(name: &str) -> bool {
         matches!(name.trim_end_matches(".maude"), "prelude" | "model-checker")
     }
 
+    /// Looks for a file in the current folder and then along `MAUDE_LIB`, with each of the [`EXTENSIONS`].
     fn find(&self, name: &str) -> Option<PathBuf> {
         let home = name.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
         let library = std::env::var_os("MAUDE_LIB").unwrap_or_default();
@@ -76,7 +79,8 @@ impl Files {
         })
     }
 
-    /// The file's name and text, or `None` if there is nothing to read. [`Files::close`] must follow a text.
+    /// Returns a file's name and text, or `None` if the file is built in or `sload` finds it unchanged. After reading a
+    /// returned text, the caller must call [`Files::close`].
     pub(crate) fn open(&mut self, command: &str, name: &str) -> Result<Option<(String, String)>, String> {
         let path = match (self.find(name), missing_feature(name)) {
             (Some(path), _) => path,
@@ -107,7 +111,7 @@ impl Files {
         folder.canonicalize().unwrap_or(folder)
     }
 
-    /// As `cd` does.
+    /// Changes the folder that names are relative to, for the command `cd`.
     pub(crate) fn change_folder(&mut self, name: &str) -> Result<(), String> {
         let folder = self.folders.last().cloned().unwrap_or_default().join(name);
         if !folder.is_dir() {

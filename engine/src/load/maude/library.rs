@@ -1,4 +1,5 @@
-//! The modules and the views that are known by name. Each is kept as its text, and made again when one that it uses is redefined.
+//! The table of named modules and views. The text of each is kept, so it can be built again when a module or view that
+//! it depends on is redefined.
 
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use super::reader::{Block, Clause};
 use super::view::View;
 use crate::syntax::maude::{Name, NameOrder, Outcome, Place, Warning};
 
-/// Modules are made by recursion on their imports.
+/// The limit on nested imports. Modules are built recursively, so this bounds the stack.
 const DEEPEST_IMPORT: usize = 200;
 
 /// Views have their own namespace, so a view and a module may have the same name.
@@ -30,21 +31,22 @@ impl Namespace {
 
 pub(crate) struct ModuleText {
     pub(crate) block: Block,
-    /// The modules that it imports without saying so.
+    /// The modules that this module imports implicitly, such as `BOOL`.
     pub(super) automatic: Vec<Name>,
 }
 
 #[derive(Default)]
 pub(crate) struct Library {
-    /// The files of the prelude that have been loaded. Their texts are read when they are first used.
+    /// The texts of the prelude's files. Each module or view in them is parsed when it is first used.
     standard: Vec<&'static str>,
     module_texts: HashMap<Name, Arc<ModuleText>>,
     view_texts: HashMap<Name, Arc<Block>>,
+    /// The modules that have been built, including those for module expressions.
     pub(super) modules: HashMap<String, Arc<Module>>,
     views: HashMap<Name, Arc<View>>,
-    /// The modules and views that are being made.
+    /// The modules and views that are being built, which detects cyclic imports.
     open: Vec<Name>,
-    /// What each new module imports without saying so.
+    /// The modules that each new module imports implicitly. `set include` changes the list.
     automatic: Vec<Name>,
     pub(crate) order: NameOrder,
     pub(crate) warnings: Vec<Warning>,
@@ -58,7 +60,7 @@ impl Library {
         library
     }
 
-    /// Makes the modules of one of Hedge's own files known.
+    /// Registers the modules and views of one file of the prelude.
     fn add_standard(&mut self, text: &'static str) {
         if !self.standard.contains(&text) {
             prelude::blocks(text).for_each(|own| _ = self.order.rank(own.name));
@@ -66,7 +68,7 @@ impl Library {
         }
     }
 
-    /// The first word and the name of each view, or else of each module and theory, in the order of their definitions.
+    /// The keyword and the name of everything in a namespace, such as `("fmod", "NAT")`, in the order of definition.
     pub(crate) fn names(&mut self, namespace: Namespace) -> Vec<(Name, Name)> {
         let own =
             self.module_texts.values().map(|text| &text.block).chain(self.view_texts.values().map(|block| &**block));
@@ -83,7 +85,8 @@ impl Library {
         names
     }
 
-    /// Obeys the command if it is `set include MODULE on` or one of its like, and returns whether it is.
+    /// Carries out `set include MODULE on` or `off`, and the same with `protect` or `extend`. Returns false for any
+    /// other command.
     pub(crate) fn set_automatic(&mut self, command: &Clause) -> bool {
         let ["set", "include" | "protect" | "extend", name, state @ ("on" | "off")] =
             command.words().collect::<Vec<_>>()[..]
@@ -95,7 +98,8 @@ impl Library {
         true
     }
 
-    /// Forgets what was made from an older text.
+    /// Records the names in the `new` text of `source`. If the text has changed, the cached modules and views that
+    /// depend on `source` are dropped.
     fn replace(&mut self, source: &str, old: Option<&Block>, new: &Block) {
         new.words().for_each(|word| _ = self.order.rank(word.rsplit_once(':').map_or(word, |(name, _)| name)));
         if !old.is_some_and(|old| old.words().eq(new.words())) {
@@ -120,6 +124,7 @@ impl Library {
         self.view(&name, &place).map(drop)
     }
 
+    /// Parses the prelude's module or view of this name, if there is one.
     fn standard_block(&self, name: &str, namespace: Namespace) -> Option<Block> {
         let mut blocks = self.standard.iter().flat_map(|text| prelude::blocks(text));
         blocks.find(|own| own.name == name && Namespace::of(own.keyword) == namespace).map(|own| own.read())
@@ -142,7 +147,7 @@ impl Library {
         text.ok_or_else(|| place.warning(format!("there is no view or parameter `{name}`")))
     }
 
-    /// Makes something while its name is among those that are open.
+    /// Calls `make` with `name` on the stack of open modules and views. Fails on a cyclic or too deep import.
     fn opening<T>(
         &mut self,
         name: Name,
@@ -160,7 +165,7 @@ impl Library {
         made.map(Arc::new)
     }
 
-    /// `place` is where the name is used.
+    /// The module of this name, which is built on first use. `place` is where the name occurs, for warnings.
     pub(crate) fn module(&mut self, name: &str, place: &Place) -> Outcome<Arc<Module>> {
         if let Some(known) = self.modules.get(name) {
             return Ok(known.clone());

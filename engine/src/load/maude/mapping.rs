@@ -1,4 +1,4 @@
-//! A change of sorts, operators and labels, which is what a renaming and an instantiation both come to.
+//! A [`Mapping`] of sorts, operators and labels. Renamings and instantiations are both carried out by applying one.
 
 use std::sync::Arc;
 
@@ -10,27 +10,30 @@ use crate::syntax::maude::{
     Attributes, Fragment, Item, Kinds, Name, OperatorDeclaration, OperatorKey, Term, Type, Variable,
 };
 
+/// What an operator is mapped to.
 #[derive(Clone)]
 pub(super) enum Target {
-    /// Another name, with the precedence, the gathering pattern and the format that go with it.
+    /// Another name, with the precedence, the gathering pattern and the format for that name.
     Name(Name, Box<Attributes>),
-    /// A term, and its variable for each argument.
+    /// A term, as in `op f(X, Y) to term …`. The names are the variables that stand for the operator's arguments, in
+    /// order.
     Term(Vec<Name>, Term),
 }
 
 pub(super) struct OperatorMapping {
     name: Name,
-    /// The sorts of the kind of each argument and of the range, unless all operators with the name are meant. A polymorphic place
-    /// has `None`, and takes any kind.
+    /// For each argument and then the range, the sorts of its kind. A polymorphic position has `None`, and accepts any
+    /// kind. If the whole field is `None`, the mapping applies to every operator with the name.
     kinds: Option<Vec<Option<HashSet<Name>>>>,
     target: Target,
 }
 
-/// What stands for a parameter in the braces of names.
+/// The text that replaces a parameter inside the braces of names, as `Nat` replaces `X` in `List{X}`.
 pub(super) struct Substitute {
     pub(super) parameter: Name,
     pub(super) text: Name,
-    /// After a view to a theory the parameter is still free, and follows in braces of its own.
+    /// Whether the argument is a view to a theory. The parameter then stays free, and follows in its own braces:
+    /// `List{X}` becomes `List{V}{X}`.
     pub(super) stays_free: bool,
 }
 
@@ -111,7 +114,8 @@ impl Mapping {
                 Item::Apply(key, _) if let Some(Target::Term(variables, body)) = self.target(key) => {
                     let mut args: Vec<_> =
                         starts[first..].iter().rev().map(|&own| Term(items.split_off(own))).collect();
-                    // An associative operator with more arguments than two nests to the right.
+                    // A flattened associative operator may have more than two arguments. They are mapped in pairs,
+                    // nested to the right.
                     while args.len() > variables.len() {
                         let nested = filled(body, variables, &args[..2]);
                         args.splice(..2, [nested]);
@@ -155,7 +159,7 @@ impl Mapping {
         }
     }
 
-    /// There is none for an operator that becomes a term.
+    /// The mapped declaration, or `None` if the operator is mapped to a term and so disappears.
     fn declaration(&self, declaration: &OperatorDeclaration) -> Option<OperatorDeclaration> {
         let mut mapped = declaration.clone();
         match self.target(&declaration.key()) {
@@ -175,7 +179,7 @@ impl Mapping {
         Some(mapped)
     }
 
-    /// A copy of the module under another name and with other imports.
+    /// A mapped copy of the module's own contents, with the given name and imports.
     pub(super) fn module(&self, module: &Module, name: String, imports: Vec<Arc<Module>>) -> Module {
         let (own, base) = (&module.own, Module::importing(name, imports, &module.place));
         let own = Contents {
@@ -191,7 +195,7 @@ impl Mapping {
     }
 }
 
-/// A term with arguments for its variables. The arguments are given from the last to the first.
+/// Substitutes `args` for `variables` in `body`. `args` is in reverse order.
 fn filled<'a>(body: &'a Term, variables: &[Name], args: &'a [Term]) -> Term {
     let value = |item: &'a Item| match item {
         Item::Variable(own) if let Some(at) = variables.iter().rev().position(|name| *name == own.name) => {

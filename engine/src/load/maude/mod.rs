@@ -1,4 +1,5 @@
-//! Maude's modules: reading them, the algebra of imports, renamings and instances, and lowering a flattened one to rules.
+//! The loader for Maude: it reads modules and views, evaluates imports, renamings and instantiations, and lowers a
+//! flattened module to rules.
 
 mod algebra;
 mod definition;

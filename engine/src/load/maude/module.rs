@@ -16,37 +16,39 @@ pub(crate) struct Parameter {
     pub(crate) theory: Arc<Module>,
 }
 
-/// What one module declares and states itself.
+/// A module's own declarations and statements, without those of its imports.
 #[derive(Default)]
 pub(crate) struct Contents {
     pub(crate) sorts: Vec<Name>,
-    /// The lower sort is the first.
+    /// `[lower, higher]` pairs.
     pub(crate) subsorts: Vec<[Name; 2]>,
     pub(crate) operators: Vec<OperatorDeclaration>,
+    /// The identity element of each operator that declares one.
     pub(crate) identities: Vec<(Arc<OperatorKey>, Term)>,
     pub(crate) variables: Vec<(Name, Type)>,
     pub(crate) statements: Vec<Statement>,
 }
 
-/// Two modules with one name are the same, so one that is imported along several paths counts once.
+/// A module or a theory. Its name identifies it, so a module that is imported along several paths counts once.
 pub(crate) struct Module {
     pub(crate) name: String,
     pub(crate) is_theory: bool,
     pub(crate) has_rules: bool,
-    /// Those that are free. A copy of each one's theory is among its imports.
+    /// The free parameters. A copy of each parameter's theory is among the imports.
     pub(crate) parameters: Vec<Parameter>,
-    /// For the copy of a theory whose sorts are prefixed by a parameter's name, that name.
+    /// If this is a parameter's copy of a theory, with sorts such as `X$Elt`, the name of that parameter.
     pub(super) copy_for: Option<Name>,
     pub(super) imports: Vec<Arc<Module>>,
     pub(crate) own: Contents,
-    /// The modules and the views whose texts it was made from. A view's name has `view ` before it.
+    /// The modules and views whose texts this module depends on. Redefining one of them invalidates it. A view is
+    /// listed as `view NAME`.
     pub(super) sources: BTreeSet<Name>,
     pub(crate) place: Place,
     pub(super) grammar: OnceLock<Outcome<Arc<Grammar>>>,
 }
 
 impl Module {
-    /// A module that only imports others, of which there may be none.
+    /// A module with these imports and no contents of its own.
     pub(super) fn importing(name: String, imports: Vec<Arc<Module>>, place: &Place) -> Module {
         Module {
             name,
@@ -62,7 +64,8 @@ impl Module {
         }
     }
 
-    /// All the modules that it is made of, each after its imports, and so itself last.
+    /// The module and all its direct and indirect imports, each once. Each comes after its imports, so the module
+    /// itself is last.
     pub(crate) fn parts(&self) -> Vec<&Module> {
         let (mut parts, mut seen, mut pending) = (Vec::new(), HashSet::default(), vec![(self, 0)]);
         while let Some((module, done)) = pending.pop() {
@@ -76,7 +79,7 @@ impl Module {
         parts
     }
 
-    /// In the order in which Maude tries them: its own, and then those that it imports.
+    /// The statements in the order in which Maude tries them: the module's own, and then the imported ones.
     pub(crate) fn statements(&self) -> impl Iterator<Item = &Statement> {
         let mut parts = self.parts();
         parts.rotate_right(1);
@@ -100,7 +103,7 @@ impl Module {
         Ok(Grammar::new(signature.into(), self.own.variables.iter().cloned().collect()).into())
     }
 
-    /// With the signature of the flattened module.
+    /// The grammar and signature of the flattened module, built on first use.
     pub(crate) fn grammar(&self) -> Outcome<Arc<Grammar>> {
         self.grammar.get_or_init(|| self.grammar_over(self.kinds()?)).clone()
     }

@@ -1,4 +1,5 @@
-//! Loads a Maude text as a program. Its commands are skipped, apart from those that bear on what its modules mean.
+//! Loads a Maude text as a program. Commands are skipped, except those that affect the modules: `select`, `set include`
+//! and the commands that load files.
 
 use std::cell::RefCell;
 use std::path::Path;
@@ -12,7 +13,7 @@ use crate::load::{Input, Loaded, Purpose};
 use crate::syntax::Source;
 use crate::syntax::maude::{self, Lexer, Name, Place, Token};
 
-/// The lines of a text. Each is also added to `joined` when it is read.
+/// The lexer's input. It yields the lines of a text, and appends each to `joined`.
 struct Copied<'a> {
     lines: std::str::Lines<'a>,
     joined: &'a RefCell<String>,
@@ -24,12 +25,14 @@ impl maude::Input for Copied<'_> {
     }
 }
 
+/// The state while a text and the files that it loads are read.
 struct Reading<'a> {
     library: Library,
-    /// Without them it may name no file.
+    /// `None` if the program was given as a text, which may load no file.
     files: Option<Files>,
     /// The last module that was defined or selected, and where.
     current: Option<(Name, Place)>,
+    /// All the lines read so far, with each loaded file in place of its `load`. It becomes [`Loaded::joined`].
     joined: &'a RefCell<String>,
 }
 
@@ -92,6 +95,7 @@ impl Reading<'_> {
         joined.truncate(start);
     }
 
+    /// Carries out a file command such as `load` or `cd`. `line` is the rest of the command's line.
     fn include(&mut self, command: &Token, line: &str) -> Result<()> {
         const NO_FILES: &str = "a program that is given as text can load no file; `hedge client` and the Python client send \
                                 what a program loads with it";

@@ -1,4 +1,5 @@
-//! Cuts a stream of tokens into modules, views and commands, and the first two into their clauses.
+//! Cuts a stream of tokens into modules, views and commands, and cuts modules and views into clauses. Terms are not
+//! parsed here.
 
 use crate::syntax::maude::{Cursor, Lexer, Name, Place, Token, Warning};
 
@@ -9,13 +10,14 @@ pub(crate) struct Clause {
     pub(crate) tokens: Vec<Token>,
 }
 
-/// A module, a theory or a view as it is written. Its header is what stands between its first word and `is`.
+/// A module, a theory or a view as it is written. Its header runs from its keyword up to `is`.
 #[derive(Clone)]
 pub(crate) struct Block {
     pub(crate) header: Clause,
     pub(crate) clauses: Vec<Clause>,
 }
 
+/// One top-level item of the input.
 pub(crate) enum Unit {
     Module(Block),
     View(Block),
@@ -25,9 +27,11 @@ pub(crate) enum Unit {
     /// `eof`.
     EndOfFile,
     Quit,
+    /// Input that is malformed or unsupported, with the reason.
     Skipped(Warning),
 }
 
+/// The keywords that start a clause inside a block.
 #[rustfmt::skip]
 const CLAUSES: [&str; 33] = [
     "pr", "protecting", "ex", "extending", "inc", "including", "us", "using", "sort", "sorts", "subsort", "subsorts", "op",
@@ -73,7 +77,7 @@ impl Block {
         [&self.header].into_iter().chain(&self.clauses).flat_map(Clause::words)
     }
 
-    /// The word that ends it.
+    /// The keyword that ends the block.
     pub(crate) fn end(&self) -> &'static str {
         match &*self.header.keyword.text {
             "fmod" | "obj" => "endfm",
@@ -106,12 +110,12 @@ pub(crate) fn read_unit(lexer: &mut Lexer<'_>) -> Option<Unit> {
         "eof" => Unit::EndOfFile,
         "quit" | "q" => Unit::Quit,
         word if is_command(word) => read_command(lexer, keyword),
-        // As in Maude, the next word may start something again.
+        // As in Maude, only this word is skipped, so the next word may start a module or a command.
         word => Unit::Skipped(place.warning(format!("`{}` starts no module or command", crate::error::excerpt(word)))),
     })
 }
 
-/// The commands that are refused are read as the others are.
+/// Whether a word starts a command. Unsupported commands count too, so that each is read to its end and then refused.
 fn is_command(word: &str) -> bool {
     #[rustfmt::skip]
     const REFUSED: [&str; 21] = [
@@ -121,14 +125,15 @@ fn is_command(word: &str) -> bool {
     [&PLAIN_COMMANDS[..], &COMMANDS_WITH_TERMS, &REFUSED].iter().any(|words| words.contains(&word))
 }
 
-/// Moves a dot at the end of a word, which a missing space has left there, into a token of its own.
+/// Strips a final dot from a token, as in `Nat.` where the space was left out. Returns whether there was one.
 fn take_dot(token: &mut Token) -> bool {
     let has_dot = token.text.ends_with('.');
     token.text.truncate(token.text.len() - usize::from(has_dot));
     has_dot
 }
 
-/// Whether a clause has had all that it needs, so that the keyword of another clause cannot be part of it.
+/// Whether a clause is already complete without its dot, so that a clause keyword after `tokens` must start a new
+/// clause.
 fn is_complete(keyword: &Token, tokens: &[Token]) -> bool {
     let goes_past = |words: &[&str]| tokens.iter().rev().skip(1).any(|token| words.contains(&&*token.text));
     let count = |word: &str| tokens.iter().filter(|&token| token == word).count();
@@ -139,8 +144,10 @@ fn is_complete(keyword: &Token, tokens: &[Token]) -> bool {
     }
 }
 
-/// Reads up to a dot outside parentheses for which `is_end` holds. That gets the tokens before it. As in Maude, a clause that
-/// has plainly ended without its dot is kept, and comes with a warning.
+/// Reads a clause up to a dot outside parentheses that `is_end` accepts. `is_end` is given the tokens before the dot.
+///
+/// Returns the clause, a warning, or both: as in Maude, a clause that has clearly ended without its dot is kept, with a
+/// warning.
 fn read_clause(
     lexer: &mut Lexer<'_>,
     keyword: Token,
@@ -168,7 +175,7 @@ fn read_clause(
     (has_ended.then_some(Clause { keyword, tokens }), Some(warning))
 }
 
-/// A dot may be part of a term. It ends a command only at the end of a line.
+/// Reads a command. A dot may be part of a term, so in a command with terms only a dot at the end of a line ends it.
 fn read_command(lexer: &mut Lexer<'_>, keyword: Token) -> Unit {
     let is_plain = PLAIN_COMMANDS.contains(&&*keyword.text);
     let is_end = |lexer: &mut Lexer<'_>, _: &[Token]| is_plain || lexer.is_at_line_end();
@@ -178,7 +185,8 @@ fn read_command(lexer: &mut Lexer<'_>, keyword: Token) -> Unit {
     }
 }
 
-/// A clause that cannot be read stays in the block, with the reason for its only token, so that it is reported in its turn.
+/// Reads a module or a view after its keyword. A warning about a clause is stored as a clause with an empty keyword and
+/// the message as its only token, so that [`stray`] reports it in source order.
 fn read_block(lexer: &mut Lexer<'_>, keyword: Token) -> Result<Block, Warning> {
     let unfinished = keyword.place.warning(format!("this `{}` has no end", keyword.text));
     let next = |lexer: &mut Lexer<'_>| lexer.next().ok_or_else(|| unfinished.clone());
@@ -218,7 +226,7 @@ fn read_block(lexer: &mut Lexer<'_>, keyword: Token) -> Result<Block, Warning> {
     }
 }
 
-/// Why a clause has no place in its block.
+/// The warning for a clause that is not allowed in its block.
 pub(super) fn stray(clause: &Clause) -> Warning {
     clause.place().warning(match &*clause.keyword.text {
         "" => clause.cursor().peek().to_owned(),

@@ -1,4 +1,4 @@
-//! Equations, rules and memberships.
+//! Maude's statements (equations, rules and memberships): their parsing, and the analysis of their variables.
 
 use std::sync::Arc;
 
@@ -9,16 +9,17 @@ use crate::syntax::maude::{
 
 #[derive(Clone)]
 pub(crate) struct Statement {
-    /// An equation, a rewrite or a sort.
+    /// The statement without its condition: `L = R`, `L => R` or `T : S`. For a query it has the pattern and any
+    /// subject.
     pub(crate) head: Fragment,
     pub(crate) condition: Vec<Fragment>,
     pub(crate) label: Option<Name>,
     pub(crate) metadata: Option<Name>,
     pub(crate) is_otherwise: bool,
     pub(crate) is_executable: bool,
-    /// `variant` and `narrowing`, which change nothing that Hedge does.
+    /// The attributes `variant`, `narrowing` and `dnt`. They have no effect, and are kept only to be shown.
     pub(crate) marks: Vec<Name>,
-    /// Strings and variables.
+    /// The items of the `print` attribute, which are strings and variables.
     pub(crate) print: Option<Vec<Term>>,
     pub(crate) place: Place,
 }
@@ -26,7 +27,7 @@ pub(crate) struct Statement {
 const ATTRIBUTES: [&str; 9] =
     ["label", "metadata", "owise", "otherwise", "nonexec", "print", "variant", "narrowing", "dnt"];
 
-/// Where the list of attributes at the end of a statement opens, if it has one.
+/// The index of the `[` that opens a statement's final list of attributes, if it has one.
 fn attributes_start(tokens: &[Token]) -> Option<usize> {
     let mut depth = 0;
     let is_open = |token: &Token| {
@@ -38,6 +39,7 @@ fn attributes_start(tokens: &[Token]) -> Option<usize> {
 }
 
 impl Statement {
+    /// A statement without attributes. The first fragment is its head, and the others are its condition.
     pub(crate) fn new(mut fragments: Vec<Fragment>, place: &Place) -> Statement {
         Statement {
             head: fragments.remove(0),
@@ -52,7 +54,8 @@ impl Statement {
         }
     }
 
-    /// What follows `match`, or with [`Goal::Search`] what follows `search`. Its head has the pattern, and then the subject.
+    /// Parses the text after `match`, or with [`Goal::Search`] the text after `search`. In both cases the head of the
+    /// result has the pattern first and the subject second.
     pub(crate) fn read_query(
         tokens: &[Token],
         goal: Goal,
@@ -143,15 +146,16 @@ impl Statement {
         &self.head.terms()[0]
     }
 
-    /// Those of its left side and of its condition's patterns, each once, in the order in which they are bound.
+    /// The variables of the left side and of the condition's patterns, each once, in the order in which they are bound.
     pub(crate) fn variables(&self) -> Vec<&Arc<Variable>> {
         let patterns = [self.left()].into_iter().chain(self.condition.iter().filter_map(Fragment::pattern));
         let mut seen = foldhash::HashSet::default();
         patterns.flat_map(Term::variables).filter(|&variable| seen.insert(variable)).collect()
     }
 
-    /// The first variable of each sort in each term, in the order in which Maude builds them. It takes the condition first, and the
-    /// arguments of an associative operator in prefix form from the right.
+    /// The first variable of each sort in each term, in the order in which Maude builds the terms. That order decides
+    /// how Maude sorts variables under a commutative operator. Maude builds the condition first, and builds the
+    /// arguments of an associative operator in prefix form from right to left.
     pub(crate) fn variables_as_built(&self, signature: &Signature) -> Vec<Arc<Variable>> {
         let is_reversed = |item: &Item| {
             matches!(item, Item::Apply(key, 2..) if !key.name.contains('_'))

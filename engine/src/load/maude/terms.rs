@@ -1,4 +1,4 @@
-//! Terms in a module's own syntax, for a program that runs outside `hedge maude`.
+//! Reads and writes terms in a Maude module's own syntax, for a module that is used as a program outside `hedge maude`.
 
 use std::io::Write;
 
@@ -15,13 +15,13 @@ use crate::syntax::maude::{
 };
 use crate::term::{Heap, LeafClass, Nodes, Piece, Postfix, Symbol, TermId};
 
-/// The error for a warning about a text, at the start of its line.
+/// Turns a warning about `text` into a syntax error at the start of the warning's line.
 fn placed(fault: Warning, text: &str) -> Error {
     let lines = text.split_inclusive('\n').take(fault.place.line as usize - 1);
     Error::syntax(lines.map(str::len).sum(), fault.message)
 }
 
-/// The terms of a text. Each but the last ends with a dot at the end of a line.
+/// Parses the terms of a text. Each but the last must end with a dot at the end of a line.
 pub(super) fn parse_terms(grammar: &Grammar, text: &str) -> Result<Vec<Term>> {
     let (mut input, mut groups) = (Text(text.lines()), vec![Vec::<Token>::new()]);
     let mut lexer = Lexer::new("", &mut input);
@@ -46,9 +46,9 @@ pub(super) fn parse_terms(grammar: &Grammar, text: &str) -> Result<Vec<Term>> {
 }
 
 impl Lowered {
-    /// The interned and canonical term that a text is.
+    /// Parses one term, and returns it interned and in canonical form.
     pub(crate) fn read(&self, text: &str, heap: &mut Heap, budget: &Budget) -> Result<TermId> {
-        /// What a byte of text takes, roughly, in tokens and in the parser's chart.
+        /// Roughly the bytes of tokens and of the parser's chart that one byte of text needs.
         const PARSER_BYTES: usize = 200;
         budget.check(heap.bytes() + text.len() * PARSER_BYTES)?;
         let [term] = &parse_terms(&self.grammar, text)?[..] else {
@@ -58,7 +58,7 @@ impl Lowered {
         heap.canonicalise(built, budget)
     }
 
-    /// That of one of the module's terms.
+    /// The kind of a term of the module.
     pub(crate) fn kind_of(&self, heap: &Heap, term: TermId) -> Kind {
         let signature = &*self.encoding.signature;
         match (self.encoding.meaning(heap.header(term).symbol()), self.encoding.operator_at(heap, term)) {
@@ -67,12 +67,12 @@ impl Lowered {
         }
     }
 
-    /// As it is written after a variable's name.
+    /// The name of a kind, as it is written after the colon of a variable.
     pub(crate) fn kind_name(&self, kind: Kind) -> Name {
         self.encoding.signature.kinds.name(self.encoding.signature.kinds.error_sort(kind))
     }
 
-    /// A pattern of a kind, perhaps with `such that` and a condition.
+    /// Parses a pattern of the given kind, which `such that` and a condition may follow.
     pub(crate) fn read_pattern(&self, text: &str, kind: Kind) -> Result<Statement> {
         let (mut input, place) = (Text(text.lines()), Place { file: "".into(), line: 1 });
         let mut lexer = Lexer::new("", &mut input);
@@ -81,7 +81,8 @@ impl Lowered {
             .map_err(|fault| placed(fault, text))
     }
 
-    /// Whether a term that was read in Hedge's syntax has only the module's operators, each with arguments of its kinds.
+    /// Whether a term that was read in Hedge's syntax is a term of the module: it has only the module's operators, each
+    /// with arguments of the right kinds.
     pub(crate) fn has_term(&self, heap: &Heap, term: &Postfix) -> bool {
         let mut kinds = SmallVec::<[Option<Kind>; 16]>::new();
         let mut previous = TermId::NONE;
@@ -105,7 +106,9 @@ impl Lowered {
         matches!(kinds[..], [Some(_)])
     }
 
-    /// An argument without a kind is a leaf that the module has no sort for.
+    /// The kind of `symbol` applied to arguments of the kinds `args`, or `None` if that is ill-formed. An argument's
+    /// kind is `None` if it is a number or string that the module has no sort for. `last_leaf` is the class of the last
+    /// argument, if that is a number or a string: variables and quoted identifiers have their names there.
     fn kind_of_application(&self, symbol: Symbol, args: &[Option<Kind>], last_leaf: Option<LeafClass>) -> Option<Kind> {
         let ends_in_string = last_leaf.is_some_and(LeafClass::is_string);
         let signature = &*self.encoding.signature;
@@ -128,7 +131,7 @@ impl OwnSyntax for Lowered {
         self.encoding.meaning(heap.header(term).symbol()).is_some() || self.encoding.operator_at(heap, term).is_some()
     }
 
-    /// `format` attributes are left aside, so that a term stays on its line.
+    /// `format` attributes are ignored, so that a term stays on one line.
     fn write(&self, heap: &Heap, term: TermId, budget: &Budget, out: &mut dyn Write) -> Result<()> {
         let options = PrintOptions { format: false, ..PrintOptions::default() };
         Printer::new(&self.encoding, &self.grammar, heap, budget, options).write(term, out)

@@ -16,11 +16,13 @@ use crate::syntax::maude::{Goal, Grammar, Item, Name, OperatorDeclaration, Opera
 pub(super) struct View {
     pub(super) name: String,
     pub(super) from: Arc<Module>,
-    /// With parameters, it is a module that has them, and imports the view's target.
+    /// The target. For a parameterised view, it is a wrapper module that has the view's parameters and imports the
+    /// target.
     pub(super) to: Arc<Module>,
     pub(super) sorts: HashMap<Name, Name>,
-    /// Each operator of the theory that changes.
+    /// The operators of the theory that the view maps explicitly. The others keep their names.
     pub(super) operators: Vec<(OperatorKey, Target)>,
+    /// The modules and views whose texts this view depends on. See [`Module::sources`].
     pub(super) sources: BTreeSet<Name>,
 }
 
@@ -33,11 +35,12 @@ impl View {
         self.from.parts().into_iter().filter(|part| part.is_theory).flat_map(|part| &part.own.operators)
     }
 
-    /// The view with a mapping of its target applied to what it maps to.
+    /// The composition of this view with `mapping`, which maps the view's target to the module `to`.
     pub(super) fn followed_by(&self, mapping: &Mapping, name: String, to: Arc<Module>) -> View {
         let sorts =
             self.from.theory_sorts().into_iter().map(|sort| (sort.clone(), mapping.sort(&self.sort(sort)))).collect();
-        // An operator that the view gives a name, or leaves its own, may be one of a parameter's theory, which is mapped on.
+        // The operator that the view maps to, explicitly or by default, may belong to a parameter's theory. `mapping`
+        // then maps it further.
         let onwards = |key: &OperatorKey, name: &Name| {
             let domain = key.domain.iter().map(|sort| self.sort(sort)).collect();
             mapping.target(&OperatorKey { name: name.clone(), domain, range: self.sort(&key.range) }).cloned()
@@ -114,6 +117,7 @@ impl Library {
         Ok(view)
     }
 
+    /// Reads an `op … to …` clause. Returns each operator of the theory that the clause covers, with its target.
     fn read_operator(
         &mut self,
         clause: &Clause,

@@ -1,7 +1,7 @@
-//! The built-in operations as rules, which come before a module's own equations.
+//! Lowers Maude's built-in operations to rules, which come before the module's own equations.
 //!
-//! The common operations on integers are the engine's arithmetic, which plans compile inline. The others call `$maude`. An operator
-//! with a theory has those rules in its [shortcut](super::shortcuts).
+//! The common operations on integers become the engine's arithmetic, which plans compile inline. The others call the
+//! built-in `$maude`. For an operator with a theory, the arithmetic rules belong to its [shortcut](super::shortcuts).
 
 use std::cmp::Ordering;
 
@@ -13,7 +13,7 @@ use crate::runtime::{BuiltIn, Predicate, maude_function};
 use crate::syntax::maude::{OperatorId, Place, SortId, Special};
 use crate::term::{Symbol, TermId, VariableKind};
 
-/// Each connective of `BOOL-OPS`, with its values from all arguments false to all true.
+/// The truth table of each connective of `BOOL-OPS`, from the row with all arguments false to the row with all true.
 const CONNECTIVES: [(&str, &[bool]); 5] = [
     ("_and_", &[false, false, false, true]),
     ("_or_", &[false, true, true, true]),
@@ -22,7 +22,7 @@ const CONNECTIVES: [(&str, &[bool]); 5] = [
     ("not_", &[true, false]),
 ];
 
-/// The order that a comparison tests for, and whether it is true of that.
+/// A comparison operator as a test for one ordering. For example, `>=` is true if the test for `Less` fails.
 fn comparison(name: &str) -> Option<(Ordering, Expect)> {
     Some(match name.trim_start_matches("float ") {
         "<" => (Ordering::Less, Expect::Holds),
@@ -34,7 +34,7 @@ fn comparison(name: &str) -> Option<(Ordering, Expect)> {
 }
 
 impl Lowering<'_> {
-    /// `true` and `false`.
+    /// The module's terms `[true, false]`.
     pub(super) fn truths(&mut self) -> Result<[TermId; 2]> {
         let [yes, no] = [Special::True, Special::False].map(|special| match self.signature.special(&special) {
             Some(id) => self.loader.heap.constant(self.encoding.symbol(id)),
@@ -46,7 +46,8 @@ impl Lowering<'_> {
         Ok([yes?, no?])
     }
 
-    /// Numbers, floats and strings are leaves, which can have only one sort each.
+    /// Fails if the module has two renamed copies of the numbers, floats or strings. Those values are leaves of the
+    /// heap, and a leaf can have only one sort.
     pub(super) fn check_built_ins(&mut self, place: &Place) -> Result<()> {
         for (special, name) in
             [(Special::Successor, "numbers"), (Special::Floats, "floats"), (Special::Strings, "strings")]
@@ -88,7 +89,8 @@ impl Lowering<'_> {
         self.loader.findings.warnings.push(place.warning(message).into());
     }
 
-    /// Adds a rule for the operator. `make` adds its conditions, and gives its arguments and its result.
+    /// Adds a rule with `symbol` at its root for the operator `id`. `make` adds the rule's conditions to the draft, and
+    /// returns the left side's arguments and the right side.
     fn add_case(
         &mut self,
         id: OperatorId,
@@ -108,7 +110,7 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// The operator's result is that of a built-in strategy for the list of its arguments.
+    /// Adds the rule that evaluates the operator by applying a built-in strategy to the list of its arguments.
     fn add_strategy_call(&mut self, id: OperatorId, strategy: &str) -> Result<()> {
         let arity = self.signature[id].arity();
         self.add_case(id, self.encoding.symbol(id), |draft| {
@@ -119,6 +121,7 @@ impl Lowering<'_> {
         })
     }
 
+    /// Adds the two rules of `if_then_else_fi`.
     fn add_branch(&mut self, id: OperatorId) -> Result<()> {
         self.truths()?.into_iter().enumerate().try_for_each(|(branch, truth)| {
             self.add_case(id, self.encoding.symbol(id), |draft| {
@@ -145,7 +148,8 @@ impl Lowering<'_> {
         self.add_case(id, self.encoding.symbol(id), |draft| Ok((draft.fresh_variables(1)?, no)))
     }
 
-    /// The values of a connective on truth values, which its equations would take several steps to find.
+    /// Adds a connective's truth table as rules. The equations of `BOOL-OPS` would take several steps to reach the same
+    /// values.
     fn add_connective(&mut self, name: &str, values: &[bool]) -> Result<()> {
         let (signature, [yes, no]) = (self.signature, self.truths()?);
         let boolean = signature.special(&Special::True).map(|id| signature[id].range);
@@ -164,6 +168,8 @@ impl Lowering<'_> {
         self.add_fallback(id)
     }
 
+    /// Adds the rules for the built-in function `name`: inline arithmetic where there is any, and then a call of
+    /// `$maude`.
     fn add_function(&mut self, id: OperatorId, name: &str) -> Result<()> {
         let (operator, symbol) = (&self.signature[id], self.encoding.symbol(id));
         if !self.request.reports.built_ins || !operator.attributes.is_assoc {
@@ -192,7 +198,9 @@ impl Lowering<'_> {
         })
     }
 
-    /// What a function of `$maude` needs besides the truth values.
+    /// The constant that a function of `$maude` is given besides `true` and `false`. For functions on quoted
+    /// identifiers and some on strings, it names a constructor such as `notFound`. For the others it is the seed of
+    /// `random`.
     fn extra_constant(&mut self, id: OperatorId, name: &str) -> Result<TermId> {
         let (signature, operator) = (self.signature, &self.signature[id]);
         let is_wanted = |&other: &OperatorId| match name {
@@ -213,7 +221,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// Adds the rules for what the engine's arithmetic computes as Maude does.
+    /// Adds rules that use the engine's own arithmetic, for the cases in which that gives Maude's result.
     fn add_inline(&mut self, id: OperatorId, name: &str, symbol: Symbol) -> Result<()> {
         let (arity, truths) = (self.signature[id].arity(), self.truths());
         let class = if name.starts_with("float ") { Predicate::Float } else { Predicate::Integer };

@@ -1,4 +1,4 @@
-//! The conditions of statements, and the reports that a trace adds to them.
+//! Lowers the conditions of statements. When a trace is on, it adds conditions that report each [`Event`].
 
 use super::draft::{Draft, Expect, Use};
 use super::{Event, Statement};
@@ -8,7 +8,7 @@ use crate::runtime::Predicate;
 use crate::syntax::maude::{Fragment, Item, SortId, Special, Term};
 use crate::term::{Symbol, TermId};
 
-/// A statement, by which reports can name it.
+/// A statement with its index among the module's statements, by which reports refer to it.
 #[derive(Clone, Copy)]
 pub(super) struct Numbered<'s> {
     pub(super) number: usize,
@@ -19,7 +19,7 @@ fn failure() -> Condition {
     Condition::Not(Vec::new())
 }
 
-/// The first term and the last among the two arguments of a term's root.
+/// The two arguments of a term whose root is binary.
 fn two_arguments(term: &Term) -> [Term; 2] {
     let (items, mut missing) = (&term.0[..term.0.len() - 1], 1);
     let starts_last = |item: &Item| {
@@ -31,7 +31,7 @@ fn two_arguments(term: &Term) -> [Term; 2] {
 }
 
 impl Draft<'_, '_> {
-    /// The conditions under which a normal term has a sort, by the memberships too.
+    /// Conditions that hold if the normal term `value` has `sort`, by the declarations or by the memberships.
     pub(super) fn has_sort(&mut self, value: TermId, sort: SortId) -> Result<Vec<Condition>> {
         if self.lowering.signature.kinds.is_error(sort) {
             return Ok(Vec::new());
@@ -54,7 +54,8 @@ impl Draft<'_, '_> {
         Ok(vec![Draft::test(Predicate::Identical, [self.value(&sides[0])?, self.value(&sides[1])?], expected)])
     }
 
-    /// `condition` makes the match of what the engine takes for the pattern.
+    /// Lowers `pattern`, and has `condition` wrap it in a match. Returns that match, and then the conditions that the
+    /// pattern needs.
     fn matching(&mut self, pattern: &Term, condition: impl FnOnce(TermId) -> Condition) -> Result<Vec<Condition>> {
         let pattern = self.pattern(pattern)?;
         let ([pattern, _], later) = self.constrained(pattern, |_, own| Ok(own))?;
@@ -99,7 +100,8 @@ impl Draft<'_, '_> {
         }
     }
 
-    /// `step` is the redex and the result, if the event has them.
+    /// A condition that reports `event` for the statement `own` and its condition's fragment number `fragment`. `step`
+    /// is the redex and the result, if the event has them.
     pub(super) fn event(
         &mut self,
         event: Event,
@@ -119,13 +121,13 @@ impl Draft<'_, '_> {
         self.report(&parts)
     }
 
-    /// A condition that holds, and reports the event when a failure comes back to it.
+    /// A condition that succeeds, and reports the event if a later failure backtracks into it.
     fn on_failure(&mut self, event: Event, own: Numbered<'_>, fragment: usize) -> Result<Condition> {
         let report = self.event(event, own, fragment, None)?;
         Ok(Condition::Or(vec![Branch::plain(Vec::new()), Branch::plain(vec![report, failure()])]))
     }
 
-    /// Adds a statement's condition, once its left side has matched.
+    /// Adds the fragments of a statement's condition. The left side must have been lowered already.
     pub(super) fn condition(&mut self, own: Numbered<'_>) -> Result<()> {
         let (reports, fragments) = (self.lowering.request.reports, &own.statement.condition);
         if !(reports.conditions && reports.traces(own.statement)) || fragments.is_empty() {

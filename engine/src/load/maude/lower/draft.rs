@@ -1,4 +1,6 @@
-//! One rule while it is made: its variables, its conditions so far, and its templates.
+//! [`Draft`], a rule under construction, with the methods that make its variables, conditions and templates. A
+//! *template* is a term over the rule's bound variables that is instantiated when the rule runs, such as its right
+//! side.
 
 use std::sync::Arc;
 
@@ -16,14 +18,16 @@ use crate::term::{self, Heap, Number, Symbol, TermId, VariableKind};
 
 pub(super) struct Draft<'l, 'a> {
     pub(super) lowering: &'l mut Lowering<'a>,
+    /// The number of variables so far.
     count: u32,
-    /// What each of the statement's variables that has a value stands for. That is one of the rule's own, with few exceptions.
+    /// The term that each bound variable of the statement stands for. It is usually a variable of the rule, but may be
+    /// an identity element, or an associative operator applied to a sequence variable.
     pub(super) values: HashMap<Arc<Variable>, TermId>,
     pub(super) conditions: Vec<Condition>,
     /// Tests that seldom fail and are costly, and so come after all the others.
     pub(super) last_conditions: Vec<Condition>,
     pub(super) label: TermId,
-    /// If one matcher is wanted, the variables of the left side that no condition has.
+    /// The variables of the left side that do not occur in the condition. It is empty if all the matchers are wanted.
     pub(super) untested: Vec<Arc<Variable>>,
 }
 
@@ -71,11 +75,13 @@ impl<'l, 'a> Draft<'l, 'a> {
         self.heap().numbered_variable(variable)
     }
 
+    /// A new anonymous individual variable.
     pub(super) fn anonymous(&mut self) -> Result<TermId> {
         let variable = term::Variable { is_anonymous: true, ..self.next_variable(VariableKind::Individual) };
         self.heap().numbered_variable(variable)
     }
 
+    /// A new individual variable.
     pub(super) fn fresh(&mut self) -> Result<TermId> {
         self.new_variable(VariableKind::Individual)
     }
@@ -88,7 +94,8 @@ impl<'l, 'a> Draft<'l, 'a> {
         self.heap().canonicalise(term, &Budget::default())
     }
 
-    /// For each item, whether it is in an argument that stays as it is, because its operator is a lazy constructor.
+    /// For each item of the term, whether it stays unevaluated: either the whole template is quoted, or the item is
+    /// inside a lazy argument of a constructor.
     fn quoted_items(&self, term: &Term, purpose: Use) -> Vec<bool> {
         let (signature, mut pending) = (self.lowering.signature, vec![purpose == Use::Quoted]);
         let is_quoted = |item: &Item| {
@@ -103,7 +110,8 @@ impl<'l, 'a> Draft<'l, 'a> {
         all
     }
 
-    /// All its variables must have values.
+    /// Builds the template for a term, all of whose variables must be bound. In the evaluated parts, an operator with a
+    /// [shortcut](super::shortcuts) becomes calls of the shortcut.
     pub(super) fn template(&mut self, term: &Term, purpose: Use) -> Result<TermId> {
         let (mut quoted, mut size) = (self.quoted_items(term, purpose).into_iter(), 0);
         let Lowering { loader, encoding, shortcuts, signature, .. } = &mut *self.lowering;
@@ -126,6 +134,7 @@ impl<'l, 'a> Draft<'l, 'a> {
         self.canonical(built)
     }
 
+    /// The value that is the template's normal form under the module's equations.
     pub(super) fn normal_form(&self, template: TermId) -> Value {
         let main = Normaliser { label: Label::MAIN, order: Order::Innermost };
         Value::NormalForm(template, (self.label != self.lowering.loader.main).then_some(main))
@@ -139,7 +148,7 @@ impl<'l, 'a> Draft<'l, 'a> {
         Draft::test(predicate, [Value::Term(term); 2], Expect::Holds)
     }
 
-    /// Whether two expressions compare so is `expected`.
+    /// The test of whether two arithmetic expressions compare as `order`, which must have the `expected` outcome.
     pub(super) fn comparison(order: std::cmp::Ordering, operands: [TermId; 2], expected: Expect) -> Condition {
         Draft::test(Predicate::Numeric(order), operands.map(|own| Value::Number(own, Error::NOWHERE)), expected)
     }
@@ -149,7 +158,7 @@ impl<'l, 'a> Draft<'l, 'a> {
         self.heap().symbol(name).and_then(|symbol| self.apply(symbol, args))
     }
 
-    /// `result is name(args…)`.
+    /// The condition `result is name(args…)`.
     pub(super) fn computation(&mut self, result: TermId, name: &str, args: &[TermId]) -> Result<Condition> {
         Ok(Condition::Match { value: Value::Number(self.named(name, args)?, Error::NOWHERE), pattern: result })
     }
@@ -160,6 +169,7 @@ impl<'l, 'a> Draft<'l, 'a> {
         Ok(Condition::Call { goal: self.named(name, &args)?, site: Error::NOWHERE })
     }
 
+    /// A condition that sends the list of `parts` to the runtime's listener.
     pub(super) fn report(&mut self, parts: &[TermId]) -> Result<Condition> {
         self.apply(Symbol::NIL, parts).and_then(|report| self.effect(BuiltIn::REPORT, &[report]))
     }
@@ -176,12 +186,13 @@ impl<'l, 'a> Draft<'l, 'a> {
         }
     }
 
-    /// The value has one of the sorts by the declarations alone.
+    /// A condition that holds if `value` has one of the `sorts` by the declarations alone, ignoring memberships.
     pub(super) fn is_declared_below(&mut self, value: Value, sorts: &[SortId]) -> Result<Condition> {
         let (variable, expression) = (self.fresh()?, self.sort_expression(sorts)?);
         Ok(Condition::Match { value, pattern: self.apply(Symbol::WHERE, &[variable, variable, expression])? })
     }
 
+    /// Adds the finished rule to the program, and returns it.
     pub(super) fn finish(self, left: TermId, right: TermId, origin: Origin) -> &'l mut Rule {
         let Draft { lowering, count, conditions, last_conditions, label, .. } = self;
         let rules = &mut lowering.loader.rules;

@@ -1,10 +1,11 @@
-//! A test that spares a term most of the rules for its operator: it must have an argument with each symbol that their left sides
-//! have there. In a configuration those are the symbols of the messages.
+//! A pretest that lets a term skip most of the rules for its operator. A rule can match only if each symbol at the head
+//! of its left side's arguments is also at the head of one of the term's arguments. In a configuration, those symbols
+//! are mostly the messages.
 
 use crate::rules::{Shape, may_collapse};
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// A set of symbols. It is lossy if the rules have over 64.
+/// A bit set of symbols. If the rules need more than 64 symbols, some share a bit.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Heads(u64);
 
@@ -15,7 +16,7 @@ impl Heads {
     }
 }
 
-/// The bit of each symbol that a rule needs.
+/// Assigns a bit of [`Heads`] to each symbol that some rule needs.
 #[derive(Default)]
 pub(crate) struct HeadBits {
     by_symbol: Vec<u64>,
@@ -23,7 +24,7 @@ pub(crate) struct HeadBits {
 }
 
 impl HeadBits {
-    /// What a term needs to match a pattern.
+    /// The heads that a term's arguments must have for the term to match `pattern`.
     pub(super) fn needed(&mut self, heap: &Heap, pattern: TermId) -> Heads {
         let is_rigid = |term: TermId| {
             let identity = heap.theories.of(heap.header(term).symbol()).identity();
@@ -32,7 +33,9 @@ impl HeadBits {
         let is_fixed = |arg: &&TermId| heap.variable(**arg).is_none() && is_rigid(**arg);
         let args = heap.args(pattern).iter().filter(is_fixed).filter(|arg| Shape::of(heap, **arg).is_single());
         let theory = heap.theories.of(heap.header(pattern).symbol());
-        // With one such argument, the term may be that argument itself. Equal ones may merge, which comes to the same.
+        // If the operator has an identity and fewer than two arguments are fixed, the pattern can collapse to one
+        // argument. So can an idempotent operator, whose equal arguments merge. Nothing is then required of the term's
+        // arguments.
         if theory.merges() || (theory.identity().is_some() && args.clone().count() < 2) {
             return Heads::default();
         }
@@ -47,7 +50,8 @@ impl HeadBits {
         self.by_symbol[symbol.index()]
     }
 
-    /// A wide term counts as having all, since a rule finds its arguments sooner than this would.
+    /// The heads of a term's arguments. A rope counts as having every head, because a rule searches its arguments
+    /// faster than this scan would.
     #[inline]
     pub(crate) fn of(&self, heap: &Heap, term: TermId) -> Heads {
         let bit = |&arg: &TermId| self.by_symbol.get(heap.header(arg).symbol().index()).copied().unwrap_or(0);

@@ -1,4 +1,5 @@
-//! The patterns of `hedge match` for a module. They are in its syntax, or else in Hedge's with its operators for symbols.
+//! Lowers the patterns of `hedge match` for a Maude module. They are parsed in the module's syntax, or if that fails,
+//! in Hedge's syntax with the module's operators as symbols.
 
 use std::sync::Arc;
 
@@ -12,7 +13,7 @@ use crate::syntax::Source;
 use crate::syntax::maude::Term;
 use crate::term::{Graph, Nodes, Symbol};
 
-/// A program whose rules of `main` have the patterns for their left sides.
+/// Loads the patterns in `source` as the left sides of rules of `main`.
 pub(crate) fn lower_patterns(module: Arc<Module>, source: Source) -> Result<Loaded> {
     let (grammar, request) = (module.grammar()?, Request::default());
     let (mut this, _) = Lowering::with_declarations(&module, &grammar.signature, &request)?;
@@ -48,7 +49,7 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Whether each symbol that the rules' left sides have is one of the module's.
+    /// Whether every symbol in the patterns is reserved or belongs to the module.
     fn uses_only_module_symbols(&mut self) -> Result<bool> {
         let (heap, mut graph) = (&mut self.loader.heap, Graph::default());
         for rule in &self.loader.rules {

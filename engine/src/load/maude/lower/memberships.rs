@@ -1,8 +1,12 @@
-//! Memberships as rules.
+//! Lowers membership axioms to rules.
 //!
-//! The engine knows the sort that the declarations give a term. Where a membership may give it a lower one, a function computes a
-//! *witness*: a term to which the declarations alone give that lower sort. The witness of an application is the application of a
-//! twin of its operator to the witnesses of its arguments. Each membership that then applies replaces that by a variable of its sort.
+//! The engine knows only the sort that the declarations give a term. Where a membership may give the term a lower sort,
+//! a function computes a *witness*: another term, to which the declarations alone give that lower sort. Sort tests then
+//! look at the witness.
+//!
+//! The witness of `f(a, b)` starts as `g(witness(a), witness(b))`, where `g` is the *twin* of `f`: a constructor with
+//! the same declarations. Each membership that applies then replaces the witness by a Maude variable of the
+//! membership's sort.
 
 use foldhash::HashMap;
 
@@ -18,29 +22,33 @@ use crate::term::Symbol;
 pub(super) struct Memberships {
     /// For each sort, whether a term may have it only by a membership.
     is_affected: Vec<bool>,
-    /// The operators at the tops of the memberships, with `None` for a variable.
+    /// The operator at the root of each membership's left side, or `None` where that side is a variable.
     tops: Vec<Option<OperatorId>>,
-    /// For each operator whose sort may depend on such a sort of an argument, a constructor with the same declarations.
+    /// The twin of each operator that has an affected sort among its argument sorts.
     pub(super) twins: HashMap<OperatorId, Symbol>,
+    /// The function from a term to its witness, if the module has memberships.
     pub(super) witness: Option<Symbol>,
 }
 
 impl Memberships {
+    /// Whether a term may have `sort` by a membership although the declarations alone do not give it that sort.
     pub(super) fn affects(&self, sort: SortId) -> bool {
         self.is_affected.get(sort.index()) == Some(&true)
     }
 
-    /// Whether a term with this operator may have a lower sort than it is declared to.
+    /// Whether memberships may give a term with this operator a lower sort than its declarations do.
     pub(super) fn may_lower(&self, id: OperatorId) -> bool {
         self.twins.contains_key(&id) || self.tops.iter().any(|top| top.is_none_or(|top| top == id))
     }
 }
 
 impl Lowering<'_> {
+    /// The sort that a statement gives, if it is a membership.
     fn target(&self, statement: &Statement) -> Option<SortId> {
         if let Fragment::Sort(_, sort) = &statement.head { self.signature.kinds.find(sort) } else { None }
     }
 
+    /// Finds the affected sorts and the operators that need twins, by iterating to a fixed point.
     pub(super) fn analyse_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
         let (signature, kinds) = (self.signature, &self.signature.kinds);
         let mut is_affected = vec![false; kinds.sorts().len()];
@@ -64,7 +72,8 @@ impl Lowering<'_> {
                     let twin =
                         self.internal_symbol(&format!("twin of {}", self.loader.heap.name(self.encoding.symbol(id))))?;
                     self.memberships.twins.insert(id, twin);
-                    // Another declaration may give the sort to all that this one does, whatever the memberships say.
+                    // A result sort is not affected if another declaration gives it for the same arguments, whatever
+                    // the memberships say.
                     let widest: Vec<_> =
                         overload.domain.iter().map(|&sort| self.unaffected_supersort(sort, &is_affected)).collect();
                     let anyway = signature[id].least_sort(kinds, &widest);
@@ -81,7 +90,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// A sort that each term of this one has by the declarations alone.
+    /// A sort at or above `sort` that is not affected, so every term of `sort` has it by the declarations alone. It is
+    /// the error sort if there is no other.
     fn unaffected_supersort(&self, sort: SortId, is_affected: &[bool]) -> SortId {
         let kinds = &self.signature.kinds;
         let candidates = kinds.members(kinds.kind(sort)).iter().rev().copied();
@@ -89,7 +99,8 @@ impl Lowering<'_> {
         unaffected.next().unwrap_or(kinds.error_sort(kinds.kind(sort)))
     }
 
-    /// `lowered(Witness, Term)` applies the memberships to a term whose sort so far is the witness's.
+    /// Adds the rules of the witness function and returns its symbol, if the module has memberships. The rules call
+    /// `lowered(Witness, Term)`, which applies memberships to `Term` for as long as one lowers the sort of `Witness`.
     pub(super) fn add_memberships(&mut self, statements: &[(usize, &Statement)]) -> Result<Option<Symbol>> {
         let Some(witness) = self.memberships.witness else { return Ok(None) };
         let lowered = self.internal_symbol("lowered witness")?;
@@ -148,7 +159,8 @@ impl Lowering<'_> {
             .collect();
         let gains_nothing = draft.is_declared_below(Value::Term(so_far), &not_above)?;
         draft.conditions.push(Condition::Not(vec![gains_nothing]));
-        // A variable for the whole term has the sort that has been found so far.
+        // If the left side is just a variable, its sort is tested against the witness so far. The usual sort test would
+        // call the witness function on the same term again.
         if let [Item::Variable(variable)] = &own.statement.left().0[..] {
             let wanted = draft.lowering.encoding.sort_of_variable(variable)?;
             let sorts = if kinds.is_error(wanted) { kinds.members(kinds.kind(wanted)) } else { &[wanted] };

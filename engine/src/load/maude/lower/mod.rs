@@ -1,8 +1,8 @@
-//! Lowers a flattened module to rules.
+//! Lowers a flattened Maude module to the engine's rules.
 //!
-//! Operators become symbols with theories and sort automata, and equations become rules of `main`. So do the built-in operations
-//! and the memberships. Each of Maude's rules becomes a function of `main` that applies it at the root of its argument, and a rule
-//! of the strategy `step`.
+//! Operators become symbols with theories and sort automata. Equations, built-in operations and memberships become
+//! rules of `main`. Each Maude rule (`rl`) becomes a function of `main` that applies the rule at the root of its
+//! argument, and, if strategies are wanted, also a rule of the strategy `step`.
 
 mod built_in;
 mod conditions;
@@ -37,7 +37,7 @@ use crate::syntax::maude::{
 };
 use crate::term::{Sides, Symbol, TermId, Theory};
 
-/// What the rules are to tell the runtime's listener as they run.
+/// Which events the lowered rules report to the runtime's listener, for traces and `print` attributes.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Reports {
     /// The statements with a `print` attribute.
@@ -50,8 +50,11 @@ pub(crate) struct Reports {
     pub(crate) conditions: bool,
 }
 
-/// A report is `[](Event, Statement, Fragment, Redex, Result, Value…)`, with a value or `[]` for each variable of the statement.
-/// For a built-in operation, `Statement` is the number of the operator.
+/// What a report is about. The variants from `Trial` to `Failed` are the stages of a condition in Maude's trace.
+///
+/// A report is the term `[](Event, Statement, Fragment, Redex, Result, Value…)`. `Statement` and `Fragment` are
+/// indices, and there is a value for each variable of the statement, or `[]` if it is unbound. For a built-in
+/// operation, `Statement` is the number of the operator.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Event {
     Applied,
@@ -63,23 +66,23 @@ pub(crate) enum Event {
     Unsolved,
     Succeeded,
     Failed,
-    /// A matcher for a query. The listener says whether it is the last that is wanted.
+    /// A matcher of a query. The listener returns true if it wants no more matchers.
     Matched,
 }
 
-/// A pattern with a condition.
+/// The pattern and the condition of a `match`, `xmatch` or `search`.
 pub(crate) struct Query {
     pub(crate) statement: Statement,
     pub(crate) subject: Subject,
 }
 
-/// The functions of `main` that a query has become.
+/// The functions of `main` that a query is lowered to.
 #[derive(Clone, Copy)]
 pub(crate) struct QueryFunctions {
-    /// It gives `[]` at the first matcher. For a term that is no state, it first reports the matcher, and goes on if the listener
-    /// wants another.
+    /// Rewrites to `[]` if its argument matches. For `match` and `xmatch` it reports each matcher to the listener, and
+    /// backtracks for as long as the listener wants another.
     pub(crate) first: Symbol,
-    /// For a state, it collects the values of the variables in each matcher, as the arguments of `[]`.
+    /// Collects every matcher with a state, each as `[](Value…)`. It has rules only for a search.
     pub(crate) all: Symbol,
 }
 
@@ -88,39 +91,46 @@ pub(crate) struct QueryFunctions {
 pub(crate) enum Subject {
     /// A term as it is written, for `match`.
     Whole,
-    /// That, or some of its arguments, for `xmatch`.
+    /// A term as it is written, or some of the arguments of its associative root, for `xmatch`.
     Extended,
-    /// The normal states of a search.
+    /// The states of a search, which are in normal form.
     State,
 }
 
+/// The options for lowering a module, and the queries to lower with it.
 #[derive(Default)]
 pub(crate) struct Request {
     pub(crate) reports: Reports,
+    /// The seed of `random`.
     pub(crate) seed: u32,
     pub(crate) queries: Vec<Query>,
-    /// Those of the commands so far, in order. The first use of a sort decides where its variables stand in a bag.
+    /// The variables of the commands so far, in order. As in Maude, the order in which sorts are first used decides how
+    /// variables of different sorts are ordered in a bag.
     pub(crate) variables: Vec<Arc<Variable>>,
-    /// The order of the names so far, which decides among the variables of one sort.
+    /// The order of the names so far, which orders the variables of one sort.
     pub(crate) order: NameOrder,
     /// Whether the strategy `step` and the library are wanted.
     pub(crate) has_strategies: bool,
 }
 
-/// What one of Maude's rules has become.
+/// One lowered Maude rule (`rl` or `crl`).
 pub(crate) struct Transition {
-    /// It gives the normal form of the rule's result for its argument, and stays as it is if the rule does not apply.
+    /// A function that applies the rule at the root of its argument, and normalises the result. If the rule does not
+    /// apply, the call stays unreduced.
     pub(crate) function: Symbol,
-    /// In a module with lazy arguments, one that gives the result unevaluated, as the argument of another symbol.
+    /// In a module with lazy arguments, a second function, for lazy positions. It leaves the rule's result unevaluated,
+    /// and returns it as the only argument of a wrapper symbol.
     pub(crate) quoting: Option<Symbol>,
     pub(crate) kind: Kind,
-    /// The symbols of the terms that it may apply to, unless it may apply to any of its kind.
+    /// The root symbols of the terms that the rule may apply to, or `None` if it may apply to any term of its kind.
     pub(crate) roots: Option<Vec<Symbol>>,
+    /// The symbols that a term's arguments must have for the rule to match.
     pub(crate) heads: Heads,
-    /// The operator of the message, if its left side is one object and one message for it.
+    /// The message's operator, if the left side is exactly one object and one message for that object.
     pub(crate) message: Option<OperatorId>,
 }
 
+/// What is kept of a module besides its rules, to read and print its terms and to run commands in it.
 pub(crate) struct Lowered {
     pub(crate) module: Arc<Module>,
     pub(crate) grammar: Arc<Grammar>,
@@ -128,18 +138,19 @@ pub(crate) struct Lowered {
     pub(crate) transitions: Vec<Transition>,
     pub(crate) rules_by_symbol: positions::RulesBySymbol,
     pub(crate) heads: HeadBits,
-    /// If there are memberships, the function that gives for a term one whose declarations alone give it the same least sort.
+    /// If the module has memberships, the function that computes a term's witness. See [`memberships`].
     pub(crate) witness: Option<Symbol>,
     pub(crate) queries: Vec<QueryFunctions>,
 }
 
+/// The state while one module is lowered.
 struct Lowering<'a> {
     loader: Loader,
     encoding: Encoding,
     signature: &'a Signature,
     request: &'a Request,
     files: Vec<String>,
-    /// See [`shortcuts`].
+    /// The shortcut of each operator that has one. See [`shortcuts`].
     shortcuts: HashMap<OperatorId, Symbol>,
     /// For each operator, whether an equation has it at the top of its left side.
     is_defined: Vec<bool>,
@@ -148,7 +159,8 @@ struct Lowering<'a> {
     order: NameOrder,
     /// The label `step`, if its rules are wanted.
     step: Option<TermId>,
-    /// If anything searches, the functions that collect the successors of the terms of each kind with rules.
+    /// For each kind with rules, the two functions that collect a term's successors: evaluated, and unevaluated. It is
+    /// `None` if no query, rewrite condition or model check needs successors.
     collecting: Option<HashMap<Kind, [Symbol; 2]>>,
 }
 
@@ -160,6 +172,7 @@ impl Event {
 }
 
 impl Reports {
+    /// Whether statements of this one's kind are traced.
     pub(crate) fn traces(self, statement: &Statement) -> bool {
         match statement.head {
             Fragment::Equal(_) => self.equations,
@@ -202,8 +215,8 @@ pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
 }
 
 impl<'a> Lowering<'a> {
-    /// Declares the theories, the orders of evaluation and the sorts. It returns the statements that are left to be lowered, each
-    /// with its number.
+    /// Starts a lowering by declaring the theories, the orders of evaluation and the sorts. It also returns the
+    /// statements that remain to be lowered, each with its index among the module's statements.
     fn with_declarations(
         module: &'a Module,
         signature: &'a Arc<Signature>,
@@ -244,13 +257,15 @@ impl<'a> Lowering<'a> {
         Origin { file: file as u32, line: place.line.max(1) }
     }
 
-    /// A symbol of Hedge's own. Its name has a space, which no operator's can have.
+    /// A symbol for a generated function or constructor. `name` must contain a space, so that no operator can have it.
     fn internal_symbol(&mut self, name: &str) -> Result<Symbol> {
         let symbol = self.loader.heap.symbol(name)?;
         self.loader.heap.constant(symbol).map(|_| symbol)
     }
 
-    /// The operator, if an equation only says that it is idempotent on all its proper arguments, as that of `SET` does.
+    /// The operator that a statement makes idempotent, if the statement is an equation like `N, N = N` of `SET`: the
+    /// operator is associative and commutative, and the variable's sort includes applications of the operator. It is
+    /// `None` while equations are traced, since the trace must show their steps.
     fn idempotent_by(&self, statement: &Statement) -> Option<OperatorId> {
         let (Fragment::Equal([left, right]), [], None) = (&statement.head, &statement.condition[..], &statement.print)
         else {
@@ -270,7 +285,8 @@ impl<'a> Lowering<'a> {
         (is_bag && covers_groups && first == second && first == result && !self.request.reports.equations).then_some(id)
     }
 
-    /// An equation that makes a commutative and associative operator idempotent becomes part of its theory.
+    /// Gives each operator its theory. An equation that makes an associative and commutative operator idempotent
+    /// becomes part of the theory, and is removed from `statements`.
     fn declare_theories(&mut self, module: &Module, statements: &mut Vec<(usize, &Statement)>) -> Result<()> {
         let idempotent: Vec<_> = statements.iter().filter_map(|(_, own)| self.idempotent_by(own)).collect();
         statements.retain(|(_, own)| self.idempotent_by(own).is_none());
@@ -304,6 +320,7 @@ impl<'a> Lowering<'a> {
         crate::load::rho::settle_elements(heap)
     }
 
+    /// Declares the operators' orders of evaluation, and fills in `is_defined`.
     fn declare_evaluations(&mut self, statements: &[(usize, &Statement)]) {
         for (_, statement) in statements.iter().filter(|(_, own)| matches!(own.head, Fragment::Equal(_))) {
             self.signature
@@ -319,17 +336,18 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Whether a term may have an argument that is not normal.
+    /// Whether some operator leaves an argument unevaluated.
     fn has_lazy_arguments(&self) -> bool {
         self.signature.operators.iter().any(|operator| (0..operator.arity()).any(|index| operator.is_lazy(index)))
     }
 
-    /// Makes a function of Hedge's own leave its arguments from `first` on as they are.
+    /// Declares that a generated function evaluates only its arguments before the index `first`.
     fn declare_lazy(&mut self, symbol: Symbol, arity: usize, first: usize) {
         self.loader.evaluations.declare(symbol, Evaluation::of_order(Some(arity), &Vec::from_iter(1..=first)));
     }
 
-    /// Adds the library, with the facts that keep `rewrite` out of frozen arguments, identifiers and variables.
+    /// Adds the library, with the facts that keep its `rewrite` strategies out of frozen arguments, quoted identifiers
+    /// and variables.
     fn add_strategies(&mut self, step: TermId) -> Result<()> {
         let name = |this: &Self, symbol| this.loader.heap.name(symbol).to_owned();
         for id in self.signature.ids() {

@@ -1,6 +1,10 @@
-//! Maude's patterns as the engine's. A sorted variable gets a constraint. A number is a leaf, so `s N`, `- N` and `N / M` become a
-//! variable, and a condition that takes it apart. So does an application of an idempotent operator, which may match any term as
-//! two equal arguments.
+//! Lowers Maude's patterns to the engine's.
+//!
+//! A sorted variable gets a constraint. A number is a leaf in the engine, so each of `s N`, `- N` and `N / M` becomes a
+//! *placeholder* variable, with a condition that takes its value apart. An application of an idempotent operator gets a
+//! placeholder too, since it can match any term `t` as `f(t, t)`.
+//!
+//! A *group* is two or more arguments of an associative operator that one variable matches together.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -16,35 +20,39 @@ use crate::runtime::Predicate;
 use crate::syntax::maude::{Item, Layout, Meaning, OperatorId, SortId, Special, Term, Variable};
 use crate::term::{Nodes, Sides, Symbol, TermId, VariableKind};
 
-/// A variable that stands for an idempotent operator, or for a constructor of numbers that is applied so many times.
+/// A variable that replaces an application of `id`, which is a constructor of numbers or an idempotent operator.
 struct Placeholder {
     variable: TermId,
     id: OperatorId,
+    /// How many applications of the successor are nested: 2 for `s s N`. It is 1 for other operators.
     times: i64,
+    /// The patterns for the arguments of the innermost application.
     args: Vec<TermId>,
 }
 
-/// A variable that may take several arguments of a bag.
+/// A variable that may match several arguments of a bag.
 struct GroupVariable {
+    /// Whether it may be the identity element, and so match no argument.
     may_vanish: bool,
     /// Whether nothing else in the statement's left side or condition depends on its value.
     is_free: bool,
-    /// The variable as a subject has it, which gives its place in Maude's order.
+    /// The Maude variable encoded as a ground term. Comparing these terms gives Maude's order of the variables.
     as_term: TermId,
 }
 
-/// A pattern without its constraints.
+/// A lowered pattern that does not have its sort constraints yet.
 pub(super) struct Pattern {
     pub(super) term: TermId,
-    /// The variables that it binds and that have no constraint yet.
+    /// The variables that the pattern binds and that still need a constraint, each with its Maude variable and sort.
     pub(super) new: HashMap<TermId, (Arc<Variable>, SortId)>,
-    /// Whether it stands between the sequence variables of an extension.
+    /// Whether the pattern stands between sequence variables that take the other arguments of its associative root.
     pub(super) is_extended: bool,
-    /// Each comes after those that are inside it.
+    /// Inner placeholders come before those that contain them.
     placeholders: Vec<Placeholder>,
 }
 
 impl Pattern {
+    /// How often a variable occurs, counting the arguments of the placeholders.
     pub(super) fn occurrences(&self, nodes: &impl Nodes, variable: TermId) -> usize {
         let (wanted, mut count) = (nodes.variable(variable), 0);
         for &term in [&self.term].into_iter().chain(self.placeholders.iter().flat_map(|placeholder| &placeholder.args))
@@ -56,6 +64,7 @@ impl Pattern {
 }
 
 impl Draft<'_, '_> {
+    /// Lowers a pattern, and adds its new variables to [`Draft::values`]. [`Draft::constrained`] completes it.
     pub(super) fn pattern(&mut self, term: &Term) -> Result<Pattern> {
         let (mut new, mut placeholders, mut size) = (HashMap::default(), Vec::<Placeholder>::new(), 0);
         let (built, _) = term.fold(|item, parts: &[(TermId, u32)]| {
@@ -106,9 +115,15 @@ impl Draft<'_, '_> {
         symbol(patterns[0]).zip(symbol(patterns[1])).is_none_or(|(first, second)| first == second)
     }
 
-    /// The matcher goes through the patterns for a bag from left to right. Maude takes the applications in its order of terms, then
-    /// the variables for single arguments, and then the others: in its order of terms too, but last those that may be the element.
-    /// Where any matcher will do, it takes just two such variables in the other order, unless one may be the element.
+    /// Reorders the arguments of each bag in the pattern, so that the matcher, which goes from left to right, finds
+    /// matchers in Maude's order. That order is:
+    ///
+    /// 1. applications, in Maude's order of terms;
+    /// 2. variables that match one argument;
+    /// 3. group variables, in Maude's order of terms, except that those which may be the identity element come last.
+    ///
+    /// Maude swaps the group variables if there are exactly two, nothing else depends on their values, and neither may
+    /// be the identity element.
     fn in_order_of_choice(&mut self, pattern: &Pattern) -> Result<TermId> {
         let (mut pending, mut groups, mut has_bag) = (vec![pattern.term], HashMap::default(), false);
         while let Some(term) = pending.pop() {
@@ -159,14 +174,15 @@ impl Draft<'_, '_> {
         }
     }
 
-    /// Whether a term of the sort may have this associative operator at its top.
+    /// Whether a term of `sort` may have the associative operator `id` at its root, so that a variable of the sort may
+    /// match a group.
     pub(super) fn takes_groups(&self, sort: SortId, id: OperatorId) -> bool {
         let (signature, memberships) = (self.lowering.signature, &self.lowering.memberships);
         signature[id].overloads.iter().any(|overload| signature.kinds.is_below(overload.range, sort))
             || (memberships.affects(sort) && memberships.may_lower(id))
     }
 
-    /// The operator's identity element, if that vanishes on both sides and has the sort.
+    /// The operator's identity element, if it is an identity on both sides and has `sort`.
     pub(super) fn element_of(&self, sort: SortId, id: OperatorId) -> Option<TermId> {
         let (heap, encoding) = (&self.lowering.loader.heap, &self.lowering.encoding);
         let identity = heap.theories.of(encoding.symbol(id)).identity().filter(|own| own.sides == Sides::Both)?;
@@ -174,8 +190,9 @@ impl Draft<'_, '_> {
         encoding.signature.kinds.is_below(least, sort).then_some(identity.element)
     }
 
-    /// Where several variables share out a list, Maude tries the shortest value for the first of them first, even if that is the
-    /// identity element. Sequence variables come in that order, so those that may be the element become such.
+    /// Turns list variables that may be the identity element into sequence variables. Where several variables divide a
+    /// list, Maude tries the shortest value of the first variable first, starting with the identity element. The
+    /// matcher uses that order only for sequence variables.
     fn use_sequences(&mut self, pattern: &mut Pattern) -> Result<()> {
         let (mut pending, mut chosen) = (vec![pattern.term], Vec::new());
         while let Some(term) = pending.pop() {
@@ -213,8 +230,11 @@ impl Draft<'_, '_> {
         Ok(())
     }
 
-    /// The pattern as the engine takes it, and as a template for what it has matched. `around` may put it into a larger one. The
-    /// conditions that belong to it are returned, and must directly follow the match.
+    /// Completes a pattern with its sort constraints. `around` may first embed it in a larger pattern.
+    ///
+    /// Returns `([whole, plain], conditions)`. `whole` is the pattern for the engine. `plain` is the pattern without
+    /// context or constraints, which serves as a template for the matched term. The `conditions` must directly follow
+    /// the match.
     pub(super) fn constrained(
         &mut self,
         mut pattern: Pattern,
@@ -237,14 +257,15 @@ impl Draft<'_, '_> {
         Ok(([whole, plain], conditions))
     }
 
-    /// The pattern as the engine takes it, unless it needs conditions too.
+    /// The pattern with its sort constraints, or `None` if it would need conditions too.
     pub(super) fn without_conditions(&mut self, mut pattern: Pattern) -> Result<Option<TermId>> {
         let mut conditions = Vec::new();
         let whole = self.with_sorts(pattern.term, &mut pattern, &mut conditions)?;
         Ok((conditions.is_empty() && pattern.placeholders.is_empty()).then_some(whole))
     }
 
-    /// Adds a constraint for each new variable of the term, or a condition where memberships bear on its sort.
+    /// Adds a sort constraint for each new variable of `term`. Where memberships affect the sort, it adds a test to
+    /// `conditions` instead.
     fn with_sorts(&mut self, term: TermId, pattern: &mut Pattern, conditions: &mut Vec<Condition>) -> Result<TermId> {
         let (kinds, mut parts, mut variables) = (&self.lowering.signature.kinds, vec![term], Vec::new());
         each_variable(&self.lowering.loader.heap, term, |own| variables.push(own));
@@ -271,7 +292,8 @@ impl Draft<'_, '_> {
         Elaboration::with_identities(&mut self.lowering.loader.heap, &self.lowering.loader.signature, whole)
     }
 
-    /// Conditions that say of a variable without a constraint that it takes single arguments, which spares the matcher the groups.
+    /// Conditions that say that an unconstrained `variable` is not a group, for each of its parent operators that
+    /// `takes_groups` rejects. They let the matcher try only single arguments, and not every group.
     fn forbid_groups(
         &mut self,
         term: TermId,
@@ -295,7 +317,8 @@ impl Draft<'_, '_> {
         Ok(refusals)
     }
 
-    /// Binds `parts` to the arguments of a placeholder's constructor, whether its value is a number or an application.
+    /// The condition that binds `parts` to the arguments of a placeholder's operator. The placeholder's value may be an
+    /// application of that operator, a number, or for an idempotent operator any term.
     fn take_apart(&mut self, placeholder: &Placeholder, parts: &[TermId]) -> Result<Condition> {
         let (&Placeholder { variable, id, times, .. }, signature) = (placeholder, self.lowering.signature);
         if signature[id].attributes.is_idem {
@@ -333,7 +356,7 @@ impl Draft<'_, '_> {
         Ok(Condition::Or(vec![Branch { test: Some((Arrow::Hard, test)), then }, otherwise]))
     }
 
-    /// The symbols of the terms that a pattern may match, unless it may match any.
+    /// The root symbols of the terms that a pattern may match, or `None` if it may match any term.
     pub(super) fn roots(&mut self, pattern: &Pattern) -> Result<Option<Vec<Symbol>>> {
         let mut copy =
             Pattern { is_extended: false, term: pattern.term, new: pattern.new.clone(), placeholders: Vec::new() };

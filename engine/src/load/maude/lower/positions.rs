@@ -1,13 +1,15 @@
-//! Which rules may apply to the terms of each operator, and in which of their arguments.
+//! Builds the tables that rewriting uses to find redexes: which Maude rules may apply at each symbol, and which of the
+//! symbol's arguments are frozen or lazy.
 
 use super::{Lowering, Transition};
 use crate::rules::{Position, SymbolEntry};
 use crate::syntax::maude::{Encoding, Special};
 use crate::term::{Header, LeafClass, Symbol};
 
-/// For each symbol, the places among the transitions of those that may apply to a term with it.
+/// For each symbol, the indices of the [`Transition`]s that may apply to a term with that root.
 pub(crate) type RulesBySymbol = Vec<Vec<u32>>;
 
+/// `leaves` has, for each [`LeafClass`], the operator that such numbers or strings count as applications of.
 fn rules_by_symbol(encoding: &Encoding, leaves: &[Option<Symbol>; 8], transitions: &[Transition]) -> RulesBySymbol {
     let signature = &*encoding.signature;
     let operators = signature.ids().map(|id| (encoding.symbol(id), signature[id].range));

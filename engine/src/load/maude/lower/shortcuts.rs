@@ -1,5 +1,8 @@
-//! An operator with a theory costs a canonical term at each call. So where its rules allow it, it gets a *shortcut*: a free function
-//! of two arguments that right sides call in its place, and that builds the operator's term only if none of its own rules applies.
+//! Shortcuts, which save building canonical terms.
+//!
+//! Each call of an operator with a theory first builds a canonical term, which is costly. So where the operator's rules
+//! allow it, it gets a *shortcut*: a free function of two arguments that right sides call instead. The shortcut builds
+//! the operator's term only if none of the shortcut's own rules applies.
 
 use std::cmp::Ordering;
 
@@ -12,7 +15,8 @@ use crate::syntax::maude::{Fragment, OperatorId, Special};
 use crate::term::Symbol;
 
 impl Lowering<'_> {
-    /// The operator's shortcut, which it gets now, or its own symbol if it has no theory.
+    /// Creates the operator's shortcut, and returns its symbol. An operator without a theory needs none, and its own
+    /// symbol is returned.
     pub(super) fn shortcut(&mut self, id: OperatorId) -> Result<Symbol> {
         let symbol = self.encoding.symbol(id);
         if self.loader.heap.theories.of(symbol).is_free() {
@@ -24,7 +28,7 @@ impl Lowering<'_> {
         Ok(shortcut)
     }
 
-    /// The last rule of a shortcut.
+    /// Adds the last rule of the operator's shortcut, if it has one. The rule calls the operator itself.
     pub(super) fn add_fallback(&mut self, id: OperatorId) -> Result<()> {
         let (Some(&shortcut), symbol) = (self.shortcuts.get(&id), self.encoding.symbol(id)) else { return Ok(()) };
         let mut draft = Draft::new(self);
@@ -34,7 +38,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Whether an operator is only commutative, and has equations. Its shortcut has each of them for both orders of the arguments.
+    /// Whether an operator has equations, and commutativity is its only axiom. Its shortcut gets each equation once for
+    /// each order of the arguments.
     pub(super) fn is_symmetric(&self, id: OperatorId) -> bool {
         let (operator, own) = (&self.signature[id], &self.signature[id].attributes);
         let is_plain = !own.is_assoc && !own.is_idem && own.identity.is_none() && own.strategy.is_empty();
@@ -42,7 +47,8 @@ impl Lowering<'_> {
         own.is_comm && is_plain && is_own && !self.request.reports.equations
     }
 
-    /// Where an equation could give another result for the other order of the arguments, the shortcut sorts them first.
+    /// Creates the shortcuts of the symmetric operators. If an equation's result could depend on the order of the
+    /// arguments, the shortcut's first rule sorts them.
     pub(super) fn declare_symmetric(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
         for id in self.signature.ids().filter(|&id| self.is_symmetric(id)).collect::<Vec<_>>() {
             let shortcut = self.shortcut(id)?;

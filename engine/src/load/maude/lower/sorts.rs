@@ -1,5 +1,5 @@
-//! The module's sorts as the engine's, and each operator's declarations as an automaton over the sorts of its arguments. A term
-//! that has only a kind has no sort there.
+//! Lowers the module's sorts to the engine's, and each operator's declarations to an automaton over the sorts of its
+//! arguments. A term that has only a kind in Maude has [`Sort::NONE`] in the engine.
 
 use super::Lowering;
 use crate::error::Result;
@@ -22,7 +22,9 @@ impl super::Lowered {
     }
 }
 
-/// The automaton whose states are found from a first by `step`, which is asked only about the sorts of the kind that a state takes.
+/// Builds the automaton of the states that are reachable from `start`. `takes` gives the kind of the next argument in a
+/// state, if it accepts one. `step` gives the next state, and is called only for sorts of that kind. `output` gives the
+/// result sort if the arguments end in a state.
 fn automaton<S: Clone + PartialEq>(
     kinds: &Kinds,
     start: S,
@@ -48,8 +50,9 @@ fn automaton<S: Clone + PartialEq>(
     Dfa::of_table(next, outputs.collect())
 }
 
-/// For an associative operator a state is the sort so far. For any other it is the number of arguments, and the declarations that
-/// fit those.
+/// The automaton from the sorts of an operator's arguments to its result sort. For an associative operator, a state is
+/// the sort of the arguments so far. For any other, a state is the number of arguments read, with the declarations that
+/// fit them.
 pub(super) fn operator_automaton(kinds: &Kinds, operator: &Operator) -> Dfa<Sort> {
     if operator.attributes.is_assoc {
         let step = |own: &Option<SortId>, next| Some(own.map_or(next, |own| operator.least_sort(kinds, &[own, next])));

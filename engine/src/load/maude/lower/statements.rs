@@ -1,7 +1,7 @@
-//! Equations, rules and queries as rules of the engine.
+//! Lowers equations, rules and queries to rules of the engine.
 //!
-//! A left side with an associative operator at its top also applies to some of that operator's arguments. Such a statement has a
-//! second form, in which sequence variables take the others.
+//! A left side with an associative operator at its root also matches a part of that operator's arguments. Such a
+//! statement gets a second [`Form`] with an *extension*: sequence variables that take the remaining arguments.
 
 use std::sync::Arc;
 
@@ -15,12 +15,15 @@ use crate::runtime::BuiltIn;
 use crate::syntax::maude::{Fragment, Item, Kind, OperatorId, Term, Variable};
 use crate::term::{Nodes, Sides, Symbol, TermId, VariableKind};
 
+/// A variant of a statement's left side. Each form that a statement needs becomes one rule of the engine.
 #[derive(Clone, PartialEq)]
 enum Form {
+    /// The left side as it is written.
     Whole,
+    /// The left side with an extension.
     Extended,
-    /// A variable takes all that the pattern leaves, unless something there lacks its sort. It is then the identity element, and
-    /// the extension takes the rest.
+    /// For a bag pattern in which this variable normally takes all the remaining arguments. If those do not have the
+    /// variable's sort, the variable is the identity element, and the extension takes them instead.
     ExtendedWithout(Arc<Variable>),
 }
 
@@ -28,13 +31,15 @@ enum Form {
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
     Equation,
-    /// An equation for a shortcut, with the indices of its two arguments.
+    /// An equation of this [shortcut](super::shortcuts). The indices give the order of the operator's two arguments.
     Shortcut(Symbol, [usize; 2]),
+    /// A rule of this [`Transition::function`].
     Function(Symbol),
-    /// The function, and the symbol that quotes its result.
+    /// A rule of a [`Transition::quoting`] function. The symbols are that function and the wrapper of its result.
     Quoting([Symbol; 2]),
+    /// A rule of the strategy with this label.
     Strategy(TermId),
-    /// A function that collects the result of every matcher.
+    /// A rule of a function that collects the result of every matcher.
     Collecting(Symbol, Use),
     Query(Symbol, Answer),
 }
@@ -55,6 +60,7 @@ struct Extension {
 }
 
 impl Extension {
+    /// Puts `middle` between the extension's variables, if there is an extension.
     fn around(this: &Option<Extension>, draft: &mut Draft<'_, '_>, middle: TermId) -> Result<TermId> {
         let Some(Extension { symbol, before, after }) = this else { return Ok(middle) };
         draft.apply(*symbol, &[before.as_slice(), &[middle, *after]].concat()).and_then(|whole| draft.canonical(whole))
@@ -66,7 +72,7 @@ impl Draft<'_, '_> {
         self.operator_at(pattern.term).filter(|&id| self.lowering.signature[id].attributes.is_assoc)
     }
 
-    /// Whether a pattern with this operator at its top is sure to take two arguments or more.
+    /// Whether a pattern with the operator `id` at its root is sure to match at least two arguments.
     fn takes_two(&self, pattern: &Pattern, id: OperatorId) -> bool {
         let (heap, identity) = (&self.lowering.loader.heap, &self.lowering.signature[id].attributes.identity);
         let is_sure = |item: &&TermId| match pattern.new.get(item) {
@@ -77,7 +83,8 @@ impl Draft<'_, '_> {
             && heap.args(pattern.term).iter().filter(is_sure).count() > 1
     }
 
-    /// The forms that a statement needs. For a rule, an extension that may be empty also serves for the whole.
+    /// The forms that a statement needs if one result is wanted. For a Maude rule the extension may be empty, so the
+    /// extended form can often replace the whole one.
     fn forms(&self, statement: &Statement, pattern: &Pattern) -> Vec<Form> {
         let Some(id) = self.associative_top(pattern) else { return vec![Form::Whole] };
         let (heap, signature) = (&self.lowering.loader.heap, self.lowering.signature);
@@ -106,8 +113,8 @@ impl Draft<'_, '_> {
         }
     }
 
-    /// The forms that give all of a rule's results. A variable that could take the extension's arguments stands in for it only if the
-    /// result is then the same.
+    /// The forms that give all the results of a Maude rule, for a search. A variable that could take the remaining
+    /// arguments replaces the extension only if the result is the same either way.
     fn forms_for_all(&self, statement: &Statement, pattern: &Pattern) -> Vec<Form> {
         let (forms, Some(id)) = (self.forms(statement, pattern), self.associative_top(pattern)) else {
             return vec![Form::Whole];
@@ -136,7 +143,7 @@ impl Draft<'_, '_> {
         }
     }
 
-    /// Prepares a pattern for a form, and returns the extension that it has.
+    /// Adapts a pattern to a form, and returns the form's extension, if it has one.
     fn extend(&mut self, statement: &Statement, pattern: &mut Pattern, form: &Form) -> Result<Option<Extension>> {
         let Some(id) = self.associative_top(pattern).filter(|_| *form != Form::Whole) else { return Ok(None) };
         let (symbol, is_ordered) = (self.lowering.encoding.symbol(id), !self.lowering.signature[id].attributes.is_comm);
@@ -170,6 +177,7 @@ impl Draft<'_, '_> {
 }
 
 impl Lowering<'_> {
+    /// Adds the engine's rule for one form of a statement and one purpose.
     fn add_form(&mut self, own: Numbered<'_>, form: &Form, purpose: Purpose) -> Result<()> {
         let (statement, origin) = (own.statement, self.origin(&own.statement.place));
         let mut draft = Draft::new(self);
@@ -242,7 +250,8 @@ impl Lowering<'_> {
         };
         let first = extension.and_then(|own| draft.heap().variable(own.before.unwrap_or(own.after)));
         let rule = draft.finish(left, right, origin);
-        // The engine's extensions take two or more arguments, and leave at least one.
+        // When a rule is marked as an extension, the engine makes its pattern match at least two arguments, and leave
+        // at least one.
         rule.extension =
             first.filter(|_| purpose == Purpose::Equation && *form == Form::Extended).map(|own| own.number);
         rule.is_derived =
@@ -250,6 +259,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
+    /// Lowers a Maude rule for each purpose that the request needs. `quote` is the wrapper of unevaluated results, if
+    /// the module has lazy arguments.
     fn add_rule(&mut self, own: Numbered<'_>, quote: Option<Symbol>) -> Result<Transition> {
         let mut draft = Draft::new(self);
         let pattern = draft.pattern(own.statement.left())?;
@@ -281,7 +292,8 @@ impl Lowering<'_> {
         Ok(Transition { function, quoting, kind, roots, heads, message })
     }
 
-    /// See [`crate::rules::SymbolEntry::collecting`].
+    /// The two functions that collect the successors of a term of this kind, created on first use. It is `None` if
+    /// nothing searches. See [`crate::rules::SymbolEntry::collecting`].
     fn collecting_functions(&mut self, kind: Kind) -> Result<Option<[Symbol; 2]>> {
         if self.collecting.as_ref().is_some_and(|all| !all.contains_key(&kind)) {
             let name = self.signature.kinds.name(self.signature.kinds.error_sort(kind));
@@ -313,7 +325,8 @@ impl Lowering<'_> {
         orders.iter().try_for_each(|&order| self.add_form(own, &Form::Whole, Purpose::Shortcut(shortcut, order)))
     }
 
-    /// A statement that cannot be lowered is left out with a warning.
+    /// Lowers the equations, with the `owise` ones last, and the rules, whose transitions it returns. A statement that
+    /// cannot be lowered is left out with a warning.
     pub(super) fn add_statements(&mut self, statements: &[(usize, &Statement)]) -> Result<Vec<Transition>> {
         let mut all: Vec<_> = statements.iter().map(|&(number, statement)| Numbered { number, statement }).collect();
         all.sort_by_key(|own| own.statement.is_otherwise);

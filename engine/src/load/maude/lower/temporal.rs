@@ -1,4 +1,5 @@
-//! The symbols that the hooks of `modelCheck` and `satSolve` name, as the engine's model checker needs them.
+//! Looks up the operators that the hooks of `modelCheck` and `satSolve` name, and passes their symbols to the engine's
+//! model checker.
 
 use super::{Lowering, Module};
 use crate::error::{Error, Result};
@@ -19,6 +20,7 @@ const CONNECTIVES: [(&str, Connective); 8] = [
 ];
 
 impl Lowering<'_> {
+    /// The symbol of the operator that the hook `name` of the operator `id` refers to.
     fn hooked(&self, id: OperatorId, name: &str) -> Result<Symbol> {
         let hook = self.signature[id].attributes.hooks.iter().find(|hook| hook.name == name);
         let operator = hook.and_then(|hook| self.signature.resolve(hook.operator.as_deref()?));

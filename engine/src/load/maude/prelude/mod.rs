@@ -1,4 +1,5 @@
-//! The standard modules and views. A text is read only when its name is first used, so the prelude costs nothing at the start.
+//! The standard modules and views. Each is parsed only when its name is first used, so the prelude adds almost nothing
+//! to the start-up time.
 
 use super::reader::{Block, Unit, read_unit};
 use crate::syntax::maude::{Lexer, Text};
@@ -11,16 +12,19 @@ pub(super) const PRELUDE: [&str; 5] = [
     include_str!("temporal.maude"),
 ];
 
-/// The names of variables that Maude orders before any of a user's, in that order.
+/// The variable names that come before any of the user's in Maude's order of names, listed in that order.
 pub(super) const VARIABLES: &str = "E A B C I J N M K Z Q R X Y E' L A' L' S S' P D V U H T O F G W M'";
 
-/// A module or a view in one of those files. It starts in the first column, and goes on to the next.
+/// A module or a view in a file of the prelude, not yet parsed.
 pub(super) struct StandardBlock {
     pub(super) keyword: &'static str,
     pub(super) name: &'static str,
+    /// The rest of the file, from the block's first line on.
     text: &'static str,
 }
 
+/// Finds the blocks of a prelude file without parsing it: each starts with `fmod`, `fth`, `mod` or `view` in the first
+/// column.
 pub(super) fn blocks(text: &'static str) -> impl Iterator<Item = StandardBlock> {
     memchr::memchr_iter(b'\n', text.as_bytes()).filter_map(move |end| {
         let rest = Some(&text[end + 1..]).filter(|rest| rest.starts_with(['f', 'm', 'v']))?;
@@ -38,7 +42,7 @@ impl StandardBlock {
     }
 }
 
-/// What a standard module or file of Maude's belongs to, if Hedge leaves it out.
+/// If `name` is a standard module or file of Maude that Hedge lacks, the feature that it belongs to.
 pub(crate) fn missing_feature(name: &str) -> Option<&'static str> {
     Some(match name.trim_end_matches(".maude") {
         own if own.starts_with("META-") => "the meta-level",
