@@ -10,13 +10,13 @@ use crate::syntax::Source;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// Hedge's own.
+    /// Hedge's own language.
     Rho,
-    /// The Rewrite Engines Competition's, in either dialect.
+    /// The format of the Rewrite Engines Competition, in either dialect.
     Rec,
-    /// That of the termination and confluence competitions.
+    /// The format of the termination and confluence competitions.
     Ari,
-    /// Maude's. The program is the module that is current at the end of the text.
+    /// Maude modules. The program is the module that is current at the end of the text.
     Maude,
 }
 
@@ -37,20 +37,20 @@ struct Language {
 /// A text to be loaded.
 pub(crate) struct Input<'a> {
     pub(crate) source: Source,
-    /// Where the text is from. Without a path it may name no other file.
+    /// The file that the text is from. A text without a path may not include other files.
     pub(crate) path: Option<&'a Path>,
     pub(crate) purpose: Purpose,
-    /// The module of a Maude text that is the program, if it is not the last.
+    /// The module of a Maude text to load as the program. By default it is the module that is current at the end.
     pub(crate) module: Option<&'a str>,
 }
 
 impl Format {
-    /// Its file extension.
+    /// The format's file extension.
     pub fn name(self) -> &'static str {
         self.language().extension
     }
 
-    /// A file with an unknown extension is in Hedge's own language.
+    /// The format for a file's extension. A file with an unknown extension is in Hedge's own language.
     pub(crate) fn of(path: &Path) -> Format {
         path.extension().and_then(|extension| extension.to_str()?.parse().ok()).unwrap_or(Format::Rho)
     }
@@ -75,7 +75,7 @@ impl Format {
 impl std::str::FromStr for Format {
     type Err = Error;
 
-    /// Takes the format's file extension.
+    /// Parses a format's file extension, in any case.
     fn from_str(name: &str) -> Result<Format> {
         let found = LANGUAGES.iter().find(|language| language.extension.eq_ignore_ascii_case(name));
         found.map(|language| language.format).ok_or_else(|| {

@@ -1,4 +1,4 @@
-//! What the loaders of all languages share: the program as it is gathered, and the library that is added to it.
+//! The part of loading that all the languages share: [`Loader`], which accumulates the program, and adding the library.
 
 use std::sync::Arc;
 
@@ -17,14 +17,17 @@ use crate::term::{Graph, Heap, Nodes, Symbol, TermGraph, TermId, Variant};
 const LIBRARY: &str = include_str!("rho/library.rho");
 const LIBRARY_FOR_FROZEN: &str = include_str!("rho/frozen.rho");
 
-/// What a program is loaded for.
+/// What a program is loaded for, which decides how much work the loader does.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
+    /// Running it in any way.
     Any,
+    /// `hedge check`, which also wants the analyses of modes and of unused directives.
     Check,
-    /// Only its own tasks. Those of a REC file cannot call the library, which takes a millisecond to load.
+    /// Running only the program's own [`Task`]s. Those of a REC file cannot call the library, so the millisecond that
+    /// it takes to load is saved.
     Tasks,
-    /// Only its operators, theories and sorts, for patterns. They need no library either.
+    /// Reading patterns, which need only the program's operators, theories and sorts. The library is not loaded.
     Declarations,
 }
 
@@ -38,53 +41,58 @@ pub(crate) struct Loaded {
     pub(crate) source: Source,
     /// For a program of several files, one text that loads as the same rules.
     pub(crate) joined: Option<String>,
-    /// For a Maude module, its syntax and what its rules have become.
+    /// For a Maude module, its grammar and the functions that its rules were lowered to.
     pub(crate) maude: Option<Arc<Lowered>>,
 }
 
+/// The errors and warnings that come up while a program is loaded.
 #[derive(Default)]
 pub(crate) struct Findings {
-    /// The clauses that these are about were left out.
+    /// A clause with an error is left out of the program.
     pub(crate) errors: Vec<Error>,
-    /// What was skipped.
+    /// Warnings about input that was skipped.
     pub(crate) warnings: Vec<Error>,
-    /// The likely mistakes within single clauses, which only a check mentions.
+    /// Probable mistakes within single clauses. Only `hedge check` reports them.
     pub(crate) suspicions: Vec<Error>,
-    /// The patterns that may find less than was meant, which a check mentions, and so does a match that finds nothing.
+    /// Patterns that may match fewer terms than their author meant. `hedge check` reports them, and so does a match
+    /// that finds nothing.
     pub(crate) whole_terms: Vec<WholeTerm>,
-    /// The names that the clauses which were left out would have defined, and whether one could not even be read.
+    /// The names that the clauses with errors would have defined.
     pub(crate) missing: Vec<String>,
+    /// Whether a clause could not be parsed, so that the name which it defines is unknown.
     pub(crate) has_unparsed_clause: bool,
-    /// Only for a check of a program with logic clauses.
+    /// The mode analysis. It is made only by a check, and only for a program with logic clauses.
     pub(crate) classes: Option<Classes>,
 }
 
-/// What a program asks to have run.
+/// Work that a program's own text asks to have run.
 pub(crate) enum Task {
     /// A term under `EVAL`.
     Normalise(TermId),
-    /// A `?-` goal, and where it is written.
+    /// A `?-` goal, and its byte offset in the source.
     Solve(Rule, usize),
 }
 
-/// What is gathered while a program is read.
+/// A program under construction.
 pub(super) struct Loader {
     pub(super) heap: Heap,
+    /// The label `main`, which rules without a label get.
     pub(super) main: TermId,
     pub(super) labels: Labels,
     pub(super) operators: Operators,
+    /// The variant of matching that a `matching` directive has chosen, if any.
     pub(super) variant: Option<Variant>,
     pub(super) signature: Signature,
     pub(super) evaluations: Evaluations,
     pub(super) transitions: Transitions,
-    /// The text of the facts that say which arguments are frozen.
+    /// The source text of the `'$frozen'` facts, which list the frozen arguments for `frozen.rho`.
     pub(super) frozen: String,
     pub(super) rules: Vec<Rule>,
     pub(super) tasks: Vec<Task>,
     pub(super) findings: Findings,
 }
 
-/// Counts lines, quickly while the offsets go up.
+/// Finds the file and line of each clause. It counts on from the previous clause, so it is fast while offsets increase.
 pub(super) struct Lines<'a> {
     source: &'a Source,
     section: Section,
@@ -108,7 +116,8 @@ impl Lines<'_> {
     }
 }
 
-/// A program whose rules of `main` have the patterns for their left sides, with another's operators, theories and sorts.
+/// Loads the patterns in `source` as the left sides of rules of `main`, with the operators, theories and sorts of
+/// `other`.
 pub(crate) fn load_patterns(source: Source, other: &RuleBase) -> Result<Loaded> {
     let (operators, theories) = (&other.declarations.operators, other.image.theories());
     let mut loader =
@@ -176,6 +185,7 @@ impl Loader {
         Ok(Loaded { rules: rules.into(), labels, tasks, findings, source, joined: None, maude: None })
     }
 
+    /// Lowers one clause, and adds it to the rules, or to the tasks if it is a goal.
     pub(super) fn clause(&mut self, syntax: Syntax<'_>, clause: Clause<'_>, origin: Origin) -> Result<()> {
         let mut lowering = Lowering::new(&mut self.heap, &self.signature, origin);
         if let Clause::Goal(goal) = clause {
@@ -213,6 +223,7 @@ impl Loader {
         self.add_undefined(LIBRARY)
     }
 
+    /// Adds the clauses of the text `library`, except those for a strategy or predicate that is defined already.
     pub(super) fn add_undefined(&mut self, library: &str) -> Result<()> {
         let key = |heap: &Heap, rule: &Rule| {
             (
@@ -220,7 +231,8 @@ impl Loader {
                 heap.header(if rule.strategy == TermId::NONE { rule.left } else { rule.strategy }),
             )
         };
-        // The library's terms are its own, whatever theories the program gives their symbols.
+        // The library is lowered without theories, so those that the program gives to the same symbols do not change
+        // its clauses.
         let theories = std::mem::take(&mut self.heap.theories);
         let own: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
         let (mut clauses, operators, mut labels) = (Clauses::new(library), Operators::default(), Labels::default());

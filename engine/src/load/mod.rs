@@ -1,4 +1,4 @@
-//! Each input language, into rules.
+//! The loaders, which turn each input language into rules, and the lints of `hedge check`.
 
 mod ari;
 mod format;

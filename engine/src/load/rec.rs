@@ -51,11 +51,14 @@ pub(super) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loa
     Ok(Loaded { joined: Some(specification.text), ..loader.finish(specification.files, unlocated)? })
 }
 
+/// Builds heap terms from the post-order terms of a specification.
 struct Builder<'a> {
     heap: &'a mut Heap,
+    /// The symbol and the arity of each operation, by its number.
     symbols: Vec<(Symbol, usize)>,
-    /// The finished terms, and the depth of the deepest variable in each.
+    /// The stack of finished subterms.
     terms: Vec<TermId>,
+    /// For each of `terms`, the depth of its deepest variable, or 0 if it is ground.
     depths: Vec<u32>,
 }
 

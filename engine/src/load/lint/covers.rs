@@ -1,12 +1,13 @@
-//! Whether one pattern is more general than another.
+//! A subsumption test: whether one pattern is at least as general as another.
 
 use foldhash::HashMap;
 
 use crate::rules::{Shape, without_constraints};
 use crate::term::{Heap, Nodes, Symbol, TermId};
 
-/// True only if every instance of `special` is one of `general`. It knows individual variables, and one sequence variable
-/// in a list that occurs nowhere else.
+/// True only if every instance of `special` is an instance of `general`. The test is incomplete: in `general` it
+/// handles individual variables, and at most one sequence variable in each argument list, which must occur nowhere
+/// else.
 pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
     let (special, _) = without_constraints(heap, special);
     let (mut pending, mut values) = (vec![(general, special)], HashMap::default());

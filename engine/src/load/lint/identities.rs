@@ -1,4 +1,5 @@
-//! Mistakes that come with an identity element.
+//! The lint for rules that loop because of an identity element. If `+` has the identity `0`, then
+//! `s(X + Y) ==> s(X) + Y` rewrites `s(X)` to itself with `Y = 0`, and so never terminates.
 
 use foldhash::HashSet;
 
@@ -10,17 +11,17 @@ use crate::rules::{Head, Rule, RuleBase, Shape, with_arguments, without_constrai
 use crate::syntax::describe;
 use crate::term::{Heap, Nodes, TermId};
 
-/// A rule with more variables that may be an element is tried only with the first so many.
+/// Every subset of the variables that may be an identity element is tried, so only the first this many are considered.
 const MOST_VARIABLES: usize = 6;
 
-/// The rules without conditions that apply to their own results for ever, where some of their variables are an element.
-/// `is_stepped` tells the rules that a normaliser runs.
+/// Warns of each unconditional rule that applies to its own result for ever when some of its variables are an identity
+/// element. `is_stepped` says whether a normaliser runs a rule.
 pub(super) fn endless_rules(rules: &RuleBase, is_stepped: impl Fn(&Rule) -> bool) -> Result<Vec<Error>> {
     let (heap, mut warnings) = (&mut Heap::from_image(&rules.image, 0)?, Vec::new());
     if !heap.theories.has_identity(None) {
         return Ok(warnings);
     }
-    // Each rule as it was written, with the forms that it has come to.
+    // Each chunk is one written rule, followed by the forms that the loader derived from it.
     let written = rules
         .rules
         .chunk_by(|_, next| next.is_derived)
@@ -51,8 +52,9 @@ pub(super) fn endless_rules(rules: &RuleBase, is_stepped: impl Fn(&Rule) -> bool
     Ok(warnings)
 }
 
-/// The fewest variables that, as elements, make the right side contain the left. A left side that an `earlier` one of the
-/// label covers may never get to the rule.
+/// A smallest set of `[variable, identity element]` pairs under which the rule's right side contains its left side, if
+/// there is one. `earlier` has the label and left side of the preceding rules. An instance that one of those covers is
+/// ignored, because the earlier rule may always apply first.
 fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -> Result<Option<Vec<[TermId; 2]>>> {
     let (rule, mut vanishing) = (&forms[0], Vec::new());
     for form in forms {
@@ -78,7 +80,8 @@ fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -
             (0..).zip(&vanishing).filter(|(bit, _)| subset >> bit & 1 == 1).map(|(_, &pair)| pair).collect();
         let (left, right) = (instance(heap, rule.left, &values)?, instance(heap, rule.right, &values)?);
         let is_taken = earlier.iter().any(|&(label, other)| label == rule.strategy && covers(heap, other, left));
-        // A recursion without an element in it is no business of this check.
+        // Without an identity element, a right side that merely contains the left is ordinary recursion, and is not
+        // reported.
         let comes_again = if values.is_empty() { left == right } else { contains(heap, right, left) };
         if comes_again && !is_taken {
             return Ok(Some(values));
@@ -87,8 +90,8 @@ fn endless_case(heap: &mut Heap, forms: &[Rule], earlier: &[(TermId, TermId)]) -
     Ok(None)
 }
 
-/// A side of a rule without its constraints and its marks, and with values for some of its variables. Commutative arguments
-/// are in a fixed order.
+/// A side of a rule with the `[variable, value]` pairs substituted, and without its constraints and the wrappers of
+/// optional arguments. Commutative arguments are sorted, so equal instances have equal handles.
 fn instance(heap: &mut Heap, side: TermId, values: &[[TermId; 2]]) -> Result<TermId> {
     let value = |term: TermId| values.iter().find(|pair| pair[0] == term).map_or(term, |pair| pair[1]);
     let filled = with_arguments(heap, without_constraints(heap, side).0, |heap, _, args| {

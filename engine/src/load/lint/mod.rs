@@ -1,4 +1,4 @@
-//! What is allowed, and is probably a mistake.
+//! The lints of `hedge check`, which find code that is legal but probably a mistake.
 
 mod covers;
 mod identities;
@@ -12,10 +12,11 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::rules::{Condition, Rule, RuleBase, Value};
 use crate::term::{Heap, Nodes, TermId};
 
-/// How many of the rules before one are looked at for one that hides it.
+/// How many preceding rules are searched for one that shadows a rule. The bound keeps the lints from being quadratic.
 const LOOK_BACK: usize = 2000;
 
-/// The calls of what is not defined, the rules that can never apply or never end, and the sorts that an identity loses.
+/// Warns of calls to undefined predicates and strategies, of rules that can never apply or never terminate, and of
+/// terms that lose their sort when an identity element vanishes.
 pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     let (rules, heap) = (&loaded.rules, &Heap::from_image(&loaded.rules.image, 0)?);
     let (mut warnings, mut backtracked, mut stepped) =
@@ -41,7 +42,7 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
             _ => {}
         });
     }
-    // A clause that was left out could be what a warning takes for missing.
+    // Do not call a name undefined if a clause that was dropped for an error may have defined it.
     let Findings { missing, has_unparsed_clause, .. } = &loaded.findings;
     warnings.retain(|warning| {
         !has_unparsed_clause && !missing.iter().any(|name| warning.to_string().contains(&format!("`{name}`")))
@@ -51,7 +52,8 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     for rule in own().filter(|rule| rule.label.is_some() || rule.strategy == TermId::NONE) {
         let root = |rule: &Rule| heap.variable(rule.left).is_none().then(|| heap.header(rule.left).symbol());
         let rivals = [None, root(rule)].into_iter().filter_map(|root| earlier.get(&(rule.strategy, root)));
-        // A strategy that is not a normaliser's goes on to later rules, unless one has cut.
+        // A normaliser stops at the first rule that applies. Any other strategy goes on to later rules, unless there is
+        // a cut.
         let stops = |rival: &Rule| match rival.conditions[..] {
             [] => {
                 stepped.contains(&rule.strategy)
@@ -72,6 +74,7 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     Ok(warnings)
 }
 
+/// The warning that the earlier rule `rival` shadows `rule`.
 fn hidden(rules: &RuleBase, rule: &Rule, rival: &Rule) -> Error {
     let when = if rival.conditions.is_empty() { "under a normaliser, " } else { "" };
     let message =

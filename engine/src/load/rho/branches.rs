@@ -1,5 +1,5 @@
-//! The conditions that have branches: disjunctions and `catch`. After one, a variable is ground only if each branch that can
-//! succeed has made it so.
+//! Lowers the conditions that have branches: disjunctions and `catch`. After such a condition, a variable is ground
+//! only if every branch that can succeed has made it ground.
 
 use super::conditions::Body;
 use super::lower::{Mode, Role};
@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::rules::{Arrow, Branch, Condition};
 use crate::syntax::Syntax;
 
+/// False if the conditions include `fail`, which is an empty [`Condition::Not`].
 fn can_succeed(conditions: &[Condition]) -> bool {
     !conditions.iter().any(|condition| matches!(condition, Condition::Not(inner) if inner.is_empty()))
 }
@@ -41,7 +42,7 @@ impl Body<'_, '_> {
         Ok(())
     }
 
-    /// The goal and the recovery are two branches.
+    /// Lowers `catch/3`. For the modes of the variables, the goal and the recovery count as two branches.
     pub(super) fn catch(&mut self, [goal, catcher, recovery]: [Syntax<'_>; 3], site: usize) -> Result<()> {
         let (before, goal) = (self.lowering.modes(), self.nested(goal)?);
         let after_goal = self.lowering.modes();

@@ -1,4 +1,4 @@
-//! The clauses of a program: rules, definitions of strategies, and logic clauses.
+//! Classifies and lowers the clauses of a program: rules, definitions of strategies, and logic clauses.
 
 use super::constraint;
 use super::labels::Labels;
@@ -9,7 +9,8 @@ use crate::runtime::Predicate;
 use crate::syntax::{Form, Syntax};
 use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
-/// What a body treats specially, so that a program's own clauses for it would never be called.
+/// The goals that are compiled specially in a body. A program may not define them, since its clauses would never be
+/// called.
 const RESERVED: [(&str, usize); 21] = [
     ("true", 0),
     ("fail", 0),
@@ -47,6 +48,7 @@ pub(crate) enum Clause<'s> {
         constraints: Option<Syntax<'s>>,
         body: Option<Syntax<'s>>,
     },
+    /// A logic clause: its head, and its body if it has one.
     Logic(Syntax<'s>, Option<Syntax<'s>>),
 }
 
@@ -72,7 +74,8 @@ impl<'s> Clause<'s> {
         }
     }
 
-    /// The library defines goals such as `::` by quoting them in a head.
+    /// Classifies a clause of the library. There a quoted head is always that of a logic clause, which lets the library
+    /// define goals such as `'::'`.
     pub(crate) fn of_library(clause: Syntax<'s>) -> Clause<'s> {
         match clause.split(":-") {
             Some([head, body]) if head.is_quoted() => Clause::Logic(head, Some(body)),
@@ -80,12 +83,13 @@ impl<'s> Clause<'s> {
         }
     }
 
-    /// The strategy or the predicate that it defines.
+    /// The name of the strategy or the predicate that the clause defines.
     pub(crate) fn name(self) -> Option<&'s str> {
         if let Clause::Logic(head, _) = self { Some(head.text()) } else { self.label().map(Syntax::text) }
     }
 
-    /// A warning if it is a logic clause with an argument such as `(A, B)`, which Prolog would take for one term.
+    /// A warning if the head of a logic clause has an argument such as `(A, B)`. Prolog reads that as one term, but
+    /// Hedge reads it as two arguments.
     pub(crate) fn flattened_argument(self) -> Option<Error> {
         let Clause::Logic(head, _) = self else { return None };
         let sequence = head.post_order().find(|node| *node.form() == Form::Comma)?;
@@ -132,7 +136,7 @@ impl Lowering<'_> {
         self.term(label, Role::Pattern).and_then(|label| self.constrain(label, &[]))
     }
 
-    /// `main` is the label of a rule that has none.
+    /// Lowers any clause but a directive or a goal. `main` is the label for a rule that is written without one.
     pub(crate) fn clause(&mut self, clause: Clause<'_>, labels: &Labels, main: TermId) -> Result<Rule> {
         self.is_rule = !matches!(clause, Clause::Logic(..));
         let strategy = clause.label().map_or(Ok(main), |label| self.label(label))?;

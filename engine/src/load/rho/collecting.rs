@@ -1,4 +1,5 @@
-//! The goals that collect another's answers: `findall`, and `bagof`, `setof` and `aggregate_all`, which are made of it.
+//! Lowers the goals that collect the answers of another goal: `findall`, and `bagof`, `setof` and `aggregate_all`,
+//! which are built on `findall`.
 
 use foldhash::HashSet;
 
@@ -18,7 +19,8 @@ impl Lowering<'_> {
         self.heap.symbol(name).and_then(|symbol| self.heap.apply(symbol, args))
     }
 
-    /// The variables before `^` are not lowered, but they do occur.
+    /// Counts an occurrence of each variable in `syntax`. It is for the left of a `^`, which is not lowered, but whose
+    /// variables must not be reported as singletons.
     pub(super) fn mention_all(&mut self, syntax: Syntax<'_>) -> Result<()> {
         named_variables(syntax).try_for_each(|node| self.mention(node).map(drop))
     }
@@ -32,8 +34,8 @@ impl Lowering<'_> {
 }
 
 impl Body<'_, '_> {
-    /// The condition that collects the instances of a term, and the variable that it gives their list to. `solution` makes
-    /// the term once the goal has been lowered.
+    /// A `findall` condition for `goal`, and the variable that receives the list. `solution` builds the term to
+    /// collect, and is called after the goal has been lowered.
     fn solutions(
         &mut self,
         goal: Syntax<'_>,
@@ -57,10 +59,12 @@ impl Body<'_, '_> {
         Ok(())
     }
 
+    /// Lowers `aggregate_all(Kind, Goal, Result)`.
     pub(super) fn aggregate(&mut self, [kind, goal, result]: [Syntax<'_>; 3], site: usize) -> Result<()> {
         let (findall, found) = self.solutions(goal, |lowering| lowering.term(kind, Role::Logic))?;
         self.conditions.push(findall);
-        // Only its shape matters here, so its variables stay as they were.
+        // `$aggregate` looks only at the shape of `kind`, so lowering it again must not change the modes of its
+        // variables.
         let modes = self.lowering.modes();
         let kind = self.lowering.term(kind, Role::Logic)?;
         self.lowering.set_modes(&modes);
@@ -68,7 +72,8 @@ impl Body<'_, '_> {
         self.call_library("$aggregate", &[kind, found, result], site)
     }
 
-    /// `bagof` or `setof`. Each solution is collected with a *witness*, which holds the values of the goal's free variables.
+    /// Lowers `bagof` or `setof`. Each solution is collected with a *witness*, a term that holds the values of the
+    /// goal's free variables. The library then groups the solutions by witness.
     pub(super) fn bag(&mut self, whole: Syntax<'_>, [solution, mut goal, list]: [Syntax<'_>; 3]) -> Result<()> {
         let (site, mut bound) = (self.lowering.site(whole), named_variables(solution).collect::<Vec<_>>());
         while let Some([variables, inner]) = goal.split("^") {
@@ -76,7 +81,7 @@ impl Body<'_, '_> {
             self.lowering.mention_all(variables)?;
             goal = inner;
         }
-        // Its value may have a `^` of its own.
+        // A goal that is a variable may turn out to have a `^` of its own, so the library handles it at run time.
         if goal.ungrouped().variable().is_some() && goal.ungrouped().operands().is_empty() {
             return self.call(whole);
         }

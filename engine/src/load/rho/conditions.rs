@@ -1,7 +1,7 @@
-//! The literals of a body or of a goal, as conditions.
+//! Lowers the literals of a body or a goal to conditions.
 //!
-//! What can be done by matching ground terms is, since that is far cheaper. Logic variables and
-//! unification come in only where a variable may be without a value.
+//! Wherever possible a literal becomes a match against a ground term, which is far cheaper than unification. Logic
+//! variables and unification are used only where a variable may be unbound.
 
 use super::constraint::constrained;
 use super::equation::can_guide;
@@ -14,10 +14,10 @@ use crate::runtime::{Arithmetic, Predicate};
 use crate::syntax::{DECIMAL, Form, Syntax};
 use crate::term::{Symbol, TermId, VariableKind};
 
-/// Control constructs are all that nests in a body, and what handles them recurses.
+/// The limit on nested control constructs. The code that handles them is recursive, so this bounds its stack.
 const DEEPEST_NESTING: usize = 200;
 
-/// Some syntax, and the `where` list that goes with it.
+/// A pattern, and its `where` list if it has one.
 #[derive(Clone, Copy)]
 struct Constrained<'s> {
     syntax: Syntax<'s>,
@@ -30,14 +30,15 @@ pub(super) struct Body<'a, 'b> {
     labels: &'a Labels,
     depth: usize,
     pub(super) conditions: Vec<Condition>,
-    /// The constraints of the rule's `where` on variables that its body binds, and those of them whose variables had no
-    /// value when the current literal began.
+    /// The constraints in the rule's `where` list whose variables are bound by the body, and not by the left side.
     deferred: &'a [Syntax<'a>],
+    /// The constraints whose variables were unbound when the current literal began. Each is checked once its variable
+    /// is bound.
     awaited: Vec<Syntax<'a>>,
 }
 
 impl Lowering<'_> {
-    /// Each of the `deferred` constraints is checked where its variable gets a value.
+    /// Lowers a body. Each of the `deferred` constraints is checked at the literal that binds its variable.
     pub(super) fn body(
         &mut self,
         body: Syntax<'_>,
@@ -72,7 +73,8 @@ impl<'a> Body<'a, '_> {
         self.lowering.join_memberships(self.conditions)
     }
 
-    /// Makes the memberships that directly follow a match constraints of its pattern. The next literal is the last of `later`.
+    /// If the equation `sides` is a match, moves the memberships that directly follow it into `awaited`. They become
+    /// constraints of its pattern, and so guide the matcher. `later` has the remaining literals in reverse order.
     fn bring_forward(&mut self, sides: [Syntax<'a>; 2], later: &mut Vec<Syntax<'a>>) {
         let is_membership =
             |own: &&Syntax<'_>| own.split::<2>("in").is_some() && !self.labels.predicates.defines("in", 2);
@@ -84,17 +86,19 @@ impl<'a> Body<'a, '_> {
         }
     }
 
+    /// Whether the constraint's variable is still unbound.
     fn is_awaited(&self, constraint: Syntax<'_>) -> bool {
         constrained(constraint).is_some_and(|variable| self.lowering.mode(variable) == Mode::Free)
     }
 
-    /// The awaited constraints whose variables the current literal has bound.
+    /// Removes and returns the awaited constraints whose variables the current literal has bound.
     fn take_due(&mut self) -> Vec<Syntax<'a>> {
         let (awaited, due) = self.awaited.iter().partition(|&&own| self.is_awaited(own));
         self.awaited = awaited;
         due
     }
 
+    /// Lowers a goal inside a control construct, and returns its conditions.
     pub(super) fn nested(&mut self, goal: Syntax<'_>) -> Result<Vec<Condition>> {
         if self.depth == DEEPEST_NESTING {
             return Err(Error::syntax(goal.start(), format!("goals may be nested at most {DEEPEST_NESTING} deep")));
@@ -103,12 +107,13 @@ impl<'a> Body<'a, '_> {
         let (conditions, awaited) = Default::default();
         let inner =
             Body { lowering: self.lowering, labels, depth: depth + 1, conditions, deferred, awaited }.conjunction(goal);
-        // The inner conjunction has checked them.
+        // Drop the constraints that became due, since the inner conjunction has checked them.
         self.take_due();
         inner
     }
 
-    /// The conditions that `lower` adds, with what they bind forgotten.
+    /// Runs `lower`, and returns the conditions that it adds instead of keeping them. The variables' modes are then
+    /// restored, so its bindings are not visible afterwards.
     pub(super) fn apart(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<Vec<Condition>> {
         let (modes, outer) = (self.lowering.modes(), std::mem::take(&mut self.conditions));
         lower(self)?;
@@ -120,6 +125,7 @@ impl<'a> Body<'a, '_> {
         self.apart(lower).map(|inner| self.conditions.push(Condition::Not(inner)))
     }
 
+    /// Lowers a goal, and appends its conditions to this conjunction.
     pub(super) fn include(&mut self, goal: Syntax<'_>) -> Result<()> {
         self.nested(goal).map(|inner| self.conditions.extend(inner))
     }
@@ -183,7 +189,7 @@ impl<'a> Body<'a, '_> {
                 self.nested(goal).map(|inner| self.conditions.push(Condition::Limit(None, inner)))?
             }
             ("catch", &[goal, catcher, recovery]) if !is_hidden => self.catch([goal, catcher, recovery], site)?,
-            // What follows it is never reached.
+            // `throw` never returns. The `fail` after it tells the mode analysis that this branch cannot succeed.
             ("throw", [_]) if !is_hidden => {
                 self.call(literal).map(|()| self.conditions.push(Condition::Not(Vec::new())))?
             }
@@ -212,6 +218,7 @@ impl<'a> Body<'a, '_> {
         Ok(())
     }
 
+    /// Lowers a literal that is one of the built-in [`Predicate`]s, such as a comparison or a type test.
     fn test(&mut self, literal: Syntax<'_>) -> Result<()> {
         let (lowering, operands) = (&mut *self.lowering, literal.operands());
         let (predicate, expected) = Predicate::named(literal.text(), operands.len()).expect("the literal is a test");
@@ -248,6 +255,7 @@ impl<'a> Body<'a, '_> {
         Ok(())
     }
 
+    /// Lowers `pattern is expression`.
     fn evaluation(&mut self, pattern: Syntax<'_>, expression: Syntax<'_>, site: usize) -> Result<()> {
         let value = Value::Number(self.lowering.term(expression, Role::Expression)?, site);
         if !self.lowering.is_logic && !self.lowering.has(pattern, Mode::Open) {
@@ -258,7 +266,7 @@ impl<'a> Body<'a, '_> {
             .map(|pattern| self.conditions.push(Condition::Unify([value, Value::Term(pattern)])))
     }
 
-    /// `Term : Sort` where both are known, which is a match and not a task for the solver.
+    /// Lowers `Term : Sort` for a ground term and a fixed sort. It becomes a match, and does not need the solver.
     fn sort_test(&mut self, term: Syntax<'_>, sort: Syntax<'_>) -> Result<()> {
         let lowering = &mut *self.lowering;
         let value = Value::Term(lowering.term(term, Role::Input)?);
@@ -269,7 +277,8 @@ impl<'a> Body<'a, '_> {
         Ok(())
     }
 
-    /// Adds a condition with a pattern. The matcher binds stand-ins for the logic variables in it, which are then unified.
+    /// Adds the condition that `condition` makes from the constrained pattern. The matcher cannot bind logic variables,
+    /// so it binds a proxy for each, and a further condition unifies the two.
     fn with_pattern(
         &mut self,
         pattern: TermId,
@@ -291,7 +300,7 @@ impl<'a> Body<'a, '_> {
         self.with_pattern(pattern, constraints, |pattern| Condition::Match { value, pattern })
     }
 
-    /// Matches a sequence as it stands.
+    /// Lowers `id :: input ==> pattern`, which matches the input without rewriting it.
     fn identity(&mut self, input: Syntax<'_>, pattern: Constrained<'_>) -> Result<()> {
         let value = Value::Term(self.lowering.sequence(input, Role::Input)?);
         self.matching(value, pattern)
@@ -307,6 +316,7 @@ impl<'a> Body<'a, '_> {
         }
     }
 
+    /// Lowers `strategy :: IN ==> PATTERN`, or its negation with `=\=>`.
     fn transformation(
         &mut self,
         strategy: Syntax<'_>,
@@ -358,7 +368,7 @@ impl<'a> Body<'a, '_> {
     }
 }
 
-/// Refuses what could never have a value, so that the mistake shows at load time.
+/// Rejects an arithmetic expression that could never be evaluated, so that the mistake shows at load time.
 fn check_expression(expression: Syntax<'_>) -> Result<()> {
     expression.post_order().try_for_each(|node| match (node.form(), node.operands_backwards().count()) {
         (Form::Variable(VariableKind::Sequence), _) => {

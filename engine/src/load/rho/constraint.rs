@@ -1,4 +1,4 @@
-//! A pattern with its `where` constraints, and the regular expressions in those.
+//! Lowers a pattern's `where` list: defaults, sorts, and constraints with regular expressions.
 
 use foldhash::{HashMap, HashSet};
 
@@ -9,8 +9,9 @@ use crate::rules::{Elaboration, with_defaults};
 use crate::syntax::{Brackets, Form, REGULAR_OPERATORS, Syntax};
 use crate::term::{Nodes, Symbol, TermId, VariableKind};
 
-/// Expressions are lowered by recursion, and an automaton's size is the square of its expression's.
+/// The limit on the nesting of an expression, which is lowered recursively.
 const DEEPEST: usize = 200;
+/// The limit on the nodes of an expression. Its automaton's size can be quadratic in that number.
 const LARGEST: usize = 8192;
 
 /// What an expression describes.
@@ -18,17 +19,18 @@ const LARGEST: usize = 8192;
 enum Described {
     Sequence,
     Context,
-    /// A context, by the symbols from its root down.
+    /// A context, given as the symbols on the path from its root to its hole.
     Path,
 }
 
-/// The regular operator that a node is. A quoted name is always a plain symbol.
+/// The node's name, if the node is a regular operator. A quoted name is always a plain symbol.
 fn operator(syntax: Syntax<'_>) -> Option<&str> {
     let arity = syntax.operands_backwards().take(2).count();
     let is_bare = *syntax.form() == Form::Symbol && !syntax.is_quoted();
     (is_bare && REGULAR_OPERATORS.contains(&(syntax.text(), arity))).then(|| syntax.text())
 }
 
+/// Whether the node has the name of a regular operator, but the wrong number of operands.
 fn is_misused_operator(syntax: Syntax<'_>) -> bool {
     let is_named_so = matches!(syntax.text(), "sstar" | "cstar" | "nonempty" | "sor" | "cor" | "sconc" | "cconc");
     is_named_so
@@ -43,7 +45,7 @@ fn has_hole(expression: Syntax<'_>) -> bool {
     expression.is_context() || expression.post_order().any(|node| operator(node) == Some("path"))
 }
 
-/// The parts of a comma's or a bar's chain, which nests to the right.
+/// Flattens a right-nested chain such as `a, b, c` or `a | b | c`. `is_link` recognises the chain's operator.
 fn chain<'s>(mut syntax: Syntax<'s>, is_link: impl Fn(Syntax<'s>) -> bool) -> Vec<Syntax<'s>> {
     let mut parts = Vec::new();
     while is_link(syntax) {
@@ -73,7 +75,8 @@ pub(super) fn constrained(constraint: Syntax<'_>) -> Option<Syntax<'_>> {
         .filter(|variable| !variable.is_anonymous())
 }
 
-/// Takes from a rule's constraints those on variables that only its body can bind. The `patterns` are its label and left side.
+/// Removes and returns those of a rule's `constraints` whose variables only its body can bind. `patterns` are the
+/// rule's label and left side.
 pub(super) fn defer<'s>(
     constraints: &mut Vec<Syntax<'s>>,
     patterns: &[Syntax<'s>],
@@ -84,7 +87,7 @@ pub(super) fn defer<'s>(
         (patterns.iter().copied().flat_map(names).collect(), names(body).collect());
     let is_on =
         |constraint, names: &HashSet<&str>| constrained(constraint).is_some_and(|own| names.contains(own.text()));
-    // An expression's variables get their values along with the variable that it constrains.
+    // Matching a constrained variable also binds the variables in its expression, so those count as matched too.
     loop {
         let before = matched.len();
         let reached: Vec<_> = constraints.iter().copied().filter(|&own| is_on(own, &matched)).flat_map(names).collect();
@@ -101,6 +104,7 @@ pub(super) fn defer<'s>(
 /// The lowering of one constraint.
 struct Expression<'a, 'b> {
     lowering: &'a mut Lowering<'b>,
+    /// The name of the constrained variable, for error messages.
     variable: &'a str,
     role: Role,
     depth: usize,
@@ -108,7 +112,8 @@ struct Expression<'a, 'b> {
 }
 
 impl Lowering<'_> {
-    /// Adds a `where` list to a pattern, and marks the arguments that may be missing.
+    /// Adds a `where` list to a pattern, and marks the arguments that may be absent because of a default or an identity
+    /// element.
     pub(super) fn constrain(&mut self, pattern: TermId, list: &[Syntax<'_>]) -> Result<TermId> {
         let (defaults, list): (Vec<_>, Vec<_>) = list.iter().partition(|own| own.split::<2>("default").is_some());
         let whole = self.with_defaults(pattern, &defaults).and_then(|pattern| self.with_constraints(pattern, &list))?;
@@ -197,7 +202,7 @@ impl Lowering<'_> {
         self.heap.apply(Symbol::WHERE, &parts).and_then(|whole| self.canonical(whole))
     }
 
-    /// The expression of `member in expression` as a condition.
+    /// Lowers the expression of a condition `member in expression`.
     pub(super) fn language(&mut self, member: Syntax<'_>, expression: Syntax<'_>) -> Result<TermId> {
         let kind = if member.is_context() { Described::Context } else { Described::Sequence };
         let variable = member.post_order().find(|node| node.variable().is_some()).unwrap_or(member.ungrouped()).text();
@@ -206,7 +211,8 @@ impl Lowering<'_> {
         self.canonical(term)
     }
 
-    /// Each constrained variable must be able to get a value, and none may depend on itself.
+    /// Checks that each constrained variable gets a value, and that no constraint depends on itself. `parts` is the
+    /// pattern followed by pairs of a variable and its expression. `places` has the syntax of those variables.
     fn check_references(&self, parts: &[TermId], places: &[Syntax<'_>]) -> Result<()> {
         let number = |term| self.heap.variable(term).expect("a variable is constrained").number;
         let mut uses = HashMap::<u32, Vec<u32>>::default();
@@ -242,16 +248,19 @@ impl Expression<'_, '_> {
         self.lowering.heap.apply(symbol, args)
     }
 
+    /// The unit of concatenation: the empty sequence, or the hole.
     fn unit(&mut self, kind: Described) -> Result<TermId> {
         self.apply(if kind == Described::Sequence { Symbol::CONCATENATION } else { Symbol::HOLE }, &[])
     }
 
+    /// Applies the regular operator `symbol` to the lowered `parts`.
     fn all(&mut self, symbol: Symbol, parts: &[Syntax<'_>], kind: Described) -> Result<TermId> {
         let parts = parts.iter().map(|&part| self.whole(part, kind)).collect::<Result<Vec<_>>>()?;
         self.apply(symbol, &parts)
     }
 
-    /// An operand. A sequence variable's value is spliced in where it stands, so it needs a node of its own.
+    /// Lowers one operand of a regular operator. In a condition, a sequence variable's value is spliced into its
+    /// parent, so the variable is wrapped in a concatenation to remain one operand.
     fn whole(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
         let term = self.lower(syntax, kind)?;
         let is_spliced = self.role == Role::Language && syntax.ungrouped().variable() == Some(VariableKind::Sequence);
@@ -320,7 +329,8 @@ impl Expression<'_, '_> {
         }
     }
 
-    /// A term pattern whose arguments may be expressions. In a context, one of them has the hole.
+    /// Lowers a term pattern whose arguments may be regular expressions. In a context, exactly one argument has the
+    /// hole.
     fn element(&mut self, syntax: Syntax<'_>, kind: Described) -> Result<TermId> {
         if kind == Described::Sequence
             && !has_hole(syntax)

@@ -1,4 +1,6 @@
-//! The rules that one written rule comes to under the theories.
+//! Derives the *forms* of a rule: the several rules that one written rule becomes if its left side has a symbol that is
+//! associative or has an identity element. A variable *vanishes* when it matches the identity element, and so takes no
+//! argument of the subject.
 
 use super::lower::{Lowering, Mode};
 use crate::error::Result;
@@ -8,17 +10,18 @@ use crate::rules::{
 };
 use crate::term::{Heap, Nodes, Sides, Symbol, TermId, VariableKind};
 
-/// A left side with more variables that may be an identity element than this is not split.
+/// A rule with more variables that may vanish than this is not split into forms. The matcher then makes the choices.
 const MOST_SPLIT: usize = 32;
 
-/// An optional variable, and the identity element that it may be.
+/// A variable that may vanish, and the identity element that it then matches.
 type Vanishing = [TermId; 2];
 
 impl Lowering<'_> {
     /// The forms of a rule, in the order in which a normaliser tries them.
     ///
-    /// In the first, no variable of the left side stands for an identity element. In each of the others one more is the first
-    /// that does. So the matchers that use an element come last, and each form has fewer choices to make.
+    /// In the first form, no variable vanishes. In the form for the `i`th variable, that variable vanishes, those
+    /// before it do not, and those after it may. So the matchers that use an identity element come last, and each form
+    /// has fewer choices to make.
     pub(crate) fn forms(&mut self, mut rule: Rule) -> Result<Vec<Rule>> {
         let mut vanishing = if rule.is_clause() { Vec::new() } else { self.vanishing(rule.left) };
         let refused: Vec<_> = vanishing
@@ -43,7 +46,8 @@ impl Lowering<'_> {
         Ok(forms)
     }
 
-    /// The variable and the element, if an argument is a named variable that vanishes wherever it stands.
+    /// The variable and the identity element, if `arg` is a named variable that is sure to vanish whenever it is the
+    /// element. With a one-sided identity, that depends on the other `args`.
     fn as_vanishing(heap: &Heap, head: Head, args: &[TermId], arg: TermId) -> Option<Vanishing> {
         let Shape::Optional { inner, default: None } = Shape::of(heap, arg) else { return None };
         let theory = heap.theories.of(head.symbol()?);
@@ -58,7 +62,8 @@ impl Lowering<'_> {
             .then_some([inner, identity.element])
     }
 
-    /// Those of a left side, from the last to the first, since a rest is more often empty than what comes before it.
+    /// The variables of a left side that may vanish. They are listed from right to left, because the tail of a list is
+    /// empty more often than what comes before it.
     fn vanishing(&self, left: TermId) -> Vec<Vanishing> {
         let (mut pending, mut found) = (vec![without_constraints(self.heap, left).0], Vec::new());
         while let Some(term) = pending.pop().filter(|_| self.heap.theories.has_identity(None)) {
@@ -72,7 +77,7 @@ impl Lowering<'_> {
         found
     }
 
-    /// A left side in which some variables are not the element, and one may be sure to be.
+    /// A copy of `left` in which the `present` variables cannot vanish, and the `absent` one must.
     fn decided(&mut self, left: TermId, present: &[Vanishing], absent: Option<Vanishing>) -> Result<TermId> {
         if present.is_empty() && absent.is_none() {
             return Ok(left);
@@ -97,8 +102,9 @@ impl Lowering<'_> {
         }
     }
 
-    /// Whether the subject alone decides which variables are the element. That is so if each takes what single arguments leave of
-    /// an associative symbol's, at a fixed place.
+    /// Whether the subject alone determines which variables vanish, so that the rule needs no splitting. That holds if
+    /// each such variable is under an associative symbol at a fixed position, and all its siblings match exactly one
+    /// argument.
     fn leaves_no_choice(&self, rule: &Rule) -> bool {
         let (heap, mut pending) = (&*self.heap, vec![without_constraints(self.heap, rule.left).0]);
         let usage = Usage::of(heap, self.signature, rule, rule.left, &rule.conditions, |_| false, |_| false);
@@ -125,8 +131,9 @@ impl Lowering<'_> {
         true
     }
 
-    /// The rule for part of an associative symbol's arguments, which a normaliser tries after the rule itself. There is
-    /// none if the rule's own variables can take the rest.
+    /// The extension of a rule whose root is associative: a copy that matches a part of the root's arguments, with
+    /// sequence variables for the rest. A normaliser tries it after the rule itself. It is `None` if the rule's own
+    /// variables can take the rest.
     fn extension(&mut self, rule: &Rule) -> Result<Option<Rule>> {
         let (left, constraints) = without_constraints(self.heap, rule.left);
         let (symbol, items) = match Shape::of(self.heap, left) {
@@ -156,7 +163,8 @@ impl Lowering<'_> {
         }
         let (mut right, mut conditions) = (rule.right, rule.conditions.clone());
         if !Shape::of(self.heap, right).is_single() || self.heap.is_sequence(right) {
-            // Only a result of one term is a step.
+            // A normaliser accepts only a single term as a result, so the extension must fail if the right side gives a
+            // sequence.
             let result = self.temporary(Mode::Ground);
             right = self.heap.numbered_variable(result)?;
             conditions.push(Condition::Match { value: Value::Term(rule.right), pattern: right });

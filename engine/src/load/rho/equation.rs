@@ -1,6 +1,8 @@
-//! Equations and memberships in a body, and the arguments of a logic clause's head that are more than first-order.
+//! Lowers the equations and memberships in a body, and those arguments of a logic clause's head that first-order
+//! unification cannot handle.
 //!
-//! An equation with a side that is sure to be ground is a match, compiled with its clause. Any other is the solver's.
+//! An equation with a side that is sure to be ground becomes a match, which is compiled with its clause. Any other
+//! equation is unified or *posted*, that is, handed to the constraint solver at run time.
 
 use super::lower::{Lowering, Mode, Role};
 use crate::error::{Error, Result};
@@ -9,7 +11,8 @@ use crate::runtime::{Constraint, Relation, listed};
 use crate::syntax::{Form, Syntax, Vocabulary};
 use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// Whether a membership is on a variable of the equation, and has no other named one.
+/// Whether a membership can become a constraint of the equation's pattern: it has exactly one named variable, which
+/// occurs in the equation.
 pub(super) fn can_guide(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool {
     let mut named = membership.post_order().filter(|node| node.variable().is_some() && !node.is_anonymous());
     let is_in_equation = |member: Syntax<'_>| {
@@ -22,7 +25,8 @@ pub(super) fn can_guide(sides: [Syntax<'_>; 2], membership: Syntax<'_>) -> bool 
 }
 
 impl Lowering<'_> {
-    /// The side to match the other against, if the equation is a match. A pattern in braces or with `where` always is.
+    /// If an equation can be run as a match, the index of the side that is the subject. An equation with braces or with
+    /// a `where` list of `constraints` is always a match.
     pub(super) fn matched_side(&self, sides: [Syntax<'_>; 2], constraints: Option<Syntax<'_>>) -> Option<usize> {
         let is_ground = |side| !self.has(side, Mode::Free) && !self.has(side, Mode::Open);
         let has_braces = |side: Syntax<'_>| side.post_order().any(|node| matches!(node.form(), Form::Collection(_)));
@@ -35,7 +39,8 @@ impl Lowering<'_> {
             Some(kind) => kind != VariableKind::Individual && self.mode(node) == Mode::Free,
             None => self.is_modulo(node) && self.has(node, Mode::Free),
         };
-        // A function variable may be a number. That only fails to match where it has arguments, but cannot be built so.
+        // A function variable may be bound to a number. Applied to arguments, it then simply fails to match as a
+        // pattern, but cannot be built as a subject. So a side with such an application is preferred as the pattern.
         let is_applied =
             |node: Syntax<'_>| node.variable() == Some(VariableKind::Function) && !node.operands().is_empty();
         let subjects = if sides[0].post_order().any(is_applied) { [1, 0] } else { [0, 1] };
@@ -47,7 +52,8 @@ impl Lowering<'_> {
         })
     }
 
-    /// Outside a rule, a sequence variable does so directly under a commutative symbol.
+    /// Whether `node` may be commutative, and has an unbound sequence variable as an argument that must take its terms
+    /// in every order. That is required only outside rules, and the matcher gives just one order.
     fn takes_every_order(&self, node: Syntax<'_>) -> bool {
         let theories = &self.heap.theories;
         let is_head = |symbol| node.variable() == Some(VariableKind::Function) || self.heap.name(symbol) == node.text();
@@ -60,12 +66,14 @@ impl Lowering<'_> {
             && node.arguments().into_iter().any(|arg| arg.variable() == Some(VariableKind::Sequence) && is_unknown(arg))
     }
 
-    /// Notes the sequence variables for which one order of a bag's terms is as good as another: those that a clause has once, only
-    /// under commutative symbols, or only under one function variable.
+    /// Finds the sequence variables for which the order of a bag's terms cannot matter, and stores them in `orderless`.
+    /// They are those that occur once in the clause, or only under commutative symbols, or only under one function
+    /// variable.
     pub(super) fn find_orderless(&mut self, parts: &[Syntax<'_>]) {
         let nodes = || parts.iter().flat_map(|part| part.post_order());
         let is_sequence = |node: &Syntax<'_>| node.variable() == Some(VariableKind::Sequence) && !node.is_anonymous();
-        // How often each occurs, and its parents that may be commutative. A commutative symbol is `None` there.
+        // For each sequence variable: its number of occurrences, and those of its parents that may be commutative. A
+        // parent is the name of a function variable, or `None` for a commutative symbol.
         let mut places = foldhash::HashMap::<&str, (usize, Vec<Option<&str>>)>::default();
         nodes().filter(is_sequence).for_each(|node| places.entry(node.text()).or_default().0 += 1);
         if places.is_empty() || self.heap.theories.declared().all(|(_, theory)| !theory.permutes()) {
@@ -88,8 +96,9 @@ impl Lowering<'_> {
         self.orderless = places.into_keys().map(Into::into).collect();
     }
 
-    /// Posts an equation that needs a search together with the memberships that follow it, which then guide the search. Only
-    /// other equations may stand between them, as those for the later arguments of a head do.
+    /// Merges an equation that may have several solutions with the memberships that follow it, so that they are posted
+    /// together and the memberships prune the search. Only other equations may stand in between, such as those for the
+    /// later arguments of a head.
     pub(super) fn join_memberships(&mut self, conditions: Vec<Condition>) -> Result<Vec<Condition>> {
         let (mut joined, mut first_search) = (Vec::<Condition>::new(), None);
         for condition in conditions {
@@ -116,6 +125,7 @@ impl Lowering<'_> {
         Ok(joined)
     }
 
+    /// Lowers a context, which must have exactly one hole.
     fn context(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
         let holes =
             syntax.post_order().filter(|&node| node.operands_backwards().next().is_none() && node.is_context()).count();
@@ -126,6 +136,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// The condition that posts one constraint to the solver.
     pub(super) fn post(&mut self, relation: Relation, [left, right]: [TermId; 2], site: usize) -> Result<Condition> {
         self.post_all(vec![relation.of(left, right)], site)
     }
@@ -144,8 +155,9 @@ impl Lowering<'_> {
         self.equal_sequences([&left, &right], site)
     }
 
-    /// The matcher gives each binding of the named variables once, so it is told of the anonymous ones, and of those
-    /// whose order does not count.
+    /// The condition that two sequences are equal. If a side may match in several ways, the constraint also lists that
+    /// side's anonymous and orderless variables. The matcher needs the list to give each binding of the named variables
+    /// only once.
     pub(super) fn equal_sequences(&mut self, sides: [&[TermId]; 2], site: usize) -> Result<Condition> {
         let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
         for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
@@ -171,7 +183,7 @@ impl Lowering<'_> {
         all.into_iter().map(|variable| self.heap.numbered_variable(variable)).collect()
     }
 
-    /// Whether it may match a term in several ways.
+    /// Whether `pattern` may match a term in several ways.
     fn is_ambiguous(&self, pattern: TermId) -> bool {
         let mut pending = vec![pattern];
         while let Some(term) = pending.pop() {
@@ -193,7 +205,7 @@ impl Lowering<'_> {
         false
     }
 
-    /// One term that holds a variable of any kind. A context gets `inner` in its hole.
+    /// Wraps a variable of any kind so that it is one term. A context variable is applied to `inner`.
     pub(super) fn as_term(&mut self, variable: Variable, inner: TermId) -> Result<TermId> {
         let leaf = self.heap.numbered_variable(variable)?;
         match variable.kind {
@@ -204,7 +216,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// What makes an open variable equal to the one that the matcher has bound in its place.
+    /// The condition that unifies an open variable with its proxy, which the matcher has bound.
     pub(super) fn equal_variables(&mut self, pair: [Variable; 2]) -> Result<Condition> {
         let (kind, hole) = (pair[0].kind, self.heap.constant(Symbol::HOLE)?);
         let [a, b] = pair.map(|variable| self.as_term(variable, hole));
@@ -226,8 +238,9 @@ impl Lowering<'_> {
         self.post(relation, [term, language], site)
     }
 
-    /// A head whose arguments are all first-order, and the equations for what it leaves out. That of a predicate which
-    /// takes any number of arguments has the whole goal for its only one.
+    /// Builds the head `symbol(args…)` of a logic clause with only first-order arguments. An argument that has a
+    /// sequence, function or context variable, or a variable under a theory, is replaced by a new variable. Returns the
+    /// head, and the equations between the new variables and the replaced arguments.
     pub(super) fn split_head(
         &mut self,
         symbol: Symbol,

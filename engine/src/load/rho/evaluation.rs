@@ -1,4 +1,5 @@
-//! The directives `evaluate` and `frozen`.
+//! The directives `evaluate`, which sets the order in which a symbol's arguments are normalised, and `frozen`, which
+//! keeps the `rewrite` strategies out of some arguments.
 
 use std::fmt::Write;
 
@@ -8,13 +9,15 @@ use crate::rules::Evaluation;
 use crate::syntax::{Form, Syntax, Tree, write_quoted};
 use crate::term::{Number, Symbol, Theory};
 
-/// A symbol and its arity, and some numbers of its arguments.
+/// A parsed `evaluate(name/arity, numbers)` or `frozen(name/arity, numbers)`.
 struct Directive<'s> {
     name: &'s str,
     symbol: Symbol,
     theory: Theory,
     arity: usize,
+    /// Argument positions, counted from 1. In `evaluate`, 0 means trying the rules at the root.
     numbers: Vec<usize>,
+    /// The syntax of `numbers`, for error messages.
     list: Syntax<'s>,
 }
 
@@ -27,7 +30,8 @@ pub(super) fn is_about_evaluation(directive: Syntax<'_>) -> bool {
 }
 
 impl Directive<'_> {
-    /// The arguments of an associative or commutative symbol have no fixed places, so a set of them must be all or none.
+    /// Checks that a set of `count` arguments is allowed. The arguments of an associative or commutative symbol have no
+    /// fixed positions, so the set must have all of them or none.
     fn check_alike(&self, count: usize) -> Result<()> {
         if self.theory.is_positional() || count == 0 || count == self.arity {
             return Ok(());
@@ -53,7 +57,7 @@ impl Loader {
         self.findings.suspicions.push(Error::syntax(directive.start(), message));
     }
 
-    /// Takes a directive of either kind, once the theories are declared.
+    /// Carries out an `evaluate` or `frozen` directive. The theories must have been declared.
     pub(super) fn declare_evaluation(&mut self, directive: Syntax<'_>) -> Result<()> {
         match (directive.split("evaluate"), directive.split("frozen")) {
             (Some(arguments), _) => self.read(arguments, 0).and_then(|own| self.evaluate(&own)),
@@ -62,7 +66,7 @@ impl Loader {
         }
     }
 
-    /// The numbers are from `least` to the arity, and only zero may come twice.
+    /// Parses a directive's arguments. Each number must be from `least` to the arity, and only zero may be repeated.
     fn read<'s>(&mut self, arguments: [Syntax<'s>; 2], least: usize) -> Result<Directive<'s>> {
         let [indicator, list] = arguments.map(Syntax::ungrouped);
         let parts = indicator.split("/").map(|parts| parts.map(Syntax::ungrouped));
@@ -88,7 +92,8 @@ impl Loader {
         Ok(Directive { name, symbol, theory: self.heap.theories.of(symbol), arity, numbers, list })
     }
 
-    /// As in Maude, the rules are tried at the end even if the order does not end in zero.
+    /// Declares an order of evaluation. As in Maude, the rules are tried at the end even if the order does not end in
+    /// zero.
     fn evaluate(&mut self, directive: &Directive<'_>) -> Result<()> {
         let &Directive { name, symbol, theory, arity, ref numbers, list } = directive;
         let evaluation = Evaluation::of_order(Some(arity).filter(|_| !theory.flattens()), numbers);
@@ -101,7 +106,7 @@ impl Loader {
         }
     }
 
-    /// Adds the facts that `frozen.rho` asks.
+    /// Adds the `'$frozen'` facts that `frozen.rho` looks up.
     fn freeze(&mut self, directive: &Directive<'_>) -> Result<()> {
         directive.check_alike(directive.numbers.len())?;
         let places = directive.numbers.iter().map(|number| [directive.arity, number - 1]);
@@ -109,7 +114,8 @@ impl Loader {
         Ok(())
     }
 
-    /// `place` is an arity and an index. Without one, all the symbol's arguments are frozen.
+    /// Adds the fact that an argument of `name` is frozen. `place` is `[arity, index]`, with the index counted from
+    /// zero. `None` freezes all the symbol's arguments.
     pub(in crate::load) fn add_frozen(&mut self, name: &str, place: Option<[usize; 2]>) {
         let mut quoted = Vec::new();
         write_quoted(name, '\'', &mut quoted);

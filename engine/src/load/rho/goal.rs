@@ -1,4 +1,4 @@
-//! Goals, strategies and free-standing patterns, as the rules and terms that the backtracker takes them for.
+//! Lowers the texts that are given outside a program: goals, strategies and patterns.
 
 use super::labels::Labels;
 use super::lower::{Lowering, Role};
@@ -8,7 +8,8 @@ use crate::rules::{Label, Origin, Rule};
 use crate::syntax::{Reading, Syntax, Tree, regroup};
 use crate::term::{Heap, Symbol, TermId};
 
-/// The `given` variables take their values from the goal's input, `[]([](values…), …)`. No answer shows them.
+/// Lowers a goal to a rule that has only conditions. The `given` variables are bound by matching the goal's input,
+/// which is `[]([](values…), …)` with one inner list for each. Answers leave those variables out.
 pub(crate) fn read_goal(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_>, given: &[Syntax<'_>]) -> Result<Rule> {
     let (mut lowering, goal) = (
         Lowering::new(heap, &program.rules.declarations.signature, Origin::GIVEN),
@@ -34,13 +35,13 @@ pub(crate) fn read_strategy(heap: &mut Heap, program: &Loaded, syntax: Syntax<'_
 }
 
 impl Lowering<'_> {
-    /// A logic clause that has only a body.
+    /// Lowers a goal to a logic clause that has only a body.
     pub(crate) fn goal(&mut self, syntax: Syntax<'_>, labels: &Labels) -> Result<Rule> {
         let (conditions, nil) = (self.body(syntax, labels, &[])?, self.heap.constant(Symbol::NIL)?);
         Ok(self.to_rule(None, [TermId::NONE, nil, nil], conditions))
     }
 
-    /// A rule of `main` that has only a left side.
+    /// Lowers a pattern to a rule of `main` that has only a left side.
     pub(crate) fn pattern(&mut self, syntax: Syntax<'_>, main: TermId) -> Result<Rule> {
         let (pattern, constraints) = syntax.without_where();
         let constraints = super::constraint::constraints(constraints)?;

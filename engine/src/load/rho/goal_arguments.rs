@@ -1,5 +1,5 @@
-//! Which arguments of a program's own predicates are goals, as that of `run(G) :- call(G).` is. A conjunction that is
-//! passed there is one term, where elsewhere it would be a sequence of arguments.
+//! Infers which arguments of a program's own predicates are goals, as `G` is in `run(G) :- call(G).` A conjunction that
+//! is passed as such an argument is one term. Anywhere else it would be a sequence of arguments.
 
 use foldhash::{HashMap, HashSet};
 
@@ -12,11 +12,11 @@ use crate::term::{Heap, Theory, VariableKind};
 #[derive(Default)]
 pub(crate) struct GoalArguments(HashMap<String, HashMap<usize, Vec<Reading>>>);
 
-/// The names in one clause.
+/// What is known about the names in one clause, which decides how its parts are read.
 struct Scope<'a, 's> {
     heap: &'a Heap,
     predicates: &'a GoalArguments,
-    /// The variables that stand where a goal or a list of goals does.
+    /// The variables that are used as a goal or as a list of goals.
     called: HashMap<&'s str, Reading>,
 }
 
@@ -25,7 +25,8 @@ impl Vocabulary for Scope<'_, '_> {
         self.heap.theory(name)
     }
 
-    /// A call that fits a predicate once its sequences are spliced in is a call of that one.
+    /// How the arguments of a call are read. If splicing its sequences gives the arity of a defined predicate, it calls
+    /// that predicate, and no argument is read as a goal.
     fn arguments(&self, call: Syntax<'_>) -> Option<&[Reading]> {
         let (arities, written) = (self.predicates.0.get(call.text())?, call.operands_backwards().count());
         match call.arguments().len() {
@@ -42,7 +43,7 @@ impl Vocabulary for Scope<'_, '_> {
 impl<'a, 's> Scope<'a, 's> {
     fn of(heap: &'a Heap, predicates: &'a GoalArguments, root: Syntax<'s>, reading: Reading) -> Scope<'a, 's> {
         let mut scope = Scope { heap, predicates, called: HashMap::default() };
-        // From the last goal to the first, since a variable is called after it gets its value.
+        // The goals are visited from last to first, because a variable is called after the goal that binds it.
         let mut pending = vec![(root, reading)];
         while let Some((node, reading)) = pending.pop() {
             let is_variable = node.variable() == Some(VariableKind::Individual) && !node.is_anonymous();
@@ -61,7 +62,7 @@ impl<'a, 's> Scope<'a, 's> {
         scope
     }
 
-    /// How what is passed for an argument of the clause's head is read.
+    /// How a caller's term for this argument of the clause's head must be read.
     fn parameter(&self, argument: Syntax<'_>) -> Reading {
         let is_called = |element: &Syntax<'_>| self.parameter_variable(*element) == Reading::Goal;
         match argument.ungrouped().form() {
@@ -77,6 +78,7 @@ impl<'a, 's> Scope<'a, 's> {
 }
 
 impl GoalArguments {
+    /// Propagates goal arguments from callees to their callers until nothing changes.
     pub(super) fn infer(heap: &Heap, clauses: &[Tree]) -> GoalArguments {
         let (mut predicates, mut callers, mut pending) = (GoalArguments::default(), HashMap::default(), Vec::new());
         for (number, tree) in clauses.iter().enumerate() {
@@ -105,7 +107,7 @@ impl GoalArguments {
         self.0.get(name).is_some_and(|arities| arities.contains_key(&arity))
     }
 
-    /// The tree to lower for one that has been parsed.
+    /// Regroups a parsed tree for lowering, so that each conjunction that is passed as a goal is one term.
     pub(crate) fn regroup(&self, heap: &Heap, tree: Tree, reading: Reading) -> Result<Tree> {
         let scope = Scope::of(heap, self, tree.root(), reading);
         Ok(regroup(tree.root(), reading, &scope)?.unwrap_or(tree))

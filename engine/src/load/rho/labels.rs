@@ -1,4 +1,5 @@
-//! The labels whose rules a normaliser can choose among directly: the ground ones whose symbol no label with a variable has.
+//! The table of the labels whose rules a normaliser can select from directly. A label qualifies if it is ground, and no
+//! label with a variable has the same symbol.
 
 use foldhash::HashMap;
 
@@ -6,14 +7,16 @@ use super::goal_arguments::GoalArguments;
 use crate::rules::{Label, Normaliser, Order};
 use crate::term::{Heap, Nodes, TermId};
 
-/// `main` is the first.
+/// The numbered labels, and what lowering a body needs to know about the program's predicates.
 #[derive(Default)]
 pub(crate) struct Labels {
     known: HashMap<TermId, Label>,
+    /// The term of each [`Label`], by number. `main` is the first.
     pub(crate) terms: Vec<TermId>,
     /// The predicates that take any number of arguments.
     pub(crate) variadic: foldhash::HashSet<String>,
-    /// The program's own predicates. They hide those goals that a body treats specially and that are not reserved.
+    /// The program's own predicates. Such a predicate overrides a specially compiled goal of the same name, unless that
+    /// goal is reserved.
     pub(crate) predicates: GoalArguments,
 }
 
@@ -29,7 +32,8 @@ impl Labels {
         self.known.get(&term).copied()
     }
 
-    /// The normaliser over such a label that a strategy term names, if it does.
+    /// The normaliser that `strategy` names, if it is `innermost` or `outermost` over `main` or over a label in this
+    /// table.
     pub(crate) fn normaliser(&self, heap: &Heap, strategy: TermId) -> Option<Normaliser> {
         let order = match heap.name(heap.header(strategy).symbol()) {
             "innermost" => Order::Innermost,

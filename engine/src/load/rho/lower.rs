@@ -1,4 +1,4 @@
-//! Turns syntax into heap terms with numbered variables, and keeps track of which variables are bound.
+//! Turns syntax into heap terms with numbered variables, and tracks each variable's [`Mode`] along the clause.
 
 use compact_str::CompactString;
 use foldhash::{HashMap, HashSet};
@@ -11,7 +11,8 @@ use crate::sorts::Signature;
 use crate::syntax::{Brackets, Form, Syntax, Vocabulary, show_name};
 use crate::term::{Heap, Nodes, Symbol, TermId, Variable, VariableKind};
 
-/// Plans are made by recursion on the parts of a rule that have variables. Ground parts may be of any depth and size.
+/// The limits on the depth and the number of a rule's nodes that contain variables, because plans are made by recursion
+/// on those nodes. Ground parts may be of any depth and size.
 pub(super) const DEEPEST: u32 = 10_000;
 pub(super) const LARGEST: usize = 1 << 20;
 
@@ -27,13 +28,13 @@ pub(super) enum Mode {
 
 pub(super) struct VariableInfo {
     variable: Variable,
-    /// `None` for an anonymous one.
+    /// `None` for an anonymous or generated variable.
     named: Option<Named>,
     occurrences: usize,
     pub(super) mode: Mode,
-    /// Whether it is open anywhere.
+    /// Whether the variable is [`Mode::Open`] at any point of the clause.
     was_open: bool,
-    /// Whether some branch has left it free, and nothing has bound it since.
+    /// Whether only some of the earlier branches bind the variable, and nothing has bound it since.
     is_skipped: bool,
 }
 
@@ -43,36 +44,39 @@ pub(crate) struct Lowering<'a> {
     pub(super) signature: &'a Signature,
     pub(super) origin: Origin,
     pub(super) variables: Vec<VariableInfo>,
+    /// The index in `variables` of each named variable.
     numbers: HashMap<CompactString, usize>,
-    /// The open variables of the pattern being lowered, each with the variable that the matcher binds in its place.
+    /// The open variables of the pattern being lowered, each with its *proxy*: a new variable that the matcher binds
+    /// instead, and that is then unified with the open one.
     pub(super) proxies: Vec<[Variable; 2]>,
-    /// The names of the sequence variables whose order nothing looks at.
+    /// The names of the sequence variables for which the order of the terms cannot matter.
     pub(super) orderless: HashSet<CompactString>,
     pub(crate) whole_terms: Vec<WholeTerm>,
-    /// What is probably a mistake.
+    /// Probable mistakes, for `hedge check`.
     pub(crate) suspicions: Vec<Error>,
-    /// The nodes so far that have a variable in them.
+    /// The number of nodes so far that contain a variable.
     size: usize,
-    /// Whether it is of a logic clause, or of a rule. That of a goal is neither.
+    /// Whether a logic clause is being lowered. For a goal, this and `is_rule` are both false.
     pub(super) is_logic: bool,
+    /// Whether a rule or the definition of a strategy is being lowered.
     pub(super) is_rule: bool,
 }
 
-/// What a term does with its variables.
+/// How a term is used, which decides what happens to its unbound variables.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
-    /// It is matched, and binds those that are new.
+    /// The term is matched, which binds its new variables.
     Pattern,
-    /// They must all be bound.
+    /// The term is built, so all its variables must be bound.
     Input,
-    /// They must all be bound, and the term is an arithmetic expression, which no theory changes.
+    /// The term is an arithmetic expression. All its variables must be bound, and no theory is applied to it.
     Expression,
-    /// It is unified. Those that are new become logic variables.
+    /// The term is unified. New variables become logic variables.
     Logic,
-    /// It is a context that is unified. New variables become logic variables.
+    /// The term is a context that is unified. New variables become logic variables.
     Context,
-    /// It is an element of a regular expression. New variables become logic variables, and an anonymous one is new in
-    /// each repetition.
+    /// The term is an element of a regular expression in a condition. New named variables become logic variables. An
+    /// anonymous variable is fresh in each repetition.
     Language,
 }
 
@@ -96,7 +100,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Its names are in the order in which they are first written.
+    /// Assembles a rule over the variables declared so far. Their names are listed in order of first occurrence in the
+    /// source.
     pub(super) fn to_rule(
         &self,
         label: Option<Label>,
@@ -126,6 +131,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
+    /// A warning for each named variable that occurs only once.
     pub(crate) fn singletons(&self) -> impl Iterator<Item = Error> {
         let once = self
             .variables
@@ -141,7 +147,7 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// A warning if the node is an operator that is not associative, and an operand of it can be any number of terms.
+    /// A warning if the node is an operator that is not associative, and has an operand that is a sequence.
     fn spliced_operand(&self, node: Syntax<'_>) -> Option<Error> {
         let is_sequence =
             |operand: &Syntax<'_>| matches!(operand.form(), Form::Empty | Form::Variable(VariableKind::Sequence));
@@ -154,7 +160,7 @@ impl<'a> Lowering<'a> {
         (!self.heap.theory(node.text()).flattens()).then(|| operand.error(message))
     }
 
-    /// The offset to blame for what goes wrong at a node when it runs.
+    /// The source offset to report for a run-time error at this node.
     pub(super) fn site(&self, node: Syntax<'_>) -> usize {
         if self.origin.is_library() { Error::NOWHERE } else { node.offset() }
     }
@@ -170,14 +176,17 @@ impl<'a> Lowering<'a> {
             .is_some_and(|named| self.orderless.contains(&named.text))
     }
 
+    /// Whether `syntax` contains a variable in this mode.
     pub(super) fn has(&self, syntax: Syntax<'_>, mode: Mode) -> bool {
         syntax.post_order().any(|node| node.variable().is_some() && self.mode(node) == mode)
     }
 
+    /// A snapshot of all the variables' modes, for [`Lowering::set_modes`] and [`Lowering::merge_modes`].
     pub(super) fn modes(&self) -> Vec<Mode> {
         self.variables.iter().map(|variable| variable.mode).collect()
     }
 
+    /// Restores a snapshot. Variables that were declared after it become free.
     pub(super) fn set_modes(&mut self, modes: &[Mode]) {
         self.variables
             .iter_mut()
@@ -185,7 +194,8 @@ impl<'a> Lowering<'a> {
             .for_each(|(number, variable)| variable.mode = modes.get(number).copied().unwrap_or(Mode::Free));
     }
 
-    /// After two branches. An anonymous variable has no later occurrence that its mode could matter to.
+    /// Joins the current modes with those at the end of another branch: a variable on which they differ becomes open.
+    /// Anonymous variables are skipped, since they never occur again.
     pub(super) fn merge_modes(&mut self, other: &[Mode]) {
         for (number, declared) in self.variables.iter_mut().enumerate() {
             if !declared.variable.is_anonymous && declared.mode != other.get(number).copied().unwrap_or(Mode::Free) {
@@ -196,18 +206,21 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// As [`Lowering::merge_modes`], where the other branch is taken only after an error. To use a variable that only one of them
-    /// binds is then an error when it happens, and not when the clause is loaded.
+    /// Joins the modes after the goal and after the recovery of a `catch`. Unlike [`Lowering::merge_modes`], it lets
+    /// the clause use a variable that only one of the two binds. If that variable is unbound, the error comes at run
+    /// time.
     pub(super) fn merge_with_handler(&mut self, other: &[Mode]) {
         let before: Vec<_> = self.variables.iter().map(|declared| declared.is_skipped).collect();
         self.merge_modes(other);
         self.variables.iter_mut().zip(before).for_each(|(declared, was_skipped)| declared.is_skipped = was_skipped);
     }
 
+    /// Whether `terms` always stands for exactly one term.
     pub(super) fn is_single(&self, terms: &[TermId]) -> bool {
         matches!(*terms, [term] if Shape::of(self.heap, term).is_single())
     }
 
+    /// Lowers syntax that must be exactly one term.
     pub(crate) fn term(&mut self, syntax: Syntax<'_>, role: Role) -> Result<TermId> {
         let terms = self.terms(syntax, role)?;
         match syntax.post_order().find(|node| node.variable() == Some(VariableKind::Sequence)) {
@@ -219,7 +232,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// One term as it is, and any other sequence as the arguments of [`Symbol::SEQUENCE`].
+    /// Makes one term of a sequence. A single term stays as it is, and anything else becomes the arguments of
+    /// [`Symbol::SEQUENCE`].
     pub(super) fn wrap(&mut self, terms: &[TermId]) -> Result<TermId> {
         if self.is_single(terms) {
             return Ok(terms[0]);
@@ -231,8 +245,10 @@ impl<'a> Lowering<'a> {
         self.terms(syntax, role).and_then(|terms| self.wrap(&terms))
     }
 
+    /// Lowers syntax to the sequence of terms that it stands for.
     pub(super) fn terms(&mut self, syntax: Syntax<'_>, role: Role) -> Result<Vec<TermId>> {
-        // The finished terms, each with the depth of its deepest variable, and how many of them each operand came to.
+        // Three stacks: the finished terms, the depth of the deepest variable in each, and the number of terms that
+        // each finished operand has produced.
         let (mut terms, mut depths, mut widths) = (Vec::new(), Vec::<u32>::new(), Vec::<usize>::new());
         for node in syntax.post_order() {
             let operands = widths.len() - node.operands_backwards().count();
@@ -282,7 +298,7 @@ impl<'a> Lowering<'a> {
         *node.form() == Form::Symbol && declared.any(|(symbol, _)| self.heap.name(symbol) == node.text())
     }
 
-    /// Whether it has a variable below a symbol with a theory.
+    /// Whether `term` has a variable below a symbol with a theory.
     pub(super) fn has_theory(&self, term: TermId) -> bool {
         let mut pending = vec![(term, false)];
         while let Some((term, is_below)) = pending.pop() {
@@ -296,7 +312,7 @@ impl<'a> Lowering<'a> {
         false
     }
 
-    /// One node, whose operands have come to `args`.
+    /// Lowers one node, whose operands have been lowered to `args`.
     pub(super) fn application(&mut self, node: Syntax<'_>, args: &[TermId], role: Role) -> Result<TermId> {
         let name = node.text();
         let sequence_among_args =
@@ -351,7 +367,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// A symbol's or a variable's application. The partial patterns are spelt out with anonymous sequence variables.
+    /// Lowers the application of a symbol, a function variable or a context variable. A partial pattern is expanded
+    /// with anonymous sequence variables for the arguments that it leaves out.
     fn headed(&mut self, node: Syntax<'_>, brackets: Brackets, args: &[TermId], role: Role) -> Result<TermId> {
         let mut spelt = Vec::new();
         if brackets == Brackets::Partial {
@@ -406,6 +423,7 @@ impl<'a> Lowering<'a> {
         self.heap.numbered_variable(variable)
     }
 
+    /// Counts an occurrence of a variable, and declares the variable if it is new.
     fn declare(&mut self, node: Syntax<'_>) -> &mut VariableInfo {
         let number = self.numbers.get(node.text()).copied().unwrap_or_else(|| {
             let variable = self.declare_like(
@@ -437,27 +455,29 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// An occurrence that neither binds the variable nor needs its value.
+    /// Lowers an occurrence that neither binds the variable nor needs its value.
     pub(super) fn mention(&mut self, node: Syntax<'_>) -> Result<TermId> {
         let variable = self.declare(node).variable;
         let variable = self.proxies.iter().find(|pair| pair[0] == variable).map_or(variable, |pair| pair[1]);
         self.heap.numbered_variable(variable)
     }
 
-    /// An occurrence that makes the variable a logic variable, unless it is ground.
+    /// Makes the variable a logic variable unless it is ground, without counting an occurrence.
     pub(super) fn open(&mut self, node: Syntax<'_>) -> Result<Variable> {
         let leaf = self.variable(node, Role::Logic)?;
         self.variables[self.numbers[node.text()]].occurrences -= 1;
         Ok(self.heap.variable(leaf).expect("it is a variable"))
     }
 
-    /// The anonymous logic variables that have been declared since there were so many variables.
+    /// The anonymous logic variables whose numbers are `since` or higher.
     pub(super) fn open_anonymous(&self, since: usize) -> Vec<Variable> {
         let open =
             self.variables[since..].iter().filter(|declared| declared.was_open && declared.variable.is_anonymous);
         open.map(|declared| declared.variable).collect()
     }
 
+    /// Lowers an occurrence of a variable, and updates its mode. Fails if the role needs a value that the variable
+    /// lacks.
     fn variable(&mut self, node: Syntax<'_>, role: Role) -> Result<TermId> {
         let (is_logic, declared) = (self.is_logic, self.declare(node));
         let mut variable = declared.variable;
@@ -486,6 +506,7 @@ impl<'a> Lowering<'a> {
     }
 }
 
+/// Checks a rule against [`DEEPEST`] and [`LARGEST`].
 pub(crate) fn check_extent(depth: u32, size: usize) -> Result<(), String> {
     match (depth > DEEPEST, size > LARGEST) {
         (true, _) => Err(format!("a variable may be nested at most {DEEPEST} levels deep")),

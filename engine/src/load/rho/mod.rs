@@ -1,4 +1,4 @@
-//! Hedge's own language: from the syntax of clauses and goals to rules.
+//! The loader for Hedge's own language, `.rho`. It lowers the syntax trees of clauses and goals to rules.
 
 mod branches;
 mod clause;

@@ -1,5 +1,5 @@
-//! Whether a logic program is well-moded, and whether it is in KIF form (Dundua's thesis, section 4.4). In either case
-//! its answers leave no equation unsolved.
+//! Checks whether a logic program is well-moded, and whether it is in KIF form (Dundua's thesis, section 4.4). Either
+//! property guarantees that its answers leave no equation unsolved.
 
 use foldhash::{HashMap, HashSet};
 
@@ -9,7 +9,8 @@ use crate::runtime::Predicate;
 use crate::syntax::{Form, Syntax};
 use crate::term::VariableKind;
 
-/// The ways to call the library's predicates: `i` for an input and `o` for an output. The others give their last argument.
+/// The modes in which the library's predicates may be called: `i` for an input and `o` for an output. For a predicate
+/// that is not listed, the last argument is the only output.
 const LIBRARY: [(&str, &[&str]); 28] = [
     ("is", &["oi"]),
     ("nonvar", &["i"]),
@@ -41,24 +42,26 @@ const LIBRARY: [(&str, &[&str]); 28] = [
     ("stored", &["ooo"]),
 ];
 
-/// Goals nest no deeper in a program that loads.
+/// The analysis stops at this nesting depth. A program with deeper goals fails to load anyway.
 const DEEPEST: usize = 256;
 
-/// The modes that a program declares, by name and number of arguments, with their places.
+/// The modes that a program declares, by name and arity. Each is a string of `i` and `o`, with the directive's source
+/// offset.
 #[derive(Default)]
 pub(crate) struct Modes(HashMap<(String, usize), (String, usize)>);
 
-/// What a check says of a program with logic clauses.
+/// The result of the analysis for a program with logic clauses.
 pub(crate) struct Classes {
-    /// Each clause or goal that is not well-moded.
+    /// An error for each clause or goal that is not well-moded.
     pub(crate) ill_moded: Vec<Error>,
     /// The first place that is not in KIF form.
     pub(crate) not_kif: Option<Error>,
+    /// Whether the program declares any mode.
     pub(crate) has_modes: bool,
 }
 
 impl Modes {
-    /// `mode(p(in, out))`.
+    /// Carries out a directive such as `mode(p(in, out))`.
     pub(crate) fn declare(&mut self, predicate: Syntax<'_>) -> Result<()> {
         let predicate = predicate.ungrouped();
         if *predicate.form() != Form::Symbol {
@@ -79,8 +82,9 @@ impl Modes {
         }
     }
 
-    /// `suspicions` gets the modes that are for no predicate. `is_unordered` tells the commutative symbols, or with `None`
-    /// whether there is any.
+    /// Analyses the clauses, or returns `None` if none is a logic clause. A mode for an undefined predicate adds a
+    /// warning to `suspicions`. `is_unordered(Some(name))` says whether that symbol is commutative, and
+    /// `is_unordered(None)` whether any symbol is.
     pub(crate) fn classify<'s>(
         &self,
         clauses: impl Iterator<Item = Clause<'s>> + Clone,
@@ -111,15 +115,17 @@ impl Modes {
     }
 }
 
-/// The variables that are ground at some point of a clause.
+/// The data-flow analysis of one clause.
 #[derive(Clone)]
 struct Flow<'a, 's> {
     modes: &'a Modes,
     defined: &'a HashSet<(&'s str, usize)>,
+    /// The variables that are ground at the current point.
     known: HashSet<&'s str>,
 }
 
 impl<'s> Flow<'_, 's> {
+    /// Fails unless all the variables of `part` are ground. `role` describes the part in the error message.
     fn need(&self, part: Syntax<'s>, role: &str) -> Result<()> {
         match part.post_order().find(|node| node.variable().is_some() && !self.known.contains(node.text())) {
             Some(node) => Err(node.error(format!("`{}` may have no value here, and {role} needs one", node.text()))),
@@ -127,11 +133,13 @@ impl<'s> Flow<'_, 's> {
         }
     }
 
+    /// Marks the variables of `part` as ground.
     fn give(&mut self, part: Syntax<'s>) {
         let named = part.post_order().filter(|node| node.variable().is_some() && !node.is_anonymous());
         self.known.extend(named.map(Syntax::text));
     }
 
+    /// The declared mode of an atom's predicate. Without a declaration, every argument is an output.
     fn declared(&self, atom: Syntax<'s>) -> String {
         let arity = atom.arguments().len();
         self.modes.0.get(&(atom.text().to_owned(), arity)).map_or_else(|| "o".repeat(arity), |mode| mode.0.clone())
@@ -144,7 +152,7 @@ impl<'s> Flow<'_, 's> {
         args.iter().filter(|(_, mode)| *mode == 'o').try_for_each(|&(arg, _)| self.need(arg, "an output of the head"))
     }
 
-    /// A goal's literals may be in any order.
+    /// Checks a `?-` goal, which is well-moded if some order of its literals is.
     fn goal(&mut self, goal: Syntax<'s>) -> Result<()> {
         let mut pending = goal.flattened();
         while let Some(&first) = pending.first() {
@@ -229,12 +237,13 @@ impl<'s> Flow<'_, 's> {
         Ok(())
     }
 
+    /// Checks that the inputs of a call are ground, in at least one of the predicate's modes.
     fn call(&self, atom: Syntax<'s>) -> Result<()> {
         let (name, args) = (atom.text(), atom.arguments());
         let ways: Vec<String> = match LIBRARY.iter().find(|(own, ways)| *own == name && ways[0].len() == args.len()) {
             _ if self.defined.contains(&(name, args.len())) => vec![self.declared(atom)],
             Some((_, ways)) => ways.iter().map(|&way| way.to_owned()).collect(),
-            // What these call is not known here.
+            // The predicate that these call is unknown, so every argument counts as an input.
             None if matches!(name, "call" | "maplist") => vec!["i".repeat(args.len())],
             None if Predicate::named(name, args.len()).is_some() => vec!["i".repeat(args.len())],
             None => vec!["i".repeat(args.len().saturating_sub(1))],
@@ -251,7 +260,8 @@ fn never_succeeds(goal: Syntax<'_>) -> bool {
     goal.split::<0>("fail").or(goal.split("false")).is_some() || goal.split::<1>("throw").is_some()
 }
 
-/// A context variable, or a sequence variable that is not the last argument of an ordered symbol.
+/// The first violation of KIF form: a context variable, or a sequence variable that is not the last argument of an
+/// ordered symbol.
 fn kif_fault(part: Syntax<'_>, is_unordered: &dyn Fn(Option<&str>) -> bool) -> Option<Error> {
     let mut pending = vec![part];
     while let Some(node) = pending.pop().map(Syntax::ungrouped) {

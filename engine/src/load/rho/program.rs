@@ -15,7 +15,8 @@ use crate::rules::Origin;
 use crate::syntax::{Clauses, Form, Reading, Syntax, Tree, Vocabulary, with_includes};
 use crate::term::{Number, VariableKind};
 
-/// A body may name a label that comes later, so all the clauses are read before any is lowered.
+/// Loads a `.rho` text. A body may name a label that is defined later, so all the clauses are parsed before any is
+/// lowered.
 pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> Result<Loaded> {
     let source = with_includes(source, path)?;
     let (mut loader, mut clauses, mut trees) = (Loader::new()?, Clauses::new(&source.text), Vec::<Tree>::new());
@@ -82,7 +83,8 @@ pub(in crate::load) fn load(Input { source, path, purpose, .. }: Input<'_>) -> R
 }
 
 impl Loader {
-    /// A predicate takes any number of arguments if a head has a sequence variable among them, or if it has a theory.
+    /// Finds the predicates that take any number of arguments: those with a theory, and those with a sequence variable
+    /// among the arguments of a head.
     fn find_variadic<'s>(&mut self, clauses: impl Iterator<Item = Clause<'s>>) {
         let theories: HashSet<_> = self.heap.theories.declared().map(|(symbol, _)| self.heap.name(symbol)).collect();
         for clause in clauses {
@@ -96,6 +98,7 @@ impl Loader {
         }
     }
 
+    /// Numbers the ground labels, except those that share their symbol with a label that has a variable.
     fn define_labels(&mut self, labels: &[Syntax<'_>]) {
         let has_variable = |label: &&Syntax<'_>| label.post_order().any(|node| node.variable().is_some());
         let families: HashSet<_> = labels.iter().filter(has_variable).map(|label| label.text()).collect();

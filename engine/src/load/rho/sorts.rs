@@ -1,4 +1,5 @@
-//! The directives that declare sorts, sorts in constraints, and the goals about them.
+//! Lowers everything about sorts: the directives `subsort` and `signature`, sort constraints, and the goals about
+//! sorts.
 
 use super::lower::{Lowering, Role};
 use crate::error::{Error, Result};
@@ -9,7 +10,8 @@ use crate::sorts::{Declarations, Signature, Sort, read_expression, sort_term};
 use crate::syntax::{Form, Syntax};
 use crate::term::{Heap, Number, Symbol, TermId};
 
-/// The goals in whose arguments parentheses group. A program's own clauses hide them.
+/// The goals whose arguments may be sorts or regular expressions. In those arguments, parentheses group and are not
+/// spliced away. A program's own predicate of the same name and arity overrides such a goal.
 pub(crate) const GOALS: [(&str, usize); 7] =
     [("in", 2), (":", 2), ("unify", 2), ("weaken", 2), ("least_sort", 2), ("subsort_of", 2), ("glb", 3)];
 
@@ -18,7 +20,7 @@ fn name<'s>(syntax: Syntax<'s>, what: &str) -> Result<&'s str> {
     found.ok_or_else(|| Error::syntax(syntax.start(), format!("expected the name of {what}")))
 }
 
-/// An expression without variables.
+/// Reads a sort expression without variables. `sort` resolves each name.
 fn expression(heap: &mut Heap, syntax: Syntax<'_>, mut sort: impl FnMut(&str) -> Result<Sort>) -> Result<Regex<Sort>> {
     type Resolve<'a> = &'a mut dyn FnMut(&str) -> Result<Sort>;
     let leaf = |(heap, sort): &mut (&mut Heap, Resolve<'_>), node: Syntax<'_>| {
@@ -37,7 +39,8 @@ pub(super) fn is_about_sorts(directive: Syntax<'_>) -> bool {
     directive.split::<2>("subsort").is_some() || directive.split::<3>("signature").is_some()
 }
 
-/// Takes a program's `subsort` and `signature` directives. If one puts terms into `rational`, that sort is the program's own.
+/// Carries out a program's `subsort` and `signature` directives. If one has `rational` as its supersort or result sort,
+/// then `rational` is a sort of the program's own, and not the built-in one.
 pub(super) fn declare_sorts(heap: &mut Heap, directives: &[Syntax<'_>], errors: &mut Vec<Error>) -> Declarations {
     let mut filled = directives.iter().filter_map(|directive| directive.operands().pop());
     let mut declarations = match filled.any(|sort| sort.ungrouped().text() == "rational") {
@@ -108,12 +111,12 @@ impl Lowering<'_> {
         )
     }
 
-    /// A sequence as one term.
+    /// Lowers a sequence, and wraps it in `[](…)` to make one term.
     pub(super) fn side(&mut self, syntax: Syntax<'_>) -> Result<TermId> {
         self.terms(syntax, Role::Logic).and_then(|terms| self.heap.apply(Symbol::NIL, &terms))
     }
 
-    /// One of the [`GOALS`].
+    /// Lowers one of the [`GOALS`]. `list` is its `where` list, which may give variables sorts.
     pub(super) fn sort_goal(
         &mut self,
         name: &str,
@@ -143,7 +146,8 @@ impl Lowering<'_> {
         Ok(if tasks.is_empty() { call } else { Condition::Limit(None, vec![self.sorted_problem(&tasks, site)?, call]) })
     }
 
-    /// Each task is two sequences to unify, or one and its sort.
+    /// The condition that posts a problem of sorted unification. Each task is two sequences to unify, or a sequence and
+    /// the sort that it must have.
     fn sorted_problem(&mut self, tasks: &[[TermId; 2]], site: usize) -> Result<Condition> {
         let mut tasks = tasks.iter().map(|task| self.heap.apply(Symbol::NIL, task)).collect::<Result<Vec<_>>>()?;
         let anonymous = self.anonymous_variables(&tasks).and_then(|all| self.heap.apply(Symbol::NIL, &all))?;

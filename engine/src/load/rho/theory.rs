@@ -12,7 +12,7 @@ fn name(syntax: Syntax<'_>) -> Option<&str> {
     syntax.split::<0>(syntax.text()).map(|_| syntax.text())
 }
 
-/// `theory(Symbol, Properties)`.
+/// Carries out `theory(Symbol, Properties)`.
 pub(super) fn declare_theory(heap: &mut Heap, [symbol, properties]: [Syntax<'_>; 2]) -> Result<()> {
     let text = name(symbol)
         .filter(|text| !text.starts_with('['))
@@ -43,7 +43,8 @@ pub(super) fn declare_theory(heap: &mut Heap, [symbol, properties]: [Syntax<'_>;
     heap.constant(number).map(drop)
 }
 
-/// The element is read as it stands, since the theories that it may depend on are not all declared yet.
+/// Reads the identity element of `symbol`. It is not made canonical yet, since it may depend on theories that are
+/// declared later.
 fn read_element(heap: &mut Heap, symbol: Symbol, syntax: Syntax<'_>) -> Result<TermId> {
     if let Some(variable) = syntax.post_order().find(|node| node.variable().is_some()) {
         return Err(
@@ -57,8 +58,8 @@ fn read_element(heap: &mut Heap, symbol: Symbol, syntax: Syntax<'_>) -> Result<T
     }
 }
 
-/// Makes the identity elements canonical, once all the theories are declared. One may be written with another, so this is
-/// repeated until none changes.
+/// Makes the identity elements canonical, once all the theories are declared. One element may contain another, so this
+/// is repeated until none changes.
 pub(in crate::load) fn settle_elements(heap: &mut Heap) -> Result<()> {
     let symbols: Vec<_> =
         heap.theories.declared().filter(|(_, theory)| theory.needs_element()).map(|own| own.0).collect();
@@ -78,7 +79,8 @@ pub(in crate::load) fn settle_elements(heap: &mut Heap) -> Result<()> {
     Ok(())
 }
 
-/// `matching(Variant)`. `earlier` is the one that the program has chosen before, if any.
+/// Reads the argument of `matching(Variant)`. `earlier` is the variant that a previous directive chose, which must
+/// agree.
 pub(crate) fn read_variant(syntax: Syntax<'_>, earlier: Option<Variant>) -> Result<Variant> {
     let variant = match name(syntax) {
         Some("plain") => Variant::Plain,

@@ -1,25 +1,28 @@
-//! The hint for a pattern such as `c_(p + q)`, which does not find `p + q + r`: a context's hole is at a whole argument.
+//! The hint for a pattern such as `c_(p + q)` with an associative `+`. It does not match `p + q + r`, because a
+//! context's hole stands for a whole subterm, and never for some of a symbol's arguments.
 
 use super::lower::Lowering;
 use crate::error::{Error, excerpt};
 use crate::syntax::{Form, Syntax, Vocabulary, bracketed};
 use crate::term::VariableKind;
 
-/// A context variable around an associative symbol's arguments, where no sequence variable can take any others.
+/// A context variable applied to an associative symbol whose pattern has no sequence variable to take further
+/// arguments.
 pub(crate) struct WholeTerm {
     variable: String,
     offset: usize,
     symbol: String,
     is_operator: bool,
-    /// Whether other arguments could come before the written ones, and after them.
+    /// Whether the hint suggests a sequence variable before the written arguments, and whether after them.
     gaps: [bool; 2],
     is_in_rule: bool,
-    /// Whether an individual variable could take the other arguments, unless a constraint or a condition keeps it from that.
+    /// Whether an individual variable of the pattern could take the further arguments, unless a constraint or a
+    /// condition prevents that. `hedge check` does not report such a pattern.
     pub(crate) may_stretch: bool,
 }
 
 impl Lowering<'_> {
-    /// Looks at a node of a pattern.
+    /// Records a [`WholeTerm`] if this node of a pattern is one.
     pub(super) fn note_whole_term(&mut self, node: Syntax<'_>) {
         let Some(inner) = node.operands_backwards().next().filter(|_| node.variable() == Some(VariableKind::Context))
         else {
@@ -63,7 +66,7 @@ impl Lowering<'_> {
 }
 
 impl WholeTerm {
-    /// `text` is what the pattern was read from.
+    /// The hint as a warning. `text` is the source that the pattern was read from.
     pub(crate) fn hint(&self, text: &str) -> Error {
         let WholeTerm { variable, symbol, .. } = self;
         let written = bracketed(text, self.offset);
