@@ -9,10 +9,11 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::memory::{MemoryPool, Share};
 use crate::term::system_can_spare;
 
-/// Smaller work fits in the margin that the heaps leave the allocator.
+/// Up to this many bytes, the system is not asked whether it has memory to spare: the heaps leave the allocator at
+/// least such a margin.
 const ALWAYS_AFFORDABLE: usize = 4 << 20;
 
-/// What one term or goal may use, from reading it to printing its result.
+/// The resources that one term or goal may use, from reading it to printing its result.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Limits {
@@ -24,9 +25,9 @@ pub struct Limits {
     pub memory: u64,
     /// The work stops soon after this flag is set.
     pub cancel: Option<Arc<AtomicBool>>,
-    /// Memory that it shares with other work, and must also fit in.
+    /// A memory pool that is shared with other work. The work must fit in the pool as well as in `memory`.
     pub pool: Option<Arc<MemoryPool>>,
-    /// How long the work may run before it offers the processor to other threads. No limit by default.
+    /// The time slice: how long the work may run before it yields the processor to other threads. No limit by default.
     pub stint: Option<Duration>,
 }
 
@@ -36,20 +37,23 @@ impl Default for Limits {
     }
 }
 
-/// [`Limits`] as they apply to the work under way.
+/// The [`Limits`] of the work under way, with the state that is needed to enforce them.
 #[derive(Default)]
 pub(crate) struct Budget {
     pub(crate) limits: Limits,
     deadline: Option<Instant>,
+    /// When the current time slice ends. See [`Limits::stint`].
     stint_end: Cell<Option<Instant>>,
-    /// Memory that earlier work left behind, which this work is not charged for.
+    /// The bytes that earlier work left behind, which this work is not charged for.
     baseline: usize,
+    /// This work's share of [`Limits::pool`].
     share: Option<Share>,
-    /// The work may use so many bytes before the system is asked again whether it could spare more.
+    /// The work may use this many bytes before the system is asked again whether it could spare more.
     affordable: Cell<usize>,
 }
 
 impl Budget {
+    /// Starts a new piece of work: sets the deadlines, and takes `bytes_in_use` as the baseline.
     pub(crate) fn start(&mut self, bytes_in_use: usize) {
         let now = self.limits.time.or(self.limits.stint).map(|_| Instant::now());
         let end = |time: Option<Duration>| now?.checked_add(time?);
@@ -70,6 +74,7 @@ impl Budget {
         self.limits.cancel.is_some() || self.deadline.is_some() || self.stint_end.get().is_some()
     }
 
+    /// Fails if the work is cancelled or past its deadline. At the end of a time slice it yields the processor.
     pub(crate) fn check_time(&self) -> Result<()> {
         if self.limits.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             return Err(Error::budget("the work was cancelled"));
@@ -94,7 +99,8 @@ impl Budget {
         }
     }
 
-    /// Takes all the memory that the machine has.
+    /// Whether the memory in use is within all the limits. `bytes_in_use` must be the machine's total, because the
+    /// share of the pool is set from it, and so may shrink.
     pub(crate) fn has_memory(&self, bytes_in_use: usize) -> bool {
         let own = bytes_in_use.saturating_sub(self.baseline) as u64;
         self.share.as_ref().is_none_or(|share| share.resize(own))
@@ -102,8 +108,9 @@ impl Budget {
             && self.can_afford(own as usize)
     }
 
-    /// A refused `malloc` ends the process. So work goes on only while the system could give it twice as much again, which
-    /// is what doubling its tables or copying its terms may take before the next check.
+    /// Whether the system has room for work that uses `bytes` to go on. A refused `malloc` aborts the process, so the
+    /// system must be able to supply over twice as much again: doubling the work's tables or copying its terms may take
+    /// that much before the next check.
     #[inline]
     fn can_afford(&self, bytes: usize) -> bool {
         if bytes > self.affordable.get().max(ALWAYS_AFFORDABLE) {
@@ -115,7 +122,8 @@ impl Budget {
         true
     }
 
-    /// Takes all of it or a part.
+    /// Fails if the memory in use exceeds a limit. `bytes_in_use` may be only a part of the machine's total, because
+    /// this check never shrinks the share of the pool.
     pub(crate) fn check_memory(&self, bytes_in_use: usize) -> Result<()> {
         let own = bytes_in_use.saturating_sub(self.baseline) as u64;
         if own <= self.limits.memory {
@@ -134,7 +142,7 @@ impl Budget {
         Err(Error::budget(format!("the memory limit of {} {unit} ran out", limit >> shift)))
     }
 
-    /// Fails unless the system could spare the memory for a copy of the work's terms, which no limit counts.
+    /// Fails unless the system could spare the memory for a copy of the work's terms. No limit counts such a copy.
     pub(crate) fn check_copy(&self, bytes_in_use: usize) -> Result<()> {
         if self.can_afford(2 * bytes_in_use.saturating_sub(self.baseline)) {
             Ok(())

@@ -16,11 +16,11 @@ pub enum ErrorKind {
     Eval,
     /// A strategy has no result for a term.
     NoResult,
-    /// A term does not fit what it was validated against.
+    /// A term is not valid for the DTD or the sort that it was validated against.
     Misfit,
     /// The steps, the time or the memory ran out, or the work was cancelled.
     Budget,
-    /// The memory that the work shares with other work ran out.
+    /// The memory pool that is shared with other work ran out, or the system refused memory.
     Busy,
     /// Reading or writing failed.
     Io(std::io::ErrorKind),
@@ -40,25 +40,26 @@ struct Details {
     fault: Fault,
 }
 
-/// What `catch/3` makes of an error. The names are those of ISO Prolog's error terms.
+/// The error term that `catch/3` sees for an error. The variants are named after ISO Prolog's error terms.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fault {
-    /// None of the others.
+    /// Any error that no other variant covers.
     System,
-    /// It is from `throw/1`, which has left its term with the logic variables.
+    /// Raised by `throw/1`. The thrown term is not in the error: it is stored with the logic variables.
     Thrown,
     Instantiation,
-    /// With the type that was wanted.
+    /// A type error, with the name of the expected type.
     Type(&'static str),
     Evaluation(&'static str),
-    /// With the kind of thing that does not exist.
+    /// An existence error, with the kind of thing that does not exist.
     Existence(&'static str),
 }
 
 #[derive(Clone, Debug)]
 enum Place {
     Nowhere,
-    /// A byte offset in a text that the code which found the fault does not know by name.
+    /// A byte offset in a source text. The code that found the error does not have the text or its name, so a caller
+    /// turns the offset into a line with [`Error::within`].
     Offset(usize),
     Line(Location),
 }
@@ -67,17 +68,19 @@ enum Place {
 struct Location {
     file: String,
     line: u64,
-    /// Zero when the whole line is meant.
+    /// Counted in characters from one. Zero means the whole line.
     column: usize,
-    /// The source line on either side of the fault, cut to [`EXCERPT`] characters each.
+    /// The source line before and after the error's position, cut to [`EXCERPT`] characters each.
     before: String,
     after: String,
 }
 
+/// The most characters of source text that are quoted in one piece.
 const EXCERPT: usize = 72;
 
 impl Error {
-    /// The offset of what is in no text that the user has.
+    /// The offset for code that has no source text which the user can see, such as the library. [`Error::at`] ignores
+    /// it.
     pub(crate) const NOWHERE: usize = usize::MAX;
 
     #[cold]
@@ -120,6 +123,7 @@ impl Error {
         Error::new(ErrorKind::Budget, message)
     }
 
+    /// Sets the error term that `catch/3` sees.
     #[cold]
     pub(crate) fn because(mut self, fault: Fault) -> Error {
         self.0.fault = fault;
@@ -135,7 +139,7 @@ impl Error {
         &self.0.message
     }
 
-    /// Blames a byte offset, unless the error has a place already.
+    /// Places the error at a byte offset, unless it has a place already.
     pub(crate) fn at(mut self, offset: usize) -> Error {
         if matches!(self.0.place, Place::Nowhere) && offset != Error::NOWHERE {
             self.0.place = Place::Offset(offset);
@@ -143,13 +147,13 @@ impl Error {
         self
     }
 
-    /// Forgets an offset into a text that the user cannot see.
+    /// Removes the error's place. It is for an offset into a text that the user cannot see.
     pub(crate) fn unplaced(mut self) -> Error {
         self.0.place = Place::Nowhere;
         self
     }
 
-    /// Forgets the source line, which may hold a secret.
+    /// Removes the quoted source line, which may hold a secret.
     pub(crate) fn unquoted(mut self) -> Error {
         if let Place::Line(location) = &mut self.0.place {
             (location.before, location.after) = Default::default();
@@ -157,7 +161,8 @@ impl Error {
         self
     }
 
-    /// Allows for the characters before a term that was cut from the middle of a line.
+    /// Adds `columns` to the column of an error on the first line of a term that was cut from the middle of a line. The
+    /// column of an error that names a file is left alone.
     pub(crate) fn indented(mut self, columns: usize) -> Error {
         if let Place::Line(location @ Location { line: 1, .. }) = &mut self.0.place {
             location.column += if location.file.is_empty() { columns } else { 0 };
@@ -222,7 +227,7 @@ impl Error {
     }
 }
 
-/// A list as a sentence has it: `a, b and c`.
+/// Joins items as in a sentence: `a, b and c`.
 pub(crate) fn in_words(items: &[impl std::borrow::Borrow<str>], conjunction: &str) -> String {
     match items.split_last() {
         Some((last, others)) if !others.is_empty() => format!("{} {conjunction} {}", others.join(", "), last.borrow()),
@@ -244,11 +249,12 @@ fn last_chars(text: &str) -> String {
     }
 }
 
-/// A piece of input, short enough to quote in a message.
+/// The start of a piece of input, short enough to quote in a message.
 pub(crate) fn excerpt(text: &str) -> String {
     printable(&first_chars(text))
 }
 
+/// The text with each control character replaced by a space.
 pub(crate) fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
 }

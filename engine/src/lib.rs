@@ -34,7 +34,7 @@
 //!
 //! # Budgets and errors
 //!
-//! An [`Error`] has a kind and, where there is one, a place. The machine is as good as new after it.
+//! An [`Error`] has a kind and, where there is one, a place in the input. A machine stays usable after an error.
 //!
 //! ```
 //! use hedge_engine::{ErrorKind, Format, Machine, Options, Program};
@@ -50,7 +50,8 @@
 //!
 //! # Files and documents
 //!
-//! A [`TermFile`] only cuts a stream into a [`Batch`] of texts at a time, so that several machines can parse them.
+//! A [`TermFile`] cuts a stream into the texts of terms, one [`Batch`] at a time. It does not parse them, so several
+//! machines can share that work.
 //!
 //! ```
 //! use hedge_engine::{Batch, Format, Layout, Machine, Notation, Options, Program, Style};
@@ -71,8 +72,8 @@
 //!
 //! # Keeping a term
 //!
-//! A [`Term`] lasts until its machine reads the next. A [`TermGraph`] is a copy that keeps the sharing, and that any
-//! machine on any thread can take in.
+//! A [`Term`] is valid until its machine reads the next term. A [`TermGraph`] is a copy that keeps shared subterms
+//! shared. Any machine on any thread can import it.
 //!
 //! ```
 //! use hedge_engine::{Format, Machine, Options, Program, Style, TermGraph};
@@ -92,7 +93,7 @@ mod budget;
 mod error;
 mod memory;
 
-// Each of these may use only those before it.
+// Each of the following modules may use only the modules listed before it.
 mod term;
 
 mod syntax;

@@ -1,15 +1,16 @@
-//! A ceiling on the memory of many pieces of work together.
+//! A limit on the total memory of many pieces of work that run at the same time.
 
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// A share is counted in steps of this size, so that small work never touches the common counter.
+/// A share is rounded down to a multiple of this many bytes, so that small work never touches the pool's atomic
+/// counter.
 const STEP: u64 = 64 << 10;
-/// A share up to this size is never refused, so that large work cannot shut small work out.
+/// A share of up to this many bytes is never refused, so that large work cannot starve small work.
 const SMALL: u64 = 256 << 10;
 
-/// Memory that several machines, and whatever else takes a [`Share`], have between them.
+/// A memory limit that several machines, and any other holders of a [`Share`], must stay within together.
 #[derive(Debug)]
 pub struct MemoryPool {
     limit: u64,
@@ -24,22 +25,23 @@ pub struct Share {
 }
 
 impl MemoryPool {
-    /// A pool of so many bytes.
+    /// A pool of `limit` bytes.
     pub fn new(limit: u64) -> Arc<MemoryPool> {
         Arc::new(MemoryPool { limit, used: 0.into() })
     }
 
-    /// The bytes that it has.
+    /// The size of the pool in bytes.
     pub fn limit(&self) -> u64 {
         self.limit
     }
 
-    /// The bytes in all its shares.
+    /// The total bytes of all the pool's shares.
     pub fn used(&self) -> u64 {
         self.used.load(Ordering::Relaxed)
     }
 
-    /// Gives the memory that the process has freed back to the system. It takes a moment, so it is for after large work.
+    /// Returns the memory that the process has freed to the operating system. This is slow, so call it only after large
+    /// work.
     pub fn trim(&self) {
         crate::term::CallStack::free_spare();
         crate::term::release_free_memory();
@@ -52,7 +54,8 @@ impl MemoryPool {
 }
 
 impl Share {
-    /// Records what its owner has now. False means that the pool is overdrawn, and the owner should give up.
+    /// Records that the share's owner uses `bytes`. Returns false if the pool is over its limit and the owner should
+    /// give up. A small share is never refused.
     #[inline]
     pub fn resize(&self, bytes: u64) -> bool {
         let new = bytes / STEP * STEP;

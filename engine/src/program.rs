@@ -1,4 +1,5 @@
-//! A loaded program.
+//! [`Program`], the public handle on a set of loaded rules: the ways to load and check one, and what can be asked about
+//! it.
 
 use std::io::Read;
 use std::path::Path;
@@ -17,6 +18,7 @@ use crate::term::Heap;
 #[derive(Clone)]
 pub struct Program(pub(crate) Arc<Contents>);
 
+/// What the clones of a [`Program`] share.
 pub(crate) struct Contents {
     pub(crate) loaded: Loaded,
     pub(crate) plans: Arc<Plans>,
@@ -24,18 +26,20 @@ pub(crate) struct Contents {
     format: Format,
 }
 
-/// All that [`Program::check`] has to say about a file.
+/// The results of [`Program::check`] for a file.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Diagnostics {
-    /// What keeps it from loading.
+    /// The errors that keep the program from loading.
     pub errors: Vec<Error>,
-    /// What is probably a mistake.
+    /// Probable mistakes, which do not keep the program from loading.
     pub warnings: Vec<Error>,
-    /// If it has logic clauses: nothing if they and its goals are well-moded, and else the first reason why not.
+    /// `Ok` if the program's logic clauses and goals are well-moded, and otherwise the first reason why not. `None` if
+    /// the program has no logic clauses, or has errors.
     pub well_moded: Option<Result<()>>,
-    /// If it has logic clauses: nothing if they are in KIF form, and else the first reason why not. In that form a sequence
-    /// variable is always the last argument of an ordered symbol.
+    /// `Ok` if the program's logic clauses are in KIF form, and otherwise the first reason why not. In KIF form, a
+    /// sequence variable is always the last argument of an ordered symbol. `None` if the program has no logic clauses,
+    /// or has errors.
     pub kif_form: Option<Result<()>>,
 }
 
@@ -49,7 +53,7 @@ impl Contents {
         Ok(Contents::new(format.load(input)?, format))
     }
 
-    /// No files make an empty program.
+    /// Loads one file in the format of its extension, or several `.rho` files. An empty `paths` gives an empty program.
     fn read(paths: &[impl AsRef<Path>], module: Option<&str>, purpose: Purpose) -> Result<Contents> {
         let (format, source, path) = match paths.iter().map(AsRef::as_ref).collect::<Vec<_>>()[..] {
             [path] => (Format::of(path), Format::of(path).read(path)?, Some(path)),
@@ -58,11 +62,12 @@ impl Contents {
         Contents::load(format, Input { source, path, purpose, module })
     }
 
-    /// Gives an error that has an offset into the program its file and line.
+    /// Turns an error's byte offset in the program's text into a file and a line.
     pub(crate) fn locate(&self, error: Error) -> Error {
         self.loaded.source.locate(error)
     }
 
+    /// Fails with the first error that the loader found, if any.
     fn into_program(self) -> Result<Program> {
         match self.loaded.findings.errors.first() {
             Some(error) => Err(self.locate(error.clone())),
@@ -76,24 +81,25 @@ impl Program {
         Contents::new(loaded, format).into_program()
     }
 
-    /// Loads a program from text, which can name no file. Errors call it `name`.
+    /// Loads a program from a text, which may not include other files. Error messages use `name` as the file's name.
     pub fn from_text(name: &str, text: &str, format: Format) -> Result<Program> {
         Program::from_text_with_module(name, text, format, None)
     }
 
-    /// As [`Program::from_text`]. `module` chooses among the modules of a Maude text.
+    /// Loads a program from a text, which may not include other files. Error messages use `name` as the file's name.
+    /// `module` chooses among the modules of a Maude text.
     pub fn from_text_with_module(name: &str, text: &str, format: Format, module: Option<&str>) -> Result<Program> {
         let input = Input { source: Source::new(name, text), path: None, purpose: Purpose::Any, module };
         Contents::load(format, input)?.into_program()
     }
 
-    /// Loads a program from a text that may name files, as a file in `folder` would.
+    /// Loads a program from a text that may include other files, whose paths are relative to `folder`.
     pub fn from_text_in(folder: &Path, name: &str, text: &str, format: Format) -> Result<Program> {
         let (source, path) = (Source::new(name, text), folder.join(name));
         Contents::load(format, Input { source, path: Some(&path), purpose: Purpose::Any, module: None })?.into_program()
     }
 
-    /// Loads a `.rec`, `.ari` or `.maude` file, or any other file as `.rho`, with the files that it names.
+    /// Loads a `.rec`, `.ari` or `.maude` file, or any other file as `.rho`, with the files that it includes.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program> {
         Program::from_files(&[path])
     }
@@ -103,18 +109,19 @@ impl Program {
         Program::from_files_with_module(paths, None)
     }
 
-    /// As [`Program::from_files`]. `module` chooses among the modules of a Maude file.
+    /// Loads one file of any format, or any number of `.rho` files as one program. `module` chooses among the modules
+    /// of a Maude file.
     pub fn from_files_with_module(paths: &[impl AsRef<Path>], module: Option<&str>) -> Result<Program> {
         Contents::read(paths, module, Purpose::Any)?.into_program()
     }
 
-    /// Loads a file for [`crate::Machine::run_task`] alone. It is not part of the stable interface.
+    /// Loads only as much of a file as [`crate::Machine::run_task`] needs. It is not part of the stable interface.
     #[doc(hidden)]
     pub fn for_tasks(path: &Path) -> Result<Program> {
         Contents::read(&[path], None, Purpose::Tasks)?.into_program()
     }
 
-    /// Loads files for [`Program::with_patterns`] alone. It is not part of the stable interface.
+    /// Loads only as much of the files as [`Program::with_patterns`] needs. It is not part of the stable interface.
     #[doc(hidden)]
     pub fn for_patterns(paths: &[impl AsRef<Path>], module: Option<&str>) -> Result<Program> {
         Contents::read(paths, module, Purpose::Declarations)?.into_program()
@@ -125,12 +132,13 @@ impl Program {
         Program::check_with_module(path, None)
     }
 
-    /// As [`Program::check`]. `module` chooses among the modules of a Maude file.
+    /// Reports all the errors and probable mistakes in a file. `module` chooses among the modules of a Maude file.
     pub fn check_with_module(path: impl AsRef<Path>, module: Option<&str>) -> Result<Diagnostics> {
         Program::diagnose(Contents::read(&[path], module, Purpose::Check)?)
     }
 
-    /// As [`Program::check`], for a text that [`Program::from_text_with_module`] takes.
+    /// Reports all the errors and probable mistakes in a text. The arguments are those of
+    /// [`Program::from_text_with_module`].
     pub fn check_text(name: &str, text: &str, format: Format, module: Option<&str>) -> Result<Diagnostics> {
         let input = Input { source: Source::new(name, text), path: None, purpose: Purpose::Check, module };
         Program::diagnose(Contents::load(format, input)?)
@@ -138,12 +146,13 @@ impl Program {
 
     fn diagnose(Contents { loaded, .. }: Contents) -> Result<Diagnostics> {
         let Loaded { findings, source, .. } = &loaded;
-        // The lints speak of rules as they are written, which those of a Maude module are not.
+        // The lints assume that the rules are as the user wrote them, but those of a Maude module are generated.
         let mut lints = if loaded.maude.is_some() { Vec::new() } else { load::lint(&loaded)? };
         lints.extend(findings.whole_terms.iter().filter(|own| !own.may_stretch).map(|own| own.hint(&source.text)));
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
-        // Modes that are declared are meant to hold.
+        // Ill-moded clauses get warnings only if the program declares modes, which shows that it is meant to be
+        // well-moded.
         let broken = classes.filter(|classes| classes.has_modes).map_or(&[][..], |classes| &classes.ill_moded);
         let mut warnings = located(&[&findings.warnings[..], &findings.suspicions, &lints, broken].concat());
         let files = &loaded.rules.declarations.files;
@@ -157,8 +166,8 @@ impl Program {
         })
     }
 
-    /// A program for [`crate::Term::matchers`], with this one's operators and theories. The text is a pattern, or several that each
-    /// end in a full stop. Errors call it `name`.
+    /// Makes a program of patterns for [`crate::Term::matchers`], with this program's operators and theories. `text` is
+    /// one pattern, or several that each end in a full stop. Error messages use `name` as the file's name.
     pub fn with_patterns(&self, name: &str, text: &str) -> Result<Program> {
         let source = Source::new(name, text);
         let loaded = match &self.0.loaded.maude {
@@ -168,23 +177,24 @@ impl Program {
         Program::of_loaded(loaded, Format::Rho)
     }
 
-    /// For a program from [`Program::with_patterns`], what each pattern needs of a term.
+    /// For a program from [`Program::with_patterns`], each pattern's pretest: what a term must have to match it.
     #[doc(hidden)]
     pub fn needs(&self) -> Result<Vec<Needs>> {
         let heap = self.heap()?;
         Ok(self.0.loaded.rules.rules.iter().map(|rule| Needs::of(&heap, rule.left)).collect())
     }
 
-    /// For a program from [`Program::with_patterns`], why a pattern may find less than was meant. It is not part of the stable
-    /// interface.
+    /// For a program from [`Program::with_patterns`], hints about patterns that may match fewer terms than their author
+    /// meant. It is not part of the stable interface.
     #[doc(hidden)]
     pub fn hints(&self) -> Vec<Error> {
         let Loaded { findings, source, .. } = &self.0.loaded;
         findings.whole_terms.iter().map(|own| source.locate(own.hint(&source.text))).collect()
     }
 
-    /// The texts such as `first-name` in its rules and in a goal, each with a warning for the case that an input has such a name.
-    /// It is not part of the stable interface.
+    /// Finds the texts such as `first-name` in the rules and in `goal`, which are read as an operator between two
+    /// names. Each comes with a warning to show if the input turns out to have that text as one name. It is not part of
+    /// the stable interface.
     #[doc(hidden)]
     pub fn split_names(&self, goal: &str) -> Vec<(String, Error)> {
         let Loaded { source, maude, .. } = &self.0.loaded;
@@ -194,12 +204,12 @@ impl Program {
         }
     }
 
-    /// Its format, and a text that loads as the same rules and names no file.
+    /// The program's format, and one self-contained text that loads as the same rules.
     pub fn text(&self) -> (Format, &str) {
         (self.0.format, self.0.loaded.joined.as_ref().unwrap_or(&self.0.loaded.source.text))
     }
 
-    /// What the loader skipped.
+    /// Warnings about the parts of the input that the loader skipped.
     pub fn warnings(&self) -> &[Error] {
         &self.0.loaded.findings.warnings
     }
@@ -211,22 +221,24 @@ impl Program {
         Ok(used.map(|(_, &label)| describe(&heap, label)).collect())
     }
 
-    /// The names that occur in it or are built in, in no order.
+    /// The alphabetic names that occur in the program or are built in, in no particular order.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.0.loaded.rules.image.names().filter(|name| name.starts_with(char::is_alphabetic))
     }
 
-    /// Its discrimination nets and how each rule runs, for people to read. In Graphviz's DOT it has only the nets.
+    /// Describes the program's discrimination nets and how each rule runs, for people to read. With `as_dot`, the
+    /// result has only the nets, in Graphviz's DOT.
     pub fn explain(&self, as_dot: bool) -> Result<String> {
         let write = if as_dot { rewrite::draw_nets } else { rewrite::explain };
         write(&self.0.plans, &self.heap()?)
     }
 
+    /// A new heap that holds the program's terms.
     pub(crate) fn heap(&self) -> Result<Heap> {
         Heap::from_image(&self.0.loaded.rules.image, 0)
     }
 
-    /// How many `?-` goals or `EVAL` terms it has, for [`crate::Machine::run_task`].
+    /// The number of the program's `?-` goals or `EVAL` terms, which [`crate::Machine::run_task`] runs.
     pub fn tasks(&self) -> usize {
         self.0.loaded.tasks.len()
     }

@@ -1,4 +1,4 @@
-//! What a term can be validated against.
+//! [`Standard`]: a DTD or a sort that terms can be validated against.
 
 use crate::budget::Budget;
 use crate::error::Result;
@@ -23,7 +23,7 @@ impl From<Dtd> for Standard {
 }
 
 impl Standard {
-    /// A sort expression over a program's signature, for the machines of that program.
+    /// Reads a sort expression over the signature of `program`. Only machines of that program can validate against it.
     pub fn sort(program: &Program, text: &str) -> Result<Standard> {
         let (rules, mut heap, mut tree) = (&program.0.loaded.rules, program.heap()?, Tree::default());
         let sort = tree

@@ -15,10 +15,11 @@ use crate::syntax::{
 };
 use crate::term::{Symbol, TermId, VariableKind};
 
-/// A longer goal has data in it, and is not worth keeping.
+/// The longest goal text, in bytes, that is cached. A longer goal probably has data in it, and is unlikely to be
+/// repeated.
 const LONGEST_KEPT: usize = 4096;
 
-/// See [`Machine::query_on_demand`].
+/// The callback after each answer. See [`Machine::query_on_demand`].
 type Ask<'a> = dyn FnMut(&mut dyn Write, bool) -> io::Result<bool> + 'a;
 
 /// How many answers to a goal are wanted, and how and where they are written.
@@ -38,17 +39,18 @@ fn ask_for_all(out: &mut dyn Write, _has_more: bool) -> io::Result<bool> {
 pub struct Binding<'a> {
     /// An individual variable, which takes one term, or a sequence variable, which takes any number.
     pub variable: &'a str,
-    /// The terms.
+    /// The terms that make up the value.
     pub terms: &'a [TermText<'a>],
-    /// What errors call their input.
+    /// The file name that error messages give for those terms.
     pub file: &'a str,
 }
 
-/// A goal that has been read. Its terms are in the heap for as long as the rewriter's generation is the same.
+/// A parsed and lowered goal.
 pub(super) struct Goal {
     text: String,
-    /// The variables that are given.
+    /// The variables whose values the caller supplies.
     given: Vec<(String, VariableKind)>,
+    /// The collector's generation when the goal was read. The goal's terms are valid only while that is unchanged.
     generation: u64,
     pub(super) rule: Rule,
     pub(super) code: GoalCode,
@@ -87,7 +89,7 @@ impl Machine {
         self.query_about(&[], goal, limit, style, out)
     }
 
-    /// Whether a text is no goal, but a term without variables that [`Machine::read`] takes.
+    /// Whether a text is a term without variables that [`Machine::read`] accepts, and is not a goal that could be run.
     pub fn is_only_a_term(&mut self, text: &str) -> bool {
         self.begin();
         let (loaded, runtime, mut tree) = (&self.program.0.loaded, &mut self.rewriter.runtime, Tree::default());
@@ -120,8 +122,8 @@ impl Machine {
         self.solve(goal, given, Delivery { limit, style, out, ask: &mut ask_for_all })
     }
 
-    /// Writes the answers to a goal on demand, and returns their number. After each, `ask` ends the line. It is told
-    /// whether there may be another, and returns whether that is wanted.
+    /// Writes the answers to a goal one at a time, and returns their number. After each answer, `ask` must end the
+    /// line. Its argument says whether there may be another answer, and it returns whether to look for one.
     pub fn query_on_demand(
         &mut self,
         goal: &str,
@@ -132,6 +134,7 @@ impl Machine {
         self.solve(goal, &[], Delivery { limit: u64::MAX, style, out, ask: &mut ask })
     }
 
+    /// Reads a goal, or reuses the cached one, and writes its answers. Returns their number.
     fn solve(&mut self, goal: &str, given: &[Binding<'_>], delivery: Delivery<'_>) -> Result<u64> {
         self.begin();
         let is_same = |last: &Goal| {
@@ -158,6 +161,7 @@ impl Machine {
         outcome
     }
 
+    /// Reads the terms of a binding, and returns them as the arguments of `[]`.
     fn value(&mut self, binding: &Binding<'_>) -> Result<TermId> {
         let read = |text: &TermText<'_>| {
             let id = self.parse_more(text).and_then(|id| Term { machine: self, id }.built());
@@ -193,6 +197,8 @@ impl Machine {
         }
     }
 
+    /// Runs a lowered goal, writes its answers, and returns their number. `input` holds the values of the given
+    /// variables.
     fn answer(&mut self, goal: &Rule, code: &mut GoalCode, input: TermId, delivery: Delivery<'_>) -> Result<u64> {
         let Delivery { limit, style, out, ask } = delivery;
         let Machine { program: Program(contents), rewriter, printer, .. } = self;
@@ -208,6 +214,8 @@ impl Machine {
     }
 }
 
+/// Writes one answer without a line end: its bindings, its unsolved constraints and its variables' sorts, or `true` if
+/// it has none of those. A document style writes only the bindings.
 pub(super) fn write_answer(
     printer: &mut Printer,
     solver: &Solver<'_>,
@@ -226,7 +234,7 @@ pub(super) fn write_answer(
     }
     for (index, &([left, right], kind)) in (bindings.len()..).zip(residue) {
         out.write_all(if index == 0 { b"" } else { b", " })?;
-        // Operators would need parentheses here.
+        // The canonical style is used because operators would need parentheses here.
         printer.write(solver.heap, left, (Style::Canonical, operators), solver.budget, out)?;
         out.write_all(
             match kind {

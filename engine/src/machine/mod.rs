@@ -1,4 +1,5 @@
-//! A machine runs one program on one thread, a term or a goal at a time.
+//! [`Machine`] and [`Term`], the public interface for running a program. A machine runs on one thread, and works on one
+//! term or goal at a time.
 
 mod goal;
 mod profile;
@@ -31,24 +32,27 @@ use crate::term::{Graph, Heap, Nodes, TermGraph, TermId};
 pub struct Machine {
     program: Program,
     rewriter: Rewriter,
+    /// The strategy of [`Term::normalize`], with the text that it was read from.
     strategy: (String, Strategy),
     reader: DataReader,
     printer: Printer,
+    /// A scratch buffer for exporting terms.
     graph: Graph,
-    /// The last goal, since the next is often the same.
+    /// The last goal, cached because the next is often the same.
     goal: Option<Goal>,
 }
 
-/// What [`Term::normalize`] does. A term is kept outside the heap, where no collection can touch it.
+/// What [`Term::normalize`] does.
 enum Strategy {
     Normaliser(Normaliser),
+    /// Any other strategy term. It is stored outside the heap, so that it survives garbage collection.
     Other(TermGraph),
 }
 
 /// A term in a [`Machine`]. Its budget started when it was read, and covers all that is done with it.
 pub struct Term<'m> {
     machine: &'m mut Machine,
-    /// `None` while it is only what the machine's reader has read.
+    /// `None` while the term is still in the reader's post-order buffer, and has not been built in the heap.
     id: Option<TermId>,
 }
 
@@ -58,9 +62,9 @@ pub struct Term<'m> {
 pub struct Report<'a> {
     /// The style of the values.
     pub style: Style,
-    /// What each line starts with.
+    /// The text that each line starts with.
     pub prefix: &'a str,
-    /// Whether the pattern's number, from one, and a colon come next.
+    /// Whether the prefix is followed by the pattern's number, counted from one, and a colon.
     pub is_numbered: bool,
 }
 
@@ -81,7 +85,7 @@ impl Machine {
         })
     }
 
-    /// The program that it runs.
+    /// The program that the machine runs.
     pub fn program(&self) -> &Program {
         &self.program
     }
@@ -91,7 +95,7 @@ impl Machine {
         &mut self.rewriter.runtime.budget.limits
     }
 
-    /// What it has done so far.
+    /// Counts of the work that the machine has done so far.
     pub fn statistics(&self) -> Statistics {
         self.rewriter.runtime.statistics
     }
@@ -132,12 +136,12 @@ impl Machine {
         self.rewriter.prompt = Some(Box::new(prompt));
     }
 
-    /// Gives `stored/3` something to read, or with `None` nothing.
+    /// Sets the database that `stored/3` reads, or with `None` removes it.
     pub fn set_database(&mut self, database: Option<Box<dyn Database>>) {
         self.rewriter.runtime.database.database = database;
     }
 
-    /// Gives back the memory of the last term or goal now, and not when the next one starts.
+    /// Frees the memory of the last term or goal at once. Otherwise it is freed when the next one starts.
     pub fn rest(&mut self) {
         self.begin();
     }
@@ -156,7 +160,8 @@ impl Machine {
         Ok(Term { machine: self, id })
     }
 
-    /// It returns `None` if the term is left in the reader.
+    /// Reads a term in Hedge's syntax, or for a Maude module in the module's syntax if Hedge's does not give a term of
+    /// the module. Returns `None` if the term is left unbuilt in the reader's buffer.
     fn read_term(&mut self, text: &str) -> Result<Option<TermId>> {
         let (Runtime { heap, budget, .. }, loaded) = (&mut self.rewriter.runtime, &self.program.0.loaded);
         let outcome = self.reader.read(text, &loaded.rules.declarations.operators, heap, budget);
@@ -168,12 +173,15 @@ impl Machine {
         }
     }
 
-    /// Reads a term or a document of a [`crate::TermFile`]. [`TermText::locate`] gives an error its place there.
+    /// Reads a term or a document that a [`crate::TermFile`] has cut out. [`TermText::locate`] gives an error its place
+    /// in that file.
     pub fn parse(&mut self, text: &TermText<'_>) -> Result<Term<'_>> {
         self.begin();
         self.parse_more(text).map(|id| Term { machine: self, id })
     }
 
+    /// Parses a text without starting a new budget, so earlier terms stay valid. Returns `None` if the term is left
+    /// unbuilt in the reader's buffer.
     fn parse_more(&mut self, source: &TermText<'_>) -> Result<Option<TermId>> {
         let (text, Rewriter { runtime: Runtime { heap, budget, .. }, .. }) = (source.text()?, &mut self.rewriter);
         let read = match source.notation {
@@ -188,7 +196,7 @@ impl Machine {
         read.map_err(|error| error.within("", text))
     }
 
-    /// Takes in a term that [`Term::export`] or a store made.
+    /// Copies into the machine a term that [`Term::export`] or a store made.
     pub fn import(&mut self, graph: &TermGraph) -> Result<Term<'_>> {
         self.begin();
         let Rewriter { runtime: Runtime { heap, budget, .. }, .. } = &mut self.rewriter;
@@ -217,13 +225,15 @@ impl Machine {
 }
 
 impl<'m> Term<'m> {
+    /// The term's handle. The term is built in the heap first if it is still in the reader's buffer.
     fn built(&mut self) -> Result<TermId> {
         let Machine { rewriter: Rewriter { runtime: Runtime { heap, budget, .. }, .. }, reader, .. } = self.machine;
         let id = self.id.map_or_else(|| heap.build(reader.term(), budget), Ok)?;
         Ok(*self.id.insert(id))
     }
 
-    /// The first result of the machine's strategy. One that is not a normaliser may give a sequence, or have no result.
+    /// Applies the machine's strategy, and returns the first result. A strategy that is not a normaliser may give a
+    /// sequence, or fail with [`ErrorKind::NoResult`].
     pub fn normalize(self) -> Result<Term<'m>> {
         let Machine { program, rewriter, strategy: (name, strategy), reader, .. } = self.machine;
         let plans = rewriter.plans(&program.0.plans);
@@ -267,8 +277,8 @@ impl<'m> Term<'m> {
         contents.prover.matchers(rewriter, rewriter.plans(&contents.plans), id, limit, on_solution)
     }
 
-    /// Fails with [`ErrorKind::Misfit`] at the first subterm that does not fit. If the term was just parsed from `source`,
-    /// the error has its place there.
+    /// Checks the term against a DTD or a sort, and fails with [`ErrorKind::Misfit`] at the first invalid subterm. If
+    /// the term was just parsed from `source`, the error points into that text.
     pub fn validate(&mut self, standard: &Standard, source: Option<TermText<'_>>) -> Result<()> {
         let (id, rewriter) = (self.built()?, &mut self.machine.rewriter);
         match &standard.0 {
@@ -300,8 +310,9 @@ impl<'m> Term<'m> {
         }
     }
 
-    /// The text of the string, the number or the name `x` in the term's first argument that is `name(x)` or `'@name'(x)`. That is how
-    /// a JSON object has a member, and an XML element a child or an attribute.
+    /// Looks up a field: a member of a JSON object, or a child or attribute of an XML element. It finds the first
+    /// argument of the form `name(x)` or `'@name'(x)`, and returns the text of `x` if that is a string, a number or a
+    /// name.
     pub fn field(&mut self, name: &str) -> Result<Option<String>> {
         let (id, Runtime { heap, budget, .. }) = (self.built()?, &self.machine.rewriter.runtime);
         let value_of = |term: TermId, name: &str| match *heap.args(term) {
@@ -315,7 +326,8 @@ impl<'m> Term<'m> {
         value.map_or(Ok(None), |value| plain_text(heap, value_of(value, DECIMAL).unwrap_or(value), budget))
     }
 
-    /// Replaces the contents of `graph` by the term. Unless that is small, it has each distinct subterm once.
+    /// Replaces the contents of `graph` by a copy of the term. Each distinct subterm is stored once, except in a small
+    /// term.
     pub fn export(&mut self, graph: &mut TermGraph) -> Result<()> {
         if self.id.is_none() && self.machine.rewriter.runtime.heap.export_postfix(self.machine.reader.term(), graph) {
             return Ok(());

@@ -1,4 +1,4 @@
-//! Where a program's time goes.
+//! The profile of a program: how often each rule was tried and applied, and the time that it took.
 
 use std::fmt;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// An empty one.
+    /// An empty profile for `program`.
     pub fn new(program: &Program) -> Profile {
         Profile {
             program: program.clone(),
@@ -28,7 +28,7 @@ impl Profile {
         }
     }
 
-    /// The program that it is about.
+    /// The program that is profiled.
     pub fn program(&self) -> &Program {
         &self.program
     }
@@ -56,16 +56,17 @@ impl Machine {
 pub struct RuleCost {
     /// The rule's `FILE:LINE`, or the name of a predicate or a strategy of the library.
     pub place: String,
-    /// How often its fixed symbols have matched.
+    /// How often the rule was tried, that is, how often the fixed symbols of its left side matched.
     pub attempts: u64,
-    /// How often it has applied.
+    /// How often the rule was applied.
     pub applications: u64,
-    /// Its time, without that of the rules which it calls.
+    /// The time spent in the rule, without the time of the rules that it calls.
     pub time: Duration,
 }
 
 impl Profile {
-    /// The rules that were attempted, the costliest first. A rule's further forms count as the rule.
+    /// The rules that were attempted, the costliest first. Rules that the loader derives from a written rule count as
+    /// that rule.
     pub fn rules(&self) -> Vec<RuleCost> {
         let (base, mut rows, mut last_row) = (&self.program.0.loaded.rules, Vec::<RuleCost>::new(), HashMap::default());
         for (rule, counts) in base.rules.iter().zip(&*self.counts) {

@@ -1,4 +1,4 @@
-//! The commands that parse, reduce and rewrite a term.
+//! Dispatches Maude's commands, and carries out `parse`, `reduce`, `rewrite`, `frewrite` and `continue`.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -13,15 +13,16 @@ use crate::load::maude::{Clause, Module, Reports};
 use crate::syntax::maude::{Cursor, Goal, Grammar, Kind, Layout, Outcome, Place, Term, Token};
 use crate::term::TermId;
 
-/// What comes before a command's term.
+/// A command whose bounds and `in MODULE :` have been read.
 pub(super) struct Command<'a> {
     pub(super) bounds: Vec<u64>,
     pub(super) module: Arc<Module>,
     pub(super) grammar: Arc<Grammar>,
+    /// The rest of the command, not yet parsed.
     pub(super) tokens: &'a [Token],
 }
 
-/// `[3]` or `[3, 2]`, if one comes next. Either bound of a pair may be left out, and is then none.
+/// Reads bounds such as `[3]`, `[3, 2]` or `[, 2]`, if they come next. An omitted first bound is `u64::MAX`.
 pub(super) fn read_bounds(cursor: &mut Cursor<'_>) -> Vec<u64> {
     let bound = |text: &str| text.parse().ok().filter(|&bound| bound > 0);
     let texts: Vec<_> = cursor.rest.iter().take(6).map(|token| &*token.text).collect();
@@ -35,7 +36,7 @@ pub(super) fn read_bounds(cursor: &mut Cursor<'_>) -> Vec<u64> {
     bounds
 }
 
-/// The word for a command of Maude's that Hedge leaves out.
+/// The feature that an unsupported command belongs to, for the warning.
 fn missing_feature(command: &str) -> &'static str {
     match command {
         "erew" | "erewrite" => "external objects",
@@ -77,7 +78,8 @@ impl MaudeSession {
         self.library.module(name, place)
     }
 
-    /// The module whose name comes next, which becomes current, or else the current one.
+    /// Reads a module's name, makes that module current, and returns it. If no name follows, it returns the current
+    /// module.
     pub(super) fn named_module(&mut self, cursor: &mut Cursor<'_>) -> Outcome<Arc<Module>> {
         let place = cursor.place();
         if !cursor.is_done() {
@@ -101,18 +103,20 @@ impl MaudeSession {
         Ok(Command { bounds, grammar: module.grammar()?, module, tokens: cursor.rest })
     }
 
-    /// For the module of the command that has started.
+    /// A writer for the terms of the current command's module.
     pub(super) fn writer(&mut self) -> Writer<'_> {
         let ModuleMachine { lowered, rewriter, .. } = self.machines.last_mut().expect("a command has started");
         let (heap, order) = (&mut rewriter.runtime.heap, &mut self.library.order);
         Writer { lowered, heap, order, options: self.settings.print, out: &mut self.output }
     }
 
+    /// The machine of the current command.
     pub(super) fn machine(&mut self) -> &mut ModuleMachine {
         self.machines.last_mut().expect("a command has started")
     }
 
-    /// Writes what comes before the term of a command that is echoed, and returns whether it is.
+    /// If commands are echoed, writes the start of the echo, such as `reduce in NAT : `, and returns true. The caller
+    /// writes the rest.
     pub(super) fn echo_start(&mut self, name: &str, command: &Command<'_>, source: Source) -> Result<bool> {
         self.report_warnings()?;
         if self.settings.shows_command {
@@ -128,6 +132,7 @@ impl MaudeSession {
         Ok(self.settings.shows_command)
     }
 
+    /// Writes the line that Maude puts before a command, unless the command was typed at a terminal.
     fn separate(&mut self, source: Source) -> Result<()> {
         if source != Source::StandardInput || !self.options.is_interactive {
             writeln!(self.output, "{SEPARATOR}")?;
@@ -191,14 +196,16 @@ impl MaudeSession {
         Ok(self.run(|_| Ok(()), Some(continuation), kind, limit)?)
     }
 
-    /// Has the machine of the command that has started print what its rules report.
+    /// Installs the listener that prints traces and `print` attributes on the current machine, or removes it if neither
+    /// is on.
     pub(super) fn listen(&mut self) {
         let running = self.machines.last_mut().expect("a command has started");
         let listener = || trace::listener(&running.lowered, &self.settings, &self.library.order, &self.output);
         running.rewriter.runtime.listener = (running.reports != Reports::default()).then(listener);
     }
 
-    /// `prepare` leaves the term at the bottom of the stack. Then the rules make up to `limit` steps, and the result is printed.
+    /// Runs a rewriting command, and prints the result. `prepare` must leave the term at the bottom of the runtime's
+    /// stack. If there is a `continuation`, the rules then make up to `limit` steps.
     fn run(
         &mut self,
         prepare: impl FnOnce(&mut Work<'_>) -> Result<()>,
@@ -229,7 +236,7 @@ impl MaudeSession {
     }
 }
 
-/// The term after up to `limit` steps, and whether it is normal.
+/// Makes up to `limit` steps with the module's rules. Returns the term, and whether it is normal under the equations.
 fn apply_rules(work: &mut Work<'_>, continuation: &mut Option<Continuation>, limit: u64) -> Result<(TermId, bool)> {
     match continuation {
         Some(Continuation::PositionFair(_, fair)) => return fair.run(work, limit),

@@ -1,5 +1,6 @@
-//! `frewrite`, which is fair to positions. A pass goes through the term from the bottom up and from left to right, and makes at most
-//! so many steps at each position. The term around a step is normalised when the pass gets there.
+//! `frewrite`, which is fair to positions. Each *pass* traverses the term bottom-up and from left to right, and makes a
+//! bounded number of steps at each position. As in Maude, that bound is called the *gas*. The ancestors of a rewritten
+//! subterm are normalised only when the pass reaches them.
 
 use super::redexes::Rules;
 use super::running::Work;
@@ -8,32 +9,37 @@ use crate::rewrite::Status;
 use crate::rules::Position;
 use crate::term::{Nodes, TermId};
 
-/// A term that the pass is in. On the stack it has the term, and then its present arguments.
+/// A term that the pass has entered and not yet left. The runtime's stack holds the term, and above it the current
+/// values of its arguments, if any need a visit.
 struct Frame {
+    /// The term's index on the runtime's stack.
     place: usize,
     position: Position,
     /// The arguments that are yet to be visited, from the last to the first.
     pending: Vec<(usize, Position)>,
-    /// The one that is being visited.
+    /// The index of the argument that is being visited.
     current: usize,
+    /// Whether an argument has been rewritten, so that the term must be rebuilt.
     is_changed: bool,
-    /// How many more steps may be made at its root.
+    /// How many more steps may be made at the term's root.
     gas: u64,
 }
 
+/// The state of an `frewrite`, which `continue` can resume in the middle of a pass.
 pub(super) struct Fair {
     gas: u64,
     frames: Vec<Frame>,
+    /// Whether the current pass has made a step. If it has not, it is the last.
     has_progressed: bool,
 }
 
 impl Fair {
-    /// The term is at the bottom of the stack.
+    /// The state before the first pass. The term must be at the bottom of the runtime's stack.
     pub(super) fn new(gas: u64) -> Fair {
         Fair { gas, frames: Vec::new(), has_progressed: true }
     }
 
-    /// Opens the term at the top of the stack.
+    /// Pushes a frame for the term at the top of the runtime's stack.
     fn enter(&mut self, work: &mut Work<'_>, position: Position) -> Result<()> {
         let place = work.rewriter.runtime.sp - 1;
         let term = work.rewriter.runtime.stack[place];
@@ -53,7 +59,8 @@ impl Fair {
         Ok(())
     }
 
-    /// Makes up to `limit` steps. It returns the term, and whether that is normal, which it need not be in the middle of a pass.
+    /// Makes up to `limit` steps. Returns the term, and whether it is normal, which it need not be in the middle of a
+    /// pass.
     pub(super) fn run(&mut self, work: &mut Work<'_>, mut limit: u64) -> Result<(TermId, bool)> {
         loop {
             let Some(frame) = self.frames.last_mut() else {
@@ -99,7 +106,7 @@ impl Fair {
         }
     }
 
-    /// The term with what the pass has changed so far, and nothing evaluated or put in order.
+    /// Rebuilds the whole term with the changes of the pass so far, without evaluating it or making it canonical.
     fn whole(&self, work: &mut Work<'_>) -> Result<TermId> {
         let (runtime, (last, outer)) =
             (&mut work.rewriter.runtime, self.frames.split_last().expect("a pass is under way"));

@@ -1,7 +1,8 @@
-//! Which machine a command runs on. A module is lowered once for all the commands that can share it.
+//! Chooses the machine that a command runs on. Machines are cached, so a module is lowered once for all the commands
+//! that can share it.
 //!
-//! The pattern of a search becomes part of the lowered module. So in a file, the searches among the next commands are lowered
-//! with whichever command comes first.
+//! The pattern of a search is part of the lowered module, so each new pattern would need a new machine. To avoid that,
+//! a file is read ahead, and the patterns of the upcoming searches are lowered along with the module.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -13,11 +14,12 @@ use crate::error::Result;
 use crate::load::maude::{Clause, Module, Query, Request, Statement, Subject};
 use crate::syntax::maude::{Goal, Name, Token, Variable};
 
-/// So many modules keep their machines, with the native code and the memo.
+/// The number of machines that are cached, each with its native code and its memo.
 const MOST_MACHINES: usize = 8;
 
-/// A search command's words after its bounds and its module, and what they mean.
+/// The query of a `search` command.
 pub(super) struct SearchQuery {
+    /// The command's tokens after its bounds and its module. They identify the query among those of a machine.
     words: Vec<Name>,
     statement: Statement,
 }
@@ -27,7 +29,8 @@ impl SearchQuery {
         SearchQuery { words: tokens.iter().map(|token| token.text.clone()).collect(), statement }
     }
 
-    /// A later command as a search in a module, unless it names another or has a fault there.
+    /// Parses an upcoming `search` command for `module`. It is `None` if the command names another module or does not
+    /// parse.
     fn ahead(clause: &Clause, module: &Module) -> Option<SearchQuery> {
         let mut cursor = clause.cursor();
         read_bounds(&mut cursor);
@@ -44,12 +47,13 @@ impl SearchQuery {
 }
 
 impl MaudeSession {
-    /// Makes the module's machine the last of those that run, and starts a command on it.
+    /// Starts a command on the module's machine, which becomes the last of [`MaudeSession::machines`].
     pub(super) fn start(&mut self, module: &Arc<Module>) -> Result<()> {
         self.start_with(module, None)
     }
 
-    /// As [`MaudeSession::start`], and returns the index of the search among the machine's queries.
+    /// Starts a command on a machine of the module that has the query `search`. Returns the query's index in that
+    /// machine.
     pub(super) fn start_search(&mut self, module: &Arc<Module>, search: SearchQuery) -> Result<usize> {
         let words = search.words.clone();
         self.start_with(module, Some(search))?;
@@ -75,7 +79,8 @@ impl MaudeSession {
         let needed = usize::from(search.is_some());
         let ahead = self.next_searches.iter().filter_map(|clause| SearchQuery::ahead(clause, module));
         let all: Vec<_> = search.into_iter().chain(ahead).collect();
-        // A fault in a later search is that command's own.
+        // An error in an upcoming search must not fail this command, so the module is then lowered without those
+        // searches.
         let running = match self.lowered_with(module, &all) {
             Err(_) if all.len() > needed => self.lowered_with(module, &all[..needed]),
             running => running,
@@ -100,7 +105,8 @@ impl MaudeSession {
         Ok(ModuleMachine { searches, ..ModuleMachine::new(module.clone(), &request, &self.options)? })
     }
 
-    /// Notes the variables of some queries, and returns all that have been noted for the module.
+    /// Records the first variable of each new sort in `queries`, and returns all that are recorded for the module. See
+    /// [`Request::variables`].
     pub(super) fn variables_with(&mut self, module: &Module, queries: &[Query]) -> Vec<Arc<Variable>> {
         let known = self.variables.entry(module.name.as_str().into()).or_default();
         let Ok(grammar) = module.grammar() else { return known.clone() };

@@ -1,4 +1,5 @@
-//! `match` and `xmatch`. The module is lowered with one more function, which reports each matcher.
+//! The commands `match` and `xmatch`. The module is lowered with an extra function that reports each matcher to a
+//! listener, which prints it.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -60,7 +61,8 @@ impl MaudeSession {
             (count.clone(), self.library.order.clone(), self.output.clone(), self.settings.print);
         running.rewriter.runtime.listener = Some(Box::new(move |heap, report| {
             let Report { fragment: is_extended, step: [portion, _], values, .. } = Report::read(heap, report);
-            // The form without an extension has found the whole, and a portion is two arguments or more.
+            // Skip a match with an extension if it covers the whole subject, which the form without an extension has
+            // reported already, or if it covers fewer than two arguments.
             if is_extended == 1
                 && (portion == subject || heap.header(portion).symbol() != heap.header(subject).symbol())
             {

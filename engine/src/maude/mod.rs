@@ -1,4 +1,4 @@
-//! Maude's interpreter: it reads modules and commands, and prints what Maude prints.
+//! The interpreter behind `hedge maude`. It reads modules and commands, and prints what Maude would print for them.
 
 mod commands;
 mod fair;
@@ -32,11 +32,11 @@ use crate::syntax::maude::{Lexer, Name, Place, PrintOptions, Text, Token, Variab
 
 /// The module that is current at the start.
 const FIRST_MODULE: &str = "CONVERSION";
-/// So many commands of a file are read before the first of them runs.
+/// Up to this many commands of a file are read before the first of them runs. See [`machines`] for why.
 const MOST_AHEAD: usize = 64;
 const SEPARATOR: &str = "==========================================";
 
-/// What the flags of `hedge maude` choose.
+/// The options that the flags of `hedge maude` set.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct MaudeOptions {
@@ -56,11 +56,12 @@ pub struct MaudeOptions {
     pub engine: Options,
 }
 
-/// What is being read.
+/// Where the input comes from.
 #[derive(Clone, Copy, PartialEq)]
 enum Source {
     StandardInput,
-    /// A file whose modules and comments are announced. It was opened by `in`, from standard input or from another such file.
+    /// A file whose module headers and comments are echoed. It was opened by `in`, from standard input or from another
+    /// echoed file.
     EchoedFile,
     File,
 }
@@ -73,9 +74,9 @@ pub struct MaudeSession {
     settings: Settings,
     current: Option<Name>,
     current_view: Option<Name>,
-    /// The modules that commands have run in lately, the latest last.
+    /// The cached machines of recent commands. The last is that of the current command.
     machines: Vec<ModuleMachine>,
-    /// For each module, the first variable of each sort that its searches and matches have had.
+    /// For each module, the first variable of each sort that has occurred in its searches and matches.
     variables: foldhash::HashMap<Name, Vec<Arc<Variable>>>,
     /// The `search` commands among those that have been read ahead.
     next_searches: VecDeque<Clause>,
@@ -103,7 +104,7 @@ impl MaudeSession {
         }
     }
 
-    /// Whether it has read `quit`. It then reads nothing more.
+    /// Whether the interpreter has read `quit`. It then reads nothing more.
     pub fn has_quit(&self) -> bool {
         self.has_quit
     }
@@ -119,12 +120,13 @@ impl MaudeSession {
         self.read(&mut Lexer::new(Place::STANDARD_INPUT, input), Source::StandardInput)
     }
 
-    /// The text of a line of input. Bytes that are not UTF-8 come out again as they are.
+    /// Decodes a line of input. Bytes that are not UTF-8 become characters that the output turns back into the same
+    /// bytes.
     pub fn decode(line: &[u8]) -> String {
         decode(line, stand_in)
     }
 
-    /// Lets go of the terms without freeing them one by one, for a process that is about to end.
+    /// Leaks the interpreter's memory, which is faster than freeing it. It is for a process that is about to exit.
     pub fn abandon(self) {
         std::mem::forget(self);
     }
@@ -176,7 +178,8 @@ impl MaudeSession {
         Ok(self.output.flush()?)
     }
 
-    /// Up to `most` units, of which all but the last are commands. Each comes with what the lexer has to echo before it.
+    /// Reads up to `most` units, and stops after the first that is not a command. Each comes with the comments to echo
+    /// before it. `None` marks the end of the input.
     fn read_ahead(&mut self, lexer: &mut Lexer<'_>, most: usize) -> VecDeque<(Option<Unit>, Vec<String>)> {
         let mut units = VecDeque::new();
         while units.len() < most && matches!(units.back(), None | Some((Some(Unit::Command(_)), _))) {
@@ -229,7 +232,7 @@ enum Fault {
 }
 
 impl Fault {
-    /// Only a failure to write ends the session.
+    /// Turns an engine error into a warning at `place`. Only an I/O error stays an error, and stops the interpreter.
     fn at(self, place: &Place) -> Fault {
         match self {
             Fault::Engine(error) if !matches!(error.kind(), ErrorKind::Io(_)) => {

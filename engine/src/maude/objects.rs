@@ -1,5 +1,5 @@
-//! How `frewrite` makes a step in a configuration: each object gets each of the messages that wait for it, and then the other rules
-//! have one try.
+//! Object-message fair rewriting, which `frewrite` uses for a step in a configuration. Each object first receives each
+//! message that is addressed to it. The remaining rules are then tried once on the whole configuration.
 
 use super::redexes::Rules;
 use super::running::Work;
@@ -17,13 +17,15 @@ impl Work<'_> {
         self.has_attribute(symbol, |own| own.is_config && own.is_assoc && own.is_comm)
     }
 
-    /// The first argument of a term whose operator has an attribute, which for an object or a message is the object's name.
+    /// The first argument of `term`, if its operator has the attribute. For an object or a message, that is the
+    /// object's name.
     fn name(&self, term: TermId, attribute: fn(&Attributes) -> bool) -> Option<TermId> {
         let heap = &self.rewriter.runtime.heap;
         self.has_attribute(heap.header(term).symbol(), attribute).then(|| heap.try_argument(term, 0))?
     }
 
-    /// The places on the stack of each object, in the order of their names, with those of its messages.
+    /// Groups the messages among the stack indices `places` by their objects. Returns each object's index with the
+    /// indices of its messages, in the order of the objects' names.
     fn mailboxes(&self, places: std::ops::Range<usize>) -> Vec<(usize, Vec<usize>)> {
         let runtime = &self.rewriter.runtime;
         let named = |attribute| {
@@ -40,7 +42,8 @@ impl Work<'_> {
         objects.into_iter().map(|own| own.1).collect()
     }
 
-    /// The parts of the configuration are on the stack, where one that is used up is `NONE`.
+    /// Makes one step in the configuration at the stack index `place`. Returns the result, or `None` if no rule
+    /// applied. Meanwhile the configuration's parts are kept on the stack, where a consumed part is replaced by `NONE`.
     pub(super) fn deliver_messages(&mut self, place: usize, position: Position) -> Result<Option<TermId>> {
         let (term, first) = (self.rewriter.runtime.stack[place], self.rewriter.runtime.sp);
         let (symbol, mut has_delivered) = (self.rewriter.runtime.heap.header(term).symbol(), false);
@@ -62,7 +65,8 @@ impl Work<'_> {
         Ok(result.or(has_delivered.then(|| self.rewriter.runtime.stack[first])))
     }
 
-    /// The object's new state takes its place, and all else that a rule gives goes on the stack.
+    /// Tries the rules for one object and one message, given by their stack indices, and returns whether one applied.
+    /// The object's new state replaces the old on the stack, and the other parts of the result are pushed.
     fn deliver(&mut self, symbol: Symbol, [object, message]: [usize; 2], position: Position) -> Result<bool> {
         let runtime = &mut self.rewriter.runtime;
         let parts = [runtime.stack[object], runtime.stack[message]];

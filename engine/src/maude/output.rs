@@ -1,4 +1,4 @@
-//! The session's output, which its commands and the listener of a running module share.
+//! The interpreter's output. It is behind a lock, because the commands share it with the listener that prints traces.
 
 use std::io::{self, BufWriter, Write};
 use std::sync::{Arc, Mutex, PoisonError};

@@ -1,5 +1,5 @@
-//! Applies Maude's rules in its order. The rules for an operator take turns: a try starts after the one that applied last.
-//! `rewrite` takes the first redex from the top down, breadth first.
+//! Applies a module's rules in the order that Maude does. The rules for an operator are tried round-robin, starting
+//! after the rule that applied last. `rewrite` takes the first redex in a top-down, breadth-first search.
 
 use super::running::Work;
 use crate::error::Result;
@@ -8,15 +8,18 @@ use crate::rewrite::{Descent, Status};
 use crate::rules::Position;
 use crate::term::{Nodes, Symbol, TermId};
 
-/// Some rules, by their places among the module's, and the one whose turn it is.
+/// A list of rules that are tried in rotation.
 #[derive(Clone, Default)]
 pub(super) struct RoundRobin {
+    /// Indices into the module's transitions.
     rules: Vec<u32>,
+    /// The index in `rules` of the rule to try next.
     next: usize,
 }
 
 impl RoundRobin {
-    /// Passes the turn on up to a rule that a term with these heads may fit, and past it. At most `left` rules get a turn.
+    /// Returns the next rule whose pretest `heads` passes, and moves on past it. `left` is how many rules may still be
+    /// looked at, and is counted down.
     fn take<'a>(&mut self, transitions: &'a [Transition], heads: Heads, left: &mut usize) -> Option<&'a Transition> {
         while let Some(fewer) = left.checked_sub(1) {
             let transition = &transitions[self.rules[self.next] as usize];
@@ -29,20 +32,24 @@ impl RoundRobin {
     }
 }
 
-/// Which of the lists of rules.
+/// Selects a list of rules.
 #[derive(Clone, Copy)]
 pub(super) enum Rules {
+    /// All the rules that may apply to a term with this root.
     At(Symbol),
-    /// Those for one object and one message with this symbol.
+    /// The rules whose left side is one object and one message with this symbol.
     ForMessage(Symbol),
-    /// The other rules for a configuration.
+    /// The rules for this configuration symbol that are not in any `ForMessage` list.
     BesideMessages(Symbol),
 }
 
+/// The state of rule application that lasts from one step to the next.
 pub(super) struct Redexes {
-    /// For each kind of [`Rules`], by symbol.
+    /// Indexed by the variant of [`Rules`], and then by symbol.
     rule_lists: [Vec<RoundRobin>; 3],
+    /// The next value of Maude's built-in `counter`.
     count: i64,
+    /// The buffers of the breadth-first search, kept for reuse.
     descent: Descent,
 }
 
@@ -61,7 +68,7 @@ impl Redexes {
         Redexes { rule_lists: [at, for_message, beside], count: 0, descent: Descent::default() }
     }
 
-    /// Starts the turns and the counter afresh.
+    /// Resets each list to its first rule, and `counter` to zero.
     pub(super) fn restart(&mut self) {
         self.rule_lists.iter_mut().flatten().for_each(|list| list.next = 0);
         self.count = 0;
@@ -81,7 +88,8 @@ impl Work<'_> {
         self.rewriter.status(self.plans, term)
     }
 
-    /// The result of the first of some rules that applies to the term at a place on the stack. It is interned.
+    /// Tries `rules` at the root of the term at the stack index `place`. Returns the interned result of the first that
+    /// applies.
     pub(super) fn apply(&mut self, rules: Rules, place: usize, position: Position) -> Result<Option<TermId>> {
         let symbols = &self.plans.rules.declarations.transitions.symbols;
         if matches!(rules, Rules::At(symbol) if symbols[symbol.index()].is_counter) {
@@ -105,7 +113,8 @@ impl Work<'_> {
         Ok(None)
     }
 
-    /// Tries the rules for the term at a place on the stack, unless they are known to fail.
+    /// Calls `apply` with the root symbol of the term at the stack index `place`, unless the term is known not to be a
+    /// redex. If `apply` gives no result, the term is marked so that it is not tried again.
     pub(super) fn rewrite_root(
         &mut self,
         place: usize,
@@ -142,7 +151,8 @@ impl Work<'_> {
         Ok(result.is_some())
     }
 
-    /// See [`crate::rewrite::Rewriter::settled`]. The result is interned.
+    /// Normalises a rebuilt term at its root, unless its position is lazy. Its arguments must be normal. The result is
+    /// interned.
     pub(super) fn settled(&mut self, term: TermId, position: Position) -> Result<TermId> {
         self.rewriter.settled(self.plans, term, position).and_then(|term| self.rewriter.runtime.heap.intern(term))
     }

@@ -1,4 +1,4 @@
-//! A module that has been lowered, with the machine that commands run on.
+//! [`ModuleMachine`]: a lowered module, with the rewriter that its commands run on.
 
 use std::sync::Arc;
 
@@ -16,9 +16,11 @@ use crate::runtime::Options;
 use crate::syntax::maude::{Kind, Name, SortId};
 use crate::term::TermId;
 
-/// What `continue` goes on with. Its terms are at the bottom of the runtime's stack.
+/// The state that `continue` resumes, with the kind of the term. Its terms are at the bottom of the runtime's stack.
 pub(super) enum Continuation {
+    /// After `rewrite`.
     RuleFair(Kind),
+    /// After `frewrite`.
     PositionFair(Kind, Fair),
 }
 
@@ -29,13 +31,13 @@ pub(super) struct ModuleMachine {
     pub(super) rewriter: Rewriter,
     pub(super) redexes: Redexes,
     pub(super) continuation: Option<Continuation>,
-    /// The words of each of its queries.
+    /// The tokens of each search that was lowered with the module, in the order of [`Lowered::queries`].
     pub(super) searches: Vec<Vec<Name>>,
-    /// That of the last command, if it was one.
+    /// The state of the last command, if that was a `search`.
     pub(super) search: Option<SearchState>,
 }
 
-/// What a strategy for the rules works with.
+/// The parts of a [`ModuleMachine`] that a command uses while it rewrites.
 pub(super) struct Work<'a> {
     pub(super) rewriter: &'a mut Rewriter,
     pub(super) plans: &'a Plans,
@@ -47,7 +49,7 @@ impl ModuleMachine {
     pub(super) fn new(module: Arc<Module>, request: &Request, options: &MaudeOptions) -> Result<ModuleMachine> {
         let program = Program::of_loaded(lower(module, request)?, Format::Maude)?;
         let lowered = program.0.loaded.maude.clone().expect("it is a Maude module");
-        // A result that is remembered would report nothing.
+        // A memo hit would skip the steps that are to be reported, so the memo is off while anything is reported.
         let memo = options.engine.memo && request.reports == Reports::default();
         let mut rewriter = Rewriter::new(&program.0.plans, Options { memo, ..options.engine })?;
         rewriter.runtime.budget.limits = options.limits.clone();
@@ -63,12 +65,13 @@ impl ModuleMachine {
         })
     }
 
-    /// Starts a command. The terms of the last are lost.
+    /// Starts a command. The terms of the previous command become invalid.
     pub(super) fn begin(&mut self) {
         (self.continuation, self.search) = (None, None);
         self.rewriter.begin();
     }
 
+    /// Runs `work` on the rewriter's own call stack.
     pub(super) fn work<T>(&mut self, work: impl FnOnce(&mut Work<'_>) -> Result<T>) -> Result<T> {
         let ModuleMachine { lowered, program, rewriter, redexes, .. } = self;
         rewriter.run(|rewriter| work(&mut Work { rewriter, plans: &program.0.plans, lowered, redexes }))
@@ -82,16 +85,18 @@ impl Work<'_> {
         self.rewriter.runtime.heap.intern(result)
     }
 
-    /// For a term whose arguments are normal. The result may be young.
+    /// Normalises a term whose arguments are normal already. The result may be young.
     pub(super) fn normal_form_at_root(&mut self, term: TermId) -> Result<TermId> {
         self.rewriter.normal_form_at_root(self.plans, Label::MAIN, term)
     }
 
+    /// Pushes a term on the runtime's stack, where it survives garbage collection, and returns its index.
     pub(super) fn push(&mut self, term: TermId) -> Result<usize> {
         self.rewriter.runtime.push(term)
     }
 
-    /// The least sort of a term of this kind, by the memberships too. Terms may move.
+    /// The least sort of a term of this kind, taking memberships into account. It may collect garbage, which moves
+    /// terms.
     pub(super) fn sort_of(&mut self, mut term: TermId, kind: Kind) -> Result<SortId> {
         if let Some(witness) = self.lowered.witness {
             term = self

@@ -14,24 +14,27 @@ use crate::search::{Aim, Breadth, Explorer, Monitor, Step, Test};
 use crate::syntax::maude::{ARROWS, Cursor, Goal, Kind, Layout, NameOrder, PrintOptions};
 use crate::term::{Nodes, Symbol};
 
-/// The first so many solutions are shown as soon as they are found, and later ones when the output is this old.
+/// The output is flushed after each of the first this many solutions, and from then on at most every
+/// [`BETWEEN_FLUSHES`].
 const FLUSHED_AT_ONCE: u64 = 1000;
 const BETWEEN_FLUSHES: std::time::Duration = std::time::Duration::from_millis(50);
 
+/// A search that `continue` can resume, and that `show path` and `show search graph` can inspect.
 pub(super) struct SearchState {
     search: Breadth,
     functions: QueryFunctions,
     statement: Statement,
     kind: Kind,
-    /// The solutions that have been printed.
+    /// The number of solutions that have been printed.
     count: u64,
-    /// The text of the others for the last state that has any, and the number of that state.
+    /// The texts of the solutions in `state` that are still to be printed.
     unprinted: VecDeque<Vec<u8>>,
+    /// The number of the last state that the search has returned.
     state: u32,
     pub(super) is_done: bool,
 }
 
-/// What the commands here print with.
+/// The output and the print settings. With a [`Work`] they make a [`Writer`].
 struct Printing<'a> {
     order: &'a mut NameOrder,
     options: PrintOptions,
@@ -51,7 +54,7 @@ impl Printing<'_> {
 }
 
 impl SearchState {
-    /// The text of the next solution's substitution.
+    /// The text of the next solution's substitution, or `None` if there are no more solutions.
     fn next(&mut self, work: &mut Work<'_>, page: &mut Printing<'_>) -> Result<Option<Vec<u8>>> {
         while self.unprinted.is_empty() {
             let Some(number) = self.search.next(work.rewriter, work.plans)? else { return Ok(None) };
@@ -130,7 +133,7 @@ impl MaudeSession {
         Ok(self.find_solutions(limit)?)
     }
 
-    /// Does some work with the last command's search, which an error ends.
+    /// Runs `work` on the last command's search, with a new budget. If `work` fails, the search is discarded.
     fn with_search(
         &mut self,
         work: impl FnOnce(&mut SearchState, &mut Work<'_>, &mut Printing<'_>) -> Result<()>,
@@ -142,7 +145,8 @@ impl MaudeSession {
         running.work(|own| work(&mut searching, own, &mut page)).map(|()| running.search = Some(searching))
     }
 
-    /// The count of rewrites is that of the steps between states, which does not depend on the number of threads.
+    /// Prints up to `limit` more solutions. The `rewrites:` figure counts only transitions between states, so that it
+    /// does not depend on the number of threads.
     pub(super) fn find_solutions(&mut self, limit: u64) -> Result<()> {
         let (settings, started) = (self.settings.clone(), Instant::now());
         self.with_search(|searching, work, page| {
@@ -168,7 +172,8 @@ impl MaudeSession {
         })
     }
 
-    /// The number of states of the last command's search. The rules are then run without a trace.
+    /// The number of states in the last command's search. It also turns the trace off, since the `show` commands run
+    /// the rules again to find the graph's edges.
     fn searched_states(&mut self, cursor: &Cursor<'_>) -> Result<u32, Fault> {
         let missing = || cursor.place().warning("there is no state graph, since the last command was no `search`");
         let running = self.machines.last_mut().ok_or_else(missing)?;

@@ -1,4 +1,4 @@
-//! What `set`, `trace` and `print` change.
+//! The interpreter's settings, which the commands `set` and `trace` change.
 
 use std::collections::BTreeSet;
 
@@ -10,12 +10,13 @@ pub(super) struct Settings {
     pub(super) shows_command: bool,
     pub(super) shows_stats: bool,
     pub(super) shows_timing: bool,
-    /// Whether each `rewrite` starts the rules' turns and `counter` afresh.
+    /// Whether each `rewrite` and `frewrite` resets the round-robin order of the rules, and `counter`.
     pub(super) clears_rules: bool,
     pub(super) print: PrintOptions,
+    /// Whether a newline follows the output of a `print` attribute.
     pub(super) ends_prints: bool,
     pub(super) trace: Trace,
-    /// What is reported while `trace.is_on`, and whether `print` attributes are.
+    /// The events to report when the trace is on. `prints` applies even when it is off.
     reported: Reports,
 }
 
@@ -31,13 +32,14 @@ pub(super) struct Trace {
 }
 
 impl Trace {
+    /// Whether to trace a statement whose label and root operator are `names`.
     pub(super) fn shows<'a>(&self, mut names: impl Iterator<Item = &'a str>) -> bool {
         !self.is_selective || names.any(|name| self.selected.contains(name))
     }
 }
 
 impl Settings {
-    /// What is printed about a command's work, unless nothing is.
+    /// The `rewrites:` line for a command, or `None` if statistics are off.
     pub(super) fn statistics(&self, steps: u64, started: std::time::Instant) -> Option<String> {
         let time = started.elapsed().as_millis();
         let rate = (u128::from(steps) * 1000).checked_div(time).map_or("~".to_owned(), |rate| rate.to_string());
@@ -73,6 +75,7 @@ impl Settings {
         }
     }
 
+    /// The events that the rules must report under these settings.
     pub(super) fn reports(&self) -> Reports {
         match self.trace.is_on {
             true => Reports { built_ins: self.reported.built_ins && self.reported.equations, ..self.reported },
@@ -124,7 +127,7 @@ impl Settings {
         Ok(())
     }
 
-    /// `trace select` and `trace deselect`.
+    /// Carries out `trace select` or `trace deselect`.
     pub(super) fn select(&mut self, clause: &Clause) -> Outcome<()> {
         let words: Vec<_> = clause.words().collect();
         match words[..] {

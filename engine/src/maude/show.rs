@@ -18,7 +18,7 @@ fn plural(count: usize) -> &'static str {
     if count > 1 { "s" } else { "" }
 }
 
-/// The attributes that come after an identity element.
+/// The attributes that Maude prints after an operator's identity element. `own` has those of this one declaration.
 fn later_attributes(operator: &Operator, own: &Attributes) -> Vec<String> {
     let (shared, mut words) = (&*operator.attributes, Vec::new());
     words.extend(shared.is_idem.then(|| "idem".to_owned()));
@@ -84,7 +84,8 @@ impl Writer<'_> {
         self.text(&if words.is_empty() { " .\n".to_owned() } else { format!(" [{}] .\n", words.join(" ")) })
     }
 
-    /// The polymorphic operators come first, and the declarations of one operator stand together.
+    /// Writes the operators' declarations. The polymorphic operators come first, and the declarations of one operator
+    /// stand together.
     fn operators(&mut self, indent: &str) -> Result<()> {
         let (lowered, signature) = (self.lowered, &*self.lowered.encoding.signature);
         let declarations = lowered.module.parts().into_iter().flat_map(|part| &part.own.operators);
@@ -128,6 +129,7 @@ impl Writer<'_> {
         }
     }
 
+    /// Writes the module with all its imports merged in, for `show all`.
     fn flattened(&mut self) -> Result<()> {
         let (module, kinds) = (&self.lowered.module, &self.lowered.encoding.signature.kinds);
         let keyword = [["fmod", "mod"], ["fth", "th"]][usize::from(module.is_theory)][usize::from(module.has_rules)];
@@ -146,7 +148,7 @@ impl Writer<'_> {
         self.text(&format!("end{}\n", keyword.trim_end_matches("od")))
     }
 
-    /// Each sort, with all those below it and above it.
+    /// Writes each sort, with all its subsorts and supersorts.
     fn sorts(&mut self) -> Result<()> {
         let kinds = &self.lowered.encoding.signature.kinds;
         kinds.sorts().try_for_each(|sort| {

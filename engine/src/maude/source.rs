@@ -1,4 +1,5 @@
-//! A module or a view as `show` prints its text: the clauses in groups, with Maude's spacing and its order of attributes.
+//! Formats the source of a module or a view for `show module` and `show view`. The clauses are grouped by kind, with
+//! Maude's spacing and order of attributes.
 
 use crate::load::maude::{Block, Clause, IMPORTS};
 use crate::syntax::maude::{Attributes, OperatorDeclaration, Token, Type};
@@ -8,7 +9,7 @@ pub(super) fn in_parentheses(items: impl IntoIterator<Item = impl ToString>) -> 
     format!("({})", items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" "))
 }
 
-/// With a space before each token, except inside a bracket and before a comma.
+/// Joins tokens with spaces, except after an opening bracket, and before a closing bracket or a comma.
 fn respaced(tokens: &[Token]) -> String {
     let (mut text, mut wants_space) = (String::new(), false);
     for token in tokens {
@@ -21,6 +22,7 @@ fn respaced(tokens: &[Token]) -> String {
     text
 }
 
+/// Joins tokens with a space only where the source had white space.
 fn as_attached(tokens: &[Token]) -> String {
     tokens
         .iter()
@@ -30,7 +32,7 @@ fn as_attached(tokens: &[Token]) -> String {
         .into()
 }
 
-/// An instance has a space after each comma.
+/// Formats a module expression. The arguments of an instantiation get a space after each comma.
 fn expression(tokens: &[Token]) -> String {
     let renaming = tokens.iter().position(|token| token == "*").unwrap_or(tokens.len());
     let instance = as_attached(&tokens[..renaming]).replace(", ", ",").replace(',', ", ");
@@ -68,7 +70,7 @@ fn attributes(own: &Attributes) -> Vec<String> {
     words.into_iter().flatten().collect()
 }
 
-/// It is `None` for a clause with a fault, or with hooks.
+/// Formats an `op` or `ops` clause. It is `None` if the clause is malformed or has hooks.
 fn operators(clause: &Clause) -> Option<String> {
     let mut all = Vec::new();
     OperatorDeclaration::read(&clause.keyword, &mut clause.cursor(), &mut all).ok()?;
@@ -81,7 +83,7 @@ fn operators(clause: &Clause) -> Option<String> {
     Some(format!("op{}{names} : {domain}-> {}{attributes}", if all.len() > 1 { "s" } else { "" }, name(&first.range)))
 }
 
-/// A clause of a module, and the number of its group.
+/// The rank of a module clause's group in the output, and the clause's text.
 fn module_line(clause: &Clause) -> (u8, String) {
     let (keyword, tokens) = (&*clause.keyword.text, &clause.tokens[..]);
     match keyword {
@@ -98,6 +100,7 @@ fn module_line(clause: &Clause) -> (u8, String) {
     }
 }
 
+/// The rank of a view clause's group in the output, and the clause's text.
 fn view_line(clause: &Clause) -> (u8, String) {
     let group = match &*clause.keyword.text {
         "sort" => 0,

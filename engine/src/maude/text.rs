@@ -1,4 +1,4 @@
-//! The text of a module's terms, conditions and statements.
+//! Writes a module's terms, conditions, statements and substitutions as Maude prints them.
 
 use std::io::Write;
 
@@ -21,16 +21,19 @@ impl Writer<'_> {
         Ok(self.out.write_all(text.as_bytes())?)
     }
 
+    /// Writes a term that is in the heap.
     pub(super) fn value(&mut self, term: TermId) -> Result<()> {
         let Lowered { encoding, grammar, .. } = self.lowered;
         Printer::new(encoding, grammar, self.heap, &Budget::default(), self.options).write(term, self.out)
     }
 
+    /// Writes a parsed term.
     pub(super) fn term(&mut self, term: &Term, layout: Layout) -> Result<()> {
         self.lowered.encoding.build(self.heap, term, layout, self.order).and_then(|term| self.value(term))
     }
 
-    /// The first side is a pattern if `first` is [`Layout::Flat`].
+    /// Writes a fragment. `first` is the layout of its left side: [`Layout::Flat`] for the head of a statement, whose
+    /// left side is a pattern, and [`Layout::Sorted`] in a condition.
     fn sides(&mut self, fragment: &Fragment, first: Layout) -> Result<()> {
         self.term(&fragment.terms()[0], if matches!(fragment, Fragment::Match(_)) { Layout::Flat } else { first })?;
         let (word, last, layout) = match fragment {
@@ -49,7 +52,7 @@ impl Writer<'_> {
         self.sides(fragment, Layout::Sorted)
     }
 
-    /// `word` comes before the first fragment.
+    /// Writes a condition, with `word` before its first fragment. An empty condition writes nothing.
     pub(super) fn condition(&mut self, word: &str, fragments: &[Fragment]) -> Result<()> {
         let words = [word].into_iter().chain(std::iter::repeat(" /\\ "));
         words.zip(fragments).try_for_each(|(word, fragment)| self.text(word).and_then(|()| self.fragment(fragment)))
@@ -86,14 +89,15 @@ impl Writer<'_> {
         self.text(" .")
     }
 
-    /// A line for each variable of the statement. A value that is `[]` is none yet.
+    /// Writes a line `X --> value` for each variable of the statement. The value `[]` means that the variable is
+    /// unbound.
     pub(super) fn substitution(&mut self, statement: &Statement, values: &[TermId]) -> Result<()> {
         let (encoding, mut lines) = (&self.lowered.encoding, Vec::new());
         for (variable, &value) in statement.variables().into_iter().zip(values) {
             let variable = Term(vec![Item::Variable(variable.clone())]);
             lines.push((encoding.build(self.heap, &variable, Layout::Written, self.order)?, value));
         }
-        // Those of the left side come as they stand once that is in canonical form.
+        // The left side's variables come first, in the order in which they occur in its canonical form.
         let (left, mut graph) =
             (encoding.build(self.heap, statement.left(), Layout::Flat, self.order)?, Graph::default());
         self.heap.list_subterms(left, &mut graph)?;

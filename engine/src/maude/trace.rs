@@ -13,11 +13,14 @@ use crate::term::{Heap, Nodes, TermId};
 
 const STARS: &str = "***********";
 
-/// See [`Event`].
+/// A decoded report from a running rule. [`Event`] describes the term that it is read from.
 pub(super) struct Report {
     pub(super) event: Event,
+    /// The index of the statement, or of the operator for a built-in operation.
     number: usize,
+    /// The index of the fragment in the statement's condition. For a query's matcher, it is 1 if an extension was used.
     pub(super) fragment: usize,
+    /// The redex and the result. For a membership, they are the term and the witness of its previous sort.
     pub(super) step: [TermId; 2],
     pub(super) values: Vec<TermId>,
 }
@@ -28,8 +31,9 @@ struct Tracer {
     settings: Settings,
     order: NameOrder,
     output: Output,
-    /// The numbers of the trials that are under way, and how many there have been.
+    /// The stack of the numbers of the trials under way. A trial is one attempt to satisfy a statement's condition.
     trials: Vec<u64>,
+    /// The number of trials so far.
     count: u64,
 }
 

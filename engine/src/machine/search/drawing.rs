@@ -1,4 +1,5 @@
-//! A graph of states in Graphviz's DOT. Solutions and the states of a counterexample's cycle are filled, and paths are red.
+//! Draws a state graph in Graphviz's DOT. Solutions and the states of a counterexample's cycle are filled, and paths
+//! are red.
 
 use foldhash::HashSet;
 
@@ -7,6 +8,7 @@ use crate::error::Result;
 use crate::search::Lasso;
 use crate::term::TermId;
 
+/// The states and edges to highlight, by the states' numbers.
 #[derive(Default)]
 pub(super) struct Drawing {
     filled: HashSet<u32>,
@@ -27,7 +29,7 @@ impl Drawing {
         self.filled.extend(cycle);
     }
 
-    /// `state` gives the term and the successors for each number below `count`.
+    /// Writes the graph. `state` gives the term and the successors for each state number below `count`.
     pub(super) fn write(
         &self,
         run: &mut Run<'_>,

@@ -35,7 +35,8 @@ pub struct Search<'a> {
     /// The strategy whose results are a state's successors. By default it is `step`, which in a Maude module is its rules at any
     /// position.
     pub step: Option<&'a str>,
-    /// Each of its matchers with a state is a solution. Without one, each state is, as the value of `State`.
+    /// The pattern to look for. Each of its matchers with a state is a solution. Without a pattern, each state is a
+    /// solution, and is shown as the value of `State`.
     pub pattern: Option<&'a str>,
     /// A goal about the pattern's variables that must hold too.
     pub condition: Option<&'a str>,
@@ -49,11 +50,11 @@ pub struct Search<'a> {
     pub limit: Option<u64>,
     /// Whether each solution is followed by the states of a shortest path to it, on lines that start with two spaces.
     pub has_paths: bool,
-    /// Whether all that is written is the graph in Graphviz's DOT, with the solutions or the counterexample marked.
+    /// Whether to write only the state graph, in Graphviz's DOT, with the solutions or the counterexample marked.
     pub is_drawn: bool,
     /// [`Style::Canonical`], [`Style::Pretty`] or [`Style::PrettyLine`].
     pub style: Style,
-    /// It is called about once a second.
+    /// A callback that is given the search's progress about once a second.
     pub on_progress: Option<Box<dyn FnMut(Progress) + Send>>,
 }
 
@@ -63,11 +64,11 @@ pub struct Search<'a> {
 pub struct SearchOutcome {
     /// The number of solutions. For a formula, it is 1 if there is a counterexample, and else 0.
     pub found: u64,
-    /// How far it came.
+    /// How far the search got.
     pub progress: Progress,
 }
 
-/// A search under way, with what writes its results.
+/// A search under way, with the printer and the output for its results.
 struct Run<'a> {
     rewriter: &'a mut Rewriter,
     plans: &'a Plans,
@@ -149,6 +150,7 @@ impl Run<'_> {
         Ok(text.split(|&byte| byte == b'\n').try_for_each(|line| self.out.write_all(&[b"  ", line, b"\n"].concat()))?)
     }
 
+    /// Searches breadth first, and writes the solutions or the graph.
     fn find(&mut self, mut states: Breadth, matchers: &mut Matchers) -> Result<SearchOutcome> {
         let (limit, mut found, mut drawing) = (self.search.limit.unwrap_or(u64::MAX), 0, Drawing::default());
         while found < limit
@@ -183,6 +185,7 @@ impl Run<'_> {
         Ok(SearchOutcome { found, progress })
     }
 
+    /// Runs the model checker, and writes `true`, a counterexample or the graph.
     fn check(&mut self, mut checker: ModelChecker, start: TermId) -> Result<SearchOutcome> {
         let lasso = checker.check(self.rewriter, self.plans, start, Counterexample::Short)?;
         let outcome = SearchOutcome { found: lasso.is_some().into(), progress: checker.progress()? };

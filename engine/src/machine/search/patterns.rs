@@ -1,4 +1,4 @@
-//! A pattern with its condition, as a test of states and as what gives a state's solutions.
+//! Runs a search's pattern and condition against states, both to test a state and to list its solutions.
 
 use std::sync::Arc;
 
@@ -11,24 +11,27 @@ use crate::rewrite::{Plans, Rewriter};
 use crate::search::{self, Holds};
 use crate::term::{Nodes, Symbol, TermId};
 
-/// The variable of a [`GoalText`] that is given the state, which may be a sequence.
+/// The variable of a [`GoalText`] that is bound to the state. It is a sequence variable, because a state may be a
+/// sequence.
 pub(super) const STATE: &str = "s_TheState";
 
-/// A goal about [`STATE`].
+/// The text of a goal about [`STATE`]. Each thread of a search compiles it for its own heap.
 #[derive(Clone)]
 pub(super) struct GoalText {
     pub(super) program: Program,
     pub(super) text: Arc<str>,
 }
 
+/// A [`GoalText`] that has been compiled for one rewriter.
 pub(super) struct StateGoal {
     source: GoalText,
     goal: Goal,
 }
 
+/// The means of listing the solutions in a state.
 pub(super) enum Matchers {
     Goal(Box<StateGoal>),
-    /// In a Maude module: the function that collects the values of the variables, and their names.
+    /// For a Maude module: the function that collects the variables' values in each matcher, and the variables' names.
     Collected(Symbol, Vec<String>),
 }
 
@@ -68,7 +71,7 @@ impl StateGoal {
 }
 
 impl Matchers {
-    /// The text of up to `limit` solutions.
+    /// The texts of up to `limit` solutions in `state`, without line ends.
     pub(super) fn lines(&mut self, run: &mut Run<'_>, state: TermId, limit: u64) -> Result<Vec<Vec<u8>>> {
         let (Run { rewriter, plans, program, printer, search, .. }, mut lines) = (run, Vec::new());
         let (style, operators) = (search.style, &program.0.loaded.rules.declarations.operators);

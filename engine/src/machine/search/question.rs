@@ -1,4 +1,4 @@
-//! From the texts of a search to its first state, its step and its tests.
+//! Compiles the texts of a [`Search`] into a start state, a step relation and tests of states.
 
 use std::sync::Arc;
 
@@ -16,7 +16,8 @@ use crate::term::{Header, Symbol, TermId};
 
 const DEFAULT_STEP: &str = "step";
 
-/// What is asked of states. A search for a pattern has one property, and no formula.
+/// The properties of states that a search tests, and the formula over them. A search for a pattern has one property and
+/// no formula.
 pub(super) struct Question<'a> {
     properties: Vec<Property<'a>>,
     formula: Option<(Formulas, Formula)>,
@@ -24,16 +25,16 @@ pub(super) struct Question<'a> {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Property<'a> {
-    Sought {
-        pattern: Option<&'a str>,
-        condition: Option<&'a str>,
-    },
-    /// What a formula has in braces: a pattern, and perhaps a condition as the program's language writes one.
+    /// The pattern and the condition of a search without a formula.
+    Sought { pattern: Option<&'a str>, condition: Option<&'a str> },
+    /// A proposition in braces: a pattern, perhaps with a condition in the syntax of the program's language.
     Braced(&'a str),
-    /// Any other proposition: a predicate or a Maude `Prop` if the program has it, and else a pattern.
+    /// A proposition without braces. It is a predicate or a Maude `Prop` if the program has one of that name, and
+    /// otherwise a pattern.
     Named(&'a str),
 }
 
+/// A [`Question`] compiled for one machine. `tests` and `matchers` have an entry for each property.
 pub(super) struct Prepared {
     pub(super) start: TermId,
     pub(super) step: Step,
@@ -46,7 +47,8 @@ fn read_start(machine: &mut Machine, text: &str) -> Result<TermId> {
     machine.read_term(text).and_then(|id| Term { machine, id }.built()).map_err(|error| error.within("term", text))
 }
 
-/// The goal that a pattern and a condition come to. Each is first read alone, so that an error has its place in what was written.
+/// The text of a goal that matches the state against `pattern`, and then checks `condition`. Each is first parsed
+/// alone, so that a syntax error points into the text that the user wrote.
 fn matching_goal(machine: &Machine, pattern: &str, condition: Option<&str>) -> Result<String> {
     let (operators, budget) =
         (&machine.program.0.loaded.rules.declarations.operators, &machine.rewriter.runtime.budget);
@@ -62,7 +64,9 @@ fn matching_goal(machine: &Machine, pattern: &str, condition: Option<&str>) -> R
     Ok(format!("id :: {STATE} ==> {}{condition}", bare(pattern)))
 }
 
-/// A predicate takes the state for its last argument. `known` is the first symbol that neither the program nor the first state has.
+/// The text of the goal for a proposition without braces. A predicate is called with the state as an extra last
+/// argument. Anything else is a pattern, whose root must be a variable or a symbol below `known`, that is, a symbol of
+/// the program or the start state.
 fn named_goal(machine: &mut Machine, text: &str, known: Symbol) -> Result<String> {
     let (rules, runtime, mut tree) = (&machine.program.0.loaded.rules, &mut machine.rewriter.runtime, Tree::default());
     let syntax = tree
@@ -106,6 +110,7 @@ impl<'a> Question<'a> {
         Ok(Question { properties, formula: Some((formulas, operands[0])) })
     }
 
+    /// Compiles the question for a program that is not a Maude module. Each property becomes a goal.
     pub(super) fn for_rules(self, machine: &mut Machine, start: &str, search: &Search<'_>) -> Result<Prepared> {
         let step = Step::Strategy(machine.read_strategy(search.step.unwrap_or(DEFAULT_STEP))?, Order::Innermost);
         let (start, mut tests, mut matchers) = (read_start(machine, start)?, Vec::new(), Vec::new());
@@ -128,7 +133,8 @@ impl<'a> Question<'a> {
         Ok(Prepared { start, step, tests, matchers, formula: self.formula })
     }
 
-    /// The module is lowered again with the patterns, so the search has a machine of its own.
+    /// Compiles the question for a Maude module. The module is lowered again with the properties as queries, so the
+    /// search needs a new machine, which is returned.
     pub(super) fn for_module(
         self,
         machine: &mut Machine,
