@@ -102,10 +102,10 @@ impl Budget {
     /// Whether the memory in use is within all the limits. `bytes_in_use` must be the machine's total, because the
     /// share of the pool is set from it, and so may shrink.
     pub(crate) fn has_memory(&self, bytes_in_use: usize) -> bool {
-        let own = bytes_in_use.saturating_sub(self.baseline) as u64;
-        self.share.as_ref().is_none_or(|share| share.resize(own))
-            && own <= self.limits.memory
-            && self.can_afford(own as usize)
+        let charged = bytes_in_use.saturating_sub(self.baseline) as u64;
+        self.share.as_ref().is_none_or(|share| share.resize(charged))
+            && charged <= self.limits.memory
+            && self.can_afford(charged as usize)
     }
 
     /// Whether the system has room for work that uses `bytes` to go on. A refused `malloc` aborts the process, so the
@@ -125,10 +125,10 @@ impl Budget {
     /// Fails if the memory in use exceeds a limit. `bytes_in_use` may be only a part of the machine's total, because
     /// this check never shrinks the share of the pool.
     pub(crate) fn check_memory(&self, bytes_in_use: usize) -> Result<()> {
-        let own = bytes_in_use.saturating_sub(self.baseline) as u64;
-        if own <= self.limits.memory {
-            let Some(share) = self.share.as_ref().filter(|share| !share.resize(own.max(share.bytes.get()))) else {
-                return if self.can_afford(own as usize) { Ok(()) } else { Err(Error::refused_memory()) };
+        let charged = bytes_in_use.saturating_sub(self.baseline) as u64;
+        if charged <= self.limits.memory {
+            let Some(share) = self.share.as_ref().filter(|share| !share.resize(charged.max(share.bytes.get()))) else {
+                return if self.can_afford(charged as usize) { Ok(()) } else { Err(Error::refused_memory()) };
             };
             let message =
                 format!("all requests together may have at most {} bytes (max_total_memory)", share.pool.limit());

@@ -104,7 +104,8 @@ impl Program {
         Program::from_files(&[path])
     }
 
-    /// Loads one file as [`Program::from_file`] does, or any number of `.rho` files as one program that includes them in turn.
+    /// Loads one file as [`Program::from_file`] does, or any number of `.rho` files as one program that includes them
+    /// in turn.
     pub fn from_files(paths: &[impl AsRef<Path>]) -> Result<Program> {
         Program::from_files_with_module(paths, None)
     }
@@ -148,7 +149,13 @@ impl Program {
         let Loaded { findings, source, .. } = &loaded;
         // The lints assume that the rules are as the user wrote them, but those of a Maude module are generated.
         let mut lints = if loaded.maude.is_some() { Vec::new() } else { load::lint(&loaded)? };
-        lints.extend(findings.whole_terms.iter().filter(|own| !own.may_stretch).map(|own| own.hint(&source.text)));
+        lints.extend(
+            findings
+                .whole_terms
+                .iter()
+                .filter(|pattern| !pattern.may_stretch)
+                .map(|pattern| pattern.hint(&source.text)),
+        );
         let located = |errors: &[Error]| errors.iter().map(|error| source.locate(error.clone())).collect::<Vec<_>>();
         let classes = findings.classes.as_ref().filter(|_| findings.errors.is_empty());
         // Ill-moded clauses get warnings only if the program declares modes, which shows that it is meant to be
@@ -189,7 +196,7 @@ impl Program {
     #[doc(hidden)]
     pub fn hints(&self) -> Vec<Error> {
         let Loaded { findings, source, .. } = &self.0.loaded;
-        findings.whole_terms.iter().map(|own| source.locate(own.hint(&source.text))).collect()
+        findings.whole_terms.iter().map(|pattern| source.locate(pattern.hint(&source.text))).collect()
     }
 
     /// Finds the texts such as `first-name` in the rules and in `goal`, which are read as an operator between two

@@ -234,7 +234,7 @@ impl Loader {
         // The library is lowered without theories, so those that the program gives to the same symbols do not change
         // its clauses.
         let theories = std::mem::take(&mut self.heap.theories);
-        let own: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
+        let defined: HashSet<_> = self.rules.iter().map(|rule| key(&self.heap, rule)).collect();
         let (mut clauses, operators, mut labels) = (Clauses::new(library), Operators::default(), Labels::default());
         labels.variadic.insert(quoted::COMMA.to_owned());
         while let Some(tree) = clauses.next(&operators).transpose()? {
@@ -243,7 +243,7 @@ impl Loader {
                 &labels,
                 self.main,
             )?;
-            self.rules.extend(Some(rule).filter(|rule| !own.contains(&key(&self.heap, rule))));
+            self.rules.extend(Some(rule).filter(|rule| !defined.contains(&key(&self.heap, rule))));
         }
         self.heap.theories = theories;
         Ok(())

@@ -79,7 +79,12 @@ impl Machine {
                 Strategy::Normaliser(Normaliser { label: Label::MAIN, order: Order::Innermost }),
             ),
             reader: DataReader::default(),
-            printer: program.0.loaded.maude.clone().map_or_else(Printer::default, |own| Printer::with_own_syntax(own)),
+            printer: program
+                .0
+                .loaded
+                .maude
+                .clone()
+                .map_or_else(Printer::default, |module| Printer::with_own_syntax(module)),
             graph: Graph::default(),
             goal: None,
         })
@@ -100,8 +105,8 @@ impl Machine {
         self.rewriter.runtime.statistics
     }
 
-    /// Chooses what [`Term::normalize`] does: `innermost` or `outermost`, with `leftmost-` before it or not, or any other
-    /// strategy term, whose first result is taken.
+    /// Chooses what [`Term::normalize`] does. `strategy` is `innermost` or `outermost`, optionally prefixed by
+    /// `leftmost-`, or any other strategy term, whose first result is taken.
     pub fn set_strategy(&mut self, strategy: &str) -> Result<()> {
         if strategy != self.strategy.0 {
             self.rewriter.begin();
@@ -317,8 +322,8 @@ impl<'m> Term<'m> {
         let (id, Runtime { heap, budget, .. }) = (self.built()?, &self.machine.rewriter.runtime);
         let value_of = |term: TermId, name: &str| match *heap.args(term) {
             [value] => {
-                let own = heap.name(heap.header(term).symbol());
-                (own == name || own.strip_prefix('@') == Some(name)).then_some(value)
+                let head = heap.name(heap.header(term).symbol());
+                (head == name || head.strip_prefix('@') == Some(name)).then_some(value)
             }
             _ => None,
         };

@@ -123,7 +123,7 @@ impl MaudeSession {
             let bounds: Vec<_> = command
                 .bounds
                 .iter()
-                .map(|&own| if own == u64::MAX { String::new() } else { own.to_string() })
+                .map(|&bound| if bound == u64::MAX { String::new() } else { bound.to_string() })
                 .collect();
             let bounds = if bounds.is_empty() { String::new() } else { format!(" [{}]", bounds.join(", ")) };
             self.separate(source)?;

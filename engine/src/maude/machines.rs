@@ -57,16 +57,17 @@ impl MaudeSession {
     pub(super) fn start_search(&mut self, module: &Arc<Module>, search: SearchQuery) -> Result<usize> {
         let words = search.words.clone();
         self.start_with(module, Some(search))?;
-        Ok(self.machine().searches.iter().position(|own| *own == words).expect("it has been lowered"))
+        Ok(self.machine().searches.iter().position(|known| *known == words).expect("it has been lowered"))
     }
 
     fn start_with(&mut self, module: &Arc<Module>, search: Option<SearchQuery>) -> Result<()> {
         let reports = self.settings.reports();
-        self.machines.iter_mut().for_each(|own| own.search = None);
-        let is_alike = |own: &ModuleMachine| Arc::ptr_eq(&own.lowered.module, module) && own.reports == reports;
+        self.machines.iter_mut().for_each(|machine| machine.search = None);
+        let is_alike =
+            |machine: &ModuleMachine| Arc::ptr_eq(&machine.lowered.module, module) && machine.reports == reports;
         let known = self.machines.iter().position(is_alike).map(|at| self.machines.remove(at));
         let mut running = match known {
-            Some(own) if search.as_ref().is_none_or(|search| own.searches.contains(&search.words)) => own,
+            Some(machine) if search.as_ref().is_none_or(|search| machine.searches.contains(&search.words)) => machine,
             _ => self.new_machine(module, search)?,
         };
         running.begin();
@@ -90,7 +91,7 @@ impl MaudeSession {
     }
 
     fn lowered_with(&mut self, module: &Arc<Module>, searches: &[SearchQuery]) -> Result<ModuleMachine> {
-        let query = |own: &SearchQuery| Query { statement: own.statement.clone(), subject: Subject::State };
+        let query = |search: &SearchQuery| Query { statement: search.statement.clone(), subject: Subject::State };
         let queries: Vec<_> = searches.iter().map(query).collect();
         let (reports, variables) = (self.settings.reports(), self.variables_with(module, &queries));
         let request = Request {
@@ -101,7 +102,7 @@ impl MaudeSession {
             order: self.library.order.clone(),
             ..Request::default()
         };
-        let searches = searches.iter().map(|own| own.words.clone()).collect();
+        let searches = searches.iter().map(|search| search.words.clone()).collect();
         Ok(ModuleMachine { searches, ..ModuleMachine::new(module.clone(), &request, &self.options)? })
     }
 
@@ -110,8 +111,8 @@ impl MaudeSession {
     pub(super) fn variables_with(&mut self, module: &Module, queries: &[Query]) -> Vec<Arc<Variable>> {
         let known = self.variables.entry(module.name.as_str().into()).or_default();
         let Ok(grammar) = module.grammar() else { return known.clone() };
-        for variable in queries.iter().flat_map(|own| own.statement.variables_as_built(&grammar.signature)) {
-            if known.iter().all(|own| own.sort != variable.sort) {
+        for variable in queries.iter().flat_map(|query| query.statement.variables_as_built(&grammar.signature)) {
+            if known.iter().all(|earlier| earlier.sort != variable.sort) {
                 known.push(variable);
             }
         }

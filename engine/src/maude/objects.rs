@@ -14,7 +14,7 @@ impl Work<'_> {
     }
 
     pub(super) fn is_configuration(&self, symbol: Symbol) -> bool {
-        self.has_attribute(symbol, |own| own.is_config && own.is_assoc && own.is_comm)
+        self.has_attribute(symbol, |attributes| attributes.is_config && attributes.is_assoc && attributes.is_comm)
     }
 
     /// The first argument of `term`, if its operator has the attribute. For an object or a message, that is the
@@ -31,15 +31,16 @@ impl Work<'_> {
         let named = |attribute| {
             places.clone().filter_map(move |place| Some((self.name(runtime.stack[place], attribute)?, place)))
         };
-        let mut objects: Vec<_> = named(|own| own.is_object).map(|(name, place)| (name, (place, Vec::new()))).collect();
+        let mut objects: Vec<_> =
+            named(|attributes| attributes.is_object).map(|(name, place)| (name, (place, Vec::new()))).collect();
         objects.sort_by(|a, b| runtime.heap.compare(a.0, b.0));
-        objects.dedup_by_key(|own| own.0);
-        for (name, place) in named(|own| own.is_message) {
-            if let Ok(at) = objects.binary_search_by(|own| runtime.heap.compare(own.0, name)) {
+        objects.dedup_by_key(|entry| entry.0);
+        for (name, place) in named(|attributes| attributes.is_message) {
+            if let Ok(at) = objects.binary_search_by(|entry| runtime.heap.compare(entry.0, name)) {
                 objects[at].1.1.push(place);
             }
         }
-        objects.into_iter().map(|own| own.1).collect()
+        objects.into_iter().map(|entry| entry.1).collect()
     }
 
     /// Makes one step in the configuration at the stack index `place`. Returns the result, or `None` if no rule
@@ -85,9 +86,9 @@ impl Work<'_> {
         } else {
             vec![result]
         };
-        let own = parts.iter().position(|&part| self.name(part, |own| own.is_object) == name);
+        let successor = parts.iter().position(|&part| self.name(part, |attributes| attributes.is_object) == name);
         let stack = &mut self.rewriter.runtime.stack;
-        (stack[object], stack[message]) = (own.map_or(TermId::NONE, |at| parts.remove(at)), TermId::NONE);
+        (stack[object], stack[message]) = (successor.map_or(TermId::NONE, |at| parts.remove(at)), TermId::NONE);
         parts.into_iter().try_for_each(|part| self.push(part).map(drop)).map(|()| true)
     }
 }

@@ -61,9 +61,9 @@ impl Redexes {
             transition.message.iter().for_each(|&id| for_message[encoding.symbol(id).index()].rules.push(number));
         }
         for id in encoding.signature.ids().filter(|&id| encoding.signature[id].attributes.is_config) {
-            let (own, index) =
+            let (is_other, index) =
                 (|rule: &u32| transitions[*rule as usize].message.is_none(), encoding.symbol(id).index());
-            beside[index].rules = rules_by_symbol[index].iter().copied().filter(own).collect();
+            beside[index].rules = rules_by_symbol[index].iter().copied().filter(is_other).collect();
         }
         Redexes { rule_lists: [at, for_message, beside], count: 0, descent: Descent::default() }
     }

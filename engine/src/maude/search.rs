@@ -142,7 +142,7 @@ impl MaudeSession {
         let (mut searching, runtime) = (running.search.take().expect("it was a search"), &mut running.rewriter.runtime);
         runtime.budget.start(runtime.heap.bytes());
         let mut page = Printing { order: &mut self.library.order, options: self.settings.print, out: &mut self.output };
-        running.work(|own| work(&mut searching, own, &mut page)).map(|()| running.search = Some(searching))
+        running.work(|parts| work(&mut searching, parts, &mut page)).map(|()| running.search = Some(searching))
     }
 
     /// Prints up to `limit` more solutions. The `rewrites:` figure counts only transitions between states, so that it

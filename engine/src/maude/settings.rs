@@ -132,7 +132,9 @@ impl Settings {
         let words: Vec<_> = clause.words().collect();
         match words[..] {
             ["trace", "select", ref names @ ..] => self.trace.selected.extend(names.iter().map(|&name| name.into())),
-            ["trace", "deselect", ref names @ ..] => self.trace.selected.retain(|own| !names.contains(&&**own)),
+            ["trace", "deselect", ref names @ ..] => {
+                self.trace.selected.retain(|selected| !names.contains(&&**selected))
+            }
             _ => {
                 return Err(clause
                     .place()

@@ -18,8 +18,8 @@ fn plural(count: usize) -> &'static str {
     if count > 1 { "s" } else { "" }
 }
 
-/// The attributes that Maude prints after an operator's identity element. `own` has those of this one declaration.
-fn later_attributes(operator: &Operator, own: &Attributes) -> Vec<String> {
+/// The attributes that Maude prints after an operator's identity element. `declared` has those of this one declaration.
+fn later_attributes(operator: &Operator, declared: &Attributes) -> Vec<String> {
     let (shared, mut words) = (&*operator.attributes, Vec::new());
     words.extend(shared.is_idem.then(|| "idem".to_owned()));
     words.extend((!shared.strategy.is_empty()).then(|| format!("strat {}", in_parentheses(&shared.strategy))));
@@ -30,10 +30,10 @@ fn later_attributes(operator: &Operator, own: &Attributes) -> Vec<String> {
         words.push(format!("prec {} gather {}", operator.precedence, in_parentheses(operator.gather_letters())));
     }
     words.extend((!shared.format.is_empty()).then(|| format!("format {}", in_parentheses(&shared.format))));
-    words.extend(own.metadata.iter().map(|text| format!("metadata {text}")));
+    words.extend(declared.metadata.iter().map(|text| format!("metadata {text}")));
     let hook = |Hook { keyword, name, details, .. }: &Hook| match details.is_empty() {
         true => format!("\n    {keyword} {name}"),
-        false => format!("\n    {keyword} {name} ({})", spaced(details.iter().map(|own| &**own))),
+        false => format!("\n    {keyword} {name} ({})", spaced(details.iter().map(|detail| &**detail))),
     };
     words.extend(
         (!shared.hooks.is_empty()).then(|| format!("special ({})", shared.hooks.iter().map(hook).collect::<String>())),
@@ -53,13 +53,13 @@ impl Writer<'_> {
         operator: &Operator,
         element: Option<crate::term::TermId>,
     ) -> Result<()> {
-        let (own, shared) = (&declaration.attributes, &*operator.attributes);
+        let (declared, shared) = (&declaration.attributes, &*operator.attributes);
         let name =
-            |place, sort| if own.polymorphic.contains(&place) { "Universal".into() } else { self.type_name(sort) };
+            |place, sort| if declared.polymorphic.contains(&place) { "Universal".into() } else { self.type_name(sort) };
         let domain: String = (1..).zip(&declaration.domain).map(|(place, sort)| name(place, sort) + " ").collect();
         self.text(&format!("op {} : {domain}-> {}", declaration.name, name(0, &declaration.range)))?;
         let flags = [
-            (own.is_ctor, "ctor"),
+            (declared.is_ctor, "ctor"),
             (shared.is_assoc, "assoc"),
             (shared.is_comm, "comm"),
             (shared.is_iter, "iter"),
@@ -67,8 +67,9 @@ impl Writer<'_> {
             (shared.is_object, "obj"),
             (shared.is_config, "config"),
         ];
-        let mut words =
-            Vec::from_iter((!own.polymorphic.is_empty()).then(|| format!("poly {}", in_parentheses(&own.polymorphic))));
+        let mut words = Vec::from_iter(
+            (!declared.polymorphic.is_empty()).then(|| format!("poly {}", in_parentheses(&declared.polymorphic))),
+        );
         words.extend(flags.into_iter().filter(|flag| flag.0).map(|flag| flag.1.to_owned()));
         if let (Some((sides, _)), Some(element)) = (&shared.identity, element) {
             let mut text = Vec::new();
@@ -76,11 +77,11 @@ impl Writer<'_> {
                 .value(element)?;
             let side = [(Sides::Left, "left "), (Sides::Right, "right ")]
                 .into_iter()
-                .find(|own| own.0 == *sides)
-                .map_or("", |own| own.1);
+                .find(|entry| entry.0 == *sides)
+                .map_or("", |entry| entry.1);
             words.push(format!("{side}id: {}", String::from_utf8_lossy(&text)));
         }
-        words.extend(later_attributes(operator, own));
+        words.extend(later_attributes(operator, declared));
         self.text(&if words.is_empty() { " .\n".to_owned() } else { format!(" [{}] .\n", words.join(" ")) })
     }
 
@@ -89,18 +90,20 @@ impl Writer<'_> {
     fn operators(&mut self, indent: &str) -> Result<()> {
         let (lowered, signature) = (self.lowered, &*self.lowered.encoding.signature);
         let declarations = lowered.module.parts().into_iter().flat_map(|part| &part.own.operators);
-        let operator_of = |own: &OperatorDeclaration| match own.attributes.polymorphic.is_empty() {
-            true => signature.resolve(&own.key()),
-            false => {
-                signature.named(&own.name).iter().copied().find(|&id| !signature[id].attributes.polymorphic.is_empty())
-            }
+        let operator_of = |declared: &OperatorDeclaration| match declared.attributes.polymorphic.is_empty() {
+            true => signature.resolve(&declared.key()),
+            false => signature
+                .named(&declared.name)
+                .iter()
+                .copied()
+                .find(|&id| !signature[id].attributes.polymorphic.is_empty()),
         };
-        let mut all: Vec<_> = declarations.filter_map(|own| Some((operator_of(own)?, own))).collect();
-        all.sort_by_key(|(id, own)| (own.attributes.polymorphic.is_empty(), *id));
-        all.into_iter().try_for_each(|(id, own)| {
+        let mut all: Vec<_> = declarations.filter_map(|declared| Some((operator_of(declared)?, declared))).collect();
+        all.sort_by_key(|(id, declared)| (declared.attributes.polymorphic.is_empty(), *id));
+        all.into_iter().try_for_each(|(id, declared)| {
             let element =
                 self.heap.theories().of(lowered.encoding.symbol(id)).identity().map(|identity| identity.element);
-            self.text(indent).and_then(|()| self.declaration(own, &signature[id], element))
+            self.text(indent).and_then(|()| self.declaration(declared, &signature[id], element))
         })
     }
 
@@ -114,7 +117,7 @@ impl Writer<'_> {
 
     fn statements(&mut self, indent: &str, is_wanted: fn(&Fragment) -> bool) -> Result<()> {
         let lowered = self.lowered;
-        lowered.module.statements().filter(|own| is_wanted(&own.head)).try_for_each(|statement| {
+        lowered.module.statements().filter(|statement| is_wanted(&statement.head)).try_for_each(|statement| {
             self.text(indent).and_then(|()| self.statement(statement)).and_then(|()| self.text("\n"))
         })
     }
@@ -133,8 +136,11 @@ impl Writer<'_> {
     fn flattened(&mut self) -> Result<()> {
         let (module, kinds) = (&self.lowered.module, &self.lowered.encoding.signature.kinds);
         let keyword = [["fmod", "mod"], ["fth", "th"]][usize::from(module.is_theory)][usize::from(module.has_rules)];
-        let parameters: Vec<_> =
-            module.parameters.iter().map(|own| format!("{} :: {}", own.name, own.theory.name)).collect();
+        let parameters: Vec<_> = module
+            .parameters
+            .iter()
+            .map(|parameter| format!("{} :: {}", parameter.name, parameter.theory.name))
+            .collect();
         let parameters = if parameters.is_empty() { String::new() } else { format!("{{{}}}", parameters.join(", ")) };
         self.text(&format!("{keyword} {}{parameters} is\n", module.name))?;
         if kinds.sorts().len() > 0 {
@@ -156,8 +162,10 @@ impl Writer<'_> {
             let below: Vec<_> = others().filter(|&other| kinds.is_below(other, sort)).collect();
             let above: Vec<_> = others().filter(|&other| kinds.is_below(sort, other)).collect();
             let count = below.len() + above.len();
-            let levels =
-                [below, vec![sort], above].into_iter().filter(|own| !own.is_empty()).map(|own| names(kinds, own));
+            let levels = [below, vec![sort], above]
+                .into_iter()
+                .filter(|level| !level.is_empty())
+                .map(|level| names(kinds, level));
             let order = format!("\tsubsort{} {} .", plural(count), levels.collect::<Vec<_>>().join(" < "));
             self.text(&format!("sort {} .{}\n", kinds.name(sort), if count > 0 { &order } else { "" }))
         })

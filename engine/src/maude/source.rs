@@ -39,7 +39,7 @@ fn expression(tokens: &[Token]) -> String {
     format!("{instance} {}", as_attached(&tokens[renaming..])).trim_end().to_owned()
 }
 
-fn attributes(own: &Attributes) -> Vec<String> {
+fn attributes(declared: &Attributes) -> Vec<String> {
     let list = |name: &str, items: &[usize]| (!items.is_empty()).then(|| format!("{name} {}", in_parentheses(items)));
     let flag = |is_set: bool, name: &str| is_set.then(|| name.to_owned());
     let identity = |(sides, element): &(Sides, Vec<Token>)| match sides {
@@ -48,24 +48,24 @@ fn attributes(own: &Attributes) -> Vec<String> {
         Sides::Right => format!("right id: {}", respaced(element)),
     };
     let words = [
-        list("poly", &own.polymorphic),
-        flag(own.is_assoc, "assoc"),
-        flag(own.is_comm, "comm"),
-        flag(own.is_iter, "iter"),
-        flag(own.is_message, "msg"),
-        flag(own.is_object, "obj"),
-        flag(own.is_config, "config"),
-        own.identity.as_ref().map(identity),
-        flag(own.is_idem, "idem"),
-        list("strat", &own.strategy),
-        flag(own.is_memo, "memo"),
-        own.frozen.as_ref().map(|places| list("frozen", places).unwrap_or_else(|| "frozen".to_owned())),
-        flag(own.is_ctor, "ctor"),
-        own.precedence.map(|precedence| format!("prec {precedence}")),
-        (!own.gather.is_empty()).then(|| format!("gather {}", in_parentheses(&own.gather))),
-        (!own.format.is_empty()).then(|| format!("format {}", in_parentheses(&own.format))),
-        own.metadata.as_ref().map(|text| format!("metadata {text}")),
-        flag(own.is_ditto, "ditto"),
+        list("poly", &declared.polymorphic),
+        flag(declared.is_assoc, "assoc"),
+        flag(declared.is_comm, "comm"),
+        flag(declared.is_iter, "iter"),
+        flag(declared.is_message, "msg"),
+        flag(declared.is_object, "obj"),
+        flag(declared.is_config, "config"),
+        declared.identity.as_ref().map(identity),
+        flag(declared.is_idem, "idem"),
+        list("strat", &declared.strategy),
+        flag(declared.is_memo, "memo"),
+        declared.frozen.as_ref().map(|places| list("frozen", places).unwrap_or_else(|| "frozen".to_owned())),
+        flag(declared.is_ctor, "ctor"),
+        declared.precedence.map(|precedence| format!("prec {precedence}")),
+        (!declared.gather.is_empty()).then(|| format!("gather {}", in_parentheses(&declared.gather))),
+        (!declared.format.is_empty()).then(|| format!("format {}", in_parentheses(&declared.format))),
+        declared.metadata.as_ref().map(|text| format!("metadata {text}")),
+        flag(declared.is_ditto, "ditto"),
     ];
     words.into_iter().flatten().collect()
 }
@@ -74,10 +74,10 @@ fn attributes(own: &Attributes) -> Vec<String> {
 fn operators(clause: &Clause) -> Option<String> {
     let mut all = Vec::new();
     OperatorDeclaration::read(&clause.keyword, &mut clause.cursor(), &mut all).ok()?;
-    let first = all.first().filter(|own| own.attributes.hooks.is_empty())?;
-    let name = |own: &Type| if own.is_kind { format!("[{}]", own.sort) } else { own.sort.to_string() };
-    let names: String = all.iter().map(|own| format!(" {}", own.name)).collect();
-    let domain: String = first.domain.iter().map(|own| name(own) + " ").collect();
+    let first = all.first().filter(|operator| operator.attributes.hooks.is_empty())?;
+    let name = |written: &Type| if written.is_kind { format!("[{}]", written.sort) } else { written.sort.to_string() };
+    let names: String = all.iter().map(|operator| format!(" {}", operator.name)).collect();
+    let domain: String = first.domain.iter().map(|argument| name(argument) + " ").collect();
     let attributes = Some(attributes(&first.attributes)).filter(|all| !all.is_empty());
     let attributes = attributes.map(|all| format!(" [{}]", all.join(" "))).unwrap_or_default();
     Some(format!("op{}{names} : {domain}-> {}{attributes}", if all.len() > 1 { "s" } else { "" }, name(&first.range)))

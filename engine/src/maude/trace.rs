@@ -67,7 +67,7 @@ fn write_step(writer: &mut Writer<'_>, [redex, result]: [TermId; 2]) -> Result<(
 
 fn write_print(writer: &mut Writer<'_>, statement: &Statement, values: &[TermId]) -> Result<()> {
     statement.print.iter().flatten().try_for_each(|item| match item.root() {
-        Item::Variable(variable) => match statement.variables().iter().position(|&own| own == variable) {
+        Item::Variable(variable) => match statement.variables().iter().position(|&known| known == variable) {
             Some(at) => writer.value(values[at]),
             None => Ok(()),
         },
@@ -133,7 +133,10 @@ impl Tracer {
             _ if report.event != Event::Applied || !trace.has_rewrite => Ok(()),
             (Fragment::Sort(_, sort), [term, witness]) => {
                 let before = lowered.encoding.least_sort(writer.heap, witness, &mut Default::default());
-                writer.text(&format!("{}: ", before.map(|own| signature.kinds.name(own)).unwrap_or_default()))?;
+                writer.text(&format!(
+                    "{}: ",
+                    before.map(|previous| signature.kinds.name(previous)).unwrap_or_default()
+                ))?;
                 writer.value(term).and_then(|()| writer.text(&format!(" becomes {sort}\n")))
             }
             _ => write_step(writer, report.step),

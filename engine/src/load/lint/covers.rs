@@ -12,7 +12,7 @@ pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
     let (special, _) = without_constraints(heap, special);
     let (mut pending, mut values) = (vec![(general, special)], HashMap::default());
     while let Some((general, special)) = pending.pop() {
-        let (own, others) = (heap.args(general), heap.args(special));
+        let (general_args, others) = (heap.args(general), heap.args(special));
         let is_single = |term: &TermId| Shape::of(heap, *term).is_single();
         let fits = match Shape::of(heap, general) {
             Shape::Individual(variable) => {
@@ -24,15 +24,15 @@ pub(super) fn covers(heap: &Heap, general: TermId, special: TermId) -> bool {
                 if !matches!(heap.header(general).symbol(), Symbol::APPLY | Symbol::WHERE) =>
             {
                 let (first, last) = (
-                    own.iter().take_while(|arg| is_single(arg)).count(),
-                    own.iter().rev().take_while(|arg| is_single(arg)).count(),
+                    general_args.iter().take_while(|arg| is_single(arg)).count(),
+                    general_args.iter().rev().take_while(|arg| is_single(arg)).count(),
                 );
-                let last = if first == own.len() { 0 } else { last };
-                pending.extend(own[..first].iter().copied().zip(others.iter().copied()));
-                pending.extend(own.iter().rev().take(last).copied().zip(others.iter().rev().copied()));
+                let last = if first == general_args.len() { 0 } else { last };
+                pending.extend(general_args[..first].iter().copied().zip(others.iter().copied()));
+                pending.extend(general_args.iter().rev().take(last).copied().zip(others.iter().rev().copied()));
                 heap.header(general).symbol() == heap.header(special).symbol()
-                    && match own[first..own.len() - last] {
-                        [] => own.len() == others.len(),
+                    && match general_args[first..general_args.len() - last] {
+                        [] => general_args.len() == others.len(),
                         [rest] => {
                             others.len() >= first + last
                                 && heap.variable(rest).is_some_and(|variable| values.insert(variable, rest).is_none())

@@ -21,9 +21,9 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     let (rules, heap) = (&loaded.rules, &Heap::from_image(&loaded.rules.image, 0)?);
     let (mut warnings, mut backtracked, mut stepped) =
         (Vec::new(), HashSet::default(), HashSet::from_iter([rules.labels[0]]));
-    let own = || rules.rules.iter().filter(|rule| !rule.origin.is_library() && !rule.is_derived);
+    let written_rules = || rules.rules.iter().filter(|rule| !rule.origin.is_library() && !rule.is_derived);
     let goals = loaded.tasks.iter().filter_map(|task| if let Task::Solve(goal, _) = task { Some(goal) } else { None });
-    for condition in own().chain(goals).flat_map(|rule| &rule.conditions) {
+    for condition in written_rules().chain(goals).flat_map(|rule| &rule.conditions) {
         condition.each(&mut |condition| match *condition {
             Condition::Call { goal, site } => {
                 warnings.extend(rules.procedures.check_goal(heap, goal).err().map(|error| error.at(site)))
@@ -49,7 +49,7 @@ pub(crate) fn lint(loaded: &Loaded) -> Result<Vec<Error>> {
     });
 
     let mut earlier = HashMap::<_, Vec<&Rule>>::default();
-    for rule in own().filter(|rule| rule.label.is_some() || rule.strategy == TermId::NONE) {
+    for rule in written_rules().filter(|rule| rule.label.is_some() || rule.strategy == TermId::NONE) {
         let root = |rule: &Rule| heap.variable(rule.left).is_none().then(|| heap.header(rule.left).symbol());
         let rivals = [None, root(rule)].into_iter().filter_map(|root| earlier.get(&(rule.strategy, root)));
         // A normaliser stops at the first rule that applies. Any other strategy goes on to later rules, unless there is

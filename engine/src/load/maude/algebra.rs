@@ -107,7 +107,8 @@ impl Library {
                 Renaming::Sort([from, to]) => _ = mapping.sorts.entry(from.clone()).or_insert(to.clone()),
                 Renaming::Label([from, to]) => _ = mapping.labels.entry(from.clone()).or_insert(to.clone()),
                 Renaming::Operator(OperatorRenaming { from, types, to, attributes }) => {
-                    let sorts = types.as_ref().map(|types| types.iter().map(|own| own.sort.clone()).collect());
+                    let sorts =
+                        types.as_ref().map(|types| types.iter().map(|declared| declared.sort.clone()).collect());
                     let target = Target::Name(to.clone(), attributes.clone());
                     mapping.operators.push(OperatorMapping::new(from.clone(), sorts, &kinds, target));
                 }
@@ -134,11 +135,11 @@ impl Library {
             Renaming::Sort([from, _]) => own.sorts.contains(from),
             Renaming::Label([from, _]) => own.statements.iter().any(|statement| statement.label.as_ref() == Some(from)),
             Renaming::Operator(item) => operators.next().is_some_and(|mapping| {
-                own.operators.iter().any(|own| own.name == item.from && mapping.applies_to(&own.key()))
+                own.operators.iter().any(|declared| declared.name == item.from && mapping.applies_to(&declared.key()))
             }),
         };
-        let own = renamer.items.iter().map(changes).enumerate().filter_map(|(at, changes)| changes.then_some(at));
-        let used: BTreeSet<_> = used.into_iter().flatten().chain(own).collect();
+        let changing = renamer.items.iter().map(changes).enumerate().filter_map(|(at, changes)| changes.then_some(at));
+        let used: BTreeSet<_> = used.into_iter().flatten().chain(changing).collect();
         let texts: BTreeSet<_> = used.iter().map(|&at| renamer.items[at].text()).collect();
         let module = match Vec::from_iter(texts).join(", ") {
             text if text.is_empty() => part.clone(),
@@ -152,7 +153,7 @@ impl Library {
 
     fn actual(&mut self, argument: &Argument, bound: &[Parameter]) -> Outcome<Actual> {
         let Argument { name, arguments, place } = argument;
-        if let Some(parameter) = bound.iter().find(|own| own.name == *name && arguments.is_empty()) {
+        if let Some(parameter) = bound.iter().find(|known| known.name == *name && arguments.is_empty()) {
             return Ok(Actual::Parameter(parameter.clone()));
         }
         let mut view = self.view(name, place)?;
@@ -184,7 +185,7 @@ impl Library {
             let actual = self.actual(argument, bound)?;
             free.extend(self.bind(module, parameter, actual, &argument.place, &mut job)?);
         }
-        let texts: Vec<_> = job.mapping.substitutes.iter().map(|own| &*own.text).collect();
+        let texts: Vec<_> = job.mapping.substitutes.iter().map(|substitute| &*substitute.text).collect();
         let instance = self.shared(format!("{}{{{}}}", module.name, texts.join(",")), |this, name| Module {
             parameters: free,
             ..this.instantiated(module, name, &job)
@@ -223,7 +224,7 @@ impl Library {
                 module.name
             )));
         }
-        job.mapping.sorts.extend(prefixed.sorts.iter().map(|(sort, own)| (own.clone(), view.sort(sort))));
+        job.mapping.sorts.extend(prefixed.sorts.iter().map(|(sort, qualified)| (qualified.clone(), view.sort(sort))));
         let kinds = (!view.operators.is_empty()).then(|| module.kinds()).transpose()?;
         for ((key, target), kinds) in view.operators.iter().zip(kinds.iter().cycle()) {
             let sorts = key.sorts().map(|sort| prefixed.sort(sort)).collect();
@@ -238,9 +239,11 @@ impl Library {
     /// A copy of `module` with the instantiation applied to it, and to each import that depends on a replaced
     /// parameter.
     fn instantiated(&mut self, module: &Module, name: String, job: &Instantiation) -> Module {
-        let is_changed = |part: &Module| part.copy_for.as_ref().is_some_and(|own| job.replacements.contains_key(own));
+        let is_changed =
+            |part: &Module| part.copy_for.as_ref().is_some_and(|parameter| job.replacements.contains_key(parameter));
         let mut import =
-            |import: &Arc<Module>| match import.copy_for.as_ref().and_then(|own| job.replacements.get(own)) {
+            |import: &Arc<Module>| match import.copy_for.as_ref().and_then(|parameter| job.replacements.get(parameter))
+            {
                 Some(replacement) => replacement.clone(),
                 None if !import.parts().into_iter().any(is_changed) => import.clone(),
                 None => self

@@ -43,7 +43,7 @@ fn read_subsorts(cursor: &mut Cursor<'_>, pairs: &mut Vec<[Name; 2]>) -> Outcome
 /// Drops the attributes that do not fit the operator's arity and kinds, each with a warning.
 fn check_attributes(declaration: &mut OperatorDeclaration, kinds: &Kinds, warnings: &mut Vec<Warning>) {
     let OperatorDeclaration { name, domain, range, attributes, place } = declaration;
-    let kind = |own: &Type| kinds.kind_named(&own.sort);
+    let kind = |declared: &Type| kinds.kind_named(&declared.sort);
     let is_closed = |index: usize| domain.get(index).map(kind) == Some(kind(range));
     let (arity, is_binary) = (domain.len(), domain.len() == 2);
     let mut refuses = |is_given: bool, fits: bool, attribute: &str| {
@@ -58,10 +58,10 @@ fn check_attributes(declaration: &mut OperatorDeclaration, kinds: &Kinds, warnin
     attributes.is_iter &= !refuses(attributes.is_iter, arity == 1 && is_closed(0), "iter");
     let fits = |sides| is_binary && (sides == Sides::Left || is_closed(0)) && (sides == Sides::Right || is_closed(1));
     attributes.identity.take_if(|(sides, _)| refuses(true, fits(*sides), "id:"));
-    attributes
-        .frozen
-        .take_if(|places| refuses(true, arity > 0 && places.iter().all(|own| (1..=arity).contains(own)), "frozen"));
-    if refuses(true, attributes.strategy.iter().all(|&own| own <= arity), "strat") {
+    attributes.frozen.take_if(|places| {
+        refuses(true, arity > 0 && places.iter().all(|position| (1..=arity).contains(position)), "frozen")
+    });
+    if refuses(true, attributes.strategy.iter().all(|&position| position <= arity), "strat") {
         attributes.strategy.clear();
     }
     let places = name.matches('_').count();
@@ -100,7 +100,7 @@ impl Library {
         cursor.finish().map_err(|_| cursor.unexpected("`is`"))?;
         let is_theory = header.keyword.text.ends_with("th");
         let mut imports: Vec<_> = parameters.iter().map(|parameter| self.copy_of_theory(parameter)).collect();
-        for automatic in text.automatic.iter().filter(|&own| !is_theory && *own != name) {
+        for automatic in text.automatic.iter().filter(|&implicit| !is_theory && *implicit != name) {
             imports.push(self.module(automatic, header.place())?);
         }
         for clause in clauses.iter().filter(|clause| IMPORTS.contains(&&*clause.keyword.text)) {
@@ -123,7 +123,7 @@ impl Library {
         }
         self.declare_missing_sorts(&mut module);
         let kinds = module.kinds()?;
-        module.own.operators.iter_mut().for_each(|own| check_attributes(own, &kinds, &mut self.warnings));
+        module.own.operators.iter_mut().for_each(|operator| check_attributes(operator, &kinds, &mut self.warnings));
         let grammar = module.grammar_over(kinds)?;
         self.read_identities(&mut module, &grammar)?;
         for clause in clauses.iter().filter(|clause| clause.is_statement()) {
@@ -154,14 +154,16 @@ impl Library {
     fn declare_missing_sorts(&mut self, module: &mut Module) {
         let mut known: HashSet<_> = module.parts().into_iter().flat_map(|part| &part.own.sorts).collect();
         let own = &module.own;
-        let in_operators = own.operators.iter().flat_map(|own| {
-            let types = [&own.range].into_iter().chain(&own.domain).enumerate();
-            types.filter(|(at, _)| !own.attributes.polymorphic.contains(at)).map(|(_, used)| (&used.sort, &own.place))
+        let in_operators = own.operators.iter().flat_map(|operator| {
+            let types = [&operator.range].into_iter().chain(&operator.domain).enumerate();
+            types
+                .filter(|(at, _)| !operator.attributes.polymorphic.contains(at))
+                .map(|(_, used)| (&used.sort, &operator.place))
         });
         let others = own.subsorts.iter().flatten().chain(own.variables.iter().map(|(_, used)| &used.sort));
         let mut missing = Vec::new();
         for (sort, place) in
-            others.map(|sort| (sort, &module.place)).chain(in_operators).filter(|own| known.insert(own.0))
+            others.map(|sort| (sort, &module.place)).chain(in_operators).filter(|used| known.insert(used.0))
         {
             self.warnings.push(place.warning(format!("undeclared sort `{sort}`")));
             missing.push(sort.clone());

@@ -149,11 +149,11 @@ impl Renaming {
             Renaming::Sort([from, to]) => format!("sort {from} to {to}"),
             Renaming::Label([from, to]) => format!("label {from} to {to}"),
             Renaming::Operator(OperatorRenaming { from, types, to, attributes }) => {
-                let types: String = types.iter().flatten().map(|own| format!(" [{}]", own.sort)).collect();
+                let types: String = types.iter().flatten().map(|declared| format!(" [{}]", declared.sort)).collect();
                 let Attributes { precedence, gather, format, .. } = &**attributes;
                 let syntax: Vec<_> = precedence
                     .iter()
-                    .map(|own| own.to_string().into())
+                    .map(|level| level.to_string().into())
                     .chain([gather, format].into_iter().flatten().cloned())
                     .collect();
                 let syntax = if syntax.is_empty() { String::new() } else { format!(" [{}]", syntax.join(" ")) };

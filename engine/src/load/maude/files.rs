@@ -52,7 +52,7 @@ impl Files {
             Some((quoted, _)) => quoted,
             None => line
                 .split(" ---")
-                .flat_map(|own| own.split(" ***"))
+                .flat_map(|part| part.split(" ***"))
                 .next()
                 .unwrap_or(line)
                 .trim_end_matches(" .")
@@ -88,7 +88,7 @@ impl Files {
             (None, Some(feature)) => return Err(format!("`{name}` is for {feature}, which Hedge does not have")),
             (None, None) => return Err(format!("there is no file `{name}`")),
         };
-        let changed = path.metadata().and_then(|own| own.modified()).ok();
+        let changed = path.metadata().and_then(|metadata| metadata.modified()).ok();
         if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone()), changed) == Some(changed)
             && command == "sload"
         {

@@ -63,23 +63,23 @@ impl Library {
     /// Registers the modules and views of one file of the prelude.
     fn add_standard(&mut self, text: &'static str) {
         if !self.standard.contains(&text) {
-            prelude::blocks(text).for_each(|own| _ = self.order.rank(own.name));
+            prelude::blocks(text).for_each(|block| _ = self.order.rank(block.name));
             self.standard.push(text);
         }
     }
 
     /// The keyword and the name of everything in a namespace, such as `("fmod", "NAT")`, in the order of definition.
     pub(crate) fn names(&mut self, namespace: Namespace) -> Vec<(Name, Name)> {
-        let own =
+        let defined =
             self.module_texts.values().map(|text| &text.block).chain(self.view_texts.values().map(|block| &**block));
-        let own = own.map(|block| (block.header.keyword.text.clone(), block.name()));
+        let defined = defined.map(|block| (block.header.keyword.text.clone(), block.name()));
         let standard = self
             .standard
             .iter()
             .flat_map(|text| prelude::blocks(text))
-            .map(|own| (own.keyword.into(), own.name.into()));
+            .map(|block| (block.keyword.into(), block.name.into()));
         let mut names: Vec<(Name, Name)> =
-            own.chain(standard).filter(|(keyword, _)| Namespace::of(keyword) == namespace).collect();
+            defined.chain(standard).filter(|(keyword, _)| Namespace::of(keyword) == namespace).collect();
         names.sort_by_cached_key(|(_, name)| self.order.rank(name));
         names.dedup_by(|a, b| a.1 == b.1);
         names
@@ -93,7 +93,7 @@ impl Library {
         else {
             return false;
         };
-        self.automatic.retain(|own| own != name);
+        self.automatic.retain(|module| module != name);
         self.automatic.extend((state == "on").then(|| name.into()));
         true
     }
@@ -127,7 +127,7 @@ impl Library {
     /// Parses the prelude's module or view of this name, if there is one.
     fn standard_block(&self, name: &str, namespace: Namespace) -> Option<Block> {
         let mut blocks = self.standard.iter().flat_map(|text| prelude::blocks(text));
-        blocks.find(|own| own.name == name && Namespace::of(own.keyword) == namespace).map(|own| own.read())
+        blocks.find(|block| block.name == name && Namespace::of(block.keyword) == namespace).map(|block| block.read())
     }
 
     pub(crate) fn module_text(&self, name: &str, place: &Place) -> Outcome<Arc<ModuleText>> {

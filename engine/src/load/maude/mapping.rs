@@ -50,14 +50,15 @@ impl OperatorMapping {
     pub(super) fn new(name: Name, sorts: Option<Vec<Name>>, kinds: &Kinds, target: Target) -> OperatorMapping {
         let members = |sort: &Name| kinds.kind_named(sort).into_iter().flat_map(|kind| kinds.members(kind));
         let is_polymorphic = |sort: &Name| *sort == "Universal" && kinds.kind_named(sort).is_none();
-        let kind = |sort: Name| (!is_polymorphic(&sort)).then(|| members(&sort).map(|&own| kinds.name(own)).collect());
+        let kind =
+            |sort: Name| (!is_polymorphic(&sort)).then(|| members(&sort).map(|&member| kinds.name(member)).collect());
         OperatorMapping { name, kinds: sorts.map(|sorts| sorts.into_iter().map(kind).collect()), target }
     }
 
     pub(super) fn applies_to(&self, key: &OperatorKey) -> bool {
         let has_kinds = |kinds: &Vec<Option<HashSet<Name>>>| {
             kinds.len() == key.domain.len() + 1
-                && key.sorts().zip(kinds).all(|(sort, kind)| kind.as_ref().is_none_or(|own| own.contains(sort)))
+                && key.sorts().zip(kinds).all(|(sort, kind)| kind.as_ref().is_none_or(|members| members.contains(sort)))
         };
         self.name == key.name && self.kinds.as_ref().is_none_or(has_kinds)
     }
@@ -75,10 +76,13 @@ impl Mapping {
         for piece in name.split_inclusive(['{', ',', '}']) {
             let word = piece.trim_end_matches(['{', ',', '}']);
             let is_argument = !piece.ends_with('{') && text.ends_with(['{', ',']);
-            match (self.substitutes.iter().find(|own| is_argument && own.parameter == word), open.last_mut()) {
-                (Some(own), Some(free)) => {
-                    text.extend([&own.text, &piece[word.len()..]]);
-                    free.extend(own.stays_free.then_some(word));
+            match (
+                self.substitutes.iter().find(|substitute| is_argument && substitute.parameter == word),
+                open.last_mut(),
+            ) {
+                (Some(substitute), Some(free)) => {
+                    text.extend([&substitute.text, &piece[word.len()..]]);
+                    free.extend(substitute.stays_free.then_some(word));
                 }
                 _ => text += piece,
             }
@@ -92,7 +96,7 @@ impl Mapping {
     }
 
     pub(super) fn target(&self, key: &OperatorKey) -> Option<&Target> {
-        self.operators.iter().find(|own| own.applies_to(key)).map(|own| &own.target)
+        self.operators.iter().find(|mapping| mapping.applies_to(key)).map(|mapping| &mapping.target)
     }
 
     fn key(&self, key: &OperatorKey) -> Arc<OperatorKey> {
@@ -101,8 +105,8 @@ impl Mapping {
         OperatorKey { name: name.clone(), domain, range: self.sort(&key.range) }.into()
     }
 
-    pub(super) fn of_type(&self, own: &Type) -> Type {
-        Type { sort: self.sort(&own.sort), ..*own }
+    pub(super) fn of_type(&self, declared: &Type) -> Type {
+        Type { sort: self.sort(&declared.sort), ..*declared }
     }
 
     pub(super) fn term(&self, term: &Term) -> Term {
@@ -113,7 +117,7 @@ impl Mapping {
             match item {
                 Item::Apply(key, _) if let Some(Target::Term(variables, body)) = self.target(key) => {
                     let mut args: Vec<_> =
-                        starts[first..].iter().rev().map(|&own| Term(items.split_off(own))).collect();
+                        starts[first..].iter().rev().map(|&from| Term(items.split_off(from))).collect();
                     // A flattened associative operator may have more than two arguments. They are mapped in pairs,
                     // nested to the right.
                     while args.len() > variables.len() {
@@ -125,8 +129,9 @@ impl Mapping {
                 Item::Apply(key, arity) => items.push(Item::Apply(self.key(key), *arity)),
                 Item::Identifier(key, name) => items.push(Item::Identifier(self.key(key), name.clone())),
                 Item::SortTest(sort) => items.push(Item::SortTest(self.sort(sort))),
-                Item::Variable(own) => items
-                    .push(Item::Variable(Variable { name: own.name.clone(), sort: self.of_type(&own.sort) }.into())),
+                Item::Variable(variable) => items.push(Item::Variable(
+                    Variable { name: variable.name.clone(), sort: self.of_type(&variable.sort) }.into(),
+                )),
                 Item::Integer(_) | Item::Float(_) | Item::String(_) => items.push(item.clone()),
             }
             starts.truncate(first);
@@ -165,14 +170,14 @@ impl Mapping {
         match self.target(&declaration.key()) {
             Some(Target::Term(..)) => return None,
             Some(Target::Name(name, syntax)) => {
-                let own = &mut mapped.attributes;
-                (own.precedence, own.gather, own.format) =
+                let attributes = &mut mapped.attributes;
+                (attributes.precedence, attributes.gather, attributes.format) =
                     (syntax.precedence, syntax.gather.clone(), syntax.format.clone());
                 mapped.name = name.clone();
             }
             None => {}
         }
-        mapped.domain.iter_mut().chain([&mut mapped.range]).for_each(|own| *own = self.of_type(own));
+        mapped.domain.iter_mut().chain([&mut mapped.range]).for_each(|declared| *declared = self.of_type(declared));
         for key in mapped.attributes.hooks.iter_mut().flat_map(|hook| &mut hook.operator) {
             *key = self.key(key);
         }
@@ -198,7 +203,7 @@ impl Mapping {
 /// Substitutes `args` for `variables` in `body`. `args` is in reverse order.
 fn filled<'a>(body: &'a Term, variables: &[Name], args: &'a [Term]) -> Term {
     let value = |item: &'a Item| match item {
-        Item::Variable(own) if let Some(at) = variables.iter().rev().position(|name| *name == own.name) => {
+        Item::Variable(variable) if let Some(at) = variables.iter().rev().position(|name| *name == variable.name) => {
             &args[at].0[..]
         }
         _ => std::slice::from_ref(item),

@@ -52,11 +52,11 @@ impl Module {
     pub(super) fn importing(name: String, imports: Vec<Arc<Module>>, place: &Place) -> Module {
         Module {
             name,
-            is_theory: imports.iter().any(|own| own.is_theory && own.copy_for.is_none()),
-            has_rules: imports.iter().any(|own| own.has_rules),
+            is_theory: imports.iter().any(|import| import.is_theory && import.copy_for.is_none()),
+            has_rules: imports.iter().any(|import| import.has_rules),
             parameters: Vec::new(),
             copy_for: None,
-            sources: imports.iter().flat_map(|own| &own.sources).cloned().collect(),
+            sources: imports.iter().flat_map(|import| &import.sources).cloned().collect(),
             imports,
             own: Contents::default(),
             place: place.clone(),

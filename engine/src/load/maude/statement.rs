@@ -88,13 +88,15 @@ impl Statement {
         let (tokens, attributes) =
             clause.tokens.split_at(attributes_start(&clause.tokens).unwrap_or(clause.tokens.len()));
         let mut parse = |tokens| {
-            grammar.parse(tokens, goal, clause.place(), warnings).map(|own| Statement::new(own, clause.place()))
+            grammar
+                .parse(tokens, goal, clause.place(), warnings)
+                .map(|fragments| Statement::new(fragments, clause.place()))
         };
         let mut statement = match tokens {
             [open, label, close, colon, rest @ ..]
                 if [open, close, colon].map(|token| &*token.text) == ["[", "]", ":"] =>
             {
-                let labelled = parse(rest).map(|own| Statement { label: Some(label.text.clone()), ..own });
+                let labelled = parse(rest).map(|parsed| Statement { label: Some(label.text.clone()), ..parsed });
                 labelled.or_else(|fault| parse(tokens).map_err(|_| fault))?
             }
             _ => parse(tokens)?,
@@ -162,10 +164,10 @@ impl Statement {
                 && signature.operator_of(item).is_some_and(|id| signature[id].attributes.is_assoc)
         };
         let of_node = |item: &Item, args: &[Vec<Arc<Variable>>]| {
-            let mut all = if let Item::Variable(own) = item { vec![own.clone()] } else { Vec::new() };
-            let is_reversed = args.iter().filter(|own| !own.is_empty()).count() > 1 && is_reversed(item);
+            let mut all = if let Item::Variable(variable) = item { vec![variable.clone()] } else { Vec::new() };
+            let is_reversed = args.iter().filter(|variables| !variables.is_empty()).count() > 1 && is_reversed(item);
             for variable in (0..args.len()).flat_map(|at| &args[if is_reversed { args.len() - 1 - at } else { at }]) {
-                all.extend(all.iter().all(|own| own.sort != variable.sort).then(|| variable.clone()));
+                all.extend(all.iter().all(|known| known.sort != variable.sort).then(|| variable.clone()));
             }
             Ok::<_, std::convert::Infallible>(all)
         };
@@ -177,8 +179,10 @@ impl Statement {
     pub(crate) fn unbound(&self) -> Option<&Arc<Variable>> {
         let mut bound: foldhash::HashSet<_> = self.left().variables().collect();
         for fragment in &self.condition {
-            let used =
-                fragment.terms().iter().filter(|&term| fragment.pattern().is_none_or(|own| !std::ptr::eq(own, term)));
+            let used = fragment
+                .terms()
+                .iter()
+                .filter(|&term| fragment.pattern().is_none_or(|pattern| !std::ptr::eq(pattern, term)));
             if let Some(variable) = used.flat_map(Term::variables).find(|variable| !bound.contains(variable)) {
                 return Some(variable);
             }

@@ -37,7 +37,7 @@ pub(super) fn parse_terms(grammar: &Grammar, text: &str) -> Result<Vec<Term>> {
         let term = grammar.parse_term(
             tokens,
             Goal::AnyTerm,
-            tokens.first().map_or(&start, |own| &own.place),
+            tokens.first().map_or(&start, |token| &token.place),
             &mut ambiguities,
         );
         term.map_err(|fault| placed(fault, text))
@@ -119,7 +119,9 @@ impl Lowered {
         };
         let fits = match operator.special {
             Special::Identifiers => args.len() == 1 && ends_in_string,
-            _ if operator.attributes.is_assoc => args.len() > 1 && args.iter().all(|&own| own == Some(operator.range)),
+            _ if operator.attributes.is_assoc => {
+                args.len() > 1 && args.iter().all(|&kind| kind == Some(operator.range))
+            }
             _ => args.iter().copied().eq(operator.domain.iter().copied().map(Some)),
         };
         (fits && Some(symbol) != signature.zero.map(|id| self.encoding.symbol(id))).then_some(operator.range)

@@ -53,7 +53,7 @@ impl View {
             .theory_operators()
             .map(OperatorDeclaration::key)
             .filter_map(|key| Some((onwards(&key, &key.name)?, key)));
-        let operators = self.operators.iter().map(target).chain(implicit.map(|(own, key)| (key, own))).collect();
+        let operators = self.operators.iter().map(target).chain(implicit.map(|(mapped, key)| (key, mapped))).collect();
         View { name, from: self.from.clone(), sources: &self.sources | &to.sources, to, sorts, operators }
     }
 }
@@ -99,11 +99,13 @@ impl Library {
             let mapped = self.read_operator(clause, &view, &variables)?;
             view.operators.extend(mapped);
         }
-        for key in
-            view.theory_operators().filter(|own| own.attributes.polymorphic.is_empty()).map(OperatorDeclaration::key)
+        for key in view
+            .theory_operators()
+            .filter(|operator| operator.attributes.polymorphic.is_empty())
+            .map(OperatorDeclaration::key)
         {
             let theory = &view.from.grammar()?.signature;
-            let name = match view.operators.iter().find(|(own, _)| theory.resolve(own) == theory.resolve(&key)) {
+            let name = match view.operators.iter().find(|(source, _)| theory.resolve(source) == theory.resolve(&key)) {
                 Some((_, Target::Term(..))) => continue,
                 Some((_, Target::Name(name, _))) => name.clone(),
                 None => key.name.clone(),
@@ -126,7 +128,7 @@ impl Library {
     ) -> Outcome<Vec<(OperatorKey, Target)>> {
         let (theory, place) = (view.from.grammar()?.signature.clone(), clause.place());
         if let Some(at) = clause.tokens.windows(3).position(|three| three[0] == *"to" && three[1] == *"term") {
-            let mapped = |own: &Type| Type { sort: view.sort(&own.sort), ..*own };
+            let mapped = |declared: &Type| Type { sort: view.sort(&declared.sort), ..*declared };
             let target = view.to.grammar()?.signature.clone();
             let left = Grammar::new(theory, variables.clone());
             let left = left.parse_term(&clause.tokens[..at], Goal::AnyTerm, place, &mut self.warnings)?;
@@ -135,7 +137,10 @@ impl Library {
                 return Err(place.warning("what is mapped to a term must be an operator applied to variables"));
             };
             let goal = target.kinds.kind_named(&view.sort(&key.range)).map_or(Goal::AnyTerm, Goal::Term);
-            let right = Grammar::new(target, variables.iter().map(|(name, own)| (name.clone(), mapped(own))).collect());
+            let right = Grammar::new(
+                target,
+                variables.iter().map(|(name, declared)| (name.clone(), mapped(declared))).collect(),
+            );
             let right = right.parse_term(&clause.tokens[at + 2..], goal, place, &mut self.warnings)?;
             if let Some(variable) = right.variables().find(|variable| !names.contains(&variable.name)) {
                 return Err(
@@ -148,13 +153,16 @@ impl Library {
         let (name, types) = read_source(&mut cursor)?;
         let kind = |sort: &Name| theory.kinds.kind_named(sort);
         let is_meant = |key: &OperatorKey| {
-            types.as_ref().is_none_or(|types| types.iter().map(|own| kind(&own.sort)).eq(key.sorts().map(kind)))
+            types
+                .as_ref()
+                .is_none_or(|types| types.iter().map(|declared| kind(&declared.sort)).eq(key.sorts().map(kind)))
         };
         let target = Target::Name(OperatorDeclaration::name(cursor.rest), Box::default());
         let keys = theory.named(&name).iter().map(|&id| (*theory[id].key).clone()).filter(is_meant);
         // The theory has an instance of a polymorphic operator only for its own kinds.
-        let polymorphs =
-            view.theory_operators().filter(|own| own.name == name && !own.attributes.polymorphic.is_empty());
+        let polymorphs = view
+            .theory_operators()
+            .filter(|operator| operator.name == name && !operator.attributes.polymorphic.is_empty());
         let polymorphs = polymorphs.filter(|_| types.is_none()).map(OperatorDeclaration::key);
         Ok(keys.chain(polymorphs).map(|key| (key, target.clone())).collect())
     }

@@ -57,7 +57,7 @@ impl<'a> Body<'a, '_> {
             if *part.form() == Form::Comma { parts.extend(part.operands()) } else { pending.push(part) }
         }
         while let Some(literal) = pending.pop() {
-            self.awaited = self.deferred.iter().copied().filter(|&own| self.is_awaited(own)).collect();
+            self.awaited = self.deferred.iter().copied().filter(|&constraint| self.is_awaited(constraint)).collect();
             if let Some(sides) = literal.split("=") {
                 self.bring_forward(sides, &mut pending);
             }
@@ -77,11 +77,12 @@ impl<'a> Body<'a, '_> {
     /// constraints of its pattern, and so guide the matcher. `later` has the remaining literals in reverse order.
     fn bring_forward(&mut self, sides: [Syntax<'a>; 2], later: &mut Vec<Syntax<'a>>) {
         let is_membership =
-            |own: &&Syntax<'_>| own.split::<2>("in").is_some() && !self.labels.predicates.defines("in", 2);
+            |literal: &&Syntax<'_>| literal.split::<2>("in").is_some() && !self.labels.predicates.defines("in", 2);
         let first = later.len() - later.iter().rev().take_while(is_membership).count();
         if first < later.len() && self.lowering.matched_side(sides, None).is_some() {
-            let guides: Vec<_> =
-                later.extract_if(first.., |&mut own| self.is_awaited(own) && can_guide(sides, own)).collect();
+            let guides: Vec<_> = later
+                .extract_if(first.., |&mut membership| self.is_awaited(membership) && can_guide(sides, membership))
+                .collect();
             self.awaited.extend(guides.into_iter().rev());
         }
     }
@@ -93,7 +94,7 @@ impl<'a> Body<'a, '_> {
 
     /// Removes and returns the awaited constraints whose variables the current literal has bound.
     fn take_due(&mut self) -> Vec<Syntax<'a>> {
-        let (awaited, due) = self.awaited.iter().partition(|&&own| self.is_awaited(own));
+        let (awaited, due) = self.awaited.iter().partition(|&&constraint| self.is_awaited(constraint));
         self.awaited = awaited;
         due
     }

@@ -85,20 +85,22 @@ pub(super) fn defer<'s>(
     let names = |part: Syntax<'s>| part.post_order().filter(|node| node.variable().is_some()).map(Syntax::text);
     let (mut matched, in_body): (HashSet<_>, HashSet<_>) =
         (patterns.iter().copied().flat_map(names).collect(), names(body).collect());
-    let is_on =
-        |constraint, names: &HashSet<&str>| constrained(constraint).is_some_and(|own| names.contains(own.text()));
+    let is_on = |constraint, names: &HashSet<&str>| {
+        constrained(constraint).is_some_and(|variable| names.contains(variable.text()))
+    };
     // Matching a constrained variable also binds the variables in its expression, so those count as matched too.
     loop {
         let before = matched.len();
-        let reached: Vec<_> = constraints.iter().copied().filter(|&own| is_on(own, &matched)).flat_map(names).collect();
+        let reached: Vec<_> =
+            constraints.iter().copied().filter(|&item| is_on(item, &matched)).flat_map(names).collect();
         matched.extend(reached);
         if matched.len() == before {
             break;
         }
     }
     let in_later: HashSet<_> =
-        constraints.iter().copied().filter(|&own| is_on(own, &in_body)).flat_map(names).collect();
-    constraints.extract_if(.., |&mut own| is_on(own, &in_later) && !is_on(own, &matched)).collect()
+        constraints.iter().copied().filter(|&item| is_on(item, &in_body)).flat_map(names).collect();
+    constraints.extract_if(.., |&mut item| is_on(item, &in_later) && !is_on(item, &matched)).collect()
 }
 
 /// The lowering of one constraint.
@@ -115,7 +117,7 @@ impl Lowering<'_> {
     /// Adds a `where` list to a pattern, and marks the arguments that may be absent because of a default or an identity
     /// element.
     pub(super) fn constrain(&mut self, pattern: TermId, list: &[Syntax<'_>]) -> Result<TermId> {
-        let (defaults, list): (Vec<_>, Vec<_>) = list.iter().partition(|own| own.split::<2>("default").is_some());
+        let (defaults, list): (Vec<_>, Vec<_>) = list.iter().partition(|item| item.split::<2>("default").is_some());
         let whole = self.with_defaults(pattern, &defaults).and_then(|pattern| self.with_constraints(pattern, &list))?;
         Elaboration::with_identities(self.heap, self.signature, whole)
     }
@@ -126,7 +128,7 @@ impl Lowering<'_> {
         }
         let (mut defaults, mut places) = (Vec::<[TermId; 2]>::new(), Vec::new());
         for [variable, value] in
-            list.iter().filter_map(|own| own.split("default")).map(|own| own.map(Syntax::ungrouped))
+            list.iter().filter_map(|item| item.split("default")).map(|item| item.map(Syntax::ungrouped))
         {
             if variable.variable() != Some(VariableKind::Individual)
                 || variable.is_anonymous()

@@ -68,8 +68,8 @@ impl Lowering<'_> {
         let (mut pending, mut found) = (vec![without_constraints(self.heap, left).0], Vec::new());
         while let Some(term) = pending.pop().filter(|_| self.heap.theories.has_identity(None)) {
             if let Shape::Application { head, args, .. } = Shape::of(self.heap, term) {
-                for own in args.iter().rev().filter_map(|&arg| Lowering::as_vanishing(self.heap, head, args, arg)) {
-                    found.extend((!found.contains(&own) && found.len() <= MOST_SPLIT).then_some(own));
+                for pair in args.iter().rev().filter_map(|&arg| Lowering::as_vanishing(self.heap, head, args, arg)) {
+                    found.extend((!found.contains(&pair) && found.len() <= MOST_SPLIT).then_some(pair));
                 }
             }
             pending.extend(self.heap.args(term));
@@ -86,10 +86,10 @@ impl Lowering<'_> {
         let constraints = constraints.as_flattened().to_vec();
         let pattern = with_arguments(self.heap, pattern, |heap, head, args| {
             let found: Vec<_> = args.iter().map(|&arg| Lowering::as_vanishing(heap, head, args, arg)).collect();
-            for (arg, own) in args.iter_mut().zip(found) {
-                match own {
-                    Some(own) if present.contains(&own) => *arg = own[0],
-                    Some(own) if absent == Some(own) => *arg = heap.apply(Symbol::ABSENT, &own[..1])?,
+            for (arg, pair) in args.iter_mut().zip(found) {
+                match pair {
+                    Some(pair) if present.contains(&pair) => *arg = pair[0],
+                    Some(pair) if absent == Some(pair) => *arg = heap.apply(Symbol::ABSENT, &pair[..1])?,
                     _ => {}
                 }
             }

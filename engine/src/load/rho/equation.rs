@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::rules::{Condition, Shape, Value, each_variable};
 use crate::runtime::{Constraint, Relation, listed};
 use crate::syntax::{Form, Syntax, Vocabulary};
-use crate::term::{Nodes, Symbol, TermId, Variable, VariableKind};
+use crate::term::{Symbol, TermId, Variable, VariableKind};
 
 /// Whether a membership can become a constraint of the equation's pattern: it has exactly one named variable, which
 /// occurs in the equation.
@@ -91,7 +91,7 @@ impl Lowering<'_> {
                 .for_each(|arg| places.entry(arg.text()).or_default().1.push(parent));
         }
         places.retain(|_, (count, parents)| {
-            *count == 1 || (parents.len() == *count && parents.iter().all(|own| *own == parents[0]))
+            *count == 1 || (parents.len() == *count && parents.iter().all(|parent| *parent == parents[0]))
         });
         self.orderless = places.into_keys().map(Into::into).collect();
     }
@@ -109,8 +109,11 @@ impl Lowering<'_> {
                     &Condition::Call { site, .. },
                     Some(first),
                 ) => {
-                    let all =
-                        joined.drain(first..).flat_map(|own| own.constraints(self.heap)).chain(constraints).collect();
+                    let all = joined
+                        .drain(first..)
+                        .flat_map(|earlier| earlier.constraints(self.heap))
+                        .chain(constraints)
+                        .collect();
                     joined.push(self.post_all(all, site)?);
                     continue;
                 }
@@ -162,7 +165,9 @@ impl Lowering<'_> {
         let wrapped = [self.heap.apply(Symbol::NIL, sides[0])?, self.heap.apply(Symbol::NIL, sides[1])?];
         for (subject, pattern) in [(0, 1), (1, 0)].map(|(subject, pattern)| (wrapped[subject], wrapped[pattern])) {
             let (mut noted, mut orderless) = (self.anonymous_variables(&[pattern])?, Vec::new());
-            each_variable(self.heap, pattern, |own| orderless.extend(self.is_orderless(own).then_some(own)));
+            each_variable(self.heap, pattern, |variable| {
+                orderless.extend(self.is_orderless(variable).then_some(variable))
+            });
             for variable in orderless {
                 noted.push(self.as_term(variable, TermId::NONE)?);
             }

@@ -46,11 +46,13 @@ impl Loader {
     /// Warns of a directive for a symbol and an arity that no clause has.
     pub(super) fn check_evaluation_is_used(&mut self, directive: Syntax<'_>, clauses: &[Tree]) {
         let arguments = directive.split("evaluate").or(directive.split("frozen"));
-        let Some(Ok(Directive { name, theory, arity, .. })) = arguments.map(|own| self.read(own, 0)) else { return };
+        let Some(Ok(Directive { name, theory, arity, .. })) = arguments.map(|parts| self.read(parts, 0)) else {
+            return;
+        };
         let nodes = || clauses.iter().flat_map(|tree| tree.root().post_order());
         let arities = || nodes().filter(|node| node.text() == name).map(|node| node.arguments().len());
         let message = match arities().next() {
-            Some(_) if theory.flattens() || arities().any(|own| own == arity) => return,
+            Some(_) if theory.flattens() || arities().any(|used| used == arity) => return,
             Some(other) => format!("no clause has `{name}/{arity}`; did you mean `{name}/{other}`?"),
             None => format!("no clause has `{name}`"),
         };
@@ -60,8 +62,8 @@ impl Loader {
     /// Carries out an `evaluate` or `frozen` directive. The theories must have been declared.
     pub(super) fn declare_evaluation(&mut self, directive: Syntax<'_>) -> Result<()> {
         match (directive.split("evaluate"), directive.split("frozen")) {
-            (Some(arguments), _) => self.read(arguments, 0).and_then(|own| self.evaluate(&own)),
-            (_, Some(arguments)) => self.read(arguments, 1).and_then(|own| self.freeze(&own)),
+            (Some(arguments), _) => self.read(arguments, 0).and_then(|parsed| self.evaluate(&parsed)),
+            (_, Some(arguments)) => self.read(arguments, 1).and_then(|parsed| self.freeze(&parsed)),
             _ => unreachable!("the caller has looked at its name"),
         }
     }

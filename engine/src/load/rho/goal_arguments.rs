@@ -52,8 +52,8 @@ impl<'a, 's> Scope<'a, 's> {
                     _ = scope.called.insert(node.text(), Reading::Goal)
                 }
                 (Reading::Goals, _) if is_variable => _ = scope.called.insert(node.text(), Reading::Goals),
-                (_, own @ (Reading::Clause | Reading::Body | Reading::Goal | Reading::Goals)) => {
-                    let readings = own.operands(node, &scope).into_iter().map(|operand| operand.reading);
+                (_, outer @ (Reading::Clause | Reading::Body | Reading::Goal | Reading::Goals)) => {
+                    let readings = outer.operands(node, &scope).into_iter().map(|operand| operand.reading);
                     pending.extend(node.operands().into_iter().zip(readings));
                 }
                 _ => {}

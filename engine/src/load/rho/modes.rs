@@ -240,7 +240,8 @@ impl<'s> Flow<'_, 's> {
     /// Checks that the inputs of a call are ground, in at least one of the predicate's modes.
     fn call(&self, atom: Syntax<'s>) -> Result<()> {
         let (name, args) = (atom.text(), atom.arguments());
-        let ways: Vec<String> = match LIBRARY.iter().find(|(own, ways)| *own == name && ways[0].len() == args.len()) {
+        let ways: Vec<String> = match LIBRARY.iter().find(|(known, ways)| *known == name && ways[0].len() == args.len())
+        {
             _ if self.defined.contains(&(name, args.len())) => vec![self.declared(atom)],
             Some((_, ways)) => ways.iter().map(|&way| way.to_owned()).collect(),
             // The predicate that these call is unknown, so every argument counts as an input.

@@ -62,7 +62,7 @@ fn read_element(heap: &mut Heap, symbol: Symbol, syntax: Syntax<'_>) -> Result<T
 /// is repeated until none changes.
 pub(in crate::load) fn settle_elements(heap: &mut Heap) -> Result<()> {
     let symbols: Vec<_> =
-        heap.theories.declared().filter(|(_, theory)| theory.needs_element()).map(|own| own.0).collect();
+        heap.theories.declared().filter(|(_, theory)| theory.needs_element()).map(|entry| entry.0).collect();
     for _ in &symbols {
         let mut is_settled = true;
         for &symbol in &symbols {

@@ -18,7 +18,8 @@ use crate::search::{Aim, Breadth, Counterexample, Explorer, Lasso, ModelChecker,
 use crate::syntax::{Printer, Style};
 use crate::term::TermId;
 
-/// What [`Machine::search`] is to find, and how it is to write that. For a Maude module, the texts are in the module's syntax.
+/// What [`Machine::search`] should find, and how it writes the results. For a Maude module, the texts are in the
+/// module's syntax.
 ///
 /// ```
 /// # use hedge_engine::{Format, Machine, Options, Program, Search};
@@ -32,8 +33,8 @@ use crate::term::TermId;
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Search<'a> {
-    /// The strategy whose results are a state's successors. By default it is `step`, which in a Maude module is its rules at any
-    /// position.
+    /// The strategy whose results are a state's successors. The default is `step`, which in a Maude module applies the
+    /// module's rules at any position.
     pub step: Option<&'a str>,
     /// The pattern to look for. Each of its matchers with a state is a solution. Without a pattern, each state is a
     /// solution, and is shown as the value of `State`.
@@ -94,10 +95,12 @@ impl Search<'_> {
 }
 
 impl Machine {
-    /// Visits each state that `start` reaches once, breadth first, and writes a line for each solution as [`Machine::query`] does.
+    /// Visits each state that `start` reaches once, breadth first, and writes a line for each solution as
+    /// [`Machine::query`] does.
     ///
-    /// With a formula it writes `true`, or else a path on which the formula fails: the line `counterexample` and the states up to a
-    /// cycle, and then the line `cycle` and the states that repeat for ever. A state without a successor repeats.
+    /// With a formula it writes `true`, or else a path on which the formula fails: the line `counterexample` and the
+    /// states up to a cycle, and then the line `cycle` and the states that repeat for ever. A state without a successor
+    /// counts as its own successor.
     pub fn search(&mut self, start: &str, mut search: Search<'_>, out: &mut dyn Write) -> Result<SearchOutcome> {
         search.check()?;
         self.rewriter.begin();
@@ -106,9 +109,9 @@ impl Machine {
             let prepared = question.for_rules(self, start, &search)?;
             return self.run_search(prepared, &search, reporter, out);
         };
-        let (mut own, prepared) = question.for_module(self, &lowered, start, &search)?;
-        let outcome = own.run_search(prepared, &search, reporter, out);
-        self.rewriter.runtime.statistics += own.statistics();
+        let (mut searcher, prepared) = question.for_module(self, &lowered, start, &search)?;
+        let outcome = searcher.run_search(prepared, &search, reporter, out);
+        self.rewriter.runtime.statistics += searcher.statistics();
         outcome
     }
 
@@ -191,8 +194,8 @@ impl Run<'_> {
         let outcome = SearchOutcome { found: lasso.is_some().into(), progress: checker.progress()? };
         if self.search.is_drawn {
             let (mut graph, mut drawing) = (checker.graph(), Drawing::default());
-            let numbers: foldhash::HashMap<_, _> = graph.iter().map(|own| own.0).zip(0..).collect();
-            lasso.into_iter().for_each(|own| drawing.mark_lasso(own.map(|state| numbers[&state])));
+            let numbers: foldhash::HashMap<_, _> = graph.iter().map(|entry| entry.0).zip(0..).collect();
+            lasso.into_iter().for_each(|path| drawing.mark_lasso(path.map(|state| numbers[&state])));
             drawing.write(self, graph.len() as u32, |run, number| {
                 let (state, successors) = std::mem::take(&mut graph[number as usize]);
                 Ok((checker.term(run.rewriter, state)?, successors))
@@ -200,9 +203,9 @@ impl Run<'_> {
         } else if let Some(Lasso { prefix, cycle }) = lasso {
             for (heading, states) in [("counterexample", prefix), ("cycle", cycle)] {
                 writeln!(self.out, "{heading}")?;
-                states
-                    .into_iter()
-                    .try_for_each(|own| checker.term(self.rewriter, own).and_then(|state| self.write_state(state)))?;
+                states.into_iter().try_for_each(|number| {
+                    checker.term(self.rewriter, number).and_then(|state| self.write_state(state))
+                })?;
             }
         } else {
             writeln!(self.out, "true")?;

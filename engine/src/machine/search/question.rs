@@ -99,11 +99,13 @@ impl<'a> Question<'a> {
                 FormulaPart::Proposition(range) => {
                     let braced = text[range.clone()].strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
                     let property = braced.map_or(Property::Named(&text[range]), Property::Braced);
-                    let number = properties.iter().position(|&own| own == property).unwrap_or(properties.len());
+                    let number = properties.iter().position(|&known| known == property).unwrap_or(properties.len());
                     properties.extend((number == properties.len()).then_some(property));
                     formulas.proposition(number)
                 }
-                FormulaPart::Connective(own) => formulas.apply(own, &operands.split_off(operands.len() - own.arity())),
+                FormulaPart::Connective(connective) => {
+                    formulas.apply(connective, &operands.split_off(operands.len() - connective.arity()))
+                }
             };
             operands.push(formula);
         }
@@ -155,34 +157,38 @@ impl<'a> Question<'a> {
             Property::Named(text) => read("formula", &format!("{any_state} such that {any_state} |= ({text})"))
                 .or_else(|_| read("formula", text)),
         };
-        let queries =
-            self.properties.into_iter().map(|own| Ok(Query { statement: statement(own)?, subject: Subject::State }));
-        let step = search.step.filter(|&own| own != DEFAULT_STEP);
+        let queries = self
+            .properties
+            .into_iter()
+            .map(|property| Ok(Query { statement: statement(property)?, subject: Subject::State }));
+        let step = search.step.filter(|&text| text != DEFAULT_STEP);
         let request =
             Request { queries: queries.collect::<Result<_>>()?, has_strategies: step.is_some(), ..Request::default() };
         let program = Program::of_loaded(lower(lowered.module.clone(), &request)?, Format::Maude)?;
-        let mut own = Machine::new(&program, machine.rewriter.options)?;
-        *own.limits_mut() = machine.limits_mut().clone();
-        own.rewriter.begin();
+        let mut searcher = Machine::new(&program, machine.rewriter.options)?;
+        *searcher.limits_mut() = machine.limits_mut().clone();
+        searcher.rewriter.begin();
 
-        let step = step.map(|text| own.read_strategy(text)).transpose()?;
-        let (start, main) = (read_start(&mut own, start)?, Normaliser { label: Label::MAIN, order: Order::Innermost });
-        let start = own
+        let step = step.map(|text| searcher.read_strategy(text)).transpose()?;
+        let (start, main) =
+            (read_start(&mut searcher, start)?, Normaliser { label: Label::MAIN, order: Order::Innermost });
+        let start = searcher
             .rewriter
             .normalise(&program.0.plans, main, start)
-            .and_then(|normal| own.rewriter.runtime.heap.intern(normal))?;
+            .and_then(|normal| searcher.rewriter.runtime.heap.intern(normal))?;
         let functions = &program.0.loaded.maude.as_ref().expect("it is a Maude module").queries;
         let tests = functions
             .iter()
-            .map(|own| Test::Call { function: own.first, argument: None, truth: Symbol::NIL })
+            .map(|lowered| Test::Call { function: lowered.first, argument: None, truth: Symbol::NIL })
             .collect();
-        let names = |query: &Query| query.statement.variables().iter().map(|own| own.name.to_string()).collect();
+        let names =
+            |query: &Query| query.statement.variables().iter().map(|variable| variable.name.to_string()).collect();
         let matchers = functions
             .iter()
             .zip(&request.queries)
-            .map(|(own, query)| Matchers::Collected(own.all, names(query)))
+            .map(|(lowered, query)| Matchers::Collected(lowered.all, names(query)))
             .collect();
         let step = step.map_or(Step::Everywhere, |strategy| Step::Strategy(strategy, Order::Innermost));
-        Ok((own, Prepared { start, step, tests, matchers, formula: self.formula }))
+        Ok((searcher, Prepared { start, step, tests, matchers, formula: self.formula }))
     }
 }

@@ -58,7 +58,7 @@ impl Draft<'_, '_> {
     /// pattern needs.
     fn matching(&mut self, pattern: &Term, condition: impl FnOnce(TermId) -> Condition) -> Result<Vec<Condition>> {
         let pattern = self.pattern(pattern)?;
-        let ([pattern, _], later) = self.constrained(pattern, |_, own| Ok(own))?;
+        let ([pattern, _], later) = self.constrained(pattern, |_, plain| Ok(plain))?;
         Ok([condition(pattern)].into_iter().chain(later).collect())
     }
 
@@ -100,56 +100,60 @@ impl Draft<'_, '_> {
         }
     }
 
-    /// A condition that reports `event` for the statement `own` and its condition's fragment number `fragment`. `step`
+    /// A condition that reports `event` for a statement. `fragment` is an index into the statement's condition. `step`
     /// is the redex and the result, if the event has them.
     pub(super) fn event(
         &mut self,
         event: Event,
-        own: Numbered<'_>,
+        numbered: Numbered<'_>,
         fragment: usize,
         step: Option<[TermId; 2]>,
     ) -> Result<Condition> {
         let none = self.apply(Symbol::NIL, &[])?;
-        let mut parts = [event as usize, own.number, fragment]
-            .map(|own| self.integer(own as i64))
+        let mut parts = [event as usize, numbered.number, fragment]
+            .map(|part| self.integer(part as i64))
             .into_iter()
             .collect::<Result<Vec<_>>>()?;
         parts.extend(step.unwrap_or([none; 2]));
         parts.extend(
-            own.statement.variables().into_iter().map(|variable| self.values.get(variable).copied().unwrap_or(none)),
+            numbered
+                .statement
+                .variables()
+                .into_iter()
+                .map(|variable| self.values.get(variable).copied().unwrap_or(none)),
         );
         self.report(&parts)
     }
 
     /// A condition that succeeds, and reports the event if a later failure backtracks into it.
-    fn on_failure(&mut self, event: Event, own: Numbered<'_>, fragment: usize) -> Result<Condition> {
-        let report = self.event(event, own, fragment, None)?;
+    fn on_failure(&mut self, event: Event, numbered: Numbered<'_>, fragment: usize) -> Result<Condition> {
+        let report = self.event(event, numbered, fragment, None)?;
         Ok(Condition::Or(vec![Branch::plain(Vec::new()), Branch::plain(vec![report, failure()])]))
     }
 
     /// Adds the fragments of a statement's condition. The left side must have been lowered already.
-    pub(super) fn condition(&mut self, own: Numbered<'_>) -> Result<()> {
-        let (reports, fragments) = (self.lowering.request.reports, &own.statement.condition);
-        if !(reports.conditions && reports.traces(own.statement)) || fragments.is_empty() {
+    pub(super) fn condition(&mut self, numbered: Numbered<'_>) -> Result<()> {
+        let (reports, fragments) = (self.lowering.request.reports, &numbered.statement.condition);
+        if !(reports.conditions && reports.traces(numbered.statement)) || fragments.is_empty() {
             return fragments
                 .iter()
-                .try_for_each(|fragment| self.fragment(fragment).map(|own| self.conditions.extend(own)));
+                .try_for_each(|fragment| self.fragment(fragment).map(|lowered| self.conditions.extend(lowered)));
         }
         let mut all = std::mem::take(&mut self.last_conditions);
-        all.extend([self.event(Event::Trial, own, 0, None)?, self.on_failure(Event::Failed, own, 0)?]);
+        all.extend([self.event(Event::Trial, numbered, 0, None)?, self.on_failure(Event::Failed, numbered, 0)?]);
         for (number, fragment) in fragments.iter().enumerate() {
             all.extend([
-                self.event(Event::Solving, own, number, None)?,
-                self.on_failure(Event::Unsolved, own, number)?,
+                self.event(Event::Solving, numbered, number, None)?,
+                self.on_failure(Event::Unsolved, numbered, number)?,
             ]);
             all.extend(self.fragment(fragment)?);
             all.append(&mut self.last_conditions);
             all.extend([
-                self.event(Event::Solved, own, number, None)?,
-                self.on_failure(Event::Resolving, own, number)?,
+                self.event(Event::Solved, numbered, number, None)?,
+                self.on_failure(Event::Resolving, numbered, number)?,
             ]);
         }
-        all.push(self.event(Event::Succeeded, own, 0, None)?);
+        all.push(self.event(Event::Succeeded, numbered, 0, None)?);
         self.conditions.extend(all);
         Ok(())
     }
@@ -157,13 +161,13 @@ impl Draft<'_, '_> {
     /// Adds the report that the statement applies, if one is wanted. `step` makes the redex and the result.
     pub(super) fn report_step(
         &mut self,
-        own: Numbered<'_>,
+        numbered: Numbered<'_>,
         step: impl FnOnce(&mut Self) -> Result<[TermId; 2]>,
     ) -> Result<()> {
         let reports = self.lowering.request.reports;
-        if reports.traces(own.statement) || (reports.prints && own.statement.print.is_some()) {
+        if reports.traces(numbered.statement) || (reports.prints && numbered.statement.print.is_some()) {
             let step = step(self)?;
-            let report = self.event(Event::Applied, own, 0, Some(step))?;
+            let report = self.event(Event::Applied, numbered, 0, Some(step))?;
             self.last_conditions.push(report);
         }
         Ok(())

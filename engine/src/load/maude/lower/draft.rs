@@ -99,11 +99,13 @@ impl<'l, 'a> Draft<'l, 'a> {
     fn quoted_items(&self, term: &Term, purpose: Use) -> Vec<bool> {
         let (signature, mut pending) = (self.lowering.signature, vec![purpose == Use::Quoted]);
         let is_quoted = |item: &Item| {
-            let own = pending.pop().expect("each item has a parent");
+            let stays_quoted = pending.pop().expect("each item has a parent");
             let lazy = (item.arity() > 0).then(|| signature.operator_of(item)).flatten();
             let lazy = lazy.filter(|id| !self.lowering.is_defined[id.index()]).map(|id| &signature[id]);
-            pending.extend((0..item.arity()).map(|index| own || lazy.is_some_and(|operator| operator.is_lazy(index))));
-            own
+            pending.extend(
+                (0..item.arity()).map(|index| stays_quoted || lazy.is_some_and(|operator| operator.is_lazy(index))),
+            );
+            stays_quoted
         };
         let mut all: Vec<_> = term.0.iter().rev().map(is_quoted).collect();
         all.reverse();
@@ -150,7 +152,7 @@ impl<'l, 'a> Draft<'l, 'a> {
 
     /// The test of whether two arithmetic expressions compare as `order`, which must have the `expected` outcome.
     pub(super) fn comparison(order: std::cmp::Ordering, operands: [TermId; 2], expected: Expect) -> Condition {
-        Draft::test(Predicate::Numeric(order), operands.map(|own| Value::Number(own, Error::NOWHERE)), expected)
+        Draft::test(Predicate::Numeric(order), operands.map(|operand| Value::Number(operand, Error::NOWHERE)), expected)
     }
 
     /// An application of one of the engine's arithmetic functions or built-in predicates.

@@ -55,6 +55,10 @@ impl HeadBits {
     #[inline]
     pub(crate) fn of(&self, heap: &Heap, term: TermId) -> Heads {
         let bit = |&arg: &TermId| self.by_symbol.get(heap.header(arg).symbol().index()).copied().unwrap_or(0);
-        Heads(if heap.is_rope(term) { u64::MAX } else { heap.args(term).iter().map(bit).fold(0, |all, own| all | own) })
+        Heads(if heap.is_rope(term) {
+            u64::MAX
+        } else {
+            heap.args(term).iter().map(bit).fold(0, |all, next| all | next)
+        })
     }
 }

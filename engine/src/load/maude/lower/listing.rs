@@ -38,10 +38,10 @@ impl Lowering<'_> {
         let (mut draft, mut names) = (Draft::new(self), Vec::<Named>::new());
         let pattern = draft.pattern(term)?;
         let left = draft.without_conditions(pattern)?.ok_or_else(|| Error::syntax(0, NEEDS_CONDITIONS))?;
-        for own in term.variables() {
-            let variable = draft.lowering.loader.heap.variable(draft.values[own]).expect("a pattern binds it");
+        for written in term.variables() {
+            let variable = draft.lowering.loader.heap.variable(draft.values[written]).expect("a pattern binds it");
             if names.iter().all(|known| known.variable != variable) {
-                names.push(Named { text: own.name.as_str().into(), variable, offset: 0 });
+                names.push(Named { text: written.name.as_str().into(), variable, offset: 0 });
             }
         }
         let nil = draft.apply(Symbol::NIL, &[])?;

@@ -55,8 +55,9 @@ impl Lowering<'_> {
         for (_, statement) in statements {
             let Some(target) = self.target(statement) else { continue };
             let declared = self.encoding.sort_of_term(statement.left())?;
-            let gained = kinds.sorts().filter(|&own| kinds.is_below(target, own) && !kinds.is_below(declared, own));
-            gained.for_each(|own| is_affected[own.index()] = true);
+            let gained =
+                kinds.sorts().filter(|&above| kinds.is_below(target, above) && !kinds.is_below(declared, above));
+            gained.for_each(|above| is_affected[above.index()] = true);
             self.memberships.tops.push(signature.operator_of(statement.left().root()));
         }
         if self.memberships.tops.is_empty() {
@@ -77,10 +78,11 @@ impl Lowering<'_> {
                     let widest: Vec<_> =
                         overload.domain.iter().map(|&sort| self.unaffected_supersort(sort, &is_affected)).collect();
                     let anyway = signature[id].least_sort(kinds, &widest);
-                    for own in
-                        kinds.sorts().filter(|&own| kinds.is_below(overload.range, own) && !kinds.is_below(anyway, own))
+                    for above in kinds
+                        .sorts()
+                        .filter(|&above| kinds.is_below(overload.range, above) && !kinds.is_below(anyway, above))
                     {
-                        is_growing |= !std::mem::replace(&mut is_affected[own.index()], true);
+                        is_growing |= !std::mem::replace(&mut is_affected[above.index()], true);
                     }
                 }
             }
@@ -95,7 +97,7 @@ impl Lowering<'_> {
     fn unaffected_supersort(&self, sort: SortId, is_affected: &[bool]) -> SortId {
         let kinds = &self.signature.kinds;
         let candidates = kinds.members(kinds.kind(sort)).iter().rev().copied();
-        let mut unaffected = candidates.filter(|&own| kinds.is_below(sort, own) && !is_affected[own.index()]);
+        let mut unaffected = candidates.filter(|&above| kinds.is_below(sort, above) && !is_affected[above.index()]);
         unaffected.next().unwrap_or(kinds.error_sort(kinds.kind(sort)))
     }
 
@@ -124,20 +126,20 @@ impl Lowering<'_> {
         draft.finish(left, right, Origin::LIBRARY);
 
         let kinds = &self.signature.kinds;
-        let own = statements
+        let memberships = statements
             .iter()
             .filter_map(|&(number, statement)| Some((Numbered { number, statement }, self.target(statement)?)));
-        let mut own: Vec<_> = own.collect();
+        let mut memberships: Vec<_> = memberships.collect();
         // The lowest sorts are tried first.
-        own.sort_by_key(|&(_, sort)| {
+        memberships.sort_by_key(|&(_, sort)| {
             std::cmp::Reverse(kinds.members(kinds.kind(sort)).iter().position(|&other| other == sort))
         });
-        for (own, sort) in own {
-            let outcome = self.add_membership(own, sort, lowered);
+        for (numbered, sort) in memberships {
+            let outcome = self.add_membership(numbered, sort, lowered);
             self.loader
                 .findings
                 .warnings
-                .extend(outcome.err().map(|fault: Error| own.statement.place.warning(fault.message()).into()));
+                .extend(outcome.err().map(|fault: Error| numbered.statement.place.warning(fault.message()).into()));
         }
         let mut draft = Draft::new(self);
         let args = draft.fresh_variables(2)?;
@@ -146,8 +148,8 @@ impl Lowering<'_> {
         Ok(Some(witness))
     }
 
-    fn add_membership(&mut self, own: Numbered<'_>, sort: SortId, lowered: Symbol) -> Result<()> {
-        let (kinds, origin) = (&self.signature.kinds, self.origin(&own.statement.place));
+    fn add_membership(&mut self, numbered: Numbered<'_>, sort: SortId, lowered: Symbol) -> Result<()> {
+        let (kinds, origin) = (&self.signature.kinds, self.origin(&numbered.statement.place));
         let lower = self.encoding.variable(&mut self.loader.heap, sort, 0, "")?;
         let mut draft = Draft::new(self);
         let [so_far, term] = [draft.fresh()?, draft.fresh()?];
@@ -155,25 +157,25 @@ impl Lowering<'_> {
             .members(kinds.kind(sort))
             .iter()
             .copied()
-            .filter(|&own| own == sort || !kinds.is_below(sort, own))
+            .filter(|&other| other == sort || !kinds.is_below(sort, other))
             .collect();
         let gains_nothing = draft.is_declared_below(Value::Term(so_far), &not_above)?;
         draft.conditions.push(Condition::Not(vec![gains_nothing]));
         // If the left side is just a variable, its sort is tested against the witness so far. The usual sort test would
         // call the witness function on the same term again.
-        if let [Item::Variable(variable)] = &own.statement.left().0[..] {
+        if let [Item::Variable(variable)] = &numbered.statement.left().0[..] {
             let wanted = draft.lowering.encoding.sort_of_variable(variable)?;
             let sorts = if kinds.is_error(wanted) { kinds.members(kinds.kind(wanted)) } else { &[wanted] };
             let fits = draft.is_declared_below(Value::Term(so_far), sorts)?;
             draft.conditions.push(fits);
             draft.values.insert(variable.clone(), term);
         } else {
-            let pattern = draft.pattern(own.statement.left())?;
-            let ([pattern, _], later) = draft.constrained(pattern, |_, own| Ok(own))?;
+            let pattern = draft.pattern(numbered.statement.left())?;
+            let ([pattern, _], later) = draft.constrained(pattern, |_, plain| Ok(plain))?;
             draft.conditions.extend([Condition::Match { value: Value::Term(term), pattern }].into_iter().chain(later));
         }
-        draft.condition(own)?;
-        draft.report_step(own, |_| Ok([term, so_far]))?;
+        draft.condition(numbered)?;
+        draft.report_step(numbered, |_| Ok([term, so_far]))?;
         let [left, right] = [draft.apply(lowered, &[so_far, term])?, draft.apply(lowered, &[lower, term])?];
         draft.finish(left, right, origin);
         Ok(())

@@ -186,7 +186,9 @@ impl Reports {
 pub(crate) fn lower(module: Arc<Module>, request: &Request) -> Result<Loaded> {
     let grammar = module.grammar()?;
     let (mut this, statements) = Lowering::with_declarations(&module, &grammar.signature, request)?;
-    let rewrites = |(_, own): &(_, &Statement)| own.condition.iter().any(|own| matches!(own, Fragment::Rewrite(_)));
+    let rewrites = |(_, statement): &(_, &Statement)| {
+        statement.condition.iter().any(|fragment| matches!(fragment, Fragment::Rewrite(_)))
+    };
     this.declare_temporal(&module)?;
     let is_searched = statements.iter().any(rewrites)
         || this.signature.special(&Special::ModelChecker).is_some()
@@ -223,8 +225,8 @@ impl<'a> Lowering<'a> {
         request: &'a Request,
     ) -> Result<(Lowering<'a>, Vec<(usize, &'a Statement)>)> {
         let mut loader = Loader::new()?;
-        let used: Vec<_> = module.statements().flat_map(|own| own.variables_as_built(signature)).collect();
-        let used = used.iter().chain(&request.variables).map(|own| &**own);
+        let used: Vec<_> = module.statements().flat_map(|statement| statement.variables_as_built(signature)).collect();
+        let used = used.iter().chain(&request.variables).map(|variable| &**variable);
         let (encoding, files) =
             (Encoding::new(signature.clone(), &mut loader.heap, used)?, vec![module.place.file.to_string()]);
         let (is_defined, (shortcuts, memberships, heads, step, collecting)) =
@@ -243,7 +245,8 @@ impl<'a> Lowering<'a> {
             step,
             collecting,
         };
-        let mut statements: Vec<_> = module.statements().enumerate().filter(|(_, own)| own.is_executable).collect();
+        let mut statements: Vec<_> =
+            module.statements().enumerate().filter(|(_, statement)| statement.is_executable).collect();
         this.check_built_ins(&module.place)?;
         this.declare_theories(module, &mut statements)?;
         this.declare_evaluations(&statements);
@@ -252,7 +255,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn origin(&mut self, place: &Place) -> Origin {
-        let file = self.files.iter().position(|own| **own == *place.file).unwrap_or(self.files.len());
+        let file = self.files.iter().position(|known| **known == *place.file).unwrap_or(self.files.len());
         self.files.extend((file == self.files.len()).then(|| place.file.to_string()));
         Origin { file: file as u32, line: place.line.max(1) }
     }
@@ -278,8 +281,9 @@ impl<'a> Lowering<'a> {
         };
         let (id, kinds) = (self.signature.operator_of(top)?, &self.signature.kinds);
         let (operator, sort) = (&self.signature[id], kinds.resolve(&first.sort)?);
-        let is_proper =
-            |own: &_| operator.overloads.iter().any(|overload| overload.range == *own && kinds.is_below(*own, sort));
+        let is_proper = |range: &_| {
+            operator.overloads.iter().any(|overload| overload.range == *range && kinds.is_below(*range, sort))
+        };
         let covers_groups = kinds.members(operator.range).iter().any(is_proper);
         let is_bag = operator.attributes.is_assoc && operator.attributes.is_comm;
         (is_bag && covers_groups && first == second && first == result && !self.request.reports.equations).then_some(id)
@@ -288,8 +292,8 @@ impl<'a> Lowering<'a> {
     /// Gives each operator its theory. An equation that makes an associative and commutative operator idempotent
     /// becomes part of the theory, and is removed from `statements`.
     fn declare_theories(&mut self, module: &Module, statements: &mut Vec<(usize, &Statement)>) -> Result<()> {
-        let idempotent: Vec<_> = statements.iter().filter_map(|(_, own)| self.idempotent_by(own)).collect();
-        statements.retain(|(_, own)| self.idempotent_by(own).is_none());
+        let idempotent: Vec<_> = statements.iter().filter_map(|(_, statement)| self.idempotent_by(statement)).collect();
+        statements.retain(|(_, statement)| self.idempotent_by(statement).is_none());
         let (heap, mut elements) = (&mut self.loader.heap, HashMap::default());
         for (key, element) in module.parts().into_iter().flat_map(|part| &part.own.identities) {
             if let Some(id) = self.signature.resolve(key).filter(|id| !elements.contains_key(id)) {
@@ -314,7 +318,7 @@ impl<'a> Lowering<'a> {
             if let Some(theory) = names.filter_map(Theory::named).reduce(Theory::union) {
                 let element = element.filter(|_| identity.is_some());
                 heap.theories
-                    .declare(self.encoding.symbol(id), element.map_or(theory, |&own| theory.with_element(own)));
+                    .declare(self.encoding.symbol(id), element.map_or(theory, |&term| theory.with_element(term)));
             }
         }
         crate::load::rho::settle_elements(heap)
@@ -322,7 +326,7 @@ impl<'a> Lowering<'a> {
 
     /// Declares the operators' orders of evaluation, and fills in `is_defined`.
     fn declare_evaluations(&mut self, statements: &[(usize, &Statement)]) {
-        for (_, statement) in statements.iter().filter(|(_, own)| matches!(own.head, Fragment::Equal(_))) {
+        for (_, statement) in statements.iter().filter(|(_, equation)| matches!(equation.head, Fragment::Equal(_))) {
             self.signature
                 .operator_of(statement.left().root())
                 .into_iter()
@@ -351,16 +355,16 @@ impl<'a> Lowering<'a> {
     fn add_strategies(&mut self, step: TermId) -> Result<()> {
         let name = |this: &Self, symbol| this.loader.heap.name(symbol).to_owned();
         for id in self.signature.ids() {
-            let (operator, own) = (&self.signature[id], name(self, self.encoding.symbol(id)));
+            let (operator, symbol_name) = (&self.signature[id], name(self, self.encoding.symbol(id)));
             let is_whole = operator.special == Special::Identifiers || operator.attributes.is_assoc;
             for index in (0..operator.arity().max(1))
                 .filter(|&index| operator.is_frozen(index) || operator.special == Special::Identifiers)
             {
-                self.loader.add_frozen(&own, Some([operator.arity(), index]).filter(|_| !is_whole));
+                self.loader.add_frozen(&symbol_name, Some([operator.arity(), index]).filter(|_| !is_whole));
             }
         }
-        for own in self.encoding.variable_symbols().map(|(_, symbol)| name(self, symbol)).collect::<Vec<_>>() {
-            self.loader.add_frozen(&own, None);
+        for symbol_name in self.encoding.variable_symbols().map(|(_, symbol)| name(self, symbol)).collect::<Vec<_>>() {
+            self.loader.add_frozen(&symbol_name, None);
         }
         if self.loader.rules.iter().all(|rule| rule.strategy != step) {
             self.loader.add_undefined("step :: _ ==> none :- fail.")?;

@@ -57,7 +57,7 @@ impl Pattern {
         let (wanted, mut count) = (nodes.variable(variable), 0);
         for &term in [&self.term].into_iter().chain(self.placeholders.iter().flat_map(|placeholder| &placeholder.args))
         {
-            each_variable(nodes, term, |own| count += usize::from(Some(own) == wanted));
+            each_variable(nodes, term, |found| count += usize::from(Some(found) == wanted));
         }
         count
     }
@@ -74,9 +74,9 @@ impl Draft<'_, '_> {
             check_extent(depth, size).map_err(Error::eval)?;
             if let Item::Variable(variable) = item {
                 if !self.values.contains_key(variable) {
-                    let own = self.fresh()?;
-                    self.values.insert(variable.clone(), own);
-                    new.insert(own, (variable.clone(), self.lowering.encoding.sort_of_variable(variable)?));
+                    let lowered = self.fresh()?;
+                    self.values.insert(variable.clone(), lowered);
+                    new.insert(lowered, (variable.clone(), self.lowering.encoding.sort_of_variable(variable)?));
                 }
                 return Ok::<_, Error>((self.values[variable], 1));
             }
@@ -109,8 +109,8 @@ impl Draft<'_, '_> {
     fn may_be_equal(&self, patterns: &[TermId]) -> bool {
         let heap = &self.lowering.loader.heap;
         let symbol = |pattern: TermId| {
-            let own = heap.header(pattern).symbol();
-            (heap.variable(pattern).is_none() && heap.theories.of(own).identity().is_none()).then_some(own)
+            let root = heap.header(pattern).symbol();
+            (heap.variable(pattern).is_none() && heap.theories.of(root).identity().is_none()).then_some(root)
         };
         symbol(patterns[0]).zip(symbol(patterns[1])).is_none_or(|(first, second)| first == second)
     }
@@ -131,16 +131,16 @@ impl Draft<'_, '_> {
             pending.extend(args);
             let attributes = |id: OperatorId| &self.lowering.signature[id].attributes;
             let Some(id) = self.operator_at(term).filter(|&id| attributes(id).is_comm) else { continue };
-            let takes_groups = |arg: &&TermId| pattern.new.get(arg).is_some_and(|own| self.takes_groups(own.1, id));
-            for own in Vec::from_iter(args.iter().filter(|_| attributes(id).is_assoc).filter(takes_groups).copied()) {
-                let (variable, sort) = pattern.new[&own].clone();
+            let takes_groups = |arg: &&TermId| pattern.new.get(arg).is_some_and(|entry| self.takes_groups(entry.1, id));
+            for group in Vec::from_iter(args.iter().filter(|_| attributes(id).is_assoc).filter(takes_groups).copied()) {
+                let (variable, sort) = pattern.new[&group].clone();
                 let is_free =
-                    self.untested.contains(&variable) && pattern.occurrences(&self.lowering.loader.heap, own) == 1;
+                    self.untested.contains(&variable) && pattern.occurrences(&self.lowering.loader.heap, group) == 1;
                 let (may_vanish, Lowering { loader, encoding, order, .. }) =
                     (self.element_of(sort, id).is_some(), &mut *self.lowering);
                 let as_term =
                     encoding.build(&mut loader.heap, &Term(vec![Item::Variable(variable)]), Layout::Written, order)?;
-                groups.insert((own, encoding.symbol(id)), GroupVariable { may_vanish, is_free, as_term });
+                groups.insert((group, encoding.symbol(id)), GroupVariable { may_vanish, is_free, as_term });
             }
             has_bag = true;
         }
@@ -148,18 +148,20 @@ impl Draft<'_, '_> {
             return Ok(pattern.term);
         }
         with_arguments(self.heap(), pattern.term, |heap, head, args| {
-            if let Some(symbol) = head.symbol().filter(|&own| heap.theories.of(own).permutes()) {
-                let rank =
-                    |arg: TermId| (heap.variable(arg).is_some(), groups.get(&(arg, symbol)).map(|own| own.may_vanish));
+            if let Some(symbol) = head.symbol().filter(|&root| heap.theories.of(root).permutes()) {
+                let rank = |arg: TermId| {
+                    (heap.variable(arg).is_some(), groups.get(&(arg, symbol)).map(|group| group.may_vanish))
+                };
                 args.sort_by(|&a, &b| match rank(a) {
                     (false, _) if rank(a) == rank(b) => heap.compare(a, b),
                     (_, Some(_)) if rank(a) == rank(b) => {
                         heap.compare(groups[&(a, symbol)].as_term, groups[&(b, symbol)].as_term)
                     }
-                    own => own.cmp(&rank(b)),
+                    first => first.cmp(&rank(b)),
                 });
                 let group_variables: Vec<_> = args.iter().filter_map(|&arg| groups.get(&(arg, symbol))).collect();
-                if group_variables.len() == 2 && group_variables.iter().all(|own| own.is_free && !own.may_vanish) {
+                if group_variables.len() == 2 && group_variables.iter().all(|group| group.is_free && !group.may_vanish)
+                {
                     args.swap(args.len() - 2, args.len() - 1);
                 }
             }
@@ -185,7 +187,8 @@ impl Draft<'_, '_> {
     /// The operator's identity element, if it is an identity on both sides and has `sort`.
     pub(super) fn element_of(&self, sort: SortId, id: OperatorId) -> Option<TermId> {
         let (heap, encoding) = (&self.lowering.loader.heap, &self.lowering.encoding);
-        let identity = heap.theories.of(encoding.symbol(id)).identity().filter(|own| own.sides == Sides::Both)?;
+        let identity =
+            heap.theories.of(encoding.symbol(id)).identity().filter(|declared| declared.sides == Sides::Both)?;
         let least = encoding.least_sort(heap, identity.element, &mut HashMap::default())?;
         encoding.signature.kinds.is_below(least, sort).then_some(identity.element)
     }
@@ -205,21 +208,22 @@ impl Draft<'_, '_> {
             };
             let open = args.iter().filter_map(|arg| Some((*arg, pattern.new.get(arg)?.1)));
             let open: Vec<_> = open.filter(|&(_, sort)| self.takes_groups(sort, id)).collect();
-            let may_vanish = |&&(own, sort): &&(TermId, SortId)| {
+            let may_vanish = |&&(single, sort): &&(TermId, SortId)| {
                 (open.len() > 1 || (pattern.is_extended && term == pattern.term))
                     && self.element_of(sort, id).is_some()
-                    && pattern.occurrences(&self.lowering.loader.heap, own) == 1
+                    && pattern.occurrences(&self.lowering.loader.heap, single) == 1
             };
-            chosen.extend(open.iter().filter(may_vanish).map(|&(own, _)| (own, id)));
+            chosen.extend(open.iter().filter(may_vanish).map(|&(single, _)| (single, id)));
         }
         let mut sequences = HashMap::default();
-        for (own, id) in chosen {
-            let ((variable, sort), sequence) = (pattern.new[&own].clone(), self.new_variable(VariableKind::Sequence)?);
+        for (single, id) in chosen {
+            let ((variable, sort), sequence) =
+                (pattern.new[&single].clone(), self.new_variable(VariableKind::Sequence)?);
             let value = self.apply(self.lowering.encoding.symbol(id), &[sequence])?;
             let tests = self.has_sort(value, sort)?;
             self.last_conditions.extend(tests);
             self.values.insert(variable, value);
-            sequences.insert(own, sequence);
+            sequences.insert(single, sequence);
         }
         if !sequences.is_empty() {
             pattern.term = with_arguments(self.heap(), pattern.term, |_, _, args| {
@@ -268,22 +272,22 @@ impl Draft<'_, '_> {
     /// `conditions` instead.
     fn with_sorts(&mut self, term: TermId, pattern: &mut Pattern, conditions: &mut Vec<Condition>) -> Result<TermId> {
         let (kinds, mut parts, mut variables) = (&self.lowering.signature.kinds, vec![term], Vec::new());
-        each_variable(&self.lowering.loader.heap, term, |own| variables.push(own));
-        for own in variables {
-            let own = self.heap().numbered_variable(own)?;
-            if let Some(placeholder) = pattern.placeholders.iter().find(|placeholder| placeholder.variable == own) {
+        each_variable(&self.lowering.loader.heap, term, |leaf| variables.push(leaf));
+        for leaf in variables {
+            let leaf = self.heap().numbered_variable(leaf)?;
+            if let Some(placeholder) = pattern.placeholders.iter().find(|placeholder| placeholder.variable == leaf) {
                 let (id, is_idempotent) = (placeholder.id, self.lowering.signature[placeholder.id].attributes.is_idem);
-                conditions.splice(..0, self.forbid_groups(term, own, |_, other| is_idempotent || other == id)?);
+                conditions.splice(..0, self.forbid_groups(term, leaf, |_, other| is_idempotent || other == id)?);
             }
-            match pattern.new.remove(&own) {
+            match pattern.new.remove(&leaf) {
                 Some((_, sort)) if self.lowering.memberships.affects(sort) => {
-                    conditions.splice(..0, self.forbid_groups(term, own, |this, id| this.takes_groups(sort, id))?);
-                    conditions.extend(self.has_sort(own, sort)?);
+                    conditions.splice(..0, self.forbid_groups(term, leaf, |this, id| this.takes_groups(sort, id))?);
+                    conditions.extend(self.has_sort(leaf, sort)?);
                 }
-                Some((_, sort)) if !kinds.is_error(sort) => parts.extend([own, self.sort_expression(&[sort])?]),
+                Some((_, sort)) if !kinds.is_error(sort) => parts.extend([leaf, self.sort_expression(&[sort])?]),
                 // A variable that may be the whole term must not match one of another kind.
-                Some((_, sort)) if own == term && self.conditions.is_empty() && self.values.len() == 1 => {
-                    parts.extend([own, self.sort_expression(kinds.members(kinds.kind(sort)))?])
+                Some((_, sort)) if leaf == term && self.conditions.is_empty() && self.values.len() == 1 => {
+                    parts.extend([leaf, self.sort_expression(kinds.members(kinds.kind(sort)))?])
                 }
                 _ => {}
             }
@@ -302,7 +306,9 @@ impl Draft<'_, '_> {
     ) -> Result<Vec<Condition>> {
         let mut parents = Vec::new();
         with_arguments(self.heap(), term, |heap, head, args| {
-            parents.extend(head.symbol().filter(|&own| args.contains(&variable) && heap.theories.may_group(Some(own))));
+            parents.extend(
+                head.symbol().filter(|&parent| args.contains(&variable) && heap.theories.may_group(Some(parent))),
+            );
             Ok(())
         })?;
         let mut refusals = Vec::new();

@@ -15,14 +15,14 @@ fn rules_by_symbol(encoding: &Encoding, leaves: &[Option<Symbol>; 8], transition
     let operators = signature.ids().map(|id| (encoding.symbol(id), signature[id].range));
     let variables = encoding.variable_symbols().map(|(sort, symbol)| (symbol, signature.kinds.kind(sort)));
     let symbols: Vec<_> = operators.chain(variables).collect();
-    let mut rules = vec![Vec::new(); symbols.iter().map(|own| own.0.index() + 1).max().unwrap_or(0)];
+    let mut rules = vec![Vec::new(); symbols.iter().map(|entry| entry.0.index() + 1).max().unwrap_or(0)];
     let stands_for = |root: Symbol, symbol| {
         let leaf = Header::NUMBERS.into_iter().chain([Header::STRING]).find(|header| header.symbol() == root);
         root == symbol
             || leaf.into_iter().flat_map(LeafClass::of_header).any(|&class| leaves[class as usize] == Some(symbol))
     };
     for (number, Transition { kind, roots, .. }) in (0..).zip(transitions) {
-        for &(symbol, _) in symbols.iter().filter(|own| own.1 == *kind) {
+        for &(symbol, _) in symbols.iter().filter(|entry| entry.1 == *kind) {
             if roots.as_ref().is_none_or(|roots| roots.iter().any(|&root| stands_for(root, symbol))) {
                 rules[symbol.index()].push(number);
             }
@@ -33,19 +33,21 @@ fn rules_by_symbol(encoding: &Encoding, leaves: &[Option<Symbol>; 8], transition
 
 impl Lowering<'_> {
     pub(super) fn declare_positions(&mut self, transitions: &[Transition]) -> RulesBySymbol {
-        let (encoding, own) = (&self.encoding, &mut self.loader.transitions);
-        own.leaves = LeafClass::ALL.map(|class| encoding.operator_of_leaves(class).map(|id| encoding.symbol(id)));
-        let rules = rules_by_symbol(encoding, &own.leaves, transitions);
-        own.symbols =
-            rules.iter().map(|own| SymbolEntry { has_rules: !own.is_empty(), ..Default::default() }).collect();
-        for (entry, rules) in own.symbols.iter_mut().zip(&rules) {
+        let (encoding, tables) = (&self.encoding, &mut self.loader.transitions);
+        tables.leaves = LeafClass::ALL.map(|class| encoding.operator_of_leaves(class).map(|id| encoding.symbol(id)));
+        let rules = rules_by_symbol(encoding, &tables.leaves, transitions);
+        tables.symbols = rules
+            .iter()
+            .map(|applicable| SymbolEntry { has_rules: !applicable.is_empty(), ..Default::default() })
+            .collect();
+        for (entry, rules) in tables.symbols.iter_mut().zip(&rules) {
             let kind = rules.first().map(|&first| transitions[first as usize].kind);
             entry.collecting = kind.and_then(|kind| self.collecting.as_ref()?.get(&kind).copied());
         }
         for (id, operator) in self.signature.ids().map(|id| (id, &self.signature[id])) {
             let position = |index| if operator.is_lazy(index) { Position::Lazy } else { Position::Eager };
             let argument = |index| (!operator.is_frozen(index)).then(|| position(index));
-            let entry = &mut own.symbols[encoding.symbol(id).index()];
+            let entry = &mut tables.symbols[encoding.symbol(id).index()];
             entry.arguments = (0..operator.arity()).map(argument).collect();
             entry.is_counter = operator.special == Special::Counter;
         }

@@ -41,10 +41,13 @@ impl Lowering<'_> {
     /// Whether an operator has equations, and commutativity is its only axiom. Its shortcut gets each equation once for
     /// each order of the arguments.
     pub(super) fn is_symmetric(&self, id: OperatorId) -> bool {
-        let (operator, own) = (&self.signature[id], &self.signature[id].attributes);
-        let is_plain = !own.is_assoc && !own.is_idem && own.identity.is_none() && own.strategy.is_empty();
+        let (operator, attributes) = (&self.signature[id], &self.signature[id].attributes);
+        let is_plain = !attributes.is_assoc
+            && !attributes.is_idem
+            && attributes.identity.is_none()
+            && attributes.strategy.is_empty();
         let is_own = operator.special == Special::Nothing && self.is_defined[id.index()];
-        own.is_comm && is_plain && is_own && !self.request.reports.equations
+        attributes.is_comm && is_plain && is_own && !self.request.reports.equations
     }
 
     /// Creates the shortcuts of the symmetric operators. If an equation's result could depend on the order of the
@@ -52,8 +55,8 @@ impl Lowering<'_> {
     pub(super) fn declare_symmetric(&mut self, statements: &[(usize, &Statement)]) -> Result<()> {
         for id in self.signature.ids().filter(|&id| self.is_symmetric(id)).collect::<Vec<_>>() {
             let shortcut = self.shortcut(id)?;
-            let has_order = |(_, own): &(_, &Statement)| {
-                matches!(&own.head, Fragment::Equal([left, right])
+            let has_order = |(_, statement): &(_, &Statement)| {
+                matches!(&statement.head, Fragment::Equal([left, right])
                     if self.signature.operator_of(left.root()) == Some(id) && right.variables().next().is_some())
             };
             if statements.iter().any(has_order) {

@@ -17,8 +17,8 @@ pub(super) fn engine_sort(kinds: &Kinds, sort: SortId) -> Sort {
 impl super::Lowered {
     /// The inverse of [`engine_sort`], for a term of this kind.
     pub(crate) fn sort(&self, sort: Sort, kind: Kind) -> SortId {
-        let own = sort.0.checked_sub(Sort::FIRST_OWN.0);
-        own.map_or(self.encoding.signature.kinds.error_sort(kind), |own| SortId(own.into()))
+        let index = sort.0.checked_sub(Sort::FIRST_OWN.0);
+        index.map_or(self.encoding.signature.kinds.error_sort(kind), |index| SortId(index.into()))
     }
 }
 
@@ -40,7 +40,7 @@ fn automaton<S: Clone + PartialEq>(
         let Some((kind, state)) = state.and_then(|state| Some((takes(&state)?, state))) else { continue };
         for &sort in kinds.members(kind).iter().chain([&kinds.error_sort(kind)]) {
             let target = Some(step(&state, sort));
-            let number = states.iter().rposition(|own| *own == target).unwrap_or(states.len());
+            let number = states.iter().rposition(|known| *known == target).unwrap_or(states.len());
             states.extend((number == states.len()).then_some(target));
             next[row + engine_sort(kinds, sort).letter()] = number as u32;
         }
@@ -55,8 +55,10 @@ fn automaton<S: Clone + PartialEq>(
 /// fit them.
 pub(super) fn operator_automaton(kinds: &Kinds, operator: &Operator) -> Dfa<Sort> {
     if operator.attributes.is_assoc {
-        let step = |own: &Option<SortId>, next| Some(own.map_or(next, |own| operator.least_sort(kinds, &[own, next])));
-        return automaton(kinds, None, |_| Some(operator.range), step, |own| *own);
+        let step = |so_far: &Option<SortId>, next| {
+            Some(so_far.map_or(next, |so_far| operator.least_sort(kinds, &[so_far, next])))
+        };
+        return automaton(kinds, None, |_| Some(operator.range), step, |so_far| *so_far);
     }
     let overloads = &operator.overloads;
     let step = |(count, fitting): &(usize, Vec<usize>), sort| {
@@ -77,11 +79,11 @@ pub(super) fn operator_automaton(kinds: &Kinds, operator: &Operator) -> Dfa<Sort
 impl Lowering<'_> {
     pub(super) fn declare_sorts(&mut self) -> Result<()> {
         let (kinds, encoding, heap) = (&self.signature.kinds, &self.encoding, &self.loader.heap);
-        let own = |sort: Sort| SortId((sort.0 - Sort::FIRST_OWN.0).into());
+        let module_sort = |sort: Sort| SortId((sort.0 - Sort::FIRST_OWN.0).into());
         let known = |sort: Option<SortId>| sort.map_or(Sort::NONE, |sort| engine_sort(kinds, sort));
         let mut signature = Signature::with_sorts(
             kinds.sorts().map(|sort| kinds.name(sort).into()),
-            |low, high| kinds.is_below(own(low), own(high)),
+            |low, high| kinds.is_below(module_sort(low), module_sort(high)),
             |class| known(encoding.sort_of_leaves(class)),
         )?;
         let letters = signature.letters();

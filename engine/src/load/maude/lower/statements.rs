@@ -91,14 +91,16 @@ impl Draft<'_, '_> {
         let open = |item: &TermId| pattern.new.get(item).filter(|(_, sort)| self.takes_groups(*sort, id));
         let tested = || statement.condition.iter().flat_map(Fragment::terms).flat_map(|term| term.variables());
         let absorbing = |item: &TermId| {
-            open(item).filter(|(own, _)| pattern.occurrences(heap, *item) == 1 && tested().all(|other| other != own))
+            open(item).filter(|(variable, _)| {
+                pattern.occurrences(heap, *item) == 1 && tested().all(|other| other != variable)
+            })
         };
         let items = heap.args(pattern.term);
         let has_no_groups = items.iter().all(|item| open(item).is_none());
         match (signature[id].attributes.is_comm, items.iter().find_map(absorbing)) {
             (true, Some(&(_, sort))) if signature.kinds.is_error(sort) => vec![Form::Whole],
-            (true, Some((own, sort))) if self.element_of(*sort, id).is_some() => {
-                vec![Form::Whole, Form::ExtendedWithout(own.clone())]
+            (true, Some((variable, sort))) if self.element_of(*sort, id).is_some() => {
+                vec![Form::Whole, Form::ExtendedWithout(variable.clone())]
             }
             (false, _) if [items[0], items[items.len() - 1]].iter().all(|end| absorbing(end).is_some()) => {
                 vec![Form::Whole]
@@ -123,17 +125,19 @@ impl Draft<'_, '_> {
         let is_top = |item: &Item| signature.operator_of(item) == Some(id);
         let [before, after] = [left, right].map(|side| side.arguments_under(is_top));
         let is_kept = |item: &Item| match item {
-            Item::Variable(own) => {
-                right.variables().filter(|other| *other == own).count() == 1
-                    && after.iter().any(|other| other.is_variable(own))
+            Item::Variable(variable) => {
+                right.variables().filter(|other| *other == variable).count() == 1
+                    && after.iter().any(|other| other.is_variable(variable))
             }
             _ => true,
         };
-        let is_same = |a: Option<&&Item>, b: Option<&&Item>| matches!((a, b), (Some(Item::Variable(own)), Some(other)) if other.is_variable(own));
+        let is_same = |a: Option<&&Item>, b: Option<&&Item>| matches!((a, b), (Some(Item::Variable(variable)), Some(other)) if other.is_variable(variable));
         let keeps_ends = signature[id].attributes.is_comm
             || (is_same(before.first(), after.first()) && is_same(before.last(), after.last()));
         let is_group = |item: &&Item| match item {
-            Item::Variable(own) => signature.kinds.resolve(&own.sort).is_some_and(|sort| self.takes_groups(sort, id)),
+            Item::Variable(variable) => {
+                signature.kinds.resolve(&variable.sort).is_some_and(|sort| self.takes_groups(sort, id))
+            }
             _ => false,
         };
         if forms == [Form::Extended] || (keeps_ends && before.iter().copied().filter(is_group).all(is_kept)) {
@@ -151,9 +155,10 @@ impl Draft<'_, '_> {
         let after = self.new_variable(VariableKind::Sequence)?;
         pattern.is_extended = self.takes_two(pattern, id) && matches!(statement.head, Fragment::Rewrite(_));
         if let Form::ExtendedWithout(variable) = form {
-            let (own, rest) = (self.values[variable], self.apply(symbol, &[after])?);
-            let sort = pattern.new[&own].1;
-            let others: Vec<_> = self.heap().args(pattern.term).iter().copied().filter(|&item| item != own).collect();
+            let (lowered, rest) = (self.values[variable], self.apply(symbol, &[after])?);
+            let sort = pattern.new[&lowered].1;
+            let others: Vec<_> =
+                self.heap().args(pattern.term).iter().copied().filter(|&item| item != lowered).collect();
             pattern.term = if let [only] = others[..] { only } else { self.apply(symbol, &others)? };
             self.values.insert(variable.clone(), self.element_of(sort, id).expect("the form was chosen for it"));
             let fits = self.has_sort(rest, sort)?;
@@ -178,8 +183,8 @@ impl Draft<'_, '_> {
 
 impl Lowering<'_> {
     /// Adds the engine's rule for one form of a statement and one purpose.
-    fn add_form(&mut self, own: Numbered<'_>, form: &Form, purpose: Purpose) -> Result<()> {
-        let (statement, origin) = (own.statement, self.origin(&own.statement.place));
+    fn add_form(&mut self, numbered: Numbered<'_>, form: &Form, purpose: Purpose) -> Result<()> {
+        let (statement, origin) = (numbered.statement, self.origin(&numbered.statement.place));
         let mut draft = Draft::new(self);
         if let Purpose::Strategy(label) = purpose {
             draft.label = label;
@@ -187,7 +192,8 @@ impl Lowering<'_> {
         if !matches!(purpose, Purpose::Collecting(..) | Purpose::Query(..) | Purpose::Strategy(_)) {
             let tested: Vec<_> =
                 statement.condition.iter().flat_map(Fragment::terms).flat_map(Term::variables).collect();
-            draft.untested = statement.left().variables().filter(|own| !tested.contains(own)).cloned().collect();
+            draft.untested =
+                statement.left().variables().filter(|variable| !tested.contains(variable)).cloned().collect();
         }
         let mut pattern = draft.pattern(statement.left())?;
         let extension = draft.extend(statement, &mut pattern, form)?;
@@ -206,14 +212,16 @@ impl Lowering<'_> {
             }
         })?;
         draft.conditions.splice(..0, conditions);
-        draft.condition(own)?;
+        draft.condition(numbered)?;
         if let Purpose::Query(_, answer) = purpose {
-            let (values, done): (Vec<_>, _) =
-                (statement.variables().iter().map(|&own| draft.values[own]).collect(), draft.apply(Symbol::NIL, &[])?);
+            let (values, done): (Vec<_>, _) = (
+                statement.variables().iter().map(|&variable| draft.values[variable]).collect(),
+                draft.apply(Symbol::NIL, &[])?,
+            );
             let effect = match answer {
                 Answer::Accept => None,
                 Answer::Report => {
-                    Some(draft.event(Event::Matched, own, usize::from(extension.is_some()), Some([matched; 2]))?)
+                    Some(draft.event(Event::Matched, numbered, usize::from(extension.is_some()), Some([matched; 2]))?)
                 }
                 Answer::Collect => Some(
                     draft.apply(Symbol::NIL, &values).and_then(|all| draft.effect(BuiltIn::COLLECT, &[done, all]))?,
@@ -229,7 +237,7 @@ impl Lowering<'_> {
                 .and_then(|right| Extension::around(&extension, draft, right))
         };
         if !matches!(purpose, Purpose::Strategy(_)) {
-            draft.report_step(own, |draft| {
+            draft.report_step(numbered, |draft| {
                 Ok([Extension::around(&extension, draft, matched)?, result(draft, Use::Quoted)?])
             })?;
         }
@@ -240,7 +248,7 @@ impl Lowering<'_> {
             Purpose::Strategy(_) => result(&mut draft, Use::Quoted)?,
             Purpose::Collecting(_, purpose) => {
                 let (template, pattern, number) =
-                    (result(&mut draft, purpose)?, draft.fresh()?, draft.integer(own.number as i64)?);
+                    (result(&mut draft, purpose)?, draft.fresh()?, draft.integer(numbered.number as i64)?);
                 let value = if purpose == Use::Quoted { Value::Term(template) } else { draft.normal_form(template) };
                 let collect = draft.effect(BuiltIn::COLLECT, &[number, pattern])?;
                 draft.last_conditions.extend([Condition::Match { value, pattern }, collect]);
@@ -248,12 +256,12 @@ impl Lowering<'_> {
             }
             _ => result(&mut draft, Use::Evaluated)?,
         };
-        let first = extension.and_then(|own| draft.heap().variable(own.before.unwrap_or(own.after)));
+        let first = extension.and_then(|added| draft.heap().variable(added.before.unwrap_or(added.after)));
         let rule = draft.finish(left, right, origin);
         // When a rule is marked as an extension, the engine makes its pattern match at least two arguments, and leave
         // at least one.
         rule.extension =
-            first.filter(|_| purpose == Purpose::Equation && *form == Form::Extended).map(|own| own.number);
+            first.filter(|_| purpose == Purpose::Equation && *form == Form::Extended).map(|variable| variable.number);
         rule.is_derived =
             (*form != Form::Whole && purpose == Purpose::Equation) || matches!(purpose, Purpose::Shortcut(..));
         Ok(())
@@ -261,24 +269,24 @@ impl Lowering<'_> {
 
     /// Lowers a Maude rule for each purpose that the request needs. `quote` is the wrapper of unevaluated results, if
     /// the module has lazy arguments.
-    fn add_rule(&mut self, own: Numbered<'_>, quote: Option<Symbol>) -> Result<Transition> {
+    fn add_rule(&mut self, numbered: Numbered<'_>, quote: Option<Symbol>) -> Result<Transition> {
         let mut draft = Draft::new(self);
-        let pattern = draft.pattern(own.statement.left())?;
+        let pattern = draft.pattern(numbered.statement.left())?;
         let (forms, roots, message) =
-            (draft.forms(own.statement, &pattern), draft.roots(&pattern)?, draft.message(pattern.term));
+            (draft.forms(numbered.statement, &pattern), draft.roots(&pattern)?, draft.message(pattern.term));
         let (forms_for_all, kind) =
-            (draft.forms_for_all(own.statement, &pattern), self.encoding.kind_of(own.statement.left())?);
+            (draft.forms_for_all(numbered.statement, &pattern), self.encoding.kind_of(numbered.statement.left())?);
         let heads = self.heads.needed(&self.loader.heap, pattern.term);
-        let function = self.internal_symbol(&format!("rule {}", own.number))?;
-        let quoting = quote.map(|_| self.internal_symbol(&format!("quoting rule {}", own.number))).transpose()?;
+        let function = self.internal_symbol(&format!("rule {}", numbered.number))?;
+        let quoting = quote.map(|_| self.internal_symbol(&format!("quoting rule {}", numbered.number))).transpose()?;
         quoting.into_iter().for_each(|quoting| self.declare_lazy(quoting, 1, 0));
         let purposes = [
             Some(Purpose::Function(function)),
-            quoting.zip(quote).map(|own| Purpose::Quoting(own.into())),
+            quoting.zip(quote).map(|symbols| Purpose::Quoting(symbols.into())),
             self.step.map(Purpose::Strategy),
         ];
         for purpose in purposes.into_iter().flatten() {
-            forms.iter().try_for_each(|form| self.add_form(own, form, purpose))?;
+            forms.iter().try_for_each(|form| self.add_form(numbered, form, purpose))?;
         }
         if let Some([eager, lazy]) = self.collecting_functions(kind)? {
             let purposes = [
@@ -286,7 +294,7 @@ impl Lowering<'_> {
                 quote.map(|_| Purpose::Collecting(lazy, Use::Quoted)),
             ];
             for purpose in purposes.into_iter().flatten() {
-                forms_for_all.iter().try_for_each(|form| self.add_form(own, form, purpose))?;
+                forms_for_all.iter().try_for_each(|form| self.add_form(numbered, form, purpose))?;
             }
         }
         Ok(Transition { function, quoting, kind, roots, heads, message })
@@ -309,11 +317,11 @@ impl Lowering<'_> {
         Ok(self.collecting.as_ref().map(|all| all[&kind]))
     }
 
-    fn add_equation(&mut self, own: Numbered<'_>) -> Result<()> {
+    fn add_equation(&mut self, numbered: Numbered<'_>) -> Result<()> {
         let mut draft = Draft::new(self);
-        let pattern = draft.pattern(own.statement.left())?;
-        let (forms, top) = (draft.forms(own.statement, &pattern), draft.operator_at(pattern.term));
-        forms.iter().try_for_each(|form| self.add_form(own, form, Purpose::Equation))?;
+        let pattern = draft.pattern(numbered.statement.left())?;
+        let (forms, top) = (draft.forms(numbered.statement, &pattern), draft.operator_at(pattern.term));
+        forms.iter().try_for_each(|form| self.add_form(numbered, form, Purpose::Equation))?;
         let Some(id) = top.filter(|&id| self.is_symmetric(id)) else { return Ok(()) };
         let (heap, shortcut) = (&self.loader.heap, self.shortcuts[&id]);
         let orders = match *heap.args(pattern.term) {
@@ -322,25 +330,25 @@ impl Lowering<'_> {
             [first, second] if heap.arity(first) > 0 && heap.variable(second).is_some() => &[[1, 0], [0, 1]],
             _ => &[[0, 1], [1, 0]],
         };
-        orders.iter().try_for_each(|&order| self.add_form(own, &Form::Whole, Purpose::Shortcut(shortcut, order)))
+        orders.iter().try_for_each(|&order| self.add_form(numbered, &Form::Whole, Purpose::Shortcut(shortcut, order)))
     }
 
     /// Lowers the equations, with the `owise` ones last, and the rules, whose transitions it returns. A statement that
     /// cannot be lowered is left out with a warning.
     pub(super) fn add_statements(&mut self, statements: &[(usize, &Statement)]) -> Result<Vec<Transition>> {
         let mut all: Vec<_> = statements.iter().map(|&(number, statement)| Numbered { number, statement }).collect();
-        all.sort_by_key(|own| own.statement.is_otherwise);
+        all.sort_by_key(|numbered| numbered.statement.is_otherwise);
         self.step.into_iter().for_each(|step| self.loader.labels.define(step));
         let quote = self.has_lazy_arguments().then(|| self.internal_symbol("quoted result")).transpose()?;
         quote.into_iter().for_each(|quote| self.declare_lazy(quote, 1, 0));
         let mut transitions = Vec::new();
-        for own in all {
-            let outcome = match own.statement.head {
-                Fragment::Equal(_) => self.add_equation(own),
-                Fragment::Rewrite(_) => self.add_rule(own, quote).map(|transition| transitions.push(transition)),
+        for numbered in all {
+            let outcome = match numbered.statement.head {
+                Fragment::Equal(_) => self.add_equation(numbered),
+                Fragment::Rewrite(_) => self.add_rule(numbered, quote).map(|transition| transitions.push(transition)),
                 _ => Ok(()),
             };
-            let located = |fault: Error| own.statement.place.warning(fault.message()).into();
+            let located = |fault: Error| numbered.statement.place.warning(fault.message()).into();
             self.loader.findings.warnings.extend(outcome.err().map(located));
         }
         let symmetric: Vec<_> = self.signature.ids().filter(|&id| self.is_symmetric(id)).collect();
@@ -350,17 +358,17 @@ impl Lowering<'_> {
     pub(super) fn add_query(&mut self, index: usize, query: &Query) -> Result<QueryFunctions> {
         let (first, all) =
             (self.internal_symbol(&format!("query {index}"))?, self.internal_symbol(&format!("matchers {index}"))?);
-        let own = Numbered { number: 0, statement: &query.statement };
+        let numbered = Numbered { number: 0, statement: &query.statement };
         if query.subject == Subject::State {
-            self.add_form(own, &Form::Whole, Purpose::Query(first, Answer::Accept))?;
-            self.add_form(own, &Form::Whole, Purpose::Query(all, Answer::Collect))?;
+            self.add_form(numbered, &Form::Whole, Purpose::Query(first, Answer::Accept))?;
+            self.add_form(numbered, &Form::Whole, Purpose::Query(all, Answer::Collect))?;
         } else {
             self.declare_lazy(first, 1, 0);
             let mut draft = Draft::new(self);
             let pattern = draft.pattern(query.statement.left())?;
             let is_extended = query.subject == Subject::Extended && draft.associative_top(&pattern).is_some();
             let mut forms = [Form::Whole].into_iter().chain(is_extended.then_some(Form::Extended));
-            forms.try_for_each(|form| self.add_form(own, &form, Purpose::Query(first, Answer::Report)))?;
+            forms.try_for_each(|form| self.add_form(numbered, &form, Purpose::Query(first, Answer::Report)))?;
         }
         Ok(QueryFunctions { first, all })
     }

@@ -26,7 +26,7 @@ impl Lowering<'_> {
         let operator = hook.and_then(|hook| self.signature.resolve(hook.operator.as_deref()?));
         let missing =
             || Error::eval(format!("`{}` needs an operator for its hook `{name}`", self.signature[id].name()));
-        operator.map(|own| self.encoding.symbol(own)).ok_or_else(missing)
+        operator.map(|found| self.encoding.symbol(found)).ok_or_else(missing)
     }
 
     fn path_symbols(&self, id: OperatorId, hooks: [&str; 3]) -> Result<PathSymbols> {
@@ -50,15 +50,17 @@ impl Lowering<'_> {
     }
 
     pub(super) fn declare_temporal(&mut self, module: &Module) -> Result<()> {
-        let [checker, solver] = [Special::ModelChecker, Special::SatSolver].map(|own| self.signature.special(&own));
+        let [checker, solver] =
+            [Special::ModelChecker, Special::SatSolver].map(|special| self.signature.special(&special));
         let Some(either) = checker.or(solver) else { return Ok(()) };
-        let connectives = CONNECTIVES.into_iter().map(|(name, own)| Ok((self.hooked(either, name)?, own)));
+        let connectives =
+            CONNECTIVES.into_iter().map(|(name, connective)| Ok((self.hooked(either, name)?, connective)));
         let model = |id| self.path_symbols(id, ["modelSymbol", "formulaListSymbol", "nilFormulaListSymbol"]);
         self.loader.transitions.temporal = Some(Temporal {
             connectives: connectives.collect::<Result<_>>()?,
             model: solver.map(model).transpose()?,
             checking: checker.map(|id| self.checking(id, module)).transpose()?,
-            truths: self.truths()?.map(|own| self.loader.heap.header(own).symbol()),
+            truths: self.truths()?.map(|truth| self.loader.heap.header(truth).symbol()),
         });
         Ok(())
     }

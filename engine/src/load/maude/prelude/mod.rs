@@ -45,7 +45,7 @@ impl StandardBlock {
 /// If `name` is a standard module or file of Maude that Hedge lacks, the feature that it belongs to.
 pub(crate) fn missing_feature(name: &str) -> Option<&'static str> {
     Some(match name.trim_end_matches(".maude") {
-        own if own.starts_with("META-") => "the meta-level",
+        module if module.starts_with("META-") => "the meta-level",
         "LEXICAL" | "metaInterpreter" | "term-order" => "the meta-level",
         "LOOP-MODE" | "full-maude" => "Full Maude and the loop mode",
         "file" | "socket" | "process" | "time" | "STD-STREAM" | "FILE" | "SOCKET" => "external objects",
