@@ -30,13 +30,13 @@ impl BatchSize {
 }
 
 /// A batch's place in the stream, for work that cannot hold all of its output until the sink takes it.
-pub(crate) struct Turn {
+pub(crate) struct Ticket {
     number: u64,
     /// How many batches the sink is done with.
     done: Arc<(Mutex<u64>, Condvar)>,
 }
 
-impl Turn {
+impl Ticket {
     /// Returns when the sink is done with all the batches before this one, and never if it has failed.
     pub(crate) fn wait(&self) {
         let (done, changed) = &*self.done;
@@ -51,7 +51,7 @@ impl Turn {
 pub(crate) fn run<Batch, Output: Send + 'static>(
     machines: Vec<Machine>,
     source: impl FnMut(usize) -> Result<Option<Batch>> + Send + 'static,
-    work: impl Fn(&mut Machine, Batch, &Turn) -> Output + Send + Sync + 'static,
+    work: impl Fn(&mut Machine, Batch, &Ticket) -> Output + Send + Sync + 'static,
     mut sink: impl FnMut(Output) -> Result<()>,
 ) -> (Result<()>, Statistics) {
     let (permit, permits) = crossbeam_channel::unbounded();
@@ -63,7 +63,7 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
     for (worker, mut machine) in machines.into_iter().enumerate() {
         machine.limits_mut().cancel = Some(cancel.clone());
         let (shared, permits, finished) = (shared.clone(), permits.clone(), finished.clone());
-        let mut turn = Turn { number: 0, done: done.clone() };
+        let mut ticket = Ticket { number: 0, done: done.clone() };
         let spawned = std::thread::Builder::new().spawn(move || {
             let (mut size, (stream, work)) = (BatchSize::default(), &*shared);
             while permits.recv().is_ok() {
@@ -73,14 +73,14 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
                     break;
                 };
                 stream.0.take_if(|_| batch.is_err());
-                turn.number = stream.1;
+                ticket.number = stream.1;
                 stream.1 += 1;
                 drop(stream);
 
                 let start = Instant::now();
-                let output = batch.and_then(|batch| contain(|| Ok(work(&mut machine, batch, &turn))));
+                let output = batch.and_then(|batch| contain(|| Ok(work(&mut machine, batch, &ticket))));
                 size.adapt(size.get(), start.elapsed());
-                if finished.send((turn.number, output, worker, machine.statistics())).is_err() {
+                if finished.send((ticket.number, output, worker, machine.statistics())).is_err() {
                     break;
                 }
             }

@@ -10,7 +10,7 @@ use super::input::{Inputs, Piece, Reading};
 use super::outcome::{Outcome, Tally, Tolerance};
 use super::spill::Spill;
 use crate::failure::{Failure, Result, Status, note};
-use crate::pipeline::{self, Turn};
+use crate::pipeline::{self, Ticket};
 
 /// Print the matchers of a pattern for each term, one a line
 #[derive(clap::Args)]
@@ -69,9 +69,9 @@ impl Form {
         prefix: &str,
         is_numbered: bool,
         found: &mut Found,
-        turn: &Turn,
+        ticket: &Ticket,
     ) -> Result<(), Error> {
-        let (mut report, out) = (Report::default(), &mut Spill { text: &mut found.text, turn });
+        let (mut report, out) = (Report::default(), &mut Spill { text: &mut found.text, ticket });
         (report.prefix, report.is_numbered, report.style) = (prefix, is_numbered, self.printing.style());
         let limit = if self.first { 1 } else { u64::MAX };
         let count =
@@ -93,11 +93,11 @@ pub(super) fn run(
     inputs.splice(..0, pattern.take_if(|_| is_numbered).map(PathBuf::from));
     let program = with_patterns(&evaluation::load_for_patterns(&file, &module)?, pattern, patterns.as_ref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
-    let work = move |machine: &mut Machine, Piece { file, batch }, turn: &Turn| {
+    let work = move |machine: &mut Machine, Piece { file, batch }, ticket: &Ticket| {
         tolerance.each(batch.terms(), |term, found: &mut Found| {
             let prefix = if with_position { format!("{file}:{}: ", term.line()) } else { String::new() };
             let read = machine.parse(&term);
-            let written = read.and_then(|read| form.write(Some(read), &prefix, is_numbered, found, turn));
+            let written = read.and_then(|read| form.write(Some(read), &prefix, is_numbered, found, ticket));
             written.map_err(|error| term.locate(error, &file).into())
         })
     };
@@ -110,7 +110,7 @@ pub(super) fn search<Batch>(
     evaluation: &Evaluation,
     tolerance: Tolerance,
     source: impl FnMut(usize) -> Result<Option<Batch>> + Send + 'static,
-    work: impl Fn(&mut Machine, Batch, &Turn) -> Outcome<Found> + Send + Sync + 'static,
+    work: impl Fn(&mut Machine, Batch, &Ticket) -> Outcome<Found> + Send + Sync + 'static,
 ) -> Result<Status> {
     let machines = (0..evaluation.threads()).map(|_| evaluation.machine(program)).collect::<Result<_>>()?;
     let mut out = super::stdout()?;

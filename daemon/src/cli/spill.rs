@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use crate::pipeline::Turn;
+use crate::pipeline::Ticket;
 
 /// A batch's text is written as it comes once it passes this many bytes, since there may be no end to it.
 const MOST_HELD: usize = 256 << 10;
@@ -10,7 +10,7 @@ const MOST_HELD: usize = 256 << 10;
 /// Holds a batch's text, and writes it to standard output early if it grows large.
 pub(super) struct Spill<'a> {
     pub(super) text: &'a mut Vec<u8>,
-    pub(super) turn: &'a Turn,
+    pub(super) ticket: &'a Ticket,
 }
 
 impl Spill<'_> {
@@ -30,7 +30,7 @@ impl Write for Spill<'_> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.turn.wait();
+        self.ticket.wait();
         super::stdout_file()?.write_all(self.text).map(|()| self.text.clear())
     }
 }

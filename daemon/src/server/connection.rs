@@ -12,7 +12,7 @@ use mio::event::Event;
 use socket2::Socket;
 
 use super::link::Link;
-use super::turn::Turn;
+use super::turn::Session;
 use super::{Shared, recycle};
 use crate::failure::Failure;
 
@@ -42,7 +42,7 @@ pub(super) struct Connection {
     /// The start of a line.
     received: Vec<u8>,
     /// Absent while a worker has it.
-    turn: Option<Turn>,
+    session: Option<Session>,
     sending: Vec<u8>,
     sent: usize,
     share: Share,
@@ -55,7 +55,7 @@ pub(super) enum Progress {
     Waiting,
     /// It could read on, but the others come first.
     Paused,
-    Work(Turn),
+    Work(Session),
     Closed,
 }
 
@@ -69,7 +69,7 @@ impl Connection {
             can_probe: is_tcp,
             input: Input::Open,
             received: Vec::new(),
-            turn: Some(Turn::new(link.clone(), shared)),
+            session: Some(Session::new(link.clone(), shared)),
             link,
             sending: Vec::new(),
             sent: 0,
@@ -96,31 +96,31 @@ impl Connection {
     }
 
     /// Takes the turn back from a worker, with the requests that it did not get to.
-    pub(super) fn finish(&mut self, turn: Turn, now: Instant) {
-        (self.turn, self.active) = (Some(turn), now);
+    pub(super) fn finish(&mut self, session: Session, now: Instant) {
+        (self.session, self.active) = (Some(session), now);
     }
 
     /// Does all that can be done without waiting.
     pub(super) fn advance(&mut self, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<Progress> {
         self.write(now)?;
-        let Some(mut turn) = self.turn.take() else { return Ok(Progress::Waiting) };
+        let Some(mut session) = self.session.take() else { return Ok(Progress::Waiting) };
         let has_room = self.sending.is_empty() && !self.link.is_full();
-        if turn.closes && self.input == Input::Open {
+        if session.closes && self.input == Input::Open {
             (self.input, self.received) = (Input::Discarding, Vec::new());
         }
-        let reads = |this: &Connection, turn: &Turn| {
+        let reads = |this: &Connection, session: &Session| {
             this.is_readable
-                && !turn.has_work()
+                && !session.has_work()
                 && (this.input == Input::Discarding || (this.input == Input::Open && has_room))
         };
-        if reads(self, &turn) {
-            self.read(&mut turn, shared, scratch, now)?;
+        if reads(self, &session) {
+            self.read(&mut session, shared, scratch, now)?;
         }
-        if has_room && turn.has_work() {
-            return Ok(Progress::Work(turn));
+        if has_room && session.has_work() {
+            return Ok(Progress::Work(session));
         }
-        let (is_done, reads_on) = (!turn.has_work() && self.input != Input::Open, reads(self, &turn));
-        self.turn = Some(turn);
+        let (is_done, reads_on) = (!session.has_work() && self.input != Input::Open, reads(self, &session));
+        self.session = Some(session);
         if is_done {
             self.write(now)?;
         }
@@ -158,7 +158,7 @@ impl Connection {
     }
 
     /// Reads once, and gives the turn the whole lines.
-    fn read(&mut self, turn: &mut Turn, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<()> {
+    fn read(&mut self, session: &mut Session, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<()> {
         let count = match self.socket.read(scratch) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                 self.is_readable = false;
@@ -170,29 +170,29 @@ impl Connection {
         // A short read has emptied the socket, which saves asking again.
         self.is_readable = count == scratch.len() || self.has_hung_up;
         if count == 0 {
-            (self.input, turn.is_last) = (Input::Ended, true);
+            (self.input, session.is_last) = (Input::Ended, true);
             let all = self.received.len();
-            turn.refill(&mut self.received, all);
+            session.refill(&mut self.received, all);
         } else if self.input == Input::Open {
             let (old, new) = (self.received.len(), &scratch[..count]);
             self.active = now;
             self.received.extend_from_slice(new);
             if let Some(last) = memchr::memrchr(b'\n', new) {
-                turn.refill(&mut self.received, old + last + 1);
+                session.refill(&mut self.received, old + last + 1);
                 self.account();
-            } else if let Some(failure) = turn.refuse_line(self.received.len() - 1, shared) {
-                self.refuse(turn, &failure, shared);
+            } else if let Some(failure) = session.refuse_line(self.received.len() - 1, shared) {
+                self.refuse(session, &failure, shared);
             } else if !self.account() {
-                self.refuse(turn, &shared.out_of_memory(), shared);
+                self.refuse(session, &shared.out_of_memory(), shared);
             }
         }
         Ok(())
     }
 
-    fn refuse(&mut self, turn: &mut Turn, failure: &Failure, shared: &Shared) {
+    fn refuse(&mut self, session: &mut Session, failure: &Failure, shared: &Shared) {
         shared.stats.count_error(failure.code);
         self.link.push(&mut failure.reply());
-        (turn.closes, self.input, self.received) = (true, Input::Discarding, Vec::new());
+        (session.closes, self.input, self.received) = (true, Input::Discarding, Vec::new());
     }
 
     /// Sends what a slow request has made so far, and finds out whether anyone still waits for the rest.
@@ -209,7 +209,7 @@ impl Connection {
 
     /// Whether it has no request that has arrived whole, and no reply to get.
     pub(super) fn is_at_rest(&self) -> bool {
-        let is_waiting = self.turn.as_ref().is_some_and(|turn| !turn.has_work());
+        let is_waiting = self.session.as_ref().is_some_and(|session| !session.has_work());
         is_waiting
             && (!self.is_readable || self.input != Input::Open)
             && self.sending.is_empty()
@@ -219,9 +219,9 @@ impl Connection {
     /// The limit on time that it has passed, if any.
     pub(super) fn expiry(&self, shared: &Shared, now: Instant) -> Option<&'static str> {
         let bounds = &shared.settings.bounds;
-        let (since, limit, name) = match &self.turn {
+        let (since, limit, name) = match &self.session {
             _ if !self.sending.is_empty() => (self.active, bounds.stall_timeout, "stall_timeout"),
-            Some(turn) if !turn.is_authenticated => (self.opened, GREETING_TIME, "no token"),
+            Some(session) if !session.is_authenticated => (self.opened, GREETING_TIME, "no token"),
             Some(_) if self.is_at_rest() && self.input == Input::Discarding => (self.active, PARTING_TIME, "closing"),
             Some(_) if self.is_at_rest() => (self.active, bounds.idle_timeout, "idle_timeout"),
             _ => return None,

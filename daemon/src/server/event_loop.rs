@@ -15,7 +15,7 @@ use super::connection::{Connection, Progress};
 use super::mailbox::Notice;
 use super::pool::Pool;
 use super::socket::{Listener, register};
-use super::turn::Turn;
+use super::turn::Session;
 use crate::failure::{Code, Failure};
 
 pub(super) const MAILBOX: Token = Token(0);
@@ -51,9 +51,9 @@ pub(super) struct EventLoop {
     last_token: Token,
     paused: Vec<Token>,
     /// Handed over together, so that a worker is woken once for all.
-    turns: Vec<Turn>,
+    sessions: Vec<Session>,
     /// The turns that wait for the store to open. They have no thread, so any number may.
-    postponed: Vec<Turn>,
+    postponed: Vec<Session>,
     scratch: Vec<u8>,
     now: Instant,
     swept: Instant,
@@ -89,7 +89,7 @@ impl EventLoop {
             connections: HashMap::default(),
             last_token: SIGNALS,
             paused: Vec::new(),
-            turns: Vec::new(),
+            sessions: Vec::new(),
             postponed: Vec::new(),
             scratch: vec![0; 64 << 10],
             now: Instant::now(),
@@ -122,10 +122,10 @@ impl EventLoop {
                 }
             }
             std::mem::take(&mut self.paused).into_iter().for_each(|token| self.advance(token));
-            self.pool.submit(&mut self.turns, self.now);
+            self.pool.submit(&mut self.sessions, self.now);
             self.read_notices();
             self.accept();
-            self.pool.submit(&mut self.turns, self.now);
+            self.pool.submit(&mut self.sessions, self.now);
             self.supervise();
         }
         self.connections.clear();
@@ -137,17 +137,19 @@ impl EventLoop {
         for _ in 0..self.shared.mailbox.notices.len() {
             match self.shared.mailbox.notices.try_recv() {
                 Ok(Notice::Output(token)) => self.advance(token),
-                Ok(Notice::Finished(turn)) => {
-                    let token = turn.link.token;
+                Ok(Notice::Finished(session)) => {
+                    let token = session.link.token;
                     self.pool.note_finished();
                     match self.connections.get_mut(&token) {
-                        Some(_) if turn.is_postponed && self.shared.storage.is_closed() => self.postponed.push(turn),
-                        Some(connection) => connection.finish(turn, self.now),
+                        Some(_) if session.is_postponed && self.shared.storage.is_closed() => {
+                            self.postponed.push(session)
+                        }
+                        Some(connection) => connection.finish(session, self.now),
                         None => {}
                     }
                     self.advance(token);
                 }
-                Ok(Notice::StoreOpen) => self.turns.append(&mut self.postponed),
+                Ok(Notice::StoreOpen) => self.sessions.append(&mut self.postponed),
                 Err(_) => break,
             }
         }
@@ -165,7 +167,7 @@ impl EventLoop {
         }
         if self.now - self.swept >= SWEEP {
             self.swept = self.now;
-            self.postponed.retain(|turn| self.connections.contains_key(&turn.link.token));
+            self.postponed.retain(|session| self.connections.contains_key(&session.link.token));
             let expiry =
                 |(&token, connection): (_, &Connection)| Some((token, connection.expiry(&self.shared, self.now)?));
             for (token, limit) in self.connections.iter().filter_map(expiry).collect::<Vec<_>>() {
@@ -241,7 +243,7 @@ impl EventLoop {
             }
             Ok(Progress::Waiting) => {}
             Ok(Progress::Paused) => self.paused.push(token),
-            Ok(Progress::Work(turn)) => self.turns.push(turn),
+            Ok(Progress::Work(session)) => self.sessions.push(session),
             Ok(Progress::Closed) => self.close(token, "done"),
             Err(error) => self.close(token, &error.to_string()),
         }

@@ -5,11 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crossbeam_channel::{Receiver, Sender};
 use mio::{Token, Waker};
 
-use super::turn::Turn;
+use super::turn::Session;
 
 pub(super) enum Notice {
     /// A worker is done with it.
-    Finished(Turn),
+    Finished(Session),
     /// There are replies to send.
     Output(Token),
     /// The store takes writes again.

@@ -17,7 +17,7 @@ use mio::Token;
 use super::Shared;
 use super::mailbox::Notice;
 use super::system::Thread;
-use super::turn::Turn;
+use super::turn::Session;
 use super::worker::Worker;
 
 /// For each lane, how long a turn may take before its worker counts as stuck.
@@ -43,8 +43,8 @@ struct Post {
 }
 
 struct Lane {
-    sender: Sender<Turn>,
-    queue: Receiver<Turn>,
+    sender: Sender<Session>,
+    queue: Receiver<Session>,
     workers: Vec<(Arc<Post>, JoinHandle<()>)>,
 }
 
@@ -59,7 +59,7 @@ pub(super) struct Pool {
 }
 
 /// Waits for the next turn, and meanwhile frees the machines that nobody uses.
-fn rest(shared: &Shared, queue: &Receiver<Turn>) -> Option<Turn> {
+fn rest(shared: &Shared, queue: &Receiver<Session>) -> Option<Session> {
     loop {
         match queue.recv_timeout(10 * IDLE) {
             Err(RecvTimeoutError::Timeout) if shared.programs.free_stale_machines(Instant::now()) => {
@@ -71,28 +71,28 @@ fn rest(shared: &Shared, queue: &Receiver<Turn>) -> Option<Turn> {
     }
 }
 
-fn work(shared: &Shared, queue: &Receiver<Turn>, post: &Post, start: Instant) {
+fn work(shared: &Shared, queue: &Receiver<Session>, post: &Post, start: Instant) {
     let mut worker = Worker::new(shared);
     loop {
-        let mut turn = match queue.recv_timeout(IDLE) {
-            Ok(turn) => turn,
+        let mut session = match queue.recv_timeout(IDLE) {
+            Ok(session) => session,
             Err(RecvTimeoutError::Timeout) => {
                 worker.machine.give_back();
                 shared.memory.trim();
-                let Some(turn) = rest(shared, queue) else { return };
-                turn
+                let Some(session) = rest(shared, queue) else { return };
+                session
             }
             Err(RecvTimeoutError::Disconnected) => return,
         };
         let now = Instant::now();
-        post.connection.store(turn.link.token.0, Ordering::Relaxed);
+        post.connection.store(session.link.token.0, Ordering::Relaxed);
         post.since.store((now - start).as_micros() as u64 + 1, Ordering::Release);
-        worker.serve(&mut turn, now);
+        worker.serve(&mut session, now);
         let is_replaced = post.since.swap(RESTING, Ordering::AcqRel) == STUCK;
         if is_replaced {
             worker.machine.give_back();
         }
-        shared.mailbox.post(Notice::Finished(turn));
+        shared.mailbox.post(Notice::Finished(session));
         if is_replaced {
             drop(worker);
             return if now.elapsed() > IDLE {
@@ -132,11 +132,11 @@ impl Pool {
         Ok(())
     }
 
-    pub(super) fn submit(&mut self, turns: &mut Vec<Turn>, now: Instant) {
-        self.outstanding += turns.len();
-        for mut turn in turns.drain(..) {
-            turn.queued = now;
-            let _ = self.lanes[usize::from(turn.overruns >= OVERRUNS)].sender.send(turn);
+    pub(super) fn submit(&mut self, sessions: &mut Vec<Session>, now: Instant) {
+        self.outstanding += sessions.len();
+        for mut session in sessions.drain(..) {
+            session.queued = now;
+            let _ = self.lanes[usize::from(session.overruns >= OVERRUNS)].sender.send(session);
         }
     }
 

@@ -10,7 +10,7 @@ use hedge_store::{Reclaimed, Store};
 
 use super::Shared;
 use super::mailbox::Notice;
-use super::turn::Turn;
+use super::turn::Session;
 use crate::failure::Result;
 
 pub(super) struct Storage {
@@ -46,10 +46,10 @@ impl Shared {
     }
 
     /// If the store is closed, this postpones the request, which must not have changed anything yet.
-    pub(super) fn store_for_writing(&self, turn: &mut Turn) -> Result<RwLockReadGuard<'_, Store>> {
+    pub(super) fn store_for_writing(&self, session: &mut Session) -> Result<RwLockReadGuard<'_, Store>> {
         let store = match self.storage.writable.try_read() {
-            _ if self.storage.is_closed() => return Err(turn.postpone()),
-            Err(TryLockError::WouldBlock) => return Err(turn.postpone()),
+            _ if self.storage.is_closed() => return Err(session.postpone()),
+            Err(TryLockError::WouldBlock) => return Err(session.postpone()),
             Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
             Ok(store) => store,
         };
@@ -57,18 +57,18 @@ impl Shared {
             return Ok(store);
         }
         drop(store);
-        drop(self.close_store().ok_or_else(|| turn.postpone())?.reopen()?);
-        self.store_for_writing(turn)
+        drop(self.close_store().ok_or_else(|| session.postpone())?.reopen()?);
+        self.store_for_writing(session)
     }
 
     /// As [`Shared::store_for_writing`], for a request that stores a term.
-    pub(super) fn store_for_adding(&self, turn: &mut Turn) -> Result<RwLockReadGuard<'_, Store>> {
+    pub(super) fn store_for_adding(&self, session: &mut Session) -> Result<RwLockReadGuard<'_, Store>> {
         if !self.storage.is_prepared.load(Ordering::Relaxed) {
-            let closure = self.close_store().ok_or_else(|| turn.postpone())?;
+            let closure = self.close_store().ok_or_else(|| session.postpone())?;
             closure.reopen()?.prepare_to_add()?;
             self.storage.is_prepared.store(true, Ordering::Relaxed);
         }
-        self.store_for_writing(turn)
+        self.store_for_writing(session)
     }
 
     /// The store for an active job to write to. No garbage is collected while a job is active.

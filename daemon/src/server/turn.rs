@@ -14,7 +14,7 @@ use crate::wire;
 /// The longest line before a client has shown its token.
 const LONGEST_GREETING: u64 = 4 << 10;
 
-pub(super) struct Turn {
+pub(super) struct Session {
     pub(super) link: Arc<Link>,
     /// Whole lines, of which those before `start` are done. The stream's last one may lack its line end.
     input: Vec<u8>,
@@ -50,9 +50,9 @@ pub(super) enum Frame {
     Refused(Failure),
 }
 
-impl Turn {
-    pub(super) fn new(link: Arc<Link>, shared: &Shared) -> Turn {
-        Turn {
+impl Session {
+    pub(super) fn new(link: Arc<Link>, shared: &Shared) -> Session {
+        Session {
             link,
             input: Vec::new(),
             start: 0,
@@ -119,7 +119,7 @@ impl Turn {
         Some(failure)
     }
 
-    /// Lends the input, for the lines that [`Turn::next`] gives. It is put back by [`Turn::put_back`].
+    /// Lends the input, for the lines that [`Session::next`] gives. It is put back by [`Session::put_back`].
     pub(super) fn lend(&mut self) -> Vec<u8> {
         std::mem::take(&mut self.input)
     }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::machines::Borrowed;
 use super::reply::Reply;
 use super::stats::Sample;
-use super::turn::{Frame, Turn};
+use super::turn::{Frame, Session};
 use super::{Shared, verbs};
 use crate::failure::{Code, Failure, Result, contain, one_line};
 
@@ -27,44 +27,44 @@ impl<'a> Worker<'a> {
         Worker { shared, machine: Borrowed::new(shared), reply: Reply::new(shared), samples: Vec::new() }
     }
 
-    pub(super) fn serve(&mut self, turn: &mut Turn, start: Instant) {
-        let (input, mut now) = (turn.lend(), start);
-        self.samples.push(Sample::Queue(start.saturating_duration_since(turn.queued)));
-        while turn.link.resume()
-            && let Some(frame) = turn.next(&input, self.shared)
+    pub(super) fn serve(&mut self, session: &mut Session, start: Instant) {
+        let (input, mut now) = (session.lend(), start);
+        self.samples.push(Sample::Queue(start.saturating_duration_since(session.queued)));
+        while session.link.resume()
+            && let Some(frame) = session.next(&input, self.shared)
         {
             let (request, (verb, outcome)) = match &frame {
-                Frame::Line(range) => (&input[range.clone()], self.answer(&input[range.clone()], turn)),
-                Frame::Lines(request) => (&request[..], self.answer(request, turn)),
+                Frame::Line(range) => (&input[range.clone()], self.answer(&input[range.clone()], session)),
+                Frame::Lines(request) => (&request[..], self.answer(request, session)),
                 Frame::Refused(failure) => (&[][..], (None, Err(failure.clone()))),
             };
-            if turn.is_postponed {
-                turn.give_back(frame);
+            if session.is_postponed {
+                session.give_back(frame);
                 break;
             }
             let began = std::mem::replace(&mut now, Instant::now());
             self.samples.push(Sample::Request(verb, now - began));
             if self.shared.settings.slow_log.is_some_and(|limit| now - began >= limit) {
-                self.log_slow(turn, verb, request, now - began, &outcome);
+                self.log_slow(session, verb, request, now - began, &outcome);
             }
-            outcome.err().into_iter().for_each(|failure| self.refuse(failure, turn));
-            if self.reply.send(&turn.link) || turn.closes || now - start > SLICE {
+            outcome.err().into_iter().for_each(|failure| self.refuse(failure, session));
+            if self.reply.send(&session.link) || session.closes || now - start > SLICE {
                 break;
             }
         }
-        turn.put_back(input);
-        turn.tidy();
-        turn.overruns = if now - start > SLICE { turn.overruns.saturating_add(1) } else { 0 };
-        if turn.overruns > 0 {
+        session.put_back(input);
+        session.tidy();
+        session.overruns = if now - start > SLICE { session.overruns.saturating_add(1) } else { 0 };
+        if session.overruns > 0 {
             self.machine.rest();
         }
         self.shared.stats.record(&mut self.samples);
     }
 
     /// Also returns the verb's place in the table.
-    fn answer(&mut self, request: &[u8], turn: &mut Turn) -> (Option<usize>, Result<()>) {
-        match verbs::parse(request, turn) {
-            Ok((verb, rest)) => (Some(verb), self.contained(|worker| verbs::execute(worker, verb, rest, turn))),
+    fn answer(&mut self, request: &[u8], session: &mut Session) -> (Option<usize>, Result<()>) {
+        match verbs::parse(request, session) {
+            Ok((verb, rest)) => (Some(verb), self.contained(|worker| verbs::execute(worker, verb, rest, session))),
             Err(failure) => (None, Err(failure)),
         }
     }
@@ -78,12 +78,12 @@ impl<'a> Worker<'a> {
         })
     }
 
-    fn refuse(&mut self, mut failure: Failure, turn: &Turn) {
-        if failure.code == Code::Budget && turn.link.is_cancelled() && turn.link.resume() {
+    fn refuse(&mut self, mut failure: Failure, session: &Session) {
+        if failure.code == Code::Budget && session.link.is_cancelled() && session.link.resume() {
             let limit = self.shared.settings.bounds.max_slow_requests.into();
             failure = Failure::past(Code::Busy, "the daemon", limit, "slow requests at a time", "max_slow_requests");
         }
-        let connection = turn.link.token.0;
+        let connection = session.link.token.0;
         match failure.code {
             Code::Store | Code::Internal => tracing::error!(connection, cause = failure.cause(), "a request failed"),
             // The cause may quote a token that was sent in the wrong place.
@@ -93,7 +93,7 @@ impl<'a> Worker<'a> {
         self.reply.fail(&failure);
     }
 
-    fn log_slow(&self, turn: &Turn, verb: Option<usize>, request: &[u8], time: Duration, outcome: &Result<()>) {
+    fn log_slow(&self, session: &Session, verb: Option<usize>, request: &[u8], time: Duration, outcome: &Result<()>) {
         self.shared.stats.slow_requests.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
         let shown = match verb.map(verbs::name) {
             Some("AUTH") | None => &[],
@@ -104,7 +104,7 @@ impl<'a> Worker<'a> {
             outcome.as_ref().map_or_else(|failure| failure.code.word(), |()| "ok"),
         );
         tracing::warn!(
-            connection = turn.link.token.0,
+            connection = session.link.token.0,
             ms = time.as_millis() as u64,
             outcome,
             request,
@@ -121,12 +121,12 @@ mod tests {
     #[test]
     fn a_panic_costs_one_request() {
         let (_folder, shared) = Shared::for_tests();
-        let (mut worker, mut turn) = (Worker::new(&shared), Turn::new(Link::new(mio::Token(9)), &shared));
+        let (mut worker, mut session) = (Worker::new(&shared), Session::new(Link::new(mio::Token(9)), &shared));
         let mut ask = |worker: &mut Worker<'_>, request: &str| {
             let mut replies = Vec::new();
-            turn.refill(&mut request.as_bytes().to_vec(), request.len());
-            worker.serve(&mut turn, Instant::now());
-            turn.link.take(&mut replies);
+            session.refill(&mut request.as_bytes().to_vec(), request.len());
+            worker.serve(&mut session, Instant::now());
+            session.link.take(&mut replies);
             String::from_utf8(replies).unwrap()
         };
         assert_eq!(ask(&mut worker, "LOAD p a ==> b.\n") + &ask(&mut worker, "NORM p f(a)\n"), "OK\nOK f(b)\n");

@@ -12,7 +12,7 @@ use crate::cli::outcome::{Outcome, Tally, Tolerance};
 use crate::cli::spill::Spill;
 use crate::failure::{Failure, Result, Status};
 use crate::graphs::Graphs;
-use crate::pipeline::{self, Turn};
+use crate::pipeline::{self, Ticket};
 
 /// Print a collection's terms in key order, integer keys first and by value
 #[derive(clap::Args)]
@@ -41,12 +41,12 @@ pub(super) fn run(
     let machines = evaluation::plain_machines(&evaluation::load(&file, &module)?)?;
     let (mut source, mut out, mut tally) =
         (Source::open(location, &collection)?, crate::cli::stdout()?, Tally::default());
-    let work = move |machine: &mut Machine, batch: Batch, turn: &Turn| {
+    let work = move |machine: &mut Machine, batch: Batch, ticket: &Ticket| {
         let mut graph = TermGraph::default();
         tolerance.each(batch.items(&mut Graphs::default(), |_| true), |item, text| {
             let mut term = item.term(machine, &mut graph).map_err(|failure| item.blame(&collection, failure))?;
             let key = if keyed { [item.key(), "\t"] } else { ["", ""] };
-            let written = Spill { text, turn }.lines(|out| {
+            let written = Spill { text, ticket }.lines(|out| {
                 key.iter().try_for_each(|part| out.write_all(part.as_bytes()))?;
                 term.write(printing.style(), out).and_then(|()| Ok(out.write_all(b"\n")?))
             });

@@ -14,7 +14,7 @@ use crate::cli::matching::{self, Form, Found};
 use crate::cli::outcome::Tolerance;
 use crate::failure::{Result, Status, note};
 use crate::graphs::Graphs;
-use crate::pipeline::Turn;
+use crate::pipeline::Ticket;
 
 /// Print the matchers of a pattern in a collection's terms, each after its key and a tab
 #[derive(clap::Args)]
@@ -43,14 +43,14 @@ pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
     let (pretest, mut source) = (Pretest::new(&program.needs()?), Source::open(location, &collection)?);
     let skipped = Arc::new(AtomicU64::new(0));
     let counter = skipped.clone();
-    let work = move |machine: &mut Machine, batch: Batch, turn: &Turn| {
+    let work = move |machine: &mut Machine, batch: Batch, ticket: &Ticket| {
         let (mut graph, mut skipped) = (TermGraph::default(), 0);
         let outcome = tolerance.each(
             batch.items(&mut Graphs::default(), |entry| entry.passes(&pretest)),
             |item, found: &mut Found| {
                 let term = item.passes(&pretest).then(|| item.term(machine, &mut graph)).transpose();
                 skipped += u64::from(matches!(term, Ok(None)));
-                term.and_then(|term| Ok(form.write(term, &[item.key(), "\t"].concat(), false, found, turn)?))
+                term.and_then(|term| Ok(form.write(term, &[item.key(), "\t"].concat(), false, found, ticket)?))
                     .map_err(|failure| item.blame(&collection, failure))
             },
         );

@@ -1,13 +1,13 @@
 //! `AUTH TOKEN` → `OK`, or `ERR auth` and the end of the connection. A daemon without a token takes any.
 
-use super::{Code, Failure, Request, Result, Turn, Worker};
+use super::{Code, Failure, Request, Result, Session, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     let shown = request.text().unwrap_or("");
-    turn.is_authenticated = worker.shared.settings.token.as_ref().is_none_or(|token| token.is(shown));
-    if !turn.is_authenticated {
-        turn.closes = true;
-        tracing::warn!(connection = turn.link.token.0, "a wrong token was shown");
+    session.is_authenticated = worker.shared.settings.token.as_ref().is_none_or(|token| token.is(shown));
+    if !session.is_authenticated {
+        session.closes = true;
+        tracing::warn!(connection = session.link.token.0, "a wrong token was shown");
         return Err(Failure::new(Code::Auth, "the token is wrong"));
     }
     worker.reply.ok()

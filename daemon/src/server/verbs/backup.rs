@@ -2,12 +2,12 @@
 
 use std::io::Write;
 
-use super::{Failure, Request, Result, Turn, Worker};
+use super::{Failure, Request, Result, Session, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
     let (mut backup, mut lines) = (worker.shared.store().backup()?, Vec::new());
-    worker.reply.rows(&turn.link, |rows| {
+    worker.reply.rows(&session.link, |rows| {
         while backup.next_lines(&mut lines)? {
             rows.write_all(&lines).map_err(Failure::output)?;
             lines.clear();

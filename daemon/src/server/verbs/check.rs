@@ -1,8 +1,8 @@
 //! `CHECK` → `OK collections=N terms=N nodes=N unreachable=N` if the store is sound, or `ERR store`.
 
-use super::{Request, Result, Turn, Worker};
+use super::{Request, Result, Session, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
-    worker.reply.ok_with(worker.shared.store().check(&turn.link.cancel)?)
+    worker.reply.ok_with(worker.shared.store().check(&session.link.cancel)?)
 }

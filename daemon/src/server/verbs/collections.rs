@@ -1,9 +1,9 @@
 //! `COLLECTIONS` → `ROW name terms` for each, in order of name, and `OK`.
 
-use super::{Request, Result, Turn, Worker};
+use super::{Request, Result, Session, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
     let collections = worker.shared.store().collections()?;
-    worker.reply.list(&turn.link, collections.iter().map(|(name, terms)| format!("{name} {terms}")))
+    worker.reply.list(&session.link, collections.iter().map(|(name, terms)| format!("{name} {terms}")))
 }

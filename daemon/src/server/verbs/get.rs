@@ -1,13 +1,13 @@
 //! `GET [program=NAME] [pretty=yes] COLLECTION KEY` → `OK term`, or `ERR not-found`.
 
-use super::{Request, Result, Turn, Worker, stored_term, syntax_machine};
+use super::{Request, Result, Session, Worker, stored_term, syntax_machine};
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (collection, key) = (request.word()?, request.word()?);
     request.end()?;
     let term = stored_term(worker.shared, collection, key)?;
     worker.reply.ok_with_term(
-        syntax_machine(&mut worker.machine, worker.shared, &request, turn)?.import(&term)?,
+        syntax_machine(&mut worker.machine, worker.shared, &request, session)?.import(&term)?,
         request.style()?,
     )
 }

@@ -6,11 +6,11 @@ use std::sync::PoisonError;
 
 use hedge_engine::Program;
 
-use super::{Failure, NO_PROGRAM, Request, Result, Turn, Worker, short};
+use super::{Failure, NO_PROGRAM, Request, Result, Session, Worker, short};
 use crate::failure::one_line;
 use crate::server::machines::Loaded;
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, text) = (request.word()?, program_text(request.whole_text()?)?);
     hedge_store::check_name(name)?;
     worker.shared.check_program_size(text.len())?;
@@ -29,13 +29,13 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
 
     let shared = worker.shared;
     let (store, changing) =
-        (shared.store_for_writing(turn)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
+        (shared.store_for_writing(session)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
     store.write_program(name, format, text).and_then(|()| store.sync())?;
     shared.programs.set(name, Some(Loaded { program: program.clone(), source: text.into() }));
     tracing::info!(program = name, bytes = text.len(), "loaded");
     // The rows go at the client's pace.
     drop((store, changing));
-    worker.reply.list(&turn.link, warnings.iter().map(|warning| one_line(&warning.to_string())))
+    worker.reply.list(&session.link, warnings.iter().map(|warning| one_line(&warning.to_string())))
 }
 
 /// Takes the lines between `<<WORD` and `WORD`, if the text has that form.

@@ -4,12 +4,12 @@
 use hedge_engine::{Report, TermGraph};
 use hedge_store::Pretest;
 
-use super::{Failure, Request, Result, Turn, Worker, load_for_rows};
+use super::{Failure, Request, Result, Session, Worker, load_for_rows};
 
 pub(super) const FORM: &str =
     "[after=KEY] [limit=N] [first=yes] [pretty=yes] [steps=N] [timeout_ms=N] [memory=SIZE] NAME COLLECTION PATTERN";
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, collection, pattern, shared) = (request.word()?, request.word()?, request.text()?, worker.shared);
     let (limit, most_a_term) =
         (request.number("limit")?.unwrap_or(u64::MAX), if request.is_set("first")? { 1 } else { u64::MAX });
@@ -20,10 +20,10 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
     let (mut machine, share, mut graph, mut count) =
         (shared.machine(&patterns, &store)?, shared.memory.share(), TermGraph::default(), 0);
     allowance.apply(machine.limits_mut());
-    machine.limits_mut().cancel = Some(turn.link.cancel.clone());
-    worker.reply.rows(&turn.link, |rows| {
+    machine.limits_mut().cancel = Some(session.link.cancel.clone());
+    worker.reply.rows(&session.link, |rows| {
         for entry in scan {
-            let entry = turn.link.check_cancelled().and_then(|()| Ok(entry?))?;
+            let entry = session.link.check_cancelled().and_then(|()| Ok(entry?))?;
             if count == limit {
                 break;
             } else if entry.passes(&pretest) {

@@ -33,11 +33,11 @@ use hedge_store::{Entry, Store};
 use super::Shared;
 use super::machines::{Borrowed, NO_PROGRAM};
 use super::request::{Request, short, split_word};
-use super::turn::Turn;
+use super::turn::Session;
 use super::worker::Worker;
 use crate::failure::{Code, Failure, Result};
 
-type Verb = fn(&mut Worker<'_>, Request<'_>, &mut Turn) -> Result<()>;
+type Verb = fn(&mut Worker<'_>, Request<'_>, &mut Session) -> Result<()>;
 
 pub(super) const COUNT: usize = 29;
 
@@ -79,10 +79,10 @@ pub(super) fn name(verb: usize) -> &'static str {
 }
 
 /// The verb's place in the table, and the rest of the request.
-pub(super) fn parse<'a>(request: &'a [u8], turn: &mut Turn) -> Result<(usize, &'a str)> {
+pub(super) fn parse<'a>(request: &'a [u8], session: &mut Session) -> Result<(usize, &'a str)> {
     // A web page can make a browser post to this port, and the lines of the body must not run.
     if matches!(request.trim_ascii_end(), [.., b' ', b'H', b'T', b'T', b'P', b'/', b'1' | b'2', b'.', b'0' | b'1']) {
-        turn.closes = true;
+        session.closes = true;
         return Err(Failure::usage("this is Hedge's line protocol, not HTTP"));
     }
     let request = std::str::from_utf8(request).map_err(|fault| {
@@ -90,7 +90,7 @@ pub(super) fn parse<'a>(request: &'a [u8], turn: &mut Turn) -> Result<(usize, &'
     })?;
     let (word, rest) = split_word(request.trim_start_matches('\u{feff}'));
     match VERBS.iter().position(|(name, ..)| name.eq_ignore_ascii_case(word)) {
-        verb if !turn.is_authenticated && !matches!(verb.map(name), Some("AUTH" | "QUIT")) => {
+        verb if !session.is_authenticated && !matches!(verb.map(name), Some("AUTH" | "QUIT")) => {
             Err(Failure::unauthenticated())
         }
         Some(verb) => Ok((verb, rest)),
@@ -98,9 +98,9 @@ pub(super) fn parse<'a>(request: &'a [u8], turn: &mut Turn) -> Result<(usize, &'
     }
 }
 
-pub(super) fn execute(worker: &mut Worker<'_>, verb: usize, rest: &str, turn: &mut Turn) -> Result<()> {
+pub(super) fn execute(worker: &mut Worker<'_>, verb: usize, rest: &str, session: &mut Session) -> Result<()> {
     let (name, form, run) = VERBS[verb];
-    run(worker, Request::new(name, form, rest)?, turn)
+    run(worker, Request::new(name, form, rest)?, session)
 }
 
 /// A machine for reading and printing stored terms, with the operators and theories of the program that the option `program` names.
@@ -108,15 +108,15 @@ fn syntax_machine<'m>(
     borrowed: &'m mut Borrowed<'_>,
     shared: &Shared,
     request: &Request<'_>,
-    turn: &Turn,
+    session: &Session,
 ) -> Result<&'m mut Machine> {
-    borrowed.get(request.option("program").unwrap_or(NO_PROGRAM), shared.settings.allowance, &turn.link)
+    borrowed.get(request.option("program").unwrap_or(NO_PROGRAM), shared.settings.allowance, &session.link)
 }
 
 /// The rest of the request, as a term to store.
-fn given_term(worker: &mut Worker<'_>, request: &Request<'_>, turn: &Turn) -> Result<TermGraph> {
+fn given_term(worker: &mut Worker<'_>, request: &Request<'_>, session: &Session) -> Result<TermGraph> {
     let (text, mut graph) = (request.whole_text()?, TermGraph::default());
-    syntax_machine(&mut worker.machine, worker.shared, request, turn)?.read(text)?.export(&mut graph)?;
+    syntax_machine(&mut worker.machine, worker.shared, request, session)?.read(text)?.export(&mut graph)?;
     Ok(graph)
 }
 

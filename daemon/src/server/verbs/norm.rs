@@ -7,7 +7,7 @@ use std::io::Write;
 
 use hedge_engine::{Machine, Profile, RuleCost, Term, TermGraph};
 
-use super::{Failure, Request, Result, Shared, Turn, Worker, stored_term};
+use super::{Failure, Request, Result, Session, Shared, Worker, stored_term};
 use crate::server::relay::Relay;
 use crate::server::reply::Reply;
 
@@ -29,19 +29,19 @@ impl Subject<'_> {
     }
 }
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, text) = (request.word()?, request.text()?);
     let allowance = request.allowance(worker.shared.settings.allowance)?;
     let subject = match reference(worker.shared, text) {
         Some((collection, key)) => Subject::Stored(stored_term(worker.shared, collection, key)?),
         None => Subject::Text(text),
     };
-    let machine = worker.machine.get(name, allowance, &turn.link)?;
+    let machine = worker.machine.get(name, allowance, &session.link)?;
     machine.set_strategy(request.option("strategy").unwrap_or("innermost"))?;
     if !request.is_set("trace")? && !request.is_set("profile")? {
         return worker.reply.ok_with_term(subject.normalize(machine)?, request.style()?);
     }
-    let outcome = observed(machine, &subject, &request, &mut worker.reply, turn);
+    let outcome = observed(machine, &subject, &request, &mut worker.reply, session);
     machine.set_trace(None);
     machine.set_profile(None);
     outcome
@@ -52,18 +52,18 @@ fn observed(
     subject: &Subject<'_>,
     request: &Request<'_>,
     reply: &mut Reply<'_>,
-    turn: &Turn,
+    session: &Session,
 ) -> Result<()> {
     let (profile, style) = (request.is_set("profile")?.then(|| Profile::new(machine.program())), request.style()?);
     machine.set_profile(profile.as_ref());
     let result = if request.is_set("trace")? {
         let relay = Relay::new();
         machine.set_trace(Some(relay.writer()));
-        reply.rows(&turn.link, |rows| relay.during(rows, || subject.normalize(machine)))?
+        reply.rows(&session.link, |rows| relay.during(rows, || subject.normalize(machine)))?
     } else {
         subject.normalize(machine)
     };
-    reply.rows(&turn.link, |rows| {
+    reply.rows(&session.link, |rows| {
         for RuleCost { place, attempts, applications, time, .. } in profile.iter().flat_map(Profile::rules) {
             let seconds = time.as_secs_f64();
             writeln!(rows, "attempts={attempts} applications={applications} seconds={seconds:.9} rule={place}")

@@ -1,8 +1,8 @@
 //! `PROGRAMS` → `ROW name` for each, in order, and `OK`.
 
-use super::{Request, Result, Turn, Worker};
+use super::{Request, Result, Session, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
-    worker.reply.list(&turn.link, worker.shared.programs.names())
+    worker.reply.list(&session.link, worker.shared.programs.names())
 }

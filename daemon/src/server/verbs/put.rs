@@ -1,10 +1,10 @@
 //! `PUT [program=NAME] COLLECTION KEY TERM` → `OK`, once the term is durable. It replaces what the key held.
 
-use super::{Request, Result, Turn, Worker, given_term};
+use super::{Request, Result, Session, Worker, given_term};
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (collection, key) = (request.word()?, request.word()?);
-    let term = given_term(worker, &request, turn)?;
-    worker.shared.store_for_adding(turn)?.write(collection, [(key, &term)])?;
-    worker.shared.acknowledge(&turn.link)
+    let term = given_term(worker, &request, session)?;
+    worker.shared.store_for_adding(session)?.write(collection, [(key, &term)])?;
+    worker.shared.acknowledge(&session.link)
 }

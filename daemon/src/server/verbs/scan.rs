@@ -4,18 +4,18 @@ use std::io::Write;
 
 use hedge_engine::TermGraph;
 
-use super::{Failure, Request, Result, Turn, Worker, load_for_rows, syntax_machine};
+use super::{Failure, Request, Result, Session, Worker, load_for_rows, syntax_machine};
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (collection, store, mut graph) = (request.word()?, worker.shared.store(), TermGraph::default());
     request.end()?;
     let limit = request.number("limit")?.map_or(usize::MAX, |limit| limit as usize);
     let (scan, machine) = (
         store.scan(collection, request.option("after"))?,
-        syntax_machine(&mut worker.machine, worker.shared, &request, turn)?,
+        syntax_machine(&mut worker.machine, worker.shared, &request, session)?,
     );
     let (shared, share, style) = (worker.shared, worker.shared.memory.share(), request.style()?);
-    worker.reply.rows(&turn.link, |rows| {
+    worker.reply.rows(&session.link, |rows| {
         for entry in scan.take(limit) {
             let entry = entry?;
             load_for_rows(shared, &store, &entry, &share, &mut graph)?;

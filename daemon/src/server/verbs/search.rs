@@ -3,7 +3,7 @@
 
 use hedge_engine::{Format, Search};
 
-use super::{Request, Result, Turn, Worker};
+use super::{Request, Result, Session, Worker};
 
 pub(super) const FORM: &str = "[step=S] [final=yes] [depth=N] [limit=N] [path=yes] [dot=yes] [pretty=yes] [steps=N] [timeout_ms=N] [memory=SIZE] \
     NAME TERM [=>* PATTERN [:- CONDITION]] [|= FORMULA]";
@@ -39,14 +39,14 @@ fn split<'a>(text: &'a str, separator: &str, format: Format) -> (&'a str, Option
     (text, None)
 }
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, text, mut search) = (request.word()?, request.text()?, Search::default());
     (search.step, search.depth, search.limit) =
         (request.option("step"), request.number("depth")?, request.number("limit")?);
     (search.is_final, search.has_paths, search.is_drawn) =
         (request.is_set("final")?, request.is_set("path")?, request.is_set("dot")?);
     search.style = request.style()?;
-    let machine = worker.machine.get(name, request.allowance(worker.shared.settings.allowance)?, &turn.link)?;
+    let machine = worker.machine.get(name, request.allowance(worker.shared.settings.allowance)?, &session.link)?;
     let format = machine.program().text().0;
     let (before, sought) = split(text, "=>*", format);
     let term;
@@ -54,7 +54,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut 
     if let Some((pattern, condition)) = sought.map(|sought| split(sought, ":-", format)) {
         (search.pattern, search.condition) = (Some(pattern), condition);
     }
-    let outcome = worker.reply.rows(&turn.link, |rows| Ok(machine.search(term, search, rows)?))?;
+    let outcome = worker.reply.rows(&session.link, |rows| Ok(machine.search(term, search, rows)?))?;
     let (found, progress) = (outcome.found, outcome.progress);
     worker.reply.ok_with(format_args!("found={found} states={} depth={}", progress.states, progress.depth))
 }

@@ -3,29 +3,29 @@
 
 use std::sync::atomic::Ordering;
 
-use super::{Failure, Request, Result, Turn, VERBS, Worker};
+use super::{Failure, Request, Result, Session, VERBS, Worker};
 
-pub(super) fn ping(worker: &mut Worker<'_>, request: Request<'_>, _: &mut Turn) -> Result<()> {
+pub(super) fn ping(worker: &mut Worker<'_>, request: Request<'_>, _: &mut Session) -> Result<()> {
     request.end().and_then(|()| worker.reply.ok_with("pong"))
 }
 
-pub(super) fn hello(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn hello(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
     match request.option("on_eof") {
-        Some(choice @ ("finish" | "cancel")) => turn.link.eof_cancels.store(choice == "cancel", Ordering::Relaxed),
+        Some(choice @ ("finish" | "cancel")) => session.link.eof_cancels.store(choice == "cancel", Ordering::Relaxed),
         Some(_) => return Err(Failure::usage("on_eof= takes finish or cancel")),
         None => {}
     }
     worker.reply.ok_with("hedge 1")
 }
 
-pub(super) fn help(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn help(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
-    worker.reply.list(&turn.link, VERBS.map(|(name, form, _)| format!("{name} {form}").trim_end().to_owned()))
+    worker.reply.list(&session.link, VERBS.map(|(name, form, _)| format!("{name} {form}").trim_end().to_owned()))
 }
 
-pub(super) fn quit(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn quit(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
-    turn.closes = true;
+    session.closes = true;
     worker.reply.ok()
 }

@@ -2,9 +2,9 @@
 
 use crate::server::stats::{QUANTILES, Reading};
 
-use super::{Request, Result, Turn, Worker};
+use super::{Request, Result, Session, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
     worker.shared.stats.record(&mut worker.samples);
     let Reading { numbers, errors, verbs, waits } = Reading::take(worker.shared);
@@ -15,5 +15,5 @@ pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, turn: &mut Turn
         rows.push(format!("{name}_count {}", timing.histogram.len()));
         rows.extend(QUANTILES.map(|(label, quantile)| format!("{name}_{label}_us {}", time(quantile))));
     }
-    worker.reply.list(&turn.link, rows)
+    worker.reply.list(&session.link, rows)
 }

@@ -2,16 +2,16 @@
 
 use std::sync::PoisonError;
 
-use super::{Code, Failure, Request, Result, Turn, Worker};
+use super::{Code, Failure, Request, Result, Session, Worker};
 
-pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, turn: &mut Turn) -> Result<()> {
+pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, shared) = (request.last_word()?, worker.shared);
     let (store, _changing) =
-        (shared.store_for_writing(turn)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
+        (shared.store_for_writing(session)?, shared.programs.changing.lock().unwrap_or_else(PoisonError::into_inner));
     if !store.remove_program(name)? {
         return Err(Failure::new(Code::NotFound, format!("no program is named {name}")));
     }
     shared.programs.set(name, None);
     tracing::info!(program = name, "unloaded");
-    shared.acknowledge(&turn.link)
+    shared.acknowledge(&session.link)
 }
