@@ -58,13 +58,20 @@ fn one_request(argument: &str) -> Result<String> {
     Ok(wire::load_request(request[..request.len() - text.len()].replace(['\r', '\n'], " ").trim_end(), &text))
 }
 
+/// Which line of a request is to be read.
+#[derive(Clone, Copy, PartialEq)]
+enum Line {
+    First,
+    Continuation,
+}
+
 /// Puts a request together from lines, which `read` gives with their ends. It is told whether a request is under way.
 /// At the end of the input the request is left empty.
-fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(bool) -> io::Result<Option<Vec<u8>>>) -> io::Result<()> {
+fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(Line) -> io::Result<Option<Vec<u8>>>) -> io::Result<()> {
     request.clear();
     while request.trim_ascii().is_empty() {
         request.clear();
-        let Some(line) = read(false)? else { return Ok(()) };
+        let Some(line) = read(Line::First)? else { return Ok(()) };
         *request = line;
     }
     let (head, Some(end)) = (request.len(), wire::terminator(request).map(<[u8]>::to_vec)) else {
@@ -73,7 +80,7 @@ fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(bool) -> io::Result<
         }
         return Ok(());
     };
-    while let Some(line) = read(true)? {
+    while let Some(line) = read(Line::Continuation)? {
         if line.trim_ascii() == end {
             if let Some(whole) = block_with_includes(&request[..head], &request[head..]) {
                 *request = whole.into_bytes();
@@ -132,16 +139,17 @@ fn converse(mut remote: Remote) -> Result<Status> {
     let failed = |cause| Failure::system("use the terminal", io::Error::other(cause));
     let (mut editor, mut request) = (rustyline::DefaultEditor::new().map_err(failed)?, Vec::new());
     loop {
-        let read =
-            next_request(&mut request, |is_under_way| match editor.readline(if is_under_way { ". " } else { "> " }) {
+        let read = next_request(&mut request, |wanted| {
+            match editor.readline(if wanted == Line::First { "> " } else { ". " }) {
                 Ok(line) => {
                     let _ = editor.add_history_entry(&line);
                     Ok(Some((line + "\n").into_bytes()))
                 }
-                Err(ReadlineError::Eof) if !is_under_way => Ok(None),
+                Err(ReadlineError::Eof) if wanted == Line::First => Ok(None),
                 Err(ReadlineError::Eof | ReadlineError::Interrupted) => Err(io::ErrorKind::Interrupted.into()),
                 Err(cause) => Err(io::Error::other(cause)),
-            });
+            }
+        });
         match read {
             Err(cause) if cause.kind() == io::ErrorKind::Interrupted => continue,
             Ok(()) if request.is_empty() => return Ok(Status::Done),

@@ -51,6 +51,9 @@ pub(super) struct Form {
     /// Stop at each term's first matcher
     #[arg(long)]
     first: bool,
+    /// Whether each line starts with the number of the pattern that matched.
+    #[arg(skip)]
+    is_numbered: bool,
     #[command(flatten)]
     printing: Printing,
 }
@@ -67,12 +70,11 @@ impl Form {
         self,
         term: Option<Term<'_>>,
         prefix: &str,
-        is_numbered: bool,
         found: &mut Found,
         ticket: &Ticket,
     ) -> Result<(), Error> {
         let (mut report, out) = (Report::default(), &mut Spill { text: &mut found.text, ticket });
-        (report.prefix, report.is_numbered, report.style) = (prefix, is_numbered, self.printing.style());
+        (report.prefix, report.is_numbered, report.style) = (prefix, self.is_numbered, self.printing.style());
         let limit = if self.first { 1 } else { u64::MAX };
         let count =
             out.lines(|out| term.map_or(Ok(0), |term| term.matchers(limit, (!self.count).then_some((report, out)))))?;
@@ -89,15 +91,15 @@ fn with_patterns(program: &Program, pattern: Option<String>, patterns: Option<&P
 pub(super) fn run(
     Arguments { file, module, mut pattern, mut inputs, patterns, with_position, form, tolerance, reading, evaluation }: Arguments,
 ) -> Result<Status> {
-    let is_numbered = patterns.is_some();
-    inputs.splice(..0, pattern.take_if(|_| is_numbered).map(PathBuf::from));
+    let form = Form { is_numbered: patterns.is_some(), ..form };
+    inputs.splice(..0, pattern.take_if(|_| patterns.is_some()).map(PathBuf::from));
     let program = with_patterns(&evaluation::load_for_patterns(&file, &module)?, pattern, patterns.as_ref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
     let work = move |machine: &mut Machine, Piece { file, batch }, ticket: &Ticket| {
         tolerance.each(batch.terms(), |term, found: &mut Found| {
             let prefix = if with_position { format!("{file}:{}: ", term.line()) } else { String::new() };
             let read = machine.parse(&term);
-            let written = read.and_then(|read| form.write(Some(read), &prefix, is_numbered, found, ticket));
+            let written = read.and_then(|read| form.write(Some(read), &prefix, found, ticket));
             written.map_err(|error| term.locate(error, &file).into())
         })
     };

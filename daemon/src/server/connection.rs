@@ -1,7 +1,7 @@
 //! One client's socket and buffers. A client that sends faster than it is served, or does not read, is simply not read.
 
 use std::io::{self, Read, Write};
-use std::net::Shutdown;
+use std::net::{Shutdown, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -60,13 +60,13 @@ pub(super) enum Progress {
 }
 
 impl Connection {
-    pub(super) fn new(socket: Socket, is_tcp: bool, token: Token, shared: &Shared) -> Connection {
+    pub(super) fn new(socket: Socket, tcp_peer: Option<SocketAddr>, token: Token, shared: &Shared) -> Connection {
         let (link, now) = (Link::new(token), Instant::now());
         Connection {
             socket,
             is_readable: true,
             has_hung_up: false,
-            can_probe: is_tcp,
+            can_probe: tcp_peer.is_some(),
             input: Input::Open,
             received: Vec::new(),
             session: Some(Session::new(link.clone(), shared)),

@@ -228,7 +228,7 @@ impl EventLoop {
         self.last_token.0 += 1;
         let token = self.last_token;
         register(&socket, self.poll.registry(), token, Interest::READABLE | Interest::WRITABLE)?;
-        self.connections.insert(token, Connection::new(socket, peer.is_some(), token, &self.shared));
+        self.connections.insert(token, Connection::new(socket, peer, token, &self.shared));
         self.shared.stats.connections_accepted.fetch_add(1, Ordering::Relaxed);
         self.shared.stats.connections.store(self.connections.len() as u64, Ordering::Relaxed);
         tracing::debug!(connection = token.0, peer = peer.map(tracing::field::display), "opened");

@@ -135,7 +135,7 @@ impl Shared {
 
 /// Serves until SIGINT or SIGTERM, and returns the number of requests and what the machines did.
 pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
-    let bind = |address| Listener::bind(address, settings.token.is_some());
+    let bind = |address| Listener::bind(address, &settings);
     let listeners = settings.listen.iter().map(bind).collect::<Result<Vec<_>>>()?;
     let metrics = settings.metrics.as_ref().map(bind).transpose()?;
     let (wanted, files) = (u64::from(settings.bounds.max_connections), system::allow_many_files());

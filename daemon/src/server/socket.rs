@@ -11,6 +11,7 @@ use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
 use socket2::{Domain, SockAddr, Socket, TcpKeepalive, Type};
 
+use super::Settings;
 use crate::address::Address;
 use crate::failure::{Failure, Result};
 
@@ -39,7 +40,8 @@ fn remove_if_stale(path: &Path) -> io::Result<()> {
 
 impl Listener {
     /// Without a token, only this machine may reach it.
-    pub(super) fn bind(address: &Address, has_token: bool) -> Result<Listener> {
+    pub(super) fn bind(address: &Address, settings: &Settings) -> Result<Listener> {
+        let has_token = settings.token.is_some();
         let (name, file, resolved) = match address {
             Address::Unix(path) => {
                 let resolved = remove_if_stale(path).and_then(|()| SockAddr::unix(path));

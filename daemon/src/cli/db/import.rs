@@ -201,7 +201,8 @@ fn fill<T: Target + 'static>(
     let prepare = target.preparation();
     let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
         let outcome = tolerance.each(batch.terms(), |term, prepared| {
-            let (key, term) = split_key(&file, term, keyed)?;
+            let (key, term) =
+                if keyed { split_key(&file, term).map(|(key, term)| (Some(key), term))? } else { (None, term) };
             let mut read = machine.parse(&term).map_err(|error| term.locate(error, &file))?;
             let own = field.as_ref().map(|field| key_in(&mut read, field, &file, &term)).transpose()?;
             T::add(&name, key.or(own.as_deref()), read, prepared).map_err(|error| term.locate(error, &file).into())
@@ -233,13 +234,10 @@ fn fill<T: Target + 'static>(
     Ok(status.max(tally.status))
 }
 
-fn split_key<'a>(file: &str, whole: TermText<'a>, keyed: bool) -> Result<(Option<&'a str>, TermText<'a>)> {
-    if !keyed {
-        return Ok((None, whole));
-    }
+fn split_key<'a>(file: &str, whole: TermText<'a>) -> Result<(&'a str, TermText<'a>)> {
     let (key, term) = whole.split_key().map_err(|error| whole.locate(error, file))?;
     hedge_store::check_key(key).map_err(|error| Failure::usage(format!("{file}:{}:1: {error}", term.line())))?;
-    Ok((Some(key), term))
+    Ok((key, term))
 }
 
 /// The key that a term has in a field. `source` is the term's text in `file`.

@@ -50,7 +50,7 @@ pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
             |item, found: &mut Found| {
                 let term = item.passes(&pretest).then(|| item.term(machine, &mut graph)).transpose();
                 skipped += u64::from(matches!(term, Ok(None)));
-                term.and_then(|term| Ok(form.write(term, &[item.key(), "\t"].concat(), false, found, ticket)?))
+                term.and_then(|term| Ok(form.write(term, &[item.key(), "\t"].concat(), found, ticket)?))
                     .map_err(|failure| item.blame(&collection, failure))
             },
         );
