@@ -110,7 +110,7 @@ impl Bulk<'_> {
                 machine.limits_mut().cancel = Some(self.progress.stop.clone());
                 let (queue, recorder, report) = (&queue, &recorder, report.clone());
                 let work = move || {
-                    crate::failure::contain(|| self.work(machine, queue, recorder, &report)).inspect_err(stopping)
+                    crate::failure::catch_panic(|| self.work(machine, queue, recorder, &report)).inspect_err(stopping)
                 };
                 let spawned = std::thread::Builder::new().name("bulk".into()).spawn_scoped(scope, work);
                 workers.push(spawned.map_err(|cause| Failure::system("start a worker", cause)).inspect_err(stopping)?);

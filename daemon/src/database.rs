@@ -8,14 +8,14 @@ use hedge_store::{Entry, Error, Scan, Store};
 struct Reader {
     store: Store,
     /// The collection being walked, the entry given last, and the rest. Asking for the next one then takes no search.
-    walk: Option<(String, Entry, Scan)>,
+    cursor: Option<(String, Entry, Scan)>,
 }
 
 pub(crate) fn reader(store: &Store) -> Option<Box<dyn Database>> {
-    Some(Box::new(Reader { store: store.clone(), walk: None }))
+    Some(Box::new(Reader { store: store.clone(), cursor: None }))
 }
 
-fn found<T>(outcome: Result<Option<T>, Error>) -> io::Result<Option<T>> {
+fn absent_as_none<T>(outcome: Result<Option<T>, Error>) -> io::Result<Option<T>> {
     match outcome {
         Err(Error::Invalid(_) | Error::NoCollection(_)) => Ok(None),
         other => other.map_err(io::Error::other),
@@ -29,24 +29,25 @@ impl Database for Reader {
     }
 
     fn key_after(&mut self, collection: &str, after: Option<&str>) -> io::Result<Option<String>> {
-        let walk = self.walk.take().filter(|(name, last, _)| name == collection && Some(last.key()) == after);
-        let walk = walk.map_or_else(
+        let cursor = self.cursor.take().filter(|(name, last, _)| name == collection && Some(last.key()) == after);
+        let cursor = cursor.map_or_else(
             || Ok((collection.to_owned(), self.store.scan(collection, after)?)),
-            |walk| Ok((walk.0, walk.2)),
+            |cursor| Ok((cursor.0, cursor.2)),
         );
-        self.walk =
-            found(walk.and_then(|(name, mut scan)| Ok(scan.next().transpose()?.map(|entry| (name, entry, scan)))))?;
-        Ok(self.walk.as_ref().map(|(_, entry, _)| entry.key().to_owned()))
+        self.cursor = absent_as_none(
+            cursor.and_then(|(name, mut scan)| Ok(scan.next().transpose()?.map(|entry| (name, entry, scan)))),
+        )?;
+        Ok(self.cursor.as_ref().map(|(_, entry, _)| entry.key().to_owned()))
     }
 
     fn release(&mut self) {
-        self.walk = None;
+        self.cursor = None;
     }
 
     fn load(&mut self, collection: &str, key: &str, graph: &mut TermGraph) -> io::Result<bool> {
-        let entry = match &self.walk {
+        let entry = match &self.cursor {
             Some((name, entry, _)) if name == collection && entry.key() == key => Some(entry.clone()),
-            _ => found(self.store.entry(collection, key))?,
+            _ => absent_as_none(self.store.entry(collection, key))?,
         };
         entry.map_or(Ok(false), |entry| self.store.load(&entry, graph).map(|()| true).map_err(io::Error::other))
     }

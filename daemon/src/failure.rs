@@ -102,7 +102,7 @@ impl Failure {
     }
 
     /// A refusal at one of the daemon's limits, which names its setting.
-    pub(crate) fn past(code: Code, what: &str, limit: u64, unit: &str, setting: &str) -> Failure {
+    pub(crate) fn over_limit(code: Code, what: &str, limit: u64, unit: &str, setting: &str) -> Failure {
         Failure::new(code, format!("{what} may have at most {limit} {unit} ({setting})"))
     }
 
@@ -168,7 +168,7 @@ pub(crate) fn quieten_store_panics() {
 }
 
 /// Turns a panic into a failure. What the work was changing must not be used again.
-pub(crate) fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(crate) fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(work))
         .unwrap_or_else(|_| Err(Failure::new(Code::Internal, "the work failed on a bug in Hedge")))
 }

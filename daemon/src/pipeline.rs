@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use hedge_engine::{Machine, Statistics};
 
-use crate::failure::{Failure, Result, contain};
+use crate::failure::{Failure, Result, catch_panic};
 
 /// Batches are sized to take about this long: enough to dwarf handing them over, and short enough to share the work.
 const BATCH_TIME: Duration = Duration::from_millis(4);
@@ -78,7 +78,7 @@ pub(crate) fn run<Batch, Output: Send + 'static>(
                 drop(stream);
 
                 let start = Instant::now();
-                let output = batch.and_then(|batch| contain(|| Ok(work(&mut machine, batch, &ticket))));
+                let output = batch.and_then(|batch| catch_panic(|| Ok(work(&mut machine, batch, &ticket))));
                 size.adapt(size.get(), start.elapsed());
                 if finished.send((ticket.number, output, worker, machine.statistics())).is_err() {
                     break;

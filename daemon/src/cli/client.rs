@@ -35,9 +35,9 @@ pub(super) fn run(Arguments { connect, load, requests }: Arguments) -> Result<St
         remote.load(name, &super::evaluation::load(&[file.into()], &Default::default())?)?;
     }
     match requests.is_empty() && load.is_empty() {
-        true if io::stdin().is_terminal() => converse(remote),
-        true => relay(remote, TextReader::new(io::stdin())),
-        false => relay(remote, io::Cursor::new(given)),
+        true if io::stdin().is_terminal() => run_interactively(remote),
+        true => run_pipelined(remote, TextReader::new(io::stdin())),
+        false => run_pipelined(remote, io::Cursor::new(given)),
     }
 }
 
@@ -135,7 +135,7 @@ fn status_of(line: &[u8]) -> Option<Status> {
 }
 
 /// One request at a time, with line editing and history.
-fn converse(mut remote: Remote) -> Result<Status> {
+fn run_interactively(mut remote: Remote) -> Result<Status> {
     let failed = |cause| Failure::system("use the terminal", io::Error::other(cause));
     let (mut editor, mut request) = (rustyline::DefaultEditor::new().map_err(failed)?, Vec::new());
     loop {
@@ -179,7 +179,7 @@ struct Sent {
 }
 
 /// Sending and receiving are apart, so that any amount can be pipelined without either side waiting for the other.
-fn relay(mut remote: Remote, input: impl Read + Send + 'static) -> Result<Status> {
+fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Result<Status> {
     let sender = remote.stream.get_ref().try_clone().map_err(|cause| remote.failed(cause))?;
     let sent = Arc::<Sent>::default();
     let shared = sent.clone();

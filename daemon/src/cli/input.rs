@@ -60,7 +60,7 @@ pub(super) struct Inputs {
 }
 
 /// Some terms of one file.
-pub(super) struct Piece {
+pub(super) struct FileBatch {
     pub(super) file: Arc<str>,
     pub(super) batch: Batch,
 }
@@ -137,7 +137,7 @@ impl Inputs {
         Inputs { split_names: self.program.split_names(goal), ..self }
     }
 
-    fn warn_about(&mut self, Piece { file, batch }: &Piece) {
+    fn warn_about(&mut self, FileBatch { file, batch }: &FileBatch) {
         for (_, warning) in self.split_names.extract_if(.., |(name, _)| batch.has_name(name)) {
             note(format_args!("warning: {warning}, which {file} has"));
         }
@@ -147,7 +147,7 @@ impl Inputs {
         }
     }
 
-    pub(super) fn next(&mut self, limit: usize) -> Result<Option<Piece>> {
+    pub(super) fn next(&mut self, limit: usize) -> Result<Option<FileBatch>> {
         let mut batch = Batch::default();
         loop {
             if let Some((file, terms)) = &mut self.open
@@ -155,10 +155,10 @@ impl Inputs {
                     .next_batch(limit, &mut batch)
                     .map_err(|cause| Failure::system(format_args!("read {file}"), cause))?
             {
-                let piece = Piece { file: file.clone(), batch };
+                let file_batch = FileBatch { file: file.clone(), batch };
                 self.sought = None;
-                self.warn_about(&piece);
-                return Ok(Some(piece));
+                self.warn_about(&file_batch);
+                return Ok(Some(file_batch));
             }
             if let (Some(name), Some((file, _))) = (self.sought.take(), &self.open) {
                 note(format_args!("warning: {file} has no element named {name}"));

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use hedge_engine::{Error, Machine, Program, Report, Term};
 
 use super::evaluation::{self, Evaluation, Printing};
-use super::input::{Inputs, Piece, Reading};
+use super::input::{FileBatch, Inputs, Reading};
 use super::outcome::{Outcome, Tally, Tolerance};
 use super::spill::Spill;
 use crate::failure::{Failure, Result, Status, note};
@@ -95,7 +95,7 @@ pub(super) fn run(
     inputs.splice(..0, pattern.take_if(|_| patterns.is_some()).map(PathBuf::from));
     let program = with_patterns(&evaluation::load_for_patterns(&file, &module)?, pattern, patterns.as_ref())?;
     let mut inputs = Inputs::new(&program, inputs, &reading)?;
-    let work = move |machine: &mut Machine, Piece { file, batch }, ticket: &Ticket| {
+    let work = move |machine: &mut Machine, FileBatch { file, batch }, ticket: &Ticket| {
         tolerance.each(batch.terms(), |term, found: &mut Found| {
             let prefix = if with_position { format!("{file}:{}: ", term.line()) } else { String::new() };
             let read = machine.parse(&term);

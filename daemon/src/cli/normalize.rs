@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use hedge_engine::Machine;
 
 use super::evaluation::{Evaluation, Printing, Rules};
-use super::input::{Inputs, Piece, Reading};
+use super::input::{FileBatch, Inputs, Reading};
 use super::outcome::{Outcome, Tally, Tolerance};
 use crate::failure::{Failure, Result, Status};
 use crate::{bounded, pipeline};
@@ -34,7 +34,7 @@ pub(super) fn run(Arguments { rules, inputs, printing, tolerance, reading, evalu
     let machines = evaluation.machines(&rules)?;
     let mut inputs = Inputs::new(machines[0].program(), inputs, &reading)?;
     let (mut out, mut tally, limit) = (super::stdout()?, Tally::default(), evaluation.max_memory);
-    let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
+    let work = move |machine: &mut Machine, FileBatch { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |term, text| {
             let mut normalize =
                 || bounded::append_line(&mut machine.parse(&term)?.normalize()?, printing.style(), limit, text);

@@ -147,7 +147,7 @@ impl Remote {
     }
 
     /// As [`Remote::rows`], for a request that ends in a text. A line end in that must be layout, since it is sent as a space.
-    pub(super) fn rows_about(
+    pub(super) fn rows_with_text(
         &mut self,
         words: &[&str],
         text: &str,

@@ -103,11 +103,11 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
     };
     start_log(log_level, log_format, log.clone());
     // The last words go through the log too, so that the daemon ends although nobody reads them.
-    let (last_words, status) = match server::serve(settings) {
+    let (final_message, status) = match server::serve(settings) {
         Ok((requests, statistics)) => (evaluation.report_text(requests, statistics), Status::Done),
         Err(failure) => (format!("error: {}\n", failure.message), failure.status()),
     };
-    log.add(last_words.as_bytes());
+    log.add(final_message.as_bytes());
     log.finish();
     Ok(status)
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use hedge_engine::{ErrorKind, Machine, Standard};
 
 use super::evaluation::{self, Evaluation};
-use super::input::{Inputs, Piece, Reading};
+use super::input::{FileBatch, Inputs, Reading};
 use super::outcome::{Outcome, Tally, Tolerance};
 use crate::failure::{Failure, Result, Status};
 use crate::pipeline;
@@ -40,7 +40,7 @@ pub(super) fn run(Arguments { file, sort, inputs, tolerance, reading, evaluation
         (None, None) => return Err(Failure::usage("say what to check against: --dtd FILE, or -f FILE --sort S")),
     };
     let machines = (0..evaluation.threads()).map(|_| evaluation.machine(&program)).collect::<Result<_>>()?;
-    let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
+    let work = move |machine: &mut Machine, FileBatch { file, batch }, _: &_| {
         tolerance.each(batch.terms(), |text, misfits: &mut Vec<Failure>| {
             let outcome = machine.parse(&text).and_then(|mut term| term.validate(&standard, Some(text)));
             match outcome.map_err(|error| text.locate(error, &file)) {

@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 use super::Shared;
 use super::system::Thread;
-use crate::failure::{Result, contain};
+use crate::failure::{Result, catch_panic};
 
 /// The store is looked at no more often than this.
 const TICK: Duration = Duration::from_secs(1);
 /// It rests for so many times as long as its last round took. That bounds its share of a core, and of the writers' time.
-const REST: u32 = 30;
+const PAUSE_FACTOR: u32 = 30;
 /// Less garbage than one segment of the store's log would give nothing back.
 const LEAST_GARBAGE: u64 = 4 << 20;
 
@@ -18,18 +18,18 @@ const LEAST_GARBAGE: u64 = 4 << 20;
 pub(super) fn run(shared: &Shared) {
     Thread::current().lower_priority();
     // What `displaced_terms` was when there was last found to be too little garbage.
-    let (mut measured, mut rest) = (None, TICK);
+    let (mut measured, mut pause) = (None, TICK);
     loop {
-        std::thread::park_timeout(rest);
+        std::thread::park_timeout(pause);
         if shared.is_stopping.load(Ordering::Relaxed) {
             return;
         }
         let (start, displaced) = (Instant::now(), Some(shared.store().displaced_terms()));
         if displaced == measured {
-            rest = TICK;
+            pause = TICK;
             continue;
         }
-        rest = match contain(|| collect_if_due(shared)) {
+        pause = match catch_panic(|| collect_if_due(shared)) {
             Ok(Round::Skipped) => TICK,
             Ok(Round::Done) => {
                 measured = displaced;
@@ -38,10 +38,10 @@ pub(super) fn run(shared: &Shared) {
             Err(_) if shared.is_stopping.load(Ordering::Relaxed) => return,
             Err(failure) => {
                 tracing::warn!(cause = failure.cause(), "cannot collect garbage");
-                REST * TICK
+                PAUSE_FACTOR * TICK
             }
         };
-        rest = rest.max(REST * start.elapsed());
+        pause = pause.max(PAUSE_FACTOR * start.elapsed());
     }
 }
 
@@ -60,7 +60,7 @@ fn collect_if_due(shared: &Shared) -> Result<Round> {
     // A job that was interrupted again and again might never get through a slow term.
     let _pause = shared.jobs.pause_after_current();
     match shared.close_store() {
-        Some(closure) => closure.collect_garbage(&shared.is_stopping).map(|_| Round::Done),
+        Some(closed) => closed.collect_garbage(&shared.is_stopping).map(|_| Round::Done),
         None => Ok(Round::Skipped),
     }
 }

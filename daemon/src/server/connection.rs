@@ -17,8 +17,8 @@ use super::{Shared, recycle};
 use crate::failure::Failure;
 
 /// How long a client has to show its token, and to go once it has had its last reply.
-const GREETING_TIME: Duration = Duration::from_secs(10);
-const PARTING_TIME: Duration = Duration::from_secs(5);
+const AUTH_TIMEOUT: Duration = Duration::from_secs(10);
+const LINGER_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(PartialEq)]
 enum Input {
@@ -51,12 +51,12 @@ pub(super) struct Connection {
     active: Instant,
 }
 
-pub(super) enum Progress {
-    Waiting,
+pub(super) enum NextAction {
+    Wait,
     /// It could read on, but the others come first.
-    Paused,
-    Work(Session),
-    Closed,
+    Yield,
+    Dispatch(Session),
+    Close,
 }
 
 impl Connection {
@@ -80,7 +80,7 @@ impl Connection {
     }
 
     /// Returns whether the client is gone for good.
-    pub(super) fn notice(&mut self, event: &Event) -> bool {
+    pub(super) fn record_event(&mut self, event: &Event) -> bool {
         self.has_hung_up |= event.is_read_closed();
         self.is_readable |= event.is_readable() || self.has_hung_up;
         event.is_error() || event.is_write_closed() || self.has_given_up()
@@ -101,9 +101,9 @@ impl Connection {
     }
 
     /// Does all that can be done without waiting.
-    pub(super) fn advance(&mut self, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<Progress> {
+    pub(super) fn advance(&mut self, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<NextAction> {
         self.write(now)?;
-        let Some(mut session) = self.session.take() else { return Ok(Progress::Waiting) };
+        let Some(mut session) = self.session.take() else { return Ok(NextAction::Wait) };
         let has_room = self.sending.is_empty() && !self.link.is_full();
         if session.closes && self.input == Input::Open {
             (self.input, self.received) = (Input::Discarding, Vec::new());
@@ -117,7 +117,7 @@ impl Connection {
             self.read(&mut session, shared, scratch, now)?;
         }
         if has_room && session.has_work() {
-            return Ok(Progress::Work(session));
+            return Ok(NextAction::Dispatch(session));
         }
         let (is_done, reads_on) = (!session.has_work() && self.input != Input::Open, reads(self, &session));
         self.session = Some(session);
@@ -126,10 +126,10 @@ impl Connection {
         }
         match self.input {
             _ if !is_done || !self.sending.is_empty() || !self.link.is_empty() => {}
-            Input::Ended => return Ok(Progress::Closed),
+            Input::Ended => return Ok(NextAction::Close),
             _ => self.socket.shutdown(Shutdown::Write)?,
         }
-        Ok(if reads_on { Progress::Paused } else { Progress::Waiting })
+        Ok(if reads_on { NextAction::Yield } else { NextAction::Wait })
     }
 
     fn write(&mut self, now: Instant) -> io::Result<()> {
@@ -208,7 +208,7 @@ impl Connection {
     }
 
     /// Whether it has no request that has arrived whole, and no reply to get.
-    pub(super) fn is_at_rest(&self) -> bool {
+    pub(super) fn is_idle(&self) -> bool {
         let is_waiting = self.session.as_ref().is_some_and(|session| !session.has_work());
         is_waiting
             && (!self.is_readable || self.input != Input::Open)
@@ -221,9 +221,9 @@ impl Connection {
         let bounds = &shared.settings.bounds;
         let (since, limit, name) = match &self.session {
             _ if !self.sending.is_empty() => (self.active, bounds.stall_timeout, "stall_timeout"),
-            Some(session) if !session.is_authenticated => (self.opened, GREETING_TIME, "no token"),
-            Some(_) if self.is_at_rest() && self.input == Input::Discarding => (self.active, PARTING_TIME, "closing"),
-            Some(_) if self.is_at_rest() => (self.active, bounds.idle_timeout, "idle_timeout"),
+            Some(session) if !session.is_authenticated => (self.opened, AUTH_TIMEOUT, "no token"),
+            Some(_) if self.is_idle() && self.input == Input::Discarding => (self.active, LINGER_TIMEOUT, "closing"),
+            Some(_) if self.is_idle() => (self.active, bounds.idle_timeout, "idle_timeout"),
             _ => return None,
         };
         (!limit.is_zero() && now.saturating_duration_since(since) > limit).then_some(name)

@@ -11,7 +11,7 @@ use mio::{Events, Interest, Poll, Token};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::Shared;
-use super::connection::{Connection, Progress};
+use super::connection::{Connection, NextAction};
 use super::mailbox::Notice;
 use super::pool::Pool;
 use super::socket::{Listener, register};
@@ -49,7 +49,7 @@ pub(super) struct EventLoop {
     /// Tokens are never reused, so a turn that comes back cannot be taken for a later connection's.
     connections: HashMap<Token, Connection>,
     last_token: Token,
-    paused: Vec<Token>,
+    yielded: Vec<Token>,
     /// Handed over together, so that a worker is woken once for all.
     sessions: Vec<Session>,
     /// The turns that wait for the store to open. They have no thread, so any number may.
@@ -88,7 +88,7 @@ impl EventLoop {
             deadline: None,
             connections: HashMap::default(),
             last_token: SIGNALS,
-            paused: Vec::new(),
+            yielded: Vec::new(),
             sessions: Vec::new(),
             postponed: Vec::new(),
             scratch: vec![0; 64 << 10],
@@ -101,9 +101,9 @@ impl EventLoop {
     pub(super) fn run(mut self) -> io::Result<()> {
         let mut events = Events::with_capacity(1024);
         while self.deadline.is_none_or(|deadline| self.now < deadline && !self.connections.is_empty()) {
-            let has_work = !self.paused.is_empty() || (self.may_accept && !self.is_failing);
+            let has_work = !self.yielded.is_empty() || (self.may_accept && !self.is_failing);
             let may_sleep = !has_work && self.shared.mailbox.prepare_to_sleep();
-            let timeout = if may_sleep { self.pool.patience().unwrap_or(SWEEP) } else { Duration::ZERO };
+            let timeout = if may_sleep { self.pool.supervision_interval().unwrap_or(SWEEP) } else { Duration::ZERO };
             match self.poll.poll(&mut events, Some(timeout)) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 outcome => outcome?,
@@ -115,13 +115,18 @@ impl EventLoop {
                     MAILBOX => {}
                     LISTENERS => self.may_accept = true,
                     SIGNALS => self.stop(),
-                    token if self.connections.get_mut(&token).is_some_and(|connection| connection.notice(event)) => {
+                    token
+                        if self
+                            .connections
+                            .get_mut(&token)
+                            .is_some_and(|connection| connection.record_event(event)) =>
+                    {
                         self.close(token, "the client has gone");
                     }
                     token => self.advance(token),
                 }
             }
-            std::mem::take(&mut self.paused).into_iter().for_each(|token| self.advance(token));
+            std::mem::take(&mut self.yielded).into_iter().for_each(|token| self.advance(token));
             self.pool.submit(&mut self.sessions, self.now);
             self.read_notices();
             self.accept();
@@ -187,7 +192,7 @@ impl EventLoop {
         self.accept();
         self.listeners.clear();
         self.shared.stop_background_work();
-        self.paused.extend(self.connections.keys());
+        self.yielded.extend(self.connections.keys());
         self.connections.values_mut().for_each(Connection::expect_input);
     }
 
@@ -219,7 +224,7 @@ impl EventLoop {
         };
         let ConnectionLimit { most, setting } = self.connection_limit;
         if self.connections.len() as u64 >= most {
-            let failure = Failure::past(Code::Busy, "the daemon", most, "connections", setting);
+            let failure = Failure::over_limit(Code::Busy, "the daemon", most, "connections", setting);
             self.shared.stats.count_error(failure.code);
             // What the client has sent is read first, or closing would reset the connection.
             let _ = (socket.read(&mut self.scratch), socket.write(&failure.reply()));
@@ -238,13 +243,11 @@ impl EventLoop {
     fn advance(&mut self, token: Token) {
         let Some(connection) = self.connections.get_mut(&token) else { return };
         match connection.advance(&self.shared, &mut self.scratch, self.now) {
-            Ok(Progress::Waiting) if self.deadline.is_some() && connection.is_at_rest() => {
-                self.close(token, "stopping")
-            }
-            Ok(Progress::Waiting) => {}
-            Ok(Progress::Paused) => self.paused.push(token),
-            Ok(Progress::Work(session)) => self.sessions.push(session),
-            Ok(Progress::Closed) => self.close(token, "done"),
+            Ok(NextAction::Wait) if self.deadline.is_some() && connection.is_idle() => self.close(token, "stopping"),
+            Ok(NextAction::Wait) => {}
+            Ok(NextAction::Yield) => self.yielded.push(token),
+            Ok(NextAction::Dispatch(session)) => self.sessions.push(session),
+            Ok(NextAction::Close) => self.close(token, "done"),
             Err(error) => self.close(token, &error.to_string()),
         }
     }

@@ -12,7 +12,7 @@ use crossbeam_channel::{Receiver, Sender};
 /// A line is dropped if so many bytes already wait.
 const MOST_WAITING: usize = 1 << 20;
 /// How long the daemon waits for its last lines to be read.
-const PARTING_TIME: Duration = Duration::from_secs(1);
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Each write to it is one line.
 pub(crate) struct Log {
@@ -80,7 +80,7 @@ impl Log {
     /// Waits a moment for the queued lines to be written.
     pub(crate) fn finish(&self) {
         let start = Instant::now();
-        while self.counts.waiting_bytes.load(Ordering::Relaxed) > 0 && start.elapsed() < PARTING_TIME {
+        while self.counts.waiting_bytes.load(Ordering::Relaxed) > 0 && start.elapsed() < FLUSH_TIMEOUT {
             std::thread::sleep(Duration::from_millis(1));
         }
     }

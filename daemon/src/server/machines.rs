@@ -20,7 +20,7 @@ use crate::failure::{Code, Failure, Result};
 pub(super) const NO_PROGRAM: &str = "-";
 /// So many idle machines are kept for each worker, and so many of them for one program.
 const MOST_IDLE: usize = 16;
-const MOST_ALIKE: usize = 2;
+const MOST_IDLE_PER_PROGRAM: usize = 2;
 const LONGEST_IDLE: Duration = Duration::from_secs(30);
 
 #[derive(Clone)]
@@ -41,34 +41,35 @@ pub(super) struct Programs {
 struct Table {
     programs: BTreeMap<String, Loaded>,
     /// The most recently used last.
-    idle: Vec<Named>,
+    idle: Vec<Pooled>,
     /// Machines from before this epoch read a store that has been replaced.
-    floor: u64,
+    oldest_valid_epoch: u64,
     /// What the machines that are gone did.
     retired: Statistics,
 }
 
-struct Named {
+struct Pooled {
     name: String,
     machine: Machine,
-    born: u64,
+    created_epoch: u64,
     /// When it was last given back.
     idle_since: Instant,
 }
 
 impl Table {
-    fn is_current(&self, named: &Named) -> bool {
-        let loaded = self.programs.get(&named.name);
-        named.born >= self.floor && loaded.is_some_and(|loaded| loaded.program.is_same(named.machine.program()))
+    fn is_current(&self, pooled: &Pooled) -> bool {
+        let loaded = self.programs.get(&pooled.name);
+        pooled.created_epoch >= self.oldest_valid_epoch
+            && loaded.is_some_and(|loaded| loaded.program.is_same(pooled.machine.program()))
     }
 
     /// Returns the machines that are out of date or too many, to be dropped once the table is unlocked.
-    fn weed(&mut self, most: usize) -> Vec<Named> {
+    fn evict(&mut self, most: usize) -> Vec<Pooled> {
         let (kept, mut gone): (Vec<_>, Vec<_>) =
-            std::mem::take(&mut self.idle).into_iter().partition(|named| self.is_current(named));
+            std::mem::take(&mut self.idle).into_iter().partition(|pooled| self.is_current(pooled));
         self.idle = kept;
         gone.extend(self.idle.drain(..self.idle.len().saturating_sub(most)));
-        gone.iter().for_each(|named| self.retired += named.machine.statistics());
+        gone.iter().for_each(|pooled| self.retired += pooled.machine.statistics());
         gone
     }
 
@@ -112,28 +113,28 @@ impl Programs {
             None => table.programs.remove(name),
         };
         self.epoch.fetch_add(1, Ordering::Release);
-        drop((table.weed(usize::MAX), old, drop(table)));
+        drop((table.evict(usize::MAX), old, drop(table)));
     }
 
     pub(super) fn retire_machines(&self) {
         let mut table = self.table();
-        table.floor = self.epoch.fetch_add(1, Ordering::Release) + 1;
-        drop((table.weed(0), drop(table)));
+        table.oldest_valid_epoch = self.epoch.fetch_add(1, Ordering::Release) + 1;
+        drop((table.evict(0), drop(table)));
     }
 
     /// Frees the machines that have been idle for long, and returns whether there were any.
     pub(super) fn free_stale_machines(&self, now: Instant) -> bool {
         let mut table = self.table();
         let fresh =
-            table.idle.iter().filter(|named| now.saturating_duration_since(named.idle_since) < LONGEST_IDLE).count();
-        let gone = table.weed(fresh);
+            table.idle.iter().filter(|pooled| now.saturating_duration_since(pooled.idle_since) < LONGEST_IDLE).count();
+        let gone = table.evict(fresh);
         drop(table);
         !gone.is_empty()
     }
 
     pub(super) fn free_idle_machines(&self) {
         let mut table = self.table();
-        drop((table.weed(0), drop(table)));
+        drop((table.evict(0), drop(table)));
     }
 
     pub(super) fn idle_machines(&self) -> usize {
@@ -144,27 +145,27 @@ impl Programs {
     pub(super) fn statistics(&self) -> Statistics {
         let table = self.table();
         let mut total = table.retired;
-        table.idle.iter().for_each(|named| total += named.machine.statistics());
+        table.idle.iter().for_each(|pooled| total += pooled.machine.statistics());
         total
     }
 }
 
 /// The machine that a worker used last, which it keeps while it has work.
-pub(super) struct Borrowed<'a> {
+pub(super) struct BorrowedMachine<'a> {
     shared: &'a Shared,
     /// With the epoch in which it was last seen to be current.
-    held: Option<(Named, u64)>,
+    held: Option<(Pooled, u64)>,
 }
 
-impl<'a> Borrowed<'a> {
-    pub(super) fn new(shared: &'a Shared) -> Borrowed<'a> {
-        Borrowed { shared, held: None }
+impl<'a> BorrowedMachine<'a> {
+    pub(super) fn new(shared: &'a Shared) -> BorrowedMachine<'a> {
+        BorrowedMachine { shared, held: None }
     }
 
     /// A machine for the named program as it is now, ready for a request of this connection.
     pub(super) fn get(&mut self, name: &str, allowance: Allowance, link: &Link) -> Result<&mut Machine> {
         let epoch = self.shared.programs.epoch.load(Ordering::Acquire);
-        if self.held.as_ref().is_none_or(|(named, seen)| *seen != epoch || named.name != name) {
+        if self.held.as_ref().is_none_or(|(pooled, seen)| *seen != epoch || pooled.name != name) {
             self.give_back();
             self.held = Some((self.borrow(name, epoch)?, epoch));
         }
@@ -177,9 +178,9 @@ impl<'a> Borrowed<'a> {
         Ok(machine)
     }
 
-    fn borrow(&self, name: &str, born: u64) -> Result<Named> {
+    fn borrow(&self, name: &str, created_epoch: u64) -> Result<Pooled> {
         let mut table = self.shared.programs.table();
-        if let Some(index) = table.idle.iter().rposition(|named| named.name == name) {
+        if let Some(index) = table.idle.iter().rposition(|pooled| pooled.name == name) {
             return Ok(table.idle.remove(index));
         }
         let program = table.loaded(name)?.program.clone();
@@ -189,26 +190,27 @@ impl<'a> Borrowed<'a> {
             self.shared.programs.free_idle_machines();
             make()
         })?;
-        Ok(Named { name: name.to_owned(), machine, born, idle_since: Instant::now() })
+        Ok(Pooled { name: name.to_owned(), machine, created_epoch, idle_since: Instant::now() })
     }
 
     /// Frees what the last request left behind.
     pub(super) fn rest(&mut self) {
-        self.held.iter_mut().for_each(|(named, _)| named.machine.rest());
+        self.held.iter_mut().for_each(|(pooled, _)| pooled.machine.rest());
     }
 
     pub(super) fn give_back(&mut self) {
         self.rest();
-        let Some((named, _)) = self.held.take() else { return };
+        let Some((pooled, _)) = self.held.take() else { return };
         let (mut table, most) = (self.shared.programs.table(), MOST_IDLE * self.shared.settings.workers);
-        if table.idle.iter().filter(|idle| idle.name == named.name).count() >= MOST_ALIKE * self.shared.settings.workers
+        if table.idle.iter().filter(|idle| idle.name == pooled.name).count()
+            >= MOST_IDLE_PER_PROGRAM * self.shared.settings.workers
         {
-            table.retired += named.machine.statistics();
+            table.retired += pooled.machine.statistics();
             return drop(table);
         }
-        let is_kept = table.is_current(&named) && table.idle.len() < most;
-        table.idle.push(Named { idle_since: Instant::now(), ..named });
-        drop(((!is_kept).then(|| table.weed(most)), drop(table)));
+        let is_kept = table.is_current(&pooled) && table.idle.len() < most;
+        table.idle.push(Pooled { idle_since: Instant::now(), ..pooled });
+        drop(((!is_kept).then(|| table.evict(most)), drop(table)));
     }
 
     /// For a machine that a panic may have left in any state.
@@ -217,7 +219,7 @@ impl<'a> Borrowed<'a> {
     }
 }
 
-impl Drop for Borrowed<'_> {
+impl Drop for BorrowedMachine<'_> {
     fn drop(&mut self) {
         self.give_back();
     }
@@ -230,7 +232,7 @@ mod tests {
     #[test]
     fn a_machine_that_has_been_idle_for_long_is_freed() {
         let (_folder, shared) = Shared::for_tests();
-        Borrowed::new(&shared).get(NO_PROGRAM, shared.settings.allowance, &Link::new(mio::Token(9))).unwrap();
+        BorrowedMachine::new(&shared).get(NO_PROGRAM, shared.settings.allowance, &Link::new(mio::Token(9))).unwrap();
         assert!(!shared.programs.free_stale_machines(Instant::now()) && shared.programs.idle_machines() == 1);
         assert!(
             shared.programs.free_stale_machines(Instant::now() + LONGEST_IDLE) && shared.programs.idle_machines() == 0

@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use socket2::Socket;
 
 use super::Shared;
-use super::stats::{QUANTILES, Reading, Timing};
+use super::stats::{QUANTILES, Snapshot, Timing};
 
 const LONGEST_REQUEST: usize = 16 << 10;
-const PATIENCE: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_secs(2);
 /// A histogram's buckets end at 1, 2.5 and 5 times each of these powers of ten, in nanoseconds: from 1 µs to 50 s.
 const DECADES: RangeInclusive<u32> = 3..=10;
 
@@ -25,11 +25,11 @@ pub(super) fn run(shared: &Shared, listener: &Socket) {
 }
 
 fn answer(shared: &Shared, mut socket: Socket) -> io::Result<()> {
-    socket.set_read_timeout(Some(PATIENCE)).and_then(|()| socket.set_write_timeout(Some(PATIENCE)))?;
+    socket.set_read_timeout(Some(TIMEOUT)).and_then(|()| socket.set_write_timeout(Some(TIMEOUT)))?;
     let (mut head, mut chunk, start) = (Vec::new(), [0; 2048], Instant::now());
     while !head.ends_with(b"\r\n\r\n") && !head.ends_with(b"\n\n") {
         let count = socket.read(&mut chunk)?;
-        if count == 0 || head.len() > LONGEST_REQUEST || start.elapsed() > PATIENCE {
+        if count == 0 || head.len() > LONGEST_REQUEST || start.elapsed() > TIMEOUT {
             return Ok(());
         }
         head.extend_from_slice(&chunk[..count]);
@@ -42,7 +42,7 @@ fn answer(shared: &Shared, mut socket: Socket) -> io::Result<()> {
         _ if shared.settings.token.as_ref().is_some_and(|token| !token.is(shown)) => {
             ("401 Unauthorized\r\nWWW-Authenticate: Bearer", "the token is missing or wrong\n".to_owned())
         }
-        ["GET", "/metrics"] => ("200 OK", exposition(&Reading::take(shared))),
+        ["GET", "/metrics"] => ("200 OK", exposition(&Snapshot::take(shared))),
         _ => ("404 Not Found", "there is only GET /metrics\n".to_owned()),
     };
     let kind = "text/plain; version=0.0.4; charset=utf-8";
@@ -53,7 +53,7 @@ fn answer(shared: &Shared, mut socket: Socket) -> io::Result<()> {
     socket.write_all((head + &body).as_bytes())
 }
 
-fn exposition(Reading { numbers, errors, verbs, waits }: &Reading) -> String {
+fn exposition(Snapshot { numbers, errors, verbs, waits }: &Snapshot) -> String {
     let mut text = String::new();
     for &(name, value, grows) in numbers.iter().filter(|number| number.0 != "errors") {
         let (suffix, kind) = if grows { ("_total", "counter") } else { ("", "gauge") };

@@ -50,7 +50,7 @@ const KEPT_BUFFER: usize = 8 << 10;
 const SPARE_FILES: u64 = 40;
 /// Long work yields this often. A lower priority is not enough: Linux may let a thread that wakes wait for the next tick
 /// of its clock, and a short request needs several to wake.
-const STINT: Duration = Duration::from_micros(500);
+const YIELD_INTERVAL: Duration = Duration::from_micros(500);
 
 /// What the threads share.
 struct Shared {
@@ -114,19 +114,19 @@ impl Shared {
     fn machine(&self, program: &Program, store: &Store) -> Result<Machine> {
         let mut machine = Machine::new(program, self.settings.options)?;
         let limits = machine.limits_mut();
-        (limits.pool, limits.stint) = (Some(self.memory.clone()), Some(STINT));
+        (limits.pool, limits.stint) = (Some(self.memory.clone()), Some(YIELD_INTERVAL));
         machine.set_database(crate::database::reader(store));
         Ok(machine)
     }
 
     fn out_of_memory(&self) -> Failure {
-        Failure::past(Code::Busy, "all requests together", self.memory.limit(), "bytes", "max_total_memory")
+        Failure::over_limit(Code::Busy, "all requests together", self.memory.limit(), "bytes", "max_total_memory")
     }
 
     fn check_program_size(&self, bytes: usize) -> Result<()> {
         match self.settings.bounds.max_program {
             limit if bytes as u64 > limit => {
-                Err(Failure::past(Code::TooLarge, "a program", limit, "bytes", "max_program"))
+                Err(Failure::over_limit(Code::TooLarge, "a program", limit, "bytes", "max_program"))
             }
             _ => Ok(()),
         }

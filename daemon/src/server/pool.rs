@@ -21,7 +21,7 @@ use super::turn::Session;
 use super::worker::Worker;
 
 /// For each lane, how long a turn may take before its worker counts as stuck.
-const PATIENCE: [Duration; 2] = [Duration::from_millis(4), Duration::from_millis(10)];
+const STUCK_AFTER: [Duration; 2] = [Duration::from_millis(4), Duration::from_millis(10)];
 /// How often the workers are looked at, and how often if all that have work are stuck.
 const TICK: Duration = Duration::from_millis(1);
 const SLOW_TICK: Duration = Duration::from_millis(10);
@@ -35,7 +35,7 @@ const STUCK: u64 = u64::MAX;
 
 /// What a worker shows of itself.
 #[derive(Default)]
-struct Post {
+struct WorkerStatus {
     /// When its turn began, in microseconds from the pool's start and from one. Only the pool makes it [`STUCK`].
     since: AtomicU64,
     connection: AtomicUsize,
@@ -45,13 +45,13 @@ struct Post {
 struct Lane {
     sender: Sender<Session>,
     queue: Receiver<Session>,
-    workers: Vec<(Arc<Post>, JoinHandle<()>)>,
+    workers: Vec<(Arc<WorkerStatus>, JoinHandle<()>)>,
 }
 
 pub(super) struct Pool {
     shared: Arc<Shared>,
     lanes: [Lane; 2],
-    stuck: Vec<(Arc<Post>, JoinHandle<()>)>,
+    stuck: Vec<(Arc<WorkerStatus>, JoinHandle<()>)>,
     /// The turns that have not come back.
     outstanding: usize,
     start: Instant,
@@ -59,7 +59,7 @@ pub(super) struct Pool {
 }
 
 /// Waits for the next turn, and meanwhile frees the machines that nobody uses.
-fn rest(shared: &Shared, queue: &Receiver<Session>) -> Option<Session> {
+fn wait_while_idle(shared: &Shared, queue: &Receiver<Session>) -> Option<Session> {
     loop {
         match queue.recv_timeout(10 * IDLE) {
             Err(RecvTimeoutError::Timeout) if shared.programs.free_stale_machines(Instant::now()) => {
@@ -71,7 +71,7 @@ fn rest(shared: &Shared, queue: &Receiver<Session>) -> Option<Session> {
     }
 }
 
-fn work(shared: &Shared, queue: &Receiver<Session>, post: &Post, start: Instant) {
+fn work(shared: &Shared, queue: &Receiver<Session>, status: &WorkerStatus, start: Instant) {
     let mut worker = Worker::new(shared);
     loop {
         let mut session = match queue.recv_timeout(IDLE) {
@@ -79,16 +79,16 @@ fn work(shared: &Shared, queue: &Receiver<Session>, post: &Post, start: Instant)
             Err(RecvTimeoutError::Timeout) => {
                 worker.machine.give_back();
                 shared.memory.trim();
-                let Some(session) = rest(shared, queue) else { return };
+                let Some(session) = wait_while_idle(shared, queue) else { return };
                 session
             }
             Err(RecvTimeoutError::Disconnected) => return,
         };
         let now = Instant::now();
-        post.connection.store(session.link.token.0, Ordering::Relaxed);
-        post.since.store((now - start).as_micros() as u64 + 1, Ordering::Release);
+        status.connection.store(session.link.token.0, Ordering::Relaxed);
+        status.since.store((now - start).as_micros() as u64 + 1, Ordering::Release);
         worker.serve(&mut session, now);
-        let is_replaced = post.since.swap(RESTING, Ordering::AcqRel) == STUCK;
+        let is_replaced = status.since.swap(RESTING, Ordering::AcqRel) == STUCK;
         if is_replaced {
             worker.machine.give_back();
         }
@@ -112,14 +112,14 @@ impl Pool {
         });
         let start = Instant::now();
         let mut pool = Pool { shared, lanes, stuck: Vec::new(), outstanding: 0, start, supervised: start };
-        (0..pool.lanes.len()).try_for_each(|lane| pool.staff(lane)).map(|()| pool)
+        (0..pool.lanes.len()).try_for_each(|lane| pool.spawn_workers(lane)).map(|()| pool)
     }
 
-    fn staff(&mut self, lane: usize) -> io::Result<()> {
+    fn spawn_workers(&mut self, lane: usize) -> io::Result<()> {
         while self.lanes[lane].workers.len() < self.shared.settings.workers {
-            let post = Arc::<Post>::default();
+            let status = Arc::<WorkerStatus>::default();
             let (shared, queue, own, start) =
-                (self.shared.clone(), self.lanes[lane].queue.clone(), post.clone(), self.start);
+                (self.shared.clone(), self.lanes[lane].queue.clone(), status.clone(), self.start);
             let thread = std::thread::Builder::new().name("worker".into()).spawn(move || {
                 let thread = own.thread.get_or_init(Thread::current);
                 if lane > 0 {
@@ -127,7 +127,7 @@ impl Pool {
                 }
                 work(&shared, &queue, &own, start);
             })?;
-            self.lanes[lane].workers.push((post, thread));
+            self.lanes[lane].workers.push((status, thread));
         }
         Ok(())
     }
@@ -145,7 +145,7 @@ impl Pool {
     }
 
     /// How soon it wants [`Pool::supervise`] called.
-    pub(super) fn patience(&self) -> Option<Duration> {
+    pub(super) fn supervision_interval(&self) -> Option<Duration> {
         (self.outstanding > 0).then_some(if self.outstanding > self.stuck.len() { TICK } else { SLOW_TICK })
     }
 
@@ -157,30 +157,30 @@ impl Pool {
             return slow;
         }
         self.supervised = now;
-        self.stuck.retain(|(post, _)| post.since.load(Ordering::Acquire) == STUCK);
-        let connection = |post: &Post| Token(post.connection.load(Ordering::Relaxed));
-        for (lane, patience) in PATIENCE.into_iter().enumerate() {
-            let overdue = RESTING + 1..(now - self.start).saturating_sub(patience).as_micros() as u64;
+        self.stuck.retain(|(status, _)| status.since.load(Ordering::Acquire) == STUCK);
+        let connection = |status: &WorkerStatus| Token(status.connection.load(Ordering::Relaxed));
+        for (lane, limit) in STUCK_AFTER.into_iter().enumerate() {
+            let overdue = RESTING + 1..(now - self.start).saturating_sub(limit).as_micros() as u64;
             for index in (0..self.lanes[lane].workers.len()).rev() {
-                let post = &self.lanes[lane].workers[index].0;
-                let since = post.since.load(Ordering::Acquire);
+                let status = &self.lanes[lane].workers[index].0;
+                let since = status.since.load(Ordering::Acquire);
                 if !overdue.contains(&since) {
                     continue;
                 } else if self.stuck.len() >= self.shared.settings.bounds.max_slow_requests as usize {
-                    slow.push((connection(post), true));
-                } else if post.since.compare_exchange(since, STUCK, Ordering::AcqRel, Ordering::Relaxed).is_ok() {
-                    post.thread.get().into_iter().for_each(|thread| thread.lower_priority());
+                    slow.push((connection(status), true));
+                } else if status.since.compare_exchange(since, STUCK, Ordering::AcqRel, Ordering::Relaxed).is_ok() {
+                    status.thread.get().into_iter().for_each(|thread| thread.lower_priority());
                     self.stuck.push(self.lanes[lane].workers.swap_remove(index));
                 }
             }
-            if let Err(error) = self.staff(lane) {
+            if let Err(error) = self.spawn_workers(lane) {
                 tracing::debug!(%error, "cannot start a worker");
             }
         }
         let stats = &self.shared.stats;
         stats.slow_requests_running.store(self.stuck.len() as u64, Ordering::Relaxed);
         stats.queued.store(self.lanes.iter().map(|lane| lane.queue.len() as u64).sum(), Ordering::Relaxed);
-        slow.extend(self.stuck.iter().map(|(post, _)| (connection(post), false)));
+        slow.extend(self.stuck.iter().map(|(status, _)| (connection(status), false)));
         slow
     }
 

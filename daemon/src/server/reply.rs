@@ -56,7 +56,9 @@ impl<'a> Reply<'a> {
         let (limit, used) = (self.shared.settings.bounds.max_reply, self.text.len() as u64);
         let mut out = Bounded::new(&mut self.text, limit.saturating_sub(used), Some(&self.share));
         write(&mut out).map_err(|error| match out.refusal {
-            Some(Refusal::TooLong) => Failure::past(Code::TooLarge, "a line of a reply", limit, "bytes", "max_reply"),
+            Some(Refusal::TooLong) => {
+                Failure::over_limit(Code::TooLarge, "a line of a reply", limit, "bytes", "max_reply")
+            }
             Some(Refusal::NoMemory) => self.shared.out_of_memory(),
             None => error.into().into(),
         })

@@ -50,7 +50,7 @@ pub(super) struct Timing {
 }
 
 /// Everything at one moment.
-pub(super) struct Reading {
+pub(super) struct Snapshot {
     /// Each has a name, a value, and whether it only ever grows.
     pub(super) numbers: Vec<(&'static str, u64, bool)>,
     pub(super) errors: Vec<(&'static str, u64)>,
@@ -101,8 +101,8 @@ impl Stats {
     }
 }
 
-impl Reading {
-    pub(super) fn take(shared: &Shared) -> Reading {
+impl Snapshot {
+    pub(super) fn take(shared: &Shared) -> Snapshot {
         let (stats, get) = (&shared.stats, |counter: &AtomicU64| counter.load(Ordering::Relaxed));
         let Times { requests, verbs, queue, sync } = stats.times().clone();
         let codes = Code::ALL.iter().filter(|code| Code::named(code.1) == code.0 && code.0.word() == code.1);
@@ -129,6 +129,6 @@ impl Reading {
         numbers.extend(system::resident_memory().map(|bytes| ("resident_memory_bytes", bytes, false)));
         let used = verbs.into_iter().enumerate().filter(|(_, timing)| !timing.histogram.is_empty());
         let verbs = used.map(|(verb, timing)| (verbs::name(verb).to_lowercase(), timing)).collect();
-        Reading { numbers, errors, verbs, waits: [("queue", queue), ("sync", sync)] }
+        Snapshot { numbers, errors, verbs, waits: [("queue", queue), ("sync", sync)] }
     }
 }

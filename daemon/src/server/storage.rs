@@ -23,7 +23,7 @@ pub(super) struct Storage {
 }
 
 /// Keeps new writers out of the store until it is dropped.
-pub(super) struct Closure<'a>(&'a Shared);
+pub(super) struct ClosedStore<'a>(&'a Shared);
 
 impl Storage {
     pub(super) fn new(store: Store) -> Storage {
@@ -64,8 +64,8 @@ impl Shared {
     /// As [`Shared::store_for_writing`], for a request that stores a term.
     pub(super) fn store_for_adding(&self, session: &mut Session) -> Result<RwLockReadGuard<'_, Store>> {
         if !self.storage.is_prepared.load(Ordering::Relaxed) {
-            let closure = self.close_store().ok_or_else(|| session.postpone())?;
-            closure.reopen()?.prepare_to_add()?;
+            let closed = self.close_store().ok_or_else(|| session.postpone())?;
+            closed.reopen()?.prepare_to_add()?;
             self.storage.is_prepared.store(true, Ordering::Relaxed);
         }
         self.store_for_writing(session)
@@ -74,21 +74,21 @@ impl Shared {
     /// The store for an active job to write to. No garbage is collected while a job is active.
     pub(super) fn store_for_job(&self) -> Store {
         if self.store().is_replaced()
-            && let Some(closure) = self.close_store()
+            && let Some(closed) = self.close_store()
         {
             // If this fails again, so does the job, which then says why.
-            let _ = closure.reopen().map(drop);
+            let _ = closed.reopen().map(drop);
         }
         self.store()
     }
 
     /// `None` if it is closed already.
-    pub(super) fn close_store(&self) -> Option<Closure<'_>> {
-        (!self.storage.is_closed.swap(true, Ordering::SeqCst)).then(|| Closure(self))
+    pub(super) fn close_store(&self) -> Option<ClosedStore<'_>> {
+        (!self.storage.is_closed.swap(true, Ordering::SeqCst)).then(|| ClosedStore(self))
     }
 }
 
-impl Closure<'_> {
+impl ClosedStore<'_> {
     /// Waits for the writes under way, and gives a handle to the store's present data. A collection of garbage replaces
     /// the data, and opening the new data may have failed then.
     pub(super) fn reopen(&self) -> Result<RwLockWriteGuard<'_, Store>> {
@@ -119,7 +119,7 @@ impl Closure<'_> {
     }
 }
 
-impl Drop for Closure<'_> {
+impl Drop for ClosedStore<'_> {
     fn drop(&mut self) {
         self.0.storage.is_closed.store(false, Ordering::SeqCst);
         self.0.mailbox.post(Notice::StoreOpen);

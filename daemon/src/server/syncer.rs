@@ -12,7 +12,7 @@ use super::Shared;
 use super::link::Link;
 use super::mailbox::Notice;
 use super::stats::Sample;
-use crate::failure::contain;
+use crate::failure::catch_panic;
 
 /// A connection that has a first write waiting, or `None` to end the thread.
 pub(super) type Arrival = Option<Arc<Link>>;
@@ -26,7 +26,7 @@ pub(super) fn run(shared: &Shared, arrivals: &Receiver<Arrival>) {
             links.push(link);
         }
         let (writes, start): (Vec<_>, _) = (links.iter().map(|link| link.held()).collect(), Instant::now());
-        let failure = contain(|| Ok(shared.store().sync()?)).err().map(|failure| {
+        let failure = catch_panic(|| Ok(shared.store().sync()?)).err().map(|failure| {
             tracing::error!(cause = failure.cause(), "a sync failed");
             (0..writes.iter().sum()).for_each(|_: usize| shared.stats.count_error(failure.code));
             failure.reply()

@@ -12,7 +12,7 @@ use crate::failure::{Code, Failure};
 use crate::wire;
 
 /// The longest line before a client has shown its token.
-const LONGEST_GREETING: u64 = 4 << 10;
+const LONGEST_UNAUTHENTICATED_LINE: u64 = 4 << 10;
 
 pub(super) struct Session {
     pub(super) link: Arc<Link>,
@@ -21,7 +21,7 @@ pub(super) struct Session {
     start: usize,
     /// Whether the client has sent all it will.
     pub(super) is_last: bool,
-    program: Option<Program>,
+    load: Option<PartialLoad>,
     /// Whether the request under way has found the store closed, and that request once its worker has let go of it.
     pub(super) is_postponed: bool,
     postponed: Option<Frame>,
@@ -35,7 +35,7 @@ pub(super) struct Session {
 }
 
 /// A `LOAD … <<WORD` that has not come to its `WORD`.
-struct Program {
+struct PartialLoad {
     end: Vec<u8>,
     /// Its lines so far, or why they are being thrown away.
     request: Result<Vec<u8>, Failure>,
@@ -57,7 +57,7 @@ impl Session {
             input: Vec::new(),
             start: 0,
             is_last: false,
-            program: None,
+            load: None,
             is_postponed: false,
             postponed: None,
             share: shared.memory.share(),
@@ -69,7 +69,7 @@ impl Session {
     }
 
     pub(super) fn has_work(&self) -> bool {
-        let has_lines = self.start < self.input.len() || (self.is_last && self.program.is_some());
+        let has_lines = self.start < self.input.len() || (self.is_last && self.load.is_some());
         !self.closes && (has_lines || self.postponed.is_some())
     }
 
@@ -104,15 +104,15 @@ impl Session {
     }
 
     fn account(&self) -> bool {
-        let program = self.program.as_ref().and_then(|program| program.request.as_ref().ok());
-        self.share.resize((self.input.len() + program.map_or(0, Vec::len)) as u64)
+        let load = self.load.as_ref().and_then(|load| load.request.as_ref().ok());
+        self.share.resize((self.input.len() + load.map_or(0, Vec::len)) as u64)
     }
 
     /// Nothing after a refused line can be trusted to start a request.
     pub(super) fn refuse_line(&mut self, len: usize, shared: &Shared) -> Option<Failure> {
         let failure = match shared.settings.bounds.max_line {
-            _ if !self.is_authenticated && len as u64 > LONGEST_GREETING => Failure::unauthenticated(),
-            limit if len as u64 > limit => Failure::past(Code::TooLarge, "a request", limit, "bytes", "max_line"),
+            _ if !self.is_authenticated && len as u64 > LONGEST_UNAUTHENTICATED_LINE => Failure::unauthenticated(),
+            limit if len as u64 > limit => Failure::over_limit(Code::TooLarge, "a request", limit, "bytes", "max_line"),
             _ => return None,
         };
         self.closes = true;
@@ -141,35 +141,35 @@ impl Session {
                 return Some(Frame::Refused(failure));
             }
             let line = &input[range.clone()];
-            match (self.program.take(), wire::terminator(line)) {
-                (Some(program), _) if line.trim_ascii() == program.end => return Some(program.finish(line)),
-                (Some(program), _) => self.extend(program, line, shared),
+            match (self.load.take(), wire::terminator(line)) {
+                (Some(load), _) if line.trim_ascii() == load.end => return Some(load.finish(line)),
+                (Some(load), _) => self.extend(load, line, shared),
                 (None, Some(end)) => {
                     let request =
                         if self.is_authenticated { Ok(line.to_vec()) } else { Err(Failure::unauthenticated()) };
-                    self.program = Some(Program { end: end.to_vec(), request, head: line.len() });
+                    self.load = Some(PartialLoad { end: end.to_vec(), request, head: line.len() });
                 }
                 (None, None) if line.trim_ascii().is_empty() => {}
                 (None, None) => return Some(Frame::Line(range)),
             }
         }
-        self.program.take_if(|_| self.is_last).map(|program| program.finish(b""))
+        self.load.take_if(|_| self.is_last).map(|load| load.finish(b""))
     }
 
-    fn extend(&mut self, mut program: Program, line: &[u8], shared: &Shared) {
-        if let Ok(request) = &mut program.request {
+    fn extend(&mut self, mut load: PartialLoad, line: &[u8], shared: &Shared) {
+        if let Ok(request) = &mut load.request {
             request.extend_from_slice(line);
-            if let Err(failure) = shared.check_program_size(request.len() - program.head) {
-                program.request = Err(failure);
+            if let Err(failure) = shared.check_program_size(request.len() - load.head) {
+                load.request = Err(failure);
             } else if !self.share.resize(request.len() as u64) {
-                program.request = Err(shared.out_of_memory());
+                load.request = Err(shared.out_of_memory());
             }
         }
-        self.program = Some(program);
+        self.load = Some(load);
     }
 }
 
-impl Program {
+impl PartialLoad {
     fn finish(self, last_line: &[u8]) -> Frame {
         self.request.map_or_else(Frame::Refused, |mut request| {
             request.extend_from_slice(last_line);

@@ -2,12 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use super::machines::Borrowed;
+use super::machines::BorrowedMachine;
 use super::reply::Reply;
 use super::stats::Sample;
 use super::turn::{Frame, Session};
 use super::{Shared, verbs};
-use crate::failure::{Code, Failure, Result, contain, one_line};
+use crate::failure::{Code, Failure, Result, catch_panic, one_line};
 
 /// A turn ends with the first request that ends after this long, so that connections take turns.
 const SLICE: Duration = Duration::from_millis(1);
@@ -16,7 +16,7 @@ const EXCERPT: usize = 200;
 
 pub(super) struct Worker<'a> {
     pub(super) shared: &'a Shared,
-    pub(super) machine: Borrowed<'a>,
+    pub(super) machine: BorrowedMachine<'a>,
     pub(super) reply: Reply<'a>,
     /// Handed to the statistics at the end of a turn.
     pub(super) samples: Vec<Sample>,
@@ -24,7 +24,7 @@ pub(super) struct Worker<'a> {
 
 impl<'a> Worker<'a> {
     pub(super) fn new(shared: &'a Shared) -> Worker<'a> {
-        Worker { shared, machine: Borrowed::new(shared), reply: Reply::new(shared), samples: Vec::new() }
+        Worker { shared, machine: BorrowedMachine::new(shared), reply: Reply::new(shared), samples: Vec::new() }
     }
 
     pub(super) fn serve(&mut self, session: &mut Session, start: Instant) {
@@ -64,14 +64,16 @@ impl<'a> Worker<'a> {
     /// Also returns the verb's place in the table.
     fn answer(&mut self, request: &[u8], session: &mut Session) -> (Option<usize>, Result<()>) {
         match verbs::parse(request, session) {
-            Ok((verb, rest)) => (Some(verb), self.contained(|worker| verbs::execute(worker, verb, rest, session))),
+            Ok((verb, rest)) => {
+                (Some(verb), self.catching_panics(|worker| verbs::execute(worker, verb, rest, session)))
+            }
             Err(failure) => (None, Err(failure)),
         }
     }
 
     /// A panic costs the request and the machine that it ran on. A refusal of memory costs the idle machines.
-    fn contained(&mut self, work: impl FnOnce(&mut Worker<'a>) -> Result<()>) -> Result<()> {
-        contain(|| work(self)).inspect_err(|failure| match failure.code {
+    fn catching_panics(&mut self, work: impl FnOnce(&mut Worker<'a>) -> Result<()>) -> Result<()> {
+        catch_panic(|| work(self)).inspect_err(|failure| match failure.code {
             Code::Internal => self.machine.discard(),
             _ if failure.is_refused_memory() => self.shared.programs.free_idle_machines(),
             _ => {}
@@ -81,7 +83,8 @@ impl<'a> Worker<'a> {
     fn refuse(&mut self, mut failure: Failure, session: &Session) {
         if failure.code == Code::Budget && session.link.is_cancelled() && session.link.resume() {
             let limit = self.shared.settings.bounds.max_slow_requests.into();
-            failure = Failure::past(Code::Busy, "the daemon", limit, "slow requests at a time", "max_slow_requests");
+            failure =
+                Failure::over_limit(Code::Busy, "the daemon", limit, "slow requests at a time", "max_slow_requests");
         }
         let connection = session.link.token.0;
         match failure.code {
@@ -130,7 +133,7 @@ mod tests {
             String::from_utf8(replies).unwrap()
         };
         assert_eq!(ask(&mut worker, "LOAD p a ==> b.\n") + &ask(&mut worker, "NORM p f(a)\n"), "OK\nOK f(b)\n");
-        assert_eq!(worker.contained(|_| panic!("on purpose")).unwrap_err().code, Code::Internal);
+        assert_eq!(worker.catching_panics(|_| panic!("on purpose")).unwrap_err().code, Code::Internal);
         assert_eq!(ask(&mut worker, "NORM p g(a)\n"), "OK g(b)\n");
     }
 }

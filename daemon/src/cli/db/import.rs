@@ -8,7 +8,7 @@ use hedge_store::{Import, Staged, Store};
 
 use super::Location;
 use crate::cli::evaluation;
-use crate::cli::input::{Inputs, Piece, Reading};
+use crate::cli::input::{FileBatch, Inputs, Reading};
 use crate::cli::meter::Meter;
 use crate::cli::outcome::{Outcome, Tally, Tolerance};
 use crate::cli::remote::Remote;
@@ -19,7 +19,7 @@ use crate::pipeline;
 /// A kill loses the terms of about this long.
 const CHECKPOINT: Duration = Duration::from_secs(1);
 /// Or of so many times as long as the last sync took, which grows with the collection if the keys are in no order.
-const WORK_A_SYNC: u32 = 8;
+const WORK_PER_SYNC: u32 = 8;
 
 /// Store terms under the next free keys 1, 2, …
 #[derive(clap::Args)]
@@ -94,7 +94,7 @@ impl Folder {
         let start = Instant::now();
         self.import.sync()?;
         (self.durable, self.next_checkpoint) =
-            (self.written, Instant::now() + CHECKPOINT.max(WORK_A_SYNC * start.elapsed()));
+            (self.written, Instant::now() + CHECKPOINT.max(WORK_PER_SYNC * start.elapsed()));
         Ok(())
     }
 }
@@ -199,7 +199,7 @@ fn fill<T: Target + 'static>(
     let Arguments { collection, keyed, key: field, tolerance, .. } = arguments;
     let (name, meter, mut tally) = (collection.clone(), Meter::new(None), Tally::default());
     let prepare = target.preparation();
-    let work = move |machine: &mut Machine, Piece { file, batch }, _: &_| {
+    let work = move |machine: &mut Machine, FileBatch { file, batch }, _: &_| {
         let outcome = tolerance.each(batch.terms(), |term, prepared| {
             let (key, term) =
                 if keyed { split_key(&file, term).map(|(key, term)| (Some(key), term))? } else { (None, term) };

@@ -68,12 +68,12 @@ impl Failures {
 pub(super) fn run(location: Location, arguments: Arguments) -> Result<Status> {
     let mut machines = arguments.evaluation.machines(&arguments.rules)?;
     match location {
-        Location::Folder(path) => here(&Store::open(&path)?, &mut machines, &arguments),
-        Location::Daemon(remote) => in_daemon(remote, &mut machines[0], &arguments),
+        Location::Folder(path) => run_locally(&Store::open(&path)?, &mut machines, &arguments),
+        Location::Daemon(remote) => run_in_daemon(remote, &mut machines[0], &arguments),
     }
 }
 
-fn here(store: &Store, machines: &mut [Machine], arguments: &Arguments) -> Result<Status> {
+fn run_locally(store: &Store, machines: &mut [Machine], arguments: &Arguments) -> Result<Status> {
     let Arguments { rules, from, to, fresh, keep_going, evaluation } = arguments;
     hedge_store::check_name(to)?;
     machines.iter_mut().for_each(|machine| machine.set_database(crate::database::reader(store)));
@@ -93,7 +93,7 @@ fn here(store: &Store, machines: &mut [Machine], arguments: &Arguments) -> Resul
 }
 
 /// Cancels the job, since it would hold up all later ones with nobody watching, and then lets the signal end the process.
-fn give_up(remote: &mut Remote, job: &str, interruption: &Interruption) -> Result<Status> {
+fn cancel_job(remote: &mut Remote, job: &str, interruption: &Interruption) -> Result<Status> {
     note(format_args!("cancelling job {job}; if that is cut short, send the daemon `CANCEL {job}`"));
     remote.ask(&["CANCEL", job])?;
     note(format_args!("job {job} is cancelled. Its results stay, and the same command goes on from there"));
@@ -101,7 +101,7 @@ fn give_up(remote: &mut Remote, job: &str, interruption: &Interruption) -> Resul
 }
 
 /// The program is loaded for the job alone. If this process is killed or loses its connection, the job goes on.
-fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -> Result<Status> {
+fn run_in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -> Result<Status> {
     let Arguments { rules, from, to, fresh, evaluation, .. } = arguments;
     if evaluation.trace || evaluation.profile || evaluation.stats {
         return Err(Failure::usage("--trace, --profile and --stats need --data; the daemon's counts are in STATS"));
@@ -120,7 +120,7 @@ fn in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -
     let (done, failed, outcome) = loop {
         if interruption.has_come() {
             drop(meter);
-            return give_up(&mut remote, &job, &interruption);
+            return cancel_job(&mut remote, &job, &interruption);
         }
         let unwatched = |_: &Failure| note(format_args!("job {job} may go on; see `JOB {job}` and `CANCEL {job}`"));
         let status: crate::server::JobStatus = remote.ask(&["JOB", &job]).inspect_err(unwatched)?.parse()?;

@@ -23,7 +23,8 @@ fn ask(
     options.extend((printing.style() == Style::Pretty).then(|| "pretty=yes".to_owned()));
     let words: Vec<_> = ["QUERY"].into_iter().chain(options.iter().map(String::as_str)).chain([name]).collect();
     let (mut out, mut answers) = (crate::cli::answer_output()?, 0);
-    remote.rows_about(&words, goal, |row| writeln!(out, "{row}").map(|()| answers += 1).map_err(Failure::output))?;
+    remote
+        .rows_with_text(&words, goal, |row| writeln!(out, "{row}").map(|()| answers += 1).map_err(Failure::output))?;
     conclude(answers, printing.style(), &mut out)
 }
 

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use hedge_engine::{Binding, Style, TermText};
 
 use super::evaluation::{self, Evaluation, Printing};
-use super::input::{Inputs, Piece, Reading};
+use super::input::{FileBatch, Inputs, Reading};
 use super::remote::Connect;
 use crate::failure::{Failure, Result, Status};
 
@@ -56,7 +56,7 @@ impl Given {
         if let [(variable, _, inputs)] = &mut self.0[..]
             && !variable.starts_with("s_")
         {
-            while let Some(Piece { file, batch }) = inputs.next(usize::MAX)? {
+            while let Some(FileBatch { file, batch }) = inputs.next(usize::MAX)? {
                 for term in batch.terms() {
                     if !ask(&[Binding { variable, terms: &[term], file: &file }])? {
                         return Ok(());
@@ -66,9 +66,11 @@ impl Given {
             return Ok(());
         }
         let all = |inputs: &mut Inputs| std::iter::from_fn(|| inputs.next(usize::MAX).transpose()).collect();
-        let pieces = self.0.iter_mut().map(|given| all(&mut given.2)).collect::<Result<Vec<Vec<Piece>>>>()?;
-        let terms: Vec<Vec<TermText<'_>>> =
-            pieces.iter().map(|pieces| pieces.iter().flat_map(|piece| piece.batch.terms()).collect()).collect();
+        let file_batches = self.0.iter_mut().map(|given| all(&mut given.2)).collect::<Result<Vec<Vec<FileBatch>>>>()?;
+        let terms: Vec<Vec<TermText<'_>>> = file_batches
+            .iter()
+            .map(|file_batches| file_batches.iter().flat_map(|file_batch| file_batch.batch.terms()).collect())
+            .collect();
         let bindings = self.0.iter().zip(&terms).map(|((variable, file, _), terms)| Binding { variable, terms, file });
         ask(&bindings.collect::<Vec<_>>()).map(drop)
     }

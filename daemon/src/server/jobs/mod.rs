@@ -23,7 +23,7 @@ const MOST_FINISHED: usize = 1000;
 
 /// What a job is to do. The store has it as JSON.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
-pub(super) struct Order {
+pub(super) struct JobSpec {
     pub(super) program: String,
     pub(super) format: String,
     pub(super) rules: String,
@@ -38,7 +38,7 @@ pub(super) struct Order {
 #[derive(Clone)]
 struct Job {
     /// Absent once it is finished.
-    order: Option<Order>,
+    spec: Option<JobSpec>,
     status: JobStatus,
 }
 
@@ -61,8 +61,8 @@ pub(super) struct Pause<'a>(&'a Jobs);
 
 impl Job {
     fn write(&self, number: u64, store: &Store) -> Result<()> {
-        let order = self.order.as_ref().map(|order| serde_json::to_string(order).expect("an order is plain data"));
-        Ok(store.write_job(number, &order.unwrap_or_default(), &self.status.to_string())?)
+        let spec = self.spec.as_ref().map(|spec| serde_json::to_string(spec).expect("an order is plain data"));
+        Ok(store.write_job(number, &spec.unwrap_or_default(), &self.status.to_string())?)
     }
 }
 
@@ -73,7 +73,7 @@ impl Table {
     }
 
     fn unfinished(&self) -> usize {
-        self.jobs.values().filter(|job| job.order.is_some()).count()
+        self.jobs.values().filter(|job| job.spec.is_some()).count()
     }
 
     fn interrupt(&self) {
@@ -85,11 +85,11 @@ impl Jobs {
     pub(super) fn restore(store: &Store) -> Result<Jobs> {
         let mut table = Table::default();
         for stored in store.jobs()? {
-            let (order, mut status) = (serde_json::from_str(&stored.request).ok(), stored.status.parse::<JobStatus>()?);
-            if order.is_none() && status.state == State::Running {
+            let (spec, mut status) = (serde_json::from_str(&stored.request).ok(), stored.status.parse::<JobStatus>()?);
+            if spec.is_none() && status.state == State::Running {
                 status.state = State::Failed("its record is malformed".to_owned());
             }
-            table.jobs.insert(stored.number, Job { order, status });
+            table.jobs.insert(stored.number, Job { spec, status });
         }
         Ok(Jobs { table: table.into(), changed: Condvar::new() })
     }
@@ -111,18 +111,18 @@ impl Jobs {
     }
 
     /// Returns the job's number. It is durable after the next sync.
-    pub(super) fn add(&self, order: Order, store: &Store, most: u32) -> Result<u64> {
-        let (total, mut table) = (store.term_count(&order.from)?, self.table());
+    pub(super) fn add(&self, spec: JobSpec, store: &Store, most: u32) -> Result<u64> {
+        let (total, mut table) = (store.term_count(&spec.from)?, self.table());
         if table.unfinished() >= most as usize {
-            return Err(Failure::past(Code::Busy, "the daemon", most.into(), "unfinished jobs", "max_jobs"));
+            return Err(Failure::over_limit(Code::Busy, "the daemon", most.into(), "unfinished jobs", "max_jobs"));
         }
-        store.write(&order.to, [])?;
+        store.write(&spec.to, [])?;
         let number = table.jobs.last_key_value().map_or(1, |(last, _)| last + 1);
-        let job = Job { order: Some(order), status: JobStatus { state: State::Running, done: 0, failed: 0, total } };
+        let job = Job { spec: Some(spec), status: JobStatus { state: State::Running, done: 0, failed: 0, total } };
         job.write(number, store)?;
         table.jobs.insert(number, job);
         self.changed.notify_all();
-        let finished = table.jobs.iter().rev().filter(|(_, job)| job.order.is_none()).map(|(&number, _)| number);
+        let finished = table.jobs.iter().rev().filter(|(_, job)| job.spec.is_none()).map(|(&number, _)| number);
         for old in finished.skip(MOST_FINISHED).collect::<Vec<_>>() {
             store.remove_job(old)?;
             table.jobs.remove(&old);
@@ -140,10 +140,10 @@ impl Jobs {
     /// A line for each job. Of those that have not ended, all but the first wait.
     pub(super) fn listing(&self) -> Vec<String> {
         let (table, mut is_first) = (self.table(), true);
-        let line = |(&number, Job { order, status }): (&u64, &Job)| {
+        let line = |(&number, Job { spec, status }): (&u64, &Job)| {
             let mut status = status.clone();
             table.active.iter().filter(|active| active.0 == number).for_each(|(_, progress)| status.update(progress));
-            let Some(Order { program, from, to, .. }) = order else { return format!("{number} {status}") };
+            let Some(JobSpec { program, from, to, .. }) = spec else { return format!("{number} {status}") };
             if !std::mem::take(&mut is_first) {
                 status.state = State::Waiting;
             }
@@ -156,7 +156,7 @@ impl Jobs {
     pub(super) fn cancel(&self, word: &str, store: &Store) -> Result<()> {
         let mut table = self.table();
         let (number, job) = table.job(word)?;
-        if job.order.take().is_some() {
+        if job.spec.take().is_some() {
             job.status.state = State::Cancelled;
         }
         let is_active = |table: &mut Table| table.active.as_ref().is_some_and(|active| active.0 == number);

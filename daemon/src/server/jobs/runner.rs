@@ -6,34 +6,34 @@ use std::sync::atomic::Ordering;
 use hedge_engine::Program;
 use hedge_store::Store;
 
-use super::{Job, JobStatus, Order, State, Table};
+use super::{Job, JobSpec, JobStatus, State, Table};
 use crate::bulk::{Bulk, Progress};
-use crate::failure::{Result, contain};
+use crate::failure::{Result, catch_panic};
 use crate::server::Shared;
 use crate::server::system::Thread;
 
 /// Returns once the jobs are stopped.
 pub(in crate::server) fn run(shared: &Shared) {
     Thread::current().lower_priority();
-    while let Some((number, order, progress)) = next(shared) {
-        tracing::info!(job = number, program = order.program, from = order.from, to = order.to, "a job runs");
+    while let Some((number, spec, progress)) = next(shared) {
+        tracing::info!(job = number, program = spec.program, from = spec.from, to = spec.to, "a job runs");
         let store = shared.store_for_job();
-        let outcome = contain(|| work(shared, &store, number, &order, &progress));
+        let outcome = catch_panic(|| work(shared, &store, number, &spec, &progress));
         conclude(shared, &store, number, &progress, outcome);
     }
 }
 
-fn first_unfinished(table: &Table) -> Option<(u64, &Order)> {
-    table.jobs.iter().find_map(|(&number, job)| Some((number, job.order.as_ref()?)))
+fn first_unfinished(table: &Table) -> Option<(u64, &JobSpec)> {
+    table.jobs.iter().find_map(|(&number, job)| Some((number, job.spec.as_ref()?)))
 }
 
-fn next(shared: &Shared) -> Option<(u64, Order, Arc<Progress>)> {
+fn next(shared: &Shared) -> Option<(u64, JobSpec, Arc<Progress>)> {
     let has_none = |table: &mut Table| !table.is_stopping && (table.pauses > 0 || first_unfinished(table).is_none());
     let mut table = shared.jobs.wait_while(shared.jobs.table(), has_none);
-    let (number, order) = first_unfinished(&table).filter(|_| !table.is_stopping)?;
-    let (order, progress) = (order.clone(), Arc::<Progress>::default());
+    let (number, spec) = first_unfinished(&table).filter(|_| !table.is_stopping)?;
+    let (spec, progress) = (spec.clone(), Arc::<Progress>::default());
     table.active = Some((number, progress.clone()));
-    Some((number, order, progress))
+    Some((number, spec, progress))
 }
 
 /// Changes the active job, and returns a copy to store. This thread has a low priority, so it must not wait for the disk
@@ -45,12 +45,12 @@ fn update(shared: &Shared, number: u64, change: impl FnOnce(&mut Job)) -> Option
     Some(job.clone())
 }
 
-fn work(shared: &Shared, store: &Store, number: u64, order: &Order, progress: &Progress) -> Result<()> {
-    let Order { from, to, strategy, is_fresh, .. } = order;
-    let program = Program::from_text(&order.program, &order.rules, order.format.parse()?)?;
+fn work(shared: &Shared, store: &Store, number: u64, spec: &JobSpec, progress: &Progress) -> Result<()> {
+    let JobSpec { from, to, strategy, is_fresh, .. } = spec;
+    let program = Program::from_text(&spec.program, &spec.rules, spec.format.parse()?)?;
     let machine = |_| {
         let mut machine = shared.machine(&program, store)?;
-        order.allowance.within(shared.settings.allowance).apply(machine.limits_mut());
+        spec.allowance.within(shared.settings.allowance).apply(machine.limits_mut());
         machine.set_strategy(strategy)?;
         Ok(machine)
     };
@@ -59,7 +59,7 @@ fn work(shared: &Shared, store: &Store, number: u64, order: &Order, progress: &P
     let (derivation, total) = (bulk.begin(&mut machines[0])?, store.term_count(from)?);
     let begun = update(shared, number, |job| {
         job.status.total = total;
-        job.order.iter_mut().for_each(|order| order.is_fresh = false);
+        job.spec.iter_mut().for_each(|spec| spec.is_fresh = false);
     });
     begun.filter(|_| *is_fresh).map_or(Ok(()), |job| job.write(number, store))?;
     bulk.run(derivation, &mut machines, drop)
@@ -70,12 +70,12 @@ fn conclude(shared: &Shared, store: &Store, number: u64, progress: &Progress, ou
     let concluded = update(shared, number, |job| {
         job.status.update(progress);
         match outcome {
-            _ if job.order.is_none() => {}
+            _ if job.spec.is_none() => {}
             Err(failure) => job.status.state = State::Failed(failure.cause().to_owned()),
             Ok(()) if progress.stop.load(Ordering::Relaxed) => {}
             Ok(()) => job.status = JobStatus { state: State::Done, done, failed, total: done + failed },
         }
-        job.order.take_if(|_| job.status.state != State::Running);
+        job.spec.take_if(|_| job.status.state != State::Running);
     });
     if let Some(job) = concluded {
         tracing::info!(job = number, status = job.status.to_string(), "a job has stopped");

@@ -1,7 +1,7 @@
 //! `BULK [options] NAME FROM TO` → `OK job`, once the job is durable. It normalises `FROM` into `TO` in the background,
 //! with the program as it is now, and goes on after a restart. The budget is each term's.
 
-use crate::server::jobs::Order;
+use crate::server::jobs::JobSpec;
 
 use super::{Request, Result, Session, Worker};
 
@@ -16,9 +16,11 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let (format, rules) = machine.program().text();
     let [program, format, rules, strategy, from, to] =
         [name, format.name(), rules, strategy, from, to].map(str::to_owned);
-    let (order, store) =
-        (Order { program, format, rules, strategy, from, to, allowance, is_fresh }, shared.store_for_writing(session)?);
-    let number = shared.jobs.add(order, &store, shared.settings.bounds.max_jobs)?;
+    let (spec, store) = (
+        JobSpec { program, format, rules, strategy, from, to, allowance, is_fresh },
+        shared.store_for_writing(session)?,
+    );
+    let number = shared.jobs.add(spec, &store, shared.settings.bounds.max_jobs)?;
     store.sync()?;
     worker.reply.ok_with(number)
 }

@@ -4,6 +4,6 @@ use super::{Request, Result, Session, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
-    let closure = worker.shared.close_store().ok_or_else(|| session.postpone())?;
-    worker.reply.ok_with(closure.collect_garbage(&session.link.cancel)?)
+    let closed = worker.shared.close_store().ok_or_else(|| session.postpone())?;
+    worker.reply.ok_with(closed.collect_garbage(&session.link.cancel)?)
 }

@@ -11,7 +11,7 @@ pub(super) const FORM: &str =
 
 pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &mut Session) -> Result<()> {
     let (name, collection, pattern, shared) = (request.word()?, request.word()?, request.text()?, worker.shared);
-    let (limit, most_a_term) =
+    let (limit, most_per_term) =
         (request.number("limit")?.unwrap_or(u64::MAX), if request.is_set("first")? { 1 } else { u64::MAX });
     let (style, allowance) = (request.style()?, request.allowance(shared.settings.allowance)?);
     shared.check_program_size(pattern.len())?;
@@ -32,7 +32,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
                 (report.style, report.prefix) = (style, &prefix);
                 let found = machine
                     .import(&graph)
-                    .and_then(|term| term.matchers(most_a_term.min(limit - count), Some((report, rows))));
+                    .and_then(|term| term.matchers(most_per_term.min(limit - count), Some((report, rows))));
                 count += found.map_err(|error| Failure::from(error).about(collection, entry.key()))?;
             }
         }

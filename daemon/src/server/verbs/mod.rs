@@ -31,7 +31,7 @@ use hedge_engine::{Machine, Share, TermGraph};
 use hedge_store::{Entry, Store};
 
 use super::Shared;
-use super::machines::{Borrowed, NO_PROGRAM};
+use super::machines::{BorrowedMachine, NO_PROGRAM};
 use super::request::{Request, short, split_word};
 use super::turn::Session;
 use super::worker::Worker;
@@ -105,7 +105,7 @@ pub(super) fn execute(worker: &mut Worker<'_>, verb: usize, rest: &str, session:
 
 /// A machine for reading and printing stored terms, with the operators and theories of the program that the option `program` names.
 fn syntax_machine<'m>(
-    borrowed: &'m mut Borrowed<'_>,
+    borrowed: &'m mut BorrowedMachine<'_>,
     shared: &Shared,
     request: &Request<'_>,
     session: &Session,

@@ -1,13 +1,13 @@
 //! `STATS` → `ROW name value` for each counter and percentile, and `OK`. Times are in microseconds, rounded up.
 
-use crate::server::stats::{QUANTILES, Reading};
+use crate::server::stats::{QUANTILES, Snapshot};
 
 use super::{Request, Result, Session, Worker};
 
 pub(super) fn run(worker: &mut Worker<'_>, request: Request<'_>, session: &mut Session) -> Result<()> {
     request.end()?;
     worker.shared.stats.record(&mut worker.samples);
-    let Reading { numbers, errors, verbs, waits } = Reading::take(worker.shared);
+    let Snapshot { numbers, errors, verbs, waits } = Snapshot::take(worker.shared);
     let mut rows: Vec<_> = numbers.iter().map(|(name, value, _)| format!("{name} {value}")).collect();
     rows.extend(errors.iter().map(|(code, count)| format!("errors_{} {count}", code.replace('-', "_"))));
     for (name, timing) in verbs.into_iter().chain(waits.map(|(name, timing)| (name.to_owned(), timing))) {
