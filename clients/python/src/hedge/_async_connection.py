@@ -41,15 +41,15 @@ class AsyncConnection(Link):
         self._unsent = bytearray()
         self._waiting: dict[Reply, asyncio.Future[None]] = {}
         # The replies that are owed to tasks which have gone.
-        self._unwanted: set[Reply] = set()
+        self._abandoned: set[Reply] = set()
         self._opening, self._is_open = asyncio.Lock(), False
         self._watchdog: asyncio.TimerHandle | None = None
 
     async def open(self) -> None:
-        self._check()
+        self._raise_if_closed()
         while not self._is_open:
             async with self._opening:
-                self._check()
+                self._raise_if_closed()
                 if not self._is_open:
                     await self._connect()
 
@@ -66,7 +66,7 @@ class AsyncConnection(Link):
         if not isinstance(place, str):
             tune(self._socket[0].get_extra_info("socket"))
         events.attach(self)
-        self._check()
+        self._raise_if_closed()
         await self._greet()
         self._is_open = True
 
@@ -77,21 +77,21 @@ class AsyncConnection(Link):
             transport.abort()
         self._socket, self._is_open = None, False
         self._unsent.clear()
-        self._unwanted.clear()
+        self._abandoned.clear()
         for reply in list(self._waiting):
             self._wake(reply)
-        self._watch()
+        self._restart_timeout()
 
     def abandon(self, replies: Iterable[Reply]) -> None:
-        self._unwanted.update(reply for reply in replies if reply.outcome is None)
-        if len(self._unwanted) >= len(self._owed):
-            super().abandon(self._unwanted)
+        self._abandoned.update(reply for reply in replies if reply.outcome is None)
+        if len(self._abandoned) >= len(self._pending):
+            super().abandon(self._abandoned)
 
     def queue(self, request: bytes, reply: Reply) -> None:
         # The requests of the tasks that run in one turn of the loop go in one write.
         if not self._unsent:
             asyncio.get_running_loop().call_soon(self.flush)
-        self._owed.append(reply)
+        self._pending.append(reply)
         self._unsent += request
 
     def flush(self) -> None:
@@ -102,39 +102,39 @@ class AsyncConnection(Link):
     async def wait(self, reply: Reply) -> None:
         if reply.is_ready():
             return
-        self._check()
+        self._raise_if_closed()
         self._waiting[reply] = woken = asyncio.get_running_loop().create_future()
         if self._socket and len(self._waiting) == 1:
             self._socket[0].resume_reading()
-            self._watch()
+            self._restart_timeout()
         try:
             await woken
         except BaseException:
             self._waiting.pop(reply, None)
-            self._watch()
+            self._restart_timeout()
             self.abandon([reply])
             raise
         if not reply.is_ready():
-            raise ConnectionFailed(self._end or "the request was dropped")
+            raise ConnectionFailed(self._close_reason or "the request was dropped")
 
     def _wake(self, reply: Reply) -> None:
         if (woken := self._waiting.pop(reply, None)) and not woken.done():
             woken.set_result(None)
 
-    def _watch(self) -> None:
+    def _restart_timeout(self) -> None:
         """Starts the time for which the daemon may stay silent anew, if a task is waiting."""
         if self._watchdog:
             self._watchdog.cancel()
         if self._waiting and self._timeout is not None:
-            self._watchdog = asyncio.get_running_loop().call_later(self._timeout, self.close, self._silence())
+            self._watchdog = asyncio.get_running_loop().call_later(self._timeout, self.close, self._timeout_message())
 
-    def _take(self, line: str) -> None:
-        reply = self._owed[0] if self._owed else None
-        super()._take(line)
+    def _handle_line(self, line: str) -> None:
+        reply = self._pending[0] if self._pending else None
+        super()._handle_line(line)
         if reply and reply.is_ready():
             self._wake(reply)
             if reply.outcome is not None:
-                self._unwanted.discard(reply)
+                self._abandoned.discard(reply)
 
     def on_data(self, data: bytes) -> None:
         if self._socket and not self._waiting:
@@ -144,7 +144,7 @@ class AsyncConnection(Link):
         except ConnectionFailed as cause:
             self.close(str(cause))
         self.abandon(())
-        self._watch()
+        self._restart_timeout()
 
     def on_loss(self, cause: Exception | None) -> None:
-        self.close(self._loss(cause))
+        self.close(self._loss_message(cause))

@@ -20,7 +20,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-def _finish(work: Awaitable[Result]) -> Result:
+def _run_blocking(work: Awaitable[Result]) -> Result:
     try:
         work.__await__().send(None)
     except StopIteration as end:
@@ -31,11 +31,11 @@ def _finish(work: Awaitable[Result]) -> Result:
 def _drain(results: AsyncGenerator[Result, None]) -> Iterator[Result]:
     try:
         while True:
-            yield _finish(anext(results))
+            yield _run_blocking(anext(results))
     except StopAsyncIteration:
         return
     finally:
-        _finish(results.aclose())
+        _run_blocking(results.aclose())
 
 
 def _blocking(
@@ -43,7 +43,7 @@ def _blocking(
 ) -> Callable[Concatenate[Client, Arguments], Result]:
     @functools.wraps(verb)
     def method(self: Client, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return _finish(verb(self._verbs, *args, **kwargs))
+        return _run_blocking(verb(self._verbs, *args, **kwargs))
 
     return method
 
@@ -76,7 +76,7 @@ class Client:
     def __init__(self, address: str, *, token: str | None = None, timeout: float | None = None) -> None:
         self._connection = Connection(address, token, timeout)
         self._verbs = Verbs(self._connection, _sleep)
-        _finish(self._connection.open())
+        _run_blocking(self._connection.open())
 
     def close(self) -> None:
         self._connection.close()

@@ -36,7 +36,7 @@ class Connection(Link):
         self._unsent, self._is_open = bytearray(), False
 
     async def open(self) -> None:
-        self._check()
+        self._raise_if_closed()
         if self._is_open:
             return
         try:
@@ -56,7 +56,7 @@ class Connection(Link):
             self._socket.close()
 
     def queue(self, request: bytes, reply: Reply) -> None:
-        self._owed.append(reply)
+        self._pending.append(reply)
         self._unsent += request
 
     async def wait(self, reply: Reply) -> None:
@@ -78,17 +78,17 @@ class Connection(Link):
             self._unsent.clear()
 
     def _exchange(self) -> None:
-        self._check()
+        self._raise_if_closed()
         self.flush()
         self._selector.modify(self._socket, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0))
         if not self._selector.select(self._timeout):
-            raise ConnectionFailed(self._silence())
+            raise ConnectionFailed(self._timeout_message())
         try:
             data = self._socket.recv(_CHUNK)
         except BlockingIOError:
             return
         except OSError as cause:
-            raise ConnectionFailed(self._loss(cause)) from cause
+            raise ConnectionFailed(self._loss_message(cause)) from cause
         if not data:
-            raise ConnectionFailed(self._loss(None))
+            raise ConnectionFailed(self._loss_message(None))
         self._receive(data)

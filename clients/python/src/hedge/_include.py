@@ -41,10 +41,10 @@ def with_includes(name: str, program: str | os.PathLike[str]) -> str:
     """The text of a `.rho` program, which is given as a text or as a path. Each file stands in it once."""
     if not isinstance(program, str):
         path = Path(program)
-        return "".join(_pieces(str(path), read_program(path), path.parent, {path.resolve()}))
+        return "".join(_expand(str(path), read_program(path), path.parent, {path.resolve()}))
     if "include" not in program or not any(file is not None for _, _, file in _clauses(program)):
         return program
-    return "".join(_pieces(name, program, Path(), set()))
+    return "".join(_expand(name, program, Path(), set()))
 
 
 def _clauses(text: str) -> Iterator[tuple[int, int | None, str | None]]:
@@ -73,7 +73,7 @@ def _file_name(token: str) -> str | None:
         return None
 
 
-def _pieces(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str]:
+def _expand(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str]:
     text, done = re.sub(r"\r\n?", "\n", text), 0
 
     def line(offset: int) -> int:
@@ -103,5 +103,5 @@ def _pieces(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str
                 included = read_program(path)
             except NotFoundError as error:
                 raise NotFoundError(f"{name}:{line(start)}: {error}") from None
-            yield from _pieces(str(path), included, path.parent, seen)
+            yield from _expand(str(path), included, path.parent, seen)
     yield piece(len(text))

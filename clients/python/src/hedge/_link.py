@@ -61,9 +61,9 @@ class Link:
         self._address, self._timeout = address, timeout
         self._greetings = [_request.encode("AUTH", *words), _HELLO] if words else [_HELLO]
         self._unread = bytearray()
-        self._owed: deque[Reply] = deque()
+        self._pending: deque[Reply] = deque()
         # Why no more requests can be made.
-        self._end: str | None = None
+        self._close_reason: str | None = None
 
     async def open(self) -> None:
         """Connects and greets the daemon, unless that is done."""
@@ -87,27 +87,27 @@ class Link:
 
     def abandon(self, replies: Iterable[Reply]) -> None:
         """If only these are owed, it hangs up to cancel their work. The next request connects again."""
-        if self._owed and set(self._owed) <= set(replies):
+        if self._pending and set(self._pending) <= set(replies):
             self._unread.clear()
-            self._owed.clear()
+            self._pending.clear()
             self._hang_up()
 
     def close(self, reason: str = "the client is closed") -> None:
         """The daemon cancels what is under way."""
-        self._end = self._end or reason
+        self._close_reason = self._close_reason or reason
         self._hang_up()
 
-    def _check(self) -> None:
-        if self._end:
-            raise ConnectionFailed(self._end)
+    def _raise_if_closed(self) -> None:
+        if self._close_reason:
+            raise ConnectionFailed(self._close_reason)
 
     def _unreachable(self, cause: Exception) -> ConnectionFailed:
         return ConnectionFailed(f"cannot connect to {self._address}: {str(cause) or 'timed out'}")
 
-    def _silence(self) -> str:
+    def _timeout_message(self) -> str:
         return f"{self._address} has been silent for {self._timeout} s"
 
-    def _loss(self, cause: Exception | None) -> str:
+    def _loss_message(self, cause: Exception | None) -> str:
         if cause is None:
             return f"{self._address} has closed the connection"
         return f"the connection to {self._address} failed: {cause}"
@@ -128,20 +128,20 @@ class Link:
             lines = (self._unread + whole).decode(errors="replace").split("\n")
             self._unread.clear()
             for line in lines:
-                self._take(line)
+                self._handle_line(line)
         self._unread += rest
 
-    def _take(self, line: str) -> None:
+    def _handle_line(self, line: str) -> None:
         kind, _, text = line.partition(" ")
-        if not self._owed and kind == "ERR":
-            self._end = f"{self._address} has closed the connection: {text}"
-        elif not self._owed or kind not in ("ROW", "OK", "ERR"):
+        if not self._pending and kind == "ERR":
+            self._close_reason = f"{self._address} has closed the connection: {text}"
+        elif not self._pending or kind not in ("ROW", "OK", "ERR"):
             raise ConnectionFailed(f"{self._address} does not answer as Hedge does: {line[:80]!r}")
         elif kind == "ROW":
-            self._owed[0].rows.append(text)
+            self._pending[0].rows.append(text)
         elif kind == "OK":
-            self._owed.popleft().outcome = text
+            self._pending.popleft().outcome = text
         else:
-            reply, (code, _, message) = self._owed.popleft(), text.partition(" ")
+            reply, (code, _, message) = self._pending.popleft(), text.partition(" ")
             reply.outcome = error_for(code, message)
             reply.outcome.rows = reply.rows

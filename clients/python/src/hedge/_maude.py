@@ -18,9 +18,9 @@ _ENDS = ("endfm", "endm", "endfth", "endth", "endv", "endom", "endoth", "endsm",
 def with_loads(name: str, program: str | os.PathLike[str]) -> str:
     """The text of a Maude program, which is given as a text or as a path, with each file in place of its `load`."""
     if isinstance(program, str):
-        return "".join(_pieces(name, program, [Path()], set()))
+        return "".join(_expand(name, program, [Path()], set()))
     path = Path(program)
-    return "".join(_pieces(str(path), _read(path), [path.parent], {path.resolve()}))
+    return "".join(_expand(str(path), _read(path), [path.parent], {path.resolve()}))
 
 
 def _read(path: Path) -> str:
@@ -68,7 +68,7 @@ def _file_name(line: str) -> str:
     return quoted[1] if quoted else re.split(r" ---| \*\*\*", line)[0].rstrip().removesuffix(" .").rstrip()
 
 
-def _pieces(name: str, text: str, folders: list[Path], seen: set[Path]) -> Iterator[str]:
+def _expand(name: str, text: str, folders: list[Path], seen: set[Path]) -> Iterator[str]:
     """`folders` are those of the files that are being read. A name is relative to the last."""
     text, done = re.sub(r"\r\n?", "\n", text), 0
     for word in _first_words(text):
@@ -92,5 +92,5 @@ def _pieces(name: str, text: str, folders: list[Path], seen: set[Path]) -> Itera
         done = end
         if word[0] != "sload" or path.resolve() not in seen:
             seen.add(path.resolve())
-            yield from _pieces(str(path), _read(path), [*folders, path.parent], seen)
+            yield from _expand(str(path), _read(path), [*folders, path.parent], seen)
     yield text[done:] + "\n"

@@ -30,23 +30,23 @@ async def pipeline(
     An exception of the items comes after the outcomes of those before it.
     """
     source = aiter(items) if isinstance(items, AsyncIterable) else _each(items)
-    owed: deque[tuple[Reply, int]] = deque()
+    pending: deque[tuple[Reply, int]] = deque()
     # The window starts at one and doubles, so the first results of a slow source do not wait for thousands more.
     window, size = 1, 0
     end: Exception | None = None
     try:
-        while owed or not end:
-            if not end and 2 * len(owed) <= window and 2 * size <= _MOST_BYTES:
+        while pending or not end:
+            if not end and 2 * len(pending) <= window and 2 * size <= _MOST_BYTES:
                 try:
-                    while len(owed) < window and size < _MOST_BYTES:
-                        owed.append(await _submit(link, encode, await anext(source)))
-                        size += owed[-1][1]
+                    while len(pending) < window and size < _MOST_BYTES:
+                        pending.append(await _submit(link, encode, await anext(source)))
+                        size += pending[-1][1]
                 except Exception as cause:  # noqa: BLE001
                     end = cause
                 link.flush()
                 window = min(2 * window, _MOST_REQUESTS)
-            if owed:
-                reply, length = owed.popleft()
+            if pending:
+                reply, length = pending.popleft()
                 size -= length
                 if reply.outcome is None:
                     await link.wait(reply)
@@ -55,7 +55,7 @@ async def pipeline(
             raise end
     finally:
         if may_cancel:
-            link.abandon(reply for reply, _ in owed)
+            link.abandon(reply for reply, _ in pending)
 
 
 async def _submit(link: Link, encode: Callable[[Item], bytes], item: Item) -> tuple[Reply, int]:

@@ -257,7 +257,7 @@ class Verbs:
 
     async def put(self, collection: str, key: str | int, term: str | Term, *, program: str | None = None) -> None:
         """Returns once the term is durable. It is read with the operators and theories of `program`."""
-        await self._call("PUT", _request.options(program=program), _request.name(collection), _entry((key, term)))
+        await self._call("PUT", _request.options(program=program), _request.name(collection), _entry(key, term))
 
     async def put_many(
         self,
@@ -275,7 +275,7 @@ class Verbs:
 
         def encode(entry: tuple[str | int, str | Term]) -> bytes:
             keys.append(_pair(entry)[0])
-            return _request.encode(start, _entry(entry))
+            return _request.encode(start, _entry(*entry))
 
         pairs = entries.items() if isinstance(entries, Mapping) else entries
         async for outcome in pipeline(self._link, pairs, encode, keep_going=True):
@@ -394,8 +394,8 @@ def _pair(entry: tuple[str | int, str | Term]) -> tuple[str | int, str | Term]:
     return entry
 
 
-def _entry(entry: tuple[str | int, str | Term]) -> str:
-    return f"{_request.word(entry[0], 'a key')} {_request.line(entry[1])}"
+def _entry(key: str | int, term: str | Term) -> str:
+    return f"{_request.word(key, 'a key')} {_request.line(term)}"
 
 
 def _counts(text: str) -> dict[str, int]:

@@ -63,7 +63,7 @@ def normalize(
             if isinstance(refusal, HedgeError) and (refusal.code != "syntax" or str(refusal).startswith("strategy")):
                 raise refusal
             for batch in batches:
-                terms = [_text(term) for term in batch.column(place).cast(pyarrow.large_binary()).to_pylist()]
+                terms = [_request_text(term) for term in batch.column(place).cast(pyarrow.large_binary()).to_pylist()]
                 given = (term for term in terms if isinstance(term, str))
                 found = client.normalize_many("rules", given, strategy=strategy, keep_going=True)
                 outcomes = [next(found) if isinstance(term, str) else term for term in terms]
@@ -77,7 +77,7 @@ def normalize(
     return numbered.toDF(*schema.names, output, error)
 
 
-def _text(term: bytes | None) -> str | HedgeError | None:
+def _request_text(term: bytes | None) -> str | HedgeError | None:
     try:
         text = None if term is None else term.decode()
     except UnicodeDecodeError:
