@@ -11,7 +11,8 @@ const LONGEST: usize = 1024;
 
 #[derive(clap::Args)]
 pub(crate) struct TokenSource {
-    /// The daemon's token. Other users can see a flag, so prefer a file or HEDGE_TOKEN
+    /// The secret that clients send to the daemon. Other users can see a flag's value, so prefer --token-file or
+    /// HEDGE_TOKEN
     #[arg(long, value_name = "TOKEN", global = true)]
     token: Option<String>,
     /// A file that holds the token

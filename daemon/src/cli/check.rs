@@ -7,14 +7,14 @@ use hedge_engine::{Diagnostics, Program};
 
 use crate::failure::{Failure, Result, Status, note};
 
-/// Report every error in programs, what is probably a mistake, and whether logic clauses are well-moded or in KIF form
+/// Check programs for errors and likely mistakes, and say whether their logic clauses are well-moded or in KIF form
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge check examples/prover.rho")]
 pub(super) struct Arguments {
     /// The programs: .rho, .rec, .ari or .maude files
     #[arg(value_name = "FILE", required_unless_present = "flagged")]
     files: Vec<PathBuf>,
-    /// A program, given as the other commands take it
+    /// Another way to name a program, as in the other commands
     #[arg(short = 'f', long = "file", value_name = "FILE")]
     flagged: Vec<PathBuf>,
     #[command(flatten)]

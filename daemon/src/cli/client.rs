@@ -13,16 +13,16 @@ use super::remote::{Connect, Remote};
 use crate::failure::{Code, Failure, Result, Status, note};
 use crate::wire;
 
-/// Send requests to a daemon, by default at 127.0.0.1:7457, and print its replies. The exit status is that of the worst
+/// Send requests to a daemon (127.0.0.1:7457 by default) and print its replies. The worst reply sets the exit status
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge client --load peano=examples/peano.rho 'NORM peano plus(s(z), s(z))'")]
 pub(super) struct Arguments {
     #[command(flatten)]
     connect: Connect,
-    /// First load a .rho, .rec, .ari or .maude file, with the files that it includes
+    /// Before any request, load FILE (.rho, .rec, .ari or .maude) and the files that it includes, as the program NAME
     #[arg(long, value_name = "NAME=FILE")]
     load: Vec<String>,
-    /// One request each [default: the lines of standard input, unless --load is given]
+    /// The requests, one per argument [default: the lines of standard input, unless --load is given]
     #[arg(value_name = "REQUEST")]
     requests: Vec<String>,
 }

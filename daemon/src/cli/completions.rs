@@ -6,11 +6,11 @@ use clap::CommandFactory;
 
 use crate::failure::{Failure, Result, Status};
 
-/// Print the script with which a shell completes commands and flags
+/// Print a shell completion script for hedge
 #[derive(clap::Args)]
 #[command(after_help = "Example: source <(hedge completions bash)")]
 pub(super) struct Arguments {
-    /// The shell
+    /// The shell to print the script for
     shell: clap_complete::Shell,
 }
 

@@ -14,31 +14,31 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(600);
 #[derive(clap::Args)]
 #[command(next_help_heading = "Evaluation")]
 pub(super) struct Evaluation {
-    /// Worker threads [default: one for each core]
+    /// The number of worker threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// The most rewrite steps for one term or goal [default: no limit]
+    /// The limit on rewrite steps for each term or goal [default: no limit]
     #[arg(long, value_name = "N")]
     max_steps: Option<u64>,
-    /// The most time for one term or goal, or 0 for no limit [default: 600, and 30 in the daemon]
+    /// The time limit for each term or goal. 0 means no limit [default: 600, and 30 in the daemon]
     #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds)]
     timeout: Option<Duration>,
-    /// The most memory for one term or goal, such as 512M
+    /// The memory limit for each term or goal, such as 512M
     #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "2G")]
     pub(super) max_memory: u64,
-    /// Print counts and the time taken to standard error
+    /// Print statistics, such as the number of steps and the time taken, to standard error
     #[arg(long)]
     pub(super) stats: bool,
-    /// Print each step to standard error, with its rule and position. It runs on one thread, and slowly
+    /// Print each rewrite step to standard error, with its rule and position. This is slow, and uses one thread
     #[arg(long)]
     pub(super) trace: bool,
-    /// Print each rule's attempts, applications and share of the time to standard error. It runs on one thread
+    /// Print each rule's attempts, applications and share of the time to standard error. This uses one thread
     #[arg(long)]
     pub(super) profile: bool,
-    /// Do not remember results. This changes speed, never results
+    /// Do not memoise results. This changes speed, never results
     #[arg(long)]
     no_memo: bool,
-    /// Interpret every rule. This changes speed, never results
+    /// Do not compile rules to machine code. This changes speed, never results
     #[arg(long)]
     no_native: bool,
     #[arg(skip = Instant::now())]
@@ -50,7 +50,7 @@ pub(super) struct Evaluation {
 
 #[derive(clap::Args, Clone, Default)]
 pub(super) struct Module {
-    /// The module of a .maude file that is the program [default: the last]
+    /// Which module of a .maude file to use [default: the last]
     #[arg(long = "module", value_name = "NAME")]
     pub(super) name: Option<String>,
 }
@@ -63,7 +63,8 @@ pub(super) struct Rules {
     pub(super) file: Vec<PathBuf>,
     #[command(flatten)]
     pub(super) module: Module,
-    /// innermost or outermost over the rules of main, or any strategy term, whose first result is taken
+    /// How to rewrite: innermost or outermost, which use the unlabelled rules and those labelled main, or any strategy
+    /// term, whose first result is taken
     #[arg(long, value_name = "S", default_value = "innermost")]
     pub(super) strategy: String,
 }
@@ -80,10 +81,11 @@ enum OutputFormat {
 
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Printing {
-    /// Print terms with operators, spaces and indentation or in a Maude module's syntax, or indent documents
+    /// Print readably: terms with infix operators and indentation (or in a Maude module's syntax), and documents
+    /// indented
     #[arg(long)]
     pretty: bool,
-    /// How to write the results
+    /// The output format
     #[arg(long, value_name = "FORMAT", ignore_case = true, default_value = "terms")]
     to: OutputFormat,
 }

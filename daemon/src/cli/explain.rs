@@ -6,19 +6,19 @@ use std::path::PathBuf;
 use super::evaluation;
 use crate::failure::{Failure, Result, Status};
 
-/// Print how a program's rules are chosen, and how each one runs and why
+/// Show how the rule for a term is selected, and how each rule is run and why
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge explain --dot examples/peano.rho | dot -Tsvg > net.svg")]
 pub(super) struct Arguments {
     /// The program: a .rho, .rec, .ari or .maude file
     #[arg(required_unless_present = "flagged")]
     file: Option<PathBuf>,
-    /// The program, given as the other commands take it. Repeat it to join several .rho files
+    /// Another way to name the program, as in the other commands. Repeat it to join several .rho files
     #[arg(short = 'f', long = "file", value_name = "FILE")]
     flagged: Vec<PathBuf>,
     #[command(flatten)]
     module: crate::cli::evaluation::Module,
-    /// Print it for Graphviz
+    /// Print the graph that selects rules, in Graphviz's DOT format
     #[arg(long)]
     dot: bool,
 }

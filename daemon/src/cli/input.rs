@@ -26,19 +26,19 @@ enum InputFormat {
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Input")]
 pub(super) struct Reading {
-    /// How the inputs are written [default: by their extension, and otherwise terms]
+    /// The input format [default: by file extension, and otherwise terms]
     #[arg(long, value_name = "FORMAT", ignore_case = true)]
     from: Option<InputFormat>,
-    /// Stream the XML elements of this name, a term each
+    /// Read each XML element of this name as a separate term, without loading the whole document
     #[arg(long, value_name = "NAME")]
     each: Option<String>,
-    /// A DTD, whose entities and types of attributes the XML may use
+    /// A DTD that declares the XML's entities and attribute types
     #[arg(long, value_name = "FILE")]
     dtd: Option<PathBuf>,
-    /// Give XML elements the attributes that they lack and that the DTD has defaults for
+    /// Fill in missing XML attributes with their defaults from the DTD
     #[arg(long)]
     default_attributes: bool,
-    /// Make each XML text of only white space a term too
+    /// Keep XML text that is only white space, as strings in the term
     #[arg(long)]
     keep_space: bool,
     /// Whether each line has a key and a tab before its term.

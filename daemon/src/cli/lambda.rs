@@ -10,11 +10,11 @@ use crate::failure::{Failure, Result, Status};
 
 #[derive(clap::ValueEnum, Clone, Copy, PartialEq)]
 enum Matching {
-    /// A pattern that is no variable takes a closed normal form
+    /// A pattern other than a variable matches only closed terms in normal form
     Sequence,
-    /// As sequence, and the arguments of the symbols of --comm have no order
+    /// Like sequence, but the arguments of the --comm symbols match in any order
     Unordered,
-    /// Only linear algebraic patterns, which also take a term that is not reduced yet
+    /// Patterns must be linear and algebraic, and also match terms that are not yet in normal form
     Linear,
 }
 
@@ -27,10 +27,11 @@ pub(super) struct Arguments {
     /// How patterns match [default: sequence, or unordered with --comm]
     #[arg(long, value_name = "KIND")]
     matching: Option<Matching>,
-    /// A symbol whose arguments have no order. Give it again, or a list with commas, for several
+    /// A commutative symbol, whose arguments match in any order. For several, repeat the flag or use commas
     #[arg(long, value_name = "SYMBOL", value_delimiter = ',')]
     comm: Vec<String>,
-    /// A program whose rules of main are reduction rules too: a .rho, .rec, .ari or .maude file. Repeat it to join several .rho files
+    /// Also reduce with this program's main rules: a .rho, .rec, .ari or .maude file. Repeat it to join several .rho
+    /// files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
     #[command(flatten)]

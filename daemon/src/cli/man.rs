@@ -7,11 +7,11 @@ use clap::CommandFactory;
 
 use crate::failure::{Failure, Result, Status};
 
-/// Print the man page, or write one for each command
+/// Print hedge's man page, or write a page for each command into a folder
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge man ~/.local/share/man/man1")]
 pub(super) struct Arguments {
-    /// The folder for the pages, made if it is missing [default: print the page of hedge itself]
+    /// The folder for the pages, created if need be [default: print only the main page]
     #[arg(value_name = "DIR")]
     folder: Option<PathBuf>,
 }

@@ -12,7 +12,7 @@ use super::spill::Spill;
 use crate::failure::{Failure, Result, Status, note};
 use crate::pipeline::{self, Ticket};
 
-/// Print the matchers of a pattern for each term, one a line
+/// Match a pattern against each term, and print the variables' values, one line for each way that it matches
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge match 'c_(model[[name(i_Name), rank(i_Rank)]])' examples/cars.terms")]
 pub(super) struct Arguments {
@@ -21,13 +21,14 @@ pub(super) struct Arguments {
     file: Vec<PathBuf>,
     #[command(flatten)]
     module: crate::cli::evaluation::Module,
-    /// The pattern. It may end in `where [...]`
+    /// The pattern, which must match the whole term. It may end in constraints: `where [...]`
     #[arg(required_unless_present = "patterns")]
     pattern: Option<String>,
     /// Term files or documents [default: standard input]
     #[arg(value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// Match many patterns at once, each ended by a full stop, in place of PATTERN. A line starts with its pattern's number
+    /// Match the patterns in this file, each ended by a full stop, instead of PATTERN. Each output line starts with its
+    /// pattern's number
     #[arg(long, value_name = "FILE")]
     patterns: Option<PathBuf>,
     /// Start each line with the term's FILE:LINE
@@ -45,10 +46,10 @@ pub(super) struct Arguments {
 
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Form {
-    /// Print only how many matchers each term has
+    /// Print only the number of matches for each term
     #[arg(long)]
     count: bool,
-    /// Stop at each term's first matcher
+    /// Print only the first match for each term
     #[arg(long)]
     first: bool,
     /// Whether each line starts with the number of the pattern that matched.

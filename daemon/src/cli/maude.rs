@@ -21,7 +21,7 @@ Hedge's flags, for each command: --max-steps=N --timeout=SECONDS --max-memory=SI
 
 Example: hedge maude -no-banner examples/river.maude")]
 pub(super) struct Arguments {
-    /// Flags, and the files to read first
+    /// Any of the flags below, and the Maude files to run
     #[arg(value_name = "FLAG|FILE", allow_hyphen_values = true, trailing_var_arg = true)]
     words: Vec<String>,
 }

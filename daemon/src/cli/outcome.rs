@@ -4,7 +4,7 @@ use crate::failure::{Failure, Result, Status};
 
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Tolerance {
-    /// Report a term that fails and go on with the rest. The exit status still tells
+    /// Report a term that fails, and continue with the rest. The exit status still shows the failure
     #[arg(long)]
     keep_going: bool,
 }

@@ -11,7 +11,7 @@ use crate::failure::{Failure, Result, Status, note};
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge run examples/peano.rho")]
 pub(super) struct Arguments {
-    /// The program
+    /// The program to run
     file: PathBuf,
     #[command(flatten)]
     printing: Printing,

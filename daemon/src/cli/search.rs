@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result, Status, note};
 /// Where standard error is no terminal, a line of progress is printed this often.
 const BETWEEN_LINES: Duration = Duration::from_secs(10);
 
-/// Visit each state that a term can reach, and print those that match a pattern or check a temporal formula
+/// Explore the states that a term can reach: print those that match a pattern, or check a temporal formula
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example: hedge search -f examples/jugs.rho 'jugs(0, 0)' 'jugs(4, Small)' --limit 1 --path
@@ -25,22 +25,23 @@ pub(super) struct Arguments {
     file: Vec<PathBuf>,
     #[command(flatten)]
     module: Module,
-    /// The strategy whose results are a state's successors [default: step, which in a Maude module is all its rules]
+    /// The strategy that gives a state's successors [default: the rules labelled step, or all the rules of a Maude
+    /// module]
     #[arg(long, value_name = "S")]
     step: Option<String>,
-    /// The first state
+    /// The initial state
     #[arg(allow_negative_numbers = true)]
     term: String,
-    /// What a solution matches [default: any state]
+    /// The pattern that a state must match to be a solution [default: any state]
     #[arg(allow_negative_numbers = true)]
     pattern: Option<String>,
     /// A condition on the pattern's variables
     #[arg(long, value_name = "GOAL", aliases = ["where", "condition"], allow_hyphen_values = true)]
     such_that: Option<String>,
-    /// Only states without a successor are solutions
+    /// Accept only final states, which have no successor
     #[arg(long = "final")]
     is_final: bool,
-    /// Go at most this many steps from the first state
+    /// Go at most this many steps from the initial state
     #[arg(long, value_name = "N")]
     depth: Option<u64>,
     /// Stop after this many solutions
@@ -52,7 +53,7 @@ pub(super) struct Arguments {
     /// Check a formula of linear temporal logic, and print true or a counterexample
     #[arg(long, value_name = "FORMULA", conflicts_with_all = ["pattern", "such_that", "is_final", "depth", "limit"])]
     ltl: Option<String>,
-    /// Print the graph for Graphviz, with the solutions or the counterexample marked
+    /// Print the state graph in Graphviz's DOT format, with the solutions or the counterexample marked
     #[arg(long)]
     dot: bool,
     /// Print terms with operators and spaces, or in a Maude module's syntax

@@ -18,7 +18,7 @@ use crate::token::{Token, TokenSource};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// Run the daemon. The evaluation limits are each request's defaults and ceilings
+/// Run the daemon. The step, time and memory limits apply to each request, which may only lower them
 #[derive(clap::Args)]
 #[command(after_help = "\
 A flag such as --max-line overrides HEDGE_MAX_LINE in the environment, which overrides max_line in the file.
@@ -28,13 +28,14 @@ pub(super) struct Arguments {
     /// A TOML file of settings
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
-    /// HOST:PORT or unix:PATH, or several. Port 0 picks a free one. A host that is not loopback needs a token
+    /// Where to listen: HOST:PORT or unix:PATH, or several with commas. Port 0 picks a free port. A host other than
+    /// loopback needs a token
     #[arg(long, value_name = "ADDR", default_value = address::DEFAULT, value_delimiter = ',')]
     listen: Vec<String>,
-    /// The store's folder, made if it is missing
+    /// The store's folder, which is created if it does not exist
     #[arg(long, value_name = "DIR", default_value = super::db::DEFAULT_FOLDER)]
     data: PathBuf,
-    /// Collect garbage when it is more than this percentage of the store, or 0 for only on request
+    /// Collect garbage when it exceeds this percentage of the store. 0 means only on request
     #[arg(long, value_name = "PERCENT", value_parser = clap::value_parser!(u8).range(..100), default_value = "50")]
     auto_gc: u8,
     #[command(flatten)]
@@ -45,10 +46,10 @@ pub(super) struct Arguments {
     /// What to log to standard error: off, error, warn, info, debug or trace
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log_level: LevelFilter,
-    /// How to write a line of the log
+    /// The format of the log
     #[arg(long, value_name = "FORMAT", default_value = "text")]
     log_format: LogFormat,
-    /// Log each request that takes this long, or 0 for none
+    /// Log each request that takes at least this long. 0 turns this off
     #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds, default_value = "1")]
     slow_log: Duration,
     #[command(flatten)]

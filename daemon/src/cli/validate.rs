@@ -10,7 +10,7 @@ use super::outcome::{Outcome, Tally, Tolerance};
 use crate::failure::{Failure, Result, Status};
 use crate::pipeline;
 
-/// Check documents against a DTD, or terms against a signature. The exit status is 1 if one does not fit
+/// Check documents against a DTD, or terms against a signature. The exit status is 1 if any is invalid
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge validate --dtd examples/garden.dtd examples/garden.xml")]
 pub(super) struct Arguments {

@@ -39,34 +39,35 @@ pub(crate) struct Allowance {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub(crate) struct Bounds {
-    /// The longest request line
+    /// The maximum size of a request line
     #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "64M")]
     pub(super) max_line: u64,
-    /// The longest line of a reply
+    /// The maximum size of one line of a reply
     #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "256M")]
     pub(super) max_reply: u64,
-    /// The longest program
+    /// The maximum size of a program
     #[arg(long, value_name = "SIZE", value_parser = crate::size::parse, default_value = "64M")]
     pub(super) max_program: u64,
-    /// The most open connections
+    /// The maximum number of open connections
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), default_value = "10000")]
     pub(super) max_connections: u32,
-    /// The most slow requests at a time. Each has a thread
+    /// The maximum number of slow requests at a time. A request is slow after a few milliseconds, and then has its own
+    /// thread
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=2048), default_value = "256")]
     pub(super) max_slow_requests: u32,
-    /// The most bulk jobs that run or wait
+    /// The maximum number of bulk jobs that are running or waiting
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), default_value = "1000")]
     pub(super) max_jobs: u32,
-    /// The most memory for all requests together [default: half of the machine's]
+    /// The memory limit for all requests together [default: half of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = crate::size::parse)]
     pub(super) max_total_memory: Option<u64>,
-    /// Close a connection that has sent nothing for this long, or 0 for never
+    /// Close a connection that has sent nothing for this long. 0 means never
     #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds, default_value = "86400")]
     pub(super) idle_timeout: Duration,
-    /// Close a connection that has read none of its waiting replies for this long, or 0 for never
+    /// Close a connection that has read none of its waiting replies for this long. 0 means never
     #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds, default_value = "600")]
     pub(super) stall_timeout: Duration,
-    /// How long SIGTERM waits for the requests that have arrived
+    /// After SIGTERM, how long to keep answering the requests that have already arrived
     #[arg(long, value_name = "SECONDS", value_parser = crate::size::seconds, default_value = "10")]
     pub(super) drain_timeout: Duration,
 }

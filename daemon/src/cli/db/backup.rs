@@ -9,11 +9,11 @@ use hedge_store::Store;
 use super::Location;
 use crate::failure::{Failure, Result, Status};
 
-/// Write all the collections, programs and jobs as they are at one moment, as text that keeps their sharing
+/// Write a consistent backup of all collections, programs and jobs, as text. Shared subterms are written once
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db backup monday.backup")]
 pub(super) struct Arguments {
-    /// The file, which is only replaced once the backup is whole [default: standard output]
+    /// The file to write. An existing file is replaced only once the backup is complete [default: standard output]
     file: Option<PathBuf>,
 }
 

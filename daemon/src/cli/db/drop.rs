@@ -5,7 +5,7 @@ use hedge_store::Store;
 use super::Location;
 use crate::failure::{Result, Status};
 
-/// Remove a collection. `hedge db gc` then gives its space back
+/// Remove a collection. Run `hedge db gc` afterwards to free its disk space
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db drop simple")]
 pub(super) struct Arguments {

@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result, Status};
 use crate::graphs::Graphs;
 use crate::pipeline::{self, Ticket};
 
-/// Print a collection's terms in key order, integer keys first and by value
+/// Print a collection's terms in key order. Integer keys come first, in numeric order
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db export --keyed simple")]
 pub(super) struct Arguments {
@@ -23,7 +23,7 @@ pub(super) struct Arguments {
     /// Print each key and a tab before its term
     #[arg(long)]
     keyed: bool,
-    /// A program whose operators and theories to print the terms with. Repeat it to join several .rho files
+    /// Print the terms with this program's operators and theories. Repeat it to join several .rho files
     #[arg(short, long, value_name = "FILE")]
     file: Vec<PathBuf>,
     #[command(flatten)]

@@ -5,7 +5,7 @@ use hedge_store::Store;
 use super::Location;
 use crate::failure::{Result, Status};
 
-/// Give back the space of the nodes that no key leads to. It needs room for a copy of the rest, and is safe to kill
+/// Free the disk space of removed and replaced terms. It needs room for a copy of the live data, and is safe to kill
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db gc")]
 pub(super) struct Arguments {}

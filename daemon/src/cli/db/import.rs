@@ -21,19 +21,20 @@ const CHECKPOINT: Duration = Duration::from_secs(1);
 /// Or of so many times as long as the last sync took, which grows with the collection if the keys are in no order.
 const WORK_PER_SYNC: u32 = 8;
 
-/// Store terms under the next free keys 1, 2, …
+/// Add terms to a collection. By default their keys are the next free numbers: 1, 2, …
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db import formulas examples/formulas.terms")]
 pub(super) struct Arguments {
-    /// The collection, made if it is missing
+    /// The collection, which is created if it does not exist
     collection: String,
     /// Term files or documents [default: standard input]
     #[arg(value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// Each line is KEY, a tab, and TERM. A key that is there already is replaced
+    /// Read each line as a key, a tab and a term. An existing term with that key is replaced
     #[arg(long)]
     keyed: bool,
-    /// Take each term's key from its member, child or attribute of this name. A key that is there already is replaced
+    /// Take each term's key from its JSON member, child or XML attribute of this name. An existing term with that key
+    /// is replaced
     #[arg(long, value_name = "FIELD", conflicts_with = "keyed")]
     key: Option<String>,
     /// A program whose operators and theories the terms use. Repeat it to join several .rho files

@@ -16,7 +16,7 @@ use crate::failure::{Result, Status, note};
 use crate::graphs::Graphs;
 use crate::pipeline::Ticket;
 
-/// Print the matchers of a pattern in a collection's terms, each after its key and a tab
+/// Match a pattern against a collection's terms. Each line has a key, a tab, and the variables' values in one match
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db match formulas 'c_(sin(X))'")]
 pub(super) struct Arguments {
@@ -27,7 +27,7 @@ pub(super) struct Arguments {
     module: crate::cli::evaluation::Module,
     /// The collection
     collection: String,
-    /// The pattern. It may end in `where [...]`
+    /// The pattern, which must match the whole term. It may end in constraints: `where [...]`
     pattern: String,
     #[command(flatten)]
     form: Form,

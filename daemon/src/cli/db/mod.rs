@@ -20,7 +20,7 @@ use crate::failure::{Failure, Result, Status};
 
 pub(super) const DEFAULT_FOLDER: &str = "hedge-data";
 
-/// Work on the collections of terms in a store
+/// Import, export, normalise and maintain the collections of terms in a store
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db --data hedge-data import formulas examples/formulas.terms")]
 pub(super) struct Arguments {

@@ -20,7 +20,7 @@ use crate::graphs::Graphs;
 const MOST_SHOWN: u64 = 100;
 const POLL: Duration = Duration::from_millis(50);
 
-/// Normalise every term of a collection into another, under the same keys. Run again, it does only what is left
+/// Normalise every term of a collection into another collection, under the same keys. A second run resumes the first
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db normalize -f examples/simplify.rho formulas simple")]
 pub(super) struct Arguments {
@@ -28,12 +28,12 @@ pub(super) struct Arguments {
     rules: Rules,
     /// The collection to read
     from: String,
-    /// The collection to write, made if it is missing. It may be FROM. Failures are kept in TO/failed
+    /// The collection to write, created if need be. It may be the same as FROM. Failures go in the collection TO/failed
     to: String,
-    /// Keep nothing of an earlier run
+    /// Normalise every term again, instead of resuming an earlier run
     #[arg(long)]
     fresh: bool,
-    /// Go on after any failure of a term, and not only after one that ran out of its budget
+    /// Continue after any term that fails. By default, only terms that exceed a step, time or memory limit are skipped
     #[arg(long)]
     keep_going: bool,
     #[command(flatten)]

@@ -8,7 +8,7 @@ use hedge_store::Store;
 use super::Location;
 use crate::failure::{Failure, Result, Status};
 
-/// Make a store of a backup, in a new folder or an empty store. It restores all or nothing
+/// Restore a backup into a new folder or an empty store. If it fails, nothing is restored
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge db --data restored restore monday.backup")]
 pub(super) struct Arguments {

@@ -8,14 +8,14 @@ use hedge_store::{Loss, Store};
 use super::Location;
 use crate::failure::{Failure, Result, Status, note};
 
-/// Copy every term that can still be verified out of a damaged store, and list the keys that are lost
+/// Copy the intact terms of a damaged store into a new store, and list the keys that are lost
 #[derive(clap::Args)]
 #[command(after_help = "\
 A lost key is printed as its collection, a tab, and the key. If anything is lost, the exit status is 4.
 
 Example: hedge db --data hedge-data salvage rescued > lost-keys")]
 pub(super) struct Arguments {
-    /// The folder for the new store. The damaged one is left as it is
+    /// The folder for the new store. The damaged store is not changed
     new: PathBuf,
 }
 

@@ -12,7 +12,7 @@ use super::input::{FileBatch, Inputs, Reading};
 use super::remote::Connect;
 use crate::failure::{Failure, Result, Status};
 
-/// Print the answers to a goal, one a line, or false
+/// Print the answers to a goal, one per line, or `false` if there are none
 #[derive(clap::Args)]
 #[command(after_help = "Example: hedge query -f examples/peano.rho 'plus(s(z), s(z)) =>* i_Sum'")]
 pub(super) struct Arguments {
@@ -27,16 +27,16 @@ pub(super) struct Arguments {
     /// Stop after this many answers
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     limit: Option<u64>,
-    /// Give a variable of the goal the term or the document in a file. A sequence variable takes all of its terms. If an
-    /// individual variable is the only one given, the goal is run for each
+    /// Bind a variable of the goal to the term or document in a file. A sequence variable gets all the file's terms. If
+    /// just one variable is bound and it is an individual variable, the goal runs once for each term
     #[arg(long, value_name = "VARIABLE=INPUT")]
     bind: Vec<String>,
-    /// The store that `stored/3` reads
+    /// The folder of the store that the predicate `stored/3` reads
     #[arg(long, value_name = "DIR", conflicts_with = "connect")]
     data: Option<PathBuf>,
     #[command(flatten)]
     connect: Connect,
-    /// With --connect, a program that the daemon has loaded, in place of a file
+    /// With --connect, use the daemon's program of this name instead of a file
     #[arg(long, value_name = "NAME", requires = "connect", conflicts_with = "file")]
     program: Option<String>,
     #[command(flatten)]
