@@ -7,17 +7,19 @@ use super::Shared;
 use super::system::Thread;
 use crate::failure::{Result, catch_panic};
 
-/// The store is looked at no more often than this.
+/// The shortest pause between two checks for garbage.
 const TICK: Duration = Duration::from_secs(1);
-/// It rests for so many times as long as its last round took. That bounds its share of a core, and of the writers' time.
+/// After a round, the thread pauses for this many times as long as the round took. That bounds its share of a core, and
+/// how much of the time writers are kept waiting.
 const PAUSE_FACTOR: u32 = 30;
-/// Less garbage than one segment of the store's log would give nothing back.
+/// In bytes. Collecting less than one segment of the store's log would free no disk space.
 const LEAST_GARBAGE: u64 = 4 << 20;
 
 /// Returns once [`Shared::is_stopping`] is set and the thread is unparked.
 pub(super) fn run(shared: &Shared) {
     Thread::current().lower_priority();
-    // What `displaced_terms` was when there was last found to be too little garbage.
+    // `measured` is the store's `displaced_terms` at the last completed round. There is no new garbage until that
+    // changes.
     let (mut measured, mut pause) = (None, TICK);
     loop {
         std::thread::park_timeout(pause);
@@ -45,9 +47,11 @@ pub(super) fn run(shared: &Shared) {
     }
 }
 
+/// The result of one check for garbage.
 enum Round {
+    /// The garbage was collected, or there was too little to collect.
     Done,
-    /// The store was closed for something else.
+    /// Another thread had already closed the store to writers.
     Skipped,
 }
 
@@ -57,7 +61,7 @@ fn collect_if_due(shared: &Shared) -> Result<Round> {
     if garbage.dropped < LEAST_GARBAGE || 100 * dropped <= u128::from(shared.settings.auto_gc) * all {
         return Ok(Round::Done);
     }
-    // A job that was interrupted again and again might never get through a slow term.
+    // Wait for the running job to end. If every collection interrupted it, it might never get through a slow term.
     let _pause = shared.jobs.pause_after_current();
     match shared.close_store() {
         Some(closed) => closed.collect_garbage(&shared.is_stopping).map(|_| Round::Done),

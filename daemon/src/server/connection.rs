@@ -1,4 +1,6 @@
-//! One client's socket and buffers. A client that sends faster than it is served, or does not read, is simply not read.
+//! The event loop's side of one connection: the socket and its buffers.
+//!
+//! For backpressure, the socket is not read while the connection has unanswered requests or unsent replies.
 
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, SocketAddr};
@@ -16,50 +18,59 @@ use super::turn::Session;
 use super::{Shared, recycle};
 use crate::failure::Failure;
 
-/// How long a client has to show its token, and to go once it has had its last reply.
+/// How long a client has to send its token.
 const AUTH_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a client has to close the connection after its last reply.
 const LINGER_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// The state of the stream from the client.
 #[derive(PartialEq)]
 enum Input {
     Open,
     /// The client has sent all it will, and still gets its replies.
     Ended,
-    /// No more requests are taken. What arrives is thrown away, since closing on unread bytes could lose the last reply.
+    /// No more requests are accepted. Further bytes are read and dropped, since closing a socket with unread bytes
+    /// resets it, which could lose the last reply.
     Discarding,
 }
 
 pub(super) struct Connection {
     socket: Socket,
     pub(super) link: Arc<Link>,
-    /// Whether a read may find something. Readiness is only reported when it changes.
+    /// Whether a read may return data. Polling is edge-triggered, so this is remembered until the socket is drained.
     is_readable: bool,
     /// Whether the end of the stream has arrived, though it may not have been read.
     has_hung_up: bool,
-    /// Whether it is TCP, and is not being probed yet.
+    /// Whether this is a TCP connection on which [`super::socket::probe`] has not been called yet.
     can_probe: bool,
     input: Input,
-    /// The start of a line.
+    /// The bytes of an incomplete line.
     received: Vec<u8>,
-    /// Absent while a worker has it.
+    /// `None` while the session is with a worker, or is queued for one.
     session: Option<Session>,
+    /// The replies being written to the socket, of which the first `sent` bytes have gone.
     sending: Vec<u8>,
     sent: usize,
+    /// Charges the two buffers to the daemon's memory pool.
     share: Share,
     opened: Instant,
-    /// When a request was last done, or bytes last moved.
+    /// When a worker last returned the session, or bytes were last sent or received.
     active: Instant,
 }
 
+/// What the event loop must do with a connection after [`Connection::advance`].
 pub(super) enum NextAction {
+    /// Nothing, until the socket or another thread reports an event.
     Wait,
-    /// It could read on, but the others come first.
+    /// Advance it again after the other connections, since there may be more to read.
     Yield,
+    /// Give its session to a worker.
     Dispatch(Session),
     Close,
 }
 
 impl Connection {
+    /// `tcp_peer` is `None` for a Unix socket.
     pub(super) fn new(socket: Socket, tcp_peer: Option<SocketAddr>, token: Token, shared: &Shared) -> Connection {
         let (link, now) = (Link::new(token), Instant::now());
         Connection {
@@ -79,28 +90,29 @@ impl Connection {
         }
     }
 
-    /// Returns whether the client is gone for good.
+    /// Records a readiness event, and returns whether the client has gone, so that the connection must be closed.
     pub(super) fn record_event(&mut self, event: &Event) -> bool {
         self.has_hung_up |= event.is_read_closed();
         self.is_readable |= event.is_readable() || self.has_hung_up;
         event.is_error() || event.is_write_closed() || self.has_given_up()
     }
 
+    /// Whether the client has ended its stream after `HELLO on_eof=cancel`.
     fn has_given_up(&self) -> bool {
         self.has_hung_up && self.link.eof_cancels.load(Ordering::Relaxed)
     }
 
-    /// Makes the next step look for requests whose event may not have come yet.
+    /// Makes the next [`Connection::advance`] try to read, even if no readiness event has arrived yet.
     pub(super) fn expect_input(&mut self) {
         self.is_readable = true;
     }
 
-    /// Takes the turn back from a worker, with the requests that it did not get to.
+    /// Takes the session back from a worker. It may still hold unanswered requests.
     pub(super) fn finish(&mut self, session: Session, now: Instant) {
         (self.session, self.active) = (Some(session), now);
     }
 
-    /// Does all that can be done without waiting.
+    /// Writes waiting replies and reads new requests, as far as that is possible without blocking.
     pub(super) fn advance(&mut self, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<NextAction> {
         self.write(now)?;
         let Some(mut session) = self.session.take() else { return Ok(NextAction::Wait) };
@@ -153,11 +165,12 @@ impl Connection {
         }
     }
 
+    /// Charges the buffers to the memory pool. Returns false if the pool is overdrawn.
     fn account(&self) -> bool {
         self.share.resize((self.received.len() + self.sending.len()) as u64)
     }
 
-    /// Reads once, and gives the turn the whole lines.
+    /// Reads from the socket once, and gives the complete lines to the session.
     fn read(&mut self, session: &mut Session, shared: &Shared, scratch: &mut [u8], now: Instant) -> io::Result<()> {
         let count = match self.socket.read(scratch) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
@@ -167,7 +180,7 @@ impl Connection {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(()),
             count => count?,
         };
-        // A short read has emptied the socket, which saves asking again.
+        // A short read means that the socket is drained, which saves a system call.
         self.is_readable = count == scratch.len() || self.has_hung_up;
         if count == 0 {
             (self.input, session.is_last) = (Input::Ended, true);
@@ -189,13 +202,14 @@ impl Connection {
         Ok(())
     }
 
+    /// Sends the failure as the connection's last reply.
     fn refuse(&mut self, session: &mut Session, failure: &Failure, shared: &Shared) {
         shared.stats.count_error(failure.code);
         self.link.push(&mut failure.reply());
         (session.closes, self.input, self.received) = (true, Input::Discarding, Vec::new());
     }
 
-    /// Sends what a slow request has made so far, and finds out whether anyone still waits for the rest.
+    /// Called while a slow request runs. Sends the replies so far, and fails if the client has gone.
     pub(super) fn watch(&mut self, now: Instant) -> io::Result<()> {
         self.write(now)?;
         if self.has_given_up() {
@@ -207,7 +221,7 @@ impl Connection {
         Ok(())
     }
 
-    /// Whether it has no request that has arrived whole, and no reply to get.
+    /// Whether the connection has no complete request to answer, and no reply to send.
     pub(super) fn is_idle(&self) -> bool {
         let is_waiting = self.session.as_ref().is_some_and(|session| !session.has_work());
         is_waiting
@@ -216,7 +230,7 @@ impl Connection {
             && self.link.is_empty()
     }
 
-    /// The limit on time that it has passed, if any.
+    /// The name of the timeout that the connection has exceeded, if any.
     pub(super) fn expiry(&self, shared: &Shared, now: Instant) -> Option<&'static str> {
         let bounds = &shared.settings.bounds;
         let (since, limit, name) = match &self.session {

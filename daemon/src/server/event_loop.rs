@@ -1,4 +1,5 @@
-//! The thread that owns the sockets. It only finds the ends of lines, and never waits for anything else.
+//! The thread that owns the sockets. It accepts connections, splits their input into lines, hands their [`Session`]s to
+//! the workers, and sends the replies. It blocks only in `poll`.
 
 use std::io::{self, Read, Write};
 use std::os::unix::net::UnixStream;
@@ -21,12 +22,12 @@ use crate::failure::{Code, Failure};
 pub(super) const MAILBOX: Token = Token(0);
 const LISTENERS: Token = Token(1);
 const SIGNALS: Token = Token(2);
-/// How often connections are held against their limits on time.
+/// How often connections are checked for timeouts.
 const SWEEP: Duration = Duration::from_millis(250);
-/// The most connections accepted before the others are served again.
+/// How many connections a listener accepts in a row before the open connections are served again.
 const MOST_ACCEPTED: usize = 256;
 
-/// The most open connections, and what an operator would have to raise for more.
+/// The maximum number of open connections, and the setting that an operator must raise to allow more.
 #[derive(Clone, Copy)]
 pub(super) struct ConnectionLimit {
     pub(super) most: u64,
@@ -38,22 +39,26 @@ pub(super) struct EventLoop {
     poll: Poll,
     pool: Pool,
     listeners: Vec<Listener>,
-    /// Whether some may have a connection waiting, and whether the last attempt failed.
+    /// Whether a listener may have a connection waiting.
     may_accept: bool,
+    /// Whether the last `accept` failed. The loop then retries without spinning, and logs only the first failure.
     is_failing: bool,
     connection_limit: ConnectionLimit,
-    /// Has a byte for each signal to stop.
+    /// Receives one byte for each SIGINT or SIGTERM.
     signals: UnixStream,
-    /// When the requests that are left are given up, once it is stopping.
+    /// Set at shutdown: the time at which the remaining requests are abandoned.
     deadline: Option<Instant>,
-    /// Tokens are never reused, so a turn that comes back cannot be taken for a later connection's.
+    /// Tokens are never reused, so a session that returns after its connection has closed cannot be mistaken for that
+    /// of a newer connection.
     connections: HashMap<Token, Connection>,
     last_token: Token,
+    /// The connections to advance in the next iteration, without waiting for an event.
     yielded: Vec<Token>,
-    /// Handed over together, so that a worker is woken once for all.
+    /// The sessions that are ready for a worker. They are submitted together, so that a worker is woken once for all.
     sessions: Vec<Session>,
-    /// The turns that wait for the store to open. They have no thread, so any number may.
+    /// The sessions that wait for the store to reopen to writers. They hold no thread, so there may be any number.
     postponed: Vec<Session>,
+    /// The buffer that every socket is read into.
     scratch: Vec<u8>,
     now: Instant,
     swept: Instant,
@@ -97,7 +102,7 @@ impl EventLoop {
         })
     }
 
-    /// Returns after a signal, once the requests that had arrived are answered or given up.
+    /// Returns after SIGINT or SIGTERM, once the requests that had arrived are answered or abandoned.
     pub(super) fn run(mut self) -> io::Result<()> {
         let mut events = Events::with_capacity(1024);
         while self.deadline.is_none_or(|deadline| self.now < deadline && !self.connections.is_empty()) {
@@ -161,6 +166,7 @@ impl EventLoop {
         self.shared.stats.postponed.store(self.postponed.len() as u64, Ordering::Relaxed);
     }
 
+    /// Attends to the connections that have a slow request, and closes those that have timed out.
     fn supervise(&mut self) {
         for (token, is_refused) in self.pool.supervise(self.now) {
             let Some(connection) = self.connections.get_mut(&token) else { continue };
@@ -181,7 +187,8 @@ impl EventLoop {
         }
     }
 
-    /// The first signal starts the drain, and a second ends it.
+    /// Handles SIGINT or SIGTERM. The first signal starts draining the requests that have arrived, and a second
+    /// abandons them.
     fn stop(&mut self) {
         for _ in 0..self.signals.read(&mut [0; 8]).unwrap_or(0) {
             let wait = self.deadline.map_or(self.shared.settings.bounds.drain_timeout, |_| Duration::ZERO);

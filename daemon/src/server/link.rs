@@ -1,4 +1,7 @@
-//! What a connection shares with the threads that work for it: its replies on their way out, and its cancellation.
+//! The part of a connection that the event loop, the workers and the syncer share: its queue of replies, and its
+//! cancellation flag.
+//!
+//! The reply to a write is *held* in the queue until a sync has made the write durable. Later replies wait behind it.
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
@@ -9,27 +12,30 @@ use mio::Token;
 
 use crate::failure::{Code, Failure, Result};
 
-/// No request is started, and no row is made, while more bytes of replies than this wait.
+/// The queue is full when it has more bytes than this. No request then starts, and no further row is produced.
 const MOST_WAITING: usize = 256 << 10;
-/// What a reply that waits for a sync counts as.
+/// How many bytes a held reply counts for, towards [`MOST_WAITING`].
 const ACKNOWLEDGEMENT: usize = 32;
 
 pub(super) struct Link {
     pub(super) token: Token,
     outbox: Mutex<Outbox>,
+    /// Notified when the event loop takes replies from the outbox, and on cancellation.
     taken: Condvar,
-    /// Stops the running request.
+    /// Set to stop the running request.
     pub(super) cancel: Arc<AtomicBool>,
     is_closed: AtomicBool,
-    /// Whether the client has said that it only stops sending when it goes away.
+    /// Whether the client has sent `HELLO on_eof=cancel`, so that the end of its stream cancels its work.
     pub(super) eof_cancels: AtomicBool,
 }
 
 #[derive(Default)]
 struct Outbox {
+    /// The replies that may be sent. They come before all those in `held`.
     ready: Vec<u8>,
     held: VecDeque<Held>,
     held_bytes: usize,
+    /// Whether a worker is blocked in [`Link::wait_for_room`].
     has_waiter: bool,
 }
 
@@ -47,7 +53,7 @@ impl Outbox {
     }
 }
 
-/// Moves the bytes, without copying them if there are many and `to` has none.
+/// Moves the bytes of `from` to the end of `to`. If `to` is empty and too small, the buffers are swapped instead.
 fn transfer(from: &mut Vec<u8>, to: &mut Vec<u8>) {
     if to.is_empty() && from.len() > to.capacity() { std::mem::swap(from, to) } else { to.append(from) }
 }
@@ -62,7 +68,7 @@ impl Link {
         self.outbox.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Takes whole lines, and returns whether it is full now.
+    /// Moves complete lines to the end of the queue, and returns whether the queue is then full.
     pub(super) fn push(&self, lines: &mut Vec<u8>) -> bool {
         let outbox = &mut *self.outbox();
         outbox.held_bytes += if outbox.held.is_empty() { 0 } else { lines.len() };
@@ -70,7 +76,7 @@ impl Link {
         outbox.is_full()
     }
 
-    /// Keeps a place for the reply to a write. Returns whether it is the only one, so that no sync is on its way.
+    /// Queues a held reply. Returns true if no other is held, in which case the caller must notify the syncer.
     pub(super) fn hold(&self, success: Cow<'static, str>) -> bool {
         let mut outbox = self.outbox();
         outbox.held.push_back(Held { success, following: Vec::new() });
@@ -78,11 +84,13 @@ impl Link {
         outbox.held.len() == 1
     }
 
+    /// The number of held replies.
     pub(super) fn held(&self) -> usize {
         self.outbox().held.len()
     }
 
-    /// Gives the first writes their replies, or each that of a failure, and returns whether others are left.
+    /// Releases the first `writes` held replies, each replaced by `failure` if the sync failed. Returns whether more
+    /// are held.
     pub(super) fn release(&self, writes: usize, failure: Option<&[u8]>) -> bool {
         let outbox = &mut *self.outbox();
         for Held { success, following } in outbox.held.drain(..writes) {
@@ -112,7 +120,7 @@ impl Link {
         outbox.ready.is_empty() && outbox.held.is_empty()
     }
 
-    /// Returns when there is room, or the request is cancelled.
+    /// Blocks until the queue is not full, or the request is cancelled.
     pub(super) fn wait_for_room(&self) {
         drop(self.taken.wait_while(self.outbox(), |outbox| {
             outbox.has_waiter = outbox.is_full() && !self.is_cancelled();
@@ -120,7 +128,7 @@ impl Link {
         }));
     }
 
-    /// Stops the running request, and no other.
+    /// Cancels the running request, but not the later ones.
     pub(super) fn interrupt(&self) {
         let _outbox = self.outbox();
         self.cancel.store(true, Ordering::SeqCst);
@@ -140,7 +148,7 @@ impl Link {
         self.interrupt();
     }
 
-    /// Forgets an interruption of the last request, and returns whether anyone waits for the next.
+    /// Clears the cancellation of the last request, and returns whether the connection is still open.
     pub(super) fn resume(&self) -> bool {
         if self.is_cancelled() {
             self.cancel.store(false, Ordering::SeqCst);

@@ -1,4 +1,4 @@
-//! The log's way to standard error. If nobody reads that, lines are dropped and counted, and no thread waits.
+//! Writes the log to standard error without blocking. If nobody reads standard error, lines are dropped and counted.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -9,21 +9,21 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 
-/// A line is dropped if so many bytes already wait.
+/// A line is dropped if this many bytes are already queued.
 const MOST_WAITING: usize = 1 << 20;
 /// How long the daemon waits for its last lines to be read.
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// Each write to it is one line.
+/// The log's destination. Each write must be one whole line.
 pub(crate) struct Log {
     route: Route,
     counts: Arc<Counts>,
 }
 
 enum Route {
-    /// A file has no reader to wait for.
+    /// Standard error is a regular file, which has no reader to wait for, so lines are written at once.
     Direct(Mutex<File>),
-    /// To a thread that does the waiting.
+    /// Lines are queued for a thread that writes them, and may block.
     Queue(Sender<Vec<u8>>),
 }
 
@@ -48,7 +48,7 @@ fn write_queued(lines: &Receiver<Vec<u8>>, mut out: File, counts: &Counts) {
 
 impl Log {
     pub(crate) fn start() -> io::Result<Log> {
-        // Rust's own handle has a lock, which a blocked thread would keep.
+        // The descriptor is duplicated because `io::stderr` has a lock, which a blocked writer would hold indefinitely.
         let (out, counts) = (File::from(io::stderr().as_fd().try_clone_to_owned()?), Arc::<Counts>::default());
         if out.metadata()?.is_file() {
             return Ok(Log { route: Route::Direct(out.into()), counts });

@@ -1,7 +1,7 @@
-//! The loaded programs, and the machines that workers borrow to run them.
+//! The loaded programs, and the pool of machines that workers borrow to run them.
 //!
-//! A machine learns what is hot and what is worth remembering, so it outlives its worker. It is freed when it has been idle
-//! for long, or when memory is short.
+//! A machine accumulates native code and learns which functions to memoise, so it is kept when its worker ends. It is
+//! freed when it has been idle for long, or when memory is short.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -18,11 +18,13 @@ use crate::failure::{Code, Failure, Result};
 
 /// The name of the program without rules.
 pub(super) const NO_PROGRAM: &str = "-";
-/// So many idle machines are kept for each worker, and so many of them for one program.
+/// The most idle machines that are kept, per worker.
 const MOST_IDLE: usize = 16;
+/// The most idle machines that are kept for any one program, per worker.
 const MOST_IDLE_PER_PROGRAM: usize = 2;
 const LONGEST_IDLE: Duration = Duration::from_secs(30);
 
+/// A loaded program, with the text that `SOURCE` returns.
 #[derive(Clone)]
 pub(super) struct Loaded {
     pub(super) program: Program,
@@ -31,23 +33,25 @@ pub(super) struct Loaded {
 
 pub(super) struct Programs {
     table: Mutex<Table>,
-    /// Changes whenever a borrowed machine may have become out of date.
+    /// Incremented whenever a program or the store is replaced, which may make a borrowed machine out of date.
     epoch: AtomicU64,
-    /// Held from storing a change to publishing it, so that the store and the table agree on the last one.
+    /// Held while a change of a program is written to the store and then to the table, so that both see concurrent
+    /// changes in the same order.
     pub(super) changing: Mutex<()>,
 }
 
 #[derive(Default)]
 struct Table {
     programs: BTreeMap<String, Loaded>,
-    /// The most recently used last.
+    /// The machines that no worker holds, with the most recently used last.
     idle: Vec<Pooled>,
-    /// Machines from before this epoch read a store that has been replaced.
+    /// Machines created before this epoch read a store that garbage collection has replaced.
     oldest_valid_epoch: u64,
-    /// What the machines that are gone did.
+    /// The total statistics of the machines that have been freed.
     retired: Statistics,
 }
 
+/// A machine of the pool, with the name of its program.
 struct Pooled {
     name: String,
     machine: Machine,
@@ -57,13 +61,15 @@ struct Pooled {
 }
 
 impl Table {
+    /// Whether neither the machine's program nor its store has been replaced.
     fn is_current(&self, pooled: &Pooled) -> bool {
         let loaded = self.programs.get(&pooled.name);
         pooled.created_epoch >= self.oldest_valid_epoch
             && loaded.is_some_and(|loaded| loaded.program.is_same(pooled.machine.program()))
     }
 
-    /// Returns the machines that are out of date or too many, to be dropped once the table is unlocked.
+    /// Removes the idle machines that are out of date, and then all but the `most` newest. Returns them, so that the
+    /// caller can drop them after unlocking the table.
     fn evict(&mut self, most: usize) -> Vec<Pooled> {
         let (kept, mut gone): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.idle).into_iter().partition(|pooled| self.is_current(pooled));
@@ -80,7 +86,7 @@ impl Table {
 }
 
 impl Programs {
-    /// A program that no longer loads stays in the store, and does not keep the others from being served.
+    /// Frees the memory that the last request left in the machine.
     pub(super) fn restore(store: &Store) -> Result<Programs> {
         let programs = Programs { table: Mutex::default(), epoch: 0.into(), changing: Mutex::default() };
         programs.set(NO_PROGRAM, Some(Loaded { program: Program::from_text("", "", Format::Rho)?, source: "".into() }));
@@ -116,6 +122,7 @@ impl Programs {
         drop((table.evict(usize::MAX), old, drop(table)));
     }
 
+    /// Marks every existing machine as out of date, after the store has been replaced.
     pub(super) fn retire_machines(&self) {
         let mut table = self.table();
         table.oldest_valid_epoch = self.epoch.fetch_add(1, Ordering::Release) + 1;
@@ -141,7 +148,7 @@ impl Programs {
         self.table().idle.len()
     }
 
-    /// What the machines that no worker has now did.
+    /// The total statistics of all machines, idle or freed, except those that are borrowed.
     pub(super) fn statistics(&self) -> Statistics {
         let table = self.table();
         let mut total = table.retired;
@@ -150,10 +157,10 @@ impl Programs {
     }
 }
 
-/// The machine that a worker used last, which it keeps while it has work.
+/// A worker's hold on the machine that it used last. The worker keeps that machine for as long as it has work.
 pub(super) struct BorrowedMachine<'a> {
     shared: &'a Shared,
-    /// With the epoch in which it was last seen to be current.
+    /// The machine, and the epoch in which it was borrowed.
     held: Option<(Pooled, u64)>,
 }
 
@@ -162,7 +169,8 @@ impl<'a> BorrowedMachine<'a> {
         BorrowedMachine { shared, held: None }
     }
 
-    /// A machine for the named program as it is now, ready for a request of this connection.
+    /// A machine for the current version of the named program, with the request's budget and the connection's
+    /// cancellation flag.
     pub(super) fn get(&mut self, name: &str, allowance: Allowance, link: &Link) -> Result<&mut Machine> {
         let epoch = self.shared.programs.epoch.load(Ordering::Acquire);
         if self.held.as_ref().is_none_or(|(pooled, seen)| *seen != epoch || pooled.name != name) {
@@ -198,6 +206,7 @@ impl<'a> BorrowedMachine<'a> {
         self.held.iter_mut().for_each(|(pooled, _)| pooled.machine.rest());
     }
 
+    /// Returns the machine to the pool, or frees it if the pool has enough for its program.
     pub(super) fn give_back(&mut self) {
         self.rest();
         let Some((pooled, _)) = self.held.take() else { return };
@@ -213,7 +222,7 @@ impl<'a> BorrowedMachine<'a> {
         drop(((!is_kept).then(|| table.evict(most)), drop(table)));
     }
 
-    /// For a machine that a panic may have left in any state.
+    /// Frees the machine without returning it to the pool, since a panic may have left it in any state.
     pub(super) fn discard(&mut self) {
         self.held = None;
     }

@@ -1,4 +1,4 @@
-//! How the other threads tell the event loop that a connection has something for it.
+//! The channel on which other threads notify the event loop, and wake it if it is asleep.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -8,9 +8,9 @@ use mio::{Token, Waker};
 use super::turn::Session;
 
 pub(super) enum Notice {
-    /// A worker is done with it.
+    /// A worker hands this session back.
     Finished(Session),
-    /// There are replies to send.
+    /// This connection has replies to send.
     Output(Token),
     /// The store takes writes again.
     StoreOpen,
@@ -20,13 +20,14 @@ pub(super) struct Mailbox {
     sender: Sender<Notice>,
     pub(super) notices: Receiver<Notice>,
     waker: Waker,
-    /// Waking costs a system call, which a busy loop does not need.
+    /// Whether the event loop may be blocked in `poll`. Waking it costs a system call, which is skipped otherwise.
     is_asleep: AtomicBool,
 }
 
 impl Mailbox {
     pub(super) fn new(waker: Waker) -> Mailbox {
-        // A connection has one turn, and sends a notice of output only when it then waits. That bounds the channel.
+        // The channel stays short: each connection has one session, and a thread posts `Output` only before it waits
+        // for the client or after a sync.
         let (sender, notices) = crossbeam_channel::unbounded();
         Mailbox { sender, notices, waker, is_asleep: false.into() }
     }
@@ -40,7 +41,7 @@ impl Mailbox {
         }
     }
 
-    /// Returns whether the loop may sleep. If so, the next notice wakes it.
+    /// Returns whether the event loop may block, which it may if no notice is waiting. The next notice then wakes it.
     pub(super) fn prepare_to_sleep(&self) -> bool {
         self.is_asleep.store(true, Ordering::SeqCst);
         self.notices.is_empty()

@@ -53,6 +53,7 @@ fn answer(shared: &Shared, mut socket: Socket) -> io::Result<()> {
     socket.write_all((head + &body).as_bytes())
 }
 
+/// The statistics in Prometheus's text format.
 fn exposition(Snapshot { numbers, errors, verbs, waits }: &Snapshot) -> String {
     let mut text = String::new();
     for &(name, value, grows) in numbers.iter().filter(|number| number.0 != "errors") {
@@ -72,7 +73,7 @@ fn exposition(Snapshot { numbers, errors, verbs, waits }: &Snapshot) -> String {
     text
 }
 
-/// The quantiles since the daemon started.
+/// The lines of a Prometheus summary: the quantiles since the daemon started.
 fn summary(name: &str, label: &str, timing: &Timing) -> String {
     let quantile = |(_, quantile): (_, f64)| {
         let seconds = timing.histogram.value_at_quantile(quantile) as f64 / 1e9;
@@ -81,7 +82,7 @@ fn summary(name: &str, label: &str, timing: &Timing) -> String {
     QUANTILES.map(quantile).concat() + &totals(name, label, timing)
 }
 
-/// The counts from which Prometheus works out the quantiles of any stretch of time.
+/// The lines of a Prometheus histogram: cumulative counts, which give the quantiles of any interval.
 fn buckets(name: &str, label: &str, timing: &Timing) -> String {
     let bucket = |bound: &dyn Display, count| format!("{name}_bucket{{{label},le=\"{bound}\"}} {count}\n");
     let bounds = DECADES.flat_map(|power| [10, 25, 50].map(|tenths| tenths * 10u64.pow(power - 1)));

@@ -1,7 +1,8 @@
-//! The daemon. One thread owns the sockets and only cuts bytes into lines; workers answer, and one more thread syncs.
+//! The daemon. One thread, the event loop, owns the sockets and only splits their bytes into lines. Worker threads
+//! answer the requests, and one more thread, the syncer, makes writes durable.
 //!
-//! A connection has one *turn*, which is with at most one worker at a time. That alone keeps its replies in order, and
-//! lets each request see the effects of those before it.
+//! Each connection has one [`turn::Session`], which holds its waiting requests and moves between the event loop and one
+//! worker at a time. That alone keeps the replies in order, and lets each request see the effects of earlier ones.
 
 mod collector;
 mod connection;
@@ -44,15 +45,17 @@ use event_loop::{ConnectionLimit, EventLoop};
 use link::Link;
 use socket::Listener;
 
-/// A buffer that has grown past this is not kept, since there may be thousands.
+/// A buffer whose capacity exceeds this many bytes is freed rather than reused, since there may be thousands of
+/// connections.
 const KEPT_BUFFER: usize = 8 << 10;
-/// Open files that are left for the store and the daemon itself, beside its listeners. Collecting garbage needs the most.
+/// How many file descriptors are reserved for the store and the daemon itself, besides its listeners. Garbage
+/// collection needs the most.
 const SPARE_FILES: u64 = 40;
-/// Long work yields this often. A lower priority is not enough: Linux may let a thread that wakes wait for the next tick
-/// of its clock, and a short request needs several to wake.
+/// A long request yields the processor this often. A lower priority is not enough: Linux may make a thread that wakes
+/// wait for the next scheduler tick, and a short request needs several threads to wake.
 const YIELD_INTERVAL: Duration = Duration::from_micros(500);
 
-/// What the threads share.
+/// The state that all the daemon's threads share.
 struct Shared {
     settings: Settings,
     storage: storage::Storage,
@@ -61,12 +64,14 @@ struct Shared {
     memory: Arc<MemoryPool>,
     stats: stats::Stats,
     mailbox: mailbox::Mailbox,
+    /// The channel to the syncer.
     syncs: (Sender<syncer::Arrival>, Receiver<syncer::Arrival>),
     started: Instant,
-    /// Ends the work that no request asked for.
+    /// Set at shutdown, to end background garbage collection.
     is_stopping: AtomicBool,
 }
 
+/// Empties a buffer, and frees its memory if it is large.
 fn recycle(buffer: &mut Vec<u8>) {
     if buffer.capacity() > KEPT_BUFFER { *buffer = Vec::new() } else { buffer.clear() }
 }
@@ -92,18 +97,18 @@ impl Shared {
         })
     }
 
-    /// Stops the jobs and the collector of garbage. Both go on after a restart.
+    /// Stops the bulk jobs and the garbage collector. Both resume after a restart.
     fn stop_background_work(&self) {
         self.is_stopping.store(true, Ordering::Relaxed);
         self.jobs.stop();
     }
 
-    /// Replies `OK` to a write once it is durable. Later replies wait behind that.
+    /// Replies `OK` to a write once it is durable. The connection's later replies wait behind that `OK`.
     fn acknowledge(&self, link: &Arc<Link>) -> Result<()> {
         self.acknowledge_with(link, "OK\n".into())
     }
 
-    /// As [`Shared::acknowledge`], with a line of the write's own.
+    /// Replies to a write with the line `success` once it is durable.
     fn acknowledge_with(&self, link: &Arc<Link>, success: std::borrow::Cow<'static, str>) -> Result<()> {
         if link.hold(success) {
             let _ = self.syncs.0.send(Some(link.clone()));
@@ -111,6 +116,7 @@ impl Shared {
         Ok(())
     }
 
+    /// A new machine that draws on the shared memory pool, and whose `stored/3` reads `store`.
     fn machine(&self, program: &Program, store: &Store) -> Result<Machine> {
         let mut machine = Machine::new(program, self.settings.options)?;
         let limits = machine.limits_mut();
@@ -133,7 +139,7 @@ impl Shared {
     }
 }
 
-/// Serves until SIGINT or SIGTERM, and returns the number of requests and what the machines did.
+/// Serves until SIGINT or SIGTERM, and returns the number of requests and the machines' total statistics.
 pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
     let bind = |address| Listener::bind(address, &settings);
     let listeners = settings.listen.iter().map(bind).collect::<Result<Vec<_>>>()?;
@@ -163,7 +169,7 @@ pub(crate) fn serve(settings: Settings) -> Result<(u64, Statistics)> {
         threads.push(spawn("collector", Box::new(collector::run))?);
     }
     if let Some(listener) = &metrics {
-        // It is never joined, and ends with the process.
+        // This thread is never joined, and ends with the process.
         let socket = listener.socket.try_clone().map_err(cannot_serve)?;
         spawn("metrics", Box::new(move |shared| metrics::run(shared, &socket)))?;
         lines.push(format!("metrics on {}", listener.name));

@@ -1,9 +1,12 @@
-//! The worker threads, and how short requests stay ahead of long ones.
+//! The worker threads, and the scheduling that keeps short requests ahead of long ones.
 //!
-//! There are two lanes, each with its queue and a fixed number of workers. A connection whose turns keep using up their
-//! time goes in the second, which has a lower priority. A worker that is stuck in one request is replaced at once: it
-//! finishes that request at the lower priority, and ends. So no queue ever waits for a slow request, and the system
-//! shares the processors among those.
+//! A *turn* is one stay of a connection's [`Session`] with a worker. There are two *lanes*, each a queue of sessions
+//! with a fixed number of workers. A session whose turns keep overrunning their time slice goes to the second lane,
+//! whose workers have a lower priority.
+//!
+//! A worker whose turn lasts too long is *stuck*, and is replaced at once. It finishes its request at the lower
+//! priority, and then exits. So no queue waits for a slow request, and the operating system shares the processors among
+//! the slow ones.
 
 use std::io;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -22,22 +25,26 @@ use super::worker::Worker;
 
 /// For each lane, how long a turn may take before its worker counts as stuck.
 const STUCK_AFTER: [Duration; 2] = [Duration::from_millis(4), Duration::from_millis(10)];
-/// How often the workers are looked at, and how often if all that have work are stuck.
+/// How often the workers are checked for being stuck.
 const TICK: Duration = Duration::from_millis(1);
+/// Replaces [`TICK`] while every busy worker is already stuck.
 const SLOW_TICK: Duration = Duration::from_millis(10);
-/// A worker without work gives its machine back after this long.
+/// A worker without work returns its machine to the pool of machines after this long.
 const IDLE: Duration = Duration::from_millis(500);
-/// A thread can lose the processor for a whole turn by chance, but seldom twice running.
+/// A session moves to the second lane after this many overruns in a row. One may be chance, since a thread can be
+/// descheduled for a whole turn.
 const OVERRUNS: u8 = 2;
 
 const RESTING: u64 = 0;
 const STUCK: u64 = u64::MAX;
 
-/// What a worker shows of itself.
+/// What a worker publishes for [`Pool::supervise`].
 #[derive(Default)]
 struct WorkerStatus {
-    /// When its turn began, in microseconds from the pool's start and from one. Only the pool makes it [`STUCK`].
+    /// When the current turn began, as 1 + microseconds since the pool started. [`RESTING`] between turns, and
+    /// [`STUCK`] once the pool has replaced the worker.
     since: AtomicU64,
+    /// The token of the connection being served.
     connection: AtomicUsize,
     thread: OnceLock<Thread>,
 }
@@ -52,13 +59,13 @@ pub(super) struct Pool {
     shared: Arc<Shared>,
     lanes: [Lane; 2],
     stuck: Vec<(Arc<WorkerStatus>, JoinHandle<()>)>,
-    /// The turns that have not come back.
+    /// How many sessions are queued or with a worker.
     outstanding: usize,
     start: Instant,
     supervised: Instant,
 }
 
-/// Waits for the next turn, and meanwhile frees the machines that nobody uses.
+/// Waits for the next session, and meanwhile frees machines that have long been idle. Returns `None` at shutdown.
 fn wait_while_idle(shared: &Shared, queue: &Receiver<Session>) -> Option<Session> {
     loop {
         match queue.recv_timeout(10 * IDLE) {
@@ -71,6 +78,7 @@ fn wait_while_idle(shared: &Shared, queue: &Receiver<Session>) -> Option<Session
     }
 }
 
+/// The main loop of a worker thread. It ends at shutdown, or after a turn in which the worker was replaced.
 fn work(shared: &Shared, queue: &Receiver<Session>, status: &WorkerStatus, start: Instant) {
     let mut worker = Worker::new(shared);
     loop {
@@ -104,7 +112,7 @@ fn work(shared: &Shared, queue: &Receiver<Session>, status: &WorkerStatus, start
 
 impl Pool {
     pub(super) fn new(shared: Arc<Shared>) -> io::Result<Pool> {
-        // Each connection has at most one turn in these, which bounds them.
+        // The queues are bounded in effect, since each connection has only one session.
         let lanes = [(); 2].map(|()| crossbeam_channel::unbounded()).map(|(sender, queue)| Lane {
             sender,
             queue,
@@ -115,6 +123,7 @@ impl Pool {
         (0..pool.lanes.len()).try_for_each(|lane| pool.spawn_workers(lane)).map(|()| pool)
     }
 
+    /// Starts workers until the lane has its full number.
     fn spawn_workers(&mut self, lane: usize) -> io::Result<()> {
         while self.lanes[lane].workers.len() < self.shared.settings.workers {
             let status = Arc::<WorkerStatus>::default();
@@ -144,13 +153,13 @@ impl Pool {
         self.outstanding -= 1;
     }
 
-    /// How soon it wants [`Pool::supervise`] called.
+    /// How soon [`Pool::supervise`] should be called, or `None` if no session is queued or being served.
     pub(super) fn supervision_interval(&self) -> Option<Duration> {
         (self.outstanding > 0).then_some(if self.outstanding > self.stuck.len() { TICK } else { SLOW_TICK })
     }
 
-    /// Replaces the workers that are stuck. Returns the connections that have a slow request, and for each whether that
-    /// is one too many.
+    /// Replaces the workers that are stuck. Returns the connections that have a slow request, each with true if that
+    /// request exceeds `max_slow_requests` and must be interrupted.
     pub(super) fn supervise(&mut self, now: Instant) -> Vec<(Token, bool)> {
         let mut slow = Vec::new();
         if now - self.supervised < TICK {
@@ -184,7 +193,7 @@ impl Pool {
         slow
     }
 
-    /// Waits for the workers. Their connections are closed, so they have nothing long to do.
+    /// Joins the workers. Call it after closing the connections, which cancels their requests.
     pub(super) fn finish(self) {
         let workers: Vec<_> = self.lanes.into_iter().flat_map(|lane| lane.workers).chain(self.stuck).collect();
         workers.into_iter().for_each(|(_, thread)| _ = thread.join());

@@ -1,5 +1,7 @@
-//! Passes on what a machine writes as it works, such as its trace. The machine must own its writer, and a reply's rows are only
-//! borrowed, so a thread copies from the one to the other.
+//! Streams what a machine writes as it works, such as its trace, into a reply.
+//!
+//! A machine must own its writer, but the reply's writer is only borrowed. So the machine writes to a channel, and a
+//! scoped thread copies from the channel to the reply.
 
 use std::io::{self, BufWriter, Write};
 
@@ -7,17 +9,19 @@ use crossbeam_channel::{Receiver, Sender};
 
 use crate::failure::{Failure, Result};
 
-/// The machine waits while so many writes have not been passed on.
+/// The channel's capacity, in writes. The machine blocks while it is full.
 const MOST_WAITING: usize = 16;
 
-/// `None` says that the work has ended.
+/// The bytes of one write, or `None` when the work has ended.
 type Message = Option<Vec<u8>>;
 
 pub(super) struct Relay(Sender<Message>, Receiver<Message>);
 
+/// The writing end of the channel, which the machine owns.
 struct Inlet(Sender<Message>);
 
-/// Ends the copying however the work ends, since the machine keeps its writer.
+/// Ends the copying when dropped, even in a panic. The channel never closes by itself, since the machine keeps its
+/// [`Inlet`].
 struct End(Sender<Message>);
 
 impl Write for Inlet {
@@ -46,7 +50,8 @@ impl Relay {
         Box::new(BufWriter::new(Inlet(self.0.clone())))
     }
 
-    /// Copies to `out` while `work` runs. If that fails, so do the writes.
+    /// Runs `work`, and meanwhile copies what the machine writes to `out`. If `out` fails, the machine's writes fail
+    /// too.
     pub(super) fn during<T>(self, out: &mut (dyn Write + Send), work: impl FnOnce() -> T) -> Result<T> {
         let Relay(sender, receiver) = self;
         let copy =

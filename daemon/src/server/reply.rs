@@ -1,4 +1,6 @@
-//! Making a reply. Only whole lines leave, so an error can always take the place of the one under way.
+//! Builds a reply: any number of `ROW` lines, and then an `OK` or `ERR` line.
+//!
+//! Only complete lines are passed to the connection, so an error can always replace an unfinished line.
 
 use std::io::{self, Write};
 
@@ -12,14 +14,16 @@ use crate::failure::{Code, Failure, Result};
 
 pub(super) struct Reply<'a> {
     shared: &'a Shared,
+    /// The text that has not been passed to the connection yet.
     text: Vec<u8>,
     share: Share,
 }
 
-/// Makes a row of each line that is written to it.
+/// A writer that sends each line written to it as a `ROW`.
 pub(super) struct Rows<'r, 'a> {
     reply: &'r mut Reply<'a>,
     link: &'r Link,
+    /// Why a write failed, kept here because an `io::Error` would lose the code.
     failure: Option<Failure>,
 }
 
@@ -48,7 +52,7 @@ impl<'a> Reply<'a> {
         self.text = failure.reply();
     }
 
-    /// Writes to the line under way.
+    /// Appends to the current line, within `max_reply` and the shared memory limit.
     fn bounded<E: Into<hedge_engine::Error>>(
         &mut self,
         write: impl FnOnce(&mut Bounded<'_>) -> Result<(), E>,
@@ -64,7 +68,7 @@ impl<'a> Reply<'a> {
         })
     }
 
-    /// Hands on what is made, and returns whether the connection has all it can hold.
+    /// Moves the text to the connection's queue of replies, and returns whether that queue is full.
     pub(super) fn send(&mut self, link: &Link) -> bool {
         let is_full = link.push(&mut self.text);
         recycle(&mut self.text);
@@ -72,7 +76,7 @@ impl<'a> Reply<'a> {
         is_full
     }
 
-    /// Sends rows as they are written, at the pace of the client.
+    /// Runs `write`, and sends its lines as rows. Writing blocks while the client is behind with reading.
     pub(super) fn rows<T>(&mut self, link: &Link, write: impl FnOnce(&mut Rows<'_, 'a>) -> Result<T>) -> Result<T> {
         let mut rows = Rows { reply: self, link, failure: None };
         let outcome = write(&mut rows).map_err(|failure| rows.failure.unwrap_or(failure));
@@ -81,7 +85,7 @@ impl<'a> Reply<'a> {
         outcome
     }
 
-    /// A row for each item, and `OK`.
+    /// Sends a row for each item, and then `OK`.
     pub(super) fn list(&mut self, link: &Link, items: impl IntoIterator<Item = impl std::fmt::Display>) -> Result<()> {
         self.rows(link, |rows| {
             items.into_iter().try_for_each(|item| writeln!(rows, "{item}").map_err(Failure::output))

@@ -1,4 +1,6 @@
-//! The words of a request after its verb: options, then names, then perhaps a term or a program.
+//! Parses the part of a request after its verb: `key=value` options, then names, then perhaps a term or a program.
+//!
+//! A verb's *form* is its usage line, such as `[pretty=yes] COLLECTION KEY`.
 
 use std::time::Duration;
 
@@ -8,12 +10,13 @@ use super::settings::Allowance;
 use crate::failure::{Failure, Result};
 
 pub(super) struct Request<'a> {
-    /// How the verb is used, for error messages.
+    /// The verb and its form, for error messages.
     usage: [&'static str; 2],
     options: &'a str,
     rest: &'a str,
 }
 
+/// Splits a text into its first word and the rest.
 pub(super) fn split_word(text: &str) -> (&str, &str) {
     let text = text.trim_ascii_start();
     text.split_at(text.bytes().position(|byte| byte.is_ascii_whitespace()).unwrap_or(text.len()))
@@ -25,7 +28,8 @@ pub(super) fn short(word: &str) -> &str {
 }
 
 impl<'a> Request<'a> {
-    /// The options that a verb takes are those that its form shows. A token may look like one.
+    /// Splits off the leading options, and refuses any that `form` does not list. `AUTH` has none, since its token may
+    /// contain `=`.
     pub(super) fn new(verb: &'static str, form: &'static str, text: &'a str) -> Result<Request<'a>> {
         let mut request = Request { usage: [verb, form], options: "", rest: text };
         while let (word, after) = split_word(request.rest)
@@ -43,23 +47,26 @@ impl<'a> Request<'a> {
         Failure::usage(format!("the form is {}", self.usage.join(" ").trim_end()))
     }
 
+    /// Takes the next word, which must be there.
     pub(super) fn word(&mut self) -> Result<&'a str> {
         let word;
         (word, self.rest) = split_word(self.rest);
         if word.is_empty() { Err(self.malformed()) } else { Ok(word) }
     }
 
-    /// All that is left, which must be something.
+    /// The rest of the request, which must not be empty.
     pub(super) fn text(&self) -> Result<&'a str> {
         Some(self.rest.trim_ascii()).filter(|text| !text.is_empty()).ok_or_else(|| self.malformed())
     }
 
-    /// The rest of a request, as text to store. It must have its line end, since a lost connection may have cut it short.
+    /// The rest of the request, as text to store. The line end must be there, since a lost connection may have
+    /// truncated the request.
     pub(super) fn whole_text(&self) -> Result<&'a str> {
         self.text().and_then(|text| self.check_whole().map(|()| text))
     }
 
-    /// The last word of a request that changes something.
+    /// Takes the last word of a request that changes something. The line end must follow, or the word might be
+    /// truncated.
     pub(super) fn last_word(&mut self) -> Result<&'a str> {
         let word = self.word()?;
         self.end().and_then(|()| self.check_whole()).map(|()| word)
@@ -70,6 +77,7 @@ impl<'a> Request<'a> {
         if self.rest.ends_with('\n') { Ok(()) } else { Err(cut()) }
     }
 
+    /// Fails if any words are left.
     pub(super) fn end(&self) -> Result<()> {
         if self.rest.trim_ascii().is_empty() { Ok(()) } else { Err(self.malformed()) }
     }
@@ -94,12 +102,12 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// That of the terms in the reply, by the option `pretty`.
+    /// How to print the terms in the reply, according to the option `pretty`.
     pub(super) fn style(&self) -> Result<Style> {
         Ok(if self.is_set("pretty")? { Style::PrettyLine } else { Style::Canonical })
     }
 
-    /// The ceilings, lowered by the options `steps`, `timeout_ms` and `memory`.
+    /// The request's budget: `ceilings`, lowered by the options `steps`, `timeout_ms` and `memory`.
     pub(super) fn allowance(&self, ceilings: Allowance) -> Result<Allowance> {
         if self.options.is_empty() {
             return Ok(ceilings);

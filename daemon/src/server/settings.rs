@@ -1,4 +1,4 @@
-//! What the daemon was told to do, from whichever source.
+//! The daemon's settings, after its flags, environment and configuration file have been merged.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -17,7 +17,7 @@ pub(crate) struct Settings {
     pub(crate) data: PathBuf,
     pub(crate) workers: usize,
     pub(crate) options: Options,
-    /// Each request's, unless it asks for less.
+    /// The budget of each request, unless the request asks for less.
     pub(crate) allowance: Allowance,
     pub(crate) bounds: Bounds,
     /// Requests that take longer are logged.
@@ -35,7 +35,7 @@ pub(crate) struct Allowance {
     pub(crate) memory: u64,
 }
 
-/// The limits that are not a request's budget. A refusal names its setting.
+/// The daemon's limits, other than a request's budget. An error at one of them names its setting.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub(crate) struct Bounds {
@@ -73,7 +73,7 @@ pub(crate) struct Bounds {
 }
 
 impl Allowance {
-    /// The lower of each.
+    /// The lower of the two values for each limit.
     pub(super) fn within(self, other: Allowance) -> Allowance {
         fn lower<T: Ord>(limits: [Option<T>; 2]) -> Option<T> {
             limits.into_iter().flatten().min()

@@ -1,4 +1,4 @@
-//! Listening and connected sockets of either kind.
+//! Listening on TCP and Unix sockets, and the options of accepted sockets.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
@@ -19,9 +19,9 @@ const BACKLOG: i32 = 4096;
 
 pub(super) struct Listener {
     pub(super) socket: Socket,
-    /// As a client would give it.
+    /// The address, in the form that a client would give.
     pub(super) name: String,
-    /// Removed when the listener is dropped.
+    /// The file of a Unix socket, which is removed when the listener is dropped.
     file: Option<PathBuf>,
 }
 
@@ -29,7 +29,7 @@ pub(super) fn register(socket: &impl AsFd, registry: &Registry, token: Token, in
     registry.register(&mut SourceFd(&socket.as_fd().as_raw_fd()), token, interest)
 }
 
-/// A killed daemon leaves its socket's file behind.
+/// Removes a Unix socket's file if nothing listens on it, as happens after a daemon is killed.
 fn remove_if_stale(path: &Path) -> io::Result<()> {
     let is_socket = path.symlink_metadata().is_ok_and(|found| found.file_type().is_socket());
     match is_socket.then(|| UnixStream::connect(path)) {
@@ -39,7 +39,7 @@ fn remove_if_stale(path: &Path) -> io::Result<()> {
 }
 
 impl Listener {
-    /// Without a token, only this machine may reach it.
+    /// Binds and listens. Unless the settings have a token, a TCP address must be loopback.
     pub(super) fn bind(address: &Address, settings: &Settings) -> Result<Listener> {
         let has_token = settings.token.is_some();
         let (name, file, resolved) = match address {
@@ -65,7 +65,7 @@ impl Listener {
         Ok(Listener { socket, name: bound.map_or(name, |bound| bound.to_string()), file })
     }
 
-    /// A socket that does not block, and who is at its other end if it is TCP.
+    /// Returns a non-blocking socket, and the peer's address if it is TCP.
     pub(super) fn accept(&self) -> io::Result<(Socket, Option<std::net::SocketAddr>)> {
         let (socket, peer) = self.socket.accept()?;
         socket.set_nonblocking(true)?;
@@ -83,8 +83,10 @@ impl Drop for Listener {
     }
 }
 
-/// Probes a TCP peer that has stopped sending every few seconds. Whether it has closed or still listens cannot be told
-/// until its system forgets the closed connection, after a minute on Linux, and answers a probe with a reset.
+/// Turns on frequent keep-alive probes for a TCP peer that has stopped sending.
+///
+/// A peer that has closed the connection looks the same as one that has only shut down its sending side. They differ
+/// once the peer's system forgets the closed connection, after a minute on Linux, and answers a probe with a reset.
 pub(super) fn probe(socket: &Socket) -> io::Result<()> {
     let often = Duration::from_secs(1);
     socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(often).with_interval(5 * often))

@@ -13,10 +13,12 @@ pub(super) const QUANTILES: [(&str, f64); 5] =
     [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p999", 0.999), ("max", 1.0)];
 
 pub(super) enum Sample {
-    /// The time that a worker spent on a request, with its verb's place in the table if it has one.
+    /// The verb's index in the table of verbs, unless the request failed before that was known, and the time that a
+    /// worker spent on it.
     Request(Option<usize>, Duration),
-    /// How long a turn waited for a worker.
+    /// How long a connection's session waited for a worker.
     Queue(Duration),
+    /// How long a sync of the store took.
     Sync(Duration),
 }
 
@@ -24,11 +26,13 @@ pub(super) enum Sample {
 pub(super) struct Stats {
     pub(super) connections: AtomicU64,
     pub(super) connections_accepted: AtomicU64,
+    /// How many connections are waiting for a worker.
     pub(super) queued: AtomicU64,
+    /// How many connections are waiting for the store to reopen to writers.
     pub(super) postponed: AtomicU64,
     pub(super) garbage_collections: AtomicU64,
     pub(super) slow_requests_running: AtomicU64,
-    /// Those that were logged.
+    /// How many requests have been logged as slow.
     pub(super) slow_requests: AtomicU64,
     errors: [AtomicU64; Code::ALL.len()],
     times: Mutex<Times>,
@@ -42,16 +46,16 @@ struct Times {
     sync: Timing,
 }
 
-/// In nanoseconds, to within 1%.
+/// A histogram of times in nanoseconds, accurate to 1%, and their sum.
 #[derive(Clone)]
 pub(super) struct Timing {
     pub(super) histogram: Histogram<u64>,
     pub(super) total: Duration,
 }
 
-/// Everything at one moment.
+/// All the statistics at one moment.
 pub(super) struct Snapshot {
-    /// Each has a name, a value, and whether it only ever grows.
+    /// Each has a name, a value, and true for a counter or false for a gauge.
     pub(super) numbers: Vec<(&'static str, u64, bool)>,
     pub(super) errors: Vec<(&'static str, u64)>,
     /// The verbs that have been used.
@@ -67,7 +71,7 @@ impl Default for Timing {
 
 impl Timing {
     fn add(&mut self, time: Duration) {
-        // It grows to fit any value.
+        // Recording cannot fail, since the histogram grows to fit any value.
         let _ = self.histogram.record(time.as_nanos() as u64);
         self.total += time;
     }

@@ -1,7 +1,7 @@
 //! The daemon's store, which is closed to writers while its garbage is collected or its index is built.
 //!
 //! Either may take minutes. A request that wants to write meanwhile is *postponed*: its worker goes on to other
-//! connections, and the event loop hands the request out again when the store opens. Reads go on throughout.
+//! connections, and the event loop dispatches the request again when the store reopens. Reads continue throughout.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, TryLockError};
@@ -14,15 +14,16 @@ use super::turn::Session;
 use crate::failure::Result;
 
 pub(super) struct Storage {
-    /// Two handles to one store. The second is locked for as long as the store is closed, and the first only to replace it.
+    /// The readers' handle. It is write-locked only for the moment that it takes to replace it.
     readable: RwLock<Store>,
+    /// The writers' handle to the same store. Each write holds a read lock, so that the write lock excludes them all.
     writable: RwLock<Store>,
     is_closed: AtomicBool,
-    /// Whether the store has built what it needs to take terms.
+    /// Whether the index that storing a term needs has been built.
     is_prepared: AtomicBool,
 }
 
-/// Keeps new writers out of the store until it is dropped.
+/// A guard that keeps new writers out of the store until it is dropped.
 pub(super) struct ClosedStore<'a>(&'a Shared);
 
 impl Storage {
@@ -45,7 +46,7 @@ impl Shared {
         self.storage.readable.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// If the store is closed, this postpones the request, which must not have changed anything yet.
+    /// The store, for one write. If it is closed, this postpones the request, which must not have changed anything yet.
     pub(super) fn store_for_writing(&self, session: &mut Session) -> Result<RwLockReadGuard<'_, Store>> {
         let store = match self.storage.writable.try_read() {
             _ if self.storage.is_closed() => return Err(session.postpone()),
@@ -61,7 +62,8 @@ impl Shared {
         self.store_for_writing(session)
     }
 
-    /// As [`Shared::store_for_writing`], for a request that stores a term.
+    /// The store, for a write that adds a term. Builds the index first if need be, and postpones the request if the
+    /// store is closed.
     pub(super) fn store_for_adding(&self, session: &mut Session) -> Result<RwLockReadGuard<'_, Store>> {
         if !self.storage.is_prepared.load(Ordering::Relaxed) {
             let closed = self.close_store().ok_or_else(|| session.postpone())?;
@@ -76,21 +78,21 @@ impl Shared {
         if self.store().is_replaced()
             && let Some(closed) = self.close_store()
         {
-            // If this fails again, so does the job, which then says why.
+            // If reopening fails, the job's first write fails too, and the job reports that error.
             let _ = closed.reopen().map(drop);
         }
         self.store()
     }
 
-    /// `None` if it is closed already.
+    /// Closes the store to new writers, or returns `None` if it is already closed.
     pub(super) fn close_store(&self) -> Option<ClosedStore<'_>> {
         (!self.storage.is_closed.swap(true, Ordering::SeqCst)).then(|| ClosedStore(self))
     }
 }
 
 impl ClosedStore<'_> {
-    /// Waits for the writes under way, and gives a handle to the store's present data. A collection of garbage replaces
-    /// the data, and opening the new data may have failed then.
+    /// Waits for the writes under way, and returns exclusive access to the store. If garbage collection has replaced
+    /// the store's files and they are not open yet, this opens them.
     pub(super) fn reopen(&self) -> Result<RwLockWriteGuard<'_, Store>> {
         let Shared { storage, programs, .. } = self.0;
         let mut store = storage.writable.write().unwrap_or_else(PoisonError::into_inner);
@@ -107,7 +109,7 @@ impl ClosedStore<'_> {
         Ok(store)
     }
 
-    /// Jobs wait meanwhile, as writers do.
+    /// Collects the store's garbage. Bulk jobs are paused meanwhile.
     pub(super) fn collect_garbage(self, cancel: &AtomicBool) -> Result<Reclaimed> {
         let _pause = self.0.jobs.pause();
         let reclaimed = self.reopen()?.collect_garbage(cancel);

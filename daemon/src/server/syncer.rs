@@ -1,7 +1,7 @@
-//! The thread that makes writes durable, and only then lets their replies go.
+//! The thread that makes writes durable, and only then releases their replies (group commit).
 //!
-//! No worker waits for the disk. All the writes that are made during one sync share the next, whichever connections they
-//! came on.
+//! No worker waits for the disk. All the writes that are made during one sync share the next sync, whichever
+//! connections they came on.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -14,7 +14,7 @@ use super::mailbox::Notice;
 use super::stats::Sample;
 use crate::failure::catch_panic;
 
-/// A connection that has a first write waiting, or `None` to end the thread.
+/// A message to the syncer: a connection that has begun to wait for a sync, or `None` to end the thread.
 pub(super) type Arrival = Option<Arc<Link>>;
 
 pub(super) fn run(shared: &Shared, arrivals: &Receiver<Arrival>) {

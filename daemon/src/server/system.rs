@@ -1,13 +1,14 @@
-//! What the daemon asks of the operating system beyond sockets and files. Where it gets no answer, it does without.
+//! Thread priorities, resource limits and memory figures from the operating system. All are best effort.
 
 use std::path::Path;
 
 use rustix::process::{self, Pid, Resource, Rlimit};
 
-/// How much less of the processor long work gets than short work: about a tenth, when they compete.
+/// Added to the nice value of a thread that does long work. Under contention, it then gets about a tenth as much
+/// processor time as a normal thread.
 const NICENESS: i32 = 10;
 
-/// A thread, where its priority can be set by itself.
+/// A thread's id, or `None` on systems where a single thread's priority cannot be set.
 #[derive(Clone, Copy)]
 pub(super) struct Thread(Option<Pid>);
 
@@ -19,7 +20,7 @@ impl Thread {
         Thread(None)
     }
 
-    /// For good, since raising it again takes a privilege. The threads that it starts inherit this.
+    /// Lowers the priority permanently, since raising it again needs a privilege. Threads that it starts inherit it.
     pub(super) fn lower_priority(self) {
         if let (Some(thread), Ok(usual)) = (self.0, process::getpriority_process(Some(process::getpid()))) {
             let _ = process::setpriority_process(Some(thread), usual + NICENESS);
@@ -34,13 +35,15 @@ pub(super) fn allow_many_files() -> u64 {
     process::getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
 
+/// Reads a line such as `MemTotal: 16 kB` from a file of `/proc`, and returns the value in bytes.
 fn kilobytes(file: &str, field: &str) -> Option<u64> {
     let text = std::fs::read_to_string(file).ok()?;
     let value = text.lines().find_map(|line| line.strip_prefix(field))?;
     value.trim().strip_suffix(" kB")?.parse().ok().map(|kilobytes: u64| kilobytes << 10)
 }
 
-/// The lowest limit on memory of the control groups that `membership`, the text of `/proc/self/cgroup`, puts a process in.
+/// The lowest memory limit, in bytes, among a process's cgroups and their ancestors. `membership` is the text of
+/// `/proc/self/cgroup`, and `root` is where the cgroups are mounted.
 fn group_limit(membership: &str, root: &Path) -> Option<u64> {
     let limits = membership.lines().filter_map(|line| {
         let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
@@ -53,14 +56,14 @@ fn group_limit(membership: &str, root: &Path) -> Option<u64> {
             _ => return None,
         };
         let limit = |group| std::fs::read_to_string(hierarchy.join(group).join(file)).ok()?.trim().parse::<u64>().ok();
-        // A container sees its own group as the root, and none of the groups on its path.
+        // In a container, the process's own cgroup is mounted as the root, and the folders on its path are missing.
         Path::new(group).ancestors().filter_map(limit).min()
     });
     limits.min()
 }
 
-/// The default for all requests together: half of the machine's or the control group's memory. Limits on the process also
-/// count what is mapped and not used, so only a quarter of those is taken.
+/// The default of `max_total_memory`: half of the machine's or the cgroup's memory. It is at most a quarter of
+/// `ulimit -v` or `ulimit -d`, since those also count memory that is mapped but unused.
 pub(super) fn memory_for_requests() -> u64 {
     let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let machine = kilobytes("/proc/meminfo", "MemTotal:").unwrap_or(8 << 30);

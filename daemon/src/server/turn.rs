@@ -1,4 +1,7 @@
-//! A connection's lines on their way to a worker and back, with what the protocol remembers between requests.
+//! A connection's [`Session`]: its unanswered requests, and the state that the protocol keeps between requests.
+//!
+//! The session moves from the event loop to a worker and back. Each stay with a worker is a *turn*. Only one thread
+//! owns the session at a time, so a connection's requests run in order.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,42 +14,50 @@ use super::link::Link;
 use crate::failure::{Code, Failure};
 use crate::wire;
 
-/// The longest line before a client has shown its token.
+/// The most bytes in a line before the client has sent its token.
 const LONGEST_UNAUTHENTICATED_LINE: u64 = 4 << 10;
 
 pub(super) struct Session {
     pub(super) link: Arc<Link>,
-    /// Whole lines, of which those before `start` are done. The stream's last one may lack its line end.
+    /// Complete lines, of which those before the offset `start` have been consumed. The last line of the stream may
+    /// lack its line end.
     input: Vec<u8>,
     start: usize,
     /// Whether the client has sent all it will.
     pub(super) is_last: bool,
     load: Option<PartialLoad>,
-    /// Whether the request under way has found the store closed, and that request once its worker has let go of it.
+    /// Whether the current request has found the store closed to writers, and must run again when it reopens.
     pub(super) is_postponed: bool,
+    /// The request to run again.
     postponed: Option<Frame>,
+    /// Charges the buffered input to the daemon's memory pool.
     share: Share,
     pub(super) is_authenticated: bool,
     /// Whether the connection ends after the replies so far.
     pub(super) closes: bool,
-    /// How many turns in a row have used up their time.
+    /// How many turns in a row have overrun their time slice.
     pub(super) overruns: u8,
+    /// When the session was last queued for a worker.
     pub(super) queued: Instant,
 }
 
-/// A `LOAD … <<WORD` that has not come to its `WORD`.
+/// A `LOAD … <<WORD` whose closing line has not arrived yet.
 struct PartialLoad {
+    /// The `WORD` that closes it.
     end: Vec<u8>,
-    /// Its lines so far, or why they are being thrown away.
+    /// The lines so far, or the error to reply with. After an error, the remaining lines are discarded.
     request: Result<Vec<u8>, Failure>,
     /// The length of its first line.
     head: usize,
 }
 
+/// One request, as cut from the input.
 pub(super) enum Frame {
-    /// A line of the turn's input.
+    /// A request of one line, as a range of the session's input.
     Line(Range<usize>),
+    /// A `LOAD` of several lines.
     Lines(Vec<u8>),
+    /// A request that was refused before it was parsed, as for being too long.
     Refused(Failure),
 }
 
@@ -73,7 +84,8 @@ impl Session {
         !self.closes && (has_lines || self.postponed.is_some())
     }
 
-    /// Has the request under way run again once the store is open. The failure only ends this attempt, and is not sent.
+    /// Marks the current request to run again when the store reopens. The returned failure only aborts this attempt,
+    /// and is never sent.
     pub(super) fn postpone(&mut self) -> Failure {
         self.is_postponed = true;
         Failure::new(Code::Busy, "the store is closed to writers")
@@ -84,7 +96,7 @@ impl Session {
         self.postponed = Some(frame);
     }
 
-    /// Takes the first `len` bytes of `received`, once all the earlier ones are done.
+    /// Moves the first `len` bytes of `received` into the input. All earlier input must have been consumed.
     pub(super) fn refill(&mut self, received: &mut Vec<u8>, len: usize) {
         std::mem::swap(&mut self.input, received);
         received.clear();
@@ -94,7 +106,7 @@ impl Session {
         self.account();
     }
 
-    /// Lets go of the input if it is done.
+    /// Empties the input buffer if all of it has been consumed.
     pub(super) fn tidy(&mut self) {
         if self.start == self.input.len() && self.postponed.is_none() {
             self.start = 0;
@@ -103,12 +115,14 @@ impl Session {
         }
     }
 
+    /// Charges the buffered input to the memory pool. Returns false if the pool is overdrawn.
     fn account(&self) -> bool {
         let load = self.load.as_ref().and_then(|load| load.request.as_ref().ok());
         self.share.resize((self.input.len() + load.map_or(0, Vec::len)) as u64)
     }
 
-    /// Nothing after a refused line can be trusted to start a request.
+    /// Returns a failure if a line of `len` bytes is too long. The connection is then marked to close, since what
+    /// follows cannot be trusted to start a request.
     pub(super) fn refuse_line(&mut self, len: usize, shared: &Shared) -> Option<Failure> {
         let failure = match shared.settings.bounds.max_line {
             _ if !self.is_authenticated && len as u64 > LONGEST_UNAUTHENTICATED_LINE => Failure::unauthenticated(),
@@ -119,7 +133,8 @@ impl Session {
         Some(failure)
     }
 
-    /// Lends the input, for the lines that [`Session::next`] gives. It is put back by [`Session::put_back`].
+    /// Moves the input out, so that a request can borrow from it while the session changes. Pass it to
+    /// [`Session::next`], and return it with [`Session::put_back`].
     pub(super) fn lend(&mut self) -> Vec<u8> {
         std::mem::take(&mut self.input)
     }
@@ -128,6 +143,7 @@ impl Session {
         self.input = input;
     }
 
+    /// The next complete request, if there is one. `input` comes from [`Session::lend`].
     pub(super) fn next(&mut self, input: &[u8], shared: &Shared) -> Option<Frame> {
         if std::mem::take(&mut self.is_postponed) {
             return self.postponed.take();
@@ -156,6 +172,7 @@ impl Session {
         self.load.take_if(|_| self.is_last).map(|load| load.finish(b""))
     }
 
+    /// Adds a line to an unfinished `LOAD`.
     fn extend(&mut self, mut load: PartialLoad, line: &[u8], shared: &Shared) {
         if let Ok(request) = &mut load.request {
             request.extend_from_slice(line);

@@ -1,4 +1,5 @@
-//! What a worker does with a turn: it answers the requests in order, until its time is up.
+//! What a worker does in one *turn* with a connection's [`Session`]: it answers the requests in order, until they run
+//! out or its time slice ends.
 
 use std::time::{Duration, Instant};
 
@@ -9,16 +10,17 @@ use super::turn::{Frame, Session};
 use super::{Shared, verbs};
 use crate::failure::{Code, Failure, Result, catch_panic, one_line};
 
-/// A turn ends with the first request that ends after this long, so that connections take turns.
+/// The time slice. Once it has passed, the worker finishes the current request and hands the session back, so that
+/// other connections are served.
 const SLICE: Duration = Duration::from_millis(1);
-/// How much of a slow request the log shows.
+/// How many bytes of a slow request the log shows.
 const EXCERPT: usize = 200;
 
 pub(super) struct Worker<'a> {
     pub(super) shared: &'a Shared,
     pub(super) machine: BorrowedMachine<'a>,
     pub(super) reply: Reply<'a>,
-    /// Handed to the statistics at the end of a turn.
+    /// Timings, buffered so that the shared statistics are locked only once a turn.
     pub(super) samples: Vec<Sample>,
 }
 
@@ -27,6 +29,7 @@ impl<'a> Worker<'a> {
         Worker { shared, machine: BorrowedMachine::new(shared), reply: Reply::new(shared), samples: Vec::new() }
     }
 
+    /// Runs one turn, which began at `start`.
     pub(super) fn serve(&mut self, session: &mut Session, start: Instant) {
         let (input, mut now) = (session.lend(), start);
         self.samples.push(Sample::Queue(start.saturating_duration_since(session.queued)));
@@ -61,7 +64,7 @@ impl<'a> Worker<'a> {
         self.shared.stats.record(&mut self.samples);
     }
 
-    /// Also returns the verb's place in the table.
+    /// Parses and runs one request. Returns the verb's index in the table of verbs, if it parsed, and the outcome.
     fn answer(&mut self, request: &[u8], session: &mut Session) -> (Option<usize>, Result<()>) {
         match verbs::parse(request, session) {
             Ok((verb, rest)) => {
@@ -71,7 +74,8 @@ impl<'a> Worker<'a> {
         }
     }
 
-    /// A panic costs the request and the machine that it ran on. A refusal of memory costs the idle machines.
+    /// Runs `work`. A panic fails only this request, and discards its machine. If the system refuses memory, the idle
+    /// machines are freed.
     fn catching_panics(&mut self, work: impl FnOnce(&mut Worker<'a>) -> Result<()>) -> Result<()> {
         catch_panic(|| work(self)).inspect_err(|failure| match failure.code {
             Code::Internal => self.machine.discard(),
@@ -80,7 +84,9 @@ impl<'a> Worker<'a> {
         })
     }
 
+    /// Logs and counts a failure, and makes it the reply.
     fn refuse(&mut self, mut failure: Failure, session: &Session) {
+        // While its connection is open, a request is cancelled only for exceeding `max_slow_requests`.
         if failure.code == Code::Budget && session.link.is_cancelled() && session.link.resume() {
             let limit = self.shared.settings.bounds.max_slow_requests.into();
             failure =
@@ -89,7 +95,7 @@ impl<'a> Worker<'a> {
         let connection = session.link.token.0;
         match failure.code {
             Code::Store | Code::Internal => tracing::error!(connection, cause = failure.cause(), "a request failed"),
-            // The cause may quote a token that was sent in the wrong place.
+            // The cause is not logged, since it may quote a token that was sent in the wrong place.
             code => tracing::debug!(connection, code = code.word(), "a request was refused"),
         }
         self.shared.stats.count_error(failure.code);

@@ -1,6 +1,7 @@
-//! Bulk jobs. They run one at a time in the order in which they came, so one may read what the one before it writes.
+//! Bulk jobs, each of which normalises one collection into another. They run one at a time in order of arrival, so a
+//! job may read the results of the job before it.
 //!
-//! A job is stored with its own copy of the rules. After a restart it runs again, and the store knows what is left.
+//! A job is stored with its own copy of the rules. After a restart it runs again, and skips the terms that are done.
 
 mod runner;
 mod status;
@@ -18,12 +19,13 @@ use super::settings::Allowance;
 use crate::bulk::Progress;
 use crate::failure::{Code, Failure, Result};
 
-/// The status of so many finished jobs is kept.
+/// How many finished jobs keep their status.
 const MOST_FINISHED: usize = 1000;
 
-/// What a job is to do. The store has it as JSON.
+/// What a job is to do. It is stored as JSON.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(super) struct JobSpec {
+    /// The program's name. Its text is `rules`.
     pub(super) program: String,
     pub(super) format: String,
     pub(super) rules: String,
@@ -31,27 +33,29 @@ pub(super) struct JobSpec {
     pub(super) from: String,
     pub(super) to: String,
     pub(super) allowance: Allowance,
-    /// Until it has begun.
+    /// Whether to discard the results of earlier runs. Cleared once the job has begun, so that a restart resumes it.
     pub(super) is_fresh: bool,
 }
 
 #[derive(Clone)]
 struct Job {
-    /// Absent once it is finished.
+    /// `None` once the job has finished.
     spec: Option<JobSpec>,
     status: JobStatus,
 }
 
 pub(super) struct Jobs {
     table: Mutex<Table>,
+    /// Notified when a job is added or stops running, when a pause ends, and at shutdown.
     changed: Condvar,
 }
 
 #[derive(Default)]
 struct Table {
     jobs: BTreeMap<u64, Job>,
+    /// The number and the progress of the job that is running.
     active: Option<(u64, Arc<Progress>)>,
-    /// How many threads want no job to run.
+    /// The number of [`Pause`] guards. No job starts while there are any.
     pauses: usize,
     is_stopping: bool,
 }
@@ -67,6 +71,7 @@ impl Job {
 }
 
 impl Table {
+    /// Finds a job by its number, as written in a request.
     fn job(&mut self, word: &str) -> Result<(u64, &mut Job)> {
         let found = word.parse().ok().and_then(|number| Some((number, self.jobs.get_mut(&number)?)));
         found.ok_or_else(|| Failure::new(Code::NotFound, format!("there is no job {}", super::request::short(word))))
@@ -110,7 +115,7 @@ impl Jobs {
         self.table().unfinished()
     }
 
-    /// Returns the job's number. It is durable after the next sync.
+    /// Queues a job unless `most` are unfinished, and returns its number. The job is durable after the next sync.
     pub(super) fn add(&self, spec: JobSpec, store: &Store, most: u32) -> Result<u64> {
         let (total, mut table) = (store.term_count(&spec.from)?, self.table());
         if table.unfinished() >= most as usize {
@@ -137,7 +142,7 @@ impl Jobs {
         Ok(status)
     }
 
-    /// A line for each job. Of those that have not ended, all but the first wait.
+    /// The rows of `JOBS`. Every unfinished job but the first is shown as waiting.
     pub(super) fn listing(&self) -> Vec<String> {
         let (table, mut is_first) = (self.table(), true);
         let line = |(&number, Job { spec, status }): (&u64, &Job)| {
@@ -152,7 +157,7 @@ impl Jobs {
         table.jobs.iter().map(line).collect()
     }
 
-    /// Returns once the job writes no more. What it has done stays. A finished job is left as it is.
+    /// Cancels a job, and returns once it has stopped writing. Its results so far stay. A finished job is unchanged.
     pub(super) fn cancel(&self, word: &str, store: &Store) -> Result<()> {
         let mut table = self.table();
         let (number, job) = table.job(word)?;
@@ -166,12 +171,12 @@ impl Jobs {
         self.wait_while(table, is_active).job(word).and_then(|(_, job)| job.write(number, store))
     }
 
-    /// The job that runs is interrupted, and goes on afterwards.
+    /// Interrupts the running job, which resumes when the guard is dropped.
     pub(super) fn pause(&self) -> Pause<'_> {
         self.pause_after(Table::interrupt)
     }
 
-    /// Waits for the job that runs to end by itself.
+    /// Waits for the running job to end, and keeps the next from starting until the guard is dropped.
     pub(super) fn pause_after_current(&self) -> Pause<'_> {
         self.pause_after(|_| ())
     }
@@ -184,7 +189,7 @@ impl Jobs {
         Pause(self)
     }
 
-    /// Ends the runner. The jobs go on after a restart.
+    /// Ends the runner thread. Unfinished jobs resume after a restart.
     pub(super) fn stop(&self) {
         let mut table = self.table();
         table.is_stopping = true;
@@ -194,7 +199,7 @@ impl Jobs {
 }
 
 impl JobStatus {
-    /// A job that resumes counts again from nothing, and should not seem to go back.
+    /// Copies the counts from `progress`, but never lowers them: a resumed job counts again from zero.
     fn update(&mut self, progress: &Progress) {
         self.done = self.done.max(progress.done.load(Ordering::Relaxed));
         self.failed = self.failed.max(progress.failed.load(Ordering::Relaxed));

@@ -1,4 +1,4 @@
-//! The thread that runs the jobs, at the priority of slow requests.
+//! The thread that runs the bulk jobs, at the same low priority as slow requests.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -27,6 +27,7 @@ fn first_unfinished(table: &Table) -> Option<(u64, &JobSpec)> {
     table.jobs.iter().find_map(|(&number, job)| Some((number, job.spec.as_ref()?)))
 }
 
+/// Waits until a job may run, and marks it active. Returns `None` at shutdown.
 fn next(shared: &Shared) -> Option<(u64, JobSpec, Arc<Progress>)> {
     let has_none = |table: &mut Table| !table.is_stopping && (table.pauses > 0 || first_unfinished(table).is_none());
     let mut table = shared.jobs.wait_while(shared.jobs.table(), has_none);
@@ -65,6 +66,7 @@ fn work(shared: &Shared, store: &Store, number: u64, spec: &JobSpec, progress: &
     bulk.run(derivation, &mut machines, drop)
 }
 
+/// Stores the job's status after a run, and marks it inactive. A job that was only interrupted stays unfinished.
 fn conclude(shared: &Shared, store: &Store, number: u64, progress: &Progress, outcome: Result<()>) {
     let [done, failed] = [&progress.done, &progress.failed].map(|count| count.load(Ordering::Relaxed));
     let concluded = update(shared, number, |job| {
@@ -79,7 +81,7 @@ fn conclude(shared: &Shared, store: &Store, number: u64, progress: &Progress, ou
     });
     if let Some(job) = concluded {
         tracing::info!(job = number, status = job.status.to_string(), "a job has stopped");
-        // If this is lost, the job only runs once more, and finds nothing to do.
+        // If this write is lost, the job merely runs again after a restart, and finds nothing to do.
         if let Err(failure) = job.write(number, store).and_then(|()| Ok(store.sync()?)) {
             tracing::error!(job = number, cause = failure.cause(), "cannot store a job's status");
         }

@@ -1,10 +1,10 @@
-//! A bulk job's state, in the words of the reply to `JOB`. The store keeps the same words.
+//! A bulk job's status, and its text form, which is used both in the reply to `JOB` and in the store.
 
 use crate::failure::{Code, Failure, Result};
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum State {
-    /// Only `JOBS` tells this from [`State::Running`].
+    /// Queued behind another job. Only `JOBS` shows this state; elsewhere such a job is [`State::Running`].
     Waiting,
     Running,
     Done,
@@ -12,6 +12,7 @@ pub(crate) enum State {
     Cancelled,
 }
 
+/// A job's state, and its counts of terms.
 #[derive(Clone)]
 pub(crate) struct JobStatus {
     pub(crate) state: State,
@@ -21,7 +22,7 @@ pub(crate) struct JobStatus {
 }
 
 impl JobStatus {
-    /// What came of it, unless it still runs.
+    /// The job's outcome, or `None` if it has not ended.
     pub(crate) fn ending(self) -> Option<Result<(), String>> {
         match self.state {
             State::Waiting | State::Running => None,

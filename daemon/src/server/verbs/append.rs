@@ -1,5 +1,5 @@
-//! `APPEND [program=NAME] [key=yes] COLLECTION TERM` → `OK`, once the term is durable under the number after the collection's highest.
-//! With `key=yes` the reply is `OK key`.
+//! `APPEND [program=NAME] [key=yes] COLLECTION TERM` → `OK`, once the term is durable. Its key is one more than the
+//! collection's highest integer key. With `key=yes` the reply is `OK key`.
 
 use super::{Request, Result, Session, Worker, given_term};
 

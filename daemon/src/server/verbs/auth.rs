@@ -1,4 +1,4 @@
-//! `AUTH TOKEN` → `OK`, or `ERR auth` and the end of the connection. A daemon without a token takes any.
+//! `AUTH TOKEN` → `OK`, or `ERR auth` and the end of the connection. A daemon without a token accepts any token.
 
 use super::{Code, Failure, Request, Result, Session, Worker};
 

@@ -1,5 +1,6 @@
-//! `BULK [options] NAME FROM TO` → `OK job`, once the job is durable. It normalises `FROM` into `TO` in the background,
-//! with the program as it is now, and goes on after a restart. The budget is each term's.
+//! `BULK [options] NAME FROM TO` → `OK job`, once the job is durable. The job normalises the collection `FROM` into
+//! `TO` in the background, with a copy of the program `NAME`, and resumes after a restart. The budget applies to each
+//! term.
 
 use crate::server::jobs::JobSpec;
 

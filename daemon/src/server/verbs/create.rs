@@ -1,4 +1,4 @@
-//! `CREATE COLLECTION` → `OK`, once the collection durably exists. One that does is left as it is.
+//! `CREATE COLLECTION` → `OK`, once the collection exists and is durable. An existing collection is unchanged.
 
 use super::{Request, Result, Session, Worker};
 

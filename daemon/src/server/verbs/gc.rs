@@ -1,4 +1,5 @@
-//! `GC` → `OK nodes_before=N nodes=N bytes_before=N bytes=N`, once the store is rid of the nodes that no key leads to.
+//! `GC` → `OK nodes_before=N nodes=N bytes_before=N bytes=N`, once the nodes that are unreachable from any key have
+//! been removed from the store.
 
 use super::{Request, Result, Session, Worker};
 

@@ -1,5 +1,6 @@
-//! `JOBS` → `ROW job state=waiting|running|done|failed|cancelled done=N failed=N total=N` for each job in order, and `OK`. One that has
-//! not ended adds `program=NAME from=COLLECTION to=COLLECTION`, and one that failed adds `error=cause`.
+//! `JOBS` → `ROW job state=waiting|running|done|failed|cancelled done=N failed=N
+//! total=N` for each job in order, and `OK`. An unfinished job adds `program=NAME from=COLLECTION
+//! to=COLLECTION`, and a failed job adds `error=cause`.
 
 use super::{Request, Result, Session, Worker};
 

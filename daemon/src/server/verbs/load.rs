@@ -1,6 +1,8 @@
-//! `LOAD [format=rho|rec|ari|maude] [module=M] [warnings=yes] NAME TEXT` → `OK`, once the program is checked and durable. `TEXT` may be
-//! `<<WORD`, and the lines up to `WORD` are then the program. One that fails to load leaves the old one in place. With `warnings=yes`, a
-//! `ROW` for each warning of `hedge check` comes first.
+//! `LOAD [format=rho|rec|ari|maude] [module=M] [warnings=yes] NAME TEXT` → `OK`, once the program is checked and
+//! durable.
+//!
+//! `TEXT` may be `<<WORD`, and the lines up to `WORD` are then the program. If the program fails to load, the old
+//! program of that name stays. With `warnings=yes`, a `ROW` for each warning of `hedge check` comes first.
 
 use std::sync::PoisonError;
 
@@ -24,7 +26,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     let program = Program::from_text_with_module(name, text, parsed, request.option("module"))?;
     let check = || Program::check_text(name, text, parsed, request.option("module")).map(|found| found.warnings);
     let warnings = request.is_set("warnings")?.then(check).transpose()?.unwrap_or_default();
-    // The program's own text selects the module.
+    // With `module=`, store the text that the program gives for itself, which selects that module when it is reloaded.
     let text = request.option("module").map_or(text, |_| program.text().1);
 
     let shared = worker.shared;
@@ -33,7 +35,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     store.write_program(name, format, text).and_then(|()| store.sync())?;
     shared.programs.set(name, Some(Loaded { program: program.clone(), source: text.into() }));
     tracing::info!(program = name, bytes = text.len(), "loaded");
-    // The rows go at the client's pace.
+    // Release the locks first, since sending rows may block on a slow client.
     drop((store, changing));
     worker.reply.list(&session.link, warnings.iter().map(|warning| one_line(&warning.to_string())))
 }

@@ -1,5 +1,8 @@
-//! `MATCH [options] NAME COLLECTION PATTERN` → `ROW key matcher` for each matcher of each term in key order, and `OK count`. The
-//! pattern has the program's operators and theories. A term that its outline rules out is not read. The budget is each term's.
+//! `MATCH [options] NAME COLLECTION PATTERN` → `ROW key matcher` for each matcher of each term in key order, and
+//! `OK count`.
+//!
+//! The pattern uses the operators and theories of the program `NAME`. A term is not loaded if the summary stored with
+//! its key fails the pattern's pretest. The budget applies to each term.
 
 use hedge_engine::{Report, TermGraph};
 use hedge_store::Pretest;

@@ -1,4 +1,6 @@
-//! The verbs. Each is one file, which documents its wire format, and one line in the table here.
+//! The protocol's verbs. Each has one line in the table here, and a file that documents its wire format.
+//!
+//! A verb gets the [`Worker`] that runs it, the rest of its [`Request`], and the [`Session`] of its connection.
 
 mod append;
 mod auth;
@@ -41,7 +43,8 @@ type Verb = fn(&mut Worker<'_>, Request<'_>, &mut Session) -> Result<()>;
 
 pub(super) const COUNT: usize = 29;
 
-/// Each verb's name and the rest of its form, which `HELP` shows and which says what options it takes.
+/// Each verb's name, form and handler. The form is the usage line that `HELP` shows, and also defines which options the
+/// verb accepts.
 const VERBS: [(&str, &str, Verb); COUNT] = [
     ("NORM", norm::FORM, norm::run),
     ("QUERY", "[limit=N] [pretty=yes] [steps=N] [timeout_ms=N] [memory=SIZE] NAME GOAL", query::run),
@@ -78,7 +81,8 @@ pub(super) fn name(verb: usize) -> &'static str {
     VERBS[verb].0
 }
 
-/// The verb's place in the table, and the rest of the request.
+/// Returns the verb's index in [`VERBS`], and the rest of the request. Before authentication, only `AUTH` and `QUIT`
+/// are accepted.
 pub(super) fn parse<'a>(request: &'a [u8], session: &mut Session) -> Result<(usize, &'a str)> {
     // A web page can make a browser post to this port, and the lines of the body must not run.
     if matches!(request.trim_ascii_end(), [.., b' ', b'H', b'T', b'T', b'P', b'/', b'1' | b'2', b'.', b'0' | b'1']) {
@@ -120,8 +124,8 @@ fn given_term(worker: &mut Worker<'_>, request: &Request<'_>, session: &Session)
     Ok(graph)
 }
 
-/// Loads an entry's term for a reply of rows. While the client keeps that waiting, the term is held as a graph, in the machine, and in
-/// the printer, so `share` takes three times its size.
+/// Loads an entry's term into `graph`, for a streamed reply. A slow client may keep the term in memory for long, as a
+/// graph, in the machine and in the printer. So `share` is charged three times its size.
 fn load_for_rows(shared: &Shared, store: &Store, entry: &Entry, share: &Share, graph: &mut TermGraph) -> Result<()> {
     store.load(entry, graph)?;
     if share.resize(3 * graph.bytes() as u64) { Ok(()) } else { Err(shared.out_of_memory()) }

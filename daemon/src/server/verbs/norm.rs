@@ -1,7 +1,8 @@
-//! `NORM [options] NAME TERM` → `OK term`: the normal form under a program. `TERM` may be `@COLLECTION/KEY`.
+//! `NORM [options] NAME TERM` → `OK term`: the normal form under the program `NAME`. `TERM` may be `@COLLECTION/KEY`,
+//! for a stored term.
 //!
-//! With `trace=yes`, each step comes first as `ROW PLACE: at POSITION: BEFORE ==> AFTER`. With `profile=yes`, each rule that was attempted
-//! then comes as `ROW attempts=N applications=N seconds=X rule=PLACE`, also before an error.
+//! With `trace=yes`, each step comes first as `ROW PLACE: at POSITION: BEFORE ==> AFTER`. With `profile=yes`, each rule
+//! that was attempted then comes as `ROW attempts=N applications=N seconds=X rule=PLACE`, even if the request fails.
 
 use std::io::Write;
 
@@ -47,6 +48,7 @@ pub(super) fn run(worker: &mut Worker<'_>, mut request: Request<'_>, session: &m
     outcome
 }
 
+/// Normalises with a trace, a profile or both, and sends their rows before the result.
 fn observed(
     machine: &mut Machine,
     subject: &Subject<'_>,
@@ -74,7 +76,8 @@ fn observed(
     reply.ok_with_term(result?, style)
 }
 
-/// A name and a key may both have a `/`, so the longest name that there is counts. `@(a/b)` is a term.
+/// Splits `@COLLECTION/KEY` into the collection and the key, or returns `None` for an ordinary term such as `@(a/b)`.
+/// Both parts may contain `/`, so the longest name of an existing collection wins.
 fn reference<'a>(shared: &Shared, text: &'a str) -> Option<(&'a str, &'a str)> {
     let text = text.strip_prefix('@')?;
     let mut splits = text.match_indices('/').take(2).map(|(at, _)| (&text[..at], &text[at + 1..]));

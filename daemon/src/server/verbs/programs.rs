@@ -1,4 +1,4 @@
-//! `PROGRAMS` → `ROW name` for each, in order, and `OK`.
+//! `PROGRAMS` → `ROW name` for each loaded program in order of name, and `OK`.
 
 use super::{Request, Result, Session, Worker};
 

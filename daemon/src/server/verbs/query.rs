@@ -1,4 +1,5 @@
-//! `QUERY [limit=N] [pretty=yes] [budget] NAME GOAL` → a `ROW` for each answer as it is found, and `OK count`. `NAME` may be `-`.
+//! `QUERY [options] NAME GOAL` → a `ROW` for each answer as it is found, and `OK count`. `NAME` is a program, or `-`
+//! for none.
 
 use super::{Request, Result, Session, Worker};
 

@@ -8,14 +8,14 @@ use super::{Request, Result, Session, Worker};
 pub(super) const FORM: &str = "[step=S] [final=yes] [depth=N] [limit=N] [path=yes] [dot=yes] [pretty=yes] [steps=N] [timeout_ms=N] [memory=SIZE] \
     NAME TERM [=>* PATTERN [:- CONDITION]] [|= FORMULA]";
 
-/// Splits a text at the first `separator` that stands between spaces, outside brackets and quotes. In Maude, a single quote starts a
-/// name and nothing ends it.
+/// Splits a text at the first `separator` that stands between spaces, outside brackets and quotes. In Maude, a single
+/// quote starts an identifier and has no closing quote.
 fn split<'a>(text: &'a str, separator: &str, format: Format) -> (&'a str, Option<&'a str>) {
     let (mut bytes, mut depth, mut quote) = (text.bytes().enumerate(), 0usize, None);
     while let Some((at, byte)) = bytes.next() {
         match byte {
             b'\\' if quote.is_some() => {
-                // A character's code ends with a second backslash.
+                // A numeric escape, such as `\x41\`, ends with a second backslash.
                 let is_code = bytes.next().is_some_and(|(_, next)| matches!(next, b'x' | b'0'..=b'7'));
                 if is_code && format != Format::Maude {
                     bytes.find(|&(_, byte)| byte == b'\\');

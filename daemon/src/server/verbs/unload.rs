@@ -1,4 +1,5 @@
-//! `UNLOAD NAME` → `OK`, once the program is durably gone, or `ERR not-found`. Work that uses it finishes.
+//! `UNLOAD NAME` → `OK`, once the program is durably gone, or `ERR not-found`. Requests and jobs that already use the
+//! program run to their end.
 
 use std::sync::PoisonError;
 
