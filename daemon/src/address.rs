@@ -9,13 +9,13 @@ pub(crate) const DEFAULT: &str = "127.0.0.1:7457";
 
 #[derive(Clone, Debug)]
 pub(crate) enum Address {
-    /// All that a name stands for, and at least one.
+    /// Every address that the host name resolves to. Never empty.
     Tcp(Vec<SocketAddr>),
     Unix(PathBuf),
 }
 
 impl Address {
-    /// `HOST:PORT`, `unix:PATH`, or a path with a `/`.
+    /// Parses `HOST:PORT`, `unix:PATH`, or a bare path that contains a `/`.
     pub(crate) fn parse(text: &str) -> Result<Address> {
         if let Some(path) = text.strip_prefix("unix:").or(text.contains('/').then_some(text)) {
             return Ok(Address::Unix(path.into()));

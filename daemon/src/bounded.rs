@@ -1,14 +1,15 @@
-//! Text held in memory under a bound, since a small graph can stand for an endless text.
+//! Printing into memory with a size limit, since a small term with shared subterms can have an enormous text.
 
 use std::io::{self, Write};
 
 use hedge_engine::{Error, Share, Style, Term};
 
-/// A buffer that refuses to grow past `end`, or past what its share of a pool allows.
+/// A writer that fails if `buffer` would grow past `end` bytes, or if `share` would overdraw its memory pool.
 pub(crate) struct Bounded<'a> {
     buffer: &'a mut Vec<u8>,
     end: u64,
     share: Option<&'a Share>,
+    /// Why the last write failed, if it did.
     pub(crate) refusal: Option<Refusal>,
 }
 
@@ -19,7 +20,7 @@ pub(crate) enum Refusal {
 }
 
 impl<'a> Bounded<'a> {
-    /// It takes `limit` more bytes.
+    /// A writer that may append up to `limit` bytes to `buffer`.
     pub(crate) fn new(buffer: &'a mut Vec<u8>, limit: u64, share: Option<&'a Share>) -> Bounded<'a> {
         Bounded { end: limit.saturating_add(buffer.len() as u64), buffer, share, refusal: None }
     }
@@ -48,7 +49,7 @@ impl Write for Bounded<'_> {
     }
 }
 
-/// Appends the term and a line end, or nothing if its text would pass `limit` bytes.
+/// Appends the term and a line end. If the text would exceed `limit` bytes, it fails and appends nothing.
 pub(crate) fn append_line(term: &mut Term<'_>, style: Style, limit: u64, buffer: &mut Vec<u8>) -> Result<(), Error> {
     let start = buffer.len();
     term.write(style, &mut Bounded::new(buffer, limit, None)).inspect_err(|_| buffer.truncate(start))?;

@@ -1,7 +1,7 @@
-//! Normalising a whole collection on several machines, for `hedge db normalize` and for `BULK`.
+//! Normalises a whole collection on several threads, for `hedge db normalize` and for `BULK`.
 //!
-//! The store knows what is left to do, and takes results in any order. So each worker stores its own, and a slow term
-//! holds up no other.
+//! The store's [`Derivation`] yields the terms that have no result yet, and accepts results in any order. So each
+//! worker stores its own results, and a slow term holds up no other.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -16,25 +16,29 @@ use crate::failure::{Code, Failure, Result};
 use crate::graphs::Graphs;
 use crate::pipeline::BatchSize;
 
-/// A kill loses the results of about this long.
+/// How often the store is synced. A crash loses the results since the last sync.
 const CHECKPOINT: Duration = Duration::from_secs(1);
+/// How often progress is reported.
 const TICK: Duration = Duration::from_millis(100);
-/// A batch that has taken this long is stored as far as it has come, and the rest is offered to all.
+/// When a batch has taken this long, its results so far are stored, and its other terms go back to the queue.
 const OVERTIME: Duration = Duration::from_millis(50);
 
+/// One run that normalises the collection `from` into `to`.
 pub(crate) struct Bulk<'a> {
     pub(crate) store: &'a Store,
     pub(crate) from: &'a str,
     pub(crate) to: &'a str,
-    /// The machines are set to it.
+    /// The strategy, which the caller has already set on the machines.
     pub(crate) strategy: &'a str,
+    /// Whether to discard the results of earlier runs.
     pub(crate) is_fresh: bool,
-    /// Whether it goes on after any failure of a term, and not only after one of its budget.
+    /// Whether to continue after any failure of a single term. Otherwise the run continues only past terms that exhaust
+    /// their budget.
     pub(crate) keeps_going: bool,
     pub(crate) progress: &'a Progress,
 }
 
-/// The counts include what earlier runs did.
+/// How many terms are done and how many have failed, including those of earlier runs.
 #[derive(Default)]
 pub(crate) struct Progress {
     pub(crate) done: AtomicU64,
@@ -43,20 +47,21 @@ pub(crate) struct Progress {
     pub(crate) stop: Arc<AtomicBool>,
 }
 
-/// What is left to do.
+/// The terms that no worker has taken yet.
 struct Queue {
     derivation: Derivation,
+    /// The terms left over from batches that ran past [`OVERTIME`]. They are handed out first.
     given_back: Vec<Pending>,
 }
 
-/// One spelling for all those of a strategy, which has no space outside quotes.
+/// The canonical text of a strategy, so that different spellings compare equal. It has no spaces outside quotes.
 pub(crate) fn canonical_strategy(machine: &mut Machine, strategy: &str) -> String {
     let (strategy, mut text) = (strategy.trim().trim_start_matches("leftmost-"), Vec::new());
     let written = machine.read(strategy).and_then(|mut term| term.write(Style::Canonical, &mut text));
     written.ok().and_then(|()| String::from_utf8(text).ok()).unwrap_or_else(|| strategy.to_owned())
 }
 
-/// A digest of all that a result depends on.
+/// A SHA-256 digest, in hex, of the rules and the strategy, which together determine a term's result.
 pub(crate) fn fingerprint(program: &Program, strategy: &str) -> String {
     let (format, text) = program.text();
     let mut digest = Sha256::new();
@@ -75,6 +80,7 @@ fn failure_term(failure: &Failure) -> TermGraph {
     term
 }
 
+/// Decodes a failure that [`failure_term`] encoded.
 pub(crate) fn stored_failure(term: &TermGraph) -> Failure {
     match term.nodes().collect::<Vec<_>>()[..] {
         [Node::String(cause), Node::Application(name, _)] => Failure::new(Code::named(name), cause),
@@ -83,7 +89,7 @@ pub(crate) fn stored_failure(term: &TermGraph) -> Failure {
 }
 
 impl Bulk<'_> {
-    /// Finds out whether an earlier run can be resumed.
+    /// Starts the run, or resumes an earlier one if the store finds it compatible.
     pub(crate) fn begin(&self, machine: &mut Machine) -> Result<Derivation> {
         let Limits { steps, time, memory, .. } = *machine.limits_mut();
         let limits = format!("{} {} {memory}", steps.unwrap_or(u64::MAX), time.map_or(0, |time| time.as_micros()));
@@ -93,8 +99,10 @@ impl Bulk<'_> {
         Ok(self.store.derive(self.from, self.to, recipe)?)
     }
 
-    /// Returns when all is done and durable, or when it is stopped or fails. It calls `observe` for each term that has
-    /// failed, now or in an earlier run, and with `None` now and then.
+    /// Runs one thread for each machine. Returns when every result is durable, or when the run is stopped or fails.
+    ///
+    /// `observe` is called with each term's failure, including those of earlier runs, and with `None` after each
+    /// [`TICK`] without one.
     pub(crate) fn run(
         &self,
         derivation: Derivation,
@@ -137,6 +145,7 @@ impl Bulk<'_> {
         self.progress.stop.load(Ordering::Relaxed)
     }
 
+    /// Takes up to `limit` terms, or `None` at the end. Terms that earlier runs dealt with are counted on the way.
     fn take(&self, queue: &Mutex<Queue>, limit: usize, report: &Sender<Failure>) -> Result<Option<Vec<Pending>>> {
         let (mut queue, mut skipped) = (queue.lock().unwrap_or_else(PoisonError::into_inner), Skipped::default());
         let batch = match queue.given_back.len() {
@@ -210,7 +219,8 @@ impl Bulk<'_> {
         Ok(())
     }
 
-    /// Replaces the graph, which is the entry's term or else empty, by the normal form.
+    /// Leaves the normal form of the entry's term in `graph`. On entry, `graph` holds that term if it was preloaded,
+    /// and is otherwise empty.
     fn normalize(&self, machine: &mut Machine, entry: &Entry, graph: &mut TermGraph) -> Result<()> {
         if graph.nodes().len() == 0 {
             self.store.load(entry, graph)?;

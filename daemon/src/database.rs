@@ -1,4 +1,4 @@
-//! A store as `stored/3` sees it.
+//! Adapts a store to the engine's [`Database`] trait, through which the predicate `stored/3` reads it.
 
 use std::io;
 
@@ -7,7 +7,8 @@ use hedge_store::{Entry, Error, Scan, Store};
 
 struct Reader {
     store: Store,
-    /// The collection being walked, the entry given last, and the rest. Asking for the next one then takes no search.
+    /// The collection being enumerated, the entry returned last, and a scan of the later entries. With these, the next
+    /// key needs no search.
     cursor: Option<(String, Entry, Scan)>,
 }
 
@@ -15,6 +16,7 @@ pub(crate) fn reader(store: &Store) -> Option<Box<dyn Database>> {
     Some(Box::new(Reader { store: store.clone(), cursor: None }))
 }
 
+/// Treats an invalid name or a missing collection as "no entry" rather than as an error.
 fn absent_as_none<T>(outcome: Result<Option<T>, Error>) -> io::Result<Option<T>> {
     match outcome {
         Err(Error::Invalid(_) | Error::NoCollection(_)) => Ok(None),

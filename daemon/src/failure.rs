@@ -1,4 +1,5 @@
-//! Failures, with the code that a reply gives them and the exit status that a command does.
+//! The program's error type, [`Failure`]. Its [`Code`] gives both the word in an `ERR` reply and a command's exit
+//! status.
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -7,7 +8,7 @@ use hedge_engine::ErrorKind;
 
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 
-/// A command's exit status. A later one is the more serious.
+/// A command's exit status, from 0 to 4. Later variants are more serious, so `max` combines two.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Status {
     #[default]
@@ -37,12 +38,12 @@ pub(crate) enum Code {
     Auth,
     Store,
     Internal,
-    /// Whoever read the output has gone, which is no fault of anyone's.
+    /// The reader of the output has gone, as `head` does. The command then ends quietly, with status 0.
     ClosedPipe,
 }
 
 impl Code {
-    /// In the order of the variants.
+    /// Each code with its name and exit status, in the order of the variants.
     pub(crate) const ALL: [(Code, &'static str, Status); 12] = [
         (Code::Syntax, "syntax", Status::BadInput),
         (Code::Usage, "usage", Status::BadInput),
@@ -66,7 +67,7 @@ impl Code {
         Code::ALL.iter().find(|code| code.1 == name).map_or(Code::Internal, |code| code.0)
     }
 
-    /// The code in an `ERR` reply.
+    /// The code as written in an `ERR` reply. The protocol has no `no-result`, and uses `eval` for it.
     pub(crate) fn word(self) -> &'static str {
         if self == Code::NoResult { Code::Eval } else { self }.name()
     }
@@ -79,7 +80,7 @@ impl Code {
 #[derive(Clone, Debug)]
 pub(crate) struct Failure {
     pub(crate) code: Code,
-    /// The first line is the cause. Any others show the source.
+    /// The first line is the cause. Any further lines quote the source text.
     pub(crate) message: String,
 }
 
@@ -97,11 +98,12 @@ impl Failure {
         Failure::new(Code::Store, format!("cannot {what}: {cause}"))
     }
 
+    /// A failure to write the output.
     pub(crate) fn output(cause: io::Error) -> Failure {
         hedge_engine::Error::from(cause).into()
     }
 
-    /// A refusal at one of the daemon's limits, which names its setting.
+    /// A failure at one of the daemon's limits, such as "a request may have at most 1024 bytes (max_line)".
     pub(crate) fn over_limit(code: Code, what: &str, limit: u64, unit: &str, setting: &str) -> Failure {
         Failure::new(code, format!("{what} may have at most {limit} {unit} ({setting})"))
     }
@@ -115,12 +117,12 @@ impl Failure {
         Failure::usage(format!("the program ends before its closing line, {word}"))
     }
 
-    /// Its `ERR` line.
+    /// The failure as an `ERR` line of the protocol.
     pub(crate) fn reply(&self) -> Vec<u8> {
         format!("ERR {} {}\n", self.code.word(), one_line(self.cause())).into_bytes()
     }
 
-    /// Names the stored term that it is about.
+    /// Prefixes the message with the collection and the key of the stored term that failed.
     pub(crate) fn about(self, collection: &str, key: &str) -> Failure {
         Failure::new(self.code, format!("{collection}/{key}: {}", self.message))
     }
@@ -133,7 +135,7 @@ impl Failure {
         self.code.status()
     }
 
-    /// Whether it is the system that refused memory, and not one of the daemon's settings.
+    /// Whether the operating system refused memory, as opposed to one of the daemon's limits being reached.
     pub(crate) fn is_refused_memory(&self) -> bool {
         self.code == Code::Busy && self.cause().ends_with("(ulimit -v or -d)")
     }
@@ -143,7 +145,7 @@ impl Failure {
         matches!(self.status(), Status::NoAnswer | Status::BadInput | Status::Budget)
     }
 
-    /// Prints it to standard error.
+    /// Prints the failure to standard error, and returns its exit status.
     pub(crate) fn report(&self) -> Status {
         if self.code != Code::ClosedPipe {
             note(format_args!("error: {}", self.message));
@@ -152,12 +154,12 @@ impl Failure {
     }
 }
 
-/// The text without anything that a client could take for the end of a line.
+/// Replaces by a space each character that a client could take for a line end, and each control character.
 pub(crate) fn one_line(text: &str) -> String {
     text.replace(|c: char| c.is_control() || crate::wire::is_line_end(c), " ")
 }
 
-/// The store turns the panics of its key-value library into errors, so they need no report of their own.
+/// Suppresses the messages of panics in sled, since the store catches those and returns errors.
 pub(crate) fn quieten_store_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -167,13 +169,13 @@ pub(crate) fn quieten_store_panics() {
     }));
 }
 
-/// Turns a panic into a failure. What the work was changing must not be used again.
+/// Runs `work`, and turns a panic into a failure. After a panic, do not reuse anything that `work` was changing.
 pub(crate) fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(work))
         .unwrap_or_else(|_| Err(Failure::new(Code::Internal, "the work failed on a bug in Hedge")))
 }
 
-/// Writes a line to standard error. If that is closed there is nowhere left to say so.
+/// Writes a line to standard error. A failure is ignored, since there is nowhere to report it.
 pub(crate) fn note(line: std::fmt::Arguments<'_>) {
     let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }

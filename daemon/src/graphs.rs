@@ -1,15 +1,17 @@
-//! The terms of a batch on their way to the store or from it. Their buffers serve again, since a small term's cost as much to
-//! allocate as to fill.
+//! Reusable [`TermGraph`] buffers for a batch of terms on its way to or from the store. They are pooled because
+//! allocating a buffer for a small term costs as much as filling it.
 
 use std::sync::{Mutex, PoisonError};
 
 use hedge_engine::TermGraph;
 
+/// The most sets of buffers that [`RETIRED`] keeps.
 const MOST_BATCHES: usize = 8;
 
-/// The buffers of batches that are gone. They may have ended on another thread than the one that fills the next.
+/// The buffers of dropped batches. The pool is global, since one thread may drop a batch that another filled.
 static RETIRED: Mutex<Vec<Vec<TermGraph>>> = Mutex::new(Vec::new());
 
+/// A batch of terms. The first `len` buffers are *kept*, and hold the terms. The rest are *spare*.
 pub(crate) struct Graphs {
     all: Vec<TermGraph>,
     len: usize,
@@ -22,7 +24,7 @@ impl Default for Graphs {
 }
 
 impl Graphs {
-    /// A buffer for the next term, which counts once [`Graphs::keep`] is called.
+    /// The buffer for the next term. It joins the batch when [`Graphs::keep`] is called.
     pub(crate) fn spare(&mut self) -> &mut TermGraph {
         if self.all.len() == self.len {
             self.all.push(TermGraph::default());

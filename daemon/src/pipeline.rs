@@ -1,4 +1,5 @@
-//! Runs a stream of work on several machines, and hands the results on in the stream's order.
+//! An order-preserving parallel map: worker threads process batches from a source, each thread on its own machine, and
+//! the calling thread passes the results to a sink in the source's order.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -12,7 +13,7 @@ use crate::failure::{Failure, Result, catch_panic};
 /// Batches are sized to take about this long: enough to dwarf handing them over, and short enough to share the work.
 const BATCH_TIME: Duration = Duration::from_millis(4);
 const LARGEST_BATCH: usize = 2048;
-/// How many batches each worker may be ahead of the oldest unfinished one. This bounds the memory.
+/// The most batches in flight, per worker: taken from the source, but not yet through the sink. This bounds memory.
 const LEAD: usize = 8;
 
 /// How many items a worker takes at a time.
@@ -24,12 +25,14 @@ impl BatchSize {
         self.0.clamp(1, LARGEST_BATCH)
     }
 
+    /// Given that `items` items took `time`, aims the next batch at [`BATCH_TIME`]. The size at most doubles.
     pub(crate) fn adapt(&mut self, items: usize, time: Duration) {
         self.0 = (items as f64 * (BATCH_TIME.as_secs_f64() / time.as_secs_f64()).min(2.0)) as usize;
     }
 }
 
-/// A batch's place in the stream, for work that cannot hold all of its output until the sink takes it.
+/// A batch's position in the stream. Work whose output is too large to buffer can wait on its ticket, and then write
+/// the output directly.
 pub(crate) struct Ticket {
     number: u64,
     /// How many batches the sink is done with.
@@ -37,7 +40,7 @@ pub(crate) struct Ticket {
 }
 
 impl Ticket {
-    /// Returns when the sink is done with all the batches before this one, and never if it has failed.
+    /// Blocks until the sink has finished all earlier batches. If the sink fails first, this never returns.
     pub(crate) fn wait(&self) {
         let (done, changed) = &*self.done;
         drop(changed.wait_while(done.lock().unwrap_or_else(PoisonError::into_inner), |done| *done < self.number));
@@ -46,8 +49,8 @@ impl Ticket {
 
 /// Feeds each batch of `source` to `work` on one of the machines, and each result to `sink`, until either end fails.
 ///
-/// `source` is asked for up to so many items at a time. The workers are not joined after a failure, because one may be
-/// waiting for input that never comes. They are cancelled, and end with the process.
+/// The argument of `source` is the most items that the batch should have. The workers are not joined after a failure,
+/// because one may be waiting for input that never comes. They are cancelled, and end with the process.
 pub(crate) fn run<Batch, Output: Send + 'static>(
     machines: Vec<Machine>,
     source: impl FnMut(usize) -> Result<Option<Batch>> + Send + 'static,

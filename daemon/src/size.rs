@@ -1,4 +1,4 @@
-//! Sizes and times as people write them.
+//! Parses the sizes and durations in flags and options, such as `512M` and `0.5`.
 
 use std::time::Duration;
 

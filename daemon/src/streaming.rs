@@ -1,4 +1,5 @@
-//! Output for answers, which may come by the million or hours apart: it is buffered, and no answer waits long.
+//! Buffered output that a background thread flushes every 50 ms. It suits a goal's answers, which may come by the
+//! million or hours apart.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -13,7 +14,8 @@ impl Streaming {
     pub(crate) fn new(file: File) -> Streaming {
         let buffer = Arc::new(Mutex::new(BufWriter::with_capacity(1 << 16, file)));
         let watched = Arc::downgrade(&buffer);
-        // Without the thread, answers only come later. A write that fails here fails again for the owner, who reports it.
+        // If the thread cannot start, answers are only delayed. A failed flush is not reported here, since the owner's
+        // next flush fails too.
         let _ = std::thread::Builder::new().spawn(move || {
             std::thread::sleep(LONGEST_WAIT);
             while watched.upgrade().is_some_and(|buffer| buffer.lock().is_ok_and(|mut buffer| buffer.flush().is_ok())) {

@@ -1,4 +1,4 @@
-//! The secret that clients must show.
+//! The token: the shared secret with which clients authenticate to the daemon.
 
 use std::path::PathBuf;
 
@@ -20,11 +20,13 @@ pub(crate) struct TokenSource {
     token_file: Option<PathBuf>,
 }
 
-/// Only its digest is kept, so it cannot be logged, and a comparison does not even tell its length.
+/// The SHA-256 digest of the token. The text is not kept, so it cannot be logged, and the timing of a comparison does
+/// not reveal even its length.
 #[derive(Clone)]
 pub(crate) struct Token([u8; 32]);
 
 impl TokenSource {
+    /// The token from `--token`, or else `--token-file`, or else `HEDGE_TOKEN`.
     pub(crate) fn read(&self) -> Result<Option<String>> {
         let read = |path: &PathBuf| hedge_engine::read_text(path).map_err(Failure::from);
         let given = self.token.clone().map(Ok).or_else(|| self.token_file.as_ref().map(read)).transpose()?;

@@ -1,11 +1,11 @@
-//! What both ends of a connection know about lines.
+//! The framing rules of the line protocol that both the client and the daemon need.
 
 /// Whether some client could take the character for the end of a line, as Python's `splitlines` does.
 pub(crate) fn is_line_end(c: char) -> bool {
     matches!(c, '\n'..='\r' | '\u{1c}'..='\u{1e}' | '\u{85}' | '\u{2028}' | '\u{2029}')
 }
 
-/// The `WORD` of a line `LOAD … <<WORD`, whose request goes on up to a line that has only that.
+/// If `line` is `LOAD … <<WORD`, returns `WORD`. Such a request continues up to a line that has only that word.
 pub(crate) fn terminator(line: &[u8]) -> Option<&[u8]> {
     let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
     let mut words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
@@ -14,7 +14,8 @@ pub(crate) fn terminator(line: &[u8]) -> Option<&[u8]> {
     rest.next().filter(|_| rest.next().is_none())?.strip_prefix(b"<<").filter(|word| !word.is_empty())
 }
 
-/// A `LOAD` of any text. `head` is the request up to that.
+/// Builds a `LOAD` request for a program of any number of lines. `head` is the part before the program, such as
+/// `LOAD name`.
 pub(crate) fn load_request(head: &str, text: &str) -> String {
     let end = (0..).map(|number| format!("END{number}")).find(|end| !text.contains(end)).expect("the text is finite");
     format!("{head} <<{end}\n{text}{}{end}\n", if text.ends_with('\n') { "" } else { "\n" })

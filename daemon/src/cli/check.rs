@@ -1,4 +1,4 @@
-//! `hedge check`.
+//! `hedge check`: reports a program's errors and warnings without running it.
 
 use std::io::Write;
 use std::path::PathBuf;

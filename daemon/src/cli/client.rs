@@ -1,4 +1,4 @@
-//! `hedge client`.
+//! `hedge client`: sends requests of the line protocol to a daemon, interactively or pipelined, and prints the replies.
 
 use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Read, Write};
 use std::path::Path;
@@ -41,7 +41,7 @@ pub(super) fn run(Arguments { connect, load, requests }: Arguments) -> Result<St
     }
 }
 
-/// An argument as the protocol wants it. A program of several lines is put between `<<WORD` and `WORD`.
+/// Turns a command-line argument into one request. A `LOAD` of several lines is rewritten to the `<<WORD` form.
 fn one_request(argument: &str) -> Result<String> {
     let request = format!("{}\n", argument.trim());
     let mut lines = request.split_inclusive('\n').map(|line| Ok(Some(line.into())));
@@ -65,8 +65,8 @@ enum Line {
     Continuation,
 }
 
-/// Puts a request together from lines, which `read` gives with their ends. It is told whether a request is under way.
-/// At the end of the input the request is left empty.
+/// Reads the next request into `request`, which is left empty at the end of the input. `read` returns one line with its
+/// line end, or `None` at the end. The files that a `LOAD` includes are inlined.
 fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(Line) -> io::Result<Option<Vec<u8>>>) -> io::Result<()> {
     request.clear();
     while request.trim_ascii().is_empty() {
@@ -94,11 +94,13 @@ fn next_request(request: &mut Vec<u8>, mut read: impl FnMut(Line) -> io::Result<
     Ok(())
 }
 
+/// Applies [`with_includes`] to a `LOAD … <<WORD` request.
 fn block_with_includes(first_line: &[u8], text: &[u8]) -> Option<String> {
     with_includes(str::from_utf8(first_line).ok()?.rsplit_once("<<")?.0.trim(), str::from_utf8(text).ok()?)
 }
 
-/// The program of a `LOAD` starts after its name, which is the first word that is no option.
+/// Applies [`with_includes`] to a one-line `LOAD`. Its program starts after the name, which is the first word without
+/// `=`.
 fn one_line_with_includes(request: &[u8]) -> Option<String> {
     let line = str::from_utf8(request.trim_ascii()).ok()?;
     let mut words = line.split_inclusive([' ', '\t']);
@@ -107,7 +109,8 @@ fn one_line_with_includes(request: &[u8]) -> Option<String> {
     with_includes(line[..len].trim_end(), &line[len..])
 }
 
-/// The daemon reads no files, so a program that names some is sent with their contents.
+/// Builds a `LOAD` request with the program's included files inlined, since the daemon reads no files. Returns `None`
+/// if the program includes nothing or fails to load, and the request should be sent unchanged.
 fn with_includes(head: &str, text: &str) -> Option<String> {
     let option = head
         .split_whitespace()
@@ -126,7 +129,7 @@ fn is_quit(request: &[u8]) -> bool {
     request.trim_ascii().eq_ignore_ascii_case(b"QUIT")
 }
 
-/// What a reply's last line means for the exit status, or `None` for a row.
+/// The exit status for an `OK` or `ERR` line, or `None` for a `ROW`.
 fn status_of(line: &[u8]) -> Option<Status> {
     match line.strip_prefix(b"ERR ").map(String::from_utf8_lossy) {
         Some(rest) => Some(Code::named(rest.split_whitespace().next().unwrap_or("")).status()),
@@ -134,7 +137,7 @@ fn status_of(line: &[u8]) -> Option<Status> {
     }
 }
 
-/// One request at a time, with line editing and history.
+/// Reads requests from the terminal one at a time, with line editing and history.
 fn run_interactively(mut remote: Remote) -> Result<Status> {
     let failed = |cause| Failure::system("use the terminal", io::Error::other(cause));
     let (mut editor, mut request) = (rustyline::DefaultEditor::new().map_err(failed)?, Vec::new());
@@ -174,11 +177,12 @@ fn run_interactively(mut remote: Remote) -> Result<Status> {
 struct Sent {
     /// How many requests of the input have been sent.
     requests: AtomicU64,
-    /// The refusal of a last request that was not sent, because the input ends within it.
+    /// The error to print if the input ended inside a `LOAD … <<WORD`, which was therefore not sent.
     unfinished: OnceLock<Failure>,
 }
 
-/// Sending and receiving are apart, so that any amount can be pipelined without either side waiting for the other.
+/// Sends the requests on one thread and receives the replies on another, so that any amount can be pipelined without
+/// deadlock.
 fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Result<Status> {
     let sender = remote.stream.get_ref().try_clone().map_err(|cause| remote.failed(cause))?;
     let sent = Arc::<Sent>::default();
@@ -186,7 +190,8 @@ fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Resul
     std::thread::spawn(move || {
         // A failure to send shows as a connection that closes with requests unanswered.
         let _ = send(BufReader::with_capacity(1 << 16, input), &sender, &shared);
-        // Shutting the sending side down would cancel the work. The daemon closes the connection after this instead.
+        // Shutting down the sending side would cancel the requests. `QUIT` makes the daemon close the connection after
+        // answering them.
         (&sender).write_all(b"QUIT\n")
     });
 
@@ -199,7 +204,7 @@ fn run_pipelined(mut remote: Remote, input: impl Read + Send + 'static) -> Resul
         if remote.stream.read_until(b'\n', &mut line).is_err() || !line.ends_with(b"\n") {
             break;
         }
-        // The reply to that `QUIT` is not shown.
+        // The reply to the sending thread's final `QUIT` is not shown.
         if line == b"OK\n" && answered == sent.requests.load(Ordering::Acquire) {
             continue;
         }

@@ -1,4 +1,4 @@
-//! `hedge completions`.
+//! `hedge completions`: prints a shell's completion script.
 
 use std::io::Write;
 
@@ -15,7 +15,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { shell }: Arguments) -> Result<Status> {
-    // The generator panics if it cannot write.
+    // The script goes to a buffer first, since the generator panics if a write fails.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut super::Command::command(), "hedge", &mut script);
     super::stdout()?.write_all(&script).map_err(Failure::output).map(|()| Status::Done)

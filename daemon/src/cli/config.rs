@@ -1,5 +1,8 @@
-//! The daemon's settings in the environment and in a file. They are its flags under other names: `--max-line` is
-//! `HEDGE_MAX_LINE` and `max_line`. So each is declared and checked in one place.
+//! Reads the daemon's settings from the environment and the configuration file, and converts them to flags of
+//! `hedge serve`.
+//!
+//! The flag `--max-line` is the variable `HEDGE_MAX_LINE` and the key `max_line`. So each setting is declared and
+//! validated only once, as a flag.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -11,17 +14,19 @@ use toml::{Spanned, Value};
 
 use crate::failure::{Failure, Result};
 
-/// The flags that are no settings.
+/// The flags that cannot be set in the environment or the file.
 const ONLY_FLAGS: [&str; 4] = ["config", "help", "profile", "trace"];
-/// Two ways to give one setting. The higher source's stands, whichever it uses.
+/// These count as one setting: either of them overrides both in a source of lower precedence.
 const TOKEN: [&str; 2] = ["token", "token_file"];
 
 /// A setting's values, and where they come from.
 struct Given {
+    /// The variable's name or `FILE:LINE:COLUMN`, for error messages.
     place: String,
     values: Vec<OsString>,
 }
 
+/// The settings of the environment or of the file, by name.
 type Source = BTreeMap<String, Given>;
 
 fn settings(command: &Command) -> impl Iterator<Item = (&str, &Arg)> {
@@ -37,7 +42,7 @@ fn environment(command: &Command) -> Source {
     settings(command).filter_map(given).collect()
 }
 
-/// An error never quotes the file, which may hold the token.
+/// Reads the configuration file. An error never quotes its values, since one may be the token.
 fn file(command: &Command, path: &Path) -> Result<Source> {
     let name = path.display();
     let text = hedge_engine::read_text(path)?;
@@ -74,7 +79,7 @@ fn file(command: &Command, path: &Path) -> Result<Source> {
     table.into_iter().map(given).collect()
 }
 
-/// The setting as flags, which the command has accepted.
+/// Converts one setting to flags, and checks that `command` accepts them.
 fn flags(command: &Command, flag: &Arg, Given { place, values }: &Given) -> Result<Vec<OsString>> {
     let (name, long) = (flag.get_id(), format!("--{}", flag.get_long().unwrap_or_default()));
     let refused = |cause: &dyn std::fmt::Display| Failure::usage(format!("{place}: bad value for `{name}`: {cause}"));
@@ -97,7 +102,8 @@ fn flags(command: &Command, flag: &Arg, Given { place, values }: &Given) -> Resu
     }
 }
 
-/// The flags to add to those that were given. The whole file is checked, even what is overridden.
+/// The flags to append to the command line, for the settings that it does not give. The environment overrides the file.
+/// Even overridden settings are validated.
 pub(super) fn further_flags(command: &Command, given: &ArgMatches) -> Result<Vec<OsString>> {
     let named = std::env::var_os("HEDGE_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from);
     let path = given.get_one::<PathBuf>("config").or(named.as_ref());

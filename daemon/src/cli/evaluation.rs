@@ -43,7 +43,7 @@ pub(super) struct Evaluation {
     no_native: bool,
     #[arg(skip = Instant::now())]
     started: Instant,
-    /// That of the last program that a machine was made for.
+    /// For `--profile`: the profile of the program for which a machine was last made.
     #[arg(skip)]
     rule_profile: Mutex<Option<Profile>>,
 }
@@ -110,11 +110,12 @@ pub(super) fn load(files: &[PathBuf], module: &Module) -> Result<Program> {
     Ok(warned(Program::from_files_with_module(files, module.name.as_deref())?))
 }
 
-/// Loads what patterns need of a program, and prints its warnings.
+/// Loads only the parts of a program that patterns need, such as operators and theories, and prints its warnings.
 pub(super) fn load_for_patterns(files: &[PathBuf], module: &Module) -> Result<Program> {
     Ok(warned(Program::for_patterns(files, module.name.as_deref())?))
 }
 
+/// Prints the program's warnings, and returns the program.
 pub(super) fn warned(program: Program) -> Program {
     program.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
     program
@@ -194,12 +195,14 @@ impl Evaluation {
         [steps, time, Some(format!("memory={}", self.max_memory))].into_iter().flatten().collect()
     }
 
+    /// Prints one more line of `--stats`, if that was given.
     pub(super) fn report_count(&self, name: &str, count: u64) {
         if self.stats {
             note(format_args!("{name} {count}"));
         }
     }
 
+    /// Prints the output of `--stats` and `--profile`, if they were given.
     pub(super) fn report(&self, terms: u64, statistics: Statistics) {
         self.report_text(terms, statistics).lines().for_each(|line| note(format_args!("{line}")));
         self.rule_profile().iter().for_each(|profile| note(format_args!("{profile}")));

@@ -1,4 +1,4 @@
-//! `hedge explain`.
+//! `hedge explain`: prints a program's net, and how each rule runs.
 
 use std::io::Write;
 use std::path::PathBuf;

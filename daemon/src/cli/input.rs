@@ -1,4 +1,4 @@
-//! The inputs named on a command line, as one stream of batches.
+//! Reads the input files named on a command line, as one stream of batches of unparsed terms.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -23,6 +23,7 @@ enum InputFormat {
     Tsv,
 }
 
+/// The flags that say how to read the inputs.
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Input")]
 pub(super) struct Reading {
@@ -51,15 +52,17 @@ pub(super) struct Inputs {
     pub(super) dtd: Option<Dtd>,
     unopened: std::vec::IntoIter<(PathBuf, Layout)>,
     open: Option<(Arc<str>, TermFile<Reader>)>,
-    /// The name of `--each`, until the open file has had such an element.
+    /// The element name of `--each`, until the open file yields such an element. If it never does, a warning is
+    /// printed.
     sought: Option<String>,
-    /// The names that the program spells as operations, each with its warning, until an input has had the name.
+    /// Texts such as `first-name`, which the program reads as `first - name`. Each has a warning, which is printed the
+    /// first time that an input has the text as a single name.
     split_names: Vec<(String, Error)>,
-    /// Whether the open file has had a warning about one of its terms.
+    /// Whether a warning has been printed about a term of the open file. Each file gets at most one.
     is_warned: bool,
 }
 
-/// Some terms of one file.
+/// A batch of terms, and the name of the file that they come from.
 pub(super) struct FileBatch {
     pub(super) file: Arc<str>,
     pub(super) batch: Batch,
@@ -73,7 +76,7 @@ fn unreadable(name: impl std::fmt::Display, cause: io::Error) -> Failure {
     Failure::new(Code::NotFound, format!("cannot read {name}: {cause}"))
 }
 
-/// A file, or standard input for `-`, and what messages call it.
+/// Opens a file, or standard input for `-`. Also returns the name to use for it in messages.
 pub(super) fn open(path: &Path) -> Result<(Arc<str>, Reader)> {
     if is_standard_input(path) {
         return Ok(("<stdin>".into(), Box::new(io::stdin())));
@@ -83,12 +86,14 @@ pub(super) fn open(path: &Path) -> Result<(Arc<str>, Reader)> {
 }
 
 impl Reading {
+    /// Decides how to read one input, from the flags and the file's extension.
     fn layout(&self, path: &Path, dtd: Option<&Dtd>) -> Result<Layout> {
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let is_xml = ["xhtml", "svg", "rss", "atom", "xsd", "xsl"].contains(&&*extension);
         let is_xml = is_xml || self.each.is_some() || dtd.is_some();
         let mut layout = Layout::default();
-        // What `db export --keyed` prints has Hedge's quotes, whatever its file is called.
+        // The extension `.tsv` does not select TSV. Such a file may come from `db export --keyed`, which quotes as
+        // Hedge does and not as a spreadsheet does.
         let by_extension = clap::ValueEnum::from_str(&extension, true).ok().filter(|&own| own != InputFormat::Tsv);
         layout.is_presumed = self.from.is_none() && by_extension.is_none();
         (layout.xml.keeps_space, layout.xml.adds_defaults) = (self.keep_space, self.default_attributes);
@@ -132,7 +137,7 @@ impl Inputs {
         Ok(Inputs { program: program.clone(), dtd, unopened, open: None, sought: None, split_names, is_warned: false })
     }
 
-    /// Warns also of the names that a goal spells as operations.
+    /// Adds the goal's texts such as `first-name` to those that are warned about.
     pub(super) fn for_goal(self, goal: &str) -> Inputs {
         Inputs { split_names: self.program.split_names(goal), ..self }
     }

@@ -1,4 +1,4 @@
-//! Putting off the first Ctrl-C or SIGTERM, for a command that has something to undo.
+//! Defers the first Ctrl-C or SIGTERM, so that a command can clean up before it exits.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -8,7 +8,7 @@ use signal_hook::flag;
 
 use crate::failure::{Failure, Result, Status};
 
-/// While this exists, the first signal is only noted. A second one ends the process at once.
+/// While this exists, the first signal is only recorded. A second signal ends the process at once.
 pub(super) struct Interruption {
     /// The signal that has come, or 0.
     signal: Arc<AtomicUsize>,

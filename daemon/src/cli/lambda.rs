@@ -1,4 +1,4 @@
-//! `hedge lambda`.
+//! `hedge lambda`: reduces a term of the pattern calculus.
 
 use std::io::Write;
 use std::path::PathBuf;

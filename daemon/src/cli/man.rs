@@ -1,4 +1,4 @@
-//! `hedge man`.
+//! `hedge man`: generates man pages from the help texts.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -16,7 +16,8 @@ pub(super) struct Arguments {
     folder: Option<PathBuf>,
 }
 
-/// The generator's synopsis leaves out the values of flags, so the page has the usage line of `--help`.
+/// Writes one command's page. Its synopsis is the usage line of `--help`, since `clap_mangen`'s omits the flags'
+/// values.
 fn write_page(command: &clap::Command, out: &mut dyn Write) -> io::Result<()> {
     let page = clap_mangen::Man::new(command.clone()).source(concat!("hedge ", env!("CARGO_PKG_VERSION")));
     let escaped = |text: &str| text.replace('\\', "\\e").replace('-', "\\-").replace('\'', "\\(aq");

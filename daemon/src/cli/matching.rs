@@ -1,4 +1,4 @@
-//! `hedge match`.
+//! `hedge match`: prints the matchers of a pattern for each input term. `hedge db match` shares its output code.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -44,6 +44,7 @@ pub(super) struct Arguments {
     evaluation: Evaluation,
 }
 
+/// Which matchers are printed, and how.
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Form {
     /// Print only the number of matches for each term
@@ -59,6 +60,7 @@ pub(super) struct Form {
     printing: Printing,
 }
 
+/// The output for one batch, and whether any of its terms matched.
 #[derive(Default)]
 pub(super) struct Found {
     text: Vec<u8>,
@@ -66,7 +68,8 @@ pub(super) struct Found {
 }
 
 impl Form {
-    /// Writes a term's matchers. Without the term, it is known to have none.
+    /// Writes a term's matchers or their count, each line after `prefix`. `term` is `None` if a pretest has shown that
+    /// it has no matcher.
     pub(super) fn write(
         self,
         term: Option<Term<'_>>,

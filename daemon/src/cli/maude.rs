@@ -1,4 +1,4 @@
-//! `hedge maude`, which stands in for `maude`.
+//! `hedge maude`: a replacement for the `maude` program, with the same flags and prompt.
 
 use std::io::{BufRead, IsTerminal, Write};
 use std::sync::Arc;
@@ -26,13 +26,14 @@ pub(super) struct Arguments {
     words: Vec<String>,
 }
 
+/// The parsed command line.
 struct Invocation {
     options: MaudeOptions,
     files: Vec<String>,
     has_banner: bool,
     has_editor: bool,
     is_version_wanted: bool,
-    /// What the flags come to that are settings.
+    /// Maude commands to run first, for flags such as `-no-mixfix` that stand for a `set` command.
     commands: Vec<String>,
 }
 
@@ -91,7 +92,7 @@ impl Invocation {
     }
 }
 
-/// Some lines that are all there.
+/// Input from a fixed list of lines.
 struct Lines(std::vec::IntoIter<String>);
 
 impl MaudeInput for Lines {
@@ -104,8 +105,9 @@ struct StandardInput {
     editor: Option<rustyline::DefaultEditor>,
     reader: Box<dyn BufRead>,
     has_prompts: bool,
+    /// Whether the next line starts a command or a module, and so gets the prompt `Maude> `.
     is_at_start: bool,
-    /// Ctrl-C sets it, which ends the command under way.
+    /// Set by Ctrl-C, to stop the running command.
     cancel: Arc<AtomicBool>,
 }
 
@@ -151,7 +153,8 @@ pub(super) fn run(Arguments { words }: Arguments) -> Result<Status> {
     files.iter().try_for_each(|file| session.load(file))?;
     let config = rustyline::Config::builder().auto_add_history(true).build();
     let editor = (has_editor && has_prompts).then(|| rustyline::DefaultEditor::with_config(config).ok()).flatten();
-    // Telling the encoding takes two bytes, and the first line of a dialogue may be empty.
+    // Interactive input skips detection of the encoding. That waits for two bytes, and an empty first line has only
+    // one.
     let reader: Box<dyn BufRead> = match has_prompts {
         true => Box::new(std::io::BufReader::new(std::io::stdin())),
         false => Box::new(std::io::BufReader::new(hedge_engine::TextReader::new(std::io::stdin()))),

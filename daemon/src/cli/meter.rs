@@ -2,7 +2,7 @@
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-/// It leaves nothing on the screen.
+/// A progress bar, which is erased when dropped.
 pub(super) struct Meter(pub(super) ProgressBar);
 
 impl Meter {
@@ -14,7 +14,7 @@ impl Meter {
         Meter(bar.with_style(ProgressStyle::with_template(template).expect("the template is valid")))
     }
 
-    /// One line, which is the bar's message.
+    /// A meter without a bar, which shows only the text given to `set_message`.
     pub(super) fn for_text() -> Meter {
         Meter(
             ProgressBar::no_length().with_style(ProgressStyle::with_template("{msg}").expect("the template is valid")),

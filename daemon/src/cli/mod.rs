@@ -1,4 +1,4 @@
-//! The command line. A command is one file, and one line in each of the two lists here.
+//! The command line. Each command has its own module, a variant of [`Command`], and an arm in [`run`].
 
 mod check;
 mod client;
@@ -62,6 +62,7 @@ enum Command {
     Man(man::Arguments),
 }
 
+/// Parses the command line. For `serve`, the settings in the environment and the configuration file are added as flags.
 fn parse(words: Vec<OsString>) -> Result<Command> {
     let given = Command::command().get_matches_from(&words);
     match given.subcommand_matches("serve") {
@@ -102,6 +103,7 @@ fn stdout() -> Result<File> {
     stdout_file().map_err(Failure::output)
 }
 
+/// Standard output, buffered and flushed on a timer.
 fn answer_output() -> Result<Streaming> {
     stdout().map(Streaming::new)
 }

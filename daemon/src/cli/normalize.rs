@@ -1,4 +1,4 @@
-//! `hedge normalize`.
+//! `hedge normalize`: normalises a stream of terms on several threads, and prints the results in input order.
 
 use std::io::Write;
 use std::path::PathBuf;

@@ -1,7 +1,8 @@
-//! What came of a batch of terms, and what a command does about those that failed.
+//! Collects the results and failures of a batch of terms, and decides whether a failure stops the command.
 
 use crate::failure::{Failure, Result, Status};
 
+/// Whether a command continues after a term fails.
 #[derive(clap::Args, Clone, Copy)]
 pub(super) struct Tolerance {
     /// Report a term that fails, and continue with the rest. The exit status still shows the failure
@@ -27,7 +28,7 @@ impl<T> Outcome<T> {
     }
 }
 
-/// The running count of a whole command.
+/// How many terms of the whole command have succeeded, and the worst exit status so far.
 #[derive(Default)]
 pub(super) struct Tally {
     pub(super) done: u64,
@@ -35,6 +36,8 @@ pub(super) struct Tally {
 }
 
 impl Tolerance {
+    /// Runs `work` on each item, with a shared accumulator for the results. Stops at the first failure, unless
+    /// `--keep-going` was given.
     pub(super) fn each<I, T: Default>(
         self,
         items: impl IntoIterator<Item = I>,
@@ -55,12 +58,13 @@ impl Tolerance {
         outcome
     }
 
-    /// Counts an outcome whose results have been dealt with, and fails if the command should stop.
+    /// Adds an outcome to the tally, after the caller has used its results. Fails if the command should stop.
     pub(super) fn settle<T>(self, outcome: Outcome<T>, tally: &mut Tally) -> Result<()> {
         tally.done += outcome.done;
         outcome.failures.into_iter().try_for_each(|failure| self.tolerate(failure, tally))
     }
 
+    /// Prints the failure if the command can continue past it, and otherwise returns it.
     pub(super) fn tolerate(self, failure: Failure, tally: &mut Tally) -> Result<()> {
         if !self.keep_going || !failure.spares_other_terms() {
             return Err(failure);

@@ -14,8 +14,8 @@ use crate::failure::{Code, Failure, Result};
 use crate::token::TokenSource;
 use crate::wire;
 
-/// So many writes are sent at once, and as many may be unanswered. Their replies fit in the daemon's buffers, so neither
-/// side waits for the other.
+/// How many pipelined requests are sent at once, and how many may still be unanswered before more are sent. Their
+/// replies fit in the daemon's buffers, so the two sides cannot deadlock.
 const WINDOW: usize = 1024;
 
 #[derive(clap::Args)]
@@ -25,19 +25,21 @@ pub(super) struct Connect {
     connect: Option<String>,
     #[command(flatten)]
     token: TokenSource,
-    /// The token once it is read, since its file may be a pipe.
+    /// The token, cached because its file may be a pipe, which can be read only once.
     #[arg(skip)]
     known_token: OnceLock<Result<Option<String>>>,
 }
 
+/// An open connection to a daemon.
 pub(super) struct Remote {
     name: String,
     pub(super) stream: BufReader<Socket>,
     line: String,
-    /// The pipelined writes that have no reply yet.
+    /// How many pipelined requests have no reply yet.
     unanswered: usize,
 }
 
+/// One line of a reply, without its leading `ROW` or `OK`.
 pub(super) enum Reply<'a> {
     Row(&'a str),
     Ok(&'a str),
@@ -48,7 +50,7 @@ impl Connect {
         self.connect.is_some()
     }
 
-    /// Connects, and shows the token if there is one. The daemon cancels the connection's work when it closes.
+    /// Connects, and authenticates if there is a token. The daemon cancels the connection's work when it closes.
     pub(super) fn open(&self) -> Result<Remote> {
         let (name, token) = (
             self.connect.clone().unwrap_or_else(|| address::DEFAULT.to_owned()),
@@ -60,7 +62,7 @@ impl Connect {
             }
             Address::Unix(path) => UnixStream::connect(path).map(Socket::from),
         };
-        // A reset reaches the daemon even behind requests that it has not read yet.
+        // A linger of zero makes closing send a reset, which the daemon sees even if it has requests still to read.
         let socket = socket.and_then(|socket: Socket| socket.set_linger(Some(Duration::ZERO)).map(|()| socket));
         let stream = BufReader::with_capacity(1 << 16, socket.map_err(|cause| failed(&name, cause))?);
         let mut remote = Remote { name, stream, line: String::new(), unanswered: 0 };
@@ -73,7 +75,7 @@ fn failed(name: &str, cause: io::Error) -> Failure {
     Failure::system(format_args!("talk to a daemon at {name}"), cause)
 }
 
-/// No word can become two, or a second request.
+/// Refuses an empty word, and one with white space or control characters, which could inject another word or request.
 fn check_word(word: &str) -> Result<()> {
     match word.is_empty() || word.contains(|c: char| c.is_whitespace() || c.is_control()) {
         true => Err(Failure::usage(format!("{word:?} cannot be sent, since it is not one word"))),
@@ -86,15 +88,17 @@ impl Remote {
         failed(&self.name, cause)
     }
 
-    /// A proxy may turn a reset into a plain end of the stream, so the daemon is told to take that for one too.
+    /// Tells the daemon to cancel the work at the end of the stream, since a proxy may turn a reset into a normal
+    /// close.
     fn greet(&mut self) -> Result<()> {
         self.send(&["HELLO", "on_eof=cancel"])?;
-        // A refusal of the connection is left to stand as the reply to the first request.
+        // If the daemon refused the connection, leave its error unread, to serve as the reply to the first request.
         if self.stream.fill_buf().is_ok_and(|reply| reply.starts_with(b"ERR busy ")) {
             return Ok(());
         }
         match self.receive() {
-            // An older daemon lacks the option, and one that wants a token says so again.
+            // Two errors are ignored: an older daemon lacks `on_eof`, and a missing token is reported again at the next
+            // request.
             Err(failure) if !matches!(failure.code, Code::Usage | Code::Auth) => Err(failure),
             _ => Ok(()),
         }
@@ -118,7 +122,7 @@ impl Remote {
         self.line.strip_suffix('\n').ok_or_else(|| self.failed(io::Error::other("it closed the connection")))
     }
 
-    /// An `ERR` line is a failure with its code.
+    /// Reads the next line of a reply. An `ERR` line is returned as a failure with its code.
     pub(super) fn receive(&mut self) -> Result<Reply<'_>> {
         let line = self.receive_line()?;
         match line.split_once(' ').unwrap_or((line, "")) {
@@ -132,6 +136,7 @@ impl Remote {
         }
     }
 
+    /// Reads the rest of a reply, and returns the text after `OK`.
     fn finish(&mut self, mut on_row: impl FnMut(&str) -> Result<()>) -> Result<String> {
         loop {
             match self.receive()? {
@@ -141,12 +146,13 @@ impl Remote {
         }
     }
 
-    /// Sends a request, and returns the text after `OK`.
+    /// Sends a request, passes each row of the reply to `on_row`, and returns the text after `OK`.
     pub(super) fn rows(&mut self, words: &[&str], on_row: impl FnMut(&str) -> Result<()>) -> Result<String> {
         self.send(words).and_then(|()| self.finish(on_row))
     }
 
-    /// As [`Remote::rows`], for a request that ends in a text. A line end in that must be layout, since it is sent as a space.
+    /// Sends `words` and then a free text, such as a goal. Passes each row to `on_row`, and returns the text after
+    /// `OK`. Line ends in `text` are sent as spaces, so they must not be significant.
     pub(super) fn rows_with_text(
         &mut self,
         words: &[&str],
@@ -158,11 +164,12 @@ impl Remote {
         self.finish(on_row)
     }
 
+    /// Sends a request, and returns the text after `OK`. Any rows are ignored.
     pub(super) fn ask(&mut self, words: &[&str]) -> Result<String> {
         self.rows(words, |_| Ok(()))
     }
 
-    /// A program goes with all that it includes.
+    /// Loads a program into the daemon, with its included files inlined.
     pub(super) fn load(&mut self, name: &str, program: &Program) -> Result<()> {
         hedge_store::check_name(name)?;
         let (format, text) = program.text();
@@ -170,7 +177,7 @@ impl Remote {
         self.finish(|_| Ok(())).map(drop)
     }
 
-    /// Sends requests of a line each ahead of their replies, and counts those that succeed.
+    /// Sends one-line requests without waiting for all their replies. Each `OK` that arrives adds one to `succeeded`.
     pub(super) fn pipeline(&mut self, mut lines: &[u8], succeeded: &mut u64) -> Result<()> {
         while !lines.is_empty() {
             let (count, end) =
@@ -182,7 +189,7 @@ impl Remote {
         Ok(())
     }
 
-    /// Waits for all the replies, even after one that tells of a failure.
+    /// Waits for the replies to all pipelined requests, even after an error, and returns the first error.
     pub(super) fn settle(&mut self, succeeded: &mut u64) -> Result<()> {
         let mut outcome = Ok(());
         while self.unanswered > 0 {
@@ -191,6 +198,7 @@ impl Remote {
         outcome
     }
 
+    /// Reads replies until at most `left` requests are unanswered.
     fn await_replies(&mut self, left: usize, succeeded: &mut u64) -> Result<()> {
         while self.unanswered > left {
             self.unanswered -= 1;

@@ -1,4 +1,4 @@
-//! `hedge repl`.
+//! `hedge repl`: an interactive prompt for goals and terms.
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
@@ -66,7 +66,7 @@ impl rustyline::hint::Hinter for Names {
 }
 impl rustyline::highlight::Highlighter for Names {}
 impl rustyline::validate::Validator for Names {
-    /// A full stop or an empty line ends a goal whatever it is like.
+    /// Continues an unfinished goal on the next line. A full stop or an empty line always ends the goal.
     fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
         let goes_on = is_unfinished(context.input()) && !context.input().ends_with(['.', '\n']);
         Ok(if goes_on { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
@@ -74,7 +74,7 @@ impl rustyline::validate::Validator for Names {
 }
 impl rustyline::Helper for Names {}
 
-/// The strategy `interactive` reads lines too, in the middle of a goal.
+/// The line editor. It is shared because the strategy `interactive` also reads lines, in the middle of a goal.
 #[derive(Clone)]
 struct Editor(Arc<Mutex<rustyline::Editor<Names, FileHistory>>>);
 
@@ -112,7 +112,7 @@ impl Session {
     fn load(&mut self, file: Vec<PathBuf>) -> Result<Machine> {
         let (evaluation, program) = (&self.arguments.evaluation, evaluation::load(&file, &self.arguments.module)?);
         let mut machine = evaluation.machine(&program)?;
-        // Waiting for the user would use up a time limit, and Ctrl-C serves in its place.
+        // There is no time limit by default: waiting for the user would use it up, and Ctrl-C can stop a goal.
         *machine.limits_mut() = evaluation.limits(Duration::ZERO);
         machine.limits_mut().cancel = Some(self.interrupt.clone());
         let editor = self.editor.clone();
@@ -127,7 +127,7 @@ impl Session {
         Ok(machine)
     }
 
-    /// A program that does not load leaves the old one in place.
+    /// Runs a command such as `:load`. If a program fails to load, the old one stays.
     fn command(&mut self, machine: &mut Machine, line: &str) -> Result<()> {
         let reply = match line.split_once(' ').map_or((line, ""), |(command, rest)| (command, rest.trim())) {
             (":help", _) => HELP.to_owned(),
@@ -152,7 +152,9 @@ impl Session {
         writeln!(io::stdout(), "{reply}").map_err(Failure::output)
     }
 
+    /// Prints a goal's answers, or a term's normal form. On a terminal, it asks before looking for each further answer.
     fn goal(&self, machine: &mut Machine, goal: &str) -> Result<()> {
+        // `asks` is cleared when the user wants all the answers. `is_open` says that the user is waiting for another.
         let (mut asks, mut is_open) = (self.is_terminal, false);
         let ask = |out: &mut dyn Write, has_more: bool| {
             is_open = has_more && self.is_terminal;
@@ -206,7 +208,7 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
             .map_err(|cause| Failure::system("catch Ctrl-C", cause))?;
         note(format_args!("Hedge {}. Type a goal, or :help.", env!("CARGO_PKG_VERSION")));
     }
-    // A history that cannot be read or written is no reason to refuse a session.
+    // Errors in reading or writing the history file are ignored.
     let _ = history.as_ref().map(|file| editor.with(|editor| editor.load_history(file)));
     loop {
         let line = match editor.with(|editor| editor.readline("?- ")) {

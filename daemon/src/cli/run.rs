@@ -1,4 +1,4 @@
-//! `hedge run`.
+//! `hedge run`: runs a file's *tasks*, which are its `?-` goals or its `EVAL` terms.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -40,7 +40,7 @@ pub(super) fn run(Arguments { file, printing, tolerance, evaluation }: Arguments
             tally.status = tally.status.max(Status::NoAnswer);
             out.write_all(b"false\n").map_err(Failure::output)?;
         }
-        // The next task may take hours, so this one's result is not kept waiting.
+        // Flush this result, since the next task may take hours.
         out.flush().map_err(Failure::output)?;
         tally.done += u64::from(lines.is_ok());
         lines.map(drop).or_else(|error| tolerance.tolerate(error.into(), &mut tally))

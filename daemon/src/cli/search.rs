@@ -1,4 +1,4 @@
-//! `hedge search`.
+//! `hedge search`: explores the states that a term can reach, or model-checks a temporal formula on them.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ use super::evaluation::{self, Evaluation, Module};
 use super::meter::Meter;
 use crate::failure::{Failure, Result, Status, note};
 
-/// Where standard error is no terminal, a line of progress is printed this often.
+/// If standard error is not a terminal, a line of progress is printed this often.
 const BETWEEN_LINES: Duration = Duration::from_secs(10);
 
 /// Explore the states that a term can reach: print those that match a pattern, or check a temporal formula
@@ -110,6 +110,6 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
         }
     }
     evaluation.report(1, machine.statistics());
-    // What a formula's search finds is a counterexample.
+    // With `--ltl`, what is found is a counterexample, so finding nothing is success.
     Ok(if (outcome?.found > 0) == ltl.is_none() { Status::Done } else { Status::NoAnswer })
 }

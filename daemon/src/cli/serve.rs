@@ -1,4 +1,4 @@
-//! `hedge serve`.
+//! `hedge serve`: turns the flags into the daemon's settings, sets up logging, and runs the daemon.
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
@@ -64,9 +64,10 @@ enum LogFormat {
     Json,
 }
 
-/// Every text from outside is logged as a field, which is quoted and escaped, so it cannot forge a line.
+/// Sets up logging. Text from clients is always logged as a field, which is quoted and escaped, so it cannot forge a
+/// line.
 fn start_log(level: LevelFilter, format: LogFormat, destination: Arc<Log>) {
-    // The store's own dependencies log their internals.
+    // Other crates may log only errors, since the store's dependencies log their internals.
     let filter = Targets::new().with_target("hedge", level).with_default(level.min(LevelFilter::ERROR));
     let log = tracing_subscriber::fmt::layer().with_writer(destination).with_target(false);
     let log = match format {
@@ -103,7 +104,7 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
         slow_log: Some(slow_log).filter(|limit| !limit.is_zero()),
     };
     start_log(log_level, log_format, log.clone());
-    // The last words go through the log too, so that the daemon ends although nobody reads them.
+    // The final message goes through the log too, so that the daemon can exit even if nobody reads standard error.
     let (final_message, status) = match server::serve(settings) {
         Ok((requests, statistics)) => (evaluation.report_text(requests, statistics), Status::Done),
         Err(failure) => (format!("error: {}\n", failure.message), failure.status()),

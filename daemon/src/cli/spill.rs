@@ -1,10 +1,11 @@
-//! Output that is put in order by the pipeline, but may be too long to hold.
+//! Buffers a batch's output for [`crate::pipeline`] to put in order. If the output grows large, the worker waits until
+//! all earlier batches are printed, and then writes to standard output directly.
 
 use std::io::{self, Write};
 
 use crate::pipeline::Ticket;
 
-/// A batch's text is written as it comes once it passes this many bytes, since there may be no end to it.
+/// The buffer is written out when it exceeds this many bytes, since a batch's output may be unbounded.
 const MOST_HELD: usize = 256 << 10;
 
 /// Holds a batch's text, and writes it to standard output early if it grows large.
@@ -14,7 +15,7 @@ pub(super) struct Spill<'a> {
 }
 
 impl Spill<'_> {
-    /// Writes some lines. After a failure, one that is unfinished is dropped as far as it is still held.
+    /// Runs `write`. If that fails, the buffered part of an unfinished last line is discarded.
     pub(super) fn lines<T, E>(&mut self, write: impl FnOnce(&mut Self) -> Result<T, E>) -> Result<T, E> {
         write(self).inspect_err(|_| self.text.truncate(memchr::memrchr(b'\n', self.text).map_or(0, |last| last + 1)))
     }

@@ -1,4 +1,4 @@
-//! `hedge validate`.
+//! `hedge validate`: checks documents against a DTD, or terms against a sort.
 
 use std::path::PathBuf;
 

@@ -1,4 +1,4 @@
-//! `hedge db backup`.
+//! `hedge db backup`: writes a consistent snapshot of the store as text.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -49,6 +49,7 @@ fn write(location: Location, file: &File, failed: impl Fn(io::Error) -> Failure)
     out.flush().map_err(failed)
 }
 
+/// Syncs `file`, renames it from `draft` to `path`, and syncs the folder.
 fn publish(file: &File, draft: &Path, path: &Path) -> io::Result<()> {
     file.sync_all()?;
     std::fs::rename(draft, path)?;

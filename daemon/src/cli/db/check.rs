@@ -1,4 +1,4 @@
-//! `hedge db check`.
+//! `hedge db check`: verifies the whole store.
 
 use hedge_store::Store;
 

@@ -1,4 +1,4 @@
-//! `hedge db drop`.
+//! `hedge db drop`: removes a collection.
 
 use hedge_store::Store;
 

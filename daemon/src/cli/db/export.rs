@@ -1,4 +1,4 @@
-//! `hedge db export`.
+//! `hedge db export`: prints a collection's terms.
 
 use std::io::Write;
 use std::path::PathBuf;

@@ -1,4 +1,4 @@
-//! `hedge db gc`.
+//! `hedge db gc`: collects the store's garbage.
 
 use hedge_store::Store;
 

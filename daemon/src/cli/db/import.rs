@@ -1,4 +1,4 @@
-//! `hedge db import`.
+//! `hedge db import`: parses terms on several threads, and stores them in input order.
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -16,9 +16,10 @@ use crate::failure::{Failure, Result, Status, note};
 use crate::graphs::Graphs;
 use crate::pipeline;
 
-/// A kill loses the terms of about this long.
+/// The least time between two syncs. A crash loses the terms since the last sync.
 const CHECKPOINT: Duration = Duration::from_secs(1);
-/// Or of so many times as long as the last sync took, which grows with the collection if the keys are in no order.
+/// The time between syncs is also at least this multiple of the last sync's duration. With unsorted keys, syncs get
+/// slower as the collection grows.
 const WORK_PER_SYNC: u32 = 8;
 
 /// Add terms to a collection. By default their keys are the next free numbers: 1, 2, …
@@ -53,6 +54,7 @@ trait Target {
     type Batch: Default;
     type Prepared: Send + 'static;
 
+    /// Adds a term to a batch, on a worker. Without a key, the term will get the next free number.
     fn add(
         collection: &str,
         key: Option<&str>,
@@ -60,15 +62,17 @@ trait Target {
         batch: &mut Self::Batch,
     ) -> Result<(), hedge_engine::Error>;
 
-    /// What a worker does last with a batch.
+    /// Returns the function that a worker applies to each complete batch, before [`Target::store`] gets it.
     fn preparation(&self) -> impl Fn(Self::Batch) -> Self::Prepared + Send + Sync + 'static + use<Self>;
 
     fn store(&mut self, batch: Self::Prepared) -> Result<()>;
 
-    /// Makes all that it can durable, and returns how many terms are. After a failure, more may be.
+    /// Makes the stored terms durable, and returns their number. If it also returns an error, the number is a lower
+    /// bound.
     fn finish(self) -> (u64, Result<()>);
 }
 
+/// A store that this process has opened itself.
 struct Folder {
     store: Store,
     import: Import,
@@ -79,7 +83,7 @@ struct Folder {
 
 #[derive(Default)]
 struct Terms {
-    /// Each is followed by a line end.
+    /// The terms' keys, each followed by a line end. Empty if the terms are to be numbered.
     keys: String,
     graphs: Graphs,
 }
@@ -184,13 +188,14 @@ pub(super) fn run(location: Location, mut arguments: Arguments) -> Result<Status
         }
         Location::Daemon(mut remote) => {
             remote.ask(&["CREATE", &arguments.collection])?;
-            // The daemon's share is the larger part of the work, and it may be on this machine.
+            // Leave a core free: the daemon does most of the work, and may be on the same machine.
             machines.truncate((machines.len() - 1).max(1));
             fill(Daemon(remote, 0), inputs, machines, arguments)
         }
     }
 }
 
+/// Stores all the inputs' terms in `target`, and reports how many were stored if anything fails.
 fn fill<T: Target + 'static>(
     mut target: T,
     mut inputs: Inputs,
@@ -235,13 +240,14 @@ fn fill<T: Target + 'static>(
     Ok(status.max(tally.status))
 }
 
+/// Splits a line of `--keyed` input into its key and its term.
 fn split_key<'a>(file: &str, whole: TermText<'a>) -> Result<(&'a str, TermText<'a>)> {
     let (key, term) = whole.split_key().map_err(|error| whole.locate(error, file))?;
     hedge_store::check_key(key).map_err(|error| Failure::usage(format!("{file}:{}:1: {error}", term.line())))?;
     Ok((key, term))
 }
 
-/// The key that a term has in a field. `source` is the term's text in `file`.
+/// The value of the term's field `field`, as a key. `source` and `file` give the position for errors.
 fn key_in(term: &mut Term<'_>, field: &str, file: &str, source: &TermText<'_>) -> Result<String> {
     let fault = |cause: &dyn std::fmt::Display| Failure::usage(format!("{file}:{}: {cause}", source.line()));
     let value = term.field(field).map_err(|error| source.locate(error, file))?;

@@ -1,4 +1,4 @@
-//! `hedge db list`.
+//! `hedge db list`: prints the collections and their sizes.
 
 use hedge_store::Store;
 

@@ -1,4 +1,5 @@
-//! `hedge db match`.
+//! `hedge db match`: matches a pattern against a collection's terms. When it opens the store itself, terms that fail
+//! the pattern's pretest are not loaded.
 
 use std::path::PathBuf;
 use std::sync::Arc;

@@ -1,4 +1,5 @@
-//! `hedge db`. Each command works on a store's folder, or through the daemon that has it open.
+//! `hedge db`. Each subcommand either opens a store's folder itself, or goes through the daemon that has the store
+//! open.
 
 mod backup;
 mod check;
@@ -49,6 +50,7 @@ enum Command {
     Salvage(salvage::Arguments),
 }
 
+/// How the store is reached: by `--data` or by `--connect`.
 enum Location {
     Folder(PathBuf),
     Daemon(Remote),

@@ -1,4 +1,4 @@
-//! `hedge db normalize`.
+//! `hedge db normalize`: normalises one collection into another, in this process or as a job of the daemon.
 
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -16,7 +16,7 @@ use crate::cli::remote::Remote;
 use crate::failure::{Code, Failure, Result, Status, note};
 use crate::graphs::Graphs;
 
-/// So many failures are shown. All are stored.
+/// Only this many failures are printed, though all are stored.
 const MOST_SHOWN: u64 = 100;
 const POLL: Duration = Duration::from_millis(50);
 
@@ -40,7 +40,7 @@ pub(super) struct Arguments {
     evaluation: Evaluation,
 }
 
-/// The terms that failed.
+/// How many terms have failed, and the worst exit status among them.
 #[derive(Default)]
 struct Failures {
     count: u64,
@@ -92,7 +92,8 @@ fn run_locally(store: &Store, machines: &mut [Machine], arguments: &Arguments) -
     Ok(status)
 }
 
-/// Cancels the job, since it would hold up all later ones with nobody watching, and then lets the signal end the process.
+/// Handles Ctrl-C or SIGTERM: cancels the job, which would otherwise hold up later jobs unwatched, and then ends the
+/// process.
 fn cancel_job(remote: &mut Remote, job: &str, interruption: &Interruption) -> Result<Status> {
     note(format_args!("cancelling job {job}; if that is cut short, send the daemon `CANCEL {job}`"));
     remote.ask(&["CANCEL", job])?;
@@ -100,7 +101,8 @@ fn cancel_job(remote: &mut Remote, job: &str, interruption: &Interruption) -> Re
     interruption.end_process()
 }
 
-/// The program is loaded for the job alone. If this process is killed or loses its connection, the job goes on.
+/// Starts a `BULK` job and polls it until it ends. The program is loaded under a temporary name, and unloaded once the
+/// job has its copy. If this process is killed or loses its connection, the job continues.
 fn run_in_daemon(mut remote: Remote, machine: &mut Machine, arguments: &Arguments) -> Result<Status> {
     let Arguments { rules, from, to, fresh, evaluation, .. } = arguments;
     if evaluation.trace || evaluation.profile || evaluation.stats {

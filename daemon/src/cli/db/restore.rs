@@ -1,4 +1,4 @@
-//! `hedge db restore`.
+//! `hedge db restore`: creates a store from a backup.
 
 use std::io::BufReader;
 use std::path::PathBuf;

@@ -1,4 +1,4 @@
-//! `hedge db salvage`.
+//! `hedge db salvage`: copies the intact terms of a damaged store into a new store.
 
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;

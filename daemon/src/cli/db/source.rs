@@ -1,4 +1,4 @@
-//! A collection's terms in key order, as a stream of batches for the pipeline.
+//! Reads a collection's terms in key order, from a store or a daemon, as batches for [`crate::pipeline`].
 
 use hedge_engine::{Machine, Term, TermGraph};
 use hedge_store::{Entry, Pretest, Scan, Store};
@@ -13,19 +13,21 @@ const BATCH_BYTES: usize = 256 << 10;
 
 pub(super) enum Source {
     Folder(Store, Scan),
-    /// Absent once the reply has ended.
+    /// A connection that is receiving the reply to `SCAN`, or `None` once that reply has ended.
     Daemon(Option<Remote>),
 }
 
 pub(super) enum Batch {
     Entries(Store, Vec<Entry>),
-    /// Each has a key, a space and a term.
+    /// Rows of `SCAN`, each a key, a space and a term.
     Rows(Vec<String>),
 }
 
+/// One term of a batch.
 pub(super) enum Item<'a> {
-    /// With its term, or an empty graph if that is not loaded yet.
+    /// The graph holds the entry's term if it was preloaded, and is otherwise empty.
     Entry(&'a Store, &'a Entry, &'a TermGraph),
+    /// A key, and the text of its term.
     Row(&'a str, &'a str),
 }
 
@@ -64,7 +66,7 @@ impl Source {
 }
 
 impl Batch {
-    /// It loads the small terms that are wanted into `graphs`.
+    /// The batch's items. Small terms for which `is_wanted` holds are preloaded into `graphs`.
     pub(super) fn items<'a>(&'a self, graphs: &'a mut Graphs, is_wanted: impl Fn(&Entry) -> bool) -> Vec<Item<'a>> {
         match self {
             Batch::Entries(store, entries) => {
@@ -90,11 +92,12 @@ impl Item<'_> {
         }
     }
 
+    /// False only if the term cannot match. A row from a daemon always passes.
     pub(super) fn passes(&self, pretest: &Pretest) -> bool {
         !matches!(self, Item::Entry(_, entry, _) if !entry.passes(pretest))
     }
 
-    /// `graph` is a buffer.
+    /// Builds the term in `machine`. `graph` is scratch space.
     pub(super) fn term<'m>(&self, machine: &'m mut Machine, graph: &mut TermGraph) -> Result<Term<'m>> {
         Ok(match self {
             Item::Entry(.., loaded) if loaded.nodes().len() > 0 => machine.import(loaded)?,
@@ -106,6 +109,7 @@ impl Item<'_> {
         })
     }
 
+    /// Prefixes the failure's message with `COLLECTION/KEY`.
     pub(super) fn blame(&self, collection: &str, failure: Failure) -> Failure {
         failure.about(collection, self.key())
     }

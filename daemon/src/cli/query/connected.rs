@@ -1,4 +1,4 @@
-//! `hedge query --connect`: the daemon runs the goal, so `stored/3` reads its store.
+//! `hedge query --connect`: the daemon runs the goal, so `stored/3` reads the daemon's store.
 
 use std::io::Write;
 use std::time::Duration;
@@ -13,6 +13,7 @@ use crate::failure::{Failure, Result, Status};
 
 const POLL: Duration = Duration::from_millis(50);
 
+/// Runs the goal against the daemon's program `name`, and prints the answers.
 fn ask(
     remote: &mut Remote,
     name: &str,
@@ -28,7 +29,7 @@ fn ask(
     conclude(answers, printing.style(), &mut out)
 }
 
-/// Asks on a connection of its own, which a signal closes.
+/// Runs the goal on a new connection. Ctrl-C or SIGTERM closes that connection, which cancels the goal.
 fn ask_until(interruption: &Interruption, name: &str, arguments: &Arguments) -> Result<Status> {
     let mut remote = arguments.connect.open()?;
     let socket = remote.stream.get_ref().try_clone().map_err(|cause| remote.failed(cause))?;
@@ -42,7 +43,7 @@ fn ask_until(interruption: &Interruption, name: &str, arguments: &Arguments) -> 
     })
 }
 
-/// A program from a file is loaded for the goal alone.
+/// Runs the goal in the daemon. A program given by `-f` is loaded under a temporary name, and unloaded afterwards.
 pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     let Arguments { file, module, goal, bind, connect, program, printing, evaluation, .. } = arguments;
     let is_observed = evaluation.trace || evaluation.profile || evaluation.stats;

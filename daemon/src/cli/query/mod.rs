@@ -1,4 +1,4 @@
-//! `hedge query`.
+//! `hedge query`: prints the answers to a goal.
 
 mod connected;
 
@@ -47,11 +47,12 @@ pub(super) struct Arguments {
     evaluation: Evaluation,
 }
 
-/// The variables that `--bind` gives, each with its input.
+/// For each `--bind`: the variable, the path of its input, and that input.
 struct Given(Vec<(String, String, Inputs)>);
 
 impl Given {
-    /// Calls `ask` for each set of values, until it returns false.
+    /// Calls `ask` with the variables' values. If the only variable is not a sequence variable, `ask` is called for
+    /// each term of its input, until it returns false. Otherwise it is called once, with all the terms.
     fn each(mut self, mut ask: impl FnMut(&[Binding<'_>]) -> Result<bool>) -> Result<()> {
         if let [(variable, _, inputs)] = &mut self.0[..]
             && !variable.starts_with("s_")
@@ -107,8 +108,9 @@ pub(super) fn run(arguments: Arguments) -> Result<Status> {
     outcome.and_then(|()| conclude(answers, printing.style(), &mut out))
 }
 
+/// Prints `false` if there were no answers, and returns the exit status.
 fn conclude(answers: u64, style: Style, out: &mut dyn Write) -> Result<Status> {
-    // In a stream of documents, `false` would be one of them.
+    // With XML, JSON or S-expressions as the output, `false` could be mistaken for an answer.
     if answers == 0 && matches!(style, Style::Canonical | Style::Pretty) {
         out.write_all(b"false\n").map_err(Failure::output)?;
     }
