@@ -1,4 +1,4 @@
-"""Answers and matchers as dictionaries of terms."""
+"""Parses a goal's answer or a pattern's matcher, such as `X = a, Y = b`, into a dictionary of terms."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from hedge._term import Term, parse_open
 
 Binding: TypeAlias = Term | tuple[Term, ...]
 
-# The name of a Maude variable may end in primes, which start no quoted name.
+# Brackets, separators and quoted texts. A Maude variable may end in primes, as in `H'`, which do not open a quote.
 _MARKS = re.compile(rf"(?<=\w)'+|{STRING}|{QUOTED}|[(\[{{]|[)\]}}]|,| ==> ")
 _EQUATION = re.compile(r"([^\s()]+) = (.*)")
 
@@ -30,6 +30,7 @@ class Answer(dict[str, Binding]):
                 self.constraints.append(part.strip())
 
     def _bind(self, part: str) -> bool:
+        """Records `part` if it is `Variable = value` for a new variable. False means that it is a constraint."""
         equation = _EQUATION.fullmatch(part)
         if not equation or equation[1] in self:
             return False
@@ -42,7 +43,7 @@ class Answer(dict[str, Binding]):
 
 
 def split(text: str, separator: str) -> list[str]:
-    """The parts between those separators that are outside brackets and quotes. It is `,` or ` ==> `."""
+    """Splits at each `separator` outside brackets and quotes. The separator must be `,` or ` ==> `."""
     parts, start, depth = [], 0, 0
     for mark in _MARKS.finditer(text):
         depth += (mark[0] in ("(", "[", "{")) - (mark[0] in (")", "]", "}"))
@@ -53,7 +54,7 @@ def split(text: str, separator: str) -> list[str]:
 
 
 def read_binding(text: str) -> Binding:
-    """A term, or a sequence as `eps` or `(a,b)`."""
+    """Parses a variable's value: a term, or a sequence written as `eps` or `(a,b)`."""
     if text == "eps":
         return ()
     return parse_open("sequence" + text).args if text.startswith("(") else parse_open(text)

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 def connect_async(
     address: str = "127.0.0.1:7457", *, token: str | None = None, timeout: float | None = None
 ) -> AsyncClient:
-    """Takes the arguments of `connect`. Await the result, or use it in `async with`."""
+    """Makes an asyncio client, from the same arguments as `connect`. Await the result, or use it in `async with`."""
     return AsyncClient(address, token=token, timeout=timeout)
 
 
 class AsyncClient(Verbs):
-    """One connection, which the tasks of an event loop may share. Their requests are pipelined, and answered in order."""
+    """One connection, which an event loop's tasks may share. Their requests are pipelined, and answered in order."""
 
     def __init__(self, address: str, *, token: str | None = None, timeout: float | None = None) -> None:
         super().__init__(AsyncConnection(address, token, timeout), asyncio.sleep)

@@ -1,4 +1,4 @@
-"""A link for asyncio, which any number of tasks may share. It reads only while some task waits for a reply."""
+"""The asyncio `Link`, which any number of tasks may share. It reads only while some task waits for a reply."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from hedge._link import Link, Reply, endpoint, tune
 
 
 class _Events(asyncio.Protocol):
-    """Passes on the events of one socket, from when a link takes that until it hangs up. Earlier events wait."""
+    """Forwards one socket's events to the connection that is attached. While none is attached, events are queued."""
 
     def __init__(self) -> None:
         self.link: AsyncConnection | None = None
@@ -40,7 +40,7 @@ class AsyncConnection(Link):
         self._socket: tuple[asyncio.Transport, _Events] | None = None
         self._unsent = bytearray()
         self._waiting: dict[Reply, asyncio.Future[None]] = {}
-        # The replies that are owed to tasks which have gone.
+        # The pending replies that no task wants any more, as after a cancellation.
         self._abandoned: set[Reply] = set()
         self._opening, self._is_open = asyncio.Lock(), False
         self._watchdog: asyncio.TimerHandle | None = None
@@ -83,12 +83,13 @@ class AsyncConnection(Link):
         self._restart_timeout()
 
     def abandon(self, replies: Iterable[Reply]) -> None:
+        """Marks the replies as unwanted, and hangs up once no other reply is pending."""
         self._abandoned.update(reply for reply in replies if reply.outcome is None)
         if len(self._abandoned) >= len(self._pending):
             super().abandon(self._abandoned)
 
     def queue(self, request: bytes, reply: Reply) -> None:
-        # The requests of the tasks that run in one turn of the loop go in one write.
+        # The requests queued during one iteration of the event loop are sent in one write.
         if not self._unsent:
             asyncio.get_running_loop().call_soon(self.flush)
         self._pending.append(reply)
@@ -122,7 +123,7 @@ class AsyncConnection(Link):
             woken.set_result(None)
 
     def _restart_timeout(self) -> None:
-        """Starts the time for which the daemon may stay silent anew, if a task is waiting."""
+        """Restarts the timer that closes the connection if the daemon stays silent. It runs only while a task waits."""
         if self._watchdog:
             self._watchdog.cancel()
         if self._waiting and self._timeout is not None:

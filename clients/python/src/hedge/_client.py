@@ -1,4 +1,7 @@
-"""The blocking client. It runs the coroutines of `Verbs` on a link that never suspends them, so it needs no event loop."""
+"""The blocking client.
+
+It runs the coroutines of `Verbs` on a blocking connection. They never suspend there, so no event loop is needed.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +24,7 @@ Result = TypeVar("Result")
 
 
 def _run_blocking(work: Awaitable[Result]) -> Result:
+    """Runs a coroutine to its end in one step. Raises TypeError if it suspends."""
     try:
         work.__await__().send(None)
     except StopIteration as end:
@@ -29,6 +33,7 @@ def _run_blocking(work: Awaitable[Result]) -> Result:
 
 
 def _drain(results: AsyncGenerator[Result, None]) -> Iterator[Result]:
+    """Turns an asynchronous generator that never suspends into an ordinary iterator."""
     try:
         while True:
             yield _run_blocking(anext(results))
@@ -41,6 +46,8 @@ def _drain(results: AsyncGenerator[Result, None]) -> Iterator[Result]:
 def _blocking(
     verb: Callable[Concatenate[Verbs, Arguments], Awaitable[Result]],
 ) -> Callable[Concatenate[Client, Arguments], Result]:
+    """Turns a coroutine method of `Verbs` into a blocking method of `Client`."""
+
     @functools.wraps(verb)
     def method(self: Client, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         return _run_blocking(verb(self._verbs, *args, **kwargs))
@@ -51,6 +58,8 @@ def _blocking(
 def _iterating(
     verb: Callable[Concatenate[Verbs, Arguments], AsyncGenerator[Result, None]],
 ) -> Callable[Concatenate[Client, Arguments], Iterator[Result]]:
+    """Turns an asynchronous generator method of `Verbs` into a method of `Client` that returns an iterator."""
+
     @functools.wraps(verb)
     def method(self: Client, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Iterator[Result]:
         return _drain(verb(self._verbs, *args, **kwargs))
@@ -153,9 +162,10 @@ class Client:
         keep_going: bool = False,
         **budget: Unpack[Budget],
     ) -> Iterator[str | HedgeError]:
-        """The normal forms in order, pipelined and lazily. The client may be used for other requests meanwhile.
+        """Yields the normal forms in order, lazily and with pipelined requests. Other requests may be made meanwhile.
 
-        A term that fails raises its error in its turn. With `keep_going`, the error is yielded in its place.
+        If a term fails, its error is raised when the iteration reaches it. With `keep_going`, the error is yielded
+        instead.
         """
         outcomes = self._verbs.normalize_many(
             name, terms, strategy=strategy, pretty=pretty, keep_going=keep_going, **budget

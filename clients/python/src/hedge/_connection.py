@@ -1,7 +1,7 @@
-"""A link over a blocking socket. Its coroutines never suspend.
+"""The `Link` over a blocking socket. Its coroutines never suspend.
 
-Whoever waits for a reply also sends what is queued, and reads the replies before its own into their places. So requests
-may be pipelined and interleaved in any way, and neither side can block the other.
+Waiting for one reply also sends the queued requests, and fills in the earlier replies as they arrive. So requests may
+be pipelined and interleaved in any way without deadlock.
 """
 
 import selectors
@@ -74,10 +74,11 @@ class Connection(Link):
         except BlockingIOError:
             pass
         except OSError:
-            # The daemon may have said why before it closed.
+            # Keep reading, since the daemon may have sent an error before it closed the connection.
             self._unsent.clear()
 
     def _exchange(self) -> None:
+        """Sends what it can, waits until the socket is ready, and handles any data that has arrived."""
         self._raise_if_closed()
         self.flush()
         self._selector.modify(self._socket, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0))

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 
 class HedgeError(Exception):
-    """Any failure. `code` is the protocol's, and `rows` has the rows of the reply that came before it."""
+    """The base of all errors. `code` is the protocol's error code, and `rows` has the reply's rows before the error."""
 
     code = "unknown"
     rows: Sequence[str] = ()
     key: str | int | None = None
-    """That of the pair which `put_many` could not store."""
+    """For an error from `put_many`, the key of the pair that could not be stored."""
 
 
 class ParseError(HedgeError, ValueError):
@@ -43,7 +43,7 @@ class BudgetError(HedgeError):
 
 
 class TooLargeError(HedgeError):
-    """A request or a reply is past the daemon's limit."""
+    """A request or a reply exceeds the daemon's size limit."""
 
     code = "too-large"
 
@@ -67,13 +67,13 @@ class StoreError(HedgeError):
 
 
 class InternalError(HedgeError):
-    """A bug in Hedge, which cost only this request."""
+    """A bug in Hedge. Only this request is affected."""
 
     code = "internal"
 
 
 class ConnectionFailed(HedgeError, ConnectionError):
-    """The daemon cannot be reached, or the connection has ended. A request that was under way may have had its effect."""
+    """The daemon cannot be reached, or the connection has ended. A request under way may have taken effect."""
 
     code = "connection"
 

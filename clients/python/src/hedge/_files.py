@@ -1,4 +1,4 @@
-"""Writing a file that is never seen half done."""
+"""Replaces a file atomically."""
 
 import os
 import secrets
@@ -10,7 +10,10 @@ from typing import TextIO
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """A new file that takes the path's place, durably, if the block ends without an exception."""
+    """Opens a temporary file, which is synced and renamed to `path` if the block ends without an exception.
+
+    A device or a pipe cannot be replaced, and is written directly.
+    """
     if path.exists() and not path.is_file():
         with path.open("w", encoding="utf-8", newline="") as device:
             yield device

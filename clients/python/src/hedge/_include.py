@@ -9,7 +9,8 @@ from pathlib import Path
 from hedge._errors import NotFoundError, ParseError
 from hedge._spelling import ESCAPE, QUOTED, SIGNS, STRING, quote, unquote
 
-# What matters for finding the ends of clauses. A character code such as 0'. is one token, so that it opens no quote.
+# Just enough of a lexer to find the ends of clauses. A character code such as `0'.` is one token, so that it neither
+# opens a quote nor ends a clause.
 _TOKEN = re.compile(
     rf"""(?P<layout>[\s\ufeff]+|%[^\n]*|/\*.*?\*/)|(?P<stop>\.(?=[\s%]|/\*|\Z))
     |0'(?:''|{ESCAPE}|[^\n])|{STRING}|{QUOTED}|\w+|(?P<unclosed>/\*)|(?:(?!/\*){SIGNS})+|.""",
@@ -18,7 +19,7 @@ _TOKEN = re.compile(
 
 
 def _encoding(data: bytes) -> str:
-    """Without a byte-order mark, the first NUL tells UTF-16, since it is the high byte of an ASCII character."""
+    """Detects UTF-8 or UTF-16. Without a byte-order mark, a NUL in the first two bytes means UTF-16."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     if 0 in data[:2]:
@@ -38,7 +39,7 @@ def read_program(path: Path) -> str:
 
 
 def with_includes(name: str, program: str | os.PathLike[str]) -> str:
-    """The text of a `.rho` program, which is given as a text or as a path. Each file stands in it once."""
+    """The text of a `.rho` program, given as a text or a path, with its includes inlined. Each file is inlined once."""
     if not isinstance(program, str):
         path = Path(program)
         return "".join(_expand(str(path), read_program(path), path.parent, {path.resolve()}))
@@ -48,7 +49,7 @@ def with_includes(name: str, program: str | os.PathLike[str]) -> str:
 
 
 def _clauses(text: str) -> Iterator[tuple[int, int | None, str | None]]:
-    """Where each clause starts, where it ends if it does, and the file that it includes if it is such a directive."""
+    """Yields each clause's start offset, its end offset (None without a full stop), and any file that it includes."""
     start = 0
     tokens: list[str] = []
     for token in _TOKEN.finditer(text):
@@ -66,7 +67,7 @@ def _clauses(text: str) -> Iterator[tuple[int, int | None, str | None]]:
 
 
 def _file_name(token: str) -> str | None:
-    """None leaves a malformed name for the daemon to report."""
+    """Unquotes a file name. Returns None if it is malformed, which leaves the error for the daemon to report."""
     try:
         return unquote(token) if len(token) > 1 and token[0] in "'\"" else token
     except ValueError:
@@ -74,13 +75,14 @@ def _file_name(token: str) -> str | None:
 
 
 def _expand(name: str, text: str, folder: Path, seen: set[Path]) -> Iterator[str]:
+    """Yields the text in pieces, with each include replaced by its file unless that is in `seen`."""
     text, done = re.sub(r"\r\n?", "\n", text), 0
 
     def line(offset: int) -> int:
         return text.count("\n", 0, offset) + 1
 
     def piece(end: int) -> str:
-        """The mark lets the daemon name the file and the line of an error."""
+        """The text from `done` to `end`, after a `%#line` mark that lets the daemon give an error's file and line."""
         indent = " " * (done - text.rfind("\n", 0, done) - 1)
         return "%#line {} {}\n{}{}\n".format(line(done), quote(name, '"'), indent, text[done:end])
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 class Job:
     """The status of a bulk normalisation. `state` is `running`, `done`, `failed` or `cancelled`.
 
-    Only `jobs` has the state `waiting`, and the names of the program and the collections of a job that has not ended.
+    The method `jobs` gives more than `job` does: a queued job has the state `waiting`, and an unfinished job has
+    `program`, `source` and `target`.
     """
 
     state: str

@@ -1,4 +1,4 @@
-"""What the blocking connection and the asyncio one share: addresses, greetings, and the reading of replies."""
+"""`Link`, the base of the blocking and asyncio connections: addresses, the handshake, and parsing replies."""
 
 import os
 import socket
@@ -9,12 +9,12 @@ from collections.abc import Iterable
 from hedge import _request
 from hedge._errors import ConnectionFailed, HedgeError, UsageError, error_for
 
-# Makes the daemon cancel the work when the stream ends. A proxy may end it so, although this side has reset it.
+# Makes the daemon cancel the work when the stream ends, since a proxy may turn this side's reset into a normal close.
 _HELLO = b"HELLO on_eof=cancel\n"
 
 
 class Reply:
-    """`outcome` is the text after `OK`, or the error, and None until the reply is complete."""
+    """The reply to one request. `outcome` is the text after `OK`, or the error, or None while it is incomplete."""
 
     __slots__ = ("is_streamed", "outcome", "rows")
 
@@ -24,7 +24,7 @@ class Reply:
         self.outcome: str | HedgeError | None = None
 
     def is_ready(self) -> bool:
-        """A streamed reply is ready whenever it has rows to take."""
+        """Whether the reply is complete, or is streamed and has rows to take."""
         return self.outcome is not None or (self.is_streamed and bool(self.rows))
 
     def text(self) -> str:
@@ -52,7 +52,7 @@ def tune(stream: socket.socket) -> None:
 
 
 class Link:
-    """A connection and the replies that are owed on it. A subclass has the socket."""
+    """A connection to the daemon, and the queue of replies that are pending on it. A subclass owns the socket."""
 
     def __init__(self, address: str, token: str | None, timeout: float | None) -> None:
         words = (token or os.environ.get("HEDGE_TOKEN", "")).split()
@@ -62,15 +62,15 @@ class Link:
         self._greetings = [_request.encode("AUTH", *words), _HELLO] if words else [_HELLO]
         self._unread = bytearray()
         self._pending: deque[Reply] = deque()
-        # Why no more requests can be made.
+        # Why the connection is closed for good, or None while requests can still be made.
         self._close_reason: str | None = None
 
     async def open(self) -> None:
-        """Connects and greets the daemon, unless that is done."""
+        """Connects and sends `AUTH` and `HELLO`, unless the link is already open."""
         raise NotImplementedError
 
     def queue(self, request: bytes, reply: Reply) -> None:
-        """The link must be open."""
+        """Queues a request, whose answer will fill in `reply`. The link must be open."""
         raise NotImplementedError
 
     def flush(self) -> None:
@@ -86,14 +86,14 @@ class Link:
         raise NotImplementedError
 
     def abandon(self, replies: Iterable[Reply]) -> None:
-        """If only these are owed, it hangs up to cancel their work. The next request connects again."""
+        """Hangs up to cancel the work, if no replies but these are pending. The next request connects again."""
         if self._pending and set(self._pending) <= set(replies):
             self._unread.clear()
             self._pending.clear()
             self._hang_up()
 
     def close(self, reason: str = "the client is closed") -> None:
-        """The daemon cancels what is under way."""
+        """Closes the connection for good. The daemon cancels the requests that are under way."""
         self._close_reason = self._close_reason or reason
         self._hang_up()
 
@@ -132,6 +132,7 @@ class Link:
         self._unread += rest
 
     def _handle_line(self, line: str) -> None:
+        """Adds one line from the daemon to the oldest pending reply."""
         kind, _, text = line.partition(" ")
         if not self._pending and kind == "ERR":
             self._close_reason = f"{self._address} has closed the connection: {text}"

@@ -36,7 +36,7 @@ def _line_end(text: str, start: int) -> int:
 
 
 def _comment_end(text: str, start: int) -> int:
-    """A comment that starts with a parenthesis goes on to the matching one, and any other to the end of the line."""
+    """The offset at which a comment ends: the matching `)` if it starts with `(`, and otherwise the line's end."""
     if not text[start : _line_end(text, start)].lstrip(" \t").startswith("("):
         return _line_end(text, start)
     depth = 0
@@ -69,7 +69,10 @@ def _file_name(line: str) -> str:
 
 
 def _expand(name: str, text: str, folders: list[Path], seen: set[Path]) -> Iterator[str]:
-    """`folders` are those of the files that are being read. A name is relative to the last."""
+    """Yields the text in pieces, with each `load` replaced by its file.
+
+    `folders` has the folder of each file that is being read, outermost first. File names are relative to the last.
+    """
     text, done = re.sub(r"\r\n?", "\n", text), 0
     for word in _first_words(text):
         if word[0] in ("eof", "quit", "q"):

@@ -1,4 +1,4 @@
-"""Many requests under way at once, in bounded memory."""
+"""Pipelines any number of requests, with a bounded number and size in flight."""
 
 from collections import deque
 from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Callable, Iterable
@@ -25,9 +25,10 @@ async def pipeline(
     keep_going: bool = False,
     may_cancel: bool = False,
 ) -> AsyncGenerator[str | HedgeError, None]:
-    """Each item's outcome, in order. With `may_cancel`, what is under way is dropped once no outcome is wanted.
+    """Sends a request for each item, and yields the text after each `OK`, in order.
 
-    An exception of the items comes after the outcomes of those before it.
+    An error reply is raised, or yielded with `keep_going`. An exception from iterating `items` is raised after the
+    outcomes of the earlier items. With `may_cancel`, closing the generator abandons the requests in flight.
     """
     source = aiter(items) if isinstance(items, AsyncIterable) else _each(items)
     pending: deque[tuple[Reply, int]] = deque()
@@ -59,6 +60,7 @@ async def pipeline(
 
 
 async def _submit(link: Link, encode: Callable[[Item], bytes], item: Item) -> tuple[Reply, int]:
+    """Queues an item's request, and returns its reply and the request's size. A UsageError becomes the outcome."""
     reply = Reply()
     try:
         request = encode(item)

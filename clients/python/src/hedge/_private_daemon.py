@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from hedge._client import Client
 from hedge._errors import ConnectionFailed
 
-# The shell waits for the end of its input, which comes however its parent dies.
+# A shell script that starts the daemon, and waits for the end of its own standard input. That comes however the Python
+# process ends. The script then kills the daemon and removes its store.
 _WATCHER = 'folder=$1; shift; "$@" --data "$folder" & exec >/dev/null 2>&1; cat; kill -KILL $!; wait; rm -rf "$folder"'
 
 

@@ -1,4 +1,4 @@
-"""The parts of a request. Each is checked, so that no argument can become another word or a second request."""
+"""Builds the parts of a request. Each is checked, so that no argument can inject a word or a second request."""
 
 import math
 import re
@@ -13,7 +13,7 @@ _SPACED = re.compile(rf"{STRING}|{QUOTED}|\s+")
 
 
 class Budget(TypedDict, total=False):
-    """Limits for each term or goal, which can only lower the daemon's."""
+    """Limits for each term or goal. They can only lower the daemon's own limits."""
 
     steps: int | None
     timeout: float | None
@@ -23,6 +23,7 @@ class Budget(TypedDict, total=False):
 
 
 def word(value: str | int, what: str) -> str:
+    """The value as one word of a request. `what` names it in errors."""
     if not isinstance(value, (str, int)):
         raise TypeError(f"{what} cannot be a {type(value).__name__}, as {value!r} is")
     if not _WORD.fullmatch(text := str(value)):
@@ -41,7 +42,7 @@ def program(value: str | None) -> str:
 
 
 def line(value: str | Term) -> str:
-    """A term or a goal. It may end in a line end, as a line of a file does."""
+    """The text of a term or a goal, which must be one line. A trailing line end is dropped."""
     if isinstance(value, Term):
         text = str(value)
         # `@` would start the name of a stored term.
@@ -55,7 +56,7 @@ def line(value: str | Term) -> str:
 
 
 def options(budget: Budget | None = None, **others: str | int | None) -> str:
-    """An option that is None is left out."""
+    """Formats the budget and the other options as `key=value` words, leaving out those that are None."""
     budget = budget or {}
     if unknown := budget.keys() - Budget.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
@@ -72,7 +73,7 @@ def switch(is_set: bool) -> str | None:
 
 
 def strategy(value: str | Term | None) -> str | None:
-    """The protocol takes no spaces in it, so one in quotes is escaped, and any other becomes a comment."""
+    """A strategy as one word. White space is escaped inside quotes, and replaced by an empty comment elsewhere."""
     return None if value is None else _SPACED.sub(_unspaced, str(value).strip())
 
 
@@ -81,7 +82,7 @@ def _unspaced(found: re.Match[str]) -> str:
 
 
 def block(text: str) -> str:
-    """A text of any number of lines, ended by a word that it does not have."""
+    """Wraps a text of any number of lines as a here-document, with a closing word that does not occur in it."""
     end = "END"
     while end in text:
         end += end

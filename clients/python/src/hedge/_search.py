@@ -12,7 +12,10 @@ _INDENT = "  "
 
 @dataclass(frozen=True)
 class Solution:
-    """`answer` is a line such as `X = a, Y = b`. `path` has the states from the first to this one, if paths were asked for."""
+    """A state that a search found. `answer` is a line such as `X = a, Y = b`.
+
+    If paths were asked for, `path` has the states from the initial state to this one.
+    """
 
     answer: str
     path: list[str]
@@ -28,7 +31,10 @@ class Search:
 
 @dataclass(frozen=True)
 class Verdict:
-    """It is true if the formula holds. If not, it fails on the path that goes through `prefix` and then repeats `cycle`."""
+    """The result of model checking, which is truthy if the formula holds.
+
+    Otherwise the counterexample is the path that goes through `prefix` and then repeats `cycle` for ever.
+    """
 
     prefix: list[str]
     cycle: list[str]
@@ -45,7 +51,7 @@ def operand(value: str | Term) -> str:
 
 
 def _sections(rows: list[str]) -> list[tuple[str, list[str]]]:
-    """Each row that is not indented, with the states below it."""
+    """Groups the rows: each unindented row, with the indented states that follow it."""
     sections: list[tuple[str, list[str]]] = []
     for row in rows:
         if row.startswith(_INDENT):

@@ -1,4 +1,4 @@
-"""Names, strings and numbers as canonical text, and back."""
+"""Converts names, strings and numbers to Hedge's canonical text, and back."""
 
 import re
 from decimal import Decimal
@@ -32,7 +32,7 @@ def quote(text: str, mark: str) -> str:
 
 
 def unquote(source: str) -> str:
-    """Raises ValueError for an unknown escape."""
+    """Removes a quoted text's quotes, and decodes its escapes. Raises ValueError for an unknown escape."""
 
     def plain(found: re.Match[str]) -> str:
         body = found[0][1:]
@@ -47,7 +47,7 @@ def unquote(source: str) -> str:
 
 
 def spell_name(name: str, has_arguments: bool) -> str:
-    """A name is quoted unless a rule would read it as this symbol."""
+    """A symbol's name, in quotes if a rule would otherwise read it as something else, such as a variable."""
     if name == "[]":
         is_bare = not has_arguments
     elif name.isidentifier():
@@ -71,7 +71,7 @@ def spell_number(number: float | Fraction) -> str:
 
 
 def read_number(text: str) -> float | Fraction:
-    """Raises ZeroDivisionError for a rational with the denominator zero."""
+    """Parses an integer, a float, or a rational such as `1r3`. Raises ZeroDivisionError for a zero denominator."""
     if "r" in text:
         return Fraction(*(int(Decimal(part)) for part in text.split("r")))
     return int(Decimal(text)) if text.lstrip("-").isdigit() else float(text)

@@ -26,18 +26,19 @@ class Term:
     __match_args__ = ("name", "args")
 
     def __init__(self, name: str, /, *args: Value) -> None:
-        """A symbol's application. An argument that is no `Term` is taken as `Term.of` does."""
+        """Applies the symbol `name` to arguments. An argument that is not a `Term` is converted by `Term.of`."""
         if not isinstance(name, str):
             raise TypeError(f"a symbol's name is a str, not {type(name).__name__}; use Term.of for a value")
         self._name: str | None = name
         self._args = tuple(map(Term.of, args))
         self._value: int | float | Fraction | str | None = None
-        # A variable of an answer, or the hole of a context, which quotes would turn into a symbol.
+        # True for a variable of an answer or the hole of a context. Those are printed without quotes, which would make
+        # them symbols.
         self._is_bare = False
 
     @staticmethod
     def of(value: Value) -> Term:
-        """A number, a string, a list, or the symbol `true` or `false`. A `str` is always a string, and never parsed."""
+        """Converts a number, a string, a list or a bool to a term. A `str` becomes a string, and is never parsed."""
         if isinstance(value, Term):
             return value
         if isinstance(value, bool):
@@ -56,7 +57,7 @@ class Term:
 
     @staticmethod
     def parse(text: str) -> Term:
-        """Reads a term in prefix form, as every reply has it. It knows no operators, and every name is a symbol."""
+        """Parses a term in prefix form, as replies have it. Operators are not supported, and every name is a symbol."""
         return _Reader(text, has_variables=False).whole()
 
     @property
@@ -70,7 +71,7 @@ class Term:
 
     @property
     def value(self) -> int | float | Fraction | str | None:
-        """The number or the string that it is, or else None."""
+        """The value of a number or a string, and None for any other term."""
         return self._value
 
     @property
@@ -82,13 +83,14 @@ class Term:
         return self._name or "" if self._is_bare else spell_name(self._name or "", bool(self._args))
 
     def elements(self) -> list[Term]:
-        """Those of a list. Any other term raises UsageError."""
+        """The elements of a list. Raises UsageError for any other term."""
         elements, end = self._cells()
         if end._name != _NIL or end._args:
             raise UsageError(f"{str(self)[:80]} is no list")
         return elements
 
     def _cells(self) -> tuple[list[Term], Term]:
+        """The heads of the leading list cells, and the tail after them, which is `[]` for a proper list."""
         elements, rest = [], self
         while rest._name == _CONS and len(rest._args) == 2:
             element, rest = rest._args
@@ -133,7 +135,7 @@ class Term:
 
 
 def parse_open(text: str) -> Term:
-    """Reads a term of an answer, in which a variable and `hole` are told from symbols by having no quotes."""
+    """Parses a term of an answer, in which unquoted names such as `X` and `hole` are variables and holes."""
     return _Reader(text, has_variables=True).whole()
 
 
@@ -144,10 +146,13 @@ def _list(elements: list[Term], tail: Term) -> Term:
 
 
 class _Reader:
+    """A parser for terms in prefix form. `start` and `end` are the offsets of the last token."""
+
     def __init__(self, text: str, *, has_variables: bool) -> None:
         self.text, self.start, self.end, self.has_variables = text, 0, 0, has_variables
 
     def token(self) -> tuple[str, str]:
+        """Reads the next token, and returns its kind and its text."""
         found = TOKEN.match(self.text, self.end)
         assert found and found.lastgroup, "any text starts with a token"
         self.start, self.end = found.span(found.lastgroup)
@@ -158,12 +163,13 @@ class _Reader:
         return ParseError(f"column {self.start + 1}: expected {wanted}, found {found}")
 
     def take(self, mark: str) -> bool:
+        """Consumes `mark` if it comes next, and returns whether it did."""
         is_next = self.text.startswith(mark, self.end)
         self.end += is_next
         return is_next
 
     def begin(self) -> tuple[Term | None, bool]:
-        """The next term, and whether its arguments are still to come. A list is None."""
+        """Reads the start of a term. Returns the term, or None for a list, and whether its arguments follow."""
         kind, text = self.token()
         if text == "[":
             return None, True
@@ -181,7 +187,8 @@ class _Reader:
         return term, has_arguments
 
     def whole(self) -> Term:
-        # Each open application or list, with its terms so far. The last says that a list's tail is next.
+        # For each open application or list: its head (None for a list), its items so far, and whether a list's tail is
+        # next.
         stack: list[tuple[Term | None, list[Term], bool]] = []
         while True:
             term, is_open = self.begin()

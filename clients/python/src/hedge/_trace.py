@@ -1,4 +1,4 @@
-"""The rows of `NORM trace=yes` and `NORM profile=yes`."""
+"""Traces and profiles, parsed from the rows of `NORM trace=yes` and `NORM profile=yes`."""
 
 import re
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ _STEP = re.compile(r"( *)(.*?): at (root|[0-9.]+): (.*)")
 
 @dataclass(frozen=True)
 class Step:
-    """One rule's application. `rule` is its place, as in `peano:2`.
+    """One application of a rule. `rule` is the rule's program and line, as in `peano:2`.
 
-    `position` has the argument numbers, from 1, that lead from the root to the subterm. `depth` is the number of conditions that
-    the step is within. A sequence that a strategy takes or gives is a tuple.
+    `position` has the argument numbers, from 1, that lead from the root to the subterm. `depth` is how deeply the step
+    is nested in the conditions of other rules. `before` and `after` are tuples where a strategy takes or gives a
+    sequence.
     """
 
     rule: str
@@ -33,7 +34,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class RuleCost:
-    """`seconds` leaves out the time of the rules that this one calls."""
+    """One rule's line in a profile. `seconds` leaves out the time of the rules that it calls."""
 
     rule: str
     attempts: int

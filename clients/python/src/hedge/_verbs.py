@@ -1,4 +1,4 @@
-"""The daemon's verbs as coroutines. `AsyncClient` has them as they are, and `Client` runs them on a blocking link."""
+"""The daemon's requests as coroutines. `AsyncClient` inherits them, and `Client` wraps them in blocking methods."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ Key = TypeVar("Key", bound=str | int)
 
 
 class Verbs:
-    """A term is given as text or as a `Term`, and comes back as text. Where a program's name is None, there are no rules."""
+    """A term is given as text or as a `Term`, and comes back as text. A program name of None means no rules."""
 
     def __init__(self, link: Link, sleep: Callable[[float], Awaitable[None]]) -> None:
         self._link, self._sleep = link, sleep
@@ -44,6 +44,7 @@ class Verbs:
         await self._link.wait(reply)
 
     async def _call(self, *parts: str, reply: Reply | None = None) -> str:
+        """Sends a request, and returns the text after `OK`. Pass `reply` to get the rows too."""
         await self._ask(_request.encode(*parts), reply := reply or Reply())
         return reply.text()
 
@@ -52,7 +53,7 @@ class Verbs:
         return reply.rows
 
     async def _stream(self, *parts: str) -> AsyncGenerator[list[str], None]:
-        """The rows in batches, as they come. Closing it cancels the request, unless others are under way."""
+        """Yields the reply's rows in batches, as they arrive. Closing it cancels the request if no other is pending."""
         reply = Reply(is_streamed=True)
         try:
             await self._ask(_request.encode(*parts), reply)
@@ -82,11 +83,12 @@ class Verbs:
         module: str | None = None,
         warnings: bool = False,
     ) -> list[str] | None:
-        """Checks and stores a program, in place of any of that name. A `str` is its text, and a `Path` is its file.
+        """Checks and stores a program, replacing any of that name. `text` is its text as a `str`, or its file as a
+        `Path`.
 
-        The format is "rho" unless it is given, or the file ends in `.maude`. `module` chooses one of a Maude program's.
-        The files that a program includes or loads are sent with it. Those of a text are found from the current folder.
-        With `warnings`, it returns those of `hedge check`.
+        The format defaults to "maude" for a `.maude` file, and otherwise to "rho". `module` selects a Maude module. The
+        files that the program includes or loads are sent with it; for a `str`, they are found from the current folder.
+        With `warnings`, it returns the warnings of `hedge check`.
         """
         format = format or ("maude" if not isinstance(text, str) and Path(text).suffix == ".maude" else "rho")
         if format in ("rho", "maude"):
@@ -171,9 +173,10 @@ class Verbs:
         keep_going: bool = False,
         **budget: Unpack[Budget],
     ) -> AsyncGenerator[str | HedgeError, None]:
-        """The normal forms in order, pipelined and lazily. The client may be used for other requests meanwhile.
+        """Yields the normal forms in order, lazily and with pipelined requests. Other requests may be made meanwhile.
 
-        A term that fails raises its error in its turn. With `keep_going`, the error is yielded in its place.
+        If a term fails, its error is raised when the iteration reaches it. With `keep_going`, the error is yielded
+        instead.
         """
         if isinstance(terms, str):
             raise TypeError("normalize_many takes an iterable of terms, and a str is one term")
@@ -210,7 +213,10 @@ class Verbs:
         first: bool = False,
         **budget: Unpack[Budget],
     ) -> AsyncGenerator[tuple[str, Answer], None]:
-        """Each matcher of each stored term with its key, in key order, as they are found. `first` gives only one for a term."""
+        """Yields a key and a matcher for each match of the pattern in the collection, in key order.
+
+        With `first`, only the first matcher of each term is given.
+        """
         options = _request.options(budget, after=after, limit=limit, first=switch(first))
         words = [options, _request.program(name), _request.name(collection), _request.line(pattern)]
         async with aclosing(self._stream("MATCH", *words)) as batches:
@@ -233,7 +239,7 @@ class Verbs:
         pretty: bool = False,
         **budget: Unpack[Budget],
     ) -> Search:
-        """Visits each state that `start` reaches, and gives the matchers of `pattern`. Without one, each state is a solution."""
+        """Finds the states reachable from `start` that match `pattern`. Without a pattern, all are solutions."""
         if such_that is not None and pattern == "":
             raise UsageError("such_that is about a pattern's variables, so it needs a pattern")
         switches = {"final": switch(final), "path": switch(paths), "pretty": switch(pretty)}
@@ -256,7 +262,7 @@ class Verbs:
     # The store
 
     async def put(self, collection: str, key: str | int, term: str | Term, *, program: str | None = None) -> None:
-        """Returns once the term is durable. It is read with the operators and theories of `program`."""
+        """Stores a term, and returns once it is durable. The term is parsed with `program`'s operators and theories."""
         await self._call("PUT", _request.options(program=program), _request.name(collection), _entry(key, term))
 
     async def put_many(
@@ -266,9 +272,9 @@ class Verbs:
         *,
         program: str | None = None,
     ) -> int:
-        """Stores pairs of a key and a term, pipelined, and returns their number.
+        """Stores pairs of a key and a term with pipelined requests, and returns their number.
 
-        An error names the key of its pair, and has it as `key`. Some later pairs are then stored too.
+        An error has the failed pair's key in its message and as `key`. Some later pairs may have been stored too.
         """
         start, count = f"PUT {_request.options(program=program)} {_request.name(collection)}", 0
         keys: deque[str | int] = deque()
@@ -291,7 +297,7 @@ class Verbs:
         return int(await self._call("APPEND", options, _request.name(collection), _request.line(term)))
 
     async def get(self, collection: str, key: str | int, *, program: str | None = None, pretty: bool = False) -> str:
-        """With `pretty`, it is printed with the operators of `program`."""
+        """The term stored under the key. With `pretty`, it is printed with the operators of `program`."""
         options = _request.options(program=program, pretty=switch(pretty))
         return await self._call("GET", options, _request.name(collection), _request.word(key, "a key"))
 
@@ -328,7 +334,10 @@ class Verbs:
         await self._call("DROP", _request.name(collection))
 
     async def backup(self, file: TextIO | str | os.PathLike[str]) -> None:
-        """Writes what `hedge db restore` reads, to a text file that is open or to a path. A path is replaced only by a whole backup."""
+        """Writes a backup for `hedge db restore`, to an open text file or to a path.
+
+        An existing file at the path is replaced only once the backup is complete.
+        """
         if isinstance(file, (str, os.PathLike)):
             with replacing(Path(file)) as opened:
                 return await self.backup(opened)
@@ -341,7 +350,7 @@ class Verbs:
         return _counts(await self._call("CHECK"))
 
     async def gc(self) -> dict[str, int]:
-        """Reclaims the nodes that no key leads to, and returns the counts before and after."""
+        """Frees the nodes that are unreachable from any key, and returns the counts before and after."""
         return _counts(await self._call("GC"))
 
     # Jobs

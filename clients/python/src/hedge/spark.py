@@ -33,10 +33,11 @@ def normalize(
     memory: int | str = "2G",
     executable: str = "hedge",
 ) -> DataFrame:
-    """The frame with two more columns: the normal form of each term in `column`, and why there is none.
+    """Returns the frame with two more columns: the normal form of each term in `column`, and its error if it failed.
 
-    `rules` is the text of a program. The budget is each term's. An error is its code, a colon and its message, and a null
-    term has nulls for both. Rules that do not load, or an unknown strategy, fail the job.
+    `rules` is the text of a program. `steps`, `timeout` and `memory` limit each term. An error has the form
+    `code: message`. A null term gives null in both columns. Rules that do not load, or an unknown strategy, fail the
+    whole Spark job.
     """
     schema = frame.schema
     if column not in schema.names or not isinstance(schema[column].dataType, StringType):
@@ -46,7 +47,7 @@ def normalize(
     # The executors need not have the files that the program includes.
     rules = with_includes("rules", rules) if format == "rho" else rules
     rules = with_loads("rules", rules) if format == "maude" else rules
-    # Spark would take a dot in a name for a path, so the columns go by their numbers meanwhile.
+    # Spark would read a dot in a column's name as a field access, so the columns are temporarily named c0, c1, ...
     place, numbers = schema.names.index(column), [f"c{number}" for number in range(len(schema.names) + 2)]
     flags = ["--threads=1", "--max-line=4G", "--idle-timeout=0", "--stall-timeout=0"]
     flags += [
@@ -58,7 +59,8 @@ def normalize(
     def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
         with private_daemon(executable, flags) as client:
             client.load("rules", rules, format=format)
-            # A malformed term is refused after its strategy is, and before anything runs.
+            # Check the strategy without running anything, by sending a malformed term: the daemon checks the strategy
+            # first.
             refusal = next(client.normalize_many("rules", ["("], strategy=strategy, keep_going=True))
             if isinstance(refusal, HedgeError) and (refusal.code != "syntax" or str(refusal).startswith("strategy")):
                 raise refusal
@@ -78,9 +80,10 @@ def normalize(
 
 
 def _request_text(term: bytes | None) -> str | HedgeError | None:
+    """A cell's text to send to the daemon, an error if it is not UTF-8, or None for a null."""
     try:
         text = None if term is None else term.decode()
     except UnicodeDecodeError:
         return ParseError("this text is not UTF-8")
-    # The daemon would take these for a stored term's name, and for no term at all.
+    # An empty comment in front keeps the daemon from reading `@...` as a stored term, or a blank as a missing argument.
     return f"/**/{text}" if text is not None and text.lstrip()[:1] in ("@", "") else text
