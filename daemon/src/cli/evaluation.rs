@@ -63,8 +63,8 @@ pub(super) struct Rules {
     pub(super) file: Vec<PathBuf>,
     #[command(flatten)]
     pub(super) module: Module,
-    /// How to rewrite: innermost or outermost, which use the unlabelled rules and those labelled main, or any strategy
-    /// term, whose first result is taken
+    /// How to rewrite: innermost or outermost, with the rules labelled main (the default label), or any strategy term,
+    /// whose first result is taken
     #[arg(long, value_name = "S", default_value = "innermost")]
     pub(super) strategy: String,
 }

@@ -25,8 +25,7 @@ pub(super) struct Arguments {
     file: Vec<PathBuf>,
     #[command(flatten)]
     module: Module,
-    /// The strategy that gives a state's successors [default: the rules labelled step, or all the rules of a Maude
-    /// module]
+    /// The strategy that gives a state's successors [default: step, or all the rules of a Maude module]
     #[arg(long, value_name = "S")]
     step: Option<String>,
     /// The initial state

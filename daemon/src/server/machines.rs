@@ -86,7 +86,7 @@ impl Table {
 }
 
 impl Programs {
-    /// Frees the memory that the last request left in the machine.
+    /// Loads the stored programs. One that fails to load is logged and skipped, and stays in the store.
     pub(super) fn restore(store: &Store) -> Result<Programs> {
         let programs = Programs { table: Mutex::default(), epoch: 0.into(), changing: Mutex::default() };
         programs.set(NO_PROGRAM, Some(Loaded { program: Program::from_text("", "", Format::Rho)?, source: "".into() }));
@@ -201,7 +201,7 @@ impl<'a> BorrowedMachine<'a> {
         Ok(Pooled { name: name.to_owned(), machine, created_epoch, idle_since: Instant::now() })
     }
 
-    /// Frees what the last request left behind.
+    /// Frees the memory that the last request left in the machine.
     pub(super) fn rest(&mut self) {
         self.held.iter_mut().for_each(|(pooled, _)| pooled.machine.rest());
     }

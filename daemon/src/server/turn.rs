@@ -57,7 +57,7 @@ pub(super) enum Frame {
     Line(Range<usize>),
     /// A `LOAD` of several lines.
     Lines(Vec<u8>),
-    /// A request that was refused before it was parsed, as for being too long.
+    /// A request that was refused before it was parsed, for example because it is too long.
     Refused(Failure),
 }
 

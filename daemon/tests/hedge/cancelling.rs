@@ -1,4 +1,4 @@
-//! Telling a client that has gone from one that has only stopped sending.
+//! The daemon cancels the work of a client that has gone, but not of one that has only stopped sending.
 
 use std::io::Write;
 use std::net::Shutdown;

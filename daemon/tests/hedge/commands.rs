@@ -1,4 +1,4 @@
-//! `run`, `normalize`, `match` and `query`.
+//! The commands `hedge run`, `normalize`, `match` and `query`.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};

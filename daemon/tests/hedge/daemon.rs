@@ -10,7 +10,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{Folder, PATIENCE};
 
-/// It is killed when dropped, with no chance to flush.
+/// A running `hedge serve`. Dropping it sends SIGKILL, so the daemon has no chance to flush.
 pub(crate) struct Daemon {
     pub(crate) child: Child,
     pub(crate) address: String,
@@ -19,7 +19,7 @@ pub(crate) struct Daemon {
 }
 
 impl Daemon {
-    /// `flags` is split at its spaces.
+    /// Starts a daemon in `folder`. `flags` is split at its spaces.
     pub(crate) fn start(folder: &Folder, flags: &str) -> Daemon {
         Daemon::with_environment(folder, flags, &[])
     }
@@ -30,7 +30,7 @@ impl Daemon {
         Daemon::spawn(folder, command, flags)
     }
 
-    /// `setup` is a shell command that runs first, such as `ulimit`.
+    /// Starts a daemon from a shell that first runs `setup`, such as a `ulimit` command.
     pub(crate) fn after(setup: &str, folder: &Folder, flags: &str) -> Daemon {
         Daemon::spawn(folder, folder.command_after(setup), flags)
     }
@@ -66,7 +66,7 @@ impl Daemon {
         rest(stream)
     }
 
-    /// Pipelines the requests on one connection.
+    /// Pipelines the request of each pair on one connection, and checks that the replies are the expected ones.
     #[track_caller]
     pub(crate) fn assert(&self, dialogue: &[(&str, &str)]) {
         let (requests, expected): (Vec<_>, Vec<_>) = dialogue.iter().copied().unzip();
@@ -74,6 +74,7 @@ impl Daemon {
         assert_eq!(found.lines().collect::<Vec<_>>(), expected.lines().collect::<Vec<_>>());
     }
 
+    /// The value of one row of `STATS`.
     #[track_caller]
     pub(crate) fn statistic(&self, name: &str) -> u64 {
         let (rows, start) = (self.exchange("STATS\n"), format!("ROW {name} "));
@@ -93,7 +94,7 @@ impl Daemon {
     }
 }
 
-/// All that comes until the daemon closes the connection.
+/// Reads everything up to the end of the stream.
 pub(crate) fn rest(mut stream: impl Read) -> String {
     let mut replies = String::new();
     stream.read_to_string(&mut replies).unwrap();

@@ -1,4 +1,4 @@
-//! `hedge db`. Each command is a process of its own, so each also reopens the store.
+//! `hedge db`. Each command runs as a separate process, so these tests also cover reopening the store.
 
 use crate::daemon::Daemon;
 use crate::{Folder, hedge_in, run};
@@ -210,7 +210,8 @@ fn a_store_is_made_under_a_folder_that_cannot_be_listed() {
         command.args(["-c", line, env!("CARGO_BIN_EXE_hedge")]).current_dir(folder.0.path());
         assert!(command.status().unwrap().success());
     };
-    // Permissions do not hold for root, and another user may not be able to reach the program where it is.
+    // Root ignores permissions, so the test then runs as another user. The program is copied to where that user can
+    // reach it.
     shell("cp \"$0\" hedge && mkdir -p parent/data && chmod 777 parent/data && chmod 311 parent && chmod 755 .");
     let mut hedge = std::process::Command::new(folder.0.path().join("hedge"));
     if rustix::process::geteuid().is_root() {

@@ -1,9 +1,9 @@
-//! The README and the manual show what Hedge really prints.
+//! Runs the `console` transcripts in the README and the manual, and checks their output.
 
 use std::path::Path;
 use std::process::Command;
 
-/// The commands of the `console` blocks, each with the lines that follow it.
+/// The commands in a page's `console` blocks, each with its expected output.
 fn transcript(page: &str) -> Vec<(String, String)> {
     let mut steps: Vec<(String, String)> = Vec::new();
     for block in page.split("```console\n").skip(1) {

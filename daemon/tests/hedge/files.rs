@@ -1,4 +1,4 @@
-//! Documents on the command line, and every kind of file as people save it.
+//! XML and JSON documents on the command line, and input files in various encodings and with various line ends.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
@@ -9,6 +9,7 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes).collect()
 }
 
+/// The text as editors might save it: with a byte-order mark, other line ends, trailing white space, or in UTF-16.
 fn variants(text: &str) -> Vec<Vec<u8>> {
     let (marked, crlf) = (format!("\u{feff}{text}"), text.replace('\n', "\r\n"));
     let texts = [

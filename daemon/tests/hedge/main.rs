@@ -1,4 +1,4 @@
-//! The `hedge` program, run as its users run it.
+//! End-to-end tests that run the `hedge` program, and the fixtures that they share.
 
 mod cancelling;
 mod commands;
@@ -24,12 +24,13 @@ use std::process::Command;
 use std::time::Duration;
 
 const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). loop ==> loop. grow(X) ==> s(grow(X)).";
-/// No command or reply may take longer. This only keeps a fault from hanging the tests.
+/// The timeout for any command or reply. It only keeps a bug from hanging the tests.
 const PATIENCE: Duration = Duration::from_secs(120);
 
 /// A temporary folder that commands run in. It has `peano.rho`.
 struct Folder(tempfile::TempDir);
 
+/// The exit status, standard output and standard error of a finished command.
 #[derive(Debug)]
 struct Run {
     status: i32,
@@ -50,7 +51,7 @@ fn run(command: Command, args: &[&str], input: impl AsRef<[u8]>) -> Run {
     Run { status: output.status.code().unwrap_or_else(|| panic!("{args:?} was killed: {err}")), out, err }
 }
 
-/// Waits for something that another process brings about.
+/// Polls until `holds` returns true, and panics after [`PATIENCE`].
 #[track_caller]
 fn eventually(mut holds: impl FnMut() -> bool) {
     let start = std::time::Instant::now();
@@ -85,14 +86,14 @@ impl Folder {
         command
     }
 
-    /// `line` is split at its spaces.
+    /// Runs `hedge` in the folder, with `line` split at its spaces as the arguments, and `input` as standard input.
     fn hedge(&self, line: &str, input: impl AsRef<[u8]>) -> Run {
         hedge_in(self.0.path(), &line.split(' ').collect::<Vec<_>>(), input)
     }
 }
 
 impl Run {
-    /// Checks the exit status, the output, and that standard error has `err`, or nothing if that is empty.
+    /// Checks the exit status and standard output. Standard error must contain `err`, or be empty if `err` is empty.
     #[track_caller]
     fn assert(&self, status: i32, out: &str, err: &str) {
         let has_err = self.err.contains(err) && self.err.is_empty() == err.is_empty();

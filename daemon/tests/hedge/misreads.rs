@@ -1,4 +1,4 @@
-//! Inputs that can be taken for something else. Each gives the right term, or a message with the cause.
+//! Inputs that are easy to misread. Each must give the right term, or a message that names the cause.
 
 use crate::Folder;
 

@@ -1,4 +1,4 @@
-//! A system that is short of memory, address space or file descriptors.
+//! How Hedge behaves when the system is short of memory, address space or file descriptors.
 
 use std::io::{BufRead, BufReader, Write};
 

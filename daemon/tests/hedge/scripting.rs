@@ -1,4 +1,5 @@
-//! What the command line can do, done over the socket.
+//! Features for scripts: traces, profiles, `MATCH`, `JOBS` and other options over the socket, `query --connect`, and
+//! `db import --key`.
 
 use crate::daemon::Daemon;
 use crate::{Folder, PEANO, eventually};

@@ -1,4 +1,4 @@
-//! `check`, `explain`, `repl` and `--trace`.
+//! The tools for developing rules (`check`, `explain`, `repl`, `--trace`, `--profile`), and the help and man pages.
 
 use crate::Folder;
 

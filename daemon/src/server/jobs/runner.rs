@@ -37,8 +37,8 @@ fn next(shared: &Shared) -> Option<(u64, JobSpec, Arc<Progress>)> {
     Some((number, spec, progress))
 }
 
-/// Changes the active job, and returns a copy to store. This thread has a low priority, so it must not wait for the disk
-/// with the table locked. Nobody else stores the job while it is active.
+/// Changes the active job, and returns a copy for the caller to store. This thread has a low priority, so it must not
+/// wait for the disk with the table locked. No other thread stores the job while it is active.
 fn update(shared: &Shared, number: u64, change: impl FnOnce(&mut Job)) -> Option<Job> {
     let mut table = shared.jobs.table();
     let job = table.jobs.get_mut(&number)?;

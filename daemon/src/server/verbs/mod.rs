@@ -107,7 +107,8 @@ pub(super) fn execute(worker: &mut Worker<'_>, verb: usize, rest: &str, session:
     run(worker, Request::new(name, form, rest)?, session)
 }
 
-/// A machine for reading and printing stored terms, with the operators and theories of the program that the option `program` names.
+/// A machine for reading and printing stored terms. It has the operators and theories of the program that the request's
+/// `program=` names.
 fn syntax_machine<'m>(
     borrowed: &'m mut BorrowedMachine<'_>,
     shared: &Shared,

@@ -1,5 +1,7 @@
-//! `SEARCH [options] NAME TERM [=>* PATTERN [:- CONDITION]]` → a `ROW` for each line that `hedge search` would print, and
-//! `OK found=N states=N depth=N`. `SEARCH [options] NAME TERM |= FORMULA` checks a formula, and counts a counterexample as found.
+//! `SEARCH [options] NAME TERM [=>* PATTERN [:- CONDITION]]` → a `ROW` for each line that `hedge
+//! search` would print, and `OK found=N states=N depth=N`.
+//!
+//! `SEARCH [options] NAME TERM |= FORMULA` checks a temporal formula. `found` then counts the counterexample.
 
 use hedge_engine::{Format, Search};
 

@@ -1,5 +1,6 @@
 //! The verbs about the connection itself: `PING` → `OK pong`, `HELLO` → `OK hedge 1`, `HELP` → a row for each verb,
-//! `QUIT` → `OK` and the end of the connection. After `HELLO on_eof=cancel`, the end of the client's stream cancels its work.
+//! `QUIT` → `OK` and the end of the connection. After `HELLO on_eof=cancel`, the end of the client's stream cancels its
+//! work.
 
 use std::sync::atomic::Ordering;
 
