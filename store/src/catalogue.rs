@@ -1,7 +1,9 @@
-//! What the store holds by name: collections, programs and jobs. Every change to them is a numbered commit.
+//! The catalogue: the store's collections, programs and jobs, each with a record under its name. Every change to a
+//! record is a numbered, atomic *commit*.
 //!
-//! A commit also writes the root, which has the sum of all the records' checksums, as a collection's record has of its
-//! pages'. So a lost or outdated page is noticed, although it passes its own checksum.
+//! A commit also writes the [`Root`] record, which has the sum of all the other records' checksums. A collection's
+//! record in turn has the sum of its pages' checksums. So a lost or outdated page is noticed, although it passes its
+//! own checksum.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -15,23 +17,27 @@ use crate::error::{Error, Result};
 use crate::nodes::Pages;
 use crate::page::{self, Sealed, Stored};
 
+/// The address of the [`Root`] record.
 pub(crate) const ROOT: &[u8] = b"r";
+/// The first byte of the address of a collection's record.
 pub(crate) const COLLECTIONS: u8 = b'c';
 
 #[derive(Archive, Serialize, Deserialize, Default)]
 pub(crate) struct Root {
+    /// The number of the last commit.
     pub(crate) commit: u64,
-    /// The store has at least so many.
+    /// The number of nodes that had been written at that commit. More may have been written since.
     nodes: u32,
+    /// The wrapping sum of the checksums of all the other records.
     pub(crate) digest: u32,
 }
 
-/// The kinds of record that are two texts under a name.
+/// The kinds of record that consist of two strings. The discriminant is the first byte of the record's address.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Kind {
-    /// Its format and its source.
+    /// A program's format and source text.
     Program = b'p' as isize,
-    /// Its request and its status.
+    /// A job's request and status.
     Job = b'j' as isize,
 }
 
@@ -53,19 +59,23 @@ pub(crate) struct Catalogue {
     collections: BTreeMap<String, Collection>,
     pub(crate) texts: BTreeMap<(Kind, String), Texts>,
     committer: Committer,
-    /// The collections that have edits waiting, and how many those are in all.
+    /// The collections that have queued edits which are not yet merged into their pages.
     edited: BTreeSet<String>,
+    /// The number of such edits, in all the collections.
     waiting: usize,
-    /// How many keys have lost their term since it was opened, each of which may have left garbage.
+    /// How many keys have been overwritten or removed since the store was opened. Each may have left garbage.
     pub(crate) displaced: u64,
-    /// How many changes it has taken since it was opened.
+    /// Counts the changes since the store was opened, queued edits included. A read or a sync notes it, and waits only
+    /// for the edits up to that version.
     pub(crate) version: u64,
 }
 
+/// Writes commits, and keeps the root record up to date.
 struct Committer {
     backend: Arc<Backend>,
     pages: Arc<Pages>,
     root: Root,
+    /// The checksum of each record, so that it can be subtracted from the root's digest when the record changes.
     checksums: HashMap<Address, u32>,
 }
 
@@ -79,6 +89,7 @@ pub(crate) fn name_in(address: &[u8]) -> String {
 }
 
 impl Committer {
+    /// Reads all the records whose addresses start with `kind`, with their names, and notes their checksums.
     fn read<T: Stored>(&mut self, kind: u8) -> Result<Vec<(String, T)>> {
         let addresses = self.backend.addresses(&[kind])?;
         let read = |address: Address| {
@@ -90,7 +101,8 @@ impl Committer {
         addresses.into_iter().map(read).collect()
     }
 
-    /// Writes or removes a record, together with the changes to its pages and the nodes that they may lead to.
+    /// Writes a record, or removes it if `record` is `None`. The same atomic write has `changes` (to the record's pages
+    /// of keys), any unsaved nodes, and the new root record.
     fn commit(
         &mut self,
         address: Address,
@@ -120,7 +132,7 @@ impl Committer {
 }
 
 impl Catalogue {
-    /// Makes a new backend an empty store.
+    /// Initialises a new backend as an empty store.
     pub(crate) fn write_first_root(backend: &Backend) -> Result<()> {
         backend.turn()?.write(&[(ROOT.to_vec(), Some(page::seal(ROOT, &Root::default())?.0))], || ())?;
         backend.sync()
@@ -151,7 +163,7 @@ impl Catalogue {
         self.collections.contains_key(name)
     }
 
-    /// Its header and its leaves lack the edits that still wait.
+    /// The collection with this name. Its header and its pages do not yet reflect its queued edits.
     pub(crate) fn collection(&mut self, name: &str) -> Option<&mut Collection> {
         self.collections.get_mut(name)
     }
@@ -165,7 +177,7 @@ impl Catalogue {
         self.waiting
     }
 
-    /// Whether some edit of the collection that was queued by this version still waits.
+    /// Whether the collection has an unmerged edit that was queued at or before `version`.
     pub(crate) fn has_waiting(&self, name: &str, version: u64) -> bool {
         self.waiting > 0
             && self.collections.get(name).and_then(Collection::waits_since).is_some_and(|since| since <= version)
@@ -183,7 +195,8 @@ impl Catalogue {
         Ok(())
     }
 
-    /// Queues some edits for a collection that exists, and returns whether they would gain nothing by waiting for more.
+    /// Queues edits for a collection, which must exist. Returns true if they should be merged now: see
+    /// [`Collection::queue`].
     pub(crate) fn queue(&mut self, name: &str, edits: Vec<Edit>) -> Result<bool> {
         let collection = self.collections.get_mut(name).expect("the editor has made it");
         collection.leaves(&self.committer.backend)?;
@@ -194,7 +207,7 @@ impl Catalogue {
         Ok(collection.queue(edits, self.version))
     }
 
-    /// Commits the first of a collection's waiting edits. If that fails, they go on waiting.
+    /// Merges some of a collection's queued edits into its pages, in one commit. If that fails, they stay queued.
     pub(crate) fn merge_some(&mut self, name: &str, turn: Turn<'_>) -> Result<()> {
         let Some(collection) = self.collections.get_mut(name) else { return Ok(()) };
         let (before, backend) = (collection.waiting(), self.committer.backend.clone());
@@ -211,7 +224,7 @@ impl Catalogue {
         self.collections.get(name)?.header.lineage.as_ref()
     }
 
-    /// The collection must exist.
+    /// Records the collection's last bulk run. The collection must exist.
     pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage, turn: Turn<'_>) -> Result<()> {
         let collection = self.collections.get_mut(name).expect("the editor has made it");
         collection.leaves(&self.committer.backend)?;
@@ -234,7 +247,7 @@ impl Catalogue {
         Ok(())
     }
 
-    /// Writes or removes a record, and returns whether there was one.
+    /// Writes a program's or a job's record, or removes it if `texts` is `None`. Returns whether it existed before.
     pub(crate) fn set_texts(&mut self, kind: Kind, name: &str, texts: Option<Texts>, turn: Turn<'_>) -> Result<bool> {
         let address = address(kind as u8, name);
         let record = texts.as_ref().map(|texts| page::seal(&address, texts)).transpose()?;

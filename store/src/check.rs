@@ -1,4 +1,4 @@
-//! Reading a whole store, and holding it against everything that its format promises.
+//! `hedge db check`: reads a whole store, and verifies every invariant of its format.
 
 use std::sync::atomic::AtomicBool;
 
@@ -9,7 +9,7 @@ use crate::error::{Error, Result, check_cancelled};
 use crate::nodes::encoding::{self, Content};
 use crate::nodes::{NodeId, Outline};
 
-/// What a sound store holds.
+/// The counts that [`Store::check`] returns for an undamaged store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Inventory {
@@ -19,7 +19,7 @@ pub struct Inventory {
     pub terms: u64,
     /// Distinct nodes, names included.
     pub nodes: u64,
-    /// Those that no key leads to.
+    /// The nodes that no key leads to.
     pub unreachable: u64,
 }
 
@@ -30,7 +30,8 @@ impl std::fmt::Display for Inventory {
     }
 }
 
-/// Each node's outline, page by page.
+/// The [`Outline`] (size, depth and set of atoms) computed for each node, indexed by page and then by place in the
+/// page.
 #[derive(Default)]
 struct Outlines(Vec<Vec<Outline>>);
 
@@ -41,8 +42,9 @@ impl Outlines {
 }
 
 impl Store {
-    /// Verifies every page, that each node is well formed and stored once, and that each key is in order and leads to a
-    /// term that fits its outline. It stops soon after `cancel` is set.
+    /// Verifies every page's checksum, that each node is well formed and stored once, and that the keys are in order.
+    /// It also verifies that the size, depth and set of atoms stored with each key are those of its term. It stops soon
+    /// after `cancel` is set.
     pub fn check(&self, cancel: &AtomicBool) -> Result<Inventory> {
         self.0.backend.check()?;
         let snapshot = self.0.snapshot()?;
@@ -83,6 +85,7 @@ impl Store {
         Ok(outlines)
     }
 
+    /// Returns the number of keys in all the collections.
     fn check_keys(&self, snapshot: &Snapshot, outlines: &Outlines) -> Result<u64> {
         let mut terms = 0;
         for (name, _, leaves) in &snapshot.collections {

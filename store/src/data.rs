@@ -1,10 +1,11 @@
-//! The open data of a store, and the order in which its parts are locked and written.
+//! The shared state behind a [`crate::Store`], and the order in which its parts are locked and written.
 //!
-//! Readers share the pages of nodes, and hold the catalogue only to find a leaf. Writers share the interner to look for their nodes.
-//! One at a time then adds those that are new, and queues its edits. One thread at a time syncs, for all that wait.
+//! Readers share the pages of nodes, and lock the catalogue only to find a page of keys. Writers look up their nodes in
+//! parallel, under a shared lock on the interner (the hash-consing table). Then one writer at a time adds its new
+//! nodes, and queues its edits of keys. One thread at a time syncs, on behalf of all that are waiting.
 //!
-//! Locks are taken in this order: the interner or the editor, the backend's turn, the catalogue. All waiting for the disk
-//! is done in getting the turn, so no thread holds the catalogue across a sync.
+//! Locks are taken in this order: the interner or the editor, the backend's [`WritePermit`], the catalogue. All waiting
+//! for the disk happens while acquiring the permit, so no thread holds the catalogue across a sync.
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
@@ -17,9 +18,10 @@ use crate::folder::{Access, Folder};
 use crate::nodes::{Draft, Interner, Pages, Session};
 use crate::witness::Witness;
 
-/// About what an edit adds to the log, before sled copies it.
+/// About how many bytes an edit adds to the log, not counting sled's copies.
 const EDIT_BYTES: usize = 32;
-/// Adding stops so many bytes early, so that a store which has filled its disk can still remove, and collect garbage.
+/// Writes that add data are refused while this many more bytes are still free, so that a store which has filled its
+/// disk can still remove keys and collect garbage.
 const MARGIN: usize = 20 << 20;
 
 pub(crate) struct Data {
@@ -30,20 +32,21 @@ pub(crate) struct Data {
     /// Held by the [`crate::editor::Editor`].
     pub(crate) editing: Mutex<()>,
     catalogue: Mutex<Catalogue>,
-    /// With the catalogue's version that is durable.
+    /// The file that records the last synced commit, and the catalogue's version at the last sync.
     synced: Mutex<(Witness, u64)>,
-    /// Last, so that it stays locked until the rest is closed.
+    /// The last field, so that the folder stays locked until the other fields are dropped.
     pub(crate) folder: Arc<Folder>,
 }
 
-/// All the names in a store at one moment. Later writes do not change it.
+/// The collections, programs and jobs of a store at one moment. Later writes do not change it.
 pub(crate) struct Snapshot {
+    /// Each collection's name, last bulk run and pages of keys.
     pub(crate) collections: Vec<(String, Option<Lineage>, Vec<Arc<Leaf>>)>,
     pub(crate) texts: Vec<((Kind, String), Texts)>,
 }
 
 impl Data {
-    /// The folder's store, which is made if the folder has only just been given one.
+    /// Opens the store in a folder, or creates it if the folder is new.
     pub(crate) fn in_folder(folder: Folder) -> Result<Data> {
         let folder = Arc::new(folder);
         if !folder.is_new {
@@ -61,17 +64,17 @@ impl Data {
         Ok(data)
     }
 
-    /// If this fails, it has changed no file.
+    /// Opens an existing store. If this fails, it has changed no file.
     pub(crate) fn open(folder: Arc<Folder>) -> Result<Data> {
         let path = folder.find_data().map_err(|cause| folder.failed(cause))?;
         let backend = Backend::open(&folder.path, path.clone(), folder.access)?;
         let data = Data::read(folder, path, backend)?;
         if data.folder.access == Access::Write {
-            // A write would make a loss final, since sled erases the segments that it finds no use for.
+            // Check before any write, which would make a loss permanent: sled erases the segments that seem unused.
             if data.backend.may_lack_pages() {
                 data.snapshot().and_then(|_| data.pages.check_all_present())?;
             }
-            // They only take room, and the next collection of garbage tries again.
+            // A failure is ignored: the leftovers only take up space, and the next garbage collection tries again.
             let _ = data.folder.remove_leftovers();
         }
         Ok(data)
@@ -97,23 +100,26 @@ impl Data {
         self.synced.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Lets `work` make one commit.
+    /// Calls `work` with the locked catalogue and the permit for one commit.
     pub(crate) fn commit<T>(&self, work: impl FnOnce(&mut Catalogue, Turn<'_>) -> Result<T>) -> Result<T> {
         let turn = self.backend.turn()?;
         work(&mut self.catalogue(), turn)
     }
 
-    /// The catalogue, once the edits that were queued for this collection before the call are in its leaves.
+    /// Merges the collection's queued edits into its pages, and returns the locked catalogue. Edits that are queued
+    /// during the call may remain.
     pub(crate) fn merged(&self, collection: &str) -> Result<MutexGuard<'_, Catalogue>> {
         self.merge_while(|catalogue, version| catalogue.has_waiting(collection, version).then(|| collection.to_owned()))
     }
 
-    /// The catalogue, once all the edits that were queued before the call are in their leaves.
+    /// Merges the queued edits of all collections, and returns the locked catalogue. Edits that are queued during the
+    /// call may remain.
     pub(crate) fn all_merged(&self) -> Result<MutexGuard<'_, Catalogue>> {
         self.merge_while(Catalogue::any_waiting)
     }
 
-    /// `next` names a collection whose edits up to the given version are still wanted.
+    /// Merges edits until `next` returns `None`. Given the catalogue's version at the start of the call, `next` names a
+    /// collection that still has edits to merge from that version or earlier.
     fn merge_while(&self, next: impl Fn(&Catalogue, u64) -> Option<String>) -> Result<MutexGuard<'_, Catalogue>> {
         let mut catalogue = self.catalogue();
         let version = catalogue.version;
@@ -128,18 +134,20 @@ impl Data {
         Ok(catalogue)
     }
 
-    /// Fails unless the store can be written, with room for the edits that wait and so many more bytes.
+    /// Fails unless the store is writable, and the disk has room for the queued edits and `bytes` more.
     pub(crate) fn check_room(&self, bytes: usize) -> Result<()> {
         let waiting = self.catalogue().waiting();
         self.backend.check_room(bytes + EDIT_BYTES * waiting)
     }
 
-    /// As [`Data::check_room`], for a write that adds to the store.
+    /// Fails unless there is room for a write that adds `bytes` to the store, with [`MARGIN`] to spare. The margin is
+    /// divided by 4 because the backend multiplies by 4.
     pub(crate) fn check_room_to_grow(&self, bytes: usize) -> Result<()> {
         self.check_room(bytes + MARGIN / 4)
     }
 
-    /// Adds the nodes of a draft that are new. Threads look for the others side by side.
+    /// Gives each node of a draft its number in the store. Existing nodes are found under a shared lock, in parallel
+    /// with other writers. Only the rest need the exclusive lock.
     pub(crate) fn store(&self, draft: &mut Draft) -> Result<()> {
         let guard = self.interner.read().unwrap_or_else(PoisonError::into_inner);
         guard.iter().try_for_each(|interner| draft.look_up(&mut interner.finder(&self.pages)))?;
@@ -147,7 +155,8 @@ impl Data {
         if draft.is_stored() { Ok(()) } else { self.interning(|session| draft.store(session)) }
     }
 
-    /// After a panic in `work`, the index is built afresh.
+    /// Calls `work` with exclusive use of the interner, which is built first if need be. After a panic in `work`, the
+    /// next call builds it afresh.
     pub(crate) fn interning<T>(&self, work: impl FnOnce(&mut Session<'_>) -> Result<T>) -> Result<T> {
         let mut guard = self.interner.write().unwrap_or_else(PoisonError::into_inner);
         let mut interner = guard.take().map_or_else(|| Interner::build(&self.pages), Ok)?;
@@ -156,7 +165,8 @@ impl Data {
         outcome
     }
 
-    /// Threads that come while one syncs queue up here. The first of them syncs for all, and the rest find it done.
+    /// Makes all earlier writes durable, by group commit. Threads that arrive during a sync wait for the lock. The
+    /// first of them then syncs for all, and the others find nothing left to do.
     pub(crate) fn sync(&self) -> Result<()> {
         let needed = self.catalogue().version;
         let (witness, synced) = &mut *self.synced();
@@ -170,6 +180,7 @@ impl Data {
         Ok(())
     }
 
+    /// The page of keys that `key` belongs in and the next page, or `None` if there is no such collection.
     fn leaves_from(&self, collection: &str, key: &Key) -> Result<Option<[Option<Arc<Leaf>>; 2]>> {
         self.merged(collection)?.collection(collection).map(|found| found.leaves_from(&self.backend, key)).transpose()
     }
@@ -204,7 +215,7 @@ impl Data {
 }
 
 impl Drop for Data {
-    /// Nobody is left to tell of a failure, and nothing that it loses was acknowledged.
+    /// A failed sync is ignored: there is no caller to report it to, and it can lose only unacknowledged writes.
     fn drop(&mut self) {
         let _ = self.sync();
     }

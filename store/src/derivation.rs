@@ -1,7 +1,9 @@
-//! Filling one collection from another, key by key, in a way that can stop at any moment and go on.
+//! The bookkeeping of bulk jobs. A *derivation* fills a target collection with one result for each key of a source
+//! collection. It can be stopped at any moment and resumed. The caller computes the results.
 //!
-//! A derived entry says which run made it and from which root. So the target is its own checkpoint: what is left to do
-//! is found by walking it beside the source, and that also finds the terms that were written or removed meanwhile.
+//! Each result records which run made it, and from which source term. So the target is its own checkpoint: the
+//! remaining work is found by walking the source and the target together in key order. That walk also finds the source
+//! terms that were written or removed since the last run.
 
 use hedge_engine::TermGraph;
 
@@ -10,21 +12,22 @@ use crate::entries::{Edit, Entry, Key, Lineage, Origin, Row, Rows, key};
 use crate::error::{Error, Result};
 use crate::nodes::NodeId;
 
-/// The most keys that one call passes over, so that progress shows and a cancellation is noticed.
+/// The most keys that one call of [`Derivation::next`] examines, so that its caller can report progress and cancel.
 const MOST_SKIPPED: u64 = 1 << 14;
 
-/// What a derivation does, in texts that are only compared with those of the last one into the same target.
+/// Identifies what a derivation computes. The store only compares these strings with those of the last derivation into
+/// the same target.
 #[derive(Clone, Copy, Debug)]
 pub struct Recipe<'a> {
-    /// All that a result depends on. If it differs, no result is kept.
+    /// Identifies everything that a result depends on. If it has changed, all results are computed again.
     pub rules: &'a str,
-    /// What else a failure depends on. If it differs, the failed terms are tried again.
+    /// Identifies the limits, which only failures depend on. If it has changed, the failed terms are tried again.
     pub limits: &'a str,
-    /// Whether to keep nothing in any case.
+    /// Whether to compute all results again, even if nothing has changed.
     pub is_fresh: bool,
 }
 
-/// The walk that finds the terms that are left to do.
+/// A derivation in progress. It yields the source terms that still need a result.
 pub struct Derivation {
     recorder: Recorder,
     source: Rows,
@@ -32,7 +35,7 @@ pub struct Derivation {
     failures: Rows,
 }
 
-/// Stores what came of a derivation's terms, from any thread and in any order.
+/// Stores a derivation's results and failures, from any thread and in any order.
 #[derive(Clone)]
 pub struct Recorder {
     store: Store,
@@ -44,18 +47,20 @@ pub struct Recorder {
 pub struct Pending {
     entry: Entry,
     key: Key,
-    /// A result from other rules or an earlier term, which must go if there is no new one.
+    /// The root of the target's stale result for this key, made by other rules or from an earlier term. It is removed
+    /// if the term fails.
     outdated: Option<NodeId>,
+    /// Whether the collection of failures has a row for this key, which a success must remove.
     has_failed: bool,
 }
 
-/// The terms that an earlier run has dealt with.
+/// The source terms that were skipped because an earlier run has done them.
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Skipped {
-    /// How many have their result.
+    /// How many already have a result.
     pub done: u64,
-    /// The others, each with what was recorded as its failure.
+    /// Those that failed. Each entry's term is the recorded failure.
     pub failed: Vec<Entry>,
 }
 
@@ -67,7 +72,8 @@ struct Edits {
 }
 
 impl Recipe<'_> {
-    /// That of a derivation from `source` by this recipe, into a target whose last derivation was `last`.
+    /// The lineage to record for a derivation from `source` by this recipe. `last` is the target's present lineage. The
+    /// run's number is kept if the last run is being resumed, and incremented otherwise.
     fn lineage(self, source: &str, last: Option<&Lineage>) -> Result<Lineage> {
         let same_source = last.filter(|last| last.source == source);
         let run = match same_source.filter(|last| last.rules == self.rules && !self.is_fresh) {
@@ -81,12 +87,13 @@ impl Recipe<'_> {
 }
 
 impl Pending {
-    /// Its entry in the source.
+    /// The term's entry in the source collection.
     pub fn entry(&self) -> &Entry {
         &self.entry
     }
 
-    /// Says that the failure which is recorded for it is a passing one, so that the next run tries it again.
+    /// Marks the failure that is about to be recorded for this term as transient, so that the next run retries the
+    /// term.
     pub fn retry_later(&mut self) {
         self.entry.root = NodeId::NONE;
     }
@@ -95,7 +102,7 @@ impl Pending {
 impl Store {
     /// Starts or resumes deriving `target` from `source`, which may be the same.
     ///
-    /// The failures are the collection `TARGET/failed`, which exists while there are some.
+    /// Failures are stored in the collection `TARGET/failed`, which exists only while there are some.
     pub fn derive(&self, source: &str, target: &str, recipe: Recipe<'_>) -> Result<Derivation> {
         key::check_name(target)?;
         key::check_name(source)?;
@@ -110,7 +117,7 @@ impl Store {
             }
             Ok(lineage)
         })?;
-        // In place, the source's rows are the target's, and the empty name has none.
+        // If the source is the target, only one cursor reads it. The other gets the empty name, which has no rows.
         let [source, target_rows, failures] = [source, if source == target { "" } else { target }, &failures]
             .map(|name| Rows::new(self, name, Key::default()));
         let recorder = Recorder { store: self.clone(), target: target.to_owned(), lineage };
@@ -119,13 +126,13 @@ impl Store {
 }
 
 impl Derivation {
-    /// What stores the results.
+    /// A handle for storing the results.
     pub fn recorder(&self) -> Recorder {
         self.recorder.clone()
     }
 
-    /// Up to `limit` more terms to do, perhaps none, or `None` at the end. It removes the results of keys that the source
-    /// no longer has.
+    /// Returns up to `limit` more terms that need a result (possibly none), or `None` at the end of the source. Along
+    /// the way it adds to `skipped`, and removes the results of keys that the source no longer has.
     pub fn next(&mut self, limit: usize, skipped: &mut Skipped) -> Result<Option<Vec<Pending>>> {
         let (mut pending, mut edits, mut is_over) =
             (Vec::with_capacity(limit.min(MOST_SKIPPED as usize)), Edits::default(), false);
@@ -148,7 +155,7 @@ impl Derivation {
         Ok((!is_over).then_some(pending))
     }
 
-    /// Ends it, once the results are recorded, and makes them durable.
+    /// Ends the derivation, and makes its results durable. Call it once all the results are recorded.
     pub fn finish(self) -> Result<()> {
         let Recorder { store, target, .. } = &self.recorder;
         let failures = key::failures_of(target);
@@ -166,7 +173,8 @@ impl Recorder {
         self.lineage.source == self.target
     }
 
-    /// Decides about one key, from what the three collections have under it.
+    /// Given a key's rows in the source, the target and the failures, returns its term if that needs a result.
+    /// Otherwise it updates `skipped`, and adds to `edits` the removal of any stale result or failure.
     #[inline]
     fn judge(
         &self,
@@ -183,7 +191,7 @@ impl Recorder {
             false => is_current(&target),
         };
         let has_failed = !is_done && is_current(&failure);
-        // A result from another source stays only under a key that this one lacks.
+        // A result that was derived from another source collection is kept only if this source lacks its key.
         let is_outdated =
             |row: &Row| !is_done && row.origin.is_some_and(|origin| wanted.is_some() || origin.run >= first_run);
         let outdated = target.filter(is_outdated).map(|row| row.root);
@@ -200,8 +208,8 @@ impl Recorder {
         Ok(None)
     }
 
-    /// Stores each term's result, or else a term that tells of its failure. In place, a term that was written since it was
-    /// read is left as it is.
+    /// Stores each term's result (`Ok`), or a term that describes its failure (`Err`). If the source is the target, a
+    /// key that was overwritten since it was read keeps its new term.
     pub fn record(&self, outcomes: Vec<(Pending, Result<&TermGraph, &TermGraph>)>) -> Result<()> {
         let terms: Vec<_> = outcomes.iter().map(|&(_, Ok(term) | Err(term))| term).collect();
         let (roots, mut edits) =

@@ -1,4 +1,5 @@
-//! Changing what a store holds by name. One thread at a time does, so what it has looked at stays so until it is done.
+//! Changes to the catalogue of collections, programs and jobs. Only one thread at a time has the [`Editor`], so it can
+//! check a condition and then act on it without a race.
 
 use std::sync::{MutexGuard, PoisonError};
 
@@ -7,20 +8,21 @@ use crate::data::Data;
 use crate::entries::{Edit, Key, Lineage};
 use crate::error::Result;
 
-/// Edits are merged once this many wait.
+/// Queued edits of keys are merged into their pages once there are this many.
 const MOST_WAITING: usize = 1 << 18;
 
 pub(crate) struct Editor<'a> {
     data: &'a Data,
-    /// The collections whose edits would gain nothing by waiting for more.
+    /// The collections whose queued edits are to be merged as soon as the editor is released.
     ripe: Vec<String>,
     _exclusive: MutexGuard<'a, ()>,
 }
 
 impl Data {
-    /// Makes some changes, and then merges the edits that are due. Other editors do not wait for that.
+    /// Calls `work` with the editor. Then it releases the editor, so as not to block others, and merges the edits that
+    /// are due.
     pub(crate) fn edit<T>(&self, work: impl FnOnce(&mut Editor<'_>) -> Result<T>) -> Result<T> {
-        // This comes first, so that edits do not pile up while merging fails.
+        // Merge a full queue before adding to it, so that it cannot grow without bound while merging fails.
         if self.catalogue().waiting() >= MOST_WAITING {
             drop(self.all_merged()?);
         }
@@ -45,7 +47,7 @@ impl Editor<'_> {
     pub(crate) fn queue(&mut self, name: &str, edits: Vec<Edit>) -> Result<()> {
         self.create(name)?;
         if !edits.is_empty() {
-            // Reading the collection will write them, so they are refused if nothing can be written.
+            // A later read of the collection will have to write these edits, so refuse them now if sled cannot start.
             self.data.backend.start()?;
             if self.data.catalogue().queue(name, edits)? {
                 self.ripe.push(name.to_owned());
@@ -54,7 +56,8 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// Queues an edit for each item, under the numbers after the collection's highest. Returns the first of those.
+    /// Queues the terms under consecutive integer keys, after the collection's highest. Returns the first of those
+    /// keys.
     pub(crate) fn append<T>(&mut self, name: &str, items: Vec<T>, edit: impl Fn(Key, T) -> Edit) -> Result<Key> {
         self.create(name)?;
         let known = self.data.catalogue().collection(name).and_then(|found| found.next_number.take());
@@ -71,7 +74,7 @@ impl Editor<'_> {
         Ok(first)
     }
 
-    /// Returns whether there was such a collection.
+    /// Removes a collection, and returns whether it existed.
     pub(crate) fn remove(&mut self, name: &str) -> Result<bool> {
         let exists = self.data.catalogue().has(name);
         if exists {
@@ -80,13 +83,13 @@ impl Editor<'_> {
         Ok(exists)
     }
 
-    /// Makes the collection if it is missing.
+    /// Records a collection's last bulk run. It makes the collection if it is missing.
     pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage) -> Result<()> {
         self.create(name)?;
         self.data.commit(|catalogue, turn| catalogue.set_lineage(name, lineage, turn))
     }
 
-    /// Writes or removes a record, and returns whether there was one.
+    /// Writes a program's or a job's record, or removes it if `texts` is `None`. Returns whether it existed before.
     pub(crate) fn set_texts(&mut self, kind: Kind, name: &str, texts: Option<Texts>) -> Result<bool> {
         self.data.commit(|catalogue, turn| catalogue.set_texts(kind, name, texts, turn))
     }

@@ -1,11 +1,11 @@
-//! What can go wrong in a store.
+//! The store's error type, and the checks for memory and cancellation.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A refused name, or a failure of the store.
+/// Invalid input, or a failure of the store.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -15,22 +15,22 @@ pub enum Error {
     /// There is no store to open.
     #[error("there is no store in {}", .0.display())]
     Missing(PathBuf),
-    /// The folder holds something else.
+    /// The folder is not a store, and is not empty.
     #[error("{} is not a Hedge store, and is not empty", .0.display())]
     Foreign(PathBuf),
-    /// A later version of Hedge wrote it.
+    /// The store has a newer format, with this number.
     #[error("the store in {} has format {}, which needs a newer Hedge", .0.display(), .1)]
     Newer(PathBuf, u32),
-    /// Its format was never released.
+    /// The store has an older format, which was never released.
     #[error("the store in {} has the unreleased format {}; export it with the Hedge that wrote it", .0.display(), .1)]
     Older(PathBuf, u32),
-    /// Another process has it open.
+    /// Another process has the store open.
     #[error("the store in {} is in use by another process", .0.display())]
     InUse(PathBuf),
-    /// It was opened with [`crate::Store::open_read_only`].
+    /// A write was tried on a store that was opened with [`crate::Store::open_read_only`].
     #[error("the store in {} is open only for reading", .0.display())]
     ReadOnly(PathBuf),
-    /// What was read fails its checks.
+    /// Stored data is missing, is malformed or fails its checksum.
     #[error("the store is damaged: {0}")]
     Damaged(String),
     /// Every node number is taken.
@@ -42,10 +42,10 @@ pub enum Error {
     /// The system has too little memory for a write. No key was changed, and the store can still be used.
     #[error("the system refused the memory that the store needs (ulimit -v or -d)")]
     NoMemory,
-    /// An earlier write failed, for this reason.
+    /// The store refuses writes until it is reopened, for this reason.
     #[error("the store takes no writes until it is opened again, because {0}")]
     Stopped(String),
-    /// The work was told to stop. It has changed nothing.
+    /// The operation was cancelled, and has changed nothing.
     #[error("the work was cancelled")]
     Cancelled,
     /// There is no such collection.
@@ -56,7 +56,8 @@ pub enum Error {
     Io(PathBuf, std::io::Error),
 }
 
-/// Fails unless the system could spare memory for some copies of so many bytes. A refused `malloc` ends the process.
+/// Fails unless the system can spare memory for eight copies of `bytes` bytes. This is checked beforehand because a
+/// failed allocation aborts the process.
 pub(crate) fn check_memory(bytes: usize) -> Result<()> {
     if hedge_engine::system_can_spare(8 * bytes) { Ok(()) } else { Err(Error::NoMemory) }
 }

@@ -1,4 +1,5 @@
-//! A store's folder: its marker, its lock, and the replacement of its data in one step.
+//! A store's folder: the marker file that names its format, its lock, and the crash-safe swap of its sled database for
+//! a rebuilt one.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
@@ -11,14 +12,16 @@ const FORMAT: u32 = 2;
 /// The file that marks a folder as a store, and holds `MARK` and the format's number.
 const MARKER: &str = "hedge-store";
 const MARK: &str = "Hedge store, format ";
-/// The marker's name until the store is whole.
+/// The marker's name while the store is being created.
 const DRAFT: &str = "hedge-store.new";
-/// The data, its replacement while that is being made, and the data once it is replaced.
+/// The subfolder that has the sled database.
 const DATA: &str = "sled";
+/// The new database, while a rebuild fills it.
 const NEW_DATA: &str = "sled.new";
+/// The old database, from the swap until it is deleted.
 const OLD_DATA: &str = "sled.old";
 
-/// What a process may do with a store. Any number may read it, unless one may write.
+/// How a process has opened a store. There may be any number of readers, or one writer.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Access {
     Read,
@@ -28,10 +31,10 @@ pub(crate) enum Access {
 /// A locked folder.
 pub(crate) struct Folder {
     pub(crate) path: PathBuf,
-    /// The folder itself, which holds the lock.
+    /// An open descriptor of the folder, which holds the file lock.
     handle: File,
     pub(crate) access: Access,
-    /// Whether it has no store yet, and waits for [`Folder::publish`].
+    /// Whether the store had to be created. It does not count as existing until [`Folder::publish`].
     pub(crate) is_new: bool,
 }
 
@@ -59,7 +62,7 @@ impl Folder {
             Err(cause) => return Err(failed(cause)),
         }
         let handle = File::open(path).map_err(failed)?;
-        // A process that has just been killed may not be gone yet.
+        // Retry for half a second, since a process that has just been killed may still hold the lock.
         for _ in 0..50 {
             match if access == Access::Read { handle.try_lock_shared() } else { handle.try_lock() } {
                 Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(10)),
@@ -114,13 +117,14 @@ impl Folder {
         }
     }
 
-    /// Whether it holds nothing, or only a store that was never finished.
+    /// Whether the folder is empty, or holds only a store whose creation was interrupted.
     fn is_vacant(&self) -> io::Result<bool> {
         let names = fs::read_dir(&self.path)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
         let has_draft = names.iter().any(|name| name == DRAFT);
         Ok(names.iter().all(|name| name == DRAFT || name == "lost+found" || (name == DATA && has_draft)))
     }
 
+    /// Starts creating a store: writes the marker under its temporary name, and removes any half-made database.
     fn begin(&mut self) -> io::Result<()> {
         self.is_new = true;
         let mut file = File::create(self.path.join(DRAFT))?;
@@ -128,11 +132,12 @@ impl Folder {
         file.sync_all().and_then(|()| self.handle.sync_all()).and_then(|()| remove_tree(&self.data()))
     }
 
-    /// Makes a new store exist, once its data does.
+    /// Finishes creating a store, by giving the marker its real name. Its database must be on disk already.
     pub(crate) fn publish(&self) -> Result<()> {
         let publish = || {
             match File::open(self.path.join("..")) {
-                // A parent that may not be listed cannot be synced. The usual file systems sync a new folder's name with it.
+                // A parent without read permission cannot be opened to sync it. That is tolerated, since common file
+                // systems sync a new folder's entry in its parent along with the folder.
                 Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {}
                 parent => parent?.sync_all()?,
             }
@@ -142,7 +147,8 @@ impl Folder {
         publish().map_err(|cause| self.failed(cause))
     }
 
-    /// Where the data is. A swap that was cut short has left it under another name, which a writer changes back.
+    /// The path of the sled database. An interrupted swap may have left it as `sled.old`: a reader then uses it there,
+    /// and a writer renames it back.
     pub(crate) fn find_data(&self) -> io::Result<PathBuf> {
         let (usual, old) = (self.data(), self.path.join(OLD_DATA));
         match self.access {
@@ -152,7 +158,7 @@ impl Folder {
         }
     }
 
-    /// Removes what a swap has left beside the data.
+    /// Removes the `sled.old` and `sled.new` that a rebuild has left beside the database.
     pub(crate) fn remove_leftovers(&self) -> io::Result<()> {
         let old = self.path.join(OLD_DATA);
         if old.try_exists()? && self.data().try_exists()? {
@@ -169,7 +175,7 @@ impl Folder {
         self.path.join(NEW_DATA)
     }
 
-    /// Puts the new data in place of the old, which must take no more writes.
+    /// Swaps `sled.new` in for the database, which becomes `sled.old` and must take no more writes.
     pub(crate) fn replace_data(&self) -> Result<(), Swap> {
         let (usual, old) = (self.data(), self.path.join(OLD_DATA));
         fs::rename(&usual, &old).map_err(Swap::Undone)?;

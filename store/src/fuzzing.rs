@@ -1,4 +1,5 @@
-//! The decoders, for the fuzzer. A page is given the right checksum, so that any bytes reach them.
+//! The fuzzer's entry point to the store's decoders. It appends the right checksum to the input, so that arbitrary
+//! bytes reach the decoders.
 
 use crate::catalogue::{Root, Texts};
 use crate::entries::{Header, RowPage};
@@ -28,7 +29,7 @@ fn read_rows(page: &RowPage) {
     assert_eq!(format!("{again:?}"), format!("{rows:?}"));
 }
 
-/// Decodes the bytes as each thing that a store's files hold. It panics only on a bug.
+/// Tries to decode the bytes as each kind of value in a store's files. It panics only on a bug.
 pub fn decode_as_anything(bytes: &[u8]) {
     crate::sled_files::decode_as_anything(bytes);
     let _ = (decode::<Root>(bytes), decode::<Header>(bytes), decode::<Texts>(bytes));

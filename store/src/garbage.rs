@@ -1,4 +1,4 @@
-//! Measures how much of a store no key leads to.
+//! Estimates how much of a store is garbage: nodes that no key leads to.
 
 use std::sync::atomic::AtomicBool;
 
@@ -6,30 +6,32 @@ use crate::Store;
 use crate::backup::Reachable;
 use crate::error::{Result, check_cancelled};
 
-/// About what a key takes in its page.
+/// About how many bytes a key takes in its page.
 const KEY_BYTES: u64 = 20;
-/// What a node takes in its page beside its own bytes.
+/// The bytes of a node's offset in its page, which it takes on top of its encoding.
 const NODE_BYTES: u64 = 2;
 
 /// The bytes that [`Store::collect_garbage`] would keep and drop, before the files' own overhead.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Garbage {
-    /// Those of the keys, the programs and the nodes that are in use.
+    /// The bytes of the keys, the programs, the jobs and the reachable nodes.
     pub kept: u64,
-    /// Those of the other nodes.
+    /// The bytes of the unreachable nodes.
     pub dropped: u64,
 }
 
 impl Store {
-    /// How many keys have lost their term since the store was opened. Only that makes garbage, apart from a crash.
+    /// How many keys have been overwritten or removed since the store was opened. Apart from a crash, nothing else
+    /// makes garbage.
     pub fn displaced_terms(&self) -> u64 {
         self.0.catalogue().displaced
     }
 
-    /// Reads the whole store, while writers go on. It stops soon after `cancel` is set.
+    /// Measures the garbage by reading the whole store, without blocking writers. It stops soon after `cancel` is set.
     pub fn measure_garbage(&self, cancel: &AtomicBool) -> Result<Garbage> {
-        // Nodes that are added from now on may be waiting for their keys.
+        // Count the pages first. Nodes in later pages may only seem unreachable, because their keys are not written
+        // yet.
         let (pages, snapshot) = (self.0.pages.page_count(), self.0.snapshot()?);
         let (reachable, mut garbage) = (Reachable::find(&self.0, &snapshot, cancel)?, Garbage::default());
         for number in 0..pages {

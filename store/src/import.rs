@@ -1,7 +1,8 @@
-//! Filling a collection with very many terms. Any thread stores their nodes, and one gives them their keys, in order.
+//! Bulk import into a collection. Any number of threads *stage* terms, which stores their nodes. One thread then gives
+//! the staged terms their keys, in the order of the input.
 //!
-//! Keys in no order would rewrite each page of the collection again and again. So they wait in sorted runs until the next sync, which
-//! writes each page once.
+//! Unsorted keys would rewrite each page of the collection many times. So they go through an external merge sort, and
+//! the next sync writes each page once.
 
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::nodes::{NodeId, Outline};
 use crate::store::{check_name, put};
 
-/// So many rows in key order are queued at a time.
+/// How many of the sorted rows are queued at a time.
 const QUEUED: usize = 1 << 13;
 
 /// Terms whose nodes are in a store, and which have no keys yet.
@@ -22,22 +23,23 @@ pub struct Staged {
     roots: Vec<(NodeId, Outline)>,
 }
 
-/// Gives staged terms their keys in a collection. A key may be unseen until [`Import::sync`], and is lost without that.
+/// Gives staged terms their keys in a collection. Until [`Import::sync`] is called, a key may be invisible to readers,
+/// and is lost if the import is dropped.
 pub struct Import {
     store: Store,
     collection: String,
     runs: Runs,
-    /// The highest key so far, as long as the keys have come in order.
+    /// The highest key so far, or `None` once a key has come out of order. From then on rows are sorted in `runs`.
     last: Option<Key>,
 }
 
 impl Store {
-    /// Stores the nodes of some terms for an [`Import`]. Several threads that do so share the work.
+    /// Stores the nodes of some terms for an [`Import`]. Several threads may stage terms in parallel.
     pub fn stage<'a>(&self, terms: impl IntoIterator<Item = &'a TermGraph>) -> Result<Staged> {
         Ok(Staged { roots: self.add(&Vec::from_iter(terms))?, store: self.clone() })
     }
 
-    /// Makes the collection if it is missing.
+    /// Starts an import into a collection, which is made if it is missing.
     pub fn import(&self, collection: &str) -> Result<Import> {
         check_name(collection).and_then(|()| self.write(collection, []))?;
         let runs = Runs::in_folder(self.0.folder.path.clone());
@@ -74,7 +76,7 @@ impl Import {
         if self.last.is_some() {
             return self.store.0.edit(|editor| editor.queue(&self.collection, rows.map(Edit::Put).collect()));
         }
-        // The runs will take their room twice: in their own file, and in the collection.
+        // The rows in the runs will need disk space twice: in the temporary file, and in the collection.
         self.store.0.check_room_to_grow(self.runs.file_len() as usize / 2)?;
         rows.try_for_each(|row| self.runs.push(row))
     }
@@ -94,8 +96,8 @@ impl Import {
         queue(&mut edits)
     }
 
-    /// Returns once all the terms so far are under their keys, and durable. After keys in no order, that takes time in proportion to
-    /// the whole collection.
+    /// Returns once all the terms so far are under their keys, and durable. If the keys were unsorted, this takes time
+    /// proportional to the whole collection.
     pub fn sync(&mut self) -> Result<()> {
         self.merge_runs().and_then(|()| self.store.sync())
     }

@@ -5,7 +5,7 @@
 
 mod error;
 
-// Each of these may use only those before it, and the handle `Store`.
+// Each module below may use only the modules listed before it, and the handle `Store`.
 mod folder;
 
 mod sled_files;

@@ -1,4 +1,5 @@
-//! The values in the store: rkyv archives, each followed by the CRC-32 of its address and itself.
+//! The encoding of stored values, and of varints within them. A value is *sealed*: it is an rkyv archive, followed by a
+//! CRC-32 that covers both the value's address (its key in the backend) and the archive.
 
 use rkyv::api::high::{HighDeserializer, HighSerializer, HighValidator};
 use rkyv::bytecheck::CheckBytes;
@@ -30,6 +31,7 @@ pub(crate) fn seal(
     Ok((bytes, checksum))
 }
 
+/// A type whose values are sealed and stored in the backend.
 pub(crate) trait Stored:
     Sized
     + Archive<
@@ -37,14 +39,14 @@ pub(crate) trait Stored:
                       + Deserialize<Self, HighDeserializer<rancor::Error>>,
     >
 {
-    /// What an error calls it.
+    /// How error messages refer to a value of this type.
     const NAME: &str;
 
     fn damaged(fault: &str) -> Error {
         Error::Damaged(format!("{} {fault}", Self::NAME))
     }
 
-    /// The value and its checksum.
+    /// Verifies and decodes the bytes that were stored at `address`. Returns the value and its checksum.
     fn unseal(address: &[u8], bytes: &[u8]) -> Result<(Self, u32)> {
         match bytes.split_last_chunk() {
             Some((archive, &sum)) if checksum(address, archive) == u32::from_le_bytes(sum) => {
@@ -60,7 +62,7 @@ pub(crate) trait Stored:
     }
 }
 
-/// Appends a number, seven bits a byte and the lowest first.
+/// Appends a number in LEB128: seven bits a byte, the lowest first.
 #[inline]
 pub(crate) fn push_number(mut number: u64, bytes: &mut Vec<u8>) {
     while number >= 0x80 {
@@ -84,7 +86,7 @@ pub(crate) fn take_number(bytes: &mut &[u8]) -> Option<u64> {
     None
 }
 
-/// As [`push_number`], with the sign as the lowest bit.
+/// Appends a signed number in zigzag LEB128, which has the sign in the lowest bit.
 #[inline]
 pub(crate) fn push_signed(number: i64, bytes: &mut Vec<u8>) {
     push_number(((number << 1) ^ (number >> 63)) as u64, bytes);

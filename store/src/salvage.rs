@@ -1,7 +1,8 @@
 //! Copies all that can still be verified out of a damaged store.
 //!
-//! Every page has a checksum of its own, so whatever copy of it the log still holds can be verified. Any copy of a page of
-//! nodes will do, since such a page only grows. A page of keys must also be the latest, which the collection's sum shows.
+//! Every page has its own checksum, so any copy of it that is still in sled's log can be verified. Any copy of a page
+//! of nodes is usable, since such a page only grows. A page of keys must also be the latest version, which is checked
+//! against the sum of checksums in the collection's record.
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
@@ -35,20 +36,21 @@ pub enum Loss {
     Other(String),
 }
 
-/// What the log has left of one value.
+/// The result of searching the log for copies of one value.
 struct Found<T> {
     /// The newest copy that passes its checksum.
     value: Option<T>,
-    /// Whether no later copy differs from it.
+    /// Whether `value` has the same checksum as the latest copy, and so is not out of date.
     is_latest: bool,
-    /// The checksum that the latest copy ends with, whether or not it passes.
+    /// The checksum stored in the latest copy, even if that copy is damaged.
     checksum: u32,
 }
 
 struct Salvage<'a> {
     remains: &'a Remains,
     new: &'a Data,
-    /// For each page of old nodes, the number in the new store and the outline of each node that could be verified.
+    /// For each old node, by page and place: its number in the new store and its [`Outline`] (size, depth and set of
+    /// atoms). `None` if it could not be verified.
     nodes: BTreeMap<usize, Vec<Option<(NodeId, Outline)>>>,
     terms: u64,
     report: &'a mut dyn FnMut(Loss),
@@ -73,8 +75,8 @@ fn addresses(remains: &Remains, first: u8) -> Vec<Address> {
 }
 
 impl Store {
-    /// Makes a new store in `to` of all that can still be verified in the store in `from`, which is only read. It tells
-    /// `report` of what it could not copy, and returns the number of terms that it could. A failure leaves `to` empty.
+    /// Copies everything that can still be verified from the store in `from`, which is only read, to a new store in
+    /// `to`. It calls `report` for each loss, and returns the number of terms copied. A failure leaves `to` empty.
     pub fn salvage(from: &Path, to: &Path, mut report: impl FnMut(Loss)) -> Result<u64> {
         let folder = Folder::lock(from, Access::Read)?;
         if to.canonicalize().is_ok_and(|to| from.canonicalize().is_ok_and(|from| from == to)) {
@@ -114,7 +116,7 @@ impl Salvage<'_> {
         *self.nodes.get(&old.page())?.get(old.place())?
     }
 
-    /// Copies each node whose parts are all there.
+    /// Copies each node whose name and arguments have all been copied.
     fn copy_nodes(&mut self) -> Result<()> {
         let (new, mut parts) = (self.new, Vec::new());
         for address in addresses(self.remains, nodes::PAGES) {
@@ -153,7 +155,7 @@ impl Salvage<'_> {
         }
         for address in addresses(self.remains, entries::PAGES) {
             let name = name_in(&address[..address.len().saturating_sub(size_of::<u64>())]);
-            // Damage can make up an address, but not a page that passes its checksum there.
+            // A damaged record can yield a bogus address, but no page would pass its checksum at that address.
             if collections.contains_key(&name) || find::<RowPage>(self.remains, &address).value.is_some() {
                 collections.entry(name).or_default().1.push(address);
             }
@@ -163,7 +165,8 @@ impl Salvage<'_> {
         Ok(digest)
     }
 
-    /// A later page has taken its keys from an earlier one, so where outdated pages overlap, the later one counts.
+    /// Copies the rows of a collection's pages, and reports the keys that are lost. `pages` is in order of creation. A
+    /// split moves keys to a newer page, so if a stale page has a key too, the newer page wins.
     fn copy_collection(&mut self, name: &str, header: Option<Header>, pages: &[Address]) -> Result<()> {
         self.new.edit(|editor| editor.create(name))?;
         let (mut digest, mut lost) = (0u32, Vec::new());

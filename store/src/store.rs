@@ -14,11 +14,12 @@ use crate::error::{Error, Result, check_memory};
 use crate::folder::{Access, Folder};
 use crate::nodes::{self, Draft, NodeId, Outline};
 
-/// A smaller term fits in the margin of memory that is looked for at every page.
+/// Free memory is checked before storing a term of this many bytes or more. A smaller term is covered by the check that
+/// is made for each page of nodes.
 const LARGE_TERM: usize = 1 << 20;
-/// Storing a term takes up to so many times the memory of its graph.
+/// Storing a term takes up to this many times the memory of its graph.
 const DRAFT_FACTOR: usize = 4;
-/// A thread keeps the buffers of its last draft, up to so many bytes.
+/// A thread reuses the buffers of its last [`Draft`], unless they have more than this many bytes.
 const KEPT_DRAFT: usize = 2 << 20;
 
 thread_local! {
@@ -32,7 +33,7 @@ thread_local! {
 #[derive(Clone)]
 pub struct Store(pub(crate) Arc<Data>);
 
-/// A program as it was given.
+/// A program's source, as it was given to [`Store::write_program`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StoredProgram {
@@ -44,24 +45,24 @@ pub struct StoredProgram {
     pub text: String,
 }
 
-/// Background work, in the words of whoever does it.
+/// The record of a background job. The store does not interpret its two strings.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StoredJob {
     /// The number that it was stored under.
     pub number: u64,
-    /// What was asked for.
+    /// The request that started the job.
     pub request: String,
-    /// What came of it.
+    /// The job's progress or outcome.
     pub status: String,
 }
 
-/// Fails unless the text can be a key.
+/// Fails unless the text is a valid key.
 pub fn check_key(key: &str) -> Result<()> {
     Key::new(key).map(drop)
 }
 
-/// Fails unless the text can name a collection or a program.
+/// Fails unless the text is a valid name for a collection or a program.
 pub fn check_name(name: &str) -> Result<()> {
     key::check_name(name)
 }
@@ -90,13 +91,14 @@ impl Store {
         Data::in_folder(folder).map(|data| Store(data.into()))
     }
 
-    /// Does the work that the first term to be stored would otherwise wait for, which includes reading every node.
+    /// Builds the hash-consing index, which reads every node, and starts sled. Otherwise the first term to be stored
+    /// waits for both.
     pub fn prepare_to_add(&self) -> Result<()> {
         self.0.check_room_to_grow(0)?;
         self.0.interning(|_| Ok(())).and_then(|()| self.0.backend.start())
     }
 
-    /// Adds the terms' nodes, and returns their roots.
+    /// Interns the terms' nodes. Returns each term's root and its [`Outline`] (size, depth and set of atoms).
     pub(crate) fn add(&self, terms: &[&TermGraph]) -> Result<Vec<(NodeId, Outline)>> {
         self.0.check_room_to_grow(0)?;
         if terms.is_empty() {
@@ -155,7 +157,7 @@ impl Store {
         if self.0.edit(remove)? { Ok(()) } else { Err(Error::NoCollection(collection.to_owned())) }
     }
 
-    /// Returns once all that was written before would survive a power cut. Threads that call it together share the wait.
+    /// Returns once all earlier writes would survive a power cut. Concurrent calls share one fsync.
     pub fn sync(&self) -> Result<()> {
         self.0.sync()
     }
@@ -183,13 +185,14 @@ impl Store {
         self.0.row(collection, &Key::new(key)?)?.as_ref().map(Entry::new).transpose()
     }
 
-    /// The entries that follow the key `after`.
+    /// Iterates over the entries in key order, from the start or from just after the key `after`.
     pub fn scan(&self, collection: &str, after: Option<&str>) -> Result<Scan> {
         let after = after.map(Key::new).transpose()?.unwrap_or_default();
         self.term_count(collection).map(|_| Scan(Rows::new(self, collection, after)))
     }
 
-    /// The first entries of that scan. It is empty only at the end, or if there is no such collection.
+    /// The first entries that [`Store::scan`] would give, up to one page of them. The result is empty only at the end,
+    /// or if there is no such collection.
     pub fn entries(&self, collection: &str, after: Option<&str>) -> Result<Vec<Entry>> {
         key::check_readable_name(collection)?;
         let after = after.map(Key::new).transpose()?.unwrap_or_default();
@@ -201,8 +204,8 @@ impl Store {
         nodes::load(&self.0.pages, entry.root, entry.outline, graph)
     }
 
-    /// Loads those of some terms that are small, which is quicker than one by one. It leaves the other graphs empty, for
-    /// [`Store::load`] to fill or to say what is wrong.
+    /// Loads the small terms among these into their graphs, which is quicker than loading them one by one. The graph of
+    /// a large or unreadable term is left empty: call [`Store::load`] to get that term or its error.
     pub fn preload<'a>(&self, terms: impl IntoIterator<Item = (&'a Entry, &'a mut TermGraph)>) {
         nodes::preload(&self.0.pages, terms.into_iter().map(|(entry, graph)| (entry.root, entry.outline, graph)));
     }

@@ -1,7 +1,8 @@
-//! The number of the last commit that was synced, kept outside sled.
+//! The file `acknowledged`, which records the number of the last synced commit outside sled's log.
 //!
-//! Damage near the end of the log looks like an unfinished write, which recovery leaves out. This tells the two apart. It
-//! is a lower bound, so it needs no sync of its own.
+//! Damage near the end of the log looks like an unfinished write, which recovery silently drops. But if the recovered
+//! log lacks the commit that this file names, it is damage. The number is only a lower bound, so the file needs no sync
+//! of its own.
 
 use std::fs::{self, File};
 use std::io;
@@ -15,11 +16,11 @@ const NAME: &str = "acknowledged";
 
 pub(crate) struct Witness {
     path: PathBuf,
-    /// It is opened early if it can be, so that a sync needs no new descriptor.
+    /// Opened in advance if it exists, so that a sync needs no new descriptor.
     file: Option<File>,
 }
 
-/// The last commit that the data in this folder is known to have had.
+/// Reads the last synced commit from the file in the folder `data`. It is 0 if the file is missing or malformed.
 pub(crate) fn acknowledged(data: &Path) -> io::Result<u64> {
     match fs::read(data.join(NAME)) {
         Ok(text) => Ok(String::from_utf8_lossy(&text).trim().parse().unwrap_or(0)),
@@ -29,7 +30,7 @@ pub(crate) fn acknowledged(data: &Path) -> io::Result<u64> {
 }
 
 impl Witness {
-    /// Fails if the store was once at a later commit than `found`.
+    /// Fails if the file names a later commit than `found`, the last commit that recovery found.
     pub(crate) fn open(folder: &Path, data: &Path, found: u64, access: Access) -> Result<Witness> {
         let (path, failed) = (data.join(NAME), |cause| Error::Io(folder.to_owned(), cause));
         if acknowledged(data).map_err(failed)? > found {
@@ -42,6 +43,7 @@ impl Witness {
         Ok(Witness { path, file })
     }
 
+    /// Records that `commit` has been synced.
     pub(crate) fn advance(&mut self, commit: u64) -> io::Result<()> {
         let file = match &mut self.file {
             Some(file) => file,

@@ -1,13 +1,14 @@
-//! A value is stored in chunks, each under the value's address and the chunk's number.
+//! Splits a value into chunks. Each is stored in sled under the value's address followed by the chunk's number.
 //!
-//! A node of sled's holds up to about twenty values, and a record of more than a quarter of a segment would get a file of
-//! its own, which sled never syncs.
+//! sled writes a node of its tree, with up to about twenty values, as one log record. A record larger than a quarter of
+//! a log segment gets a file of its own, which sled never syncs. Small chunks keep records below that size.
 
 use super::Address;
 
 /// Every chunk but a value's last has this size. The last is shorter, and may be empty.
 pub(super) const CHUNK: usize = 32 << 10;
 
+/// The sled key of one chunk of the value at `address`.
 pub(crate) fn key(address: &[u8], chunk: u32) -> Vec<u8> {
     [address, &chunk.to_be_bytes()].concat()
 }
@@ -16,7 +17,7 @@ pub(super) fn address_of(key: &[u8]) -> &[u8] {
     &key[..key.len().saturating_sub(size_of::<u32>())]
 }
 
-/// The addresses that these keys, which are in order, belong to.
+/// The distinct addresses that these sled keys belong to. The keys must be sorted.
 pub(crate) fn addresses<'a>(keys: impl Iterator<Item = &'a [u8]>) -> Vec<Address> {
     let mut addresses: Vec<_> = keys.map(|key| address_of(key).to_vec()).collect();
     addresses.dedup();
@@ -28,7 +29,7 @@ pub(super) fn split(value: &[u8]) -> impl Iterator<Item = &[u8]> {
     whole.iter().map(|chunk| &chunk[..]).chain([rest])
 }
 
-/// Puts a value together from the chunks that `get` finds under their keys. It is `None` if one is missing.
+/// Reassembles the value at `address`. `get` looks up a chunk by its sled key. Returns `None` if a chunk is missing.
 pub(crate) fn join<E>(
     address: &[u8],
     mut get: impl FnMut(&[u8]) -> Result<Option<Vec<u8>>, E>,

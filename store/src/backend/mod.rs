@@ -1,7 +1,7 @@
-//! Byte strings under addresses, written atomically and made durable.
+//! The key-value layer over sled: byte strings under keys, here called *addresses*, with atomic writes and fsync.
 //!
-//! Opening only reads: [`Database`] recovers sled's files and answers look-ups. sled itself is started by the first write,
-//! and from then on answers them too.
+//! Opening changes no file: [`Database`], Hedge's own reader of sled's files, recovers them and answers look-ups. sled
+//! itself is started by the first write, and answers the look-ups from then on.
 
 pub(crate) mod chunks;
 mod writer;
@@ -16,44 +16,50 @@ use crate::error::{Error, Result, check_memory};
 use crate::folder::Access;
 use crate::sled_files::{Continuity, Database, Fault, SEGMENT};
 
-/// sled needs this much room to finish what it was given, and to start again.
+/// The free disk space, in bytes, that sled needs to finish its buffered writes and to start again.
 const RESERVE: u64 = 3 * SEGMENT;
-/// sled is flushed once it has been given so many bytes, since nothing else keeps it from running ahead of the disk.
+/// sled is flushed once it has buffered this many bytes. Nothing else limits how far it runs ahead of the disk.
 const MOST_UNFLUSHED: usize = 1 << 20;
 
-/// No address is the start of another.
+/// The key of a value. No address is a prefix of another.
 pub(crate) type Address = Vec<u8>;
 
 /// An address and its new value, or `None` to remove it.
 pub(crate) type Change = (Address, Option<Vec<u8>>);
 
+/// Which reader answers look-ups at present.
 enum Engine {
+    /// sled is not running, and Hedge reads its files directly.
     Files(Database),
     Sled(Writer),
-    /// sled has been stopped, and its files have not been read yet. The log reaches at least this position.
+    /// sled has been stopped, and its files have not been reopened yet. The log must reach at least this position.
     Stopped(u64),
 }
 
-/// Why nothing more is written.
+/// Why the backend refuses further writes.
 #[derive(Clone)]
 enum Halt {
-    /// A write or a sync failed. The system may have dropped what it did not write, so a second attempt proves nothing.
+    /// A write or a sync failed. The kernel may have dropped the unwritten pages, so a retry that succeeds would not
+    /// show that the data is on disk.
     Failure(String),
-    /// The data's folder is given over to other data.
+    /// A rebuild (garbage collection, restore or salvage) has put another database in this one's folder.
     Replaced,
 }
 
 pub(crate) struct Backend {
     /// The store's folder, for messages.
     folder: PathBuf,
+    /// The folder of sled's files, inside the store's folder.
     data: PathBuf,
     access: Access,
     engine: RwLock<Engine>,
+    /// Held by the [`WritePermit`].
     turn: Mutex<()>,
     halt: Mutex<Option<Halt>>,
 }
 
-/// The right to make the next write. Getting it is what waits for the disk, so it is taken before any lock that readers need.
+/// The exclusive right to make the next write. Acquiring it does all the waiting for the disk, so it is acquired before
+/// any lock that readers need.
 pub(crate) struct Turn<'a> {
     backend: &'a Backend,
     _exclusive: MutexGuard<'a, ()>,
@@ -76,7 +82,7 @@ impl Backend {
         Ok(Backend::new(folder, data, Access::Write, Engine::Sled(writer)))
     }
 
-    /// It changes no file.
+    /// Recovers an existing database, without changing any file.
     pub(crate) fn open(folder: &Path, data: PathBuf, access: Access) -> Result<Backend> {
         let open = || {
             let files = Database::open(&data)?;
@@ -102,7 +108,8 @@ impl Backend {
         fault.into().in_store(&self.folder)
     }
 
-    /// Whether recovery has skipped a part of the log, so that only the store's own sums can show that no page is lost.
+    /// Whether recovery skipped a part of the log. If so, only the store's own sums of checksums can show that no page
+    /// is lost.
     pub(crate) fn may_lack_pages(&self) -> bool {
         matches!(&*self.engine(), Engine::Files(files) if files.continuity() != Continuity::Unbroken)
     }
@@ -112,6 +119,7 @@ impl Backend {
         self.read(Database::check_startable, |_| Ok(()))
     }
 
+    /// Runs whichever of the two closures fits the present state. If sled has been stopped, it first reopens the files.
     fn read<T>(
         &self,
         from_files: impl FnOnce(&Database) -> Result<T, Fault>,
@@ -160,13 +168,14 @@ impl Backend {
         Ok(key.filter(|key| key.starts_with(&[first])).map(|key| chunks::address_of(&key).to_vec()))
     }
 
-    /// Fails unless so many more bytes can be written. A refusal here does the store no harm, as a failed write does.
+    /// Fails unless the store is writable and the disk has room for `bytes` more. Unlike a failed write, this refusal
+    /// leaves the store usable.
     pub(crate) fn check_room(&self, bytes: usize) -> Result<()> {
         self.check_health()?;
         if self.access == Access::Read {
             return Err(Error::ReadOnly(self.folder.clone()));
         }
-        // sled copies a value a few times before it settles.
+        // sled may write a value to its log several times, hence the factor of 4.
         match rustix::fs::statvfs(&self.data) {
             Ok(disk) if disk.f_bavail.saturating_mul(disk.f_frsize) < RESERVE + 4 * bytes as u64 => {
                 Err(Error::NoRoom(self.folder.clone()))
@@ -188,12 +197,12 @@ impl Backend {
         self.halt().get_or_insert_with(|| Halt::Failure(cause.to_string()));
     }
 
-    /// Refuses later writes, and leaves the data's folder alone from now on.
+    /// Refuses later writes, and keeps this backend from touching its folder, which another database is about to take.
     pub(crate) fn mark_replaced(&self) {
         self.halt().get_or_insert(Halt::Replaced);
     }
 
-    /// Takes writes again, since the data is back in its folder.
+    /// Undoes [`Backend::mark_replaced`], after a failed swap has left this database in its folder.
     pub(crate) fn unmark_replaced(&self) {
         self.halt().take_if(|halt| matches!(halt, Halt::Replaced));
     }
@@ -202,18 +211,19 @@ impl Backend {
         matches!(*self.halt(), Some(Halt::Replaced))
     }
 
-    /// Starts sled, unless it runs. After a failure this may be tried again.
+    /// Starts sled, unless it is running. After a failure this may be tried again.
     pub(crate) fn start(&self) -> Result<()> {
         if matches!(*self.engine(), Engine::Sled(_)) { Ok(()) } else { self.turn().map(drop) }
     }
 
-    /// The caller has the turn. Readers go on meanwhile.
+    /// Starts sled, unless it is running. The caller must hold the write lock. Readers are not blocked while sled
+    /// starts.
     fn start_in_turn(&self) -> Result<()> {
         if !matches!(*self.engine(), Engine::Sled(_)) {
-            // sled's threads and buffers take about as much as this asks for.
+            // This checks for about as much memory as sled's threads and buffers take.
             self.check_room(0).and_then(|()| check_memory(SEGMENT as usize))?;
             let start = |files: &Database| {
-                // A swap of the data's folder may not have been synced.
+                // A rebuild may have renamed the data's folder without syncing the rename.
                 File::open(&self.folder)?.sync_all()?;
                 Ok(Some(files.hand_over(|| Writer::start(&self.data, files.end()))?))
             };
@@ -224,20 +234,21 @@ impl Backend {
         Ok(())
     }
 
-    /// Has sled write or sync, if it runs. A failure stops the store.
+    /// Runs `work`, a flush or a sync, if sled is running. After a failure, all later writes are refused.
     fn write_out(&self, work: impl FnOnce(&Writer) -> Result<(), Fault>) -> Result<()> {
         self.check_health()?;
         let Engine::Sled(writer) = &*self.engine() else { return Ok(()) };
         work(writer).map_err(|fault| self.failed(fault)).inspect_err(|cause| self.stop(cause))
     }
 
-    /// The turn for any write.
+    /// Acquires the permit for a write of any size.
     pub(crate) fn turn(&self) -> Result<Turn<'_>> {
-        // Only a flush shows which segment the log has reached, and a batch may go on for several more.
+        // Only a flush shows which segment the log has reached, and a batch may then fill several more.
         self.turn_after(|writer| writer.flush().and_then(|()| writer.sync_full_segments()))
     }
 
-    /// The turn for writing one value of this length, in place of one that is no longer.
+    /// Acquires the permit for writing a single value of `len` bytes, over an old value that is no longer than it. This
+    /// flushes less often than [`Backend::write_permit`].
     pub(crate) fn turn_for_value(&self, len: usize) -> Result<Turn<'_>> {
         self.turn_after(|writer| {
             if len >= chunks::CHUNK || writer.unflushed() > MOST_UNFLUSHED {
@@ -247,8 +258,9 @@ impl Backend {
         })
     }
 
+    /// Acquires the permit, once `catch_up` has flushed and synced enough of the earlier writes.
     fn turn_after(&self, catch_up: impl Fn(&Writer) -> Result<(), Fault>) -> Result<Turn<'_>> {
-        // The first call does nearly all the waiting, and keeps no other thread waiting with it.
+        // The first call does nearly all the waiting for the disk, and holds no write lock meanwhile.
         self.write_out(&catch_up)?;
         let exclusive = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
         self.start_in_turn().and_then(|()| self.write_out(&catch_up))?;
@@ -267,7 +279,8 @@ impl Backend {
         })
     }
 
-    /// Syncs the log and stops sled. Whatever it had not written before `end` is given up.
+    /// Syncs the log and stops sled. `end` gives the position that the log must reach when it is reopened; anything
+    /// after that position may be lost.
     fn stop_sled(&self, end: impl FnOnce(&Writer) -> u64) -> Result<()> {
         let mut engine = self.engine.write().unwrap_or_else(PoisonError::into_inner);
         if let Engine::Sled(writer) = &*engine {
@@ -278,7 +291,7 @@ impl Backend {
         Ok(())
     }
 
-    /// Leaves a snapshot, so that the next opening has nothing to replay.
+    /// Stops sled and writes a snapshot of its page table, so that the next opening has no log to replay.
     fn close(&self) -> Result<()> {
         self.check_health()?;
         if matches!(*self.engine(), Engine::Sled(_)) {
@@ -290,8 +303,9 @@ impl Backend {
 }
 
 impl Turn<'_> {
-    /// Makes all the changes, or after a crash or a failure none. A crash keeps a write only with all those before it. As
-    /// an exception, a single value may be written although this fails. `on_success` is called before the turn ends.
+    /// Makes the changes atomically: a crash or a failure leaves none of them, except that a single value may be
+    /// written although this returns an error. A write survives a crash only if all earlier writes do. `on_success` is
+    /// called while the permit is still held.
     pub(crate) fn write(self, changes: &[Change], on_success: impl FnOnce()) -> Result<()> {
         let (backend, engine) = (self.backend, self.backend.engine());
         let Engine::Sled(writer) = &*engine else { unreachable!("sled runs during a turn") };
@@ -300,7 +314,8 @@ impl Turn<'_> {
         drop(engine);
         match applied {
             Ok(()) => on_success(),
-            // If sled has only failed to read, it has half of the write. Recovery cuts that off, and sled starts afresh.
+            // If only a read failed, sled has applied part of the batch. Stop it, so that recovery discards that part
+            // and the next write restarts sled.
             Err(fault) => return backend.stop_sled(|_| start).and(Err(backend.failed(fault))),
         }
         Ok(())
@@ -308,7 +323,7 @@ impl Turn<'_> {
 }
 
 impl Drop for Backend {
-    /// Nothing is lost if this fails.
+    /// A failure to close loses nothing: the next opening replays the log.
     fn drop(&mut self) {
         let _ = self.close();
     }

@@ -1,4 +1,5 @@
-//! sled while it runs. `docs/store.md` lists what sled does not promise, and how each gap is closed.
+//! A running sled database, wrapped so that its panics and hangs become errors and its log can be synced.
+//! `docs/store.md` lists the guarantees that sled lacks, and how the store makes up for each.
 
 use std::fs::File;
 use std::io;
@@ -15,7 +16,9 @@ use rustix::fs::Dir;
 use super::{Change, chunks};
 use crate::sled_files::{Fault, SEGMENT};
 
+/// The capacity of sled's cache, in bytes.
 const CACHE: u64 = 16 << 20;
+/// A value gets one extra cache access for each this many bytes. See [`Writer::hasten_eviction`].
 const BYTES_AN_ACCESS: usize = 4 << 10;
 /// How often the watchdog looks for a failed write.
 const WATCH: Duration = Duration::from_millis(200);
@@ -26,14 +29,17 @@ type Result<T> = std::result::Result<T, Fault>;
 pub(super) type Edit<'a> = (Vec<u8>, Option<&'a [u8]>);
 
 pub(super) struct Writer {
-    /// Absent only while it is being dropped.
+    /// `None` only while the writer is being dropped.
     db: Option<sled::Db>,
+    /// The thread that runs [`watch`]. Dropping the sender stops it.
     watchdog: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
-    /// Two descriptors of the log. A failed write-back is reported once on each, so the sync that acknowledges writes has
-    /// one that no other sync can take the report from.
+    /// The descriptor of the log for the syncs that acknowledge writes. The kernel reports a failed write-back once on
+    /// each descriptor, so no other sync may use this one and consume the error.
     acknowledging: File,
+    /// The descriptor of the log for [`Writer::sync_full_segments`].
     pacing: File,
-    /// It stays open, so that a sync needs no new descriptor.
+    /// The folder of sled's blobs, the records too long for its log. It stays open, so that a sync needs no new
+    /// descriptor.
     blobs: Mutex<Dir>,
     blobs_path: PathBuf,
     /// The bytes of values that were given to sled since it was last flushed.
@@ -65,8 +71,8 @@ fn open_sled(folder: &Path) -> Result<sled::Db> {
     }
 }
 
-/// When one of its threads fails to write the start of a batch, sled does not wake those that wait for the write. Any
-/// later attempt to wait does wake them.
+/// The watchdog's loop. When one of sled's threads fails to write the start of a batch, sled does not wake the threads
+/// that wait for that write. Any later attempt to wait does wake them, so this makes such attempts after an error.
 fn watch(db: &sled::Db, stop: &mpsc::Receiver<()>) {
     while stop.recv_timeout(WATCH) == Err(RecvTimeoutError::Timeout) {
         if db.context.global_error().is_err() {
@@ -76,10 +82,10 @@ fn watch(db: &sled::Db, stop: &mpsc::Receiver<()>) {
 }
 
 impl Writer {
-    /// Starts sled on a new folder, or on files that [`crate::sled_files::Database::hand_over`] has prepared. The log is
-    /// to go on at `position`.
+    /// Starts sled on a new folder, or on files that [`crate::sled_files::Database::hand_over`] has prepared.
+    /// `position` is where the log must end once sled has started, or 0 for a new folder.
     pub(super) fn start(folder: &Path, position: u64) -> io::Result<Writer> {
-        // The files have just been verified, so what sled takes for damage is a read that failed.
+        // The files have just been verified, so if sled reports damage, one of its reads has failed.
         let misread = || io::Error::other("its log could not be read");
         let db = open_sled(folder).map_err(|fault| if let Fault::Io(cause) = fault { cause } else { misread() })?;
         let (log, blobs_path) = (|| File::open(folder.join("db")), folder.join("blobs"));
@@ -120,10 +126,10 @@ impl Writer {
         Ok(value)
     }
 
-    /// Each of the 256 parts of sled's cache evicts only at every 64th access, so with large values the cache grows to
+    /// Each of the 256 shards of sled's cache evicts only at every 64th access, so with large values the cache grows to
     /// hundreds of megabytes whatever its capacity. This adds accesses in proportion to a value's length.
     fn hasten_eviction(&self, key: &[u8], len: usize) {
-        // An error will come again at the next real access.
+        // An error is ignored here, since the next real access will report it.
         let _ = guarded(|| (0..len / BYTES_AN_ACCESS).try_for_each(|_| self.db().contains_key(key).map(drop)));
     }
 
@@ -135,7 +141,7 @@ impl Writer {
         guarded(|| Ok(self.db().range(..end).keys().next_back().transpose()?.map(|key| key.to_vec())))
     }
 
-    /// The edits of chunks that make these changes.
+    /// Turns changes of whole values into edits of their chunks. That includes removing an old value's surplus chunks.
     pub(super) fn edits<'a>(&self, changes: &'a [Change]) -> Result<Vec<Edit<'a>>> {
         let mut edits = Vec::new();
         for (address, value) in changes {
@@ -156,7 +162,7 @@ impl Writer {
     pub(super) fn apply(&self, edits: Vec<Edit<'_>>) -> Result<()> {
         let bytes = edits.iter().map(|(key, chunk)| key.len() + chunk.map_or(0, <[u8]>::len)).sum();
         self.unflushed.fetch_add(bytes, Ordering::Relaxed);
-        // A batch costs a write to the file of its own.
+        // A single insertion avoids sled's batch, which costs an extra write to the file.
         if let [(key, Some(chunk))] = &edits[..] {
             guarded(|| self.db().insert(key, *chunk).map(drop))?;
         } else {
@@ -177,14 +183,14 @@ impl Writer {
         self.unflushed.load(Ordering::Relaxed)
     }
 
-    /// Returns once sled has written all that it was given. On Linux that leaves it in the disk's cache.
+    /// Returns once sled has written out its buffers. On Linux the data may still be only in the disk's cache.
     pub(super) fn flush(&self) -> Result<()> {
         self.unflushed.store(0, Ordering::Relaxed);
         guarded(|| self.db().flush().and_then(|_| self.db().context.global_error()))
     }
 
-    /// Syncs the log if it has entered another segment. sled reuses a segment two segments after it has copied what was
-    /// there, whether or not the copy is synced.
+    /// Syncs the log if it has entered a new segment since the last sync. sled overwrites an old segment two segments
+    /// after it has copied that segment's live records, whether or not the copies are synced.
     pub(super) fn sync_full_segments(&self) -> Result<()> {
         match self.written() / SEGMENT > self.synced.load(Ordering::Relaxed) / SEGMENT {
             true => self.sync_through(&self.pacing),
@@ -204,8 +210,8 @@ impl Writer {
         Ok(())
     }
 
-    /// Opens the files of the records that were too long for the log, and their folder if there are any. Chunks should keep
-    /// sled from making any, but it does not promise how many values a record has.
+    /// Opens sled's blobs (the files of records too long for the log), and their folder if there are any, for syncing.
+    /// Chunking should prevent blobs, but sled does not promise how many values it puts in a record.
     pub(super) fn blobs(&self) -> io::Result<Vec<File>> {
         let (mut listing, mut files) = (self.blobs.lock().unwrap_or_else(PoisonError::into_inner), Vec::new());
         listing.rewind();
@@ -225,13 +231,13 @@ impl Writer {
     }
 }
 
-/// sled syncs when it is closed, and panics if that fails.
+/// Closes sled. sled syncs as it closes and panics if that fails; this turns the panic into an error.
 fn close(db: sled::Db) -> io::Result<()> {
     catch_unwind(AssertUnwindSafe(|| drop(db))).map_err(|_| io::Error::other("its log could not be synced"))
 }
 
 impl Drop for Writer {
-    /// Whatever is to be durable has been synced before.
+    /// Errors are ignored, since every acknowledged write has been synced already.
     fn drop(&mut self) {
         // sled flushes when it is closed, which could wait for ever without the watchdog.
         let _ = self.flush();

@@ -1,6 +1,8 @@
-//! Backups: all that can be reached in a store, as lines of text that keep its sharing.
+//! Backups and garbage collection. A backup is lines of text that hold all the keys, programs and jobs, and each
+//! reachable node once, so sharing is kept. `docs/store.md` has the format.
 //!
-//! Collecting garbage is restoring a store's own backup. Either builds new data beside the old, and then swaps them.
+//! Garbage is collected by restoring the store's own backup. Both that and a restore build a new database beside the
+//! old one, and then swap the two folders.
 
 mod reachable;
 mod read;
@@ -26,9 +28,9 @@ const VERSION: u32 = 1;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Reclaimed {
-    /// Distinct nodes.
+    /// The number of distinct nodes, as `[before, after]`.
     pub nodes: [u64; 2],
-    /// Bytes in its files.
+    /// The total size of the store's files, as `[before, after]`.
     pub bytes: [u64; 2],
 }
 
@@ -45,7 +47,7 @@ impl Store {
         Backup::new(self.clone(), &false.into())
     }
 
-    /// Makes a store of a backup, in a folder that has none or an empty one. A failure leaves that empty.
+    /// Restores a backup into `folder`, which must have no store or an empty one. A failure leaves an empty store.
     pub fn restore(folder: &Path, mut backup: impl BufRead) -> Result<()> {
         let store = Store::create_empty(folder)?;
         let mut read = |lines: &mut Vec<u8>| {
@@ -56,7 +58,7 @@ impl Store {
         store.rebuild(|new| load(new, |lines| read(lines).map_err(unreadable)))
     }
 
-    /// Opens or makes a store that holds nothing.
+    /// Opens or creates a store, and fails unless it is empty.
     pub(crate) fn create_empty(folder: &Path) -> Result<Store> {
         let store = Store::create(folder)?;
         if !store.collections()?.is_empty() || !store.0.catalogue().texts.is_empty() {
@@ -67,8 +69,9 @@ impl Store {
 
     /// Removes the nodes that no key leads to, and gives their space back. It needs room for a copy of the others.
     ///
-    /// Nothing may write meanwhile. Afterwards this handle and its clones only read the store as it was, and
-    /// [`Store::reopen`] gives one for the store as it is. Setting `cancel` leaves all as it was.
+    /// Nothing may write meanwhile. Afterwards this handle and its clones are read-only views of the old data, and
+    /// [`Store::reopen`] gives a handle to the new data. Setting `cancel` stops the work and leaves the store
+    /// unchanged.
     pub fn collect_garbage(&self, cancel: &AtomicBool) -> Result<Reclaimed> {
         let size = || size_of_tree(&self.0.folder.path).map_err(|cause| self.0.folder.failed(cause));
         self.sync()?;
@@ -86,12 +89,13 @@ impl Store {
         self.0.backend.is_replaced()
     }
 
-    /// Opens the data that has replaced this handle's, without letting go of the folder.
+    /// Opens the data that has replaced this handle's, without releasing the lock on the folder.
     pub fn reopen(&self) -> Result<Store> {
         Data::open(self.0.folder.clone()).map(|data| Store(data.into()))
     }
 
-    /// Replaces the data by new data that `fill` fills, or after a failure leaves it as it is.
+    /// Creates an empty database, lets `fill` fill it, and swaps it in for the store's data. If building it fails, the
+    /// store is unchanged.
     pub(crate) fn rebuild<T>(&self, fill: impl FnOnce(&Data) -> Result<T>) -> Result<T> {
         let (folder, backend) = (&self.0.folder, &self.0.backend);
         backend.check_room(0)?;
@@ -116,7 +120,7 @@ impl Store {
     }
 }
 
-/// Fills new data from the backup whose lines `read` appends.
+/// Loads a backup into `new`. `read` appends some whole lines to its buffer, and returns false at the end.
 fn load(new: &Data, mut read: impl FnMut(&mut Vec<u8>) -> Result<bool>) -> Result<()> {
     let (mut loader, mut lines) = (Loader::new(new), Vec::new());
     while read(&mut lines)? {

@@ -1,4 +1,4 @@
-//! The nodes that some key leads to, numbered without gaps.
+//! The mark phase of garbage collection: finds the nodes that some key leads to, and renumbers them without gaps.
 
 use std::sync::atomic::AtomicBool;
 
@@ -8,6 +8,7 @@ use crate::nodes::{NodeId, PAGE_NODES, encoding};
 
 const WORD: u32 = u64::BITS;
 
+/// The set of reachable nodes, as a bit set with a table of ranks.
 pub(crate) struct Reachable {
     /// A bit for each node number.
     words: Vec<u64>,
@@ -16,7 +17,8 @@ pub(crate) struct Reachable {
 }
 
 impl Reachable {
-    /// A node's parts are before it, so one pass backwards finds them all.
+    /// Marks the nodes that the snapshot's keys lead to. A node's parts (its name and arguments) have lower numbers
+    /// than the node, so one pass from the last page to the first finds them all.
     pub(crate) fn find(data: &Data, snapshot: &Snapshot, cancel: &AtomicBool) -> Result<Reachable> {
         let pages = data.pages.page_count();
         let mut found = Reachable { words: vec![0; pages * (PAGE_NODES / WORD) as usize], before: vec![0] };
@@ -55,11 +57,12 @@ impl Reachable {
         self.words.get((id.0 / WORD) as usize).is_some_and(|word| word >> (id.0 % WORD) & 1 == 1)
     }
 
-    /// How many pages the store had.
+    /// How many pages of nodes the store had when they were marked.
     pub(super) fn pages(&self) -> usize {
         self.words.len() / (PAGE_NODES / WORD) as usize
     }
 
+    /// The number of reachable nodes in a page.
     pub(super) fn count_in(&self, page: usize) -> u32 {
         let words = (PAGE_NODES / WORD) as usize;
         self.words[page * words..][..words].iter().map(|word| word.count_ones()).sum()
@@ -69,7 +72,7 @@ impl Reachable {
         self.before[self.words.len()].into()
     }
 
-    /// How many come before the node, if it is one of them.
+    /// The node's number in a backup: how many reachable nodes come before it. `None` if it is not reachable.
     pub(super) fn number(&self, id: NodeId) -> Option<u32> {
         let at = (id.0 / WORD) as usize;
         self.has(id).then(|| self.before[at] + (self.words[at] & ((1 << (id.0 % WORD)) - 1)).count_ones())

@@ -1,4 +1,4 @@
-//! Reading a backup into new data. Nothing in it is trusted.
+//! Parses a backup and loads it into an empty database. The input is untrusted, so every line is validated.
 
 use hedge_engine::Node;
 
@@ -12,18 +12,23 @@ use crate::nodes::{NodeId, Outline, Session};
 
 pub(super) struct Loader<'a> {
     data: &'a Data,
-    /// How many lines were read, and their checksum.
+    /// How many lines have been read.
     line: u64,
+    /// The CRC-32 of the lines that have been read.
     checksum: crc32fast::Hasher,
+    /// Whether the `end` line has been read.
     has_ended: bool,
-    /// By their numbers in the backup.
+    /// Each node's number in the new store and its [`Outline`], indexed by its number in the backup.
     nodes: Vec<(PackedId, Outline)>,
+    /// The collection that `k` lines belong to.
     collection: Option<String>,
+    /// The `k` lines that have not been queued for that collection yet.
     edits: Vec<Edit>,
+    /// A reused buffer for an application's name and arguments.
     parts: Vec<NodeId>,
 }
 
-/// Without alignment, so that the table of nodes has no padding.
+/// A [`NodeId`] as bytes, so that the table of nodes has no padding.
 type PackedId = [u8; 4];
 
 fn invalid(cause: &str) -> Error {
@@ -53,7 +58,7 @@ impl<'a> Loader<'a> {
         Loader { data, line: 0, checksum, has_ended: false, nodes, collection: None, edits, parts }
     }
 
-    /// Takes some whole lines.
+    /// Loads the next part of the backup, which must be whole lines.
     pub(super) fn take(&mut self, lines: &[u8]) -> Result<()> {
         let (data, mut lines) = (self.data, lines.split_inclusive(|&byte| byte == b'\n').peekable());
         data.check_room(0)?;
@@ -74,6 +79,8 @@ impl<'a> Loader<'a> {
         if self.has_ended { Ok(()) } else { Err(invalid("the backup is cut short: it has no `end` line")) }
     }
 
+    /// Reads one line. It checks the first line itself, and gives `work` the first word and the rest of any other. It
+    /// updates the checksum, and adds the line's number to an error.
     fn read(&mut self, line: &[u8], work: impl FnOnce(&mut Self, &str, &str) -> Result<()>) -> Result<()> {
         self.line += 1;
         let line = line.trim_ascii_end();
@@ -97,6 +104,7 @@ impl<'a> Loader<'a> {
         })
     }
 
+    /// Looks up a node that an earlier line has defined. `word` is its number in the backup.
     fn earlier(&self, word: &str) -> Result<(NodeId, Outline)> {
         let &(id, outline) = self.nodes.get(number::<usize>(word)?).ok_or_else(|| invalid("it uses a later node"))?;
         Ok((NodeId(u32::from_ne_bytes(id)), outline))
@@ -124,6 +132,7 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
+    /// Loads a line that is not a node.
     fn record(&mut self, word: &str, rest: &str) -> Result<()> {
         let (name, more) = split(rest);
         match (word, &self.collection) {
@@ -178,6 +187,7 @@ impl<'a> Loader<'a> {
     }
 }
 
+/// Encodes the name, string or number on a node's line. `word` is the line's tag.
 fn atom(word: &str, rest: &str) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut encode = |node: Node<'_>| encoding::encode_atom(node, &mut bytes);

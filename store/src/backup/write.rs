@@ -1,4 +1,4 @@
-//! Writing a backup, a page at a time.
+//! Writes a backup incrementally, a page of nodes or of keys at a time.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -20,14 +20,16 @@ pub struct Backup {
     checksum: crc32fast::Hasher,
 }
 
+/// The work of one call of [`Backup::next_lines`].
 enum Piece {
     Lines(String),
+    /// The reachable nodes of the page with this number.
     Nodes(usize),
     Keys(Arc<Leaf>),
     End,
 }
 
-/// JSON allows three characters that some readers take for the end of a line. They are escaped too.
+/// The text as a JSON string. It also escapes three characters that JSON allows but some readers take for line ends.
 fn quoted(text: &str) -> String {
     let json = serde_json::Value::from(text).to_string();
     if json.is_ascii() {
@@ -62,7 +64,8 @@ impl Backup {
         Ok(Backup { store, reachable, pieces: pieces.into_iter(), checksum: crc32fast::Hasher::new() })
     }
 
-    /// Appends some more whole lines, or returns false at the end.
+    /// Appends the next whole lines of the backup to `out`. Returns false, and appends nothing, once the backup is
+    /// complete.
     pub fn next_lines(&mut self, out: &mut Vec<u8>) -> Result<bool> {
         let start = out.len();
         match self.pieces.next() {

@@ -1,6 +1,6 @@
-//! A collection's leaves in key order, and the edits that wait to be merged into them.
+//! One collection: a sorted list of its pages of keys (each a [`Leaf`]), and a queue of edits to merge into them.
 //!
-//! Edits wait until the collection is read or synced, so that many in a page cost one write of it.
+//! Edits stay queued until the collection is read or synced, so that many edits of one page cost one write of it.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -16,40 +16,44 @@ use crate::nodes::NodeId;
 /// The address of a page of keys has this byte, its collection's name, a NUL and its number.
 pub(crate) const PAGES: u8 = b'k';
 const PAGE_ROWS: usize = 256;
-/// A commit takes no more edits once it has so many pages or bytes, which sled holds in memory several times over.
+/// A commit takes no more edits once it has this many pages, or [`MOST_BYTES`], since sled holds several copies of a
+/// commit in memory.
 const MOST_CHANGES: usize = 64;
 const MOST_BYTES: usize = 512 << 10;
-/// About what a row takes in a page, apart from its key.
+/// About how many bytes a row takes in a page, apart from its key.
 const ROW_BYTES: usize = 20;
-/// So many edits are merged at once if they lie close together.
+/// When this many edits are queued and their keys lie close together, they are merged without waiting for a read.
 const RUN: usize = 1 << 12;
 
-/// What the catalogue holds of a collection.
+/// A collection's record in the catalogue.
 #[derive(Archive, Serialize, Deserialize, Clone, Default)]
 pub(crate) struct Header {
     pub(crate) terms: u64,
-    /// The sum of its pages' checksums, which tells if one is missing or out of date.
+    /// The wrapping sum of its pages' checksums, which shows if a page is missing or out of date.
     pub(crate) digest: u32,
+    /// The highest page number that has been given out.
     next_page: u64,
     pub(crate) lineage: Option<Lineage>,
 }
 
-/// How a collection was last derived.
+/// The last bulk job (derivation) into a collection: its source collection, and its [`crate::Recipe`].
 #[derive(Archive, Serialize, Deserialize, Clone, PartialEq, Eq)]
 pub(crate) struct Lineage {
     pub(crate) source: String,
     pub(crate) rules: String,
     pub(crate) limits: String,
-    /// A run lasts while the source and the rules stay the same. Those from `first_run` on had this source.
+    /// The number of the run. It stays the same when a job with the same source and rules is resumed.
     pub(crate) run: u32,
+    /// The first of the consecutive runs, up to this one, that had this source.
     pub(crate) first_run: u32,
 }
 
 pub(crate) enum Edit {
     Put(Row),
     Remove(Key),
-    /// These two take effect only if the key still has the root.
+    /// Stores the row, but only if its key still leads to this root.
     Replace(NodeId, Row),
+    /// Removes the key, but only if it still leads to this root.
     Retract(NodeId, Key),
 }
 
@@ -62,6 +66,7 @@ impl Edit {
         }
     }
 
+    /// The key's row after the edit, given its row before.
     #[inline]
     fn apply(&self, old: Option<Row>) -> Option<Row> {
         match self {
@@ -74,13 +79,13 @@ impl Edit {
 
 pub(crate) struct Collection {
     pub(crate) header: Header,
-    /// The start of its pages' addresses.
+    /// The common prefix of its pages' addresses.
     prefix: Address,
-    /// Absent until the collection is used.
+    /// Its pages in key order. `None` until the collection is first used.
     leaves: Option<Vec<Arc<Leaf>>>,
-    /// Edits in key order, of which the commits so far have taken a first part.
+    /// The edits that are being merged, sorted by key. Each commit takes some from the front.
     merging: Edits,
-    /// The edits that came after those, the oldest first.
+    /// The edits that arrived after those in `merging`, the oldest first.
     queued: Edits,
     /// The key for the next term appended, if it is known.
     pub(crate) next_number: Option<Key>,
@@ -93,23 +98,24 @@ struct Edits {
     since: u64,
 }
 
-/// A commit in the making. The collection is not changed until it has been written.
+/// A commit that is being assembled. The collection is not changed until the commit has been written.
 struct Draft {
     header: Header,
     changes: Vec<Change>,
-    /// Where in the leaves each rewritten one is, and those that take its place.
+    /// For each rewritten leaf, its range in `leaves` and the leaves that replace it.
     replacements: Vec<(Range<usize>, Vec<Arc<Leaf>>)>,
-    /// How many edits it has taken, and how many of them made a key lose its term.
+    /// How many edits the commit includes.
     taken: usize,
+    /// How many of those edits met an existing row.
     displaced: u64,
 }
 
-/// The leaf that a key belongs in, if there are any.
+/// The index of the leaf that a key belongs in, or 0 if there are no leaves.
 fn position(leaves: &[Arc<Leaf>], key: &Key) -> usize {
     leaves.partition_point(|leaf| leaf.first <= *key).saturating_sub(1)
 }
 
-/// The edits are in key order. It counts those that meet a row.
+/// Applies edits to rows, both sorted by key. Adds to `displaced` the number of edits that meet an existing row.
 fn merge(old: Vec<Row>, edits: &[Edit], displaced: &mut u64) -> Vec<Row> {
     let mut merged = Vec::<Row>::with_capacity(old.len() + edits.len());
     let mut old = old.into_iter().peekable();
@@ -133,7 +139,7 @@ impl Collection {
         Collection { header, prefix, leaves: None, merging, queued, next_number: None }
     }
 
-    /// The first call reads every page, and holds them against the header.
+    /// The leaves in key order. The first call reads every page, and checks their count and digest against the header.
     pub(crate) fn leaves(&mut self, backend: &Backend) -> Result<&mut Vec<Arc<Leaf>>> {
         let leaves = self.leaves.take().map_or_else(|| self.read_leaves(backend), Ok)?;
         Ok(self.leaves.insert(leaves))
@@ -158,23 +164,25 @@ impl Collection {
         Ok([at, at + 1].map(|at| leaves.get(at).cloned()))
     }
 
-    /// The number after the highest that is a key, or 1.
+    /// The integer key after the highest one, or 1 if no key is a natural number.
     pub(crate) fn first_free_number(&mut self, backend: &Backend) -> Result<Key> {
         let (end, [leaf, _]) = (Key::after_numbers(), self.leaves_from(backend, &Key::after_numbers())?);
         let rows = leaf.map(|leaf| leaf.rows(backend)).transpose()?.unwrap_or_default();
         Ok(rows.into_iter().map(|row| row.key).rfind(|key| *key < end).unwrap_or_default().successor())
     }
 
+    /// The number of edits that are not merged yet.
     pub(crate) fn waiting(&self) -> usize {
         self.merging.edits.len() + self.queued.edits.len()
     }
 
-    /// The catalogue's version when the oldest edit that may still wait was queued.
+    /// The catalogue's version when the oldest unmerged edit may have been queued, or `None` if all are merged.
     pub(crate) fn waits_since(&self) -> Option<u64> {
         [&self.merging, &self.queued].into_iter().find(|part| !part.edits.is_empty()).map(|part| part.since)
     }
 
-    /// Returns whether the edits fall in so few leaves that they would gain nothing by waiting for more.
+    /// Queues edits. Returns true if they should be merged now: the queue has just reached [`EAGER_MERGE_EDITS`], and
+    /// its keys fall in so few leaves that waiting for more edits would save no writes.
     pub(crate) fn queue(&mut self, new: Vec<Edit>, version: u64) -> bool {
         let Edits { edits, since } = &mut self.queued;
         if edits.is_empty() {
@@ -189,7 +197,8 @@ impl Collection {
         span < Some(4 * RUN / PAGE_ROWS)
     }
 
-    /// Merges the first edits in key order into the leaves, if `commit` succeeds. Returns how many keys lost their term.
+    /// Merges one commit's worth of edits, lowest keys first. `commit` writes the new header and pages, and the leaves
+    /// change only if it succeeds. Returns how many keys were overwritten or removed.
     pub(crate) fn merge_some(
         &mut self,
         backend: &Backend,
@@ -220,7 +229,8 @@ impl Collection {
         Ok(draft.displaced)
     }
 
-    /// Adds the first edits to the draft, as far as they fall in one leaf.
+    /// Adds to `pending` the rewrite of the leaf that the first edit falls in, with all the edits that fall in that
+    /// leaf.
     fn rewrite_leaf(&self, backend: &Backend, edits: &[Edit], draft: &mut Draft) -> Result<()> {
         let (leaves, Draft { header, changes, .. }) = (self.leaves.as_deref().unwrap_or_default(), &mut *draft);
         let at = position(leaves, edits[0].key());
@@ -235,7 +245,7 @@ impl Collection {
         }
         let is_append = end.is_none() && rows.last().is_none_or(|last| last.key < *edits[0].key());
         let rows = merge(rows, edits, &mut displaced);
-        // Appending fills pages. Anything else splits them evenly, to leave room.
+        // An append fills each page completely. Any other edit spreads the rows evenly, to leave room for insertions.
         let size = if is_append { PAGE_ROWS } else { rows.len().div_ceil(rows.len().div_ceil(PAGE_ROWS).max(1)) };
         let (mut reused, mut new) = (old.map(|old| old.address.clone()), Vec::new());
         for chunk in rows.chunks(size.max(1)) {
@@ -255,7 +265,8 @@ impl Collection {
         Ok(())
     }
 
-    /// The changes that remove its pages, damaged or not.
+    /// The changes that remove all the collection's pages, even damaged ones. A leaf that a reader still holds is first
+    /// copied into memory.
     pub(crate) fn removal(&self, backend: &Backend) -> Result<Vec<Change>> {
         let mut held = self.leaves.iter().flatten().filter(|leaf| Arc::strong_count(leaf) > 1);
         held.try_for_each(|leaf| leaf.keep(backend))?;

@@ -1,4 +1,5 @@
-//! Keys, encoded so that the order of their bytes is the order of a collection.
+//! Validates keys and names, and encodes keys so that bytewise order is a collection's order: integers by value, and
+//! then other keys by their text.
 
 use std::cmp::Ordering;
 
@@ -10,18 +11,19 @@ const LONGEST_KEY: usize = 1024;
 const LONGEST_NAME: usize = 255;
 const FAILURES: &str = "/failed";
 
-/// The first byte of a key. An integer's is followed by its length and its digits, all inverted if it is negative.
+/// The tags, one of which is an encoded key's first byte. An integer's tag is followed by the number of its digits (two
+/// bytes) and its decimal digits. For a negative integer, those bytes are inverted.
 const NEGATIVE: u8 = 0;
 const NATURAL: u8 = 1;
 const TEXT: u8 = 2;
 
-/// The most bytes of a key that takes no allocation, and compares as one number.
+/// A key of at most this many bytes is stored inline, and is compared as one `u128`.
 const SHORT: usize = 16;
 
-/// The default is before every key.
+/// An encoded key. The default key is empty, and sorts before every real key.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Key {
-    /// Its bytes, filled up with zeros, and their number.
+    /// The bytes, padded with zeros, and their length.
     Short([u8; SHORT], u8),
     Long(Box<[u8]>),
 }
@@ -74,7 +76,7 @@ pub(crate) fn failures_of(target: &str) -> String {
     format!("{target}{FAILURES}")
 }
 
-/// Checks a name that is only to be read, which may be that of some failures.
+/// Validates the name of a collection to read or remove, which may also have the form `NAME/failed`.
 pub(crate) fn check_readable_name(name: &str) -> Result<()> {
     check_name(name.strip_suffix(FAILURES).unwrap_or(name))
 }
@@ -115,7 +117,7 @@ impl Key {
         }
     }
 
-    /// Its first `kept` bytes, as far as it has so many, and then `end`.
+    /// The key made of this key's first `kept` bytes (all of them, if it has fewer), followed by `end`.
     #[inline]
     pub(super) fn with_end(&self, kept: usize, end: &[u8]) -> Key {
         let kept = kept.min(self.bytes().len());
@@ -131,7 +133,7 @@ impl Key {
         Key::Short(number.unbounded_shl(8 * (SHORT - len) as u32).to_be_bytes(), len as u8)
     }
 
-    /// How many of its first bytes another key has too.
+    /// The length of the common prefix of the two keys.
     #[inline]
     pub(super) fn shared_with(&self, other: &Key) -> usize {
         match (self, other) {
@@ -143,12 +145,12 @@ impl Key {
         }
     }
 
-    /// What comes after every integer and before every other key.
+    /// A bound that sorts after every integer key and before every other key.
     pub(crate) fn after_numbers() -> Key {
         Key::joined(&[TEXT], &[])
     }
 
-    /// The next integer after a natural number, and 1 after any other key.
+    /// For a natural number, the next one. For any other key, 1.
     pub(crate) fn successor(&self) -> Key {
         let [NATURAL, _, _, digits @ ..] = self.bytes() else { return Key::natural(b"1") };
         if let [.., last @ ..b'9'] = *digits {
@@ -161,6 +163,7 @@ impl Key {
         Key::natural(&digits[usize::from(last > 0)..])
     }
 
+    /// Decodes the key to the text that it was made from.
     #[inline]
     pub(crate) fn text(&self) -> Result<CompactString> {
         let text = match self.bytes() {

@@ -1,4 +1,5 @@
-//! One version of a page of keys. Whoever holds it can read it, even after the page has been written again.
+//! A *leaf* is a handle to one version of a page of keys. It stays readable after the page has been overwritten, which
+//! gives scans and backups a consistent view.
 
 use std::sync::OnceLock;
 
@@ -10,17 +11,17 @@ use crate::page::{self, Stored};
 
 pub(crate) struct Leaf {
     pub(super) address: Address,
-    /// Its lowest key and its highest. No leaf is empty.
+    /// The page's lowest key. No page is empty.
     pub(super) first: Key,
     pub(crate) last: Key,
     pub(crate) count: u32,
     pub(super) checksum: u32,
-    /// Its contents, from just before the backend's copy is replaced.
+    /// A copy of the page, which [`Leaf::keep`] makes just before the stored page is overwritten or removed.
     kept: OnceLock<RowPage>,
 }
 
 impl Leaf {
-    /// Also returns the bytes to store.
+    /// Encodes the rows as a page. Returns its leaf, and the bytes to store at `address`.
     pub(super) fn new(address: Address, rows: &[Row]) -> Result<(Leaf, Vec<u8>)> {
         let (bytes, checksum) = page::seal(&address, &RowPage::new(rows))?;
         let (first, last, count) = (rows[0].key.clone(), rows[rows.len() - 1].key.clone(), rows.len() as u32);
@@ -42,7 +43,8 @@ impl Leaf {
         if let Some(kept) = self.kept.get() {
             return work(kept);
         }
-        // A writer may have come in between.
+        // If the read fails, a writer may have just overwritten the page. It has then filled `kept`, so look there
+        // again.
         self.stored(backend).map_or_else(|error| work(self.kept.get().ok_or(error)?), |page| work(&page))
     }
 
@@ -54,7 +56,7 @@ impl Leaf {
         self.with_page(backend, |page| page.row(key))
     }
 
-    /// Must be called before the page is written again or removed, if anyone else may hold the leaf.
+    /// Copies the page into memory. Call it before overwriting or removing the page, if a reader may hold the leaf.
     pub(super) fn keep(&self, backend: &Backend) -> Result<()> {
         if self.kept.get().is_none() {
             let _ = self.kept.set(self.stored(backend)?);

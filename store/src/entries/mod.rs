@@ -1,4 +1,4 @@
-//! Collections: keys in order, each with the root of a term.
+//! Collections: sorted maps from keys to the root nodes of terms, stored in pages.
 
 mod collection;
 pub(crate) mod key;

@@ -1,4 +1,5 @@
-//! The entries of a collection, and their packing into a page. Each is written as its difference from the one before.
+//! A collection's rows, and their encoding in a page. Keys are prefix-compressed, and node numbers are stored as
+//! differences from those of the row before.
 
 use rkyv::{Archive, Deserialize, Serialize};
 
@@ -7,21 +8,23 @@ use crate::error::{Error, Result};
 use crate::nodes::{NodeId, Outline};
 use crate::page::{Stored, push_number, push_signed, take_number, take_signed};
 
+/// A key and its term.
 #[derive(Clone, Debug)]
 pub(crate) struct Row {
     pub(crate) key: Key,
     pub(crate) root: NodeId,
+    /// The term's size, depth and set of atoms, so that a search can reject the term without reading it.
     pub(crate) outline: Outline,
-    /// Absent if the term was written, not derived.
+    /// `None` unless the term is the result of a bulk job.
     pub(crate) origin: Option<Origin>,
 }
 
-/// What a derived term was made from.
+/// Which bulk run made a term, and from which term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Origin {
-    /// See [`super::Lineage`]. Runs count from one.
+    /// The run's number, counting from one. See [`super::Lineage`].
     pub(crate) run: u32,
-    /// This does not keep the node alive. Once that is gone it is [`NodeId::NONE`].
+    /// The root of the source term. This is a weak reference: it becomes [`NodeId::NONE`] if that node is collected.
     pub(crate) source: NodeId,
 }
 
@@ -69,7 +72,7 @@ impl RowPage {
         Ok(rows)
     }
 
-    /// Its lowest key and its highest.
+    /// The page's lowest key and its highest.
     pub(super) fn ends(&self) -> Result<[Key; 2]> {
         let mut decoder = Decoder::new(self);
         let first = decoder.next().filter(|_| self.count > 0).ok_or_else(|| RowPage::damaged("is empty"))?.key.clone();
@@ -94,10 +97,13 @@ impl RowPage {
     }
 }
 
-/// What is left of a page, the row before it, and the source of the last row that had one.
+/// Decodes a page's rows in order.
 struct Decoder<'a> {
+    /// The bytes that are not decoded yet.
     rest: &'a [u8],
+    /// The last row decoded, which the next is relative to.
     row: Row,
+    /// The `source` of the last row that had an origin.
     source: NodeId,
 }
 

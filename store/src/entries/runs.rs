@@ -1,4 +1,5 @@
-//! An external sort of rows by their keys. Each sorted *run* goes to a file without a name, and the runs are merged at the end.
+//! An external merge sort of rows by key. Sorted *runs* are appended to an anonymous temporary file, and merged at the
+//! end.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,12 +13,12 @@ use super::{Row, RowPage};
 use crate::error::{Error, Result};
 use crate::page::{self, Stored};
 
-/// A run ends once its rows take so many bytes of memory.
+/// A run is written out once its rows take this many bytes of memory.
 const RUN_BYTES: usize = 8 << 20;
 const PAGE_ROWS: usize = 256;
 
 pub(crate) struct Runs {
-    /// Where the file is made, once there is a run.
+    /// The folder in which the file is created when the first run is written.
     folder: PathBuf,
     file: Option<File>,
     file_len: u64,
@@ -28,7 +29,7 @@ pub(crate) struct Runs {
     latest_bytes: usize,
 }
 
-/// What is left of a run.
+/// A cursor in one run: the remaining rows of its current page, and where its later pages are in the file.
 struct Source {
     rows: std::vec::IntoIter<Row>,
     pages: std::vec::IntoIter<Range<u64>>,
@@ -43,7 +44,7 @@ impl Runs {
         self.runs.is_empty() && self.latest.is_empty()
     }
 
-    /// The bytes that it has written.
+    /// The size of the temporary file, in bytes.
     pub(crate) fn file_len(&self) -> u64 {
         self.file_len
     }
@@ -59,7 +60,7 @@ impl Runs {
         Error::Io(self.folder.clone(), cause)
     }
 
-    /// If this fails, the rows stay in memory.
+    /// Sorts the rows in memory, and writes them out as a run. If this fails, they stay in memory.
     fn end_run(&mut self) -> Result<()> {
         self.latest.sort_by(|a, b| a.key.cmp(&b.key));
         let (mut bytes, mut pages) = (Vec::new(), Vec::new());
@@ -92,7 +93,8 @@ impl Runs {
         Ok(source.rows.next())
     }
 
-    /// Gives up all its rows, in the order of their keys. Those with one key come in the order in which they were pushed.
+    /// Removes all the rows, and passes them to `take` in key order. Rows with equal keys keep the order in which they
+    /// were pushed.
     pub(crate) fn drain(&mut self, mut take: impl FnMut(Row) -> Result<()>) -> Result<()> {
         let mut this = std::mem::replace(self, Runs::in_folder(self.folder.clone()));
         this.latest.sort_by(|a, b| a.key.cmp(&b.key));

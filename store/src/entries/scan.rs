@@ -27,23 +27,26 @@ impl Entry {
         &self.key
     }
 
-    /// False only if no pattern matches the term, which is not read for this.
+    /// False only if none of the pretest's patterns can match the term. It does not read the term.
     pub fn passes(&self, pretest: &Pretest) -> bool {
         pretest.admits(self.outline)
     }
 }
 
-/// Each page is as it was when the scan came to it. Once the end is reached, nothing more is looked for.
+/// A cursor over a collection's rows. It sees each page as it is when the cursor reaches it. Once it has reached the
+/// end it stays there, even if rows are added.
 pub(crate) struct Rows {
     store: Store,
     collection: String,
+    /// The rows that have been fetched and not yet returned.
     ready: std::vec::IntoIter<Row>,
-    /// The last key that was fetched, until the end.
+    /// The key after which the next fetch starts, or `None` once the end is reached.
     after: Option<Key>,
 }
 
 impl Rows {
-    /// A collection that is missing now has no rows. One that goes missing later is an error.
+    /// Starts after the key `after`. A collection that does not exist gives no rows, but one that is removed during the
+    /// scan gives an error.
     pub(crate) fn new(store: &Store, collection: &str, after: Key) -> Rows {
         let after = store.0.catalogue().has(collection).then_some(after);
         Rows { store: store.clone(), collection: collection.to_owned(), ready: Vec::new().into_iter(), after }
@@ -74,7 +77,7 @@ impl Rows {
 
 /// A collection's entries in order: integer keys by value, then the others by their bytes.
 ///
-/// It has each key once at most, and every key that is there throughout.
+/// Others may write during the scan. It yields each key at most once, and yields every key that exists throughout.
 pub struct Scan(pub(crate) Rows);
 
 impl Iterator for Scan {

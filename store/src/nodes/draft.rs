@@ -1,8 +1,10 @@
-//! Some terms on their way into the store, as one list of nodes, each after its parts.
+//! A *draft* is a batch of terms that are about to be stored, flattened into one list of nodes. A node is an *atom* (a
+//! name, a number or a string) or an application, which comes after its *parts* (its name and arguments).
 //!
-//! Finding a node takes three reads from memory that depend on one another, and the nodes of one term depend on one another too. So a
-//! draft looks for the nodes of one height in all its terms together, one read at a time, and those reads overlap. That needs no right to
-//! write, so every worker does its own at once. The one writer is left with the nodes that were not found.
+//! Looking up a node takes three dependent memory reads, and a node cannot be looked up before its parts. To overlap
+//! the cache misses, a draft looks up the nodes of one height in all its terms together, doing each of the three reads
+//! for a whole group before the next. Look-ups need only a shared lock, so all workers do them in parallel. Only the
+//! nodes that were not found need the exclusive lock.
 
 use std::ops::Range;
 
@@ -13,56 +15,63 @@ use super::interner::{Finder, Session};
 use super::{NodeId, Outline};
 use crate::error::{Error, Result};
 
-/// Higher nodes are seldom in the store already, and too few at a time to gain from overlapping.
+/// Only nodes below this height are looked up in groups. Higher ones are seldom in the store already, and are too few
+/// to gain from overlapping.
 const HEIGHTS: usize = 12;
-/// So many nodes are looked for together.
+/// How many nodes are looked up together.
 const GROUP: usize = 128;
+/// The most slots in the cache of names.
 const MOST_NAMES: usize = 1 << 11;
 
-/// A node's place in the draft.
+/// An index into [`Draft::nodes`].
 type Place = u32;
 
 #[derive(Clone, Copy)]
 struct Drafted {
-    /// Where an atom's bytes are, or an application's parts.
+    /// Where an atom's bytes start in [`Draft::atoms`], or an application's parts in [`Draft::parts`].
     start: usize,
     len: u32,
+    /// The size, depth and set of atoms of the term that is rooted here.
     outline: Outline,
-    /// Zero for an atom. It stops at [`HEIGHTS`].
+    /// Zero for an atom. It saturates at [`HEIGHTS`].
     height: u8,
 }
 
-/// A name that the draft has. Most nodes have one of a few names, and half of them are constants.
+/// A slot in the cache of names. The cache pays because most nodes have one of a few names, and half of them are
+/// constants.
 #[derive(Clone, Copy, Default)]
 struct Name {
-    /// Its bytes after a 1, or 0 if they do not fit.
+    /// The name's bytes as a number, after a leading 1. It is 0 for a name of 16 bytes or more, which is never reused.
     packed: u128,
     atom: Place,
-    /// Its application to no arguments, or zero if the draft lacks that.
+    /// The place of the constant with this name, or zero if the draft has none yet.
     constant: Place,
 }
 
 #[derive(Default)]
 pub(crate) struct Draft {
     nodes: Vec<Drafted>,
-    /// For each node, its number in the store if that is known.
+    /// For each node, its number in the store, or [`NodeId::NONE`] while that is unknown.
     ids: Vec<NodeId>,
     atoms: Vec<u8>,
     parts: Vec<Place>,
     by_height: [Vec<Place>; HEIGHTS],
     roots: Vec<Place>,
-    /// By the hash of their text.
+    /// A direct-mapped cache, indexed by a hash of the name.
     names: Vec<Name>,
-    /// Those of the nodes of the term that is being drafted.
+    /// For each node of the term graph that is being added, its place in the draft.
     places: Vec<Place>,
+    /// A reused buffer for encoding one atom.
     atom: Vec<u8>,
 }
 
-/// A node that is being looked for. An application's parts are a range of the group's.
+/// A node that is being looked up.
 struct Sought {
     place: Place,
+    /// Where the store's numbers for its parts are, in the group's buffer of numbers.
     parts: Range<usize>,
     hash: u64,
+    /// The stored node that it will be compared with.
     candidate: NodeId,
 }
 
@@ -79,7 +88,7 @@ impl Drafted {
 }
 
 impl Draft {
-    /// Replaces its contents.
+    /// Clears the draft, and adds these terms.
     pub(crate) fn fill(&mut self, terms: &[&TermGraph]) -> Result<()> {
         let count: usize = terms.iter().map(|term| term.nodes().len()).sum();
         if count > Place::MAX as usize / 2 {
@@ -97,7 +106,7 @@ impl Draft {
         Ok(())
     }
 
-    /// The memory of its largest buffers.
+    /// The bytes allocated for its largest buffers.
     pub(crate) fn bytes(&self) -> usize {
         self.nodes.capacity() * size_of::<Drafted>()
             + self.parts.capacity() * size_of::<Place>()
@@ -161,7 +170,7 @@ impl Draft {
         Ok(place)
     }
 
-    /// Appends the numbers of an application's parts, and gives where they are.
+    /// Appends the store's numbers for a node's parts to `numbers`, and returns their range. An atom has none.
     #[inline(always)]
     fn numbered(&self, node: &Drafted, numbers: &mut Vec<NodeId>) -> Range<usize> {
         let start = numbers.len();
@@ -180,7 +189,8 @@ impl Draft {
         }
     }
 
-    /// Finds nearly all of its nodes that the store has. [`Draft::store`] finds any others.
+    /// Finds nearly all of the draft's nodes that are in the store already. It tries one candidate for each node, and
+    /// skips high nodes. [`Draft::store`] finds the rest.
     pub(crate) fn look_up(&mut self, finder: &mut Finder<'_>) -> Result<()> {
         let (mut group, mut numbers) = (Vec::<Sought>::new(), Vec::new());
         for height in 0..HEIGHTS {
@@ -190,7 +200,8 @@ impl Draft {
                 for &place in self.by_height[height][first..].iter().take(GROUP) {
                     let parts = self.numbered(&self.nodes[place as usize], &mut numbers);
                     let content = self.content(place, &numbers[parts.clone()]);
-                    // A part that is not known has the highest number.
+                    // Skip a node if one of its parts was not found. That part's number is `NONE`, the highest, so the
+                    // adjacent number saturates to `NONE` too.
                     match content.natural_place() {
                         Some(NodeId::NONE) => {}
                         natural => group.push(Sought {
@@ -215,11 +226,12 @@ impl Draft {
         Ok(())
     }
 
+    /// Whether every term has been found in the store.
     pub(crate) fn is_stored(&self) -> bool {
         self.roots.iter().all(|&root| self.ids[root as usize] != NodeId::NONE)
     }
 
-    /// Adds the nodes that are new.
+    /// Interns the nodes that [`Draft::look_up`] did not find.
     pub(crate) fn store(&mut self, session: &mut Session<'_>) -> Result<()> {
         let mut numbers = Vec::new();
         for place in 0..self.nodes.len() {
@@ -232,7 +244,7 @@ impl Draft {
         Ok(())
     }
 
-    /// Those of its terms, once they are stored.
+    /// The root and the outline of each term. The draft must have been stored.
     pub(crate) fn roots(&self) -> Vec<(NodeId, Outline)> {
         self.roots.iter().map(|&root| (self.ids[root as usize], self.nodes[root as usize].outline)).collect()
     }

@@ -1,8 +1,8 @@
-//! A node's bytes. An *atom* is a tag and its data. An *application* is its parts: its name, which is an atom, and then
-//! its arguments.
+//! The encoding of a node. An *atom* (a name, a number or a string) is a tag byte and its data. An *application* is the
+//! list of its *parts*: its name, which is an atom, and then its arguments.
 //!
-//! A part is written as its number or as its distance back, whichever is less. Most are common or recent, so they take a
-//! byte or two.
+//! A part is written as a varint: its node number or its distance back from the application, whichever is less. Most
+//! parts are common (so have low numbers) or recent, and take a byte or two.
 
 use std::hash::{Hash, Hasher};
 
@@ -16,10 +16,10 @@ const INTEGER: u8 = 1;
 const BIG_INTEGER: u8 = 2;
 const FLOAT: u8 = 3;
 const STRING: u8 = 4;
-/// An application's first number is raised by this, so that it starts with no atom's tag.
+/// This is added to an application's first varint, so that its first byte is never an atom's tag.
 const TAGS: u8 = 8;
 
-/// What makes a node the one it is, wherever it is stored.
+/// A node's content, independent of its own number. This is the key for hash-consing.
 #[derive(Clone, Copy)]
 pub(crate) enum Content<'a> {
     Atom(&'a [u8]),
@@ -56,6 +56,7 @@ impl<'a> Content<'a> {
         }
     }
 
+    /// Whether the node `id`, whose encoding is `bytes`, has this content.
     #[inline]
     pub(super) fn is(self, bytes: &[u8], id: NodeId) -> bool {
         match self {
@@ -67,7 +68,8 @@ impl<'a> Content<'a> {
         }
     }
 
-    /// The number after its newest part's. A node that was made straight after that part has it.
+    /// The number that follows the highest of its parts' numbers, or `None` for an atom. A node that was added straight
+    /// after its newest part has this number, so it can be found without the index.
     #[inline]
     pub(super) fn natural_place(self) -> Option<NodeId> {
         match self {
@@ -77,7 +79,7 @@ impl<'a> Content<'a> {
     }
 }
 
-/// The parts of the node `id`, of which an atom has none. One that is malformed is [`NodeId::NONE`].
+/// Decodes the parts of the node `id`. An atom has none. A malformed part is given as [`NodeId::NONE`].
 #[inline]
 pub(crate) fn parts(bytes: &[u8], id: NodeId) -> impl Iterator<Item = NodeId> {
     Parts { rest: if bytes.first() < Some(&TAGS) { &[] } else { bytes }, raise: TAGS.into(), id: id.0.into() }
@@ -85,6 +87,7 @@ pub(crate) fn parts(bytes: &[u8], id: NodeId) -> impl Iterator<Item = NodeId> {
 
 struct Parts<'a> {
     rest: &'a [u8],
+    /// What to subtract from the next varint: [`TAGS`] for the first, and then 0.
     raise: u64,
     id: u64,
 }
@@ -119,6 +122,7 @@ pub(crate) fn encode_atom(node: Node<'_>, bytes: &mut Vec<u8>) {
     bytes.extend_from_slice(data);
 }
 
+/// Decodes a number or a string. Returns `None` for a name, an application or malformed bytes.
 #[inline]
 pub(crate) fn decode_leaf(bytes: &[u8]) -> Option<Node<'_>> {
     let (&tag, mut data) = bytes.split_first()?;

@@ -1,7 +1,7 @@
-//! From a hash to the nodes that may have it, in about twelve bytes a node.
+//! The hash-consing table: maps a hash to the nodes that may have it, in about twelve bytes a node.
 //!
-//! The index is in shards. The top bits of a hash choose one, and an entry holds the low 32. So a shard grows without reading a node,
-//! and the whole never needs twice its size or a long pause.
+//! The top bits of a hash choose a shard, and a slot holds the low 32 bits. So a shard can be rehashed without reading
+//! any node. Shards grow one at a time, so growth never doubles the memory or causes a long pause.
 
 use super::NodeId;
 
@@ -41,7 +41,7 @@ impl Shard {
         (hash as usize * self.slots.len()) >> u32::BITS
     }
 
-    /// The slots from the hash's home on, round and round.
+    /// The probe sequence for a hash. It starts at the hash's home slot, wraps around, and never ends.
     #[inline]
     fn probes(&self, hash: u32) -> impl Iterator<Item = usize> + use<> {
         let len = self.slots.len();
@@ -62,7 +62,7 @@ impl Shard {
 }
 
 impl Index {
-    /// An empty one, with room for about so many nodes.
+    /// An empty index with room for about this many nodes.
     pub(super) fn with_room(nodes: usize) -> Index {
         let shard = |_| Shard { slots: vec![Slot::EMPTY; (nodes >> SHARD_BITS) * 3 / 2].into(), len: 0 };
         Index { shards: Box::new(std::array::from_fn(shard)) }
@@ -80,7 +80,7 @@ impl Index {
         run.filter(move |slot| slot.hash == hash as u32).map(|slot| slot.id)
     }
 
-    /// Reads where the hashes belong. These reads wait for memory together, as look-ups one by one would not.
+    /// Prefetches each hash's home slot, by reading it. These reads are independent, so their cache misses overlap.
     #[inline]
     pub(super) fn prefetch(&self, hashes: impl Iterator<Item = u64>) {
         let home =

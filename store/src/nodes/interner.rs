@@ -1,7 +1,8 @@
-//! Finding a node by its content, and adding it if it is new.
+//! Hash-consing: finds a node by its content, and adds it if it is new.
 //!
-//! Most nodes are made straight after their newest part. They are found there, and take no room in the index. A node
-//! whose newest part is the newest of all is new, and takes no look-up either.
+//! Most nodes are added straight after their newest part (name or argument), so they have the next number after it.
+//! Such a node is found by looking at that number, and is left out of the hash index. If a node's newest part is the
+//! last node in the store, the node must be new, and needs no look-up at all.
 
 use std::hash::BuildHasher;
 
@@ -15,21 +16,23 @@ use crate::error::{Error, Result};
 
 const LARGEST_NODE: usize = 1 << 30;
 
-/// What the one writer holds in memory. All of it can be read again from the pages.
+/// The in-memory state for adding nodes. It can all be rebuilt from the stored pages.
 pub(crate) struct Interner {
     index: Index,
     hasher: RandomState,
+    /// The last page, which new nodes are appended to.
     open: NodePage,
     open_number: usize,
 }
 
-/// An interner that is adding nodes.
+/// Exclusive use of the interner, for adding nodes.
 pub(crate) struct Session<'a> {
     interner: &'a mut Interner,
     reader: Reader<'a>,
 }
 
-/// An interner that only looks for nodes, a step at a time. Any number of threads may have one between sessions.
+/// Shared use of the interner, for looking up nodes. The steps of a look-up are separate methods, so that the caller
+/// can do each for a group of nodes.
 pub(crate) struct Finder<'a> {
     interner: &'a Interner,
     reader: Reader<'a>,
@@ -41,10 +44,10 @@ pub(super) fn too_large() -> Error {
 }
 
 impl Interner {
-    /// Reads every page.
+    /// Builds the index by reading every page.
     pub(crate) fn build(pages: &Pages) -> Result<Interner> {
         let (open_number, mut parts, mut entries) = (pages.page_count() - 1, Vec::new(), Vec::new());
-        // Half of the nodes or more are usually in the index, if there are enough for growing it to cost much.
+        // In a store large enough for rehashing to be costly, half of the nodes or more are usually in the index.
         let (mut index, hasher) =
             (Index::with_room((pages.node_count() as usize / 2).min(1 << 22)), RandomState::default());
         for number in 0..=open_number {
@@ -60,7 +63,7 @@ impl Interner {
         Ok(Interner { index, hasher, open: pages.page(open_number)?, open_number })
     }
 
-    /// Does some work, and then shows readers the nodes that it added.
+    /// Calls `work` with a session, and then makes the nodes that it added visible to readers.
     pub(crate) fn session<T>(&mut self, pages: &Pages, work: impl FnOnce(&mut Session<'_>) -> Result<T>) -> Result<T> {
         let outcome = work(&mut Session { interner: self, reader: pages.reader() });
         pages.publish(&self.open);
@@ -99,6 +102,7 @@ impl Finder<'_> {
         self.reader.prefetch(ids);
     }
 
+    /// Whether the node `id` exists and has this content.
     #[inline(always)]
     pub(super) fn has(&self, id: NodeId, content: Content<'_>) -> Result<bool> {
         Ok(self.reader.node(id)?.is_some_and(|bytes| content.is(bytes, id)))
@@ -113,7 +117,8 @@ impl Session<'_> {
         Ok(bytes.is_some_and(|bytes| content.is(bytes, id)))
     }
 
-    /// Also returns the content's hash, unless it is known to be new without that.
+    /// Returns the node with this content if there is one, and the content's hash. The hash is `None` if the node is
+    /// new and will get its [`Content::adjacent_id`], so that it needs no index entry.
     #[inline(always)]
     fn search(&mut self, content: Content<'_>) -> Result<(Option<NodeId>, Option<u64>)> {
         let place = content.natural_place();
@@ -134,7 +139,7 @@ impl Session<'_> {
         self.search(content).map(|(id, _)| id)
     }
 
-    /// The parts must be nodes of this store.
+    /// Finds or adds the node with this content. Its parts must be nodes of this store.
     #[inline]
     pub(crate) fn intern(&mut self, content: Content<'_>) -> Result<NodeId> {
         let (found, hash) = self.search(content)?;
@@ -143,6 +148,7 @@ impl Session<'_> {
         Ok(id)
     }
 
+    /// Appends a new node to the open page. If that fills the page, it writes the page and opens the next.
     #[inline(always)]
     fn push(&mut self, content: Content<'_>) -> Result<NodeId> {
         let Session { interner, reader, .. } = self;

@@ -1,4 +1,5 @@
-//! Reading a term out of the pages, each distinct node once. A small one is read as a tree, which is quicker.
+//! Loads a stored term into a [`TermGraph`]. A large term is read as a DAG, each distinct node once. A small term is
+//! read as a tree, which is quicker because it needs no table of visited nodes.
 
 use std::cell::Cell;
 
@@ -10,18 +11,19 @@ use super::pages::Reader;
 use super::{NodeId, Outline, Pages, encoding};
 use crate::error::Result;
 
-/// Buffers that grew past this many nodes are not kept.
+/// A thread reuses its buffers unless they have grown past this many nodes.
 const KEPT: usize = 1 << 10;
-/// The most nodes of a small term, and the most bytes that reading it may take.
+/// A term is small if its tree has at most this many nodes, and takes at most [`SMALL_BYTES`].
 const SMALL_NODES: usize = 128;
 const SMALL_BYTES: usize = 16 << 10;
-/// A writer waits for at most so many small terms to be read.
+/// [`preload`] releases the cache's read lock after this many terms, so that a writer does not wait long.
 const TERMS_A_TURN: usize = 512;
 
+/// An item on the explicit stack of [`load_graph`].
 #[derive(Clone, Copy)]
 enum Step {
     Visit(NodeId),
-    /// The node's arguments are the values from `first` on.
+    /// Builds the application `id`, whose arguments are in [`Buffers::values`] from the index `first` on.
     Build {
         id: NodeId,
         name: NodeId,
@@ -32,8 +34,9 @@ enum Step {
 #[derive(Default)]
 struct Buffers {
     steps: Vec<Step>,
-    /// Places in the graph.
+    /// A stack of the graph indices of the arguments that have been loaded.
     values: Vec<u32>,
+    /// The graph index of each node that has been loaded.
     places: HashMap<NodeId, u32>,
 }
 
@@ -41,21 +44,23 @@ thread_local! {
     static BUFFERS: Cell<Buffers> = Cell::default();
 }
 
-/// Reads small terms as trees. It remembers the names and the constants that it has met, in a table of `N` entries.
+/// Loads small terms as trees.
 struct Trees<'a, const N: usize> {
     reader: &'a Reader<'a>,
+    /// A direct-mapped cache of the text of names and constants, by node number.
     known: [(NodeId, &'a str); N],
-    /// The bytes that the term under way may still take.
+    /// How many more bytes the current term may take before it counts as large.
     room: usize,
 }
 
+/// Replaces the contents of `graph` by the term at `root`. The term's [`Outline`] gives its size.
 pub(crate) fn load(pages: &Pages, root: NodeId, outline: Outline, graph: &mut TermGraph) -> Result<()> {
     let mut reader = pages.reader();
     reader.step();
     if Trees::<4>::new(&reader).load(root, outline, graph) { Ok(()) } else { load_graph(reader, root, graph) }
 }
 
-/// Loads those of some terms that are small, and leaves the other graphs empty.
+/// Loads each small term into its graph, and leaves the graphs of the other terms empty.
 pub(crate) fn preload<'a>(pages: &Pages, terms: impl Iterator<Item = (NodeId, Outline, &'a mut TermGraph)>) {
     let mut terms = terms.peekable();
     while terms.peek().is_some() {
@@ -71,7 +76,7 @@ impl<'a, const N: usize> Trees<'a, N> {
         Trees { reader, known: [(NodeId::NONE, ""); N], room: 0 }
     }
 
-    /// It returns false, and leaves the graph empty, if the term is not small and at any fault.
+    /// Returns false, and leaves the graph empty, if the term is not small or cannot be read.
     #[inline]
     fn load(&mut self, root: NodeId, outline: Outline, graph: &mut TermGraph) -> bool {
         graph.clear();
@@ -83,7 +88,8 @@ impl<'a, const N: usize> Trees<'a, N> {
         is_loaded
     }
 
-    /// The place of a name or a constant in the table. A page that passes its checksum never uses the one as the other.
+    /// The cache slot for a name or a constant. They can share the cache, since a page that passes its checksum never
+    /// uses a name as an argument or a constant as a name.
     #[inline(always)]
     fn entry(&mut self, id: NodeId) -> &mut (NodeId, &'a str) {
         &mut self.known[(id.0.wrapping_mul(0x9e37_79b9) >> 16) as usize % N]
@@ -97,7 +103,8 @@ impl<'a, const N: usize> Trees<'a, N> {
         Some(self.entry(id).1)
     }
 
-    /// Gives up below `depth`.
+    /// Loads an argument, and returns its index in the graph. `depth` is how many more levels the recursion may
+    /// descend; beyond that it returns `None`.
     #[inline(always)]
     fn argument(&mut self, id: NodeId, depth: usize, graph: &mut TermGraph) -> Option<u32> {
         match *self.entry(id) {

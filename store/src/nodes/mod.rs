@@ -1,4 +1,4 @@
-//! The store's nodes: immutable, numbered in order, packed into pages, and each stored once.
+//! The store's hash-consed nodes: immutable, numbered in order of creation, and packed into pages.
 
 mod draft;
 pub(crate) mod encoding;
@@ -17,15 +17,16 @@ pub(crate) use pages::{NodePage, PAGES, Pages, page_number_in};
 
 use crate::error::Error;
 
-/// A page has room for this many nodes. It may be closed with fewer, and the other numbers are then never used.
+/// The most nodes in a page. A page that fills up by bytes has fewer, and its remaining node numbers are never used.
 pub(crate) const PAGE_NODES: u32 = 1024;
 
-/// A node's page, and its place there. It is higher than the numbers of the node's parts.
+/// A node's number: its page's number times [`PAGE_NODES`], plus its place in the page. It is higher than the numbers
+/// of the node's name and arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(pub(crate) u32);
 
 impl NodeId {
-    /// No node has it.
+    /// A sentinel that is no node's number.
     pub(crate) const NONE: NodeId = NodeId(u32::MAX);
 
     pub(crate) fn new(page: usize, place: usize) -> NodeId {

@@ -1,27 +1,30 @@
-//! What is kept of a term beside its key, so that a search can pass it over unread. These are the pretests of Kutsia and
-//! Marin, "Matching with Regular Constraints", section 3.
+//! A term's *outline* is a ten-byte summary: its size, its depth and a Bloom filter of its atoms (names, numbers and
+//! strings). It is stored beside the term's key, so that a search can reject most terms without reading them. These are
+//! the pretests of Kutsia and Marin, "Matching with Regular Constraints", section 3.
 
 use hedge_engine::Needs;
 
 use super::encoding;
 
-/// The counts stop at their maximum. A name alone has no size.
+/// A term's size, depth and set of atoms. The size and the depth saturate at 255. A bare name, which is not a term, has
+/// size 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(Rust, packed)]
 pub(crate) struct Outline {
-    /// A bit for each name and leaf, which several share.
+    /// Each atom in the term sets the one bit that its hash chooses.
     atoms: u64,
     size: u8,
     depth: u8,
 }
 
-/// Tells some of the stored terms that no pattern of a program matches.
+/// A quick filter that rejects many of the stored terms that none of a program's patterns can match.
 pub struct Pretest(Vec<Outline>);
 
 impl Outline {
     pub(crate) const BYTES: usize = 10;
 
-    /// The hash is part of the format: FNV-1a of the first 64 bytes, spread by a multiplication.
+    /// The outline of an encoded atom. The hash is part of the stored format: FNV-1a of the first 64 bytes, mixed by a
+    /// multiplication.
     #[inline]
     pub(crate) fn of_atom(bytes: &[u8]) -> Outline {
         let mix = |hash: u32, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
@@ -30,30 +33,33 @@ impl Outline {
         Outline { atoms: 1 << (hash >> 26), size, depth: size }
     }
 
-    /// `None` unless the parts are a name and then terms.
+    /// The outline of an application, from those of its name and arguments. `None` if one is missing, if the first is
+    /// not a name, or if a later one is not a term.
     #[inline]
     pub(crate) fn of_application(mut parts: impl Iterator<Item = Option<Outline>>) -> Option<Outline> {
         let name = parts.next()?.filter(|name| !name.is_term())?;
         parts.try_fold(name.as_constant(), |sum, arg| Some(sum.with_argument(arg.filter(|arg| arg.is_term())?)))
     }
 
-    /// That of a name, applied to nothing yet.
+    /// Given a name's outline, returns the outline of that name applied to no arguments.
     #[inline]
     pub(super) fn as_constant(self) -> Outline {
         Outline { size: 1, depth: 1, ..self }
     }
 
+    /// The outline of this application with one more argument.
     #[inline]
     pub(super) fn with_argument(self, arg: Outline) -> Outline {
         let (size, depth) = (self.size.saturating_add(arg.size), self.depth.max(arg.depth.saturating_add(1)));
         Outline { atoms: self.atoms | arg.atoms, size, depth }
     }
 
-    /// The nodes of its tree, as far as they are counted.
+    /// The number of nodes in the term as a tree, up to 255.
     pub(super) fn size(self) -> usize {
         self.size.into()
     }
 
+    /// False for the outline of a bare name.
     pub(crate) fn is_term(self) -> bool {
         self.size > 0
     }
@@ -69,7 +75,8 @@ impl Outline {
 }
 
 impl Pretest {
-    /// The test for patterns with these needs.
+    /// Makes the filter from each pattern's [`Needs`]: the least size and depth of a subject, and the atoms it must
+    /// have.
     pub fn new(patterns: &[Needs]) -> Pretest {
         let least = |needs: &Needs| {
             let (mut bytes, mut atoms) = (Vec::new(), 0);
@@ -83,6 +90,7 @@ impl Pretest {
         Pretest(patterns.iter().map(least).collect())
     }
 
+    /// Whether the term meets the needs of at least one pattern.
     pub(crate) fn admits(&self, term: Outline) -> bool {
         self.0
             .iter()

@@ -1,6 +1,7 @@
 //! The pages of nodes, and the cache that any number of threads read them through.
 //!
-//! A page only ever grows, so an old copy of one can lack a node but cannot hold a wrong one.
+//! Nodes are appended to the last page, which is called *open*. A page that is full is *closed*, and never changes
+//! again. So a stale copy of a page can lack a node, but cannot hold a wrong one.
 
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
@@ -16,18 +17,21 @@ use crate::page::{self, Stored};
 pub(crate) const PAGES: u8 = b'n';
 /// A page is closed once its nodes have this many bytes.
 const PAGE_BYTES: usize = 24 << 10;
-/// The cache has a fixed part and a part for each node. Shared subterms lie all over the store, and sled takes a
-/// thousand times as long as the cache, so a store of ordinary nodes should fit. Long strings do not.
+/// The cache's capacity is this, plus [`CACHE_BYTES_A_NODE`] for each node. Shared subterms lie all over the store, and
+/// a read from sled is a thousand times slower than a cache hit. So the capacity is meant to hold a whole store of
+/// ordinary nodes, though not one of long strings.
 const CACHE_BYTES: usize = 64 << 20;
 const CACHE_BYTES_A_NODE: usize = 9;
+/// Free memory is checked when a page is read whose number is a multiple of this.
 const PAGES_BETWEEN_CHECKS: usize = 16;
-/// A reader lets a waiting writer in after this many steps.
+/// A [`Reader`] briefly releases the cache's lock after this many steps, so that a waiting writer can take it.
 const TURN: u32 = 1 << 14;
 
 #[derive(Archive, Serialize, Deserialize, Clone, Default)]
 pub(crate) struct NodePage {
     /// How many nodes the pages before it have.
     pub(crate) before: u32,
+    /// The offset of each node in `bytes`.
     pub(super) starts: Vec<u16>,
     pub(super) bytes: Vec<u8>,
 }
@@ -41,12 +45,13 @@ impl NodePage {
         self.starts.len()
     }
 
-    /// How many nodes it and the pages before it have.
+    /// The total number of nodes in this page and all earlier ones.
     pub(crate) fn end(&self) -> u32 {
         self.before.saturating_add(self.len() as u32)
     }
 
-    /// Returns its end, given that it is page `number` and that the pages before it have `count` nodes.
+    /// Checks that this page agrees that the earlier pages have `count` nodes, and returns the count with its own nodes
+    /// added. `number` is the page's number, for the error.
     pub(crate) fn follow(&self, count: u32, number: usize) -> Result<u32> {
         match self.before == count {
             true => Ok(self.end()),
@@ -68,7 +73,7 @@ impl NodePage {
         self.bytes.get(usize::from(*self.starts.get(place)?)..end)
     }
 
-    /// Its nodes, given that it is page `number`. One that is malformed has no bytes.
+    /// Each node's number and encoding, given the page's own `number`. A node with invalid offsets gets an empty slice.
     pub(crate) fn nodes(&self, number: usize) -> impl DoubleEndedIterator<Item = (NodeId, &[u8])> {
         (0..self.len()).map(move |place| (NodeId::new(number, place), self.get(place).unwrap_or_default()))
     }
@@ -88,16 +93,17 @@ pub(crate) struct Pages {
     backend: Arc<Backend>,
     cache: RwLock<Cache>,
     cached_bytes: AtomicUsize,
-    /// How many nodes the backend has. It is only used during a turn to write.
+    /// How many nodes have been written to the backend. It is only accessed while the write permit is held.
     saved: AtomicU32,
 }
 
 #[derive(Default)]
 struct Cache {
+    /// A slot for each closed page, which is empty unless the page is cached.
     closed: Vec<OnceLock<NodePage>>,
-    /// The page after those, as it was last published.
+    /// A copy of the open page, as of the last [`Pages::publish`].
     open: NodePage,
-    /// The next page to evict.
+    /// The position of round-robin eviction in `closed`.
     hand: usize,
 }
 
@@ -131,12 +137,12 @@ impl Pages {
         self.shared().open.end()
     }
 
-    /// The open page is among them, even if it is empty.
+    /// The number of pages. It includes the open page, even if that is empty.
     pub(crate) fn page_count(&self) -> usize {
         self.shared().closed.len() + 1
     }
 
-    /// A page for one pass, which does not enter the cache.
+    /// A copy of a page, for a sequential pass. A page that is not cached is read without being added to the cache.
     pub(crate) fn page(&self, number: usize) -> Result<NodePage> {
         let cache = self.shared();
         let held = cache.closed.get(number).map_or(Some(&cache.open), OnceLock::get).cloned();
@@ -144,9 +150,9 @@ impl Pages {
         held.map_or_else(|| self.stored_page(number), Ok)
     }
 
-    /// A page as the backend has it.
+    /// Reads a page from the backend, bypassing the cache.
     pub(crate) fn stored_page(&self, number: usize) -> Result<NodePage> {
-        // The cache and the index grow with the pages that are read.
+        // Check memory now and then, since the cache and the interner's index grow as pages are read.
         if number.is_multiple_of(PAGES_BETWEEN_CHECKS) {
             check_memory(0)?;
         }
@@ -163,7 +169,8 @@ impl Pages {
         (0..self.page_count()).try_fold(0, |count, number| self.page(number)?.follow(count, number)).map(drop)
     }
 
-    /// Adds the change that writes the published nodes, if the backend lacks any. Returns how many nodes it will then have.
+    /// Adds a write of the open page to `changes`, if it has nodes that the backend lacks. Returns how many nodes the
+    /// backend will have after that write.
     pub(crate) fn add_unsaved(&self, changes: &mut Vec<Change>) -> Result<u32> {
         let (cache, saved) = (self.shared(), self.saved.load(Ordering::Relaxed));
         if cache.open.end() > saved {
@@ -177,14 +184,14 @@ impl Pages {
         self.saved.store(nodes, Ordering::Relaxed);
     }
 
-    /// Shows readers the open page as it is now.
+    /// Makes the nodes in the interner's open page visible to readers.
     pub(super) fn publish(&self, open: &NodePage) {
         if self.node_count() < open.end() {
             self.exclusive().open = open.clone();
         }
     }
 
-    /// Writes the open page for the last time.
+    /// Writes the open page, which is full, to the backend, and starts an empty one.
     pub(super) fn close(&self, number: usize, full: &NodePage) -> Result<()> {
         self.backend.check_room(full.size()).and_then(|()| check_memory(full.size()))?;
         let (bytes, _) = page::seal(&address(number), full)?;
@@ -210,7 +217,7 @@ impl Pages {
     }
 }
 
-/// One thread's view of the published nodes. No page leaves the cache between two of its steps.
+/// One thread's read lock on the cache. Pages can be evicted only during [`Reader::step`] and [`Reader::unlocked`].
 pub(super) struct Reader<'a> {
     pub(super) pages: &'a Pages,
     cache: Option<RwLockReadGuard<'a, Cache>>,
@@ -222,7 +229,7 @@ impl Reader<'_> {
         self.cache.as_ref().expect("the lock is only let go within a call")
     }
 
-    /// `None` if no node has the number.
+    /// The encoding of a node, or `None` if no node has that number.
     #[inline]
     pub(super) fn node(&self, id: NodeId) -> Result<Option<&[u8]>> {
         let cache = self.cache();
@@ -232,7 +239,8 @@ impl Reader<'_> {
         })
     }
 
-    /// Reads the first byte of each node that is in the cache. These reads wait for memory together, as decoding one by one would not.
+    /// Prefetches each node whose page is cached, by reading its first byte. These reads are independent, so their
+    /// cache misses overlap.
     #[inline]
     pub(super) fn prefetch(&self, ids: impl Iterator<Item = NodeId>) {
         let closed = &self.cache().closed[..];
@@ -255,7 +263,8 @@ impl Reader<'_> {
         }))
     }
 
-    /// Called between nodes, so that the cache stays within its bound and writers get their turn.
+    /// Call this between nodes. It evicts pages if the cache is over its capacity, and now and then lets a writer take
+    /// the lock.
     #[inline]
     pub(super) fn step(&mut self) {
         self.steps += 1;
@@ -265,6 +274,7 @@ impl Reader<'_> {
         }
     }
 
+    /// Releases the read lock while `work` runs.
     pub(super) fn unlocked<T>(&mut self, work: impl FnOnce(&Pages) -> T) -> T {
         (self.cache, self.steps) = (None, 0);
         let value = work(self.pages);

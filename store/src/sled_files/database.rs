@@ -1,4 +1,4 @@
-//! A recovered database, and look-ups in its tree.
+//! A read-only view of a sled database: recovers its page table from the log, and looks up keys in its B-link tree.
 
 use std::io;
 use std::ops::{Bound, RangeBounds};
@@ -12,7 +12,8 @@ use super::replay::{Continuity, Replayed, replay};
 use super::snapshot::{Page, Place, Snapshot};
 use super::{Fault, Result};
 
-/// The pages that sled reads when it starts: the list of trees, and a counter that the store does not use.
+/// The pages that sled reads when it starts. The first lists the trees, and the second is a counter that the store does
+/// not use.
 const TREES_PAGE: u64 = 0;
 const COUNTER_PAGE: u64 = 1;
 
@@ -20,12 +21,14 @@ const COUNTER_PAGE: u64 = 1;
 pub(crate) struct Database {
     pub(super) log: Log,
     pub(super) recovered: Replayed,
+    /// The page of the tree's root.
     root: u64,
-    /// By page, once they are decoded.
+    /// A cache of the decoded nodes, indexed by page.
     nodes: Vec<OnceLock<Box<Node>>>,
 }
 
-/// The file `conf` has the settings that a database keeps for good, which are the same for every store.
+/// Checks sled's file `conf`. It has the settings that are fixed when a database is created, which are the same for
+/// every store.
 fn check_settings(folder: &Path) -> Result<()> {
     let (path, text) =
         (folder.join("conf"), format!("segment_size: {SEGMENT}\nuse_compression: false\nversion: 0.34\n"));
@@ -57,12 +60,14 @@ impl Database {
         self.recovered.continuity
     }
 
-    /// Makes all that was recovered durable. After a kill, some of it may be only in the system's cache.
+    /// Syncs the log. If the last writer was killed, some of the recovered records may be only in the kernel's page
+    /// cache.
     pub(crate) fn sync(&self) -> io::Result<()> {
         self.log.file.sync_data()
     }
 
-    /// Verifies what sled reads when it starts, and no look-up does.
+    /// Verifies the parts that sled reads when it starts but look-ups never read: the counter, the page table and the
+    /// last segment.
     pub(crate) fn check_startable(&self) -> Result<()> {
         let Snapshot { end, pages } = &self.recovered.snapshot;
         self.decode(COUNTER_PAGE, self.places(COUNTER_PAGE)?[0], Kind::Bookkeeping, |_| Some(()))?;
@@ -85,8 +90,8 @@ impl Database {
         Ok(())
     }
 
-    /// Whether the replay cannot have skipped anything but the segments that sled has reused. Those have new headers, or
-    /// are erased, whereas a segment that has lost its header has neither.
+    /// Whether sled's reuse of segments explains every gap that the replay skipped. A reused segment has a new header
+    /// or is all zeros, whereas a segment whose header was damaged is neither.
     pub(crate) fn shows_no_damage(&self) -> io::Result<bool> {
         if self.continuity() == Continuity::MissingSegments {
             for offset in self.log.segment_offsets() {
@@ -100,6 +105,7 @@ impl Database {
         Ok(self.continuity() != Continuity::BrokenSegments)
     }
 
+    /// Where a page's records are: first the whole page, and then each change to it.
     fn places(&self, page: u64) -> Result<&[Place]> {
         match self.recovered.snapshot.pages.get(page as usize) {
             Some(Page::Used(places)) => Ok(places),
@@ -133,13 +139,13 @@ impl Database {
         Ok(slot.get_or_init(|| node))
     }
 
-    /// The leaf that the greatest key up to `limit` belongs in.
+    /// The leaf whose range covers `limit`, or covers the keys just below `limit` if the bound is exclusive.
     fn leaf(&self, limit: Bound<&[u8]>) -> Result<&Node> {
         let (mut node, keys) = (self.node(self.root)?, (Bound::Unbounded, limit));
-        // A longer path would be a cycle.
+        // A path with more steps than there are nodes would be a cycle.
         for _ in 0..self.nodes.len() {
             let next = match node.children.range::<[u8], _>(keys).next_back() {
-                // A node that was split may not be in its parent yet.
+                // Follow the link to the right sibling: after a split, the parent may not list the new node yet.
                 _ if !node.high.is_empty() && RangeBounds::<[u8]>::contains(&keys, &node.high[..]) => node.right,
                 None if node.children.is_empty() => return Ok(node),
                 child => child.map(|(_, &page)| page),

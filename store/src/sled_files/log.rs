@@ -1,4 +1,5 @@
-//! The file `db`, and the headers of its segments.
+//! Reads sled's log, the file `db`, and the headers of its fixed-size segments. A *position* counts the bytes ever
+//! logged, and an *offset* is a place in the file.
 
 use std::fs::{self, File};
 use std::io;
@@ -9,7 +10,7 @@ use std::sync::{PoisonError, RwLock};
 use super::record::take;
 use super::{Fault, Result};
 
-/// The size of a segment.
+/// The size of a segment of sled's log, in bytes.
 pub(crate) const SEGMENT: u64 = 4 << 20;
 pub(super) const SEGMENT_HEADER: usize = 20;
 pub(super) const LOG_FILE: &str = "db";
@@ -34,7 +35,7 @@ pub(super) struct Log {
     pub(super) folder: PathBuf,
     pub(super) file: File,
     len: u64,
-    /// Reads see this in place of what the file has there.
+    /// If present, reads of that segment come from this copy and not from the file.
     pub(super) saved: RwLock<Option<SavedSegment>>,
 }
 
@@ -83,7 +84,7 @@ impl Log {
         })?;
         let mut log = Log { folder: folder.to_owned(), len: file.metadata()?.len(), file, saved: RwLock::default() };
         if let Some(saved) = read_if_present(&folder.join(SAVED_FILE))?.and_then(|bytes| SavedSegment::decode(&bytes)) {
-            // An earlier Hedge ignores the copy, and may have reused the segment since.
+            // A saved copy can be stale: an earlier version of Hedge ignores it, and may have reused the segment since.
             if log.header(saved.offset)?.is_none_or(|header| Some(header) == SegmentHeader::parse(&saved.bytes)) {
                 log.saved = Some(saved).into();
             }
@@ -91,7 +92,8 @@ impl Log {
         Ok(log)
     }
 
-    /// What lies past the end of the file reads as zeros, which are neither a header nor a record.
+    /// Fills `bytes` from `offset`. Bytes past the end of the file read as zeros, which never parse as a header or a
+    /// record.
     pub(super) fn read(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
         let (present, absent) = bytes.split_at_mut(self.len.saturating_sub(offset).min(bytes.len() as u64) as usize);
         absent.fill(0);
@@ -122,7 +124,8 @@ impl Log {
         self.bytes(offset, SEGMENT_HEADER).map(|bytes| SegmentHeader::parse(&bytes))
     }
 
-    /// The body of the record at `position`, which was too long for the log. `None` if it is missing or damaged.
+    /// Reads a *blob*: the body of the record at `position`, which sled put in its own file because it was too long for
+    /// the log. `None` if the file is missing or damaged.
     pub(super) fn blob(&self, position: u64) -> io::Result<Option<Vec<u8>>> {
         let bytes = read_if_present(&self.folder.join("blobs").join(position.to_string()))?.unwrap_or_default();
         let sound = bytes.split_first_chunk().filter(|(sum, rest)| crc32fast::hash(rest) == u32::from_le_bytes(**sum));

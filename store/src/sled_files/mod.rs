@@ -1,7 +1,7 @@
 //! Reads the files of a sled 0.34 database without sled, and without changing them.
 //!
-//! sled cannot open a database without writing to it, and its recovery takes whatever it fails to read for an unfinished
-//! write, which it then erases. So Hedge recovers the database itself, here, and a failed read is an error.
+//! sled cannot open a database without writing to it. Its recovery also treats anything that it fails to read as an
+//! unfinished write, and erases it. So Hedge does its own recovery here, in which a failed read is an error.
 //!
 //! The file `db` is a log of *records*, in *segments* that sled reuses in any order. A record's *position* counts the bytes
 //! that were ever logged before it, and its *offset* is its place in the file. Records are grouped by *page*. Most pages
@@ -43,7 +43,7 @@ impl Fault {
         Fault::Damaged("a part of its log is missing or fails its checksum".into())
     }
 
-    /// As an error of the store in this folder.
+    /// Converts the fault to the public error type. `folder` is the store's folder, for the message.
     pub(crate) fn in_store(self, folder: &Path) -> Error {
         match self {
             Fault::Io(cause) => Error::Io(folder.to_owned(), cause),
@@ -58,7 +58,7 @@ impl From<io::Error> for Fault {
     }
 }
 
-/// Decodes the bytes as each thing that sled's files hold.
+/// Tries to decode the bytes as each kind of structure in sled's files.
 #[cfg(feature = "fuzzing")]
 pub(crate) fn decode_as_anything(bytes: &[u8]) {
     let _ = (snapshot::Snapshot::decode(bytes), record::Record::parse(bytes), record::mend(&mut bytes.to_vec(), 0));

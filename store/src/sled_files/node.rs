@@ -1,4 +1,5 @@
-//! A node of sled's B-link tree, decoded to its keys and the places of its values.
+//! Decodes a node of sled's B-link tree, and applies logged changes to it. Keys are kept in memory, and values are left
+//! in the log.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -10,10 +11,11 @@ use super::record::{take, take_varint};
 /// The name of the only tree that the store uses.
 const TREE: &[u8] = b"__sled__default";
 
-/// Where a value is. It is read again when it is wanted, so that a decoded node is small.
+/// A value in a leaf. One in the log is read only when it is needed, so that a decoded node is small.
 #[derive(Clone)]
 pub(super) enum Value {
     InLog { offset: u64, len: usize },
+    /// A value from a blob (a record in a file of its own), which is kept in memory.
     Held(Arc<[u8]>),
 }
 
@@ -25,22 +27,23 @@ pub(super) struct Body<'a> {
 
 #[derive(Default)]
 pub(super) struct Node {
-    /// It has the keys from `low` up to `high`. An empty `high` is no bound.
+    /// The node covers the keys from `low` up to, but not including, `high`. An empty `high` means no upper bound.
     pub(super) low: Vec<u8>,
     pub(super) high: Vec<u8>,
-    /// Keys are stored without so many bytes of `low`.
+    /// Keys are stored without their common prefix, which is the first `prefix_len` bytes of `low`.
     prefix_len: usize,
-    /// The node that has the keys from `high` on.
+    /// The page of the right sibling, which has the keys from `high` on.
     pub(super) right: Option<u64>,
-    /// Whether its keys are being moved to its left neighbour. It takes no changes after that.
+    /// Whether the node is being merged into its left sibling. It gets no more changes after that.
     pub(super) is_merging: bool,
+    /// The page of the child that is being merged into its left sibling.
     merging_child: Option<u64>,
     /// An inner node's children, each under its lowest key. A leaf has none.
     pub(super) children: BTreeMap<Vec<u8>, u64>,
     pub(super) values: BTreeMap<Vec<u8>, Value>,
 }
 
-/// The keys lack the node's prefix.
+/// A logged change to a node. Its key is stored without the node's prefix.
 pub(super) enum Change<'a> {
     Set(&'a [u8], Value),
     Remove(&'a [u8]),
@@ -82,7 +85,7 @@ impl<'a> Body<'a> {
         self.bytes
     }
 
-    /// `rest` is the end of this body.
+    /// Takes a value from the front of `rest`, which must be a suffix of this body.
     fn take_value(&self, rest: &mut &[u8]) -> Option<Value> {
         let value = take_bytes(rest)?;
         let skipped = self.bytes.len() - rest.len() - value.len();
@@ -108,7 +111,8 @@ impl<'a> Change<'a> {
 }
 
 impl Node {
-    /// Fills an empty node. If the body is malformed, the node is left with all that came before the fault.
+    /// Decodes the body into this node, which must be empty. If the body is malformed it returns `None`, and the node
+    /// keeps what was decoded before the error.
     pub(super) fn decode(&mut self, body: &Body<'_>) -> Option<()> {
         let rest = &mut body.bytes();
         [self.right, self.merging_child] =

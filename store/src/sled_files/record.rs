@@ -1,10 +1,11 @@
-//! One record of the log: a checksum, a kind, three numbers and a body.
+//! Parses and repairs the records of sled's log. A record is a checksum, a kind, three varints (the body's length, the
+//! segment's number and the page) and a body.
 
-/// The longest header of a record. No record starts within fewer bytes than this of a segment's end.
+/// The most bytes in a record's header. No record starts closer than this to the end of a segment.
 pub(super) const LONGEST_HEADER: usize = 32;
 /// The reflected polynomial of CRC-32.
 const POLYNOMIAL: u32 = 0xedb8_8320;
-/// The page that the first record of a batch names.
+/// The dummy page number in the record that starts a batch.
 const BATCH_PAGE: u64 = u64::MAX - 666;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,13 +16,13 @@ pub(super) enum Kind {
     Padding,
     /// Starts a batch. The body is the position of the batch's last byte.
     Batch,
-    /// Starts a batch that sled gave up halfway. Whatever follows it must not be applied.
+    /// Starts a batch that sled abandoned halfway. The records after it must not be applied.
     AbandonedBatch,
     /// The page is no longer used.
     Free,
-    /// The whole of a page that is no node: the names of the trees, or a counter.
+    /// A complete page that is not a tree node: the list of trees, or a counter.
     Bookkeeping,
-    /// The whole of a node.
+    /// A complete tree node.
     Node,
     /// A change to a node.
     Change,
@@ -29,7 +30,7 @@ pub(super) enum Kind {
 
 pub(super) struct Record<'a> {
     pub(super) kind: Kind,
-    /// Whether the body only names a file in `blobs`, which has the real one.
+    /// Whether the real body is in a file in the folder `blobs`. `body` then only names that file.
     pub(super) is_blob: bool,
     /// The number of its segment: its position divided by a segment's size.
     pub(super) segment: u64,
@@ -42,7 +43,7 @@ pub(super) fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
     bytes.split_off(..N)?.try_into().ok()
 }
 
-/// Takes a number of one to nine bytes, whose first byte tells how many.
+/// Takes a number in sled's varint encoding: one to nine bytes, of which the first gives the length.
 pub(super) fn take_varint(bytes: &mut &[u8]) -> Option<u64> {
     Some(match take(bytes)? {
         [small @ ..=240] => small.into(),
@@ -66,7 +67,7 @@ pub(super) fn push_varint(number: u64, bytes: &mut Vec<u8>) {
 }
 
 impl<'a> Record<'a> {
-    /// The record at the start of `bytes`, if its header makes sense. See [`Record::is_sound`].
+    /// Parses the record at the start of `bytes`, without verifying its checksum. [`Record::is_sound`] does that.
     pub(super) fn parse(bytes: &'a [u8]) -> Option<Record<'a>> {
         let mut rest = bytes.get(size_of::<u32>()..)?;
         let [code @ 1..=11] = take(&mut rest)? else { return None };
@@ -90,6 +91,7 @@ impl<'a> Record<'a> {
         Record::parse(bytes).filter(|record| record.segment == segment && record.is_sound())
     }
 
+    /// Whether the record passes its checksum.
     pub(super) fn is_sound(&self) -> bool {
         self.syndrome() == 0
     }
@@ -111,13 +113,14 @@ impl<'a> Record<'a> {
         self.header.len() + self.body.len()
     }
 
-    /// The body as one position, which is what a batch's record and a blob's have.
+    /// Reads the body as a log position: the end of a batch, or the name of a blob.
     pub(super) fn position(&self) -> Option<u64> {
         self.body.try_into().ok().map(u64::from_le_bytes)
     }
 }
 
-/// If one flipped bit keeps `bytes` from starting with a sound record of that segment, flips it back and returns its index.
+/// Corrects a single-bit error. If flipping one bit makes `bytes` start with a valid record of `segment`, it flips that
+/// bit and returns its index.
 pub(super) fn mend(bytes: &mut [u8], segment: u64) -> Option<usize> {
     let flip = |bytes: &mut [u8], bit: usize| bytes[bit / 8] ^= 1 << (bit % 8);
     // A flip in the header may change the record's length, so each of those bits is simply tried.
@@ -132,7 +135,8 @@ pub(super) fn mend(bytes: &mut [u8], segment: u64) -> Option<usize> {
     })
 }
 
-/// A CRC is linear, so a flipped bit changes it by a value that depends only on how many bits come after that one.
+/// Locates a single flipped bit in the record's body, and returns its index in `bytes`. A CRC is linear, so the flip
+/// changes the CRC by a value that depends only on how many bits follow the flipped one.
 fn flipped_bit_in_body(bytes: &[u8]) -> Option<usize> {
     let record = Record::parse(bytes)?;
     let (syndrome, covered) = (record.syndrome(), 8 * (record.len() - size_of::<u32>()));

@@ -1,7 +1,8 @@
-//! Brings a snapshot up to date with the log after it, and finds where the log ends.
+//! Recovery: replays sled's log over a snapshot of its page table, and finds where the log ends.
 //!
-//! sled writes its newest segments in any order, so after a crash the log ends at the first thing that is missing from
-//! them, or before a batch that this cuts short. Further back a missing segment is one that sled has emptied and reused.
+//! sled writes its newest segments in any order. So after a crash, the log ends at the first gap in those segments, or
+//! at the start of the batch that the gap interrupts. A missing segment further back is one that sled has emptied and
+//! reused, and is skipped.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -11,13 +12,14 @@ use super::record::{Kind, LONGEST_HEADER, Record};
 use super::snapshot::{End, Page, Place, Snapshot};
 use super::{Fault, Result};
 
-/// What the replay had to skip before the end of the log. sled's reuse of segments can explain both, and so can damage.
+/// Which gaps the replay skipped before the end of the log. Either kind can come from sled's reuse of segments, or from
+/// damage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Continuity {
     Unbroken,
     /// Some segments are gone.
     MissingSegments,
-    /// A segment breaks off. A crash leaves one so if sled had begun to write over it.
+    /// A segment has an invalid record before its end. A crash causes that if sled had begun to overwrite the segment.
     BrokenSegments,
 }
 
@@ -29,13 +31,13 @@ pub(super) struct Replayed {
 }
 
 struct Replay {
-    /// Its end is that of the last record which was applied.
+    /// The page table so far. Its `end` is the end of the last record that was applied.
     snapshot: Snapshot,
     /// The position of the last byte of the batch under way.
     batch_end: Option<u64>,
-    /// The records that are read but not applied, because their batch is not complete.
+    /// The kind, page and place of each record that is read but not applied, because its batch is not complete.
     pending: Vec<(Kind, u64, Place)>,
-    /// No page has a higher number, since each takes some bytes of the log.
+    /// An upper bound on page numbers, since each page takes some bytes of the log.
     most_pages: u64,
 }
 
@@ -49,7 +51,8 @@ pub(super) fn replay(log: &Log, snapshot: Snapshot) -> Result<Replayed> {
             return Err(Fault::Damaged("its log has a segment twice".into()));
         }
     }
-    // A power cut can also lose what sled had written and not synced, which is at most the rest of that segment.
+    // From `unsettled` on, a gap is the end of the log. That includes the last segment that sled reports as written,
+    // since a power cut can lose the part of it that was not synced.
     let unsettled = first.max(written.saturating_sub(1) / SEGMENT * SEGMENT);
     let (mut position, mut continuity, mut buffer) = (snapshot.end.position, Continuity::Unbroken, Vec::new());
     let mut replay = Replay { snapshot, batch_end: None, pending: Vec::new(), most_pages: log.len() / 8 };
@@ -74,15 +77,20 @@ pub(super) fn replay(log: &Log, snapshot: Snapshot) -> Result<Replayed> {
     Ok(Replayed { snapshot: replay.snapshot, continuity, later_segments })
 }
 
+/// How the records of a segment end.
 enum Ending {
+    /// They fill the segment.
     Whole,
+    /// They stop early, at bytes that are not a valid record.
     Broken,
-    /// At a batch that sled gave up. The store writes nothing more until it has cut that off.
+    /// They reach a batch that sled abandoned. The log ends there, since the store writes nothing more until it has
+    /// removed that batch.
     Abandoned,
 }
 
 impl Replay {
-    /// Reads the rest of the segment at `offset`, which is `bytes` and starts at `position`.
+    /// Replays the rest of a segment. `bytes` is that rest, `position` is the log position of its first byte, and
+    /// `offset` is where the segment starts in the file.
     fn read_segment(&mut self, mut bytes: &[u8], mut position: u64, offset: u64) -> Result<Ending> {
         while let Some(record) = Record::verified(bytes, position / SEGMENT) {
             let len = if record.kind == Kind::Padding { bytes.len() } else { record.len() };
@@ -118,7 +126,8 @@ impl Replay {
             }
             let number = number as usize;
             if kind == Kind::Change {
-                // If the page itself is missing, it was in a segment that is gone, and a later record replaces it.
+                // If the page is unknown, its full record was in a segment that is gone, and a later record replaces
+                // it.
                 if let Some(Page::Used(places)) = pages.get_mut(number) {
                     places.push(place);
                 }

@@ -1,7 +1,8 @@
-//! Finds every value that a damaged log still holds, outdated ones too, without relying on the tree or on a snapshot.
+//! Scans a damaged sled log for every value that it still holds, outdated ones too, without relying on the tree or on a
+//! snapshot. `hedge db salvage` uses it.
 //!
-//! A record that fails its checksum is mended if one bit is to blame, and is otherwise decoded as far as it makes sense.
-//! So nothing that comes from here can be trusted until it has passed a checksum of its own.
+//! A record that fails its checksum is corrected if a single bit is wrong, and is otherwise decoded as far as possible.
+//! So the caller must verify each value by the value's own checksum.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -16,34 +17,37 @@ use super::record::{self, Kind, Record};
 use super::replay::replay;
 use super::snapshot::Snapshot;
 
-/// A disk fails to read in pieces of at most this size.
+/// The unit, in bytes, in which a failed read is retried, so that one bad block loses no others.
 const BLOCK: usize = 4 << 10;
 
-/// What is left of a database.
+/// The keys and values that were found in a damaged database.
 pub(crate) struct Remains {
     log: Log,
-    /// By their positions.
+    /// Each decoded record and its page, by log position.
     events: BTreeMap<u64, (u64, Event)>,
-    /// The bits that were flipped back, each as its index in the file.
+    /// The bits that were corrected, each as its index in the file. The file is not changed, so reads correct them
+    /// again.
     mended: Vec<u64>,
     /// For each key that is not known to be removed, the values that it has had, the latest last.
     values: BTreeMap<Vec<u8>, Vec<Value>>,
 }
 
-/// What a record says of its page.
+/// The decoded content of a record.
 enum Event {
-    /// Only a sound record shows that the other keys in the node's range are removed.
+    /// A complete node. If `is_sound` (it passed its checksum and decoded fully), any key in its range that it lacks
+    /// has been removed.
     Node {
         node: Box<Node>,
         is_sound: bool,
     },
     Set(Vec<u8>, Value),
     Remove(Vec<u8>),
+    /// The list of trees, which names this page as the root.
     Root(u64),
     Free,
 }
 
-/// The positions at which a page was last written whole, freed, and pointed to.
+/// The last log positions at which a page was written whole, was freed, and was pointed to by another page.
 #[derive(Clone, Copy, Default)]
 struct History {
     written: u64,
@@ -62,7 +66,7 @@ fn read_what_can_be(log: &Log, offset: u64, bytes: &mut [u8]) {
     }
 }
 
-/// A segment's number is in its header, and in each of its records.
+/// Finds a segment's number in its header or, if that is damaged, in its first valid record.
 fn segment_number(bytes: &[u8]) -> Option<u64> {
     let of_record = |at| Record::parse(&bytes[at..]).filter(Record::is_sound).map(|record| record.segment);
     let number = SegmentHeader::parse(bytes).map(|header| header.start / SEGMENT);
@@ -70,7 +74,8 @@ fn segment_number(bytes: &[u8]) -> Option<u64> {
 }
 
 impl Remains {
-    /// Takes the log as far as ordinary recovery would, or all of it if that fails. See [`Remains::take_all`].
+    /// Scans the log. It uses the records up to where ordinary recovery would end the log, or all of them if recovery
+    /// fails. See [`Remains::take_all`].
     pub(crate) fn open(folder: &Path) -> Result<Remains> {
         let (log, mut bytes) = (Log::open(folder)?, vec![0; SEGMENT as usize]);
         let recovered = replay(&log, Snapshot::newest(folder).unwrap_or_default());
@@ -85,7 +90,8 @@ impl Remains {
         Ok(remains)
     }
 
-    /// Takes the records after the first gap too. That is for when the gap is known to be damage, and not a crash.
+    /// Uses the records after the first gap too. Call it when the gap is known to be damage, and not the result of a
+    /// crash.
     pub(crate) fn take_all(&mut self) {
         self.take_until(u64::MAX);
     }
@@ -153,12 +159,14 @@ impl Remains {
         histories
     }
 
+    /// Rebuilds `values` from the records before the position `end`.
     fn take_until(&mut self, end: u64) {
         let (histories, mut nodes) = (self.histories(end), HashMap::<u64, &Node>::default());
         self.values.clear();
         for (&position, (page, event)) in self.events.range(..end) {
             let history = histories.get(page).copied().unwrap_or_default();
-            // A crash halfway through a split leaves a node that nothing points to, and sled goes on copying it.
+            // Skip a page that nothing points to. A crash halfway through a split leaves such a node, and sled goes on
+            // copying it.
             if position > history.freed && history.referenced <= history.freed {
                 continue;
             }
@@ -177,8 +185,9 @@ impl Remains {
                 (Event::Set(key, value), Some(node)) => {
                     self.values.entry(node.whole_key(key)).or_default().push(value.clone())
                 }
-                // An earlier removal shows in the node as it was last written. Its own key may be misread, if the record
-                // that had the node's prefix at the time is gone.
+                // Apply a removal only if it follows the node's last full record, which already reflects earlier
+                // removals. An earlier removal's key could also be misread, if the record with the node's prefix at
+                // that time is gone.
                 (Event::Remove(key), Some(node)) if position > history.written => {
                     _ = self.values.remove(&node.whole_key(key))
                 }
@@ -198,7 +207,7 @@ impl Remains {
         self.values.get(key).map_or(0, Vec::len)
     }
 
-    /// The value that the key had so many writes ago, or the oldest that is left.
+    /// The value that the key had `age` writes ago (0 for the latest), or the oldest that was found.
     pub(crate) fn get(&self, key: &[u8], age: usize) -> Option<Vec<u8>> {
         let versions = self.values.get(key)?;
         let (offset, mut bytes) = match &versions[(versions.len() - 1).saturating_sub(age)] {

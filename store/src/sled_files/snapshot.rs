@@ -1,4 +1,5 @@
-//! A snapshot: where each page's records are, as of one position in the log.
+//! Reads and writes sled's snapshots. A snapshot is a page table: where each page's records are, as of one position in
+//! the log.
 
 use std::fs;
 use std::io;
@@ -9,23 +10,23 @@ use super::record::{LONGEST_HEADER, push_varint, take, take_varint};
 
 const FILE_PREFIX: &str = "snap.";
 
-/// Where a record is.
+/// Where a record is: its position in the log's history, and its offset in the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Place {
     pub(super) position: u64,
     pub(super) offset: u64,
     pub(super) len: u64,
-    /// The name of the file in `blobs` that has its body.
+    /// The name of the file in `blobs` that has the record's body, if the body is not in the log.
     pub(super) blob: Option<u64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) enum Page {
-    /// The log has no record of it. In a sound database, no page is left so.
+    /// The log has no record of the page. After the replay of an undamaged database, no page is unknown.
     #[default]
     Unknown,
     Free(Place),
-    /// The whole page, and then the changes to it.
+    /// The record of the whole page, and then those of the changes to it.
     Used(Vec<Place>),
 }
 
@@ -33,7 +34,7 @@ pub(super) enum Page {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct End {
     pub(super) position: u64,
-    /// The offset of the segment that it ends in. If it ends between two, there is none.
+    /// The file offset of the segment that the log ends in, or `None` if it ends at a segment boundary.
     pub(super) segment: Option<u64>,
 }
 
@@ -64,7 +65,7 @@ fn take_position(bytes: &mut &[u8]) -> Option<u64> {
 }
 
 impl Place {
-    /// Takes all but the length, which the place of a free page's record lacks.
+    /// Decodes a place, except for `len`, which follows only for a page that is in use.
     fn take(bytes: &mut &[u8]) -> Option<Place> {
         let (position, [has_blob], offset) = (take_position(bytes)?, take(bytes)?, take_varint(bytes)?);
         let blob = if has_blob == 0 { None } else { Some(take_position(bytes)?) };
@@ -79,7 +80,7 @@ impl Place {
     }
 }
 
-/// Every file that sled would take for a snapshot, the oldest first. That includes one which it had not finished.
+/// Every file that sled would treat as a snapshot, the oldest first. That includes any that sled left unfinished.
 pub(super) fn files(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut names = fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
     names.retain(|name| name.as_encoded_bytes().starts_with(FILE_PREFIX.as_bytes()));
@@ -88,7 +89,8 @@ pub(super) fn files(folder: &Path) -> io::Result<Vec<PathBuf>> {
 }
 
 impl Snapshot {
-    /// The newest snapshot that is sound. A snapshot only saves time, so the empty one will do if there is none.
+    /// The newest snapshot that passes its checksum. If there is none it returns the empty one, and the whole log is
+    /// replayed.
     pub(super) fn newest(folder: &Path) -> io::Result<Snapshot> {
         for path in files(folder)?.iter().rev() {
             if let Some(snapshot) = Snapshot::unseal(&fs::read(path)?) {
@@ -102,7 +104,7 @@ impl Snapshot {
         format!("{FILE_PREFIX}{:016X}", self.end.position)
     }
 
-    /// A file has the snapshot, its length and its checksum.
+    /// Verifies and decodes a snapshot file: the encoded snapshot, then its length, then its checksum.
     fn unseal(file: &[u8]) -> Option<Snapshot> {
         let (rest, &checksum) = file.split_last_chunk()?;
         let (bytes, &len) = rest.split_last_chunk()?;
@@ -113,7 +115,7 @@ impl Snapshot {
 
     pub(super) fn decode(mut bytes: &[u8]) -> Option<Snapshot> {
         let bytes = &mut bytes;
-        // Both are stored raised by one, so that zero can stand for none.
+        // Both are stored plus one, so that zero can mean none.
         let (position, segment) = (take_position(bytes)?.checked_sub(1)?, take_varint(bytes)?.checked_sub(1));
         let end = match segment {
             Some(offset) => End::within(position, offset),
@@ -133,7 +135,8 @@ impl Snapshot {
         Some(Snapshot { end, pages })
     }
 
-    /// The contents of its file, unless a page is unknown or has more records than sled ever leaves.
+    /// Encodes the snapshot as a file. `None` if a page is unknown, or has more than the 255 records that the format
+    /// allows.
     pub(super) fn seal(&self) -> Option<Vec<u8>> {
         let mut bytes = (self.end.position + 1).to_le_bytes().to_vec();
         push_varint(self.end.segment.map_or(0, |offset| offset + 1), &mut bytes);

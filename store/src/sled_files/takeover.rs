@@ -1,7 +1,8 @@
 //! Hands a recovered database to sled, so that sled's own recovery has nothing to decide and can lose nothing.
 //!
-//! Given a snapshot of the log's very end, sled reads only the last segment. If that read fails, it erases the segment.
-//! So a copy is kept in a file of its own until sled is seen to have left the segment alone, and every reader prefers it.
+//! Given a snapshot of the log's very end, sled reads only the last segment. But if that read fails, sled erases the
+//! segment. So the segment is copied to a file of its own until sled has started and is seen not to have changed it.
+//! While that file exists, every reader uses it in place of the segment.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -13,10 +14,10 @@ use super::Database;
 use super::log::{LOG_FILE, SAVED_FILE, SEGMENT, SEGMENT_HEADER, SavedSegment, read_if_present};
 use super::snapshot;
 
-/// sled must not take this name for a snapshot's.
+/// The temporary name of a file that is being written. It must not look like a snapshot's name to sled.
 const DRAFT: &str = "draft";
 
-/// Replaces a file in one step. That is durable once the folder is synced.
+/// Replaces a file atomically, by a rename. That is durable once the folder is synced.
 fn replace_file(folder: &Path, name: &str, contents: &[u8]) -> io::Result<()> {
     let mut file = File::create(folder.join(DRAFT))?;
     file.write_all(contents).and_then(|()| file.sync_all())?;
@@ -24,7 +25,7 @@ fn replace_file(folder: &Path, name: &str, contents: &[u8]) -> io::Result<()> {
 }
 
 impl Database {
-    /// Makes the snapshot of what was recovered the only one. The log must be synced.
+    /// Writes the recovered state as a snapshot, and removes all other snapshots. The log must have been synced.
     pub(crate) fn write_snapshot(&self) -> io::Result<()> {
         let (folder, snapshot) = (&self.log.folder, &self.recovered.snapshot);
         let contents = snapshot.seal().ok_or_else(|| io::Error::other("a page of its log is missing"))?;
@@ -36,8 +37,8 @@ impl Database {
         snapshot::files(folder)?.into_iter().filter(|other| *other != path).try_for_each(fs::remove_file)
     }
 
-    /// Calls `start`, which opens the files with sled. Whether or not it succeeds, this view of them stays right until sled
-    /// is given something to write.
+    /// Prepares the files for sled, and calls `start`, which opens them with sled. Whether or not that succeeds, this
+    /// `Database` stays valid until the first write through sled.
     pub(crate) fn hand_over<T>(&self, start: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
         let (folder, end) = (&self.log.folder, self.recovered.snapshot.end);
         let (listing, log) = (File::open(folder)?, File::options().read(true).write(true).open(folder.join(LOG_FILE))?);
@@ -74,7 +75,8 @@ impl Database {
         if found == saved.bytes { Ok(()) } else { Err(io::Error::other("its log could not be read")) }
     }
 
-    /// Erases what a crash left unfinished, and syncs the log. Whenever this is cut short, the log still ends where it did.
+    /// Erases the unfinished writes after the end of the log, and syncs. If this is interrupted at any point, recovery
+    /// still finds the same end.
     fn erase_after_end(&self, log: &File) -> io::Result<()> {
         // sled erases the rest of a segment that has no header.
         for &offset in &self.recovered.later_segments {

@@ -1,4 +1,4 @@
-//! Holds the reader of sled's files against sled, which wrote them.
+//! Tests Hedge's reader of sled's files on databases that sled has written.
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::FileExt;
@@ -15,7 +15,7 @@ fn start(folder: &Path) -> sled::Db {
     (0..500).find_map(retry).unwrap()
 }
 
-/// Splits and merges nodes, reuses segments, and makes some records too long for the log.
+/// Makes random writes to `db` and to `model`. They make sled split and merge nodes, reuse segments and write blobs.
 fn churn(db: &sled::Db, model: &mut Model, random: &mut fastrand::Rng) {
     for _ in 0..150 {
         let (mut batch, first, removes) = (sled::Batch::default(), random.u32(..3000), random.u8(..3) == 0);
@@ -57,7 +57,7 @@ fn what_sled_wrote_is_read_back_and_sled_goes_on_from_it() {
         let remains = Remains::open(folder.path()).unwrap();
         assert!(model.iter().all(|(key, value)| remains.get(key, 0).as_ref() == Some(value)));
 
-        // Every other snapshot is sled's own.
+        // Alternate between starting from Hedge's snapshot and leaving the recovery to sled.
         db = if round % 2 == 0 { files.hand_over(|| Ok(start(folder.path()))).unwrap() } else { start(folder.path()) };
         assert!(db.iter().map(Result::unwrap).map(|(key, value)| (key.to_vec(), value.to_vec())).eq(model.clone()));
     }

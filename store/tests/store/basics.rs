@@ -1,4 +1,4 @@
-//! Terms, keys and folders.
+//! Tests of storing and reading terms, of the order and validity of keys, and of opening folders.
 
 use hedge_engine::{Node, TermGraph};
 use hedge_store::{Error, Store};

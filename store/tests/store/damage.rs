@@ -1,4 +1,5 @@
-//! Damage gives an error or does no harm. It never gives a wrong term, a lost one, or a panic.
+//! Tests that damage to a store or a backup gives an error or does no harm. It must never give a wrong term, a silently
+//! lost term, or a panic.
 
 use std::path::Path;
 
@@ -48,7 +49,7 @@ fn a_changed_truncated_or_missing_file_is_noticed_and_left_as_it_is() {
     assert!(noticed > 0);
 }
 
-/// Changes one value, and gives it the checksum that lets it reach its reader.
+/// Corrupts one stored value and recomputes its checksum, so that the corruption reaches the decoder.
 fn forge(folder: &Path, random: &mut impl FnMut(u64) -> u64) {
     let config = sled::Config::new().path(folder.join("sled")).segment_size(4 << 20).flush_every_ms(None);
     let db = config.open().unwrap();

@@ -1,5 +1,5 @@
-//! A store and a backup that were written once, and that every later Hedge must read. They are never written again: a
-//! new format gets a folder of its own.
+//! Tests that the store and the backup in `tests/formats` can still be read. Those files are never regenerated: a new
+//! format gets a folder of its own.
 
 use std::path::Path;
 

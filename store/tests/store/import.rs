@@ -1,4 +1,4 @@
-//! Imports, whose terms are staged by several threads and whose keys come in any order.
+//! Tests of bulk imports, with keys in any order and with several threads storing terms.
 
 use std::collections::BTreeMap;
 

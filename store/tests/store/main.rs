@@ -1,4 +1,4 @@
-//! The store, through its public interface.
+//! Tests of the store through its public interface. This file has what they share.
 
 mod basics;
 mod damage;
@@ -59,7 +59,7 @@ impl Terms {
     }
 }
 
-/// A fixed stream of numbers, each below the bound that it is asked with.
+/// A seeded random number generator. Each call returns a number below its argument.
 fn random(seed: u64) -> impl FnMut(u64) -> u64 {
     let mut state = seed;
     move |bound| {

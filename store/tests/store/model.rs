@@ -1,4 +1,4 @@
-//! Random operations, held against a map.
+//! Model-based tests: random operations on a store, compared with the same operations on a map.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +6,7 @@ use hedge_store::Store;
 
 use crate::{Terms, backup, random, seeds};
 
-/// Integers come first, and by value.
+/// The model's key. Its derived order is the store's: integers by value, and then texts.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Key {
     Integer(i64),

@@ -1,4 +1,4 @@
-//! Opening a store and reading it change none of its files.
+//! Tests of opening a store: reading changes no file, readers exclude a writer, and a writer refuses a damaged log.
 
 use hedge_store::{Error, Store};
 
@@ -55,7 +55,7 @@ fn a_writer_refuses_a_log_that_has_lost_a_segment_before_its_end() {
         bytes[header] ^= 1;
         std::fs::write(&log, &bytes).unwrap();
         match Store::open(killed.path()) {
-            // The segment was one that sled had emptied.
+            // The damaged segment held no live data.
             Ok(store) => assert_eq!(store.check(&false.into()).unwrap().terms, 14_000),
             Err(error) => refused += usize::from(matches!(error, Error::Damaged(_))),
         }

@@ -1,4 +1,4 @@
-//! Salvaging copies what is sound, and accounts for the rest.
+//! Tests that salvaging copies the undamaged terms, and reports all the others as lost.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -7,7 +7,7 @@ use hedge_store::{Error, Loss, Store};
 
 use crate::{Contents, Terms, copy_tree, files, random, seeds};
 
-/// Enough for many pages, with keys that were overwritten and removed, and a collection that was dropped.
+/// Fills a store with many pages, keys that were overwritten and removed, and a collection that was dropped.
 fn fill(folder: &Path, terms: &mut Terms) -> Contents {
     let store = Store::create(folder).unwrap();
     for round in 0..8 {
@@ -21,7 +21,7 @@ fn fill(folder: &Path, terms: &mut Terms) -> Contents {
     terms.everything(&store).unwrap()
 }
 
-/// What the new store holds, and what was reported. The old store must stay as it is.
+/// Salvages a store, and checks that its files are unchanged. Returns the new store's contents and the reported losses.
 fn salvage(folder: &Path, terms: &mut Terms) -> (Contents, Vec<Loss>) {
     let (new, before, mut losses) = (tempfile::tempdir().unwrap(), files(folder), Vec::new());
     let count = Store::salvage(folder, new.path(), |loss| losses.push(loss)).unwrap();
@@ -52,7 +52,7 @@ fn a_store_with_one_flipped_bit_is_salvaged_whole() {
 fn what_an_erased_stretch_has_cost_is_reported_and_the_rest_is_copied() {
     let (sound, mut terms) = (tempfile::tempdir().unwrap(), Terms::new());
     let (expected, mut named) = (fill(sound.path(), &mut terms), 0);
-    // Collecting garbage leaves no outdated copies that could stand in for a page.
+    // Collect garbage first, so that salvage cannot fall back on outdated copies of a page.
     Store::open(sound.path()).unwrap().collect_garbage(&false.into()).unwrap();
     for (round, seed) in seeds(25).enumerate() {
         let (copy, mut random) = (tempfile::tempdir().unwrap(), random(seed));
