@@ -1,4 +1,4 @@
-//! A bar chart of speeds over the first peer's, on a logarithmic scale, as SVG.
+//! Draws an SVG bar chart of speeds relative to the first peer (such as Maude), on a logarithmic scale.
 
 use crate::compare::Row;
 use crate::peer::Peer;

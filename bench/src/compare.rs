@@ -1,4 +1,5 @@
-//! `hedge-bench rec`.
+//! `hedge-bench rec`: times Hedge and its peers (Maude and GHC) on files of the Rewrite Engines Competition, and checks
+//! that their results agree.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -27,7 +28,7 @@ pub(crate) struct Arguments {
     /// Leave out the files with these names, without the extension
     #[arg(long, value_delimiter = ',', value_name = "NAMES")]
     skip: Vec<String>,
-    /// The peers
+    /// The systems to compare with
     #[arg(long, value_delimiter = ',', default_value = "maude")]
     peers: Vec<Peer>,
     /// Runs of each, of which the median counts
@@ -41,6 +42,7 @@ pub(crate) struct Arguments {
     chart: Option<PathBuf>,
 }
 
+/// The measurements for one REC file.
 pub(crate) struct Row {
     pub(crate) name: String,
     pub(crate) hedge: Measure,

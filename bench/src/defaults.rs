@@ -1,4 +1,5 @@
-//! `hedge-bench defaults`: a base of rules in the style of Rubi's, in which most arguments are optional.
+//! `hedge-bench defaults`: measures a large rule set in the style of the integrator Rubi, in which most arguments of
+//! patterns are optional.
 
 use std::path::Path;
 
@@ -7,7 +8,8 @@ use anyhow::{Result, ensure};
 use crate::generated::{Bench, random, row, table};
 
 const THEORIES: &str = ":- theory(+, [assoc, comm, one_identity]). :- theory(*, [assoc, comm, one_identity]). :- theory(^, [one_identity]).\n";
-/// Each form of integrand for the functions `F` and `G`, its variables' defaults, and an instance without them and with them.
+/// The forms of integrand, over the placeholder functions `F` and `G`. Each has a pattern, its variables' defaults
+/// (`A0` means that `A` defaults to 0), an instance that omits the optional arguments, and an instance that has them.
 const FORMS: [(&str, &str, [&str; 2]); 4] = [
     ("F(A + B * x) ^ N * G(C + D * x)", "A0 B1 N1 C0 D1", ["F(x) * G(x)", "F(2 + 3 * x) ^ 4 * G(5 + 6 * x)"]),
     ("(A + B * F(C * x)) ^ 2 * G(x) ^ N", "A0 B1 C1 N1", ["F(x) ^ 2 * G(x)", "(2 + 3 * F(4 * x)) ^ 2 * G(x) ^ 5"]),
@@ -25,7 +27,7 @@ pub(crate) struct Arguments {
     runs: usize,
 }
 
-/// A text about the functions of the rule with this number.
+/// Replaces `F` and `G` in the text by the function symbols of the rule with this number.
 fn with_functions(text: &str, number: usize) -> String {
     let pair = number / FORMS.len();
     text.replace("F(", &format!("f{}(", pair % FUNCTIONS)).replace("G(", &format!("g{}(", pair / FUNCTIONS))

@@ -1,4 +1,4 @@
-//! `hedge-bench digests`.
+//! `hedge-bench digests`: checks the output of `hedge run` on many files against a table of SHA-256 digests.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

@@ -12,7 +12,8 @@ use crate::process::{Recipe, digest, side_by_side};
 const WORDS: [&str; 12] =
     ["oak", "river", "north", "quiet", "amber", "stone", "garden", "winter", "lantern", "harbour", "café", "meadow"];
 
-/// A pattern alone gives equal matchers once. The peers give each occurrence, so these rules name its place too.
+/// The queries. Hedge gives equal matchers only once, but xmllint and jq give every occurrence. So `names` binds the
+/// context `c_Place`, which makes each occurrence a different matcher.
 const RULES: &str = "
     names :: c_Place(name(Name)) ==> Name.
     dear :: book[[title(T), price(P)]] ==> T :- P > 990.
@@ -53,6 +54,7 @@ fn book(id: usize, random: &mut impl FnMut(usize) -> usize) -> [String; 2] {
     ]
 }
 
+/// The pieces of a document of about `megabytes`. `form` is 0 for XML and 1 for JSON.
 fn document(form: usize, [start, end]: [&str; 2], megabytes: usize) -> impl Iterator<Item = String> {
     let (mut random, mut bytes) = (random(), 0);
     let books = (0..).map(move |id| std::mem::take(&mut book(id, &mut random)[form]));

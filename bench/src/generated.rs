@@ -1,4 +1,4 @@
-//! What the benchmarks that generate their own inputs share.
+//! Shared code for the benchmarks that generate their own inputs: temporary files, timed runs and random numbers.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -14,6 +14,7 @@ use crate::table::{Table, figure};
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(300);
 
+/// The `hedge` program under test, a temporary folder for its inputs, and the number of runs to take a median of.
 pub(crate) struct Bench<'a> {
     pub(crate) hedge: &'a Path,
     folder: tempfile::TempDir,
@@ -42,11 +43,12 @@ pub(crate) fn programs(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(programs)
 }
 
+/// Wraps `inner` in `depth` applications: `nest("s(", 2, "z")` is `s(s(z))`.
 pub(crate) fn nest(head: &str, depth: usize, inner: &str) -> String {
     format!("{}{inner}{}", head.repeat(depth), ")".repeat(depth))
 }
 
-/// A fixed stream of numbers, each below the bound that it is asked with.
+/// A random number generator with a fixed seed. Each call returns a number below its argument.
 pub(crate) fn random() -> impl FnMut(usize) -> usize {
     seeded(1)
 }
@@ -71,7 +73,7 @@ impl<'a> Bench<'a> {
         Ok(path)
     }
 
-    /// Runs Hedge with the words of `line`, and then the `rest`.
+    /// The command that runs Hedge with the words of `line` as its arguments, followed by `rest`.
     pub(crate) fn hedge(&self, line: &str, rest: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Recipe<'_> {
         let args: Vec<_> =
             line.split(' ').map(Into::into).chain(rest.into_iter().map(|arg| arg.as_ref().to_owned())).collect();
@@ -82,7 +84,7 @@ impl<'a> Bench<'a> {
         })
     }
 
-    /// Measures the commands in turns, and returns what each printed too.
+    /// Times the commands, interleaving their runs. Returns the measure and the output of each.
     pub(crate) fn outputs<const N: usize>(&self, recipes: [Recipe<'_>; N]) -> Result<[(Measure, String); N]> {
         let read =
             |outcome: Result<(Measure, File)>| outcome.and_then(|(measure, file)| Ok((measure, read_to_string(file)?)));

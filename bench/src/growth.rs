@@ -6,8 +6,8 @@ use anyhow::{Result, ensure};
 
 use crate::generated::{Bench, row, table};
 
-/// `list(N)` has the numbers up to `N`, `word(N)` has them under an associative symbol, and `table(N)` has so many keys. `key`
-/// visits those in a scattered order.
+/// Rules that all the programs share. `list(N)` is the sequence of the numbers up to `N`, `word(N)` is that sequence
+/// under an associative symbol, and `table(N)` is a map with `N` keys. `key` enumerates the keys in a scattered order.
 const COMMON: &str = "
     :- theory(w, [assoc]).
     :- theory(map, [assoc, comm]).
@@ -23,7 +23,7 @@ const COMMON: &str = "
     key(N, Key) :- Key is N * 7919 mod SIZE.
 ";
 
-/// Each program makes a term of `SIZE` elements, and does something to it so many times. Its goal ends in `done`.
+/// Each program's title and rules. It builds a term of `SIZE` elements, does `SIZE` operations on it, and gives `done`.
 #[rustfmt::skip]
 const PROGRAMS: [(&str, &str); 14] = [
     ("rotate a sequence", "

@@ -1,4 +1,5 @@
-//! `hedge-bench`: whole-process runs of Hedge beside its peers, and checks of its results.
+//! `hedge-bench`: times whole-process runs of Hedge and of its *peers* (the systems that it is compared with, such as
+//! Maude), and checks that their results agree.
 
 mod agreement;
 mod chart;

@@ -1,4 +1,4 @@
-//! `hedge-bench matching`: sequence and context patterns, beside MatchPy and as they grow.
+//! `hedge-bench matching`: times sequence and context patterns against MatchPy, and as the rules or the subjects grow.
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -26,8 +26,9 @@ pub(crate) fn run(hedge: &Path, Arguments { runs, python }: Arguments) -> Result
     large_subjects(&bench)
 }
 
-/// A pattern has two or three items, and now and then a variable is repeated. Under `f` there are sequence variables
-/// around them, and under the commutative `c` one takes the rest.
+/// Times 200 random patterns in Hedge and in MatchPy. Each has two or three items, and some repeat a variable. Under
+/// `f`, sequence variables surround the items. Under the commutative `c`, one sequence variable takes the other
+/// arguments.
 fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
     let table = table(&["200 patterns", "answers", "MatchPy s", "Hedge s", "ratio", "matching s", "ratio"]);
     for (head, length, subjects) in [("f", 8, 5000), ("f", 20, 2000), ("c", 8, 5000), ("c", 20, 1000)] {
@@ -54,8 +55,8 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
         let theories = bench.file("theories", (head == "c").then(|| THEORIES.to_owned()))?;
         let files = [theories, patterns, bench.file("subjects", (0..subjects).map(subject))?];
         let (answers, seconds) = agree(bench, python, &files)?;
-        // MatchPy's time is its matching alone. Hedge's is the whole process, which prints only the counts. Its matching is what
-        // that takes beyond a run on the same terms with one pattern that matches each at once.
+        // MatchPy reports the time of its matching alone, but Hedge is timed as a whole process that prints only
+        // counts. To estimate Hedge's matching, subtract a run on the same terms with the trivial pattern `_`.
         let count = |patterns: &Path| {
             bench.hedge("match --threads 1 --count -f", [&files[0], Path::new("--patterns"), patterns, &files[2]])
         };
@@ -72,7 +73,8 @@ fn beside_matchpy(bench: &Bench<'_>, python: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Each term has one item that some rule is about, among others that none is.
+/// Compares the time for a term with 100 rules and with 10,000. Each term matches one rule, and has other arguments
+/// that no rule mentions.
 fn many_rules(bench: &Bench<'_>) -> Result<()> {
     const TERMS: usize = 500_000;
     let table = table(&["rules", "100 rules µs/term", "10,000 rules µs/term", "ratio"]);

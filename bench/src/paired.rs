@@ -1,4 +1,4 @@
-//! `hedge-bench paired`: programs beside the same algorithms written for SWI-Prolog or for Maude.
+//! `hedge-bench paired`: times Hedge programs against the same algorithms written for SWI-Prolog or for Maude.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -44,7 +44,8 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, runs, no_memo }: Arguments) 
         let [(other, mut expected), (own, found)] = bench
             .outputs([Box::new(command), bench.hedge(if no_memo { "run --no-memo" } else { "run" }, [program])])?;
         if let Some(result) = expected.lines().find_map(|line| line.strip_prefix("result ")?.split_once(": ")) {
-            // Maude has its own order for commutative arguments, so Hedge sorts them, with a pattern that rewrites nothing.
+            // Maude orders commutative arguments differently. Matching its result with a variable prints it in Hedge's
+            // order.
             let result = bench.file("result", [result.1.to_owned()])?;
             expected = output(&mut bench.hedge("match Result -f", [program, &result])())?;
         }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use sha2::{Digest, Sha256};
 
+/// A run's wall-clock time and peak resident memory.
 #[derive(Clone, Copy)]
 pub(crate) struct Measure {
     pub(crate) seconds: f64,
@@ -21,7 +22,8 @@ pub(crate) fn run(command: &mut Command, timeout: Duration) -> Result<(Measure, 
     run_with_errors(command, timeout).map(|(measure, [output, _])| (measure, output))
 }
 
-/// As [`run`], and also returns what the command wrote to standard error.
+/// Runs and measures the command under the limits that [`run`] describes. Returns its standard output and its standard
+/// error, as temporary files. Exit status 1 with no error output means "no answer", and is not a failure.
 pub(crate) fn run_with_errors(command: &mut Command, timeout: Duration) -> Result<(Measure, [File; 2])> {
     let (mut output, mut errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
     command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
@@ -64,8 +66,9 @@ pub(crate) fn run_with_errors(command: &mut Command, timeout: Duration) -> Resul
 /// Makes the command for one run.
 pub(crate) type Recipe<'a> = Box<dyn Fn() -> Command + 'a>;
 
-/// For each command, its median time and highest memory, and its first output. The commands take turns, so that a
-/// change in the machine's speed touches them alike. Long runs vary little, so they are repeated less.
+/// Runs each command `runs` times, and returns its median time, its highest peak memory and its first output. The runs
+/// are interleaved, so that a change in the machine's speed affects all commands alike. Long runs vary little, so a
+/// command is not repeated once it has taken 15 seconds in all.
 pub(crate) fn side_by_side(recipes: &[Recipe<'_>], runs: usize, timeout: Duration) -> Vec<Result<(Measure, File)>> {
     const ENOUGH_SECONDS: f64 = 15.0;
     let first = |recipe: &Recipe<'_>| run(&mut recipe(), timeout).map(|(measure, output)| (vec![measure], output));

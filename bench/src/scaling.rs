@@ -55,7 +55,8 @@ impl Bench<'_> {
         Ok(())
     }
 
-    /// Each program is an endless cycle through all its rules, in a random order.
+    /// Compares the time of a step with 100 rules and with 10,000. Each program cycles endlessly through all its rules,
+    /// in a random order.
     fn many_rules(&self) -> Result<()> {
         const STEPS: usize = 20_000_000;
         let table = table(&["rules", "load s/MB", "100 rules ns/step", "10,000 rules ns/step", "ratio"]);
@@ -124,11 +125,13 @@ impl Bench<'_> {
     }
 }
 
+/// The number's four digits as nested symbols: 12 is `d0(d0(d1(d2(e))))`.
 fn digits(number: usize) -> String {
     format!("{number:04}").chars().rfold("e".to_owned(), |rest, digit| format!("d{digit}({rest})"))
 }
 
-/// Rules that test different arguments overlap with each other.
+/// A term with the rule's constant in the first argument for an even rule, and in the second for an odd one. As left
+/// sides, the even and the odd ones overlap.
 fn either(rule: usize, other: &str) -> String {
     if rule.is_multiple_of(2) { format!("f(c{rule}, {other})") } else { format!("f({other}, c{rule})") }
 }

@@ -9,7 +9,8 @@ use crate::process::{Measure, Recipe};
 
 const PLAIN: &str = "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A + 1.";
 
-/// The counting loop in other spellings: what each has besides the plain one, its rules, and the term that it counts with.
+/// Variants of the [`PLAIN`] counting loop. Each has the feature that it adds, its rules, and its accumulator's first
+/// value.
 #[rustfmt::skip]
 const LOOPS: [(&str, &str, &str); 18] = [
     ("`abs`, `min`", "go(N, A) ==> go(M, B) :- N > 0, M is abs(N - 1), B is min(A + 1, 1000).", "0"),
@@ -34,7 +35,7 @@ const LOOPS: [(&str, &str, &str); 18] = [
       go(N, p(at(y, A), s_R)) ==> go(M, p(at(y, B), s_R)) :- N > 0, M is N - 1, B is (A + 1) mod 100.", "p(at(x, 0), at(y, 0), at(z, 0))"),
 ];
 const LAST_RULE: &str = "\ngo(_, _) ==> done.\n";
-/// Each loop is made long enough to take about so many seconds, by a first run of so many rounds.
+/// Each loop is calibrated to take about this long, by a trial run of [`TRIAL_ROUNDS`] iterations.
 const SECONDS: f64 = 0.5;
 const TRIAL_ROUNDS: f64 = 2e6;
 
@@ -62,7 +63,8 @@ impl Bench<'_> {
         Ok(Loop { rounds: SECONDS / seconds_a_round.max(1e-9), ..trial })
     }
 
-    /// Two runs, whose difference leaves out start-up and compilation.
+    /// The commands that run a tenth of the loop's rounds, and all of them. The difference of their times excludes
+    /// start-up and compilation.
     fn short_and_long(&self, measured: &Loop<'_>) -> Result<[Recipe<'_>; 2]> {
         let Loop { rules, start, strategy, rounds } = measured;
         let recipe = |rounds: f64| {
@@ -83,7 +85,8 @@ impl Loop<'_> {
     }
 }
 
-/// Each loop takes turns with the plain one, so that a change in the machine's speed does not change their ratio.
+/// Runs of each variant are interleaved with runs of the plain loop, so that a change in the machine's speed does not
+/// change their ratio.
 pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
     let (bench, table) = (Bench::new(hedge, runs)?, table(&["the loop also has", "plain ns", "ns a round", "ratio"]));
     let features = LOOPS.into_iter().map(|(name, rules, start)| (name.to_owned(), rules, start, "innermost"));

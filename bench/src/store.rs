@@ -1,4 +1,4 @@
-//! `hedge-bench store`: a term database from import to export, beside Maude and as it grows.
+//! `hedge-bench store`: times importing, normalising and exporting a collection, against Maude and as the store grows.
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use crate::generated::{Bench, TIMEOUT, output, random, row, table};
 use crate::process::{self, Measure, Recipe};
 
-/// They put a formula into negation normal form, and remove its constants.
+/// Rules that put a formula into negation normal form, and remove its constants.
 const RULES: [(&str, &str); 14] = [
     ("imp(X, Y)", "disj(neg(X), Y)"),
     ("neg(neg(X))", "X"),
@@ -32,7 +32,7 @@ const NODES: usize = 20;
 /// Measure `db import`, `db normalize` and `db export` on random formulas
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// The terms of the comparison with Maude
+    /// The number of terms in the comparison with Maude
     #[arg(long, value_name = "N", default_value_t = 200_000)]
     terms: usize,
     /// The sizes of the stores whose growth is measured
@@ -41,7 +41,7 @@ pub(crate) struct Arguments {
     /// The numbers of keys that are imported in a random order
     #[arg(long, value_name = "N,…", value_delimiter = ',', default_value = "100000,400000,1000000,4000000")]
     keys: Vec<usize>,
-    /// Runs of each import of keys and beside Maude, of which the median counts
+    /// Runs of each import of keys and of each comparison with Maude, of which the median counts
     #[arg(long, default_value_t = 5)]
     runs: usize,
 }
@@ -79,7 +79,8 @@ fn size_of_tree(path: &Path) -> Result<u64> {
     }
 }
 
-/// Hedge's seconds, and then the seconds and the ratio of Maude with its line of counts for each term, and without.
+/// Returns Hedge's seconds, Maude's seconds and their ratio, and then Maude's seconds and the ratio with its statistics
+/// turned off.
 fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> Result<[f64; 5]> {
     let terms = bench.file("terms", formulas(count, nodes).map(|term| term + "\n"))?;
     let maude = |name: &str, settings: &str| -> Result<Recipe<'_>> {
@@ -104,7 +105,8 @@ fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> 
     Ok([ours.seconds, usual.seconds, usual.seconds / ours.seconds, quiet.seconds, quiet.seconds / ours.seconds])
 }
 
-/// The seconds of the three commands and of all, the peak megabytes, the millions of nodes, and the bytes a node on disk.
+/// Imports, normalises and exports `count` terms. Returns the seconds of each command, their total, the peak megabytes,
+/// the millions of nodes, and the bytes on disk for each node.
 fn life(bench: &Bench<'_>, rules: &Path, count: usize) -> Result<[f64; 7]> {
     let terms = bench.file("terms", formulas(count, NODES).map(|term| term + "\n"))?;
     let folder = tempfile::tempdir()?;
@@ -125,7 +127,7 @@ fn life(bench: &Bench<'_>, rules: &Path, count: usize) -> Result<[f64; 7]> {
     Ok([import, normalize, export, import + normalize + export, megabytes, nodes / 1e6, bytes as f64 / nodes])
 }
 
-/// The median seconds of importing so many keys in a random order, and the microseconds for each key.
+/// The median seconds of importing `count` keys in a random order, and the microseconds for each key.
 fn random_keys(bench: &Bench<'_>, count: usize, runs: usize) -> Result<[f64; 2]> {
     let mut random = random();
     let lines = formulas(count, 3).map(|term| format!("k{:05}{:05}\t{term}\n", random(100_000), random(100_000)));
@@ -146,7 +148,7 @@ pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, keys, runs }: Argument
     let titles =
         ["terms", "import s", "normalise s", "export s", "all s", "peak MB", "million nodes", "disk bytes/node"];
     let growth = table(&titles);
-    // These come first, because this process's own peak of memory is counted in that of each one that it starts.
+    // Measure these first, because this process's own peak memory is counted in that of each child that it starts.
     for count in sizes {
         row(&growth, &count.to_string(), &life(&bench, &rules, count)?);
     }

@@ -1,4 +1,4 @@
-//! `hedge-bench twins`: programs beside the same algorithms written for Hedge in another way.
+//! `hedge-bench twins`: times each program against its *twin*, the same algorithm written for Hedge in another way.
 
 use std::path::{Path, PathBuf};
 
@@ -11,8 +11,8 @@ use crate::generated::{Bench, programs, row, table};
 pub(crate) struct Arguments {
     /// The folder, such as bench/identities or bench/lazy
     folder: PathBuf,
-    /// That of the twins, such as bench/collections or bench/lazy/conditions [default: the .maude file beside each program is measured
-    /// under `hedge maude`, and the program is its twin]
+    /// The folder of the programs to compare with, such as bench/collections or bench/lazy/conditions [default: compare
+    /// the .maude file beside each program, under `hedge maude`, with the program]
     twins: Option<PathBuf>,
     /// Runs of each, of which the median counts
     #[arg(long, default_value_t = 7)]
@@ -30,7 +30,8 @@ pub(crate) fn run(hedge: &Path, Arguments { folder, twins, runs }: Arguments) ->
                 ensure!(found == expected, "{} has another result than its twin", program.display());
                 [other, own]
             }
-            // The two print in different syntaxes. `hedge-bench maude` checks the module's result.
+            // The two outputs have different syntaxes, so they are not compared. `hedge-bench maude` checks the
+            // module's result.
             None => {
                 bench.measure([run(&program), bench.hedge("maude --no-memo", [program.with_extension("maude")])])?
             }

@@ -1,4 +1,4 @@
-% paths.rho, for the one relation.
+% paths.rho in Prolog, specialised to the one relation that it is used with.
 
 edge(n0, n1). edge(n0, n2). edge(n0, n5). edge(n1, n2). edge(n1, n3). edge(n1, n6). edge(n2, n3). edge(n2, n4).
 edge(n2, n7). edge(n3, n4). edge(n3, n5). edge(n3, n8). edge(n4, n5). edge(n4, n6). edge(n4, n9). edge(n5, n6).

@@ -1,4 +1,5 @@
-//! An input is decoded as each kind of page that a store has, and as each part of sled's files. No input may panic.
+//! Fuzzes the store's decoders. An input is decoded as each kind of page, and as each part of sled's files. No input
+//! may cause a panic.
 
 #![no_main]
 

@@ -1,5 +1,5 @@
-//! An input is what a client sends to a daemon, which runs in this process. Its first byte says how it is cut into writes.
-//! The daemon must not panic, and must send only well-formed replies.
+//! Fuzzes the protocol of a daemon that runs in this process. An input's first byte sets the size of the client's
+//! writes, and the rest is what the client sends. The daemon must not panic, and must send only well-formed replies.
 
 #![no_main]
 
@@ -25,11 +25,12 @@ static DAEMON: LazyLock<(PathBuf, tempfile::TempDir)> = LazyLock::new(|| {
     while UnixStream::connect(&socket).is_err() {
         std::thread::sleep(Duration::from_millis(10));
     }
-    // The daemon has installed a hook that only logs.
+    // Restore the fuzzer's panic hook. The daemon has replaced it with one that only logs.
     std::panic::set_hook(fuzzer_hook);
     (socket, folder)
 });
 
+/// Sends the writes on a new connection, and returns all the replies.
 fn exchange<'a>(writes: impl Iterator<Item = &'a [u8]>) -> String {
     let (mut stream, mut replies) = (UnixStream::connect(&DAEMON.0).expect("the daemon listens"), String::new());
     // The daemon may have closed the connection, after QUIT or a refusal.

@@ -1,4 +1,5 @@
-//! An input's first line names a reader, and the rest is its text. No input may panic, and what is written must read back.
+//! Fuzzes the parsers. An input's first line names a parser, and the rest is the text to parse. No input may cause a
+//! panic, and a term that is printed must parse and print again as the same text.
 
 #![no_main]
 
@@ -14,7 +15,7 @@ const THEORIES: &str = ":- theory(g, [comm]). :- theory(u, [assoc, comm]). :- th
     :- signature(a, eps, s). :- signature(f, s*, s). same(X, X). f(a) ==> b.";
 
 thread_local! {
-    /// One without rules, and one with [`THEORIES`].
+    /// A machine without rules, and a machine with [`THEORIES`].
     static MACHINES: RefCell<[Machine; 2]> =
         RefCell::new(["", THEORIES].map(|rules| machine(&Program::from_text("", rules, Format::Rho).expect("it loads"))));
 }
@@ -34,7 +35,7 @@ fn program(text: &str, format: Format) {
     (0..program.tasks().min(8)).for_each(|task| _ = machine.run_task(task, Style::Canonical, &mut &mut [0; 4096][..]));
 }
 
-/// The lines of a text, without those that could name a file.
+/// Input for a Maude session. It skips the lines that could be commands to load a file.
 struct Lines<'a>(std::str::Lines<'a>);
 
 impl MaudeInput for Lines<'_> {
@@ -46,7 +47,7 @@ impl MaudeInput for Lines<'_> {
     }
 }
 
-/// As a program, and as a session with its commands.
+/// Runs Maude text twice: loaded as a program, and as the input of an interactive session.
 fn maude(text: &str) {
     program(text, Format::Maude);
     let mut options = MaudeOptions::default();
@@ -57,7 +58,7 @@ fn maude(text: &str) {
     session.interact(&mut Lines(text.lines())).expect("a sink takes any output");
 }
 
-/// Each term of the input, as it is written in the style.
+/// Parses the input, and prints each of its terms in `style`. Terms with errors are left out.
 fn convert(machine: &mut Machine, input: &[u8], layout: Layout, style: Style) -> Vec<Vec<u8>> {
     let (mut file, mut batch, mut texts) = (machine.program().term_file(input, layout), Batch::default(), Vec::new());
     while file.next_batch(4, &mut batch).is_ok_and(|has_more| has_more) {
@@ -72,6 +73,8 @@ fn convert(machine: &mut Machine, input: &[u8], layout: Layout, style: Style) ->
     texts
 }
 
+/// Checks that each term of the input, once printed, parses and prints as the same text. `each` names an XML element
+/// whose occurrences are read as separate terms.
 fn round_trip(machine: &mut Machine, input: &[u8], (notation, each): (Notation, Option<&str>), style: Style) {
     let layout = |each: Option<&str>| {
         let mut layout = Layout::default();

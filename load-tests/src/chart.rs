@@ -1,4 +1,4 @@
-//! Latency by percentile, as SVG. Both scales are logarithmic, so the tail has most of the room.
+//! Draws latency by percentile, as SVG. Both axes are logarithmic, so the tail takes most of the width.
 
 use crate::report::Report;
 

@@ -1,4 +1,5 @@
-//! `hedge-load crash`: one store, and a kill at a random moment of each thing that writes to it.
+//! `hedge-load crash`: repeatedly kills Hedge at a random moment while it writes to one store, and checks the store
+//! after each kill.
 
 use std::io::Write;
 use std::time::{Duration, Instant};
@@ -11,16 +12,16 @@ use crate::ledger::{Ledger, Outcome};
 use crate::target::Target;
 
 const WRITERS: usize = 3;
-/// The terms of a bulk job, and of an import.
+/// The number of terms in a bulk job. An import has five times as many.
 const TERMS: usize = 40_000;
 
 /// Kill Hedge at random moments of writes, bulk jobs, imports and gc, and check that nothing acknowledged is lost
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// How many times
+    /// How many kills
     #[arg(long, value_name = "N", default_value_t = 200)]
     kills: usize,
-    /// What chooses the terms and the moments
+    /// The random seed for the terms and the moments of the kills
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     #[command(flatten)]
@@ -31,14 +32,14 @@ struct Test {
     sandbox: Sandbox,
     random: Rng,
     ledgers: [Ledger; WRITERS],
-    /// Which rules the bulk work has. They change once it is done.
+    /// The version of the rules for bulk runs. It goes up after each finished run, so that the next has work to do.
     version: u32,
-    /// The job that a killed daemon had acknowledged.
+    /// The number of the bulk job that a killed daemon left unfinished, which the next daemon resumes.
     job: Option<String>,
     finished_runs: u32,
 }
 
-/// A round ends with a kill, and returns false if the work had ended before that.
+/// Starts some work, and kills it after the given delay. Returns false if the work finished before the kill.
 type Round = fn(&mut Test, Duration) -> Result<bool>;
 
 const ROUNDS: [(&str, Round); 6] = [
@@ -79,6 +80,7 @@ impl Test {
         Ok(status.is_none())
     }
 
+    /// Kills a daemon during writes. Another connection sends `request` 50 times meanwhile.
     fn kill_daemon(&mut self, delay: Duration, request: Option<&str>) -> Result<bool> {
         let (daemon, target) = self.sandbox.serve("")?;
         let other = target.connect()?;
@@ -118,14 +120,15 @@ impl Test {
     fn kill_normalize(&mut self, delay: Duration) -> Result<bool> {
         self.sandbox.write("rules.rho", &self.rules())?;
         let was_killed = self.kill_command("db normalize -f rules.rho source target", delay)?;
-        // A job that is still to be resumed has the same rules, so they must not change before it is done.
+        // An unfinished daemon job will resume with the present rules, so they must not change until it is done.
         if !was_killed && self.job.is_none() {
             self.verify_results()?;
         }
         Ok(was_killed)
     }
 
-    /// However often it was killed, finished bulk work has what an unbroken run gives.
+    /// Checks that a finished bulk run has the results of an uninterrupted one, and moves on to the next version of the
+    /// rules.
     fn verify_results(&mut self) -> Result<()> {
         let result = |number| source_term(number).replace("f(500,", &format!("v{}(", self.version));
         let expected = (1..=TERMS).map(|number| (number.to_string(), result(number))).collect();
@@ -167,7 +170,7 @@ pub(crate) fn run(Arguments { kills, seed, program }: Arguments) -> Result<()> {
         .try_for_each(|line| test.sandbox.output(line).map(drop))?;
     let start = Instant::now();
     test.sandbox.output("db normalize -f rules.rho source target")?;
-    // For each kind of round: the longest delay, which follows how long the work takes, and the kills so far.
+    // For each kind of round: the longest delay, which shrinks whenever the work finishes first, and the kills so far.
     let mut rounds = [(start.elapsed() * 2, 0); ROUNDS.len()];
     test.verify_results()?;
 

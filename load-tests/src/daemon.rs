@@ -1,4 +1,4 @@
-//! Running `hedge` in a temporary folder.
+//! Runs `hedge` commands and daemons in a temporary folder.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader};
@@ -16,12 +16,13 @@ pub(crate) struct Program {
     hedge: Option<PathBuf>,
 }
 
+/// A temporary working folder, and the `hedge` program to run in it.
 pub(crate) struct Sandbox {
     hedge: PathBuf,
     pub(crate) folder: tempfile::TempDir,
 }
 
-/// It is killed when dropped, with no chance to flush.
+/// A child process. Dropping it sends SIGKILL, so the process has no chance to flush.
 pub(crate) struct Process(pub(crate) Child);
 
 /// Reads the output of `db export --keyed`.
@@ -41,7 +42,7 @@ impl Sandbox {
         Ok(std::fs::write(self.folder.path().join(name), text)?)
     }
 
-    /// `line` is split at its spaces.
+    /// The command `hedge LINE`, with `line` split into arguments at its spaces.
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(&self.hedge);
         command.args(line.split_whitespace()).current_dir(self.folder.path()).stdin(Stdio::null());
@@ -68,7 +69,7 @@ impl Sandbox {
         self.output(&format!("db export --keyed {collection}")).map(|text| keyed_terms(&text))
     }
 
-    /// A daemon on a free loopback port.
+    /// Starts a daemon on a free loopback port.
     pub(crate) fn serve(&self, flags: &str) -> Result<(Process, Target)> {
         self.serve_logging_to(flags, Stdio::inherit())
     }

@@ -1,7 +1,8 @@
-//! Running a load: many connections on each thread, in a closed loop or on a schedule.
+//! The load generator. Each thread drives many connections, either in a closed loop (a reply triggers the next request)
+//! or on a schedule (at a fixed rate).
 //!
-//! On a schedule, a request's latency counts from when it was due, however late it could be sent. So a stall shows in
-//! all the requests that it held up, and not only in the few that were under way (no *coordinated omission*).
+//! On a schedule, a request's latency counts from when it was due, even if it was sent later. So a stall shows in all
+//! the requests that it delayed, and not only in the few in flight. This avoids *coordinated omission*.
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
@@ -18,6 +19,7 @@ use crate::report::Report;
 use crate::target::Target;
 use crate::workload::{Requests, Workload};
 
+/// The parameters of a load.
 #[derive(Clone, Copy)]
 pub(crate) struct Plan {
     pub(crate) connections: usize,
@@ -34,24 +36,26 @@ pub(crate) struct Plan {
 }
 
 struct Connection<'a> {
-    /// Absent once it is lost.
+    /// `None` once the connection is lost.
     socket: Option<Socket>,
     requests: Requests<'a>,
     sending: Vec<u8>,
     received: Vec<u8>,
-    /// Where the first line of `received` that has not been looked at starts.
+    /// The offset in `received` of the first line that has not been scanned.
     scanned: usize,
-    /// For each unanswered request, when it was due and the length of its reply, which is in `expected`.
+    /// For each unanswered request: when it was due, and the length of its expected reply in `expected`.
     unanswered: VecDeque<(Instant, usize)>,
+    /// The expected replies of the unanswered requests, concatenated.
     expected: Vec<u8>,
-    /// On a schedule: the number of its next request among all connections'.
+    /// On a schedule, the number of this connection's next request. Requests are numbered across all connections.
     next: u64,
 }
 
-/// A plan, once it has begun.
+/// A load in progress.
 struct Run {
     plan: Plan,
     start: Instant,
+    /// The end of the warm-up.
     measured: Instant,
     end: Instant,
 }
@@ -82,12 +86,13 @@ impl Plan {
 }
 
 impl Run {
-    /// When a request on the schedule is due, unless that is after the end.
+    /// When the request with this number is due. `None` in a closed loop, or if that is after the end of the run.
     fn due(&self, number: u64) -> Option<Instant> {
         let offset = Duration::try_from_secs_f64(number as f64 / self.plan.rate?).ok()?;
         self.start.checked_add(offset).filter(|&due| due < self.end)
     }
 
+    /// One thread's event loop.
     fn drive(&self, mut connections: Vec<Connection<'_>>) -> Result<Report> {
         let (mut poll, mut events) = (Poll::new()?, Events::with_capacity(1024));
         let (mut report, mut scratch) = (Report::new(self.plan.duration), vec![0; 64 << 10]);
@@ -95,7 +100,8 @@ impl Run {
             let interest = Interest::READABLE | Interest::WRITABLE;
             poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(index), interest)?;
         }
-        // The schedule goes round the connections, so the next request that falls due is the next connection's.
+        // The schedule is round-robin. `ticks` has each connection's next request number, and `tick` is the connection
+        // that is due next.
         let (mut ticks, mut tick): (Vec<_>, _) = (connections.iter().map(|connection| connection.next).collect(), 0);
         loop {
             let now = Instant::now();
@@ -148,7 +154,7 @@ impl<'a> Connection<'a> {
         })
     }
 
-    /// `input` is a buffer to read with, and whether the end of the stream has arrived.
+    /// Reads if there is `input`, checks the complete replies, and sends the requests that are due.
     fn advance(&mut self, run: &Run, input: Option<(&mut [u8], bool)>, report: &mut Report) {
         let Some(socket) = self.socket.take() else { return };
         let read = input.map_or(Ok(()), |(scratch, has_ended)| self.read(&socket, scratch, has_ended));
@@ -177,7 +183,7 @@ impl<'a> Connection<'a> {
         }
     }
 
-    /// Takes the replies that are whole.
+    /// Removes the complete replies from `received`, checks each, and records its latency.
     fn check(&mut self, run: &Run, now: Instant, report: &mut Report) {
         let (mut start, mut compared) = (0, 0);
         while let Some(length) = memchr::memchr(b'\n', &self.received[self.scanned..]) {
@@ -219,7 +225,7 @@ impl<'a> Connection<'a> {
         Ok(())
     }
 
-    /// Counts what was never answered, with the time that it has waited so far.
+    /// At the end of the run, counts the requests that are unanswered or overdue. Their wait so far is their latency.
     fn give_up(&self, run: &Run, report: &mut Report) {
         let now = Instant::now();
         let unsent = (self.next..).step_by(run.plan.connections).map_while(|number| run.due(number));

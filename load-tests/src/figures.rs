@@ -1,4 +1,4 @@
-//! `hedge-load figures`: the daemon's figures in `docs/performance.md`.
+//! `hedge-load figures`: measures the daemon's throughput and latency for the tables in `docs/performance.md`.
 
 use std::io::Write;
 use std::net::{Shutdown, TcpListener, TcpStream};
@@ -66,7 +66,7 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// Does some work while other clients send `request` without end, and throw the replies away.
+/// Runs `work` while `clients` other connections send `request` endlessly and discard the replies.
 fn beside<T>(target: &Target, clients: usize, request: &str, work: impl FnOnce() -> T) -> Result<T> {
     let (sockets, requests) =
         ((0..clients).map(|_| target.connect()).collect::<Result<Vec<_>>>()?, request.repeat(1000));

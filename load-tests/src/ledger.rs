@@ -9,24 +9,26 @@ use socket2::Socket;
 
 const KEYS: usize = 400;
 
-/// One writer's keys.
+/// The model of one writer's keys.
 #[derive(Clone)]
 pub(crate) struct Ledger {
     name: usize,
-    /// Each key's last acknowledged write, and those that were sent after it. `None` is no term.
+    /// The values that each key may hold: that of its last acknowledged write, and those of any later unacknowledged
+    /// writes. `None` means that the key is absent.
     allowed: BTreeMap<String, Vec<Option<String>>>,
     pub(crate) acknowledged: u64,
 }
 
-/// What became of a batch of writes.
+/// The outcome of a batch of writes.
 #[derive(Debug, PartialEq)]
 pub(crate) enum Outcome {
     Acknowledged,
-    /// At least one got this error, and may or may not have been made.
+    /// At least one write got this error reply. Such a write may or may not have taken effect.
     Refused(String),
     Disconnected,
 }
 
+/// A term to write, or `None` for a removal.
 fn random_term(random: &mut Rng) -> Option<String> {
     let text = match random.u32(..300) {
         0..30 => return None,
@@ -65,7 +67,8 @@ impl Ledger {
         outcome
     }
 
-    /// Takes its keys out of `found`, and fails unless each holds what it may. From then on it must hold just that.
+    /// Removes this ledger's keys from `found`, an export of the collection, and fails unless each has an allowed
+    /// value. That value becomes the key's only allowed one.
     pub(crate) fn settle(&mut self, found: &mut BTreeMap<String, String>) -> Result<()> {
         for (key, allowed) in &mut self.allowed {
             let term = found.remove(key);

@@ -1,4 +1,4 @@
-//! `hedge-load` without a subcommand: one load on a daemon that is running.
+//! `hedge-load` without a subcommand: puts one load on a running daemon, and prints the report.
 
 use std::io::Write;
 use std::num::NonZeroUsize;
@@ -25,13 +25,13 @@ pub(crate) struct Arguments {
     /// The most unanswered requests on a connection
     #[arg(long, visible_alias = "pipeline", value_name = "N", default_value = "1")]
     depth: NonZeroUsize,
-    /// Send so many requests a second, and count each latency from when it was due [default: a closed loop]
+    /// Send this many requests a second, and count each latency from when it was due [default: a closed loop]
     #[arg(long, value_name = "N")]
     rate: Option<f64>,
     /// How long to measure
     #[arg(short, long, value_name = "SECONDS", value_parser = seconds, default_value = "10")]
     duration: Duration,
-    /// How long to run before that
+    /// How long to run before measuring
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "1")]
     warmup: Duration,
     /// How long to wait for the last replies
@@ -43,11 +43,11 @@ pub(crate) struct Arguments {
     /// Kinds of request with their weights, such as norm=8,get,put. Also fresh, heavy, query, load and ping
     #[arg(long, value_name = "MIX", default_value = "norm", conflicts_with = "requests")]
     mix: String,
-    /// Your own requests, one a line, sent in a cycle. Lines after one that start with `< ` are the reply that it must
-    /// get; otherwise any OK will do. An `n` in braces stands for a new number each time
+    /// Your own requests, one a line, sent in a cycle. The lines that start with `< ` after a request are its expected
+    /// reply; without them any OK will do. An `n` in braces stands for a new number each time
     #[arg(long, value_name = "FILE")]
     requests: Option<PathBuf>,
-    /// Requests to send once before, such as a LOAD
+    /// Requests to send once before the load, such as a LOAD
     #[arg(long, value_name = "FILE")]
     setup: Option<PathBuf>,
     /// Print the report as JSON
@@ -63,6 +63,7 @@ pub(crate) fn seconds(text: &str) -> Result<Duration> {
     seconds.map(Duration::from_secs_f64).context("expected a number of seconds")
 }
 
+/// Returns whether every request got the right reply.
 pub(crate) fn run(arguments: Arguments) -> Result<bool> {
     let Arguments { connections, depth, threads, rate, warmup, duration, grace, .. } = arguments;
     ensure!(rate.is_none_or(|rate| rate > 0.0 && rate <= 1e8), "--rate must be above 0 and at most 100000000");
@@ -79,7 +80,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<bool> {
     let plan = Plan { connections, depth, rate, threads, warmup, duration, grace };
     let report = workload.installed(&target, || plan.run(&target, &workload))?;
     let text = if arguments.json { format!("{:#}\n", report.json()) } else { report.to_string() };
-    // A reader that has gone wants no more.
+    // Ignore a closed pipe, as after `| head`.
     let _ = std::io::stdout().write_all(text.as_bytes());
     if let Some(path) = arguments.chart {
         std::fs::write(&path, crate::chart::draw(&report))

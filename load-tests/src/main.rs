@@ -47,7 +47,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let (Arguments { load, command }, files) = (Arguments::parse(), getrlimit(Resource::Nofile));
-    // If this fails, a connection too many says so.
+    // Raise the limit on open files. If that fails, the first connection over the limit reports an error.
     let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
     let has_passed = match command {
         None => load::run(load),

@@ -1,4 +1,4 @@
-//! What came of a load, as text and as JSON.
+//! The results of a load (throughput, latencies and counts of bad replies), printed as text or as JSON.
 
 use std::fmt;
 use std::time::Duration;
@@ -7,17 +7,19 @@ use hdrhistogram::Histogram;
 
 const PERCENTILES: [(&str, f64); 6] =
     [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p99.9", 0.999), ("p99.99", 0.9999), ("max", 1.0)];
-/// So many faults are shown, and so much of each.
+/// The most faults that a report describes.
 const MOST_NOTES: usize = 5;
+/// The most bytes of a reply that a description quotes.
 const EXCERPT: usize = 200;
 
 pub(crate) struct Report {
-    /// The time that is measured, and the replies that came in it.
+    /// The length of the measured period, which excludes the warm-up.
     duration: Duration,
+    /// The replies that arrived in that period.
     pub(crate) completed: u64,
     /// In nanoseconds, to within 0.1%.
     pub(crate) latencies: Histogram<u64>,
-    /// These count the warm-up too.
+    /// The replies that were checked. This and the counts below include the warm-up.
     pub(crate) checked: u64,
     wrong: u64,
     errors: u64,
@@ -34,10 +36,11 @@ impl Report {
     }
 
     pub(crate) fn record(&mut self, latency: Duration) {
-        // It grows to fit any value.
+        // The histogram resizes itself to fit any value.
         let _ = self.latencies.record(latency.as_nanos() as u64);
     }
 
+    /// Counts a reply, and counts it as wrong or as an error if it is not the expected one.
     pub(crate) fn judge(&mut self, reply: &[u8], expected: &[u8]) {
         self.checked += 1;
         if reply != expected {
@@ -58,7 +61,7 @@ impl Report {
         self.notes.extend((self.notes.len() < MOST_NOTES).then(text));
     }
 
-    /// Adds another thread's, or another run's.
+    /// Merges in the report of another thread or another run.
     pub(crate) fn add(&mut self, other: Report) {
         self.latencies.add(&other.latencies).expect("it grows to fit");
         self.completed += other.completed;

@@ -1,4 +1,4 @@
-//! `hedge-load soak`: everything at once for a long time, while the daemon's memory is watched.
+//! `hedge-load soak`: runs a mix of requests for a long time, and checks that the daemon's memory stops growing.
 
 use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -14,13 +14,14 @@ use crate::workload::Workload;
 
 const MIX: &str = "fresh=6000,norm=2000,query=500,get=500,put=200,heavy=100,load=1";
 const PERIODS: u32 = 20;
-/// Memory counts as flat if its peak in the last quarter is within this factor of that in the second.
+/// Memory counts as flat if its peak in the run's last quarter is at most this many times its peak in the second
+/// quarter.
 const GROWTH: f64 = 1.15;
 
 /// Run ever-new symbols, reloads, writes and dropped connections against a daemon, and check its replies and its memory
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// How long
+    /// How long to run
     #[arg(short, long, value_name = "SECONDS", value_parser = crate::load::seconds, default_value = "600")]
     duration: Duration,
     /// Never send GC, so that the store keeps every term that was overwritten
@@ -30,7 +31,8 @@ pub(crate) struct Arguments {
     program: Program,
 }
 
-/// Clients that go away at the worst moments. Returns how many.
+/// Until `stop` is set, opens connections and drops them in the middle of a request or a reply. Returns how many it
+/// dropped.
 fn vanish(target: &Target, name: &str, stop: &AtomicBool) -> Result<u64> {
     let mut count = 0;
     while !stop.load(Ordering::Relaxed) {
@@ -50,6 +52,7 @@ fn vanish(target: &Target, name: &str, stop: &AtomicBool) -> Result<u64> {
     Ok(count)
 }
 
+/// Returns whether every reply was right and the memory stayed flat.
 pub(crate) fn run(Arguments { duration, no_gc, program }: Arguments) -> Result<bool> {
     let (sandbox, workload, stop) = (Sandbox::new(program)?, Workload::mix(MIX)?, AtomicBool::new(false));
     let (_daemon, target) = sandbox.serve("")?;

@@ -1,4 +1,4 @@
-//! Connecting to a daemon, and the requests that are no part of a load.
+//! Connects to the daemon under test, and sends it one-off requests, such as those for set-up and statistics.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::{Shutdown, TcpStream};
@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use socket2::Socket;
 
-/// This only keeps a fault from hanging a run.
+/// The read timeout. It only keeps a stuck daemon from hanging the run.
 const PATIENCE: Duration = Duration::from_secs(300);
 
 #[derive(Clone)]
@@ -18,7 +18,7 @@ pub(crate) struct Target {
 }
 
 impl Target {
-    /// A connection that blocks, and has shown the token.
+    /// Opens a blocking connection, and authenticates it if there is a token.
     pub(crate) fn connect(&self) -> Result<Socket> {
         let Target { address, token } = self;
         let socket = match address.strip_prefix("unix:").or(address.contains('/').then_some(address)) {
@@ -27,7 +27,7 @@ impl Target {
         };
         let mut socket: Socket = socket.with_context(|| format!("cannot connect to {address}"))?;
         socket.set_read_timeout(Some(PATIENCE))?;
-        // Closing then resets the connection, which cancels its work.
+        // With no lingering, closing resets the connection, which makes the daemon cancel its requests.
         socket.set_linger(Some(Duration::ZERO))?;
         if let Some(token) = token {
             let mut reply = String::new();
@@ -38,7 +38,7 @@ impl Target {
         Ok(socket)
     }
 
-    /// Sends some requests, and returns the lines of their replies unless one is an error.
+    /// Sends requests on a new connection, and returns the lines of their replies. Fails if any reply is an error.
     pub(crate) fn ask(&self, requests: &str) -> Result<Vec<String>> {
         let socket = self.connect()?;
         let lines = std::thread::scope(|scope| {

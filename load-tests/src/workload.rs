@@ -13,32 +13,32 @@ const RULES: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). loop ==>
 /// How many keys each connection writes to.
 const KEYS: usize = 64;
 
-/// Numbers that no request of this process has had.
+/// A counter for numbers that are unique among this process's requests.
 static SERIAL: AtomicU64 = AtomicU64::new(0);
 
 #[derive(ValueEnum, Clone, Copy, PartialEq)]
 pub(crate) enum Kind {
-    /// A small term, of millions
+    /// Normalise a small term, chosen from millions
     Norm,
-    /// A small term with a symbol that was never sent before
+    /// Normalise a small term with a symbol that was never sent before
     Fresh,
-    /// A term that takes some thousands of steps
+    /// Normalise a term that takes some thousands of steps
     Heavy,
-    /// A goal with three answers
+    /// Run a goal with three answers
     Query,
-    /// A new term under one of the connection's keys
+    /// Store a new term under one of the connection's keys
     Put,
-    /// The last term that the connection put under a key
+    /// Read back the last term that the connection stored under a key
     Get,
-    /// The program again
+    /// Reload the program
     Load,
     Ping,
 }
 
 pub(crate) enum Workload {
-    /// The kinds with their weights, and the name of their program and their collection.
+    /// The kinds of request with their weights, and the one name of both the program and the collection that they use.
     Mix(Vec<(Kind, u32)>, String),
-    /// Each request has its reply's lines, or none if any `OK` will do.
+    /// Pairs of a request and its expected reply. The reply is empty if any `OK` will do.
     Script(Vec<[String; 2]>),
 }
 
@@ -47,8 +47,9 @@ pub(crate) struct Requests<'a> {
     workload: &'a Workload,
     connection: usize,
     random: fastrand::Rng,
+    /// The index of the next request in a script.
     position: usize,
-    /// What each of its keys holds.
+    /// For each of the connection's keys, the serial number in the term that was last stored under it.
     stored: Vec<u64>,
 }
 
@@ -61,7 +62,7 @@ fn serial() -> u64 {
 }
 
 impl Workload {
-    /// Reads `norm=8,get`.
+    /// Parses a mix such as `norm=8,get`.
     pub(crate) fn mix(text: &str) -> Result<Workload> {
         let share = |part: &str| {
             let (name, weight) = part.split_once('=').unwrap_or((part, "1"));
@@ -104,7 +105,7 @@ impl Workload {
         if let Workload::Mix(_, name) = self { name } else { "-" }
     }
 
-    /// Does some work while the daemon has what the requests need, and takes that away again.
+    /// Loads the mix's program and creates its collection, runs `work`, and then removes both.
     pub(crate) fn installed<T>(&self, target: &Target, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let Workload::Mix(_, name) = self else { return work() };
         target.ask(&format!("LOAD {name} {RULES}\nCREATE {name}"))?;
@@ -121,14 +122,14 @@ impl Workload {
     }
 }
 
-/// A file's text, with any kind of line end.
+/// Reads a text file, dropping any byte order mark and turning all line ends into LF.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     let text = std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 impl Requests<'_> {
-    /// Appends a request and its reply.
+    /// Appends the next request to `request`, and its expected reply to `reply`.
     pub(crate) fn next(&mut self, request: &mut Vec<u8>, reply: &mut Vec<u8>) {
         match self.workload {
             Workload::Mix(shares, name) => {

@@ -1,4 +1,4 @@
-//! `hedge-load`, against servers that misbehave on purpose.
+//! Tests `hedge-load` against mock servers that misbehave on purpose.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-/// Runs a script on one connection to a server that gives `answer` each request's number and last word.
+/// Runs a script on one connection to a mock server. The server calls `answer` with each request's number and last
+/// word, and disconnects on `None`. Returns the exit status, the JSON report and the chart.
 fn run(script: &str, flags: &str, answer: fn(usize, &str) -> Option<String>) -> (Option<i32>, Value, String) {
     let (listener, folder) = (TcpListener::bind("127.0.0.1:0").unwrap(), tempfile::tempdir().unwrap());
     let line = format!(

@@ -1,4 +1,4 @@
-//! Hedge's matchers beside MatchPy's.
+//! Checks that Hedge and MatchPy find the same matchers for random patterns and subjects.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -8,11 +8,12 @@ use anyhow::{Context, Result};
 use super::compare_answers;
 use crate::generated::{Bench, output, random};
 
-/// The symbols with theories, which the peer's script knows too.
+/// Declares the symbols with theories. `matchpy_peer.py` gives them the same theories.
 pub(crate) const THEORIES: &str = ":- theory(a, [assoc]). :- theory(c, [comm]). :- theory(p, [assoc, comm]).
     :- theory(q, [assoc, comm, one_identity]). :- theory(r, [assoc, comm, one_identity]). :- theory(n, [one_identity]).";
 
-/// Checks that MatchPy has the same answers for the patterns and the subjects. Returns their number and its time.
+/// Checks that MatchPy and Hedge give the same answers for the patterns and the subjects. Returns the number of
+/// answers, and the seconds that MatchPy's matching took.
 pub(crate) fn agree(
     bench: &Bench<'_>,
     python: &Path,
@@ -44,7 +45,8 @@ fn random_term(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: &[&s
     format!("{head}({})", args.join(","))
 }
 
-/// The variant `plain` is MatchPy's. Each sequence variable occurs once, since MatchPy misses some matchers otherwise.
+/// Compares matching modulo associativity and commutativity, in Hedge's variant `plain`, which has MatchPy's semantics.
+/// Each sequence variable occurs once, since MatchPy misses some matchers otherwise.
 pub(super) fn random_theories(bench: &Bench<'_>, python: &Path) -> Result<()> {
     let mut pick = random();
     let pattern = |_| {
@@ -64,7 +66,8 @@ pub(super) fn random_theories(bench: &Bench<'_>, python: &Path) -> Result<()> {
     Ok(())
 }
 
-/// A pattern over the symbols with `one_identity` and a free one. `o_A` is a variable with the default `z`.
+/// A pattern over the symbols with `one_identity` and the free symbol `f`. A leaf such as `o_A` stands for a variable
+/// with the default `z`, and is removed from `leaves` once it is used.
 fn random_optional(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: &mut Vec<&str>) -> String {
     let (head, mut args) = (["q", "r", "n", "f"][pick(4)], Vec::new());
     for _ in 0..2 + pick(2) {
@@ -80,7 +83,7 @@ fn random_optional(pick: &mut impl FnMut(usize) -> usize, depth: usize, leaves: 
     format!("{head}({})", args.join(","))
 }
 
-/// Each variable with a default occurs once.
+/// Compares the matching of patterns with optional arguments. Each variable with a default occurs once in its pattern.
 pub(super) fn random_defaults(bench: &Bench<'_>, python: &Path) -> Result<()> {
     let mut pick = random();
     let pattern = |_| {

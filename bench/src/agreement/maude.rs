@@ -1,4 +1,4 @@
-//! Hedge's matchers modulo identities beside those of Maude's `match`.
+//! Checks that Hedge and Maude's `match` find the same matchers modulo identities, for random patterns and subjects.
 
 use std::path::Path;
 use std::process::Command;
@@ -25,7 +25,7 @@ const VARIABLES: [&str; 3] = ["X", "Y", "Z"];
 const PATTERNS: usize = 500;
 const SUBJECTS: usize = 100;
 
-/// A term with so many leaves. A symbol often comes again below itself, so that it has several arguments.
+/// A term with `size` leaves. It often repeats the symbol `parent`, so that associative symbols get several arguments.
 fn random_term(
     pick: &mut impl FnMut(usize) -> usize,
     size: usize,
@@ -41,8 +41,9 @@ fn random_term(
     format!("{head}({left}, {right})")
 }
 
-/// Maude misses some matchers of a variable that is repeated under an associative symbol with an identity on one side. With
-/// the left identity `z`, it does not find `X = l(x, z)` for `l(X, X)` and `l(x, x, z)`.
+/// False for a pattern of which Maude may miss matchers: one that has a repeated variable, and an associative symbol
+/// with a one-sided identity. With the left identity `z`, Maude does not find `X = l(x, z)` for `l(X, X)` and `l(x, x,
+/// z)`.
 fn is_complete_in_maude(pattern: &str) -> bool {
     !pattern.contains(['l', 'r']) || VARIABLES.iter().all(|variable| pattern.matches(variable).count() < 2)
 }
@@ -82,7 +83,7 @@ pub(super) fn random_identities(bench: &Bench<'_>) -> Result<()> {
         (0..SUBJECTS).map(|number| random_term(&mut pick, 1 + number % 4, None, &["x", "y", "z", "x"])).collect();
     let theories = bench
         .file("theories.rho", SYMBOLS.map(|(name, properties, _)| format!(":- theory({name}, [{properties}]).\n")))?;
-    // Maude has its own order for commutative arguments, so Hedge sorts them, with rules that rewrite nothing.
+    // Maude orders commutative arguments differently. Normalising its answers with no rules puts them in Hedge's order.
     let records = bench.file("records", maude_matchers(bench, &patterns, &subjects)?)?;
     let expected = output(&mut bench.hedge("normalize -f", [&theories, &records])())?;
 

@@ -1,4 +1,4 @@
-//! `hedge-bench agreement`: Hedge's matchers for random problems, beside those of Maude and MatchPy.
+//! `hedge-bench agreement`: checks that Hedge finds the same matchers as Maude and MatchPy for random problems.
 
 pub(crate) mod matchpy;
 mod maude;
@@ -27,8 +27,9 @@ pub(crate) fn run(hedge: &Path, Arguments { python }: Arguments) -> Result<()> {
     matchpy::random_defaults(&bench, &python)
 }
 
-/// Returns the number of answers. A peer may give one more than once, and Hedge may not. `problem` tells the pattern and the
-/// subject of an answer.
+/// Fails unless the peer's answers (`expected`) and Hedge's (`found`) are the same set of lines, and returns their
+/// number. The peer may repeat an answer, but Hedge may not. `problem` gives an answer's pattern and subject, for
+/// messages.
 fn compare_answers(
     peer: &str,
     [expected, found]: [&str; 2],

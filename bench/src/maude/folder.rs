@@ -1,4 +1,4 @@
-//! `hedge-bench maude`: the results and the times of any Maude files.
+//! `hedge-bench maude`: runs Maude files under Maude and under `hedge maude`, and compares the outputs and the times.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -31,7 +31,7 @@ pub(crate) struct Arguments {
 enum Verdict {
     Same,
     Different,
-    /// The outputs differ, and Hedge has said that the file needs what it leaves out.
+    /// The outputs differ, and Hedge has reported that the file uses a feature that it does not have.
     LeftOut,
     /// The outputs differ, and Maude has warned of a fault in the file.
     Faulty,

@@ -1,4 +1,4 @@
-//! `hedge maude` beside Maude, on the same files.
+//! Shared code for comparing `hedge maude` with Maude: runs either on a file, and compares their outputs.
 
 pub(crate) mod folder;
 pub(crate) mod modules;
@@ -15,7 +15,7 @@ use anyhow::Result;
 
 use crate::process::{self, Measure};
 
-/// Which of the two programs.
+/// The program that runs a Maude file. `Hedge` has the path of the executable.
 #[derive(Clone, Copy)]
 enum Interpreter<'a> {
     Maude,
@@ -25,13 +25,13 @@ enum Interpreter<'a> {
 /// What one run has printed.
 struct Transcript {
     measure: Measure,
-    /// Without the counts of rewrites and the times.
+    /// The standard output, without the counts of rewrites and the times.
     lines: Vec<String>,
     errors: String,
 }
 
 impl Interpreter<'_> {
-    /// It runs in the file's folder.
+    /// The command that runs `file`, in the file's folder.
     fn command(self, file: &Path) -> Command {
         let mut command = match self {
             Interpreter::Maude => Command::new("maude"),
@@ -40,7 +40,7 @@ impl Interpreter<'_> {
         command.args(matches!(self, Interpreter::Hedge(_)).then_some("maude"));
         command.args(["-no-banner", "-no-advise", "-batch"]).args(file.file_name());
         let folder = std::path::absolute(file).map(|file| file.with_file_name("")).unwrap_or_default();
-        // Maude takes its folder from the environment.
+        // Maude reads its working folder from `PWD`.
         command.current_dir(&folder).env("PWD", folder);
         command
     }
@@ -55,7 +55,8 @@ impl Interpreter<'_> {
     }
 }
 
-/// A line with counts may be long enough to be broken, so what continues it goes too.
+/// Splits the output into lines, and removes the counts of rewrites and the times. Maude may wrap such a line, so its
+/// continuation lines are removed too.
 fn without_counts(output: &str) -> Vec<String> {
     let mut is_open = false;
     let line = |line: &str| {

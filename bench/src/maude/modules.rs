@@ -1,4 +1,4 @@
-//! `hedge-bench modules`: random modules with commands, under Maude and under `hedge maude`.
+//! `hedge-bench modules`: differential testing of `hedge maude` against Maude, on random modules with commands.
 
 use std::ops::Range;
 use std::path::Path;
@@ -10,11 +10,11 @@ use super::random_module::random_module;
 use super::{Interpreter, first_difference};
 use crate::generated::Bench;
 
-/// So many modules go into one file.
+/// How many modules go into one file.
 const BATCH: u64 = 100;
 const MOST_SHOWN: usize = 5;
 const TIMEOUT: Duration = Duration::from_secs(60);
-/// The command before each module, and what it prints.
+/// A command that is put before each module, and the line that it prints. The output is split at those lines.
 const MARK: [&str; 2] = ["parse in QID : 'case .", "Qid: 'case"];
 
 /// Check that `hedge maude` prints what Maude does for random modules, each with a dozen commands
@@ -23,7 +23,7 @@ pub(crate) struct Arguments {
     /// How many modules
     #[arg(long, default_value_t = 10_000)]
     cases: u64,
-    /// That of the first. Each of the others has the next number
+    /// The seed of the first module. Each later module has the next number
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// Print the modules, and run nothing
@@ -31,7 +31,7 @@ pub(crate) struct Arguments {
     print: bool,
 }
 
-/// The matchers of each command come in an order that depends on the algorithm, so they are sorted.
+/// Sorts the matchers in each command's output, since their order depends on the matching algorithm.
 fn with_sorted_matchers(lines: &[String]) -> Vec<String> {
     let sorted = |reply: &[String]| {
         let parts = reply.split(|line| line.starts_with("Matcher "));
@@ -44,13 +44,16 @@ fn with_sorted_matchers(lines: &[String]) -> Vec<String> {
 
 #[derive(Default)]
 struct Tally {
+    /// The seeds of the modules on which the outputs differ.
     differences: Vec<u64>,
-    /// The modules on which Maude has crashed.
+    /// The number of modules on which Maude has crashed.
     skipped: u64,
     results: usize,
 }
 
 impl Tally {
+    /// Compares the outputs for the modules with these seeds. If Maude fails, it bisects the range to skip only the
+    /// modules at fault.
     fn compare(&mut self, bench: &Bench, hedge: &Path, seeds: Range<u64>) -> Result<()> {
         let modules = seeds.clone().map(|seed| format!("{}\n{}", MARK[0], random_module(seed)));
         let (file, middle) = (bench.file("modules.maude", modules)?, seeds.start.midpoint(seeds.end));

@@ -1,7 +1,8 @@
-//! Random statements and commands over a random signature.
+//! Generates a random Maude module, with statements and commands over a random signature.
 //!
-//! Maude's manual does not say which matcher an equation takes, so no result here depends on that: a right side uses only the
-//! variables that are under no operator with axioms. A function calls only those before it, so every reduction ends.
+//! Maude's manual does not say which matcher an equation uses, so no result may depend on that. A right side therefore
+//! uses only variables that are not under an operator with axioms. A function calls only earlier functions, so every
+//! reduction terminates.
 
 use super::random_signature::{Operator, Parentheses, Random, Signature, Term};
 
@@ -10,7 +11,7 @@ const FUNCTIONS: [&str; 3] = ["f", "g", "h"];
 struct Generator {
     random: Random,
     signature: Signature,
-    /// Those that have all their equations.
+    /// The functions whose equations are complete, which later right sides may call.
     functions: Vec<Operator>,
 }
 
@@ -70,11 +71,12 @@ impl Generator {
         }
     }
 
-    /// `keyword` and `sign` are those of an equation or of a rule.
+    /// An equation (with `["eq", "="]`) or a rule (with `["rl", "=>"]`) for this left side. One in four is conditional.
     fn statement(&mut self, [keyword, sign]: [&str; 2], left: &Term, sort: usize, attributes: &str) -> String {
         let variables: Vec<_> = left.variables().into_iter().filter(|own| !own.1).map(|own| own.0).collect();
         let (left, right) = (self.text(left), self.expression_text(sort, 2, &variables));
-        // For a statement that reads the same in two kinds, Hedge does not always make Maude's choice.
+        // Give a bare constant its sort. If a statement parses in two kinds, Hedge does not always choose as Maude
+        // does.
         let left = if left.contains('(') { left } else { format!("({left}).S{sort}") };
         match self.random.one_in(4) {
             true => format!("  c{keyword} {left} {sign} {right} if {}{attributes} .\n", self.condition(&variables)),
@@ -96,7 +98,7 @@ impl Generator {
         text
     }
 
-    /// A left side whose top is an operator without axioms.
+    /// A left side whose top is an operator without axioms, and its sort.
     fn free_pattern(&mut self) -> Option<(Term, usize)> {
         let free = Vec::from_iter(self.signature.operators.iter().filter(|own| !own.has_axioms).cloned());
         let operator = self.random.pick(&free)?;
@@ -108,7 +110,7 @@ impl Generator {
         self.free_pattern().map(|(left, sort)| self.statement(["rl", "=>"], &left, sort, ""))
     }
 
-    /// It is for a sort with nothing below it, so that each term has a least sort.
+    /// A membership axiom. Its sort has no subsorts, so that every term still has a least sort.
     fn membership(&mut self) -> Option<String> {
         let (left, sort) = self.free_pattern()?;
         let Term::Apply(operator, args) = &left else { return None };
@@ -148,11 +150,12 @@ pub(super) fn random_module(seed: u64) -> String {
     text.extend(FUNCTIONS.map(|name| generator.function(name)));
     let rules = if generator.signature.may_iterate { 0 } else { generator.random.below(4) };
     text.extend((0..rules).filter_map(|_| generator.rule()));
-    // Maude orders variables by the first use of their sorts. Hedge knows of the uses in statements, and not of those in all commands.
+    // Maude orders variables by the first use of their sorts. Hedge tracks the uses in statements, but not in all
+    // commands, so use every sort in a statement.
     text.extend((0..generator.signature.sorts()).map(|sort| format!("  eq X{sort} = X{sort} [nonexec] .\n")));
     text += "endm\n";
     let mut commands: Vec<_> = (0..12).map(|_| generator.command()).collect();
-    // No line parts the output of `parse` from that of the command before.
+    // Put the `parse` commands first, since no separator line comes before their output.
     commands.sort_by_key(|command| !command.starts_with("parse"));
     text + &commands.concat()
 }

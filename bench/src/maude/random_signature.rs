@@ -1,8 +1,8 @@
-//! Random sorts, operators with mixfix syntax and axioms, and terms over them.
+//! Generates random Maude signatures (sorts, and operators with mixfix syntax and axioms), and terms over them.
 
 use crate::generated::seeded;
 
-/// Each is used at most once in a module. The first are binary.
+/// The names of operators, by arity. Each is used at most once in a module.
 const BINARY: [&str; 10] = ["_+_", "_*_", "__", "_;_", "_|_", "_,_", "<_:_>", "_[_]", "pair", "let_in_"];
 const UNARY: [&str; 6] = ["-_", "_!", "{_}", "wrap", "#_#", "very`big_"];
 const TERNARY: [&str; 4] = ["_?_:_", "when_do_or_end", "_[_<-_]", "node"];
@@ -19,21 +19,21 @@ pub(super) struct Operator {
     /// Whether it is associative or commutative, or has an identity or is idempotent.
     pub(super) has_axioms: bool,
     attributes: Vec<String>,
-    /// A lower sort, at which it is declared again.
+    /// A subsort of the range, at which the operator is declared a second time.
     overload: Option<usize>,
 }
 
-/// The sorts are `S0`, `S1` and so on. Each has at most one directly above it, which has a lower number.
+/// The sorts are `S0`, `S1` and so on, and form a forest: each has at most one direct supersort, with a lower number.
 pub(super) struct Signature {
     parents: Vec<Option<usize>>,
     pub(super) operators: Vec<Operator>,
-    /// Maude takes `f^3(a)` for one node, which bears on the order of terms and of redexes. Hedge does not, so a signature that may
-    /// have `iter` has no `comm`, and gets no rules.
+    /// Whether operators may have `iter`. Maude treats `f^3(a)` as one node and Hedge does not, which affects the order
+    /// of terms and of redexes. So such a signature has no `comm`, and its module has no rules.
     pub(super) may_iterate: bool,
 }
 
 pub(super) enum Term {
-    /// Its sort and its number among those of the sort.
+    /// The variable's sort, and its number among the variables of that sort.
     Variable([usize; 2]),
     Apply(Operator, Vec<Term>),
 }
@@ -42,7 +42,7 @@ pub(super) enum Term {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Parentheses {
     Everywhere,
-    /// Most are left out, so the text may be read as another term, in several ways or in none.
+    /// Most are left out, so the text may parse as another term, be ambiguous, or not parse at all.
     Few,
 }
 
@@ -63,7 +63,7 @@ impl Random {
         (!items.is_empty()).then(|| items[self.below(items.len())].clone())
     }
 
-    /// Some of the items, in a random order.
+    /// `count` distinct items, in a random order.
     fn some<T: Copy>(&mut self, items: &[T], count: usize) -> Vec<T> {
         let mut left = items.to_vec();
         (0..count).map(|_| left.remove(self.below(left.len()))).collect()
@@ -116,7 +116,7 @@ impl Signature {
             let sort = if index < count { index } else { random.below(count) };
             signature.operators.push(Operator::new(name, Vec::new(), sort));
         }
-        // A constant with the same name in another kind.
+        // Sometimes overload the first constant's name in another kind.
         let other = (0..count).find(|&sort| signature.top(sort) != 0).filter(|_| random.one_in(3));
         signature.operators.extend(other.map(|sort| Operator::new(signature.operators[0].name, Vec::new(), sort)));
         for (arity, names, most) in [(2, &BINARY[..], 5), (1, &UNARY, 3), (3, &TERNARY, 2)] {
@@ -181,7 +181,8 @@ impl Signature {
         sorts.chain(self.operators.iter().map(Operator::declaration)).collect()
     }
 
-    /// A term of the sort, or now and then only of its kind. `leaf` may give any subterm that it is asked for.
+    /// A random term of the sort, or now and then only of its kind. `leaf` is called with a sort, and may supply a
+    /// subterm (such as a variable) or return `None`.
     pub(super) fn term(
         &self,
         random: &mut Random,
@@ -218,7 +219,7 @@ impl Term {
                 operator.name.into()
             };
         } else if !operator.name.contains('_') {
-            // Where a comma may be an operator or may part two arguments, Hedge does not always make Maude's choice.
+            // If a comma could be an operator or could separate arguments, Hedge does not always choose as Maude does.
             let enclosed = |arg: &String| if arg.contains(" , ") { format!("({arg})") } else { arg.clone() };
             return format!("{}({})", operator.name, Vec::from_iter(args.iter().map(enclosed)).join(", "));
         }

@@ -1,4 +1,5 @@
-//! `hedge-bench search`: searches and model checking beside Maude, on one thread and on two, and their growth with the states.
+//! `hedge-bench search`: times searches and model checking against Maude, on one thread and on two. It also measures
+//! how the time of a search grows with the number of states.
 //!
 //! A `.maude` file ends with one `search` and one `reduce modelCheck`, each on a line. The `.rho` file beside it gives the arguments
 //! of `hedge search` in comments that start with `term:`, `pattern:` and `formula:`.
@@ -12,7 +13,7 @@ use crate::generated::{Bench, programs, row, table};
 use crate::process::Recipe;
 use crate::table::{figure, geometric_mean};
 
-/// Three counters, each of which goes round up to a bound.
+/// Three counters modulo `B`, which give `B` cubed states.
 const COUNTERS: &str = "
     step :: at(B, X, Y, Z) ==> at(B, N, Y, Z) :- N is (X + 1) mod B.
     step :: at(B, X, Y, Z) ==> at(B, X, N, Z) :- N is (Y + 1) mod B.
@@ -40,7 +41,8 @@ fn comment<'a>(rules: &'a str, key: &str) -> Result<&'a str> {
     rules.lines().find_map(value).with_context(|| format!("a .rho file has no comment `% {key}: …`"))
 }
 
-/// Returns the figures of a row, and two of them again: Maude's time over Hedge's, and Hedge's on one thread over that on two.
+/// Returns the figures of the table's row, and two ratios to average: Maude's time over Hedge's, and Hedge's time on
+/// one thread over its time on two.
 fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [f64; 2])> {
     let (rules, module) =
         (std::fs::read_to_string(program)?, std::fs::read_to_string(program.with_extension("maude"))?);

@@ -1,6 +1,7 @@
-//! REC as ordinary Haskell: a lazy data type for each sort, and a function for each other symbol.
+//! Translates a REC specification to ordinary Haskell: a lazy data type for each sort, and a function for each defined
+//! symbol.
 //!
-//! A term that no rule fits is an error there, so the few files that have such normal forms do not run.
+//! In Haskell, a call that no rule matches is an error. So the few files whose normal forms contain such calls fail.
 
 use hedge_engine::rec::{Item, Rule, Specification};
 

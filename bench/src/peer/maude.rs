@@ -1,4 +1,5 @@
-//! REC as a Maude functional module. It has one sort, so Maude spends nothing on sort checks.
+//! Translates a REC specification to a Maude functional module, and Maude's output back. The module has one sort, so
+//! Maude spends no time on sort checks.
 
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Read, Seek, Write};
@@ -11,7 +12,8 @@ use super::{Notation, show};
 const NOTATION: Notation = Notation { before_name: "", open: "(", separator: ", " };
 const RESULT: &[u8] = b"result Term: ";
 
-/// Plain names are kept, so that Maude prints no more than Hedge does. Others are numbered, in a form that REC lacks.
+/// An item's name in Maude. Alphanumeric names are kept, so that Maude prints no more than Hedge does. Any other
+/// becomes `o-NUMBER`, which cannot clash with a REC name.
 fn name(specification: &Specification, item: Item) -> String {
     match item {
         Item::Variable(index) => format!("V-{index}:Term"),
@@ -26,7 +28,7 @@ pub(super) fn translate(specification: &Specification) -> String {
     let show = |term| show(specification, term, &NOTATION, |item| name(specification, item));
     let mut text =
         "set include BOOL off .\nset show command off .\nset show advisories off .\nfmod REC is\n".to_owned();
-    // TRUTH supplies `=/=`. Its own names make way for the specification's.
+    // TRUTH supplies `=/=`. Its sort and constants are renamed, so that they cannot clash with the specification's.
     text += "protecting TRUTH * (sort Bool to Truth, op true to is-true, op false to is-false) .\nsort Term .\n";
     for (index, operation) in (0..).zip(&specification.operations) {
         let (domain, kind) =
@@ -53,8 +55,8 @@ pub(super) fn translate(specification: &Specification) -> String {
     text + "quit\n"
 }
 
-/// Keeps the result lines, without spaces and with the names restored. It holds one word at a time, because the peak
-/// memory of this process would be counted in that of the next one it starts.
+/// Extracts the results from Maude's output, without spaces and with the original names. It streams a word at a time,
+/// because this process's peak memory would be counted in that of the next child it starts.
 pub(super) fn results(specification: &Specification, output: File) -> Result<File> {
     let mut out = BufWriter::new(tempfile::tempfile()?);
     let (mut word, mut is_result) = (Vec::new(), false);

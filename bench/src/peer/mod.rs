@@ -1,4 +1,4 @@
-//! The peers, and the translation of a REC specification for each.
+//! The *peers*, the systems that Hedge is compared with on REC files, and the translation of a specification for each.
 
 mod haskell;
 mod maude;
@@ -65,7 +65,8 @@ fn show(
     notation: &Notation,
     mut name: impl FnMut(Item) -> String,
 ) -> String {
-    // A walk from the end meets each node before its arguments, last argument first, so the text is made backwards.
+    // The term is in post-order. Walking it backwards meets each node before its arguments, last argument first, so the
+    // pieces of text are collected in reverse.
     let (mut pieces, mut open) = (Vec::new(), Vec::new());
     for &item in term.iter().rev() {
         match item {

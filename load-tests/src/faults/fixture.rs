@@ -13,7 +13,7 @@ use crate::ledger::{Ledger, Outcome};
 const TERMS: usize = 6000;
 const RULES: &str = "f(N, X) ==> done(X, N).";
 
-/// The contents of a store's files, by their paths. A folder has none.
+/// The contents of a store's files, by path. A folder maps to `None`.
 pub(super) type Files = BTreeMap<PathBuf, Option<Vec<u8>>>;
 
 pub(super) struct Fixture {
@@ -22,6 +22,7 @@ pub(super) struct Fixture {
     ledger: Ledger,
 }
 
+/// The source term with this number if `head` is `f`, and otherwise its normal form.
 fn term(head: &str, number: usize) -> String {
     match head {
         "f" => format!("f({number},g(\"text {}\"))", number % 97),
@@ -45,7 +46,8 @@ fn read_folder(folder: &Path, files: &mut Files) -> Result<()> {
 }
 
 impl Fixture {
-    /// A store with garbage and several segments. Its last daemon was killed, so opening it has a log to replay.
+    /// Builds a store with garbage and several log segments. Its last daemon is killed, so that opening it must replay
+    /// the log.
     pub(super) fn new(sandbox: Sandbox, random: &mut Rng) -> Result<Fixture> {
         sandbox.write("rules.rho", RULES)?;
         sandbox.write("source.terms", &(1..=TERMS).map(|number| term("f", number) + "\n").collect::<String>())?;
@@ -90,14 +92,14 @@ impl Fixture {
         Ok(())
     }
 
-    /// Finishes the bulk run, and fails unless it has what an unbroken one gives.
+    /// Finishes the bulk run, and fails unless its results are those of an uninterrupted run.
     pub(super) fn check_results(&self) -> Result<()> {
         self.sandbox.output("db normalize -f rules.rho source target")?;
         ensure!(self.sandbox.export("target")? == collection("done"), "a resumed bulk run has wrong results");
         Ok(())
     }
 
-    /// Fails unless the store is sound, has every acknowledged term, and takes a write.
+    /// Fails unless the store passes `db check`, has every acknowledged term, and accepts a write.
     pub(super) fn verify(&self, mut ledger: Ledger) -> Result<()> {
         self.sandbox.output("db import afterwards")?;
         self.sandbox.output("db check")?;

@@ -1,4 +1,4 @@
-//! The faults of a machine, and making one happen at a chosen system call of the store.
+//! Injects an I/O fault, such as `EIO` or a short write, at a chosen system call on the store's files.
 
 use std::os::fd::OwnedFd;
 use std::path::Path;
@@ -11,7 +11,7 @@ use rustix::process::{Signal, pidfd_send_signal};
 
 use super::intercept::{Answer, Call, Effect, intercept};
 
-/// Work that takes longer has hung.
+/// Work that takes longer than this counts as hung, and is killed.
 const PATIENCE: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -51,7 +51,7 @@ impl Fault {
     }
 }
 
-/// A fault, and how many of the calls that it could hit go by before it.
+/// A fault to inject. The first `after` calls that it could apply to succeed, and the next gets the fault.
 #[derive(Clone, Copy)]
 pub(super) struct Injection {
     pub(super) fault: Fault,
@@ -59,9 +59,9 @@ pub(super) struct Injection {
 }
 
 pub(super) struct Report {
-    /// How many of the store's calls the fault could have hit.
+    /// How many calls on the store's files the fault could have applied to.
     pub(super) calls: usize,
-    /// The call that it did hit.
+    /// A description of the call that got the fault, if any did.
     pub(super) hit: Option<String>,
     pub(super) outcome: Result<()>,
 }
@@ -70,7 +70,7 @@ struct Injector {
     injection: Injection,
     calls: usize,
     hit: Option<String>,
-    /// Why a write could not be made on the caller's behalf.
+    /// The error, if the injector itself failed to perform a short write.
     failure: Option<std::io::Error>,
 }
 

@@ -1,4 +1,4 @@
-//! Stops each file system call of some processes, and lets a handler decide its result.
+//! Intercepts the file system calls of child processes, and lets a handler decide the result of each.
 //!
 //! It uses seccomp's user notifications, so it needs Linux 5.6 and no privileges, and the processes run unchanged.
 
@@ -68,7 +68,7 @@ const CALLS: &[(c_long, &str, Effect, Subject)] = &[
     (libc::SYS_rename, "rename", Effect::Changes, Subject::Path),
 ];
 
-/// A call that waits for its answer.
+/// An intercepted system call. Its thread is blocked until the call gets an [`Answer`].
 pub(super) struct Call {
     pub(super) name: &'static str,
     pub(super) effect: Effect,
@@ -78,9 +78,11 @@ pub(super) struct Call {
 }
 
 pub(super) enum Answer {
-    /// The system makes the call.
+    /// The kernel executes the call as usual.
     Proceed,
+    /// The call fails with this `errno`.
     Fail(i32),
+    /// The call returns this value without being executed.
     Return(usize),
 }
 
@@ -105,21 +107,21 @@ fn file_of(thread: u32, subject: Subject, arguments: &[u64; 6]) -> io::Result<Pa
 }
 
 impl Call {
-    /// `None` if it names no file, or its thread has ended.
+    /// `None` if the call names no file, or its thread has ended.
     fn new(notice: &libc::seccomp_notif) -> Option<Call> {
         let &(_, name, effect, subject) = CALLS.iter().find(|call| call.0 == libc::c_long::from(notice.data.nr))?;
         let (thread, arguments) = (notice.pid, notice.data.args);
         Some(Call { name, effect, file: file_of(thread, subject, &arguments).ok()?, thread, arguments })
     }
 
-    /// The process that makes the call.
+    /// A pidfd of the process that makes the call.
     pub(super) fn process(&self) -> io::Result<OwnedFd> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.thread))?;
         let id = status.lines().find_map(|line| Pid::from_raw(line.strip_prefix("Tgid:")?.trim().parse().ok()?));
         Ok(pidfd_open(id.ok_or(io::ErrorKind::NotFound)?, PidfdFlags::empty())?)
     }
 
-    /// Makes the first half of a write on the caller's behalf, and returns its length.
+    /// Writes the first half of a write call's buffer on the caller's behalf, and returns the number of bytes written.
     pub(super) fn write_half(&self) -> io::Result<usize> {
         let [descriptor, address, len, offset, ..] = self.arguments;
         let mut bytes = vec![0; len.div_ceil(2) as usize];
@@ -130,7 +132,8 @@ impl Call {
     }
 }
 
-/// Puts this thread and all that it starts under a filter, and returns the descriptor on which their calls arrive.
+/// Installs a seccomp filter on this thread and the processes that it starts. Returns the descriptor on which their
+/// calls arrive.
 fn install_filter() -> io::Result<OwnedFd> {
     let instruction = |code: u32, k: u32, jt: usize| libc::sock_filter { code: code as u16, jt: jt as u8, jf: 0, k };
     let mut program = vec![instruction(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0)];
@@ -153,7 +156,7 @@ fn install_filter() -> io::Result<OwnedFd> {
 
 /// Answers one call. It does nothing if the caller has been killed meanwhile.
 fn serve(listener: &OwnedFd, handler: &mut impl FnMut(&Call) -> Answer) {
-    // SAFETY: the structure is only integers, and it is the one that this request fills in.
+    // SAFETY: `seccomp_notif` has only integers, so zeros are valid, and it is the type that this ioctl fills in.
     let notice = unsafe {
         let mut notice = std::mem::zeroed::<libc::seccomp_notif>();
         if libc::ioctl(listener.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_RECV, &raw mut notice) != 0 {
@@ -167,11 +170,12 @@ fn serve(listener: &OwnedFd, handler: &mut impl FnMut(&Call) -> Answer) {
         Answer::Fail(error) => response.error = -error,
         Answer::Return(value) => response.val = value as i64,
     }
-    // SAFETY: it is the structure that this request reads.
+    // SAFETY: `seccomp_notif_resp` is the type that this ioctl reads.
     unsafe { libc::ioctl(listener.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SEND, &raw mut response) };
 }
 
-/// Runs `work`, and passes the calls of the processes that it starts to `handler`. Those must end before `work` does.
+/// Runs `work`, and passes the calls of the processes that it starts to `handler`. Those processes must exit before
+/// `work` returns.
 pub(super) fn intercept<T: Send>(
     work: impl FnOnce() -> T + Send,
     mut handler: impl FnMut(&Call) -> Answer,

@@ -1,4 +1,5 @@
-//! `hedge-load faults`: the same store again and again, each time with one fault of the machine.
+//! `hedge-load faults`: runs Hedge many times on copies of one store, each time with one failed system call or one
+//! flipped bit, and checks that no acknowledged write is lost.
 
 mod fixture;
 mod injector;
@@ -19,13 +20,13 @@ use injector::{Fault, Injection, Report, inject};
 /// Fail each system call of the store in turn, flip bits in its files, and check that nothing acknowledged is lost
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Try only so many of the failures, chosen at random [default: all]
+    /// Try only this many of the failures, chosen at random [default: all]
     #[arg(long, value_name = "N")]
     sample: Option<usize>,
     /// How many bits to flip, one at a time
     #[arg(long, value_name = "N", default_value_t = 300)]
     flips: usize,
-    /// What chooses the terms, the sample and the bits
+    /// The random seed for the terms, the sample and the bits
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     #[command(flatten)]
@@ -50,7 +51,8 @@ const WORK: [(Work, &str); 5] = [
     (Work::DaemonGc, "a daemon's GC"),
 ];
 
-/// Runs a command that may fail, as long as it says why. Returns its output if it has succeeded.
+/// Runs a command that is allowed to fail with an error message, but not to panic. Returns its output, or `None` if it
+/// failed.
 fn attempt(sandbox: &Sandbox, line: &str) -> Result<Option<String>> {
     let output = sandbox.run(line)?;
     let errors = String::from_utf8_lossy(&output.stderr);
@@ -88,6 +90,7 @@ fn write(sandbox: &Sandbox, work: Work, fault: Fault, ledger: &mut Ledger) -> Re
     Ok(())
 }
 
+/// Resets the store, does the work with the fault injected, and verifies the store.
 fn trial(fixture: &Fixture, work: Work, injection: Injection) -> Result<Report> {
     let (sandbox, mut ledger) = (&fixture.sandbox, fixture.reset()?);
     let mut report = inject(injection, &fixture.store()?, || match work {
@@ -111,7 +114,7 @@ fn trial(fixture: &Fixture, work: Work, injection: Injection) -> Result<Report> 
 fn flip(fixture: &Fixture, random: &mut Rng) -> Result<()> {
     let (sandbox, ledger) = (&fixture.sandbox, fixture.reset()?);
     let files: Vec<_> = fixture.files.iter().filter_map(|(path, bytes)| Some((path, bytes.as_ref()?))).collect();
-    // The log is nearly all the bytes, but the small files get their share.
+    // Mostly choose the log, which has nearly all the bytes, but sometimes choose among all the files.
     let log = files.iter().max_by_key(|(_, bytes)| bytes.len()).filter(|_| random.u32(..4) > 0);
     let &(path, bytes) = log.or_else(|| random.choice(&files)).context("the store has no files")?;
     let used: Vec<_> =
@@ -125,7 +128,7 @@ fn flip(fixture: &Fixture, random: &mut Rng) -> Result<()> {
         attempt(sandbox, "db check").and_then(|_| read(sandbox))?;
         ensure!(fixture.read_files()? == flipped, "reading changed a file");
         attempt(sandbox, "db import more source.terms")?;
-        // The write may have put something else in that place.
+        // Flip the bit back only if the import has not overwritten that part of the file.
         let around = |files: &fixture::Files| {
             let bytes = files.get(path)?.as_ref()?;
             Some(bytes.get(at.saturating_sub(32)..bytes.len().min(at + 32))?.to_vec())
@@ -153,7 +156,7 @@ pub(crate) fn run(Arguments { sample, flips, seed, program }: Arguments) -> Resu
         planned.truncate(sample);
     }
 
-    // Threads make the number of calls vary a little, so only the faults that came about are counted.
+    // Threads make the number of calls vary a little, so only the faults that were really injected are counted.
     let mut counts = [[0; Fault::ALL.len()]; WORK.len()];
     for (row, column, injection) in planned {
         let ((work, name), Injection { fault, after }) = (WORK[row], injection);
