@@ -11,7 +11,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use rkyv::{Archive, Deserialize, Serialize};
 
-use crate::backend::{Address, Backend, Change, Turn};
+use crate::backend::{Address, Backend, Change, WritePermit};
 use crate::entries::{Collection, Edit, Header, Lineage};
 use crate::error::{Error, Result};
 use crate::nodes::Pages;
@@ -108,7 +108,7 @@ impl Committer {
         address: Address,
         record: Option<Sealed>,
         mut changes: Vec<Change>,
-        turn: Turn<'_>,
+        permit: WritePermit<'_>,
     ) -> Result<()> {
         let (bytes, checksum) = record.unzip();
         let others = self.root.digest.wrapping_sub(self.checksums.get(&address).copied().unwrap_or(0));
@@ -116,7 +116,7 @@ impl Committer {
         let nodes = self.pages.add_unsaved(&mut changes)?;
         let root = Root { commit: self.root.commit + 1, nodes, digest };
         changes.extend([(address.clone(), bytes), (ROOT.to_vec(), Some(page::seal(ROOT, &root)?.0))]);
-        turn.write(&changes, || self.pages.note_saved(nodes))?;
+        permit.write(&changes, || self.pages.note_saved(nodes))?;
         self.root = root;
         match checksum {
             Some(checksum) => self.checksums.insert(address, checksum),
@@ -125,16 +125,22 @@ impl Committer {
         Ok(())
     }
 
-    fn commit_header(&mut self, name: &str, header: &Header, changes: Vec<Change>, turn: Turn<'_>) -> Result<()> {
+    fn commit_header(
+        &mut self,
+        name: &str,
+        header: &Header,
+        changes: Vec<Change>,
+        permit: WritePermit<'_>,
+    ) -> Result<()> {
         let address = address(COLLECTIONS, name);
-        page::seal(&address, header).and_then(|record| self.commit(address, Some(record), changes, turn))
+        page::seal(&address, header).and_then(|record| self.commit(address, Some(record), changes, permit))
     }
 }
 
 impl Catalogue {
     /// Initialises a new backend as an empty store.
     pub(crate) fn write_first_root(backend: &Backend) -> Result<()> {
-        backend.turn()?.write(&[(ROOT.to_vec(), Some(page::seal(ROOT, &Root::default())?.0))], || ())?;
+        backend.write_permit()?.write(&[(ROOT.to_vec(), Some(page::seal(ROOT, &Root::default())?.0))], || ())?;
         backend.sync()
     }
 
@@ -188,8 +194,8 @@ impl Catalogue {
         self.edited.iter().find(|name| self.has_waiting(name, version)).cloned()
     }
 
-    pub(crate) fn create(&mut self, name: &str, turn: Turn<'_>) -> Result<()> {
-        self.committer.commit_header(name, &Header::default(), Vec::new(), turn)?;
+    pub(crate) fn create(&mut self, name: &str, permit: WritePermit<'_>) -> Result<()> {
+        self.committer.commit_header(name, &Header::default(), Vec::new(), permit)?;
         self.collections.insert(name.to_owned(), Collection::new(name, Header::default()));
         self.version += 1;
         Ok(())
@@ -208,11 +214,11 @@ impl Catalogue {
     }
 
     /// Merges some of a collection's queued edits into its pages, in one commit. If that fails, they stay queued.
-    pub(crate) fn merge_some(&mut self, name: &str, turn: Turn<'_>) -> Result<()> {
+    pub(crate) fn merge_some(&mut self, name: &str, permit: WritePermit<'_>) -> Result<()> {
         let Some(collection) = self.collections.get_mut(name) else { return Ok(()) };
         let (before, backend) = (collection.waiting(), self.committer.backend.clone());
         self.displaced += collection
-            .merge_some(&backend, |header, changes| self.committer.commit_header(name, header, changes, turn))?;
+            .merge_some(&backend, |header, changes| self.committer.commit_header(name, header, changes, permit))?;
         self.waiting -= before - collection.waiting();
         if collection.waiting() == 0 {
             self.edited.remove(name);
@@ -225,20 +231,20 @@ impl Catalogue {
     }
 
     /// Records the collection's last bulk run. The collection must exist.
-    pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage, turn: Turn<'_>) -> Result<()> {
+    pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage, permit: WritePermit<'_>) -> Result<()> {
         let collection = self.collections.get_mut(name).expect("the editor has made it");
         collection.leaves(&self.committer.backend)?;
         let mut header = collection.header.clone();
         header.lineage = Some(lineage);
-        self.committer.commit_header(name, &header, Vec::new(), turn)?;
+        self.committer.commit_header(name, &header, Vec::new(), permit)?;
         (collection.header, self.version) = (header, self.version + 1);
         Ok(())
     }
 
-    pub(crate) fn remove(&mut self, name: &str, turn: Turn<'_>) -> Result<()> {
+    pub(crate) fn remove(&mut self, name: &str, permit: WritePermit<'_>) -> Result<()> {
         let Some(collection) = self.collections.get(name) else { return Ok(()) };
         let changes = collection.removal(&self.committer.backend)?;
-        self.committer.commit(address(COLLECTIONS, name), None, changes, turn)?;
+        self.committer.commit(address(COLLECTIONS, name), None, changes, permit)?;
         self.displaced += collection.header.terms + collection.waiting() as u64;
         self.waiting -= collection.waiting();
         self.collections.remove(name);
@@ -248,10 +254,16 @@ impl Catalogue {
     }
 
     /// Writes a program's or a job's record, or removes it if `texts` is `None`. Returns whether it existed before.
-    pub(crate) fn set_texts(&mut self, kind: Kind, name: &str, texts: Option<Texts>, turn: Turn<'_>) -> Result<bool> {
+    pub(crate) fn set_texts(
+        &mut self,
+        kind: Kind,
+        name: &str,
+        texts: Option<Texts>,
+        permit: WritePermit<'_>,
+    ) -> Result<bool> {
         let address = address(kind as u8, name);
         let record = texts.as_ref().map(|texts| page::seal(&address, texts)).transpose()?;
-        self.committer.commit(address, record, Vec::new(), turn)?;
+        self.committer.commit(address, record, Vec::new(), permit)?;
         self.version += 1;
         let old = match texts {
             Some(texts) => self.texts.insert((kind, name.to_owned()), texts),

@@ -63,7 +63,7 @@ impl Store {
         for number in 0..=last {
             check_cancelled(cancel)?;
             let page = if number == last { pages.page(number)? } else { pages.stored_page(number)? };
-            count = page.follow(count, number)?;
+            count = page.check_follows(count, number)?;
             outlines.0.push(Vec::with_capacity(page.len()));
             self.0.interning(|session| {
                 for (id, bytes) in page.nodes(number) {

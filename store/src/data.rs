@@ -10,13 +10,13 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
-use crate::backend::{Backend, Turn};
+use crate::backend::{Backend, WritePermit};
 use crate::catalogue::{Catalogue, Kind, Texts};
 use crate::entries::{Key, Leaf, Lineage, Row};
 use crate::error::Result;
 use crate::folder::{Access, Folder};
 use crate::nodes::{Draft, Interner, Pages, Session};
-use crate::witness::Witness;
+use crate::witness::AcknowledgedFile;
 
 /// About how many bytes an edit adds to the log, not counting sled's copies.
 const EDIT_BYTES: usize = 32;
@@ -33,7 +33,7 @@ pub(crate) struct Data {
     pub(crate) editing: Mutex<()>,
     catalogue: Mutex<Catalogue>,
     /// The file that records the last synced commit, and the catalogue's version at the last sync.
-    synced: Mutex<(Witness, u64)>,
+    synced: Mutex<(AcknowledgedFile, u64)>,
     /// The last field, so that the folder stays locked until the other fields are dropped.
     pub(crate) folder: Arc<Folder>,
 }
@@ -84,7 +84,7 @@ impl Data {
         let backend = Arc::new(backend);
         let pages = Arc::new(Pages::open(backend.clone())?);
         let catalogue = Catalogue::open(backend.clone(), pages.clone())?;
-        let synced = (Witness::open(&folder.path, &path, catalogue.last_commit(), folder.access)?, 0).into();
+        let synced = (AcknowledgedFile::open(&folder.path, &path, catalogue.last_commit(), folder.access)?, 0).into();
         let (interner, editing) = Default::default();
         Ok(Data { backend, pages, interner, editing, catalogue: catalogue.into(), synced, folder })
     }
@@ -96,14 +96,14 @@ impl Data {
         })
     }
 
-    fn synced(&self) -> MutexGuard<'_, (Witness, u64)> {
+    fn synced(&self) -> MutexGuard<'_, (AcknowledgedFile, u64)> {
         self.synced.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Calls `work` with the locked catalogue and the permit for one commit.
-    pub(crate) fn commit<T>(&self, work: impl FnOnce(&mut Catalogue, Turn<'_>) -> Result<T>) -> Result<T> {
-        let turn = self.backend.turn()?;
-        work(&mut self.catalogue(), turn)
+    pub(crate) fn commit<T>(&self, work: impl FnOnce(&mut Catalogue, WritePermit<'_>) -> Result<T>) -> Result<T> {
+        let permit = self.backend.write_permit()?;
+        work(&mut self.catalogue(), permit)
     }
 
     /// Merges the collection's queued edits into its pages, and returns the locked catalogue. Edits that are queued
@@ -125,8 +125,8 @@ impl Data {
         let version = catalogue.version;
         while let Some(name) = next(&catalogue, version) {
             drop(catalogue);
-            self.commit(|catalogue, turn| match catalogue.has_waiting(&name, version) {
-                true => catalogue.merge_some(&name, turn),
+            self.commit(|catalogue, permit| match catalogue.has_waiting(&name, version) {
+                true => catalogue.merge_some(&name, permit),
                 false => Ok(()),
             })?;
             catalogue = self.catalogue();
@@ -169,12 +169,12 @@ impl Data {
     /// first of them then syncs for all, and the others find nothing left to do.
     pub(crate) fn sync(&self) -> Result<()> {
         let needed = self.catalogue().version;
-        let (witness, synced) = &mut *self.synced();
+        let (acknowledged, synced) = &mut *self.synced();
         if *synced < needed {
             let version = self.catalogue().version;
             let commit = self.all_merged()?.last_commit();
             self.backend.sync()?;
-            witness.advance(commit).map_err(|cause| self.folder.failed(cause))?;
+            acknowledged.advance(commit).map_err(|cause| self.folder.failed(cause))?;
             *synced = version;
         }
         Ok(())

@@ -144,7 +144,7 @@ impl Derivation {
             };
             let take = |rows: &mut Rows| rows.next_if(|row| row.key == key);
             let rows = [take(&mut self.source)?, take(&mut self.target)?, take(&mut self.failures)?];
-            if let Some(one) = self.recorder.judge(key, rows, skipped, &mut edits)? {
+            if let Some(one) = self.recorder.reconcile(key, rows, skipped, &mut edits)? {
                 pending.push(one);
             }
             if pending.len() >= limit {
@@ -176,7 +176,7 @@ impl Recorder {
     /// Given a key's rows in the source, the target and the failures, returns its term if that needs a result.
     /// Otherwise it updates `skipped`, and adds to `edits` the removal of any stale result or failure.
     #[inline]
-    fn judge(
+    fn reconcile(
         &self,
         key: Key,
         [source, target, failure]: [Option<Row>; 3],
@@ -199,7 +199,7 @@ impl Recorder {
             return Ok(Some(Pending { entry: Entry::new(&source)?, key, outdated, has_failed: failure.is_some() }));
         }
         skipped.done += u64::from(is_done);
-        edits.target.extend(outdated.map(|root| Edit::Retract(root, key.clone())));
+        edits.target.extend(outdated.map(|root| Edit::RemoveIf(root, key.clone())));
         match failure {
             Some(failure) if has_failed => skipped.failed.push(Entry::new(&failure)?),
             Some(_) => edits.failures.push(Edit::Remove(key)),
@@ -220,9 +220,9 @@ impl Recorder {
             let row = Row { key, root, outline, origin: Some(Origin { run: self.lineage.run, source: entry.root }) };
             if outcome.is_ok() {
                 edits.failures.extend(has_failed.then(|| Edit::Remove(row.key.clone())));
-                edits.target.push(if self.is_in_place() { Edit::Replace(entry.root, row) } else { Edit::Put(row) });
+                edits.target.push(if self.is_in_place() { Edit::ReplaceIf(entry.root, row) } else { Edit::Put(row) });
             } else {
-                edits.target.extend(outdated.map(|root| Edit::Retract(root, row.key.clone())));
+                edits.target.extend(outdated.map(|root| Edit::RemoveIf(root, row.key.clone())));
                 edits.failures.push(Edit::Put(row));
             }
         }

@@ -14,7 +14,7 @@ const MOST_WAITING: usize = 1 << 18;
 pub(crate) struct Editor<'a> {
     data: &'a Data,
     /// The collections whose queued edits are to be merged as soon as the editor is released.
-    ripe: Vec<String>,
+    to_merge: Vec<String>,
     _exclusive: MutexGuard<'a, ()>,
 }
 
@@ -27,10 +27,10 @@ impl Data {
             drop(self.all_merged()?);
         }
         let exclusive = self.editing.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut editor = Editor { data: self, ripe: Vec::new(), _exclusive: exclusive };
-        let (value, ripe) = (work(&mut editor)?, std::mem::take(&mut editor.ripe));
+        let mut editor = Editor { data: self, to_merge: Vec::new(), _exclusive: exclusive };
+        let (value, to_merge) = (work(&mut editor)?, std::mem::take(&mut editor.to_merge));
         drop(editor);
-        ripe.iter().try_for_each(|name| self.merged(name).map(drop)).map(|()| value)
+        to_merge.iter().try_for_each(|name| self.merged(name).map(drop)).map(|()| value)
     }
 }
 
@@ -40,7 +40,7 @@ impl Editor<'_> {
         if self.data.catalogue().has(name) {
             return Ok(());
         }
-        self.data.commit(|catalogue, turn| catalogue.create(name, turn))
+        self.data.commit(|catalogue, permit| catalogue.create(name, permit))
     }
 
     /// Makes the collection if it is missing, and queues the edits.
@@ -50,7 +50,7 @@ impl Editor<'_> {
             // A later read of the collection will have to write these edits, so refuse them now if sled cannot start.
             self.data.backend.start()?;
             if self.data.catalogue().queue(name, edits)? {
-                self.ripe.push(name.to_owned());
+                self.to_merge.push(name.to_owned());
             }
         }
         Ok(())
@@ -78,7 +78,7 @@ impl Editor<'_> {
     pub(crate) fn remove(&mut self, name: &str) -> Result<bool> {
         let exists = self.data.catalogue().has(name);
         if exists {
-            self.data.commit(|catalogue, turn| catalogue.remove(name, turn))?;
+            self.data.commit(|catalogue, permit| catalogue.remove(name, permit))?;
         }
         Ok(exists)
     }
@@ -86,11 +86,11 @@ impl Editor<'_> {
     /// Records a collection's last bulk run. It makes the collection if it is missing.
     pub(crate) fn set_lineage(&mut self, name: &str, lineage: Lineage) -> Result<()> {
         self.create(name)?;
-        self.data.commit(|catalogue, turn| catalogue.set_lineage(name, lineage, turn))
+        self.data.commit(|catalogue, permit| catalogue.set_lineage(name, lineage, permit))
     }
 
     /// Writes a program's or a job's record, or removes it if `texts` is `None`. Returns whether it existed before.
     pub(crate) fn set_texts(&mut self, kind: Kind, name: &str, texts: Option<Texts>) -> Result<bool> {
-        self.data.commit(|catalogue, turn| catalogue.set_texts(kind, name, texts, turn))
+        self.data.commit(|catalogue, permit| catalogue.set_texts(kind, name, texts, permit))
     }
 }

@@ -176,21 +176,21 @@ impl Folder {
     }
 
     /// Swaps `sled.new` in for the database, which becomes `sled.old` and must take no more writes.
-    pub(crate) fn replace_data(&self) -> Result<(), Swap> {
+    pub(crate) fn replace_data(&self) -> Result<(), SwapError> {
         let (usual, old) = (self.data(), self.path.join(OLD_DATA));
-        fs::rename(&usual, &old).map_err(Swap::Undone)?;
+        fs::rename(&usual, &old).map_err(SwapError::Undone)?;
         match self.handle.sync_all().and_then(|()| fs::rename(self.new_data(), &usual)) {
-            Ok(()) => self.handle.sync_all().map_err(Swap::Unsettled),
+            Ok(()) => self.handle.sync_all().map_err(SwapError::Unsettled),
             Err(cause) if fs::rename(&old, &usual).and_then(|()| self.handle.sync_all()).is_ok() => {
-                Err(Swap::Undone(cause))
+                Err(SwapError::Undone(cause))
             }
-            Err(cause) => Err(Swap::Unsettled(cause)),
+            Err(cause) => Err(SwapError::Unsettled(cause)),
         }
     }
 }
 
 /// How a swap of the data failed.
-pub(crate) enum Swap {
+pub(crate) enum SwapError {
     /// The old data is where it was.
     Undone(io::Error),
     /// The store must be opened again to find its data.

@@ -14,7 +14,7 @@ use crate::folder::Access;
 
 const NAME: &str = "acknowledged";
 
-pub(crate) struct Witness {
+pub(crate) struct AcknowledgedFile {
     path: PathBuf,
     /// Opened in advance if it exists, so that a sync needs no new descriptor.
     file: Option<File>,
@@ -29,9 +29,9 @@ pub(crate) fn acknowledged(data: &Path) -> io::Result<u64> {
     }
 }
 
-impl Witness {
+impl AcknowledgedFile {
     /// Fails if the file names a later commit than `found`, the last commit that recovery found.
-    pub(crate) fn open(folder: &Path, data: &Path, found: u64, access: Access) -> Result<Witness> {
+    pub(crate) fn open(folder: &Path, data: &Path, found: u64, access: Access) -> Result<AcknowledgedFile> {
         let (path, failed) = (data.join(NAME), |cause| Error::Io(folder.to_owned(), cause));
         if acknowledged(data).map_err(failed)? > found {
             return Err(Error::Damaged(format!("its log has lost writes that {} records", path.display())));
@@ -40,7 +40,7 @@ impl Witness {
             Some(Err(cause)) if cause.kind() == io::ErrorKind::NotFound => None,
             opened => opened.transpose().map_err(failed)?,
         };
-        Ok(Witness { path, file })
+        Ok(AcknowledgedFile { path, file })
     }
 
     /// Records that `commit` has been synced.

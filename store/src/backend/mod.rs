@@ -28,7 +28,7 @@ pub(crate) type Address = Vec<u8>;
 pub(crate) type Change = (Address, Option<Vec<u8>>);
 
 /// Which reader answers look-ups at present.
-enum Engine {
+enum State {
     /// sled is not running, and Hedge reads its files directly.
     Files(Database),
     Sled(Writer),
@@ -52,23 +52,23 @@ pub(crate) struct Backend {
     /// The folder of sled's files, inside the store's folder.
     data: PathBuf,
     access: Access,
-    engine: RwLock<Engine>,
+    state: RwLock<State>,
     /// Held by the [`WritePermit`].
-    turn: Mutex<()>,
+    write_lock: Mutex<()>,
     halt: Mutex<Option<Halt>>,
 }
 
 /// The exclusive right to make the next write. Acquiring it does all the waiting for the disk, so it is acquired before
 /// any lock that readers need.
-pub(crate) struct Turn<'a> {
+pub(crate) struct WritePermit<'a> {
     backend: &'a Backend,
     _exclusive: MutexGuard<'a, ()>,
 }
 
 impl Backend {
-    fn new(folder: &Path, data: PathBuf, access: Access, engine: Engine) -> Backend {
-        let (turn, halt) = Default::default();
-        Backend { folder: folder.to_owned(), data, access, engine: engine.into(), turn, halt }
+    fn new(folder: &Path, data: PathBuf, access: Access, state: State) -> Backend {
+        let (write_lock, halt) = Default::default();
+        Backend { folder: folder.to_owned(), data, access, state: state.into(), write_lock, halt }
     }
 
     pub(crate) fn create(folder: &Path, data: PathBuf) -> Result<Backend> {
@@ -79,7 +79,7 @@ impl Backend {
             Ok(writer)
         };
         let writer = start().map_err(|cause| Error::Io(folder.to_owned(), cause))?;
-        Ok(Backend::new(folder, data, Access::Write, Engine::Sled(writer)))
+        Ok(Backend::new(folder, data, Access::Write, State::Sled(writer)))
     }
 
     /// Recovers an existing database, without changing any file.
@@ -93,11 +93,11 @@ impl Backend {
             Ok(files)
         };
         let files = open().map_err(|fault: Fault| fault.in_store(folder))?;
-        Ok(Backend::new(folder, data, access, Engine::Files(files)))
+        Ok(Backend::new(folder, data, access, State::Files(files)))
     }
 
-    fn engine(&self) -> RwLockReadGuard<'_, Engine> {
-        self.engine.read().unwrap_or_else(PoisonError::into_inner)
+    fn state(&self) -> RwLockReadGuard<'_, State> {
+        self.state.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn halt(&self) -> MutexGuard<'_, Option<Halt>> {
@@ -111,7 +111,7 @@ impl Backend {
     /// Whether recovery skipped a part of the log. If so, only the store's own sums of checksums can show that no page
     /// is lost.
     pub(crate) fn may_lack_pages(&self) -> bool {
-        matches!(&*self.engine(), Engine::Files(files) if files.continuity() != Continuity::Unbroken)
+        matches!(&*self.state(), State::Files(files) if files.continuity() != Continuity::Unbroken)
     }
 
     /// Verifies the parts of sled's files that only a write would need.
@@ -126,24 +126,24 @@ impl Backend {
         from_sled: impl FnOnce(&Writer) -> Result<T, Fault>,
     ) -> Result<T> {
         loop {
-            match &*self.engine() {
-                Engine::Files(files) => return from_files(files).map_err(|fault| self.failed(fault)),
-                Engine::Sled(writer) => return from_sled(writer).map_err(|fault| self.failed(fault)),
-                Engine::Stopped(_) => {}
+            match &*self.state() {
+                State::Files(files) => return from_files(files).map_err(|fault| self.failed(fault)),
+                State::Sled(writer) => return from_sled(writer).map_err(|fault| self.failed(fault)),
+                State::Stopped(_) => {}
             }
             self.read_files_again()?;
         }
     }
 
     fn read_files_again(&self) -> Result<()> {
-        let mut engine = self.engine.write().unwrap_or_else(PoisonError::into_inner);
-        if let Engine::Stopped(end) = *engine {
+        let mut state = self.state.write().unwrap_or_else(PoisonError::into_inner);
+        if let State::Stopped(end) = *state {
             self.check_health()?;
             let files = Database::open(&self.data).map_err(|fault| self.failed(fault))?;
             if files.end() < end || !files.shows_no_damage().map_err(|cause| self.failed(cause))? {
                 return Err(self.failed(Fault::unreadable()));
             }
-            *engine = Engine::Files(files);
+            *state = State::Files(files);
         }
         Ok(())
     }
@@ -213,13 +213,13 @@ impl Backend {
 
     /// Starts sled, unless it is running. After a failure this may be tried again.
     pub(crate) fn start(&self) -> Result<()> {
-        if matches!(*self.engine(), Engine::Sled(_)) { Ok(()) } else { self.turn().map(drop) }
+        if matches!(*self.state(), State::Sled(_)) { Ok(()) } else { self.write_permit().map(drop) }
     }
 
     /// Starts sled, unless it is running. The caller must hold the write lock. Readers are not blocked while sled
     /// starts.
-    fn start_in_turn(&self) -> Result<()> {
-        if !matches!(*self.engine(), Engine::Sled(_)) {
+    fn start_under_lock(&self) -> Result<()> {
+        if !matches!(*self.state(), State::Sled(_)) {
             // This checks for about as much memory as sled's threads and buffers take.
             self.check_room(0).and_then(|()| check_memory(SEGMENT as usize))?;
             let start = |files: &Database| {
@@ -228,7 +228,7 @@ impl Backend {
                 Ok(Some(files.hand_over(|| Writer::start(&self.data, files.end()))?))
             };
             if let Some(writer) = self.read(start, |_| Ok(None))? {
-                *self.engine.write().unwrap_or_else(PoisonError::into_inner) = Engine::Sled(writer);
+                *self.state.write().unwrap_or_else(PoisonError::into_inner) = State::Sled(writer);
             }
         }
         Ok(())
@@ -237,20 +237,20 @@ impl Backend {
     /// Runs `work`, a flush or a sync, if sled is running. After a failure, all later writes are refused.
     fn write_out(&self, work: impl FnOnce(&Writer) -> Result<(), Fault>) -> Result<()> {
         self.check_health()?;
-        let Engine::Sled(writer) = &*self.engine() else { return Ok(()) };
+        let State::Sled(writer) = &*self.state() else { return Ok(()) };
         work(writer).map_err(|fault| self.failed(fault)).inspect_err(|cause| self.stop(cause))
     }
 
     /// Acquires the permit for a write of any size.
-    pub(crate) fn turn(&self) -> Result<Turn<'_>> {
+    pub(crate) fn write_permit(&self) -> Result<WritePermit<'_>> {
         // Only a flush shows which segment the log has reached, and a batch may then fill several more.
-        self.turn_after(|writer| writer.flush().and_then(|()| writer.sync_full_segments()))
+        self.permit_after(|writer| writer.flush().and_then(|()| writer.sync_full_segments()))
     }
 
     /// Acquires the permit for writing a single value of `len` bytes, over an old value that is no longer than it. This
     /// flushes less often than [`Backend::write_permit`].
-    pub(crate) fn turn_for_value(&self, len: usize) -> Result<Turn<'_>> {
-        self.turn_after(|writer| {
+    pub(crate) fn permit_for_value(&self, len: usize) -> Result<WritePermit<'_>> {
+        self.permit_after(|writer| {
             if len >= chunks::CHUNK || writer.unflushed() > MOST_UNFLUSHED {
                 writer.flush()?;
             }
@@ -259,19 +259,19 @@ impl Backend {
     }
 
     /// Acquires the permit, once `catch_up` has flushed and synced enough of the earlier writes.
-    fn turn_after(&self, catch_up: impl Fn(&Writer) -> Result<(), Fault>) -> Result<Turn<'_>> {
+    fn permit_after(&self, catch_up: impl Fn(&Writer) -> Result<(), Fault>) -> Result<WritePermit<'_>> {
         // The first call does nearly all the waiting for the disk, and holds no write lock meanwhile.
         self.write_out(&catch_up)?;
-        let exclusive = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
-        self.start_in_turn().and_then(|()| self.write_out(&catch_up))?;
-        Ok(Turn { backend: self, _exclusive: exclusive })
+        let exclusive = self.write_lock.lock().unwrap_or_else(PoisonError::into_inner);
+        self.start_under_lock().and_then(|()| self.write_out(&catch_up))?;
+        Ok(WritePermit { backend: self, _exclusive: exclusive })
     }
 
     /// Returns when all earlier writes would survive a power cut. Only one thread at a time may call it.
     pub(crate) fn sync(&self) -> Result<()> {
         self.write_out(Writer::flush)?;
-        let blobs = match &*self.engine() {
-            Engine::Sled(writer) => writer.blobs().map_err(|cause| self.failed(cause))?,
+        let blobs = match &*self.state() {
+            State::Sled(writer) => writer.blobs().map_err(|cause| self.failed(cause))?,
             _ => Vec::new(),
         };
         self.write_out(|writer| {
@@ -282,11 +282,11 @@ impl Backend {
     /// Syncs the log and stops sled. `end` gives the position that the log must reach when it is reopened; anything
     /// after that position may be lost.
     fn stop_sled(&self, end: impl FnOnce(&Writer) -> u64) -> Result<()> {
-        let mut engine = self.engine.write().unwrap_or_else(PoisonError::into_inner);
-        if let Engine::Sled(writer) = &*engine {
+        let mut state = self.state.write().unwrap_or_else(PoisonError::into_inner);
+        if let State::Sled(writer) = &*state {
             let synced = writer.flush().and_then(|()| writer.sync());
             synced.map_err(|fault| self.failed(fault)).inspect_err(|cause| self.stop(cause))?;
-            *engine = Engine::Stopped(end(writer));
+            *state = State::Stopped(end(writer));
         }
         Ok(())
     }
@@ -294,7 +294,7 @@ impl Backend {
     /// Stops sled and writes a snapshot of its page table, so that the next opening has no log to replay.
     fn close(&self) -> Result<()> {
         self.check_health()?;
-        if matches!(*self.engine(), Engine::Sled(_)) {
+        if matches!(*self.state(), State::Sled(_)) {
             self.stop_sled(Writer::written)?;
             self.read(|files| Ok(files.sync().and_then(|()| files.write_snapshot())?), |_| Ok(()))?;
         }
@@ -302,16 +302,16 @@ impl Backend {
     }
 }
 
-impl Turn<'_> {
+impl WritePermit<'_> {
     /// Makes the changes atomically: a crash or a failure leaves none of them, except that a single value may be
     /// written although this returns an error. A write survives a crash only if all earlier writes do. `on_success` is
     /// called while the permit is still held.
     pub(crate) fn write(self, changes: &[Change], on_success: impl FnOnce()) -> Result<()> {
-        let (backend, engine) = (self.backend, self.backend.engine());
-        let Engine::Sled(writer) = &*engine else { unreachable!("sled runs during a turn") };
+        let (backend, state) = (self.backend, self.backend.state());
+        let State::Sled(writer) = &*state else { unreachable!("sled runs while a permit is held") };
         let (edits, start) = (writer.edits(changes).map_err(|fault| backend.failed(fault))?, writer.written());
         let applied = writer.apply(edits);
-        drop(engine);
+        drop(state);
         match applied {
             Ok(()) => on_success(),
             // If only a read failed, sled has applied part of the batch. Stop it, so that recovery discards that part

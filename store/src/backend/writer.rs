@@ -26,7 +26,7 @@ const WATCH: Duration = Duration::from_millis(200);
 type Result<T> = std::result::Result<T, Fault>;
 
 /// A key of sled's and its new value, or `None` to remove it.
-pub(super) type Edit<'a> = (Vec<u8>, Option<&'a [u8]>);
+pub(super) type ChunkEdit<'a> = (Vec<u8>, Option<&'a [u8]>);
 
 pub(super) struct Writer {
     /// `None` only while the writer is being dropped.
@@ -142,7 +142,7 @@ impl Writer {
     }
 
     /// Turns changes of whole values into edits of their chunks. That includes removing an old value's surplus chunks.
-    pub(super) fn edits<'a>(&self, changes: &'a [Change]) -> Result<Vec<Edit<'a>>> {
+    pub(super) fn edits<'a>(&self, changes: &'a [Change]) -> Result<Vec<ChunkEdit<'a>>> {
         let mut edits = Vec::new();
         for (address, value) in changes {
             let mut keys = (0..).map(|chunk| chunks::key(address, chunk));
@@ -159,7 +159,7 @@ impl Writer {
     }
 
     /// After a failure, sled may have made some of the edits.
-    pub(super) fn apply(&self, edits: Vec<Edit<'_>>) -> Result<()> {
+    pub(super) fn apply(&self, edits: Vec<ChunkEdit<'_>>) -> Result<()> {
         let bytes = edits.iter().map(|(key, chunk)| key.len() + chunk.map_or(0, <[u8]>::len)).sum();
         self.unflushed.fetch_add(bytes, Ordering::Relaxed);
         // A single insertion avoids sled's batch, which costs an extra write to the file.

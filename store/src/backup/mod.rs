@@ -19,7 +19,7 @@ pub use write::Backup;
 use crate::Store;
 use crate::data::Data;
 use crate::error::{Error, Result, check_cancelled};
-use crate::folder::{Swap, size_of_tree};
+use crate::folder::{SwapError, size_of_tree};
 
 const FIRST_WORD: &str = "hedge-backup";
 const VERSION: u32 = 1;
@@ -108,8 +108,8 @@ impl Store {
             backend.mark_replaced();
             match folder.replace_data() {
                 Ok(()) => Ok(value),
-                Err(Swap::Unsettled(cause)) => Err(folder.failed(cause)),
-                Err(Swap::Undone(cause)) => {
+                Err(SwapError::Unsettled(cause)) => Err(folder.failed(cause)),
+                Err(SwapError::Undone(cause)) => {
                     backend.unmark_replaced();
                     Err(folder.failed(cause))
                 }

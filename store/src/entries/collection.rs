@@ -23,7 +23,7 @@ const MOST_BYTES: usize = 512 << 10;
 /// About how many bytes a row takes in a page, apart from its key.
 const ROW_BYTES: usize = 20;
 /// When this many edits are queued and their keys lie close together, they are merged without waiting for a read.
-const RUN: usize = 1 << 12;
+const EAGER_MERGE_EDITS: usize = 1 << 12;
 
 /// A collection's record in the catalogue.
 #[derive(Archive, Serialize, Deserialize, Clone, Default)]
@@ -52,17 +52,17 @@ pub(crate) enum Edit {
     Put(Row),
     Remove(Key),
     /// Stores the row, but only if its key still leads to this root.
-    Replace(NodeId, Row),
+    ReplaceIf(NodeId, Row),
     /// Removes the key, but only if it still leads to this root.
-    Retract(NodeId, Key),
+    RemoveIf(NodeId, Key),
 }
 
 impl Edit {
     #[inline]
     fn key(&self) -> &Key {
         match self {
-            Edit::Put(Row { key, .. }) | Edit::Replace(_, Row { key, .. }) => key,
-            Edit::Remove(key) | Edit::Retract(_, key) => key,
+            Edit::Put(Row { key, .. }) | Edit::ReplaceIf(_, Row { key, .. }) => key,
+            Edit::Remove(key) | Edit::RemoveIf(_, key) => key,
         }
     }
 
@@ -70,9 +70,11 @@ impl Edit {
     #[inline]
     fn apply(&self, old: Option<Row>) -> Option<Row> {
         match self {
-            Edit::Replace(root, _) | Edit::Retract(root, _) if old.as_ref().is_none_or(|old| old.root != *root) => old,
-            Edit::Put(row) | Edit::Replace(_, row) => Some(row.clone()),
-            Edit::Remove(_) | Edit::Retract(..) => None,
+            Edit::ReplaceIf(root, _) | Edit::RemoveIf(root, _) if old.as_ref().is_none_or(|old| old.root != *root) => {
+                old
+            }
+            Edit::Put(row) | Edit::ReplaceIf(_, row) => Some(row.clone()),
+            Edit::Remove(_) | Edit::RemoveIf(..) => None,
         }
     }
 }
@@ -99,7 +101,7 @@ struct Edits {
 }
 
 /// A commit that is being assembled. The collection is not changed until the commit has been written.
-struct Draft {
+struct PendingCommit {
     header: Header,
     changes: Vec<Change>,
     /// For each rewritten leaf, its range in `leaves` and the leaves that replace it.
@@ -188,13 +190,15 @@ impl Collection {
         if edits.is_empty() {
             *since = version;
         }
-        let had_run = edits.len() >= RUN;
+        let was_long = edits.len() >= EAGER_MERGE_EDITS;
         edits.extend(new);
         self.next_number = None;
-        let Some(leaves) = self.leaves.as_ref().filter(|_| !had_run && edits.len() >= RUN) else { return false };
+        let Some(leaves) = self.leaves.as_ref().filter(|_| !was_long && edits.len() >= EAGER_MERGE_EDITS) else {
+            return false;
+        };
         let keys = || edits.iter().map(Edit::key);
         let span = keys().min().zip(keys().max()).map(|(low, high)| position(leaves, high) - position(leaves, low));
-        span < Some(4 * RUN / PAGE_ROWS)
+        span < Some(4 * EAGER_MERGE_EDITS / PAGE_ROWS)
     }
 
     /// Merges one commit's worth of edits, lowest keys first. `commit` writes the new header and pages, and the leaves
@@ -213,26 +217,28 @@ impl Collection {
         let fits = |edit: &&Edit| (bytes < MOST_BYTES, bytes += ROW_BYTES + edit.key().bytes().len()).0;
         let edits = &edits[..edits.iter().take_while(fits).count()];
         let (changes, replacements) = Default::default();
-        let mut draft = Draft { header: self.header.clone(), changes, replacements, taken: 0, displaced: 0 };
-        let size = |draft: &Draft| draft.changes.iter().flat_map(|(_, value)| value).map(Vec::len).sum::<usize>();
-        while draft.taken < edits.len() && draft.changes.len() < MOST_CHANGES && size(&draft) < MOST_BYTES {
-            self.rewrite_leaf(backend, &edits[draft.taken..], &mut draft)?;
+        let mut pending = PendingCommit { header: self.header.clone(), changes, replacements, taken: 0, displaced: 0 };
+        let size =
+            |pending: &PendingCommit| pending.changes.iter().flat_map(|(_, value)| value).map(Vec::len).sum::<usize>();
+        while pending.taken < edits.len() && pending.changes.len() < MOST_CHANGES && size(&pending) < MOST_BYTES {
+            self.rewrite_leaf(backend, &edits[pending.taken..], &mut pending)?;
         }
-        commit(&draft.header, draft.changes)?;
-        self.header = draft.header;
-        self.merging.edits.drain(..draft.taken);
+        commit(&pending.header, pending.changes)?;
+        self.header = pending.header;
+        self.merging.edits.drain(..pending.taken);
         if self.merging.edits.is_empty() {
             self.merging = Edits::default();
         }
         let leaves = self.leaves(backend)?;
-        draft.replacements.into_iter().rev().for_each(|(range, new)| _ = leaves.splice(range, new));
-        Ok(draft.displaced)
+        pending.replacements.into_iter().rev().for_each(|(range, new)| _ = leaves.splice(range, new));
+        Ok(pending.displaced)
     }
 
     /// Adds to `pending` the rewrite of the leaf that the first edit falls in, with all the edits that fall in that
     /// leaf.
-    fn rewrite_leaf(&self, backend: &Backend, edits: &[Edit], draft: &mut Draft) -> Result<()> {
-        let (leaves, Draft { header, changes, .. }) = (self.leaves.as_deref().unwrap_or_default(), &mut *draft);
+    fn rewrite_leaf(&self, backend: &Backend, edits: &[Edit], pending: &mut PendingCommit) -> Result<()> {
+        let (leaves, PendingCommit { header, changes, .. }) =
+            (self.leaves.as_deref().unwrap_or_default(), &mut *pending);
         let at = position(leaves, edits[0].key());
         let (end, old) = (leaves.get(at + 1).map(|next| &next.first), leaves.get(at));
         let edits = &edits[..edits.partition_point(|edit| end.is_none_or(|end| edit.key() < end))];
@@ -260,8 +266,8 @@ impl Collection {
             new.push(Arc::new(leaf));
         }
         changes.extend(reused.map(|emptied| (emptied, None)));
-        draft.replacements.push((at..at + usize::from(old.is_some()), new));
-        (draft.taken, draft.displaced) = (draft.taken + edits.len(), draft.displaced + displaced);
+        pending.replacements.push((at..at + usize::from(old.is_some()), new));
+        (pending.taken, pending.displaced) = (pending.taken + edits.len(), pending.displaced + displaced);
         Ok(())
     }
 

@@ -202,13 +202,13 @@ impl Draft {
                     let content = self.content(place, &numbers[parts.clone()]);
                     // Skip a node if one of its parts was not found. That part's number is `NONE`, the highest, so the
                     // adjacent number saturates to `NONE` too.
-                    match content.natural_place() {
+                    match content.adjacent_id() {
                         Some(NodeId::NONE) => {}
-                        natural => group.push(Sought {
+                        adjacent => group.push(Sought {
                             place,
                             parts,
                             hash: finder.hash(content),
-                            candidate: natural.unwrap_or(NodeId::NONE),
+                            candidate: adjacent.unwrap_or(NodeId::NONE),
                         }),
                     }
                 }

@@ -71,7 +71,7 @@ impl<'a> Content<'a> {
     /// The number that follows the highest of its parts' numbers, or `None` for an atom. A node that was added straight
     /// after its newest part has this number, so it can be found without the index.
     #[inline]
-    pub(super) fn natural_place(self) -> Option<NodeId> {
+    pub(super) fn adjacent_id(self) -> Option<NodeId> {
         match self {
             Content::Atom(_) => None,
             Content::Application(parts) => parts.iter().max().map(|newest| NodeId(newest.0.saturating_add(1))),

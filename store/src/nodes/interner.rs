@@ -53,7 +53,7 @@ impl Interner {
         for number in 0..=open_number {
             for (id, bytes) in pages.page(number)?.nodes(number) {
                 let content = Content::decode(bytes, id, &mut parts);
-                if content.natural_place() != Some(id) {
+                if content.adjacent_id() != Some(id) {
                     entries.push((hasher.hash_one(content), id));
                 }
             }
@@ -121,7 +121,7 @@ impl Session<'_> {
     /// new and will get its [`Content::adjacent_id`], so that it needs no index entry.
     #[inline(always)]
     fn search(&mut self, content: Content<'_>) -> Result<(Option<NodeId>, Option<u64>)> {
-        let place = content.natural_place();
+        let place = content.adjacent_id();
         if place == Some(self.interner.next_id()) {
             return Ok((None, None));
         }

@@ -17,7 +17,7 @@ const KEPT: usize = 1 << 10;
 const SMALL_NODES: usize = 128;
 const SMALL_BYTES: usize = 16 << 10;
 /// [`preload`] releases the cache's read lock after this many terms, so that a writer does not wait long.
-const TERMS_A_TURN: usize = 512;
+const TERMS_PER_LOCK: usize = 512;
 
 /// An item on the explicit stack of [`load_graph`].
 #[derive(Clone, Copy)]
@@ -67,7 +67,7 @@ pub(crate) fn preload<'a>(pages: &Pages, terms: impl Iterator<Item = (NodeId, Ou
         let mut reader = pages.reader();
         reader.step();
         let mut trees = Trees::<1024>::new(&reader);
-        terms.by_ref().take(TERMS_A_TURN).for_each(|(root, outline, graph)| _ = trees.load(root, outline, graph));
+        terms.by_ref().take(TERMS_PER_LOCK).for_each(|(root, outline, graph)| _ = trees.load(root, outline, graph));
     }
 }
 

@@ -25,7 +25,7 @@ const CACHE_BYTES_A_NODE: usize = 9;
 /// Free memory is checked when a page is read whose number is a multiple of this.
 const PAGES_BETWEEN_CHECKS: usize = 16;
 /// A [`Reader`] briefly releases the cache's lock after this many steps, so that a waiting writer can take it.
-const TURN: u32 = 1 << 14;
+const STEPS_PER_LOCK: u32 = 1 << 14;
 
 #[derive(Archive, Serialize, Deserialize, Clone, Default)]
 pub(crate) struct NodePage {
@@ -52,7 +52,7 @@ impl NodePage {
 
     /// Checks that this page agrees that the earlier pages have `count` nodes, and returns the count with its own nodes
     /// added. `number` is the page's number, for the error.
-    pub(crate) fn follow(&self, count: u32, number: usize) -> Result<u32> {
+    pub(crate) fn check_follows(&self, count: u32, number: usize) -> Result<u32> {
         match self.before == count {
             true => Ok(self.end()),
             false => Err(Error::Damaged(format!("page {number} of the nodes does not follow the one before it"))),
@@ -166,7 +166,7 @@ impl Pages {
 
     /// Fails if the backend lacks a page, or has one that is out of date.
     pub(crate) fn check_all_present(&self) -> Result<()> {
-        (0..self.page_count()).try_fold(0, |count, number| self.page(number)?.follow(count, number)).map(drop)
+        (0..self.page_count()).try_fold(0, |count, number| self.page(number)?.check_follows(count, number)).map(drop)
     }
 
     /// Adds a write of the open page to `changes`, if it has nodes that the backend lacks. Returns how many nodes the
@@ -195,8 +195,8 @@ impl Pages {
     pub(super) fn close(&self, number: usize, full: &NodePage) -> Result<()> {
         self.backend.check_room(full.size()).and_then(|()| check_memory(full.size()))?;
         let (bytes, _) = page::seal(&address(number), full)?;
-        let turn = self.backend.turn_for_value(bytes.len())?;
-        turn.write(&[(address(number), Some(bytes))], || self.note_saved(full.end()))?;
+        let permit = self.backend.permit_for_value(bytes.len())?;
+        permit.write(&[(address(number), Some(bytes))], || self.note_saved(full.end()))?;
         self.cached_bytes.fetch_add(full.size(), Ordering::Relaxed);
         let (copy, mut cache) = (full.clone(), self.exclusive());
         cache.closed.push(copy.into());
@@ -269,7 +269,7 @@ impl Reader<'_> {
     pub(super) fn step(&mut self) {
         self.steps += 1;
         let is_over = self.pages.cached_bytes.load(Ordering::Relaxed) > self.cache().capacity();
-        if is_over || self.steps.is_multiple_of(TURN) {
+        if is_over || self.steps.is_multiple_of(STEPS_PER_LOCK) {
             self.unlocked(|pages| is_over.then(|| pages.evict()));
         }
     }

@@ -14,7 +14,10 @@ const TREE: &[u8] = b"__sled__default";
 /// A value in a leaf. One in the log is read only when it is needed, so that a decoded node is small.
 #[derive(Clone)]
 pub(super) enum Value {
-    InLog { offset: u64, len: usize },
+    InLog {
+        offset: u64,
+        len: usize,
+    },
     /// A value from a blob (a record in a file of its own), which is kept in memory.
     Held(Arc<[u8]>),
 }
