@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use hedge_engine::rec::Specification;
 
 use crate::peer::Peer;
-use crate::process::{self, Measure, Recipe};
+use crate::process::{self, MakeCommand, Measure};
 use crate::table::{Table, figure};
 
 /// The REC files that speed ratios are quoted on.
@@ -101,7 +101,7 @@ impl Arguments {
     }
 
     fn measure(&self, hedge: &Path, file: &Path) -> Result<Row> {
-        let own = |flags: &'static [&str]| -> Recipe<'_> {
+        let own = |flags: &'static [&str]| -> MakeCommand<'_> {
             Box::new(move || {
                 let mut command = Command::new(hedge);
                 command.args(["run", "--threads", "1", "--timeout", "0"]).args(flags).arg(file);
@@ -110,15 +110,15 @@ impl Arguments {
         };
         let (specification, folder) = (Specification::from_file(file)?, tempfile::tempdir()?);
         let skip = |error| eprintln!("{}: {error:#}", file.display());
-        let (mut recipes, mut ready) = (vec![own(&[]), own(&["--no-memo"])], Vec::new());
+        let (mut commands, mut ready) = (vec![own(&[]), own(&["--no-memo"])], Vec::new());
         for (index, peer) in self.peers.iter().enumerate() {
-            if let Ok(recipe) = peer.prepare(&specification, folder.path()).map_err(skip) {
-                recipes.push(Box::new(recipe));
+            if let Ok(make_command) = peer.prepare(&specification, folder.path()).map_err(skip) {
+                commands.push(Box::new(make_command));
                 ready.push(index);
             }
         }
 
-        let mut outcomes = process::side_by_side(&recipes, self.runs, Duration::from_secs(self.timeout)).into_iter();
+        let mut outcomes = process::side_by_side(&commands, self.runs, Duration::from_secs(self.timeout)).into_iter();
         let mut next_own = || {
             let (measure, output) = outcomes.next().expect("Hedge's runs come first")?;
             anyhow::Ok((measure, process::digest(output)?))

@@ -54,7 +54,7 @@ pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
     for count in [70, 700, 7000] {
         let rules = bench.file("rules.rho", [THEORIES.to_owned()].into_iter().chain((0..count).map(rule)))?;
         let mut pick = random();
-        let mut recipe = |terms: usize| {
+        let mut make_command = |terms: usize| {
             let term = |_| {
                 let number = pick(count);
                 format!("int({})\n", with_functions(FORMS[number % FORMS.len()].2[pick(2)], number))
@@ -62,7 +62,8 @@ pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
             let terms = bench.file(&format!("{terms}.terms"), (0..terms).map(term))?;
             anyhow::Ok(bench.hedge("normalize --threads 1 --no-memo -f", [&rules, &terms]))
         };
-        let [(load, _), (first, _), (all, results)] = bench.outputs([recipe(0)?, recipe(1)?, recipe(TERMS)?])?;
+        let [(load, _), (first, _), (all, results)] =
+            bench.outputs([make_command(0)?, make_command(1)?, make_command(TERMS)?])?;
         ensure!(results.lines().filter(|line| line.starts_with("done(")).count() == TERMS, "a term has found no rule");
         let cost = (all.seconds - first.seconds) / TERMS as f64 * 1e6;
         row(&table, &count.to_string(), &[load.seconds, first.seconds, first.megabytes, cost]);

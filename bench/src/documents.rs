@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 
 use crate::generated::{Bench, TIMEOUT, random, row, table};
-use crate::process::{Recipe, digest, side_by_side};
+use crate::process::{MakeCommand, digest, side_by_side};
 
 const WORDS: [&str; 12] =
     ["oak", "river", "north", "quiet", "amber", "stone", "garden", "winter", "lantern", "harbour", "café", "meadow"];
@@ -69,7 +69,7 @@ pub(crate) fn run(hedge: &Path, Arguments { megabytes, runs }: Arguments) -> Res
     let bench = Bench::new(hedge, runs)?;
     let xml = &bench.file("books.xml", document(0, ["<library>\n", "</library>\n"], megabytes))?;
     let json = &bench.file("books.json", document(1, ["{\"books\": [", "]}\n"], megabytes))?;
-    let peer = |line: [&'static str; 3], file| -> Recipe<'_> {
+    let peer = |line: [&'static str; 3], file| -> MakeCommand<'_> {
         Box::new(move || {
             let mut command = Command::new(line[0]);
             command.args(&line[1..]).arg::<&Path>(file);

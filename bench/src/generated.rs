@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use crate::process::{self, Measure, Recipe};
+use crate::process::{self, MakeCommand, Measure};
 use crate::table::{Table, figure};
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(300);
@@ -74,7 +74,7 @@ impl<'a> Bench<'a> {
     }
 
     /// The command that runs Hedge with the words of `line` as its arguments, followed by `rest`.
-    pub(crate) fn hedge(&self, line: &str, rest: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Recipe<'_> {
+    pub(crate) fn hedge(&self, line: &str, rest: impl IntoIterator<Item = impl AsRef<OsStr>>) -> MakeCommand<'_> {
         let args: Vec<_> =
             line.split(' ').map(Into::into).chain(rest.into_iter().map(|arg| arg.as_ref().to_owned())).collect();
         Box::new(move || {
@@ -85,16 +85,16 @@ impl<'a> Bench<'a> {
     }
 
     /// Times the commands, interleaving their runs. Returns the measure and the output of each.
-    pub(crate) fn outputs<const N: usize>(&self, recipes: [Recipe<'_>; N]) -> Result<[(Measure, String); N]> {
+    pub(crate) fn outputs<const N: usize>(&self, commands: [MakeCommand<'_>; N]) -> Result<[(Measure, String); N]> {
         let read =
             |outcome: Result<(Measure, File)>| outcome.and_then(|(measure, file)| Ok((measure, read_to_string(file)?)));
         let mut outputs =
-            process::side_by_side(&recipes, self.runs, TIMEOUT).into_iter().map(read).collect::<Result<Vec<_>>>()?;
+            process::side_by_side(&commands, self.runs, TIMEOUT).into_iter().map(read).collect::<Result<Vec<_>>>()?;
         Ok(std::array::from_fn(|_| outputs.remove(0)))
     }
 
-    pub(crate) fn measure<const N: usize>(&self, recipes: [Recipe<'_>; N]) -> Result<[Measure; N]> {
-        let outcomes = process::side_by_side(&recipes, self.runs, TIMEOUT);
+    pub(crate) fn measure<const N: usize>(&self, commands: [MakeCommand<'_>; N]) -> Result<[Measure; N]> {
+        let outcomes = process::side_by_side(&commands, self.runs, TIMEOUT);
         let measures = outcomes.into_iter().map(|outcome| Ok(outcome?.0)).collect::<Result<Vec<_>>>()?;
         Ok(std::array::from_fn(|index| measures[index]))
     }

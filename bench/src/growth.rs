@@ -107,12 +107,12 @@ pub(crate) fn run(hedge: &Path, Arguments { runs, no_memo }: Arguments) -> Resul
     let bench = Bench::new(hedge, runs)?;
     let table = table(&["as many steps as elements", "100,000 s", "1,000,000 s", "ratio", "MB", "MB", "ratio"]);
     for (name, rules) in PROGRAMS {
-        let recipe = |size: usize| {
+        let make_command = |size: usize| {
             let program =
                 bench.file(&format!("{size}.rho"), [[COMMON, rules].concat().replace("SIZE", &size.to_string())])?;
             anyhow::Ok(bench.hedge(if no_memo { "run --no-memo" } else { "run" }, [program]))
         };
-        let [(small, first), (large, second)] = bench.outputs([recipe(SIZES[0])?, recipe(SIZES[1])?])?;
+        let [(small, first), (large, second)] = bench.outputs([make_command(SIZES[0])?, make_command(SIZES[1])?])?;
         ensure!([first, second].iter().all(|answer| answer == "End = done\n"), "`{name}` has another result");
         let [less, more] = [small, large].map(|measure| measure.megabytes);
         row(&table, name, &[small.seconds, large.seconds, large.seconds / small.seconds, less, more, more / less]);

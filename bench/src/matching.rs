@@ -90,19 +90,19 @@ fn many_rules(bench: &Bench<'_>) -> Result<()> {
         ("f(c_(k1(s_X, i_Y)))", |n| format!("f(c_(k{n}(s_X, i_Y)))"), |n| format!("f(g(a,h(b,k{n}(x,y)),c))")),
     ];
     for (name, left, term) in shapes {
-        let recipes = |count: usize| {
+        let commands = |count: usize| {
             let rules =
                 bench.file(&format!("{count}.rho"), (0..count).map(|n| format!("{} ==> r({n}, i_Y).\n", left(n))))?;
             let mut pick = random();
             // The memo is left out, since it would answer most of these terms.
-            let mut recipe = |terms| {
+            let mut make_command = |terms| {
                 let terms =
                     bench.file(&format!("{count}-{terms}.terms"), (0..terms).map(|_| term(pick(count)) + "\n"))?;
                 anyhow::Ok(bench.hedge("normalize --threads 1 --no-memo -f", [&rules, &terms]))
             };
-            anyhow::Ok([recipe(1)?, recipe(TERMS)?])
+            anyhow::Ok([make_command(1)?, make_command(TERMS)?])
         };
-        let ([few_loaded, few], [many_loaded, many]) = (recipes(100)?, recipes(10_000)?);
+        let ([few_loaded, few], [many_loaded, many]) = (commands(100)?, commands(10_000)?);
         let times = bench.measure([few_loaded, few, many_loaded, many])?.map(|measure| measure.seconds);
         let costs = [times[1] - times[0], times[3] - times[2]].map(|seconds| seconds / TERMS as f64 * 1e6);
         row(&table, &format!("`{name}`"), &[costs[0], costs[1], costs[1] / costs[0]]);
@@ -127,11 +127,12 @@ fn large_subjects(bench: &Bench<'_>) -> Result<()> {
     let signature = bench.file("sorts.rho", [":- signature(z, eps, nat). :- signature(s, nat, nat).".to_owned()])?;
     for (pattern, subject) in cases {
         let flags = if pattern.contains(" : ") { "match --count --threads 1 -f" } else { "match --threads 1 -f" };
-        let recipe = |count: usize| {
+        let make_command = |count: usize| {
             let terms = bench.file(&format!("{count}.terms"), [subject(count)])?;
             anyhow::Ok(bench.hedge(flags, [signature.as_os_str(), OsStr::new(pattern), terms.as_os_str()]))
         };
-        let [small, large] = bench.measure([recipe(100_000)?, recipe(1_000_000)?])?.map(|measure| measure.seconds);
+        let [small, large] =
+            bench.measure([make_command(100_000)?, make_command(1_000_000)?])?.map(|measure| measure.seconds);
         row(&table, &format!("`{}`", pattern.replace('|', "\\|")), &[small, large, large / small]);
     }
     Ok(())

@@ -64,20 +64,26 @@ pub(crate) fn run_with_errors(command: &mut Command, timeout: Duration) -> Resul
 }
 
 /// Makes the command for one run.
-pub(crate) type Recipe<'a> = Box<dyn Fn() -> Command + 'a>;
+pub(crate) type MakeCommand<'a> = Box<dyn Fn() -> Command + 'a>;
 
 /// Runs each command `runs` times, and returns its median time, its highest peak memory and its first output. The runs
 /// are interleaved, so that a change in the machine's speed affects all commands alike. Long runs vary little, so a
 /// command is not repeated once it has taken 15 seconds in all.
-pub(crate) fn side_by_side(recipes: &[Recipe<'_>], runs: usize, timeout: Duration) -> Vec<Result<(Measure, File)>> {
+pub(crate) fn side_by_side(
+    commands: &[MakeCommand<'_>],
+    runs: usize,
+    timeout: Duration,
+) -> Vec<Result<(Measure, File)>> {
     const ENOUGH_SECONDS: f64 = 15.0;
-    let first = |recipe: &Recipe<'_>| run(&mut recipe(), timeout).map(|(measure, output)| (vec![measure], output));
-    let mut series: Vec<_> = recipes.iter().map(first).collect();
-    for (index, recipe) in (1..runs).flat_map(|_| recipes.iter().enumerate()) {
+    let first = |make_command: &MakeCommand<'_>| {
+        run(&mut make_command(), timeout).map(|(measure, output)| (vec![measure], output))
+    };
+    let mut series: Vec<_> = commands.iter().map(first).collect();
+    for (index, make_command) in (1..runs).flat_map(|_| commands.iter().enumerate()) {
         if let Ok((measures, _)) = &mut series[index]
             && measures.iter().map(|measure| measure.seconds).sum::<f64>() < ENOUGH_SECONDS
         {
-            match run(&mut recipe(), timeout) {
+            match run(&mut make_command(), timeout) {
                 Ok((measure, _)) => measures.push(measure),
                 Err(error) => series[index] = Err(error),
             }

@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::Result;
 
 use crate::generated::{Bench, nest, random, row, table};
-use crate::process::Recipe;
+use crate::process::MakeCommand;
 
 const PEANO: &str = "plus(z, Y) ==> Y. plus(s(X), Y) ==> s(plus(X, Y)). times(z, _) ==> z. \
                      times(s(X), Y) ==> plus(Y, times(X, Y)). same(X, X) ==> yes. a ==> b. \
@@ -28,7 +28,7 @@ pub(crate) fn run(hedge: &Path, Arguments { runs }: Arguments) -> Result<()> {
 }
 
 impl Bench<'_> {
-    fn normalize(&self, rules: &Path, terms: &Path, flags: &str) -> Recipe<'_> {
+    fn normalize(&self, rules: &Path, terms: &Path, flags: &str) -> MakeCommand<'_> {
         self.hedge(&format!("normalize {flags} -f"), [rules, terms])
     }
 
@@ -45,11 +45,12 @@ impl Bench<'_> {
             ("wide, under a non-linear rule", &|count| format!("same({}, z)", wide(count))),
         ];
         for (name, term) in terms {
-            let recipe = |count: usize| {
+            let make_command = |count: usize| {
                 let terms = self.file(&format!("{count}.terms"), [term(count)])?;
                 anyhow::Ok(self.normalize(&rules, &terms, "--threads 1 --strategy outermost"))
             };
-            let [small, large] = self.measure([recipe(100_000)?, recipe(1_000_000)?])?.map(|measure| measure.seconds);
+            let [small, large] =
+                self.measure([make_command(100_000)?, make_command(1_000_000)?])?.map(|measure| measure.seconds);
             row(&table, name, &[small, large, large / small]);
         }
         Ok(())
@@ -99,7 +100,7 @@ impl Bench<'_> {
     }
 
     /// Runs an endless program until it has used up its steps.
-    fn until_budget<'a>(&'a self, rules: &'a Path, terms: &'a Path, steps: usize) -> Recipe<'a> {
+    fn until_budget<'a>(&'a self, rules: &'a Path, terms: &'a Path, steps: usize) -> MakeCommand<'a> {
         Box::new(move || {
             let mut command = Command::new("sh");
             command.args(["-c", "\"$0\" normalize --threads 1 -f \"$1\" \"$2\" --max-steps \"$3\"; test $? = 3"]);

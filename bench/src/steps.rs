@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 
 use crate::generated::{Bench, row, table};
-use crate::process::{Measure, Recipe};
+use crate::process::{MakeCommand, Measure};
 
 const PLAIN: &str = "go(N, A) ==> go(M, B) :- N > 0, M is N - 1, B is A + 1.";
 
@@ -65,16 +65,16 @@ impl Bench<'_> {
 
     /// The commands that run a tenth of the loop's rounds, and all of them. The difference of their times excludes
     /// start-up and compilation.
-    fn short_and_long(&self, measured: &Loop<'_>) -> Result<[Recipe<'_>; 2]> {
+    fn short_and_long(&self, measured: &Loop<'_>) -> Result<[MakeCommand<'_>; 2]> {
         let Loop { rules, start, strategy, rounds } = measured;
-        let recipe = |rounds: f64| {
+        let make_command = |rounds: f64| {
             let name = format!("{}.{rounds:.0}.terms", rules.file_name().unwrap_or_default().display());
             let terms = self.file(&name, [format!("go({rounds:.0}, {start})")])?;
             anyhow::Ok(
                 self.hedge(&format!("normalize --threads 1 --no-memo --strategy {strategy} -f"), [rules, &terms]),
             )
         };
-        Ok([recipe(rounds / 10.0)?, recipe(*rounds)?])
+        Ok([make_command(rounds / 10.0)?, make_command(*rounds)?])
     }
 }
 

@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use crate::generated::{Bench, TIMEOUT, output, random, row, table};
-use crate::process::{self, Measure, Recipe};
+use crate::process::{self, MakeCommand, Measure};
 
 /// Rules that put a formula into negation normal form, and remove its constants.
 const RULES: [(&str, &str); 14] = [
@@ -83,7 +83,7 @@ fn size_of_tree(path: &Path) -> Result<u64> {
 /// turned off.
 fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> Result<[f64; 5]> {
     let terms = bench.file("terms", formulas(count, nodes).map(|term| term + "\n"))?;
-    let maude = |name: &str, settings: &str| -> Result<Recipe<'_>> {
+    let maude = |name: &str, settings: &str| -> Result<MakeCommand<'_>> {
         let commands = formulas(count, nodes).map(|term| format!("red {term} .\n"));
         let file = bench.file(name, [maude_module(settings)].into_iter().chain(commands).chain(["quit\n".into()]))?;
         Ok(Box::new(move || {
@@ -98,8 +98,8 @@ fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> 
         command.args(["-c", script]).args([&std::path::absolute(bench.hedge).unwrap_or_default(), &terms, rules]);
         command
     };
-    let recipes = [Box::new(hedge), maude("usual.maude", "")?, maude("quiet.maude", "set show stats off .\n")?];
-    let [(ours, found), (usual, expected), (quiet, _)] = bench.outputs(recipes)?;
+    let commands = [Box::new(hedge), maude("usual.maude", "")?, maude("quiet.maude", "set show stats off .\n")?];
+    let [(ours, found), (usual, expected), (quiet, _)] = bench.outputs(commands)?;
     let expected = expected.lines().filter_map(|line| Some(line.strip_prefix("result F: ")?.replace(' ', "")));
     ensure!(expected.eq(found.lines()), "Maude has other results");
     Ok([ours.seconds, usual.seconds, usual.seconds / ours.seconds, quiet.seconds, quiet.seconds / ours.seconds])
@@ -107,7 +107,7 @@ fn beside_maude(bench: &Bench<'_>, rules: &Path, count: usize, nodes: usize) -> 
 
 /// Imports, normalises and exports `count` terms. Returns the seconds of each command, their total, the peak megabytes,
 /// the millions of nodes, and the bytes on disk for each node.
-fn life(bench: &Bench<'_>, rules: &Path, count: usize) -> Result<[f64; 7]> {
+fn import_normalize_export(bench: &Bench<'_>, rules: &Path, count: usize) -> Result<[f64; 7]> {
     let terms = bench.file("terms", formulas(count, NODES).map(|term| term + "\n"))?;
     let folder = tempfile::tempdir()?;
     let db = |line: &str| {
@@ -150,7 +150,7 @@ pub(crate) fn run(hedge: &Path, Arguments { terms, sizes, keys, runs }: Argument
     let growth = table(&titles);
     // Measure these first, because this process's own peak memory is counted in that of each child that it starts.
     for count in sizes {
-        row(&growth, &count.to_string(), &life(&bench, &rules, count)?);
+        row(&growth, &count.to_string(), &import_normalize_export(&bench, &rules, count)?);
     }
     let unordered = table(&["keys in a random order", "import s", "µs a key"]);
     for count in keys {

@@ -21,7 +21,7 @@ use crate::workload::{Requests, Workload};
 
 /// The parameters of a load.
 #[derive(Clone, Copy)]
-pub(crate) struct Plan {
+pub(crate) struct LoadSpec {
     pub(crate) connections: usize,
     /// The most requests that one connection has unanswered.
     pub(crate) depth: usize,
@@ -53,17 +53,17 @@ struct Connection<'a> {
 
 /// A load in progress.
 struct Run {
-    plan: Plan,
+    spec: LoadSpec,
     start: Instant,
     /// The end of the warm-up.
     measured: Instant,
     end: Instant,
 }
 
-impl Plan {
-    pub(crate) fn closed(connections: usize, depth: usize, duration: Duration) -> Plan {
+impl LoadSpec {
+    pub(crate) fn closed(connections: usize, depth: usize, duration: Duration) -> LoadSpec {
         let (warmup, grace) = (duration / 10, Duration::from_secs(60));
-        Plan { connections, depth, rate: None, threads: 1, warmup, duration, grace }
+        LoadSpec { connections, depth, rate: None, threads: 1, warmup, duration, grace }
     }
 
     pub(crate) fn run(self, target: &Target, workload: &Workload) -> Result<Report> {
@@ -73,7 +73,7 @@ impl Plan {
             groups[group].push(connect(number)?);
         }
         let start = Instant::now();
-        let run = &Run { plan: self, start, measured: start + self.warmup, end: start + self.warmup + self.duration };
+        let run = &Run { spec: self, start, measured: start + self.warmup, end: start + self.warmup + self.duration };
         std::thread::scope(|scope| {
             let threads: Vec<_> = groups.into_iter().map(|group| scope.spawn(move || run.drive(group))).collect();
             let mut total = Report::new(self.duration);
@@ -88,14 +88,14 @@ impl Plan {
 impl Run {
     /// When the request with this number is due. `None` in a closed loop, or if that is after the end of the run.
     fn due(&self, number: u64) -> Option<Instant> {
-        let offset = Duration::try_from_secs_f64(number as f64 / self.plan.rate?).ok()?;
+        let offset = Duration::try_from_secs_f64(number as f64 / self.spec.rate?).ok()?;
         self.start.checked_add(offset).filter(|&due| due < self.end)
     }
 
     /// One thread's event loop.
     fn drive(&self, mut connections: Vec<Connection<'_>>) -> Result<Report> {
         let (mut poll, mut events) = (Poll::new()?, Events::with_capacity(1024));
-        let (mut report, mut scratch) = (Report::new(self.plan.duration), vec![0; 64 << 10]);
+        let (mut report, mut scratch) = (Report::new(self.spec.duration), vec![0; 64 << 10]);
         for (index, socket) in connections.iter().flat_map(|connection| &connection.socket).enumerate() {
             let interest = Interest::READABLE | Interest::WRITABLE;
             poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(index), interest)?;
@@ -107,18 +107,18 @@ impl Run {
             let now = Instant::now();
             while self.due(ticks[tick]).is_some_and(|due| due <= now) {
                 connections[tick].advance(self, None, &mut report);
-                ticks[tick] += self.plan.connections as u64;
+                ticks[tick] += self.spec.connections as u64;
                 tick = (tick + 1) % ticks.len();
             }
             let is_idle = |connection: &Connection<'_>| connection.socket.is_none() || connection.unanswered.is_empty();
-            let is_over = now >= self.end && (now >= self.end + self.plan.grace || connections.iter().all(is_idle));
+            let is_over = now >= self.end && (now >= self.end + self.spec.grace || connections.iter().all(is_idle));
             if is_over || report.lost_connections == connections.len() as u64 {
                 break;
             }
             let next =
-                self.due(ticks[tick]).unwrap_or(if now < self.end { self.end } else { self.end + self.plan.grace });
+                self.due(ticks[tick]).unwrap_or(if now < self.end { self.end } else { self.end + self.spec.grace });
             let mut timeout = next.saturating_duration_since(Instant::now());
-            if self.plan.rate.is_some() {
+            if self.spec.rate.is_some() {
                 // mio's own wait is rounded up to a millisecond, which would be counted as latency.
                 let precise = std::mem::take(&mut timeout).try_into()?;
                 let _ = rustix::event::poll(&mut [PollFd::new(poll.registry(), PollFlags::IN)], Some(&precise));
@@ -211,12 +211,12 @@ impl<'a> Connection<'a> {
     }
 
     fn write(&mut self, mut socket: &Socket, run: &Run, now: Instant) -> io::Result<()> {
-        while self.unanswered.len() < run.plan.depth {
-            let due = if run.plan.rate.is_some() { run.due(self.next) } else { Some(now).filter(|_| now < run.end) };
+        while self.unanswered.len() < run.spec.depth {
+            let due = if run.spec.rate.is_some() { run.due(self.next) } else { Some(now).filter(|_| now < run.end) };
             let (Some(due), before) = (due.filter(|&due| due <= now), self.expected.len()) else { break };
             self.requests.next(&mut self.sending, &mut self.expected);
             self.unanswered.push_back((due, self.expected.len() - before));
-            self.next += run.plan.connections as u64;
+            self.next += run.spec.connections as u64;
         }
         while !self.sending.is_empty() {
             let count = socket.write(&self.sending)?;
@@ -228,7 +228,7 @@ impl<'a> Connection<'a> {
     /// At the end of the run, counts the requests that are unanswered or overdue. Their wait so far is their latency.
     fn give_up(&self, run: &Run, report: &mut Report) {
         let now = Instant::now();
-        let unsent = (self.next..).step_by(run.plan.connections).map_while(|number| run.due(number));
+        let unsent = (self.next..).step_by(run.spec.connections).map_while(|number| run.due(number));
         for due in self.unanswered.iter().map(|&(due, _)| due).chain(unsent.take_while(|&due| due <= now)) {
             report.unanswered += 1;
             report.record(now - due);

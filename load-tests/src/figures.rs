@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use crate::daemon::{Process, Program, Sandbox};
-use crate::driver::Plan;
+use crate::driver::LoadSpec;
 use crate::report::Report;
 use crate::target::Target;
 use crate::workload::Workload;
@@ -55,8 +55,8 @@ impl Redis {
     }
 }
 
-fn measure(plan: Plan, target: &Target, workload: &Workload) -> Result<Report> {
-    let report = plan.run(target, workload)?;
+fn measure(spec: LoadSpec, target: &Target, workload: &Workload) -> Result<Report> {
+    let report = spec.run(target, workload)?;
     ensure!(report.is_clean(), "a load went wrong:\n{report}");
     Ok(report)
 }
@@ -67,7 +67,7 @@ fn median(mut values: Vec<f64>) -> f64 {
 }
 
 /// Runs `work` while `clients` other connections send `request` endlessly and discard the replies.
-fn beside<T>(target: &Target, clients: usize, request: &str, work: impl FnOnce() -> T) -> Result<T> {
+fn with_greedy_clients<T>(target: &Target, clients: usize, request: &str, work: impl FnOnce() -> T) -> Result<T> {
     let (sockets, requests) =
         ((0..clients).map(|_| target.connect()).collect::<Result<Vec<_>>>()?, request.repeat(1000));
     std::thread::scope(|scope| {
@@ -95,7 +95,7 @@ fn rates(sandbox: &Sandbox, target: &Target, workload: &Workload, duration: Dura
         for _ in 0..runs {
             rates[0].push(redis.rate("get", depth, requests)?);
             for (rates, workload) in rates[1..].iter_mut().zip([workload, &get]) {
-                rates.push(measure(Plan::closed(50, depth, duration), target, workload)?.throughput());
+                rates.push(measure(LoadSpec::closed(50, depth, duration), target, workload)?.throughput());
             }
         }
         let [theirs, norm, get] = rates.map(median);
@@ -106,10 +106,10 @@ fn rates(sandbox: &Sandbox, target: &Target, workload: &Workload, duration: Dura
 }
 
 fn fairness(target: &Target, workload: &Workload, duration: Duration) -> Result<()> {
-    let (name, plan) = (workload.name(), Plan { rate: Some(1000.0), ..Plan::closed(1, 1, duration * 2) });
+    let (name, spec) = (workload.name(), LoadSpec { rate: Some(1000.0), ..LoadSpec::closed(1, 1, duration * 2) });
     let probe = |title: &str| {
         let [median, tail, most] =
-            measure(plan, target, workload).map(|report| [0.5, 0.99, 1.0].map(|at| report.milliseconds(at)))?;
+            measure(spec, target, workload).map(|report| [0.5, 0.99, 1.0].map(|at| report.milliseconds(at)))?;
         println!("| {title} | {median:.2} | {tail:.2} | {most:.1} |");
         anyhow::Ok(())
     };
@@ -120,7 +120,7 @@ fn fairness(target: &Target, workload: &Workload, duration: Duration) -> Result<
         ("a client that pipelines requests that never end", 1, "loop"),
         ("16 such clients", 16, "loop"),
     ] {
-        beside(target, clients, &format!("NORM {name} {term}\n"), || probe(title))??;
+        with_greedy_clients(target, clients, &format!("NORM {name} {term}\n"), || probe(title))??;
     }
     let replies = target.ask(&("APPEND loops loop\n".repeat(100) + &format!("BULK {name} loops never")))?;
     probe("a bulk job on every worker")?;
@@ -137,7 +137,7 @@ fn loads(target: &Target, workload: &Workload, duration: Duration) -> Result<()>
         ("`PUT`, 50 connections", &put, 50, 1),
         ("`PUT`, 50 connections, depth 32", &put, 50, 32),
     ] {
-        let report = measure(Plan::closed(connections, depth, duration), target, workload)?;
+        let report = measure(LoadSpec::closed(connections, depth, duration), target, workload)?;
         let ([median, tail], memory) =
             ([0.5, 0.99].map(|at| report.milliseconds(at)), target.statistic("resident_memory_bytes")?);
         println!("| {title} | {:.0} | {median:.2} | {tail:.2} | {} |", report.throughput(), memory / 1_000_000);

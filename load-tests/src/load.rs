@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::driver::Plan;
+use crate::driver::LoadSpec;
 use crate::target::Target;
 use crate::workload::{Workload, read_text};
 
@@ -77,8 +77,8 @@ pub(crate) fn run(arguments: Arguments) -> Result<bool> {
         target.ask(&read_text(&path)?).with_context(|| format!("the requests of {} failed", path.display()))?;
     }
     let [connections, depth, threads] = [connections, depth, threads].map(NonZeroUsize::get);
-    let plan = Plan { connections, depth, rate, threads, warmup, duration, grace };
-    let report = workload.installed(&target, || plan.run(&target, &workload))?;
+    let spec = LoadSpec { connections, depth, rate, threads, warmup, duration, grace };
+    let report = workload.installed(&target, || spec.run(&target, &workload))?;
     let text = if arguments.json { format!("{:#}\n", report.json()) } else { report.to_string() };
     // Ignore a closed pipe, as after `| head`.
     let _ = std::io::stdout().write_all(text.as_bytes());

@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::Result;
 
 use crate::daemon::{Program, Sandbox};
-use crate::driver::Plan;
+use crate::driver::LoadSpec;
 use crate::report::Report;
 use crate::target::Target;
 use crate::workload::Workload;
@@ -33,7 +33,7 @@ pub(crate) struct Arguments {
 
 /// Until `stop` is set, opens connections and drops them in the middle of a request or a reply. Returns how many it
 /// dropped.
-fn vanish(target: &Target, name: &str, stop: &AtomicBool) -> Result<u64> {
+fn drop_connections(target: &Target, name: &str, stop: &AtomicBool) -> Result<u64> {
     let mut count = 0;
     while !stop.load(Ordering::Relaxed) {
         let request = match count % 5 {
@@ -56,15 +56,15 @@ fn vanish(target: &Target, name: &str, stop: &AtomicBool) -> Result<u64> {
 pub(crate) fn run(Arguments { duration, no_gc, program }: Arguments) -> Result<bool> {
     let (sandbox, workload, stop) = (Sandbox::new(program)?, Workload::mix(MIX)?, AtomicBool::new(false));
     let (_daemon, target) = sandbox.serve("")?;
-    let plan = Plan { warmup: Duration::ZERO, ..Plan::closed(20, 8, duration / PERIODS) };
+    let spec = LoadSpec { warmup: Duration::ZERO, ..LoadSpec::closed(20, 8, duration / PERIODS) };
     let (mut total, mut megabytes) = (Report::new(duration), Vec::new());
     println!("seconds  requests/s  p99 ms  resident MB  store nodes");
     let mut period = |number: u32| {
-        let report = plan.run(&target, &workload)?;
+        let report = spec.run(&target, &workload)?;
         let (memory, nodes) =
             (target.statistic("resident_memory_bytes")? as f64 / 1e6, target.statistic("store_nodes")?);
         let (seconds, rate, tail) =
-            ((plan.duration * number).as_secs(), report.throughput(), report.milliseconds(0.99));
+            ((spec.duration * number).as_secs(), report.throughput(), report.milliseconds(0.99));
         println!("{seconds:7}  {rate:10.0}  {tail:6.1}  {memory:11.1}  {nodes:11}");
         total.add(report);
         megabytes.push(memory);
@@ -72,10 +72,10 @@ pub(crate) fn run(Arguments { duration, no_gc, program }: Arguments) -> Result<b
     };
     let dropped = workload.installed(&target, || {
         std::thread::scope(|scope| {
-            let vanishing = scope.spawn(|| vanish(&target, workload.name(), &stop));
+            let dropping = scope.spawn(|| drop_connections(&target, workload.name(), &stop));
             let outcome = (1..=PERIODS).try_for_each(&mut period);
             stop.store(true, Ordering::Relaxed);
-            outcome.and(vanishing.join().expect("it does not panic"))
+            outcome.and(dropping.join().expect("it does not panic"))
         })
     })?;
     let peaks: Vec<_> =

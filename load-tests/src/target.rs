@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use socket2::Socket;
 
 /// The read timeout. It only keeps a stuck daemon from hanging the run.
-const PATIENCE: Duration = Duration::from_secs(300);
+const TIMEOUT: Duration = Duration::from_secs(300);
 
 #[derive(Clone)]
 pub(crate) struct Target {
@@ -26,7 +26,7 @@ impl Target {
             None => TcpStream::connect(address).and_then(|stream| stream.set_nodelay(true).map(|()| stream.into())),
         };
         let mut socket: Socket = socket.with_context(|| format!("cannot connect to {address}"))?;
-        socket.set_read_timeout(Some(PATIENCE))?;
+        socket.set_read_timeout(Some(TIMEOUT))?;
         // With no lingering, closing resets the connection, which makes the daemon cancel its requests.
         socket.set_linger(Some(Duration::ZERO))?;
         if let Some(token) = token {

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::{Interpreter, Transcript, first_difference};
 use crate::generated::table;
-use crate::process::{self, Recipe};
+use crate::process::{self, MakeCommand};
 use crate::table::{figure, geometric_mean};
 
 /// The speed is compared on the files that take Maude longer than this.
@@ -75,9 +75,9 @@ fn judge(file: &Path, expected: &Transcript, found: &Result<Transcript>) -> Verd
 
 /// The median times of Maude and of Hedge.
 fn measure(hedge: &Path, file: &Path, runs: usize, timeout: Duration) -> Result<[f64; 2]> {
-    let recipes = [Interpreter::Maude, Interpreter::Hedge(hedge)];
-    let recipes = recipes.map(|own| Box::new(move || own.command(file)) as Recipe<'_>);
-    let times = process::side_by_side(&recipes, runs, timeout).into_iter().map(|outcome| Ok(outcome?.0.seconds));
+    let commands = [Interpreter::Maude, Interpreter::Hedge(hedge)];
+    let commands = commands.map(|own| Box::new(move || own.command(file)) as MakeCommand<'_>);
+    let times = process::side_by_side(&commands, runs, timeout).into_iter().map(|outcome| Ok(outcome?.0.seconds));
     times.collect::<Result<Vec<_>>>().map(|times| [times[0], times[1]])
 }
 

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::{Interpreter, first_difference, without_counts};
 use crate::generated::{Bench, programs, row, table};
-use crate::process::Recipe;
+use crate::process::MakeCommand;
 use crate::table::{figure, geometric_mean};
 
 /// Three counters modulo `B`, which give `B` cubed states.
@@ -49,8 +49,8 @@ fn compare(bench: &Bench<'_>, program: &Path, task: Task) -> Result<(Vec<f64>, [
     let other_command = if task == Task::Search { "reduce" } else { "search" };
     let lines = module.lines().filter(|line| !line.starts_with(other_command));
     let file = &bench.file("model.maude", lines.map(|line| format!("{line}\n")))?;
-    let maude: Recipe<'_> = Box::new(|| Interpreter::Maude.command(file));
-    let with_threads = |flag| -> Recipe<'_> {
+    let maude: MakeCommand<'_> = Box::new(|| Interpreter::Maude.command(file));
+    let with_threads = |flag| -> MakeCommand<'_> {
         Box::new(move || {
             let mut command = Interpreter::Hedge(bench.hedge).command(file);
             command.arg(flag);

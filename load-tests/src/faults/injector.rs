@@ -12,7 +12,7 @@ use rustix::process::{Signal, pidfd_send_signal};
 use super::intercept::{Answer, Call, Effect, intercept};
 
 /// Work that takes longer than this counts as hung, and is killed.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Fault {
@@ -109,7 +109,7 @@ pub(super) fn inject(injection: Injection, store: &Path, work: impl FnOnce() -> 
     let (outcome, has_hung) = std::thread::scope(|scope| {
         let watchdog = scope.spawn(|| {
             let has_hung =
-                waiting.lock().expect("it is not shared").recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout);
+                waiting.lock().expect("it is not shared").recv_timeout(TIMEOUT) == Err(RecvTimeoutError::Timeout);
             if has_hung && let Some(Some(process)) = process.get() {
                 let _ = pidfd_send_signal(process, Signal::KILL);
             }
