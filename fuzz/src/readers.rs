@@ -75,7 +75,7 @@ fn convert(machine: &mut Machine, input: &[u8], layout: Layout, style: Style) ->
 
 /// Checks that each term of the input, once printed, parses and prints as the same text. `each` names an XML element
 /// whose occurrences are read as separate terms.
-fn round_trip(machine: &mut Machine, input: &[u8], (notation, each): (Notation, Option<&str>), style: Style) {
+fn round_trip(machine: &mut Machine, input: &[u8], notation: Notation, each: Option<&str>, style: Style) {
     let layout = |each: Option<&str>| {
         let mut layout = Layout::default();
         (layout.notation, layout.each) = (notation, each.map(str::to_owned));
@@ -95,11 +95,11 @@ fn read(reader: &str, bytes: &[u8], [plain, rich]: &mut [Machine; 2]) {
         "maude" => maude(text),
         "goal" => drop(rich.query(text, 20, Style::Canonical, out)),
         "lambda" => drop(rich.reduce(text, Calculus::Unordered(&["g".to_owned()]), out)),
-        "terms" => round_trip(plain, bytes, (Notation::Terms, None), Style::Canonical),
-        "xml" => round_trip(plain, bytes, (Notation::Xml, None), Style::Xml),
-        "each" => round_trip(plain, bytes, (Notation::Xml, Some("plant")), Style::Xml),
-        "json" => round_trip(plain, bytes, (Notation::Json, None), Style::Json),
-        "sexp" => round_trip(plain, bytes, (Notation::Sexp, None), Style::Sexp),
+        "terms" => round_trip(plain, bytes, Notation::Terms, None, Style::Canonical),
+        "xml" => round_trip(plain, bytes, Notation::Xml, None, Style::Xml),
+        "each" => round_trip(plain, bytes, Notation::Xml, Some("plant"), Style::Xml),
+        "json" => round_trip(plain, bytes, Notation::Json, None, Style::Json),
+        "sexp" => round_trip(plain, bytes, Notation::Sexp, None, Style::Sexp),
         "dtd" if let Ok(dtd) = Dtd::from_text("fuzz", text) => drop(
             plain
                 .read("garden(bed(plant(name(1)), a, b))")

@@ -51,6 +51,13 @@ struct Connection<'a> {
     next: u64,
 }
 
+/// What a connection needs for reading, once its socket is readable.
+struct Input<'a> {
+    scratch: &'a mut [u8],
+    /// Whether the daemon has closed its end. Reading must then go on after a short read, to reach the end.
+    has_ended: bool,
+}
+
 /// A load in progress.
 struct Run {
     spec: LoadSpec,
@@ -128,8 +135,8 @@ impl Run {
                 outcome => outcome?,
             }
             for event in &events {
-                let input =
-                    (event.is_readable() || event.is_error()).then_some((&mut scratch[..], event.is_read_closed()));
+                let input = (event.is_readable() || event.is_error())
+                    .then_some(Input { scratch: &mut scratch, has_ended: event.is_read_closed() });
                 connections[event.token().0].advance(self, input, &mut report);
             }
         }
@@ -155,9 +162,9 @@ impl<'a> Connection<'a> {
     }
 
     /// Reads if there is `input`, checks the complete replies, and sends the requests that are due.
-    fn advance(&mut self, run: &Run, input: Option<(&mut [u8], bool)>, report: &mut Report) {
+    fn advance(&mut self, run: &Run, input: Option<Input<'_>>, report: &mut Report) {
         let Some(socket) = self.socket.take() else { return };
-        let read = input.map_or(Ok(()), |(scratch, has_ended)| self.read(&socket, scratch, has_ended));
+        let read = input.map_or(Ok(()), |input| self.read(&socket, input));
         let now = Instant::now();
         self.check(run, now, report);
         match read.and_then(|()| self.write(&socket, run, now)) {
@@ -169,7 +176,7 @@ impl<'a> Connection<'a> {
         }
     }
 
-    fn read(&mut self, mut socket: &Socket, scratch: &mut [u8], has_ended: bool) -> io::Result<()> {
+    fn read(&mut self, mut socket: &Socket, Input { scratch, has_ended }: Input<'_>) -> io::Result<()> {
         loop {
             let count = match socket.read(scratch) {
                 Ok(0) => return Err(io::Error::other("the daemon closed it")),

@@ -7,6 +7,7 @@ use crate::catalogue::{Kind, Texts};
 use crate::data::Data;
 use crate::entries::{Edit, Key, Lineage};
 use crate::error::Result;
+use crate::nodes::{NodeId, Outline};
 
 /// Queued edits of keys are merged into their pages once there are this many.
 const MOST_WAITING: usize = 1 << 18;
@@ -58,18 +59,18 @@ impl Editor<'_> {
 
     /// Queues the terms under consecutive integer keys, after the collection's highest. Returns the first of those
     /// keys.
-    pub(crate) fn append<T>(&mut self, name: &str, items: Vec<T>, edit: impl Fn(Key, T) -> Edit) -> Result<Key> {
+    pub(crate) fn append(&mut self, name: &str, roots: Vec<(NodeId, Outline)>) -> Result<Key> {
         self.create(name)?;
         let known = self.data.catalogue().collection(name).and_then(|found| found.next_number.take());
         let search =
             || self.data.merged(name)?.collection(name).expect("it exists").first_free_number(&self.data.backend);
         let first = known.map_or_else(search, Ok)?;
         let mut next = first.clone();
-        let number = |item| {
+        let number = |(root, outline)| {
             let successor = next.successor();
-            edit(std::mem::replace(&mut next, successor), item)
+            Edit::put(std::mem::replace(&mut next, successor), root, outline)
         };
-        self.queue(name, items.into_iter().map(number).collect())?;
+        self.queue(name, roots.into_iter().map(number).collect())?;
         self.data.catalogue().collection(name).expect("it exists").next_number = Some(next);
         Ok(first)
     }

@@ -12,7 +12,7 @@ use crate::Store;
 use crate::entries::{Edit, Key, Row, Runs};
 use crate::error::{Error, Result};
 use crate::nodes::{NodeId, Outline};
-use crate::store::{check_name, put};
+use crate::store::check_name;
 
 /// How many of the sorted rows are queued at a time.
 const QUEUED: usize = 1 << 13;
@@ -60,7 +60,7 @@ impl Import {
     pub fn append(&mut self, terms: Staged) -> Result<()> {
         let roots = self.roots(terms)?;
         self.merge_runs()?;
-        self.store.0.edit(|editor| editor.append(&self.collection, roots, put)).map(drop)
+        self.store.0.edit(|editor| editor.append(&self.collection, roots)).map(drop)
     }
 
     /// Stores each term under its key, replacing what was there.

@@ -9,7 +9,7 @@ use hedge_engine::TermGraph;
 use crate::catalogue::{Kind, Texts};
 use crate::data::Data;
 use crate::editor::Editor;
-use crate::entries::{Edit, Entry, Key, Row, Rows, Scan, key};
+use crate::entries::{Edit, Entry, Key, Rows, Scan, key};
 use crate::error::{Error, Result, check_memory};
 use crate::folder::{Access, Folder};
 use crate::nodes::{self, Draft, NodeId, Outline};
@@ -67,10 +67,6 @@ pub fn check_name(name: &str) -> Result<()> {
     key::check_name(name)
 }
 
-pub(crate) fn put(key: Key, (root, outline): (NodeId, Outline)) -> Edit {
-    Edit::Put(Row { key, root, outline, origin: None })
-}
-
 impl Store {
     /// Opens the store in a folder, making one if the folder is missing or empty.
     pub fn create(folder: &Path) -> Result<Store> {
@@ -121,7 +117,11 @@ impl Store {
         check_name(collection)?;
         let pairs = terms.into_iter().map(|(key, term)| Ok((Key::new(key)?, term)));
         let (keys, terms) = pairs.collect::<Result<(Vec<_>, Vec<_>)>>()?;
-        let edits = keys.into_iter().zip(self.add(&terms)?).map(|(key, root)| put(key, root)).collect();
+        let edits = keys
+            .into_iter()
+            .zip(self.add(&terms)?)
+            .map(|(key, (root, outline))| Edit::put(key, root, outline))
+            .collect();
         self.0.edit(|editor| editor.queue(collection, edits))
     }
 
@@ -129,13 +129,13 @@ impl Store {
     pub fn append<'a>(&self, collection: &str, terms: impl IntoIterator<Item = &'a TermGraph>) -> Result<()> {
         check_name(collection)?;
         let roots = self.add(&terms.into_iter().collect::<Vec<_>>())?;
-        self.0.edit(|editor| editor.append(collection, roots, put)).map(drop)
+        self.0.edit(|editor| editor.append(collection, roots)).map(drop)
     }
 
     /// Stores a term under the number after the collection's highest, and returns that key.
     pub fn append_one(&self, collection: &str, term: &TermGraph) -> Result<String> {
         let roots = check_name(collection).and_then(|()| self.add(&[term]))?;
-        self.0.edit(|editor| editor.append(collection, roots, put))?.text().map(Into::into)
+        self.0.edit(|editor| editor.append(collection, roots))?.text().map(Into::into)
     }
 
     /// Removes a key, if it is there. Its nodes stay until [`Store::collect_garbage`].

@@ -11,7 +11,7 @@ use rkyv::{Archive, Deserialize, Serialize};
 use super::{Key, Leaf, Row};
 use crate::backend::{Address, Backend, Change};
 use crate::error::{Error, Result};
-use crate::nodes::NodeId;
+use crate::nodes::{NodeId, Outline};
 
 /// The address of a page of keys has this byte, its collection's name, a NUL and its number.
 pub(crate) const PAGES: u8 = b'k';
@@ -58,6 +58,11 @@ pub(crate) enum Edit {
 }
 
 impl Edit {
+    /// Stores a term that is not the result of a bulk job.
+    pub(crate) fn put(key: Key, root: NodeId, outline: Outline) -> Edit {
+        Edit::Put(Row { key, root, outline, origin: None })
+    }
+
     #[inline]
     fn key(&self) -> &Key {
         match self {

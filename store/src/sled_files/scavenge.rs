@@ -32,6 +32,13 @@ pub(crate) struct Remains {
     values: BTreeMap<Vec<u8>, Vec<Value>>,
 }
 
+/// Whether a record passes its checksum, after any correction.
+#[derive(Clone, Copy, PartialEq)]
+enum Checksum {
+    Passes,
+    Fails,
+}
+
 /// The decoded content of a record.
 enum Event {
     /// A complete node. If `is_sound` (it passed its checksum and decoded fully), any key in its range that it lacks
@@ -105,7 +112,8 @@ impl Remains {
                     .is_some();
             let record = Record::parse(&bytes[at..]).filter(|record| record.segment == number);
             if let Some(record) = &record {
-                let event = self.event(record, offset + at as u64, is_sound).map(|event| (record.page, event));
+                let checksum = if is_sound { Checksum::Passes } else { Checksum::Fails };
+                let event = self.event(record, offset + at as u64, checksum).map(|event| (record.page, event));
                 self.events.extend(event.map(|event| (number * SEGMENT + at as u64, event)));
             }
             at = match record.filter(|_| is_sound) {
@@ -118,7 +126,8 @@ impl Remains {
         }
     }
 
-    fn event(&self, record: &Record<'_>, offset: u64, is_sound: bool) -> Option<Event> {
+    fn event(&self, record: &Record<'_>, offset: u64, checksum: Checksum) -> Option<Event> {
+        let is_sound = checksum == Checksum::Passes;
         let blob = if record.is_blob { Some(self.log.blob(record.position()?).ok()??) } else { None };
         let in_log = Body::in_log(record.body, offset + record.header_len() as u64);
         let body = blob.as_deref().map_or(in_log, Body::of_blob);
