@@ -78,7 +78,8 @@ impl Store {
         Folder::open(folder, Access::Write).and_then(Store::in_folder)
     }
 
-    /// Opens a store for reading, which several processes may do at once. It needs no right to write, and no free space.
+    /// Opens a store for reading, which several processes may do at once. It needs no write permission and no free
+    /// space.
     pub fn open_read_only(folder: &Path) -> Result<Store> {
         Folder::open(folder, Access::Read).and_then(Store::in_folder)
     }
