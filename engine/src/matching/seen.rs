@@ -101,7 +101,7 @@ impl Seen {
             }
         }
         let is_same = |(&old, &new): (&Value, &Value)| match (old, new) {
-            (Value::Run(old), Value::Run(new)) => Run::is_same(heap, (old, &self.pool), (new, pool)),
+            (Value::Run(old), Value::Run(new)) => Run::is_same(heap, old, &self.pool, new, pool),
             (Value::Head(old), Value::Head(new)) => have_same_head(heap, old, new),
             _ => old == new,
         };

@@ -113,7 +113,7 @@ impl Run {
 
     /// Each run comes with its own pool.
     #[inline]
-    pub(super) fn is_same(heap: &Heap, (a, pool): (Run, &[Item]), (b, other_pool): (Run, &[Item])) -> bool {
+    pub(super) fn is_same(heap: &Heap, a: Run, pool: &[Item], b: Run, other_pool: &[Item]) -> bool {
         let is_same_at = |index| a.item(index, heap, pool).is_same(b.item(index, heap, other_pool), heap);
         a.len() == b.len() && ((a == b && a.node != TermId::NONE) || (0..a.len()).all(is_same_at))
     }

@@ -85,6 +85,13 @@ pub(crate) struct FeatureSearch {
     sets: Vec<u32>,
 }
 
+/// Whether a pattern's arguments match the subject's in the order in which they are written.
+#[derive(Clone, Copy, PartialEq)]
+enum ArgumentOrder {
+    AsWritten,
+    Any,
+}
+
 struct Builder<'a> {
     image: &'a Image,
     index: FeatureIndex,
@@ -106,7 +113,7 @@ impl FeatureIndex {
             let (pattern, _) = without_constraints(image, pattern);
             let is_sequence = image.header(pattern).symbol() == Symbol::SEQUENCE;
             let items = if is_sequence { image.args(pattern) } else { std::slice::from_ref(&pattern) };
-            builder.add_arguments(items, false, Feature(0), 0);
+            builder.add_arguments(items, ArgumentOrder::AsWritten, Feature(0), 0);
             std::mem::take(&mut builder.found)
         };
         let needs: Vec<_> = patterns.iter().map(features).collect();
@@ -285,17 +292,23 @@ impl Builder<'_> {
 
         let before = self.found.len();
         if head.is_none_or(|head| head.is_positional(self.image)) {
-            self.add_arguments(args, is_unordered, feature, depth + 1);
+            let order = if is_unordered { ArgumentOrder::Any } else { ArgumentOrder::AsWritten };
+            self.add_arguments(args, order, feature, depth + 1);
         } else if let Some(head) = head.filter(|_| self.searches_subterms) {
             let stays = |&arg: &TermId| !Shape::of(self.image, arg).may_dissolve(self.image, head);
-            self.add_arguments(&args.iter().copied().filter(stays).collect::<Vec<_>>(), true, feature, depth + 1);
+            self.add_arguments(
+                &args.iter().copied().filter(stays).collect::<Vec<_>>(),
+                ArgumentOrder::Any,
+                feature,
+                depth + 1,
+            );
         }
         self.found.extend((self.found.len() == before && key != Key::Any).then_some(feature));
     }
 
-    fn add_arguments(&mut self, args: &[TermId], is_unordered: bool, parent: Feature, depth: usize) {
+    fn add_arguments(&mut self, args: &[TermId], order: ArgumentOrder, parent: Feature, depth: usize) {
         let fixed = |ends: &mut dyn Iterator<Item = &TermId>| {
-            ends.take(if is_unordered { 0 } else { FARTHEST })
+            ends.take(if order == ArgumentOrder::Any { 0 } else { FARTHEST })
                 .take_while(|&&arg| Shape::of(self.image, arg).is_single())
                 .count()
         };

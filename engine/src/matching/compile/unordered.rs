@@ -5,6 +5,13 @@ use crate::matching::pattern::{Element, Name, Op, Register, Subsequence, Unorder
 use crate::rules::each_variable;
 use crate::term::TermId;
 
+/// Whether an anonymous sequence variable takes the arguments that nothing else does.
+#[derive(Clone, Copy, PartialEq)]
+enum Gap {
+    Present,
+    Absent,
+}
+
 impl Compiler<'_> {
     /// Whether two patterns differ at most in the numbers of their anonymous variables.
     pub(super) fn are_twins(&self, a: TermId, b: TermId) -> bool {
@@ -46,7 +53,7 @@ impl Compiler<'_> {
             self.emit(Op::Mark(mark));
             self.placeholder()
         });
-        self.share_out(terms, &[], true, list);
+        self.share_out(terms, &[], Gap::Present, list);
         self.known = known;
         for (mark, fork) in [(inner, failed), (outer, passed)] {
             self.emit(Op::Commit(mark));
@@ -77,11 +84,13 @@ impl Compiler<'_> {
             }
         }
         let names: Vec<_> = variables.iter().filter_map(|&item| self.name(self.nodes.variable(item)?)).collect();
-        self.share_out(&terms, &names, names.len() < variables.len(), list);
+        let gap = if names.len() < variables.len() { Gap::Present } else { Gap::Absent };
+        self.share_out(&terms, &names, gap, list);
     }
 
     /// The single terms pick their arguments in turn, and then the sequence variables share out the rest.
-    fn share_out(&mut self, terms: &[TermId], names: &[Name], has_gap: bool, list: Register) {
+    fn share_out(&mut self, terms: &[TermId], names: &[Name], gap: Gap, list: Register) {
+        let has_gap = gap == Gap::Present;
         // An element that binds nothing and leaves no trace in the rest only has to be able to find an argument.
         let is_picked: Vec<_> = terms.iter().map(|&term| !names.is_empty() || self.is_open(term)).collect();
         let element = |(index, &term): (usize, &TermId)| {

@@ -62,6 +62,20 @@ impl Mark {
     }
 }
 
+/// Whether a write to a cell goes on the trail, so that backtracking undoes it.
+#[derive(Clone, Copy, PartialEq)]
+enum Trailing {
+    Trailed,
+    Untrailed,
+}
+
+/// Whether a run of the matcher may stop early to let the collector run.
+#[derive(Clone, Copy, PartialEq)]
+enum Pausing {
+    Allowed,
+    Never,
+}
+
 /// An operation that has another alternative.
 #[derive(Clone, Copy)]
 struct Choice {
@@ -263,9 +277,9 @@ impl Matcher {
     }
 
     #[inline(always)]
-    fn write(&mut self, cell: usize, value: Value, is_undone: bool) {
+    fn write(&mut self, cell: usize, value: Value, trailing: Trailing) {
         let old = std::mem::replace(&mut self.cells[cell], value.into());
-        if is_undone {
+        if trailing == Trailing::Trailed {
             self.trail.push((cell, old));
         }
     }
@@ -273,7 +287,8 @@ impl Matcher {
     /// Gives a cell a value, which backtracking takes away if the cell is among the first so many.
     #[inline(always)]
     pub(crate) fn bind(&mut self, frame: Frame, variable: u32, value: Value, protected: u32) {
-        self.write((frame.0 + variable) as usize, value, frame.0 + variable < protected);
+        let trailing = if frame.0 + variable < protected { Trailing::Trailed } else { Trailing::Untrailed };
+        self.write((frame.0 + variable) as usize, value, trailing);
     }
 
     #[inline]
@@ -404,7 +419,8 @@ impl Matcher {
         pattern: &Pattern,
         surroundings: Surroundings<'_>,
     ) -> Result<Outcome> {
-        let (Search { choices, given, stage, .. }, may_pause) = (*search, pattern.is_modulo);
+        let Search { choices, given, stage, .. } = *search;
+        let pausing = if pattern.is_modulo { Pausing::Allowed } else { Pausing::Never };
         let mut execution = run::Execution::new(self, pattern, surroundings, search);
         let is_fresh = |execution: &mut run::Execution<'_>| {
             given
@@ -415,9 +431,9 @@ impl Matcher {
             is_fresh(&mut execution)?;
         }
         let has_given = matches!(stage, Stage::HasGivenOne | Stage::Noting);
-        let mut is_found = execution.run((stage == Stage::New).then_some(0), choices as usize, may_pause)?;
+        let mut is_found = execution.run((stage == Stage::New).then_some(0), choices as usize, pausing)?;
         while is_found && has_given && !is_fresh(&mut execution)? {
-            is_found = execution.run(None, choices as usize, may_pause)?;
+            is_found = execution.run(None, choices as usize, pausing)?;
         }
         (search.work, search.unnoted) = (execution.work, execution.unnoted);
         search.stage = if has_given {

@@ -28,6 +28,21 @@ struct Group {
     onwards: [usize; 2],
 }
 
+/// How the variable's part occurs in the other bags that the variable is in.
+#[derive(Clone, Copy, PartialEq)]
+enum InPeers {
+    AnyForm,
+    /// In a bag of another symbol, the part is a single argument: an application of this bag's symbol.
+    Wrapped,
+}
+
+/// Which choice of a count for each group is wanted.
+#[derive(Clone, Copy, PartialEq)]
+enum Counts {
+    First,
+    Next,
+}
+
 /// Whether the number is a sum of the counts, each any number of times.
 fn is_sum(number: usize, counts: &[usize]) -> bool {
     match *counts {
@@ -74,7 +89,7 @@ impl Execution<'_> {
         let (mut groups, mut whole) = (None, None);
         if is_bulk {
             whole = Some(bag.build(self.heap)?);
-            groups = self.groups(portion, whole.expect("it was built"), false)?;
+            groups = self.groups(portion, whole.expect("it was built"), InPeers::AnyForm)?;
         }
         let bulk = groups.as_ref().map(|groups: &Vec<Group>| match groups.first() {
             Some(first) if portion.count > 1 || !portion.peers.is_empty() => first.onwards[1].clamp(fewest, most),
@@ -97,23 +112,20 @@ impl Execution<'_> {
                 let node = whole.map_or_else(|| bag.build(self.heap), Ok)?;
                 whole = Some(node);
                 if groups.is_none() {
-                    groups = self.groups(portion, node, false)?;
+                    groups = self.groups(portion, node, InPeers::AnyForm)?;
                 }
                 let Some(groups) = &groups else { return Ok(false) };
                 let narrowed = self.narrowed(portion, node, size)?;
                 let groups = narrowed.as_ref().unwrap_or(groups);
                 let mut takes = Vec::new();
                 if place == AFTER_THE_FIRST {
-                    self.next_takes(portion, groups, size, (&mut takes, false))?;
+                    self.next_takes(portion, groups, size, &mut takes, Counts::First)?;
                 } else {
                     takes.extend(self.state.words.drain(self.state.words.len() - place..));
                 }
-                if self.next_takes(
-                    portion,
-                    groups,
-                    size,
-                    (&mut takes, place > 0 || (attempt.resumed.is_some_and(|state| state[0] == stage))),
-                )? {
+                let is_resumed = place > 0 || attempt.resumed.is_some_and(|state| state[0] == stage);
+                let wanted = if is_resumed { Counts::Next } else { Counts::First };
+                if self.next_takes(portion, groups, size, &mut takes, wanted)? {
                     self.state.words.extend(&takes);
                     self.offer(attempt, [stage, takes.len()]);
                     let parts = || groups.iter().zip(&takes).map(|(group, &take)| (group.first, take as usize));
@@ -205,11 +217,11 @@ impl Execution<'_> {
         if size < 2 || !matches!(portion.target, Target::Individual(_)) || !portion.peers.iter().any(is_foreign) {
             return Ok(None);
         }
-        Ok(Some(self.groups(portion, node, true)?.unwrap_or_default()))
+        Ok(Some(self.groups(portion, node, InPeers::Wrapped)?.unwrap_or_default()))
     }
 
     /// The groups that the variable can take from, unless one is left that nothing can take.
-    fn groups(&mut self, portion: &Portion, node: TermId, is_wrapped: bool) -> Result<Option<Vec<Group>>> {
+    fn groups(&mut self, portion: &Portion, node: TermId, in_peers: InPeers) -> Result<Option<Vec<Group>>> {
         let (mut groups, mut first, symbol) = (Vec::<Group>::new(), 0, self.heap.header(node).symbol());
         let (takers, total) = (&portion.later.takers, self.heap.arity(node));
         while first < total {
@@ -227,7 +239,7 @@ impl Execution<'_> {
                         .flatten()
                         .any(holds)
             };
-            let is_possible = !is_wrapped || portion.peers.iter().all(is_inside);
+            let is_possible = in_peers == InPeers::AnyForm || portion.peers.iter().all(is_inside);
             let most = if is_possible { self.most_of(portion, symbol, term, len)? } else { 0 };
             let mut group = Group { first, len, most, takers: 0, onwards: [0, most] };
             for (at, taker) in takers.iter().enumerate() {
@@ -253,9 +265,10 @@ impl Execution<'_> {
         portion: &Portion,
         groups: &[Group],
         size: usize,
-        (takes, is_resumed): (&mut Vec<u64>, bool),
+        takes: &mut Vec<u64>,
+        wanted: Counts,
     ) -> Result<bool> {
-        let (mut left, mut is_stuck) = (size - takes.iter().sum::<u64>() as usize, is_resumed);
+        let (mut left, mut is_stuck) = (size - takes.iter().sum::<u64>() as usize, wanted == Counts::Next);
         loop {
             // The most that the next group may give.
             let ceiling = if is_stuck {

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Choice, Frame, Matcher, Search, Surroundings, WORK_A_STEP};
+use super::{Choice, Frame, Matcher, Pausing, Search, Surroundings, Trailing, WORK_A_STEP};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::matching::guard::Operand;
@@ -110,7 +110,8 @@ impl<'a> Execution<'a> {
 
     #[inline(always)]
     pub(super) fn replace(&mut self, register: Register, value: Value) {
-        self.state.write(self.registers + register.0 as usize, value, self.state.choices.len() > self.floor);
+        let trailing = if self.state.choices.len() > self.floor { Trailing::Trailed } else { Trailing::Untrailed };
+        self.state.write(self.registers + register.0 as usize, value, trailing);
     }
 
     #[inline(always)]
@@ -120,7 +121,7 @@ impl<'a> Execution<'a> {
 
     #[inline(always)]
     pub(super) fn bind(&mut self, name: Name, value: Value) {
-        self.state.write(self.variables + name.0 as usize, value, true);
+        self.state.write(self.variables + name.0 as usize, value, Trailing::Trailed);
     }
 
     /// `NONE` stands for one that is not known yet.
@@ -168,7 +169,7 @@ impl<'a> Execution<'a> {
     }
 
     /// Runs from `start`, or else from the latest choice, until it succeeds or only `floor` choices are left.
-    pub(super) fn run(&mut self, mut start: Option<usize>, floor: usize, may_pause: bool) -> Result<bool> {
+    pub(super) fn run(&mut self, mut start: Option<usize>, floor: usize, pausing: Pausing) -> Result<bool> {
         loop {
             let mut attempt = match start.take() {
                 Some(at) => Attempt { at, resumed: None },
@@ -195,7 +196,8 @@ impl<'a> Execution<'a> {
                 };
                 attempt = Attempt { at: next, resumed: None };
             }
-            if may_pause && (self.heap.young_top > self.limits[0] || self.heap.top() > self.limits[1]) {
+            if pausing == Pausing::Allowed && (self.heap.young_top > self.limits[0] || self.heap.top() > self.limits[1])
+            {
                 self.is_paused = true;
                 return Ok(false);
             }
@@ -257,7 +259,7 @@ impl<'a> Execution<'a> {
             Op::Rest { list, name } => match self.value(name) {
                 Value::Run(value) => {
                     self.spend(value.len().min(self.list(list).len()) / 8)?;
-                    return Ok(Run::is_same(self.heap, (value, &self.state.pool), (self.list(list), &self.state.pool)));
+                    return Ok(Run::is_same(self.heap, value, &self.state.pool, self.list(list), &self.state.pool));
                 }
                 _ => self.bind(name, Value::Run(self.list(list))),
             },

@@ -2,6 +2,7 @@
 
 use num_integer::Integer;
 
+use super::Pausing;
 use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::guard::Operand;
@@ -56,7 +57,7 @@ impl Execution<'_> {
             Some(Value::Run(value)) => {
                 let pool = &self.state.pool;
                 let fits = value.len() <= longest && room.allows(value.len());
-                if !fits || !Run::is_same(self.heap, (value, pool), (items.split_at(value.len()).0, pool)) {
+                if !fits || !Run::is_same(self.heap, value, pool, items.split_at(value.len()).0, pool) {
                     return self.spend(if fits { value.len() / 8 } else { 0 }).map(|()| false);
                 }
                 self.replace(split.list, Value::Run(items.split_at(value.len()).1));
@@ -64,7 +65,7 @@ impl Execution<'_> {
                 return split.automaton.map_or(Ok(true), |automaton| self.accepts(automaton, value));
             }
             _ if room.grain == 0 && split.automaton.is_none() => room.allows(longest).then_some(longest),
-            _ => self.next_length(split, items, (room, longest), attempt)?,
+            _ => self.next_length(split, items, room, longest, attempt)?,
         };
         let Some((prefix, rest)) = len.map(|len| items.split_at(len)) else { return Ok(false) };
         split.name.into_iter().for_each(|name| self.bind(name, Value::Run(prefix)));
@@ -78,7 +79,8 @@ impl Execution<'_> {
         &mut self,
         split: &Split,
         items: Run,
-        (room, longest): (Room, usize),
+        room: Room,
+        longest: usize,
         attempt: Attempt,
     ) -> Result<Option<usize>> {
         let next = match split.next.1.map(|name| self.value(name)) {
@@ -109,7 +111,7 @@ impl Execution<'_> {
             }
             return self.spend(skipped.unwrap_or(longest - first) / 8).map(|()| found);
         }
-        self.next_guided_length(split, items, (room, longest), next, attempt)
+        self.next_guided_length(split, items, room, longest, next, attempt)
     }
 
     /// The next place at which a term passes a filter, and a bit for each later one. Finding them all at once takes no
@@ -144,7 +146,8 @@ impl Execution<'_> {
         &mut self,
         split: &Split,
         items: Run,
-        (room, longest): (Room, usize),
+        room: Room,
+        longest: usize,
         next: Filter,
         attempt: Attempt,
     ) -> Result<Option<usize>> {
@@ -255,7 +258,7 @@ impl Execution<'_> {
         let ((start, subject), heights, floor) =
             (self.pattern.tests[test], self.state.heights(), self.state.choices.len());
         self.set(subject, Value::Term(item.term));
-        let passes = self.run(Some(start), floor, false)?;
+        let passes = self.run(Some(start), floor, Pausing::Never)?;
         self.state.choices.truncate(floor);
         self.state.restore(heights);
         Ok(passes)

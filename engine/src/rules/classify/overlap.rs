@@ -78,7 +78,7 @@ fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'
         let tests = rule.goals.iter().map_while(|goal| match *goal {
             Goal::Test { predicate, operands, expected, .. } if !goal.normalises() => {
                 let operands = operands.map(operand).map(|operand| equals.get(&operand).copied().unwrap_or(operand));
-                Some(Comparison::of(predicate, operands, expected))
+                Some(Comparison::of(predicate, operands).map(|test| if expected { test } else { test.negated() }))
             }
             _ => None,
         });
@@ -97,15 +97,19 @@ fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'
 }
 
 impl Comparison {
-    fn of(predicate: Predicate, operands: [Operand; 2], expected: bool) -> Option<Comparison> {
+    fn of(predicate: Predicate, operands: [Operand; 2]) -> Option<Comparison> {
         let (is_numeric, order) = match predicate {
             Predicate::Numeric(order) => (true, order),
             Predicate::Standard(order) => (false, order),
             Predicate::Identical => (false, Ordering::Equal),
             _ => return None,
         };
-        let passes = [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|outcome| (outcome == order) == expected);
+        let passes = [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|outcome| outcome == order);
         Some(Comparison { is_numeric, operands, passes })
+    }
+
+    fn negated(self) -> Comparison {
+        Comparison { passes: self.passes.map(|passes| !passes), ..self }
     }
 
     fn is_false(&self, base: &RuleBase) -> bool {
