@@ -11,6 +11,8 @@ pub(super) const FEW: usize = 16;
 
 /// So many arguments are as quick to scan as to search if the scan only compares handles.
 const SCANNED: usize = 64;
+/// What is known of one bag is carried over to another only if they differ by at most this many arguments.
+pub(super) const MOST_CHANGES: usize = 64;
 
 #[derive(Clone)]
 pub(super) struct Bag {

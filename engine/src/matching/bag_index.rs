@@ -6,14 +6,13 @@
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
+use super::bag::MOST_CHANGES;
 use super::lookup::Lookup;
 use crate::term::{Change, Heap, Nodes, TermId};
 
 const MOST_TABLES: usize = 16;
 /// A table is made after so many scans of the whole bag.
 const SCANS_A_TABLE: usize = 4;
-/// A bag that differs from a table's by more arguments is taken for another bag.
-const MOST_CHANGES: usize = 64;
 
 struct Table {
     lookup: Lookup,

@@ -10,7 +10,7 @@ use super::{Evaluations, Label, Procedures, Rule, Shape, Transitions};
 use crate::error::Result;
 use crate::sorts::Signature;
 use crate::syntax::Operators;
-use crate::term::{FlatArities, Heap, Image, Nodes, Symbol, TermId};
+use crate::term::{FlatArities, Heap, Image, Nodes, Symbol, TermId, VariableKind};
 
 /// A ground term of this size is handled as one constant, and not node by node.
 const LARGE: u8 = 96;
@@ -125,6 +125,10 @@ impl RuleBase {
 
     pub(crate) fn is_ground(&self, term: TermId) -> bool {
         self.ground_sizes[term.index()] > 0
+    }
+
+    pub(crate) fn is_individual_variable(&self, term: TermId) -> bool {
+        self.image.variable(term).is_some_and(|variable| variable.kind == VariableKind::Individual)
     }
 
     pub(crate) fn is_large(&self, term: TermId) -> bool {

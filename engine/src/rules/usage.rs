@@ -145,15 +145,20 @@ impl Usage {
 /// Symmetry is looked for only in a right side of up to so many variables.
 const FEW_VARIABLES: usize = 64;
 
+/// If the predicate is a comparison: whether it is numeric, and the ordering for which it holds.
+pub(super) fn as_comparison(predicate: Predicate) -> Option<(bool, Ordering)> {
+    match predicate {
+        Predicate::Numeric(order) => Some((true, order)),
+        Predicate::Standard(order) => Some((false, order)),
+        Predicate::Identical => Some((false, Ordering::Equal)),
+        _ => None,
+    }
+}
+
 /// The condition as something for the matcher to prune by, if it compares variables or constants.
 fn guard(nodes: &dyn Nodes, rule: &Rule, condition: &Condition) -> Option<Guard> {
     let &Condition::Test { predicate, operands, expected, .. } = condition else { return None };
-    let (is_numeric, order) = match predicate {
-        Predicate::Numeric(order) => (true, order),
-        Predicate::Standard(order) => (false, order),
-        Predicate::Identical => (false, Ordering::Equal),
-        _ => return None,
-    };
+    let (is_numeric, order) = as_comparison(predicate)?;
     let is_simple = |value: Value| match Shape::of(nodes, value.term()) {
         _ if matches!(value, Value::NormalForm(..)) => false,
         Shape::Individual(variable) => !rule.is_open(variable),

@@ -124,10 +124,7 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
         steps.iter().flat_map(Step::terms).chain(tested.iter().copied()).filter(|&other| other == variable).count()
     };
     let is_idle = |variable: TermId| uses(variable) == 1 && first_uses.contains_key(&variable);
-    let kind = |term: TermId| base.image.variable(term).map(|own| own.kind);
-    let is_individual = |&term: &TermId| kind(term) == Some(VariableKind::Individual);
-    let takes_terms =
-        |step: &Step| !matches!(step, Step::Remove { value, .. } if !base.is_ground(*value) && !is_individual(value));
+    let takes_terms = |step: &Step| !matches!(step, Step::Remove { value, .. } if !base.is_ground(*value) && !base.is_individual_variable(*value));
     let mut inner: HashSet<_> = steps[at].registers().1.collect();
     for (index, step) in steps.iter().enumerate().skip(at) {
         let (from, filled) = step.registers();
@@ -155,7 +152,8 @@ fn inputs(base: &RuleBase, steps: &[Step], at: usize, setting: &Setting<'_>) -> 
     inputs.sort_unstable();
     inputs.dedup();
     // A plan holds a function variable's value as a term with that head.
-    let is_term = |&term: &TermId| is_individual(&term) || kind(term) == Some(VariableKind::Function);
+    let is_function = |term| base.image.variable(term).is_some_and(|own| own.kind == VariableKind::Function);
+    let is_term = |&term: &TermId| base.is_individual_variable(term) || is_function(term);
     (inputs.iter().all(is_term) && !steps[at..].iter().any(has_outer_key)).then_some(inputs)
 }
 
@@ -189,9 +187,7 @@ impl Outer<'_> {
             Step::Remove { value, .. } if self.base.is_ground(value) => {
                 Role { symbol: Some(image.header(value).symbol()), link: None }
             }
-            Step::Remove { value, .. }
-                if image.variable(value).is_some_and(|own| own.kind == VariableKind::Individual) =>
-            {
+            Step::Remove { value, .. } if self.base.is_individual_variable(value) => {
                 let link = self.by_places(|variable| (variable == value).then_some(LinkKey::Whole));
                 Role {
                     symbol: None,

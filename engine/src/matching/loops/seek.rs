@@ -5,13 +5,13 @@ use super::history::{Histories, Note, Recalling, RuledOut, Run};
 use super::role::Role;
 use crate::error::Result;
 use crate::matching::Matcher;
+use crate::matching::bag::MOST_CHANGES;
 use crate::matching::bag_index::BagIndexes;
 use crate::matching::lookup::Lookup;
 use crate::runtime::Runtime;
 use crate::term::{Change, Header, Heap, Nodes, Symbol, TermId};
 
-/// A bag that differs from an earlier one by more arguments is searched afresh, as is one with more new partners.
-const MOST_CHANGES: usize = 64;
+/// With more new arguments than this to pair the old candidates with, the bag is searched afresh.
 const MOST_PARTNERS: usize = 32;
 
 /// Its values are the lookup's keys, so many `inputs` for its history, and the twin's argument if it has a twin.

@@ -13,7 +13,7 @@ use crate::matching::lookup::Lookup;
 use crate::matching::modulo::{Choose, Later, Missing, Modulo, Portion, Spreading, Target};
 use crate::matching::pattern::{self, Filter, Name, Op, Pattern, Split};
 use crate::rules::{Head, RuleBase, Shape, basic_sorts, without_constraints};
-use crate::term::{Nodes, Symbol, TermId, VariableKind, Variant};
+use crate::term::{Nodes, Symbol, TermId, Variant};
 
 /// Past this many operations, or this many patterns that compete for the arguments of one bag, the matcher's pruning is worth more
 /// than the loops save.
@@ -79,8 +79,9 @@ impl Pattern {
     /// The loops for the pattern that this was compiled from, if it has them.
     pub(crate) fn loops(&self, base: &RuleBase, whole: TermId, setting: &Setting<'_>) -> Option<Loops> {
         let (image, (_, constraints)) = (&base.image, without_constraints(&base.image, whole));
-        let is_individual = |term| image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
-        let is_sort = |&[variable, sorts]: &[TermId; 2]| is_individual(variable) && basic_sorts(image, sorts).is_some();
+        let is_sort = |&[variable, sorts]: &[TermId; 2]| {
+            base.is_individual_variable(variable) && basic_sorts(image, sorts).is_some()
+        };
         let may_repeat = self.repeats.is_some() && setting.is_costly;
         let is_plain = !self.is_modulo || image.theories().variant == Variant::Plain;
         if may_repeat || !is_plain || self.ops.len() > MOST_OPS || !constraints.iter().all(is_sort) {

@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use foldhash::{HashMap, HashSet};
 
 use super::Goal;
+use crate::rules::usage::as_comparison;
 use crate::rules::{RuleBase, TermClass, Value, is_fixed, without_constraints};
 use crate::runtime::Predicate;
 use crate::term::{Nodes, TermId};
@@ -98,12 +99,7 @@ fn may_overlap(base: &RuleBase, earlier: &Alternative<'_>, later: &Alternative<'
 
 impl Comparison {
     fn of(predicate: Predicate, operands: [Operand; 2]) -> Option<Comparison> {
-        let (is_numeric, order) = match predicate {
-            Predicate::Numeric(order) => (true, order),
-            Predicate::Standard(order) => (false, order),
-            Predicate::Identical => (false, Ordering::Equal),
-            _ => return None,
-        };
+        let (is_numeric, order) = as_comparison(predicate)?;
         let passes = [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|outcome| outcome == order);
         Some(Comparison { is_numeric, operands, passes })
     }

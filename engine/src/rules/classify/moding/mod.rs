@@ -147,10 +147,11 @@ impl Moding<'_> {
     /// Whether it has only individual variables, and none below a symbol that moves or drops its arguments.
     fn is_first_order(&self, term: TermId) -> bool {
         let image = &self.base.image;
-        let is_individual = |term| image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
         let is_rigid =
             |term| is_fixed(image, term) && !image.theories().has_identity(Some(image.header(term).symbol()));
-        self.base.subterms(term).all(|term| self.base.is_ground(term) || is_individual(term) || is_rigid(term))
+        self.base
+            .subterms(term)
+            .all(|term| self.base.is_ground(term) || self.base.is_individual_variable(term) || is_rigid(term))
     }
 
     /// Whether its unifiers with a ground term are its matchers, in their order. Under a commutative symbol they are more,
@@ -247,12 +248,11 @@ impl Moding<'_> {
             let singles = image.args(term).iter().filter(|&&arg| Shape::of(image, arg).is_single());
             base.is_ground(term) || !image.theories().of(image.header(term).symbol()).permutes() || singles.count() <= 1
         };
-        let is_individual = |term| image.variable(term).is_some_and(|own| own.kind == VariableKind::Individual);
         for condition in next.iter().take_while(|_| base.subterms(pattern).all(has_one_order)) {
             let &Condition::Unify([Value::Term(a), Value::Term(b)]) = condition else { break };
             let (known, stand_in) = if self.is_ground(a) { (a, b) } else { (b, a) };
             let is_in_pattern = base.variables(without_constraints(image, pattern).0).any(|own| own == stand_in);
-            if !is_individual(known) || !is_individual(stand_in) || !self.is_ground(known) {
+            if !base.is_individual_variable(known) || !base.is_individual_variable(stand_in) || !self.is_ground(known) {
                 break;
             }
             if is_in_pattern && self.as_free(stand_in) == Some(stand_in) {
