@@ -18,7 +18,7 @@ struct Table {
     lookup: Lookup,
     bag: TermId,
     /// The arguments by their digests, in the bag's order.
-    filed: HashMap<u64, SmallVec<[TermId; 4]>>,
+    by_digest: HashMap<u64, SmallVec<[TermId; 4]>>,
 }
 
 #[derive(Default)]
@@ -33,12 +33,12 @@ impl Table {
     fn apply(&mut self, heap: &Heap, change: Change) {
         let (Change::Added { term, .. } | Change::Removed { term, .. }) = change;
         let Some(digest) = self.lookup.digest_of_term(heap, term) else { return };
-        let terms = self.filed.entry(digest).or_default();
+        let terms = self.by_digest.entry(digest).or_default();
         let place = terms.partition_point(|&other| heap.compare(other, term).is_lt());
         match change {
             Change::Added { .. } => terms.insert(place, term),
             Change::Removed { .. } if terms.len() > 1 => _ = terms.remove(place),
-            Change::Removed { .. } => _ = self.filed.remove(&digest),
+            Change::Removed { .. } => _ = self.by_digest.remove(&digest),
         }
     }
 
@@ -55,31 +55,31 @@ impl Table {
 
 impl BagIndexes {
     /// The bag's arguments with this digest, if it has a table for the lookup.
-    pub(super) fn filed(&mut self, heap: &Heap, lookup: &Lookup, bag: TermId, digest: u64) -> Option<&[TermId]> {
+    pub(super) fn by_digest(&mut self, heap: &Heap, lookup: &Lookup, bag: TermId, digest: u64) -> Option<&[TermId]> {
         let place = self.tables.iter_mut().position(|table| table.lookup == *lookup && table.follow(heap, bag))?;
         self.tables[..=place].rotate_right(1);
-        Some(self.tables[0].filed.get(&digest).map_or(&[], |terms| terms))
+        Some(self.tables[0].by_digest.get(&digest).map_or(&[], |terms| terms))
     }
 
     /// Notes that a lookup has passed over so many of the bag's arguments.
     pub(super) fn count_scan(&mut self, heap: &Heap, lookup: &Lookup, bag: TermId, passed: usize) {
         self.scanned += passed;
         if self.scanned > SCANS_A_TABLE * heap.arity(bag) {
-            let mut filed = HashMap::<_, SmallVec<_>>::default();
+            let mut by_digest = HashMap::<_, SmallVec<_>>::default();
             for &term in heap.runs(bag, 0..heap.arity(bag)).flatten() {
                 lookup
                     .digest_of_term(heap, term)
                     .into_iter()
-                    .for_each(|digest| filed.entry(digest).or_default().push(term));
+                    .for_each(|digest| by_digest.entry(digest).or_default().push(term));
             }
             self.tables.truncate(MOST_TABLES - 1);
-            self.tables.insert(0, Table { lookup: lookup.clone(), bag, filed });
+            self.tables.insert(0, Table { lookup: lookup.clone(), bag, by_digest });
             self.scanned = 0;
         }
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.tables.iter().map(|table| table.filed.capacity() * size_of::<(u64, SmallVec<[TermId; 4]>)>()).sum()
+        self.tables.iter().map(|table| table.by_digest.capacity() * size_of::<(u64, SmallVec<[TermId; 4]>)>()).sum()
     }
 
     /// The bags, which may be young. Their arguments never are.

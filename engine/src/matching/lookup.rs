@@ -123,7 +123,7 @@ impl Lookup {
         self.first(heap, bag, keys).map_or(0..0, |(start, _)| start..end())
     }
 
-    fn likeness(&self, heap: &Heap, term: TermId) -> u64 {
+    fn arguments_hash(&self, heap: &Heap, term: TermId) -> u64 {
         let Some(ignored) = &self.ignored else { return 0 };
         let args =
             if self.symbol == Some(heap.header(term).symbol()) { heap.args(term) } else { std::slice::from_ref(&term) };
@@ -131,8 +131,8 @@ impl Lookup {
         counted.fold(0, |sum, arg| sum.wrapping_add(scattered(arg.0.into())))
     }
 
-    fn digest(places: impl Iterator<Item = TermId>, likeness: u64) -> u64 {
-        places.fold(likeness, |digest, term| scattered(digest ^ u64::from(term.0)))
+    fn digest(places: impl Iterator<Item = TermId>, arguments_hash: u64) -> u64 {
+        places.fold(arguments_hash, |digest, term| scattered(digest ^ u64::from(term.0)))
     }
 
     /// What an index files a term under, unless no keys can ask for it.
@@ -140,12 +140,12 @@ impl Lookup {
         let has_places = self.places.last().is_none_or(|&last| last < heap.arity(term));
         let known = self.places.iter().map(|&place| heap.argument(term, place));
         (has_places && self.symbol == Some(heap.header(term).symbol()))
-            .then(|| Lookup::digest(known, self.likeness(heap, term)))
+            .then(|| Lookup::digest(known, self.arguments_hash(heap, term)))
     }
 
     fn digest_of_keys(&self, heap: &Heap, keys: &[TermId]) -> u64 {
         let (known, like) = keys.split_at(self.places.len());
-        Lookup::digest(known.iter().copied(), like.first().map_or(0, |&like| self.likeness(heap, like)))
+        Lookup::digest(known.iter().copied(), like.first().map_or(0, |&like| self.arguments_hash(heap, like)))
     }
 
     /// The tests of a term that need no keys.
@@ -181,10 +181,10 @@ impl Lookup {
         let is_wanted = |index, term| self.admits(heap, bag, index, term) && is_free(index, term);
         let digest = (!self.is_ordered()).then(|| self.digest_of_keys(heap, keys));
         if let Some(digest) = digest.filter(|_| indices.len() > heap.widest_narrow())
-            && let Some(filed) = indexes.filed(heap, self, bag, digest)
+            && let Some(by_digest) = indexes.by_digest(heap, self, bag, digest)
         {
             let from = heap.argument(bag, indices.start);
-            let later = &filed[filed.partition_point(|&term| heap.compare(term, from).is_lt())..];
+            let later = &by_digest[by_digest.partition_point(|&term| heap.compare(term, from).is_lt())..];
             let found = later.chunk_by(|a, b| a == b).find_map(|copies| {
                 let first = heap.lower_bound(bag, |arg| heap.compare(arg, copies[0]).is_lt()).0;
                 let mut places = first.max(indices.start)..indices.end.min(first + copies.len());

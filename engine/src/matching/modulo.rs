@@ -109,7 +109,7 @@ pub(super) enum Ordering {
 
 /// The operations of a regular expression's walk over the arguments of a symbol with a theory.
 pub(super) enum Walking {
-    Raise(Register),
+    Set(Register),
     Clear(Register),
     IsSet(Register),
     IsClear(Register),

@@ -44,12 +44,12 @@ impl Filter {
 #[derive(Clone, Copy)]
 pub(super) struct Label {
     pub(super) filter: Filter,
-    pub(super) rest: Rest,
+    pub(super) rest: ExtraTest,
 }
 
 /// What a [`Label`] asks beyond its filter.
 #[derive(Clone, Copy)]
-pub(super) enum Rest {
+pub(super) enum ExtraTest {
     Nothing,
     /// The term passes the program of this index in [`Pattern::tests`].
     Test(usize),

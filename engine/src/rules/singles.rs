@@ -137,7 +137,7 @@ impl Group<'_> {
         head == Head::Symbol(self.symbol) && (1..=2).contains(&args.len()) && args.iter().all(is_anonymous)
     }
 
-    fn is_it(&self, term: TermId) -> bool {
+    fn is_the_variable(&self, term: TermId) -> bool {
         self.nodes.variable(term) == Some(self.variable)
     }
 
@@ -188,7 +188,9 @@ impl Group<'_> {
                 let outcome = self.test(predicate, [a, b]);
                 if expected { outcome } else { outcome.negated() }
             }
-            Condition::Match { value: Value::Term(term), pattern } if self.is_it(term) => self.matching(pattern),
+            Condition::Match { value: Value::Term(term), pattern } if self.is_the_variable(term) => {
+                self.matching(pattern)
+            }
             Condition::Match { value: Value::Term(_), .. } => Outcome::HoldsOrFails,
             Condition::Not(ref inner) => self.conjunction(inner).negated(),
             Condition::Limit(None, ref inner) => match inner.split_last() {
@@ -201,11 +203,11 @@ impl Group<'_> {
     }
 
     fn test(&self, predicate: Predicate, [a, b]: [TermId; 2]) -> Outcome {
-        let differs = |own, other| self.is_it(own) && !self.may_equal(other);
+        let differs = |own, other| self.is_the_variable(own) && !self.may_equal(other);
         match predicate {
             Predicate::Identical if differs(a, b) || differs(b, a) => Outcome::Fails,
             Predicate::Identical | Predicate::Standard(_) | Predicate::Numeric(_) => Outcome::HoldsOrFails,
-            _ if !self.is_it(a) => Outcome::HoldsOrFails,
+            _ if !self.is_the_variable(a) => Outcome::HoldsOrFails,
             Predicate::Compound => Outcome::Holds,
             Predicate::Integer
             | Predicate::Float

@@ -274,7 +274,7 @@ fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
             let is_half = matches!(individuals[..], [a, b] if a != b && args.len() == 2 && count(&in_right, variable) > 0
             && [rule.left, rule.right].iter().all(|&side| {
                 let side = without_constraints(nodes, side).0;
-                spelling(nodes, side, [a.0, b.0]) == spelling(nodes, side, [b.0, a.0])
+                encoding(nodes, side, [a.0, b.0]) == encoding(nodes, side, [b.0, a.0])
             }));
             bulk.extend((is_repeated || is_half).then_some(variable.number));
         }
@@ -283,7 +283,7 @@ fn bulk(nodes: &dyn Nodes, rule: &Rule) -> Vec<u32> {
 }
 
 /// A term as numbers, in which two of its variables show by their places and commutative arguments are sorted.
-fn spelling(nodes: &dyn Nodes, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
+fn encoding(nodes: &dyn Nodes, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
     if let Some(place) = pair.iter().position(|&variable| variable == term) {
         return vec![0, place as u32];
     }
@@ -292,7 +292,7 @@ fn spelling(nodes: &dyn Nodes, term: TermId, pair: [TermId; 2]) -> Vec<u32> {
     if !has_pair {
         return vec![1, term.0];
     }
-    let mut args: Vec<_> = nodes.args(term).iter().map(|&arg| spelling(nodes, arg, pair)).collect();
+    let mut args: Vec<_> = nodes.args(term).iter().map(|&arg| encoding(nodes, arg, pair)).collect();
     if nodes.theories().of(nodes.header(term).symbol()).permutes() {
         args.sort_unstable();
     }

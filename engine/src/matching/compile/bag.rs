@@ -17,7 +17,7 @@ use crate::term::{Symbol, TermId, Variable, VariableKind, Variant};
 const MOST_ORDERED: usize = 64;
 
 /// A bag that waits to be shared out among its variables.
-pub(super) struct Waiting {
+pub(super) struct PendingBag {
     arguments: Arguments,
     variables: Vec<TermId>,
     /// The registers of the arguments that its other patterns have chosen.
@@ -75,8 +75,9 @@ impl<'a> Compiler<'a> {
                 self.modulo(Modulo::Feasible { bag, elements });
             }
             let element = elements.remove(self.most_constrained(&elements));
-            let twin =
-                chosen.iter().rfind(|(other, _)| !self.facts[&element].is_open && self.are_twins(element, *other));
+            let twin = chosen
+                .iter()
+                .rfind(|(other, _)| !self.facts[&element].needs_full_match && self.are_twins(element, *other));
             let (after, to) = (twin.map(|twin| twin.1), self.register());
             let fixed = self.fixed_arguments(element);
             let (places, keys) = (0..).zip(fixed).filter_map(|(at, &arg)| Some((at, self.known_term(arg)?))).unzip();
@@ -95,14 +96,14 @@ impl<'a> Compiler<'a> {
             (lookup.alike, lookup.ignored) = (alike, ignored);
             self.modulo(Modulo::Choose(Choose { bag, element, lookup, keys, like, after, to }));
             each_variable(self.nodes, element, |variable| self.ambiguities += usize::from(variable.is_anonymous));
-            self.whole(element, to);
+            self.match_term(element, to);
             chosen.push((element, to));
         }
         if let Some((mark, ambiguities)) = mark {
             self.emit(Op::Commit(mark));
             self.ambiguities = ambiguities;
         }
-        self.bags.push(Waiting { arguments, variables, chosen: chosen.into_iter().map(|(_, to)| to).collect() });
+        self.bags.push(PendingBag { arguments, variables, chosen: chosen.into_iter().map(|(_, to)| to).collect() });
     }
 
     /// The pattern to choose for next: one that its variables pin down, or else one that pins down others.
@@ -111,7 +112,7 @@ impl<'a> Compiler<'a> {
         let score = |&at: &usize| {
             let (element, own) = (elements[at], &names[at]);
             let shared = own.iter().filter(|name| self.survey.shared.contains(name)).count();
-            let is_pinned = self.facts[&element].is_open && own.is_empty();
+            let is_pinned = self.facts[&element].needs_full_match && own.is_empty();
             (
                 is_pinned,
                 self.known_prefix(element).len(),
@@ -182,14 +183,14 @@ impl<'a> Compiler<'a> {
                     .filter_map(|&item| self.name_of(item))
                     .any(|name| self.survey.shared.contains(&name));
                 (
-                    !self.is_decided_within(&self.bags[at]),
+                    !self.is_bound_by_inner_bag(&self.bags[at]),
                     variables.len() <= 1,
                     is_shared,
                     std::cmp::Reverse(variables.len()),
                 )
             };
             let best = (0..self.bags.len()).rev().max_by_key(score);
-            let Waiting { arguments, mut variables, .. } = self.bags.remove(best.expect("a bag waits"));
+            let PendingBag { arguments, mut variables, .. } = self.bags.remove(best.expect("a bag waits"));
             while let Some(item) = self.next_variable(&variables) {
                 self.give(item, &mut variables, &[], arguments);
             }
@@ -200,10 +201,10 @@ impl<'a> Compiler<'a> {
 
     /// Whether a bag's one variable is also all that one of its arguments leaves open, as `A` is in `A + N * A` if `N` is a
     /// number. It is then cheaper to look for that argument's value of it than to build the rest of the bag.
-    fn is_decided_within(&self, outer: &Waiting) -> bool {
+    fn is_bound_by_inner_bag(&self, outer: &PendingBag) -> bool {
         let has_class =
             |item: &TermId| self.nodes.variable(*item).is_some_and(|variable| self.class(variable).is_some());
-        let decides = |inner: &Waiting| {
+        let decides = |inner: &PendingBag| {
             outer.chosen.contains(&inner.arguments.parent)
                 && inner.variables.iter().filter(|item| !has_class(item)).eq(&outer.variables)
         };
@@ -252,7 +253,7 @@ impl<'a> Compiler<'a> {
             // Nothing can take what it leaves.
             later.takers.push((usize::MAX, None));
         }
-        let has_it = |bag: &&Waiting| is_exact && bag.variables.contains(&item);
+        let has_it = |bag: &&PendingBag| is_exact && bag.variables.contains(&item);
         let peers: Vec<_> = self.bags.iter().filter(has_it).map(|bag| bag.arguments.list).collect();
         let variable = self.nodes.variable(item).expect("it is a variable");
         self.variable(variable, arguments, |portion| {

@@ -104,7 +104,7 @@ impl<'a> Compiler<'a> {
         [parent, before, after]: [Register; 3],
     ) {
         let arguments = |list| Arguments { parent, head, list, arrangement, wraps: None };
-        self.settled(|this| {
+        self.completely(|this| {
             if arrangement.permutes {
                 let bag = this.register();
                 this.walking(Walking::OpenAround { from: parent, before, bag });
@@ -146,7 +146,7 @@ impl<'a> Compiler<'a> {
         } else {
             self.walk_some(layer.sides[0], arguments(before), Source::Grouped(arguments(before)));
             self.walking(Walking::Suffix { list: after, to: outer });
-            self.settled(|this| this.all_arguments(layer.sides[1], arguments(outer)));
+            self.completely(|this| this.all_arguments(layer.sides[1], arguments(outer)));
         }
         self.either(None, |this, ends| {
             if !ends {

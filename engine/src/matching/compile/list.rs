@@ -36,7 +36,7 @@ impl<'a> Compiler<'a> {
         let start = items.iter().position(|&item| self.is_sequence_variable(item)).unwrap_or(items.len());
         let end = items.iter().rposition(|&item| self.is_sequence_variable(item)).map_or(start, |last| last + 1);
         let registers = self.take(list, start, items.len() - end);
-        items[..start].iter().zip(&registers).for_each(|(&item, &from)| self.term(item, from, problems));
+        items[..start].iter().zip(&registers).for_each(|(&item, &from)| self.match_fixed_part(item, from, problems));
         match items[start..end] {
             [] => _ = self.emit(Op::IsEmpty(list)),
             ref gaps if gaps.iter().all(|&item| self.is_gap(item)) => {}
@@ -46,7 +46,10 @@ impl<'a> Compiler<'a> {
             }
             _ => problems.push(Problem::List(&items[start..end], list)),
         }
-        items[end..].iter().zip(&registers[start..]).for_each(|(&item, &from)| self.term(item, from, problems));
+        items[end..]
+            .iter()
+            .zip(&registers[start..])
+            .for_each(|(&item, &from)| self.match_fixed_part(item, from, problems));
     }
 
     pub(super) fn lengths(&self, rest: &[TermId]) -> Lengths {
@@ -125,7 +128,7 @@ impl<'a> Compiler<'a> {
                         let count = items[index..].iter().take_while(|&&item| !self.is_sequence_variable(item)).count();
                         taken = self.take(list, count, 0).into();
                     }
-                    self.whole(item, taken.pop_front().expect("the item was taken"));
+                    self.match_term(item, taken.pop_front().expect("the item was taken"));
                 }
             } else if rest.first().is_none_or(|&next| !self.is_gap(next)) {
                 self.ambiguities += usize::from(last_gap.is_some());

@@ -18,7 +18,7 @@ mod walk_bag;
 use foldhash::{HashMap, HashSet};
 
 use super::modulo::{Levels, Modulo};
-use super::pattern::{Descend, Filter, Fresh, Label, Name, Op, Pattern, Register, Rest};
+use super::pattern::{Descend, ExtraTest, Filter, Fresh, Label, Name, Op, Pattern, Register};
 use super::pretest::Summary;
 use crate::error::{Error, Result};
 use crate::rules::{Head, Shape, may_collapse, root_symbol, spreads_one_way, without_constraints};
@@ -33,7 +33,7 @@ const MOST_OPS: usize = 1 << 23;
 struct Facts {
     is_ground: bool,
     /// Whether a test that binds nothing could admit too much.
-    is_open: bool,
+    needs_full_match: bool,
     has_hole: bool,
     least: Summary,
 }
@@ -81,7 +81,7 @@ struct Compiler<'a> {
     young: HashSet<u32>,
     /// The flag of each sequence variable that may be loose by now. See [`super::modulo::Ordering`].
     loose: HashMap<Name, Register>,
-    bags: Vec<bag::Waiting>,
+    bags: Vec<bag::PendingBag>,
     /// How many sequence variables get their values a term at a time, and whether those can be endless.
     regrouped: usize,
     deepens: bool,
@@ -122,14 +122,14 @@ impl Pattern {
         compiler.pattern.is_sequence = nodes.header(term).symbol() == Symbol::SEQUENCE;
         let (subject, deepening) = (compiler.register(), compiler.placeholder());
         compiler.young.insert(subject.0);
-        compiler.flag_those_in_loops();
-        compiler.settled(|this| this.whole(term, subject));
+        compiler.allocate_flags_for_repetitions();
+        compiler.completely(|this| this.match_term(term, subject));
         // A variable may have its value from before the match, or be loose.
         for name in compiler.referrers_first(&constrained) {
             compiler.give_every_order(name);
             if compiler.known.insert(name) {
                 let known = compiler.known.clone();
-                compiler.settled(|this| this.solve(Problem::Constraints(name), Place::Last));
+                compiler.completely(|this| this.solve(Problem::Constraints(name), Place::Last));
                 compiler.known = known;
             }
         }
@@ -168,7 +168,7 @@ impl Pattern {
         while let Some(&term) = compiler.tested.get(compiler.pattern.tests.len()) {
             let subject = compiler.register();
             compiler.pattern.tests.push((compiler.here(), subject));
-            compiler.settled(|this| this.whole(term, subject));
+            compiler.completely(|this| this.match_term(term, subject));
             compiler.emit(Op::Succeed);
         }
         compiler.pattern.has_loops |= compiler.regrouped > 0;
@@ -244,23 +244,24 @@ impl<'a> Compiler<'a> {
             return facts;
         }
         let parts: Vec<_> = self.nodes.args(term).iter().map(|&arg| self.facts(arg)).collect();
-        let (is_open, has_hole) = (parts.iter().any(|part| part.is_open), parts.iter().any(|part| part.has_hole));
-        let mut facts = Facts { is_open, has_hole, ..Facts::default() };
+        let (needs_full_match, has_hole) =
+            (parts.iter().any(|part| part.needs_full_match), parts.iter().any(|part| part.has_hole));
+        let mut facts = Facts { needs_full_match, has_hole, ..Facts::default() };
         match self.shape(term) {
             Shape::Leaf => {
                 (facts.is_ground, facts.least) =
                     (true, Summary::of(Some(self.nodes.header(term).symbol()), [].into_iter()))
             }
             Shape::Individual(variable) => {
-                (facts.is_open, facts.least) = (!variable.is_anonymous, Summary::of(None, [].into_iter()))
+                (facts.needs_full_match, facts.least) = (!variable.is_anonymous, Summary::of(None, [].into_iter()))
             }
-            Shape::Sequence(variable) => facts.is_open = !variable.is_anonymous,
+            Shape::Sequence(variable) => facts.needs_full_match = !variable.is_anonymous,
             Shape::Context(..) => facts.least = parts[1].least,
             Shape::Application { head, args, is_unordered } => {
                 let symbol = if let Head::Symbol(symbol) = head { Some(symbol) } else { None };
                 let (parts, is_positional) = (&parts[parts.len() - args.len()..], head.is_positional(self.nodes));
                 facts.is_ground = symbol.is_some() && !is_unordered && parts.iter().all(|arg| arg.is_ground);
-                facts.is_open |= (is_unordered || !is_positional) && has_hole;
+                facts.needs_full_match |= (is_unordered || !is_positional) && has_hole;
                 let stays =
                     |&(&arg, _): &(&TermId, _)| is_positional || !self.shape(arg).may_dissolve(self.nodes, head);
                 let least = args.iter().zip(parts).filter(stays).map(|(_, arg)| arg.least);
@@ -270,7 +271,7 @@ impl<'a> Compiler<'a> {
                 };
             }
             // A test cannot tell whether the pattern matches what stands in for a missing argument.
-            Shape::Optional { .. } | Shape::Absent | Shape::Group(_) => facts.is_open = true,
+            Shape::Optional { .. } | Shape::Absent | Shape::Group(_) => facts.needs_full_match = true,
             Shape::Hole => facts.has_hole = true,
             Shape::Sorted(_)
             | Shape::Concatenation(_)
@@ -282,8 +283,8 @@ impl<'a> Compiler<'a> {
         facts
     }
 
-    fn is_open(&mut self, term: TermId) -> bool {
-        !self.is_testing && self.facts(term).is_open
+    fn needs_full_match(&mut self, term: TermId) -> bool {
+        !self.is_testing && self.facts(term).needs_full_match
     }
 
     /// The variables in the terms, or in the constraints on those, that may have no value yet.
@@ -294,7 +295,7 @@ impl<'a> Compiler<'a> {
                 Some(name) if !self.known.contains(&name) && names.insert(name) => {
                     pending.extend(self.constraints.get(&name).into_iter().flatten())
                 }
-                None if self.is_open(term) => pending.extend(self.nodes.args(term)),
+                None if self.needs_full_match(term) => pending.extend(self.nodes.args(term)),
                 _ => {}
             }
         }
@@ -326,11 +327,13 @@ impl<'a> Compiler<'a> {
     fn label(&mut self, term: TermId) -> Label {
         let filter = self.filter(term);
         let rest = match self.shape(term) {
-            _ if matches!(filter, Filter::Is(_)) => Rest::Nothing,
-            Shape::Individual(_) => Rest::Nothing,
-            Shape::Sorted(sort) => Rest::Sort(sort),
-            Shape::Application { args: &[only], .. } if matches!(self.shape(only), Shape::Sequence(_)) => Rest::Nothing,
-            _ => Rest::Test(*self.test_of.entry(term).or_insert_with(|| {
+            _ if matches!(filter, Filter::Is(_)) => ExtraTest::Nothing,
+            Shape::Individual(_) => ExtraTest::Nothing,
+            Shape::Sorted(sort) => ExtraTest::Sort(sort),
+            Shape::Application { args: &[only], .. } if matches!(self.shape(only), Shape::Sequence(_)) => {
+                ExtraTest::Nothing
+            }
+            _ => ExtraTest::Test(*self.test_of.entry(term).or_insert_with(|| {
                 self.tested.push(term);
                 self.tested.len() - 1
             })),
@@ -339,18 +342,18 @@ impl<'a> Compiler<'a> {
     }
 
     /// Matches the term in a register completely.
-    fn whole(&mut self, term: TermId, from: Register) {
+    fn match_term(&mut self, term: TermId, from: Register) {
         let mut problems = Vec::new();
-        self.term(term, from, &mut problems);
+        self.match_fixed_part(term, from, &mut problems);
         self.solve_all(problems);
     }
 
     /// Matches what needs no choice, and adds the rest to `problems`.
-    fn term(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
+    fn match_fixed_part(&mut self, term: TermId, from: Register, problems: &mut Vec<Problem<'a>>) {
         if self.young.contains(&from.0) {
             self.intern(term, from);
         }
-        if matches!(self.shape(term), Shape::Application { .. }) && self.is_open(term) {
+        if matches!(self.shape(term), Shape::Application { .. }) && self.needs_full_match(term) {
             self.pattern.parts.push((term, from));
         }
         match self.shape(term) {
@@ -398,7 +401,7 @@ impl<'a> Compiler<'a> {
                 let registers: Vec<_> = args.iter().map(|_| self.register()).collect();
                 self.emit(Op::Unpack { from, header: self.nodes.header(term), to: registers[0] });
                 self.young.extend(registers.iter().map(|register| register.0).filter(|_| is_young));
-                args.iter().zip(registers).for_each(|(&arg, from)| self.term(arg, from, problems));
+                args.iter().zip(registers).for_each(|(&arg, from)| self.match_fixed_part(arg, from, problems));
             }
             Shape::Application { head, args, is_unordered } => {
                 let (list, filter) = (self.register(), regular::head_filter(head));
@@ -506,7 +509,7 @@ impl<'a> Compiler<'a> {
             }
         };
         if names.is_empty() {
-            self.settled(compile)
+            self.completely(compile)
         } else {
             compile(self)
         }
@@ -535,7 +538,7 @@ impl<'a> Compiler<'a> {
         self.emit(Op::Descend(Box::new(Descend { from, to, name, automaton, filter, least, counter })));
         self.ambiguities += usize::from(name.is_none());
         name.into_iter().for_each(|name| self.check_guided(name));
-        self.whole(inner, to);
+        self.match_term(inner, to);
         // Without a name, a subterm that comes again can only give the same matchers again.
         if let Some(counter) = counter.filter(|_| name.is_some()) {
             self.emit(Op::Found(counter));

@@ -35,7 +35,7 @@ impl<'a> Compiler<'a> {
         while self.shape(pattern).is_elastic() {
             pattern = self.nodes.args(pattern)[0];
         }
-        self.whole(pattern, from);
+        self.match_term(pattern, from);
     }
 
     /// Matches an optional or absent argument for which the subject has none at the start of the list, or in the bag.
@@ -78,18 +78,18 @@ impl<'a> Compiler<'a> {
     pub(super) fn elastic_part(&mut self, item: TermId, walk: &mut ListMatch) {
         let (source, list, inner) = (walk.source, walk.list, self.nodes.args(item)[0]);
         match (self.shape(item), source) {
-            (Shape::Absent, _) => self.settled(|this| this.without_argument(item, source, list)),
+            (Shape::Absent, _) => self.completely(|this| this.without_argument(item, source, list)),
             (Shape::Group(_), Source::Grouped(arguments) | Source::Bag(arguments, _))
                 if arguments.arrangement.flattens =>
             {
                 let bare = |this: &mut Self| {
                     let from = this.group(arguments);
-                    this.whole(inner, from);
+                    this.match_term(inner, from);
                 };
                 if self.may_pad(arguments) {
                     self.either(None, |this, is_bare| if is_bare { bare(this) } else { this.padded(inner, arguments) })
                 } else {
-                    self.settled(bare)
+                    self.completely(bare)
                 }
             }
             (Shape::Group(_), _) => self.take_term(inner, walk),

@@ -22,7 +22,7 @@ impl Compiler<'_> {
     }
 
     /// In a repetition, an occurrence can come after one that is compiled later.
-    pub(super) fn flag_those_in_loops(&mut self) {
+    pub(super) fn allocate_flags_for_repetitions(&mut self) {
         let mut names: Vec<_> = self.survey.reordered.intersection(&self.survey.repeated).copied().collect();
         names.sort_unstable();
         names.into_iter().for_each(|name| _ = self.flag(name));
@@ -75,7 +75,7 @@ impl Compiler<'_> {
         let scope = self.register();
         self.emit(Op::Scope(scope));
         self.arrange(name, flag);
-        self.settled(check);
+        self.completely(check);
         self.emit(Op::Fresh(Fresh { is_optional: false, ..self.fresh_values(scope, others) }.into()));
     }
 

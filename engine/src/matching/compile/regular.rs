@@ -8,12 +8,12 @@
 use super::theory::Arguments;
 use super::{Compiler, Problem};
 use crate::matching::modulo::Ordering;
-use crate::matching::pattern::{AutomatonId, Filter, Label, Name, Op, Register, Rest};
+use crate::matching::pattern::{AutomatonId, ExtraTest, Filter, Label, Name, Op, Register};
 use crate::regular::{Automaton, Regex};
 use crate::rules::{Head, Shape};
 use crate::term::{Arrangement, TermId, Variant};
 
-const ANY: Label = Label { filter: Filter::Any, rest: Rest::Nothing };
+const ANY: Label = Label { filter: Filter::Any, rest: ExtraTest::Nothing };
 
 /// What a regular expression describes.
 #[derive(Clone, Copy, PartialEq)]
@@ -94,11 +94,11 @@ impl<'a> Compiler<'a> {
                     || (head.symbol().is_some() && self.has_theory(head))
                     || (is_free(before) && is_free(after))
                 {
-                    Rest::Nothing
+                    ExtraTest::Nothing
                 } else {
                     let (before, after) =
                         (self.language(before, Word::Sequence), self.language(after, Word::Sequence).reversed());
-                    Rest::Sides(self.automaton(before), self.automaton(after))
+                    ExtraTest::Sides(self.automaton(before), self.automaton(after))
                 };
                 let mut layer = Regex::Label(Label { filter: head_filter(head), rest });
                 if word == Word::ChainedPath && self.may_continue_layer(head) {
@@ -137,7 +137,7 @@ impl<'a> Compiler<'a> {
             self.constraints.get(&name).filter(|_| !self.known.contains(&name)).cloned().unwrap_or_default();
         let Some(&first) = expressions.first() else { return (None, true) };
         let word = self.word_of(first);
-        (Some(self.automaton_of(&[first], word)), expressions.len() == 1 && !self.is_open(first))
+        (Some(self.automaton_of(&[first], word)), expressions.len() == 1 && !self.needs_full_match(first))
     }
 
     /// Checks what the guide has left open, for a variable that has just been given its value.
@@ -150,11 +150,11 @@ impl<'a> Compiler<'a> {
     pub(super) fn constraints(&mut self, name: Name, guide: Guide) {
         for (index, expression) in self.constraints[&name].clone().into_iter().enumerate() {
             let is_accepted = guide == Guide::FirstConstraint && index == 0;
-            if (is_accepted && !self.is_open(expression)) || self.here() > super::MOST_OPS {
+            if (is_accepted && !self.needs_full_match(expression)) || self.here() > super::MOST_OPS {
                 continue;
             }
             let (recall, list, word) = (self.placeholder(), self.register(), self.word_of(expression));
-            self.settled(|this| {
+            self.completely(|this| {
                 if is_accepted {
                     this.walk(&[expression], list, word)
                 } else {
@@ -175,7 +175,7 @@ impl<'a> Compiler<'a> {
         } else {
             self.emit(Op::Accepts { list, automaton });
         }
-        if parts.iter().any(|&part| self.is_open(part)) {
+        if parts.iter().any(|&part| self.needs_full_match(part)) {
             self.walk_arguments(parts, arguments);
         }
     }
@@ -184,7 +184,7 @@ impl<'a> Compiler<'a> {
     pub(super) fn regular_list(&mut self, parts: &[TermId], list: Register, word: Word) {
         let automaton = self.automaton_of(parts, word);
         self.emit(Op::Accepts { list, automaton });
-        if parts.iter().any(|&part| self.is_open(part)) {
+        if parts.iter().any(|&part| self.needs_full_match(part)) {
             self.walk(parts, list, word);
         }
     }

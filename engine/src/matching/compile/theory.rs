@@ -41,7 +41,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Compiles something that must be matched completely before the matcher goes on.
-    pub(super) fn settled(&mut self, compile: impl FnOnce(&mut Self)) {
+    pub(super) fn completely(&mut self, compile: impl FnOnce(&mut Self)) {
         let outer = std::mem::take(&mut self.bags);
         compile(self);
         self.share_bags();
@@ -57,11 +57,11 @@ impl<'a> Compiler<'a> {
             self.modulo(test);
             self.emit(Op::Commit(mark));
         }
-        self.settled(|this| branch(this, true));
+        self.completely(|this| branch(this, true));
         let exit = self.placeholder();
         self.pattern.ops[fork] = Op::Fork(self.here());
         let after_first = std::mem::replace(&mut self.known, known);
-        self.settled(|this| branch(this, false));
+        self.completely(|this| branch(this, false));
         self.known.retain(|name| after_first.contains(name));
         self.pattern.ops[exit] = Op::Jump(self.here());
     }
@@ -251,9 +251,12 @@ impl<'a> Compiler<'a> {
         let start = items.iter().position(is_variable).unwrap_or(items.len());
         let end = items.iter().rposition(is_variable).map_or(start, |last| last + 1);
         let (registers, mut before, mut after) = (self.take(list, start, items.len() - end), Vec::new(), Vec::new());
-        items[..start].iter().zip(&registers).for_each(|(&item, &from)| self.term(item, from, &mut before));
+        items[..start].iter().zip(&registers).for_each(|(&item, &from)| self.match_fixed_part(item, from, &mut before));
         let known = self.known.clone();
-        items[end..].iter().zip(&registers[start..]).for_each(|(&item, &from)| self.term(item, from, &mut after));
+        items[end..]
+            .iter()
+            .zip(&registers[start..])
+            .for_each(|(&item, &from)| self.match_fixed_part(item, from, &mut after));
         // What the last arguments bind has its constraints checked last.
         self.known = known;
         self.solve_all(before);
@@ -270,7 +273,7 @@ impl<'a> Compiler<'a> {
             }
             let Some(variable) = self.nodes.variable(item) else {
                 let from = self.take(list, 1, 0)[0];
-                self.whole(item, from);
+                self.match_term(item, from);
                 continue;
             };
             match self.name(variable) {

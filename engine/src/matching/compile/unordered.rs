@@ -47,7 +47,7 @@ impl Compiler<'_> {
     }
 
     /// Fails unless some elements can be matched on their own, and binds nothing.
-    fn rehearse(&mut self, terms: &[TermId], list: Register) {
+    fn look_ahead(&mut self, terms: &[TermId], list: Register) {
         let ([outer, inner], known) = ([(); 2].map(|()| self.register()), self.known.clone());
         let [passed, failed] = [outer, inner].map(|mark| {
             self.emit(Op::Mark(mark));
@@ -80,7 +80,7 @@ impl Compiler<'_> {
                 || occurrences > names.len()
                 || names.iter().any(|name| self.constraints.contains_key(name))
             {
-                self.rehearse(&members, list);
+                self.look_ahead(&members, list);
             }
         }
         let names: Vec<_> = variables.iter().filter_map(|&item| self.name(self.nodes.variable(item)?)).collect();
@@ -92,10 +92,11 @@ impl Compiler<'_> {
     fn share_out(&mut self, terms: &[TermId], names: &[Name], gap: Gap, list: Register) {
         let has_gap = gap == Gap::Present;
         // An element that binds nothing and leaves no trace in the rest only has to be able to find an argument.
-        let is_picked: Vec<_> = terms.iter().map(|&term| !names.is_empty() || self.is_open(term)).collect();
+        let is_picked: Vec<_> = terms.iter().map(|&term| !names.is_empty() || self.needs_full_match(term)).collect();
         let element = |(index, &term): (usize, &TermId)| {
-            let is_twin =
-                |&other: &TermId| !names.is_empty() && !self.facts[&term].is_open && self.are_twins(term, other);
+            let is_twin = |&other: &TermId| {
+                !names.is_empty() && !self.facts[&term].needs_full_match && self.are_twins(term, other)
+            };
             let (twin, later_twins) = (
                 terms[..index].iter().rposition(is_twin),
                 terms[index + 1..].iter().filter(|other| is_twin(other)).count(),
@@ -117,8 +118,8 @@ impl Compiler<'_> {
         for (element, &term) in terms.iter().enumerate().filter(|(element, _)| is_picked[*element]) {
             let to = self.register();
             self.emit(Op::Pick { unordered, element, to });
-            if self.is_open(term) {
-                self.settled(|this| this.whole(term, to));
+            if self.needs_full_match(term) {
+                self.completely(|this| this.match_term(term, to));
             }
         }
         if !names.is_empty() {

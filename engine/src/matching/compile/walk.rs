@@ -135,7 +135,7 @@ impl<'a> Compiler<'a> {
                 }
             }),
             _ if let Some(variable) = variable => {
-                self.settled(|this| this.variable(variable, arguments, |portion| portion.later.is_open = true))
+                self.completely(|this| this.variable(variable, arguments, |portion| portion.later.is_open = true))
             }
             (_, Source::Bag(_, slack)) if self.nodes.variable(term).is_some() => {
                 self.take_anonymous(term, arguments, slack, walk)
@@ -151,7 +151,7 @@ impl<'a> Compiler<'a> {
             Source::Bag(..) => self.choose_any(term, walk.list),
             _ => self.take(walk.list, 1, 0)[0],
         };
-        self.settled(|this| this.whole(term, from));
+        self.completely(|this| this.match_term(term, from));
     }
 
     /// Takes a prefix that matches the expression off the list.
@@ -167,7 +167,7 @@ impl<'a> Compiler<'a> {
             Shape::Hole => return,
             shape if shape.is_elastic() => self.elastic_part(term, walk),
             shape if shape.is_single() && !walk.word.is_path() && !is_group => self.take_term(term, walk),
-            _ if !self.is_open(term) && !matches!(walk.source, Source::Bag(..)) => {
+            _ if !self.needs_full_match(term) && !matches!(walk.source, Source::Bag(..)) => {
                 let automaton = Some(self.automaton_of(&[term], walk.word));
                 self.emit(Op::Split(Box::new(Split {
                     list,

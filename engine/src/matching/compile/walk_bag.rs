@@ -60,7 +60,7 @@ impl Compiler<'_> {
         self.pattern.ops[fork] = Op::Fork(self.here());
         let from = self.take(list, 1, 0)[0];
         self.choice(patterns.len() + 1, |this, index| match patterns.get(index) {
-            Some(&pattern) if this.shape(pattern).is_single() => this.settled(|this| this.whole(pattern, from)),
+            Some(&pattern) if this.shape(pattern).is_single() => this.completely(|this| this.match_term(pattern, from)),
             Some(_) => {}
             None => this.walking(Walking::IsSet(slack)),
         });
@@ -84,7 +84,7 @@ impl Compiler<'_> {
             self.either(None, |this, takes_none| _ = (!takes_none).then(|| this.choose_any(term, walk.list)));
         }
         if is_open {
-            self.walking(Walking::Raise(slack));
+            self.walking(Walking::Set(slack));
         }
     }
 }

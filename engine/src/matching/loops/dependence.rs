@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::history::Recalling;
+use super::history::HistoryUse;
 use super::role::{Link, LinkKey, Role};
 use super::{Register, Setting, Size, Step};
 use crate::matching::lookup::Lookup;
@@ -86,10 +86,10 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
     };
     let on_own = |step: &&Step| step.registers().0 == own;
     let width: usize = later.iter().filter(on_own).map(taken).sum();
-    let recalling = Recalling { shortest: earlier.iter().filter(on_own).map(taken).sum::<usize>() + width + 3 };
+    let history_use = HistoryUse { shortest: earlier.iter().filter(on_own).map(taken).sum::<usize>() + width + 3 };
     match first {
         Step::Scan { scan, values, .. } if (1..=scan.after).contains(&width) && !scan.has_suffix => {
-            Arc::get_mut(scan)?.recalling = Some(recalling);
+            Arc::get_mut(scan)?.history_use = Some(history_use);
             values.extend(inputs);
         }
         Step::Seek { element, seek, values, registers, to, .. } if registers.is_empty() => {
@@ -108,7 +108,7 @@ pub(super) fn add_history(base: &RuleBase, steps: &mut [Step], setting: &Setting
             {
                 (seek.has_partner, Arc::get_mut(partner)?.is_partner) = (true, true);
             }
-            (seek.recalling, seek.inputs) = (Some(recalling), inputs.len());
+            (seek.history_use, seek.inputs) = (Some(history_use), inputs.len());
             values.extend(inputs);
         }
         _ => {}

@@ -29,12 +29,12 @@ pub(crate) fn fewest_recalled(heap: &Heap) -> usize {
 
 /// It marks a loop that keeps a history.
 #[derive(Clone, Copy)]
-pub(super) struct Recalling {
+pub(super) struct HistoryUse {
     /// In a subject with fewer arguments, a candidate may fail just for lack of others.
     pub(super) shortest: usize,
 }
 
-impl Recalling {
+impl HistoryUse {
     #[inline]
     pub(super) fn suits(self, heap: &Heap, subject: TermId) -> bool {
         heap.arity(subject) >= self.shortest.max(fewest_recalled(heap))
@@ -162,7 +162,7 @@ pub(in crate::matching) struct Histories {
 }
 
 /// One run of a loop.
-pub(super) struct Run<'a> {
+pub(super) struct LoopRun<'a> {
     /// The loop's address.
     pub(super) id: usize,
     pub(super) subject: TermId,
@@ -171,7 +171,7 @@ pub(super) struct Run<'a> {
     pub(super) start: usize,
 }
 
-impl Run<'_> {
+impl LoopRun<'_> {
     fn note(&self, heap: &mut Heap, place: usize, mut known: RuledOut) -> Result<Note> {
         while known.ranges.len() > MOST_RANGES {
             let smallest = (0..known.ranges.len()).min_by_key(|&at| known.ranges[at].len());
@@ -195,7 +195,7 @@ impl Histories {
     pub(super) fn recall(
         &self,
         heap: &mut Heap,
-        run: &Run<'_>,
+        run: &LoopRun<'_>,
         mut carry_over: impl FnMut(&Heap, TermId, &mut RuledOut) -> bool,
     ) -> Result<Option<Note>> {
         let Some(history) = self.by_loop.get(&run.id) else { return Ok(None) };
@@ -222,10 +222,10 @@ impl Histories {
     /// Notes that the run has tried its candidates before `reached`, and returns its note. One that has none gets one if it
     /// has `passed` enough candidates for that to pay.
     #[inline]
-    pub(super) fn file(
+    pub(super) fn record(
         &mut self,
         heap: &mut Heap,
-        run: &Run<'_>,
+        run: &LoopRun<'_>,
         note: Option<Note>,
         reached: usize,
         passed: usize,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::history::{Note, Recalling, RuledOut, Run};
+use super::history::{HistoryUse, LoopRun, Note, RuledOut};
 use crate::error::Result;
 use crate::matching::Matcher;
 use crate::rules::Guard;
@@ -33,7 +33,7 @@ pub(crate) struct Scan {
     /// Whether all that follows the prefix is what the first value comes to under the list's symbol.
     pub(super) has_suffix: bool,
     pub(super) guard: Option<Guard<Compared>>,
-    pub(super) recalling: Option<Recalling>,
+    pub(super) history_use: Option<HistoryUse>,
 }
 
 /// False only if the terms differ. It interns nothing.
@@ -143,8 +143,8 @@ impl Scan {
             values[0] = heap.intern(values[0])?;
         }
         let values = &*values;
-        let run = Run { id: std::ptr::from_ref(self).addr(), subject: node, values, start };
-        let recalls = self.recalling.is_some_and(|recalling| recalling.suits(heap, node));
+        let run = LoopRun { id: std::ptr::from_ref(self).addr(), subject: node, values, start };
+        let recalls = self.history_use.is_some_and(|history_use| history_use.suits(heap, node));
         let (from, mut note) = match previous {
             TermId::NONE if recalls => (
                 start,
@@ -167,7 +167,7 @@ impl Scan {
             let reached = found.unwrap_or(end);
             // A candidate that the plan has had to try is worth many that the scan has passed over by itself.
             let worth = (reached - start) / if previous == TermId::NONE { 16 } else { 1 };
-            note = matcher.histories.file(heap, &run, note, reached, worth)?;
+            note = matcher.histories.record(heap, &run, note, reached, worth)?;
         }
         let Some(place) = found else { return Ok(None) };
         let mut words = [TermId::NONE; Scan::WINDOW - BODY + WINDOW];

@@ -1,7 +1,7 @@
 //! The loop over a bag: it takes out each distinct argument that may match a pattern.
 
 use super::BagCursor;
-use super::history::{Histories, Note, Recalling, RuledOut, Run};
+use super::history::{Histories, HistoryUse, LoopRun, Note, RuledOut};
 use super::role::Role;
 use crate::error::Result;
 use crate::matching::Matcher;
@@ -25,7 +25,7 @@ pub(crate) struct Seek {
     pub(super) has_twin: bool,
     /// Whether it only checks that there is such an argument, and takes nothing out.
     pub(crate) only_looks: bool,
-    pub(super) recalling: Option<Recalling>,
+    pub(super) history_use: Option<HistoryUse>,
     pub(super) roles: Vec<Role>,
     /// Whether its history holds only while each variable that is taken out of the bag has been one argument.
     pub(super) assumes_singles: bool,
@@ -96,7 +96,11 @@ impl Seek {
         }
         // Most often the first argument that the order gives is the one.
         let is_plain = !self.has_twin
-            && if self.recalling.is_some() { cursor.note.is_none() } else { !(self.is_partner && cursor.is_ruled_out) };
+            && if self.history_use.is_some() {
+                cursor.note.is_none()
+            } else {
+                !(self.is_partner && cursor.is_ruled_out)
+            };
         let has_sort = self.sorts.as_ref().is_none_or(|marks| matcher.sorts.may_be_among(heap, term, marks));
         if is_plain && has_sort && cursor.bag.has(index) && lookup.is_sure(heap, node, index, term) {
             cursor.bag.take([index]);
@@ -114,7 +118,7 @@ impl Seek {
 
     /// Whether a history may decide its candidates, in a bag that is long enough for one.
     pub(crate) fn has_history(&self) -> bool {
-        self.recalling.is_some() || self.is_partner
+        self.history_use.is_some() || self.is_partner
     }
 
     #[inline]
@@ -124,13 +128,13 @@ impl Seek {
 
     #[inline]
     fn recalls(&self, heap: &Heap, histories: &Histories, bag: TermId) -> bool {
-        self.recalling.is_some_and(|recalling| recalling.suits(heap, bag))
+        self.history_use.is_some_and(|history_use| history_use.suits(heap, bag))
             && !(self.assumes_singles && histories.has_seen_group)
     }
 
     #[inline]
-    fn run<'a>(&self, subject: TermId, values: &'a [TermId]) -> Run<'a> {
-        Run { id: std::ptr::from_ref(self).addr(), subject, values, start: 0 }
+    fn run<'a>(&self, subject: TermId, values: &'a [TermId]) -> LoopRun<'a> {
+        LoopRun { id: std::ptr::from_ref(self).addr(), subject, values, start: 0 }
     }
 
     /// Goes through the arguments from the index `from` on. The loop has passed over so many `earlier`.
@@ -169,7 +173,7 @@ impl Seek {
             // Even one candidate is worth ruling out if it has been paired with all the arguments.
             let worth = if self.has_partner && earlier > 0 { len } else { earlier + passed };
             cursor.is_ruled_out = cursor.note.is_some_and(|note| self.has_partner && note.rules_out(heap, reached));
-            cursor.note = histories.file(heap, &self.run(node, values), cursor.note, reached, worth)?;
+            cursor.note = histories.record(heap, &self.run(node, values), cursor.note, reached, worth)?;
         }
         let Some((index, term)) = found else { return Ok(None) };
         cursor.bag.take([index]);

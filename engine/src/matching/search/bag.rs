@@ -110,7 +110,7 @@ impl Execution<'_> {
         }
         let next = self.heap.after_equal(bag.node, index);
         if next < len && lookup.covers(self.heap, self.heap.argument(bag.node, next), &keys) {
-            self.offer(attempt, [next, 0]);
+            self.push_choice(attempt, [next, 0]);
         }
         self.set(choose.to, Value::Term(term));
         self.take_one(choose.bag, bag, index).map(|()| true)

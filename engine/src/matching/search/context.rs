@@ -52,7 +52,7 @@ impl Execution<'_> {
             let Some(next) = self.advance(descent, current)? else { return Ok(false) };
             (current, is_tried) = (next, false);
         }
-        self.offer(attempt, [path, words]);
+        self.push_choice(attempt, [path, words]);
         descend.name.into_iter().for_each(|name| self.bind(name, Value::Run(Run::pooled(&self.state.pool, path))));
         descend.counter.into_iter().for_each(|counter| self.set(counter, Value::Number(words as u64)));
         self.set(descend.to, Value::Term(current));

@@ -50,7 +50,7 @@ impl Execution<'_> {
         ];
         let mut open = (attempt.resumed.map_or(0, |state| state[0])..ways.len()).filter(|&way| ways[way]);
         let way = open.next();
-        open.next().into_iter().for_each(|next| self.offer(attempt, [next, 0]));
+        open.next().into_iter().for_each(|next| self.push_choice(attempt, [next, 0]));
         way.map(|way| match way {
             0 => Ok(term),
             1 => self.heap.constant(symbol),

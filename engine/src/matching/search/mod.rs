@@ -43,7 +43,7 @@ struct Heights {
 }
 
 /// How many times a search passes a place where it could note what it has seen, before it starts to.
-const UNNOTED: u8 = 64;
+const FRESH_SKIPS: u8 = 64;
 
 /// How full the stacks were that the matcher's caller can change. The others change only in searches,
 /// which note their heights themselves.
@@ -123,7 +123,7 @@ enum Stage {
     Started,
     /// Its first matcher is often the last that is wanted, so that is noted only when another is.
     HasGivenOne,
-    Noting,
+    Recording,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -142,7 +142,7 @@ pub(crate) struct Search {
     /// The scope of the matchers that it has given, if it must not repeat them.
     given: Option<u32>,
     stage: Stage,
-    unnoted: u8,
+    fresh_skips_left: u8,
     work: u64,
 }
 
@@ -406,7 +406,7 @@ impl Matcher {
             choices: self.choices.len() as u32,
             given,
             stage: Stage::New,
-            unnoted: UNNOTED,
+            fresh_skips_left: FRESH_SKIPS,
             work: 0,
         }
     }
@@ -430,14 +430,14 @@ impl Matcher {
         if stage == Stage::HasGivenOne {
             is_fresh(&mut execution)?;
         }
-        let has_given = matches!(stage, Stage::HasGivenOne | Stage::Noting);
+        let has_given = matches!(stage, Stage::HasGivenOne | Stage::Recording);
         let mut is_found = execution.run((stage == Stage::New).then_some(0), choices as usize, pausing)?;
         while is_found && has_given && !is_fresh(&mut execution)? {
             is_found = execution.run(None, choices as usize, pausing)?;
         }
-        (search.work, search.unnoted) = (execution.work, execution.unnoted);
+        (search.work, search.fresh_skips_left) = (execution.work, execution.fresh_skips_left);
         search.stage = if has_given {
-            Stage::Noting
+            Stage::Recording
         } else if is_found {
             Stage::HasGivenOne
         } else {

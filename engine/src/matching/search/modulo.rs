@@ -9,7 +9,7 @@ use crate::term::{Header, Nodes, Symbol, TermId};
 
 /// The notes of a search by levels, which backtracking does not undo.
 const WAS_CUT_OFF: usize = 0;
-const LAST_FRUITFUL: usize = 1;
+const LAST_WITH_MATCHER: usize = 1;
 
 impl Execution<'_> {
     #[inline(never)]
@@ -61,8 +61,8 @@ impl Execution<'_> {
             Modulo::Deepen { variables, slack } => return self.deepen(variables, slack, attempt),
             Modulo::AtLevel => {
                 let [notes, level, added] = self.levels().map(|register| self.number(register));
-                let fruitful = &mut self.state.words[notes + LAST_FRUITFUL];
-                *fruitful = if added == level { (*fruitful).max(level as u64) } else { *fruitful };
+                let last = &mut self.state.words[notes + LAST_WITH_MATCHER];
+                *last = if added == level { (*last).max(level as u64) } else { *last };
                 return Ok(added == level);
             }
         }
@@ -104,12 +104,12 @@ impl Execution<'_> {
             return Ok(false);
         } else if level == 1 {
             let accounted = (variables * self.empty_applications()?) as u64;
-            self.state.words[notes + LAST_FRUITFUL] = accounted;
+            self.state.words[notes + LAST_WITH_MATCHER] = accounted;
         }
-        if level as u64 > self.state.words[notes + LAST_FRUITFUL] + slack as u64 {
+        if level as u64 > self.state.words[notes + LAST_WITH_MATCHER] + slack as u64 {
             return Ok(false);
         }
-        self.offer(attempt, [level + 1, notes]);
+        self.push_choice(attempt, [level + 1, notes]);
         let registers = self.levels().into_iter().zip([notes, level, 0]);
         registers.for_each(|(register, number)| self.replace(register, Value::Number(number as u64)));
         Ok(true)

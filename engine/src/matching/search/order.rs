@@ -163,7 +163,7 @@ impl Execution<'_> {
                 return Ok(false);
             }
             self.state.words.extend(order.iter().map(|&group| group as u64));
-            self.offer(attempt, [words, 0]);
+            self.push_choice(attempt, [words, 0]);
             let run = self.pool(order.into_iter().map(|group| Item::whole(groups[group].term)));
             self.bind(name, Value::Run(run));
         }

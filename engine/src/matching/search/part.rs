@@ -83,7 +83,7 @@ impl Execution<'_> {
         let is_bulk = portion.is_bulk && most > 1;
         let is_unchecked = portion.peers.is_empty() && portion.later.takers.is_empty() && portion.alphabet.is_none();
         if is_bulk && is_unchecked && portion.count == 1 && attempt.resumed.is_none() {
-            self.offer(attempt, [0, AFTER_THE_FIRST]);
+            self.push_choice(attempt, [0, AFTER_THE_FIRST]);
             return self.give_first(portion, &bag, (len / 2).clamp(fewest, most));
         }
         let (mut groups, mut whole) = (None, None);
@@ -104,7 +104,7 @@ impl Execution<'_> {
                     let term = self.heap.argument(bag.node, index);
                     let indices: SmallVec<[_; 4]> =
                         (index..).filter(|&index| bag.has(index)).take(portion.count).collect();
-                    self.offer(attempt, [stage, self.heap.after_equal(bag.node, index)]);
+                    self.push_choice(attempt, [stage, self.heap.after_equal(bag.node, index)]);
                     self.take_out(portion.list, bag, indices)?;
                     return self.give(portion, symbol, &[term]);
                 }
@@ -127,7 +127,7 @@ impl Execution<'_> {
                 let wanted = if is_resumed { Counts::Next } else { Counts::First };
                 if self.next_takes(portion, groups, size, &mut takes, wanted)? {
                     self.state.words.extend(&takes);
-                    self.offer(attempt, [stage, takes.len()]);
+                    self.push_choice(attempt, [stage, takes.len()]);
                     let parts = || groups.iter().zip(&takes).map(|(group, &take)| (group.first, take as usize));
                     let terms: Vec<_> = parts()
                         .flat_map(|(first, take)| self.heap.runs(node, first..first + take))

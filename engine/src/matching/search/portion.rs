@@ -169,7 +169,7 @@ impl Execution<'_> {
         self.spend(found.unwrap_or(most).saturating_sub(first) / 8)?;
         let Some(len) = found else { return Ok(false) };
         if len < most {
-            self.offer(attempt, [len + 1, 0]);
+            self.push_choice(attempt, [len + 1, 0]);
         }
         let (start, rest) = list.split_at(len);
         self.replace(portion.list, Value::Run(rest));

@@ -44,7 +44,7 @@ pub(super) struct Execution<'a> {
     /// The choices of earlier searches.
     floor: usize,
     pub(super) work: u64,
-    pub(super) unnoted: u8,
+    pub(super) fresh_skips_left: u8,
     next_check: u64,
 }
 
@@ -68,7 +68,7 @@ impl<'a> Execution<'a> {
             registers: search.registers as usize,
             floor: search.choices as usize,
             work: search.work,
-            unnoted: search.unnoted,
+            fresh_skips_left: search.fresh_skips_left,
             next_check: search.work + SLICE,
         }
     }
@@ -164,7 +164,7 @@ impl<'a> Execution<'a> {
 
     /// Notes that the operation has another alternative. What it has put on the stacks by now is kept for that.
     #[inline]
-    pub(super) fn offer(&mut self, attempt: Attempt, state: [usize; 2]) {
+    pub(super) fn push_choice(&mut self, attempt: Attempt, state: [usize; 2]) {
         self.state.choices.push(Choice { at: attempt.at, heights: self.state.heights(), state });
     }
 
@@ -314,14 +314,14 @@ impl<'a> Execution<'a> {
                 self.replace(to, Value::Run(joined));
             }
             Op::Progress { list, copy } => return Ok(self.get(list) != self.get(copy)),
-            Op::Fork(_) => self.offer(attempt, [0; 2]),
+            Op::Fork(_) => self.push_choice(attempt, [0; 2]),
             Op::Mark(mark) => self.set(mark, Value::Number(self.state.choices.len() as u64)),
             Op::Commit(mark) => self.state.choices.truncate(self.number(mark)),
             Op::Scope(scope) => {
                 let index = self.state.open_scope();
                 self.set(scope, Value::Number(index as u64));
             }
-            Op::Fresh(ref fresh) if fresh.is_optional && self.unnoted > 0 => self.unnoted -= 1,
+            Op::Fresh(ref fresh) if fresh.is_optional && self.fresh_skips_left > 0 => self.fresh_skips_left -= 1,
             Op::Fresh(ref fresh) => return self.spend(1).and_then(|()| self.passes_fresh(fresh, attempt)),
             Op::Jump(_) | Op::Succeed => unreachable!("the loop takes these"),
         }

@@ -6,7 +6,7 @@ use super::Pausing;
 use super::run::{Attempt, Execution};
 use crate::error::Result;
 use crate::matching::guard::Operand;
-use crate::matching::pattern::{AutomatonId, Filter, Label, Rest, Split};
+use crate::matching::pattern::{AutomatonId, ExtraTest, Filter, Label, Split};
 use crate::matching::value::{Item, Reader, Run, Value};
 use crate::regular::{State, accepts, is_dead};
 use crate::rules::Guard;
@@ -24,13 +24,13 @@ struct Room {
     free: usize,
     repetitions: usize,
     /// What the others take is a multiple of this. It is zero if there are none.
-    grain: usize,
+    stride: usize,
 }
 
 impl Room {
     #[inline]
     fn allows(self, len: usize) -> bool {
-        self.grain == 1 || (self.free - len * self.repetitions).is_multiple_of(self.grain)
+        self.stride == 1 || (self.free - len * self.repetitions).is_multiple_of(self.stride)
     }
 }
 
@@ -38,12 +38,12 @@ impl Execution<'_> {
     #[inline]
     fn room(&self, split: &Split, available: usize) -> Option<Room> {
         let free = available.checked_sub(split.lengths.terms)?;
-        let mut room = Room { free, repetitions: 1, grain: usize::from(split.lengths.is_open) };
+        let mut room = Room { free, repetitions: 1, stride: usize::from(split.lengths.is_open) };
         for &(name, count) in &split.lengths.named {
             match self.value(name) {
                 _ if Some(name) == split.name => room.repetitions += count,
                 Value::Run(run) => room.free = room.free.checked_sub(count * run.len())?,
-                _ => room.grain = if count == 1 { 1 } else { room.grain.gcd(&count) },
+                _ => room.stride = if count == 1 { 1 } else { room.stride.gcd(&count) },
             }
         }
         Some(room)
@@ -64,7 +64,7 @@ impl Execution<'_> {
                 self.spend(value.len() / 8)?;
                 return split.automaton.map_or(Ok(true), |automaton| self.accepts(automaton, value));
             }
-            _ if room.grain == 0 && split.automaton.is_none() => room.allows(longest).then_some(longest),
+            _ if room.stride == 0 && split.automaton.is_none() => room.allows(longest).then_some(longest),
             _ => self.next_length(split, items, room, longest, attempt)?,
         };
         let Some((prefix, rest)) = len.map(|len| items.split_at(len)) else { return Ok(false) };
@@ -88,17 +88,19 @@ impl Execution<'_> {
             _ => split.next.0,
         };
         let [first, words] = attempt.resumed.unwrap_or([0, self.state.words.len()]);
-        if let (None, 1, Some(terms)) = (split.automaton, room.grain, items.slice(self.heap)) {
+        if let (None, 1, Some(terms)) = (split.automaton, room.stride, items.slice(self.heap)) {
             if longest < FEW_PLACES && next != Filter::Any && split.guard.is_none() {
                 return Ok(self.next_of_few(next, &terms[..=longest], attempt).map(|(len, later)| {
                     if later != 0 {
-                        self.offer(attempt, [later, words]);
+                        self.push_choice(attempt, [later, words]);
                     }
                     len
                 }));
             }
             let skipped = match next {
-                _ if let Some(guard) = &split.guard => self.sift(guard, next, &terms[first..], longest - first),
+                _ if let Some(guard) = &split.guard => {
+                    self.first_passing(guard, next, &terms[first..], longest - first)
+                }
                 Filter::Any => Some(0),
                 Filter::Is(wanted) => terms[first..=longest].iter().position(|&term| term == wanted),
                 Filter::Head(symbol) => {
@@ -107,7 +109,7 @@ impl Execution<'_> {
             };
             let found = skipped.map(|skipped| first + skipped);
             if let Some(len) = found.filter(|&len| len < longest) {
-                self.offer(attempt, [len + 1, words]);
+                self.push_choice(attempt, [len + 1, words]);
             }
             return self.spend(skipped.unwrap_or(longest - first) / 8).map(|()| found);
         }
@@ -125,7 +127,7 @@ impl Execution<'_> {
 
     /// The first place up to `last` at which the terms pass a filter and a guard.
     #[inline(never)]
-    fn sift(&self, guard: &Guard<Operand>, filter: Filter, terms: &[TermId], last: usize) -> Option<usize> {
+    fn first_passing(&self, guard: &Guard<Operand>, filter: Filter, terms: &[TermId], last: usize) -> Option<usize> {
         if let ([Operand::Ahead(a), Operand::Ahead(b)], Filter::Any) = (guard.operands, filter) {
             let mut pairs = terms[a..=a + last].iter().zip(&terms[b..]);
             return pairs.position(|(&a, &b)| !guard.rejects(self.heap, [a, b]));
@@ -159,7 +161,7 @@ impl Execution<'_> {
         };
         // A scan that finds nothing is noted, so that one from a later start stops where it joins it.
         let (width, limit) = (state.len(), items.start + longest as u32);
-        let key = (std::ptr::from_ref(split).addr(), items.node, limit, room.grain == 0);
+        let key = (std::ptr::from_ref(split).addr(), items.node, limit, room.stride == 0);
         let can_note = automaton.is_some() && items.node != TermId::NONE && room.repetitions == 1;
         let (mut dead, mut fruitless) = (self.state.dead_ends.remove(&key).unwrap_or_default(), Vec::new());
         let (mut found, mut from) = (None, items.start as usize + first);
@@ -178,7 +180,7 @@ impl Execution<'_> {
                 if is_dead(&state) {
                     break;
                 }
-                if !accepts(&state) || (room.grain == 0 && len < longest) {
+                if !accepts(&state) || (room.stride == 0 && len < longest) {
                     fruitless.extend_from_slice(if can_note { &state } else { &[] });
                     continue;
                 }
@@ -188,7 +190,7 @@ impl Execution<'_> {
             if (next == Filter::Any || next.admits(self.heap, self.item(items, len).term)) && room.allows(len) {
                 if len < longest {
                     self.state.words.extend_from_slice(&state);
-                    self.offer(attempt, [len + 1, words]);
+                    self.push_choice(attempt, [len + 1, words]);
                 }
                 found = Some(len);
                 break;
@@ -241,16 +243,18 @@ impl Execution<'_> {
     pub(super) fn admits(&mut self, label: &Label, item: Item) -> Result<bool> {
         match label.rest {
             _ if !label.filter.admits(self.heap, item.term) => Ok(false),
-            Rest::Nothing => Ok(true),
-            Rest::Sort(sort) => {
+            ExtraTest::Nothing => Ok(true),
+            ExtraTest::Sort(sort) => {
                 let sorts = &mut self.state.sorts;
                 let least = sorts.of(self.heap, item.term)?;
                 Ok(sorts.signature.is_below(least, sort))
             }
-            Rest::Test(test) => self.test(test, item),
+            ExtraTest::Test(test) => self.test(test, item),
             // Under a theory it is left to the walk.
-            Rest::Sides(..) if !self.heap.theories.of(self.heap.header(item.term).symbol()).is_positional() => Ok(true),
-            Rest::Sides(before, after) => self.may_have_hole(item, before, after),
+            ExtraTest::Sides(..) if !self.heap.theories.of(self.heap.header(item.term).symbol()).is_positional() => {
+                Ok(true)
+            }
+            ExtraTest::Sides(before, after) => self.may_have_hole(item, before, after),
         }
     }
 

@@ -133,7 +133,7 @@ impl Execution<'_> {
                 self.spend(1)?;
                 twins -= usize::from(is_free(self, other) && self.admits(&element.label, self.item(items, other))?);
             }
-            self.offer(attempt, [index + 1, scope]);
+            self.push_choice(attempt, [index + 1, scope]);
             self.replace(element.pick, Value::Number(index as u64));
             self.set(to, Value::Term(item.term));
             return Ok(true);
@@ -225,7 +225,7 @@ impl Execution<'_> {
             };
         }
         self.state.words.extend(&chosen);
-        self.offer(attempt, [len, words]);
+        self.push_choice(attempt, [len, words]);
         let taken: Vec<_> = chosen.iter().map(|&index| self.item(items, index as usize)).collect();
         let value = self.pool(taken);
         self.bind(name, Value::Run(value));

@@ -10,7 +10,7 @@ use crate::term::{Number, Symbol};
 impl Execution<'_> {
     pub(super) fn walking(&mut self, op: &Walking, attempt: Attempt) -> Result<bool> {
         match *op {
-            Walking::Raise(flag) => self.replace(flag, Value::Number(1)),
+            Walking::Set(flag) => self.replace(flag, Value::Number(1)),
             Walking::Clear(flag) => self.replace(flag, Value::Unbound),
             Walking::IsSet(flag) => return Ok(self.get(flag) != Value::Unbound),
             Walking::IsClear(flag) => return Ok(self.get(flag) == Value::Unbound),
@@ -25,7 +25,7 @@ impl Execution<'_> {
             Walking::Suffix { list, to } => {
                 let (items, [kept, _]) = (self.list(list), attempt.resumed.unwrap_or([0; 2]));
                 if kept < items.len() {
-                    self.offer(attempt, [kept + 1, 0]);
+                    self.push_choice(attempt, [kept + 1, 0]);
                 }
                 let (start, end) = items.split_at(kept);
                 self.replace(list, Value::Run(start));
